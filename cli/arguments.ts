@@ -1,0 +1,19 @@
+import type { ArgsDef } from "citty";
+import { UsageError } from "./failure.ts";
+
+/** citty lets unknown flags and extra words pass, and a misspelled flag must not. */
+export function rejectUnknown(known: ArgsDef, args: { _: string[] }): void {
+  const names = Object.keys(known);
+  const flags = names.filter((name) => known[name]!.type !== "positional");
+  // citty gives each flag under its camel-case name as well.
+  const fold = (name: string): string => name.replaceAll("-", "").toLowerCase();
+  const spellings = new Set(["_", ...names.map(fold)]);
+  const unknown = Object.keys(args).find((name) => !spellings.has(fold(name)));
+  if (unknown !== undefined) {
+    const list = flags.map((flag) => `--${flag}`).join(", ") || "none";
+    const flag = (unknown.length === 1 ? "-" : "--") + unknown;
+    throw new UsageError(`There is no flag ${flag}. The flags are ${list}.`);
+  }
+  const extra = args._[names.length - flags.length];
+  if (extra !== undefined) throw new UsageError(`Unexpected argument ${JSON.stringify(extra)}.`);
+}

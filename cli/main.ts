@@ -1,0 +1,34 @@
+import process from "node:process";
+import { type CommandDef, defineCommand, runCommand, showUsage } from "citty";
+import metadata from "../package.json" with { type: "json" };
+import { explain, UsageError } from "./failure.ts";
+import { serveCommand } from "./serve.ts";
+
+const commands: Record<string, CommandDef> = {
+  dev: serveCommand("dev", "Run the application while you work on it"),
+  serve: serveCommand("serve", "Run the application in production"),
+};
+
+const topicwire = defineCommand({
+  meta: { name: "topicwire", version: metadata.version, description: metadata.description },
+  subCommands: commands,
+});
+
+async function main([name, ...rawArgs]: string[]): Promise<void> {
+  if (name === undefined || name === "--help" || name === "-h") return showUsage(topicwire);
+  if (name === "--version" || name === "-v") return console.log(metadata.version);
+  if (!Object.hasOwn(commands, name)) {
+    const known = Object.keys(commands).join(", ");
+    throw new UsageError(`There is no command ${JSON.stringify(name)}. The commands are ${known}.`);
+  }
+  const command = commands[name]!;
+  if (rawArgs.includes("--help") || rawArgs.includes("-h")) return showUsage(command, topicwire);
+  await runCommand(command, { rawArgs });
+}
+
+try {
+  await main(process.argv.slice(2));
+} catch (error) {
+  explain(error);
+  process.exit(1);
+}

@@ -1,0 +1,39 @@
+import type { Timers, TimerSet } from "../pubsub/timers.ts";
+import type { App } from "./app.ts";
+import type { Scope } from "./scope.ts";
+
+/** The application's timers. All scopes share the names, and a timer ends with its starter. */
+export class AppTimers {
+  readonly #timers: TimerSet<App>;
+  readonly #cancels = new Map<string, () => void>();
+
+  constructor(timers: TimerSet<App>) {
+    this.#timers = timers;
+  }
+
+  of(scope: Scope): Timers<App> {
+    return {
+      every: (name, ms, run) => {
+        this.#cancels.get(name)?.();
+        const cancel = scope.keep(() => {
+          this.#timers.every(name, ms, run);
+          return () => {
+            this.#timers.cancel(name);
+            this.#cancels.delete(name);
+          };
+        });
+        this.#cancels.set(name, cancel);
+      },
+      has: (name) => this.#timers.has(name),
+      cancel: (name) => {
+        const existed = this.#timers.has(name);
+        this.#cancels.get(name)?.();
+        return existed;
+      },
+    };
+  }
+
+  stop(): void {
+    this.#timers.stop();
+  }
+}

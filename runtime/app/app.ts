@@ -1,0 +1,162 @@
+import type { Hono } from "hono";
+import type { Connection, ConnectionMembers } from "../connections/connection.ts";
+import { type ConnectionSet, connectionSet } from "../connections/connection-set.ts";
+import type { ConnectHook } from "../connections/gate.ts";
+import type { ConnectionFilter } from "../connections/registry.ts";
+import type { Context, ContextMembers } from "../dispatch/context.ts";
+import type { Timers } from "../pubsub/timers.ts";
+import type { Topic, TopicMembers } from "../pubsub/topic.ts";
+import { type TopicSet, topicSet } from "../pubsub/topic-set.ts";
+import type { Middleware, Routes } from "../routing/definitions.ts";
+import type { RouteInfo } from "../routing/router.ts";
+import type { Core } from "./core.ts";
+import type { AppEvents, LifecycleEvents } from "./events.ts";
+import type { Extensible } from "./extensions.ts";
+import type { Plugin } from "./plugins.ts";
+import type { Scope } from "./scope.ts";
+
+/** Members that plugins add to `app`. */
+// deno-lint-ignore no-empty-interface
+export interface AppMembers {}
+
+interface Extendable {
+  context: { owner: Context; members: ContextMembers };
+  app: { owner: App; members: AppMembers };
+  topic: { owner: Topic; members: TopicMembers };
+  connection: { owner: Connection; members: ConnectionMembers };
+}
+
+/** A running application. Whatever adds something returns a function that removes it. */
+export interface App extends AppMembers {
+  /** HTTP routes and middleware, on the same port. */
+  readonly http: Hono;
+  /** Answers an HTTP request or an upgrade. Give it to Hono's `mount`. */
+  readonly fetch: (request: Request, env?: object) => Promise<Response>;
+  /** Timers that run until the application stops. */
+  readonly timers: Timers<App>;
+  /** The topic of that name. For its types, name its definition: `app.topic<typeof room>(…)`. */
+  topic<Definition extends { "~types"?: { topic: unknown } } = { "~types"?: { topic: Topic } }>(
+    name: string,
+  ): NonNullable<Definition["~types"]>["topic"];
+  /** The topics that match, where `*` is one segment and `**` is any number. By default, all. */
+  topics(pattern?: string): TopicSet;
+  /** The connections that match. By default, all. */
+  connections(filter?: ConnectionFilter): ConnectionSet;
+  /** The route table. */
+  routes(): RouteInfo[];
+  /** Listens to an event. A listener only observes: nothing that it does stops what happened. */
+  on<Name extends keyof AppEvents>(
+    name: Name,
+    listener: (event: AppEvents[Name]) => unknown,
+  ): () => void;
+  /** Emits one of the application's own events. Resolves when the listeners have finished. */
+  emit<Name extends Exclude<keyof AppEvents, keyof LifecycleEvents>>(
+    name: Name,
+    event: AppEvents[Name],
+  ): Promise<void>;
+  /** Adds middleware around every packet. */
+  use(...middleware: Middleware[]): () => void;
+  /** Adds routes below `prefix`. Their keys are paths, as if they were files in that folder. */
+  mount(prefix: string, routes: Routes): () => void;
+  /** Adds a hook that is awaited before a connection's welcome, and may refuse it. */
+  onConnect(hook: ConnectHook): () => void;
+  /** Adds a member to every `c`, topic or connection, or to `app`. It is made on first use. */
+  extend<Target extends Extensible, Name extends keyof Extendable[Target]["members"] & string>(
+    target: Target,
+    name: Name,
+    create: (owner: Extendable[Target]["owner"]) => Extendable[Target]["members"][Name],
+  ): () => void;
+  /** Registers and boots a plugin. */
+  register(plugin: Plugin): Promise<void>;
+  /** Removes a plugin and all that it added. Says whether there was one of that name. */
+  unregister(name: string): Promise<boolean>;
+  /** Lets handlers finish, closes connections with 1001, stops serving and removes the plugins. */
+  stop(): Promise<void>;
+}
+
+/** How `serve` reaches the core, also from another copy of the library. */
+export const CORE: unique symbol = Symbol.for("topicwire.core");
+
+/** The application as one scope sees it. What is added through it belongs to that scope. */
+export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend"> {
+  readonly #core: Core;
+  readonly #scope: Scope;
+
+  constructor(core: Core, scope: Scope) {
+    this.#core = core;
+    this.#scope = scope;
+  }
+
+  get [CORE](): Core {
+    return this.#core;
+  }
+
+  get http(): Hono {
+    return this.#core.http.of(this.#scope);
+  }
+
+  get fetch(): App["fetch"] {
+    return this.#core.http.fetch;
+  }
+
+  get timers(): Timers<App> {
+    return this.#core.timers.of(this.#scope);
+  }
+
+  topic(name: string): Topic {
+    return this.#core.topic(this.#core.router.topic(name));
+  }
+
+  topics(pattern: string = "/**"): TopicSet {
+    return topicSet(this.#core, pattern, undefined);
+  }
+
+  connections(filter?: ConnectionFilter): ConnectionSet {
+    return connectionSet(this.#core, filter);
+  }
+
+  routes(): RouteInfo[] {
+    return this.#core.router.table();
+  }
+
+  on<Name extends keyof AppEvents>(
+    name: Name,
+    listener: (event: AppEvents[Name]) => unknown,
+  ): () => void {
+    return this.#scope.keep(() => this.#core.events.on(name, listener));
+  }
+
+  async emit(name: string, event: unknown): Promise<void> {
+    await this.#core.engine.ask("emit", name, event);
+  }
+
+  use(...middleware: Middleware[]): () => void {
+    return this.#scope.keep(() => this.#core.use(middleware));
+  }
+
+  mount(prefix: string, routes: Routes): () => void {
+    return this.#scope.keep(() => this.#core.mount(prefix, routes, `${this.#scope.owner}'s `));
+  }
+
+  onConnect(hook: ConnectHook): () => void {
+    return this.#scope.keep(() => this.#core.gate.onConnect(hook));
+  }
+
+  extend(target: Extensible, name: string, create: (owner: never) => unknown): () => void {
+    return this.#scope.keep(() => this.#core.extensions.add(target, name, create));
+  }
+
+  async register(plugin: Plugin): Promise<void> {
+    const { plugins } = this.#core;
+    await plugins.add([plugin]);
+    this.#scope.keep(() => () => void plugins.remove(plugin.name));
+  }
+
+  unregister(name: string): Promise<boolean> {
+    return this.#core.plugins.remove(name);
+  }
+
+  stop(): Promise<void> {
+    return this.#core.stop();
+  }
+}

@@ -1,0 +1,61 @@
+import * as v from "valibot";
+import { SetupError } from "../errors.ts";
+import { environment } from "../platforms/process.ts";
+import type { Middleware, Routes } from "../routing/definitions.ts";
+import { checkShape, middlewareList } from "../shape.ts";
+import type { App } from "./app.ts";
+import { Core } from "./core.ts";
+import { environmentLayer } from "./environment.ts";
+import type { Plugin } from "./plugins.ts";
+import { type PartialSettings, resolveSettings, type SettingsLayer } from "./settings.ts";
+
+/** What an application is made of, besides its routes. */
+export interface AppOptions extends PartialSettings {
+  /** Registered in this order, and unregistered in reverse. */
+  plugins?: readonly Plugin[];
+  /** Wraps every packet, inside the plugins' middleware. */
+  middleware?: Middleware | readonly Middleware[];
+}
+
+const codeShape = v.object({
+  plugins: v.optional(v.array(v.unknown(), "must be an array")),
+  middleware: v.optional(middlewareList),
+  routes: v.optional(v.custom(
+    (routes) => Object.prototype.toString.call(routes) === "[object Object]",
+    "must be an object of route files, such as await scanTopics(dir) gives",
+  )),
+});
+
+/** Gives an application's options their types. Export them from `app.ts`. */
+export function defineApp(options: AppOptions): AppOptions {
+  return options;
+}
+
+/** Makes an application and boots its plugins. Environment variables override its settings. */
+export async function createApp(options: AppOptions & { routes?: Routes } = {}): Promise<App> {
+  return await assemble(options, "createApp", [environmentLayer(environment())], ".");
+}
+
+/** Errors call the options `where`. Each of the `stronger` layers overrides what is before it. */
+export async function assemble(
+  options: AppOptions & { routes?: Routes },
+  where: string,
+  stronger: readonly SettingsLayer[],
+  dir: string,
+): Promise<App> {
+  if (typeof options !== "object" || options === null) {
+    throw new SetupError(`${where}: the options must be an object.`);
+  }
+  checkShape(codeShape, options, where);
+  const { plugins = [], middleware = [], routes = {}, ...values } = options;
+  const core = new Core(resolveSettings([{ values, where }, ...stronger]), dir);
+  try {
+    core.mount("/", routes, "topics/");
+    await core.plugins.add(plugins);
+    core.use([middleware].flat());
+  } catch (error) {
+    await core.stop();
+    throw error;
+  }
+  return core.app;
+}

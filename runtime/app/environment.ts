@@ -1,0 +1,34 @@
+import { SetupError } from "../errors.ts";
+import { DEFAULTS, type SettingsLayer } from "./settings.ts";
+
+/** The variable for a setting: `limits.messageBytes` is `TOPICWIRE_LIMITS_MESSAGE_BYTES`. */
+function variableOf(path: readonly string[]): string {
+  const name = path.join("_").replace(/[A-Z]/g, "_$&").toUpperCase();
+  return name === "PORT" || name === "HOST" ? name : `TOPICWIRE_${name}`;
+}
+
+const PATHS: readonly (readonly [string, string?])[] = [
+  ...Object.keys(DEFAULTS).filter((key) => key !== "limits" && key !== "tls").map((key) =>
+    [key] as const
+  ),
+  ...Object.keys(DEFAULTS.limits).map((key) => ["limits", key] as const),
+  ["tls", "cert"],
+  ["tls", "key"],
+];
+
+/** The settings among environment variables. An empty variable is an unset one. */
+export function environmentLayer(env: Readonly<Record<string, string | undefined>>): SettingsLayer {
+  const values: Record<string, unknown> = {};
+  const known = new Set<string>();
+  for (const [key, inner] of PATHS) {
+    const name = variableOf(inner ? [key, inner] : [key]);
+    known.add(name);
+    if (env[name]) {
+      values[key] = inner ? { ...values[key] as object, [inner]: env[name] } : env[name];
+    }
+  }
+  // Other TOPICWIRE_ names may be the application's own.
+  const stray = Object.keys(env).find((n) => /^TOPICWIRE_(LIMITS|TLS)_/.test(n) && !known.has(n));
+  if (stray) throw new SetupError(`The variable ${stray} is not a setting. Check its spelling.`);
+  return { values, where: (path) => `The variable ${variableOf(path)}` };
+}

@@ -1,0 +1,116 @@
+import { DONE, isThenable } from "../awaitable.ts";
+import type { Connection, User } from "../connections/connection.ts";
+import type { ConnectionFilter } from "../connections/registry.ts";
+import type { EndReason } from "../pubsub/subscriptions.ts";
+import type { Topic } from "../pubsub/topic.ts";
+import type { Middleware } from "../routing/definitions.ts";
+import type { RouteInfo } from "../routing/router.ts";
+import { log } from "./log.ts";
+import type { Plugin } from "./plugins.ts";
+
+/** Where an error came from. */
+export interface ErrorPlace {
+  /** Such as `handler`, `timer`, `listener`, `http` or the name of a hook. */
+  readonly source: string;
+  readonly connection?: Connection;
+  readonly route?: string;
+  readonly topic?: string;
+}
+
+/** The events that the runtime emits. Each concerns one node, and stays on it. */
+export interface LifecycleEvents {
+  "server.started": { url: string };
+  /** The routes of a running server changed. */
+  "server.reloaded": { routes: RouteInfo[] };
+  "server.stopped": Record<never, never>;
+  "plugin.registered": { plugin: Plugin };
+  "middleware.registered": { middleware: Middleware };
+  /** It was never welcomed. `status` is the HTTP status, if the upgrade itself was refused. */
+  "connection.rejected": { ip: string; path: string; reason: string; status?: number };
+  "connection.added": { connection: Connection };
+  "connection.opened": { connection: Connection };
+  "connection.authenticated": { connection: Connection; user: User };
+  "connection.subscribed": { connection: Connection; topic: Topic };
+  "connection.unsubscribed": { connection: Connection; topic: Topic; reason: EndReason };
+  "connection.closed": { connection: Connection; code: number; reason: string };
+  "connection.removed": { connection: Connection };
+  "topic.opened": { topic: Topic };
+  "topic.closed": { topic: Topic };
+  "message.received": { connection: Connection; route: string; msg: unknown };
+  /** Once for a publish (`topic`) or a send (`connection` or `filter`), not for each recipient. */
+  "message.sent": {
+    event: string;
+    msg: unknown;
+    topic?: string;
+    connection?: Connection;
+    filter?: ConnectionFilter;
+  };
+  "error": ErrorPlace & { error: unknown };
+}
+
+/** Every event that can be listened to. Add the application's own by declaration merging. */
+export interface AppEvents extends LifecycleEvents {}
+
+/** Calls listeners, and keeps whatever they and other hooks throw from going any further. */
+export class Emitter {
+  readonly #listeners = new Map<string, Set<{ run: (event: never) => unknown }>>();
+
+  on<Name extends keyof AppEvents>(
+    name: Name,
+    run: (event: AppEvents[Name]) => unknown,
+  ): () => void {
+    if (typeof run !== "function") throw new TypeError(`The listener to ${name} is no function.`);
+    const listener = { run };
+    const listeners = this.#listeners.get(name) ?? new Set();
+    this.#listeners.set(name, listeners.add(listener));
+    return () => {
+      if (listeners.delete(listener) && listeners.size === 0) this.#listeners.delete(name);
+    };
+  }
+
+  has(name: keyof AppEvents): boolean {
+    return this.#listeners.has(name);
+  }
+
+  emit<Name extends keyof AppEvents>(name: Name, event: AppEvents[Name]): void {
+    void this.emitAndWait(name, event);
+  }
+
+  /** Resolves when the listeners have finished, well or badly. */
+  emitAndWait(name: string, event: unknown): Promise<void> {
+    const listeners = this.#listeners.get(name);
+    if (!listeners) return DONE;
+    // An `error` listener that fails is only logged, or it would be called for its own failure.
+    const place = { source: name === "error" ? "error listener" : "listener" };
+    const pending = [...listeners]
+      .map(({ run }) => this.attempt(() => run(event as never), place))
+      .filter((outcome) => outcome !== DONE);
+    return pending.length === 0 ? DONE : Promise.all(pending).then(() => {});
+  }
+
+  /** Runs the application's code, and reports what it throws or rejects with. */
+  attempt(work: () => unknown, place: ErrorPlace): Promise<void> {
+    try {
+      const result = work();
+      if (result !== DONE && isThenable(result)) {
+        return Promise.resolve(result).then(() => {}, (error) => this.report(error, place));
+      }
+    } catch (error) {
+      this.report(error, place);
+    }
+    return DONE;
+  }
+
+  report(error: unknown, place: ErrorPlace): void {
+    const { source, route, topic, connection } = place;
+    const where = route ? " at {route}" : topic ? " of {topic}" : "";
+    log.error(`Error in {source}${where}: {error}`, {
+      source,
+      route,
+      topic,
+      connection: connection?.id,
+      error,
+    });
+    if (source !== "error listener") this.emit("error", { ...place, error });
+  }
+}

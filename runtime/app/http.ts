@@ -1,0 +1,102 @@
+import { type Context, Hono, type NotFoundHandler } from "hono";
+import { HANDSHAKE, type Handshake, isUpgrade } from "../platforms/platform.ts";
+import type { Core } from "./core.ts";
+import { log } from "./log.ts";
+import type { Scope } from "./scope.ts";
+
+/**
+ * The application's HTTP side. Hono can neither remove a route nor add one once it has served a
+ * request, so each scope writes to a Hono of its own, and those are combined whenever they change.
+ */
+export class Http {
+  readonly #core: Core;
+  /** Each with its `notFound` handler, if it was given one. */
+  readonly #parts = new Map<Hono, NotFoundHandler | undefined>();
+  #combined: { pages: Hono; upgrades: Hono; routeCount: number } | undefined;
+
+  constructor(core: Core) {
+    this.#core = core;
+  }
+
+  of(scope: Scope): Hono {
+    if (scope.http) return scope.http;
+    const hono = new Hono();
+    scope.keep(() => {
+      this.#set(hono, undefined);
+      return () => {
+        this.#parts.delete(hono);
+        this.#combined = undefined;
+      };
+    });
+    // Hono has no way to read this handler back.
+    hono.notFound = (handler) => {
+      this.#set(hono, handler);
+      return hono;
+    };
+    return scope.http = hono;
+  }
+
+  readonly fetch = async (request: Request, env: object = {}): Promise<Response> => {
+    let routeCount = 0;
+    for (const part of this.#parts.keys()) routeCount += part.routes.length;
+    if (this.#combined?.routeCount !== routeCount) {
+      this.#combined = { pages: this.#pages(), upgrades: this.#upgrades(), routeCount };
+    }
+    if (!isUpgrade(request)) return await this.#combined.pages.fetch(request, env);
+    const response = await this.#combined.upgrades.fetch(request, env);
+    if (response.ok && !handshakeOf(env)?.admit) {
+      log.warn("HTTP middleware answered an upgrade to {path}. Add it with get(), not use().", {
+        path: new URL(request.url).pathname,
+      });
+    }
+    return response;
+  };
+
+  #set(hono: Hono, notFound: NotFoundHandler | undefined): void {
+    this.#parts.set(hono, notFound);
+    this.#combined = undefined;
+  }
+
+  #pages(): Hono {
+    const hono = this.#newHono();
+    // First, so that neither a catch-all route nor a login wall can hide it from a probe.
+    hono.get("/healthz", (c) => this.#core.stopping ? c.text("stopping\n", 503) : c.text("ok\n"));
+    for (const [part, notFound] of this.#parts) {
+      hono.route("/", part);
+      if (notFound) hono.notFound(notFound);
+    }
+    return hono;
+  }
+
+  /** An upgrade passes through middleware, but not through the page that shares its path. */
+  #upgrades(): Hono {
+    const hono = this.#newHono();
+    for (const part of this.#parts.keys()) {
+      for (const { method, path, handler } of part.routes) {
+        if (method === "ALL" && handler.length > 1) hono.use(path, handler);
+      }
+    }
+    return hono.get("*", (c) => this.#consent(c));
+  }
+
+  #consent(c: Context): Response {
+    const handshake = handshakeOf(c.env);
+    if (!handshake) {
+      throw new Error("A mounted application is served with serve(app, { fetch: site.fetch }).");
+    }
+    handshake.admit = () => this.#core.gate.admit(handshake);
+    return c.body(null, 200);
+  }
+
+  #newHono(): Hono {
+    return new Hono().onError((error, c) => {
+      if ("getResponse" in error) return error.getResponse();
+      this.#core.events.report(error, { source: "http", route: c.req.path });
+      return c.text("Internal Server Error", 500);
+    });
+  }
+}
+
+function handshakeOf(env: object): Handshake | undefined {
+  return (env as { [HANDSHAKE]?: Handshake })[HANDSHAKE];
+}

@@ -1,0 +1,63 @@
+import type { ConnectionInfo } from "../connections/connection.ts";
+import type { ConnectionFilter } from "../connections/registry.ts";
+import { errorBody } from "../dispatch/error-body.ts";
+import { RouteError } from "../errors.ts";
+import type { ErrorBody, EventFrame, UnsubscribeReason } from "../protocols/protocol.ts";
+import { SharedFrame } from "../protocols/shared-frame.ts";
+import { compilePattern } from "../routing/topic-pattern.ts";
+import type { Core } from "./core.ts";
+
+/** What one node does for another. Arguments and answers are plain data, fit to travel as JSON. */
+export interface Operations {
+  send(filter: ConnectionFilter, frame: EventFrame, except: readonly string[]): void;
+  list(filter: ConnectionFilter): ConnectionInfo[];
+  count(filter: ConnectionFilter): number;
+  close(filter: ConnectionFilter, code: number, reason: string): void;
+  /** Gives nothing on a node that does not have the connection. */
+  subscribe(connection: string, topic: string): Promise<{ error?: ErrorBody } | undefined>;
+  unsubscribe(connection: string, topic: string, reason: UnsubscribeReason): Promise<void>;
+  subscribers(topic: string): number;
+  closeTopic(topic: string): Promise<void>;
+  topics(pattern: string, lingering: boolean): string[];
+  emit(name: string, event: unknown): Promise<void>;
+}
+
+export function operationsOf(core: Core): Operations {
+  const { connections, subscriptions, hub, router, events } = core;
+  return {
+    send(filter, frame, except) {
+      const shared = new SharedFrame(frame);
+      const excluded = new Set(except);
+      for (const connection of connections.find(filter)) {
+        if (!excluded.has(connection.id)) connection.write(shared.text(connection.codec.encode));
+      }
+    },
+    list: (filter) =>
+      connections.find(filter).map(({ handle: { id, user, ip, path, topics } }) => (
+        { id, user, ip, path, topics }
+      )),
+    count: (filter) => connections.find(filter).length,
+    close(filter, code, reason) {
+      // A ban must also catch a connection whose `onConnect` hooks are still running.
+      for (const connection of connections.find(filter, true)) connection.close(code, reason);
+    },
+    async subscribe(id, topic) {
+      const connection = connections.get(id);
+      try {
+        return connection && (await subscriptions.add(connection, router.topic(topic)), {});
+      } catch (error) {
+        if (!(error instanceof RouteError)) events.report(error, { source: "onSubscribe", topic });
+        return { error: errorBody(error) };
+      }
+    },
+    async unsubscribe(id, topic, reason) {
+      const connection = connections.get(id);
+      if (connection) await subscriptions.remove(connection, router.topic(topic), reason);
+    },
+    subscribers: (topic) => hub.count(topic),
+    closeTopic: (topic) => hub.close(topic),
+    topics: (pattern, lingering) =>
+      hub.addresses(lingering).map(({ name }) => name).filter(compilePattern(pattern)),
+    emit: (name, event) => events.emitAndWait(name, event),
+  };
+}

@@ -1,0 +1,107 @@
+import * as v from "valibot";
+import { messageOf, SetupError } from "../errors.ts";
+import { aFunction, checkShape, knownKeys } from "../shape.ts";
+import type { App } from "./app.ts";
+import type { Core } from "./core.ts";
+import { Scope } from "./scope.ts";
+
+/** A named bundle of additions to an application. */
+export interface Plugin {
+  readonly name: string;
+  /** Adds what the plugin brings. All that goes through this `app` is removed with the plugin. */
+  register?(app: App): unknown;
+  /** Runs when every plugin has registered. */
+  boot?(app: App): unknown;
+  /** Releases what the plugin holds by other means than `app`. */
+  unregister?(app: App): unknown;
+}
+
+/** Gives a plugin its types. */
+export function definePlugin(plugin: Plugin): Plugin {
+  return plugin;
+}
+
+const pluginShape = knownKeys({
+  name: v.pipe(v.string("must be a string"), v.nonEmpty("must not be empty")),
+  register: v.optional(aFunction),
+  boot: v.optional(aFunction),
+  unregister: v.optional(aFunction),
+});
+
+interface Registered {
+  readonly plugin: Plugin;
+  readonly scope: Scope;
+  readonly app: App;
+}
+
+/** An application's plugins, in the order that they registered. */
+export class Plugins {
+  readonly #core: Core;
+  readonly #registered = new Map<string, Registered>();
+
+  constructor(core: Core) {
+    this.#core = core;
+  }
+
+  /** Registers them all, then boots them all. If one fails, none of them stays. */
+  async add(plugins: readonly Plugin[]): Promise<void> {
+    const added: Registered[] = [];
+    try {
+      for (const plugin of plugins) added.push(await this.#register(plugin));
+      for (const entry of added) await run(entry, "boot");
+    } catch (error) {
+      for (const { plugin } of added.reverse()) await this.remove(plugin.name);
+      throw error;
+    }
+  }
+
+  /** Says whether there was such a plugin. */
+  async remove(name: string): Promise<boolean> {
+    const entry = this.#registered.get(name);
+    if (!entry) return false;
+    this.#registered.delete(name);
+    const { plugin, app, scope } = entry;
+    await this.#core.events.attempt(() => plugin.unregister?.(app), { source: "unregister" });
+    scope.close();
+    return true;
+  }
+
+  async removeAll(): Promise<void> {
+    for (const name of [...this.#registered.keys()].reverse()) await this.remove(name);
+  }
+
+  async #register(plugin: Plugin): Promise<Registered> {
+    if (typeof plugin === "function") {
+      throw new SetupError("One of the plugins is a function. Call it, and list what it returns.");
+    }
+    // A plugin that is an instance of a class may keep its state in fields.
+    const { name, register, boot, unregister } = plugin ?? {};
+    const plain = Object.getPrototypeOf(plugin ?? {}) === Object.prototype;
+    const shown = plain ? plugin : { name, register, boot, unregister };
+    checkShape(pluginShape, shown, typeof name === "string" ? `The plugin ${name}` : "A plugin");
+    if (this.#registered.has(name)) {
+      throw new SetupError(`Two plugins are named ${name}. Remove or rename one.`);
+    }
+    const scope = new Scope(`The plugin ${name}`);
+    const entry = { plugin, scope, app: this.#core.appFor(scope) };
+    this.#registered.set(name, entry);
+    try {
+      await run(entry, "register");
+    } catch (error) {
+      this.#registered.delete(name);
+      scope.close();
+      throw error;
+    }
+    this.#core.events.emit("plugin.registered", { plugin });
+    return entry;
+  }
+}
+
+async function run({ plugin, app }: Registered, phase: "register" | "boot"): Promise<void> {
+  try {
+    await plugin[phase]?.(app);
+  } catch (cause) {
+    const message = `The plugin ${plugin.name} failed to ${phase}: ${messageOf(cause)}`;
+    throw new SetupError(message, cause instanceof SetupError ? undefined : { cause });
+  }
+}

@@ -1,0 +1,62 @@
+import type { Join } from "../protocols/protocol.ts";
+
+// Some clients refuse messages over 1 MiB. At three bytes a character, this stays below that.
+const LONGEST_JOINED = 256 * 1024;
+
+/**
+ * An immutable list of encoded frames. Adding the same text to the same batch gives the same
+ * batch, so outboxes that hold the same frames hold the same object, and it is joined only once.
+ */
+export class Batch {
+  readonly #previous: Batch | undefined;
+  readonly #text: string;
+  /** The length of all its texts together. */
+  readonly length: number;
+  // One successor is enough to remember: a publish reaches all subscribers before the next starts.
+  #next: Batch | undefined;
+  #texts: string[] | undefined;
+  #joined: string[] | undefined;
+  #joinedBy: Join | undefined;
+
+  constructor(previous?: Batch, text: string = "") {
+    this.#previous = previous;
+    this.#text = text;
+    this.length = (previous?.length ?? 0) + text.length;
+  }
+
+  plus(text: string): Batch {
+    const next = this.#next;
+    return next !== undefined && next.#text === text ? next : this.#next = new Batch(this, text);
+  }
+
+  /** The messages that carry these frames: one each, or as few as `join` can make. */
+  messages(join: Join | undefined): readonly string[] {
+    const texts = this.#texts ??= Batch.#unwind(this);
+    if (join === undefined || texts.length === 1) return texts;
+    if (this.#joinedBy !== join) {
+      this.#joinedBy = join;
+      this.#joined = this.length <= LONGEST_JOINED ? [join(texts)] : joinInRuns(texts, join);
+    }
+    return this.#joined!;
+  }
+
+  static #unwind(last: Batch): string[] {
+    const texts: string[] = [];
+    for (let batch = last; batch.#previous; batch = batch.#previous) texts.push(batch.#text);
+    return texts.reverse();
+  }
+}
+
+function joinInRuns(texts: readonly string[], join: Join): string[] {
+  const runs: string[][] = [];
+  let length = Infinity;
+  for (const text of texts) {
+    if (length + text.length > LONGEST_JOINED) {
+      runs.push([]);
+      length = 0;
+    }
+    runs.at(-1)!.push(text);
+    length += text.length;
+  }
+  return runs.map((run) => run.length === 1 ? run[0]! : join(run));
+}

@@ -1,0 +1,58 @@
+import type { Core } from "../app/core.ts";
+import { directEvent } from "../pubsub/event.ts";
+import { nameOf, segmentsOf } from "../routing/segments.ts";
+import { checkCloseCode, Close } from "./close-codes.ts";
+import { type Audience, type ConnectionInfo, idsOf } from "./connection.ts";
+import type { ConnectionFilter } from "./registry.ts";
+
+/** The connections that match a filter, on every node. */
+export interface ConnectionSet {
+  send(event: string, msg?: unknown, options?: { except?: Audience }): Promise<void>;
+  list(): Promise<ConnectionInfo[]>;
+  count(): Promise<number>;
+  /** The default code, 4403, tells clients to stay away. */
+  close(code?: number, reason?: string): Promise<void>;
+}
+
+const FILTER_TYPES: Record<string, string> = {
+  id: "string",
+  user: "string",
+  role: "string",
+  topic: "string",
+  path: "string",
+  ip: "string",
+  authenticated: "boolean",
+} satisfies Record<keyof ConnectionFilter, string>;
+
+export function connectionSet(core: Core, given: ConnectionFilter = {}): ConnectionSet {
+  const filter = checkFilter(given);
+  return {
+    async send(event, msg, options) {
+      const frame = directEvent(event, msg);
+      await core.engine.ask("send", filter, frame, idsOf(options?.except) ?? []);
+      core.events.emit("message.sent", { event, msg, filter });
+    },
+    list: async () => (await core.engine.ask("list", filter)).flat(),
+    count: async () => (await core.engine.ask("count", filter)).reduce((sum, n) => sum + n, 0),
+    async close(code = Close.removed, reason = "") {
+      checkCloseCode(code);
+      await core.engine.ask("close", filter, code, reason);
+    },
+  };
+}
+
+// A misspelled key, or `{ user: c.user?.id }` for a guest, must not come to mean everyone.
+function checkFilter(filter: ConnectionFilter): ConnectionFilter {
+  for (const [key, value] of Object.entries(filter)) {
+    if (!Object.hasOwn(FILTER_TYPES, key)) {
+      const keys = Object.keys(FILTER_TYPES).join(", ");
+      throw new TypeError(`Connections cannot be filtered by ${key}. The keys are ${keys}.`);
+    }
+    const type: string = typeof value;
+    if (type !== FILTER_TYPES[key]) {
+      throw new TypeError(`The filter's ${key} must be a ${FILTER_TYPES[key]}, not ${type}.`);
+    }
+  }
+  const { topic } = filter;
+  return topic === undefined ? { ...filter } : { ...filter, topic: nameOf(segmentsOf(topic)) };
+}

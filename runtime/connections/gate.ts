@@ -1,0 +1,95 @@
+import type { Core } from "../app/core.ts";
+import { log } from "../app/log.ts";
+import { within } from "../awaitable.ts";
+import { RouteError } from "../errors.ts";
+import type { Admission, Handshake } from "../platforms/platform.ts";
+import { native } from "../protocols/native.ts";
+import { Close } from "./close-codes.ts";
+import type { Connection } from "./connection.ts";
+import { type Arrival, LiveConnection } from "./live-connection.ts";
+
+/** Awaited before the welcome. To refuse, throw a `RouteError` or return `false`. */
+export type ConnectHook = (connection: Connection) => unknown;
+
+/** Decides who may connect: first for the upgrade request, then by the `onConnect` hooks. */
+export class Gate {
+  readonly #core: Core;
+  readonly #hooks = new Set<{ run: ConnectHook }>();
+
+  constructor(core: Core) {
+    this.#core = core;
+  }
+
+  onConnect(run: ConnectHook): () => void {
+    const hook = { run };
+    this.#hooks.add(hook);
+    return () => this.#hooks.delete(hook);
+  }
+
+  admit({ request, address }: Handshake): Admission | Response {
+    const { pathname: path, search } = new URL(request.url);
+    // Deno's request cannot be read after the upgrade, hence the copy.
+    const headers = new Headers(request.headers);
+    const arrival = { ip: address.replace(/^::ffff:(?=\d+\.)/, ""), path, search, headers };
+    const refusal = this.#refusal(arrival);
+    if (refusal) {
+      const [status, reason] = refusal;
+      this.#core.events.emit("connection.rejected", { ip: arrival.ip, path, reason, status });
+      return new Response(reason + "\n", { status });
+    }
+    const offered = headers.get("sec-websocket-protocol")?.split(",").map((name) => name.trim());
+    const codec = native.accept(offered ?? []);
+    return {
+      subprotocol: codec.subprotocol,
+      open: (socket) => {
+        const connection = new LiveConnection(this.#core, arrival, codec, socket);
+        this.#core.connections.arrived(connection);
+        if (this.#core.stopping) connection.close(Close.stopping, "The server is stopping.");
+        else if (this.#hooks.size === 0) connection.open();
+        else void this.#vet(connection);
+        return connection;
+      },
+    };
+  }
+
+  #refusal({ ip }: Arrival): [status: number, reason: string] | undefined {
+    const { connections, settings: { limits }, stopping } = this.#core;
+    if (stopping) return [503, "The server is stopping."];
+    if (connections.sockets() >= limits.connections) {
+      return [503, `The limit connections (${limits.connections}) was reached.`];
+    }
+    if (connections.sockets(ip) >= limits.connectionsPerIp) {
+      log.warn(
+        "{ip} has reached the limit connectionsPerIp. If that is a proxy's address, set trustProxy.",
+        { ip },
+      );
+      return [429, `The limit connectionsPerIp (${limits.connectionsPerIp}) was reached.`];
+    }
+  }
+
+  async #vet(connection: LiveConnection): Promise<void> {
+    const { events, settings: { limits: { handlerMs } } } = this.#core;
+    const hooks = this.#runHooks(connection);
+    try {
+      if (!await within(handlerMs, hooks)) {
+        throw new Error(`An onConnect hook took longer than the limit handlerMs (${handlerMs}).`);
+      }
+      await hooks;
+      if (connection.status === "connecting") connection.open();
+    } catch (error) {
+      if (!(error instanceof RouteError)) {
+        events.report(error, { source: "onConnect", connection: connection.handle });
+      }
+      connection.refuse(error);
+    }
+  }
+
+  async #runHooks(connection: LiveConnection): Promise<void> {
+    for (const { run } of [...this.#hooks]) {
+      if (connection.status !== "connecting") return;
+      if (await run(connection.handle) === false) {
+        throw new RouteError("forbidden", "The connection was refused.");
+      }
+    }
+  }
+}

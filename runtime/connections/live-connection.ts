@@ -1,0 +1,203 @@
+import type { Core } from "../app/core.ts";
+import { promised, within } from "../awaitable.ts";
+import { errorBody } from "../dispatch/error-body.ts";
+import { Inbox } from "../dispatch/inbox.ts";
+import { RouteError } from "../errors.ts";
+import type { Socket, SocketListener } from "../platforms/platform.ts";
+import type { Codec, Frame } from "../protocols/protocol.ts";
+import { directEvent } from "../pubsub/event.ts";
+import { Passes } from "../pubsub/guards.ts";
+import type { Subscription } from "../pubsub/subscription.ts";
+import { TimerSet } from "../pubsub/timers.ts";
+import { isLongerThan, truncate } from "../utf8.ts";
+import { checkCloseCode, Close } from "./close-codes.ts";
+import type { Connection, ConnectionStatus, User } from "./connection.ts";
+import { Outbox } from "./outbox.ts";
+
+/** What the upgrade request said. */
+export interface Arrival {
+  readonly ip: string;
+  readonly path: string;
+  readonly search: string;
+  readonly headers: Headers;
+}
+
+/** How long packets that a client sent just before it left may still take. */
+const LAST_PACKETS_MS = 1000;
+const LONGEST_REASON = 123;
+
+/** A connection's life, from the upgrade to its teardown. */
+export class LiveConnection implements SocketListener {
+  readonly id: string = crypto.randomUUID();
+  readonly core: Core;
+  readonly arrival: Arrival;
+  readonly codec: Codec;
+  readonly handle: Connection;
+  readonly inbox: Inbox;
+  readonly outbox: Outbox;
+  /** By topic name. */
+  readonly subscriptions = new Map<string, Subscription>();
+  readonly passes = new Passes();
+  user: User | undefined;
+  status: ConnectionStatus = "connecting";
+
+  readonly #socket: Socket;
+  #timers: TimerSet<Connection> | undefined;
+  #abort: AbortController | undefined;
+  /** Frames and events from before the welcome. Gone once that is sent. */
+  #early: (() => void)[] | undefined = [];
+
+  constructor(core: Core, arrival: Arrival, codec: Codec, socket: Socket) {
+    this.core = core;
+    this.arrival = arrival;
+    this.codec = codec;
+    this.#socket = socket;
+    this.handle = new core.extensions.Connection(this);
+    this.inbox = new Inbox(this);
+    this.outbox = new Outbox({
+      flusher: core.flusher,
+      socket,
+      join: codec.join,
+      backlogBytes: core.settings.limits.backlogBytes,
+      overflow: () => this.closeOver("backlogBytes", Close.tooSlow),
+    });
+  }
+
+  get timers(): TimerSet<Connection> {
+    this.#timers ??= new TimerSet(this.core.events, this.handle, { connection: this.handle });
+    if (this.status === "closed") this.#timers.stop();
+    return this.#timers;
+  }
+
+  /** Aborts at teardown. */
+  get signal(): AbortSignal {
+    this.#abort ??= new AbortController();
+    if (this.status === "closed") this.#abort.abort(connectionClosed());
+    return this.#abort.signal;
+  }
+
+  /** Lets the connection in, once the `onConnect` hooks have. */
+  open(): void {
+    const { events, settings: { heartbeat, limits }, connections } = this.core;
+    const early = this.#early!;
+    this.#early = undefined;
+    this.status = "open";
+    const { messageBytes, packetsPerSecond } = limits;
+    this.send({
+      type: "welcome",
+      connection: this.id,
+      heartbeat,
+      limits: { messageBytes, packetsPerSecond },
+    });
+    connections.add(this);
+    // A listener may close it at any point, and nothing follows `connection.removed`.
+    for (
+      const step of [
+        () => events.emit("connection.added", { connection: this.handle }),
+        () => events.emit("connection.opened", { connection: this.handle }),
+        ...early,
+        () => this.inbox.start(),
+      ]
+    ) if (this.status === "open") step();
+  }
+
+  /** Runs `step` now, or after the welcome if that is still to come. */
+  onceOpen(step: () => void): void {
+    if (this.#early) this.#early.push(step);
+    else step();
+  }
+
+  send(frame: Frame): void {
+    this.write(this.codec.encode(frame));
+  }
+
+  write(text: string): void {
+    if (this.#early) this.#early.push(() => this.outbox.push(text));
+    else this.outbox.push(text);
+  }
+
+  sendEvent(event: string, msg: unknown): void {
+    this.send(directEvent(event, msg));
+    this.core.events.emit("message.sent", { event, msg, connection: this.handle });
+  }
+
+  authenticate(user: User): Promise<void> {
+    return promised(() => {
+      if (typeof user?.id !== "string" || user.id === "" || !Array.isArray(user.roles)) {
+        throw new TypeError("A user needs an id, which is a string, and roles, which is an array.");
+      }
+      if (this.user && this.user.id !== user.id) {
+        throw new RouteError("forbidden", "A connection cannot become another user.");
+      }
+      if (this.status === "closed") return;
+      this.user = user;
+      this.core.connections.identified(this);
+      this.onceOpen(() =>
+        this.core.events.emit("connection.authenticated", { connection: this.handle, user })
+      );
+    });
+  }
+
+  /** Sends the error, even before a welcome, and closes with the code that goes with it. */
+  refuse(error: unknown): void {
+    const body = errorBody(error);
+    this.outbox.push(this.codec.encode({ type: "error", id: undefined, error: body }));
+    const retry = ["internal", "unavailable", "timeout"].includes(body.code);
+    const final = body.code === "unauthenticated" ? Close.unauthenticated : Close.removed;
+    this.close(retry ? Close.failed : final, body.message);
+  }
+
+  close(code: number = Close.removed, reason: string = ""): void {
+    checkCloseCode(code);
+    if (this.status === "closed") return;
+    this.outbox.close();
+    // A stalled socket may never report its close, so teardown does not wait for that.
+    this.#tearDown(code, reason);
+    this.#socket.close(code, truncate(reason, LONGEST_REASON));
+  }
+
+  closeOver(limit: "messageBytes" | "backlogBytes" | "packetsPerSecond", code: number): void {
+    this.close(code, `The limit ${limit} (${this.core.settings.limits[limit]}) was exceeded.`);
+  }
+
+  message(data: string | Uint8Array): void {
+    if (!this.inbox.reading) return;
+    const { messageBytes } = this.core.settings.limits;
+    if (typeof data === "string" ? isLongerThan(data, messageBytes) : data.length > messageBytes) {
+      this.closeOver("messageBytes", Close.tooLarge);
+    } else this.codec.decode(data, this.inbox);
+  }
+
+  closed(code: number, reason: string): void {
+    this.core.connections.released(this);
+    if (this.status === "closed") return;
+    this.outbox.close();
+    if (this.status !== "open" || !this.inbox.hasUnstarted) return this.#tearDown(code, reason);
+    this.status = "closing";
+    within(LAST_PACKETS_MS, this.inbox.idle()).then(() => this.#tearDown(code, reason));
+  }
+
+  #tearDown(code: number, reason: string): void {
+    if (this.status === "closed") return;
+    const { events, connections, subscriptions } = this.core;
+    this.status = "closed";
+    this.inbox.close(connectionClosed);
+    this.#abort?.abort(connectionClosed());
+    this.#timers?.stop();
+    for (const subscription of [...this.subscriptions.values()]) {
+      subscriptions.end(subscription, "disconnected");
+    }
+    if (this.#early) {
+      connections.remove(this);
+      events.emit("connection.rejected", { ip: this.arrival.ip, path: this.arrival.path, reason });
+      return;
+    }
+    events.emit("connection.closed", { connection: this.handle, code, reason });
+    connections.remove(this);
+    events.emit("connection.removed", { connection: this.handle });
+  }
+}
+
+export function connectionClosed(): RouteError {
+  return new RouteError("unavailable", "The connection has closed.");
+}

@@ -1,0 +1,85 @@
+import type { Socket } from "../platforms/platform.ts";
+import type { Join } from "../protocols/protocol.ts";
+import { Batch } from "./batch.ts";
+
+const HIGH_WATER = 256 * 1024;
+const SLOWEST_POLL = 100;
+
+/** Flushes every outbox that has frames, once per turn of the event loop. */
+export class Flusher {
+  #empty = new Batch();
+  #due: Outbox[] = [];
+
+  /** Books the outbox for the coming flush, and gives the batch that all outboxes start from. */
+  book(outbox: Outbox): Batch {
+    // A microtask would be too early to gather anything, and a timer would add latency.
+    if (this.#due.push(outbox) === 1) setImmediate(this.#flush);
+    return this.#empty;
+  }
+
+  readonly #flush = (): void => {
+    const due = this.#due;
+    this.#due = [];
+    this.#empty = new Batch();
+    for (const outbox of due) outbox.flush();
+  };
+}
+
+export interface OutboxOptions {
+  readonly flusher: Flusher;
+  readonly socket: Socket;
+  readonly join: Join | undefined;
+  readonly backlogBytes: number;
+  /** Called instead of sending when the reader is too far behind. */
+  overflow(): void;
+}
+
+/** One connection's frames, between being produced and being written. */
+export class Outbox {
+  readonly #options: OutboxOptions;
+  #batch: Batch | undefined;
+  #closed = false;
+
+  constructor(options: OutboxOptions) {
+    this.#options = options;
+  }
+
+  push(text: string): void {
+    this.#batch = (this.#batch ?? this.#options.flusher.book(this)).plus(text);
+  }
+
+  flush(): void {
+    const batch = this.#batch;
+    this.#batch = undefined;
+    if (batch === undefined || this.#closed) return;
+    const { socket, join, backlogBytes } = this.#options;
+    if (socket.backlog() > backlogBytes) {
+      this.#closed = true;
+      this.#options.overflow();
+    } else socket.send(batch.messages(join));
+  }
+
+  /** Whether a producer that can wait, such as a stream, should. */
+  get behind(): boolean {
+    if (this.#closed) return false;
+    const { socket, backlogBytes } = this.#options;
+    // A quarter, because lengths count characters, and one character can take three bytes.
+    return (this.#batch?.length ?? 0) + socket.backlog() > Math.min(HIGH_WATER, backlogBytes / 4);
+  }
+
+  /** Calls `send` at a moment when the reader is not behind, unless `wanted` turns false first. */
+  async whenReady(wanted: () => boolean, send: () => void): Promise<void> {
+    // Only Bun says when a socket drains, so this looks, and ever less often.
+    for (let wait = 0; wanted() && this.behind; wait = Math.min(wait * 2 || 1, SLOWEST_POLL)) {
+      await new Promise((wake) => wait ? setTimeout(wake, wait) : setImmediate(wake));
+    }
+    if (wanted()) send();
+  }
+
+  /** Writes what it holds, whatever the backlog, and nothing after that. */
+  close(): void {
+    const { socket, join } = this.#options;
+    if (this.#batch && !this.#closed) socket.send(this.#batch.messages(join));
+    this.#closed = true;
+  }
+}

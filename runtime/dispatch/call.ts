@@ -1,0 +1,141 @@
+import { DONE, isThenable } from "../awaitable.ts";
+import type { LiveConnection } from "../connections/live-connection.ts";
+import { RouteError } from "../errors.ts";
+import type { Packet } from "../protocols/protocol.ts";
+import type { Destination } from "../routing/resolve.ts";
+import type { Context } from "./context.ts";
+import { errorBody } from "./error-body.ts";
+import { runPipeline } from "./pipeline.ts";
+
+/** The handling of one packet. It ends once, with a reply or an error. */
+export class Call {
+  readonly connection: LiveConnection;
+  readonly packet: Packet;
+  readonly destination: Destination;
+  readonly context: Context;
+  /** The version of the connection's passes when its guards began to be asked. */
+  readonly passesVersion: number;
+  /** Whether the action's handler has been reached. */
+  started = false;
+  ended = false;
+  /** Why it was told to stop, if it was. */
+  stopped: RouteError | undefined;
+  /** Runs right after the answer has been sent. */
+  afterAnswer: ((succeeded: boolean) => void) | undefined;
+
+  #streaming = false;
+  #meta: Record<string, unknown> | undefined;
+  #abort: AbortController | undefined;
+  #signal: AbortSignal | undefined;
+  #deadline: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(connection: LiveConnection, packet: Packet, destination: Destination) {
+    this.connection = connection;
+    this.packet = packet;
+    this.destination = destination;
+    this.passesVersion = connection.passes.version;
+    const { Context } = connection.core.extensions;
+    this.context = new Context(connection, destination.topic, destination.params, this);
+  }
+
+  get meta(): Record<string, unknown> {
+    return this.#meta ??= this.packet.meta ?? {};
+  }
+
+  get streaming(): boolean {
+    return this.#streaming;
+  }
+
+  get signal(): AbortSignal {
+    if (this.#signal) return this.#signal;
+    this.#abort = new AbortController();
+    if (this.stopped) this.#abort.abort(this.stopped);
+    // Work that a handler leaves running hears of the close, too.
+    return this.#signal = AbortSignal.any([this.#abort.signal, this.connection.signal]);
+  }
+
+  run(): void {
+    try {
+      const result = runPipeline(this);
+      if (result === DONE) return this.#reply(undefined);
+      if (!isThenable(result)) return this.#reply(result);
+      result.then((value) => this.#reply(value), (error) => this.#fail(error));
+      if (this.ended || this.#streaming) return;
+      const { handlerMs } = this.connection.core.settings.limits;
+      this.#deadline = setTimeout(() => this.#timeOut(handlerMs), handlerMs);
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  /** A stream has no deadline. */
+  becomeStream(): void {
+    this.#streaming = true;
+    clearTimeout(this.#deadline);
+  }
+
+  /**
+   * A stream ends at once. Anything else is only told, and answers as it sees fit, because the
+   * connection's next packet must not start while it runs.
+   */
+  cancel(): void {
+    this.#stop(cancelled());
+    if (this.#streaming) this.#reply(undefined);
+  }
+
+  /** Answers with `reason` now, without waiting for the handler. */
+  abandon(reason: RouteError): void {
+    this.#stop(reason);
+    this.#fail(reason);
+  }
+
+  #timeOut(handlerMs: number): void {
+    const error = new RouteError("timeout", `The limit handlerMs (${handlerMs}) was exceeded.`);
+    this.abandon(error);
+    this.#report(error);
+  }
+
+  #stop(reason: RouteError): void {
+    this.stopped ??= reason;
+    this.#abort?.abort(this.stopped);
+  }
+
+  #reply(value: unknown): void {
+    if (this.ended) return;
+    const { id } = this.packet;
+    if (id !== undefined || value !== undefined || this.#streaming) {
+      try {
+        this.connection.send({ type: "reply", id, json: JSON.stringify(value) });
+      } catch (error) {
+        return this.#fail(error);
+      }
+    }
+    this.#end(true);
+  }
+
+  #fail(thrown: unknown): void {
+    // Some APIs reject with an AbortError of their own instead of the signal's reason.
+    const aborted = this.stopped && thrown instanceof Error && thrown.name === "AbortError";
+    const error = aborted ? this.stopped : thrown;
+    if (!(error instanceof RouteError)) this.#report(error);
+    if (this.ended) return;
+    this.connection.send({ type: "error", id: this.packet.id, error: errorBody(error) });
+    this.#end(false);
+  }
+
+  #report(error: unknown): void {
+    const { core, handle: connection } = this.connection;
+    core.events.report(error, { source: "handler", connection, route: this.destination.route });
+  }
+
+  #end(succeeded: boolean): void {
+    this.ended = true;
+    if (this.#deadline !== undefined) clearTimeout(this.#deadline);
+    this.afterAnswer?.(succeeded);
+    this.connection.inbox.finished(this);
+  }
+}
+
+export function cancelled(): RouteError {
+  return new RouteError("cancelled", "The client cancelled the packet.");
+}

@@ -1,0 +1,95 @@
+import type { App } from "../app/app.ts";
+import type { Connection, User } from "../connections/connection.ts";
+import type { LiveConnection } from "../connections/live-connection.ts";
+import type { Topic } from "../pubsub/topic.ts";
+import type { RawParams } from "../routing/definitions.ts";
+import type { TopicAddress } from "../routing/resolve.ts";
+import type { Call } from "./call.ts";
+
+/** Members that plugins add to `c`. */
+// deno-lint-ignore no-empty-interface
+export interface ContextMembers {}
+
+/** What a handler, middleware or topic hook gets. */
+export interface Context<Msg = unknown, Params = RawParams, T = Topic | undefined>
+  extends ContextMembers {
+  /** The packet's message. Middleware sees it before validation, and may replace it. */
+  msg: Msg;
+  params: Params;
+  /** The packet's keys other than `route`, `msg`, `id` and `key`. */
+  readonly meta: Record<string, unknown>;
+  /** The packet's route, in its one canonical spelling. */
+  readonly route: string;
+  readonly connection: Connection;
+  readonly user: User | undefined;
+  /** The nearest topic that encloses the route. */
+  readonly topic: T;
+  readonly app: App;
+  /** Aborts when the packet is cancelled or times out, or the connection closes. */
+  readonly signal: AbortSignal;
+}
+
+export class ContextHandle implements Omit<Context, keyof ContextMembers> {
+  readonly #connection: LiveConnection;
+  readonly #address: TopicAddress | undefined;
+  readonly #call: Call | undefined;
+  #topic: Topic | undefined;
+  #meta: Record<string, unknown> | undefined;
+  msg: unknown;
+  params: RawParams;
+  readonly route: string;
+
+  /** Without a `call`, it is for a hook that no packet of this connection has caused. */
+  constructor(
+    connection: LiveConnection,
+    address: TopicAddress | undefined,
+    params: RawParams,
+    call: Call | undefined,
+  ) {
+    this.#connection = connection;
+    this.#address = address;
+    this.#call = call;
+    this.msg = call?.context ? call.context.msg : call?.packet.msg;
+    this.params = params;
+    this.route = call ? call.destination.route : address!.name;
+  }
+
+  /** A packet's handler and hooks share the members that plugins have added. */
+  static identity(c: ContextHandle): object {
+    return c.#call ?? c;
+  }
+
+  get meta(): Record<string, unknown> {
+    return this.#call ? this.#call.meta : this.#meta ??= {};
+  }
+
+  get connection(): Connection {
+    return this.#connection.handle;
+  }
+
+  get user(): User | undefined {
+    return this.#connection.user;
+  }
+
+  get topic(): Topic | undefined {
+    return this.#topic ??= this.#address && this.#connection.core.topic(this.#address, this.#call);
+  }
+
+  get app(): App {
+    return this.#connection.core.app;
+  }
+
+  get signal(): AbortSignal {
+    return (this.#call ?? this.#connection).signal;
+  }
+}
+
+/** The context for one of a topic's hooks. `cause` counts only if it is this connection's. */
+export function hookContext(
+  connection: LiveConnection,
+  topic: TopicAddress,
+  cause?: Call,
+): Context {
+  const call = cause?.connection === connection ? cause : undefined;
+  return new connection.core.extensions.Context(connection, topic, topic.params, call);
+}

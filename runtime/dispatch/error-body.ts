@@ -1,0 +1,13 @@
+import { RouteError } from "../errors.ts";
+import type { ErrorBody } from "../protocols/protocol.ts";
+
+/** What a client may learn of an error. */
+export function errorBody(error: unknown): ErrorBody {
+  if (!(error instanceof RouteError)) {
+    return { code: "internal", message: "Something went wrong on the server." };
+  }
+  const issues = Array.isArray(error.issues)
+    ? error.issues.map((issue) => ({ path: String(issue?.path), message: String(issue?.message) }))
+    : undefined;
+  return { code: String(error.code), message: String(error.message), issues };
+}

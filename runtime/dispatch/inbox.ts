@@ -1,0 +1,188 @@
+import { log } from "../app/log.ts";
+import { DONE } from "../awaitable.ts";
+import { Close } from "../connections/close-codes.ts";
+import type { LiveConnection } from "../connections/live-connection.ts";
+import { RateLimit } from "../connections/rate-limit.ts";
+import { limitExceeded, RouteError } from "../errors.ts";
+import type { Packet, PacketId, PacketSink } from "../protocols/protocol.ts";
+import { Queue } from "../queue.ts";
+import { Call, cancelled } from "./call.ts";
+import { errorBody } from "./error-body.ts";
+import { inspectPacket } from "./inspect-packet.ts";
+
+const IMMEDIATE = /^\/?\$(ping|ack|cancel)\/?$/;
+
+/** Takes one connection's packets, and runs them one at a time, in order. */
+export class Inbox implements PacketSink {
+  readonly #connection: LiveConnection;
+  readonly #rate: RateLimit;
+  readonly #waiting = new Queue<{ packet: Packet; size: number }>();
+  #waitingBytes = 0;
+  /** The call that the waiting packets are behind. */
+  #current: Call | undefined;
+  /** Streams and concurrent actions, which nothing waits for. */
+  #aside: Set<Call> | undefined;
+  /** True before the welcome, and while a packet's synchronous part runs. */
+  #held = true;
+  #onIdle: (() => void)[] | undefined;
+
+  constructor(connection: LiveConnection) {
+    this.#connection = connection;
+    this.#rate = new RateLimit(connection.core.settings.limits.packetsPerSecond);
+  }
+
+  get reading(): boolean {
+    return this.#connection.status !== "closed";
+  }
+
+  /** Whether it holds a packet that has yet to reach its handler. */
+  get hasUnstarted(): boolean {
+    const current = this.#current;
+    return this.#waiting.length > 0 || (!!current?.destination.action && !current.started);
+  }
+
+  start(): void {
+    this.#held = false;
+    this.#advance();
+  }
+
+  malformed(message: string, id?: PacketId): void {
+    if (this.#withinRate(id)) this.#refuse(id, new RouteError("bad_packet", message));
+  }
+
+  packet(packet: Packet, size: number): void {
+    if (!this.#withinRate(packet.id)) return;
+    const { settings: { limits }, stopping } = this.#connection.core;
+    const fault = inspectPacket(packet, limits);
+    if (fault) return this.#refuse(packet.id, fault);
+    const verb = packet.route.length < 10 && IMMEDIATE.exec(packet.route)?.[1];
+    if (verb) return this.#answerAtOnce(verb, packet);
+    if (stopping) return this.#refuse(packet.id, serverStopping());
+    if (!this.#held && !this.#current) {
+      this.#run(packet);
+      return;
+    }
+    if (this.#waitingBytes + size > limits.queuedBytes) {
+      return this.#refuse(packet.id, limitExceeded("queuedBytes", limits.queuedBytes));
+    }
+    this.#waiting.push({ packet, size });
+    this.#waitingBytes += size;
+  }
+
+  /** Throws unless `call` may run beside the connection's other packets. */
+  checkRoomBeside(call: Call): void {
+    const { concurrentRequests } = this.#connection.core.settings.limits;
+    if (this.#aside && !this.#aside.has(call) && this.#aside.size >= concurrentRequests) {
+      throw limitExceeded("concurrentRequests", concurrentRequests);
+    }
+  }
+
+  /** Lets the next packet start while `call` goes on. */
+  stepAside(call: Call): void {
+    if (this.#current !== call) return;
+    (this.#aside ??= new Set()).add(call);
+    this.#current = undefined;
+    this.#advance();
+  }
+
+  finished(call: Call): void {
+    if (this.#current === call) this.#current = undefined;
+    else this.#aside?.delete(call);
+    this.#advance();
+  }
+
+  /** Resolves when nothing is waiting or running, streams aside. */
+  idle(): Promise<void> {
+    return this.#isIdle() ? DONE : new Promise((resolve) => (this.#onIdle ??= []).push(resolve));
+  }
+
+  /** Answers every packet that is still here with `reason`, and tells the running ones to stop. */
+  close(reason: () => RouteError): void {
+    const unhandled = this.#takeWaiting(() => true);
+    for (const packet of unhandled) this.#refuse(packet.id, reason());
+    for (const call of this.#running()) call.abandon(reason());
+    if (unhandled.length > 0) {
+      log.warn("Connection {id} closed before {count} of its packets were handled.", {
+        id: this.#connection.id,
+        count: unhandled.length,
+      });
+    }
+    this.#advance();
+  }
+
+  #run(packet: Packet): void {
+    const connection = this.#connection;
+    const { events, router } = connection.core;
+    this.#held = true;
+    try {
+      const call = this.#current = new Call(connection, packet, router.destination(packet.route));
+      if (events.has("message.received")) {
+        const { route } = call.destination;
+        events.emit("message.received", { connection: connection.handle, route, msg: packet.msg });
+      }
+      call.run();
+    } catch (error) {
+      // A params schema threw, or is not synchronous.
+      events.report(error, { source: "handler", connection: connection.handle });
+      this.#refuse(packet.id, error);
+    }
+    this.#held = false;
+  }
+
+  #advance(): void {
+    while (!this.#held && !this.#current && this.#waiting.length > 0) {
+      const { packet, size } = this.#waiting.shift()!;
+      this.#waitingBytes -= size;
+      this.#run(packet);
+    }
+    if (this.#onIdle && this.#isIdle()) this.#onIdle.splice(0).forEach((resolve) => resolve());
+  }
+
+  #answerAtOnce(verb: string, { id, msg }: Packet): void {
+    if (verb === "cancel") {
+      const target = (msg as { id?: unknown } | null)?.id;
+      if (typeof target !== "number" && typeof target !== "string") {
+        const message = `/$cancel takes the id of a packet, as in {"id":1}.`;
+        return this.#refuse(id, new RouteError("invalid_message", message));
+      }
+      for (const packet of this.#takeWaiting((waiting) => waiting.id === target)) {
+        this.#refuse(packet.id, cancelled());
+      }
+      for (const call of this.#running()) if (call.packet.id === target) call.cancel();
+    }
+    if (id !== undefined) this.#connection.send({ type: "reply", id, json: undefined });
+    else if (verb === "ping") this.#connection.send({ type: "pong" });
+  }
+
+  #withinRate(id: PacketId | undefined): boolean {
+    const verdict = this.#rate.take();
+    if (verdict === "allowed") return true;
+    const { packetsPerSecond } = this.#connection.core.settings.limits;
+    const message = `The limit packetsPerSecond (${packetsPerSecond}) was exceeded.`;
+    this.#refuse(id, new RouteError("rate_limited", message));
+    if (verdict === "abusive") this.#connection.closeOver("packetsPerSecond", Close.tooFast);
+    return false;
+  }
+
+  #refuse(id: PacketId | undefined, error: unknown): void {
+    this.#connection.send({ type: "error", id, error: errorBody(error) });
+  }
+
+  #takeWaiting(matches: (packet: Packet) => boolean): Packet[] {
+    const taken = this.#waiting.extract(({ packet }) => matches(packet));
+    for (const { size } of taken) this.#waitingBytes -= size;
+    return taken.map(({ packet }) => packet);
+  }
+
+  #running(): Call[] {
+    return [...this.#aside ?? [], ...this.#current ? [this.#current] : []];
+  }
+
+  #isIdle(): boolean {
+    return this.#waiting.length === 0 && this.#running().every((call) => call.streaming);
+  }
+}
+
+export function serverStopping(): RouteError {
+  return new RouteError("unavailable", "The server is stopping.");
+}

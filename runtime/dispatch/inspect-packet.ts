@@ -1,0 +1,31 @@
+import type { Limits } from "../app/settings.ts";
+import { limitExceeded, RouteError } from "../errors.ts";
+import type { Packet } from "../protocols/protocol.ts";
+import { isLongerThan } from "../utf8.ts";
+
+/** Why a packet must not reach the application, if there is a reason. */
+export function inspectPacket(packet: Packet, limits: Limits): RouteError | undefined {
+  const { routeBytes, messageDepth } = limits;
+  if (isLongerThan(packet.route, routeBytes)) return limitExceeded("routeBytes", routeBytes);
+  // Each value in `meta` gets as many levels as `msg`.
+  const fault = faultIn(packet.msg, messageDepth) ?? faultIn(packet.meta, messageDepth + 1);
+  if (fault === "depth") return limitExceeded("messageDepth", messageDepth);
+  if (fault === "key") return new RouteError("bad_packet", `"__proto__" cannot be a key.`);
+}
+
+// `JSON.parse` makes `__proto__` a plain key, but a handler's `Object.assign` would not keep it so.
+function faultIn(value: unknown, levels: number): "depth" | "key" | undefined {
+  if (typeof value !== "object" || value === null) return undefined;
+  if (levels === 0) return "depth";
+  if (Array.isArray(value)) {
+    for (const item of value) {
+      const fault = faultIn(item, levels - 1);
+      if (fault) return fault;
+    }
+    return undefined;
+  }
+  for (const key in value) {
+    const fault = key === "__proto__" ? "key" : faultIn(Reflect.get(value, key), levels - 1);
+    if (fault) return fault;
+  }
+}

@@ -1,0 +1,90 @@
+import { after, DONE, isThenable } from "../awaitable.ts";
+import { authorize } from "../pubsub/guards.ts";
+import type { AnyActionOptions, Middleware } from "../routing/definitions.ts";
+import { validate } from "../validate.ts";
+import { runBuiltIn } from "./built-ins.ts";
+import type { Call } from "./call.ts";
+import type { Context } from "./context.ts";
+import { isStream, pump } from "./stream.ts";
+
+/**
+ * Takes a packet through global middleware, each folder's middleware and guard, the action's own
+ * middleware, validation and the handler. The result is a promise only if one of those made one.
+ */
+export function runPipeline(call: Call): unknown {
+  return runGlobal(call, call.connection.core.middleware, 0);
+}
+
+function runGlobal(call: Call, middleware: readonly Middleware[], index: number): unknown {
+  if (index === middleware.length) return runSteps(call, 0);
+  return wrap(middleware[index]!, call.context, () => runGlobal(call, middleware, index + 1));
+}
+
+function runSteps(call: Call, index: number): unknown {
+  if (call.stopped) throw call.stopped;
+  const { steps, action, refusal, topic } = call.destination;
+  if (index === steps.length) {
+    if (refusal) throw refusal;
+    return action ? runAction(call, action) : runBuiltIn(call);
+  }
+  const step = steps[index]!;
+  const rest = (): unknown => runSteps(call, index + 1);
+  if (step.guard) return after(authorize(call.connection, step.guard, topic!, call), rest);
+  const c = call.context;
+  if (!step.params) return wrap(step.middleware, c, rest);
+
+  // The middleware's folder has other names for the params, so it is shown those.
+  const [own, routes] = [step.params, c.params];
+  c.params = own;
+  return wrap(step.middleware, c, async () => {
+    c.params = routes;
+    try {
+      return await rest();
+    } finally {
+      c.params = own;
+    }
+  });
+}
+
+function runAction(call: Call, action: AnyActionOptions): unknown {
+  if (!action.input) return runHandler(call, action);
+  return after(validate(action.input, call.context.msg, "msg"), (msg) => {
+    call.context.msg = msg;
+    return runHandler(call, action);
+  });
+}
+
+function runHandler(call: Call, action: AnyActionOptions): unknown {
+  if (call.stopped) throw call.stopped;
+  const { inbox } = call.connection;
+  if (action.concurrent) inbox.checkRoomBeside(call);
+  call.started = true;
+  const result = action.handle(call.context);
+  if (action.concurrent) inbox.stepAside(call);
+  return after(result, (value) => isStream(value) ? pump(call, value) : value);
+}
+
+/** Runs one middleware around `rest`, without waiting if it only passes on what `next` gave it. */
+function wrap(middleware: Middleware, c: Context, rest: () => unknown): unknown {
+  let inner: Promise<unknown> | undefined;
+  let ready: { value: unknown } | undefined;
+
+  const next = (): Promise<unknown> => {
+    if (inner) throw new Error("A middleware called next() twice.");
+    try {
+      const result = rest();
+      if (result === DONE) ready = { value: undefined };
+      else if (!isThenable(result)) ready = { value: result };
+      inner = Promise.resolve(result);
+    } catch (error) {
+      inner = Promise.reject(error);
+    }
+    // The middleware may ignore this promise. Its failure then comes out below.
+    if (!ready) inner.catch(() => {});
+    return inner;
+  };
+
+  const returned = middleware(c, next);
+  if (ready && returned === inner) return ready.value;
+  return after(returned, (value) => value !== undefined ? value : ready ? ready.value : inner);
+}

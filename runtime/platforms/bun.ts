@@ -1,0 +1,107 @@
+import type { ServerWebSocket } from "bun";
+import { Heartbeat, type Pulse } from "./heartbeat.ts";
+import {
+  type Admission,
+  isUpgrade,
+  type Listener,
+  type ListenOptions,
+  negotiate,
+  type Socket,
+  type SocketListener,
+} from "./platform.ts";
+
+class BunSocket implements Socket, Pulse {
+  alive = true;
+  listener!: SocketListener;
+  #admission: Admission | undefined;
+  #ws!: ServerWebSocket<BunSocket>;
+  #slot!: Set<Pulse>;
+
+  constructor(admission: Admission) {
+    this.#admission = admission;
+  }
+
+  opened(ws: ServerWebSocket<BunSocket>, heartbeat: Heartbeat): void {
+    this.#ws = ws;
+    this.#slot = heartbeat.add(this);
+    this.listener = this.#admission!.open(this);
+    this.#admission = undefined;
+  }
+
+  send(messages: readonly string[]): void {
+    if (messages.length === 1) this.#ws.sendText(messages[0]!);
+    else this.#ws.cork((ws) => messages.forEach((message) => ws.sendText(message)));
+  }
+
+  backlog(): number {
+    return this.#ws.getBufferedAmount();
+  }
+
+  close(code: number, reason: string): void {
+    // A stalled peer gets a few seconds to read its backlog, and then Bun drops the socket.
+    this.#ws.close(code, reason);
+  }
+
+  ping(): void {
+    this.#ws.ping();
+  }
+
+  terminate(): void {
+    this.#ws.terminate();
+  }
+
+  closed(code: number, reason: string): void {
+    this.#slot.delete(this);
+    // Bun reports an oversized message as 1006, although the client was sent 1009.
+    const tooLarge = code === 1006 && /too big/i.test(reason);
+    // Bun calls this from inside close() and send(), where the runtime is not ready for it.
+    queueMicrotask(() => this.listener.closed(tooLarge ? 1009 : code, reason));
+  }
+}
+
+export function listenOnBun(options: ListenOptions): Listener {
+  const { host, port, tls, fetch } = options;
+  const server = Bun.serve<BunSocket>({
+    hostname: host,
+    port,
+    tls,
+    development: false,
+    reusePort: false,
+    async fetch(request, server) {
+      if (!isUpgrade(request)) return fetch(request, { server });
+      const address = server.requestIP(request)?.address ?? "";
+      const outcome = await negotiate({ request, address }, fetch, { server });
+      if (outcome instanceof Response) return outcome;
+      const { admission, headers } = outcome;
+      if (server.upgrade(request, { headers, data: new BunSocket(admission) })) return;
+      return new Response("This is not a valid WebSocket upgrade.\n", { status: 400 });
+    },
+    websocket: {
+      // The runtime closes with a reason that names the limit. This bounds what Bun buffers first.
+      maxPayloadLength: options.messageBytes * 2,
+      // Past this limit Bun drops messages in silence. The runtime applies backlogBytes long before.
+      backpressureLimit: 2 ** 31 - 1,
+      closeOnBackpressureLimit: true,
+      // Bun's own pings come too late for a proxy, and its timer is coarse.
+      idleTimeout: 0,
+      sendPings: false,
+      open: (ws) => ws.data.opened(ws, heartbeat),
+      message({ data: socket }, message) {
+        socket.alive = true;
+        socket.listener.message(message);
+      },
+      pong: (ws) => void (ws.data.alive = true),
+      // A ping waits behind the backlog, so a reader that is working through that counts as alive.
+      drain: (ws) => void (ws.data.alive = true),
+      close: (ws, code, reason) => ws.data.closed(code, reason),
+    },
+  });
+  const heartbeat = new Heartbeat(options.heartbeat);
+  return {
+    port: server.port!,
+    close() {
+      heartbeat.stop();
+      void server.stop(true);
+    },
+  };
+}

@@ -1,0 +1,120 @@
+import { Close } from "../connections/close-codes.ts";
+import { Heartbeat, type Pulse } from "./heartbeat.ts";
+import {
+  type Admission,
+  isUpgrade,
+  type Listener,
+  type ListenOptions,
+  negotiate,
+  type Socket,
+  type SocketListener,
+} from "./platform.ts";
+
+const QUIET_MS = 20;
+const LONGEST_CLOSE_DELAY = 500;
+
+class DenoSocket implements Socket, Pulse {
+  readonly #ws: WebSocket;
+  #listener: SocketListener | undefined;
+  #slot: Set<Pulse> | undefined;
+  /** Whether a message has come since this was last cleared. */
+  #heard = false;
+  /** The least that the backlog would be, had nothing left since it was last read. */
+  #unsent = 0;
+  #progress = true;
+
+  constructor(ws: WebSocket, admission: Admission, heartbeat: Heartbeat) {
+    this.#ws = ws;
+    ws.binaryType = "arraybuffer";
+    // If the client left before the upgrade, no event fires, so nothing may start before this one.
+    ws.onopen = () => {
+      this.#slot = heartbeat.add(this);
+      this.#listener = admission.open(this);
+    };
+    ws.onmessage = ({ data }) => {
+      this.#heard = true;
+      this.#listener?.message(typeof data === "string" ? data : new Uint8Array(data));
+    };
+    ws.onclose = ({ code, reason, wasClean }) => {
+      // Deno fires close twice after an idle timeout.
+      const listener = this.#listener;
+      this.#listener = undefined;
+      this.#slot?.delete(this);
+      listener?.closed(wasClean ? code : 1006, reason);
+    };
+  }
+
+  send(messages: readonly string[]): void {
+    if (this.#ws.readyState !== WebSocket.OPEN) return;
+    for (const message of messages) {
+      this.#ws.send(message);
+      this.#unsent += message.length;
+    }
+  }
+
+  backlog(): number {
+    const backlog = this.#ws.bufferedAmount;
+    if (backlog === 0 || backlog < this.#unsent) this.#progress = true;
+    return this.#unsent = backlog;
+  }
+
+  // If a message arrives after close(), Deno resets the link, and the peer loses the last frames
+  // and the close code. So this waits for a pause in what the peer sends.
+  close(code: number, reason: string, waited: number = 0): void {
+    if (!this.#heard || waited >= LONGEST_CLOSE_DELAY) return this.#ws.close(code, reason);
+    this.#heard = false;
+    setTimeout(() => this.close(code, reason, waited + QUIET_MS), QUIET_MS);
+  }
+
+  // Deno pings by itself, but waits without end for a ping that is stuck behind a backlog. Here,
+  // therefore, being alive means that the backlog moves.
+  get alive(): boolean {
+    this.backlog();
+    return this.#progress;
+  }
+
+  set alive(value: boolean) {
+    this.#progress = value;
+  }
+
+  ping(): void {
+    this.backlog();
+  }
+
+  terminate(): void {
+    this.#listener?.close(Close.tooSlow, "Nothing was read for a whole heartbeat.");
+  }
+}
+
+export function listenOnDeno(options: ListenOptions): Listener {
+  const { host, port, tls, fetch } = options;
+  // In seconds. Deno pings after half of it.
+  const idleTimeout = options.heartbeat * 2 / 1000;
+  const abort = new AbortController();
+  const server = Deno.serve(
+    { hostname: host, port, ...tls, signal: abort.signal, onListen() {} },
+    async (request, info) => {
+      const env = { remoteAddr: info.remoteAddr };
+      if (!isUpgrade(request)) return fetch(request, env);
+      const outcome = await negotiate({ request, address: info.remoteAddr.hostname }, fetch, env);
+      if (outcome instanceof Response) return outcome;
+      try {
+        // The subprotocol goes in a header: the `protocol` option throws on "a,b" without a space.
+        const { socket, response } = Deno.upgradeWebSocket(request, { idleTimeout });
+        for (const [name, value] of outcome.headers) response.headers.append(name, value);
+        new DenoSocket(socket, outcome.admission, heartbeat);
+        return response;
+      } catch {
+        return new Response("This is not a valid WebSocket upgrade.\n", { status: 400 });
+      }
+    },
+  );
+  const heartbeat = new Heartbeat(options.heartbeat);
+  return {
+    port: server.addr.port,
+    close() {
+      heartbeat.stop();
+      abort.abort();
+    },
+  };
+}

@@ -1,0 +1,44 @@
+import { readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { messageOf, SetupError } from "../errors.ts";
+
+export { basename, join, resolve } from "node:path";
+
+export function toPath(place: string | URL): string {
+  return place instanceof URL || place.startsWith("file:") ? fileURLToPath(place) : place;
+}
+
+/** What is at `path`, following links. */
+export function kindOf(path: string): "file" | "folder" | undefined {
+  try {
+    return statSync(path).isDirectory() ? "folder" : "file";
+  } catch {
+    return undefined;
+  }
+}
+
+export function realPath(path: string): string {
+  return realpathSync(path);
+}
+
+export function namesIn(folder: string): string[] {
+  return readdirSync(folder).sort();
+}
+
+export function readBytes(path: string, label: string): Uint8Array {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw new SetupError(`${label} cannot be read: ${messageOf(error)}`);
+  }
+}
+
+/** A module's default export. Errors call it `label`. */
+export async function importDefault(path: string, label: string): Promise<unknown> {
+  try {
+    // As a URL, a path may hold brackets, spaces, # and %.
+    return (await import(pathToFileURL(path).href)).default;
+  } catch (cause) {
+    throw new SetupError(`${label} cannot be loaded: ${messageOf(cause)}`, { cause });
+  }
+}

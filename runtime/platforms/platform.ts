@@ -1,0 +1,77 @@
+/** A platform's WebSocket, reduced to what the runtime needs. */
+export interface Socket {
+  /** Sends each text as one message. Nothing may be dropped while the socket stays open. */
+  send(messages: readonly string[]): void;
+  /** Bytes handed to `send` that have not left yet. */
+  backlog(): number;
+  close(code: number, reason: string): void;
+}
+
+/** What a platform tells the runtime about a socket. */
+export interface SocketListener {
+  message(data: string | Uint8Array): void;
+  /** The platform has given up on the peer, but cannot get rid of the socket. */
+  close(code: number, reason: string): void;
+  /** The socket is gone. Called exactly once. */
+  closed(code: number, reason: string): void;
+}
+
+/** An application's consent to an upgrade. */
+export interface Admission {
+  readonly subprotocol: string | undefined;
+  open(socket: Socket): SocketListener;
+}
+
+/**
+ * An upgrade request on its way through HTTP middleware. The application only records its consent
+ * here. The platform upgrades afterwards, so middleware never meets an upgrade's odd response.
+ */
+export interface Handshake {
+  /** As the platform made it, before any mounting changed its path. */
+  readonly request: Request;
+  /** The address of the socket's other end. */
+  readonly address: string;
+  /** Called just before the upgrade. It gives a response instead when it refuses. */
+  admit?: () => Admission | Response;
+}
+
+/** The key of the handshake in Hono's `c.env`. */
+export const HANDSHAKE: unique symbol = Symbol.for("topicwire.handshake");
+
+export type Fetch = (request: Request, env?: object) => Response | Promise<Response>;
+
+export interface ListenOptions {
+  readonly host: string;
+  readonly port: number;
+  /** In PEM. */
+  readonly tls: { readonly cert: string; readonly key: string } | undefined;
+  readonly messageBytes: number;
+  readonly heartbeat: number;
+  readonly fetch: Fetch;
+}
+
+export interface Listener {
+  readonly port: number;
+  /** Frees the port, and drops whatever is still open, as far as the platform can. */
+  close(): void;
+}
+
+export function isUpgrade(request: Request): boolean {
+  return request.method === "GET" && request.headers.get("upgrade")?.toLowerCase() === "websocket";
+}
+
+/** Runs an upgrade request through `fetch`. Gives a refusal, or what to upgrade with. */
+export async function negotiate(
+  handshake: Handshake,
+  fetch: Fetch,
+  env: object,
+): Promise<Response | { admission: Admission; headers: Headers }> {
+  const response = await fetch(handshake.request, { ...env, [HANDSHAKE]: handshake });
+  if (!handshake.admit || !response.ok) return response;
+  const admission = handshake.admit();
+  if (admission instanceof Response) return admission;
+  const headers = new Headers(response.headers);
+  for (const name of ["content-type", "content-length", "content-encoding"]) headers.delete(name);
+  if (admission.subprotocol) headers.set("sec-websocket-protocol", admission.subprotocol);
+  return { admission, headers };
+}

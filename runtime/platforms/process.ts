@@ -1,0 +1,48 @@
+import process from "node:process";
+
+/** An application that looks after the process while it is served. */
+export interface Tenant {
+  stop(): Promise<void>;
+  /** A promise was rejected, and nothing was waiting for it. */
+  strayRejection(error: unknown): void;
+}
+
+const SIGNALS = ["SIGTERM", "SIGINT"] as const;
+
+// The process is the one thing that applications share: it may exit only when all have stopped.
+const tenants = new Set<Tenant>();
+let firstSignalAt: number | undefined;
+
+export function environment(): Record<string, string | undefined> {
+  try {
+    return { ...process.env };
+  } catch {
+    // Deno was started without --allow-env.
+    return {};
+  }
+}
+
+/** Handles signals and stray rejections for `tenant`, until the returned function is called. */
+export function watchProcess(tenant: Tenant): () => void {
+  if (tenants.size === 0) listen("on");
+  tenants.add(tenant);
+  return () => {
+    if (tenants.delete(tenant) && tenants.size === 0 && !firstSignalAt) listen("off");
+  };
+}
+
+function listen(method: "on" | "off"): void {
+  for (const signal of SIGNALS) process[method](signal, onSignal);
+  process[method]("unhandledRejection", onRejection);
+}
+
+function onSignal(): void {
+  // One Ctrl-C can arrive twice: from the terminal, and passed on by a script runner.
+  if (firstSignalAt) return Date.now() - firstSignalAt > 500 ? process.exit(1) : undefined;
+  firstSignalAt = Date.now();
+  Promise.allSettled([...tenants].map((tenant) => tenant.stop())).then(() => process.exit(0));
+}
+
+function onRejection(error: unknown): void {
+  for (const tenant of tenants) tenant.strayRejection(error);
+}

@@ -1,0 +1,87 @@
+import { type App, CORE } from "../app/app.ts";
+import type { Core } from "../app/core.ts";
+import { resolveSettings, type Settings } from "../app/settings.ts";
+import { messageOf, SetupError } from "../errors.ts";
+import { listenOnBun } from "./bun.ts";
+import { listenOnDeno } from "./deno.ts";
+import * as files from "./files.ts";
+import type { Fetch, Listener, ListenOptions } from "./platform.ts";
+import { watchProcess } from "./process.ts";
+import { Requests } from "./requests.ts";
+
+/** Where and how to serve. These override the application's settings. */
+export interface ServeOptions extends Partial<Pick<Settings, "host" | "port" | "tls">> {
+  /** Answers requests in the application's place: the `fetch` of a Hono that has mounted it. */
+  fetch?: (request: Request, env: never) => Response | Promise<Response>;
+  /**
+   * By default, SIGTERM and SIGINT stop the application and then exit, and an unhandled rejection
+   * is reported as an `error` event. With `false`, both are left to the caller.
+   */
+  ownProcess?: boolean;
+}
+
+/** An application that is listening on a port. */
+export interface Server {
+  /** Such as `http://127.0.0.1:7654`. */
+  readonly url: string;
+  readonly port: number;
+  /** Stops the application. */
+  stop(): Promise<void>;
+}
+
+/** Serves an application's WebSockets and HTTP on one port, on Bun or on Deno. */
+export function serve(app: App, options: ServeOptions = {}): Server {
+  const core = (app as { [CORE]?: Core } | undefined)?.[CORE];
+  if (!core) throw new SetupError("serve() takes an application: serve(await createApp(…)).");
+  if (core.stopping) throw new SetupError("This application has stopped. Create a new one.");
+  const { fetch = app.fetch, ownProcess = true, ...values } = options;
+  const { host, port, tls, heartbeat, limits } = resolveSettings(
+    [{ values, where: "serve" }],
+    core.settings,
+  );
+  const requests = new Requests();
+  const listener = listen({
+    host,
+    port,
+    tls: tls && { cert: pem(tls.cert, "cert", core.dir), key: pem(tls.key, "key", core.dir) },
+    heartbeat,
+    messageBytes: limits.messageBytes,
+    fetch: requests.counted(fetch as Fetch),
+  });
+
+  core.ports.push({ idle: () => requests.idle(), close: () => listener.close() });
+  if (ownProcess) {
+    core.scope.keep(() =>
+      watchProcess({
+        stop: () => core.stop(),
+        strayRejection: (error) => core.events.report(error, { source: "unhandled rejection" }),
+      })
+    );
+  }
+  const url = `http${tls ? "s" : ""}://${host.includes(":") ? `[${host}]` : host}:${listener.port}`;
+  core.events.emit("server.started", { url });
+  return { url, port: listener.port, stop: () => core.stop() };
+}
+
+function listen(options: ListenOptions): Listener {
+  const platform = "Bun" in globalThis ? listenOnBun : "Deno" in globalThis && listenOnDeno;
+  if (!platform) throw new SetupError("serve() needs Bun or Deno.");
+  try {
+    return platform(options);
+  } catch (error) {
+    const { host, port, tls } = options;
+    const { code, name } = error as { code?: string; name?: string };
+    if (code === "EADDRINUSE" || name === "AddrInUse") {
+      throw new SetupError(
+        `Port ${port} on ${host} is in use. Choose another with --port or PORT.`,
+      );
+    }
+    const how = tls ? " with this TLS certificate and key" : "";
+    throw new SetupError(`Cannot listen on port ${port} of ${host}${how}: ${messageOf(error)}`);
+  }
+}
+
+function pem(textOrPath: string, name: string, dir: string): string {
+  if (textOrPath.includes("-----BEGIN")) return textOrPath;
+  return new TextDecoder().decode(files.readBytes(files.resolve(dir, textOrPath), `tls.${name}`));
+}

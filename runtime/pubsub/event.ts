@@ -1,0 +1,56 @@
+import { type Awaitable, isThenable } from "../awaitable.ts";
+import { type Issue, RouteError } from "../errors.ts";
+import type { EventFrame } from "../protocols/protocol.ts";
+import type { TopicAddress } from "../routing/resolve.ts";
+import { validate } from "../validate.ts";
+
+/**
+ * The application published something that a topic's `events` do not allow. It is no `RouteError`,
+ * because the fault is the server's and belongs in its log.
+ */
+export class InvalidEventError extends Error {
+  override readonly name = "InvalidEventError";
+  readonly issues: readonly Issue[] | undefined;
+
+  constructor(message: string, issues?: readonly Issue[]) {
+    super(message);
+    this.issues = issues;
+  }
+}
+
+/** An event that goes to connections without passing through a topic. */
+export function directEvent(event: string, msg: unknown): EventFrame {
+  checkName(event);
+  return { type: "event", event, json: JSON.stringify(msg) };
+}
+
+/** The message as the topic's schema for `event` has made it. */
+export function checkEvent(topic: TopicAddress, event: string, msg: unknown): Awaitable<unknown> {
+  checkName(event);
+  const { events } = topic.options;
+  if (!events) return msg;
+  if (!Object.hasOwn(events, event)) {
+    const known = Object.keys(events).join(", ") || "none";
+    throw new InvalidEventError(`${topic.name} has no event ${event}. Its events are: ${known}.`);
+  }
+  try {
+    const checked = validate(events[event]!, msg, "event");
+    return isThenable(checked) ? checked.then(undefined, (e) => blame(e, topic, event)) : checked;
+  } catch (error) {
+    return blame(error, topic, event);
+  }
+}
+
+function blame(error: unknown, topic: TopicAddress, event: string): never {
+  if (!(error instanceof RouteError)) throw error;
+  throw new InvalidEventError(
+    `Publishing ${event} to ${topic.name}: ${error.message}`,
+    error.issues,
+  );
+}
+
+function checkName(event: string): void {
+  if (typeof event !== "string" || event === "") {
+    throw new TypeError(`An event needs a name first, as in publish("message", msg).`);
+  }
+}

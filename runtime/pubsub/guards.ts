@@ -1,0 +1,60 @@
+import { after, type Awaitable } from "../awaitable.ts";
+import type { LiveConnection } from "../connections/live-connection.ts";
+import type { Call } from "../dispatch/call.ts";
+import { hookContext } from "../dispatch/context.ts";
+import { RouteError } from "../errors.ts";
+import type { TopicAddress } from "../routing/resolve.ts";
+
+/** The guards that a connection's subscriptions have passed, and that need not be asked again. */
+export class Passes {
+  /** Changes whenever an answer that a guard is still working on may have gone stale. */
+  version = 0;
+  /** For each guard's topic, the subscribed topics that passed it. */
+  #holders: Map<string, Set<string>> | undefined;
+
+  has(guard: TopicAddress): boolean {
+    return this.#holders?.has(guard.name) ?? false;
+  }
+
+  grant(topic: TopicAddress): void {
+    for (const { name } of topic.guards) {
+      this.#holders ??= new Map();
+      this.#holders.set(name, (this.#holders.get(name) ?? new Set()).add(topic.name));
+    }
+  }
+
+  release(topic: TopicAddress): void {
+    for (const { name } of topic.guards) {
+      const holders = this.#holders?.get(name);
+      if (holders?.delete(topic.name) && holders.size === 0) this.#holders!.delete(name);
+    }
+  }
+
+  /** The server removed the connection from a topic, so no other subscription vouches for it. */
+  revoke(topic: TopicAddress): void {
+    this.version++;
+    for (const { name } of topic.guards) this.#holders?.delete(name);
+  }
+}
+
+/** Asks one guard on the way to `target`, and throws `forbidden` unless it says yes. */
+export function authorize(
+  connection: LiveConnection,
+  guard: TopicAddress,
+  target: TopicAddress,
+  cause: Call | undefined,
+): Awaitable<void> {
+  if (connection.passes.has(guard)) return;
+  return after(guard.options.authorize!(hookContext(connection, guard, cause)), (verdict) => {
+    if (verdict !== true) throw new RouteError("forbidden", `No access to ${target.name}.`);
+  });
+}
+
+/** Asks all of a topic's guards, outermost first. */
+export async function authorizeAll(
+  connection: LiveConnection,
+  topic: TopicAddress,
+  cause: Call | undefined,
+): Promise<void> {
+  for (const guard of topic.guards) await authorize(connection, guard, topic, cause);
+}

@@ -1,0 +1,57 @@
+import type { TopicAddress } from "../routing/resolve.ts";
+
+const LINGER_MS = 120_000;
+const MOST_LINGERING = 50_000;
+
+interface Entry {
+  readonly address: TopicAddress;
+  readonly until: number;
+  readonly onEnd: () => void;
+}
+
+/**
+ * Topics whose last subscriber has just left. Patterns and listeners still reach them, so that a
+ * client whose link dropped finds in the history what it would have been sent.
+ */
+export class Lingering {
+  /** Oldest first. */
+  readonly #entries = new Map<string, Entry>();
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  begin(address: TopicAddress, onEnd: () => void): void {
+    this.#entries.set(address.name, { address, until: Date.now() + LINGER_MS, onEnd });
+    // Clients choose the names. Many go at once, because finding a map's first entry is not free.
+    if (this.#entries.size > MOST_LINGERING) {
+      this.#endWhile(() => this.#entries.size > MOST_LINGERING * 0.9);
+    }
+    this.#timer ??= setTimeout(this.#expire, LINGER_MS);
+  }
+
+  end(name: string): void {
+    this.#entries.get(name)?.onEnd();
+    this.#entries.delete(name);
+  }
+
+  addresses(): TopicAddress[] {
+    return Array.from(this.#entries.values(), (entry) => entry.address);
+  }
+
+  clear(): void {
+    clearTimeout(this.#timer);
+    this.#endWhile(() => true);
+  }
+
+  readonly #expire = (): void => {
+    const now = Date.now();
+    const next = this.#endWhile(({ until }) => until <= now);
+    this.#timer = next && setTimeout(this.#expire, Math.max(next.until - now, 1000));
+  };
+
+  /** Gives the oldest entry that is left. */
+  #endWhile(due: (entry: Entry) => boolean): Entry | undefined {
+    for (const [name, entry] of this.#entries) {
+      if (!due(entry)) return entry;
+      this.end(name);
+    }
+  }
+}

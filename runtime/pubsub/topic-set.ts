@@ -1,0 +1,26 @@
+import type { Core } from "../app/core.ts";
+import type { Call } from "../dispatch/call.ts";
+import type { PublishOptions, Topic } from "./topic.ts";
+
+/** The topics that match a pattern, on every node. */
+export interface TopicSet {
+  /** Publishes on each. If one refuses the event, the others still get it, and then it rejects. */
+  publish(event: string, msg?: unknown, options?: PublishOptions): Promise<void>;
+  /** Those that have subscribers, sorted by name. */
+  list(): Promise<Topic[]>;
+}
+
+export function topicSet(core: Core, pattern: string, cause: Call | undefined): TopicSet {
+  async function find(lingering: boolean): Promise<Topic[]> {
+    const names = new Set((await core.engine.ask("topics", pattern, lingering)).flat());
+    return [...names].sort().map((name) => core.topic(core.router.topic(name), cause));
+  }
+  return {
+    async publish(event, msg, options) {
+      const topics = await find(true);
+      const outcomes = await Promise.allSettled(topics.map((t) => t.publish(event, msg, options)));
+      for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+    },
+    list: () => find(false),
+  };
+}

@@ -1,0 +1,139 @@
+import type { Core } from "../app/core.ts";
+import { after, promised } from "../awaitable.ts";
+import { type Audience, type ConnectionRef, idOf, idsOf } from "../connections/connection.ts";
+import { connectionClosed } from "../connections/live-connection.ts";
+import type { Call } from "../dispatch/call.ts";
+import { RouteError } from "../errors.ts";
+import type { RawParams } from "../routing/definitions.ts";
+import type { TopicAddress } from "../routing/resolve.ts";
+import { checkEvent } from "./event.ts";
+import type { Timers } from "./timers.ts";
+
+/** The events of a topic that declares none. */
+export type AnyEvents = Record<string, unknown>;
+
+/** Members that plugins add to topics. */
+// deno-lint-ignore no-empty-interface
+export interface TopicMembers {}
+
+export interface PublishOptions {
+  /** Leaves these connections out. */
+  except?: Audience;
+  /** Reaches only these, if they are subscribed. An empty list is nobody. */
+  only?: Audience;
+}
+
+/** A user in a topic, however many connections they have. A guest is known by connection id. */
+export interface Member {
+  readonly id: string;
+}
+
+/** A name that connections subscribe to and events are published on. */
+export interface Topic<Events = AnyEvents, Params = RawParams> extends TopicMembers {
+  readonly name: string;
+  readonly params: Params;
+  /** Timers that run while the topic has subscribers. */
+  readonly timers: Timers<Topic<Events, Params>>;
+  /** Sends an event to the subscribers, after validating it against the topic's `events`. */
+  publish<Name extends keyof Events & string>(
+    event: Name,
+    ...rest: undefined extends Events[Name] ? [msg?: Events[Name], options?: PublishOptions]
+      : [msg: Events[Name], options?: PublishOptions]
+  ): Promise<void>;
+  /** Subscribes a connection, if the guards let it. Subscribing twice changes nothing. */
+  subscribe(connection: ConnectionRef): Promise<void>;
+  unsubscribe(connection: ConnectionRef): Promise<void>;
+  /** Whether a connection of this node, such as `c.connection`, is subscribed. */
+  has(connection: ConnectionRef): boolean;
+  members(): Promise<Member[]>;
+  /** How many connections are subscribed. */
+  count(): Promise<number>;
+  /** Unsubscribes everyone. */
+  close(): Promise<void>;
+}
+
+export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
+  readonly #core: Core;
+  readonly #address: TopicAddress;
+  /** The packet whose handler this was given to. */
+  readonly #cause: Call | undefined;
+  readonly name: string;
+  readonly params: RawParams;
+
+  constructor(core: Core, address: TopicAddress, cause: Call | undefined) {
+    this.#core = core;
+    this.#address = address;
+    this.#cause = cause;
+    this.name = address.name;
+    this.params = address.params;
+  }
+
+  get timers(): Timers<Topic> {
+    const current = (): Timers<Topic> | undefined => this.#core.hub.timers(this.name);
+    return {
+      every: (name, ms, run) => {
+        const timers = current();
+        if (timers) return timers.every(name, ms, run);
+        throw new Error(`${this.name} has no subscribers, so it cannot run the timer ${name}.`);
+      },
+      has: (name) => current()?.has(name) ?? false,
+      cancel: (name) => current()?.cancel(name) ?? false,
+    };
+  }
+
+  publish(event: string, given?: unknown, options?: PublishOptions): Promise<void> {
+    const { engine, events } = this.#core;
+    return promised(() =>
+      after(checkEvent(this.#address, event, given), (msg) => {
+        const published = engine.publish({
+          topic: this.name,
+          event,
+          json: JSON.stringify(msg),
+          except: idsOf(options?.except),
+          // `only: maybeMissing` must not come to mean everyone.
+          only: options && "only" in options ? idsOf(options.only ?? []) : undefined,
+        });
+        if (!events.has("message.sent")) return published;
+        return after(
+          published,
+          () => events.emit("message.sent", { event, msg, topic: this.name }),
+        );
+      })
+    );
+  }
+
+  async subscribe(connection: ConnectionRef): Promise<void> {
+    const { connections, subscriptions, engine } = this.#core;
+    const id = idOf(connection);
+    const local = connections.get(id);
+    if (local) return subscriptions.add(local, this.#address, this.#cause);
+    const outcome = (await engine.ask("subscribe", id, this.name)).find((answer) => answer);
+    if (!outcome) throw connectionClosed();
+    if (outcome.error) throw new RouteError(outcome.error.code, outcome.error.message);
+  }
+
+  async unsubscribe(connection: ConnectionRef): Promise<void> {
+    const id = idOf(connection);
+    // A connection that is taken out by its own packet has left. It has not been shut out.
+    const reason = this.#cause?.connection.id === id ? "closed" : "forbidden";
+    await this.#core.engine.ask("unsubscribe", id, this.name, reason);
+  }
+
+  has(connection: ConnectionRef): boolean {
+    return this.#core.connections.get(idOf(connection))?.subscriptions.has(this.name) ?? false;
+  }
+
+  async members(): Promise<Member[]> {
+    const connections = (await this.#core.engine.ask("list", { topic: this.name })).flat();
+    return [...new Set(connections.map(({ id, user }) => user?.id ?? id))].map((id) => ({ id }));
+  }
+
+  async count(): Promise<number> {
+    const counts = await this.#core.engine.ask("subscribers", this.name);
+    return counts.reduce((sum, count) => sum + count, 0);
+  }
+
+  async close(): Promise<void> {
+    await this.#core.engine.ask("closeTopic", this.name);
+  }
+}

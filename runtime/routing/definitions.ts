@@ -1,0 +1,155 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { AppEvents } from "../app/events.ts";
+import type { Awaitable } from "../awaitable.ts";
+import type { Context } from "../dispatch/context.ts";
+import type { AnyEvents, Topic } from "../pubsub/topic.ts";
+
+/** Params as they are without a schema. */
+export type RawParams = Readonly<Record<string, string>>;
+
+type OptionalSchema = StandardSchemaV1 | undefined;
+type EventSchemas = Record<string, StandardSchemaV1> | undefined;
+type InputOf<S, Otherwise> = S extends StandardSchemaV1 ? StandardSchemaV1.InferInput<S>
+  : Otherwise;
+type OutputOf<S, Otherwise> = S extends StandardSchemaV1 ? StandardSchemaV1.InferOutput<S>
+  : Otherwise;
+type Published<E> = E extends undefined ? AnyEvents : { [K in keyof E]: InputOf<E[K], never> };
+type Received<E> = E extends undefined ? AnyEvents : { [K in keyof E]: OutputOf<E[K], never> };
+
+/**
+ * Wraps the handling of a packet. Call `next` to go on, or don't, to stop there. A returned value
+ * replaces the reply; without one, the outcome of `next` stands.
+ */
+export type Middleware = (c: Context, next: () => Promise<unknown>) => unknown;
+
+/** What `defineAction` and `topic.action` take. */
+export interface ActionOptions<Input, Params, C, Result> {
+  /** Validates `c.msg`, after all middleware has run. */
+  input?: Input;
+  /** Validates `c.params`. It must be synchronous. */
+  params?: Params;
+  /** Runs inside the folders' middleware and guards. */
+  middleware?: Middleware | readonly Middleware[];
+  /** Lets the connection's next packet start before this one has finished. */
+  concurrent?: boolean;
+  /** Returns the reply. An async generator streams it. */
+  handle(c: C): Result;
+}
+
+/** An action as the runtime sees it. */
+export type AnyActionOptions = ActionOptions<OptionalSchema, OptionalSchema, Context, unknown>;
+
+/** The default export of a route file. */
+export interface ActionDefinition<Input = unknown, Result = unknown> {
+  readonly kind: "action";
+  readonly options: AnyActionOptions;
+  /** The topic whose `action` method made it. */
+  readonly topic?: TopicDefinition;
+  /** Carries types. It has no value. */
+  readonly "~types"?: { input: Input; result: Result };
+}
+
+/** What `defineTopic` takes, besides its schemas. */
+export interface TopicBehaviour<T, C, Info> {
+  /** Keeps the last `size` events, for at most `ttl` milliseconds, for subscribers that return. */
+  history?: { size: number; ttl?: number };
+  /** Tells subscribers about each other. It returns what they may know of this one. */
+  presence?(c: C): Awaitable<Info>;
+  /** Guards this folder and everything below it. Only `true` lets a connection in. */
+  authorize?(c: C): Awaitable<boolean>;
+  /** Awaited before a subscription is confirmed. If it throws, the subscription fails. */
+  onSubscribe?(c: C): unknown;
+  /** Runs once for each `onSubscribe`, however the subscription ended. */
+  onUnsubscribe?(c: C): unknown;
+  /** Timers that each topic of this folder runs while it has subscribers. */
+  timers?: Record<string, { every: number; run(topic: T): unknown }>;
+  /** Listeners to application events, for each topic of this folder that has subscribers. */
+  on?: { [Name in keyof AppEvents]?: (topic: T, event: AppEvents[Name]) => unknown };
+}
+
+/** A topic as the runtime sees it. */
+export type AnyTopicOptions =
+  & TopicBehaviour<Topic, Context, unknown>
+  & { params?: StandardSchemaV1; events?: EventSchemas };
+
+/** The default export of a `_topic.ts`. */
+export interface TopicDefinition {
+  readonly kind: "topic";
+  readonly options: AnyTopicOptions;
+}
+
+/** A topic's definition, with what is known of its params, events and members. */
+export interface TypedTopicDefinition<Params, Events, Delivered, Info> extends TopicDefinition {
+  /** Defines an action whose `c.params` and `c.topic` have this topic's types. */
+  action<Result, Input extends OptionalSchema = undefined, Own extends OptionalSchema = undefined>(
+    options: ActionOptions<
+      Input,
+      Own,
+      Context<OutputOf<Input, unknown>, Params & OutputOf<Own, unknown>, Topic<Events, Params>>,
+      Result
+    >,
+  ): ActionDefinition<InputOf<Input, unknown>, Result>;
+  /** Carries types. It has no value. */
+  readonly "~types"?: { topic: Topic<Events, Params>; events: Delivered; info: Info };
+}
+
+/** Route files by their path below `topics/`, as `scanTopics` gives them. */
+export type Routes = Readonly<
+  Record<string, ActionDefinition | TopicDefinition | Middleware | readonly Middleware[]>
+>;
+
+/** Makes a folder a topic that clients can subscribe to. Export it from `_topic.ts`. */
+export function defineTopic<
+  Params extends OptionalSchema = undefined,
+  Events extends EventSchemas = undefined,
+  Info = undefined,
+>(
+  options:
+    & {
+      /** Validates the params in the topic's name. It must be synchronous. */
+      params?: Params;
+      /** The events that may be published, by name. Without it, any may be. */
+      events?: Events;
+    }
+    & TopicBehaviour<
+      Topic<Published<Events>, OutputOf<Params, RawParams>>,
+      Context<
+        unknown,
+        OutputOf<Params, RawParams>,
+        Topic<Published<Events>, OutputOf<Params, RawParams>>
+      >,
+      Info
+    > = {},
+): TypedTopicDefinition<OutputOf<Params, RawParams>, Published<Events>, Received<Events>, Info> {
+  const topic: ReturnType<typeof defineTopic<Params, Events, Info>> = {
+    kind: "topic",
+    options: options as unknown as AnyTopicOptions,
+    action: (action) => ({ kind: "action", options: action as unknown as AnyActionOptions, topic }),
+  };
+  return topic;
+}
+
+/** Defines a message route. Export it from any file under `topics/`. */
+export function defineAction<
+  Result,
+  Input extends OptionalSchema = undefined,
+  Params extends OptionalSchema = undefined,
+>(
+  options: ActionOptions<
+    Input,
+    Params,
+    Context<OutputOf<Input, unknown>, OutputOf<Params, RawParams>>,
+    Result
+  >,
+): ActionDefinition<InputOf<Input, unknown>, Result> {
+  return { kind: "action", options: options as unknown as AnyActionOptions };
+}
+
+/** Gives a middleware its types. Export one, or an array of them, from `_middleware.ts`. */
+export function defineMiddleware(middleware: Middleware): Middleware;
+export function defineMiddleware(middleware: readonly Middleware[]): readonly Middleware[];
+export function defineMiddleware(
+  middleware: Middleware | readonly Middleware[],
+): Middleware | readonly Middleware[] {
+  return middleware;
+}

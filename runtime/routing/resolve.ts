@@ -1,0 +1,197 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { isThenable } from "../awaitable.ts";
+import { RouteError } from "../errors.ts";
+import { validate } from "../validate.ts";
+import type {
+  AnyActionOptions,
+  AnyTopicOptions,
+  Middleware,
+  RawParams,
+  TopicDefinition,
+} from "./definitions.ts";
+import type { ActionFile, RouteFile } from "./route-file.ts";
+import { decodeSegment, isUsableSegment, nameOf, segmentsOf, splitPath } from "./segments.ts";
+import { match, patternOf, type RouteNode, type Stop } from "./tree.ts";
+
+/** A topic's name, and what the route tree says about it. */
+export interface TopicAddress {
+  readonly name: string;
+  readonly params: RawParams;
+  /** Absent when the name has no `_topic.ts`. Only the server can subscribe a connection then. */
+  readonly definition: TopicDefinition | undefined;
+  readonly options: AnyTopicOptions;
+  /** The topics, this one included, whose `authorize` covers it. Outermost first. */
+  readonly guards: readonly TopicAddress[];
+}
+
+/** Something that a packet passes on its way in. */
+export type Step =
+  | { readonly guard: TopicAddress }
+  /** `params` is given when the middleware's folder names them differently from the route's. */
+  | { readonly guard?: undefined; readonly middleware: Middleware; readonly params?: RawParams };
+
+/** Where a packet's route leads: to an action, to a built-in verb, or to a refusal. */
+export interface Destination {
+  readonly route: string;
+  readonly params: RawParams;
+  readonly topic: TopicAddress | undefined;
+  readonly steps: readonly Step[];
+  readonly action?: AnyActionOptions;
+  readonly verb?: string;
+  readonly refusal?: RouteError;
+}
+
+const NO_PARAMS: RawParams = Object.freeze({});
+
+export function resolveRoute(root: RouteNode, route: string): Destination {
+  const spelled = splitPath(route);
+  const verb = spelled.at(-1)?.startsWith("$") ? spelled.pop() : undefined;
+  const segments = spelled.map(decodeSegment);
+  const name = nameOf(segments);
+  const canonical = verb ? `${name === "/" ? "" : name}/${verb}` : name;
+  try {
+    if (segments.every(isUsableSegment)) {
+      const { found, trail } = match(root, segments, verb ? "topic" : "action");
+      if (verb) return toVerb(canonical, verb, new Path(segments, trail), found);
+      if (found) return toAction(canonical, new Path(segments, trail));
+    }
+    throw notFound(canonical);
+  } catch (error) {
+    if (!(error instanceof RouteError)) throw error;
+    return { route: canonical, params: NO_PARAMS, topic: undefined, steps: [], refusal: error };
+  }
+}
+
+export function resolveTopic(root: RouteNode, name: string): TopicAddress {
+  const segments = segmentsOf(name);
+  if (!segments.every(isUsableSegment)) {
+    throw new RouteError("not_found", `${JSON.stringify(name)} cannot be a topic's name.`);
+  }
+  const { found, trail } = match(root, segments, "topic");
+  return new Path(segments, trail).topicAtEnd(found);
+}
+
+export function notFound(route: string): RouteError {
+  return new RouteError("not_found", `No route matches ${route}.`);
+}
+
+function toAction(route: string, path: Path): Destination {
+  const file = path.trail.at(-1)!.node.action!;
+  const { options } = file.definition;
+  const own = [options.middleware ?? []].flat().map((middleware) => ({ middleware }));
+  return {
+    route,
+    params: path.paramsOfAction(file),
+    topic: path.topics.findLast((topic) => topic !== undefined),
+    steps: [...path.steps(file), ...own],
+    action: options,
+  };
+}
+
+function toVerb(route: string, verb: string, path: Path, found: boolean): Destination {
+  const topic = path.topicAtEnd(found);
+  const steps = path.steps(found ? path.trail.at(-1)!.node.topic : undefined);
+  // Leaving needs no permission, and a folder without a topic has nothing to guard.
+  const unguarded = verb === "$unsubscribe" || !found;
+  return {
+    route,
+    params: topic.params,
+    topic,
+    steps: unguarded ? steps.filter((step) => !step.guard) : steps,
+    verb,
+  };
+}
+
+/** A route's way through the tree, with the topics along it. */
+class Path {
+  readonly #segments: readonly string[];
+  readonly trail: readonly Stop[];
+  /** For each stop of the trail, its topic if it has one. */
+  readonly topics: (TopicAddress | undefined)[] = [];
+  #guards: readonly TopicAddress[] = [];
+
+  constructor(segments: readonly string[], trail: readonly Stop[]) {
+    this.#segments = segments;
+    this.trail = trail;
+    for (const { node: { topic: file }, end } of trail) {
+      if (!file) {
+        this.topics.push(undefined);
+        continue;
+      }
+      const { definition } = file;
+      const guards = [...this.#guards];
+      const topic: TopicAddress = {
+        name: nameOf(segments.slice(0, end)),
+        params: this.#params(file, definition.options.params),
+        definition,
+        options: definition.options,
+        guards,
+      };
+      if (definition.options.authorize) guards.push(topic);
+      this.#guards = guards;
+      this.topics.push(topic);
+    }
+  }
+
+  topicAtEnd(found: boolean): TopicAddress {
+    if (found) return this.topics.at(-1)!;
+    const name = nameOf(this.#segments);
+    return { name, params: NO_PARAMS, definition: undefined, options: {}, guards: this.#guards };
+  }
+
+  /** An action's params, as its topic's schema and then its own have made them. */
+  paramsOfAction(file: ActionFile): RawParams {
+    const { topic: maker, options } = file.definition;
+    const inherited = this.trail.flatMap(({ node: { topic } }, index) =>
+      topic && (topic.definition === maker || isWithin(file, topic)) ? [this.topics[index]!] : []
+    );
+    const params = Object.assign(this.#raw(file), ...inherited.map((topic) => topic.params));
+    return Object.freeze({
+      ...params,
+      ...(options.params && check(options.params, this.#raw(file), file)),
+    });
+  }
+
+  /** Each folder's middleware and then its guard, outermost first. */
+  steps(target: RouteFile | undefined): Step[] {
+    return this.trail.flatMap(({ node }, index): Step[] => {
+      const steps = node.middleware.flatMap((file) => {
+        const params = target && isWithin(target, file)
+          ? undefined
+          : Object.freeze(this.#raw(file));
+        return file.middleware.map((middleware) => ({ middleware, params }));
+      });
+      const topic = this.topics[index];
+      return topic?.options.authorize ? [...steps, { guard: topic }] : steps;
+    });
+  }
+
+  #params(file: RouteFile, schema: StandardSchemaV1 | undefined): RawParams {
+    const raw = this.#raw(file);
+    return Object.freeze(schema ? { ...raw, ...check(schema, raw, file) } : raw);
+  }
+
+  #raw({ parts }: RouteFile): Record<string, string> {
+    const params: Record<string, string> = {};
+    parts.forEach(({ kind, name }, index) => {
+      if (kind === "static") return;
+      const [before, at] = [this.trail[index]!, this.trail[index + 1]!];
+      params[name] = this.#segments.slice(before.end, at.end).join("/");
+    });
+    return params;
+  }
+}
+
+/** Whether a file lies in the other's folder, and not just in a sibling with other param names. */
+function isWithin(file: RouteFile, folder: RouteFile): boolean {
+  return folder.parts.every(({ name }, index) => file.parts[index]?.name === name);
+}
+
+function check(schema: StandardSchemaV1, raw: RawParams, file: RouteFile): RawParams {
+  const params = validate(schema, raw, `params for ${patternOf(file)}`);
+  if (!isThenable(params)) return params as RawParams;
+  params.then(undefined, () => {});
+  throw new Error(
+    `${file.file}: params must be a synchronous schema. Do slow checks in authorize.`,
+  );
+}

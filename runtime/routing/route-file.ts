@@ -1,0 +1,125 @@
+import * as v from "valibot";
+import { SetupError } from "../errors.ts";
+import {
+  aFunction,
+  checkShape,
+  knownKeys,
+  LONGEST_DELAY,
+  middlewareList,
+  wholeNumber,
+} from "../shape.ts";
+import type { ActionDefinition, Middleware, TopicDefinition } from "./definitions.ts";
+import { isUsableSegment } from "./segments.ts";
+
+/** One folder or file name in a route file's path. */
+export interface Part {
+  readonly kind: "static" | "param" | "rest";
+  readonly name: string;
+}
+
+interface Placed {
+  /** How errors name it. */
+  readonly file: string;
+  readonly parts: readonly Part[];
+}
+
+export interface ActionFile extends Placed {
+  readonly kind: "action";
+  readonly definition: ActionDefinition;
+}
+
+export interface TopicFile extends Placed {
+  readonly kind: "topic";
+  readonly definition: TopicDefinition;
+}
+
+export interface MiddlewareFile extends Placed {
+  readonly kind: "middleware";
+  readonly middleware: readonly Middleware[];
+}
+
+export type RouteFile = ActionFile | TopicFile | MiddlewareFile;
+
+const schema = v.custom(
+  (value) => typeof Object(value)["~standard"]?.validate === "function",
+  "must be a Standard Schema, such as one from Valibot",
+);
+
+function byName<Entry extends v.GenericSchema>(entry: Entry): v.GenericSchema {
+  return v.optional(v.record(v.string(), entry, "must be an object"));
+}
+
+const actionOptions = knownKeys({
+  input: v.optional(schema),
+  params: v.optional(schema),
+  middleware: v.optional(middlewareList),
+  concurrent: v.optional(v.boolean("must be true or false")),
+  handle: aFunction,
+});
+
+const topicOptions = knownKeys({
+  params: v.optional(schema),
+  events: byName(schema),
+  history: v.optional(knownKeys({ size: wholeNumber(1), ttl: v.optional(wholeNumber(1)) })),
+  presence: v.optional(aFunction),
+  authorize: v.optional(aFunction),
+  onSubscribe: v.optional(aFunction),
+  onUnsubscribe: v.optional(aFunction),
+  timers: byName(knownKeys({ every: wholeNumber(1, LONGEST_DELAY), run: aFunction })),
+  on: byName(aFunction),
+});
+
+/** Whether a file or folder name takes part in routing. */
+export function isRouteName(name: string, kind: "file" | "folder"): boolean {
+  if (kind === "folder") return !/^[_.]/.test(name);
+  if (/^_(topic|middleware)\.[jt]s$/.test(name)) return true;
+  return /^[^_.].*\.[jt]s$/s.test(name) && !/([._](test|spec)\.[jt]s|\.d\.ts)$/.test(name);
+}
+
+/** Works out what a file is from its path, and checks that it exports what such a file must. */
+export function readRouteFile(path: string, exported: unknown, file: string): RouteFile {
+  const names = path.replace(/\.[jt]s$/, "").split(/[\\/]/).filter((n) => n !== "" && n !== ".");
+  const base = names.at(-1);
+  const kind = base === "_topic" ? "topic" : base === "_middleware" ? "middleware" : "action";
+  const parts = partsOf(kind === "action" ? names : names.slice(0, -1), file);
+
+  if (kind === "middleware") {
+    if (!v.is(middlewareList, exported)) {
+      throw new SetupError(`${file} must export default defineMiddleware(…), or an array of them.`);
+    }
+    return { kind, file, parts, middleware: [exported as Middleware].flat() };
+  }
+  const definition = exported as ActionDefinition | TopicDefinition | undefined;
+  if (definition?.kind !== kind) {
+    throw new SetupError(
+      kind === "topic"
+        ? `${file} must export default defineTopic(…).`
+        : `${file} must export default defineAction(…) or topic.action(…). ` +
+          `If it is not a route, start its name with "_".`,
+    );
+  }
+  checkShape<unknown>(kind === "topic" ? topicOptions : actionOptions, definition.options, file);
+  return { kind, file, parts, definition } as RouteFile;
+}
+
+function partsOf(names: readonly string[], file: string): Part[] {
+  const parts = names.map((name): Part => {
+    const [, dots, param] = /^\[(\.\.\.)?([^[\].]+)\]$/.exec(name) ?? [];
+    if (param === undefined && /[[\]]/.test(name)) {
+      throw new SetupError(`${file}: write a param as the whole name, [name] or [...name].`);
+    }
+    if (!isUsableSegment(param ?? name)) {
+      throw new SetupError(`${file}: no route may contain ${param ?? name}. Rename it.`);
+    }
+    return param === undefined
+      ? { kind: "static", name }
+      : { kind: dots ? "rest" : "param", name: param };
+  });
+  const params = parts.filter((part) => part.kind !== "static").map((part) => part.name);
+  const repeated = params.find((name, index) => params.indexOf(name) !== index);
+  if (repeated) throw new SetupError(`${file} has two params named ${repeated}. Rename one.`);
+  if (parts.filter((part) => part.kind === "rest").length > 1) {
+    throw new SetupError(`${file} has two [...rest] params, and a route can have only one.`);
+  }
+  return parts;
+}

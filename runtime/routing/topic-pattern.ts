@@ -1,0 +1,29 @@
+import { decodeSegment, encodeSegment, splitPath } from "./segments.ts";
+
+/** Makes a test for topic names, in which `*` is one segment and `**` is any number. */
+export function compilePattern(pattern: string): (name: string) => boolean {
+  // `%2A` is a plain star, so wildcards are told apart before decoding.
+  const steps = splitPath(pattern).map((part) =>
+    part === "*" ? 1 : part === "**" ? Infinity : encodeSegment(decodeSegment(part))
+  );
+  return (name) => {
+    const segments = splitPath(name);
+    let step = 0;
+    let lastOpen = -1;
+    let resumeAt = 0;
+    for (let at = 0; at < segments.length;) {
+      if (steps[step] === Infinity) {
+        lastOpen = step++;
+        resumeAt = at;
+      } else if (steps[step] === 1 || steps[step] === segments[at]) {
+        step++;
+        at++;
+      } else if (lastOpen >= 0) {
+        step = lastOpen + 1;
+        at = ++resumeAt;
+      } else return false;
+    }
+    while (steps[step] === Infinity) step++;
+    return step === steps.length;
+  };
+}

@@ -1,0 +1,101 @@
+import { SetupError } from "../errors.ts";
+import type { ActionFile, MiddlewareFile, Part, RouteFile, TopicFile } from "./route-file.ts";
+import { encodeSegment } from "./segments.ts";
+
+/** One place in the route tree. Sibling `[a]` and `[b]` folders are the same place. */
+export interface RouteNode {
+  readonly statics: Map<string, RouteNode>;
+  param?: RouteNode;
+  rest?: RouteNode;
+  action?: ActionFile;
+  topic?: TopicFile;
+  readonly middleware: MiddlewareFile[];
+}
+
+/** A node that a route passed, and how many of its segments were used up by then. */
+export interface Stop {
+  readonly node: RouteNode;
+  readonly end: number;
+}
+
+export interface Match {
+  readonly found: boolean;
+  /** From the root on. Without a find, it ends at the innermost folder that could not be left. */
+  readonly trail: readonly Stop[];
+}
+
+export function buildTree(files: readonly RouteFile[]): RouteNode {
+  const root = newNode();
+  for (const file of files) {
+    const node = file.parts.reduce(childOf, root);
+    if (file.kind === "middleware") {
+      const twin = node.middleware.find((other) => patternOf(other) === patternOf(file));
+      if (twin && sameButForExtension(twin.file, file.file)) throw clash(twin, file);
+      node.middleware.push(file);
+    } else if (node[file.kind]) throw clash(node[file.kind]!, file);
+    else if (file.kind === "topic") node.topic = file;
+    else node.action = file;
+  }
+  return root;
+}
+
+/** Finds the action or topic at `segments`: static first, then `[param]`, then `[...rest]`. */
+export function match(
+  root: RouteNode,
+  segments: readonly string[],
+  wanted: "action" | "topic",
+): Match {
+  const trail: Stop[] = [];
+
+  function enter(
+    node: RouteNode | undefined,
+    first: number,
+    last: number,
+  ): "found" | "stuck" | void {
+    if (!node) return;
+    for (let end = first; end <= last; end++) {
+      trail.push({ node, end });
+      const outcome = end === segments.length ? node[wanted] && "found" : descend(node, end);
+      if (outcome) return outcome;
+      if (end === last && (node.topic || node.middleware.length > 0)) return "stuck";
+      trail.pop();
+    }
+  }
+
+  function descend(node: RouteNode, at: number): "found" | "stuck" | void {
+    return enter(node.statics.get(segments[at]!), at + 1, at + 1) ||
+      enter(node.param, at + 1, at + 1) ||
+      enter(node.rest, at + 1, segments.length);
+  }
+
+  return { found: enter(root, 0, 0) === "found", trail };
+}
+
+/** A file's route as people write it, such as `/room/:roomId/join`. */
+export function patternOf({ parts }: { parts: readonly Part[] }): string {
+  return spell(parts, ({ kind, name }) => (kind === "rest" ? "*" : ":") + name);
+}
+
+function spell(parts: readonly Part[], param: (part: Part) => string): string {
+  const spelled = parts.map((p) => p.kind === "static" ? encodeSegment(p.name) : param(p));
+  return "/" + spelled.join("/");
+}
+
+function newNode(): RouteNode {
+  return { statics: new Map(), middleware: [] };
+}
+
+function childOf(node: RouteNode, { kind, name }: Part): RouteNode {
+  if (kind !== "static") return node[kind] ??= newNode();
+  if (!node.statics.has(name)) node.statics.set(name, newNode());
+  return node.statics.get(name)!;
+}
+
+function sameButForExtension(a: string, b: string): boolean {
+  return a !== b && a.slice(0, -2) === b.slice(0, -2);
+}
+
+function clash(a: RouteFile, b: RouteFile): SetupError {
+  const route = spell(a.parts, ({ kind }) => kind === "rest" ? "**" : "*");
+  return new SetupError(`${a.file} and ${b.file} both match ${route}. Rename or remove one.`);
+}

@@ -1,0 +1,49 @@
+import { afterAll, afterEach, beforeAll, describe } from "bun:test";
+import { connections } from "./connections.ts";
+import { dispatch } from "./dispatch.ts";
+import { faults } from "./faults.ts";
+import { limitsSuite } from "./limits.ts";
+import { plugins } from "./plugins.ts";
+import { protocol } from "./protocol.ts";
+import { routing } from "./routing.ts";
+import { timers } from "./timers.ts";
+import { topics } from "./topics.ts";
+
+const AREAS = {
+  protocol,
+  routing,
+  dispatch,
+  topics,
+  connections,
+  timers,
+  plugins,
+  faults,
+  limits: limitsSuite,
+};
+
+/** Everything that a client can observe. `start(env)` gives a server that runs the fixture. */
+export function behaviour(platform, start) {
+  describe(platform, () => {
+    let shared;
+    const own = [];
+    beforeAll(async () => shared = await start());
+    afterEach(async () => {
+      shared.dropPeers();
+      await Promise.all(own.splice(0).map((server) => server.stop()));
+    });
+    afterAll(() => shared.stop());
+
+    const target = {
+      platform,
+      server: () => shared,
+      connect: (path, options) => shared.connect(path, options),
+      watch: () => shared.watch(),
+      /** A server for one test, with other settings. */
+      async start(env) {
+        own.push(await start(env));
+        return own.at(-1);
+      },
+    };
+    for (const [name, area] of Object.entries(AREAS)) describe(name, () => area(target));
+  });
+}

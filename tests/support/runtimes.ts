@@ -1,0 +1,136 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import process from "node:process";
+import { Peer } from "./peer.ts";
+import { unique, until } from "./wait.ts";
+
+export const ROOT = join(import.meta.dir, "../..");
+export const CLI = join(ROOT, "cli/main.ts");
+export const FIXTURE = join(ROOT, "tests/fixtures/app");
+
+const COMMANDS = {
+  bun: [process.execPath, "--no-env-file"],
+  deno: [
+    join(ROOT, "node_modules/deno/deno"),
+    ...["run", "-A", "--node-modules-dir=manual", "--config", join(ROOT, "deno.json")],
+  ],
+};
+
+export const RUNTIMES = Object.keys(COMMANDS);
+
+const children = new Set();
+const folders = [];
+
+/** Ends every process, and removes every folder, that is left. */
+export function cleanUp() {
+  for (const child of children) child.kill("SIGKILL");
+  for (const folder of folders.splice(0)) rmSync(folder, { recursive: true, force: true });
+}
+
+/** A folder of the given files. It lies inside the package, so that they can import it by name. */
+export function project(files = {}) {
+  mkdirSync(join(ROOT, "tests/tmp"), { recursive: true });
+  const folder = mkdtempSync(join(ROOT, "tests/tmp/project-"));
+  folders.push(folder);
+  for (const [path, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, path)), { recursive: true });
+    writeFileSync(join(folder, path), content);
+  }
+  return folder;
+}
+
+/** A running program, and what it has printed. */
+export class Program {
+  stdout = "";
+  stderr = "";
+
+  constructor(command, { env = {}, cwd = ROOT } = {}) {
+    const inherited = Object.entries(process.env)
+      .filter(([name]) => !/^(TOPICWIRE_|PORT$|HOST$|FORCE_COLOR$)/.test(name));
+    this.child = Bun.spawn(command, {
+      cwd,
+      env: { ...Object.fromEntries(inherited), NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1", ...env },
+      stdin: "pipe",
+      stdout: "pipe",
+      stderr: "pipe",
+    });
+    children.add(this.child);
+    const read = async (name) => {
+      for await (const text of this.child[name].pipeThrough(new TextDecoderStream())) {
+        this[name] += text;
+      }
+    };
+    /** Resolves to the exit code. */
+    this.exited = Promise.all([this.child.exited, read("stdout"), read("stderr")]).then(
+      ([code]) => {
+        children.delete(this.child);
+        return code;
+      },
+    );
+  }
+
+  stop(signal = "SIGTERM") {
+    this.child.kill(signal);
+    return this.exited;
+  }
+}
+
+export function run(runtime, args, options) {
+  return new Program([...COMMANDS[runtime], ...args], options);
+}
+
+/** A server under test, and the peers that have connected to it. */
+export class TestServer {
+  #peers = [];
+
+  constructor(program, url) {
+    this.program = program;
+    this.url = url;
+  }
+
+  connect(path = "/", options) {
+    const peer = new Peer();
+    this.#peers.push(peer);
+    return peer.open(this.url + path, options);
+  }
+
+  /** Gives a new tag, and a peer that is sent what the fixture notes under that tag. */
+  async watch() {
+    const tag = unique();
+    const watcher = await this.connect();
+    await watcher.call(`/notes/${tag}/$subscribe`);
+    return { tag, watcher };
+  }
+
+  dropPeers() {
+    for (const peer of this.#peers.splice(0)) peer.socket.cut();
+  }
+
+  stop(signal = "SIGKILL") {
+    this.dropPeers();
+    return this.program.stop(signal);
+  }
+}
+
+/** Waits until a program has printed its URL. */
+export async function listening(program) {
+  const [url] = await until(() => {
+    if (program.child.exitCode !== null) throw new Error(`The server exited:\n${program.stderr}`);
+    return /https?:\/\/[^\s/]+:\d+/.exec(program.stdout);
+  }, () => `the server to listen:\n${program.stderr}`);
+  return new TestServer(program, url);
+}
+
+export function start(runtime, { dir = FIXTURE, args = [], env, port = 0 } = {}) {
+  return listening(run(runtime, [CLI, "serve", dir, "--port", String(port), ...args], { env }));
+}
+
+/** The environment that sets these limits. */
+export function limits(values) {
+  return Object.fromEntries(
+    Object.entries(values).map(([key, value]) => [
+      `TOPICWIRE_LIMITS_${key.replace(/[A-Z]/g, "_$&").toUpperCase()}`,
+      String(value),
+    ]),
+  );
+}

@@ -1,0 +1,19 @@
+const PATIENCE = 15_000;
+
+/** Gives `check`'s first truthy result. */
+export async function until(check, what = String(check), patience = PATIENCE) {
+  for (const deadline = Date.now() + patience; Date.now() < deadline;) {
+    const result = await check();
+    if (result) return result;
+    await Bun.sleep(5);
+  }
+  throw new Error(`Gave up waiting for ${typeof what === "function" ? what() : what}`);
+}
+
+export function unique() {
+  return crypto.randomUUID().slice(0, 13);
+}
+
+export function range(length) {
+  return Array.from({ length }, (_, index) => index);
+}

@@ -1,0 +1,42 @@
+import { expect, test } from "bun:test";
+import { readFileSync } from "node:fs";
+import { posix } from "node:path";
+import { ROOT } from "../support/runtimes.ts";
+
+const metadata = JSON.parse(readFileSync(`${ROOT}/package.json`, "utf8"));
+const ENTRIES = Object.values(metadata.exports).map((entry) => posix.normalize(entry.bun ?? entry));
+const WEB_LIBRARIES = /^(hono|valibot|yaml|@standard-schema\/spec|@logtape\/logtape)(\/|$)/;
+const MAY_LEAVE_THE_WEB = /^runtime\/(platforms\/|routing\/scan\.ts)/;
+
+/** What is wrong with a source file, by the rules of docs/architecture.md. */
+function violations(file, source) {
+  const code = source.replace(/\/\*[\s\S]*?\*\/|^\s*\/\/.*/gm, "");
+  const [part] = file.split("/");
+  const webOnly = part === "runtime" && !MAY_LEAVE_THE_WEB.test(file);
+  const found = webOnly ? code.match(/(?<![\w/])(Bun|Deno|process|Buffer)\.\w+/g) ?? [] : [];
+  for (const [, name] of code.matchAll(/(?:\bfrom |^import |\bimport\()"([^"]+)"/gm)) {
+    const target = posix.join(posix.dirname(file), name);
+    const allowed = !name.startsWith(".")
+      ? !webOnly || WEB_LIBRARIES.test(name)
+      : target.startsWith(`${part}/`) || target === "package.json" ||
+        (part !== "runtime" && ENTRIES.includes(target));
+    if (!allowed) found.push(name);
+  }
+  return found.map((what) => `${file}: ${what}`);
+}
+
+test("the runtime keeps to Web APIs and to itself, and the rest use only public entries", () => {
+  const files = [...new Bun.Glob("{runtime,cli,plugins,middleware,client}/**/*.ts").scanSync(ROOT)];
+  expect(files.length).toBeGreaterThan(50);
+  expect(files.flatMap((file) => violations(file, readFileSync(`${ROOT}/${file}`, "utf8"))))
+    .toEqual([]);
+});
+
+test.each([
+  ["runtime/app/a.ts", `import fs from "node:fs";`],
+  ["runtime/app/a.ts", `Bun.file("a");`],
+  ["runtime/platforms/a.ts", `await import("../../plugins/a.ts");`],
+  ["cli/a.ts", `import type { Core } from "../runtime/app/core.ts";`],
+])("the rules catch %s: %s", (file, source) => {
+  expect(violations(file, source)).toHaveLength(1);
+});

@@ -1,0 +1,3 @@
+import { defineAction } from "topicwire";
+
+export default defineAction({ handle: (c) => c.msg });
