@@ -12,7 +12,7 @@ const COMMANDS = {
   bun: [process.execPath, "--no-env-file"],
   deno: [
     join(ROOT, "node_modules/deno/deno"),
-    ...["run", "-A", "--node-modules-dir=manual", "--config", join(ROOT, "deno.json")],
+    ...["run", "-A", "--config", join(ROOT, "deno.json")],
   ],
 };
 
