@@ -1,4 +1,4 @@
 import { defineApp } from "topicwire";
 import { pages } from "./public/pages.ts";
 
-export default defineApp({ plugins: [pages] });
+export default defineApp({ store: "sqlite:data/demo.db", plugins: [pages] });

@@ -5,7 +5,7 @@
  */
 
 export type { App, AppMembers } from "./runtime/app/app.ts";
-export { type AppOptions, createApp, defineApp } from "./runtime/app/create-app.ts";
+export { type AppOptions, defineApp } from "./runtime/app/assemble.ts";
 export type { AppEvents } from "./runtime/app/events.ts";
 export { definePlugin, type Plugin } from "./runtime/app/plugins.ts";
 export type {
@@ -17,6 +17,7 @@ export type {
 } from "./runtime/connections/connection.ts";
 export type { Context, ContextMembers } from "./runtime/dispatch/context.ts";
 export { RouteError } from "./runtime/errors.ts";
+export { createApp } from "./runtime/platforms/create-app.ts";
 export { loadApp } from "./runtime/platforms/load-app.ts";
 export { serve, type Server } from "./runtime/platforms/serve.ts";
 export type { Topic, TopicMembers } from "./runtime/pubsub/topic.ts";
@@ -30,3 +31,4 @@ export {
   type TypedTopicDefinition as TopicDefinition,
 } from "./runtime/routing/definitions.ts";
 export { scanTopics } from "./runtime/routing/scan.ts";
+export type { Store } from "./runtime/stores/store.ts";

@@ -1,6 +1,12 @@
 import type { ArgsDef } from "citty";
 import { UsageError } from "./failure.ts";
 
+export const dir = {
+  type: "positional",
+  description: "The folder that holds topics/",
+  default: ".",
+} as const;
+
 /** citty lets unknown flags and extra words pass, and a misspelled flag must not. */
 export function rejectUnknown(known: ArgsDef, args: { _: string[] }): void {
   const names = Object.keys(known);

@@ -1,12 +1,14 @@
 import process from "node:process";
 import { type CommandDef, defineCommand, runCommand, showUsage } from "citty";
 import metadata from "../package.json" with { type: "json" };
+import { buildCommand } from "./build.ts";
 import { explain, UsageError } from "./failure.ts";
 import { serveCommand } from "./serve.ts";
 
 const commands: Record<string, CommandDef> = {
   dev: serveCommand("dev", "Run the application while you work on it"),
   serve: serveCommand("serve", "Run the application in production"),
+  build: buildCommand,
 };
 
 const topicwire = defineCommand({

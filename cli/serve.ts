@@ -1,13 +1,13 @@
 import { type ArgsDef, type CommandDef, defineCommand } from "citty";
 import { type App, loadApp, serve } from "../mod.ts";
-import { rejectUnknown } from "./arguments.ts";
+import { dir, rejectUnknown } from "./arguments.ts";
 import { UsageError } from "./failure.ts";
 
 const args = {
-  dir: { type: "positional", description: "The folder that holds topics/", default: "." },
+  dir,
   port: { type: "string", description: "The port; 0 picks a free one (default: 7654)" },
   host: { type: "string", description: "The address to listen on (default: 127.0.0.1)" },
-  store: { type: "string", description: "Where data is kept (default: memory)" },
+  store: { type: "string", description: "memory (the default), or sqlite:PATH" },
   engine: { type: "string", description: "What ties processes together (default: local)" },
   "tls-cert": { type: "string", valueHint: "file", description: "A certificate, in PEM" },
   "tls-key": { type: "string", valueHint: "file", description: "Its private key, in PEM" },

@@ -4,6 +4,7 @@ import { definePlugin } from "topicwire";
 const FILES = {
   "/": ["room.html", "text/html"],
   "/room.js": ["room.js", "text/javascript"],
+  "/topicwire.js": ["../client/topicwire.min.js", "text/javascript"],
   "/room.css": ["room.css", "text/css"],
 } as const;
 

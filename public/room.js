@@ -1,31 +1,53 @@
 const $ = (id) => document.getElementById(id);
-const room = new URLSearchParams(location.search).get("room") || "lobby";
-const route = `/room/${encodeURIComponent(room)}`;
-const socket = new WebSocket(location.origin.replace("http", "ws"));
-let me;
-
-$("room").textContent = room;
-socket.onopen = () => socket.send(JSON.stringify({ route: `${route}/join` }));
-socket.onclose = () => $("status").textContent = "Disconnected. Reload the page.";
-socket.onmessage = ({ data }) => {
-  const frame = JSON.parse(data);
-  if (frame.type === "welcome") me = frame.connection;
-  if (frame.type === "subscribed") $("status").textContent = "Connected";
-  if (frame.type === "error") $("status").textContent = frame.error.message;
-  if (frame.type === "event") show(frame.msg);
+const params = { roomId: new URLSearchParams(location.search).get("room") || "lobby" };
+const client = Topicwire.connect("/");
+const room = client.subscribe("/room/:roomId", { params });
+const mine = new Set();
+const STATUS = {
+  connecting: "Connecting…",
+  open: "Connected",
+  reconnecting: "Reconnecting…",
+  closed: "Disconnected",
 };
+
+$("room").textContent = params.roomId;
+
+client.state.subscribe(({ status, connection }) => {
+  $("status").textContent = STATUS[status];
+  mine.add(connection);
+});
+
+room.on("message", show);
+room.onGap(loadHistory);
+room.ready.then(loadHistory).catch(complain);
 
 $("form").onsubmit = (event) => {
   event.preventDefault();
-  socket.send(JSON.stringify({ route: `${route}/publish`, msg: $("text").value }));
+  // With retry, a message that is typed offline, or cut off on its way, arrives once.
+  const options = { params, retry: true, timeout: Infinity };
+  client.call("/room/:roomId/publish", $("text").value, options).catch(complain);
   $("text").value = "";
 };
 
-function show({ from, text }) {
+async function loadHistory() {
+  $("messages").replaceChildren();
+  const events = await room.history({ before: room.position.offset + 1 });
+  $("messages").prepend(...events.map(({ msg }) => itemFor(msg)));
+  $("messages").lastChild?.scrollIntoView();
+}
+
+function show(msg) {
+  $("messages").appendChild(itemFor(msg)).scrollIntoView();
+}
+
+function itemFor({ from, text }) {
   const item = document.createElement("li");
   const name = document.createElement("b");
-  name.textContent = from === me ? "you" : from.slice(0, 6);
+  name.textContent = mine.has(from) ? "you" : from.slice(0, 6);
   item.append(name, text);
-  $("messages").append(item);
-  item.scrollIntoView();
+  return item;
+}
+
+function complain(error) {
+  $("status").textContent = error.message;
 }

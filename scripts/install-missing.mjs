@@ -1,27 +1,31 @@
-// Runs `npm ci` unless node_modules already holds what package-lock.json asks for.
+// Runs `npm ci` in each given folder, unless its node_modules already holds what its lock asks for.
 import { spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import process from "node:process";
-
-const root = new URL("..", import.meta.url);
 
 function read(path) {
   try {
-    return JSON.parse(readFileSync(new URL(path, root), "utf8"));
+    return JSON.parse(readFileSync(path, "utf8"));
   } catch {
     return undefined;
   }
 }
 
-const current = Object.entries(read("package-lock.json").packages).every(([path, wanted]) =>
-  path === "" || wanted.optional || read(`${path}/package.json`)?.version === wanted.version
-);
+function isInstalled(folder) {
+  const { "": own, ...packages } = read(join(folder, "package-lock.json")).packages;
+  const current = Object.entries(packages).every(([path, wanted]) =>
+    wanted.optional || read(join(folder, path, "package.json"))?.version === wanted.version
+  );
+  // Runtimes come by install scripts, which other installers skip.
+  const runtimes = ["bun", "deno", "node"].filter((name) => own.devDependencies[name]);
+  return current && runtimes.every((name) => {
+    const command = `${join(folder, "node_modules", ".bin", name)} --version`;
+    return spawnSync(command, { shell: true, stdio: "ignore" }).status === 0;
+  });
+}
 
-// Both runtimes come by install scripts, which other installers skip.
-const runs = (name) =>
-  spawnSync(`${name} --version`, { cwd: root, shell: true, stdio: "ignore" }).status === 0;
-
-if (!current || !runs("bun") || !runs("deno")) {
-  const options = { cwd: root, shell: true, stdio: "inherit" };
-  process.exit(spawnSync("npm ci --include=dev", options).status ?? 1);
+for (const cwd of process.argv.slice(2).filter((folder) => !isInstalled(folder))) {
+  const { status } = spawnSync("npm ci --include=dev", { cwd, shell: true, stdio: "inherit" });
+  if (status !== 0) process.exit(status ?? 1);
 }

@@ -1,4 +1,10 @@
 import { behaviour } from "./behaviour/suite.ts";
-import { start } from "./support/runtimes.ts";
+import { project, start } from "./support/runtimes.ts";
 
 behaviour("bun", (env) => start("bun", { env }));
+
+behaviour(
+  "bun with SQLite",
+  (env) => start("bun", { env, args: ["--store", `sqlite:${project()}/store.db`] }),
+  { areas: ["history", "keys"] },
+);

@@ -74,7 +74,7 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     }],
     ["The variable PORT: port must be a whole number from 0 to 65535", { env: { PORT: "http" } }],
     ["TOPICWIRE_LIMITS_PACKETS is not a setting", { env: { TOPICWIRE_LIMITS_PACKETS: "1" } }],
-    ["port must be a whole number", { args: ["--port", "70000"] }],
+    ["--port: port must be a whole number", { args: ["--port", "70000"] }],
     ["There is no flag --prot", { args: ["--prot", "1"] }],
     ["Unexpected argument", { args: ["extra"] }],
     ["tls.cert cannot be read", { args: ["--tls-cert", "no.pem", "--tls-key", "no.pem"] }],

@@ -1,4 +1,10 @@
 import { behaviour } from "./behaviour/suite.ts";
-import { start } from "./support/runtimes.ts";
+import { project, start } from "./support/runtimes.ts";
 
 behaviour("deno", (env) => start("deno", { env }));
+
+behaviour(
+  "deno with SQLite",
+  (env) => start("deno", { env, args: ["--store", `sqlite:${project()}/store.db`] }),
+  { areas: ["history", "keys"] },
+);

@@ -3,12 +3,13 @@ import type { Connection, ConnectionMembers } from "../connections/connection.ts
 import { type ConnectionSet, connectionSet } from "../connections/connection-set.ts";
 import type { ConnectHook } from "../connections/gate.ts";
 import type { ConnectionFilter } from "../connections/registry.ts";
-import type { Context, ContextMembers } from "../dispatch/context.ts";
+import type { Cause, Context, ContextMembers } from "../dispatch/context.ts";
 import type { Timers } from "../pubsub/timers.ts";
 import type { Topic, TopicMembers } from "../pubsub/topic.ts";
 import { type TopicSet, topicSet } from "../pubsub/topic-set.ts";
 import type { Middleware, Routes } from "../routing/definitions.ts";
 import type { RouteInfo } from "../routing/router.ts";
+import type { Store } from "../stores/store.ts";
 import type { Core } from "./core.ts";
 import type { AppEvents, LifecycleEvents } from "./events.ts";
 import type { Extensible } from "./extensions.ts";
@@ -32,6 +33,8 @@ export interface App extends AppMembers {
   readonly http: Hono;
   /** Answers an HTTP request or an upgrade. Give it to Hono's `mount`. */
   readonly fetch: (request: Request, env?: object) => Promise<Response>;
+  /** Keys and logs, in the configured store. */
+  readonly store: Store;
   /** Timers that run until the application stops. */
   readonly timers: Timers<App>;
   /** The topic of that name. For its types, name its definition: `app.topic<typeof room>(…)`. */
@@ -81,8 +84,10 @@ export const CORE: unique symbol = Symbol.for("topicwire.core");
 export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend"> {
   readonly #core: Core;
   readonly #scope: Scope;
+  readonly #cause: Cause | undefined;
 
-  constructor(core: Core, scope: Scope) {
+  constructor(core: Core, scope: Scope, cause: Cause | undefined) {
+    this.#cause = cause;
     this.#core = core;
     this.#scope = scope;
   }
@@ -99,16 +104,20 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
     return this.#core.http.fetch;
   }
 
+  get store(): Store {
+    return this.#core.storage.app;
+  }
+
   get timers(): Timers<App> {
     return this.#core.timers.of(this.#scope);
   }
 
   topic(name: string): Topic {
-    return this.#core.topic(this.#core.router.topic(name));
+    return this.#core.topic(this.#core.router.topic(name), this.#cause);
   }
 
   topics(pattern: string = "/**"): TopicSet {
-    return topicSet(this.#core, pattern, undefined);
+    return topicSet(this.#core, pattern, this.#cause);
   }
 
   connections(filter?: ConnectionFilter): ConnectionSet {

@@ -1,8 +1,8 @@
 import { Gate } from "../connections/gate.ts";
 import { Flusher } from "../connections/outbox.ts";
 import { Registry } from "../connections/registry.ts";
-import type { Call } from "../dispatch/call.ts";
-import type { Engine } from "../engines/engine.ts";
+import type { Cause } from "../dispatch/context.ts";
+import type { Engine, EngineNode } from "../engines/engine.ts";
 import { LocalEngine } from "../engines/local.ts";
 import { SetupError } from "../errors.ts";
 import { Hub } from "../pubsub/hub.ts";
@@ -12,6 +12,8 @@ import type { Topic } from "../pubsub/topic.ts";
 import type { Middleware, Routes } from "../routing/definitions.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { Router } from "../routing/router.ts";
+import type { DriverOptions, StoreDriver } from "../stores/driver.ts";
+import { Space, Storage } from "../stores/storage.ts";
 import type { App } from "./app.ts";
 import { AppTimers } from "./app-timers.ts";
 import { Emitter } from "./events.ts";
@@ -23,11 +25,17 @@ import { Scope } from "./scope.ts";
 import type { Settings } from "./settings.ts";
 import { type ServedPort, shutDown } from "./shutdown.ts";
 
+/** What the place where an application runs gives it. */
+export interface Host {
+  /** The folder that paths in the settings start from. */
+  readonly dir: string;
+  openStore(setting: string, options: DriverOptions): Promise<StoreDriver>;
+}
+
 /** One application's parts, wired together. */
 export class Core {
   readonly settings: Settings;
-  /** The folder that paths in the settings start from. */
-  readonly dir: string;
+  readonly host: Host;
   readonly events: Emitter = new Emitter();
   readonly extensions: Extensions = new Extensions();
   readonly router: Router = new Router();
@@ -41,7 +49,8 @@ export class Core {
   readonly scope: Scope = new Scope("The application");
   readonly app: App = this.appFor(this.scope);
   readonly timers: AppTimers = new AppTimers(new TimerSet(this.events, this.app, {}));
-  readonly engine: Engine;
+  storage!: Storage;
+  engine!: Engine;
   /** The ports that it is served on. */
   readonly ports: ServedPort[] = [];
   /** Global middleware. The array is replaced, never changed, so a packet sees one version. */
@@ -51,20 +60,33 @@ export class Core {
   #uses: readonly (readonly Middleware[])[] = [];
   #stopped: Promise<void> | undefined;
 
-  constructor(settings: Settings, dir: string) {
-    this.dir = dir;
+  private constructor(settings: Settings, host: Host) {
     this.settings = settings;
-    this.engine = new LocalEngine({
-      deliver: (publication) => this.hub.deliver(publication),
-      operations: operationsOf(this),
+    this.host = host;
+  }
+
+  static async open(settings: Settings, host: Host): Promise<Core> {
+    const core = new Core(settings, host);
+    const { hub, events } = core;
+    const driver = await host.openStore(settings.store, {
+      historyBytes: settings.limits.historyBytes,
+      inUse: (log) => hub.count(log.slice(Space.history.length)) > 0,
     });
+    core.storage = new Storage(driver, events);
+    const node: EngineNode = {
+      deliver: (publication, position) => hub.deliver(publication, position),
+      presence: (topic, member, change) => hub.roster(topic)?.apply(member, change),
+      operations: operationsOf(core),
+    };
+    core.engine = new LocalEngine(node, core.storage, settings.limits.keyBytes);
+    return core;
   }
 
-  appFor(scope: Scope): App {
-    return new this.extensions.App(this, scope);
+  appFor(scope: Scope, cause?: Cause): App {
+    return new this.extensions.App(this, scope, cause);
   }
 
-  topic(address: TopicAddress, cause?: Call): Topic {
+  topic(address: TopicAddress, cause?: Cause): Topic {
     return new this.extensions.Topic(this, address, cause);
   }
 

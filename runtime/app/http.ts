@@ -36,7 +36,11 @@ export class Http {
     return scope.http = hono;
   }
 
-  readonly fetch = async (request: Request, env: object = {}): Promise<Response> => {
+  // Hono's onError is only given instances of Error.
+  readonly fetch = (request: Request, env: object = {}): Promise<Response> =>
+    this.#answer(request, env).catch((error) => this.#fail(error, request));
+
+  async #answer(request: Request, env: object): Promise<Response> {
     let routeCount = 0;
     for (const part of this.#parts.keys()) routeCount += part.routes.length;
     if (this.#combined?.routeCount !== routeCount) {
@@ -45,12 +49,12 @@ export class Http {
     if (!isUpgrade(request)) return await this.#combined.pages.fetch(request, env);
     const response = await this.#combined.upgrades.fetch(request, env);
     if (response.ok && !handshakeOf(env)?.admit) {
-      log.warn("HTTP middleware answered an upgrade to {path}. Add it with get(), not use().", {
+      log.warn("HTTP middleware answered an upgrade to {path}. Add pages with get().", {
         path: new URL(request.url).pathname,
       });
     }
     return response;
-  };
+  }
 
   #set(hono: Hono, notFound: NotFoundHandler | undefined): void {
     this.#parts.set(hono, notFound);
@@ -73,7 +77,7 @@ export class Http {
     const hono = this.#newHono();
     for (const part of this.#parts.keys()) {
       for (const { method, path, handler } of part.routes) {
-        if (method === "ALL" && handler.length > 1) hono.use(path, handler);
+        if (method === "ALL") hono.use(path, handler);
       }
     }
     return hono.get("*", (c) => this.#consent(c));
@@ -89,11 +93,14 @@ export class Http {
   }
 
   #newHono(): Hono {
-    return new Hono().onError((error, c) => {
-      if ("getResponse" in error) return error.getResponse();
-      this.#core.events.report(error, { source: "http", route: c.req.path });
-      return c.text("Internal Server Error", 500);
-    });
+    return new Hono().onError((error, c) =>
+      "getResponse" in error ? error.getResponse() : this.#fail(error, c.req.raw)
+    );
+  }
+
+  #fail(error: unknown, request: Request): Response {
+    this.#core.events.report(error, { source: "http", route: new URL(request.url).pathname });
+    return new Response("Internal Server Error", { status: 500 });
   }
 }
 

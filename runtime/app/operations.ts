@@ -4,6 +4,7 @@ import { errorBody } from "../dispatch/error-body.ts";
 import { RouteError } from "../errors.ts";
 import type { ErrorBody, EventFrame, UnsubscribeReason } from "../protocols/protocol.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
+import type { Member } from "../pubsub/topic.ts";
 import { compilePattern } from "../routing/topic-pattern.ts";
 import type { Core } from "./core.ts";
 
@@ -17,6 +18,7 @@ export interface Operations {
   subscribe(connection: string, topic: string): Promise<{ error?: ErrorBody } | undefined>;
   unsubscribe(connection: string, topic: string, reason: UnsubscribeReason): Promise<void>;
   subscribers(topic: string): number;
+  members(topic: string): Member[];
   closeTopic(topic: string): Promise<void>;
   topics(pattern: string, lingering: boolean): string[];
   emit(name: string, event: unknown): Promise<void>;
@@ -52,9 +54,14 @@ export function operationsOf(core: Core): Operations {
     },
     async unsubscribe(id, topic, reason) {
       const connection = connections.get(id);
-      if (connection) await subscriptions.remove(connection, router.topic(topic), reason);
+      if (!connection) return;
+      if (reason === "forbidden") await subscriptions.revoke(connection, router.topic(topic));
+      else await subscriptions.remove(connection, topic, reason);
     },
     subscribers: (topic) => hub.count(topic),
+    members: (topic) =>
+      hub.roster(topic)?.members() ??
+        hub.subscriptionsTo(topic).map(({ connection: { id, user } }) => ({ id: user?.id ?? id })),
     closeTopic: (topic) => hub.close(topic),
     topics: (pattern, lingering) =>
       hub.addresses(lingering).map(({ name }) => name).filter(compilePattern(pattern)),

@@ -22,6 +22,8 @@ export interface Limits {
   readonly backlogBytes: number;
   /** History kept in memory, all topics together. */
   readonly historyBytes: number;
+  /** What the keyed packets of the last five minutes may take, with their answers. */
+  readonly keyBytes: number;
   readonly connections: number;
   readonly connectionsPerIp: number;
 }
@@ -74,6 +76,7 @@ export const DEFAULTS: Settings = {
     subscriptions: 256,
     backlogBytes: 4 * MIB,
     historyBytes: 256 * MIB,
+    keyBytes: 256 * MIB,
     connections: 100_000,
     connectionsPerIp: 1000,
   },
@@ -101,7 +104,7 @@ const layerShape = knownKeys({
   host: v.optional(text),
   port: count(0, 65_535),
   tls: v.optional(knownKeys({ cert: text, key: text })),
-  store: v.optional(v.pipe(text, v.value("memory", "must be memory"))),
+  store: v.optional(v.pipe(text, v.regex(/^(memory|sqlite:.+)$/, "must be memory or sqlite:PATH"))),
   engine: v.optional(v.pipe(text, v.value("local", "must be local"))),
   heartbeat: count(100, 3_600_000),
   shutdownMs: count(0, LONGEST_DELAY),

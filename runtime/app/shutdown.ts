@@ -51,5 +51,6 @@ export async function shutDown(core: Core): Promise<void> {
   if (served) await waitFor("listeners", core.events.emitAndWait("server.stopped", {}), STEP_MS);
   await waitFor("plugins", core.plugins.removeAll(), STEP_MS);
   await waitFor("the engine", core.engine.close(), STEP_MS);
+  await waitFor("the store", core.storage.close(), STEP_MS);
   core.scope.close();
 }

@@ -1,6 +1,6 @@
 import type { Core } from "../app/core.ts";
 import { log } from "../app/log.ts";
-import { within } from "../awaitable.ts";
+import { hookInTime } from "../dispatch/deadline.ts";
 import { RouteError } from "../errors.ts";
 import type { Admission, Handshake } from "../platforms/platform.ts";
 import { native } from "../protocols/native.ts";
@@ -68,13 +68,9 @@ export class Gate {
   }
 
   async #vet(connection: LiveConnection): Promise<void> {
-    const { events, settings: { limits: { handlerMs } } } = this.#core;
-    const hooks = this.#runHooks(connection);
+    const { events } = this.#core;
     try {
-      if (!await within(handlerMs, hooks)) {
-        throw new Error(`An onConnect hook took longer than the limit handlerMs (${handlerMs}).`);
-      }
-      await hooks;
+      await hookInTime(connection, "onConnect", this.#runHooks(connection));
       if (connection.status === "connecting") connection.open();
     } catch (error) {
       if (!(error instanceof RouteError)) {

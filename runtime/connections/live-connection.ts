@@ -1,5 +1,5 @@
 import type { Core } from "../app/core.ts";
-import { promised, within } from "../awaitable.ts";
+import { within } from "../awaitable.ts";
 import { errorBody } from "../dispatch/error-body.ts";
 import { Inbox } from "../dispatch/inbox.ts";
 import { RouteError } from "../errors.ts";
@@ -121,21 +121,20 @@ export class LiveConnection implements SocketListener {
     this.core.events.emit("message.sent", { event, msg, connection: this.handle });
   }
 
-  authenticate(user: User): Promise<void> {
-    return promised(() => {
-      if (typeof user?.id !== "string" || user.id === "" || !Array.isArray(user.roles)) {
-        throw new TypeError("A user needs an id, which is a string, and roles, which is an array.");
-      }
-      if (this.user && this.user.id !== user.id) {
-        throw new RouteError("forbidden", "A connection cannot become another user.");
-      }
-      if (this.status === "closed") return;
-      this.user = user;
-      this.core.connections.identified(this);
-      this.onceOpen(() =>
-        this.core.events.emit("connection.authenticated", { connection: this.handle, user })
-      );
-    });
+  async authenticate(user: User): Promise<void> {
+    if (typeof user?.id !== "string" || user.id === "" || !Array.isArray(user.roles)) {
+      throw new TypeError("A user needs an id, which is a string, and roles, which is an array.");
+    }
+    if (this.user && this.user.id !== user.id) {
+      throw new RouteError("forbidden", "A connection cannot become another user.");
+    }
+    if (this.status === "closed") return;
+    const { connections, events, subscriptions } = this.core;
+    this.user = user;
+    connections.identified(this);
+    const reviewed = subscriptions.review(this);
+    this.onceOpen(() => events.emit("connection.authenticated", { connection: this.handle, user }));
+    await reviewed;
   }
 
   /** Sends the error, even before a welcome, and closes with the code that goes with it. */

@@ -9,18 +9,35 @@ const SLOWEST_POLL = 100;
 export class Flusher {
   #empty = new Batch();
   #due: Outbox[] = [];
+  #tasks: (() => void)[] = [];
+  #booked = false;
 
   /** Books the outbox for the coming flush, and gives the batch that all outboxes start from. */
   book(outbox: Outbox): Batch {
-    // A microtask would be too early to gather anything, and a timer would add latency.
-    if (this.#due.push(outbox) === 1) setImmediate(this.#flush);
+    this.#due.push(outbox);
+    this.#schedule();
     return this.#empty;
   }
 
+  /** Runs `task` at the end of this turn, in time for its frames to go out with the others. */
+  beforeFlush(task: () => void): void {
+    this.#tasks.push(task);
+    this.#schedule();
+  }
+
+  #schedule(): void {
+    // A microtask would be too early to gather anything, and a timer would add latency.
+    if (!this.#booked) setImmediate(this.#flush);
+    this.#booked = true;
+  }
+
   readonly #flush = (): void => {
+    for (const task of this.#tasks) task();
     const due = this.#due;
+    this.#tasks.length = 0;
     this.#due = [];
     this.#empty = new Batch();
+    this.#booked = false;
     for (const outbox of due) outbox.flush();
   };
 }
@@ -61,7 +78,8 @@ export class Outbox {
 
   /** Whether a producer that can wait, such as a stream, should. */
   get behind(): boolean {
-    if (this.#closed) return false;
+    // With nobody reading, a producer that never waited would keep the event loop from turning.
+    if (this.#closed) return true;
     const { socket, backlogBytes } = this.#options;
     // A quarter, because lengths count characters, and one character can take three bytes.
     return (this.#batch?.length ?? 0) + socket.backlog() > Math.min(HIGH_WATER, backlogBytes / 4);

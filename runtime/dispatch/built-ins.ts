@@ -1,11 +1,33 @@
+import * as v from "valibot";
+import { type HistoryOptions, readHistory } from "../pubsub/history.ts";
 import { notFound } from "../routing/resolve.ts";
+import type { Position } from "../stores/driver.ts";
+import { validate } from "../validate.ts";
 import type { Call } from "./call.ts";
+
+const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
+
+const subscribeInput = v.nullish(
+  v.object({ since: v.nullish(v.object({ epoch: v.string(), offset })) }),
+);
+
+const historyInput = v.nullish(
+  v.object({ before: v.optional(offset), limit: v.optional(v.pipe(offset, v.minValue(1))) }),
+  {},
+);
 
 /** The built-in routes that pass through middleware. The inbox answers the others. */
 export function runBuiltIn(call: Call): unknown {
-  const { connection, destination: { verb, topic, route } } = call;
-  const { subscriptions } = connection.core;
-  if (verb === "$unsubscribe") return subscriptions.leave(connection, topic!.name);
-  if (verb === "$subscribe" && topic!.definition) return subscriptions.request(call);
+  const { connection, destination: { verb, topic, route }, context: { msg } } = call;
+  const { core } = connection;
+  if (verb === "$unsubscribe") return core.subscriptions.remove(connection, topic!.name, "left");
+  if (verb === "$subscribe" && topic!.definition) {
+    const input = validate(subscribeInput, msg, "msg") as { since?: Position | null } | null;
+    return core.subscriptions.request(call, input?.since ?? undefined);
+  }
+  if (verb === "$history" && topic!.definition) {
+    const options = validate(historyInput, msg, "msg") as HistoryOptions;
+    return readHistory(core, topic!, options).then((events) => ({ events }));
+  }
   throw notFound(route);
 }

@@ -4,7 +4,9 @@ import { RouteError } from "../errors.ts";
 import type { Packet } from "../protocols/protocol.ts";
 import type { Destination } from "../routing/resolve.ts";
 import type { Context } from "./context.ts";
+import { timedOut } from "./deadline.ts";
 import { errorBody } from "./error-body.ts";
+import type { PublishNames } from "./keyed.ts";
 import { runPipeline } from "./pipeline.ts";
 
 /** The handling of one packet. It ends once, with a reply or an error. */
@@ -20,6 +22,10 @@ export class Call {
   ended = false;
   /** Why it was told to stop, if it was. */
   stopped: RouteError | undefined;
+  /** Set while a keyed packet's handler runs, and from then on. */
+  publishes: PublishNames | undefined;
+  /** The JSON of a likely reply, made ahead of time. */
+  serialised: { readonly value: object; readonly json: string } | undefined;
   /** Runs right after the answer has been sent. */
   afterAnswer: ((succeeded: boolean) => void) | undefined;
 
@@ -90,7 +96,7 @@ export class Call {
   }
 
   #timeOut(handlerMs: number): void {
-    const error = new RouteError("timeout", `The limit handlerMs (${handlerMs}) was exceeded.`);
+    const error = timedOut(handlerMs);
     this.abandon(error);
     this.#report(error);
   }
@@ -105,7 +111,11 @@ export class Call {
     const { id } = this.packet;
     if (id !== undefined || value !== undefined || this.#streaming) {
       try {
-        this.connection.send({ type: "reply", id, json: JSON.stringify(value) });
+        const { serialised } = this;
+        const json = serialised && serialised.value === value
+          ? serialised.json
+          : JSON.stringify(value);
+        this.connection.send({ type: "reply", id, json });
       } catch (error) {
         return this.#fail(error);
       }

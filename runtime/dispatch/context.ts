@@ -29,11 +29,19 @@ export interface Context<Msg = unknown, Params = RawParams, T = Topic | undefine
   readonly signal: AbortSignal;
 }
 
+/** The packet that a handle was given out for. */
+export interface Cause {
+  readonly call: Call;
+  /** Hooks do not run again for a repeated packet, so their publishes are not counted with it. */
+  readonly inHook: boolean;
+}
+
 export class ContextHandle implements Omit<Context, keyof ContextMembers> {
   readonly #connection: LiveConnection;
   readonly #address: TopicAddress | undefined;
   readonly #call: Call | undefined;
   #topic: Topic | undefined;
+  #app: App | undefined;
   #meta: Record<string, unknown> | undefined;
   msg: unknown;
   params: RawParams;
@@ -72,15 +80,21 @@ export class ContextHandle implements Omit<Context, keyof ContextMembers> {
   }
 
   get topic(): Topic | undefined {
-    return this.#topic ??= this.#address && this.#connection.core.topic(this.#address, this.#call);
+    return this.#topic ??= this.#address &&
+      this.#connection.core.topic(this.#address, this.#cause());
   }
 
   get app(): App {
-    return this.#connection.core.app;
+    const { core } = this.#connection;
+    return this.#app ??= this.#call ? core.appFor(core.scope, this.#cause()) : core.app;
   }
 
   get signal(): AbortSignal {
     return (this.#call ?? this.#connection).signal;
+  }
+
+  #cause(): Cause | undefined {
+    return this.#call && { call: this.#call, inHook: this.#call.context !== this as object };
   }
 }
 

@@ -6,6 +6,7 @@ import { RateLimit } from "../connections/rate-limit.ts";
 import { limitExceeded, RouteError } from "../errors.ts";
 import type { Packet, PacketId, PacketSink } from "../protocols/protocol.ts";
 import { Queue } from "../queue.ts";
+import { utf8Length } from "../utf8.ts";
 import { Call, cancelled } from "./call.ts";
 import { errorBody } from "./error-body.ts";
 import { inspectPacket } from "./inspect-packet.ts";
@@ -50,7 +51,7 @@ export class Inbox implements PacketSink {
     if (this.#withinRate(id)) this.#refuse(id, new RouteError("bad_packet", message));
   }
 
-  packet(packet: Packet, size: number): void {
+  packet(packet: Packet): void {
     if (!this.#withinRate(packet.id)) return;
     const { settings: { limits }, stopping } = this.#connection.core;
     const fault = inspectPacket(packet, limits);
@@ -62,6 +63,7 @@ export class Inbox implements PacketSink {
       this.#run(packet);
       return;
     }
+    const size = utf8Length(JSON.stringify(packet));
     if (this.#waitingBytes + size > limits.queuedBytes) {
       return this.#refuse(packet.id, limitExceeded("queuedBytes", limits.queuedBytes));
     }

@@ -5,6 +5,7 @@ import { validate } from "../validate.ts";
 import { runBuiltIn } from "./built-ins.ts";
 import type { Call } from "./call.ts";
 import type { Context } from "./context.ts";
+import { runKeyed } from "./keyed.ts";
 import { isStream, pump } from "./stream.ts";
 
 /**
@@ -25,7 +26,9 @@ function runSteps(call: Call, index: number): unknown {
   const { steps, action, refusal, topic } = call.destination;
   if (index === steps.length) {
     if (refusal) throw refusal;
-    return action ? runAction(call, action) : runBuiltIn(call);
+    if (!action) return runBuiltIn(call);
+    const { key } = call.packet;
+    return key ? runKeyed(call, key, () => runAction(call, action)) : runAction(call, action);
   }
   const step = steps[index]!;
   const rest = (): unknown => runSteps(call, index + 1);

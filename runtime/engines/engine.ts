@@ -1,6 +1,7 @@
-import type { Awaitable } from "../awaitable.ts";
 import type { Operations } from "../app/operations.ts";
+import type { Awaitable } from "../awaitable.ts";
 import type { Json } from "../protocols/protocol.ts";
+import type { Position, Range, Retention } from "../stores/driver.ts";
 
 /** An event on its way to a topic's subscribers. */
 export interface Publication {
@@ -12,20 +13,73 @@ export interface Publication {
   readonly only?: readonly string[];
 }
 
+/** How a publication goes into its topic's history. */
+export interface Recording {
+  readonly retention: Retention;
+  /** Names this publish of a keyed packet. One with the same name happens only once. */
+  readonly once: string | undefined;
+}
+
+export interface RecordedEvent {
+  readonly offset: number;
+  readonly event: string;
+  readonly json: Json;
+}
+
+export interface HistoryPage {
+  readonly epoch: string | undefined;
+  /** Oldest first. */
+  readonly events: readonly RecordedEvent[];
+}
+
+/** The right to run a keyed packet's handler. */
+export interface Claim {
+  /** Ends the claim. Without an answer, the next repeat runs the handler again. */
+  settle(answer: { readonly json: Json } | undefined, publishes: number): void;
+}
+
+/** How long a keyed packet is remembered. */
+export const KEY_MS = 300_000;
+
 /** What an engine needs from the process that it serves. */
 export interface EngineNode {
-  deliver(publication: Publication): void;
+  /** `position` is given for a recorded event. */
+  deliver(publication: Publication, position: Position | undefined): void;
+  /** A member came to a topic, with this info, or left it. */
+  presence(topic: string, member: string, change: { readonly info: Json } | "left"): void;
   readonly operations: Operations;
 }
 
 /** Everything that has to be agreed between nodes goes through an engine. */
 export interface Engine {
-  /** Hands the event to `deliver` on every node, in one order for each topic. */
-  publish(publication: Publication): Awaitable<void>;
+  /**
+   * Records the event if asked to, then hands it to `deliver` on every node, in one order for each
+   * topic. Gives `false` if it was a repeat.
+   */
+  publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean>;
+  /** The newest position of a topic's history. Every later event will be delivered here. */
+  position(topic: string): Awaitable<Position>;
+  history(topic: string, range: Range): Promise<HistoryPage>;
+  /** A member's first connection on this node has come. Resolves when `presence` has been told. */
+  join(topic: string, member: string, info: Json): Awaitable<void>;
+  /** Its last one has gone. */
+  leave(topic: string, member: string): void;
+  /** Gives a key's answer, after waiting for a handler that is running, or else a claim on it. */
+  claim(key: string): Promise<Claim | { readonly json: Json }>;
   /** Runs an operation on every node, and gives each node's answer. */
   ask<Name extends keyof Operations>(
     name: Name,
     ...args: Parameters<Operations[Name]>
   ): Promise<Awaited<ReturnType<Operations[Name]>>[]>;
   close(): Promise<void>;
+}
+
+/** An event as history keeps it: its name in JSON, a line break, and its message if it has one. */
+export function packEvent({ event, json }: Publication): string {
+  return `${JSON.stringify(event)}\n${json ?? ""}`;
+}
+
+export function unpackEvent(offset: number, text: string): RecordedEvent {
+  const end = text.indexOf("\n");
+  return { offset, event: JSON.parse(text.slice(0, end)), json: text.slice(end + 1) || undefined };
 }

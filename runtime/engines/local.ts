@@ -1,17 +1,70 @@
 import type { Operations } from "../app/operations.ts";
-import { DONE } from "../awaitable.ts";
-import type { Engine, EngineNode, Publication } from "./engine.ts";
+import { type Awaitable, DONE, isThenable } from "../awaitable.ts";
+import type { Json } from "../protocols/protocol.ts";
+import type { Appended, Position, Range } from "../stores/driver.ts";
+import { Space, type Storage } from "../stores/storage.ts";
+import {
+  type Engine,
+  type EngineNode,
+  type HistoryPage,
+  KEY_MS,
+  packEvent,
+  type Publication,
+  type Recording,
+  unpackEvent,
+} from "./engine.ts";
+import { KeyTable } from "./key-table.ts";
 
-/** The engine for one process. */
+/** The engine for one process. It keeps history, and keyed packets' answers, in the store. */
 export class LocalEngine implements Engine {
   readonly #node: EngineNode;
+  readonly #storage: Storage;
+  readonly #keys: KeyTable;
+  /** For each topic, the last publish that is still waiting for the store. */
+  readonly #waiting = new Map<string, Promise<boolean>>();
 
-  constructor(node: EngineNode) {
+  constructor(node: EngineNode, storage: Storage, keyBytes: number) {
     this.#node = node;
+    this.#storage = storage;
+    this.#keys = new KeyTable(storage, keyBytes);
   }
 
-  publish(publication: Publication): void {
-    this.#node.deliver(publication);
+  publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean> {
+    const { topic } = publication;
+    const stored = recording && this.#record(publication, recording);
+    const earlier = this.#waiting.get(topic);
+    if (!earlier && !isThenable(stored)) return this.#deliver(publication, stored as Appended);
+
+    const turn: Promise<boolean> = Promise.allSettled([stored, earlier]).then(([outcome]) => {
+      if (this.#waiting.get(topic) === turn) this.#waiting.delete(topic);
+      if (outcome.status === "rejected") throw outcome.reason;
+      return this.#deliver(publication, outcome.value);
+    });
+    this.#waiting.set(topic, turn);
+    return turn;
+  }
+
+  position(topic: string): Awaitable<Position> {
+    const { attempt, driver } = this.#storage;
+    return attempt(() => driver.head(Space.history + topic));
+  }
+
+  async history(topic: string, range: Range): Promise<HistoryPage> {
+    const { attempt, driver } = this.#storage;
+    const { epoch, entries } = await attempt(() => driver.read(Space.history + topic, range));
+    return { epoch, events: entries.map(({ offset, text }) => unpackEvent(offset, text)) };
+  }
+
+  join(topic: string, member: string, info: Json): void {
+    this.#node.presence(topic, member, { info });
+  }
+
+  leave(topic: string, member: string): void {
+    this.#node.presence(topic, member, "left");
+  }
+
+  claim(key: string): ReturnType<Engine["claim"]> {
+    return this.#keys.claim(key);
   }
 
   async ask<Name extends keyof Operations>(
@@ -23,5 +76,21 @@ export class LocalEngine implements Engine {
 
   close(): Promise<void> {
     return DONE;
+  }
+
+  #record(publication: Publication, { retention, once }: Recording): Awaitable<Appended> {
+    const { attempt, driver } = this.#storage;
+    return attempt(() =>
+      driver.append(Space.history + publication.topic, packEvent(publication), {
+        retention,
+        once: once === undefined ? undefined : { key: Space.once + once, ttl: KEY_MS },
+      })
+    );
+  }
+
+  #deliver(publication: Publication, position: Appended | undefined): boolean {
+    if (position?.repeated) return false;
+    this.#node.deliver(publication, position);
+    return true;
   }
 }

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { messageOf, SetupError } from "../errors.ts";
 
-export { basename, join, resolve } from "node:path";
+export { basename, dirname, join, resolve } from "node:path";
 
 export function toPath(place: string | URL): string {
   return place instanceof URL || place.startsWith("file:") ? fileURLToPath(place) : place;

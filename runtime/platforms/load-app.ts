@@ -1,17 +1,18 @@
 import type { App } from "../app/app.ts";
-import { type AppOptions, assemble } from "../app/create-app.ts";
+import { type AppOptions, assemble } from "../app/assemble.ts";
 import { environmentLayer } from "../app/environment.ts";
 import type { PartialSettings, SettingsLayer } from "../app/settings.ts";
 import { decodeText } from "../app/text-file.ts";
 import { parseYaml } from "../app/yaml.ts";
 import { SetupError } from "../errors.ts";
 import { scanTopics } from "../routing/scan.ts";
+import { processHost } from "./create-app.ts";
 import * as files from "./files.ts";
 import { environment } from "./process.ts";
 
 /**
  * Makes the application in `dir` as the command does, from its `topics/`, `app.ts` and
- * `topicwire.yaml` and the environment. `overrides` are stronger than all of those.
+ * `topicwire.yaml` and the environment. `overrides` stand for the command's flags.
  */
 export async function loadApp(dir: string | URL, overrides: PartialSettings = {}): Promise<App> {
   const root = files.resolve(files.toPath(dir));
@@ -19,7 +20,7 @@ export async function loadApp(dir: string | URL, overrides: PartialSettings = {}
   const layers = [
     ...yamlLayers(root),
     environmentLayer(environment()),
-    { values: overrides, where: "The options" },
+    { values: overrides, where: (path: readonly string[]) => `--${path.join("-")}` },
   ];
   const appFile = oneOf(root, ["app.ts", "app.js"]);
   const options = appFile ? await files.importDefault(files.join(root, appFile), appFile) : {};
@@ -29,7 +30,12 @@ export async function loadApp(dir: string | URL, overrides: PartialSettings = {}
   const topics = files.join(root, "topics");
   // An application can get all of its routes from plugins.
   const routes = appFile && !files.kindOf(topics) ? {} : await scanTopics(topics);
-  return assemble({ ...options as AppOptions, routes }, appFile ?? "app.ts", layers, root);
+  return assemble(
+    { ...options as AppOptions, routes },
+    appFile ?? "app.ts",
+    layers,
+    processHost(root),
+  );
 }
 
 function yamlLayers(root: string): SettingsLayer[] {

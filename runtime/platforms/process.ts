@@ -3,8 +3,8 @@ import process from "node:process";
 /** An application that looks after the process while it is served. */
 export interface Tenant {
   stop(): Promise<void>;
-  /** A promise was rejected, and nothing was waiting for it. */
-  strayRejection(error: unknown): void;
+  /** Something was thrown or rejected with, and nothing was there to catch it. */
+  uncaught(error: unknown): void;
 }
 
 const SIGNALS = ["SIGTERM", "SIGINT"] as const;
@@ -22,7 +22,7 @@ export function environment(): Record<string, string | undefined> {
   }
 }
 
-/** Handles signals and stray rejections for `tenant`, until the returned function is called. */
+/** Handles signals and uncaught errors for `tenant`, until the returned function is called. */
 export function watchProcess(tenant: Tenant): () => void {
   if (tenants.size === 0) listen("on");
   tenants.add(tenant);
@@ -33,7 +33,8 @@ export function watchProcess(tenant: Tenant): () => void {
 
 function listen(method: "on" | "off"): void {
   for (const signal of SIGNALS) process[method](signal, onSignal);
-  process[method]("unhandledRejection", onRejection);
+  process[method]("unhandledRejection", onUncaught);
+  process[method]("uncaughtException", onUncaught);
 }
 
 function onSignal(): void {
@@ -43,6 +44,6 @@ function onSignal(): void {
   Promise.allSettled([...tenants].map((tenant) => tenant.stop())).then(() => process.exit(0));
 }
 
-function onRejection(error: unknown): void {
-  for (const tenant of tenants) tenant.strayRejection(error);
+function onUncaught(error: unknown): void {
+  for (const tenant of tenants) tenant.uncaught(error);
 }

@@ -14,7 +14,7 @@ export interface ServeOptions extends Partial<Pick<Settings, "host" | "port" | "
   /** Answers requests in the application's place: the `fetch` of a Hono that has mounted it. */
   fetch?: (request: Request, env: never) => Response | Promise<Response>;
   /**
-   * By default, SIGTERM and SIGINT stop the application and then exit, and an unhandled rejection
+   * By default, SIGTERM and SIGINT stop the application and then exit, and an uncaught error
    * is reported as an `error` event. With `false`, both are left to the caller.
    */
   ownProcess?: boolean;
@@ -43,7 +43,8 @@ export function serve(app: App, options: ServeOptions = {}): Server {
   const listener = listen({
     host,
     port,
-    tls: tls && { cert: pem(tls.cert, "cert", core.dir), key: pem(tls.key, "key", core.dir) },
+    tls: tls &&
+      { cert: pem(tls.cert, "cert", core.host.dir), key: pem(tls.key, "key", core.host.dir) },
     heartbeat,
     messageBytes: limits.messageBytes,
     fetch: requests.counted(fetch as Fetch),
@@ -54,7 +55,7 @@ export function serve(app: App, options: ServeOptions = {}): Server {
     core.scope.keep(() =>
       watchProcess({
         stop: () => core.stop(),
-        strayRejection: (error) => core.events.report(error, { source: "unhandled rejection" }),
+        uncaught: (error) => core.events.report(error, { source: "uncaught" }),
       })
     );
   }

@@ -1,4 +1,3 @@
-import { utf8Length } from "../utf8.ts";
 import type { Codec, Frame, Json, PacketId, PacketSink, Protocol } from "./protocol.ts";
 
 const plain: Codec = { decode, encode };
@@ -22,16 +21,15 @@ function decode(data: string | Uint8Array, sink: PacketSink): void {
   } catch {
     return sink.malformed(`The frame is not JSON. A packet looks like {"route":"/ping"}.`);
   }
-  const size = utf8Length(data);
-  if (!Array.isArray(parsed)) return readPacket(parsed, size, sink);
+  if (!Array.isArray(parsed)) return readPacket(parsed, sink);
   if (parsed.length === 0) return sink.malformed("The array holds no packet.");
   for (const item of parsed) {
     if (!sink.reading) break;
-    readPacket(item, size / parsed.length, sink);
+    readPacket(item, sink);
   }
 }
 
-function readPacket(value: unknown, size: number, sink: PacketSink): void {
+function readPacket(value: unknown, sink: PacketSink): void {
   if (typeof value !== "object" || value === null || Array.isArray(value)) {
     return sink.malformed(`A packet is an object, such as {"route":"/ping"}.`);
   }
@@ -50,7 +48,7 @@ function readPacket(value: unknown, size: number, sink: PacketSink): void {
     if (name === "__proto__") return sink.malformed(`"__proto__" cannot be a key.`, id);
     (meta ??= {})[name] = fields[name];
   }
-  sink.packet({ route, msg, id, key, meta }, size);
+  sink.packet({ route, msg, id, key, meta });
 }
 
 function isId(id: unknown): id is PacketId {

@@ -41,6 +41,13 @@ export type Frame =
   | { readonly type: "reply" | "chunk"; readonly id: PacketId | undefined; readonly json: Json }
   | { readonly type: "error"; readonly id: PacketId | undefined; readonly error: ErrorBody }
   | EventFrame
+  | { readonly type: "skip"; readonly topic: string; readonly offset: number }
+  | {
+    readonly type: "presence";
+    readonly topic: string;
+    readonly joined: readonly { readonly id: string; readonly info?: unknown }[];
+    readonly left: readonly string[];
+  }
   | { readonly type: "subscribed"; readonly topic: string; readonly json: Json }
   | { readonly type: "unsubscribed"; readonly topic: string; readonly reason: UnsubscribeReason }
   | { readonly type: "pong" };
@@ -49,8 +56,7 @@ export type Frame =
 export interface PacketSink {
   /** False once the connection is closing, when the rest of a message need not be read. */
   readonly reading: boolean;
-  /** `size` is the packet's share of the message, in bytes. */
-  packet(packet: Packet, size: number): void;
+  packet(packet: Packet): void;
   malformed(message: string, id?: PacketId): void;
 }
 

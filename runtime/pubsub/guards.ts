@@ -30,9 +30,15 @@ export class Passes {
     }
   }
 
+  /** The connection's user has changed, so no earlier answer holds. */
+  forget(): void {
+    this.version++;
+    this.#holders = undefined;
+  }
+
   /** The server removed the connection from a topic, so no other subscription vouches for it. */
   revoke(topic: TopicAddress): void {
-    this.version++;
+    if (topic.guards.length > 0) this.version++;
     for (const { name } of topic.guards) this.#holders?.delete(name);
   }
 }

@@ -1,9 +1,12 @@
 import type { Core } from "../app/core.ts";
 import type { AppEvents } from "../app/events.ts";
+import { promised } from "../awaitable.ts";
 import type { Publication } from "../engines/engine.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
+import type { Position } from "../stores/driver.ts";
 import { Lingering } from "./lingering.ts";
+import { Roster } from "./roster.ts";
 import type { Subscription } from "./subscription.ts";
 import { TimerSet } from "./timers.ts";
 import type { Topic } from "./topic.ts";
@@ -15,6 +18,9 @@ interface OpenTopic {
   readonly subscriptions: Map<string, Subscription>;
   readonly stopListening: () => void;
   timers?: TimerSet<Topic>;
+  roster?: Roster;
+  /** The newest position that has been delivered or given out. */
+  newest?: Position;
 }
 
 /** This node's open topics, and delivery to their subscribers. */
@@ -27,19 +33,47 @@ export class Hub {
     this.#core = core;
   }
 
-  deliver({ topic, event, json, except, only }: Publication): void {
-    const subscriptions = this.#open.get(topic)?.subscriptions;
-    if (!subscriptions) return;
-    const frame = new SharedFrame({ type: "event", topic, event, json });
+  deliver({ topic, event, json, except, only }: Publication, position: Position | undefined): void {
+    const open = this.#open.get(topic);
+    if (!open) return;
+    if (position && !this.#follows(open, position)) return this.broken(topic);
+    const { subscriptions } = open;
+    const offset = position?.offset;
+    const frame = new SharedFrame({ type: "event", topic, event, json, offset });
     if (!except && !only) {
-      for (const each of subscriptions.values()) each.deliver(frame.text(each.encode));
+      for (const each of subscriptions.values()) each.deliver(frame.text(each.encode), offset);
       return;
     }
     const excluded = new Set(except);
+    const skip = offset === undefined
+      ? undefined
+      : new SharedFrame({ type: "skip", topic, offset });
     for (const id of only ? new Set(only) : subscriptions.keys()) {
       const each = subscriptions.get(id);
-      if (each && !excluded.has(id)) each.deliver(frame.text(each.encode));
+      const sent = excluded.has(id) ? skip : frame;
+      if (each && sent) each.deliver(sent.text(each.encode), offset, sent === skip);
     }
+  }
+
+  /** A subscriber has been given this position, so deliveries must go on from it. */
+  reached(name: string, position: Position): void {
+    const open = this.#open.get(name);
+    if (open) open.newest ??= position;
+  }
+
+  /** Events of this topic have gone missing. Its subscribers are told, and can try to recover. */
+  broken(name: string): void {
+    const open = this.#open.get(name);
+    if (open) open.newest = undefined;
+    for (const each of this.subscriptionsTo(name)) this.#core.subscriptions.end(each, "gap");
+  }
+
+  /** Only an open topic with presence has a roster. */
+  roster(name: string): Roster | undefined {
+    const open = this.#open.get(name);
+    return open?.address.options.presence
+      ? open.roster ??= new Roster(this.#core, name)
+      : undefined;
   }
 
   add(subscription: Subscription): void {
@@ -56,8 +90,10 @@ export class Hub {
     this.#core.events.emit("topic.opened", { topic: this.#core.topic(address) });
   }
 
-  remove({ topic, connection }: Subscription): void {
-    this.#open.get(topic.name)?.subscriptions.delete(connection.id);
+  remove(subscription: Subscription): void {
+    const open = this.#open.get(subscription.topic.name);
+    open?.subscriptions.delete(subscription.connection.id);
+    open?.roster?.exit(subscription);
   }
 
   closeIfEmpty(name: string): void {
@@ -66,6 +102,8 @@ export class Hub {
     const { address } = topic;
     this.#open.delete(name);
     topic.timers?.stop();
+    // The position's day starts when the last subscriber leaves. A failure has been reported.
+    if (topic.newest) promised(() => this.#core.engine.position(name)).catch(() => {});
     // Without history or listeners, nothing could come of reaching an empty topic.
     if (address.options.history || address.options.on) {
       this.#lingering.begin(address, topic.stopListening);
@@ -75,8 +113,8 @@ export class Hub {
 
   /** Ends every subscription to a topic, and its listeners with them. */
   async close(name: string): Promise<void> {
-    const hooks = this.subscriptionsTo(name).map(({ connection, topic }) =>
-      this.#core.subscriptions.remove(connection, topic, "closed")
+    const hooks = this.subscriptionsTo(name).map((each) =>
+      this.#core.subscriptions.end(each, "closed")
     );
     this.#lingering.end(name);
     await Promise.all(hooks);
@@ -106,6 +144,12 @@ export class Hub {
 
   stop(): void {
     this.#lingering.clear();
+  }
+
+  #follows(open: OpenTopic, position: Position): boolean {
+    const { epoch, offset } = open.newest ?? position;
+    if (position.offset >= offset) open.newest = position;
+    return position.epoch === epoch && position.offset <= offset + 1;
   }
 
   #listen(address: TopicAddress): () => void {

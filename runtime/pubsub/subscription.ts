@@ -3,8 +3,19 @@ import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Outbox } from "../connections/outbox.ts";
 import type { Encode, UnsubscribeReason } from "../protocols/protocol.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
+import type { Position } from "../stores/driver.ts";
+import type { Replay } from "./replay.ts";
 
-/** One connection's place in one topic. */
+interface Held {
+  readonly text: string;
+  readonly offset: number | undefined;
+  readonly skipped: boolean;
+}
+
+/** Where a subscriber goes on from: after an offset, or by a replay. */
+export type Start = number | Replay;
+
+/** One connection's place in one topic. It sees to it that each event goes out once, in order. */
 export class Subscription {
   readonly connection: LiveConnection;
   readonly topic: TopicAddress;
@@ -13,13 +24,29 @@ export class Subscription {
   readonly encode: Encode;
   /** Settles when `onSubscribe` has. Gone afterwards. */
   setUp: Promise<void> | undefined;
+  /** The newest position when it began, if the topic has history. */
+  began: Position | undefined;
+  /** The member that it counts for, if the topic has presence. */
+  member: string | undefined;
+  /** Whether it has a list of members, which changes would apply to. */
+  knowsMembers = false;
+  /** Whether `onSubscribe` has been reached. */
+  hooked = false;
   /** Whether the application has been told of it by `connection.subscribed`. */
   announced = false;
+  /** Whether the client is being told of it, or has been. */
+  greeted = false;
+  /** Whether the client has been told of it. */
+  confirmed = false;
   ended = false;
 
-  /** Events that came before the client was told that it is subscribed. */
-  #held: string[] | undefined = [];
+  /** The subscriber has, or does not want, the events up to this offset. */
+  #floor = 0;
+  #replay: Replay | undefined;
+  /** Frames that wait for the answer which tells the client where it stands. */
+  #held: Held[] | undefined = [];
   #heldLength = 0;
+  #holds = 0;
   #dismissal: UnsubscribeReason | undefined;
 
   constructor(connection: LiveConnection, topic: TopicAddress) {
@@ -29,37 +56,62 @@ export class Subscription {
     this.encode = connection.codec.encode;
   }
 
-  /** Whether the client knows of it. */
-  get confirmed(): boolean {
-    return this.#held === undefined;
+  /** `offset` is given for a recorded event, and `skipped` when `text` only stands in for one. */
+  deliver(text: string, offset?: number, skipped: boolean = false): void {
+    if (this.#held !== undefined) this.#keep({ text, offset, skipped });
+    else if (offset === undefined) this.outbox.push(text);
+    else if (this.#replay !== undefined) this.#replay.passed(offset, skipped);
+    else if (offset > this.#floor) this.outbox.push(text);
   }
 
-  deliver(text: string): void {
-    if (this.#held === undefined) return this.outbox.push(text);
-    const { connection } = this;
-    const { backlogBytes } = connection.core.settings.limits;
-    if (this.#heldLength > backlogBytes) return;
-    this.#held.push(text);
-    this.#heldLength += text.length;
-    // Closing runs hooks, which must not publish in the middle of this delivery.
-    if (this.#heldLength > backlogBytes) {
-      queueMicrotask(() => connection.closeOver("backlogBytes", Close.tooSlow));
-    }
+  /** Keeps frames back until `release`. */
+  hold(): void {
+    this.#holds++;
+    this.#held ??= [];
   }
 
-  /** The client has just been told. Events flow from here on. */
-  confirm(): void {
-    if (this.#heldLength > this.connection.core.settings.limits.backlogBytes) return;
-    for (const text of this.#held ?? []) this.outbox.push(text);
+  /** The client has just been answered. Without `start`, it goes on from where it was. */
+  release(start: Start | undefined): void {
+    if (!this.confirmed) this.#floor = this.began?.offset ?? 0;
+    this.confirmed = true;
+    if (start !== undefined) this.#replay = typeof start === "number" ? undefined : start;
+    if (typeof start === "number") this.#floor = start;
+    if (--this.#holds > 0 || this.#overflowed()) return;
+    const held = this.#held!;
     this.#held = undefined;
+    this.#heldLength = 0;
+    for (const { text, offset, skipped } of held) this.deliver(text, offset, skipped);
     if (this.#dismissal) this.dismiss(this.#dismissal);
+    void this.#replay?.run();
+  }
+
+  /** Whether `replay` may send now. */
+  follows(replay: Replay): boolean {
+    return this.#replay === replay && this.#held === undefined && !this.ended;
+  }
+
+  caughtUp(offset: number): void {
+    this.#replay = undefined;
+    this.#floor = offset;
   }
 
   /** Tells the client that it has ended, but never before telling it that it began. */
   dismiss(reason: UnsubscribeReason): void {
-    this.#dismissal = this.confirmed ? undefined : reason;
-    if (this.confirmed) {
-      this.connection.send({ type: "unsubscribed", topic: this.topic.name, reason });
+    this.#dismissal = this.#held && reason;
+    if (!this.#held) this.connection.send({ type: "unsubscribed", topic: this.topic.name, reason });
+  }
+
+  #keep(frame: Held): void {
+    if (this.#overflowed()) return;
+    this.#held!.push(frame);
+    this.#heldLength += frame.text.length;
+    // Closing runs hooks, which must not publish in the middle of this delivery.
+    if (this.#overflowed()) {
+      queueMicrotask(() => this.connection.closeOver("backlogBytes", Close.tooSlow));
     }
+  }
+
+  #overflowed(): boolean {
+    return this.#heldLength > this.connection.core.settings.limits.backlogBytes;
   }
 }

@@ -1,16 +1,22 @@
 import type { Core } from "../app/core.ts";
-import { DONE, promised } from "../awaitable.ts";
+import { DONE } from "../awaitable.ts";
 import { connectionClosed, type LiveConnection } from "../connections/live-connection.ts";
 import type { Call } from "../dispatch/call.ts";
 import { hookContext } from "../dispatch/context.ts";
+import { hookInTime } from "../dispatch/deadline.ts";
 import { limitExceeded, RouteError } from "../errors.ts";
 import type { UnsubscribeReason } from "../protocols/protocol.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
+import type { Position } from "../stores/driver.ts";
+import { greet, type Greeting } from "./greeting.ts";
 import { authorizeAll } from "./guards.ts";
 import { Subscription } from "./subscription.ts";
 
 /** Why a subscription ended. The client is sent `unsubscribed` unless it already knows. */
 export type EndReason = UnsubscribeReason | "left" | "disconnected" | "failed";
+
+/** A guard is asked again when access changed while it was deciding, but not without end. */
+const MOST_ROUNDS = 3;
 
 /** Starts and ends subscriptions, and runs their hooks. */
 export class Subscriptions {
@@ -22,44 +28,50 @@ export class Subscriptions {
   }
 
   /** Answers `$subscribe`. The pipeline has asked the guards already. */
-  async request(call: Call): Promise<object> {
+  async request(call: Call, since: Position | undefined): Promise<object> {
     const { connection, destination: { topic }, passesVersion } = call;
     const subscription = await this.#establish(connection, topic!, call, passesVersion);
+    const { msg, json, start } = await this.#greet(subscription, since);
     // Middleware can still delay the reply, or turn it into an error.
     const settle = (succeeded: boolean): void => {
-      if (succeeded) subscription.confirm();
-      else if (!subscription.confirmed) this.end(subscription, "failed");
+      if (succeeded) subscription.release(start);
+      else this.end(subscription, "failed");
     };
     if (call.ended) settle(false);
     else call.afterAnswer = settle;
-    return {};
+    call.serialised = { value: msg, json };
+    return msg;
   }
 
   /** Subscribes a connection on the application's word. */
   async add(connection: LiveConnection, topic: TopicAddress, cause?: Call): Promise<void> {
     const subscription = await this.#establish(connection, topic, cause, undefined);
+    if (subscription.greeted) return;
+    const { json } = await this.#greet(subscription, undefined);
     connection.onceOpen(() => {
-      if (subscription.confirmed || subscription.ended) return;
-      connection.send({ type: "subscribed", topic: topic.name, json: "{}" });
-      subscription.confirm();
+      connection.send({ type: "subscribed", topic: topic.name, json });
+      subscription.release(undefined);
     });
   }
 
-  /** Answers `$unsubscribe`. */
-  leave(connection: LiveConnection, name: string): Promise<void> {
+  remove(connection: LiveConnection, name: string, reason: EndReason): Promise<void> {
     const subscription = connection.subscriptions.get(name);
-    return subscription ? this.end(subscription, "left") : DONE;
+    return subscription ? this.end(subscription, reason) : DONE;
   }
 
-  /** Unsubscribes a connection on the application's word, even one that is still being let in. */
-  remove(
-    connection: LiveConnection,
-    topic: TopicAddress,
-    reason: UnsubscribeReason,
-  ): Promise<void> {
+  /** Shuts a connection out, even one that is still being let in. Topics below are checked again. */
+  async revoke(connection: LiveConnection, topic: TopicAddress): Promise<void> {
     connection.passes.revoke(topic);
-    const subscription = connection.subscriptions.get(topic.name);
-    return subscription ? this.end(subscription, reason) : DONE;
+    const removed = this.remove(connection, topic.name, "forbidden");
+    const below = [...connection.subscriptions.values()]
+      .filter((each) => each.topic.guards.some(({ name }) => name === topic.name));
+    await Promise.all([removed, ...below.map((each) => this.#review(each))]);
+  }
+
+  /** The connection's user has changed: guards are asked again, and a guest becomes that member. */
+  async review(connection: LiveConnection): Promise<void> {
+    connection.passes.forget();
+    await Promise.all([...connection.subscriptions.values()].map((each) => this.#review(each)));
   }
 
   /** Takes effect at once. The promise is for `onUnsubscribe`, and never rejects. */
@@ -97,7 +109,12 @@ export class Subscriptions {
     cause: Call | undefined,
     passedAt: number | undefined,
   ): Promise<Subscription> {
-    while (topic.guards.length > 0 && passedAt !== connection.passes.version) {
+    for (
+      let round = 0;
+      topic.guards.length > 0 && passedAt !== connection.passes.version;
+      round++
+    ) {
+      if (round === MOST_ROUNDS) throw new RouteError("unavailable", "Access keeps changing.");
       passedAt = connection.passes.version;
       await authorizeAll(connection, topic, cause);
     }
@@ -105,12 +122,12 @@ export class Subscriptions {
     const subscription = connection.subscriptions.get(topic.name) ??
       this.#begin(connection, topic, cause);
     await subscription.setUp;
-    if (!subscription.ended) return subscription;
-    throw new RouteError("unavailable", `The subscription to ${topic.name} ended as it began.`);
+    if (subscription.ended) throw endedEarly(topic);
+    return subscription;
   }
 
   #begin(connection: LiveConnection, topic: TopicAddress, cause: Call | undefined): Subscription {
-    const { hub, events, settings: { limits } } = this.#core;
+    const { hub, settings: { limits } } = this.#core;
     if (connection.subscriptions.size >= limits.subscriptions) {
       throw limitExceeded("subscriptions", limits.subscriptions);
     }
@@ -120,25 +137,82 @@ export class Subscriptions {
     connection.subscriptions.set(topic.name, subscription);
     connection.passes.grant(topic);
     hub.add(subscription);
-    promised(() => topic.options.onSubscribe?.(hookContext(connection, topic, cause))).then(() => {
-      subscription.setUp = undefined;
-      connection.onceOpen(() => {
-        if (subscription.ended) return;
-        subscription.announced = true;
-        const event = { connection: connection.handle, topic: this.#core.topic(topic) };
-        events.emit("connection.subscribed", event);
+    this.#setUp(subscription, cause).finally(() => subscription.setUp = undefined)
+      .then(resolve, (error) => {
+        this.end(subscription, "failed");
+        reject(error);
       });
-      resolve();
-    }, (error) => {
-      subscription.setUp = undefined;
-      this.end(subscription, "failed");
-      reject(error);
-    });
     return subscription;
   }
 
-  #runOnUnsubscribe({ connection, topic, setUp }: Subscription): Promise<void> {
-    if (!topic.options.onUnsubscribe) return DONE;
+  async #setUp(subscription: Subscription, cause: Call | undefined): Promise<void> {
+    const { connection, topic } = subscription;
+    const { engine, hub, events } = this.#core;
+    // The position comes first, so that what `onSubscribe` publishes reaches this subscriber too.
+    if (topic.options.history) {
+      subscription.began = await engine.position(topic.name);
+      hub.reached(topic.name, subscription.began);
+    }
+    if (topic.options.presence) {
+      await hookInTime(connection, "presence", this.#present(subscription, cause));
+    }
+    if (subscription.ended) return;
+    subscription.hooked = true;
+    await hookInTime(
+      connection,
+      "onSubscribe",
+      topic.options.onSubscribe?.(hookContext(connection, topic, cause)),
+    );
+    connection.onceOpen(() => {
+      if (subscription.ended) return;
+      subscription.announced = true;
+      const event = { connection: connection.handle, topic: this.#core.topic(topic) };
+      events.emit("connection.subscribed", event);
+    });
+  }
+
+  async #present(subscription: Subscription, cause?: Call): Promise<void> {
+    const { connection, topic } = subscription;
+    if (subscription.ended) return;
+    const info = JSON.stringify(
+      await topic.options.presence!(hookContext(connection, topic, cause)),
+    );
+    if (!subscription.ended) await this.#core.hub.roster(topic.name)!.enter(subscription, info);
+  }
+
+  async #greet(subscription: Subscription, since: Position | undefined): Promise<Greeting> {
+    subscription.greeted = true;
+    subscription.hold();
+    try {
+      const greeting = await greet(subscription, since);
+      if (subscription.ended) throw endedEarly(subscription.topic);
+      return greeting;
+    } catch (error) {
+      this.end(subscription, "failed");
+      throw error;
+    }
+  }
+
+  async #review(subscription: Subscription): Promise<void> {
+    const { connection, topic, member } = subscription;
+    const { version } = connection.passes;
+    try {
+      await authorizeAll(connection, topic, undefined);
+      if (!subscription.ended && version === connection.passes.version) {
+        connection.passes.grant(topic);
+      }
+      if (member !== undefined && member !== connection.user?.id) await this.#present(subscription);
+    } catch (error) {
+      if (!(error instanceof RouteError)) {
+        const place = { source: "authorize", connection: connection.handle, topic: topic.name };
+        this.#core.events.report(error, place);
+      }
+      await this.end(subscription, "forbidden");
+    }
+  }
+
+  #runOnUnsubscribe({ connection, topic, setUp, hooked }: Subscription): Promise<void> {
+    if (!hooked || !topic.options.onUnsubscribe) return DONE;
     const run = (): Promise<void> =>
       this.#core.events.attempt(
         () => topic.options.onUnsubscribe!(hookContext(connection, topic)),
@@ -151,4 +225,8 @@ export class Subscriptions {
     // An `onSubscribe` that itself unsubscribes would otherwise wait for its own end.
     return setUp ? DONE : running;
   }
+}
+
+function endedEarly({ name }: TopicAddress): RouteError {
+  return new RouteError("unavailable", `The subscription to ${name} ended as it began.`);
 }

@@ -1,5 +1,6 @@
 import type { Core } from "../app/core.ts";
-import type { Call } from "../dispatch/call.ts";
+import { idsOf } from "../connections/connection.ts";
+import type { Cause } from "../dispatch/context.ts";
 import type { PublishOptions, Topic } from "./topic.ts";
 
 /** The topics that match a pattern, on every node. */
@@ -10,13 +11,16 @@ export interface TopicSet {
   list(): Promise<Topic[]>;
 }
 
-export function topicSet(core: Core, pattern: string, cause: Call | undefined): TopicSet {
+export function topicSet(core: Core, pattern: string, cause: Cause | undefined): TopicSet {
   async function find(lingering: boolean): Promise<Topic[]> {
     const names = new Set((await core.engine.ask("topics", pattern, lingering)).flat());
     return [...names].sort().map((name) => core.topic(core.router.topic(name), cause));
   }
   return {
-    async publish(event, msg, options) {
+    async publish(event, msg, given) {
+      // An iterator would be used up by the first topic.
+      const options = { ...given, except: idsOf(given?.except) };
+      if (options.only) options.only = idsOf(options.only);
       const topics = await find(true);
       const outcomes = await Promise.allSettled(topics.map((t) => t.publish(event, msg, options)));
       for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;

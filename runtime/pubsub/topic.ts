@@ -2,11 +2,14 @@ import type { Core } from "../app/core.ts";
 import { after, promised } from "../awaitable.ts";
 import { type Audience, type ConnectionRef, idOf, idsOf } from "../connections/connection.ts";
 import { connectionClosed } from "../connections/live-connection.ts";
-import type { Call } from "../dispatch/call.ts";
+import type { Cause } from "../dispatch/context.ts";
+import type { Recording } from "../engines/engine.ts";
 import { RouteError } from "../errors.ts";
 import type { RawParams } from "../routing/definitions.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
+import type { Store } from "../stores/store.ts";
 import { checkEvent } from "./event.ts";
+import { type HistoryEvent, type HistoryOptions, readHistory } from "./history.ts";
 import type { Timers } from "./timers.ts";
 
 /** The events of a topic that declares none. */
@@ -17,24 +20,30 @@ export type AnyEvents = Record<string, unknown>;
 export interface TopicMembers {}
 
 export interface PublishOptions {
-  /** Leaves these connections out. */
+  /** Leaves these connections out. History still has the event, so this hides nothing. */
   except?: Audience;
-  /** Reaches only these, if they are subscribed. An empty list is nobody. */
+  /** Reaches only these, if they are subscribed. An empty list is nobody. It is not recorded. */
   only?: Audience;
+  /** With `false`, the event stays out of history. */
+  record?: boolean;
 }
 
 /** A user in a topic, however many connections they have. A guest is known by connection id. */
 export interface Member {
   readonly id: string;
+  /** What the topic's `presence` gave. */
+  readonly info?: unknown;
 }
 
 /** A name that connections subscribe to and events are published on. */
 export interface Topic<Events = AnyEvents, Params = RawParams> extends TopicMembers {
   readonly name: string;
   readonly params: Params;
+  /** This topic's own keys and logs. */
+  readonly store: Store;
   /** Timers that run while the topic has subscribers. */
   readonly timers: Timers<Topic<Events, Params>>;
-  /** Sends an event to the subscribers, after validating it against the topic's `events`. */
+  /** Validates an event, records it and sends it. Resolves once it is safe in the store. */
   publish<Name extends keyof Events & string>(
     event: Name,
     ...rest: undefined extends Events[Name] ? [msg?: Events[Name], options?: PublishOptions]
@@ -48,6 +57,8 @@ export interface Topic<Events = AnyEvents, Params = RawParams> extends TopicMemb
   members(): Promise<Member[]>;
   /** How many connections are subscribed. */
   count(): Promise<number>;
+  /** A page of the recorded events, oldest first. */
+  history(options?: HistoryOptions): Promise<HistoryEvent<Events>[]>;
   /** Unsubscribes everyone. */
   close(): Promise<void>;
 }
@@ -56,16 +67,20 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   readonly #core: Core;
   readonly #address: TopicAddress;
   /** The packet whose handler this was given to. */
-  readonly #cause: Call | undefined;
+  readonly #cause: Cause | undefined;
   readonly name: string;
   readonly params: RawParams;
 
-  constructor(core: Core, address: TopicAddress, cause: Call | undefined) {
+  constructor(core: Core, address: TopicAddress, cause: Cause | undefined) {
     this.#core = core;
     this.#address = address;
     this.#cause = cause;
     this.name = address.name;
     this.params = address.params;
+  }
+
+  get store(): Store {
+    return this.#core.storage.ofTopic(this.name);
   }
 
   get timers(): Timers<Topic> {
@@ -83,30 +98,34 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
 
   publish(event: string, given?: unknown, options?: PublishOptions): Promise<void> {
     const { engine, events } = this.#core;
-    return promised(() =>
-      after(checkEvent(this.#address, event, given), (msg) => {
-        const published = engine.publish({
-          topic: this.name,
-          event,
-          json: JSON.stringify(msg),
-          except: idsOf(options?.except),
-          // `only: maybeMissing` must not come to mean everyone.
-          only: options && "only" in options ? idsOf(options.only ?? []) : undefined,
+    return promised(() => {
+      const topic = this.name;
+      const except = idsOf(options?.except);
+      // `only: maybeMissing` must not come to mean everyone.
+      const only = options && "only" in options ? idsOf(options.only ?? []) : undefined;
+      const recording = only || options?.record === false ? undefined : this.#recording();
+      return after(checkEvent(this.#address, event, given), (msg) => {
+        const publication = { topic, event, json: JSON.stringify(msg), except, only };
+        return after(engine.publish(publication, recording), (sent) => {
+          if (sent && events.has("message.sent")) {
+            events.emit("message.sent", { event, msg, topic });
+          }
         });
-        if (!events.has("message.sent")) return published;
-        return after(
-          published,
-          () => events.emit("message.sent", { event, msg, topic: this.name }),
-        );
-      })
-    );
+      });
+    });
+  }
+
+  #recording(): Recording | undefined {
+    const retention = this.#address.options.history;
+    const publishes = this.#cause?.inHook ? undefined : this.#cause?.call.publishes;
+    return retention && { retention, once: publishes?.next(this.name) };
   }
 
   async subscribe(connection: ConnectionRef): Promise<void> {
     const { connections, subscriptions, engine } = this.#core;
     const id = idOf(connection);
     const local = connections.get(id);
-    if (local) return subscriptions.add(local, this.#address, this.#cause);
+    if (local) return subscriptions.add(local, this.#address, this.#cause?.call);
     const outcome = (await engine.ask("subscribe", id, this.name)).find((answer) => answer);
     if (!outcome) throw connectionClosed();
     if (outcome.error) throw new RouteError(outcome.error.code, outcome.error.message);
@@ -115,7 +134,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   async unsubscribe(connection: ConnectionRef): Promise<void> {
     const id = idOf(connection);
     // A connection that is taken out by its own packet has left. It has not been shut out.
-    const reason = this.#cause?.connection.id === id ? "closed" : "forbidden";
+    const reason = this.#cause?.call.connection.id === id ? "closed" : "forbidden";
     await this.#core.engine.ask("unsubscribe", id, this.name, reason);
   }
 
@@ -124,8 +143,12 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   async members(): Promise<Member[]> {
-    const connections = (await this.#core.engine.ask("list", { topic: this.name })).flat();
-    return [...new Set(connections.map(({ id, user }) => user?.id ?? id))].map((id) => ({ id }));
+    const members = (await this.#core.engine.ask("members", this.name)).flat();
+    return [...new Map(members.map((member) => [member.id, member])).values()];
+  }
+
+  history(options: HistoryOptions = {}): Promise<HistoryEvent[]> {
+    return readHistory(this.#core, this.#address, options);
   }
 
   async count(): Promise<number> {

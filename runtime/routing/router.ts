@@ -1,7 +1,7 @@
 import type { Routes } from "./definitions.ts";
 import { type Destination, resolveRoute, resolveTopic, type TopicAddress } from "./resolve.ts";
 import { readRouteFile, type RouteFile } from "./route-file.ts";
-import { buildTree, patternOf, type RouteNode } from "./tree.ts";
+import { buildTree, checkEnclosed, patternOf, type RouteNode } from "./tree.ts";
 
 /** A line of the route table. */
 export interface RouteInfo {
@@ -28,10 +28,14 @@ export class Router {
     const added = Object.keys(routes).sort().map((path) =>
       readRouteFile(`${prefix}/${path}`, routes[path], label + path.replaceAll("\\", "/"))
     );
-    this.#rebuild([...this.#files, ...added]);
+    const files = [...this.#files, ...added];
+    const root = buildTree(files);
+    for (const file of added) if (file.kind === "action") checkEnclosed(root, file);
+    this.#adopt(files, root);
     return () => {
       const gone = new Set(added);
-      this.#rebuild(this.#files.filter((file) => !gone.has(file)));
+      const left = this.#files.filter((file) => !gone.has(file));
+      this.#adopt(left, buildTree(left));
     };
   }
 
@@ -65,8 +69,8 @@ export class Router {
       .sort((a, b) => Number(a.pattern > b.pattern) - Number(a.pattern < b.pattern));
   }
 
-  #rebuild(files: readonly RouteFile[]): void {
-    this.#root = buildTree(files);
+  #adopt(files: readonly RouteFile[], root: RouteNode): void {
+    this.#root = root;
     this.#files = files;
     this.#destinations.clear();
     this.#topics.clear();

@@ -1,6 +1,7 @@
 import { SetupError } from "../errors.ts";
 import * as files from "../platforms/files.ts";
 import type { Routes } from "./definitions.ts";
+import { Router } from "./router.ts";
 import { isRouteName } from "./route-file.ts";
 
 /** Imports every route file. `dir` is a `topics` folder, or the folder that holds one. */
@@ -13,6 +14,8 @@ export async function scanTopics(dir: string | URL): Promise<Routes> {
   for (const path of routePaths(folder)) {
     routes[path] = await files.importDefault(files.join(folder, path), `topics/${path}`);
   }
+  // A clash or a wrong export is an error here already, whatever the routes are wanted for.
+  new Router().mount("/", routes as Routes, "topics/");
   return routes as Routes;
 }
 

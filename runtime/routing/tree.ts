@@ -39,6 +39,16 @@ export function buildTree(files: readonly RouteFile[]): RouteNode {
   return root;
 }
 
+/** An action that a topic made looks guarded by that topic, so it must really be. */
+export function checkEnclosed(root: RouteNode, { definition, parts, file }: ActionFile): void {
+  if (!definition.topic) return;
+  const nodes = parts.reduce((above, part) => [...above, childOf(above.at(-1)!, part)], [root]);
+  if (nodes.some((node) => node.topic?.definition === definition.topic)) return;
+  throw new SetupError(
+    `${file} is made by a topic whose folder it is not in. Move it there, or use defineAction.`,
+  );
+}
+
 /** Finds the action or topic at `segments`: static first, then `[param]`, then `[...rest]`. */
 export function match(
   root: RouteNode,

@@ -137,6 +137,7 @@ export function connections({ connect, watch, server, start }) {
     expect((await connect()).socket.headers.get("x-through")).toBe("middleware");
     const blocked = await connect("/", { headers: { "x-blocked": "1" }, welcome: false });
     expect(blocked.socket.status).toBe(403);
+    expect((await connect("/closed/a", { welcome: false })).socket.status).toBe(403);
   });
 
   test("heartbeats keep a quiet peer, and end a dead one without touching its successor", async () => {

@@ -173,4 +173,14 @@ export function dispatch({ connect, watch }) {
     expect((await peer.call("/connection/about")).topics).toEqual([]);
     expect(peer.events({ event: "early" })).toEqual([]);
   });
+
+  test("a stream whose client left with packets still queued does not starve the others", async () => {
+    const [peer, { tag, watcher }, slow] = [await connect(), await watch(), await watch()];
+    peer.send([{ route: "/stream/endless", msg: { tag } }, { route: "/wait", msg: slow.tag }, {
+      route: "/ping",
+    }]);
+    await slow.watcher.collect(1);
+    peer.socket.cut();
+    expect(await watcher.collect(1)).toEqual(["finally, aborted: true"]);
+  });
 }

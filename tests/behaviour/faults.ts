@@ -27,7 +27,8 @@ export function faults({ connect, watch, server }) {
     "an application timer": ["timer", calls("app-timer")],
     "a connection timer": ["timer", calls("connection-timer")],
     "a topic timer": ["timer", calls("topic-timer/$subscribe")],
-    "a promise that nothing awaits": ["unhandled rejection", calls("floating")],
+    "a promise that nothing awaits": ["uncaught", calls("floating")],
+    "a bare setTimeout": ["uncaught", calls("bare-timer")],
     "a listener": [
       "listener",
       (peer, _base, event) => peer.call("/app/emit", { name: "fault", event }),

@@ -108,7 +108,8 @@ export function limitsSuite({ connect, watch, start }) {
     const server = await start(limits({ queuedBytes: 2500 }));
     const [peer, notes] = [await server.connect(), await server.watch()];
     peer.send({ route: "/wait", msg: notes.tag });
-    peer.send(range(3).map((id) => ({ route: "/nothing", msg: "x".repeat(1000), id })));
+    const large = range(3).map((id) => ({ route: "/nothing", msg: "x".repeat(1000), id }));
+    peer.send([...large, ...Array(50).fill({ route: "/$ack" })]);
     expect((await peer.answer(2)).error).toEqual(over("queuedBytes"));
     await openGate(notes);
     expect((await peer.answer(1)).type).toBe("reply");
@@ -178,4 +179,12 @@ export function limitsSuite({ connect, watch, start }) {
       await until(async () => (await attempt()).status === 101);
     },
   );
+
+  test("an onSubscribe that hangs leaves no subscriber, and is still undone", async () => {
+    const server = await start(limits({ handlerMs: 500 }));
+    const [peer, { tag, watcher }] = [await server.connect(), await server.watch()];
+    expect(await peer.outcome(`/slow-hook/${tag}/$subscribe`)).toBe("timeout");
+    expect(await watcher.collect(2)).toEqual(["at gate", "unsubscribe"]);
+    expect(await peer.call("/app/count", `/slow-hook/${tag}`)).toBe(0);
+  });
 }

@@ -2,8 +2,11 @@ import { afterAll, afterEach, beforeAll, describe } from "bun:test";
 import { connections } from "./connections.ts";
 import { dispatch } from "./dispatch.ts";
 import { faults } from "./faults.ts";
+import { history } from "./history.ts";
+import { keys } from "./keys.ts";
 import { limitsSuite } from "./limits.ts";
 import { plugins } from "./plugins.ts";
+import { presence } from "./presence.ts";
 import { protocol } from "./protocol.ts";
 import { routing } from "./routing.ts";
 import { timers } from "./timers.ts";
@@ -14,6 +17,9 @@ const AREAS = {
   routing,
   dispatch,
   topics,
+  history,
+  keys,
+  presence,
   connections,
   timers,
   plugins,
@@ -22,8 +28,8 @@ const AREAS = {
 };
 
 /** Everything that a client can observe. `start(env)` gives a server that runs the fixture. */
-export function behaviour(platform, start) {
-  describe(platform, () => {
+export function behaviour(title, start, { platform = title, areas = Object.keys(AREAS) } = {}) {
+  describe(title, () => {
     let shared;
     const own = [];
     beforeAll(async () => shared = await start());
@@ -44,6 +50,6 @@ export function behaviour(platform, start) {
         return own.at(-1);
       },
     };
-    for (const [name, area] of Object.entries(AREAS)) describe(name, () => area(target));
+    for (const name of areas) describe(name, () => AREAS[name](target));
   });
 }

@@ -259,4 +259,21 @@ export function topics({ connect, watch }) {
       expect(await stayer.collect(3, { event: "left" })).toEqual(Array(3).fill(leaver.id));
     },
   );
+
+  test("a guard may take the connection out of another topic", async () => {
+    const [peer] = await subscribers("/open/lobby", ["/"]);
+    await peer.call("/one-at-a-time/$subscribe");
+    expect((await peer.call("/connection/about")).topics).toEqual(["/one-at-a-time"]);
+  });
+
+  test("removing a connection from a topic checks the topics below it again", async () => {
+    const [peer, admin] = [await connect("/?user=m&roles=acme"), await connect()];
+    await peer.call("/org/acme/team/a/$subscribe");
+    await peer.call("/connection/remember", { banned: true });
+    await admin.call("/app/unsubscribe", { topic: "/org/acme", connection: peer.id });
+    expect(await peer.next({ type: "unsubscribed" })).toMatchObject({
+      topic: "/org/acme/team/a",
+      reason: "forbidden",
+    });
+  });
 }

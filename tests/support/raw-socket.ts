@@ -79,6 +79,11 @@ export class RawSocket {
     this.#tcp.pause();
   }
 
+  /** Reads what comes next, and then stalls. */
+  pauseAfterNext() {
+    this.#tcp.once("data", () => this.pause());
+  }
+
   resume() {
     this.#tcp.resume();
   }

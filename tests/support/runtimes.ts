@@ -6,6 +6,7 @@ import { unique, until } from "./wait.ts";
 
 export const ROOT = join(import.meta.dir, "../..");
 export const CLI = join(ROOT, "cli/main.ts");
+export const NODE_22 = join(ROOT, "tests/tools/node_modules/.bin/node");
 export const FIXTURE = join(ROOT, "tests/fixtures/app");
 
 const COMMANDS = {
@@ -75,8 +76,12 @@ export class Program {
   }
 }
 
+export function commandFor(runtime, args) {
+  return [...COMMANDS[runtime], ...args];
+}
+
 export function run(runtime, args, options) {
-  return new Program([...COMMANDS[runtime], ...args], options);
+  return new Program(commandFor(runtime, args), options);
 }
 
 /** A server under test, and the peers that have connected to it. */

@@ -129,6 +129,8 @@ test("Windows-style paths give the same routes", () => {
   ]);
 });
 
+const room = defineTopic();
+
 test.each([
   [{ "a.js": named(), "a.ts": named() }, "topics/a.js and topics/a.ts both match /a"],
   [{ "[a]/_topic.ts": defineTopic(), "[b]/_topic.ts": defineTopic() }, "both match /*"],
@@ -139,6 +141,10 @@ test.each([
   [{ "a.ts": defineAction({}) }, "topics/a.ts: handle is missing"],
   [{ "a.ts": defineAction({ input: {}, handle() {} }) }, "input must be a Standard Schema"],
   [{ "_topic.ts": defineTopic({ history: { size: 0 } }) }, "history.size must be a whole number"],
+  [
+    { "[id]/_topic.ts": room, "staff/a.ts": room.action({ handle() {} }) },
+    "whose folder it is not in",
+  ],
   [{ "a[id].ts": named() }, "write a param as the whole name"],
   [{ "[id]/[id].ts": named() }, "two params named id"],
   [{ "[...a]/[...b].ts": named() }, "two [...rest] params"],

@@ -1,11 +1,9 @@
 import * as v from "valibot";
 import { SetupError } from "../errors.ts";
-import { environment } from "../platforms/process.ts";
 import type { Middleware, Routes } from "../routing/definitions.ts";
 import { checkShape, middlewareList } from "../shape.ts";
 import type { App } from "./app.ts";
-import { Core } from "./core.ts";
-import { environmentLayer } from "./environment.ts";
+import { Core, type Host } from "./core.ts";
 import type { Plugin } from "./plugins.ts";
 import { type PartialSettings, resolveSettings, type SettingsLayer } from "./settings.ts";
 
@@ -31,24 +29,19 @@ export function defineApp(options: AppOptions): AppOptions {
   return options;
 }
 
-/** Makes an application and boots its plugins. Environment variables override its settings. */
-export async function createApp(options: AppOptions & { routes?: Routes } = {}): Promise<App> {
-  return await assemble(options, "createApp", [environmentLayer(environment())], ".");
-}
-
 /** Errors call the options `where`. Each of the `stronger` layers overrides what is before it. */
 export async function assemble(
   options: AppOptions & { routes?: Routes },
   where: string,
   stronger: readonly SettingsLayer[],
-  dir: string,
+  host: Host,
 ): Promise<App> {
   if (typeof options !== "object" || options === null) {
     throw new SetupError(`${where}: the options must be an object.`);
   }
   checkShape(codeShape, options, where);
   const { plugins = [], middleware = [], routes = {}, ...values } = options;
-  const core = new Core(resolveSettings([{ values, where }, ...stronger]), dir);
+  const core = await Core.open(resolveSettings([{ values, where }, ...stronger]), host);
   try {
     core.mount("/", routes, "topics/");
     await core.plugins.add(plugins);

@@ -1,0 +1,141 @@
+import { call, type CallOptions, type SendOptions, stream, type StreamOptions } from "./calls.ts";
+import { ClientError } from "./error.ts";
+import type { Frame, TopicFrame } from "./frames.ts";
+import { type ConnectionState, Link, type LinkOptions } from "./link.ts";
+import { Listeners, type Observable } from "./observable.ts";
+import { Outbox } from "./outbox.ts";
+import { fill, topicName } from "./route.ts";
+import { Follower, type Home, type SubscribeOptions, type Subscription } from "./subscription.ts";
+import type * as T from "./types.ts";
+
+export interface ClientOptions extends LinkOptions {
+  /** How long a call may take unless it says otherwise. 30 s by default. */
+  timeout?: number;
+  /** How many packets may wait while it is offline. 1,000 by default. */
+  queue?: number;
+}
+
+/** A connection that keeps itself open. Whatever listens returns a function that stops it. */
+export interface Client<Routes = T.Untyped> {
+  readonly state: Observable<ConnectionState>;
+  /** Sends a packet, and gives the reply. */
+  call<Route extends T.CallRoute<Routes>>(
+    route: Route,
+    ...rest: T.Arguments<Routes, Route, CallOptions>
+  ): Promise<T.Reply<Routes, Route>>;
+  /** Sends a packet that gets no answer. An error goes to `onError`. */
+  send<Route extends T.CallRoute<Routes>>(
+    route: Route,
+    ...rest: T.Arguments<Routes, Route, SendOptions>
+  ): void;
+  /** Gives a streaming action's chunks. Leaving the loop cancels it. */
+  stream<Route extends T.StreamRoute<Routes>>(
+    route: Route,
+    ...rest: T.Arguments<Routes, Route, StreamOptions>
+  ): AsyncGenerator<T.Chunk<Routes, Route>, T.StreamReply<Routes, Route>>;
+  subscribe<Route extends T.TopicRoute<Routes>>(
+    topic: Route,
+    ...rest: T.WithParams<Routes, Route, SubscribeOptions>
+  ): Subscription<T.Events<Routes, Route>, T.Info<Routes, Route>>;
+  /** Listens to an event that is sent to this connection directly. */
+  on<Msg = unknown>(event: string, listener: (msg: Msg) => void): () => void;
+  /** Listens for subscriptions that the server makes. */
+  onSubscribed(listener: (subscription: Subscription) => void): () => void;
+  /** Listens for errors that no call is waiting for. Without a listener, they go to the console. */
+  onError(listener: (error: ClientError) => void): () => void;
+  /** Sends text as it is, in a message of its own. */
+  sendText(text: string): void;
+  /** Listens for messages that are not frames. */
+  onText(listener: (text: string) => void): () => void;
+  /** Closes for good. */
+  close(): void;
+}
+
+type Filled = { params?: T.Params };
+
+/** Connects to a server. For types, give it the `Routes` of `topics.gen.ts`. */
+export function connect<Routes = T.Untyped>(
+  url: string | URL,
+  options: ClientOptions = {},
+): Client<Routes> {
+  const topics = new Map<string, Set<Follower>>();
+  const direct = new Listeners<[string, unknown]>();
+  const adopted = new Listeners<[Subscription]>();
+  const errors = new Listeners<[ClientError]>();
+  const texts = new Listeners<[string]>();
+  const followers = (): Follower[] => [...topics.values()].flatMap((each) => [...each]);
+  const report = (error: ClientError): void => void (errors.emit(error) || console.error(error));
+
+  const link: Link = new Link(url, options, {
+    opened: (welcome) =>
+      outbox.opened(welcome, () => followers().forEach((each) => each.request())),
+    frame: route,
+    text: (text) => texts.emit(text),
+    lost(code, error) {
+      outbox.lost(code, error);
+      for (const each of followers()) error ? each.end(error) : each.pause();
+    },
+  });
+  const outbox = new Outbox(link, options.queue ?? 1000);
+
+  const home: Home = {
+    outbox,
+    delay: (failures) => link.delay(failures),
+    call: async (route, msg, own: CallOptions & Filled = {}) => {
+      const timeout = own.timeout ?? options.timeout ?? 30_000;
+      return await call(outbox, fill(route, own.params), msg, { ...own, timeout });
+    },
+    forget(follower, error) {
+      const others = topics.get(follower.topic)!;
+      others.delete(follower);
+      if (others.size > 0) return;
+      topics.delete(follower.topic);
+      if (!error) outbox.notify(follower.route("unsubscribe"));
+    },
+  };
+
+  function follow(topic: string, own: SubscribeOptions): Follower {
+    const follower = new Follower(home, topic, own);
+    topics.set(topic, (topics.get(topic) ?? new Set()).add(follower));
+    return follower;
+  }
+
+  function route(frame: Frame): void {
+    if (frame.type === "subscribed" && !topics.has(frame.topic)) {
+      const follower = follow(frame.topic, {});
+      follower.greeted(frame.msg);
+      if (!adopted.emit(follower)) topics.delete(frame.topic);
+    } else if ("topic" in frame) {
+      for (const each of [...topics.get(frame.topic!) ?? []]) each.receive(frame as TopicFrame);
+    } else if (frame.type === "event") direct.emit(frame.event, frame.msg);
+    else if ("id" in frame && /^(reply|chunk|error)$/.test(frame.type)) outbox.answered(frame);
+    else if (frame.type === "error") {
+      report(new ClientError(frame.error.code, frame.error.message, frame.error.issues));
+    }
+  }
+
+  const client: Client = {
+    state: link.state,
+    call: home.call,
+    send: (route, msg, own: SendOptions & Filled = {}) =>
+      void outbox.add({ ...own.meta, route: fill(route, own.params), msg }, "send", report),
+    stream: (route, msg, own: StreamOptions & Filled = {}) =>
+      stream(outbox, fill(route, own.params), msg, own),
+    subscribe(topic, own = {}) {
+      if (link.status === "closed") throw new ClientError("closed", "The client was closed.");
+      const follower = follow(topicName(fill(topic, own.params)), own);
+      follower.request();
+      return follower;
+    },
+    on: (name, listener) => direct.add((event, msg) => event === name && listener(msg as never)),
+    onSubscribed: adopted.add,
+    onError: errors.add,
+    sendText: (text) => void outbox.add(text, "raw", report),
+    onText: texts.add,
+    close() {
+      outbox.flush();
+      link.close();
+    },
+  };
+  return client as unknown as Client<Routes>;
+}

@@ -1,0 +1,18 @@
+/** Why a call, subscription or connection failed. */
+export class ClientError extends Error {
+  override name = "ClientError";
+  /** The server's code, or the client's own: `outcome_unknown`, `timeout`, `closed`. */
+  declare readonly code: string;
+  /** What a schema found wrong. */
+  declare readonly issues?: readonly { path: string; message: string }[];
+
+  constructor(code: string, message: string, issues?: ClientError["issues"]) {
+    super(message);
+    Object.assign(this, { code, issues });
+  }
+}
+
+/** Whether the same packet may well succeed a moment later. */
+export function isPassing({ code }: ClientError): boolean {
+  return code === "unavailable" || code === "rate_limited";
+}

@@ -1,0 +1,42 @@
+/** A place in a topic's history. */
+export interface Position {
+  readonly epoch: string;
+  readonly offset: number;
+}
+
+export interface Member<Info = unknown> {
+  /** A user's id, or a guest's connection id. */
+  readonly id: string;
+  readonly info: Info;
+}
+
+/** What a new subscriber is told. */
+export interface Greeting {
+  position?: Position;
+  recovered?: boolean;
+  members?: Member[];
+}
+
+export interface Welcome {
+  type: "welcome";
+  connection: string;
+  heartbeat: number;
+  limits: { messageBytes: number; packetsPerSecond: number };
+}
+
+export type Answer =
+  | { type: "reply" | "chunk"; id?: number; msg?: unknown }
+  | {
+    type: "error";
+    id?: number;
+    error: { code: string; message: string; issues?: { path: string; message: string }[] };
+  };
+
+export type TopicFrame =
+  | { type: "event"; topic?: string; event: string; msg?: unknown; offset?: number }
+  | { type: "skip"; topic: string; offset: number }
+  | { type: "presence"; topic: string; joined: Member[]; left: string[] }
+  | { type: "subscribed"; topic: string; msg: Greeting }
+  | { type: "unsubscribed"; topic: string; reason: string };
+
+export type Frame = Welcome | Answer | TopicFrame;

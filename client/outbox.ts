@@ -1,0 +1,185 @@
+import { ClientError, isPassing } from "./error.ts";
+import type { Answer, Welcome } from "./frames.ts";
+import type { Link } from "./link.ts";
+
+/** A packet on its way, and whoever is waiting for its answer. */
+export interface Outgoing {
+  /** Its place in the order of sending, and its id if it has one. */
+  readonly id: number;
+  readonly text: string;
+  readonly bytes: number;
+  /** `link`: only for this connection. `keyed`: safe to send again. `raw`: not a packet. */
+  readonly kind: "call" | "send" | "keyed" | "link" | "raw";
+  /** Absent when it has no id. */
+  answer?(frame: Answer): void;
+  fail(error: ClientError): void;
+  sentAt?: number;
+  tries?: number;
+}
+
+/** The server remembers a key for five minutes. A repeat must not come later than that. */
+const KEY_MS = 270_000;
+
+/** Sends packets in order, within the server's limits, and matches answers to them. */
+export class Outbox {
+  readonly #link: Link;
+  readonly #mostQueued: number;
+  #queue: Outgoing[] = [];
+  /** Sent, and not answered yet. */
+  readonly #sent = new Map<number, Outgoing>();
+  #limits: Welcome["limits"] | undefined;
+  #closed: ClientError | undefined;
+  #lastId = 0;
+  #allowance = 0;
+  #filledAt = 0;
+  #booked = false;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(link: Link, mostQueued: number) {
+    this.#link = link;
+    this.#mostQueued = mostQueued;
+  }
+
+  get open(): boolean {
+    return !!this.#limits;
+  }
+
+  /** Queues a packet, or raw text. It throws if there is no room, or the client has closed. */
+  add(
+    packet: object | string,
+    kind: Outgoing["kind"],
+    fail: Outgoing["fail"],
+    answer?: Outgoing["answer"],
+  ): Outgoing {
+    if (this.#closed) throw this.#closed;
+    if (!this.open && this.#queue.length >= this.#mostQueued) {
+      throw new ClientError("limit_exceeded", `The offline queue (${this.#mostQueued}) is full.`);
+    }
+    const id = ++this.#lastId;
+    const text = typeof packet === "string"
+      ? packet
+      : JSON.stringify({ ...packet, id: answer && id });
+    const bytes = new TextEncoder().encode(text).length;
+    const outgoing = { id, text, bytes, kind, fail, answer };
+    this.#queue.push(outgoing);
+    this.#book();
+    return outgoing;
+  }
+
+  /** Sends a packet that nothing waits for, and that a later connection has no use for. */
+  notify(route: string, msg?: unknown): void {
+    if (this.open) this.add({ route, msg }, "link", () => {});
+  }
+
+  /** Nobody waits for its answer any more. */
+  cancel(outgoing: Outgoing): void {
+    const { id } = outgoing;
+    if (this.#sent.delete(id)) this.notify("/$cancel", { id });
+    else this.#queue = this.#queue.filter((other) => other !== outgoing);
+  }
+
+  /** `first` adds what has to go ahead of the offline queue. */
+  opened({ limits }: Welcome, first: () => void): void {
+    const waiting = this.#queue;
+    this.#limits = limits;
+    this.#filledAt = 0;
+    this.#queue = [];
+    first();
+    this.#queue = this.#queue.concat(waiting);
+    this.#book();
+  }
+
+  answered(frame: Answer): void {
+    const outgoing = this.#sent.get(frame.id!);
+    if (!outgoing) return;
+    if (frame.type !== "chunk") this.#sent.delete(outgoing.id);
+    if (frame.type !== "error") return outgoing.answer!(frame);
+    const error = new ClientError(frame.error.code, frame.error.message, frame.error.issues);
+    if (outgoing.kind !== "keyed" || !isPassing(error)) return outgoing.fail(error);
+    this.#requeue([outgoing]);
+    this.#pause(this.#link.delay(outgoing.tries!));
+  }
+
+  lost(code: number, closed?: ClientError): void {
+    const sent = [...this.#sent.values()];
+    const queued = this.#queue;
+    this.#closed = closed;
+    this.#limits = this.#timer = void clearTimeout(this.#timer);
+    this.#sent.clear();
+    this.#queue = closed ? [] : queued.filter(({ kind }) => kind !== "link");
+    // The server does not say which message was too large, so it is taken to be the largest.
+    const largest = code === 1009 && sent.toSorted((a, b) => b.bytes - a.bytes)[0];
+    const again = sent.filter((each) => each.kind === "keyed" && each !== largest && !closed);
+    this.#requeue(again);
+    for (const each of sent) {
+      if (each === largest) each.fail(tooLarge());
+      else if (each.kind !== "keyed" || closed) each.fail(unknown());
+    }
+    if (closed) { for (const each of queued) each.fail(each.sentAt ? unknown() : closed); }
+  }
+
+  /** Sends what the limits allow, as few messages. */
+  flush(): void {
+    if (!this.#limits || this.#timer) return;
+    const { messageBytes, packetsPerSecond } = this.#limits;
+    const now = Date.now();
+    const earned = Math.max(0, now - this.#filledAt) * packetsPerSecond / 1000;
+    // Half of the server's burst, because the network can bunch packets up.
+    this.#allowance = Math.min(packetsPerSecond, this.#allowance + earned);
+    this.#filledAt = now;
+    const due = this.#queue.splice(0, this.#allowance);
+    this.#allowance -= due.length;
+    if (this.#queue.length > 0) this.#pause(Math.max(10, 1000 / packetsPerSecond));
+
+    const refused: [Outgoing, ClientError][] = [];
+    let batch: string[] = [];
+    let room = 0;
+    const send = (): void => {
+      if (batch.length > 0) this.#link.send(batch.length > 1 ? `[${batch}]` : batch[0]!);
+      batch = [];
+      room = messageBytes - 1;
+    };
+    for (const each of due) {
+      if (each.bytes > messageBytes) refused.push([each, tooLarge()]);
+      else if (now - (each.sentAt ??= now) > KEY_MS) refused.push([each, unknown()]);
+      else {
+        if (each.bytes >= room || each.kind === "raw") send();
+        batch.push(each.text);
+        room -= each.kind === "raw" ? Infinity : each.bytes + 1;
+        each.tries = (each.tries ?? -1) + 1;
+        if (each.answer) this.#sent.set(each.id, each);
+      }
+    }
+    send();
+    for (const [each, error] of refused) each.fail(error);
+  }
+
+  #requeue(again: Outgoing[]): void {
+    const turn = ({ kind, id }: Outgoing): number => kind === "link" ? 0 : id;
+    this.#queue = again.concat(this.#queue).sort((a, b) => turn(a) - turn(b));
+  }
+
+  #book(): void {
+    if (this.#booked) return;
+    this.#booked = true;
+    queueMicrotask(() => {
+      this.#booked = false;
+      this.flush();
+    });
+  }
+
+  #pause(ms: number): void {
+    this.#timer ??= setTimeout(() => {
+      this.#timer = undefined;
+      this.flush();
+    }, ms);
+  }
+}
+
+function tooLarge(): ClientError {
+  return new ClientError("limit_exceeded", "The packet is larger than the limit messageBytes.");
+}
+
+function unknown(): ClientError {
+  return new ClientError("outcome_unknown", "The connection was lost before the answer came.");
+}

@@ -1,0 +1,80 @@
+/** The routes of a client that is given no manifest. Anything goes. */
+export type Untyped = { readonly "~untyped": true };
+
+type Segment<Name> = Name extends `[...${infer Rest}]` ? `*${Rest}`
+  : Name extends `[${infer Param}]` ? `:${Param}`
+  : Name;
+
+type Pattern<Path> = Path extends `${infer Head}/${infer Tail}`
+  ? `/${Segment<Head> & string}${Pattern<Tail>}`
+  : Path extends "_topic" ? ""
+  : `/${Segment<Path> & string}`;
+
+type RouteOf<File> = Pattern<File extends `${infer Path}.${"ts" | "js"}` ? Path : File> extends
+  infer Route extends string ? Route extends "" ? "/" : Route
+  : never;
+
+/** The types that a manifest's definitions of one kind carry, by route. */
+type Table<Routes, Kind> = {
+  [File in keyof Routes as Routes[File] extends { kind: Kind } ? RouteOf<File> : never]:
+    Routes[File] extends { "~types"?: infer Types } ? NonNullable<Types> : never;
+};
+
+type Lookup<Routes, Kind, Route, Key, Otherwise> = Routes extends Untyped ? Otherwise
+  : Table<Routes, Kind>[Route & keyof Table<Routes, Kind>] extends infer Types
+    ? Types[Key & keyof Types]
+  : never;
+
+/** What a value is after a trip through JSON. */
+export type Sent<T> = unknown extends T ? unknown
+  : T extends { toJSON(): infer Plain } ? Plain
+  : T extends object ? { [Key in keyof T]: Sent<T[Key]> }
+  : T;
+
+type Result<Routes, Route> = Awaited<Lookup<Routes, "action", Route, "result", unknown>>;
+type ActionRoute<Routes> = keyof Table<Routes, "action"> & string;
+type Streams<Routes> = {
+  [Route in ActionRoute<Routes>]: [Result<Routes, Route>] extends [never] ? never
+    : Result<Routes, Route> extends AsyncIterable<unknown> ? Route
+    : never;
+}[ActionRoute<Routes>];
+
+export type CallRoute<Routes> = Routes extends Untyped ? string
+  : Exclude<ActionRoute<Routes>, Streams<Routes>>;
+export type StreamRoute<Routes> = Routes extends Untyped ? string : Streams<Routes>;
+export type TopicRoute<Routes> = Routes extends Untyped ? string
+  : keyof Table<Routes, "topic"> & string;
+
+export type Reply<Routes, Route> = Sent<Result<Routes, Route>>;
+export type Chunk<Routes, Route> = Result<Routes, Route> extends AsyncIterable<infer Value>
+  ? Sent<Value>
+  : unknown;
+export type StreamReply<Routes, Route> = Result<Routes, Route> extends
+  AsyncIterable<unknown, infer Value> ? Sent<Value>
+  : unknown;
+export type Events<Routes, Route> = Sent<
+  Lookup<Routes, "topic", Route, "events", Record<string, unknown>>
+>;
+export type Info<Routes, Route> = Sent<Lookup<Routes, "topic", Route, "info", unknown>>;
+
+export type Params = Readonly<Record<string, string | number>>;
+
+type ParamNames<Route> = Route extends `${string}/${":" | "*"}${infer Tail}`
+  ? Tail extends `${infer Name}/${infer Rest}` ? Name | ParamNames<`/${Rest}`> : Tail
+  : never;
+
+/** `options`, which must be there, with `params`, if the route has any. */
+export type WithParams<Routes, Route, Options> = Routes extends Untyped
+  ? [options?: Options & { params?: Params }]
+  : [ParamNames<Route>] extends [never] ? [options?: Options]
+  : [options: Options & { params: Record<ParamNames<Route>, string | number> }];
+
+type Input<Routes, Route> = Lookup<Routes, "action", Route, "input", unknown>;
+
+/** The message and the options. Each may be left out if the route can do without. */
+export type Arguments<Routes, Route, Options> = WithParams<Routes, Route, Options> extends
+  infer Rest extends unknown[]
+  ? [undefined, []] extends [Input<Routes, Route>, Rest]
+    ? [msg?: Input<Routes, Route>, options?: Rest[0]]
+  : [msg: Input<Routes, Route>, ...Rest]
+  : never;

@@ -1,0 +1,19 @@
+import { isThenable, within } from "../awaitable.ts";
+import type { LiveConnection } from "../connections/live-connection.ts";
+import { RouteError } from "../errors.ts";
+
+export function timedOut(handlerMs: number): RouteError {
+  return new RouteError("timeout", `The limit handlerMs (${handlerMs}) was exceeded.`);
+}
+
+/** Gives a hook's result, which fails if it takes longer than `handlerMs`. */
+export function hookInTime(connection: LiveConnection, source: string, result: unknown): unknown {
+  if (!isThenable(result)) return result;
+  const { events, settings: { limits: { handlerMs } } } = connection.core;
+  return within(handlerMs, result).then((settled) => {
+    if (settled) return result;
+    const error = timedOut(handlerMs);
+    events.report(error, { source, connection: connection.handle });
+    throw error;
+  });
+}

@@ -1,0 +1,54 @@
+import type { Call } from "./call.ts";
+
+/** Names the recorded publishes of one run of a keyed packet's handler. */
+export class PublishNames {
+  readonly #key: string;
+  readonly #ordinals = new Map<string, number>();
+  count = 0;
+
+  constructor(key: string) {
+    this.#key = key;
+  }
+
+  /** A second run gives its publishes the same names, if it makes them in the same order. */
+  next(topic: string): string {
+    const ordinal = this.#ordinals.get(topic) ?? 0;
+    this.#ordinals.set(topic, ordinal + 1);
+    this.count++;
+    return `${this.#key}:${ordinal}:${topic}`;
+  }
+}
+
+/** Runs the handler of a keyed packet, unless a packet with the same key has been answered. */
+export async function runKeyed(call: Call, key: string, handle: () => unknown): Promise<unknown> {
+  const { connection: { core, user }, destination: { route } } = call;
+  const name = await digest([user?.id ?? null, route, key]);
+  const claim = await core.engine.claim(name);
+  if ("json" in claim) return claim.json === undefined ? undefined : JSON.parse(claim.json);
+
+  const publishes = call.publishes = new PublishNames(name);
+  let settled = false;
+  const settle = (answer?: { json: string | undefined }): void => {
+    if (!settled) claim.settle(answer, publishes.count);
+    settled = true;
+  };
+  // The claim outlasts the connection, because the repeat comes on a new one. It does not outlast
+  // a handler that hangs.
+  const deadline = setTimeout(settle, core.settings.limits.handlerMs);
+  try {
+    const result = await handle();
+    // The chunks of a stream are not kept, so a repeat has to run it again.
+    if (!call.streaming) settle({ json: JSON.stringify(result) });
+    return result;
+  } finally {
+    clearTimeout(deadline);
+    settle();
+  }
+}
+
+/** A key is a secret, and routes and ids can be long. The store gets neither. */
+async function digest(parts: readonly unknown[]): Promise<string> {
+  const bytes = new TextEncoder().encode(JSON.stringify(parts));
+  const hash = new Uint8Array(await crypto.subtle.digest("SHA-256", bytes), 0, 18);
+  return btoa(String.fromCharCode(...hash));
+}

@@ -1,0 +1,37 @@
+import { limitExceeded } from "../errors.ts";
+import type { Json } from "../protocols/protocol.ts";
+import { Queue } from "../queue.ts";
+import { KEY_MS } from "./engine.ts";
+
+/** About what a store spends on one key, besides its value. */
+const KEY_OVERHEAD = 256;
+
+/** Counts what this node's keyed packets have left behind, until it expires. */
+export class KeyBudget {
+  readonly #most: number;
+  /** One entry for each second in which something was spent. */
+  readonly #spent = new Queue<{ until: number; bytes: number }>();
+  #bytes = 0;
+
+  constructor(keyBytes: number) {
+    this.#most = keyBytes;
+  }
+
+  /** Throws if there is no room for a new key. */
+  check(): void {
+    const now = Date.now();
+    while (this.#spent.length > 0 && this.#spent.at(0)!.until <= now) {
+      this.#bytes -= this.#spent.shift()!.bytes;
+    }
+    if (this.#bytes >= this.#most) throw limitExceeded("keyBytes", this.#most);
+  }
+
+  spend(answer: { readonly json: Json } | undefined, publishes: number): void {
+    const bytes = KEY_OVERHEAD * (publishes + (answer ? 1 : 0)) + (answer?.json?.length ?? 0);
+    const until = Math.ceil((Date.now() + KEY_MS) / 1000) * 1000;
+    const last = this.#spent.at(this.#spent.length - 1);
+    if (last?.until === until) last.bytes += bytes;
+    else this.#spent.push({ until, bytes });
+    this.#bytes += bytes;
+  }
+}

@@ -1,0 +1,17 @@
+import type { App } from "../app/app.ts";
+import { type AppOptions, assemble } from "../app/assemble.ts";
+import type { Host } from "../app/core.ts";
+import { environmentLayer } from "../app/environment.ts";
+import type { Routes } from "../routing/definitions.ts";
+import { openStore } from "./open-store.ts";
+import { environment } from "./process.ts";
+
+/** Makes an application and boots its plugins. Environment variables override its settings. */
+export async function createApp(options: AppOptions & { routes?: Routes } = {}): Promise<App> {
+  return await assemble(options, "createApp", [environmentLayer(environment())], processHost("."));
+}
+
+/** A Bun or Deno process, in which paths start from `dir`. */
+export function processHost(dir: string): Host {
+  return { dir, openStore: (setting, options) => openStore(setting, dir, options) };
+}

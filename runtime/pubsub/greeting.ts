@@ -1,0 +1,30 @@
+import type { Position } from "../stores/driver.ts";
+import { Replay } from "./replay.ts";
+import type { Start, Subscription } from "./subscription.ts";
+
+/** What a new subscriber is told, and where its events go on from after that. */
+export interface Greeting {
+  /** Frozen, so that `json` stays true to it. */
+  readonly msg: object;
+  readonly json: string;
+  readonly start: Start | undefined;
+}
+
+/** The subscription must be on hold, so that what is published meanwhile is not missed. */
+export async function greet(subscription: Subscription, since?: Position): Promise<Greeting> {
+  const { connection: { core }, topic, confirmed, began } = subscription;
+  const position = began && confirmed ? await core.engine.position(topic.name) : began;
+  const replay = since && position && await Replay.from(subscription, since, position);
+  const head = { position, recovered: since && replay !== undefined };
+  const start = since && (replay ?? position?.offset);
+  const roster = await core.hub.roster(topic.name)?.listFor(subscription);
+  if (!roster) return { msg: Object.freeze(head), json: JSON.stringify(head), start };
+
+  // Everyone who joins in one turn gets the same members, which are serialised once.
+  const rest = JSON.stringify(head).slice(1, -1);
+  return {
+    msg: Object.freeze({ ...head, members: roster.members }),
+    json: `{${rest}${rest && ","}"members":${roster.json}}`,
+    start,
+  };
+}

@@ -1,0 +1,41 @@
+import type { Core } from "../app/core.ts";
+import type { TopicAddress } from "../routing/resolve.ts";
+import { NEVER } from "../stores/driver.ts";
+import { whole } from "../stores/store.ts";
+import type { AnyEvents } from "./topic.ts";
+
+/** One event from a topic's history. */
+export type HistoryEvent<Events = AnyEvents> = {
+  [Name in keyof Events]: { event: Name; msg: Events[Name]; offset: number };
+}[keyof Events];
+
+export interface HistoryOptions {
+  /** Gives only events with a lower offset. By default, it gives the newest. */
+  before?: number;
+  /** 50 by default, and at most 1,000. A page of large events has fewer. */
+  limit?: number;
+}
+
+const MOST_EVENTS = 1000;
+const LARGEST_PAGE = 512 * 1024;
+
+/** A page of a topic's history, oldest first. */
+export async function readHistory(
+  { engine, settings: { limits } }: Core,
+  topic: TopicAddress,
+  { before, limit }: HistoryOptions,
+): Promise<HistoryEvent[]> {
+  if (!topic.options.history) return [];
+  const { events } = await engine.history(topic.name, {
+    after: 0,
+    before: whole("before", before, 0) ?? NEVER,
+    from: "newest",
+    limit: Math.min(whole("limit", limit, 1) ?? 50, MOST_EVENTS),
+    bytes: Math.min(LARGEST_PAGE, limits.backlogBytes / 2),
+  });
+  return events.map(({ event, json, offset }) => ({
+    event,
+    msg: json && JSON.parse(json),
+    offset,
+  }));
+}

@@ -1,0 +1,92 @@
+import type { RecordedEvent } from "../engines/engine.ts";
+import { NEVER, type Position } from "../stores/driver.ts";
+import type { Subscription } from "./subscription.ts";
+
+const PAGE = { before: NEVER, from: "oldest", limit: 1000, bytes: 256 * 1024 } as const;
+
+/**
+ * Brings a subscriber from an old position to the present, as fast as it reads. Live events are not
+ * held for it meanwhile, which could take any amount of memory. It reads them from history too.
+ */
+export class Replay {
+  readonly #subscription: Subscription;
+  readonly #epoch: string;
+  /** The last offset that the subscriber has. */
+  #sent: number;
+  #newest: number;
+  #page: readonly RecordedEvent[] = [];
+  readonly #skipped = new Set<number>();
+  #running = false;
+
+  private constructor(subscription: Subscription, since: Position, newest: number) {
+    this.#subscription = subscription;
+    this.#epoch = since.epoch;
+    this.#sent = since.offset;
+    this.#newest = newest;
+  }
+
+  /** Gives a replay, or nothing if history no longer has all that came after `since`. */
+  static async from(
+    subscription: Subscription,
+    since: Position,
+    newest: Position,
+  ): Promise<Replay | undefined> {
+    if (since.epoch !== newest.epoch || since.offset > newest.offset) return undefined;
+    const replay = new Replay(subscription, since, newest.offset);
+    return since.offset === newest.offset || await replay.#readPage() ? replay : undefined;
+  }
+
+  /** An event was delivered live, and this subscriber will need it. */
+  passed(offset: number, skipped: boolean): void {
+    this.#newest = Math.max(this.#newest, offset);
+    if (skipped) this.#skipped.add(offset);
+  }
+
+  /** Sends until it has caught up, or the subscription wants it to stop or wait. */
+  async run(): Promise<void> {
+    if (this.#running) return;
+    this.#running = true;
+    const subscription = this.#subscription;
+    const { connection, outbox, topic: { name: topic } } = subscription;
+    const wanted = (): boolean => subscription.follows(this);
+    try {
+      while (wanted()) {
+        if (this.#sent >= this.#newest) return subscription.caughtUp(this.#sent);
+        const next = this.#page[this.#sent + 1 - (this.#page[0]?.offset ?? 0)];
+        if (!next) {
+          if (!await this.#readPage()) return this.#giveUp();
+        } else if (outbox.behind) await outbox.whenReady(wanted, () => {});
+        else {
+          const { offset } = next;
+          const skipped = this.#skipped.delete(offset);
+          connection.send(
+            skipped ? { type: "skip", topic, offset } : { type: "event", topic, ...next },
+          );
+          this.#sent = offset;
+        }
+      }
+    } catch {
+      // The store's failure has been reported.
+      this.#giveUp();
+    } finally {
+      this.#running = false;
+    }
+  }
+
+  /** Says whether history goes on right where the subscriber is. */
+  async #readPage(): Promise<boolean> {
+    const { connection, topic } = this.#subscription;
+    const after = this.#sent;
+    const { epoch, events } = await connection.core.engine.history(topic.name, { ...PAGE, after });
+    const hole = events.findIndex(({ offset }, index) => offset !== after + 1 + index);
+    this.#page = hole < 0 ? events : events.slice(0, hole);
+    return epoch === this.#epoch && this.#page.length > 0;
+  }
+
+  #giveUp(): void {
+    const subscription = this.#subscription;
+    if (subscription.follows(this)) {
+      subscription.connection.core.subscriptions.end(subscription, "gap");
+    }
+  }
+}

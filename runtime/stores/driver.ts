@@ -1,0 +1,97 @@
+import type { Awaitable } from "../awaitable.ts";
+
+/** A place in a log. Offsets count from 1, and mean nothing outside their epoch. */
+export interface Position {
+  readonly epoch: string;
+  readonly offset: number;
+}
+
+/** What makes a log a topic's history: it is bounded, and it may be dropped when unused. */
+export interface Retention {
+  readonly size: number;
+  readonly ttl?: number;
+}
+
+export interface AppendOptions {
+  readonly retention?: Retention;
+  /** A key that is committed with the entry. While it lasts, the same append does nothing. */
+  readonly once?: { readonly key: string; readonly ttl: number };
+}
+
+/** Where an entry went. If it is `repeated`, that was the first time. */
+export interface Appended extends Position {
+  readonly repeated?: boolean;
+}
+
+/** Entries between two offsets, both left out. */
+export interface Range {
+  readonly after: number;
+  readonly before: number;
+  /** Which end to keep when `limit` or `bytes` cuts the range short. */
+  readonly from: "oldest" | "newest";
+  readonly limit: number;
+  /** The first entry is given even if it is larger. */
+  readonly bytes: number;
+}
+
+export interface Entry {
+  readonly offset: number;
+  readonly text: string;
+}
+
+export interface Page {
+  /** Absent when there is no such log. */
+  readonly epoch: string | undefined;
+  /** Oldest first. */
+  readonly entries: readonly Entry[];
+}
+
+/**
+ * Keys and append-only logs of text. A write resolves only when it is kept, and a read sees every
+ * write that was started before it. `tests/stores/contract.ts` spells out the rest.
+ */
+export interface StoreDriver {
+  get(key: string): Awaitable<string | undefined>;
+  set(key: string, text: string, ttl?: number): Awaitable<void>;
+  /** Sets the key unless it has a value. Says whether it did. */
+  add(key: string, text: string, ttl?: number): Awaitable<boolean>;
+  delete(key: string): Awaitable<boolean>;
+  /** In the order of their code points. */
+  list(prefix: string, after: string | undefined, limit: number): Awaitable<[string, string][]>;
+  /** The newest position of a history, which now lasts at least `HEAD_MS` more. */
+  head(log: string): Awaitable<Position>;
+  append(log: string, text: string, options?: AppendOptions): Awaitable<Appended>;
+  read(log: string, range: Range): Awaitable<Page>;
+  drop(log: string): Awaitable<void>;
+  /** Frees what has expired. */
+  sweep(): Awaitable<void>;
+  close(): Awaitable<void>;
+}
+
+export interface DriverOptions {
+  readonly historyBytes: number;
+  /** Whether a history's topic has subscribers, so that its position must not be dropped. */
+  inUse(log: string): boolean;
+}
+
+/** How long a history's position outlives its entries and its subscribers. */
+export const HEAD_MS = 86_400_000;
+export const NEVER: number = Number.MAX_SAFE_INTEGER;
+
+export function expiry(ttl: number | undefined, now: number = Date.now()): number {
+  return ttl === undefined ? NEVER : Math.min(now + ttl, NEVER);
+}
+
+export function newEpoch(): string {
+  return crypto.getRandomValues(new BigUint64Array(1))[0]!.toString(36);
+}
+
+/** How many of a range's entries fit, given their sizes from the end that is kept. */
+export function countWithin(bytes: number, sizes: Iterable<number>): number {
+  let count = 0;
+  for (const size of sizes) {
+    if ((bytes -= size) < 0 && count > 0) break;
+    count++;
+  }
+  return count;
+}

@@ -1,0 +1,46 @@
+interface Waiting<Write> {
+  readonly write: Write;
+  resolve(result: unknown): void;
+  reject(error: unknown): void;
+}
+
+/** Gathers one turn's writes into one commit, and runs commits one after another. */
+export class GroupCommit<Write> {
+  /** Keeps all of the writes or none, and gives a result for each. */
+  readonly #commit: (writes: Write[]) => Promise<unknown[]>;
+  #gathering: Waiting<Write>[] | undefined;
+  #last: Promise<unknown> = Promise.resolve();
+
+  constructor(commit: (writes: Write[]) => Promise<unknown[]>) {
+    this.#commit = commit;
+  }
+
+  write<Result>(write: Write): Promise<Result> {
+    const group = this.#gathering ?? this.#gather();
+    return new Promise((resolve, reject) => group.push({ write, resolve, reject }));
+  }
+
+  /** Runs `work` after the writes so far, and before any later one. */
+  alone<Result>(work: () => Promise<Result>): Promise<Result> {
+    const result = this.#last.then(work);
+    this.#last = result.catch(() => {});
+    this.#gathering = undefined;
+    return result;
+  }
+
+  /** Resolves when the writes so far have been kept or refused. */
+  settled(): Promise<unknown> {
+    return this.#last;
+  }
+
+  #gather(): Waiting<Write>[] {
+    const group: Waiting<Write>[] = [];
+    this.alone(async () => {
+      await new Promise((resolve) => setImmediate(resolve));
+      if (this.#gathering === group) this.#gathering = undefined;
+      const results = await this.#commit(group.map(({ write }) => write));
+      group.forEach(({ resolve }, index) => resolve(results[index]));
+    }).catch((error) => group.forEach(({ reject }) => reject(error)));
+    return this.#gathering = group;
+  }
+}

@@ -1,0 +1,172 @@
+import { Queue } from "../queue.ts";
+import { utf8Length } from "../utf8.ts";
+import {
+  countWithin,
+  type DriverOptions,
+  expiry,
+  HEAD_MS,
+  NEVER,
+  newEpoch,
+  type Page,
+  type Position,
+  type Range,
+  type Retention,
+} from "./driver.ts";
+
+interface Log {
+  readonly name: string;
+  readonly epoch: string;
+  /** The newest offset. The entries are the ones up to it, without a hole. */
+  offset: number;
+  expiresAt: number;
+  readonly entries: Queue<Kept>;
+}
+
+interface Kept {
+  readonly text: string;
+  readonly bytes: number;
+  readonly expiresAt: number;
+  readonly log: Log;
+  // The entries of all histories form one list, so that the oldest of all is found at once.
+  older: Kept | undefined;
+  newer: Kept | undefined;
+  readonly isHistory: boolean;
+}
+
+// About what the objects above take, so that tiny events are bounded too.
+const ENTRY_OVERHEAD = 128;
+const LOG_OVERHEAD = 320;
+/** Clients choose topics' names, and each one that they subscribe to leaves a position. */
+const MOST_EMPTY_LOGS = 100_000;
+
+/** Logs in memory. Histories together stay within `historyBytes`. */
+export class MemoryLogs {
+  readonly #options: DriverOptions;
+  readonly #logs = new Map<string, Log>();
+  /** Histories that hold only a position, least recently used first. */
+  readonly #empty = new Set<Log>();
+  #pruneAt = MOST_EMPTY_LOGS;
+  #oldest: Kept | undefined;
+  #newest: Kept | undefined;
+  #bytes = 0;
+
+  constructor(options: DriverOptions) {
+    this.#options = options;
+  }
+
+  head(name: string): Position {
+    const log = this.#logs.get(name) ?? this.#create(name);
+    log.expiresAt = Math.max(log.expiresAt, expiry(HEAD_MS));
+    if (log.entries.length === 0) this.#markEmpty(log);
+    return { epoch: log.epoch, offset: log.offset };
+  }
+
+  append(name: string, text: string, retention: Retention | undefined): Position {
+    const log = this.#logs.get(name) ?? this.#create(name);
+    const expiresAt = retention?.ttl === undefined ? NEVER : expiry(retention.ttl);
+    const kept: Kept = {
+      text,
+      bytes: utf8Length(text),
+      expiresAt,
+      log,
+      older: undefined,
+      newer: undefined,
+      isHistory: retention !== undefined,
+    };
+    log.offset++;
+    log.expiresAt = Math.max(log.expiresAt, expiry(HEAD_MS, expiresAt));
+    log.entries.push(kept);
+    if (retention) {
+      this.#link(kept);
+      while (log.entries.length > retention.size) this.#dropOldestOf(log);
+      while (this.#bytes > this.#options.historyBytes) this.#dropOldestOf(this.#oldest!.log);
+    }
+    return { epoch: log.epoch, offset: log.offset };
+  }
+
+  read(name: string, { after, before, from, limit, bytes }: Range): Page {
+    const log = this.#logs.get(name);
+    if (!log) return { epoch: undefined, entries: [] };
+    this.#dropExpired(log, Date.now());
+    const base = log.offset - log.entries.length + 1;
+    const [first, last] = [Math.max(base, after + 1), Math.min(log.offset, before - 1)];
+    const offsets = Array.from(
+      { length: Math.min(limit, last - first + 1) },
+      (_, i) => from === "oldest" ? first + i : last - i,
+    );
+    const at = (offset: number): Kept => log.entries.at(offset - base)!;
+    offsets.length = countWithin(bytes, offsets.map((offset) => at(offset).bytes));
+    if (from === "newest") offsets.reverse();
+    return {
+      epoch: log.epoch,
+      entries: offsets.map((offset) => ({ offset, text: at(offset).text })),
+    };
+  }
+
+  drop(name: string): void {
+    const log = this.#logs.get(name);
+    if (!log) return;
+    while (log.entries.length > 0) this.#dropOldestOf(log);
+    this.#forget(log);
+  }
+
+  sweep(): void {
+    const now = Date.now();
+    for (const log of this.#logs.values()) {
+      this.#dropExpired(log, now);
+      if (log.expiresAt <= now && !this.#options.inUse(log.name)) this.drop(log.name);
+    }
+  }
+
+  #create(name: string): Log {
+    const log = { name, epoch: newEpoch(), offset: 0, expiresAt: 0, entries: new Queue<Kept>() };
+    this.#logs.set(name, log);
+    return log;
+  }
+
+  #forget(log: Log): void {
+    this.#logs.delete(log.name);
+    this.#empty.delete(log);
+  }
+
+  #link(kept: Kept): void {
+    kept.older = this.#newest;
+    if (this.#newest) this.#newest.newer = kept;
+    else this.#oldest = kept;
+    this.#newest = kept;
+    this.#bytes += kept.bytes + ENTRY_OVERHEAD;
+    if (kept.log.entries.length > 1) return;
+    this.#empty.delete(kept.log);
+    this.#bytes += LOG_OVERHEAD + kept.log.name.length;
+  }
+
+  #dropExpired(log: Log, now: number): void {
+    while (log.entries.length > 0 && log.entries.at(0)!.expiresAt <= now) this.#dropOldestOf(log);
+  }
+
+  #dropOldestOf(log: Log): void {
+    const { older, newer, bytes, isHistory } = log.entries.shift()!;
+    if (!isHistory) return;
+    if (older) older.newer = newer;
+    else this.#oldest = newer;
+    if (newer) newer.older = older;
+    else this.#newest = older;
+    this.#bytes -= bytes + ENTRY_OVERHEAD;
+    if (log.entries.length > 0) return;
+    this.#bytes -= LOG_OVERHEAD + log.name.length;
+    log.expiresAt = Math.min(log.expiresAt, expiry(HEAD_MS));
+    this.#markEmpty(log);
+  }
+
+  #markEmpty(log: Log): void {
+    this.#empty.delete(log);
+    this.#empty.add(log);
+    if (this.#empty.size <= this.#pruneAt) return;
+    // A tenth at a time, so that passing over those in use is paid for rarely.
+    for (const each of this.#empty) {
+      if (this.#empty.size <= MOST_EMPTY_LOGS * 0.9) break;
+      if (each !== log && !this.#options.inUse(each.name)) this.#forget(each);
+    }
+    this.#pruneAt = Math.max(MOST_EMPTY_LOGS, this.#empty.size * 1.1);
+  }
+}

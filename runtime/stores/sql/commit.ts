@@ -1,0 +1,187 @@
+import { utf8Length } from "../../utf8.ts";
+import {
+  type Appended,
+  type AppendOptions,
+  expiry,
+  HEAD_MS,
+  newEpoch,
+  type Position,
+} from "../driver.ts";
+import { type Database, type Flavour, fromBytes, type Tables, toBytes } from "./schema.ts";
+
+type KeyWrite =
+  | {
+    readonly kind: "set" | "add";
+    readonly name: string;
+    readonly text: string;
+    readonly ttl?: number;
+  }
+  | { readonly kind: "delete"; readonly name: string };
+
+type Append =
+  & { readonly kind: "append"; readonly name: string; readonly text: string }
+  & AppendOptions;
+type LogWrite = Append | { readonly kind: "head"; readonly name: string };
+
+export type Write = KeyWrite | LogWrite;
+
+interface Head {
+  readonly row: Tables["topicwire_logs"];
+  changed: boolean;
+  /** How many entries to keep, if it is a history. */
+  size?: number;
+}
+
+/** A position is given this much more time than it needs, so that most subscriptions only read. */
+const HEAD_SLACK_MS = 3_600_000;
+/** MySQL limits the size of a statement. */
+const LARGEST_STATEMENT = 4 * 1024 * 1024;
+
+/** One transaction's writes, in as few statements as they allow. */
+export class Commit {
+  readonly #db: Database;
+  readonly #flavour: Flavour;
+  readonly #now = Date.now();
+  readonly #entries: Tables["topicwire_entries"][] = [];
+  readonly #newMarks: Tables["topicwire_keys"][] = [];
+  /** The `once` keys that exist, with the position that each stands for. */
+  readonly #marks = new Map<string, string>();
+
+  constructor(transaction: Database, flavour: Flavour) {
+    this.#db = transaction;
+    this.#flavour = flavour;
+  }
+
+  /** Gives each write's result. */
+  async run(writes: readonly Write[]): Promise<unknown[]> {
+    const results = new Map<Write, unknown>();
+    // Every process takes its locks in one order, so none waits for another in a circle.
+    const sorted = writes.toSorted((a, b) => Number(a.name > b.name) - Number(a.name < b.name));
+    const toLogs = sorted.filter((write) => write.kind === "head" || write.kind === "append");
+    const heads = await this.#lockHeads([...new Set(toLogs.map(({ name }) => name))]);
+    await this.#findMarks(toLogs.flatMap((w) => w.kind === "append" && w.once ? [w.once.key] : []));
+    for (const write of sorted) {
+      const head = heads.get(write.name)!;
+      if (write.kind === "head") results.set(write, this.#touch(head));
+      else if (write.kind === "append") results.set(write, this.#append(head, write));
+      else results.set(write, await this.#writeKey(write));
+    }
+    await this.#saveLogs([...heads.values()].filter((head) => head.changed));
+    return writes.map((write) => results.get(write));
+  }
+
+  async #writeKey(write: KeyWrite): Promise<boolean | undefined> {
+    const name = toBytes(write.name);
+    const removal = this.#db.deleteFrom("topicwire_keys").where("name", "=", name);
+    if (write.kind === "delete") {
+      const removed = await removal.where("expires_at", ">", this.#now).executeTakeFirst();
+      return removed.numDeletedRows > 0;
+    }
+    const row = { name, value: write.text, expires_at: expiry(write.ttl, this.#now) };
+    if (write.kind === "set") return void await this.#upsert("topicwire_keys", [row], KEY_COLUMNS);
+    await removal.where("expires_at", "<=", this.#now).execute();
+    return await this.#upsert("topicwire_keys", [row], []) > 0;
+  }
+
+  async #lockHeads(names: readonly string[]): Promise<Map<string, Head>> {
+    const fresh = names.map((name) => (
+      { name: toBytes(name), epoch: newEpoch(), newest: 0, expires_at: 0 }
+    ));
+    await this.#upsert("topicwire_logs", fresh, []);
+    const heads = new Map<string, Head>();
+    for (const some of this.#portions(fresh, 1)) {
+      const rows = await this.#db.selectFrom("topicwire_logs").selectAll()
+        .where("name", "in", some.map(({ name }) => name)).orderBy("name")
+        .$if(this.#flavour.locksRows, (query) => query.forUpdate()).execute();
+      for (const row of rows) heads.set(fromBytes(row.name), { row: { ...row }, changed: false });
+    }
+    return heads;
+  }
+
+  async #findMarks(keys: readonly string[]): Promise<void> {
+    for (const some of this.#portions(keys.map((key) => ({ name: toBytes(key) })), 1)) {
+      const rows = await this.#db.selectFrom("topicwire_keys").select(["name", "value"])
+        .where("name", "in", some.map(({ name }) => name))
+        .where("expires_at", ">", this.#now).execute();
+      for (const { name, value } of rows) this.#marks.set(fromBytes(name), value);
+    }
+  }
+
+  #touch(head: Head): Position {
+    if (head.row.expires_at < this.#now + HEAD_MS) {
+      head.row.expires_at = this.#now + HEAD_MS + HEAD_SLACK_MS;
+      head.changed = true;
+    }
+    return { epoch: head.row.epoch, offset: head.row.newest };
+  }
+
+  #append(head: Head, { text: value, retention, once }: Append): Appended {
+    const earlier = once && this.#marks.get(once.key);
+    if (earlier) return { ...JSON.parse(earlier) as Position, repeated: true };
+    const { row } = head;
+    const expires_at = expiry(retention?.ttl, this.#now);
+    const position = { epoch: row.epoch, offset: ++row.newest };
+    row.expires_at = Math.max(row.expires_at, expiry(HEAD_MS, expires_at));
+    head.changed = true;
+    head.size = retention?.size;
+    const bytes = utf8Length(value);
+    this.#entries.push({ log: row.name, position: row.newest, value, bytes, expires_at });
+    if (once) {
+      const mark = JSON.stringify(position);
+      this.#marks.set(once.key, mark);
+      this.#newMarks.push({
+        name: toBytes(once.key),
+        value: mark,
+        expires_at: this.#now + once.ttl,
+      });
+    }
+    return position;
+  }
+
+  async #saveLogs(heads: readonly Head[]): Promise<void> {
+    for (const some of this.#portions(this.#entries, 5)) {
+      await this.#db.insertInto("topicwire_entries").values(some).execute();
+    }
+    await this.#upsert("topicwire_keys", this.#newMarks, KEY_COLUMNS);
+    await this.#upsert("topicwire_logs", heads.map(({ row }) => row), ["newest", "expires_at"]);
+    for (const { row, size } of heads) {
+      if (size === undefined || row.newest <= size) continue;
+      await this.#db.deleteFrom("topicwire_entries").where("log", "=", row.name)
+        .where("position", "<=", row.newest - size).execute();
+    }
+  }
+
+  /** Gives the number of rows written. */
+  async #upsert<Table extends "topicwire_keys" | "topicwire_logs">(
+    table: Table,
+    rows: readonly Tables[Table][],
+    columns: readonly string[],
+  ): Promise<number> {
+    let written = 0;
+    for (const some of this.#portions(rows, 4)) {
+      const insert = this.#db.insertInto(table as "topicwire_keys" | "topicwire_logs").values(some);
+      const result = await this.#flavour.onConflict(insert, columns).executeTakeFirst();
+      written += Number(result.numInsertedOrUpdatedRows);
+    }
+    return written;
+  }
+
+  /** Splits rows into as many as one statement can take. */
+  *#portions<Row extends object>(rows: readonly Row[], parametersEach: number): Generator<Row[]> {
+    const most = Math.floor((this.#flavour.mostParameters - 1) / parametersEach);
+    let portion: Row[] = [];
+    let bytes = 0;
+    for (const row of rows) {
+      const size = (row as { bytes?: number }).bytes ?? 0;
+      if (portion.length === most || (portion.length > 0 && bytes + size > LARGEST_STATEMENT)) {
+        yield portion;
+        [portion, bytes] = [[], 0];
+      }
+      portion.push(row);
+      bytes += size;
+    }
+    if (portion.length > 0) yield portion;
+  }
+}
+
+const KEY_COLUMNS = ["value", "expires_at"];

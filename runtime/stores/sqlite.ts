@@ -1,0 +1,56 @@
+import { mkdirSync } from "node:fs";
+import { DatabaseSync, type SQLInputValue } from "node:sqlite";
+import { Kysely, type SqliteDatabase, SqliteDialect, type SqliteStatement } from "kysely";
+import { dirname } from "../platforms/files.ts";
+import type { DriverOptions } from "./driver.ts";
+import { type Flavour, standardConflict, type Tables } from "./sql/schema.ts";
+import { SqlStore } from "./sql/sql-store.ts";
+
+const MOST_PREPARED = 500;
+
+const flavour: Flavour = {
+  nameType: "blob",
+  valueType: "text",
+  mostParameters: 1000,
+  locksRows: false,
+  onConflict: standardConflict,
+  exclusively: (db, work) => db.transaction().execute(work),
+};
+
+export function openSqlite(path: string, options: DriverOptions): Promise<SqlStore> {
+  mkdirSync(dirname(path), { recursive: true });
+  const file = new DatabaseSync(path);
+  // With anything less than FULL, a power cut can take back a commit that was acknowledged.
+  file.exec("pragma busy_timeout = 2000; pragma journal_mode = wal; pragma synchronous = full");
+  const dialect = new SqliteDialect({ database: adapt(file) });
+  return SqlStore.open(new Kysely<Tables>({ dialect }), flavour, options);
+}
+
+/** Gives `node:sqlite` the shape that Kysely expects. */
+function adapt(file: DatabaseSync): SqliteDatabase {
+  const prepared = new Map<string, SqliteStatement>();
+
+  function prepare(sql: string): SqliteStatement {
+    // A transaction that starts by reading fails at once if another process writes first.
+    const statement = file.prepare(sql === "begin" ? "begin immediate" : sql);
+    return {
+      reader: sql.startsWith("select"),
+      all: (values) => statement.all(...values as SQLInputValue[]),
+      iterate: (values) => statement.iterate(...values as SQLInputValue[]),
+      // A full disk has rolled the transaction back already, and that is the error to report.
+      run: (values) =>
+        sql === "rollback" && !file.isTransaction
+          ? { changes: 0, lastInsertRowid: 0 }
+          : statement.run(...values as SQLInputValue[]),
+    };
+  }
+
+  return {
+    close: () => file.close(),
+    prepare(sql) {
+      if (prepared.size >= MOST_PREPARED) prepared.clear();
+      if (!prepared.has(sql)) prepared.set(sql, prepare(sql));
+      return prepared.get(sql)!;
+    },
+  };
+}

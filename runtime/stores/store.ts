@@ -1,0 +1,125 @@
+import type { Awaitable } from "../awaitable.ts";
+import { isLongerThan } from "../utf8.ts";
+import { NEVER, type StoreDriver } from "./driver.ts";
+
+/** Keys and append-only logs of JSON values. A write resolves once it is kept. */
+export interface Store {
+  get<Value = unknown>(key: string): Promise<Value | undefined>;
+  /** With `ttl`, the key is gone after that many milliseconds. */
+  set(key: string, value: unknown, options?: { ttl?: number }): Promise<void>;
+  /** Sets the key unless it has a value, and says whether it did. Of several callers, one wins. */
+  setIfAbsent(key: string, value: unknown, options?: { ttl?: number }): Promise<boolean>;
+  has(key: string): Promise<boolean>;
+  /** Says whether there was such a key. */
+  delete(key: string): Promise<boolean>;
+  /** The keys that start with `prefix`, in order. To page, pass the last key as `after`. */
+  list<Value = unknown>(
+    prefix?: string,
+    options?: { after?: string; limit?: number },
+  ): Promise<{ key: string; value: Value }[]>;
+  /** The log of that name. Logs and keys do not share names. */
+  log<Value = unknown>(name: string): Log<Value>;
+}
+
+/** A list that only grows. Its offsets count from 1. */
+export interface Log<Value = unknown> {
+  /** Gives the new entry's offset. */
+  append(value: Value): Promise<number>;
+  /**
+   * Up to `limit` entries, 100 by default, oldest first: the first ones past `after` if that is
+   * given, and otherwise the last ones, or the last ones ahead of `before`.
+   */
+  read(options?: {
+    after?: number;
+    before?: number;
+    limit?: number;
+  }): Promise<{ offset: number; value: Value }[]>;
+  delete(): Promise<void>;
+}
+
+/** Runs one call to a driver, and turns its failure into the error that callers get. */
+export type Attempt = <T>(work: () => Awaitable<T>) => Awaitable<T>;
+
+const LONGEST_KEY = 1024;
+const LARGEST_VALUE = 4 * 1024 * 1024;
+
+/** The part of a driver's keys and logs whose names start with `scope`. */
+export function scopedStore(driver: StoreDriver, scope: string, attempt: Attempt): Store {
+  function scoped(key: string): string {
+    if (typeof key !== "string" || !key.isWellFormed() || isLongerThan(key, LONGEST_KEY)) {
+      throw new TypeError(
+        `A store's key must be well-formed text of at most ${LONGEST_KEY} bytes.`,
+      );
+    }
+    return scope + key;
+  }
+
+  async function text(key: string): Promise<string | undefined> {
+    const name = scoped(key);
+    return await attempt(() => driver.get(name));
+  }
+
+  return {
+    get: async (key) => parse(await text(key)),
+    has: async (key) => await text(key) !== undefined,
+    async set(key, value, options) {
+      const args = [scoped(key), serialise(value), whole("ttl", options?.ttl, 1)] as const;
+      await attempt(() => driver.set(...args));
+    },
+    async setIfAbsent(key, value, options) {
+      const args = [scoped(key), serialise(value), whole("ttl", options?.ttl, 1)] as const;
+      return await attempt(() => driver.add(...args));
+    },
+    async delete(key) {
+      const name = scoped(key);
+      return await attempt(() => driver.delete(name));
+    },
+    async list(prefix = "", { after, limit } = {}) {
+      const start = after === undefined ? undefined : scoped(after);
+      const args = [scoped(prefix), start, whole("limit", limit, 1) ?? NEVER] as const;
+      const pairs = await attempt(() => driver.list(...args));
+      return pairs.map(([key, value]) => ({ key: key.slice(scope.length), value: parse(value) }));
+    },
+    log: (name) => logOf(driver, scoped(name), attempt),
+  };
+}
+
+function logOf<Value>(driver: StoreDriver, name: string, attempt: Attempt): Log<Value> {
+  return {
+    async append(value) {
+      const text = serialise(value);
+      return (await attempt(() => driver.append(name, text))).offset;
+    },
+    async read({ after, before, limit } = {}) {
+      const range = {
+        after: whole("after", after, 0) ?? 0,
+        before: whole("before", before, 0) ?? NEVER,
+        from: after === undefined ? "newest" : "oldest",
+        limit: whole("limit", limit, 1) ?? 100,
+        bytes: Infinity,
+      } as const;
+      const { entries } = await attempt(() => driver.read(name, range));
+      return entries.map(({ offset, text }) => ({ offset, value: parse(text) }));
+    },
+    delete: async () => await attempt(() => driver.drop(name)),
+  };
+}
+
+function serialise(value: unknown): string {
+  const text = JSON.stringify(value);
+  if (text === undefined) throw new TypeError(`A store keeps JSON, and ${typeof value} is not.`);
+  if (isLongerThan(text, LARGEST_VALUE)) {
+    throw new RangeError(`A stored value can have at most ${LARGEST_VALUE} bytes.`);
+  }
+  return text;
+}
+
+function parse<Value>(text: string | undefined): Value {
+  return text === undefined ? text as Value : JSON.parse(text);
+}
+
+/** Throws unless `value` is absent or a whole number of at least `least`. */
+export function whole(name: string, value: number | undefined, least: number): number | undefined {
+  if (value === undefined || (Number.isSafeInteger(value) && value >= least)) return value;
+  throw new RangeError(`${name} must be a whole number of at least ${least}, not ${value}.`);
+}

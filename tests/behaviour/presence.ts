@@ -1,0 +1,80 @@
+import { expect, test } from "bun:test";
+import { range, unique, until } from "../support/wait.ts";
+
+const member = (id, name = id) => ({ id, info: { name } });
+const changes = (peer) =>
+  peer.all({ type: "presence" }).map(({ joined, left }) => ({ joined, left }));
+const byId = (members) => members.toSorted((a, b) => a.id < b.id ? -1 : 1);
+
+export function presence({ connect }) {
+  async function observed() {
+    const [observer, topic] = [await connect("/?user=observer"), `/present/${unique()}`];
+    expect(await observer.call(`${topic}/$subscribe`)).toEqual({ members: [member("observer")] });
+    return { observer, topic };
+  }
+
+  test("a subscriber gets a snapshot with itself in it, and then changes", async () => {
+    const { observer, topic } = await observed();
+    const guest = await connect();
+    const both = [member(guest.id, "guest"), member("observer")];
+    expect(byId((await guest.call(`${topic}/$subscribe`)).members)).toEqual(both);
+    expect(byId(await guest.call("/app/members", topic))).toEqual(both);
+    await guest.call(`${topic}/$unsubscribe`);
+    await observer.next({ left: [guest.id] });
+    expect(observer.all({ type: "presence" })).toEqual([
+      { type: "presence", topic, joined: [both[0]], left: [] },
+      { type: "presence", topic, joined: [], left: [guest.id] },
+    ]);
+    expect(changes(guest)).toEqual([]);
+  });
+
+  test("a user with two tabs joins once, and leaves once, after the last", async () => {
+    const { observer, topic } = await observed();
+    const tabs = [await connect("/?user=ann"), await connect("/?user=ann")];
+    for (const tab of tabs) await tab.call(`${topic}/$subscribe`);
+    tabs[0].socket.close();
+    await until(async () => await observer.call("/app/count", topic) === 2);
+    expect(await observer.call("/app/members", topic)).toContainEqual(member("ann"));
+    expect(observer.all({ left: ["ann"] })).toEqual([]);
+    tabs[1].socket.cut();
+    await observer.next({ left: ["ann"] });
+    expect(changes(observer)).toEqual([{ joined: [member("ann")], left: [] }, {
+      joined: [],
+      left: ["ann"],
+    }]);
+  });
+
+  test("a guest who signs in becomes that user", async () => {
+    const { observer, topic } = await observed();
+    const guest = await connect();
+    await guest.call(`${topic}/$subscribe`);
+    await guest.call("/connection/login", { id: "ann", roles: [] });
+    await observer.next({ left: [guest.id] });
+    await observer.next({ joined: [member("ann")] });
+    expect(byId(await observer.call("/app/members", topic))).toEqual([
+      member("ann"),
+      member("observer"),
+    ]);
+  });
+
+  test("a presence hook that throws refuses the subscription", async () => {
+    const { observer, topic } = await observed();
+    expect(await (await connect("/?shy")).outcome(`${topic}/$subscribe`)).toBe("shy");
+    expect(await observer.call("/app/count", topic)).toBe(1);
+  });
+
+  test("many joins at once share frames, and everyone ends up with the same members", async () => {
+    const { observer, topic } = await observed();
+    const path = `/${unique()}`;
+    const crowd = await Promise.all(range(100).map(() => connect(path)));
+    await observer.call(`${topic}/join-all`, { path });
+    await until(() => changes(observer).flatMap(({ joined }) => joined).length === 100);
+    expect(changes(observer).length).toBeLessThan(10);
+    for (const peer of crowd) {
+      const { members } = (await peer.next({ type: "subscribed" })).msg;
+      const known = () => [...members, ...changes(peer).flatMap(({ joined }) => joined)];
+      await until(() => known().length >= 101);
+      expect(new Set(known().map(({ id }) => id)).size).toBe(known().length);
+    }
+  });
+}

@@ -1,0 +1,24 @@
+import { expect, test } from "bun:test";
+import { RUNTIMES } from "../support/runtimes.ts";
+import { oneNode } from "./servers.ts";
+import { storm } from "./storm.ts";
+
+const SHORT = { seed: 7, linkFaults: 60, crashes: 4 };
+
+test.each(RUNTIMES)(
+  "on %s, through cuts, stalls and kills, everyone gets every publish once, in order",
+  async (runtime) => {
+    const servers = await oneNode(runtime);
+    const { acknowledged, deliveries, faults } = await storm(servers, SHORT).finally(servers.stop);
+    expect(faults).toEqual({ lost: 0, doubled: 0, reordered: 0, gaps: 0 });
+    expect(acknowledged).toBeGreaterThan(100);
+    expect(deliveries).toBe(acknowledged * 50);
+  },
+);
+
+test("the same test finds losses when recovery is switched off", async () => {
+  const servers = await oneNode("bun");
+  const { faults } = await storm(servers, { ...SHORT, recovery: false }).finally(servers.stop);
+  expect(faults.lost).toBeGreaterThan(0);
+  expect(faults.gaps).toBeGreaterThan(0);
+});

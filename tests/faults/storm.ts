@@ -1,0 +1,113 @@
+import { connect } from "topicwire/client";
+import { Proxy } from "../support/proxy.ts";
+import { range, until } from "../support/wait.ts";
+
+function seeded(seed) {
+  return (below) => {
+    seed = (Math.imul(seed, 1_664_525) + 1_013_904_223) >>> 0;
+    return Math.floor(seed / 2 ** 32 * below);
+  };
+}
+
+/** Makes every subscription start from now, as it would without recovery. */
+class Forgetful extends WebSocket {
+  send(text) {
+    super.send(
+      JSON.stringify(JSON.parse(text), (key, value) => key === "since" ? undefined : value),
+    );
+  }
+}
+
+/**
+ * Lets clients publish to one topic while their links are cut and stalled and `servers` is
+ * disturbed, and counts what each of them got. The seed fixes the faults, not the timing.
+ */
+export async function storm(servers, { seed, clients = 50, linkFaults, crashes, recovery = true }) {
+  const random = seeded(seed);
+  const proxy = await Proxy.open(() => servers.url());
+  const options = {
+    backoff: { min: 20, max: 200 },
+    patience: 1000,
+    WebSocket: recovery ? WebSocket : Forgetful,
+  };
+  const everyone = range(clients).map(() => {
+    const client = connect(proxy.url, options);
+    const member = {
+      client,
+      feed: client.subscribe("/feed", { keep: 0 }),
+      got: [],
+      gaps: 0,
+      acknowledged: 0,
+    };
+    member.feed.on("message", (msg) => member.got.push(msg));
+    member.feed.onGap(() => member.gaps++);
+    return member;
+  });
+  try {
+    await Promise.all(everyone.map(({ feed }) => feed.ready));
+    let raging = true;
+    const publishing = Promise.all(everyone.map(async (member, from) => {
+      for (let n = 0; raging; n += 2) {
+        // Two at a time, so that their order is put to the test as well.
+        await Promise.all([n, n + 1].map(async (number) => {
+          await member.client.call("/feed/publish", `${from}:${number}`, {
+            retry: true,
+            timeout: 120_000,
+          });
+          member.acknowledged++;
+        }));
+        await Bun.sleep(100);
+      }
+    }));
+    publishing.catch(() => {});
+
+    const plan = [...Array(linkFaults).fill("link"), ...Array(crashes).fill("crash")]
+      .map((fault) => [random(1e9), fault]).sort(([a], [b]) => a - b);
+    for (const [, fault] of plan) {
+      await Bun.sleep(random(40));
+      await until(() => proxy.links.size >= clients / 2, "half of the clients to be back", 60_000);
+      if (fault === "crash") await servers.crash(random);
+      else disturb([...proxy.links][random(proxy.links.size)], random);
+    }
+    raging = false;
+    await publishing;
+
+    const { position } = await everyone[0].client.call("/feed/$subscribe", {}, { retry: true });
+    const caughtUp = () => everyone.every(({ feed }) => feed.position.offset >= position.offset);
+    await until(caughtUp, "every subscriber to reach the newest offset", 60_000);
+    return { linkFaults, crashes, connections: proxy.accepted, ...tally(everyone) };
+  } finally {
+    for (const { client } of everyone) client.close();
+    proxy.close();
+  }
+}
+
+function disturb(link, random) {
+  const way = [undefined, "up", "down", "both"][random(4)];
+  if (!way) return link.cut();
+  link.stall(way);
+  // Some stalls outlast the heartbeat, and deliver stale packets after the client has moved on.
+  setTimeout(random(3) ? link.resume : link.cut, random(3000)).unref();
+}
+
+function tally(everyone) {
+  const published = everyone.flatMap(({ acknowledged }, from) =>
+    range(acknowledged).map((n) => `${from}:${n}`)
+  );
+  const faults = { lost: 0, doubled: 0, reordered: 0, gaps: 0 };
+  const order = new Map(everyone[0].got.map((msg, index) => [msg, index]));
+  for (const { got, gaps } of everyone) {
+    const distinct = new Set(got);
+    faults.lost += published.filter((msg) => !distinct.has(msg)).length;
+    faults.doubled += got.length - distinct.size;
+    faults.gaps += gaps;
+    const last = new Map();
+    got.forEach((msg, index) => {
+      const [from, n] = msg.split(":").map(Number);
+      if (n < last.get(from) || order.get(msg) < order.get(got[index - 1])) faults.reordered++;
+      last.set(from, n);
+    });
+  }
+  const deliveries = everyone.reduce((sum, { got }) => sum + got.length, 0);
+  return { acknowledged: published.length, deliveries, faults };
+}

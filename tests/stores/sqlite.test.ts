@@ -1,0 +1,112 @@
+import { Database } from "bun:sqlite";
+import { describe, expect, test } from "bun:test";
+import { readFileSync } from "node:fs";
+import {
+  CLI,
+  commandFor,
+  FIXTURE,
+  listening,
+  Program,
+  project,
+  run,
+  RUNTIMES,
+  start,
+} from "../support/runtimes.ts";
+import { range, until } from "../support/wait.ts";
+
+function database(sql = "") {
+  const path = `${project()}/store.db`;
+  if (sql) new Database(path).run(sql);
+  return { path, env: { TOPICWIRE_STORE: `sqlite:${path}` } };
+}
+
+const V1 = readFileSync(`${import.meta.dir}/sqlite-v1.sql`, "utf8");
+
+describe.each(RUNTIMES)("on %s", (runtime) => {
+  test("a kill in mid-handler doubles no publish, and answers outlive a restart", async () => {
+    const { env, path } = database();
+    const [cut, answered] = range(2).map(() => ({ key: crypto.randomUUID() }));
+    const first = await start(runtime, { env });
+    const { tag, watcher } = await first.watch();
+    const { position } = await watcher.call(`/kept/${tag}/$subscribe`);
+    const answer = await watcher.call("/random", null, answered);
+    watcher.send({ route: `/kept/${tag}/keyed`, msg: { wait: true }, ...cut });
+    await watcher.next({ msg: "at gate" });
+    await first.stop("SIGKILL");
+
+    const second = await start(runtime, { env });
+    const peer = await second.connect();
+    expect((await peer.call(`/kept/${tag}/$subscribe`, { since: position })).recovered).toBe(true);
+    await peer.call(`/kept/${tag}/keyed`, {}, cut);
+    expect(await peer.collect(3)).toEqual(["first", "second", "third"]);
+    expect(await peer.call("/random", null, answered)).toBe(answer);
+    expect(await second.stop("SIGTERM")).toBe(0);
+    expect(new Database(path).query("pragma journal_mode").get()).toEqual({ journal_mode: "wal" });
+  });
+
+  test("a full disk is an error to the publisher, and what was acknowledged is kept", async () => {
+    const { env } = database();
+    const command = commandFor(runtime, [CLI, "serve", FIXTURE, "--port", "0"]);
+    const capped = ["bash", "-c", `trap "" XFSZ; ulimit -f 2000; exec "$@"`, "bash", ...command];
+    const full = await listening(new Program(capped, { env }));
+    const peer = await full.connect();
+    await peer.call("/kept/a/$subscribe");
+    let acknowledged = 0;
+    const error = await until(async () => {
+      const { error } = await peer.ask("/kept/a/flood", {
+        from: acknowledged,
+        count: 1,
+        bytes: 100_000,
+      });
+      if (!error) acknowledged++;
+      return error;
+    });
+    expect(error.code).toBe("unavailable");
+    expect(acknowledged).toBeGreaterThan(0);
+    expect(peer.events()).toHaveLength(acknowledged);
+    expect(await peer.call("/ping")).toBe("pong");
+    await until(() => /disk/.test(full.program.stderr));
+    await full.stop();
+
+    const roomy = await start(runtime, { env });
+    expect((await (await roomy.connect()).call("/kept/a/$subscribe")).position.offset).toBe(
+      acknowledged,
+    );
+    await roomy.stop();
+  });
+
+  test("a store of version 1 opens whole", async () => {
+    const server = await start(runtime, database(V1));
+    const peer = await server.connect();
+    await peer.call("/kept/old/$subscribe", { since: { epoch: "epoch1", offset: 0 } });
+    expect(await peer.collect(1)).toEqual([{ n: 1 }]);
+    expect(await peer.call("/store", ["get", "greeting"])).toBe("hello");
+    expect(await peer.call("/kept/old/store", ["get", "title"])).toBe("Old");
+    expect(await peer.call("/log", ["journal", "read"])).toEqual([{ offset: 1, value: "entry" }]);
+    await server.stop();
+  });
+
+  test.each([
+    [
+      "its schema is version 99",
+      () => database(`${V1} insert into topicwire_schema values (99);`).path,
+    ],
+    ["not a database", () => `${project({ "a.db": "some other file".repeat(100) })}/a.db`],
+    ["cannot be opened", () => `${project({ file: "" })}/file/a.db`],
+  ])("start-up stops with one line: %s", async (message, path) => {
+    const program = run(runtime, [CLI, "serve", FIXTURE, "--store", `sqlite:${path()}`]);
+    expect(await program.exited).toBe(1);
+    expect(program.stderr).toMatch(/^topicwire: The store sqlite:.+\n$/);
+    expect(program.stderr).toContain(message);
+  });
+
+  test("when a second process writes to the same file, subscribers are told of the gap", async () => {
+    const options = database();
+    const servers = [await start(runtime, options), await start(runtime, options)];
+    const [here, there] = await Promise.all(servers.map((server) => server.connect()));
+    await here.call("/kept/a/$subscribe");
+    for (const peer of [there, here]) await peer.call("/kept/a/publish", {});
+    expect((await here.next({ type: "unsubscribed" })).reason).toBe("gap");
+    for (const server of servers) await server.stop();
+  });
+});

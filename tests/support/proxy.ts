@@ -1,0 +1,68 @@
+import net from "node:net";
+
+/** A TCP proxy on loopback whose links can be cut and stalled. */
+export class Proxy {
+  links = new Set();
+  accepted = 0;
+  /** While false, new links are cut at once. */
+  reachable = true;
+  #server;
+
+  /** `target` gives the URL of the server for each new link. */
+  static async open(target) {
+    const proxy = new Proxy();
+    proxy.#server = net.createServer((client) => proxy.#link(client, new URL(target()).port));
+    await new Promise((resolve) => proxy.#server.listen(0, "127.0.0.1", resolve));
+    proxy.url = `http://127.0.0.1:${proxy.#server.address().port}`;
+    return proxy;
+  }
+
+  cutAll() {
+    for (const link of this.links) link.cut();
+  }
+
+  /** Cuts every link, and lets no new one through until `reachable` is set again. */
+  block() {
+    this.reachable = false;
+    this.cutAll();
+  }
+
+  close() {
+    this.block();
+    this.#server.close();
+  }
+
+  #link(client, port) {
+    this.accepted++;
+    client.on("error", () => {});
+    if (!this.reachable) return client.destroy();
+    const server = net.connect(Number(port), "127.0.0.1").on("error", () => {});
+    /** What each direction has to pass on when it moves again. */
+    const held = new Map();
+    const pass = (to, step) => held.has(to) ? held.get(to).push(step) : step();
+    const link = {
+      cut: () => {
+        this.links.delete(link);
+        client.destroy();
+        server.destroy();
+      },
+      /** Passes nothing, not even a close, `up` to the server, `down` from it, or `both` ways. */
+      stall(way = "both") {
+        for (const to of { up: [server], down: [client], both: [server, client] }[way]) {
+          if (!held.has(to)) held.set(to, []);
+        }
+      },
+      resume() {
+        const steps = [...held.values()].flat();
+        held.clear();
+        for (const step of steps) step();
+      },
+    };
+    this.links.add(link);
+    for (const [from, to] of [[client, server], [server, client]]) {
+      from.setNoDelay(true);
+      from.on("data", (data) => pass(to, () => to.writable && to.write(data)));
+      from.on("close", () => pass(to, () => this.links.delete(link) && to.end()));
+    }
+  }
+}

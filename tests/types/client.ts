@@ -1,0 +1,84 @@
+import * as v from "valibot";
+import { defineAction, defineTopic } from "topicwire";
+import { connect } from "topicwire/client";
+import type { Routes as Demo } from "../../topics.gen.ts";
+import { same } from "./same.ts";
+
+const room = defineTopic({
+  events: { message: v.object({ text: v.string(), at: v.date() }), count: v.number() },
+  presence: () => Promise.resolve({ name: "a" }),
+});
+
+const routes = {
+  "_middleware.ts": () => {},
+  "ping.ts": defineAction({ handle: () => "pong" }),
+  "sum.js": defineAction({
+    input: v.array(v.number()),
+    handle: (c) => Promise.resolve({ n: c.msg.length }),
+  }),
+  "files/[...path].ts": defineAction({ handle: () => new Date() }),
+  "room/[id]/_topic.ts": room,
+  "room/[id]/[user]/kick.ts": room.action({ input: v.optional(v.string()), handle() {} }),
+  "count.ts": defineAction({
+    input: v.pipe(v.string(), v.transform(Number)),
+    async *handle(c) {
+      yield c.msg;
+      return true;
+    },
+  }),
+};
+
+const client = connect<typeof routes>("/");
+
+const pong = await client.call("/ping");
+same<typeof pong, string>(true);
+const sum = await client.call("/sum", [1], { retry: true });
+same<typeof sum, { n: number }>(true);
+const date = await client.call("/files/*path", undefined, { params: { path: "a/b" } });
+same<typeof date, string>(true);
+client.send("/room/:id/:user/kick", undefined, { params: { id: 1, user: "a" } });
+for await (const chunk of client.stream("/count", "3")) same<typeof chunk, number>(true);
+
+const subscription = client.subscribe("/room/:id", { params: { id: "1" } });
+subscription.on("message", (msg) => same<typeof msg, { text: string; at: string }>(true));
+const { members, events: [first] } = subscription.getSnapshot();
+same<typeof members[0]["info"], { name: string }>(true);
+if (first?.event === "count") same<typeof first.msg, number>(true);
+
+// @ts-expect-error: no such route
+client.call("/pong");
+// @ts-expect-error: middleware is no route
+client.call("/_middleware");
+// @ts-expect-error: the wrong input
+client.call("/sum", ["1"]);
+// @ts-expect-error: no input
+client.send("/sum");
+// @ts-expect-error: no params
+client.call("/room/:id/:user/kick", "why");
+// @ts-expect-error: a param is missing
+client.call("/room/:id/:user/kick", "why", { params: { id: 1 } });
+// @ts-expect-error: a route without params takes none
+client.call("/ping", null, { params: { id: 1 } });
+// @ts-expect-error: a stream is not called
+client.call("/count", "3");
+// @ts-expect-error: a call is not streamed
+client.stream("/ping");
+// @ts-expect-error: the client gives the schema's input, not its output
+client.stream("/count", 3);
+// @ts-expect-error: an action is no topic
+client.subscribe("/ping");
+// @ts-expect-error: no params
+client.subscribe("/room/:id");
+// @ts-expect-error: no such event
+subscription.on("massage", () => {});
+
+const joined = await connect<Demo>("/").call("/room/:roomId/join", undefined, {
+  params: { roomId: "1" },
+});
+same<typeof joined, { room: string; subscribers: number }>(true);
+
+const untyped = connect("/");
+const anything = await untyped.call("/any/:thing", 1, { params: { thing: 1 } });
+same<typeof anything, unknown>(true);
+untyped.subscribe("/any").on("any", (msg) => same<typeof msg, unknown>(true));
+for await (const chunk of untyped.stream("/any")) same<typeof chunk, unknown>(true);
