@@ -7,6 +7,12 @@ export const dir = {
   default: ".",
 } as const;
 
+export const url = {
+  type: "string",
+  description: "The server's address",
+  default: "http://127.0.0.1:7654",
+} as const;
+
 /** citty lets unknown flags and extra words pass, and a misspelled flag must not. */
 export function rejectUnknown(known: ArgsDef, args: { _: string[] }): void {
   const names = Object.keys(known);

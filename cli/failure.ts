@@ -5,7 +5,10 @@ export class UsageError extends Error {
 
 /** Prints why a command failed. Only a fault in code comes with a stack trace. */
 export function explain(error: unknown): void {
-  if (error instanceof Error && ["UsageError", "SetupError", "CLIError"].includes(error.name)) {
+  if (
+    error instanceof Error &&
+    ["UsageError", "SetupError", "CLIError", "ClientError"].includes(error.name)
+  ) {
     console.error(`topicwire: ${error.message}`);
     if (error.cause !== undefined) console.error(error.cause);
   } else console.error(error);

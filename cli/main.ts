@@ -3,12 +3,14 @@ import { type CommandDef, defineCommand, runCommand, showUsage } from "citty";
 import metadata from "../package.json" with { type: "json" };
 import { buildCommand } from "./build.ts";
 import { explain, UsageError } from "./failure.ts";
+import { publishCommand } from "./publish.ts";
 import { serveCommand } from "./serve.ts";
 
 const commands: Record<string, CommandDef> = {
   dev: serveCommand("dev", "Run the application while you work on it"),
   serve: serveCommand("serve", "Run the application in production"),
   build: buildCommand,
+  publish: publishCommand,
 };
 
 const topicwire = defineCommand({

@@ -26,6 +26,7 @@ export function serveCommand(name: string, description: string): CommandDef {
       const app = await loadApp(dir, {
         // The settings read a number from text, and say so if it is none.
         port: port as number | undefined,
+        dev: name === "dev" || undefined,
         host,
         store,
         engine,

@@ -4,6 +4,7 @@ import type { Frame, TopicFrame } from "./frames.ts";
 import { type ConnectionState, Link, type LinkOptions } from "./link.ts";
 import { Listeners, type Observable } from "./observable.ts";
 import { Outbox } from "./outbox.ts";
+import { Refresher } from "./refresh.ts";
 import { fill, topicName } from "./route.ts";
 import { Follower, type Home, type SubscribeOptions, type Subscription } from "./subscription.ts";
 import type * as T from "./types.ts";
@@ -13,6 +14,8 @@ export interface ClientOptions extends LinkOptions {
   timeout?: number;
   /** How many packets may wait while it is offline. 1,000 by default. */
   queue?: number;
+  /** More keys for every packet. */
+  meta?: Record<string, unknown>;
 }
 
 /** A connection that keeps itself open. Whatever listens returns a function that stops it. */
@@ -67,16 +70,20 @@ export function connect<Routes = T.Untyped>(
   const report = (error: ClientError): void => void (errors.emit(error) || console.error(error));
 
   const link: Link = new Link(url, options, {
-    opened: (welcome) =>
-      outbox.opened(welcome, () => followers().forEach((each) => each.request())),
+    opened(welcome) {
+      outbox.opened(welcome, () => followers().forEach((each) => each.request()));
+      refresher.plan(welcome.expiresIn);
+    },
     frame: route,
     text: (text) => texts.emit(text),
     lost(code, error) {
+      refresher.plan();
       outbox.lost(code, error);
       for (const each of followers()) error ? each.end(error) : each.pause();
     },
   });
-  const outbox = new Outbox(link, options.queue ?? 1000);
+  const outbox = new Outbox(link, options.queue ?? 1000, options.meta);
+  const refresher = new Refresher(outbox, options.token);
 
   const home: Home = {
     outbox,

@@ -21,6 +21,7 @@ export interface Welcome {
   type: "welcome";
   connection: string;
   heartbeat: number;
+  expiresIn?: number;
   limits: { messageBytes: number; packetsPerSecond: number };
 }
 

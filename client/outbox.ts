@@ -24,6 +24,7 @@ const KEY_MS = 270_000;
 export class Outbox {
   readonly #link: Link;
   readonly #mostQueued: number;
+  readonly #meta: object | undefined;
   #queue: Outgoing[] = [];
   /** Sent, and not answered yet. */
   readonly #sent = new Map<number, Outgoing>();
@@ -35,7 +36,8 @@ export class Outbox {
   #booked = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(link: Link, mostQueued: number) {
+  constructor(link: Link, mostQueued: number, meta: object | undefined) {
+    this.#meta = meta;
     this.#link = link;
     this.#mostQueued = mostQueued;
   }
@@ -58,7 +60,7 @@ export class Outbox {
     const id = ++this.#lastId;
     const text = typeof packet === "string"
       ? packet
-      : JSON.stringify({ ...packet, id: answer && id });
+      : JSON.stringify({ ...this.#meta, ...packet, id: answer && id });
     const bytes = new TextEncoder().encode(text).length;
     const outgoing = { id, text, bytes, kind, fail, answer };
     this.#queue.push(outgoing);

@@ -55,6 +55,13 @@ export type StreamReply<Routes, Route> = Result<Routes, Route> extends
 export type Events<Routes, Route> = Sent<
   Lookup<Routes, "topic", Route, "events", Record<string, unknown>>
 >;
+export type Published<Routes, Route> = Lookup<
+  Routes,
+  "topic",
+  Route,
+  "published",
+  Record<string, unknown>
+>;
 export type Info<Routes, Route> = Sent<Lookup<Routes, "topic", Route, "info", unknown>>;
 
 export type Params = Readonly<Record<string, string | number>>;

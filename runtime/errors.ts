@@ -31,6 +31,11 @@ export class RouteError extends Error {
 /** A mistake in the application's files or settings. Its message says all that there is to say. */
 export class SetupError extends Error {
   override readonly name = "SetupError";
+
+  /** Plugins, and other copies of the library, make theirs by name. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return value instanceof Error && value.name === "SetupError";
+  }
 }
 
 /** The refusal for one of the `limits`. */

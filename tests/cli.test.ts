@@ -28,6 +28,11 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
       "  topic   /room/:id       topics/room/[id]/_topic.ts",
       "  action  /room/:id/send  topics/room/[id]/send.ts",
     ]);
+    const { socket } = await server.connect("/", {
+      headers: { origin: "http://localhost:5173" },
+      welcome: false,
+    });
+    expect(socket.status).toBe(command === "dev" ? 101 : 403);
     await server.stop();
   });
 
@@ -68,6 +73,12 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     ["app.ts: limits.packets is not a known key", {
       files: { "app.ts": app("{ limits: { packets: 1 } }") },
     }],
+    ["topicwire.yaml:1: origins.0 must be an origin", yaml("origins: [example.com]")],
+    [
+      "topicwire.yaml:1: denyIps.1 must be an address or a CIDR range",
+      yaml("denyIps: [10.0.0.1, 10.0.0.0/33]"),
+    ],
+    ["topicwire.yaml:1: trustProxy.0 must be an address", yaml("trustProxy: maybe")],
     ["app.ts must export default defineApp", { files: { "app.ts": "export const a = 1;" } }],
     ["Two plugins are named a", {
       files: { "app.ts": app(`{ plugins: [{ name: "a" }, { name: "a" }] }`) },

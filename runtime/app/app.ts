@@ -4,17 +4,20 @@ import { type ConnectionSet, connectionSet } from "../connections/connection-set
 import type { ConnectHook } from "../connections/gate.ts";
 import type { ConnectionFilter } from "../connections/registry.ts";
 import type { Cause, Context, ContextMembers } from "../dispatch/context.ts";
+import { type PublishNames, runOnce } from "../dispatch/keyed.ts";
 import type { Timers } from "../pubsub/timers.ts";
 import type { Topic, TopicMembers } from "../pubsub/topic.ts";
 import { type TopicSet, topicSet } from "../pubsub/topic-set.ts";
 import type { Middleware, Routes } from "../routing/definitions.ts";
 import type { RouteInfo } from "../routing/router.ts";
-import type { Store } from "../stores/store.ts";
+import { type Store, whole } from "../stores/store.ts";
 import type { Core } from "./core.ts";
 import type { AppEvents, LifecycleEvents } from "./events.ts";
 import type { Extensible } from "./extensions.ts";
+import { log } from "./log.ts";
 import type { Plugin } from "./plugins.ts";
 import type { Scope } from "./scope.ts";
+import type { Settings } from "./settings.ts";
 
 /** Members that plugins add to `app`. */
 // deno-lint-ignore no-empty-interface
@@ -33,6 +36,10 @@ export interface App extends AppMembers {
   readonly http: Hono;
   /** Answers an HTTP request or an upgrade. Give it to Hono's `mount`. */
   readonly fetch: (request: Request, env?: object) => Promise<Response>;
+  /** The settings in force. */
+  readonly settings: Settings;
+  /** Writes to Topicwire's log. Put what clients have sent in the values, never in the template. */
+  readonly log: typeof log;
   /** Keys and logs, in the configured store. */
   readonly store: Store;
   /** Timers that run until the application stops. */
@@ -63,6 +70,18 @@ export interface App extends AppMembers {
   mount(prefix: string, routes: Routes): () => void;
   /** Adds a hook that is awaited before a connection's welcome, and may refuse it. */
   onConnect(hook: ConnectHook): () => void;
+  /**
+   * Keeps guests out: they are sent nothing, every packet but `/$auth` gets `unauthenticated`, and
+   * they are closed with 4401 after `graceMs`, which is 10 s by default.
+   */
+  requireAuthentication(options?: { graceMs?: number }): () => void;
+  /**
+   * Does for any work what a key does for a packet. For five minutes, a repeat gets the first
+   * successful result, as JSON, and each recorded publish through the given `app` happens once.
+   */
+  once<Result>(key: string, work: (app: App) => Result): Promise<Awaited<Result>>;
+  /** Adds one to a counter that all nodes share, and gives the count. It lasts for `windowMs`. */
+  tally(name: string, windowMs: number): Promise<number>;
   /** Adds a member to every `c`, topic or connection, or to `app`. It is made on first use. */
   extend<Target extends Extensible, Name extends keyof Extendable[Target]["members"] & string>(
     target: Target,
@@ -102,6 +121,14 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
 
   get fetch(): App["fetch"] {
     return this.#core.http.fetch;
+  }
+
+  get settings(): Settings {
+    return this.#core.settings;
+  }
+
+  get log(): typeof log {
+    return log;
   }
 
   get store(): Store {
@@ -149,6 +176,21 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
 
   onConnect(hook: ConnectHook): () => void {
     return this.#scope.keep(() => this.#core.gate.onConnect(hook));
+  }
+
+  requireAuthentication(options?: { graceMs?: number }): () => void {
+    const graceMs = whole("graceMs", options?.graceMs, 0) ?? 10_000;
+    return this.#scope.keep(() => this.#core.gate.requireAuthentication(graceMs));
+  }
+
+  once<Result>(key: string, work: (app: App) => Result): Promise<Awaited<Result>> {
+    const run = (publishes: PublishNames): Result =>
+      work(this.#core.appFor(this.#scope, { run: { publishes } }));
+    return runOnce(this.#core, [key], run) as Promise<Awaited<Result>>;
+  }
+
+  async tally(name: string, windowMs: number): Promise<number> {
+    return await this.#core.engine.tally(name, whole("windowMs", windowMs ?? 0, 1)!);
   }
 
   extend(target: Extensible, name: string, create: (owner: never) => unknown): () => void {

@@ -5,7 +5,8 @@ import { checkShape, middlewareList } from "../shape.ts";
 import type { App } from "./app.ts";
 import { Core, type Host } from "./core.ts";
 import type { Plugin } from "./plugins.ts";
-import { type PartialSettings, resolveSettings, type SettingsLayer } from "./settings.ts";
+import { resolveSettings } from "./resolve-settings.ts";
+import type { PartialSettings, SettingsLayer } from "./settings.ts";
 
 /** What an application is made of, besides its routes. */
 export interface AppOptions extends PartialSettings {

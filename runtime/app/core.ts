@@ -1,3 +1,4 @@
+import { Door } from "../connections/door.ts";
 import { Gate } from "../connections/gate.ts";
 import { Flusher } from "../connections/outbox.ts";
 import { Registry } from "../connections/registry.ts";
@@ -36,6 +37,7 @@ export interface Host {
 export class Core {
   readonly settings: Settings;
   readonly host: Host;
+  readonly door: Door;
   readonly events: Emitter = new Emitter();
   readonly extensions: Extensions = new Extensions();
   readonly router: Router = new Router();
@@ -63,6 +65,7 @@ export class Core {
   private constructor(settings: Settings, host: Host) {
     this.settings = settings;
     this.host = host;
+    this.door = new Door(settings);
   }
 
   static async open(settings: Settings, host: Host): Promise<Core> {

@@ -1,5 +1,5 @@
 import { type Context, Hono, type NotFoundHandler } from "hono";
-import { HANDSHAKE, type Handshake, isUpgrade } from "../platforms/platform.ts";
+import { ADDRESS, HANDSHAKE, type Handshake, isUpgrade } from "../platforms/platform.ts";
 import type { Core } from "./core.ts";
 import { log } from "./log.ts";
 import type { Scope } from "./scope.ts";
@@ -65,6 +65,11 @@ export class Http {
     const hono = this.#newHono();
     // First, so that neither a catch-all route nor a login wall can hide it from a probe.
     hono.get("/healthz", (c) => this.#core.stopping ? c.text("stopping\n", 503) : c.text("ok\n"));
+    hono.use(async (c, next) => {
+      const { door } = this.#core;
+      const refusal = door.refuseAddress(door.ip(c.req.raw, addressOf(c.env)));
+      return refusal ? c.text(`${refusal}\n`, 403) : await next();
+    });
     for (const [part, notFound] of this.#parts) {
       hono.route("/", part);
       if (notFound) hono.notFound(notFound);
@@ -88,7 +93,7 @@ export class Http {
     if (!handshake) {
       throw new Error("A mounted application is served with serve(app, { fetch: site.fetch }).");
     }
-    handshake.admit = () => this.#core.gate.admit(handshake);
+    handshake.admit = () => this.#core.gate.admit(handshake.request, addressOf(c.env));
     return c.body(null, 200);
   }
 
@@ -106,4 +111,8 @@ export class Http {
 
 function handshakeOf(env: object): Handshake | undefined {
   return (env as { [HANDSHAKE]?: Handshake })[HANDSHAKE];
+}
+
+function addressOf(env: unknown): string {
+  return (env as { [ADDRESS]?: string })[ADDRESS] ?? "";
 }

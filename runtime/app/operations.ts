@@ -16,7 +16,7 @@ export interface Operations {
   close(filter: ConnectionFilter, code: number, reason: string): void;
   /** Gives nothing on a node that does not have the connection. */
   subscribe(connection: string, topic: string): Promise<{ error?: ErrorBody } | undefined>;
-  unsubscribe(connection: string, topic: string, reason: UnsubscribeReason): Promise<void>;
+  unsubscribe(filter: ConnectionFilter, topic: string, reason: UnsubscribeReason): Promise<void>;
   subscribers(topic: string): number;
   members(topic: string): Member[];
   closeTopic(topic: string): Promise<void>;
@@ -31,7 +31,8 @@ export function operationsOf(core: Core): Operations {
       const shared = new SharedFrame(frame);
       const excluded = new Set(except);
       for (const connection of connections.find(filter)) {
-        if (!excluded.has(connection.id)) connection.write(shared.text(connection.codec.encode));
+        if (excluded.has(connection.id) || connection.barred) continue;
+        connection.outbox.push(shared.text(connection.codec.encode));
       }
     },
     list: (filter) =>
@@ -52,11 +53,14 @@ export function operationsOf(core: Core): Operations {
         return { error: errorBody(error) };
       }
     },
-    async unsubscribe(id, topic, reason) {
-      const connection = connections.get(id);
-      if (!connection) return;
-      if (reason === "forbidden") await subscriptions.revoke(connection, router.topic(topic));
-      else await subscriptions.remove(connection, topic, reason);
+    async unsubscribe(filter, topic, reason) {
+      await Promise.all(
+        connections.find(filter, true).map((connection) =>
+          reason === "forbidden"
+            ? subscriptions.revoke(connection, router.topic(topic))
+            : subscriptions.remove(connection, topic, reason)
+        ),
+      );
     },
     subscribers: (topic) => hub.count(topic),
     members: (topic) =>

@@ -1,6 +1,3 @@
-import * as v from "valibot";
-import { checkShape, knownKeys, LONGEST_DELAY, wholeNumber } from "../shape.ts";
-
 /** Bounds on what clients can make a server do. Each refusal names the one that it is about. */
 export interface Limits {
   /** The largest message that a client may send. */
@@ -42,6 +39,16 @@ export interface Settings {
   readonly heartbeat: number;
   /** How long running handlers get when the server stops. */
   readonly shutdownMs: number;
+  /** Pages that may connect besides the server's own, such as `https://*.example.com`. */
+  readonly origins: readonly string[];
+  /** If given, only these addresses and CIDR ranges are let in. */
+  readonly allowIps: readonly string[] | undefined;
+  /** These addresses and CIDR ranges are kept out. */
+  readonly denyIps: readonly string[];
+  /** Whose forwarded headers count: one proxy's (`true`), that many proxies', or these addresses'. */
+  readonly trustProxy: boolean | number | readonly string[];
+  /** Whether this is a developer's machine. `topicwire dev` sets it. */
+  readonly dev: boolean;
   readonly limits: Limits;
 }
 
@@ -65,6 +72,11 @@ export const DEFAULTS: Settings = {
   engine: "local",
   heartbeat: 25_000,
   shutdownMs: 10_000,
+  origins: [],
+  allowIps: undefined,
+  denyIps: [],
+  trustProxy: false,
+  dev: false,
   limits: {
     messageBytes: MIB,
     messageDepth: 64,
@@ -81,46 +93,3 @@ export const DEFAULTS: Settings = {
     connectionsPerIp: 1000,
   },
 };
-
-/** Flags, the environment and quoted YAML all give numbers as text. */
-function count(least: number, most?: number): v.GenericSchema<unknown, number | undefined> {
-  const fromText = (value: unknown): unknown =>
-    typeof value === "string" && /^\s*\d+(_\d+)*\s*$/.test(value)
-      ? Number(value.replaceAll("_", ""))
-      : value;
-  return v.optional(v.pipe(v.unknown(), v.transform(fromText), wholeNumber(least, most)));
-}
-
-const text = v.pipe(v.string("must be text"), v.trim(), v.nonEmpty("must not be empty"));
-
-const LARGEST: Partial<Limits> = {
-  messageBytes: 1024 * MIB,
-  messageDepth: 1000,
-  handlerMs: LONGEST_DELAY,
-  backlogBytes: 1024 * MIB,
-};
-
-const layerShape = knownKeys({
-  host: v.optional(text),
-  port: count(0, 65_535),
-  tls: v.optional(knownKeys({ cert: text, key: text })),
-  store: v.optional(v.pipe(text, v.regex(/^(memory|sqlite:.+)$/, "must be memory or sqlite:PATH"))),
-  engine: v.optional(v.pipe(text, v.value("local", "must be local"))),
-  heartbeat: count(100, 3_600_000),
-  shutdownMs: count(0, LONGEST_DELAY),
-  limits: v.optional(knownKeys(Object.fromEntries(
-    Object.keys(DEFAULTS.limits).map((key) => [key, count(1, LARGEST[key as keyof Limits])]),
-  ))),
-});
-
-/** Checks each layer, and lays them over `base`. Later ones are stronger. */
-export function resolveSettings(layers: readonly SettingsLayer[], base = DEFAULTS): Settings {
-  return layers.reduce((settings, { values, where }) => {
-    const { limits = {}, ...rest } = checkShape(layerShape, values, where);
-    return { ...settings, ...given(rest), limits: { ...settings.limits, ...given(limits) } };
-  }, base);
-}
-
-function given(values: object): object {
-  return Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
-}

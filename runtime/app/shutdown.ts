@@ -1,6 +1,6 @@
 import { within } from "../awaitable.ts";
 import { Close } from "../connections/close-codes.ts";
-import { serverStopping } from "../dispatch/inbox.ts";
+import { serverStopping } from "../connections/refusals.ts";
 import type { Core } from "./core.ts";
 import { log } from "./log.ts";
 

@@ -10,6 +10,8 @@ export interface ConnectionSet {
   send(event: string, msg?: unknown, options?: { except?: Audience }): Promise<void>;
   list(): Promise<ConnectionInfo[]>;
   count(): Promise<number>;
+  /** Takes them out of a topic, as `topic.unsubscribe` does. */
+  unsubscribe(topic: string): Promise<void>;
   /** The default code, 4403, tells clients to stay away. */
   close(code?: number, reason?: string): Promise<void>;
 }
@@ -34,6 +36,9 @@ export function connectionSet(core: Core, given: ConnectionFilter = {}): Connect
     },
     list: async () => (await core.engine.ask("list", filter)).flat(),
     count: async () => (await core.engine.ask("count", filter)).reduce((sum, n) => sum + n, 0),
+    async unsubscribe(topic) {
+      await core.engine.ask("unsubscribe", filter, core.router.topic(topic).name, "forbidden");
+    },
     async close(code = Close.removed, reason = "") {
       checkCloseCode(code);
       await core.engine.ask("close", filter, code, reason);

@@ -42,8 +42,11 @@ export interface Connection extends ConnectionInfo, ConnectionMembers {
   send(event: string, msg?: unknown): void;
   /** Sends what is still waiting, then closes. The default, 4403, tells the client to stay away. */
   close(code?: number, reason?: string): void;
-  /** Says who this is. It can be repeated, for new roles, but never for another user. */
-  authenticate(user: User): Promise<void>;
+  /**
+   * Says who this is, and asks its subscriptions' guards again. It can be repeated, but never for
+   * another user. At `expiresAt`, in milliseconds since 1970, the connection closes with 4401.
+   */
+  authenticate(user: User, options?: { expiresAt?: number }): Promise<void>;
 }
 
 /** A connection, or its id. */
@@ -112,7 +115,7 @@ export class ConnectionHandle implements Omit<Connection, keyof ConnectionMember
     this.#live.close(code, reason);
   }
 
-  authenticate(user: User): Promise<void> {
-    return this.#live.authenticate(user);
+  authenticate(user: User, options?: { expiresAt?: number }): Promise<void> {
+    return this.#live.authenticate(user, options?.expiresAt);
   }
 }

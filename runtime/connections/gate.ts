@@ -2,7 +2,7 @@ import type { Core } from "../app/core.ts";
 import { log } from "../app/log.ts";
 import { hookInTime } from "../dispatch/deadline.ts";
 import { RouteError } from "../errors.ts";
-import type { Admission, Handshake } from "../platforms/platform.ts";
+import type { Admission } from "../platforms/platform.ts";
 import { native } from "../protocols/native.ts";
 import { Close } from "./close-codes.ts";
 import type { Connection } from "./connection.ts";
@@ -15,9 +15,28 @@ export type ConnectHook = (connection: Connection) => unknown;
 export class Gate {
   readonly #core: Core;
   readonly #hooks = new Set<{ run: ConnectHook }>();
+  readonly #demands = new Set<{ graceMs: number }>();
 
   constructor(core: Core) {
     this.#core = core;
+  }
+
+  /** How long a guest has to authenticate. Absent while guests are welcome. */
+  get graceMs(): number | undefined {
+    return this.#demands.size > 0
+      ? Math.min(...Array.from(this.#demands, ({ graceMs }) => graceMs))
+      : undefined;
+  }
+
+  requireAuthentication(graceMs: number): () => void {
+    const demand = { graceMs };
+    const update = (): void =>
+      this.#core.connections.find({ authenticated: false }).forEach((guest) =>
+        guest.awaitCredentials()
+      );
+    this.#demands.add(demand);
+    update();
+    return () => void (this.#demands.delete(demand) && update());
   }
 
   onConnect(run: ConnectHook): () => void {
@@ -26,24 +45,36 @@ export class Gate {
     return () => this.#hooks.delete(hook);
   }
 
-  admit({ request, address }: Handshake): Admission | Response {
+  admit(request: Request, address: string): Admission | Response {
+    const { door, connections } = this.#core;
+    const ip = door.ip(request, address);
     const { pathname: path, search } = new URL(request.url);
     // Deno's request cannot be read after the upgrade, hence the copy.
     const headers = new Headers(request.headers);
-    const arrival = { ip: address.replace(/^::ffff:(?=\d+\.)/, ""), path, search, headers };
-    const refusal = this.#refusal(arrival);
+    const arrival = { ip, path, search, headers };
+    const forbidden = door.refuseAddress(ip) ?? door.refuseOrigin(request, address);
+    const refusal = forbidden ? [403, forbidden] as const : this.#refusal(arrival);
     if (refusal) {
       const [status, reason] = refusal;
-      this.#core.events.emit("connection.rejected", { ip: arrival.ip, path, reason, status });
+      this.#core.events.emit("connection.rejected", { ip, path, reason, status });
       return new Response(reason + "\n", { status });
     }
     const offered = headers.get("sec-websocket-protocol")?.split(",").map((name) => name.trim());
     const codec = native.accept(offered ?? []);
+    let seat: "reserved" | "taken" | "given up" = "reserved";
+    connections.reserve(ip);
     return {
       subprotocol: codec.subprotocol,
+      abandon() {
+        if (seat !== "reserved") return;
+        seat = "given up";
+        connections.release(ip);
+      },
       open: (socket) => {
+        if (seat === "given up") connections.reserve(ip);
+        seat = "taken";
         const connection = new LiveConnection(this.#core, arrival, codec, socket);
-        this.#core.connections.arrived(connection);
+        connections.arrived(connection);
         if (this.#core.stopping) connection.close(Close.stopping, "The server is stopping.");
         else if (this.#hooks.size === 0) connection.open();
         else void this.#vet(connection);

@@ -12,7 +12,9 @@ import { TimerSet } from "../pubsub/timers.ts";
 import { isLongerThan, truncate } from "../utf8.ts";
 import { checkCloseCode, Close } from "./close-codes.ts";
 import type { Connection, ConnectionStatus, User } from "./connection.ts";
+import { Expiry } from "./expiry.ts";
 import { Outbox } from "./outbox.ts";
+import { connectionClosed, credentialsExpired, noCredentials } from "./refusals.ts";
 
 /** What the upgrade request said. */
 export interface Arrival {
@@ -43,6 +45,7 @@ export class LiveConnection implements SocketListener {
 
   readonly #socket: Socket;
   #timers: TimerSet<Connection> | undefined;
+  #expiry: Expiry | undefined;
   #abort: AbortController | undefined;
   /** Frames and events from before the welcome. Gone once that is sent. */
   #early: (() => void)[] | undefined = [];
@@ -87,9 +90,11 @@ export class LiveConnection implements SocketListener {
       type: "welcome",
       connection: this.id,
       heartbeat,
+      expiresIn: this.#expiry?.at && this.#expiry.at - Date.now(),
       limits: { messageBytes, packetsPerSecond },
     });
     connections.add(this);
+    if (!this.user) this.awaitCredentials();
     // A listener may close it at any point, and nothing follows `connection.removed`.
     for (
       const step of [
@@ -108,20 +113,37 @@ export class LiveConnection implements SocketListener {
   }
 
   send(frame: Frame): void {
-    this.write(this.codec.encode(frame));
-  }
-
-  write(text: string): void {
+    const text = this.codec.encode(frame);
     if (this.#early) this.#early.push(() => this.outbox.push(text));
     else this.outbox.push(text);
   }
 
   sendEvent(event: string, msg: unknown): void {
-    this.send(directEvent(event, msg));
+    const frame = directEvent(event, msg);
+    this.onceOpen(() => this.barred || this.send(frame));
     this.core.events.emit("message.sent", { event, msg, connection: this.handle });
   }
 
-  async authenticate(user: User): Promise<void> {
+  /** Whether it is a guest where none are allowed. It may only authenticate, and is sent nothing. */
+  get barred(): boolean {
+    return this.user === undefined && this.core.gate.graceMs !== undefined;
+  }
+
+  /** Starts a guest's time to authenticate, or ends it if guests have become welcome. */
+  awaitCredentials(): void {
+    const { graceMs } = this.core.gate;
+    this.#expireAt(graceMs === undefined ? undefined : Date.now() + graceMs);
+    if (!this.barred) return;
+    for (const each of [...this.subscriptions.values()]) {
+      this.core.subscriptions.end(each, "forbidden");
+    }
+  }
+
+  async authenticate(user: User, expiresAt: number | undefined): Promise<void> {
+    if (expiresAt !== undefined && !Number.isFinite(expiresAt)) {
+      throw new TypeError("expiresAt is a time in milliseconds, as Date.now() gives.");
+    }
+    if (expiresAt! <= Date.now()) throw credentialsExpired();
     if (typeof user?.id !== "string" || user.id === "" || !Array.isArray(user.roles)) {
       throw new TypeError("A user needs an id, which is a string, and roles, which is an array.");
     }
@@ -131,6 +153,7 @@ export class LiveConnection implements SocketListener {
     if (this.status === "closed") return;
     const { connections, events, subscriptions } = this.core;
     this.user = user;
+    this.#expireAt(expiresAt);
     connections.identified(this);
     const reviewed = subscriptions.review(this);
     this.onceOpen(() => events.emit("connection.authenticated", { connection: this.handle, user }));
@@ -168,12 +191,21 @@ export class LiveConnection implements SocketListener {
   }
 
   closed(code: number, reason: string): void {
-    this.core.connections.released(this);
+    this.core.connections.release(this.arrival.ip);
     if (this.status === "closed") return;
     this.outbox.close();
     if (this.status !== "open" || !this.inbox.hasUnstarted) return this.#tearDown(code, reason);
     this.status = "closing";
     within(LAST_PACKETS_MS, this.inbox.idle()).then(() => this.#tearDown(code, reason));
+  }
+
+  #expireAt(at: number | undefined): void {
+    if (at !== undefined) {
+      this.#expiry ??= new Expiry(() =>
+        this.refuse(this.user ? credentialsExpired() : noCredentials())
+      );
+    }
+    this.#expiry?.set(at);
   }
 
   #tearDown(code: number, reason: string): void {
@@ -183,6 +215,7 @@ export class LiveConnection implements SocketListener {
     this.inbox.close(connectionClosed);
     this.#abort?.abort(connectionClosed());
     this.#timers?.stop();
+    this.#expireAt(undefined);
     for (const subscription of [...this.subscriptions.values()]) {
       subscriptions.end(subscription, "disconnected");
     }
@@ -195,8 +228,4 @@ export class LiveConnection implements SocketListener {
     connections.remove(this);
     events.emit("connection.removed", { connection: this.handle });
   }
-}
-
-export function connectionClosed(): RouteError {
-  return new RouteError("unavailable", "The connection has closed.");
 }

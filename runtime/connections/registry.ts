@@ -35,11 +35,14 @@ export class Registry {
     return ip === undefined ? this.#sockets : this.#socketsByIp.get(ip) ?? 0;
   }
 
-  arrived(connection: LiveConnection): void {
-    const { ip } = connection.arrival;
-    this.#byId.set(connection.id, connection);
+  /** Counts a socket, from before its upgrade, until `release`. */
+  reserve(ip: string): void {
     this.#socketsByIp.set(ip, this.sockets(ip) + 1);
     this.#sockets++;
+  }
+
+  arrived(connection: LiveConnection): void {
+    this.#byId.set(connection.id, connection);
   }
 
   add(connection: LiveConnection): void {
@@ -58,8 +61,7 @@ export class Registry {
     if (same?.delete(connection) && same.size === 0) this.#byUser.delete(connection.user!.id);
   }
 
-  /** The connection's socket is gone. */
-  released({ arrival: { ip } }: LiveConnection): void {
+  release(ip: string): void {
     const left = this.sockets(ip) - 1;
     if (left > 0) this.#socketsByIp.set(ip, left);
     else this.#socketsByIp.delete(ip);

@@ -1,4 +1,5 @@
 import { DONE, isThenable } from "../awaitable.ts";
+import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { RouteError } from "../errors.ts";
 import type { Packet } from "../protocols/protocol.ts";
@@ -130,6 +131,13 @@ export class Call {
     if (!(error instanceof RouteError)) this.#report(error);
     if (this.ended) return;
     this.connection.send({ type: "error", id: this.packet.id, error: errorBody(error) });
+    const code = error instanceof RouteError && error.code;
+    // Middleware that gives up on a handler has no other way to tell it.
+    if (code === "timeout") this.#stop(error as RouteError);
+    if (code === "unauthenticated" && this.destination.verb === "$auth") {
+      this.ended = true;
+      this.connection.close(Close.unauthenticated, (error as RouteError).message);
+    }
     this.#end(false);
   }
 

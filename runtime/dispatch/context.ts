@@ -5,6 +5,7 @@ import type { Topic } from "../pubsub/topic.ts";
 import type { RawParams } from "../routing/definitions.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Call } from "./call.ts";
+import type { PublishNames } from "./keyed.ts";
 
 /** Members that plugins add to `c`. */
 // deno-lint-ignore no-empty-interface
@@ -29,11 +30,11 @@ export interface Context<Msg = unknown, Params = RawParams, T = Topic | undefine
   readonly signal: AbortSignal;
 }
 
-/** The packet that a handle was given out for. */
+/** What a handle was given out for. */
 export interface Cause {
-  readonly call: Call;
-  /** Hooks do not run again for a repeated packet, so their publishes are not counted with it. */
-  readonly inHook: boolean;
+  readonly call?: Call;
+  /** Names the publishes through the handle, if the work may be run again. */
+  readonly run?: { readonly publishes: PublishNames | undefined };
 }
 
 export class ContextHandle implements Omit<Context, keyof ContextMembers> {
@@ -94,7 +95,9 @@ export class ContextHandle implements Omit<Context, keyof ContextMembers> {
   }
 
   #cause(): Cause | undefined {
-    return this.#call && { call: this.#call, inHook: this.#call.context !== this as object };
+    const call = this.#call;
+    // A hook need not run again when its packet does, so its publishes are not counted with those.
+    return call && { call, run: call.context === this as object ? call : undefined };
   }
 }
 

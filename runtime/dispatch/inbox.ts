@@ -3,6 +3,7 @@ import { DONE } from "../awaitable.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { RateLimit } from "../connections/rate-limit.ts";
+import { serverStopping } from "../connections/refusals.ts";
 import { limitExceeded, RouteError } from "../errors.ts";
 import type { Packet, PacketId, PacketSink } from "../protocols/protocol.ts";
 import { Queue } from "../queue.ts";
@@ -11,7 +12,7 @@ import { Call, cancelled } from "./call.ts";
 import { errorBody } from "./error-body.ts";
 import { inspectPacket } from "./inspect-packet.ts";
 
-const IMMEDIATE = /^\/?\$(ping|ack|cancel)\/?$/;
+const IMMEDIATE = /^\/?\$(ping|ack|cancel|auth)\/?$/;
 
 /** Takes one connection's packets, and runs them one at a time, in order. */
 export class Inbox implements PacketSink {
@@ -23,6 +24,8 @@ export class Inbox implements PacketSink {
   #current: Call | undefined;
   /** Streams and concurrent actions, which nothing waits for. */
   #aside: Set<Call> | undefined;
+  /** A token refresh that has passed the queue. */
+  #refresh: Call | undefined;
   /** True before the welcome, and while a packet's synchronous part runs. */
   #held = true;
   #onIdle: (() => void)[] | undefined;
@@ -57,11 +60,12 @@ export class Inbox implements PacketSink {
     const fault = inspectPacket(packet, limits);
     if (fault) return this.#refuse(packet.id, fault);
     const verb = packet.route.length < 10 && IMMEDIATE.exec(packet.route)?.[1];
-    if (verb) return this.#answerAtOnce(verb, packet);
+    if (verb && verb !== "auth") return this.#answerAtOnce(verb, packet);
     if (stopping) return this.#refuse(packet.id, serverStopping());
-    if (!this.#held && !this.#current) {
-      this.#run(packet);
-      return;
+    if (!this.#held && !this.#current) return this.#run(packet);
+    // A first /$auth keeps its place, so that what follows finds the user. A refresh cannot wait.
+    if (verb && !this.#held && this.#connection.user && !this.#refresh) {
+      return this.#run(packet, true);
     }
     const size = utf8Length(JSON.stringify(packet));
     if (this.#waitingBytes + size > limits.queuedBytes) {
@@ -89,6 +93,7 @@ export class Inbox implements PacketSink {
 
   finished(call: Call): void {
     if (this.#current === call) this.#current = undefined;
+    else if (this.#refresh === call) this.#refresh = undefined;
     else this.#aside?.delete(call);
     this.#advance();
   }
@@ -112,12 +117,14 @@ export class Inbox implements PacketSink {
     this.#advance();
   }
 
-  #run(packet: Packet): void {
+  #run(packet: Packet, refresh: boolean = false): void {
     const connection = this.#connection;
     const { events, router } = connection.core;
     this.#held = true;
     try {
-      const call = this.#current = new Call(connection, packet, router.destination(packet.route));
+      const call = new Call(connection, packet, router.destination(packet.route));
+      if (refresh) this.#refresh = call;
+      else this.#current = call;
       if (events.has("message.received")) {
         const { route } = call.destination;
         events.emit("message.received", { connection: connection.handle, route, msg: packet.msg });
@@ -129,6 +136,7 @@ export class Inbox implements PacketSink {
       this.#refuse(packet.id, error);
     }
     this.#held = false;
+    if (refresh) this.#advance();
   }
 
   #advance(): void {
@@ -177,14 +185,12 @@ export class Inbox implements PacketSink {
   }
 
   #running(): Call[] {
-    return [...this.#aside ?? [], ...this.#current ? [this.#current] : []];
+    return [...this.#aside ?? [], this.#refresh, this.#current].filter((call) =>
+      call !== undefined
+    );
   }
 
   #isIdle(): boolean {
     return this.#waiting.length === 0 && this.#running().every((call) => call.streaming);
   }
-}
-
-export function serverStopping(): RouteError {
-  return new RouteError("unavailable", "The server is stopping.");
 }

@@ -1,3 +1,4 @@
+import type { Core } from "../app/core.ts";
 import type { Call } from "./call.ts";
 
 /** Names the recorded publishes of one run of a keyed packet's handler. */
@@ -20,25 +21,39 @@ export class PublishNames {
 }
 
 /** Runs the handler of a keyed packet, unless a packet with the same key has been answered. */
-export async function runKeyed(call: Call, key: string, handle: () => unknown): Promise<unknown> {
+export function runKeyed(call: Call, key: string, handle: () => unknown): Promise<unknown> {
   const { connection: { core, user }, destination: { route } } = call;
-  const name = await digest([user?.id ?? null, route, key]);
+  const work = (publishes: PublishNames): unknown => {
+    call.publishes = publishes;
+    return handle();
+  };
+  // The chunks of a stream are not kept, so a repeat has to run it again.
+  return runOnce(core, [user?.id ?? null, route, key], work, () => !call.streaming);
+}
+
+/** Gives the remembered result for `key`, or else runs `work` and remembers what that gives. */
+export async function runOnce(
+  core: Core,
+  key: readonly unknown[],
+  work: (publishes: PublishNames) => unknown,
+  remember: () => boolean = () => true,
+): Promise<unknown> {
+  const name = await digest(key);
   const claim = await core.engine.claim(name);
   if ("json" in claim) return claim.json === undefined ? undefined : JSON.parse(claim.json);
 
-  const publishes = call.publishes = new PublishNames(name);
+  const publishes = new PublishNames(name);
   let settled = false;
   const settle = (answer?: { json: string | undefined }): void => {
     if (!settled) claim.settle(answer, publishes.count);
     settled = true;
   };
-  // The claim outlasts the connection, because the repeat comes on a new one. It does not outlast
-  // a handler that hangs.
+  // The claim outlasts a connection, because the repeat comes on a new one. It does not outlast
+  // work that hangs.
   const deadline = setTimeout(settle, core.settings.limits.handlerMs);
   try {
-    const result = await handle();
-    // The chunks of a stream are not kept, so a repeat has to run it again.
-    if (!call.streaming) settle({ json: JSON.stringify(result) });
+    const result = await work(publishes);
+    if (remember()) settle({ json: JSON.stringify(result) });
     return result;
   } finally {
     clearTimeout(deadline);

@@ -1,4 +1,5 @@
 import { after, DONE, isThenable } from "../awaitable.ts";
+import { noCredentials } from "../connections/refusals.ts";
 import { authorize } from "../pubsub/guards.ts";
 import type { AnyActionOptions, Middleware } from "../routing/definitions.ts";
 import { validate } from "../validate.ts";
@@ -13,7 +14,9 @@ import { isStream, pump } from "./stream.ts";
  * middleware, validation and the handler. The result is a promise only if one of those made one.
  */
 export function runPipeline(call: Call): unknown {
-  return runGlobal(call, call.connection.core.middleware, 0);
+  const { connection, destination } = call;
+  if (connection.barred && destination.verb !== "$auth") throw noCredentials();
+  return runGlobal(call, connection.core.middleware, 0);
 }
 
 function runGlobal(call: Call, middleware: readonly Middleware[], index: number): unknown {
@@ -23,11 +26,11 @@ function runGlobal(call: Call, middleware: readonly Middleware[], index: number)
 
 function runSteps(call: Call, index: number): unknown {
   if (call.stopped) throw call.stopped;
-  const { steps, action, refusal, topic } = call.destination;
+  const { steps, action, verb, refusal, topic } = call.destination;
   if (index === steps.length) {
     if (refusal) throw refusal;
     if (!action) return runBuiltIn(call);
-    const { key } = call.packet;
+    const key = verb ? undefined : call.packet.key;
     return key ? runKeyed(call, key, () => runAction(call, action)) : runAction(call, action);
   }
   const step = steps[index]!;

@@ -14,12 +14,14 @@ import {
   unpackEvent,
 } from "./engine.ts";
 import { KeyTable } from "./key-table.ts";
+import { Tallies } from "./tallies.ts";
 
 /** The engine for one process. It keeps history, and keyed packets' answers, in the store. */
 export class LocalEngine implements Engine {
   readonly #node: EngineNode;
   readonly #storage: Storage;
   readonly #keys: KeyTable;
+  readonly #tallies = new Tallies();
   /** For each topic, the last publish that is still waiting for the store. */
   readonly #waiting = new Map<string, Promise<boolean>>();
 
@@ -65,6 +67,10 @@ export class LocalEngine implements Engine {
 
   claim(key: string): ReturnType<Engine["claim"]> {
     return this.#keys.claim(key);
+  }
+
+  tally(name: string, windowMs: number): number {
+    return this.#tallies.add(name, windowMs);
   }
 
   async ask<Name extends keyof Operations>(

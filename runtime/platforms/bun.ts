@@ -1,6 +1,7 @@
 import type { ServerWebSocket } from "bun";
 import { Heartbeat, type Pulse } from "./heartbeat.ts";
 import {
+  ADDRESS,
   type Admission,
   isUpgrade,
   type Listener,
@@ -68,12 +69,13 @@ export function listenOnBun(options: ListenOptions): Listener {
     development: false,
     reusePort: false,
     async fetch(request, server) {
-      if (!isUpgrade(request)) return fetch(request, { server });
-      const address = server.requestIP(request)?.address ?? "";
-      const outcome = await negotiate({ request, address }, fetch, { server });
+      const env = { server, [ADDRESS]: server.requestIP(request)?.address };
+      if (!isUpgrade(request)) return fetch(request, env);
+      const outcome = await negotiate(request, fetch, env);
       if (outcome instanceof Response) return outcome;
       const { admission, headers } = outcome;
       if (server.upgrade(request, { headers, data: new BunSocket(admission) })) return;
+      admission.abandon();
       return new Response("This is not a valid WebSocket upgrade.\n", { status: 400 });
     },
     websocket: {

@@ -1,6 +1,7 @@
 import { Close } from "../connections/close-codes.ts";
 import { Heartbeat, type Pulse } from "./heartbeat.ts";
 import {
+  ADDRESS,
   type Admission,
   isUpgrade,
   type Listener,
@@ -10,6 +11,7 @@ import {
   type SocketListener,
 } from "./platform.ts";
 
+const OPEN_MS = 2000;
 const QUIET_MS = 20;
 const LONGEST_CLOSE_DELAY = 500;
 
@@ -26,8 +28,10 @@ class DenoSocket implements Socket, Pulse {
   constructor(ws: WebSocket, admission: Admission, heartbeat: Heartbeat) {
     this.#ws = ws;
     ws.binaryType = "arraybuffer";
-    // If the client left before the upgrade, no event fires, so nothing may start before this one.
+    // If the client left before the upgrade, no event at all fires.
+    const absent = setTimeout(admission.abandon, OPEN_MS).unref();
     ws.onopen = () => {
+      clearTimeout(absent);
       this.#slot = heartbeat.add(this);
       this.#listener = admission.open(this);
     };
@@ -94,9 +98,9 @@ export function listenOnDeno(options: ListenOptions): Listener {
   const server = Deno.serve(
     { hostname: host, port, ...tls, signal: abort.signal, onListen() {} },
     async (request, info) => {
-      const env = { remoteAddr: info.remoteAddr };
+      const env = { remoteAddr: info.remoteAddr, [ADDRESS]: info.remoteAddr.hostname };
       if (!isUpgrade(request)) return fetch(request, env);
-      const outcome = await negotiate({ request, address: info.remoteAddr.hostname }, fetch, env);
+      const outcome = await negotiate(request, fetch, env);
       if (outcome instanceof Response) return outcome;
       try {
         // The subprotocol goes in a header: the `protocol` option throws on "a,b" without a space.
@@ -105,6 +109,7 @@ export function listenOnDeno(options: ListenOptions): Listener {
         new DenoSocket(socket, outcome.admission, heartbeat);
         return response;
       } catch {
+        outcome.admission.abandon();
         return new Response("This is not a valid WebSocket upgrade.\n", { status: 400 });
       }
     },

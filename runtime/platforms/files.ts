@@ -39,6 +39,7 @@ export async function importDefault(path: string, label: string): Promise<unknow
     // As a URL, a path may hold brackets, spaces, # and %.
     return (await import(pathToFileURL(path).href)).default;
   } catch (cause) {
+    if (cause instanceof SetupError) throw new SetupError(`${label}: ${cause.message}`);
     throw new SetupError(`${label} cannot be loaded: ${messageOf(cause)}`, { cause });
   }
 }

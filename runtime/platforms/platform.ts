@@ -20,6 +20,8 @@ export interface SocketListener {
 export interface Admission {
   readonly subprotocol: string | undefined;
   open(socket: Socket): SocketListener;
+  /** No socket came of it. It does nothing after `open`. */
+  abandon(): void;
 }
 
 /**
@@ -29,14 +31,15 @@ export interface Admission {
 export interface Handshake {
   /** As the platform made it, before any mounting changed its path. */
   readonly request: Request;
-  /** The address of the socket's other end. */
-  readonly address: string;
   /** Called just before the upgrade. It gives a response instead when it refuses. */
   admit?: () => Admission | Response;
 }
 
 /** The key of the handshake in Hono's `c.env`. */
 export const HANDSHAKE: unique symbol = Symbol.for("topicwire.handshake");
+
+/** The key, in the same place, of the address of the socket's other end. */
+export const ADDRESS: unique symbol = Symbol.for("topicwire.address");
 
 export type Fetch = (request: Request, env?: object) => Response | Promise<Response>;
 
@@ -62,11 +65,12 @@ export function isUpgrade(request: Request): boolean {
 
 /** Runs an upgrade request through `fetch`. Gives a refusal, or what to upgrade with. */
 export async function negotiate(
-  handshake: Handshake,
+  request: Request,
   fetch: Fetch,
   env: object,
 ): Promise<Response | { admission: Admission; headers: Headers }> {
-  const response = await fetch(handshake.request, { ...env, [HANDSHAKE]: handshake });
+  const handshake: Handshake = { request };
+  const response = await fetch(request, { ...env, [HANDSHAKE]: handshake });
   if (!handshake.admit || !response.ok) return response;
   const admission = handshake.admit();
   if (admission instanceof Response) return admission;

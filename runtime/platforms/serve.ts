@@ -1,6 +1,7 @@
 import { type App, CORE } from "../app/app.ts";
 import type { Core } from "../app/core.ts";
-import { resolveSettings, type Settings } from "../app/settings.ts";
+import { resolveSettings } from "../app/resolve-settings.ts";
+import type { Settings } from "../app/settings.ts";
 import { messageOf, SetupError } from "../errors.ts";
 import { listenOnBun } from "./bun.ts";
 import { listenOnDeno } from "./deno.ts";

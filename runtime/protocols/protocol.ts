@@ -36,6 +36,8 @@ export type Frame =
     readonly type: "welcome";
     readonly connection: string;
     readonly heartbeat: number;
+    /** How long its credentials last, in milliseconds. */
+    readonly expiresIn?: number;
     readonly limits: { readonly messageBytes: number; readonly packetsPerSecond: number };
   }
   | { readonly type: "reply" | "chunk"; readonly id: PacketId | undefined; readonly json: Json }

@@ -1,6 +1,7 @@
 import type { Core } from "../app/core.ts";
 import { DONE } from "../awaitable.ts";
-import { connectionClosed, type LiveConnection } from "../connections/live-connection.ts";
+import type { LiveConnection } from "../connections/live-connection.ts";
+import { connectionClosed, noCredentials } from "../connections/refusals.ts";
 import type { Call } from "../dispatch/call.ts";
 import { hookContext } from "../dispatch/context.ts";
 import { hookInTime } from "../dispatch/deadline.ts";
@@ -119,6 +120,7 @@ export class Subscriptions {
       await authorizeAll(connection, topic, cause);
     }
     if (connection.status === "closed") throw connectionClosed();
+    if (connection.barred) throw noCredentials();
     const subscription = connection.subscriptions.get(topic.name) ??
       this.#begin(connection, topic, cause);
     await subscription.setUp;
@@ -197,7 +199,7 @@ export class Subscriptions {
     const { connection, topic, member } = subscription;
     const { version } = connection.passes;
     try {
-      await authorizeAll(connection, topic, undefined);
+      await hookInTime(connection, "authorize", authorizeAll(connection, topic, undefined));
       if (!subscription.ended && version === connection.passes.version) {
         connection.passes.grant(topic);
       }

@@ -1,7 +1,7 @@
 import type { Core } from "../app/core.ts";
 import { after, promised } from "../awaitable.ts";
 import { type Audience, type ConnectionRef, idOf, idsOf } from "../connections/connection.ts";
-import { connectionClosed } from "../connections/live-connection.ts";
+import { connectionClosed } from "../connections/refusals.ts";
 import type { Cause } from "../dispatch/context.ts";
 import type { Recording } from "../engines/engine.ts";
 import { RouteError } from "../errors.ts";
@@ -39,6 +39,8 @@ export interface Member {
 export interface Topic<Events = AnyEvents, Params = RawParams> extends TopicMembers {
   readonly name: string;
   readonly params: Params;
+  /** Such as `/room/:roomId`. Absent when the name has no `_topic.ts`. */
+  readonly pattern: string | undefined;
   /** This topic's own keys and logs. */
   readonly store: Store;
   /** Timers that run while the topic has subscribers. */
@@ -49,6 +51,8 @@ export interface Topic<Events = AnyEvents, Params = RawParams> extends TopicMemb
     ...rest: undefined extends Events[Name] ? [msg?: Events[Name], options?: PublishOptions]
       : [msg: Events[Name], options?: PublishOptions]
   ): Promise<void>;
+  /** Rejects as `publish` would if the topic's `events` do not allow this. It sends nothing. */
+  validate(event: string, msg: unknown): Promise<void>;
   /** Subscribes a connection, if the guards let it. Subscribing twice changes nothing. */
   subscribe(connection: ConnectionRef): Promise<void>;
   unsubscribe(connection: ConnectionRef): Promise<void>;
@@ -77,6 +81,10 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     this.#cause = cause;
     this.name = address.name;
     this.params = address.params;
+  }
+
+  get pattern(): string | undefined {
+    return this.#address.pattern;
   }
 
   get store(): Store {
@@ -117,8 +125,12 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
 
   #recording(): Recording | undefined {
     const retention = this.#address.options.history;
-    const publishes = this.#cause?.inHook ? undefined : this.#cause?.call.publishes;
+    const publishes = this.#cause?.run?.publishes;
     return retention && { retention, once: publishes?.next(this.name) };
+  }
+
+  async validate(event: string, msg: unknown): Promise<void> {
+    await checkEvent(this.#address, event, msg);
   }
 
   async subscribe(connection: ConnectionRef): Promise<void> {
@@ -134,8 +146,8 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   async unsubscribe(connection: ConnectionRef): Promise<void> {
     const id = idOf(connection);
     // A connection that is taken out by its own packet has left. It has not been shut out.
-    const reason = this.#cause?.call.connection.id === id ? "closed" : "forbidden";
-    await this.#core.engine.ask("unsubscribe", id, this.name, reason);
+    const reason = this.#cause?.call?.connection.id === id ? "closed" : "forbidden";
+    await this.#core.engine.ask("unsubscribe", { id }, this.name, reason);
   }
 
   has(connection: ConnectionRef): boolean {

@@ -90,7 +90,12 @@ export interface TypedTopicDefinition<Params, Events, Delivered, Info> extends T
     >,
   ): ActionDefinition<InputOf<Input, unknown>, Result>;
   /** Carries types. It has no value. */
-  readonly "~types"?: { topic: Topic<Events, Params>; events: Delivered; info: Info };
+  readonly "~types"?: {
+    topic: Topic<Events, Params>;
+    published: Events;
+    events: Delivered;
+    info: Info;
+  };
 }
 
 /** Route files by their path below `topics/`, as `scanTopics` gives them. */

@@ -17,6 +17,8 @@ import { match, patternOf, type RouteNode, type Stop } from "./tree.ts";
 export interface TopicAddress {
   readonly name: string;
   readonly params: RawParams;
+  /** Such as `/room/:roomId`. Absent with the definition. */
+  readonly pattern: string | undefined;
   /** Absent when the name has no `_topic.ts`. Only the server can subscribe a connection then. */
   readonly definition: TopicDefinition | undefined;
   readonly options: AnyTopicOptions;
@@ -52,8 +54,12 @@ export function resolveRoute(root: RouteNode, route: string): Destination {
   try {
     if (segments.every(isUsableSegment)) {
       const { found, trail } = match(root, segments, verb ? "topic" : "action");
+      const auth = root.statics.get("$auth")?.action;
+      if (auth && canonical === "/$auth") return toAuth(new Path(segments, trail), auth);
       if (verb) return toVerb(canonical, verb, new Path(segments, trail), found);
-      if (found) return toAction(canonical, new Path(segments, trail));
+      if (found && !(auth && name === "/%24auth")) {
+        return toAction(canonical, new Path(segments, trail));
+      }
     }
     throw notFound(canonical);
   } catch (error) {
@@ -78,14 +84,23 @@ export function notFound(route: string): RouteError {
 function toAction(route: string, path: Path): Destination {
   const file = path.trail.at(-1)!.node.action!;
   const { options } = file.definition;
-  const own = [options.middleware ?? []].flat().map((middleware) => ({ middleware }));
   return {
     route,
     params: path.paramsOfAction(file),
     topic: path.topics.findLast((topic) => topic !== undefined),
-    steps: [...path.steps(file), ...own],
+    steps: [...path.steps(file), ...ownSteps(options)],
     action: options,
   };
+}
+
+/** `/$auth` is answered by the action of that name, which no guard keeps a guest from. */
+function toAuth(path: Path, { definition: { options: action } }: ActionFile): Destination {
+  const steps = [...path.steps(undefined).filter((step) => !step.guard), ...ownSteps(action)];
+  return { route: "/$auth", params: NO_PARAMS, topic: undefined, steps, action, verb: "$auth" };
+}
+
+function ownSteps({ middleware = [] }: AnyActionOptions): Step[] {
+  return [middleware].flat().map((each) => ({ middleware: each }));
 }
 
 function toVerb(route: string, verb: string, path: Path, found: boolean): Destination {
@@ -123,6 +138,7 @@ class Path {
       const topic: TopicAddress = {
         name: nameOf(segments.slice(0, end)),
         params: this.#params(file, definition.options.params),
+        pattern: patternOf(file),
         definition,
         options: definition.options,
         guards,
@@ -136,7 +152,14 @@ class Path {
   topicAtEnd(found: boolean): TopicAddress {
     if (found) return this.topics.at(-1)!;
     const name = nameOf(this.#segments);
-    return { name, params: NO_PARAMS, definition: undefined, options: {}, guards: this.#guards };
+    return {
+      name,
+      params: NO_PARAMS,
+      pattern: undefined,
+      definition: undefined,
+      options: {},
+      guards: this.#guards,
+    };
   }
 
   /** An action's params, as its topic's schema and then its own have made them. */

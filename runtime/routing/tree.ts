@@ -88,7 +88,7 @@ export function patternOf({ parts }: { parts: readonly Part[] }): string {
 
 function spell(parts: readonly Part[], param: (part: Part) => string): string {
   const spelled = parts.map((p) => p.kind === "static" ? encodeSegment(p.name) : param(p));
-  return "/" + spelled.join("/");
+  return ("/" + spelled.join("/")).replace(/^\/%24auth$/, "/$$auth");
 }
 
 function newNode(): RouteNode {

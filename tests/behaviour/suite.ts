@@ -1,4 +1,6 @@
 import { afterAll, afterEach, beforeAll, describe } from "bun:test";
+import { access } from "./access.ts";
+import { authSuite } from "./auth.ts";
 import { connections } from "./connections.ts";
 import { dispatch } from "./dispatch.ts";
 import { faults } from "./faults.ts";
@@ -8,6 +10,7 @@ import { limitsSuite } from "./limits.ts";
 import { plugins } from "./plugins.ts";
 import { presence } from "./presence.ts";
 import { protocol } from "./protocol.ts";
+import { publishApiSuite } from "./publish-api.ts";
 import { routing } from "./routing.ts";
 import { timers } from "./timers.ts";
 import { topics } from "./topics.ts";
@@ -25,6 +28,9 @@ const AREAS = {
   plugins,
   faults,
   limits: limitsSuite,
+  auth: authSuite,
+  access,
+  "publish API": publishApiSuite,
 };
 
 /** Everything that a client can observe. `start(env)` gives a server that runs the fixture. */
@@ -44,6 +50,8 @@ export function behaviour(title, start, { platform = title, areas = Object.keys(
       server: () => shared,
       connect: (path, options) => shared.connect(path, options),
       watch: () => shared.watch(),
+      /** A server that the caller stops. */
+      launch: start,
       /** A server for one test, with other settings. */
       async start(env) {
         own.push(await start(env));

@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { defineAction, defineTopic } from "topicwire";
 import { connect } from "topicwire/client";
+import { createPublisher } from "topicwire/publisher";
 import type { Routes as Demo } from "../../topics.gen.ts";
 import { same } from "./same.ts";
 
@@ -82,3 +83,10 @@ const anything = await untyped.call("/any/:thing", 1, { params: { thing: 1 } });
 same<typeof anything, unknown>(true);
 untyped.subscribe("/any").on("any", (msg) => same<typeof msg, unknown>(true));
 for await (const chunk of untyped.stream("/any")) same<typeof chunk, unknown>(true);
+
+const publisher = createPublisher<typeof routes>({ url: "http://localhost", key: "key" });
+await publisher.publish("/room/:id", "count", 1, { params: { id: 1 } });
+// @ts-expect-error: the wrong message
+await publisher.publish("/room/:id", "count", "1", { params: { id: 1 } });
+// @ts-expect-error: no such event
+await publisher.publish("/room/:id", "other", 1, { params: { id: 1 } });

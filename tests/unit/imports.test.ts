@@ -5,7 +5,8 @@ import { ROOT } from "../support/runtimes.ts";
 
 const metadata = JSON.parse(readFileSync(`${ROOT}/package.json`, "utf8"));
 const ENTRIES = Object.values(metadata.exports).map((entry) => posix.normalize(entry.bun ?? entry));
-const WEB_LIBRARIES = /^(hono|kysely|valibot|yaml|@standard-schema\/spec|@logtape\/logtape)(\/|$)/;
+const WEB_LIBRARIES =
+  /^(hono|ipaddr\.js|kysely|valibot|yaml|@standard-schema\/spec|@logtape\/logtape)(\/|$)/;
 const MAY_LEAVE_THE_WEB = /^runtime\/(platforms\/|(routing\/scan|stores\/sqlite)\.ts)/;
 
 /** What is wrong with a source file, by the rules of docs/architecture.md. */

@@ -1,0 +1,51 @@
+import { readFileSync } from "node:fs";
+import process from "node:process";
+import { type ArgsDef, type CommandDef, defineCommand } from "citty";
+import { createPublisher, type Publishing } from "../client/publisher.ts";
+import { rejectUnknown, url } from "./arguments.ts";
+import { UsageError } from "./failure.ts";
+
+const args = {
+  target: { type: "positional", description: "A topic's name, or what --to says", required: true },
+  event: {
+    type: "positional",
+    description: "The event's name; left out for --to emit",
+    required: false,
+  },
+  msg: { type: "positional", description: "The message as JSON, or - to read it", required: false },
+  to: {
+    type: "enum",
+    options: ["topic", "pattern", "user", "connection", "emit"],
+    default: "topic",
+    description: "What the target is; for emit, the name of an application event",
+  },
+  url,
+  key: { type: "string", description: "The API's key (default: $TOPICWIRE_PUBLISH_KEY)" },
+  "idempotency-key": { type: "string", valueHint: "text", description: "Makes a repeat harmless" },
+} as const satisfies ArgsDef;
+
+export const publishCommand = defineCommand({
+  meta: { name: "publish", description: "Publish an event through a server's publish API" },
+  args,
+  async run({ args: given }) {
+    rejectUnknown(args, given);
+    const key = given.key || process.env.TOPICWIRE_PUBLISH_KEY;
+    if (!key) throw new UsageError("Give the API's key in TOPICWIRE_PUBLISH_KEY, or with --key.");
+    if (!URL.canParse(given.url)) throw new UsageError("--url must be like http://127.0.0.1:7654.");
+    const rest = given._.slice(1);
+    const event = given.to === "emit" ? undefined : rest.shift();
+    if (rest.length > 1) throw new UsageError("--to emit takes an event's name and a message.");
+    const item = { [given.to]: given.target, event, msg: parse(rest[0]) } as Publishing;
+    await createPublisher({ url: given.url, key })
+      .send(item, { idempotencyKey: given["idempotency-key"] });
+    console.log("Published.");
+  },
+}) as CommandDef;
+
+function parse(text: string | undefined): unknown {
+  try {
+    return text === undefined ? text : JSON.parse(text === "-" ? readFileSync(0, "utf8") : text);
+  } catch {
+    throw new UsageError(`The message must be JSON. Text needs its quotes, as in '"Hello"'.`);
+  }
+}

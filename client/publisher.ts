@@ -1,0 +1,97 @@
+/**
+ * Publishes from another process, through the publish API.
+ *
+ * @module
+ */
+
+import { ClientError } from "./error.ts";
+import { fill } from "./route.ts";
+import type * as T from "./types.ts";
+
+export interface PublisherOptions {
+  /** The server's address. `/api/publish` is added unless it has a path. */
+  url: string | URL;
+  key: string;
+  /** How often to try again after a network error or a 5xx. 2 by default. */
+  retries?: number;
+  /** For each try. 10 s by default. */
+  timeout?: number;
+}
+
+/** One item of a request to the publish API. */
+export type Publishing =
+  | (
+    & ({ topic: string } | { pattern: string } | { user: string } | { connection: string })
+    & { event: string; msg?: unknown }
+  )
+  | { emit: string; msg?: unknown };
+
+interface Keyed {
+  /** Makes a repeat of this call harmless. By default, only the publisher's own retries are. */
+  idempotencyKey?: string;
+}
+
+export interface Publisher<Routes = T.Untyped> {
+  /** Publishes on one topic. */
+  publish<Route extends T.TopicRoute<Routes>, Name extends keyof T.Published<Routes, Route>>(
+    topic: Route,
+    event: Name,
+    msg: T.Published<Routes, Route>[Name],
+    ...rest: T.WithParams<Routes, Route, Keyed>
+  ): Promise<void>;
+  /** Sends anything that the API takes. If one item of a list is wrong, none is sent. */
+  send(items: Publishing | readonly Publishing[], options?: Keyed): Promise<void>;
+}
+
+/** For types, give it the `Routes` of `topics.gen.ts`. Failures are `ClientError`s. */
+export function createPublisher<Routes = T.Untyped>(options: PublisherOptions): Publisher<Routes> {
+  const { key, retries = 2, timeout = 10_000 } = options;
+  const url = new URL(options.url);
+  url.protocol = url.protocol.replace("ws", "http");
+  if (url.pathname === "/") url.pathname = "/api/publish";
+
+  /** Gives the failure, and whether another try may help. */
+  async function post(body: string, headers: Headers): Promise<[ClientError, boolean] | undefined> {
+    try {
+      const signal = AbortSignal.timeout(timeout);
+      const response = await fetch(url, {
+        method: "POST",
+        headers,
+        body,
+        signal,
+        redirect: "manual",
+      });
+      const { error, published } = await response.json().catch(() => null) ?? {};
+      if (response.ok && published) return undefined;
+      const passing = response.status >= 500;
+      const { code = passing ? "unavailable" : "not_found", issues } = error ?? {};
+      const message = error?.message ??
+        `No publish API answered at ${url.href} (HTTP ${response.status}).`;
+      return [new ClientError(code, message, issues), passing];
+    } catch (error) {
+      return [new ClientError("outcome_unknown", `${url.href} did not answer: ${error}`), true];
+    }
+  }
+
+  const send: Publisher["send"] = async (items, { idempotencyKey = crypto.randomUUID() } = {}) => {
+    const body = JSON.stringify(items);
+    const headers = new Headers({
+      "authorization": `Bearer ${key}`,
+      "content-type": "application/json",
+      "idempotency-key": idempotencyKey,
+    });
+    for (let tries = 0;; tries++) {
+      const [failure, passing] = await post(body, headers) ?? [];
+      if (!failure) return;
+      if (!passing || tries >= retries) throw failure;
+      await new Promise((resolve) => setTimeout(resolve, 200 * 2 ** tries));
+    }
+  };
+
+  const publisher: Publisher = {
+    send,
+    publish: async (topic, event, msg, own = {}) =>
+      await send({ topic: fill(topic, own.params), event: String(event), msg }, own),
+  };
+  return publisher as unknown as Publisher<Routes>;
+}

@@ -1,0 +1,35 @@
+import type { LinkOptions } from "./link.ts";
+import type { Outbox } from "./outbox.ts";
+
+/** Shows the server a new token before the one that it has runs out. */
+export class Refresher {
+  readonly #outbox: Outbox;
+  readonly #token: LinkOptions["token"];
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(outbox: Outbox, token: LinkOptions["token"]) {
+    this.#outbox = outbox;
+    this.#token = token;
+  }
+
+  /** Without `expiresIn`, it stops. Time is relative, because the two clocks may differ. */
+  plan(expiresIn?: number): void {
+    this.#timer = void clearTimeout(this.#timer);
+    // So close to the end, the server's close brings a new token sooner.
+    if (!this.#token || !(expiresIn! > 500)) return;
+    const end = Date.now() + expiresIn!;
+    const lead = Math.min(expiresIn! / 3, 90_000);
+    const timer = this.#timer = setTimeout(async () => {
+      const again = (): unknown => timer === this.#timer && this.plan(end - Date.now());
+      try {
+        const token = await this.#token!({ stale: true });
+        if (timer !== this.#timer || !token) return again();
+        this.#outbox.add({ route: "/$auth", msg: { token } }, "link", again, (frame) => {
+          this.plan((frame as { msg?: { expiresIn?: number } }).msg?.expiresIn);
+        });
+      } catch {
+        again();
+      }
+    }, Math.min(expiresIn! - lead, 2 ** 31 - 1));
+  }
+}

@@ -1,0 +1,48 @@
+import { type Middleware, RouteError, type User } from "../../mod.ts";
+import { checkOptions, setupError } from "../options.ts";
+import { indexOfSecret } from "../secret.ts";
+import type { AuthProvider } from "./provider.ts";
+
+export interface TokenOptions {
+  /** Each shared secret, with the user that it stands for. */
+  tokens: readonly { secret: string | undefined; user: User }[];
+  /** Makes these users repeat their secret in every packet, as `access_token`. */
+  everyPacket?: boolean;
+}
+
+/** Accepts shared secrets, which it compares in constant time. */
+export function token(options: TokenOptions): AuthProvider {
+  checkOptions("token", options, ["tokens", "everyPacket"]);
+  const { tokens, everyPacket } = options ?? {};
+  const complete = Array.isArray(tokens) && tokens.length > 0 &&
+    tokens.every((each) => each?.secret && each.user?.id && Array.isArray(each.user.roles));
+  if (!complete) {
+    throw setupError("token needs tokens, each with a secret and a user { id, roles }.");
+  }
+  const secrets = tokens.map(({ secret }) => secret!);
+
+  async function userOf(given: unknown): Promise<User | undefined> {
+    return typeof given === "string"
+      ? tokens[await indexOfSecret(secrets, given)]?.user
+      : undefined;
+  }
+
+  const middleware: Middleware = async (c, next) => {
+    const given = c.meta.access_token;
+    delete c.meta.access_token;
+    const bound = c.route !== "/$auth" && tokens.some(({ user }) => user.id === c.user?.id);
+    if (bound && (await userOf(given))?.id !== c.user!.id) {
+      throw new RouteError("unauthenticated", "Every packet needs the access_token.");
+    }
+    return next();
+  };
+
+  return {
+    async authenticate({ token }) {
+      const user = await userOf(token);
+      // A copy, so that what a handler does to one connection's user reaches no other.
+      return user && { user: { ...user, roles: [...user.roles] } };
+    },
+    middleware: everyPacket ? middleware : undefined,
+  };
+}

@@ -1,0 +1,103 @@
+/**
+ * An HTTP endpoint through which a backend publishes events.
+ *
+ * @module
+ */
+
+import { type App, definePlugin, type Plugin, RouteError } from "../../mod.ts";
+import { readBody } from "../body.ts";
+import { checkOptions, setupError } from "../options.ts";
+import { bearerOf, fingerprint, indexOfSecret } from "../secret.ts";
+import { carryOut, check, invalid, type Order, parseOrders } from "./orders.ts";
+
+export interface PublishApiOptions {
+  /** The bearer key. Give several to change keys without a pause. */
+  key: string | readonly string[] | undefined;
+  /** `/api/publish` by default. */
+  path?: string;
+  /** The largest body. By default, the limit `messageBytes`. */
+  bodyBytes?: number;
+}
+
+const STATUS: Record<string, number> = {
+  invalid_message: 400,
+  unauthenticated: 401,
+  not_found: 404,
+  too_large: 413,
+  limit_exceeded: 429,
+  unavailable: 503,
+};
+
+/** Adds `POST /api/publish`. */
+export function publishApi(options: PublishApiOptions): Plugin {
+  checkOptions("publishApi", options, ["key", "path", "bodyBytes"]);
+  const keys = [options?.key ?? []].flat();
+  if (keys.length === 0 || !keys.every((key) => typeof key === "string" && key.trim() !== "")) {
+    throw setupError(
+      "publishApi needs a key. Whoever has it can publish anything, so keep it secret.",
+    );
+  }
+
+  async function answer(app: App, request: Request): Promise<{ published: number }> {
+    if (await indexOfSecret(keys, bearerOf(request.headers) ?? "") < 0) {
+      throw new RouteError("unauthenticated", "Send the key as Authorization: Bearer <key>.");
+    }
+    const { messageBytes, messageDepth } = app.settings.limits;
+    const text = await textOf(request, options.bodyBytes ?? messageBytes);
+    const orders = parseOrders(text, messageDepth);
+    const key = request.headers.get("idempotency-key");
+    if (!key) return publish(app, orders, () => {});
+
+    const body = await fingerprint(text);
+    // The key is tied to a body only once that has been found good, so that a fix can reuse it.
+    const tie = async (): Promise<void> => {
+      if (await app.once(`publish-api key ${key}`, () => body) === body) return;
+      throw invalid("This Idempotency-Key was used with another body.");
+    };
+    return app.once(`publish-api ${body} ${key}`, (keyed) => publish(keyed, orders, tie));
+  }
+
+  return definePlugin({
+    name: "publish-api",
+    register(app) {
+      app.http.post(
+        options.path ?? "/api/publish",
+        (c) =>
+          answer(app, c.req.raw).then((result) => c.json(result), (error) => {
+            const { name, code = "invalid_message", message, issues } = error;
+            if (!(error instanceof RouteError) && name !== "InvalidEventError") throw error;
+            const headers = code === "unauthenticated"
+              ? { "www-authenticate": "Bearer" }
+              : undefined;
+            return Response.json({ error: { code, message, issues } }, {
+              status: STATUS[code] ?? 400,
+              headers,
+            });
+          }),
+      );
+    },
+  });
+}
+
+async function publish(
+  app: App,
+  orders: readonly Order[],
+  whenChecked: () => unknown,
+): Promise<{ published: number }> {
+  for (const order of orders) await check(app, order);
+  await whenChecked();
+  for (const order of orders) await carryOut(app, order);
+  return { published: orders.length };
+}
+
+async function textOf(request: Request, bodyBytes: number): Promise<string> {
+  const body = await readBody(request, bodyBytes);
+  if (!body) {
+    throw new RouteError("too_large", `The body is over the limit bodyBytes (${bodyBytes}).`);
+  }
+  try {
+    return new TextDecoder("utf-8", { fatal: true }).decode(body);
+  } catch {
+    throw invalid("The body is not UTF-8.");
+  }
+}

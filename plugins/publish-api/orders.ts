@@ -1,0 +1,93 @@
+import * as v from "valibot";
+import { type App, RouteError, type Topic } from "../../mod.ts";
+
+const TARGETS = ["topic", "pattern", "user", "connection", "emit"] as const;
+const MOST_ORDERS = 1000;
+const RUNTIME_EVENT =
+  /^(error|(server|connection)\..*|(plugin|middleware)\.registered|topic\.(opened|closed)|message\.(received|sent))$/;
+
+const name = v.optional(v.pipe(v.string("must be a string"), v.minLength(1, "must not be empty")));
+
+const orderShape = v.strictObject(
+  {
+    topic: name,
+    pattern: name,
+    user: name,
+    connection: name,
+    emit: name,
+    event: name,
+    msg: v.optional(v.unknown()),
+  },
+  ({ expected }) => expected === "never" ? "is not a known key" : "must be an object",
+);
+
+/** One thing to publish, send or emit. */
+export type Order = v.InferOutput<typeof orderShape>;
+
+/** Reads a request's body. Throws a `RouteError` that says what is wrong with it. */
+export function parseOrders(text: string, messageDepth: number): Order[] {
+  let body: unknown;
+  try {
+    body = JSON.parse(text);
+  } catch {
+    throw invalid("The body is not JSON.");
+  }
+  const items = Array.isArray(body) ? body : [body];
+  if (items.length === 0 || items.length > MOST_ORDERS) {
+    throw invalid(`A list must have 1 to ${MOST_ORDERS} items.`);
+  }
+  return items.map((item, index) => {
+    const where = Array.isArray(body) ? `Item ${index}` : "The body";
+    const { success, output, issues } = v.safeParse(orderShape, item);
+    if (!success) {
+      throw invalid(`${where}: ${v.getDotPath(issues[0]) ?? "it"} ${issues[0].message}.`);
+    }
+    if (TARGETS.filter((target) => output[target]).length !== 1) {
+      throw invalid(`${where} needs exactly one of ${TARGETS.join(", ")}.`);
+    }
+    if (!output.emit === !output.event) {
+      throw invalid(`${where} needs an event, unless it has emit.`);
+    }
+    checkValue(output.msg, messageDepth, messageDepth);
+    return output;
+  });
+}
+
+/** Throws what carrying out the order would, so that a list fails before any of it is done. */
+export async function check(app: App, order: Order): Promise<void> {
+  const { topic: name, pattern, connection: id, event, msg } = order;
+  if (id && await app.connections({ id }).count() === 0) {
+    throw new RouteError("not_found", `There is no connection ${id}.`);
+  }
+  if (RUNTIME_EVENT.test(order.emit ?? "")) throw invalid(`Only the runtime emits ${order.emit}.`);
+  const topics = pattern ? await app.topics(pattern).list() : name ? [await find(app, name)] : [];
+  for (const topic of topics) await topic.validate(event!, msg);
+}
+
+export function carryOut(app: App, { event, msg, ...to }: Order): Promise<void> {
+  if (to.topic) return app.topic(to.topic).publish(event!, msg);
+  if (to.pattern) return app.topics(to.pattern).publish(event!, msg);
+  if (to.emit) return app.emit(to.emit as never, msg as never);
+  return app.connections(to.user ? { user: to.user } : { id: to.connection! }).send(event!, msg);
+}
+
+async function find(app: App, name: string): Promise<Topic> {
+  const { routeBytes } = app.settings.limits;
+  if (new TextEncoder().encode(name).length > routeBytes) {
+    throw invalid(`The topic's name is over the limit routeBytes (${routeBytes}).`);
+  }
+  const topic = app.topic(name);
+  if (topic.pattern !== undefined || await topic.count() > 0) return topic;
+  throw new RouteError("not_found", `There is no topic ${topic.name}.`);
+}
+
+function checkValue(value: unknown, levels: number, messageDepth: number): void {
+  if (typeof value !== "object" || value === null) return;
+  if (levels === 0) throw invalid(`A msg is over the limit messageDepth (${messageDepth}).`);
+  if (Object.hasOwn(value, "__proto__")) throw invalid(`"__proto__" cannot be a key.`);
+  for (const inner of Object.values(value)) checkValue(inner, levels - 1, messageDepth);
+}
+
+export function invalid(message: string): RouteError {
+  return new RouteError("invalid_message", message);
+}

@@ -1,0 +1,22 @@
+const encoder = new TextEncoder();
+
+async function digest(text: string): Promise<Uint8Array> {
+  return new Uint8Array(await crypto.subtle.digest("SHA-256", encoder.encode(text)));
+}
+
+/** The index of `given` among `secrets`, or -1. Its time tells nothing of how near a guess was. */
+export async function indexOfSecret(secrets: readonly string[], given: string): Promise<number> {
+  const [guess, ...hashes] = await Promise.all([given, ...secrets].map(digest));
+  const differences = hashes.map((hash) =>
+    hash.reduce((sum, byte, i) => sum | byte ^ guess![i]!, 0)
+  );
+  return differences.indexOf(0);
+}
+
+export async function fingerprint(text: string): Promise<string> {
+  return btoa(String.fromCharCode(...await digest(text)));
+}
+
+export function bearerOf(headers: Headers): string | undefined {
+  return /^Bearer +(.+)$/i.exec(headers.get("authorization") ?? "")?.[1];
+}

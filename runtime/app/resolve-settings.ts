@@ -1,0 +1,91 @@
+import * as v from "valibot";
+import { parseRange } from "../connections/addresses.ts";
+import { isOriginPattern } from "../connections/origins.ts";
+import { checkShape, knownKeys, LONGEST_DELAY, wholeNumber } from "../shape.ts";
+import { DEFAULTS, type Limits, type Settings, type SettingsLayer } from "./settings.ts";
+
+/** Flags, the environment and quoted YAML give everything as text, which is read by `read`. */
+function orText<T>(
+  read: (text: string) => unknown,
+  schema: v.GenericSchema<unknown, T>,
+): v.GenericSchema<unknown, T | undefined> {
+  const fromText = (value: unknown): unknown =>
+    typeof value === "string" ? read(value.trim()) : value;
+  return v.optional(v.pipe(v.unknown(), v.transform(fromText), schema));
+}
+
+function readScalar(text: string): unknown {
+  if (/^\d+(_\d+)*$/.test(text)) return Number(text.replaceAll("_", ""));
+  return /^(true|yes|on)$/i.test(text) || (/^(false|no|off)$/i.test(text) ? false : text);
+}
+
+function readList(text: string): string[] {
+  return text.split(",").map((item) => item.trim()).filter((item) => item !== "");
+}
+
+function count(least: number, most?: number): v.GenericSchema<unknown, number | undefined> {
+  return orText(readScalar, wholeNumber(least, most));
+}
+
+function listOf(
+  valid: (item: string) => unknown,
+  what: string,
+): v.GenericSchema<unknown, string[]> {
+  const item = v.custom<string>(
+    (value) => typeof value === "string" && Boolean(valid(value)),
+    (issue) => `must be ${what}, not ${issue.received}`,
+  );
+  return v.array(item, "must be a list");
+}
+
+const ranges = listOf(parseRange, "an address or a CIDR range");
+const origins = listOf(
+  isOriginPattern,
+  "an origin such as https://example.com or https://*.example.com",
+);
+const flag = v.boolean("must be true or false");
+const proxies = v.lazy((value) =>
+  Array.isArray(value) ? ranges : typeof value === "boolean" ? flag : wholeNumber(0, 100)
+);
+
+const text = v.pipe(v.string("must be text"), v.trim(), v.nonEmpty("must not be empty"));
+
+const LARGEST: Partial<Limits> = {
+  messageBytes: 2 ** 30,
+  messageDepth: 1000,
+  handlerMs: LONGEST_DELAY,
+  backlogBytes: 2 ** 30,
+};
+
+const layerShape = knownKeys({
+  host: v.optional(text),
+  port: count(0, 65_535),
+  tls: v.optional(knownKeys({ cert: text, key: text })),
+  store: v.optional(v.pipe(text, v.regex(/^(memory|sqlite:.+)$/, "must be memory or sqlite:PATH"))),
+  engine: v.optional(v.pipe(text, v.value("local", "must be local"))),
+  heartbeat: count(100, 3_600_000),
+  shutdownMs: count(0, LONGEST_DELAY),
+  origins: orText(readList, origins),
+  allowIps: orText(readList, ranges),
+  denyIps: orText(readList, ranges),
+  trustProxy: orText(
+    (text) => readScalar(text) === text ? readList(text) : readScalar(text),
+    proxies,
+  ),
+  dev: orText(readScalar, flag),
+  limits: v.optional(knownKeys(Object.fromEntries(
+    Object.keys(DEFAULTS.limits).map((key) => [key, count(1, LARGEST[key as keyof Limits])]),
+  ))),
+});
+
+/** Checks each layer, and lays them over `base`. Later ones are stronger. */
+export function resolveSettings(layers: readonly SettingsLayer[], base = DEFAULTS): Settings {
+  return layers.reduce((settings, { values, where }) => {
+    const { limits = {}, ...rest } = checkShape(layerShape, values, where);
+    return { ...settings, ...given(rest), limits: { ...settings.limits, ...given(limits) } };
+  }, base);
+}
+
+function given(values: object): object {
+  return Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
+}
