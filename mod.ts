@@ -4,31 +4,8 @@
  * @module
  */
 
-export type { App, AppMembers } from "./runtime/app/app.ts";
-export { type AppOptions, defineApp } from "./runtime/app/assemble.ts";
-export type { AppEvents } from "./runtime/app/events.ts";
-export { definePlugin, type Plugin } from "./runtime/app/plugins.ts";
-export type {
-  Connection,
-  ConnectionData,
-  ConnectionInfo,
-  ConnectionMembers,
-  User,
-} from "./runtime/connections/connection.ts";
-export type { Context, ContextMembers } from "./runtime/dispatch/context.ts";
-export { RouteError } from "./runtime/errors.ts";
+export * from "./portable.ts";
 export { createApp } from "./runtime/platforms/create-app.ts";
 export { loadApp } from "./runtime/platforms/load-app.ts";
 export { serve, type Server } from "./runtime/platforms/serve.ts";
-export type { Topic, TopicMembers } from "./runtime/pubsub/topic.ts";
-export {
-  type ActionDefinition,
-  defineAction,
-  defineMiddleware,
-  defineTopic,
-  type Middleware,
-  type Routes,
-  type TypedTopicDefinition as TopicDefinition,
-} from "./runtime/routing/definitions.ts";
 export { scanTopics } from "./runtime/routing/scan.ts";
-export type { Store } from "./runtime/stores/store.ts";

@@ -1,21 +1,23 @@
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
 import process from "node:process";
 import { type ArgsDef, type CommandDef, defineCommand } from "citty";
-import { scanTopics } from "../mod.ts";
+import { build } from "../runtime/platforms/build.ts";
 import { dir, rejectUnknown } from "./arguments.ts";
-import { MANIFEST, manifestOf } from "./manifest.ts";
 
-const args = { dir } as const satisfies ArgsDef;
+const args = {
+  dir,
+  target: {
+    type: "enum",
+    options: ["cloudflare", "bun", "deno"],
+    description: "Also write an entry for this host, which needs no folder scan",
+  },
+} as const satisfies ArgsDef;
 
 export const buildCommand = defineCommand({
-  meta: { name: "build", description: `Write ${MANIFEST}, from which the client gets its types` },
+  meta: { name: "build", description: "Write topics.gen.ts, from which the client gets its types" },
   args,
   async run({ args: given }) {
     rejectUnknown(args, given);
-    const files = Object.keys(await scanTopics(join(given.dir, "topics")));
-    writeFileSync(join(given.dir, MANIFEST), manifestOf(files));
-    console.log(`Wrote ${MANIFEST}, with ${files.length} files.`);
+    console.log(`Wrote ${(await build(given.dir, { target: given.target })).join(", ")}.`);
     // A route file may have opened something that would keep the process alive.
     process.exit(0);
   },

@@ -1,8 +1,9 @@
 import process from "node:process";
 import { type CommandDef, defineCommand, runCommand, showUsage } from "citty";
-import metadata from "../package.json" with { type: "json" };
 import { buildCommand } from "./build.ts";
 import { explain, UsageError } from "./failure.ts";
+import { initCommand } from "./init.ts";
+import { metadata } from "./package.ts";
 import { publishCommand } from "./publish.ts";
 import { serveCommand } from "./serve.ts";
 
@@ -10,6 +11,7 @@ const commands: Record<string, CommandDef> = {
   dev: serveCommand("dev", "Run the application while you work on it"),
   serve: serveCommand("serve", "Run the application in production"),
   build: buildCommand,
+  init: initCommand,
   publish: publishCommand,
 };
 

@@ -21,6 +21,7 @@ const args = {
   },
   url,
   key: { type: "string", description: "The API's key (default: $TOPICWIRE_PUBLISH_KEY)" },
+  shard: { type: "string", description: "On Cloudflare, the shard to publish in" },
   "idempotency-key": { type: "string", valueHint: "text", description: "Makes a repeat harmless" },
 } as const satisfies ArgsDef;
 
@@ -36,7 +37,7 @@ export const publishCommand = defineCommand({
     const event = given.to === "emit" ? undefined : rest.shift();
     if (rest.length > 1) throw new UsageError("--to emit takes an event's name and a message.");
     const item = { [given.to]: given.target, event, msg: parse(rest[0]) } as Publishing;
-    await createPublisher({ url: given.url, key })
+    await createPublisher({ url: given.url, key, shard: given.shard })
       .send(item, { idempotencyKey: given["idempotency-key"] });
     console.log("Published.");
   },

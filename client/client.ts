@@ -1,5 +1,5 @@
 import { call, type CallOptions, type SendOptions, stream, type StreamOptions } from "./calls.ts";
-import { ClientError } from "./error.ts";
+import { ClientError, isPassing } from "./error.ts";
 import type { Frame, TopicFrame } from "./frames.ts";
 import { type ConnectionState, Link, type LinkOptions } from "./link.ts";
 import { Listeners, type Observable } from "./observable.ts";
@@ -87,6 +87,7 @@ export function connect<Routes = T.Untyped>(
 
   const home: Home = {
     outbox,
+    followersOf: (topic) => [...topics.get(topic) ?? []],
     delay: (failures) => link.delay(failures),
     call: async (route, msg, own: CallOptions & Filled = {}) => {
       const timeout = own.timeout ?? options.timeout ?? 30_000;
@@ -97,9 +98,19 @@ export function connect<Routes = T.Untyped>(
       others.delete(follower);
       if (others.size > 0) return;
       topics.delete(follower.topic);
-      if (!error) outbox.notify(follower.route("unsubscribe"));
+      if (!error) leave(follower, 0);
     },
   };
+
+  /** Tries until the server has let go, the link has, or the topic is wanted again. */
+  function leave(follower: Follower, failures: number): void {
+    if (!outbox.open || topics.has(follower.topic)) return;
+    outbox.add({ route: follower.route("unsubscribe") }, "link", (error) => {
+      if (!outbox.open) return;
+      if (isPassing(error)) setTimeout(leave, link.delay(failures), follower, failures + 1);
+      else report(error);
+    }, () => {});
+  }
 
   function follow(topic: string, own: SubscribeOptions): Follower {
     const follower = new Follower(home, topic, own);
@@ -113,7 +124,7 @@ export function connect<Routes = T.Untyped>(
       follower.greeted(frame.msg);
       if (!adopted.emit(follower)) topics.delete(frame.topic);
     } else if ("topic" in frame) {
-      for (const each of [...topics.get(frame.topic!) ?? []]) each.receive(frame as TopicFrame);
+      for (const each of home.followersOf(frame.topic!)) each.receive(frame as TopicFrame);
     } else if (frame.type === "event") direct.emit(frame.event, frame.msg);
     else if ("id" in frame && /^(reply|chunk|error)$/.test(frame.type)) outbox.answered(frame);
     else if (frame.type === "error") {

@@ -21,7 +21,9 @@ export interface Welcome {
   type: "welcome";
   connection: string;
   heartbeat: number;
+  authenticated?: true;
   expiresIn?: number;
+  ackBytes?: number;
   limits: { messageBytes: number; packetsPerSecond: number };
 }
 

@@ -47,6 +47,9 @@ export class Link {
   #failures = 0;
   #openedAt = 0;
   #heartbeat = 0;
+  #ackBytes: number | undefined;
+  #received = 0;
+  #acknowledged = 0;
   #heard = false;
   #stale = false;
   #waiting = false;
@@ -99,7 +102,10 @@ export class Link {
       const url = new URL(this.#url);
       if (token) url.searchParams.set("access_token", token);
       const socket = this.#socket = new Socket(url.href, "topicwire.v1");
-      socket.onmessage = ({ data }) => this.#read(data, attempt, !!token);
+      socket.onmessage = ({ data }) => {
+        this.#read(data, attempt, !!token);
+        if (attempt === this.#attempt && this.#ackBytes) this.#count(data);
+      };
       socket.onclose = ({ code, reason }) => attempt === this.#attempt && this.#lost(code, reason);
       // Node 22 fires no close after a failed handshake.
       socket.onerror = () => attempt === this.#attempt && !this.#openedAt && this.#lost(1006);
@@ -126,13 +132,23 @@ export class Link {
       if (frame.type === "welcome") {
         this.#openedAt = Date.now();
         this.#heartbeat = frame.heartbeat;
-        this.#stale &&= !hadToken;
+        this.#ackBytes = frame.ackBytes;
+        this.#received = this.#acknowledged = 0;
+        this.#stale &&= !hadToken && !frame.authenticated;
         this.#rest();
         // Subscriptions are renewed before any listener of the state can send something.
         this.#listener.opened(frame);
         this.state.update({ status: "open", connection: frame.connection, error: undefined });
       } else if (this.#openedAt) this.#listener.frame(frame);
     }
+  }
+
+  /** Tells a server that cannot see its own backlog how much has arrived. */
+  #count(data: string): void {
+    this.#received += new TextEncoder().encode(data).length;
+    if (this.#received - this.#acknowledged < this.#ackBytes!) return;
+    this.#acknowledged = this.#received;
+    this.send(`{"route":"/$ack","msg":{"bytes":${this.#received}}}`);
   }
 
   #lost(code: number, reason?: string): void {
@@ -157,7 +173,7 @@ export class Link {
     this.#waiting = false;
     clearTimeout(this.#timer);
     this.#socket?.close(1000);
-    this.#socket = this.#refusal = undefined;
+    this.#socket = this.#refusal = this.#ackBytes = undefined;
   }
 
   #rest(): void {

@@ -68,15 +68,15 @@ export class Outbox {
     return outgoing;
   }
 
-  /** Sends a packet that nothing waits for, and that a later connection has no use for. */
-  notify(route: string, msg?: unknown): void {
-    if (this.open) this.add({ route, msg }, "link", () => {});
+  /** Moves the packet that was added last to the front of the queue. */
+  hurry(): void {
+    this.#queue.unshift(this.#queue.pop()!);
   }
 
   /** Nobody waits for its answer any more. */
   cancel(outgoing: Outgoing): void {
     const { id } = outgoing;
-    if (this.#sent.delete(id)) this.notify("/$cancel", { id });
+    if (this.#sent.delete(id)) this.add({ route: "/$cancel", msg: { id } }, "link", () => {});
     else this.#queue = this.#queue.filter((other) => other !== outgoing);
   }
 

@@ -12,6 +12,8 @@ export interface PublisherOptions {
   /** The server's address. `/api/publish` is added unless it has a path. */
   url: string | URL;
   key: string;
+  /** On Cloudflare, the shard to publish in. By default, the one that `shard()` gives the request. */
+  shard?: string;
   /** How often to try again after a network error or a 5xx. 2 by default. */
   retries?: number;
   /** For each try. 10 s by default. */
@@ -49,6 +51,7 @@ export function createPublisher<Routes = T.Untyped>(options: PublisherOptions): 
   const url = new URL(options.url);
   url.protocol = url.protocol.replace("ws", "http");
   if (url.pathname === "/") url.pathname = "/api/publish";
+  if (options.shard) url.searchParams.set("shard", options.shard);
 
   /** Gives the failure, and whether another try may help. */
   async function post(body: string, headers: Headers): Promise<[ClientError, boolean] | undefined> {

@@ -52,6 +52,7 @@ export interface Home {
   readonly outbox: Outbox;
   call(route: string, msg?: unknown): Promise<unknown>;
   delay(failures: number): number;
+  followersOf(topic: string): Follower[];
   /** It has ended. `error` is given unless that was by `unsubscribe`. */
   forget(subscription: Follower, error?: ClientError): void;
 }
@@ -108,7 +109,9 @@ export class Follower extends State<SubscriptionState> implements Subscription {
       "link",
       (error) => {
         if (!outbox.open || this.#status === "ended") return;
-        if (!isPassing(error) && error.code !== "timeout") return this.end(error);
+        // On a new connection, its credentials may still be on their way.
+        const early = error.code === "unauthenticated" && this.#wasLive;
+        if (!isPassing(error) && error.code !== "timeout" && !early) return this.end(error);
         this.#retry = setTimeout(() => this.request(), this.#home.delay(this.#failures++));
       },
       (frame) => this.greeted((frame as { msg?: Greeting }).msg ?? {}),
@@ -130,6 +133,10 @@ export class Follower extends State<SubscriptionState> implements Subscription {
     this.update({ status: "live", members });
     this.#settle();
     if (gap) this.#gaps.emit();
+    for (const other of this.#home.followersOf(this.topic)) {
+      // The server has one replay for a topic, and this one has taken the place of the other's.
+      if (other.#status === "live" && other.#offset < this.#offset) other.request();
+    }
   }
 
   receive(frame: TopicFrame): void {
@@ -165,6 +172,10 @@ export class Follower extends State<SubscriptionState> implements Subscription {
     this.#home.forget(this, error);
     this.update({ status: "ended", members: [], error });
     this.#settle(error ?? new ClientError("closed", `${this.topic} was unsubscribed.`));
+  }
+
+  get #offset(): number {
+    return this.position?.offset ?? 0;
   }
 
   get #status(): SubscriptionState["status"] {

@@ -1,4 +1,4 @@
-import { type Middleware, RouteError } from "../mod.ts";
+import { type Middleware, RouteError } from "../portable.ts";
 
 /** Logs each packet's route, sender, outcome and time. Never its message or meta. */
 export function log(): Middleware {

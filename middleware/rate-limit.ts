@@ -1,4 +1,4 @@
-import { type Context, type Middleware, RouteError } from "../mod.ts";
+import { type Context, type Middleware, RouteError } from "../portable.ts";
 
 export interface RateLimitOptions {
   /** How many packets each key may send in a window. */

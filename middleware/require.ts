@@ -1,4 +1,4 @@
-import { type Middleware, RouteError } from "../mod.ts";
+import { type Middleware, RouteError } from "../portable.ts";
 
 /** Answers a guest's packets with `unauthenticated`. */
 export function requireUser(): Middleware {

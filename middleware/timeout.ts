@@ -1,4 +1,4 @@
-import { type Middleware, RouteError } from "../mod.ts";
+import { type Middleware, RouteError } from "../portable.ts";
 
 /** Answers `timeout` after `ms`, and aborts `c.signal`. Unlike `handlerMs`, it ends streams too. */
 export function timeout(ms: number): Middleware {

@@ -48,3 +48,9 @@ export function messageOf(error: unknown): string {
   const message = (error as { message?: unknown } | null)?.message;
   return (typeof message === "string" ? message : String(error)).split("\n")[0]!;
 }
+
+/** Whether an error is the server's own trouble, so that trying again may work. */
+export function isPassing(error: unknown): boolean {
+  return !(error instanceof RouteError) ||
+    ["internal", "unavailable", "timeout"].includes(error.code);
+}

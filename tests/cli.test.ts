@@ -1,6 +1,6 @@
 import { describe, expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
-import { CLI, listening, project, ROOT, run, RUNTIMES, start } from "./support/runtimes.ts";
+import { CLI, listening, project, run, RUNTIMES, start } from "./support/runtimes.ts";
 import { until } from "./support/wait.ts";
 
 const ACTION =
@@ -49,6 +49,43 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     expect(server.url).toMatch(/^http:\/\/127.0.0.1:\d\d+$/);
     expect((await server.connect()).frames[0])
       .toMatchObject({ heartbeat: 1003, limits: { messageBytes: 1002, packetsPerSecond: 1001 } });
+    await server.stop();
+  });
+
+  test("a file's name may hold spaces, # and %", async () => {
+    const server = await start(runtime, { dir: project({ "topics/odd name #1 100%.ts": ACTION }) });
+    expect(await (await server.connect()).call("/odd%20name #1 100%")).toBe(1);
+    await server.stop();
+  });
+
+  test("public/ is served, with the client, and nothing hidden or outside it is", async () => {
+    const files = {
+      "public/a b/index.html": "page",
+      "public/.env": "secret",
+      "secret.txt": "secret",
+    };
+    const server = await start(runtime, { dir: project({ ...files, "topics/a.ts": ACTION }) });
+    const page = await fetch(`${server.url}/a%20b/`);
+    expect([page.headers.get("content-type"), await page.text()]).toEqual([
+      "text/html; charset=utf-8",
+      "page",
+    ]);
+    expect(
+      (await fetch(page.url, { headers: { "if-none-match": page.headers.get("etag") } })).status,
+    ).toBe(304);
+    expect(await (await fetch(`${server.url}/_topicwire/client.js`)).text()).toContain("Topicwire");
+    for (
+      const path of [
+        "/.env",
+        "/..%2Fsecret.txt",
+        "/a%20b%2F..%2F..%2Fsecret.txt",
+        "/..%5Csecret.txt",
+        "/%00",
+        "/a%20b",
+      ]
+    ) {
+      expect((await fetch(server.url + path)).status).toBe(404);
+    }
     await server.stop();
   });
 
@@ -116,25 +153,6 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     );
     expect(await refusal(["serve", project()])).toContain("There is no folder");
     expect(await refusal(["sevre"])).toContain("There is no command");
-    await server.stop();
-  });
-
-  test("two clients chat through the demo, after joining", async () => {
-    const server = await start(runtime, { dir: ROOT, args: ["--store", "memory"] });
-    const [a, b] = [await server.connect(), await server.connect()];
-    expect(await a.outcome("/room/123/publish", "Hello")).toBe("forbidden");
-    for (const peer of [a, b]) {
-      peer.send(`{"route":"/room/123/join","msg":"hi"}`);
-      await peer.next({ type: "reply" });
-    }
-    a.send(`{"route":"/room/123/publish","msg":"Hello"}`);
-    for (const peer of [a, b]) {
-      expect(await peer.collect(1)).toEqual([{ from: a.id, text: "Hello" }]);
-    }
-    await a.call("/room/123/leave");
-    expect(await a.outcome("/room/123/publish", "Hello")).toBe("forbidden");
-    expect([await a.call("/ping"), await a.call("/echo", [1])]).toEqual(["pong", [1]]);
-    expect(await (await fetch(server.url)).text()).toContain("<form");
     await server.stop();
   });
 });

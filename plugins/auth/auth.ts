@@ -8,7 +8,7 @@ import {
   type Plugin,
   RouteError,
   type User,
-} from "../../mod.ts";
+} from "../../portable.ts";
 import { checkOptions, setupError } from "../options.ts";
 import { bearerOf } from "../secret.ts";
 import type { AuthProvider, Credentials, Identity } from "./provider.ts";

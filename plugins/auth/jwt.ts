@@ -1,5 +1,5 @@
 import { createRemoteJWKSet, errors, type JWTPayload, jwtVerify, type JWTVerifyGetKey } from "jose";
-import { RouteError, type User } from "../../mod.ts";
+import { RouteError, type User } from "../../portable.ts";
 import { checkOptions, setupError } from "../options.ts";
 import type { AuthProvider } from "./provider.ts";
 

@@ -1,4 +1,4 @@
-import type { App, Connection, Middleware, User } from "../../mod.ts";
+import type { App, Connection, Middleware, User } from "../../portable.ts";
 
 /** What a client has shown. */
 export interface Credentials {

@@ -1,4 +1,4 @@
-import { RouteError, type User } from "../../mod.ts";
+import { RouteError, type User } from "../../portable.ts";
 import { checkOptions, setupError } from "../options.ts";
 import type { AuthProvider, Credentials, Identity } from "./provider.ts";
 

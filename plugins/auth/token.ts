@@ -1,4 +1,4 @@
-import { type Middleware, RouteError, type User } from "../../mod.ts";
+import { type Middleware, RouteError, type User } from "../../portable.ts";
 import { checkOptions, setupError } from "../options.ts";
 import { indexOfSecret } from "../secret.ts";
 import type { AuthProvider } from "./provider.ts";

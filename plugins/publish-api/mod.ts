@@ -4,7 +4,7 @@
  * @module
  */
 
-import { type App, definePlugin, type Plugin, RouteError } from "../../mod.ts";
+import { type App, definePlugin, type Plugin, RouteError } from "../../portable.ts";
 import { readBody } from "../body.ts";
 import { checkOptions, setupError } from "../options.ts";
 import { bearerOf, fingerprint, indexOfSecret } from "../secret.ts";
@@ -38,10 +38,19 @@ export function publishApi(options: PublishApiOptions): Plugin {
     );
   }
 
-  async function answer(app: App, request: Request): Promise<{ published: number }> {
+  async function answer(app: App, request: Request): Promise<Response> {
     if (await indexOfSecret(keys, bearerOf(request.headers) ?? "") < 0) {
       throw new RouteError("unauthenticated", "Send the key as Authorization: Bearer <key>.");
     }
+    const shard = new URL(request.url).searchParams.get("shard");
+    const forwarded = shard && await app.forward(shard, request);
+    // A copy, because middleware may set headers, which a fetched response does not allow.
+    return forwarded
+      ? new Response(forwarded.body, forwarded)
+      : Response.json(await obey(app, request));
+  }
+
+  async function obey(app: App, request: Request): Promise<{ published: number }> {
     const { messageBytes, messageDepth } = app.settings.limits;
     const text = await textOf(request, options.bodyBytes ?? messageBytes);
     const orders = parseOrders(text, messageDepth);
@@ -63,7 +72,7 @@ export function publishApi(options: PublishApiOptions): Plugin {
       app.http.post(
         options.path ?? "/api/publish",
         (c) =>
-          answer(app, c.req.raw).then((result) => c.json(result), (error) => {
+          answer(app, c.req.raw).catch((error) => {
             const { name, code = "invalid_message", message, issues } = error;
             if (!(error instanceof RouteError) && name !== "InvalidEventError") throw error;
             const headers = code === "unauthenticated"

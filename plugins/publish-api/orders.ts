@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { type App, RouteError, type Topic } from "../../mod.ts";
+import { type App, RouteError, type Topic } from "../../portable.ts";
 
 const TARGETS = ["topic", "pattern", "user", "connection", "emit"] as const;
 const MOST_ORDERS = 1000;
@@ -60,8 +60,8 @@ export async function check(app: App, order: Order): Promise<void> {
     throw new RouteError("not_found", `There is no connection ${id}.`);
   }
   if (RUNTIME_EVENT.test(order.emit ?? "")) throw invalid(`Only the runtime emits ${order.emit}.`);
-  const topics = pattern ? await app.topics(pattern).list() : name ? [await find(app, name)] : [];
-  for (const topic of topics) await topic.validate(event!, msg);
+  if (pattern) await app.topics(pattern).validate(event!, msg);
+  if (name) await (await find(app, name)).validate(event!, msg);
 }
 
 export function carryOut(app: App, { event, msg, ...to }: Order): Promise<void> {

@@ -1,14 +1,17 @@
-import type { Timers, TimerSet } from "../pubsub/timers.ts";
+import { type Timers, TimerSet } from "../pubsub/timers.ts";
 import type { App } from "./app.ts";
+import type { Core } from "./core.ts";
 import type { Scope } from "./scope.ts";
 
 /** The application's timers. All scopes share the names, and a timer ends with its starter. */
 export class AppTimers {
   readonly #timers: TimerSet<App>;
   readonly #cancels = new Map<string, () => void>();
+  readonly #core: Core;
 
-  constructor(timers: TimerSet<App>) {
-    this.#timers = timers;
+  constructor(core: Core) {
+    this.#core = core;
+    this.#timers = new TimerSet(core, core.app, {});
   }
 
   of(scope: Scope): Timers<App> {
@@ -16,7 +19,7 @@ export class AppTimers {
       every: (name, ms, run) => {
         this.#cancels.get(name)?.();
         const cancel = scope.keep(() => {
-          this.#timers.every(name, ms, run);
+          this.#timers.start(name, ms, run, this.#core.started ? undefined : `app ${name}`);
           return () => {
             this.#timers.cancel(name);
             this.#cancels.delete(name);

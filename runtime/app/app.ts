@@ -82,6 +82,11 @@ export interface App extends AppMembers {
   once<Result>(key: string, work: (app: App) => Result): Promise<Awaited<Result>>;
   /** Adds one to a counter that all nodes share, and gives the count. It lasts for `windowMs`. */
   tally(name: string, windowMs: number): Promise<number>;
+  /**
+   * On Cloudflare, passes a request to the shard of that name, and gives its response. Gives
+   * nothing if the request is to be handled here, which on other hosts it always is.
+   */
+  forward(shard: string, request: Request): Promise<Response> | undefined;
   /** Adds a member to every `c`, topic or connection, or to `app`. It is made on first use. */
   extend<Target extends Extensible, Name extends keyof Extendable[Target]["members"] & string>(
     target: Target,
@@ -191,6 +196,10 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
 
   async tally(name: string, windowMs: number): Promise<number> {
     return await this.#core.engine.tally(name, whole("windowMs", windowMs ?? 0, 1)!);
+  }
+
+  forward(shard: string, request: Request): Promise<Response> | undefined {
+    return this.#core.host.forward?.(shard, request);
   }
 
   extend(target: Extensible, name: string, create: (owner: never) => unknown): () => void {

@@ -1,9 +1,11 @@
 import * as v from "valibot";
+import type { Awaitable } from "../awaitable.ts";
 import { SetupError } from "../errors.ts";
 import type { Middleware, Routes } from "../routing/definitions.ts";
-import { checkShape, middlewareList } from "../shape.ts";
+import { aFunction, checkShape, middlewareList } from "../shape.ts";
 import type { App } from "./app.ts";
-import { Core, type Host } from "./core.ts";
+import { Core } from "./core.ts";
+import type { Host } from "./host.ts";
 import type { Plugin } from "./plugins.ts";
 import { resolveSettings } from "./resolve-settings.ts";
 import type { PartialSettings, SettingsLayer } from "./settings.ts";
@@ -14,11 +16,17 @@ export interface AppOptions extends PartialSettings {
   plugins?: readonly Plugin[];
   /** Wraps every packet, inside the plugins' middleware. */
   middleware?: Middleware | readonly Middleware[];
+  /**
+   * On Cloudflare, names the Durable Object that gets a request. Each has its own topics,
+   * connections and store. By default, and for an empty name, there is one. Other hosts ignore it.
+   */
+  shard?(request: Request): Awaitable<string | null | undefined>;
 }
 
 const codeShape = v.object({
   plugins: v.optional(v.array(v.unknown(), "must be an array")),
   middleware: v.optional(middlewareList),
+  shard: v.optional(aFunction),
   routes: v.optional(v.custom(
     (routes) => Object.prototype.toString.call(routes) === "[object Object]",
     "must be an object of route files, such as await scanTopics(dir) gives",
@@ -41,12 +49,16 @@ export async function assemble(
     throw new SetupError(`${where}: the options must be an object.`);
   }
   checkShape(codeShape, options, where);
-  const { plugins = [], middleware = [], routes = {}, ...values } = options;
+  const { plugins = [], middleware = [], routes = {}, shard: _, ...values } = options;
   const core = await Core.open(resolveSettings([{ values, where }, ...stronger]), host);
   try {
     core.mount("/", routes, "topics/");
-    await core.plugins.add(plugins);
+    await core.plugins.add(plugins, () => {
+      host.sleep?.restore(core);
+      return core.hub.resume();
+    });
     core.use([middleware].flat());
+    core.started = true;
   } catch (error) {
     await core.stop();
     throw error;

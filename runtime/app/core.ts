@@ -8,30 +8,22 @@ import { LocalEngine } from "../engines/local.ts";
 import { SetupError } from "../errors.ts";
 import { Hub } from "../pubsub/hub.ts";
 import { Subscriptions } from "../pubsub/subscriptions.ts";
-import { TimerSet } from "../pubsub/timers.ts";
 import type { Topic } from "../pubsub/topic.ts";
 import type { Middleware, Routes } from "../routing/definitions.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { Router } from "../routing/router.ts";
-import type { DriverOptions, StoreDriver } from "../stores/driver.ts";
 import { Space, Storage } from "../stores/storage.ts";
 import type { App } from "./app.ts";
 import { AppTimers } from "./app-timers.ts";
 import { Emitter } from "./events.ts";
 import { Extensions } from "./extensions.ts";
+import type { Host } from "./host.ts";
 import { Http } from "./http.ts";
 import { operationsOf } from "./operations.ts";
 import { Plugins } from "./plugins.ts";
 import { Scope } from "./scope.ts";
 import type { Settings } from "./settings.ts";
 import { type ServedPort, shutDown } from "./shutdown.ts";
-
-/** What the place where an application runs gives it. */
-export interface Host {
-  /** The folder that paths in the settings start from. */
-  readonly dir: string;
-  openStore(setting: string, options: DriverOptions): Promise<StoreDriver>;
-}
 
 /** One application's parts, wired together. */
 export class Core {
@@ -42,21 +34,24 @@ export class Core {
   readonly extensions: Extensions = new Extensions();
   readonly router: Router = new Router();
   readonly flusher: Flusher = new Flusher();
-  readonly hub: Hub = new Hub(this);
-  readonly connections: Registry = new Registry(this.hub);
+  readonly hub: Hub;
+  readonly connections: Registry;
   readonly subscriptions: Subscriptions = new Subscriptions(this);
   readonly gate: Gate = new Gate(this);
   readonly http: Http = new Http(this);
   readonly plugins: Plugins = new Plugins(this);
-  readonly scope: Scope = new Scope("The application");
+  readonly scope: Scope = new Scope(this, "The application");
   readonly app: App = this.appFor(this.scope);
-  readonly timers: AppTimers = new AppTimers(new TimerSet(this.events, this.app, {}));
+  readonly timers: AppTimers;
   storage!: Storage;
   engine!: Engine;
   /** The ports that it is served on. */
   readonly ports: ServedPort[] = [];
   /** Global middleware. The array is replaced, never changed, so a packet sees one version. */
   middleware: readonly Middleware[] = [];
+  /** What is added before this is true would be added again by a new start. */
+  started = false;
+  serving = false;
   stopping = false;
 
   #uses: readonly (readonly Middleware[])[] = [];
@@ -66,6 +61,9 @@ export class Core {
     this.settings = settings;
     this.host = host;
     this.door = new Door(settings);
+    this.hub = new Hub(this);
+    this.connections = new Registry(this.hub);
+    this.timers = new AppTimers(this);
   }
 
   static async open(settings: Settings, host: Host): Promise<Core> {
@@ -75,13 +73,18 @@ export class Core {
       historyBytes: settings.limits.historyBytes,
       inUse: (log) => hub.count(log.slice(Space.history.length)) > 0,
     });
-    core.storage = new Storage(driver, events);
+    core.storage = new Storage(driver, events, host.sleep ? undefined : host.clock);
     const node: EngineNode = {
       deliver: (publication, position) => hub.deliver(publication, position),
       presence: (topic, member, change) => hub.roster(topic)?.apply(member, change),
       operations: operationsOf(core),
     };
-    core.engine = new LocalEngine(node, core.storage, settings.limits.keyBytes);
+    core.engine = new LocalEngine(
+      node,
+      core.storage,
+      settings.limits.keyBytes,
+      host.sleep?.tallies,
+    );
     return core;
   }
 
@@ -111,6 +114,11 @@ export class Core {
     };
   }
 
+  announce(url: string): void {
+    this.serving = true;
+    this.events.emit("server.started", { url });
+  }
+
   stop(): Promise<void> {
     this.stopping = true;
     return this.#stopped ??= shutDown(this);
@@ -126,7 +134,7 @@ export class Core {
     for (const topic of this.hub.addresses(true)) {
       if (!this.router.stillHolds(topic)) void this.hub.close(topic.name);
     }
-    if (this.ports.length > 0) {
+    if (this.serving) {
       this.events.emit("server.reloaded", { routes: this.router.table() });
     }
   }

@@ -11,7 +11,7 @@ const FIELDS: Record<Extensible, readonly string[]> = {
   context: ["msg", "params", "route"],
   app: [],
   topic: ["name", "params"],
-  connection: ["id", "ip", "path", "data"],
+  connection: ["id", "ip", "path"],
 };
 
 /** One application's own handle classes, so that what its plugins add reaches no other. */

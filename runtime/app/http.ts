@@ -2,6 +2,7 @@ import { type Context, Hono, type NotFoundHandler } from "hono";
 import { ADDRESS, HANDSHAKE, type Handshake, isUpgrade } from "../platforms/platform.ts";
 import type { Core } from "./core.ts";
 import { log } from "./log.ts";
+import { servePublicFiles } from "./public-files.ts";
 import type { Scope } from "./scope.ts";
 
 /**
@@ -74,6 +75,7 @@ export class Http {
       hono.route("/", part);
       if (notFound) hono.notFound(notFound);
     }
+    if (this.#core.host.files) servePublicFiles(hono, this.#core.host.files);
     return hono;
   }
 

@@ -1,21 +1,32 @@
-import { getConfig, getLogger, getTextFormatter } from "@logtape/logtape";
+import { getConfig, getLogger } from "@logtape/logtape";
 
 type Level = "info" | "warning" | "error";
 type Write = (template: string, values?: Record<string, unknown>) => void;
 
 const logger = getLogger(["topicwire"]);
-const format = getTextFormatter({ timestamp: "rfc3339", level: "FULL" });
 
-/** Values are put into the template quoted, so that a client's text cannot pose as a log line. */
 function writer(level: Level): Write {
-  return (template, properties = {}) => {
-    if (getConfig()) return logger[level](template, properties);
+  return (template, values = {}) => {
+    if (getConfig()) return logger[level](template, values);
     // LogTape discards everything until an application configures it, and errors must not vanish.
-    const message = template.split(/\{(\w+)\}/).map((part, i) => i % 2 ? properties[part] : part);
-    const { category } = logger;
-    const record = { category, level, message, rawMessage: template, properties };
-    console.error(format({ ...record, timestamp: Date.now() }).trimEnd());
+    const message = template.replace(/\{(\w+)\}/g, (_, name: string) => show(values[name]));
+    console.error(`${new Date().toISOString()} ${level.toUpperCase()} ${message}`);
   };
+}
+
+/** Text is quoted, and an error's further lines are marked, so that neither can pose as a line. */
+function show(value: unknown, depth: number = 0): string {
+  try {
+    if (!(value instanceof Error)) return JSON.stringify(value) ?? String(value);
+    const { stack = "", message, cause } = value;
+    const text = stack.includes(message) ? stack : `${value}\n${stack}`;
+    const marked = text.trimEnd().replace(/\n */g, "\n  | ").replace(/[^\P{Cc}\n]/gu, " ");
+    return cause === undefined || depth > 3
+      ? marked
+      : `${marked}\n  | Caused by ${show(cause, depth + 1)}`;
+  } catch {
+    return Object.prototype.toString.call(value);
+  }
 }
 
 export const log: Record<"info" | "warn" | "error", Write> = {

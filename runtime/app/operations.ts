@@ -54,12 +54,9 @@ export function operationsOf(core: Core): Operations {
       }
     },
     async unsubscribe(filter, topic, reason) {
+      const address = router.topic(topic);
       await Promise.all(
-        connections.find(filter, true).map((connection) =>
-          reason === "forbidden"
-            ? subscriptions.revoke(connection, router.topic(topic))
-            : subscriptions.remove(connection, topic, reason)
-        ),
+        connections.find(filter, true).map((each) => subscriptions.revoke(each, address, reason)),
       );
     },
     subscribers: (topic) => hub.count(topic),

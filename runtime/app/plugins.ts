@@ -44,10 +44,11 @@ export class Plugins {
   }
 
   /** Registers them all, then boots them all. If one fails, none of them stays. */
-  async add(plugins: readonly Plugin[]): Promise<void> {
+  async add(plugins: readonly Plugin[], beforeBoot?: () => Promise<void>): Promise<void> {
     const added: Registered[] = [];
     try {
       for (const plugin of plugins) added.push(await this.#register(plugin));
+      await beforeBoot?.();
       for (const entry of added) await run(entry, "boot");
     } catch (error) {
       for (const { plugin } of added.reverse()) await this.remove(plugin.name);
@@ -82,7 +83,7 @@ export class Plugins {
     if (this.#registered.has(name)) {
       throw new SetupError(`Two plugins are named ${name}. Remove or rename one.`);
     }
-    const scope = new Scope(`The plugin ${name}`);
+    const scope = new Scope(this.#core, `The plugin ${name}`);
     const entry = { plugin, scope, app: this.#core.appFor(scope) };
     this.#registered.set(name, entry);
     try {

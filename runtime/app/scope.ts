@@ -1,4 +1,5 @@
 import type { Hono } from "hono";
+import type { Core } from "./core.ts";
 
 /** Everything that one plugin, or the application itself, has added. */
 export class Scope {
@@ -6,10 +7,12 @@ export class Scope {
   readonly owner: string;
   /** Made on first use. */
   http: Hono | undefined;
+  readonly #core: Core;
   readonly #undo = new Set<() => void>();
   #closed = false;
 
-  constructor(owner: string) {
+  constructor(core: Core, owner: string) {
+    this.#core = core;
     this.owner = owner;
   }
 
@@ -17,8 +20,12 @@ export class Scope {
   keep(add: () => () => void): () => void {
     if (this.#closed) throw new Error(`${this.owner} has been removed, and can add nothing more.`);
     const undo = add();
+    // Waking repeats start-up and nothing else, so what was added later would be lost in a sleep.
+    const maySleep = this.#core.started ? this.#core.host.clock.stayAwake() : undefined;
     const once = (): void => {
-      if (this.#undo.delete(once)) undo();
+      if (!this.#undo.delete(once)) return;
+      maySleep?.();
+      undo();
     };
     this.#undo.add(once);
     return once;

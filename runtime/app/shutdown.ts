@@ -47,8 +47,9 @@ export async function shutDown(core: Core): Promise<void> {
   for (const port of ports) port.close();
   core.hub.stop();
 
-  const served = ports.length > 0;
-  if (served) await waitFor("listeners", core.events.emitAndWait("server.stopped", {}), STEP_MS);
+  if (core.serving) {
+    await waitFor("listeners", core.events.emitAndWait("server.stopped", {}), STEP_MS);
+  }
   await waitFor("plugins", core.plugins.removeAll(), STEP_MS);
   await waitFor("the engine", core.engine.close(), STEP_MS);
   await waitFor("the store", core.storage.close(), STEP_MS);

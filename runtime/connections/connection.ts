@@ -74,7 +74,6 @@ export class ConnectionHandle implements Omit<Connection, keyof ConnectionMember
   readonly id: string;
   readonly ip: string;
   readonly path: string;
-  readonly data = {} as ConnectionData;
 
   constructor(live: LiveConnection) {
     this.#live = live;
@@ -85,6 +84,11 @@ export class ConnectionHandle implements Omit<Connection, keyof ConnectionMember
 
   get user(): User | undefined {
     return this.#live.user;
+  }
+
+  get data(): ConnectionData {
+    this.#live.dataInUse();
+    return this.#live.data;
   }
 
   get query(): URLSearchParams {

@@ -4,6 +4,7 @@ import { hookInTime } from "../dispatch/deadline.ts";
 import { RouteError } from "../errors.ts";
 import type { Admission } from "../platforms/platform.ts";
 import { native } from "../protocols/native.ts";
+import type { Codec } from "../protocols/protocol.ts";
 import { Close } from "./close-codes.ts";
 import type { Connection } from "./connection.ts";
 import { type Arrival, LiveConnection } from "./live-connection.ts";
@@ -59,8 +60,7 @@ export class Gate {
       this.#core.events.emit("connection.rejected", { ip, path, reason, status });
       return new Response(reason + "\n", { status });
     }
-    const offered = headers.get("sec-websocket-protocol")?.split(",").map((name) => name.trim());
-    const codec = native.accept(offered ?? []);
+    const codec = this.codecFor(arrival);
     let seat: "reserved" | "taken" | "given up" = "reserved";
     connections.reserve(ip);
     return {
@@ -81,6 +81,11 @@ export class Gate {
         return connection;
       },
     };
+  }
+
+  codecFor({ headers }: Arrival): Codec {
+    const offered = headers.get("sec-websocket-protocol")?.split(",").map((name) => name.trim());
+    return native.accept(offered ?? []);
   }
 
   #refusal({ ip }: Arrival): [status: number, reason: string] | undefined {

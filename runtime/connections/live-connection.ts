@@ -1,8 +1,9 @@
 import type { Core } from "../app/core.ts";
 import { within } from "../awaitable.ts";
+import type { Cancel } from "../clock.ts";
 import { errorBody } from "../dispatch/error-body.ts";
 import { Inbox } from "../dispatch/inbox.ts";
-import { RouteError } from "../errors.ts";
+import { isPassing, RouteError } from "../errors.ts";
 import type { Socket, SocketListener } from "../platforms/platform.ts";
 import type { Codec, Frame } from "../protocols/protocol.ts";
 import { directEvent } from "../pubsub/event.ts";
@@ -11,8 +12,7 @@ import type { Subscription } from "../pubsub/subscription.ts";
 import { TimerSet } from "../pubsub/timers.ts";
 import { isLongerThan, truncate } from "../utf8.ts";
 import { checkCloseCode, Close } from "./close-codes.ts";
-import type { Connection, ConnectionStatus, User } from "./connection.ts";
-import { Expiry } from "./expiry.ts";
+import type { Connection, ConnectionData, ConnectionStatus, User } from "./connection.ts";
 import { Outbox } from "./outbox.ts";
 import { connectionClosed, credentialsExpired, noCredentials } from "./refusals.ts";
 
@@ -30,7 +30,7 @@ const LONGEST_REASON = 123;
 
 /** A connection's life, from the upgrade to its teardown. */
 export class LiveConnection implements SocketListener {
-  readonly id: string = crypto.randomUUID();
+  readonly id: string;
   readonly core: Core;
   readonly arrival: Arrival;
   readonly codec: Codec;
@@ -41,16 +41,27 @@ export class LiveConnection implements SocketListener {
   readonly subscriptions = new Map<string, Subscription>();
   readonly passes = new Passes();
   user: User | undefined;
+  /** When its credentials run out, or by when it must have shown some. */
+  expiresAt: number | undefined;
+  data = {} as ConnectionData;
   status: ConnectionStatus = "connecting";
 
   readonly #socket: Socket;
   #timers: TimerSet<Connection> | undefined;
-  #expiry: Expiry | undefined;
+  #cancelExpiry: Cancel | undefined;
+  #dataInUse = false;
   #abort: AbortController | undefined;
   /** Frames and events from before the welcome. Gone once that is sent. */
   #early: (() => void)[] | undefined = [];
 
-  constructor(core: Core, arrival: Arrival, codec: Codec, socket: Socket) {
+  constructor(
+    core: Core,
+    arrival: Arrival,
+    codec: Codec,
+    socket: Socket,
+    id: string = crypto.randomUUID(),
+  ) {
+    this.id = id;
     this.core = core;
     this.arrival = arrival;
     this.codec = codec;
@@ -67,7 +78,7 @@ export class LiveConnection implements SocketListener {
   }
 
   get timers(): TimerSet<Connection> {
-    this.#timers ??= new TimerSet(this.core.events, this.handle, { connection: this.handle });
+    this.#timers ??= new TimerSet(this.core, this.handle, { connection: this.handle });
     if (this.status === "closed") this.#timers.stop();
     return this.#timers;
   }
@@ -90,7 +101,9 @@ export class LiveConnection implements SocketListener {
       type: "welcome",
       connection: this.id,
       heartbeat,
-      expiresIn: this.#expiry?.at && this.#expiry.at - Date.now(),
+      authenticated: this.user && true,
+      expiresIn: this.expiresAt && this.expiresAt - Date.now(),
+      ackBytes: this.#socket.ackBytes,
       limits: { messageBytes, packetsPerSecond },
     });
     connections.add(this);
@@ -104,6 +117,40 @@ export class LiveConnection implements SocketListener {
         () => this.inbox.start(),
       ]
     ) if (this.status === "open") step();
+  }
+
+  /** Takes up where it was before a sleep, in place of `open`. */
+  resume(user: User | undefined, expiresAt: number | undefined): void {
+    const { connections } = this.core;
+    this.#early = undefined;
+    this.status = "open";
+    this.user = user;
+    connections.reserve(this.arrival.ip);
+    connections.arrived(this);
+    connections.add(this);
+    if (user) connections.identified(this);
+    if (expiresAt !== undefined) this.#expireAt(expiresAt);
+    this.inbox.start();
+  }
+
+  /** Tells a host that sleeps to save the connection again. */
+  changed(): void {
+    this.core.host.sleep?.changed(this);
+  }
+
+  /** The application has its hands on `data`, and may change it until its packets are done. */
+  dataInUse(): void {
+    this.#dataInUse = true;
+    this.changed();
+  }
+
+  packetDone(last: boolean): void {
+    if (this.#dataInUse) this.changed();
+    if (last) this.#dataInUse = false;
+  }
+
+  acknowledge(bytes: unknown): void {
+    if (Number.isSafeInteger(bytes)) this.#socket.acknowledge?.(bytes as number);
   }
 
   /** Runs `step` now, or after the welcome if that is still to come. */
@@ -164,9 +211,8 @@ export class LiveConnection implements SocketListener {
   refuse(error: unknown): void {
     const body = errorBody(error);
     this.outbox.push(this.codec.encode({ type: "error", id: undefined, error: body }));
-    const retry = ["internal", "unavailable", "timeout"].includes(body.code);
     const final = body.code === "unauthenticated" ? Close.unauthenticated : Close.removed;
-    this.close(retry ? Close.failed : final, body.message);
+    this.close(isPassing(error) ? Close.failed : final, body.message);
   }
 
   close(code: number = Close.removed, reason: string = ""): void {
@@ -200,12 +246,11 @@ export class LiveConnection implements SocketListener {
   }
 
   #expireAt(at: number | undefined): void {
-    if (at !== undefined) {
-      this.#expiry ??= new Expiry(() =>
-        this.refuse(this.user ? credentialsExpired() : noCredentials())
-      );
-    }
-    this.#expiry?.set(at);
+    const expire = (): void => this.refuse(this.user ? credentialsExpired() : noCredentials());
+    this.expiresAt = at;
+    this.#cancelExpiry?.();
+    this.#cancelExpiry = at === undefined ? undefined : this.core.host.clock.at(at, expire);
+    this.changed();
   }
 
   #tearDown(code: number, reason: string): void {

@@ -21,7 +21,8 @@ export function runBuiltIn(call: Call): unknown {
   const { connection, destination: { verb, topic, route }, context: { msg } } = call;
   const { core } = connection;
   if (verb === "$unsubscribe") return core.subscriptions.remove(connection, topic!.name, "left");
-  if (verb === "$subscribe" && topic!.definition) {
+  // A client that reconnects renews its subscriptions, also one that the server has just made.
+  if (verb === "$subscribe" && (topic!.definition || connection.subscriptions.has(topic!.name))) {
     const input = validate(subscribeInput, msg, "msg") as { since?: Position | null } | null;
     return core.subscriptions.request(call, input?.since ?? undefined);
   }

@@ -1,4 +1,5 @@
 import { DONE, isThenable } from "../awaitable.ts";
+import type { Cancel } from "../clock.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { RouteError } from "../errors.ts";
@@ -34,6 +35,7 @@ export class Call {
   #meta: Record<string, unknown> | undefined;
   #abort: AbortController | undefined;
   #signal: AbortSignal | undefined;
+  #maySleep: Cancel | undefined;
   #deadline: ReturnType<typeof setTimeout> | undefined;
 
   constructor(connection: LiveConnection, packet: Packet, destination: Destination) {
@@ -79,6 +81,7 @@ export class Call {
   becomeStream(): void {
     this.#streaming = true;
     clearTimeout(this.#deadline);
+    if (!this.ended) this.#maySleep = this.connection.core.host.clock.stayAwake();
   }
 
   /**
@@ -149,6 +152,7 @@ export class Call {
   #end(succeeded: boolean): void {
     this.ended = true;
     if (this.#deadline !== undefined) clearTimeout(this.#deadline);
+    this.#maySleep?.();
     this.afterAnswer?.(succeeded);
     this.connection.inbox.finished(this);
   }

@@ -95,6 +95,7 @@ export class Inbox implements PacketSink {
     if (this.#current === call) this.#current = undefined;
     else if (this.#refresh === call) this.#refresh = undefined;
     else this.#aside?.delete(call);
+    this.#connection.packetDone(!this.#current && !this.#aside?.size);
     this.#advance();
   }
 
@@ -149,6 +150,7 @@ export class Inbox implements PacketSink {
   }
 
   #answerAtOnce(verb: string, { id, msg }: Packet): void {
+    if (verb === "ack") this.#connection.acknowledge(Object(msg).bytes);
     if (verb === "cancel") {
       const target = (msg as { id?: unknown } | null)?.id;
       if (typeof target !== "number" && typeof target !== "string") {

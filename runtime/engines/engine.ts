@@ -60,6 +60,13 @@ export interface Engine {
   /** The newest position of a topic's history. Every later event will be delivered here. */
   position(topic: string): Awaitable<Position>;
   history(topic: string, range: Range): Promise<HistoryPage>;
+  /**
+   * Notes, in a way that outlasts this process, that patterns and listeners are to reach a topic:
+   * until then, or while it is `open`, or no longer.
+   */
+  reach(topic: string, until: number | "open" | "over"): void;
+  /** The topics that were noted. One that was open when its process ended has no `until`. */
+  reached(): Promise<{ topic: string; until: number | undefined }[]>;
   /** A member's first connection on this node has come. Resolves when `presence` has been told. */
   join(topic: string, member: string, info: Json): Awaitable<void>;
   /** Its last one has gone. */

@@ -1,7 +1,7 @@
 import type { Operations } from "../app/operations.ts";
-import { type Awaitable, DONE, isThenable } from "../awaitable.ts";
+import { type Awaitable, DONE, isThenable, promised } from "../awaitable.ts";
 import type { Json } from "../protocols/protocol.ts";
-import type { Appended, Position, Range } from "../stores/driver.ts";
+import { type Appended, NEVER, type Position, type Range } from "../stores/driver.ts";
 import { Space, type Storage } from "../stores/storage.ts";
 import {
   type Engine,
@@ -21,11 +21,17 @@ export class LocalEngine implements Engine {
   readonly #node: EngineNode;
   readonly #storage: Storage;
   readonly #keys: KeyTable;
-  readonly #tallies = new Tallies();
+  readonly #tallies: Pick<Tallies, "add">;
   /** For each topic, the last publish that is still waiting for the store. */
   readonly #waiting = new Map<string, Promise<boolean>>();
 
-  constructor(node: EngineNode, storage: Storage, keyBytes: number) {
+  constructor(
+    node: EngineNode,
+    storage: Storage,
+    keyBytes: number,
+    tallies: Pick<Tallies, "add"> = new Tallies(),
+  ) {
+    this.#tallies = tallies;
     this.#node = node;
     this.#storage = storage;
     this.#keys = new KeyTable(storage, keyBytes);
@@ -55,6 +61,29 @@ export class LocalEngine implements Engine {
     const { attempt, driver } = this.#storage;
     const { epoch, entries } = await attempt(() => driver.read(Space.history + topic, range));
     return { epoch, events: entries.map(({ offset, text }) => unpackEvent(offset, text)) };
+  }
+
+  reach(topic: string, until: number | "open" | "over"): void {
+    const { attempt, driver } = this.#storage;
+    if (!driver.durable) return;
+    const key = Space.reached + topic;
+    const write = (): unknown =>
+      until === "over"
+        ? driver.delete(key)
+        : until === "open"
+        ? driver.set(key, "")
+        : driver.set(key, String(until), Math.max(1, until - Date.now()));
+    // A failure has been reported.
+    promised(() => attempt(write)).catch(() => {});
+  }
+
+  async reached(): ReturnType<Engine["reached"]> {
+    const { attempt, driver } = this.#storage;
+    const pairs = await attempt(() => driver.list(Space.reached, undefined, NEVER));
+    return pairs.map(([key, until]) => ({
+      topic: key.slice(Space.reached.length),
+      until: Number(until) || undefined,
+    }));
   }
 
   join(topic: string, member: string, info: Json): void {

@@ -1,7 +1,8 @@
 import type { App } from "../app/app.ts";
 import { type AppOptions, assemble } from "../app/assemble.ts";
-import type { Host } from "../app/core.ts";
 import { environmentLayer } from "../app/environment.ts";
+import type { Host, PublicFiles } from "../app/host.ts";
+import { systemClock } from "../clock.ts";
 import type { Routes } from "../routing/definitions.ts";
 import { openStore } from "./open-store.ts";
 import { environment } from "./process.ts";
@@ -12,6 +13,11 @@ export async function createApp(options: AppOptions & { routes?: Routes } = {}):
 }
 
 /** A Bun or Deno process, in which paths start from `dir`. */
-export function processHost(dir: string): Host {
-  return { dir, openStore: (setting, options) => openStore(setting, dir, options) };
+export function processHost(dir: string, files?: PublicFiles): Host {
+  return {
+    dir,
+    files,
+    clock: systemClock,
+    openStore: (setting, options) => openStore(setting, dir, options),
+  };
 }

@@ -1,4 +1,5 @@
-import { readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, realpathSync, statSync, writeFileSync } from "node:fs";
+import { readFile } from "node:fs/promises";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { messageOf, SetupError } from "../errors.ts";
 
@@ -31,6 +32,15 @@ export function readBytes(path: string, label: string): Uint8Array {
   } catch (error) {
     throw new SetupError(`${label} cannot be read: ${messageOf(error)}`);
   }
+}
+
+export function read(path: string): Promise<Uint8Array<ArrayBuffer>> {
+  return readFile(path);
+}
+
+/** Leaves a file that has this text alone, so that nothing which watches it wakes. */
+export function writeIfChanged(path: string, text: string): void {
+  if (kindOf(path) !== "file" || readFileSync(path, "utf8") !== text) writeFileSync(path, text);
 }
 
 /** A module's default export. Errors call it `label`. */

@@ -4,6 +4,9 @@ export interface Socket {
   send(messages: readonly string[]): void;
   /** Bytes handed to `send` that have not left yet. */
   backlog(): number;
+  /** Where the platform cannot tell: the client is to `acknowledge` each time it has this many. */
+  readonly ackBytes?: number;
+  acknowledge?(bytes: number): void;
   close(code: number, reason: string): void;
 }
 

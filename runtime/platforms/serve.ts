@@ -61,7 +61,7 @@ export function serve(app: App, options: ServeOptions = {}): Server {
     );
   }
   const url = `http${tls ? "s" : ""}://${host.includes(":") ? `[${host}]` : host}:${listener.port}`;
-  core.events.emit("server.started", { url });
+  core.announce(url);
   return { url, port: listener.port, stop: () => core.stop() };
 }
 

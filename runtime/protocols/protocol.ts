@@ -36,8 +36,11 @@ export type Frame =
     readonly type: "welcome";
     readonly connection: string;
     readonly heartbeat: number;
+    readonly authenticated?: true;
     /** How long its credentials last, in milliseconds. */
     readonly expiresIn?: number;
+    /** Asks for an `/$ack` each time that this many bytes have come. */
+    readonly ackBytes?: number;
     readonly limits: { readonly messageBytes: number; readonly packetsPerSecond: number };
   }
   | { readonly type: "reply" | "chunk"; readonly id: PacketId | undefined; readonly json: Json }

@@ -13,7 +13,9 @@ export interface Greeting {
 /** The subscription must be on hold, so that what is published meanwhile is not missed. */
 export async function greet(subscription: Subscription, since?: Position): Promise<Greeting> {
   const { connection: { core }, topic, confirmed, began } = subscription;
-  const position = began && confirmed ? await core.engine.position(topic.name) : began;
+  const position = topic.options.history && confirmed
+    ? await core.engine.position(topic.name)
+    : began;
   const replay = since && position && await Replay.from(subscription, since, position);
   const head = { position, recovered: since && replay !== undefined };
   const start = since && (replay ?? position?.offset);

@@ -38,7 +38,6 @@ export class Passes {
 
   /** The server removed the connection from a topic, so no other subscription vouches for it. */
   revoke(topic: TopicAddress): void {
-    if (topic.guards.length > 0) this.version++;
     for (const { name } of topic.guards) this.#holders?.delete(name);
   }
 }

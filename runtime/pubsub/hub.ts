@@ -4,8 +4,8 @@ import { promised } from "../awaitable.ts";
 import type { Publication } from "../engines/engine.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
-import type { Position } from "../stores/driver.ts";
-import { Lingering } from "./lingering.ts";
+import { NEVER, type Position } from "../stores/driver.ts";
+import { LINGER_MS, Lingering } from "./lingering.ts";
 import { Roster } from "./roster.ts";
 import type { Subscription } from "./subscription.ts";
 import { TimerSet } from "./timers.ts";
@@ -27,10 +27,11 @@ interface OpenTopic {
 export class Hub {
   readonly #core: Core;
   readonly #open = new Map<string, OpenTopic>();
-  readonly #lingering = new Lingering();
+  readonly #lingering: Lingering;
 
   constructor(core: Core) {
     this.#core = core;
+    this.#lingering = new Lingering(core.host.clock);
   }
 
   deliver({ topic, event, json, except, only }: Publication, position: Position | undefined): void {
@@ -76,7 +77,8 @@ export class Hub {
       : undefined;
   }
 
-  add(subscription: Subscription): void {
+  /** A topic that was open before a sleep opens again `quietly`. */
+  add(subscription: Subscription, how?: "quietly"): void {
     const { topic: address, connection } = subscription;
     const known = this.#open.get(address.name);
     if (known) return void known.subscriptions.set(connection.id, subscription);
@@ -85,8 +87,10 @@ export class Hub {
     const subscriptions = new Map([[connection.id, subscription]]);
     this.#open.set(address.name, { address, subscriptions, stopListening: this.#listen(address) });
     for (const [name, { every, run }] of Object.entries(address.options.timers ?? {})) {
-      this.timers(address.name)!.every(name, every, run);
+      this.timers(address.name)!.start(name, every, run, JSON.stringify([address.name, name]));
     }
+    if (how) return;
+    if (lingers(address)) this.#core.engine.reach(address.name, "open");
     this.#core.events.emit("topic.opened", { topic: this.#core.topic(address) });
   }
 
@@ -94,6 +98,7 @@ export class Hub {
     const open = this.#open.get(subscription.topic.name);
     open?.subscriptions.delete(subscription.connection.id);
     open?.roster?.exit(subscription);
+    subscription.connection.changed();
   }
 
   closeIfEmpty(name: string): void {
@@ -104,11 +109,24 @@ export class Hub {
     topic.timers?.stop();
     // The position's day starts when the last subscriber leaves. A failure has been reported.
     if (topic.newest) promised(() => this.#core.engine.position(name)).catch(() => {});
-    // Without history or listeners, nothing could come of reaching an empty topic.
-    if (address.options.history || address.options.on) {
-      this.#lingering.begin(address, topic.stopListening);
-    }
+    if (lingers(address)) this.#linger(address, topic.stopListening);
     this.#core.events.emit("topic.closed", { topic: this.#core.topic(address) });
+  }
+
+  /** Lets the topics linger that were open, or lingering, when the application last ran. */
+  async resume(): Promise<void> {
+    const { engine, router } = this.#core;
+    const noted = (await engine.reached()).sort((a, b) => (a.until ?? NEVER) - (b.until ?? NEVER));
+    for (const { topic, until } of noted) {
+      if (this.#open.has(topic)) continue;
+      try {
+        const address = router.topic(topic);
+        this.#linger(address, this.#listen(address), until);
+      } catch {
+        // This version of the application refuses its params.
+        engine.reach(topic, "over");
+      }
+    }
   }
 
   /** Ends every subscription to a topic, and its listeners with them. */
@@ -117,6 +135,7 @@ export class Hub {
       this.#core.subscriptions.end(each, "closed")
     );
     this.#lingering.end(name);
+    this.#core.engine.reach(name, "over");
     await Promise.all(hooks);
   }
 
@@ -138,12 +157,19 @@ export class Hub {
   timers(name: string): TimerSet<Topic> | undefined {
     const topic = this.#open.get(name);
     if (!topic) return undefined;
-    const { events } = this.#core;
-    return topic.timers ??= new TimerSet(events, this.#core.topic(topic.address), { topic: name });
+    return topic.timers ??= new TimerSet(this.#core, this.#core.topic(topic.address), {
+      topic: name,
+    });
   }
 
   stop(): void {
     this.#lingering.clear();
+  }
+
+  #linger(address: TopicAddress, stopListening: () => void, noted?: number): void {
+    const until = noted ?? this.#core.host.clock.now() + LINGER_MS;
+    this.#lingering.begin(address, stopListening, until);
+    if (!noted) this.#core.engine.reach(address.name, until);
   }
 
   #follows(open: OpenTopic, position: Position): boolean {
@@ -161,4 +187,9 @@ export class Hub {
     );
     return () => stops.forEach((stop) => stop());
   }
+}
+
+/** Without history or listeners, nothing could come of reaching an empty topic. */
+function lingers({ options }: TopicAddress): boolean {
+  return options.history !== undefined || options.on !== undefined;
 }

@@ -1,6 +1,7 @@
+import type { Cancel, Clock } from "../clock.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 
-const LINGER_MS = 120_000;
+export const LINGER_MS = 120_000;
 const MOST_LINGERING = 50_000;
 
 interface Entry {
@@ -16,15 +17,20 @@ interface Entry {
 export class Lingering {
   /** Oldest first. */
   readonly #entries = new Map<string, Entry>();
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  readonly #clock: Clock;
+  #cancel: Cancel | undefined;
 
-  begin(address: TopicAddress, onEnd: () => void): void {
-    this.#entries.set(address.name, { address, until: Date.now() + LINGER_MS, onEnd });
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  begin(address: TopicAddress, onEnd: () => void, until: number): void {
+    this.#entries.set(address.name, { address, until, onEnd });
     // Clients choose the names. Many go at once, because finding a map's first entry is not free.
     if (this.#entries.size > MOST_LINGERING) {
       this.#endWhile(() => this.#entries.size > MOST_LINGERING * 0.9);
     }
-    this.#timer ??= setTimeout(this.#expire, LINGER_MS);
+    this.#cancel ??= this.#clock.at(until, this.#expire);
   }
 
   end(name: string): void {
@@ -37,14 +43,14 @@ export class Lingering {
   }
 
   clear(): void {
-    clearTimeout(this.#timer);
+    this.#cancel?.();
     this.#endWhile(() => true);
   }
 
   readonly #expire = (): void => {
-    const now = Date.now();
+    const now = this.#clock.now();
     const next = this.#endWhile(({ until }) => until <= now);
-    this.#timer = next && setTimeout(this.#expire, Math.max(next.until - now, 1000));
+    this.#cancel = next && this.#clock.at(Math.max(next.until, now + 1000), this.#expire);
   };
 
   /** Gives the oldest entry that is left. */

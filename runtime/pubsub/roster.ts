@@ -21,7 +21,7 @@ export class Roster {
   readonly #topic: string;
   readonly #members = new Map<string, Listed>();
   /** How many subscriptions each member has on this node. */
-  readonly #local = new Map<string, { count: number; joined: Awaitable<void> }>();
+  readonly #local = new Map<string, { count: number; info: Json; joined: Awaitable<void> }>();
   /** For each member that has changed this turn, what subscribers still think it is. */
   readonly #before = new Map<string, Listed | undefined>();
   #newcomers: { subscription: Subscription; resolve(list: MemberList): void }[] = [];
@@ -38,11 +38,18 @@ export class Roster {
     const id = connection.user?.id ?? connection.id;
     this.exit(subscription);
     const local = this.#local.get(id) ??
-      { count: 0, joined: this.#core.engine.join(this.#topic, id, info) };
+      { count: 0, info, joined: this.#core.engine.join(this.#topic, id, info) };
     local.count++;
     this.#local.set(id, local);
     subscription.member = id;
+    subscription.info = local.info;
     return local.joined;
+  }
+
+  /** Counts a subscription from before a sleep, which the others know of already. */
+  resume(subscription: Subscription, info: Json): void {
+    void this.enter(subscription, info);
+    this.#before.delete(subscription.member!);
   }
 
   exit(subscription: Subscription): void {

@@ -1,7 +1,7 @@
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Outbox } from "../connections/outbox.ts";
-import type { Encode, UnsubscribeReason } from "../protocols/protocol.ts";
+import type { Encode, Json, UnsubscribeReason } from "../protocols/protocol.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Position } from "../stores/driver.ts";
 import type { Replay } from "./replay.ts";
@@ -28,6 +28,8 @@ export class Subscription {
   began: Position | undefined;
   /** The member that it counts for, if the topic has presence. */
   member: string | undefined;
+  /** That member's info. */
+  info: Json;
   /** Whether it has a list of members, which changes would apply to. */
   knowsMembers = false;
   /** Whether `onSubscribe` has been reached. */
@@ -56,6 +58,19 @@ export class Subscription {
     this.encode = connection.codec.encode;
   }
 
+  /** One that was live before a sleep. */
+  static resumed(connection: LiveConnection, topic: TopicAddress): Subscription {
+    const each = new Subscription(connection, topic);
+    each.hooked =
+      each.announced =
+      each.greeted =
+      each.confirmed =
+      each.knowsMembers =
+        true;
+    each.#held = undefined;
+    return each;
+  }
+
   /** `offset` is given for a recorded event, and `skipped` when `text` only stands in for one. */
   deliver(text: string, offset?: number, skipped: boolean = false): void {
     if (this.#held !== undefined) this.#keep({ text, offset, skipped });
@@ -74,6 +89,7 @@ export class Subscription {
   release(start: Start | undefined): void {
     if (!this.confirmed) this.#floor = this.began?.offset ?? 0;
     this.confirmed = true;
+    this.connection.changed();
     if (start !== undefined) this.#replay = typeof start === "number" ? undefined : start;
     if (typeof start === "number") this.#floor = start;
     if (--this.#holds > 0 || this.#overflowed()) return;

@@ -5,7 +5,7 @@ import { connectionClosed, noCredentials } from "../connections/refusals.ts";
 import type { Call } from "../dispatch/call.ts";
 import { hookContext } from "../dispatch/context.ts";
 import { hookInTime } from "../dispatch/deadline.ts";
-import { limitExceeded, RouteError } from "../errors.ts";
+import { isPassing, limitExceeded, RouteError } from "../errors.ts";
 import type { UnsubscribeReason } from "../protocols/protocol.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Position } from "../stores/driver.ts";
@@ -61,9 +61,15 @@ export class Subscriptions {
   }
 
   /** Shuts a connection out, even one that is still being let in. Topics below are checked again. */
-  async revoke(connection: LiveConnection, topic: TopicAddress): Promise<void> {
+  async revoke(
+    connection: LiveConnection,
+    topic: TopicAddress,
+    reason: UnsubscribeReason,
+  ): Promise<void> {
     connection.passes.revoke(topic);
-    const removed = this.remove(connection, topic.name, "forbidden");
+    // A guard may take its connection out of another topic, and must not be asked again for that.
+    if (reason === "forbidden" && topic.guards.length > 0) connection.passes.version++;
+    const removed = this.remove(connection, topic.name, reason);
     const below = [...connection.subscriptions.values()]
       .filter((each) => each.topic.guards.some(({ name }) => name === topic.name));
     await Promise.all([removed, ...below.map((each) => this.#review(each))]);
@@ -73,6 +79,7 @@ export class Subscriptions {
   async review(connection: LiveConnection): Promise<void> {
     connection.passes.forget();
     await Promise.all([...connection.subscriptions.values()].map((each) => this.#review(each)));
+    connection.changed();
   }
 
   /** Takes effect at once. The promise is for `onUnsubscribe`, and never rejects. */
@@ -209,7 +216,8 @@ export class Subscriptions {
         const place = { source: "authorize", connection: connection.handle, topic: topic.name };
         this.#core.events.report(error, place);
       }
-      await this.end(subscription, "forbidden");
+      // A guard that could not decide has refused nobody. After `gap`, a client asks again.
+      await this.end(subscription, isPassing(error) ? "gap" : "forbidden");
     }
   }
 

@@ -1,4 +1,6 @@
-import type { Emitter, ErrorPlace } from "../app/events.ts";
+import type { Core } from "../app/core.ts";
+import type { ErrorPlace } from "../app/events.ts";
+import type { Cancel } from "../clock.ts";
 import { LONGEST_DELAY } from "../shape.ts";
 
 /** Named, repeating timers. `Owner` is the application, topic or connection that they end with. */
@@ -11,19 +13,29 @@ export interface Timers<Owner> {
 }
 
 export class TimerSet<Owner> implements Timers<Owner> {
-  readonly #events: Emitter;
+  readonly #core: Core;
   readonly #owner: Owner;
   readonly #place: Omit<ErrorPlace, "source">;
-  readonly #intervals = new Map<string, ReturnType<typeof setInterval>>();
+  readonly #cancels = new Map<string, Cancel>();
   #stopped = false;
 
-  constructor(events: Emitter, owner: Owner, place: Omit<ErrorPlace, "source">) {
-    this.#events = events;
+  constructor(core: Core, owner: Owner, place: Omit<ErrorPlace, "source">) {
+    this.#core = core;
     this.#owner = owner;
     this.#place = place;
   }
 
   every(name: string, ms: number, run: (owner: Owner) => unknown): void {
+    this.start(name, ms, run, undefined);
+  }
+
+  /** A timer that every start of the application makes anew has a `lastingName` for the clock. */
+  start(
+    name: string,
+    ms: number,
+    run: (owner: Owner) => unknown,
+    lastingName: string | undefined,
+  ): void {
     if (!(ms >= 1 && ms <= LONGEST_DELAY)) {
       throw new RangeError(
         `The timer ${name} must repeat every 1 to ${LONGEST_DELAY} ms, not ${ms}.`,
@@ -34,28 +46,32 @@ export class TimerSet<Owner> implements Timers<Owner> {
     }
     if (this.#stopped) return;
     this.cancel(name);
+    const { events, host: { clock } } = this.#core;
     let running = false;
     const tick = async (): Promise<void> => {
       if (running) return;
       running = true;
-      await this.#events.attempt(() => run(this.#owner), { source: "timer", ...this.#place });
+      const maySleep = clock.stayAwake();
+      await events.attempt(() => run(this.#owner), { source: "timer", ...this.#place });
+      maySleep();
       running = false;
     };
-    this.#intervals.set(name, setInterval(tick, ms));
+    const cancel = clock.every(ms, tick, lastingName);
+    if (cancel) this.#cancels.set(name, cancel);
   }
 
   has(name: string): boolean {
-    return this.#intervals.has(name);
+    return this.#cancels.has(name);
   }
 
   cancel(name: string): boolean {
-    clearInterval(this.#intervals.get(name));
-    return this.#intervals.delete(name);
+    this.#cancels.get(name)?.();
+    return this.#cancels.delete(name);
   }
 
   /** Cancels them all, and any that are started later. */
   stop(): void {
     this.#stopped = true;
-    for (const name of this.#intervals.keys()) this.cancel(name);
+    for (const name of this.#cancels.keys()) this.cancel(name);
   }
 }

@@ -7,6 +7,8 @@ import type { PublishOptions, Topic } from "./topic.ts";
 export interface TopicSet {
   /** Publishes on each. If one refuses the event, the others still get it, and then it rejects. */
   publish(event: string, msg?: unknown, options?: PublishOptions): Promise<void>;
+  /** Rejects if one of them would refuse the event. It sends nothing. */
+  validate(event: string, msg: unknown): Promise<void>;
   /** Those that have subscribers, sorted by name. */
   list(): Promise<Topic[]>;
 }
@@ -24,6 +26,9 @@ export function topicSet(core: Core, pattern: string, cause: Cause | undefined):
       const topics = await find(true);
       const outcomes = await Promise.allSettled(topics.map((t) => t.publish(event, msg, options)));
       for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+    },
+    async validate(event, msg) {
+      for (const topic of await find(true)) await topic.validate(event, msg);
     },
     list: () => find(false),
   };

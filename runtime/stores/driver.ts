@@ -51,6 +51,8 @@ export interface Page {
  * write that was started before it. `tests/stores/contract.ts` spells out the rest.
  */
 export interface StoreDriver {
+  /** Whether it outlasts the process. */
+  readonly durable: boolean;
   get(key: string): Awaitable<string | undefined>;
   set(key: string, text: string, ttl?: number): Awaitable<void>;
   /** Sets the key unless it has a value. Says whether it did. */
@@ -76,6 +78,8 @@ export interface DriverOptions {
 
 /** How long a history's position outlives its entries and its subscribers. */
 export const HEAD_MS = 86_400_000;
+/** A durable store gives it this much more, so that most subscriptions write nothing. */
+export const HEAD_SLACK_MS = 3_600_000;
 export const NEVER: number = Number.MAX_SAFE_INTEGER;
 
 export function expiry(ttl: number | undefined, now: number = Date.now()): number {

@@ -13,6 +13,7 @@ import { compareKeys, SortedKeys } from "./sorted-keys.ts";
 
 /** The default store. It is gone when the process is. */
 export class MemoryStore implements StoreDriver {
+  readonly durable = false;
   readonly #values = new Map<string, { text: string; expiresAt: number }>();
   readonly #keys = new SortedKeys();
   readonly #logs: MemoryLogs;

@@ -1,5 +1,6 @@
 import type { Emitter } from "../app/events.ts";
 import { type Awaitable, isThenable } from "../awaitable.ts";
+import type { Cancel, Clock } from "../clock.ts";
 import { RouteError } from "../errors.ts";
 import type { StoreDriver } from "./driver.ts";
 import { type Attempt, scopedStore, type Store } from "./store.ts";
@@ -13,24 +14,29 @@ export const Space = {
   answer: "r",
   /** The publishes that keyed packets have made. */
   once: "o",
+  /** Topics that are open, or were a moment ago. */
+  reached: "l",
+  /** Counters, where memory does not last. */
+  tally: "c",
 } as const;
 
-const SWEEP_MS = 60_000;
+export const SWEEP_MS = 60_000;
 
 /** An application's store: who gets which part of it, and what happens when it fails. */
 export class Storage {
   readonly driver: StoreDriver;
   readonly app: Store;
   readonly #events: Emitter;
-  readonly #sweeper: ReturnType<typeof setInterval>;
+  readonly #stopSweeping: Cancel | undefined;
   #lastFailure: unknown;
 
-  constructor(driver: StoreDriver, events: Emitter) {
+  /** Without a `clock`, sweeping is left to the host. */
+  constructor(driver: StoreDriver, events: Emitter, clock: Clock | undefined) {
     this.driver = driver;
     this.#events = events;
     this.app = scopedStore(driver, Space.app, this.attempt);
     const sweep = (): void => void events.attempt(() => driver.sweep(), { source: "store" });
-    this.#sweeper = setInterval(sweep, SWEEP_MS);
+    this.#stopSweeping = clock?.every(SWEEP_MS, sweep);
   }
 
   /** No topic's name holds `//`, so no topic's keys reach into another's. */
@@ -49,7 +55,7 @@ export class Storage {
   };
 
   async close(): Promise<void> {
-    clearInterval(this.#sweeper);
+    this.#stopSweeping?.();
     await this.driver.close();
   }
 

@@ -3,7 +3,7 @@ import { notesSoFar, openGate } from "../support/notes.ts";
 import { limits } from "../support/runtimes.ts";
 import { unique, until } from "../support/wait.ts";
 
-export function connections({ connect, watch, server, start }) {
+export function connections({ connect, watch, server, start, testOffWorkerd }) {
   test("a connection knows its address, path, query, headers, status and data", async () => {
     const peer = await connect("/a/b?x=1&y=%C3%A9", { headers: { "x-test": "yes" } });
     await peer.call("/connection/remember", { count: 1 });
@@ -140,28 +140,33 @@ export function connections({ connect, watch, server, start }) {
     expect((await connect("/closed/a", { welcome: false })).socket.status).toBe(403);
   });
 
-  test("heartbeats keep a quiet peer, and end a dead one without touching its successor", async () => {
-    const own = await start({ TOPICWIRE_HEARTBEAT: "500" });
-    const notes = await own.watch();
-    const topic = `/hooked/${notes.tag}/a`;
-    const [dead, quiet] = [
-      await own.connect(`/?user=ann&life=${notes.tag}`),
-      await own.connect("/?user=ann"),
-    ];
-    for (const peer of [dead, quiet]) await peer.call(`${topic}/$subscribe`);
-    dead.socket.pause();
-    await notes.watcher.next({ msg: "removed" });
-    await until(() => quiet.socket.pings >= 4);
-    expect(await quiet.call(`${topic}/about`)).toMatchObject({
-      has: true,
-      count: 1,
-      members: [{ id: "ann" }],
-    });
-    const ending = (await notesSoFar(notes)).filter((note) => /^(unsub|closed|removed)/.test(note));
-    expect(ending.sort()).toEqual(["closed 1006", "removed", "unsubscribe a", "unsubscribed"]);
-  });
+  testOffWorkerd(
+    "heartbeats keep a quiet peer, and end a dead one without touching its successor",
+    async () => {
+      const own = await start({ TOPICWIRE_HEARTBEAT: "500" });
+      const notes = await own.watch();
+      const topic = `/hooked/${notes.tag}/a`;
+      const [dead, quiet] = [
+        await own.connect(`/?user=ann&life=${notes.tag}`),
+        await own.connect("/?user=ann"),
+      ];
+      for (const peer of [dead, quiet]) await peer.call(`${topic}/$subscribe`);
+      dead.socket.pause();
+      await notes.watcher.next({ msg: "removed" });
+      await until(() => quiet.socket.pings >= 4);
+      expect(await quiet.call(`${topic}/about`)).toMatchObject({
+        has: true,
+        count: 1,
+        members: [{ id: "ann" }],
+      });
+      const ending = (await notesSoFar(notes)).filter((note) =>
+        /^(unsub|closed|removed)/.test(note)
+      );
+      expect(ending.sort()).toEqual(["closed 1006", "removed", "unsubscribe a", "unsubscribed"]);
+    },
+  );
 
-  test("a dead peer is found although its ping is stuck behind a backlog", async () => {
+  testOffWorkerd("a dead peer is found although its ping is stuck behind a backlog", async () => {
     const own = await start({ TOPICWIRE_HEARTBEAT: "500", ...limits({ backlogBytes: 2 ** 26 }) });
     const { tag, watcher } = await own.watch();
     const dead = await own.connect(`/?life=${tag}`);

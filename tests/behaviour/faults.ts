@@ -12,7 +12,7 @@ const calls = (...routes) => async (peer, base) => {
   for (const route of routes) await peer.call(`${base}/${route}`);
 };
 
-export function faults({ connect, watch, server }) {
+export function faults({ connect, watch, server, platform }) {
   /** For each place that can fail: the `source` of its error event, and how to set it off. */
   const PLACES = {
     "a handler": ["handler", internal("handler")],
@@ -50,7 +50,9 @@ export function faults({ connect, watch, server }) {
         const [source, setOff] = PLACES[place];
         const [peer, { tag, watcher }] = [await connect(), await watch()];
         await setOff(peer, `/faulty/${how}/${tag}`, { how, tag });
-        expect((await watcher.collect(1))[0]).toBe(source);
+        // workerd logs what nothing has caught, and does not tell the object.
+        if (platform === "workerd" && source === "uncaught") await Bun.sleep(20);
+        else expect((await watcher.collect(1))[0]).toBe(source);
         for (const each of [peer, watcher]) expect(await each.call("/ping")).toBe("pong");
       },
     );

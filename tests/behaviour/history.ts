@@ -1,5 +1,6 @@
 import { expect, test } from "bun:test";
 import { openGate } from "../support/notes.ts";
+import { V1 } from "../support/peer.ts";
 import { limits } from "../support/runtimes.ts";
 import { range, unique, until } from "../support/wait.ts";
 
@@ -188,13 +189,13 @@ export function history({ connect, watch, start }) {
   test("a reader that was closed for slowness catches up on more than backlogBytes", async () => {
     const server = await start(limits({ backlogBytes: 500_000 }));
     const { tag, watcher } = await server.watch();
-    const [slow, topic] = [await server.connect(`/?life=${tag}`), `/kept/${tag}`];
+    const [slow, topic] = [await server.connect(`/?life=${tag}`, V1), `/kept/${tag}`];
     const { position } = await slow.call(`${topic}/$subscribe`);
     slow.socket.pause();
     for (const _ of range(40)) await watcher.call(`${topic}/flood`, { count: 10, bytes: 50_000 });
     await watcher.next({ msg: "closed 4408" });
 
-    const back = await server.connect();
+    const back = await server.connect("/", V1);
     back.socket.pause();
     back.send({ route: `${topic}/$subscribe`, msg: { since: position }, id: 1 });
     await until(async () => await watcher.call("/app/count", topic) === 1);
@@ -213,8 +214,9 @@ export function history({ connect, watch, start }) {
     for (const _ of range(10)) {
       await publisher.call(`${topic}/flood`, { count: 30, bytes: 100_000 });
     }
-    const slow = await connect();
-    await Promise.all([slow.call(`${topic}/$subscribe`, { since }), slow.socket.pauseAfterNext()]);
+    const slow = await connect("/", V1);
+    slow.socket.pauseAfterNext();
+    await slow.call(`${topic}/$subscribe`, { since });
     await publisher.call(`${topic}/flood`, { count: 1000 });
     slow.socket.resume();
     expect((await slow.next({ type: "unsubscribed" })).reason).toBe("gap");

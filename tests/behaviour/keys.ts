@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { notesSoFar, openGate } from "../support/notes.ts";
 import { limits } from "../support/runtimes.ts";
-import { until } from "../support/wait.ts";
+import { range } from "../support/wait.ts";
 
 const newKey = () => ({ key: crypto.randomUUID() });
 const ONCE = ["first", "second", "third"];
@@ -77,7 +77,8 @@ export function keys({ connect, watch, start }) {
     const peer = await (await start(limits({ keyBytes: 2000 }))).connect();
     const key = newKey();
     const first = await peer.call("/random", null, key);
-    const error = await until(async () => (await peer.ask("/random", null, newKey())).error);
+    peer.send(range(20).map(() => ({ route: "/random", ...newKey() })));
+    const { error } = await peer.next({ type: "error" });
     expect(error).toEqual({ code: "limit_exceeded", message: expect.stringContaining("keyBytes") });
     expect(await peer.call("/random", null, key)).toBe(first);
     expect(await peer.outcome("/random")).toBe("ok");

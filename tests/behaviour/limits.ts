@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { notesSoFar, openGate } from "../support/notes.ts";
 import { limits } from "../support/runtimes.ts";
+import { V1 } from "../support/peer.ts";
 import { range, until } from "../support/wait.ts";
 
 const over = (limit, code = "limit_exceeded") => ({
@@ -9,7 +10,7 @@ const over = (limit, code = "limit_exceeded") => ({
 });
 const nested = (depth) => JSON.parse("[".repeat(depth) + "]".repeat(depth));
 
-export function limitsSuite({ connect, watch, start }) {
+export function limitsSuite({ connect, watch, start, platform }) {
   test("messageBytes counts bytes, and one more closes with 1009", async () => {
     const notes = await watch();
     const peer = await connect(`/?life=${notes.tag}`);
@@ -37,7 +38,10 @@ export function limitsSuite({ connect, watch, start }) {
   test("backlogBytes closes a paused reader with 4408, and the fast one gets everything", async () => {
     const server = await start(limits({ backlogBytes: 1_000_000 }));
     const notes = await server.watch();
-    const [slow, fast] = [await server.connect(`/?life=${notes.tag}`), await server.connect()];
+    const [slow, fast] = [
+      await server.connect(`/?life=${notes.tag}`, V1),
+      await server.connect("/", V1),
+    ];
     for (const peer of [slow, fast]) await peer.call("/open/1/$subscribe");
     slow.socket.pause();
     let sent = 0;
@@ -82,7 +86,8 @@ export function limitsSuite({ connect, watch, start }) {
       [range(200).map(() => ({ route: "/ping" }))],
       range(200).map(() => "not JSON"),
       [range(200)],
-      range(200).map(() => ({ route: "/$ping" })),
+      // workerd answers the exact ping without the object.
+      range(200).map(() => ({ route: "/$ping", id: platform === "workerd" ? 1 : undefined })),
     ];
     for (const flood of floods) {
       const peer = await server.connect();

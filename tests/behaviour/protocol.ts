@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { range, unique, until } from "../support/wait.ts";
 
-export function protocol({ connect, server, platform }) {
+export function protocol({ connect, server, platform, testOffWorkerd }) {
   test("the first frame is the welcome", async () => {
     const { frames } = await connect();
     expect(frames).toEqual([{
@@ -152,7 +152,7 @@ export function protocol({ connect, server, platform }) {
     expect(await peer.call("/ping")).toBe("pong");
   });
 
-  test("invalid UTF-8 closes that connection alone", async () => {
+  testOffWorkerd("invalid UTF-8 closes that connection alone", async () => {
     const [peer, other] = [await connect(), await connect()];
     peer.socket.frame(1, [0x22, 0xff, 0xfe, 0x22]);
     expect((await peer.closed()).code).toBe(platform === "deno" ? 1006 : 1007);

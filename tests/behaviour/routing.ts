@@ -45,11 +45,6 @@ export function routing({ connect }) {
     expect((await peer.next({ type: "event" })).topic).toBe(`/open/%24${id} é%2F%25`);
   });
 
-  test("a file's name may hold spaces, # and %", async () => {
-    const peer = await connect();
-    expect(await peer.call("/odd%20name #1 100%")).toBe("/odd name #1 100%25");
-  });
-
   test("private files are no routes, and a folder without _topic.ts is no topic", async () => {
     const peer = await connect();
     for (

@@ -1,4 +1,4 @@
-import { afterAll, afterEach, beforeAll, describe } from "bun:test";
+import { afterAll, afterEach, beforeAll, describe, test } from "bun:test";
 import { access } from "./access.ts";
 import { authSuite } from "./auth.ts";
 import { connections } from "./connections.ts";
@@ -47,6 +47,8 @@ export function behaviour(title, start, { platform = title, areas = Object.keys(
 
     const target = {
       platform,
+      /** For what workerd cannot do. docs/cloudflare.md lists each such test, with its reason. */
+      testOffWorkerd: test.skipIf(platform === "workerd"),
       server: () => shared,
       connect: (path, options) => shared.connect(path, options),
       watch: () => shared.watch(),

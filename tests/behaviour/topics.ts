@@ -276,4 +276,21 @@ export function topics({ connect, watch }) {
       reason: "forbidden",
     });
   });
+
+  test("so does a connection's own packet that takes it out", async () => {
+    const peer = await connect("/?user=m&roles=acme");
+    for (const topic of ["/org/acme", "/org/acme/team/a"]) await peer.call(`${topic}/$subscribe`);
+    await peer.call("/connection/remember", { banned: true });
+    await peer.call("/org/acme/leave");
+    expect((await peer.call("/connection/about")).topics).toEqual([]);
+    expect(await peer.outcome("/org/acme/about")).toBe("forbidden");
+  });
+
+  test("a guard that cannot decide when it is asked again ends the subscription with gap", async () => {
+    const peer = await connect();
+    await peer.call("/sticky/$subscribe");
+    await peer.call("/connection/remember", { outage: true });
+    await peer.call("/connection/login", { id: "ann", roles: [] });
+    expect((await peer.next({ type: "unsubscribed" })).reason).toBe("gap");
+  });
 }

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
-import { manifestOf } from "../../cli/manifest.ts";
+import { manifestOf } from "../../runtime/build/manifest.ts";
 import { BUNDLE, bundleClient } from "../../scripts/bundle-client.ts";
 import { describeInChromium, launch } from "../support/chromium.ts";
 import {

@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { topicName } from "../../client/route.ts";
 import { nameOf, segmentsOf } from "../../runtime/routing/segments.ts";
 import { start } from "../support/runtimes.ts";
-import { unique, until } from "../support/wait.ts";
+import { range, unique, until } from "../support/wait.ts";
 import { failure, reaches, scenes } from "./scene.ts";
 
 const scene = scenes();
@@ -154,4 +154,36 @@ test("the client spells every topic as the server does", () => {
     }),
     { seed: 1, numRuns: 3000 },
   );
+});
+
+test("a subscription that onConnect makes, to a name without _topic.ts, survives a reconnect", async () => {
+  const topic = `/inbox/${unique()}`;
+  const { client, offline } = await scene({ path: `/?join=${topic}`, open: false });
+  const subscription = await new Promise(client.onSubscribed);
+  await offline(() => {});
+  await reaches(subscription, "live");
+  await client.call("/app/publish", { topic, msg: 1 });
+  await until(() => subscription.getSnapshot().events.length === 1);
+  expect(subscription.getSnapshot().status).toBe("live");
+});
+
+test("a second subscription does not cut the first one's replay short", async () => {
+  const { client } = await scene();
+  const topic = `/kept/${unique()}`;
+  const { subscription: early } = await follow(client, topic, { keep: 0 });
+  const since = early.position;
+  early.unsubscribe();
+  await client.call(`${topic}/flood`, { count: 900, bytes: 2000 });
+  const [first] = await Promise.all(
+    [0, 900].map((offset) => follow(client, topic, { since: { ...since, offset } })),
+  );
+  expect(await first.count(900)).toEqual(range(900));
+});
+
+test("an unsubscribe that is refused for the moment is sent again", async () => {
+  const { client } = await scene();
+  const { subscription } = await follow(client, "/sticky");
+  subscription.unsubscribe();
+  expect(await until(async () => (await client.call("/connection/about")).topics.length === 0))
+    .toBe(true);
 });

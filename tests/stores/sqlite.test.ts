@@ -44,6 +44,23 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     expect(new Database(path).query("pragma journal_mode").get()).toEqual({ journal_mode: "wal" });
   });
 
+  test.each(["SIGKILL", "SIGTERM"])(
+    "after %s, patterns and listeners reach a topic before its subscribers are back",
+    async (signal) => {
+      const options = database();
+      const first = await start(runtime, options);
+      const { position } = await (await first.connect()).call("/kept-listening/a/$subscribe");
+      await first.stop(signal);
+      const second = await start(runtime, options);
+      const peer = await second.connect();
+      await peer.call("/app/emit", { name: "news", event: "a" });
+      await peer.call("/app/publish-all", { pattern: "/*/a", msg: "pattern" });
+      await peer.call("/kept-listening/a/$subscribe", { since: position });
+      expect(await peer.collect(2)).toEqual(["news", "pattern"]);
+      await second.stop();
+    },
+  );
+
   test("a full disk is an error to the publisher, and what was acknowledged is kept", async () => {
     const { env } = database();
     const command = commandFor(runtime, [CLI, "serve", FIXTURE, "--port", "0"]);

@@ -8,3 +8,8 @@ export function describeWith(what, found, hint) {
   console.warn(`Skipping the tests that need ${what}. ${hint}`);
   return describe.skip;
 }
+
+/** A program's path. Debian keeps servers in places that a user's PATH does not have. */
+export function find(name) {
+  return Bun.which(name, { PATH: `${process.env.PATH}:/usr/sbin` });
+}

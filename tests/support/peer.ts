@@ -1,5 +1,8 @@
+import { Buffer } from "node:buffer";
 import { RawSocket } from "./raw-socket.ts";
 import { until } from "./wait.ts";
+
+export const V1 = { protocols: "topicwire.v1" };
 
 /** A client of the native protocol that keeps everything it is sent. */
 export class Peer {
@@ -9,12 +12,20 @@ export class Peer {
   /** Each frame, with arrays unpacked. */
   frames = [];
   id;
+  /** Awaited before each `ask`. */
+  beforeStep;
   #lastId = 0;
+  #received = 0;
+  #acknowledged = 0;
 
   async open(url, options = {}) {
     await this.socket.open(url, options, (text) => {
       this.messages.push(text);
       for (const frame of [JSON.parse(text)].flat()) this.frames.push(frame);
+      this.#received += Buffer.byteLength(text);
+      if (this.#received - this.#acknowledged >= this.frames[0].ackBytes) {
+        this.send({ route: "/$ack", msg: { bytes: this.#acknowledged = this.#received } });
+      }
     });
     if (options.welcome !== false) this.id = (await this.next({ type: "welcome" })).connection;
     return this;
@@ -25,7 +36,8 @@ export class Peer {
   }
 
   /** Sends a packet, and gives the reply or error frame. */
-  ask(route, msg, rest = {}) {
+  async ask(route, msg, rest = {}) {
+    if (this.beforeStep) await this.beforeStep();
     const id = `ask-${++this.#lastId}`;
     this.send({ route, msg, id, ...rest });
     return this.answer(id);

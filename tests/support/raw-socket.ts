@@ -18,6 +18,7 @@ export class RawSocket {
   #fragments = [];
   #onText;
   #sentClose = false;
+  #pausing = false;
 
   /** Resolves when the server has answered the upgrade, whatever it said. */
   open(url, { protocols, headers = {}, ca } = {}, onText = () => {}) {
@@ -79,9 +80,9 @@ export class RawSocket {
     this.#tcp.pause();
   }
 
-  /** Reads what comes next, and then stalls. */
+  /** Reads up to the end of the next message, and then stalls. */
   pauseAfterNext() {
-    this.#tcp.once("data", () => this.pause());
+    this.#pausing = true;
   }
 
   resume() {
@@ -129,6 +130,8 @@ export class RawSocket {
     } else if (opcode <= 2) {
       this.#fragments.push(payload);
       if (!final) return;
+      if (this.#pausing) this.pause();
+      this.#pausing = false;
       const message = Buffer.concat(this.#fragments.splice(0));
       this.#onText(opcode === 2 ? message : message.toString());
     }

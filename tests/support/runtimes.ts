@@ -70,6 +70,13 @@ export class Program {
     );
   }
 
+  /** Gives what it printed, or throws that if it failed. */
+  async succeeds() {
+    const code = await this.exited;
+    if (code !== 0) throw new Error(`It exited with ${code}:\n${this.stdout}${this.stderr}`);
+    return this.stdout;
+  }
+
   stop(signal = "SIGTERM") {
     this.child.kill(signal);
     return this.exited;
@@ -95,6 +102,7 @@ export class TestServer {
 
   connect(path = "/", options) {
     const peer = new Peer();
+    peer.beforeStep = this.program.beforeStep;
     this.#peers.push(peer);
     return peer.open(this.url + path, options);
   }
@@ -138,4 +146,9 @@ export function limits(values) {
       String(value),
     ]),
   );
+}
+
+export function freePort() {
+  using listener = Bun.listen({ hostname: "127.0.0.1", port: 0, socket: { data() {} } });
+  return listener.port;
 }

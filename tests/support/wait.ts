@@ -1,4 +1,6 @@
-const PATIENCE = 15_000;
+import process from "node:process";
+
+const PATIENCE = Number(process.env.PATIENCE ?? 15_000);
 
 /** Gives `check`'s first truthy result. */
 export async function until(check, what = String(check), patience = PATIENCE) {

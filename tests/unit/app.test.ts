@@ -1,7 +1,8 @@
 import { afterEach, expect, jest, spyOn, test } from "bun:test";
 import { createApp, defineAction, defineTopic, RouteError, scanTopics } from "topicwire";
 import { Emitter } from "../../runtime/app/events.ts";
-import { Lingering } from "../../runtime/pubsub/lingering.ts";
+import { systemClock as clock } from "../../runtime/clock.ts";
+import { LINGER_MS, Lingering } from "../../runtime/pubsub/lingering.ts";
 import { TimerSet } from "../../runtime/pubsub/timers.ts";
 import { ROOT } from "../support/runtimes.ts";
 
@@ -109,7 +110,7 @@ test("a RouteError from another copy of the library is known as one", async () =
 test("a timer skips its turns while it is still running", () => {
   jest.useFakeTimers();
   const [timers, run] = [
-    new TimerSet(new Emitter(), "owner", {}),
+    new TimerSet({ events: new Emitter(), host: { clock } }, "owner", {}),
     jest.fn(() => new Promise(() => {})),
   ];
   timers.every("slow", 10, run);
@@ -120,12 +121,14 @@ test("a timer skips its turns while it is still running", () => {
 
 test("an empty topic lingers for two minutes, and only so many do", () => {
   jest.useFakeTimers();
-  const [lingering, ended] = [new Lingering(), jest.fn()];
-  lingering.begin({ name: "/a" }, ended);
+  const [lingering, ended] = [new Lingering(clock), jest.fn()];
+  lingering.begin({ name: "/a" }, ended, Date.now() + LINGER_MS);
   jest.advanceTimersByTime(119_000);
   expect(lingering.addresses()).toEqual([{ name: "/a" }]);
   jest.advanceTimersByTime(2000);
   expect([lingering.addresses(), ended.mock.calls.length]).toEqual([[], 1]);
-  for (let n = 0; n < 60_000; n++) lingering.begin({ name: `/${n}` }, () => {});
+  for (let n = 0; n < 60_000; n++) {
+    lingering.begin({ name: `/${n}` }, () => {}, Date.now() + LINGER_MS);
+  }
   expect(lingering.addresses().length).toBeLessThanOrEqual(50_000);
 });

@@ -4,7 +4,9 @@ import { posix } from "node:path";
 import { ROOT } from "../support/runtimes.ts";
 
 const metadata = JSON.parse(readFileSync(`${ROOT}/package.json`, "utf8"));
-const ENTRIES = Object.values(metadata.exports).map((entry) => posix.normalize(entry.bun ?? entry));
+const ENTRIES = Object.values(metadata.exports).flatMap((
+  entry,
+) => [entry.bun ?? entry, entry.workerd ?? entry]).map(posix.normalize);
 const WEB_LIBRARIES =
   /^(hono|ipaddr\.js|kysely|valibot|yaml|@standard-schema\/spec|@logtape\/logtape)(\/|$)/;
 const MAY_LEAVE_THE_WEB = /^runtime\/(platforms\/|(routing\/scan|stores\/sqlite)\.ts)/;

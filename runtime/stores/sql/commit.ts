@@ -4,10 +4,12 @@ import {
   type AppendOptions,
   expiry,
   HEAD_MS,
+  HEAD_SLACK_MS,
   newEpoch,
   type Position,
 } from "../driver.ts";
-import { type Database, type Flavour, fromBytes, type Tables, toBytes } from "./schema.ts";
+import { fromBytes, toBytes } from "../names.ts";
+import type { Database, Flavour, Tables } from "./schema.ts";
 
 type KeyWrite =
   | {
@@ -32,8 +34,6 @@ interface Head {
   size?: number;
 }
 
-/** A position is given this much more time than it needs, so that most subscriptions only read. */
-const HEAD_SLACK_MS = 3_600_000;
 /** MySQL limits the size of a statement. */
 const LARGEST_STATEMENT = 4 * 1024 * 1024;
 

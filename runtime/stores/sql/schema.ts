@@ -1,7 +1,6 @@
 import type { ColumnDataType, Expression, InsertQueryBuilder, InsertResult, Kysely } from "kysely";
 import { SetupError } from "../../errors.ts";
 
-/** Names are UTF-8 bytes, which every database compares exactly, and which may hold NUL. */
 export interface Tables {
   topicwire_schema: { version: number };
   topicwire_keys: { name: Uint8Array; value: string; expires_at: number };
@@ -91,14 +90,3 @@ export const standardConflict: Flavour["onConflict"] = (insert, columns) =>
           Object.fromEntries(columns.map((c) => [c, eb.ref(`excluded.${c}` as "excluded.name")])),
       )
   );
-
-const encoder = new TextEncoder();
-const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
-
-export function toBytes(name: string): Uint8Array {
-  return encoder.encode(name);
-}
-
-export function fromBytes(name: Uint8Array): string {
-  return decoder.decode(name);
-}

@@ -11,8 +11,9 @@ import {
   type StoreDriver,
 } from "../driver.ts";
 import { GroupCommit } from "../group-commit.ts";
+import { fromBytes, toBytes } from "../names.ts";
 import { Commit, type Write } from "./commit.ts";
-import { type Database, type Flavour, fromBytes, migrate, toBytes } from "./schema.ts";
+import { type Database, type Flavour, migrate } from "./schema.ts";
 
 /** What PostgreSQL and MySQL can index. */
 const LONGEST_NAME = 2600;
@@ -20,6 +21,7 @@ const SWEEP_PORTION = 90;
 
 /** The store on any SQL database. One turn's writes share a transaction. */
 export class SqlStore implements StoreDriver {
+  readonly durable = true;
   readonly #db: Database;
   readonly #options: DriverOptions;
   readonly #writes: GroupCommit<Write>;

@@ -1,0 +1,8 @@
+import * as v from "valibot";
+import { defineTopic } from "topicwire";
+
+export default defineTopic({
+  params: v.object({ roomId: v.string() }),
+  events: { message: v.object({ text: v.string() }) },
+  history: { size: 100 },
+});

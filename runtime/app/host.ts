@@ -1,0 +1,31 @@
+import type { Awaitable } from "../awaitable.ts";
+import type { Clock } from "../clock.ts";
+import type { LiveConnection } from "../connections/live-connection.ts";
+import type { Tallies } from "../engines/tallies.ts";
+import type { DriverOptions, StoreDriver } from "../stores/driver.ts";
+import type { Core } from "./core.ts";
+
+/** Gives the file at a path below `public/`, such as `img/logo.png`. */
+export type PublicFiles = (path: string) => Awaitable<Uint8Array<ArrayBuffer> | undefined>;
+
+/** What the place where an application runs gives it. */
+export interface Host {
+  /** The folder that paths in the settings start from. */
+  readonly dir: string;
+  readonly clock: Clock;
+  readonly files?: PublicFiles;
+  openStore(setting: string, options: DriverOptions): Promise<StoreDriver>;
+  /** Given where an idle application is put to sleep, and its memory is lost. */
+  readonly sleep?: Sleep;
+  /** Passes a request to the shard of that name. Gives nothing if that is this one. */
+  forward?(shard: string, request: Request): Promise<Response> | undefined;
+}
+
+/** How a host keeps what an application would forget. It also sweeps the store. */
+export interface Sleep {
+  readonly tallies: Pick<Tallies, "add">;
+  /** Brings back connections and topics. Routes are in place, and plugins have yet to boot. */
+  restore(core: Core): void;
+  /** Something that a snapshot of the connection holds may have changed. */
+  changed(connection: LiveConnection): void;
+}

@@ -1,0 +1,33 @@
+import type { App } from "../app/app.ts";
+import { type AppOptions, assemble } from "../app/assemble.ts";
+import { environmentLayer } from "../app/environment.ts";
+import type { Host, PublicFiles } from "../app/host.ts";
+import type { Routes } from "../routing/definitions.ts";
+
+/** An application's folder, as `topicwire build` has turned it into code. */
+export interface Built {
+  /** What `app.ts` exports. */
+  readonly options?: AppOptions;
+  readonly routes: Routes;
+  /** What `topicwire.yaml` holds. */
+  readonly settings?: object;
+  /** What `public/` holds, by path, in base64. */
+  readonly files?: Readonly<Record<string, string>>;
+}
+
+export function assembleBuilt(
+  { options, routes, settings = {} }: Built,
+  variables: Readonly<Record<string, string | undefined>>,
+  host: Host,
+): Promise<App> {
+  const layers = [{ values: settings, where: "topicwire.yaml" }, environmentLayer(variables)];
+  return assemble({ ...options, routes }, "app.ts", layers, host);
+}
+
+export function filesOf({ files }: Built): PublicFiles | undefined {
+  return files &&
+    ((path) =>
+      Object.hasOwn(files, path)
+        ? Uint8Array.from(atob(files[path]!), (c) => c.charCodeAt(0))
+        : undefined);
+}

@@ -1,0 +1,54 @@
+import type { Built } from "./built.ts";
+import { GENERATED, MANIFEST } from "./manifest.ts";
+
+export const WORKER_ENTRY = "worker.gen.ts";
+export const SERVER_ENTRY = "server.gen.ts";
+
+/** The parts of an application that its entry spells out. */
+export type Inputs = Pick<Built, "settings" | "files"> & { appFile: string | undefined };
+
+export function workerEntry(inputs: Inputs): string {
+  return entry(`import { createWorker } from "topicwire/cloudflare";`, inputs, [
+    "const worker = createWorker(built);",
+    "export const Topicwire = worker.Topicwire;",
+    "export default worker.handler;",
+  ]);
+}
+
+export function serverEntry(inputs: Inputs): string {
+  return entry(`import { start } from "topicwire/standalone";`, inputs, ["await start(built);"]);
+}
+
+export function wranglerConfig(folderName: string): string {
+  const name = folderName.toLowerCase().match(/[a-z\d]+/g)?.join("-").slice(0, 54) ?? "topicwire";
+  const config = {
+    name: name.replace(/-$/, ""),
+    main: WORKER_ENTRY,
+    compatibility_date: "2026-12-01",
+    compatibility_flags: ["nodejs_compat"],
+    durable_objects: { bindings: [{ name: "TOPICWIRE", class_name: "Topicwire" }] },
+    migrations: [{ tag: "v1", new_sqlite_classes: ["Topicwire"] }],
+  };
+  return JSON.stringify(config, null, 2) + "\n";
+}
+
+function entry(runner: string, { appFile, settings, files }: Inputs, ending: string[]): string {
+  const data = (name: string, value: object | undefined): string[] =>
+    value ? [`  ${name}: ${JSON.stringify(value, null, 2).replaceAll("\n", "\n  ")},`] : [];
+  return [
+    ...GENERATED,
+    runner,
+    ...appFile ? [`import options from "./${appFile}";`] : [],
+    `import { routes } from "./${MANIFEST}";`,
+    "",
+    "const built = {",
+    ...appFile ? ["  options,"] : [],
+    "  routes,",
+    ...data("settings", settings),
+    ...data("files", files),
+    "};",
+    "",
+    ...ending,
+    "",
+  ].join("\n");
+}

@@ -1,0 +1,54 @@
+import type { Core } from "../app/core.ts";
+import { log } from "../app/log.ts";
+import type { Socket } from "../platforms/platform.ts";
+import type { Json } from "../protocols/protocol.ts";
+import { Subscription } from "../pubsub/subscription.ts";
+import type { ConnectionData, User } from "./connection.ts";
+import { LiveConnection } from "./live-connection.ts";
+
+/** All that an idle connection is. It lasts only as long as its socket, so it has no migrations. */
+export interface Snapshot {
+  readonly id: string;
+  readonly ip: string;
+  readonly path: string;
+  readonly search: string;
+  readonly headers: [string, string][];
+  readonly user: User | undefined;
+  readonly expiresAt: number | undefined;
+  readonly data: ConnectionData;
+  readonly subscriptions: [topic: string, info: Json][];
+}
+
+export function snapshotOf(connection: LiveConnection): Snapshot {
+  const { id, arrival: { ip, path, search, headers }, user, expiresAt, data } = connection;
+  const subscriptions = [...connection.subscriptions.values()]
+    .map(({ topic, info }): [string, Json] => [topic.name, info]);
+  return { id, ip, path, search, headers: [...headers], user, expiresAt, data, subscriptions };
+}
+
+/** Makes the connection again, without a frame, an event or a hook: to others it never left. */
+export function revive(
+  core: Core,
+  snapshot: Snapshot,
+  socketFor: (subprotocol: string | undefined) => Socket,
+): LiveConnection {
+  const { id, ip, path, search, user, expiresAt, data } = snapshot;
+  const arrival = { ip, path, search, headers: new Headers(snapshot.headers) };
+  const codec = core.gate.codecFor(arrival);
+  const connection = new LiveConnection(core, arrival, codec, socketFor(codec.subprotocol), id);
+  connection.data = data;
+  connection.resume(user, expiresAt);
+  for (const [name, info] of snapshot.subscriptions) {
+    try {
+      const subscription = Subscription.resumed(connection, core.router.topic(name));
+      connection.subscriptions.set(name, subscription);
+      connection.passes.grant(subscription.topic);
+      core.hub.add(subscription, "quietly");
+      core.hub.roster(name)?.resume(subscription, info);
+    } catch (error) {
+      log.warn("The topic {name} is gone after hibernation: {error}", { name, error });
+      connection.send({ type: "unsubscribed", topic: name, reason: "closed" });
+    }
+  }
+  return connection;
+}

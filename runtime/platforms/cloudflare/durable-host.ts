@@ -1,0 +1,88 @@
+import type { Core } from "../../app/core.ts";
+import type { Host, PublicFiles, Sleep } from "../../app/host.ts";
+import type { Cancel } from "../../clock.ts";
+import type { LiveConnection } from "../../connections/live-connection.ts";
+import { SetupError } from "../../errors.ts";
+import type { DriverOptions } from "../../stores/driver.ts";
+import { DurableObjectStore } from "../../stores/durable-object.ts";
+import { Space, SWEEP_MS } from "../../stores/storage.ts";
+import type { AlarmClock } from "./alarm-clock.ts";
+import { Sockets } from "./sockets.ts";
+import type { Bindings, DurableState, Namespace } from "./workerd.ts";
+
+/** A Durable Object as the place where an application runs. */
+export class DurableHost implements Host, Sleep {
+  readonly dir = ".";
+  readonly clock: AlarmClock;
+  readonly files: PublicFiles | undefined;
+  readonly sleep: Sleep = this;
+  sockets!: Sockets;
+
+  readonly #state: DurableState;
+  readonly #bindings: Bindings;
+  #core!: Core;
+  #store!: DurableObjectStore;
+  #sweep: { at: number; cancel: Cancel } | undefined;
+
+  constructor(state: DurableState, bindings: Bindings, clock: AlarmClock, files?: PublicFiles) {
+    this.#state = state;
+    this.#bindings = bindings;
+    this.clock = clock;
+    this.files = files;
+  }
+
+  /** Whatever the setting says, the object's own SQLite is the store. */
+  openStore(_setting: string, options: DriverOptions): Promise<DurableObjectStore> {
+    const expires = (time: number): void => this.#planSweep(time);
+    return Promise.resolve(
+      this.#store = new DurableObjectStore(this.#state.storage, options, expires),
+    );
+  }
+
+  forward(shard: string, request: Request): Promise<Response> | undefined {
+    const namespace = namespaceOf(this.#bindings);
+    const id = namespace.idFromName(shard);
+    return this.#state.id.equals(id) ? undefined : namespace.get(id).fetch(request);
+  }
+
+  /** In the store, or a client could start afresh by waiting for the object to sleep. */
+  readonly tallies = {
+    add: (name: string, windowMs: number): number => {
+      const [key, now] = [Space.tally + name, Date.now()];
+      const [count, until] = JSON.parse(this.#store.get(key) ?? `[0,${now + windowMs}]`);
+      this.#store.set(key, JSON.stringify([count + 1, until]), until - now);
+      return count + 1;
+    },
+  };
+
+  restore(core: Core): void {
+    this.#core = core;
+    this.sockets = new Sockets(this.#state, core);
+    this.sockets.restore();
+    this.#planSweep(this.#store.nextExpiry());
+  }
+
+  changed(connection: LiveConnection): void {
+    this.sockets.changed(connection);
+  }
+
+  /** A sweep comes only when there is something to sweep, so an unused object is left in peace. */
+  #planSweep(expiry: number | undefined): void {
+    if (expiry === undefined) return;
+    const at = Math.ceil(expiry / SWEEP_MS) * SWEEP_MS;
+    if (this.#sweep && this.#sweep.at <= at) return;
+    this.#sweep?.cancel();
+    const cancel = this.clock.at(at, () => {
+      this.#sweep = undefined;
+      this.#core.events.attempt(() => this.#store.sweep(), { source: "store" });
+      const next = this.#store.nextExpiry();
+      this.#planSweep(next && Math.max(next, at + 1));
+    });
+    this.#sweep = { at, cancel };
+  }
+}
+
+export function namespaceOf({ TOPICWIRE }: Bindings): Namespace {
+  if (TOPICWIRE) return TOPICWIRE;
+  throw new SetupError("wrangler.jsonc must bind TOPICWIRE to the Durable Object class Topicwire.");
+}

@@ -1,0 +1,112 @@
+/**
+ * Runs an application on Cloudflare Workers, with a Durable Object for each shard. The entry that
+ * `topicwire build --target cloudflare` writes calls this.
+ *
+ * @module
+ */
+
+import { CORE } from "../../app/app.ts";
+import type { Core } from "../../app/core.ts";
+import { log } from "../../app/log.ts";
+import { assembleBuilt, type Built, filesOf } from "../../build/built.ts";
+import { RouteError } from "../../errors.ts";
+import { ADDRESS, isUpgrade, negotiate } from "../platform.ts";
+import { AlarmClock } from "./alarm-clock.ts";
+import { DurableHost, namespaceOf } from "./durable-host.ts";
+import { type Bindings, type DurableState, type HibernatingSocket, workerd } from "./workerd.ts";
+
+/** What a Worker's entry exports. */
+export interface Worker {
+  /** The default export. It passes each request to its shard. */
+  readonly handler: { fetch(request: Request, bindings: object): Promise<Response> };
+  /** The Durable Object's class. */
+  readonly Topicwire: new (state: never, bindings: never) => object;
+}
+
+const LONGEST_SHARD = 256;
+
+/** Makes a Worker of an application. */
+export function createWorker(built: Built): Worker {
+  async function fetch(request: Request, bindings: object): Promise<Response> {
+    const namespace = namespaceOf(bindings as Bindings);
+    let shard: string;
+    try {
+      shard = await built.options?.shard?.(request) || "default";
+      if (shard.length > LONGEST_SHARD) {
+        throw new RouteError("not_found", "There is no such shard.");
+      }
+    } catch (error) {
+      if (error instanceof RouteError) return new Response(`${error.message}\n`, { status: 400 });
+      log.error("Error in shard: {error}", { error });
+      return new Response("Internal Server Error", { status: 500 });
+    }
+    return namespace.get(namespace.idFromName(shard)).fetch(request);
+  }
+
+  class Topicwire extends Shard {
+    constructor(state: DurableState, bindings: Bindings) {
+      super(built, state, bindings);
+    }
+  }
+  return { handler: { fetch }, Topicwire };
+}
+
+/** One Durable Object. Each time that it wakes, it makes the application anew. */
+class Shard {
+  readonly #state: DurableState;
+  readonly #bindings: Bindings;
+  #host!: DurableHost;
+  #core!: Core;
+
+  constructor(built: Built, state: DurableState, bindings: Bindings) {
+    this.#state = state;
+    this.#bindings = bindings;
+    const { WebSocketRequestResponsePair: Pair } = workerd;
+    state.setWebSocketAutoResponse(new Pair(`{"route":"/$ping"}`, `{"type":"pong"}`));
+    void state.blockConcurrencyWhile(() => this.#wake(built));
+  }
+
+  async fetch(request: Request): Promise<Response> {
+    const { fetch } = this.#core.http;
+    const env = { ...this.#bindings, [ADDRESS]: request.headers.get("cf-connecting-ip") };
+    if (!isUpgrade(request)) return fetch(request, env);
+    const outcome = await negotiate(request, fetch, env);
+    if (outcome instanceof Response) return outcome;
+    const { 0: client, 1: server } = new workerd.WebSocketPair();
+    this.#host.sockets.accept(server, outcome.admission);
+    return new Response(
+      null,
+      { status: 101, headers: outcome.headers, webSocket: client } as ResponseInit,
+    );
+  }
+
+  webSocketMessage(ws: HibernatingSocket, data: string | ArrayBuffer): void {
+    this.#host.sockets.message(ws, data);
+  }
+
+  webSocketClose(ws: HibernatingSocket, code: number, reason: string): void {
+    this.#host.sockets.closed(ws, code, reason);
+  }
+
+  webSocketError(ws: HibernatingSocket): void {
+    this.#host.sockets.closed(ws, 1006, "");
+  }
+
+  alarm(): void {
+    this.#host.clock.ring();
+  }
+
+  async #wake(built: Built): Promise<void> {
+    const state = this.#state;
+    const resuming = state.getWebSockets().length > 0;
+    const clock = new AlarmClock(state.storage, await state.storage.getAlarm(), resuming);
+    const variables = Object.entries(this.#bindings)
+      .filter(([, value]) => ["string", "number", "boolean"].includes(typeof value))
+      .map(([name, value]) => [name, String(value)]);
+    this.#host = new DurableHost(state, this.#bindings, clock, filesOf(built));
+    const app = await assembleBuilt(built, Object.fromEntries(variables), this.#host);
+    this.#core = (app as unknown as { [CORE]: Core })[CORE];
+    clock.started();
+    this.#core.announce("");
+  }
+}

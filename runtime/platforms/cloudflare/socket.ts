@@ -1,0 +1,57 @@
+import { utf8Length } from "../../utf8.ts";
+import type { Socket } from "../platform.ts";
+import type { HibernatingSocket } from "./workerd.ts";
+
+/** Bytes sent, and how many of them the client has reported. */
+export type Traffic = [sent: number, acknowledged: number];
+
+/** workerd reports no backlog, so a `topicwire.v1` client is asked what it has received. */
+export class CloudflareSocket implements Socket {
+  readonly #ws: HibernatingSocket;
+  readonly #counted: () => void;
+  readonly ackBytes: number | undefined;
+  readonly traffic: Traffic;
+
+  constructor(
+    ws: HibernatingSocket,
+    ackBytes: number | undefined,
+    traffic: Traffic,
+    counted: () => void,
+  ) {
+    this.#ws = ws;
+    this.ackBytes = ackBytes;
+    this.traffic = traffic;
+    this.#counted = counted;
+  }
+
+  send(messages: readonly string[]): void {
+    try {
+      for (const message of messages) {
+        this.#ws.send(message);
+        if (this.ackBytes) this.traffic[0] += utf8Length(message);
+      }
+      if (this.ackBytes) this.#counted();
+    } catch {
+      // It has closed, and the event that says so is on its way.
+    }
+  }
+
+  backlog(): number {
+    return this.traffic[0] - this.traffic[1];
+  }
+
+  acknowledge(bytes: number): void {
+    // The client also counts the pongs that were sent while the object slept.
+    this.traffic[0] = Math.max(this.traffic[0], bytes);
+    this.traffic[1] = Math.max(this.traffic[1], bytes);
+    this.#counted();
+  }
+
+  close(code: number, reason: string): void {
+    try {
+      this.#ws.close(code, reason);
+    } catch {
+      // It has closed already.
+    }
+  }
+}

@@ -1,0 +1,49 @@
+// The parts of workerd's API that are used here. Its own types clash with Bun's and Deno's.
+
+export type SqlValue = ArrayBuffer | string | number | null;
+
+export interface DurableStorage {
+  readonly sql: {
+    exec<Row>(query: string, ...values: SqlValue[]): { toArray(): Row[]; rowsWritten: number };
+  };
+  readonly kv: {
+    get<Value>(key: string): Value | undefined;
+    put(key: string, value: unknown): void;
+    delete(key: string): boolean;
+    list<Value>(options: { prefix: string }): Iterable<[string, Value]>;
+  };
+  transactionSync<Result>(work: () => Result): Result;
+  getAlarm(): Promise<number | null>;
+  setAlarm(time: number): Promise<void>;
+  deleteAlarm(): Promise<void>;
+}
+
+export interface HibernatingSocket extends WebSocket {
+  serializeAttachment(value: unknown): void;
+  deserializeAttachment(): unknown;
+}
+
+export interface DurableState {
+  readonly id: { equals(other: object): boolean };
+  readonly storage: DurableStorage;
+  blockConcurrencyWhile<Result>(work: () => Promise<Result>): Promise<Result>;
+  acceptWebSocket(socket: HibernatingSocket): void;
+  getWebSockets(): HibernatingSocket[];
+  setWebSocketAutoResponse(pair: object): void;
+}
+
+export interface Namespace {
+  idFromName(name: string): object;
+  get(id: object): { fetch(request: Request): Promise<Response> };
+}
+
+/** The Worker's bindings. */
+export interface Bindings {
+  readonly TOPICWIRE?: Namespace;
+  readonly [name: string]: unknown;
+}
+
+export const workerd = globalThis as unknown as {
+  WebSocketPair: new () => { 0: WebSocket; 1: HibernatingSocket };
+  WebSocketRequestResponsePair: new (request: string, response: string) => object;
+};

@@ -1,0 +1,18 @@
+/**
+ * Runs an application that needs no folder. The entry that `topicwire build --target bun` or
+ * `--target deno` writes calls this.
+ *
+ * @module
+ */
+
+import { assembleBuilt, type Built, filesOf } from "../build/built.ts";
+import { processHost } from "./create-app.ts";
+import { environment } from "./process.ts";
+import { serve, type Server } from "./serve.ts";
+
+/** Serves it, with settings from the environment, and prints the URL. */
+export async function start(built: Built): Promise<Server> {
+  const server = serve(await assembleBuilt(built, environment(), processHost(".", filesOf(built))));
+  console.log(`Topicwire is listening on ${server.url}`);
+  return server;
+}

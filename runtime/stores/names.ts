@@ -1,0 +1,12 @@
+// Databases keep names as UTF-8 bytes, which all of them compare exactly, and which may hold NUL.
+
+const encoder = new TextEncoder();
+const decoder = new TextDecoder("utf-8", { ignoreBOM: true, fatal: false });
+
+export function toBytes(name: string): Uint8Array<ArrayBuffer> {
+  return encoder.encode(name);
+}
+
+export function fromBytes(name: Uint8Array | ArrayBuffer): string {
+  return decoder.decode(name);
+}

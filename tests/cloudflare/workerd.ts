@@ -1,0 +1,100 @@
+import { cpSync, existsSync, readFileSync } from "node:fs";
+import process from "node:process";
+import { CLI, NODE_22, Program, project, ROOT, run, TestServer } from "../support/runtimes.ts";
+import { until } from "../support/wait.ts";
+import { convertV4MiniflareOptions, Miniflare } from "../tools/miniflare.js";
+
+const OFFLINE = {
+  WRANGLER_SEND_METRICS: "false",
+  WRANGLER_SEND_ERROR_REPORTS: "false",
+  WRANGLER_HIDE_BANNER: "true",
+  CLOUDFLARE_CF_FETCH_ENABLED: "false",
+};
+Object.assign(process.env, OFFLINE);
+
+/** A copy of an application's own files, so that building leaves the original alone. */
+export function copyOf(dir) {
+  const copy = project();
+  for (
+    const name of ["app.ts", "topics", "public", "areas", "topicwire.yaml"].filter((name) =>
+      existsSync(`${dir}/${name}`)
+    )
+  ) {
+    cpSync(`${dir}/${name}`, `${copy}/${name}`, { recursive: true });
+  }
+  return copy;
+}
+
+/** Gives the script that `wrangler deploy --dry-run` makes of a folder that has been built. */
+export async function dryRun(dir, ...args) {
+  const wrangler = `${ROOT}/tests/tools/node_modules/wrangler/bin/wrangler.js`;
+  const env = { ...OFFLINE, WRANGLER_LOG_PATH: `${dir}/.wrangler/logs` };
+  await new Program([
+    NODE_22,
+    wrangler,
+    "deploy",
+    ...args,
+    "--config",
+    "wrangler.jsonc",
+    "--dry-run",
+    "--outdir",
+    ".wrangler/out",
+  ], { cwd: dir, env }).succeeds();
+  const [script] = new Bun.Glob("*.js").scanSync(`${dir}/.wrangler/out`);
+  return {
+    script: readFileSync(`${dir}/.wrangler/out/${script}`, "utf8"),
+    config: JSON.parse(readFileSync(`${dir}/wrangler.jsonc`, "utf8")),
+  };
+}
+
+export async function bundle(dir, ...args) {
+  await run("bun", [CLI, "build", dir, "--target", "cloudflare"]).succeeds();
+  return dryRun(dir, ...args);
+}
+
+/** Runs a bundle on workerd. It stands where a `Program` would. */
+export async function startWorker({ script, config }, { env = {}, hibernating, onEviction } = {}) {
+  const program = { stdout: "", stderr: "" };
+  const module = (name, contents = readFileSync(`${import.meta.dir}/${name}`, "utf8")) => (
+    { type: "ESModule", path: `/${name}`, contents }
+  );
+  const [{ name: binding, class_name: className }] = config.durable_objects.bindings;
+  const miniflare = new Miniflare(convertV4MiniflareOptions({
+    name: "app",
+    cf: false,
+    host: "127.0.0.1",
+    port: 0,
+    modulesRoot: "/",
+    modules: [module("probed.js"), module("timer-count.js"), module("worker.js", script)],
+    compatibilityDate: config.compatibility_date,
+    compatibilityFlags: config.compatibility_flags,
+    durableObjects: { [binding]: { className, useSQLite: true } },
+    bindings: env,
+    handleStructuredLogs: ({ message }) => program.stderr += `${message}\n`,
+  }));
+  const server = new TestServer(program, (await miniflare.ready).origin);
+  program.stop = () => miniflare.dispose();
+
+  server.awake = async () => await (await fetch(`${server.url}/__timers`)).json() > 0;
+  const evict = (name) =>
+    miniflare.unsafeEvictDurableObject("app", className, { name, webSockets: "hibernate" }).then(
+      onEviction,
+      (error) => {
+        if (!/not currently running/.test(error.message)) throw error;
+      },
+    );
+  /** Waits until the object is idle, and makes it hibernate. */
+  server.hibernate = async (shard = "default") => {
+    await until(async () => !await server.awake(), "the object to have no timer");
+    await evict(shard);
+  };
+  if (hibernating) {
+    program.beforeStep = async () => {
+      // A packet that is still on its way can start a timer, for which the eviction would wait.
+      if (!await server.awake() || !await server.awake()) {
+        await Promise.race([evict("default").catch(() => {}), Bun.sleep(200)]);
+      }
+    };
+  }
+  return server;
+}

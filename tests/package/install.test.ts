@@ -1,0 +1,149 @@
+import { afterAll, beforeAll, describe, expect, test } from "bun:test";
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
+import { tmpdir } from "node:os";
+import process from "node:process";
+import { dryRun } from "../cloudflare/workerd.ts";
+import { describeWith } from "../support/optional.ts";
+import { listening, NODE_22, Program, project, ROOT, run, RUNTIMES } from "../support/runtimes.ts";
+
+const metadata = await Bun.file(`${ROOT}/package.json`).json();
+const SUBPATHS = Object.keys(metadata.exports).filter((path) => !path.endsWith(".json")).map((
+  path,
+) => `topicwire${path.slice(1)}`);
+const BIN = `${ROOT}/cli/bin.mjs`;
+const env = {
+  PATH: `${ROOT}/node_modules/.bin:${process.env.PATH}`,
+  npm_config_prefer_offline: "true",
+};
+const sh = (cwd, line) => new Program(line.split(" "), { cwd, env }).succeeds();
+
+test("publint finds nothing", async () => {
+  expect(await sh(ROOT, `${NODE_22} tests/tools/node_modules/.bin/publint --strict --pack npm`))
+    .toContain("All good");
+});
+
+test("started by Node without Bun or Deno, the command says how to get one", async () => {
+  const program = new Program([NODE_22, BIN, "dev"], { env: { PATH: project() } });
+  expect(await program.exited).toBe(1);
+  expect(program.stderr).toContain("npm install --save-dev bun");
+});
+
+test.each(RUNTIMES)(
+  "started by Node, it hands over to %s, and passes signals on",
+  async (runtime) => {
+    const only = project();
+    symlinkSync(`${ROOT}/node_modules/.bin/${runtime}`, `${only}/${runtime}`);
+    const dir = project({
+      "topics/where.ts":
+        `import { defineAction } from "topicwire"; export default defineAction({ handle: () => navigator.userAgent });`,
+    });
+    const server = await listening(
+      new Program([NODE_22, BIN, "serve", dir, "--port", "0"], { env: { PATH: only } }),
+    );
+    const peer = await server.connect();
+    expect((await peer.call("/where")).toLowerCase()).toStartWith(runtime);
+    expect([await server.program.stop(), (await peer.closed()).code]).toEqual([0, 1001]);
+  },
+);
+
+test.each(RUNTIMES)(
+  "on %s, the built command runs an application that loads the sources",
+  async (runtime) => {
+    const args = [`${ROOT}/dist/cli/main.js`, "serve", `${ROOT}/tests/fixtures/app`, "--port", "0"];
+    const server = await listening(run(runtime, args, { env: { FIXTURE_AUTH: "optional" } }));
+    const peer = await server.connect("/?access_token=custom");
+    await peer.call("/kept/1/$subscribe");
+    await peer.call("/kept/1/publish", { msg: 1 });
+    expect([await peer.collect(1), await peer.outcome("/refuse")]).toEqual([[1], "sold_out"]);
+    expect(await peer.outcome("/$auth", { token: "admin-secret" })).toBe("forbidden");
+    await server.stop();
+  },
+);
+
+test("init overwrites nothing", async () => {
+  const program = run("bun", [BIN, "init", project({ "app.ts": "mine" })]);
+  expect(await program.exited).toBe(1);
+  expect(program.stderr).toContain("app.ts exists");
+});
+
+describeWith(
+  "the registry",
+  process.env.CI || process.env.INSTALL_TESTS,
+  "Set INSTALL_TESTS=1 to run them.",
+)("installed", () => {
+  let outside;
+  const SOURCES = {
+    async tarball() {
+      const [{ filename }] = JSON.parse(
+        await sh(ROOT, `npm pack --ignore-scripts --json --pack-destination ${outside}`),
+      );
+      return `${outside}/${filename}`;
+    },
+    /** A repository of the working tree, so that it is this code that is tested. */
+    async git() {
+      const repository = `${outside}/repository`;
+      const files = (await sh(ROOT, "git ls-files -z --cached --others --exclude-standard")).split(
+        "\0",
+      );
+      for (const file of files.filter((file) => file && existsSync(`${ROOT}/${file}`))) {
+        cpSync(`${ROOT}/${file}`, `${repository}/${file}`);
+      }
+      for (
+        const line of [
+          "init -q",
+          "add .",
+          "-c user.name=test -c user.email=test@example.com commit -qm test",
+        ]
+      ) await sh(repository, `git ${line}`);
+      return `git+file://${repository}`;
+    },
+  };
+  beforeAll(() => outside = mkdtempSync(`${tmpdir()}/topicwire-`));
+  afterAll(() => rmSync(outside, { recursive: true, force: true }));
+
+  describe.each(Object.keys(SOURCES))("from a %s", (source) => {
+    let installed;
+    beforeAll(async () => {
+      mkdirSync(installed = `${outside}/${source}-app`);
+      await sh(installed, `npm install --prefix . ${await SOURCES[source]()}`);
+    }, 240_000);
+
+    test.each(RUNTIMES)("a new application runs, tests and type-checks on %s", async (runtime) => {
+      const dir = `${installed}-${runtime}`;
+      cpSync(installed, dir, { recursive: true, verbatimSymlinks: true });
+      await sh(dir, `npx --no topicwire init --runtime ${runtime}`);
+      await sh(dir, "npm install");
+      const task = runtime === "bun" ? "bun run" : "deno task";
+      for (const name of ["build", "test", "check"]) await sh(dir, `${task} ${name}`);
+      writeFileSync(
+        `${dir}/all.ts`,
+        SUBPATHS.map((path, n) => `export * as path${n} from "${path}";\n`).join(""),
+      );
+      await sh(dir, runtime === "bun" ? "bun run check" : "deno check all.ts");
+      await sh(dir, runtime === "bun" ? "bun all.ts" : "deno run -A all.ts");
+
+      const server = await listening(
+        new Program([...task.split(" "), "dev", "--port", "0"], { cwd: dir, env }),
+      );
+      const peer = await server.connect();
+      await peer.call("/room/1/$subscribe");
+      await peer.call("/room/1/send", "Hello");
+      expect(await peer.collect(1)).toEqual([{ text: "Hello" }]);
+      for (const path of ["/", "/_topicwire/client.js"]) {
+        expect((await fetch(server.url + path)).status).toBe(200);
+      }
+      await server.stop("SIGTERM");
+
+      await sh(dir, `${task} build --target cloudflare`);
+      expect((await dryRun(dir)).script).toContain("Topicwire");
+    }, 240_000);
+  });
+});

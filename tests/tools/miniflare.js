@@ -1,0 +1,1 @@
+export { convertV4MiniflareOptions, Miniflare } from "miniflare";
