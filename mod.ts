@@ -6,6 +6,6 @@
 
 export * from "./portable.ts";
 export { createApp } from "./runtime/platforms/create-app.ts";
-export { loadApp } from "./runtime/platforms/load-app.ts";
+export { loadApp, migrateStore } from "./runtime/platforms/load-app.ts";
 export { serve, type Server } from "./runtime/platforms/serve.ts";
 export { scanTopics } from "./runtime/routing/scan.ts";

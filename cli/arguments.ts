@@ -7,6 +7,11 @@ export const dir = {
   default: ".",
 } as const;
 
+export const store = {
+  type: "string",
+  description: "memory (the default), sqlite:PATH, file:DIR, or a postgres, mysql or redis URL",
+} as const;
+
 export const url = {
   type: "string",
   description: "The server's address",

@@ -3,6 +3,7 @@ import { type CommandDef, defineCommand, runCommand, showUsage } from "citty";
 import { buildCommand } from "./build.ts";
 import { explain, UsageError } from "./failure.ts";
 import { initCommand } from "./init.ts";
+import { migrateCommand } from "./migrate.ts";
 import { metadata } from "./package.ts";
 import { publishCommand } from "./publish.ts";
 import { serveCommand } from "./serve.ts";
@@ -12,6 +13,7 @@ const commands: Record<string, CommandDef> = {
   serve: serveCommand("serve", "Run the application in production"),
   build: buildCommand,
   init: initCommand,
+  migrate: migrateCommand,
   publish: publishCommand,
 };
 

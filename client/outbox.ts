@@ -19,6 +19,7 @@ export interface Outgoing {
 
 /** The server remembers a key for five minutes. A repeat must not come later than that. */
 const KEY_MS = 270_000;
+const AFTER_BYTES = 26;
 
 /** Sends packets in order, within the server's limits, and matches answers to them. */
 export class Outbox {
@@ -61,7 +62,7 @@ export class Outbox {
     const text = typeof packet === "string"
       ? packet
       : JSON.stringify({ ...this.#meta, ...packet, id: answer && id });
-    const bytes = new TextEncoder().encode(text).length;
+    const bytes = new TextEncoder().encode(text).length + (kind === "keyed" ? AFTER_BYTES : 0);
     const outgoing = { id, text, bytes, kind, fail, answer };
     this.#queue.push(outgoing);
     this.#book();
@@ -146,7 +147,8 @@ export class Outbox {
       else if (now - (each.sentAt ??= now) > KEY_MS) refused.push([each, unknown()]);
       else {
         if (each.bytes >= room || each.kind === "raw") send();
-        batch.push(each.text);
+        const text = each.kind === "keyed" ? this.#inTurn(each) : each.text;
+        batch.push(text);
         room -= each.kind === "raw" ? Infinity : each.bytes + 1;
         each.tries = (each.tries ?? -1) + 1;
         if (each.answer) this.#sent.set(each.id, each);
@@ -154,6 +156,15 @@ export class Outbox {
     }
     send();
     for (const [each, error] of refused) each.fail(error);
+  }
+
+  /** Has the server refuse a keyed packet if it refuses the one before, so that both come again. */
+  #inTurn({ id, text }: Outgoing): string {
+    let before = 0;
+    for (const sent of this.#sent.values()) {
+      if (sent.kind === "keyed" && sent.id < id) before = Math.max(before, sent.id);
+    }
+    return before ? `${text.slice(0, -1)},"$after":${before}}` : text;
   }
 
   #requeue(again: Outgoing[]): void {

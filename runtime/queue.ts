@@ -29,11 +29,9 @@ export class Queue<T> {
   /** Takes out the items that match. */
   extract(matches: (item: T) => boolean): T[] {
     const all = this.#items.slice(this.#head) as T[];
-    const taken = all.filter(matches);
-    if (taken.length > 0) {
-      this.#items = all.filter((item) => !matches(item));
-      this.#head = 0;
-    }
+    const taken: T[] = [];
+    this.#items = all.filter((item) => !(matches(item) && taken.push(item)));
+    this.#head = 0;
     return taken;
   }
 }

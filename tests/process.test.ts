@@ -1,5 +1,4 @@
 import { describe, expect, test } from "bun:test";
-import { spawnSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
@@ -7,6 +6,7 @@ import { openGate } from "./support/notes.ts";
 import {
   limits,
   listening,
+  makeCertificate,
   project,
   ROOT,
   run,
@@ -120,14 +120,7 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
       "topicwire.yaml": "tls:\n  cert: cert.pem\n  key: key.pem\n",
       "topics/ping.ts": readFileSync(join(ROOT, "topics/ping.ts")),
     });
-    const request =
-      "req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test";
-    const made = spawnSync("openssl", [
-      ...request.split(" "),
-      "-addext",
-      "subjectAltName=IP:127.0.0.1",
-    ], { cwd: dir });
-    expect(made.status).toBe(0);
+    makeCertificate(dir);
     const ca = readFileSync(join(dir, "cert.pem"), "utf8");
     const server = await start(runtime, { dir });
     expect(server.url).toStartWith("https://");

@@ -11,7 +11,7 @@ export class AppTimers {
 
   constructor(core: Core) {
     this.#core = core;
-    this.#timers = new TimerSet(core, core.app, {});
+    this.#timers = new TimerSet(core, core.app, {}, "app");
   }
 
   of(scope: Scope): Timers<App> {
@@ -30,10 +30,14 @@ export class AppTimers {
       has: (name) => this.#timers.has(name),
       cancel: (name) => {
         const existed = this.#timers.has(name);
-        this.#cancels.get(name)?.();
+        this.#core.engine.ask("cancelTimer", name).catch(() => {});
         return existed;
       },
     };
+  }
+
+  cancelHere(name: string): void {
+    this.#cancels.get(name)?.();
   }
 
   stop(): void {

@@ -164,11 +164,14 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
     name: Name,
     listener: (event: AppEvents[Name]) => unknown,
   ): () => void {
-    return this.#scope.keep(() => this.#core.events.on(name, listener));
+    if (typeof listener !== "function") {
+      throw new TypeError(`The listener to ${name} is no function.`);
+    }
+    return this.#scope.keep(() => this.#core.events.on(name, (event) => listener(event)));
   }
 
   async emit(name: string, event: unknown): Promise<void> {
-    await this.#core.engine.ask("emit", name, event);
+    await this.#core.engine.ask("emit", name, { event }, crypto.randomUUID());
   }
 
   use(...middleware: Middleware[]): () => void {

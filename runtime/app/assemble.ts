@@ -8,7 +8,7 @@ import { Core } from "./core.ts";
 import type { Host } from "./host.ts";
 import type { Plugin } from "./plugins.ts";
 import { resolveSettings } from "./resolve-settings.ts";
-import type { PartialSettings, SettingsLayer } from "./settings.ts";
+import type { PartialSettings, Settings, SettingsLayer } from "./settings.ts";
 
 /** What an application is made of, besides its routes. */
 export interface AppOptions extends PartialSettings {
@@ -45,17 +45,13 @@ export async function assemble(
   stronger: readonly SettingsLayer[],
   host: Host,
 ): Promise<App> {
-  if (typeof options !== "object" || options === null) {
-    throw new SetupError(`${where}: the options must be an object.`);
-  }
-  checkShape(codeShape, options, where);
-  const { plugins = [], middleware = [], routes = {}, shard: _, ...values } = options;
-  const core = await Core.open(resolveSettings([{ values, where }, ...stronger]), host);
+  const core = await Core.open(settingsOf(options, where, stronger), host);
+  const { plugins = [], middleware = [], routes = {} } = options;
   try {
     core.mount("/", routes, "topics/");
     await core.plugins.add(plugins, () => {
       host.sleep?.restore(core);
-      return core.hub.resume();
+      return core.engine.reached().then((topics) => core.hub.adopt(topics));
     });
     core.use([middleware].flat());
     core.started = true;
@@ -64,4 +60,19 @@ export async function assemble(
     throw error;
   }
   return core.app;
+}
+
+export function settingsOf(
+  options: AppOptions,
+  where: string,
+  stronger: readonly SettingsLayer[],
+): Settings {
+  if (typeof options !== "object" || options === null) {
+    throw new SetupError(`${where}: the options must be an object.`);
+  }
+  checkShape(codeShape, options, where);
+  const values = Object.fromEntries(
+    Object.entries(options).filter(([key]) => !Object.hasOwn(codeShape.entries, key)),
+  );
+  return resolveSettings([{ values, where }, ...stronger]);
 }

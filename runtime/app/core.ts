@@ -19,6 +19,7 @@ import { Emitter } from "./events.ts";
 import { Extensions } from "./extensions.ts";
 import type { Host } from "./host.ts";
 import { Http } from "./http.ts";
+import { log } from "./log.ts";
 import { operationsOf } from "./operations.ts";
 import { Plugins } from "./plugins.ts";
 import { Scope } from "./scope.ts";
@@ -77,14 +78,28 @@ export class Core {
     const node: EngineNode = {
       deliver: (publication, position) => hub.deliver(publication, position),
       presence: (topic, member, change) => hub.roster(topic)?.apply(member, change),
+      broken: (topic) => hub.broken(topic),
+      adopt: (topics) => hub.adopt(topics),
       operations: operationsOf(core),
+      holds: (id) => core.connections.get(id) !== undefined,
+      events,
+      handlerMs: settings.limits.handlerMs,
     };
-    core.engine = new LocalEngine(
-      node,
-      core.storage,
-      settings.limits.keyBytes,
-      host.sleep?.tallies,
-    );
+    const { engine, store, limits: { keyBytes } } = settings;
+    if (engine === "local" || !host.openEngine) {
+      core.engine = new LocalEngine(node, core.storage, keyBytes, host.sleep?.tallies);
+      return core;
+    }
+    core.engine = await host.openEngine(engine, node, keyBytes).catch(async (error) => {
+      await core.storage.close();
+      throw error;
+    });
+    if (/^(memory|sqlite|file)/.test(store)) {
+      log.warn(
+        "Nodes cannot share the store {store}, so each has its own app.store. Use PostgreSQL, MySQL or Redis.",
+        { store },
+      );
+    }
     return core;
   }
 

@@ -53,13 +53,15 @@ export interface AppEvents extends LifecycleEvents {}
 
 /** Calls listeners, and keeps whatever they and other hooks throw from going any further. */
 export class Emitter {
-  readonly #listeners = new Map<string, Set<{ run: (event: never) => unknown }>>();
+  readonly #listeners = new Map<
+    string,
+    Set<{ run: (event: never, emission?: string) => unknown }>
+  >();
 
   on<Name extends keyof AppEvents>(
     name: Name,
-    run: (event: AppEvents[Name]) => unknown,
+    run: (event: AppEvents[Name], emission?: string) => unknown,
   ): () => void {
-    if (typeof run !== "function") throw new TypeError(`The listener to ${name} is no function.`);
     const listener = { run };
     const listeners = this.#listeners.get(name) ?? new Set();
     this.#listeners.set(name, listeners.add(listener));
@@ -76,14 +78,14 @@ export class Emitter {
     void this.emitAndWait(name, event);
   }
 
-  /** Resolves when the listeners have finished, well or badly. */
-  emitAndWait(name: string, event: unknown): Promise<void> {
+  /** Resolves when the listeners have finished, well or badly. `emission` names it on all nodes. */
+  emitAndWait(name: string, event: unknown, emission?: string): Promise<void> {
     const listeners = this.#listeners.get(name);
     if (!listeners) return DONE;
     // An `error` listener that fails is only logged, or it would be called for its own failure.
     const place = { source: name === "error" ? "error listener" : "listener" };
     const pending = [...listeners]
-      .map(({ run }) => this.attempt(() => run(event as never), place))
+      .map(({ run }) => this.attempt(() => run(event as never, emission), place))
       .filter((outcome) => outcome !== DONE);
     return pending.length === 0 ? DONE : Promise.all(pending).then(() => {});
   }

@@ -1,6 +1,7 @@
 import type { Awaitable } from "../awaitable.ts";
 import type { Clock } from "../clock.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
+import type { Engine, EngineNode } from "../engines/engine.ts";
 import type { Tallies } from "../engines/tallies.ts";
 import type { DriverOptions, StoreDriver } from "../stores/driver.ts";
 import type { Core } from "./core.ts";
@@ -15,6 +16,8 @@ export interface Host {
   readonly clock: Clock;
   readonly files?: PublicFiles;
   openStore(setting: string, options: DriverOptions): Promise<StoreDriver>;
+  /** Opens an engine other than the local one. Absent where there is only that. */
+  openEngine?(setting: string, node: EngineNode, keyBytes: number): Promise<Engine>;
   /** Given where an idle application is put to sleep, and its memory is lost. */
   readonly sleep?: Sleep;
   /** Passes a request to the shard of that name. Gives nothing if that is this one. */

@@ -21,7 +21,9 @@ export interface Operations {
   members(topic: string): Member[];
   closeTopic(topic: string): Promise<void>;
   topics(pattern: string, lingering: boolean): string[];
-  emit(name: string, event: unknown): Promise<void>;
+  emit(name: string, wrapped: { event: unknown }, emission: string): Promise<void>;
+  /** Without a topic, it is the application's timer. */
+  cancelTimer(name: string, topic?: string): void;
 }
 
 export function operationsOf(core: Core): Operations {
@@ -66,6 +68,10 @@ export function operationsOf(core: Core): Operations {
     closeTopic: (topic) => hub.close(topic),
     topics: (pattern, lingering) =>
       hub.addresses(lingering).map(({ name }) => name).filter(compilePattern(pattern)),
-    emit: (name, event) => events.emitAndWait(name, event),
+    emit: (name, { event }, emission) => events.emitAndWait(name, event, emission),
+    cancelTimer(name, topic) {
+      if (topic === undefined) core.timers.cancelHere(name);
+      else hub.timers(topic)?.cancel(name);
+    },
   };
 }

@@ -50,6 +50,12 @@ const proxies = v.lazy((value) =>
 
 const text = v.pipe(v.string("must be text"), v.trim(), v.nonEmpty("must not be empty"));
 
+const REDIS = String.raw`rediss?(\+(sentinel|cluster))?://.+`;
+const STORE = new RegExp(
+  `^(memory|(sqlite|file):.+|(postgres|postgresql|mysql|mariadb)://.*|${REDIS})$`,
+);
+const ENGINE = new RegExp(`^(local|${REDIS})$`);
+
 const LARGEST: Partial<Limits> = {
   messageBytes: 2 ** 30,
   messageDepth: 1000,
@@ -61,10 +67,16 @@ const layerShape = knownKeys({
   host: v.optional(text),
   port: count(0, 65_535),
   tls: v.optional(knownKeys({ cert: text, key: text })),
-  store: v.optional(v.pipe(text, v.regex(/^(memory|sqlite:.+)$/, "must be memory or sqlite:PATH"))),
-  engine: v.optional(v.pipe(text, v.value("local", "must be local"))),
+  store: v.optional(
+    v.pipe(
+      text,
+      v.regex(STORE, "must be memory, sqlite:PATH, file:DIR, postgres://…, mysql://… or redis://…"),
+    ),
+  ),
+  engine: v.optional(v.pipe(text, v.regex(ENGINE, "must be local, or redis://…"))),
   heartbeat: count(100, 3_600_000),
-  shutdownMs: count(0, LONGEST_DELAY),
+  shutdownMs: count(0, 3_600_000),
+  drainMs: count(0, 3_600_000),
   origins: orText(readList, origins),
   allowIps: orText(readList, ranges),
   denyIps: orText(readList, ranges),

@@ -39,6 +39,8 @@ export interface Settings {
   readonly heartbeat: number;
   /** How long running handlers get when the server stops. */
   readonly shutdownMs: number;
+  /** The longest time over which a stopping server spreads its closes. */
+  readonly drainMs: number;
   /** Pages that may connect besides the server's own, such as `https://*.example.com`. */
   readonly origins: readonly string[];
   /** If given, only these addresses and CIDR ranges are let in. */
@@ -72,6 +74,7 @@ export const DEFAULTS: Settings = {
   engine: "local",
   heartbeat: 25_000,
   shutdownMs: 10_000,
+  drainMs: 10_000,
   origins: [],
   allowIps: undefined,
   denyIps: [],

@@ -1,5 +1,6 @@
 import { within } from "../awaitable.ts";
 import { Close } from "../connections/close-codes.ts";
+import type { LiveConnection } from "../connections/live-connection.ts";
 import { serverStopping } from "../connections/refusals.ts";
 import type { Core } from "./core.ts";
 import { log } from "./log.ts";
@@ -13,11 +14,16 @@ export interface ServedPort {
 
 /** How long each step after the handlers may take, even when they have used up `shutdownMs`. */
 const STEP_MS = 1000;
+/** Connections are closed in groups of this many, one group every 100 ms if `drainMs` allows. */
+const GROUP = 100;
 
 /** Stops an application in order. No step waits without a bound. */
 export async function shutDown(core: Core): Promise<void> {
-  const { connections, ports, settings: { shutdownMs } } = core;
-  const deadline = Date.now() + shutdownMs;
+  const { connections, ports, settings: { shutdownMs, drainMs } } = core;
+  const all = connections.all();
+  const groups = Math.max(1, Math.ceil(all.length / GROUP));
+  const pause = Math.min(100, drainMs / groups);
+  const deadline = Date.now() + (groups - 1) * pause + shutdownMs;
   const waitFor = async (
     what: string,
     work: PromiseLike<unknown>,
@@ -30,16 +36,19 @@ export async function shutDown(core: Core): Promise<void> {
   };
 
   core.timers.stop();
-  const requests = ports.map((port) => port.idle());
-  const packets = connections.all().filter(({ status }) => status !== "connecting")
-    .map(({ inbox }) => inbox.idle());
-  await waitFor("running handlers", Promise.all([...requests, ...packets]), 0);
-
-  for (const connection of connections.all()) {
-    connection.inbox.close(serverStopping);
-    connection.close(Close.stopping, "The server is stopping.");
-  }
+  const requests = Promise.all(ports.map((port) => port.idle()));
+  // Spread out, so that the clients do not all come to the other nodes at once.
+  await Promise.all(Array.from({ length: groups }, async (_, index) => {
+    if (index > 0) await new Promise((resolve) => setTimeout(resolve, index * pause));
+    const group = all.slice(index * GROUP, (index + 1) * GROUP);
+    const packets = group.filter(({ status }) => status !== "connecting").map(({ inbox }) =>
+      inbox.finish()
+    );
+    await waitFor("running handlers", Promise.all([...packets, groups === 1 && requests]), 0);
+    group.forEach(dismiss);
+  }));
   await Promise.all([
+    groups > 1 && waitFor("HTTP requests", requests, 0),
     waitFor("onUnsubscribe hooks", core.subscriptions.settled(), STEP_MS),
     // A peer that never answers the close is no reason to stay.
     within(STEP_MS, connections.emptied()),
@@ -54,4 +63,9 @@ export async function shutDown(core: Core): Promise<void> {
   await waitFor("the engine", core.engine.close(), STEP_MS);
   await waitFor("the store", core.storage.close(), STEP_MS);
   core.scope.close();
+}
+
+function dismiss(connection: LiveConnection): void {
+  connection.inbox.close(serverStopping);
+  connection.close(Close.stopping, "The server is stopping.");
 }

@@ -7,7 +7,6 @@ import type { Packet } from "../protocols/protocol.ts";
 import type { Destination } from "../routing/resolve.ts";
 import type { Context } from "./context.ts";
 import { timedOut } from "./deadline.ts";
-import { errorBody } from "./error-body.ts";
 import type { PublishNames } from "./keyed.ts";
 import { runPipeline } from "./pipeline.ts";
 
@@ -133,7 +132,7 @@ export class Call {
     const error = aborted ? this.stopped : thrown;
     if (!(error instanceof RouteError)) this.#report(error);
     if (this.ended) return;
-    this.connection.send({ type: "error", id: this.packet.id, error: errorBody(error) });
+    this.connection.inbox.refuse(this.packet, error);
     const code = error instanceof RouteError && error.code;
     // Middleware that gives up on a handler has no other way to tell it.
     if (code === "timeout") this.#stop(error as RouteError);

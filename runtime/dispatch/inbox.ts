@@ -12,7 +12,10 @@ import { Call, cancelled } from "./call.ts";
 import { errorBody } from "./error-body.ts";
 import { inspectPacket } from "./inspect-packet.ts";
 
+type Answerable = Pick<Packet, "id"> & Partial<Packet>;
+
 const IMMEDIATE = /^\/?\$(ping|ack|cancel|auth)\/?$/;
+const MOST_POSTPONED = 10_000;
 
 /** Takes one connection's packets, and runs them one at a time, in order. */
 export class Inbox implements PacketSink {
@@ -28,6 +31,9 @@ export class Inbox implements PacketSink {
   #refresh: Call | undefined;
   /** True before the welcome, and while a packet's synchronous part runs. */
   #held = true;
+  #finishing = false;
+  /** Keyed packets that were refused for the moment, and that the client will send again. */
+  #postponed: Set<PacketId> | undefined;
   #onIdle: (() => void)[] | undefined;
 
   constructor(connection: LiveConnection) {
@@ -51,17 +57,17 @@ export class Inbox implements PacketSink {
   }
 
   malformed(message: string, id?: PacketId): void {
-    if (this.#withinRate(id)) this.#refuse(id, new RouteError("bad_packet", message));
+    if (this.#withinRate({ id })) this.refuse({ id }, new RouteError("bad_packet", message));
   }
 
   packet(packet: Packet): void {
-    if (!this.#withinRate(packet.id)) return;
-    const { settings: { limits }, stopping } = this.#connection.core;
+    if (!this.#withinRate(packet)) return;
+    const { limits } = this.#connection.core.settings;
     const fault = inspectPacket(packet, limits);
-    if (fault) return this.#refuse(packet.id, fault);
+    if (fault) return this.refuse(packet, fault);
     const verb = packet.route.length < 10 && IMMEDIATE.exec(packet.route)?.[1];
     if (verb && verb !== "auth") return this.#answerAtOnce(verb, packet);
-    if (stopping) return this.#refuse(packet.id, serverStopping());
+    if (this.#finishing) return this.refuse(packet, serverStopping());
     if (!this.#held && !this.#current) return this.#run(packet);
     // A first /$auth keeps its place, so that what follows finds the user. A refresh cannot wait.
     if (verb && !this.#held && this.#connection.user && !this.#refresh) {
@@ -69,7 +75,7 @@ export class Inbox implements PacketSink {
     }
     const size = utf8Length(JSON.stringify(packet));
     if (this.#waitingBytes + size > limits.queuedBytes) {
-      return this.#refuse(packet.id, limitExceeded("queuedBytes", limits.queuedBytes));
+      return this.refuse(packet, limitExceeded("queuedBytes", limits.queuedBytes));
     }
     this.#waiting.push({ packet, size });
     this.#waitingBytes += size;
@@ -104,10 +110,27 @@ export class Inbox implements PacketSink {
     return this.#isIdle() ? DONE : new Promise((resolve) => (this.#onIdle ??= []).push(resolve));
   }
 
+  /** Takes no more packets, and resolves when those that it has are done. */
+  finish(): Promise<void> {
+    this.#finishing = true;
+    return this.idle();
+  }
+
+  /** Sends a packet's error. */
+  refuse(packet: Answerable, error: unknown): void {
+    const body = errorBody(error);
+    const passing = body.code === "unavailable" || body.code === "rate_limited";
+    if (passing && packet.key && packet.id !== undefined) {
+      if (!this.#postponed || this.#postponed.size >= MOST_POSTPONED) this.#postponed = new Set();
+      this.#postponed.add(packet.id);
+    }
+    this.#connection.send({ type: "error", id: packet.id, error: body });
+  }
+
   /** Answers every packet that is still here with `reason`, and tells the running ones to stop. */
   close(reason: () => RouteError): void {
     const unhandled = this.#takeWaiting(() => true);
-    for (const packet of unhandled) this.#refuse(packet.id, reason());
+    for (const packet of unhandled) this.refuse(packet, reason());
     for (const call of this.#running()) call.abandon(reason());
     if (unhandled.length > 0) {
       log.warn("Connection {id} closed before {count} of its packets were handled.", {
@@ -121,6 +144,13 @@ export class Inbox implements PacketSink {
   #run(packet: Packet, refresh: boolean = false): void {
     const connection = this.#connection;
     const { events, router } = connection.core;
+    if (this.#postponed?.has(packet.follows!)) {
+      return this.refuse(
+        packet,
+        new RouteError("unavailable", "The packet before it was refused."),
+      );
+    }
+    this.#postponed?.delete(packet.id!);
     this.#held = true;
     try {
       const call = new Call(connection, packet, router.destination(packet.route));
@@ -134,7 +164,7 @@ export class Inbox implements PacketSink {
     } catch (error) {
       // A params schema threw, or is not synchronous.
       events.report(error, { source: "handler", connection: connection.handle });
-      this.#refuse(packet.id, error);
+      this.refuse(packet, error);
     }
     this.#held = false;
     if (refresh) this.#advance();
@@ -155,10 +185,10 @@ export class Inbox implements PacketSink {
       const target = (msg as { id?: unknown } | null)?.id;
       if (typeof target !== "number" && typeof target !== "string") {
         const message = `/$cancel takes the id of a packet, as in {"id":1}.`;
-        return this.#refuse(id, new RouteError("invalid_message", message));
+        return this.refuse({ id }, new RouteError("invalid_message", message));
       }
       for (const packet of this.#takeWaiting((waiting) => waiting.id === target)) {
-        this.#refuse(packet.id, cancelled());
+        this.refuse(packet, cancelled());
       }
       for (const call of this.#running()) if (call.packet.id === target) call.cancel();
     }
@@ -166,18 +196,14 @@ export class Inbox implements PacketSink {
     else if (verb === "ping") this.#connection.send({ type: "pong" });
   }
 
-  #withinRate(id: PacketId | undefined): boolean {
+  #withinRate(packet: Answerable): boolean {
     const verdict = this.#rate.take();
     if (verdict === "allowed") return true;
     const { packetsPerSecond } = this.#connection.core.settings.limits;
     const message = `The limit packetsPerSecond (${packetsPerSecond}) was exceeded.`;
-    this.#refuse(id, new RouteError("rate_limited", message));
+    this.refuse(packet, new RouteError("rate_limited", message));
     if (verdict === "abusive") this.#connection.closeOver("packetsPerSecond", Close.tooFast);
     return false;
-  }
-
-  #refuse(id: PacketId | undefined, error: unknown): void {
-    this.#connection.send({ type: "error", id, error: errorBody(error) });
   }
 
   #takeWaiting(matches: (packet: Packet) => boolean): Packet[] {

@@ -1,3 +1,4 @@
+import type { Emitter } from "../app/events.ts";
 import type { Operations } from "../app/operations.ts";
 import type { Awaitable } from "../awaitable.ts";
 import type { Json } from "../protocols/protocol.ts";
@@ -8,6 +9,7 @@ export interface Publication {
   readonly topic: string;
   readonly event: string;
   readonly json: Json;
+  readonly hasHistory?: boolean;
   /** Connection ids. */
   readonly except?: readonly string[];
   readonly only?: readonly string[];
@@ -32,6 +34,18 @@ export interface HistoryPage {
   readonly events: readonly RecordedEvent[];
 }
 
+/** What a topic has. */
+export interface Watching {
+  readonly history: boolean;
+  readonly presence: boolean;
+}
+
+/** A topic that patterns and listeners reach. One that was open when its process ended has no end. */
+export interface Reached {
+  readonly topic: string;
+  readonly until: number | undefined;
+}
+
 /** The right to run a keyed packet's handler. */
 export interface Claim {
   /** Ends the claim. Without an answer, the next repeat runs the handler again. */
@@ -47,11 +61,28 @@ export interface EngineNode {
   deliver(publication: Publication, position: Position | undefined): void;
   /** A member came to a topic, with this info, or left it. */
   presence(topic: string, member: string, change: { readonly info: Json } | "left"): void;
+  /** Events of this topic have gone missing for good. */
+  broken(topic: string): void;
+  /** Lets topics linger here that another process had. */
+  adopt(topics: readonly Reached[]): void;
+  /** Whether the connection with this id is here. */
+  holds(connection: string): boolean;
   readonly operations: Operations;
+  readonly events: Emitter;
+  readonly handlerMs: number;
 }
 
 /** Everything that has to be agreed between nodes goes through an engine. */
 export interface Engine {
+  /** Whether it can do its work now. */
+  readonly ready: boolean;
+  /** A topic has a subscriber here. From when this resolves, its events and members are passed on. */
+  watch(topic: string, has: Watching): Awaitable<void>;
+  unwatch(topic: string): void;
+  /** Takes or renews a lease for `ms`, unless another node has it. Says whether this one does. */
+  lease(name: string, ms: number): Awaitable<boolean>;
+  /** Says yes to only one of the nodes that ask with this name. */
+  first(name: string): Awaitable<boolean>;
   /**
    * Records the event if asked to, then hands it to `deliver` on every node, in one order for each
    * topic. Gives `false` if it was a repeat.
@@ -65,8 +96,8 @@ export interface Engine {
    * until then, or while it is `open`, or no longer.
    */
   reach(topic: string, until: number | "open" | "over"): void;
-  /** The topics that were noted. One that was open when its process ended has no `until`. */
-  reached(): Promise<{ topic: string; until: number | undefined }[]>;
+  /** The topics that were noted by processes that have ended. */
+  reached(): Promise<Reached[]>;
   /** A member's first connection on this node has come. Resolves when `presence` has been told. */
   join(topic: string, member: string, info: Json): Awaitable<void>;
   /** Its last one has gone. */

@@ -1,4 +1,4 @@
-import { limitExceeded } from "../errors.ts";
+import { limitExceeded, type RouteError } from "../errors.ts";
 import type { Json } from "../protocols/protocol.ts";
 import { Queue } from "../queue.ts";
 import { KEY_MS } from "./engine.ts";
@@ -17,13 +17,13 @@ export class KeyBudget {
     this.#most = keyBytes;
   }
 
-  /** Throws if there is no room for a new key. */
-  check(): void {
+  /** The error for a new key, if there is no room for one. */
+  refusal(): RouteError | undefined {
     const now = Date.now();
     while (this.#spent.length > 0 && this.#spent.at(0)!.until <= now) {
       this.#bytes -= this.#spent.shift()!.bytes;
     }
-    if (this.#bytes >= this.#most) throw limitExceeded("keyBytes", this.#most);
+    if (this.#bytes >= this.#most) return limitExceeded("keyBytes", this.#most);
   }
 
   spend(answer: { readonly json: Json } | undefined, publishes: number): void {

@@ -37,7 +37,8 @@ export class KeyTable {
         release(answer);
         return answer;
       }
-      this.#budget.check();
+      const full = this.#budget.refusal();
+      if (full) throw full;
     } catch (error) {
       release();
       throw error;

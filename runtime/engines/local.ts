@@ -18,6 +18,7 @@ import { Tallies } from "./tallies.ts";
 
 /** The engine for one process. It keeps history, and keyed packets' answers, in the store. */
 export class LocalEngine implements Engine {
+  readonly ready = true;
   readonly #node: EngineNode;
   readonly #storage: Storage;
   readonly #keys: KeyTable;
@@ -50,6 +51,18 @@ export class LocalEngine implements Engine {
     });
     this.#waiting.set(topic, turn);
     return turn;
+  }
+
+  watch(): void {}
+
+  unwatch(): void {}
+
+  lease(): boolean {
+    return true;
+  }
+
+  first(): boolean {
+    return true;
   }
 
   position(topic: string): Awaitable<Position> {

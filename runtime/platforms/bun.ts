@@ -67,7 +67,7 @@ export function listenOnBun(options: ListenOptions): Listener {
     port,
     tls,
     development: false,
-    reusePort: false,
+    reusePort: options.reusePort,
     async fetch(request, server) {
       const env = { server, [ADDRESS]: server.requestIP(request)?.address };
       if (!isUpgrade(request)) return fetch(request, env);

@@ -4,7 +4,7 @@ import { environmentLayer } from "../app/environment.ts";
 import type { Host, PublicFiles } from "../app/host.ts";
 import { systemClock } from "../clock.ts";
 import type { Routes } from "../routing/definitions.ts";
-import { openStore } from "./open-store.ts";
+import { openEngine, openStore } from "./open.ts";
 import { environment } from "./process.ts";
 
 /** Makes an application and boots its plugins. Environment variables override its settings. */
@@ -19,5 +19,6 @@ export function processHost(dir: string, files?: PublicFiles): Host {
     files,
     clock: systemClock,
     openStore: (setting, options) => openStore(setting, dir, options),
+    openEngine: (setting, node, keyBytes) => openEngine(setting, dir, node, keyBytes),
   };
 }

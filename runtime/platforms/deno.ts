@@ -96,7 +96,14 @@ export function listenOnDeno(options: ListenOptions): Listener {
   const idleTimeout = options.heartbeat * 2 / 1000;
   const abort = new AbortController();
   const server = Deno.serve(
-    { hostname: host, port, ...tls, signal: abort.signal, onListen() {} },
+    {
+      hostname: host,
+      port,
+      ...tls,
+      ...options.reusePort && { reusePort: true },
+      signal: abort.signal,
+      onListen() {},
+    },
     async (request, info) => {
       const env = { remoteAddr: info.remoteAddr, [ADDRESS]: info.remoteAddr.hostname };
       if (!isUpgrade(request)) return fetch(request, env);

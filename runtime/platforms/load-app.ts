@@ -1,11 +1,12 @@
 import type { App } from "../app/app.ts";
-import { type AppOptions, assemble } from "../app/assemble.ts";
+import { type AppOptions, assemble, settingsOf } from "../app/assemble.ts";
 import { environmentLayer } from "../app/environment.ts";
-import type { PartialSettings } from "../app/settings.ts";
+import type { PartialSettings, SettingsLayer } from "../app/settings.ts";
 import { SetupError } from "../errors.ts";
 import { AppFolder } from "./app-folder.ts";
 import { processHost } from "./create-app.ts";
 import { importDefault } from "./files.ts";
+import { openStore } from "./open.ts";
 import { environment } from "./process.ts";
 
 /**
@@ -14,6 +15,28 @@ import { environment } from "./process.ts";
  */
 export async function loadApp(dir: string | URL, overrides: PartialSettings = {}): Promise<App> {
   const folder = new AppFolder(dir);
+  const [options, where, layers] = await configuration(folder, overrides);
+  const host = processHost(folder.root, folder.publicFiles());
+  return assemble({ ...options, routes: await folder.routes() }, where, layers, host);
+}
+
+/** Opens and closes the store of the application in `dir`, which migrates it. No plugin runs. */
+export async function migrateStore(
+  dir: string | URL,
+  overrides: PartialSettings = {},
+): Promise<void> {
+  const folder = new AppFolder(dir);
+  const { store, limits: { historyBytes } } = settingsOf(...await configuration(folder, overrides));
+  if (store === "memory") {
+    throw new SetupError("The store is memory, which has nothing to migrate.");
+  }
+  await (await openStore(store, folder.root, { historyBytes, inUse: () => true })).close();
+}
+
+async function configuration(
+  folder: AppFolder,
+  overrides: PartialSettings,
+): Promise<[options: AppOptions, where: string, stronger: SettingsLayer[]]> {
   const { appFile } = folder;
   const layers = [
     folder.settings(),
@@ -24,11 +47,5 @@ export async function loadApp(dir: string | URL, overrides: PartialSettings = {}
   if (typeof options !== "object" || options === null || Array.isArray(options)) {
     throw new SetupError(`${appFile} must export default defineApp({ … }).`);
   }
-  const host = processHost(folder.root, folder.publicFiles());
-  return assemble(
-    { ...options as AppOptions, routes: await folder.routes() },
-    appFile ?? "app.ts",
-    layers,
-    host,
-  );
+  return [options, appFile ?? "app.ts", layers];
 }

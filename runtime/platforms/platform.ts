@@ -53,6 +53,7 @@ export interface ListenOptions {
   readonly tls: { readonly cert: string; readonly key: string } | undefined;
   readonly messageBytes: number;
   readonly heartbeat: number;
+  readonly reusePort: boolean;
   readonly fetch: Fetch;
 }
 

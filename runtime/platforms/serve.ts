@@ -19,6 +19,8 @@ export interface ServeOptions extends Partial<Pick<Settings, "host" | "port" | "
    * is reported as an `error` event. With `false`, both are left to the caller.
    */
   ownProcess?: boolean;
+  /** Shares the port with other processes that say so, on Linux. Deno needs --unstable-net. */
+  reusePort?: boolean;
 }
 
 /** An application that is listening on a port. */
@@ -35,7 +37,7 @@ export function serve(app: App, options: ServeOptions = {}): Server {
   const core = (app as { [CORE]?: Core } | undefined)?.[CORE];
   if (!core) throw new SetupError("serve() takes an application: serve(await createApp(…)).");
   if (core.stopping) throw new SetupError("This application has stopped. Create a new one.");
-  const { fetch = app.fetch, ownProcess = true, ...values } = options;
+  const { fetch = app.fetch, ownProcess = true, reusePort = false, ...values } = options;
   const { host, port, tls, heartbeat, limits } = resolveSettings(
     [{ values, where: "serve" }],
     core.settings,
@@ -47,6 +49,7 @@ export function serve(app: App, options: ServeOptions = {}): Server {
     tls: tls &&
       { cert: pem(tls.cert, "cert", core.host.dir), key: pem(tls.key, "key", core.host.dir) },
     heartbeat,
+    reusePort,
     messageBytes: limits.messageBytes,
     fetch: requests.counted(fetch as Fetch),
   });

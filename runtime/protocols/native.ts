@@ -34,7 +34,7 @@ function readPacket(value: unknown, sink: PacketSink): void {
     return sink.malformed(`A packet is an object, such as {"route":"/ping"}.`);
   }
   const fields = value as Record<string, unknown>;
-  const { route, msg, id, key } = fields;
+  const { route, msg, id, key, $after } = fields;
   if (id !== undefined && !isId(id)) {
     return sink.malformed(`"id" must be a number, or a string of at most 128 characters.`);
   }
@@ -45,10 +45,11 @@ function readPacket(value: unknown, sink: PacketSink): void {
   let meta: Record<string, unknown> | undefined;
   for (const name in fields) {
     if (name === "route" || name === "msg" || name === "id" || name === "key") continue;
+    if (name === "$after") continue;
     if (name === "__proto__") return sink.malformed(`"__proto__" cannot be a key.`, id);
     (meta ??= {})[name] = fields[name];
   }
-  sink.packet({ route, msg, id, key, meta });
+  sink.packet({ route, msg, id, key, meta, follows: isId($after) ? $after : undefined });
 }
 
 function isId(id: unknown): id is PacketId {

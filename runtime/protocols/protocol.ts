@@ -8,6 +8,8 @@ export interface Packet {
   readonly msg: unknown;
   readonly id: PacketId | undefined;
   readonly key: string | undefined;
+  /** The id of a keyed packet that this one must not overtake. */
+  readonly follows?: PacketId;
   readonly meta: Record<string, unknown> | undefined;
 }
 

@@ -1,7 +1,7 @@
 import type { Core } from "../app/core.ts";
 import type { AppEvents } from "../app/events.ts";
-import { promised } from "../awaitable.ts";
-import type { Publication } from "../engines/engine.ts";
+import { after, promised } from "../awaitable.ts";
+import type { Publication, Reached } from "../engines/engine.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { NEVER, type Position } from "../stores/driver.ts";
@@ -107,18 +107,21 @@ export class Hub {
     const { address } = topic;
     this.#open.delete(name);
     topic.timers?.stop();
+    this.#core.engine.unwatch(name);
     // The position's day starts when the last subscriber leaves. A failure has been reported.
     if (topic.newest) promised(() => this.#core.engine.position(name)).catch(() => {});
     if (lingers(address)) this.#linger(address, topic.stopListening);
     this.#core.events.emit("topic.closed", { topic: this.#core.topic(address) });
   }
 
-  /** Lets the topics linger that were open, or lingering, when the application last ran. */
-  async resume(): Promise<void> {
-    const { engine, router } = this.#core;
-    const noted = (await engine.reached()).sort((a, b) => (a.until ?? NEVER) - (b.until ?? NEVER));
-    for (const { topic, until } of noted) {
-      if (this.#open.has(topic)) continue;
+  /** Lets topics linger that were open, or lingering, in a process that has ended. */
+  adopt(topics: readonly Reached[]): void {
+    const { engine, router, stopping } = this.#core;
+    for (
+      const { topic, until } of topics.toSorted((a, b) => (a.until ?? NEVER) - (b.until ?? NEVER))
+    ) {
+      if (stopping || this.#open.has(topic)) continue;
+      this.#lingering.end(topic);
       try {
         const address = router.topic(topic);
         this.#linger(address, this.#listen(address), until);
@@ -159,7 +162,7 @@ export class Hub {
     if (!topic) return undefined;
     return topic.timers ??= new TimerSet(this.#core, this.#core.topic(topic.address), {
       topic: name,
-    });
+    }, name);
   }
 
   stop(): void {
@@ -179,11 +182,13 @@ export class Hub {
   }
 
   #listen(address: TopicAddress): () => void {
+    const { events, engine } = this.#core;
     const stops = Object.entries(address.options.on ?? {}).map(([name, listener]) =>
-      this.#core.events.on(
-        name as keyof AppEvents,
-        (event) => listener(this.#core.topic(address), event as never),
-      )
+      events.on(name as keyof AppEvents, (event, emission) => {
+        // Every node that has the topic hears an application's event, and one of them acts on it.
+        const mine = emission === undefined || engine.first(`${emission} ${address.name}`);
+        return after(mine, (acts) => acts && listener(this.#core.topic(address), event as never));
+      })
     );
     return () => stops.forEach((stop) => stop());
   }

@@ -157,12 +157,17 @@ export class Subscriptions {
   async #setUp(subscription: Subscription, cause: Call | undefined): Promise<void> {
     const { connection, topic } = subscription;
     const { engine, hub, events } = this.#core;
+    const { history, presence } = topic.options;
+    const watching = subscription.ended
+      ? undefined
+      : engine.watch(topic.name, { history: !!history, presence: !!presence });
+    if (watching) await watching;
     // The position comes first, so that what `onSubscribe` publishes reaches this subscriber too.
-    if (topic.options.history) {
+    if (history) {
       subscription.began = await engine.position(topic.name);
       hub.reached(topic.name, subscription.began);
     }
-    if (topic.options.presence) {
+    if (presence) {
       await hookInTime(connection, "presence", this.#present(subscription, cause));
     }
     if (subscription.ended) return;

@@ -15,11 +15,14 @@ export interface Timers<Owner> {
 export class TimerSet<Owner> implements Timers<Owner> {
   readonly #core: Core;
   readonly #owner: Owner;
+  readonly #shared: string | undefined;
   readonly #place: Omit<ErrorPlace, "source">;
   readonly #cancels = new Map<string, Cancel>();
   #stopped = false;
 
-  constructor(core: Core, owner: Owner, place: Omit<ErrorPlace, "source">) {
+  /** Timers that other nodes may have too are `shared` under a name, and fire on one of them. */
+  constructor(core: Core, owner: Owner, place: Omit<ErrorPlace, "source">, shared?: string) {
+    this.#shared = shared;
     this.#core = core;
     this.#owner = owner;
     this.#place = place;
@@ -52,11 +55,17 @@ export class TimerSet<Owner> implements Timers<Owner> {
       if (running) return;
       running = true;
       const maySleep = clock.stayAwake();
-      await events.attempt(() => run(this.#owner), { source: "timer", ...this.#place });
+      // The lease outlasts one period, so it stays with its holder until that stops renewing it.
+      const lease = this.#shared === undefined ||
+        this.#core.engine.lease(JSON.stringify([this.#shared, name]), ms * 1.25 + 1000);
+      const mine = typeof lease === "boolean" ? lease : await lease.then(undefined, () => false);
+      if (mine && this.#cancels.get(name) === cancel) {
+        await events.attempt(() => run(this.#owner), { source: "timer", ...this.#place });
+      }
       maySleep();
       running = false;
     };
-    const cancel = clock.every(ms, tick, lastingName);
+    const cancel: Cancel | undefined = clock.every(ms, tick, lastingName);
     if (cancel) this.#cancels.set(name, cancel);
   }
 

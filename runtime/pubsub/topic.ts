@@ -100,7 +100,11 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
         throw new Error(`${this.name} has no subscribers, so it cannot run the timer ${name}.`);
       },
       has: (name) => current()?.has(name) ?? false,
-      cancel: (name) => current()?.cancel(name) ?? false,
+      cancel: (name) => {
+        const existed = current()?.has(name) ?? false;
+        this.#core.engine.ask("cancelTimer", name, this.name).catch(() => {});
+        return existed;
+      },
     };
   }
 
@@ -108,12 +112,13 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     const { engine, events } = this.#core;
     return promised(() => {
       const topic = this.name;
+      const hasHistory = this.#address.options.history !== undefined;
       const except = idsOf(options?.except);
       // `only: maybeMissing` must not come to mean everyone.
       const only = options && "only" in options ? idsOf(options.only ?? []) : undefined;
       const recording = only || options?.record === false ? undefined : this.#recording();
       return after(checkEvent(this.#address, event, given), (msg) => {
-        const publication = { topic, event, json: JSON.stringify(msg), except, only };
+        const publication = { topic, event, json: JSON.stringify(msg), except, only, hasHistory };
         return after(engine.publish(publication, recording), (sent) => {
           if (sent && events.has("message.sent")) {
             events.emit("message.sent", { event, msg, topic });

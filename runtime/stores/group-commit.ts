@@ -22,9 +22,14 @@ export class GroupCommit<Write> {
 
   /** Runs `work` after the writes so far, and before any later one. */
   alone<Result>(work: () => Promise<Result>): Promise<Result> {
+    this.#gathering = undefined;
+    return this.between(work);
+  }
+
+  /** Runs `work` after the writes so far, and while no commit is under way. */
+  between<Result>(work: () => Promise<Result>): Promise<Result> {
     const result = this.#last.then(work);
     this.#last = result.catch(() => {});
-    this.#gathering = undefined;
     return result;
   }
 

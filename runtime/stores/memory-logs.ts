@@ -13,6 +13,20 @@ import {
   type Retention,
 } from "./driver.ts";
 
+/** An entry's `size` is how many its history keeps, or `null` in a log that is no history. */
+export type LogChange =
+  | ["head", log: string, epoch: string, offset: number, expiresAt: number]
+  | [
+    "entry",
+    log: string,
+    epoch: string,
+    offset: number,
+    text: string,
+    expiresAt: number,
+    size: number | null,
+  ]
+  | ["drop", log: string];
+
 interface Log {
   readonly name: string;
   readonly epoch: string;
@@ -118,8 +132,43 @@ export class MemoryLogs {
     }
   }
 
-  #create(name: string): Log {
-    const log = { name, epoch: newEpoch(), offset: 0, expiresAt: 0, entries: new Queue<Kept>() };
+  headChange(name: string): LogChange {
+    const { epoch, offset, expiresAt } = this.#logs.get(name)!;
+    return ["head", name, epoch, offset, expiresAt];
+  }
+
+  restore(change: LogChange): void {
+    if (change[0] === "drop") return this.drop(change[1]);
+    const [kind, name, epoch, offset] = change;
+    const newest = kind === "entry" ? offset - 1 : offset;
+    let log = this.#logs.get(name);
+    if (log?.epoch !== epoch || log.offset !== newest) {
+      this.drop(name);
+      log = this.#create(name, epoch, newest);
+    }
+    if (change[0] === "head") {
+      log.expiresAt = change[4];
+      if (log.entries.length === 0) this.#markEmpty(log);
+    } else {
+      const [, , , , text, expiresAt, size] = change;
+      const ttl = expiresAt < NEVER ? expiresAt - Date.now() : undefined;
+      this.append(name, text, size === null ? undefined : { size, ttl });
+    }
+  }
+
+  *contents(): Generator<LogChange> {
+    for (const { name, epoch, offset, entries } of this.#logs.values()) {
+      for (let i = 0; i < entries.length; i++) {
+        const { text, expiresAt, isHistory } = entries.at(i)!;
+        const position = offset - entries.length + 1 + i;
+        yield ["entry", name, epoch, position, text, expiresAt, isHistory ? entries.length : null];
+      }
+      yield this.headChange(name);
+    }
+  }
+
+  #create(name: string, epoch: string = newEpoch(), offset: number = 0): Log {
+    const log = { name, epoch, offset, expiresAt: 0, entries: new Queue<Kept>() };
     this.#logs.set(name, log);
     return log;
   }

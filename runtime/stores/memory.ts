@@ -8,12 +8,20 @@ import {
   type Range,
   type StoreDriver,
 } from "./driver.ts";
-import { MemoryLogs } from "./memory-logs.ts";
+import { type LogChange, MemoryLogs } from "./memory-logs.ts";
 import { compareKeys, SortedKeys } from "./sorted-keys.ts";
+
+/** Something that a memory store has come to hold, or no longer holds. */
+export type Change = LogChange | ["set", key: string, text: string, expiresAt: number] | [
+  "delete",
+  key: string,
+];
 
 /** The default store. It is gone when the process is. */
 export class MemoryStore implements StoreDriver {
   readonly durable = false;
+  /** Is told of each change, apart from what expires. */
+  onChange: ((change: Change) => void) | undefined;
   readonly #values = new Map<string, { text: string; expiresAt: number }>();
   readonly #keys = new SortedKeys();
   readonly #logs: MemoryLogs;
@@ -28,8 +36,9 @@ export class MemoryStore implements StoreDriver {
   }
 
   set(key: string, text: string, ttl?: number): void {
-    if (!this.#values.has(key)) this.#keys.add(key);
-    this.#values.set(key, { text, expiresAt: expiry(ttl) });
+    const change: Change = ["set", key, text, expiry(ttl)];
+    this.restore(change);
+    this.onChange?.(change);
   }
 
   add(key: string, text: string, ttl?: number): boolean {
@@ -41,6 +50,7 @@ export class MemoryStore implements StoreDriver {
   delete(key: string): boolean {
     const present = this.get(key) !== undefined;
     if (this.#values.delete(key)) this.#keys.delete(key);
+    if (present) this.onChange?.(["delete", key]);
     return present;
   }
 
@@ -56,13 +66,24 @@ export class MemoryStore implements StoreDriver {
   }
 
   head(log: string): Position {
-    return this.#logs.head(log);
+    const position = this.#logs.head(log);
+    this.onChange?.(this.#logs.headChange(log));
+    return position;
   }
 
   append(log: string, text: string, { retention, once }: AppendOptions = {}): Appended {
     const earlier = once && this.get(once.key);
     if (earlier) return { ...JSON.parse(earlier) as Position, repeated: true };
     const position = this.#logs.append(log, text, retention);
+    this.onChange?.([
+      "entry",
+      log,
+      position.epoch,
+      position.offset,
+      text,
+      expiry(retention?.ttl),
+      retention?.size ?? null,
+    ]);
     if (once) this.set(once.key, JSON.stringify(position), once.ttl);
     return position;
   }
@@ -73,6 +94,7 @@ export class MemoryStore implements StoreDriver {
 
   drop(log: string): void {
     this.#logs.drop(log);
+    this.onChange?.(["drop", log]);
   }
 
   sweep(): void {
@@ -82,4 +104,23 @@ export class MemoryStore implements StoreDriver {
   }
 
   close(): void {}
+
+  restore(change: Change): void {
+    if (change[0] === "delete") this.delete(change[1]);
+    else if (change[0] !== "set") this.#logs.restore(change);
+    else {
+      const [, key, text, expiresAt] = change;
+      if (!this.#values.has(key)) this.#keys.add(key);
+      this.#values.set(key, { text, expiresAt });
+    }
+  }
+
+  /** The fewest changes that make an empty store this one. */
+  *contents(): Generator<Change> {
+    const now = Date.now();
+    for (const [key, { text, expiresAt }] of this.#values) {
+      if (expiresAt > now) yield ["set", key, text, expiresAt];
+    }
+    yield* this.#logs.contents();
+  }
 }

@@ -26,7 +26,7 @@ export function waysIn(id, since) {
   return spellings.flatMap((base) => rests.map(([rest, msg]) => [`${base}/${rest}`, msg]));
 }
 
-export function access({ connect, watch, start }) {
+export function access({ connect, watch, start, startNode }) {
   const statusOf = async (server, headers, path = "/") =>
     (await server.connect(path, { headers, welcome: false })).socket.status;
 
@@ -71,7 +71,7 @@ export function access({ connect, watch, start }) {
   });
 
   test("only the same origin, the listed ones and clients without one get in", async () => {
-    const server = await start({
+    const server = await startNode({
       TOPICWIRE_ORIGINS: "https://app.example, https://*.example.org:8443",
     });
     const allowed = [
@@ -160,7 +160,7 @@ export function access({ connect, watch, start }) {
   });
 
   test("connections holds when many arrive at once", async () => {
-    const server = await start(limits({ connections: 5 }));
+    const server = await startNode(limits({ connections: 5 }));
     const statuses = await Promise.all(range(40).map(() => statusOf(server)));
     expect(statuses.filter((status) => status === 101)).toHaveLength(5);
   });

@@ -3,7 +3,7 @@ import { notesSoFar, openGate } from "../support/notes.ts";
 import { limits } from "../support/runtimes.ts";
 import { unique, until } from "../support/wait.ts";
 
-export function connections({ connect, watch, server, start, testOffWorkerd }) {
+export function connections({ connect, watch, server, start, startNode, testOffWorkerd }) {
   test("a connection knows its address, path, query, headers, status and data", async () => {
     const peer = await connect("/a/b?x=1&y=%C3%A9", { headers: { "x-test": "yes" } });
     await peer.call("/connection/remember", { count: 1 });
@@ -167,7 +167,10 @@ export function connections({ connect, watch, server, start, testOffWorkerd }) {
   );
 
   testOffWorkerd("a dead peer is found although its ping is stuck behind a backlog", async () => {
-    const own = await start({ TOPICWIRE_HEARTBEAT: "500", ...limits({ backlogBytes: 2 ** 26 }) });
+    const own = await startNode({
+      TOPICWIRE_HEARTBEAT: "500",
+      ...limits({ backlogBytes: 2 ** 26 }),
+    });
     const { tag, watcher } = await own.watch();
     const dead = await own.connect(`/?life=${tag}`);
     await dead.call("/open/1/$subscribe");

@@ -10,7 +10,7 @@ const over = (limit, code = "limit_exceeded") => ({
 });
 const nested = (depth) => JSON.parse("[".repeat(depth) + "]".repeat(depth));
 
-export function limitsSuite({ connect, watch, start, platform }) {
+export function limitsSuite({ connect, watch, start, startNode, platform }) {
   test("messageBytes counts bytes, and one more closes with 1009", async () => {
     const notes = await watch();
     const peer = await connect(`/?life=${notes.tag}`);
@@ -171,7 +171,7 @@ export function limitsSuite({ connect, watch, start, platform }) {
   test.each([["connections", 503], ["connectionsPerIp", 429]])(
     "%s answers %d until one leaves",
     async (limit, status) => {
-      const server = await start(limits({ [limit]: 2 }));
+      const server = await startNode(limits({ [limit]: 2 }));
       const [{ tag, watcher }, second] = [await server.watch(), await server.connect()];
       const attempt = async () =>
         (await server.connect(`/rejected/${tag}`, { welcome: false })).socket;

@@ -1,9 +1,9 @@
 import { expect, test } from "bun:test";
 import { notesSoFar } from "../support/notes.ts";
 
-export function plugins({ start }) {
+export function plugins({ startNode }) {
   test("a plugin adds one of everything, and unregistering removes it all", async () => {
-    const server = await start();
+    const server = await startNode();
     const [peer, notes] = [await server.connect(), await server.watch()];
     const { tag } = notes;
     async function observe() {

@@ -155,7 +155,9 @@ export function protocol({ connect, server, platform, testOffWorkerd }) {
   testOffWorkerd("invalid UTF-8 closes that connection alone", async () => {
     const [peer, other] = [await connect(), await connect()];
     peer.socket.frame(1, [0x22, 0xff, 0xfe, 0x22]);
-    expect((await peer.closed()).code).toBe(platform === "deno" ? 1006 : 1007);
+    expect({ bun: [1007], deno: [1006], cluster: [1006, 1007] }[platform]).toContain(
+      (await peer.closed()).code,
+    );
     expect(await other.call("/ping")).toBe("pong");
   });
 

@@ -54,6 +54,8 @@ export function behaviour(title, start, { platform = title, areas = Object.keys(
       watch: () => shared.watch(),
       /** A server that the caller stops. */
       launch: start,
+      /** One node, for what each node does for itself. */
+      startNode: (env) => target.start(env).then((server) => server.nodes?.[0] ?? server),
       /** A server for one test, with other settings. */
       async start(env) {
         own.push(await start(env));

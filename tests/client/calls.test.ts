@@ -125,6 +125,16 @@ test("with retry, unavailable is tried again, and other errors are not", async (
   expect(await failure(client.call("/refuse", null, { retry: true }))).toBe("sold_out");
 });
 
+test("calls with retry keep their order when one of them is refused for the moment", async () => {
+  const { client } = await scene();
+  const done = [];
+  const calls = [["/flaky", 3], ["/echo", 1], ["/echo", 2]];
+  await Promise.all(
+    calls.map((call) => client.call(...call, { retry: true }).then((reply) => done.push(reply))),
+  );
+  expect(done).toEqual(["at last", 1, 2]);
+});
+
 test("after a reconnect it resubscribes, then sends A from offline, then B", async () => {
   const { client, offline, sent, routes } = await scene();
   await client.subscribe("/open/order").ready;

@@ -25,6 +25,7 @@ async function bundle(source) {
   const { outputs } = await Bun.build({
     entrypoints: [`${project({ "entry.ts": source })}/entry.ts`],
     format: "iife",
+    conditions: ["bun"],
   });
   return outputs[0].text();
 }

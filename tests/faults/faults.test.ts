@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { RUNTIMES } from "../support/runtimes.ts";
-import { oneNode } from "./servers.ts";
+import { describeWithRedis } from "../support/services.ts";
+import { oneNode, threeNodes } from "./servers.ts";
 import { storm } from "./storm.ts";
 
 const SHORT = { seed: 7, linkFaults: 60, crashes: 4 };
@@ -21,4 +22,15 @@ test("the same test finds losses when recovery is switched off", async () => {
   const { faults } = await storm(servers, { ...SHORT, recovery: false }).finally(servers.stop);
   expect(faults.lost).toBeGreaterThan(0);
   expect(faults.gaps).toBeGreaterThan(0);
+});
+
+describeWithRedis("on three nodes", () => {
+  test("the same holds while nodes are killed, and Redis is cut off and restarted", async () => {
+    const servers = await threeNodes();
+    const { acknowledged, faults } = await storm(servers, { ...SHORT, crashes: 9 }).finally(
+      servers.stop,
+    );
+    expect(faults).toEqual({ lost: 0, doubled: 0, reordered: 0, gaps: 0 });
+    expect(acknowledged).toBeGreaterThan(100);
+  });
 });

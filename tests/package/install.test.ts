@@ -1,18 +1,18 @@
-import { afterAll, beforeAll, describe, expect, test } from "bun:test";
-import {
-  cpSync,
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from "node:fs";
-import { tmpdir } from "node:os";
+import { beforeAll, describe, expect, test } from "bun:test";
+import { cpSync, existsSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import process from "node:process";
 import { dryRun } from "../cloudflare/workerd.ts";
 import { describeWith } from "../support/optional.ts";
-import { listening, NODE_22, Program, project, ROOT, run, RUNTIMES } from "../support/runtimes.ts";
+import {
+  listening,
+  NODE_22,
+  outsideFolder,
+  Program,
+  project,
+  ROOT,
+  run,
+  RUNTIMES,
+} from "../support/runtimes.ts";
 
 const metadata = await Bun.file(`${ROOT}/package.json`).json();
 const SUBPATHS = Object.keys(metadata.exports).filter((path) => !path.endsWith(".json")).map((
@@ -106,8 +106,7 @@ describeWith(
       return `git+file://${repository}`;
     },
   };
-  beforeAll(() => outside = mkdtempSync(`${tmpdir()}/topicwire-`));
-  afterAll(() => rmSync(outside, { recursive: true, force: true }));
+  beforeAll(() => outside = outsideFolder());
 
   describe.each(Object.keys(SOURCES))("from a %s", (source) => {
     let installed;

@@ -43,10 +43,10 @@ test("one turn's writes share a commit, and share its failure", async () => {
 test("the room that keys take is given back after five minutes", () => {
   const budget = new KeyBudget(1000);
   budget.spend({ json: "x".repeat(1000) }, 0);
-  expect(() => budget.check()).toThrow("keyBytes");
+  expect(budget.refusal().message).toContain("keyBytes");
   setSystemTime(Date.now() + 302_000);
   try {
-    expect(() => budget.check()).not.toThrow();
+    expect(budget.refusal()).toBeUndefined();
   } finally {
     setSystemTime();
   }

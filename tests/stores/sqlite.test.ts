@@ -61,36 +61,39 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     },
   );
 
-  test("a full disk is an error to the publisher, and what was acknowledged is kept", async () => {
-    const { env } = database();
-    const command = commandFor(runtime, [CLI, "serve", FIXTURE, "--port", "0"]);
-    const capped = ["bash", "-c", `trap "" XFSZ; ulimit -f 2000; exec "$@"`, "bash", ...command];
-    const full = await listening(new Program(capped, { env }));
-    const peer = await full.connect();
-    await peer.call("/kept/a/$subscribe");
-    let acknowledged = 0;
-    const error = await until(async () => {
-      const { error } = await peer.ask("/kept/a/flood", {
-        from: acknowledged,
-        count: 1,
-        bytes: 100_000,
+  test.each(["sqlite", "file"])(
+    "on a full disk, %s refuses the publisher, and keeps what was acknowledged",
+    async (kind) => {
+      const env = { TOPICWIRE_STORE: `${kind}:${project()}/store` };
+      const command = commandFor(runtime, [CLI, "serve", FIXTURE, "--port", "0"]);
+      const capped = ["bash", "-c", `trap "" XFSZ; ulimit -f 2000; exec "$@"`, "bash", ...command];
+      const full = await listening(new Program(capped, { env }));
+      const peer = await full.connect();
+      await peer.call("/kept/a/$subscribe");
+      let acknowledged = 0;
+      const error = await until(async () => {
+        const { error } = await peer.ask("/kept/a/flood", {
+          from: acknowledged,
+          count: 1,
+          bytes: 100_000,
+        });
+        if (!error) acknowledged++;
+        return error;
       });
-      if (!error) acknowledged++;
-      return error;
-    });
-    expect(error.code).toBe("unavailable");
-    expect(acknowledged).toBeGreaterThan(0);
-    expect(peer.events()).toHaveLength(acknowledged);
-    expect(await peer.call("/ping")).toBe("pong");
-    await until(() => /disk/.test(full.program.stderr));
-    await full.stop();
+      expect(error.code).toBe("unavailable");
+      expect(acknowledged).toBeGreaterThan(0);
+      expect(peer.events()).toHaveLength(acknowledged);
+      expect(await peer.call("/ping")).toBe("pong");
+      await until(() => /disk|too large/i.test(full.program.stderr));
+      await full.stop();
 
-    const roomy = await start(runtime, { env });
-    expect((await (await roomy.connect()).call("/kept/a/$subscribe")).position.offset).toBe(
-      acknowledged,
-    );
-    await roomy.stop();
-  });
+      const roomy = await start(runtime, { env });
+      expect((await (await roomy.connect()).call("/kept/a/$subscribe")).position.offset).toBe(
+        acknowledged,
+      );
+      await roomy.stop();
+    },
+  );
 
   test("a store of version 1 opens whole", async () => {
     const server = await start(runtime, database(V1));

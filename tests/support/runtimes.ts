@@ -1,4 +1,6 @@
+import { execFileSync } from "node:child_process";
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import process from "node:process";
 import { Peer } from "./peer.ts";
@@ -134,8 +136,9 @@ export async function listening(program) {
   return new TestServer(program, url);
 }
 
-export function start(runtime, { dir = FIXTURE, args = [], env, port = 0 } = {}) {
-  return listening(run(runtime, [CLI, "serve", dir, "--port", String(port), ...args], { env }));
+export async function start(runtime, { dir = FIXTURE, args = [], env, port = 0 } = {}) {
+  const program = run(runtime, [CLI, "serve", dir, "--port", String(port), ...args], { env });
+  return Object.assign(await listening(program), { env });
 }
 
 /** The environment that sets these limits. */
@@ -151,4 +154,24 @@ export function limits(values) {
 export function freePort() {
   using listener = Bun.listen({ hostname: "127.0.0.1", port: 0, socket: { data() {} } });
   return listener.port;
+}
+
+function removeLater(folder) {
+  folders.push(folder);
+  return folder;
+}
+
+/** An empty folder in which nothing of this package can be found. */
+export function outsideFolder() {
+  return removeLater(mkdtempSync(join(tmpdir(), "topicwire-")));
+}
+
+/** Writes cert.pem and key.pem, for 127.0.0.1. */
+export function makeCertificate(dir) {
+  const request = "req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test";
+  execFileSync("openssl", [...request.split(" "), "-addext", "subjectAltName=IP:127.0.0.1"], {
+    cwd: dir,
+    stdio: "ignore",
+  });
+  return dir;
 }

@@ -9,11 +9,12 @@ const ENTRIES = Object.values(metadata.exports).flatMap((
 ) => [entry.bun ?? entry, entry.workerd ?? entry]).map(posix.normalize);
 const WEB_LIBRARIES =
   /^(hono|ipaddr\.js|kysely|valibot|yaml|@standard-schema\/spec|@logtape\/logtape)(\/|$)/;
-const MAY_LEAVE_THE_WEB = /^runtime\/(platforms\/|(routing\/scan|stores\/sqlite)\.ts)/;
+const MAY_LEAVE_THE_WEB =
+  /^runtime\/(platforms\/|drivers\/|(routing\/scan|stores\/(sqlite|mysql|journal))\.ts)/;
 
 /** What is wrong with a source file, by the rules of docs/architecture.md. */
 function violations(file, source) {
-  const code = source.replace(/\/\*[\s\S]*?\*\/|^\s*\/\/.*/gm, "");
+  const code = source.replace(/`import .*?`|\/\*[\s\S]*?\*\/|^\s*\/\/.*/gm, "");
   const [part] = file.split("/");
   const webOnly = part === "runtime" && !MAY_LEAVE_THE_WEB.test(file);
   const found = webOnly ? code.match(/(?<![\w/])(Bun|Deno|process|Buffer)\.\w+/g) ?? [] : [];

@@ -31,21 +31,24 @@ export interface Flavour {
   exclusively(db: Database, work: (db: Database) => Promise<void>): Promise<void>;
 }
 
-/** The step at index n takes version n to n + 1. A step that has been released never changes. */
+/**
+ * The step at index n takes version n to n + 1. A step that has been released never changes. MySQL
+ * cannot undo half a step, so each must be safe to run again.
+ */
 const MIGRATIONS: readonly ((db: Database, flavour: Flavour) => Promise<void>)[] = [
   async ({ schema }, { nameType, valueType }) => {
-    await schema.createTable("topicwire_keys")
+    await schema.createTable("topicwire_keys").ifNotExists()
       .addColumn("name", nameType, (column) => column.notNull().primaryKey())
       .addColumn("value", valueType, (column) => column.notNull())
       .addColumn("expires_at", "bigint", (column) => column.notNull())
       .execute();
-    await schema.createTable("topicwire_logs")
+    await schema.createTable("topicwire_logs").ifNotExists()
       .addColumn("name", nameType, (column) => column.notNull().primaryKey())
       .addColumn("epoch", "varchar(32)", (column) => column.notNull())
       .addColumn("newest", "bigint", (column) => column.notNull())
       .addColumn("expires_at", "bigint", (column) => column.notNull())
       .execute();
-    await schema.createTable("topicwire_entries")
+    await schema.createTable("topicwire_entries").ifNotExists()
       .addColumn("log", nameType, (column) => column.notNull())
       .addColumn("position", "bigint", (column) => column.notNull())
       .addColumn("bytes", "integer", (column) => column.notNull())
@@ -54,7 +57,8 @@ const MIGRATIONS: readonly ((db: Database, flavour: Flavour) => Promise<void>)[]
       .addPrimaryKeyConstraint("topicwire_entries_key", ["log", "position"])
       .execute();
     for (const table of ["topicwire_keys", "topicwire_logs", "topicwire_entries"]) {
-      await schema.createIndex(`${table}_expiry`).on(table).column("expires_at").execute();
+      await schema.createIndex(`${table}_expiry`).on(table).column("expires_at").execute()
+        .catch((error) => error.code === "ER_DUP_KEYNAME" || Promise.reject(error));
     }
   },
 ];

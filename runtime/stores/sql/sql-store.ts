@@ -17,6 +17,7 @@ import { type Database, type Flavour, migrate } from "./schema.ts";
 
 /** What PostgreSQL and MySQL can index. */
 const LONGEST_NAME = 2600;
+const DEADLOCKS = ["40P01", "40001", "ER_LOCK_DEADLOCK"];
 const SWEEP_PORTION = 90;
 
 /** The store on any SQL database. One turn's writes share a transaction. */
@@ -30,9 +31,18 @@ export class SqlStore implements StoreDriver {
   private constructor(db: Database, flavour: Flavour, options: DriverOptions) {
     this.#db = db;
     this.#options = options;
-    this.#writes = new GroupCommit((writes) =>
-      db.transaction().execute((transaction) => new Commit(transaction, flavour).run(writes))
-    );
+    this.#writes = new GroupCommit(async (writes) => {
+      for (let tries = 1;; tries++) {
+        try {
+          return await db.transaction().execute((transaction) =>
+            new Commit(transaction, flavour).run(writes)
+          );
+        } catch (error) {
+          // The database broke a deadlock by undoing this transaction.
+          if (tries === 5 || !DEADLOCKS.includes((error as { code: string }).code)) throw error;
+        }
+      }
+    });
   }
 
   static async open(db: Database, flavour: Flavour, options: DriverOptions): Promise<SqlStore> {

@@ -1,0 +1,47 @@
+import { SetupError } from "../errors.ts";
+
+/** Gives an optional dependency, or says how to install it. */
+async function optional<Module>(
+  name: string,
+  load: () => Promise<Module | undefined>,
+): Promise<Module> {
+  const module = await load();
+  if (module) return module;
+  throw new SetupError(`it needs the package ${name}. Run: npm install ${name}`);
+}
+
+function unlessMissing(error: unknown): undefined {
+  if (!/cannot find|could not find|not a dependency|not found/i.test(String(error))) throw error;
+}
+
+// Bundlers let a missing package pass only where its import stands right inside a `try`.
+
+export function loadRedis(): Promise<Pick<typeof import("ioredis"), "Redis" | "Cluster">> {
+  return optional("ioredis", async () => {
+    try {
+      return await import("ioredis");
+    } catch (error) {
+      return unlessMissing(error);
+    }
+  });
+}
+
+export function loadPostgres(): Promise<typeof import("pg").default> {
+  return optional("pg", async () => {
+    try {
+      return (await import("pg")).default;
+    } catch (error) {
+      return unlessMissing(error);
+    }
+  });
+}
+
+export function loadMysql(): Promise<typeof import("mysql2")> {
+  return optional("mysql2", async () => {
+    try {
+      return await import("mysql2");
+    } catch (error) {
+      return unlessMissing(error);
+    }
+  });
+}

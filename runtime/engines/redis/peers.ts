@@ -1,0 +1,87 @@
+import { SetupError } from "../../errors.ts";
+import { LINGER_MS } from "../../pubsub/lingering.ts";
+import { NEVER } from "../../stores/driver.ts";
+import type { Reached } from "../engine.ts";
+import type { Link } from "./link.ts";
+import { BEAT, FORMAT, NOTE, NOTES } from "./scripts.ts";
+
+/** A node that has not beaten for this long is dead. */
+const LEASE_MS = 8000;
+/** After an outage every lease has lapsed. The others get this long to renew theirs. */
+const GRACE_MS = 3000;
+
+/** Which other nodes are alive, and which topics each of them has open. */
+export class Peers {
+  /** Called once for a node that has died or left. */
+  onGone: (node: string) => void = () => {};
+  /** Called when the others have had reason to take this node for dead. */
+  onLapse: () => void = () => {};
+  /** Those that have died within the time that their topics linger. */
+  recentlyDead: readonly string[] = [];
+
+  readonly #link: Link;
+  /** For each, the number of beats that had been started when it was last seen. */
+  readonly #live = new Map<string, number>();
+  #beats = 0;
+  #doubtUntil = 0;
+
+  constructor(link: Link) {
+    this.#link = link;
+  }
+
+  has(node: string): boolean {
+    return node === this.#link.node || this.#live.has(node);
+  }
+
+  others(): string[] {
+    return [...this.#live.keys()];
+  }
+
+  heardFrom(node: string): void {
+    if (node !== this.#link.node) this.#live.set(node, this.#beats);
+  }
+
+  left(node: string): void {
+    if (this.#live.delete(node)) this.onGone(node);
+  }
+
+  async beat(leaseMs: number = LEASE_MS): Promise<void> {
+    const link = this.#link;
+    const beat = ++this.#beats;
+    const keys = [link.key("nodes", "leases"), this.#notes(link.node), link.key("nodes", "format")];
+    const [format, lapsed, live, dead] = await link.run<[string, number, string[], string[]]>(
+      BEAT,
+      keys,
+      ...[link.node, leaseMs, LINGER_MS, FORMAT],
+    );
+    if (format !== FORMAT) {
+      throw new SetupError(`its data is in format ${format}, which needs a newer Topicwire.`);
+    }
+    this.recentlyDead = dead;
+    for (const node of live) this.heardFrom(node);
+    if (lapsed && beat > 1) {
+      this.#doubtUntil = Date.now() + GRACE_MS;
+      this.onLapse();
+    }
+    if (Date.now() < this.#doubtUntil) return;
+    for (const [node, seen] of this.#live) if (seen < beat) this.left(node);
+  }
+
+  /** Notes one of this node's topics, for the others to take on if it dies. */
+  note(topic: string, until: number | "open" | "over"): void {
+    const score = until === "open" ? NEVER : until === "over" ? 0 : until;
+    this.#link.run(NOTE, [this.#notes(this.#link.node)], score, topic).catch(() => {});
+  }
+
+  async notesOf(node: string): Promise<Reached[]> {
+    const flat = await this.#link.run<string[]>(NOTES, [this.#notes(node)], Date.now());
+    return flat.flatMap((topic, i) => {
+      const until = Number(flat[i + 1]);
+      return i % 2 ? [] : [{ topic, until: until < NEVER ? until : undefined }];
+    });
+  }
+
+  #notes(node: string): string {
+    return this.#link.key("nodes", `topics:${node}`);
+  }
+}

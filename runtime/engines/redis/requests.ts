@@ -1,0 +1,134 @@
+import type { Operations } from "../../app/operations.ts";
+import { within } from "../../awaitable.ts";
+import { RouteError } from "../../errors.ts";
+import type { EngineNode } from "../engine.ts";
+import { Feed } from "./feed.ts";
+import type { Link } from "./link.ts";
+import type { Peers } from "./peers.ts";
+import { BROADCAST } from "./scripts.ts";
+import type { Envelope, Streams } from "./streams.ts";
+
+type Name = keyof Operations | "hello" | "bye";
+
+interface Pending {
+  readonly answers: Map<string, unknown>;
+  /** Nodes that have said that they are working on it. */
+  readonly working: Set<string>;
+  check(): void;
+}
+
+/** No topic has this name. Commands are its history, so a node that was cut off catches up. */
+const NODES = "//nodes";
+const COMMANDS = { retention: { size: 10_000, ttl: 30_000 }, once: undefined };
+const QUESTIONS = new Set<Name>(["list", "count", "subscribers", "members", "topics"]);
+/** A node that is silent for this long is not waited for again until it speaks. */
+const SILENCE_MS = 1000;
+
+/** Runs operations on the other nodes, and theirs on this one. */
+export class Requests {
+  readonly feed: Feed;
+  /** Awaited when a node turns out to be silent, before the question that found out is answered. */
+  onSilent: (node: string) => Promise<void> = () => Promise.resolve();
+
+  readonly #link: Link;
+  readonly #streams: Streams;
+  readonly #peers: Peers;
+  readonly #node: EngineNode;
+  readonly #pending = new Map<string, Pending>();
+  readonly #silent = new Set<string>();
+
+  constructor(link: Link, streams: Streams, peers: Peers, node: EngineNode) {
+    this.#link = link;
+    this.#streams = streams;
+    this.#peers = peers;
+    this.#node = node;
+    this.feed = new Feed(streams, NODES, true, {
+      event: (envelope) => void this.#serve(envelope),
+      gap() {},
+    });
+  }
+
+  async start(): Promise<void> {
+    const link = this.#link;
+    await link.listen(link.channel(`node:${link.node}`), (message) => this.#answered(message));
+    await link.listen(this.#streams.channel(NODES), (message) => this.feed.receive(message));
+    await this.feed.check(true);
+  }
+
+  /** Gives the answers of the other nodes that gave one. */
+  async ask(name: Name, args: readonly unknown[]): Promise<unknown[]> {
+    const nonce = this.#link.nonce();
+    const answers = new Map<string, unknown>();
+    const working = new Set<string>();
+    const missing = (): string[] =>
+      this.#peers.others().filter((node) =>
+        !answers.has(node) && (working.has(node) || !this.#silent.has(node))
+      );
+    const { promise: complete, resolve } = Promise.withResolvers<void>();
+    let reached = Infinity;
+    const check = (): void =>
+      answers.size >= reached || missing().length === 0 ? resolve() : undefined;
+    this.#pending.set(nonce, { answers, working, check });
+    try {
+      const publication = {
+        topic: NODES,
+        event: name,
+        json: JSON.stringify(args),
+        hasHistory: true,
+      };
+      const listeners = await this.#streams.publish(
+        { nonce, publication },
+        QUESTIONS.has(name) ? undefined : COMMANDS,
+      );
+      // A node that was killed has stopped listening at once, long before its lease ends.
+      if (this.#link.countsListeners && this.#link.ready) reached = listeners! - 1;
+      check();
+      const deadline = Date.now() + this.#node.handlerMs;
+      while (!await within(SILENCE_MS, complete)) {
+        // This node may be the one that is cut off.
+        if (!this.#link.ready) throw new RouteError("unavailable", "The engine is unavailable.");
+        if (Date.now() > deadline || !missing().some((node) => working.has(node))) break;
+      }
+      const silent = missing();
+      for (const node of silent) this.#silent.add(node);
+      await Promise.all(silent.map(this.onSilent));
+      return [...answers.values()];
+    } finally {
+      this.#pending.delete(nonce);
+    }
+  }
+
+  forget(node: string): void {
+    this.#silent.delete(node);
+    for (const { check } of this.#pending.values()) check();
+  }
+
+  async #serve({ nonce, publication: { event, json } }: Envelope): Promise<void> {
+    const [asker] = nonce.split(".") as [string];
+    if (asker === this.#link.node) return;
+    const link = this.#link;
+    const say = (...answer: unknown[]): void => {
+      const message = JSON.stringify([link.node, nonce, ...answer]);
+      link.run(BROADCAST, [link.key(asker, "answers")], link.channel(`node:${asker}`), message)
+        .catch(() => {});
+    };
+    this.#silent.delete(asker);
+    if (event === "hello") this.#peers.heardFrom(asker);
+    const slow = setTimeout(say, SILENCE_MS / 10);
+    await this.#node.events.attempt(async () => {
+      if (event === "bye") await this.onSilent(asker).finally(() => this.#peers.left(asker));
+      const operation = this.#node.operations[event as keyof Operations];
+      say(operation && await Reflect.apply(operation, undefined, JSON.parse(json!)));
+    }, { source: "engine" });
+    clearTimeout(slow);
+  }
+
+  #answered(message: string): void {
+    const [node, nonce, ...answer] = JSON.parse(message) as [string, string, ...unknown[]];
+    const pending = this.#pending.get(nonce);
+    this.#silent.delete(node);
+    if (answer.length === 0) pending?.working.add(node);
+    else pending?.answers.set(node, answer[0]);
+    pending?.check();
+  }
+}

@@ -1,0 +1,59 @@
+import { parseRedisAddress } from "../drivers/redis-address.ts";
+import type { Engine, EngineNode } from "../engines/engine.ts";
+import { messageOf, SetupError } from "../errors.ts";
+import type { DriverOptions, StoreDriver } from "../stores/driver.ts";
+import { MemoryStore } from "../stores/memory.ts";
+import * as files from "./files.ts";
+
+/** Opens the store that a setting names. A driver is loaded only when it is asked for. */
+export function openStore(
+  setting: string,
+  dir: string,
+  options: DriverOptions,
+): Promise<StoreDriver> {
+  const path = (): string => files.resolve(dir, setting.replace(/^\w+:(\/\/)?/, ""));
+  return explained("store", setting, async () => {
+    switch (/^\w+/.exec(setting)![0]) {
+      case "memory":
+        return new MemoryStore(options);
+      case "sqlite":
+        return (await import("../stores/sqlite.ts")).openSqlite(path(), options);
+      case "file":
+        return (await import("../stores/file.ts")).FileStore.open(path(), options);
+      case "postgres":
+      case "postgresql":
+        return (await import("../stores/postgres.ts")).openPostgres(setting, options);
+      case "mysql":
+      case "mariadb":
+        return (await import("../stores/mysql.ts")).openMysql(setting, options);
+      default:
+        return (await import("../stores/redis.ts")).RedisStore.open(
+          parseRedisAddress(setting, dir),
+          options,
+        );
+    }
+  });
+}
+
+export function openEngine(
+  setting: string,
+  dir: string,
+  node: EngineNode,
+  keyBytes: number,
+): Promise<Engine> {
+  return explained("engine", setting, async () => {
+    const { RedisEngine } = await import("../engines/redis/engine.ts");
+    return RedisEngine.open(parseRedisAddress(setting, dir), node, keyBytes);
+  });
+}
+
+async function explained<T>(what: string, setting: string, open: () => Promise<T>): Promise<T> {
+  try {
+    return await open();
+  } catch (error) {
+    // Without its password, and without its options, which may hold another.
+    const shown = setting.replace(/\/\/.*@/, "//").replace(/\?.*/, "");
+    const cause = messageOf((error as AggregateError).errors?.[0] ?? error);
+    throw new SetupError(`The ${what} ${shown} cannot be opened: ${cause}`);
+  }
+}

@@ -1,0 +1,129 @@
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { type FileHandle, open, rename } from "node:fs/promises";
+import process from "node:process";
+import { SetupError } from "../errors.ts";
+import { join } from "../platforms/files.ts";
+
+const FORMAT = 1;
+const HEADER = JSON.stringify({ topicwire: FORMAT }) + "\n";
+const NEWLINE = 10;
+
+/** A JSON Lines file to which a line is added whole or not at all. One process has it at a time. */
+export class Journal {
+  readonly #dir: string;
+  readonly #path: string;
+  #file!: FileHandle;
+  /** The bytes in whole lines. */
+  size = 0;
+
+  private constructor(dir: string) {
+    this.#dir = dir;
+    this.#path = join(dir, "store.jsonl");
+  }
+
+  static async open(dir: string): Promise<Journal> {
+    mkdirSync(dir, { recursive: true });
+    lock(join(dir, "lock"));
+    const journal = new Journal(dir);
+    journal.#file = await open(journal.#path, "a");
+    return journal;
+  }
+
+  /** Calls `apply` for each line. A last line that a crash has torn was never acknowledged. */
+  async replay(apply: (line: unknown) => void): Promise<void> {
+    const bytes = readFileSync(this.#path);
+    this.size = 0;
+    for (let number = 1, end; (end = bytes.indexOf(NEWLINE, this.size)) >= 0; number++) {
+      let line;
+      try {
+        line = JSON.parse(bytes.toString("utf8", this.size, end));
+      } catch {
+        if (end === bytes.length - 1 && number > 1) break;
+        throw new SetupError(`line ${number} of store.jsonl is damaged. Mend or remove that line.`);
+      }
+      if (number > 1) apply(line);
+      else if (line?.topicwire !== FORMAT) {
+        throw new SetupError(
+          `store.jsonl is in format ${line?.topicwire}, which needs a newer Topicwire.`,
+        );
+      }
+      this.size = end + 1;
+    }
+    if (this.size === 0) await this.replace([]);
+    else if (this.size < bytes.length) await this.#file.truncate(this.size);
+  }
+
+  async append(line: unknown): Promise<void> {
+    const bytes = new TextEncoder().encode(JSON.stringify(line) + "\n");
+    try {
+      await this.#file.appendFile(bytes);
+      await this.#file.datasync();
+    } catch (error) {
+      await this.#file.truncate(this.size);
+      throw error;
+    }
+    this.size += bytes.length;
+  }
+
+  /** Swaps the whole file for these lines. A crash leaves the old file or the new one. */
+  async replace(lines: Iterable<unknown>): Promise<void> {
+    const draft = await open(`${this.#path}.new`, "w");
+    let size;
+    try {
+      let text = HEADER;
+      for (const line of lines) {
+        text += JSON.stringify(line) + "\n";
+        if (text.length < 2 ** 20) continue;
+        await draft.appendFile(text);
+        text = "";
+      }
+      await draft.appendFile(text);
+      await draft.sync();
+      size = (await draft.stat()).size;
+    } catch (error) {
+      rmSync(`${this.#path}.new`);
+      throw error;
+    } finally {
+      await draft.close();
+    }
+    await this.#file.close();
+    try {
+      await rename(`${this.#path}.new`, this.#path);
+      this.size = size;
+    } finally {
+      this.#file = await open(this.#path, "a");
+    }
+    // Windows can neither open a folder nor needs to.
+    const folder = await open(this.#dir, "r").catch(() => undefined);
+    await folder?.sync().finally(() => folder.close());
+  }
+
+  async close(): Promise<void> {
+    await this.#file.close();
+    rmSync(join(this.#dir, "lock"), { force: true });
+  }
+}
+
+function lock(path: string): void {
+  try {
+    return writeFileSync(path, String(process.pid), { flag: "wx" });
+  } catch (error) {
+    if ((error as { code?: string }).code !== "EEXIST") throw error;
+  }
+  // In a container, a process that crashed had the same id as this one.
+  const holder = Number(readFileSync(path, "utf8"));
+  if (holder > 0 && holder !== process.pid && isRunning(holder)) {
+    throw new SetupError(
+      `process ${holder} is using it. If that is not Topicwire, remove ${path}.`,
+    );
+  }
+  writeFileSync(path, String(process.pid));
+}
+
+function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return (error as { code?: string }).code === "EPERM";
+  }
+}
