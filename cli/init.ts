@@ -40,6 +40,7 @@ export const initCommand = defineCommand({
   },
 }) as CommandDef;
 
+const BUNFIG = "# Topicwire reads .env itself, the same way on every runtime.\nenv = false\n";
 const IGNORED = "node_modules/\n.env\n.dev.vars\n.wrangler/\nworker.gen.ts\nserver.gen.ts\n";
 
 function templateFor(onDeno: boolean): Record<string, string> {
@@ -67,7 +68,7 @@ function configurationFor(onDeno: boolean): Record<string, string> {
     skipLibCheck: true,
     noEmit: true,
   };
-  return { "tsconfig.json": json({ compilerOptions }) };
+  return { "tsconfig.json": json({ compilerOptions }), "bunfig.toml": BUNFIG };
 }
 
 /** Adds to the package.json that installing Topicwire has left, and changes nothing that it says. */

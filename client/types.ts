@@ -10,8 +10,12 @@ type Pattern<Path> = Path extends `${infer Head}/${infer Tail}`
   : Path extends "_topic" ? ""
   : `/${Segment<Path> & string}`;
 
-type RouteOf<File> = Pattern<File extends `${infer Path}.${"ts" | "js"}` ? Path : File> extends
-  infer Route extends string ? Route extends "" ? "/" : Route
+type PathOf<File> = File extends `${infer Path}#${string}` ? Path
+  : File extends `${infer Path}.${"ts" | "js"}` ? Path
+  : File;
+
+type RouteOf<File> = Pattern<PathOf<File>> extends infer Route extends string
+  ? Route extends "" ? "/" : Route
   : never;
 
 /** The types that a manifest's definitions of one kind carry, by route. */

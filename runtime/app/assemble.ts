@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import type { Awaitable } from "../awaitable.ts";
+import { type EndpointOptions, endpointsOf } from "../connections/endpoints.ts";
 import { SetupError } from "../errors.ts";
 import type { Middleware, Routes } from "../routing/definitions.ts";
 import { aFunction, checkShape, middlewareList } from "../shape.ts";
@@ -16,6 +17,8 @@ export interface AppOptions extends PartialSettings {
   plugins?: readonly Plugin[];
   /** Wraps every packet, inside the plugins' middleware. */
   middleware?: Middleware | readonly Middleware[];
+  /** What is spoken at each URL path. Any other path, and by default `/`, is native. */
+  endpoints?: EndpointOptions;
   /**
    * On Cloudflare, names the Durable Object that gets a request. Each has its own topics,
    * connections and store. By default, and for an empty name, there is one. Other hosts ignore it.
@@ -27,6 +30,7 @@ const codeShape = v.object({
   plugins: v.optional(v.array(v.unknown(), "must be an array")),
   middleware: v.optional(middlewareList),
   shard: v.optional(aFunction),
+  endpoints: v.optional(v.record(v.string(), v.unknown(), "must be an object of paths")),
   routes: v.optional(v.custom(
     (routes) => Object.prototype.toString.call(routes) === "[object Object]",
     "must be an object of route files, such as await scanTopics(dir) gives",
@@ -48,6 +52,7 @@ export async function assemble(
   const core = await Core.open(settingsOf(options, where, stronger), host);
   const { plugins = [], middleware = [], routes = {} } = options;
   try {
+    core.gate.endpoint = endpointsOf(options.endpoints ?? {}, core.events);
     core.mount("/", routes, "topics/");
     await core.plugins.add(plugins, () => {
       host.sleep?.restore(core);

@@ -100,7 +100,8 @@ export class Http {
     if (!handshake) {
       throw new Error("A mounted application is served with serve(app, { fetch: site.fetch }).");
     }
-    handshake.admit = () => this.#core.gate.admit(handshake.request, addressOf(c.env));
+    handshake.admit = () =>
+      this.#core.gate.admit(handshake.request, addressOf(c.env), new URL(c.req.url).pathname);
     return c.body(null, 200);
   }
 

@@ -34,7 +34,7 @@ export function operationsOf(core: Core): Operations {
       const excluded = new Set(except);
       for (const connection of connections.find(filter)) {
         if (excluded.has(connection.id) || connection.barred) continue;
-        connection.outbox.push(shared.text(connection.codec.encode));
+        connection.outbox.push(shared.for(connection.protocol));
       }
     },
     list: (filter) =>

@@ -66,6 +66,6 @@ export async function shutDown(core: Core): Promise<void> {
 }
 
 function dismiss(connection: LiveConnection): void {
-  connection.inbox.close(serverStopping);
+  connection.inbox.abandon(serverStopping);
   connection.close(Close.stopping, "The server is stopping.");
 }

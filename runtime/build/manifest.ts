@@ -1,4 +1,5 @@
 import { SetupError } from "../errors.ts";
+import type { ActionDefinition, Routes } from "../routing/definitions.ts";
 
 export const MANIFEST = "topics.gen.ts";
 
@@ -8,17 +9,28 @@ export const GENERATED: readonly string[] = [
 ];
 
 /** The text of `topics.gen.ts`. The same files always give the same text. */
-export function manifestOf(files: readonly string[]): string {
-  const paths = files.map((file) => file.replaceAll("\\", "/")).sort();
+export function manifestOf(routes: Routes): string {
+  const all = Object.entries(routes).map(([file, definition]) => {
+    const [key, { entry }] = [file.replaceAll("\\", "/"), definition as ActionDefinition];
+    return {
+      key,
+      entry,
+      module: entry ? entry.module.replace(/^(?![./])/, "./") : `./topics/${key}`,
+    };
+  }).sort((a, b) => a.key < b.key ? -1 : 1);
   // Deno reads an import as a URL, and Bun and TypeScript read it as a path.
-  const odd = paths.find((path) => /[#?%]/.test(path));
-  if (odd) throw new SetupError(`topics/${odd} cannot be imported with #, ? or % in its name.`);
+  const odd = all.find(({ module }) => /[#?%]/.test(module));
+  if (odd) throw new SetupError(`${odd.module} cannot be imported with #, ? or % in its name.`);
   return [
     ...GENERATED,
-    ...paths.map((path, n) => `import route${n} from ${JSON.stringify(`./topics/${path}`)};`),
+    ...all.map(({ module }, n) => `import route${n} from ${JSON.stringify(module)};`),
     "",
     "export const routes = {",
-    ...paths.map((path, n) => `  ${JSON.stringify(path)}: route${n},`),
+    ...all.map(({ key, entry }, n) =>
+      `  ${JSON.stringify(key)}: ${
+        entry ? `{ ...route${n}, entry: ${JSON.stringify(entry)} }` : `route${n}`
+      },`
+    ),
     "};",
     "",
     "/** For `connect<Routes>(url)`. Import it with `import type`. */",

@@ -1,4 +1,4 @@
-import type { Join } from "../protocols/protocol.ts";
+import type { Join, Message } from "../protocols/protocol.ts";
 
 // Some clients refuse messages over 1 MiB. At three bytes a character, this stays below that.
 const LONGEST_JOINED = 256 * 1024;
@@ -9,39 +9,40 @@ const LONGEST_JOINED = 256 * 1024;
  */
 export class Batch {
   readonly #previous: Batch | undefined;
-  readonly #text: string;
+  readonly #text: Message;
   /** The length of all its texts together. */
   readonly length: number;
   // One successor is enough to remember: a publish reaches all subscribers before the next starts.
   #next: Batch | undefined;
-  #texts: string[] | undefined;
+  #texts: Message[] | undefined;
   #joined: string[] | undefined;
   #joinedBy: Join | undefined;
 
-  constructor(previous?: Batch, text: string = "") {
+  constructor(previous?: Batch, text: Message = "") {
     this.#previous = previous;
     this.#text = text;
     this.length = (previous?.length ?? 0) + text.length;
   }
 
-  plus(text: string): Batch {
+  plus(text: Message): Batch {
     const next = this.#next;
     return next !== undefined && next.#text === text ? next : this.#next = new Batch(this, text);
   }
 
   /** The messages that carry these frames: one each, or as few as `join` can make. */
-  messages(join: Join | undefined): readonly string[] {
+  messages(join: Join | undefined): readonly Message[] {
     const texts = this.#texts ??= Batch.#unwind(this);
     if (join === undefined || texts.length === 1) return texts;
     if (this.#joinedBy !== join) {
       this.#joinedBy = join;
-      this.#joined = this.length <= LONGEST_JOINED ? [join(texts)] : joinInRuns(texts, join);
+      const all = texts as string[];
+      this.#joined = this.length <= LONGEST_JOINED ? [join(all)] : joinInRuns(all, join);
     }
     return this.#joined!;
   }
 
-  static #unwind(last: Batch): string[] {
-    const texts: string[] = [];
+  static #unwind(last: Batch): Message[] {
+    const texts: Message[] = [];
     for (let batch = last; batch.#previous; batch = batch.#previous) texts.push(batch.#text);
     return texts.reverse();
   }

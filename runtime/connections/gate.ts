@@ -3,10 +3,9 @@ import { log } from "../app/log.ts";
 import { hookInTime } from "../dispatch/deadline.ts";
 import { RouteError } from "../errors.ts";
 import type { Admission } from "../platforms/platform.ts";
-import { native } from "../protocols/native.ts";
-import type { Codec } from "../protocols/protocol.ts";
 import { Close } from "./close-codes.ts";
 import type { Connection } from "./connection.ts";
+import type { Endpoint } from "./endpoints.ts";
 import { type Arrival, LiveConnection } from "./live-connection.ts";
 
 /** Awaited before the welcome. To refuse, throw a `RouteError` or return `false`. */
@@ -14,6 +13,8 @@ export type ConnectHook = (connection: Connection) => unknown;
 
 /** Decides who may connect: first for the upgrade request, then by the `onConnect` hooks. */
 export class Gate {
+  /** Gives the endpoint for a path. It is set before any connection comes. */
+  endpoint!: (path: string) => Endpoint;
   readonly #core: Core;
   readonly #hooks = new Set<{ run: ConnectHook }>();
   readonly #demands = new Set<{ graceMs: number }>();
@@ -46,13 +47,13 @@ export class Gate {
     return () => this.#hooks.delete(hook);
   }
 
-  admit(request: Request, address: string): Admission | Response {
+  admit(request: Request, address: string, endpoint: string): Admission | Response {
     const { door, connections } = this.#core;
     const ip = door.ip(request, address);
     const { pathname: path, search } = new URL(request.url);
     // Deno's request cannot be read after the upgrade, hence the copy.
     const headers = new Headers(request.headers);
-    const arrival = { ip, path, search, headers };
+    const arrival = { ip, path, search, headers, endpoint };
     const forbidden = door.refuseAddress(ip) ?? door.refuseOrigin(request, address);
     const refusal = forbidden ? [403, forbidden] as const : this.#refusal(arrival);
     if (refusal) {
@@ -60,11 +61,10 @@ export class Gate {
       this.#core.events.emit("connection.rejected", { ip, path, reason, status });
       return new Response(reason + "\n", { status });
     }
-    const codec = this.codecFor(arrival);
     let seat: "reserved" | "taken" | "given up" = "reserved";
     connections.reserve(ip);
     return {
-      subprotocol: codec.subprotocol,
+      subprotocol: this.subprotocolFor(arrival),
       abandon() {
         if (seat !== "reserved") return;
         seat = "given up";
@@ -73,7 +73,7 @@ export class Gate {
       open: (socket) => {
         if (seat === "given up") connections.reserve(ip);
         seat = "taken";
-        const connection = new LiveConnection(this.#core, arrival, codec, socket);
+        const connection = new LiveConnection(this.#core, arrival, socket);
         connections.arrived(connection);
         if (this.#core.stopping) connection.close(Close.stopping, "The server is stopping.");
         else if (this.#hooks.size === 0) connection.open();
@@ -83,9 +83,9 @@ export class Gate {
     };
   }
 
-  codecFor({ headers }: Arrival): Codec {
+  subprotocolFor({ headers, endpoint }: Arrival): string | undefined {
     const offered = headers.get("sec-websocket-protocol")?.split(",").map((name) => name.trim());
-    return native.accept(offered ?? []);
+    return this.endpoint(endpoint).protocol.subprotocols?.find((name) => offered?.includes(name));
   }
 
   #refusal({ ip }: Arrival): [status: number, reason: string] | undefined {

@@ -5,7 +5,7 @@ import { errorBody } from "../dispatch/error-body.ts";
 import { Inbox } from "../dispatch/inbox.ts";
 import { isPassing, RouteError } from "../errors.ts";
 import type { Socket, SocketListener } from "../platforms/platform.ts";
-import type { Codec, Frame } from "../protocols/protocol.ts";
+import type { Frame, Message, Protocol } from "../protocols/protocol.ts";
 import { directEvent } from "../pubsub/event.ts";
 import { Passes } from "../pubsub/guards.ts";
 import type { Subscription } from "../pubsub/subscription.ts";
@@ -13,6 +13,7 @@ import { TimerSet } from "../pubsub/timers.ts";
 import { isLongerThan, truncate } from "../utf8.ts";
 import { checkCloseCode, Close } from "./close-codes.ts";
 import type { Connection, ConnectionData, ConnectionStatus, User } from "./connection.ts";
+import type { Endpoint } from "./endpoints.ts";
 import { Outbox } from "./outbox.ts";
 import { connectionClosed, credentialsExpired, noCredentials } from "./refusals.ts";
 
@@ -21,6 +22,8 @@ export interface Arrival {
   readonly ip: string;
   readonly path: string;
   readonly search: string;
+  /** The path within the application, which differs from `path` when that is mounted. */
+  readonly endpoint: string;
   readonly headers: Headers;
 }
 
@@ -33,7 +36,8 @@ export class LiveConnection implements SocketListener {
   readonly id: string;
   readonly core: Core;
   readonly arrival: Arrival;
-  readonly codec: Codec;
+  readonly endpoint: Endpoint;
+  readonly protocol: Protocol;
   readonly handle: Connection;
   readonly inbox: Inbox;
   readonly outbox: Outbox;
@@ -57,21 +61,21 @@ export class LiveConnection implements SocketListener {
   constructor(
     core: Core,
     arrival: Arrival,
-    codec: Codec,
     socket: Socket,
     id: string = crypto.randomUUID(),
   ) {
     this.id = id;
     this.core = core;
     this.arrival = arrival;
-    this.codec = codec;
+    this.endpoint = core.gate.endpoint(arrival.endpoint);
+    this.protocol = this.endpoint.protocol;
     this.#socket = socket;
     this.handle = new core.extensions.Connection(this);
     this.inbox = new Inbox(this);
     this.outbox = new Outbox({
       flusher: core.flusher,
       socket,
-      join: codec.join,
+      join: core.gate.subprotocolFor(arrival) ? this.protocol.join : undefined,
       backlogBytes: core.settings.limits.backlogBytes,
       overflow: () => this.closeOver("backlogBytes", Close.tooSlow),
     });
@@ -160,7 +164,7 @@ export class LiveConnection implements SocketListener {
   }
 
   send(frame: Frame): void {
-    const text = this.codec.encode(frame);
+    const text = this.protocol.encode(frame);
     if (this.#early) this.#early.push(() => this.outbox.push(text));
     else this.outbox.push(text);
   }
@@ -210,7 +214,7 @@ export class LiveConnection implements SocketListener {
   /** Sends the error, even before a welcome, and closes with the code that goes with it. */
   refuse(error: unknown): void {
     const body = errorBody(error);
-    this.outbox.push(this.codec.encode({ type: "error", id: undefined, error: body }));
+    this.outbox.push(this.protocol.encode({ type: "error", id: undefined, error: body }));
     const final = body.code === "unauthenticated" ? Close.unauthenticated : Close.removed;
     this.close(isPassing(error) ? Close.failed : final, body.message);
   }
@@ -228,12 +232,12 @@ export class LiveConnection implements SocketListener {
     this.close(code, `The limit ${limit} (${this.core.settings.limits[limit]}) was exceeded.`);
   }
 
-  message(data: string | Uint8Array): void {
+  message(data: Message): void {
     if (!this.inbox.reading) return;
     const { messageBytes } = this.core.settings.limits;
     if (typeof data === "string" ? isLongerThan(data, messageBytes) : data.length > messageBytes) {
       this.closeOver("messageBytes", Close.tooLarge);
-    } else this.codec.decode(data, this.inbox);
+    } else this.#decode(data);
   }
 
   closed(code: number, reason: string): void {
@@ -243,6 +247,15 @@ export class LiveConnection implements SocketListener {
     if (this.status !== "open" || !this.inbox.hasUnstarted) return this.#tearDown(code, reason);
     this.status = "closing";
     within(LAST_PACKETS_MS, this.inbox.idle()).then(() => this.#tearDown(code, reason));
+  }
+
+  #decode(data: Message): void {
+    try {
+      this.protocol.decode(data, this.inbox);
+    } catch (error) {
+      this.core.events.report(error, { source: "protocol", connection: this.handle });
+      this.close(Close.failed, "Something went wrong on the server.");
+    }
   }
 
   #expireAt(at: number | undefined): void {
@@ -257,7 +270,7 @@ export class LiveConnection implements SocketListener {
     if (this.status === "closed") return;
     const { events, connections, subscriptions } = this.core;
     this.status = "closed";
-    this.inbox.close(connectionClosed);
+    this.inbox.abandon(connectionClosed);
     this.#abort?.abort(connectionClosed());
     this.#timers?.stop();
     this.#expireAt(undefined);

@@ -1,5 +1,5 @@
 import type { Socket } from "../platforms/platform.ts";
-import type { Join } from "../protocols/protocol.ts";
+import type { Join, Message } from "../protocols/protocol.ts";
 import { Batch } from "./batch.ts";
 
 const HIGH_WATER = 256 * 1024;
@@ -61,7 +61,8 @@ export class Outbox {
     this.#options = options;
   }
 
-  push(text: string): void {
+  push(text: Message | undefined): void {
+    if (text === undefined) return;
     this.#batch = (this.#batch ?? this.#options.flusher.book(this)).plus(text);
   }
 

@@ -12,18 +12,26 @@ export interface Snapshot {
   readonly ip: string;
   readonly path: string;
   readonly search: string;
+  readonly endpoint: string;
+  readonly protocolState: Record<string, unknown>;
   readonly headers: [string, string][];
   readonly user: User | undefined;
   readonly expiresAt: number | undefined;
   readonly data: ConnectionData;
-  readonly subscriptions: [topic: string, info: Json][];
+  readonly subscriptions: [topic: string, info: Json, label: string | undefined][];
 }
 
 export function snapshotOf(connection: LiveConnection): Snapshot {
-  const { id, arrival: { ip, path, search, headers }, user, expiresAt, data } = connection;
-  const subscriptions = [...connection.subscriptions.values()]
-    .map(({ topic, info }): [string, Json] => [topic.name, info]);
-  return { id, ip, path, search, headers: [...headers], user, expiresAt, data, subscriptions };
+  const { id, arrival, user, expiresAt, data, inbox } = connection;
+  return {
+    ...{ id, ...arrival, user, expiresAt, data },
+    headers: [...arrival.headers],
+    protocolState: inbox.state,
+    subscriptions: Array.from(
+      connection.subscriptions.values(),
+      ({ topic, info, label }) => [topic.name, info, label],
+    ),
+  };
 }
 
 /** Makes the connection again, without a frame, an event or a hook: to others it never left. */
@@ -32,15 +40,21 @@ export function revive(
   snapshot: Snapshot,
   socketFor: (subprotocol: string | undefined) => Socket,
 ): LiveConnection {
-  const { id, ip, path, search, user, expiresAt, data } = snapshot;
-  const arrival = { ip, path, search, headers: new Headers(snapshot.headers) };
-  const codec = core.gate.codecFor(arrival);
-  const connection = new LiveConnection(core, arrival, codec, socketFor(codec.subprotocol), id);
+  const { id, ip, path, search, endpoint, user, expiresAt, data } = snapshot;
+  const arrival = { ip, path, search, endpoint, headers: new Headers(snapshot.headers) };
+  const connection = new LiveConnection(
+    core,
+    arrival,
+    socketFor(core.gate.subprotocolFor(arrival)),
+    id,
+  );
   connection.data = data;
+  Object.assign(connection.inbox.state, snapshot.protocolState);
   connection.resume(user, expiresAt);
-  for (const [name, info] of snapshot.subscriptions) {
+  for (const [name, info, label] of snapshot.subscriptions) {
     try {
       const subscription = Subscription.resumed(connection, core.router.topic(name));
+      subscription.label = label;
       connection.subscriptions.set(name, subscription);
       connection.passes.grant(subscription.topic);
       core.hub.add(subscription, "quietly");

@@ -3,6 +3,7 @@ import type { Cancel } from "../clock.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { RouteError } from "../errors.ts";
+import { toJson } from "../protocols/json.ts";
 import type { Packet } from "../protocols/protocol.ts";
 import type { Destination } from "../routing/resolve.ts";
 import type { Context } from "./context.ts";
@@ -115,9 +116,7 @@ export class Call {
     if (id !== undefined || value !== undefined || this.#streaming) {
       try {
         const { serialised } = this;
-        const json = serialised && serialised.value === value
-          ? serialised.json
-          : JSON.stringify(value);
+        const json = serialised && serialised.value === value ? serialised.json : toJson(value);
         this.connection.send({ type: "reply", id, json });
       } catch (error) {
         return this.#fail(error);

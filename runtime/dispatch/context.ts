@@ -21,6 +21,10 @@ export interface Context<Msg = unknown, Params = RawParams, T = Topic | undefine
   readonly meta: Record<string, unknown>;
   /** The packet's route, in its one canonical spelling. */
   readonly route: string;
+  /** What the route matched, such as `/room/:roomId/join`. Absent if it matched nothing. */
+  readonly pattern: string | undefined;
+  /** The name that `routes.yaml` gives the route, or in a hook the topic. */
+  readonly routeName: string | undefined;
   readonly connection: Connection;
   readonly user: User | undefined;
   /** The nearest topic that encloses the route. */
@@ -70,6 +74,17 @@ export class ContextHandle implements Omit<Context, keyof ContextMembers> {
 
   get meta(): Record<string, unknown> {
     return this.#call ? this.#call.meta : this.#meta ??= {};
+  }
+
+  get pattern(): string | undefined {
+    return this.#call ? this.#call.destination.pattern : this.#address!.pattern;
+  }
+
+  get routeName(): string | undefined {
+    const call = this.#call;
+    return call?.context === this as object
+      ? call!.destination.name
+      : this.#address!.definition?.entry?.name;
   }
 
   get connection(): Connection {

@@ -5,8 +5,9 @@ import type { LiveConnection } from "../connections/live-connection.ts";
 import { RateLimit } from "../connections/rate-limit.ts";
 import { serverStopping } from "../connections/refusals.ts";
 import { limitExceeded, RouteError } from "../errors.ts";
-import type { Packet, PacketId, PacketSink } from "../protocols/protocol.ts";
+import type { Packet, PacketId, ProtocolInput } from "../protocols/protocol.ts";
 import { Queue } from "../queue.ts";
+import { type Destination, notFound, refused } from "../routing/resolve.ts";
 import { utf8Length } from "../utf8.ts";
 import { Call, cancelled } from "./call.ts";
 import { errorBody } from "./error-body.ts";
@@ -18,7 +19,7 @@ const IMMEDIATE = /^\/?\$(ping|ack|cancel|auth)\/?$/;
 const MOST_POSTPONED = 10_000;
 
 /** Takes one connection's packets, and runs them one at a time, in order. */
-export class Inbox implements PacketSink {
+export class Inbox implements ProtocolInput {
   readonly #connection: LiveConnection;
   readonly #rate: RateLimit;
   readonly #waiting = new Queue<{ packet: Packet; size: number }>();
@@ -31,6 +32,7 @@ export class Inbox implements PacketSink {
   #refresh: Call | undefined;
   /** True before the welcome, and while a packet's synchronous part runs. */
   #held = true;
+  #state: Record<string, unknown> | undefined;
   #finishing = false;
   /** Keyed packets that were refused for the moment, and that the client will send again. */
   #postponed: Set<PacketId> | undefined;
@@ -39,6 +41,26 @@ export class Inbox implements PacketSink {
   constructor(connection: LiveConnection) {
     this.#connection = connection;
     this.#rate = new RateLimit(connection.core.settings.limits.packetsPerSecond);
+  }
+
+  get connection(): string {
+    return this.#connection.id;
+  }
+
+  get state(): Record<string, unknown> {
+    return this.#state ??= {};
+  }
+
+  stateChanged(): void {
+    this.#connection.changed();
+  }
+
+  isSubscribed(topic: string): boolean {
+    return this.#connection.subscriptions.has(topic);
+  }
+
+  close(code: number, reason: string): void {
+    this.#connection.close(code, reason);
   }
 
   get reading(): boolean {
@@ -73,7 +95,9 @@ export class Inbox implements PacketSink {
     if (verb && !this.#held && this.#connection.user && !this.#refresh) {
       return this.#run(packet, true);
     }
-    const size = utf8Length(JSON.stringify(packet));
+    const size = packet.msg instanceof Uint8Array
+      ? packet.msg.length
+      : utf8Length(JSON.stringify(packet));
     if (this.#waitingBytes + size > limits.queuedBytes) {
       return this.refuse(packet, limitExceeded("queuedBytes", limits.queuedBytes));
     }
@@ -128,7 +152,7 @@ export class Inbox implements PacketSink {
   }
 
   /** Answers every packet that is still here with `reason`, and tells the running ones to stop. */
-  close(reason: () => RouteError): void {
+  abandon(reason: () => RouteError): void {
     const unhandled = this.#takeWaiting(() => true);
     for (const packet of unhandled) this.refuse(packet, reason());
     for (const call of this.#running()) call.abandon(reason());
@@ -143,7 +167,7 @@ export class Inbox implements PacketSink {
 
   #run(packet: Packet, refresh: boolean = false): void {
     const connection = this.#connection;
-    const { events, router } = connection.core;
+    const { events } = connection.core;
     if (this.#postponed?.has(packet.follows!)) {
       return this.refuse(
         packet,
@@ -153,7 +177,7 @@ export class Inbox implements PacketSink {
     this.#postponed?.delete(packet.id!);
     this.#held = true;
     try {
-      const call = new Call(connection, packet, router.destination(packet.route));
+      const call = new Call(connection, packet, this.#destinationOf(packet));
       if (refresh) this.#refresh = call;
       else this.#current = call;
       if (events.has("message.received")) {
@@ -168,6 +192,15 @@ export class Inbox implements PacketSink {
     }
     this.#held = false;
     if (refresh) this.#advance();
+  }
+
+  #destinationOf({ route }: Packet): Destination {
+    const { core, endpoint } = this.#connection;
+    const found = core.router.destination(route);
+    const always = found.verb === "$auth" || found.verb === "$unsubscribe";
+    return always || endpoint.reaches(found.route)
+      ? found
+      : refused(found.route, notFound(found.route));
   }
 
   #advance(): void {

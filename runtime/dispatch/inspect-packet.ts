@@ -15,7 +15,7 @@ export function inspectPacket(packet: Packet, limits: Limits): RouteError | unde
 
 // `JSON.parse` makes `__proto__` a plain key, but a handler's `Object.assign` would not keep it so.
 function faultIn(value: unknown, levels: number): "depth" | "key" | undefined {
-  if (typeof value !== "object" || value === null) return undefined;
+  if (typeof value !== "object" || value === null || value instanceof Uint8Array) return undefined;
   if (levels === 0) return "depth";
   if (Array.isArray(value)) {
     for (const item of value) {

@@ -1,3 +1,4 @@
+import { toJson } from "../protocols/json.ts";
 import type { Call } from "./call.ts";
 
 export function isStream(value: unknown): value is AsyncIterable<unknown> {
@@ -18,7 +19,7 @@ export async function pump(call: Call, stream: AsyncIterable<unknown>): Promise<
     connection.inbox.stepAside(call);
     for (let step = await first; wanted(); step = await iterator.next()) {
       if (step.done) return step.value;
-      const json = JSON.stringify(step.value);
+      const json = toJson(step.value);
       await connection.outbox.whenReady(wanted, () => connection.send({ type: "chunk", id, json }));
       if (!wanted()) break;
     }

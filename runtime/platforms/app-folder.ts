@@ -1,6 +1,7 @@
+import process from "node:process";
+import { parseEnvFile } from "../app/env-file.ts";
 import type { PublicFiles } from "../app/host.ts";
 import type { SettingsLayer } from "../app/settings.ts";
-import { decodeText } from "../app/text-file.ts";
 import { parseYaml } from "../app/yaml.ts";
 import { SetupError } from "../errors.ts";
 import type { Routes } from "../routing/definitions.ts";
@@ -21,7 +22,7 @@ export class AppFolder {
     if (files.kindOf(this.root) !== "folder") {
       throw new SetupError(`There is no folder ${this.root}.`);
     }
-    this.appFile = this.#oneOf("app.ts", "app.js");
+    this.appFile = files.oneOf(this.root, "app.ts", "app.js");
   }
 
   path(...names: string[]): string {
@@ -30,16 +31,17 @@ export class AppFolder {
 
   async routes(): Promise<Routes> {
     // An application can get all of its routes from plugins.
-    return this.appFile && !files.kindOf(this.path("topics"))
+    return this.appFile &&
+        !["topics", "routes.yaml", "routes.yml"].some((name) => files.kindOf(this.path(name)))
       ? {}
       : await scanTopics(this.path("topics"));
   }
 
   settings(): SettingsLayer {
-    const name = this.#oneOf("topicwire.yaml", "topicwire.yml");
+    const name = files.oneOf(this.root, "topicwire.yaml", "topicwire.yml");
     if (!name) return { values: {}, where: "" };
     const { value, placeOf } = parseYaml(
-      decodeText(files.readBytes(this.path(name), name), name),
+      files.readText(this.root, name),
       name,
     );
     const values = value ?? {};
@@ -75,10 +77,12 @@ export class AppFolder {
     return prefix === "" ? [CLIENT_PATH, ...paths] : paths;
   }
 
-  #oneOf(...names: string[]): string | undefined {
-    const found = names.filter((name) => files.kindOf(this.path(name)) === "file");
-    if (found.length > 1) throw new SetupError(`Both ${found.join(" and ")} exist. Remove one.`);
-    return found[0];
+  /** Sets the variables of `.env` that the environment does not have. */
+  loadEnvFile(): void {
+    if (!files.oneOf(this.root, ".env")) return;
+    for (const [name, value] of parseEnvFile(files.readText(this.root, ".env"), ".env")) {
+      process.env[name] ??= value;
+    }
   }
 }
 

@@ -19,7 +19,8 @@ export interface BuildOptions {
 /** Writes `topics.gen.ts`, and what the target needs, into `dir`. Gives the files' names. */
 export async function build(dir: string | URL, { target }: BuildOptions = {}): Promise<string[]> {
   const folder = new AppFolder(dir);
-  const outputs = new Map([[MANIFEST, manifestOf(Object.keys(await folder.routes()))]]);
+  folder.loadEnvFile();
+  const outputs = new Map([[MANIFEST, manifestOf(await folder.routes())]]);
   if (target === "cloudflare") {
     outputs.set(entries.WORKER_ENTRY, entries.workerEntry(await inputsOf(folder)));
     if (

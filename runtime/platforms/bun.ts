@@ -1,4 +1,5 @@
 import type { ServerWebSocket } from "bun";
+import type { Message } from "../protocols/protocol.ts";
 import { Heartbeat, type Pulse } from "./heartbeat.ts";
 import {
   ADDRESS,
@@ -29,9 +30,9 @@ class BunSocket implements Socket, Pulse {
     this.#admission = undefined;
   }
 
-  send(messages: readonly string[]): void {
-    if (messages.length === 1) this.#ws.sendText(messages[0]!);
-    else this.#ws.cork((ws) => messages.forEach((message) => ws.sendText(message)));
+  send(messages: readonly Message[]): void {
+    if (messages.length === 1) this.#ws.send(messages[0]!);
+    else this.#ws.cork((ws) => messages.forEach((message) => ws.send(message)));
   }
 
   backlog(): number {

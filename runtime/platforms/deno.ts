@@ -1,4 +1,5 @@
 import { Close } from "../connections/close-codes.ts";
+import type { Message } from "../protocols/protocol.ts";
 import { Heartbeat, type Pulse } from "./heartbeat.ts";
 import {
   ADDRESS,
@@ -48,10 +49,10 @@ class DenoSocket implements Socket, Pulse {
     };
   }
 
-  send(messages: readonly string[]): void {
+  send(messages: readonly Message[]): void {
     if (this.#ws.readyState !== WebSocket.OPEN) return;
     for (const message of messages) {
-      this.#ws.send(message);
+      this.#ws.send(message as string);
       this.#unsent += message.length;
     }
   }

@@ -1,6 +1,8 @@
 import { readdirSync, readFileSync, realpathSync, statSync, writeFileSync } from "node:fs";
 import { readFile } from "node:fs/promises";
+import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { decodeText } from "../app/text-file.ts";
 import { messageOf, SetupError } from "../errors.ts";
 
 export { basename, dirname, join, resolve } from "node:path";
@@ -32,6 +34,18 @@ export function readBytes(path: string, label: string): Uint8Array {
   } catch (error) {
     throw new SetupError(`${label} cannot be read: ${messageOf(error)}`);
   }
+}
+
+/** A file that a person wrote, however their editor saved it. */
+export function readText(dir: string, name: string): string {
+  return decodeText(readBytes(join(dir, name), name), name);
+}
+
+/** Which of these files `dir` has, if any. */
+export function oneOf(dir: string, ...names: string[]): string | undefined {
+  const found = names.filter((name) => kindOf(join(dir, name)) === "file");
+  if (found.length > 1) throw new SetupError(`Both ${found.join(" and ")} exist. Remove one.`);
+  return found[0];
 }
 
 export function read(path: string): Promise<Uint8Array<ArrayBuffer>> {

@@ -38,6 +38,7 @@ async function configuration(
   overrides: PartialSettings,
 ): Promise<[options: AppOptions, where: string, stronger: SettingsLayer[]]> {
   const { appFile } = folder;
+  folder.loadEnvFile();
   const layers = [
     folder.settings(),
     environmentLayer(environment()),

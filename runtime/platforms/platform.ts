@@ -1,7 +1,9 @@
+import type { Message } from "../protocols/protocol.ts";
+
 /** A platform's WebSocket, reduced to what the runtime needs. */
 export interface Socket {
-  /** Sends each text as one message. Nothing may be dropped while the socket stays open. */
-  send(messages: readonly string[]): void;
+  /** Sends each as one message. Nothing may be dropped while the socket stays open. */
+  send(messages: readonly Message[]): void;
   /** Bytes handed to `send` that have not left yet. */
   backlog(): number;
   /** Where the platform cannot tell: the client is to `acknowledge` each time it has this many. */

@@ -1,55 +1,55 @@
-import type { Codec, Frame, Json, PacketId, PacketSink, Protocol } from "./protocol.ts";
+import type { Frame, Json, Message, PacketId, Protocol, ProtocolInput } from "./protocol.ts";
 
-const plain: Codec = { decode, encode };
-const batched: Codec = {
-  subprotocol: "topicwire.v1",
+const NATIVE: Protocol = {
+  subprotocols: ["topicwire.v1"],
   decode,
   encode,
   join: (texts) => `[${texts.join(",")}]`,
+  recovers: true,
 };
 
 /** Topicwire's own protocol: JSON objects in text frames. */
-export const native: Protocol = {
-  accept: (offered) => offered.includes(batched.subprotocol!) ? batched : plain,
-};
+export function native(): Protocol {
+  return NATIVE;
+}
 
-function decode(data: string | Uint8Array, sink: PacketSink): void {
-  if (typeof data !== "string") return sink.malformed("Send JSON in a text frame, not binary.");
+function decode(data: Message, input: ProtocolInput): void {
+  if (typeof data !== "string") return input.malformed("Send JSON in a text frame, not binary.");
   let parsed: unknown;
   try {
     parsed = JSON.parse(data);
   } catch {
-    return sink.malformed(`The frame is not JSON. A packet looks like {"route":"/ping"}.`);
+    return input.malformed(`The frame is not JSON. A packet looks like {"route":"/ping"}.`);
   }
-  if (!Array.isArray(parsed)) return readPacket(parsed, sink);
-  if (parsed.length === 0) return sink.malformed("The array holds no packet.");
+  if (!Array.isArray(parsed)) return readPacket(parsed, input);
+  if (parsed.length === 0) return input.malformed("The array holds no packet.");
   for (const item of parsed) {
-    if (!sink.reading) break;
-    readPacket(item, sink);
+    if (!input.reading) break;
+    readPacket(item, input);
   }
 }
 
-function readPacket(value: unknown, sink: PacketSink): void {
+function readPacket(value: unknown, input: ProtocolInput): void {
   if (typeof value !== "object" || value === null || Array.isArray(value)) {
-    return sink.malformed(`A packet is an object, such as {"route":"/ping"}.`);
+    return input.malformed(`A packet is an object, such as {"route":"/ping"}.`);
   }
   const fields = value as Record<string, unknown>;
   const { route, msg, id, key, $after } = fields;
   if (id !== undefined && !isId(id)) {
-    return sink.malformed(`"id" must be a number, or a string of at most 128 characters.`);
+    return input.malformed(`"id" must be a number, or a string of at most 128 characters.`);
   }
-  if (typeof route !== "string") return sink.malformed(`A packet needs a "route" string.`, id);
+  if (typeof route !== "string") return input.malformed(`A packet needs a "route" string.`, id);
   if (key !== undefined && (typeof key !== "string" || key.length < 16 || key.length > 128)) {
-    return sink.malformed(`"key" must be a string of 16 to 128 characters.`, id);
+    return input.malformed(`"key" must be a string of 16 to 128 characters.`, id);
   }
   let meta: Record<string, unknown> | undefined;
   for (const name in fields) {
     if (name === "route" || name === "msg" || name === "id" || name === "key") continue;
     if (name === "$after") continue;
-    if (name === "__proto__") return sink.malformed(`"__proto__" cannot be a key.`, id);
+    if (name === "__proto__") return input.malformed(`"__proto__" cannot be a key.`, id);
     (meta ??= {})[name] = fields[name];
   }
-  sink.packet({ route, msg, id, key, meta, follows: isId($after) ? $after : undefined });
+  input.packet({ route, msg, id, key, meta, follows: isId($after) ? $after : undefined });
 }
 
 function isId(id: unknown): id is PacketId {

@@ -2,15 +2,23 @@ import type { Issue } from "../errors.ts";
 
 export type PacketId = number | string;
 
+/** One WebSocket message: text, or bytes. */
+export type Message = string | Uint8Array;
+
 /** One message from a client, whatever protocol it came in. */
 export interface Packet {
   readonly route: string;
-  readonly msg: unknown;
-  readonly id: PacketId | undefined;
-  readonly key: string | undefined;
+  readonly msg?: unknown;
+  /** Asks for an answer, which carries it too. So it can tell `encode` what the answer is to. */
+  readonly id?: PacketId;
+  readonly key?: string;
   /** The id of a keyed packet that this one must not overtake. */
   readonly follows?: PacketId;
-  readonly meta: Record<string, unknown> | undefined;
+  readonly meta?: Record<string, unknown>;
+  /** Who gets what the handler publishes on its own topic, unless it names an audience itself. */
+  readonly audience?: { readonly except?: readonly string[]; readonly only?: readonly string[] };
+  /** For a `$subscribe`: how the client spells the topic. That topic's frames will have it. */
+  readonly label?: string;
 }
 
 /** A value in JSON, or `undefined` for none. Messages are serialised once, by whoever sends them. */
@@ -33,7 +41,9 @@ export interface EventFrame {
 export type UnsubscribeReason = "forbidden" | "closed" | "gap";
 
 /** One message to a client, before a protocol has spelled it. */
-export type Frame =
+export type Frame = FrameBody & { readonly label?: string };
+
+type FrameBody =
   | {
     readonly type: "welcome";
     readonly connection: string;
@@ -59,31 +69,35 @@ export type Frame =
   | { readonly type: "unsubscribed"; readonly topic: string; readonly reason: UnsubscribeReason }
   | { readonly type: "pong" };
 
-/** Where a protocol puts what it has read. */
-export interface PacketSink {
+/** Where a protocol puts what it has read from one connection. */
+export interface ProtocolInput {
+  /** The connection's id. */
+  readonly connection: string;
   /** False once the connection is closing, when the rest of a message need not be read. */
   readonly reading: boolean;
+  /** What the protocol remembers of this connection. It must be plain data. */
+  readonly state: Record<string, unknown>;
+  /** Has `state` saved, on a host that sleeps. */
+  stateChanged(): void;
+  /** `topic` is in its canonical spelling. */
+  isSubscribed(topic: string): boolean;
   packet(packet: Packet): void;
+  /** Answers with `bad_packet`. */
   malformed(message: string, id?: PacketId): void;
-}
-
-export type Encode = (frame: Frame) => string;
-export type Join = (texts: readonly string[]) => string;
-
-/**
- * How one connection reads and writes. Connections that share an `encode` or `join` function share
- * its results, so neither may depend on the connection.
- */
-export interface Codec {
-  readonly subprotocol?: string;
-  decode(data: string | Uint8Array, sink: PacketSink): void;
-  readonly encode: Encode;
-  /** Makes one message of several encoded frames, for clients that take that. */
-  readonly join?: Join;
+  close(code: number, reason: string): void;
 }
 
 /** Translates between a wire format and packets and frames, and does nothing else. */
 export interface Protocol {
-  /** Picks the codec for a client that offered these subprotocols. */
-  accept(offered: readonly string[]): Codec;
+  /** The first of these that a client offers is agreed on. One that offers none connects too. */
+  readonly subprotocols?: readonly string[];
+  decode(data: Message, input: ProtocolInput): void;
+  /** Gives nothing for a frame that the format has no place for. Connections share the result. */
+  encode(frame: Frame): Message | undefined;
+  /** Makes one message of several encoded texts, for clients that agreed on a subprotocol. */
+  join?(texts: readonly string[]): string;
+  /** Whether its clients subscribe again after a `gap`. If not, their subscriptions go on. */
+  readonly recovers?: boolean;
 }
+
+export type Join = NonNullable<Protocol["join"]>;

@@ -1,24 +1,29 @@
-import type { Encode, Frame } from "./protocol.ts";
+import type { Frame, Message, Protocol } from "./protocol.ts";
 
 /** A frame for many connections, which each protocol among them encodes once. */
 export class SharedFrame {
   readonly #frame: Frame;
-  #encode: Encode | undefined;
-  #text = "";
-  #others: Map<Encode, string> | undefined;
+  #protocol: Protocol | undefined;
+  #message: Message | undefined;
+  #others: Map<Protocol, Map<string | undefined, Message | undefined>> | undefined;
 
   constructor(frame: Frame) {
     this.#frame = frame;
   }
 
-  text(encode: Encode): string {
-    if (encode === this.#encode) return this.#text;
-    if (this.#encode === undefined) {
-      this.#encode = encode;
-      return this.#text = encode(this.#frame);
+  /** `label` is the subscriber's own spelling of the topic, where its protocol needs that. */
+  for(protocol: Protocol, label?: string): Message | undefined {
+    if (label === undefined) {
+      if (protocol === this.#protocol) return this.#message;
+      if (this.#protocol === undefined) {
+        this.#protocol = protocol;
+        return this.#message = protocol.encode(this.#frame);
+      }
     }
     this.#others ??= new Map();
-    if (!this.#others.has(encode)) this.#others.set(encode, encode(this.#frame));
-    return this.#others.get(encode)!;
+    const byLabel = this.#others.get(protocol) ?? new Map();
+    this.#others.set(protocol, byLabel);
+    if (!byLabel.has(label)) byLabel.set(label, protocol.encode({ ...this.#frame, label }));
+    return byLabel.get(label);
   }
 }

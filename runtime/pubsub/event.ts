@@ -1,5 +1,6 @@
 import { type Awaitable, isThenable } from "../awaitable.ts";
 import { type Issue, RouteError } from "../errors.ts";
+import { toJson } from "../protocols/json.ts";
 import type { EventFrame } from "../protocols/protocol.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { validate } from "../validate.ts";
@@ -21,7 +22,7 @@ export class InvalidEventError extends Error {
 /** An event that goes to connections without passing through a topic. */
 export function directEvent(event: string, msg: unknown): EventFrame {
   checkName(event);
-  return { type: "event", event, json: JSON.stringify(msg) };
+  return { type: "event", event, json: toJson(msg) };
 }
 
 /** The message as the topic's schema for `event` has made it. */

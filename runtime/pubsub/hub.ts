@@ -37,12 +37,12 @@ export class Hub {
   deliver({ topic, event, json, except, only }: Publication, position: Position | undefined): void {
     const open = this.#open.get(topic);
     if (!open) return;
-    if (position && !this.#follows(open, position)) return this.broken(topic);
+    if (position && !this.#follows(open, position)) this.broken(topic);
     const { subscriptions } = open;
     const offset = position?.offset;
     const frame = new SharedFrame({ type: "event", topic, event, json, offset });
     if (!except && !only) {
-      for (const each of subscriptions.values()) each.deliver(frame.text(each.encode), offset);
+      for (const each of subscriptions.values()) each.deliver(frame, offset);
       return;
     }
     const excluded = new Set(except);
@@ -52,7 +52,7 @@ export class Hub {
     for (const id of only ? new Set(only) : subscriptions.keys()) {
       const each = subscriptions.get(id);
       const sent = excluded.has(id) ? skip : frame;
-      if (each && sent) each.deliver(sent.text(each.encode), offset, sent === skip);
+      if (each && sent) each.deliver(sent, offset, sent === skip);
     }
   }
 
@@ -66,7 +66,10 @@ export class Hub {
   broken(name: string): void {
     const open = this.#open.get(name);
     if (open) open.newest = undefined;
-    for (const each of this.subscriptionsTo(name)) this.#core.subscriptions.end(each, "gap");
+    for (const each of this.subscriptionsTo(name)) {
+      if (each.protocol.recovers) this.#core.subscriptions.end(each, "gap");
+      else each.caughtUp(0);
+    }
   }
 
   /** Only an open topic with presence has a roster. */

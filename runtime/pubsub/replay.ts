@@ -60,7 +60,9 @@ export class Replay {
           const { offset } = next;
           const skipped = this.#skipped.delete(offset);
           connection.send(
-            skipped ? { type: "skip", topic, offset } : { type: "event", topic, ...next },
+            skipped
+              ? { type: "skip", topic, offset }
+              : { type: "event", topic, label: subscription.label, ...next },
           );
           this.#sent = offset;
         }

@@ -112,7 +112,7 @@ export class Roster {
     if (joined.length + left.length === 0) return;
     const frame = new SharedFrame({ type: "presence", topic: this.#topic, joined, left });
     for (const each of this.#core.hub.subscriptionsTo(this.#topic)) {
-      if (each.knowsMembers) each.deliver(frame.text(each.encode));
+      if (each.knowsMembers) each.deliver(frame);
     }
   }
 }

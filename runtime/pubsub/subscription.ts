@@ -1,13 +1,14 @@
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Outbox } from "../connections/outbox.ts";
-import type { Encode, Json, UnsubscribeReason } from "../protocols/protocol.ts";
+import type { Json, Message, Protocol, UnsubscribeReason } from "../protocols/protocol.ts";
+import type { SharedFrame } from "../protocols/shared-frame.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Position } from "../stores/driver.ts";
 import type { Replay } from "./replay.ts";
 
 interface Held {
-  readonly text: string;
+  readonly text: Message;
   readonly offset: number | undefined;
   readonly skipped: boolean;
 }
@@ -21,7 +22,9 @@ export class Subscription {
   readonly topic: TopicAddress;
   // The delivery loop reads these two for every event, so they are kept one step closer.
   readonly outbox: Outbox;
-  readonly encode: Encode;
+  readonly protocol: Protocol;
+  /** How its client spells the topic, where the protocol needs that. */
+  label: string | undefined;
   /** Settles when `onSubscribe` has. Gone afterwards. */
   setUp: Promise<void> | undefined;
   /** The newest position when it began, if the topic has history. */
@@ -55,7 +58,7 @@ export class Subscription {
     this.connection = connection;
     this.topic = topic;
     this.outbox = connection.outbox;
-    this.encode = connection.codec.encode;
+    this.protocol = connection.protocol;
   }
 
   /** One that was live before a sleep. */
@@ -71,8 +74,13 @@ export class Subscription {
     return each;
   }
 
-  /** `offset` is given for a recorded event, and `skipped` when `text` only stands in for one. */
-  deliver(text: string, offset?: number, skipped: boolean = false): void {
+  /** `offset` is given for a recorded event, and `skipped` when the frame only stands in for one. */
+  deliver(frame: SharedFrame, offset?: number, skipped: boolean = false): void {
+    const text = frame.for(this.protocol, this.label);
+    if (text !== undefined) this.#pass(text, offset, skipped);
+  }
+
+  #pass(text: Message, offset: number | undefined, skipped: boolean): void {
     if (this.#held !== undefined) this.#keep({ text, offset, skipped });
     else if (offset === undefined) this.outbox.push(text);
     else if (this.#replay !== undefined) this.#replay.passed(offset, skipped);
@@ -96,7 +104,7 @@ export class Subscription {
     const held = this.#held!;
     this.#held = undefined;
     this.#heldLength = 0;
-    for (const { text, offset, skipped } of held) this.deliver(text, offset, skipped);
+    for (const { text, offset, skipped } of held) this.#pass(text, offset, skipped);
     if (this.#dismissal) this.dismiss(this.#dismissal);
     void this.#replay?.run();
   }
@@ -114,7 +122,14 @@ export class Subscription {
   /** Tells the client that it has ended, but never before telling it that it began. */
   dismiss(reason: UnsubscribeReason): void {
     this.#dismissal = this.#held && reason;
-    if (!this.#held) this.connection.send({ type: "unsubscribed", topic: this.topic.name, reason });
+    if (!this.#held) {
+      this.connection.send({
+        type: "unsubscribed",
+        topic: this.topic.name,
+        reason,
+        label: this.label,
+      });
+    }
   }
 
   #keep(frame: Held): void {

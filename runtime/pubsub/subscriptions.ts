@@ -32,6 +32,7 @@ export class Subscriptions {
   async request(call: Call, since: Position | undefined): Promise<object> {
     const { connection, destination: { topic }, passesVersion } = call;
     const subscription = await this.#establish(connection, topic!, call, passesVersion);
+    subscription.label = call.packet.label;
     const { msg, json, start } = await this.#greet(subscription, since);
     // Middleware can still delay the reply, or turn it into an error.
     const settle = (succeeded: boolean): void => {
@@ -141,6 +142,7 @@ export class Subscriptions {
       throw limitExceeded("subscriptions", limits.subscriptions);
     }
     const subscription = new Subscription(connection, topic);
+    if (cause?.destination.verb) subscription.label = cause.packet.label;
     const { promise, resolve, reject } = Promise.withResolvers<void>();
     subscription.setUp = promise;
     connection.subscriptions.set(topic.name, subscription);

@@ -5,6 +5,8 @@ import { connectionClosed } from "../connections/refusals.ts";
 import type { Cause } from "../dispatch/context.ts";
 import type { Recording } from "../engines/engine.ts";
 import { RouteError } from "../errors.ts";
+import { toJson } from "../protocols/json.ts";
+import type { Packet } from "../protocols/protocol.ts";
 import type { RawParams } from "../routing/definitions.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Store } from "../stores/store.ts";
@@ -67,6 +69,8 @@ export interface Topic<Events = AnyEvents, Params = RawParams> extends TopicMemb
   close(): Promise<void>;
 }
 
+const EVERYONE = {};
+
 export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   readonly #core: Core;
   readonly #address: TopicAddress;
@@ -113,12 +117,10 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     return promised(() => {
       const topic = this.name;
       const hasHistory = this.#address.options.history !== undefined;
-      const except = idsOf(options?.except);
-      // `only: maybeMissing` must not come to mean everyone.
-      const only = options && "only" in options ? idsOf(options.only ?? []) : undefined;
+      const { except, only } = this.#audience(options);
       const recording = only || options?.record === false ? undefined : this.#recording();
       return after(checkEvent(this.#address, event, given), (msg) => {
-        const publication = { topic, event, json: JSON.stringify(msg), except, only, hasHistory };
+        const publication = { topic, event, json: toJson(msg), except, only, hasHistory };
         return after(engine.publish(publication, recording), (sent) => {
           if (sent && events.has("message.sent")) {
             events.emit("message.sent", { event, msg, topic });
@@ -126,6 +128,14 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
         });
       });
     });
+  }
+
+  #audience(options: PublishOptions | undefined): NonNullable<Packet["audience"]> {
+    // `only: maybeMissing` must not come to mean everyone.
+    const only = options && "only" in options ? idsOf(options.only ?? []) : undefined;
+    if (only || options?.except !== undefined) return { only, except: idsOf(options?.except) };
+    const call = this.#cause?.run && this.#cause.call;
+    return (call?.destination.topic?.name === this.name && call.packet.audience) || EVERYONE;
   }
 
   #recording(): Recording | undefined {

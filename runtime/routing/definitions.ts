@@ -39,10 +39,22 @@ export interface ActionOptions<Input, Params, C, Result> {
 /** An action as the runtime sees it. */
 export type AnyActionOptions = ActionOptions<OptionalSchema, OptionalSchema, Context, unknown>;
 
+/** What `routes.yaml` says of a route, besides its pattern. */
+export interface TableEntry {
+  readonly name: string;
+  /** Its file and line. */
+  readonly place: string;
+  /** The path of its module, from the application's folder. */
+  readonly module: string;
+  /** For each param that has one, a regular expression for the whole segment. */
+  readonly requirements: Readonly<Record<string, string>>;
+}
+
 /** The default export of a route file. */
 export interface ActionDefinition<Input = unknown, Result = unknown> {
   readonly kind: "action";
   readonly options: AnyActionOptions;
+  readonly entry?: TableEntry;
   /** The topic whose `action` method made it. */
   readonly topic?: TopicDefinition;
   /** Carries types. It has no value. */
@@ -76,6 +88,7 @@ export type AnyTopicOptions =
 export interface TopicDefinition {
   readonly kind: "topic";
   readonly options: AnyTopicOptions;
+  readonly entry?: TableEntry;
 }
 
 /** A topic's definition, with what is known of its params, events and members. */

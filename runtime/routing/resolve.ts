@@ -11,7 +11,14 @@ import type {
 } from "./definitions.ts";
 import type { ActionFile, RouteFile } from "./route-file.ts";
 import { decodeSegment, isUsableSegment, nameOf, segmentsOf, splitPath } from "./segments.ts";
-import { match, patternOf, type RouteNode, type Stop } from "./tree.ts";
+import {
+  actionAt,
+  match,
+  meetsRequirements,
+  patternOf,
+  type RouteNode,
+  type Stop,
+} from "./tree.ts";
 
 /** A topic's name, and what the route tree says about it. */
 export interface TopicAddress {
@@ -38,11 +45,16 @@ export interface Destination {
   readonly params: RawParams;
   readonly topic: TopicAddress | undefined;
   readonly steps: readonly Step[];
+  /** Such as `/room/:roomId/join`. Absent for a route that matches nothing. */
+  readonly pattern?: string;
+  /** Its name in `routes.yaml`. */
+  readonly name?: string;
   readonly action?: AnyActionOptions;
   readonly verb?: string;
   readonly refusal?: RouteError;
 }
 
+const VERBS = ["$subscribe", "$unsubscribe", "$history"];
 const NO_PARAMS: RawParams = Object.freeze({});
 
 export function resolveRoute(root: RouteNode, route: string): Destination {
@@ -54,7 +66,7 @@ export function resolveRoute(root: RouteNode, route: string): Destination {
   try {
     if (segments.every(isUsableSegment)) {
       const { found, trail } = match(root, segments, verb ? "topic" : "action");
-      const auth = root.statics.get("$auth")?.action;
+      const auth = root.statics.get("$auth")?.actions[0];
       if (auth && canonical === "/$auth") return toAuth(new Path(segments, trail), auth);
       if (verb) return toVerb(canonical, verb, new Path(segments, trail), found);
       if (found && !(auth && name === "/%24auth")) {
@@ -64,7 +76,7 @@ export function resolveRoute(root: RouteNode, route: string): Destination {
     throw notFound(canonical);
   } catch (error) {
     if (!(error instanceof RouteError)) throw error;
-    return { route: canonical, params: NO_PARAMS, topic: undefined, steps: [], refusal: error };
+    return refused(canonical, error);
   }
 }
 
@@ -77,18 +89,24 @@ export function resolveTopic(root: RouteNode, name: string): TopicAddress {
   return new Path(segments, trail).topicAtEnd(found);
 }
 
+export function refused(route: string, refusal: RouteError): Destination {
+  return { route, params: NO_PARAMS, topic: undefined, steps: [], refusal };
+}
+
 export function notFound(route: string): RouteError {
   return new RouteError("not_found", `No route matches ${route}.`);
 }
 
 function toAction(route: string, path: Path): Destination {
-  const file = path.trail.at(-1)!.node.action!;
+  const file = actionAt(path.segments, path.trail)!;
   const { options } = file.definition;
   return {
     route,
     params: path.paramsOfAction(file),
     topic: path.topics.findLast((topic) => topic !== undefined),
     steps: [...path.steps(file), ...ownSteps(options)],
+    pattern: patternOf(file),
+    name: file.definition.entry?.name,
     action: options,
   };
 }
@@ -96,7 +114,15 @@ function toAction(route: string, path: Path): Destination {
 /** `/$auth` is answered by the action of that name, which no guard keeps a guest from. */
 function toAuth(path: Path, { definition: { options: action } }: ActionFile): Destination {
   const steps = [...path.steps(undefined).filter((step) => !step.guard), ...ownSteps(action)];
-  return { route: "/$auth", params: NO_PARAMS, topic: undefined, steps, action, verb: "$auth" };
+  return {
+    route: "/$auth",
+    params: NO_PARAMS,
+    topic: undefined,
+    steps,
+    action,
+    verb: "$auth",
+    pattern: "/$auth",
+  };
 }
 
 function ownSteps({ middleware = [] }: AnyActionOptions): Step[] {
@@ -114,25 +140,30 @@ function toVerb(route: string, verb: string, path: Path, found: boolean): Destin
     topic,
     steps: unguarded ? steps.filter((step) => !step.guard) : steps,
     verb,
+    pattern: found && VERBS.includes(verb)
+      ? `${topic.pattern!.replace(/\/$/, "")}/${verb}`
+      : undefined,
+    name: topic.definition?.entry?.name,
   };
 }
 
 /** A route's way through the tree, with the topics along it. */
 class Path {
-  readonly #segments: readonly string[];
+  readonly segments: readonly string[];
   readonly trail: readonly Stop[];
   /** For each stop of the trail, its topic if it has one. */
   readonly topics: (TopicAddress | undefined)[] = [];
   #guards: readonly TopicAddress[] = [];
 
   constructor(segments: readonly string[], trail: readonly Stop[]) {
-    this.#segments = segments;
+    this.segments = segments;
     this.trail = trail;
     for (const { node: { topic: file }, end } of trail) {
       if (!file) {
         this.topics.push(undefined);
         continue;
       }
+      if (!meetsRequirements(file, segments, trail)) throw notFound(nameOf(segments));
       const { definition } = file;
       const guards = [...this.#guards];
       const topic: TopicAddress = {
@@ -151,7 +182,7 @@ class Path {
 
   topicAtEnd(found: boolean): TopicAddress {
     if (found) return this.topics.at(-1)!;
-    const name = nameOf(this.#segments);
+    const name = nameOf(this.segments);
     return {
       name,
       params: NO_PARAMS,
@@ -166,7 +197,9 @@ class Path {
   paramsOfAction(file: ActionFile): RawParams {
     const { topic: maker, options } = file.definition;
     const inherited = this.trail.flatMap(({ node: { topic } }, index) =>
-      topic && (topic.definition === maker || isWithin(file, topic)) ? [this.topics[index]!] : []
+      topic && (topic.definition.options === maker?.options || isWithin(file, topic))
+        ? [this.topics[index]!]
+        : []
     );
     const params = Object.assign(this.#raw(file), ...inherited.map((topic) => topic.params));
     return Object.freeze({
@@ -199,7 +232,7 @@ class Path {
     parts.forEach(({ kind, name }, index) => {
       if (kind === "static") return;
       const [before, at] = [this.trail[index]!, this.trail[index + 1]!];
-      params[name] = this.#segments.slice(before.end, at.end).join("/");
+      params[name] = this.segments.slice(before.end, at.end).join("/");
     });
     return params;
   }

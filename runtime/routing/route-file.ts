@@ -15,6 +15,7 @@ import { isUsableSegment } from "./segments.ts";
 export interface Part {
   readonly kind: "static" | "param" | "rest";
   readonly name: string;
+  readonly requirement?: RegExp;
 }
 
 interface Placed {
@@ -77,11 +78,20 @@ export function isRouteName(name: string, kind: "file" | "folder"): boolean {
 }
 
 /** Works out what a file is from its path, and checks that it exports what such a file must. */
-export function readRouteFile(path: string, exported: unknown, file: string): RouteFile {
-  const names = path.replace(/\.[jt]s$/, "").split(/[\\/]/).filter((n) => n !== "" && n !== ".");
+export function readRouteFile(path: string, exported: unknown, label: string): RouteFile {
+  // The key of a route from routes.yaml ends in # and its name.
+  const entry = (exported as ActionDefinition | undefined)?.entry;
+  const file = entry ? `${entry.place} (${entry.name})` : label;
+  const names = path.replace(entry ? /#.*/s : /\.[jt]s$/, "").split(/[\\/]/).filter((n) =>
+    n !== "" && n !== "."
+  );
   const base = names.at(-1);
   const kind = base === "_topic" ? "topic" : base === "_middleware" ? "middleware" : "action";
-  const parts = partsOf(kind === "action" ? names : names.slice(0, -1), file);
+  const parts = partsOf(kind === "action" ? names : names.slice(0, -1), file).map((part) => {
+    const source = part.kind === "param" && entry && Object.hasOwn(entry.requirements, part.name) &&
+      entry.requirements[part.name];
+    return source ? { ...part, requirement: new RegExp(source) } : part;
+  });
 
   if (kind === "middleware") {
     if (!v.is(middlewareList, exported)) {

@@ -1,17 +1,22 @@
+import { parseYaml } from "../app/yaml.ts";
 import { SetupError } from "../errors.ts";
 import * as files from "../platforms/files.ts";
-import type { Routes } from "./definitions.ts";
+import type { ActionDefinition, Routes, TopicDefinition } from "./definitions.ts";
 import { Router } from "./router.ts";
 import { isRouteName } from "./route-file.ts";
+import { readRouteTable } from "./route-table.ts";
 
-/** Imports every route file. `dir` is a `topics` folder, or the folder that holds one. */
+/** Imports every route file, and those of a `routes.yaml` beside them. `dir` is a `topics` folder, or the folder that holds one. */
 export async function scanTopics(dir: string | URL): Promise<Routes> {
   const given = files.resolve(files.toPath(dir));
-  const inner = files.join(given, "topics");
-  const holdsOne = files.basename(given) !== "topics" && files.kindOf(inner) === "folder";
-  const folder = holdsOne ? inner : given;
-  const routes: Record<string, unknown> = {};
-  for (const path of routePaths(folder)) {
+  const holdsOne = files.basename(given) !== "topics" &&
+    files.kindOf(files.join(given, "topics")) === "folder";
+  const folder = holdsOne ? files.join(given, "topics") : given;
+  const table = files.basename(folder) === "topics"
+    ? await importTable(files.dirname(folder))
+    : undefined;
+  const routes: Record<string, unknown> = { ...table };
+  for (const path of table && !files.kindOf(folder) ? [] : routePaths(folder)) {
     routes[path] = await files.importDefault(files.join(folder, path), `topics/${path}`);
   }
   // A clash or a wrong export is an error here already, whatever the routes are wanted for.
@@ -19,8 +24,32 @@ export async function scanTopics(dir: string | URL): Promise<Routes> {
   return routes as Routes;
 }
 
+async function importTable(dir: string): Promise<Routes | undefined> {
+  const name = files.oneOf(dir, "routes.yaml", "routes.yml");
+  if (!name) return undefined;
+  const routes: Record<string, Routes[string]> = {};
+  for (const { path, entry } of readRouteTable(parseYaml(files.readText(dir, name), name))) {
+    const [file, label] = [files.resolve(dir, entry.module), `${entry.place}: ${entry.module}`];
+    if (files.kindOf(file) !== "file") {
+      throw new SetupError(`${label} does not exist. A target is a module's path.`);
+    }
+    const definition = await files.importDefault(file, label) as
+      | ActionDefinition
+      | TopicDefinition
+      | undefined;
+    if (definition?.kind !== "action" && definition?.kind !== "topic") {
+      throw new SetupError(`${label} must export default defineAction(…) or defineTopic(…).`);
+    }
+    routes[`${path}${definition.kind === "topic" ? "/_topic" : ""}#${entry.name}`] = {
+      ...definition,
+      entry,
+    };
+  }
+  return routes;
+}
+
 /** The paths of the route files below `folder`, sorted, with `/` on every system. */
-export function routePaths(folder: string): string[] {
+function routePaths(folder: string): string[] {
   if (files.kindOf(folder) !== "folder") {
     throw new SetupError(`There is no folder ${folder}. Routes are files in a topics folder.`);
   }

@@ -7,7 +7,8 @@ export interface RouteNode {
   readonly statics: Map<string, RouteNode>;
   param?: RouteNode;
   rest?: RouteNode;
-  action?: ActionFile;
+  /** Several only if `routes.yaml` tells them apart by requirements. */
+  readonly actions: ActionFile[];
   topic?: TopicFile;
   readonly middleware: MiddlewareFile[];
 }
@@ -32,9 +33,17 @@ export function buildTree(files: readonly RouteFile[]): RouteNode {
       const twin = node.middleware.find((other) => patternOf(other) === patternOf(file));
       if (twin && sameButForExtension(twin.file, file.file)) throw clash(twin, file);
       node.middleware.push(file);
-    } else if (node[file.kind]) throw clash(node[file.kind]!, file);
-    else if (file.kind === "topic") node.topic = file;
-    else node.action = file;
+    } else if (file.kind === "topic") {
+      if (node.topic) throw clash(node.topic, file);
+      node.topic = file;
+    } else {
+      const twin = node.actions.find((other) => !canShare(other, file));
+      if (twin) throw clash(twin, file);
+      node.actions.push(file);
+      node.actions.sort((a, b) =>
+        Number(!requirementsOf(a)) - Number(!requirementsOf(b)) || lineOf(a) - lineOf(b)
+      );
+    }
   }
   return root;
 }
@@ -43,7 +52,7 @@ export function buildTree(files: readonly RouteFile[]): RouteNode {
 export function checkEnclosed(root: RouteNode, { definition, parts, file }: ActionFile): void {
   if (!definition.topic) return;
   const nodes = parts.reduce((above, part) => [...above, childOf(above.at(-1)!, part)], [root]);
-  if (nodes.some((node) => node.topic?.definition === definition.topic)) return;
+  if (nodes.some((node) => node.topic?.definition.options === definition.topic!.options)) return;
   throw new SetupError(
     `${file} is made by a topic whose folder it is not in. Move it there, or use defineAction.`,
   );
@@ -56,6 +65,8 @@ export function match(
   wanted: "action" | "topic",
 ): Match {
   const trail: Stop[] = [];
+  const has = (node: RouteNode): object | undefined =>
+    wanted === "topic" ? node.topic : actionAt(segments, trail);
 
   function enter(
     node: RouteNode | undefined,
@@ -65,7 +76,7 @@ export function match(
     if (!node) return;
     for (let end = first; end <= last; end++) {
       trail.push({ node, end });
-      const outcome = end === segments.length ? node[wanted] && "found" : descend(node, end);
+      const outcome = end === segments.length ? has(node) && "found" : descend(node, end);
       if (outcome) return outcome;
       if (end === last && (node.topic || node.middleware.length > 0)) return "stuck";
       trail.pop();
@@ -81,6 +92,38 @@ export function match(
   return { found: enter(root, 0, 0) === "found", trail };
 }
 
+/** The action at the end of a trail, if one there takes these segments. */
+export function actionAt(
+  segments: readonly string[],
+  trail: readonly Stop[],
+): ActionFile | undefined {
+  return trail.at(-1)!.node.actions.find((file) => meetsRequirements(file, segments, trail));
+}
+
+export function meetsRequirements(
+  { parts }: RouteFile,
+  segments: readonly string[],
+  trail: readonly Stop[],
+): boolean {
+  return parts.every(({ requirement }, index) =>
+    requirement?.test(segments[trail[index]!.end]!) ?? true
+  );
+}
+
+function requirementsOf({ parts }: ActionFile): string {
+  return parts.map(({ requirement }, index) => requirement ? `${index}${requirement}` : "").join(
+    "",
+  );
+}
+
+function canShare(a: ActionFile, b: ActionFile): boolean {
+  return !!a.definition.entry && !!b.definition.entry && requirementsOf(a) !== requirementsOf(b);
+}
+
+function lineOf({ definition }: ActionFile): number {
+  return Number(definition.entry?.place.split(":").at(-1));
+}
+
 /** A file's route as people write it, such as `/room/:roomId/join`. */
 export function patternOf({ parts }: { parts: readonly Part[] }): string {
   return spell(parts, ({ kind, name }) => (kind === "rest" ? "*" : ":") + name);
@@ -92,7 +135,7 @@ function spell(parts: readonly Part[], param: (part: Part) => string): string {
 }
 
 function newNode(): RouteNode {
-  return { statics: new Map(), middleware: [] };
+  return { statics: new Map(), actions: [], middleware: [] };
 }
 
 function childOf(node: RouteNode, { kind, name }: Part): RouteNode {

@@ -6,6 +6,7 @@ import { dispatch } from "./dispatch.ts";
 import { faults } from "./faults.ts";
 import { history } from "./history.ts";
 import { keys } from "./keys.ts";
+import { legacy } from "./legacy.ts";
 import { limitsSuite } from "./limits.ts";
 import { plugins } from "./plugins.ts";
 import { presence } from "./presence.ts";
@@ -30,6 +31,7 @@ const AREAS = {
   limits: limitsSuite,
   auth: authSuite,
   access,
+  "other protocols": legacy,
   "publish API": publishApiSuite,
 };
 

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
-import { manifestOf } from "../../runtime/build/manifest.ts";
+import { manifestOf as manifestOfRoutes } from "../../runtime/build/manifest.ts";
 import { BUNDLE, bundleClient } from "../../scripts/bundle-client.ts";
 import { describeInChromium, launch } from "../support/chromium.ts";
 import {
@@ -16,6 +16,8 @@ import {
 } from "../support/runtimes.ts";
 import { unique } from "../support/wait.ts";
 import { EXPECTED, tour } from "./tour.js";
+
+const manifestOf = (files) => manifestOfRoutes(Object.fromEntries(files.map((file) => [file, {}])));
 
 let server;
 beforeAll(async () => server = await start("bun"));

@@ -16,9 +16,15 @@ Object.assign(process.env, OFFLINE);
 export function copyOf(dir) {
   const copy = project();
   for (
-    const name of ["app.ts", "topics", "public", "areas", "topicwire.yaml"].filter((name) =>
-      existsSync(`${dir}/${name}`)
-    )
+    const name of [
+      "app.ts",
+      "topics",
+      "public",
+      "areas",
+      "topicwire.yaml",
+      "routes.yaml",
+      "handlers",
+    ].filter((name) => existsSync(`${dir}/${name}`))
   ) {
     cpSync(`${dir}/${name}`, `${copy}/${name}`, { recursive: true });
   }

@@ -21,6 +21,7 @@ export class Peer {
   async open(url, options = {}) {
     await this.socket.open(url, options, (text) => {
       this.messages.push(text);
+      if (options.text) return;
       for (const frame of [JSON.parse(text)].flat()) this.frames.push(frame);
       this.#received += Buffer.byteLength(text);
       if (this.#received - this.#acknowledged >= this.frames[0].ackBytes) {

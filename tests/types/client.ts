@@ -12,6 +12,7 @@ const room = defineTopic({
 
 const routes = {
   "_middleware.ts": () => {},
+  "named/[role]#notify": { ...defineAction({ handle: () => 1 }), entry: {} },
   "ping.ts": defineAction({ handle: () => "pong" }),
   "sum.js": defineAction({
     input: v.array(v.number()),
@@ -33,6 +34,8 @@ const client = connect<typeof routes>("/");
 
 const pong = await client.call("/ping");
 same<typeof pong, string>(true);
+const named = await client.call("/named/:role", null, { params: { role: "a" } });
+same<typeof named, number>(true);
 const sum = await client.call("/sum", [1], { retry: true });
 same<typeof sum, { n: number }>(true);
 const date = await client.call("/files/*path", undefined, { params: { path: "a/b" } });

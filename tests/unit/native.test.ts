@@ -6,7 +6,7 @@ import { native } from "../../runtime/protocols/native.ts";
 import { isLongerThan, utf8Length } from "../../runtime/utf8.ts";
 
 const RUNS = { seed: 20261220, numRuns: 1000 };
-const codec = native.accept(["topicwire.v1"]);
+const codec = native();
 const throughJson = (value) => JSON.parse(JSON.stringify(value));
 
 function decode(text) {

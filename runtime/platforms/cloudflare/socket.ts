@@ -1,3 +1,4 @@
+import type { Message } from "../../protocols/protocol.ts";
 import { utf8Length } from "../../utf8.ts";
 import type { Socket } from "../platform.ts";
 import type { HibernatingSocket } from "./workerd.ts";
@@ -24,11 +25,11 @@ export class CloudflareSocket implements Socket {
     this.#counted = counted;
   }
 
-  send(messages: readonly string[]): void {
+  send(messages: readonly Message[]): void {
     try {
       for (const message of messages) {
-        this.#ws.send(message);
-        if (this.ackBytes) this.traffic[0] += utf8Length(message);
+        this.#ws.send(message as string);
+        if (this.ackBytes) this.traffic[0] += utf8Length(message as string);
       }
       if (this.ackBytes) this.#counted();
     } catch {

@@ -1,0 +1,66 @@
+import * as v from "valibot";
+import type { Emitter } from "../app/events.ts";
+import { SetupError } from "../errors.ts";
+import { native } from "../protocols/native.ts";
+import type { Protocol } from "../protocols/protocol.ts";
+import { nameOf, segmentsOf } from "../routing/segments.ts";
+import { aFunction, checkShape, knownKeys } from "../shape.ts";
+
+/** By URL path: a protocol, or one with the parts of the route tree that it may reach. */
+export type EndpointOptions = Readonly<
+  Record<string, Protocol | { protocol: Protocol; within?: string | readonly string[] }>
+>;
+
+export interface Endpoint {
+  readonly protocol: Protocol;
+  /** Whether a route, in its canonical spelling, may be reached from here. */
+  reaches(route: string): boolean;
+}
+
+const NO_PROTOCOL = "must be a protocol, such as wamp() gives";
+const endpointShape = knownKeys({
+  protocol: v.object({ decode: aFunction, encode: aFunction }, NO_PROTOCOL),
+  within: v.optional(
+    v.union([v.string(), v.array(v.string())], "must be a route, or a list of them"),
+  ),
+});
+
+/** Gives the endpoint for a URL path. A path that is not listed gets that of `/`. */
+export function endpointsOf(options: EndpointOptions, events: Emitter): (path: string) => Endpoint {
+  const canonical = (path: string): string => nameOf(segmentsOf(path));
+  const endpoints = new Map<string, Endpoint>();
+  for (const [path, given] of Object.entries(options)) {
+    const full = "protocol" in Object(given) ? given : { protocol: given };
+    const { within = "/" } = checkShape(endpointShape, full, `The endpoint ${path}`);
+    if (endpoints.has(canonical(path))) {
+      throw new SetupError(`Two endpoints have the path ${canonical(path)}.`);
+    }
+    const roots = [within].flat().map((root) => canonical(root).replace(/\/?$/, "/"));
+    endpoints.set(canonical(path), {
+      protocol: guarded((full as { protocol: Protocol }).protocol, events),
+      reaches: roots.includes("/")
+        ? () => true
+        : (route) => roots.some((root) => `${route}/`.startsWith(root)),
+    });
+  }
+  const usual = endpoints.get("/") ?? { protocol: native(), reaches: () => true };
+  return (path) => endpoints.get(canonical(path)) ?? usual;
+}
+
+/** A frame is encoded in the middle of a delivery, which a protocol's fault must not cut short. */
+function guarded(protocol: Protocol, events: Emitter): Protocol {
+  if (protocol === native()) return protocol;
+  return {
+    subprotocols: protocol.subprotocols,
+    recovers: protocol.recovers,
+    decode: (data, input) => protocol.decode(data, input),
+    join: protocol.join?.bind(protocol),
+    encode(frame) {
+      try {
+        return protocol.encode(frame);
+      } catch (error) {
+        queueMicrotask(() => events.report(error, { source: "protocol" }));
+      }
+    },
+  };
+}

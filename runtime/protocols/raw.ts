@@ -1,0 +1,50 @@
+import { bareMessage } from "./json.ts";
+import type { Frame, Message, Protocol, ProtocolInput } from "./protocol.ts";
+
+/** The id of a raw message, by which its answer is known behind another protocol. */
+const RAW = "\0raw";
+
+/**
+ * Hands each message, text or binary, to one action as `c.msg`. A reply or an event goes out bare:
+ * a string or bytes as they are, anything else as JSON, and an error as its message.
+ */
+export function raw({ route }: { route: string }): Protocol {
+  if (typeof route !== "string") {
+    throw new TypeError(`raw needs a route, as in raw({ route: "/echo" }).`);
+  }
+  return { decode: (msg, input) => input.packet({ route, msg, id: RAW }), encode: bare };
+}
+
+export function bare(frame: Frame): Message | undefined {
+  if (frame.type === "error") return frame.error.message;
+  const answer = (frame.type === "reply" || frame.type === "chunk") && frame.json !== undefined;
+  return answer || frame.type === "event" ? bareMessage(frame.json) : undefined;
+}
+
+export interface FallbackOptions {
+  /** A `raw(…)` that gets what cannot be parsed. An event named `raw` then goes out bare too. */
+  fallback?: Protocol;
+}
+
+/** A protocol whose `read` says whether it could make anything of a message. */
+export interface Translation extends Omit<Protocol, "decode"> {
+  read(data: Message, input: ProtocolInput): boolean;
+  refuse(input: ProtocolInput): void;
+}
+
+export function withFallback(
+  { read, refuse, encode, ...rest }: Translation,
+  fallback?: Protocol,
+): Protocol {
+  const isRaw = (frame: Frame): boolean =>
+    frame.type === "event" ? frame.event === "raw" : "id" in frame && frame.id === RAW;
+  return {
+    ...rest,
+    decode(data, input) {
+      if (read(data, input)) return;
+      if (fallback) fallback.decode(data, input);
+      else refuse(input);
+    },
+    encode: (frame) => fallback && isRaw(frame) ? fallback.encode(frame) : encode(frame),
+  };
+}
