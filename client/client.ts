@@ -14,6 +14,8 @@ export interface ClientOptions extends LinkOptions {
   timeout?: number;
   /** How many packets may wait while it is offline. 1,000 by default. */
   queue?: number;
+  /** Runs on each new connection. What it sends goes ahead of resubscriptions and the queue. */
+  onOpen?(): unknown;
   /** More keys for every packet. */
   meta?: Record<string, unknown>;
 }
@@ -66,12 +68,18 @@ export function connect<Routes = T.Untyped>(
   const adopted = new Listeners<[Subscription]>();
   const errors = new Listeners<[ClientError]>();
   const texts = new Listeners<[string]>();
+  const openers = new Listeners<[]>();
+  if (options.onOpen) openers.add(options.onOpen);
   const followers = (): Follower[] => [...topics.values()].flatMap((each) => [...each]);
   const report = (error: ClientError): void => void (errors.emit(error) || console.error(error));
 
   const link: Link = new Link(url, options, {
     opened(welcome) {
-      outbox.opened(welcome, () => followers().forEach((each) => each.request()));
+      outbox.opened(welcome, () => {
+        const known = followers();
+        openers.emit();
+        for (const each of known) each.request();
+      });
       refresher.plan(welcome.expiresIn);
     },
     frame: route,

@@ -138,6 +138,7 @@ export class Link {
         this.#rest();
         // Subscriptions are renewed before any listener of the state can send something.
         this.#listener.opened(frame);
+        if (attempt !== this.#attempt) return;
         this.state.update({ status: "open", connection: frame.connection, error: undefined });
       } else if (this.#openedAt) this.#listener.frame(frame);
     }

@@ -6,5 +6,11 @@ behaviour("bun", (env) => start("bun", { env }));
 behaviour(
   "bun with SQLite",
   (env) => start("bun", { env, args: ["--store", `sqlite:${project()}/store.db`] }),
-  { areas: ["history", "keys"] },
+  { areas: ["history", "keys", "chat"] },
+);
+
+behaviour(
+  "bun with files",
+  (env) => start("bun", { env, args: ["--store", `file:${project()}`] }),
+  { areas: ["chat"] },
 );

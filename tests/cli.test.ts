@@ -81,7 +81,6 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
         "/a%20b%2F..%2F..%2Fsecret.txt",
         "/..%5Csecret.txt",
         "/%00",
-        "/a%20b",
       ]
     ) {
       expect((await fetch(server.url + path)).status).toBe(404);

@@ -80,6 +80,7 @@ export class Core {
       presence: (topic, member, change) => hub.roster(topic)?.apply(member, change),
       broken: (topic) => hub.broken(topic),
       adopt: (topics) => hub.adopt(topics),
+      started: () => core.started,
       operations: operationsOf(core),
       holds: (id) => core.connections.get(id) !== undefined,
       events,

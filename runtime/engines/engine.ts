@@ -67,6 +67,8 @@ export interface EngineNode {
   adopt(topics: readonly Reached[]): void;
   /** Whether the connection with this id is here. */
   holds(connection: string): boolean;
+  /** Until its application has started, a node has nothing to do for the others. */
+  started(): boolean;
   readonly operations: Operations;
   readonly events: Emitter;
   readonly handlerMs: number;

@@ -1,6 +1,7 @@
 import { afterAll, afterEach, beforeAll, describe, test } from "bun:test";
 import { access } from "./access.ts";
 import { authSuite } from "./auth.ts";
+import { chatSuite } from "./chat.ts";
 import { connections } from "./connections.ts";
 import { dispatch } from "./dispatch.ts";
 import { faults } from "./faults.ts";
@@ -31,6 +32,7 @@ const AREAS = {
   limits: limitsSuite,
   auth: authSuite,
   access,
+  chat: chatSuite,
   "other protocols": legacy,
   "publish API": publishApiSuite,
 };

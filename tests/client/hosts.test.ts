@@ -158,7 +158,7 @@ describeInChromium("in Chromium", () => {
     const options = { dir: ROOT, args: ["--store", `sqlite:${project()}/demo.db`] };
     const before = await start("bun", options);
     const [a, b] = [await browser.newPage(), await browser.newPage()];
-    for (const page of [a, b]) await page.goto(`${before.url}/?room=a%2Fb`);
+    for (const page of [a, b]) await page.goto(`${before.url}/room?room=a%2Fb`);
     const say = (text) => a.getByLabel("Message").fill(text).then(() => a.keyboard.press("Enter"));
     await say("<b>one</b>");
     await b.getByText("<b>one</b>").waitFor();

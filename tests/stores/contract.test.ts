@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from "bun:test";
 import { openStore } from "../../runtime/platforms/open.ts";
-import { CLI, project, run, RUNTIMES } from "../support/runtimes.ts";
+import { behaviour } from "../behaviour/suite.ts";
+import { CLI, project, run, RUNTIMES, start } from "../support/runtimes.ts";
 import * as services from "../support/services.ts";
 import { range, until } from "../support/wait.ts";
 import { CONTRACT } from "./contract.ts";
@@ -60,7 +61,7 @@ services.describeWithRedis("redis", () => {
 });
 
 for (
-  const [name, describeIt, start, cutOthers] of [
+  const [name, describeIt, startServer, cutOthers] of [
     [
       "postgres",
       services.describeWithPostgres,
@@ -77,12 +78,18 @@ for (
 ) {
   describeIt(name, () => {
     let server;
-    beforeAll(async () => server = await start(), 90_000);
+    beforeAll(async () => server = await startServer(), 90_000);
     afterAll(() => server.stop());
     keepsTheContract(async (runtime) =>
       `${await server.create(...CASES.map((n) => runtime + n))}${runtime}{n}`
     );
     isShared(async () => `${await server.create("shared")}shared`);
+
+    behaviour(
+      "on it",
+      async (env) => start("bun", { env, args: ["--store", `${await server.create("chat")}chat`] }),
+      { areas: ["chat"] },
+    );
 
     test("migrate makes the tables ahead of time, and a store outlives its connections", async () => {
       const url = `${await server.create("cut")}cut`;

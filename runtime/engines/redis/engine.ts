@@ -206,6 +206,7 @@ export class RedisEngine implements Engine {
   }
 
   async #adopt(peer: string): Promise<void> {
+    if (!this.#node.started()) return;
     this.#node.adopt(await this.#peers.notesOf(peer));
     this.#adoptions++;
   }

@@ -92,7 +92,7 @@ export class Requests {
       const silent = missing();
       for (const node of silent) this.#silent.add(node);
       await Promise.all(silent.map(this.onSilent));
-      return [...answers.values()];
+      return [...answers.values()].filter((answer) => answer !== null);
     } finally {
       this.#pending.delete(nonce);
     }
@@ -117,7 +117,9 @@ export class Requests {
     const slow = setTimeout(say, SILENCE_MS / 10);
     await this.#node.events.attempt(async () => {
       if (event === "bye") await this.onSilent(asker).finally(() => this.#peers.left(asker));
-      const operation = this.#node.operations[event as keyof Operations];
+      const operation = this.#node.started()
+        ? this.#node.operations[event as keyof Operations]
+        : undefined;
       say(operation && await Reflect.apply(operation, undefined, JSON.parse(json!)));
     }, { source: "engine" });
     clearTimeout(slow);

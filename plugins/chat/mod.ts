@@ -1,0 +1,48 @@
+/**
+ * A complete chat under `/chat`: names, conversations, receipts, attachments and bots.
+ *
+ * @module
+ */
+
+import { definePlugin, type Plugin } from "../../portable.ts";
+import { Attachments } from "./attachments.ts";
+import { type ChatOptions, settingsOf } from "./options.ts";
+import { People } from "./people.ts";
+import { Receipts } from "./receipts.ts";
+import { Records } from "./records.ts";
+import { Rooms } from "./rooms.ts";
+import { routesFor } from "./routes.ts";
+import "./events.ts";
+
+export { type Bot, echoBot, helpBot } from "./bots.ts";
+export type { ChatMessage, ChatRoom, ChatUser } from "./shapes.ts";
+
+/** For `connect<ChatRoutes>(url)`. With routes of your own, write `Routes & ChatRoutes`. */
+export type ChatRoutes = ReturnType<typeof routesFor>;
+
+/** It keeps nothing in memory, so it runs on any store, on a cluster and on Cloudflare. */
+export function chat(options: ChatOptions = {}): Plugin {
+  const settings = settingsOf(options);
+  return definePlugin({
+    name: "chat",
+    async register(app) {
+      const records = new Records(app);
+      await records.checkFormat();
+      const people = new People(app, records, settings);
+      const rooms = new Rooms(app, records, people, settings);
+      const attachments = new Attachments(app, records, settings);
+      attachments.serve(people, rooms);
+      app.mount(
+        "/",
+        routesFor({
+          app,
+          settings,
+          people,
+          rooms,
+          attachments,
+          receipts: new Receipts(app, records),
+        }),
+      );
+    },
+  });
+}

@@ -1,0 +1,55 @@
+import type { App } from "../../portable.ts";
+import type { Records } from "./records.ts";
+import { topicOf } from "./rooms.ts";
+import { type ChatMessage, GLOBAL, type Receipt } from "./shapes.ts";
+
+/** Unread messages are counted up to this many. */
+const MOST_UNREAD = 100;
+
+/** How far each user has been sent, and has read, each conversation. */
+export class Receipts {
+  readonly #app: App;
+  readonly #records: Records;
+
+  constructor(app: App, records: Records) {
+    this.#app = app;
+    this.#records = records;
+  }
+
+  of(room: string): Promise<Receipt[]> {
+    return this.#records.below(["receipt", room, ...room === GLOBAL ? ["*"] : []]);
+  }
+
+  async note(room: string, given: Receipt): Promise<void> {
+    const topic = topicOf(this.#app, room);
+    const [last] = await topic.history({ before: given.offset + 1, limit: 1 });
+    if (!last) return;
+    const own = { ...given, offset: last.offset };
+    if (!await this.#advance(room, own)) return;
+    // Everyone's receipts for everyone would be a flood, so there the first reader's stands for all.
+    const shown = room === GLOBAL ? { ...own, user: "*" } : own;
+    const isAuthor = (last.msg as ChatMessage).from.id === given.user;
+    if (shown !== own && (isAuthor || !await this.#advance(room, shown))) return;
+    await topic.publish("receipt", shown, { record: false });
+  }
+
+  /** The newest offset, and how many of the others' messages up to it the user has not read. */
+  async unread(room: string, user: string): Promise<{ newest: number; unread: number }> {
+    const topic = topicOf(this.#app, room);
+    const newest = (await topic.history({ limit: 1 }))[0]?.offset ?? 0;
+    const read = (await this.#records.get<Receipt>(["receipt", room, user, "read"]))?.offset ?? 0;
+    const limit = Math.min(newest - read, MOST_UNREAD);
+    const events = limit > 0 ? await topic.history({ before: newest + 1, limit }) : [];
+    return {
+      newest,
+      unread: events.filter(({ msg }) => (msg as ChatMessage).from.id !== user).length,
+    };
+  }
+
+  async #advance(room: string, receipt: Receipt): Promise<boolean> {
+    const path = ["receipt", room, receipt.user, receipt.kind];
+    const further = receipt.offset > ((await this.#records.get<Receipt>(path))?.offset ?? 0);
+    if (further) await this.#records.set(path, receipt);
+    return further;
+  }
+}

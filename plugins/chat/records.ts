@@ -1,0 +1,65 @@
+import { type App, RouteError, type Store } from "../../portable.ts";
+import { setupError } from "../options.ts";
+
+const FORMAT = 1;
+const LOCK_MS = 5000;
+
+/** The chat's part of the store. Each record is at `chat/<kind>/<part>/…`. */
+export class Records {
+  readonly #store: Store;
+
+  constructor(app: App) {
+    this.#store = app.store;
+  }
+
+  async checkFormat(): Promise<void> {
+    const format = await this.get<number>(["format"]);
+    if (format === undefined) await this.set(["format"], FORMAT);
+    else if (format !== FORMAT) {
+      throw setupError(`its data is in format ${format}, which needs a newer Topicwire.`);
+    }
+  }
+
+  get<Value>(path: string[]): Promise<Value | undefined> {
+    return this.#store.get(keyOf(path));
+  }
+
+  set(path: string[], value: unknown, ttl?: number): Promise<void> {
+    return this.#store.set(keyOf(path), value, { ttl });
+  }
+
+  delete(path: string[]): Promise<boolean> {
+    return this.#store.delete(keyOf(path));
+  }
+
+  async below<Value>(path: string[]): Promise<Value[]> {
+    return (await this.#store.list<Value>(`${keyOf(path)}/`)).map(({ value }) => value);
+  }
+
+  /** Runs `work` while no other node or packet holds this lock. A crashed holder's lapses. */
+  async locked<Result>(path: string[], work: () => Promise<Result>): Promise<Result> {
+    const key = keyOf(["lock", ...path]);
+    const patience = Date.now() + LOCK_MS * 2;
+    while (!await this.#store.setIfAbsent(key, true, { ttl: LOCK_MS })) {
+      if (Date.now() > patience) {
+        throw new RouteError("unavailable", "The chat is busy. Try again.");
+      }
+      await new Promise((resolve) => setTimeout(resolve, 5 + Math.random() * 20));
+    }
+    const lapses = Date.now() + LOCK_MS;
+    try {
+      return await work();
+    } finally {
+      if (Date.now() < lapses) await this.#store.delete(key);
+    }
+  }
+}
+
+function keyOf(path: string[]): string {
+  return ["chat", ...path.map(segment)].join("/");
+}
+
+/** Text as one part of a key, or of a topic's name. */
+export function segment(text: string): string {
+  return text.replace(/[%/$]/g, encodeURIComponent);
+}

@@ -1,0 +1,138 @@
+import * as v from "valibot";
+import { type App, defineAction, defineTopic, type Middleware } from "../../portable.ts";
+import type { Attachments } from "./attachments.ts";
+import { askBots } from "./bots.ts";
+import { announce } from "./events.ts";
+import type { Settings } from "./options.ts";
+import { chatterOf, mustHaveJoined, type People } from "./people.ts";
+import type { Receipts } from "./receipts.ts";
+import type { Rooms } from "./rooms.ts";
+import * as shapes from "./shapes.ts";
+
+export interface Parts {
+  readonly app: App;
+  readonly settings: Settings;
+  readonly people: People;
+  readonly rooms: Rooms;
+  readonly receipts: Receipts;
+  readonly attachments: Attachments;
+}
+
+const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0), v.maxValue(2 ** 50));
+
+// Its return type is inferred on purpose: that is what types the client.
+export function routesFor(
+  { app, settings: { limits, bots }, people, rooms, receipts, attachments }: Parts,
+) {
+  const members = v.pipe(v.array(shapes.id), v.maxLength(1000));
+  const room = defineTopic({
+    params: v.object({ id: v.string() }),
+    events: {
+      message: shapes.message,
+      typing: v.object({ user: shapes.user, expiresIn: v.number() }),
+      receipt: shapes.receipt,
+    },
+    history: { size: limits.history },
+    authorize: (c) => rooms.admits(c.params.id, chatterOf(c.connection)?.id),
+  });
+
+  return {
+    "chat/online/_topic": defineTopic({
+      events: {},
+      authorize: (c) => chatterOf(c.connection) !== undefined,
+      presence: (c) => mustHaveJoined(c),
+    }),
+    "chat/user/[id]/_topic": defineTopic({
+      events: { room: shapes.room, removed: v.object({ id: v.string() }) },
+      authorize: (c) => chatterOf(c.connection)?.id === c.params.id,
+      onUnsubscribe: (c) => chatterOf(c.connection) && people.left(mustHaveJoined(c)),
+    }),
+    // Being online is what holds a name, and the inbox is how a user's connections are found.
+    "chat/_middleware": staysSubscribed,
+    "chat/join": defineAction({
+      input: v.object({
+        name: v.optional(shapes.name(limits.nameLength)),
+        secret: v.optional(shapes.id),
+      }),
+      handle: async (c) => ({ ...await people.join(c, c.msg), limits }),
+    }),
+    "chat/rooms": defineAction({
+      async handle(c) {
+        const { id } = mustHaveJoined(c);
+        return Promise.all(
+          (await rooms.of(id)).map(async (each) => ({
+            ...each,
+            ...await receipts.unread(each.id, id),
+          })),
+        );
+      },
+    }),
+    "chat/create-room": defineAction({
+      input: v.object({ name: shapes.name(limits.roomNameLength), members }),
+      handle: (c) => rooms.createGroup(mustHaveJoined(c), c.msg.name, c.msg.members),
+    }),
+    "chat/direct": defineAction({
+      input: v.object({ user: shapes.id }),
+      handle: (c) => rooms.openDirect(mustHaveJoined(c), c.msg.user),
+    }),
+
+    "chat/room/[id]/_topic": room,
+    "chat/room/[id]/send": room.action({
+      input: v.pipe(
+        v.object({
+          text: v.optional(shapes.atMost(limits.textLength), ""),
+          attachment: v.optional(shapes.id),
+          id: v.optional(shapes.id),
+        }),
+        v.check(
+          ({ text, attachment }) => text.trim() !== "" || attachment !== undefined,
+          "It needs text or an attachment.",
+        ),
+      ),
+      async handle(c) {
+        const { text, attachment: upload, id = crypto.randomUUID() } = c.msg;
+        const from = mustHaveJoined(c);
+        const attachment = upload === undefined
+          ? undefined
+          : await attachments.keep(c.params.id, upload, from.id);
+        const event = {
+          room: c.params.id,
+          message: { id, from, text, at: Date.now(), attachment },
+        };
+        announce(app, "chat.message.received", event);
+        await c.topic.publish("message", event.message);
+        announce(app, "chat.message.sent", event);
+        askBots(app, bots, limits.botMs, event.room, event.message);
+        return { id };
+      },
+    }),
+    "chat/room/[id]/history": room.action({
+      input: v.nullish(v.object({ before: v.optional(offset) }), {}),
+      handle: async (c) =>
+        (await c.topic.history({ ...c.msg, limit: limits.page }))
+          .map(({ msg, offset }) => ({ ...msg as shapes.ChatMessage, offset })),
+    }),
+    "chat/room/[id]/typing": room.action({
+      handle: (c) =>
+        c.topic.publish("typing", { user: mustHaveJoined(c), expiresIn: limits.typingMs }, {
+          record: false,
+          except: c.connection,
+        }),
+    }),
+    "chat/room/[id]/receipt": room.action({
+      input: v.object({ kind: shapes.receipt.entries.kind, offset }),
+      handle: (c) => receipts.note(c.params.id, { ...c.msg, user: mustHaveJoined(c).id }),
+    }),
+    "chat/room/[id]/receipts": room.action({ handle: (c) => receipts.of(c.params.id) }),
+    "chat/room/[id]/add": room.action({
+      input: v.object({ members }),
+      handle: (c) => rooms.add(c.params.id, c.msg.members),
+    }),
+    "chat/room/[id]/leave": room.action({
+      handle: (c) => rooms.leave(c.params.id, mustHaveJoined(c).id),
+    }),
+  };
+}
+
+const staysSubscribed: Middleware = (c, next) =>
+  /^\/chat\/(online|user\/[^/]+)\/\$unsubscribe$/.test(c.route) ? undefined : next();

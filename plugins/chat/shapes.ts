@@ -1,0 +1,80 @@
+import * as v from "valibot";
+
+export const GLOBAL = "global";
+
+export const user = v.object({ id: v.string(), name: v.string() });
+export const attachment = v.object({
+  id: v.string(),
+  name: v.string(),
+  type: v.string(),
+  size: v.number(),
+});
+
+export const message = v.object({
+  id: v.string(),
+  from: user,
+  text: v.string(),
+  /** When it was sent, in milliseconds since 1970. */
+  at: v.number(),
+  attachment: v.optional(attachment),
+  bot: v.optional(v.literal(true)),
+});
+
+export const room = v.object({
+  id: v.string(),
+  kind: v.picklist(["global", "direct", "group"]),
+  /** Empty for a direct conversation. */
+  name: v.string(),
+  /** Empty for the global room, which everyone is in. */
+  members: v.array(user),
+});
+
+/** A user has been sent, or has read, the messages up to `offset`. In the global room, `*` has. */
+export const receipt = v.object({
+  user: v.string(),
+  kind: v.picklist(["delivered", "read"]),
+  offset: v.number(),
+});
+
+export type ChatUser = v.InferOutput<typeof user>;
+export type Attachment = v.InferOutput<typeof attachment>;
+export type ChatMessage = v.InferOutput<typeof message>;
+export type ChatRoom = v.InferOutput<typeof room>;
+export type Receipt = v.InferOutput<typeof receipt>;
+
+export const id = v.pipe(
+  v.string(),
+  v.nonEmpty(),
+  v.maxLength(200),
+  v.check((text) => text.isWellFormed()),
+);
+
+/** Text on one line, without the characters that would hide in it or turn it round. */
+export function oneLine(text: string): string {
+  return text.toWellFormed().normalize().replace(/\s+/g, " ").replace(
+    /[\p{Cc}\p{Bidi_Control}]/gu,
+    "",
+  ).trim();
+}
+
+/** What two names have in common if people would take them for the same. */
+export function fold(name: string): string {
+  const visible = name.normalize("NFKC").replace(/[\s\p{Default_Ignorable_Code_Point}]/gu, "");
+  return visible.toLowerCase().toUpperCase().toLowerCase().normalize("NFKC");
+}
+
+export function atMost(length: number): v.GenericSchema<string> {
+  return v.pipe(
+    v.string(),
+    v.check((text) => [...text].length <= length, `It can have at most ${length} characters.`),
+  );
+}
+
+export function name(length: number): v.GenericSchema<string> {
+  return v.pipe(
+    v.string(),
+    v.transform(oneLine),
+    v.check((text) => fold(text) !== "", "It cannot be empty."),
+    atMost(length),
+  );
+}

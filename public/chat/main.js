@@ -1,0 +1,59 @@
+import "./composer.js";
+import "./group-dialog.js";
+import { $, complain } from "./dom.js";
+import { renderMessages } from "./messages.js";
+import { current, rooms } from "./rooms.js";
+import { changed, client, join, onChange, session, signOut } from "./session.js";
+import { renderSidebar } from "./sidebar.js";
+
+const BANNERS = {
+  reconnecting: "Reconnecting… Messages that you send now will go out when the link is back.",
+  closed: "Disconnected. Reload the page to come back.",
+};
+
+onChange(() => {
+  const banner = BANNERS[client.state.getSnapshot().status];
+  Object.assign($("banner"), { hidden: !banner, textContent: banner });
+  const asking = !session.saved.secret || session.refusal !== "";
+  const justAsked = asking && $("welcome").hidden;
+  $("welcome").hidden = !asking;
+  $("join-error").textContent = session.refusal;
+  if (justAsked) $("name").focus();
+
+  const room = current();
+  const justEntered = $("chat").hidden;
+  $("chat").hidden = asking || !room;
+  if ($("chat").hidden) return;
+  if (justEntered) $("text").focus();
+  renderSidebar();
+  renderHeader(room);
+  renderMessages(room);
+  for (const each of rooms.values()) each.acknowledge("delivered");
+  // On a phone, the list of conversations hides the open one.
+  if (!document.hidden && $("scroller").clientHeight > 0) room.acknowledge("read");
+});
+
+function renderHeader({ title, info: { kind, members } }) {
+  const other = members.find(({ id }) => id !== session.me.id);
+  $("title").textContent = title;
+  $("subtitle").textContent = {
+    global: `${session.online.length} online`,
+    direct: session.online.some(({ id }) => id === other?.id) ? "Online" : "Offline",
+    group: members.map(({ name }) => name).join(", "),
+  }[kind];
+  $("add-people").hidden = $("leave").hidden = kind !== "group";
+}
+
+$("join").onsubmit = (event) => {
+  event.preventDefault();
+  join($("name").value);
+};
+$("sign-out").onclick = signOut;
+$("leave").onclick = () =>
+  client.call("/chat/room/:id/leave", undefined, { params: current().params }).catch(complain);
+$("back").onclick = () => {
+  $("chat").classList.remove("in-room");
+  $("rooms").querySelector("[aria-current=true]").focus();
+  changed();
+};
+document.addEventListener("visibilitychange", changed);
