@@ -12,6 +12,8 @@ export const store = {
   description: "memory (the default), sqlite:PATH, file:DIR, or a postgres, mysql or redis URL",
 } as const;
 
+export const json = { type: "boolean", description: "Print JSON" } as const;
+
 export const url = {
   type: "string",
   description: "The server's address",

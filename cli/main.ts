@@ -1,20 +1,27 @@
 import process from "node:process";
 import { type CommandDef, defineCommand, runCommand, showUsage } from "citty";
 import { buildCommand } from "./build.ts";
+import { connectCommand } from "./connect.ts";
 import { explain, UsageError } from "./failure.ts";
 import { initCommand } from "./init.ts";
 import { migrateCommand } from "./migrate.ts";
 import { metadata } from "./package.ts";
 import { publishCommand } from "./publish.ts";
+import { remoteCommands } from "./remote.ts";
+import { asyncApiCommand, routesCommand } from "./routes.ts";
 import { serveCommand } from "./serve.ts";
 
 const commands: Record<string, CommandDef> = {
-  dev: serveCommand("dev", "Run the application while you work on it"),
+  dev: serveCommand("dev", "Run the application, with reloading and the inspector"),
   serve: serveCommand("serve", "Run the application in production"),
   build: buildCommand,
   init: initCommand,
   migrate: migrateCommand,
+  routes: routesCommand,
+  asyncapi: asyncApiCommand,
+  connect: connectCommand,
   publish: publishCommand,
+  ...remoteCommands,
 };
 
 const topicwire = defineCommand({

@@ -1,8 +1,8 @@
 import { type ArgsDef, type CommandDef, defineCommand } from "citty";
-import { type App, loadApp, serve } from "../mod.ts";
 import { dir, rejectUnknown, store } from "./arguments.ts";
 import { isChild, stopWithParent } from "./child.ts";
 import { UsageError } from "./failure.ts";
+import { Runner } from "./runner.ts";
 import { superviseWorkers } from "./workers.ts";
 
 const args = {
@@ -31,36 +31,14 @@ export function serveCommand(name: string, description: string): CommandDef {
         throw new UsageError("--workers is for serve, and takes a number from 1 to 999.");
       }
       if (workers && !isChild) return superviseWorkers(Number(workers));
-      const app = await loadApp(dir, {
-        // The settings read a number from text, and say so if it is none.
-        port: port as number | undefined,
-        dev: name === "dev" || undefined,
-        host,
-        store,
-        engine,
-        tls: cert === undefined ? undefined : { cert, key: key! },
-      });
-      try {
-        if (workers && app.settings.engine === "local") {
-          throw new UsageError("--workers needs a cluster engine. Set TOPICWIRE_ENGINE=redis://….");
-        }
-        const { url } = serve(app, { reusePort: workers !== undefined });
-        if (isChild) stopWithParent();
-        console.log(`Topicwire is listening on ${url} (${url.replace("http", "ws")})\n`);
-        console.log(routeTable(app));
-      } catch (error) {
-        await app.stop();
-        throw error;
-      }
+      const [since, dev] = [Date.now(), name === "dev" || undefined];
+      const tls = cert === undefined ? undefined : { cert, key: key! };
+      // The settings read a number from text, and say so if it is none.
+      const overrides = { port: port as number | undefined, dev, host, store, engine, tls };
+      const runner = new Runner(dir, overrides, workers !== undefined);
+      await runner.start();
+      if (dev) runner.watch(since);
+      if (isChild) stopWithParent();
     },
   }) as CommandDef;
-}
-
-function routeTable(app: App): string {
-  const routes = app.routes();
-  if (routes.length === 0) return "  No routes yet. Add a file such as topics/ping.ts.";
-  const width = routes.reduce((widest, { pattern }) => Math.max(widest, pattern.length), 0);
-  return routes
-    .map(({ kind, pattern, file }) => `  ${kind.padEnd(6)}  ${pattern.padEnd(width)}  ${file}`)
-    .join("\n");
 }

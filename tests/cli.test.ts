@@ -24,7 +24,7 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
       }),
     }));
     await until(() => server.program.stdout.includes("send.ts"));
-    expect(server.program.stdout.split("\n").slice(2, -1)).toEqual([
+    expect(server.program.stdout.split("\n").slice(2, 4)).toEqual([
       "  topic   /room/:id       topics/room/[id]/_topic.ts",
       "  action  /room/:id/send  topics/room/[id]/send.ts",
     ]);

@@ -1,17 +1,18 @@
 import { test } from "bun:test";
 import { deepStrictEqual } from "node:assert";
-import { createApp, serve } from "topicwire";
-import { connect } from "topicwire/client";
+import { testApp } from "topicwire/testing";
 import options from "./app.ts";
-import { type Routes, routes } from "./topics.gen.ts";
+import { routes } from "./topics.gen.ts";
 
-test("a message reaches the room", async () => {
-  const server = serve(await createApp({ ...options, routes }), { port: 0, ownProcess: false });
-  const client = connect<Routes>(server.url);
+test("a message reaches the room, also someone whose link was down", async () => {
+  await using server = await testApp({ ...options, routes });
+  const [sender, reader] = [await server.connect(), await server.connect()];
   const params = { roomId: "lobby" };
-  const room = client.subscribe("/room/:roomId", { params });
-  await client.call("/room/:roomId/send", "Hello", { params });
-  deepStrictEqual(room.getSnapshot().events.map(({ msg }) => msg), [{ text: "Hello" }]);
-  client.close();
-  await server.stop();
+  const room = reader.subscribe("/room/:roomId", { params });
+  await room.ready;
+
+  await reader.drop();
+  await sender.call("/room/:roomId/send", "Hello", { params });
+  await reader.restore();
+  deepStrictEqual(await reader.nextEvent(room, "message"), { text: "Hello" });
 });

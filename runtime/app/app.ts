@@ -14,10 +14,12 @@ import { type Store, whole } from "../stores/store.ts";
 import type { Core } from "./core.ts";
 import type { AppEvents, LifecycleEvents } from "./events.ts";
 import type { Extensible } from "./extensions.ts";
+import { addressOf } from "./http.ts";
 import { log } from "./log.ts";
 import type { Plugin } from "./plugins.ts";
 import type { Scope } from "./scope.ts";
 import type { Settings } from "./settings.ts";
+import { type Stats, statsOf } from "./stats.ts";
 
 /** Members that plugins add to `app`. */
 // deno-lint-ignore no-empty-interface
@@ -52,6 +54,12 @@ export interface App extends AppMembers {
   topics(pattern?: string): TopicSet;
   /** The connections that match. By default, all. */
   connections(filter?: ConnectionFilter): ConnectionSet;
+  /** What this node has, and has done. */
+  stats(): Stats;
+  /** The client's address, from a Hono context's `req.raw` and `env`. It heeds `trustProxy`. */
+  ipOf(request: Request, env: unknown): string;
+  /** Replaces the routes that it was made with. Sockets and subscriptions stay. */
+  reload(routes: Routes): void;
   /** The route table. */
   routes(): RouteInfo[];
   /** Listens to an event. A listener only observes: nothing that it does stops what happened. */
@@ -154,6 +162,18 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
 
   connections(filter?: ConnectionFilter): ConnectionSet {
     return connectionSet(this.#core, filter);
+  }
+
+  stats(): Stats {
+    return statsOf(this.#core);
+  }
+
+  ipOf(request: Request, env: unknown): string {
+    return this.#core.door.ip(request, addressOf(env));
+  }
+
+  reload(routes: Routes): void {
+    this.#core.setRoutes(routes);
   }
 
   routes(): RouteInfo[] {

@@ -53,7 +53,7 @@ export async function assemble(
   const { plugins = [], middleware = [], routes = {} } = options;
   try {
     core.gate.endpoint = endpointsOf(options.endpoints ?? {}, core.events);
-    core.mount("/", routes, "topics/");
+    core.setRoutes(routes);
     await core.plugins.add(plugins, () => {
       host.sleep?.restore(core);
       return core.engine.reached().then((topics) => core.hub.adopt(topics));

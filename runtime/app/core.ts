@@ -7,6 +7,7 @@ import type { Engine, EngineNode } from "../engines/engine.ts";
 import { LocalEngine } from "../engines/local.ts";
 import { SetupError } from "../errors.ts";
 import { Hub } from "../pubsub/hub.ts";
+import { rebindTopics } from "../pubsub/rebind.ts";
 import { Subscriptions } from "../pubsub/subscriptions.ts";
 import type { Topic } from "../pubsub/topic.ts";
 import type { Middleware, Routes } from "../routing/definitions.ts";
@@ -19,12 +20,13 @@ import { Emitter } from "./events.ts";
 import { Extensions } from "./extensions.ts";
 import type { Host } from "./host.ts";
 import { Http } from "./http.ts";
-import { log } from "./log.ts";
+import { log, setLogFormat } from "./log.ts";
 import { operationsOf } from "./operations.ts";
 import { Plugins } from "./plugins.ts";
 import { Scope } from "./scope.ts";
 import type { Settings } from "./settings.ts";
 import { type ServedPort, shutDown } from "./shutdown.ts";
+import { Counters } from "./stats.ts";
 
 /** One application's parts, wired together. */
 export class Core {
@@ -34,6 +36,7 @@ export class Core {
   readonly events: Emitter = new Emitter();
   readonly extensions: Extensions = new Extensions();
   readonly router: Router = new Router();
+  readonly counters: Counters = new Counters();
   readonly flusher: Flusher = new Flusher();
   readonly hub: Hub;
   readonly connections: Registry;
@@ -68,6 +71,7 @@ export class Core {
   }
 
   static async open(settings: Settings, host: Host): Promise<Core> {
+    setLogFormat(settings.logFormat ?? (settings.dev ? "text" : "json"));
     const core = new Core(settings, host);
     const { hub, events } = core;
     const driver = await host.openStore(settings.store, {
@@ -121,13 +125,15 @@ export class Core {
     return () => this.#setUses(this.#uses.filter((other) => other !== added));
   }
 
-  mount(prefix: string, routes: Routes, label: string): () => void {
-    const unmount = this.router.mount(prefix, routes, label);
+  mount(prefix: string, routes: Routes, label: string, owner: object = {}): () => void {
+    this.router.mount(prefix, routes, label, owner);
     this.#routesChanged();
-    return () => {
-      unmount();
-      this.#routesChanged();
-    };
+    return () => void this.mount(prefix, {}, label, owner);
+  }
+
+  /** Sets the application's own routes, as against those of plugins. */
+  setRoutes(routes: Routes): void {
+    this.mount("/", routes, "topics/", this);
   }
 
   announce(url: string): void {
@@ -147,9 +153,7 @@ export class Core {
 
   #routesChanged(): void {
     if (this.stopping) return;
-    for (const topic of this.hub.addresses(true)) {
-      if (!this.router.stillHolds(topic)) void this.hub.close(topic.name);
-    }
+    rebindTopics(this);
     if (this.serving) {
       this.events.emit("server.reloaded", { routes: this.router.table() });
     }

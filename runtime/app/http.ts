@@ -121,6 +121,6 @@ function handshakeOf(env: object): Handshake | undefined {
   return (env as { [HANDSHAKE]?: Handshake })[HANDSHAKE];
 }
 
-function addressOf(env: unknown): string {
+export function addressOf(env: unknown): string {
   return (env as { [ADDRESS]?: string })[ADDRESS] ?? "";
 }

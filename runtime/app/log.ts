@@ -5,12 +5,25 @@ type Write = (template: string, values?: Record<string, unknown>) => void;
 
 const logger = getLogger(["topicwire"]);
 
+// Like standard error itself, this belongs to the process and not to one application.
+let format: "text" | "json" = "text";
+
+export function setLogFormat(wanted: typeof format): void {
+  format = wanted;
+}
+
 function writer(level: Level): Write {
   return (template, values = {}) => {
     if (getConfig()) return logger[level](template, values);
     // LogTape discards everything until an application configures it, and errors must not vanish.
+    const time = new Date().toISOString();
     const message = template.replace(/\{(\w+)\}/g, (_, name: string) => show(values[name]));
-    console.error(`${new Date().toISOString()} ${level.toUpperCase()} ${message}`);
+    if (format === "text") return console.error(`${time} ${level.toUpperCase()} ${message}`);
+    const plain = Object.entries(values).filter(([, value]) =>
+      /^(string|number|boolean)$/.test(typeof value)
+    );
+    const line = JSON.stringify({ ...Object.fromEntries(plain), time, level, message });
+    console.error(line);
   };
 }
 

@@ -30,10 +30,12 @@ export function operationsOf(core: Core): Operations {
   const { connections, subscriptions, hub, router, events } = core;
   return {
     send(filter, frame, except) {
+      const direct = core.counters.deliveries.of("direct");
       const shared = new SharedFrame(frame);
       const excluded = new Set(except);
       for (const connection of connections.find(filter)) {
         if (excluded.has(connection.id) || connection.barred) continue;
+        direct.count++;
         connection.outbox.push(shared.for(connection.protocol));
       }
     },

@@ -84,6 +84,7 @@ const layerShape = knownKeys({
     (text) => readScalar(text) === text ? readList(text) : readScalar(text),
     proxies,
   ),
+  logFormat: v.optional(v.picklist(["text", "json"], "must be text or json")),
   dev: orText(readScalar, flag),
   limits: v.optional(knownKeys(Object.fromEntries(
     Object.keys(DEFAULTS.limits).map((key) => [key, count(1, LARGEST[key as keyof Limits])]),

@@ -51,6 +51,8 @@ export interface Settings {
   readonly trustProxy: boolean | number | readonly string[];
   /** Whether this is a developer's machine. `topicwire dev` sets it. */
   readonly dev: boolean;
+  /** Unless LogTape is configured. By default `text` with `dev`, and otherwise JSON lines. */
+  readonly logFormat: "text" | "json" | undefined;
   readonly limits: Limits;
 }
 
@@ -80,6 +82,7 @@ export const DEFAULTS: Settings = {
   denyIps: [],
   trustProxy: false,
   dev: false,
+  logFormat: undefined,
   limits: {
     messageBytes: MIB,
     messageDepth: 64,

@@ -9,7 +9,7 @@ import { log } from "./log.ts";
 export interface ServedPort {
   /** Resolves when no HTTP request is being handled. */
   idle(): Promise<void>;
-  close(): void;
+  close(): Promise<void>;
 }
 
 /** How long each step after the handlers may take, even when they have used up `shutdownMs`. */
@@ -53,7 +53,7 @@ export async function shutDown(core: Core): Promise<void> {
     // A peer that never answers the close is no reason to stay.
     within(STEP_MS, connections.emptied()),
   ]);
-  for (const port of ports) port.close();
+  await within(STEP_MS / 4, Promise.all(ports.map((port) => port.close())));
   core.hub.stop();
 
   if (core.serving) {

@@ -171,6 +171,7 @@ export class LiveConnection implements SocketListener {
 
   sendEvent(event: string, msg: unknown): void {
     const frame = directEvent(event, msg);
+    this.core.counters.deliveries.of("direct").count++;
     this.onceOpen(() => this.barred || this.send(frame));
     this.core.events.emit("message.sent", { event, msg, connection: this.handle });
   }
@@ -214,6 +215,7 @@ export class LiveConnection implements SocketListener {
   /** Sends the error, even before a welcome, and closes with the code that goes with it. */
   refuse(error: unknown): void {
     const body = errorBody(error);
+    this.core.counters.errors.of(body.code).count++;
     this.outbox.push(this.protocol.encode({ type: "error", id: undefined, error: body }));
     const final = body.code === "unauthenticated" ? Close.unauthenticated : Close.removed;
     this.close(isPassing(error) ? Close.failed : final, body.message);
@@ -270,6 +272,7 @@ export class LiveConnection implements SocketListener {
     if (this.status === "closed") return;
     const { events, connections, subscriptions } = this.core;
     this.status = "closed";
+    this.core.counters.closes.of(String(code)).count++;
     this.inbox.abandon(connectionClosed);
     this.#abort?.abort(connectionClosed());
     this.#timers?.stop();

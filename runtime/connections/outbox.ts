@@ -77,6 +77,10 @@ export class Outbox {
     } else socket.send(batch.messages(join));
   }
 
+  get backlog(): number {
+    return this.#options.socket.backlog();
+  }
+
   /** Whether a producer that can wait, such as a stream, should. */
   get behind(): boolean {
     // With nobody reading, a producer that never waited would keep the event loop from turning.

@@ -143,6 +143,7 @@ export class Inbox implements ProtocolInput {
   /** Sends a packet's error. */
   refuse(packet: Answerable, error: unknown): void {
     const body = errorBody(error);
+    this.#connection.core.counters.errors.of(body.code).count++;
     const passing = body.code === "unavailable" || body.code === "rate_limited";
     if (passing && packet.key && packet.id !== undefined) {
       if (!this.#postponed || this.#postponed.size >= MOST_POSTPONED) this.#postponed = new Set();
@@ -230,6 +231,7 @@ export class Inbox implements ProtocolInput {
   }
 
   #withinRate(packet: Answerable): boolean {
+    this.#connection.core.counters.packets++;
     const verdict = this.#rate.take();
     if (verdict === "allowed") return true;
     const { packetsPerSecond } = this.#connection.core.settings.limits;

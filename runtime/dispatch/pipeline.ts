@@ -1,3 +1,4 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { after, DONE, isThenable } from "../awaitable.ts";
 import { noCredentials } from "../connections/refusals.ts";
 import { authorize } from "../pubsub/guards.ts";
@@ -67,7 +68,20 @@ function runHandler(call: Call, action: AnyActionOptions): unknown {
   call.started = true;
   const result = action.handle(call.context);
   if (action.concurrent) inbox.stepAside(call);
-  return after(result, (value) => isStream(value) ? pump(call, value) : value);
+  const reply = result === DONE
+    ? undefined
+    : after(result, (value) => isStream(value) ? pump(call, value) : value);
+  const { output } = action;
+  return output ? after(reply, (value) => checkReply(output, value)) : reply;
+}
+
+function checkReply(schema: StandardSchemaV1, reply: unknown): unknown {
+  return after(schema["~standard"].validate(reply), ({ issues }) => {
+    if (issues) {
+      throw new Error(`The reply does not fit the action's output: ${issues[0]?.message}`);
+    }
+    return reply;
+  });
 }
 
 /** Runs one middleware around `rest`, without waiting if it only passes on what `next` gave it. */

@@ -104,7 +104,7 @@ export function listenOnBun(options: ListenOptions): Listener {
     port: server.port!,
     close() {
       heartbeat.stop();
-      void server.stop(true);
+      return server.stop(true);
     },
   };
 }

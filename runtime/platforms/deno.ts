@@ -128,6 +128,7 @@ export function listenOnDeno(options: ListenOptions): Listener {
     close() {
       heartbeat.stop();
       abort.abort();
+      return server.finished;
     },
   };
 }

@@ -12,10 +12,16 @@ import { environment } from "./process.ts";
 /**
  * Makes the application in `dir` as the command does, from its `topics/`, `public/`, `app.ts` and
  * `topicwire.yaml` and the environment. `overrides` stand for the command's flags.
+ * `beforeRoutes` is called when `app.ts` has been imported, and no route file has.
  */
-export async function loadApp(dir: string | URL, overrides: PartialSettings = {}): Promise<App> {
+export async function loadApp(
+  dir: string | URL,
+  overrides: PartialSettings = {},
+  { beforeRoutes }: { beforeRoutes?(): void } = {},
+): Promise<App> {
   const folder = new AppFolder(dir);
   const [options, where, layers] = await configuration(folder, overrides);
+  beforeRoutes?.();
   const host = processHost(folder.root, folder.publicFiles());
   return assemble({ ...options, routes: await folder.routes() }, where, layers, host);
 }

@@ -62,7 +62,7 @@ export interface ListenOptions {
 export interface Listener {
   readonly port: number;
   /** Frees the port, and drops whatever is still open, as far as the platform can. */
-  close(): void;
+  close(): Promise<void>;
 }
 
 export function isUpgrade(request: Request): boolean {

@@ -17,6 +17,7 @@ export async function greet(subscription: Subscription, since?: Position): Promi
     ? await core.engine.position(topic.name)
     : began;
   const replay = since && position && await Replay.from(subscription, since, position);
+  if (since) core.counters.recoveries.of(replay ? "recovered" : "failed").count++;
   const head = { position, recovered: since && replay !== undefined };
   const start = since && (replay ?? position?.offset);
   const roster = await core.hub.roster(topic.name)?.listFor(subscription);

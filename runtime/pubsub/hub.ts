@@ -13,10 +13,11 @@ import type { Topic } from "./topic.ts";
 
 /** A topic that has subscribers on this node. */
 interface OpenTopic {
-  readonly address: TopicAddress;
+  address: TopicAddress;
+  readonly deliveries: { count: number };
   /** By connection id. */
   readonly subscriptions: Map<string, Subscription>;
-  readonly stopListening: () => void;
+  stopListening: () => void;
   timers?: TimerSet<Topic>;
   roster?: Roster;
   /** The newest position that has been delivered or given out. */
@@ -42,6 +43,7 @@ export class Hub {
     const offset = position?.offset;
     const frame = new SharedFrame({ type: "event", topic, event, json, offset });
     if (!except && !only) {
+      open.deliveries.count += subscriptions.size;
       for (const each of subscriptions.values()) each.deliver(frame, offset);
       return;
     }
@@ -52,6 +54,7 @@ export class Hub {
     for (const id of only ? new Set(only) : subscriptions.keys()) {
       const each = subscriptions.get(id);
       const sent = excluded.has(id) ? skip : frame;
+      if (each && sent === frame) open.deliveries.count++;
       if (each && sent) each.deliver(sent, offset, sent === skip);
     }
   }
@@ -88,13 +91,32 @@ export class Hub {
 
     this.#lingering.end(address.name);
     const subscriptions = new Map([[connection.id, subscription]]);
-    this.#open.set(address.name, { address, subscriptions, stopListening: this.#listen(address) });
-    for (const [name, { every, run }] of Object.entries(address.options.timers ?? {})) {
-      this.timers(address.name)!.start(name, every, run, JSON.stringify([address.name, name]));
-    }
+    const deliveries = this.#core.counters.deliveries.of(address.pattern ?? "other");
+    this.#open.set(address.name, {
+      address,
+      subscriptions,
+      deliveries,
+      stopListening: this.#listen(address),
+    });
+    this.#startTimers(address);
     if (how) return;
     if (lingers(address)) this.#core.engine.reach(address.name, "open");
     this.#core.events.emit("topic.opened", { topic: this.#core.topic(address) });
+  }
+
+  /** Gives a topic the listeners and timers of its new definition. */
+  rebind(address: TopicAddress): void {
+    const open = this.#open.get(address.name);
+    if (!open) {
+      this.#lingering.end(address.name);
+      return this.#linger(address, this.#listen(address));
+    }
+    open.stopListening();
+    for (const name of Object.keys(open.address.options.timers ?? {})) open.timers?.cancel(name);
+    open.address = address;
+    open.stopListening = this.#listen(address);
+    if (open.timers) open.timers.owner = this.#core.topic(address);
+    this.#startTimers(address);
   }
 
   remove(subscription: Subscription): void {
@@ -170,6 +192,12 @@ export class Hub {
 
   stop(): void {
     this.#lingering.clear();
+  }
+
+  #startTimers({ name: topic, options }: TopicAddress): void {
+    for (const [name, { every, run }] of Object.entries(options.timers ?? {})) {
+      this.timers(topic)!.start(name, every, run, JSON.stringify([topic, name]));
+    }
   }
 
   #linger(address: TopicAddress, stopListening: () => void, noted?: number): void {

@@ -19,7 +19,7 @@ export type Start = number | Replay;
 /** One connection's place in one topic. It sees to it that each event goes out once, in order. */
 export class Subscription {
   readonly connection: LiveConnection;
-  readonly topic: TopicAddress;
+  topic: TopicAddress;
   // The delivery loop reads these two for every event, so they are kept one step closer.
   readonly outbox: Outbox;
   readonly protocol: Protocol;

@@ -76,7 +76,7 @@ export class Subscriptions {
     await Promise.all([removed, ...below.map((each) => this.#review(each))]);
   }
 
-  /** The connection's user has changed: guards are asked again, and a guest becomes that member. */
+  /** The connection's user, or a guard, has changed: guards are asked again, and a guest becomes that member. */
   async review(connection: LiveConnection): Promise<void> {
     connection.passes.forget();
     await Promise.all([...connection.subscriptions.values()].map((each) => this.#review(each)));
@@ -217,7 +217,9 @@ export class Subscriptions {
       if (!subscription.ended && version === connection.passes.version) {
         connection.passes.grant(topic);
       }
-      if (member !== undefined && member !== connection.user?.id) await this.#present(subscription);
+      if (member !== undefined && member !== (connection.user?.id ?? connection.id)) {
+        await this.#present(subscription);
+      }
     } catch (error) {
       if (!(error instanceof RouteError)) {
         const place = { source: "authorize", connection: connection.handle, topic: topic.name };

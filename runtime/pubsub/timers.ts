@@ -14,7 +14,7 @@ export interface Timers<Owner> {
 
 export class TimerSet<Owner> implements Timers<Owner> {
   readonly #core: Core;
-  readonly #owner: Owner;
+  owner: Owner;
   readonly #shared: string | undefined;
   readonly #place: Omit<ErrorPlace, "source">;
   readonly #cancels = new Map<string, Cancel>();
@@ -24,7 +24,7 @@ export class TimerSet<Owner> implements Timers<Owner> {
   constructor(core: Core, owner: Owner, place: Omit<ErrorPlace, "source">, shared?: string) {
     this.#shared = shared;
     this.#core = core;
-    this.#owner = owner;
+    this.owner = owner;
     this.#place = place;
   }
 
@@ -60,7 +60,7 @@ export class TimerSet<Owner> implements Timers<Owner> {
         this.#core.engine.lease(JSON.stringify([this.#shared, name]), ms * 1.25 + 1000);
       const mine = typeof lease === "boolean" ? lease : await lease.then(undefined, () => false);
       if (mine && this.#cancels.get(name) === cancel) {
-        await events.attempt(() => run(this.#owner), { source: "timer", ...this.#place });
+        await events.attempt(() => run(this.owner), { source: "timer", ...this.#place });
       }
       maySleep();
       running = false;

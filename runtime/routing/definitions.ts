@@ -26,6 +26,8 @@ export type Middleware = (c: Context, next: () => Promise<unknown>) => unknown;
 export interface ActionOptions<Input, Params, C, Result> {
   /** Validates `c.msg`, after all middleware has run. */
   input?: Input;
+  /** Describes the reply, for AsyncAPI. A reply that does not fit is `internal`, and not sent. */
+  output?: StandardSchemaV1;
   /** Validates `c.params`. It must be synchronous. */
   params?: Params;
   /** Runs inside the folders' middleware and guards. */

@@ -52,6 +52,7 @@ function byName<Entry extends v.GenericSchema>(entry: Entry): v.GenericSchema {
 
 const actionOptions = knownKeys({
   input: v.optional(schema),
+  output: v.optional(schema),
   params: v.optional(schema),
   middleware: v.optional(middlewareList),
   concurrent: v.optional(v.boolean("must be true or false")),

@@ -1,3 +1,4 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Routes } from "./definitions.ts";
 import { type Destination, resolveRoute, resolveTopic, type TopicAddress } from "./resolve.ts";
 import { readRouteFile, type RouteFile } from "./route-file.ts";
@@ -9,34 +10,40 @@ export interface RouteInfo {
   /** Such as `/room/:roomId/join`, with `*name` for a `[...name]`. */
   readonly pattern: string;
   readonly file: string;
+  /** Its schemas, where it has them. */
+  readonly params?: StandardSchemaV1;
+  readonly input?: StandardSchemaV1;
+  readonly output?: StandardSchemaV1;
+  readonly events?: Readonly<Record<string, StandardSchemaV1>>;
+  /** Whether its handler is an async generator. */
+  readonly streams?: boolean;
 }
 
 const MOST_REMEMBERED = 10_000;
 
 /** The route tree that all mounted routes make together. */
 export class Router {
-  #files: readonly RouteFile[] = [];
+  #mounts = new Map<object, RouteFile[]>();
   #root: RouteNode = buildTree([]);
   readonly #destinations = new Map<string, Destination>();
   readonly #topics = new Map<string, TopicAddress>();
 
   /**
-   * Adds all of `routes` or, if one clashes, none. Errors call a file by `label` and its path.
-   * Returns a function that takes them out again.
+   * Makes `routes` what `owner` has mounted, in place of what it had: all of them or, if one
+   * clashes, none. Errors call a file by `label` and its path.
    */
-  mount(prefix: string, routes: Routes, label: string): () => void {
+  mount(prefix: string, routes: Routes, label: string, owner: object = routes): void {
     const added = Object.keys(routes).sort().map((path) =>
       readRouteFile(`${prefix}/${path}`, routes[path], label + path.replaceAll("\\", "/"))
     );
-    const files = [...this.#files, ...added];
-    const root = buildTree(files);
+    const mounts = new Map(this.#mounts).set(owner, added);
+    if (added.length === 0) mounts.delete(owner);
+    const root = buildTree([...mounts.values()].flat());
     for (const file of added) if (file.kind === "action") checkEnclosed(root, file);
-    this.#adopt(files, root);
-    return () => {
-      const gone = new Set(added);
-      const left = this.#files.filter((file) => !gone.has(file));
-      this.#adopt(left, buildTree(left));
-    };
+    this.#mounts = mounts;
+    this.#root = root;
+    this.#destinations.clear();
+    this.#topics.clear();
   }
 
   destination(route: string): Destination {
@@ -48,32 +55,23 @@ export class Router {
     return this.#topics.get(name) ?? remember(this.#topics, name, resolveTopic(this.#root, name));
   }
 
-  /** Whether a topic still has the definition and the guards that it was resolved with. */
-  stillHolds(topic: TopicAddress): boolean {
-    try {
-      const now = this.topic(topic.name);
-      return now.definition === topic.definition && now.guards.length === topic.guards.length &&
-        now.guards.every(({ definition }, i) => definition === topic.guards[i]!.definition);
-    } catch {
-      return false;
-    }
-  }
-
   table(): RouteInfo[] {
-    return this.#files
-      .flatMap((file) =>
-        file.kind === "middleware"
-          ? []
-          : [{ kind: file.kind, pattern: patternOf(file), file: file.file }]
-      )
-      .sort((a, b) => Number(a.pattern > b.pattern) - Number(a.pattern < b.pattern));
-  }
-
-  #adopt(files: readonly RouteFile[], root: RouteNode): void {
-    this.#root = root;
-    this.#files = files;
-    this.#destinations.clear();
-    this.#topics.clear();
+    return [...this.#mounts.values()].flat().flatMap((each): RouteInfo[] => {
+      if (each.kind === "middleware") return [];
+      const line = { kind: each.kind, pattern: patternOf(each), file: each.file };
+      const { params } = each.definition.options;
+      if (each.kind === "topic") {
+        return [{ ...line, params, events: each.definition.options.events }];
+      }
+      const { input, output, handle } = each.definition.options;
+      return [{
+        ...line,
+        params,
+        input,
+        output,
+        streams: handle.constructor.name === "AsyncGeneratorFunction",
+      }];
+    }).sort((a, b) => Number(a.pattern > b.pattern) - Number(a.pattern < b.pattern));
   }
 }
 

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
 import { manifestOf as manifestOfRoutes } from "../../runtime/build/manifest.ts";
-import { BUNDLE, bundleClient } from "../../scripts/bundle-client.ts";
+import { bundles } from "../../scripts/bundle.ts";
 import { describeInChromium, launch } from "../support/chromium.ts";
 import {
   CLI,
@@ -19,6 +19,8 @@ import { EXPECTED, tour } from "./tour.js";
 
 const manifestOf = (files) => manifestOfRoutes(Object.fromEntries(files.map((file) => [file, {}])));
 
+const BUNDLE = `${ROOT}/client/topicwire.min.js`;
+
 let server;
 beforeAll(async () => server = await start("bun"));
 afterAll(() => server.stop());
@@ -32,9 +34,11 @@ async function bundle(source) {
   return outputs[0].text();
 }
 
-test("the script is current (npm run bundle-client), and at most 6 KB gzipped", async () => {
+test("generated files are current (npm run bundle), and the client is at most 6 KB gzipped", async () => {
   const script = readFileSync(BUNDLE, "utf8");
-  expect(script === await bundleClient()).toBe(true);
+  for (const [file, text] of Object.entries(await bundles())) {
+    expect([file, readFileSync(file, "utf8") === text]).toEqual([file, true]);
+  }
   expect(Bun.gzipSync(script).length).toBeLessThanOrEqual(6000);
 });
 

@@ -119,7 +119,7 @@ describeWith(
       const dir = `${installed}-${runtime}`;
       cpSync(installed, dir, { recursive: true, verbatimSymlinks: true });
       await sh(dir, `npx --no topicwire init --runtime ${runtime}`);
-      await sh(dir, "npm install");
+      await sh(dir, "npm install @opentelemetry/api");
       const task = runtime === "bun" ? "bun run" : "deno task";
       for (const name of ["build", "test", "check"]) await sh(dir, `${task} ${name}`);
       writeFileSync(

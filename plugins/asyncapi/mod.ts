@@ -1,0 +1,134 @@
+/**
+ * Describes an application as an AsyncAPI 3 document.
+ *
+ * @module
+ */
+
+import type { App } from "../../portable.ts";
+import { jsonSchemaOf } from "../json-schema.ts";
+
+const text = { type: "string" };
+const id = { type: ["number", "string"] };
+const position = object({ epoch: text, offset: { type: "integer" } });
+const error = frame("error", {
+  id,
+  error: object({ code: text, message: text, issues: { type: "array" } }, ["code", "message"]),
+}, ["error"]);
+
+/** Each route is a channel. Its packets, replies and events all travel on the one WebSocket. */
+export function asyncApi(app: App, info: { title: string; version: string }): object {
+  const { host, port, tls } = app.settings;
+  const channels: Record<string, object> = {};
+  const operations: Record<string, object> = {};
+  const schemas: Record<string, object> = {};
+
+  /** A schema's references to its own parts have to start from the document. */
+  function share(schema: object): object {
+    if (!JSON.stringify(schema).includes(`"$ref"`)) return schema;
+    const name = `schema${Object.keys(schemas).length + 1}`;
+    const $ref = `#/components/schemas/${name}`;
+    schemas[name] = JSON.parse(JSON.stringify(schema).replaceAll(`"$ref":"#`, `"$ref":"${$ref}`));
+    return { $ref };
+  }
+
+  function add(
+    pattern: string,
+    action: "receive" | "send",
+    payloads: Record<string, object>,
+    replies: string[] = [],
+  ): void {
+    let name = pattern.match(/[\w$]+/g)?.join(".").replaceAll("$", "") ?? "root";
+    while (name in channels) name += "_";
+    const params = Array.from(pattern.matchAll(/\/[:*]([^/]+)/g), ([, param]) => [param, {}]);
+    const messages = Object.entries(payloads).map(([title, payload], n) => ({
+      key: /^\w+$/.test(title) ? title : `event-${n}`,
+      title,
+      payload,
+    }));
+    channels[name] = {
+      address: pattern.replace(/\/[:*]([^/]+)/g, "/{$1}"),
+      parameters: params.length > 0 ? Object.fromEntries(params) : undefined,
+      messages: Object.fromEntries(
+        messages.map(({ key, title, payload }) => [key, { name: title, payload }]),
+      ),
+    };
+    const channel = { $ref: `#/channels/${name}` };
+    const refer = (isReply: boolean): object[] =>
+      messages.filter(({ key }) => replies.includes(key) === isReply).map(({ key }) => ({
+        $ref: `${channel.$ref}/messages/${key}`,
+      }));
+    const reply = replies.length > 0 ? { channel, messages: refer(true) } : undefined;
+    operations[name] = { action, channel, messages: refer(false), reply };
+  }
+
+  function addCall(pattern: string, input: object, output: object, streams: boolean = false): void {
+    const answers = {
+      reply: frame("reply", { id, msg: output }),
+      ...streams && { chunk: frame("chunk", { id, msg: {} }) },
+      error,
+    };
+    add(pattern, "receive", {
+      packet: object({ route: text, msg: input, id, key: text }, ["route"]),
+      ...answers,
+    }, Object.keys(answers));
+  }
+
+  for (const { kind, pattern, input, output, events, streams } of app.routes()) {
+    if (kind === "action") {
+      addCall(
+        pattern,
+        share(jsonSchemaOf(input, "input")),
+        share(jsonSchemaOf(output, "input")),
+        streams,
+      );
+      continue;
+    }
+    const verb = (name: string): string => `${pattern.replace(/\/$/, "")}/$${name}`;
+    const list = { type: "array" };
+    addCall(
+      verb("subscribe"),
+      object({ since: position }, []),
+      object({ position, recovered: { type: "boolean" }, members: list }, []),
+    );
+    addCall(verb("unsubscribe"), {}, {});
+    addCall(
+      verb("history"),
+      object({ before: { type: "integer" }, limit: { type: "integer" } }, []),
+      object({ events: list }),
+    );
+    const event = (name: object, msg: object): object =>
+      frame("event", { topic: text, event: name, msg, offset: { type: "integer" } }, [
+        "topic",
+        "event",
+      ]);
+    const declared = Object.entries(events ?? {}).map((
+      [name, schema],
+    ) => [name, event({ const: name }, share(jsonSchemaOf(schema, "output")))]);
+    if (!events || declared.length > 0) {
+      add(pattern, "send", events ? Object.fromEntries(declared) : { event: event(text, {}) });
+    }
+  }
+
+  return {
+    asyncapi: "3.0.0",
+    info,
+    defaultContentType: "application/json",
+    servers: {
+      default: {
+        host: `${host.includes(":") ? `[${host}]` : host}:${port}`,
+        protocol: tls ? "wss" : "ws",
+      },
+    },
+    channels,
+    operations,
+    components: { schemas },
+  };
+}
+
+function object(properties: object, required: string[] = Object.keys(properties)): object {
+  return { type: "object", properties, required };
+}
+
+function frame(type: string, properties: object, required: string[] = []): object {
+  return object({ type: { const: type }, ...properties }, ["type", ...required]);
+}

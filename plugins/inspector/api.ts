@@ -1,0 +1,82 @@
+import { Hono } from "hono";
+import { type App, RouteError } from "../../portable.ts";
+import { jsonSchemaOf } from "../json-schema.ts";
+import { shown } from "./redact.ts";
+import type { Tail } from "./tail.ts";
+
+/** What only whoever started the application can do. The `topicwire` command gives them. */
+export interface Controls {
+  reload?(): Promise<void>;
+  restart?(): void;
+  stop?(): void;
+}
+
+const MOST_LISTED = 200;
+
+/** What the page and the commands ask. */
+export function apiOf(app: App, tail: Tail, controls: Controls): Hono {
+  const startedAt = Date.now();
+  return new Hono()
+    .get(
+      "/status",
+      (c) => c.json({ uptimeMs: Date.now() - startedAt, watched: tail.listening, ...app.stats() }),
+    )
+    .get("/tail", (c) => c.json(tail.read(Number(c.req.query("after") ?? 0))))
+    .get(
+      "/routes",
+      (c) =>
+        c.json(
+          app.routes().map(({ kind, pattern, file, params, input, output, events }) => ({
+            ...{ kind, pattern, file },
+            params: params && jsonSchemaOf(params, "input"),
+            input: input && jsonSchemaOf(input, "input"),
+            output: output && jsonSchemaOf(output, "input"),
+            events: events &&
+              Object.fromEntries(
+                Object.entries(events).map(([name, each]) => [name, jsonSchemaOf(each, "output")]),
+              ),
+          })),
+        ),
+    )
+    .get("/connections", async (c) => {
+      const all = await app.connections().list();
+      const some = all.slice(0, Number(c.req.query("limit") ?? Infinity));
+      return c.json(some.map(({ user, ...rest }) => ({ ...rest, user: user?.id })));
+    })
+    .post("/connections/:id/close", async (c) => {
+      await app.connections({ id: c.req.param("id") }).close(4403, "Closed from the inspector.");
+      return c.json({});
+    })
+    .get(
+      "/topics",
+      async (c) =>
+        c.json((await app.topics().list()).slice(0, MOST_LISTED).map(({ name }) => name)),
+    )
+    .get("/topic", async (c) => {
+      const topic = app.topic(c.req.query("name") ?? "/");
+      const [count, members, history] = await Promise.all([
+        topic.count(),
+        topic.members(),
+        topic.history(),
+      ]);
+      return c.json({
+        count,
+        members: members.slice(0, MOST_LISTED).map(({ id, info }) => ({ id, info: shown(info) })),
+        history: history.map(({ msg, ...rest }) => ({ ...rest, payload: shown(msg) })),
+      });
+    })
+    .post("/:control{reload|restart|stop}", async (c) => {
+      const name = c.req.param("control") as keyof Controls;
+      if (!controls[name]) {
+        throw new RouteError(
+          "not_found",
+          `Only a server that the topicwire command runs can ${name}.`,
+        );
+      }
+      // The answer goes out first, because stopping waits for it.
+      if (name === "reload") await controls.reload!();
+      else setTimeout(controls[name], 50);
+      return c.json({});
+    })
+    .onError((error, c) => c.json({ error: error.message }, 400));
+}

@@ -1,0 +1,64 @@
+/**
+ * A page at `/_inspector` that shows a running application, and the API behind the commands.
+ *
+ * @module
+ */
+
+import { definePlugin, type Plugin } from "../../portable.ts";
+import { checkOptions } from "../options.ts";
+import { hasKey, isDevelopers } from "./access.ts";
+import { apiOf, type Controls } from "./api.ts";
+import { PAGE } from "./page.gen.ts";
+import { Tail } from "./tail.ts";
+
+declare module "../../portable.ts" {
+  interface AppMembers {
+    /** Present with the inspector. Set its members to let the commands reload, restart and stop. */
+    controls?: Controls;
+  }
+}
+
+const TYPES = { "index.html": "text/html", "main.js": "text/javascript", "style.css": "text/css" };
+const HEADERS = {
+  "content-security-policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+  "x-content-type-options": "nosniff",
+  "cache-control": "no-store",
+};
+
+/** Under `topicwire dev` it is open to this machine. Anywhere else it is off without a `key`. */
+export function inspector(options: { key?: string } = {}): Plugin {
+  checkOptions("inspector", options, ["key"]);
+  const { key } = options;
+  // On Cloudflare, several applications can share one plugin.
+  const tails = new WeakMap<object, Tail>();
+  return definePlugin({
+    name: "inspector",
+    register(app) {
+      const [tail, controls] = [new Tail(app), {}];
+      tails.set(app, tail);
+      app.extend("app", "controls", () => controls);
+      app.http.use("/_inspector/*", async (c, next) => {
+        // The page holds nothing, and asks for the key itself.
+        const isPage = key && !c.req.path.startsWith("/_inspector/api");
+        if (isPage || isDevelopers(app, c.req.raw, c.env) || await hasKey(c.req.raw, key)) {
+          return await next();
+        }
+        return c.json({
+          error: key
+            ? "Send the inspector's key."
+            : "Here the inspector needs a key, and has none.",
+        }, key ? 401 : 403);
+      });
+      app.http.route("/_inspector/api", apiOf(app, tail, controls));
+      app.http.get("/_inspector", (c) => c.redirect("_inspector/"));
+      for (const [name, type] of Object.entries(TYPES)) {
+        const headers = { ...HEADERS, "content-type": `${type}; charset=utf-8` };
+        app.http.get(
+          `/_inspector/${name.replace("index.html", "")}`,
+          (c) => c.body(PAGE[name]!, 200, headers),
+        );
+      }
+    },
+    unregister: (app) => tails.get(app)?.stop(),
+  });
+}

@@ -1,0 +1,81 @@
+import type { App } from "../../portable.ts";
+import { shown } from "./redact.ts";
+
+export interface Line {
+  readonly n: number;
+  readonly at: number;
+  readonly kind: "packet" | "event" | "error";
+  /** The route, or the topic and event. */
+  readonly where: string;
+  readonly connection: string | undefined;
+  readonly payload: string;
+}
+
+const MOST_UNREAD = 500;
+const IDLE_MS = 3000;
+
+/** Recent traffic. It listens only while someone keeps reading it. */
+export class Tail {
+  readonly #app: App;
+  #lines: Line[] = [];
+  #count = 0;
+  #sinceRead = 0;
+  #stops: (() => void)[] = [];
+  #idle: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(app: App) {
+    this.#app = app;
+  }
+
+  get listening(): boolean {
+    return this.#stops.length > 0;
+  }
+
+  /** The lines after number `after`, and the number of the newest, kept or not. */
+  read(after: number): { lines: Line[]; newest: number } {
+    if (!this.listening) this.#listen();
+    clearTimeout(this.#idle);
+    this.#idle = setTimeout(() => this.stop(), IDLE_MS);
+    this.#lines = this.#lines.slice(-MOST_UNREAD);
+    this.#sinceRead = 0;
+    return {
+      lines: this.#lines.filter(({ n }) => n > after || after > this.#count),
+      newest: this.#count,
+    };
+  }
+
+  stop(): void {
+    clearTimeout(this.#idle);
+    for (const stop of this.#stops.splice(0)) stop();
+    this.#lines = [];
+  }
+
+  #listen(): void {
+    const app = this.#app;
+    this.#stops = [
+      app.on(
+        "message.received",
+        ({ route, msg, connection }) =>
+          this.#add("packet", route, connection.id, route === "/$auth" ? "[hidden]" : msg),
+      ),
+      app.on(
+        "message.sent",
+        ({ topic = "direct", event, msg, connection }) =>
+          this.#add("event", `${topic} ${event}`, connection?.id, msg),
+      ),
+      app.on(
+        "error",
+        ({ error, route, source, connection }) =>
+          this.#add("error", route ?? source, connection?.id, String(error)),
+      ),
+    ];
+  }
+
+  #add(kind: Line["kind"], where: string, connection: string | undefined, payload: unknown): void {
+    const n = ++this.#count;
+    // Under load it shows a sample, and spends nothing on the rest.
+    if (++this.#sinceRead <= MOST_UNREAD) {
+      this.#lines.push({ n, at: Date.now(), kind, where, connection, payload: shown(payload) });
+    }
+  }
+}

@@ -1,0 +1,30 @@
+// Writes the generated files. They are committed, so that a clone runs without a build.
+import { fileURLToPath } from "node:url";
+
+const path = (name: string): string => fileURLToPath(new URL(`../${name}`, import.meta.url));
+
+/** Each generated file's path, with the text that it should have. */
+export async function bundles(): Promise<Record<string, string>> {
+  const { outputs } = await Bun.build({
+    entrypoints: [path("client/script.ts")],
+    format: "iife",
+    minify: true,
+  });
+  const page = await Promise.all(
+    ["index.html", "main.js", "style.css"].map(async (
+      name,
+    ) => [name, await Bun.file(path(`plugins/inspector/page/${name}`)).text()]),
+  );
+  return {
+    [path("client/topicwire.min.js")]: await outputs[0]!.text(),
+    [path("plugins/inspector/page.gen.ts")]:
+      "// Written from page/ by `npm run bundle`. Do not edit it.\n// deno-fmt-ignore-file\n" +
+      `export const PAGE: Record<string, string> = ${
+        JSON.stringify(Object.fromEntries(page), null, 2)
+      };\n`,
+  };
+}
+
+if (import.meta.main) {
+  for (const [file, text] of Object.entries(await bundles())) await Bun.write(file, text);
+}

@@ -1,0 +1,67 @@
+import type { App } from "../portable.ts";
+import { ADDRESS, negotiate, type SocketListener } from "../runtime/platforms/platform.ts";
+
+/** One client's way to an application, without a network. */
+export class MemoryLink {
+  /** While false, no socket connects. */
+  up = true;
+  /** The class that the client connects with. */
+  readonly WebSocket: new (url: string, protocol: string) => WebSocket;
+  #cut = (): void => {};
+
+  constructor(app: App, headers: Record<string, string>, onFrame: (frame: never) => void) {
+    const open = (socket: Client, url: string, protocol: string): void => {
+      let server: SocketListener | undefined;
+      let ended = false;
+      // Nothing arrives in the turn that it was sent, as on a real socket.
+      const later = (step: () => void): void => queueMicrotask(() => ended || step());
+      const end = (code: number, reason = ""): void => {
+        if (ended) return;
+        ended = true;
+        server?.closed(code, reason);
+        socket.onclose?.({ code, reason });
+      };
+      this.#cut = () => end(1006);
+      socket.send = (text) => later(() => server?.message(text));
+      socket.close = (code) => later(() => end(code));
+
+      const request = new Request(url.replace("ws", "http"), {
+        headers: { ...headers, "upgrade": "websocket", "sec-websocket-protocol": protocol },
+      });
+      void negotiate(request, app.fetch, { [ADDRESS]: "127.0.0.1" }).then((outcome) => {
+        if (outcome instanceof Response) {
+          return end(4403, `The upgrade was refused with HTTP ${outcome.status}.`);
+        }
+        if (!this.up || ended) return outcome.admission.abandon(), end(1006);
+        server = outcome.admission.open({
+          backlog: () => 0,
+          close: (code, reason) => later(() => end(code, reason)),
+          send: (messages) =>
+            messages.forEach((data) =>
+              later(() => {
+                socket.onmessage?.({ data });
+                for (const frame of [JSON.parse(data as string)].flat()) onFrame(frame as never);
+              })
+            ),
+        });
+      });
+    };
+    this.WebSocket = class {
+      constructor(url: string, protocol: string) {
+        open(this as unknown as Client, url, protocol);
+      }
+    } as never;
+  }
+
+  drop(): void {
+    this.up = false;
+    this.#cut();
+  }
+}
+
+interface Client {
+  onmessage?(event: { data: unknown }): void;
+  onclose?(event: { code: number; reason: string }): void;
+  send(text: string): void;
+  close(code: number): void;
+}

@@ -1,0 +1,163 @@
+import { describe, expect, test } from "bun:test";
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
+import { connect } from "topicwire/client";
+import { CLI, listening, project, run, RUNTIMES, start } from "./support/runtimes.ts";
+import { until } from "./support/wait.ts";
+
+const action = (handle, imports = "") =>
+  `import { defineAction } from "topicwire"; ${imports} export default defineAction({ handle: ${handle} });`;
+const topic = (options) =>
+  `import { defineTopic } from "topicwire"; export default defineTopic({ history: { size: 9 }, ${options} });`;
+const app = (heartbeat) =>
+  `import "./state.ts"; export default { heartbeat: ${heartbeat}, store: "sqlite:store.db" };`;
+
+describe.each(RUNTIMES)("on %s", (runtime) => {
+  async function develop() {
+    const dir = project({
+      "app.ts": app(1001),
+      "state.ts": "export const state = { count: 0 };",
+      "lib/word.ts": `export const word = "one";`,
+      "topics/word.ts": action(
+        "() => [word, ++state.count]",
+        `import { word } from "../lib/word.ts"; import { state } from "../state.ts";`,
+      ),
+      "topics/room/_topic.ts": topic(""),
+      "topics/room/say.ts": action(`(c) => c.topic.publish("said", c.msg)`),
+    });
+    const server = await listening(run(runtime, [CLI, "dev", dir, "--port", "0"]));
+    function write(path, text) {
+      mkdirSync(dirname(`${dir}/${path}`), { recursive: true });
+      writeFileSync(`${dir}/${path}`, text);
+    }
+    return { dir, server, write };
+  }
+
+  test("routes, and what they import, are reloaded while sockets and subscriptions stay", async () => {
+    const { dir, server, write } = await develop();
+    const peer = await server.connect();
+    const gives = (route, wanted) =>
+      until(
+        async () => String((await peer.ask(route)).msg).startsWith(wanted),
+        () => `${route}: ${server.program.stderr}`,
+      );
+    const manifest = () => readFileSync(`${dir}/topics.gen.ts`, "utf8");
+    await peer.call("/room/$subscribe");
+
+    write("topics/new/[id].ts", action(`() => "added"`));
+    await gives("/new/1", "added");
+    await until(() => manifest().includes("new/[id].ts"));
+    const [, count] = await peer.call("/word");
+    write("lib/word.ts", `export const word = "two";`);
+    await gives("/word", "two");
+    expect((await peer.call("/word"))[1]).toBeGreaterThan(count + 1);
+
+    for (
+      const broken of ["export const word = ;", `import "./later.ts"; export const word = "three";`]
+    ) {
+      server.program.stderr = "";
+      write("lib/word.ts", broken);
+      await until(() => server.program.stderr.includes("last good routes"));
+      expect([server.program.stderr.includes("topics/word.ts"), (await peer.call("/word"))[0]])
+        .toEqual([true, "two"]);
+    }
+    write("lib/later.ts", "export {};");
+    await gives("/word", "three");
+
+    rmSync(`${dir}/topics/new`, { recursive: true });
+    await until(async () =>
+      await peer.outcome("/new/1") === "not_found" && !manifest().includes("new/")
+    );
+    write(
+      "topics/room/_topic.ts",
+      topic(`timers: { t: { every: 20, run: (topic) => topic.publish("tick") } }`),
+    );
+    await peer.next({ event: "tick" });
+    await peer.call("/room/say", "still here");
+    expect([await peer.collect(1, { event: "said" }), peer.all({ type: "unsubscribed" })]).toEqual([
+      ["still here"],
+      [],
+    ]);
+    write("topics/room/_topic.ts", topic("authorize: () => false"));
+    expect((await peer.next({ type: "unsubscribed" })).reason).toBe("forbidden");
+    await server.stop();
+  });
+
+  test("a change to app.ts or the settings restarts, even by way of a mistake, and clients recover", async () => {
+    const { server, write } = await develop();
+    const client = connect(server.url, { backoff: { min: 200, max: 200 } });
+    const room = client.subscribe("/room");
+    await room.ready;
+    const restarted = (heartbeat) =>
+      until(() =>
+        server.connect().then((peer) => peer.frames[0].heartbeat === heartbeat && peer, () => false)
+      );
+    write("app.ts", app(1002));
+    await restarted(1002);
+    write("topicwire.yaml", "heartbeet: 1");
+    await until(() => server.program.stderr.includes("Waiting for a change"));
+    write("topicwire.yaml", "heartbeat: 1003");
+    await (await restarted(1003)).call("/room/say", "after");
+    expect((await until(() => room.getSnapshot().events[0])).msg).toBe("after");
+    client.close();
+    expect(await server.stop("SIGTERM")).toBe(0);
+  });
+
+  test("commands list, reload, restart and stop a running server, with its key", async () => {
+    const dir = project({
+      "topics/a.ts": action(`() => "old"`),
+      "topics/fail.ts": action("() => JSON.parse('{')"),
+    });
+    const server = await start(runtime, { dir, env: { TOPICWIRE_INSPECTOR_KEY: "key" } });
+    const command = (name, ...args) =>
+      run(runtime, [CLI, name, "--url", server.url, "--key", "key", ...args]).succeeds();
+    const peer = await server.connect("/here");
+    await expect(command("stop", "--key", "wrong")).rejects.toThrow("Send the inspector's key");
+    await peer.ask("/fail");
+    expect(JSON.parse(await until(() => server.program.stderr))).toMatchObject({
+      level: "error",
+      route: "/fail",
+      connection: peer.id,
+    });
+    expect(JSON.parse(await command("status", "--json"))).toMatchObject({
+      connections: 1,
+      packets: 1,
+      errors: { internal: 1 },
+    });
+    expect(await command("connections")).toMatch(new RegExp(`${peer.id} +- +127.0.0.1 +/here`));
+
+    writeFileSync(`${dir}/topics/a.ts`, "export default 1;");
+    await expect(command("reload")).rejects.toThrow("topics/a.ts must export");
+    writeFileSync(`${dir}/topics/a.ts`, action(`() => "new"`));
+    await command("reload");
+    expect(await peer.call("/a")).toBe("new");
+    await command("restart");
+    expect((await peer.closed()).code).toBe(1001);
+    await until(() => server.program.stdout.match(/listening/g).length === 2);
+
+    const session = run(runtime, [CLI, "connect", server.url]);
+    session.child.stdin.write(`/a Hello\n{"route":"/none"}\n/a {"n":1}\n`);
+    session.child.stdin.end();
+    expect((await session.succeeds()).match(/(?<=^< {"type":")\w+/gm)).toEqual([
+      "welcome",
+      "reply",
+      "error",
+      "reply",
+    ]);
+    expect(JSON.parse(await run(runtime, [CLI, "routes", dir, "--json"]).succeeds())[0]).toEqual({
+      kind: "action",
+      pattern: "/a",
+      file: "topics/a.ts",
+    });
+    await command("stop");
+    expect(await server.program.exited).toBe(0);
+  });
+});
+
+test("every command has help that names its options", async () => {
+  const [, names] = /topicwire (\w+(?:\|\w+)+)/.exec(await run("bun", [CLI, "--help"]).succeeds());
+  expect(names.split("|")).toHaveLength(14);
+  for (const name of names.split("|")) {
+    expect(await run("bun", [CLI, name, "--help"]).succeeds()).toMatch(/OPTIONS\n|ARGUMENTS/);
+  }
+});
