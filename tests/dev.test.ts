@@ -89,9 +89,13 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     const room = client.subscribe("/room");
     await room.ready;
     const restarted = (heartbeat) =>
-      until(() =>
-        server.connect().then((peer) => peer.frames[0].heartbeat === heartbeat && peer, () => false)
-      );
+      until(async () => {
+        // A server that is stopping refuses the upgrade, or closes without a welcome.
+        const peer = await server.connect("/", { welcome: false }).catch(() => undefined);
+        if (peer?.socket.status !== 101) return false;
+        await until(() => peer.frames[0] ?? peer.socket.closed);
+        return peer.frames[0]?.heartbeat === heartbeat && peer;
+      }, () => server.program.stderr);
     write("app.ts", app(1002));
     await restarted(1002);
     write("topicwire.yaml", "heartbeet: 1");
