@@ -58,6 +58,7 @@ writeFileSync(
   JSON.stringify({
     extends: resolve("tsconfig.json"),
     compilerOptions: {
+      // A relative import that is not in its own folder is looked for in these, in order.
       rootDirs: [resolve("."), ...pages, "."],
       paths: { react: [ambient] },
       jsx: "preserve",
