@@ -22,7 +22,7 @@ function handOver() {
   if (!runtime) {
     console.error(
       `topicwire: it runs on ${wanted ?? "Bun or Deno"}, which is not installed. ` +
-        "Get one with `npm install --save-dev bun`, or from https://bun.sh or https://deno.com.",
+        "Get one with `npm install --save-dev bun` or `npm install --save-dev deno`.",
     );
     process.exit(1);
   }

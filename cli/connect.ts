@@ -10,6 +10,9 @@ const args = {
   token: { type: "string", description: "Sent as ?access_token=" },
 } as const satisfies ArgsDef;
 
+/** A packet without an id has no answer to wait for, so its frames get this long. */
+const LAST_FRAMES_MS = 300;
+
 const HINT =
   `Type a route and a message, such as: /room/1/publish Hello. Any other line is sent as it is.`;
 
@@ -26,7 +29,8 @@ export const connectCommand = defineCommand({
     const socket = new WebSocket(url);
     const unanswered = new Set<unknown>();
     let ended = false;
-    const finish = (): unknown => ended && unanswered.size === 0 && socket.close(1000);
+    const finish = (): unknown =>
+      ended && unanswered.size === 0 && setTimeout(() => socket.close(1000), LAST_FRAMES_MS);
 
     socket.onmessage = ({ data }) => {
       console.log(`${process.stdout.isTTY ? "\r" : ""}< ${printable(String(data))}`);

@@ -34,14 +34,13 @@ export const initCommand = defineCommand({
       mkdirSync(dirname(join(dir, name)), { recursive: true });
       writeFileSync(join(dir, name), text);
     }
-    const run = onDeno ? "deno task" : "bun run";
     console.log(`Made an application in ${resolve(dir)}. From there:\n`);
-    console.log(`  npm install\n  ${run} dev\n  ${run} test`);
+    console.log("  npm install\n  npm run dev\n  npm test");
   },
 }) as CommandDef;
 
 const BUNFIG = "# Topicwire reads .env itself, the same way on every runtime.\nenv = false\n";
-const IGNORED = "node_modules/\n.env\n.dev.vars\n.wrangler/\nworker.gen.ts\nserver.gen.ts\n";
+const IGNORED = "node_modules/\ndata/\n.env\n.dev.vars\n.wrangler/\nworker.gen.ts\nserver.gen.ts\n";
 
 function templateFor(onDeno: boolean): Record<string, string> {
   const names = (readdirSync(TEMPLATE, { recursive: true }) as string[])
@@ -87,7 +86,7 @@ function packageFor(path: string, onDeno: boolean): object {
       start: "topicwire serve",
       build: "topicwire build",
       test: onDeno ? "deno test -A" : "bun test",
-      check: onDeno ? "deno check app.ts topics.gen.ts room.test.ts" : "tsc",
+      check: onDeno ? `deno check "**/*.ts"` : "tsc",
       ...own.scripts,
     },
     dependencies: {

@@ -1,5 +1,5 @@
 import { test } from "bun:test";
-import { deepStrictEqual } from "node:assert";
+import { strictEqual } from "node:assert";
 import { testApp } from "topicwire/testing";
 import options from "./app.ts";
 import { routes } from "./topics.gen.ts";
@@ -12,7 +12,7 @@ test("a message reaches the room, also someone whose link was down", async () =>
   await room.ready;
 
   await reader.drop();
-  await sender.call("/room/:roomId/send", "Hello", { params });
+  await sender.call("/room/:roomId/publish", "Hello", { params });
   await reader.restore();
-  deepStrictEqual(await reader.nextEvent(room, "message"), { text: "Hello" });
+  strictEqual((await reader.nextEvent(room, "message")).text, "Hello");
 });

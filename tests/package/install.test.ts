@@ -126,7 +126,7 @@ describeWith(
         `${dir}/all.ts`,
         SUBPATHS.map((path, n) => `export * as path${n} from "${path}";\n`).join(""),
       );
-      await sh(dir, runtime === "bun" ? "bun run check" : "deno check all.ts");
+      await sh(dir, `${task} check`);
       await sh(dir, runtime === "bun" ? "bun all.ts" : "deno run -A all.ts");
 
       const server = await listening(
@@ -134,8 +134,8 @@ describeWith(
       );
       const peer = await server.connect();
       await peer.call("/room/1/$subscribe");
-      await peer.call("/room/1/send", "Hello");
-      expect(await peer.collect(1)).toEqual([{ text: "Hello" }]);
+      await peer.call("/room/1/publish", "Hello");
+      expect(await peer.collect(1)).toEqual([{ from: peer.id, text: "Hello" }]);
       for (const path of ["/", "/_topicwire/client.js"]) {
         expect((await fetch(server.url + path)).status).toBe(200);
       }

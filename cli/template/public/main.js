@@ -11,7 +11,7 @@ client.subscribe("/room/lobby").on("message", ({ text }) => {
 
 form.onsubmit = (event) => {
   event.preventDefault();
-  client.call("/room/lobby/send", input.value, { retry: true })
+  client.call("/room/lobby/publish", input.value, { retry: true })
     .catch((error) => status.textContent = error.message);
   input.value = "";
 };

@@ -121,7 +121,7 @@ async function refresh() {
   const topic = chosenTopic && await api(`topic?name=${encodeURIComponent(chosenTopic)}`);
   document.querySelector("main").hidden = false;
   $("status").textContent =
-    `${status.connections} connections, ${status.topics} topics on this node`;
+    `Connections on this node: ${status.connections}. Topics: ${status.topics}.`;
   drawCharts(status);
   if (!$("pause").checked) {
     if (newest > 0) skipped += Math.max(0, tail.newest - newest - tail.lines.length);
