@@ -5,7 +5,6 @@ import { RouteError } from "../errors.ts";
 import type { ErrorBody, EventFrame, UnsubscribeReason } from "../protocols/protocol.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { Member } from "../pubsub/topic.ts";
-import { compilePattern } from "../routing/topic-pattern.ts";
 import type { Core } from "./core.ts";
 
 /** What one node does for another. Arguments and answers are plain data, fit to travel as JSON. */
@@ -43,7 +42,7 @@ export function operationsOf(core: Core): Operations {
       connections.find(filter).map(({ handle: { id, user, ip, path, topics } }) => (
         { id, user, ip, path, topics }
       )),
-    count: (filter) => connections.find(filter).length,
+    count: (filter) => connections.count(filter),
     close(filter, code, reason) {
       // A ban must also catch a connection whose `onConnect` hooks are still running.
       for (const connection of connections.find(filter, true)) connection.close(code, reason);
@@ -68,8 +67,7 @@ export function operationsOf(core: Core): Operations {
       hub.roster(topic)?.members() ??
         hub.subscriptionsTo(topic).map(({ connection: { id, user } }) => ({ id: user?.id ?? id })),
     closeTopic: (topic) => hub.close(topic),
-    topics: (pattern, lingering) =>
-      hub.addresses(lingering).map(({ name }) => name).filter(compilePattern(pattern)),
+    topics: (pattern, lingering) => hub.matching(pattern, lingering),
     emit: (name, { event }, emission) => events.emitAndWait(name, event, emission),
     cancelTimer(name, topic) {
       if (topic === undefined) core.timers.cancelHere(name);

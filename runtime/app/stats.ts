@@ -24,7 +24,7 @@ export interface Stats {
 /** Clients can choose close codes, and applications error codes. */
 const MOST_KEYS = 500;
 
-export class Counter {
+class Counter {
   readonly #counts = new Map<string, { count: number }>();
 
   /** The cell to add to, which a hot path can hold on to. */

@@ -96,7 +96,7 @@ export class ConnectionHandle implements Omit<Connection, keyof ConnectionMember
   }
 
   get headers(): Headers {
-    return this.#live.arrival.headers;
+    return this.#live.arrival.headers.unpack();
   }
 
   get topics(): string[] {

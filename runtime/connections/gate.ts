@@ -7,6 +7,7 @@ import { Close } from "./close-codes.ts";
 import type { Connection } from "./connection.ts";
 import type { Endpoint } from "./endpoints.ts";
 import { type Arrival, LiveConnection } from "./live-connection.ts";
+import { PackedHeaders } from "./packed-headers.ts";
 
 /** Awaited before the welcome. To refuse, throw a `RouteError` or return `false`. */
 export type ConnectHook = (connection: Connection) => unknown;
@@ -52,8 +53,9 @@ export class Gate {
     const ip = door.ip(request, address);
     const { pathname: path, search } = new URL(request.url);
     // Deno's request cannot be read after the upgrade, hence the copy.
-    const headers = new Headers(request.headers);
-    const arrival = { ip, path, search, headers, endpoint };
+    const headers = new PackedHeaders(request.headers);
+    const subprotocol = this.subprotocolFor(request.headers, endpoint);
+    const arrival = { ip, path, search, headers, endpoint, subprotocol };
     const forbidden = door.refuseAddress(ip) ?? door.refuseOrigin(request, address);
     const refusal = forbidden ? [403, forbidden] as const : this.#refusal(arrival);
     if (refusal) {
@@ -64,7 +66,7 @@ export class Gate {
     let seat: "reserved" | "taken" | "given up" = "reserved";
     connections.reserve(ip);
     return {
-      subprotocol: this.subprotocolFor(arrival),
+      subprotocol,
       abandon() {
         if (seat !== "reserved") return;
         seat = "given up";
@@ -83,7 +85,7 @@ export class Gate {
     };
   }
 
-  subprotocolFor({ headers, endpoint }: Arrival): string | undefined {
+  subprotocolFor(headers: Headers, endpoint: string): string | undefined {
     const offered = headers.get("sec-websocket-protocol")?.split(",").map((name) => name.trim());
     return this.endpoint(endpoint).protocol.subprotocols?.find((name) => offered?.includes(name));
   }

@@ -15,6 +15,7 @@ import { checkCloseCode, Close } from "./close-codes.ts";
 import type { Connection, ConnectionData, ConnectionStatus, User } from "./connection.ts";
 import type { Endpoint } from "./endpoints.ts";
 import { Outbox } from "./outbox.ts";
+import type { PackedHeaders } from "./packed-headers.ts";
 import { connectionClosed, credentialsExpired, noCredentials } from "./refusals.ts";
 
 /** What the upgrade request said. */
@@ -24,7 +25,9 @@ export interface Arrival {
   readonly search: string;
   /** The path within the application, which differs from `path` when that is mounted. */
   readonly endpoint: string;
-  readonly headers: Headers;
+  readonly headers: PackedHeaders;
+  /** The one that was agreed on. */
+  readonly subprotocol: string | undefined;
 }
 
 /** How long packets that a client sent just before it left may still take. */
@@ -75,7 +78,7 @@ export class LiveConnection implements SocketListener {
     this.outbox = new Outbox({
       flusher: core.flusher,
       socket,
-      join: core.gate.subprotocolFor(arrival) ? this.protocol.join : undefined,
+      join: arrival.subprotocol ? this.protocol.join : undefined,
       backlogBytes: core.settings.limits.backlogBytes,
       overflow: () => this.closeOver("backlogBytes", Close.tooSlow),
     });

@@ -96,6 +96,11 @@ export class Registry {
     );
   }
 
+  count(filter: ConnectionFilter): number {
+    const filters = Object.values(filter).some((value) => value !== undefined);
+    return filters ? this.find(filter).length : this.#open.size;
+  }
+
   #candidates({ id, user, topic }: ConnectionFilter): Iterable<LiveConnection> {
     if (id !== undefined) return this.#byId.has(id) ? [this.#byId.get(id)!] : [];
     if (user !== undefined) return this.#byUser.get(user) ?? [];

@@ -5,6 +5,7 @@ import type { Json } from "../protocols/protocol.ts";
 import { Subscription } from "../pubsub/subscription.ts";
 import type { ConnectionData, User } from "./connection.ts";
 import { LiveConnection } from "./live-connection.ts";
+import { PackedHeaders } from "./packed-headers.ts";
 
 /** All that an idle connection is. It lasts only as long as its socket, so it has no migrations. */
 export interface Snapshot {
@@ -23,9 +24,10 @@ export interface Snapshot {
 
 export function snapshotOf(connection: LiveConnection): Snapshot {
   const { id, arrival, user, expiresAt, data, inbox } = connection;
+  const { ip, path, search, endpoint, headers } = arrival;
   return {
-    ...{ id, ...arrival, user, expiresAt, data },
-    headers: [...arrival.headers],
+    ...{ id, ip, path, search, endpoint, user, expiresAt, data },
+    headers: [...headers.unpack()],
     protocolState: inbox.state,
     subscriptions: Array.from(
       connection.subscriptions.values(),
@@ -41,13 +43,10 @@ export function revive(
   socketFor: (subprotocol: string | undefined) => Socket,
 ): LiveConnection {
   const { id, ip, path, search, endpoint, user, expiresAt, data } = snapshot;
-  const arrival = { ip, path, search, endpoint, headers: new Headers(snapshot.headers) };
-  const connection = new LiveConnection(
-    core,
-    arrival,
-    socketFor(core.gate.subprotocolFor(arrival)),
-    id,
-  );
+  const headers = new PackedHeaders(snapshot.headers);
+  const subprotocol = core.gate.subprotocolFor(headers.unpack(), endpoint);
+  const arrival = { ip, path, search, endpoint, headers, subprotocol };
+  const connection = new LiveConnection(core, arrival, socketFor(subprotocol), id);
   connection.data = data;
   Object.assign(connection.inbox.state, snapshot.protocolState);
   connection.resume(user, expiresAt);

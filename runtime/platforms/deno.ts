@@ -29,13 +29,7 @@ class DenoSocket implements Socket, Pulse {
   constructor(ws: WebSocket, admission: Admission, heartbeat: Heartbeat) {
     this.#ws = ws;
     ws.binaryType = "arraybuffer";
-    // If the client left before the upgrade, no event at all fires.
-    const absent = setTimeout(admission.abandon, OPEN_MS).unref();
-    ws.onopen = () => {
-      clearTimeout(absent);
-      this.#slot = heartbeat.add(this);
-      this.#listener = admission.open(this);
-    };
+    this.#awaitOpen(admission, heartbeat);
     ws.onmessage = ({ data }) => {
       this.#heard = true;
       this.#listener?.message(typeof data === "string" ? data : new Uint8Array(data));
@@ -47,6 +41,17 @@ class DenoSocket implements Socket, Pulse {
       this.#slot?.delete(this);
       listener?.closed(wasClean ? code : 1006, reason);
     };
+  }
+
+  // Apart from the other handlers, whose closures would keep all this for the socket's life.
+  #awaitOpen(admission: Admission, heartbeat: Heartbeat): void {
+    // If the client left before the upgrade, no event at all fires.
+    const absent = setTimeout(admission.abandon, OPEN_MS).unref();
+    this.#ws.addEventListener("open", () => {
+      clearTimeout(absent);
+      this.#slot = heartbeat.add(this);
+      this.#listener = admission.open(this);
+    }, { once: true });
   }
 
   send(messages: readonly Message[]): void {

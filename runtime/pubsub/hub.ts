@@ -9,6 +9,7 @@ import { LINGER_MS, Lingering } from "./lingering.ts";
 import { Roster } from "./roster.ts";
 import type { Subscription } from "./subscription.ts";
 import { TimerSet } from "./timers.ts";
+import { TopicMap } from "./topic-map.ts";
 import type { Topic } from "./topic.ts";
 
 /** A topic that has subscribers on this node. */
@@ -27,7 +28,7 @@ interface OpenTopic {
 /** This node's open topics, and delivery to their subscribers. */
 export class Hub {
   readonly #core: Core;
-  readonly #open = new Map<string, OpenTopic>();
+  readonly #open = new TopicMap<OpenTopic>();
   readonly #lingering: Lingering;
 
   constructor(core: Core) {
@@ -179,6 +180,11 @@ export class Hub {
   addresses(lingering: boolean): TopicAddress[] {
     const open = Array.from(this.#open.values(), (topic) => topic.address);
     return lingering ? open.concat(this.#lingering.addresses()) : open;
+  }
+
+  /** The names of those among them that match. */
+  matching(pattern: string, lingering: boolean): string[] {
+    return this.#open.matching(pattern).concat(lingering ? this.#lingering.matching(pattern) : []);
   }
 
   /** Only an open topic has timers. */

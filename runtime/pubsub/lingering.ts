@@ -1,5 +1,6 @@
 import type { Cancel, Clock } from "../clock.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
+import { TopicMap } from "./topic-map.ts";
 
 export const LINGER_MS = 120_000;
 const MOST_LINGERING = 50_000;
@@ -16,7 +17,7 @@ interface Entry {
  */
 export class Lingering {
   /** Oldest first. */
-  readonly #entries = new Map<string, Entry>();
+  readonly #entries = new TopicMap<Entry>();
   readonly #clock: Clock;
   #cancel: Cancel | undefined;
 
@@ -40,6 +41,10 @@ export class Lingering {
 
   addresses(): TopicAddress[] {
     return Array.from(this.#entries.values(), (entry) => entry.address);
+  }
+
+  matching(pattern: string): string[] {
+    return this.#entries.matching(pattern);
   }
 
   clear(): void {

@@ -2,10 +2,7 @@ import { decodeSegment, encodeSegment, splitPath } from "./segments.ts";
 
 /** Makes a test for topic names, in which `*` is one segment and `**` is any number. */
 export function compilePattern(pattern: string): (name: string) => boolean {
-  // `%2A` is a plain star, so wildcards are told apart before decoding.
-  const steps = splitPath(pattern).map((part) =>
-    part === "*" ? 1 : part === "**" ? Infinity : encodeSegment(decodeSegment(part))
-  );
+  const steps = stepsOf(pattern);
   return (name) => {
     const segments = splitPath(name);
     let step = 0;
@@ -26,4 +23,22 @@ export function compilePattern(pattern: string): (name: string) => boolean {
     while (steps[step] === Infinity) step++;
     return step === steps.length;
   };
+}
+
+/** The name that the pattern's first segments spell, up to `most` of them or the first wildcard. */
+export function fixedStart(pattern: string, most: number): string {
+  let start = "";
+  for (const step of stepsOf(pattern).slice(0, most)) {
+    if (typeof step === "number") break;
+    start += `/${step}`;
+  }
+  return start;
+}
+
+/** Each is a segment as names spell it, or how many segments a wildcard may stand for. */
+function stepsOf(pattern: string): (string | number)[] {
+  // `%2A` is a plain star, so wildcards are told apart before decoding.
+  return splitPath(pattern).map((part) =>
+    part === "*" ? 1 : part === "**" ? Infinity : encodeSegment(decodeSegment(part))
+  );
 }

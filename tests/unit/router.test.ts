@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
 import { defineAction, defineTopic } from "topicwire";
+import { TopicMap } from "../../runtime/pubsub/topic-map.ts";
 import { Router } from "../../runtime/routing/router.ts";
 import { nameOf, segmentsOf } from "../../runtime/routing/segments.ts";
 import { compilePattern } from "../../runtime/routing/topic-pattern.ts";
@@ -157,4 +158,19 @@ test("a mount that clashes adds nothing", () => {
   const router = routerOf({ a: named() });
   expect(() => router.mount("/", { a: named(), b: named() }, "")).toThrow("both match");
   expect(router.table()).toHaveLength(1);
+});
+
+test("the index of topics finds what trying a pattern on every name would", () => {
+  const names = fc.array(fc.array(word, { maxLength: 6 }).map(nameOf), { maxLength: 30 });
+  const parts = fc.array(fc.constantFrom("a", "a", "b", "%61", "*", "**"), { maxLength: 6 });
+  fc.assert(
+    fc.property(names, names, parts, (added, deleted, parts) => {
+      const [map, pattern] = [new TopicMap(), `/${parts.join("/")}`];
+      for (const name of added) map.set(name, true);
+      for (const name of deleted) map.delete(name);
+      expect(map.matching(pattern).sort())
+        .toEqual([...map.keys()].filter(compilePattern(pattern)).sort());
+    }),
+    RUNS,
+  );
 });
