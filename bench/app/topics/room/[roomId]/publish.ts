@@ -1,0 +1,7 @@
+import * as v from "valibot";
+import room from "./_topic.ts";
+
+export default room.action({
+  input: v.string(),
+  handle: (c) => c.topic.publish("message", { from: c.connection.id, text: c.msg }),
+});

@@ -1,0 +1,32 @@
+/** How a client speaks to one kind of server. Every server sends a message first. */
+export interface Dialect {
+  readonly path: string;
+  readonly subprotocol?: string;
+  /** Each is sent when the one before it has been answered. */
+  join(room: number): string[];
+  publish(room: number, text: string): string;
+  echo(text: string): string;
+}
+
+export const PLAIN: Dialect = {
+  path: "/",
+  join: (room) => [`{"route":"/room/${room}/$subscribe","id":1}`],
+  publish: (room, text) => `{"route":"/room/${room}/publish","msg":"${text}"}`,
+  echo: (text) => `{"route":"/echo","msg":"${text}","id":2}`,
+};
+
+export const V1: Dialect = { ...PLAIN, subprotocol: "topicwire.v1" };
+
+export const BARE: Dialect = {
+  path: "/",
+  join: (room) => [`{"type":"join","room":"${room}","id":1}`],
+  publish: (room, text) => `{"type":"publish","room":"${room}","msg":"${text}"}`,
+  echo: (text) => `{"type":"echo","msg":"${text}","id":2}`,
+};
+
+export const SOCKET_IO: Dialect = {
+  path: "/socket.io/?EIO=4&transport=websocket",
+  join: (room) => ["40", `421["join","${room}"]`],
+  publish: (room, text) => `42["publish","${room}","${text}"]`,
+  echo: (text) => `422["echo","${text}"]`,
+};

@@ -1,0 +1,172 @@
+import { Buffer } from "node:buffer";
+import { frame, Link } from "./link.ts";
+import { percentile } from "./report.ts";
+import type { Server } from "./servers.ts";
+
+export interface Shape {
+  readonly rooms: number;
+  readonly members: number;
+  /** How many of a room's messages are on their way at once. */
+  readonly window: number;
+  /** What follows the stamp in each message. */
+  readonly filler: string;
+  /** Whether each message goes back to its sender, instead of being published. */
+  readonly echo?: boolean;
+}
+
+export interface Sample {
+  readonly perSecond: number;
+  readonly perCpuSecond: number;
+  readonly p50: number;
+  readonly p99: number;
+  readonly residentMiB: number;
+}
+
+interface Room {
+  readonly links: Link[];
+  /** A whole frame, with a blank stamp at `stampAt`. */
+  readonly template: Buffer;
+  readonly stampAt: number;
+  sent: number;
+  arrived: number;
+  turn: number;
+}
+
+// A message starts with a stamp: this mark, then the microsecond at which it was sent. Each mark
+// that arrives is one delivery, however the server has packed them.
+const MARK = "^".charCodeAt(0);
+const DIGITS = 11;
+export const STAMP_BYTES = 1 + DIGITS;
+
+/** Opens connections a few at a time, spread over the server's ports. */
+export async function openLinks(
+  server: Server,
+  count: number,
+  roomOf: (index: number) => number,
+): Promise<Link[]> {
+  const { ports, dialect } = server;
+  const links: Link[] = [];
+  while (links.length < count) {
+    const indexes = Array.from(
+      { length: Math.min(50, count - links.length) },
+      (_, i) => links.length + i,
+    );
+    links.push(
+      ...await Promise.all(
+        indexes.map((i) => Link.open(ports[i % ports.length]!, dialect, roomOf(i))),
+      ),
+    );
+  }
+  return links;
+}
+
+/** Rooms of connections to one server, whose members take turns to send. */
+export class Load {
+  readonly #server: Server;
+  readonly #shape: Shape;
+  readonly #rooms: Room[];
+  #window = 0;
+  #arrived = 0;
+  #sampleEvery = 1;
+  #latencies: number[] = [];
+
+  static async open(server: Server, shape: Shape): Promise<Load> {
+    const { rooms, members } = shape;
+    const links = await openLinks(server, rooms * members, (i) => Math.floor(i / members));
+    return new Load(server, shape, links);
+  }
+
+  private constructor(server: Server, shape: Shape, links: Link[]) {
+    this.#server = server;
+    this.#shape = shape;
+    const { dialect } = server;
+    const text = "^" + "0".repeat(DIGITS) + shape.filler;
+    this.#rooms = Array.from({ length: shape.rooms }, (_, index) => {
+      const template = frame(shape.echo ? dialect.echo(text) : dialect.publish(index, text));
+      const room = {
+        links: links.slice(index * shape.members, (index + 1) * shape.members),
+        template,
+        stampAt: template.lastIndexOf(MARK) + 1,
+        sent: 0,
+        arrived: 0,
+        turn: 0,
+      };
+      for (const link of room.links) {
+        link.onPayload = (bytes, start, end) => this.#count(room, bytes, start, end);
+        link.onRead = () => this.#fill(room);
+      }
+      return room;
+    });
+  }
+
+  /** Keeps every room's window full. */
+  saturate(seconds: number): Promise<Sample> {
+    return this.#measure(61, async () => {
+      this.#window = this.#shape.window;
+      for (const room of this.#rooms) this.#fill(room);
+      await Bun.sleep(seconds * 1000);
+      this.#window = 0;
+    });
+  }
+
+  /** Sends to the first room at a fixed rate. */
+  pace(seconds: number, perSecond: number): Promise<Sample> {
+    return this.#measure(1, async () => {
+      for (let i = 0, start = performance.now(); i < seconds * perSecond; i++) {
+        await Bun.sleep(start + i * 1000 / perSecond - performance.now());
+        this.#send(this.#rooms[0]!, 1);
+      }
+    });
+  }
+
+  [Symbol.dispose](): void {
+    for (const room of this.#rooms) room.links.forEach((link) => link.close());
+  }
+
+  /** The time runs until everything that was sent has arrived. */
+  async #measure(sampleEvery: number, send: () => Promise<void>): Promise<Sample> {
+    [this.#arrived, this.#latencies, this.#sampleEvery] = [0, [], sampleEvery];
+    const [began, cpu] = [performance.now(), this.#server.cpuSeconds()];
+    await send();
+    const deadline = performance.now() + 30_000;
+    while (this.#rooms.some(({ sent, arrived, links }) => arrived !== sent * links.length)) {
+      const lost = this.#rooms.some((room) => room.links.some((link) => link.lost));
+      if (lost) throw new Error("The server closed a connection.");
+      if (performance.now() > deadline) throw new Error("Deliveries were lost or doubled.");
+      await Bun.sleep(1);
+    }
+    return {
+      perSecond: this.#arrived / (performance.now() - began) * 1000,
+      perCpuSecond: this.#arrived / (this.#server.cpuSeconds() - cpu),
+      p50: percentile(this.#latencies, 0.5),
+      p99: percentile(this.#latencies, 0.99),
+      residentMiB: this.#server.residentKiB() / 1024,
+    };
+  }
+
+  #count(room: Room, bytes: Buffer, start: number, end: number): void {
+    let at = bytes.indexOf(MARK, start);
+    for (; at >= 0 && at < end; at = bytes.indexOf(MARK, at + 1)) {
+      room.arrived++;
+      if (++this.#arrived % this.#sampleEvery > 0 || at + DIGITS >= end) continue;
+      const sentAt = Number(bytes.toString("latin1", at + 1, at + STAMP_BYTES));
+      this.#latencies.push(performance.now() - sentAt / 1000);
+    }
+  }
+
+  #fill(room: Room): void {
+    const free = this.#window - room.sent + Math.floor(room.arrived / room.links.length);
+    if (free <= 0) return;
+    if (room.links.length === 1) this.#send(room, free);
+    else for (let i = 0; i < free; i++) this.#send(room, 1);
+  }
+
+  #send(room: Room, count: number): void {
+    const { template, links } = room;
+    const stamp = String(Math.round(performance.now() * 1000)).padStart(DIGITS, "0");
+    template.write(stamp, room.stampAt, "latin1");
+    room.sent += count;
+    const bytes = count === 1 ? template : Buffer.concat(Array(count).fill(template));
+    links[room.turn++ % links.length]!.write(bytes);
+  }
+}

@@ -1,0 +1,118 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import process from "node:process";
+import { BARE, type Dialect, PLAIN, SOCKET_IO, V1 } from "./dialects.ts";
+
+const ROOT = join(import.meta.dirname, "..");
+export const BUN = [process.execPath, "--no-env-file"];
+export const DENO = [join(ROOT, "node_modules/deno/deno"), "run", "-A"];
+
+/** The processes that together are one contestant. Their figures come from Linux's `/proc`. */
+export class Server {
+  readonly ports: number[] = [];
+  readonly dialect: Dialect;
+  readonly #children: ChildProcess[] = [];
+  #folder: string | undefined;
+
+  constructor(dialect: Dialect) {
+    this.dialect = dialect;
+    process.on("exit", this.#end);
+  }
+
+  get folder(): string {
+    return this.#folder ??= mkdtempSync(join(tmpdir(), "topicwire-bench-"));
+  }
+
+  /** Starts a process, and gives the match once it has printed something that matches. */
+  launch([command, ...args]: string[], ready: RegExp): Promise<RegExpExecArray> {
+    const env = { PATH: process.env.PATH, HOME: process.env.HOME, NODE_ENV: "production" };
+    const child = spawn(command!, args, { cwd: ROOT, env, stdio: ["ignore", "pipe", "inherit"] });
+    this.#children.push(child);
+    return new Promise((resolve, reject) => {
+      child.on("error", reject).on("exit", () => reject(new Error(`${args.join(" ")} exited.`)));
+      child.stdout.on("data", (text) => {
+        const match = ready.exec(String(text));
+        if (match) resolve(match);
+      });
+    });
+  }
+
+  async listen(command: string[]): Promise<this> {
+    this.ports.push(Number((await this.launch(command, /http:\/\/127\.0\.0\.1:(\d+)/))[1]));
+    return this;
+  }
+
+  /** User and system time, of all threads. */
+  cpuSeconds(): number {
+    return this.#sum((proc) => {
+      const fields = readFileSync(`${proc}/stat`, "utf8").split(") ")[1]!.split(" ");
+      return (Number(fields[11]) + Number(fields[12])) / 100;
+    });
+  }
+
+  residentKiB(): number {
+    return this.#sum((proc) =>
+      Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`${proc}/status`, "utf8"))![1])
+    );
+  }
+
+  descriptors(): number {
+    return this.#sum((proc) => readdirSync(`${proc}/fd`).length);
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    const running = this.#children.filter((child) => child.exitCode === null && !child.signalCode);
+    const exits = running.map((child) => once(child, "exit"));
+    this.#end();
+    await Promise.all(exits);
+  }
+
+  readonly #end = (): void => {
+    process.off("exit", this.#end);
+    for (const child of this.#children) child.kill("SIGKILL");
+    if (this.#folder) rmSync(this.#folder, { recursive: true, force: true });
+  };
+
+  #sum(figure: (proc: string) => number): number {
+    return this.#children.reduce((sum, { pid }) => sum + figure(`/proc/${pid}`), 0);
+  }
+}
+
+export function topicwire(runtime: string[], ...flags: string[]): string[] {
+  return [...runtime, "cli/main.ts", "serve", "bench/app", "--port", "0", ...flags];
+}
+
+async function onRedis(): Promise<Server> {
+  const server = new Server(V1);
+  const probe = Bun.listen({ hostname: "127.0.0.1", port: 0, socket: { data() {} } });
+  const port = String(probe.port);
+  probe.stop(true);
+  const redis = ["redis-server", "--bind", "127.0.0.1", "--port", port, "--dir", server.folder];
+  await server.launch([...redis, "--save", ""], /Ready to accept/);
+  const node = topicwire(BUN, "--engine", `redis://127.0.0.1:${port}`);
+  await server.listen(node);
+  return server.listen(node);
+}
+
+function onSqlite(): Promise<Server> {
+  const server = new Server(V1);
+  return server.listen(topicwire(BUN, "--store", `sqlite:${server.folder}/store.db`));
+}
+
+export const SERVERS = {
+  "Topicwire, Bun": () => new Server(V1).listen(topicwire(BUN)),
+  "Bare Bun": () => new Server(BARE).listen([...BUN, "bench/peers/bare-bun.ts"]),
+  "Topicwire, Deno": () => new Server(V1).listen(topicwire(DENO)),
+  "Bare Deno": () => new Server(BARE).listen([...DENO, "bench/peers/bare-deno.ts"]),
+  "Socket.IO, Bun": () => new Server(SOCKET_IO).listen([...BUN, "bench/peers/socket-io-bun.mjs"]),
+  "Socket.IO, Node": () => new Server(SOCKET_IO).listen(["node", "bench/peers/socket-io-node.mjs"]),
+  "No subprotocol, Bun": () => new Server(PLAIN).listen(topicwire(BUN)),
+  "No subprotocol, Deno": () => new Server(PLAIN).listen(topicwire(DENO)),
+  "SQLite, Bun": onSqlite,
+  "Two nodes and Redis": onRedis,
+} satisfies Record<string, () => Promise<Server>>;
+
+export type ServerName = keyof typeof SERVERS;

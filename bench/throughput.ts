@@ -1,0 +1,84 @@
+import { contest, type Options, type Results } from "./contest.ts";
+import { type Shape, STAMP_BYTES } from "./load.ts";
+import { printTable } from "./report.ts";
+import type { ServerName } from "./servers.ts";
+
+const ALL: ServerName[] = [
+  "Topicwire, Bun",
+  "Bare Bun",
+  "Topicwire, Deno",
+  "Bare Deno",
+  "Socket.IO, Bun",
+  "Socket.IO, Node",
+];
+
+export const SMALL = "x".repeat(100 - STAMP_BYTES);
+const LARGE = "x".repeat(16_384 - STAMP_BYTES);
+/** 4 KiB in UTF-8, of characters that take one to four bytes. */
+const NON_ASCII = "Grüße, 世界 🌍 ".repeat(195);
+
+const LOADS: Record<string, Shape & { title: string; also?: ServerName[] }> = {
+  busy: {
+    title: "1,000 in one room, window 64",
+    ...{ rooms: 1, members: 1000, window: 64, filler: SMALL },
+    also: ["No subprotocol, Bun", "No subprotocol, Deno", "SQLite, Bun", "Two nodes and Redis"],
+  },
+  single: {
+    title: "1,000 in one room, window 1",
+    ...{ rooms: 1, members: 1000, window: 1, filler: SMALL },
+  },
+  rooms: {
+    title: "500 rooms of 10, window 4",
+    ...{ rooms: 500, members: 10, window: 4, filler: SMALL },
+    also: ["No subprotocol, Bun", "SQLite, Bun", "Two nodes and Redis"],
+  },
+  echo: {
+    title: "100 callers of an echo, window 16",
+    ...{ rooms: 100, members: 1, window: 16, filler: SMALL, echo: true },
+  },
+  large: {
+    title: "16 KiB to 200, window 4",
+    ...{ rooms: 1, members: 200, window: 4, filler: LARGE },
+  },
+  unicode: {
+    title: "4 KiB of non-ASCII to 200, window 4",
+    ...{ rooms: 1, members: 200, window: 4, filler: NON_ASCII },
+  },
+};
+
+export const LOAD_NAMES = Object.keys(LOADS);
+
+/** Measures and prints the named loads. The results are by title. */
+export async function throughput(names: string[], options: Options): Promise<Map<string, Results>> {
+  const all = new Map<string, Results>();
+  for (const { title, also = [], ...shape } of names.map((name) => LOADS[name]!)) {
+    const results = await contest(
+      [...ALL, ...also],
+      shape,
+      options,
+      (load) => load.saturate(options.seconds),
+    );
+    all.set(title, results);
+    printTable(title, [
+      ["Server", "Per CPU second", "Per second", "p50 ms", "p99 ms", "MiB"],
+      ...[...results].map((
+        [name, s],
+      ) => [name, s.perCpuSecond, s.perSecond, s.p50, s.p99, s.residentMiB]),
+    ]);
+  }
+  if (all.size === 0) return all;
+  printTable("Topicwire's deliveries per CPU second, as a multiple of the peer's", [
+    ["Load", "On Bun, to bare Bun", "On Deno, to bare Deno", "On Bun, to Socket.IO on Bun"],
+    ...[...all].map(([title, results]) => [
+      title,
+      ratio(results, "Topicwire, Bun", "Bare Bun"),
+      ratio(results, "Topicwire, Deno", "Bare Deno"),
+      ratio(results, "Topicwire, Bun", "Socket.IO, Bun"),
+    ]),
+  ]);
+  return all;
+}
+
+function ratio(results: Results, ours: ServerName, theirs: ServerName): number | string {
+  return results.get(ours)?.perCpuSecond! / results.get(theirs)?.perCpuSecond! || "";
+}
