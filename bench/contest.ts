@@ -13,7 +13,9 @@ export interface Options {
 
 export type Results = Map<ServerName, Sample>;
 
-/** Warms each server up, then lets them take turns, so that a noisy moment falls on all alike. */
+const WARM_UP = 1.5;
+
+/** The servers take turns, so that a noisy moment falls on all alike. Each run has new links. */
 export async function contest(
   names: readonly ServerName[],
   shape: Shape,
@@ -23,12 +25,14 @@ export async function contest(
   await using stack = new AsyncDisposableStack();
   const entrants = [];
   for (const name of names.filter((name) => options.servers.test(name))) {
-    const load = stack.use(await Load.open(stack.use(await SERVERS[name]()), shape));
-    await load.saturate(options.seconds);
-    entrants.push({ name, load, samples: [] as Sample[] });
+    entrants.push({ name, server: stack.use(await SERVERS[name]()), samples: [] as Sample[] });
   }
   for (let round = 0; round < options.runs; round++) {
-    for (const { load, samples } of entrants) samples.push(await run(load));
+    for (const { server, samples } of entrants) {
+      using load = await Load.open(server, shape);
+      await load.saturate(round === 0 ? WARM_UP : WARM_UP / 5);
+      samples.push(await run(load));
+    }
   }
   return new Map(entrants.map(({ name, samples }) => [name, medians(samples)]));
 }

@@ -1,11 +1,13 @@
-/** The size of `text` in UTF-8, without encoding it. */
+const ENCODER = new TextEncoder();
+const SCRATCH = new Uint8Array(65_536);
+
+/** The size of `text` in UTF-8. Encoding it is faster than scanning it, even by regular expression. */
 export function utf8Length(text: string): number {
-  if (!/[\u0080-\uffff]/.test(text)) return text.length;
-  let bytes = text.length;
-  for (let i = 0; i < text.length; i++) {
-    const unit = text.charCodeAt(i);
-    // Each half of a surrogate pair accounts for two of its four bytes.
-    if (unit > 0x7f) bytes += unit > 0x7ff && (unit < 0xd800 || unit > 0xdfff) ? 2 : 1;
+  let bytes = 0;
+  for (let at = 0; at < text.length;) {
+    const { read, written } = ENCODER.encodeInto(text.slice(at), SCRATCH);
+    at += read;
+    bytes += written;
   }
   return bytes;
 }
@@ -17,5 +19,5 @@ export function isLongerThan(text: string, bytes: number): boolean {
 
 /** The longest run of whole characters from the start of `text` that fits in `bytes`. */
 export function truncate(text: string, bytes: number): string {
-  return text.slice(0, new TextEncoder().encodeInto(text, new Uint8Array(bytes)).read);
+  return text.slice(0, ENCODER.encodeInto(text, new Uint8Array(bytes)).read);
 }

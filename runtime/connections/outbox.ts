@@ -42,7 +42,7 @@ export class Flusher {
   };
 }
 
-export interface OutboxOptions {
+interface OutboxOptions {
   readonly flusher: Flusher;
   readonly socket: Socket;
   readonly join: Join | undefined;
@@ -53,41 +53,48 @@ export interface OutboxOptions {
 
 /** One connection's frames, between being produced and being written. */
 export class Outbox {
-  readonly #options: OutboxOptions;
+  // Fields of its own, because among thousands of outboxes each further object is a cache miss.
+  readonly #flusher: Flusher;
+  readonly #socket: Socket;
+  readonly #join: Join | undefined;
+  readonly #backlogBytes: number;
+  readonly #overflow: () => void;
   #batch: Batch | undefined;
   #closed = false;
 
   constructor(options: OutboxOptions) {
-    this.#options = options;
+    this.#flusher = options.flusher;
+    this.#socket = options.socket;
+    this.#join = options.join;
+    this.#backlogBytes = options.backlogBytes;
+    this.#overflow = options.overflow;
   }
 
   push(text: Message | undefined): void {
     if (text === undefined) return;
-    this.#batch = (this.#batch ?? this.#options.flusher.book(this)).plus(text);
+    this.#batch = (this.#batch ?? this.#flusher.book(this)).plus(text);
   }
 
   flush(): void {
     const batch = this.#batch;
     this.#batch = undefined;
     if (batch === undefined || this.#closed) return;
-    const { socket, join, backlogBytes } = this.#options;
-    if (socket.backlog() > backlogBytes) {
+    if (this.#socket.backlog() > this.#backlogBytes) {
       this.#closed = true;
-      this.#options.overflow();
-    } else socket.send(batch.messages(join));
+      this.#overflow();
+    } else this.#socket.send(batch.messages(this.#join));
   }
 
   get backlog(): number {
-    return this.#options.socket.backlog();
+    return this.#socket.backlog();
   }
 
   /** Whether a producer that can wait, such as a stream, should. */
   get behind(): boolean {
     // With nobody reading, a producer that never waited would keep the event loop from turning.
     if (this.#closed) return true;
-    const { socket, backlogBytes } = this.#options;
     // A quarter, because lengths count characters, and one character can take three bytes.
-    return (this.#batch?.length ?? 0) + socket.backlog() > Math.min(HIGH_WATER, backlogBytes / 4);
+    return (this.#batch?.length ?? 0) + this.backlog > Math.min(HIGH_WATER, this.#backlogBytes / 4);
   }
 
   /** Calls `send` at a moment when the reader is not behind, unless `wanted` turns false first. */
@@ -101,8 +108,7 @@ export class Outbox {
 
   /** Writes what it holds, whatever the backlog, and nothing after that. */
   close(): void {
-    const { socket, join } = this.#options;
-    if (this.#batch && !this.#closed) socket.send(this.#batch.messages(join));
+    if (this.#batch && !this.#closed) this.#socket.send(this.#batch.messages(this.#join));
     this.#closed = true;
   }
 }

@@ -87,7 +87,7 @@ export class Inbox implements ProtocolInput {
     const { limits } = this.#connection.core.settings;
     const fault = inspectPacket(packet, limits);
     if (fault) return this.refuse(packet, fault);
-    const verb = packet.route.length < 10 && IMMEDIATE.exec(packet.route)?.[1];
+    const verb = packet.route.includes("$") && IMMEDIATE.exec(packet.route)?.[1];
     if (verb && verb !== "auth") return this.#answerAtOnce(verb, packet);
     if (this.#finishing) return this.refuse(packet, serverStopping());
     if (!this.#held && !this.#current) return this.#run(packet);

@@ -102,3 +102,13 @@ test("outboxes keep their own frames, and those with the same frames share one j
     RUNS,
   );
 });
+
+test.each(["é", "世", "🌍", "\ud800x"])(
+  "a long text of %j has its size, wherever it is cut",
+  (part) => {
+    for (const start of ["", "a", "ab", "abc"]) {
+      const text = start + part.repeat(70_000);
+      expect(utf8Length(text)).toBe(new TextEncoder().encode(text).length);
+    }
+  },
+);
