@@ -92,7 +92,8 @@ async function onRedis(): Promise<Server> {
   probe.stop(true);
   const redis = ["redis-server", "--bind", "127.0.0.1", "--port", port, "--dir", server.folder];
   await server.launch([...redis, "--save", ""], /Ready to accept/);
-  const node = topicwire(BUN, "--engine", `redis://127.0.0.1:${port}`);
+  const url = `redis://127.0.0.1:${port}`;
+  const node = topicwire(BUN, "--engine", url, "--store", url);
   await server.listen(node);
   return server.listen(node);
 }

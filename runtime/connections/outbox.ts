@@ -38,7 +38,21 @@ export class Flusher {
     this.#due = [];
     this.#empty = new Batch();
     this.#booked = false;
-    for (const outbox of due) outbox.flush();
+    // A system call leaves the processor's caches cold, so all other work is done before the first.
+    const sockets: Socket[] = [];
+    const writes: (readonly Message[])[] = [];
+    const overflowed: Outbox[] = [];
+    for (const outbox of due) {
+      const messages = outbox.take();
+      if (messages === "overflow") overflowed.push(outbox);
+      else if (messages) {
+        sockets.push(outbox.socket);
+        writes.push(messages);
+      }
+    }
+    for (let i = 0; i < sockets.length; i++) sockets[i]!.send(writes[i]!);
+    // Last, because a teardown may close other connections, whose frames must have left by then.
+    for (const outbox of overflowed) outbox.overflow();
   };
 }
 
@@ -55,19 +69,19 @@ interface OutboxOptions {
 export class Outbox {
   // Fields of its own, because among thousands of outboxes each further object is a cache miss.
   readonly #flusher: Flusher;
-  readonly #socket: Socket;
+  readonly socket: Socket;
   readonly #join: Join | undefined;
   readonly #backlogBytes: number;
-  readonly #overflow: () => void;
+  readonly overflow: () => void;
   #batch: Batch | undefined;
   #closed = false;
 
   constructor(options: OutboxOptions) {
     this.#flusher = options.flusher;
-    this.#socket = options.socket;
+    this.socket = options.socket;
     this.#join = options.join;
     this.#backlogBytes = options.backlogBytes;
-    this.#overflow = options.overflow;
+    this.overflow = options.overflow;
   }
 
   push(text: Message | undefined): void {
@@ -75,18 +89,17 @@ export class Outbox {
     this.#batch = (this.#batch ?? this.#flusher.book(this)).plus(text);
   }
 
-  flush(): void {
+  /** Gives up the messages to write, unless the reader is too far behind for more. */
+  take(): readonly Message[] | "overflow" | undefined {
     const batch = this.#batch;
     this.#batch = undefined;
-    if (batch === undefined || this.#closed) return;
-    if (this.#socket.backlog() > this.#backlogBytes) {
-      this.#closed = true;
-      this.#overflow();
-    } else this.#socket.send(batch.messages(this.#join));
+    if (batch === undefined || this.#closed) return undefined;
+    this.#closed = this.backlog > this.#backlogBytes;
+    return this.#closed ? "overflow" : batch.messages(this.#join);
   }
 
   get backlog(): number {
-    return this.#socket.backlog();
+    return this.socket.backlog();
   }
 
   /** Whether a producer that can wait, such as a stream, should. */
@@ -108,7 +121,7 @@ export class Outbox {
 
   /** Writes what it holds, whatever the backlog, and nothing after that. */
   close(): void {
-    if (this.#batch && !this.#closed) this.#socket.send(this.#batch.messages(this.#join));
+    if (this.#batch && !this.#closed) this.socket.send(this.#batch.messages(this.#join));
     this.#closed = true;
   }
 }

@@ -56,26 +56,29 @@ function isId(id: unknown): id is PacketId {
   return typeof id === "string" ? id.length <= 128 : Number.isFinite(id);
 }
 
+// Few pieces, because joining them is a good part of what a small frame costs.
 function encode(frame: Frame): string {
   switch (frame.type) {
-    case "event":
-      return `{"type":"event"${field("topic", frame.topic)},"event":${
-        JSON.stringify(frame.event)
-      }` +
-        `${msgField(frame.json)}${field("offset", frame.offset)}}`;
+    case "event": {
+      const { topic, event, json, offset } = frame;
+      const head = topic === undefined
+        ? `{"type":"event","event":`
+        : `{"type":"event","topic":${JSON.stringify(topic)},"event":`;
+      const tail = offset === undefined ? "}" : `,"offset":${offset}}`;
+      return head + JSON.stringify(event) + msgField(json) + tail;
+    }
     case "reply":
-    case "chunk":
-      return `{"type":"${frame.type}"${field("id", frame.id)}${msgField(frame.json)}}`;
+    case "chunk": {
+      const { type, id, json } = frame;
+      if (id === undefined) return `{"type":"${type}"${msgField(json)}}`;
+      const head = type === "reply" ? `{"type":"reply","id":` : `{"type":"chunk","id":`;
+      return head + (typeof id === "number" ? id : JSON.stringify(id)) + msgField(json) + "}";
+    }
     case "subscribed":
-      return `{"type":"subscribed"${field("topic", frame.topic)}${msgField(frame.json)}}`;
+      return `{"type":"subscribed","topic":${JSON.stringify(frame.topic)}${msgField(frame.json)}}`;
     default:
       return JSON.stringify(frame);
   }
-}
-
-function field(name: string, value: string | number | undefined): string {
-  if (value === undefined) return "";
-  return `,"${name}":${typeof value === "number" ? value : JSON.stringify(value)}`;
 }
 
 function msgField(json: Json): string {
