@@ -1,4 +1,4 @@
-import type { ArgsDef } from "citty";
+import { type ArgsDef, parseArgs } from "citty";
 import { UsageError } from "./failure.ts";
 
 export const dir = {
@@ -21,7 +21,8 @@ export const url = {
 } as const;
 
 /** citty lets unknown flags and extra words pass, and a misspelled flag must not. */
-export function rejectUnknown(known: ArgsDef, args: { _: string[] }): void {
+export function rejectUnknown(known: ArgsDef, rawArgs: string[]): void {
+  const args = parseArgs(rawArgs, known);
   const names = Object.keys(known);
   const flags = names.filter((name) => known[name]!.type !== "positional");
   // citty gives each flag under its camel-case name as well.

@@ -1,7 +1,7 @@
 import process from "node:process";
 import { type ArgsDef, type CommandDef, defineCommand } from "citty";
 import { build } from "../runtime/platforms/build.ts";
-import { dir, rejectUnknown } from "./arguments.ts";
+import { dir } from "./arguments.ts";
 
 const args = {
   dir,
@@ -16,7 +16,6 @@ export const buildCommand = defineCommand({
   meta: { name: "build", description: "Write topics.gen.ts, from which the client gets its types" },
   args,
   async run({ args: given }) {
-    rejectUnknown(args, given);
     console.log(`Wrote ${(await build(given.dir, { target: given.target })).join(", ")}.`);
     // A route file may have opened something that would keep the process alive.
     process.exit(0);

@@ -1,7 +1,6 @@
 import process from "node:process";
 import { createInterface } from "node:readline";
 import { type ArgsDef, type CommandDef, defineCommand } from "citty";
-import { rejectUnknown } from "./arguments.ts";
 import { UsageError } from "./failure.ts";
 import { printable } from "./table.ts";
 
@@ -20,7 +19,6 @@ export const connectCommand = defineCommand({
   meta: { name: "connect", description: `Talk to a server. ${HINT.split(". ")[0]}` },
   args,
   async run({ args: given }) {
-    rejectUnknown(args, given);
     const url = URL.parse(given.url.replace(/^http/, "ws"));
     if (!url?.protocol.startsWith("ws")) {
       throw new UsageError("The address must be like ws://127.0.0.1:7654.");

@@ -2,7 +2,6 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSy
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { type ArgsDef, type CommandDef, defineCommand } from "citty";
-import { rejectUnknown } from "./arguments.ts";
 import { UsageError } from "./failure.ts";
 import { metadata, PACKAGE } from "./package.ts";
 
@@ -22,7 +21,6 @@ export const initCommand = defineCommand({
   meta: { name: "init", description: "Make an application with a topic, a page and a test" },
   args,
   run({ args: given }) {
-    rejectUnknown(args, given);
     const { dir } = given;
     const onDeno = given.runtime === "deno";
     const files = { ...templateFor(onDeno), ...configurationFor(onDeno) };

@@ -1,5 +1,6 @@
 import process from "node:process";
-import { type CommandDef, defineCommand, runCommand, showUsage } from "citty";
+import { type ArgsDef, type CommandDef, defineCommand, runCommand, showUsage } from "citty";
+import { rejectUnknown } from "./arguments.ts";
 import { buildCommand } from "./build.ts";
 import { connectCommand } from "./connect.ts";
 import { explain, UsageError } from "./failure.ts";
@@ -38,6 +39,7 @@ async function main([name, ...rawArgs]: string[]): Promise<void> {
   }
   const command = commands[name]!;
   if (rawArgs.includes("--help") || rawArgs.includes("-h")) return showUsage(command, topicwire);
+  rejectUnknown(command.args as ArgsDef, rawArgs);
   await runCommand(command, { rawArgs });
 }
 

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import process from "node:process";
 import { type ArgsDef, type CommandDef, defineCommand } from "citty";
 import { createPublisher, type Publishing } from "../client/publisher.ts";
-import { rejectUnknown, url } from "./arguments.ts";
+import { url } from "./arguments.ts";
 import { UsageError } from "./failure.ts";
 
 const args = {
@@ -29,7 +29,6 @@ export const publishCommand = defineCommand({
   meta: { name: "publish", description: "Publish an event through a server's publish API" },
   args,
   async run({ args: given }) {
-    rejectUnknown(args, given);
     const key = given.key || process.env.TOPICWIRE_PUBLISH_KEY;
     if (!key) throw new UsageError("Give the API's key in TOPICWIRE_PUBLISH_KEY, or with --key.");
     if (!URL.canParse(given.url)) throw new UsageError("--url must be like http://127.0.0.1:7654.");

@@ -1,7 +1,7 @@
 import process from "node:process";
 import { type ArgsDef, type CommandDef, defineCommand } from "citty";
 import type { App, ConnectionInfo } from "../mod.ts";
-import { json, rejectUnknown, url } from "./arguments.ts";
+import { json, url } from "./arguments.ts";
 import { UsageError } from "./failure.ts";
 import { table } from "./table.ts";
 
@@ -21,7 +21,6 @@ function remote<Answer>(
     meta: { name, description },
     args,
     async run({ args: given }) {
-      rejectUnknown(args, given);
       const base = String(given.url).replace(/^ws/, "http").replace(/\/$/, "");
       const response = await fetch(`${base}/_inspector/api/${name}`, {
         method: typeof show === "string" ? "POST" : "GET",

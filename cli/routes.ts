@@ -4,7 +4,7 @@ import process from "node:process";
 import { type CommandDef, defineCommand } from "citty";
 import { type App, loadApp } from "../mod.ts";
 import { asyncApi } from "../plugins/asyncapi/mod.ts";
-import { dir, json, rejectUnknown } from "./arguments.ts";
+import { dir, json } from "./arguments.ts";
 import { table } from "./table.ts";
 
 export function routeTable(app: App): string {
@@ -26,7 +26,6 @@ export const routesCommand = defineCommand({
   meta: { name: "routes", description: "List the application's routes" },
   args: { dir, json },
   run({ args }) {
-    rejectUnknown({ dir, json }, args);
     const listed = (app: App): object[] =>
       app.routes().map(({ kind, pattern, file }) => ({ kind, pattern, file }));
     return describe(
@@ -43,7 +42,6 @@ export const asyncApiCommand = defineCommand({
   },
   args: { dir },
   run({ args }) {
-    rejectUnknown({ dir }, args);
     const { name: title = basename(resolve(args.dir)), version = "0.0.0" } = packageIn(args.dir);
     return describe(args.dir, (app) => JSON.stringify(asyncApi(app, { title, version }), null, 2));
   },

@@ -1,5 +1,5 @@
 import { type ArgsDef, type CommandDef, defineCommand } from "citty";
-import { dir, rejectUnknown, store } from "./arguments.ts";
+import { dir, store } from "./arguments.ts";
 import { isChild, stopWithParent } from "./child.ts";
 import { UsageError } from "./failure.ts";
 import { Runner } from "./runner.ts";
@@ -21,7 +21,6 @@ export function serveCommand(name: string, description: string): CommandDef {
     meta: { name, description },
     args,
     async run({ args: given }) {
-      rejectUnknown(args, given);
       const { dir, port, host, store, engine, "tls-cert": cert, "tls-key": key } = given;
       if ((cert === undefined) !== (key === undefined)) {
         throw new UsageError("--tls-cert and --tls-key go together.");

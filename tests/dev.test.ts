@@ -158,10 +158,13 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
   });
 });
 
-test("every command has help that names its options", async () => {
+test("every command has help that names its options, and refuses any other", async () => {
   const [, names] = /topicwire (\w+(?:\|\w+)+)/.exec(await run("bun", [CLI, "--help"]).succeeds());
   expect(names.split("|")).toHaveLength(14);
   for (const name of names.split("|")) {
     expect(await run("bun", [CLI, name, "--help"]).succeeds()).toMatch(/OPTIONS\n|ARGUMENTS/);
+    const words = name === "publish" ? ["/topic", "event"] : [];
+    await expect(run("bun", [CLI, name, ...words, "--wrong"]).succeeds())
+      .rejects.toThrow("There is no flag --wrong");
   }
 });
