@@ -31,6 +31,8 @@ async function exercise(nodes) {
   for (const n of range(8)) {
     await b.call(`/kept/{${n}}/$subscribe`);
     await a.call(`/kept/{${n}}/publish`, { msg: n }, { key: crypto.randomUUID() });
+    // Order holds within a topic, and in a Redis Cluster these topics are on different servers.
+    await b.collect(n + 1);
   }
   expect(await b.collect(8)).toEqual(range(8));
   await a.call("/present/1/$subscribe");
