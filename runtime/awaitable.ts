@@ -7,7 +7,7 @@ export type Awaitable<T> = T | PromiseLike<T>;
  */
 export const DONE: Promise<void> = Promise.resolve();
 
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
+export function isThenable<T>(value: Awaitable<T>): value is PromiseLike<T> {
   return typeof value === "object" && value !== null &&
     typeof (value as { then?: unknown }).then === "function";
 }
@@ -16,6 +16,18 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 export function after<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>): Awaitable<U> {
   if (value === DONE) return next(undefined as T);
   return isThenable(value) ? Promise.resolve(value).then(next) : next(value);
+}
+
+/**
+ * Waits for `value`, then calls `next` with it and `extra`. This spares the caller a closure, for
+ * which it would allocate on every call, also when there is nothing to wait for.
+ */
+export function later<T, Extra, U>(
+  value: PromiseLike<T>,
+  next: (value: T, extra: Extra) => Awaitable<U>,
+  extra: Extra,
+): Promise<U> {
+  return Promise.resolve(value).then((settled) => next(settled, extra));
 }
 
 /** Starts `work` now, and gives its outcome as a promise even if it throws. */

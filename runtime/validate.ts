@@ -1,5 +1,5 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { after, type Awaitable } from "./awaitable.ts";
+import { type Awaitable, isThenable, later } from "./awaitable.ts";
 import { type Issue, RouteError } from "./errors.ts";
 
 // A large message can be wrong in many places. Its error must not be larger still.
@@ -12,13 +12,16 @@ export function validate(
   value: unknown,
   subject: string,
 ): Awaitable<unknown> {
-  return after(schema["~standard"].validate(value), (result) => {
-    if (!result.issues) return result.value;
-    const issues = result.issues.slice(0, MOST_ISSUES).map(toIssue);
-    const { path, message } = issues[0] ?? { path: "", message: "no reason was given" };
-    const summary = `Invalid ${subject}${path && ` at ${path}`}: ${message}`;
-    throw new RouteError("invalid_message", summary, { issues });
-  });
+  const result = schema["~standard"].validate(value);
+  return isThenable(result) ? later(result, outputOf, subject) : outputOf(result, subject);
+}
+
+function outputOf(result: StandardSchemaV1.Result<unknown>, subject: string): unknown {
+  if (!result.issues) return result.value;
+  const issues = result.issues.slice(0, MOST_ISSUES).map(toIssue);
+  const { path, message } = issues[0] ?? { path: "", message: "no reason was given" };
+  const summary = `Invalid ${subject}${path && ` at ${path}`}: ${message}`;
+  throw new RouteError("invalid_message", summary, { issues });
 }
 
 function toIssue({ path = [], message }: StandardSchemaV1.Issue): Issue {

@@ -1,6 +1,6 @@
 import { Door } from "../connections/door.ts";
+import { Flusher } from "../connections/flusher.ts";
 import { Gate } from "../connections/gate.ts";
-import { Flusher } from "../connections/outbox.ts";
 import { Registry } from "../connections/registry.ts";
 import type { Cause } from "../dispatch/context.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";

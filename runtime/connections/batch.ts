@@ -10,17 +10,17 @@ const LONGEST_JOINED = 256 * 1024;
 export class Batch {
   readonly #previous: Batch | undefined;
   readonly #text: Message;
+  readonly #count: number;
   /** The length of all its texts together. */
   readonly length: number;
   // One successor is enough to remember: a publish reaches all subscribers before the next starts.
   #next: Batch | undefined;
-  #texts: Message[] | undefined;
-  #joined: string[] | undefined;
-  #joinedBy: Join | undefined;
+  #written: { texts: Message[]; joinedBy?: Join; joined?: string[] } | undefined;
 
   constructor(previous?: Batch, text: Message = "") {
     this.#previous = previous;
     this.#text = text;
+    this.#count = previous ? previous.#count + 1 : 0;
     this.length = (previous?.length ?? 0) + text.length;
   }
 
@@ -31,20 +31,22 @@ export class Batch {
 
   /** The messages that carry these frames: one each, or as few as `join` can make. */
   messages(join: Join | undefined): readonly Message[] {
-    const texts = this.#texts ??= Batch.#unwind(this);
-    if (join === undefined || texts.length === 1) return texts;
-    if (this.#joinedBy !== join) {
-      this.#joinedBy = join;
-      const all = texts as string[];
-      this.#joined = this.length <= LONGEST_JOINED ? [join(all)] : joinInRuns(all, join);
+    const written = this.#written ??= { texts: Batch.#unwind(this) };
+    if (join === undefined || this.#count === 1) return written.texts;
+    if (written.joinedBy !== join) {
+      const texts = written.texts as string[];
+      written.joinedBy = join;
+      written.joined = this.length <= LONGEST_JOINED ? [join(texts)] : joinInRuns(texts, join);
     }
-    return this.#joined!;
+    return written.joined!;
   }
 
   static #unwind(last: Batch): Message[] {
-    const texts: Message[] = [];
-    for (let batch = last; batch.#previous; batch = batch.#previous) texts.push(batch.#text);
-    return texts.reverse();
+    const texts = new Array<Message>(last.#count);
+    for (let batch = last; batch.#previous; batch = batch.#previous) {
+      texts[batch.#count - 1] = batch.#text;
+    }
+    return texts;
   }
 }
 

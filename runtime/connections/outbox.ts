@@ -1,60 +1,10 @@
 import type { Socket } from "../platforms/platform.ts";
 import type { Join, Message } from "../protocols/protocol.ts";
-import { Batch } from "./batch.ts";
+import type { Batch } from "./batch.ts";
+import type { Flusher } from "./flusher.ts";
 
 const HIGH_WATER = 256 * 1024;
 const SLOWEST_POLL = 100;
-
-/** Flushes every outbox that has frames, once per turn of the event loop. */
-export class Flusher {
-  #empty = new Batch();
-  #due: Outbox[] = [];
-  #tasks: (() => void)[] = [];
-  #booked = false;
-
-  /** Books the outbox for the coming flush, and gives the batch that all outboxes start from. */
-  book(outbox: Outbox): Batch {
-    this.#due.push(outbox);
-    this.#schedule();
-    return this.#empty;
-  }
-
-  /** Runs `task` at the end of this turn, in time for its frames to go out with the others. */
-  beforeFlush(task: () => void): void {
-    this.#tasks.push(task);
-    this.#schedule();
-  }
-
-  #schedule(): void {
-    // A microtask would be too early to gather anything, and a timer would add latency.
-    if (!this.#booked) setImmediate(this.#flush);
-    this.#booked = true;
-  }
-
-  readonly #flush = (): void => {
-    for (const task of this.#tasks) task();
-    const due = this.#due;
-    this.#tasks.length = 0;
-    this.#due = [];
-    this.#empty = new Batch();
-    this.#booked = false;
-    // A system call leaves the processor's caches cold, so all other work is done before the first.
-    const sockets: Socket[] = [];
-    const writes: (readonly Message[])[] = [];
-    const overflowed: Outbox[] = [];
-    for (const outbox of due) {
-      const messages = outbox.take();
-      if (messages === "overflow") overflowed.push(outbox);
-      else if (messages) {
-        sockets.push(outbox.socket);
-        writes.push(messages);
-      }
-    }
-    for (let i = 0; i < sockets.length; i++) sockets[i]!.send(writes[i]!);
-    // Last, because a teardown may close other connections, whose frames must have left by then.
-    for (const outbox of overflowed) outbox.overflow();
-  };
-}
 
 interface OutboxOptions {
   readonly flusher: Flusher;
@@ -89,13 +39,13 @@ export class Outbox {
     this.#batch = (this.#batch ?? this.#flusher.book(this)).plus(text);
   }
 
-  /** Gives up the messages to write, unless the reader is too far behind for more. */
-  take(): readonly Message[] | "overflow" | undefined {
+  /** Gives up the messages to write, or `null` if the reader is too far behind for more. */
+  take(): readonly Message[] | null | undefined {
     const batch = this.#batch;
     this.#batch = undefined;
     if (batch === undefined || this.#closed) return undefined;
     this.#closed = this.backlog > this.#backlogBytes;
-    return this.#closed ? "overflow" : batch.messages(this.#join);
+    return this.#closed ? null : batch.messages(this.#join);
   }
 
   get backlog(): number {

@@ -1,5 +1,9 @@
+/** Tokens are drawn this share of a second's worth at a time, which saves reading the clock. */
+const HANDFUL = 1 / 128;
+
 /** A token bucket for one connection's packets, with bursts of twice the rate. */
 export class RateLimit {
+  #inHand = 0;
   readonly #perSecond: number;
   #tokens: number;
   #filledAt = performance.now();
@@ -12,13 +16,19 @@ export class RateLimit {
 
   /** `abusive` means that a whole burst was refused without the sender easing off. */
   take(): "allowed" | "refused" | "abusive" {
-    const burst = this.#perSecond * 2;
-    const now = performance.now();
-    this.#tokens = Math.min(burst, this.#tokens + (now - this.#filledAt) * this.#perSecond / 1000);
-    this.#filledAt = now;
-    if (this.#tokens < 1) return ++this.#refused > burst ? "abusive" : "refused";
-    if (this.#tokens > this.#perSecond) this.#refused = 0;
-    this.#tokens--;
+    if (this.#inHand === 0) this.#draw();
+    if (this.#inHand === 0) return ++this.#refused > this.#perSecond * 2 ? "abusive" : "refused";
+    this.#inHand--;
     return "allowed";
+  }
+
+  #draw(): void {
+    const now = performance.now();
+    const earned = (now - this.#filledAt) * this.#perSecond / 1000;
+    this.#tokens = Math.min(this.#perSecond * 2, this.#tokens + earned);
+    this.#filledAt = now;
+    if (this.#tokens > this.#perSecond) this.#refused = 0;
+    this.#inHand = Math.min(Math.floor(this.#tokens), Math.ceil(this.#perSecond * HANDFUL));
+    this.#tokens -= this.#inHand;
   }
 }

@@ -66,12 +66,9 @@ export class Call {
   run(): void {
     try {
       const result = runPipeline(this);
-      if (result === DONE) return this.#reply(undefined);
-      if (!isThenable(result)) return this.#reply(result);
-      result.then((value) => this.#reply(value), (error) => this.#fail(error));
-      if (this.ended || this.#streaming) return;
-      const { handlerMs } = this.connection.core.settings.limits;
-      this.#deadline = setTimeout(() => this.#timeOut(handlerMs), handlerMs);
+      if (!isThenable(result)) this.#reply(result);
+      else if (result === DONE) this.#reply(undefined);
+      else this.#await(result);
     } catch (error) {
       this.#fail(error);
     }
@@ -97,6 +94,13 @@ export class Call {
   abandon(reason: RouteError): void {
     this.#stop(reason);
     this.#fail(reason);
+  }
+
+  #await(result: PromiseLike<unknown>): void {
+    result.then((value) => this.#reply(value), (error) => this.#fail(error));
+    if (this.ended || this.#streaming) return;
+    const { handlerMs } = this.connection.core.settings.limits;
+    this.#deadline = setTimeout(() => this.#timeOut(handlerMs), handlerMs);
   }
 
   #timeOut(handlerMs: number): void {

@@ -21,11 +21,15 @@ export class PublishNames {
 }
 
 /** Runs the handler of a keyed packet, unless a packet with the same key has been answered. */
-export function runKeyed(call: Call, key: string, handle: () => unknown): Promise<unknown> {
+export function runKeyed(
+  call: Call,
+  key: string,
+  handle: (call: Call) => unknown,
+): Promise<unknown> {
   const { connection: { core, user }, destination: { route } } = call;
   const work = (publishes: PublishNames): unknown => {
     call.publishes = publishes;
-    return handle();
+    return handle(call);
   };
   // The chunks of a stream are not kept, so a repeat has to run it again.
   return runOnce(core, [user?.id ?? null, route, key], work, () => !call.streaming);

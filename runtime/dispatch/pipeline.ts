@@ -1,8 +1,8 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { after, DONE, isThenable } from "../awaitable.ts";
+import { after, DONE, isThenable, later } from "../awaitable.ts";
 import { noCredentials } from "../connections/refusals.ts";
 import { authorize } from "../pubsub/guards.ts";
-import type { AnyActionOptions, Middleware } from "../routing/definitions.ts";
+import type { Middleware } from "../routing/definitions.ts";
 import { validate } from "../validate.ts";
 import { runBuiltIn } from "./built-ins.ts";
 import type { Call } from "./call.ts";
@@ -17,7 +17,8 @@ import { isStream, pump } from "./stream.ts";
 export function runPipeline(call: Call): unknown {
   const { connection, destination } = call;
   if (connection.barred && destination.verb !== "$auth") throw noCredentials();
-  return runGlobal(call, connection.core.middleware, 0);
+  const { middleware } = connection.core;
+  return middleware.length > 0 ? runGlobal(call, middleware, 0) : runSteps(call, 0);
 }
 
 function runGlobal(call: Call, middleware: readonly Middleware[], index: number): unknown {
@@ -27,13 +28,16 @@ function runGlobal(call: Call, middleware: readonly Middleware[], index: number)
 
 function runSteps(call: Call, index: number): unknown {
   if (call.stopped) throw call.stopped;
-  const { steps, action, verb, refusal, topic } = call.destination;
-  if (index === steps.length) {
-    if (refusal) throw refusal;
-    if (!action) return runBuiltIn(call);
-    const key = verb ? undefined : call.packet.key;
-    return key ? runKeyed(call, key, () => runAction(call, action)) : runAction(call, action);
-  }
+  const { steps, action, verb, refusal } = call.destination;
+  if (index < steps.length) return runStep(call, index);
+  if (refusal) throw refusal;
+  if (!action) return runBuiltIn(call);
+  const key = verb ? undefined : call.packet.key;
+  return key ? runKeyed(call, key, runAction) : runAction(call);
+}
+
+function runStep(call: Call, index: number): unknown {
+  const { steps, topic } = call.destination;
   const step = steps[index]!;
   const rest = (): unknown => runSteps(call, index + 1);
   if (step.guard) return after(authorize(call.connection, step.guard, topic!, call), rest);
@@ -53,29 +57,34 @@ function runSteps(call: Call, index: number): unknown {
   });
 }
 
-function runAction(call: Call, action: AnyActionOptions): unknown {
-  if (!action.input) return runHandler(call, action);
-  return after(validate(action.input, call.context.msg, "msg"), (msg) => {
-    call.context.msg = msg;
-    return runHandler(call, action);
-  });
+function runAction(call: Call): unknown {
+  const { input } = call.destination.action!;
+  const { msg } = call.context;
+  if (!input) return runHandler(msg, call);
+  const valid = validate(input, msg, "msg");
+  return isThenable(valid) ? later(valid, runHandler, call) : runHandler(valid, call);
 }
 
-function runHandler(call: Call, action: AnyActionOptions): unknown {
+function runHandler(msg: unknown, call: Call): unknown {
   if (call.stopped) throw call.stopped;
   const { inbox } = call.connection;
+  const action = call.destination.action!;
   if (action.concurrent) inbox.checkRoomBeside(call);
   call.started = true;
+  call.context.msg = msg;
   const result = action.handle(call.context);
   if (action.concurrent) inbox.stepAside(call);
-  const reply = result === DONE
-    ? undefined
-    : after(result, (value) => isStream(value) ? pump(call, value) : value);
-  const { output } = action;
-  return output ? after(reply, (value) => checkReply(output, value)) : reply;
+  if (!isThenable(result)) return replyOf(result, call);
+  return result === DONE ? replyOf(undefined, call) : later(result, replyOf, call);
 }
 
-function checkReply(schema: StandardSchemaV1, reply: unknown): unknown {
+function replyOf(result: unknown, call: Call): unknown {
+  const { output } = call.destination.action!;
+  if (!isStream(result)) return output ? checkReply(result, output) : result;
+  return output ? later(pump(call, result), checkReply, output) : pump(call, result);
+}
+
+function checkReply(reply: unknown, schema: StandardSchemaV1): unknown {
   return after(schema["~standard"].validate(reply), ({ issues }) => {
     if (issues) {
       throw new Error(`The reply does not fit the action's output: ${issues[0]?.message}`);

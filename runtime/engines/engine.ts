@@ -1,6 +1,7 @@
 import type { Emitter } from "../app/events.ts";
 import type { Operations } from "../app/operations.ts";
 import type { Awaitable } from "../awaitable.ts";
+import { escaped } from "../protocols/json.ts";
 import type { Json } from "../protocols/protocol.ts";
 import type { Position, Range, Retention } from "../stores/driver.ts";
 
@@ -118,7 +119,7 @@ export interface Engine {
 
 /** An event as history keeps it: its name in JSON, a line break, and its message if it has one. */
 export function packEvent({ event, json }: Publication): string {
-  return `${JSON.stringify(event)}\n${json ?? ""}`;
+  return `"${escaped(event)}"\n${json ?? ""}`;
 }
 
 export function unpackEvent(offset: number, text: string): RecordedEvent {

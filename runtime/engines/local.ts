@@ -39,11 +39,18 @@ export class LocalEngine implements Engine {
   }
 
   publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean> {
-    const { topic } = publication;
     const stored = recording && this.#record(publication, recording);
-    const earlier = this.#waiting.get(topic);
+    const earlier = this.#waiting.get(publication.topic);
     if (!earlier && !isThenable(stored)) return this.#deliver(publication, stored as Appended);
+    return this.#deliverInTurn(publication, stored, earlier);
+  }
 
+  #deliverInTurn(
+    publication: Publication,
+    stored: Awaitable<Appended> | undefined,
+    earlier: Promise<boolean> | undefined,
+  ): Promise<boolean> {
+    const { topic } = publication;
     const turn: Promise<boolean> = Promise.allSettled([stored, earlier]).then(([outcome]) => {
       if (this.#waiting.get(topic) === turn) this.#waiting.delete(topic);
       if (outcome.status === "rejected") throw outcome.reason;

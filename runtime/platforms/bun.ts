@@ -1,4 +1,5 @@
-import type { ServerWebSocket } from "bun";
+import { Buffer } from "node:buffer";
+import type { Server, ServerWebSocket } from "bun";
 import type { Message } from "../protocols/protocol.ts";
 import { Heartbeat, type Pulse } from "./heartbeat.ts";
 import {
@@ -12,14 +13,21 @@ import {
   type SocketListener,
 } from "./platform.ts";
 
+/** From this many bytes on, converting text to UTF-8 costs more than joining and leaving a topic. */
+const WORTH_PUBLISHING = 2048;
+
 class BunSocket implements Socket, Pulse {
+  #ws!: ServerWebSocket<BunSocket>;
+  /** False while everything is known to have left, which saves asking. */
+  #mayHaveBacklog = false;
   alive = true;
   listener!: SocketListener;
+  readonly #server: Server<BunSocket>;
   #admission: Admission | undefined;
-  #ws!: ServerWebSocket<BunSocket>;
   #slot!: Set<Pulse>;
 
-  constructor(admission: Admission) {
+  constructor(server: Server<BunSocket>, admission: Admission) {
+    this.#server = server;
     this.#admission = admission;
   }
 
@@ -31,12 +39,48 @@ class BunSocket implements Socket, Pulse {
   }
 
   send(messages: readonly Message[]): void {
-    if (messages.length === 1) this.#ws.send(messages[0]!);
-    else this.#ws.cork((ws) => messages.forEach((message) => ws.send(message)));
+    if (messages.length > 1) this.#sendCorked(messages);
+    else if (this.#ws.send(messages[0]!) <= 0) this.#mayHaveBacklog = true;
+  }
+
+  #sendCorked(messages: readonly Message[]): void {
+    this.#ws.cork((ws) => messages.forEach((message) => ws.send(message)));
+    this.#mayHaveBacklog = true;
+  }
+
+  // Bun converts text that is not ASCII for each `send`, but only once for a `publish`.
+  broadcastFor(messages: readonly Message[]): ((sockets: readonly Socket[]) => void) | undefined {
+    let wide = 0;
+    for (const message of messages) {
+      if (typeof message !== "string") continue;
+      const bytes = Buffer.byteLength(message);
+      if (bytes > message.length) wide += bytes;
+    }
+    return wide < WORTH_PUBLISHING ? undefined : this.#publish.bind(this, messages);
+  }
+
+  #publish(messages: readonly Message[], sockets: readonly Socket[]): void {
+    const members: ServerWebSocket<BunSocket>[] = [];
+    for (const socket of sockets) {
+      if (#server in socket && socket.#server === this.#server) {
+        socket.#mayHaveBacklog = true;
+        members.push(socket.#ws);
+      } else socket.send(messages);
+    }
+    for (const ws of members) {
+      // In older versions of Bun, a socket that leaves its last topic loses what was just published.
+      ws.subscribe("topicwire:always");
+      ws.subscribe("topicwire:now");
+    }
+    for (const message of messages) this.#server.publish("topicwire:now", message);
+    for (const ws of members) ws.unsubscribe("topicwire:now");
   }
 
   backlog(): number {
-    return this.#ws.getBufferedAmount();
+    if (!this.#mayHaveBacklog) return 0;
+    const bytes = this.#ws.getBufferedAmount();
+    this.#mayHaveBacklog = bytes > 0;
+    return bytes;
   }
 
   close(code: number, reason: string): void {
@@ -75,7 +119,7 @@ export function listenOnBun(options: ListenOptions): Listener {
       const outcome = await negotiate(request, fetch, env);
       if (outcome instanceof Response) return outcome;
       const { admission, headers } = outcome;
-      if (server.upgrade(request, { headers, data: new BunSocket(admission) })) return;
+      if (server.upgrade(request, { headers, data: new BunSocket(server, admission) })) return;
       admission.abandon();
       return new Response("This is not a valid WebSocket upgrade.\n", { status: 400 });
     },

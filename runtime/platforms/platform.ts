@@ -4,6 +4,8 @@ import type { Message } from "../protocols/protocol.ts";
 export interface Socket {
   /** Sends each as one message. Nothing may be dropped while the socket stays open. */
   send(messages: readonly Message[]): void;
+  /** A way to send these messages to many sockets, if the platform has a cheaper one than `send`. */
+  broadcastFor?(messages: readonly Message[]): ((sockets: readonly Socket[]) => void) | undefined;
   /** Bytes handed to `send` that have not left yet. */
   backlog(): number;
   /** Where the platform cannot tell: the client is to `acknowledge` each time it has this many. */

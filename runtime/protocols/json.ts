@@ -1,15 +1,25 @@
 import type { Json, Message } from "./protocol.ts";
 
 const BINARY = /^\{"\$binary":"([\w+/]*=*)"\}$/;
+// deno-lint-ignore no-control-regex
+const MAY_NEED_ESCAPE = /["\\\x00-\x1f\ud800-\udfff]/;
+/** Up to this length, starting `JSON.stringify` costs more than looking for what to escape. */
+const SHORT = 256;
 
 /** A message as it travels and is stored. Bytes become `{ "$binary": base64 }`. */
 export function toJson(msg: unknown): Json {
+  if (typeof msg === "string" && msg.length < SHORT) return `"${escaped(msg)}"`;
   if (!(msg instanceof Uint8Array)) return JSON.stringify(msg);
   let text = "";
   for (let at = 0; at < msg.length; at += 8192) {
     text += String.fromCharCode(...msg.subarray(at, at + 8192));
   }
   return `{"$binary":"${btoa(text)}"}`;
+}
+
+/** Text as it stands between the quotes of a JSON string. Most text is not even copied. */
+export function escaped(text: string): string {
+  return MAY_NEED_ESCAPE.test(text) ? JSON.stringify(text).slice(1, -1) : text;
 }
 
 /** A string as it is, and anything else as JSON. */

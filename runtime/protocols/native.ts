@@ -1,10 +1,11 @@
+import { escaped } from "./json.ts";
 import type { Frame, Json, Message, PacketId, Protocol, ProtocolInput } from "./protocol.ts";
 
 const NATIVE: Protocol = {
   subprotocols: ["topicwire.v1"],
   decode,
   encode,
-  join: (texts) => `[${texts.join(",")}]`,
+  join,
   recovers: true,
 };
 
@@ -56,29 +57,38 @@ function isId(id: unknown): id is PacketId {
   return typeof id === "string" ? id.length <= 128 : Number.isFinite(id);
 }
 
-// Few pieces, because joining them is a good part of what a small frame costs.
+// The usual frames are one template each, because joining pieces is much of a small frame's cost.
 function encode(frame: Frame): string {
   switch (frame.type) {
     case "event": {
-      const { topic, event, json, offset } = frame;
-      const head = topic === undefined
-        ? `{"type":"event","event":`
-        : `{"type":"event","topic":${JSON.stringify(topic)},"event":`;
+      const { topic, json, offset } = frame;
+      const event = escaped(frame.event);
       const tail = offset === undefined ? "}" : `,"offset":${offset}}`;
-      return head + JSON.stringify(event) + msgField(json) + tail;
+      if (topic === undefined) return `{"type":"event","event":"${event}"${msgField(json)}${tail}`;
+      return `{"type":"event","topic":"${escaped(topic)}","event":"${event}"${
+        msgField(json)
+      }${tail}`;
     }
     case "reply":
     case "chunk": {
       const { type, id, json } = frame;
       if (id === undefined) return `{"type":"${type}"${msgField(json)}}`;
       const head = type === "reply" ? `{"type":"reply","id":` : `{"type":"chunk","id":`;
-      return head + (typeof id === "number" ? id : JSON.stringify(id)) + msgField(json) + "}";
+      const spelled = typeof id === "number" ? id : JSON.stringify(id);
+      return json === undefined ? `${head}${spelled}}` : `${head}${spelled},"msg":${json}}`;
     }
     case "subscribed":
       return `{"type":"subscribed","topic":${JSON.stringify(frame.topic)}${msgField(frame.json)}}`;
     default:
       return JSON.stringify(frame);
   }
+}
+
+// Concatenation copies each character once, and `Array.join` inside brackets three times.
+function join(texts: readonly string[]): string {
+  let joined = "[" + texts[0];
+  for (let i = 1; i < texts.length; i++) joined = joined + "," + texts[i];
+  return joined + "]";
 }
 
 function msgField(json: Json): string {

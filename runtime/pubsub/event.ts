@@ -36,13 +36,15 @@ export function checkEvent(topic: TopicAddress, event: string, msg: unknown): Aw
   }
   try {
     const checked = validate(events[event]!, msg, "event");
-    return isThenable(checked) ? checked.then(undefined, (e) => blame(e, topic, event)) : checked;
+    return isThenable(checked)
+      ? checked.then(undefined, blame.bind(undefined, topic, event))
+      : checked;
   } catch (error) {
-    return blame(error, topic, event);
+    return blame(topic, event, error);
   }
 }
 
-function blame(error: unknown, topic: TopicAddress, event: string): never {
+function blame(topic: TopicAddress, event: string, error: unknown): never {
   if (!(error instanceof RouteError)) throw error;
   throw new InvalidEventError(
     `Publishing ${event} to ${topic.name}: ${error.message}`,

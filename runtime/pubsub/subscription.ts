@@ -18,13 +18,19 @@ export type Start = number | Replay;
 
 /** One connection's place in one topic. It sees to it that each event goes out once, in order. */
 export class Subscription {
-  readonly connection: LiveConnection;
-  topic: TopicAddress;
-  // The delivery loop reads these two for every event, so they are kept one step closer.
+  // Each delivery reads the first six, so they are here, and together: one line of the cache.
   readonly outbox: Outbox;
   readonly protocol: Protocol;
   /** How its client spells the topic, where the protocol needs that. */
   label: string | undefined;
+  /** The subscriber has, or does not want, the events up to this offset. */
+  #floor = 0;
+  #replay: Replay | undefined;
+  /** Frames that wait for the answer which tells the client where it stands. */
+  #held: Held[] | undefined = [];
+
+  readonly connection: LiveConnection;
+  topic: TopicAddress;
   /** Settles when `onSubscribe` has. Gone afterwards. */
   setUp: Promise<void> | undefined;
   /** The newest position when it began, if the topic has history. */
@@ -45,11 +51,6 @@ export class Subscription {
   confirmed = false;
   ended = false;
 
-  /** The subscriber has, or does not want, the events up to this offset. */
-  #floor = 0;
-  #replay: Replay | undefined;
-  /** Frames that wait for the answer which tells the client where it stands. */
-  #held: Held[] | undefined = [];
   #heldLength = 0;
   #holds = 0;
   #dismissal: UnsubscribeReason | undefined;

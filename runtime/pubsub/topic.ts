@@ -1,5 +1,5 @@
 import type { Core } from "../app/core.ts";
-import { after, promised } from "../awaitable.ts";
+import { after, type Awaitable, DONE, isThenable, promised } from "../awaitable.ts";
 import { type Audience, type ConnectionRef, idOf, idsOf } from "../connections/connection.ts";
 import { connectionClosed } from "../connections/refusals.ts";
 import type { Cause } from "../dispatch/context.ts";
@@ -113,21 +113,37 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   publish(event: string, given?: unknown, options?: PublishOptions): Promise<void> {
+    try {
+      const audience = this.#audience(options);
+      const recording = audience.only || options?.record === false ? undefined : this.#recording();
+      const msg = checkEvent(this.#address, event, given);
+      if (!isThenable(msg)) return this.#send(event, audience, recording, msg);
+      return Promise.resolve(msg).then(this.#send.bind(this, event, audience, recording));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  #send(
+    event: string,
+    { except, only }: NonNullable<Packet["audience"]>,
+    recording: Recording | undefined,
+    msg: unknown,
+  ): Promise<void> {
     const { engine, events } = this.#core;
-    return promised(() => {
-      const topic = this.name;
-      const hasHistory = this.#address.options.history !== undefined;
-      const { except, only } = this.#audience(options);
-      const recording = only || options?.record === false ? undefined : this.#recording();
-      return after(checkEvent(this.#address, event, given), (msg) => {
-        const publication = { topic, event, json: toJson(msg), except, only, hasHistory };
-        return after(engine.publish(publication, recording), (sent) => {
-          if (sent && events.has("message.sent")) {
-            events.emit("message.sent", { event, msg, topic });
-          }
-        });
-      });
-    });
+    const topic = this.name;
+    const hasHistory = this.#address.options.history !== undefined;
+    const publication = { topic, event, json: toJson(msg), except, only, hasHistory };
+    const sent = engine.publish(publication, recording);
+    if (!isThenable(sent) && !events.has("message.sent")) return DONE;
+    return this.#announce(sent, event, msg);
+  }
+
+  #announce(sending: Awaitable<boolean>, event: string, msg: unknown): Promise<void> {
+    const emit = (sent: boolean): void => {
+      if (sent) this.#core.events.emit("message.sent", { event, msg, topic: this.name });
+    };
+    return promised(() => after(sending, emit));
   }
 
   #audience(options: PublishOptions | undefined): NonNullable<Packet["audience"]> {

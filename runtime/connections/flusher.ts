@@ -1,0 +1,78 @@
+import type { Socket } from "../platforms/platform.ts";
+import type { Message } from "../protocols/protocol.ts";
+import { Batch } from "./batch.ts";
+import type { Outbox } from "./outbox.ts";
+
+/** Flushes every outbox that has frames, once per turn of the event loop. */
+export class Flusher {
+  #empty = new Batch();
+  // These arrays keep their length from turn to turn. Large ones, made anew, would cost page faults.
+  readonly #due: (Outbox | undefined)[] = [];
+  readonly #sockets: (Socket | undefined)[] = [];
+  readonly #writes: (readonly Message[] | undefined)[] = [];
+  #dueCount = 0;
+  readonly #tasks: (() => void)[] = [];
+  #booked = false;
+
+  /** Books the outbox for the coming flush, and gives the batch that all outboxes start from. */
+  book(outbox: Outbox): Batch {
+    this.#due[this.#dueCount++] = outbox;
+    this.#schedule();
+    return this.#empty;
+  }
+
+  /** Runs `task` at the end of this turn, in time for its frames to go out with the others. */
+  beforeFlush(task: () => void): void {
+    this.#tasks.push(task);
+    this.#schedule();
+  }
+
+  #schedule(): void {
+    // A microtask would be too early to gather anything, and a timer would add latency.
+    if (!this.#booked) setImmediate(this.#flush);
+    this.#booked = true;
+  }
+
+  readonly #flush = (): void => {
+    for (const task of this.#tasks) task();
+    this.#tasks.length = 0;
+    // A system call leaves the processor's caches cold, so all other work is done before the first.
+    const overflowed: Outbox[] = [];
+    this.#write(this.#collect(overflowed));
+    // Last, because a teardown may close other connections, whose frames must have left by then.
+    for (const outbox of overflowed) outbox.overflow();
+  };
+
+  /** Empties the outboxes that are due, and gives the number of writes. */
+  #collect(overflowed: Outbox[]): number {
+    let count = 0;
+    for (let i = 0; i < this.#dueCount; i++) {
+      const outbox = this.#due[i]!;
+      this.#due[i] = undefined;
+      const messages = outbox.take();
+      if (messages === null) overflowed.push(outbox);
+      else if (messages) {
+        this.#sockets[count] = outbox.socket;
+        this.#writes[count++] = messages;
+      }
+    }
+    this.#dueCount = 0;
+    this.#empty = new Batch();
+    this.#booked = false;
+    return count;
+  }
+
+  #write(count: number): void {
+    const sockets = this.#sockets as Socket[];
+    const writes = this.#writes;
+    for (let from = 0, to = 0; from < count; from = to) {
+      const messages = writes[from]!;
+      while (to < count && writes[to] === messages) to++;
+      const broadcast = to - from > 1 ? sockets[from]!.broadcastFor?.(messages) : undefined;
+      if (broadcast) broadcast(sockets.slice(from, to));
+      else for (let i = from; i < to; i++) sockets[i]!.send(messages);
+    }
+    this.#sockets.fill(undefined, 0, count);
+    writes.fill(undefined, 0, count);
+  }
+}
