@@ -168,7 +168,7 @@ export class LiveConnection implements SocketListener {
 
   send(frame: Frame): void {
     const text = this.protocol.encode(frame);
-    if (this.#early) this.#early.push(() => this.outbox.push(text));
+    if (this.#early) this.#early.push(this.outbox.push.bind(this.outbox, text));
     else this.outbox.push(text);
   }
 
@@ -235,6 +235,10 @@ export class LiveConnection implements SocketListener {
 
   closeOver(limit: "messageBytes" | "backlogBytes" | "packetsPerSecond", code: number): void {
     this.close(code, `The limit ${limit} (${this.core.settings.limits[limit]}) was exceeded.`);
+  }
+
+  get busy(): boolean {
+    return this.inbox.busy;
   }
 
   message(data: Message): void {

@@ -67,6 +67,10 @@ export class Inbox implements ProtocolInput {
     return this.#connection.status !== "closed";
   }
 
+  get busy(): boolean {
+    return this.#current !== undefined || this.#refresh !== undefined || !!this.#aside?.size;
+  }
+
   /** Whether it holds a packet that has yet to reach its handler. */
   get hasUnstarted(): boolean {
     const current = this.#current;

@@ -25,6 +25,8 @@ export class LocalEngine implements Engine {
   readonly #tallies: Pick<Tallies, "add">;
   /** For each topic, the last publish that is still waiting for the store. */
   readonly #waiting = new Map<string, Promise<boolean>>();
+  /** Those of watched topics. A name that is put together anew is copied and hashed anew. */
+  readonly #logNames = new Map<string, string>();
 
   constructor(
     node: EngineNode,
@@ -60,9 +62,13 @@ export class LocalEngine implements Engine {
     return turn;
   }
 
-  watch(): void {}
+  watch(topic: string): void {
+    this.#logNames.set(topic, Space.history + topic);
+  }
 
-  unwatch(): void {}
+  unwatch(topic: string): void {
+    this.#logNames.delete(topic);
+  }
 
   lease(): boolean {
     return true;
@@ -134,13 +140,10 @@ export class LocalEngine implements Engine {
   }
 
   #record(publication: Publication, { retention, once }: Recording): Awaitable<Appended> {
-    const { attempt, driver } = this.#storage;
-    return attempt(() =>
-      driver.append(Space.history + publication.topic, packEvent(publication), {
-        retention,
-        once: once === undefined ? undefined : { key: Space.once + once, ttl: KEY_MS },
-      })
-    );
+    const { topic } = publication;
+    const log = this.#logNames.get(topic) ?? Space.history + topic;
+    const key = once === undefined ? undefined : { key: Space.once + once, ttl: KEY_MS };
+    return this.#storage.append(log, packEvent(publication), { retention, once: key });
   }
 
   #deliver(publication: Publication, position: Appended | undefined): boolean {

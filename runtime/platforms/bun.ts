@@ -2,6 +2,7 @@ import { Buffer } from "node:buffer";
 import type { Server, ServerWebSocket } from "bun";
 import type { Message } from "../protocols/protocol.ts";
 import { Heartbeat, type Pulse } from "./heartbeat.ts";
+import { Intake } from "./intake.ts";
 import {
   ADDRESS,
   type Admission,
@@ -96,17 +97,18 @@ class BunSocket implements Socket, Pulse {
     this.#ws.terminate();
   }
 
-  closed(code: number, reason: string): void {
+  closed(code: number, reason: string, intake: Intake): void {
     this.#slot.delete(this);
     // Bun reports an oversized message as 1006, although the client was sent 1009.
     const tooLarge = code === 1006 && /too big/i.test(reason);
     // Bun calls this from inside close() and send(), where the runtime is not ready for it.
-    queueMicrotask(() => this.listener.closed(tooLarge ? 1009 : code, reason));
+    intake.closed(this.listener, tooLarge ? 1009 : code, reason);
   }
 }
 
 export function listenOnBun(options: ListenOptions): Listener {
   const { host, port, tls, fetch } = options;
+  const intake = new Intake();
   const server = Bun.serve<BunSocket>({
     hostname: host,
     port,
@@ -135,12 +137,12 @@ export function listenOnBun(options: ListenOptions): Listener {
       open: (ws) => ws.data.opened(ws, heartbeat),
       message({ data: socket }, message) {
         socket.alive = true;
-        socket.listener.message(message);
+        intake.message(socket.listener, message);
       },
       pong: (ws) => void (ws.data.alive = true),
       // A ping waits behind the backlog, so a reader that is working through that counts as alive.
       drain: (ws) => void (ws.data.alive = true),
-      close: (ws, code, reason) => ws.data.closed(code, reason),
+      close: (ws, code, reason) => ws.data.closed(code, reason, intake),
     },
   });
   const heartbeat = new Heartbeat(options.heartbeat);

@@ -2,7 +2,7 @@ import type { Emitter } from "../app/events.ts";
 import { type Awaitable, isThenable } from "../awaitable.ts";
 import type { Cancel, Clock } from "../clock.ts";
 import { RouteError } from "../errors.ts";
-import type { StoreDriver } from "./driver.ts";
+import type { Appended, AppendOptions, StoreDriver } from "./driver.ts";
 import { type Attempt, scopedStore, type Store } from "./store.ts";
 
 /** The first character of every stored name says whose it is. */
@@ -47,16 +47,28 @@ export class Storage {
   /** The cause of a failure goes to the log, and the caller gets `unavailable`. */
   readonly attempt: Attempt = <T>(work: () => Awaitable<T>): Awaitable<T> => {
     try {
-      const result = work();
-      return isThenable(result) ? result.then(undefined, this.#fail) as PromiseLike<T> : result;
+      return this.#watched(work());
     } catch (error) {
       return this.#fail(error);
     }
   };
 
+  /** An `attempt` to append, without the closure that each publish would pay for. */
+  append(log: string, text: string, options: AppendOptions): Awaitable<Appended> {
+    try {
+      return this.#watched(this.driver.append(log, text, options));
+    } catch (error) {
+      return this.#fail(error);
+    }
+  }
+
   async close(): Promise<void> {
     this.#stopSweeping?.();
     await this.driver.close();
+  }
+
+  #watched<T>(result: Awaitable<T>): Awaitable<T> {
+    return isThenable(result) ? result.then(undefined, this.#fail) : result;
   }
 
   readonly #fail = (error: unknown): never => {

@@ -66,6 +66,13 @@ export class RawSocket {
     if (this.#tcp.writable) this.#tcp.write(Buffer.concat([head, body]));
   }
 
+  /** Puts the frames that `send` makes into one write. */
+  together(send) {
+    this.#tcp.cork();
+    send();
+    this.#tcp.uncork();
+  }
+
   /** `null` sends a close frame without a code. */
   close(code = 1000) {
     this.#sentClose = true;

@@ -2,6 +2,7 @@ import { expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
 import fc from "fast-check";
 import { Batch } from "../../runtime/connections/batch.ts";
+import { toJson } from "../../runtime/protocols/json.ts";
 import { native } from "../../runtime/protocols/native.ts";
 import { isLongerThan, utf8Length } from "../../runtime/utf8.ts";
 
@@ -70,6 +71,19 @@ test("any names and messages encode to the JSON that they stand for", () => {
           throughJson([{ type: "event", topic, event, msg }, { type: "reply", id: topic, msg }]),
         );
     }),
+    RUNS,
+  );
+});
+
+test("text of any length is serialised as JSON.stringify would", () => {
+  const unit = fc.constantFrom(
+    ...'a"\\/\0\n\x1f\x7fé\u2028世🌍',
+    "\ud800",
+    "\udfff",
+    "x".repeat(90),
+  );
+  fc.assert(
+    fc.property(fc.string({ unit }), (text) => expect(toJson(text)).toBe(JSON.stringify(text))),
     RUNS,
   );
 });
