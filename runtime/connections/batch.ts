@@ -24,6 +24,11 @@ export class Batch {
     this.length = (previous?.length ?? 0) + text.length;
   }
 
+  /** The most that it takes on the wire: three bytes a character, and a header for each frame. */
+  get mostBytes(): number {
+    return this.length * 3 + this.#count * 10;
+  }
+
   plus(text: Message): Batch {
     const next = this.#next;
     return next !== undefined && next.#text === text ? next : this.#next = new Batch(this, text);

@@ -24,6 +24,8 @@ export class Outbox {
   readonly #backlogBytes: number;
   readonly overflow: () => void;
   #batch: Batch | undefined;
+  /** The backlog if nothing has left since the socket was last asked, which is a native call. */
+  #mostUnsent: number;
   #closed = false;
 
   constructor(options: OutboxOptions) {
@@ -32,6 +34,7 @@ export class Outbox {
     this.#join = options.join;
     this.#backlogBytes = options.backlogBytes;
     this.overflow = options.overflow;
+    this.#mostUnsent = options.socket.backlog();
   }
 
   push(text: Message | undefined): void {
@@ -44,8 +47,11 @@ export class Outbox {
     const batch = this.#batch;
     this.#batch = undefined;
     if (batch === undefined || this.#closed) return undefined;
-    this.#closed = this.backlog > this.#backlogBytes;
-    return this.#closed ? null : batch.messages(this.#join);
+    if (this.#mostUnsent > this.#backlogBytes) this.#mostUnsent = this.backlog;
+    this.#closed = this.#mostUnsent > this.#backlogBytes;
+    if (this.#closed) return null;
+    this.#mostUnsent += batch.mostBytes;
+    return batch.messages(this.#join);
   }
 
   get backlog(): number {

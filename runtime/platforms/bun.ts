@@ -19,8 +19,6 @@ const WORTH_PUBLISHING = 2048;
 
 class BunSocket implements Socket, Pulse {
   #ws!: ServerWebSocket<BunSocket>;
-  /** False while everything is known to have left, which saves asking. */
-  #mayHaveBacklog = false;
   alive = true;
   listener!: SocketListener;
   readonly #server: Server<BunSocket>;
@@ -40,13 +38,12 @@ class BunSocket implements Socket, Pulse {
   }
 
   send(messages: readonly Message[]): void {
-    if (messages.length > 1) this.#sendCorked(messages);
-    else if (this.#ws.send(messages[0]!) <= 0) this.#mayHaveBacklog = true;
+    if (messages.length === 1) this.#ws.send(messages[0]!);
+    else this.#sendCorked(messages);
   }
 
   #sendCorked(messages: readonly Message[]): void {
     this.#ws.cork((ws) => messages.forEach((message) => ws.send(message)));
-    this.#mayHaveBacklog = true;
   }
 
   // Bun converts text that is not ASCII for each `send`, but only once for a `publish`.
@@ -63,10 +60,8 @@ class BunSocket implements Socket, Pulse {
   #publish(messages: readonly Message[], sockets: readonly Socket[]): void {
     const members: ServerWebSocket<BunSocket>[] = [];
     for (const socket of sockets) {
-      if (#server in socket && socket.#server === this.#server) {
-        socket.#mayHaveBacklog = true;
-        members.push(socket.#ws);
-      } else socket.send(messages);
+      if (#server in socket && socket.#server === this.#server) members.push(socket.#ws);
+      else socket.send(messages);
     }
     for (const ws of members) {
       // In older versions of Bun, a socket that leaves its last topic loses what was just published.
@@ -78,10 +73,7 @@ class BunSocket implements Socket, Pulse {
   }
 
   backlog(): number {
-    if (!this.#mayHaveBacklog) return 0;
-    const bytes = this.#ws.getBufferedAmount();
-    this.#mayHaveBacklog = bytes > 0;
-    return bytes;
+    return this.#ws.getBufferedAmount();
   }
 
   close(code: number, reason: string): void {

@@ -55,7 +55,6 @@ class DenoSocket implements Socket, Pulse {
   }
 
   send(messages: readonly Message[]): void {
-    if (this.#ws.readyState !== WebSocket.OPEN) return;
     for (const message of messages) {
       this.#ws.send(message as string);
       this.#unsent += message.length;
