@@ -30,20 +30,26 @@ class DenoSocket implements Socket, Pulse {
     this.#ws = ws;
     ws.binaryType = "arraybuffer";
     this.#awaitOpen(admission, heartbeat);
-    ws.onmessage = ({ data }) => {
-      this.#heard = true;
-      this.#listener?.message(typeof data === "string" ? data : new Uint8Array(data));
-    };
-    ws.onclose = ({ code, reason, wasClean }) => {
-      // Deno fires close twice after an idle timeout.
-      const listener = this.#listener;
-      this.#listener = undefined;
-      this.#slot?.delete(this);
-      listener?.closed(wasClean ? code : 1006, reason);
-    };
+    // The socket is its own listener. Deno's `onmessage` and `onclose` would take 600 bytes more.
+    ws.addEventListener("message", this);
+    ws.addEventListener("close", this);
   }
 
-  // Apart from the other handlers, whose closures would keep all this for the socket's life.
+  handleEvent(event: Event): void {
+    if (event.type === "close") return this.#closed(event as CloseEvent);
+    const { data } = event as MessageEvent<string | ArrayBuffer>;
+    this.#heard = true;
+    this.#listener?.message(typeof data === "string" ? data : new Uint8Array(data));
+  }
+
+  #closed({ code, reason, wasClean }: CloseEvent): void {
+    // Deno fires close twice after an idle timeout.
+    const listener = this.#listener;
+    this.#listener = undefined;
+    this.#slot?.delete(this);
+    listener?.closed(wasClean ? code : 1006, reason);
+  }
+
   #awaitOpen(admission: Admission, heartbeat: Heartbeat): void {
     // If the client left before the upgrade, no event at all fires.
     const absent = setTimeout(admission.abandon, OPEN_MS).unref();
