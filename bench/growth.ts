@@ -45,7 +45,12 @@ async function operationsAt(
       "all/_topic.ts": defineTopic({}),
     },
   });
-  app.onConnect((c) => c.authenticate({ id: c.query.get("user")!, roles: [] }));
+  app.onConnect(async (connection) => {
+    const id = connection.query.get("user")!;
+    if (id !== "visitor") {
+      await connection.authenticate({ id, roles: [id === "user-7" ? "staff" : "member"] });
+    }
+  });
   const peers: Peer[] = [];
   for (const i of indexes) peers.push(await Peer.open(app, `user-${i}`));
   await Promise.all(peers.flatMap((peer, i) => [
@@ -73,7 +78,10 @@ async function operationsAt(
     "Send to a user": () => app.connections({ user: "user-7" }).send("a"),
     "Count all connections": () => app.connections().count(),
     "Count a role's connections": () => app.connections({ role: "staff" }).count(),
+    "List the one guest": () => app.connections({ authenticated: false }).list(),
+    "Count an address's connections": () => app.connections({ ip: "192.0.2.1" }).count(),
     "Publish by a pattern with one match": () => app.topics("/rare/**").publish("a"),
+    "The same, starting with a wildcard": () => app.topics("/*/room/0").publish("a"),
     "Recover ten events": () => visit(log.name, { ...position, offset: position.offset - 10 }),
     "Read ten events of history": () => log.history({ limit: 10, before: size / 2 }),
     "Publish into a full history": () => log.publish("a"),

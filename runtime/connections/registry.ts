@@ -1,4 +1,6 @@
+import { type Group, Groups, smallest } from "../groups.ts";
 import type { Hub } from "../pubsub/hub.ts";
+import type { User } from "./connection.ts";
 import type { LiveConnection } from "./live-connection.ts";
 
 /** Picks connections. All the keys given must match. */
@@ -21,7 +23,15 @@ export class Registry {
   /** Also those whose `onConnect` hooks are still running. */
   readonly #byId = new Map<string, LiveConnection>();
   readonly #open = new Set<LiveConnection>();
-  readonly #byUser = new Map<string, Set<LiveConnection>>();
+  readonly #indexes = {
+    user: new Groups<string, LiveConnection>(),
+    role: new Groups<string, LiveConnection>(),
+    path: new Groups<string, LiveConnection>(),
+    ip: new Groups<string, LiveConnection>(),
+  };
+  readonly #guests = new Set<LiveConnection>();
+  /** Each user as it was indexed. The application may have changed its own object since. */
+  readonly #users = new Map<LiveConnection, User>();
   // Sockets are counted apart from connections: one that is stalled outlives its teardown.
   readonly #socketsByIp = new Map<string, number>();
   #sockets = 0;
@@ -43,6 +53,9 @@ export class Registry {
 
   arrived(connection: LiveConnection): void {
     this.#byId.set(connection.id, connection);
+    this.#indexes.path.add(connection.arrival.path, connection);
+    this.#indexes.ip.add(connection.arrival.ip, connection);
+    this.#guests.add(connection);
   }
 
   add(connection: LiveConnection): void {
@@ -50,15 +63,19 @@ export class Registry {
   }
 
   identified(connection: LiveConnection): void {
-    const { id } = connection.user!;
-    this.#byUser.set(id, (this.#byUser.get(id) ?? new Set()).add(connection));
+    const { id, roles } = connection.user!;
+    this.#forgetUser(connection);
+    this.#users.set(connection, { id, roles: [...roles] });
+    this.#indexes.user.add(id, connection);
+    for (const role of roles) this.#indexes.role.add(role, connection);
   }
 
   remove(connection: LiveConnection): void {
     this.#byId.delete(connection.id);
     this.#open.delete(connection);
-    const same = connection.user && this.#byUser.get(connection.user.id);
-    if (same?.delete(connection) && same.size === 0) this.#byUser.delete(connection.user!.id);
+    this.#indexes.path.delete(connection.arrival.path, connection);
+    this.#indexes.ip.delete(connection.arrival.ip, connection);
+    this.#forgetUser(connection);
   }
 
   release(ip: string): void {
@@ -101,10 +118,35 @@ export class Registry {
     return filters ? this.find(filter).length : this.#open.size;
   }
 
-  #candidates({ id, user, topic }: ConnectionFilter): Iterable<LiveConnection> {
+  /** The fewest connections among which all that match must be. */
+  #candidates(filter: ConnectionFilter): Iterable<LiveConnection> {
+    const { id, topic, authenticated } = filter;
     if (id !== undefined) return this.#byId.has(id) ? [this.#byId.get(id)!] : [];
-    if (user !== undefined) return this.#byUser.get(user) ?? [];
-    if (topic === undefined) return this.#byId.values();
-    return this.#hub.subscriptionsTo(topic).map(({ connection }) => connection);
+    const groups: Group<LiveConnection>[] = [lazily(this.#byId.size, () => this.#byId.values())];
+    for (const [name, index] of Object.entries(this.#indexes)) {
+      const key = filter[name as keyof ConnectionFilter];
+      if (typeof key === "string") groups.push(index.get(key));
+    }
+    if (authenticated === false) groups.push(this.#guests);
+    if (authenticated) groups.push(lazily(this.#users.size, () => this.#users.keys()));
+    if (topic !== undefined) {
+      const subscribers = (): LiveConnection[] =>
+        this.#hub.subscriptionsTo(topic).map(({ connection }) => connection);
+      groups.push(lazily(this.#hub.count(topic), subscribers));
+    }
+    return smallest(groups);
   }
+
+  #forgetUser(connection: LiveConnection): void {
+    const user = this.#users.get(connection);
+    this.#guests.delete(connection);
+    this.#users.delete(connection);
+    if (!user) return;
+    this.#indexes.user.delete(user.id, connection);
+    for (const role of user.roles) this.#indexes.role.delete(role, connection);
+  }
+}
+
+function lazily<Value>(size: number, values: () => Iterable<Value>): Group<Value> {
+  return { size, [Symbol.iterator]: () => values()[Symbol.iterator]() };
 }

@@ -1,41 +1,37 @@
-import { compilePattern, fixedStart } from "../routing/topic-pattern.ts";
+import { Groups, smallest } from "../groups.ts";
+import { splitPath } from "../routing/segments.ts";
+import { compilePattern, fixedSegments } from "../routing/topic-pattern.ts";
 
-/** Clients choose names, and each level that is indexed costs memory. */
-const INDEXED_LEVELS = 4;
+/** Clients choose names, and each segment that is indexed costs memory. */
+const MOST_INDEXED = 8;
+/** Stands for the segments of a longer name. No segment is spelled like this. */
+const ANY = "/";
 
-/** A map by topic name, in which a pattern is only tried on the names below its fixed start. */
+/** A map by topic name, in which a pattern is only tried on the names that have its rarest segment. */
 export class TopicMap<Value> extends Map<string, Value> {
-  readonly #below = new Map<string, Set<string>>();
+  readonly #bySegment = new Groups<string, string>();
 
   override set(name: string, value: Value): this {
-    for (const parent of parentsOf(name)) {
-      this.#below.set(parent, (this.#below.get(parent) ?? new Set()).add(name));
-    }
+    for (const key of keysOf(name)) this.#bySegment.add(key, name);
     return super.set(name, value);
   }
 
   override delete(name: string): boolean {
     if (!super.delete(name)) return false;
-    for (const parent of parentsOf(name)) {
-      const names = this.#below.get(parent)!;
-      if (names.delete(name) && names.size === 0) this.#below.delete(parent);
-    }
+    for (const key of keysOf(name)) this.#bySegment.delete(key, name);
     return true;
   }
 
   matching(pattern: string): string[] {
-    const start = fixedStart(pattern, INDEXED_LEVELS);
-    const candidates = start === "" ? [...this.keys()] : [...this.#below.get(start) ?? []];
-    if (this.has(start)) candidates.push(start);
-    return candidates.filter(compilePattern(pattern));
+    const groups = fixedSegments(pattern).map((segment) => this.#bySegment.get(segment));
+    const names = groups.length > 0
+      ? [...smallest(groups), ...this.#bySegment.get(ANY)]
+      : this.keys();
+    return [...names].filter(compilePattern(pattern));
   }
 }
 
-function parentsOf(name: string): string[] {
-  const parents: string[] = [];
-  let end = name.indexOf("/", 1);
-  for (; end > 0 && parents.length < INDEXED_LEVELS; end = name.indexOf("/", end + 1)) {
-    parents.push(name.slice(0, end));
-  }
-  return parents;
+function keysOf(name: string): string[] {
+  const segments = splitPath(name);
+  return segments.length > MOST_INDEXED ? [ANY] : segments;
 }

@@ -25,14 +25,9 @@ export function compilePattern(pattern: string): (name: string) => boolean {
   };
 }
 
-/** The name that the pattern's first segments spell, up to `most` of them or the first wildcard. */
-export function fixedStart(pattern: string, most: number): string {
-  let start = "";
-  for (const step of stepsOf(pattern).slice(0, most)) {
-    if (typeof step === "number") break;
-    start += `/${step}`;
-  }
-  return start;
+/** The pattern's segments that are no wildcards, as names spell them. */
+export function fixedSegments(pattern: string): string[] {
+  return stepsOf(pattern).filter((step) => typeof step === "string");
 }
 
 /** Each is a segment as names spell it, or how many segments a wildcard may stand for. */

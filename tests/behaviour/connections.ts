@@ -67,6 +67,26 @@ export function connections({ connect, watch, server, start, startNode, testOffW
     expect((await b.closed()).code).toBe(4403);
   });
 
+  test("filters follow a login, a change of roles and a close", async () => {
+    const [path, user, before, after] = [`/${unique()}`, unique(), unique(), unique()];
+    const [peer, asker] = [await connect(path), await connect()];
+    const filters = [
+      { role: before },
+      { role: after },
+      { user },
+      { path, authenticated: false },
+      { path, authenticated: true },
+    ];
+    const counts = () => Promise.all(filters.map((each) => asker.call("/connections/count", each)));
+    expect(await counts()).toEqual([0, 0, 0, 1, 0]);
+    await peer.call("/connection/login", { id: user, roles: [before, before] });
+    expect(await counts()).toEqual([1, 0, 1, 0, 1]);
+    await peer.call("/connection/login", { id: user, roles: [after] });
+    expect(await counts()).toEqual([0, 1, 1, 0, 1]);
+    peer.socket.close();
+    await until(async () => (await counts()).every((count) => count === 0));
+  });
+
   test("a connection cannot become another user", async () => {
     const peer = await connect("/?user=ann");
     expect(await peer.outcome("/connection/login", { id: "bob", roles: [] })).toBe("forbidden");

@@ -1,0 +1,29 @@
+/** Some values, and how many they are. */
+export type Group<Value> = Iterable<Value> & { readonly size: number };
+
+/** Sets of values by key. No value may itself be a `Set`. */
+export class Groups<Key, Value extends NonNullable<unknown>> {
+  // Most keys, such as a user's id, have one value, and a set would take far more than that does.
+  readonly #groups = new Map<Key, Value | Set<Value>>();
+
+  get(key: Key): Group<Value> {
+    const group = this.#groups.get(key);
+    return group instanceof Set ? group : new Set(group === undefined ? [] : [group]);
+  }
+
+  add(key: Key, value: Value): void {
+    const group = this.#groups.get(key) ?? value;
+    if (group instanceof Set) group.add(value);
+    else this.#groups.set(key, group === value ? value : new Set([group, value]));
+  }
+
+  delete(key: Key, value: Value): void {
+    const group = this.#groups.get(key);
+    if (group instanceof Set) group.delete(value);
+    if (group instanceof Set ? group.size === 0 : group === value) this.#groups.delete(key);
+  }
+}
+
+export function smallest<Value>(groups: readonly Group<Value>[]): Group<Value> {
+  return groups.reduce((best, group) => group.size < best.size ? group : best);
+}
