@@ -1,5 +1,5 @@
 import type { Results } from "./contest.ts";
-import { figure } from "./report.ts";
+import { figure, medians } from "./report.ts";
 
 const [PANEL_WIDTH, PANEL_HEIGHT, LABEL_WIDTH, LONGEST_BAR, ROW, TOP] = [
   430,
@@ -26,7 +26,8 @@ export function chart(loads: ReadonlyMap<string, Results>): string {
 }
 
 function panel(title: string, results: Results): string {
-  const shown = [...results].filter(([name]) => /^(Topicwire|Bare|Socket)/.test(name));
+  const shown = [...results].filter(([name]) => /^(Topicwire|Bare|Socket)/.test(name))
+    .map(([name, samples]) => [name, medians(samples)] as const);
   const most = Math.max(...shown.map(([, sample]) => sample.perCpuSecond));
   const bars = shown.map(([name, { perCpuSecond }], row) => {
     const [y, length] = [24 + row * ROW, Math.round(perCpuSecond / most * LONGEST_BAR)];

@@ -1,5 +1,5 @@
 import { Load, type Sample, type Shape } from "./load.ts";
-import { medians } from "./report.ts";
+import { median } from "./report.ts";
 import { type ServerName, SERVERS } from "./servers.ts";
 
 export interface Options {
@@ -11,7 +11,8 @@ export interface Options {
   readonly servers: RegExp;
 }
 
-export type Results = Map<ServerName, Sample>;
+/** Each server's samples, one for each round. */
+export type Results = Map<ServerName, Sample[]>;
 
 const WARM_UP = 1.5;
 
@@ -34,5 +35,16 @@ export async function contest(
       samples.push(await run(load));
     }
   }
-  return new Map(entrants.map(({ name, samples }) => [name, medians(samples)]));
+  return new Map(entrants.map(({ name, samples }) => [name, samples]));
+}
+
+/** The median over the rounds of one server's figure to another's, so that drift cancels out. */
+export function ratio(
+  results: Results,
+  figure: keyof Sample,
+  ours: ServerName,
+  theirs: ServerName,
+): number | "" {
+  const [a, b] = [results.get(ours), results.get(theirs)];
+  return a && b ? median(a.map((sample, round) => sample[figure] / b[round]![figure])) : "";
 }

@@ -109,7 +109,8 @@ export class Link {
   /** Gives `at` again if more bytes are needed. */
   #readHead(bytes: Buffer, at: number): number {
     if (at + 2 > bytes.length) return at;
-    const [opcode, short] = [bytes[at]! & 15, bytes[at + 1]!];
+    const opcode = bytes[at]! & 15;
+    const short = bytes[at + 1]!;
     const start = at + (short < 126 ? 2 : short === 126 ? 4 : 10);
     if (start > bytes.length) return at;
     if (short >= 126) {

@@ -1,4 +1,4 @@
-// Usage: npm run bench -- [part…] [--runs 5] [--seconds 1.5] [--minutes 10] [--servers regex]
+// Usage: npm run bench -- [part…] [--runs 9] [--seconds 1.5] [--minutes 10] [--servers regex]
 //   [--chart file.svg]
 import { writeFileSync } from "node:fs";
 import process from "node:process";
@@ -23,7 +23,7 @@ const PARTS: Record<string, (options: Options) => Promise<void>> = {
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    runs: { type: "string", default: "5" },
+    runs: { type: "string", default: "9" },
     seconds: { type: "string", default: "1.5" },
     minutes: { type: "string", default: "10" },
     servers: { type: "string", default: "" },

@@ -1,38 +1,58 @@
+import { execFile } from "node:child_process";
+import process from "node:process";
+import { promisify } from "node:util";
 import type { Options } from "./contest.ts";
-import type { Link } from "./link.ts";
 import { openLinks } from "./load.ts";
 import { medians, printTable } from "./report.ts";
-import { type ServerName, SERVERS } from "./servers.ts";
+import { BUN, type ServerName, SERVERS } from "./servers.ts";
 
 const NAMES: ServerName[] = ["Topicwire, Bun", "Bare Bun", "Topicwire, Deno", "Bare Deno"];
+const COUNTS = [5000, 15_000];
 const ROOMS = 50;
+const MOST_RUNS = 5;
+/** V8 keeps the room that it grew for a burst of connections for about half a minute. */
+const IDLE_SECONDS = 45;
+
+type Reading = { atOnce: number; idle: number };
 
 /** Resident memory over a fresh server's, for each connection. Nothing forces a collection. */
-export async function memory({ runs, seconds, servers }: Options): Promise<void> {
-  const samples = new Map(
-    NAMES.filter((name) => servers.test(name)).map((name) => [name, [] as Reading[]]),
-  );
-  for (let run = 0; run < runs; run++) {
-    for (const [name, readings] of samples) readings.push(await read(name, seconds));
+export async function memory({ runs, servers }: Options): Promise<void> {
+  const rows: (string | number)[][] = [
+    ["Connections", "Server", "Just connected", `Idle for ${IDLE_SECONDS} s`],
+  ];
+  const names = NAMES.filter((name) => servers.test(name));
+  for (const count of COUNTS) {
+    const rounds: Reading[][] = [];
+    while (rounds.length < Math.min(runs, MOST_RUNS)) {
+      rounds.push(await Promise.all(names.map((name) => readApart(name, count))));
+    }
+    for (const [index, name] of names.entries()) {
+      const { atOnce, idle } = medians(rounds.map((readings) => readings[index]!));
+      rows.push([count, name, atOnce, idle]);
+    }
   }
-  printTable("KiB for each idle, subscribed connection", [
-    ["Server", "At 5,000", "At 15,000"],
-    ...[...samples].map(([name, readings]) => [name, ...Object.values(medians(readings))]),
-  ]);
+  printTable("KiB for each subscribed connection", rows);
 }
 
-type Reading = { few: number; many: number };
+/** The servers idle side by side, and one process may not have so many sockets. */
+async function readApart(name: ServerName, count: number): Promise<Reading> {
+  const args = [...BUN.slice(1), import.meta.filename, name, String(count)];
+  return JSON.parse((await promisify(execFile)(BUN[0]!, args)).stdout);
+}
 
-async function read(name: ServerName, seconds: number): Promise<Reading> {
+async function read(name: ServerName, count: number): Promise<Reading> {
   await using server = await SERVERS[name]();
   await Bun.sleep(500);
-  const [before, links] = [server.residentKiB(), [] as Link[]];
-  async function growTo(count: number): Promise<number> {
-    links.push(...await openLinks(server, count - links.length, (index) => index % ROOMS));
-    await Bun.sleep(seconds * 1000);
-    return (server.residentKiB() - before) / count;
-  }
-  const reading = { few: await growTo(5000), many: await growTo(15_000) };
-  for (const link of links) link.close();
-  return reading;
+  const before = server.residentKiB();
+  const links = await openLinks(server, count, (index) => index % ROOMS);
+  const atOnce = (server.residentKiB() - before) / count;
+  await Bun.sleep(IDLE_SECONDS * 1000);
+  if (links.some((link) => link.lost)) throw new Error(`${name} closed an idle connection.`);
+  return { atOnce, idle: (server.residentKiB() - before) / count };
+}
+
+if (import.meta.main) {
+  for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
+  console.log(JSON.stringify(await read(process.argv[2] as ServerName, Number(process.argv[3]))));
+  process.exit();
 }

@@ -1,6 +1,6 @@
-import { contest, type Options, type Results } from "./contest.ts";
+import { contest, type Options, ratio, type Results } from "./contest.ts";
 import { type Shape, STAMP_BYTES } from "./load.ts";
-import { printTable } from "./report.ts";
+import { medians, printTable } from "./report.ts";
 import type { ServerName } from "./servers.ts";
 
 const ALL: ServerName[] = [
@@ -61,9 +61,10 @@ export async function throughput(names: string[], options: Options): Promise<Map
     all.set(title, results);
     printTable(title, [
       ["Server", "Per CPU second", "Per second", "p50 ms", "p99 ms", "MiB"],
-      ...[...results].map((
-        [name, s],
-      ) => [name, s.perCpuSecond, s.perSecond, s.p50, s.p99, s.residentMiB]),
+      ...[...results].map(([name, samples]) => {
+        const { perCpuSecond, perSecond, p50, p99, residentMiB } = medians(samples);
+        return [name, perCpuSecond, perSecond, p50, p99, residentMiB];
+      }),
     ]);
   }
   if (all.size === 0) return all;
@@ -71,14 +72,10 @@ export async function throughput(names: string[], options: Options): Promise<Map
     ["Load", "On Bun, to bare Bun", "On Deno, to bare Deno", "On Bun, to Socket.IO on Bun"],
     ...[...all].map(([title, results]) => [
       title,
-      ratio(results, "Topicwire, Bun", "Bare Bun"),
-      ratio(results, "Topicwire, Deno", "Bare Deno"),
-      ratio(results, "Topicwire, Bun", "Socket.IO, Bun"),
+      ratio(results, "perCpuSecond", "Topicwire, Bun", "Bare Bun"),
+      ratio(results, "perCpuSecond", "Topicwire, Deno", "Bare Deno"),
+      ratio(results, "perCpuSecond", "Topicwire, Bun", "Socket.IO, Bun"),
     ]),
   ]);
   return all;
-}
-
-function ratio(results: Results, ours: ServerName, theirs: ServerName): number | string {
-  return results.get(ours)?.perCpuSecond! / results.get(theirs)?.perCpuSecond! || "";
 }
