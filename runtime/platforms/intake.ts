@@ -1,35 +1,43 @@
 import process from "node:process";
 import type { Message } from "../protocols/protocol.ts";
-import { Queue } from "../queue.ts";
 import type { SocketListener } from "./platform.ts";
 
 /** Messages are held only up to this many characters together. */
 const MOST_HELD = 256 * 1024;
+
+/** A message, or the reporting of a close. */
+type Item = Message | (() => void);
 
 /**
  * Hands the runtime a turn's messages together, after the sockets have been read. Each read is a
  * system call, and a packet that is handled right after one finds the processor's caches cold.
  */
 export class Intake {
-  /** Pairs of a listener and its message, or of a listener and its close. */
-  readonly #held = new Queue<SocketListener | Message | (() => void)>();
+  // What is held is from `#next` up to `#end`. The arrays keep their length from turn to turn.
+  readonly #listeners: (SocketListener | undefined)[] = [];
+  readonly #items: (Item | undefined)[] = [];
+  #next = 0;
+  #end = 0;
   #length = 0;
   #booked = false;
   #paused = false;
 
   message(listener: SocketListener, data: Message): void {
     // A turn's first message does not wait, so that a quiet server is as prompt as it can be.
-    if (this.#book() && this.#held.length === 0) return listener.message(data);
-    this.#held.push(listener);
-    this.#held.push(data);
+    if (this.#book() && this.#end === 0) return listener.message(data);
+    this.#hold(listener, data);
     if ((this.#length += data.length) > MOST_HELD) this.#handOver();
   }
 
   /** Reports a close, after the messages that came before it and never from inside a platform call. */
   closed(listener: SocketListener, code: number, reason: string): void {
     this.#book();
-    this.#held.push(listener);
-    this.#held.push(listener.closed.bind(listener, code, reason));
+    this.#hold(listener, () => listener.closed(code, reason));
+  }
+
+  #hold(listener: SocketListener, item: Item): void {
+    this.#listeners[this.#end] = listener;
+    this.#items[this.#end++] = item;
   }
 
   /** Says whether this is the turn's first. Booked first, it runs before the turn's flush. */
@@ -46,14 +54,18 @@ export class Intake {
 
   #handOver(): void {
     this.#length = 0;
-    while (!this.#paused && this.#held.length > 0) {
-      const listener = this.#held.shift() as SocketListener;
-      const next = this.#held.shift() as Message | (() => void);
-      if (typeof next === "function") next();
-      else listener.message(next);
+    if (this.#paused) return;
+    while (this.#next < this.#end) {
+      const listener = this.#listeners[this.#next]!;
+      const item = this.#items[this.#next++]!;
+      if (typeof item === "function") item();
+      else listener.message(item);
       // A handler that waits only for promises finishes first, as it would between two reads.
-      if (listener.busy) this.#pause();
+      if (listener.busy) return this.#pause();
     }
+    this.#listeners.fill(undefined, 0, this.#end);
+    this.#items.fill(undefined, 0, this.#end);
+    this.#next = this.#end = 0;
   }
 
   #pause(): void {
