@@ -61,7 +61,7 @@ test("long non-ASCII events reach their own subscribers once and in order, on an
   const rooms = {};
   for (const topic of ["/a", "/b"]) {
     rooms[topic] = [];
-    for (const [options, url] of [[V1], [V1, other], [V1], [{}], [{}], [{}, other]]) {
+    for (const [options, url] of [[V1], [V1], [V1, other], [V1, other], [{}], [{}], [V1]]) {
       rooms[topic].push(await join(topic, options, url));
     }
   }

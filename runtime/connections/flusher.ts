@@ -67,9 +67,9 @@ export class Flusher {
     const writes = this.#writes;
     for (let from = 0, to = 0; from < count; from = to) {
       const messages = writes[from]!;
-      while (to < count && writes[to] === messages) to++;
-      const broadcast = to - from > 1 ? sockets[from]!.broadcastFor?.(messages) : undefined;
-      if (broadcast) broadcast(sockets.slice(from, to));
+      const { broadcast } = sockets[from]!;
+      while (to < count && writes[to] === messages && sockets[to]!.broadcast === broadcast) to++;
+      if (broadcast && to - from > 1) broadcast.send(messages, sockets, from, to);
       else for (let i = from; i < to; i++) sockets[i]!.send(messages);
     }
     this.#sockets.fill(undefined, 0, count);

@@ -1,11 +1,12 @@
-import { Buffer } from "node:buffer";
-import type { Server, ServerWebSocket } from "bun";
+import type { ServerWebSocket } from "bun";
 import type { Message } from "../protocols/protocol.ts";
+import { BunBroadcast, sendOnBun } from "./bun-broadcast.ts";
 import { Heartbeat, type Pulse } from "./heartbeat.ts";
 import { Intake } from "./intake.ts";
 import {
   ADDRESS,
   type Admission,
+  type Broadcast,
   isUpgrade,
   type Listener,
   type ListenOptions,
@@ -14,79 +15,45 @@ import {
   type SocketListener,
 } from "./platform.ts";
 
-/** From this many bytes on, converting text to UTF-8 costs more than joining and leaving a topic. */
-const WORTH_PUBLISHING = 2048;
-
 class BunSocket implements Socket, Pulse {
-  #ws!: ServerWebSocket<BunSocket>;
+  ws!: ServerWebSocket<BunSocket>;
+  readonly broadcast: Broadcast;
   alive = true;
   listener!: SocketListener;
-  readonly #server: Server<BunSocket>;
   #admission: Admission | undefined;
   #slot!: Set<Pulse>;
 
-  constructor(server: Server<BunSocket>, admission: Admission) {
-    this.#server = server;
+  constructor(admission: Admission, broadcast: Broadcast) {
     this.#admission = admission;
+    this.broadcast = broadcast;
   }
 
   opened(ws: ServerWebSocket<BunSocket>, heartbeat: Heartbeat): void {
-    this.#ws = ws;
+    this.ws = ws;
     this.#slot = heartbeat.add(this);
     this.listener = this.#admission!.open(this);
     this.#admission = undefined;
   }
 
   send(messages: readonly Message[]): void {
-    if (messages.length === 1) this.#ws.send(messages[0]!);
-    else this.#sendCorked(messages);
-  }
-
-  #sendCorked(messages: readonly Message[]): void {
-    this.#ws.cork((ws) => messages.forEach((message) => ws.send(message)));
-  }
-
-  // Bun converts text that is not ASCII for each `send`, but only once for a `publish`.
-  broadcastFor(messages: readonly Message[]): ((sockets: readonly Socket[]) => void) | undefined {
-    let wide = 0;
-    for (const message of messages) {
-      if (typeof message !== "string") continue;
-      const bytes = Buffer.byteLength(message);
-      if (bytes > message.length) wide += bytes;
-    }
-    return wide < WORTH_PUBLISHING ? undefined : this.#publish.bind(this, messages);
-  }
-
-  #publish(messages: readonly Message[], sockets: readonly Socket[]): void {
-    const members: ServerWebSocket<BunSocket>[] = [];
-    for (const socket of sockets) {
-      if (#server in socket && socket.#server === this.#server) members.push(socket.#ws);
-      else socket.send(messages);
-    }
-    for (const ws of members) {
-      // In older versions of Bun, a socket that leaves its last topic loses what was just published.
-      ws.subscribe("topicwire:always");
-      ws.subscribe("topicwire:now");
-    }
-    for (const message of messages) this.#server.publish("topicwire:now", message);
-    for (const ws of members) ws.unsubscribe("topicwire:now");
+    sendOnBun(this.ws, messages);
   }
 
   backlog(): number {
-    return this.#ws.getBufferedAmount();
+    return this.ws.getBufferedAmount();
   }
 
   close(code: number, reason: string): void {
     // A stalled peer gets a few seconds to read its backlog, and then Bun drops the socket.
-    this.#ws.close(code, reason);
+    this.ws.close(code, reason);
   }
 
   ping(): void {
-    this.#ws.ping();
+    this.ws.ping();
   }
 
   terminate(): void {
-    this.#ws.terminate();
+    this.ws.terminate();
   }
 
   closed(code: number, reason: string, intake: Intake): void {
@@ -113,7 +80,7 @@ export function listenOnBun(options: ListenOptions): Listener {
       const outcome = await negotiate(request, fetch, env);
       if (outcome instanceof Response) return outcome;
       const { admission, headers } = outcome;
-      if (server.upgrade(request, { headers, data: new BunSocket(server, admission) })) return;
+      if (server.upgrade(request, { headers, data: new BunSocket(admission, broadcast) })) return;
       admission.abandon();
       return new Response("This is not a valid WebSocket upgrade.\n", { status: 400 });
     },
@@ -137,6 +104,7 @@ export function listenOnBun(options: ListenOptions): Listener {
       close: (ws, code, reason) => ws.data.closed(code, reason, intake),
     },
   });
+  const broadcast: Broadcast = new BunBroadcast(server);
   const heartbeat = new Heartbeat(options.heartbeat);
   return {
     port: server.port!,

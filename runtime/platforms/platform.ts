@@ -4,14 +4,19 @@ import type { Message } from "../protocols/protocol.ts";
 export interface Socket {
   /** Sends each as one message. Nothing may be dropped while the socket stays open. */
   send(messages: readonly Message[]): void;
-  /** A way to send these messages to many sockets, if the platform has a cheaper one than `send`. */
-  broadcastFor?(messages: readonly Message[]): ((sockets: readonly Socket[]) => void) | undefined;
+  /** Where the platform has a cheaper way to many sockets than a `send` to each. */
+  readonly broadcast?: Broadcast;
   /** Bytes handed to `send` that have not left yet. */
   backlog(): number;
   /** Where the platform cannot tell: the client is to `acknowledge` each time it has this many. */
   readonly ackBytes?: number;
   acknowledge?(bytes: number): void;
   close(code: number, reason: string): void;
+}
+
+export interface Broadcast {
+  /** Sends to the sockets from one index up to another, which all have this `broadcast`. */
+  send(messages: readonly Message[], sockets: readonly Socket[], from: number, to: number): void;
 }
 
 /** What a platform tells the runtime about a socket. */
