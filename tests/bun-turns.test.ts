@@ -99,3 +99,19 @@ test("backlogBytes closes a paused reader of long non-ASCII events", async () =>
   await slow.closed();
   expect(slow.events().map(({ n }) => n)).toEqual(range(sent - 1));
 });
+
+test("backlogBytes also counts the pongs that Bun sends by itself", async () => {
+  const { app, join } = await start({}, { backlogBytes: 100_000 });
+  const peer = await join("/a");
+  const closes = [];
+  app.on("connection.closed", ({ code }) => closes.push(code));
+  peer.socket.pause();
+  // The kernel takes the first few megabytes.
+  for (let round = 0; round < 200 && closes.length === 0; round++) {
+    peer.socket.together(() => range(1000).forEach(() => peer.socket.frame(9, "x".repeat(125))));
+    await Bun.sleep(1);
+  }
+  await until(() => closes.length > 0);
+  peer.socket.cut();
+  expect(closes).toEqual([4408]);
+});

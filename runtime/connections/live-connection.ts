@@ -249,6 +249,10 @@ export class LiveConnection implements SocketListener {
     } else this.#decode(data);
   }
 
+  pinged(): void {
+    if (this.outbox.backlog > this.core.settings.limits.backlogBytes) this.outbox.overflow();
+  }
+
   closed(code: number, reason: string): void {
     this.core.connections.release(this.arrival.ip);
     if (this.status === "closed") return;

@@ -98,6 +98,7 @@ export function listenOnBun(options: ListenOptions): Listener {
         socket.alive = true;
         intake.message(socket.listener, message);
       },
+      ping: (ws) => ws.data.listener.pinged(),
       pong: (ws) => void (ws.data.alive = true),
       // A ping waits behind the backlog, so a reader that is working through that counts as alive.
       drain: (ws) => void (ws.data.alive = true),
