@@ -1,5 +1,6 @@
 import process from "node:process";
-import { type ArgsDef, type CommandDef, defineCommand, runCommand, showUsage } from "citty";
+import { stripVTControlCharacters } from "node:util";
+import { type ArgsDef, type CommandDef, defineCommand, renderUsage, runCommand } from "citty";
 import { rejectUnknown } from "./arguments.ts";
 import { buildCommand } from "./build.ts";
 import { connectCommand } from "./connect.ts";
@@ -30,15 +31,21 @@ const topicwire = defineCommand({
   subCommands: commands,
 });
 
+async function help(command: CommandDef, parent?: CommandDef): Promise<void> {
+  // citty colours its text wherever that goes.
+  const usage = await renderUsage(command, parent);
+  console.log(process.stdout.isTTY ? usage : stripVTControlCharacters(usage));
+}
+
 async function main([name, ...rawArgs]: string[]): Promise<void> {
-  if (name === undefined || name === "--help" || name === "-h") return showUsage(topicwire);
+  if (name === undefined || name === "--help" || name === "-h") return help(topicwire);
   if (name === "--version" || name === "-v") return console.log(metadata.version);
   if (!Object.hasOwn(commands, name)) {
     const known = Object.keys(commands).join(", ");
     throw new UsageError(`There is no command ${JSON.stringify(name)}. The commands are ${known}.`);
   }
   const command = commands[name]!;
-  if (rawArgs.includes("--help") || rawArgs.includes("-h")) return showUsage(command, topicwire);
+  if (rawArgs.includes("--help") || rawArgs.includes("-h")) return help(command, topicwire);
   rejectUnknown(command.args as ArgsDef, rawArgs);
   await runCommand(command, { rawArgs });
 }

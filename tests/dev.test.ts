@@ -159,7 +159,9 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
 });
 
 test("every command has help that names its options, and refuses any other", async () => {
-  const [, names] = /topicwire (\w+(?:\|\w+)+)/.exec(await run("bun", [CLI, "--help"]).succeeds());
+  const usage = await run("bun", [CLI, "--help"], { env: { NO_COLOR: "", CI: "" } }).succeeds();
+  expect(usage).not.toContain("\x1b");
+  const [, names] = /topicwire (\w+(?:\|\w+)+)/.exec(usage);
   expect(names.split("|")).toHaveLength(14);
   for (const name of names.split("|")) {
     expect(await run("bun", [CLI, name, "--help"]).succeeds()).toMatch(/OPTIONS\n|ARGUMENTS/);
