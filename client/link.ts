@@ -24,7 +24,7 @@ export interface ConnectionState {
   readonly error?: ClientError;
 }
 
-export interface LinkListener {
+interface LinkListener {
   opened(welcome: Welcome): void;
   frame(frame: Frame): void;
   text(text: string): void;

@@ -3,7 +3,7 @@ import type { Answer, Welcome } from "./frames.ts";
 import type { Link } from "./link.ts";
 
 /** A packet on its way, and whoever is waiting for its answer. */
-export interface Outgoing {
+interface Outgoing {
   /** Its place in the order of sending, and its id if it has one. */
   readonly id: number;
   readonly text: string;

@@ -9,7 +9,7 @@ import type { Receipts } from "./receipts.ts";
 import type { Rooms } from "./rooms.ts";
 import * as shapes from "./shapes.ts";
 
-export interface Parts {
+interface Parts {
   readonly app: App;
   readonly settings: Settings;
   readonly people: People;

@@ -1,7 +1,7 @@
 import type { App } from "../../portable.ts";
 import { shown } from "./redact.ts";
 
-export interface Line {
+interface Line {
   readonly n: number;
   readonly at: number;
   readonly kind: "packet" | "event" | "error";

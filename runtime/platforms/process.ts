@@ -1,7 +1,7 @@
 import process from "node:process";
 
 /** An application that looks after the process while it is served. */
-export interface Tenant {
+interface Tenant {
   stop(): Promise<void>;
   /** Something was thrown or rejected with, and nothing was there to catch it. */
   uncaught(error: unknown): void;

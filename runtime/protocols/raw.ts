@@ -27,7 +27,7 @@ export interface FallbackOptions {
 }
 
 /** A protocol whose `read` says whether it could make anything of a message. */
-export interface Translation extends Omit<Protocol, "decode"> {
+interface Translation extends Omit<Protocol, "decode"> {
   read(data: Message, input: ProtocolInput): boolean;
   refuse(input: ProtocolInput): void;
 }

@@ -10,7 +10,7 @@ interface Listed {
   readonly json: string;
 }
 
-export interface MemberList {
+interface MemberList {
   readonly members: readonly Member[];
   readonly json: string;
 }

@@ -34,7 +34,7 @@ export interface TopicAddress {
 }
 
 /** Something that a packet passes on its way in. */
-export type Step =
+type Step =
   | { readonly guard: TopicAddress }
   /** `params` is given when the middleware's folder names them differently from the route's. */
   | { readonly guard?: undefined; readonly middleware: Middleware; readonly params?: RawParams };

@@ -5,7 +5,7 @@ import { checkShape, knownKeys } from "../shape.ts";
 import type { TableEntry } from "./definitions.ts";
 
 /** A route of `routes.yaml`, before its module has been loaded. */
-export interface TableRoute {
+interface TableRoute {
   /** Its pattern, as the path of a file in `topics/` would be. */
   readonly path: string;
   readonly entry: TableEntry;

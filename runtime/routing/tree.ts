@@ -19,7 +19,7 @@ export interface Stop {
   readonly end: number;
 }
 
-export interface Match {
+interface Match {
   readonly found: boolean;
   /** From the root on. Without a find, it ends at the innermost folder that could not be left. */
   readonly trail: readonly Stop[];

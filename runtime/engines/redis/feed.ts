@@ -2,7 +2,7 @@ import { Queue } from "../../queue.ts";
 import type { Position } from "../../stores/driver.ts";
 import { type Envelope, openEnvelope, type Streams } from "./streams.ts";
 
-export interface FeedListener {
+interface FeedListener {
   /** `position` is absent for an event that is not counted. */
   event(envelope: Envelope, position: Position | undefined): void;
   /** Events are missing for good. The feed goes on from the newest. */
