@@ -15,7 +15,7 @@ const IDLE_SECONDS = 45;
 
 type Reading = { atOnce: number; idle: number };
 
-/** Resident memory over a fresh server's, for each connection. Nothing forces a collection. */
+/** Resident memory over an empty server's, for each connection. Nothing forces a collection. */
 export async function memory({ runs, servers }: Options): Promise<void> {
   const rows: (string | number)[][] = [
     ["Connections", "Server", "Just connected", `Idle for ${IDLE_SECONDS} s`],
@@ -42,13 +42,14 @@ async function readApart(name: ServerName, count: number): Promise<Reading> {
 
 async function read(name: ServerName, count: number): Promise<Reading> {
   await using server = await SERVERS[name]();
-  await Bun.sleep(500);
-  const before = server.residentKiB();
+  // A process also grows or shrinks by itself, so the baseline is one that gets no connections.
+  await using empty = await SERVERS[name]();
+  const perConnection = (): number => (server.residentKiB() - empty.residentKiB()) / count;
   const links = await openLinks(server, count, (index) => index % ROOMS);
-  const atOnce = (server.residentKiB() - before) / count;
+  const atOnce = perConnection();
   await Bun.sleep(IDLE_SECONDS * 1000);
   if (links.some((link) => link.lost)) throw new Error(`${name} closed an idle connection.`);
-  return { atOnce, idle: (server.residentKiB() - before) / count };
+  return { atOnce, idle: perConnection() };
 }
 
 if (import.meta.main) {

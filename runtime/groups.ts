@@ -27,3 +27,8 @@ export class Groups<Key, Value extends NonNullable<unknown>> {
 export function smallest<Value>(groups: readonly Group<Value>[]): Group<Value> {
   return groups.reduce((best, group) => group.size < best.size ? group : best);
 }
+
+/** A group whose values are gathered only if it is read. */
+export function lazily<Value>(size: number, values: () => Iterable<Value>): Group<Value> {
+  return { size, [Symbol.iterator]: () => values()[Symbol.iterator]() };
+}

@@ -1,6 +1,8 @@
 // On Bun, a turn's messages are handled together, and long non-ASCII text goes out by `publish`.
 import { afterEach, expect, test } from "bun:test";
+import { AsyncLocalStorage } from "node:async_hooks";
 import { createApp, defineAction, defineTopic, serve } from "../mod.ts";
+import { native } from "../runtime/protocols/mod.ts";
 import { Peer, V1 } from "./support/peer.ts";
 import { range, until } from "./support/wait.ts";
 
@@ -53,6 +55,36 @@ test("bursts of any size are handled in order, and before the close that follows
     await until(() => seen.includes(1000));
     expect(seen.splice(0)).toEqual([...range(30), 1000]);
   }
+});
+
+test("a held packet does not run in an async context that another handler has set", async () => {
+  const context = new AsyncLocalStorage();
+  const { app, join } = await start({
+    "enter.ts": defineAction({ handle: () => context.enterWith("entered") }),
+    "read.ts": defineAction({ handle: () => context.getStore() ?? "none" }),
+  });
+  const [peer, other] = [await join("/a"), await join("/a")];
+  // A close books the turn from inside the application's code.
+  context.run("closing", () => app.connections({ id: other.id }).close());
+  const routes = ["/read", "/read", "/enter", "/read"];
+  peer.socket.together(() => routes.forEach((route, id) => peer.send({ route, id })));
+  await peer.answer(3);
+  expect(peer.frames.slice(2).map(({ msg }) => msg)).toEqual(["none", "none", undefined, "none"]);
+});
+
+test("a protocol's join that throws is reported, and its frames go out one by one", async () => {
+  const fault = new Error("No joining today.");
+  const join = () => {
+    throw fault;
+  };
+  const app = await createApp({ routes: {}, endpoints: { "/": { ...native(), join } } });
+  apps.push(app);
+  const errors = [];
+  app.on("error", ({ error }) => errors.push(error));
+  const peer = await new Peer().open(serve(app, { port: 0 }).url, V1);
+  for (const n of range(2)) app.connections().send("e", n);
+  expect(await peer.collect(2)).toEqual([0, 1]);
+  expect([errors, peer.messages.length]).toEqual([[fault], 3]);
 });
 
 test("long non-ASCII events reach their own subscribers once and in order, on any port", async () => {

@@ -41,7 +41,9 @@ export class Batch {
     if (written.joinedBy !== join) {
       const texts = written.texts as string[];
       written.joinedBy = join;
-      written.joined = this.length <= LONGEST_JOINED ? [join(texts)] : joinInRuns(texts, join);
+      written.joined = this.length <= LONGEST_JOINED
+        ? joinRun(texts, join)
+        : joinInRuns(texts, join);
     }
     return written.joined!;
   }
@@ -66,5 +68,10 @@ function joinInRuns(texts: readonly string[], join: Join): string[] {
     runs.at(-1)!.push(text);
     length += text.length;
   }
-  return runs.map((run) => run.length === 1 ? run[0]! : join(run));
+  return runs.flatMap((run) => run.length === 1 ? run : joinRun(run, join));
+}
+
+function joinRun(texts: string[], join: Join): string[] {
+  const joined = join(texts);
+  return joined === undefined ? texts : [joined];
 }

@@ -47,20 +47,27 @@ export function endpointsOf(options: EndpointOptions, events: Emitter): (path: s
   return (path) => endpoints.get(canonical(path)) ?? usual;
 }
 
-/** A frame is encoded in the middle of a delivery, which a protocol's fault must not cut short. */
+/** Frames are encoded within a delivery and joined within a flush, which no fault may cut short. */
 function guarded(protocol: Protocol, events: Emitter): Protocol {
   if (protocol === native()) return protocol;
   return {
     subprotocols: protocol.subprotocols,
     recovers: protocol.recovers,
     decode: (data, input) => protocol.decode(data, input),
-    join: protocol.join?.bind(protocol),
-    encode(frame) {
-      try {
-        return protocol.encode(frame);
-      } catch (error) {
-        queueMicrotask(() => events.report(error, { source: "protocol" }));
-      }
-    },
+    join: protocol.join && reporting(protocol.join.bind(protocol), events),
+    encode: reporting(protocol.encode.bind(protocol), events),
+  };
+}
+
+function reporting<Input, Output>(
+  work: (input: Input) => Output,
+  events: Emitter,
+): (input: Input) => Output | undefined {
+  return (input) => {
+    try {
+      return work(input);
+    } catch (error) {
+      queueMicrotask(() => events.report(error, { source: "protocol" }));
+    }
   };
 }

@@ -1,4 +1,4 @@
-import { type Group, Groups, smallest } from "../groups.ts";
+import { type Group, Groups, lazily, smallest } from "../groups.ts";
 import type { Hub } from "../pubsub/hub.ts";
 import type { User } from "./connection.ts";
 import type { LiveConnection } from "./live-connection.ts";
@@ -145,8 +145,4 @@ export class Registry {
     this.#indexes.user.delete(user.id, connection);
     for (const role of user.roles) this.#indexes.role.delete(role, connection);
   }
-}
-
-function lazily<Value>(size: number, values: () => Iterable<Value>): Group<Value> {
-  return { size, [Symbol.iterator]: () => values()[Symbol.iterator]() };
 }

@@ -16,13 +16,13 @@ const OPEN_MS = 2000;
 const QUIET_MS = 20;
 const LONGEST_CLOSE_DELAY = 500;
 
-class DenoSocket implements Socket, Pulse {
+export class DenoSocket implements Socket, Pulse {
   readonly #ws: WebSocket;
   #listener: SocketListener | undefined;
   #slot: Set<Pulse> | undefined;
   /** Whether a message has come since this was last cleared. */
   #heard = false;
-  /** The least that the backlog would be, had nothing left since it was last read. */
+  /** The backlog, as last read. While there is one, each `send` looks whether it moves. */
   #unsent = 0;
   #progress = true;
 
@@ -61,10 +61,9 @@ class DenoSocket implements Socket, Pulse {
   }
 
   send(messages: readonly Message[]): void {
-    for (const message of messages) {
-      this.#ws.send(message as string);
-      this.#unsent += message.length;
-    }
+    const watching = this.#unsent > 0 && this.backlog() > 0;
+    for (const message of messages) this.#ws.send(message as string);
+    if (watching) this.#unsent = this.#ws.bufferedAmount;
   }
 
   backlog(): number {

@@ -1,9 +1,12 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import process from "node:process";
 import type { Message } from "../protocols/protocol.ts";
 import type { SocketListener } from "./platform.ts";
 
 /** Messages are held only up to this many characters together. */
 const MOST_HELD = 256 * 1024;
+/** What each counts for besides, so that empty ones are bounded too. */
+const OVERHEAD = 16;
 
 /** A message, or the reporting of a close. */
 type Item = Message | (() => void);
@@ -21,12 +24,14 @@ export class Intake {
   #length = 0;
   #booked = false;
   #paused = false;
+  /** One connection's handler must not run in an async context that another's has set. */
+  readonly #inOwnContext = AsyncLocalStorage.snapshot();
 
   message(listener: SocketListener, data: Message): void {
     // A turn's first message does not wait, so that a quiet server is as prompt as it can be.
     if (this.#book() && this.#end === 0) return listener.message(data);
     this.#hold(listener, data);
-    if ((this.#length += data.length) > MOST_HELD) this.#handOver();
+    if ((this.#length += data.length + OVERHEAD) > MOST_HELD) this.#handOver();
   }
 
   /** Reports a close, after the messages that came before it and never from inside a platform call. */
@@ -58,8 +63,7 @@ export class Intake {
     while (this.#next < this.#end) {
       const listener = this.#listeners[this.#next]!;
       const item = this.#items[this.#next++]!;
-      if (typeof item === "function") item();
-      else listener.message(item);
+      this.#inOwnContext(deliver, listener, item);
       // A handler that waits only for promises finishes first, as it would between two reads.
       if (listener.busy) return this.#pause();
     }
@@ -80,4 +84,9 @@ export class Intake {
     this.#paused = false;
     this.#handOver();
   };
+}
+
+function deliver(listener: SocketListener, item: Item): void {
+  if (typeof item === "function") item();
+  else listener.message(item);
 }

@@ -94,8 +94,11 @@ export interface Protocol {
   decode(data: Message, input: ProtocolInput): void;
   /** Gives nothing for a frame that the format has no place for. Connections share the result. */
   encode(frame: Frame): Message | undefined;
-  /** Makes one message of several encoded texts, for clients that agreed on a subprotocol. */
-  join?(texts: readonly string[]): string;
+  /**
+   * Makes one message of several encoded texts, for clients that agreed on a subprotocol. If it
+   * gives nothing, they go out one by one.
+   */
+  join?(texts: readonly string[]): string | undefined;
   /** Whether its clients subscribe again after a `gap`. If not, their subscriptions go on. */
   readonly recovers?: boolean;
 }

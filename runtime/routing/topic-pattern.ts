@@ -25,9 +25,16 @@ export function compilePattern(pattern: string): (name: string) => boolean {
   };
 }
 
-/** The pattern's segments that are no wildcards, as names spell them. */
-export function fixedSegments(pattern: string): string[] {
-  return stepsOf(pattern).filter((step) => typeof step === "string");
+/**
+ * The pattern's segments that are no wildcards, as names spell them, each with the furthest place
+ * that it can have in a name.
+ */
+export function fixedSegments(pattern: string): { segment: string; furthest: number }[] {
+  let furthest = 0;
+  return stepsOf(pattern).flatMap((step) => {
+    furthest += typeof step === "number" ? step : 1;
+    return typeof step === "number" ? [] : { segment: step, furthest };
+  });
 }
 
 /** Each is a segment as names spell it, or how many segments a wildcard may stand for. */

@@ -161,7 +161,9 @@ test("a mount that clashes adds nothing", () => {
 });
 
 test("the index of topics finds what trying a pattern on every name would", () => {
-  const names = fc.array(fc.array(word, { maxLength: 10 }).map(nameOf), { maxLength: 30 });
+  const segments = fc.tuple(fc.constantFrom(0, 0, 7), fc.array(word, { maxLength: 6 }))
+    .map(([depth, words]) => [...Array(depth).fill("deep"), ...words]);
+  const names = fc.array(segments.map(nameOf), { maxLength: 30 });
   const parts = fc.array(fc.constantFrom("a", "a", "b", "%61", "*", "**"), { maxLength: 6 });
   fc.assert(
     fc.property(names, names, parts, (added, deleted, parts) => {
