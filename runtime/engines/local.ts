@@ -1,6 +1,7 @@
 import type { Operations } from "../app/operations.ts";
 import { type Awaitable, DONE, isThenable, promised } from "../awaitable.ts";
 import type { Json } from "../protocols/protocol.ts";
+import { remember } from "../remember.ts";
 import { type Appended, NEVER, type Position, type Range } from "../stores/driver.ts";
 import { Space, type Storage } from "../stores/storage.ts";
 import {
@@ -25,7 +26,7 @@ export class LocalEngine implements Engine {
   readonly #tallies: Pick<Tallies, "add">;
   /** For each topic, the last publish that is still waiting for the store. */
   readonly #waiting = new Map<string, Promise<boolean>>();
-  /** Those of watched topics. A name that is put together anew is copied and hashed anew. */
+  /** By topic. A name that is put together anew is copied and hashed anew. */
   readonly #logNames = new Map<string, string>();
 
   constructor(
@@ -62,13 +63,9 @@ export class LocalEngine implements Engine {
     return turn;
   }
 
-  watch(topic: string): void {
-    this.#logNames.set(topic, Space.history + topic);
-  }
+  watch(): void {}
 
-  unwatch(topic: string): void {
-    this.#logNames.delete(topic);
-  }
+  unwatch(): void {}
 
   lease(): boolean {
     return true;
@@ -141,7 +138,7 @@ export class LocalEngine implements Engine {
 
   #record(publication: Publication, { retention, once }: Recording): Awaitable<Appended> {
     const { topic } = publication;
-    const log = this.#logNames.get(topic) ?? Space.history + topic;
+    const log = this.#logNames.get(topic) ?? remember(this.#logNames, topic, Space.history + topic);
     const key = once === undefined ? undefined : { key: Space.once + once, ttl: KEY_MS };
     return this.#storage.append(log, packEvent(publication), { retention, once: key });
   }

@@ -1,4 +1,5 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { remember } from "../remember.ts";
 import type { Routes } from "./definitions.ts";
 import { type Destination, resolveRoute, resolveTopic, type TopicAddress } from "./resolve.ts";
 import { readRouteFile, type RouteFile } from "./route-file.ts";
@@ -18,8 +19,6 @@ export interface RouteInfo {
   /** Whether its handler is an async generator. */
   readonly streams?: boolean;
 }
-
-const MOST_REMEMBERED = 10_000;
 
 /** The route tree that all mounted routes make together. */
 export class Router {
@@ -73,11 +72,4 @@ export class Router {
       }];
     }).sort((a, b) => Number(a.pattern > b.pattern) - Number(a.pattern < b.pattern));
   }
-}
-
-function remember<T>(cache: Map<string, T>, key: string, value: T): T {
-  // Clients choose the keys.
-  if (cache.size >= MOST_REMEMBERED) cache.clear();
-  cache.set(key, value);
-  return value;
 }
