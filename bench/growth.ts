@@ -73,7 +73,8 @@ async function operationsAt(
     "Connect and close": async (n) => (await Peer.open(app, `guest-${n}`)).close(),
     "Open and close a topic": (n) => visit(`/common/room/new-${n}`),
     "Join and leave the full topic": () => visit("/all"),
-    "Publish to one of its members": () => app.topic("/all").publish("a", 1, { only: peer.id }),
+    "Publish to one of its members": () =>
+      app.topic("/all").publish("a", 1, { only: peers[7]!.id }),
     "Count its members": () => app.topic("/all").count(),
     "Send to a user": () => app.connections({ user: "user-7" }).send("a"),
     "Count all connections": () => app.connections().count(),
