@@ -6,6 +6,10 @@ export class Groups<Key, Value extends NonNullable<unknown>> {
   // Most keys, such as a user's id, have one value, and a set would take far more than that does.
   readonly #groups = new Map<Key, Value | Set<Value>>();
 
+  has(key: Key): boolean {
+    return this.#groups.has(key);
+  }
+
   get(key: Key): Group<Value> {
     const group = this.#groups.get(key);
     return group instanceof Set ? group : new Set(group === undefined ? [] : [group]);
@@ -21,6 +25,10 @@ export class Groups<Key, Value extends NonNullable<unknown>> {
     const group = this.#groups.get(key);
     if (group instanceof Set) group.delete(value);
     if (group instanceof Set ? group.size === 0 : group === value) this.#groups.delete(key);
+  }
+
+  deleteAll(key: Key): void {
+    this.#groups.delete(key);
   }
 }
 

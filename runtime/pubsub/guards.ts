@@ -3,6 +3,7 @@ import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Call } from "../dispatch/call.ts";
 import { hookContext } from "../dispatch/context.ts";
 import { RouteError } from "../errors.ts";
+import { Groups } from "../groups.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 
 /** The guards that a connection's subscriptions have passed, and that need not be asked again. */
@@ -10,24 +11,18 @@ export class Passes {
   /** Changes whenever an answer that a guard is still working on may have gone stale. */
   version = 0;
   /** For each guard's topic, the subscribed topics that passed it. */
-  #holders: Map<string, Set<string>> | undefined;
+  #holders: Groups<string, string> | undefined;
 
   has(guard: TopicAddress): boolean {
     return this.#holders?.has(guard.name) ?? false;
   }
 
   grant(topic: TopicAddress): void {
-    for (const { name } of topic.guards) {
-      this.#holders ??= new Map();
-      this.#holders.set(name, (this.#holders.get(name) ?? new Set()).add(topic.name));
-    }
+    for (const { name } of topic.guards) (this.#holders ??= new Groups()).add(name, topic.name);
   }
 
   release(topic: TopicAddress): void {
-    for (const { name } of topic.guards) {
-      const holders = this.#holders?.get(name);
-      if (holders?.delete(topic.name) && holders.size === 0) this.#holders!.delete(name);
-    }
+    for (const { name } of topic.guards) this.#holders?.delete(name, topic.name);
   }
 
   /** The connection's user has changed, so no earlier answer holds. */
@@ -38,7 +33,7 @@ export class Passes {
 
   /** The server removed the connection from a topic, so no other subscription vouches for it. */
   revoke(topic: TopicAddress): void {
-    for (const { name } of topic.guards) this.#holders?.delete(name);
+    for (const { name } of topic.guards) this.#holders?.deleteAll(name);
   }
 }
 

@@ -11,6 +11,7 @@ test("groups hold what was added and not deleted since", () => {
         groups[verb](key, value);
         sets[key][verb](value);
         expect([groups.get(0), groups.get(1)]).toEqual(sets);
+        expect(groups.has(key)).toBe(sets[key].size > 0);
       }
     }),
     { seed: 20261220 },
