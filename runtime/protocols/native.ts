@@ -57,7 +57,7 @@ function isId(id: unknown): id is PacketId {
   return typeof id === "string" ? id.length <= 128 : Number.isFinite(id);
 }
 
-// The usual frames are one template each, because joining pieces is much of a small frame's cost.
+// Few pieces, because joining them is a good part of what a small frame costs.
 function encode(frame: Frame): string {
   switch (frame.type) {
     case "event": {

@@ -18,7 +18,7 @@ export type Start = number | Replay;
 
 /** One connection's place in one topic. It sees to it that each event goes out once, in order. */
 export class Subscription {
-  // Each delivery reads the first six, so they are here, and together: one line of the cache.
+  // Each delivery reads the first six, so they are kept here, side by side.
   readonly outbox: Outbox;
   readonly protocol: Protocol;
   /** How its client spells the topic, where the protocol needs that. */
