@@ -1,4 +1,4 @@
-import type { Socket } from "../platforms/platform.ts";
+import type { Broadcast } from "../platforms/platform.ts";
 import type { Message } from "../protocols/protocol.ts";
 import { Batch } from "./batch.ts";
 import type { Outbox } from "./outbox.ts";
@@ -8,7 +8,8 @@ export class Flusher {
   #empty = new Batch();
   // These arrays keep their length from turn to turn. Large ones, made anew, would cost page faults.
   readonly #due: (Outbox | undefined)[] = [];
-  readonly #sockets: (Socket | undefined)[] = [];
+  readonly #broadcasts: Broadcast[] = [];
+  readonly #targets: unknown[] = [];
   readonly #writes: (readonly Message[] | undefined)[] = [];
   #dueCount = 0;
   readonly #tasks: (() => void)[] = [];
@@ -52,7 +53,8 @@ export class Flusher {
       const messages = outbox.take();
       if (messages === null) overflowed.push(outbox);
       else if (messages) {
-        this.#sockets[count] = outbox.socket;
+        this.#broadcasts[count] = outbox.broadcast;
+        this.#targets[count] = outbox.target;
         this.#writes[count++] = messages;
       }
     }
@@ -63,16 +65,15 @@ export class Flusher {
   }
 
   #write(count: number): void {
-    const sockets = this.#sockets as Socket[];
+    const broadcasts = this.#broadcasts;
     const writes = this.#writes;
     for (let from = 0, to = 0; from < count; from = to) {
       const messages = writes[from]!;
-      const { broadcast } = sockets[from]!;
-      while (to < count && writes[to] === messages && sockets[to]!.broadcast === broadcast) to++;
-      if (broadcast && to - from > 1) broadcast.send(messages, sockets, from, to);
-      else for (let i = from; i < to; i++) sockets[i]!.send(messages);
+      const broadcast = broadcasts[from]!;
+      while (to < count && writes[to] === messages && broadcasts[to] === broadcast) to++;
+      broadcast.send(messages, this.#targets, from, to);
     }
-    this.#sockets.fill(undefined, 0, count);
+    this.#targets.fill(undefined, 0, count);
     writes.fill(undefined, 0, count);
   }
 }

@@ -1,10 +1,17 @@
-import type { Socket } from "../platforms/platform.ts";
+import type { Broadcast, Socket } from "../platforms/platform.ts";
 import type { Join, Message } from "../protocols/protocol.ts";
 import type { Batch } from "./batch.ts";
 import type { Flusher } from "./flusher.ts";
 
 const HIGH_WATER = 256 * 1024;
 const SLOWEST_POLL = 100;
+
+const ONE_BY_ONE: Broadcast<Socket> = {
+  targetOf: (socket) => socket,
+  send(messages, sockets, from, to) {
+    for (let i = from; i < to; i++) sockets[i]!.send(messages);
+  },
+};
 
 interface OutboxOptions {
   readonly flusher: Flusher;
@@ -18,19 +25,23 @@ interface OutboxOptions {
 /** One connection's frames, between being produced and being written. */
 export class Outbox {
   // Fields of its own, because among thousands of outboxes each further object is a cache miss.
-  readonly #flusher: Flusher;
-  readonly socket: Socket;
-  readonly #join: Join | undefined;
-  readonly #backlogBytes: number;
-  readonly overflow: () => void;
   #batch: Batch | undefined;
+  readonly #flusher: Flusher;
+  #closed = false;
   /** The backlog if nothing has left since the socket was last asked, which is a native call. */
   #mostUnsent: number;
-  #closed = false;
+  readonly #backlogBytes: number;
+  readonly #join: Join | undefined;
+  readonly broadcast: Broadcast;
+  readonly target: unknown;
+  readonly #socket: Socket;
+  readonly overflow: () => void;
 
   constructor(options: OutboxOptions) {
     this.#flusher = options.flusher;
-    this.socket = options.socket;
+    this.#socket = options.socket;
+    this.broadcast = options.socket.broadcast ?? ONE_BY_ONE;
+    this.target = this.broadcast.targetOf(options.socket);
     this.#join = options.join;
     this.#backlogBytes = options.backlogBytes;
     this.overflow = options.overflow;
@@ -55,7 +66,7 @@ export class Outbox {
   }
 
   get backlog(): number {
-    return this.socket.backlog();
+    return this.#socket.backlog();
   }
 
   /** Whether a producer that can wait, such as a stream, should. */
@@ -77,7 +88,7 @@ export class Outbox {
 
   /** Writes what it holds, whatever the backlog, and nothing after that. */
   close(): void {
-    if (this.#batch && !this.#closed) this.socket.send(this.#batch.messages(this.#join));
+    if (this.#batch && !this.#closed) this.#socket.send(this.#batch.messages(this.#join));
     this.#closed = true;
   }
 }

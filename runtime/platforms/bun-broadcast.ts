@@ -12,28 +12,31 @@ const NOW = "topicwire:now";
 const ALWAYS = "topicwire:always";
 
 /** Sends the same messages to many sockets of one Bun server. */
-export class BunBroadcast implements Broadcast {
+export class BunBroadcast implements Broadcast<Native> {
   readonly #server: Pick<Server<unknown>, "publish">;
-  readonly #natives: (Native | undefined)[] = [];
+  readonly #inAlways = new WeakSet<Native>();
 
   constructor(server: Pick<Server<unknown>, "publish">) {
     this.#server = server;
   }
 
-  send(messages: readonly Message[], sockets: readonly Socket[], from: number, to: number): void {
-    const natives = this.#natives as Native[];
-    const count = to - from;
-    // Gathered first, because between two writes each further object is a cache miss.
-    for (let i = 0; i < count; i++) natives[i] = (sockets[from + i] as Socket & { ws: Native }).ws;
-    if (wideBytes(messages) >= WORTH_PUBLISHING) this.#publish(messages, natives.slice(0, count));
-    else for (let i = 0; i < count; i++) sendOnBun(natives[i]!, messages);
-    this.#natives.fill(undefined, 0, count);
+  targetOf(socket: Socket): Native {
+    return (socket as Socket & { ws: Native }).ws;
+  }
+
+  send(messages: readonly Message[], natives: readonly Native[], from: number, to: number): void {
+    if (to - from > 1 && worthPublishing(messages)) {
+      this.#publish(messages, natives.slice(from, to));
+    } else for (let i = from; i < to; i++) sendOnBun(natives[i]!, messages);
   }
 
   // Bun converts text that is not ASCII for each `send`, but only once for a `publish`.
   #publish(messages: readonly Message[], natives: readonly Native[]): void {
     for (const ws of natives) {
-      ws.subscribe(ALWAYS);
+      if (!this.#inAlways.has(ws)) {
+        this.#inAlways.add(ws);
+        ws.subscribe(ALWAYS);
+      }
       ws.subscribe(NOW);
     }
     for (const message of messages) this.#server.publish(NOW, message);
@@ -50,12 +53,13 @@ function sendCorked(ws: Native, messages: readonly Message[]): void {
   ws.cork(() => messages.forEach((message) => ws.send(message)));
 }
 
-/** The size of those messages that are text, but not ASCII. */
-function wideBytes(messages: readonly Message[]): number {
+/** Whether there is enough text that is not ASCII. Short text is not even looked at. */
+function worthPublishing(messages: readonly Message[]): boolean {
+  if (messages.length === 1 && messages[0]!.length * 3 < WORTH_PUBLISHING) return false;
   let wide = 0;
   for (const message of messages) {
     const bytes = Buffer.byteLength(message);
-    if (bytes > message.length) wide += bytes;
+    if (bytes > message.length && (wide += bytes) >= WORTH_PUBLISHING) return true;
   }
-  return wide;
+  return false;
 }

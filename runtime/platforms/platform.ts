@@ -14,9 +14,11 @@ export interface Socket {
   close(code: number, reason: string): void;
 }
 
-export interface Broadcast {
-  /** Sends to the sockets from one index up to another, which all have this `broadcast`. */
-  send(messages: readonly Message[], sockets: readonly Socket[], from: number, to: number): void;
+export interface Broadcast<Target = unknown> {
+  /** What stands for the socket in `send`. It is asked for once, when the socket has opened. */
+  targetOf(socket: Socket): Target;
+  /** Sends to the targets from one index up to another. */
+  send(messages: readonly Message[], targets: readonly Target[], from: number, to: number): void;
 }
 
 /** What a platform tells the runtime about a socket. */
