@@ -17,8 +17,8 @@ export class Call {
   readonly packet: Packet;
   readonly destination: Destination;
   readonly context: Context;
-  /** The version of the connection's passes when its guards began to be asked. */
-  readonly passesVersion: number;
+  /** For a built-in route, the version of the connection's passes before its guards were asked. */
+  readonly passesVersion: number | undefined;
   /** Whether the action's handler has been reached. */
   started = false;
   ended = false;
@@ -42,7 +42,7 @@ export class Call {
     this.connection = connection;
     this.packet = packet;
     this.destination = destination;
-    this.passesVersion = connection.passes.version;
+    this.passesVersion = destination.verb ? connection.passes.version : undefined;
     const { Context } = connection.core.extensions;
     this.context = new Context(connection, destination.topic, destination.params, this);
   }

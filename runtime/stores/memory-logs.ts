@@ -194,8 +194,11 @@ export class MemoryLogs {
   }
 
   #dropOldestOf(log: Log): void {
-    const { older, newer, bytes, isHistory } = log.entries.shift()!;
+    const kept = log.entries.shift()!;
+    const { older, newer, bytes, isHistory } = kept;
     if (!isHistory) return;
+    // Until a full collection finds it dead, an old entry would keep every later one alive.
+    kept.older = kept.newer = undefined;
     if (older) older.newer = newer;
     else this.#oldest = newer;
     if (newer) newer.older = older;
