@@ -42,6 +42,7 @@ async function operationsAt(
     routes: {
       ...Object.fromEntries(indexes.map((i) => [`r${i}/[id].ts`, defineAction({ handle() {} })])),
       "[kind]/room/[id]/_topic.ts": defineTopic({ history: { size } }),
+      "desk/[id]/_topic.ts": defineTopic({ presence: () => "here" }),
       "all/_topic.ts": defineTopic({}),
     },
   });
@@ -56,6 +57,7 @@ async function operationsAt(
   await Promise.all(peers.flatMap((peer, i) => [
     peer.call(`/${i === 0 ? "rare" : "common"}/room/${i}/$subscribe`),
     peer.call("/all/$subscribe"),
+    peer.call(`/desk/${Math.floor(i / 10)}/$subscribe`),
   ]));
   const log = app.topic("/common/room/log");
   for (const i of indexes) await log.publish("old", i);
@@ -73,6 +75,7 @@ async function operationsAt(
     "Connect and close": async (n) => (await Peer.open(app, `guest-${n}`)).close(),
     "Open and close a topic": (n) => visit(`/common/room/new-${n}`),
     "Join and leave the full topic": () => visit("/all"),
+    "Join and leave ten, with presence": () => visit("/desk/7"),
     "Publish to one of its members": () =>
       app.topic("/all").publish("a", 1, { only: peers[7]!.id }),
     "Count its members": () => app.topic("/all").count(),
