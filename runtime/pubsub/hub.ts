@@ -108,10 +108,7 @@ export class Hub {
   /** Gives a topic the listeners and timers of its new definition. */
   rebind(address: TopicAddress): void {
     const open = this.#open.get(address.name);
-    if (!open) {
-      this.#lingering.end(address.name);
-      return this.#linger(address, this.#listen(address));
-    }
+    if (!open) return this.#linger(address, this.#listen(address));
     open.stopListening();
     for (const name of Object.keys(open.address.options.timers ?? {})) open.timers?.cancel(name);
     open.address = address;
@@ -146,7 +143,7 @@ export class Hub {
     for (
       const { topic, until } of topics.toSorted((a, b) => (a.until ?? NEVER) - (b.until ?? NEVER))
     ) {
-      if (stopping || this.#open.has(topic)) continue;
+      if (stopping || this.#open.get(topic)) continue;
       this.#lingering.end(topic);
       try {
         const address = router.topic(topic);
@@ -178,7 +175,7 @@ export class Hub {
 
   /** The topics that have subscribers and, if asked, those that had some a moment ago. */
   addresses(lingering: boolean): TopicAddress[] {
-    const open = Array.from(this.#open.values(), (topic) => topic.address);
+    const open = this.#open.values().map((topic) => topic.address);
     return lingering ? open.concat(this.#lingering.addresses()) : open;
   }
 

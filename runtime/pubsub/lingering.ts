@@ -17,7 +17,8 @@ interface Entry {
  */
 export class Lingering {
   /** Oldest first. */
-  readonly #entries = new TopicMap<Entry>();
+  readonly #entries = new Set<Entry>();
+  readonly #byName = new TopicMap<Entry>();
   readonly #clock: Clock;
   #cancel: Cancel | undefined;
 
@@ -26,8 +27,11 @@ export class Lingering {
   }
 
   begin(address: TopicAddress, onEnd: () => void, until: number): void {
-    this.#entries.set(address.name, { address, until, onEnd });
-    // Clients choose the names. Many go at once, because finding a map's first entry is not free.
+    this.end(address.name);
+    const entry = { address, until, onEnd };
+    this.#entries.add(entry);
+    this.#byName.set(address.name, entry);
+    // Clients choose the names. Many go at once, because finding a set's first entry is not free.
     if (this.#entries.size > MOST_LINGERING) {
       this.#endWhile(() => this.#entries.size > MOST_LINGERING * 0.9);
     }
@@ -35,16 +39,19 @@ export class Lingering {
   }
 
   end(name: string): void {
-    this.#entries.get(name)?.onEnd();
-    this.#entries.delete(name);
+    const entry = this.#byName.get(name);
+    if (!entry) return;
+    entry.onEnd();
+    this.#entries.delete(entry);
+    this.#byName.delete(name);
   }
 
   addresses(): TopicAddress[] {
-    return Array.from(this.#entries.values(), (entry) => entry.address);
+    return Array.from(this.#entries, (entry) => entry.address);
   }
 
   matching(pattern: string): string[] {
-    return this.#entries.matching(pattern);
+    return this.#byName.matching(pattern);
   }
 
   clear(): void {
@@ -60,9 +67,9 @@ export class Lingering {
 
   /** Gives the oldest entry that is left. */
   #endWhile(due: (entry: Entry) => boolean): Entry | undefined {
-    for (const [name, entry] of this.#entries) {
+    for (const entry of this.#entries) {
       if (!due(entry)) return entry;
-      this.end(name);
+      this.end(entry.address.name);
     }
   }
 }

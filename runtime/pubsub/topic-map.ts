@@ -8,18 +8,34 @@ const MOST_INDEXED = 8;
 const ANY = "/";
 
 /** A map by topic name, in which a pattern is only tried on the names that have its rarest segment. */
-export class TopicMap<Value> extends Map<string, Value> {
+export class TopicMap<Value extends object> {
+  // A deleted name keeps its place for a while. A large `Map` walks past every earlier deletion of
+  // the key that it looks for, so a topic that often opens and closes would get ever slower.
+  readonly #values = new Map<string, Value | undefined>();
   readonly #bySegment = new Groups<string, string>();
+  #size = 0;
 
-  override set(name: string, value: Value): this {
-    for (const key of keysOf(name)) this.#bySegment.add(key, name);
-    return super.set(name, value);
+  get(name: string): Value | undefined {
+    return this.#values.get(name);
   }
 
-  override delete(name: string): boolean {
-    if (!super.delete(name)) return false;
+  set(name: string, value: Value): void {
+    if (!this.get(name)) this.#size++;
+    this.#values.set(name, value);
+    for (const key of keysOf(name)) this.#bySegment.add(key, name);
+  }
+
+  delete(name: string): void {
+    if (!this.get(name)) return;
+    this.#size--;
+    this.#values.set(name, undefined);
     for (const key of keysOf(name)) this.#bySegment.delete(key, name);
-    return true;
+    if (this.#values.size <= this.#size * 2) return;
+    for (const [each, value] of this.#values) if (!value) this.#values.delete(each);
+  }
+
+  values(): Value[] {
+    return [...this.#values.values()].filter((value) => value !== undefined);
   }
 
   matching(pattern: string): string[] {
@@ -29,7 +45,10 @@ export class TopicMap<Value> extends Map<string, Value> {
       const longer = this.#bySegment.get(ANY);
       return lazily(group.size + longer.size, () => new Set([...group, ...longer]));
     });
-    return [...groups.length > 0 ? smallest(groups) : this.keys()].filter(compilePattern(pattern));
+    const names = groups.length > 0
+      ? [...smallest(groups)]
+      : [...this.#values.keys()].filter((name) => this.get(name));
+    return names.filter(compilePattern(pattern));
   }
 }
 

@@ -163,15 +163,21 @@ test("a mount that clashes adds nothing", () => {
 test("the index of topics finds what trying a pattern on every name would", () => {
   const segments = fc.tuple(fc.constantFrom(0, 0, 7), fc.array(word, { maxLength: 6 }))
     .map(([depth, words]) => [...Array(depth).fill("deep"), ...words]);
-  const names = fc.array(segments.map(nameOf), { maxLength: 30 });
+  const names = fc.array(segments.map(nameOf), { minLength: 1, maxLength: 30 });
+  const steps = fc.array(fc.tuple(fc.boolean(), fc.nat()), { maxLength: 80, size: "max" });
   const parts = fc.array(fc.constantFrom("a", "a", "b", "%61", "*", "**"), { maxLength: 6 });
+  const byStep = (a, b) => a.step - b.step;
   fc.assert(
-    fc.property(names, names, parts, (added, deleted, parts) => {
-      const [map, pattern] = [new TopicMap(), `/${parts.join("/")}`];
-      for (const name of added) map.set(name, true);
-      for (const name of deleted) map.delete(name);
+    fc.property(names, steps, parts, (names, steps, parts) => {
+      const [map, model, pattern] = [new TopicMap(), new Map(), `/${parts.join("/")}`];
+      for (const [step, [adds, index]] of steps.entries()) {
+        const name = names[index % names.length];
+        for (const each of [map, model]) adds ? each.set(name, { step }) : each.delete(name);
+      }
+      expect(names.map((name) => map.get(name))).toEqual(names.map((name) => model.get(name)));
+      expect(map.values().sort(byStep)).toEqual([...model.values()].sort(byStep));
       expect(map.matching(pattern).sort())
-        .toEqual([...map.keys()].filter(compilePattern(pattern)).sort());
+        .toEqual([...model.keys()].filter(compilePattern(pattern)).sort());
     }),
     RUNS,
   );
