@@ -34,6 +34,7 @@ export class TopicMap<Value extends object> {
     for (const [each, value] of this.#values) if (!value) this.#values.delete(each);
   }
 
+  /** In no particular order. */
   values(): Value[] {
     return [...this.#values.values()].filter((value) => value !== undefined);
   }
