@@ -34,16 +34,16 @@ export class Outbox {
   readonly #join: Join | undefined;
   readonly broadcast: Broadcast;
   readonly target: unknown;
-  readonly #socket: Socket;
+  readonly socket: Socket;
   readonly overflow: () => void;
 
   constructor(options: OutboxOptions) {
     this.#flusher = options.flusher;
-    this.#socket = options.socket;
     this.broadcast = options.socket.broadcast ?? ONE_BY_ONE;
     this.target = this.broadcast.targetOf(options.socket);
     this.#join = options.join;
     this.#backlogBytes = options.backlogBytes;
+    this.socket = options.socket;
     this.overflow = options.overflow;
     this.#mostUnsent = options.socket.backlog();
   }
@@ -66,7 +66,7 @@ export class Outbox {
   }
 
   get backlog(): number {
-    return this.#socket.backlog();
+    return this.socket.backlog();
   }
 
   /** Whether a producer that can wait, such as a stream, should. */
@@ -88,7 +88,7 @@ export class Outbox {
 
   /** Writes what it holds, whatever the backlog, and nothing after that. */
   close(): void {
-    if (this.#batch && !this.#closed) this.#socket.send(this.#batch.messages(this.#join));
+    if (this.#batch && !this.#closed) this.socket.send(this.#batch.messages(this.#join));
     this.#closed = true;
   }
 }
