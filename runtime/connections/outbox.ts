@@ -34,6 +34,7 @@ export class Outbox {
   readonly #join: Join | undefined;
   readonly broadcast: Broadcast;
   readonly target: unknown;
+  /** Not `#private`: with one more such field, Bun moves `target` out into a further object. */
   readonly socket: Socket;
   readonly overflow: () => void;
 

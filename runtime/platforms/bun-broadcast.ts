@@ -14,6 +14,7 @@ const ALWAYS = "topicwire:always";
 /** Sends the same messages to many sockets of one Bun server. */
 export class BunBroadcast implements Broadcast<Native> {
   readonly #server: Pick<Server<unknown>, "publish">;
+  /** Subscribing twice is harmless, but it is a native call for each socket. */
   readonly #inAlways = new WeakSet<Native>();
 
   constructor(server: Pick<Server<unknown>, "publish">) {
@@ -53,7 +54,7 @@ function sendCorked(ws: Native, messages: readonly Message[]): void {
   ws.cork(() => messages.forEach((message) => ws.send(message)));
 }
 
-/** Whether there is enough text that is not ASCII. Short text is not even looked at. */
+/** Whether there is enough text that is not ASCII. One short message is not even looked at. */
 function worthPublishing(messages: readonly Message[]): boolean {
   if (messages.length === 1 && messages[0]!.length * 3 < WORTH_PUBLISHING) return false;
   let wide = 0;
