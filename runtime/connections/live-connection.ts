@@ -3,6 +3,7 @@ import { within } from "../awaitable.ts";
 import type { Cancel } from "../clock.ts";
 import { errorBody } from "../dispatch/error-body.ts";
 import { Inbox } from "../dispatch/inbox.ts";
+import { PacketInput } from "../dispatch/packet-input.ts";
 import { isPassing, RouteError } from "../errors.ts";
 import type { Socket, SocketListener } from "../platforms/platform.ts";
 import type { Frame, Message, Protocol } from "../protocols/protocol.ts";
@@ -42,6 +43,7 @@ export class LiveConnection implements SocketListener {
   readonly endpoint: Endpoint;
   readonly protocol: Protocol;
   readonly handle: Connection;
+  readonly input: PacketInput;
   readonly inbox: Inbox;
   readonly outbox: Outbox;
   /** By topic name. */
@@ -74,6 +76,7 @@ export class LiveConnection implements SocketListener {
     this.protocol = this.endpoint.protocol;
     this.#socket = socket;
     this.handle = new core.extensions.Connection(this);
+    this.input = new PacketInput(this);
     this.inbox = new Inbox(this);
     this.outbox = new Outbox({
       flusher: core.flusher,
@@ -242,7 +245,7 @@ export class LiveConnection implements SocketListener {
   }
 
   message(data: Message): void {
-    if (!this.inbox.reading) return;
+    if (!this.input.reading) return;
     const { messageBytes } = this.core.settings.limits;
     if (typeof data === "string" ? isLongerThan(data, messageBytes) : data.length > messageBytes) {
       this.closeOver("messageBytes", Close.tooLarge);
@@ -264,7 +267,7 @@ export class LiveConnection implements SocketListener {
 
   #decode(data: Message): void {
     try {
-      this.protocol.decode(data, this.inbox);
+      this.input.message(data);
     } catch (error) {
       this.core.events.report(error, { source: "protocol", connection: this.handle });
       this.close(Close.failed, "Something went wrong on the server.");

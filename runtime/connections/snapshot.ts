@@ -23,12 +23,12 @@ export interface Snapshot {
 }
 
 export function snapshotOf(connection: LiveConnection): Snapshot {
-  const { id, arrival, user, expiresAt, data, inbox } = connection;
+  const { id, arrival, user, expiresAt, data, input } = connection;
   const { ip, path, search, endpoint, headers } = arrival;
   return {
     ...{ id, ip, path, search, endpoint, user, expiresAt, data },
     headers: [...headers.unpack()],
-    protocolState: inbox.state,
+    protocolState: input.state,
     subscriptions: Array.from(
       connection.subscriptions.values(),
       ({ topic, info, label }) => [topic.name, info, label],
@@ -48,7 +48,7 @@ export function revive(
   const arrival = { ip, path, search, endpoint, headers, subprotocol };
   const connection = new LiveConnection(core, arrival, socketFor(subprotocol), id);
   connection.data = data;
-  Object.assign(connection.inbox.state, snapshot.protocolState);
+  Object.assign(connection.input.state, snapshot.protocolState);
   connection.resume(user, expiresAt);
   for (const [name, info, label] of snapshot.subscriptions) {
     try {

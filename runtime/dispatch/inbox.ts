@@ -1,27 +1,23 @@
 import { log } from "../app/log.ts";
 import { DONE } from "../awaitable.ts";
-import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
-import { RateLimit } from "../connections/rate-limit.ts";
 import { serverStopping } from "../connections/refusals.ts";
 import { limitExceeded, RouteError } from "../errors.ts";
-import type { Packet, PacketId, ProtocolInput } from "../protocols/protocol.ts";
+import type { Packet, PacketId } from "../protocols/protocol.ts";
 import { Queue } from "../queue.ts";
 import { type Destination, notFound, refused } from "../routing/resolve.ts";
 import { utf8Length } from "../utf8.ts";
 import { Call, cancelled } from "./call.ts";
 import { errorBody } from "./error-body.ts";
-import { inspectPacket } from "./inspect-packet.ts";
 
-type Answerable = Pick<Packet, "id"> & Partial<Packet>;
+export type Answerable = Pick<Packet, "id"> & Partial<Packet>;
 
 const IMMEDIATE = /^\/?\$(ping|ack|cancel|auth)\/?$/;
 const MOST_POSTPONED = 10_000;
 
 /** Takes one connection's packets, and runs them one at a time, in order. */
-export class Inbox implements ProtocolInput {
+export class Inbox {
   readonly #connection: LiveConnection;
-  readonly #rate: RateLimit;
   readonly #waiting = new Queue<{ packet: Packet; size: number }>();
   #waitingBytes = 0;
   /** The call that the waiting packets are behind. */
@@ -32,7 +28,6 @@ export class Inbox implements ProtocolInput {
   #refresh: Call | undefined;
   /** True before the welcome, and while a packet's synchronous part runs. */
   #held = true;
-  #state: Record<string, unknown> | undefined;
   #finishing = false;
   /** Keyed packets that were refused for the moment, and that the client will send again. */
   #postponed: Set<PacketId> | undefined;
@@ -40,31 +35,6 @@ export class Inbox implements ProtocolInput {
 
   constructor(connection: LiveConnection) {
     this.#connection = connection;
-    this.#rate = new RateLimit(connection.core.settings.limits.packetsPerSecond);
-  }
-
-  get connection(): string {
-    return this.#connection.id;
-  }
-
-  get state(): Record<string, unknown> {
-    return this.#state ??= {};
-  }
-
-  stateChanged(): void {
-    this.#connection.changed();
-  }
-
-  isSubscribed(topic: string): boolean {
-    return this.#connection.subscriptions.has(topic);
-  }
-
-  close(code: number, reason: string): void {
-    this.#connection.close(code, reason);
-  }
-
-  get reading(): boolean {
-    return this.#connection.status !== "closed";
   }
 
   get busy(): boolean {
@@ -82,15 +52,8 @@ export class Inbox implements ProtocolInput {
     this.#advance();
   }
 
-  malformed(message: string, id?: PacketId): void {
-    if (this.#withinRate({ id })) this.refuse({ id }, new RouteError("bad_packet", message));
-  }
-
-  packet(packet: Packet): void {
-    if (!this.#withinRate(packet)) return;
+  accept(packet: Packet): void {
     const { limits } = this.#connection.core.settings;
-    const fault = inspectPacket(packet, limits);
-    if (fault) return this.refuse(packet, fault);
     const verb = packet.route.includes("$") && IMMEDIATE.exec(packet.route)?.[1];
     if (verb && verb !== "auth") return this.#answerAtOnce(verb, packet);
     if (this.#finishing) return this.refuse(packet, serverStopping());
@@ -232,17 +195,6 @@ export class Inbox implements ProtocolInput {
     }
     if (id !== undefined) this.#connection.send({ type: "reply", id, json: undefined });
     else if (verb === "ping") this.#connection.send({ type: "pong" });
-  }
-
-  #withinRate(packet: Answerable): boolean {
-    this.#connection.core.counters.packets++;
-    const verdict = this.#rate.take();
-    if (verdict === "allowed") return true;
-    const { packetsPerSecond } = this.#connection.core.settings.limits;
-    const message = `The limit packetsPerSecond (${packetsPerSecond}) was exceeded.`;
-    this.refuse(packet, new RouteError("rate_limited", message));
-    if (verdict === "abusive") this.#connection.closeOver("packetsPerSecond", Close.tooFast);
-    return false;
   }
 
   #takeWaiting(matches: (packet: Packet) => boolean): Packet[] {
