@@ -4,11 +4,10 @@ import type { LiveConnection } from "../connections/live-connection.ts";
 import { serverStopping } from "../connections/refusals.ts";
 import { limitExceeded, RouteError } from "../errors.ts";
 import type { Packet, PacketId } from "../protocols/protocol.ts";
-import { Queue } from "../queue.ts";
 import { type Destination, notFound, refused } from "../routing/resolve.ts";
-import { utf8Length } from "../utf8.ts";
 import { Call, cancelled } from "./call.ts";
 import { errorBody } from "./error-body.ts";
+import { prepare, WaitingPackets } from "./waiting-packets.ts";
 
 export type Answerable = Pick<Packet, "id"> & Partial<Packet>;
 
@@ -18,8 +17,7 @@ const MOST_POSTPONED = 10_000;
 /** Takes one connection's packets, and runs them one at a time, in order. */
 export class Inbox {
   readonly #connection: LiveConnection;
-  readonly #waiting = new Queue<{ packet: Packet; size: number }>();
-  #waitingBytes = 0;
+  readonly #waiting = new WaitingPackets();
   /** The call that the waiting packets are behind. */
   #current: Call | undefined;
   /** Streams and concurrent actions, which nothing waits for. */
@@ -44,7 +42,7 @@ export class Inbox {
   /** Whether it holds a packet that has yet to reach its handler. */
   get hasUnstarted(): boolean {
     const current = this.#current;
-    return this.#waiting.length > 0 || (!!current?.destination.action && !current.started);
+    return this.#waiting.bytes > 0 || (!!current?.destination.action && !current.started);
   }
 
   start(): void {
@@ -62,14 +60,9 @@ export class Inbox {
     if (verb && !this.#held && this.#connection.user && !this.#refresh) {
       return this.#run(packet, true);
     }
-    const size = packet.msg instanceof Uint8Array
-      ? packet.msg.length
-      : utf8Length(JSON.stringify(packet));
-    if (this.#waitingBytes + size > limits.queuedBytes) {
-      return this.refuse(packet, limitExceeded("queuedBytes", limits.queuedBytes));
-    }
-    this.#waiting.push({ packet, size });
-    this.#waitingBytes += size;
+    const entry = prepare(packet);
+    if (this.#waiting.bytes + entry.bytes <= limits.queuedBytes) this.#waiting.push(entry);
+    else this.refuse(packet, limitExceeded("queuedBytes", limits.queuedBytes));
   }
 
   /** Throws unless `call` may run beside the connection's other packets. */
@@ -121,7 +114,7 @@ export class Inbox {
 
   /** Answers every packet that is still here with `reason`, and tells the running ones to stop. */
   abandon(reason: () => RouteError): void {
-    const unhandled = this.#takeWaiting(() => true);
+    const unhandled = this.#waiting.takeAll();
     for (const packet of unhandled) this.refuse(packet, reason());
     for (const call of this.#running()) call.abandon(reason());
     if (unhandled.length > 0) {
@@ -172,10 +165,8 @@ export class Inbox {
   }
 
   #advance(): void {
-    while (!this.#held && !this.#current && this.#waiting.length > 0) {
-      const { packet, size } = this.#waiting.shift()!;
-      this.#waitingBytes -= size;
-      this.#run(packet);
+    while (!this.#held && !this.#current && this.#waiting.bytes > 0) {
+      this.#run(this.#waiting.shift());
     }
     if (this.#onIdle && this.#isIdle()) this.#onIdle.splice(0).forEach((resolve) => resolve());
   }
@@ -188,19 +179,11 @@ export class Inbox {
         const message = `/$cancel takes the id of a packet, as in {"id":1}.`;
         return this.refuse({ id }, new RouteError("invalid_message", message));
       }
-      for (const packet of this.#takeWaiting((waiting) => waiting.id === target)) {
-        this.refuse(packet, cancelled());
-      }
+      for (const packet of this.#waiting.takeById(target)) this.refuse(packet, cancelled());
       for (const call of this.#running()) if (call.packet.id === target) call.cancel();
     }
     if (id !== undefined) this.#connection.send({ type: "reply", id, json: undefined });
     else if (verb === "ping") this.#connection.send({ type: "pong" });
-  }
-
-  #takeWaiting(matches: (packet: Packet) => boolean): Packet[] {
-    const taken = this.#waiting.extract(({ packet }) => matches(packet));
-    for (const { size } of taken) this.#waitingBytes -= size;
-    return taken.map(({ packet }) => packet);
   }
 
   #running(): Call[] {
@@ -210,6 +193,6 @@ export class Inbox {
   }
 
   #isIdle(): boolean {
-    return this.#waiting.length === 0 && this.#running().every((call) => call.streaming);
+    return this.#waiting.bytes === 0 && this.#running().every((call) => call.streaming);
   }
 }

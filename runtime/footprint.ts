@@ -1,0 +1,57 @@
+// What values take in memory, and how to keep them from taking more. The figures are round numbers
+// for whichever of Bun's and Deno's engines needs more.
+
+import { utf8Length } from "./utf8.ts";
+
+/** An object or an array, without its contents. */
+export const CONTAINER_BYTES = 96;
+/** Bun gives an object a slot for each number up to its largest integer key below this. */
+export const SPARSE_FROM = 1000;
+/** One such slot, with room to grow. */
+export const SLOT_BYTES = 12;
+const KEY_BYTES = 32;
+const VALUE_BYTES = 16;
+
+/** Text takes two bytes a character, unless all of it is narrow. */
+export function textBytes(text: string, inUtf8: number = utf8Length(text)): number {
+  return inUtf8 === text.length ? inUtf8 : text.length * 2;
+}
+
+/** A copy of `text`. Text that was cut from a longer one keeps all of that alive, and this does not. */
+export function detached(text: string): string {
+  // Both engines see through cheaper ways, such as adding a character and slicing it off.
+  return JSON.parse(JSON.stringify(text));
+}
+
+/** Adds up what values take. They must have no cycles. */
+export class Footprint {
+  bytes = 0;
+  /** Whether all that was added would come back the same from JSON. */
+  isJson = true;
+
+  add(value: unknown): this {
+    this.bytes += VALUE_BYTES;
+    if (typeof value === "string") this.bytes += textBytes(value);
+    else if (typeof value === "object" && value !== null) this.#addContainer(value);
+    else if (typeof value === "number") this.isJson &&= isFinite(value) && !Object.is(value, -0);
+    else this.isJson &&= typeof value === "boolean" || value === null;
+    return this;
+  }
+
+  #addContainer(value: object): void {
+    this.bytes += CONTAINER_BYTES;
+    if (Array.isArray(value)) {
+      for (const item of value) this.add(item);
+      return;
+    }
+    this.isJson &&= Object.getPrototypeOf(value) === Object.prototype;
+    if (ArrayBuffer.isView(value)) return void (this.bytes += value.byteLength);
+    let slots = 0;
+    for (const key in value) {
+      this.bytes += KEY_BYTES + key.length * 2;
+      if (key.length <= 3 && +key > slots && +key < SPARSE_FROM) slots = +key;
+      this.add(Reflect.get(value, key));
+    }
+    this.bytes += slots * SLOT_BYTES;
+  }
+}
