@@ -3,6 +3,7 @@ import { Flusher } from "../connections/flusher.ts";
 import { Gate } from "../connections/gate.ts";
 import { Registry } from "../connections/registry.ts";
 import type { Cause } from "../dispatch/context.ts";
+import { Turns } from "../dispatch/turns.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
 import { LocalEngine } from "../engines/local.ts";
 import { SetupError } from "../errors.ts";
@@ -38,6 +39,7 @@ export class Core {
   readonly router: Router = new Router();
   readonly counters: Counters = new Counters();
   readonly flusher: Flusher = new Flusher();
+  readonly turns: Turns;
   readonly hub: Hub;
   readonly connections: Registry;
   readonly subscriptions: Subscriptions = new Subscriptions(this);
@@ -65,6 +67,7 @@ export class Core {
     this.settings = settings;
     this.host = host;
     this.door = new Door(settings);
+    this.turns = new Turns(host.stepMs ?? 0);
     this.hub = new Hub(this);
     this.connections = new Registry(this.hub);
     this.timers = new AppTimers(this);

@@ -14,6 +14,8 @@ export interface Host {
   /** The folder that paths in the settings start from. */
   readonly dir: string;
   readonly clock: Clock;
+  /** Given where the time stands still while code runs: what a packet is then taken to last. */
+  readonly stepMs?: number;
   readonly files?: PublicFiles;
   openStore(setting: string, options: DriverOptions): Promise<StoreDriver>;
   /** Opens an engine other than the local one. Absent where there is only that. */

@@ -55,6 +55,7 @@ export async function shutDown(core: Core): Promise<void> {
   ]);
   await within(STEP_MS / 4, Promise.all(ports.map((port) => port.close())));
   core.hub.stop();
+  core.turns.stop();
 
   if (core.serving) {
     await waitFor("listeners", core.events.emitAndWait("server.stopped", {}), STEP_MS);

@@ -3,6 +3,7 @@ import { within } from "../awaitable.ts";
 import type { Cancel } from "../clock.ts";
 import { errorBody } from "../dispatch/error-body.ts";
 import { Inbox } from "../dispatch/inbox.ts";
+import { Pace } from "../dispatch/pace.ts";
 import { PacketInput } from "../dispatch/packet-input.ts";
 import { isPassing, RouteError } from "../errors.ts";
 import type { Socket, SocketListener } from "../platforms/platform.ts";
@@ -45,6 +46,7 @@ export class LiveConnection implements SocketListener {
   readonly handle: Connection;
   readonly input: PacketInput;
   readonly inbox: Inbox;
+  readonly pace: Pace;
   readonly outbox: Outbox;
   /** By topic name. */
   readonly subscriptions = new Map<string, Subscription>();
@@ -78,6 +80,7 @@ export class LiveConnection implements SocketListener {
     this.handle = new core.extensions.Connection(this);
     this.input = new PacketInput(this);
     this.inbox = new Inbox(this);
+    this.pace = new Pace(this);
     this.outbox = new Outbox({
       flusher: core.flusher,
       socket,
@@ -171,8 +174,14 @@ export class LiveConnection implements SocketListener {
 
   send(frame: Frame): void {
     const text = this.protocol.encode(frame);
+    if (text !== undefined) this.pace.sent(text.length);
     if (this.#early) this.#early.push(this.outbox.push.bind(this.outbox, text));
     else this.outbox.push(text);
+  }
+
+  /** For a stream or a replay, which waits for the reader by itself and holds up no packet. */
+  sendPaced(frame: Frame): void {
+    this.outbox.push(this.protocol.encode(frame));
   }
 
   sendEvent(event: string, msg: unknown): void {
@@ -262,7 +271,19 @@ export class LiveConnection implements SocketListener {
     this.outbox.close();
     if (this.status !== "open" || !this.inbox.hasUnstarted) return this.#tearDown(code, reason);
     this.status = "closing";
-    within(LAST_PACKETS_MS, this.inbox.idle()).then(() => this.#tearDown(code, reason));
+    void this.#lastPackets().then(() => this.#tearDown(code, reason));
+  }
+
+  /** Packets that only wait for other connections get longer, and count as a socket meanwhile. */
+  async #lastPackets(): Promise<void> {
+    const { connections, settings: { limits } } = this.core;
+    const [idle, end] = [this.inbox.idle(), Date.now() + limits.handlerMs];
+    const goesOn = async (): Promise<boolean> =>
+      !await within(LAST_PACKETS_MS, idle) && this.inbox.resting && Date.now() < end;
+    if (!await goesOn()) return;
+    connections.reserve(this.arrival.ip);
+    while (await goesOn());
+    connections.release(this.arrival.ip);
   }
 
   #decode(data: Message): void {

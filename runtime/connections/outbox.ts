@@ -70,6 +70,16 @@ export class Outbox {
     return this.socket.backlog();
   }
 
+  /** The length of the frames that the coming flush will write. */
+  get unflushed(): number {
+    return this.#closed ? 0 : this.#batch?.length ?? 0;
+  }
+
+  /** The most bytes that are still to leave, flushed or not. */
+  get mostUnsent(): number {
+    return this.#closed ? 0 : (this.#batch?.mostBytes ?? 0) + this.backlog;
+  }
+
   /** Whether a producer that can wait, such as a stream, should. */
   get behind(): boolean {
     // With nobody reading, a producer that never waited would keep the event loop from turning.
@@ -79,12 +89,8 @@ export class Outbox {
   }
 
   /** Calls `send` at a moment when the reader is not behind, unless `wanted` turns false first. */
-  async whenReady(wanted: () => boolean, send: () => void): Promise<void> {
-    // Only Bun says when a socket drains, so this looks, and ever less often.
-    for (let wait = 0; wanted() && this.behind; wait = Math.min(wait * 2 || 1, SLOWEST_POLL)) {
-      await new Promise((wake) => wait ? setTimeout(wake, wait) : setImmediate(wake));
-    }
-    if (wanted()) send();
+  whenReady(wanted: () => boolean, send: () => void): Promise<void> {
+    return pollUntil(() => !wanted() || !this.behind, () => wanted() && send());
   }
 
   /** Writes what it holds, whatever the backlog, and nothing after that. */
@@ -92,4 +98,12 @@ export class Outbox {
     if (this.#batch && !this.#closed) this.socket.send(this.#batch.messages(this.#join));
     this.#closed = true;
   }
+}
+
+/** Calls `go` as soon as `ready` says so. Only Bun says when a socket drains, so this keeps looking. */
+export async function pollUntil(ready: () => boolean, go: () => void): Promise<void> {
+  for (let wait = 0; !ready(); wait = Math.min(wait * 2 || 1, SLOWEST_POLL)) {
+    await new Promise((wake) => wait ? setTimeout(wake, wait) : setImmediate(wake));
+  }
+  go();
 }

@@ -97,10 +97,19 @@ export class Call {
   }
 
   #await(result: PromiseLike<unknown>): void {
-    result.then((value) => this.#reply(value), (error) => this.#fail(error));
+    result.then((value) => this.#replyWhenRead(value), (error) => this.#fail(error));
     if (this.ended || this.#streaming) return;
     const { handlerMs } = this.connection.core.settings.limits;
     this.#deadline = setTimeout(() => this.#timeOut(handlerMs), handlerMs);
+  }
+
+  /** Calls that run side by side can all end at once, so each reply waits for the reader. */
+  #replyWhenRead(value: unknown): void {
+    const { pace } = this.connection;
+    const beside = this.#streaming || this.destination.action?.concurrent;
+    if (!beside || value === undefined || !pace.readerBehind) return this.#reply(value);
+    clearTimeout(this.#deadline);
+    pace.awaitReader(() => this.#reply(value));
   }
 
   #timeOut(handlerMs: number): void {

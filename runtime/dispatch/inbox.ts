@@ -1,7 +1,7 @@
 import { log } from "../app/log.ts";
 import { DONE } from "../awaitable.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
-import { serverStopping } from "../connections/refusals.ts";
+import { connectionClosed, serverStopping } from "../connections/refusals.ts";
 import { limitExceeded, RouteError } from "../errors.ts";
 import type { Packet, PacketId } from "../protocols/protocol.ts";
 import { type Destination, notFound, refused } from "../routing/resolve.ts";
@@ -26,6 +26,8 @@ export class Inbox {
   #refresh: Call | undefined;
   /** True before the welcome, and while a packet's synchronous part runs. */
   #held = true;
+  /** What the waiting packets wait for, other than a call. */
+  #pausedFor: "others" | "reader" | undefined;
   #finishing = false;
   /** Keyed packets that were refused for the moment, and that the client will send again. */
   #postponed: Set<PacketId> | undefined;
@@ -45,24 +47,26 @@ export class Inbox {
     return this.#waiting.bytes > 0 || (!!current?.destination.action && !current.started);
   }
 
+  /** Whether its packets are waiting only for other connections to be served. */
+  get resting(): boolean {
+    return this.#pausedFor === "others";
+  }
+
   start(): void {
     this.#held = false;
     this.#advance();
   }
 
   accept(packet: Packet): void {
-    const { limits } = this.#connection.core.settings;
     const verb = packet.route.includes("$") && IMMEDIATE.exec(packet.route)?.[1];
     if (verb && verb !== "auth") return this.#answerAtOnce(verb, packet);
     if (this.#finishing) return this.refuse(packet, serverStopping());
-    if (!this.#held && !this.#current) return this.#run(packet);
+    if (this.#mayStart()) return this.#run(packet);
     // A first /$auth keeps its place, so that what follows finds the user. A refresh cannot wait.
     if (verb && !this.#held && this.#connection.user && !this.#refresh) {
       return this.#run(packet, true);
     }
-    const entry = prepare(packet);
-    if (this.#waiting.bytes + entry.bytes <= limits.queuedBytes) this.#waiting.push(entry);
-    else this.refuse(packet, limitExceeded("queuedBytes", limits.queuedBytes));
+    this.#enqueue(packet);
   }
 
   /** Throws unless `call` may run beside the connection's other packets. */
@@ -126,6 +130,58 @@ export class Inbox {
     this.#advance();
   }
 
+  #enqueue(packet: Packet): void {
+    const { pace, core, outbox: { socket } } = this.#connection;
+    const { queuedBytes } = core.settings.limits;
+    const waiting = this.#waiting;
+    const entry = prepare(packet);
+    const fits = (): boolean => waiting.bytes + entry.bytes <= queuedBytes;
+    // A rest is the server's choice, so it is cut short before a packet is refused on its account.
+    while (!fits() && this.resting && !this.#held && !this.#current && pace.mayOverrun()) {
+      if (waiting.bytes === 0) return this.#run(packet);
+      this.#run(waiting.shift());
+      if (this.#connection.status === "closed") return this.refuse(packet, connectionClosed());
+    }
+    if (!fits()) return this.refuse(packet, limitExceeded("queuedBytes", queuedBytes));
+    waiting.push(entry);
+    if (this.resting && waiting.bytes > queuedBytes / 4) socket.pause?.();
+  }
+
+  /** Whether a packet may start now. If it has to wait for anything but a call, that wait begins. */
+  #mayStart(): boolean {
+    if (this.#held || this.#current || this.#pausedFor) return false;
+    const { pace } = this.#connection;
+    if (pace.readerBehind) this.#awaitReader();
+    else if (pace.sliceOver(this.#aside?.size)) this.#rest();
+    else return true;
+    return false;
+  }
+
+  #awaitReader(): void {
+    this.#pausedFor = "reader";
+    this.#connection.pace.awaitReader(() => {
+      this.#pausedFor = undefined;
+      this.#advance();
+    });
+  }
+
+  #rest(): void {
+    const { pace, core, outbox: { socket } } = this.#connection;
+    this.#pausedFor = "others";
+    void pace.rest().then(() => {
+      this.#pausedFor = undefined;
+      // One packet starts even if the connection's streams have used up its new slice.
+      if (this.#waiting.bytes > 0 && !this.#current && !pace.readerBehind) {
+        pace.sliceOver();
+        this.#run(this.#waiting.shift());
+      }
+      this.#advance();
+      if (!this.resting || this.#waiting.bytes <= core.settings.limits.queuedBytes / 4) {
+        socket.resume?.();
+      }
+    });
+  }
+
   #run(packet: Packet, refresh: boolean = false): void {
     const connection = this.#connection;
     const { events } = connection.core;
@@ -165,9 +221,7 @@ export class Inbox {
   }
 
   #advance(): void {
-    while (!this.#held && !this.#current && this.#waiting.bytes > 0) {
-      this.#run(this.#waiting.shift());
-    }
+    while (this.#waiting.bytes > 0 && this.#mayStart()) this.#run(this.#waiting.shift());
     if (this.#onIdle && this.#isIdle()) this.#onIdle.splice(0).forEach((resolve) => resolve());
   }
 

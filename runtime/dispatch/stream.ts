@@ -8,6 +8,7 @@ export function isStream(value: unknown): value is AsyncIterable<unknown> {
 /** Sends each value as a chunk, no faster than the client reads. Gives what the stream returns. */
 export async function pump(call: Call, stream: AsyncIterable<unknown>): Promise<unknown> {
   const { connection, packet: { id } } = call;
+  const { outbox, pace } = connection;
   const iterator = stream[Symbol.asyncIterator]();
   const wanted = (): boolean => !call.stopped;
   try {
@@ -20,7 +21,8 @@ export async function pump(call: Call, stream: AsyncIterable<unknown>): Promise<
     for (let step = await first; wanted(); step = await iterator.next()) {
       if (step.done) return step.value;
       const json = toJson(step.value);
-      await connection.outbox.whenReady(wanted, () => connection.send({ type: "chunk", id, json }));
+      await outbox.whenReady(wanted, () => connection.sendPaced({ type: "chunk", id, json }));
+      if (pace.sliceOver()) await pace.rest();
       if (!wanted()) break;
     }
   } finally {

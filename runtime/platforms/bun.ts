@@ -43,7 +43,19 @@ class BunSocket implements Socket, Pulse {
     return this.ws.getBufferedAmount();
   }
 
+  // Older versions of Bun cannot pause.
+  pause(): void {
+    this.ws.pause?.();
+  }
+
+  resume(): void {
+    if (!this.ws.isPaused) return;
+    this.alive = true;
+    this.ws.resume();
+  }
+
   close(code: number, reason: string): void {
+    this.resume();
     // A stalled peer gets a few seconds to read its backlog, and then Bun drops the socket.
     this.ws.close(code, reason);
   }
@@ -53,7 +65,8 @@ class BunSocket implements Socket, Pulse {
   }
 
   terminate(): void {
-    this.ws.terminate();
+    // Its pong may be among what is not being read.
+    if (!this.ws.isPaused) this.ws.terminate();
   }
 
   closed(code: number, reason: string, intake: Intake): void {

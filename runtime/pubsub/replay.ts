@@ -59,7 +59,7 @@ export class Replay {
         else {
           const { offset } = next;
           const skipped = this.#skipped.delete(offset);
-          connection.send(
+          connection.sendPaced(
             skipped
               ? { type: "skip", topic, offset }
               : { type: "event", topic, label: subscription.label, ...next },

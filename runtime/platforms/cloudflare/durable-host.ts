@@ -14,6 +14,7 @@ import type { Bindings, DurableState, Namespace } from "./workerd.ts";
 export class DurableHost implements Host, Sleep {
   readonly dir = ".";
   readonly clock: AlarmClock;
+  readonly stepMs = 1;
   readonly files: PublicFiles | undefined;
   readonly sleep: Sleep = this;
   sockets!: Sockets;

@@ -1,0 +1,70 @@
+import { Close } from "../connections/close-codes.ts";
+import type { LiveConnection } from "../connections/live-connection.ts";
+import { pollUntil } from "../connections/outbox.ts";
+import { Slice, SLICE_MS } from "./turns.ts";
+
+/** A connection whose queue is full may go on for this long, which is better than refusing packets. */
+const LONGEST_SLICE_MS = 100;
+/** What concurrent actions do after their first wait is not seen in time, so their starts are counted. */
+const MOST_STARTS = 10;
+
+/** Decides when one connection's work has to wait: for other connections, or for its own reader. */
+export class Pace {
+  readonly #connection: LiveConnection;
+  readonly #slice: Slice;
+  /** Below `backlogBytes` by enough for a page of history, and for events. */
+  readonly #mostUnread: number;
+  /** The most that can be unread of what was sent to this connection alone. */
+  #unread = 0;
+
+  constructor(connection: LiveConnection) {
+    const { turns, settings } = connection.core;
+    this.#connection = connection;
+    this.#slice = new Slice(turns);
+    this.#mostUnread = settings.limits.backlogBytes / 4;
+  }
+
+  /** Counts a frame of this length as it is made. One character can take three bytes. */
+  sent(length: number): void {
+    this.#unread += length * 3;
+  }
+
+  /**
+   * Whether it has asked for more than it has read. Events from earlier turns are left out, so that
+   * a busy topic does not hold up a subscriber's packets.
+   */
+  get readerBehind(): boolean {
+    const { outbox } = this.#connection;
+    if (this.#unread > this.#mostUnread) this.#unread = Math.min(this.#unread, outbox.mostUnsent);
+    return this.#unread > this.#mostUnread || outbox.unflushed > this.#mostUnread;
+  }
+
+  /** Begins a step of work, and says whether others should be served first. */
+  sliceOver(runningBeside: number = 0): boolean {
+    return this.#slice.step() > SLICE_MS ||
+      (runningBeside >= MOST_STARTS && this.#slice.steps > MOST_STARTS);
+  }
+
+  /** Whether a step that should wait may be taken all the same. */
+  mayOverrun(): boolean {
+    return !this.readerBehind && this.#slice.step() <= LONGEST_SLICE_MS;
+  }
+
+  /** Resolves when others have been served. */
+  rest(): Promise<void> {
+    return new Promise((resolve) => this.#connection.core.turns.rest(resolve));
+  }
+
+  /** Calls `go` at a moment when the reader is not behind. One that reads nothing is closed. */
+  awaitReader(go: () => void): void {
+    const connection = this.#connection;
+    const patience = connection.core.settings.heartbeat * 2;
+    let [backlog, movedAt] = [Infinity, Date.now()];
+    void pollUntil(() => {
+      if (connection.outbox.backlog < backlog) movedAt = Date.now();
+      backlog = connection.outbox.backlog;
+      if (Date.now() - movedAt > patience) connection.closeOver("backlogBytes", Close.tooSlow);
+      return !this.readerBehind;
+    }, go);
+  }
+}
