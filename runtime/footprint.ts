@@ -9,7 +9,7 @@ export const CONTAINER_BYTES = 96;
 export const SPARSE_FROM = 1000;
 /** One such slot, with room to grow. */
 export const SLOT_BYTES = 12;
-const KEY_BYTES = 32;
+export const KEY_BYTES = 32;
 const VALUE_BYTES = 16;
 
 /** Text takes two bytes a character, unless all of it is narrow. */

@@ -4,10 +4,12 @@ export interface Limits {
   readonly messageBytes: number;
   /** How deeply a `msg` may nest. */
   readonly messageDepth: number;
+  /** Memory that parsing a connection's JSON may take in a second, beyond what ordinary JSON does. */
+  readonly parseBytes: number;
   readonly routeBytes: number;
   /** For each connection, with bursts of twice as many. */
   readonly packetsPerSecond: number;
-  /** Packets waiting for their turn, for each connection. */
+  /** The memory of packets that wait for their turn, for each connection. */
   readonly queuedBytes: number;
   /** Streams and concurrent actions running at once, for each connection. */
   readonly concurrentRequests: number;
@@ -86,6 +88,7 @@ export const DEFAULTS: Settings = {
   limits: {
     messageBytes: MIB,
     messageDepth: 64,
+    parseBytes: 32 * MIB,
     routeBytes: 512,
     packetsPerSecond: 1000,
     queuedBytes: 8 * MIB,

@@ -1,6 +1,9 @@
 /** Tokens are drawn this share of a second's worth at a time, which saves reading the clock. */
 const HANDFUL = 1 / 128;
 
+/** `abusive` means that a whole burst was refused without the sender easing off. */
+export type Verdict = "allowed" | "refused" | "abusive";
+
 /** A token bucket for one connection's packets, with bursts of twice the rate. */
 export class RateLimit {
   #inHand = 0;
@@ -14,8 +17,7 @@ export class RateLimit {
     this.#tokens = perSecond * 2;
   }
 
-  /** `abusive` means that a whole burst was refused without the sender easing off. */
-  take(): "allowed" | "refused" | "abusive" {
+  take(): Verdict {
     if (this.#inHand === 0) this.#draw();
     if (this.#inHand === 0) return ++this.#refused > this.#perSecond * 2 ? "abusive" : "refused";
     this.#inHand--;

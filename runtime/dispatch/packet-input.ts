@@ -1,20 +1,40 @@
+import type { Limits } from "../app/settings.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
-import { RateLimit } from "../connections/rate-limit.ts";
-import { RouteError } from "../errors.ts";
+import { ParseBudget } from "../connections/parse-budget.ts";
+import { RateLimit, type Verdict } from "../connections/rate-limit.ts";
+import { limitExceeded, RouteError } from "../errors.ts";
+import { detached } from "../footprint.ts";
+import { isPlainlyCheap, outlineOf, prune, scanJson } from "../protocols/json-scan.ts";
+import { native } from "../protocols/native.ts";
 import type { Message, Packet, PacketId, ProtocolInput } from "../protocols/protocol.ts";
 import type { Answerable } from "./inbox.ts";
 import { inspectPacket } from "./inspect-packet.ts";
 
+const NATIVE = native();
+/** The levels around a `msg`: a list of packets, and the packet. */
+const ENVELOPE_LEVELS = 2;
+const MOST_CUTS = 10_000;
+const WORTH_DETACHING = 256;
+
 /** Turns one connection's messages into packets, and gives its inbox those within the limits. */
 export class PacketInput implements ProtocolInput {
   readonly #connection: LiveConnection;
+  readonly limits: Limits;
   readonly #rate: RateLimit;
+  /** The rate's verdict on the message that is being decoded. Its first packet uses it up. */
+  #prepaid: Verdict | undefined;
+  /** What all packets of that message are refused with, when only its outline has been parsed. */
+  #refusal: RouteError | undefined;
+  /** The length of that message, if its packets may hold slices of it. `JSON.parse` makes none. */
+  #cutFrom = 0;
+  #budget: ParseBudget | undefined;
   #state: Record<string, unknown> | undefined;
 
   constructor(connection: LiveConnection) {
     this.#connection = connection;
-    this.#rate = new RateLimit(connection.core.settings.limits.packetsPerSecond);
+    this.limits = connection.core.settings.limits;
+    this.#rate = new RateLimit(this.limits.packetsPerSecond);
   }
 
   get connection(): string {
@@ -41,32 +61,89 @@ export class PacketInput implements ProtocolInput {
     return this.#connection.status !== "closed";
   }
 
+  /** Every message counts towards the rate, before it is decoded and whatever comes of it. */
   message(data: Message): void {
-    this.#connection.protocol.decode(data, this);
+    const { protocol } = this.#connection;
+    this.#prepaid = this.#rate.take();
+    this.#cutFrom = protocol === NATIVE ? 0 : data.length;
+    protocol.decode(data, this);
+    if (this.#prepaid !== undefined) this.#admits({});
+    this.#refusal = undefined;
+  }
+
+  parseJson(text: string): unknown {
+    return JSON.parse(isPlainlyCheap(text) ? text : this.#affordable(text));
   }
 
   malformed(message: string, id?: PacketId): void {
-    if (!this.#withinRate({ id })) return;
+    if (!this.#admits({ id })) return;
     this.#connection.inbox.refuse({ id }, new RouteError("bad_packet", message));
   }
 
   packet(packet: Packet): void {
-    if (!this.#withinRate(packet)) return;
-    const { inbox, core } = this.#connection;
-    const fault = inspectPacket(packet, core.settings.limits);
+    if (!this.#admits(packet)) return;
+    const { inbox } = this.#connection;
+    const fault = inspectPacket(packet, this.limits);
     if (fault) inbox.refuse(packet, fault);
-    else inbox.accept(packet);
+    else inbox.accept(this.#cutFrom > WORTH_DETACHING ? detach(packet, this.#cutFrom) : packet);
   }
 
-  #withinRate(packet: Answerable): boolean {
+  /** The text, or as much of it as it takes to refuse its packets by their ids. */
+  #affordable(text: string): string {
+    const { messageDepth, parseBytes, packetsPerSecond } = this.limits;
+    if ((this.#prepaid ?? "allowed") !== "allowed") {
+      return this.#outline(text, rateLimited("packetsPerSecond", packetsPerSecond));
+    }
+    // What is left is still too deep, so only the packets that it is part of are refused.
+    const levels = messageDepth + ENVELOPE_LEVELS + 1;
+    const { tooDeep, extraBytes, slotBytes } = scanJson(text, levels);
+    if (slotBytes > parseBytes) return this.#outline(text, limitExceeded("parseBytes", parseBytes));
+    if (extraBytes > 0 && !(this.#budget ??= new ParseBudget(parseBytes)).spend(extraBytes)) {
+      return this.#outline(text, rateLimited("parseBytes", parseBytes));
+    }
+    if (!tooDeep) return text;
+    return prune(text, levels, MOST_CUTS) ??
+      this.#outline(text, limitExceeded("messageDepth", messageDepth));
+  }
+
+  #outline(text: string, refusal: RouteError): string {
+    this.#refusal = refusal;
+    // Room for the fields of more packets than a connection can send at once and stay open.
+    const outline = outlineOf(text, Math.max(MOST_CUTS, this.limits.packetsPerSecond * 32));
+    if (outline !== undefined) return outline;
+    // Its packets cannot each be answered, and none may be left waiting for that.
+    this.#connection.inbox.refuse({}, refusal);
+    this.#connection.close(Close.tooFast, refusal.message);
+    return "null";
+  }
+
+  /** Counts a packet towards the rate. If it may go no further, it is refused. */
+  #admits(packet: Answerable): boolean {
     const connection = this.#connection;
     connection.core.counters.packets++;
-    const verdict = this.#rate.take();
-    if (verdict === "allowed") return true;
-    const { packetsPerSecond } = connection.core.settings.limits;
-    const message = `The limit packetsPerSecond (${packetsPerSecond}) was exceeded.`;
-    connection.inbox.refuse(packet, new RouteError("rate_limited", message));
+    const verdict = this.#prepaid ?? this.#rate.take();
+    this.#prepaid = undefined;
+    if (verdict === "allowed" && this.#refusal === undefined) return true;
+    if (!this.reading) return false;
+    const refusal = this.#refusal ?? rateLimited("packetsPerSecond", this.limits.packetsPerSecond);
+    connection.inbox.refuse(packet, refusal);
     if (verdict === "abusive") connection.closeOver("packetsPerSecond", Close.tooFast);
     return false;
   }
+}
+
+function rateLimited(limit: string, value: number): RouteError {
+  return new RouteError("rate_limited", limitExceeded(limit, value).message);
+}
+
+/** The packet with copies of what may be small pieces of a message of `whole` length. */
+function detach(packet: Packet, whole: number): Packet {
+  const own = (part: unknown): unknown =>
+    typeof part === "string" && part.length < whole / 2
+      ? detached(part)
+      : part instanceof Uint8Array && part.length < part.buffer.byteLength / 2
+      ? Uint8Array.prototype.slice.call(part)
+      : part;
+  const parts = Object.entries(packet).map(([name, part]) => [name, own(part)]);
+  return Object.fromEntries(parts) as Packet;
 }

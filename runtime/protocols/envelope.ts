@@ -15,7 +15,7 @@ export interface EnvelopeOptions extends FallbackOptions {
 interface Dialect {
   /** Gives the packet for a message that is not an envelope. */
   bare?(data: Message): Packet | undefined;
-  packet?(usual: Packet): Packet;
+  packet?(usual: Packet, input: ProtocolInput): Packet;
   /** Gives the name and message to send, where they are not the usual ones. */
   frame?(frame: Frame): [name: string, json: Json] | undefined;
   pong?: string;
@@ -39,14 +39,14 @@ export function porter(
   return translate({ name: "type", data: "data", fallback }, {
     bare: (data) => data === "ping" ? { route: "/$ping" } : undefined,
     pong: "pong",
-    packet(usual) {
+    packet(usual, { limits }) {
       const [channel, target] = ["channel_id", "target_id"].map((key) => {
         const value = Object(usual.msg)[key];
         return typeof value === "string" || typeof value === "number" ? String(value) : undefined;
       });
-      const route = channel === undefined
-        ? usual.route
-        : `${channels}/${encodeSegment(channel)}${usual.route}`;
+      // With this much of a longer one, the route is refused all the same.
+      const segment = channel && encodeSegment(channel.slice(0, limits?.routeBytes));
+      const route = segment === undefined ? usual.route : `${channels}/${segment}${usual.route}`;
       return target === undefined
         ? { ...usual, route }
         : { ...usual, route, audience: { only: [target] }, meta: { target } };
@@ -96,7 +96,7 @@ export function uranus(): Protocol {
 
 function translate(keys: EnvelopeOptions, dialect: Dialect): Protocol {
   function read(data: Message, input: ProtocolInput): boolean {
-    const fields = parseJson(data) as Record<string, unknown> | null | undefined;
+    const fields = parseJson(data, input) as Record<string, unknown> | null | undefined;
     const name = fields?.[keys.name];
     const usual = typeof name === "string" && name.length <= 1024 &&
       {
@@ -104,7 +104,7 @@ function translate(keys: EnvelopeOptions, dialect: Dialect): Protocol {
         msg: fields![keys.data],
         id: name,
       };
-    const packet = usual ? dialect.packet?.(usual) ?? usual : dialect.bare?.(data);
+    const packet = usual ? dialect.packet?.(usual, input) ?? usual : dialect.bare?.(data);
     if (packet) input.packet(packet);
     return packet !== undefined;
   }

@@ -1,4 +1,4 @@
-import type { Json, Message } from "./protocol.ts";
+import type { Json, Message, ProtocolInput } from "./protocol.ts";
 
 const BINARY = /^\{"\$binary":"([\w+/]*=*)"\}$/;
 // deno-lint-ignore no-control-regex
@@ -39,9 +39,10 @@ export function bareMessage(json: Json): Message {
 }
 
 /** Gives `undefined` for a message that is not JSON text. */
-export function parseJson(data: Message): unknown {
+export function parseJson(data: Message, input: ProtocolInput): unknown {
+  if (typeof data !== "string") return undefined;
   try {
-    return typeof data === "string" ? JSON.parse(data) : undefined;
+    return input.parseJson ? input.parseJson(data) : JSON.parse(data);
   } catch {
     return undefined;
   }

@@ -1,4 +1,4 @@
-import { escaped } from "./json.ts";
+import { escaped, parseJson } from "./json.ts";
 import type { Frame, Json, Message, PacketId, Protocol, ProtocolInput } from "./protocol.ts";
 
 const NATIVE: Protocol = {
@@ -16,10 +16,8 @@ export function native(): Protocol {
 
 function decode(data: Message, input: ProtocolInput): void {
   if (typeof data !== "string") return input.malformed("Send JSON in a text frame, not binary.");
-  let parsed: unknown;
-  try {
-    parsed = JSON.parse(data);
-  } catch {
+  const parsed = parseJson(data, input);
+  if (parsed === undefined) {
     return input.malformed(`The frame is not JSON. A packet looks like {"route":"/ping"}.`);
   }
   if (!Array.isArray(parsed)) return readPacket(parsed, input);

@@ -16,7 +16,7 @@ export function wamp(options: FallbackOptions = {}): Protocol {
 }
 
 function read(data: Message, input: ProtocolInput): boolean {
-  const message = parseJson(data);
+  const message = parseJson(data, input);
   if (!Array.isArray(message)) return false;
   const [type, first, second, ...rest] = message as unknown[];
   if (type === CALL && typeof second === "string" && (isName(first) || Number.isFinite(first))) {
