@@ -51,9 +51,9 @@ export function publishApi(options: PublishApiOptions): Plugin {
   }
 
   async function obey(app: App, request: Request): Promise<{ published: number }> {
-    const { messageBytes, messageDepth } = app.settings.limits;
-    const text = await textOf(request, options.bodyBytes ?? messageBytes);
-    const orders = parseOrders(text, messageDepth);
+    const { limits } = app.settings;
+    const text = await textOf(request, options.bodyBytes ?? limits.messageBytes);
+    const orders = parseOrders(text, limits);
     const key = request.headers.get("idempotency-key");
     if (!key) return publish(app, orders, () => {});
 

@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { type App, RouteError, type Topic } from "../../portable.ts";
+import { readJson } from "../../runtime/protocols/mod.ts";
 
 const TARGETS = ["topic", "pattern", "user", "connection", "emit"] as const;
 const MOST_ORDERS = 1000;
@@ -25,12 +26,13 @@ const orderShape = v.strictObject(
 export type Order = v.InferOutput<typeof orderShape>;
 
 /** Reads a request's body. Throws a `RouteError` that says what is wrong with it. */
-export function parseOrders(text: string, messageDepth: number): Order[] {
+export function parseOrders(text: string, limits: App["settings"]["limits"]): Order[] {
+  const { messageDepth, routeBytes } = limits;
   let body: unknown;
   try {
-    body = JSON.parse(text);
-  } catch {
-    throw invalid("The body is not JSON.");
+    body = readJson(text, limits, 2);
+  } catch (error) {
+    throw invalid(error instanceof RouteError ? error.message : "The body is not JSON.");
   }
   const items = Array.isArray(body) ? body : [body];
   if (items.length === 0 || items.length > MOST_ORDERS) {
@@ -38,7 +40,7 @@ export function parseOrders(text: string, messageDepth: number): Order[] {
   }
   return items.map((item, index) => {
     const where = Array.isArray(body) ? `Item ${index}` : "The body";
-    const { success, output, issues } = v.safeParse(orderShape, item);
+    const { success, output, issues } = v.safeParse(orderShape, item, { abortEarly: true });
     if (!success) {
       throw invalid(`${where}: ${v.getDotPath(issues[0]) ?? "it"} ${issues[0].message}.`);
     }
@@ -47,6 +49,10 @@ export function parseOrders(text: string, messageDepth: number): Order[] {
     }
     if (!output.emit === !output.event) {
       throw invalid(`${where} needs an event, unless it has emit.`);
+    }
+    if (new TextEncoder().encode(output.topic ?? output.pattern).length > routeBytes) {
+      const what = output.topic ? "topic's name" : "pattern";
+      throw invalid(`The ${what} is over the limit routeBytes (${routeBytes}).`);
     }
     checkValue(output.msg, messageDepth, messageDepth);
     return output;
@@ -72,10 +78,6 @@ export function carryOut(app: App, { event, msg, ...to }: Order): Promise<void> 
 }
 
 async function find(app: App, name: string): Promise<Topic> {
-  const { routeBytes } = app.settings.limits;
-  if (new TextEncoder().encode(name).length > routeBytes) {
-    throw invalid(`The topic's name is over the limit routeBytes (${routeBytes}).`);
-  }
   const topic = app.topic(name);
   if (topic.pattern !== undefined || await topic.count() > 0) return topic;
   throw new RouteError("not_found", `There is no topic ${topic.name}.`);

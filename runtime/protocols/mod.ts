@@ -9,4 +9,5 @@ export { multiplex } from "./multiplex.ts";
 export { native } from "./native.ts";
 export type { Frame, Packet, Protocol, ProtocolInput } from "./protocol.ts";
 export { raw } from "./raw.ts";
+export { readJson } from "./read-json.ts";
 export { wamp } from "./wamp.ts";
