@@ -1,4 +1,6 @@
 import type { Core } from "../app/core.ts";
+import type { RecordedEvent } from "../engines/engine.ts";
+import { isPlainlyCheap, scanJson } from "../protocols/json-scan.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { NEVER } from "../stores/driver.ts";
 import { whole } from "../stores/store.ts";
@@ -33,9 +35,17 @@ export async function readHistory(
     limit: Math.min(whole("limit", limit, 1) ?? 50, MOST_EVENTS),
     bytes: Math.min(LARGEST_PAGE, limits.backlogBytes / 2),
   });
-  return events.map(({ event, json, offset }) => ({
+  return affordable(events, limits.parseBytes).map(({ event, json, offset }) => ({
     event,
     msg: json && JSON.parse(json),
     offset,
   }));
+}
+
+/** The newest events that can be parsed within `bytes`, and at least one. Each was let in by itself. */
+function affordable(events: readonly RecordedEvent[], bytes: number): readonly RecordedEvent[] {
+  const cut = events.findLastIndex(({ json = "" }) =>
+    !isPlainlyCheap(json) && (bytes -= scanJson(json, Infinity).slotBytes) < 0
+  );
+  return events.slice(Math.min(cut + 1, events.length - 1));
 }
