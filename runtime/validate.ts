@@ -1,10 +1,13 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import * as v from "valibot";
 import { type Awaitable, isThenable, later } from "./awaitable.ts";
 import { type Issue, RouteError } from "./errors.ts";
 
 // A large message can be wrong in many places. Its error must not be larger still.
 const MOST_ISSUES = 20;
 const LONGEST_ISSUE = 300;
+/** In a message with more values than this, finding every issue can take a second. */
+const MANY_VALUES = 1000;
 
 /** Gives the schema's output, or throws `invalid_message` naming `subject`. */
 export function validate(
@@ -12,8 +15,44 @@ export function validate(
   value: unknown,
   subject: string,
 ): Awaitable<unknown> {
-  const result = schema["~standard"].validate(value);
+  const standard = schema["~standard"];
+  const result = typeof value === "object" && standard.vendor === "valibot" && "~run" in schema &&
+      countDown(value, MANY_VALUES) < 0
+    ? runImpatiently(schema as v.GenericSchema, value)
+    : standard.validate(value);
   return isThenable(result) ? later(result, outputOf, subject) : outputOf(result, subject);
+}
+
+/** What is left of `budget` after one for each value within `value`. It stops below zero. */
+function countDown(value: unknown, budget: number): number {
+  if (typeof value !== "object" || value === null || ArrayBuffer.isView(value)) return budget;
+  if (Array.isArray(value)) {
+    budget -= value.length;
+    for (let i = 0; i < value.length && budget >= 0; i++) budget = countDown(value[i], budget);
+    return budget;
+  }
+  for (const key in value) {
+    if ((budget = countDown(Reflect.get(value, key), budget - 1)) < 0) break;
+  }
+  return budget;
+}
+
+/**
+ * Valibot can stop at the first issue or at none, and asks which after each issue. Here the answer
+ * changes once there are enough. Standard Schema has no way to ask that of other libraries.
+ */
+function runImpatiently(
+  schema: v.GenericSchema,
+  value: unknown,
+): Awaitable<StandardSchemaV1.Result<unknown>> {
+  let asked = 0;
+  const config = v.getGlobalConfig();
+  return schema["~run"]({ value }, {
+    ...config,
+    get abortEarly() {
+      return config.abortEarly || ++asked > MOST_ISSUES * 10;
+    },
+  }) as StandardSchemaV1.Result<unknown>;
 }
 
 function outputOf(result: StandardSchemaV1.Result<unknown>, subject: string): unknown {
