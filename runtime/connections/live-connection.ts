@@ -56,6 +56,8 @@ export class LiveConnection implements SocketListener {
   expiresAt: number | undefined;
   data = {} as ConnectionData;
   status: ConnectionStatus = "connecting";
+  /** Events that wait for the answers to its subscriptions. They count against `backlogBytes`. */
+  heldBytes = 0;
 
   readonly #socket: Socket;
   #timers: TimerSet<Connection> | undefined;

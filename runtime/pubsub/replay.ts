@@ -1,8 +1,12 @@
+import { pollUntil } from "../connections/outbox.ts";
 import type { RecordedEvent } from "../engines/engine.ts";
 import { NEVER, type Position } from "../stores/driver.ts";
 import type { Subscription } from "./subscription.ts";
 
 const PAGE = { before: NEVER, from: "oldest", limit: 1000, bytes: 256 * 1024 } as const;
+/** How many of a connection's replays may each have a page in memory. The others wait. */
+const MOST_PAGES = 8;
+const MOST_SKIPPED = 10_000;
 
 /**
  * Brings a subscriber from an old position to the present, as fast as it reads. Live events are not
@@ -17,6 +21,7 @@ export class Replay {
   #page: readonly RecordedEvent[] = [];
   readonly #skipped = new Set<number>();
   #running = false;
+  #reading = false;
 
   private constructor(subscription: Subscription, since: Position, newest: number) {
     this.#subscription = subscription;
@@ -33,13 +38,23 @@ export class Replay {
   ): Promise<Replay | undefined> {
     if (since.epoch !== newest.epoch || since.offset > newest.offset) return undefined;
     const replay = new Replay(subscription, since, newest.offset);
-    return since.offset === newest.offset || await replay.#readPage() ? replay : undefined;
+    if (since.offset === newest.offset) return replay;
+    if (!await replay.#readPage()) return undefined;
+    if (!replay.#mayHoldPage()) replay.#page = [];
+    return replay;
+  }
+
+  get holdsPage(): boolean {
+    return this.#reading || this.#page.length > 0;
   }
 
   /** An event was delivered live, and this subscriber will need it. */
   passed(offset: number, skipped: boolean): void {
     this.#newest = Math.max(this.#newest, offset);
-    if (skipped) this.#skipped.add(offset);
+    // Ending runs hooks, which must not publish in the middle of this delivery.
+    if (skipped && this.#skipped.add(offset).size === MOST_SKIPPED) {
+      queueMicrotask(() => this.#giveUp());
+    }
   }
 
   /** Sends until it has caught up, or the subscription wants it to stop or wait. */
@@ -54,7 +69,10 @@ export class Replay {
         if (this.#sent >= this.#newest) return subscription.caughtUp(this.#sent);
         const next = this.#page[this.#sent + 1 - (this.#page[0]?.offset ?? 0)];
         if (!next) {
-          if (!await this.#readPage()) return this.#giveUp();
+          this.#page = [];
+          await pollUntil(() => !wanted() || this.#mayHoldPage(), () => this.#reading = true);
+          if (wanted() && !await this.#readPage()) return this.#giveUp();
+          this.#reading = false;
         } else if (outbox.behind) await outbox.whenReady(wanted, () => {});
         else {
           const { offset } = next;
@@ -71,8 +89,16 @@ export class Replay {
       // The store's failure has been reported.
       this.#giveUp();
     } finally {
-      this.#running = false;
+      this.#running = this.#reading = false;
     }
+  }
+
+  #mayHoldPage(): boolean {
+    let pages = 0;
+    for (const each of this.#subscription.connection.subscriptions.values()) {
+      if (each.holdsPage && each !== this.#subscription) pages++;
+    }
+    return pages < MOST_PAGES;
   }
 
   /** Says whether history goes on right where the subscriber is. */

@@ -13,6 +13,8 @@ interface Held {
   readonly skipped: boolean;
 }
 
+const HELD_OVERHEAD = 64;
+
 /** Where a subscriber goes on from: after an offset, or by a replay. */
 export type Start = number | Replay;
 
@@ -51,7 +53,8 @@ export class Subscription {
   confirmed = false;
   ended = false;
 
-  #heldLength = 0;
+  /** Its share of the connection's `heldBytes`. */
+  #heldBytes = 0;
   #holds = 0;
   #dismissal: UnsubscribeReason | undefined;
 
@@ -104,10 +107,21 @@ export class Subscription {
     if (--this.#holds > 0 || this.#overflowed()) return;
     const held = this.#held!;
     this.#held = undefined;
-    this.#heldLength = 0;
+    this.uncountHeld();
     for (const { text, offset, skipped } of held) this.#pass(text, offset, skipped);
     if (this.#dismissal) this.dismiss(this.#dismissal);
     void this.#replay?.run();
+  }
+
+  /** Its frames no longer count as held, unless there were too many and the connection is closing. */
+  uncountHeld(): void {
+    if (!this.#overflowed()) this.connection.heldBytes -= this.#heldBytes;
+    this.#heldBytes = 0;
+  }
+
+  /** Whether its replay has a page of history in memory, or on its way there. */
+  get holdsPage(): boolean {
+    return this.#replay?.holdsPage ?? false;
   }
 
   /** Whether `replay` may send now. */
@@ -136,7 +150,9 @@ export class Subscription {
   #keep(frame: Held): void {
     if (this.#overflowed()) return;
     this.#held!.push(frame);
-    this.#heldLength += frame.text.length;
+    const bytes = frame.text.length + HELD_OVERHEAD;
+    this.#heldBytes += bytes;
+    this.connection.heldBytes += bytes;
     // Closing runs hooks, which must not publish in the middle of this delivery.
     if (this.#overflowed()) {
       queueMicrotask(() => this.connection.closeOver("backlogBytes", Close.tooSlow));
@@ -144,6 +160,6 @@ export class Subscription {
   }
 
   #overflowed(): boolean {
-    return this.#heldLength > this.connection.core.settings.limits.backlogBytes;
+    return this.connection.heldBytes > this.connection.core.settings.limits.backlogBytes;
   }
 }

@@ -92,6 +92,7 @@ export class Subscriptions {
     connection.subscriptions.delete(topic.name);
     connection.passes.release(topic);
     hub.remove(subscription);
+    subscription.uncountHeld();
     const known = reason === "left" || reason === "disconnected" || reason === "failed";
     if (!known) subscription.dismiss(reason);
     if (subscription.announced) {
