@@ -23,6 +23,11 @@ export function detached(text: string): string {
   return JSON.parse(JSON.stringify(text));
 }
 
+/** How many entries of a bounded table this name counts as, given that clients choose its length. */
+export function placesFor(name: string): number {
+  return Math.ceil((name.length + 1) / 64);
+}
+
 /** Adds up what values take. They must have no cycles. */
 export class Footprint {
   bytes = 0;

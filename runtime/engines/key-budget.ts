@@ -1,4 +1,5 @@
 import { limitExceeded, type RouteError } from "../errors.ts";
+import { textBytes } from "../footprint.ts";
 import type { Json } from "../protocols/protocol.ts";
 import { Queue } from "../queue.ts";
 import { KEY_MS } from "./engine.ts";
@@ -27,7 +28,7 @@ export class KeyBudget {
   }
 
   spend(answer: { readonly json: Json } | undefined, publishes: number): void {
-    const bytes = KEY_OVERHEAD * (publishes + (answer ? 1 : 0)) + (answer?.json?.length ?? 0);
+    const bytes = KEY_OVERHEAD * (publishes + (answer ? 1 : 0)) + textBytes(answer?.json ?? "");
     const until = Math.ceil((Date.now() + KEY_MS) / 1000) * 1000;
     const last = this.#spent.at(this.#spent.length - 1);
     if (last?.until === until) last.bytes += bytes;

@@ -1,4 +1,5 @@
 import type { Cancel, Clock } from "../clock.ts";
+import { placesFor } from "../footprint.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { TopicMap } from "./topic-map.ts";
 
@@ -21,6 +22,7 @@ export class Lingering {
   readonly #byName = new TopicMap<Entry>();
   readonly #clock: Clock;
   #cancel: Cancel | undefined;
+  #places = 0;
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -31,9 +33,10 @@ export class Lingering {
     const entry = { address, until, onEnd };
     this.#entries.add(entry);
     this.#byName.set(address.name, entry);
+    this.#places += placesFor(address.name);
     // Clients choose the names. Many go at once, because finding a set's first entry is not free.
-    if (this.#entries.size > MOST_LINGERING) {
-      this.#endWhile(() => this.#entries.size > MOST_LINGERING * 0.9);
+    if (this.#places > MOST_LINGERING) {
+      this.#endWhile(() => this.#places > MOST_LINGERING * 0.9);
     }
     this.#cancel ??= this.#clock.at(until, this.#expire);
   }
@@ -44,6 +47,7 @@ export class Lingering {
     entry.onEnd();
     this.#entries.delete(entry);
     this.#byName.delete(name);
+    this.#places -= placesFor(name);
   }
 
   addresses(): TopicAddress[] {

@@ -46,8 +46,11 @@ export class Router {
   }
 
   destination(route: string): Destination {
-    return this.#destinations.get(route) ??
-      remember(this.#destinations, route, resolveRoute(this.#root, route));
+    const known = this.#destinations.get(route);
+    if (known) return known;
+    const found = resolveRoute(this.#root, route);
+    // A refusal's stack trace would keep the connection and the message that caused it alive.
+    return found.refusal ? found : remember(this.#destinations, route, found);
   }
 
   topic(name: string): TopicAddress {

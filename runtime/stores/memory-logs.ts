@@ -1,3 +1,4 @@
+import { placesFor, textBytes } from "../footprint.ts";
 import { Queue } from "../queue.ts";
 import { utf8Length } from "../utf8.ts";
 import {
@@ -59,6 +60,7 @@ export class MemoryLogs {
   readonly #logs = new Map<string, Log>();
   /** Histories that hold only a position, least recently used first. */
   readonly #empty = new Set<Log>();
+  #emptyPlaces = 0;
   #pruneAt = MOST_EMPTY_LOGS;
   #oldest: Kept | undefined;
   #newest: Kept | undefined;
@@ -175,7 +177,11 @@ export class MemoryLogs {
 
   #forget(log: Log): void {
     this.#logs.delete(log.name);
-    this.#empty.delete(log);
+    this.#unmarkEmpty(log);
+  }
+
+  #unmarkEmpty(log: Log): void {
+    if (this.#empty.delete(log)) this.#emptyPlaces -= placesFor(log.name);
   }
 
   #link(kept: Kept): void {
@@ -183,9 +189,9 @@ export class MemoryLogs {
     if (this.#newest) this.#newest.newer = kept;
     else this.#oldest = kept;
     this.#newest = kept;
-    this.#bytes += kept.bytes + ENTRY_OVERHEAD;
+    this.#bytes += textBytes(kept.text, kept.bytes) + ENTRY_OVERHEAD;
     if (kept.log.entries.length > 1) return;
-    this.#empty.delete(kept.log);
+    this.#unmarkEmpty(kept.log);
     this.#bytes += LOG_OVERHEAD + kept.log.name.length;
   }
 
@@ -203,7 +209,7 @@ export class MemoryLogs {
     else this.#oldest = newer;
     if (newer) newer.older = older;
     else this.#newest = older;
-    this.#bytes -= bytes + ENTRY_OVERHEAD;
+    this.#bytes -= textBytes(kept.text, bytes) + ENTRY_OVERHEAD;
     if (log.entries.length > 0) return;
     this.#bytes -= LOG_OVERHEAD + log.name.length;
     log.expiresAt = Math.min(log.expiresAt, expiry(HEAD_MS));
@@ -211,14 +217,15 @@ export class MemoryLogs {
   }
 
   #markEmpty(log: Log): void {
-    this.#empty.delete(log);
+    this.#unmarkEmpty(log);
     this.#empty.add(log);
-    if (this.#empty.size <= this.#pruneAt) return;
+    this.#emptyPlaces += placesFor(log.name);
+    if (this.#emptyPlaces <= this.#pruneAt) return;
     // A tenth at a time, so that passing over those in use is paid for rarely.
     for (const each of this.#empty) {
-      if (this.#empty.size <= MOST_EMPTY_LOGS * 0.9) break;
+      if (this.#emptyPlaces <= MOST_EMPTY_LOGS * 0.9) break;
       if (each !== log && !this.#options.inUse(each.name)) this.#forget(each);
     }
-    this.#pruneAt = Math.max(MOST_EMPTY_LOGS, this.#empty.size * 1.1);
+    this.#pruneAt = Math.max(MOST_EMPTY_LOGS, this.#emptyPlaces * 1.1);
   }
 }
