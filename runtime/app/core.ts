@@ -2,6 +2,7 @@ import { Door } from "../connections/door.ts";
 import { Flusher } from "../connections/flusher.ts";
 import { Gate } from "../connections/gate.ts";
 import { Registry } from "../connections/registry.ts";
+import { AnswerShares } from "../dispatch/answer-shares.ts";
 import type { Cause } from "../dispatch/context.ts";
 import { Turns } from "../dispatch/turns.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
@@ -40,6 +41,7 @@ export class Core {
   readonly counters: Counters = new Counters();
   readonly flusher: Flusher = new Flusher();
   readonly turns: Turns;
+  readonly answerShares: AnswerShares;
   readonly hub: Hub;
   readonly connections: Registry;
   readonly subscriptions: Subscriptions = new Subscriptions(this);
@@ -68,6 +70,7 @@ export class Core {
     this.host = host;
     this.door = new Door(settings);
     this.turns = new Turns(host.stepMs ?? 0);
+    this.answerShares = new AnswerShares(settings.limits.keyBytes);
     this.hub = new Hub(this);
     this.connections = new Registry(this.hub);
     this.timers = new AppTimers(this);

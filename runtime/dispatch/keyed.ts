@@ -1,6 +1,8 @@
 import type { Core } from "../app/core.ts";
 import type { Call } from "./call.ts";
 
+type Answer = { readonly json: string | undefined };
+
 /** Names the recorded publishes of one run of a keyed packet's handler. */
 export class PublishNames {
   readonly #key: string;
@@ -26,21 +28,33 @@ export function runKeyed(
   key: string,
   handle: (call: Call) => unknown,
 ): Promise<unknown> {
-  const { connection: { core, user }, destination: { route } } = call;
+  const { connection: { core, user, arrival }, destination: { route } } = call;
+  const sender = user ? `user ${user.id}` : `ip ${arrival.ip}`;
   const work = (publishes: PublishNames): unknown => {
+    core.answerShares.check(sender);
     call.publishes = publishes;
     return handle(call);
   };
-  // The chunks of a stream are not kept, so a repeat has to run it again.
-  return runOnce(core, [user?.id ?? null, route, key], work, () => !call.streaming);
+  return runOnce(core, [user?.id ?? null, route, key], work, (result) => {
+    // The chunks of a stream are not kept, so a repeat has to run it again.
+    if (call.streaming) return undefined;
+    const json = JSON.stringify(result);
+    core.answerShares.spend(sender, json);
+    return { json };
+  });
 }
 
-/** Gives the remembered result for `key`, or else runs `work` and remembers what that gives. */
+/**
+ * Gives the remembered result for `key`, or else runs `work` and remembers what that gives, in the
+ * form that `answerOf` makes of it.
+ */
 export async function runOnce(
   core: Core,
   key: readonly unknown[],
   work: (publishes: PublishNames) => unknown,
-  remember: () => boolean = () => true,
+  answerOf: (result: unknown) => Answer | undefined = (result) => ({
+    json: JSON.stringify(result),
+  }),
 ): Promise<unknown> {
   const name = await digest(key);
   const claim = await core.engine.claim(name);
@@ -48,7 +62,7 @@ export async function runOnce(
 
   const publishes = new PublishNames(name);
   let settled = false;
-  const settle = (answer?: { json: string | undefined }): void => {
+  const settle = (answer?: Answer): void => {
     if (!settled) claim.settle(answer, publishes.count);
     settled = true;
   };
@@ -57,7 +71,7 @@ export async function runOnce(
   const deadline = setTimeout(settle, core.settings.limits.handlerMs);
   try {
     const result = await work(publishes);
-    if (remember()) settle({ json: JSON.stringify(result) });
+    settle(answerOf(result));
     return result;
   } finally {
     clearTimeout(deadline);
