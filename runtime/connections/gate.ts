@@ -1,6 +1,7 @@
 import type { Core } from "../app/core.ts";
 import { log } from "../app/log.ts";
 import { hookInTime } from "../dispatch/deadline.ts";
+import { Tallies } from "../engines/tallies.ts";
 import { RouteError } from "../errors.ts";
 import type { Admission } from "../platforms/platform.ts";
 import { Close } from "./close-codes.ts";
@@ -12,6 +13,8 @@ import { PackedHeaders } from "./packed-headers.ts";
 /** Awaited before the welcome. To refuse, throw a `RouteError` or return `false`. */
 export type ConnectHook = (connection: Connection) => unknown;
 
+const WARN_EVERY_MS = 60_000;
+
 /** Decides who may connect: first for the upgrade request, then by the `onConnect` hooks. */
 export class Gate {
   /** Gives the endpoint for a path. It is set before any connection comes. */
@@ -19,6 +22,8 @@ export class Gate {
   readonly #core: Core;
   readonly #hooks = new Set<{ run: ConnectHook }>();
   readonly #demands = new Set<{ graceMs: number }>();
+  /** The addresses that the log has named lately. */
+  readonly #warned = new Tallies();
 
   constructor(core: Core) {
     this.#core = core;
@@ -97,10 +102,12 @@ export class Gate {
       return [503, `The limit connections (${limits.connections}) was reached.`];
     }
     if (connections.sockets(ip) >= limits.connectionsPerIp) {
-      log.warn(
-        "{ip} has reached the limit connectionsPerIp. If that is a proxy's address, set trustProxy.",
-        { ip },
-      );
+      if (this.#warned.add(ip, WARN_EVERY_MS) === 1) {
+        log.warn(
+          "{ip} has reached the limit connectionsPerIp. If that is a proxy's address, set trustProxy.",
+          { ip },
+        );
+      }
       return [429, `The limit connectionsPerIp (${limits.connectionsPerIp}) was reached.`];
     }
   }
