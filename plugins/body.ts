@@ -1,10 +1,25 @@
+import { RouteError } from "../portable.ts";
+
 /** A request's body, or nothing if it has more than `bytes`, of which no more are kept. */
 export async function readBody(request: Request, bytes: number): Promise<Uint8Array | undefined> {
   if (Number(request.headers.get("content-length")) > bytes) return undefined;
-  const chunks: Uint8Array<ArrayBuffer>[] = [];
-  for await (const chunk of request.body ?? []) {
-    if ((bytes -= chunk.length) < 0) return undefined;
-    chunks.push(chunk);
+  // One buffer that grows, because a chunk of one byte would take a hundred if it were kept.
+  let body = new Uint8Array(0);
+  let length = 0;
+  try {
+    for await (const chunk of request.body ?? []) {
+      const end = length + chunk.length;
+      if (end > bytes) return undefined;
+      if (end > body.length) {
+        const larger = new Uint8Array(Math.min(bytes, end * 2));
+        larger.set(body);
+        body = larger;
+      }
+      body.set(chunk, length);
+      length = end;
+    }
+  } catch {
+    throw new RouteError("invalid_message", "The body broke off, or was malformed.");
   }
-  return new Uint8Array(await new Blob(chunks).arrayBuffer());
+  return body.subarray(0, length);
 }

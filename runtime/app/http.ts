@@ -1,4 +1,5 @@
 import { type Context, Hono, type NotFoundHandler } from "hono";
+import { refuseMalformed } from "../platforms/malformed.ts";
 import { ADDRESS, HANDSHAKE, type Handshake, isUpgrade } from "../platforms/platform.ts";
 import type { Core } from "./core.ts";
 import { log } from "./log.ts";
@@ -42,6 +43,8 @@ export class Http {
     this.#answer(request, env).catch((error) => this.#fail(error, request));
 
   async #answer(request: Request, env: object): Promise<Response> {
+    const malformed = refuseMalformed(request);
+    if (malformed) return malformed;
     let routeCount = 0;
     for (const part of this.#parts.keys()) routeCount += part.routes.length;
     if (this.#combined?.routeCount !== routeCount) {

@@ -2,6 +2,9 @@ import ipaddr from "ipaddr.js";
 
 type Address = ipaddr.IPv4 | ipaddr.IPv6;
 
+/** With room for a zone, a port and spaces. */
+const LONGEST = 128;
+
 /** Strict where the library is lenient: it would read `10.1` and `010.0.0.1` as addresses too. */
 function parse(text: string): Address | undefined {
   const valid = ipaddr.IPv4.isValidFourPartDecimal(text) || ipaddr.IPv6.isValid(text);
@@ -10,6 +13,7 @@ function parse(text: string): Address | undefined {
 
 /** An address in its one spelling, without a port. IPv4 inside IPv6 is IPv4. */
 export function normalAddress(text: string): string | undefined {
+  if (text.length > LONGEST) return undefined;
   return parse(text.trim().replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, "$1$2"))?.toString();
 }
 

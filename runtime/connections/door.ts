@@ -24,6 +24,7 @@ export class Door {
   /** The client's address, given that of the socket's other end. */
   ip(request: Request, address: string): string {
     let ip = normalAddress(address) ?? address;
+    if (!this.#trusts(ip, 0)) return ip;
     // Each proxy appends the address that it saw. What is further left, the client may have written.
     const forwarded = request.headers.get("x-forwarded-for")?.split(",") ?? [];
     for (let hop = 0; forwarded.length > 0 && this.#trusts(ip, hop); hop++) {

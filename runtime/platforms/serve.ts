@@ -6,6 +6,7 @@ import { messageOf, SetupError } from "../errors.ts";
 import { listenOnBun } from "./bun.ts";
 import { listenOnDeno } from "./deno.ts";
 import * as files from "./files.ts";
+import { refuseMalformed } from "./malformed.ts";
 import type { Fetch, Listener, ListenOptions } from "./platform.ts";
 import { watchProcess } from "./process.ts";
 import { Requests } from "./requests.ts";
@@ -51,7 +52,7 @@ export function serve(app: App, options: ServeOptions = {}): Server {
     heartbeat,
     reusePort,
     messageBytes: limits.messageBytes,
-    fetch: requests.counted(fetch as Fetch),
+    fetch: requests.counted(fetch === app.fetch ? app.fetch : guarded(fetch as Fetch)),
   });
 
   core.ports.push({ idle: () => requests.idle(), close: () => listener.close() });
@@ -66,6 +67,11 @@ export function serve(app: App, options: ServeOptions = {}): Server {
   const url = `http${tls ? "s" : ""}://${host.includes(":") ? `[${host}]` : host}:${listener.port}`;
   core.announce(url);
   return { url, port: listener.port, stop: () => core.stop() };
+}
+
+/** The application does this for itself, but a site that has mounted it reads the URL first. */
+function guarded(fetch: Fetch): Fetch {
+  return (request, env) => refuseMalformed(request) ?? fetch(request, env);
 }
 
 function listen(options: ListenOptions): Listener {
