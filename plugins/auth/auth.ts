@@ -26,6 +26,8 @@ export interface AuthOptions {
   expose?(user: User): unknown;
 }
 
+const LONGEST_TOKEN = 64 * 1024;
+
 const input = v.object({ token: v.pipe(v.string("It must be a string."), v.nonEmpty()) });
 
 /** Tells who each connection is, and closes those whose credentials are bad or have run out. */
@@ -74,6 +76,9 @@ async function identify(
   credentials: Credentials,
 ): Promise<Identity | undefined> {
   const refusal = new RouteError("unauthenticated", "The credentials are not valid.");
+  if ((credentials.token?.length ?? 0) > LONGEST_TOKEN) {
+    throw new RouteError("unauthenticated", `A token can have ${LONGEST_TOKEN} characters.`);
+  }
   for (const provider of providers) {
     let verdict;
     try {

@@ -19,6 +19,8 @@ export interface JwtOptions {
 }
 
 const OPTIONS = ["secret", "jwksUrl", "algorithms", "issuer", "audience", "rolesClaim", "user"];
+/** The header is parsed before the signature is checked. This leaves room for a certificate chain. */
+const LONGEST_HEADER = 12 * 1024;
 
 /** Accepts a JSON Web Token. Its `sub` is the user's id, and its `exp` ends the connection. */
 export function jwt(options: JwtOptions): AuthProvider {
@@ -37,7 +39,9 @@ export function jwt(options: JwtOptions): AuthProvider {
 
   return {
     async authenticate({ token }) {
-      if (token?.split(".").length !== 3) return undefined;
+      if (token?.split(".", 4).length !== 3 || token.indexOf(".") > LONGEST_HEADER) {
+        return undefined;
+      }
       const claims = await jwtVerify(token, key, { algorithms, issuer, audience })
         .then(({ payload }) => payload, judge);
       if (!claims) return undefined;
