@@ -1,16 +1,32 @@
 const SECRET_KEY = /token|secret|password|authorization|api.?key|cookie/i;
-const JWT = /\beyJ[\w-]+\.[\w-]+\.[\w-]*/g;
+/** A whole run of the characters that a JWT has. Looking for the JWT itself would backtrack. */
+const RUN = /\beyJ[\w.-]*/g;
 const LONGEST = 2000;
+/** More is read than is shown, so that a token which the cut would halve is still recognised. */
+const LONGEST_READ = LONGEST * 4;
 
 /** A payload as text, cut short, and without whatever is named like a secret or looks like a JWT. */
 export function shown(payload: unknown): string {
   try {
-    const text = payload instanceof Uint8Array
-      ? `(${payload.length} bytes)`
-      : JSON.stringify(payload, (key, value) => SECRET_KEY.test(key) ? "[hidden]" : value) ?? "";
-    const safe = text.slice(0, LONGEST * 4).replace(JWT, "[hidden]");
+    const text = payload instanceof Uint8Array ? `(${payload.length} bytes)` : startOf(payload);
+    const safe = text.replace(RUN, (run) => run.split(".", 3).length < 3 ? run : "[hidden]");
     return safe.length > LONGEST ? `${safe.slice(0, LONGEST)}…` : safe;
   } catch {
     return "(not JSON)";
   }
+}
+
+/** The start of a payload's JSON. What would come after `LONGEST_READ` is not serialised. */
+function startOf(payload: unknown): string {
+  let room = LONGEST_READ;
+  const json = JSON.stringify(payload, (key, value) => {
+    if (room < 0) return undefined;
+    room -= Math.min(key.length, LONGEST) + 1;
+    if (SECRET_KEY.test(key)) return "[hidden]";
+    if (typeof value !== "string" && !Array.isArray(value)) return value;
+    const part = value.slice(0, Math.max(0, room));
+    if (typeof part === "string") room -= part.length;
+    return part;
+  });
+  return json?.slice(0, LONGEST_READ) ?? "";
 }

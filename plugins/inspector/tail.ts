@@ -12,6 +12,9 @@ interface Line {
 }
 
 const MOST_UNREAD = 500;
+/** How long making lines may take between two reads. */
+const MOST_BUSY_MS = 50;
+const LONGEST_WHERE = 1000;
 const IDLE_MS = 3000;
 
 /** Recent traffic. It listens only while someone keeps reading it. */
@@ -20,6 +23,7 @@ export class Tail {
   #lines: Line[] = [];
   #count = 0;
   #sinceRead = 0;
+  #busyMs = 0;
   #stops: (() => void)[] = [];
   #idle: ReturnType<typeof setTimeout> | undefined;
 
@@ -37,7 +41,7 @@ export class Tail {
     clearTimeout(this.#idle);
     this.#idle = setTimeout(() => this.stop(), IDLE_MS);
     this.#lines = this.#lines.slice(-MOST_UNREAD);
-    this.#sinceRead = 0;
+    this.#sinceRead = this.#busyMs = 0;
     return {
       lines: this.#lines.filter(({ n }) => n > after || after > this.#count),
       newest: this.#count,
@@ -74,8 +78,11 @@ export class Tail {
   #add(kind: Line["kind"], where: string, connection: string | undefined, payload: unknown): void {
     const n = ++this.#count;
     // Under load it shows a sample, and spends nothing on the rest.
-    if (++this.#sinceRead <= MOST_UNREAD) {
-      this.#lines.push({ n, at: Date.now(), kind, where, connection, payload: shown(payload) });
-    }
+    if (++this.#sinceRead > MOST_UNREAD || this.#busyMs > MOST_BUSY_MS) return;
+    const at = Date.now();
+    // A line is copied through JSON, so that it does not keep the text that it was cut from.
+    const line = { n, at, kind, where: where.slice(0, LONGEST_WHERE), connection };
+    this.#lines.push(JSON.parse(JSON.stringify({ ...line, payload: shown(payload) })));
+    this.#busyMs += Date.now() - at;
   }
 }
