@@ -1,5 +1,5 @@
 // Each alternative reads a run of characters once, so the time is linear in the text.
-const TOKEN = /(access_token=|\bBearer +)[^\s&"'\\]+|(?<![\w-])eyJ[\w-]*\.[\w-]+\.[\w-]*/gi;
+const TOKEN = /(access_token=|\bBearer +)[^\s&"'\\]+|(?<![\w-])eyJ[\w-]*\.[\w-]+\.[\w-]*/g;
 /** What a terminal or a log's reader would obey instead of showing. */
 const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
 const MOST_CAUSES = 4;
