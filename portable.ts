@@ -7,6 +7,7 @@
 export type { App, AppMembers } from "./runtime/app/app.ts";
 export { type AppOptions, defineApp } from "./runtime/app/assemble.ts";
 export type { AppEvents } from "./runtime/app/events.ts";
+export { fileResponse, type ServedFile } from "./runtime/app/file-response.ts";
 export { definePlugin, type Plugin } from "./runtime/app/plugins.ts";
 export type {
   Connection,

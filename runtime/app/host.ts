@@ -5,9 +5,10 @@ import type { Engine, EngineNode } from "../engines/engine.ts";
 import type { Tallies } from "../engines/tallies.ts";
 import type { DriverOptions, StoreDriver } from "../stores/driver.ts";
 import type { Core } from "./core.ts";
+import type { ServedFile } from "./file-response.ts";
 
 /** Gives the file at a path below `public/`, such as `img/logo.png`. */
-export type PublicFiles = (path: string) => Awaitable<Uint8Array<ArrayBuffer> | undefined>;
+export type PublicFiles = (path: string) => Awaitable<ServedFile | undefined>;
 
 /** What the place where an application runs gives it. */
 export interface Host {

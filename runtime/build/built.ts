@@ -1,7 +1,7 @@
 import type { App } from "../app/app.ts";
 import { type AppOptions, assemble } from "../app/assemble.ts";
 import { environmentLayer } from "../app/environment.ts";
-import type { Host, PublicFiles } from "../app/host.ts";
+import type { Host } from "../app/host.ts";
 import type { Routes } from "../routing/definitions.ts";
 
 /** An application's folder, as `topicwire build` has turned it into code. */
@@ -13,6 +13,8 @@ export interface Built {
   readonly settings?: object;
   /** What `public/` holds, by path, in base64. */
   readonly files?: Readonly<Record<string, string>>;
+  /** A hash of each of those files. An entry from an earlier release has none. */
+  readonly versions?: Readonly<Record<string, string>>;
 }
 
 export function assembleBuilt(
@@ -22,12 +24,4 @@ export function assembleBuilt(
 ): Promise<App> {
   const layers = [{ values: settings, where: "topicwire.yaml" }, environmentLayer(variables)];
   return assemble({ ...options, routes }, "app.ts", layers, host);
-}
-
-export function filesOf({ files }: Built): PublicFiles | undefined {
-  return files &&
-    ((path) =>
-      Object.hasOwn(files, path)
-        ? Uint8Array.from(atob(files[path]!), (c) => c.charCodeAt(0))
-        : undefined);
 }

@@ -5,7 +5,9 @@ export const WORKER_ENTRY = "worker.gen.ts";
 export const SERVER_ENTRY = "server.gen.ts";
 
 /** The parts of an application that its entry spells out. */
-export type Inputs = Pick<Built, "settings" | "files"> & { appFile: string | undefined };
+export type Inputs = Pick<Built, "settings" | "files" | "versions"> & {
+  appFile: string | undefined;
+};
 
 export function workerEntry(inputs: Inputs): string {
   return entry(`import { createWorker } from "topicwire/cloudflare";`, inputs, [
@@ -32,7 +34,8 @@ export function wranglerConfig(folderName: string): string {
   return JSON.stringify(config, null, 2) + "\n";
 }
 
-function entry(runner: string, { appFile, settings, files }: Inputs, ending: string[]): string {
+function entry(runner: string, inputs: Inputs, ending: string[]): string {
+  const { appFile, settings, files, versions } = inputs;
   const data = (name: string, value: object | undefined): string[] =>
     value ? [`  ${name}: ${JSON.stringify(value, null, 2).replaceAll("\n", "\n  ")},`] : [];
   return [
@@ -46,6 +49,7 @@ function entry(runner: string, { appFile, settings, files }: Inputs, ending: str
     "  routes,",
     ...data("settings", settings),
     ...data("files", files),
+    ...data("versions", versions),
     "};",
     "",
     ...ending,

@@ -1,15 +1,12 @@
 import process from "node:process";
 import { parseEnvFile } from "../app/env-file.ts";
-import type { PublicFiles } from "../app/host.ts";
 import type { SettingsLayer } from "../app/settings.ts";
 import { parseYaml } from "../app/yaml.ts";
 import { SetupError } from "../errors.ts";
 import type { Routes } from "../routing/definitions.ts";
 import { scanTopics } from "../routing/scan.ts";
 import * as files from "./files.ts";
-
-/** Where a page in `public/` finds the client. */
-const CLIENT_PATH = "_topicwire/client.js";
+import { PublicFolder } from "./public-folder.ts";
 
 /** The files of an application. */
 export class AppFolder {
@@ -52,29 +49,10 @@ export class AppFolder {
     return { values, where: placeOf };
   }
 
-  /** Reads `public/` on demand. Absent if there is no such folder. */
-  publicFiles(): PublicFiles | undefined {
-    if (files.kindOf(this.path("public")) !== "folder") return undefined;
-    return (path) => {
-      if (path === CLIENT_PATH) {
-        return files.read(files.toPath(new URL("../../client/topicwire.min.js", import.meta.url)));
-      }
-      const names = path.split("/");
-      const file = this.path("public", ...names);
-      return names.every(isPublicName) && files.kindOf(file) === "file"
-        ? files.read(file)
-        : undefined;
-    };
-  }
-
-  /** Every path that `publicFiles` answers. */
-  publicPaths(prefix: string = ""): string[] {
-    const paths = files.namesIn(this.path("public", prefix)).filter(isPublicName).flatMap((name) =>
-      files.kindOf(this.path("public", prefix, name)) === "folder"
-        ? this.publicPaths(`${prefix}${name}/`)
-        : [prefix + name]
-    );
-    return prefix === "" ? [CLIENT_PATH, ...paths] : paths;
+  /** Absent if there is no `public/`. */
+  publicFolder(): PublicFolder | undefined {
+    const folder = this.path("public");
+    return files.kindOf(folder) === "folder" ? new PublicFolder(folder) : undefined;
   }
 
   /** Sets the variables of `.env` that the environment does not have. */
@@ -84,9 +62,4 @@ export class AppFolder {
       process.env[name] ??= value;
     }
   }
-}
-
-/** Hidden files stay hidden, and no name leads out of the folder. */
-function isPublicName(name: string): boolean {
-  return name === ".well-known" || /^[^.\\:\0][^\\:\0]*$/.test(name);
 }

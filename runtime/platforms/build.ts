@@ -5,11 +5,13 @@
  */
 
 import { Buffer } from "node:buffer";
+import { createHash } from "node:crypto";
 import { resolveSettings } from "../app/resolve-settings.ts";
 import * as entries from "../build/entries.ts";
 import { MANIFEST, manifestOf } from "../build/manifest.ts";
 import { AppFolder } from "./app-folder.ts";
 import * as files from "./files.ts";
+import type { PublicFolder } from "./public-folder.ts";
 
 export interface BuildOptions {
   /** Also writes an entry that needs no folder: a Worker's, or a server's for Bun or Deno. */
@@ -37,16 +39,20 @@ export async function build(dir: string | URL, { target }: BuildOptions = {}): P
 async function inputsOf(folder: AppFolder): Promise<entries.Inputs> {
   const settings = folder.settings();
   resolveSettings([settings]);
-  const read = folder.publicFiles();
-  const encoded = read &&
-    await Promise.all(
-      folder.publicPaths().map(async (
-        path,
-      ) => [path, Buffer.from(await read(path) ?? []).toString("base64")]),
-    );
+  const source = folder.publicFolder();
   return {
     appFile: folder.appFile,
     settings: settings.values as object,
-    files: encoded && Object.fromEntries(encoded),
+    ...source && await embed(source),
   };
+}
+
+async function embed(source: PublicFolder): Promise<Pick<entries.Inputs, "files" | "versions">> {
+  const [encoded, versions] = [new Map<string, string>(), new Map<string, string>()];
+  for (const path of await source.paths()) {
+    const bytes = files.readBytes((await source.locate(path))!, `public/${path}`);
+    encoded.set(path, Buffer.from(bytes).toString("base64"));
+    versions.set(path, createHash("sha256").update(bytes).digest("base64url").slice(0, 22));
+  }
+  return { files: Object.fromEntries(encoded), versions: Object.fromEntries(versions) };
 }

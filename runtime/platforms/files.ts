@@ -1,5 +1,4 @@
 import { readdirSync, readFileSync, realpathSync, statSync, writeFileSync } from "node:fs";
-import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { decodeText } from "../app/text-file.ts";
@@ -46,10 +45,6 @@ export function oneOf(dir: string, ...names: string[]): string | undefined {
   const found = names.filter((name) => kindOf(join(dir, name)) === "file");
   if (found.length > 1) throw new SetupError(`Both ${found.join(" and ")} exist. Remove one.`);
   return found[0];
-}
-
-export function read(path: string): Promise<Uint8Array<ArrayBuffer>> {
-  return readFile(path);
 }
 
 /** Leaves a file that has this text alone, so that nothing which watches it wakes. */

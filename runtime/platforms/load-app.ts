@@ -22,7 +22,7 @@ export async function loadApp(
   const folder = new AppFolder(dir);
   const [options, where, layers] = await configuration(folder, overrides);
   beforeRoutes?.();
-  const host = processHost(folder.root, folder.publicFiles());
+  const host = processHost(folder.root, folder.publicFolder()?.file);
   return assemble({ ...options, routes: await folder.routes() }, where, layers, host);
 }
 

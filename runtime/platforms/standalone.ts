@@ -5,7 +5,8 @@
  * @module
  */
 
-import { assembleBuilt, type Built, filesOf } from "../build/built.ts";
+import { assembleBuilt, type Built } from "../build/built.ts";
+import { filesOf } from "../build/built-files.ts";
 import { processHost } from "./create-app.ts";
 import { environment } from "./process.ts";
 import { serve, type Server } from "./serve.ts";

@@ -8,7 +8,8 @@
 import { CORE } from "../../app/app.ts";
 import type { Core } from "../../app/core.ts";
 import { log } from "../../app/log.ts";
-import { assembleBuilt, type Built, filesOf } from "../../build/built.ts";
+import { assembleBuilt, type Built } from "../../build/built.ts";
+import { filesOf } from "../../build/built-files.ts";
 import { RouteError } from "../../errors.ts";
 import { ADDRESS, isUpgrade, negotiate } from "../platform.ts";
 import { AlarmClock } from "./alarm-clock.ts";

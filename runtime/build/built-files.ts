@@ -1,0 +1,37 @@
+import { decodeBase64 } from "hono/utils/encode";
+import type { PublicFiles } from "../app/host.ts";
+import type { Built } from "./built.ts";
+
+const CHUNK = 48 * 1024;
+
+/** The files that a build has embedded. Only the part that is being sent is decoded. */
+export function filesOf({ files, versions }: Built): PublicFiles | undefined {
+  if (!files) return undefined;
+  let thisStart: string | undefined;
+  return (path) => {
+    if (!Object.hasOwn(files, path)) return undefined;
+    const base64 = files[path]!;
+    return {
+      size: base64.length / 4 * 3 - Number(base64.endsWith("=")) - Number(base64.endsWith("==")),
+      version: versions?.[path] ?? (thisStart ??= crypto.randomUUID()),
+      read: (start, end) =>
+        end - start <= CHUNK ? decode(base64, start, end) : streamOf(base64, start, end),
+    };
+  };
+}
+
+function decode(base64: string, start: number, end: number): Uint8Array<ArrayBuffer> {
+  const bytes = decodeBase64(base64.slice(Math.floor(start / 3) * 4, Math.ceil(end / 3) * 4));
+  return bytes.subarray(start % 3, start % 3 + end - start);
+}
+
+function streamOf(base64: string, at: number, end: number): ReadableStream<Uint8Array> {
+  return new ReadableStream({
+    async pull(controller) {
+      // Nothing else here waits, so a fast reader would keep the sockets from being read.
+      await new Promise((resolve) => setTimeout(resolve, 0));
+      controller.enqueue(decode(base64, at, at = Math.min(end, at + CHUNK)));
+      if (at === end) controller.close();
+    },
+  }, { highWaterMark: 0 });
+}

@@ -1,0 +1,98 @@
+import { open, realpath, stat } from "node:fs/promises";
+import { sep } from "node:path";
+import type { ServedFile } from "../app/file-response.ts";
+import { log } from "../app/log.ts";
+import * as files from "./files.ts";
+
+/** Where a page in `public/` finds the client. */
+const CLIENT_PATH = "_topicwire/client.js";
+const CHUNK = 64 * 1024;
+
+/** An application's `public/`. Nothing hidden is served, and nothing that a link leads out to. */
+export class PublicFolder {
+  readonly #folder: string;
+
+  constructor(folder: string) {
+    this.#folder = folder;
+  }
+
+  /** The file at a path such as `img/logo.png`, if it may be served. None of it is read yet. */
+  readonly file = async (path: string): Promise<ServedFile | undefined> => {
+    const place = await this.locate(path);
+    const found = place && await stat(place).catch(() => undefined);
+    if (!found || !found.isFile()) return undefined;
+    const { size, mtimeMs, ctimeMs } = found;
+    return {
+      size,
+      // Builds that can be reproduced give every file the same mtime. Nobody can set a ctime.
+      version: [size, mtimeMs, ctimeMs].map((part) => part.toString(36)).join("-"),
+      // Bun sends its own kind of file without passing it through JavaScript.
+      read: (start, end) =>
+        "Bun" in globalThis ? Bun.file(place).slice(start, end) : streamOf(place, start, end),
+    };
+  };
+
+  /** Where a path really leads, if that may be served. */
+  async locate(path: string): Promise<string | undefined> {
+    if (path === CLIENT_PATH) {
+      return files.toPath(new URL("../../client/topicwire.min.js", import.meta.url));
+    }
+    const names = path.split("/");
+    if (!names.every(isPublicName)) return undefined;
+    try {
+      // The folder may itself be a link, and a deployment may point that elsewhere.
+      const root = await realpath(this.#folder);
+      const place = await realpath(files.join(root, ...names));
+      return (place + sep).startsWith(root + sep) ? place : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** Every path that `file` answers. */
+  async paths(): Promise<string[]> {
+    return [CLIENT_PATH, ...await this.#pathsBelow("", [files.realPath(this.#folder)])];
+  }
+
+  /** `above` has the real places of the folders on the way, so that a loop of links ends. */
+  async #pathsBelow(prefix: string, above: readonly string[]): Promise<string[]> {
+    const paths: string[] = [];
+    for (const name of files.namesIn(above.at(-1)!).filter(isPublicName)) {
+      const path = prefix + name;
+      const place = await this.locate(path);
+      if (!place) log.warn("{path} is left out, because it leads out of public/.", { path });
+      else if (await this.file(path)) paths.push(path);
+      else if (files.kindOf(place) === "folder" && !above.includes(place)) {
+        paths.push(...await this.#pathsBelow(`${path}/`, [...above, place]));
+      }
+    }
+    return paths;
+  }
+}
+
+/** Hidden files stay hidden, and no name leads out of the folder. */
+function isPublicName(name: string): boolean {
+  return name === ".well-known" || /^[^.\\:\0][^\\:\0]*$/.test(name);
+}
+
+function streamOf(place: string, at: number, end: number): ReadableStream<Uint8Array> {
+  let opening: ReturnType<typeof open> | undefined;
+  const close = async (): Promise<void> => await (await opening)?.close();
+  return new ReadableStream({
+    async pull(controller) {
+      try {
+        const handle = await (opening ??= open(place));
+        const chunk = new Uint8Array(Math.min(CHUNK, end - at));
+        const { bytesRead } = await handle.read(chunk, 0, chunk.length, at);
+        if (bytesRead === 0 && at < end) throw new Error("The file shrank while it was served.");
+        controller.enqueue(chunk.subarray(0, bytesRead));
+        if ((at += bytesRead) < end) return;
+        controller.close();
+      } catch (error) {
+        controller.error(error);
+      }
+      await close();
+    },
+    cancel: close,
+  }, { highWaterMark: 0 });
+}
