@@ -89,7 +89,7 @@ export function listenOnBun(options: ListenOptions): Listener {
     reusePort: options.reusePort,
     async fetch(request, server) {
       const env = { server, [ADDRESS]: server.requestIP(request)?.address };
-      if (!isUpgrade(request)) return fetch(request, env);
+      if (!isUpgrade(request)) return fetch(withHost(request), env);
       const outcome = await negotiate(request, fetch, env);
       if (outcome instanceof Response) return outcome;
       const { admission, headers } = outcome;
@@ -127,4 +127,10 @@ export function listenOnBun(options: ListenOptions): Listener {
       return server.stop(true);
     },
   };
+}
+
+/** HTTP/1.0, which health checks still speak, needs no Host. Bun then gives a path for a URL. */
+function withHost(request: Request): Request {
+  if (request.headers.has("host") || !request.url.startsWith("/")) return request;
+  return new Request(`http://localhost${request.url}`, request);
 }
