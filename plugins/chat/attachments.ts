@@ -107,7 +107,9 @@ export class Attachments {
         `A file must be one of ${attachmentTypes.join(", ")}.`,
       );
     }
-    const given = oneLine(new URL(request.url).searchParams.get("name") ?? "");
+    const given = oneLine(
+      new URL(request.url).searchParams.get("name")?.slice(-LONGEST_NAME * 5) ?? "",
+    );
     const name = [...given].slice(-LONGEST_NAME).join("") || "file";
     const attachment = { id: crypto.randomUUID(), name, type, size: bytes.length };
     const parts = partNumbers(attachment).map((n) =>

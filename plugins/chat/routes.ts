@@ -1,5 +1,11 @@
 import * as v from "valibot";
-import { type App, defineAction, defineTopic, type Middleware } from "../../portable.ts";
+import {
+  type App,
+  defineAction,
+  defineTopic,
+  type Middleware,
+  RouteError,
+} from "../../portable.ts";
 import type { Attachments } from "./attachments.ts";
 import { askBots } from "./bots.ts";
 import { announce } from "./events.ts";
@@ -18,13 +24,15 @@ interface Parts {
   readonly attachments: Attachments;
 }
 
+const MOST_LISTED = 1000;
+
 const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0), v.maxValue(2 ** 50));
 
 // Its return type is inferred on purpose: that is what types the client.
 export function routesFor(
   { app, settings: { limits, bots }, people, rooms, receipts, attachments }: Parts,
 ) {
-  const members = v.pipe(v.array(shapes.id), v.maxLength(1000));
+  const members = v.pipe(v.array(shapes.id), v.maxLength(MOST_LISTED));
   const room = defineTopic({
     params: v.object({ id: v.string() }),
     events: {
@@ -68,6 +76,7 @@ export function routesFor(
       },
     }),
     "chat/create-room": defineAction({
+      middleware: fewMembers,
       input: v.object({ name: shapes.name(limits.roomNameLength), members }),
       handle: (c) => rooms.createGroup(mustHaveJoined(c), c.msg.name, c.msg.members),
     }),
@@ -125,6 +134,7 @@ export function routesFor(
     }),
     "chat/room/[id]/receipts": room.action({ handle: (c) => receipts.of(c.params.id) }),
     "chat/room/[id]/add": room.action({
+      middleware: fewMembers,
       input: v.object({ members }),
       handle: (c) => rooms.add(c.params.id, c.msg.members),
     }),
@@ -136,3 +146,13 @@ export function routesFor(
 
 const staysSubscribed: Middleware = (c, next) =>
   /^\/chat\/(online|user\/[^/]+)\/\$unsubscribe$/.test(c.route) ? undefined : next();
+
+/** A schema looks at every item before it counts them. */
+const fewMembers: Middleware = (c, next) => {
+  const { members } = Object(c.msg);
+  if (!Array.isArray(members) || members.length <= MOST_LISTED) return next();
+  const issue = { path: "members", message: `It can have at most ${MOST_LISTED} items.` };
+  throw new RouteError("invalid_message", `Invalid msg at members: ${issue.message}`, {
+    issues: [issue],
+  });
+};

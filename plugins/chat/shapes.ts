@@ -64,17 +64,23 @@ export function fold(name: string): string {
 }
 
 export function atMost(length: number): v.GenericSchema<string> {
-  return v.pipe(
-    v.string(),
-    v.check((text) => [...text].length <= length, `It can have at most ${length} characters.`),
-  );
+  // A character takes one or two of the units that `length` counts.
+  const fits = (text: string): boolean =>
+    text.length <= length || (text.length <= length * 2 && [...text].length <= length);
+  return v.pipe(v.string(), v.check(fits, tooLong(length)));
 }
 
 export function name(length: number): v.GenericSchema<string> {
   return v.pipe(
     v.string(),
+    // Normalising takes quadratic time. This leaves room for what it and `oneLine` take out.
+    v.check((text) => text.length <= length * 4 + 1000, tooLong(length)),
     v.transform(oneLine),
     v.check((text) => fold(text) !== "", "It cannot be empty."),
     atMost(length),
   );
+}
+
+function tooLong(length: number): string {
+  return `It can have at most ${length} characters.`;
 }
