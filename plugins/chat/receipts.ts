@@ -38,18 +38,31 @@ export class Receipts {
     const topic = topicOf(this.#app, room);
     const newest = (await topic.history({ limit: 1 }))[0]?.offset ?? 0;
     const read = (await this.#records.get<Receipt>(["receipt", room, user, "read"]))?.offset ?? 0;
-    const limit = Math.min(newest - read, MOST_UNREAD);
-    const events = limit > 0 ? await topic.history({ before: newest + 1, limit }) : [];
-    return {
-      newest,
-      unread: events.filter(({ msg }) => (msg as ChatMessage).from.id !== user).length,
-    };
+    const floor = Math.max(read, newest - MOST_UNREAD);
+    let unread = 0;
+    // A page of long messages has fewer than were asked for.
+    for (let before = newest + 1; before > floor + 1;) {
+      const page = await topic.history({ before, limit: before - floor - 1 });
+      unread += page.filter(({ msg }) => (msg as ChatMessage).from.id !== user).length;
+      before = page[0]?.offset ?? 0;
+    }
+    return { newest, unread };
+  }
+
+  /** Deletes a conversation's receipts, or one user's in it. */
+  forget(room: string, user?: string): Promise<void> {
+    return this.#records.deleteBelow(["receipt", room, ...user === undefined ? [] : [user]]);
   }
 
   async #advance(room: string, receipt: Receipt): Promise<boolean> {
     const path = ["receipt", room, receipt.user, receipt.kind];
-    const further = receipt.offset > ((await this.#records.get<Receipt>(path))?.offset ?? 0);
-    if (further) await this.#records.set(path, receipt);
-    return further;
+    const isFurther = async (): Promise<boolean> =>
+      receipt.offset > ((await this.#records.get<Receipt>(path))?.offset ?? 0);
+    // Most are not, and need no lock.
+    return await isFurther() && this.#records.locked(path, async () => {
+      const further = await isFurther();
+      if (further) await this.#records.set(path, receipt);
+      return further;
+    });
   }
 }

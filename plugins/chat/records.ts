@@ -1,12 +1,18 @@
 import { type App, RouteError, type Store } from "../../portable.ts";
 import { setupError } from "../options.ts";
+import { fingerprint } from "../secret.ts";
+import { Slots } from "./slots.ts";
 
 const FORMAT = 1;
 const LOCK_MS = 5000;
+/** At three bytes a character, this is within a store's limit on keys. */
+const LONGEST_LOCK = 300;
 
 /** The chat's part of the store. Each record is at `chat/<kind>/<part>/…`. */
 export class Records {
   readonly #store: Store;
+  /** This node's callers queue for a lock here, and only the first of them asks the store. */
+  readonly #lines = new Slots(1);
 
   constructor(app: App) {
     this.#store = app.store;
@@ -32,13 +38,23 @@ export class Records {
     return this.#store.delete(keyOf(path));
   }
 
-  async below<Value>(path: string[]): Promise<Value[]> {
-    return (await this.#store.list<Value>(`${keyOf(path)}/`)).map(({ value }) => value);
+  async below<Value>(path: string[], limit?: number): Promise<Value[]> {
+    return (await this.#store.list<Value>(`${keyOf(path)}/`, { limit })).map(({ value }) => value);
+  }
+
+  async deleteBelow(path: string[]): Promise<void> {
+    const found = await this.#store.list(`${keyOf(path)}/`);
+    await Promise.all(found.map(({ key }) => this.#store.delete(key)));
   }
 
   /** Runs `work` while no other node or packet holds this lock. A crashed holder's lapses. */
   async locked<Result>(path: string[], work: () => Promise<Result>): Promise<Result> {
-    const key = keyOf(["lock", ...path]);
+    const name = keyOf(["lock", ...path]);
+    const key = name.length > LONGEST_LOCK ? keyOf(["lock", await fingerprint(name)]) : name;
+    return this.#lines.run(key, () => this.#holding(key, work));
+  }
+
+  async #holding<Result>(key: string, work: () => Promise<Result>): Promise<Result> {
     const patience = Date.now() + LOCK_MS * 2;
     while (!await this.#store.setIfAbsent(key, true, { ttl: LOCK_MS })) {
       if (Date.now() > patience) {

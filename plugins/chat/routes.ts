@@ -10,6 +10,7 @@ import type { Attachments } from "./attachments.ts";
 import { askBots } from "./bots.ts";
 import { announce } from "./events.ts";
 import type { Settings } from "./options.ts";
+import { mapInTurns } from "./pause.ts";
 import { chatterOf, mustHaveJoined, type People } from "./people.ts";
 import type { Receipts } from "./receipts.ts";
 import type { Rooms } from "./rooms.ts";
@@ -25,6 +26,8 @@ interface Parts {
 }
 
 const MOST_LISTED = 1000;
+/** Counting a conversation's unread messages can read over a megabyte. */
+const ROOMS_AT_ONCE = 4;
 
 const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0), v.maxValue(2 ** 50));
 
@@ -67,11 +70,10 @@ export function routesFor(
     "chat/rooms": defineAction({
       async handle(c) {
         const { id } = mustHaveJoined(c);
-        return Promise.all(
-          (await rooms.of(id)).map(async (each) => ({
-            ...each,
-            ...await receipts.unread(each.id, id),
-          })),
+        return mapInTurns(
+          await rooms.of(id),
+          ROOMS_AT_ONCE,
+          async (each) => ({ ...each, ...await receipts.unread(each.id, id) }),
         );
       },
     }),
