@@ -46,7 +46,7 @@ export class Attachments {
       answer: (user: string) => Promise<Response>,
     ): Promise<Response> {
       try {
-        const user = await people.bearerOf(bearerOf(request.headers));
+        const user = (await people.bearerOf(bearerOf(request.headers)))?.user;
         if (!user) {
           throw new RouteError(
             "unauthenticated",

@@ -1,3 +1,4 @@
+import { RouteError } from "../../portable.ts";
 import { checkOptions, setupError } from "../options.ts";
 import { type Bot, echoBot, helpBot } from "./bots.ts";
 
@@ -11,7 +12,8 @@ export interface ChatOptions {
   limits?: Partial<ChatLimits>;
 }
 
-const DAY = 86_400_000;
+export const DAY = 86_400_000;
+const MIB = 1024 * 1024;
 
 const LIMITS = {
   /** Characters in a user's name. */
@@ -22,14 +24,22 @@ const LIMITS = {
   members: 20,
   /** Direct conversations and groups that one user can be in. */
   roomsPerUser: 200,
+  /** How often a sender can start a conversation, or add people to one, in a day. */
+  roomsPerDay: 2000,
   /** Characters in a message. */
   textLength: 4000,
   /** Messages that each conversation keeps. */
   history: 100_000,
   /** Messages in a page of history. */
   page: 50,
-  attachmentBytes: 2 * 1024 * 1024,
+  attachmentBytes: 2 * MIB,
   uploadsPerMinute: 30,
+  /** What the guests of one address can upload in a day. */
+  guestUploadBytes: 32 * MIB,
+  /** What a signed-in user can upload in a day. */
+  userUploadBytes: 1024 * MIB,
+  /** What all guests' files can take together. */
+  guestFileBytes: 1024 * MIB,
   /** How long an upload waits to be sent. */
   uploadMs: 3_600_000,
   /** How long a typing indicator shows. */
@@ -38,6 +48,12 @@ const LIMITS = {
   botMs: 5000,
   /** How long a guest's secret works after its last use. */
   secretMs: 90 * DAY,
+  /** A further secret ends the one that has gone unused for longest. */
+  secretsPerUser: 50,
+  /** New guests from one address in a day. */
+  guestsPerIp: 1000,
+  /** New guests in a day, in all. */
+  guestsPerDay: 20_000,
 };
 
 export type ChatLimits = typeof LIMITS;
@@ -52,7 +68,7 @@ export function settingsOf(options: ChatOptions): Settings {
   checkOptions("chat", options, ["bots", "globalName", "attachmentTypes", "limits"]);
   checkOptions("chat's limits", options.limits, Object.keys(LIMITS));
   const { bots = [helpBot, echoBot], globalName = "Everyone", attachmentTypes = TYPES } = options;
-  const limits = { ...LIMITS, ...options.limits };
+  const limits = { ...defaultsFor(options.limits?.attachmentBytes), ...options.limits };
   const [wrong] = Object.entries(limits).find(([, n]) => !Number.isSafeInteger(n) || n < 1) ?? [];
   if (wrong) throw setupError(`chat's limit ${wrong} must be a whole number above 0.`);
   if (!bots.every((bot) => bot?.name && typeof bot.handle === "function")) {
@@ -62,4 +78,23 @@ export function settingsOf(options: ChatOptions): Settings {
     throw setupError(`chat's attachmentTypes must be among ${TYPES.join(", ")}.`);
   }
   return { bots, globalName, attachmentTypes, limits };
+}
+
+/** The limits on uploads grow with `attachmentBytes`, so that they hold as many files. */
+function defaultsFor(attachmentBytes: number = 0): ChatLimits {
+  const times = Math.max(1, Math.ceil(attachmentBytes / LIMITS.attachmentBytes) || 1);
+  return {
+    ...LIMITS,
+    guestUploadBytes: LIMITS.guestUploadBytes * times,
+    userUploadBytes: LIMITS.userUploadBytes * times,
+    guestFileBytes: LIMITS.guestFileBytes * times,
+  };
+}
+
+/** The refusal for one of the chat's limits. */
+export function overLimit(limits: ChatLimits, name: keyof ChatLimits): RouteError {
+  return new RouteError(
+    "limit_exceeded",
+    `The chat's limit ${name} (${limits[name]}) was reached.`,
+  );
 }

@@ -1,22 +1,23 @@
-import { type App, type Connection, type Context, RouteError, type Topic } from "../../portable.ts";
-import { fingerprint } from "../secret.ts";
+import { type App, type Connection, RouteError, type Topic } from "../../portable.ts";
 import { announce } from "./events.ts";
+import { Guests } from "./guests.ts";
 import type { Settings } from "./options.ts";
 import { type Records, segment } from "./records.ts";
+import { isAlive, type Secret, Secrets, type Session } from "./secrets.ts";
 import { type ChatUser, fold } from "./shapes.ts";
 
-interface Secret {
-  readonly user: string;
-  /** Such a secret resumes nobody. It is for HTTP, while its user is connected. */
-  readonly signedIn: boolean;
+/** Who a connection last joined as, whether or not that still holds. */
+export function joinedAs(connection: Connection): ChatUser | undefined {
+  return connection.data.chat as ChatUser | undefined;
 }
 
 /**
  * Who a connection chats as. A guest is not made a `user` of the application, which would let them
- * through whatever else asks for one.
+ * through whatever else asks for one. A guest who signs in is nobody until they join again.
  */
 export function chatterOf(connection: Connection): ChatUser | undefined {
-  return connection.data.chat as ChatUser | undefined;
+  const chatter = joinedAs(connection);
+  return connection.user && connection.user.id !== chatter?.id ? undefined : chatter;
 }
 
 export function mustHaveJoined({ connection }: { connection: Connection }): ChatUser {
@@ -25,16 +26,25 @@ export function mustHaveJoined({ connection }: { connection: Connection }): Chat
   throw new RouteError("forbidden", "Send /chat/join first.");
 }
 
-/** Users, their names and secrets, and who is online. */
+/** Whom a daily limit is counted for. A guest could be a new one each time, so it is their address. */
+export function senderOf(account: string | undefined, ip: string): string {
+  return account === undefined ? `ip ${ip}` : `user ${account}`;
+}
+
+/** Users, their names, and who is online. */
 export class People {
   readonly #app: App;
   readonly #records: Records;
   readonly #settings: Settings;
+  readonly #secrets: Secrets;
+  readonly #guests: Guests;
 
   constructor(app: App, records: Records, settings: Settings) {
     this.#app = app;
     this.#records = records;
     this.#settings = settings;
+    this.#secrets = new Secrets(records, settings.limits);
+    this.#guests = new Guests(app, records, settings.limits);
   }
 
   /** The topic that all of a user's connections, and only those, are in. */
@@ -42,80 +52,122 @@ export class People {
     return this.#app.topic(`/chat/user/${segment(user)}`);
   }
 
+  get(id: string): Promise<ChatUser | undefined> {
+    return this.#records.get(["user", id]);
+  }
+
   async find(id: string): Promise<ChatUser> {
-    const user = await this.#records.get<ChatUser>(["user", id]);
+    const user = await this.get(id);
     if (user) return user;
     throw new RouteError("not_found", `There is no user ${id}.`);
   }
 
   async join(
-    { connection, user: account }: Pick<Context, "connection" | "user">,
+    connection: Connection,
     asked: { name?: string; secret?: string },
   ): Promise<{ user: ChatUser; secret: string }> {
-    const known = await this.#secret(asked.secret);
+    const known = await this.#secrets.find(asked.secret);
     const resumed = known?.signedIn === false ? known.user : undefined;
-    const id = chatterOf(connection)?.id ?? account?.id ?? resumed ??
-      `guest-${crypto.randomUUID()}`;
-    const name = asked.name ?? (await this.#records.get<ChatUser>(["user", id]))?.name;
+    const returning = connection.user?.id ?? joinedAs(connection)?.id ?? resumed;
+    const id = returning ?? `guest-${crypto.randomUUID()}`;
+    const name = asked.name ?? (await this.get(id) ?? joinedAs(connection))?.name;
     if (name === undefined) throw new RouteError("invalid_message", "Choose a name.");
 
-    const user = await this.#records.locked(
-      ["name", fold(name)],
-      () => this.#goOnline(connection, { id, name }),
-    );
-    const secret = known?.user === id ? asked.secret! : crypto.randomUUID() + crypto.randomUUID();
-    const record: Secret = { user: id, signedIn: id === account?.id };
-    await this.#records.set(
-      ["secret", await fingerprint(secret)],
-      record,
-      this.#settings.limits.secretMs,
-    );
-    return { user, secret };
+    return this.#records.locked(["name", fold(name)], () =>
+      this.#locked(id, async () => {
+        const present = await this.#checkName(connection, { id, name });
+        if (returning === undefined) await this.#guests.admit(connection.ip);
+        const user = { ...present ?? { id, name } };
+        const secret = await this.#goOnline(connection, user, asked.secret);
+        if (!present) announce(this.#app, "user.joined", { user });
+        return { user, secret };
+      }));
   }
 
   /** One of the user's connections has gone. */
-  async left(user: ChatUser): Promise<void> {
-    // Of two that go at once, only one removes the record.
-    if (
-      await this.inbox(user.id).count() === 0 && await this.#records.delete(["online", user.id])
-    ) {
-      announce(this.#app, "user.left", { user });
-    }
+  left(user: ChatUser): Promise<void> {
+    return this.#locked(user.id, async () => {
+      // Of two that go at once, only one removes the record.
+      if (!await this.#isOnline(user.id) && await this.#records.delete(["online", user.id])) {
+        announce(this.#app, "user.left", { user });
+      }
+    });
   }
 
-  /** The id of the user whose secret an HTTP request has. */
-  async bearerOf(secret: string | undefined): Promise<string | undefined> {
-    const known = await this.#secret(secret);
-    return known?.signedIn && await this.inbox(known.user).count() === 0 ? undefined : known?.user;
+  /** The secret that an HTTP request has, if it works. */
+  async bearerOf(secret: string | undefined): Promise<Secret | undefined> {
+    const known = await this.#secrets.find(secret);
+    return known?.signedIn && !isAlive(known, await this.#session(known.user)) ? undefined : known;
   }
 
-  async #secret(secret: string | undefined): Promise<Secret | undefined> {
-    return secret ? this.#records.get(["secret", await fingerprint(secret)]) : undefined;
+  /** Forgets a few of the guests who can no longer come back. `clear` removes what else they have. */
+  sweep(clear: (id: string) => Promise<void>): Promise<void> {
+    return this.#guests.sweep(async (id) => {
+      const until = await this.#secrets.until(id);
+      if (until !== undefined) return Math.max(until, Date.now() + 1);
+      if (await this.#isOnline(id)) return Date.now() + this.#settings.limits.secretMs;
+      await clear(id);
+      await Promise.all(["online", "user"].map((kind) => this.#records.delete([kind, id])));
+    });
   }
 
-  /** Presence is what holds a name, so a name is free again however its holder went. */
-  async #goOnline(connection: Connection, wanted: ChatUser): Promise<ChatUser> {
-    const topic = this.#app.topic("/chat/online");
-    const online = (await topic.members()).map(({ info }) => info as ChatUser);
-    // A second tab has the name of the first.
-    const present = online.find(({ id }) => id === wanted.id);
+  #locked<Result>(id: string, work: () => Promise<Result>): Promise<Result> {
+    return this.#records.locked(["user", id], work);
+  }
+
+  async #isOnline(id: string): Promise<boolean> {
+    return await this.inbox(id).count() > 0;
+  }
+
+  /** A record alone is not enough, because a node that dies leaves its users' behind. */
+  async #session(id: string): Promise<Session | undefined> {
+    return await this.#isOnline(id) ? this.#records.get(["online", id]) : undefined;
+  }
+
+  /**
+   * Throws if the name is taken. Gives the user if they are online, because a second tab has the
+   * name of the first. Presence is what holds a name, so it is free again however its holder went.
+   */
+  async #checkName(connection: Connection, wanted: ChatUser): Promise<ChatUser | undefined> {
+    const members = await this.#app.topic("/chat/online").members();
+    const present = members.find(({ info }) => (info as ChatUser).id === wanted.id);
+    if (present) return present.info as ChatUser;
+    // Other nodes may still list the guest that this connection was before it signed in.
+    const others = members.filter(({ id }) => id !== connection.id).map(({ info }) => info);
     const folded = fold(wanted.name);
-    if (!present && [...online, ...this.#settings.bots].some(({ name }) => fold(name) === folded)) {
+    if (
+      [...others as ChatUser[], ...this.#settings.bots].some(({ name }) => fold(name) === folded)
+    ) {
       throw new RouteError("name_taken", `Someone who is online is called ${wanted.name}.`);
     }
-    const user = { ...present ?? wanted };
-    await Promise.all([
-      this.#records.set(["user", user.id], user),
-      this.#records.set(["online", user.id], true),
-    ]);
-    connection.data.chat = user;
+  }
+
+  /** Gives the user's secret. If it fails, all is as it was. */
+  async #goOnline(connection: Connection, user: ChatUser, shown?: string): Promise<string> {
+    const { id } = user;
+    const records = this.#records;
+    const topics = [this.inbox(id), this.#app.topic("/chat/online")];
+    const [earlier, ongoing] = await Promise.all([this.get(id), this.#session(id)]);
+    const session = ongoing ?? crypto.randomUUID();
+    const [signedIn, rejoining] = [id === connection.user?.id, !!chatterOf(connection)];
     try {
-      await Promise.all([topic.subscribe(connection), this.inbox(user.id).subscribe(connection)]);
+      await Promise.all([records.set(["user", id], user), records.set(["online", id], session)]);
+      connection.data.chat = user;
+      for (const topic of topics) await topic.subscribe(connection);
+      if (!signedIn && await this.#secrets.until(id) === undefined) {
+        await this.#guests.watch(id, Date.now() + this.#settings.limits.secretMs);
+      }
+      return await this.#secrets.issue({ user: id, signedIn, session }, shown);
     } catch (error) {
+      if (rejoining) throw error;
+      // First, or unsubscribing would call `left`, which needs the lock that this holds.
       delete connection.data.chat;
+      await Promise.allSettled([
+        ...topics.map((topic) => topic.has(connection) && topic.unsubscribe(connection)),
+        earlier ? records.set(["user", id], earlier) : records.delete(["user", id]),
+        ongoing === undefined && records.delete(["online", id]),
+      ]);
       throw error;
     }
-    if (!present) announce(this.#app, "user.joined", { user });
-    return user;
   }
 }

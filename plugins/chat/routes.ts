@@ -11,7 +11,7 @@ import { askBots } from "./bots.ts";
 import { announce } from "./events.ts";
 import type { Settings } from "./options.ts";
 import { mapInTurns } from "./pause.ts";
-import { chatterOf, mustHaveJoined, type People } from "./people.ts";
+import { chatterOf, joinedAs, mustHaveJoined, type People } from "./people.ts";
 import type { Receipts } from "./receipts.ts";
 import type { Rooms } from "./rooms.ts";
 import * as shapes from "./shapes.ts";
@@ -56,7 +56,10 @@ export function routesFor(
     "chat/user/[id]/_topic": defineTopic({
       events: { room: shapes.room, removed: v.object({ id: v.string() }) },
       authorize: (c) => chatterOf(c.connection)?.id === c.params.id,
-      onUnsubscribe: (c) => chatterOf(c.connection) && people.left(mustHaveJoined(c)),
+      onUnsubscribe({ connection, params }) {
+        const user = joinedAs(connection);
+        return user?.id === params.id && people.left(user!);
+      },
     }),
     // Being online is what holds a name, and the inbox is how a user's connections are found.
     "chat/_middleware": staysSubscribed,
@@ -65,7 +68,7 @@ export function routesFor(
         name: v.optional(shapes.name(limits.nameLength)),
         secret: v.optional(shapes.id),
       }),
-      handle: async (c) => ({ ...await people.join(c, c.msg), limits }),
+      handle: async (c) => ({ ...await people.join(c.connection, c.msg), limits }),
     }),
     "chat/rooms": defineAction({
       async handle(c) {
