@@ -1,105 +1,95 @@
-import { decodeBase64, encodeBase64 } from "hono/utils/encode";
-import { type App, RouteError } from "../../portable.ts";
+import type { Context } from "hono";
+import { type App, fileResponse, RouteError } from "../../portable.ts";
 import { readBody } from "../body.ts";
 import { bearerOf } from "../secret.ts";
 import { dispositionOf, typeOf } from "./file-types.ts";
+import type { Files } from "./files.ts";
 import type { Settings } from "./options.ts";
-import type { People } from "./people.ts";
-import type { Records } from "./records.ts";
+import { type People, senderOf } from "./people.ts";
 import type { Rooms } from "./rooms.ts";
+import type { Secret } from "./secrets.ts";
 import { type Attachment, oneLine } from "./shapes.ts";
+import type { UploadQuota } from "./upload-quota.ts";
 
-interface Stored {
-  readonly attachment: Attachment;
-  readonly owner: string;
-  readonly sent: boolean;
+interface Parts {
+  readonly app: App;
+  readonly settings: Settings;
+  readonly people: People;
+  readonly rooms: Rooms;
+  readonly files: Files;
+  readonly quota: UploadQuota;
 }
 
-/** A stored value has a limit, so a file is kept in parts. */
-const PART = 1024 * 1024;
 const LONGEST_NAME = 200;
 const STATUS: Record<string, number> = {
+  invalid_message: 400,
   unauthenticated: 401,
   forbidden: 403,
   not_found: 404,
   too_large: 413,
   unsupported_type: 415,
   rate_limited: 429,
+  limit_exceeded: 429,
 };
 
-/** Files, which go up and down over HTTP, with the secret from `/chat/join` as the bearer token. */
-export class Attachments {
-  readonly #app: App;
-  readonly #records: Records;
-  readonly #settings: Settings;
+/** Files go up and down over HTTP, with the secret from `/chat/join` as the bearer token. */
+export function serveAttachments({ app, settings, people, rooms, files, quota }: Parts): void {
+  const { attachmentTypes, limits: { attachmentBytes, uploadsPerMinute, uploadMs } } = settings;
 
-  constructor(app: App, records: Records, settings: Settings) {
-    this.#app = app;
-    this.#records = records;
-    this.#settings = settings;
-  }
-
-  serve(people: People, rooms: Rooms): void {
-    async function forMember(
-      request: Request,
-      room: string,
-      answer: (user: string) => Promise<Response>,
-    ): Promise<Response> {
+  function forMember(answer: (c: Context, room: string, secret: Secret) => Promise<Response>) {
+    return async (c: Context): Promise<Response> => {
       try {
-        const user = (await people.bearerOf(bearerOf(request.headers)))?.user;
-        if (!user) {
+        const room = c.req.param("room")!;
+        const secret = await people.bearerOf(bearerOf(c.req.raw.headers));
+        if (!secret) {
           throw new RouteError(
             "unauthenticated",
             "Send the secret from /chat/join as a bearer token.",
           );
         }
-        if (!await rooms.admits(room, user)) throw new RouteError("forbidden", "No access.");
-        return await answer(user);
+        if (!await rooms.admits(room, secret.user)) throw new RouteError("forbidden", "No access.");
+        return await answer(c, room, secret);
       } catch (error) {
         if (!(error instanceof RouteError)) throw error;
         return Response.json({ error: { code: error.code, message: error.message } }, {
           status: STATUS[error.code] ?? 503,
         });
       }
-    }
-    this.#app.http
-      .post(
-        "/chat/room/:room/attachments",
-        ({ req }) =>
-          forMember(
-            req.raw,
-            req.param("room"),
-            (user) => this.#upload(req.raw, req.param("room"), user),
-          ),
-      )
-      .get(
-        "/chat/room/:room/attachments/:id",
-        ({ req }) =>
-          forMember(
-            req.raw,
-            req.param("room"),
-            (user) => this.#download(req.param("room"), req.param("id"), user),
-          ),
-      );
+    };
   }
 
-  /** An upload is being sent, so it no longer expires. */
-  async keep(room: string, id: string, user: string): Promise<Attachment> {
-    const stored = await this.#find(room, id, (found) => found.owner === user);
-    if (!stored.sent) {
-      await this.#write(room, { ...stored, sent: true }, await this.#parts(stored.attachment));
-    }
-    return stored.attachment;
-  }
-
-  async #upload(request: Request, room: string, owner: string): Promise<Response> {
-    const { attachmentTypes, limits: { attachmentBytes, uploadsPerMinute, uploadMs } } =
-      this.#settings;
-    if (await this.#app.tally(`chat upload ${owner}`, 60_000) > uploadsPerMinute) {
+  async function upload(c: Context, room: string, { user, signedIn }: Secret): Promise<Response> {
+    const request = c.req.raw;
+    if (await app.tally(`chat upload ${user}`, 60_000) > uploadsPerMinute) {
       throw new RouteError("rate_limited", `You can upload ${uploadsPerMinute} files a minute.`);
     }
-    const bytes = await readBody(request, attachmentBytes);
-    if (!bytes) throw new RouteError("too_large", `A file can have ${attachmentBytes} bytes.`);
+    const declared = request.headers.get("content-length") ?? "";
+    const most = /^\d+$/.test(declared) ? Number(declared) : attachmentBytes;
+    if (most > attachmentBytes) throw tooLarge();
+    // Before the body is read, so that uploads which never end are bounded too.
+    const settle = await quota.reserve(
+      senderOf(signedIn ? user : undefined, app.ipOf(request, c.env)),
+      signedIn ? "userUploadBytes" : "guestUploadBytes",
+      most,
+    );
+    let size: number | undefined;
+    try {
+      const bytes = await readBody(request, most);
+      if (!bytes) throw tooLarge();
+      const attachment = describe(bytes, new URL(request.url).searchParams.get("name") ?? "");
+      await files.add(room, { attachment, owner: user, guest: !signedIn }, bytes, uploadMs);
+      size = bytes.length;
+      return Response.json(attachment, { status: 201 });
+    } finally {
+      await settle(size);
+    }
+  }
+
+  function tooLarge(): RouteError {
+    return new RouteError("too_large", `A file can have ${attachmentBytes} bytes.`);
+  }
+
+  function describe(bytes: Uint8Array, givenName: string): Attachment {
     const type = typeOf(bytes);
     if (!type || !attachmentTypes.includes(type)) {
       throw new RouteError(
@@ -107,61 +97,25 @@ export class Attachments {
         `A file must be one of ${attachmentTypes.join(", ")}.`,
       );
     }
-    const given = oneLine(
-      new URL(request.url).searchParams.get("name")?.slice(-LONGEST_NAME * 5) ?? "",
-    );
-    const name = [...given].slice(-LONGEST_NAME).join("") || "file";
-    const attachment = { id: crypto.randomUUID(), name, type, size: bytes.length };
-    const parts = partNumbers(attachment).map((n) =>
-      encodeBase64(bytes.slice(n * PART, (n + 1) * PART).buffer)
-    );
-    await this.#write(room, { attachment, owner, sent: false }, parts, uploadMs);
-    return Response.json(attachment, { status: 201 });
+    // Cut before it is normalised, which takes quadratic time.
+    const line = oneLine(givenName.slice(-LONGEST_NAME * 5));
+    const name = [...line].slice(-LONGEST_NAME).join("") || "file";
+    return { id: crypto.randomUUID(), name, type, size: bytes.length };
   }
 
-  async #download(room: string, id: string, user: string): Promise<Response> {
-    const { attachment } = await this.#find(room, id, ({ sent, owner }) => sent || owner === user);
-    const { type, name } = attachment;
-    return new Response(new Blob((await this.#parts(attachment)).map(decodeBase64)), {
-      headers: {
-        "content-type": type === "text/plain" ? "text/plain; charset=utf-8" : type,
-        "content-disposition": dispositionOf(name),
-        "x-content-type-options": "nosniff",
-        "cache-control": "private, no-store",
-      },
+  async function download(c: Context, room: string, { user }: Secret): Promise<Response> {
+    const attachment = await files.find(room, c.req.param("id")!, user);
+    const { id, type, name, size } = attachment;
+    const read = (start: number, end: number): BodyInit => files.read(attachment, start, end);
+    return fileResponse(c.req.raw, { size, version: id, read }, {
+      "content-type": type === "text/plain" ? "text/plain; charset=utf-8" : type,
+      "content-disposition": dispositionOf(name),
+      "x-content-type-options": "nosniff",
+      "cache-control": "private, no-store",
     });
   }
 
-  async #find(room: string, id: string, visible: (stored: Stored) => boolean): Promise<Stored> {
-    const stored = /^[\w-]{1,64}$/.test(id)
-      ? await this.#records.get<Stored>(["file", room, id])
-      : undefined;
-    if (stored && visible(stored)) return stored;
-    throw gone();
-  }
-
-  #parts(attachment: Attachment): Promise<string[]> {
-    return Promise.all(
-      partNumbers(attachment).map(async (n) =>
-        await this.#records.get<string>(["part", attachment.id, String(n)]) ??
-          Promise.reject(gone())
-      ),
-    );
-  }
-
-  async #write(room: string, stored: Stored, parts: string[], ttl?: number): Promise<void> {
-    const { id } = stored.attachment;
-    await Promise.all(
-      parts.map((part, n) => this.#records.set(["part", id, String(n)], part, ttl)),
-    );
-    await this.#records.set(["file", room, id], stored, ttl);
-  }
-}
-
-function partNumbers({ size }: Attachment): number[] {
-  return Array.from({ length: Math.ceil(size / PART) }, (_, n) => n);
-}
-
-function gone(): RouteError {
-  return new RouteError("not_found", "There is no such attachment, or it has expired.");
+  app.http
+    .post("/chat/room/:room/attachments", forMember(upload))
+    .get("/chat/room/:room/attachments/:id", forMember(download));
 }

@@ -5,13 +5,15 @@
  */
 
 import { definePlugin, type Plugin } from "../../portable.ts";
-import { Attachments } from "./attachments.ts";
+import { serveAttachments } from "./attachments.ts";
+import { Files } from "./files.ts";
 import { type ChatOptions, settingsOf } from "./options.ts";
 import { People } from "./people.ts";
 import { Receipts } from "./receipts.ts";
 import { Records } from "./records.ts";
 import { Rooms } from "./rooms.ts";
 import { routesFor } from "./routes.ts";
+import { UploadQuota } from "./upload-quota.ts";
 import "./events.ts";
 
 export { type Bot, echoBot, helpBot } from "./bots.ts";
@@ -29,20 +31,12 @@ export function chat(options: ChatOptions = {}): Plugin {
       const records = new Records(app);
       await records.checkFormat();
       const people = new People(app, records, settings);
+      const quota = new UploadQuota(records, settings.limits);
+      const files = new Files(records, quota);
+      const receipts = new Receipts(app, records);
       const rooms = new Rooms(app, records, people, settings);
-      const attachments = new Attachments(app, records, settings);
-      attachments.serve(people, rooms);
-      app.mount(
-        "/",
-        routesFor({
-          app,
-          settings,
-          people,
-          rooms,
-          attachments,
-          receipts: new Receipts(app, records),
-        }),
-      );
+      serveAttachments({ app, settings, people, rooms, files, quota });
+      app.mount("/", routesFor({ app, settings, people, rooms, files, receipts }));
     },
   });
 }

@@ -6,9 +6,9 @@ import {
   type Middleware,
   RouteError,
 } from "../../portable.ts";
-import type { Attachments } from "./attachments.ts";
 import { askBots } from "./bots.ts";
 import { announce } from "./events.ts";
+import type { Files } from "./files.ts";
 import type { Settings } from "./options.ts";
 import { mapInTurns } from "./pause.ts";
 import { chatterOf, joinedAs, mustHaveJoined, type People } from "./people.ts";
@@ -22,7 +22,7 @@ interface Parts {
   readonly people: People;
   readonly rooms: Rooms;
   readonly receipts: Receipts;
-  readonly attachments: Attachments;
+  readonly files: Files;
 }
 
 const MOST_LISTED = 1000;
@@ -33,7 +33,7 @@ const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0), v.maxValue(2 *
 
 // Its return type is inferred on purpose: that is what types the client.
 export function routesFor(
-  { app, settings: { limits, bots }, people, rooms, receipts, attachments }: Parts,
+  { app, settings: { limits, bots }, people, rooms, receipts, files }: Parts,
 ) {
   const members = v.pipe(v.array(shapes.id), v.maxLength(MOST_LISTED));
   const room = defineTopic({
@@ -108,7 +108,7 @@ export function routesFor(
         const from = mustHaveJoined(c);
         const attachment = upload === undefined
           ? undefined
-          : await attachments.keep(c.params.id, upload, from.id);
+          : await files.keep(c.params.id, upload, from.id);
         const event = {
           room: c.params.id,
           message: { id, from, text, at: Date.now(), attachment },

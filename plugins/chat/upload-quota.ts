@@ -1,0 +1,88 @@
+import { RouteError } from "../../portable.ts";
+import { fingerprint } from "../secret.ts";
+import { type ChatLimits, DAY, overLimit } from "./options.ts";
+import type { Records } from "./records.ts";
+
+/** What all guests' files take. */
+interface GuestFiles {
+  sent: number;
+  /** The bytes of unsent uploads, by the time at which those have expired. */
+  unsent: Record<string, number>;
+}
+
+/** What a file's records take besides its bytes, so that tiny files are bounded too. */
+const OVERHEAD = 1024;
+const GUEST_FILES = ["guest-files"];
+/** Unsent uploads are counted in about this many groups. */
+const GROUPS = 60;
+
+/** Counts uploads against the limits. Each check and its write are one step, on any node. */
+export class UploadQuota {
+  readonly #records: Records;
+  readonly #limits: ChatLimits;
+
+  constructor(records: Records, limits: ChatLimits) {
+    this.#records = records;
+    this.#limits = limits;
+  }
+
+  /**
+   * Takes `most` bytes of a sender's day before an upload is read, or throws. Gives a function to
+   * call with the size that was kept in the end, if any.
+   */
+  async reserve(
+    sender: string,
+    limit: "guestUploadBytes" | "userUploadBytes",
+    most: number,
+  ): Promise<(size: number | undefined) => Promise<void>> {
+    const path = ["uploaded", await fingerprint(sender)];
+    const add = (bytes: number): Promise<void> =>
+      this.#records.locked(path, async () => {
+        const day = await this.#records.get<{ bytes: number; until: number }>(path) ??
+          { bytes: 0, until: Date.now() + DAY };
+        day.bytes = Math.max(0, day.bytes + bytes);
+        if (bytes > 0 && day.bytes > this.#limits[limit]) {
+          throw new RouteError("rate_limited", overLimit(this.#limits, limit).message);
+        }
+        await this.#records.set(path, day, Math.max(1, day.until - Date.now()));
+      });
+    await add(most + OVERHEAD);
+    return async (size) => {
+      if (size !== most) await add(size === undefined ? -most - OVERHEAD : size - most);
+    };
+  }
+
+  /** Counts a guest's upload until it has expired, or throws. Gives the group that it is in. */
+  async addUnsent(size: number): Promise<number> {
+    const { uploadMs, guestFileBytes } = this.#limits;
+    const step = Math.ceil(uploadMs / GROUPS);
+    const group = (Math.ceil((Date.now() + uploadMs) / step) + 1) * step;
+    await this.#change(({ sent, unsent }) => {
+      unsent[group] = (unsent[group] ?? 0) + size + OVERHEAD;
+      if (Object.values(unsent).reduce((sum, bytes) => sum + bytes, sent) > guestFileBytes) {
+        throw overLimit(this.#limits, "guestFileBytes");
+      }
+    });
+    return group;
+  }
+
+  markSent(size: number, group: number): Promise<void> {
+    return this.#change((files) => {
+      if (files.unsent[group]) files.unsent[group] -= size + OVERHEAD;
+      files.sent += size + OVERHEAD;
+    });
+  }
+
+  removeSent(size: number): Promise<void> {
+    return this.#change((files) => files.sent = Math.max(0, files.sent - size - OVERHEAD));
+  }
+
+  #change(change: (files: GuestFiles) => void): Promise<void> {
+    return this.#records.locked(GUEST_FILES, async () => {
+      const files = await this.#records.get<GuestFiles>(GUEST_FILES) ?? { sent: 0, unsent: {} };
+      for (const group in files.unsent) if (Number(group) <= Date.now()) delete files.unsent[group];
+      change(files);
+      await this.#records.set(GUEST_FILES, files);
+    });
+  }
+}
