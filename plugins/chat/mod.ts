@@ -34,7 +34,9 @@ export function chat(options: ChatOptions = {}): Plugin {
       const quota = new UploadQuota(records, settings.limits);
       const files = new Files(records, quota);
       const receipts = new Receipts(app, records);
-      const rooms = new Rooms(app, records, people, settings);
+      const clear = (room: string): Promise<unknown> =>
+        Promise.all([receipts.forget(room), files.forget(room)]);
+      const rooms = new Rooms({ app, records, people, settings, clear });
       serveAttachments({ app, settings, people, rooms, files, quota });
       app.mount("/", routesFor({ app, settings, people, rooms, files, receipts }));
     },

@@ -101,12 +101,13 @@ export class People {
   }
 
   /** Forgets a few of the guests who can no longer come back. `clear` removes what else they have. */
-  sweep(clear: (id: string) => Promise<void>): Promise<void> {
+  sweep(clear: (user: ChatUser) => Promise<void>): Promise<void> {
     return this.#guests.sweep(async (id) => {
       const until = await this.#secrets.until(id);
       if (until !== undefined) return Math.max(until, Date.now() + 1);
       if (await this.#isOnline(id)) return Date.now() + this.#settings.limits.secretMs;
-      await clear(id);
+      const user = await this.get(id);
+      if (user) await clear(user);
       await Promise.all(["online", "user"].map((kind) => this.#records.delete([kind, id])));
     });
   }

@@ -1,126 +1,181 @@
-import { type App, RouteError, type Topic } from "../../portable.ts";
+import { type App, type Connection, RouteError, type Topic } from "../../portable.ts";
 import { fingerprint } from "../secret.ts";
 import { announce } from "./events.ts";
-import type { Settings } from "./options.ts";
-import type { People } from "./people.ts";
+import { DAY, overLimit, type Settings } from "./options.ts";
+import { mapInTurns } from "./pause.ts";
+import { mustHaveJoined, type People, senderOf } from "./people.ts";
 import { type Records, segment } from "./records.ts";
 import { type ChatRoom, type ChatUser, GLOBAL } from "./shapes.ts";
 
-type Stored = Omit<ChatRoom, "members"> & { members: string[] };
+interface Stored extends Omit<ChatRoom, "members" | "left"> {
+  readonly members: readonly string[];
+  /** Who has left a direct conversation. They stay among its members, and keep their name here. */
+  readonly left?: readonly ChatUser[];
+}
+
+interface Parts {
+  readonly app: App;
+  readonly settings: Settings;
+  readonly records: Records;
+  readonly people: People;
+  /** Deletes what else belongs to a conversation that everyone has left. */
+  clear(room: string): Promise<unknown>;
+}
+
+const ROOMS_AT_ONCE = 25;
 
 export function topicOf(app: App, room: string): Topic {
   return app.topic(`/chat/room/${segment(room)}`);
 }
 
-/** Conversations, and who is in them. */
+/** Conversations, and who is in them. Locks nest in this order: a pair's, a room's, a user's list. */
 export class Rooms {
   readonly #app: App;
   readonly #records: Records;
   readonly #people: People;
   readonly #settings: Settings;
+  readonly #clear: Parts["clear"];
 
-  constructor(app: App, records: Records, people: People, settings: Settings) {
+  constructor({ app, records, people, settings, clear }: Parts) {
     this.#app = app;
     this.#records = records;
     this.#people = people;
     this.#settings = settings;
+    this.#clear = clear;
   }
 
   /** The same no for a room that is not theirs as for one that does not exist. */
   async admits(room: string, user: string | undefined): Promise<boolean> {
     if (user === undefined || !/^[\w-]{1,64}$/.test(room)) return false;
-    return room === GLOBAL || ((await this.#stored(room))?.members.includes(user) ?? false);
-  }
-
-  async get(id: string): Promise<ChatRoom> {
-    if (id === GLOBAL) return { id, kind: "global", name: this.#settings.globalName, members: [] };
-    return this.#withNames((await this.#stored(id))!);
+    return room === GLOBAL || presentIn(await this.#stored(room)).includes(user);
   }
 
   async of(user: string): Promise<ChatRoom[]> {
     const ids = await this.#records.below<string>(["rooms", user]);
-    const stored = await Promise.all(ids.map((id) => this.#stored(id)));
-    // The room's own record decides. The list may be ahead of it, after a crash.
-    const mine = stored.filter((room) => room?.members.includes(user));
-    return Promise.all([this.get(GLOBAL), ...mine.map((room) => this.#withNames(room!))]);
+    const mine = await mapInTurns(ids, ROOMS_AT_ONCE, async (id) => {
+      const room = await this.#stored(id);
+      // The room's own record decides. The list may be ahead of it, after a crash.
+      return presentIn(room).includes(user) ? [await this.#withNames(room!)] : [];
+    });
+    const name = this.#settings.globalName;
+    return [{ id: GLOBAL, kind: "global", name, members: [] }, ...mine.flat()];
   }
 
-  createGroup(by: ChatUser, name: string, members: string[]): Promise<ChatRoom> {
-    return this.#create(by, { id: crypto.randomUUID(), kind: "group", name, members: [] }, members);
+  createGroup(by: Connection, name: string, members: string[]): Promise<ChatRoom> {
+    return this.#create(by, { kind: "group", name }, members);
   }
 
-  /** Two users have one direct conversation, whichever of them opens it. */
-  async openDirect(by: ChatUser, other: string): Promise<ChatRoom> {
-    if (other === by.id) {
+  /** Two users have one direct conversation. One who has left it comes back only by their own wish. */
+  async openDirect(by: Connection, other: string): Promise<ChatRoom> {
+    const { id: me } = mustHaveJoined({ connection: by });
+    if (other === me) {
       throw new RouteError("invalid_message", "A direct conversation needs someone else.");
     }
-    const pair = ["pair", await fingerprint(JSON.stringify([by.id, other].sort()))];
+    const pair = await pairOf([me, other]);
     return this.#records.locked(pair, async () => {
-      const known = await this.#records.get<string>(pair);
-      if (known) return this.get(known);
-      const room = await this.#create(by, {
-        id: crypto.randomUUID(),
-        kind: "direct",
-        name: "",
-        members: [],
-      }, [other]);
+      const id = await this.#records.get<string>(pair);
+      const known = id && await this.#withRoom(id, async (room) => {
+        if (!room || presentIn(room).includes(me)) return room && this.#withNames(room);
+        return await this.#enter(by, { ...room, left: undefined }, [me]);
+      });
+      if (known) return known;
+      const room = await this.#create(by, { kind: "direct", name: "" }, [other]);
       await this.#records.set(pair, room.id);
       return room;
     });
   }
 
-  add(id: string, users: string[]): Promise<ChatRoom> {
-    return this.#changeGroup(id, (room) => this.#admit(room, users));
-  }
-
-  async leave(id: string, user: string): Promise<void> {
-    await this.#changeGroup(
-      id,
-      (room) => this.#save({ ...room, members: room.members.filter((each) => each !== user) }),
-    );
-    const inbox = this.#people.inbox(user);
-    await this.#app.connections({ topic: inbox.name }).unsubscribe(topicOf(this.#app, id).name);
-    await this.#records.delete(["rooms", user, id]);
-    await inbox.publish("removed", { id });
-  }
-
-  async #create(by: ChatUser, empty: Stored, others: string[]): Promise<ChatRoom> {
-    const room = await this.#admit(empty, [by.id, ...others]);
-    announce(this.#app, "room.created", { room, by });
-    return room;
-  }
-
-  #changeGroup(id: string, change: (room: Stored) => Promise<ChatRoom>): Promise<ChatRoom> {
-    return this.#records.locked(["room", id], async () => {
-      const room = await this.#stored(id);
-      if (room?.kind === "group") return change(room);
+  add(by: Connection, id: string, users: string[]): Promise<ChatRoom> {
+    return this.#withRoom(id, (room) => {
+      if (room?.kind === "group") return this.#admit(by, room, users);
       throw new RouteError("invalid_message", "Only a group's members can change.");
     });
   }
 
-  async #admit(room: Stored, users: string[]): Promise<ChatRoom> {
-    const { members: most, roomsPerUser } = this.#settings.limits;
+  async leave(id: string, user: ChatUser): Promise<void> {
+    if (id === GLOBAL) throw new RouteError("invalid_message", "Everyone is in the global room.");
+    const emptied = await this.#withRoom(id, async (room) => {
+      if (!room || !presentIn(room).includes(user.id)) return false;
+      const rest = room.kind === "direct"
+        ? { ...room, left: [...room.left ?? [], user] }
+        : { ...room, members: room.members.filter((each) => each !== user.id) };
+      if (presentIn(rest).length > 0) return void await this.#save(rest);
+      if (room.kind === "direct") await this.#records.delete(await pairOf(room.members));
+      return this.#records.delete(["room", id]);
+    });
+    const inbox = this.#people.inbox(user.id);
+    await this.#app.connections({ topic: inbox.name }).unsubscribe(topicOf(this.#app, id).name);
+    await this.#records.delete(["rooms", user.id, id]);
+    await inbox.publish("removed", { id });
+    if (emptied) await this.#clear(id);
+  }
+
+  /** Takes a user out of every conversation, and gives their ids. */
+  async leaveAll(user: ChatUser): Promise<string[]> {
+    const ids = await this.#records.below<string>(["rooms", user.id]);
+    await mapInTurns(ids, ROOMS_AT_ONCE, (id) => this.leave(id, user));
+    return ids;
+  }
+
+  async #create(
+    connection: Connection,
+    about: Pick<Stored, "kind" | "name">,
+    others: string[],
+  ): Promise<ChatRoom> {
+    const by = mustHaveJoined({ connection });
+    const empty = { id: crypto.randomUUID(), ...about, members: [] };
+    const room = await this.#admit(connection, empty, [by.id, ...others]);
+    announce(this.#app, "room.created", { room, by });
+    return room;
+  }
+
+  #withRoom<Result>(id: string, work: (room?: Stored) => Promise<Result>): Promise<Result> {
+    return this.#records.locked(["room", id], async () => work(await this.#stored(id)));
+  }
+
+  #admit(by: Connection, room: Stored, users: string[]): Promise<ChatRoom> {
+    const most = this.#settings.limits.members;
     const members = [...new Set([...room.members, ...users])];
     if (room.kind === "group" && members.length > most) {
       throw new RouteError("limit_exceeded", `A group can have ${most} members.`);
     }
-    const added = members.slice(room.members.length);
-    await Promise.all(added.map(async (id) => {
-      const { name } = await this.#people.find(id);
-      if ((await this.#records.below(["rooms", id])).length < roomsPerUser) return;
+    return this.#enter(by, { ...room, members }, members.slice(room.members.length));
+  }
+
+  /** Saves a room that `added` have come into, if each has a place for it. If not, none has. */
+  async #enter(by: Connection, room: Stored, added: string[]): Promise<ChatRoom> {
+    const { limits } = this.#settings;
+    const users = await Promise.all(added.map((id) => this.#people.find(id)));
+    try {
+      // All must have settled before any is undone.
+      const outcomes = await Promise.allSettled(users.map((user) => this.#list(room.id, user)));
+      for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+      const count = await this.#app.tally(`chat rooms ${senderOf(by.user?.id, by.ip)}`, DAY);
+      if (count > limits.roomsPerDay) throw overLimit(limits, "roomsPerDay");
+    } catch (error) {
+      await Promise.allSettled(added.map((id) => this.#records.delete(["rooms", id, room.id])));
+      throw error;
+    }
+    return this.#save(room);
+  }
+
+  #list(room: string, { id, name }: ChatUser): Promise<void> {
+    const { roomsPerUser } = this.#settings.limits;
+    return this.#records.locked(["rooms", id], async () => {
+      if ((await this.#records.below(["rooms", id])).length < roomsPerUser) {
+        return this.#records.set(["rooms", id, room], room);
+      }
       throw new RouteError(
         "limit_exceeded",
         `${name} is in ${roomsPerUser} conversations already.`,
       );
-    }));
-    await Promise.all(added.map((id) => this.#records.set(["rooms", id, room.id], room.id)));
-    return this.#save({ ...room, members });
+    });
   }
 
   async #save(stored: Stored): Promise<ChatRoom> {
     await this.#records.set(["room", stored.id], stored);
     const room = await this.#withNames(stored);
-    await Promise.all(stored.members.map((id) => this.#people.inbox(id).publish("room", room)));
+    await Promise.all(presentIn(stored).map((id) => this.#people.inbox(id).publish("room", room)));
     return room;
   }
 
@@ -128,7 +183,19 @@ export class Rooms {
     return this.#records.get(["room", id]);
   }
 
-  async #withNames(room: Stored): Promise<ChatRoom> {
-    return { ...room, members: await Promise.all(room.members.map((id) => this.#people.find(id))) };
+  async #withNames({ left, ...room }: Stored): Promise<ChatRoom> {
+    // A guest can be forgotten in the moment that someone adds them.
+    const named = async (id: string): Promise<ChatUser> =>
+      await this.#people.get(id) ?? left?.find((user) => user.id === id) ?? { id, name: "Guest" };
+    const members = await Promise.all(room.members.map(named));
+    return { ...room, members, ...left && { left: left.map(({ id }) => id) } };
   }
+}
+
+function presentIn(room: Stored | undefined): string[] {
+  return room?.members.filter((id) => !room.left?.some((user) => user.id === id)) ?? [];
+}
+
+async function pairOf(users: readonly string[]): Promise<string[]> {
+  return ["pair", await fingerprint(JSON.stringify(users.toSorted()))];
 }

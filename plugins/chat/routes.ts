@@ -47,6 +47,12 @@ export function routesFor(
     authorize: (c) => rooms.admits(c.params.id, chatterOf(c.connection)?.id),
   });
 
+  async function clear(guest: shapes.ChatUser): Promise<void> {
+    for (const id of [shapes.GLOBAL, ...await rooms.leaveAll(guest)]) {
+      await receipts.forget(id, guest.id);
+    }
+  }
+
   return {
     "chat/online/_topic": defineTopic({
       events: {},
@@ -68,7 +74,13 @@ export function routesFor(
         name: v.optional(shapes.name(limits.nameLength)),
         secret: v.optional(shapes.id),
       }),
-      handle: async (c) => ({ ...await people.join(c.connection, c.msg), limits }),
+      async handle(c) {
+        const joined = await people.join(c.connection, c.msg);
+        await people.sweep(clear).catch((error) =>
+          app.log.warn("The chat could not forget a guest: {error}", { error })
+        );
+        return { ...joined, limits };
+      },
     }),
     "chat/rooms": defineAction({
       async handle(c) {
@@ -83,11 +95,11 @@ export function routesFor(
     "chat/create-room": defineAction({
       middleware: fewMembers,
       input: v.object({ name: shapes.name(limits.roomNameLength), members }),
-      handle: (c) => rooms.createGroup(mustHaveJoined(c), c.msg.name, c.msg.members),
+      handle: (c) => rooms.createGroup(c.connection, c.msg.name, c.msg.members),
     }),
     "chat/direct": defineAction({
       input: v.object({ user: shapes.id }),
-      handle: (c) => rooms.openDirect(mustHaveJoined(c), c.msg.user),
+      handle: (c) => rooms.openDirect(c.connection, c.msg.user),
     }),
 
     "chat/room/[id]/_topic": room,
@@ -141,10 +153,10 @@ export function routesFor(
     "chat/room/[id]/add": room.action({
       middleware: fewMembers,
       input: v.object({ members }),
-      handle: (c) => rooms.add(c.params.id, c.msg.members),
+      handle: (c) => rooms.add(c.connection, c.params.id, c.msg.members),
     }),
     "chat/room/[id]/leave": room.action({
-      handle: (c) => rooms.leave(c.params.id, mustHaveJoined(c).id),
+      handle: (c) => rooms.leave(c.params.id, mustHaveJoined(c)),
     }),
   };
 }

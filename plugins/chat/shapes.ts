@@ -27,6 +27,8 @@ export const room = v.object({
   name: v.string(),
   /** Empty for the global room, which everyone is in. */
   members: v.array(user),
+  /** The id of the member who has left a direct conversation, if one has. */
+  left: v.optional(v.array(v.string())),
 });
 
 /** A user has been sent, or has read, the messages up to `offset`. In the global room, `*` has. */

@@ -33,15 +33,18 @@ onChange(() => {
   if (!document.hidden && $("scroller").clientHeight > 0) room.acknowledge("read");
 });
 
-function renderHeader({ title, info: { kind, members } }) {
+function renderHeader({ title, info }) {
+  const { kind, members, left } = info;
   const other = members.find(({ id }) => id !== session.me.id);
+  const online = session.online.some(({ id }) => id === other?.id);
   $("title").textContent = title;
   $("subtitle").textContent = {
     global: `${session.online.length} online`,
-    direct: session.online.some(({ id }) => id === other?.id) ? "Online" : "Offline",
+    direct: left ? "Has left this conversation" : online ? "Online" : "Offline",
     group: members.map(({ name }) => name).join(", "),
   }[kind];
-  $("add-people").hidden = $("leave").hidden = kind !== "group";
+  $("add-people").hidden = kind !== "group";
+  $("leave").hidden = kind === "global";
 }
 
 $("join").onsubmit = (event) => {
