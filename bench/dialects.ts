@@ -1,6 +1,8 @@
-/** How a client speaks to one kind of server. Every server sends a message first. */
+/** How a client speaks to one kind of server. */
 export interface Dialect {
   readonly path: string;
+  /** Whether the server sends no first message. */
+  readonly silent?: boolean;
   readonly subprotocol?: string;
   /** Each is sent when the one before it has been answered. */
   join(room: number): string[];

@@ -3,15 +3,16 @@ import type { Socket } from "bun";
 import type { Dialect } from "./dialects.ts";
 
 const NOTHING = Buffer.alloc(0);
-const [TEXT, CLOSE, PING, PONG] = [1, 8, 9, 10];
+export const [TEXT, BINARY, CLOSE, PING, PONG] = [1, 2, 8, 9, 10];
 
 /** A client's frame. Its mask is zero, so the payload can be changed in place. */
 export function frame(payload: string | Buffer, opcode: number = TEXT): Buffer {
   const body = Buffer.from(payload as string);
-  const head = Buffer.alloc(body.length < 126 ? 6 : 8);
+  const head = Buffer.alloc(body.length < 126 ? 6 : body.length < 65_536 ? 8 : 14);
   head[0] = 0x80 | opcode;
-  head[1] = 0x80 | Math.min(body.length, 126);
-  if (body.length >= 126) head.writeUInt16BE(body.length, 2);
+  head[1] = 0x80 | (head.length === 6 ? body.length : head.length === 8 ? 126 : 127);
+  if (head.length === 8) head.writeUInt16BE(body.length, 2);
+  if (head.length === 14) head.writeUInt32BE(body.length, 6);
   return Buffer.concat([head, body]);
 }
 
@@ -26,6 +27,7 @@ export class Link {
   #socket!: Socket;
   #upgraded = false;
   #onMessage: (() => void) | undefined;
+  #onUpgrade: (() => void) | undefined;
   #carried: Buffer = NOTHING;
   #payloadLeft = 0;
   #unsent: Buffer = NOTHING;
@@ -63,6 +65,7 @@ export class Link {
       ...dialect.subprotocol ? [`Sec-WebSocket-Protocol: ${dialect.subprotocol}`] : [],
       "\r\n",
     ].join("\r\n")));
+    if (dialect.silent) link.#onUpgrade = link.#onMessage;
     return promise;
   }
 
@@ -70,6 +73,11 @@ export class Link {
     const all = this.#unsent.length > 0 ? Buffer.concat([this.#unsent, bytes]) : bytes;
     const written = Math.max(0, this.#socket.write(all));
     this.#unsent = written < all.length ? Buffer.from(all.subarray(written)) : NOTHING;
+  }
+
+  /** Whether the server has yet to take some of what was written. */
+  get backedUp(): boolean {
+    return this.#unsent.length > 0;
   }
 
   pause(): void {
@@ -88,6 +96,7 @@ export class Link {
       if (end < 0) return void (this.#carried = Buffer.from(bytes));
       if (bytes.toString("latin1", 9, 12) !== "101") return this.close();
       this.#upgraded = true;
+      this.#onUpgrade?.();
       at = end + 4;
     }
     for (let next = -1; at < bytes.length; at = next) {

@@ -6,6 +6,7 @@ import { parseArgs } from "node:util";
 import { chart } from "./chart.ts";
 import type { Options } from "./contest.ts";
 import { growth } from "./growth.ts";
+import { hostile } from "./hostile.ts";
 import { latency } from "./latency.ts";
 import { memory } from "./memory.ts";
 import { reconnect } from "./reconnect.ts";
@@ -17,6 +18,7 @@ const PARTS: Record<string, (options: Options) => Promise<void>> = {
   memory,
   growth,
   reconnect,
+  hostile,
   soak,
 };
 

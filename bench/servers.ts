@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
@@ -57,6 +57,17 @@ export class Server {
     return this.#sum((proc) =>
       Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`${proc}/status`, "utf8"))![1])
     );
+  }
+
+  /** The most that has been resident since `resetPeak`. */
+  peakKiB(): number {
+    return this.#sum((proc) =>
+      Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`${proc}/status`, "utf8"))![1])
+    );
+  }
+
+  resetPeak(): void {
+    for (const { pid } of this.#children) writeFileSync(`/proc/${pid}/clear_refs`, "5");
   }
 
   descriptors(): number {
