@@ -256,7 +256,12 @@ export class LiveConnection implements SocketListener {
   }
 
   message(data: Message): void {
-    if (!this.input.reading) return;
+    const timed = this.pace.beforeReading(data.length);
+    if (this.input.reading) this.#read(data);
+    if (timed) this.pace.afterReading();
+  }
+
+  #read(data: Message): void {
     const { messageBytes } = this.core.settings.limits;
     if (typeof data === "string" ? isLongerThan(data, messageBytes) : data.length > messageBytes) {
       this.closeOver("messageBytes", Close.tooLarge);
@@ -264,6 +269,7 @@ export class LiveConnection implements SocketListener {
   }
 
   pinged(): void {
+    if (this.pace.beforeReading(0)) this.pace.afterReading();
     if (this.outbox.backlog > this.core.settings.limits.backlogBytes) this.outbox.overflow();
   }
 

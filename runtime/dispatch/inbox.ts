@@ -52,6 +52,12 @@ export class Inbox {
     return this.#pausedFor === "others";
   }
 
+  /** Whether so many are waiting for that alone that no more should be read. */
+  get crowded(): boolean {
+    const { queuedBytes } = this.#connection.core.settings.limits;
+    return this.resting && this.#waiting.bytes > queuedBytes / 4;
+  }
+
   start(): void {
     this.#held = false;
     this.#advance();
@@ -131,7 +137,7 @@ export class Inbox {
   }
 
   #enqueue(packet: Packet): void {
-    const { pace, core, outbox: { socket } } = this.#connection;
+    const { pace, core } = this.#connection;
     const { queuedBytes } = core.settings.limits;
     const waiting = this.#waiting;
     const entry = prepare(packet);
@@ -142,9 +148,8 @@ export class Inbox {
       this.#run(waiting.shift());
       if (this.#connection.status === "closed") return this.refuse(packet, connectionClosed());
     }
-    if (!fits()) return this.refuse(packet, limitExceeded("queuedBytes", queuedBytes));
-    waiting.push(entry);
-    if (this.resting && waiting.bytes > queuedBytes / 4) socket.pause?.();
+    if (fits()) waiting.push(entry);
+    else this.refuse(packet, limitExceeded("queuedBytes", queuedBytes));
   }
 
   /** Whether a packet may start now. If it has to wait for anything but a call, that wait begins. */
@@ -166,7 +171,7 @@ export class Inbox {
   }
 
   #rest(): void {
-    const { pace, core, outbox: { socket } } = this.#connection;
+    const { pace } = this.#connection;
     this.#pausedFor = "others";
     void pace.rest().then(() => {
       this.#pausedFor = undefined;
@@ -176,9 +181,6 @@ export class Inbox {
         this.#run(this.#waiting.shift());
       }
       this.#advance();
-      if (!this.resting || this.#waiting.bytes <= core.settings.limits.queuedBytes / 4) {
-        socket.resume?.();
-      }
     });
   }
 

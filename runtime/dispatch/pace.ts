@@ -7,6 +7,11 @@ import { Slice, SLICE_MS } from "./turns.ts";
 const LONGEST_SLICE_MS = 100;
 /** What concurrent actions do after their first wait is not seen in time, so their starts are counted. */
 const MOST_STARTS = 10;
+/** Reading is timed once for this many bytes, and each message counts for some besides its own. */
+const TIMED_EVERY = 32 * 1024;
+const MESSAGE_OVERHEAD = 256;
+/** A socket is read now and then whatever its queue holds, because its pongs must get through. */
+const LONGEST_PAUSE_MS = 1000;
 
 /** Decides when one connection's work has to wait: for other connections, or for its own reader. */
 export class Pace {
@@ -16,6 +21,8 @@ export class Pace {
   readonly #mostUnread: number;
   /** The most that can be unread of what was sent to this connection alone. */
   #unread = 0;
+  #untimed = 0;
+  #paused = false;
 
   constructor(connection: LiveConnection) {
     const { turns, settings } = connection.core;
@@ -48,6 +55,29 @@ export class Pace {
   /** Whether a step that should wait may be taken all the same. */
   mayOverrun(): boolean {
     return !this.readerBehind && this.#slice.step() <= LONGEST_SLICE_MS;
+  }
+
+  /** Call it before decoding a message of this length. It says whether to call `afterReading`. */
+  beforeReading(length: number): boolean {
+    if ((this.#untimed += length + MESSAGE_OVERHEAD) < TIMED_EVERY) return false;
+    this.#untimed = 0;
+    this.#slice.step();
+    return true;
+  }
+
+  /** Decoding takes time too, so a socket whose slice is over is not read until others have been. */
+  afterReading(): void {
+    if (!this.#paused && (this.sliceOver() || this.#connection.inbox.crowded)) void this.#pause();
+  }
+
+  async #pause(): Promise<void> {
+    const { inbox, outbox: { socket } } = this.#connection;
+    const end = Date.now() + LONGEST_PAUSE_MS;
+    this.#paused = true;
+    socket.pause?.();
+    do await this.rest(); while (inbox.crowded && Date.now() < end);
+    this.#paused = false;
+    socket.resume?.();
   }
 
   /** Resolves when others have been served. */

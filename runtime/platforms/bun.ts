@@ -112,7 +112,10 @@ export function listenOnBun(options: ListenOptions): Listener {
         intake.message(socket.listener, message);
       },
       ping: (ws) => ws.data.listener.pinged(),
-      pong: (ws) => void (ws.data.alive = true),
+      pong({ data: socket }) {
+        socket.alive = true;
+        socket.listener.pinged();
+      },
       // A ping waits behind the backlog, so a reader that is working through that counts as alive.
       drain: (ws) => void (ws.data.alive = true),
       close: (ws, code, reason) => ws.data.closed(code, reason, intake),

@@ -1,5 +1,6 @@
 import { Close } from "../connections/close-codes.ts";
 import type { Message } from "../protocols/protocol.ts";
+import { stopReading } from "./deno-reading.ts";
 import { Heartbeat, type Pulse } from "./heartbeat.ts";
 import {
   ADDRESS,
@@ -25,6 +26,8 @@ export class DenoSocket implements Socket, Pulse {
   /** The backlog, as last read. While there is one, each `send` looks whether it moves. */
   #unsent = 0;
   #progress = true;
+  #paused = false;
+  #restart: (() => void) | undefined;
 
   constructor(ws: WebSocket, admission: Admission, heartbeat: Heartbeat) {
     this.#ws = ws;
@@ -40,6 +43,18 @@ export class DenoSocket implements Socket, Pulse {
     const { data } = event as MessageEvent<string | ArrayBuffer>;
     this.#heard = true;
     this.#listener?.message(typeof data === "string" ? data : new Uint8Array(data));
+    if (this.#paused) this.#restart = stopReading(this.#ws);
+  }
+
+  pause(): void {
+    this.#paused = true;
+  }
+
+  resume(): void {
+    const restart = this.#restart;
+    this.#paused = false;
+    this.#restart = undefined;
+    restart?.();
   }
 
   #closed({ code, reason, wasClean }: CloseEvent): void {
@@ -75,7 +90,9 @@ export class DenoSocket implements Socket, Pulse {
   // If a message arrives after close(), Deno resets the link, and the peer loses the last frames
   // and the close code. So this waits for a pause in what the peer sends.
   close(code: number, reason: string, waited: number = 0): void {
-    if (!this.#heard || waited >= LONGEST_CLOSE_DELAY) return this.#ws.close(code, reason);
+    if (!(this.#heard || this.#paused) || waited >= LONGEST_CLOSE_DELAY) {
+      return this.#ws.close(code, reason);
+    }
     this.#heard = false;
     setTimeout(() => this.close(code, reason, waited + QUIET_MS), QUIET_MS);
   }

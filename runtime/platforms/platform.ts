@@ -29,7 +29,7 @@ export interface SocketListener {
   message(data: string | Uint8Array): void;
   /** Whether a handler for one of its messages has yet to finish. */
   readonly busy: boolean;
-  /** The platform has answered a ping by itself, which adds to the backlog. */
+  /** A ping or a pong has come. The platform answers a ping by itself, which adds to the backlog. */
   pinged(): void;
   /** The platform has given up on the peer, but cannot get rid of the socket. */
   close(code: number, reason: string): void;
