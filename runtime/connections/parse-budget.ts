@@ -8,15 +8,18 @@ export class ParseBudget {
     this.#left = this.#perSecond = perSecond;
   }
 
-  /** A full budget pays for any message, so that none is refused for good. */
-  spend(bytes: number): boolean {
+  /**
+   * Pays for a message, if need be on credit, and gives the milliseconds until another like it could
+   * be paid for. Gives nothing, and pays nothing, while earlier credit is still owed.
+   */
+  spend(bytes: number): number | undefined {
     const now = Date.now();
     const earned = Math.max(0, now - this.#filledAt) * this.#perSecond / 1000;
     this.#left = Math.min(this.#perSecond, this.#left + earned);
     this.#filledAt = now;
+    if (this.#left < 0) return undefined;
     const price = Math.min(bytes, this.#perSecond);
-    if (price > this.#left) return false;
     this.#left -= price;
-    return true;
+    return Math.max(0, price - this.#left) * 1000 / this.#perSecond;
   }
 }

@@ -67,14 +67,23 @@ export class Pace {
 
   /** Decoding takes time too, so a socket whose slice is over is not read until others have been. */
   afterReading(): void {
-    if (!this.#paused && (this.sliceOver() || this.#connection.inbox.crowded)) void this.#pause();
+    const spent = this.#slice.step();
+    // Another client's round trip takes several turns, so a long slice is followed by a long pause.
+    if (spent > SLICE_MS) this.pauseReading(Math.min(spent, LONGEST_SLICE_MS) / 2);
+    else if (this.#connection.inbox.crowded) this.pauseReading(0);
   }
 
-  async #pause(): Promise<void> {
+  /** Where the platform can, it reads no further message for at least `ms`. */
+  pauseReading(ms: number): void {
+    if (!this.#paused && this.#connection.outbox.socket.pause) void this.#pause(ms);
+  }
+
+  async #pause(ms: number): Promise<void> {
     const { inbox, outbox: { socket } } = this.#connection;
     const end = Date.now() + LONGEST_PAUSE_MS;
     this.#paused = true;
     socket.pause?.();
+    await new Promise((resolve) => setTimeout(resolve, ms));
     do await this.rest(); while (inbox.crowded && Date.now() < end);
     this.#paused = false;
     socket.resume?.();

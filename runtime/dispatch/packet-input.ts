@@ -5,7 +5,7 @@ import { ParseBudget } from "../connections/parse-budget.ts";
 import { RateLimit, type Verdict } from "../connections/rate-limit.ts";
 import { limitExceeded, RouteError } from "../errors.ts";
 import { detached } from "../footprint.ts";
-import { isPlainlyCheap, outlineOf, prune, scanJson } from "../protocols/json-scan.ts";
+import { isList, isPlainlyCheap, outlineOf, prune, scanJson } from "../protocols/json-scan.ts";
 import { native } from "../protocols/native.ts";
 import type { Message, Packet, PacketId, ProtocolInput } from "../protocols/protocol.ts";
 import type { Answerable } from "./inbox.ts";
@@ -14,6 +14,8 @@ import { inspectPacket } from "./inspect-packet.ts";
 const NATIVE = native();
 /** The levels around a `msg`: a list of packets, and the packet. */
 const ENVELOPE_LEVELS = 2;
+/** A batch with this many seconds' worth of packets closes its connection before they are all read. */
+const CLOSING_BURST = 5;
 const MOST_CUTS = 10_000;
 const WORTH_DETACHING = 256;
 
@@ -28,6 +30,8 @@ export class PacketInput implements ProtocolInput {
   #refusal: RouteError | undefined;
   /** The length of that message, if its packets may hold slices of it. `JSON.parse` makes none. */
   #cutFrom = 0;
+  /** Whether the end of a batch was left unparsed. */
+  #truncated = false;
   #budget: ParseBudget | undefined;
   #state: Record<string, unknown> | undefined;
 
@@ -69,6 +73,7 @@ export class PacketInput implements ProtocolInput {
     protocol.decode(data, this);
     if (this.#prepaid !== undefined) this.#admits({});
     this.#refusal = undefined;
+    if (this.#truncated) this.#connection.closeOver("packetsPerSecond", Close.tooFast);
   }
 
   parseJson(text: string): unknown {
@@ -96,10 +101,18 @@ export class PacketInput implements ProtocolInput {
     }
     // What is left is still too deep, so only the packets that it is part of are refused.
     const levels = messageDepth + ENVELOPE_LEVELS + 1;
-    const { tooDeep, extraBytes, slotBytes } = scanJson(text, levels);
-    if (slotBytes > parseBytes) return this.#outline(text, limitExceeded("parseBytes", parseBytes));
-    if (extraBytes > 0 && !(this.#budget ??= new ParseBudget(parseBytes)).spend(extraBytes)) {
-      return this.#outline(text, rateLimited("parseBytes", parseBytes));
+    const isBatch = this.#connection.protocol === NATIVE && isList(text);
+    const mostItems = isBatch ? packetsPerSecond * CLOSING_BURST : Infinity;
+    const { tooDeep, extraBytes, keyBytes, itemsEnd } = scanJson(text, levels, mostItems);
+    if (itemsEnd !== undefined) {
+      this.#truncated = true;
+      text = `${text.slice(0, itemsEnd)}]`;
+    }
+    if (keyBytes > parseBytes) return this.#outline(text, limitExceeded("parseBytes", parseBytes));
+    if (extraBytes > 0) {
+      const waitMs = (this.#budget ??= new ParseBudget(parseBytes)).spend(extraBytes);
+      if (waitMs === undefined) return this.#outline(text, rateLimited("parseBytes", parseBytes));
+      if (waitMs > 0) this.#connection.pace.pauseReading(waitMs);
     }
     if (!tooDeep) return text;
     return prune(text, levels, MOST_CUTS) ??

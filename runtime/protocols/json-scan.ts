@@ -9,8 +9,13 @@ export interface JsonScan {
   readonly tooDeep: boolean;
   /** Memory for objects, arrays and keys, beyond what ordinary JSON of its length takes. */
   readonly extraBytes: number;
-  /** The same for the slots that integer keys make Bun set aside: 999 for each `{"999":1}`. */
-  readonly slotBytes: number;
+  /**
+   * The part of that which keys alone cause: the slots that Bun sets aside for integer keys, 999 for
+   * each `{"999":1}`, and a hidden class for each order of keys that is new.
+   */
+  readonly keyBytes: number;
+  /** Where the outermost list has had `mostItems`, if it has more. Nothing later is counted. */
+  readonly itemsEnd: number | undefined;
 }
 
 /** Ordinary JSON takes at most this many times its length. */
@@ -18,6 +23,13 @@ const ORDINARY = 8;
 /** Up to this length, only integer keys can make a text dear. */
 export const SHORT_JSON = 1024;
 const FEW_OBJECTS = 3;
+const CLASS_BYTES = 512;
+/** From this many keys on, an object is a plain table, and further keys make no classes. */
+const CLASS_KEYS = 128;
+/** In a shorter text, hidden classes cannot matter. */
+const CLASSES_FROM = 8 * 1024;
+/** A bit for each hash of an order of keys. */
+const SEEN = new Uint8Array(2 ** 17);
 /** Matches the end of every integer key from 10 on, also one that is spelled with escapes. */
 const INTEGER_KEY = /(\d\d)("\s*:)/;
 
@@ -33,38 +45,53 @@ export function isPlainlyCheap(text: string): boolean {
   return !INTEGER_KEY.test(text);
 }
 
-export function scanJson(text: string, levels: number): JsonScan {
-  /** For each container that is open, its largest integer key so far. */
-  const largest = [0];
-  let [depth, bytes, slots, tooDeep] = [0, 0, 0, false];
-  let [stringStart, stringEnd] = [0, 0];
+export function scanJson(text: string, levels: number, mostItems: number = Infinity): JsonScan {
+  // For each container that is open: its largest integer key, and its other keys' count and hash.
+  const [largest, keys, hashes] = [[0], [0], [0]];
+  const seen = text.length >= CLASSES_FROM ? SEEN.fill(0) : undefined;
+  // Random, so that a client cannot choose keys that look alike.
+  const seed = Math.random() * 2 ** 30 | 0;
+  let [depth, bytes, keyBytes, tooDeep] = [0, 0, 0, false];
+  let [start, end] = [0, 0];
+  let itemsEnd: number | undefined;
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);
     if (code === QUOTE) {
-      stringStart = at + 1;
-      at = stringEnd = endOfString(text, at);
+      start = at + 1;
+      at = end = endOfString(text, at);
     } else if (code === OPEN_ARRAY || code === OPEN_OBJECT) {
       if (++depth > levels) tooDeep = true;
       else {
-        largest[depth] = 0;
+        largest[depth] = keys[depth] = 0;
+        hashes[depth] = seed;
         bytes += CONTAINER_BYTES;
       }
     } else if (code === CLOSE_ARRAY || code === CLOSE_OBJECT) {
       if (--depth < 0) break;
+    } else if (code === COMMA && depth === 1 && --mostItems <= 0) {
+      itemsEnd = at;
+      break;
     } else if (code === COLON && depth <= levels) {
       bytes += KEY_BYTES;
-      const index = smallInteger(text, stringStart, stringEnd);
-      if (index > largest[depth]!) {
-        slots += index - largest[depth]!;
+      const index = integerOf(text, start, end);
+      if (index < SPARSE_FROM && index > largest[depth]!) {
+        keyBytes += (index - largest[depth]!) * SLOT_BYTES;
         largest[depth] = index;
+      } else if (seen && index < 0 && keys[depth]!++ < CLASS_KEYS) {
+        if (isNew(seen, hashes[depth] = hashOf(text, start, end, hashes[depth]!))) {
+          keyBytes += CLASS_BYTES;
+        }
       }
+      // In text that is not JSON, many colons can follow one long string.
+      start = end;
     }
   }
   const ordinary = text.length * ORDINARY;
   return {
     tooDeep,
-    extraBytes: Math.max(0, bytes + slots * SLOT_BYTES - ordinary),
-    slotBytes: Math.max(0, slots * SLOT_BYTES - ordinary),
+    extraBytes: Math.max(0, bytes + keyBytes - ordinary),
+    keyBytes: Math.max(0, keyBytes - ordinary),
+    itemsEnd,
   };
 }
 
@@ -98,8 +125,12 @@ export function prune(
  * list. No key is an integer any more. Gives nothing if even that has more than `mostValues`.
  */
 export function outlineOf(text: string, mostValues: number): string | undefined {
-  return prune(text, /^\s*\[/.test(text) ? 2 : 1, mostValues, mostValues)
+  return prune(text, isList(text) ? 2 : 1, mostValues, mostValues)
     ?.replace(new RegExp(INTEGER_KEY, "g"), "$1_$2");
+}
+
+export function isList(text: string): boolean {
+  return /^\s*\[/.test(text);
 }
 
 /** The index of the quote that closes the string which opens at `start`, or else the text's length. */
@@ -112,14 +143,30 @@ function endOfString(text: string, start: number): number {
   return text.length;
 }
 
-/** The number that a key spells, if that is below `SPARSE_FROM`, and otherwise 0. */
-function smallInteger(text: string, start: number, end: number): number {
-  let value = 0;
+/** The array index that a key spells, or -1. */
+function integerOf(text: string, start: number, end: number): number {
+  let value = start < end ? 0 : -1;
   for (let at = start, digits = 0; at < end; at++, digits++) {
     if (text.charCodeAt(at) === BACKSLASH && text.startsWith("u003", at + 1)) at += 5;
     const digit = text.charCodeAt(at) - ZERO;
-    if (digit < 0 || digit > 9 || digits > 3) return 0;
+    if (digit < 0 || digit > 9 || digits > 8 || (digits > 0 && value === 0)) return -1;
     value = value * 10 + digit;
   }
-  return value < SPARSE_FROM ? value : 0;
+  return value;
+}
+
+function hashOf(text: string, start: number, end: number, hash: number): number {
+  // With the closing quote, so that "a" and "b" differ from "ab".
+  for (let at = start; at <= end; at++) {
+    hash = Math.imul(hash ^ text.charCodeAt(at), 0x9e3779b1);
+    hash ^= hash >>> 15;
+  }
+  return hash;
+}
+
+/** Says whether a hash's bit was clear, and sets it. */
+function isNew(seen: Uint8Array, hash: number): boolean {
+  const [byte, bit] = [hash >>> 3 & seen.length - 1, 1 << (hash & 7)];
+  const before = seen[byte]!;
+  return (seen[byte] = before | bit) !== before;
 }

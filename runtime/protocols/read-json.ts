@@ -4,15 +4,15 @@ import { scanJson } from "./json-scan.ts";
 /**
  * `JSON.parse` for text from a client, such as a request's body. Before it parses, it throws
  * `limit_exceeded` for text that nests more than `messageDepth` levels, not counting `outerLevels`
- * around the messages, or whose integer keys would take more than `parseBytes`.
+ * around the messages, or whose keys would take more than `parseBytes`.
  */
 export function readJson(
   text: string,
   { messageDepth, parseBytes }: { readonly messageDepth: number; readonly parseBytes: number },
   outerLevels: number = 0,
 ): unknown {
-  const { tooDeep, slotBytes } = scanJson(text, messageDepth + outerLevels);
+  const { tooDeep, keyBytes } = scanJson(text, messageDepth + outerLevels);
   if (tooDeep) throw limitExceeded("messageDepth", messageDepth);
-  if (slotBytes > parseBytes) throw limitExceeded("parseBytes", parseBytes);
+  if (keyBytes > parseBytes) throw limitExceeded("parseBytes", parseBytes);
   return JSON.parse(text);
 }

@@ -45,7 +45,7 @@ export async function readHistory(
 /** The newest events that can be parsed within `bytes`, and at least one. Each was let in by itself. */
 function affordable(events: readonly RecordedEvent[], bytes: number): readonly RecordedEvent[] {
   const cut = events.findLastIndex(({ json = "" }) =>
-    !isPlainlyCheap(json) && (bytes -= scanJson(json, Infinity).slotBytes) < 0
+    !isPlainlyCheap(json) && (bytes -= scanJson(json, Infinity).keyBytes) < 0
   );
   return events.slice(Math.min(cut + 1, events.length - 1));
 }
