@@ -1,3 +1,5 @@
+import { decodeBase64 } from "hono/utils/encode";
+import { toBase64 } from "../base64.ts";
 import type { Json, Message, ProtocolInput } from "./protocol.ts";
 
 const BINARY = /^\{"\$binary":"([\w+/]*=*)"\}$/;
@@ -9,12 +11,7 @@ const SHORT = 256;
 /** A message as it travels and is stored. Bytes become `{ "$binary": base64 }`. */
 export function toJson(msg: unknown): Json {
   if (typeof msg === "string" && msg.length < SHORT) return `"${escaped(msg)}"`;
-  if (!(msg instanceof Uint8Array)) return JSON.stringify(msg);
-  let text = "";
-  for (let at = 0; at < msg.length; at += 8192) {
-    text += String.fromCharCode(...msg.subarray(at, at + 8192));
-  }
-  return `{"$binary":"${btoa(text)}"}`;
+  return msg instanceof Uint8Array ? `{"$binary":"${toBase64(msg)}"}` : JSON.stringify(msg);
 }
 
 /** Text as it stands between the quotes of a JSON string. Most text is not even copied. */
@@ -31,7 +28,7 @@ export function bareText(json: Json): string {
 export function bareMessage(json: Json): Message {
   const [, base64] = BINARY.exec(json ?? "") ?? [];
   try {
-    if (base64 !== undefined) return Uint8Array.from(atob(base64), (c) => c.charCodeAt(0));
+    if (base64 !== undefined) return decodeBase64(base64);
   } catch {
     // It only looks like base64.
   }

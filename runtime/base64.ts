@@ -1,0 +1,12 @@
+/** Without `toBase64`, this many bytes at a time become the arguments of a call. */
+const CHUNK = 8192;
+
+export function toBase64(bytes: Uint8Array): string {
+  // Older runtimes lack it.
+  if (bytes.toBase64) return bytes.toBase64();
+  let text = "";
+  for (let at = 0; at < bytes.length; at += CHUNK) {
+    text += Reflect.apply(String.fromCharCode, undefined, bytes.subarray(at, at + CHUNK));
+  }
+  return btoa(text);
+}
