@@ -8,6 +8,8 @@ const [WELCOME, PREFIX, CALL, RESULT, ERROR, SUBSCRIBE, UNSUBSCRIBE, PUBLISH, EV
   .keys();
 const MOST_PREFIXES = 100;
 const LONGEST_NAME = 512;
+/** More than a message of the default size has room for, if they are connections' ids. */
+const MOST_LISTED = 30_000;
 
 /** WAMP version 1, as Ratchet, GosWebSocketBundle, Sandstone and AutobahnJS 0.8 speak it. */
 export function wamp(options: FallbackOptions = {}): Protocol {
@@ -31,7 +33,9 @@ function read(data: Message, input: ProtocolInput): boolean {
   if (type === SUBSCRIBE) input.packet({ route: `${topic}/$subscribe`, label: first });
   else if (type === UNSUBSCRIBE) input.packet({ route: `${topic}/$unsubscribe` });
   else if (type === PREFIX && isName(second)) addPrefix(first, second, input);
-  else {
+  else if (type === PUBLISH && rest.slice(0, 2).some((ids) => Object(ids).length > MOST_LISTED)) {
+    input.malformed(`An audience can list ${MOST_LISTED} connections.`);
+  } else {
     const audience = type === PUBLISH && message.length > 2 && audienceOf(rest, input.connection);
     if (!audience) return false;
     input.packet({ route: `${topic}/publish`, msg: second, audience });
