@@ -29,6 +29,11 @@ export class Batch {
     return this.length * 3 + this.#count * 10;
   }
 
+  /** Its length, and for each frame what a write of its own costs at worst, in characters. */
+  get weight(): number {
+    return this.length + this.#count * 128;
+  }
+
   plus(text: Message): Batch {
     const next = this.#next;
     return next !== undefined && next.#text === text ? next : this.#next = new Batch(this, text);

@@ -85,7 +85,7 @@ export class Outbox {
     // With nobody reading, a producer that never waited would keep the event loop from turning.
     if (this.#closed) return true;
     // A quarter, because lengths count characters, and one character can take three bytes.
-    return (this.#batch?.length ?? 0) + this.backlog > Math.min(HIGH_WATER, this.#backlogBytes / 4);
+    return (this.#batch?.weight ?? 0) + this.backlog > Math.min(HIGH_WATER, this.#backlogBytes / 4);
   }
 
   /** Calls `send` at a moment when the reader is not behind, unless `wanted` turns false first. */
