@@ -2,9 +2,10 @@ import { RouteError } from "../portable.ts";
 
 /** A request's body, or nothing if it has more than `bytes`, of which no more are kept. */
 export async function readBody(request: Request, bytes: number): Promise<Uint8Array | undefined> {
-  if (Number(request.headers.get("content-length")) > bytes) return undefined;
+  const declared = Math.max(0, Number(request.headers.get("content-length")) || 0);
+  if (declared > bytes) return undefined;
   // One buffer that grows, because a chunk of one byte would take a hundred if it were kept.
-  let body = new Uint8Array(0);
+  let body = new Uint8Array(declared);
   let length = 0;
   try {
     for await (const chunk of request.body ?? []) {

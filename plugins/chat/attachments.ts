@@ -5,10 +5,12 @@ import { bearerOf } from "../secret.ts";
 import { dispositionOf, typeOf } from "./file-types.ts";
 import type { Files } from "./files.ts";
 import type { Settings } from "./options.ts";
+import { pause } from "./pause.ts";
 import { type People, senderOf } from "./people.ts";
 import type { Rooms } from "./rooms.ts";
 import type { Secret } from "./secrets.ts";
 import { type Attachment, oneLine } from "./shapes.ts";
+import { Slots } from "./slots.ts";
 import type { UploadQuota } from "./upload-quota.ts";
 
 interface Parts {
@@ -35,6 +37,7 @@ const STATUS: Record<string, number> = {
 /** Files go up and down over HTTP, with the secret from `/chat/join` as the bearer token. */
 export function serveAttachments({ app, settings, people, rooms, files, quota }: Parts): void {
   const { attachmentTypes, limits: { attachmentBytes, uploadsPerMinute, uploadMs } } = settings;
+  const looking = new Slots(1);
 
   function forMember(answer: (c: Context, room: string, secret: Secret) => Promise<Response>) {
     return async (c: Context): Promise<Response> => {
@@ -76,6 +79,8 @@ export function serveAttachments({ app, settings, people, rooms, files, quota }:
     try {
       const bytes = await readBody(request, most);
       if (!bytes) throw tooLarge();
+      // Telling text from other bytes reads all of them.
+      await looking.run("", pause);
       const attachment = describe(bytes, new URL(request.url).searchParams.get("name") ?? "");
       await files.add(room, { attachment, owner: user, guest: !signedIn }, bytes, uploadMs);
       size = bytes.length;

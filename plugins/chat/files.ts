@@ -72,12 +72,16 @@ export class Files {
 
   /** The file's bytes from `at` up to `end`. */
   read({ id }: Attachment, at: number, end: number): ReadableStream<Uint8Array> {
+    // Weakly, so that a download whose client has stalled does not hold it.
+    let last: WeakRef<{ n: number; part: string }> | undefined;
     return new ReadableStream({
       pull: (controller) =>
         this.#inTurn(async () => {
           const [n, from] = [Math.floor(at / PART), at % PART];
           const to = Math.min(from + CHUNK, PART, end - n * PART);
-          const part = await this.#part(["part", id, String(n)]);
+          const known = last?.deref();
+          const part = known?.n === n ? known.part : await this.#part(["part", id, String(n)]);
+          last = new WeakRef({ n, part });
           const bytes = decodeBase64(part.slice(Math.floor(from / 3) * 4, Math.ceil(to / 3) * 4));
           controller.enqueue(bytes.subarray(from % 3, from % 3 + to - from));
           if ((at += to - from) === end) controller.close();
