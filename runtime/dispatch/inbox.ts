@@ -12,6 +12,8 @@ import { prepare, WaitingPackets } from "./waiting-packets.ts";
 export type Answerable = Pick<Packet, "id"> & Partial<Packet>;
 
 const IMMEDIATE = /^\/?\$(ping|ack|cancel|auth)\/?$/;
+/** What comes right after a packet that found no room would most likely be decoded in vain. */
+const FULL_PAUSE_MS = 50;
 const MOST_POSTPONED = 10_000;
 
 /** Takes one connection's packets, and runs them one at a time, in order. */
@@ -52,10 +54,10 @@ export class Inbox {
     return this.#pausedFor === "others";
   }
 
-  /** Whether so many are waiting for that alone that no more should be read. */
+  /** Whether so many are waiting for others, or for the reader, that no more should be read. */
   get crowded(): boolean {
     const { queuedBytes } = this.#connection.core.settings.limits;
-    return this.resting && this.#waiting.bytes > queuedBytes / 4;
+    return this.#pausedFor !== undefined && this.#waiting.bytes > queuedBytes / 4;
   }
 
   start(): void {
@@ -148,8 +150,9 @@ export class Inbox {
       this.#run(waiting.shift());
       if (this.#connection.status === "closed") return this.refuse(packet, connectionClosed());
     }
-    if (fits()) waiting.push(entry);
-    else this.refuse(packet, limitExceeded("queuedBytes", queuedBytes));
+    if (fits()) return waiting.push(entry);
+    this.refuse(packet, limitExceeded("queuedBytes", queuedBytes));
+    pace.pauseReading(FULL_PAUSE_MS);
   }
 
   /** Whether a packet may start now. If it has to wait for anything but a call, that wait begins. */

@@ -12,6 +12,7 @@ const TIMED_EVERY = 32 * 1024;
 const MESSAGE_OVERHEAD = 256;
 /** A socket is read now and then whatever its queue holds, because its pongs must get through. */
 const LONGEST_PAUSE_MS = 1000;
+const RECHECK_MS = 10;
 
 /** Decides when one connection's work has to wait: for other connections, or for its own reader. */
 export class Pace {
@@ -83,8 +84,11 @@ export class Pace {
     const end = Date.now() + LONGEST_PAUSE_MS;
     this.#paused = true;
     socket.pause?.();
-    await new Promise((resolve) => setTimeout(resolve, ms));
-    do await this.rest(); while (inbox.crowded && Date.now() < end);
+    do {
+      await new Promise((resolve) => setTimeout(resolve, ms));
+      await this.rest();
+      ms = RECHECK_MS;
+    } while (inbox.crowded && Date.now() < end);
     this.#paused = false;
     socket.resume?.();
   }
