@@ -3,10 +3,15 @@ import { limitExceeded, RouteError } from "../errors.ts";
 import type { Packet } from "../protocols/protocol.ts";
 import { isLongerThan } from "../utf8.ts";
 
-/** Why a packet must not reach the application, if there is a reason. */
-export function inspectPacket(packet: Packet, limits: Limits): RouteError | undefined {
+/** Why a packet must not reach the application, if there is a reason. A `sound` one's values are skipped. */
+export function inspectPacket(
+  packet: Packet,
+  limits: Limits,
+  sound: boolean,
+): RouteError | undefined {
   const { routeBytes, messageDepth } = limits;
   if (isLongerThan(packet.route, routeBytes)) return limitExceeded("routeBytes", routeBytes);
+  if (sound) return undefined;
   // Each value in `meta` gets as many levels as `msg`.
   const fault = faultIn(packet.msg, messageDepth) ?? faultIn(packet.meta, messageDepth + 1);
   if (fault === "depth") return limitExceeded("messageDepth", messageDepth);

@@ -17,6 +17,7 @@ const ENVELOPE_LEVELS = 2;
 /** A batch with this many seconds' worth of packets closes its connection before they are all read. */
 const CLOSING_BURST = 5;
 const MOST_CUTS = 10_000;
+const MAY_SPELL_PROTO = /__proto__|\\u00[5-7]/;
 const WORTH_DETACHING = 256;
 
 /** Turns one connection's messages into packets, and gives its inbox those within the limits. */
@@ -30,6 +31,8 @@ export class PacketInput implements ProtocolInput {
   #refusal: RouteError | undefined;
   /** The length of that message, if its packets may hold slices of it. `JSON.parse` makes none. */
   #cutFrom = 0;
+  /** Whether its text has shown that its values need no inspection. */
+  #sound = false;
   /** Whether the end of a batch was left unparsed. */
   #truncated = false;
   #budget: ParseBudget | undefined;
@@ -73,6 +76,7 @@ export class PacketInput implements ProtocolInput {
     protocol.decode(data, this);
     if (this.#prepaid !== undefined) this.#admits({});
     this.#refusal = undefined;
+    this.#sound = false;
     if (this.#truncated) this.#connection.closeOver("packetsPerSecond", Close.tooFast);
   }
 
@@ -88,7 +92,7 @@ export class PacketInput implements ProtocolInput {
   packet(packet: Packet): void {
     if (!this.#admits(packet)) return;
     const { inbox } = this.#connection;
-    const fault = inspectPacket(packet, this.limits);
+    const fault = inspectPacket(packet, this.limits, this.#sound);
     if (fault) inbox.refuse(packet, fault);
     else inbox.accept(this.#cutFrom > WORTH_DETACHING ? detach(packet, this.#cutFrom) : packet);
   }
@@ -101,9 +105,9 @@ export class PacketInput implements ProtocolInput {
     }
     // What is left is still too deep, so only the packets that it is part of are refused.
     const levels = messageDepth + ENVELOPE_LEVELS + 1;
-    const isBatch = this.#connection.protocol === NATIVE && isList(text);
-    const mostItems = isBatch ? packetsPerSecond * CLOSING_BURST : Infinity;
-    const { tooDeep, extraBytes, keyBytes, itemsEnd } = scanJson(text, levels, mostItems);
+    const isNative = this.#connection.protocol === NATIVE;
+    const mostItems = isNative && isList(text) ? packetsPerSecond * CLOSING_BURST : Infinity;
+    const { deepest, extraBytes, keyBytes, itemsEnd } = scanJson(text, levels, mostItems);
     if (itemsEnd !== undefined) {
       this.#truncated = true;
       text = `${text.slice(0, itemsEnd)}]`;
@@ -114,7 +118,8 @@ export class PacketInput implements ProtocolInput {
       if (waitMs === undefined) return this.#outline(text, rateLimited("parseBytes", parseBytes));
       if (waitMs > 0) this.#connection.pace.pauseReading(waitMs);
     }
-    if (!tooDeep) return text;
+    this.#sound = isNative && deepest <= messageDepth && !MAY_SPELL_PROTO.test(text);
+    if (deepest <= levels) return text;
     return prune(text, levels, MOST_CUTS) ??
       this.#outline(text, limitExceeded("messageDepth", messageDepth));
   }

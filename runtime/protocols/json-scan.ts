@@ -5,8 +5,8 @@ import { CONTAINER_BYTES, KEY_BYTES, SLOT_BYTES, SPARSE_FROM } from "../footprin
 
 /** What parsing a text would make. */
 export interface JsonScan {
-  /** Whether it nests deeper than the levels that were asked for. Nothing deeper is counted. */
-  readonly tooDeep: boolean;
+  /** How deeply it nests. Nothing below the levels that were asked for is counted otherwise. */
+  readonly deepest: number;
   /** Memory for objects, arrays and keys, beyond what ordinary JSON of its length takes. */
   readonly extraBytes: number;
   /**
@@ -51,7 +51,7 @@ export function scanJson(text: string, levels: number, mostItems: number = Infin
   const seen = text.length >= CLASSES_FROM ? SEEN.fill(0) : undefined;
   // Random, so that a client cannot choose keys that look alike.
   const seed = Math.random() * 2 ** 30 | 0;
-  let [depth, bytes, keyBytes, tooDeep] = [0, 0, 0, false];
+  let [depth, bytes, keyBytes, deepest] = [0, 0, 0, 0];
   let [start, end] = [0, 0];
   let itemsEnd: number | undefined;
   for (let at = 0; at < text.length; at++) {
@@ -60,8 +60,8 @@ export function scanJson(text: string, levels: number, mostItems: number = Infin
       start = at + 1;
       at = end = endOfString(text, at);
     } else if (code === OPEN_ARRAY || code === OPEN_OBJECT) {
-      if (++depth > levels) tooDeep = true;
-      else {
+      if (++depth > deepest) deepest = depth;
+      if (depth <= levels) {
         largest[depth] = keys[depth] = 0;
         hashes[depth] = seed;
         bytes += CONTAINER_BYTES;
@@ -88,7 +88,7 @@ export function scanJson(text: string, levels: number, mostItems: number = Infin
   }
   const ordinary = text.length * ORDINARY;
   return {
-    tooDeep,
+    deepest,
     extraBytes: Math.max(0, bytes + keyBytes - ordinary),
     keyBytes: Math.max(0, keyBytes - ordinary),
     itemsEnd,

@@ -11,8 +11,8 @@ export function readJson(
   { messageDepth, parseBytes }: { readonly messageDepth: number; readonly parseBytes: number },
   outerLevels: number = 0,
 ): unknown {
-  const { tooDeep, keyBytes } = scanJson(text, messageDepth + outerLevels);
-  if (tooDeep) throw limitExceeded("messageDepth", messageDepth);
+  const { deepest, keyBytes } = scanJson(text, messageDepth + outerLevels);
+  if (deepest > messageDepth + outerLevels) throw limitExceeded("messageDepth", messageDepth);
   if (keyBytes > parseBytes) throw limitExceeded("parseBytes", parseBytes);
   return JSON.parse(text);
 }
