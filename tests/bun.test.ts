@@ -6,7 +6,7 @@ behaviour("bun", (env) => start("bun", { env }));
 behaviour(
   "bun with SQLite",
   (env) => start("bun", { env, args: ["--store", `sqlite:${project()}/store.db`] }),
-  { areas: ["history", "keys", "chat"] },
+  { areas: ["history", "keys", "chat", "chat's limits"] },
 );
 
 behaviour(

@@ -2,7 +2,10 @@ import { afterAll, afterEach, beforeAll, describe, test } from "bun:test";
 import { access } from "./access.ts";
 import { authSuite } from "./auth.ts";
 import { chatSuite } from "./chat.ts";
+import { chatCost } from "./chat-cost.ts";
 import { connections } from "./connections.ts";
+import { cost } from "./cost.ts";
+import { dearInput } from "./dear-input.ts";
 import { dispatch } from "./dispatch.ts";
 import { faults } from "./faults.ts";
 import { history } from "./history.ts";
@@ -30,9 +33,12 @@ const AREAS = {
   plugins,
   faults,
   limits: limitsSuite,
+  cost,
+  "dear input": dearInput,
   auth: authSuite,
   access,
   chat: chatSuite,
+  "chat's limits": chatCost,
   "other protocols": legacy,
   "publish API": publishApiSuite,
 };
