@@ -21,6 +21,7 @@ function database(sql = "") {
 }
 
 const V1 = readFileSync(`${import.meta.dir}/sqlite-v1.sql`, "utf8");
+const CHAT_V1 = readFileSync(`${import.meta.dir}/chat-v1.sql`, "utf8");
 
 describe.each(RUNTIMES)("on %s", (runtime) => {
   test("a kill in mid-handler doubles no publish, and answers outlive a restart", async () => {
@@ -103,6 +104,30 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     expect(await peer.call("/store", ["get", "greeting"])).toBe("hello");
     expect(await peer.call("/kept/old/store", ["get", "title"])).toBe("Old");
     expect(await peer.call("/log", ["journal", "read"])).toEqual([{ offset: 1, value: "entry" }]);
+    await server.stop();
+  });
+
+  test("a chat in version 1 of its records opens whole, and goes on", async () => {
+    const server = await start(runtime, database(V1 + CHAT_V1));
+    const [a, b, account] = Array.from(CHAT_V1.matchAll(/^-- secret (.+)/gm), (match) => match[1]);
+    const [peer, user] = [await server.connect(), await server.connect("/?user=account")];
+    expect(await peer.call("/chat/join", { secret: b }))
+      .toMatchObject({ user: { name: "Guest B" }, secret: b });
+    const rooms = await peer.call("/chat/rooms");
+    expect(rooms.map(({ kind, members, unread }) => [kind, members.length, unread]).sort())
+      .toEqual([["direct", 2, 1], ["global", 0, 0], ["group", 3, 0]]);
+    const { id, members } = rooms.find(({ kind }) => kind === "direct");
+    expect((await peer.call("/chat/direct", { user: members[0].id })).id).toBe(id);
+    const [{ attachment }] = await peer.call(`/chat/room/${id}/history`);
+    const download = (secret) =>
+      fetch(`${server.url}/chat/room/${id}/attachments/${attachment.id}`, {
+        headers: { authorization: `Bearer ${secret}` },
+      });
+    expect(await (await download(a)).text()).toBe("An old file");
+    expect((await user.call("/chat/join", {})).user.name).toBe("Account");
+    expect((await download(account)).status).toBe(401);
+    await peer.call(`/chat/room/${id}/leave`);
+    expect(await peer.call("/chat/rooms")).toHaveLength(2);
     await server.stop();
   });
 
