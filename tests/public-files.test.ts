@@ -1,0 +1,128 @@
+import { afterAll, beforeAll, describe, expect, test } from "bun:test";
+import { Buffer } from "node:buffer";
+import { readFileSync, symlinkSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
+import { bundle, startWorker } from "./cloudflare/workerd.ts";
+import { CLI, listening, project, run, RUNTIMES, start } from "./support/runtimes.ts";
+import { range, until } from "./support/wait.ts";
+
+const TEXT = range(40_000).join(" ");
+const APP = `export default { plugins: [{ name: "headers", register: (app) => void app.http.use(
+  (c, next) => (c.header("x-early", "kept"), next()),
+) }] };`;
+
+function site() {
+  const dir = project({
+    "app.ts": APP,
+    "public/long.txt": TEXT,
+    "public/empty.txt": "",
+    "public/real/index.html": "inside",
+    "public-too/secret.txt": "secret",
+  });
+  const links = {
+    "out.txt": "../public-too/secret.txt",
+    out: "../public-too",
+    in: "real",
+    loop: ".",
+    broken: "nowhere",
+  };
+  for (const [name, target] of Object.entries(links)) symlinkSync(target, `${dir}/public/${name}`);
+  return dir;
+}
+
+async function built(runtime) {
+  const dir = site();
+  const build = run(runtime, [CLI, "build", dir, "--target", runtime]);
+  await build.succeeds();
+  expect(build.stderr).toContain("out.txt");
+  return listening(run(runtime, [`${dir}/server.gen.ts`], { env: { PORT: "0" } }));
+}
+
+describe.each([
+  ...RUNTIMES.map((runtime) => [`a folder on ${runtime}`, () => start(runtime, { dir: site() })]),
+  ...RUNTIMES.map((runtime) => [`a build on ${runtime}`, () => built(runtime)]),
+  ["a build on workerd", async () => startWorker(await bundle(site()))],
+])("%s", (_name, launch) => {
+  let server;
+  beforeAll(async () => server = await launch());
+  afterAll(() => server.stop());
+  const get = (path, headers, method) =>
+    fetch(server.url + path, { method, headers: { "accept-encoding": "identity", ...headers } });
+
+  test("a file comes whole, with the headers of middleware", async () => {
+    const response = await get("/long.txt");
+    expect([response.headers.get("x-early"), await response.text()]).toEqual(["kept", TEXT]);
+    expect(await (await get("/empty.txt")).text()).toBe("");
+    expect((await get("/long.txt", {}, "HEAD")).headers.get("content-length"))
+      .toBe(String(TEXT.length));
+  });
+
+  test.each([
+    ["12-15", 12, 16],
+    ["1-150000", 1, 150_001],
+    ["200000-", 200_000, TEXT.length],
+    ["-5", TEXT.length - 5, TEXT.length],
+    ["0-99999999", 0, TEXT.length],
+  ])("the range %s gets those bytes", async (asked, from, to) => {
+    const response = await get("/long.txt", { range: `bytes=${asked}` });
+    expect([response.status, response.headers.get("content-range"), await response.text()])
+      .toEqual([206, `bytes ${from}-${to - 1}/${TEXT.length}`, TEXT.slice(from, to)]);
+  });
+
+  test("validators and odd ranges get what HTTP says", async () => {
+    const etag = (await get("/long.txt", {}, "HEAD")).headers.get("etag");
+    for (
+      const [headers, status] of [
+        [{ "if-none-match": `"other", W/${etag}` }, 304],
+        [{ "if-none-match": `"other"` }, 200],
+        [{ range: "bytes=0-1", "if-range": etag }, 206],
+        [{ range: "bytes=0-1", "if-range": `"other"` }, 200],
+        [{ range: "bytes=0-1,5-6" }, 200],
+        [{ range: "bytes=5-1" }, 200],
+        [{ range: `bytes=${TEXT.length}-` }, 416],
+      ]
+    ) {
+      const response = await get("/long.txt", headers);
+      await response.arrayBuffer();
+      expect([headers, response.status]).toEqual([headers, status]);
+    }
+  });
+
+  test("a link is followed only within the folder", async () => {
+    expect(await (await get("/in/")).text()).toBe("inside");
+    for (const path of ["/out.txt", "/out/secret.txt", "/loop/out.txt", "/broken"]) {
+      expect([path, (await get(path)).status]).toEqual([path, 404]);
+    }
+  });
+});
+
+describe.each(RUNTIMES)("on %s", (runtime) => {
+  test("a file too large to hold is served in part, and another of the same size and date differs", async () => {
+    const dir = project({ "app.ts": APP, "public/huge.bin": "start", "public/a.txt": "" });
+    truncateSync(`${dir}/public/huge.bin`, 2 ** 36);
+    const server = await start(runtime, { dir });
+    const reader = (await fetch(`${server.url}/huge.bin`)).body.getReader();
+    expect(Buffer.from((await reader.read()).value).toString("latin1", 0, 5)).toBe("start");
+    await reader.cancel();
+    const etagOf = async (text) => {
+      writeFileSync(`${dir}/public/a.txt`, text);
+      utimesSync(`${dir}/public/a.txt`, 1, 1);
+      return (await fetch(`${server.url}/a.txt`)).headers.get("etag");
+    };
+    const first = await etagOf("one");
+    // File systems keep times only so finely.
+    await until(async () => await etagOf("two") !== first);
+    await server.stop();
+  });
+
+  test("an entry without versions, as earlier releases wrote it, still serves its files", async () => {
+    const dir = site();
+    await run(runtime, [CLI, "build", dir, "--target", runtime]).succeeds();
+    const entry = `${dir}/server.gen.ts`;
+    writeFileSync(entry, readFileSync(entry, "utf8").replace("  versions:", "  unused:"));
+    const server = await listening(run(runtime, [entry], { env: { PORT: "0" } }));
+    const { url, headers } = await fetch(`${server.url}/in/`);
+    expect((await fetch(url, { headers: { "if-none-match": headers.get("etag") } })).status)
+      .toBe(304);
+    await server.stop();
+  });
+});
