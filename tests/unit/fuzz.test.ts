@@ -1,0 +1,237 @@
+// Any input gets a result or a named refusal. The protocols are driven through a real application.
+import { afterAll, expect, test } from "bun:test";
+import fc from "fast-check";
+import * as v from "valibot";
+import { createApp, defineAction, defineTopic, fileResponse, RouteError } from "topicwire";
+import { chat } from "topicwire/plugins/chat";
+import { publishApi } from "topicwire/plugins/publish-api";
+import * as protocols from "topicwire/protocols";
+import { parseEnvFile } from "../../runtime/app/env-file.ts";
+import { inRanges, normalAddress, parseRange } from "../../runtime/connections/addresses.ts";
+import { inOrigins, isOriginPattern } from "../../runtime/connections/origins.ts";
+import { SetupError } from "../../runtime/errors.ts";
+import { ADDRESS, negotiate } from "../../runtime/platforms/platform.ts";
+import { compilePattern } from "../../runtime/routing/topic-pattern.ts";
+
+const runs = (numRuns) => ({ seed: 20261221, numRuns });
+/** Text that is put together from these pieces, and now and then from anything. */
+const madeOf = (...pieces) =>
+  fc.array(
+    fc.oneof(
+      { weight: 12, arbitrary: fc.constantFrom(...pieces) },
+      fc.string({ unit: "binary", maxLength: 2 }),
+    ),
+    { maxLength: 9 },
+  ).map((parts) => parts.join(""));
+
+const SEGMENTS = ["room", "1", "echo", "typed", "publish", "chat", "join", "global", "send", "a"];
+const ODD = ["%", "%2F", "%e2%82", "*", "**", "$", "..", "__proto__", "\ud800", "\0", "", ":"];
+const VERBS = ["$subscribe", "$unsubscribe", "$history", "$cancel", "$ack", "$ping", "$auth"];
+const CHAT = ["rooms", "direct", "create-room", "join"].concat(
+  ["send", "history", "receipt", "add", "leave", "typing"].map((verb) => `room/global/${verb}`),
+);
+const route = fc.oneof(
+  fc.array(fc.constantFrom(...SEGMENTS, ...ODD, ...VERBS), { maxLength: 4 }).map((s) =>
+    s.join("/")
+  ),
+  fc.constantFrom("echo", "typed", "room/1", ...["publish", ...VERBS].map((s) => `room/1/${s}`)),
+  fc.constantFrom(...CHAT.map((name) => `chat/${name}`)),
+);
+const scalar = fc.oneof(
+  madeOf(...ODD, "read", "\ufdfa".repeat(20), "x".repeat(600)),
+  fc.constantFrom(null, true, -1, 0, 1, 0.5, 2 ** 53, 1e308),
+);
+const FIELDS = "since epoch offset before limit id bytes name secret user members text kind " +
+  "attachment channel_id target_id 999 length toString";
+const { value } = fc.letrec((tie) => ({
+  value: fc.oneof(
+    { maxDepth: 3 },
+    scalar,
+    fc.array(tie("value"), { maxLength: 3 }),
+    fc.dictionary(fc.constantFrom(...FIELDS.split(" ")), tie("value"), { maxKeys: 4 }),
+  ),
+}));
+const json = (arbitrary) => arbitrary.map((each) => JSON.stringify(each));
+const packet = fc.record({ route, msg: value, id: scalar, key: scalar, $after: scalar }, {
+  requiredKeys: ["route"],
+});
+const enveloped = (name, data) => json(fc.record({ [name]: route, [data]: value }));
+
+const FORMATS = {
+  native: [protocols.native(), json(fc.oneof(packet, fc.array(packet, { maxLength: 3 })))],
+  uranus: [protocols.uranus(), json(packet)],
+  wamp: [
+    protocols.wamp(),
+    json(
+      fc.tuple(fc.nat(8), route, route, fc.array(value, { maxLength: 2 }))
+        .map(([type, first, second, rest]) => [type, first, second, ...rest]),
+    ),
+  ],
+  multiplex: [
+    protocols.multiplex({ autoSubscribe: true }),
+    fc.tuple(fc.constantFrom("sub", "msg", "uns"), route, scalar).map((parts) => parts.join()),
+  ],
+  envelope: [protocols.envelope({ name: "a", data: "b" }), enveloped("a", "b")],
+  porter: [protocols.porter({ channels: "/room" }), enveloped("type", "data")],
+  p2: [protocols.p2(), enveloped("event", "data")],
+  phpSockets: [protocols.phpSockets(), enveloped("type", "payload")],
+  raw: [protocols.raw({ route: "/echo" }), json(value)],
+};
+
+const app = await createApp({
+  routes: {
+    echo: defineAction({ handle: (c) => c.msg }),
+    typed: defineAction({ input: v.array(v.string()), handle() {} }),
+    "room/[id]/_topic": defineTopic({ history: { size: 3 }, presence: () => 1 }),
+    "room/[id]/publish": defineAction({ handle: (c) => c.topic.publish("message", c.msg) }),
+    "a/[...rest]": defineAction({ handle: (c) => c.params }),
+  },
+  plugins: [chat({ limits: { guestsPerIp: 1e6 } }), publishApi({ key: "key" })],
+  endpoints: Object.fromEntries(Object.entries(FORMATS).map(([name, [each]]) => [name, each])),
+  limits: { packetsPerSecond: 1e6 },
+  trustProxy: true,
+});
+const faults = [];
+app.on("error", ({ error }) => faults.push(error));
+afterAll(() => app.stop());
+
+async function open(path) {
+  const request = new Request(`http://localhost/${path}`, { headers: { upgrade: "websocket" } });
+  const { admission } = await negotiate(request, app.fetch, { [ADDRESS]: "127.0.0.1" });
+  return admission.open({ send() {}, backlog: () => 0, close() {} });
+}
+
+/** Whole, or with one character put in, taken out or replaced. */
+const damaged = (texts) =>
+  fc.tuple(texts, fc.nat(300), fc.nat(1), fc.constantFrom("", ...`"\\[]{},:`)).map((
+    [text, at, cut, added],
+  ) => at > text.length ? text : text.slice(0, at) + added + text.slice(at + cut));
+
+test.each(Object.keys(FORMATS))("no messages in %s give internal", async (name) => {
+  const message = fc.oneof({ weight: 20, arbitrary: damaged(FORMATS[name][1]) }, fc.uint8Array());
+  let handled = 0;
+  const stop = app.on("message.received", () => handled++);
+  await fc.assert(
+    fc.asyncProperty(fc.array(message, { minLength: 4, maxLength: 8 }), async (messages) => {
+      const connection = await open(name);
+      if (name === "native") {
+        connection.message(`{"route":"/chat/join","msg":{"name":"${handled}"}}`);
+      }
+      for (const each of messages) connection.message(each);
+      await connection.inbox.idle();
+      connection.closed(1000, "");
+      expect([faults.splice(0), app.stats().errors.internal]).toEqual([[], undefined]);
+    }),
+    runs(600),
+  );
+  stop();
+  expect(handled).toBeGreaterThan(100);
+});
+
+test("any name is a topic or not_found, and any pattern matches or does not", async () => {
+  await fc.assert(
+    fc.asyncProperty(route, route, async (name, pattern) => {
+      try {
+        expect(compilePattern(pattern)(app.topic(name).name)).toBeBoolean();
+      } catch (error) {
+        expect([error instanceof RouteError, error.code]).toEqual([true, "not_found"]);
+      }
+      expect(await app.topics(pattern).list()).toBeArray();
+    }),
+    runs(1000),
+  );
+});
+
+test("no HTTP request gets a 5xx", async () => {
+  const ascii = (arbitrary) => arbitrary.map((text) => text.replace(/[^ -~]/g, ""));
+  const header = ascii(madeOf("Bearer ", "key", "::1", "1.2.3.4", ",", "[", "]", ":", "%", " "));
+  const order = fc.dictionary(
+    fc.constantFrom("topic", "pattern", "user", "connection", "emit", "event", "msg"),
+    fc.oneof(route, value),
+    { maxKeys: 3 },
+  ).map((fields) => ({ event: "message", ...fields }));
+  const requests = fc.tuple(
+    fc.oneof(
+      fc.constant("api/publish"),
+      fc.tuple(route, route).map(([room, id]) => `chat/room/${room}/attachments/${id}`),
+    ),
+    fc.dictionary(fc.constantFrom("authorization", "x-forwarded-for", "idempotency-key"), header),
+    fc.option(damaged(json(order))),
+  );
+  const statuses = new Set();
+  await fc.assert(
+    fc.asyncProperty(requests, async ([path, given, body]) => {
+      const headers = { authorization: "Bearer key", ...given };
+      const init = { method: body === null ? "GET" : "POST", headers, body };
+      const request = new Request(`http://localhost/${path}`, init);
+      const { status } = await app.fetch(request, { [ADDRESS]: "127.0.0.1" });
+      statuses.add(status);
+      expect([status < 500, faults.splice(0)]).toEqual([true, []]);
+    }),
+    runs(1500),
+  );
+  expect([...statuses].sort()).toEqual([200, 400, 401, 404]);
+});
+
+test("any Range gets the whole file, a part that lies within it, or 416", () => {
+  const ranges = fc.tuple(madeOf("0", "5", "9", ""), madeOf("0", "5", "1e3", "-", ",", ""));
+  fc.assert(
+    fc.property(ranges, fc.nat(60), (ends, size) => {
+      const range = `bytes=${ends.join("-").replace(/[^!-~]/g, "")}`;
+      const read = (start, end) => {
+        expect([start >= 0, start <= end, end <= size]).toEqual([true, true, true]);
+        return "";
+      };
+      const request = new Request("http://localhost/", { headers: { range } });
+      expect([200, 206, 416]).toContain(fileResponse(request, { size, version: "v", read }).status);
+    }),
+    runs(1000),
+  );
+});
+
+test("any .env gives variables, or an error with its line", () => {
+  const text = madeOf("A", "B_1", "=", "=", "\n", "\r", " ", '"', "'", "\\", "#", "export ", "“");
+  fc.assert(
+    fc.property(text, (content) => {
+      try {
+        for (const [name, each] of parseEnvFile(content, ".env")) {
+          expect([/^[A-Za-z_]\w*$/.test(name), typeof each]).toEqual([true, "string"]);
+        }
+      } catch (error) {
+        expect([error instanceof SetupError, error.message])
+          .toEqual([true, expect.stringMatching(/^\.env:\d+: /)]);
+      }
+    }),
+    runs(3000),
+  );
+});
+
+test("any text is an address in one spelling, a range, an origin, or none", () => {
+  const pieces = [
+    "1.2.3.4",
+    "::",
+    ":",
+    "ffff",
+    "1",
+    "01",
+    "256",
+    ".",
+    "/",
+    "8",
+    "129",
+    "%a",
+    "[",
+    "]",
+  ];
+  const text = fc.oneof(madeOf(...pieces), fc.ipV6(), fc.ipV4Extended());
+  const origin = madeOf("https://", "*.", "a", ".", ":", "80", "/", "@", "[::1]", "%", "null");
+  fc.assert(
+    fc.property(text, text, origin, origin, (a, b, pattern, page) => {
+      const address = normalAddress(a);
+      if (address !== undefined) expect(normalAddress(address)).toBe(address);
+      if (parseRange(b)) expect(inRanges([b])(a)).toBeBoolean();
+      if (isOriginPattern(pattern)) expect(inOrigins([pattern])(page)).toBeBoolean();
+    }),
+    runs(3000),
+  );
+});

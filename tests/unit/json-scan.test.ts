@@ -1,0 +1,69 @@
+import { expect, test } from "bun:test";
+import fc from "fast-check";
+import { isPlainlyCheap, outlineOf, prune, scanJson } from "../../runtime/protocols/json-scan.ts";
+
+const RUNS = { seed: 20261221, numRuns: 1000 };
+const text = fc.string({ unit: fc.constantFrom(...`[]{},:"\\a9 é`) });
+const key = fc.oneof(text, fc.nat(1100).map(String));
+const { value } = fc.letrec((tie) => ({
+  value: fc.oneof(
+    { depthSize: "medium" },
+    text,
+    fc.integer(),
+    fc.array(tie("value"), { maxLength: 3 }),
+    fc.dictionary(key, tie("value"), { maxKeys: 3 }),
+  ),
+}));
+const spelled = fc.tuple(value, fc.nat(1)).map(([each, gap]) => JSON.stringify(each, null, gap));
+
+const isContainer = (each) => typeof each === "object" && each !== null;
+const depthOf = (each) =>
+  isContainer(each) ? 1 + Math.max(0, ...Object.values(each).map(depthOf)) : 0;
+
+function slotsOf(each) {
+  if (!isContainer(each)) return 0;
+  const own = Array.isArray(each) ? [] : Object.keys(each).filter((k) => /^[1-9]\d{0,2}$/.test(k));
+  return Object.values(each).reduce((sum, inner) => sum + slotsOf(inner), Math.max(0, ...own));
+}
+
+function cutAt(each, levels) {
+  if (!isContainer(each)) return each;
+  if (levels === 0) return null;
+  if (Array.isArray(each)) return each.map((inner) => cutAt(inner, levels - 1));
+  return Object.fromEntries(Object.entries(each).map(([k, v]) => [k, cutAt(v, levels - 1)]));
+}
+
+test("a scan agrees with the parsed value on depth and on integer keys", () => {
+  fc.assert(
+    fc.property(spelled, (json) => {
+      const { deepest, keyBytes } = scanJson(json, Infinity);
+      const parsed = JSON.parse(json);
+      expect([deepest, keyBytes])
+        .toEqual([depthOf(parsed), Math.max(0, slotsOf(parsed) * 12 - json.length * 8)]);
+      if (isPlainlyCheap(json)) expect(slotsOf(parsed)).toBeLessThan(5000);
+    }),
+    RUNS,
+  );
+});
+
+test("pruning gives the value with null for what is too deep", () => {
+  fc.assert(
+    fc.property(spelled, fc.nat(3), (json, levels) => {
+      expect(JSON.parse(prune(json, levels, Infinity))).toEqual(cutAt(JSON.parse(json), levels));
+    }),
+    RUNS,
+  );
+});
+
+test("an outline keeps each packet's id, and no key that is dear", () => {
+  const packet = fc.tuple(fc.oneof(text, fc.integer()), fc.dictionary(key, value))
+    .map(([id, rest]) => ({ ...rest, id }));
+  fc.assert(
+    fc.property(fc.array(packet, { maxLength: 4 }), (packets) => {
+      const outline = JSON.parse(outlineOf(JSON.stringify(packets), Infinity));
+      expect(outline.map(({ id }) => id)).toEqual(packets.map(({ id }) => id));
+      expect(slotsOf(outline)).toBeLessThanOrEqual(9 * packets.length);
+    }),
+    RUNS,
+  );
+});
