@@ -1,0 +1,43 @@
+import { configure, reset } from "@logtape/logtape";
+import { expect, test } from "bun:test";
+import { shown } from "../../plugins/inspector/redact.ts";
+import { log } from "../../runtime/app/log.ts";
+import { sign } from "../support/tokens.ts";
+import { range } from "../support/wait.ts";
+
+const TOKEN = await sign();
+
+test("LogTape is given no token and no control character, and a clean error as it is", async () => {
+  const records = [];
+  await configure({
+    sinks: { kept: (record) => records.push(record.properties) },
+    loggers: [{ category: "topicwire", sinks: ["kept"] }, { category: "logtape", sinks: [] }],
+  });
+  const clean = new Error("Nothing to hide");
+  const error = new TypeError(`a\nb ${TOKEN}`, { cause: new Error("/?access_token=secret&a") });
+  log.error("{route} {error} {clean}", { route: "/a\x1b", error, clean });
+  await reset();
+  const [given] = records;
+  expect([given.route, given.error.name, given.error.message, given.error.cause.message])
+    .toEqual([
+      String.raw`/a\u001b`,
+      "TypeError",
+      String.raw`a\u000ab [hidden]`,
+      "/?access_token=[hidden]&a",
+    ]);
+  expect(given.error.stack).not.toContain(TOKEN);
+  expect(given.clean).toBe(clean);
+});
+
+test("the inspector hides a token wherever it stands, even across the cut", () => {
+  expect(shown({ a: `x ${TOKEN} y`, password: 1, b: "eyJ-eyJ" }))
+    .toBe(`{"a":"x [hidden] y","password":"[hidden]","b":"eyJ-eyJ"}`);
+  expect(shown(" ".repeat(1950) + TOKEN)).toEndWith(`[hidden]"`);
+});
+
+test("the inspector serialises only the start of a large payload", () => {
+  let read = 0;
+  const item = { toJSON: () => ++read };
+  expect(shown(range(100_000).map(() => item))).toMatch(/^\[1,2,3,.{1993}…$/);
+  expect(read).toBeLessThan(10_000);
+});
