@@ -264,6 +264,7 @@ export class LiveConnection implements SocketListener {
   #read(data: Message): void {
     const { messageBytes } = this.core.settings.limits;
     if (typeof data === "string" ? isLongerThan(data, messageBytes) : data.length > messageBytes) {
+      this.inbox.hurry();
       this.closeOver("messageBytes", Close.tooLarge);
     } else this.#decode(data);
   }

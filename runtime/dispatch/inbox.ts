@@ -77,6 +77,11 @@ export class Inbox {
     this.#enqueue(packet);
   }
 
+  /** Runs what only waits for other connections, as far as it may, because a close could follow. */
+  hurry(): void {
+    while (this.#waiting.bytes > 0 && this.#mayOverrun()) this.#run(this.#waiting.shift());
+  }
+
   /** Throws unless `call` may run beside the connection's other packets. */
   checkRoomBeside(call: Call): void {
     const { concurrentRequests } = this.#connection.core.settings.limits;
@@ -145,7 +150,7 @@ export class Inbox {
     const entry = prepare(packet);
     const fits = (): boolean => waiting.bytes + entry.bytes <= queuedBytes;
     // A rest is the server's choice, so it is cut short before a packet is refused on its account.
-    while (!fits() && this.resting && !this.#held && !this.#current && pace.mayOverrun()) {
+    while (!fits() && this.#mayOverrun()) {
       if (waiting.bytes === 0) return this.#run(packet);
       this.#run(waiting.shift());
       if (this.#connection.status === "closed") return this.refuse(packet, connectionClosed());
@@ -153,6 +158,10 @@ export class Inbox {
     if (fits()) return waiting.push(entry);
     this.refuse(packet, limitExceeded("queuedBytes", queuedBytes));
     pace.pauseReading(FULL_PAUSE_MS);
+  }
+
+  #mayOverrun(): boolean {
+    return this.resting && !this.#held && !this.#current && this.#connection.pace.mayOverrun();
   }
 
   /** Whether a packet may start now. If it has to wait for anything but a call, that wait begins. */

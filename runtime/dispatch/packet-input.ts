@@ -61,6 +61,7 @@ export class PacketInput implements ProtocolInput {
   }
 
   close(code: number, reason: string): void {
+    this.#connection.inbox.hurry();
     this.#connection.close(code, reason);
   }
 
@@ -131,7 +132,7 @@ export class PacketInput implements ProtocolInput {
     if (outline !== undefined) return outline;
     // Its packets cannot each be answered, and none may be left waiting for that.
     this.#connection.inbox.refuse({}, refusal);
-    this.#connection.close(Close.tooFast, refusal.message);
+    this.close(Close.tooFast, refusal.message);
     return "null";
   }
 
@@ -142,6 +143,7 @@ export class PacketInput implements ProtocolInput {
     const verdict = this.#prepaid ?? this.#rate.take();
     this.#prepaid = undefined;
     if (verdict === "allowed" && this.#refusal === undefined) return true;
+    connection.inbox.hurry();
     if (!this.reading) return false;
     const refusal = this.#refusal ?? rateLimited("packetsPerSecond", this.limits.packetsPerSecond);
     connection.inbox.refuse(packet, refusal);
