@@ -12,10 +12,11 @@ const over = (limit, code = "limit_exceeded") => ({
   message: expect.stringContaining(limit),
 });
 
-/** Sends the bytes as they are, and gives the answer's status. */
+/** Sends the bytes as they are, and gives the answer's status, if there is an answer. */
 function statusOf({ url }, request) {
   const socket = net.connect(new URL(url).port, "127.0.0.1", () => socket.write(request));
   return new Promise((resolve, reject) => {
+    socket.on("close", () => resolve(undefined));
     socket.on("error", reject).once("data", (bytes) => resolve(Number(String(bytes).slice(9, 12))));
   }).finally(() => socket.destroy());
 }
@@ -179,7 +180,8 @@ export function dearInput({ connect, start, startNode, server, platform, testOff
     expect(await statusOf(node, "GET /healthz HTTP/1.0\r\n\r\n")).toBe(200);
     const post = "POST /api/publish HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer api-key\r\n";
     const broken = `${post}Transfer-Encoding: chunked\r\n\r\n1\r\n{\r\nnonsense\r\n`;
-    expect(await statusOf(node, broken)).toBe(400);
+    // Deno hangs up by itself.
+    expect(await statusOf(node, broken)).toBe(platform === "deno" ? undefined : 400);
     expect(node.program.stderr).not.toContain(token);
   });
 
