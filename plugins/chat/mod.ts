@@ -11,7 +11,7 @@ import { type ChatOptions, settingsOf } from "./options.ts";
 import { People } from "./people.ts";
 import { Receipts } from "./receipts.ts";
 import { Records } from "./records.ts";
-import { Rooms } from "./rooms.ts";
+import { Rooms, topicOf } from "./rooms.ts";
 import { routesFor } from "./routes.ts";
 import { UploadQuota } from "./upload-quota.ts";
 import "./events.ts";
@@ -35,7 +35,11 @@ export function chat(options: ChatOptions = {}): Plugin {
       const files = new Files(records, quota);
       const receipts = new Receipts(app, records);
       const clear = (room: string): Promise<unknown> =>
-        Promise.all([receipts.forget(room), files.forget(room)]);
+        Promise.all([
+          receipts.forget(room),
+          files.forget(room),
+          topicOf(app, room).close({ deleteHistory: true }),
+        ]);
       const rooms = new Rooms({ app, records, people, settings, clear });
       serveAttachments({ app, settings, people, rooms, files, quota });
       app.mount("/", routesFor({ app, settings, people, rooms, files, receipts }));

@@ -94,6 +94,8 @@ export interface Engine {
   /** The newest position of a topic's history. Every later event will be delivered here. */
   position(topic: string): Awaitable<Position>;
   history(topic: string, range: Range): Promise<HistoryPage>;
+  /** Deletes a topic's events and its position, so that any later ones are in a new epoch. */
+  dropHistory(topic: string): Awaitable<void>;
   /**
    * Notes, in a way that outlasts this process, that patterns and listeners are to reach a topic:
    * until then, or while it is `open`, or no longer.

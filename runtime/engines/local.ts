@@ -86,6 +86,11 @@ export class LocalEngine implements Engine {
     return { epoch, events: entries.map(({ offset, text }) => unpackEvent(offset, text)) };
   }
 
+  dropHistory(topic: string): Awaitable<void> {
+    const { attempt, driver } = this.#storage;
+    return attempt(() => driver.drop(Space.history + topic));
+  }
+
   reach(topic: string, until: number | "open" | "over"): void {
     const { attempt, driver } = this.#storage;
     if (!driver.durable) return;

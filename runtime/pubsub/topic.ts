@@ -65,8 +65,8 @@ export interface Topic<Events = AnyEvents, Params = RawParams> extends TopicMemb
   count(): Promise<number>;
   /** A page of the recorded events, oldest first. */
   history(options?: HistoryOptions): Promise<HistoryEvent<Events>[]>;
-  /** Unsubscribes everyone. */
-  close(): Promise<void>;
+  /** Unsubscribes everyone. With `deleteHistory`, the recorded events go too. */
+  close(options?: { deleteHistory?: boolean }): Promise<void>;
 }
 
 const EVERYONE = {};
@@ -199,7 +199,8 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     return counts.reduce((sum, count) => sum + count, 0);
   }
 
-  async close(): Promise<void> {
+  async close(options?: { deleteHistory?: boolean }): Promise<void> {
     await this.#core.engine.ask("closeTopic", this.name);
+    if (options?.deleteHistory) await this.#core.engine.dropHistory(this.name);
   }
 }

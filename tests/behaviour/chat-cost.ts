@@ -93,7 +93,7 @@ export function chatCost({ server, start }) {
       .toEqual([named("roomsPerDay"), "reply"]);
   });
 
-  test("a conversation that all have left is deleted, with its files and receipts", async () => {
+  test("a conversation that all have left is deleted, with its files, receipts and history", async () => {
     const node = await limited({ guestFileBytes: 30_000 });
     const [ann, bob] = [await join(node), await join(node)];
     const room = `/chat/room/${(await ann.call("/chat/direct", { user: bob.user.id })).id}`;
@@ -107,6 +107,7 @@ export function chatCost({ server, start }) {
       (await keysOf(ann)).filter((key) => /^chat\/(rooms?|pair|receipt|file|part)\//.test(key)),
     )
       .toEqual([]);
+    expect(await ann.call("/app/history", room)).toEqual([]);
     expect((await upload(FILES)).status).toBe(201);
     // That one is never sent, so its room comes free by itself.
     await until(async () => await Bun.sleep(200) ?? (await upload(FILES)).status === 201);

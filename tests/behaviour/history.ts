@@ -186,6 +186,17 @@ export function history({ connect, watch, start }) {
     expect(await peer.collect(2)).toEqual(["news", "pattern"]);
   });
 
+  test("closing a topic can delete its history, and one who returns is told so", async () => {
+    const [peer, topic] = [await connect(), `/kept/${unique()}`];
+    const { position } = await peer.call(`${topic}/$subscribe`);
+    await peer.call(`${topic}/flood`, { count: 3 });
+    await peer.call(`${topic}/close`);
+    expect((await peer.call(`${topic}/$history`)).events).toHaveLength(3);
+    await peer.call(`${topic}/close`, { deleteHistory: true });
+    expect((await peer.call(`${topic}/$history`)).events).toEqual([]);
+    expect((await peer.call(`${topic}/$subscribe`, { since: position })).recovered).toBe(false);
+  });
+
   test("a reader that was closed for slowness catches up on more than backlogBytes", async () => {
     const server = await start(limits({ backlogBytes: 500_000 }));
     const { tag, watcher } = await server.watch();

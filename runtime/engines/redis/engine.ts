@@ -144,6 +144,10 @@ export class RedisEngine implements Engine {
     };
   }
 
+  dropHistory(topic: string): Promise<void> {
+    return this.#streams.drop(topic);
+  }
+
   reach(topic: string, until: number | "open" | "over"): void {
     this.#peers.note(topic, until);
   }

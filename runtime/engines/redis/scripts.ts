@@ -54,6 +54,9 @@ export const BROADCAST: Script = script(
 );
 
 /** Keys: head, stream. */
+export const DROP: Script = script("drop", `return redis.call('UNLINK', KEYS[1], KEYS[2])`);
+
+/** Keys: head, stream. */
 export const HEAD: Script = script("head", `${OPEN} return open(ARGV[1], ARGV[2])`);
 
 /**

@@ -1,7 +1,7 @@
 import { HEAD_MS, newEpoch, type Position, type Range } from "../../stores/driver.ts";
 import { KEY_MS, packEvent, type Publication, type Recording, unpackEvent } from "../engine.ts";
 import type { Link } from "./link.ts";
-import { BROADCAST, HEAD, PUBLISH, READ, VERIFY } from "./scripts.ts";
+import { BROADCAST, DROP, HEAD, PUBLISH, READ, VERIFY } from "./scripts.ts";
 
 /** A publication as it travels. The nonce tells its publisher that it has come round. */
 export interface Envelope {
@@ -70,6 +70,10 @@ export class Streams {
       ms,
     );
     return { epoch, offset: Number(offset) };
+  }
+
+  async drop(topic: string): Promise<void> {
+    await this.#link.run(DROP, this.#keys(topic));
   }
 
   async read(
