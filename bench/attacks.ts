@@ -159,6 +159,17 @@ export const ATTACKS: Record<string, Attack> = {
       await caller.call("/chat/join", { name: `Guest ${n}` }).catch(() => {});
       caller.socket.close();
     }),
+  "Chat: 500 joins at once, with dear names": async (target) => {
+    const callers = await Promise.all(times(500, () => target.caller()));
+    // The first would get a frame for each later one, and this process could not keep up.
+    for (const { socket } of callers) socket.onmessage = null;
+    return () => {
+      callers.forEach(({ socket }, n) =>
+        socket.send(packet("/chat/join", `{"name":"${"\ufdfa".repeat(36)}${n}"}`))
+      );
+      return target.repeat(() => Bun.sleep(100));
+    };
+  },
   "Chat: lists of 150 full conversations": async (target) => {
     const { caller, secret } = await guest(target);
     for (const name of times(150, String)) {

@@ -5,12 +5,10 @@ import { bearerOf } from "../secret.ts";
 import { dispositionOf, typeOf } from "./file-types.ts";
 import type { Files } from "./files.ts";
 import type { Settings } from "./options.ts";
-import { pause } from "./pause.ts";
 import { type People, senderOf } from "./people.ts";
 import type { Rooms } from "./rooms.ts";
 import type { Secret } from "./secrets.ts";
 import { type Attachment, oneLine } from "./shapes.ts";
-import { Slots } from "./slots.ts";
 import type { UploadQuota } from "./upload-quota.ts";
 
 interface Parts {
@@ -37,7 +35,6 @@ const STATUS: Record<string, number> = {
 /** Files go up and down over HTTP, with the secret from `/chat/join` as the bearer token. */
 export function serveAttachments({ app, settings, people, rooms, files, quota }: Parts): void {
   const { attachmentTypes, limits: { attachmentBytes, uploadsPerMinute, uploadMs } } = settings;
-  const looking = new Slots(1);
 
   function forMember(answer: (c: Context, room: string, secret: Secret) => Promise<Response>) {
     return async (c: Context): Promise<Response> => {
@@ -63,6 +60,7 @@ export function serveAttachments({ app, settings, people, rooms, files, quota }:
 
   async function upload(c: Context, room: string, { user, signedIn }: Secret): Promise<Response> {
     const request = c.req.raw;
+    const ip = app.ipOf(request, c.env);
     if (await app.tally(`chat upload ${user}`, 60_000) > uploadsPerMinute) {
       throw new RouteError("rate_limited", `You can upload ${uploadsPerMinute} files a minute.`);
     }
@@ -71,7 +69,7 @@ export function serveAttachments({ app, settings, people, rooms, files, quota }:
     if (most > attachmentBytes) throw tooLarge();
     // Before the body is read, so that uploads which never end are bounded too.
     const settle = await quota.reserve(
-      senderOf(signedIn ? user : undefined, app.ipOf(request, c.env)),
+      senderOf(signedIn ? user : undefined, ip),
       signedIn ? "userUploadBytes" : "guestUploadBytes",
       most,
     );
@@ -79,10 +77,12 @@ export function serveAttachments({ app, settings, people, rooms, files, quota }:
     try {
       const bytes = await readBody(request, most);
       if (!bytes) throw tooLarge();
-      // Telling text from other bytes reads all of them.
-      await looking.run("", pause);
-      const attachment = describe(bytes, new URL(request.url).searchParams.get("name") ?? "");
-      await files.add(room, { attachment, owner: user, guest: !signedIn }, bytes, uploadMs);
+      const name = new URL(request.url).searchParams.get("name") ?? "";
+      const attachment = await files.add(room, { user, ip, guest: !signedIn }, {
+        bytes,
+        describe: () => describe(bytes, name),
+        ttl: uploadMs,
+      });
       size = bytes.length;
       return Response.json(attachment, { status: 201 });
     } finally {
@@ -111,7 +111,8 @@ export function serveAttachments({ app, settings, people, rooms, files, quota }:
   async function download(c: Context, room: string, { user }: Secret): Promise<Response> {
     const attachment = await files.find(room, c.req.param("id")!, user);
     const { id, type, name, size } = attachment;
-    const read = (start: number, end: number): BodyInit => files.read(attachment, start, end);
+    const by = { user, ip: app.ipOf(c.req.raw, c.env) };
+    const read = (start: number, end: number): BodyInit => files.read(attachment, by, start, end);
     return fileResponse(c.req.raw, { size, version: id, read }, {
       "content-type": type === "text/plain" ? "text/plain; charset=utf-8" : type,
       "content-disposition": dispositionOf(name),

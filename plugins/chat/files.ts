@@ -1,10 +1,9 @@
 import { decodeBase64 } from "hono/utils/encode";
 import { RouteError } from "../../portable.ts";
-import { pause } from "./pause.ts";
 import type { Records } from "./records.ts";
 import type { Attachment } from "./shapes.ts";
-import { Slots } from "./slots.ts";
 import type { UploadQuota } from "./upload-quota.ts";
+import { type Asker, WorkLine } from "./work-line.ts";
 
 interface Stored {
   readonly attachment: Attachment;
@@ -21,44 +20,45 @@ const CHUNK = 192 * 1024;
 /** Parts outlast their file's record, so that a download which has begun can end. */
 const PARTS_OUTLAST_MS = 60_000;
 const PARTS_AT_ONCE = 4;
+const NOBODY: Asker = { user: "", ip: "" };
 
 /** Attachments in the store. Only a few parts are in memory at a time, whoever asks for them. */
 export class Files {
   readonly #records: Records;
   readonly #quota: UploadQuota;
-  readonly #slots = new Slots(PARTS_AT_ONCE);
+  readonly #line = new WorkLine(PARTS_AT_ONCE);
 
   constructor(records: Records, quota: UploadQuota) {
     this.#records = records;
     this.#quota = quota;
   }
 
-  /** Keeps an upload for `ttl`. */
+  /** Keeps an upload for `ttl`. `describe` may read all of its bytes, and may throw. */
   async add(
     room: string,
-    { attachment, owner, guest }: { attachment: Attachment; owner: string; guest: boolean },
-    bytes: Uint8Array,
-    ttl: number,
-  ): Promise<void> {
-    const group = guest ? await this.#quota.addUnsent(bytes.length) : undefined;
-    await this.#eachPart(attachment, (path, n) => {
+    by: Asker & { guest: boolean },
+    { bytes, describe, ttl }: { bytes: Uint8Array; describe(): Attachment; ttl: number },
+  ): Promise<Attachment> {
+    const attachment = await this.#line.for(by)(() => Promise.resolve(describe()));
+    const group = by.guest ? await this.#quota.addUnsent(bytes.length) : undefined;
+    await this.#eachPart(attachment, by, (path, n) => {
       const part = base64Of(bytes.subarray(n * PART, (n + 1) * PART));
       return this.#records.set(path, part, ttl + PARTS_OUTLAST_MS);
     });
-    const stored: Stored = { attachment, owner, sent: false, group };
+    const stored: Stored = { attachment, owner: by.user, sent: false, group };
     await this.#records.set(["file", room, attachment.id], stored, ttl);
+    return attachment;
   }
 
   /** A user's upload is being sent, so it no longer expires. */
-  keep(room: string, id: string, user: string): Promise<Attachment> {
+  keep(room: string, id: string, by: Asker): Promise<Attachment> {
     return this.#records.locked(["file", id], async () => {
-      const stored = await this.#find(room, id, ({ owner }) => owner === user);
+      const stored = await this.#find(room, id, ({ owner }) => owner === by.user);
       const { attachment, sent, group } = stored;
       if (sent) return attachment;
-      await this.#eachPart(
-        attachment,
-        async (path) => this.#records.set(path, await this.#part(path)),
-      );
+      const persist = async (path: string[]): Promise<void> =>
+        this.#records.set(path, await this.#part(path));
+      await this.#eachPart(attachment, by, persist);
       await this.#records.set(["file", room, id], { ...stored, sent: true });
       if (group !== undefined) await this.#quota.markSent(attachment.size, group);
       return attachment;
@@ -71,31 +71,42 @@ export class Files {
   }
 
   /** The file's bytes from `at` up to `end`. */
-  read({ id }: Attachment, at: number, end: number): ReadableStream<Uint8Array> {
+  read({ id }: Attachment, by: Asker, at: number, end: number): ReadableStream<Uint8Array> {
     // Weakly, so that a download whose client has stalled does not hold it.
     let last: WeakRef<{ n: number; part: string }> | undefined;
+    const next = async (): Promise<Uint8Array> => {
+      const [n, from] = [Math.floor(at / PART), at % PART];
+      const to = Math.min(from + CHUNK, PART, end - n * PART);
+      const known = last?.deref();
+      const part = known?.n === n ? known.part : await this.#part(["part", id, String(n)]);
+      last = new WeakRef({ n, part });
+      at += to - from;
+      const bytes = decodeBase64(part.slice(Math.floor(from / 3) * 4, Math.ceil(to / 3) * 4));
+      return bytes.subarray(from % 3, from % 3 + to - from);
+    };
     return new ReadableStream({
       pull: (controller) =>
-        this.#inTurn(async () => {
-          const [n, from] = [Math.floor(at / PART), at % PART];
-          const to = Math.min(from + CHUNK, PART, end - n * PART);
-          const known = last?.deref();
-          const part = known?.n === n ? known.part : await this.#part(["part", id, String(n)]);
-          last = new WeakRef({ n, part });
-          const bytes = decodeBase64(part.slice(Math.floor(from / 3) * 4, Math.ceil(to / 3) * 4));
-          controller.enqueue(bytes.subarray(from % 3, from % 3 + to - from));
-          if ((at += to - from) === end) controller.close();
+        this.#line.for(by)(next).then((bytes) => {
+          controller.enqueue(bytes);
+          if (at === end) controller.close();
+        }, () => {
+          // The platform prints this as it is. A store's failure has been logged already.
+          controller.error("An attachment could not be read to its end.");
         }),
     }, { highWaterMark: 0 });
   }
 
-  /** Deletes the files that were sent to a conversation. Unsent ones expire. */
+  /** Deletes a conversation's files. */
   async forget(room: string): Promise<void> {
-    for (const { attachment, sent, group } of await this.#records.below<Stored>(["file", room])) {
-      if (!sent) continue;
-      await this.#eachPart(attachment, (path) => this.#records.delete(path));
-      const deleted = await this.#records.delete(["file", room, attachment.id]);
-      if (deleted && group !== undefined) await this.#quota.removeSent(attachment.size);
+    for (const { attachment } of await this.#records.below<Stored>(["file", room])) {
+      const { id, size } = attachment;
+      // It may be being sent, by a packet that passed the guard just before the last member left.
+      await this.#records.locked(["file", id], async () => {
+        const stored = await this.#records.get<Stored>(["file", room, id]);
+        await this.#eachPart(attachment, NOBODY, (path) => this.#records.delete(path));
+        await this.#records.delete(["file", room, id]);
+        if (stored?.sent && stored.group !== undefined) await this.#quota.removeSent(size);
+      });
     }
   }
 
@@ -113,18 +124,11 @@ export class Files {
 
   async #eachPart(
     { id, size }: Attachment,
+    by: Asker,
     work: (path: string[], n: number) => Promise<unknown>,
   ): Promise<void> {
-    for (let n = 0; n * PART < size; n++) {
-      await this.#inTurn(() => work(["part", id, String(n)], n));
-    }
-  }
-
-  #inTurn(work: () => Promise<unknown>): Promise<void> {
-    return this.#slots.run("", async () => {
-      await pause();
-      await work();
-    });
+    const inTurn = this.#line.for(by);
+    for (let n = 0; n * PART < size; n++) await inTurn(() => work(["part", id, String(n)], n));
   }
 }
 

@@ -38,6 +38,8 @@ export class People {
   readonly #settings: Settings;
   readonly #secrets: Secrets;
   readonly #guests: Guests;
+  /** Every join compares its name with those of all who are online. */
+  readonly #folded = new Map<string, string>();
 
   constructor(app: App, records: Records, settings: Settings) {
     this.#app = app;
@@ -135,12 +137,19 @@ export class People {
     if (present) return present.info as ChatUser;
     // Other nodes may still list the guest that this connection was before it signed in.
     const others = members.filter(({ id }) => id !== connection.id).map(({ info }) => info);
+    if (this.#folded.size > members.length * 2 + 100) this.#folded.clear();
     const folded = fold(wanted.name);
     if (
-      [...others as ChatUser[], ...this.#settings.bots].some(({ name }) => fold(name) === folded)
+      [...others as ChatUser[], ...this.#settings.bots].some(({ name }) =>
+        this.#fold(name) === folded
+      )
     ) {
       throw new RouteError("name_taken", `Someone who is online is called ${wanted.name}.`);
     }
+  }
+
+  #fold(name: string): string {
+    return this.#folded.get(name) ?? this.#folded.set(name, fold(name)).get(name)!;
   }
 
   /** Gives the user's secret. If it fails, all is as it was. */

@@ -2,6 +2,7 @@ import type { App } from "../../portable.ts";
 import type { Records } from "./records.ts";
 import { topicOf } from "./rooms.ts";
 import { type ChatMessage, GLOBAL, type Receipt } from "./shapes.ts";
+import type { InTurn } from "./work-line.ts";
 
 /** Unread messages are counted up to this many. */
 const MOST_UNREAD = 100;
@@ -34,17 +35,25 @@ export class Receipts {
   }
 
   /** The newest offset, and how many of the others' messages up to it the user has not read. */
-  async unread(room: string, user: string): Promise<{ newest: number; unread: number }> {
+  async unread(
+    room: string,
+    user: string,
+    inTurn: InTurn,
+  ): Promise<{ newest: number; unread: number }> {
     const topic = topicOf(this.#app, room);
-    const newest = (await topic.history({ limit: 1 }))[0]?.offset ?? 0;
-    const read = (await this.#records.get<Receipt>(["receipt", room, user, "read"]))?.offset ?? 0;
+    const [newest, read] = await inTurn(async () => [
+      (await topic.history({ limit: 1 }))[0]?.offset ?? 0,
+      (await this.#records.get<Receipt>(["receipt", room, user, "read"]))?.offset ?? 0,
+    ]);
     const floor = Math.max(read, newest - MOST_UNREAD);
     let unread = 0;
     // A page of long messages has fewer than were asked for.
     for (let before = newest + 1; before > floor + 1;) {
-      const page = await topic.history({ before, limit: before - floor - 1 });
-      unread += page.filter(({ msg }) => (msg as ChatMessage).from.id !== user).length;
-      before = page[0]?.offset ?? 0;
+      await inTurn(async () => {
+        const page = await topic.history({ before, limit: before - floor - 1 });
+        unread += page.filter(({ msg }) => (msg as ChatMessage).from.id !== user).length;
+        before = page[0]?.offset ?? 0;
+      });
     }
     return { newest, unread };
   }

@@ -2,10 +2,10 @@ import { type App, type Connection, RouteError, type Topic } from "../../portabl
 import { fingerprint } from "../secret.ts";
 import { announce } from "./events.ts";
 import { DAY, overLimit, type Settings } from "./options.ts";
-import { mapInTurns } from "./pause.ts";
 import { mustHaveJoined, type People, senderOf } from "./people.ts";
 import { type Records, segment } from "./records.ts";
 import { type ChatRoom, type ChatUser, GLOBAL } from "./shapes.ts";
+import type { InTurn } from "./work-line.ts";
 
 interface Stored extends Omit<ChatRoom, "members" | "left"> {
   readonly members: readonly string[];
@@ -21,8 +21,6 @@ interface Parts {
   /** Deletes what else belongs to a conversation that everyone has left. */
   clear(room: string): Promise<unknown>;
 }
-
-const ROOMS_AT_ONCE = 25;
 
 export function topicOf(app: App, room: string): Topic {
   return app.topic(`/chat/room/${segment(room)}`);
@@ -50,13 +48,15 @@ export class Rooms {
     return room === GLOBAL || presentIn(await this.#stored(room)).includes(user);
   }
 
-  async of(user: string): Promise<ChatRoom[]> {
+  async of(user: string, inTurn: InTurn): Promise<ChatRoom[]> {
     const ids = await this.#records.below<string>(["rooms", user]);
-    const mine = await mapInTurns(ids, ROOMS_AT_ONCE, async (id) => {
-      const room = await this.#stored(id);
-      // The room's own record decides. The list may be ahead of it, after a crash.
-      return presentIn(room).includes(user) ? [await this.#withNames(room!)] : [];
-    });
+    const mine = await Promise.all(ids.map((id) =>
+      inTurn(async () => {
+        const room = await this.#stored(id);
+        // The room's own record decides. The list may be ahead of it, after a crash.
+        return presentIn(room).includes(user) ? [await this.#withNames(room!)] : [];
+      })
+    ));
     const name = this.#settings.globalName;
     return [{ id: GLOBAL, kind: "global", name, members: [] }, ...mine.flat()];
   }
@@ -111,9 +111,9 @@ export class Rooms {
   }
 
   /** Takes a user out of every conversation, and gives their ids. */
-  async leaveAll(user: ChatUser): Promise<string[]> {
+  async leaveAll(user: ChatUser, inTurn: InTurn): Promise<string[]> {
     const ids = await this.#records.below<string>(["rooms", user.id]);
-    await mapInTurns(ids, ROOMS_AT_ONCE, (id) => this.leave(id, user));
+    await Promise.all(ids.map((id) => inTurn(() => this.leave(id, user))));
     return ids;
   }
 

@@ -10,11 +10,11 @@ import { askBots } from "./bots.ts";
 import { announce } from "./events.ts";
 import type { Files } from "./files.ts";
 import type { Settings } from "./options.ts";
-import { mapInTurns } from "./pause.ts";
 import { chatterOf, joinedAs, mustHaveJoined, type People } from "./people.ts";
 import type { Receipts } from "./receipts.ts";
 import type { Rooms } from "./rooms.ts";
 import * as shapes from "./shapes.ts";
+import { WorkLine } from "./work-line.ts";
 
 interface Parts {
   readonly app: App;
@@ -26,8 +26,6 @@ interface Parts {
 }
 
 const MOST_LISTED = 1000;
-/** Counting a conversation's unread messages can read over a megabyte. */
-const ROOMS_AT_ONCE = 4;
 
 const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0), v.maxValue(2 ** 50));
 
@@ -35,6 +33,7 @@ const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0), v.maxValue(2 *
 export function routesFor(
   { app, settings: { limits, bots }, people, rooms, receipts, files }: Parts,
 ) {
+  const [joining, reading] = [new WorkLine(32), new WorkLine(8)];
   const members = v.pipe(v.array(shapes.id), v.maxLength(MOST_LISTED));
   const room = defineTopic({
     params: v.object({ id: v.string() }),
@@ -48,7 +47,12 @@ export function routesFor(
   });
 
   async function clear(guest: shapes.ChatUser): Promise<void> {
-    for (const id of [shapes.GLOBAL, ...await rooms.leaveAll(guest)]) {
+    for (
+      const id of [
+        shapes.GLOBAL,
+        ...await rooms.leaveAll(guest, joining.for({ user: guest.id, ip: "" })),
+      ]
+    ) {
       await receipts.forget(id, guest.id);
     }
   }
@@ -75,7 +79,9 @@ export function routesFor(
         secret: v.optional(shapes.id),
       }),
       async handle(c) {
-        const joined = await people.join(c.connection, c.msg);
+        const joined = await joining.for({ user: c.connection.id, ip: c.connection.ip })(() =>
+          people.join(c.connection, c.msg)
+        );
         await people.sweep(clear).catch((error) =>
           app.log.warn("The chat could not forget a guest: {error}", { error })
         );
@@ -85,10 +91,12 @@ export function routesFor(
     "chat/rooms": defineAction({
       async handle(c) {
         const { id } = mustHaveJoined(c);
-        return mapInTurns(
-          await rooms.of(id),
-          ROOMS_AT_ONCE,
-          async (each) => ({ ...each, ...await receipts.unread(each.id, id) }),
+        const inTurn = reading.for({ user: id, ip: c.connection.ip });
+        return Promise.all(
+          (await rooms.of(id, inTurn)).map(async (each) => ({
+            ...each,
+            ...await receipts.unread(each.id, id, inTurn),
+          })),
         );
       },
     }),
@@ -120,7 +128,7 @@ export function routesFor(
         const from = mustHaveJoined(c);
         const attachment = upload === undefined
           ? undefined
-          : await files.keep(c.params.id, upload, from.id);
+          : await files.keep(c.params.id, upload, { user: from.id, ip: c.connection.ip });
         const event = {
           room: c.params.id,
           message: { id, from, text, at: Date.now(), attachment },

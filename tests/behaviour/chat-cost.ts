@@ -113,6 +113,21 @@ export function chatCost({ server, start }) {
     await until(async () => await Bun.sleep(200) ?? (await upload(FILES)).status === 201);
   });
 
+  test("a file that is sent as its conversation is deleted does not stay", async () => {
+    const ann = await join(server());
+    const tab = await join(server(), ann);
+    for (const delay of range(4)) {
+      const room = `/chat/room/${(await group(ann)).msg.id}`;
+      const { id } = await (await http(server(), ann, `${room}/attachments`, "x".repeat(2 ** 21)))
+        .json();
+      await Promise.all([
+        ann.ask(`${room}/send`, { attachment: id }),
+        Bun.sleep(delay).then(() => tab.call(`${room}/leave`)),
+      ]);
+      expect(await keysOf(ann, `chat/part/${id}`)).toEqual([]);
+    }
+  });
+
   test("an address's guests share a day's uploads, also when those come at once", async () => {
     const node = await limited({ guestUploadBytes: 60_000 });
     const guests = await Promise.all(range(8).map(() => join(node)));
