@@ -22,6 +22,8 @@ interface Parts {
   clear(room: string): Promise<unknown>;
 }
 
+const LEAST_CROWDED = 20;
+
 export function topicOf(app: App, room: string): Topic {
   return app.topic(`/chat/room/${segment(room)}`);
 }
@@ -95,17 +97,20 @@ export class Rooms {
   async leave(id: string, user: ChatUser): Promise<void> {
     if (id === GLOBAL) throw new RouteError("invalid_message", "Everyone is in the global room.");
     const emptied = await this.#withRoom(id, async (room) => {
-      if (!room || !presentIn(room).includes(user.id)) return false;
+      const unlist = (): Promise<boolean> => this.#records.delete(["rooms", user.id, id]);
+      if (!room || !presentIn(room).includes(user.id)) return void await unlist();
+      await this.#decline(user.id, room);
       const rest = room.kind === "direct"
         ? { ...room, left: [...room.left ?? [], user] }
         : { ...room, members: room.members.filter((each) => each !== user.id) };
-      if (presentIn(rest).length > 0) return void await this.#save(rest);
-      if (room.kind === "direct") await this.#records.delete(await pairOf(room.members));
-      return this.#records.delete(["room", id]);
+      const empty = presentIn(rest).length === 0;
+      if (empty && room.kind === "direct") await this.#records.delete(await pairOf(room.members));
+      await (empty ? this.#records.delete(["room", id]) : this.#save(rest));
+      await unlist();
+      return empty;
     });
     const inbox = this.#people.inbox(user.id);
     await this.#app.connections({ topic: inbox.name }).unsubscribe(topicOf(this.#app, id).name);
-    await this.#records.delete(["rooms", user.id, id]);
     await inbox.publish("removed", { id });
     if (emptied) await this.#clear(id);
   }
@@ -148,7 +153,7 @@ export class Rooms {
     const users = await Promise.all(added.map((id) => this.#people.find(id)));
     try {
       // All must have settled before any is undone.
-      const outcomes = await Promise.allSettled(users.map((user) => this.#list(room.id, user)));
+      const outcomes = await Promise.allSettled(users.map((user) => this.#list(room.id, user, by)));
       for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
       const count = await this.#app.tally(`chat rooms ${senderOf(by.user?.id, by.ip)}`, DAY);
       if (count > limits.roomsPerDay) throw overLimit(limits, "roomsPerDay");
@@ -159,17 +164,30 @@ export class Rooms {
     return this.#save(room);
   }
 
-  #list(room: string, { id, name }: ChatUser): Promise<void> {
+  #list(room: string, { id, name }: ChatUser, by: Connection): Promise<void> {
     const { roomsPerUser } = this.#settings.limits;
+    const { id: inviter } = mustHaveJoined({ connection: by });
     return this.#records.locked(["rooms", id], async () => {
-      if ((await this.#records.below(["rooms", id])).length < roomsPerUser) {
-        return this.#records.set(["rooms", id, room], room);
-      }
-      throw new RouteError(
-        "limit_exceeded",
-        `${name} is in ${roomsPerUser} conversations already.`,
-      );
+      const { length } = await this.#records.below(["rooms", id]);
+      const full = length >= roomsPerUser ||
+        (length >= this.#crowded && await this.#records.get(await declined(id, inviter)));
+      if (!full) return this.#records.set(["rooms", id, room], room);
+      throw new RouteError("limit_exceeded", `${name} is in ${length} conversations already.`);
     });
+  }
+
+  /** From this many conversations on, a user's further places are not for those they have left. */
+  get #crowded(): number {
+    return Math.max(LEAST_CROWDED, this.#settings.limits.roomsPerUser / 2);
+  }
+
+  /** Keeps the room's other members from taking the place that the user is making, for a day. */
+  async #decline(user: string, room: Stored): Promise<void> {
+    if ((await this.#records.below(["rooms", user])).length < this.#crowded) return;
+    await Promise.all(
+      room.members.filter((other) => other !== user)
+        .map(async (other) => this.#records.set(await declined(user, other), true, DAY)),
+    );
   }
 
   async #save(stored: Stored): Promise<ChatRoom> {
@@ -198,4 +216,8 @@ function presentIn(room: Stored | undefined): string[] {
 
 async function pairOf(users: readonly string[]): Promise<string[]> {
   return ["pair", await fingerprint(JSON.stringify(users.toSorted()))];
+}
+
+async function declined(user: string, other: string): Promise<string[]> {
+  return ["declined", await fingerprint(JSON.stringify([user, other]))];
 }

@@ -70,6 +70,18 @@ export function chatCost({ server, start }) {
     expect(await victim.outcome("/chat/room/global/leave")).toBe("invalid_message");
   });
 
+  test("a stranger cannot take back the place that their victim has made", async () => {
+    const node = await limited({ roomsPerUser: 22 });
+    const [victim, stranger, friend] = await Promise.all(range(3).map(() => join(node)));
+    const rooms = [];
+    for (const _ of range(22)) rooms.push(`/chat/room/${(await group(stranger, victim)).msg.id}`);
+    for (const room of rooms.slice(0, 2)) await victim.call(`${room}/leave`);
+    expect(await stranger.outcome(`${rooms[0]}/add`, { members: [victim.user.id] }))
+      .toBe("limit_exceeded");
+    expect([(await group(friend, victim)).type, (await group(victim)).type])
+      .toEqual(["reply", "reply"]);
+  });
+
   test("roomsPerUser holds for requests that come at once, and a refused room takes no place", async () => {
     const node = await limited({ roomsPerUser: 3 });
     const [ann, bob] = [await join(node), await join(node)];
