@@ -1,6 +1,6 @@
 const SECRET_KEY = /token|secret|password|authorization|api.?key|cookie/i;
 /** A whole run of the characters that a JWT has. Looking for the JWT itself would backtrack. */
-const RUN = /\beyJ[\w.-]*/g;
+const RUN = /eyJ[\w.-]*/g;
 const LONGEST = 2000;
 /** More is read than is shown, so that a token which the cut would halve is still recognised. */
 const LONGEST_READ = LONGEST * 4;

@@ -1,5 +1,5 @@
 import { getConfig, getLogger } from "@logtape/logtape";
-import { cleaned, printable, show, withoutTokens } from "./log-text.ts";
+import { cleaned, hiding, printable, show } from "./log-text.ts";
 
 type Level = "info" | "warning" | "error";
 type Write = (template: string, values?: Record<string, unknown>) => void;
@@ -16,16 +16,19 @@ export function setLogFormat(wanted: typeof format): void {
 function writer(level: Level): Write {
   return (template, values = {}) => {
     if (getConfig()) {
-      const safe = Object.entries(values).map(([name, value]) => [name, cleaned(value)]);
+      const safe = Object.entries(values).map(([name, value]) => [name, cleaned(name, value)]);
       return logger[level](template, Object.fromEntries(safe));
     }
     // LogTape discards everything until an application configures it, and errors must not vanish.
     const time = new Date().toISOString();
-    const message = template.replace(/\{(\w+)\}/g, (_, name: string) => show(values[name]));
+    const message = template.replace(
+      /\{(\w+)\}/g,
+      (_, name: string) => show(hiding(name, values[name])),
+    );
     if (format === "text") return console.error(`${time} ${level.toUpperCase()} ${message}`);
     const plain = Object.entries(values).filter(([, value]) =>
       /^(string|number|boolean)$/.test(typeof value)
-    ).map(([name, value]) => [name, typeof value === "string" ? withoutTokens(value) : value]);
+    ).map(([name, value]) => [name, hiding(name, value)]);
     const line = JSON.stringify({ ...Object.fromEntries(plain), time, level, message });
     console.error(printable(line));
   };

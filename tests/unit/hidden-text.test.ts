@@ -1,5 +1,5 @@
 import { configure, reset } from "@logtape/logtape";
-import { expect, test } from "bun:test";
+import { expect, spyOn, test } from "bun:test";
 import { shown } from "../../plugins/inspector/redact.ts";
 import { log } from "../../runtime/app/log.ts";
 import { sign } from "../support/tokens.ts";
@@ -15,7 +15,8 @@ test("LogTape is given no token and no control character, and a clean error as i
   });
   const clean = new Error("Nothing to hide");
   const error = new TypeError(`a\nb ${TOKEN}`, { cause: new Error("/?access_token=secret&a") });
-  log.error("{route} {error} {clean}", { route: "/a\x1b", error, clean });
+  const nested = { list: [Object.assign(new Error("a"), { detail: "\x9b" })], token: "secret" };
+  log.error("{route} {error} {clean} {nested}", { route: "/a\x1b", error, clean, nested });
   await reset();
   const [given] = records;
   expect([given.route, given.error.name, given.error.message, given.error.cause.message])
@@ -27,11 +28,26 @@ test("LogTape is given no token and no control character, and a clean error as i
     ]);
   expect(given.error.stack).not.toContain(TOKEN);
   expect(given.clean).toBe(clean);
+  expect([given.nested.list[0].detail, given.nested.token])
+    .toEqual([String.raw`\u009b`, "[hidden]"]);
+});
+
+test.each([
+  [`a\n${TOKEN}`],
+  [`access_token%3D${TOKEN}`],
+  ["bearer secret"],
+  ["?access%5Ftoken=secret"],
+  [{ access_token: "secret", inner: [`\t${TOKEN}`] }],
+])("the log hides the token in %j", (value) => {
+  using printed = spyOn(console, "error").mockImplementation(() => {});
+  log.info("{value}", { value });
+  expect(printed.mock.calls[0][0]).toContain("[hidden]");
+  expect(printed.mock.calls[0][0]).not.toMatch(/secret|eyJ/);
 });
 
 test("the inspector hides a token wherever it stands, even across the cut", () => {
-  expect(shown({ a: `x ${TOKEN} y`, password: 1, b: "eyJ-eyJ" }))
-    .toBe(`{"a":"x [hidden] y","password":"[hidden]","b":"eyJ-eyJ"}`);
+  expect(shown({ a: `x\n${TOKEN} y`, password: 1, b: "eyJ-eyJ" }))
+    .toBe(`{"a":"x\\n[hidden] y","password":"[hidden]","b":"eyJ-eyJ"}`);
   expect(shown(" ".repeat(1950) + TOKEN)).toEndWith(`[hidden]"`);
 });
 
