@@ -5,12 +5,33 @@ import { utf8Length } from "./utf8.ts";
 
 /** An object or an array, without its contents. */
 export const CONTAINER_BYTES = 96;
-/** Bun gives an object a slot for each number up to its largest integer key below this. */
+/** An integer key from this on goes into a table of its own, unless it extends the object's slots. */
 export const SPARSE_FROM = 1000;
-/** One such slot, with room to grow. */
+/** How long the slots can be after keys below that. */
+const MOST_FIRST_SLOTS = 1600;
+/** One slot, with room to grow. */
 export const SLOT_BYTES = 12;
 export const KEY_BYTES = 32;
 const VALUE_BYTES = 16;
+
+/**
+ * How many slots Bun may give an object with these integer keys, which are in order. It has one for
+ * each number up to its largest small key. A key that is just at their end makes them half as long
+ * again, so thirteen well-chosen keys take a megabyte.
+ */
+export function slotsFor(keys: ArrayLike<number>): number {
+  if (!(keys[0]! < SPARSE_FROM)) return 0;
+  const grownBy = (key: number): number => (key + 1) * 1.5;
+  /** The keys that may have made them grow. Those before `from` led to ends that are passed. */
+  const steps: number[] = [];
+  for (let i = 0, from = 0; i < keys.length; i++) {
+    const key = keys[i]!;
+    while (from < steps.length && grownBy(steps[from]!) + 3 < key) from++;
+    const first = key < SPARSE_FROM || key < Math.min(MOST_FIRST_SLOTS, steps.at(-1)! * 3);
+    if (first || key >= grownBy(steps[from] ?? Infinity) - 1) steps.push(key);
+  }
+  return steps.at(-1)!;
+}
 
 /** Text takes two bytes a character, unless all of it is narrow. */
 export function textBytes(text: string, inUtf8: number = utf8Length(text)): number {
@@ -51,12 +72,12 @@ export class Footprint {
     }
     this.isJson &&= Object.getPrototypeOf(value) === Object.prototype;
     if (ArrayBuffer.isView(value)) return void (this.bytes += value.byteLength);
-    let slots = 0;
+    let integers: number[] | undefined;
     for (const key in value) {
       this.bytes += KEY_BYTES + key.length * 2;
-      if (key.length <= 3 && +key > slots && +key < SPARSE_FROM) slots = +key;
+      if (/^\d{1,6}$/.test(key)) (integers ??= []).push(+key);
       this.add(Reflect.get(value, key));
     }
-    this.bytes += slots * SLOT_BYTES;
+    if (integers) this.bytes += slotsFor(integers) * SLOT_BYTES;
   }
 }

@@ -1,7 +1,7 @@
 // Looks at JSON text without parsing it, in one pass that allocates next to nothing. The text need
 // not be valid: what is not fails later, in `JSON.parse`.
 
-import { CONTAINER_BYTES, KEY_BYTES, SLOT_BYTES, SPARSE_FROM } from "../footprint.ts";
+import { CONTAINER_BYTES, KEY_BYTES, SLOT_BYTES, slotsFor, SPARSE_FROM } from "../footprint.ts";
 
 /** What parsing a text would make. */
 export interface JsonScan {
@@ -22,7 +22,9 @@ export interface JsonScan {
 const ORDINARY = 8;
 /** Up to this length, only integer keys can make a text dear. */
 export const SHORT_JSON = 1024;
-const FEW_OBJECTS = 3;
+const FEW_KEYS = 6;
+/** The table that an object needs for large integer keys. */
+const TABLE_BYTES = 160;
 const CLASS_BYTES = 512;
 /** From this many keys on, an object is a plain table, and further keys make no classes. */
 const CLASS_KEYS = 128;
@@ -39,21 +41,29 @@ const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [91, 93, 123, 125];
 /** Whether a text is cheap to parse on the face of it. Most messages are, and need no scan. */
 export function isPlainlyCheap(text: string): boolean {
   if (text.length > SHORT_JSON) return false;
-  for (let at = 0, objects = 0; objects < FEW_OBJECTS; objects++) {
-    if ((at = text.indexOf("{", at + 1)) < 0) return true;
+  for (let at = 0, keys = 0; keys < FEW_KEYS; keys++) {
+    if ((at = text.indexOf(":", at + 1)) < 0) return true;
   }
   return !INTEGER_KEY.test(text);
 }
 
 export function scanJson(text: string, levels: number, mostItems: number = Infinity): JsonScan {
-  // For each container that is open: its largest integer key, and its other keys' count and hash.
-  const [largest, keys, hashes] = [[0], [0], [0]];
+  // For each container that is open: its integer keys, and its other keys' count and hash.
+  const integers: (number[] | undefined)[] = [];
+  const [keys, hashes] = [[0], [0]];
   const seen = text.length >= CLASSES_FROM ? SEEN.fill(0) : undefined;
   // Random, so that a client cannot choose keys that look alike.
   const seed = Math.random() * 2 ** 30 | 0;
   let [depth, bytes, keyBytes, deepest] = [0, 0, 0, 0];
   let [start, end] = [0, 0];
   let itemsEnd: number | undefined;
+  // In any order, because an object that is copied or stored gets them in ascending order.
+  const close = (level: number): void => {
+    const found = integers[level]!.sort((a, b) => a - b);
+    integers[level] = undefined;
+    keyBytes += slotsFor(found) * SLOT_BYTES;
+    if (found.at(-1)! >= SPARSE_FROM) bytes += TABLE_BYTES;
+  };
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);
     if (code === QUOTE) {
@@ -62,11 +72,12 @@ export function scanJson(text: string, levels: number, mostItems: number = Infin
     } else if (code === OPEN_ARRAY || code === OPEN_OBJECT) {
       if (++depth > deepest) deepest = depth;
       if (depth <= levels) {
-        largest[depth] = keys[depth] = 0;
+        keys[depth] = 0;
         hashes[depth] = seed;
         bytes += CONTAINER_BYTES;
       }
     } else if (code === CLOSE_ARRAY || code === CLOSE_OBJECT) {
+      if (depth <= levels && integers[depth]) close(depth);
       if (--depth < 0) break;
     } else if (code === COMMA && depth === 1 && --mostItems <= 0) {
       itemsEnd = at;
@@ -74,10 +85,8 @@ export function scanJson(text: string, levels: number, mostItems: number = Infin
     } else if (code === COLON && depth <= levels) {
       bytes += KEY_BYTES;
       const index = integerOf(text, start, end);
-      if (index < SPARSE_FROM && index > largest[depth]!) {
-        keyBytes += (index - largest[depth]!) * SLOT_BYTES;
-        largest[depth] = index;
-      } else if (seen && index < 0 && keys[depth]!++ < CLASS_KEYS) {
+      if (index >= 0) (integers[depth] ??= []).push(index);
+      else if (seen && keys[depth]!++ < CLASS_KEYS) {
         if (isNew(seen, hashes[depth] = hashOf(text, start, end, hashes[depth]!))) {
           keyBytes += CLASS_BYTES;
         }
@@ -86,6 +95,8 @@ export function scanJson(text: string, levels: number, mostItems: number = Infin
       start = end;
     }
   }
+  // Parsing makes the objects that are never closed too, before it fails.
+  integers.forEach((found, level) => found && close(level));
   const ordinary = text.length * ORDINARY;
   return {
     deepest,

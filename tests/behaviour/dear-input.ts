@@ -7,6 +7,8 @@ import { range, unique, until } from "../support/wait.ts";
 
 const list = (count, item) => `[${range(count).map(item)}]`;
 const SPARSE = list(50_000, () => `{"999":1}`);
+const LADDER = [999, 1003, 1506, 2260, 3391, 5088, 7633, 11451, 17178, 25768, 38653, 57981, 86973];
+const objectOf = (keys) => `{${keys.map((key) => `"${key}":1`)}}`;
 const over = (limit, code = "limit_exceeded") => ({
   code,
   message: expect.stringContaining(limit),
@@ -34,6 +36,8 @@ export function dearInput({ connect, start, startNode, server, platform, testOff
       list(14_000, (n) => `{"${n.toString(36)}_":1,${[..."abcdefgh"].map((key) => `"${key}":1`)}}`),
       "parseBytes",
     ],
+    ["integer keys that each extend the slots", list(200, () => objectOf(LADDER)), "parseBytes"],
+    ["the same keys backwards", list(200, () => objectOf(LADDER.toReversed())), "parseBytes"],
     ["nested integer keys", `${'{"999":'.repeat(100_000)}1${"}".repeat(100_000)}`, "messageDepth"],
     ["nested lists", "[".repeat(500_000) + "]".repeat(500_000), "messageDepth"],
   ])("%s are refused by name, and by the packet's id", async (_name, json, limit) => {
@@ -62,10 +66,12 @@ export function dearInput({ connect, start, startNode, server, platform, testOff
 
   test("ordinary JSON of the largest size passes, numeric ids and all", async () => {
     const peer = await connect();
-    const byId = (count, value) => Object.fromEntries(range(count).map((n) => [n * 7, value(n)]));
+    const byId = (count, value, step = 7) =>
+      Object.fromEntries(range(count).map((n) => [n * step, value(n)]));
     const messages = [
       byId(30_000, (n) => ({ name: `User ${n}` })),
       range(1500).map((n) => ({ scores: { 101: n, 950: n } })),
+      range(150).map((n) => byId(500, () => n, 199 + n)),
       range(80_000).map((n) => [n, 1]),
       Object.fromEntries(range(40_000).map((n) => [`user-${n}`, true])),
       `{"999":1}`.repeat(50_000),

@@ -1,10 +1,11 @@
+import { describeArray } from "bun:jsc";
 import { expect, test } from "bun:test";
 import fc from "fast-check";
 import { isPlainlyCheap, outlineOf, prune, scanJson } from "../../runtime/protocols/json-scan.ts";
 
 const RUNS = { seed: 20261221, numRuns: 1000 };
 const text = fc.string({ unit: fc.constantFrom(...`[]{},:"\\a9 é`) });
-const key = fc.oneof(text, fc.nat(1100).map(String));
+const key = fc.oneof(text, fc.nat(999).map(String));
 const { value } = fc.letrec((tie) => ({
   value: fc.oneof(
     { depthSize: "medium" },
@@ -16,6 +17,7 @@ const { value } = fc.letrec((tie) => ({
 }));
 const spelled = fc.tuple(value, fc.nat(1)).map(([each, gap]) => JSON.stringify(each, null, gap));
 
+const objectOf = (keys) => `{${keys.map((each) => `"${each}":1`)}}`;
 const isContainer = (each) => typeof each === "object" && each !== null;
 const depthOf = (each) =>
   isContainer(each) ? 1 + Math.max(0, ...Object.values(each).map(depthOf)) : 0;
@@ -66,4 +68,25 @@ test("an outline keeps each packet's id, and no key that is dear", () => {
     }),
     RUNS,
   );
+});
+
+test("a scan's estimate is not below the slots that Bun really sets aside", () => {
+  const slotsIn = (text) => Number(/vector length: (\d+)/.exec(describeArray(JSON.parse(text)))[1]);
+  let most = 0;
+  fc.assert(
+    fc.property(fc.uniqueArray(fc.nat(999), { minLength: 1 }), fc.nat(9), (keys, named) => {
+      const others = [..."abcdefghi".slice(0, named)];
+      // The key at the end of the slots is the one that makes them grow.
+      for (let step = 0; step < 25; step++) {
+        const text = objectOf([...others, ...keys]);
+        const slots = slotsIn(text);
+        expect(scanJson(text, 64).keyBytes + text.length * 8).toBeGreaterThan(slots * 8 * 0.6);
+        if (slots < keys.at(-1)) break;
+        most = Math.max(most, slots);
+        keys = [...keys, slots];
+      }
+    }),
+    { ...RUNS, numRuns: 200 },
+  );
+  expect(most).toBeGreaterThan(100_000);
 });
