@@ -43,6 +43,10 @@ export class Inbox {
     return this.#current !== undefined || this.#refresh !== undefined || !!this.#aside?.size;
   }
 
+  get hasWaiting(): boolean {
+    return this.#waiting.bytes > 0;
+  }
+
   /** Whether it holds a packet that has yet to reach its handler. */
   get hasUnstarted(): boolean {
     const current = this.#current;

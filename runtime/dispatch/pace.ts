@@ -1,3 +1,4 @@
+import type { Awaitable } from "../awaitable.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { pollUntil } from "../connections/outbox.ts";
@@ -49,26 +50,26 @@ export class Pace {
 
   /** Begins a step of work, and says whether others should be served first. */
   sliceOver(runningBeside: number = 0): boolean {
-    return this.#slice.step() > SLICE_MS ||
+    return this.#step() > SLICE_MS ||
       (runningBeside >= MOST_STARTS && this.#slice.steps > MOST_STARTS);
   }
 
   /** Whether a step that should wait may be taken all the same. */
   mayOverrun(): boolean {
-    return !this.readerBehind && this.#slice.step() <= LONGEST_SLICE_MS;
+    return !this.readerBehind && this.#step() <= LONGEST_SLICE_MS;
   }
 
   /** Call it before decoding a message of this length. It says whether to call `afterReading`. */
   beforeReading(length: number): boolean {
     if ((this.#untimed += length + MESSAGE_OVERHEAD) < TIMED_EVERY) return false;
     this.#untimed = 0;
-    this.#slice.step();
+    this.#step();
     return true;
   }
 
   /** Decoding takes time too, so a socket whose slice is over is not read until others have been. */
   afterReading(): void {
-    const spent = this.#slice.step();
+    const spent = this.#step();
     // Another client's round trip takes several turns, so a long slice is followed by a long pause.
     if (spent > SLICE_MS) this.pauseReading(Math.min(spent, LONGEST_SLICE_MS) / 2);
     else if (this.#connection.inbox.crowded) this.pauseReading(0);
@@ -95,7 +96,16 @@ export class Pace {
 
   /** Resolves when others have been served. */
   rest(): Promise<void> {
-    return new Promise((resolve) => this.#connection.core.turns.rest(resolve));
+    return this.#slice.rest();
+  }
+
+  /** Lets others be served if a stream, which is unbroken work, has used up the slice. */
+  afterChunk(): Awaitable<void> {
+    if (this.#slice.step(true) > SLICE_MS) return this.rest();
+  }
+
+  #step(): number {
+    return this.#slice.step(this.#connection.inbox.hasWaiting);
   }
 
   /** Calls `go` at a moment when the reader is not behind. One that reads nothing is closed. */

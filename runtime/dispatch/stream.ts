@@ -22,7 +22,7 @@ export async function pump(call: Call, stream: AsyncIterable<unknown>): Promise<
       if (step.done) return step.value;
       const json = toJson(step.value);
       await outbox.whenReady(wanted, () => connection.sendPaced({ type: "chunk", id, json }));
-      if (pace.sliceOver()) await pace.rest();
+      await pace.afterChunk();
       if (!wanted()) break;
     }
   } finally {

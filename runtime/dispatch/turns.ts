@@ -4,6 +4,7 @@ export const SLICE_MS = 10;
 const TURN_MS = 5;
 /** How long those that have rested may take together, before sockets are read again. */
 const ROUND_MS = 30;
+const NONE = -1;
 
 /** Tells when the event loop has read its sockets, and lets work wait for that. */
 export class Turns {
@@ -51,7 +52,6 @@ export class Turns {
   readonly #wake = (): void => {
     const due = this.#resting;
     this.#resting = [];
-    this.#number++;
     const overdue: (() => void)[] = [];
     let began: number | undefined;
     // An immediate for each, so that the promises of one have run when the clock is read again.
@@ -72,25 +72,38 @@ export class Turns {
 
 /** How much of the present turn one connection has had. */
 export class Slice {
-  /** How many steps it has begun in this turn. */
+  /** How many steps it has begun in this slice. */
   steps = 0;
   readonly #turns: Turns;
-  #turn = -1;
+  #turn = NONE;
   #began = 0;
 
   constructor(turns: Turns) {
     this.#turns = turns;
   }
 
-  /** Call it before each step of work. It gives the milliseconds since this turn's first step. */
-  step(): number {
+  /**
+   * Call it before each step of work. It gives the milliseconds since the slice began. Work that is
+   * `unbroken` gets a new slice only by resting: a busy event loop fires timers without reading.
+   */
+  step(unbroken: boolean): number {
     const turn = this.#turns.current();
     const now = Date.now();
-    if (turn !== this.#turn) {
-      this.#turn = turn;
+    if (this.#turn === NONE || (turn !== this.#turn && !unbroken)) {
       this.#began = now;
       this.steps = 0;
     }
+    this.#turn = turn;
     return Math.max(now - this.#began, this.steps++ * this.#turns.stepMs);
+  }
+
+  /** Resolves, with a new slice, when others have been served. */
+  rest(): Promise<void> {
+    return new Promise((resolve) =>
+      this.#turns.rest(() => {
+        this.#turn = NONE;
+        resolve();
+      })
+    );
   }
 }

@@ -80,6 +80,7 @@ export function cost({ connect, watch, start, startNode, testOffWorkerd }) {
 
   test.each([
     ["a queue", range(60).map((id) => ({ route: "/cost/compute", id }))],
+    ["large replies", range(60).map((id) => ({ route: "/cost/compute-large", id }))],
     ["concurrent actions", range(60).map((id) => ({ route: "/cost/compute-beside", id }))],
     ["a stream", { route: "/cost/compute-stream", msg: 60, id: 59 }],
   ])("others are served in the midst of %s", async (_name, packets) => {
