@@ -15,9 +15,9 @@ export interface Waiting {
 /** The packet's own object, its entry, and its place in the index. */
 const OVERHEAD = 160;
 /** A `msg` that takes more than this is worth turning back into text. */
-const WORTH_PACKING = 16 * 1024;
+const WORTH_PACKING = 256;
 
-/** Parsed JSON can take forty times what its text does, so a large `msg` waits as text. */
+/** Parsed JSON can take forty times what its text does, so all but a small `msg` waits as text. */
 export function prepare(packet: Packet): Waiting {
   const { route, id, key, follows, label, meta, audience, msg } = packet;
   const rest = new Footprint();

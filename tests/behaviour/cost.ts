@@ -150,6 +150,17 @@ export function cost({ connect, watch, start, startNode, testOffWorkerd }) {
     expect((await peer.answer(1)).msg).toEqual(dense);
   });
 
+  test("a batch of structured packets that is far below queuedBytes waits whole", async () => {
+    const [peer, notes] = [await connect(), await watch()];
+    const msg = range(100).map((n) => [n, 1]);
+    peer.send({ route: "/wait", msg: notes.tag });
+    peer.send(range(900).map((id) => ({ route: "/nothing", msg, id })));
+    await peer.ask("/$ping");
+    await openGate(notes);
+    await peer.answer(899);
+    expect(replies(peer)).toHaveLength(900);
+  });
+
   test("one sender's keyed answers get a share of keyBytes, and others keep theirs", async () => {
     const server = await startNode();
     const [greedy, other] = [await server.connect("/?user=a"), await server.connect("/?user=b")];
