@@ -77,7 +77,7 @@ export class Pace {
 
   /** Where the platform can, it reads no further message for at least `ms`. */
   pauseReading(ms: number): void {
-    if (!this.#paused && this.#connection.outbox.socket.pause) void this.#pause(ms);
+    if (!this.#paused && this.#connection.outbox.socket.pause) void this.#pause(Math.ceil(ms));
   }
 
   async #pause(ms: number): Promise<void> {

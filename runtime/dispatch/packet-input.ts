@@ -114,8 +114,10 @@ export class PacketInput implements ProtocolInput {
       text = `${text.slice(0, itemsEnd)}]`;
     }
     if (keyBytes > parseBytes) return this.#outline(text, limitExceeded("parseBytes", parseBytes));
-    if (extraBytes > 0) {
-      const waitMs = (this.#budget ??= new ParseBudget(parseBytes)).spend(extraBytes);
+    // What cannot be paused is workerd, where a refusal is the only brake, and keys take no slots.
+    const bytes = extraBytes - (this.#connection.outbox.socket.pause ? 0 : keyBytes);
+    if (bytes > 0) {
+      const waitMs = (this.#budget ??= new ParseBudget(parseBytes)).spend(bytes);
       if (waitMs === undefined) return this.#outline(text, rateLimited("parseBytes", parseBytes));
       if (waitMs > 0) this.#connection.pace.pauseReading(waitMs);
     }

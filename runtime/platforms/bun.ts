@@ -12,18 +12,18 @@ import {
   type ListenOptions,
   negotiate,
   type Socket,
-  type SocketListener,
 } from "./platform.ts";
+import { Valve } from "./valve.ts";
 
-class BunSocket implements Socket, Pulse {
+class BunSocket extends Valve implements Socket, Pulse {
   ws!: ServerWebSocket<BunSocket>;
   readonly broadcast: Broadcast;
   alive = true;
-  listener!: SocketListener;
   #admission: Admission | undefined;
   #slot!: Set<Pulse>;
 
   constructor(admission: Admission, broadcast: Broadcast) {
+    super();
     this.#admission = admission;
     this.broadcast = broadcast;
   }
@@ -43,19 +43,25 @@ class BunSocket implements Socket, Pulse {
     return this.ws.getBufferedAmount();
   }
 
-  // Older versions of Bun cannot pause.
   pause(): void {
-    this.ws.pause?.();
+    // Older versions of Bun cannot, and what is held would then have no bound.
+    if (!this.ws.pause) return;
+    this.shut();
+    this.ws.pause();
   }
 
   resume(): void {
+    if (this.open()) this.#read();
+  }
+
+  #read(): void {
     if (!this.ws.isPaused) return;
     this.alive = true;
     this.ws.resume();
   }
 
   close(code: number, reason: string): void {
-    this.resume();
+    this.#read();
     // A stalled peer gets a few seconds to read its backlog, and then Bun drops the socket.
     this.ws.close(code, reason);
   }
@@ -69,12 +75,12 @@ class BunSocket implements Socket, Pulse {
     if (!this.ws.isPaused) this.ws.terminate();
   }
 
-  closed(code: number, reason: string, intake: Intake): void {
+  ended(code: number, reason: string, intake: Intake): void {
     this.#slot.delete(this);
     // Bun reports an oversized message as 1006, although the client was sent 1009.
     const tooLarge = code === 1006 && /too big/i.test(reason);
     // Bun calls this from inside close() and send(), where the runtime is not ready for it.
-    intake.closed(this.listener, tooLarge ? 1009 : code, reason);
+    intake.closed(this, tooLarge ? 1009 : code, reason);
   }
 }
 
@@ -109,7 +115,7 @@ export function listenOnBun(options: ListenOptions): Listener {
       open: (ws) => ws.data.opened(ws, heartbeat),
       message({ data: socket }, message) {
         socket.alive = true;
-        intake.message(socket.listener, message);
+        intake.message(socket, message);
       },
       ping: (ws) => ws.data.listener.pinged(),
       pong({ data: socket }) {
@@ -118,7 +124,7 @@ export function listenOnBun(options: ListenOptions): Listener {
       },
       // A ping waits behind the backlog, so a reader that is working through that counts as alive.
       drain: (ws) => void (ws.data.alive = true),
-      close: (ws, code, reason) => ws.data.closed(code, reason, intake),
+      close: (ws, code, reason) => ws.data.ended(code, reason, intake),
     },
   });
   const broadcast: Broadcast = new BunBroadcast(server);

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import process from "node:process";
 import type { Message } from "../protocols/protocol.ts";
-import type { SocketListener } from "./platform.ts";
+import type { Receiver } from "./valve.ts";
 
 /** Messages are held only up to this many characters together. */
 const MOST_HELD = 256 * 1024;
@@ -17,7 +17,7 @@ type Item = Message | (() => void);
  */
 export class Intake {
   // What is held is from `#next` up to `#end`. The arrays keep their length from turn to turn.
-  readonly #listeners: (SocketListener | undefined)[] = [];
+  readonly #listeners: (Receiver | undefined)[] = [];
   readonly #items: (Item | undefined)[] = [];
   #next = 0;
   #end = 0;
@@ -27,7 +27,7 @@ export class Intake {
   /** One connection's handler must not run in an async context that another's has set. */
   readonly #inOwnContext = AsyncLocalStorage.snapshot();
 
-  message(listener: SocketListener, data: Message): void {
+  message(listener: Receiver, data: Message): void {
     // A turn's first message does not wait, so that a quiet server is as prompt as it can be.
     if (this.#book() && this.#end === 0) return listener.message(data);
     this.#hold(listener, data);
@@ -35,12 +35,12 @@ export class Intake {
   }
 
   /** Reports a close, after the messages that came before it and never from inside a platform call. */
-  closed(listener: SocketListener, code: number, reason: string): void {
+  closed(listener: Receiver, code: number, reason: string): void {
     this.#book();
     this.#hold(listener, () => listener.closed(code, reason));
   }
 
-  #hold(listener: SocketListener, item: Item): void {
+  #hold(listener: Receiver, item: Item): void {
     this.#listeners[this.#end] = listener;
     this.#items[this.#end++] = item;
   }
@@ -86,7 +86,7 @@ export class Intake {
   };
 }
 
-function deliver(listener: SocketListener, item: Item): void {
+function deliver(listener: Receiver, item: Item): void {
   if (typeof item === "function") item();
   else listener.message(item);
 }

@@ -11,7 +11,7 @@ export interface Socket {
   /** Where the platform cannot tell: the client is to `acknowledge` each time it has this many. */
   readonly ackBytes?: number;
   acknowledge?(bytes: number): void;
-  /** Where the platform can: stops reading, so that the client has to wait, until `resume`. */
+  /** Where the platform can: passes on no message, so that the client has to wait, until `resume`. */
   pause?(): void;
   resume?(): void;
   close(code: number, reason: string): void;

@@ -79,17 +79,20 @@ export function dearInput({ connect, start, startNode, server, platform, testOff
     for (const msg of messages) expect(await peer.outcome("/nothing", msg)).toBe("ok");
   });
 
-  test("dense messages are slowed down, or refused for the moment, at parseBytes a second", async () => {
-    const peer = await (await startNode()).connect();
-    const msg = list(1000, () => `{"999":1}`);
+  test("dense messages past parseBytes a second are slowed down, or else refused", async () => {
+    const node = await startNode(limits({ parseBytes: 100_000 }));
+    const [peer, bystander] = [await node.connect(), await node.connect()];
+    const msg = list(3000, () => "{}");
     peer.socket.together(() => {
-      for (const id of range(6)) peer.send(`{"route":"/nothing","id":${id},"msg":${msg}}`);
+      for (const id of range(4)) peer.send(`{"route":"/cost/count","id":${id},"msg":${msg}}`);
     });
-    await peer.answer(5);
-    // Only Deno stops reading in the midst of what has arrived.
-    expect(peer.all({ type: "error" })[0]?.error)
-      .toEqual(platform === "deno" ? undefined : over("parseBytes", "rate_limited"));
-    await until(async () => await peer.outcome("/nothing", JSON.parse(msg)) === "ok");
+    if (platform === "workerd") {
+      return expect((await peer.answer(3)).error).toEqual(over("parseBytes", "rate_limited"));
+    }
+    peer.socket.close();
+    const counted = () => bystander.call("/cost/counted");
+    expect(await until(counted)).toBeLessThan(4);
+    await until(async () => await counted() === 4);
   });
 
   test.each([

@@ -1,0 +1,42 @@
+import type { Message } from "../protocols/protocol.ts";
+import { Queue } from "../queue.ts";
+import type { SocketListener } from "./platform.ts";
+
+/** What hears of a socket's messages, and of its close. */
+export type Receiver = Pick<SocketListener, "message" | "closed" | "busy">;
+
+/** Holds back what still comes from a socket that has been paused. Bun delivers all that it has read. */
+export class Valve implements Receiver {
+  listener!: SocketListener;
+  #shut = false;
+  #held: Queue<Message | (() => void)> | undefined;
+
+  get busy(): boolean {
+    return this.listener.busy;
+  }
+
+  message(data: Message): void {
+    if (this.#shut) (this.#held ??= new Queue()).push(data);
+    else this.listener.message(data);
+  }
+
+  closed(code: number, reason: string): void {
+    if (this.#held?.length) this.#held.push(() => this.listener.closed(code, reason));
+    else this.listener.closed(code, reason);
+  }
+
+  shut(): void {
+    this.#shut = true;
+  }
+
+  /** Passes on what it holds, and says whether it is still open after that. */
+  open(): boolean {
+    this.#shut = false;
+    while (!this.#shut && this.#held?.length) {
+      const item = this.#held.shift()!;
+      if (typeof item === "function") item();
+      else this.listener.message(item);
+    }
+    return !this.#shut;
+  }
+}
