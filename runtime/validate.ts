@@ -48,11 +48,16 @@ function runImpatiently(
   let asked = 0;
   const config = v.getGlobalConfig();
   return schema["~run"]({ value }, {
-    ...config,
+    lang: config.lang,
+    abortPipeEarly: config.abortPipeEarly,
+    // Wrappers such as `v.message` copy the config, and a copy cannot change its answer later.
+    get copied() {
+      return asked = Infinity;
+    },
     get abortEarly() {
       return config.abortEarly || ++asked > MOST_ISSUES * 10;
     },
-  }) as StandardSchemaV1.Result<unknown>;
+  } as v.Config<v.BaseIssue<unknown>>) as StandardSchemaV1.Result<unknown>;
 }
 
 function outputOf(result: StandardSchemaV1.Result<unknown>, subject: string): unknown {
