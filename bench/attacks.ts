@@ -11,6 +11,9 @@ type Strike = () => unknown;
 const LARGEST = 1_040_000;
 const MARKS = "a" + "\u0301".repeat(250_000) + "\u0316".repeat(250_000);
 
+const RUNGS = [999, 1003, 1506, 2260, 3391, 5088, 7633, 11451, 17178, 25768, 38653, 57981, 86973];
+const LADDER = `{${RUNGS.map((key) => `"${key}":1`)}}`;
+
 const times = <T>(length: number, item: (n: number) => T): T[] =>
   Array.from({ length }, (_, n) => item(n));
 const packet = (route: string, json: string = "null"): string =>
@@ -53,6 +56,8 @@ export const ATTACKS: Record<string, Attack> = {
   "Nesting, 130,000 deep": json(() => `${'{"999":'.repeat(130_000)}1${"}".repeat(130_000)}`),
   "Integer keys, 1 MB": json(() => filled(() => `{"999":1}`)),
   "Integer keys, just within the limit": json(() => filled(() => `{"999":1}`, 27_000)),
+  "Integer keys that each extend the slots": json(() => filled(() => LADDER, 3500)),
+  "Large integer keys, 1 MB": json(() => filled(() => `{"1000":1}`)),
   "Integer keys, in small messages": flood(
     () => many(100, frame(packet("/drop", filled(() => `{"999":1}`, 980)))),
     { reads: true, everyMs: 100 },
