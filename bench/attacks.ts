@@ -90,6 +90,11 @@ export const ATTACKS: Record<string, Attack> = {
     await fillRoom(target, 1, 60, "x".repeat(10_000));
     return flood(() => batch(800, () => packet("/room/1/$history")), { everyMs: 800 })(target);
   },
+  "Pages of dense history": async (target) => {
+    await fillRoom(target, 1, 1, JSON.parse(filled(() => `{"999":1}`, 27_000)));
+    const asking = () => batch(200, () => packet("/room/1/$history"));
+    return flood(asking, { reads: true, everyMs: 500 })(target);
+  },
   "Replays of 256 topics, unread": async (target) => {
     const caller = await target.caller();
     const packets: string[] = [];

@@ -28,7 +28,8 @@ export function runBuiltIn(call: Call): unknown {
   }
   if (verb === "$history" && topic!.definition) {
     const options = validate(historyInput, msg, "msg") as HistoryOptions;
-    return readHistory(core, topic!, options).then((events) => ({ events }));
+    const pay = (bytes: number): Promise<void> => connection.pace.payForHistory(bytes);
+    return readHistory(core, topic!, options, pay).then((events) => ({ events }));
   }
   throw notFound(route);
 }

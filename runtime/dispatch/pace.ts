@@ -2,6 +2,7 @@ import type { Awaitable } from "../awaitable.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { pollUntil } from "../connections/outbox.ts";
+import { ParseBudget } from "../connections/parse-budget.ts";
 import { Slice, SLICE_MS } from "./turns.ts";
 
 /** A connection whose queue is full may go on for this long, which is better than refusing packets. */
@@ -25,6 +26,7 @@ export class Pace {
   #unread = 0;
   #untimed = 0;
   #paused = false;
+  #historyBudget: ParseBudget | undefined;
 
   constructor(connection: LiveConnection) {
     const { turns, settings } = connection.core;
@@ -92,6 +94,14 @@ export class Pace {
     } while (inbox.crowded && Date.now() < end);
     this.#paused = false;
     socket.resume?.();
+  }
+
+  /** Waits until it may have a page of dense JSON parsed. A tiny packet can ask for one. */
+  async payForHistory(bytes: number): Promise<void> {
+    this.#historyBudget ??= new ParseBudget(this.#connection.core.settings.limits.parseBytes);
+    while (this.#historyBudget.spend(bytes) === undefined) {
+      await new Promise((resolve) => setTimeout(resolve, RECHECK_MS));
+    }
   }
 
   /** Resolves when others have been served. */

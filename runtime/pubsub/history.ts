@@ -21,11 +21,12 @@ export interface HistoryOptions {
 const MOST_EVENTS = 1000;
 const LARGEST_PAGE = 512 * 1024;
 
-/** A page of a topic's history, oldest first. */
+/** A page of a topic's history, oldest first. `pay` is awaited before dense JSON is parsed. */
 export async function readHistory(
   { engine, settings: { limits } }: Core,
   topic: TopicAddress,
   { before, limit }: HistoryOptions,
+  pay?: (extraBytes: number) => Promise<void>,
 ): Promise<HistoryEvent[]> {
   if (!topic.options.history) return [];
   const { events } = await engine.history(topic.name, {
@@ -35,7 +36,9 @@ export async function readHistory(
     limit: Math.min(whole("limit", limit, 1) ?? 50, MOST_EVENTS),
     bytes: Math.min(LARGEST_PAGE, limits.backlogBytes / 2),
   });
-  return affordable(events, limits.parseBytes).map(({ event, json, offset }) => ({
+  const { page, extraBytes } = affordable(events, limits.parseBytes);
+  if (extraBytes > 0) await pay?.(extraBytes);
+  return page.map(({ event, json, offset }) => ({
     event,
     msg: json && JSON.parse(json),
     offset,
@@ -43,9 +46,17 @@ export async function readHistory(
 }
 
 /** The newest events that can be parsed within `bytes`, and at least one. Each was let in by itself. */
-function affordable(events: readonly RecordedEvent[], bytes: number): readonly RecordedEvent[] {
-  const cut = events.findLastIndex(({ json = "" }) =>
-    !isPlainlyCheap(json) && (bytes -= scanJson(json, Infinity).keyBytes) < 0
-  );
-  return events.slice(Math.min(cut + 1, events.length - 1));
+function affordable(
+  events: readonly RecordedEvent[],
+  bytes: number,
+): { page: readonly RecordedEvent[]; extraBytes: number } {
+  let [first, extraBytes] = [events.length, 0];
+  for (; first > 0; first--) {
+    const { json = "" } = events[first - 1]!;
+    if (isPlainlyCheap(json)) continue;
+    const scan = scanJson(json, Infinity);
+    if ((bytes -= scan.keyBytes) < 0 && first < events.length) break;
+    extraBytes += scan.extraBytes;
+  }
+  return { page: events.slice(first), extraBytes };
 }

@@ -61,6 +61,19 @@ export function cost({ connect, watch, start, startNode, testOffWorkerd }) {
     });
   });
 
+  test("pages of dense JSON come no faster than parseBytes allows", async () => {
+    const { client, bystander } = await pair(limits({ parseBytes: 100_000 }));
+    await bystander.call("/kept/1/publish", { msg: Array(3000).fill({}) });
+    const packets = range(4).flatMap((
+      id,
+    ) => [{ route: "/kept/1/$history", id }, { route: "/cost/count" }]);
+    client.send(packets);
+    await client.answer(1);
+    await Bun.sleep(100);
+    expect(await bystander.call("/cost/counted")).toBeLessThan(4);
+    expect((await client.answer(3)).msg.events[0].msg).toHaveLength(3000);
+  });
+
   test("many replays at once each arrive whole", async () => {
     const [writer, reader, { tag }] = [await connect(), await connect("/", V1), await watch()];
     const packets = [];
