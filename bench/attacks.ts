@@ -209,11 +209,13 @@ export const ATTACKS: Record<string, Attack> = {
     const { secret } = await guest(target);
     const path = "/chat/room/global/attachments";
     const request = { method: "POST", headers: bearer(secret), body: Buffer.alloc(2 ** 21, "x") };
-    const { id } = await (await fetch(target.url + path, request)).json();
+    const ids: string[] = [];
+    while (ids.length < 10) ids.push((await (await fetch(target.url + path, request)).json()).id);
     return () => {
       times(
         100,
-        () => target.stall([`GET ${path}/${id} HTTP/1.1`, `Authorization: Bearer ${secret}`]),
+        (n) =>
+          target.stall([`GET ${path}/${ids[n % 10]} HTTP/1.1`, `Authorization: Bearer ${secret}`]),
       );
       return target.repeat(() => Bun.sleep(100));
     };
