@@ -1,0 +1,151 @@
+import { readFileSync } from "node:fs";
+import { checkServerIdentity, type ConnectionOptions, type SecureVersion } from "node:tls";
+import { messageOf, SetupError } from "../errors.ts";
+import { resolve } from "../platforms/files.ts";
+
+/** What a URL's options say about TLS. */
+export interface TlsWishes {
+  /** With `preferred`, a server that has no TLS is spoken to in plain text. Absent if unsaid. */
+  readonly use: "never" | "preferred" | "required" | undefined;
+  /** What is checked of the server's certificate: nothing, who signed it, or its name too. */
+  readonly verify: "nothing" | "issuer" | "name";
+  readonly context: Pick<ConnectionOptions, "ca" | "cert" | "key" | "passphrase" | "minVersion">;
+}
+
+/** `lax` is a mode that checks no certificate, unless another option asks for that. */
+type Mode = Partial<Pick<TlsWishes, "use" | "verify">> & { readonly lax?: true };
+
+const NEVER: Mode = { use: "never" };
+const PREFERRED: Mode = { use: "preferred", lax: true };
+const REQUIRED: Mode = { use: "required" };
+const UNVERIFIED: Mode = { use: "required", verify: "nothing" };
+const VERIFIED: Mode = { use: "required", verify: "name" };
+
+/** PostgreSQL's and MySQL's own words, with the meanings that they have there. */
+const MODES: Record<string, Mode> = {
+  disable: NEVER,
+  disabled: NEVER,
+  allow: PREFERRED,
+  prefer: PREFERRED,
+  preferred: PREFERRED,
+  require: { use: "required", lax: true },
+  required: { use: "required", lax: true },
+  noverify: UNVERIFIED,
+  skipverify: UNVERIFIED,
+  verifyca: { use: "required", verify: "issuer" },
+  verifyfull: VERIFIED,
+  verifyidentity: VERIFIED,
+};
+const SWITCH = { ...MODES, true: REQUIRED, 1: REQUIRED, false: NEVER, 0: NEVER };
+
+/** By the option's name and value, both `folded`. */
+const CHOICES: Record<string, Record<string, Mode>> = {
+  sslmode: MODES,
+  ssl: SWITCH,
+  tls: SWITCH,
+  usessl: SWITCH,
+  requiressl: { true: REQUIRED, false: {} },
+  sslaccept: { strict: VERIFIED, acceptinvalidcerts: UNVERIFIED },
+  sslcertreqs: {
+    none: UNVERIFIED,
+    certnone: UNVERIFIED,
+    required: VERIFIED,
+    certrequired: VERIFIED,
+  },
+  rejectunauthorized: { true: VERIFIED, false: UNVERIFIED },
+  verifyservercertificate: { true: VERIFIED, false: { verify: "nothing" } },
+  // These ask for what is done anyway.
+  sslsni: { 1: {} },
+  sslcompression: { 0: {} },
+  gssencmode: { disable: {}, prefer: {} },
+};
+
+const FILES: Record<string, "ca" | "cert" | "key"> = {
+  ca: "ca",
+  sslca: "ca",
+  sslcacerts: "ca",
+  sslrootcert: "ca",
+  sslcert: "cert",
+  sslcertfile: "cert",
+  sslkey: "key",
+  sslkeyfile: "key",
+};
+
+/**
+ * Takes the TLS options out of `options`, however they are spelt. One that it cannot honour is an
+ * error. Files are relative to `dir`.
+ */
+export function takeTlsOptions(options: URLSearchParams, dir: string): TlsWishes {
+  const modes: [option: string, mode: Mode][] = [];
+  const context: TlsWishes["context"] = {};
+  for (const [option, value] of [...options]) {
+    const name = folded(option);
+    if (Object.hasOwn(CHOICES, name)) modes.push([option, choose(option, value)]);
+    else if (FILES[name] === "ca" && value === "system") modes.push([option, VERIFIED]);
+    else if (Object.hasOwn(FILES, name)) context[FILES[name]!] = readOption(option, dir, value);
+    else if (name === "sslpassword") context.passphrase = value;
+    else if (name === "sslminprotocolversion") context.minVersion = value as SecureVersion;
+    else if (/ssl|tls|cert|secure/.test(name)) {
+      throw new SetupError(`it cannot honour ${option}. Use sslmode, ca, sslcert and sslkey.`);
+    } else continue;
+    options.delete(option);
+  }
+  if (!context.cert !== !context.key) {
+    throw new SetupError("sslcert and sslkey go together. A certificate authority's file is ca.");
+  }
+  const lax = modes.some(([, mode]) => mode.lax);
+  return {
+    use: agreed(modes, "use") ?? (Object.keys(context).length > 0 ? "required" : undefined),
+    verify: agreed(modes, "verify") ?? (!lax ? "name" : context.ca ? "issuer" : "nothing"),
+    context,
+  };
+}
+
+/** Options for `tls.connect`. The certificate may have any of `names`. */
+export function connectionOptions(
+  { verify, context }: TlsWishes,
+  names: readonly string[],
+): ConnectionOptions {
+  return {
+    ...context,
+    rejectUnauthorized: verify !== "nothing",
+    checkServerIdentity(_, certificate) {
+      if (verify !== "name") return undefined;
+      const errors = names.map((name) => checkServerIdentity(name, certificate));
+      return errors.every(Boolean) ? errors[0] : undefined;
+    },
+  };
+}
+
+function folded(text: string): string {
+  return text.toLowerCase().replace(/[-_]/g, "");
+}
+
+function choose(option: string, value: string): Mode {
+  const choices = CHOICES[folded(option)]!;
+  if (Object.hasOwn(choices, folded(value))) return choices[folded(value)]!;
+  throw new SetupError(
+    `it cannot honour ${option}=${value}. Write sslmode= and one of disable, require, ` +
+      "verify-ca and verify-full.",
+  );
+}
+
+function agreed<Key extends "use" | "verify">(
+  modes: readonly [string, Mode][],
+  key: Key,
+): Mode[Key] {
+  const [first, ...others] = modes.filter(([, mode]) => mode[key]);
+  const other = others.find(([, mode]) => mode[key] !== first![1][key]);
+  if (other) {
+    throw new SetupError(`its options ${first![0]} and ${other[0]} contradict each other.`);
+  }
+  return first?.[1][key];
+}
+
+function readOption(option: string, dir: string, path: string): string {
+  try {
+    return readFileSync(resolve(dir, path), "utf8");
+  } catch (error) {
+    throw new SetupError(`the file of its option ${option} cannot be read: ${messageOf(error)}`);
+  }
+}
