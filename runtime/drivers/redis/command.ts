@@ -1,0 +1,15 @@
+/** A Lua script. It declares every key that it uses, and they share a hash tag. */
+export interface Script {
+  readonly lua: string;
+}
+
+export type Argument = string | number;
+
+/** One run of a script. */
+export interface Command {
+  readonly script: Script;
+  readonly keys: readonly string[];
+  readonly args: readonly Argument[];
+  /** How many replicas must have its writes before it resolves. */
+  readonly replicas: number;
+}
