@@ -1,0 +1,122 @@
+import { messageOf } from "../../errors.ts";
+import { nameOf, type RedisAddress } from "./address.ts";
+import { Cluster } from "./cluster.ts";
+import type { Argument, Command, Script } from "./command.ts";
+import { RedisConnection } from "./connection.ts";
+import { SinglePrimary } from "./single-primary.ts";
+import { readSlots } from "./slots.ts";
+import { Subscriber, type SubscriberListener } from "./subscriber.ts";
+import type { Topology, TopologyListener } from "./topology.ts";
+
+const MOST_PENDING = 100_000;
+/** At start-up, how long a Redis that is loading its data, or failing over, is waited for. */
+const START_MS = 5000;
+const PASSING = /^LOADING |are moving the primary|no longer the primary/;
+
+/** Runs scripts on Redis, however that is set up. While Redis is away, they fail at once. */
+export class RedisClient {
+  /** Called before commands go to a server that may lack the last writes. */
+  onBreak: () => void = () => {};
+
+  readonly #topology: Topology;
+  readonly #replicas: number;
+  #subscriber: Subscriber | undefined;
+  #pending = 0;
+
+  private constructor(topology: Topology, replicas: number) {
+    this.#topology = topology;
+    this.#replicas = replicas;
+  }
+
+  static async open(address: RedisAddress): Promise<RedisClient> {
+    let client: RedisClient | undefined = undefined;
+    const listener: TopologyListener = {
+      broke: () => client?.onBreak(),
+      moved: (cause) => client && client.#subscriber?.reconnect(cause),
+    };
+    for (const deadline = Date.now() + START_MS;;) {
+      try {
+        const kind = await isCluster(address) ? Cluster : SinglePrimary;
+        return client = new RedisClient(await kind.open(address, listener), address.replicas);
+      } catch (error) {
+        if (!PASSING.test(messageOf(error)) || Date.now() > deadline) throw error;
+        await new Promise((resolve) => setTimeout(resolve, 100));
+      }
+    }
+  }
+
+  get sharded(): boolean {
+    return this.#topology.sharded;
+  }
+
+  get connected(): boolean {
+    return this.#topology.connected && this.#subscriber?.connected !== false;
+  }
+
+  run<Result>(script: Script, keys: readonly string[], ...args: Argument[]): Promise<Result> {
+    return this.#send({ script, keys, args, replicas: 0 });
+  }
+
+  /**
+   * Runs a script whose writes someone is promised, so it waits for the replicas that the URL asks
+   * for. Redis waits only for this connection's writes: a script that finds its work done must
+   * still write something.
+   */
+  write<Result>(script: Script, keys: readonly string[], ...args: Argument[]): Promise<Result> {
+    return this.#send({ script, keys, args, replicas: this.#replicas });
+  }
+
+  /** Opens its one further connection, for channels. */
+  async subscriber(listener: SubscriberListener): Promise<Subscriber> {
+    this.#subscriber = new Subscriber(() => this.#topology.connect(), listener);
+    await this.#subscriber.started;
+    return this.#subscriber;
+  }
+
+  /** Rejects unless every connection answers. */
+  async ping(): Promise<void> {
+    const primaries = this.#topology.primaries();
+    await Promise.all([this.#subscriber?.ping(), ...primaries.map((each) => each.call("ping"))]);
+  }
+
+  /** Rejects unless every primary has the replicas that the URL asks for. */
+  async checkReplicas(): Promise<void> {
+    if (this.#replicas === 0) return;
+    await Promise.all(this.#topology.primaries().map((each) => each.replicated(this.#replicas)));
+  }
+
+  reconnect(cause: Error): void {
+    this.#topology.reconnect(cause);
+    this.#subscriber?.reconnect(cause);
+  }
+
+  close(): void {
+    this.#topology.close();
+    this.#subscriber?.close();
+  }
+
+  async #send<Result>(command: Command): Promise<Result> {
+    if (this.#pending >= MOST_PENDING) throw new Error("Too many commands are waiting for Redis.");
+    this.#pending++;
+    try {
+      return await this.#topology.run<Result>(command);
+    } finally {
+      this.#pending--;
+    }
+  }
+}
+
+/** Services give a cluster's address as a plain `redis://`. If one server has every slot, it will do. */
+async function isCluster(address: RedisAddress): Promise<boolean> {
+  if (address.kind !== "single") return address.kind === "cluster";
+  const endpoint = address.hosts[0]!;
+  const connection = await RedisConnection.open(endpoint, address);
+  try {
+    const { mode, role } = connection.about;
+    if (mode !== "cluster") return false;
+    const ranges = await readSlots(connection, endpoint).catch(() => []);
+    return role === "replica" || new Set(ranges.map(({ primary }) => nameOf(primary))).size > 1;
+  } finally {
+    connection.close();
+  }
+}

@@ -1,0 +1,135 @@
+import { messageOf } from "../../errors.ts";
+import { Queue } from "../../queue.ts";
+import type { Endpoint, RedisAddress } from "./address.ts";
+import type { Command } from "./command.ts";
+import { type Login, RedisConnection } from "./connection.ts";
+import { Shards } from "./shards.ts";
+import { endpointOf, slotOf } from "./slots.ts";
+import type { Topology, TopologyListener } from "./topology.ts";
+
+interface Waiting {
+  readonly command: Command;
+  readonly since: number;
+  resolve(result: unknown): void;
+  reject(error: unknown): void;
+}
+
+/** Redis does nothing else while it runs a batch. */
+const LARGEST_BATCH = 200;
+/** How long a command may wait behind the others of its slot. */
+const QUEUE_MS = 5000;
+/** How long it is sent again while its slot is moving. */
+const REDIRECT_MS = 1500;
+const REDIRECT_PAUSE_MS = 10;
+/** Each of these means that nothing was run. */
+const REDIRECT = /^(?:EXECABORT .*?: -?)?(?:(MOVED|ASK) \d+ (.*):(\d+)$|TRYAGAIN )/;
+
+/**
+ * Sends each command to the primary that has its slot. A slot has one batch under way at a time, or
+ * a later command could overtake one that is being redirected.
+ */
+export class Cluster implements Topology {
+  readonly sharded = true;
+  readonly #login: Login;
+  readonly #shards: Shards;
+  /** By slot. A slot is here for as long as it has a batch under way. */
+  readonly #queues = new Map<number, Queue<Waiting>>();
+
+  private constructor(login: Login, shards: Shards) {
+    this.#login = login;
+    this.#shards = shards;
+  }
+
+  static async open(address: RedisAddress, listener: TopologyListener): Promise<Cluster> {
+    const login = { ...address, db: 0 };
+    return new Cluster(login, await Shards.open(login, () => listener.broke()));
+  }
+
+  get connected(): boolean {
+    return this.#shards.connected;
+  }
+
+  run<Result>(command: Command): Promise<Result> {
+    const slot = slotOf(command.keys[0]!);
+    const known = this.#queues.get(slot);
+    const queue = known ?? new Queue();
+    if (!known) {
+      this.#queues.set(slot, queue);
+      queueMicrotask(() => this.#drain(slot, queue));
+    }
+    return new Promise((resolve, reject) => {
+      queue.push({ command, since: Date.now(), resolve, reject });
+    });
+  }
+
+  primaries(): RedisConnection[] {
+    return this.#shards.primaries();
+  }
+
+  connect(): Promise<RedisConnection> {
+    return RedisConnection.open(this.#shards.anyPrimary(), this.#login);
+  }
+
+  reconnect(): void {
+    this.#shards.refresh();
+  }
+
+  close(): void {
+    this.#shards.close();
+  }
+
+  async #drain(slot: number, queue: Queue<Waiting>): Promise<void> {
+    while (queue.length > 0) {
+      const batch: Waiting[] = [];
+      while (queue.length > 0 && batch.length < LARGEST_BATCH) {
+        const next = queue.shift()!;
+        if (Date.now() - next.since < QUEUE_MS) batch.push(next);
+        else next.reject(new Error(`Too many commands are waiting for slot ${slot}.`));
+      }
+      if (batch.length > 0) await this.#send(slot, batch);
+    }
+    this.#queues.delete(slot);
+  }
+
+  /** Settles every command of the batch, or leaves that to the replicas. */
+  async #send(slot: number, batch: readonly Waiting[]): Promise<void> {
+    let importer: Endpoint | undefined;
+    for (let tries = 1;; tries++) {
+      let endpoint = importer;
+      try {
+        endpoint ??= this.#shards.ownerOf(slot);
+        return await this.#runAt(endpoint, batch, importer !== undefined);
+      } catch (error) {
+        const [redirect, kind, host, port] = REDIRECT.exec(messageOf(error)) ?? [];
+        if (!redirect || (tries > 2 && Date.now() - batch[0]!.since > REDIRECT_MS)) {
+          // An error of the server's own making says nothing about where the slot is.
+          if (!/^(ERR|OOM|NOPERM|TRYAGAIN) /.test(messageOf(error))) this.#shards.refresh();
+          return batch.forEach(({ reject }) => reject(error));
+        }
+        const named = kind ? endpointOf(host!, Number(port), endpoint!) : undefined;
+        importer = kind === "ASK" ? named : undefined;
+        if (kind === "MOVED") this.#shards.moved(slot, named!);
+        if (!kind && batch.length > 1) {
+          // Their keys are on both servers, but those of each command may be on one.
+          for (const each of batch) await this.#send(slot, [each]);
+          return;
+        }
+        if (tries > 2) await new Promise((resolve) => setTimeout(resolve, REDIRECT_PAUSE_MS));
+      }
+    }
+  }
+
+  async #runAt(endpoint: Endpoint, batch: readonly Waiting[], asking: boolean): Promise<void> {
+    const connection = await this.#shards.connectionTo(endpoint);
+    const commands = batch.map(({ command }) => command);
+    if (asking) connection.call("asking").catch(() => {});
+    const results = commands.length === 1
+      ? [await connection.run(commands[0]!)]
+      : await connection.runTogether(commands);
+    for (const [index, { command: { replicas }, resolve, reject }] of batch.entries()) {
+      const result = results[index];
+      if (result instanceof Error) reject(result);
+      else resolve(replicas > 0 ? connection.replicated(replicas).then(() => result) : result);
+    }
+  }
+}

@@ -1,0 +1,150 @@
+import { within } from "../../awaitable.ts";
+import { type Endpoint, nameOf } from "./address.ts";
+import { type Login, RedisConnection } from "./connection.ts";
+import { Reconnector } from "./reconnector.ts";
+import { readSlots, type SlotRange, SLOTS } from "./slots.ts";
+
+/** How long a command waits for the first connection to a server. */
+const FIRST_CONNECT_MS = 1500;
+const REFRESH_PAUSE_MS = 200;
+const ASKED_AT_ONCE = 3;
+
+/** Which primary of a Redis Cluster has which slot, and a connection to each. */
+export class Shards {
+  readonly #login: Login;
+  readonly #onBreak: () => void;
+  readonly #owners: (Endpoint | undefined)[] = new Array(SLOTS);
+  /** Also to a server that has no slot yet, and is being given one. */
+  readonly #connections = new Map<string, Reconnector>();
+  #primaries = new Map<string, Endpoint>();
+  /** Primaries and replicas. */
+  #servers: Endpoint[] = [];
+  #refreshing = false;
+  #refreshAgain = false;
+  #closed = false;
+
+  private constructor(login: Login, onBreak: () => void) {
+    this.#login = login;
+    this.#onBreak = onBreak;
+  }
+
+  /** `onBreak` is called before commands go to a server that may lack the last writes. */
+  static async open(login: Login, onBreak: () => void): Promise<Shards> {
+    const shards = new Shards(login, onBreak);
+    try {
+      shards.#adopt(await Promise.any(login.hosts.map((host) => shards.#ask(host))));
+      // The others may be failing over, which is no reason not to start.
+      const firsts = [...shards.#connections.values()].map(({ first }) => first);
+      await Promise.any(firsts);
+      await Promise.allSettled(firsts);
+      return shards;
+    } catch (error) {
+      shards.close();
+      throw error;
+    }
+  }
+
+  get connected(): boolean {
+    return this.#primaries.keys().every((name) => this.#connections.get(name)?.current);
+  }
+
+  ownerOf(slot: number): Endpoint {
+    const owner = this.#owners[slot];
+    if (owner) return owner;
+    throw new Error(`No server of the cluster has slot ${slot}.`);
+  }
+
+  async connectionTo(endpoint: Endpoint): Promise<RedisConnection> {
+    const reconnector = this.#keep(endpoint);
+    if (!reconnector.current) await within(FIRST_CONNECT_MS, reconnector.first);
+    return reconnector.get();
+  }
+
+  primaries(): RedisConnection[] {
+    return Array.from(this.#primaries.values(), (endpoint) => this.#keep(endpoint).get());
+  }
+
+  /** One of the primaries, and if possible one that answers. */
+  anyPrimary(): Endpoint {
+    const all = shuffled([...this.#primaries.values()]);
+    return all.find((endpoint) => this.#connections.get(nameOf(endpoint))?.current) ?? all[0]!;
+  }
+
+  /** A server has said that a slot is elsewhere. */
+  moved(slot: number, owner: Endpoint): void {
+    if (this.#closed) return;
+    this.#own(slot, slot, owner);
+    this.refresh();
+  }
+
+  /** Asks the cluster about its slots, in the background. */
+  refresh(): void {
+    this.#refreshAgain = true;
+    if (!this.#refreshing) void this.#refresh();
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const reconnector of this.#connections.values()) reconnector.close();
+  }
+
+  async #refresh(): Promise<void> {
+    this.#refreshing = true;
+    while (this.#refreshAgain && !this.#closed) {
+      this.#refreshAgain = false;
+      const asked = shuffled([...this.#servers, ...this.#login.hosts]).slice(0, ASKED_AT_ONCE);
+      await Promise.any(asked.map((endpoint) => this.#ask(endpoint)))
+        .then((ranges) => this.#adopt(ranges), () => this.#refreshAgain = true);
+      await new Promise((resolve) => setTimeout(resolve, REFRESH_PAUSE_MS));
+    }
+    this.#refreshing = false;
+  }
+
+  async #ask(endpoint: Endpoint): Promise<SlotRange[]> {
+    const kept = this.#connections.get(nameOf(endpoint))?.current;
+    const connection = kept ?? await RedisConnection.open(endpoint, this.#login);
+    return await readSlots(connection, endpoint).finally(() => kept || connection.close());
+  }
+
+  #adopt(ranges: readonly SlotRange[]): void {
+    if (this.#closed) return;
+    for (const { first, last, primary } of ranges) this.#own(first, last, primary);
+    this.#primaries = new Map(ranges.map(({ primary }) => [nameOf(primary), primary]));
+    const servers = ranges.flatMap(({ primary, replicas }) => [primary, ...replicas]);
+    this.#servers = [...new Map(servers.map((server) => [nameOf(server), server])).values()];
+    for (const [name, reconnector] of this.#connections) {
+      if (this.#primaries.has(name)) continue;
+      reconnector.close("gently");
+      this.#connections.delete(name);
+    }
+  }
+
+  #own(first: number, last: number, owner: Endpoint): void {
+    // A slot that moves between primaries loses nothing. A new primary may have been a replica.
+    const promoted = !this.#primaries.has(nameOf(owner));
+    this.#primaries.set(nameOf(owner), owner);
+    this.#owners.fill(owner, first, last + 1);
+    this.#keep(owner);
+    if (promoted) this.#onBreak();
+  }
+
+  #keep(endpoint: Endpoint): Reconnector {
+    if (this.#closed) throw new Error("The connection to Redis was closed.");
+    const name = nameOf(endpoint);
+    const reconnector = this.#connections.get(name) ??
+      new Reconnector(() => RedisConnection.open(endpoint, this.#login), {
+        lost: () => {
+          this.#onBreak();
+          this.refresh();
+        },
+        failed: () => this.refresh(),
+      });
+    this.#connections.set(name, reconnector);
+    return reconnector;
+  }
+}
+
+function shuffled<T>(items: readonly T[]): T[] {
+  return items.map((item) => ({ item, place: Math.random() })).sort((a, b) => a.place - b.place)
+    .map(({ item }) => item);
+}
