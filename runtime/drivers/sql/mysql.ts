@@ -1,0 +1,133 @@
+import { Buffer } from "node:buffer";
+import { connect as connectTcp, type Socket } from "node:net";
+import type { Connection, ConnectionOptions, ResultSetHeader, SslOptions } from "mysql2";
+import { SetupError } from "../../errors.ts";
+import { loadMysql } from "../load.ts";
+import { joinUrl, splitUrl } from "../service-url.ts";
+import { takeTlsOptions, type TlsWishes } from "../tls-options.ts";
+import {
+  codeOf,
+  CONNECT_MS,
+  inTime,
+  SERVER_SILENCE_S,
+  SERVER_STATEMENT_S,
+  type SqlConnection,
+  type SqlServer,
+} from "./connection.ts";
+
+const SET_UP = [
+  // The default level locks gaps, and hides what others commit while a lock is waited for.
+  "set session transaction isolation level read committed",
+  // The driver escapes with backslashes, which one of the other modes would undo.
+  "set sql_mode = 'STRICT_ALL_TABLES'",
+];
+/** A proxy such as Vitess may refuse these, and then sees to the same by itself. */
+const TIMEOUTS = `set wait_timeout = ${SERVER_SILENCE_S}, net_read_timeout = ${SERVER_SILENCE_S},
+  innodb_lock_wait_timeout = ${SERVER_STATEMENT_S}`;
+
+/** Reads a `mysql://` URL. Options that are not about TLS are mysql2's. */
+export async function mysqlServer(setting: string, dir: string): Promise<SqlServer> {
+  const { createConnection } = await loadMysql();
+  const url = { ...splitUrl(setting), scheme: "mysql" };
+  if (url.hosts.length > 1) throw new SetupError("it can have only one host.");
+  const ownSsl = takeDriverSsl(url.options);
+  const tls = takeTlsOptions(url.options, dir);
+  if (ownSsl && tls.use) throw new SetupError("its option ssl cannot go with other TLS options.");
+  const uri = joinUrl(url, url.hosts[0]!);
+  const { hostname, port } = URL.parse(uri) ?? {};
+  if (hostname === undefined) throw new SetupError("write it like mysql://user:password@host/db.");
+  const host = hostname.replace(/[[\]]/g, "") || "localhost";
+  const path = url.options.get("socketPath");
+
+  function open(ssl: ConnectionOptions["ssl"], onBreak: () => void): Promise<SqlConnection> {
+    const stream = path ? connectTcp(path) : connectTcp(Number(port || 3306), host).setNoDelay();
+    // mysql2 gives TLS no name for an IP address, and this is where TLS then looks for one.
+    Object.assign(stream, { _host: host });
+    // Without FOUND_ROWS, an insert that finds its name taken counts no row.
+    const options = { uri, stream, ssl, charset: "utf8mb4", flags: ["-FOUND_ROWS"] };
+    try {
+      return setUp(createConnection(options), stream, onBreak);
+    } catch (error) {
+      stream.on("error", () => {}).destroy();
+      throw error;
+    }
+  }
+
+  return {
+    begin: "begin",
+    mostConnections: Number(url.options.get("connectionLimit")) || 10,
+    async connect(onBreak) {
+      if (ownSsl) return await open(ownSsl, onBreak);
+      if (tls.use === "required") return await open(sslOf(tls), onBreak);
+      if (tls.use === "never" || path) return await open(undefined, onBreak);
+      try {
+        return await open(sslOf(tls.use ? tls : { ...tls, verify: "nothing" }), onBreak);
+      } catch (error) {
+        const failed = codeOf(error) === "HANDSHAKE_SSL_ERROR" && !tls.context.ca;
+        if (!failed && codeOf(error) !== "HANDSHAKE_NO_SSL_SUPPORT") throw error;
+        return await open(undefined, onBreak);
+      }
+    },
+  };
+}
+
+/** mysql2 has a form of its own: its options in JSON, or the name of a set of authorities. */
+function takeDriverSsl(options: URLSearchParams): ConnectionOptions["ssl"] {
+  const value = options.get("ssl") ?? "";
+  if (!/^\s*\{|^Amazon RDS$/.test(value)) return undefined;
+  options.delete("ssl");
+  return value === "Amazon RDS" ? value : JSON.parse(value);
+}
+
+function sslOf({ verify, context }: TlsWishes): SslOptions {
+  return {
+    ...context as SslOptions,
+    rejectUnauthorized: verify !== "nothing",
+    verifyIdentity: verify === "name",
+  };
+}
+
+async function setUp(
+  client: Connection,
+  stream: Socket,
+  onBreak: () => void,
+): Promise<SqlConnection> {
+  const connection: SqlConnection = {
+    query: (sql, parameters) =>
+      new Promise((resolve, reject) => {
+        client.query(sql, parameters.map(asBuffer), (error, result) => {
+          if (error) reject(error);
+          else if (Array.isArray(result)) resolve({ rows: result });
+          else {
+            const { affectedRows } = result as ResultSetHeader;
+            resolve({ rows: [], numAffectedRows: BigInt(affectedRows) });
+          }
+        });
+      }),
+    end: () => void inTime(1000, new Promise((ended) => client.end(ended))).then(destroy, destroy),
+    destroy,
+  };
+  function destroy(): void {
+    // It only ends the socket, which then waits for the server.
+    client.destroy();
+    stream.destroy();
+  }
+  async function prepare(): Promise<void> {
+    await new Promise((resolve, reject) => client.connect((e) => e ? reject(e) : resolve(e)));
+    for (const statement of SET_UP) await connection.query(statement, []);
+    await connection.query(TIMEOUTS, []).catch(() => {});
+  }
+  client.on("error", onBreak).on("end", onBreak);
+  try {
+    await inTime(CONNECT_MS, prepare());
+    return connection;
+  } catch (error) {
+    destroy();
+    throw error;
+  }
+}
+
+/** mysql2 takes bytes only as a Buffer. */
+function asBuffer(value: unknown): unknown {
+  return value instanceof Uint8Array ? Buffer.from(value) : value;
+}

@@ -1,0 +1,165 @@
+import type { CompiledQuery, DatabaseConnection, Driver, QueryResult } from "kysely";
+import { Queue } from "../../queue.ts";
+import {
+  inTime,
+  isDeadlock,
+  Overdue,
+  SERVER_SILENCE_S,
+  type SqlConnection,
+  type SqlServer,
+  STATEMENT_MS,
+} from "./connection.ts";
+
+/** An idle connection is closed before MySQL would close it for its silence. */
+const IDLE_MS = (SERVER_SILENCE_S - 2) * 1000;
+
+/** A connection whose statements have a deadline. */
+class Pooled implements DatabaseConnection {
+  /** Whether a statement has failed for a reason that may lie with the connection or its server. */
+  failed = false;
+  idleTimer: ReturnType<typeof setTimeout> | undefined;
+  readonly socket: SqlConnection;
+  readonly generation: number;
+  #overdue: Overdue | undefined;
+
+  constructor(socket: SqlConnection, generation: number) {
+    this.socket = socket;
+    this.generation = generation;
+  }
+
+  async executeQuery<Row>(
+    { sql, parameters }: Pick<CompiledQuery, "sql" | "parameters">,
+  ): Promise<QueryResult<Row>> {
+    if (this.#overdue) throw this.#overdue;
+    try {
+      return await inTime(STATEMENT_MS, this.socket.query(sql, parameters)) as QueryResult<Row>;
+    } catch (error) {
+      this.failed ||= !isDeadlock(error);
+      if (error instanceof Overdue) this.#overdue = error;
+      throw error;
+    }
+  }
+
+  streamQuery(): never {
+    throw new Error("The store does not stream queries.");
+  }
+}
+
+/**
+ * Connections to PostgreSQL or MySQL. When one fails, all are replaced: the others most likely lead
+ * to the same dead or demoted server. The drivers' own pools would hand them out again.
+ */
+export class SqlPool implements Driver {
+  /** Called when a connection has failed, or is new. The server may be another from then on. */
+  onDoubt: () => void = () => {};
+
+  readonly #server: SqlServer;
+  /** Most recently used last. */
+  readonly #idle: Pooled[] = [];
+  readonly #waiting = new Queue<{ start(): void; gone: boolean }>();
+  #inUse = 0;
+  /** Connections of an earlier one are closed when they are given back. */
+  #generation = 0;
+  #closed = false;
+
+  constructor(server: SqlServer) {
+    this.#server = server;
+  }
+
+  async init(): Promise<void> {}
+
+  async acquireConnection(): Promise<DatabaseConnection> {
+    if (this.#inUse < this.#server.mostConnections) this.#inUse++;
+    else await this.#waitForPlace();
+    try {
+      const connection = this.#idle.pop() ?? await this.#connect();
+      clearTimeout(connection.idleTimer);
+      return connection;
+    } catch (error) {
+      this.#freePlace();
+      throw error;
+    }
+  }
+
+  releaseConnection(connection: Pooled): Promise<void> {
+    if (connection.failed) this.#replaceAll(connection);
+    else if (this.#closed || connection.generation !== this.#generation) connection.socket.end();
+    else {
+      this.#idle.push(connection);
+      connection.idleTimer = setTimeout(() => {
+        this.#idle.splice(this.#idle.indexOf(connection), 1);
+        connection.socket.end();
+      }, IDLE_MS);
+    }
+    this.#freePlace();
+    return Promise.resolve();
+  }
+
+  async beginTransaction(connection: Pooled): Promise<void> {
+    await connection.executeQuery({ sql: this.#server.begin, parameters: [] });
+  }
+
+  async commitTransaction(connection: Pooled): Promise<void> {
+    await connection.executeQuery({ sql: "commit", parameters: [] });
+  }
+
+  /** A connection that has failed is about to be closed, which rolls back too. */
+  async rollbackTransaction(connection: Pooled): Promise<void> {
+    if (connection.failed) return;
+    await connection.executeQuery({ sql: "rollback", parameters: [] }).catch(() => {});
+  }
+
+  destroy(): Promise<void> {
+    this.#closed = true;
+    this.#closeIdle();
+    return Promise.resolve();
+  }
+
+  async #connect(): Promise<Pooled> {
+    if (this.#closed) throw new Error("The store has been closed.");
+    let connection: Pooled | undefined = undefined;
+    const generation = this.#generation;
+    const socket = await this.#server.connect(() => {
+      if (!connection) return;
+      connection.failed = true;
+      if (this.#idle.includes(connection)) this.#replaceAll(connection);
+    });
+    this.onDoubt();
+    return connection = new Pooled(socket, generation);
+  }
+
+  #replaceAll(failed: Pooled): void {
+    failed.socket.destroy();
+    if (failed.generation !== this.#generation) return;
+    this.#generation++;
+    this.#closeIdle();
+    if (!this.#closed) this.onDoubt();
+  }
+
+  #closeIdle(): void {
+    for (const { socket, idleTimer } of this.#idle.splice(0)) {
+      clearTimeout(idleTimer);
+      socket.end();
+    }
+  }
+
+  async #waitForPlace(): Promise<void> {
+    const { promise, resolve } = Promise.withResolvers<void>();
+    const waiter = { start: resolve, gone: false };
+    const timer = setTimeout(() => {
+      waiter.gone = true;
+      resolve();
+    }, STATEMENT_MS);
+    this.#waiting.push(waiter);
+    await promise;
+    clearTimeout(timer);
+    if (waiter.gone) throw new Error("No connection to the database came free in time.");
+  }
+
+  #freePlace(): void {
+    while (this.#waiting.at(0)?.gone) this.#waiting.shift();
+    const next = this.#waiting.shift();
+    if (next) next.start();
+    else this.#inUse--;
+  }
+}

@@ -1,0 +1,158 @@
+import process from "node:process";
+import type { Client, ClientConfig } from "pg";
+import { SetupError } from "../../errors.ts";
+import { loadPostgres } from "../load.ts";
+import { joinUrl, splitUrl } from "../service-url.ts";
+import { connectionOptions, takeTlsOptions, type TlsWishes } from "../tls-options.ts";
+import {
+  codeOf,
+  CONNECT_MS,
+  inTime,
+  Overdue,
+  SERVER_SILENCE_S,
+  SERVER_STATEMENT_S,
+  type SqlConnection,
+  type SqlServer,
+} from "./connection.ts";
+
+const BIGINT = 20;
+/** Settings are local to the transaction, because a pooler may give the next to another session. */
+const BEGIN = `begin isolation level read committed;
+  set local idle_in_transaction_session_timeout = '${SERVER_SILENCE_S}s';
+  set local statement_timeout = '${SERVER_STATEMENT_S}s'`;
+/** libpq's variables, for what the URL leaves out. */
+const VARIABLES = {
+  sslmode: "PGSSLMODE",
+  sslrootcert: "PGSSLROOTCERT",
+  channel_binding: "PGCHANNELBINDING",
+};
+
+/** Reads a `postgres://` URL as libpq would. Of several hosts, it uses the first that takes writes. */
+export async function postgresServer(setting: string, dir: string): Promise<SqlServer> {
+  const pg = await loadPostgres();
+  const url = splitUrl(setting);
+  const { options } = url;
+  for (const [option, variable] of Object.entries(VARIABLES)) {
+    const given = options.has(option) || (option === "sslmode" && options.has("ssl"));
+    if (!given && process.env[variable]) options.set(option, process.env[variable]);
+  }
+  const binding = take(options, "channel_binding", ["prefer", "require", "disable"]);
+  const negotiation = take(options, "sslnegotiation", ["postgres", "direct"]);
+  const tls = takeTlsOptions(options, dir);
+  options.delete("uselibpqcompat");
+  const mustEncrypt = tls.use === "required" || binding === "require" || negotiation === "direct";
+  if (mustEncrypt && tls.use === "never") {
+    throw new SetupError("it switches TLS off, and has another option that needs TLS.");
+  }
+
+  async function open(host: string, onBreak: () => void): Promise<SqlConnection> {
+    const config: ClientConfig = {
+      connectionString: joinUrl(url, host),
+      types: { getTypeParser: (id: number) => id === BIGINT ? Number : pg.types.getTypeParser(id) },
+      enableChannelBinding: binding === "require",
+      sslnegotiation: negotiation,
+    };
+    const plain = new pg.Client({ ...config, sslnegotiation: "postgres", ssl: false });
+    const isLocal = plain.host.startsWith("/") && binding !== "require";
+    if (isLocal || tls.use === "never") return await connect(plain, onBreak);
+    const wishes: TlsWishes = tls.use || negotiation === "direct"
+      ? tls
+      : { ...tls, verify: "nothing" };
+    const secure = new pg.Client({ ...config, ssl: connectionOptions(wishes, [plain.host]) });
+    if (binding === "require") insistOnBinding(secure);
+    try {
+      return await connect(secure, onBreak);
+    } catch (error) {
+      const unreachable = error instanceof Overdue ||
+        /^E(CONNREFUSED|NOTFOUND)/.test(codeOf(error));
+      if (mustEncrypt || unreachable) throw error;
+      // If the server has TLS, its first answer says more than that it wants TLS.
+      const hasTls = !String(error).includes("does not support SSL");
+      return await connect(plain, onBreak).catch((other) => Promise.reject(hasTls ? error : other));
+    }
+  }
+
+  let current = 0;
+  return {
+    begin: BEGIN,
+    mostConnections: 10,
+    async connect(onBreak) {
+      if (url.hosts.length === 1) return await open(url.hosts[0]!, onBreak);
+      const errors = [];
+      const start = current;
+      for (let tries = 0; tries < url.hosts.length; tries++) {
+        const index = (start + tries) % url.hosts.length;
+        try {
+          const connection = await ifWritable(await open(url.hosts[index]!, onBreak));
+          current = index;
+          return connection;
+        } catch (error) {
+          errors.push(error);
+        }
+      }
+      throw errors[0];
+    },
+  };
+}
+
+async function connect(client: Client, onBreak: () => void): Promise<SqlConnection> {
+  const destroy = (): void => void client.connection.stream.destroy();
+  client.on("error", onBreak);
+  try {
+    await inTime(CONNECT_MS, client.connect());
+  } catch (error) {
+    destroy();
+    throw error;
+  }
+  return {
+    async query(sql, parameters) {
+      const { rows = [], rowCount } = await client.query(sql, [...parameters]);
+      return { rows, numAffectedRows: BigInt(rowCount ?? 0) };
+    },
+    end: () => void inTime(1000, client.end()).catch(destroy),
+    destroy,
+  };
+}
+
+async function ifWritable(connection: SqlConnection): Promise<SqlConnection> {
+  try {
+    const { rows } = await inTime(CONNECT_MS, connection.query("show transaction_read_only", []));
+    if (Object.values(rows[0] as object)[0] === "off") return connection;
+    throw new Error("the server is a standby, which takes no writes.");
+  } catch (error) {
+    connection.destroy();
+    throw error;
+  }
+}
+
+/** pg binds the login to the TLS channel if the server offers that, but goes on if it does not. */
+function insistOnBinding(client: Client): void {
+  const { connection } = client;
+  let bound = false;
+  const refuse = (): void => {
+    if (bound) return;
+    connection.stream.destroy(new Error("the server does not offer channel binding."));
+  };
+  connection.prependListener("authenticationSASL", ({ mechanisms }: { mechanisms: string[] }) => {
+    if (!mechanisms.includes("SCRAM-SHA-256-PLUS")) refuse();
+  });
+  // pg checks the server's proof in this message, and fails if it is wrong.
+  connection.prependListener("authenticationSASLFinal", () => bound = true);
+  for (const event of ["CleartextPassword", "MD5Password"]) {
+    connection.prependListener(`authentication${event}`, refuse);
+  }
+  connection.prependListener("authenticationOk", () => {
+    if (!bound) connection.emit("error", new Error("the server does not offer channel binding."));
+  });
+}
+
+function take<Value extends string>(
+  options: URLSearchParams,
+  name: string,
+  values: Value[],
+): Value | undefined {
+  const value = options.get(name) as Value | null ?? undefined;
+  options.delete(name);
+  if (value === undefined || values.includes(value)) return value;
+  throw new SetupError(`its option ${name} must be one of ${values.join(", ")}.`);
+}
