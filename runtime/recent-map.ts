@@ -1,0 +1,39 @@
+import { placesFor } from "./footprint.ts";
+
+/** A map that forgets the names that were set longest ago. Long names count as several. */
+export class RecentMap<Value> {
+  readonly #most: number;
+  // Two halves, because finding a single map's oldest entry again and again is slow.
+  #newer = new Map<string, Value>();
+  #older = new Map<string, Value>();
+  #places = 0;
+
+  /** It keeps at least the last `most`, and at most twice that. */
+  constructor(most: number) {
+    this.#most = most;
+  }
+
+  get(name: string): Value | undefined {
+    return this.#newer.get(name) ?? this.#older.get(name);
+  }
+
+  set(name: string, value: Value): void {
+    if (!this.#newer.has(name)) {
+      if (this.#places >= this.#most) {
+        [this.#older, this.#newer, this.#places] = [this.#newer, new Map(), 0];
+      }
+      this.#older.delete(name);
+      this.#places += placesFor(name);
+    }
+    this.#newer.set(name, value);
+  }
+
+  delete(name: string): void {
+    if (this.#newer.delete(name)) this.#places -= placesFor(name);
+    this.#older.delete(name);
+  }
+
+  entries(): [string, Value][] {
+    return [...this.#older, ...this.#newer];
+  }
+}
