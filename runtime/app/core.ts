@@ -20,6 +20,7 @@ import type { App } from "./app.ts";
 import { AppTimers } from "./app-timers.ts";
 import { Emitter } from "./events.ts";
 import { Extensions } from "./extensions.ts";
+import { failSafe } from "./fail-safe.ts";
 import type { Host } from "./host.ts";
 import { Http } from "./http.ts";
 import { log, setLogFormat } from "./log.ts";
@@ -89,6 +90,7 @@ export class Core {
       deliver: (publication, position) => hub.deliver(publication, position),
       presence: (topic, member, change) => hub.roster(topic)?.apply(member, change),
       broken: (topic) => hub.broken(topic),
+      missed: (how) => void failSafe(how, core.connections.all(), core.subscriptions),
       adopt: (topics) => hub.adopt(topics),
       started: () => core.started,
       operations: operationsOf(core),

@@ -50,7 +50,7 @@ const proxies = v.lazy((value) =>
 
 const text = v.pipe(v.string("must be text"), v.trim(), v.nonEmpty("must not be empty"));
 
-const REDIS = String.raw`rediss?(\+(sentinel|cluster))?://.+`;
+const REDIS = String.raw`(redis|valkey)s?(\+(sentinel|cluster))?://.+`;
 const STORE = new RegExp(
   `^(memory|(sqlite|file):.+|(postgres|postgresql|mysql|mariadb)://.*|${REDIS})$`,
 );

@@ -3,6 +3,7 @@ export const Close = {
   stopping: 1001,
   tooLarge: 1009,
   failed: 1011,
+  reconnect: 1012,
   unauthenticated: 4401,
   removed: 4403,
   tooSlow: 4408,

@@ -56,6 +56,9 @@ export interface Claim {
 /** How long a keyed packet is remembered. */
 export const KEY_MS = 300_000;
 
+/** How sure a node is that commands from other nodes have passed it by for good. */
+export type Missed = "perhaps" | "surely";
+
 /** What an engine needs from the process that it serves. */
 export interface EngineNode {
   /** `position` is given for a recorded event. */
@@ -64,6 +67,8 @@ export interface EngineNode {
   presence(topic: string, member: string, change: { readonly info: Json } | "left"): void;
   /** Events of this topic have gone missing for good. */
   broken(topic: string): void;
+  /** Commands have been lost on their way here, and one may have taken away someone's access. */
+  missed(how: Missed): void;
   /** Lets topics linger here that another process had. */
   adopt(topics: readonly Reached[]): void;
   /** Whether the connection with this id is here. */

@@ -1,9 +1,12 @@
-import { parseRedisAddress } from "../drivers/redis-address.ts";
+import { parseRedisAddress } from "../drivers/redis/address.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
 import { messageOf, SetupError } from "../errors.ts";
 import type { DriverOptions, StoreDriver } from "../stores/driver.ts";
 import { MemoryStore } from "../stores/memory.ts";
 import * as files from "./files.ts";
+
+const UNKNOWN_ISSUER =
+  /self.signed|unable to (verify|get).* certificate|UnknownIssuer|CaUsedAsEndEntity/i;
 
 /** Opens the store that a setting names. A driver is loaded only when it is asked for. */
 export function openStore(
@@ -22,10 +25,10 @@ export function openStore(
         return (await import("../stores/file.ts")).FileStore.open(path(), options);
       case "postgres":
       case "postgresql":
-        return (await import("../stores/postgres.ts")).openPostgres(setting, options);
+        return (await import("../stores/postgres.ts")).openPostgres(setting, dir, options);
       case "mysql":
       case "mariadb":
-        return (await import("../stores/mysql.ts")).openMysql(setting, options);
+        return (await import("../stores/mysql.ts")).openMysql(setting, dir, options);
       default:
         return (await import("../stores/redis.ts")).RedisStore.open(
           parseRedisAddress(setting, dir),
@@ -53,7 +56,16 @@ async function explained<T>(what: string, setting: string, open: () => Promise<T
   } catch (error) {
     // Without its password, and without its options, which may hold another.
     const shown = setting.replace(/\/\/.*@/, "//").replace(/\?.*/, "");
-    const cause = messageOf((error as AggregateError).errors?.[0] ?? error);
-    throw new SetupError(`The ${what} ${shown} cannot be opened: ${cause}`);
+    const cause = messageOf(firstOf(error));
+    const hint = UNKNOWN_ISSUER.test(cause)
+      ? ". Add ca=FILE to trust its issuer, or write sslmode=require to encrypt without checking."
+      : "";
+    throw new SetupError(`The ${what} ${shown} cannot be opened: ${cause}${hint}`);
   }
+}
+
+/** Each of several hosts can have several addresses, and each of those its own error. */
+function firstOf(error: unknown): unknown {
+  const first = (error as AggregateError).errors?.[0];
+  return first ? firstOf(first) : error;
 }

@@ -53,6 +53,8 @@ export interface Page {
 export interface StoreDriver {
   /** Whether it outlasts the process. */
   readonly durable: boolean;
+  /** Given if it is on another server. */
+  readonly remote?: RemoteStore;
   get(key: string): Awaitable<string | undefined>;
   set(key: string, text: string, ttl?: number): Awaitable<void>;
   /** Sets the key unless it has a value. Says whether it did. */
@@ -68,6 +70,16 @@ export interface StoreDriver {
   /** Frees what has expired. */
   sweep(): Awaitable<void>;
   close(): Awaitable<void>;
+}
+
+/** A store's server can be out of reach, or be replaced by one that lacks the last writes. */
+export interface RemoteStore {
+  /** The store calls this when its server may have been replaced. */
+  onDoubt: () => void;
+  /** Rejects unless a write would be kept now. */
+  check(): Promise<void>;
+  /** Gives a log that is still in `epoch` another, and keeps its entries. Gives the one it has then. */
+  renewEpoch(log: string, epoch: string): Promise<string>;
 }
 
 export interface DriverOptions {

@@ -8,11 +8,14 @@ interface Waiting<Write> {
 export class GroupCommit<Write> {
   /** Keeps all of the writes or none, and gives a result for each. */
   readonly #commit: (writes: Write[]) => Promise<unknown[]>;
+  readonly #patience: number;
   #gathering: Waiting<Write>[] | undefined;
   #last: Promise<unknown> = Promise.resolve();
 
-  constructor(commit: (writes: Write[]) => Promise<unknown[]>) {
+  /** Work that has waited for longer than `patience` is refused when its turn comes. */
+  constructor(commit: (writes: Write[]) => Promise<unknown[]>, patience: number = Infinity) {
     this.#commit = commit;
+    this.#patience = patience;
   }
 
   write<Result>(write: Write): Promise<Result> {
@@ -28,7 +31,11 @@ export class GroupCommit<Write> {
 
   /** Runs `work` after the writes so far, and while no commit is under way. */
   between<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.#last.then(work);
+    const since = performance.now();
+    const result = this.#last.then(() => {
+      if (performance.now() - since <= this.#patience) return work();
+      throw new Error("The writes ahead of this one took too long.");
+    });
     this.#last = result.catch(() => {});
     return result;
   }
@@ -45,7 +52,10 @@ export class GroupCommit<Write> {
       if (this.#gathering === group) this.#gathering = undefined;
       const results = await this.#commit(group.map(({ write }) => write));
       group.forEach(({ resolve }, index) => resolve(results[index]));
-    }).catch((error) => group.forEach(({ reject }) => reject(error)));
+    }).catch((error) => {
+      if (this.#gathering === group) this.#gathering = undefined;
+      group.forEach(({ reject }) => reject(error));
+    });
     return this.#gathering = group;
   }
 }

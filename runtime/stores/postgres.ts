@@ -1,12 +1,12 @@
-import { Kysely, PostgresDialect, sql } from "kysely";
-import { loadPostgres } from "../drivers/load.ts";
+import { Kysely, PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler, sql } from "kysely";
+import { SqlPool } from "../drivers/sql/pool.ts";
+import { postgresServer } from "../drivers/sql/postgres.ts";
 import type { DriverOptions } from "./driver.ts";
 import { type Flavour, standardConflict, type Tables } from "./sql/schema.ts";
 import { SqlStore } from "./sql/sql-store.ts";
 
 /** Any number that every Topicwire agrees on. */
 const MIGRATION_LOCK = 7_654_001;
-const BIGINT = 20;
 
 const flavour: Flavour = {
   nameType: "bytea",
@@ -21,19 +21,19 @@ const flavour: Flavour = {
     }),
 };
 
-export async function openPostgres(url: string, options: DriverOptions): Promise<SqlStore> {
-  const { Pool, types } = await loadPostgres();
-  const pool = new Pool({
-    connectionString: url,
-    connectionTimeoutMillis: 5000,
-    query_timeout: 30_000,
-    types: { getTypeParser: (id: number) => id === BIGINT ? Number : types.getTypeParser(id) },
+export async function openPostgres(
+  url: string,
+  dir: string,
+  options: DriverOptions,
+): Promise<SqlStore> {
+  const pool = new SqlPool(await postgresServer(url, dir));
+  const db = new Kysely<Tables>({
+    dialect: {
+      createDriver: () => pool,
+      createAdapter: () => new PostgresAdapter(),
+      createIntrospector: (db) => new PostgresIntrospector(db),
+      createQueryCompiler: () => new PostgresQueryCompiler(),
+    },
   });
-  // A connection that breaks is replaced. Whatever was using it fails by itself.
-  pool.on("error", () => {}).on("connect", (client) => client.on("error", () => {}));
-  return SqlStore.open(
-    new Kysely<Tables>({ dialect: new PostgresDialect({ pool }) }),
-    flavour,
-    options,
-  );
+  return SqlStore.open(db, flavour, options, pool);
 }

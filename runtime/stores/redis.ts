@@ -1,6 +1,7 @@
-import { type Argument, connectRedis, type RedisClient, Scripts } from "../drivers/redis.ts";
-import type { RedisAddress } from "../drivers/redis-address.ts";
-import { SetupError } from "../errors.ts";
+import type { RedisAddress } from "../drivers/redis/address.ts";
+import { RedisClient } from "../drivers/redis/client.ts";
+import type { Argument } from "../drivers/redis/command.ts";
+import { messageOf, SetupError } from "../errors.ts";
 import {
   type Appended,
   type AppendOptions,
@@ -12,68 +13,80 @@ import {
   type Page,
   type Position,
   type Range,
+  type RemoteStore,
   type StoreDriver,
 } from "./driver.ts";
-import { FORMAT, STORE } from "./redis-script.ts";
+import * as scripts from "./redis-scripts.ts";
 import { compareKeys } from "./sorted-keys.ts";
 
 /** The store in Redis. It is as durable as Redis is set up to be. */
 export class RedisStore implements StoreDriver {
   readonly durable = true;
+  readonly remote: RemoteStore = {
+    onDoubt() {},
+    check: async () => void await this.#write(scripts.CHECK, []),
+    renewEpoch: (log, epoch) => this.#write(scripts.RENEW, [epoch, newEpoch()], log),
+  };
   readonly #client: RedisClient;
-  readonly #scripts: Scripts;
-  readonly #keys: string[];
+  /** The start of every key. */
+  readonly #base: string;
   readonly #options: DriverOptions;
 
   private constructor(client: RedisClient, prefix: string, options: DriverOptions) {
     this.#client = client;
-    this.#scripts = new Scripts(client);
-    this.#keys = [`{${prefix}:store}:`];
+    this.#base = `{${prefix}:store}:`;
     this.#options = options;
+    client.onBreak = () => this.remote.onDoubt();
   }
 
   static async open(address: RedisAddress, options: DriverOptions): Promise<RedisStore> {
-    const store = new RedisStore(await connectRedis(address), address.prefix, options);
+    const store = new RedisStore(await RedisClient.open(address), address.prefix, options);
     try {
-      const format = await store.#run<string>("format", FORMAT);
-      if (format === FORMAT) return store;
+      const format = await store.#run<string>(scripts.CHECK, []);
+      if (format === scripts.FORMAT) return store;
       throw new SetupError(`its data is in format ${format}, which needs a newer Topicwire.`);
     } catch (error) {
-      store.#client.disconnect();
-      throw error;
+      store.#client.close();
+      if (!/^NOPERM .*key/.test(messageOf(error))) throw error;
+      throw new SetupError(`its user may not use the store's keys. Allow ~${store.#base}* too.`);
     }
   }
 
   async get(key: string): Promise<string | undefined> {
-    return await this.#run<string | null>("get", key) ?? undefined;
+    return await this.#run<string | null>(scripts.GET, [key]) ?? undefined;
   }
 
   async set(key: string, text: string, ttl?: number): Promise<void> {
-    await this.#run("set", key, text, expiry(ttl));
+    await this.#write(scripts.SET, [key, text, expiry(ttl)]);
   }
 
   async add(key: string, text: string, ttl?: number): Promise<boolean> {
-    return await this.#run("add", key, text, expiry(ttl)) === 1;
+    return await this.#write(scripts.ADD, [key, text, expiry(ttl)]) === 1;
   }
 
   async delete(key: string): Promise<boolean> {
-    return await this.#run("delete", key) === 1;
+    return await this.#write(scripts.DELETE, [key]) === 1;
   }
 
-  list(prefix: string, after: string | undefined, limit: number): Promise<[string, string][]> {
-    const first = after !== undefined && compareKeys(after, prefix) >= 0
-      ? `(${after}`
-      : `[${prefix}`;
-    return this.#run("list", prefix, first, limit);
+  async list(
+    prefix: string,
+    after: string | undefined,
+    limit: number,
+  ): Promise<[string, string][]> {
+    const found: [string, string][] = [];
+    let last = after !== undefined && compareKeys(after, prefix) >= 0 ? after : null;
+    do {
+      const args = [prefix, last === null ? `[${prefix}` : `(${last}`, limit - found.length];
+      const page = await this.#run<[string | null, [string, string][]]>(scripts.LIST, args);
+      found.push(...page[1]);
+      last = page[0];
+    } while (last !== null);
+    return found;
   }
 
   async head(log: string): Promise<Position> {
-    const [epoch, offset] = await this.#run<[string, string]>(
-      "head",
-      log,
-      newEpoch(),
-      expiry(HEAD_MS),
-    );
+    const args = [log, newEpoch(), expiry(HEAD_MS)];
+    const [epoch, offset] = await this.#run<[string, string]>(scripts.HEAD, args, log);
     return { epoch, offset: Number(offset) };
   }
 
@@ -84,45 +97,64 @@ export class RedisStore implements StoreDriver {
   ): Promise<Appended> {
     const ends = expiry(retention?.ttl);
     const args = [log, newEpoch(), expiry(HEAD_MS, ends), text, ends, retention?.size ?? NEVER];
-    const result = await this.#run<string | [string, number]>(
-      "append",
-      ...args,
-      ...once ? [once.key, expiry(once.ttl)] : [],
+    const result = await this.#write<string | [string, number]>(
+      once ? scripts.APPEND_ONCE : scripts.APPEND,
+      once ? [...args, once.key, expiry(once.ttl)] : args,
+      log,
     );
     if (typeof result === "string") return { ...JSON.parse(result) as Position, repeated: true };
     return { epoch: result[0], offset: result[1] };
   }
 
   async read(log: string, { after, before, from, limit, bytes }: Range): Promise<Page> {
-    const args = [log, after, before, from, limit, Math.min(bytes, NEVER)];
     const [epoch, ...rows] = await this.#run<[string | null, ...[number, string][]]>(
-      "read",
-      ...args,
+      scripts.READ,
+      [after, before, from, limit, Math.min(bytes, NEVER)],
+      log,
     );
     const entries = rows.map(([offset, text]) => ({ offset, text }));
     return { epoch: epoch ?? undefined, entries: from === "oldest" ? entries : entries.reverse() };
   }
 
   async drop(log: string): Promise<void> {
-    await this.#run("drop", log);
+    await this.#write(scripts.DROP, [log], log);
   }
 
   async sweep(): Promise<void> {
-    for (let more = 1, ended: string[]; more;) {
-      [more, ended] = await this.#run<[number, string[]]>("sweep", 500);
-      await Promise.all(
-        ended.map((log) => this.#options.inUse(log) ? this.head(log) : this.drop(log)),
-      );
-    }
+    while (await this.#run(scripts.SWEEP_VALUES, []));
+    await this.#eachDue(scripts.DUE_TRIMS, async (log) => {
+      while (await this.#run(scripts.TRIM, [log], log));
+    });
+    await this.#eachDue(
+      scripts.DUE_LOGS,
+      (log) => this.#options.inUse(log) ? this.head(log) : this.#run(scripts.DROP, [log, 1], log),
+    );
   }
 
   async close(): Promise<void> {
     // It is answered after whatever is still on its way.
-    await this.#run("format", FORMAT).catch(() => {});
-    this.#client.disconnect();
+    await this.remote.check().catch(() => {});
+    this.#client.close();
   }
 
-  #run<Result>(operation: string, ...args: Argument[]): Promise<Result> {
-    return this.#scripts.run(STORE, this.#keys, Date.now(), operation, ...args);
+  /** One at a time, so that other commands get in between. */
+  async #eachDue(due: scripts.StoreScript, work: (log: string) => Promise<unknown>): Promise<void> {
+    for (let more = true; more;) {
+      const logs = await this.#run<string[]>(due, []);
+      for (const log of logs) await work(log);
+      more = logs.length === scripts.PORTION;
+    }
+  }
+
+  #run<Result>(script: scripts.StoreScript, args: Argument[], log?: string): Promise<Result> {
+    return this.#client.run(script, this.#keys(script, log), Date.now(), ...args);
+  }
+
+  #write<Result>(script: scripts.StoreScript, args: Argument[], log?: string): Promise<Result> {
+    return this.#client.write(script, this.#keys(script, log), Date.now(), ...args);
+  }
+
+  #keys({ keys }: scripts.StoreScript, log: string | undefined): string[] {
+    return keys.map((key) => this.#base + (key === "log" ? `log:${log}` : key));
   }
 }

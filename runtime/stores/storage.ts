@@ -1,5 +1,5 @@
 import type { Emitter } from "../app/events.ts";
-import { type Awaitable, isThenable } from "../awaitable.ts";
+import { type Awaitable, isThenable, within } from "../awaitable.ts";
 import type { Cancel, Clock } from "../clock.ts";
 import { RouteError } from "../errors.ts";
 import type { Appended, AppendOptions, StoreDriver } from "./driver.ts";
@@ -21,6 +21,9 @@ export const Space = {
 } as const;
 
 export const SWEEP_MS = 60_000;
+const CHECK_MS = 2000;
+/** Anyone can ask whether the server is ready, so an answer is used for this long. */
+const CHECK_PAUSE_MS = 500;
 
 /** An application's store: who gets which part of it, and what happens when it fails. */
 export class Storage {
@@ -29,6 +32,7 @@ export class Storage {
   readonly #events: Emitter;
   readonly #stopSweeping: Cancel | undefined;
   #lastFailure: unknown;
+  #check: { readonly ready: Promise<boolean>; until: number } | undefined;
 
   /** Without a `clock`, sweeping is left to the host. */
   constructor(driver: StoreDriver, events: Emitter, clock: Clock | undefined) {
@@ -54,12 +58,29 @@ export class Storage {
   };
 
   /** An `attempt` to append, without the closure that each publish would pay for. */
-  append(log: string, text: string, options: AppendOptions): Awaitable<Appended> {
+  append(
+    log: string,
+    text: string,
+    options: AppendOptions,
+    logs: Pick<StoreDriver, "append"> = this.driver,
+  ): Awaitable<Appended> {
     try {
-      return this.#watched(this.driver.append(log, text, options));
+      return this.#watched(logs.append(log, text, options));
     } catch (error) {
       return this.#fail(error);
     }
+  }
+
+  /** Whether a write would be kept now. */
+  ready(): Awaitable<boolean> {
+    const { remote } = this.driver;
+    if (!remote) return true;
+    if (this.#check && this.#check.until > performance.now()) return this.#check.ready;
+    const passed = remote.check().then(() => true, () => false);
+    const ready = within(CHECK_MS, passed).then((answered) => answered && passed);
+    const check = this.#check = { ready, until: Infinity };
+    passed.then(() => check.until = performance.now() + CHECK_PAUSE_MS);
+    return ready;
   }
 
   async close(): Promise<void> {

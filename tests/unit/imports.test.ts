@@ -10,7 +10,7 @@ const ENTRIES = Object.values(metadata.exports).flatMap((
 const WEB_LIBRARIES =
   /^(hono|ipaddr\.js|kysely|valibot|yaml|@standard-schema\/spec|@logtape\/logtape)(\/|$)/;
 const MAY_LEAVE_THE_WEB =
-  /^runtime\/(platforms\/|drivers\/|(routing\/scan|stores\/(sqlite|mysql|journal))\.ts)/;
+  /^runtime\/(platforms\/|drivers\/|(routing\/scan|stores\/(sqlite|journal))\.ts)/;
 
 /** What is wrong with a source file, by the rules of docs/architecture.md. */
 function violations(file, source) {

@@ -1,6 +1,6 @@
 import type { Operations } from "../../app/operations.ts";
 import { within } from "../../awaitable.ts";
-import type { RedisAddress } from "../../drivers/redis-address.ts";
+import type { RedisAddress } from "../../drivers/redis/address.ts";
 import type { Json } from "../../protocols/protocol.ts";
 import type { Position, Range } from "../../stores/driver.ts";
 import type {
@@ -13,24 +13,15 @@ import type {
   Watching,
 } from "../engine.ts";
 import { Claims } from "./claims.ts";
-import { Feed } from "./feed.ts";
 import { Link } from "./link.ts";
-import { Members } from "./members.ts";
+import { Notes } from "./notes.ts";
 import { Peers } from "./peers.ts";
 import { Requests } from "./requests.ts";
 import { REPLACE, TAKE, TALLY } from "./scripts.ts";
 import { Streams } from "./streams.ts";
-
-interface Watched {
-  readonly feed: Feed;
-  readonly members: Members | undefined;
-  readonly started: Promise<void>;
-}
+import { WatchedTopics } from "./watched-topics.ts";
 
 const TICK_MS = 1000;
-const CHECKS_PER_TICK = 1000;
-/** How long a publish waits to come round to this node's own subscribers. */
-const ECHO_MS = 400;
 
 /** Makes any number of processes one server. */
 export class RedisEngine implements Engine {
@@ -40,11 +31,9 @@ export class RedisEngine implements Engine {
   readonly #peers: Peers;
   readonly #requests: Requests;
   readonly #claims: Claims;
-  /** The topics that have subscribers here, least recently checked first. */
-  readonly #watched = new Map<string, Watched>();
-  readonly #echoes = new Map<string, () => void>();
+  readonly #notes: Notes;
+  readonly #watched: WatchedTopics;
   #adoptions = 0;
-  #broken = false;
   #repairing: Promise<unknown> | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #closed = false;
@@ -52,20 +41,21 @@ export class RedisEngine implements Engine {
   private constructor(link: Link, node: EngineNode, keyBytes: number) {
     this.#node = node;
     this.#link = link;
-    this.#streams = new Streams(link);
-    this.#peers = new Peers(link);
-    this.#requests = new Requests(link, this.#streams, this.#peers, node);
+    const streams = this.#streams = new Streams(link);
+    const peers = this.#peers = new Peers(link);
+    const { commands } = this.#requests = new Requests(link, streams, peers, node);
     this.#claims = new Claims(link, keyBytes);
-    link.onBreak = this.#peers.onLapse = () => {
-      this.#broken = true;
-      this.#streams.doubt();
-    };
-    this.#requests.onSilent = (peer) => this.#adopt(peer);
-    this.#peers.onGone = (peer) => {
+    this.#notes = new Notes(link);
+    const resuming = (): Promise<void> => commands.caughtUp();
+    this.#watched = new WatchedTopics({ link, streams, peers, node, resuming });
+    link.listener = { broke: () => this.#doubt(false), missed: () => this.#doubt(true) };
+    peers.onLapse = () => this.#doubt(false);
+    peers.onGone = (peer) => {
       this.#requests.forget(peer);
-      for (const { members } of this.#watched.values()) members?.dropNode(peer);
+      this.#watched.dropNode(peer);
       this.#adopt(peer).catch(() => {});
     };
+    this.#requests.onSilent = (peer) => this.#adopt(peer);
   }
 
   static async open(address: RedisAddress, node: EngineNode, keyBytes: number): Promise<Engine> {
@@ -86,50 +76,19 @@ export class RedisEngine implements Engine {
     return this.#link.ready;
   }
 
-  watch(topic: string, { history, presence }: Watching): Promise<void> {
-    const known = this.#watched.get(topic);
-    if (known) return known.started;
-    const channel = this.#streams.channel(topic);
-    const feed = new Feed(this.#streams, topic, history, {
-      event: ({ nonce, publication }, position) => {
-        this.#node.deliver(publication, history ? position : undefined);
-        this.#echoes.get(nonce)?.();
-      },
-      gap: () => this.#node.broken(topic),
-    });
-    const members = presence
-      ? new Members(this.#link, this.#peers, this.#node, topic, channel)
-      : undefined;
-    const started = this.#link.listen(
-      channel,
-      (message) => (message[0] === "p" ? members : feed)?.receive(message),
-    )
-      .then(() => Promise.all([feed.check(true), members?.sync()])).then(() => {});
-    this.#watched.set(topic, { feed, members, started });
-    return started;
+  watch(topic: string, has: Watching): Promise<void> {
+    return this.#watched.watch(topic, has);
   }
 
   unwatch(topic: string): void {
-    const watched = this.#watched.get(topic);
-    if (!watched) return;
-    watched.feed.stop();
-    watched.members?.stop();
-    this.#watched.delete(topic);
-    this.#link.unlisten(this.#streams.channel(topic));
+    this.#watched.unwatch(topic);
   }
 
-  async publish(publication: Publication, recording: Recording | undefined): Promise<boolean> {
+  publish(publication: Publication, recording: Recording | undefined): Promise<boolean> {
     const nonce = this.#link.nonce();
-    const feed = this.#watched.get(publication.topic)?.feed;
-    // What a handler sends after publishing must not overtake the event.
-    const echo = feed && new Promise<void>((resolve) => this.#echoes.set(nonce, resolve));
-    try {
-      const sent = await this.#streams.publish({ nonce, publication }, recording) !== undefined;
-      if (sent && echo && !await within(ECHO_MS, echo)) feed.check(true).catch(() => {});
-      return sent;
-    } finally {
-      this.#echoes.delete(nonce);
-    }
+    const publish = async (): Promise<boolean> =>
+      await this.#streams.publish({ nonce, publication }, recording) !== undefined;
+    return this.#watched.echoed(publication.topic, nonce, publish);
   }
 
   position(topic: string): Promise<Position> {
@@ -149,20 +108,20 @@ export class RedisEngine implements Engine {
   }
 
   reach(topic: string, until: number | "open" | "over"): void {
-    this.#peers.note(topic, until);
+    this.#notes.set(topic, until);
   }
 
   async reached(): Promise<Reached[]> {
-    return (await Promise.all(this.#peers.recentlyDead.map((peer) => this.#peers.notesOf(peer))))
+    return (await Promise.all(this.#peers.recentlyDead.map((peer) => this.#notes.of(peer))))
       .flat();
   }
 
   join(topic: string, member: string, info: Json): Promise<void> {
-    return this.#watched.get(topic)!.members!.join(member, info);
+    return this.#watched.members(topic)!.join(member, info);
   }
 
   leave(topic: string, member: string): void {
-    this.#watched.get(topic)?.members?.leave(member);
+    this.#watched.members(topic)?.leave(member);
   }
 
   claim(key: string): ReturnType<Engine["claim"]> {
@@ -211,43 +170,38 @@ export class RedisEngine implements Engine {
 
   async #adopt(peer: string): Promise<void> {
     if (!this.#node.started()) return;
-    this.#node.adopt(await this.#peers.notesOf(peer));
+    this.#node.adopt(await this.#notes.of(peer));
     this.#adoptions++;
   }
 
-  async #tick(): Promise<void> {
-    const fine = await this.#link.probe(async () => {
-      await Promise.all([this.#peers.beat(), this.#claims.renew()]);
-    });
-    // Apart from the beat, which must not wait for a long repair.
-    if (fine) {
-      this.#repairing ??= this.#link.probe(() => this.#repair()).finally(() =>
-        this.#repairing = undefined
-      );
-    }
-    if (!this.#closed) this.#timer = setTimeout(() => this.#tick(), fine ? TICK_MS : TICK_MS / 5);
+  /** Redis may have lost writes, and this node may have `missed` messages. */
+  #doubt(missed: boolean): void {
+    this.#streams.witness.doubt();
+    this.#requests.commands.doubt(missed);
+    this.#watched.doubt();
+    this.#notes.doubt();
   }
 
-  /** After a break it checks every topic, and otherwise a share of them. */
-  async #repair(): Promise<void> {
-    const urgent = this.#broken;
-    this.#broken = false;
-    try {
-      await this.#streams.verifyDoubted();
-      await this.#requests.feed.check(urgent);
-      for (let left = urgent ? this.#watched.size : 1; left > 0; left -= CHECKS_PER_TICK) {
-        await Promise.all(
-          [...this.#watched.entries().take(CHECKS_PER_TICK)].map(([topic, watched]) => {
-            this.#watched.delete(topic);
-            this.#watched.set(topic, watched);
-            const { feed, members } = watched;
-            return Promise.all([feed.check(urgent), urgent ? members?.sync() : members?.check()]);
-          }),
-        );
-      }
-    } catch (error) {
-      this.#broken ||= urgent;
-      throw error;
+  async #tick(): Promise<void> {
+    const fine = await this.#link.probe(() =>
+      Promise.all([this.#peers.beat(), this.#claims.renew()])
+    );
+    if (this.#closed) return;
+    // Apart from the beat, which must not wait for a long repair.
+    if (this.#link.reachable) {
+      this.#repairing ??= this.#repair().finally(() => this.#repairing = undefined);
     }
+    this.#timer = setTimeout(() => this.#tick(), fine ? TICK_MS : TICK_MS / 5);
+  }
+
+  /** Each part goes on if another fails, because only one shard of a cluster may be away. */
+  async #repair(): Promise<void> {
+    const { report } = this.#link;
+    await this.#requests.commands.check().catch(report);
+    await Promise.all([
+      this.#watched.repair(),
+      this.#streams.witness.verifyAll(),
+      this.#notes.renew().catch(report),
+    ]);
   }
 }

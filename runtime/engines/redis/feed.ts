@@ -1,12 +1,14 @@
 import { Queue } from "../../queue.ts";
 import type { Position } from "../../stores/driver.ts";
-import { type Envelope, openEnvelope, type Streams } from "./streams.ts";
+import { type Envelope, openMessage, RESET, type Streams } from "./streams.ts";
 
 interface FeedListener {
   /** `position` is absent for an event that is not counted. */
   event(envelope: Envelope, position: Position | undefined): void;
   /** Events are missing for good. The feed goes on from the newest. */
   gap(): void;
+  /** Awaited before anything is passed on after a break. */
+  resuming(): Promise<void>;
 }
 
 /** What may wait while a hole is filled. Counted events beyond it are read from the stream. */
@@ -24,6 +26,13 @@ export class Feed {
   #checking: Promise<void> | undefined;
   /** The newest position as the previous check found it. */
   #seen: Position | undefined;
+  /** The offset up to which it has gone without pub/sub, whose messages may still come. */
+  #fetched = 0;
+  /** Whether pub/sub has given one offset twice. */
+  #rewound = false;
+  #breaks = 0;
+  /** How many breaks there had been when the last successful check began. */
+  #checkedBreaks = 0;
   #stopped = false;
 
   constructor(streams: Streams, topic: string, hasHistory: boolean, listener: FeedListener) {
@@ -33,18 +42,24 @@ export class Feed {
     this.#listener = listener;
   }
 
-  /** A message from the topic's channel: `e` for a counted event, `u` for another, `x` for a reset. */
+  /** Whether it holds its events back until a check has succeeded. */
+  get inDoubt(): boolean {
+    return this.#checkedBreaks !== this.#breaks;
+  }
+
+  /** A message from the topic's channel. */
   receive(message: string): void {
-    if (message === "x") return void this.check(true).catch(() => {});
-    const [head, epoch, offset] = /^e (\S+) (\d+) |^u /.exec(message)!;
-    const envelope = openEnvelope(this.#topic, message.slice(head.length));
-    if (this.#waiting.length < MOST_WAITING) {
-      this.#waiting.push({
-        envelope,
-        position: epoch ? { epoch, offset: Number(offset) } : undefined,
-      });
+    if (message === RESET) this.#breaks++;
+    else if (this.#waiting.length < MOST_WAITING) {
+      this.#waiting.push(openMessage(this.#topic, message));
     }
     if (!this.#checking) this.#passOn();
+  }
+
+  /** There has been a break. The counted events that are waiting may be ones that Redis has lost. */
+  doubt(): void {
+    this.#breaks++;
+    if (this.#hasHistory) this.#waiting.extract(({ position }) => position !== undefined);
   }
 
   /**
@@ -66,7 +81,9 @@ export class Feed {
   }
 
   #passOn(): void {
-    while (this.#last && !this.#stopped && this.#waiting.length > 0) {
+    while (this.#last && !this.#stopped) {
+      if (this.inDoubt) return void this.check(true).catch(() => {});
+      if (this.#waiting.length === 0) return;
       const { envelope, position } = this.#waiting.at(0)!;
       if (
         position && (position.epoch !== this.#last.epoch || position.offset > this.#last.offset + 1)
@@ -74,15 +91,29 @@ export class Feed {
         return void this.check(true).catch(() => {});
       }
       this.#waiting.shift();
-      if (position && position.offset <= this.#last.offset) continue;
-      this.#last = position ?? this.#last;
-      this.#listener.event(envelope, position);
+      if (!position || position.offset > this.#last.offset) this.#emit(envelope, position);
+      else if (position.offset > this.#fetched) {
+        this.#rewound = true;
+        this.#streams.witness.doubt(this.#topic);
+        this.#breaks++;
+      }
     }
   }
 
+  #emit(envelope: Envelope, position: Position | undefined): void {
+    this.#last = position ?? this.#last;
+    if (position) this.#streams.witness.saw(this.#topic, position, envelope.nonce);
+    this.#listener.event(envelope, position);
+  }
+
   async #catchUp(urgent: boolean): Promise<void> {
+    const breaks = this.#breaks;
+    const resuming = this.inDoubt;
+    if (resuming) await this.#listener.resuming();
     const early = this.#waiting.length;
     const head = await this.#streams.head(this.#topic, this.#hasHistory);
+    // After another break, it has to start again.
+    if (breaks !== this.#breaks && this.#last) return;
     const [last, seen] = [this.#last, this.#seen];
     this.#seen = head;
     // What came before the head was read, and is of another epoch, is of an older one.
@@ -90,15 +121,20 @@ export class Feed {
     const stale = this.#waiting.extract(({ position }) =>
       index++ < early && position !== undefined && position.epoch !== head.epoch
     );
-    if (!last) this.#last = head;
+    if (!last) this.#goOnFrom(head);
     else if (last.epoch !== head.epoch || stale.length > 0) this.#giveUp(head);
     else if (last.offset > head.offset) {
-      await this.#streams.verify(this.#topic, last);
+      await this.#streams.verify({ ...last, topic: this.#topic, nonce: "" });
       this.#giveUp(await this.#streams.head(this.#topic, this.#hasHistory));
+    } else if (this.#rewound && !this.#hasHistory) {
+      // Without a history, Redis cannot tell whether an offset has been given to another event.
+      this.#giveUp(head);
     } else {
       const overdue = seen?.epoch === head.epoch ? seen.offset : 0;
-      if (!await this.#fill(urgent ? head.offset : overdue)) this.#giveUp(head);
+      if (!await this.#fill(urgent || resuming ? head.offset : overdue)) this.#giveUp(head);
     }
+    this.#rewound = false;
+    this.#checkedBreaks = breaks;
   }
 
   /** Passes on the events up to `offset`, or up to those that are waiting. Says whether it could. */
@@ -122,14 +158,20 @@ export class Feed {
       if (page.epoch !== epoch || page.entries.length === 0) return false;
       for (const entry of page.entries) {
         if (this.#stopped || entry.offset !== this.#last!.offset + 1) return false;
-        this.#listener.event(entry, this.#last = { epoch, offset: entry.offset });
+        this.#fetched = entry.offset;
+        this.#emit(entry, { epoch, offset: entry.offset });
       }
     }
     return true;
   }
 
-  #giveUp(head: Position): void {
+  #goOnFrom(head: Position): void {
     this.#last = head;
+    this.#fetched = head.offset;
+  }
+
+  #giveUp(head: Position): void {
+    this.#goOnFrom(head);
     if (!this.#stopped) this.#listener.gap();
   }
 }

@@ -1,71 +1,86 @@
 import type { Emitter } from "../../app/events.ts";
 import { log } from "../../app/log.ts";
-import {
-  type Argument,
-  connectRedis,
-  type RedisClient,
-  type Script,
-  Scripts,
-} from "../../drivers/redis.ts";
-import type { RedisAddress } from "../../drivers/redis-address.ts";
+import type { RedisAddress } from "../../drivers/redis/address.ts";
+import { RedisClient } from "../../drivers/redis/client.ts";
+import type { Argument, Script } from "../../drivers/redis/command.ts";
+import type { Subscriber } from "../../drivers/redis/subscriber.ts";
 import { RouteError } from "../../errors.ts";
+import { BROADCAST } from "./scripts.ts";
 
-/** One node's two connections to Redis, and the names of things there. */
+/** A node that has not heard this many of its own probes, for this long, listens in the wrong place. */
+const MOST_UNHEARD = 3;
+const UNHEARD_MS = 3000;
+
+interface LinkListener {
+  /** Redis may have lost writes, or this node's last commands. */
+  broke(): void;
+  /** Messages may have been missed too. */
+  missed(): void;
+}
+
+/** One node's connections to Redis, and the names of things there. */
 export class Link {
   /** This node's id. */
   readonly node: string = crypto.randomUUID().slice(-12);
-  /** In a Redis Cluster, PUBLISH counts only the listeners on one of its servers. */
-  readonly countsListeners: boolean;
-  /** Called when a connection breaks. Redis may have lost writes, and messages may be missed. */
-  onBreak: () => void = () => {};
+  listener: LinkListener = { broke() {}, missed() {} };
 
-  readonly #commands: RedisClient;
-  readonly #subscriber: RedisClient;
-  readonly #scripts: Scripts;
+  readonly #client: RedisClient;
+  readonly #subscriber: Subscriber;
   readonly #address: RedisAddress;
   readonly #events: Emitter;
   readonly #listeners = new Map<string, (message: string) => void>();
   #count = 0;
-  #failing = false;
-  #closed = false;
+  /** Whether PUBLISH counted this node among the listeners of its last probe. */
+  #counted = true;
+  #unheard = { count: 0, since: 0 };
+  #phase: "starting" | "working" | "failing" | "closed" = "starting";
 
   private constructor(
     address: RedisAddress,
     events: Emitter,
-    commands: RedisClient,
-    subscriber: RedisClient,
+    client: RedisClient,
+    subscriber: Subscriber,
   ) {
     this.#address = address;
     this.#events = events;
-    this.#commands = commands;
+    this.#client = client;
     this.#subscriber = subscriber;
-    this.#scripts = new Scripts(commands);
-    this.countsListeners = address.kind !== "cluster";
-    subscriber.on("message", (channel: string, message: string) => {
-      events.attempt(() => this.#listeners.get(channel)?.(message), { source: "engine" });
-    });
-    for (const client of [commands, subscriber]) {
-      for (const event of ["close", "-node"]) client.on(event, () => this.onBreak());
-    }
-    // A channel that was given up, or asked for, while the connection was down.
-    subscriber.on("ready", () => {
-      for (const channel of this.#listeners.keys()) subscriber.subscribe(channel).catch(() => {});
-    });
+    client.onBreak = () => this.listener.broke();
   }
 
+  /** Until the first `probe`, commands fail with Redis's own errors, which are not logged. */
   static async open(address: RedisAddress, events: Emitter): Promise<Link> {
-    const commands = await connectRedis(address);
+    const client = await RedisClient.open(address);
+    let link: Link | undefined;
     try {
-      return new Link(address, events, commands, await connectRedis(address));
+      const subscriber = await client.subscriber({
+        message(channel, message) {
+          const listener = link && link.#listeners.get(channel);
+          events.attempt(() => listener?.(message), { source: "engine" });
+        },
+        interrupted: () => link?.listener.missed(),
+      });
+      const opened = link = new Link(address, events, client, subscriber);
+      await opened.listen(opened.#echoChannel(), () => opened.#unheard.count = 0);
+      return opened;
     } catch (error) {
-      commands.disconnect();
+      client.close();
       throw error;
     }
   }
 
   get ready(): boolean {
-    return !this.#failing && this.#commands.status === "ready" &&
-      this.#subscriber.status === "ready";
+    return this.#phase !== "failing" && this.#client.connected;
+  }
+
+  /** Whether some server is there, if not all of them. */
+  get reachable(): boolean {
+    return this.#subscriber.connected;
+  }
+
+  /** PUBLISH counts the listeners of one server, which leaves out a cluster's others, and replicas. */
+  get countsListeners(): boolean {
+    return !this.#client.sharded && this.#counted;
   }
 
   /** A name that no node has given before. */
@@ -84,42 +99,80 @@ export class Link {
   }
 
   run<Result>(script: Script, keys: readonly string[], ...args: Argument[]): Promise<Result> {
-    return this.#scripts.run<Result>(script, keys, ...args).catch(this.#fail);
+    return this.#client.run<Result>(script, keys, ...args).catch(this.#fail);
+  }
+
+  /** Runs a script, and waits for the replicas that the URL asks for. */
+  write<Result>(script: Script, keys: readonly string[], ...args: Argument[]): Promise<Result> {
+    return this.#client.write<Result>(script, keys, ...args).catch(this.#fail);
   }
 
   async listen(channel: string, listener: (message: string) => void): Promise<void> {
     this.#listeners.set(channel, listener);
-    await this.#subscriber.subscribe(channel).catch(this.#fail);
+    await this.#subscriber.add(channel).catch(this.#fail);
   }
 
   unlisten(channel: string): void {
     this.#listeners.delete(channel);
-    this.#subscriber.unsubscribe(channel).catch(() => {});
+    this.#subscriber.delete(channel);
   }
 
-  /** Runs a round of upkeep, which also tells whether Redis is there. Says whether it was. */
+  /** Runs a round of upkeep, and finds out whether Redis can do its work. Says whether it can. */
   async probe(upkeep: () => Promise<unknown>): Promise<boolean> {
+    if (this.#phase === "starting") this.#phase = "working";
     try {
-      await Promise.all([this.#subscriber.ping().catch(this.#fail), upkeep()]);
+      await Promise.all([this.#client.ping().catch(this.#fail), this.#echo(), upkeep()]);
+      await this.#client.checkReplicas().catch(this.#fail);
     } catch (error) {
-      if (!(error instanceof RouteError)) this.#events.report(error, { source: "engine" });
+      this.report(error);
       return false;
     }
-    if (this.#failing) log.info("Redis is back.");
-    this.#failing = false;
+    if (this.#phase !== "failing") return true;
+    log.info("Redis is back.");
+    this.#phase = "working";
     return true;
   }
 
+  /** Reports an error, unless it is one of an outage, which has been reported. */
+  readonly report = (error: unknown): void => {
+    if (!(error instanceof RouteError)) this.#events.report(error, { source: "engine" });
+  };
+
   close(): void {
-    this.#closed = true;
-    this.onBreak = () => {};
-    for (const client of [this.#commands, this.#subscriber]) client.disconnect();
+    this.#phase = "closed";
+    this.#client.close();
+  }
+
+  /** After a failover, the two connections can both answer and yet lead to different servers. */
+  async #echo(): Promise<void> {
+    if (!this.#subscriber.connected) return;
+    const { count, since } = this.#unheard;
+    const unheard = this.#unheard = { count: count + 1, since: count ? since : Date.now() };
+    const keys = [this.key(this.node, "answers")];
+    const listeners = await this.run<number>(BROADCAST, keys, this.#echoChannel(), "")
+      .catch((error) => {
+        unheard.count = 0;
+        throw error;
+      });
+    this.#counted = listeners > 0;
+    if (unheard.count <= MOST_UNHEARD || Date.now() - unheard.since < UNHEARD_MS) return;
+    unheard.count = 0;
+    const cause = new Error("This node does not hear what it publishes.");
+    this.#client.reconnect(cause);
+    this.#fail(cause);
+  }
+
+  #echoChannel(): string {
+    return this.channel(`echo:${this.node}`);
   }
 
   readonly #fail = (error: unknown): never => {
+    if (this.#phase === "starting") throw error;
     // Once for an outage, not for each command.
-    if (!this.#failing && !this.#closed) this.#events.report(error, { source: "engine" });
-    this.#failing = true;
+    if (this.#phase === "working") {
+      this.#phase = "failing";
+      this.#events.report(error, { source: "engine" });
+    }
     throw new RouteError("unavailable", "The engine is unavailable.");
   };
 }

@@ -2,7 +2,7 @@ import type { Json } from "../../protocols/protocol.ts";
 import type { EngineNode } from "../engine.ts";
 import type { Link } from "./link.ts";
 import type { Peers } from "./peers.ts";
-import { MEMBERS, PRESENT } from "./scripts.ts";
+import { MEMBERS, PRESENT, WITHDRAW } from "./scripts.ts";
 
 const MEMBERS_MS = 3_600_000;
 
@@ -17,8 +17,16 @@ export class Members {
   readonly #known = new Map<string, Map<string, string>>();
   /** How many changes Redis had seen when `#known` was last true to it. */
   #version = -1;
+  /** How many it had seen at the last sync. Their messages may still come. */
+  #synced = -1;
+  /** Members of this node about which Redis's last word was wrong, if only for a moment. */
+  readonly #disputed = new Set<string>();
+  #doubts = 0;
+  /** How many doubts there had been when the last successful sync began. */
+  #settledDoubts = 0;
   #syncing: Promise<void> | undefined;
   #waiting: string[] = [];
+  #leaving: Promise<void> | undefined;
   #stopped = false;
 
   constructor(link: Link, peers: Peers, node: EngineNode, topic: string, channel: string) {
@@ -29,6 +37,15 @@ export class Members {
     this.#channel = channel;
   }
 
+  /** Whether it has to sync, whatever the count of changes says. */
+  get inDoubt(): boolean {
+    return this.#doubts !== this.#settledDoubts || this.#disputed.size > 0;
+  }
+
+  doubt(): void {
+    this.#doubts++;
+  }
+
   async join(member: string, info: Json): Promise<void> {
     this.#set(member, this.#link.node, info ?? "");
     await this.#write(member, this.#link.node, info ?? "");
@@ -36,21 +53,26 @@ export class Members {
 
   leave(member: string): void {
     this.#set(member, this.#link.node, undefined);
-    this.#write(member, this.#link.node, undefined).catch(() => {});
+    this.#leaving = this.#write(member, this.#link.node, undefined).catch(() => {});
   }
 
   /** A message from the topic's channel: `p`, the version, the entry, and its info unless it left. */
   receive(message: string): void {
     if (this.#syncing) return void this.#waiting.push(message);
     const [, version, node, member, info] = /^p (\d+) (\S+) ([^\n]*)(?:\n(.*))?$/s.exec(message)!;
-    if (Number(version) <= this.#version) return;
-    if (Number(version) > this.#version + 1) return void this.sync().catch(() => {});
+    if (Number(version) <= this.#synced) return;
+    if (Number(version) !== this.#version + 1) return void this.sync().catch(() => {});
     this.#version++;
-    if (node !== this.#link.node) this.#set(JSON.parse(member!), node!, info);
+    const id = JSON.parse(member!);
+    if (node !== this.#link.node) this.#set(id, node!, info);
+    // A write that was given up on can arrive late, and another node can take this one for dead.
+    else if (this.#known.get(id)?.get(node) !== info) this.#disputed.add(id);
+    else this.#disputed.delete(id);
   }
 
   /** Syncs if a change has been missed. */
   async check(): Promise<void> {
+    if (this.inDoubt) return await this.sync();
     const version = await this.#link.run<number>(MEMBERS, this.#keys(), MEMBERS_MS);
     if (version !== this.#version) await this.sync();
   }
@@ -63,6 +85,7 @@ export class Members {
     }, (error) => {
       this.#syncing = undefined;
       this.#waiting = [];
+      this.doubt();
       throw error;
     });
   }
@@ -75,11 +98,21 @@ export class Members {
     }
   }
 
-  stop(): void {
+  /** Says whether Redis has surely been told that this node's members have left. */
+  async stop(): Promise<boolean> {
     this.#stopped = true;
+    await this.#leaving;
+    return !this.inDoubt;
+  }
+
+  /** Removes this node's entries from a topic that it no longer watches. */
+  static async withdraw(link: Link, topic: string, channel: string): Promise<void> {
+    await link.run(WITHDRAW, [link.key(topic, "members")], channel, link.node);
   }
 
   async #sync(): Promise<void> {
+    const doubts = this.#doubts;
+    this.#disputed.clear();
     const flat = await this.#link.run<string[]>(MEMBERS, this.#keys(), MEMBERS_MS, "all");
     const stored = new Map(
       flat.flatMap((field, i) => i % 2 ? [] : [[field, flat[i + 1]!] as const]),
@@ -91,7 +124,7 @@ export class Members {
       await this.#peers.beat();
     }
     if (this.#stopped) return;
-    this.#version = version;
+    this.#version = this.#synced = version;
     const own = this.#link.node;
     const repairs: Promise<void>[] = [];
     for (const [field, info] of stored) {
@@ -102,12 +135,13 @@ export class Members {
     }
     for (const [member, entries] of this.#known) {
       for (const [node, info] of entries) {
-        if (stored.has(fieldOf(node, member))) continue;
+        if (stored.get(fieldOf(node, member)) === info) continue;
         if (node === own) repairs.push(this.#write(member, own, info));
         else this.#set(member, node, undefined);
       }
     }
     await Promise.all(repairs);
+    this.#settledDoubts = doubts;
   }
 
   #set(member: string, node: string, info: string | undefined): void {
@@ -136,8 +170,7 @@ export class Members {
     try {
       await this.#link.run(PRESENT, this.#keys(), ...args);
     } catch (error) {
-      // No count in Redis is this, so the next check repairs it.
-      this.#version = -1;
+      this.doubt();
       throw error;
     }
   }

@@ -1,16 +1,14 @@
 import { SetupError } from "../../errors.ts";
 import { LINGER_MS } from "../../pubsub/lingering.ts";
-import { NEVER } from "../../stores/driver.ts";
-import type { Reached } from "../engine.ts";
 import type { Link } from "./link.ts";
-import { BEAT, FORMAT, NOTE, NOTES } from "./scripts.ts";
+import { BEAT, FORMAT } from "./scripts.ts";
 
 /** A node that has not beaten for this long is dead. */
-const LEASE_MS = 8000;
+export const LEASE_MS = 8000;
 /** After an outage every lease has lapsed. The others get this long to renew theirs. */
 const GRACE_MS = 3000;
 
-/** Which other nodes are alive, and which topics each of them has open. */
+/** Which other nodes are alive. */
 export class Peers {
   /** Called once for a node that has died or left. */
   onGone: (node: string) => void = () => {};
@@ -48,7 +46,7 @@ export class Peers {
   async beat(leaseMs: number = LEASE_MS): Promise<void> {
     const link = this.#link;
     const beat = ++this.#beats;
-    const keys = [link.key("nodes", "leases"), this.#notes(link.node), link.key("nodes", "format")];
+    const keys = [link.key("nodes", "leases"), link.key("nodes", "format")];
     const [format, lapsed, live, dead] = await link.run<[string, number, string[], string[]]>(
       BEAT,
       keys,
@@ -65,23 +63,5 @@ export class Peers {
     }
     if (Date.now() < this.#doubtUntil) return;
     for (const [node, seen] of this.#live) if (seen < beat) this.left(node);
-  }
-
-  /** Notes one of this node's topics, for the others to take on if it dies. */
-  note(topic: string, until: number | "open" | "over"): void {
-    const score = until === "open" ? NEVER : until === "over" ? 0 : until;
-    this.#link.run(NOTE, [this.#notes(this.#link.node)], score, topic).catch(() => {});
-  }
-
-  async notesOf(node: string): Promise<Reached[]> {
-    const flat = await this.#link.run<string[]>(NOTES, [this.#notes(node)], Date.now());
-    return flat.flatMap((topic, i) => {
-      const until = Number(flat[i + 1]);
-      return i % 2 ? [] : [{ topic, until: until < NEVER ? until : undefined }];
-    });
-  }
-
-  #notes(node: string): string {
-    return this.#link.key("nodes", `topics:${node}`);
   }
 }

@@ -2,7 +2,7 @@ import type { Operations } from "../../app/operations.ts";
 import { within } from "../../awaitable.ts";
 import { RouteError } from "../../errors.ts";
 import type { EngineNode } from "../engine.ts";
-import { Feed } from "./feed.ts";
+import { Commands, NODES } from "./commands.ts";
 import type { Link } from "./link.ts";
 import type { Peers } from "./peers.ts";
 import { BROADCAST } from "./scripts.ts";
@@ -17,16 +17,15 @@ interface Pending {
   check(): void;
 }
 
-/** No topic has this name. Commands are its history, so a node that was cut off catches up. */
-const NODES = "//nodes";
-const COMMANDS = { retention: { size: 10_000, ttl: 30_000 }, once: undefined };
+/** These change nothing, so a node that was cut off need not catch up on them. */
 const QUESTIONS = new Set<Name>(["list", "count", "subscribers", "members", "topics"]);
+const REVOCATIONS = new Set<Name>(["close", "unsubscribe", "closeTopic"]);
 /** A node that is silent for this long is not waited for again until it speaks. */
 const SILENCE_MS = 1000;
 
 /** Runs operations on the other nodes, and theirs on this one. */
 export class Requests {
-  readonly feed: Feed;
+  readonly commands: Commands;
   /** Awaited when a node turns out to be silent, before the question that found out is answered. */
   onSilent: (node: string) => Promise<void> = () => Promise.resolve();
 
@@ -42,17 +41,17 @@ export class Requests {
     this.#streams = streams;
     this.#peers = peers;
     this.#node = node;
-    this.feed = new Feed(streams, NODES, true, {
-      event: (envelope) => void this.#serve(envelope),
-      gap() {},
+    this.commands = new Commands(streams, {
+      command: (envelope) => void this.#serve(envelope),
+      missed: (how) => node.missed(how),
     });
   }
 
   async start(): Promise<void> {
     const link = this.#link;
     await link.listen(link.channel(`node:${link.node}`), (message) => this.#answered(message));
-    await link.listen(this.#streams.channel(NODES), (message) => this.feed.receive(message));
-    await this.feed.check(true);
+    await link.listen(this.#streams.channel(NODES), (message) => this.commands.receive(message));
+    await this.commands.check();
   }
 
   /** Gives the answers of the other nodes that gave one. */
@@ -76,12 +75,11 @@ export class Requests {
         json: JSON.stringify(args),
         hasHistory: true,
       };
-      const listeners = await this.#streams.publish(
-        { nonce, publication },
-        QUESTIONS.has(name) ? undefined : COMMANDS,
-      );
+      const listeners = QUESTIONS.has(name)
+        ? (await this.#streams.publish({ nonce, publication }, undefined))!.listeners
+        : await this.commands.send({ nonce, publication }, REVOCATIONS.has(name));
       // A node that was killed has stopped listening at once, long before its lease ends.
-      if (this.#link.countsListeners && this.#link.ready) reached = listeners! - 1;
+      if (this.#link.countsListeners && this.#link.ready) reached = listeners - 1;
       check();
       const deadline = Date.now() + this.#node.handlerMs;
       while (!await within(SILENCE_MS, complete)) {
@@ -89,6 +87,7 @@ export class Requests {
         if (!this.#link.ready) throw new RouteError("unavailable", "The engine is unavailable.");
         if (Date.now() > deadline || !missing().some((node) => working.has(node))) break;
       }
+      if (this.#peers.others().every((node) => answers.has(node))) this.commands.confirmed(nonce);
       const silent = missing();
       for (const node of silent) this.#silent.add(node);
       await Promise.all(silent.map(this.onSilent));

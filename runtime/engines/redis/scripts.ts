@@ -1,4 +1,4 @@
-import type { Script } from "../../drivers/redis.ts";
+import type { Script } from "../../drivers/redis/command.ts";
 
 /** A later layout of keys or messages gets another number, and a migration. */
 export const FORMAT = "1";
@@ -6,170 +6,207 @@ export const FORMAT = "1";
 const NOW =
   `local time = redis.call('TIME') local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
 
+// A topic has two keys. Its head is a hash: `epoch`, the newest `offset`, `last` (that offset and its
+// event's nonce) and `due` (when to look for expired events). Its stream has an entry for each event,
+// whose id is the offset, with `until` (when it expires, or 0) and `body`, which starts with the nonce.
+
+/** A script blocks Redis, so it frees no more events than this. */
+const MOST_TRIMMED = 5000;
+
+const OFFSET_OF = `local function offsetOf(entry) return tonumber(entry[1]:match('%d+')) end`;
+
 /** Gives the head a new epoch if it has none, and makes it last at least `ms`. */
-const OPEN = `
+const OPEN = `${OFFSET_OF}
   local function open(epoch, ms)
     if redis.call('HSETNX', KEYS[1], 'epoch', epoch) == 1 then
-      redis.call('DEL', KEYS[2])
-      redis.call('HSET', KEYS[1], 'offset', 0)
-      redis.call('PEXPIRE', KEYS[1], ms)
+      -- Events that have outlived their head stay readable.
+      local newest = redis.call('XREVRANGE', KEYS[2], '+', '-', 'COUNT', 1)[1]
+      if not newest then redis.call('DEL', KEYS[2]) end
+      redis.call('HSET', KEYS[1], 'offset', newest and offsetOf(newest) or 0)
+      local left = newest and redis.call('PTTL', KEYS[2]) or 0
+      if left >= 0 then redis.call('PEXPIRE', KEYS[1], left + ms) end
     elseif redis.call('EXISTS', KEYS[2]) == 0 and redis.call('PTTL', KEYS[1]) == -1 then
       redis.call('PEXPIRE', KEYS[1], ms)
     else
       local left = redis.call('PTTL', KEYS[1])
       if left >= 0 and left < tonumber(ms) then redis.call('PEXPIRE', KEYS[1], ms) end
     end
-    return redis.call('HMGET', KEYS[1], 'epoch', 'offset')
+    return redis.call('HMGET', KEYS[1], 'epoch', 'offset', 'last', 'due')
   end`;
 
-function script(name: string, lua: string): Script {
-  return { name, lua };
+/**
+ * An event that has expired takes all older ones with it, so halving finds the last of them. `trim`
+ * frees some, and says whether more are left.
+ */
+const EXPIRY = `${NOW} ${OFFSET_OF}
+  local function expired(entry)
+    local ends = tonumber(entry[2][2])
+    return ends ~= 0 and ends <= now
+  end
+  local function lastExpired(low)
+    local high = tonumber(redis.call('HGET', KEYS[1], 'offset') or 0)
+    while low < high do
+      local middle = math.ceil((low + high) / 2)
+      local entry = redis.call('XRANGE', KEYS[2], middle, '+', 'COUNT', 1)[1]
+      if entry and expired(entry) then low = offsetOf(entry) else high = middle - 1 end
+    end
+    return low
+  end
+  local function trim()
+    local first = redis.call('XRANGE', KEYS[2], '-', '+', 'COUNT', 1)[1]
+    if not first then return 0 end
+    local low = offsetOf(first) - 1
+    local last = lastExpired(low)
+    redis.call('XTRIM', KEYS[2], 'MINID', math.min(last, low + ${MOST_TRIMMED}) + 1)
+    return last > low + ${MOST_TRIMMED} and 1 or 0
+  end`;
+
+function script(lua: string): Script {
+  return { lua };
 }
 
 /**
- * Checks the key, assigns the offset, appends and publishes, in one step.
- * Keys: head, stream, and maybe the publish's own. Gives nothing for a repeat.
+ * Checks the key, assigns the offset, appends and publishes, in one step. Keys: head, stream, and
+ * maybe the publish's own. Gives the number of listeners, the position, and whether expired events
+ * are left to TRIM. For a repeat it gives nothing, but it writes, so that replicas are waited for.
  */
-export const PUBLISH: Script = script(
-  "publish",
-  `${OPEN} ${NOW}
-  local channel, body, epoch, headMs, size, ttl, keyMs = unpack(ARGV)
-  if KEYS[3] and redis.call('EXISTS', KEYS[3]) == 1 then return false end
-  epoch = open(epoch, headMs)[1]
-  local offset = redis.call('HINCRBY', KEYS[1], 'offset', 1)
+export const PUBLISH: Script = script(`${OPEN} ${EXPIRY}
+  local channel, nonce, body, epoch, headMs, size, ttl, keyMs = unpack(ARGV)
+  if KEYS[3] and redis.call('PEXPIRE', KEYS[3], keyMs) == 1 then return false end
+  local head = open(epoch, headMs)
+  local offset, more = head[2] + 1, 0
+  redis.call('HSET', KEYS[1], 'offset', offset, 'last', offset .. ' ' .. nonce)
   if size ~= '0' then
     redis.call('XADD', KEYS[2], 'MAXLEN', size, offset .. '-0', 'until', ttl == '0' and 0 or now + ttl, 'body', body)
     if ttl == '0' then
       redis.call('PERSIST', KEYS[1])
       redis.call('PERSIST', KEYS[2])
     else redis.call('PEXPIRE', KEYS[2], ttl) end
+    if tonumber(head[4] or 0) <= now then
+      redis.call('HSET', KEYS[1], 'due', now + (ttl == '0' and 60000 or 1000))
+      more = trim()
+    end
   end
   if KEYS[3] then redis.call('SET', KEYS[3], 1, 'PX', keyMs) end
-  return { redis.call('PUBLISH', channel, 'e ' .. epoch .. ' ' .. offset .. ' ' .. body), epoch, offset }`,
-);
-
-export const BROADCAST: Script = script(
-  "broadcast",
-  `return redis.call('PUBLISH', ARGV[1], ARGV[2])`,
-);
+  return { redis.call('PUBLISH', channel, 'e ' .. head[1] .. ' ' .. offset .. ' ' .. body), head[1], offset, more }`);
 
 /** Keys: head, stream. */
-export const DROP: Script = script("drop", `return redis.call('UNLINK', KEYS[1], KEYS[2])`);
+export const TRIM: Script = script(`${EXPIRY} return trim()`);
+
+export const BROADCAST: Script = script(`return redis.call('PUBLISH', ARGV[1], ARGV[2])`);
+
+/** It writes even where there is nothing to drop. Keys: head, stream. */
+export const DROP: Script = script(`
+  if redis.call('UNLINK', KEYS[1], KEYS[2]) == 0 then redis.call('SET', KEYS[1], 1) end
+  return redis.call('DEL', KEYS[1])`);
 
 /** Keys: head, stream. */
-export const HEAD: Script = script("head", `${OPEN} return open(ARGV[1], ARGV[2])`);
+export const HEAD: Script = script(`${OPEN} return open(ARGV[1], ARGV[2])`);
 
 /**
  * Starts a new epoch if Redis has lost an event that a node knows of, so that its offset is never
- * taken for the same event. Keys: head, stream.
+ * taken for the same event. The events that Redis has kept stay. Keys: head, stream.
  */
-export const VERIFY: Script = script(
-  "verify",
-  `
-  local channel, epoch, offset, nonce = unpack(ARGV)
-  local head = redis.call('HMGET', KEYS[1], 'epoch', 'offset')
+export const VERIFY: Script = script(`
+  local channel, epoch, offset, nonce, fresh = unpack(ARGV)
+  local head = redis.call('HMGET', KEYS[1], 'epoch', 'offset', 'last')
   if head[1] ~= epoch then return 0 end
-  local entry = redis.call('XRANGE', KEYS[2], offset, offset)[1]
-  local other = entry and nonce ~= '' and entry[2][4]:sub(1, #nonce + 1) ~= nonce .. ' '
-  if tonumber(head[2]) >= tonumber(offset) and not other then return 0 end
-  redis.call('DEL', KEYS[1], KEYS[2])
-  return redis.call('PUBLISH', channel, 'x')`,
-);
+  if tonumber(head[2]) >= tonumber(offset) then
+    local found = head[3] and head[3]:match('^' .. offset .. ' (.*)')
+    if not found and nonce ~= '' then
+      local entry = redis.call('XRANGE', KEYS[2], offset, offset)[1]
+      found = entry and entry[2][4]:match('^%S*')
+    end
+    if nonce == '' or not found or found == nonce then return 0 end
+  end
+  redis.call('HSET', KEYS[1], 'epoch', fresh)
+  return redis.call('PUBLISH', channel, 'x')`);
 
 /** Keys: head, stream. Gives the epoch, and then an offset and a body for each event. */
-export const READ: Script = script(
-  "read",
-  `${NOW}
+export const READ: Script = script(`${EXPIRY}
   local command, first, last, limit, bytes = unpack(ARGV)
   local found = { redis.call('HGET', KEYS[1], 'epoch') }
   limit, bytes = tonumber(limit), tonumber(bytes)
+  if command == 'XRANGE' then
+    local oldest = redis.call('XRANGE', KEYS[2], first, last, 'COUNT', 1)[1]
+    if oldest and expired(oldest) then first = lastExpired(offsetOf(oldest)) + 1 end
+  end
   while limit > 0 do
     local entries = redis.call(command, KEYS[2], first, last, 'COUNT', math.min(limit, 32))
     for _, entry in ipairs(entries) do
-      local expires, body = tonumber(entry[2][2]), entry[2][4]
-      if expires == 0 or expires > now then
-        bytes = bytes - #body
-        if bytes < 0 and #found > 1 then return found end
-        table.insert(found, tonumber(entry[1]:match('%d+')))
-        table.insert(found, body)
-        limit = limit - 1
-      end
-      first = '(' .. entry[1]
+      local body = entry[2][4]
+      bytes = bytes - #body
+      if expired(entry) or (bytes < 0 and #found > 1) then return found end
+      table.insert(found, offsetOf(entry))
+      table.insert(found, body)
+      limit, first = limit - 1, '(' .. entry[1]
     end
     if #entries < 32 then break end
   end
-  return found`,
-);
+  return found`);
 
 /** Sets or, without a value, removes one node's member. The field "" counts the changes. */
-export const PRESENT: Script = script(
-  "present",
-  `
+export const PRESENT: Script = script(`
   local channel, ms, field, info = unpack(ARGV)
   if info then redis.call('HSET', KEYS[1], field, info)
   elseif redis.call('HDEL', KEYS[1], field) == 0 then return 0 end
   local version = redis.call('HINCRBY', KEYS[1], '', 1)
   redis.call('PEXPIRE', KEYS[1], ms)
   redis.call('PUBLISH', channel, 'p ' .. version .. ' ' .. field .. (info and '\\n' .. info or ''))
-  return version`,
-);
+  return version`);
+
+/** Removes all of one node's members. */
+export const WITHDRAW: Script = script(`
+  local channel, node = unpack(ARGV)
+  for _, field in ipairs(redis.call('HKEYS', KEYS[1])) do
+    if field:sub(1, #node + 1) == node .. ' ' then
+      redis.call('HDEL', KEYS[1], field)
+      redis.call('PUBLISH', channel, 'p ' .. redis.call('HINCRBY', KEYS[1], '', 1) .. ' ' .. field)
+    end
+  end`);
 
 /** Gives all members, or only the count of changes. */
-export const MEMBERS: Script = script(
-  "members",
-  `
+export const MEMBERS: Script = script(`
   redis.call('PEXPIRE', KEYS[1], ARGV[1])
   if ARGV[2] then return redis.call('HGETALL', KEYS[1]) end
-  return tonumber(redis.call('HGET', KEYS[1], '') or 0)`,
-);
+  return tonumber(redis.call('HGET', KEYS[1], '') or 0)`);
 
 /**
- * Renews a node's lease, or with 0 ms ends it. Keys: nodes, the node's notes, format.
+ * Renews a node's lease, or with 0 ms ends it. Keys: nodes, format.
  * Gives the format, whether it had lapsed, the live nodes and the recently dead.
  */
-export const BEAT: Script = script(
-  "beat",
-  `${NOW}
+export const BEAT: Script = script(`${NOW}
   local node, ms, remembered, format = unpack(ARGV)
-  redis.call('SETNX', KEYS[3], format)
+  redis.call('SETNX', KEYS[2], format)
   local lapsed = tonumber(redis.call('ZSCORE', KEYS[1], node) or 0) <= now
   redis.call('ZADD', KEYS[1], now + ms, node)
   redis.call('ZREMRANGEBYSCORE', KEYS[1], 0, now - remembered)
-  redis.call('ZREMRANGEBYSCORE', KEYS[2], 0, now)
-  redis.call('PEXPIRE', KEYS[2], remembered + ms)
-  return { redis.call('GET', KEYS[3]), lapsed and 1 or 0,
-    redis.call('ZRANGEBYSCORE', KEYS[1], '(' .. now, '+inf'), redis.call('ZRANGEBYSCORE', KEYS[1], 0, now) }`,
-);
+  return { redis.call('GET', KEYS[2]), lapsed and 1 or 0,
+    redis.call('ZRANGEBYSCORE', KEYS[1], '(' .. now, '+inf'), redis.call('ZRANGEBYSCORE', KEYS[1], 0, now) }`);
 
-export const NOTE: Script = script("note", `return redis.call('ZADD', KEYS[1], ARGV[1], ARGV[2])`);
+/** Keeps a node's notes for some time more, drops those that are over, and adds any that are given. */
+export const NOTE: Script = script(`${NOW}
+  if ARGV[2] then redis.call('ZADD', KEYS[1], unpack(ARGV, 2))
+  else redis.call('ZREMRANGEBYSCORE', KEYS[1], 0, now) end
+  return redis.call('PEXPIRE', KEYS[1], ARGV[1])`);
 export const NOTES: Script = script(
-  "notes",
   `return redis.call('ZRANGEBYSCORE', KEYS[1], ARGV[1], '+inf', 'WITHSCORES')`,
 );
 
 /** Gives what the key holds or, having set it if given a value, nothing. */
-export const TAKE: Script = script(
-  "take",
-  `
+export const TAKE: Script = script(`
   local held = redis.call('GET', KEYS[1])
   if not held and ARGV[1] then redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2]) end
-  return held`,
-);
+  return held`);
 
 /** Replaces or, without a value, removes what the key holds, unless that is somebody else's. */
-export const REPLACE: Script = script(
-  "replace",
-  `
+export const REPLACE: Script = script(`
   local held = redis.call('GET', KEYS[1])
   if held and held ~= ARGV[1] then return 0 end
   if ARGV[2] then redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3]) else redis.call('DEL', KEYS[1]) end
-  return 1`,
-);
+  return 1`);
 
-export const TALLY: Script = script(
-  "tally",
-  `
+export const TALLY: Script = script(`
   local count = redis.call('INCR', KEYS[1])
   if count == 1 then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
-  return count`,
-);
+  return count`);

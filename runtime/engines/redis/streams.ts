@@ -1,7 +1,8 @@
 import { HEAD_MS, newEpoch, type Position, type Range } from "../../stores/driver.ts";
 import { KEY_MS, packEvent, type Publication, type Recording, unpackEvent } from "../engine.ts";
 import type { Link } from "./link.ts";
-import { BROADCAST, DROP, HEAD, PUBLISH, READ, VERIFY } from "./scripts.ts";
+import { BROADCAST, DROP, HEAD, PUBLISH, READ, TRIM, VERIFY } from "./scripts.ts";
+import { type Sighting, Witness } from "./witness.ts";
 
 /** A publication as it travels. The nonce tells its publisher that it has come round. */
 export interface Envelope {
@@ -9,18 +10,22 @@ export interface Envelope {
   readonly publication: Publication;
 }
 
+/** What became of a publish that was no repeat. */
+export interface Published {
+  /** How many nodes were listening. */
+  readonly listeners: number;
+  /** Absent for an event that is not counted. */
+  readonly position?: Position;
+}
+
 /** A topic without history has its events counted too, so that a loss is noticed. */
 const COUNTER_MS = 600_000;
-/** A failover loses only the last writes. This many topics' last ones are kept to check. */
-const MOST_REMEMBERED = 100_000;
 
 /** Topics' positions and histories in Redis. */
 export class Streams {
+  readonly witness: Witness = new Witness((sighting) => this.verify(sighting));
   readonly #link: Link;
-  #written = new Map<string, Position & { nonce: string }>();
-  #older = new Map<string, Position & { nonce: string }>();
-  /** Writes from before a break, which Redis may have lost. */
-  #doubted: [string, Position & { nonce: string }][] = [];
+  readonly #trimming = new Set<string>();
 
   constructor(link: Link) {
     this.#link = link;
@@ -30,50 +35,52 @@ export class Streams {
     return this.#link.channel(`topic:${topic}`);
   }
 
-  /** Gives how many nodes were listening, or nothing for a repeat. */
+  /** Gives nothing for a repeat. */
   async publish(
     { nonce, publication }: Envelope,
     recording: Recording | undefined,
-  ): Promise<number | undefined> {
+  ): Promise<Published | undefined> {
+    const link = this.#link;
     const { topic, except, only, hasHistory } = publication;
     const body = `${nonce} ${JSON.stringify({ except, only })}\n${packEvent(publication)}`;
     const channel = this.channel(topic);
-    const keys = this.#keys(topic);
+    const keys = this.#verifiedKeys(topic);
     // It goes by the topic's key, to keep its place among the recorded events.
     if (hasHistory && !recording) {
-      return this.#link.run(BROADCAST, [keys[0]!], channel, `u ${body}`);
+      return { listeners: await link.run(BROADCAST, [keys[0]!], channel, `u ${body}`) };
     }
 
     const { size = 0, ttl = 0 } = recording?.retention ?? {};
-    if (recording?.once) keys.push(this.#link.key(topic, `once:${recording.once}`));
+    if (recording?.once) keys.push(link.key(topic, `once:${recording.once}`));
     const headMs = recording ? ttl + HEAD_MS : COUNTER_MS;
-    const stored = await this.#link.run<[number, string, number] | null>(
+    const stored = await link[recording ? "write" : "run"]<[number, string, number, number] | null>(
       PUBLISH,
       keys,
-      ...[channel, body, newEpoch(), headMs, size, ttl, KEY_MS],
+      ...[channel, nonce, body, newEpoch(), headMs, size, ttl, KEY_MS],
     );
-    if (stored && recording) {
-      if (this.#written.size >= MOST_REMEMBERED / 2) {
-        [this.#older, this.#written] = [this.#written, new Map()];
-      }
-      this.#written.set(topic, { epoch: stored[1], offset: stored[2], nonce });
-    }
-    return stored?.[0];
+    if (!stored) return undefined;
+    const [listeners, epoch, offset, untrimmed] = stored;
+    const position = { epoch, offset };
+    if (recording) this.witness.saw(topic, position, nonce);
+    if (untrimmed) void this.#trim(topic);
+    return { listeners, position };
   }
 
   async head(topic: string, hasHistory: boolean): Promise<Position> {
-    const ms = hasHistory ? HEAD_MS : COUNTER_MS;
-    const [epoch, offset] = await this.#link.run<[string, string]>(
+    const [epoch, offset, last] = await this.#link.run<[string, string, string | null]>(
       HEAD,
-      this.#keys(topic),
+      this.#verifiedKeys(topic),
       newEpoch(),
-      ms,
+      hasHistory ? HEAD_MS : COUNTER_MS,
     );
-    return { epoch, offset: Number(offset) };
+    const position = { epoch, offset: Number(offset) };
+    const [lastOffset, nonce = ""] = last?.split(" ") ?? [];
+    this.witness.saw(topic, position, lastOffset === offset ? nonce : "");
+    return position;
   }
 
   async drop(topic: string): Promise<void> {
-    await this.#link.run(DROP, this.#keys(topic));
+    await this.#link.write(DROP, this.#keys(topic));
   }
 
   async read(
@@ -84,34 +91,35 @@ export class Streams {
     const range = from === "oldest" ? ["XRANGE", ...ends] : ["XREVRANGE", ...ends.reverse()];
     const [epoch, ...rest] = await this.#link.run<[string | null, ...(number | string)[]]>(
       READ,
-      this.#keys(topic),
+      this.#verifiedKeys(topic),
       ...[...range, limit, bytes],
     );
     const entries = rest.flatMap((offset, i) =>
       i % 2 ? [] : [{ offset: offset as number, ...openEnvelope(topic, rest[i + 1] as string) }]
     );
-    return { epoch: epoch ?? undefined, entries: from === "oldest" ? entries : entries.reverse() };
+    if (from === "newest") entries.reverse();
+    const newest = entries.at(-1);
+    if (epoch && newest) this.witness.saw(topic, { epoch, offset: newest.offset }, newest.nonce);
+    return { epoch: epoch ?? undefined, entries };
   }
 
   /** Ends the topic's epoch if Redis no longer has this event. */
-  async verify(topic: string, { epoch, offset }: Position, nonce: string = ""): Promise<void> {
-    await this.#link.run(VERIFY, this.#keys(topic), this.channel(topic), epoch, offset, nonce);
+  async verify({ topic, epoch, offset, nonce }: Sighting): Promise<void> {
+    const args = [this.channel(topic), epoch, offset, nonce, newEpoch()];
+    await this.#link.run(VERIFY, this.#keys(topic), ...args);
   }
 
-  doubt(): void {
-    this.#doubted = this.#doubted.concat([...this.#older], [...this.#written]).slice(
-      -MOST_REMEMBERED,
-    );
-    this.#older.clear();
-    this.#written.clear();
+  /** Frees the expired events that were too many for one script. A later publish tries again. */
+  async #trim(topic: string): Promise<void> {
+    if (this.#trimming.has(topic)) return;
+    this.#trimming.add(topic);
+    while (await this.#link.run(TRIM, this.#keys(topic)).catch(() => false));
+    this.#trimming.delete(topic);
   }
 
-  async verifyDoubted(): Promise<void> {
-    while (this.#doubted.length > 0) {
-      const some = this.#doubted.slice(0, 1000);
-      await Promise.all(some.map(([topic, written]) => this.verify(topic, written, written.nonce)));
-      this.#doubted.splice(0, some.length);
-    }
+  #verifiedKeys(topic: string): string[] {
+    this.witness.verifyFirst(topic);
+    return this.#keys(topic);
   }
 
   #keys(topic: string): string[] {
@@ -119,7 +127,22 @@ export class Streams {
   }
 }
 
-export function openEnvelope(topic: string, body: string): Envelope {
+/** Reads an event from a topic's channel, where `e` starts a counted one and `u` another. */
+export function openMessage(
+  topic: string,
+  message: string,
+): { envelope: Envelope; position: Position | undefined } {
+  const [head, epoch, offset] = /^e (\S+) (\d+) |^u /.exec(message)!;
+  return {
+    envelope: openEnvelope(topic, message.slice(head.length)),
+    position: epoch ? { epoch, offset: Number(offset) } : undefined,
+  };
+}
+
+/** On a topic's channel, this says that it has a new epoch. */
+export const RESET = "x";
+
+function openEnvelope(topic: string, body: string): Envelope {
   const [space, end] = [body.indexOf(" "), body.indexOf("\n")];
   const { event, json } = unpackEvent(0, body.slice(end + 1));
   const { except, only } = JSON.parse(body.slice(space + 1, end));

@@ -1,5 +1,5 @@
 import type { ColumnDataType, Expression, InsertQueryBuilder, InsertResult, Kysely } from "kysely";
-import { SetupError } from "../../errors.ts";
+import { messageOf, SetupError } from "../../errors.ts";
 
 export interface Tables {
   topicwire_schema: { version: number };
@@ -63,26 +63,47 @@ const MIGRATIONS: readonly ((db: Database, flavour: Flavour) => Promise<void>)[]
   },
 ];
 
-/** Brings the database to the newest version, and refuses one that is newer still. */
-export function migrate(database: Database, flavour: Flavour): Promise<void> {
-  return flavour.exclusively(database, async (db) => {
-    await db.schema.createTable("topicwire_schema").ifNotExists()
-      .addColumn("version", "integer", (column) => column.notNull().primaryKey())
-      .execute();
-    const row = await db.selectFrom("topicwire_schema").select("version")
-      .orderBy("version", "desc").limit(1).executeTakeFirst();
-    const found = row?.version ?? 0;
-    if (found > MIGRATIONS.length) {
-      throw new SetupError(
-        `its schema is version ${found}, and this Topicwire knows only up to ` +
-          `${MIGRATIONS.length}. Upgrade Topicwire.`,
-      );
-    }
-    for (let version = found; version < MIGRATIONS.length; version++) {
-      await MIGRATIONS[version]!(db, flavour);
-      await db.insertInto("topicwire_schema").values({ version: version + 1 }).execute();
-    }
-  });
+const NO_TABLE = ["42P01", "ER_NO_SUCH_TABLE", "ERR_SQLITE_ERROR"];
+const NOT_ALLOWED = ["42501", "ER_TABLEACCESS_DENIED_ERROR"];
+
+/**
+ * Brings the database to the newest version, and refuses one that is newer still. One that is up to
+ * date is only read, so that a server needs no right to change the schema.
+ */
+export async function migrate(database: Database, flavour: Flavour): Promise<void> {
+  try {
+    const found = await versionOf(database).catch((error) =>
+      NO_TABLE.includes(error.code) ? 0 : Promise.reject(error)
+    );
+    if (found < MIGRATIONS.length) await flavour.exclusively(database, (db) => run(db, flavour));
+  } catch (error) {
+    if (!NOT_ALLOWED.includes((error as { code: string }).code)) throw error;
+    throw new SetupError(
+      `${messageOf(error)}. Run topicwire migrate as a user who may create tables, and let this ` +
+        "one select, insert, update and delete in them.",
+    );
+  }
+}
+
+async function run(db: Database, flavour: Flavour): Promise<void> {
+  await db.schema.createTable("topicwire_schema").ifNotExists()
+    .addColumn("version", "integer", (column) => column.notNull().primaryKey())
+    .execute();
+  for (let version = await versionOf(db); version < MIGRATIONS.length; version++) {
+    await MIGRATIONS[version]!(db, flavour);
+    await db.insertInto("topicwire_schema").values({ version: version + 1 }).execute();
+  }
+}
+
+async function versionOf(db: Database): Promise<number> {
+  const row = await db.selectFrom("topicwire_schema").select("version")
+    .orderBy("version", "desc").limit(1).executeTakeFirst();
+  const found = row?.version ?? 0;
+  if (found <= MIGRATIONS.length) return found;
+  throw new SetupError(
+    `its schema is version ${found}, and this Topicwire knows only up to ` +
+      `${MIGRATIONS.length}. Upgrade Topicwire.`,
+  );
 }
 
 export const standardConflict: Flavour["onConflict"] = (insert, columns) =>

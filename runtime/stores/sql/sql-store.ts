@@ -1,34 +1,39 @@
+import { isDeadlock } from "../../drivers/sql/connection.ts";
+import type { SqlPool } from "../../drivers/sql/pool.ts";
 import { isLongerThan } from "../../utf8.ts";
 import {
   type Appended,
   type AppendOptions,
   countWithin,
   type DriverOptions,
-  HEAD_MS,
+  newEpoch,
   type Page,
   type Position,
   type Range,
+  type RemoteStore,
   type StoreDriver,
 } from "../driver.ts";
 import { GroupCommit } from "../group-commit.ts";
 import { fromBytes, toBytes } from "../names.ts";
 import { Commit, type Write } from "./commit.ts";
 import { type Database, type Flavour, migrate } from "./schema.ts";
+import { sweepEntries, sweepKeys, sweepLogs } from "./sweep.ts";
 
 /** What PostgreSQL and MySQL can index. */
 const LONGEST_NAME = 2600;
-const DEADLOCKS = ["40P01", "40001", "ER_LOCK_DEADLOCK"];
-const SWEEP_PORTION = 90;
+/** On another server, how long a write may wait for those before it. */
+const QUEUE_MS = 10_000;
 
 /** The store on any SQL database. One turn's writes share a transaction. */
 export class SqlStore implements StoreDriver {
   readonly durable = true;
+  readonly remote: RemoteStore | undefined;
   readonly #db: Database;
   readonly #options: DriverOptions;
   readonly #writes: GroupCommit<Write>;
   #closed = false;
 
-  private constructor(db: Database, flavour: Flavour, options: DriverOptions) {
+  private constructor(db: Database, flavour: Flavour, options: DriverOptions, pool?: SqlPool) {
     this.#db = db;
     this.#options = options;
     this.#writes = new GroupCommit(async (writes) => {
@@ -38,21 +43,33 @@ export class SqlStore implements StoreDriver {
             new Commit(transaction, flavour).run(writes)
           );
         } catch (error) {
-          // The database broke a deadlock by undoing this transaction.
-          if (tries === 5 || !DEADLOCKS.includes((error as { code: string }).code)) throw error;
+          if (tries === 5 || !isDeadlock(error)) throw error;
         }
       }
-    });
+    }, pool && QUEUE_MS);
+    if (!pool) return;
+    const remote = this.remote = {
+      onDoubt() {},
+      check: () => this.#check(),
+      renewEpoch: (log: string, epoch: string) => this.#renewEpoch(toBytes(log), epoch),
+    };
+    pool.onDoubt = () => remote.onDoubt();
   }
 
-  static async open(db: Database, flavour: Flavour, options: DriverOptions): Promise<SqlStore> {
+  /** `pool` is given for a database on another server. */
+  static async open(
+    db: Database,
+    flavour: Flavour,
+    options: DriverOptions,
+    pool?: SqlPool,
+  ): Promise<SqlStore> {
     try {
       await migrate(db, flavour);
     } catch (error) {
       await db.destroy();
       throw error;
     }
-    return new SqlStore(db, flavour, options);
+    return new SqlStore(db, flavour, options, pool);
   }
 
   async get(key: string): Promise<string | undefined> {
@@ -121,46 +138,48 @@ export class SqlStore implements StoreDriver {
   }
 
   drop(log: string): Promise<void> {
-    return this.#writes.alone(() => this.#dropLogs([toBytes(log)]));
+    const name = toBytes(log);
+    return this.#writes.alone(() =>
+      this.#db.transaction().execute(async (db) => {
+        await db.deleteFrom("topicwire_logs").where("name", "=", name).execute();
+        await db.deleteFrom("topicwire_entries").where("log", "=", name).execute();
+      })
+    );
   }
 
   async sweep(): Promise<void> {
     const now = Date.now();
-    await this.#writes.alone(async () => {
-      for (const table of ["topicwire_keys", "topicwire_entries"] as const) {
-        await this.#db.deleteFrom(table).where("expires_at", "<=", now).execute();
+    for (const sweep of [sweepKeys, sweepEntries, sweepLogs]) {
+      const portion = (): Promise<boolean> => sweep(this.#db, now, this.#options.inUse);
+      // With other writes in between.
+      while (!this.#closed && await this.#writes.alone(portion)) {
+        await new Promise((resolve) => setImmediate(resolve));
       }
-    });
-    // In portions, with other writes in between.
-    while (!this.#closed && await this.#writes.alone(() => this.#sweepLogs(now))) {
-      await new Promise((resolve) => setImmediate(resolve));
     }
   }
 
-  close(): Promise<void> {
+  async close(): Promise<void> {
     this.#closed = true;
-    return this.#writes.alone(() => this.#db.destroy());
+    await this.#writes.settled();
+    await this.#db.destroy();
   }
 
-  /** Says whether there may be more. */
-  async #sweepLogs(now: number): Promise<boolean> {
-    const rows = await this.#db.selectFrom("topicwire_logs").select("name")
-      .where("expires_at", "<=", now).limit(SWEEP_PORTION).execute();
-    const names = rows.map(({ name }) => name);
-    const used = names.filter((name) => this.#options.inUse(fromBytes(name)));
-    const unused = names.filter((name) => !used.includes(name));
-    if (used.length > 0) {
-      await this.#db.updateTable("topicwire_logs").set({ expires_at: now + HEAD_MS })
-        .where("name", "in", used).execute();
-    }
-    if (unused.length > 0) await this.#dropLogs(unused);
-    return rows.length === SWEEP_PORTION;
+  /** It waits behind the writes, and changes no row. A server that takes no writes refuses it. */
+  async #check(): Promise<void> {
+    await this.#writes.between(() =>
+      this.#db.updateTable("topicwire_keys").set({ expires_at: 0 })
+        .where("name", "=", Uint8Array.of(255)).execute()
+    );
   }
 
-  #dropLogs(names: Uint8Array[]): Promise<void> {
-    return this.#db.transaction().execute(async (db) => {
-      await db.deleteFrom("topicwire_logs").where("name", "in", names).execute();
-      await db.deleteFrom("topicwire_entries").where("log", "in", names).execute();
+  #renewEpoch(name: Uint8Array, old: string): Promise<string> {
+    return this.#writes.alone(async () => {
+      const epoch = newEpoch();
+      await this.#db.updateTable("topicwire_logs").set({ epoch })
+        .where("name", "=", name).where("epoch", "=", old).execute();
+      const row = await this.#db.selectFrom("topicwire_logs").select("epoch")
+        .where("name", "=", name).executeTakeFirst();
+      return row?.epoch ?? epoch;
     });
   }
 

@@ -1,0 +1,26 @@
+import { Close } from "../connections/close-codes.ts";
+import type { LiveConnection } from "../connections/live-connection.ts";
+import type { Missed } from "../engines/engine.ts";
+import type { Subscriptions } from "../pubsub/subscriptions.ts";
+import { log } from "./log.ts";
+
+/** Guards are asked about this many connections at a time. */
+const GROUP = 100;
+
+/** A node may have missed that another took away someone's access, so it finds out again who has any. */
+export async function failSafe(
+  how: Missed,
+  connections: readonly LiveConnection[],
+  subscriptions: Pick<Subscriptions, "review">,
+): Promise<void> {
+  if (how === "surely") {
+    log.warn("This node has missed commands from the others, so its clients must reconnect.");
+    for (const each of connections) each.close(Close.reconnect, "The server has lost touch.");
+    return;
+  }
+  log.warn("Redis has lost commands between nodes, so guards are asked again.");
+  for (const each of connections) each.passes.forget();
+  for (let i = 0; i < connections.length; i += GROUP) {
+    await Promise.all(connections.slice(i, i + GROUP).map((each) => subscriptions.review(each)));
+  }
+}

@@ -1,0 +1,72 @@
+import { LINGER_MS } from "../../pubsub/lingering.ts";
+import { NEVER } from "../../stores/driver.ts";
+import type { Reached } from "../engine.ts";
+import type { Link } from "./link.ts";
+import { LEASE_MS } from "./peers.ts";
+import { NOTE, NOTES } from "./scripts.ts";
+
+const KEPT_MS = LINGER_MS + LEASE_MS;
+const WRITTEN_AT_ONCE = 500;
+const PRUNE_MS = 10_000;
+
+/** The topics that each node has open, or had a moment ago, for the others to take on if it dies. */
+export class Notes {
+  readonly #link: Link;
+  /** Until when each of this node's topics is reached. Redis may lose its copy. */
+  readonly #own = new Map<string, number>();
+  #inDoubt = false;
+  #prunedAt = 0;
+
+  constructor(link: Link) {
+    this.#link = link;
+  }
+
+  set(topic: string, until: number | "open" | "over"): void {
+    const score = until === "open" ? NEVER : until === "over" ? 0 : until;
+    this.#own.set(topic, score);
+    this.#write([score, topic]).catch(() => {});
+  }
+
+  async of(node: string): Promise<Reached[]> {
+    const flat = await this.#link.run<string[]>(NOTES, [this.#key(node)], Date.now());
+    return flat.flatMap((topic, i) => {
+      const until = Number(flat[i + 1]);
+      return i % 2 ? [] : [{ topic, until: until < NEVER ? until : undefined }];
+    });
+  }
+
+  doubt(): void {
+    this.#inDoubt = true;
+  }
+
+  /** Keeps this node's notes from expiring, and after a break writes them all again. */
+  async renew(): Promise<void> {
+    const topics = this.#inDoubt ? [...this.#own.keys()] : [];
+    this.#inDoubt = false;
+    this.#prune();
+    do {
+      const some = topics.splice(-WRITTEN_AT_ONCE);
+      await this.#write(some.flatMap((topic) => [this.#own.get(topic) ?? 0, topic]));
+    } while (topics.length > 0);
+  }
+
+  #prune(): void {
+    const now = Date.now();
+    if (now - this.#prunedAt < PRUNE_MS) return;
+    this.#prunedAt = now;
+    for (const [topic, until] of this.#own) if (until <= now) this.#own.delete(topic);
+  }
+
+  async #write(scoresAndTopics: (number | string)[]): Promise<void> {
+    try {
+      await this.#link.run(NOTE, [this.#key(this.#link.node)], KEPT_MS, ...scoresAndTopics);
+    } catch (error) {
+      this.#inDoubt = true;
+      throw error;
+    }
+  }
+
+  #key(node: string): string {
+    return this.#link.key("nodes", `topics:${node}`);
+  }
+}

@@ -1,0 +1,148 @@
+import { within } from "../../awaitable.ts";
+import { RecentMap } from "../../recent-map.ts";
+import type { EngineNode, Watching } from "../engine.ts";
+import { Feed } from "./feed.ts";
+import type { Link } from "./link.ts";
+import { Members } from "./members.ts";
+import type { Peers } from "./peers.ts";
+import type { Streams } from "./streams.ts";
+
+interface Watched {
+  readonly feed: Feed;
+  readonly members: Members | undefined;
+  readonly started: Promise<void>;
+}
+
+interface Parts {
+  readonly link: Link;
+  readonly streams: Streams;
+  readonly peers: Peers;
+  readonly node: EngineNode;
+  /** Resolves when the revocations that were missed in a break have been applied. */
+  readonly resuming: () => Promise<void>;
+}
+
+const CHECKS_AT_ONCE = 1000;
+/** How long a publish waits to come round to this node's own subscribers. */
+const ECHO_MS = 400;
+const MOST_LEFT = 50_000;
+
+/** The topics that have subscribers on this node, kept in step with Redis. */
+export class WatchedTopics {
+  readonly #parts: Parts;
+  /** Least recently checked first. */
+  readonly #watched = new Map<string, Watched>();
+  readonly #echoes = new Map<string, () => void>();
+  /** Topics with presence that it has stopped watching. A failover can bring its members back. */
+  readonly #left = new RecentMap<true>(MOST_LEFT);
+  /** Those among them where Redis may still list its members. */
+  readonly #toWithdraw = new Set<string>();
+  #inDoubt = false;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  watch(topic: string, { history, presence }: Watching): Promise<void> {
+    const known = this.#watched.get(topic);
+    if (known) return known.started;
+    const { link, streams, peers, node, resuming } = this.#parts;
+    const channel = streams.channel(topic);
+    const feed = new Feed(streams, topic, history, {
+      event: ({ nonce, publication }, position) => {
+        node.deliver(publication, history ? position : undefined);
+        this.#echoes.get(nonce)?.();
+      },
+      gap: () => node.broken(topic),
+      resuming,
+    });
+    const members = presence ? new Members(link, peers, node, topic, channel) : undefined;
+    const started = link
+      .listen(channel, (message) => (message[0] === "p" ? members : feed)?.receive(message))
+      .then(() => Promise.all([feed.check(true), members?.sync()])).then(() => {});
+    this.#watched.set(topic, { feed, members, started });
+    return started;
+  }
+
+  unwatch(topic: string): void {
+    const watched = this.#watched.get(topic);
+    if (!watched) return;
+    const { link, streams } = this.#parts;
+    this.#watched.delete(topic);
+    watched.feed.stop();
+    link.unlisten(streams.channel(topic));
+    if (!watched.members) return;
+    this.#left.set(topic, true);
+    watched.members.stop().then((clean) => clean || this.#toWithdraw.add(topic));
+  }
+
+  members(topic: string): Members | undefined {
+    return this.#watched.get(topic)?.members;
+  }
+
+  /**
+   * Runs a publish, and waits until its event has come round, so that what a handler sends next does
+   * not overtake it. `publish` says whether there is an event.
+   */
+  async echoed(topic: string, nonce: string, publish: () => Promise<boolean>): Promise<boolean> {
+    const feed = this.#watched.get(topic)?.feed;
+    if (!feed) return await publish();
+    const echo = new Promise<void>((resolve) => this.#echoes.set(nonce, resolve));
+    try {
+      const sent = await publish();
+      if (sent && !await within(ECHO_MS, echo)) feed.check(true).catch(() => {});
+      return sent;
+    } finally {
+      this.#echoes.delete(nonce);
+    }
+  }
+
+  dropNode(peer: string): void {
+    for (const { members } of this.#watched.values()) members?.dropNode(peer);
+  }
+
+  /** There has been a break. */
+  doubt(): void {
+    this.#inDoubt = true;
+    for (const [topic] of this.#left.entries()) this.#toWithdraw.add(topic);
+    for (const { feed, members } of this.#watched.values()) {
+      feed.doubt();
+      members?.doubt();
+    }
+  }
+
+  /** Checks the topics that are in doubt, or else a share of all. One that fails holds up no other. */
+  async repair(): Promise<void> {
+    const doubted = !this.#inDoubt ? [] : [...this.#watched]
+      .filter(([, { feed, members }]) => feed.inDoubt || members?.inDoubt);
+    this.#inDoubt = false;
+    const share = [...this.#watched.entries().take(CHECKS_AT_ONCE)];
+    await inPortions([...new Map([...doubted, ...share])], (entry) => this.#check(...entry));
+    await inPortions([...this.#toWithdraw], (topic) => this.#withdraw(topic));
+  }
+
+  async #check(topic: string, watched: Watched): Promise<void> {
+    if (this.#watched.get(topic) !== watched) return;
+    this.#watched.delete(topic);
+    this.#watched.set(topic, watched);
+    await Promise.all([watched.feed.check(false), watched.members?.check()]).catch((error) => {
+      this.#inDoubt = true;
+      this.#parts.link.report(error);
+    });
+  }
+
+  async #withdraw(topic: string): Promise<void> {
+    const { link, streams } = this.#parts;
+    this.#toWithdraw.delete(topic);
+    // It has come back, and the topic's own checks see to it.
+    if (this.members(topic)) return this.members(topic)!.doubt();
+    await Members.withdraw(link, topic, streams.channel(topic))
+      .catch(() => this.#toWithdraw.add(topic));
+  }
+}
+
+async function inPortions<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
+  for (let i = 0; i < items.length; i += CHECKS_AT_ONCE) {
+    await Promise.all(items.slice(i, i + CHECKS_AT_ONCE).map(work));
+  }
+}

@@ -1,0 +1,223 @@
+import type { Script } from "../drivers/redis/command.ts";
+
+// The Redis store's keys, which all have one hash tag:
+//
+// - `values`, a hash; `names`, its fields in order; `expiries`, when some of them end;
+// - `log:<name>`, a hash of epoch, newest and first offset, and each entry and its end by offset;
+// - `logs`, when each log ends; `trims`, when each log's first entry does;
+// - `format`, the number below.
+
+/** A later layout gets another number, and a migration. */
+export const FORMAT = "1";
+
+export type Key = "values" | "names" | "expiries" | "log" | "logs" | "trims" | "format";
+
+/** Its first argument is the time. */
+export interface StoreScript extends Script {
+  /** In Lua, each is a variable with that key's name in it. */
+  readonly keys: readonly Key[];
+}
+
+/** A script blocks Redis, so it looks at no more keys or entries than this. */
+export const PORTION = 1000;
+
+function script(keys: readonly Key[], args: string, body: string): StoreScript {
+  const lua = `
+  local ${keys.join(", ")} = unpack(KEYS)
+  local now${args && `, ${args}`} = unpack(ARGV)
+  local call, never, time = redis.call, 9007199254740991, tonumber(now)
+  ${body}`;
+  return { keys, lua };
+}
+
+const VALUES = ["values", "names", "expiries"] as const;
+const LOG = ["log", "logs", "trims"] as const;
+
+/** A write that changes nothing, so that waiting for replicas covers what the script has read. */
+const TOUCH = `
+  local function touch(result)
+    call('SET', format, call('GET', format) or '${FORMAT}')
+    return result
+  end`;
+
+const GET_VALUE = `
+  local function get(key)
+    return tonumber(call('ZSCORE', expiries, key) or never) > time and call('HGET', values, key)
+  end`;
+
+const SET_VALUE = `
+  local function set(key, text, ends)
+    call('HSET', values, key, text)
+    call('ZADD', names, 0, key)
+    if tonumber(ends) < never then call('ZADD', expiries, ends, key) else call('ZREM', expiries, key) end
+    return 1
+  end`;
+
+const DELETE_VALUE = `
+  local function delete(key)
+    call('HDEL', values, key)
+    call('ZREM', names, key)
+    call('ZREM', expiries, key)
+    return 1
+  end`;
+
+const OPEN_LOG = `
+  local function open()
+    if call('HSETNX', log, 'epoch', epoch) == 1 then call('HSET', log, 'newest', 0, 'first', 1) end
+    call('ZADD', logs, 'GT', logEnds, name)
+    return call('HMGET', log, 'epoch', 'newest')
+  end`;
+
+/** Drops the entries up to an offset, and those that have ended. What it leaves stays due. */
+const TRIM_LOG = `
+  local function trim(through)
+    local first = tonumber(call('HGET', log, 'first') or 1)
+    local ends, stop = call('HGET', log, 'e' .. first), first + ${PORTION}
+    while ends and first < stop and (first <= through or tonumber(ends) <= time) do
+      call('HDEL', log, first, 'e' .. first)
+      first = call('HINCRBY', log, 'first', 1)
+      ends = call('HGET', log, 'e' .. first)
+    end
+    if ends and tonumber(ends) < never then call('ZADD', trims, ends, name) else call('ZREM', trims, name) end
+    return first == stop and 1 or 0
+  end`;
+
+const APPEND_ENTRY = `${OPEN_LOG} ${TRIM_LOG}
+  local function append()
+    local position = { open()[1], call('HINCRBY', log, 'newest', 1) }
+    call('HSET', log, position[2], text, 'e' .. position[2], ends)
+    trim(position[2] - tonumber(size))
+    return position
+  end`;
+
+const APPEND_ARGS = "name, epoch, logEnds, text, ends, size";
+
+/** Gives the format. It writes, so it fails wherever other writes would. */
+export const CHECK: StoreScript = script(
+  ["format"],
+  "",
+  `${TOUCH} touch() return call('GET', format)`,
+);
+
+export const GET: StoreScript = script(
+  ["values", "expiries"],
+  "key",
+  `${GET_VALUE} return get(key)`,
+);
+
+export const SET: StoreScript = script(
+  VALUES,
+  "key, text, ends",
+  `${SET_VALUE} return set(key, text, ends)`,
+);
+
+export const ADD: StoreScript = script(
+  [...VALUES, "format"],
+  "key, text, ends",
+  `${GET_VALUE} ${SET_VALUE} ${TOUCH} return get(key) and touch(0) or set(key, text, ends)`,
+);
+
+export const DELETE: StoreScript = script(
+  [...VALUES, "format"],
+  "key",
+  `${GET_VALUE} ${DELETE_VALUE} ${TOUCH} return get(key) and delete(key) or touch(0)`,
+);
+
+/** Gives the last key that it looked at, if there may be more, and then the pairs. */
+export const LIST: StoreScript = script(
+  VALUES,
+  "prefix, first, limit",
+  `${GET_VALUE}
+  local keys = call('ZRANGEBYLEX', names, first, '(' .. prefix .. '\\255', 'LIMIT', 0, ${PORTION})
+  local found = {}
+  for _, key in ipairs(keys) do
+    local text = get(key)
+    if text then table.insert(found, { key, text }) end
+    if #found == tonumber(limit) then return { false, found } end
+  end
+  return { keys[${PORTION}] or false, found }`,
+);
+
+export const HEAD: StoreScript = script(
+  ["log", "logs"],
+  "name, epoch, logEnds",
+  `${OPEN_LOG} return open()`,
+);
+
+export const APPEND: StoreScript = script(LOG, APPEND_ARGS, `${APPEND_ENTRY} return append()`);
+
+/** For a repeat, it gives the first one's position in JSON. */
+export const APPEND_ONCE: StoreScript = script(
+  [...LOG, ...VALUES, "format"],
+  `${APPEND_ARGS}, once, onceEnds`,
+  `${APPEND_ENTRY} ${GET_VALUE} ${SET_VALUE} ${TOUCH}
+  local earlier = get(once)
+  if earlier then return touch(earlier) end
+  local position = append()
+  set(once, '{"epoch":"' .. position[1] .. '","offset":' .. position[2] .. '}', onceEnds)
+  return position`,
+);
+
+export const READ: StoreScript = script(
+  ["log"],
+  "after, before, from, limit, bytes",
+  `
+  local found = { call('HGET', log, 'epoch') }
+  if not found[1] then return found end
+  local first, newest = tonumber(call('HGET', log, 'first')), tonumber(call('HGET', log, 'newest'))
+  local function ended(offset) return tonumber(call('HGET', log, 'e' .. offset)) <= time end
+  -- Entries end in their order, so halving finds the first that has not.
+  local live = first <= newest and ended(first) and newest + 1 or first
+  while first < live do
+    local middle = math.floor((first + live) / 2)
+    if ended(middle) then first = middle + 1 else live = middle end
+  end
+  local low, high = math.max(after + 1, first), math.min(before - 1, newest)
+  for n = 0, math.min(high - low, limit - 1) do
+    local offset = from == 'oldest' and low + n or high - n
+    local text = call('HGET', log, offset)
+    bytes = bytes - #text
+    if bytes < 0 and n > 0 then break end
+    table.insert(found, { offset, text })
+  end
+  return found`,
+);
+
+/** With `onlyEnded`, it spares a log that has been used since it was found to have ended. */
+export const DROP: StoreScript = script(
+  [...LOG, "format"],
+  "name, onlyEnded",
+  `${TOUCH}
+  if onlyEnded and tonumber(call('ZSCORE', logs, name) or 0) > time then return 0 end
+  call('UNLINK', log)
+  call('ZREM', trims, name)
+  return call('ZREM', logs, name) == 1 or touch(0)`,
+);
+
+/** Gives a log another epoch, unless it has one already. Gives the epoch that it then has. */
+export const RENEW: StoreScript = script(
+  ["log"],
+  "old, new",
+  `
+  if call('HGET', log, 'epoch') == old then call('HSET', log, 'epoch', new) end
+  return call('HGET', log, 'epoch') or new`,
+);
+
+/** These two say whether there may be more. */
+export const SWEEP_VALUES: StoreScript = script(
+  VALUES,
+  "",
+  `${DELETE_VALUE}
+  local keys = call('ZRANGEBYSCORE', expiries, 0, now, 'LIMIT', 0, ${PORTION})
+  for _, key in ipairs(keys) do delete(key) end
+  return #keys == ${PORTION} and 1 or 0`,
+);
+export const TRIM: StoreScript = script(["log", "trims"], "name", `${TRIM_LOG} return trim(0)`);
+
+/** These two give the names of logs. */
+export const DUE_TRIMS: StoreScript = due("trims");
+export const DUE_LOGS: StoreScript = due("logs");
+
+function due(key: Key): StoreScript {
+  return script([key], "", `return call('ZRANGEBYSCORE', ${key}, 0, now, 'LIMIT', 0, ${PORTION})`);
+}

@@ -1,0 +1,48 @@
+import { HEAD_MS } from "../driver.ts";
+import { fromBytes } from "../names.ts";
+import type { Database } from "./schema.ts";
+
+// Each of these frees a portion of what has expired, so that no statement outlasts its deadline, and
+// says whether there may be more.
+
+const ROWS = 900;
+const LOGS = 90;
+
+export async function sweepKeys(db: Database, now: number): Promise<boolean> {
+  const rows = await db.selectFrom("topicwire_keys").select("name")
+    .where("expires_at", "<=", now).limit(ROWS).execute();
+  if (rows.length === 0) return false;
+  await db.deleteFrom("topicwire_keys").where("name", "in", rows.map(({ name }) => name))
+    .where("expires_at", "<=", now).execute();
+  return rows.length === ROWS;
+}
+
+export async function sweepEntries(db: Database, now: number): Promise<boolean> {
+  const last = await db.selectFrom("topicwire_entries").select("expires_at")
+    .where("expires_at", "<=", now).orderBy("expires_at").limit(1).offset(ROWS).executeTakeFirst();
+  await db.deleteFrom("topicwire_entries").where("expires_at", "<=", last?.expires_at ?? now)
+    .execute();
+  return last !== undefined;
+}
+
+export async function sweepLogs(
+  db: Database,
+  now: number,
+  inUse: (log: string) => boolean,
+): Promise<boolean> {
+  const rows = await db.selectFrom("topicwire_logs").select("name")
+    .where("expires_at", "<=", now).limit(LOGS).execute();
+  const names = rows.map(({ name }) => name);
+  const used = names.filter((name) => inUse(fromBytes(name)));
+  const unused = names.filter((name) => !used.includes(name));
+  // Another process may have appended to one since. A log that has expired has no live entries.
+  if (used.length > 0) {
+    await db.updateTable("topicwire_logs").set({ expires_at: now + HEAD_MS })
+      .where("name", "in", used).where("expires_at", "<=", now).execute();
+  }
+  if (unused.length > 0) {
+    await db.deleteFrom("topicwire_logs")
+      .where("name", "in", unused).where("expires_at", "<=", now).execute();
+  }
+  return rows.length === LOGS;
+}
