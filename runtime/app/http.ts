@@ -69,10 +69,11 @@ export class Http {
     const hono = this.#newHono();
     // First, so that neither a catch-all route nor a login wall can hide it from a probe.
     hono.get("/healthz", (c) => this.#core.stopping ? c.text("stopping\n", 503) : c.text("ok\n"));
-    hono.get("/readyz", (c) => {
-      const { stopping, engine } = this.#core;
+    hono.get("/readyz", async (c) => {
+      const { stopping, engine, storage } = this.#core;
       if (stopping) return c.text("stopping\n", 503);
-      return engine.ready ? c.text("ok\n") : c.text("The engine cannot reach Redis.\n", 503);
+      if (!engine.ready) return c.text("The engine cannot reach Redis.\n", 503);
+      return await storage.ready() ? c.text("ok\n") : c.text("The store takes no writes.\n", 503);
     });
     hono.use(async (c, next) => {
       const { door } = this.#core;
