@@ -15,6 +15,7 @@ import {
   unpackEvent,
 } from "./engine.ts";
 import { KeyTable } from "./key-table.ts";
+import { RemoteHistories } from "./remote-histories.ts";
 import { Tallies } from "./tallies.ts";
 
 /** The engine for one process. It keeps history, and keyed packets' answers, in the store. */
@@ -23,6 +24,8 @@ export class LocalEngine implements Engine {
   readonly #node: EngineNode;
   readonly #storage: Storage;
   readonly #keys: KeyTable;
+  /** Only a store on another server can lose what it has acknowledged while this process lives. */
+  readonly #remote: RemoteHistories | undefined;
   readonly #tallies: Pick<Tallies, "add">;
   /** For each topic, the last publish that is still waiting for the store. */
   readonly #waiting = new Map<string, Promise<boolean>>();
@@ -39,6 +42,9 @@ export class LocalEngine implements Engine {
     this.#node = node;
     this.#storage = storage;
     this.#keys = new KeyTable(storage, keyBytes);
+    const { driver } = storage;
+    const onLoss = (log: string): void => node.broken(log.slice(Space.history.length));
+    this.#remote = driver.remote && new RemoteHistories(driver, driver.remote, onLoss);
   }
 
   publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean> {
@@ -77,7 +83,7 @@ export class LocalEngine implements Engine {
 
   position(topic: string): Awaitable<Position> {
     const { attempt, driver } = this.#storage;
-    return attempt(() => driver.head(Space.history + topic));
+    return attempt(() => (this.#remote ?? driver).head(Space.history + topic));
   }
 
   async history(topic: string, range: Range): Promise<HistoryPage> {
@@ -88,7 +94,7 @@ export class LocalEngine implements Engine {
 
   dropHistory(topic: string): Awaitable<void> {
     const { attempt, driver } = this.#storage;
-    return attempt(() => driver.drop(Space.history + topic));
+    return attempt(() => (this.#remote ?? driver).drop(Space.history + topic));
   }
 
   reach(topic: string, until: number | "open" | "over"): void {
@@ -138,6 +144,7 @@ export class LocalEngine implements Engine {
   }
 
   close(): Promise<void> {
+    this.#remote?.close();
     return DONE;
   }
 
@@ -145,7 +152,12 @@ export class LocalEngine implements Engine {
     const { topic } = publication;
     const log = this.#logNames.get(topic) ?? remember(this.#logNames, topic, Space.history + topic);
     const key = once === undefined ? undefined : { key: Space.once + once, ttl: KEY_MS };
-    return this.#storage.append(log, packEvent(publication), { retention, once: key });
+    return this.#storage.append(
+      log,
+      packEvent(publication),
+      { retention, once: key },
+      this.#remote,
+    );
   }
 
   #deliver(publication: Publication, position: Appended | undefined): boolean {

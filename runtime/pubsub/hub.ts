@@ -71,6 +71,8 @@ export class Hub {
     const open = this.#open.get(name);
     if (open) open.newest = undefined;
     for (const each of this.subscriptionsTo(name)) {
+      // One that is still waiting for its position has missed nothing.
+      if (each.topic.options.history && !each.began && !each.confirmed) continue;
       if (each.protocol.recovers) this.#core.subscriptions.end(each, "gap");
       else each.caughtUp(0);
     }

@@ -1,0 +1,115 @@
+import { RecentMap } from "../recent-map.ts";
+import type {
+  Appended,
+  AppendOptions,
+  Position,
+  RemoteStore,
+  StoreDriver,
+} from "../stores/driver.ts";
+
+/** The newest position that the store has given for a log, and which call got it. */
+interface Known extends Position {
+  readonly call: number;
+  /** Whether the store has lost entries of this epoch, which it must therefore give up. */
+  spoilt?: true;
+}
+
+const MOST_LOGS = 50_000;
+const CHECKED_AT_ONCE = 200;
+const RETRY_MS = 1000;
+
+/**
+ * Histories in a store on another server. After a failover that server may lack the last entries,
+ * and would give their offsets to other events. A history that has gone backwards gets a new epoch,
+ * and keeps the entries that it has.
+ */
+export class RemoteHistories {
+  readonly #driver: StoreDriver;
+  readonly #remote: RemoteStore;
+  readonly #onLoss: (log: string) => void;
+  readonly #known = new RecentMap<Known>(MOST_LOGS);
+  readonly #doubted = new Set<string>();
+  /** A server loses its last writes first. If this one is there, so are the others. */
+  #lastWritten: string | undefined;
+  #calls = 0;
+  #checking = false;
+  /** Whether a loss has been found since the last doubt, so that all logs are being checked. */
+  #lossFound = false;
+  #closed = false;
+
+  constructor(driver: StoreDriver, remote: RemoteStore, onLoss: (log: string) => void) {
+    this.#driver = driver;
+    this.#remote = remote;
+    this.#onLoss = onLoss;
+    remote.onDoubt = () => {
+      this.#lossFound = false;
+      if (this.#lastWritten !== undefined) this.#doubt([this.#lastWritten]);
+    };
+  }
+
+  async head(log: string): Promise<Position> {
+    const call = ++this.#calls;
+    return await this.#admit(log, call, await this.#driver.head(log), 0);
+  }
+
+  async append(log: string, text: string, options: AppendOptions): Promise<Appended> {
+    const call = ++this.#calls;
+    const appended = await this.#driver.append(log, text, options);
+    if (appended.repeated) return appended;
+    this.#lastWritten = log;
+    return await this.#admit(log, call, appended, 1);
+  }
+
+  async drop(log: string): Promise<void> {
+    this.#known.delete(log);
+    await this.#driver.drop(log);
+  }
+
+  close(): void {
+    this.#closed = true;
+  }
+
+  /** `added` is how many entries the call has added. */
+  async #admit(log: string, call: number, position: Position, added: number): Promise<Position> {
+    const { epoch, offset } = position;
+    const known = this.#known.get(log);
+    const sameEpoch = known?.epoch === epoch;
+    // Calls take effect in their order, but their answers may come in another.
+    const isNewer = !known || call > known.call;
+    if (sameEpoch && isNewer && offset - added < known.offset) known.spoilt = true;
+    if (sameEpoch && known.spoilt) {
+      const renewed = { epoch: await this.#remote.renewEpoch(log, epoch), offset };
+      return await this.#admit(log, call, renewed, added);
+    }
+    if (isNewer) this.#known.set(log, { epoch, offset, call });
+    if (isNewer && known && !sameEpoch) this.#lost(log);
+    return position;
+  }
+
+  #lost(log: string): void {
+    this.#onLoss(log);
+    if (this.#lossFound) return;
+    this.#lossFound = true;
+    this.#doubt(this.#known.entries().map(([name]) => name));
+  }
+
+  #doubt(logs: readonly string[]): void {
+    for (const log of logs) this.#doubted.add(log);
+    if (!this.#checking) void this.#check();
+  }
+
+  async #check(): Promise<void> {
+    this.#checking = true;
+    while (this.#doubted.size > 0 && !this.#closed) {
+      const logs = [...this.#doubted.values().take(CHECKED_AT_ONCE)];
+      for (const log of logs) this.#doubted.delete(log);
+      try {
+        await Promise.all(logs.map((log) => this.#known.get(log) && this.head(log)));
+      } catch {
+        for (const log of logs) this.#doubted.add(log);
+        await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+      }
+    }
+    this.#checking = false;
+  }
+}
