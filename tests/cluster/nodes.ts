@@ -2,8 +2,8 @@ import { start } from "../support/runtimes.ts";
 import { unique } from "../support/wait.ts";
 
 /** A Bun node and a Deno node of one new cluster. `engine` is a URL without a prefix. */
-export function twoNodes(engine, env = {}) {
-  const url = `${engine}${engine.includes("?") ? "&" : "?"}prefix=${unique()}`;
+export function twoNodes(engine, env = {}, prefix = unique()) {
+  const url = `${engine}${engine.includes("?") ? "&" : "?"}prefix=${prefix}`;
   return Promise.all(
     ["bun", "deno"].map((runtime) =>
       start(runtime, { env: { TOPICWIRE_ENGINE: url, TOPICWIRE_STORE: url, ...env } })

@@ -1,15 +1,13 @@
 import { expect, test } from "bun:test";
 import { cpSync, symlinkSync } from "node:fs";
 import {
-  CLI,
-  FIXTURE,
   freePort,
   makeCertificate,
   outsideFolder,
   Program,
   project,
+  refusal as refusalOn,
   ROOT,
-  run,
   RUNTIMES,
   start,
 } from "../support/runtimes.ts";
@@ -18,12 +16,7 @@ import { describeWithRedis, startRedis } from "../support/services.ts";
 import { range, until } from "../support/wait.ts";
 import { twoNodes } from "./nodes.ts";
 
-async function refusal(...args) {
-  const program = run("bun", [CLI, "serve", FIXTURE, "--port", "0", ...args]);
-  expect(await program.exited).toBe(1);
-  expect(program.stderr).toMatch(/^topicwire: .*\n$/);
-  return program.stderr;
-}
+const refusal = (...args) => refusalOn("bun", ...args);
 
 /** Uses everything that goes through Redis, and gives the two peers. */
 async function exercise(nodes) {

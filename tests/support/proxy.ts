@@ -6,6 +6,10 @@ export class Proxy {
   accepted = 0;
   /** While false, new links are cut at once. */
   reachable = true;
+  /** While true, new links are stalled from the start. */
+  silent = false;
+  /** Sees everything before it is passed on, as `(link, "up" or "down", bytes)`. */
+  onData = () => {};
   #server;
 
   /** `target` gives the URL of the server for each new link. */
@@ -13,12 +17,23 @@ export class Proxy {
     const proxy = new Proxy();
     proxy.#server = net.createServer((client) => proxy.#link(client, new URL(target()).port));
     await new Promise((resolve) => proxy.#server.listen(0, "127.0.0.1", resolve));
-    proxy.url = `http://127.0.0.1:${proxy.#server.address().port}`;
+    proxy.port = proxy.#server.address().port;
+    proxy.url = `http://127.0.0.1:${proxy.port}`;
     return proxy;
   }
 
   cutAll() {
     for (const link of this.links) link.cut();
+  }
+
+  /** The open links swallow everything from now on. */
+  stallAll() {
+    for (const link of this.links) link.stall();
+  }
+
+  /** `url`, with this proxy's port. */
+  front(url) {
+    return url.replace(/(?<=127\.0\.0\.1:|localhost:)\d+/, this.port);
   }
 
   /** Cuts every link, and lets no new one through until `reachable` is set again. */
@@ -59,9 +74,13 @@ export class Proxy {
       },
     };
     this.links.add(link);
+    if (this.silent) link.stall();
     for (const [from, to] of [[client, server], [server, client]]) {
       from.setNoDelay(true);
-      from.on("data", (data) => pass(to, () => to.writable && to.write(data)));
+      from.on("data", (data) => {
+        this.onData(link, from === client ? "up" : "down", data);
+        pass(to, () => to.writable && to.write(data));
+      });
       from.on("close", () => pass(to, () => this.links.delete(link) && to.end()));
     }
   }

@@ -117,6 +117,10 @@ export class TestServer {
     return { tag, watcher };
   }
 
+  async ready() {
+    return (await fetch(`${this.url}/readyz`)).ok;
+  }
+
   dropPeers() {
     for (const peer of this.#peers.splice(0)) peer.socket.cut();
   }
@@ -141,6 +145,15 @@ export async function start(runtime, { dir = FIXTURE, args = [], env, port = 0 }
   return Object.assign(await listening(program), { env });
 }
 
+/** Starts a server that must not start, and gives the one line that it prints. */
+export async function refusal(runtime, ...args) {
+  const program = run(runtime, [CLI, "serve", FIXTURE, "--port", "0", ...args]);
+  await until(() => program.child.exitCode !== null || program.stdout.includes("http://"));
+  const code = await program.stop("SIGKILL");
+  if (code === 1 && /^topicwire: .*\n$/.test(program.stderr)) return program.stderr;
+  throw new Error(`It was not refused with one line:\n${program.stdout}${program.stderr}`);
+}
+
 /** The environment that sets these limits. */
 export function limits(values) {
   return Object.fromEntries(
@@ -151,9 +164,19 @@ export function limits(values) {
   );
 }
 
+let lastPort = Math.floor(Math.random() * 20_000);
+
+/** Below the ports that the system gives to outgoing connections, so that none takes it meanwhile. */
 export function freePort() {
-  using listener = Bun.listen({ hostname: "127.0.0.1", port: 0, socket: { data() {} } });
-  return listener.port;
+  for (;;) {
+    try {
+      const port = 10_000 + ++lastPort % 20_000;
+      using listener = Bun.listen({ hostname: "127.0.0.1", port, socket: { data() {} } });
+      return listener.port;
+    } catch (error) {
+      if (error.code !== "EADDRINUSE") throw error;
+    }
+  }
 }
 
 function removeLater(folder) {
@@ -166,10 +189,10 @@ export function outsideFolder() {
   return removeLater(mkdtempSync(join(tmpdir(), "topicwire-")));
 }
 
-/** Writes cert.pem and key.pem, for 127.0.0.1. */
-export function makeCertificate(dir) {
+/** Writes cert.pem and key.pem. */
+export function makeCertificate(dir, names = "IP:127.0.0.1") {
   const request = "req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test";
-  execFileSync("openssl", [...request.split(" "), "-addext", "subjectAltName=IP:127.0.0.1"], {
+  execFileSync("openssl", [...request.split(" "), "-addext", `subjectAltName=${names}`], {
     cwd: dir,
     stdio: "ignore",
   });

@@ -1,10 +1,11 @@
+import { execFileSync } from "node:child_process";
 import { chmodSync, writeFileSync } from "node:fs";
 import process from "node:process";
 import { Redis } from "ioredis";
 import mysql from "mysql2/promise";
 import pg from "pg";
 import { describeWith, find } from "./optional.ts";
-import { freePort, outsideFolder, Program, project } from "./runtimes.ts";
+import { freePort, makeCertificate, outsideFolder, Program, project } from "./runtimes.ts";
 import { until } from "./wait.ts";
 
 const [postgresBin] = [...new Bun.Glob("lib/postgresql/*/bin/initdb").scanSync("/usr")].map((
@@ -30,8 +31,8 @@ export const describeWithMariadb = describeWith(
 );
 
 /** A Redis on a free port. It keeps its folder and port through `kill` and `start`. */
-export async function startRedis(lines = [], flags = []) {
-  const [dir, port] = [project(), freePort()];
+export async function startRedis(lines = [], flags = [], port = freePort()) {
+  const dir = project();
   writeFileSync(
     `${dir}/redis.conf`,
     [`bind 127.0.0.1`, `port ${port}`, `save ""`, ...lines, ""].join("\n"),
@@ -45,15 +46,29 @@ export async function startRedis(lines = [], flags = []) {
         cwd: dir,
       });
       await until(
-        () => /Ready to accept|Sentinel ID/.test(redis.program.stdout),
+        () => /[Rr]eady to accept|Sentinel ID/.test(redis.program.stdout),
         () => `Redis:\n${redis.program.stdout}`,
       );
       return redis;
     },
     kill: () => redis.program.stop("SIGKILL"),
-    async command(...args) {
-      const client = new Redis(port, "127.0.0.1", { enableReadyCheck: false });
-      return await client.call(...args).finally(() => client.disconnect());
+    /** The fields of INFO, or of CLUSTER INFO. */
+    async info(...args) {
+      const lines = (await redis.command(...args.length ? args : ["info"])).split("\r\n");
+      return Object.fromEntries(lines.map((line) => line.split(/:(.*)/)));
+    },
+    /** Whether `count` replicas get a write, and so all earlier ones. */
+    confirmed: (count) =>
+      redis.connected(async (client) => {
+        // In a cluster, the key has to be in one of this server's slots.
+        for (let n = 0; !await client.set(`in step ${n}`, 1, "PX", 1).catch(() => n > 100); n++);
+        return await client.wait(count, 1000) >= count;
+      }),
+    command: (...args) => redis.connected((client) => client.call(...args)),
+    async connected(work) {
+      const options = { enableReadyCheck: false, protocol: 2, retryStrategy: null };
+      const client = new Redis(port, "127.0.0.1", options).on("error", () => {});
+      return await work(client).finally(() => client.disconnect());
     },
   };
   return await redis.start();
@@ -66,15 +81,21 @@ function sharedFolder() {
   return dir;
 }
 
-/** `connect` gives `{ query, end }`. The result makes empty databases, and gives their URLs. */
-async function databaseServer(program, url, connect) {
-  const admin = await until(
-    () => connect().catch(() => false),
-    () => `the database:\n${program.stderr}`,
-    40_000,
-  );
-  admin.on("error", () => {});
-  return {
+/** `launch` starts the program, and `connect` gives `{ query, end }`. `create` makes empty databases. */
+async function databaseServer(url, launch, connect) {
+  let program, admin;
+  const server = {
+    url,
+    async start() {
+      program = launch();
+      admin = await until(
+        () => connect().catch(() => false),
+        () => `the database:\n${program.stderr}`,
+        40_000,
+      );
+      admin.on("error", () => {});
+      return server;
+    },
     query: (sql) => admin.query(sql),
     async create(...names) {
       for (const name of names) await admin.query(`create database ${name}`);
@@ -82,39 +103,47 @@ async function databaseServer(program, url, connect) {
     },
     stop: () => admin.end().then(() => program.stop("SIGQUIT")),
   };
+  return await server.start();
 }
 
-export async function startPostgres() {
+// PostgreSQL refuses to run as root.
+const asPostgres = asRoot
+  ? ["setpriv", "--reuid=postgres", "--regid=postgres", "--clear-groups"]
+  : [];
+
+/**
+ * With `tls`, its certificate names localhost, and is at `ca`. `hba` replaces the rules for all users
+ * but `test`. With `standbyOf`, the URL of a server, it is that one's standby.
+ */
+export async function startPostgres({ tls, hba, standbyOf } = {}) {
   const [dir, port] = [sharedFolder(), freePort()];
-  // It refuses to run as root.
-  const user = asRoot ? ["setpriv", "--reuid=postgres", "--regid=postgres", "--clear-groups"] : [];
-  await new Program([
-    ...user,
-    postgres("initdb"),
-    "-D",
-    `${dir}/data`,
-    "-U",
-    "test",
-    "-A",
-    "trust",
-    "-E",
-    "UTF8",
-    "--no-sync",
-  ], { cwd: dir }).succeeds();
-  const options = ["-D", `${dir}/data`, "-h", "127.0.0.1", "-p", String(port), "-k", dir, "-F"];
+  const data = `${dir}/data`;
+  const make = standbyOf
+    ? [postgres("pg_basebackup"), "-d", standbyOf, "-R", "-c", "fast"]
+    : [postgres("initdb"), "-U", "test", "-A", "trust", "-E", "UTF8"];
+  await new Program([...asPostgres, ...make, "-D", data, "--no-sync"], { cwd: dir }).succeeds();
+  if (hba) writeFileSync(`${data}/pg_hba.conf`, ["host all test all trust", ...hba, ""].join("\n"));
+  const options = ["-D", data, "-h", "127.0.0.1", "-p", String(port), "-k", dir, "-F"];
+  if (tls) {
+    makeCertificate(dir, "DNS:localhost");
+    if (asRoot) execFileSync("chown", ["postgres", `${dir}/key.pem`]);
+    options.push("--ssl=on", `--ssl_cert_file=${dir}/cert.pem`, `--ssl_key_file=${dir}/key.pem`);
+  }
   const url = `postgres://test@127.0.0.1:${port}`;
-  return databaseServer(
-    new Program([...user, postgres("postgres"), ...options], { cwd: dir }),
+  const server = await databaseServer(
     url,
+    () => new Program([...asPostgres, postgres("postgres"), ...options], { cwd: dir }),
     async () => {
       const client = new pg.Client(`${url}/postgres`);
       await client.connect();
       return client;
     },
   );
+  return Object.assign(server, { dir, port, ca: `${dir}/cert.pem` });
 }
 
-export async function startMariadb() {
+/** With `tls`, its certificate names localhost, and is at `ca`. */
+export async function startMariadb({ tls } = {}) {
   const [dir, port] = [sharedFolder(), freePort()];
   const common = [
     "--no-defaults",
@@ -126,12 +155,18 @@ export async function startMariadb() {
     find("mariadb-install-db"),
     ...common,
     "--auth-root-authentication-method=normal",
+    "--skip-test-db",
   ]).succeeds();
   const options = ["--bind-address=127.0.0.1", `--port=${port}`, `--socket=${dir}/socket`];
+  if (tls) makeCertificate(dir, "DNS:localhost");
+  options.push(
+    ...tls ? [`--ssl-cert=${dir}/cert.pem`, `--ssl-key=${dir}/key.pem`] : ["--skip-ssl"],
+  );
   const url = `mysql://root@127.0.0.1:${port}`;
-  return databaseServer(
-    new Program([find("mariadbd"), ...common, ...options]),
+  const server = await databaseServer(
     url,
+    () => new Program([find("mariadbd"), ...common, ...options]),
     () => mysql.createConnection(url),
   );
+  return Object.assign(server, { dir, port, ca: `${dir}/cert.pem` });
 }
