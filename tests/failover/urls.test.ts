@@ -1,0 +1,146 @@
+import { afterAll, beforeAll, expect, test } from "bun:test";
+import { Proxy } from "../support/proxy.ts";
+import { freePort, makeCertificate, project, run, RUNTIMES } from "../support/runtimes.ts";
+import * as services from "../support/services.ts";
+
+/** Each case is a URL, and `encrypted`, `plain`, or what its refusal says. It goes through a proxy. */
+function honours(cases) {
+  test.each(RUNTIMES)("on %s, each URL is honoured or refused", async (runtime) => {
+    const table = cases();
+    const wire = table.map(() => "");
+    const proxies = await Promise.all(table.map(async ([url], n) => {
+      const proxy = await Proxy.open(() => `http://${/(127\.0\.0\.1|localhost):\d+/.exec(url)[0]}`);
+      proxy.onData = (_link, _way, data) => wire[n] += data.toString("latin1");
+      return proxy;
+    }));
+    const urls = table.map(([url], n) => proxies[n].front(url));
+    const printed = await run(runtime, [`${import.meta.dir}/try-urls.ts`, ...urls]).succeeds()
+      .finally(() => proxies.forEach((proxy) => proxy.close()));
+    const outcomes = printed.trimEnd().split("\n").map((line, n) => {
+      const plain = wire[n].includes(`secret ${n}.`);
+      return [table[n][0], line !== "ok" ? line : plain ? "plain" : "encrypted"];
+    });
+    expect(outcomes).toEqual(table.map(([url, outcome]) => [url, expect.stringMatching(outcome)]));
+  });
+}
+
+const [ENCRYPTED, PLAIN, CERTIFICATE] = [/^encrypted$/, /^plain$/, /certificate|altnames/i];
+/** As a service might hand it out, without escapes. */
+const PASSWORD = "a/b+c=%@#d";
+
+services.describeWithPostgres("PostgreSQL", () => {
+  let secure, plain;
+  beforeAll(async () => {
+    const hba = ["hostssl all app all scram-sha-256", "hostssl all old all password"];
+    [secure, plain] = await Promise.all([{ tls: true, hba }, {}].map(services.startPostgres));
+    for (const user of ["app", "old"]) {
+      await secure.query(`create user ${user} superuser password '${PASSWORD}'`);
+    }
+  }, 90_000);
+  afterAll(() => Promise.all([secure.stop(), plain.stop()]));
+
+  honours(() => {
+    const url = (query, host = "localhost", user = "app") =>
+      `postgresql://${user}:${PASSWORD}@${host}:${secure.port}/postgres?${query}`;
+    const other = `${makeCertificate(project(), "DNS:localhost")}/cert.pem`;
+    return [
+      [url("application_name=a"), ENCRYPTED],
+      [url("sslmode=require&pgbouncer=true&supa=base-pooler.x"), ENCRYPTED],
+      [url("sslmode=require&channel_binding=require"), ENCRYPTED],
+      [url("sslmode=require&channel_binding=require", "localhost", "old"), /channel binding/],
+      [url("sslmode=require&channel_binding=require", "localhost", "test"), /channel binding/],
+      [url("sslmode=no-verify"), ENCRYPTED],
+      [url(`sslmode=verify-full&sslrootcert=${secure.ca}`), ENCRYPTED],
+      [url(`sslmode=verify-ca&sslrootcert=${secure.ca}`, "127.0.0.1"), ENCRYPTED],
+      [url(`sslmode=verify-full&sslrootcert=${secure.ca}`, "127.0.0.1"), CERTIFICATE],
+      [url(`sslmode=require&sslrootcert=${other}`), CERTIFICATE],
+      [url("sslmode=verify-full&sslrootcert=system"), CERTIFICATE],
+      [url("sslmode=require&sslaccept=strict"), CERTIFICATE],
+      [url("ssl=true"), CERTIFICATE],
+      [url("sslmode=disable", "localhost", "test"), PLAIN],
+      [url("sslmode=requier"), /cannot honour sslmode=requier/],
+      [url("sslcrl=list.pem"), /cannot honour sslcrl/],
+      [url("sslmode=require&ssl=false"), /contradict/],
+      [url("sslrootcert=missing.pem"), /sslrootcert cannot be read/],
+      [url("a=b").replace(PASSWORD, "wrong"), /password authentication failed/],
+      [`${plain.url}/postgres`, PLAIN],
+      [`${plain.url}/postgres?sslmode=prefer`, PLAIN],
+      [`${plain.url}/postgres?sslmode=require`, /does not support SSL/],
+      [`${plain.url}/postgres?sslMode=REQUIRE`, /does not support SSL/],
+      [`${plain.url}/missing`, /"missing" does not exist/],
+    ];
+  });
+});
+
+services.describeWithMariadb("MariaDB", () => {
+  let secure, plain;
+  beforeAll(async () => {
+    [secure, plain] = await Promise.all([{ tls: true }, {}].map(services.startMariadb));
+    for (const server of [secure, plain]) await server.create("db");
+    await secure.query(`grant all on db.* to app identified by '${PASSWORD}'`);
+  }, 90_000);
+  afterAll(() => Promise.all([secure.stop(), plain.stop()]));
+
+  honours(() => {
+    const url = (query, host = "localhost") =>
+      `mysql://app:${PASSWORD}@${host}:${secure.port}/db?${query}`;
+    const other = `${makeCertificate(project(), "DNS:localhost")}/cert.pem`;
+    return [
+      [url("connectionLimit=2"), ENCRYPTED],
+      [url("ssl-mode=REQUIRED"), ENCRYPTED],
+      [url('ssl={"rejectUnauthorized":false}'), ENCRYPTED],
+      [url(`ssl-mode=VERIFY_IDENTITY&ssl-ca=${secure.ca}`), ENCRYPTED],
+      [url(`ssl-mode=VERIFY_CA&ssl-ca=${secure.ca}`, "127.0.0.1"), ENCRYPTED],
+      [url(`ssl-mode=VERIFY_IDENTITY&ssl-ca=${secure.ca}`, "127.0.0.1"), CERTIFICATE],
+      [url(`ssl-mode=VERIFY_CA&ssl-ca=${other}`), CERTIFICATE],
+      [url('ssl={"rejectUnauthorized":true}'), CERTIFICATE],
+      [url("sslaccept=strict"), CERTIFICATE],
+      [url("tls=true"), CERTIFICATE],
+      [url("ssl-mode=DISABLED"), PLAIN],
+      [url("ssl-cipher=X"), /cannot honour ssl-cipher/],
+      [`${plain.url}/db`, PLAIN],
+      [`${plain.url}/db?ssl-mode=PREFERRED`, PLAIN],
+      ...["ssl-mode=REQUIRED", "sslmode=require", "useSSL=true", "ssl=true"]
+        .map((option) => [`${plain.url}/db?${option}`, /does not support secure/]),
+    ];
+  });
+});
+
+services.describeWithRedis("Redis", () => {
+  let redis, dir, port;
+  beforeAll(async () => {
+    [dir, port] = [makeCertificate(project(), "DNS:localhost"), freePort()];
+    redis = await services.startRedis([
+      `tls-port ${port}`,
+      ...["cert", "ca-cert"].map((name) => `tls-${name}-file ${dir}/cert.pem`),
+      `tls-key-file ${dir}/key.pem`,
+      "tls-auth-clients optional",
+      `requirepass "${PASSWORD}"`,
+    ]);
+  });
+  afterAll(() => redis.kill());
+
+  honours(() => {
+    const url = (scheme, rest, host = "localhost") =>
+      `${scheme}://default:${PASSWORD}@${host}:${port}${rest}`;
+    const plain = `127.0.0.1:${redis.port}`;
+    const ca = `ca=${dir}/cert.pem`;
+    return [
+      [url("rediss", `?${ca}`), ENCRYPTED],
+      [url("valkeys", `/0?${ca}&family=0`), ENCRYPTED],
+      [url("redis", `?${ca}`), ENCRYPTED],
+      [url("rediss", `?${ca}&sslcert=${dir}/cert.pem&sslkey=${dir}/key.pem`), ENCRYPTED],
+      [url("rediss", "/0?ssl_cert_reqs=CERT_NONE"), ENCRYPTED],
+      [url("rediss", `?${ca}`, "127.0.0.1"), CERTIFICATE],
+      [url("rediss", "?ssl_cert_reqs=required"), CERTIFICATE],
+      [url("rediss", ""), /sslmode=require/],
+      [url("redis", "?ssl=true"), CERTIFICATE],
+      [url("rediss", "?ssl=false"), /switch TLS off/],
+      [url("rediss", "?replicas=all"), /replicas must be a number/],
+      [`redis://:${encodeURIComponent(PASSWORD)}@${plain}/`, PLAIN],
+      [`redis://${plain}?db=2&password=${encodeURIComponent(PASSWORD)}`, PLAIN],
+      [`redis://:${PASSWORD}@${plain}/99`, /out of range/],
+      [`redis://${plain}`, /NOAUTH/],
+    ];
+  });
+});
