@@ -25,7 +25,7 @@ test("the same test finds losses when recovery is switched off", async () => {
 });
 
 describeWithRedis("on three nodes", () => {
-  test("the same holds while nodes are killed, and Redis is cut off and restarted", async () => {
+  test("the same holds while nodes are killed, and Redis is cut off, black-holed and restarted", async () => {
     const servers = await threeNodes();
     const { acknowledged, faults } = await storm(servers, { ...SHORT, crashes: 9 }).finally(
       servers.stop,

@@ -1,44 +1,166 @@
-import { project, ROOT, start } from "../support/runtimes.ts";
-import { startRedis } from "../support/services.ts";
+// What the fault test runs against. `crash` causes the next kind of fault, and waits until it is over.
+import { Proxy } from "../support/proxy.ts";
+import { inStep, startCluster, withSentinels } from "../support/redis-sets.ts";
+import { freePort, project, ROOT, start } from "../support/runtimes.ts";
+import { startPostgres, startRedis } from "../support/services.ts";
+import { until } from "../support/wait.ts";
 
 const dir = `${ROOT}/tests/fixtures/faults`;
+const THREE = ["bun", "deno", "bun"];
+const LONG = 90_000;
 
-/** One server on SQLite. To crash it is to kill it with SIGKILL and start it again. */
-export async function oneNode(runtime) {
-  const env = { TOPICWIRE_STORE: `sqlite:${project()}/store.db`, TOPICWIRE_HEARTBEAT: "1000" };
-  let server = await start(runtime, { dir, env });
-  return {
-    url: () => server.url,
-    async crash() {
-      await server.stop("SIGKILL");
-      server = await start(runtime, { dir, env, port: new URL(server.url).port });
+/** Starts nodes, and adds killing one with SIGKILL to `faults`. `envOf(n)` gives a node's settings. */
+async function scene({ runtimes, envOf, faults = {}, stop, failsOver }) {
+  const ports = runtimes.map(freePort);
+  const launch = (n) =>
+    start(runtimes[n], { dir, port: ports[n], env: { ...envOf(n), TOPICWIRE_HEARTBEAT: "1000" } });
+  const nodes = await Promise.all(runtimes.map((_, n) => launch(n)));
+  const kinds = Object.entries({
+    async "node killed"(random) {
+      const n = random(nodes.length);
+      await nodes[n].stop("SIGKILL");
+      nodes[n] = await until(() => launch(n).catch(() => false), "the node to start", LONG);
     },
-    stop: () => server.stop(),
+    ...faults,
+  });
+  const counts = {};
+  let [turn, crashes] = [0, 0];
+  return {
+    failsOver,
+    counts,
+    url: () => nodes[turn++ % nodes.length].url,
+    async crash(random) {
+      const [kind, cause] = kinds[crashes++ % kinds.length];
+      await cause(random);
+      counts[kind] = (counts[kind] ?? 0) + 1;
+      if (kinds.length > 1) await Bun.sleep(random(600));
+    },
+    stop: () => Promise.all(nodes.map((node) => node.stop())).then(stop),
   };
 }
 
-/** Three nodes on a Redis that syncs every write. A crash kills a node, Redis, or its connections. */
+/** Its open links swallow everything. Later they are cut, or deliver what they have held. */
+async function blackHole(proxy, random, longest) {
+  const links = [...proxy.links];
+  for (const link of links) link.stall(["up", "down", "both"][random(3)]);
+  await Bun.sleep(random(longest));
+  for (const link of links) setTimeout(random(2) ? link.resume : link.cut, random(3000)).unref();
+}
+
+const signal = (server, name) => server.program.child.kill(name);
+
+/** One server on SQLite. */
+export function oneNode(runtime) {
+  const env = { TOPICWIRE_STORE: `sqlite:${project()}/store.db` };
+  return scene({ runtimes: [runtime], envOf: () => env });
+}
+
+/** Three nodes on a Redis that syncs every write. */
 export async function threeNodes() {
   const redis = await startRedis(["appendonly yes", "appendfsync always"]);
-  const env = { TOPICWIRE_ENGINE: redis.url, TOPICWIRE_HEARTBEAT: "1000" };
-  const runtimes = ["bun", "deno", "bun"];
-  const nodes = await Promise.all(runtimes.map((runtime) => start(runtime, { dir, env })));
-  let [turn, crashes] = [0, 0];
-  const faults = [
-    async (random) => {
-      const n = random(3);
-      await nodes[n].stop("SIGKILL");
-      nodes[n] = await start(runtimes[n], { dir, env, port: new URL(nodes[n].url).port });
+  const proxies = await Promise.all(THREE.map(() => Proxy.open(() => redis.url)));
+  return scene({
+    runtimes: THREE,
+    envOf: (n) => ({ TOPICWIRE_ENGINE: proxies[n].front(redis.url) }),
+    faults: {
+      "links cut": (random) =>
+        redis.command("client", "kill", "type", random(2) ? "pubsub" : "normal"),
+      "Redis killed": () => redis.kill().then(redis.start),
+      "links black-holed": (random) => blackHole(proxies[random(3)], random, 3000),
     },
-    (random) => redis.command("client", "kill", "type", random(2) ? "pubsub" : "normal"),
-    () => redis.kill().then(redis.start),
-  ];
-  return {
-    url: () => nodes[turn++ % 3].url,
-    async crash(random) {
-      await faults[crashes++ % 3](random);
-      await Bun.sleep(random(600));
-    },
-    stop: () => Promise.all([redis.kill(), ...nodes.map((node) => node.stop())]),
+    stop: () => redis.kill().then(() => proxies.forEach((proxy) => proxy.close())),
+  });
+}
+
+/** Three nodes on a primary with two replicas and three sentinels, with `?replicas=1`. */
+export async function behindSentinel() {
+  const set = await withSentinels({ replicas: 2, sentinels: 3 });
+  const settled = () =>
+    until(
+      async () => {
+        const states = await Promise.all(
+          set.sentinels.map((each) => each.command("sentinel", "master", "main")),
+        );
+        const field = (state, name) => state[state.indexOf(name) + 1];
+        return states.every((state) =>
+          field(state, "flags") === "master" && field(state, "num-other-sentinels") === "2" &&
+          field(state, "port") === field(states[0], "port")
+        );
+      },
+      "the sentinels to agree",
+      LONG,
+    ).then(async () => inStep(await set.primary(), 2));
+  const failover = (begin, end) => async () => {
+    await settled();
+    const old = await set.primary();
+    await begin(old);
+    await until(async () => await set.primary() !== old, "another primary", LONG);
+    await end?.(old);
+    await settled();
   };
+  return scene({
+    runtimes: THREE,
+    envOf: () => ({ TOPICWIRE_ENGINE: `${set.url}?replicas=1` }),
+    failsOver: true,
+    faults: {
+      "planned failover": failover(set.failOver),
+      "primary killed": failover((old) => old.kill(), (old) => old.start()),
+      "primary frozen": failover((old) => signal(old, "SIGSTOP"), (old) => signal(old, "SIGCONT")),
+      async "sentinel killed"(random) {
+        const sentinel = set.sentinels[random(3)];
+        await sentinel.kill().then(sentinel.start);
+      },
+    },
+    stop: set.stop,
+  });
+}
+
+/** Three nodes on a Redis Cluster of three primaries with a replica each, with `?replicas=1`. */
+export async function onRedisCluster() {
+  const configure =
+    () => ["cluster-allow-replica-migration no", "cluster-replica-validity-factor 0"];
+  const cluster = await startCluster({ primaries: 3, replicas: 1, configure });
+  const slots = await Promise.all(["/feed", "/feed", "//nodes", "nodes"].map(cluster.slotOf));
+  const failover = (begin, end) => async (random) => {
+    const [old, replica] = await cluster.serversOf(slots[random(slots.length)]);
+    await begin(old, replica);
+    await until(async () => (await replica.info()).role === "master", "a promotion", LONG);
+    await end?.(old);
+    await cluster.settled();
+  };
+  return scene({
+    runtimes: THREE,
+    envOf: () => ({ TOPICWIRE_ENGINE: `${cluster.url}?replicas=1` }),
+    failsOver: true,
+    faults: {
+      "planned failover": failover((_, replica) => replica.command("cluster", "failover")),
+      "primary killed": failover((old) => old.kill(), (old) => old.start()),
+      "primary frozen": failover((old) => signal(old, "SIGSTOP"), (old) => signal(old, "SIGCONT")),
+      async "slot moved"(random) {
+        const move = await cluster.beginMove(slots[random(slots.length)]);
+        await move.step(1 + random(3));
+        await Bun.sleep(random(2000));
+        await move.finish();
+        await cluster.settled();
+      },
+    },
+    stop: cluster.stop,
+  });
+}
+
+/** One server whose history is in PostgreSQL. */
+export async function onPostgres() {
+  const server = await startPostgres();
+  const url = `${await server.create("storm")}storm`;
+  const proxy = await Proxy.open(() => url);
+  return scene({
+    runtimes: ["bun"],
+    envOf: () => ({ TOPICWIRE_STORE: proxy.front(url) }),
+    faults: {
+      "links cut": () => proxy.cutAll(),
+      "PostgreSQL crashed": () => server.stop().then(server.start),
+      "links black-holed": (random) => blackHole(proxy, random, 12_000),
+    },
+    stop: () => server.stop().then(() => proxy.close()),
+  });
 }

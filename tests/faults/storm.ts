@@ -22,7 +22,10 @@ class Forgetful extends WebSocket {
  * Lets clients publish to one topic while their links are cut and stalled and `servers` is
  * disturbed, and counts what each of them got. The seed fixes the faults, not the timing.
  */
-export async function storm(servers, { seed, clients = 50, linkFaults, crashes, recovery = true }) {
+export async function storm(
+  servers,
+  { seed, clients = 50, linkFaults, crashes, recovery = true, pause = 100 },
+) {
   const random = seeded(seed);
   const proxy = await Proxy.open(() => servers.url());
   const options = {
@@ -37,10 +40,18 @@ export async function storm(servers, { seed, clients = 50, linkFaults, crashes, 
       feed: client.subscribe("/feed", { keep: 0 }),
       got: [],
       gaps: 0,
+      /** It would load the events up to this offset from history. */
+      reloaded: 0,
       acknowledged: 0,
     };
     member.feed.on("message", (msg) => member.got.push(msg));
-    member.feed.onGap(() => member.gaps++);
+    member.feed.onGap(() => {
+      member.gaps++;
+      // An event that was seen, but not yet acknowledged, can be lost in a failover.
+      if (servers.failsOver) {
+        Object.assign(member, { got: [], reloaded: member.feed.position.offset });
+      }
+    });
     return member;
   });
   try {
@@ -56,7 +67,7 @@ export async function storm(servers, { seed, clients = 50, linkFaults, crashes, 
           });
           member.acknowledged++;
         }));
-        await Bun.sleep(100);
+        await Bun.sleep(pause);
       }
     }));
     publishing.catch(() => {});
@@ -75,7 +86,8 @@ export async function storm(servers, { seed, clients = 50, linkFaults, crashes, 
     const { position } = await everyone[0].client.call("/feed/$subscribe", {}, { retry: true });
     const caughtUp = () => everyone.every(({ feed }) => feed.position.offset >= position.offset);
     await until(caughtUp, "every subscriber to reach the newest offset", 60_000);
-    return { linkFaults, crashes, connections: proxy.accepted, ...tally(everyone) };
+    const history = await wholeHistory(everyone[0]);
+    return { linkFaults, crashes, connections: proxy.accepted, ...tally(everyone, history) };
   } finally {
     for (const { client } of everyone) client.close();
     proxy.close();
@@ -90,13 +102,26 @@ function disturb(link, random) {
   setTimeout(random(3) ? link.resume : link.cut, random(3000)).unref();
 }
 
-function tally(everyone) {
+async function wholeHistory({ client }) {
+  const events = [];
+  for (;;) {
+    const options = { limit: 1000, before: events[0]?.offset };
+    const page = await client.call("/feed/$history", options, { retry: true });
+    if (page.events.length === 0) return events.map(({ msg }) => msg);
+    events.unshift(...page.events);
+  }
+}
+
+function tally(everyone, history) {
   const published = everyone.flatMap(({ acknowledged }, from) =>
     range(acknowledged).map((n) => `${from}:${n}`)
   );
   const faults = { lost: 0, doubled: 0, reordered: 0, gaps: 0 };
-  const order = new Map(everyone[0].got.map((msg, index) => [msg, index]));
-  for (const { got, gaps } of everyone) {
+  const order = new Map(history.map((msg, index) => [msg, index]));
+  for (
+    const { got: live, gaps, reloaded } of [...everyone, { got: history, gaps: 0, reloaded: 0 }]
+  ) {
+    const got = history.slice(0, reloaded).concat(live);
     const distinct = new Set(got);
     faults.lost += published.filter((msg) => !distinct.has(msg)).length;
     faults.doubled += got.length - distinct.size;
