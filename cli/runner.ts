@@ -5,7 +5,7 @@ import { type App, loadApp, scanTopics, serve } from "../mod.ts";
 import { inspector } from "../plugins/inspector/mod.ts";
 import { build } from "../runtime/platforms/build.ts";
 import { explain, UsageError } from "./failure.ts";
-import { Modules } from "./modules.ts";
+import { trackModules } from "./modules.ts";
 import { routeTable } from "./routes.ts";
 import { sourcesIn, watch } from "./watch.ts";
 
@@ -18,7 +18,7 @@ export class Runner {
   readonly #dir: string;
   readonly #overrides: Overrides;
   readonly #isWorker: boolean;
-  readonly #modules = new Modules();
+  readonly #modules = trackModules();
   readonly #environment = new Set(Object.keys(process.env));
   /** The modules that `app.ts` needs. They hold its state, so a reload keeps them. */
   #kept = new Set<string>();

@@ -83,6 +83,56 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     await server.stop();
   });
 
+  test("a route that imports a file which is missing, then empty, then written, comes to life", async () => {
+    const { server, write } = await develop();
+    const peer = await server.connect();
+    async function breaks(path, text) {
+      server.program.stderr = "";
+      write(path, text);
+      await until(() => server.program.stderr.includes("last good routes"));
+    }
+    const gives = (wanted) =>
+      until(
+        async () => (await peer.ask("/odd #% name")).msg === wanted,
+        () => server.program.stderr,
+      );
+    const route = (imports, handle) => action(`() => ${handle}`, imports);
+    const path = "topics/odd #% name.ts";
+    const imports = `import { a } from "../lib/new/a.ts"; import { word } from "../lib/word.ts";`;
+    await breaks(path, route(imports, "a + word"));
+    await breaks("lib/new/a.ts", "");
+    await breaks("lib/word.ts", `export const word = "two";`);
+    write("lib/new/a.ts", `export const a = "a";`);
+    await gives("atwo");
+    write("lib/new/a.ts", `export const a = "b";`);
+    await gives("btwo");
+    write(path, route(imports, "word + a"));
+    await gives("twob");
+    await server.stop();
+  });
+
+  test.if(runtime === "bun")("so does one whose import goes by an alias", async () => {
+    const dir = project({
+      "tsconfig.json": JSON.stringify({ compilerOptions: { paths: { "@/*": ["./lib/*"] } } }),
+      "lib/old.ts": "export {};",
+      "topics/a.ts": action(`() => "old"`, `import "@/old.ts";`),
+    });
+    const server = await listening(run(runtime, [CLI, "dev", dir, "--port", "0"]));
+    const peer = await server.connect();
+    for (const [n, name] of ["later.ts", "deep/er", "bare"].entries()) {
+      server.program.stderr = "";
+      writeFileSync(`${dir}/topics/a.ts`, action("() => n", `import { n } from "@/${name}";`));
+      await until(() => server.program.stderr.includes("last good routes"));
+      const file = `${dir}/lib/${name.replace(".ts", "")}.ts`;
+      mkdirSync(dirname(file), { recursive: true });
+      writeFileSync(file, "");
+      await until(() => server.program.stderr.match(/last good routes/g).length > 1);
+      writeFileSync(file, `export const n = ${n};`);
+      await until(async () => await peer.call("/a") === n, () => server.program.stderr);
+    }
+    await server.stop();
+  });
+
   test("a change to app.ts or the settings restarts, even by way of a mistake, and clients recover", async () => {
     const { server, write } = await develop();
     const client = connect(server.url, { backoff: { min: 200, max: 200 } });
