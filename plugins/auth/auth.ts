@@ -87,7 +87,12 @@ async function identify(
       throw error instanceof RouteError ? error : withoutSecrets(error, credentials);
     }
     if (verdict === false) throw refusal;
-    if (verdict) return verdict;
+    if (!verdict) continue;
+    // A database's ids are often numbers.
+    const { id } = verdict.user ?? {};
+    return Number.isSafeInteger(id)
+      ? { ...verdict, user: { ...verdict.user, id: String(id) } }
+      : verdict;
   }
   if (credentials.token !== undefined) throw refusal;
 }

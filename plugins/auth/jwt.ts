@@ -1,89 +1,143 @@
-import { createRemoteJWKSet, errors, type JWTPayload, jwtVerify, type JWTVerifyGetKey } from "jose";
-import { RouteError, type User } from "../../portable.ts";
+import { base64url, decodeProtectedHeader, errors, type JWTPayload, jwtVerify } from "jose";
+import { type App, RouteError, type User } from "../../portable.ts";
 import { checkOptions, setupError } from "../options.ts";
 import type { AuthProvider } from "./provider.ts";
+import { RemoteKeys } from "./remote-keys.ts";
 
 export interface JwtOptions {
   /** A shared secret. Use at least 32 random bytes. */
   secret?: string | Uint8Array;
   /** Instead of a secret, where the issuer publishes its keys. */
   jwksUrl?: string | URL;
-  /** The only ones accepted. By default HS256 for a secret, and RS256 and ES256 for `jwksUrl`. */
+  /** The only ones accepted. By default HS256 for a secret, and any public-key one for `jwksUrl`. */
   algorithms?: readonly string[];
   issuer?: string | string[];
   audience?: string | string[];
+  /** How far the issuer's clock may be ahead of this server's. A minute by default. */
+  clockSkewMs?: number;
   /** The claim with the roles, as a list or with spaces between. It may be a path, `a.b`. */
   rolesClaim?: string;
   /** Gives the user's other fields. */
   user?(claims: JWTPayload): Omit<User, "id" | "roles"> | Promise<Omit<User, "id" | "roles">>;
 }
 
-const OPTIONS = ["secret", "jwksUrl", "algorithms", "issuer", "audience", "rolesClaim", "user"];
+const OPTIONS = [
+  "secret",
+  "jwksUrl",
+  "algorithms",
+  "issuer",
+  "audience",
+  "clockSkewMs",
+  "rolesClaim",
+  "user",
+];
 /** The header is parsed before the signature is checked. This leaves room for a certificate chain. */
 const LONGEST_HEADER = 12 * 1024;
+const WITH_SECRET = ["HS256", "HS384", "HS512"];
+const WITH_KEYS = ["RS", "ES", "PS"].flatMap((kind) => [256, 384, 512].map((bits) => kind + bits))
+  .concat("EdDSA", "Ed25519");
+const MOST_LOGGED = 50;
 
 /** Accepts a JSON Web Token. Its `sub` is the user's id, and its `exp` ends the connection. */
 export function jwt(options: JwtOptions): AuthProvider {
   checkOptions("jwt", options, OPTIONS);
-  const { secret, jwksUrl, issuer, audience, rolesClaim = "roles" } = options ?? {};
+  const { secret, jwksUrl, issuer, audience, clockSkewMs = 60_000, rolesClaim = "roles" } =
+    options ?? {};
   if (!secret?.length === !jwksUrl) throw setupError("jwt needs either a secret or a jwksUrl.");
-  const algorithms = [...options.algorithms ?? (jwksUrl ? ["RS256", "ES256"] : ["HS256"])];
-  const fitting = jwksUrl ? /^([REP]S\d+|EdDSA|Ed25519)$/ : /^HS(256|384|512)$/;
-  if (algorithms.length === 0 || !algorithms.every((name) => fitting.test(name))) {
+  if (!(clockSkewMs >= 0)) throw setupError("jwt's clockSkewMs must be a number of milliseconds.");
+  const fitting = jwksUrl ? WITH_KEYS : WITH_SECRET;
+  const algorithms = [...options.algorithms ?? (jwksUrl ? WITH_KEYS : ["HS256"])];
+  if (algorithms.length === 0 || !algorithms.every((name) => fitting.includes(name))) {
     throw setupError(
       `jwt cannot use the algorithms [${algorithms}] with a ${jwksUrl ? "jwksUrl" : "secret"}.`,
     );
   }
   const bytes = typeof secret === "string" ? new TextEncoder().encode(secret) : secret;
-  const key: JWTVerifyGetKey = jwksUrl ? remoteKeys(jwksUrl) : () => bytes!;
+  const keys = jwksUrl ? new RemoteKeys(jwksUrl) : undefined;
+  const checks = { algorithms, issuer, audience, clockTolerance: clockSkewMs / 1000 };
+  const logged = new Set<string>();
+
+  function logOnce(app: App, reason: string): void {
+    if (logged.size >= MOST_LOGGED || logged.has(reason)) return;
+    logged.add(reason);
+    app.log.warn("jwt did not accept a token: {reason}", { reason });
+  }
+
+  /** Gives nothing for a token that may be another provider's. */
+  async function claimsOf(token: string, app: App): Promise<JWTPayload | undefined> {
+    const { header: { alg = "", kid }, issuers } = peek(token);
+    if (!fitting.includes(alg)) return undefined;
+    if (!algorithms.includes(alg)) return void logOnce(app, `${alg} is not in algorithms.`);
+    // Another issuer's token is no reason to fetch this one's keys.
+    if (keys && issuer && !issuers.some((iss) => [issuer].flat().includes(iss))) {
+      return void logOnce(app, unlisted("iss", issuers[0]));
+    }
+    try {
+      const verified = keys
+        ? keys.verify(String(kid).slice(0, 200), (key) => jwtVerify(token, key, checks))
+        : jwtVerify(token, bytes!, checks);
+      return (await verified).payload;
+    } catch (error) {
+      if (error instanceof errors.JWTExpired) throw expired();
+      if (!(error instanceof errors.JOSEError)) throw error;
+      if (!(error instanceof errors.JWTClaimValidationFailed)) {
+        return void logOnce(app, `its signature does not fit the ${keys ? "jwksUrl" : "secret"}.`);
+      }
+      const { claim, payload } = error;
+      if (claim === "iss" || claim === "aud") {
+        return void logOnce(app, unlisted(claim, payload[claim]));
+      }
+      if (claim === "nbf") {
+        logOnce(app, "it is not valid yet. Check the clocks, or raise clockSkewMs.");
+      }
+      throw new RouteError("unauthenticated", `The token's "${claim}" claim is not valid.`);
+    }
+  }
 
   return {
-    async authenticate({ token }) {
+    async authenticate({ token: given, app }) {
+      // Pages pass on what they would put in an Authorization header.
+      const token = given?.trim().replace(/^Bearer +/i, "");
       if (token?.split(".", 4).length !== 3 || token.indexOf(".") > LONGEST_HEADER) {
         return undefined;
       }
-      const claims = await jwtVerify(token, key, { algorithms, issuer, audience })
-        .then(({ payload }) => payload, judge);
+      const claims = await claimsOf(token, app);
       if (!claims) return undefined;
-      if (typeof claims.sub !== "string" || claims.sub === "") {
+      // The tolerance is for `nbf` alone. A client whose token has expired can fetch another.
+      if (claims.exp !== undefined && claims.exp * 1000 <= Date.now()) throw expired();
+      const id = Number.isSafeInteger(claims.sub) ? String(claims.sub) : claims.sub;
+      if (typeof id !== "string" || id === "") {
+        logOnce(app, `it has no "sub". To take the id from another claim, write a provider.`);
         throw new RouteError("unauthenticated", `The token has no "sub" claim.`);
       }
-      const user = {
-        ...await options.user?.(claims),
-        id: claims.sub,
-        roles: rolesIn(claims, rolesClaim),
-      };
+      const user = { ...await options.user?.(claims), id, roles: rolesIn(claims, rolesClaim) };
       return { user: user as User, expiresAt: claims.exp && claims.exp * 1000 };
     },
   };
 }
 
-function remoteKeys(jwksUrl: string | URL): JWTVerifyGetKey {
-  const url = URL.parse(String(jwksUrl));
-  if (
-    !url || (url.protocol !== "https:" && !/^(localhost|127\.0\.0\.1|\[::1\])$/.test(url.hostname))
-  ) {
-    throw setupError("jwt needs a jwksUrl that starts with https://.");
+/** What a token says of itself, unchecked. */
+function peek(token: string): { header: { alg?: string; kid?: string }; issuers: string[] } {
+  try {
+    // The payload can be large, and is not parsed before its signature has been checked.
+    const payload = new TextDecoder().decode(base64url.decode(token.split(".")[1]!));
+    const issuers = Array.from(
+      payload.matchAll(/"iss"\s*:\s*("(?:[^"\\]|\\.){0,2000}")/g),
+      ([, iss]) => JSON.parse(iss!),
+    );
+    return { header: decodeProtectedHeader(token), issuers };
+  } catch {
+    return { header: {}, issuers: [] };
   }
-  const keys = createRemoteJWKSet(url);
-  return (header, token) =>
-    keys(header, token).catch((error) => {
-      const tokensFault = error instanceof errors.JWKSNoMatchingKey ||
-        error instanceof errors.JWKSMultipleMatchingKeys;
-      // If the issuer is down, the token may be fine, and its client must keep trying.
-      throw tokensFault ? error : new Error(`The keys at ${url.origin} cannot be read: ${error}`);
-    });
 }
 
-/** A token that is ours but not valid is refused. One that may be another provider's passes. */
-function judge(error: unknown): undefined {
-  if (error instanceof errors.JWTExpired) {
-    throw new RouteError("unauthenticated", "The token has expired.");
-  }
-  if (error instanceof errors.JWTClaimValidationFailed && !["iss", "aud"].includes(error.claim)) {
-    throw new RouteError("unauthenticated", `The token's "${error.claim}" claim is not valid.`);
-  }
-  if (!(error instanceof errors.JOSEError)) throw error;
+function unlisted(claim: "iss" | "aud", value: unknown): string {
+  const shown = JSON.stringify(value ?? null).slice(0, 200);
+  return `its "${claim}" is ${shown}, which is not in ${claim === "iss" ? "issuer" : "audience"}.`;
+}
+
+function expired(): RouteError {
+  return new RouteError("unauthenticated", "The token has expired.");
 }
 
 function rolesIn(claims: JWTPayload, claim: string): string[] {
