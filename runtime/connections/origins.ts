@@ -1,23 +1,42 @@
-/** Whether `origins` may hold this: `*`, `null`, or an origin whose host may start with `*.`. */
+const WITH_SCHEME = /^[a-z][a-z\d+.-]*:\/\/(\*\.)?[^*/?#@\s]+\/?$/i;
+const BARE_HOST = /^(\*\.)?([^*/?#@:\s[\]]+|\[[\da-f:.]+\])(:\d+)?$/i;
+/** What Electron, Cordova and some browsers send for a page on the disk. */
+const FILE = /^file:\/\/\/?$/i;
+
+/** Whether `origins` may hold this: `*`, `null`, `file://`, or an origin or a host, which may start with `*.`. */
 export function isOriginPattern(text: string): boolean {
-  const shaped = /^[a-z][a-z\d+.-]*:\/\/(\*\.)?[^*/?#@\s]+\/?$/i.test(text);
-  return text === "*" || text === "null" || (shaped && URL.canParse(text.replace("*.", "")));
+  if (text === "*" || text === "null" || FILE.test(text)) return true;
+  const shaped = WITH_SCHEME.test(text) || BARE_HOST.test(text);
+  return shaped && URL.canParse(urlOf(text));
 }
 
 /** Makes a test for an Origin header. The patterns must be valid. */
 export function inOrigins(patterns: readonly string[]): (origin: string) => boolean {
-  const tests = patterns.map((pattern): (origin: string) => boolean => {
-    if (pattern === "*" || pattern === "null") {
-      return (origin) => pattern === "*" || origin === "null";
-    }
-    const wanted = new URL(pattern.replace("*.", ""));
-    return (origin) => {
-      const url = URL.parse(origin);
-      return url?.protocol === wanted.protocol &&
-        (pattern.includes("*") ? url.host.endsWith(`.${wanted.host}`) : url.host === wanted.host);
-    };
-  });
+  const tests = patterns.map(testFor);
   return (origin) => tests.some((test) => test(origin));
+}
+
+function testFor(pattern: string): (origin: string) => boolean {
+  if (pattern === "*") return () => true;
+  if (pattern === "null") return (origin) => origin === "null";
+  if (FILE.test(pattern)) return (origin) => FILE.test(origin);
+  const wanted = new URL(urlOf(pattern));
+  const isBare = !WITH_SCHEME.test(pattern);
+  const port = /:(\d+)$/.exec(pattern)?.[1];
+  return (origin) => {
+    const url = URL.parse(origin);
+    if (!url) return false;
+    const name = url.hostname;
+    const rest = isBare
+      ? !port || port === (url.port || (url.protocol === "https:" ? "443" : "80"))
+      : url.protocol === wanted.protocol && url.port === wanted.port;
+    return rest &&
+      (pattern.includes("*") ? name.endsWith(`.${wanted.hostname}`) : name === wanted.hostname);
+  };
+}
+
+function urlOf(pattern: string): string {
+  return (WITH_SCHEME.test(pattern) ? pattern : `http://${pattern}`).replace("*.", "");
 }
 
 export function isLocalOrigin(origin: string): boolean {

@@ -2,6 +2,7 @@ import { type App, CORE } from "../app/app.ts";
 import type { Core } from "../app/core.ts";
 import { resolveSettings } from "../app/resolve-settings.ts";
 import type { Settings } from "../app/settings.ts";
+import { decodeText } from "../app/text-file.ts";
 import { messageOf, SetupError } from "../errors.ts";
 import { listenOnBun } from "./bun.ts";
 import { listenOnDeno } from "./deno.ts";
@@ -93,6 +94,10 @@ function listen(options: ListenOptions): Listener {
 }
 
 function pem(textOrPath: string, name: string, dir: string): string {
-  if (textOrPath.includes("-----BEGIN")) return textOrPath;
-  return new TextDecoder().decode(files.readBytes(files.resolve(dir, textOrPath), `tls.${name}`));
+  // Hosts that allow no line break in a variable have it written as \n.
+  if (textOrPath.includes("-----BEGIN")) return textOrPath.replace(/(\\r)?\\n/g, "\n");
+  const bytes = files.readBytes(files.resolve(dir, textOrPath), `tls.${name}`);
+  // Windows saves UTF-16. Exports can have a description ahead of the PEM, in any encoding.
+  const isWide = bytes.subarray(0, 4).includes(0);
+  return isWide ? decodeText(bytes, `tls.${name}`) : new TextDecoder().decode(bytes);
 }
