@@ -80,11 +80,26 @@ export function call(
   return new Promise((resolve, reject) => start(outbox, route, msg, options, { resolve, reject }));
 }
 
-export async function* stream(
+export function stream(
   outbox: Outbox,
   route: string,
   msg: unknown,
   options: StreamOptions,
+): AsyncGenerator<unknown, unknown> {
+  const control = { stop(): void {} };
+  const chunks = chunksOf(outbox, route, msg, options, control);
+  const end = chunks.return.bind(chunks);
+  // A generator's own `return` waits behind a `next` that is waiting for a chunk.
+  chunks.return = (value) => (control.stop(), end(value));
+  return chunks;
+}
+
+async function* chunksOf(
+  outbox: Outbox,
+  route: string,
+  msg: unknown,
+  options: StreamOptions,
+  control: { stop(): void },
 ): AsyncGenerator<unknown, unknown> {
   const chunks: unknown[] = [];
   let ending: { value: unknown } | { error: unknown } | undefined;
@@ -94,6 +109,11 @@ export async function* stream(
     resolve: (value) => (ending = { value }, wake()),
     reject: (error) => (ending = { error }, wake()),
   });
+  control.stop = () => {
+    if (ending) return;
+    cancel();
+    ending = { value: undefined };
+  };
   try {
     while (!ending || chunks.length > 0) {
       if (chunks.length === 0) await new Promise<void>((resolve) => wake = resolve);

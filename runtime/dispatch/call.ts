@@ -30,6 +30,8 @@ export class Call {
   serialised: { readonly value: object; readonly json: string } | undefined;
   /** Runs right after the answer has been sent. */
   afterAnswer: ((succeeded: boolean) => void) | undefined;
+  /** Runs when it is told to stop. */
+  declare onStop: (() => void) | undefined;
 
   #streaming = false;
   #meta: Record<string, unknown> | undefined;
@@ -121,6 +123,7 @@ export class Call {
   #stop(reason: RouteError): void {
     this.stopped ??= reason;
     this.#abort?.abort(this.stopped);
+    this.onStop?.();
   }
 
   #reply(value: unknown): void {

@@ -1,3 +1,4 @@
+import { promised } from "../awaitable.ts";
 import { toJson } from "../protocols/json.ts";
 import type { Call } from "./call.ts";
 
@@ -9,8 +10,12 @@ export function isStream(value: unknown): value is AsyncIterable<unknown> {
 export async function pump(call: Call, stream: AsyncIterable<unknown>): Promise<unknown> {
   const { connection, packet: { id } } = call;
   const { outbox, pace } = connection;
-  const iterator = stream[Symbol.asyncIterator]();
+  const iterator = iteratorOf(stream);
   const wanted = (): boolean => !call.stopped;
+  let ended: Promise<unknown> | undefined;
+  const end = (): Promise<unknown> => ended ??= promised(() => iterator.return?.());
+  // An iterator that is waiting for its next value has to hear of it now.
+  call.onStop = () => void end().catch(() => {});
   try {
     connection.inbox.checkRoomBeside(call);
     call.becomeStream();
@@ -25,7 +30,29 @@ export async function pump(call: Call, stream: AsyncIterable<unknown>): Promise<
       await pace.afterChunk();
       if (!wanted()) break;
     }
+  } catch (error) {
+    // Ending a Node stream fails the read that was waiting.
+    if (!call.stopped || Object(error).code !== "ERR_STREAM_PREMATURE_CLOSE") throw error;
   } finally {
-    await iterator.return?.();
+    await end();
   }
+}
+
+/** The iterators of Web and Node streams would not end them before a waiting read is over. */
+function iteratorOf(stream: AsyncIterable<unknown>): AsyncIterator<unknown> {
+  const done = { done: true, value: undefined } as const;
+  if (stream instanceof ReadableStream) {
+    const reader = stream.getReader();
+    return {
+      next: () => reader.read() as Promise<IteratorResult<unknown>>,
+      return: () => reader.cancel().then(() => done),
+    };
+  }
+  const iterator = stream[Symbol.asyncIterator]();
+  const { destroy, pipe } = stream as { destroy?(): void; pipe?: unknown };
+  if (!destroy || !pipe) return iterator;
+  return {
+    next: () => iterator.next(),
+    return: () => (destroy.call(stream), iterator.return?.() ?? Promise.resolve(done)),
+  };
 }
