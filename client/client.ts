@@ -1,5 +1,5 @@
 import { call, type CallOptions, type SendOptions, stream, type StreamOptions } from "./calls.ts";
-import { ClientError, isPassing } from "./error.ts";
+import { ClientError, isUndecided } from "./error.ts";
 import type { Frame, TopicFrame } from "./frames.ts";
 import { type ConnectionState, Link, type LinkOptions } from "./link.ts";
 import { Listeners, type Observable } from "./observable.ts";
@@ -115,7 +115,7 @@ export function connect<Routes = T.Untyped>(
     if (!outbox.open || topics.has(follower.topic)) return;
     outbox.add({ route: follower.route("unsubscribe") }, "link", (error) => {
       if (!outbox.open) return;
-      if (isPassing(error)) setTimeout(leave, link.delay(failures), follower, failures + 1);
+      if (isUndecided(error)) setTimeout(leave, link.delay(failures), follower, failures + 1);
       else report(error);
     }, () => {});
   }

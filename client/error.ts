@@ -16,3 +16,9 @@ export class ClientError extends Error {
 export function isPassing({ code }: ClientError): boolean {
   return code === "unavailable" || code === "rate_limited";
 }
+
+/** Whether the server could not decide, as against having refused. A guard's database may be back soon. */
+export function isUndecided(error: ClientError): boolean {
+  return isPassing(error) || /^(internal|timeout)$/.test(error.code) ||
+    error.message.includes("queuedBytes");
+}

@@ -38,8 +38,14 @@ export type Answer =
 export type TopicFrame =
   | { type: "event"; topic?: string; event: string; msg?: unknown; offset?: number }
   | { type: "skip"; topic: string; offset: number }
-  | { type: "presence"; topic: string; joined: Member[]; left: string[] }
+  | { type: "presence"; topic: string; joined: Member[]; left: string[]; updated?: Member[] }
   | { type: "subscribed"; topic: string; msg: Greeting }
   | { type: "unsubscribed"; topic: string; reason: string };
 
-export type Frame = Welcome | Answer | TopicFrame;
+/** The next message has this many bytes, so it may take a while. */
+export interface Notice {
+  type: "notice";
+  bytes: number;
+}
+
+export type Frame = Welcome | Notice | { type: "pong" } | Answer | TopicFrame;

@@ -10,7 +10,7 @@ export interface LinkOptions {
   token?: (hint: { stale: boolean }) => string | undefined | Promise<string | undefined>;
   /** The wait before reconnecting doubles from `min` to `max`. By default, 250 ms to 15 s. */
   backoff?: { min: number; max: number };
-  /** How long a welcome, or the answer to a heartbeat, may take. 10 s by default. */
+  /** How long it waits for the server before it drops the link. 10 s, and more for a large message. */
   patience?: number;
   /** The class to connect with, if not the global one. */
   WebSocket?: new (url: string, protocol: string) => WebSocket;
@@ -34,10 +34,16 @@ interface LinkListener {
 
 /** A connection that lasted this long was good, and the next wait starts from the shortest. */
 const STEADY_MS = 3000;
+/** The second says that it understands notices. */
+const PROTOCOLS = ["topicwire.v1", "topicwire.notices"];
+/** A link that carries less is taken for dead. The server reckons with the same. */
+const BYTES_PER_MS = 8;
 
 /** Keeps one socket open: it connects, watches the heartbeat, and obeys close codes. */
 export class Link {
   readonly state = new State<ConnectionState>({ status: "connecting" });
+  /** Bytes, on this socket. */
+  sent = 0;
   readonly #url: URL;
   readonly #options: LinkOptions;
   readonly #listener: LinkListener;
@@ -50,7 +56,14 @@ export class Link {
   #ackBytes: number | undefined;
   #received = 0;
   #acknowledged = 0;
+  /** How many of the bytes sent are known to have arrived, and how many came before the last ping. */
+  #arrived = 0;
+  #pinged = 0;
+  /** The bytes of a large message that is on its way here. */
+  #coming = 0;
+  #plea: ReturnType<typeof setTimeout> | undefined;
   #heard = false;
+  #signedIn = false;
   #stale = false;
   #waiting = false;
   /** The error that came right before a close, which says more than the close does. */
@@ -73,8 +86,16 @@ export class Link {
     return this.state.getSnapshot().status;
   }
 
-  send(text: string): void {
+  send(text: string, bytes: number = text.length): void {
+    // The server's heartbeat would wait behind it, and the server would give up.
+    if (bytes > this.#heartbeat * BYTES_PER_MS / 2) this.#askForTime(bytes);
     this.#socket!.send(text);
+    this.sent += bytes;
+  }
+
+  /** An answer has shown that the server has this many bytes. */
+  arrived(bytes: number): void {
+    this.#arrived = Math.max(this.#arrived, bytes);
   }
 
   /** A wait that grows with `failures`, and is spread out so that clients do not come at once. */
@@ -101,7 +122,7 @@ export class Link {
       if (attempt !== this.#attempt) return;
       const url = new URL(this.#url);
       if (token) url.searchParams.set("access_token", token);
-      const socket = this.#socket = new Socket(url.href, "topicwire.v1");
+      const socket = this.#socket = new Socket(url.href, PROTOCOLS as never);
       socket.onmessage = ({ data }) => {
         this.#read(data, attempt, !!token);
         if (attempt === this.#attempt && this.#ackBytes) this.#count(data);
@@ -123,6 +144,7 @@ export class Link {
     }
     if (attempt !== this.#attempt) return;
     this.#heard = true;
+    if (this.#coming) this.#cameAtLast();
     if (!frames[0]?.type) return this.#listener.text(data);
     for (const frame of frames) {
       if (attempt !== this.#attempt) return;
@@ -133,15 +155,42 @@ export class Link {
         this.#openedAt = Date.now();
         this.#heartbeat = frame.heartbeat;
         this.#ackBytes = frame.ackBytes;
-        this.#received = this.#acknowledged = 0;
+        this.#received =
+          this.#acknowledged =
+          this.sent =
+          this.#arrived =
+            0;
+        this.#signedIn = !!frame.authenticated;
         this.#stale &&= !hadToken && !frame.authenticated;
         this.#rest();
         // Subscriptions are renewed before any listener of the state can send something.
         this.#listener.opened(frame);
         if (attempt !== this.#attempt) return;
         this.state.update({ status: "open", connection: frame.connection, error: undefined });
-      } else if (this.#openedAt) this.#listener.frame(frame);
+      } else if (frame.type === "notice") this.#awaitLarge(frame.bytes);
+      else if (frame.type === "pong") this.arrived(this.#pinged);
+      else if (this.#openedAt) this.#listener.frame(frame);
     }
+  }
+
+  #awaitLarge(bytes: number): void {
+    this.#coming = bytes;
+    this.#after(this.#patience + bytes / BYTES_PER_MS, () => this.#giveUp());
+    this.#plea = setTimeout(() => {
+      this.#plea = undefined;
+      this.#askForTime(bytes);
+    }, this.#heartbeat / 4);
+  }
+
+  #cameAtLast(): void {
+    if (!this.#plea) this.#askForTime(0);
+    clearTimeout(this.#plea);
+    this.#coming = 0;
+    this.#rest();
+  }
+
+  #askForTime(bytes: number): void {
+    this.#socket!.send(`{"route":"/$ack","msg":{"underWay":${bytes}}}`);
   }
 
   /** Tells a server that cannot see its own backlog how much has arrived. */
@@ -153,7 +202,10 @@ export class Link {
   }
 
   #lost(code: number, reason?: string): void {
-    const final = code === 4403 || (code === 4401 && (this.#stale || !this.#options.token));
+    // Without `token`, a cookie may have been renewed, or `onOpen` may sign in again.
+    const expired = this.#openedAt && /expired/.test(reason!);
+    const mayRenew = expired || (!this.#stale && (this.#options.token || this.#signedIn));
+    const final = code === 4403 || (code === 4401 && !mayRenew);
     const kind = { 4401: "unauthenticated", 4403: "forbidden", 4429: "rate_limited" }[code];
     const error = (kind && this.#refusal) ||
       new ClientError(kind ?? "unavailable", reason || `The connection closed (${code}).`);
@@ -172,27 +224,44 @@ export class Link {
     this.#attempt++;
     this.#openedAt = 0;
     this.#waiting = false;
+    this.#coming = 0;
     clearTimeout(this.#timer);
+    clearTimeout(this.#plea);
     this.#socket?.close(1000);
     this.#socket = this.#refusal = this.#ackBytes = undefined;
   }
 
   #rest(): void {
     this.#heard = false;
-    this.#after(this.#heartbeat, () => this.#heard ? this.#rest() : this.#probe());
+    this.#after(this.#heartbeat, () => {
+      // Until a pong, all that was sent without an answer counts as under way.
+      const unconfirmed = this.sent - this.#arrived > this.#patience * BYTES_PER_MS;
+      if (this.#heard && !unconfirmed) this.#rest();
+      else this.#probe();
+    });
   }
 
   #probe(): void {
     this.send(`{"route":"/$ping"}`);
-    this.#expectAnswer();
+    this.#pinged = this.sent;
+    this.#expectAnswer((this.sent - this.#arrived) / BYTES_PER_MS);
   }
 
-  #expectAnswer(): void {
+  #expectAnswer(longer: number = 0): void {
     this.#heard = false;
-    this.#after(this.#options.patience ?? 10_000, () => {
+    this.#after(this.#patience, () => {
       if (this.#heard && this.#openedAt) this.#rest();
-      else this.#lost(1006, "The server did not answer.");
+      else if (longer > this.#patience / 4) this.#expectAnswer(longer - this.#patience);
+      else this.#giveUp();
     });
+  }
+
+  #giveUp(): void {
+    this.#lost(1006, "The server did not answer.");
+  }
+
+  get #patience(): number {
+    return this.#options.patience ?? 10_000;
   }
 
   #after(ms: number, run: () => void): void {
@@ -202,7 +271,7 @@ export class Link {
 
   readonly #wake = (): void => {
     if (this.#waiting) void this.#connect();
-    else if (this.#openedAt) this.#probe();
+    else if (this.#openedAt && !this.#coming) this.#probe();
   };
 
   #watchPage(method: "addEventListener" | "removeEventListener"): void {

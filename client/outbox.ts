@@ -14,6 +14,8 @@ interface Outgoing {
   answer?(frame: Answer): void;
   fail(error: ClientError): void;
   sentAt?: number;
+  /** How many bytes the link had sent before it. */
+  behind?: number;
   tries?: number;
 }
 
@@ -95,6 +97,7 @@ export class Outbox {
   answered(frame: Answer): void {
     const outgoing = this.#sent.get(frame.id!);
     if (!outgoing) return;
+    this.#link.arrived(outgoing.behind! + outgoing.bytes);
     if (frame.type !== "chunk") this.#sent.delete(outgoing.id);
     if (frame.type !== "error") return outgoing.answer!(frame);
     const error = new ClientError(frame.error.code, frame.error.message, frame.error.issues);
@@ -136,10 +139,11 @@ export class Outbox {
 
     const refused: [Outgoing, ClientError][] = [];
     let batch: string[] = [];
-    let room = 0;
+    let [room, bytes] = [0, 0];
     const send = (): void => {
-      if (batch.length > 0) this.#link.send(batch.length > 1 ? `[${batch}]` : batch[0]!);
+      if (batch.length > 0) this.#link.send(batch.length > 1 ? `[${batch}]` : batch[0]!, bytes);
       batch = [];
+      bytes = 0;
       room = messageBytes - 1;
     };
     for (const each of due) {
@@ -149,6 +153,8 @@ export class Outbox {
         if (each.bytes >= room || each.kind === "raw") send();
         const text = each.kind === "keyed" ? this.#inTurn(each) : each.text;
         batch.push(text);
+        each.behind = this.#link.sent + bytes;
+        bytes += each.bytes;
         room -= each.kind === "raw" ? Infinity : each.bytes + 1;
         each.tries = (each.tries ?? -1) + 1;
         if (each.answer) this.#sent.set(each.id, each);

@@ -1,4 +1,4 @@
-import { ClientError, isPassing } from "./error.ts";
+import { ClientError, isUndecided } from "./error.ts";
 import type { Greeting, Member, Position, TopicFrame } from "./frames.ts";
 import { Listeners, type Observable, State } from "./observable.ts";
 import type { Outbox } from "./outbox.ts";
@@ -14,7 +14,7 @@ export interface SubscriptionState<Events = Record<string, unknown>, Info = unkn
   /** The latest events, oldest first. */
   readonly events: readonly TopicEvent<Events>[];
   readonly members: readonly Member<Info>[];
-  /** Why it ended, unless by `unsubscribe`. */
+  /** Why it ended, unless by `unsubscribe`, or why it is asking the server again. */
   readonly error?: ClientError;
 }
 
@@ -111,8 +111,9 @@ export class Follower extends State<SubscriptionState> implements Subscription {
         if (!outbox.open || this.#status === "ended") return;
         // On a new connection, its credentials may still be on their way.
         const early = error.code === "unauthenticated" && this.#wasLive;
-        if (!isPassing(error) && error.code !== "timeout" && !early) return this.end(error);
+        if (!isUndecided(error) && !early) return this.end(error);
         this.#retry = setTimeout(() => this.request(), this.#home.delay(this.#failures++));
+        this.update({ error });
       },
       (frame) => this.greeted((frame as { msg?: Greeting }).msg ?? {}),
     );
@@ -130,7 +131,7 @@ export class Follower extends State<SubscriptionState> implements Subscription {
     this.#wasLive = true;
     this.#failures = 0;
     this.#members = new Map(members.map((member) => [member.id, member]));
-    this.update({ status: "live", members });
+    this.update({ status: "live", members, error: undefined });
     this.#settle();
     if (gap) this.#gaps.emit();
     for (const other of this.#home.followersOf(this.topic)) {
@@ -147,7 +148,7 @@ export class Follower extends State<SubscriptionState> implements Subscription {
     }
     if (frame.type === "presence") {
       for (const id of frame.left) this.#members.delete(id);
-      for (const member of frame.joined) this.#members.set(member.id, member);
+      for (const each of frame.joined.concat(frame.updated ?? [])) this.#members.set(each.id, each);
       return this.update({ members: [...this.#members.values()] });
     }
     if (frame.type !== "event" && frame.type !== "skip") return;

@@ -49,8 +49,8 @@ export function messageOf(error: unknown): string {
   return (typeof message === "string" ? message : String(error)).split("\n")[0]!;
 }
 
-/** Whether an error is the server's own trouble, so that trying again may work. */
+/** Whether an error has refused nobody for good, so that trying again may work. */
 export function isPassing(error: unknown): boolean {
   return !(error instanceof RouteError) ||
-    ["internal", "unavailable", "timeout"].includes(error.code);
+    ["internal", "unavailable", "timeout", "rate_limited"].includes(error.code);
 }

@@ -1,6 +1,7 @@
 import { Door } from "../connections/door.ts";
 import { Flusher } from "../connections/flusher.ts";
 import { Gate } from "../connections/gate.ts";
+import { RefusalLog } from "../connections/refusal-log.ts";
 import { Registry } from "../connections/registry.ts";
 import { AnswerShares } from "../dispatch/answer-shares.ts";
 import type { Cause } from "../dispatch/context.ts";
@@ -37,6 +38,7 @@ export class Core {
   readonly host: Host;
   readonly door: Door;
   readonly events: Emitter = new Emitter();
+  readonly refusalLog: RefusalLog = new RefusalLog();
   readonly extensions: Extensions = new Extensions();
   readonly router: Router = new Router();
   readonly counters: Counters = new Counters();
@@ -69,7 +71,7 @@ export class Core {
   private constructor(settings: Settings, host: Host) {
     this.settings = settings;
     this.host = host;
-    this.door = new Door(settings);
+    this.door = new Door(settings, this.refusalLog);
     this.turns = new Turns(host.stepMs ?? 0);
     this.answerShares = new AnswerShares(settings.limits.keyBytes);
     this.hub = new Hub(this);

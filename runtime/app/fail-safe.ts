@@ -15,7 +15,7 @@ export async function failSafe(
 ): Promise<void> {
   if (how === "surely") {
     log.warn("This node has missed commands from the others, so its clients must reconnect.");
-    for (const each of connections) each.close(Close.reconnect, "The server has lost touch.");
+    for (const each of connections) each.closeForNow(Close.reconnect, "The server has lost touch.");
     return;
   }
   log.warn("Redis has lost commands between nodes, so guards are asked again.");

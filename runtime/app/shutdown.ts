@@ -68,5 +68,5 @@ export async function shutDown(core: Core): Promise<void> {
 
 function dismiss(connection: LiveConnection): void {
   connection.inbox.abandon(serverStopping);
-  connection.close(Close.stopping, "The server is stopping.");
+  connection.closeForNow(Close.stopping, "The server is stopping.");
 }

@@ -1,6 +1,7 @@
 import type { Settings } from "../app/settings.ts";
 import { inRanges, normalAddress } from "./addresses.ts";
 import { inOrigins, isLocalOrigin, isSameOrigin } from "./origins.ts";
+import type { RefusalLog } from "./refusal-log.ts";
 
 /** Applies the settings about where a request may come from. */
 export class Door {
@@ -10,8 +11,10 @@ export class Door {
   readonly #allows: (ip: string) => boolean;
   readonly #denies: (ip: string) => boolean;
   readonly #lists: (origin: string) => boolean;
+  readonly #log: RefusalLog;
 
-  constructor(settings: Settings) {
+  constructor(settings: Settings, log: RefusalLog) {
+    this.#log = log;
     const { trustProxy, allowIps, denyIps, origins } = this.#settings = settings;
     this.#trusts = typeof trustProxy === "object"
       ? inRanges(trustProxy)
@@ -37,8 +40,11 @@ export class Door {
 
   /** Why the address is kept out, if it is. */
   refuseAddress(ip: string): string | undefined {
-    if (this.#denies(ip)) return "This address is in denyIps.";
-    if (!this.#allows(ip)) return "This address is not in allowIps.";
+    const denied = this.#denies(ip);
+    if (!denied && this.#allows(ip)) return undefined;
+    const reason = denied ? "This address is in denyIps." : "This address is not in allowIps.";
+    this.#log.address(ip, reason);
+    return reason;
   }
 
   /** Why the page that sent the request is kept out, if it is. Only browsers send an origin. */
@@ -52,6 +58,7 @@ export class Door {
       proxied ? request.headers.get(`x-forwarded-${name}`)?.replace(/,.*/, "").trim() : undefined;
     const secure = /^(https|wss)/.test(forwarded("proto") ?? url.protocol);
     if (isSameOrigin(origin, forwarded("host") ?? url.host, secure)) return undefined;
+    this.#log.origin(origin);
     return "This origin is not in origins.";
   }
 }

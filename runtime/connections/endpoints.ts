@@ -53,6 +53,7 @@ function guarded(protocol: Protocol, events: Emitter): Protocol {
   return {
     subprotocols: protocol.subprotocols,
     recovers: protocol.recovers,
+    returnsOnlyIfCut: protocol.returnsOnlyIfCut,
     decode: (data, input) => protocol.decode(data, input),
     join: protocol.join && reporting(protocol.join.bind(protocol), events),
     encode: reporting(protocol.encode.bind(protocol), events),

@@ -1,7 +1,5 @@
 import type { Core } from "../app/core.ts";
-import { log } from "../app/log.ts";
 import { hookInTime } from "../dispatch/deadline.ts";
-import { Tallies } from "../engines/tallies.ts";
 import { RouteError } from "../errors.ts";
 import type { Admission } from "../platforms/platform.ts";
 import { Close } from "./close-codes.ts";
@@ -9,11 +7,10 @@ import type { Connection } from "./connection.ts";
 import type { Endpoint } from "./endpoints.ts";
 import { type Arrival, LiveConnection } from "./live-connection.ts";
 import { PackedHeaders } from "./packed-headers.ts";
+import { NOTICES } from "./slow-links.ts";
 
 /** Awaited before the welcome. To refuse, throw a `RouteError` or return `false`. */
 export type ConnectHook = (connection: Connection) => unknown;
-
-const WARN_EVERY_MS = 60_000;
 
 /** Decides who may connect: first for the upgrade request, then by the `onConnect` hooks. */
 export class Gate {
@@ -22,8 +19,6 @@ export class Gate {
   readonly #core: Core;
   readonly #hooks = new Set<{ run: ConnectHook }>();
   readonly #demands = new Set<{ graceMs: number }>();
-  /** The addresses that the log has named lately. */
-  readonly #warned = new Tallies();
 
   constructor(core: Core) {
     this.#core = core;
@@ -59,8 +54,8 @@ export class Gate {
     const { pathname: path, search } = new URL(request.url);
     // Deno's request cannot be read after the upgrade, hence the copy.
     const headers = new PackedHeaders(request.headers);
-    const subprotocol = this.subprotocolFor(request.headers, endpoint);
-    const arrival = { ip, path, search, headers, endpoint, subprotocol };
+    const { subprotocol, notices } = this.agreeWith(request.headers, endpoint);
+    const arrival = { ip, path, search, headers, endpoint, subprotocol, notices };
     const forbidden = door.refuseAddress(ip) ?? door.refuseOrigin(request, address);
     const refusal = forbidden ? [403, forbidden] as const : this.#refusal(arrival);
     if (refusal) {
@@ -82,7 +77,7 @@ export class Gate {
         seat = "taken";
         const connection = new LiveConnection(this.#core, arrival, socket);
         connections.arrived(connection);
-        if (this.#core.stopping) connection.close(Close.stopping, "The server is stopping.");
+        if (this.#core.stopping) connection.closeForNow(Close.stopping, "The server is stopping.");
         else if (this.#hooks.size === 0) connection.open();
         else void this.#vet(connection);
         return connection;
@@ -90,24 +85,23 @@ export class Gate {
     };
   }
 
-  subprotocolFor(headers: Headers, endpoint: string): string | undefined {
+  agreeWith(headers: Headers, endpoint: string): Pick<Arrival, "subprotocol" | "notices"> {
     const offered = headers.get("sec-websocket-protocol")?.split(",").map((name) => name.trim());
-    return this.endpoint(endpoint).protocol.subprotocols?.find((name) => offered?.includes(name));
+    const { subprotocols } = this.endpoint(endpoint).protocol;
+    const subprotocol = subprotocols?.find((name) => offered?.includes(name));
+    return { subprotocol, notices: subprotocol === "topicwire.v1" && offered!.includes(NOTICES) };
   }
 
   #refusal({ ip }: Arrival): [status: number, reason: string] | undefined {
-    const { connections, settings: { limits }, stopping } = this.#core;
+    const { connections, settings: { limits }, stopping, refusalLog } = this.#core;
     if (stopping) return [503, "The server is stopping."];
     if (connections.sockets() >= limits.connections) {
-      return [503, `The limit connections (${limits.connections}) was reached.`];
+      const reason = `The limit connections (${limits.connections}) was reached.`;
+      refusalLog.overLimit(reason);
+      return [503, reason];
     }
     if (connections.sockets(ip) >= limits.connectionsPerIp) {
-      if (this.#warned.add(ip, WARN_EVERY_MS) === 1) {
-        log.warn(
-          "{ip} has reached the limit connectionsPerIp. If that is a proxy's address, set trustProxy.",
-          { ip },
-        );
-      }
+      refusalLog.crowdedAddress(ip);
       return [429, `The limit connectionsPerIp (${limits.connectionsPerIp}) was reached.`];
     }
   }

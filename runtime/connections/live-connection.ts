@@ -5,7 +5,7 @@ import { errorBody } from "../dispatch/error-body.ts";
 import { Inbox } from "../dispatch/inbox.ts";
 import { Pace } from "../dispatch/pace.ts";
 import { PacketInput } from "../dispatch/packet-input.ts";
-import { isPassing, RouteError } from "../errors.ts";
+import { isPassing, limitExceeded, RouteError } from "../errors.ts";
 import type { Socket, SocketListener } from "../platforms/platform.ts";
 import type { Frame, Message, Protocol } from "../protocols/protocol.ts";
 import { directEvent } from "../pubsub/event.ts";
@@ -15,10 +15,12 @@ import { TimerSet } from "../pubsub/timers.ts";
 import { isLongerThan, truncate } from "../utf8.ts";
 import { checkCloseCode, Close } from "./close-codes.ts";
 import type { Connection, ConnectionData, ConnectionStatus, User } from "./connection.ts";
+import { cutWhenDrained } from "./cut.ts";
 import type { Endpoint } from "./endpoints.ts";
 import { Outbox } from "./outbox.ts";
 import type { PackedHeaders } from "./packed-headers.ts";
 import { connectionClosed, credentialsExpired, noCredentials } from "./refusals.ts";
+import { largeFrom } from "./slow-links.ts";
 
 /** What the upgrade request said. */
 export interface Arrival {
@@ -30,6 +32,8 @@ export interface Arrival {
   readonly headers: PackedHeaders;
   /** The one that was agreed on. */
   readonly subprotocol: string | undefined;
+  /** Whether the client has said that it understands notices. */
+  readonly notices: boolean;
 }
 
 /** How long packets that a client sent just before it left may still take. */
@@ -88,6 +92,7 @@ export class LiveConnection implements SocketListener {
       socket,
       join: arrival.subprotocol ? this.protocol.join : undefined,
       backlogBytes: core.settings.limits.backlogBytes,
+      noticeFrom: arrival.notices ? largeFrom(core.settings.heartbeat) : 0,
       overflow: () => this.closeOver("backlogBytes", Close.tooSlow),
     });
   }
@@ -164,8 +169,10 @@ export class LiveConnection implements SocketListener {
     if (last) this.#dataInUse = false;
   }
 
-  acknowledge(bytes: unknown): void {
+  /** An `/$ack` says how many bytes the client has had, or how many are under way in one message. */
+  acknowledge({ bytes, underWay }: Record<string, unknown>): void {
     if (Number.isSafeInteger(bytes)) this.#socket.acknowledge?.(bytes as number);
+    if (Number.isSafeInteger(underWay)) this.pace.expect(underWay as number);
   }
 
   /** Runs `step` now, or after the welcome if that is still to come. */
@@ -224,7 +231,7 @@ export class LiveConnection implements SocketListener {
     this.user = user;
     this.#expireAt(expiresAt);
     connections.identified(this);
-    const reviewed = subscriptions.review(this);
+    const reviewed = subscriptions.review(this, "signed in");
     this.onceOpen(() => events.emit("connection.authenticated", { connection: this.handle, user }));
     await reviewed;
   }
@@ -235,7 +242,9 @@ export class LiveConnection implements SocketListener {
     this.core.counters.errors.of(body.code).count++;
     this.outbox.push(this.protocol.encode({ type: "error", id: undefined, error: body }));
     const final = body.code === "unauthenticated" ? Close.unauthenticated : Close.removed;
-    this.close(isPassing(error) ? Close.failed : final, body.message);
+    const passing = body.code === "rate_limited" ? Close.tooFast : Close.failed;
+    if (isPassing(error)) this.closeForNow(passing, body.message);
+    else this.close(final, body.message);
   }
 
   close(code: number = Close.removed, reason: string = ""): void {
@@ -247,8 +256,19 @@ export class LiveConnection implements SocketListener {
     this.#socket.close(code, truncate(reason, LONGEST_REASON));
   }
 
+  /** Closes for a reason that passes, in the way that makes this protocol's clients come back. */
+  closeForNow(code: number, reason: string): void {
+    if (!this.protocol.returnsOnlyIfCut) return this.close(code, reason);
+    if (this.status === "closed") return;
+    this.outbox.close();
+    this.#tearDown(code, reason);
+    void cutWhenDrained(this.#socket, code, truncate(reason, LONGEST_REASON));
+  }
+
   closeOver(limit: "messageBytes" | "backlogBytes" | "packetsPerSecond", code: number): void {
-    this.close(code, `The limit ${limit} (${this.core.settings.limits[limit]}) was exceeded.`);
+    const { message } = limitExceeded(limit, this.core.settings.limits[limit]);
+    this.core.refusalLog.overLimit(message);
+    this.closeForNow(code, message);
   }
 
   get busy(): boolean {
@@ -300,7 +320,7 @@ export class LiveConnection implements SocketListener {
       this.input.message(data);
     } catch (error) {
       this.core.events.report(error, { source: "protocol", connection: this.handle });
-      this.close(Close.failed, "Something went wrong on the server.");
+      this.closeForNow(Close.failed, "Something went wrong on the server.");
     }
   }
 

@@ -2,9 +2,12 @@ import type { Broadcast, Socket } from "../platforms/platform.ts";
 import type { Join, Message } from "../protocols/protocol.ts";
 import type { Batch } from "./batch.ts";
 import type { Flusher } from "./flusher.ts";
+import { withNotices } from "./slow-links.ts";
 
 const HIGH_WATER = 256 * 1024;
 const SLOWEST_POLL = 100;
+/** No link is too slow for this, so most writes need not look at `noticeFrom`. */
+const SMALL = 4096;
 
 const ONE_BY_ONE: Broadcast<Socket> = {
   targetOf: (socket) => socket,
@@ -18,6 +21,8 @@ interface OutboxOptions {
   readonly socket: Socket;
   readonly join: Join | undefined;
   readonly backlogBytes: number;
+  /** A message of more bytes has a notice sent ahead of it. 0 for a client that knows no notices. */
+  readonly noticeFrom: number;
   /** Called instead of sending when the reader is too far behind. */
   overflow(): void;
 }
@@ -37,6 +42,7 @@ export class Outbox {
   /** Not `#private`: with one more such field, Bun moves `target` out into a further object. */
   readonly socket: Socket;
   readonly overflow: () => void;
+  readonly noticeFrom: number;
 
   constructor(options: OutboxOptions) {
     this.#flusher = options.flusher;
@@ -46,6 +52,7 @@ export class Outbox {
     this.#backlogBytes = options.backlogBytes;
     this.socket = options.socket;
     this.overflow = options.overflow;
+    this.noticeFrom = options.noticeFrom;
     this.#mostUnsent = options.socket.backlog();
   }
 
@@ -63,7 +70,10 @@ export class Outbox {
     this.#closed = this.#mostUnsent > this.#backlogBytes;
     if (this.#closed) return null;
     this.#mostUnsent += batch.mostBytes;
-    return batch.messages(this.#join);
+    const messages = batch.messages(this.#join);
+    const mayBeLarge = batch.mostBytes > SMALL && this.noticeFrom > 0 &&
+      batch.mostBytes > this.noticeFrom;
+    return mayBeLarge ? withNotices(messages, this.noticeFrom) : messages;
   }
 
   get backlog(): number {

@@ -19,7 +19,8 @@ export interface Snapshot {
   readonly user: User | undefined;
   readonly expiresAt: number | undefined;
   readonly data: ConnectionData;
-  readonly subscriptions: [topic: string, info: Json, label: string | undefined][];
+  /** `own` is given where the member's info has come from another connection. */
+  readonly subscriptions: [topic: string, info: Json, label: string | undefined, own?: [Json]][];
 }
 
 export function snapshotOf(connection: LiveConnection): Snapshot {
@@ -31,7 +32,10 @@ export function snapshotOf(connection: LiveConnection): Snapshot {
     protocolState: input.state,
     subscriptions: Array.from(
       connection.subscriptions.values(),
-      ({ topic, info, label }) => [topic.name, info, label],
+      ({ topic: { name }, member, info, label }) => {
+        const shown = connection.core.hub.roster(name)?.infoOf(member);
+        return shown === info ? [name, info, label] : [name, shown, label, [info]];
+      },
     ),
   };
 }
@@ -44,20 +48,20 @@ export function revive(
 ): LiveConnection {
   const { id, ip, path, search, endpoint, user, expiresAt, data } = snapshot;
   const headers = new PackedHeaders(snapshot.headers);
-  const subprotocol = core.gate.subprotocolFor(headers.unpack(), endpoint);
-  const arrival = { ip, path, search, endpoint, headers, subprotocol };
+  const { subprotocol, notices } = core.gate.agreeWith(headers.unpack(), endpoint);
+  const arrival = { ip, path, search, endpoint, headers, subprotocol, notices };
   const connection = new LiveConnection(core, arrival, socketFor(subprotocol), id);
   connection.data = data;
   Object.assign(connection.input.state, snapshot.protocolState);
   connection.resume(user, expiresAt);
-  for (const [name, info, label] of snapshot.subscriptions) {
+  for (const [name, info, label, [own] = [info]] of snapshot.subscriptions) {
     try {
       const subscription = Subscription.resumed(connection, core.router.topic(name));
       subscription.label = label;
       connection.subscriptions.set(name, subscription);
       connection.passes.grant(subscription.topic);
       core.hub.add(subscription, "quietly");
-      core.hub.roster(name)?.resume(subscription, info);
+      core.hub.roster(name)?.resume(subscription, info, own);
     } catch (error) {
       log.warn("The topic {name} is gone after hibernation: {error}", { name, error });
       connection.send({ type: "unsubscribed", topic: name, reason: "closed" });

@@ -125,6 +125,9 @@ export class Inbox {
   refuse(packet: Answerable, error: unknown): void {
     const body = errorBody(error);
     this.#connection.core.counters.errors.of(body.code).count++;
+    if (body.code === "limit_exceeded" || body.code === "rate_limited") {
+      this.#connection.core.refusalLog.overLimit(body.message);
+    }
     const passing = body.code === "unavailable" || body.code === "rate_limited";
     if (passing && packet.key && packet.id !== undefined) {
       if (!this.#postponed || this.#postponed.size >= MOST_POSTPONED) this.#postponed = new Set();
@@ -244,7 +247,7 @@ export class Inbox {
   }
 
   #answerAtOnce(verb: string, { id, msg }: Packet): void {
-    if (verb === "ack") this.#connection.acknowledge(Object(msg).bytes);
+    if (verb === "ack") this.#connection.acknowledge(Object(msg));
     if (verb === "cancel") {
       const target = (msg as { id?: unknown } | null)?.id;
       if (typeof target !== "number" && typeof target !== "string") {

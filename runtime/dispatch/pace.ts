@@ -3,6 +3,7 @@ import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { pollUntil } from "../connections/outbox.ts";
 import { ParseBudget } from "../connections/parse-budget.ts";
+import { timeFor } from "../connections/slow-links.ts";
 import { Slice, SLICE_MS } from "./turns.ts";
 
 /** A connection whose queue is full may go on for this long, which is better than refusing packets. */
@@ -27,6 +28,8 @@ export class Pace {
   #untimed = 0;
   #paused = false;
   #historyBudget: ParseBudget | undefined;
+  /** A large message that the client has said is under way, in either direction. */
+  #underWay: { readonly bytes: number; readonly until: number } | undefined;
 
   constructor(connection: LiveConnection) {
     const { turns, settings } = connection.core;
@@ -61,8 +64,18 @@ export class Pace {
     return !this.readerBehind && this.#step() <= LONGEST_SLICE_MS;
   }
 
+  /** The client may seem silent for as long as a message of this size can take. 0 ends that. */
+  expect(given: number): void {
+    const { outbox, core: { settings: { limits } } } = this.#connection;
+    const bytes = Math.max(0, Math.min(given, limits.messageBytes + limits.backlogBytes));
+    this.#underWay = bytes > 0 ? { bytes, until: Date.now() + timeFor(bytes) } : undefined;
+    outbox.socket.bearWith?.(timeFor(bytes));
+  }
+
   /** Call it before decoding a message of this length. It says whether to call `afterReading`. */
   beforeReading(length: number): boolean {
+    // One character can take three bytes.
+    if (this.#underWay !== undefined && length * 4 > this.#underWay.bytes) this.expect(0);
     if ((this.#untimed += length + MESSAGE_OVERHEAD) < TIMED_EVERY) return false;
     this.#untimed = 0;
     this.#step();
@@ -126,7 +139,8 @@ export class Pace {
     void pollUntil(() => {
       if (connection.outbox.backlog < backlog) movedAt = Date.now();
       backlog = connection.outbox.backlog;
-      if (Date.now() - movedAt > patience) connection.closeOver("backlogBytes", Close.tooSlow);
+      const stuck = Date.now() > Math.max(movedAt + patience, this.#underWay?.until ?? 0);
+      if (stuck) connection.closeOver("backlogBytes", Close.tooSlow);
       return !this.readerBehind;
     }, go);
   }

@@ -63,7 +63,7 @@ export type Missed = "perhaps" | "surely";
 export interface EngineNode {
   /** `position` is given for a recorded event. */
   deliver(publication: Publication, position: Position | undefined): void;
-  /** A member came to a topic, with this info, or left it. */
+  /** A member is in a topic, with this info, or has left it. */
   presence(topic: string, member: string, change: { readonly info: Json } | "left"): void;
   /** Events of this topic have gone missing for good. */
   broken(topic: string): void;
@@ -108,9 +108,9 @@ export interface Engine {
   reach(topic: string, until: number | "open" | "over"): void;
   /** The topics that were noted by processes that have ended. */
   reached(): Promise<Reached[]>;
-  /** A member's first connection on this node has come. Resolves when `presence` has been told. */
+  /** A member is on this node, with this info from now on. Resolves when `presence` has been told. */
   join(topic: string, member: string, info: Json): Awaitable<void>;
-  /** Its last one has gone. */
+  /** Its last connection on this node has gone. */
   leave(topic: string, member: string): void;
   /** Gives a key's answer, after waiting for a handler that is running, or else a claim on it. */
   claim(key: string): Promise<Claim | { readonly json: Json }>;

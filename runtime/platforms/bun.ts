@@ -19,6 +19,7 @@ class BunSocket extends Valve implements Socket, Pulse {
   ws!: ServerWebSocket<BunSocket>;
   readonly broadcast: Broadcast;
   alive = true;
+  excusedUntil = 0;
   #admission: Admission | undefined;
   #slot!: Set<Pulse>;
 
@@ -66,6 +67,15 @@ class BunSocket extends Valve implements Socket, Pulse {
     this.ws.close(code, reason);
   }
 
+  cut(): boolean {
+    this.ws.terminate();
+    return true;
+  }
+
+  bearWith(ms: number): void {
+    this.excusedUntil = ms && Date.now() + ms;
+  }
+
   ping(): void {
     this.ws.ping();
   }
@@ -93,7 +103,11 @@ export function listenOnBun(options: ListenOptions): Listener {
     tls,
     development: false,
     reusePort: options.reusePort,
+    // Longer than a load balancer keeps an idle connection, or it would send a request into a close.
+    idleTimeout: 255,
     async fetch(request, server) {
+      // Bun would also count a route that is slow to answer, or a pause in its stream, as idle.
+      server.timeout(request, 0);
       const env = { server, [ADDRESS]: server.requestIP(request)?.address };
       if (!isUpgrade(request)) return fetch(withHost(request), env);
       const outcome = await negotiate(request, fetch, env);

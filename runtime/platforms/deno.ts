@@ -1,6 +1,6 @@
 import { Close } from "../connections/close-codes.ts";
 import type { Message } from "../protocols/protocol.ts";
-import { stopReading } from "./deno-reading.ts";
+import { closeDescriptor, setIdleTimeout, stopReading } from "./deno-internals.ts";
 import { Heartbeat, type Pulse } from "./heartbeat.ts";
 import {
   ADDRESS,
@@ -18,7 +18,10 @@ const QUIET_MS = 20;
 const LONGEST_CLOSE_DELAY = 500;
 
 export class DenoSocket implements Socket, Pulse {
+  excusedUntil = 0;
   readonly #ws: WebSocket;
+  readonly #heartbeat: Heartbeat;
+  #excuse: ReturnType<typeof setTimeout> | undefined;
   #listener: SocketListener | undefined;
   #slot: Set<Pulse> | undefined;
   /** Whether a message has come since this was last cleared. */
@@ -31,6 +34,7 @@ export class DenoSocket implements Socket, Pulse {
 
   constructor(ws: WebSocket, admission: Admission, heartbeat: Heartbeat) {
     this.#ws = ws;
+    this.#heartbeat = heartbeat;
     ws.binaryType = "arraybuffer";
     this.#awaitOpen(admission, heartbeat);
     // The socket is its own listener. Deno's `onmessage` and `onclose` would take 600 bytes more.
@@ -57,11 +61,12 @@ export class DenoSocket implements Socket, Pulse {
     restart?.();
   }
 
-  #closed({ code, reason, wasClean }: CloseEvent): void {
+  #closed({ code, reason, wasClean }: Pick<CloseEvent, "code" | "reason" | "wasClean">): void {
     // Deno fires close twice after an idle timeout.
     const listener = this.#listener;
     this.#listener = undefined;
     this.#slot?.delete(this);
+    clearTimeout(this.#excuse);
     listener?.closed(wasClean ? code : 1006, reason);
   }
 
@@ -97,6 +102,20 @@ export class DenoSocket implements Socket, Pulse {
     setTimeout(() => this.close(code, reason, waited + QUIET_MS), QUIET_MS);
   }
 
+  cut(): boolean {
+    if (!closeDescriptor(this.#ws)) return false;
+    // Deno reports it as a clean close, or while the socket is paused not at all.
+    queueMicrotask(() => this.#closed({ code: 1006, reason: "", wasClean: false }));
+    return true;
+  }
+
+  bearWith(ms: number): void {
+    this.excusedUntil = ms && Date.now() + ms;
+    setIdleTimeout(this.#ws, idleTimeoutFor(this.#heartbeat.period + ms));
+    clearTimeout(this.#excuse);
+    if (ms > 0) this.#excuse = setTimeout(() => this.bearWith(0), ms);
+  }
+
   // Deno pings by itself, but waits without end for a ping that is stuck behind a backlog. Here,
   // therefore, being alive means that the backlog moves.
   get alive(): boolean {
@@ -117,10 +136,14 @@ export class DenoSocket implements Socket, Pulse {
   }
 }
 
+/** In seconds. Deno pings after half of it. */
+function idleTimeoutFor(heartbeat: number): number {
+  return heartbeat * 2 / 1000;
+}
+
 export function listenOnDeno(options: ListenOptions): Listener {
   const { host, port, tls, fetch } = options;
-  // In seconds. Deno pings after half of it.
-  const idleTimeout = options.heartbeat * 2 / 1000;
+  const idleTimeout = idleTimeoutFor(options.heartbeat);
   const abort = new AbortController();
   const server = Deno.serve(
     {

@@ -2,6 +2,8 @@
 export interface Pulse {
   /** Set it whenever the peer shows a sign of life. */
   alive: boolean;
+  /** Until then it may be silent, because a large message is under way. */
+  readonly excusedUntil?: number;
   ping(): void;
   terminate(): void;
 }
@@ -10,12 +12,14 @@ const SLOTS = 20;
 
 /** Pings each socket once a period, a share at a time, and ends those that stayed silent. */
 export class Heartbeat {
+  readonly period: number;
   readonly #slots = Array.from({ length: SLOTS }, () => new Set<Pulse>());
   readonly #timer: ReturnType<typeof setInterval>;
   #turn = 0;
   #added = 0;
 
   constructor(period: number) {
+    this.period = period;
     this.#timer = setInterval(() => this.#beat(), period / SLOTS);
   }
 
@@ -33,7 +37,7 @@ export class Heartbeat {
       if (socket.alive) {
         socket.alive = false;
         socket.ping();
-      } else socket.terminate();
+      } else if (!(socket.excusedUntil! > Date.now())) socket.terminate();
     }
   }
 }

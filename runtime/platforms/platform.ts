@@ -14,7 +14,11 @@ export interface Socket {
   /** Where the platform can: passes on no message, so that the client has to wait, until `resume`. */
   pause?(): void;
   resume?(): void;
+  /** Where the platform has a heartbeat: the peer may be silent for `ms` more, or with 0 no longer. */
+  bearWith?(ms: number): void;
   close(code: number, reason: string): void;
+  /** Where the platform can: ends the link with no close frame. It says whether it did. */
+  cut?(): boolean;
 }
 
 export interface Broadcast<Target = unknown> {

@@ -64,6 +64,8 @@ type FrameBody =
     readonly topic: string;
     readonly joined: readonly { readonly id: string; readonly info?: unknown }[];
     readonly left: readonly string[];
+    /** Members whose info has changed. It is left out when there are none. */
+    readonly updated?: readonly { readonly id: string; readonly info?: unknown }[];
   }
   | { readonly type: "subscribed"; readonly topic: string; readonly json: Json }
   | { readonly type: "unsubscribed"; readonly topic: string; readonly reason: UnsubscribeReason }
@@ -108,6 +110,11 @@ export interface Protocol {
   join?(texts: readonly string[]): string | undefined;
   /** Whether its clients subscribe again after a `gap`. If not, their subscriptions go on. */
   readonly recovers?: boolean;
+  /**
+   * Whether its clients stay away after any close frame. A close that they should come back from, as
+   * when the server stops, is then a cut link.
+   */
+  readonly returnsOnlyIfCut?: boolean;
 }
 
 export type Join = NonNullable<Protocol["join"]>;

@@ -1,5 +1,6 @@
 import type { Core } from "../app/core.ts";
 import type { Awaitable } from "../awaitable.ts";
+import { Groups } from "../groups.ts";
 import type { Json } from "../protocols/protocol.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { Subscription } from "./subscription.ts";
@@ -7,6 +8,7 @@ import type { Member } from "./topic.ts";
 
 interface Listed {
   readonly member: Member;
+  readonly info: Json;
   readonly json: string;
 }
 
@@ -20,10 +22,12 @@ export class Roster {
   readonly #core: Core;
   readonly #topic: string;
   readonly #members = new Map<string, Listed>();
-  /** How many subscriptions each member has on this node. */
-  readonly #local = new Map<string, { count: number; info: Json; joined: Awaitable<void> }>();
+  /** Each member's subscriptions on this node. */
+  readonly #local = new Groups<string, Subscription>();
   /** For each member that has changed this turn, what subscribers still think it is. */
   readonly #before = new Map<string, Listed | undefined>();
+  /** Those among them who have left this turn, if only for a moment. */
+  readonly #left = new Set<string>();
   #newcomers: { subscription: Subscription; resolve(list: MemberList): void }[] = [];
   #booked = false;
 
@@ -32,43 +36,56 @@ export class Roster {
     this.#topic = topic;
   }
 
-  /** Counts a subscription for its user, or for its connection if that has none. */
+  /**
+   * Counts a subscription for its user, or for its connection if that has none. Its info becomes the
+   * member's, unless it is what this subscription gave the last time.
+   */
   enter(subscription: Subscription, info: Json): Awaitable<void> {
     const { connection } = subscription;
     const id = connection.user?.id ?? connection.id;
-    this.exit(subscription);
-    const local = this.#local.get(id) ??
-      { count: 0, info, joined: this.#core.engine.join(this.#topic, id, info) };
-    local.count++;
-    this.#local.set(id, local);
+    if (subscription.member === id && subscription.info === info) return;
+    if (subscription.member !== id) this.exit(subscription);
+    this.#local.add(id, subscription);
     subscription.member = id;
-    subscription.info = local.info;
-    return local.joined;
+    subscription.info = info;
+    return this.#core.engine.join(this.#topic, id, info);
   }
 
   /** Counts a subscription from before a sleep, which the others know of already. */
-  resume(subscription: Subscription, info: Json): void {
-    void this.enter(subscription, info);
+  resume(subscription: Subscription, shown: Json, own: Json): void {
+    void this.enter(subscription, shown);
+    subscription.info = own;
     this.#before.delete(subscription.member!);
   }
 
   exit(subscription: Subscription): void {
     const id = subscription.member;
+    if (id === undefined) return;
     subscription.member = undefined;
-    if (id === undefined || --this.#local.get(id)!.count > 0) return;
-    this.#local.delete(id);
-    this.#core.engine.leave(this.#topic, id);
+    this.#local.delete(id, subscription);
+    if (!this.#local.has(id)) this.#core.engine.leave(this.#topic, id);
   }
 
   /** The engine's word on a member. */
   apply(id: string, change: { readonly info: Json } | "left"): void {
-    if (!this.#before.has(id)) this.#before.set(id, this.#members.get(id));
-    if (change === "left") this.#members.delete(id);
-    else {
-      const json = `{"id":${JSON.stringify(id)}${change.info ? `,"info":${change.info}` : ""}}`;
-      this.#members.set(id, { member: Object.freeze(JSON.parse(json)), json });
+    const known = this.#members.get(id);
+    if (known && change !== "left" && change.info === known.info) return;
+    if (!this.#before.has(id)) this.#before.set(id, known);
+    if (change === "left") {
+      this.#members.delete(id);
+      this.#left.add(id);
+    } else {
+      const { info } = change;
+      const json = `{"id":${JSON.stringify(id)}${info ? `,"info":${info}` : ""}}`;
+      this.#members.set(id, { member: Object.freeze(JSON.parse(json)), info, json });
+      if (known) { for (const { connection } of this.#local.get(id)) connection.changed(); }
     }
     this.#book();
+  }
+
+  /** The info that subscribers are shown. */
+  infoOf(id: string | undefined): Json {
+    return this.#members.get(id!)?.info;
   }
 
   members(): Member[] {
@@ -101,16 +118,19 @@ export class Roster {
 
   #sendChanges(): void {
     const joined: Member[] = [];
+    const updated: Member[] = [];
     const left: string[] = [];
     for (const [id, before] of this.#before) {
       const now = this.#members.get(id);
       if (now?.json === before?.json) continue;
-      if (now) joined.push(now.member);
-      else left.push(id);
+      if (!now) left.push(id);
+      else (before && !this.#left.has(id) ? updated : joined).push(now.member);
     }
     this.#before.clear();
-    if (joined.length + left.length === 0) return;
-    const frame = new SharedFrame({ type: "presence", topic: this.#topic, joined, left });
+    this.#left.clear();
+    if (joined.length + updated.length + left.length === 0) return;
+    const changes = { joined, left, ...updated.length > 0 && { updated } };
+    const frame = new SharedFrame({ type: "presence", topic: this.#topic, ...changes });
     for (const each of this.#core.hub.subscriptionsTo(this.#topic)) {
       if (each.knowsMembers) each.deliver(frame);
     }

@@ -39,7 +39,7 @@ export class Subscription {
   began: Position | undefined;
   /** The member that it counts for, if the topic has presence. */
   member: string | undefined;
-  /** That member's info. */
+  /** The info that `presence` last gave for it. Another of the member's may have given a later one. */
   info: Json;
   /** Whether it has a list of members, which changes would apply to. */
   knowsMembers = false;

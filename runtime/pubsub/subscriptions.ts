@@ -76,10 +76,12 @@ export class Subscriptions {
     await Promise.all([removed, ...below.map((each) => this.#review(each))]);
   }
 
-  /** The connection's user, or a guard, has changed: guards are asked again, and a guest becomes that member. */
-  async review(connection: LiveConnection): Promise<void> {
+  /** Asks the guards again. If the connection has `signedIn`, it asks `presence` again too. */
+  async review(connection: LiveConnection, signedIn?: "signed in"): Promise<void> {
     connection.passes.forget();
-    await Promise.all([...connection.subscriptions.values()].map((each) => this.#review(each)));
+    await Promise.all(
+      [...connection.subscriptions.values()].map((each) => this.#review(each, signedIn)),
+    );
     connection.changed();
   }
 
@@ -210,7 +212,7 @@ export class Subscriptions {
     }
   }
 
-  async #review(subscription: Subscription): Promise<void> {
+  async #review(subscription: Subscription, signedIn?: "signed in"): Promise<void> {
     const { connection, topic, member } = subscription;
     const { version } = connection.passes;
     try {
@@ -218,8 +220,8 @@ export class Subscriptions {
       if (!subscription.ended && version === connection.passes.version) {
         connection.passes.grant(topic);
       }
-      if (member !== undefined && member !== (connection.user?.id ?? connection.id)) {
-        await this.#present(subscription);
+      if (member !== undefined && signedIn) {
+        await hookInTime(connection, "presence", this.#present(subscription));
       }
     } catch (error) {
       if (!(error instanceof RouteError)) {

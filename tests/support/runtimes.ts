@@ -11,10 +11,11 @@ export const CLI = join(ROOT, "cli/main.ts");
 export const NODE_22 = join(ROOT, "tests/tools/node_modules/.bin/node");
 export const FIXTURE = join(ROOT, "tests/fixtures/app");
 
+/** TEST_BUN and TEST_DENO run the servers on other versions. */
 const COMMANDS = {
-  bun: [process.execPath, "--no-env-file"],
+  bun: [process.env.TEST_BUN ?? process.execPath, "--no-env-file"],
   deno: [
-    join(ROOT, "node_modules/deno/deno"),
+    process.env.TEST_DENO ?? join(ROOT, "node_modules/deno/deno"),
     ...["run", "-A", "--config", join(ROOT, "deno.json")],
   ],
 };

@@ -6,15 +6,25 @@ import { MEMBERS, PRESENT, WITHDRAW } from "./scripts.ts";
 
 const MEMBERS_MS = 3_600_000;
 
-/** One topic's members on all nodes. Redis has an entry for each node that a member is on. */
+interface Known {
+  /** The nodes that the member is on. Whether this one is among them is never in doubt. */
+  readonly nodes: Set<string>;
+  info: string;
+  /** The count of changes at which Redis had that info. */
+  version: number;
+}
+
+/**
+ * One topic's members on all nodes. Redis has an entry for each node that a member is on, and all of
+ * a member's entries have the latest info.
+ */
 export class Members {
   readonly #link: Link;
   readonly #peers: Peers;
   readonly #topic: string;
   readonly #channel: string;
   readonly #node: EngineNode;
-  /** For each member, its info by node. This node's own entries are never in doubt. */
-  readonly #known = new Map<string, Map<string, string>>();
+  readonly #known = new Map<string, Known>();
   /** How many changes Redis had seen when `#known` was last true to it. */
   #version = -1;
   /** How many it had seen at the last sync. Their messages may still come. */
@@ -26,7 +36,7 @@ export class Members {
   #settledDoubts = 0;
   #syncing: Promise<void> | undefined;
   #waiting: string[] = [];
-  #leaving: Promise<void> | undefined;
+  #leaving: Promise<unknown> | undefined;
   #stopped = false;
 
   constructor(link: Link, peers: Peers, node: EngineNode, topic: string, channel: string) {
@@ -47,12 +57,12 @@ export class Members {
   }
 
   async join(member: string, info: Json): Promise<void> {
-    this.#set(member, this.#link.node, info ?? "");
-    await this.#write(member, this.#link.node, info ?? "");
+    this.#add(member, this.#link.node, info ?? "");
+    this.#show(member, info ?? "", await this.#write(member, this.#link.node, info ?? ""));
   }
 
   leave(member: string): void {
-    this.#set(member, this.#link.node, undefined);
+    this.#remove(member, this.#link.node);
     this.#leaving = this.#write(member, this.#link.node, undefined).catch(() => {});
   }
 
@@ -64,10 +74,13 @@ export class Members {
     if (Number(version) !== this.#version + 1) return void this.sync().catch(() => {});
     this.#version++;
     const id = JSON.parse(member!);
-    if (node !== this.#link.node) this.#set(id, node!, info);
-    // A write that was given up on can arrive late, and another node can take this one for dead.
-    else if (this.#known.get(id)?.get(node) !== info) this.#disputed.add(id);
-    else this.#disputed.delete(id);
+    if (node === this.#link.node) {
+      // A write that was given up on can arrive late, and another node can take this one for dead.
+      const agrees = this.#isOn(id, node) === (info !== undefined);
+      this.#disputed[agrees ? "delete" : "add"](id);
+    } else if (info === undefined) this.#remove(id, node!);
+    else this.#add(id, node!, info);
+    if (info !== undefined) this.#show(id, info, this.#version);
   }
 
   /** Syncs if a change has been missed. */
@@ -91,9 +104,9 @@ export class Members {
   }
 
   dropNode(node: string): void {
-    for (const [member, entries] of this.#known) {
-      if (!entries.has(node)) continue;
-      this.#set(member, node, undefined);
+    for (const [member, { nodes }] of this.#known) {
+      if (!nodes.has(node)) continue;
+      this.#remove(member, node);
       this.#write(member, node, undefined).catch(() => {});
     }
   }
@@ -126,49 +139,66 @@ export class Members {
     if (this.#stopped) return;
     this.#version = this.#synced = version;
     const own = this.#link.node;
-    const repairs: Promise<void>[] = [];
+    const repairs: Promise<unknown>[] = [];
+    // After a failover, the count may be lower than it was.
+    for (const known of this.#known.values()) known.version = -1;
     for (const [field, info] of stored) {
       const [node, member] = [nodeOf(field), JSON.parse(field.slice(field.indexOf(" ")))];
-      const wrong = node === own ? !this.#known.get(member)?.has(own) : !this.#peers.has(node);
-      if (wrong) repairs.push(this.#write(member, node, undefined));
-      else if (node !== own) this.#set(member, node, info);
+      if (node === own ? this.#isOn(member, own) : this.#peers.has(node)) {
+        this.#add(member, node, info);
+        this.#show(member, info, version);
+      } else repairs.push(this.#write(member, node, undefined));
     }
-    for (const [member, entries] of this.#known) {
-      for (const [node, info] of entries) {
-        if (stored.get(fieldOf(node, member)) === info) continue;
+    for (const [member, { nodes, info }] of this.#known) {
+      for (const node of nodes) {
+        if (stored.has(fieldOf(node, member))) continue;
         if (node === own) repairs.push(this.#write(member, own, info));
-        else this.#set(member, node, undefined);
+        else this.#remove(member, node);
       }
     }
     await Promise.all(repairs);
     this.#settledDoubts = doubts;
   }
 
-  #set(member: string, node: string, info: string | undefined): void {
-    const entries = this.#known.get(member) ?? new Map<string, string>();
-    const [before] = entries.values();
-    if (info === undefined) entries.delete(node);
-    else entries.set(node, info);
-    const [now] = entries.values();
-    if (now === undefined) this.#known.delete(member);
-    else this.#known.set(member, entries);
-    if (now === before || this.#stopped) return;
-    this.#node.presence(
-      this.#topic,
-      member,
-      now === undefined ? "left" : { info: now || undefined },
-    );
+  #isOn(member: string, node: string): boolean {
+    return this.#known.get(member)?.nodes.has(node) ?? false;
   }
 
-  async #write(member: string, node: string, info: string | undefined): Promise<void> {
+  /** `info` counts only for a member who is new. */
+  #add(member: string, node: string, info: string): void {
+    const known = this.#known.get(member);
+    if (known) return void known.nodes.add(node);
+    this.#known.set(member, { nodes: new Set([node]), info, version: -1 });
+    this.#tell(member, { info: info || undefined });
+  }
+
+  #show(member: string, info: string, version: number): void {
+    const known = this.#known.get(member);
+    if (!known || version <= known.version) return;
+    Object.assign(known, { info, version });
+    this.#tell(member, { info: info || undefined });
+  }
+
+  #remove(member: string, node: string): void {
+    const nodes = this.#known.get(member)?.nodes;
+    if (!nodes?.delete(node) || nodes.size > 0) return;
+    this.#known.delete(member);
+    this.#tell(member, "left");
+  }
+
+  #tell(member: string, change: { info: Json } | "left"): void {
+    if (!this.#stopped) this.#node.presence(this.#topic, member, change);
+  }
+
+  /** Gives the count of changes. */
+  async #write(member: string, node: string, info: string | undefined): Promise<number> {
+    const others = this.#peers.others().map((other) => fieldOf(other, member));
     const args = [
-      this.#channel,
-      MEMBERS_MS,
-      fieldOf(node, member),
-      ...info === undefined ? [] : [info],
+      ...[this.#channel, MEMBERS_MS, fieldOf(node, member)],
+      ...info === undefined ? [] : [info, ...others],
     ];
     try {
-      await this.#link.run(PRESENT, this.#keys(), ...args);
+      return await this.#link.run(PRESENT, this.#keys(), ...args);
     } catch (error) {
       this.doubt();
       throw error;

@@ -145,11 +145,17 @@ export const READ: Script = script(`${EXPIRY}
   end
   return found`);
 
-/** Sets or, without a value, removes one node's member. The field "" counts the changes. */
+/**
+ * Sets or, without info, removes one node's member. The info also goes into those of the further
+ * fields that exist. The field "" counts the changes.
+ */
 export const PRESENT: Script = script(`
   local channel, ms, field, info = unpack(ARGV)
   if info then redis.call('HSET', KEYS[1], field, info)
   elseif redis.call('HDEL', KEYS[1], field) == 0 then return 0 end
+  for n = 5, #ARGV do
+    if redis.call('HEXISTS', KEYS[1], ARGV[n]) == 1 then redis.call('HSET', KEYS[1], ARGV[n], info) end
+  end
   local version = redis.call('HINCRBY', KEYS[1], '', 1)
   redis.call('PEXPIRE', KEYS[1], ms)
   redis.call('PUBLISH', channel, 'p ' .. version .. ' ' .. field .. (info and '\\n' .. info or ''))

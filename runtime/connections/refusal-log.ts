@@ -1,0 +1,51 @@
+import { log } from "../app/log.ts";
+import { Tallies } from "../engines/tallies.ts";
+
+/** After this long, a refusal that goes on is logged again. */
+const REPEAT_MS = 3_600_000;
+/** Strangers choose their origins and addresses, so each setting gets only so many lines a minute. */
+const MOST_LINES = 20;
+const LONGEST_SHOWN = 200;
+
+/** Logs each kind of refusal once, with the setting that would allow it. */
+export class RefusalLog {
+  readonly #logged = new Tallies();
+
+  origin(given: string): void {
+    const origin = given.slice(0, LONGEST_SHOWN);
+    this.#once(
+      "origins",
+      origin,
+      "A page from {origin} was refused. To allow it, add it to origins. If it is this server's " +
+        "own address and a proxy is in front, set trustProxy.",
+      { origin },
+    );
+  }
+
+  /** `reason` names the list. */
+  address(ip: string, reason: string): void {
+    const text = "{ip} was refused. {reason} If that is a proxy's address, set trustProxy.";
+    this.#once("addresses", ip, text, { ip, reason });
+  }
+
+  crowdedAddress(ip: string): void {
+    const text =
+      "{ip} has reached the limit connectionsPerIp. If that is a proxy's address, set trustProxy.";
+    this.#once("connectionsPerIp", ip, text, { ip });
+  }
+
+  /** Takes the message of any refusal, and logs those that name one of the `limits`. */
+  overLimit(message: string): void {
+    const [, limit, value] = /^The limit (\w+) \((\d+)\) was/.exec(message) ?? [];
+    if (!limit) return;
+    const text = "A client has met the limit {limit} ({value}). To allow more, raise it in limits.";
+    this.#once("limits", limit, text, { limit, value });
+  }
+
+  #once(setting: string, what: string, text: string, values: Record<string, unknown>): void {
+    const key = `${setting} ${what}`;
+    if (this.#logged.get(key) > 0 || this.#logged.add(setting, 60_000) > MOST_LINES) return;
+    this.#logged.add(key, REPEAT_MS);
+    log.warn(text, values);
+  }
+}
