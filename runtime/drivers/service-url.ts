@@ -10,14 +10,15 @@ export interface ServiceUrl {
   readonly options: URLSearchParams;
 }
 
+const HOST = /^([\w.%-]*|\[[^\]]*\])(:\d+)?$/;
+
 /**
  * Not `URL`, which takes only one host, and no password with a `/`, `?` or `#`. Services hand out
  * such passwords without escaping them.
  */
 export function splitUrl(url: string): ServiceUrl {
   const [, scheme = "", rest = ""] = /^([^:]*):\/\/(.*)$/s.exec(url.trim()) ?? [];
-  const firstOption = /\?[\w.-]+=/.exec(rest)?.index ?? rest.length;
-  const at = rest.lastIndexOf("@", firstOption);
+  const at = endOfLogin(rest);
   const [, username, password] = /^([^:]*):?(.*)$/s.exec(rest.slice(0, Math.max(at, 0)))!;
   const [, hosts, path, query] = /^([^/?#]*)\/?([^?#]*)\??([^#]*)/s.exec(rest.slice(at + 1))!;
   return {
@@ -28,6 +29,17 @@ export function splitUrl(url: string): ServiceUrl {
     path: path!,
     options: new URLSearchParams(query),
   };
+}
+
+/** The place of the `@` that ends the login, or -1. */
+function endOfLogin(rest: string): number {
+  const [authority] = /^[^/?#]*/.exec(rest)!;
+  const at = authority.lastIndexOf("@");
+  const hasHosts = authority.slice(at + 1).split(",").every((host) => HOST.test(host));
+  if (hasHosts && at >= 0) return at;
+  const firstOption = /\?[\w.-]+=/.exec(rest)?.index ?? rest.length;
+  const ahead = rest.lastIndexOf("@", firstOption);
+  return hasHosts || ahead >= authority.length ? ahead : rest.lastIndexOf("@");
 }
 
 /** The URL of one of its hosts, escaped as a driver expects it. */

@@ -80,12 +80,12 @@ export function takeTlsOptions(options: URLSearchParams, dir: string): TlsWishes
   const context: TlsWishes["context"] = {};
   for (const [option, value] of [...options]) {
     const name = folded(option);
-    if (Object.hasOwn(CHOICES, name)) modes.push([option, choose(option, value)]);
+    if (Object.hasOwn(CHOICES, name)) modes.push([option, value ? choose(option, value) : {}]);
     else if (FILES[name] === "ca" && value === "system") modes.push([option, VERIFIED]);
     else if (Object.hasOwn(FILES, name)) context[FILES[name]!] = readOption(option, dir, value);
     else if (name === "sslpassword") context.passphrase = value;
     else if (name === "sslminprotocolversion") context.minVersion = value as SecureVersion;
-    else if (/ssl|tls|cert|secure/.test(name)) {
+    else if (/ssl|tls|cert|channelbinding/.test(name)) {
       throw new SetupError(`it cannot honour ${option}. Use sslmode, ca, sslcert and sslkey.`);
     } else continue;
     options.delete(option);
@@ -117,7 +117,8 @@ export function connectionOptions(
   };
 }
 
-function folded(text: string): string {
+/** Options are spelt in many ways, such as `sslmode`, `sslMode` and `ssl-mode`. */
+export function folded(text: string): string {
   return text.toLowerCase().replace(/[-_]/g, "");
 }
 

@@ -1,4 +1,5 @@
 import { parseRedisAddress } from "../drivers/redis/address.ts";
+import { splitUrl } from "../drivers/service-url.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
 import { messageOf, SetupError } from "../errors.ts";
 import type { DriverOptions, StoreDriver } from "../stores/driver.ts";
@@ -55,7 +56,10 @@ async function explained<T>(what: string, setting: string, open: () => Promise<T
     return await open();
   } catch (error) {
     // Without its password, and without its options, which may hold another.
-    const shown = setting.replace(/\/\/.*@/, "//").replace(/\?.*/, "");
+    const { scheme, hosts, path } = splitUrl(setting);
+    const shown = /^(sqlite|file|)$/.test(scheme)
+      ? setting
+      : `${scheme}://${hosts}${path && `/${path}`}`;
     const cause = messageOf(firstOf(error));
     const hint = UNKNOWN_ISSUER.test(cause)
       ? ". Add ca=FILE to trust its issuer, or write sslmode=require to encrypt without checking."

@@ -26,7 +26,7 @@ function honours(cases) {
 
 const [ENCRYPTED, PLAIN, CERTIFICATE] = [/^encrypted$/, /^plain$/, /certificate|altnames/i];
 /** As a service might hand it out, without escapes. */
-const PASSWORD = "a/b+c=%@#d";
+const PASSWORD = "a/b+c?x=%#d";
 
 services.describeWithPostgres("PostgreSQL", () => {
   let secure, plain;
@@ -49,6 +49,9 @@ services.describeWithPostgres("PostgreSQL", () => {
       [url("sslmode=require&channel_binding=require"), ENCRYPTED],
       [url("sslmode=require&channel_binding=require", "localhost", "old"), /channel binding/],
       [url("sslmode=require&channel_binding=require", "localhost", "test"), /channel binding/],
+      [url("channelBinding=require", "localhost", "test"), /channel binding/],
+      [url(`sslmode=prefer&sslrootcert=${other}`, "localhost", "test"), CERTIFICATE],
+      [url("sslmode="), ENCRYPTED],
       [url("sslmode=no-verify"), ENCRYPTED],
       [url(`sslmode=verify-full&sslrootcert=${secure.ca}`), ENCRYPTED],
       [url(`sslmode=verify-ca&sslrootcert=${secure.ca}`, "127.0.0.1"), ENCRYPTED],
@@ -67,7 +70,8 @@ services.describeWithPostgres("PostgreSQL", () => {
       [`${plain.url}/postgres?sslmode=prefer`, PLAIN],
       [`${plain.url}/postgres?sslmode=require`, /does not support SSL/],
       [`${plain.url}/postgres?sslMode=REQUIRE`, /does not support SSL/],
-      [`${plain.url}/missing`, /"missing" does not exist/],
+      [`${plain.url}/miss@ing`, /"miss@ing" does not exist/],
+      [`postgres://127.0.0.1:${plain.port}/no?user=test&password=a@b`, /^The store postgres:..127/],
     ];
   });
 });
@@ -96,6 +100,8 @@ services.describeWithMariadb("MariaDB", () => {
       [url('ssl={"rejectUnauthorized":true}'), CERTIFICATE],
       [url("sslaccept=strict"), CERTIFICATE],
       [url("tls=true"), CERTIFICATE],
+      [url('ssl={"rejectUnauthorized":false}&ssl-mode=REQUIRED&insecureAuth=true'), ENCRYPTED],
+      [url("channel_binding=require"), /cannot honour/],
       [url("ssl-mode=DISABLED"), PLAIN],
       [url("ssl-cipher=X"), /cannot honour ssl-cipher/],
       [`${plain.url}/db`, PLAIN],
