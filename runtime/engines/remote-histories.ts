@@ -17,6 +17,11 @@ interface Known extends Position {
 const MOST_LOGS = 50_000;
 const CHECKED_AT_ONCE = 200;
 const RETRY_MS = 1000;
+/** Behind a pooler a failover breaks no connection, so it also looks this often, for this long after a write. */
+const CHECK_MS = 5000;
+const WATCH_MS = 600_000;
+/** Some of these may be deleted. */
+const LAST_KEPT = 20;
 
 /**
  * Histories in a store on another server. After a failover that server may lack the last entries,
@@ -29,8 +34,14 @@ export class RemoteHistories {
   readonly #onLoss: (log: string) => void;
   readonly #known = new RecentMap<Known>(MOST_LOGS);
   readonly #doubted = new Set<string>();
-  /** A server loses its last writes first. If this one is there, so are the others. */
-  #lastWritten: string | undefined;
+  /** A server loses its last writes first, so if these logs are whole, all are. */
+  #lastWritten = new Set<string>();
+  #writtenAt = 0;
+  readonly #timer = setInterval(() => {
+    if (Date.now() - this.#writtenAt < WATCH_MS) this.#doubtLastWritten();
+  }, CHECK_MS);
+  /** Whether those have all been deleted. */
+  #lastIsUnknown = false;
   #calls = 0;
   #checking = false;
   /** Whether a loss has been found since the last doubt, so that all logs are being checked. */
@@ -41,10 +52,7 @@ export class RemoteHistories {
     this.#driver = driver;
     this.#remote = remote;
     this.#onLoss = onLoss;
-    remote.onDoubt = () => {
-      this.#lossFound = false;
-      if (this.#lastWritten !== undefined) this.#doubt([this.#lastWritten]);
-    };
+    remote.onDoubt = () => this.#doubtLastWritten();
   }
 
   async head(log: string): Promise<Position> {
@@ -56,17 +64,21 @@ export class RemoteHistories {
     const call = ++this.#calls;
     const appended = await this.#driver.append(log, text, options);
     if (appended.repeated) return appended;
-    this.#lastWritten = log;
+    this.#lastWritten.delete(log);
+    this.#lastWritten.add(log);
+    this.#writtenAt = Date.now();
     return await this.#admit(log, call, appended, 1);
   }
 
   async drop(log: string): Promise<void> {
     this.#known.delete(log);
+    if (this.#lastWritten.delete(log) && this.#lastWritten.size === 0) this.#lastIsUnknown = true;
     await this.#driver.drop(log);
   }
 
   close(): void {
     this.#closed = true;
+    clearInterval(this.#timer);
   }
 
   /** `added` is how many entries the call has added. */
@@ -84,6 +96,14 @@ export class RemoteHistories {
     if (isNewer) this.#known.set(log, { epoch, offset, call });
     if (isNewer && known && !sameEpoch) this.#lost(log);
     return position;
+  }
+
+  #doubtLastWritten(): void {
+    const logs = [...this.#lastWritten];
+    this.#lossFound = false;
+    this.#doubt(this.#lastIsUnknown ? this.#known.entries().map(([name]) => name) : logs);
+    this.#lastWritten = new Set(logs.slice(-LAST_KEPT));
+    this.#lastIsUnknown &&= logs.length === 0;
   }
 
   #lost(log: string): void {
