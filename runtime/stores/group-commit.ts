@@ -9,10 +9,11 @@ export class GroupCommit<Write> {
   /** Keeps all of the writes or none, and gives a result for each. */
   readonly #commit: (writes: Write[]) => Promise<unknown[]>;
   readonly #patience: number;
+  #failures = 0;
   #gathering: Waiting<Write>[] | undefined;
   #last: Promise<unknown> = Promise.resolve();
 
-  /** Work that has waited for longer than `patience` is refused when its turn comes. */
+  /** Work that has waited for longer than `patience`, behind some that failed, is refused. */
   constructor(commit: (writes: Write[]) => Promise<unknown[]>, patience: number = Infinity) {
     this.#commit = commit;
     this.#patience = patience;
@@ -31,12 +32,12 @@ export class GroupCommit<Write> {
 
   /** Runs `work` after the writes so far, and while no commit is under way. */
   between<Result>(work: () => Promise<Result>): Promise<Result> {
-    const since = performance.now();
+    const [since, failures] = [performance.now(), this.#failures];
     const result = this.#last.then(() => {
-      if (performance.now() - since <= this.#patience) return work();
-      throw new Error("The writes ahead of this one took too long.");
+      if (failures === this.#failures || performance.now() - since <= this.#patience) return work();
+      throw new Error("The writes ahead of this one took too long, and failed.");
     });
-    this.#last = result.catch(() => {});
+    this.#last = result.catch(() => this.#failures++);
     return result;
   }
 

@@ -1,18 +1,17 @@
 import { Kysely, MysqlAdapter, MysqlIntrospector, MysqlQueryCompiler, sql } from "kysely";
 import { SERVER_STATEMENT_S } from "../drivers/sql/connection.ts";
-import { mysqlServer } from "../drivers/sql/mysql.ts";
+import { lockNameOf, mysqlServer } from "../drivers/sql/mysql.ts";
 import { SqlPool } from "../drivers/sql/pool.ts";
 import type { DriverOptions } from "./driver.ts";
 import type { Flavour, Tables } from "./sql/schema.ts";
 import { SqlStore } from "./sql/sql-store.ts";
-
-const LOCK = sql`concat('topicwire ', md5(database()))`;
 
 const flavour: Flavour = {
   nameType: sql`varbinary(2600)`,
   valueType: sql`longtext character set utf8mb4`,
   mostParameters: 10_000,
   locksRows: true,
+  deletesWithLimit: true,
   onConflict: (insert, columns) =>
     insert.onDuplicateKeyUpdate(
       columns.length === 0
@@ -21,10 +20,12 @@ const flavour: Flavour = {
     ),
   exclusively: (db, work) =>
     db.connection().execute(async (connection) => {
-      const lock = sql<{ got: number }>`select get_lock(${LOCK}, ${SERVER_STATEMENT_S}) got`;
+      const current = await sql<{ name: string }>`select database() name`.execute(connection);
+      const name = lockNameOf(current.rows[0]!.name);
+      const lock = sql<{ got: number }>`select get_lock(${name}, ${SERVER_STATEMENT_S}) got`;
       const { rows } = await lock.execute(connection);
       if (rows[0]!.got !== 1) throw new Error("another process is still migrating it.");
-      await work(connection).finally(() => sql`select release_lock(${LOCK})`.execute(connection));
+      await work(connection).finally(() => sql`select release_lock(${name})`.execute(connection));
     }),
 };
 

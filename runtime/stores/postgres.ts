@@ -14,6 +14,12 @@ const flavour: Flavour = {
   mostParameters: 10_000,
   locksRows: true,
   onConflict: standardConflict,
+  // A plain name would also find another application's table, further along the search path.
+  async lacksTables(db) {
+    const table = sql`to_regclass(quote_ident(current_schema()) || '.topicwire_schema')`;
+    const { rows } = await sql<{ lacks: boolean }>`select ${table} is null as lacks`.execute(db);
+    return rows[0]!.lacks;
+  },
   exclusively: (db, work) =>
     db.transaction().execute(async (transaction) => {
       await sql`select pg_advisory_xact_lock(${MIGRATION_LOCK})`.execute(transaction);

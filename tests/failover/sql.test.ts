@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, expect, test } from "bun:test";
+import { openStore } from "../../runtime/platforms/open.ts";
 import { Proxy } from "../support/proxy.ts";
 import { CLI, project, refusal, run, RUNTIMES } from "../support/runtimes.ts";
 import { endingAfterEach, startNode, wholeHistory } from "../support/scene.ts";
@@ -61,6 +62,25 @@ for (const [name, { describeIt, start, addUser, readOnly }] of Object.entries(DA
       }));
     });
 
+    test("a long history shrinks and is deleted in portions, and a burst of sets is one statement", async () => {
+      const url = await database("portions");
+      const proxy = await keep(Proxy.open(() => url));
+      const store = await keep(openStore(`${proxy.front(url)}?sslmode=disable`, ".", {}));
+      const append = (size) => store.append("a", "1", { retention: { size } });
+      const all = { after: 0, before: 1e9, from: "oldest", limit: 1, bytes: 1e9 };
+      const oldest = async () => (await store.read("a", all)).entries[0]?.offset;
+      await Promise.all(range(18_000).map(() => append(1e6)));
+      await append(100);
+      expect(await oldest()).toBe(5002);
+      const [, after] = await Promise.all([store.drop("a"), append(100)]);
+      expect([after.offset, await oldest()]).toEqual([1, 1]);
+
+      let inserts = 0;
+      proxy.onData = (_link, _way, data) => inserts += data.includes("insert into");
+      await Promise.all(range(500).map((n) => store.set(`k${n % 400}`, String(n))));
+      expect([inserts, await store.get("k0"), await store.get("k399")]).toEqual([1, "400", "399"]);
+    });
+
     test("after migrate it serves with no right to change the schema, and is not ready while read-only", async () => {
       const url = await database("limited");
       expect(await refusal("bun", "--store", asApp(url))).toContain("Run topicwire migrate");
@@ -77,8 +97,41 @@ for (const [name, { describeIt, start, addUser, readOnly }] of Object.entries(DA
   });
 }
 
-services.describeWithPostgres("PostgreSQL with a standby that is behind", () => {
-  test("after a failover those who saw the lost event are told, and the others stay readable", async () => {
+services.describeWithPostgres("PostgreSQL with a standby", () => {
+  test("is not ready while commits wait for it, and leaves no statement waiting", async () => {
+    const server = await keep(services.startPostgres());
+    await server.query("create schema mine");
+    const url = `${server.url}/postgres`;
+    const other = await keep(openStore(url, ".", {}));
+    await other.set("ak", "1");
+    // The other application's tables are on its search path too.
+    const node = await keep(
+      startNode("bun", "local", `${url}?options=-csearch_path%3Dmine,public`),
+    );
+    expect(await (await node.connect()).call("/store", ["has", "k"])).toBe(false);
+    await server.query("alter system set synchronous_standby_names = 'away'");
+    await server.query("select pg_reload_conf()");
+    await until(async () => !await node.ready());
+    const waiting = "select 1 from pg_stat_activity where wait_event = 'SyncRep'";
+    await until(async () => (await server.query(waiting)).rowCount === 0);
+  });
+
+  test("a loss is noticed though no connection broke, and the last topic written is gone", async () => {
+    const server = await keep(services.startPostgres());
+    const node = await keep(startNode("bun", "local", `${server.url}/postgres`));
+    const peer = await node.connect();
+    await peer.call("/kept/1/$subscribe");
+    await peer.call("/kept/1/flood", { count: 2 });
+    await peer.call("/kept/2/publish", {});
+    await peer.call("/kept/2/close", { deleteHistory: true });
+    // As a failover behind a pooler leaves it.
+    await server.query(
+      "update topicwire_logs set newest = 1; delete from topicwire_entries where position = 2",
+    );
+    await peer.next({ reason: "gap", topic: "/kept/1" });
+  });
+
+  test("after a failover to one that is behind, those who saw the lost event are told, and the others stay readable", async () => {
     const primary = await services.startPostgres();
     const replication = await keep(Proxy.open(() => primary.url));
     const standby = await keep(

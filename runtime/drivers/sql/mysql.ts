@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { createHash } from "node:crypto";
 import { connect as connectTcp, type Socket } from "node:net";
 import type { Connection, ConnectionOptions, ResultSetHeader, SslOptions } from "mysql2";
 import { SetupError } from "../../errors.ts";
@@ -23,7 +24,7 @@ const SET_UP = [
 ];
 /** A proxy such as Vitess may refuse these, and then sees to the same by itself. */
 const TIMEOUTS = `set wait_timeout = ${SERVER_SILENCE_S}, net_read_timeout = ${SERVER_SILENCE_S},
-  innodb_lock_wait_timeout = ${SERVER_STATEMENT_S}`;
+  innodb_lock_wait_timeout = ${SERVER_STATEMENT_S}, lock_wait_timeout = ${SERVER_STATEMENT_S}`;
 
 /** Reads a `mysql://` URL. Options that are not about TLS are mysql2's. */
 export async function mysqlServer(setting: string, dir: string): Promise<SqlServer> {
@@ -32,7 +33,11 @@ export async function mysqlServer(setting: string, dir: string): Promise<SqlServ
   if (url.hosts.length > 1) throw new SetupError("it can have only one host.");
   const ownSsl = takeDriverSsl(url.options);
   const tls = takeTlsOptions(url.options, dir);
-  if (ownSsl && tls.use) throw new SetupError("its option ssl cannot go with other TLS options.");
+  const addsNothing = !tls.use ||
+    (tls.use === "required" && tls.verify === "nothing" && !tls.context.cert);
+  if (ownSsl && !addsNothing) {
+    throw new SetupError("its option ssl cannot go with other TLS options.");
+  }
   const uri = joinUrl(url, url.hosts[0]!);
   const { hostname, port } = URL.parse(uri) ?? {};
   if (hostname === undefined) throw new SetupError("write it like mysql://user:password@host/db.");
@@ -63,12 +68,18 @@ export async function mysqlServer(setting: string, dir: string): Promise<SqlServ
       try {
         return await open(sslOf(tls.use ? tls : { ...tls, verify: "nothing" }), onBreak);
       } catch (error) {
-        const failed = codeOf(error) === "HANDSHAKE_SSL_ERROR" && !tls.context.ca;
+        const failed = codeOf(error) === "HANDSHAKE_SSL_ERROR" &&
+          Object.keys(tls.context).length === 0;
         if (!failed && codeOf(error) !== "HANDSHAKE_NO_SSL_SUPPORT") throw error;
         return await open(undefined, onBreak);
       }
     },
   };
+}
+
+/** The name of a database's migration lock. Not by SQL's `md5`, which MySQL 9.6 no longer has. */
+export function lockNameOf(database: string): string {
+  return `topicwire ${createHash("md5").update(database).digest("hex")}`;
 }
 
 /** mysql2 has a form of its own: its options in JSON, or the name of a set of authorities. */

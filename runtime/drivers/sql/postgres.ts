@@ -1,9 +1,10 @@
+import { connect as connectTcp } from "node:net";
 import process from "node:process";
 import type { Client, ClientConfig } from "pg";
 import { SetupError } from "../../errors.ts";
 import { loadPostgres } from "../load.ts";
 import { joinUrl, splitUrl } from "../service-url.ts";
-import { connectionOptions, takeTlsOptions, type TlsWishes } from "../tls-options.ts";
+import { connectionOptions, folded, takeTlsOptions, type TlsWishes } from "../tls-options.ts";
 import {
   codeOf,
   CONNECT_MS,
@@ -20,25 +21,18 @@ const BIGINT = 20;
 const BEGIN = `begin isolation level read committed;
   set local idle_in_transaction_session_timeout = '${SERVER_SILENCE_S}s';
   set local statement_timeout = '${SERVER_STATEMENT_S}s'`;
-/** libpq's variables, for what the URL leaves out. */
-const VARIABLES = {
-  sslmode: "PGSSLMODE",
-  sslrootcert: "PGSSLROOTCERT",
-  channel_binding: "PGCHANNELBINDING",
-};
+const CANCEL_REQUEST = 80_877_102;
 
 /** Reads a `postgres://` URL as libpq would. Of several hosts, it uses the first that takes writes. */
 export async function postgresServer(setting: string, dir: string): Promise<SqlServer> {
   const pg = await loadPostgres();
   const url = splitUrl(setting);
   const { options } = url;
-  for (const [option, variable] of Object.entries(VARIABLES)) {
-    const given = options.has(option) || (option === "sslmode" && options.has("ssl"));
-    if (!given && process.env[variable]) options.set(option, process.env[variable]);
-  }
   const binding = take(options, "channel_binding", ["prefer", "require", "disable"]);
   const negotiation = take(options, "sslnegotiation", ["postgres", "direct"]);
-  const tls = takeTlsOptions(options, dir);
+  const own = takeTlsOptions(options, dir);
+  const { PGSSLMODE: sslmode = "" } = process.env;
+  const tls = own.use ? own : takeTlsOptions(new URLSearchParams({ sslmode }), dir);
   options.delete("uselibpqcompat");
   const mustEncrypt = tls.use === "required" || binding === "require" || negotiation === "direct";
   if (mustEncrypt && tls.use === "never") {
@@ -65,9 +59,11 @@ export async function postgresServer(setting: string, dir: string): Promise<SqlS
     } catch (error) {
       const unreachable = error instanceof Overdue ||
         /^E(CONNREFUSED|NOTFOUND)/.test(codeOf(error));
-      if (mustEncrypt || unreachable) throw error;
       // If the server has TLS, its first answer says more than that it wants TLS.
       const hasTls = !String(error).includes("does not support SSL");
+      if (mustEncrypt || unreachable || (hasTls && Object.keys(tls.context).length > 0)) {
+        throw error;
+      }
       return await connect(plain, onBreak).catch((other) => Promise.reject(hasTls ? error : other));
     }
   }
@@ -104,14 +100,33 @@ async function connect(client: Client, onBreak: () => void): Promise<SqlConnecti
     destroy();
     throw error;
   }
+  let running = 0;
   return {
     async query(sql, parameters) {
-      const { rows = [], rowCount } = await client.query(sql, [...parameters]);
+      running++;
+      const { rows = [], rowCount } = await client.query(sql, [...parameters]).finally(() =>
+        running--
+      );
       return { rows, numAffectedRows: BigInt(rowCount ?? 0) };
     },
     end: () => void inTime(1000, client.end()).catch(destroy),
-    destroy,
+    destroy() {
+      if (running > 0) cancel(client);
+      destroy();
+    },
   };
+}
+
+/** A statement that waits for a lock or a standby does not notice that its client has gone. */
+function cancel(client: Client): void {
+  const { host, port, processID, secretKey } = client as Client & Record<string, number>;
+  const request = new DataView(new ArrayBuffer(16));
+  [16, CANCEL_REQUEST, processID!, secretKey!].forEach((word, n) => request.setInt32(n * 4, word));
+  const socket = host.startsWith("/")
+    ? connectTcp(`${host}/.s.PGSQL.${port}`)
+    : connectTcp(port, host);
+  socket.on("error", () => {}).unref().resume().write(new Uint8Array(request.buffer));
+  setTimeout(() => socket.destroy(), CONNECT_MS).unref();
 }
 
 async function ifWritable(connection: SqlConnection): Promise<SqlConnection> {
@@ -151,8 +166,9 @@ function take<Value extends string>(
   name: string,
   values: Value[],
 ): Value | undefined {
-  const value = options.get(name) as Value | null ?? undefined;
-  options.delete(name);
+  const spellings = [...options.keys()].filter((each) => folded(each) === folded(name));
+  const value = options.get(spellings[0] ?? name) as Value | null ?? undefined;
+  for (const each of spellings) options.delete(each);
   if (value === undefined || values.includes(value)) return value;
   throw new SetupError(`its option ${name} must be one of ${values.join(", ")}.`);
 }

@@ -10,6 +10,7 @@ import {
 } from "../driver.ts";
 import { fromBytes, toBytes } from "../names.ts";
 import type { Database, Flavour, Tables } from "./schema.ts";
+import { trimLog } from "./sweep.ts";
 
 type KeyWrite =
   | {
@@ -44,6 +45,8 @@ export class Commit {
   readonly #now = Date.now();
   readonly #entries: Tables["topicwire_entries"][] = [];
   readonly #newMarks: Tables["topicwire_keys"][] = [];
+  /** The last value of each key that has been set since the last statement. */
+  readonly #sets = new Map<string, Tables["topicwire_keys"]>();
   /** The `once` keys that exist, with the position that each stands for. */
   readonly #marks = new Map<string, string>();
 
@@ -66,21 +69,31 @@ export class Commit {
       else if (write.kind === "append") results.set(write, this.#append(head, write));
       else results.set(write, await this.#writeKey(write));
     }
+    await this.#saveSets();
     await this.#saveLogs([...heads.values()].filter((head) => head.changed));
     return writes.map((write) => results.get(write));
   }
 
   async #writeKey(write: KeyWrite): Promise<boolean | undefined> {
     const name = toBytes(write.name);
+    if (write.kind === "set") {
+      const row = { name, value: write.text, expires_at: expiry(write.ttl, this.#now) };
+      return void this.#sets.set(write.name, row);
+    }
+    await this.#saveSets();
     const removal = this.#db.deleteFrom("topicwire_keys").where("name", "=", name);
     if (write.kind === "delete") {
       const removed = await removal.where("expires_at", ">", this.#now).executeTakeFirst();
       return removed.numDeletedRows > 0;
     }
     const row = { name, value: write.text, expires_at: expiry(write.ttl, this.#now) };
-    if (write.kind === "set") return void await this.#upsert("topicwire_keys", [row], KEY_COLUMNS);
     await removal.where("expires_at", "<=", this.#now).execute();
     return await this.#upsert("topicwire_keys", [row], []) > 0;
+  }
+
+  async #saveSets(): Promise<void> {
+    await this.#upsert("topicwire_keys", [...this.#sets.values()], KEY_COLUMNS);
+    this.#sets.clear();
   }
 
   async #lockHeads(names: readonly string[]): Promise<Map<string, Head>> {
@@ -146,8 +159,8 @@ export class Commit {
     await this.#upsert("topicwire_logs", heads.map(({ row }) => row), ["newest", "expires_at"]);
     for (const { row, size } of heads) {
       if (size === undefined || row.newest <= size) continue;
-      await this.#db.deleteFrom("topicwire_entries").where("log", "=", row.name)
-        .where("position", "<=", row.newest - size).execute();
+      // After a size has been lowered, the next commits delete what this one leaves.
+      await trimLog(this.#db, this.#flavour, row.name, row.newest - size, this.#entries.length);
     }
   }
 
@@ -172,7 +185,8 @@ export class Commit {
     let portion: Row[] = [];
     let bytes = 0;
     for (const row of rows) {
-      const size = (row as { bytes?: number }).bytes ?? 0;
+      const { value = "", bytes: known } = row as { value?: string; bytes?: number };
+      const size = known ?? value.length * 3;
       if (portion.length === most || (portion.length > 0 && bytes + size > LARGEST_STATEMENT)) {
         yield portion;
         [portion, bytes] = [[], 0];

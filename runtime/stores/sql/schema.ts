@@ -25,6 +25,10 @@ export interface Flavour {
   readonly mostParameters: number;
   /** Whether rows have to be locked, because others write at the same time. */
   readonly locksRows: boolean;
+  /** Whether DELETE takes a LIMIT, and no subquery of its own table. */
+  readonly deletesWithLimit?: boolean;
+  /** Where a failed read of the version does not tell. */
+  lacksTables?(db: Database): Promise<boolean>;
   /** Makes an insert replace these columns of a row with the same name. With none, it keeps it. */
   onConflict(insert: Insert, columns: readonly string[]): Insert;
   /** Runs `work` so that no other process migrates at the same time. */
@@ -63,7 +67,7 @@ const MIGRATIONS: readonly ((db: Database, flavour: Flavour) => Promise<void>)[]
   },
 ];
 
-const NO_TABLE = ["42P01", "ER_NO_SUCH_TABLE", "ERR_SQLITE_ERROR"];
+const NO_TABLE = ["ER_NO_SUCH_TABLE", "ERR_SQLITE_ERROR"];
 const NOT_ALLOWED = ["42501", "ER_TABLEACCESS_DENIED_ERROR"];
 
 /**
@@ -72,9 +76,11 @@ const NOT_ALLOWED = ["42501", "ER_TABLEACCESS_DENIED_ERROR"];
  */
 export async function migrate(database: Database, flavour: Flavour): Promise<void> {
   try {
-    const found = await versionOf(database).catch((error) =>
-      NO_TABLE.includes(error.code) ? 0 : Promise.reject(error)
-    );
+    const found = await flavour.lacksTables?.(database)
+      ? 0
+      : await versionOf(database).catch((error) =>
+        NO_TABLE.includes(error.code) ? 0 : Promise.reject(error)
+      );
     if (found < MIGRATIONS.length) await flavour.exclusively(database, (db) => run(db, flavour));
   } catch (error) {
     if (!NOT_ALLOWED.includes((error as { code: string }).code)) throw error;

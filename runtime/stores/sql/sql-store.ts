@@ -6,6 +6,7 @@ import {
   type AppendOptions,
   countWithin,
   type DriverOptions,
+  NEVER,
   newEpoch,
   type Page,
   type Position,
@@ -17,11 +18,13 @@ import { GroupCommit } from "../group-commit.ts";
 import { fromBytes, toBytes } from "../names.ts";
 import { Commit, type Write } from "./commit.ts";
 import { type Database, type Flavour, migrate } from "./schema.ts";
-import { sweepEntries, sweepKeys, sweepLogs } from "./sweep.ts";
+import { sweepEntries, sweepKeys, sweepLogs, trimLog } from "./sweep.ts";
 
+/** No scope of the store starts with this. */
+const CHECKED = "~";
 /** What PostgreSQL and MySQL can index. */
 const LONGEST_NAME = 2600;
-/** On another server, how long a write may wait for those before it. */
+/** Once a write has failed, those that have waited this long behind it fail too. */
 const QUEUE_MS = 10_000;
 
 /** The store on any SQL database. One turn's writes share a transaction. */
@@ -29,12 +32,16 @@ export class SqlStore implements StoreDriver {
   readonly durable = true;
   readonly remote: RemoteStore | undefined;
   readonly #db: Database;
+  readonly #flavour: Flavour;
   readonly #options: DriverOptions;
   readonly #writes: GroupCommit<Write>;
+  /** Logs that are being deleted. Their other calls wait for that. */
+  readonly #dropping = new Map<string, Promise<void>>();
   #closed = false;
 
   private constructor(db: Database, flavour: Flavour, options: DriverOptions, pool?: SqlPool) {
     this.#db = db;
+    this.#flavour = flavour;
     this.#options = options;
     this.#writes = new GroupCommit(async (writes) => {
       for (let tries = 1;; tries++) {
@@ -50,7 +57,8 @@ export class SqlStore implements StoreDriver {
     if (!pool) return;
     const remote = this.remote = {
       onDoubt() {},
-      check: () => this.#check(),
+      // Only a real write waits for a standby, and finds a full disk.
+      check: () => this.set(CHECKED, String(Date.now()), 1),
       renewEpoch: (log: string, epoch: string) => this.#renewEpoch(toBytes(log), epoch),
     };
     pool.onDoubt = () => remote.onDoubt();
@@ -107,14 +115,18 @@ export class SqlStore implements StoreDriver {
   }
 
   head(name: string): Promise<Position> {
-    return this.#write({ kind: "head", name });
+    return this.#afterDrop(name, () => this.#write({ kind: "head", name }));
   }
 
   append(name: string, text: string, options?: AppendOptions): Promise<Appended> {
-    return this.#write({ kind: "append", name, text, ...options });
+    return this.#afterDrop(name, () => this.#write({ kind: "append", name, text, ...options }));
   }
 
-  async read(log: string, { after, before, from, limit, bytes }: Range): Promise<Page> {
+  read(log: string, range: Range): Promise<Page> {
+    return this.#afterDrop(log, () => this.#read(log, range));
+  }
+
+  async #read(log: string, { after, before, from, limit, bytes }: Range): Promise<Page> {
     await this.#writes.settled();
     const name = toBytes(log);
     const entries = this.#db.selectFrom("topicwire_entries").where("log", "=", name)
@@ -138,13 +150,12 @@ export class SqlStore implements StoreDriver {
   }
 
   drop(log: string): Promise<void> {
-    const name = toBytes(log);
-    return this.#writes.alone(() =>
-      this.#db.transaction().execute(async (db) => {
-        await db.deleteFrom("topicwire_logs").where("name", "=", name).execute();
-        await db.deleteFrom("topicwire_entries").where("log", "=", name).execute();
-      })
-    );
+    const dropped = this.#afterDrop(log, () => this.#drop(toBytes(log)));
+    const over: Promise<void> = dropped.catch(() => {});
+    // Ahead of those who wait for it, and in the same run of callbacks.
+    over.then(() => this.#dropping.get(log) === over && this.#dropping.delete(log));
+    this.#dropping.set(log, over);
+    return dropped;
   }
 
   async sweep(): Promise<void> {
@@ -160,16 +171,27 @@ export class SqlStore implements StoreDriver {
 
   async close(): Promise<void> {
     this.#closed = true;
+    await Promise.all(this.#dropping.values());
     await this.#writes.settled();
     await this.#db.destroy();
   }
 
-  /** It waits behind the writes, and changes no row. A server that takes no writes refuses it. */
-  async #check(): Promise<void> {
-    await this.#writes.between(() =>
-      this.#db.updateTable("topicwire_keys").set({ expires_at: 0 })
-        .where("name", "=", Uint8Array.of(255)).execute()
-    );
+  /** In portions, oldest first, with other writes in between. */
+  async #drop(name: Uint8Array): Promise<void> {
+    const portion = (): Promise<boolean> =>
+      this.#db.transaction().execute(async (db) => {
+        // Its row is locked first, as a commit does.
+        await db.updateTable("topicwire_logs").set({ name }).where("name", "=", name).execute();
+        if (await trimLog(db, this.#flavour, name, NEVER)) return true;
+        await db.deleteFrom("topicwire_logs").where("name", "=", name).execute();
+        await db.deleteFrom("topicwire_entries").where("log", "=", name).execute();
+        return false;
+      });
+    while (await this.#writes.alone(portion));
+  }
+
+  #afterDrop<Result>(log: string, work: () => Promise<Result>): Promise<Result> {
+    return this.#dropping.get(log)?.then(work) ?? work();
   }
 
   #renewEpoch(name: Uint8Array, old: string): Promise<string> {

@@ -1,12 +1,14 @@
+import { sql } from "kysely";
 import { HEAD_MS } from "../driver.ts";
 import { fromBytes } from "../names.ts";
-import type { Database } from "./schema.ts";
+import type { Database, Flavour } from "./schema.ts";
 
-// Each of these frees a portion of what has expired, so that no statement outlasts its deadline, and
+// Each of these frees a portion of what is no longer needed, so that no statement outlasts its deadline, and
 // says whether there may be more.
 
 const ROWS = 900;
 const LOGS = 90;
+const ENTRIES = 5000;
 
 export async function sweepKeys(db: Database, now: number): Promise<boolean> {
   const rows = await db.selectFrom("topicwire_keys").select("name")
@@ -23,6 +25,27 @@ export async function sweepEntries(db: Database, now: number): Promise<boolean> 
   await db.deleteFrom("topicwire_entries").where("expires_at", "<=", last?.expires_at ?? now)
     .execute();
   return last !== undefined;
+}
+
+/** Deletes a log's oldest entries, up to the offset `through`. `added` is how many it has just gained. */
+export async function trimLog(
+  db: Database,
+  { deletesWithLimit }: Flavour,
+  log: Uint8Array,
+  through: number,
+  added: number = 0,
+): Promise<boolean> {
+  const most = ENTRIES + added;
+  const removal = db.deleteFrom("topicwire_entries").where("log", "=", log).where(
+    "position",
+    "<=",
+    through,
+  );
+  const oldest = sql<number>`(select min(position) from topicwire_entries where log = ${log})`;
+  const bounded = deletesWithLimit
+    ? removal.orderBy("position").limit(most)
+    : removal.where("position", "<", sql<number>`${oldest} + ${sql.lit(most)}`);
+  return (await bounded.executeTakeFirst()).numDeletedRows >= most;
 }
 
 export async function sweepLogs(
