@@ -8,6 +8,8 @@ export class Proxy {
   reachable = true;
   /** While true, new links are stalled from the start. */
   silent = false;
+  /** Throttles new links. */
+  bytesPerSecond = 0;
   /** Sees everything before it is passed on, as `(link, "up" or "down", bytes)`. */
   onData = () => {};
   #server;
@@ -55,6 +57,7 @@ export class Proxy {
     /** What each direction has to pass on when it moves again. */
     const held = new Map();
     const pass = (to, step) => held.has(to) ? held.get(to).push(step) : step();
+    let bytesPerSecond = this.bytesPerSecond;
     const link = {
       cut: () => {
         this.links.delete(link);
@@ -67,6 +70,8 @@ export class Proxy {
           if (!held.has(to)) held.set(to, []);
         }
       },
+      /** Takes everything at once, and passes on this many bytes a second each way. */
+      throttle: (rate) => bytesPerSecond = rate,
       resume() {
         const steps = [...held.values()].flat();
         held.clear();
@@ -76,10 +81,18 @@ export class Proxy {
     this.links.add(link);
     if (this.silent) link.stall();
     for (const [from, to] of [[client, server], [server, client]]) {
+      let trickle = Promise.resolve();
       from.setNoDelay(true);
       from.on("data", (data) => {
         this.onData(link, from === client ? "up" : "down", data);
-        pass(to, () => to.writable && to.write(data));
+        const write = (part) => pass(to, () => to.writable && to.write(part));
+        if (!bytesPerSecond) return write(data);
+        for (let at = 0; at < data.length; at += bytesPerSecond / 20) {
+          const part = data.subarray(at, at + bytesPerSecond / 20);
+          trickle = trickle.then(() => Bun.sleep(part.length / bytesPerSecond * 1000)).then(() =>
+            write(part)
+          );
+        }
       });
       from.on("close", () => pass(to, () => this.links.delete(link) && to.end()));
     }

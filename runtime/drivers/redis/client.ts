@@ -1,10 +1,9 @@
 import { messageOf } from "../../errors.ts";
-import { nameOf, type RedisAddress } from "./address.ts";
+import type { RedisAddress } from "./address.ts";
 import { Cluster } from "./cluster.ts";
 import type { Argument, Command, Script } from "./command.ts";
 import { RedisConnection } from "./connection.ts";
 import { SinglePrimary } from "./single-primary.ts";
-import { readSlots } from "./slots.ts";
 import { Subscriber, type SubscriberListener } from "./subscriber.ts";
 import type { Topology, TopologyListener } from "./topology.ts";
 
@@ -36,8 +35,7 @@ export class RedisClient {
     };
     for (const deadline = Date.now() + START_MS;;) {
       try {
-        const kind = await isCluster(address) ? Cluster : SinglePrimary;
-        return client = new RedisClient(await kind.open(address, listener), address.replicas);
+        return client = new RedisClient(await openTopology(address, listener), address.replicas);
       } catch (error) {
         if (!PASSING.test(messageOf(error)) || Date.now() > deadline) throw error;
         await new Promise((resolve) => setTimeout(resolve, 100));
@@ -106,17 +104,13 @@ export class RedisClient {
   }
 }
 
-/** Services give a cluster's address as a plain `redis://`. If one server has every slot, it will do. */
-async function isCluster(address: RedisAddress): Promise<boolean> {
-  if (address.kind !== "single") return address.kind === "cluster";
-  const endpoint = address.hosts[0]!;
-  const connection = await RedisConnection.open(endpoint, address);
-  try {
-    const { mode, role } = connection.about;
-    if (mode !== "cluster") return false;
-    const ranges = await readSlots(connection, endpoint).catch(() => []);
-    return role === "replica" || new Set(ranges.map(({ primary }) => nameOf(primary))).size > 1;
-  } finally {
-    connection.close();
-  }
+async function openTopology(address: RedisAddress, listener: TopologyListener): Promise<Topology> {
+  if (address.kind === "cluster") return await Cluster.open(address, listener);
+  if (address.kind === "sentinel") return await SinglePrimary.open(address, listener);
+  // Services give a cluster's address as a plain `redis://`.
+  const probe = await RedisConnection.open(address.hosts[0]!, address);
+  probe.close();
+  if (probe.about.mode !== "cluster") return await SinglePrimary.open(address, listener);
+  // One behind a tunnel names addresses that cannot be reached, and works if it has one shard.
+  return await Cluster.open(address, listener).catch(() => SinglePrimary.open(address, listener));
 }

@@ -15,7 +15,7 @@ interface Waiting {
 }
 
 /** Redis does nothing else while it runs a batch. */
-const LARGEST_BATCH = 200;
+const LARGEST_BATCH = 2000;
 /** How long a command may wait behind the others of its slot. */
 const QUEUE_MS = 5000;
 /** How long it is sent again while its slot is moving. */

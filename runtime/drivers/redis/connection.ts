@@ -17,7 +17,7 @@ const TICK_MS = 250;
 /** A server that owes an answer, and says nothing for this long, is gone. */
 const SILENT_TICKS = 6;
 /** So is one that talks, but has owed one answer for this long. */
-const OVERDUE_TICKS = 20;
+const OVERDUE_TICKS = 80;
 const REPLICAS_MS = 1000;
 /** The server is no longer a primary. In a script's error, Redis 6 puts other words first. */
 const DEMOTED = /(^|[ -])(READONLY|MASTERDOWN|UNBLOCKED) /;
@@ -56,8 +56,9 @@ export class RedisConnection {
     this.#name = name;
     client.on("error", (error) => this.close(error));
     client.on("end", () => this.close(new Error(`${name} closed the connection.`)));
+    // A large answer on a slow link is no silence.
+    client.on("connect", () => client.stream.on("data", () => this.#heardAt = this.#ticks));
     client.on("message", (channel: string, message: string) => {
-      this.#heardAt = this.#ticks;
       if (!this.failure) this.onMessage(channel, message);
     });
   }
@@ -187,7 +188,6 @@ export class RedisConnection {
 
   #answered(): void {
     this.#pending.shift();
-    this.#heardAt = this.#ticks;
   }
 
   #cork(): void {
