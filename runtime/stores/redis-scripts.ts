@@ -12,7 +12,7 @@ export const FORMAT = "1";
 
 export type Key = "values" | "names" | "expiries" | "log" | "logs" | "trims" | "format";
 
-/** Its first argument is the time. */
+/** Its first arguments are the time, who is writing, and how many breaks that one has had. */
 export interface StoreScript extends Script {
   /** In Lua, each is a variable with that key's name in it. */
   readonly keys: readonly Key[];
@@ -24,7 +24,7 @@ export const PORTION = 1000;
 function script(keys: readonly Key[], args: string, body: string): StoreScript {
   const lua = `
   local ${keys.join(", ")} = unpack(KEYS)
-  local now${args && `, ${args}`} = unpack(ARGV)
+  local now, writer, breaks${args && `, ${args}`} = unpack(ARGV)
   local call, never, time = redis.call, 9007199254740991, tonumber(now)
   ${body}`;
   return { keys, lua };
@@ -59,6 +59,18 @@ const DELETE_VALUE = `
     call('ZREM', names, key)
     call('ZREM', expiries, key)
     return 1
+  end`;
+
+/**
+ * A write that was given up on can still arrive, by the old connection. It must not undo what its
+ * writer has done since, so for an hour after a break a value says how many that one has had.
+ */
+const FENCE = `${SET_VALUE}
+  local fenced = tonumber(call('HGET', values, writer) or 0)
+  if fenced > tonumber(breaks) then return redis.error_reply('ERR this write was given up on') end
+  if fenced < tonumber(breaks) then
+    call('HSET', values, writer, breaks)
+    call('ZADD', expiries, time + 3600000, writer)
   end`;
 
 const OPEN_LOG = `
@@ -108,19 +120,19 @@ export const GET: StoreScript = script(
 export const SET: StoreScript = script(
   VALUES,
   "key, text, ends",
-  `${SET_VALUE} return set(key, text, ends)`,
+  `${FENCE} return set(key, text, ends)`,
 );
 
 export const ADD: StoreScript = script(
   [...VALUES, "format"],
   "key, text, ends",
-  `${GET_VALUE} ${SET_VALUE} ${TOUCH} return get(key) and touch(0) or set(key, text, ends)`,
+  `${FENCE} ${GET_VALUE} ${TOUCH} return get(key) and touch(0) or set(key, text, ends)`,
 );
 
 export const DELETE: StoreScript = script(
   [...VALUES, "format"],
   "key",
-  `${GET_VALUE} ${DELETE_VALUE} ${TOUCH} return get(key) and delete(key) or touch(0)`,
+  `${FENCE} ${GET_VALUE} ${DELETE_VALUE} ${TOUCH} return get(key) and delete(key) or touch(0)`,
 );
 
 /** Gives the last key that it looked at, if there may be more, and then the pairs. */
@@ -217,6 +229,10 @@ export const TRIM: StoreScript = script(["log", "trims"], "name", `${TRIM_LOG} r
 /** These two give the names of logs. */
 export const DUE_TRIMS: StoreScript = due("trims");
 export const DUE_LOGS: StoreScript = due("logs");
+
+/** While a slot moves, Redis refuses several keys if one does not exist. These would often be empty. */
+export const KEEPERS: readonly StoreScript[] = (["expiries", "logs", "trims"] as const)
+  .map((key) => script([key], "", `return call('ZADD', ${key}, 'NX', never, '')`));
 
 function due(key: Key): StoreScript {
   return script([key], "", `return call('ZRANGEBYSCORE', ${key}, 0, now, 'LIMIT', 0, ${PORTION})`);

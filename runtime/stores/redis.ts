@@ -31,20 +31,29 @@ export class RedisStore implements StoreDriver {
   /** The start of every key. */
   readonly #base: string;
   readonly #options: DriverOptions;
+  /** No scope of the store starts like this. */
+  readonly #writer = `~${newEpoch()}`;
+  #breaks = 0;
 
   private constructor(client: RedisClient, prefix: string, options: DriverOptions) {
     this.#client = client;
     this.#base = `{${prefix}:store}:`;
     this.#options = options;
-    client.onBreak = () => this.remote.onDoubt();
+    client.onBreak = () => {
+      this.#breaks++;
+      this.remote.onDoubt();
+    };
   }
 
   static async open(address: RedisAddress, options: DriverOptions): Promise<RedisStore> {
     const store = new RedisStore(await RedisClient.open(address), address.prefix, options);
     try {
       const format = await store.#run<string>(scripts.CHECK, []);
-      if (format === scripts.FORMAT) return store;
-      throw new SetupError(`its data is in format ${format}, which needs a newer Topicwire.`);
+      if (format !== scripts.FORMAT) {
+        throw new SetupError(`its data is in format ${format}, which needs a newer Topicwire.`);
+      }
+      await Promise.all(scripts.KEEPERS.map((keeper) => store.#run(keeper, [])));
+      return store;
     } catch (error) {
       store.#client.close();
       if (!/^NOPERM .*key/.test(messageOf(error))) throw error;
@@ -147,11 +156,15 @@ export class RedisStore implements StoreDriver {
   }
 
   #run<Result>(script: scripts.StoreScript, args: Argument[], log?: string): Promise<Result> {
-    return this.#client.run(script, this.#keys(script, log), Date.now(), ...args);
+    return this.#client.run(script, this.#keys(script, log), ...this.#caller(), ...args);
   }
 
   #write<Result>(script: scripts.StoreScript, args: Argument[], log?: string): Promise<Result> {
-    return this.#client.write(script, this.#keys(script, log), Date.now(), ...args);
+    return this.#client.write(script, this.#keys(script, log), ...this.#caller(), ...args);
+  }
+
+  #caller(): Argument[] {
+    return [Date.now(), this.#writer, this.#breaks];
   }
 
   #keys({ keys }: scripts.StoreScript, log: string | undefined): string[] {

@@ -1,7 +1,7 @@
 import type { Emitter } from "../app/events.ts";
 import { type Awaitable, isThenable, within } from "../awaitable.ts";
 import type { Cancel, Clock } from "../clock.ts";
-import { RouteError } from "../errors.ts";
+import { messageOf, RouteError } from "../errors.ts";
 import type { Appended, AppendOptions, StoreDriver } from "./driver.ts";
 import { type Attempt, scopedStore, type Store } from "./store.ts";
 
@@ -21,6 +21,7 @@ export const Space = {
 } as const;
 
 export const SWEEP_MS = 60_000;
+const REPORT_PAUSE_MS = 5000;
 const CHECK_MS = 2000;
 /** Anyone can ask whether the server is ready, so an answer is used for this long. */
 const CHECK_PAUSE_MS = 500;
@@ -31,7 +32,7 @@ export class Storage {
   readonly app: Store;
   readonly #events: Emitter;
   readonly #stopSweeping: Cancel | undefined;
-  #lastFailure: unknown;
+  #lastFailure: { readonly error?: unknown; readonly until: number } = { until: 0 };
   #check: { readonly ready: Promise<boolean>; until: number } | undefined;
 
   /** Without a `clock`, sweeping is left to the host. */
@@ -93,9 +94,12 @@ export class Storage {
   }
 
   readonly #fail = (error: unknown): never => {
-    // All the writes of a commit fail with the same error.
-    if (error !== this.#lastFailure) {
-      this.#lastFailure = error;
+    // All the writes of a commit fail with the same error, and all calls of an outage for one reason.
+    const [last, now] = [this.#lastFailure, Date.now()];
+    const isOutage = this.driver.remote && now < last.until &&
+      messageOf(error) === messageOf(last.error);
+    if (error !== last.error && !isOutage) {
+      this.#lastFailure = { error, until: now + REPORT_PAUSE_MS };
       this.#events.report(error, { source: "store" });
     }
     throw new RouteError("unavailable", "The store is unavailable.");
