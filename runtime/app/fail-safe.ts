@@ -18,7 +18,7 @@ export async function failSafe(
     for (const each of connections) each.closeForNow(Close.reconnect, "The server has lost touch.");
     return;
   }
-  log.warn("Redis has lost commands between nodes, so guards are asked again.");
+  log.warn("This node may have missed commands from the others, so guards are asked again.");
   for (const each of connections) each.passes.forget();
   for (let i = 0; i < connections.length; i += GROUP) {
     await Promise.all(connections.slice(i, i + GROUP).map((each) => subscriptions.review(each)));

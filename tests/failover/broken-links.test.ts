@@ -119,6 +119,33 @@ describeWithRedis("a node that was cut off from Redis", () => {
       .toEqual([["meanwhile"], "ok"]);
   });
 
+  test("lets no write that it gave up on undo a later one", async () => {
+    const { redis, proxy, far } = await twoNodes();
+    const peer = await far.connect();
+    let stalled;
+    proxy.onData = (link, _, data) => {
+      if (!stalled && data.includes("given up.")) (stalled = link).stall();
+    };
+    expect(await peer.outcome("/store", ["set", "k", "given up."])).toBe("unavailable");
+    await until(async () => await peer.outcome("/store", ["set", "k", "later"]) === "ok");
+    const errors = async () => (await redis.info("info", "errorstats")).errorstat_ERR;
+    const before = await errors();
+    stalled.resume();
+    await until(async () => await errors() !== before);
+    expect(await peer.call("/store", ["get", "k"])).toBe("later");
+  });
+
+  test("is not cut off by a link that is only slow", async () => {
+    const { proxy, far, near } = await twoNodes();
+    const peer = await far.connect();
+    await peer.call("/kept/1/$subscribe");
+    const links = proxy.accepted;
+    for (const link of proxy.links) link.throttle(200_000);
+    await near.call("/kept/1/flood", { count: 1, bytes: 700_000 });
+    await peer.collect(1);
+    expect(proxy.accepted).toBe(links);
+  });
+
   test("is not ready while only its store is away, or takes no writes", async () => {
     const redis = await keep(startRedis());
     const node = await keep(startNode("bun", "local", redis.url));

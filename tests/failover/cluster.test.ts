@@ -55,7 +55,7 @@ describeWithRedis("on a Redis Cluster", () => {
     const node = await keep(startNode("deno", cluster.servers[0].url));
     const peers = await Promise.all(range(4).map(() => node.connect()));
     const [peer] = peers;
-    await peer.call("/store", ["set", "k", "first", { ttl: 600_000 }]);
+    await peer.call("/store", ["set", "k", "first"]);
     await peer.call("/log", ["a", "append", 1]);
     const questions = [
       ["/store", ["get", "k"], "first"],
@@ -75,6 +75,28 @@ describeWithRedis("on a Redis Cluster", () => {
     expect(await askAll()).not.toContain(false);
     await move.finish();
     expect(await askAll()).not.toContain(false);
+  });
+
+  test("a plain URL follows one shard's failover, and a moving slot leaves the node ready", async () => {
+    const cluster = await keep(startCluster({ primaries: 1, replicas: 1 }));
+    const node = await keep(startNode("bun", cluster.servers[0].url));
+    const peer = await node.connect();
+    await cluster.servers[1].command("cluster", "failover");
+    await until(async () => (await cluster.primaries())[0] === cluster.servers[1]);
+    await until(async () => await peer.outcome("/kept/1/publish", {}) === "ok");
+
+    const two = await keep(startCluster());
+    const other = await keep(startNode("bun", two.url));
+    const watcher = await other.connect();
+    for (const topic of ["/open/1", "/kept/1"]) {
+      await watcher.call(`${topic}/$subscribe`);
+      await two.beginMove(await two.slotOf(topic));
+    }
+    const outcomes = [
+      await watcher.outcome("/open/1/publish", {}),
+      await watcher.outcome("/kept/1/publish", {}),
+    ];
+    expect([...outcomes, await other.ready()]).toEqual(["ok", "unavailable", true]);
   });
 
   test("publishes that are not awaited keep their order while their slot moves to and fro", async () => {

@@ -104,6 +104,24 @@ describeWithRedis("when Redis fails over to a replica that is behind", () => {
     expect((await peer.call("/kept/1/$subscribe", { since })).recovered).toBe(false);
   });
 
+  test("an epoch that has ended does not come back with a second failover", async () => {
+    const redis = await keep(startRedis());
+    const node = await keep(startNode("bun", redis.url));
+    const peer = await node.connect();
+    const { position } = await peer.call("/kept/1/$subscribe");
+    await redis.command("save");
+    for (const msg of ["lost", "lost again", "other"]) {
+      if (msg !== "lost") await redis.kill().then(redis.start);
+      await until(async () =>
+        await node.ready() && await peer.outcome("/kept/1/publish", { msg }) === "ok"
+      );
+    }
+    const since = { ...position, offset: 1 };
+    expect((await (await node.connect()).call("/kept/1/$subscribe", { since })).recovered).toBe(
+      false,
+    );
+  });
+
   test("a member whose leaving was lost does not come back", async () => {
     const redis = await laggingPair();
     const nodes = await keep(Promise.all(RUNTIMES.map((each) => startNode(each, redis.url))));

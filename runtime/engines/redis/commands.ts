@@ -38,6 +38,7 @@ export class Commands {
   #brokeAt = -Infinity;
   /** Whether it has missed messages, and has yet to catch up. */
   #deaf = false;
+  #heard = false;
   /** Whether it is reading a new epoch from its start, where old commands are bound to be gone. */
   #startingOver = false;
   /** What the listener has yet to be told. */
@@ -73,6 +74,7 @@ export class Commands {
     const { epoch, offset = 0 } = this.#last ?? {};
     if (position.epoch === epoch && this.#passedOn.get(envelope.nonce)) return;
     const isNext = position.epoch === epoch && position.offset === offset + 1;
+    this.#heard ||= isNext;
     if (isNext && !this.#deaf) return this.#passOn(envelope, position);
     // An offset that comes twice may have been lost, and given to another command.
     if (position.offset <= offset) this.#streams.witness.doubt(NODES);
@@ -89,6 +91,14 @@ export class Commands {
   /** Resolves when it has the commands that were given while it could not hear them. */
   async caughtUp(): Promise<void> {
     if (this.#deaf) await (this.#checking ?? this.check());
+  }
+
+  /** Checks, unless commands are coming by themselves. A burst can be far ahead of its messages. */
+  async checkIfQuiet(): Promise<void> {
+    const coming = this.#heard && !this.#checkAgain && !this.#deaf;
+    this.#heard = false;
+    if (coming) this.#checkedAt = Date.now();
+    else await this.check();
   }
 
   /** Fetches the commands that have not come by themselves. */
@@ -113,6 +123,8 @@ export class Commands {
     const head = await this.#streams.head(NODES, true);
     const now = Date.now();
     if (now - this.#checkedAt > LEASE_MS) this.#returnedAt = now;
+    // A failover may have lost a revocation, and every node that knew of it may be gone.
+    if (this.#returnedAt === now && this.#deaf) this.#missed ??= "perhaps";
     this.#checkedAt = now;
     this.#last ??= head;
     if (head.epoch !== this.#last.epoch) await this.#startOver(head.epoch, now);

@@ -197,7 +197,7 @@ export class RedisEngine implements Engine {
   /** Each part goes on if another fails, because only one shard of a cluster may be away. */
   async #repair(): Promise<void> {
     const { report } = this.#link;
-    await this.#requests.commands.check().catch(report);
+    await this.#requests.commands.checkIfQuiet().catch(report);
     await Promise.all([
       this.#watched.repair(),
       this.#streams.witness.verifyAll(),

@@ -4,10 +4,10 @@ import type { RedisAddress } from "../../drivers/redis/address.ts";
 import { RedisClient } from "../../drivers/redis/client.ts";
 import type { Argument, Script } from "../../drivers/redis/command.ts";
 import type { Subscriber } from "../../drivers/redis/subscriber.ts";
-import { RouteError } from "../../errors.ts";
+import { messageOf, RouteError } from "../../errors.ts";
 import { BROADCAST } from "./scripts.ts";
 
-/** A node that has not heard this many of its own probes, for this long, listens in the wrong place. */
+/** A node that has heard nothing through this many of its own probes, and for this long, listens in the wrong place. */
 const MOST_UNHEARD = 3;
 const UNHEARD_MS = 3000;
 
@@ -55,13 +55,14 @@ export class Link {
     try {
       const subscriber = await client.subscriber({
         message(channel, message) {
+          if (link) link.#unheard.count = 0;
           const listener = link && link.#listeners.get(channel);
           events.attempt(() => listener?.(message), { source: "engine" });
         },
         interrupted: () => link?.listener.missed(),
       });
       const opened = link = new Link(address, events, client, subscriber);
-      await opened.listen(opened.#echoChannel(), () => opened.#unheard.count = 0);
+      await opened.listen(opened.#echoChannel(), () => {});
       return opened;
     } catch (error) {
       client.close();
@@ -169,7 +170,8 @@ export class Link {
   readonly #fail = (error: unknown): never => {
     if (this.#phase === "starting") throw error;
     // Once for an outage, not for each command.
-    if (this.#phase === "working") {
+    // A slot that is moving is no outage.
+    if (this.#phase === "working" && !messageOf(error).startsWith("TRYAGAIN")) {
       this.#phase = "failing";
       this.#events.report(error, { source: "engine" });
     }

@@ -15,17 +15,20 @@ const MOST_TRIMMED = 5000;
 
 const OFFSET_OF = `local function offsetOf(entry) return tonumber(entry[1]:match('%d+')) end`;
 
-/** Gives the head a new epoch if it has none, and makes it last at least `ms`. */
+/**
+ * Gives the head a new epoch if it has none, and makes it last at least `ms`. A topic without history
+ * declares no stream: while a slot moves, Redis refuses several keys if one does not exist.
+ */
 const OPEN = `${OFFSET_OF}
   local function open(epoch, ms)
     if redis.call('HSETNX', KEYS[1], 'epoch', epoch) == 1 then
       -- Events that have outlived their head stay readable.
-      local newest = redis.call('XREVRANGE', KEYS[2], '+', '-', 'COUNT', 1)[1]
-      if not newest then redis.call('DEL', KEYS[2]) end
+      local newest = KEYS[2] and redis.call('XREVRANGE', KEYS[2], '+', '-', 'COUNT', 1)[1]
+      if KEYS[2] and not newest then redis.call('DEL', KEYS[2]) end
       redis.call('HSET', KEYS[1], 'offset', newest and offsetOf(newest) or 0)
       local left = newest and redis.call('PTTL', KEYS[2]) or 0
       if left >= 0 then redis.call('PEXPIRE', KEYS[1], left + ms) end
-    elseif redis.call('EXISTS', KEYS[2]) == 0 and redis.call('PTTL', KEYS[1]) == -1 then
+    elseif KEYS[2] and redis.call('EXISTS', KEYS[2]) == 0 and redis.call('PTTL', KEYS[1]) == -1 then
       redis.call('PEXPIRE', KEYS[1], ms)
     else
       local left = redis.call('PTTL', KEYS[1])

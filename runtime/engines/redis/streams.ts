@@ -44,7 +44,7 @@ export class Streams {
     const { topic, except, only, hasHistory } = publication;
     const body = `${nonce} ${JSON.stringify({ except, only })}\n${packEvent(publication)}`;
     const channel = this.channel(topic);
-    const keys = this.#verifiedKeys(topic);
+    const keys = this.#verifiedKeys(topic).slice(0, recording ? 2 : 1);
     // It goes by the topic's key, to keep its place among the recorded events.
     if (hasHistory && !recording) {
       return { listeners: await link.run(BROADCAST, [keys[0]!], channel, `u ${body}`) };
@@ -69,7 +69,7 @@ export class Streams {
   async head(topic: string, hasHistory: boolean): Promise<Position> {
     const [epoch, offset, last] = await this.#link.run<[string, string, string | null]>(
       HEAD,
-      this.#verifiedKeys(topic),
+      this.#verifiedKeys(topic).slice(0, hasHistory ? 2 : 1),
       newEpoch(),
       hasHistory ? HEAD_MS : COUNTER_MS,
     );

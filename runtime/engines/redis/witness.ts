@@ -7,6 +7,8 @@ export interface Sighting extends Position {
   readonly topic: string;
   /** Tells it from another event at that offset. Empty if it is not known. */
   readonly nonce: string;
+  /** The last one of the epoch before, which a second failover can bring back. */
+  readonly earlier?: Sighting;
 }
 
 /** A failover loses only the last writes, so only the topics that were used last are kept. */
@@ -37,6 +39,7 @@ export class Witness {
       epoch: sameEpoch ? known.epoch : detached(epoch),
       offset,
       nonce: detached(nonce),
+      earlier: sameEpoch ? known.earlier : known && { ...known, earlier: undefined },
     });
   }
 
@@ -64,6 +67,8 @@ export class Witness {
 
   async #settle(sighting: Sighting): Promise<void> {
     if (!this.#doubted.delete(sighting)) return;
-    await this.#verify(sighting).catch(() => this.#doubted.add(sighting));
+    const { earlier } = sighting;
+    await Promise.all([earlier && this.#verify(earlier), this.#verify(sighting)])
+      .catch(() => this.#doubted.add(sighting));
   }
 }
