@@ -35,7 +35,7 @@ export function operationsOf(core: Core): Operations {
       for (const connection of connections.find(filter)) {
         if (excluded.has(connection.id) || connection.barred) continue;
         direct.count++;
-        connection.outbox.push(shared.for(connection.protocol));
+        connection.outbox.push(shared.for(connection.protocol, connection.labelOf(frame.event)));
       }
     },
     list: (filter) =>

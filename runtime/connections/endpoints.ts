@@ -54,6 +54,8 @@ function guarded(protocol: Protocol, events: Emitter): Protocol {
     subprotocols: protocol.subprotocols,
     recovers: protocol.recovers,
     returnsOnlyIfCut: protocol.returnsOnlyIfCut,
+    signInTries: protocol.signInTries,
+    closeAfter: protocol.closeAfter && reporting(protocol.closeAfter.bind(protocol), events),
     decode: (data, input) => protocol.decode(data, input),
     join: protocol.join && reporting(protocol.join.bind(protocol), events),
     encode: reporting(protocol.encode.bind(protocol), events),

@@ -12,6 +12,7 @@ import { directEvent } from "../pubsub/event.ts";
 import { Passes } from "../pubsub/guards.ts";
 import type { Subscription } from "../pubsub/subscription.ts";
 import { TimerSet } from "../pubsub/timers.ts";
+import { nameOf, segmentsOf } from "../routing/segments.ts";
 import { isLongerThan, truncate } from "../utf8.ts";
 import { checkCloseCode, Close } from "./close-codes.ts";
 import type { Connection, ConnectionData, ConnectionStatus, User } from "./connection.ts";
@@ -188,6 +189,17 @@ export class LiveConnection implements SocketListener {
     else this.outbox.push(text);
   }
 
+  /** Some protocols end the connection after an error. */
+  sendError(frame: Extract<Frame, { type: "error" }>): void {
+    this.send(frame);
+    const code = this.protocol.closeAfter?.(frame);
+    if (code === undefined) return;
+    // The packets behind it must not run, but its own call has yet to end.
+    this.inbox.hold();
+    const close = code === Close.failed ? this.closeForNow : this.close;
+    queueMicrotask(() => close.call(this, code, frame.error.message));
+  }
+
   /** For a stream or a replay, which waits for the reader by itself and holds up no packet. */
   sendPaced(frame: Frame): void {
     this.outbox.push(this.protocol.encode(frame));
@@ -196,8 +208,14 @@ export class LiveConnection implements SocketListener {
   sendEvent(event: string, msg: unknown): void {
     const frame = directEvent(event, msg);
     this.core.counters.deliveries.of("direct").count++;
-    this.onceOpen(() => this.barred || this.send(frame));
+    this.onceOpen(() => this.barred || this.send({ ...frame, label: this.labelOf(event) }));
     this.core.events.emit("message.sent", { event, msg, connection: this.handle });
+  }
+
+  /** How its client spells the topic that a direct event is named for, if it has subscribed to one. */
+  labelOf(event: string): string | undefined {
+    if (this.protocol.recovers || this.subscriptions.size === 0) return undefined;
+    return this.subscriptions.get(nameOf(segmentsOf(event)))?.label;
   }
 
   /** Whether it is a guest where none are allowed. It may only authenticate, and is sent nothing. */

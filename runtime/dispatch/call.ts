@@ -151,7 +151,8 @@ export class Call {
     const code = error instanceof RouteError && error.code;
     // Middleware that gives up on a handler has no other way to tell it.
     if (code === "timeout") this.#stop(error as RouteError);
-    if (code === "unauthenticated" && this.destination.verb === "$auth") {
+    const signInRefused = code === "unauthenticated" && this.destination.verb === "$auth";
+    if (signInRefused && !this.connection.input.mayTryAgain()) {
       this.ended = true;
       this.connection.close(Close.unauthenticated, (error as RouteError).message);
     }

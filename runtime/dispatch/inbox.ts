@@ -4,7 +4,7 @@ import type { LiveConnection } from "../connections/live-connection.ts";
 import { connectionClosed, serverStopping } from "../connections/refusals.ts";
 import { limitExceeded, RouteError } from "../errors.ts";
 import type { Packet, PacketId } from "../protocols/protocol.ts";
-import { type Destination, notFound, refused } from "../routing/resolve.ts";
+import { AS_GUEST, type Destination, notFound, refused } from "../routing/resolve.ts";
 import { Call, cancelled } from "./call.ts";
 import { errorBody } from "./error-body.ts";
 import { prepare, WaitingPackets } from "./waiting-packets.ts";
@@ -29,7 +29,7 @@ export class Inbox {
   /** True before the welcome, and while a packet's synchronous part runs. */
   #held = true;
   /** What the waiting packets wait for, other than a call. */
-  #pausedFor: "others" | "reader" | undefined;
+  #pausedFor: "others" | "reader" | "close" | undefined;
   #finishing = false;
   /** Keyed packets that were refused for the moment, and that the client will send again. */
   #postponed: Set<PacketId> | undefined;
@@ -121,6 +121,11 @@ export class Inbox {
     return this.idle();
   }
 
+  /** Starts no further packet, because the connection is about to close. */
+  hold(): void {
+    this.#pausedFor = "close";
+  }
+
   /** Sends a packet's error. */
   refuse(packet: Answerable, error: unknown): void {
     const body = errorBody(error);
@@ -133,7 +138,7 @@ export class Inbox {
       if (!this.#postponed || this.#postponed.size >= MOST_POSTPONED) this.#postponed = new Set();
       this.#postponed.add(packet.id);
     }
-    this.#connection.send({ type: "error", id: packet.id, error: body });
+    this.#connection.sendError({ type: "error", id: packet.id, error: body });
   }
 
   /** Answers every packet that is still here with `reason`, and tells the running ones to stop. */
@@ -232,7 +237,15 @@ export class Inbox {
     if (refresh) this.#advance();
   }
 
-  #destinationOf({ route }: Packet): Destination {
+  #destinationOf({ route, orElse, asGuest }: Packet): Destination {
+    if (asGuest) return AS_GUEST;
+    const found = this.#resolve(route);
+    if (orElse === undefined || found.refusal?.code !== "not_found") return found;
+    const other = this.#resolve(orElse);
+    return other.refusal?.code === "not_found" ? found : other;
+  }
+
+  #resolve(route: string): Destination {
     const { core, endpoint } = this.#connection;
     const found = core.router.destination(route);
     const always = found.verb === "$auth" || found.verb === "$unsubscribe";

@@ -65,6 +65,15 @@ export class PacketInput implements ProtocolInput {
     this.#connection.close(code, reason);
   }
 
+  /** Counts a refused sign-in, and says whether the protocol allows another. */
+  mayTryAgain(): boolean {
+    const { signInTries = 1 } = this.#connection.protocol;
+    // In the state, so that a host which sleeps remembers it.
+    const refused = this.state.$refusedSignIns = Number(this.state.$refusedSignIns ?? 0) + 1;
+    this.stateChanged();
+    return refused < signInTries;
+  }
+
   get reading(): boolean {
     return this.#connection.status !== "closed";
   }

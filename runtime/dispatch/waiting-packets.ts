@@ -19,9 +19,9 @@ const WORTH_PACKING = 256;
 
 /** Parsed JSON can take forty times what its text does, so all but a small `msg` waits as text. */
 export function prepare(packet: Packet): Waiting {
-  const { route, id, key, follows, label, meta, audience, msg } = packet;
+  const { route, id, key, follows, label, orElse, meta, audience, msg } = packet;
   const rest = new Footprint();
-  for (const part of [route, id, key, follows, label, meta, audience]) {
+  for (const part of [route, id, key, follows, label, orElse, meta, audience]) {
     if (part !== undefined) rest.add(part);
   }
   const { bytes, isJson } = new Footprint().add(msg);

@@ -19,6 +19,10 @@ export interface Packet {
   readonly audience?: { readonly except?: readonly string[]; readonly only?: readonly string[] };
   /** For a `$subscribe`: how the client spells the topic. That topic's frames will have it. */
   readonly label?: string;
+  /** The route to take if `route` matches nothing. A guard's refusal is never got round by it. */
+  readonly orElse?: string;
+  /** It runs no action, and only asks to go on as a guest. That is refused where guests are. */
+  readonly asGuest?: boolean;
 }
 
 /** A value in JSON, or `undefined` for none. Messages are serialised once, by whoever sends them. */
@@ -115,6 +119,10 @@ export interface Protocol {
    * when the server stops, is then a cut link.
    */
   readonly returnsOnlyIfCut?: boolean;
+  /** Gives a close code if the connection is to end after this error. 1011 asks it to come back. */
+  closeAfter?(frame: Extract<Frame, { type: "error" }>): number | undefined;
+  /** How many refused `/$auth` packets close a connection. One by default. */
+  readonly signInTries?: number;
 }
 
 export type Join = NonNullable<Protocol["join"]>;

@@ -1,7 +1,7 @@
 import { segmentsOf } from "../routing/segments.ts";
 import { VERSION } from "../version.ts";
 import { parseJson } from "./json.ts";
-import type { Frame, Message, Packet, Protocol, ProtocolInput } from "./protocol.ts";
+import type { Frame, Message, Packet, PacketId, Protocol, ProtocolInput } from "./protocol.ts";
 import { type FallbackOptions, withFallback } from "./raw.ts";
 
 const [WELCOME, PREFIX, CALL, RESULT, ERROR, SUBSCRIBE, UNSUBSCRIBE, PUBLISH, EVENT] = Array(9)
@@ -11,13 +11,35 @@ const LONGEST_NAME = 512;
 /** More than a message of the default size has room for, if they are connections' ids. */
 const MOST_LISTED = 30_000;
 
-/** WAMP version 1, as Ratchet, GosWebSocketBundle, Sandstone and AutobahnJS 0.8 speak it. */
-export function wamp(options: FallbackOptions = {}): Protocol {
-  const refuse = (input: ProtocolInput): void => input.close(1007, "That is no WAMP v1 message.");
-  return withFallback({ subprotocols: ["wamp"], read, refuse, encode }, options.fallback);
+export interface WampOptions extends FallbackOptions {
+  /** A stopping server cuts its links, because AutobahnJS 0.8 stays away after any close frame. */
+  cutOnStop?: boolean;
 }
 
-function read(data: Message, input: ProtocolInput): boolean {
+/** What one server does differently. */
+export interface WampDialect extends Pick<Protocol, "encode" | "closeAfter"> {
+  /** Gives a packet's id, by which `encode` knows what an answer is to. `name` is as it was sent. */
+  idOf(kind: "call" | "subscribe" | "publish", name: string, packet: Packet): PacketId | undefined;
+}
+
+/** WAMP version 1, as Ratchet, Sandstone and AutobahnJS 0.8 speak it. */
+export function wamp(options: WampOptions = {}): Protocol {
+  return wampWith({ encode: encodeWamp, idOf: (_kind, _name, { id }) => id }, options);
+}
+
+export function wampWith({ idOf, ...dialect }: WampDialect, options: WampOptions): Protocol {
+  return withFallback({
+    ...dialect,
+    subprotocols: ["wamp"],
+    returnsOnlyIfCut: options.cutOnStop,
+    read: (data, input) => read(data, input, idOf),
+    refuse: (input) => input.close(1007, "That is no WAMP v1 message."),
+  }, options.fallback);
+}
+
+function read(data: Message, input: ProtocolInput, idOf: WampDialect["idOf"]): boolean {
+  const pass: (...about: Parameters<typeof idOf>) => void = (kind, name, packet) =>
+    input.packet({ ...packet, id: idOf(kind, name, packet) });
   const message = parseJson(data, input);
   if (!Array.isArray(message)) return false;
   const [type, first, second, ...rest] = message as unknown[];
@@ -25,12 +47,12 @@ function read(data: Message, input: ProtocolInput): boolean {
     const msg = rest.length === 1 && typeof rest[0] === "object" && rest[0] !== null
       ? rest[0]
       : rest;
-    input.packet({ route: routeOf(second, input), msg, id: first as string | number });
+    pass("call", second, { route: routeOf(second, input), msg, id: first as string | number });
     return true;
   }
   if (!isName(first)) return false;
   const topic = routeOf(first, input);
-  if (type === SUBSCRIBE) input.packet({ route: `${topic}/$subscribe`, label: first });
+  if (type === SUBSCRIBE) pass("subscribe", first, { route: `${topic}/$subscribe`, label: first });
   else if (type === UNSUBSCRIBE) input.packet({ route: `${topic}/$unsubscribe` });
   else if (type === PREFIX && isName(second)) addPrefix(first, second, input);
   else if (type === PUBLISH && rest.slice(0, 2).some((ids) => Object(ids).length > MOST_LISTED)) {
@@ -38,7 +60,7 @@ function read(data: Message, input: ProtocolInput): boolean {
   } else {
     const audience = type === PUBLISH && message.length > 2 && audienceOf(rest, input.connection);
     if (!audience) return false;
-    input.packet({ route: `${topic}/publish`, msg: second, audience });
+    pass("publish", first, { route: `${topic}/publish`, msg: second, audience });
   }
   return true;
 }
@@ -78,7 +100,7 @@ function audienceOf([exclude, eligible]: unknown[], me: string): Packet["audienc
   };
 }
 
-function encode(frame: Frame): string | undefined {
+export function encodeWamp(frame: Frame): string | undefined {
   const message = (type: number | undefined, name: unknown, json = "null"): string =>
     `[${type},${JSON.stringify(name)},${json}]`;
   switch (frame.type) {

@@ -89,6 +89,15 @@ export function resolveTopic(root: RouteNode, name: string): TopicAddress {
   return new Path(segments, trail).topicAtEnd(found);
 }
 
+/** Where a packet goes that only asks to go on as a guest. */
+export const AS_GUEST: Destination = {
+  route: "/$auth",
+  params: NO_PARAMS,
+  topic: undefined,
+  steps: [],
+  action: { handle() {} },
+};
+
 export function refused(route: string, refusal: RouteError): Destination {
   return { route, params: NO_PARAMS, topic: undefined, steps: [], refusal };
 }

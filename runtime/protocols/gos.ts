@@ -1,0 +1,77 @@
+import type { ErrorBody, Frame, PacketId, Protocol } from "./protocol.ts";
+import type { FallbackOptions } from "./raw.ts";
+import { encodeWamp, type WampDialect, wampWith } from "./wamp.ts";
+
+/** What a packet was. An error has to repeat it, so it travels in the packet's id. */
+interface Request {
+  readonly kind: "call" | "subscribe" | "publish";
+  /** The procedure or the topic, as the client spelled it. */
+  readonly name: string;
+  readonly id: PacketId | undefined;
+  /** A call's arguments, in JSON. */
+  readonly params: string;
+}
+
+const [RESULT, ERROR] = [3, 4];
+const [NORMAL, COME_BACK] = [1000, 1011];
+const REFUSALS = ["forbidden", "unauthenticated"];
+const PASSING = ["internal", "unavailable", "timeout", "rate_limited"];
+const NO_REFUSALS = [...PASSING, "not_found", "limit_exceeded", "invalid_message"];
+
+/** WAMP v1 with the results, errors and refusals of GosWebSocketBundle. */
+export function gos({ fallback }: FallbackOptions = {}): Protocol {
+  return wampWith({ idOf, encode, closeAfter }, { fallback, cutOnStop: true });
+}
+
+const idOf: WampDialect["idOf"] = (kind, name, { id, msg }) =>
+  `${JSON.stringify([kind, name, id])}\n${kind === "call" ? JSON.stringify(msg) : ""}`;
+
+function requestOf(frame: Frame): Request | undefined {
+  const text = "id" in frame && typeof frame.id === "string" ? frame.id : "";
+  const end = text.indexOf("\n");
+  if (end < 0) return undefined;
+  const [kind, name, id] = JSON.parse(text.slice(0, end));
+  return { kind, name, id: id ?? undefined, params: text.slice(end + 1) };
+}
+
+function encode(frame: Frame): string | undefined {
+  const request = requestOf(frame);
+  if (!request) return encodeWamp(frame);
+  if (frame.type === "chunk") return encodeWamp({ ...frame, id: request.id });
+  if (frame.type === "error") {
+    const { error } = frame;
+    if (request.kind === "call") return callError(request, error.message, numberOf(error));
+    const code = isRefusal(request, error) ? 401 : numberOf(error);
+    const event = request.kind === "subscribe" ? "onSubscribe" : "onPublish";
+    const details = { code, topic: {}, request: {}, event };
+    return JSON.stringify([ERROR, request.name, request.name, error.message, details]);
+  }
+  if (frame.type !== "reply" || request.kind !== "call") return undefined;
+  const { json = "null" } = frame;
+  if (json === "null" || json === "false") return callError(request, "RPC Error", 500);
+  return `[${RESULT},${JSON.stringify(request.id)},${/^[[{]/.test(json) ? json : `[${json}]`}]`;
+}
+
+function callError({ id, name, params }: Request, description: string, code: number): string {
+  const head = JSON.stringify([ERROR, id, name, description]).slice(0, -1);
+  return `${head},{"code":${code},"rpc":{},"params":${params},"request":{}}]`;
+}
+
+/** PHP's exceptions have a number, which is 0 unless one is given. */
+function numberOf({ code }: ErrorBody): number {
+  return code === "not_found" ? 404 : /^\d{1,9}$/.test(code) ? Number(code) : 0;
+}
+
+/** Any code of the application's refuses a subscription. For a publish it may be the handler's own. */
+function isRefusal({ kind }: Request, { code }: ErrorBody): boolean {
+  return kind === "subscribe" ? !NO_REFUSALS.includes(code) : REFUSALS.includes(code);
+}
+
+/** The client drops these errors, so a close is all that the page sees of them. */
+const closeAfter: Protocol["closeAfter"] = (frame) => {
+  const request = requestOf(frame);
+  if (!request || request.kind === "call") return undefined;
+  if (isRefusal(request, frame.error)) return NORMAL;
+  // It subscribes again when it has reconnected.
+  return request.kind === "subscribe" && PASSING.includes(frame.error.code) ? COME_BACK : undefined;
+};

@@ -1,0 +1,38 @@
+import { translate, usualFrame } from "./envelope.ts";
+import type { Protocol } from "./protocol.ts";
+import type { FallbackOptions } from "./raw.ts";
+
+const AUTH = "socket.auth.request";
+/** The id of a request without a token. No event's name is this long. */
+const AS_GUEST = AUTH.padEnd(1025);
+const [SUCCESS, FAILURE] = ["socket.auth.success", "socket.auth.failure"];
+
+/** P2's RatchetBundle. Its `socket.auth.request` is `/$auth`, which needs the auth plugin. */
+export function p2({ fallback }: FallbackOptions = {}): Protocol {
+  return translate({ name: "event", data: "data", fallback }, {
+    // Its client never reconnects, so a page tries its next token on the same socket.
+    signInTries: 5,
+    packet(usual) {
+      if (usual.id !== AUTH) return usual;
+      return (usual.msg ?? "") === ""
+        ? { id: AS_GUEST, route: "/$auth", asGuest: true }
+        : { id: AUTH, route: "/$auth", msg: { token: usual.msg } };
+    },
+    frame(frame) {
+      const isAuth = "id" in frame && (frame.id === AUTH || frame.id === AS_GUEST);
+      if (frame.type === "error" && (isAuth || frame.error.code === "unauthenticated")) {
+        const refused = isAuth && /^(unauthenticated|invalid_message)$/.test(frame.error.code);
+        return [FAILURE, JSON.stringify(refused ? "Invalid access token." : frame.error.message)];
+      }
+      if (frame.type === "reply" && isAuth) {
+        if (frame.id === AS_GUEST) return [SUCCESS, `["IS_AUTHENTICATED_ANONYMOUSLY"]`];
+        return [SUCCESS, JSON.stringify(JSON.parse(frame.json ?? "null")?.user || {})];
+      }
+      const [name, json] = usualFrame(frame) ?? [];
+      if (name === undefined) return undefined;
+      // Its client ignores a frame whose data is falsy.
+      const isFalsy = /^(null|false|0|"")$/.test(json ?? "null");
+      return [name, !isFalsy ? json : json ? `{"value":${json}}` : "{}"];
+    },
+  });
+}

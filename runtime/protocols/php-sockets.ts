@@ -1,0 +1,25 @@
+import { translate, usualFrame } from "./envelope.ts";
+import type { Protocol } from "./protocol.ts";
+import type { FallbackOptions } from "./raw.ts";
+
+/** What the example pages send. The chat kit answers these, unless the application does. */
+const OF_THE_CHAT =
+  /^(auth\.join|message\.(global|direct|read|file)|room\.(create|message)|typing\.(start|stop)|attachment\.prepare)$/;
+/** The label of the kit's own topics. The pages raise an alert for any type that they do not know. */
+const UNSHOWN = "unshown";
+
+/** PHPSockets. With the chat kit, its example pages run as they are. */
+export function phpSockets({ fallback }: FallbackOptions = {}): Protocol {
+  return translate({ name: "type", data: "payload", fallback }, {
+    packet: (usual) =>
+      OF_THE_CHAT.test(usual.id as string)
+        ? { ...usual, orElse: `/chat/php-sockets/${usual.id}` }
+        : usual,
+    frame(frame) {
+      if (frame.type === "error") {
+        return ["error", JSON.stringify({ message: frame.error.message })];
+      }
+      return frame.label === UNSHOWN ? undefined : usualFrame(frame);
+    },
+  });
+}

@@ -1,0 +1,30 @@
+import { parseJson } from "./json.ts";
+import { native } from "./native.ts";
+import type { Frame, Message, Protocol, ProtocolInput } from "./protocol.ts";
+import { bare } from "./raw.ts";
+
+export interface UranusOptions {
+  /** Puts `key` and `id` in `c.meta`, as in PHP. A `key` then no longer makes a packet run once. */
+  keysAreMeta?: boolean;
+  /** Answers a bad or missing token with the text `Invalid token`, and closes, as PHP's plugin does. */
+  closeOnBadToken?: boolean;
+}
+
+const UNAUTHENTICATED = 4401;
+
+/** Uranus. Its clients send Topicwire's own packets, and read what comes back as bare text. */
+export function uranus({ keysAreMeta, closeOnBadToken }: UranusOptions = {}): Protocol {
+  const isBadToken = (frame: Frame): boolean =>
+    !!closeOnBadToken && frame.type === "error" && frame.error.code === "unauthenticated";
+  return {
+    decode: keysAreMeta ? decode : native().decode,
+    encode: (frame) => isBadToken(frame) ? "Invalid token" : bare(frame),
+    closeAfter: (frame) => isBadToken(frame) ? UNAUTHENTICATED : undefined,
+  };
+}
+
+function decode(data: Message, input: ProtocolInput): void {
+  const { route, msg, ...meta } = Object(parseJson(data, input));
+  if (typeof route === "string") input.packet({ route, msg, meta });
+  else input.malformed(`A packet is an object, such as {"route":"/ping"}.`);
+}
