@@ -14,11 +14,13 @@ const CAUSES: Record<string, string> = {
   MULTIPLE_DOCS: "a second document starts here, and the file can hold only one",
 };
 
-export function parseYaml(text: string, file: string): YamlFile {
+/** With `keepEscapes`, an unknown escape such as "\d" keeps its backslash, as in Symfony 2. */
+export function parseYaml(text: string, file: string, keepEscapes: boolean = false): YamlFile {
   const lineCounter = new LineCounter();
   const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true });
   const at = (offset: number): string => `${file}:${lineCounter.linePos(offset).line}`;
-  const problem = document.errors[0] ?? document.warnings[0];
+  const problem = [...document.errors, ...document.warnings]
+    .find(({ code }) => !keepEscapes || code !== "BAD_DQ_ESCAPE");
   if (problem) {
     throw new SetupError(`${at(problem.pos[0])}: ${CAUSES[problem.code] ?? messageOf(problem)}.`);
   }

@@ -9,16 +9,9 @@ import type {
   RawParams,
   TopicDefinition,
 } from "./definitions.ts";
-import type { ActionFile, RouteFile } from "./route-file.ts";
+import type { ActionFile, RouteFile, TopicFile } from "./route-file.ts";
 import { decodeSegment, isUsableSegment, nameOf, segmentsOf, splitPath } from "./segments.ts";
-import {
-  actionAt,
-  match,
-  meetsRequirements,
-  patternOf,
-  type RouteNode,
-  type Stop,
-} from "./tree.ts";
+import { actionAt, match, patternOf, type RouteNode, type Stop, topicAt } from "./tree.ts";
 
 /** A topic's name, and what the route tree says about it. */
 export interface TopicAddress {
@@ -140,7 +133,7 @@ function ownSteps({ middleware = [] }: AnyActionOptions): Step[] {
 
 function toVerb(route: string, verb: string, path: Path, found: boolean): Destination {
   const topic = path.topicAtEnd(found);
-  const steps = path.steps(found ? path.trail.at(-1)!.node.topic : undefined);
+  const steps = path.steps(found ? path.files.at(-1) : undefined);
   // Leaving needs no permission, and a folder without a topic has nothing to guard.
   const unguarded = verb === "$unsubscribe" || !found;
   return {
@@ -160,19 +153,22 @@ function toVerb(route: string, verb: string, path: Path, found: boolean): Destin
 class Path {
   readonly segments: readonly string[];
   readonly trail: readonly Stop[];
-  /** For each stop of the trail, its topic if it has one. */
+  /** For each stop of the trail, its topic if it has one, and that topic's file. */
   readonly topics: (TopicAddress | undefined)[] = [];
+  readonly files: (TopicFile | undefined)[];
   #guards: readonly TopicAddress[] = [];
 
   constructor(segments: readonly string[], trail: readonly Stop[]) {
     this.segments = segments;
     this.trail = trail;
-    for (const { node: { topic: file }, end } of trail) {
+    this.files = trail.map(({ node }) => topicAt(node, segments, trail));
+    for (const [index, { node, end }] of trail.entries()) {
+      const file = this.files[index];
+      if (!file && node.topics.length > 0) throw notFound(nameOf(segments));
       if (!file) {
         this.topics.push(undefined);
         continue;
       }
-      if (!meetsRequirements(file, segments, trail)) throw notFound(nameOf(segments));
       const { definition } = file;
       const guards = [...this.#guards];
       const topic: TopicAddress = {
@@ -205,7 +201,7 @@ class Path {
   /** An action's params, as its topic's schema and then its own have made them. */
   paramsOfAction(file: ActionFile): RawParams {
     const { topic: maker, options } = file.definition;
-    const inherited = this.trail.flatMap(({ node: { topic } }, index) =>
+    const inherited = this.files.flatMap((topic, index) =>
       topic && (topic.definition.options === maker?.options || isWithin(file, topic))
         ? [this.topics[index]!]
         : []

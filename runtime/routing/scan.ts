@@ -28,7 +28,7 @@ async function importTable(dir: string): Promise<Routes | undefined> {
   const name = files.oneOf(dir, "routes.yaml", "routes.yml");
   if (!name) return undefined;
   const routes: Record<string, Routes[string]> = {};
-  for (const { path, entry } of readRouteTable(parseYaml(files.readText(dir, name), name))) {
+  for (const { path, entry } of readRouteTable(parseYaml(files.readText(dir, name), name, true))) {
     const [file, label] = [files.resolve(dir, entry.module), `${entry.place}: ${entry.module}`];
     if (files.kindOf(file) !== "file") {
       throw new SetupError(`${label} does not exist. A target is a module's path.`);

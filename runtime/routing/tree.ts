@@ -7,9 +7,9 @@ export interface RouteNode {
   readonly statics: Map<string, RouteNode>;
   param?: RouteNode;
   rest?: RouteNode;
-  /** Several only if `routes.yaml` tells them apart by requirements. */
+  /** There are several of either only if `routes.yaml` tells them apart by requirements. */
   readonly actions: ActionFile[];
-  topic?: TopicFile;
+  readonly topics: TopicFile[];
   readonly middleware: MiddlewareFile[];
 }
 
@@ -33,26 +33,27 @@ export function buildTree(files: readonly RouteFile[]): RouteNode {
       const twin = node.middleware.find((other) => patternOf(other) === patternOf(file));
       if (twin && sameButForExtension(twin.file, file.file)) throw clash(twin, file);
       node.middleware.push(file);
-    } else if (file.kind === "topic") {
-      if (node.topic) throw clash(node.topic, file);
-      node.topic = file;
-    } else {
-      const twin = node.actions.find((other) => !canShare(other, file));
-      if (twin) throw clash(twin, file);
-      node.actions.push(file);
-      node.actions.sort((a, b) =>
-        Number(!requirementsOf(a)) - Number(!requirementsOf(b)) || lineOf(a) - lineOf(b)
-      );
-    }
+    } else if (file.kind === "topic") addRival(node.topics, file);
+    else addRival(node.actions, file);
   }
   return root;
+}
+
+/** Those with requirements are tried first, in the order of their lines. */
+function addRival<File extends ActionFile | TopicFile>(rivals: File[], file: File): void {
+  const twin = rivals.find((other) => !canShare(other, file));
+  if (twin) throw clash(twin, file);
+  rivals.push(file);
+  rivals.sort((a, b) =>
+    Number(!requirementsOf(a)) - Number(!requirementsOf(b)) || lineOf(a) - lineOf(b)
+  );
 }
 
 /** An action that a topic made looks guarded by that topic, so it must really be. */
 export function checkEnclosed(root: RouteNode, { definition, parts, file }: ActionFile): void {
   if (!definition.topic) return;
   const nodes = parts.reduce((above, part) => [...above, childOf(above.at(-1)!, part)], [root]);
-  if (nodes.some((node) => node.topic?.definition.options === definition.topic!.options)) return;
+  if (nodes.some(({ topics }) => topics.some((topic) => made(topic, definition)))) return;
   throw new SetupError(
     `${file} is made by a topic whose folder it is not in. Move it there, or use defineAction.`,
   );
@@ -66,7 +67,7 @@ export function match(
 ): Match {
   const trail: Stop[] = [];
   const has = (node: RouteNode): object | undefined =>
-    wanted === "topic" ? node.topic : actionAt(segments, trail);
+    wanted === "topic" ? node.topics[0] : actionAt(segments, trail);
 
   function enter(
     node: RouteNode | undefined,
@@ -78,7 +79,7 @@ export function match(
       trail.push({ node, end });
       const outcome = end === segments.length ? has(node) && "found" : descend(node, end);
       if (outcome) return outcome;
-      if (end === last && (node.topic || node.middleware.length > 0)) return "stuck";
+      if (end === last && node.topics.length + node.middleware.length > 0) return "stuck";
       trail.pop();
     }
   }
@@ -97,10 +98,31 @@ export function actionAt(
   segments: readonly string[],
   trail: readonly Stop[],
 ): ActionFile | undefined {
-  return trail.at(-1)!.node.actions.find((file) => meetsRequirements(file, segments, trail));
+  // An action never runs under a rival of the topic that made it, whose guard would be another.
+  const isUnderRival = ({ definition }: ActionFile): boolean =>
+    trail.some(({ node }) => {
+      const chosen = node.topics.length > 1 && topicAt(node, segments, trail);
+      return chosen && !made(chosen, definition) &&
+        node.topics.some((topic) => made(topic, definition));
+    });
+  return trail.at(-1)!.node.actions
+    .find((file) => meetsRequirements(file, segments, trail) && !isUnderRival(file));
 }
 
-export function meetsRequirements(
+/** The topic of a node on a trail, if one there takes these segments. */
+export function topicAt(
+  node: RouteNode,
+  segments: readonly string[],
+  trail: readonly Stop[],
+): TopicFile | undefined {
+  return node.topics.find((file) => meetsRequirements(file, segments, trail));
+}
+
+function made(topic: TopicFile, action: ActionFile["definition"]): boolean {
+  return topic.definition.options === action.topic?.options;
+}
+
+function meetsRequirements(
   { parts }: RouteFile,
   segments: readonly string[],
   trail: readonly Stop[],
@@ -110,17 +132,22 @@ export function meetsRequirements(
   );
 }
 
-function requirementsOf({ parts }: ActionFile): string {
+function requirementsOf({ parts }: RouteFile): string {
   return parts.map(({ requirement }, index) => requirement ? `${index}${requirement}` : "").join(
     "",
   );
 }
 
-function canShare(a: ActionFile, b: ActionFile): boolean {
-  return !!a.definition.entry && !!b.definition.entry && requirementsOf(a) !== requirementsOf(b);
+function canShare(a: ActionFile | TopicFile, b: ActionFile | TopicFile): boolean {
+  const [one, other] = [a, b].map((file) =>
+    file.kind === "action" ? file.definition.topic : undefined
+  );
+  const makersDiffer = !!one && !!other && one.options !== other.options;
+  return !!a.definition.entry && !!b.definition.entry &&
+    (makersDiffer || requirementsOf(a) !== requirementsOf(b));
 }
 
-function lineOf({ definition }: ActionFile): number {
+function lineOf({ definition }: ActionFile | TopicFile): number {
   return Number(definition.entry?.place.split(":").at(-1));
 }
 
@@ -135,7 +162,7 @@ function spell(parts: readonly Part[], param: (part: Part) => string): string {
 }
 
 function newNode(): RouteNode {
-  return { statics: new Map(), actions: [], middleware: [] };
+  return { statics: new Map(), actions: [], topics: [], middleware: [] };
 }
 
 function childOf(node: RouteNode, { kind, name }: Part): RouteNode {
