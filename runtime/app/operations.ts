@@ -14,7 +14,11 @@ export interface Operations {
   count(filter: ConnectionFilter): number;
   close(filter: ConnectionFilter, code: number, reason: string): void;
   /** Gives nothing on a node that does not have the connection. */
-  subscribe(connection: string, topic: string): Promise<{ error?: ErrorBody } | undefined>;
+  subscribe(
+    connection: string,
+    topic: string,
+    label?: string | null,
+  ): Promise<{ error?: ErrorBody } | undefined>;
   unsubscribe(filter: ConnectionFilter, topic: string, reason: UnsubscribeReason): Promise<void>;
   subscribers(topic: string): number;
   members(topic: string): Member[];
@@ -47,10 +51,12 @@ export function operationsOf(core: Core): Operations {
       // A ban must also catch a connection whose `onConnect` hooks are still running.
       for (const connection of connections.find(filter, true)) connection.close(code, reason);
     },
-    async subscribe(id, topic) {
+    async subscribe(id, topic, label) {
       const connection = connections.get(id);
       try {
-        return connection && (await subscriptions.add(connection, router.topic(topic)), {});
+        return connection &&
+          (await subscriptions.add(connection, router.topic(topic), undefined, label ?? undefined),
+            {});
       } catch (error) {
         if (!(error instanceof RouteError)) events.report(error, { source: "onSubscribe", topic });
         return { error: errorBody(error) };

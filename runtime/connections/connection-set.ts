@@ -53,8 +53,9 @@ function checkFilter(filter: ConnectionFilter): ConnectionFilter {
       const keys = Object.keys(FILTER_TYPES).join(", ");
       throw new TypeError(`Connections cannot be filtered by ${key}. The keys are ${keys}.`);
     }
-    const type: string = typeof value;
-    if (type !== FILTER_TYPES[key]) {
+    for (const each of key === "role" && Array.isArray(value) ? value : [value]) {
+      const type: string = typeof each;
+      if (type === FILTER_TYPES[key]) continue;
       throw new TypeError(`The filter's ${key} must be a ${FILTER_TYPES[key]}, not ${type}.`);
     }
   }

@@ -8,7 +8,8 @@ export interface ConnectionFilter {
   readonly id?: string;
   /** A user's id. */
   readonly user?: string;
-  readonly role?: string;
+  /** A role, or a list of which the user must have any one. */
+  readonly role?: string | readonly string[];
   /** A topic's name. */
   readonly topic?: string;
   /** The URL path that it came in by. */
@@ -101,11 +102,12 @@ export class Registry {
   /** The matching connections that have been welcomed, or with `early` also those to be. */
   find(filter: ConnectionFilter, early: boolean = false): LiveConnection[] {
     const { id, user, role, topic, path, ip, authenticated } = filter;
+    const roles = [role ?? []].flat();
     return [...this.#candidates(filter)].filter((connection) =>
       (early || this.#open.has(connection)) &&
       (id === undefined || connection.id === id) &&
       (user === undefined || connection.user?.id === user) &&
-      (role === undefined || connection.user?.roles.includes(role)) &&
+      (role === undefined || roles.some((each) => connection.user?.roles.includes(each))) &&
       (topic === undefined || connection.subscriptions.has(topic)) &&
       (path === undefined || connection.arrival.path === path) &&
       (ip === undefined || connection.arrival.ip === ip) &&
@@ -120,12 +122,17 @@ export class Registry {
 
   /** The fewest connections among which all that match must be. */
   #candidates(filter: ConnectionFilter): Iterable<LiveConnection> {
-    const { id, topic, authenticated } = filter;
+    const { id, role, topic, authenticated } = filter;
     if (id !== undefined) return this.#byId.has(id) ? [this.#byId.get(id)!] : [];
     const groups: Group<LiveConnection>[] = [lazily(this.#byId.size, () => this.#byId.values())];
     for (const [name, index] of Object.entries(this.#indexes)) {
       const key = filter[name as keyof ConnectionFilter];
       if (typeof key === "string") groups.push(index.get(key));
+    }
+    if (typeof role === "object") {
+      const holders = role.map((each) => this.#indexes.role.get(each));
+      const most = holders.reduce((sum, { size }) => sum + size, 0);
+      groups.push(lazily(most, () => new Set(holders.flatMap((group) => [...group]))));
     }
     if (authenticated === false) groups.push(this.#guests);
     if (authenticated) groups.push(lazily(this.#users.size, () => this.#users.keys()));

@@ -78,7 +78,7 @@ function encode(frame: Frame): string {
     case "subscribed":
       return `{"type":"subscribed","topic":${JSON.stringify(frame.topic)}${msgField(frame.json)}}`;
     default:
-      return JSON.stringify(frame);
+      return JSON.stringify(frame.label === undefined ? frame : { ...frame, label: undefined });
   }
 }
 

@@ -46,12 +46,17 @@ export class Subscriptions {
   }
 
   /** Subscribes a connection on the application's word. */
-  async add(connection: LiveConnection, topic: TopicAddress, cause?: Call): Promise<void> {
-    const subscription = await this.#establish(connection, topic, cause, undefined);
+  async add(
+    connection: LiveConnection,
+    topic: TopicAddress,
+    cause?: Call,
+    label?: string,
+  ): Promise<void> {
+    const subscription = await this.#establish(connection, topic, cause, undefined, label);
     if (subscription.greeted) return;
     const { json } = await this.#greet(subscription, undefined);
     connection.onceOpen(() => {
-      connection.send({ type: "subscribed", topic: topic.name, json });
+      connection.send({ type: "subscribed", topic: topic.name, json, label: subscription.label });
       subscription.release(undefined);
     });
   }
@@ -120,6 +125,7 @@ export class Subscriptions {
     topic: TopicAddress,
     cause: Call | undefined,
     passedAt: number | undefined,
+    label?: string,
   ): Promise<Subscription> {
     for (
       let round = 0;
@@ -133,19 +139,24 @@ export class Subscriptions {
     if (connection.status === "closed") throw connectionClosed();
     if (connection.barred) throw noCredentials();
     const subscription = connection.subscriptions.get(topic.name) ??
-      this.#begin(connection, topic, cause);
+      this.#begin(connection, topic, cause, label);
     await subscription.setUp;
     if (subscription.ended) throw endedEarly(topic);
     return subscription;
   }
 
-  #begin(connection: LiveConnection, topic: TopicAddress, cause: Call | undefined): Subscription {
+  #begin(
+    connection: LiveConnection,
+    topic: TopicAddress,
+    cause: Call | undefined,
+    label: string | undefined,
+  ): Subscription {
     const { hub, settings: { limits } } = this.#core;
     if (connection.subscriptions.size >= limits.subscriptions) {
       throw limitExceeded("subscriptions", limits.subscriptions);
     }
     const subscription = new Subscription(connection, topic);
-    if (cause?.destination.verb) subscription.label = cause.packet.label;
+    subscription.label = label ?? (cause?.destination.verb ? cause.packet.label : undefined);
     const { promise, resolve, reject } = Promise.withResolvers<void>();
     subscription.setUp = promise;
     connection.subscriptions.set(topic.name, subscription);

@@ -30,6 +30,11 @@ export interface PublishOptions {
   record?: boolean;
 }
 
+export interface CloseOptions {
+  deleteHistory?: boolean;
+  deleteKeys?: boolean;
+}
+
 /** A user in a topic, however many connections they have. A guest is known by connection id. */
 export interface Member {
   readonly id: string;
@@ -55,9 +60,12 @@ export interface Topic<Events = AnyEvents, Params = RawParams> extends TopicMemb
   ): Promise<void>;
   /** Rejects as `publish` would if the topic's `events` do not allow this. It sends nothing. */
   validate(event: string, msg: unknown): Promise<void>;
-  /** Subscribes a connection, if the guards let it. Subscribing twice changes nothing. */
-  subscribe(connection: ConnectionRef): Promise<void>;
-  unsubscribe(connection: ConnectionRef): Promise<void>;
+  /**
+   * Subscribes each connection that the guards let in, and then rejects if one was not. Subscribing
+   * twice changes nothing. A protocol is given `label` with each of the topic's frames.
+   */
+  subscribe(connections: Audience, options?: { label?: string }): Promise<void>;
+  unsubscribe(connections: Audience): Promise<void>;
   /** Whether a connection of this node, such as `c.connection`, is subscribed. */
   has(connection: ConnectionRef): boolean;
   members(): Promise<Member[]>;
@@ -65,8 +73,8 @@ export interface Topic<Events = AnyEvents, Params = RawParams> extends TopicMemb
   count(): Promise<number>;
   /** A page of the recorded events, oldest first. */
   history(options?: HistoryOptions): Promise<HistoryEvent<Events>[]>;
-  /** Unsubscribes everyone. With `deleteHistory`, the recorded events go too. */
-  close(options?: { deleteHistory?: boolean }): Promise<void>;
+  /** Unsubscribes everyone. `deleteHistory` deletes its events too, and `deleteKeys` its store's keys. */
+  close(options?: CloseOptions): Promise<void>;
 }
 
 const EVERYONE = {};
@@ -164,18 +172,26 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     await checkEvent(this.#address, event, msg);
   }
 
-  async subscribe(connection: ConnectionRef): Promise<void> {
+  subscribe(connections: Audience, options?: { label?: string }): Promise<void> {
+    return forEach(connections, (id) => this.#subscribe(id, options?.label));
+  }
+
+  unsubscribe(connections: Audience): Promise<void> {
+    return forEach(connections, (id) => this.#unsubscribe(id));
+  }
+
+  async #subscribe(id: string, label: string | undefined): Promise<void> {
     const { connections, subscriptions, engine } = this.#core;
-    const id = idOf(connection);
     const local = connections.get(id);
-    if (local) return subscriptions.add(local, this.#address, this.#cause?.call);
-    const outcome = (await engine.ask("subscribe", id, this.name)).find((answer) => answer);
+    if (local) return subscriptions.add(local, this.#address, this.#cause?.call, label);
+    const outcome = (await engine.ask("subscribe", id, this.name, label ?? null)).find((answer) =>
+      answer
+    );
     if (!outcome) throw connectionClosed();
     if (outcome.error) throw new RouteError(outcome.error.code, outcome.error.message);
   }
 
-  async unsubscribe(connection: ConnectionRef): Promise<void> {
-    const id = idOf(connection);
+  async #unsubscribe(id: string): Promise<void> {
     // A connection that is taken out by its own packet has left. It has not been shut out.
     const reason = this.#cause?.call?.connection.id === id ? "closed" : "forbidden";
     await this.#core.engine.ask("unsubscribe", { id }, this.name, reason);
@@ -199,8 +215,26 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     return counts.reduce((sum, count) => sum + count, 0);
   }
 
-  async close(options?: { deleteHistory?: boolean }): Promise<void> {
+  async close(options?: CloseOptions): Promise<void> {
     await this.#core.engine.ask("closeTopic", this.name);
     if (options?.deleteHistory) await this.#core.engine.dropHistory(this.name);
+    if (options?.deleteKeys) await deleteKeys(this.store);
+  }
+}
+
+/** Rejects with the first failure, once all are over. */
+async function forEach(audience: Audience, work: (id: string) => Promise<void>): Promise<void> {
+  const ids = idsOf(audience) ?? [idOf(audience as ConnectionRef)];
+  if (ids.length === 1) return await work(ids[0]!);
+  const outcomes = await Promise.allSettled(ids.map(work));
+  for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+}
+
+async function deleteKeys(store: Store): Promise<void> {
+  for (
+    let page: { key: string }[] | undefined;
+    (page = await store.list("", { after: page?.at(-1)?.key, limit: 100 })).length > 0;
+  ) {
+    await Promise.all(page.map(({ key }) => store.delete(key)));
   }
 }
