@@ -28,4 +28,5 @@ export {
   type Routes,
   type TypedTopicDefinition as TopicDefinition,
 } from "./runtime/routing/definitions.ts";
+export type { OpenStore, StoreDriver } from "./runtime/stores/driver.ts";
 export type { Store } from "./runtime/stores/store.ts";

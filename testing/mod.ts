@@ -11,6 +11,8 @@ import { MemoryStore } from "../runtime/stores/memory.ts";
 import { ManualClock } from "./manual-clock.ts";
 import { MemoryLink } from "./memory-link.ts";
 
+export { storeContract } from "./store-contract/mod.ts";
+
 export interface ConnectOptions extends Pick<ClientOptions, "token" | "meta" | "onOpen"> {
   /** Who it is, whatever the application's own authentication. */
   user?: User;

@@ -4,15 +4,19 @@ import { type EndpointOptions, endpointsOf } from "../connections/endpoints.ts";
 import { SetupError } from "../errors.ts";
 import type { Middleware, Routes } from "../routing/definitions.ts";
 import { aFunction, checkShape, middlewareList } from "../shape.ts";
+import type { OpenStore } from "../stores/driver.ts";
+import { OWN_STORE } from "../stores/own.ts";
 import type { App } from "./app.ts";
 import { Core } from "./core.ts";
 import type { Host } from "./host.ts";
 import type { Plugin } from "./plugins.ts";
 import { resolveSettings } from "./resolve-settings.ts";
-import type { PartialSettings, Settings, SettingsLayer } from "./settings.ts";
+import { DEFAULTS, type PartialSettings, type Settings, type SettingsLayer } from "./settings.ts";
 
 /** What an application is made of, besides its routes. */
-export interface AppOptions extends PartialSettings {
+export interface AppOptions extends Omit<PartialSettings, "store"> {
+  /** Where data is kept: a setting such as `sqlite:data/app.db`, or what opens a store of your own. */
+  store?: string | OpenStore;
   /** Registered in this order, and unregistered in reverse. */
   plugins?: readonly Plugin[];
   /** Wraps every packet, inside the plugins' middleware. */
@@ -49,7 +53,7 @@ export async function assemble(
   stronger: readonly SettingsLayer[],
   host: Host,
 ): Promise<App> {
-  const core = await Core.open(settingsOf(options, where, stronger), host);
+  const core = await Core.open(settingsOf(options, where, stronger), host, ownStoreOf(options));
   const { plugins = [], middleware = [], routes = {} } = options;
   try {
     core.gate.endpoint = endpointsOf(options.endpoints ?? {}, core.events);
@@ -79,5 +83,11 @@ export function settingsOf(
   const values = Object.fromEntries(
     Object.entries(options).filter(([key]) => !Object.hasOwn(codeShape.entries, key)),
   );
-  return resolveSettings([{ values, where }, ...stronger]);
+  if (!ownStoreOf(options)) return resolveSettings([{ values, where }, ...stronger]);
+  const layers = [{ values: { ...values, store: undefined }, where }, ...stronger];
+  return resolveSettings(layers, { ...DEFAULTS, store: OWN_STORE });
+}
+
+export function ownStoreOf({ store }: AppOptions): OpenStore | undefined {
+  return typeof store === "function" ? store : undefined;
 }

@@ -16,6 +16,7 @@ import type { Topic } from "../pubsub/topic.ts";
 import type { Middleware, Routes } from "../routing/definitions.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { Router } from "../routing/router.ts";
+import type { OpenStore } from "../stores/driver.ts";
 import { Space, Storage } from "../stores/storage.ts";
 import type { App } from "./app.ts";
 import { AppTimers } from "./app-timers.ts";
@@ -79,14 +80,14 @@ export class Core {
     this.timers = new AppTimers(this);
   }
 
-  static async open(settings: Settings, host: Host): Promise<Core> {
+  static async open(settings: Settings, host: Host, own?: OpenStore): Promise<Core> {
     setLogFormat(settings.logFormat ?? (settings.dev ? "text" : "json"));
     const core = new Core(settings, host);
     const { hub, events } = core;
     const driver = await host.openStore(settings.store, {
       historyBytes: settings.limits.historyBytes,
       inUse: (log) => hub.count(log.slice(Space.history.length)) > 0,
-    });
+    }, own);
     core.storage = new Storage(driver, events, host.sleep ? undefined : host.clock);
     const node: EngineNode = {
       deliver: (publication, position) => hub.deliver(publication, position),

@@ -3,7 +3,7 @@ import type { Clock } from "../clock.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
 import type { Tallies } from "../engines/tallies.ts";
-import type { DriverOptions, StoreDriver } from "../stores/driver.ts";
+import type { DriverOptions, OpenStore, StoreDriver } from "../stores/driver.ts";
 import type { Core } from "./core.ts";
 import type { ServedFile } from "./file-response.ts";
 
@@ -18,7 +18,8 @@ export interface Host {
   /** Given where the time stands still while code runs: what a packet is then taken to last. */
   readonly stepMs?: number;
   readonly files?: PublicFiles;
-  openStore(setting: string, options: DriverOptions): Promise<StoreDriver>;
+  /** `own` is the application's, which counts unless a stronger setting has named another. */
+  openStore(setting: string, options: DriverOptions, own?: OpenStore): Promise<StoreDriver>;
   /** Opens an engine other than the local one. Absent where there is only that. */
   openEngine?(setting: string, node: EngineNode, keyBytes: number): Promise<Engine>;
   /** Given where an idle application is put to sleep, and its memory is lost. */

@@ -18,7 +18,7 @@ export function processHost(dir: string, files?: PublicFiles): Host {
     dir,
     files,
     clock: systemClock,
-    openStore: (setting, options) => openStore(setting, dir, options),
+    openStore: (setting, options, own) => openStore(setting, dir, options, own),
     openEngine: (setting, node, keyBytes) => openEngine(setting, dir, node, keyBytes),
   };
 }

@@ -1,5 +1,5 @@
 import type { App } from "../app/app.ts";
-import { type AppOptions, assemble, settingsOf } from "../app/assemble.ts";
+import { type AppOptions, assemble, ownStoreOf, settingsOf } from "../app/assemble.ts";
 import { environmentLayer } from "../app/environment.ts";
 import type { PartialSettings, SettingsLayer } from "../app/settings.ts";
 import { SetupError } from "../errors.ts";
@@ -32,11 +32,17 @@ export async function migrateStore(
   overrides: PartialSettings = {},
 ): Promise<void> {
   const folder = new AppFolder(dir);
-  const { store, limits: { historyBytes } } = settingsOf(...await configuration(folder, overrides));
+  const given = await configuration(folder, overrides);
+  const { store, limits: { historyBytes } } = settingsOf(...given);
   if (store === "memory") {
     throw new SetupError("The store is memory, which has nothing to migrate.");
   }
-  await (await openStore(store, folder.root, { historyBytes, inUse: () => true })).close();
+  await (await openStore(
+    store,
+    folder.root,
+    { historyBytes, inUse: () => true },
+    ownStoreOf(given[0]),
+  )).close();
 }
 
 async function configuration(

@@ -2,8 +2,9 @@ import { parseRedisAddress } from "../drivers/redis/address.ts";
 import { splitUrl } from "../drivers/service-url.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
 import { messageOf, SetupError } from "../errors.ts";
-import type { DriverOptions, StoreDriver } from "../stores/driver.ts";
+import type { DriverOptions, OpenStore, StoreDriver } from "../stores/driver.ts";
 import { MemoryStore } from "../stores/memory.ts";
+import { openOwnStore, OWN_STORE } from "../stores/own.ts";
 import * as files from "./files.ts";
 
 const UNKNOWN_ISSUER =
@@ -14,7 +15,9 @@ export function openStore(
   setting: string,
   dir: string,
   options: DriverOptions,
+  own?: OpenStore,
 ): Promise<StoreDriver> {
+  if (own && setting === OWN_STORE) return openOwnStore(own, options);
   const path = (): string => files.resolve(dir, setting.replace(/^\w+:(\/\/)?/, ""));
   return explained("store", setting, async () => {
     switch (/^\w+/.exec(setting)![0]) {

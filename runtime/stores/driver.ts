@@ -48,26 +48,31 @@ export interface Page {
 
 /**
  * Keys and append-only logs of text. A write resolves only when it is kept, and a read sees every
- * write that was started before it. `tests/stores/contract.ts` spells out the rest.
+ * write that was started before it. `storeContract` in `topicwire/testing` checks the rest.
  */
 export interface StoreDriver {
   /** Whether it outlasts the process. */
   readonly durable: boolean;
   /** Given if it is on another server. */
   readonly remote?: RemoteStore;
+  /** Gives nothing for a key that is missing, or has expired. */
   get(key: string): Awaitable<string | undefined>;
+  /** `ttl` is in milliseconds. It replaces the key's expiry too. */
   set(key: string, text: string, ttl?: number): Awaitable<void>;
   /** Sets the key unless it has a value. Says whether it did. */
   add(key: string, text: string, ttl?: number): Awaitable<boolean>;
+  /** Says whether it had a value. */
   delete(key: string): Awaitable<boolean>;
-  /** In the order of their code points. */
+  /** Keys and values, in the order of the keys' code points. */
   list(prefix: string, after: string | undefined, limit: number): Awaitable<[string, string][]>;
-  /** The newest position of a history, which now lasts at least `HEAD_MS` more. */
+  /** The newest position of a history, which now lasts at least a day more. It makes the log if need be. */
   head(log: string): Awaitable<Position>;
+  /** A new log has a random epoch, and its first offset is 1. */
   append(log: string, text: string, options?: AppendOptions): Awaitable<Appended>;
   read(log: string, range: Range): Awaitable<Page>;
+  /** Deletes a log, with its epoch. */
   drop(log: string): Awaitable<void>;
-  /** Frees what has expired. */
+  /** Frees what has expired. It is called once a minute. */
   sweep(): Awaitable<void>;
   close(): Awaitable<void>;
 }
@@ -82,7 +87,11 @@ export interface RemoteStore {
   renewEpoch(log: string, epoch: string): Promise<string>;
 }
 
+/** Opens a store. */
+export type OpenStore = (options: DriverOptions) => Awaitable<StoreDriver>;
+
 export interface DriverOptions {
+  /** The most that histories may take, if they are kept in memory. */
   readonly historyBytes: number;
   /** Whether a history's topic has subscribers, so that its position must not be dropped. */
   inUse(log: string): boolean;

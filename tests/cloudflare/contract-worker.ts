@@ -15,7 +15,7 @@ export class Topicwire {
         open({});
         this.storage.sql.exec("insert into topicwire_schema values (99)");
         open({});
-      } else await check(name, open, true);
+      } else await check(name, open);
       return new Response("passed");
     } catch (error) {
       return new Response(error.stack);

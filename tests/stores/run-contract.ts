@@ -6,6 +6,6 @@ import { check, CONTRACT } from "./contract.ts";
 const [pattern] = process.argv.slice(2);
 for (const [n, name] of Object.keys(CONTRACT).entries()) {
   const setting = pattern.replace("{n}", n);
-  await check(name, (options) => openStore(setting, ".", options), setting !== "memory");
+  await check(name, (options) => openStore(setting, ".", options));
   console.log(`passed: ${name}`);
 }
