@@ -2,14 +2,13 @@ import type { Context } from "hono";
 import { type App, fileResponse, RouteError } from "../../portable.ts";
 import { readBody } from "../body.ts";
 import { bearerOf } from "../secret.ts";
-import { dispositionOf, typeOf } from "./file-types.ts";
+import { dispositionOf } from "./file-types.ts";
 import type { Files } from "./files.ts";
 import type { Settings } from "./options.ts";
-import { type People, senderOf } from "./people.ts";
+import type { People } from "./people.ts";
 import type { Rooms } from "./rooms.ts";
 import type { Secret } from "./secrets.ts";
-import { type Attachment, oneLine } from "./shapes.ts";
-import type { UploadQuota } from "./upload-quota.ts";
+import type { Uploads } from "./uploads.ts";
 
 interface Parts {
   readonly app: App;
@@ -17,10 +16,9 @@ interface Parts {
   readonly people: People;
   readonly rooms: Rooms;
   readonly files: Files;
-  readonly quota: UploadQuota;
+  readonly uploads: Uploads;
 }
 
-const LONGEST_NAME = 200;
 const STATUS: Record<string, number> = {
   invalid_message: 400,
   unauthenticated: 401,
@@ -33,9 +31,7 @@ const STATUS: Record<string, number> = {
 };
 
 /** Files go up and down over HTTP, with the secret from `/chat/join` as the bearer token. */
-export function serveAttachments({ app, settings, people, rooms, files, quota }: Parts): void {
-  const { attachmentTypes, limits: { attachmentBytes, uploadsPerMinute, uploadMs } } = settings;
-
+export function serveAttachments({ app, settings, people, rooms, files, uploads }: Parts): void {
   function forMember(answer: (c: Context, room: string, secret: Secret) => Promise<Response>) {
     return async (c: Context): Promise<Response> => {
       try {
@@ -60,52 +56,15 @@ export function serveAttachments({ app, settings, people, rooms, files, quota }:
 
   async function upload(c: Context, room: string, { user, signedIn }: Secret): Promise<Response> {
     const request = c.req.raw;
-    const ip = app.ipOf(request, c.env);
-    if (await app.tally(`chat upload ${user}`, 60_000) > uploadsPerMinute) {
-      throw new RouteError("rate_limited", `You can upload ${uploadsPerMinute} files a minute.`);
-    }
     const declared = request.headers.get("content-length") ?? "";
-    const most = /^\d+$/.test(declared) ? Number(declared) : attachmentBytes;
-    if (most > attachmentBytes) throw tooLarge();
-    // Before the body is read, so that uploads which never end are bounded too.
-    const settle = await quota.reserve(
-      senderOf(signedIn ? user : undefined, ip),
-      signedIn ? "userUploadBytes" : "guestUploadBytes",
-      most,
-    );
-    let size: number | undefined;
-    try {
-      const bytes = await readBody(request, most);
-      if (!bytes) throw tooLarge();
-      const name = new URL(request.url).searchParams.get("name") ?? "";
-      const attachment = await files.add(room, { user, ip, guest: !signedIn }, {
-        bytes,
-        describe: () => describe(bytes, name),
-        ttl: uploadMs,
-      });
-      size = bytes.length;
-      return Response.json(attachment, { status: 201 });
-    } finally {
-      await settle(size);
-    }
-  }
-
-  function tooLarge(): RouteError {
-    return new RouteError("too_large", `A file can have ${attachmentBytes} bytes.`);
-  }
-
-  function describe(bytes: Uint8Array, givenName: string): Attachment {
-    const type = typeOf(bytes);
-    if (!type || !attachmentTypes.includes(type)) {
-      throw new RouteError(
-        "unsupported_type",
-        `A file must be one of ${attachmentTypes.join(", ")}.`,
-      );
-    }
-    // Cut before it is normalised, which takes quadratic time.
-    const line = oneLine(givenName.slice(-LONGEST_NAME * 5));
-    const name = [...line].slice(-LONGEST_NAME).join("") || "file";
-    return { id: crypto.randomUUID(), name, type, size: bytes.length };
+    const most = /^\d+$/.test(declared) ? Number(declared) : settings.limits.attachmentBytes;
+    const attachment = await uploads.accept({
+      ...{ room, user, signedIn, most },
+      ip: app.ipOf(request, c.env),
+      name: new URL(request.url).searchParams.get("name") ?? "",
+      read: () => readBody(request, most),
+    });
+    return Response.json(attachment, { status: 201 });
   }
 
   async function download(c: Context, room: string, { user }: Secret): Promise<Response> {

@@ -7,13 +7,16 @@
 import { definePlugin, type Plugin } from "../../portable.ts";
 import { serveAttachments } from "./attachments.ts";
 import { Files } from "./files.ts";
+import { Joins } from "./joins.ts";
 import { type ChatOptions, settingsOf } from "./options.ts";
 import { People } from "./people.ts";
+import { phpSocketsRoutes } from "./php-sockets/routes.ts";
 import { Receipts } from "./receipts.ts";
 import { Records } from "./records.ts";
 import { Rooms, topicOf } from "./rooms.ts";
 import { routesFor } from "./routes.ts";
 import { UploadQuota } from "./upload-quota.ts";
+import { Uploads } from "./uploads.ts";
 import "./events.ts";
 
 export { type Bot, echoBot, helpBot } from "./bots.ts";
@@ -41,8 +44,11 @@ export function chat(options: ChatOptions = {}): Plugin {
           topicOf(app, room).close({ deleteHistory: true }),
         ]);
       const rooms = new Rooms({ app, records, people, settings, clear });
-      serveAttachments({ app, settings, people, rooms, files, quota });
-      app.mount("/", routesFor({ app, settings, people, rooms, files, receipts }));
+      const joins = new Joins({ app, people, rooms, receipts });
+      const uploads = new Uploads({ app, settings, files, quota });
+      serveAttachments({ app, settings, people, rooms, files, uploads });
+      app.mount("/", routesFor({ app, settings, people, joins, rooms, files, receipts }));
+      app.mount("/", phpSocketsRoutes({ app, settings, people, joins, rooms, files, uploads }));
     },
   });
 }

@@ -31,6 +31,13 @@ export function senderOf(account: string | undefined, ip: string): string {
   return account === undefined ? `ip ${ip}` : `user ${account}`;
 }
 
+export interface JoinRequest {
+  readonly name?: string;
+  readonly secret?: string;
+  /** Whether it is one of PHPSockets' pages, which is shown none of the kit's own events. */
+  readonly fromPage?: true;
+}
+
 /** Users, their names, and who is online. */
 export class People {
   readonly #app: App;
@@ -58,6 +65,18 @@ export class People {
     return this.#records.get(["user", id]);
   }
 
+  async isOnline(id: string): Promise<boolean> {
+    return await this.inbox(id).count() > 0;
+  }
+
+  /** Each of them once. */
+  async online(): Promise<ChatUser[]> {
+    const users = (await this.#app.topic("/chat/online").members()).map(({ info }) =>
+      info as ChatUser
+    );
+    return [...new Map(users.map((user) => [user.id, user])).values()];
+  }
+
   async find(id: string): Promise<ChatUser> {
     const user = await this.get(id);
     if (user) return user;
@@ -66,7 +85,7 @@ export class People {
 
   async join(
     connection: Connection,
-    asked: { name?: string; secret?: string },
+    asked: JoinRequest,
   ): Promise<{ user: ChatUser; secret: string }> {
     const known = await this.#secrets.find(asked.secret);
     const resumed = known?.signedIn === false ? known.user : undefined;
@@ -80,8 +99,10 @@ export class People {
         const present = await this.#checkName(connection, { id, name });
         if (returning === undefined) await this.#guests.admit(connection.ip);
         const user = { ...present ?? { id, name } };
-        const secret = await this.#goOnline(connection, user, asked.secret);
-        if (!present) announce(this.#app, "user.joined", { user });
+        const secret = await this.#goOnline(connection, user, asked);
+        if (!present) {
+          announce(this.#app, "user.joined", { user, ...asked.fromPage && { fromPage: true } });
+        }
         return { user, secret };
       }));
   }
@@ -90,7 +111,7 @@ export class People {
   left(user: ChatUser): Promise<void> {
     return this.#locked(user.id, async () => {
       // Of two that go at once, only one removes the record.
-      if (!await this.#isOnline(user.id) && await this.#records.delete(["online", user.id])) {
+      if (!await this.isOnline(user.id) && await this.#records.delete(["online", user.id])) {
         announce(this.#app, "user.left", { user });
       }
     });
@@ -107,7 +128,7 @@ export class People {
     return this.#guests.sweep(async (id) => {
       const until = await this.#secrets.until(id);
       if (until !== undefined) return Math.max(until, Date.now() + 1);
-      if (await this.#isOnline(id)) return Date.now() + this.#settings.limits.secretMs;
+      if (await this.isOnline(id)) return Date.now() + this.#settings.limits.secretMs;
       const user = await this.get(id);
       if (user) await clear(user);
       await Promise.all(["online", "user"].map((kind) => this.#records.delete([kind, id])));
@@ -118,13 +139,9 @@ export class People {
     return this.#records.locked(["user", id], work);
   }
 
-  async #isOnline(id: string): Promise<boolean> {
-    return await this.inbox(id).count() > 0;
-  }
-
   /** A record alone is not enough, because a node that dies leaves its users' behind. */
   async #session(id: string): Promise<Session | undefined> {
-    return await this.#isOnline(id) ? this.#records.get(["online", id]) : undefined;
+    return await this.isOnline(id) ? this.#records.get(["online", id]) : undefined;
   }
 
   /**
@@ -153,7 +170,7 @@ export class People {
   }
 
   /** Gives the user's secret. If it fails, all is as it was. */
-  async #goOnline(connection: Connection, user: ChatUser, shown?: string): Promise<string> {
+  async #goOnline(connection: Connection, user: ChatUser, asked: JoinRequest): Promise<string> {
     const { id } = user;
     const records = this.#records;
     const topics = [this.inbox(id), this.#app.topic("/chat/online")];
@@ -163,11 +180,13 @@ export class People {
     try {
       await Promise.all([records.set(["user", id], user), records.set(["online", id], session)]);
       connection.data.chat = user;
-      for (const topic of topics) await topic.subscribe(connection);
+      // phpSockets() drops the frames that have this label.
+      const label = asked.fromPage && "unshown";
+      for (const topic of topics) await topic.subscribe(connection, { label });
       if (!signedIn && await this.#secrets.until(id) === undefined) {
         await this.#guests.watch(id, Date.now() + this.#settings.limits.secretMs);
       }
-      return await this.#secrets.issue({ user: id, signedIn, session }, shown);
+      return await this.#secrets.issue({ user: id, signedIn, session }, asked.secret);
     } catch (error) {
       if (rejoining) throw error;
       // First, or unsubscribing would call `left`, which needs the lock that this holds.

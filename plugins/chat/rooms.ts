@@ -50,6 +50,17 @@ export class Rooms {
     return room === GLOBAL || presentIn(await this.#stored(room)).includes(user);
   }
 
+  /** A conversation's kind, and the ids of those who are in it. The global room lists nobody. */
+  async about(id: string): Promise<{ kind: ChatRoom["kind"]; present: string[] }> {
+    const room = id === GLOBAL ? undefined : await this.#stored(id);
+    return { kind: id === GLOBAL ? "global" : room?.kind ?? "group", present: presentIn(room) };
+  }
+
+  /** The id of two users' direct conversation, if they have one. */
+  async directOf(users: readonly string[]): Promise<string | undefined> {
+    return await this.#records.get(await pairOf(users));
+  }
+
   async of(user: string, inTurn: InTurn): Promise<ChatRoom[]> {
     const ids = await this.#records.below<string>(["rooms", user]);
     const mine = await Promise.all(ids.map((id) =>

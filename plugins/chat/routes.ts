@@ -6,9 +6,9 @@ import {
   type Middleware,
   RouteError,
 } from "../../portable.ts";
-import { askBots } from "./bots.ts";
-import { announce } from "./events.ts";
 import type { Files } from "./files.ts";
+import type { Joins } from "./joins.ts";
+import { post } from "./messages.ts";
 import type { Settings } from "./options.ts";
 import { chatterOf, joinedAs, mustHaveJoined, type People } from "./people.ts";
 import type { Receipts } from "./receipts.ts";
@@ -20,6 +20,7 @@ interface Parts {
   readonly app: App;
   readonly settings: Settings;
   readonly people: People;
+  readonly joins: Joins;
   readonly rooms: Rooms;
   readonly receipts: Receipts;
   readonly files: Files;
@@ -31,9 +32,10 @@ const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0), v.maxValue(2 *
 
 // Its return type is inferred on purpose: that is what types the client.
 export function routesFor(
-  { app, settings: { limits, bots }, people, rooms, receipts, files }: Parts,
+  { app, settings, people, joins, rooms, receipts, files }: Parts,
 ) {
-  const [joining, reading] = [new WorkLine(32), new WorkLine(8)];
+  const { limits } = settings;
+  const reading = new WorkLine(8);
   const members = v.pipe(v.array(shapes.id), v.maxLength(MOST_LISTED));
   const room = defineTopic({
     params: v.object({ id: v.string() }),
@@ -45,17 +47,6 @@ export function routesFor(
     history: { size: limits.history },
     authorize: (c) => rooms.admits(c.params.id, chatterOf(c.connection)?.id),
   });
-
-  async function clear(guest: shapes.ChatUser): Promise<void> {
-    for (
-      const id of [
-        shapes.GLOBAL,
-        ...await rooms.leaveAll(guest, joining.for({ user: guest.id, ip: "" })),
-      ]
-    ) {
-      await receipts.forget(id, guest.id);
-    }
-  }
 
   return {
     "chat/online/_topic": defineTopic({
@@ -78,15 +69,7 @@ export function routesFor(
         name: v.optional(shapes.name(limits.nameLength)),
         secret: v.optional(shapes.id),
       }),
-      async handle(c) {
-        const joined = await joining.for({ user: c.connection.id, ip: c.connection.ip })(() =>
-          people.join(c.connection, c.msg)
-        );
-        await people.sweep(clear).catch((error) =>
-          app.log.warn("The chat could not forget a guest: {error}", { error })
-        );
-        return { ...joined, limits };
-      },
+      handle: async (c) => ({ ...await joins.join(c.connection, c.msg), limits }),
     }),
     "chat/rooms": defineAction({
       async handle(c) {
@@ -129,14 +112,8 @@ export function routesFor(
         const attachment = upload === undefined
           ? undefined
           : await files.keep(c.params.id, upload, { user: from.id, ip: c.connection.ip });
-        const event = {
-          room: c.params.id,
-          message: { id, from, text, at: Date.now(), attachment },
-        };
-        announce(app, "chat.message.received", event);
-        await c.topic.publish("message", event.message);
-        announce(app, "chat.message.sent", event);
-        askBots(app, bots, limits.botMs, event.room, event.message);
+        const message = { id, from, text, at: Date.now(), attachment };
+        await post({ app, settings }, c.topic, { room: c.params.id, message });
         return { id };
       },
     }),

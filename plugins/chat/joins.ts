@@ -1,0 +1,42 @@
+import type { App, Connection } from "../../portable.ts";
+import type { JoinRequest, People } from "./people.ts";
+import type { Receipts } from "./receipts.ts";
+import type { Rooms } from "./rooms.ts";
+import { type ChatUser, GLOBAL } from "./shapes.ts";
+import { WorkLine } from "./work-line.ts";
+
+interface Parts {
+  readonly app: App;
+  readonly people: People;
+  readonly rooms: Rooms;
+  readonly receipts: Receipts;
+}
+
+/** Lets people join a few at a time. Each join also clears away some guests who cannot come back. */
+export class Joins {
+  readonly #parts: Parts;
+  readonly #line = new WorkLine(32);
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  async join(
+    connection: Connection,
+    asked: JoinRequest,
+  ): Promise<{ user: ChatUser; secret: string }> {
+    const { app, people } = this.#parts;
+    const inTurn = this.#line.for({ user: connection.id, ip: connection.ip });
+    const joined = await inTurn(() => people.join(connection, asked));
+    await people.sweep((guest) => this.#clear(guest)).catch((error) =>
+      app.log.warn("The chat could not forget a guest: {error}", { error })
+    );
+    return joined;
+  }
+
+  async #clear(guest: ChatUser): Promise<void> {
+    const { rooms, receipts } = this.#parts;
+    const left = await rooms.leaveAll(guest, this.#line.for({ user: guest.id, ip: "" }));
+    for (const id of [GLOBAL, ...left]) await receipts.forget(id, guest.id);
+  }
+}

@@ -1,0 +1,103 @@
+import {
+  type App,
+  type Connection,
+  defineTopic,
+  type Routes,
+  type Topic,
+} from "../../../portable.ts";
+import { base64Of, type Files } from "../files.ts";
+import { chatterOf, type People } from "../people.ts";
+import { segment } from "../records.ts";
+import type { Rooms } from "../rooms.ts";
+import type { Attachment, ChatMessage } from "../shapes.ts";
+import { Slots } from "../slots.ts";
+import { messageOf, roomOf, userOf } from "./payloads.ts";
+
+export const PAGES = "/chat/php-sockets/pages";
+
+/** PHPSockets' pages that have joined. They have a topic for all, and one for each user. */
+export class Pages {
+  readonly #app: App;
+  readonly #people: People;
+  readonly #rooms: Rooms;
+  readonly #files: Files;
+  /** Keeps the kit's events in their order, although some need more reading than others. */
+  readonly #line = new Slots(1);
+
+  constructor(app: App, people: People, rooms: Rooms, files: Files) {
+    this.#people = people;
+    this.#app = app;
+    this.#rooms = rooms;
+    this.#files = files;
+  }
+
+  /** Its listeners pass on what the kit's other clients and its bots do, while a page is there. */
+  definition(): Routes[string] {
+    const inOrder = (work: () => Promise<void>): Promise<void> => this.#line.run("", work);
+    return defineTopic({
+      // Only the server subscribes, and only after it has set this.
+      authorize: ({ connection }) => connection.data.chatPage === true && !!chatterOf(connection),
+      on: {
+        "user.joined": (_, { user, fromPage }) =>
+          fromPage || inOrder(() => this.toAll("presence.user_joined", { user: userOf(user) })),
+        "user.left": (_, { user }) =>
+          inOrder(async () => {
+            // A page that was reloaded may be back already, and has said so itself.
+            if (!await this.#people.isOnline(user.id)) {
+              await this.toAll("presence.user_left", { userId: user.id });
+            }
+          }),
+        "room.created": (_, { room, by }) =>
+          room.kind === "group" &&
+          inOrder(() => this.toRoom(room.id, "room.created", { room: roomOf(room, by) })),
+        "chat.message.sent": (_, { room, message, fromPage }) =>
+          fromPage || inOrder(async () => {
+            const content = message.attachment && await this.#contentOf(message.attachment);
+            await this.show(room, message, { content });
+          }),
+      },
+    });
+  }
+
+  async admit(connection: Connection, user: string): Promise<void> {
+    connection.data.chatPage = true;
+    for (const topic of [this.#app.topic(PAGES), this.#of(user)]) await topic.subscribe(connection);
+  }
+
+  toAll(type: string, payload: object, except?: Connection): Promise<void> {
+    return this.#app.topic(PAGES).publish(type, payload, { except });
+  }
+
+  async toUsers(
+    users: readonly string[],
+    type: string,
+    payload: object,
+    except?: Connection,
+  ): Promise<void> {
+    await Promise.all(users.map((user) => this.#of(user).publish(type, payload, { except })));
+  }
+
+  async toRoom(room: string, type: string, payload: object, except?: Connection): Promise<void> {
+    const { kind, present } = await this.#rooms.about(room);
+    await (kind === "global"
+      ? this.toAll(type, payload, except)
+      : this.toUsers(present, type, payload, except));
+  }
+
+  show(roomId: string, message: ChatMessage, more: Parameters<typeof messageOf>[2]): Promise<void> {
+    return this.toRoom(roomId, "message.received", {
+      roomId,
+      message: messageOf(roomId, message, more),
+    });
+  }
+
+  /** It has no definition, so no client can subscribe to it. */
+  #of(user: string): Topic {
+    return this.#app.topic(`${PAGES}/${segment(user)}`);
+  }
+
+  async #contentOf(attachment: Attachment): Promise<string> {
+    const stream = this.#files.read(attachment, { user: "", ip: "" }, 0, attachment.size);
+    return base64Of(new Uint8Array(await new Response(stream).arrayBuffer()));
+  }
+}

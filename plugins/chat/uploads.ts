@@ -1,0 +1,92 @@
+import { type App, RouteError } from "../../portable.ts";
+import { typeOf } from "./file-types.ts";
+import type { Files } from "./files.ts";
+import type { Settings } from "./options.ts";
+import { senderOf } from "./people.ts";
+import { type Attachment, oneLine } from "./shapes.ts";
+import type { UploadQuota } from "./upload-quota.ts";
+
+/** A file that a member of a conversation is sending. */
+export interface Upload {
+  readonly room: string;
+  readonly user: string;
+  readonly signedIn: boolean;
+  readonly ip: string;
+  readonly name: string;
+  /** The most bytes that it can have. */
+  readonly most: number;
+  /** Gives nothing if there are more. */
+  read(): Promise<Uint8Array | undefined>;
+}
+
+interface Parts {
+  readonly app: App;
+  readonly settings: Settings;
+  readonly files: Files;
+  readonly quota: UploadQuota;
+}
+
+const LONGEST_NAME = 200;
+
+/** Takes in files, within the limits, however they come. */
+export class Uploads {
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  async accept({ room, user, signedIn, ip, name, most, read }: Upload): Promise<Attachment> {
+    const { app, files, quota, settings: { limits: { uploadsPerMinute, uploadMs } } } = this.#parts;
+    if (await app.tally(`chat upload ${user}`, 60_000) > uploadsPerMinute) {
+      throw new RouteError("rate_limited", `You can upload ${uploadsPerMinute} files a minute.`);
+    }
+    this.checkSize(most);
+    // Before it is read, so that uploads which never end are bounded too.
+    const settle = await quota.reserve(
+      senderOf(signedIn ? user : undefined, ip),
+      signedIn ? "userUploadBytes" : "guestUploadBytes",
+      most,
+    );
+    let size: number | undefined;
+    try {
+      const bytes = await read();
+      if (!bytes) throw this.#tooLarge();
+      const attachment = await files.add(room, { user, ip, guest: !signedIn }, {
+        bytes,
+        describe: () => this.#describe(bytes, name),
+        ttl: uploadMs,
+      });
+      size = bytes.length;
+      return attachment;
+    } finally {
+      await settle(size);
+    }
+  }
+
+  checkSize(bytes: number): void {
+    if (bytes > this.#parts.settings.limits.attachmentBytes) throw this.#tooLarge();
+  }
+
+  checkType(type: string | undefined): string {
+    const { attachmentTypes } = this.#parts.settings;
+    if (type && attachmentTypes.includes(type)) return type;
+    throw new RouteError(
+      "unsupported_type",
+      `A file must be one of ${attachmentTypes.join(", ")}.`,
+    );
+  }
+
+  #tooLarge(): RouteError {
+    const { attachmentBytes } = this.#parts.settings.limits;
+    return new RouteError("too_large", `A file can have ${attachmentBytes} bytes.`);
+  }
+
+  #describe(bytes: Uint8Array, givenName: string): Attachment {
+    const type = this.checkType(typeOf(bytes));
+    // Cut before it is normalised, which takes quadratic time.
+    const line = oneLine(givenName.slice(-LONGEST_NAME * 5));
+    const name = [...line].slice(-LONGEST_NAME).join("") || "file";
+    return { id: crypto.randomUUID(), name, type, size: bytes.length };
+  }
+}
