@@ -183,4 +183,19 @@ export function dispatch({ connect, watch }) {
     peer.socket.cut();
     expect(await watcher.collect(1)).toEqual(["finally, aborted: true"]);
   });
+
+  test.each(["iterator", "web"])(
+    "an idle stream (%s) is ended by a cancel, and by a close",
+    async (kind) => {
+      const { tag, watcher } = await watch();
+      const peer = await connect();
+      for (const id of [1, 2]) {
+        peer.send({ route: "/idle", msg: { kind, tag }, id });
+        await peer.next({ type: "chunk", id });
+        if (id === 1) await peer.call("/$cancel", { id });
+        else peer.socket.close();
+        expect(await watcher.collect(id)).toEqual(Array(id).fill("ended"));
+      }
+    },
+  );
 }

@@ -3,6 +3,7 @@ import { Buffer } from "node:buffer";
 import { readFileSync } from "node:fs";
 import Wamp from "wamp1";
 import { ROOT } from "../support/runtimes.ts";
+import { speakTo } from "../support/speaker.ts";
 import { unique, until } from "../support/wait.ts";
 import { waysIn } from "./access.ts";
 
@@ -27,24 +28,7 @@ const SPELLINGS = {
 };
 
 export function legacy({ connect, server, start }) {
-  /** A peer that reads no frames. `say` sends a message, and gives the next one to come. */
-  async function speak(path, on = server()) {
-    const peer = await on.connect(path, { welcome: false, text: true });
-    peer.hears = (text) =>
-      until(
-        () => peer.messages.find((message) => String(message).includes(text)),
-        () => `${text} in ${peer.messages}`,
-      );
-    peer.say = async (message) => {
-      await peer.beforeStep?.();
-      const count = peer.messages.length;
-      peer.socket.frame(typeof message === "string" ? 1 : 2, message);
-      await until(() => peer.messages.length > count, `an answer to ${message}`);
-      return peer.messages[count];
-    };
-    if (path.startsWith("/wamp")) peer.id = JSON.parse(await peer.hears("Topicwire"))[1];
-    return peer;
-  }
+  const speak = (path, on = server()) => speakTo(on, path);
 
   const socketTo = (path, protocol) =>
     new WebSocket(server().url.replace("http", "ws") + path, protocol);

@@ -57,6 +57,32 @@ export function presence({ connect }) {
     ]);
   });
 
+  test("a member's latest info is shown, from another connection or a new sign-in", async () => {
+    const [watcher, topic] = [await connect("/?user=w&name=W"), `/named/${unique()}`];
+    const [first, second] = [
+      await connect("/?user=ann&name=Ann"),
+      await connect("/?user=ann&name=Annie"),
+    ];
+    const shown = async () => {
+      const { members } = await (await connect()).call(`${topic}/$subscribe`);
+      return members.find(({ id }) => id === "ann").info;
+    };
+    for (const peer of [watcher, first]) await peer.call(`${topic}/$subscribe`);
+    await watcher.next({ joined: [{ id: "ann", info: "Ann" }] });
+    expect((await second.call(`${topic}/$subscribe`)).members).toContainEqual({
+      id: "ann",
+      info: "Annie",
+    });
+    await watcher.next({ joined: [], left: [], updated: [{ id: "ann", info: "Annie" }] });
+    // A sign-in that changes nothing is no write, and the latest info outlasts its connection.
+    await first.call("/connection/login", { id: "ann", roles: [] });
+    await second.call(`${topic}/$unsubscribe`);
+    expect([await shown(), await shown()]).toEqual(["Annie", "Annie"]);
+    await first.call("/connection/login", { id: "ann", roles: [], name: "Anna" });
+    await watcher.next({ updated: [{ id: "ann", info: "Anna" }] });
+    expect([await shown(), watcher.all((frame) => frame.updated).length]).toEqual(["Anna", 2]);
+  });
+
   test("a presence hook that throws refuses the subscription", async () => {
     const { observer, topic } = await observed();
     expect(await (await connect("/?shy")).outcome(`${topic}/$subscribe`)).toBe("shy");

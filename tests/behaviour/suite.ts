@@ -12,6 +12,8 @@ import { history } from "./history.ts";
 import { keys } from "./keys.ts";
 import { legacy } from "./legacy.ts";
 import { limitsSuite } from "./limits.ts";
+import { phpServers } from "./php-servers.ts";
+import { phpSocketsPages } from "./php-sockets-pages.ts";
 import { plugins } from "./plugins.ts";
 import { presence } from "./presence.ts";
 import { protocol } from "./protocol.ts";
@@ -40,6 +42,8 @@ const AREAS = {
   chat: chatSuite,
   "chat's limits": chatCost,
   "other protocols": legacy,
+  "PHP servers' clients": phpServers,
+  "PHPSockets' pages": phpSocketsPages,
   "publish API": publishApiSuite,
 };
 
