@@ -32,7 +32,8 @@ class DenoModules implements Modules {
   readonly #loaded = new Set<string>();
 
   constructor() {
-    nodeModule.registerHooks({
+    // A Deno without it is too old, which loading the application says.
+    nodeModule.registerHooks?.({
       resolve: (specifier, context, next) => {
         const resolved = next(specifier, context);
         if (!isApplications(resolved.url)) return resolved;

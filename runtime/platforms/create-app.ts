@@ -4,6 +4,7 @@ import { environmentLayer } from "../app/environment.ts";
 import type { Host, PublicFiles } from "../app/host.ts";
 import { systemClock } from "../clock.ts";
 import type { Routes } from "../routing/definitions.ts";
+import { checkRuntime } from "./oldest.ts";
 import { openEngine, openStore } from "./open.ts";
 import { environment } from "./process.ts";
 
@@ -14,6 +15,7 @@ export async function createApp(options: AppOptions & { routes?: Routes } = {}):
 
 /** A Bun or Deno process, in which paths start from `dir`. */
 export function processHost(dir: string, files?: PublicFiles): Host {
+  checkRuntime();
   return {
     dir,
     files,

@@ -6,6 +6,7 @@ import { SetupError } from "../errors.ts";
 import { AppFolder } from "./app-folder.ts";
 import { processHost } from "./create-app.ts";
 import { importDefault } from "./files.ts";
+import { checkRuntime } from "./oldest.ts";
 import { openStore } from "./open.ts";
 import { environment } from "./process.ts";
 
@@ -19,6 +20,8 @@ export async function loadApp(
   overrides: PartialSettings = {},
   { beforeRoutes }: { beforeRoutes?(): void } = {},
 ): Promise<App> {
+  // Before the application's code, which may fail there in less telling ways.
+  checkRuntime();
   const folder = new AppFolder(dir);
   const [options, where, layers] = await configuration(folder, overrides);
   beforeRoutes?.();

@@ -1,0 +1,18 @@
+import { SetupError } from "../errors.ts";
+
+/** Older ones cannot agree on a subprotocol, so the client would never connect. */
+const OLDEST = { Bun: "1.4.0", Deno: "2.8.0" };
+
+/** Throws if this runtime is too old. */
+export function checkRuntime(): void {
+  if ("Bun" in globalThis) checkVersion("Bun", Bun.version);
+  else if ("Deno" in globalThis) checkVersion("Deno", Deno.version.deno);
+}
+
+export function checkVersion(name: keyof typeof OLDEST, version: string): void {
+  if (version.localeCompare(OLDEST[name], "en", { numeric: true }) >= 0) return;
+  throw new SetupError(
+    `This is ${name} ${version}, and Topicwire needs ${name} ${OLDEST[name]} or later. ` +
+      `Run: ${name.toLowerCase()} upgrade`,
+  );
+}
