@@ -109,7 +109,7 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     ["app.ts: limits.packets is not a known key", {
       files: { "app.ts": app("{ limits: { packets: 1 } }") },
     }],
-    ["topicwire.yaml:1: origins.0 must be an origin", yaml("origins: [example.com]")],
+    ["topicwire.yaml:1: origins.0 must be an origin", yaml("origins: [example.com/app]")],
     [
       "topicwire.yaml:1: denyIps.1 must be an address or a CIDR range",
       yaml("denyIps: [10.0.0.1, 10.0.0.0/33]"),
