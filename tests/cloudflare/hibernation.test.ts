@@ -45,7 +45,7 @@ test("after waking, users, data, subscriptions, presence and offsets are as they
     ["after", 2],
   ]);
   const { members, position } = await bob.call("/room/1/$subscribe");
-  expect(members.toSorted((a, b) => a.id.localeCompare(b.id))).toEqual([{ id: "ann", info: "1" }, {
+  expect(members.toSorted((a, b) => a.id.localeCompare(b.id))).toEqual([{ id: "ann", info: "2" }, {
     id: "bob",
     info: null,
   }]);
