@@ -17,7 +17,7 @@ export type {
   User,
 } from "./runtime/connections/connection.ts";
 export type { Context, ContextMembers } from "./runtime/dispatch/context.ts";
-export { RouteError } from "./runtime/errors.ts";
+export { RouteError } from "./runtime/base/errors.ts";
 export type { Topic, TopicMembers } from "./runtime/pubsub/topic.ts";
 export {
   type ActionDefinition,

@@ -1,4 +1,4 @@
-import type { Cancel, Clock } from "../runtime/clock.ts";
+import type { Cancel, Clock } from "../runtime/base/clock.ts";
 
 /** A clock whose timers fire only when it is advanced. */
 export class ManualClock implements Clock {

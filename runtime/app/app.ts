@@ -1,4 +1,5 @@
 import type { Hono } from "hono";
+import { log } from "../base/log.ts";
 import type { Connection, ConnectionMembers } from "../connections/connection.ts";
 import { type ConnectionSet, connectionSet } from "../connections/connection-set.ts";
 import type { ConnectHook } from "../connections/gate.ts";
@@ -15,7 +16,6 @@ import type { Core } from "./core.ts";
 import type { AppEvents, LifecycleEvents } from "./events.ts";
 import type { Extensible } from "./extensions.ts";
 import { addressOf } from "./http.ts";
-import { log } from "./log.ts";
 import type { Plugin } from "./plugins.ts";
 import type { Scope } from "./scope.ts";
 import type { Settings } from "./settings.ts";

@@ -1,9 +1,9 @@
 import * as v from "valibot";
-import type { Awaitable } from "../awaitable.ts";
+import type { Awaitable } from "../base/awaitable.ts";
+import { SetupError } from "../base/errors.ts";
+import { aFunction, checkShape, middlewareList } from "../base/shape.ts";
 import { type EndpointOptions, endpointsOf } from "../connections/endpoints.ts";
-import { SetupError } from "../errors.ts";
 import type { Middleware, Routes } from "../routing/definitions.ts";
-import { aFunction, checkShape, middlewareList } from "../shape.ts";
 import type { OpenStore } from "../stores/driver.ts";
 import { OWN_STORE } from "../stores/own.ts";
 import type { App } from "./app.ts";

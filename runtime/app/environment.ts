@@ -1,4 +1,4 @@
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../base/errors.ts";
 import { DEFAULTS, type SettingsLayer } from "./settings.ts";
 
 /** The variable for a setting: `limits.messageBytes` is `TOPICWIRE_LIMITS_MESSAGE_BYTES`. */

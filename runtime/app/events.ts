@@ -1,11 +1,11 @@
-import { DONE, isThenable } from "../awaitable.ts";
+import { DONE, isThenable } from "../base/awaitable.ts";
+import { log } from "../base/log.ts";
 import type { Connection, User } from "../connections/connection.ts";
 import type { ConnectionFilter } from "../connections/registry.ts";
 import type { EndReason } from "../pubsub/subscriptions.ts";
 import type { Topic } from "../pubsub/topic.ts";
 import type { Middleware } from "../routing/definitions.ts";
 import type { RouteInfo } from "../routing/router.ts";
-import { log } from "./log.ts";
 import type { Plugin } from "./plugins.ts";
 
 /** Where an error came from. */

@@ -1,6 +1,6 @@
+import { SetupError } from "../base/errors.ts";
 import { type Connection, ConnectionHandle } from "../connections/connection.ts";
 import { type Context, ContextHandle } from "../dispatch/context.ts";
-import { SetupError } from "../errors.ts";
 import { type Topic, TopicHandle } from "../pubsub/topic.ts";
 import { type App, AppHandle } from "./app.ts";
 

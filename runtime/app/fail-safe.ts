@@ -1,8 +1,8 @@
+import { log } from "../base/log.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Missed } from "../engines/engine.ts";
 import type { Subscriptions } from "../pubsub/subscriptions.ts";
-import { log } from "./log.ts";
 
 /** Guards are asked about this many connections at a time. */
 const GROUP = 100;

@@ -1,8 +1,8 @@
-import type { Awaitable } from "../awaitable.ts";
-import type { Clock } from "../clock.ts";
+import type { Awaitable } from "../base/awaitable.ts";
+import type { Clock } from "../base/clock.ts";
+import type { Tallies } from "../base/tallies.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
-import type { Tallies } from "../engines/tallies.ts";
 import type { DriverOptions, OpenStore, StoreDriver } from "../stores/driver.ts";
 import type { Core } from "./core.ts";
 import type { ServedFile } from "./file-response.ts";

@@ -1,7 +1,7 @@
+import { RouteError } from "../base/errors.ts";
 import type { ConnectionInfo } from "../connections/connection.ts";
 import type { ConnectionFilter } from "../connections/registry.ts";
 import { errorBody } from "../dispatch/error-body.ts";
-import { RouteError } from "../errors.ts";
 import type { ErrorBody, EventFrame, UnsubscribeReason } from "../protocols/protocol.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { Member } from "../pubsub/topic.ts";

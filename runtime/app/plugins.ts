@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import { messageOf, SetupError } from "../errors.ts";
-import { aFunction, checkShape, knownKeys } from "../shape.ts";
+import { messageOf, SetupError } from "../base/errors.ts";
+import { aFunction, checkShape, knownKeys } from "../base/shape.ts";
 import type { App } from "./app.ts";
 import type { Core } from "./core.ts";
 import { Scope } from "./scope.ts";

@@ -1,7 +1,7 @@
 import * as v from "valibot";
+import { checkShape, knownKeys, LONGEST_DELAY, wholeNumber } from "../base/shape.ts";
 import { parseRange } from "../connections/addresses.ts";
 import { isOriginPattern } from "../connections/origins.ts";
-import { checkShape, knownKeys, LONGEST_DELAY, wholeNumber } from "../shape.ts";
 import { DEFAULTS, type Limits, type Settings, type SettingsLayer } from "./settings.ts";
 
 /** Flags, the environment and quoted YAML give everything as text, which is read by `read`. */

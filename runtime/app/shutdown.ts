@@ -1,9 +1,9 @@
-import { within } from "../awaitable.ts";
+import { within } from "../base/awaitable.ts";
+import { log } from "../base/log.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { serverStopping } from "../connections/refusals.ts";
 import type { Core } from "./core.ts";
-import { log } from "./log.ts";
 
 /** A port that an application is served on. */
 export interface ServedPort {

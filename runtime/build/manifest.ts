@@ -1,4 +1,4 @@
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../base/errors.ts";
 import type { ActionDefinition, Routes } from "../routing/definitions.ts";
 
 export const MANIFEST = "topics.gen.ts";

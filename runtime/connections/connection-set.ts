@@ -1,6 +1,6 @@
 import type { Core } from "../app/core.ts";
+import { nameOf, segmentsOf } from "../base/segments.ts";
 import { directEvent } from "../pubsub/event.ts";
-import { nameOf, segmentsOf } from "../routing/segments.ts";
 import { checkCloseCode, Close } from "./close-codes.ts";
 import { type Audience, type ConnectionInfo, idsOf } from "./connection.ts";
 import type { ConnectionFilter } from "./registry.ts";

@@ -1,10 +1,10 @@
 import * as v from "valibot";
 import type { Emitter } from "../app/events.ts";
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../base/errors.ts";
+import { nameOf, segmentsOf } from "../base/segments.ts";
+import { aFunction, checkShape, knownKeys } from "../base/shape.ts";
 import { native } from "../protocols/native.ts";
 import type { Protocol } from "../protocols/protocol.ts";
-import { nameOf, segmentsOf } from "../routing/segments.ts";
-import { aFunction, checkShape, knownKeys } from "../shape.ts";
 
 /** By URL path: a protocol, or one with the parts of the route tree that it may reach. */
 export type EndpointOptions = Readonly<

@@ -1,6 +1,6 @@
 import type { Core } from "../app/core.ts";
+import { RouteError } from "../base/errors.ts";
 import { hookInTime } from "../dispatch/deadline.ts";
-import { RouteError } from "../errors.ts";
 import type { Admission } from "../platforms/platform.ts";
 import { Close } from "./close-codes.ts";
 import type { Connection } from "./connection.ts";

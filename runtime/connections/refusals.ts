@@ -1,4 +1,4 @@
-import { RouteError } from "../errors.ts";
+import { RouteError } from "../base/errors.ts";
 
 export function connectionClosed(): RouteError {
   return new RouteError("unavailable", "The connection has closed.");

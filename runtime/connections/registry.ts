@@ -1,4 +1,4 @@
-import { type Group, Groups, lazily, smallest } from "../groups.ts";
+import { type Group, Groups, lazily, smallest } from "../base/groups.ts";
 import type { Hub } from "../pubsub/hub.ts";
 import type { User } from "./connection.ts";
 import type { LiveConnection } from "./live-connection.ts";

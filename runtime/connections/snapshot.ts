@@ -1,5 +1,5 @@
 import type { Core } from "../app/core.ts";
-import { log } from "../app/log.ts";
+import { log } from "../base/log.ts";
 import type { Socket } from "../platforms/platform.ts";
 import type { Json } from "../protocols/protocol.ts";
 import { Subscription } from "../pubsub/subscription.ts";

@@ -1,8 +1,8 @@
 import * as v from "valibot";
+import { validate } from "../base/validate.ts";
 import { type HistoryOptions, readHistory } from "../pubsub/history.ts";
 import { notFound } from "../routing/resolve.ts";
 import type { Position } from "../stores/driver.ts";
-import { validate } from "../validate.ts";
 import type { Call } from "./call.ts";
 
 const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0));

@@ -1,8 +1,8 @@
-import { DONE, isThenable } from "../awaitable.ts";
-import type { Cancel } from "../clock.ts";
+import { DONE, isThenable } from "../base/awaitable.ts";
+import type { Cancel } from "../base/clock.ts";
+import { RouteError } from "../base/errors.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
-import { RouteError } from "../errors.ts";
 import { toJson } from "../protocols/json.ts";
 import type { Packet } from "../protocols/protocol.ts";
 import type { Destination } from "../routing/resolve.ts";

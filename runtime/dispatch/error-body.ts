@@ -1,4 +1,4 @@
-import { RouteError } from "../errors.ts";
+import { RouteError } from "../base/errors.ts";
 import type { ErrorBody } from "../protocols/protocol.ts";
 
 /** What a client may learn of an error. */

@@ -1,8 +1,8 @@
-import { log } from "../app/log.ts";
-import { DONE } from "../awaitable.ts";
+import { DONE } from "../base/awaitable.ts";
+import { limitExceeded, RouteError } from "../base/errors.ts";
+import { log } from "../base/log.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { connectionClosed, serverStopping } from "../connections/refusals.ts";
-import { limitExceeded, RouteError } from "../errors.ts";
 import type { Packet, PacketId } from "../protocols/protocol.ts";
 import { AS_GUEST, type Destination, notFound, refused } from "../routing/resolve.ts";
 import { Call, cancelled } from "./call.ts";

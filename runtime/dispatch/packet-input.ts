@@ -1,10 +1,10 @@
 import type { Limits } from "../app/settings.ts";
+import { limitExceeded, RouteError } from "../base/errors.ts";
+import { detached } from "../base/footprint.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { ParseBudget } from "../connections/parse-budget.ts";
 import { RateLimit, type Verdict } from "../connections/rate-limit.ts";
-import { limitExceeded, RouteError } from "../errors.ts";
-import { detached } from "../footprint.ts";
 import { isList, isPlainlyCheap, outlineOf, prune, scanJson } from "../protocols/json-scan.ts";
 import { native } from "../protocols/native.ts";
 import type { Message, Packet, PacketId, ProtocolInput } from "../protocols/protocol.ts";

@@ -1,9 +1,9 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { after, DONE, isThenable, later } from "../awaitable.ts";
+import { after, DONE, isThenable, later } from "../base/awaitable.ts";
+import { validate } from "../base/validate.ts";
 import { noCredentials } from "../connections/refusals.ts";
 import { authorize } from "../pubsub/guards.ts";
 import type { Middleware } from "../routing/definitions.ts";
-import { validate } from "../validate.ts";
 import { runBuiltIn } from "./built-ins.ts";
 import type { Call } from "./call.ts";
 import type { Context } from "./context.ts";

@@ -1,4 +1,4 @@
-import { promised } from "../awaitable.ts";
+import { promised } from "../base/awaitable.ts";
 import { toJson } from "../protocols/json.ts";
 import type { Call } from "./call.ts";
 

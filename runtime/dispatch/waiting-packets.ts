@@ -1,5 +1,5 @@
-import { Footprint, textBytes } from "../footprint.ts";
-import { Groups } from "../groups.ts";
+import { Footprint, textBytes } from "../base/footprint.ts";
+import { Groups } from "../base/groups.ts";
 import type { Packet, PacketId } from "../protocols/protocol.ts";
 
 /** A packet in the form that it waits in. */

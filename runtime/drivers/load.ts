@@ -1,4 +1,4 @@
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../base/errors.ts";
 
 /** Gives an optional dependency, or says how to install it. */
 async function optional<Module>(

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { checkServerIdentity, type ConnectionOptions, type SecureVersion } from "node:tls";
-import { messageOf, SetupError } from "../errors.ts";
+import { messageOf, SetupError } from "../base/errors.ts";
 import { resolve } from "../platforms/files.ts";
 
 /** What a URL's options say about TLS. */

@@ -1,6 +1,6 @@
 import type { Emitter } from "../app/events.ts";
 import type { Operations } from "../app/operations.ts";
-import type { Awaitable } from "../awaitable.ts";
+import type { Awaitable } from "../base/awaitable.ts";
 import { escaped } from "../protocols/json.ts";
 import type { Json } from "../protocols/protocol.ts";
 import type { Position, Range, Retention } from "../stores/driver.ts";

@@ -1,4 +1,4 @@
-import { promised } from "../awaitable.ts";
+import { promised } from "../base/awaitable.ts";
 import type { Json } from "../protocols/protocol.ts";
 import { Space, type Storage } from "../stores/storage.ts";
 import { type Claim, KEY_MS } from "./engine.ts";

@@ -1,7 +1,8 @@
 import type { Operations } from "../app/operations.ts";
-import { type Awaitable, DONE, isThenable, promised } from "../awaitable.ts";
+import { type Awaitable, DONE, isThenable, promised } from "../base/awaitable.ts";
+import { remember } from "../base/remember.ts";
+import { Tallies } from "../base/tallies.ts";
 import type { Json } from "../protocols/protocol.ts";
-import { remember } from "../remember.ts";
 import { type Appended, NEVER, type Position, type Range } from "../stores/driver.ts";
 import { Space, type Storage } from "../stores/storage.ts";
 import {
@@ -16,7 +17,6 @@ import {
 } from "./engine.ts";
 import { KeyTable } from "./key-table.ts";
 import { RemoteHistories } from "./remote-histories.ts";
-import { Tallies } from "./tallies.ts";
 
 /** The engine for one process. It keeps history, and keyed packets' answers, in the store. */
 export class LocalEngine implements Engine {

@@ -1,4 +1,4 @@
-import { RecentMap } from "../recent-map.ts";
+import { RecentMap } from "../base/recent-map.ts";
 import type {
   Appended,
   AppendOptions,

@@ -1,12 +1,12 @@
 import process from "node:process";
 import { parseEnvFile } from "../app/env-file.ts";
 import type { SettingsLayer } from "../app/settings.ts";
-import { parseYaml } from "../app/yaml.ts";
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../base/errors.ts";
+import { parseYaml } from "../base/yaml.ts";
 import type { Routes } from "../routing/definitions.ts";
 import { scanTopics } from "../routing/scan.ts";
-import * as files from "./files.ts";
 import { PublicFolder } from "./public-folder.ts";
+import * as files from "./files.ts";
 
 /** The files of an application. */
 export class AppFolder {

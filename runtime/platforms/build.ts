@@ -7,11 +7,11 @@
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { resolveSettings } from "../app/resolve-settings.ts";
-import * as entries from "../build/entries.ts";
 import { MANIFEST, manifestOf } from "../build/manifest.ts";
 import { AppFolder } from "./app-folder.ts";
-import * as files from "./files.ts";
 import type { PublicFolder } from "./public-folder.ts";
+import * as entries from "../build/entries.ts";
+import * as files from "./files.ts";
 
 export interface BuildOptions {
   /** Also writes an entry that needs no folder: a Worker's, or a server's for Bun or Deno. */

@@ -2,15 +2,15 @@ import { type App, CORE } from "../app/app.ts";
 import type { Core } from "../app/core.ts";
 import { resolveSettings } from "../app/resolve-settings.ts";
 import type { Settings } from "../app/settings.ts";
-import { decodeText } from "../app/text-file.ts";
-import { messageOf, SetupError } from "../errors.ts";
+import { messageOf, SetupError } from "../base/errors.ts";
+import { decodeText } from "../base/text-file.ts";
 import { listenOnBun } from "./bun.ts";
 import { listenOnDeno } from "./deno.ts";
-import * as files from "./files.ts";
 import { refuseMalformed } from "./malformed.ts";
 import type { Fetch, Listener, ListenOptions } from "./platform.ts";
 import { watchProcess } from "./process.ts";
 import { Requests } from "./requests.ts";
+import * as files from "./files.ts";
 
 /** Where and how to serve. These override the application's settings. */
 export interface ServeOptions extends Partial<Pick<Settings, "host" | "port" | "tls">> {

@@ -1,5 +1,5 @@
+import { Queue } from "../base/queue.ts";
 import type { Message } from "../protocols/protocol.ts";
-import { Queue } from "../queue.ts";
 import type { SocketListener } from "./platform.ts";
 
 /** What hears of a socket's messages, and of its close. */

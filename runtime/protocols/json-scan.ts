@@ -1,7 +1,13 @@
 // Looks at JSON text without parsing it, in one pass that allocates next to nothing. The text need
 // not be valid: what is not fails later, in `JSON.parse`.
 
-import { CONTAINER_BYTES, KEY_BYTES, SLOT_BYTES, slotsFor, SPARSE_FROM } from "../footprint.ts";
+import {
+  CONTAINER_BYTES,
+  KEY_BYTES,
+  SLOT_BYTES,
+  slotsFor,
+  SPARSE_FROM,
+} from "../base/footprint.ts";
 
 /** What parsing a text would make. */
 export interface JsonScan {

@@ -1,5 +1,5 @@
 import { decodeBase64 } from "hono/utils/encode";
-import { toBase64 } from "../base64.ts";
+import { toBase64 } from "../base/base64.ts";
 import type { Json, Message, ProtocolInput } from "./protocol.ts";
 
 const BINARY = /^\{"\$binary":"([\w+/]*=*)"\}$/;

@@ -1,4 +1,4 @@
-import { nameOf, segmentsOf, splitPath } from "../routing/segments.ts";
+import { nameOf, segmentsOf, splitPath } from "../base/segments.ts";
 import { bareText } from "./json.ts";
 import type { Frame, Message, Protocol, ProtocolInput } from "./protocol.ts";
 import { type FallbackOptions, withFallback } from "./raw.ts";

@@ -1,5 +1,5 @@
-import type { Issue } from "../errors.ts";
-import { encodeSegment } from "../routing/segments.ts";
+import type { Issue } from "../base/errors.ts";
+import { encodeSegment } from "../base/segments.ts";
 import { translate, usualFrame } from "./envelope.ts";
 import type { Protocol } from "./protocol.ts";
 import type { FallbackOptions } from "./raw.ts";

@@ -1,4 +1,4 @@
-import type { Issue } from "../errors.ts";
+import type { Issue } from "../base/errors.ts";
 
 export type PacketId = number | string;
 

@@ -1,4 +1,4 @@
-import { limitExceeded } from "../errors.ts";
+import { limitExceeded } from "../base/errors.ts";
 import { scanJson } from "./json-scan.ts";
 
 /**

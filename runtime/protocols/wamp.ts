@@ -1,5 +1,5 @@
-import { segmentsOf } from "../routing/segments.ts";
-import { VERSION } from "../version.ts";
+import { segmentsOf } from "../base/segments.ts";
+import { VERSION } from "../base/version.ts";
 import { parseJson } from "./json.ts";
 import type { Frame, Message, Packet, PacketId, Protocol, ProtocolInput } from "./protocol.ts";
 import { type FallbackOptions, withFallback } from "./raw.ts";

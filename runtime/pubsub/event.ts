@@ -1,9 +1,9 @@
-import { type Awaitable, isThenable } from "../awaitable.ts";
-import { type Issue, RouteError } from "../errors.ts";
+import { type Awaitable, isThenable } from "../base/awaitable.ts";
+import { type Issue, RouteError } from "../base/errors.ts";
+import { validate } from "../base/validate.ts";
 import { toJson } from "../protocols/json.ts";
 import type { EventFrame } from "../protocols/protocol.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
-import { validate } from "../validate.ts";
 
 /**
  * The application published something that a topic's `events` do not allow. It is no `RouteError`,

@@ -1,9 +1,9 @@
-import { after, type Awaitable } from "../awaitable.ts";
+import { after, type Awaitable } from "../base/awaitable.ts";
+import { RouteError } from "../base/errors.ts";
+import { Groups } from "../base/groups.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Call } from "../dispatch/call.ts";
 import { hookContext } from "../dispatch/context.ts";
-import { RouteError } from "../errors.ts";
-import { Groups } from "../groups.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 
 /** The guards that a connection's subscriptions have passed, and that need not be asked again. */

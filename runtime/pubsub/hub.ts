@@ -1,6 +1,6 @@
 import type { Core } from "../app/core.ts";
 import type { AppEvents } from "../app/events.ts";
-import { after, promised } from "../awaitable.ts";
+import { after, promised } from "../base/awaitable.ts";
 import type { Publication, Reached } from "../engines/engine.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
@@ -9,8 +9,8 @@ import { LINGER_MS, Lingering } from "./lingering.ts";
 import { Roster } from "./roster.ts";
 import type { Subscription } from "./subscription.ts";
 import { TimerSet } from "./timers.ts";
-import { TopicMap } from "./topic-map.ts";
 import type { Topic } from "./topic.ts";
+import { TopicMap } from "./topic-map.ts";
 
 /** A topic that has subscribers on this node. */
 interface OpenTopic {

@@ -1,6 +1,6 @@
 import type { Core } from "../app/core.ts";
-import type { Awaitable } from "../awaitable.ts";
-import { Groups } from "../groups.ts";
+import type { Awaitable } from "../base/awaitable.ts";
+import { Groups } from "../base/groups.ts";
 import type { Json } from "../protocols/protocol.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { Subscription } from "./subscription.ts";

@@ -1,11 +1,11 @@
 import type { Core } from "../app/core.ts";
-import { DONE } from "../awaitable.ts";
+import { DONE } from "../base/awaitable.ts";
+import { isPassing, limitExceeded, RouteError } from "../base/errors.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { connectionClosed, noCredentials } from "../connections/refusals.ts";
 import type { Call } from "../dispatch/call.ts";
 import { hookContext } from "../dispatch/context.ts";
 import { hookInTime } from "../dispatch/deadline.ts";
-import { isPassing, limitExceeded, RouteError } from "../errors.ts";
 import type { UnsubscribeReason } from "../protocols/protocol.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Position } from "../stores/driver.ts";

@@ -1,7 +1,7 @@
 import type { Core } from "../app/core.ts";
 import type { ErrorPlace } from "../app/events.ts";
-import type { Cancel } from "../clock.ts";
-import { LONGEST_DELAY } from "../shape.ts";
+import type { Cancel } from "../base/clock.ts";
+import { LONGEST_DELAY } from "../base/shape.ts";
 
 /** Named, repeating timers. `Owner` is the application, topic or connection that they end with. */
 export interface Timers<Owner> {

@@ -1,5 +1,5 @@
-import { Groups, lazily, smallest } from "../groups.ts";
-import { splitPath } from "../routing/segments.ts";
+import { Groups, lazily, smallest } from "../base/groups.ts";
+import { splitPath } from "../base/segments.ts";
 import { compilePattern, fixedSegments } from "../routing/topic-pattern.ts";
 
 /** Clients choose names, and each segment that is indexed costs memory. */

@@ -1,10 +1,10 @@
 import type { Core } from "../app/core.ts";
-import { after, type Awaitable, DONE, isThenable, promised } from "../awaitable.ts";
+import { after, type Awaitable, DONE, isThenable, promised } from "../base/awaitable.ts";
+import { RouteError } from "../base/errors.ts";
 import { type Audience, type ConnectionRef, idOf, idsOf } from "../connections/connection.ts";
 import { connectionClosed } from "../connections/refusals.ts";
 import type { Cause } from "../dispatch/context.ts";
 import type { Recording } from "../engines/engine.ts";
-import { RouteError } from "../errors.ts";
 import { toJson } from "../protocols/json.ts";
 import type { Packet } from "../protocols/protocol.ts";
 import type { RawParams } from "../routing/definitions.ts";

@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { AppEvents } from "../app/events.ts";
-import type { Awaitable } from "../awaitable.ts";
+import type { Awaitable } from "../base/awaitable.ts";
 import type { Context } from "../dispatch/context.ts";
 import type { AnyEvents, Topic } from "../pubsub/topic.ts";
 

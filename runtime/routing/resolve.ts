@@ -1,7 +1,8 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { isThenable } from "../awaitable.ts";
-import { RouteError } from "../errors.ts";
-import { validate } from "../validate.ts";
+import { isThenable } from "../base/awaitable.ts";
+import { RouteError } from "../base/errors.ts";
+import { decodeSegment, isUsableSegment, nameOf, segmentsOf, splitPath } from "../base/segments.ts";
+import { validate } from "../base/validate.ts";
 import type {
   AnyActionOptions,
   AnyTopicOptions,
@@ -10,7 +11,6 @@ import type {
   TopicDefinition,
 } from "./definitions.ts";
 import type { ActionFile, RouteFile, TopicFile } from "./route-file.ts";
-import { decodeSegment, isUsableSegment, nameOf, segmentsOf, splitPath } from "./segments.ts";
 import { actionAt, match, patternOf, type RouteNode, type Stop, topicAt } from "./tree.ts";
 
 /** A topic's name, and what the route tree says about it. */

@@ -1,5 +1,6 @@
 import * as v from "valibot";
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../base/errors.ts";
+import { isUsableSegment } from "../base/segments.ts";
 import {
   aFunction,
   checkShape,
@@ -7,9 +8,8 @@ import {
   LONGEST_DELAY,
   middlewareList,
   wholeNumber,
-} from "../shape.ts";
+} from "../base/shape.ts";
 import type { ActionDefinition, Middleware, TopicDefinition } from "./definitions.ts";
-import { isUsableSegment } from "./segments.ts";
 
 /** One folder or file name in a route file's path. */
 export interface Part {

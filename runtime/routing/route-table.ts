@@ -1,7 +1,7 @@
 import * as v from "valibot";
-import type { YamlFile } from "../app/yaml.ts";
-import { messageOf, SetupError } from "../errors.ts";
-import { checkShape, knownKeys } from "../shape.ts";
+import { messageOf, SetupError } from "../base/errors.ts";
+import { checkShape, knownKeys } from "../base/shape.ts";
+import type { YamlFile } from "../base/yaml.ts";
 import type { TableEntry } from "./definitions.ts";
 
 /** A route of `routes.yaml`, before its module has been loaded. */

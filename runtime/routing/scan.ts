@@ -1,10 +1,10 @@
-import { parseYaml } from "../app/yaml.ts";
-import { SetupError } from "../errors.ts";
-import * as files from "../platforms/files.ts";
+import { SetupError } from "../base/errors.ts";
+import { parseYaml } from "../base/yaml.ts";
 import type { ActionDefinition, Routes, TopicDefinition } from "./definitions.ts";
-import { Router } from "./router.ts";
 import { isRouteName } from "./route-file.ts";
 import { readRouteTable } from "./route-table.ts";
+import { Router } from "./router.ts";
+import * as files from "../platforms/files.ts";
 
 /** Imports every route file, and those of a `routes.yaml` beside them. `dir` is a `topics` folder, or the folder that holds one. */
 export async function scanTopics(dir: string | URL): Promise<Routes> {

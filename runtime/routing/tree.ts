@@ -1,6 +1,6 @@
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../base/errors.ts";
+import { encodeSegment } from "../base/segments.ts";
 import type { ActionFile, MiddlewareFile, Part, RouteFile, TopicFile } from "./route-file.ts";
-import { encodeSegment } from "./segments.ts";
 
 /** One place in the route tree. Sibling `[a]` and `[b]` folders are the same place. */
 export interface RouteNode {

@@ -1,4 +1,4 @@
-import type { Awaitable } from "../awaitable.ts";
+import type { Awaitable } from "../base/awaitable.ts";
 
 /** A place in a log. Offsets count from 1, and mean nothing outside their epoch. */
 export interface Position {

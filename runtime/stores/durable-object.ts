@@ -1,6 +1,6 @@
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../base/errors.ts";
+import { utf8Length } from "../base/utf8.ts";
 import type { DurableStorage, SqlValue } from "../platforms/cloudflare/workerd.ts";
-import { utf8Length } from "../utf8.ts";
 import {
   type Appended,
   type AppendOptions,

@@ -1,4 +1,4 @@
-import { log } from "../app/log.ts";
+import { log } from "../base/log.ts";
 import type {
   Appended,
   AppendOptions,

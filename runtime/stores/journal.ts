@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { type FileHandle, open, rename } from "node:fs/promises";
 import process from "node:process";
-import { SetupError } from "../errors.ts";
+import { SetupError } from "../base/errors.ts";
 import { join } from "../platforms/files.ts";
 
 const FORMAT = 1;

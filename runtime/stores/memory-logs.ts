@@ -1,6 +1,6 @@
-import { placesFor, textBytes } from "../footprint.ts";
-import { Queue } from "../queue.ts";
-import { utf8Length } from "../utf8.ts";
+import { placesFor, textBytes } from "../base/footprint.ts";
+import { Queue } from "../base/queue.ts";
+import { utf8Length } from "../base/utf8.ts";
 import {
   countWithin,
   type DriverOptions,

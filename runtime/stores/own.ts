@@ -1,4 +1,4 @@
-import { messageOf, SetupError } from "../errors.ts";
+import { messageOf, SetupError } from "../base/errors.ts";
 import type { DriverOptions, OpenStore, StoreDriver } from "./driver.ts";
 
 /** What the setting `store` says when the application brings its own. */

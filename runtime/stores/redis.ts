@@ -1,7 +1,7 @@
+import { messageOf, SetupError } from "../base/errors.ts";
 import type { RedisAddress } from "../drivers/redis/address.ts";
 import { RedisClient } from "../drivers/redis/client.ts";
 import type { Argument } from "../drivers/redis/command.ts";
-import { messageOf, SetupError } from "../errors.ts";
 import {
   type Appended,
   type AppendOptions,
@@ -16,8 +16,8 @@ import {
   type RemoteStore,
   type StoreDriver,
 } from "./driver.ts";
-import * as scripts from "./redis-scripts.ts";
 import { compareKeys } from "./sorted-keys.ts";
+import * as scripts from "./redis-scripts.ts";
 
 /** The store in Redis. It is as durable as Redis is set up to be. */
 export class RedisStore implements StoreDriver {

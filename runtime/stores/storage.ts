@@ -1,7 +1,7 @@
 import type { Emitter } from "../app/events.ts";
-import { type Awaitable, isThenable, within } from "../awaitable.ts";
-import type { Cancel, Clock } from "../clock.ts";
-import { messageOf, RouteError } from "../errors.ts";
+import { type Awaitable, isThenable, within } from "../base/awaitable.ts";
+import type { Cancel, Clock } from "../base/clock.ts";
+import { messageOf, RouteError } from "../base/errors.ts";
 import type { Appended, AppendOptions, StoreDriver } from "./driver.ts";
 import { type Attempt, scopedStore, type Store } from "./store.ts";
 

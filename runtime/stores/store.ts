@@ -1,5 +1,5 @@
-import type { Awaitable } from "../awaitable.ts";
-import { isLongerThan } from "../utf8.ts";
+import type { Awaitable } from "../base/awaitable.ts";
+import { isLongerThan } from "../base/utf8.ts";
 import { NEVER, type StoreDriver } from "./driver.ts";
 
 /** Keys and append-only logs of JSON values. A write resolves once it is kept. */

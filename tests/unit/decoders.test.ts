@@ -11,7 +11,7 @@ import {
   wamp,
 } from "topicwire/protocols";
 import { SharedFrame } from "../../runtime/protocols/shared-frame.ts";
-import { VERSION } from "../../runtime/version.ts";
+import { VERSION } from "../../runtime/base/version.ts";
 import metadata from "../../package.json" with { type: "json" };
 
 const word = fc.oneof(

@@ -9,7 +9,7 @@ import * as protocols from "topicwire/protocols";
 import { parseEnvFile } from "../../runtime/app/env-file.ts";
 import { inRanges, normalAddress, parseRange } from "../../runtime/connections/addresses.ts";
 import { inOrigins, isOriginPattern } from "../../runtime/connections/origins.ts";
-import { SetupError } from "../../runtime/errors.ts";
+import { SetupError } from "../../runtime/base/errors.ts";
 import { ADDRESS, negotiate } from "../../runtime/platforms/platform.ts";
 import { compilePattern } from "../../runtime/routing/topic-pattern.ts";
 

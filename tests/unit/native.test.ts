@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { Batch } from "../../runtime/connections/batch.ts";
 import { toJson } from "../../runtime/protocols/json.ts";
 import { native } from "../../runtime/protocols/native.ts";
-import { isLongerThan, utf8Length } from "../../runtime/utf8.ts";
+import { isLongerThan, utf8Length } from "../../runtime/base/utf8.ts";
 
 const RUNS = { seed: 20261220, numRuns: 1000 };
 const codec = native();

@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { defineAction, defineTopic } from "topicwire";
 import { TopicMap } from "../../runtime/pubsub/topic-map.ts";
 import { Router } from "../../runtime/routing/router.ts";
-import { nameOf, segmentsOf } from "../../runtime/routing/segments.ts";
+import { nameOf, segmentsOf } from "../../runtime/base/segments.ts";
 import { compilePattern } from "../../runtime/routing/topic-pattern.ts";
 
 const RUNS = { seed: 20261220, numRuns: 1000 };

@@ -1,4 +1,4 @@
-import { SetupError } from "../../errors.ts";
+import { SetupError } from "../../base/errors.ts";
 import { type ServiceUrl, splitUrl } from "../service-url.ts";
 import { takeTlsOptions, type TlsWishes } from "../tls-options.ts";
 

@@ -1,4 +1,4 @@
-import { messageOf } from "../../errors.ts";
+import { messageOf } from "../../base/errors.ts";
 import type { RedisAddress } from "./address.ts";
 import { Cluster } from "./cluster.ts";
 import type { Argument, Command, Script } from "./command.ts";

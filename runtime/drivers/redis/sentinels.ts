@@ -1,4 +1,4 @@
-import { within } from "../../awaitable.ts";
+import { within } from "../../base/awaitable.ts";
 import { type Endpoint, nameOf, type RedisAddress } from "./address.ts";
 import { type Login, RedisConnection } from "./connection.ts";
 import { Reconnector } from "./reconnector.ts";

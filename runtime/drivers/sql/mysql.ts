@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { connect as connectTcp, type Socket } from "node:net";
 import type { Connection, ConnectionOptions, ResultSetHeader, SslOptions } from "mysql2";
-import { SetupError } from "../../errors.ts";
+import { SetupError } from "../../base/errors.ts";
 import { loadMysql } from "../load.ts";
 import { joinUrl, splitUrl } from "../service-url.ts";
 import { takeTlsOptions, type TlsWishes } from "../tls-options.ts";

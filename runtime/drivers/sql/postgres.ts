@@ -1,7 +1,7 @@
 import { connect as connectTcp } from "node:net";
 import process from "node:process";
 import type { Client, ClientConfig } from "pg";
-import { SetupError } from "../../errors.ts";
+import { SetupError } from "../../base/errors.ts";
 import { loadPostgres } from "../load.ts";
 import { joinUrl, splitUrl } from "../service-url.ts";
 import { connectionOptions, folded, takeTlsOptions, type TlsWishes } from "../tls-options.ts";

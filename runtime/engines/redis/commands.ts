@@ -1,5 +1,5 @@
-import { detached } from "../../footprint.ts";
-import { RecentMap } from "../../recent-map.ts";
+import { detached } from "../../base/footprint.ts";
+import { RecentMap } from "../../base/recent-map.ts";
 import { NEVER, type Position } from "../../stores/driver.ts";
 import type { Missed } from "../engine.ts";
 import { LEASE_MS } from "./peers.ts";

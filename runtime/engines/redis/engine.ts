@@ -1,5 +1,5 @@
 import type { Operations } from "../../app/operations.ts";
-import { within } from "../../awaitable.ts";
+import { within } from "../../base/awaitable.ts";
 import type { RedisAddress } from "../../drivers/redis/address.ts";
 import type { Json } from "../../protocols/protocol.ts";
 import type { Position, Range } from "../../stores/driver.ts";

@@ -1,4 +1,4 @@
-import { Queue } from "../../queue.ts";
+import { Queue } from "../../base/queue.ts";
 import type { Position } from "../../stores/driver.ts";
 import { type Envelope, openMessage, RESET, type Streams } from "./streams.ts";
 

@@ -1,10 +1,10 @@
 import type { Emitter } from "../../app/events.ts";
-import { log } from "../../app/log.ts";
+import { messageOf, RouteError } from "../../base/errors.ts";
+import { log } from "../../base/log.ts";
 import type { RedisAddress } from "../../drivers/redis/address.ts";
 import { RedisClient } from "../../drivers/redis/client.ts";
 import type { Argument, Script } from "../../drivers/redis/command.ts";
 import type { Subscriber } from "../../drivers/redis/subscriber.ts";
-import { messageOf, RouteError } from "../../errors.ts";
 import { BROADCAST } from "./scripts.ts";
 
 /** A node that has heard nothing through this many of its own probes, and for this long, listens in the wrong place. */

@@ -1,4 +1,4 @@
-import { SetupError } from "../../errors.ts";
+import { SetupError } from "../../base/errors.ts";
 import { LINGER_MS } from "../../pubsub/lingering.ts";
 import type { Link } from "./link.ts";
 import { BEAT, FORMAT } from "./scripts.ts";

@@ -1,6 +1,6 @@
 import type { Operations } from "../../app/operations.ts";
-import { within } from "../../awaitable.ts";
-import { RouteError } from "../../errors.ts";
+import { within } from "../../base/awaitable.ts";
+import { RouteError } from "../../base/errors.ts";
 import type { EngineNode } from "../engine.ts";
 import { Commands, NODES } from "./commands.ts";
 import type { Link } from "./link.ts";

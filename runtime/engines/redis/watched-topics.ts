@@ -1,5 +1,5 @@
-import { within } from "../../awaitable.ts";
-import { RecentMap } from "../../recent-map.ts";
+import { within } from "../../base/awaitable.ts";
+import { RecentMap } from "../../base/recent-map.ts";
 import type { EngineNode, Watching } from "../engine.ts";
 import { Feed } from "./feed.ts";
 import type { Link } from "./link.ts";

@@ -1,5 +1,5 @@
-import { detached } from "../../footprint.ts";
-import { RecentMap } from "../../recent-map.ts";
+import { detached } from "../../base/footprint.ts";
+import { RecentMap } from "../../base/recent-map.ts";
 import type { Position } from "../../stores/driver.ts";
 
 /** An event that this node has written, delivered or given out as a position. */

@@ -1,8 +1,8 @@
 import type { Core } from "../../app/core.ts";
 import type { Host, PublicFiles, Sleep } from "../../app/host.ts";
-import type { Cancel } from "../../clock.ts";
+import type { Cancel } from "../../base/clock.ts";
+import { SetupError } from "../../base/errors.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
-import { SetupError } from "../../errors.ts";
 import type { DriverOptions } from "../../stores/driver.ts";
 import { DurableObjectStore } from "../../stores/durable-object.ts";
 import { Space, SWEEP_MS } from "../../stores/storage.ts";

@@ -7,10 +7,10 @@
 
 import { CORE } from "../../app/app.ts";
 import type { Core } from "../../app/core.ts";
-import { log } from "../../app/log.ts";
+import { RouteError } from "../../base/errors.ts";
+import { log } from "../../base/log.ts";
 import { assembleBuilt, type Built } from "../../build/built.ts";
 import { filesOf } from "../../build/built-files.ts";
-import { RouteError } from "../../errors.ts";
 import { ADDRESS, isUpgrade, negotiate } from "../platform.ts";
 import { AlarmClock } from "./alarm-clock.ts";
 import { DurableHost, namespaceOf } from "./durable-host.ts";

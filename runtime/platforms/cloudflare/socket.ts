@@ -1,5 +1,5 @@
+import { utf8Length } from "../../base/utf8.ts";
 import type { Message } from "../../protocols/protocol.ts";
-import { utf8Length } from "../../utf8.ts";
 import type { Socket } from "../platform.ts";
 import type { HibernatingSocket } from "./workerd.ts";
 

@@ -1,10 +1,10 @@
 import type { Core } from "../../app/core.ts";
-import { log } from "../../app/log.ts";
-import type { Cancel } from "../../clock.ts";
+import type { Cancel } from "../../base/clock.ts";
+import { messageOf } from "../../base/errors.ts";
+import { log } from "../../base/log.ts";
 import { Close } from "../../connections/close-codes.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
 import { revive, type Snapshot, snapshotOf } from "../../connections/snapshot.ts";
-import { messageOf } from "../../errors.ts";
 import type { Admission } from "../platform.ts";
 import { CloudflareSocket, type Traffic } from "./socket.ts";
 import type { DurableState, HibernatingSocket } from "./workerd.ts";

@@ -1,4 +1,4 @@
-import { utf8Length } from "../../utf8.ts";
+import { utf8Length } from "../../base/utf8.ts";
 import {
   type Appended,
   type AppendOptions,

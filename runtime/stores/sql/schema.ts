@@ -1,5 +1,5 @@
 import type { ColumnDataType, Expression, InsertQueryBuilder, InsertResult, Kysely } from "kysely";
-import { messageOf, SetupError } from "../../errors.ts";
+import { messageOf, SetupError } from "../../base/errors.ts";
 
 export interface Tables {
   topicwire_schema: { version: number };

@@ -1,6 +1,6 @@
+import { isLongerThan } from "../../base/utf8.ts";
 import { isDeadlock } from "../../drivers/sql/connection.ts";
 import type { SqlPool } from "../../drivers/sql/pool.ts";
-import { isLongerThan } from "../../utf8.ts";
 import {
   type Appended,
   type AppendOptions,
