@@ -11,6 +11,7 @@ import type { Topic, TopicMembers } from "../pubsub/topic.ts";
 import { type TopicSet, topicSet } from "../pubsub/topic-set.ts";
 import type { Middleware, Routes } from "../routing/definitions.ts";
 import type { RouteInfo } from "../routing/router.ts";
+import type { Settings } from "../settings/defaults.ts";
 import { type Store, whole } from "../stores/store.ts";
 import type { Core } from "./core.ts";
 import type { AppEvents, LifecycleEvents } from "./events.ts";
@@ -18,7 +19,6 @@ import type { Extensible } from "./extensions.ts";
 import { addressOf } from "./http.ts";
 import type { Plugin } from "./plugins.ts";
 import type { Scope } from "./scope.ts";
-import type { Settings } from "./settings.ts";
 import { type Stats, statsOf } from "./stats.ts";
 
 /** Members that plugins add to `app`. */

@@ -4,14 +4,19 @@ import { SetupError } from "../base/errors.ts";
 import { aFunction, checkShape, middlewareList } from "../base/shape.ts";
 import { type EndpointOptions, endpointsOf } from "../connections/endpoints.ts";
 import type { Middleware, Routes } from "../routing/definitions.ts";
+import {
+  DEFAULTS,
+  type PartialSettings,
+  type Settings,
+  type SettingsLayer,
+} from "../settings/defaults.ts";
+import { resolveSettings } from "../settings/resolve.ts";
 import type { OpenStore } from "../stores/driver.ts";
 import { OWN_STORE } from "../stores/own.ts";
 import type { App } from "./app.ts";
 import { Core } from "./core.ts";
 import type { Host } from "./host.ts";
 import type { Plugin } from "./plugins.ts";
-import { resolveSettings } from "./resolve-settings.ts";
-import { DEFAULTS, type PartialSettings, type Settings, type SettingsLayer } from "./settings.ts";
 
 /** What an application is made of, besides its routes. */
 export interface AppOptions extends Omit<PartialSettings, "store"> {

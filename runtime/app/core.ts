@@ -17,6 +17,7 @@ import type { Topic } from "../pubsub/topic.ts";
 import type { Middleware, Routes } from "../routing/definitions.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { Router } from "../routing/router.ts";
+import type { Settings } from "../settings/defaults.ts";
 import type { OpenStore } from "../stores/driver.ts";
 import { Space, Storage } from "../stores/storage.ts";
 import type { App } from "./app.ts";
@@ -29,7 +30,6 @@ import { Http } from "./http.ts";
 import { operationsOf } from "./operations.ts";
 import { Plugins } from "./plugins.ts";
 import { Scope } from "./scope.ts";
-import type { Settings } from "./settings.ts";
 import { type ServedPort, shutDown } from "./shutdown.ts";
 import { Counters } from "./stats.ts";
 

@@ -1,8 +1,8 @@
 import type { App } from "../app/app.ts";
 import { type AppOptions, assemble } from "../app/assemble.ts";
-import { environmentLayer } from "../app/environment.ts";
 import type { Host } from "../app/host.ts";
 import type { Routes } from "../routing/definitions.ts";
+import { environmentLayer } from "../settings/environment.ts";
 
 /** An application's folder, as `topicwire build` has turned it into code. */
 export interface Built {

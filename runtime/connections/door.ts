@@ -1,6 +1,6 @@
-import type { Settings } from "../app/settings.ts";
-import { inRanges, normalAddress } from "./addresses.ts";
-import { inOrigins, isLocalOrigin, isSameOrigin } from "./origins.ts";
+import { inRanges, normalAddress } from "../settings/addresses.ts";
+import type { Settings } from "../settings/defaults.ts";
+import { inOrigins, isLocalOrigin, isSameOrigin } from "../settings/origins.ts";
 import type { RefusalLog } from "./refusal-log.ts";
 
 /** Applies the settings about where a request may come from. */

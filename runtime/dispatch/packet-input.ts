@@ -1,4 +1,3 @@
-import type { Limits } from "../app/settings.ts";
 import { limitExceeded, RouteError } from "../base/errors.ts";
 import { detached } from "../base/footprint.ts";
 import { Close } from "../connections/close-codes.ts";
@@ -8,6 +7,7 @@ import { RateLimit, type Verdict } from "../connections/rate-limit.ts";
 import { isList, isPlainlyCheap, outlineOf, prune, scanJson } from "../protocols/json-scan.ts";
 import { native } from "../protocols/native.ts";
 import type { Message, Packet, PacketId, ProtocolInput } from "../protocols/protocol.ts";
+import type { Limits } from "../settings/defaults.ts";
 import type { Answerable } from "./inbox.ts";
 import { inspectPacket } from "./inspect-packet.ts";
 

@@ -1,10 +1,10 @@
 import process from "node:process";
-import { parseEnvFile } from "../app/env-file.ts";
-import type { SettingsLayer } from "../app/settings.ts";
 import { SetupError } from "../base/errors.ts";
 import { parseYaml } from "../base/yaml.ts";
 import type { Routes } from "../routing/definitions.ts";
 import { scanTopics } from "../routing/scan.ts";
+import type { SettingsLayer } from "../settings/defaults.ts";
+import { parseEnvFile } from "../settings/env-file.ts";
 import { PublicFolder } from "./public-folder.ts";
 import * as files from "./files.ts";
 

@@ -6,8 +6,8 @@
 
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
-import { resolveSettings } from "../app/resolve-settings.ts";
 import { MANIFEST, manifestOf } from "../build/manifest.ts";
+import { resolveSettings } from "../settings/resolve.ts";
 import { AppFolder } from "./app-folder.ts";
 import type { PublicFolder } from "./public-folder.ts";
 import * as entries from "../build/entries.ts";

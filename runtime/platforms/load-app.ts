@@ -1,8 +1,8 @@
 import type { App } from "../app/app.ts";
 import { type AppOptions, assemble, ownStoreOf, settingsOf } from "../app/assemble.ts";
-import { environmentLayer } from "../app/environment.ts";
-import type { PartialSettings, SettingsLayer } from "../app/settings.ts";
 import { SetupError } from "../base/errors.ts";
+import type { PartialSettings, SettingsLayer } from "../settings/defaults.ts";
+import { environmentLayer } from "../settings/environment.ts";
 import { AppFolder } from "./app-folder.ts";
 import { processHost } from "./create-app.ts";
 import { importDefault } from "./files.ts";

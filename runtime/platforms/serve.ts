@@ -1,9 +1,9 @@
 import { type App, CORE } from "../app/app.ts";
 import type { Core } from "../app/core.ts";
-import { resolveSettings } from "../app/resolve-settings.ts";
-import type { Settings } from "../app/settings.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
 import { decodeText } from "../base/text-file.ts";
+import type { Settings } from "../settings/defaults.ts";
+import { resolveSettings } from "../settings/resolve.ts";
 import { listenOnBun } from "./bun.ts";
 import { listenOnDeno } from "./deno.ts";
 import { refuseMalformed } from "./malformed.ts";

@@ -6,9 +6,9 @@ import { createApp, defineAction, defineTopic, fileResponse, RouteError } from "
 import { chat } from "topicwire/plugins/chat";
 import { publishApi } from "topicwire/plugins/publish-api";
 import * as protocols from "topicwire/protocols";
-import { parseEnvFile } from "../../runtime/app/env-file.ts";
-import { inRanges, normalAddress, parseRange } from "../../runtime/connections/addresses.ts";
-import { inOrigins, isOriginPattern } from "../../runtime/connections/origins.ts";
+import { parseEnvFile } from "../../runtime/settings/env-file.ts";
+import { inRanges, normalAddress, parseRange } from "../../runtime/settings/addresses.ts";
+import { inOrigins, isOriginPattern } from "../../runtime/settings/origins.ts";
 import { SetupError } from "../../runtime/base/errors.ts";
 import { ADDRESS, negotiate } from "../../runtime/platforms/platform.ts";
 import { compilePattern } from "../../runtime/routing/topic-pattern.ts";

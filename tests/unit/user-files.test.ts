@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
 import { scanTopics } from "topicwire";
-import { parseEnvFile } from "../../runtime/app/env-file.ts";
+import { parseEnvFile } from "../../runtime/settings/env-file.ts";
 import { readText } from "../../runtime/platforms/files.ts";
 import { project, RUNTIMES, start } from "../support/runtimes.ts";
 

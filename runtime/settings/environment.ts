@@ -1,5 +1,5 @@
 import { SetupError } from "../base/errors.ts";
-import { DEFAULTS, type SettingsLayer } from "./settings.ts";
+import { DEFAULTS, type SettingsLayer } from "./defaults.ts";
 
 /** The variable for a setting: `limits.messageBytes` is `TOPICWIRE_LIMITS_MESSAGE_BYTES`. */
 function variableOf(path: readonly string[]): string {

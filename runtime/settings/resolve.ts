@@ -1,8 +1,8 @@
 import * as v from "valibot";
 import { checkShape, knownKeys, LONGEST_DELAY, wholeNumber } from "../base/shape.ts";
-import { parseRange } from "../connections/addresses.ts";
-import { isOriginPattern } from "../connections/origins.ts";
-import { DEFAULTS, type Limits, type Settings, type SettingsLayer } from "./settings.ts";
+import { parseRange } from "./addresses.ts";
+import { DEFAULTS, type Limits, type Settings, type SettingsLayer } from "./defaults.ts";
+import { isOriginPattern } from "./origins.ts";
 
 /** Flags, the environment and quoted YAML give everything as text, which is read by `read`. */
 function orText<T>(
