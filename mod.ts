@@ -5,7 +5,7 @@
  */
 
 export * from "./portable.ts";
-export { createApp } from "./runtime/platforms/create-app.ts";
-export { loadApp, migrateStore } from "./runtime/platforms/load-app.ts";
+export { createApp } from "./runtime/platforms/process/create-app.ts";
+export { loadApp, migrateStore } from "./runtime/platforms/process/load-app.ts";
 export { serve, type Server } from "./runtime/platforms/serve.ts";
-export { scanTopics } from "./runtime/routing/scan.ts";
+export { scanTopics } from "./runtime/platforms/process/scan.ts";

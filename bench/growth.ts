@@ -1,5 +1,6 @@
 import { type App, createApp, defineAction, defineTopic } from "topicwire";
-import { ADDRESS, negotiate, type SocketListener } from "../runtime/platforms/platform.ts";
+import { ADDRESS, negotiate } from "../runtime/app/handshake.ts";
+import type { SocketListener } from "../runtime/connections/socket.ts";
 import type { Options } from "./contest.ts";
 import { median, printTable } from "./report.ts";
 

@@ -1,6 +1,6 @@
 import process from "node:process";
 import { type ArgsDef, type CommandDef, defineCommand } from "citty";
-import { build } from "../runtime/platforms/build.ts";
+import { build } from "../runtime/platforms/process/build.ts";
 import { dir } from "./arguments.ts";
 
 const args = {

@@ -3,7 +3,7 @@ import { join, resolve } from "node:path";
 import process from "node:process";
 import { type App, loadApp, scanTopics, serve } from "../mod.ts";
 import { inspector } from "../plugins/inspector/mod.ts";
-import { build } from "../runtime/platforms/build.ts";
+import { build } from "../runtime/platforms/process/build.ts";
 import { explain, UsageError } from "./failure.ts";
 import { trackModules } from "./modules.ts";
 import { routeTable } from "./routes.ts";

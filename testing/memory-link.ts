@@ -1,5 +1,6 @@
 import type { App } from "../portable.ts";
-import { ADDRESS, negotiate, type SocketListener } from "../runtime/platforms/platform.ts";
+import { ADDRESS, negotiate } from "../runtime/app/handshake.ts";
+import type { SocketListener } from "../runtime/connections/socket.ts";
 
 /** One client's way to an application, without a network. */
 export class MemoryLink {

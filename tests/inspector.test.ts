@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import process from "node:process";
 import { createApp } from "topicwire";
 import { inspector } from "topicwire/plugins/inspector";
-import { ADDRESS } from "../runtime/platforms/platform.ts";
+import { ADDRESS } from "../runtime/app/handshake.ts";
 import { describeInChromium, launch } from "./support/chromium.ts";
 import { start } from "./support/runtimes.ts";
 import { sign } from "./support/tokens.ts";

@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
 import { readFileSync } from "node:fs";
 import { exportJWK, generateKeyPair } from "jose";
-import { checkVersion } from "../runtime/platforms/oldest.ts";
+import { checkVersion } from "../runtime/platforms/process/oldest.ts";
 import { limits, makeCertificate, project, RUNTIMES, start } from "./support/runtimes.ts";
 import { endingAfterEach } from "./support/scene.ts";
 import { inSeconds, sign } from "./support/tokens.ts";

@@ -1,8 +1,8 @@
 import { type Context, Hono, type NotFoundHandler } from "hono";
 import { log } from "../base/log.ts";
-import { refuseMalformed } from "../platforms/malformed.ts";
-import { ADDRESS, HANDSHAKE, type Handshake, isUpgrade } from "../platforms/platform.ts";
 import type { Core } from "./core.ts";
+import { ADDRESS, HANDSHAKE, type Handshake, isUpgrade } from "./handshake.ts";
+import { refuseMalformed } from "./malformed.ts";
 import { servePublicFiles } from "./public-files.ts";
 import type { Scope } from "./scope.ts";
 

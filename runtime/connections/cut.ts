@@ -1,4 +1,4 @@
-import type { Socket } from "../platforms/platform.ts";
+import type { Socket } from "./socket.ts";
 
 /** A cut takes with it what the peer has yet to read, so the last frames get a moment. */
 const PAUSE_MS = 50;

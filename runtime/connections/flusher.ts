@@ -1,7 +1,7 @@
-import type { Broadcast } from "../platforms/platform.ts";
 import type { Message } from "../protocols/protocol.ts";
 import { Batch } from "./batch.ts";
 import type { Outbox } from "./outbox.ts";
+import type { Broadcast } from "./socket.ts";
 
 /** Flushes every outbox that has frames, once per turn of the event loop. */
 export class Flusher {

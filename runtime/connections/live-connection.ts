@@ -8,7 +8,6 @@ import { errorBody } from "../dispatch/error-body.ts";
 import { Inbox } from "../dispatch/inbox.ts";
 import { Pace } from "../dispatch/pace.ts";
 import { PacketInput } from "../dispatch/packet-input.ts";
-import type { Socket, SocketListener } from "../platforms/platform.ts";
 import type { Frame, Message, Protocol } from "../protocols/protocol.ts";
 import { directEvent } from "../pubsub/event.ts";
 import { Passes } from "../pubsub/guards.ts";
@@ -22,6 +21,7 @@ import { Outbox } from "./outbox.ts";
 import type { PackedHeaders } from "./packed-headers.ts";
 import { connectionClosed, credentialsExpired, noCredentials } from "./refusals.ts";
 import { largeFrom } from "./slow-links.ts";
+import type { Socket, SocketListener } from "./socket.ts";
 
 /** What the upgrade request said. */
 export interface Arrival {

@@ -1,8 +1,8 @@
-import type { Broadcast, Socket } from "../platforms/platform.ts";
 import type { Join, Message } from "../protocols/protocol.ts";
 import type { Batch } from "./batch.ts";
 import type { Flusher } from "./flusher.ts";
 import { withNotices } from "./slow-links.ts";
+import type { Broadcast, Socket } from "./socket.ts";
 
 const HIGH_WATER = 256 * 1024;
 const SLOWEST_POLL = 100;

@@ -1,11 +1,11 @@
 import type { Core } from "../app/core.ts";
 import { log } from "../base/log.ts";
-import type { Socket } from "../platforms/platform.ts";
 import type { Json } from "../protocols/protocol.ts";
 import { Subscription } from "../pubsub/subscription.ts";
 import type { ConnectionData, User } from "./connection.ts";
 import { LiveConnection } from "./live-connection.ts";
 import { PackedHeaders } from "./packed-headers.ts";
+import type { Socket } from "./socket.ts";
 
 /** All that an idle connection is. It lasts only as long as its socket, so it has no migrations. */
 export interface Snapshot {

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
+import { resolve } from "node:path";
 import { checkServerIdentity, type ConnectionOptions, type SecureVersion } from "node:tls";
 import { messageOf, SetupError } from "../base/errors.ts";
-import { resolve } from "../platforms/files.ts";
 
 /** What a URL's options say about TLS. */
 export interface TlsWishes {

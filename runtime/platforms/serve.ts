@@ -1,16 +1,17 @@
 import { type App, CORE } from "../app/app.ts";
 import type { Core } from "../app/core.ts";
+import type { Fetch } from "../app/handshake.ts";
+import { refuseMalformed } from "../app/malformed.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
 import { decodeText } from "../base/text-file.ts";
 import type { Settings } from "../settings/defaults.ts";
 import { resolveSettings } from "../settings/resolve.ts";
-import { listenOnBun } from "./bun.ts";
-import { listenOnDeno } from "./deno.ts";
-import { refuseMalformed } from "./malformed.ts";
-import type { Fetch, Listener, ListenOptions } from "./platform.ts";
-import { watchProcess } from "./process.ts";
-import { Requests } from "./requests.ts";
-import * as files from "./files.ts";
+import { listenOnBun } from "./bun/listen.ts";
+import { listenOnDeno } from "./deno/listen.ts";
+import type { Listener, ListenOptions } from "./process/listener.ts";
+import { Requests } from "./process/requests.ts";
+import { watchProcess } from "./process/signals.ts";
+import * as files from "./process/files.ts";
 
 /** Where and how to serve. These override the application's settings. */
 export interface ServeOptions extends Partial<Pick<Settings, "host" | "port" | "tls">> {

@@ -7,8 +7,8 @@
 
 import { assembleBuilt, type Built } from "../build/built.ts";
 import { filesOf } from "../build/built-files.ts";
-import { processHost } from "./create-app.ts";
-import { environment } from "./process.ts";
+import { processHost } from "./process/create-app.ts";
+import { environment } from "./process/signals.ts";
 import { serve, type Server } from "./serve.ts";
 
 /** Serves it, with settings from the environment, and prints the URL. */

@@ -1,8 +1,8 @@
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { type FileHandle, open, rename } from "node:fs/promises";
+import { join } from "node:path";
 import process from "node:process";
 import { SetupError } from "../base/errors.ts";
-import { join } from "../platforms/files.ts";
 
 const FORMAT = 1;
 const HEADER = JSON.stringify({ topicwire: FORMAT }) + "\n";

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from "bun:test";
-import { openStore } from "../../runtime/platforms/open.ts";
+import { openStore } from "../../runtime/platforms/process/open.ts";
 import { Proxy } from "../support/proxy.ts";
 import { CLI, project, refusal, run, RUNTIMES } from "../support/runtimes.ts";
 import { endingAfterEach, startNode, wholeHistory } from "../support/scene.ts";

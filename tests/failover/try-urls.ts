@@ -1,6 +1,6 @@
 // Opens a store at each URL, and writes the URL's number to it. Prints "ok" or the error for each.
 import process from "node:process";
-import { openStore } from "../../runtime/platforms/open.ts";
+import { openStore } from "../../runtime/platforms/process/open.ts";
 
 for (const [n, url] of process.argv.slice(2).entries()) {
   try {

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
-import { openStore } from "../../runtime/platforms/open.ts";
+import { openStore } from "../../runtime/platforms/process/open.ts";
 import { behaviour } from "../behaviour/suite.ts";
 import { asOne, twoNodes } from "../cluster/nodes.ts";
 import { refusal, ROOT } from "../support/runtimes.ts";

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from "bun:test";
-import { openStore } from "../../runtime/platforms/open.ts";
+import { openStore } from "../../runtime/platforms/process/open.ts";
 import { behaviour } from "../behaviour/suite.ts";
 import { CLI, project, run, RUNTIMES, start } from "../support/runtimes.ts";
 import * as services from "../support/services.ts";

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { appendFileSync, statSync } from "node:fs";
-import { openStore } from "../../runtime/platforms/open.ts";
+import { openStore } from "../../runtime/platforms/process/open.ts";
 import { project, start } from "../support/runtimes.ts";
 import { range } from "../support/wait.ts";
 

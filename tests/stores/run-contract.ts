@@ -1,6 +1,6 @@
 // Runs the contract against the store that the argument names, with {n} replaced for each case.
 import process from "node:process";
-import { openStore } from "../../runtime/platforms/open.ts";
+import { openStore } from "../../runtime/platforms/process/open.ts";
 import { check, CONTRACT } from "./contract.ts";
 
 const [pattern] = process.argv.slice(2);

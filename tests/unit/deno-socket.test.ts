@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
-import { DenoSocket } from "../../runtime/platforms/deno.ts";
+import { DenoSocket } from "../../runtime/platforms/deno/listen.ts";
 
 // A real reader cannot be made to take an exact number of bytes, so the backlog is played here.
 test.each([[0, false], [1, true]])(

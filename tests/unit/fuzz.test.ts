@@ -6,12 +6,12 @@ import { createApp, defineAction, defineTopic, fileResponse, RouteError } from "
 import { chat } from "topicwire/plugins/chat";
 import { publishApi } from "topicwire/plugins/publish-api";
 import * as protocols from "topicwire/protocols";
-import { parseEnvFile } from "../../runtime/settings/env-file.ts";
-import { inRanges, normalAddress, parseRange } from "../../runtime/settings/addresses.ts";
-import { inOrigins, isOriginPattern } from "../../runtime/settings/origins.ts";
+import { ADDRESS, negotiate } from "../../runtime/app/handshake.ts";
 import { SetupError } from "../../runtime/base/errors.ts";
-import { ADDRESS, negotiate } from "../../runtime/platforms/platform.ts";
 import { compilePattern } from "../../runtime/routing/topic-pattern.ts";
+import { inRanges, normalAddress, parseRange } from "../../runtime/settings/addresses.ts";
+import { parseEnvFile } from "../../runtime/settings/env-file.ts";
+import { inOrigins, isOriginPattern } from "../../runtime/settings/origins.ts";
 
 const runs = (numRuns) => ({ seed: 20261221, numRuns });
 /** Text that is put together from these pieces, and now and then from anything. */

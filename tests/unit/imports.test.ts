@@ -9,8 +9,7 @@ const ENTRIES = Object.values(metadata.exports).flatMap((
 ) => [entry.bun ?? entry, entry.workerd ?? entry]).map(posix.normalize);
 const WEB_LIBRARIES =
   /^(hono|ipaddr\.js|kysely|valibot|yaml|@standard-schema\/spec|@logtape\/logtape)(\/|$)/;
-const MAY_LEAVE_THE_WEB =
-  /^runtime\/(platforms\/|drivers\/|(routing\/scan|stores\/(sqlite|journal))\.ts)/;
+const MAY_LEAVE_THE_WEB = /^runtime\/(platforms\/|drivers\/|stores\/(sqlite|journal)\.ts)/;
 
 /** What is wrong with a source file, by the rules of docs/architecture.md. */
 function violations(file, source) {

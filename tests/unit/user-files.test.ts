@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
 import { scanTopics } from "topicwire";
 import { parseEnvFile } from "../../runtime/settings/env-file.ts";
-import { readText } from "../../runtime/platforms/files.ts";
+import { readText } from "../../runtime/platforms/process/files.ts";
 import { project, RUNTIMES, start } from "../support/runtimes.ts";
 
 const ACTION =

@@ -7,11 +7,11 @@
 
 import { CORE } from "../../app/app.ts";
 import type { Core } from "../../app/core.ts";
+import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
 import { RouteError } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
 import { assembleBuilt, type Built } from "../../build/built.ts";
 import { filesOf } from "../../build/built-files.ts";
-import { ADDRESS, isUpgrade, negotiate } from "../platform.ts";
 import { AlarmClock } from "./alarm-clock.ts";
 import { DurableHost, namespaceOf } from "./durable-host.ts";
 import { type Bindings, type DurableState, type HibernatingSocket, workerd } from "./workerd.ts";

@@ -6,11 +6,11 @@
 
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
-import { MANIFEST, manifestOf } from "../build/manifest.ts";
-import { resolveSettings } from "../settings/resolve.ts";
+import { MANIFEST, manifestOf } from "../../build/manifest.ts";
+import { resolveSettings } from "../../settings/resolve.ts";
 import { AppFolder } from "./app-folder.ts";
 import type { PublicFolder } from "./public-folder.ts";
-import * as entries from "../build/entries.ts";
+import * as entries from "../../build/entries.ts";
 import * as files from "./files.ts";
 
 export interface BuildOptions {

@@ -1,12 +1,12 @@
-import { Queue } from "../base/queue.ts";
-import type { Message } from "../protocols/protocol.ts";
-import type { SocketListener } from "./platform.ts";
+import { Queue } from "../../base/queue.ts";
+import type { SocketListener } from "../../connections/socket.ts";
+import type { Message } from "../../protocols/protocol.ts";
 
 /** What hears of a socket's messages, and of its close. */
 export type Receiver = Pick<SocketListener, "message" | "closed" | "busy">;
 
 /** Holds back what still comes from a socket that has been paused. Bun delivers all that it has read. */
-export class Valve implements Receiver {
+export class PausableReceiver implements Receiver {
   listener!: SocketListener;
   #shut = false;
   #held: Queue<Message | (() => void)> | undefined;

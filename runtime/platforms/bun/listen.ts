@@ -1,21 +1,14 @@
 import type { ServerWebSocket } from "bun";
-import type { Message } from "../protocols/protocol.ts";
-import { BunBroadcast, sendOnBun } from "./bun-broadcast.ts";
-import { Heartbeat, type Pulse } from "./heartbeat.ts";
+import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
+import type { Admission, Broadcast, Socket } from "../../connections/socket.ts";
+import type { Message } from "../../protocols/protocol.ts";
+import { Heartbeat, type Pulse } from "../process/heartbeat.ts";
+import type { Listener, ListenOptions } from "../process/listener.ts";
+import { BunBroadcast, sendOnBun } from "./broadcast.ts";
 import { Intake } from "./intake.ts";
-import {
-  ADDRESS,
-  type Admission,
-  type Broadcast,
-  isUpgrade,
-  type Listener,
-  type ListenOptions,
-  negotiate,
-  type Socket,
-} from "./platform.ts";
-import { Valve } from "./valve.ts";
+import { PausableReceiver } from "./pausable-receiver.ts";
 
-class BunSocket extends Valve implements Socket, Pulse {
+class BunSocket extends PausableReceiver implements Socket, Pulse {
   ws!: ServerWebSocket<BunSocket>;
   readonly broadcast: Broadcast;
   alive = true;

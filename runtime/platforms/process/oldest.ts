@@ -1,4 +1,4 @@
-import { SetupError } from "../base/errors.ts";
+import { SetupError } from "../../base/errors.ts";
 
 /** Older ones cannot agree on a subprotocol, so the client would never connect. */
 const OLDEST = { Bun: "1.4.0", Deno: "2.8.0" };

@@ -1,10 +1,10 @@
-import { messageOf, SetupError } from "../base/errors.ts";
-import { parseRedisAddress } from "../drivers/redis/address.ts";
-import { splitUrl } from "../drivers/service-url.ts";
-import type { Engine, EngineNode } from "../engines/engine.ts";
-import type { DriverOptions, OpenStore, StoreDriver } from "../stores/driver.ts";
-import { MemoryStore } from "../stores/memory.ts";
-import { openOwnStore, OWN_STORE } from "../stores/own.ts";
+import { messageOf, SetupError } from "../../base/errors.ts";
+import { parseRedisAddress } from "../../drivers/redis/address.ts";
+import { splitUrl } from "../../drivers/service-url.ts";
+import type { Engine, EngineNode } from "../../engines/engine.ts";
+import type { DriverOptions, OpenStore, StoreDriver } from "../../stores/driver.ts";
+import { MemoryStore } from "../../stores/memory.ts";
+import { openOwnStore, OWN_STORE } from "../../stores/own.ts";
 import * as files from "./files.ts";
 
 const UNKNOWN_ISSUER =
@@ -24,17 +24,17 @@ export function openStore(
       case "memory":
         return new MemoryStore(options);
       case "sqlite":
-        return (await import("../stores/sqlite.ts")).openSqlite(path(), options);
+        return (await import("../../stores/sqlite.ts")).openSqlite(path(), options);
       case "file":
-        return (await import("../stores/file.ts")).FileStore.open(path(), options);
+        return (await import("../../stores/file.ts")).FileStore.open(path(), options);
       case "postgres":
       case "postgresql":
-        return (await import("../stores/postgres.ts")).openPostgres(setting, dir, options);
+        return (await import("../../stores/postgres.ts")).openPostgres(setting, dir, options);
       case "mysql":
       case "mariadb":
-        return (await import("../stores/mysql.ts")).openMysql(setting, dir, options);
+        return (await import("../../stores/mysql.ts")).openMysql(setting, dir, options);
       default:
-        return (await import("../stores/redis.ts")).RedisStore.open(
+        return (await import("../../stores/redis.ts")).RedisStore.open(
           parseRedisAddress(setting, dir),
           options,
         );
@@ -49,7 +49,7 @@ export function openEngine(
   keyBytes: number,
 ): Promise<Engine> {
   return explained("engine", setting, async () => {
-    const { RedisEngine } = await import("../engines/redis/engine.ts");
+    const { RedisEngine } = await import("../../engines/redis/engine.ts");
     return RedisEngine.open(parseRedisAddress(setting, dir), node, keyBytes);
   });
 }

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import process from "node:process";
-import type { Message } from "../protocols/protocol.ts";
-import type { Receiver } from "./valve.ts";
+import type { Message } from "../../protocols/protocol.ts";
+import type { Receiver } from "./pausable-receiver.ts";
 
 /** Messages are held only up to this many characters together. */
 const MOST_HELD = 256 * 1024;

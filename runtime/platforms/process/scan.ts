@@ -1,10 +1,10 @@
-import { SetupError } from "../base/errors.ts";
-import { parseYaml } from "../base/yaml.ts";
-import type { ActionDefinition, Routes, TopicDefinition } from "./definitions.ts";
-import { isRouteName } from "./route-file.ts";
-import { readRouteTable } from "./route-table.ts";
-import { Router } from "./router.ts";
-import * as files from "../platforms/files.ts";
+import { SetupError } from "../../base/errors.ts";
+import { parseYaml } from "../../base/yaml.ts";
+import type { ActionDefinition, Routes, TopicDefinition } from "../../routing/definitions.ts";
+import { isRouteName } from "../../routing/route-file.ts";
+import { readRouteTable } from "../../routing/route-table.ts";
+import { Router } from "../../routing/router.ts";
+import * as files from "./files.ts";
 
 /** Imports every route file, and those of a `routes.yaml` beside them. `dir` is a `topics` folder, or the folder that holds one. */
 export async function scanTopics(dir: string | URL): Promise<Routes> {

@@ -1,17 +1,10 @@
-import { Close } from "../connections/close-codes.ts";
-import type { Message } from "../protocols/protocol.ts";
-import { closeDescriptor, setIdleTimeout, stopReading } from "./deno-internals.ts";
-import { Heartbeat, type Pulse } from "./heartbeat.ts";
-import {
-  ADDRESS,
-  type Admission,
-  isUpgrade,
-  type Listener,
-  type ListenOptions,
-  negotiate,
-  type Socket,
-  type SocketListener,
-} from "./platform.ts";
+import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
+import { Close } from "../../connections/close-codes.ts";
+import type { Admission, Socket, SocketListener } from "../../connections/socket.ts";
+import type { Message } from "../../protocols/protocol.ts";
+import { Heartbeat, type Pulse } from "../process/heartbeat.ts";
+import type { Listener, ListenOptions } from "../process/listener.ts";
+import { closeDescriptor, setIdleTimeout, stopReading } from "./internals.ts";
 
 const OPEN_MS = 2000;
 const QUIET_MS = 20;

@@ -1,11 +1,11 @@
 import process from "node:process";
-import { SetupError } from "../base/errors.ts";
-import { parseYaml } from "../base/yaml.ts";
-import type { Routes } from "../routing/definitions.ts";
-import { scanTopics } from "../routing/scan.ts";
-import type { SettingsLayer } from "../settings/defaults.ts";
-import { parseEnvFile } from "../settings/env-file.ts";
+import { SetupError } from "../../base/errors.ts";
+import { parseYaml } from "../../base/yaml.ts";
+import type { Routes } from "../../routing/definitions.ts";
+import type { SettingsLayer } from "../../settings/defaults.ts";
+import { parseEnvFile } from "../../settings/env-file.ts";
 import { PublicFolder } from "./public-folder.ts";
+import { scanTopics } from "./scan.ts";
 import * as files from "./files.ts";
 
 /** The files of an application. */

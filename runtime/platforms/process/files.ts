@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync, realpathSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { messageOf, SetupError } from "../base/errors.ts";
-import { decodeText } from "../base/text-file.ts";
+import { messageOf, SetupError } from "../../base/errors.ts";
+import { decodeText } from "../../base/text-file.ts";
 
 export { basename, dirname, join, resolve } from "node:path";
 

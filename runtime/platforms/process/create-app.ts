@@ -1,12 +1,12 @@
-import type { App } from "../app/app.ts";
-import { type AppOptions, assemble } from "../app/assemble.ts";
-import type { Host, PublicFiles } from "../app/host.ts";
-import { systemClock } from "../base/clock.ts";
-import type { Routes } from "../routing/definitions.ts";
-import { environmentLayer } from "../settings/environment.ts";
+import type { App } from "../../app/app.ts";
+import { type AppOptions, assemble } from "../../app/assemble.ts";
+import type { Host, PublicFiles } from "../../app/host.ts";
+import { systemClock } from "../../base/clock.ts";
+import type { Routes } from "../../routing/definitions.ts";
+import { environmentLayer } from "../../settings/environment.ts";
 import { checkRuntime } from "./oldest.ts";
 import { openEngine, openStore } from "./open.ts";
-import { environment } from "./process.ts";
+import { environment } from "./signals.ts";
 
 /** Makes an application and boots its plugins. Environment variables override its settings. */
 export async function createApp(options: AppOptions & { routes?: Routes } = {}): Promise<App> {

@@ -1,14 +1,14 @@
-import type { App } from "../app/app.ts";
-import { type AppOptions, assemble, ownStoreOf, settingsOf } from "../app/assemble.ts";
-import { SetupError } from "../base/errors.ts";
-import type { PartialSettings, SettingsLayer } from "../settings/defaults.ts";
-import { environmentLayer } from "../settings/environment.ts";
+import type { App } from "../../app/app.ts";
+import { type AppOptions, assemble, ownStoreOf, settingsOf } from "../../app/assemble.ts";
+import { SetupError } from "../../base/errors.ts";
+import type { PartialSettings, SettingsLayer } from "../../settings/defaults.ts";
+import { environmentLayer } from "../../settings/environment.ts";
 import { AppFolder } from "./app-folder.ts";
 import { processHost } from "./create-app.ts";
 import { importDefault } from "./files.ts";
 import { checkRuntime } from "./oldest.ts";
 import { openStore } from "./open.ts";
-import { environment } from "./process.ts";
+import { environment } from "./signals.ts";
 
 /**
  * Makes the application in `dir` as the command does, from its `topics/`, `public/`, `app.ts` and

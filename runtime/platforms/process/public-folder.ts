@@ -1,7 +1,7 @@
 import { open, realpath, stat } from "node:fs/promises";
 import { sep } from "node:path";
-import type { ServedFile } from "../app/file-response.ts";
-import { log } from "../base/log.ts";
+import type { ServedFile } from "../../app/file-response.ts";
+import { log } from "../../base/log.ts";
 import * as files from "./files.ts";
 
 /** Where a page in `public/` finds the client. */

@@ -1,4 +1,4 @@
-import type { Fetch } from "./platform.ts";
+import type { Fetch } from "../../app/handshake.ts";
 
 /** Counts the HTTP requests under way, so that stopping can wait for them and for nothing else. */
 export class Requests {

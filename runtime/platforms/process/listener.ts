@@ -1,0 +1,18 @@
+import type { Fetch } from "../../app/handshake.ts";
+
+export interface ListenOptions {
+  readonly host: string;
+  readonly port: number;
+  /** In PEM. */
+  readonly tls: { readonly cert: string; readonly key: string } | undefined;
+  readonly messageBytes: number;
+  readonly heartbeat: number;
+  readonly reusePort: boolean;
+  readonly fetch: Fetch;
+}
+
+export interface Listener {
+  readonly port: number;
+  /** Frees the port, and drops whatever is still open, as far as the platform can. */
+  close(): Promise<void>;
+}
