@@ -4,29 +4,30 @@
  * @module
  */
 
-export type { App, AppMembers } from "./runtime/app/app.ts";
-export { type AppOptions, defineApp } from "./runtime/app/assemble.ts";
-export type { AppEvents } from "./runtime/app/events.ts";
-export { fileResponse, type ServedFile } from "./runtime/app/file-response.ts";
-export { definePlugin, type Plugin } from "./runtime/app/plugins.ts";
+export type { App, AppMembers } from "./runtime/api/app.ts";
+export { type AppOptions, defineApp } from "./runtime/api/app-options.ts";
+export type { AppEvents } from "./runtime/api/events.ts";
+export type { ServedFile } from "./runtime/api/served-file.ts";
+export { fileResponse } from "./runtime/app/file-response.ts";
+export { definePlugin, type Plugin } from "./runtime/api/app.ts";
 export type {
   Connection,
   ConnectionData,
   ConnectionInfo,
   ConnectionMembers,
   User,
-} from "./runtime/connections/connection.ts";
-export type { Context, ContextMembers } from "./runtime/dispatch/context.ts";
+} from "./runtime/api/connection.ts";
+export type { Context, ContextMembers } from "./runtime/api/context.ts";
 export { RouteError } from "./runtime/base/errors.ts";
-export type { Topic, TopicMembers } from "./runtime/pubsub/topic.ts";
+export type { Topic, TopicMembers } from "./runtime/api/topic.ts";
+export type { Middleware } from "./runtime/api/context.ts";
 export {
   type ActionDefinition,
   defineAction,
   defineMiddleware,
   defineTopic,
-  type Middleware,
   type Routes,
   type TypedTopicDefinition as TopicDefinition,
-} from "./runtime/routing/definitions.ts";
-export type { OpenStore, StoreDriver } from "./runtime/stores/driver.ts";
-export type { Store } from "./runtime/stores/store.ts";
+} from "./runtime/api/definitions.ts";
+export type { OpenStore, StoreDriver } from "./runtime/api/store-driver.ts";
+export type { Store } from "./runtime/api/store.ts";

@@ -1,5 +1,6 @@
-import { type Timers, TimerSet } from "../pubsub/timers.ts";
-import type { App } from "./app.ts";
+import type { App } from "../api/app.ts";
+import type { Timers } from "../api/timers.ts";
+import { TimerSet } from "../pubsub/timers.ts";
 import type { Core } from "./core.ts";
 import type { Scope } from "./scope.ts";
 

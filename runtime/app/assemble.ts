@@ -1,39 +1,17 @@
 import * as v from "valibot";
-import type { Awaitable } from "../base/awaitable.ts";
+import type { App } from "../api/app.ts";
+import type { AppOptions } from "../api/app-options.ts";
+import type { Routes } from "../api/definitions.ts";
+import type { Settings } from "../api/settings.ts";
+import type { OpenStore } from "../api/store-driver.ts";
 import { SetupError } from "../base/errors.ts";
 import { aFunction, checkShape, middlewareList } from "../base/shape.ts";
-import { type EndpointOptions, endpointsOf } from "../connections/endpoints.ts";
-import type { Middleware, Routes } from "../routing/definitions.ts";
-import {
-  DEFAULTS,
-  type PartialSettings,
-  type Settings,
-  type SettingsLayer,
-} from "../settings/defaults.ts";
+import { endpointsOf } from "../connections/endpoints.ts";
+import { DEFAULTS, type SettingsLayer } from "../settings/defaults.ts";
 import { resolveSettings } from "../settings/resolve.ts";
-import type { OpenStore } from "../stores/driver.ts";
 import { OWN_STORE } from "../stores/own.ts";
-import type { App } from "./app.ts";
 import { Core } from "./core.ts";
 import type { Host } from "./host.ts";
-import type { Plugin } from "./plugins.ts";
-
-/** What an application is made of, besides its routes. */
-export interface AppOptions extends Omit<PartialSettings, "store"> {
-  /** Where data is kept: a setting such as `sqlite:data/app.db`, or what opens a store of your own. */
-  store?: string | OpenStore;
-  /** Registered in this order, and unregistered in reverse. */
-  plugins?: readonly Plugin[];
-  /** Wraps every packet, inside the plugins' middleware. */
-  middleware?: Middleware | readonly Middleware[];
-  /** What is spoken at each URL path. Any other path, and by default `/`, is native. */
-  endpoints?: EndpointOptions;
-  /**
-   * On Cloudflare, names the Durable Object that gets a request. Each has its own topics,
-   * connections and store. By default, and for an empty name, there is one. Other hosts ignore it.
-   */
-  shard?(request: Request): Awaitable<string | null | undefined>;
-}
 
 const codeShape = v.object({
   plugins: v.optional(v.array(v.unknown(), "must be an array")),
@@ -45,11 +23,6 @@ const codeShape = v.object({
     "must be an object of route files, such as await scanTopics(dir) gives",
   )),
 });
-
-/** Gives an application's options their types. Export them from `app.ts`. */
-export function defineApp(options: AppOptions): AppOptions {
-  return options;
-}
 
 /** Errors call the options `where`. Each of the `stronger` layers overrides what is before it. */
 export async function assemble(

@@ -1,10 +1,12 @@
+import type { App, Extensible } from "../api/app.ts";
+import type { Connection } from "../api/connection.ts";
+import type { Context } from "../api/context.ts";
+import type { Topic } from "../api/topic.ts";
 import { SetupError } from "../base/errors.ts";
-import { type Connection, ConnectionHandle } from "../connections/connection.ts";
-import { type Context, ContextHandle } from "../dispatch/context.ts";
-import { type Topic, TopicHandle } from "../pubsub/topic.ts";
-import { type App, AppHandle } from "./app.ts";
-
-export type Extensible = "context" | "app" | "topic" | "connection";
+import { ConnectionHandle } from "../connections/connection.ts";
+import { ContextHandle } from "../dispatch/context.ts";
+import { TopicHandle } from "../pubsub/topic.ts";
+import { AppHandle } from "./app.ts";
 
 // Fields are not on a prototype, where a clash would be noticed.
 const FIELDS: Record<Extensible, readonly string[]> = {

@@ -1,11 +1,4 @@
-/** Bytes that can be read in part. */
-export interface ServedFile {
-  readonly size: number;
-  /** Changes whenever the bytes do. It becomes the ETag, so it holds no quote or space. */
-  readonly version: string;
-  /** The bytes from `start` up to `end`. A stream should read nothing until it is read itself. */
-  read(start: number, end: number): BodyInit;
-}
+import type { ServedFile } from "../api/served-file.ts";
 
 /** Answers a GET or HEAD with the file, and heeds `If-None-Match`, `Range` and `If-Range`. */
 export function fileResponse(request: Request, file: ServedFile, given?: HeadersInit): Response {

@@ -1,11 +1,11 @@
+import type { ServedFile } from "../api/served-file.ts";
+import type { DriverOptions, OpenStore, StoreDriver } from "../api/store-driver.ts";
 import type { Awaitable } from "../base/awaitable.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Tallies } from "../base/tallies.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
-import type { DriverOptions, OpenStore, StoreDriver } from "../stores/driver.ts";
 import type { Core } from "./core.ts";
-import type { ServedFile } from "./file-response.ts";
 
 /** Gives the file at a path below `public/`, such as `img/logo.png`. */
 export type PublicFiles = (path: string) => Awaitable<ServedFile | undefined>;

@@ -1,10 +1,9 @@
+import type { ConnectionFilter, ConnectionInfo } from "../api/connection.ts";
+import type { ErrorBody, EventFrame, UnsubscribeReason } from "../api/protocol.ts";
+import type { Member } from "../api/topic.ts";
 import { RouteError } from "../base/errors.ts";
-import type { ConnectionInfo } from "../connections/connection.ts";
-import type { ConnectionFilter } from "../connections/registry.ts";
 import { errorBody } from "../dispatch/error-body.ts";
-import type { ErrorBody, EventFrame, UnsubscribeReason } from "../protocols/protocol.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
-import type { Member } from "../pubsub/topic.ts";
 import type { Core } from "./core.ts";
 
 /** What one node does for another. Arguments and answers are plain data, fit to travel as JSON. */

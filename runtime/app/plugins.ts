@@ -1,25 +1,9 @@
 import * as v from "valibot";
+import type { App, Plugin } from "../api/app.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
 import { aFunction, checkShape, knownKeys } from "../base/shape.ts";
-import type { App } from "./app.ts";
 import type { Core } from "./core.ts";
 import { Scope } from "./scope.ts";
-
-/** A named bundle of additions to an application. */
-export interface Plugin {
-  readonly name: string;
-  /** Adds what the plugin brings. All that goes through this `app` is removed with the plugin. */
-  register?(app: App): unknown;
-  /** Runs when every plugin has registered. */
-  boot?(app: App): unknown;
-  /** Releases what the plugin holds by other means than `app`. */
-  unregister?(app: App): unknown;
-}
-
-/** Gives a plugin its types. */
-export function definePlugin(plugin: Plugin): Plugin {
-  return plugin;
-}
 
 const pluginShape = knownKeys({
   name: v.pipe(v.string("must be a string"), v.nonEmpty("must not be empty")),

@@ -34,7 +34,10 @@ function writer(level: Level): Write {
   };
 }
 
-export const log: Record<"info" | "warn" | "error", Write> = {
+/** In a template, `{name}` stands for that one of the values. */
+export type Logger = Record<"info" | "warn" | "error", Write>;
+
+export const log: Logger = {
   info: writer("info"),
   warn: writer("warning"),
   error: writer("error"),

@@ -1,7 +1,8 @@
-import type { App } from "../app/app.ts";
-import { type AppOptions, assemble } from "../app/assemble.ts";
+import type { App } from "../api/app.ts";
+import type { AppOptions } from "../api/app-options.ts";
+import type { Routes } from "../api/definitions.ts";
+import { assemble } from "../app/assemble.ts";
 import type { Host } from "../app/host.ts";
-import type { Routes } from "../routing/definitions.ts";
 import { environmentLayer } from "../settings/environment.ts";
 
 /** An application's folder, as `topicwire build` has turned it into code. */

@@ -1,5 +1,5 @@
+import type { ActionDefinition, Routes } from "../api/definitions.ts";
 import { SetupError } from "../base/errors.ts";
-import type { ActionDefinition, Routes } from "../routing/definitions.ts";
 
 export const MANIFEST = "topics.gen.ts";
 

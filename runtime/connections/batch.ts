@@ -1,4 +1,4 @@
-import type { Join, Message } from "../protocols/protocol.ts";
+import type { Join, Message } from "../api/protocol.ts";
 
 // Some clients refuse messages over 1 MiB. At three bytes a character, this stays below that.
 const LONGEST_JOINED = 256 * 1024;

@@ -1,20 +1,9 @@
+import type { ConnectionFilter, ConnectionSet } from "../api/connection.ts";
 import type { Core } from "../app/core.ts";
 import { nameOf, segmentsOf } from "../base/segments.ts";
 import { directEvent } from "../pubsub/event.ts";
 import { checkCloseCode, Close } from "./close-codes.ts";
-import { type Audience, type ConnectionInfo, idsOf } from "./connection.ts";
-import type { ConnectionFilter } from "./registry.ts";
-
-/** The connections that match a filter, on every node. */
-export interface ConnectionSet {
-  send(event: string, msg?: unknown, options?: { except?: Audience }): Promise<void>;
-  list(): Promise<ConnectionInfo[]>;
-  count(): Promise<number>;
-  /** Takes them out of a topic, as `topic.unsubscribe` does. */
-  unsubscribe(topic: string): Promise<void>;
-  /** The default code, 4403, tells clients to stay away. */
-  close(code?: number, reason?: string): Promise<void>;
-}
+import { idsOf } from "./connection.ts";
 
 const FILTER_TYPES: Record<string, string> = {
   id: "string",

@@ -1,59 +1,14 @@
-import type { Timers } from "../pubsub/timers.ts";
+import type {
+  Audience,
+  Connection,
+  ConnectionData,
+  ConnectionMembers,
+  ConnectionRef,
+  ConnectionStatus,
+  User,
+} from "../api/connection.ts";
+import type { Timers } from "../api/timers.ts";
 import type { LiveConnection } from "./live-connection.ts";
-
-/** Who a connection belongs to. Add the application's own fields by declaration merging. */
-export interface User {
-  id: string;
-  roles: string[];
-}
-
-/** The application's state for one connection. Give keys their types by declaration merging. */
-export interface ConnectionData {
-  [key: string]: unknown;
-}
-
-/** Members that plugins add to connections. */
-// deno-lint-ignore no-empty-interface
-export interface ConnectionMembers {}
-
-export type ConnectionStatus = "connecting" | "open" | "closing" | "closed";
-
-/** What can be known of a connection from any node. */
-export interface ConnectionInfo {
-  readonly id: string;
-  readonly user: User | undefined;
-  readonly ip: string;
-  /** The URL path that it came in by. */
-  readonly path: string;
-  /** The names of the topics that it is subscribed to. */
-  readonly topics: readonly string[];
-}
-
-/** One client's socket. */
-export interface Connection extends ConnectionInfo, ConnectionMembers {
-  readonly query: URLSearchParams;
-  /** The upgrade request's headers. */
-  readonly headers: Headers;
-  readonly data: ConnectionData;
-  readonly status: ConnectionStatus;
-  /** Timers that end with the connection. */
-  readonly timers: Timers<Connection>;
-  /** Sends an event to this connection alone. */
-  send(event: string, msg?: unknown): void;
-  /** Sends what is still waiting, then closes. The default, 4403, tells the client to stay away. */
-  close(code?: number, reason?: string): void;
-  /**
-   * Says who this is, and asks its subscriptions' guards again. It can be repeated, but never for
-   * another user. At `expiresAt`, in milliseconds since 1970, the connection closes with 4401.
-   */
-  authenticate(user: User, options?: { expiresAt?: number }): Promise<void>;
-}
-
-/** A connection, or its id. */
-export type ConnectionRef = string | { readonly id: string };
-
-/** One connection, or several. */
-export type Audience = ConnectionRef | Iterable<ConnectionRef>;
 
 export function idOf(connection: ConnectionRef): string {
   const id = typeof connection === "string" ? connection : connection?.id;

@@ -1,5 +1,5 @@
+import type { Settings } from "../api/settings.ts";
 import { inRanges, normalAddress } from "../settings/addresses.ts";
-import type { Settings } from "../settings/defaults.ts";
 import { inOrigins, isLocalOrigin, isSameOrigin } from "../settings/origins.ts";
 import type { RefusalLog } from "./refusal-log.ts";
 

@@ -1,15 +1,11 @@
 import * as v from "valibot";
+import type { EndpointOptions } from "../api/app-options.ts";
+import type { Protocol } from "../api/protocol.ts";
 import type { Emitter } from "../app/events.ts";
 import { SetupError } from "../base/errors.ts";
 import { nameOf, segmentsOf } from "../base/segments.ts";
 import { aFunction, checkShape, knownKeys } from "../base/shape.ts";
 import { native } from "../protocols/native.ts";
-import type { Protocol } from "../protocols/protocol.ts";
-
-/** By URL path: a protocol, or one with the parts of the route tree that it may reach. */
-export type EndpointOptions = Readonly<
-  Record<string, Protocol | { protocol: Protocol; within?: string | readonly string[] }>
->;
 
 export interface Endpoint {
   readonly protocol: Protocol;

@@ -1,4 +1,4 @@
-import type { Message } from "../protocols/protocol.ts";
+import type { Message } from "../api/protocol.ts";
 import { Batch } from "./batch.ts";
 import type { Outbox } from "./outbox.ts";
 import type { Broadcast } from "./socket.ts";

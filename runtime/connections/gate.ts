@@ -1,16 +1,13 @@
+import type { ConnectHook } from "../api/connection.ts";
 import type { Core } from "../app/core.ts";
 import { RouteError } from "../base/errors.ts";
 import { hookInTime } from "../dispatch/deadline.ts";
 import { Close } from "./close-codes.ts";
-import type { Connection } from "./connection.ts";
 import type { Endpoint } from "./endpoints.ts";
 import { type Arrival, LiveConnection } from "./live-connection.ts";
 import { PackedHeaders } from "./packed-headers.ts";
 import { NOTICES } from "./slow-links.ts";
 import type { Admission } from "./socket.ts";
-
-/** Awaited before the welcome. To refuse, throw a `RouteError` or return `false`. */
-export type ConnectHook = (connection: Connection) => unknown;
 
 /** Decides who may connect: first for the upgrade request, then by the `onConnect` hooks. */
 export class Gate {

@@ -1,4 +1,4 @@
-import type { Join, Message } from "../protocols/protocol.ts";
+import type { Join, Message } from "../api/protocol.ts";
 import type { Batch } from "./batch.ts";
 import type { Flusher } from "./flusher.ts";
 import { withNotices } from "./slow-links.ts";

@@ -1,22 +1,7 @@
+import type { ConnectionFilter, User } from "../api/connection.ts";
 import { type Group, Groups, lazily, smallest } from "../base/groups.ts";
 import type { Hub } from "../pubsub/hub.ts";
-import type { User } from "./connection.ts";
 import type { LiveConnection } from "./live-connection.ts";
-
-/** Picks connections. All the keys given must match. */
-export interface ConnectionFilter {
-  readonly id?: string;
-  /** A user's id. */
-  readonly user?: string;
-  /** A role, or a list of which the user must have any one. */
-  readonly role?: string | readonly string[];
-  /** A topic's name. */
-  readonly topic?: string;
-  /** The URL path that it came in by. */
-  readonly path?: string;
-  readonly ip?: string;
-  readonly authenticated?: boolean;
-}
 
 /** This node's connections. */
 export class Registry {

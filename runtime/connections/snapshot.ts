@@ -1,8 +1,8 @@
+import type { ConnectionData, User } from "../api/connection.ts";
+import type { Json } from "../api/protocol.ts";
 import type { Core } from "../app/core.ts";
 import { log } from "../base/log.ts";
-import type { Json } from "../protocols/protocol.ts";
 import { Subscription } from "../pubsub/subscription.ts";
-import type { ConnectionData, User } from "./connection.ts";
 import { LiveConnection } from "./live-connection.ts";
 import { PackedHeaders } from "./packed-headers.ts";
 import type { Socket } from "./socket.ts";

@@ -1,4 +1,4 @@
-import type { Message } from "../protocols/protocol.ts";
+import type { Message } from "../api/protocol.ts";
 
 /** A platform's WebSocket, reduced to what the runtime needs. */
 export interface Socket {

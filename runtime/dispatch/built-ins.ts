@@ -1,8 +1,9 @@
 import * as v from "valibot";
+import type { Position } from "../api/store-driver.ts";
+import type { HistoryOptions } from "../api/topic.ts";
 import { validate } from "../base/validate.ts";
-import { type HistoryOptions, readHistory } from "../pubsub/history.ts";
+import { readHistory } from "../pubsub/history.ts";
 import { notFound } from "../routing/resolve.ts";
-import type { Position } from "../stores/driver.ts";
 import type { Call } from "./call.ts";
 
 const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0));

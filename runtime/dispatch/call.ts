@@ -1,12 +1,12 @@
+import type { Context } from "../api/context.ts";
+import type { Packet } from "../api/protocol.ts";
 import { DONE, isThenable } from "../base/awaitable.ts";
 import type { Cancel } from "../base/clock.ts";
 import { RouteError } from "../base/errors.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { toJson } from "../protocols/json.ts";
-import type { Packet } from "../protocols/protocol.ts";
 import type { Destination } from "../routing/resolve.ts";
-import type { Context } from "./context.ts";
 import { timedOut } from "./deadline.ts";
 import type { PublishNames } from "./keyed.ts";
 import { runPipeline } from "./pipeline.ts";

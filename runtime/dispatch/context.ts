@@ -1,38 +1,11 @@
-import type { App } from "../app/app.ts";
-import type { Connection, User } from "../connections/connection.ts";
+import type { App } from "../api/app.ts";
+import type { Connection, User } from "../api/connection.ts";
+import type { Context, ContextMembers } from "../api/context.ts";
+import type { RawParams, Topic } from "../api/topic.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
-import type { Topic } from "../pubsub/topic.ts";
-import type { RawParams } from "../routing/definitions.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Call } from "./call.ts";
 import type { PublishNames } from "./keyed.ts";
-
-/** Members that plugins add to `c`. */
-// deno-lint-ignore no-empty-interface
-export interface ContextMembers {}
-
-/** What a handler, middleware or topic hook gets. */
-export interface Context<Msg = unknown, Params = RawParams, T = Topic | undefined>
-  extends ContextMembers {
-  /** The packet's message. Middleware sees it before validation, and may replace it. */
-  msg: Msg;
-  params: Params;
-  /** The packet's keys other than `route`, `msg`, `id` and `key`. */
-  readonly meta: Record<string, unknown>;
-  /** The packet's route, in its one canonical spelling. */
-  readonly route: string;
-  /** What the route matched, such as `/room/:roomId/join`. Absent if it matched nothing. */
-  readonly pattern: string | undefined;
-  /** The name that `routes.yaml` gives the route, or in a hook the topic. */
-  readonly routeName: string | undefined;
-  readonly connection: Connection;
-  readonly user: User | undefined;
-  /** The nearest topic that encloses the route. */
-  readonly topic: T;
-  readonly app: App;
-  /** Aborts when the packet is cancelled or times out, or the connection closes. */
-  readonly signal: AbortSignal;
-}
 
 /** What a handle was given out for. */
 export interface Cause {

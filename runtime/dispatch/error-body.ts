@@ -1,5 +1,5 @@
+import type { ErrorBody } from "../api/protocol.ts";
 import { RouteError } from "../base/errors.ts";
-import type { ErrorBody } from "../protocols/protocol.ts";
 
 /** What a client may learn of an error. */
 export function errorBody(error: unknown): ErrorBody {

@@ -1,9 +1,9 @@
+import type { Packet, PacketId } from "../api/protocol.ts";
 import { DONE } from "../base/awaitable.ts";
 import { limitExceeded, RouteError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { connectionClosed, serverStopping } from "../connections/refusals.ts";
-import type { Packet, PacketId } from "../protocols/protocol.ts";
 import { AS_GUEST, type Destination, notFound, refused } from "../routing/resolve.ts";
 import { Call, cancelled } from "./call.ts";
 import { errorBody } from "./error-body.ts";

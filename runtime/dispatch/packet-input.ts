@@ -1,3 +1,5 @@
+import type { Message, Packet, PacketId, ProtocolInput } from "../api/protocol.ts";
+import type { Limits } from "../api/settings.ts";
 import { limitExceeded, RouteError } from "../base/errors.ts";
 import { detached } from "../base/footprint.ts";
 import { Close } from "../connections/close-codes.ts";
@@ -6,8 +8,6 @@ import { ParseBudget } from "../connections/parse-budget.ts";
 import { RateLimit, type Verdict } from "../connections/rate-limit.ts";
 import { isList, isPlainlyCheap, outlineOf, prune, scanJson } from "../protocols/json-scan.ts";
 import { native } from "../protocols/native.ts";
-import type { Message, Packet, PacketId, ProtocolInput } from "../protocols/protocol.ts";
-import type { Limits } from "../settings/defaults.ts";
 import type { Answerable } from "./inbox.ts";
 import { inspectPacket } from "./inspect-packet.ts";
 

@@ -1,12 +1,11 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { Context, Middleware } from "../api/context.ts";
 import { after, DONE, isThenable, later } from "../base/awaitable.ts";
 import { validate } from "../base/validate.ts";
 import { noCredentials } from "../connections/refusals.ts";
 import { authorize } from "../pubsub/guards.ts";
-import type { Middleware } from "../routing/definitions.ts";
 import { runBuiltIn } from "./built-ins.ts";
 import type { Call } from "./call.ts";
-import type { Context } from "./context.ts";
 import { runKeyed } from "./keyed.ts";
 import { isStream, pump } from "./stream.ts";
 

@@ -1,9 +1,9 @@
+import type { Json } from "../api/protocol.ts";
+import type { Position, Range, Retention } from "../api/store-driver.ts";
 import type { Emitter } from "../app/events.ts";
 import type { Operations } from "../app/operations.ts";
 import type { Awaitable } from "../base/awaitable.ts";
 import { escaped } from "../protocols/json.ts";
-import type { Json } from "../protocols/protocol.ts";
-import type { Position, Range, Retention } from "../stores/driver.ts";
 
 /** An event on its way to a topic's subscribers. */
 export interface Publication {

@@ -1,7 +1,7 @@
+import type { Json } from "../api/protocol.ts";
 import { limitExceeded, type RouteError } from "../base/errors.ts";
 import { textBytes } from "../base/footprint.ts";
 import { Queue } from "../base/queue.ts";
-import type { Json } from "../protocols/protocol.ts";
 import { KEY_MS } from "./engine.ts";
 
 /** About what a store spends on one key, besides its value. */

@@ -1,5 +1,5 @@
+import type { Json } from "../api/protocol.ts";
 import { promised } from "../base/awaitable.ts";
-import type { Json } from "../protocols/protocol.ts";
 import { Space, type Storage } from "../stores/storage.ts";
 import { type Claim, KEY_MS } from "./engine.ts";
 import { KeyBudget } from "./key-budget.ts";

@@ -1,9 +1,10 @@
+import type { Json } from "../api/protocol.ts";
+import type { Appended, Position, Range } from "../api/store-driver.ts";
 import type { Operations } from "../app/operations.ts";
 import { type Awaitable, DONE, isThenable, promised } from "../base/awaitable.ts";
 import { remember } from "../base/remember.ts";
 import { Tallies } from "../base/tallies.ts";
-import type { Json } from "../protocols/protocol.ts";
-import { type Appended, NEVER, type Position, type Range } from "../stores/driver.ts";
+import { NEVER } from "../stores/driver.ts";
 import { Space, type Storage } from "../stores/storage.ts";
 import {
   type Engine,

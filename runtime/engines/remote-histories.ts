@@ -1,11 +1,11 @@
-import { RecentMap } from "../base/recent-map.ts";
 import type {
   Appended,
   AppendOptions,
   Position,
   RemoteStore,
   StoreDriver,
-} from "../stores/driver.ts";
+} from "../api/store-driver.ts";
+import { RecentMap } from "../base/recent-map.ts";
 
 /** The newest position that the store has given for a log, and which call got it. */
 interface Known extends Position {

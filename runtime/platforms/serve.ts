@@ -1,10 +1,11 @@
-import { type App, CORE } from "../app/app.ts";
+import type { App } from "../api/app.ts";
+import type { Settings } from "../api/settings.ts";
+import { CORE } from "../app/app.ts";
 import type { Core } from "../app/core.ts";
 import type { Fetch } from "../app/handshake.ts";
 import { refuseMalformed } from "../app/malformed.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
 import { decodeText } from "../base/text-file.ts";
-import type { Settings } from "../settings/defaults.ts";
 import { resolveSettings } from "../settings/resolve.ts";
 import { listenOnBun } from "./bun/listen.ts";
 import { listenOnDeno } from "./deno/listen.ts";

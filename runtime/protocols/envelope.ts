@@ -1,5 +1,5 @@
+import type { Frame, Json, Message, Packet, Protocol, ProtocolInput } from "../api/protocol.ts";
 import { parseJson } from "./json.ts";
-import type { Frame, Json, Message, Packet, Protocol, ProtocolInput } from "./protocol.ts";
 import { type FallbackOptions, withFallback } from "./raw.ts";
 
 export interface EnvelopeOptions extends FallbackOptions {

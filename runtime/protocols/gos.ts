@@ -1,4 +1,4 @@
-import type { ErrorBody, Frame, PacketId, Protocol } from "./protocol.ts";
+import type { ErrorBody, Frame, PacketId, Protocol } from "../api/protocol.ts";
 import type { FallbackOptions } from "./raw.ts";
 import { encodeWamp, type WampDialect, wampWith } from "./wamp.ts";
 

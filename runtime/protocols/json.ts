@@ -1,6 +1,6 @@
 import { decodeBase64 } from "hono/utils/encode";
+import type { Json, Message, ProtocolInput } from "../api/protocol.ts";
 import { toBase64 } from "../base/base64.ts";
-import type { Json, Message, ProtocolInput } from "./protocol.ts";
 
 const BINARY = /^\{"\$binary":"([\w+/]*=*)"\}$/;
 // deno-lint-ignore no-control-regex

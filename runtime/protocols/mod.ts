@@ -11,7 +11,7 @@ export { native } from "./native.ts";
 export { p2 } from "./p2.ts";
 export { phpSockets } from "./php-sockets.ts";
 export { porter } from "./porter.ts";
-export type { Frame, Packet, Protocol, ProtocolInput } from "./protocol.ts";
+export type { Frame, Packet, Protocol, ProtocolInput } from "../api/protocol.ts";
 export { raw } from "./raw.ts";
 export { readJson } from "./read-json.ts";
 export { uranus } from "./uranus.ts";

@@ -1,6 +1,6 @@
+import type { Frame, Message, Protocol, ProtocolInput } from "../api/protocol.ts";
 import { nameOf, segmentsOf, splitPath } from "../base/segments.ts";
 import { bareText } from "./json.ts";
-import type { Frame, Message, Protocol, ProtocolInput } from "./protocol.ts";
 import { type FallbackOptions, withFallback } from "./raw.ts";
 
 export interface MultiplexOptions extends FallbackOptions {

@@ -1,5 +1,5 @@
+import type { Frame, Json, Message, PacketId, Protocol, ProtocolInput } from "../api/protocol.ts";
 import { escaped, parseJson } from "./json.ts";
-import type { Frame, Json, Message, PacketId, Protocol, ProtocolInput } from "./protocol.ts";
 
 const NATIVE: Protocol = {
   subprotocols: ["topicwire.v1"],

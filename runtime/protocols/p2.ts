@@ -1,5 +1,5 @@
+import type { Protocol } from "../api/protocol.ts";
 import { translate, usualFrame } from "./envelope.ts";
-import type { Protocol } from "./protocol.ts";
 import type { FallbackOptions } from "./raw.ts";
 
 const AUTH = "socket.auth.request";

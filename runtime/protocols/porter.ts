@@ -1,7 +1,7 @@
+import type { Protocol } from "../api/protocol.ts";
 import type { Issue } from "../base/errors.ts";
 import { encodeSegment } from "../base/segments.ts";
 import { translate, usualFrame } from "./envelope.ts";
-import type { Protocol } from "./protocol.ts";
 import type { FallbackOptions } from "./raw.ts";
 
 export interface PorterOptions extends FallbackOptions {

@@ -1,5 +1,5 @@
+import type { Frame, Message, Protocol, ProtocolInput } from "../api/protocol.ts";
 import { bareMessage } from "./json.ts";
-import type { Frame, Message, Protocol, ProtocolInput } from "./protocol.ts";
 
 /** The id of a raw message, by which its answer is known behind another protocol. */
 const RAW = "\0raw";

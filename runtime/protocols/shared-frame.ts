@@ -1,4 +1,4 @@
-import type { Frame, Message, Protocol } from "./protocol.ts";
+import type { Frame, Message, Protocol } from "../api/protocol.ts";
 
 /** A frame for many connections, which each protocol among them encodes once. */
 export class SharedFrame {

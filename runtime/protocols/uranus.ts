@@ -1,6 +1,6 @@
+import type { Frame, Message, Protocol, ProtocolInput } from "../api/protocol.ts";
 import { parseJson } from "./json.ts";
 import { native } from "./native.ts";
-import type { Frame, Message, Protocol, ProtocolInput } from "./protocol.ts";
 import { bare } from "./raw.ts";
 
 export interface UranusOptions {

@@ -1,7 +1,7 @@
+import type { Frame, Message, Packet, PacketId, Protocol, ProtocolInput } from "../api/protocol.ts";
 import { segmentsOf } from "../base/segments.ts";
 import { VERSION } from "../base/version.ts";
 import { parseJson } from "./json.ts";
-import type { Frame, Message, Packet, PacketId, Protocol, ProtocolInput } from "./protocol.ts";
 import { type FallbackOptions, withFallback } from "./raw.ts";
 
 const [WELCOME, PREFIX, CALL, RESULT, ERROR, SUBSCRIBE, UNSUBSCRIBE, PUBLISH, EVENT] = Array(9)

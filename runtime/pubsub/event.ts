@@ -1,8 +1,8 @@
+import type { EventFrame } from "../api/protocol.ts";
 import { type Awaitable, isThenable } from "../base/awaitable.ts";
 import { type Issue, RouteError } from "../base/errors.ts";
 import { validate } from "../base/validate.ts";
 import { toJson } from "../protocols/json.ts";
-import type { EventFrame } from "../protocols/protocol.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 
 /**

@@ -1,4 +1,4 @@
-import type { Position } from "../stores/driver.ts";
+import type { Position } from "../api/store-driver.ts";
 import { Replay } from "./replay.ts";
 import type { Start, Subscription } from "./subscription.ts";
 

@@ -1,22 +1,10 @@
+import type { HistoryEvent, HistoryOptions } from "../api/topic.ts";
 import type { Core } from "../app/core.ts";
 import type { RecordedEvent } from "../engines/engine.ts";
 import { isPlainlyCheap, scanJson } from "../protocols/json-scan.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { NEVER } from "../stores/driver.ts";
 import { whole } from "../stores/store.ts";
-import type { AnyEvents } from "./topic.ts";
-
-/** One event from a topic's history. */
-export type HistoryEvent<Events = AnyEvents> = {
-  [Name in keyof Events]: { event: Name; msg: Events[Name]; offset: number };
-}[keyof Events];
-
-export interface HistoryOptions {
-  /** Gives only events with a lower offset. By default, it gives the newest. */
-  before?: number;
-  /** 50 by default, and at most 1,000. A page of large events has fewer. */
-  limit?: number;
-}
 
 const MOST_EVENTS = 1000;
 const LARGEST_PAGE = 512 * 1024;

@@ -1,15 +1,16 @@
+import type { AppEvents } from "../api/events.ts";
+import type { Position } from "../api/store-driver.ts";
+import type { Topic } from "../api/topic.ts";
 import type { Core } from "../app/core.ts";
-import type { AppEvents } from "../app/events.ts";
 import { after, promised } from "../base/awaitable.ts";
 import type { Publication, Reached } from "../engines/engine.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
-import { NEVER, type Position } from "../stores/driver.ts";
+import { NEVER } from "../stores/driver.ts";
 import { LINGER_MS, Lingering } from "./lingering.ts";
 import { Roster } from "./roster.ts";
 import type { Subscription } from "./subscription.ts";
 import { TimerSet } from "./timers.ts";
-import type { Topic } from "./topic.ts";
 import { TopicMap } from "./topic-map.ts";
 
 /** A topic that has subscribers on this node. */

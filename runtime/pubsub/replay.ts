@@ -1,6 +1,7 @@
+import type { Position } from "../api/store-driver.ts";
 import { pollUntil } from "../connections/outbox.ts";
 import type { RecordedEvent } from "../engines/engine.ts";
-import { NEVER, type Position } from "../stores/driver.ts";
+import { NEVER } from "../stores/driver.ts";
 import type { Subscription } from "./subscription.ts";
 
 const PAGE = { before: NEVER, from: "oldest", limit: 1000, bytes: 256 * 1024 } as const;

@@ -1,10 +1,10 @@
+import type { Json } from "../api/protocol.ts";
+import type { Member } from "../api/topic.ts";
 import type { Core } from "../app/core.ts";
 import type { Awaitable } from "../base/awaitable.ts";
 import { Groups } from "../base/groups.ts";
-import type { Json } from "../protocols/protocol.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { Subscription } from "./subscription.ts";
-import type { Member } from "./topic.ts";
 
 interface Listed {
   readonly member: Member;

@@ -1,10 +1,10 @@
+import type { Json, Message, Protocol, UnsubscribeReason } from "../api/protocol.ts";
+import type { Position } from "../api/store-driver.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Outbox } from "../connections/outbox.ts";
-import type { Json, Message, Protocol, UnsubscribeReason } from "../protocols/protocol.ts";
 import type { SharedFrame } from "../protocols/shared-frame.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
-import type { Position } from "../stores/driver.ts";
 import type { Replay } from "./replay.ts";
 
 interface Held {

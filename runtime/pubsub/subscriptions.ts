@@ -1,3 +1,6 @@
+import type { UnsubscribeReason } from "../api/protocol.ts";
+import type { Position } from "../api/store-driver.ts";
+import type { EndReason } from "../api/topic.ts";
 import type { Core } from "../app/core.ts";
 import { DONE } from "../base/awaitable.ts";
 import { isPassing, limitExceeded, RouteError } from "../base/errors.ts";
@@ -6,15 +9,10 @@ import { connectionClosed, noCredentials } from "../connections/refusals.ts";
 import type { Call } from "../dispatch/call.ts";
 import { hookContext } from "../dispatch/context.ts";
 import { hookInTime } from "../dispatch/deadline.ts";
-import type { UnsubscribeReason } from "../protocols/protocol.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
-import type { Position } from "../stores/driver.ts";
 import { greet, type Greeting } from "./greeting.ts";
 import { authorizeAll } from "./guards.ts";
 import { Subscription } from "./subscription.ts";
-
-/** Why a subscription ended. The client is sent `unsubscribed` unless it already knows. */
-export type EndReason = UnsubscribeReason | "left" | "disconnected" | "failed";
 
 /** A guard is asked again when access changed while it was deciding, but not without end. */
 const MOST_ROUNDS = 3;

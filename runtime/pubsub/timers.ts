@@ -1,16 +1,8 @@
+import type { ErrorPlace } from "../api/events.ts";
+import type { Timers } from "../api/timers.ts";
 import type { Core } from "../app/core.ts";
-import type { ErrorPlace } from "../app/events.ts";
 import type { Cancel } from "../base/clock.ts";
 import { LONGEST_DELAY } from "../base/shape.ts";
-
-/** Named, repeating timers. `Owner` is the application, topic or connection that they end with. */
-export interface Timers<Owner> {
-  /** Runs `run` every `ms`, skipping turns while it still runs. It replaces a timer of that name. */
-  every(name: string, ms: number, run: (owner: Owner) => unknown): void;
-  has(name: string): boolean;
-  /** Says whether there was such a timer. */
-  cancel(name: string): boolean;
-}
 
 export class TimerSet<Owner> implements Timers<Owner> {
   readonly #core: Core;

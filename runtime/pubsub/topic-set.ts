@@ -1,17 +1,7 @@
+import type { Topic, TopicSet } from "../api/topic.ts";
 import type { Core } from "../app/core.ts";
 import { idsOf } from "../connections/connection.ts";
 import type { Cause } from "../dispatch/context.ts";
-import type { PublishOptions, Topic } from "./topic.ts";
-
-/** The topics that match a pattern, on every node. */
-export interface TopicSet {
-  /** Publishes on each. If one refuses the event, the others still get it, and then it rejects. */
-  publish(event: string, msg?: unknown, options?: PublishOptions): Promise<void>;
-  /** Rejects if one of them would refuse the event. It sends nothing. */
-  validate(event: string, msg: unknown): Promise<void>;
-  /** Those that have subscribers, sorted by name. */
-  list(): Promise<Topic[]>;
-}
 
 export function topicSet(core: Core, pattern: string, cause: Cause | undefined): TopicSet {
   async function find(lingering: boolean): Promise<Topic[]> {

@@ -1,81 +1,28 @@
+import type { Audience, ConnectionRef } from "../api/connection.ts";
+import type { Packet } from "../api/protocol.ts";
+import type { Store } from "../api/store.ts";
+import type { Timers } from "../api/timers.ts";
+import type {
+  CloseOptions,
+  HistoryEvent,
+  HistoryOptions,
+  Member,
+  PublishOptions,
+  RawParams,
+  Topic,
+  TopicMembers,
+} from "../api/topic.ts";
 import type { Core } from "../app/core.ts";
 import { after, type Awaitable, DONE, isThenable, promised } from "../base/awaitable.ts";
 import { RouteError } from "../base/errors.ts";
-import { type Audience, type ConnectionRef, idOf, idsOf } from "../connections/connection.ts";
+import { idOf, idsOf } from "../connections/connection.ts";
 import { connectionClosed } from "../connections/refusals.ts";
 import type { Cause } from "../dispatch/context.ts";
 import type { Recording } from "../engines/engine.ts";
 import { toJson } from "../protocols/json.ts";
-import type { Packet } from "../protocols/protocol.ts";
-import type { RawParams } from "../routing/definitions.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
-import type { Store } from "../stores/store.ts";
 import { checkEvent } from "./event.ts";
-import { type HistoryEvent, type HistoryOptions, readHistory } from "./history.ts";
-import type { Timers } from "./timers.ts";
-
-/** The events of a topic that declares none. */
-export type AnyEvents = Record<string, unknown>;
-
-/** Members that plugins add to topics. */
-// deno-lint-ignore no-empty-interface
-export interface TopicMembers {}
-
-export interface PublishOptions {
-  /** Leaves these connections out. History still has the event, so this hides nothing. */
-  except?: Audience;
-  /** Reaches only these, if they are subscribed. An empty list is nobody. It is not recorded. */
-  only?: Audience;
-  /** With `false`, the event stays out of history. */
-  record?: boolean;
-}
-
-export interface CloseOptions {
-  deleteHistory?: boolean;
-  deleteKeys?: boolean;
-}
-
-/** A user in a topic, however many connections they have. A guest is known by connection id. */
-export interface Member {
-  readonly id: string;
-  /** What the topic's `presence` gave. */
-  readonly info?: unknown;
-}
-
-/** A name that connections subscribe to and events are published on. */
-export interface Topic<Events = AnyEvents, Params = RawParams> extends TopicMembers {
-  readonly name: string;
-  readonly params: Params;
-  /** Such as `/room/:roomId`. Absent when the name has no `_topic.ts`. */
-  readonly pattern: string | undefined;
-  /** This topic's own keys and logs. */
-  readonly store: Store;
-  /** Timers that run while the topic has subscribers. */
-  readonly timers: Timers<Topic<Events, Params>>;
-  /** Validates an event, records it and sends it. Resolves once it is safe in the store. */
-  publish<Name extends keyof Events & string>(
-    event: Name,
-    ...rest: undefined extends Events[Name] ? [msg?: Events[Name], options?: PublishOptions]
-      : [msg: Events[Name], options?: PublishOptions]
-  ): Promise<void>;
-  /** Rejects as `publish` would if the topic's `events` do not allow this. It sends nothing. */
-  validate(event: string, msg: unknown): Promise<void>;
-  /**
-   * Subscribes each connection that the guards let in, and then rejects if one was not. Subscribing
-   * twice changes nothing. A protocol is given `label` with each of the topic's frames.
-   */
-  subscribe(connections: Audience, options?: { label?: string }): Promise<void>;
-  unsubscribe(connections: Audience): Promise<void>;
-  /** Whether a connection of this node, such as `c.connection`, is subscribed. */
-  has(connection: ConnectionRef): boolean;
-  members(): Promise<Member[]>;
-  /** How many connections are subscribed. */
-  count(): Promise<number>;
-  /** A page of the recorded events, oldest first. */
-  history(options?: HistoryOptions): Promise<HistoryEvent<Events>[]>;
-  /** Unsubscribes everyone. `deleteHistory` deletes its events too, and `deleteKeys` its store's keys. */
-  close(options?: CloseOptions): Promise<void>;
-}
+import { readHistory } from "./history.ts";
 
 const EVERYONE = {};
 

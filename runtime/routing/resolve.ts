@@ -1,15 +1,11 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { Middleware } from "../api/context.ts";
+import type { AnyActionOptions, AnyTopicOptions, TopicDefinition } from "../api/definitions.ts";
+import type { RawParams } from "../api/topic.ts";
 import { isThenable } from "../base/awaitable.ts";
 import { RouteError } from "../base/errors.ts";
 import { decodeSegment, isUsableSegment, nameOf, segmentsOf, splitPath } from "../base/segments.ts";
 import { validate } from "../base/validate.ts";
-import type {
-  AnyActionOptions,
-  AnyTopicOptions,
-  Middleware,
-  RawParams,
-  TopicDefinition,
-} from "./definitions.ts";
 import type { ActionFile, RouteFile, TopicFile } from "./route-file.ts";
 import { actionAt, match, patternOf, type RouteNode, type Stop, topicAt } from "./tree.ts";
 

@@ -1,4 +1,6 @@
 import * as v from "valibot";
+import type { Middleware } from "../api/context.ts";
+import type { ActionDefinition, TopicDefinition } from "../api/definitions.ts";
 import { SetupError } from "../base/errors.ts";
 import { isUsableSegment } from "../base/segments.ts";
 import {
@@ -9,7 +11,6 @@ import {
   middlewareList,
   wholeNumber,
 } from "../base/shape.ts";
-import type { ActionDefinition, Middleware, TopicDefinition } from "./definitions.ts";
 
 /** One folder or file name in a route file's path. */
 export interface Part {

@@ -1,24 +1,9 @@
-import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { Routes } from "../api/definitions.ts";
+import type { RouteInfo } from "../api/route-info.ts";
 import { remember } from "../base/remember.ts";
-import type { Routes } from "./definitions.ts";
 import { type Destination, resolveRoute, resolveTopic, type TopicAddress } from "./resolve.ts";
 import { readRouteFile, type RouteFile } from "./route-file.ts";
 import { buildTree, checkEnclosed, patternOf, type RouteNode } from "./tree.ts";
-
-/** A line of the route table. */
-export interface RouteInfo {
-  readonly kind: "action" | "topic";
-  /** Such as `/room/:roomId/join`, with `*name` for a `[...name]`. */
-  readonly pattern: string;
-  readonly file: string;
-  /** Its schemas, where it has them. */
-  readonly params?: StandardSchemaV1;
-  readonly input?: StandardSchemaV1;
-  readonly output?: StandardSchemaV1;
-  readonly events?: Readonly<Record<string, StandardSchemaV1>>;
-  /** Whether its handler is an async generator. */
-  readonly streams?: boolean;
-}
 
 /** The route tree that all mounted routes make together. */
 export class Router {

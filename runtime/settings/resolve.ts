@@ -1,7 +1,8 @@
 import * as v from "valibot";
+import type { Limits, Settings } from "../api/settings.ts";
 import { checkShape, knownKeys, LONGEST_DELAY, wholeNumber } from "../base/shape.ts";
 import { parseRange } from "./addresses.ts";
-import { DEFAULTS, type Limits, type Settings, type SettingsLayer } from "./defaults.ts";
+import { DEFAULTS, type SettingsLayer } from "./defaults.ts";
 import { isOriginPattern } from "./origins.ts";
 
 /** Flags, the environment and quoted YAML give everything as text, which is read by `read`. */

@@ -1,21 +1,16 @@
+import type {
+  Appended,
+  AppendOptions,
+  DriverOptions,
+  Page,
+  Position,
+  Range,
+  StoreDriver,
+} from "../api/store-driver.ts";
 import { SetupError } from "../base/errors.ts";
 import { utf8Length } from "../base/utf8.ts";
 import type { DurableStorage, SqlValue } from "../platforms/cloudflare/workerd.ts";
-import {
-  type Appended,
-  type AppendOptions,
-  countWithin,
-  type DriverOptions,
-  expiry,
-  HEAD_MS,
-  HEAD_SLACK_MS,
-  NEVER,
-  newEpoch,
-  type Page,
-  type Position,
-  type Range,
-  type StoreDriver,
-} from "./driver.ts";
+import { countWithin, expiry, HEAD_MS, HEAD_SLACK_MS, NEVER, newEpoch } from "./driver.ts";
 import { fromBytes, toBytes } from "./names.ts";
 
 /** A row holds 2 MB, so a value is kept in parts of this many characters. */

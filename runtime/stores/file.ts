@@ -1,4 +1,3 @@
-import { log } from "../base/log.ts";
 import type {
   Appended,
   AppendOptions,
@@ -7,7 +6,8 @@ import type {
   Position,
   Range,
   StoreDriver,
-} from "./driver.ts";
+} from "../api/store-driver.ts";
+import { log } from "../base/log.ts";
 import { GroupCommit } from "./group-commit.ts";
 import { Journal } from "./journal.ts";
 import { type Change, MemoryStore } from "./memory.ts";

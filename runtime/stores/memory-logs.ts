@@ -1,18 +1,8 @@
+import type { DriverOptions, Page, Position, Range, Retention } from "../api/store-driver.ts";
 import { placesFor, textBytes } from "../base/footprint.ts";
 import { Queue } from "../base/queue.ts";
 import { utf8Length } from "../base/utf8.ts";
-import {
-  countWithin,
-  type DriverOptions,
-  expiry,
-  HEAD_MS,
-  NEVER,
-  newEpoch,
-  type Page,
-  type Position,
-  type Range,
-  type Retention,
-} from "./driver.ts";
+import { countWithin, expiry, HEAD_MS, NEVER, newEpoch } from "./driver.ts";
 
 /** An entry's `size` is how many its history keeps, or `null` in a log that is no history. */
 export type LogChange =

@@ -1,13 +1,13 @@
-import {
-  type Appended,
-  type AppendOptions,
-  type DriverOptions,
-  expiry,
-  type Page,
-  type Position,
-  type Range,
-  type StoreDriver,
-} from "./driver.ts";
+import type {
+  Appended,
+  AppendOptions,
+  DriverOptions,
+  Page,
+  Position,
+  Range,
+  StoreDriver,
+} from "../api/store-driver.ts";
+import { expiry } from "./driver.ts";
 import { type LogChange, MemoryLogs } from "./memory-logs.ts";
 import { compareKeys, SortedKeys } from "./sorted-keys.ts";
 

@@ -1,8 +1,8 @@
 import { Kysely, MysqlAdapter, MysqlIntrospector, MysqlQueryCompiler, sql } from "kysely";
+import type { DriverOptions } from "../api/store-driver.ts";
 import { SERVER_STATEMENT_S } from "../drivers/sql/connection.ts";
 import { lockNameOf, mysqlServer } from "../drivers/sql/mysql.ts";
 import { SqlPool } from "../drivers/sql/pool.ts";
-import type { DriverOptions } from "./driver.ts";
 import type { Flavour, Tables } from "./sql/schema.ts";
 import { SqlStore } from "./sql/sql-store.ts";
 

@@ -1,5 +1,5 @@
+import type { DriverOptions, OpenStore, StoreDriver } from "../api/store-driver.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
-import type { DriverOptions, OpenStore, StoreDriver } from "./driver.ts";
 
 /** What the setting `store` says when the application brings its own. */
 export const OWN_STORE = "own";

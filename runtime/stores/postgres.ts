@@ -1,7 +1,7 @@
 import { Kysely, PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler, sql } from "kysely";
+import type { DriverOptions } from "../api/store-driver.ts";
 import { SqlPool } from "../drivers/sql/pool.ts";
 import { postgresServer } from "../drivers/sql/postgres.ts";
-import type { DriverOptions } from "./driver.ts";
 import { type Flavour, standardConflict, type Tables } from "./sql/schema.ts";
 import { SqlStore } from "./sql/sql-store.ts";
 

@@ -1,21 +1,18 @@
+import type {
+  Appended,
+  AppendOptions,
+  DriverOptions,
+  Page,
+  Position,
+  Range,
+  RemoteStore,
+  StoreDriver,
+} from "../api/store-driver.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
 import type { RedisAddress } from "../drivers/redis/address.ts";
 import { RedisClient } from "../drivers/redis/client.ts";
 import type { Argument } from "../drivers/redis/command.ts";
-import {
-  type Appended,
-  type AppendOptions,
-  type DriverOptions,
-  expiry,
-  HEAD_MS,
-  NEVER,
-  newEpoch,
-  type Page,
-  type Position,
-  type Range,
-  type RemoteStore,
-  type StoreDriver,
-} from "./driver.ts";
+import { expiry, HEAD_MS, NEVER, newEpoch } from "./driver.ts";
 import { compareKeys } from "./sorted-keys.ts";
 import * as scripts from "./redis-scripts.ts";
 

@@ -2,7 +2,7 @@ import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { DatabaseSync, type SQLInputValue } from "node:sqlite";
 import { Kysely, type SqliteDatabase, SqliteDialect, type SqliteStatement } from "kysely";
-import type { DriverOptions } from "./driver.ts";
+import type { DriverOptions } from "../api/store-driver.ts";
 import { type Flavour, standardConflict, type Tables } from "./sql/schema.ts";
 import { SqlStore } from "./sql/sql-store.ts";
 

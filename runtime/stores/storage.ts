@@ -1,9 +1,10 @@
+import type { Store } from "../api/store.ts";
+import type { Appended, AppendOptions, StoreDriver } from "../api/store-driver.ts";
 import type { Emitter } from "../app/events.ts";
 import { type Awaitable, isThenable, within } from "../base/awaitable.ts";
 import type { Cancel, Clock } from "../base/clock.ts";
 import { messageOf, RouteError } from "../base/errors.ts";
-import type { Appended, AppendOptions, StoreDriver } from "./driver.ts";
-import { type Attempt, scopedStore, type Store } from "./store.ts";
+import { type Attempt, scopedStore } from "./store.ts";
 
 /** The first character of every stored name says whose it is. */
 export const Space = {

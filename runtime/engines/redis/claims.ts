@@ -1,4 +1,4 @@
-import type { Json } from "../../protocols/protocol.ts";
+import type { Json } from "../../api/protocol.ts";
 import { type Claim, KEY_MS } from "../engine.ts";
 import { KeyBudget } from "../key-budget.ts";
 import type { Link } from "./link.ts";

@@ -1,6 +1,7 @@
+import type { Position } from "../../api/store-driver.ts";
 import { detached } from "../../base/footprint.ts";
 import { RecentMap } from "../../base/recent-map.ts";
-import { NEVER, type Position } from "../../stores/driver.ts";
+import { NEVER } from "../../stores/driver.ts";
 import type { Missed } from "../engine.ts";
 import { LEASE_MS } from "./peers.ts";
 import { type Envelope, openMessage, RESET, type Streams } from "./streams.ts";

@@ -1,8 +1,8 @@
+import type { Json } from "../../api/protocol.ts";
+import type { Position, Range } from "../../api/store-driver.ts";
 import type { Operations } from "../../app/operations.ts";
 import { within } from "../../base/awaitable.ts";
 import type { RedisAddress } from "../../drivers/redis/address.ts";
-import type { Json } from "../../protocols/protocol.ts";
-import type { Position, Range } from "../../stores/driver.ts";
 import type {
   Engine,
   EngineNode,

@@ -1,5 +1,5 @@
+import type { Position } from "../../api/store-driver.ts";
 import { Queue } from "../../base/queue.ts";
-import type { Position } from "../../stores/driver.ts";
 import { type Envelope, openMessage, RESET, type Streams } from "./streams.ts";
 
 interface FeedListener {

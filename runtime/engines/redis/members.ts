@@ -1,4 +1,4 @@
-import type { Json } from "../../protocols/protocol.ts";
+import type { Json } from "../../api/protocol.ts";
 import type { EngineNode } from "../engine.ts";
 import type { Link } from "./link.ts";
 import type { Peers } from "./peers.ts";

@@ -1,4 +1,5 @@
-import { HEAD_MS, newEpoch, type Position, type Range } from "../../stores/driver.ts";
+import type { Position, Range } from "../../api/store-driver.ts";
+import { HEAD_MS, newEpoch } from "../../stores/driver.ts";
 import { KEY_MS, packEvent, type Publication, type Recording, unpackEvent } from "../engine.ts";
 import type { Link } from "./link.ts";
 import { BROADCAST, DROP, HEAD, PUBLISH, READ, TRIM, VERIFY } from "./scripts.ts";

@@ -1,6 +1,6 @@
+import type { Position } from "../../api/store-driver.ts";
 import { detached } from "../../base/footprint.ts";
 import { RecentMap } from "../../base/recent-map.ts";
-import type { Position } from "../../stores/driver.ts";
 
 /** An event that this node has written, delivered or given out as a position. */
 export interface Sighting extends Position {

@@ -1,7 +1,7 @@
 import type { Server, ServerWebSocket } from "bun";
 import { Buffer } from "node:buffer";
+import type { Message } from "../../api/protocol.ts";
 import type { Broadcast, Socket } from "../../connections/socket.ts";
-import type { Message } from "../../protocols/protocol.ts";
 
 type Native = ServerWebSocket<unknown>;
 

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import process from "node:process";
-import type { Message } from "../../protocols/protocol.ts";
+import type { Message } from "../../api/protocol.ts";
 import type { Receiver } from "./pausable-receiver.ts";
 
 /** Messages are held only up to this many characters together. */

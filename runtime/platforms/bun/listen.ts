@@ -1,7 +1,7 @@
 import type { ServerWebSocket } from "bun";
+import type { Message } from "../../api/protocol.ts";
 import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
 import type { Admission, Broadcast, Socket } from "../../connections/socket.ts";
-import type { Message } from "../../protocols/protocol.ts";
 import { Heartbeat, type Pulse } from "../process/heartbeat.ts";
 import type { Listener, ListenOptions } from "../process/listener.ts";
 import { BunBroadcast, sendOnBun } from "./broadcast.ts";

@@ -1,6 +1,6 @@
+import type { Message } from "../../api/protocol.ts";
 import { Queue } from "../../base/queue.ts";
 import type { SocketListener } from "../../connections/socket.ts";
-import type { Message } from "../../protocols/protocol.ts";
 
 /** What hears of a socket's messages, and of its close. */
 export type Receiver = Pick<SocketListener, "message" | "closed" | "busy">;

@@ -1,9 +1,9 @@
+import type { DriverOptions } from "../../api/store-driver.ts";
 import type { Core } from "../../app/core.ts";
 import type { Host, PublicFiles, Sleep } from "../../app/host.ts";
 import type { Cancel } from "../../base/clock.ts";
 import { SetupError } from "../../base/errors.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
-import type { DriverOptions } from "../../stores/driver.ts";
 import { DurableObjectStore } from "../../stores/durable-object.ts";
 import { Space, SWEEP_MS } from "../../stores/storage.ts";
 import type { AlarmClock } from "./alarm-clock.ts";

@@ -1,7 +1,7 @@
+import type { Message } from "../../api/protocol.ts";
 import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
 import { Close } from "../../connections/close-codes.ts";
 import type { Admission, Socket, SocketListener } from "../../connections/socket.ts";
-import type { Message } from "../../protocols/protocol.ts";
 import { Heartbeat, type Pulse } from "../process/heartbeat.ts";
 import type { Listener, ListenOptions } from "../process/listener.ts";
 import { closeDescriptor, setIdleTimeout, stopReading } from "./internals.ts";

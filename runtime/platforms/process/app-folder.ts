@@ -1,7 +1,7 @@
 import process from "node:process";
+import type { Routes } from "../../api/definitions.ts";
 import { SetupError } from "../../base/errors.ts";
 import { parseYaml } from "../../base/yaml.ts";
-import type { Routes } from "../../routing/definitions.ts";
 import type { SettingsLayer } from "../../settings/defaults.ts";
 import { parseEnvFile } from "../../settings/env-file.ts";
 import { PublicFolder } from "./public-folder.ts";

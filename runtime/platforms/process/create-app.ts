@@ -1,8 +1,9 @@
-import type { App } from "../../app/app.ts";
-import { type AppOptions, assemble } from "../../app/assemble.ts";
+import type { App } from "../../api/app.ts";
+import type { AppOptions } from "../../api/app-options.ts";
+import type { Routes } from "../../api/definitions.ts";
+import { assemble } from "../../app/assemble.ts";
 import type { Host, PublicFiles } from "../../app/host.ts";
 import { systemClock } from "../../base/clock.ts";
-import type { Routes } from "../../routing/definitions.ts";
 import { environmentLayer } from "../../settings/environment.ts";
 import { checkRuntime } from "./oldest.ts";
 import { openEngine, openStore } from "./open.ts";

@@ -1,7 +1,9 @@
-import type { App } from "../../app/app.ts";
-import { type AppOptions, assemble, ownStoreOf, settingsOf } from "../../app/assemble.ts";
+import type { App } from "../../api/app.ts";
+import type { AppOptions } from "../../api/app-options.ts";
+import type { PartialSettings } from "../../api/settings.ts";
+import { assemble, ownStoreOf, settingsOf } from "../../app/assemble.ts";
 import { SetupError } from "../../base/errors.ts";
-import type { PartialSettings, SettingsLayer } from "../../settings/defaults.ts";
+import type { SettingsLayer } from "../../settings/defaults.ts";
 import { environmentLayer } from "../../settings/environment.ts";
 import { AppFolder } from "./app-folder.ts";
 import { processHost } from "./create-app.ts";

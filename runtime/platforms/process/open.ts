@@ -1,8 +1,8 @@
+import type { DriverOptions, OpenStore, StoreDriver } from "../../api/store-driver.ts";
 import { messageOf, SetupError } from "../../base/errors.ts";
 import { parseRedisAddress } from "../../drivers/redis/address.ts";
 import { splitUrl } from "../../drivers/service-url.ts";
 import type { Engine, EngineNode } from "../../engines/engine.ts";
-import type { DriverOptions, OpenStore, StoreDriver } from "../../stores/driver.ts";
 import { MemoryStore } from "../../stores/memory.ts";
 import { openOwnStore, OWN_STORE } from "../../stores/own.ts";
 import * as files from "./files.ts";

@@ -1,6 +1,6 @@
 import { open, realpath, stat } from "node:fs/promises";
 import { sep } from "node:path";
-import type { ServedFile } from "../../app/file-response.ts";
+import type { ServedFile } from "../../api/served-file.ts";
 import { log } from "../../base/log.ts";
 import * as files from "./files.ts";
 

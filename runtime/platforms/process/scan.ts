@@ -1,6 +1,6 @@
+import type { ActionDefinition, Routes, TopicDefinition } from "../../api/definitions.ts";
 import { SetupError } from "../../base/errors.ts";
 import { parseYaml } from "../../base/yaml.ts";
-import type { ActionDefinition, Routes, TopicDefinition } from "../../routing/definitions.ts";
 import { isRouteName } from "../../routing/route-file.ts";
 import { readRouteTable } from "../../routing/route-table.ts";
 import { Router } from "../../routing/router.ts";

@@ -1,13 +1,6 @@
+import type { Appended, AppendOptions, Position } from "../../api/store-driver.ts";
 import { utf8Length } from "../../base/utf8.ts";
-import {
-  type Appended,
-  type AppendOptions,
-  expiry,
-  HEAD_MS,
-  HEAD_SLACK_MS,
-  newEpoch,
-  type Position,
-} from "../driver.ts";
+import { expiry, HEAD_MS, HEAD_SLACK_MS, newEpoch } from "../driver.ts";
 import { fromBytes, toBytes } from "../names.ts";
 import type { Database, Flavour, Tables } from "./schema.ts";
 import { trimLog } from "./sweep.ts";

@@ -1,19 +1,17 @@
+import type {
+  Appended,
+  AppendOptions,
+  DriverOptions,
+  Page,
+  Position,
+  Range,
+  RemoteStore,
+  StoreDriver,
+} from "../../api/store-driver.ts";
 import { isLongerThan } from "../../base/utf8.ts";
 import { isDeadlock } from "../../drivers/sql/connection.ts";
 import type { SqlPool } from "../../drivers/sql/pool.ts";
-import {
-  type Appended,
-  type AppendOptions,
-  countWithin,
-  type DriverOptions,
-  NEVER,
-  newEpoch,
-  type Page,
-  type Position,
-  type Range,
-  type RemoteStore,
-  type StoreDriver,
-} from "../driver.ts";
+import { countWithin, NEVER, newEpoch } from "../driver.ts";
 import { GroupCommit } from "../group-commit.ts";
 import { fromBytes, toBytes } from "../names.ts";
 import { Commit, type Write } from "./commit.ts";

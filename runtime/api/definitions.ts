@@ -1,11 +1,8 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import type { AppEvents } from "../app/events.ts";
 import type { Awaitable } from "../base/awaitable.ts";
-import type { Context } from "../dispatch/context.ts";
-import type { AnyEvents, Topic } from "../pubsub/topic.ts";
-
-/** Params as they are without a schema. */
-export type RawParams = Readonly<Record<string, string>>;
+import type { Context, Middleware } from "./context.ts";
+import type { AppEvents } from "./events.ts";
+import type { AnyEvents, RawParams, Topic } from "./topic.ts";
 
 type OptionalSchema = StandardSchemaV1 | undefined;
 type EventSchemas = Record<string, StandardSchemaV1> | undefined;
@@ -15,12 +12,6 @@ type OutputOf<S, Otherwise> = S extends StandardSchemaV1 ? StandardSchemaV1.Infe
   : Otherwise;
 type Published<E> = E extends undefined ? AnyEvents : { [K in keyof E]: InputOf<E[K], never> };
 type Received<E> = E extends undefined ? AnyEvents : { [K in keyof E]: OutputOf<E[K], never> };
-
-/**
- * Wraps the handling of a packet. Call `next` to go on, or don't, to stop there. A returned value
- * replaces the reply; without one, the outcome of `next` stands.
- */
-export type Middleware = (c: Context, next: () => Promise<unknown>) => unknown;
 
 /** What `defineAction` and `topic.action` take. */
 export interface ActionOptions<Input, Params, C, Result> {
