@@ -5,6 +5,8 @@ import type { FallbackOptions } from "./raw.ts";
 /** What the example pages send. The chat kit answers these, unless the application does. */
 const OF_THE_CHAT =
   /^(auth\.join|message\.(global|direct|read|file)|room\.(create|message)|typing\.(start|stop)|attachment\.prepare)$/;
+/** The chat kit looks for it in `meta`, where no client can put a symbol. */
+const FROM_PAGE = Symbol.for("topicwire.phpSockets");
 /** The label of the kit's own topics. The pages raise an alert for any type that they do not know. */
 const UNSHOWN = "unshown";
 
@@ -13,7 +15,7 @@ export function phpSockets({ fallback }: FallbackOptions = {}): Protocol {
   return translate({ name: "type", data: "payload", fallback }, {
     packet: (usual) =>
       OF_THE_CHAT.test(usual.id as string)
-        ? { ...usual, orElse: `/chat/php-sockets/${usual.id}` }
+        ? { ...usual, orElse: `/chat/php-sockets/${usual.id}`, meta: { [FROM_PAGE]: true } }
         : usual,
     frame(frame) {
       if (frame.type === "error") {

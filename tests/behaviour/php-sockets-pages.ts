@@ -38,6 +38,13 @@ export function phpSocketsPages({ connect, server }) {
     return Object.assign(page, { userId, displayName });
   }
 
+  test("only a page's own types reach the pages' routes", async () => {
+    const [native, page, msg] = [await connect(), await openPage(), { displayName: unique() }];
+    expect(await native.outcome("/chat/php-sockets/auth.join", msg)).toBe("not_found");
+    await page.emit("chat.php-sockets.x", msg);
+    expect((await page.gets("error")).message).toContain("No route matches");
+  });
+
   test("a page joins, is listed, and leaves, and gets nothing before it has joined", async () => {
     const [stranger, first, second] = [await openPage(), await joined(), await joined()];
     const types = second.messages.map((text) => JSON.parse(text).type).filter((type) =>

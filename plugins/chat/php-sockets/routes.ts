@@ -19,6 +19,9 @@ import { inputsFor } from "./inputs.ts";
 import { Pages } from "./pages.ts";
 import { userOf } from "./payloads.ts";
 
+/** `phpSockets()` marks its packets. Other clients must use the kit's own routes, and their guards. */
+const FROM_PAGE = Symbol.for("topicwire.phpSockets");
+
 interface Parts {
   readonly app: App;
   readonly settings: Settings;
@@ -199,7 +202,9 @@ export function phpSocketsRoutes(parts: Parts): Routes {
     "chat/php-sockets/[type]": defineAction({
       async handle(c) {
         const [handle, reject] = handlers.get(c.params.type!) ?? [];
-        if (!handle) throw new RouteError("not_found", `No route matches ${c.route}.`);
+        if (!handle || !(FROM_PAGE in c.meta)) {
+          throw new RouteError("not_found", `No route matches ${c.route}.`);
+        }
         if (handle !== join && !c.connection.data.chatPage) {
           throw new RouteError("forbidden", "Send auth.join first.");
         }
