@@ -71,9 +71,10 @@ export class Uploads {
   checkType(type: string | undefined): string {
     const { attachmentTypes } = this.#parts.settings;
     if (type && attachmentTypes.includes(type)) return type;
+    const note = attachmentTypes.includes("text/plain") ? " Text must be UTF-8." : "";
     throw new RouteError(
       "unsupported_type",
-      `A file must be one of ${attachmentTypes.join(", ")}.`,
+      `A file must be one of ${attachmentTypes.join(", ")}.${note}`,
     );
   }
 
