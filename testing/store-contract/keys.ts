@@ -24,6 +24,20 @@ export const KEY_CASES: Cases = {
     ]);
   },
 
+  async "a delete takes no key that only starts the same"(store) {
+    for (const key of ["a", "ab", "b"]) await store.set(key, "1");
+    await store.delete("a");
+    same(await keys(store, ""), ["ab", "b"]);
+  },
+
+  async "a key that was added expires too"(store, { skip }) {
+    await store.add("a", "1", 60_000);
+    skip(59_000);
+    same(await store.get("a"), "1");
+    skip(2000);
+    same(await store.get("a"), undefined);
+  },
+
   async "writes take effect in the order that they were started, and reads see them"(store) {
     const results = [
       store.set("a", "1"),

@@ -100,6 +100,14 @@ export const LOG_CASES: Cases = {
     same([after.offset, await texts(store, "a")], [1, ["2"]]);
   },
 
+  async "a drop takes no other log"(store) {
+    for (const log of ["a", "ab", "b"]) await store.append(log, "1");
+    await store.drop("a");
+    same([await texts(store, "a"), await texts(store, "ab"), await texts(store, "b")], [[], ["1"], [
+      "1",
+    ]]);
+  },
+
   async "a durable store has everything after it is opened again"(store, { reopen, skip }) {
     const once = { key: "once", ttl: 600_000 };
     const writes = [
