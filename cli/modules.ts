@@ -26,6 +26,8 @@ export function trackModules(): Modules {
   return "Bun" in globalThis ? new BunModules() : new DenoModules();
 }
 
+const commonJs = nodeModule.createRequire(import.meta.url).cache;
+
 /** Deno never forgets a module, so each is asked for under a new URL. */
 class DenoModules implements Modules {
   readonly #versions = new Map<string, number>();
@@ -55,6 +57,7 @@ class DenoModules implements Modules {
     for (const path of paths) {
       this.#versions.set(path, (this.#versions.get(path) ?? 0) + 1);
       this.#loaded.delete(path);
+      delete commonJs[path];
     }
   }
 }
@@ -64,7 +67,7 @@ class DenoModules implements Modules {
  * because an import beside it failed, is not there to delete. That one is asked for under a new name.
  */
 class BunModules implements Modules {
-  readonly #cache = nodeModule.createRequire(import.meta.url).cache;
+  readonly #cache = commonJs;
   readonly #versions = new Map<string, number>();
   #hooked = false;
   #resolving = false;

@@ -111,6 +111,18 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     await server.stop();
   });
 
+  test("a CommonJS module is reloaded", async () => {
+    const { server, write } = await develop();
+    const peer = await server.connect();
+    write("lib/old.cjs", "module.exports = 1;");
+    write("topics/old.ts", action("() => n", `import n from "../lib/old.cjs";`));
+    await until(async () => (await peer.ask("/old")).msg === 1);
+    write("lib/old.cjs", "module.exports = 2;");
+    await until(async () => (await peer.ask("/old")).msg === 2);
+    expect(await peer.call("/old")).toBe(2);
+    await server.stop();
+  });
+
   test.if(runtime === "bun")("so does one whose import goes by an alias", async () => {
     const dir = project({
       "tsconfig.json": JSON.stringify({ compilerOptions: { paths: { "@/*": ["./lib/*"] } } }),
