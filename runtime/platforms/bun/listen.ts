@@ -100,7 +100,8 @@ export function listenOnBun(options: ListenOptions): Listener {
     idleTimeout: 255,
     async fetch(request, server) {
       // Bun would also count a route that is slow to answer, or a pause in its stream, as idle.
-      server.timeout(request, 0);
+      // A request with a body keeps the timeout, which ends an upload that has stalled.
+      if (!request.body) server.timeout(request, 0);
       const env = { server, [ADDRESS]: server.requestIP(request)?.address };
       if (!isUpgrade(request)) return fetch(withHost(request), env);
       const outcome = await negotiate(request, fetch, env);
