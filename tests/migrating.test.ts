@@ -60,10 +60,13 @@ guide("gos", "a routing file's topics are told apart by their requirements", {
     ["word", "item/{name}", `{ name: { pattern: "[a-z]+" } }`],
     ["number-publish", "item/{id}/publish", "{}"],
     ["word-publish", "item/{name}/publish", "{}"],
+    ["call", "item/{method}", `{ method: { pattern: "[A-Z]+" } }`],
   ].map(([name, channel, requirements]) =>
     `${name}:\n  channel: ${channel}\n  handler: { callback: ${name}.ts }\n  requirements: ${requirements}\n`
   ).join(""),
   "number.ts": topic(`onSubscribe: (c) => c.connection.send(c.topic.name, c.params)`),
+  "call.ts":
+    `import { defineAction } from "topicwire"; export default defineAction({ handle: (c) => c.params });`,
   "word.ts": topic(`authorize: (c) => c.params.name !== "secret"`),
   ...Object.fromEntries(["number", "word"].map((name) => [
     `${name}-publish.ts`,
@@ -72,6 +75,7 @@ guide("gos", "a routing file's topics are told apart by their requirements", {
 }, async (_, open) => {
   const page = await open("/gos");
   expect(await page.say(json([5, "item/7"]))).toBe(`[8,"item/7",{"id":"7"}]`);
+  expect(await page.say(json([2, "1", "item/SUM", {}]))).toBe(`[3,"1",{"method":"SUM"}]`);
   page.send([5, "item/pen"]);
   expect(await page.say(json([7, "item/pen", {}]))).toBe(`[8,"item/pen","word"]`);
   expect(await page.say(json([7, "item/7", {}]))).toBe(`[8,"item/7","number"]`);

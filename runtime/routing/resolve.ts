@@ -59,7 +59,7 @@ export function resolveRoute(root: RouteNode, route: string): Destination {
       if (auth && canonical === "/$auth") return toAuth(new Path(segments, trail), auth);
       if (verb) return toVerb(canonical, verb, new Path(segments, trail), found);
       if (found && !(auth && name === "/%24auth")) {
-        return toAction(canonical, new Path(segments, trail));
+        return toAction(canonical, segments, trail);
       }
     }
     throw notFound(canonical);
@@ -95,8 +95,9 @@ export function notFound(route: string): RouteError {
   return new RouteError("not_found", `No route matches ${route}.`);
 }
 
-function toAction(route: string, path: Path): Destination {
-  const file = actionAt(path.segments, path.trail)!;
+function toAction(route: string, segments: readonly string[], trail: readonly Stop[]): Destination {
+  const file = actionAt(segments, trail)!;
+  const path = new Path(segments, trail, file);
   const { options } = file.definition;
   return {
     route,
@@ -154,13 +155,16 @@ class Path {
   readonly files: (TopicFile | undefined)[];
   #guards: readonly TopicAddress[] = [];
 
-  constructor(segments: readonly string[], trail: readonly Stop[]) {
+  constructor(segments: readonly string[], trail: readonly Stop[], action?: ActionFile) {
     this.segments = segments;
     this.trail = trail;
     this.files = trail.map(({ node }) => topicAt(node, segments, trail));
+    const target = action ?? this.files.at(-1);
     for (const [index, { node, end }] of trail.entries()) {
       const file = this.files[index];
-      if (!file && node.topics.length > 0) throw notFound(nameOf(segments));
+      if (!file && !node.topics.every((topic) => isBeside(target, topic))) {
+        throw notFound(nameOf(segments));
+      }
       if (!file) {
         this.topics.push(undefined);
         continue;
@@ -242,6 +246,17 @@ class Path {
 /** Whether a file lies in the other's folder, and not just in a sibling with other param names. */
 function isWithin(file: RouteFile, folder: RouteFile): boolean {
   return folder.parts.every(({ name }, index) => file.parts[index]?.name === name);
+}
+
+/** Whether `routes.yaml` gives a file a param of its own, with a requirement, where a topic has one. */
+function isBeside(file: ActionFile | TopicFile | undefined, topic: TopicFile): boolean {
+  if (
+    !file || (file.kind === "action" && file.definition.topic?.options === topic.definition.options)
+  ) return false;
+  return topic.parts.every(({ name, requirement }, index) => {
+    const own = file.parts[index];
+    return !requirement || (own?.requirement && own.name !== name);
+  });
 }
 
 function check(schema: StandardSchemaV1, raw: RawParams, file: RouteFile): RawParams {

@@ -1,9 +1,10 @@
 import type { Routes } from "../api/definitions.ts";
 import type { RouteInfo } from "../api/route-info.ts";
 import { remember } from "../base/remember.ts";
+import { segmentsOf } from "../base/segments.ts";
 import { type Destination, resolveRoute, resolveTopic, type TopicAddress } from "./resolve.ts";
 import { readRouteFile, type RouteFile } from "./route-file.ts";
-import { buildTree, checkEnclosed, patternOf, type RouteNode } from "./tree.ts";
+import { buildTree, checkEnclosed, hasShape, patternOf, type RouteNode } from "./tree.ts";
 
 /** The route tree that all mounted routes make together. */
 export class Router {
@@ -36,6 +37,11 @@ export class Router {
     const found = resolveRoute(this.#root, route);
     // A refusal's stack trace would keep the connection and the message that caused it alive.
     return found.refusal ? found : remember(this.#destinations, route, found);
+  }
+
+  /** Whether an action would take the route, if params could have any value. */
+  hasShape(route: string): boolean {
+    return hasShape(this.#root, segmentsOf(route));
   }
 
   topic(name: string): TopicAddress {

@@ -93,6 +93,15 @@ export function match(
   return { found: enter(root, 0, 0) === "found", trail };
 }
 
+export function hasShape(node: RouteNode | undefined, segments: readonly string[]): boolean {
+  if (!node) return false;
+  if (segments.length === 0) return node.actions.length > 0;
+  const { statics, param, rest } = node;
+  const below = segments.slice(1);
+  return hasShape(statics.get(segments[0]!), below) || hasShape(param, below) ||
+    below.some((_, from) => hasShape(rest, below.slice(from))) || hasShape(rest, []);
+}
+
 /** The action at the end of a trail, if one there takes these segments. */
 export function actionAt(
   segments: readonly string[],
