@@ -38,12 +38,19 @@ export function auth(options: AuthOptions): Plugin {
     throw setupError("auth needs providers, such as [jwt({ secret })].");
   }
 
+  let logged = false;
+
   async function signIn(app: App, connection: Connection, sent?: string): Promise<Identity | void> {
     const { query, headers } = connection;
     const cookies = parse(headers.get("cookie") ?? "");
     const token = sent || query.get("access_token") || bearerOf(headers) || cookies[cookie] ||
       undefined;
     const identity = await identify(providers, { token, cookies, connection, app });
+    if (!identity && token !== undefined) {
+      if (!logged) app.log.warn("None of auth's providers accepted a token.");
+      logged = true;
+      throw notValid();
+    }
     if (identity) await connection.authenticate(identity.user, { expiresAt: identity.expiresAt });
     return identity;
   }
@@ -56,6 +63,7 @@ export function auth(options: AuthOptions): Plugin {
       for (const { middleware } of providers) if (middleware) app.use(middleware);
       app.mount("/", {
         $auth: defineAction({
+          middleware: (c, next) => c.meta.asGuest === true && !required && !c.user ? {} : next(),
           input,
           async handle(c) {
             const { user, expiresAt } = await signIn(app, c.connection, c.msg.token) as Identity;
@@ -70,12 +78,15 @@ export function auth(options: AuthOptions): Plugin {
   });
 }
 
-/** Gives nothing only for a client that showed no token. */
+function notValid(): RouteError {
+  return new RouteError("unauthenticated", "The credentials are not valid.");
+}
+
+/** Gives nothing if no provider accepts or refuses. */
 async function identify(
   providers: readonly AuthProvider[],
   credentials: Credentials,
 ): Promise<Identity | undefined> {
-  const refusal = new RouteError("unauthenticated", "The credentials are not valid.");
   if ((credentials.token?.length ?? 0) > LONGEST_TOKEN) {
     throw new RouteError("unauthenticated", `A token can have ${LONGEST_TOKEN} characters.`);
   }
@@ -86,7 +97,7 @@ async function identify(
     } catch (error) {
       throw error instanceof RouteError ? error : withoutSecrets(error, credentials);
     }
-    if (verdict === false) throw refusal;
+    if (verdict === false) throw notValid();
     if (!verdict) continue;
     // A database's ids are often numbers.
     const { id } = verdict.user ?? {};
@@ -94,7 +105,6 @@ async function identify(
       ? { ...verdict, user: { ...verdict.user, id: String(id) } }
       : verdict;
   }
-  if (credentials.token !== undefined) throw refusal;
 }
 
 /** A provider's error is logged, and may quote what it was given, as a database's error does. */

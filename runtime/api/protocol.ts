@@ -19,9 +19,9 @@ export interface Packet {
   readonly audience?: { readonly except?: readonly string[]; readonly only?: readonly string[] };
   /** For a `$subscribe`: how the client spells the topic. That topic's frames will have it. */
   readonly label?: string;
-  /** The route to take if `route` matches nothing. A guard's refusal is never got round by it. */
+  /** The route to take if no action has the shape of `route`. No refusal is got round by it. */
   readonly orElse?: string;
-  /** It runs no action, and only asks to go on as a guest. That is refused where guests are. */
+  /** For a `/$auth`: if the application has no such action, a guest is answered as if it had passed. */
   readonly asGuest?: boolean;
 }
 
@@ -60,7 +60,13 @@ type FrameBody =
     readonly limits: { readonly messageBytes: number; readonly packetsPerSecond: number };
   }
   | { readonly type: "reply" | "chunk"; readonly id: PacketId | undefined; readonly json: Json }
-  | { readonly type: "error"; readonly id: PacketId | undefined; readonly error: ErrorBody }
+  | {
+    readonly type: "error";
+    readonly id: PacketId | undefined;
+    readonly error: ErrorBody;
+    /** For a protocol with `closeAfter`: the packet did not get as far as its handler. */
+    readonly beforeHandler?: boolean;
+  }
   | EventFrame
   | { readonly type: "skip"; readonly topic: string; readonly offset: number }
   | {

@@ -147,7 +147,7 @@ export class Call {
     const error = aborted ? this.stopped : thrown;
     if (!(error instanceof RouteError)) this.#report(error);
     if (this.ended) return;
-    this.connection.inbox.refuse(this.packet, error);
+    this.connection.inbox.refuse(this.packet, error, !this.started);
     const code = error instanceof RouteError && error.code;
     // Middleware that gives up on a handler has no other way to tell it.
     if (code === "timeout") this.#stop(error as RouteError);

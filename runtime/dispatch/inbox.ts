@@ -127,7 +127,7 @@ export class Inbox {
   }
 
   /** Sends a packet's error. */
-  refuse(packet: Answerable, error: unknown): void {
+  refuse(packet: Answerable, error: unknown, beforeHandler: boolean = true): void {
     const body = errorBody(error);
     this.#connection.core.counters.errors.of(body.code).count++;
     if (body.code === "limit_exceeded" || body.code === "rate_limited") {
@@ -138,7 +138,8 @@ export class Inbox {
       if (!this.#postponed || this.#postponed.size >= MOST_POSTPONED) this.#postponed = new Set();
       this.#postponed.add(packet.id);
     }
-    this.#connection.sendError({ type: "error", id: packet.id, error: body });
+    const more = this.#connection.protocol.closeAfter && { beforeHandler };
+    this.#connection.sendError({ type: "error", id: packet.id, error: body, ...more });
   }
 
   /** Answers every packet that is still here with `reason`, and tells the running ones to stop. */
@@ -238,9 +239,11 @@ export class Inbox {
   }
 
   #destinationOf({ route, orElse, asGuest }: Packet): Destination {
-    if (asGuest) return AS_GUEST;
+    const { core: { router }, user } = this.#connection;
     const found = this.#resolve(route);
+    if (asGuest && !found.action && !user) return AS_GUEST;
     if (orElse === undefined || found.refusal?.code !== "not_found") return found;
+    if (router.hasShape(route)) return found;
     const other = this.#resolve(orElse);
     return other.refusal?.code === "not_found" ? found : other;
   }

@@ -16,7 +16,14 @@ const [RESULT, ERROR] = [3, 4];
 const [NORMAL, COME_BACK] = [1000, 1011];
 const REFUSALS = ["forbidden", "unauthenticated"];
 const PASSING = ["internal", "unavailable", "timeout", "rate_limited"];
-const NO_REFUSALS = [...PASSING, "not_found", "limit_exceeded", "invalid_message"];
+const NO_REFUSALS = [
+  ...PASSING,
+  "not_found",
+  "limit_exceeded",
+  "invalid_message",
+  "malformed",
+  "cancelled",
+];
 
 /** WAMP v1 with the results, errors and refusals of GosWebSocketBundle. */
 export function gos({ fallback }: FallbackOptions = {}): Protocol {
@@ -41,7 +48,7 @@ function encode(frame: Frame): string | undefined {
   if (frame.type === "error") {
     const { error } = frame;
     if (request.kind === "call") return callError(request, error.message, numberOf(error));
-    const code = isRefusal(request, error) ? 401 : numberOf(error);
+    const code = isRefusal(request, frame) ? 401 : numberOf(error);
     const event = request.kind === "subscribe" ? "onSubscribe" : "onPublish";
     const details = { code, topic: {}, request: {}, event };
     return JSON.stringify([ERROR, request.name, request.name, error.message, details]);
@@ -62,16 +69,19 @@ function numberOf({ code }: ErrorBody): number {
   return code === "not_found" ? 404 : /^\d{1,9}$/.test(code) ? Number(code) : 0;
 }
 
-/** Any code of the application's refuses a subscription. For a publish it may be the handler's own. */
-function isRefusal({ kind }: Request, { code }: ErrorBody): boolean {
-  return kind === "subscribe" ? !NO_REFUSALS.includes(code) : REFUSALS.includes(code);
+/** Any code of the application's is a refusal, unless a publish's handler gave it. */
+function isRefusal({ kind }: Request, frame: Extract<Frame, { type: "error" }>): boolean {
+  const { code } = frame.error;
+  return kind === "subscribe" || frame.beforeHandler
+    ? !NO_REFUSALS.includes(code)
+    : REFUSALS.includes(code);
 }
 
 /** The client drops these errors, so a close is all that the page sees of them. */
 const closeAfter: Protocol["closeAfter"] = (frame) => {
   const request = requestOf(frame);
   if (!request || request.kind === "call") return undefined;
-  if (isRefusal(request, frame.error)) return NORMAL;
+  if (isRefusal(request, frame)) return NORMAL;
   // It subscribes again when it has reconnected.
   return request.kind === "subscribe" && PASSING.includes(frame.error.code) ? COME_BACK : undefined;
 };

@@ -33,7 +33,7 @@ function encode(frame: Frame): string | undefined {
   const [request, label] = "id" in frame ? String(frame.id).split(",") : [];
   switch (frame.type) {
     case "event":
-      return `msg,${frame.topic ? channel(frame.topic) : frame.label ?? escape(frame.event)},${
+      return `msg,${frame.topic ? channel(frame.topic) : escape(frame.event)},${
         bareText(frame.json)
       }`;
     case "reply":

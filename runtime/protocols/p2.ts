@@ -15,7 +15,13 @@ export function p2({ fallback }: FallbackOptions = {}): Protocol {
     packet(usual) {
       if (usual.id !== AUTH) return usual;
       return (usual.msg ?? "") === ""
-        ? { id: AS_GUEST, route: "/$auth", asGuest: true }
+        ? {
+          id: AS_GUEST,
+          route: "/$auth",
+          msg: { token: usual.msg },
+          meta: { asGuest: true },
+          asGuest: true,
+        }
         : { id: AUTH, route: "/$auth", msg: { token: usual.msg } };
     },
     frame(frame) {
@@ -25,8 +31,8 @@ export function p2({ fallback }: FallbackOptions = {}): Protocol {
         return [FAILURE, JSON.stringify(refused ? "Invalid access token." : frame.error.message)];
       }
       if (frame.type === "reply" && isAuth) {
-        if (frame.id === AS_GUEST) return [SUCCESS, `["IS_AUTHENTICATED_ANONYMOUSLY"]`];
-        return [SUCCESS, JSON.stringify(JSON.parse(frame.json ?? "null")?.user || {})];
+        const nobody = frame.id === AS_GUEST ? ["IS_AUTHENTICATED_ANONYMOUSLY"] : {};
+        return [SUCCESS, JSON.stringify(JSON.parse(frame.json ?? "null")?.user || nobody)];
       }
       const [name, json] = usualFrame(frame) ?? [];
       if (name === undefined) return undefined;

@@ -29,7 +29,10 @@ export function porter(options: PorterOptions = {}): Protocol {
       return {
         ...usual,
         ...segment !== undefined &&
-          { route: `${channels}/${segment}${usual.route}`, orElse: usual.route },
+          {
+            route: `${channels}/${segment}${usual.route}`,
+            orElse: segment ? usual.route : undefined,
+          },
         ...target !== undefined &&
           { meta: { target }, audience: targetIsAudience ? { only: [target] } : undefined },
       };

@@ -62,6 +62,13 @@ export function phpServers({ connect, server, start, testOffWorkerd }) {
     },
   );
 
+  test("Gos: a code of the application's closes if a guard gave it, and not if a handler did", async () => {
+    const peer = await speak("/gos");
+    expect((await ask(peer, [7, "numbered/open", {}]))[4].code).toBe(403);
+    expect((await ask(peer, [7, "numbered/shut", {}]))[4].code).toBe(401);
+    expect((await peer.closed()).code).toBe(1000);
+  });
+
   testOffWorkerd(
     "Gos: a link is cut, so that the page returns, after a passing fault and at a stop",
     async () => {
@@ -105,6 +112,8 @@ export function phpServers({ connect, server, start, testOffWorkerd }) {
     const failure = { event: "socket.auth.failure", data: "Invalid access token." };
     for (const token of ["", "wrong"]) expect(await ask(peer, request(token))).toEqual(failure);
     expect((await ask(peer, request("custom"))).event).toBe("socket.auth.success");
+    const signedIn = await speak("/p2?user=ann");
+    expect((await ask(signedIn, request(""))).event).toBe(failure.event);
     for (const n of range(9)) guesser.send(request(`guess ${n}`));
     expect(await guesser.closed()).toMatchObject({
       code: 4401,
@@ -124,6 +133,22 @@ export function phpServers({ connect, server, start, testOffWorkerd }) {
     expect((await ask(peer, { ...lookUp, type: "nowhere" })).data.message).toContain(
       "/hall/red room/nowhere",
     );
+  });
+
+  test("Porter: a channel's id that is refused does not send a packet to the type's own route", async () => {
+    const peer = await speak("/porter");
+    for (const channel_id of ["", "__proto__"]) {
+      expect((await ask(peer, { type: "here", data: { channel_id } })).type).toBe("error");
+    }
+  });
+
+  test("multiplex names a direct event's channel as the event is named", async () => {
+    const [peer, other, hall] = [await speak("/multiplex?user=mux"), await connect(), unique()];
+    peer.send(`sub,/hall/${hall}`);
+    await until(async () => await other.call("/app/count", `/hall/${hall}`) === 1);
+    const event = `hall/${hall}`;
+    await other.call("/connections/send", { filter: { user: "mux" }, event, msg: "direct" });
+    expect(await peer.hears("direct")).toBe(`msg,${event},direct`);
   });
 
   test("Porter: options keep a target from narrowing, and name the event for a bad message", async () => {
