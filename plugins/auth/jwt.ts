@@ -37,6 +37,8 @@ const WITH_SECRET = ["HS256", "HS384", "HS512"];
 const WITH_KEYS = ["RS", "ES", "PS"].flatMap((kind) => [256, 384, 512].map((bits) => kind + bits))
   .concat("EdDSA", "Ed25519");
 const MOST_LOGGED = 50;
+/** Which of an application's providers has the key of each id. The others need not wait for it. */
+const OWNERS = new WeakMap<App, Map<string, RemoteKeys>>();
 
 /** Accepts a JSON Web Token. Its `sub` is the user's id, and its `exp` ends the connection. */
 export function jwt(options: JwtOptions): AuthProvider {
@@ -63,6 +65,11 @@ export function jwt(options: JwtOptions): AuthProvider {
     app.log.warn("jwt did not accept a token: {reason}", { reason });
   }
 
+  function expired(app: App): RouteError {
+    logOnce(app, "it has expired. If new tokens are refused, check the clocks.");
+    return new RouteError("unauthenticated", "The token has expired.");
+  }
+
   /** Gives nothing for a token that may be another provider's. */
   async function claimsOf(token: string, app: App): Promise<JWTPayload | undefined> {
     const { header: { alg = "", kid }, issuers } = peek(token);
@@ -73,12 +80,14 @@ export function jwt(options: JwtOptions): AuthProvider {
       return void logOnce(app, unlisted("iss", issuers[0]));
     }
     try {
-      const verified = keys
-        ? keys.verify(String(kid).slice(0, 200), (key) => jwtVerify(token, key, checks))
-        : jwtVerify(token, bytes!, checks);
-      return (await verified).payload;
+      if (!keys) return (await jwtVerify(token, bytes!, checks)).payload;
+      const owners = OWNERS.get(app) ?? new Map<string, RemoteKeys>();
+      const isAnothers = (owners.get(kid!) ?? keys) !== keys;
+      const { payload } = await keys.verify((key) => jwtVerify(token, key, checks), isAnothers);
+      if (kid) OWNERS.set(app, owners.set(kid, keys));
+      return payload;
     } catch (error) {
-      if (error instanceof errors.JWTExpired) throw expired();
+      if (error instanceof errors.JWTExpired) throw expired(app);
       if (!(error instanceof errors.JOSEError)) throw error;
       if (!(error instanceof errors.JWTClaimValidationFailed)) {
         return void logOnce(app, `its signature does not fit the ${keys ? "jwksUrl" : "secret"}.`);
@@ -87,9 +96,8 @@ export function jwt(options: JwtOptions): AuthProvider {
       if (claim === "iss" || claim === "aud") {
         return void logOnce(app, unlisted(claim, payload[claim]));
       }
-      if (claim === "nbf") {
-        logOnce(app, "it is not valid yet. Check the clocks, or raise clockSkewMs.");
-      }
+      const early = "it is not valid yet. Check the clocks, or raise clockSkewMs.";
+      logOnce(app, claim === "nbf" ? early : `its "${claim}" is not valid.`);
       throw new RouteError("unauthenticated", `The token's "${claim}" claim is not valid.`);
     }
   }
@@ -104,7 +112,7 @@ export function jwt(options: JwtOptions): AuthProvider {
       const claims = await claimsOf(token, app);
       if (!claims) return undefined;
       // The tolerance is for `nbf` alone. A client whose token has expired can fetch another.
-      if (claims.exp !== undefined && claims.exp * 1000 <= Date.now()) throw expired();
+      if (claims.exp !== undefined && claims.exp * 1000 <= Date.now()) throw expired(app);
       const id = Number.isSafeInteger(claims.sub) ? String(claims.sub) : claims.sub;
       if (typeof id !== "string" || id === "") {
         logOnce(app, `it has no "sub". To take the id from another claim, write a provider.`);
@@ -134,10 +142,6 @@ function peek(token: string): { header: { alg?: string; kid?: string }; issuers:
 function unlisted(claim: "iss" | "aud", value: unknown): string {
   const shown = JSON.stringify(value ?? null).slice(0, 200);
   return `its "${claim}" is ${shown}, which is not in ${claim === "iss" ? "issuer" : "audience"}.`;
-}
-
-function expired(): RouteError {
-  return new RouteError("unauthenticated", "The token has expired.");
 }
 
 function rolesIn(claims: JWTPayload, claim: string): string[] {

@@ -3,16 +3,11 @@ import { setupError } from "../options.ts";
 
 /** Anyone can send a token with an unknown key, so the issuer is asked no more often than this. */
 const PAUSE_MS = 3000;
-/** A key that the issuer has just been seen not to have is not waited for again so soon. */
-const ABSENT_MS = 30_000;
-const MOST_ABSENT = 100;
 
 /** The keys that an issuer publishes. */
 export class RemoteKeys {
   readonly #origin: string;
   readonly #keys: ReturnType<typeof createRemoteJWKSet>;
-  /** When each of these ids was last looked for in vain. */
-  readonly #absent = new Map<string, number>();
   #fetchedAt = 0;
   #next: Promise<void> | undefined;
 
@@ -28,11 +23,11 @@ export class RemoteKeys {
 
   /**
    * Runs `verify` with the keys. If none of them fits, the issuer may just have changed its key, so
-   * the verdict waits for keys that are newer than the token.
+   * the verdict waits for keys that are newer than the token, unless the token `isAnothers`.
    */
   async verify<Result>(
-    keyId: string,
     verify: (key: JWTVerifyGetKey) => Promise<Result>,
+    isAnothers: boolean,
   ): Promise<Result> {
     const wereFetched = this.#keys.fresh;
     try {
@@ -40,17 +35,10 @@ export class RemoteKeys {
     } catch (error) {
       if (!isWrongKey(error)) throw error;
       if (!wereFetched) this.#fetchedAt = Date.now();
-      if (Date.now() - (this.#absent.get(keyId) ?? 0) < ABSENT_MS) {
-        this.#fetchAgain().catch(() => {});
-        throw error;
-      }
+      if (isAnothers) throw error;
     }
     await this.#fetchAgain();
-    return await this.#withEach(verify).catch((error) => {
-      if (this.#absent.size >= MOST_ABSENT) this.#absent.clear();
-      if (isWrongKey(error)) this.#absent.set(keyId, Date.now());
-      throw error;
-    });
+    return await this.#withEach(verify);
   }
 
   /** A token that names no key may have been signed with any of them. */
