@@ -14,6 +14,7 @@ interface Held {
 }
 
 const HELD_OVERHEAD = 64;
+const NO_META = Object.freeze({});
 
 /** Where a subscriber goes on from: after an offset, or by a replay. */
 export type Start = number | Replay;
@@ -41,6 +42,8 @@ export class Subscription {
   member: string | undefined;
   /** The info that `presence` last gave for it. Another of the member's may have given a later one. */
   info: Json;
+  /** The `meta` that `presence` was first given. It is absent if it was too large to keep. */
+  meta: Record<string, unknown> | undefined = NO_META;
   /** Whether it has a list of members, which changes would apply to. */
   knowsMembers = false;
   /** Whether `onSubscribe` has been reached. */

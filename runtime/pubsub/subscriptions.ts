@@ -202,9 +202,10 @@ export class Subscriptions {
   async #present(subscription: Subscription, cause?: Call): Promise<void> {
     const { connection, topic } = subscription;
     if (subscription.ended) return;
-    const info = JSON.stringify(
-      await topic.options.presence!(hookContext(connection, topic, cause)),
-    );
+    const c = hookContext(connection, topic, cause);
+    if (cause) subscription.meta = isSmall(c.meta) ? c.meta : undefined;
+    else Object.assign(c.meta, subscription.meta);
+    const info = JSON.stringify(await topic.options.presence!(c));
     if (!subscription.ended) await this.#core.hub.roster(topic.name)!.enter(subscription, info);
   }
 
@@ -229,7 +230,7 @@ export class Subscriptions {
       if (!subscription.ended && version === connection.passes.version) {
         connection.passes.grant(topic);
       }
-      if (member !== undefined && signedIn) {
+      if (member !== undefined && signedIn && subscription.meta) {
         await hookInTime(connection, "presence", this.#present(subscription));
       }
     } catch (error) {
@@ -260,4 +261,14 @@ export class Subscriptions {
 
 function endedEarly({ name }: TopicAddress): RouteError {
   return new RouteError("unavailable", `The subscription to ${name} ended as it began.`);
+}
+
+/** Whether each subscription can keep a copy. */
+function isSmall(meta: object): boolean {
+  try {
+    return JSON.stringify(meta).length <= 4096;
+  } catch {
+    // Middleware has put something there that is no data.
+    return false;
+  }
 }
