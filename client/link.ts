@@ -12,7 +12,7 @@ export interface LinkOptions {
   backoff?: { min: number; max: number };
   /** How long it waits for the server before it drops the link. 10 s, and more for a large message. */
   patience?: number;
-  /** The class to connect with, if not the global one. */
+  /** The class to connect with, if not the global one. It is first tried with a list of subprotocols. */
   WebSocket?: new (url: string, protocol: string) => WebSocket;
 }
 
@@ -23,6 +23,8 @@ export interface ConnectionState {
   /** Why it is not open. */
   readonly error?: ClientError;
 }
+
+type SignIn = "undecided" | "accepted" | "refused";
 
 interface LinkListener {
   opened(welcome: Welcome): void;
@@ -59,11 +61,15 @@ export class Link {
   /** How many of the bytes sent are known to have arrived, and how many came before the last ping. */
   #arrived = 0;
   #pinged = 0;
+  /** What has come since the server was last told that the link is alive, and when that was. */
+  #unmentioned = 0;
+  #mentionedAt = 0;
   /** The bytes of a large message that is on its way here. */
   #coming = 0;
   #plea: ReturnType<typeof setTimeout> | undefined;
   #heard = false;
-  #signedIn = false;
+  /** How this connection's latest sign-in has gone. */
+  #signIn: SignIn | undefined;
   #stale = false;
   #waiting = false;
   /** The error that came right before a close, which says more than the close does. */
@@ -88,7 +94,7 @@ export class Link {
 
   send(text: string, bytes: number = text.length): void {
     // The server's heartbeat would wait behind it, and the server would give up.
-    if (bytes > this.#heartbeat * BYTES_PER_MS / 2) this.#askForTime(bytes);
+    if (bytes > this.#heartbeat * BYTES_PER_MS / 2) this.#ack({ underWay: bytes });
     this.#socket!.send(text);
     this.sent += bytes;
   }
@@ -96,6 +102,11 @@ export class Link {
   /** An answer has shown that the server has this many bytes. */
   arrived(bytes: number): void {
     this.#arrived = Math.max(this.#arrived, bytes);
+  }
+
+  signIn(outcome: SignIn): void {
+    this.#signIn = outcome;
+    if (outcome === "accepted") this.#stale = false;
   }
 
   /** A wait that grows with `failures`, and is spread out so that clients do not come at once. */
@@ -122,7 +133,14 @@ export class Link {
       if (attempt !== this.#attempt) return;
       const url = new URL(this.#url);
       if (token) url.searchParams.set("access_token", token);
-      const socket = this.#socket = new Socket(url.href, PROTOCOLS as never);
+      let socket: WebSocket;
+      try {
+        socket = new Socket(url.href, PROTOCOLS as never);
+      } catch {
+        // A class of the user's may take only one.
+        socket = new Socket(url.href, PROTOCOLS[0]!);
+      }
+      this.#socket = socket;
       socket.onmessage = ({ data }) => {
         this.#read(data, attempt, !!token);
         if (attempt === this.#attempt && this.#ackBytes) this.#count(data);
@@ -145,6 +163,7 @@ export class Link {
     if (attempt !== this.#attempt) return;
     this.#heard = true;
     if (this.#coming) this.#cameAtLast();
+    if (this.#openedAt) this.#showLife(data.length);
     if (!frames[0]?.type) return this.#listener.text(data);
     for (const frame of frames) {
       if (attempt !== this.#attempt) return;
@@ -160,7 +179,7 @@ export class Link {
           this.sent =
           this.#arrived =
             0;
-        this.#signedIn = !!frame.authenticated;
+        this.#signIn = frame.authenticated ? "accepted" : undefined;
         this.#stale &&= !hadToken && !frame.authenticated;
         this.#rest();
         // Subscriptions are renewed before any listener of the state can send something.
@@ -178,19 +197,30 @@ export class Link {
     this.#after(this.#patience + bytes / BYTES_PER_MS, () => this.#giveUp());
     this.#plea = setTimeout(() => {
       this.#plea = undefined;
-      this.#askForTime(bytes);
+      this.#ack({ coming: bytes });
     }, this.#heartbeat / 4);
   }
 
   #cameAtLast(): void {
-    if (!this.#plea) this.#askForTime(0);
+    if (!this.#plea) this.#ack({ coming: 0 });
     clearTimeout(this.#plea);
     this.#coming = 0;
     this.#rest();
   }
 
-  #askForTime(bytes: number): void {
-    this.#socket!.send(`{"route":"/$ack","msg":{"underWay":${bytes}}}`);
+  /** The server's heartbeat may be waiting behind all that is arriving. */
+  #showLife(length: number): void {
+    const quarter = this.#heartbeat / 4;
+    this.#unmentioned += length;
+    if (this.#unmentioned < quarter * BYTES_PER_MS) return;
+    this.#unmentioned = 0;
+    if (Date.now() - this.#mentionedAt < quarter) return;
+    this.#mentionedAt = Date.now();
+    this.#ack({});
+  }
+
+  #ack(msg: object): void {
+    this.#socket!.send(JSON.stringify({ route: "/$ack", msg }));
   }
 
   /** Tells a server that cannot see its own backlog how much has arrived. */
@@ -202,9 +232,13 @@ export class Link {
   }
 
   #lost(code: number, reason?: string): void {
+    const signIn = this.#signIn;
+    // Time ran out, for the credentials or for a sign-in, and nothing was refused.
+    const lapsed = this.#openedAt && signIn !== "refused" &&
+      (reason === "The credentials have expired." ||
+        (signIn === "undecided" && /access_token/.test(reason!)));
     // Without `token`, a cookie may have been renewed, or `onOpen` may sign in again.
-    const expired = this.#openedAt && /expired/.test(reason!);
-    const mayRenew = expired || (!this.#stale && (this.#options.token || this.#signedIn));
+    const mayRenew = lapsed || (!this.#stale && (this.#options.token || signIn));
     const final = code === 4403 || (code === 4401 && !mayRenew);
     const kind = { 4401: "unauthenticated", 4403: "forbidden", 4429: "rate_limited" }[code];
     const error = (kind && this.#refusal) ||

@@ -1,4 +1,4 @@
-import { ClientError, isPassing } from "./error.ts";
+import { ClientError, isPassing, isUndecided } from "./error.ts";
 import type { Answer, Welcome } from "./frames.ts";
 import type { Link } from "./link.ts";
 
@@ -8,6 +8,7 @@ interface Outgoing {
   readonly id: number;
   readonly text: string;
   readonly bytes: number;
+  readonly signsIn: boolean;
   /** `link`: only for this connection. `keyed`: safe to send again. `raw`: not a packet. */
   readonly kind: "call" | "send" | "keyed" | "link" | "raw";
   /** Absent when it has no id. */
@@ -65,7 +66,8 @@ export class Outbox {
       ? packet
       : JSON.stringify({ ...this.#meta, ...packet, id: answer && id });
     const bytes = new TextEncoder().encode(text).length + (kind === "keyed" ? AFTER_BYTES : 0);
-    const outgoing = { id, text, bytes, kind, fail, answer };
+    const signsIn = !!answer && (packet as { route?: string }).route === "/$auth";
+    const outgoing = { id, text, bytes, kind, fail, answer, signsIn };
     this.#queue.push(outgoing);
     this.#book();
     return outgoing;
@@ -99,8 +101,12 @@ export class Outbox {
     if (!outgoing) return;
     this.#link.arrived(outgoing.behind! + outgoing.bytes);
     if (frame.type !== "chunk") this.#sent.delete(outgoing.id);
-    if (frame.type !== "error") return outgoing.answer!(frame);
+    if (frame.type !== "error") {
+      if (outgoing.signsIn) this.#link.signIn("accepted");
+      return outgoing.answer!(frame);
+    }
     const error = new ClientError(frame.error.code, frame.error.message, frame.error.issues);
+    if (outgoing.signsIn && !isUndecided(error)) this.#link.signIn("refused");
     if (outgoing.kind !== "keyed" || !isPassing(error)) return outgoing.fail(error);
     this.#requeue([outgoing]);
     this.#pause(this.#link.delay(outgoing.tries!));
@@ -153,6 +159,7 @@ export class Outbox {
         if (each.bytes >= room || each.kind === "raw") send();
         const text = each.kind === "keyed" ? this.#inTurn(each) : each.text;
         batch.push(text);
+        if (each.signsIn) this.#link.signIn("undecided");
         each.behind = this.#link.sent + bytes;
         bytes += each.bytes;
         room -= each.kind === "raw" ? Infinity : each.bytes + 1;

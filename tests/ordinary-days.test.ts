@@ -41,13 +41,14 @@ describe("tokens", () => {
       sign({}, { alg: "ES256", kid: `k${n}`, key: pairs[n].privateKey, ...header });
     await publish(0);
     expect(await signIn(server, by(0))).toBe("ann");
+    expect(await signIn(server, by(1))).toBe(4401);
     await Promise.all([1, 2].map(publish));
     for (const token of [by(1), by(1, { kid: undefined }), by(2, { alg: "ES384" })]) {
       expect(await signIn(server, token)).toBe("ann");
     }
     const unknown = range(30).map((n) => signIn(server, by(0, { kid: `unknown ${n}` })));
     expect([...new Set(await Promise.all(unknown))]).toEqual([4401]);
-    expect(fetches).toBeLessThan(6);
+    expect(fetches).toBeLessThan(7);
   });
 
   test("a numeric sub, a clock that is ahead and a Bearer prefix pass, and refusals are logged once", async () => {
@@ -68,10 +69,10 @@ describe("tokens", () => {
       "not in issuer": sign({ iss: "fixture/" }),
       "HS512 is not in algorithms": sign({}, { alg: "HS512" }),
       "write a provider": sign({ sub: 2 ** 60 }),
+      "has expired": sign({ exp: inSeconds(-5) }),
+      "None of auth's providers": "no token",
     };
-    for (
-      const token of [...Object.values(bad), ...Object.values(bad), sign({ exp: inSeconds(-5) })]
-    ) {
+    for (const token of [...Object.values(bad), ...Object.values(bad)]) {
       expect(await signIn(server, token)).toBe(4401);
     }
     for (const advice of Object.keys(bad)) expect(logged(server, advice)).toHaveLength(1);
@@ -107,7 +108,7 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     ]);
     for (const _ of range(2)) {
       const peer = await server.connect();
-      peer.send("x".repeat(1500));
+      peer.send("x".repeat(5000));
       await peer.closed();
     }
     await until(() => logged(server, "messageBytes").length > 0);

@@ -1,5 +1,6 @@
 import type { Connection, ConnectionData, ConnectionStatus, User } from "../api/connection.ts";
 import type { Frame, Message, Protocol } from "../api/protocol.ts";
+import type { Limits } from "../api/settings.ts";
 import type { Core } from "../app/core.ts";
 import { within } from "../base/awaitable.ts";
 import type { Cancel } from "../base/clock.ts";
@@ -171,9 +172,10 @@ export class LiveConnection implements SocketListener {
   }
 
   /** An `/$ack` says how many bytes the client has had, or how many are under way in one message. */
-  acknowledge({ bytes, underWay }: Record<string, unknown>): void {
+  acknowledge({ bytes, underWay, coming }: Record<string, unknown>): void {
     if (Number.isSafeInteger(bytes)) this.#socket.acknowledge?.(bytes as number);
-    if (Number.isSafeInteger(underWay)) this.pace.expect(underWay as number);
+    if (Number.isSafeInteger(underWay)) this.pace.expect("up", underWay as number);
+    if (Number.isSafeInteger(coming)) this.pace.expect("down", coming as number);
   }
 
   /** Runs `step` now, or after the welcome if that is still to come. */
@@ -284,9 +286,13 @@ export class LiveConnection implements SocketListener {
   }
 
   closeOver(limit: "messageBytes" | "backlogBytes" | "packetsPerSecond", code: number): void {
+    this.closeForNow(code, this.#logOver(limit));
+  }
+
+  #logOver(limit: keyof Limits): string {
     const { message } = limitExceeded(limit, this.core.settings.limits[limit]);
     this.core.refusalLog.overLimit(message);
-    this.closeForNow(code, message);
+    return message;
   }
 
   get busy(): boolean {
@@ -315,6 +321,8 @@ export class LiveConnection implements SocketListener {
   closed(code: number, reason: string): void {
     this.core.connections.release(this.arrival.ip);
     if (this.status === "closed") return;
+    // The platform has its own bound, and closes before the runtime has seen the message.
+    if (code === Close.tooLarge) this.#logOver("messageBytes");
     this.outbox.close();
     if (this.status !== "open" || !this.inbox.hasUnstarted) return this.#tearDown(code, reason);
     this.status = "closing";

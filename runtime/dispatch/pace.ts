@@ -17,6 +17,11 @@ const MESSAGE_OVERHEAD = 256;
 const LONGEST_PAUSE_MS = 1000;
 const RECHECK_MS = 10;
 
+interface UnderWay {
+  readonly bytes: number;
+  readonly until: number;
+}
+
 /** Decides when one connection's work has to wait: for other connections, or for its own reader. */
 export class Pace {
   readonly #connection: LiveConnection;
@@ -28,8 +33,9 @@ export class Pace {
   #untimed = 0;
   #paused = false;
   #historyBudget: ParseBudget | undefined;
-  /** A large message that the client has said is under way, in either direction. */
-  #underWay: { readonly bytes: number; readonly until: number } | undefined;
+  /** The large messages that the client has said are under way, from it and to it. */
+  #up: UnderWay | undefined;
+  #down: UnderWay | undefined;
 
   constructor(connection: LiveConnection) {
     const { turns, settings } = connection.core;
@@ -65,17 +71,23 @@ export class Pace {
   }
 
   /** The client may seem silent for as long as a message of this size can take. 0 ends that. */
-  expect(given: number): void {
+  expect(direction: "up" | "down", given: number): void {
     const { outbox, core: { settings: { limits } } } = this.#connection;
     const bytes = Math.max(0, Math.min(given, limits.messageBytes + limits.backlogBytes));
-    this.#underWay = bytes > 0 ? { bytes, until: Date.now() + timeFor(bytes) } : undefined;
-    outbox.socket.bearWith?.(timeFor(bytes));
+    const underWay = bytes > 0 ? { bytes, until: Date.now() + timeFor(bytes) } : undefined;
+    if (direction === "up") this.#up = underWay;
+    else this.#down = underWay;
+    outbox.socket.bearWith?.(Math.max(0, this.#excusedUntil - Date.now()));
+  }
+
+  get #excusedUntil(): number {
+    return Math.max(this.#up?.until ?? 0, this.#down?.until ?? 0);
   }
 
   /** Call it before decoding a message of this length. It says whether to call `afterReading`. */
   beforeReading(length: number): boolean {
     // One character can take three bytes.
-    if (this.#underWay !== undefined && length * 4 > this.#underWay.bytes) this.expect(0);
+    if (this.#up !== undefined && length * 4 > this.#up.bytes) this.expect("up", 0);
     if ((this.#untimed += length + MESSAGE_OVERHEAD) < TIMED_EVERY) return false;
     this.#untimed = 0;
     this.#step();
@@ -139,7 +151,7 @@ export class Pace {
     void pollUntil(() => {
       if (connection.outbox.backlog < backlog) movedAt = Date.now();
       backlog = connection.outbox.backlog;
-      const stuck = Date.now() > Math.max(movedAt + patience, this.#underWay?.until ?? 0);
+      const stuck = Date.now() > Math.max(movedAt + patience, this.#excusedUntil);
       if (stuck) connection.closeOver("backlogBytes", Close.tooSlow);
       return !this.readerBehind;
     }, go);

@@ -58,6 +58,67 @@ test("a member's new info reaches the snapshot", async () => {
   expect(topic.getSnapshot().members).toHaveLength(1);
 });
 
+test("a new sign-in keeps the meta that presence was first given", async () => {
+  const { client } = await scene({ path: "/?user=ann", meta: { colour: "red" } });
+  const topic = client.subscribe("/tinted/1");
+  await topic.ready;
+  await client.call("/connection/login", { id: "ann", roles: [], name: "Ann" });
+  await until(() => topic.getSnapshot().members[0].info[1] === "Ann");
+  expect(topic.getSnapshot().members[0].info).toEqual(["red", "Ann"]);
+});
+
+test("a sign-in from onOpen is tried until it is decided, and two refusals are final", async () => {
+  const server = await keep(start("bun", { env: { FIXTURE_AUTH: "required" } }));
+  const proxy = await keep(Proxy.open(() => server.url));
+  const expired = await sign({ exp: inSeconds(-5) });
+  const refused = await keep(connect(proxy.url, {
+    ...QUICK,
+    onOpen: () => refused.call("/$auth", { token: expired }).catch(() => {}),
+  }));
+  await reaches(refused.state, "closed");
+  expect(proxy.accepted).toBe(2);
+
+  // As if the packet had not come within graceMs.
+  let lost = 0;
+  class Losing extends WebSocket {
+    send(text) {
+      if (text.includes("$auth") && lost++ < 2) return;
+      super.send(text);
+    }
+  }
+  const token = await sign();
+  const onOpen = () => client.call("/$auth", { token }).catch(() => {});
+  const client = await keep(connect(server.url, { ...QUICK, onOpen, WebSocket: Losing }));
+  client.onError(() => {});
+  await until(() => lost === 3);
+  expect((await client.call("/connection/about")).user.id).toBe("ann");
+});
+
+test("a WebSocket class that adds a subprotocol to the one it is given connects", async () => {
+  class Tenant extends WebSocket {
+    constructor(url, protocol) {
+      super(url, [protocol, "tenant.acme"]);
+    }
+  }
+  const { client } = await scene({ WebSocket: Tenant });
+  expect(await client.call("/echo", 1)).toBe(1);
+});
+
+test.each(RUNTIMES)(
+  "on %s, a slow link carries many small messages, and an upload during a download",
+  async (runtime) => {
+    const server = await keep(start(runtime, { env: { TOPICWIRE_HEARTBEAT: "500" } }));
+    const proxy = await keep(Proxy.open(() => server.url));
+    proxy.bytesPerSecond = 100_000;
+    const client = await keep(connect(proxy.url, { ...QUICK, patience: 700 }));
+    expect(await Array.fromAsync(client.stream("/trickle", [200, 1500]))).toHaveLength(200);
+    const download = Array.fromAsync(client.stream("/trickle", [1, 350_000]));
+    await Bun.sleep(400);
+    await Promise.all([download, client.call("/echo", "x".repeat(5000))]);
+    expect(proxy.accepted).toBe(1);
+  },
+);
+
 test("return() cancels a stream that is waiting for a chunk", async () => {
   const { client, server } = await scene();
   const { tag, watcher } = await server.watch();
