@@ -1,9 +1,12 @@
 import type { App } from "../api/app.ts";
 import type { Middleware } from "../api/context.ts";
 import type { Routes } from "../api/definitions.ts";
+import type { AppEvents } from "../api/events.ts";
 import type { Settings } from "../api/settings.ts";
 import type { OpenStore } from "../api/store-driver.ts";
 import type { Topic } from "../api/topic.ts";
+import { Counters } from "../base/counters.ts";
+import { Emitter } from "../base/emitter.ts";
 import { SetupError } from "../base/errors.ts";
 import { log, setLogFormat } from "../base/log.ts";
 import { Door } from "../connections/door.ts";
@@ -23,7 +26,6 @@ import type { TopicAddress } from "../routing/resolve.ts";
 import { Router } from "../routing/router.ts";
 import { Space, Storage } from "../stores/storage.ts";
 import { AppTimers } from "./app-timers.ts";
-import { Emitter } from "./events.ts";
 import { Extensions } from "./extensions.ts";
 import { failSafe } from "./fail-safe.ts";
 import type { Host } from "./host.ts";
@@ -32,14 +34,13 @@ import { operationsOf } from "./operations.ts";
 import { Plugins } from "./plugins.ts";
 import { Scope } from "./scope.ts";
 import { type ServedPort, shutDown } from "./shutdown.ts";
-import { Counters } from "./stats.ts";
 
 /** One application's parts, wired together. */
 export class Core {
   readonly settings: Settings;
   readonly host: Host;
   readonly door: Door;
-  readonly events: Emitter = new Emitter();
+  readonly events: Emitter<AppEvents> = new Emitter();
   readonly refusalLog: RefusalLog = new RefusalLog();
   readonly extensions: Extensions = new Extensions();
   readonly router: Router = new Router();

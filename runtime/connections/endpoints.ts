@@ -1,7 +1,8 @@
 import * as v from "valibot";
 import type { EndpointOptions } from "../api/app-options.ts";
+import type { AppEvents } from "../api/events.ts";
 import type { Protocol } from "../api/protocol.ts";
-import type { Emitter } from "../app/events.ts";
+import type { Emitter } from "../base/emitter.ts";
 import { SetupError } from "../base/errors.ts";
 import { nameOf, segmentsOf } from "../base/segments.ts";
 import { aFunction, checkShape, knownKeys } from "../base/shape.ts";
@@ -22,7 +23,10 @@ const endpointShape = knownKeys({
 });
 
 /** Gives the endpoint for a URL path. A path that is not listed gets that of `/`. */
-export function endpointsOf(options: EndpointOptions, events: Emitter): (path: string) => Endpoint {
+export function endpointsOf(
+  options: EndpointOptions,
+  events: Emitter<AppEvents>,
+): (path: string) => Endpoint {
   const canonical = (path: string): string => nameOf(segmentsOf(path));
   const endpoints = new Map<string, Endpoint>();
   for (const [path, given] of Object.entries(options)) {
@@ -44,7 +48,7 @@ export function endpointsOf(options: EndpointOptions, events: Emitter): (path: s
 }
 
 /** Frames are encoded within a delivery and joined within a flush, which no fault may cut short. */
-function guarded(protocol: Protocol, events: Emitter): Protocol {
+function guarded(protocol: Protocol, events: Emitter<AppEvents>): Protocol {
   if (protocol === native()) return protocol;
   return {
     subprotocols: protocol.subprotocols,
@@ -60,7 +64,7 @@ function guarded(protocol: Protocol, events: Emitter): Protocol {
 
 function reporting<Input, Output>(
   work: (input: Input) => Output,
-  events: Emitter,
+  events: Emitter<AppEvents>,
 ): (input: Input) => Output | undefined {
   return (input) => {
     try {

@@ -1,9 +1,10 @@
+import type { AppEvents } from "../api/events.ts";
 import type { Json } from "../api/protocol.ts";
 import type { Position, Range, Retention } from "../api/store-driver.ts";
-import type { Emitter } from "../app/events.ts";
-import type { Operations } from "../app/operations.ts";
 import type { Awaitable } from "../base/awaitable.ts";
+import type { Emitter } from "../base/emitter.ts";
 import { escaped } from "../protocols/json.ts";
+import type { Operations } from "./operations.ts";
 
 /** An event on its way to a topic's subscribers. */
 export interface Publication {
@@ -41,6 +42,9 @@ export interface Watching {
   readonly presence: boolean;
 }
 
+/** How long patterns and listeners still reach a topic after its last subscriber has left. */
+export const LINGER_MS = 120_000;
+
 /** A topic that patterns and listeners reach. One that was open when its process ended has no end. */
 export interface Reached {
   readonly topic: string;
@@ -76,7 +80,7 @@ export interface EngineNode {
   /** Until its application has started, a node has nothing to do for the others. */
   started(): boolean;
   readonly operations: Operations;
-  readonly events: Emitter;
+  readonly events: Emitter<AppEvents>;
   readonly handlerMs: number;
 }
 

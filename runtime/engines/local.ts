@@ -1,6 +1,5 @@
 import type { Json } from "../api/protocol.ts";
 import type { Appended, Position, Range } from "../api/store-driver.ts";
-import type { Operations } from "../app/operations.ts";
 import { type Awaitable, DONE, isThenable, promised } from "../base/awaitable.ts";
 import { remember } from "../base/remember.ts";
 import { Tallies } from "../base/tallies.ts";
@@ -17,6 +16,7 @@ import {
   unpackEvent,
 } from "./engine.ts";
 import { KeyTable } from "./key-table.ts";
+import type { Operations } from "./operations.ts";
 import { RemoteHistories } from "./remote-histories.ts";
 
 /** The engine for one process. It keeps history, and keyed packets' answers, in the store. */

@@ -3,7 +3,6 @@ import { placesFor } from "../base/footprint.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { TopicMap } from "./topic-map.ts";
 
-export const LINGER_MS = 120_000;
 const MOST_LINGERING = 50_000;
 
 interface Entry {

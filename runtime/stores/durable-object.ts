@@ -9,8 +9,8 @@ import type {
 } from "../api/store-driver.ts";
 import { SetupError } from "../base/errors.ts";
 import { utf8Length } from "../base/utf8.ts";
-import type { DurableStorage, SqlValue } from "../platforms/cloudflare/workerd.ts";
 import { countWithin, expiry, HEAD_MS, HEAD_SLACK_MS, NEVER, newEpoch } from "./driver.ts";
+import type { DurableStorage, SqlValue } from "./durable-storage.ts";
 import { fromBytes, toBytes } from "./names.ts";
 
 /** A row holds 2 MB, so a value is kept in parts of this many characters. */

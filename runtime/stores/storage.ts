@@ -1,8 +1,9 @@
+import type { AppEvents } from "../api/events.ts";
 import type { Store } from "../api/store.ts";
 import type { Appended, AppendOptions, StoreDriver } from "../api/store-driver.ts";
-import type { Emitter } from "../app/events.ts";
 import { type Awaitable, isThenable, within } from "../base/awaitable.ts";
 import type { Cancel, Clock } from "../base/clock.ts";
+import type { Emitter } from "../base/emitter.ts";
 import { messageOf, RouteError } from "../base/errors.ts";
 import { type Attempt, scopedStore } from "./store.ts";
 
@@ -31,13 +32,13 @@ const CHECK_PAUSE_MS = 500;
 export class Storage {
   readonly driver: StoreDriver;
   readonly app: Store;
-  readonly #events: Emitter;
+  readonly #events: Emitter<AppEvents>;
   readonly #stopSweeping: Cancel | undefined;
   #lastFailure: { readonly error?: unknown; readonly until: number } = { until: 0 };
   #check: { readonly ready: Promise<boolean>; until: number } | undefined;
 
   /** Without a `clock`, sweeping is left to the host. */
-  constructor(driver: StoreDriver, events: Emitter, clock: Clock | undefined) {
+  constructor(driver: StoreDriver, events: Emitter<AppEvents>, clock: Clock | undefined) {
     this.driver = driver;
     this.#events = events;
     this.app = scopedStore(driver, Space.app, this.attempt);

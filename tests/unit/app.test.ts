@@ -1,8 +1,9 @@
 import { afterEach, expect, jest, spyOn, test } from "bun:test";
 import { createApp, defineAction, defineTopic, RouteError, scanTopics } from "topicwire";
-import { Emitter } from "../../runtime/app/events.ts";
 import { systemClock as clock } from "../../runtime/base/clock.ts";
-import { LINGER_MS, Lingering } from "../../runtime/pubsub/lingering.ts";
+import { Emitter } from "../../runtime/base/emitter.ts";
+import { LINGER_MS } from "../../runtime/engines/engine.ts";
+import { Lingering } from "../../runtime/pubsub/lingering.ts";
 import { TimerSet } from "../../runtime/pubsub/timers.ts";
 import { ROOT } from "../support/runtimes.ts";
 

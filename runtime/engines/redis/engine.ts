@@ -1,6 +1,5 @@
 import type { Json } from "../../api/protocol.ts";
 import type { Position, Range } from "../../api/store-driver.ts";
-import type { Operations } from "../../app/operations.ts";
 import { within } from "../../base/awaitable.ts";
 import type { RedisAddress } from "../../drivers/redis/address.ts";
 import type {
@@ -12,6 +11,7 @@ import type {
   Recording,
   Watching,
 } from "../engine.ts";
+import type { Operations } from "../operations.ts";
 import { Claims } from "./claims.ts";
 import { Link } from "./link.ts";
 import { Notes } from "./notes.ts";

@@ -1,4 +1,5 @@
-import type { Emitter } from "../../app/events.ts";
+import type { AppEvents } from "../../api/events.ts";
+import type { Emitter } from "../../base/emitter.ts";
 import { messageOf, RouteError } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
 import type { RedisAddress } from "../../drivers/redis/address.ts";
@@ -27,7 +28,7 @@ export class Link {
   readonly #client: RedisClient;
   readonly #subscriber: Subscriber;
   readonly #address: RedisAddress;
-  readonly #events: Emitter;
+  readonly #events: Emitter<AppEvents>;
   readonly #listeners = new Map<string, (message: string) => void>();
   #count = 0;
   /** Whether PUBLISH counted this node among the listeners of its last probe. */
@@ -37,7 +38,7 @@ export class Link {
 
   private constructor(
     address: RedisAddress,
-    events: Emitter,
+    events: Emitter<AppEvents>,
     client: RedisClient,
     subscriber: Subscriber,
   ) {
@@ -49,7 +50,7 @@ export class Link {
   }
 
   /** Until the first `probe`, commands fail with Redis's own errors, which are not logged. */
-  static async open(address: RedisAddress, events: Emitter): Promise<Link> {
+  static async open(address: RedisAddress, events: Emitter<AppEvents>): Promise<Link> {
     const client = await RedisClient.open(address);
     let link: Link | undefined;
     try {

@@ -1,6 +1,5 @@
-import { LINGER_MS } from "../../pubsub/lingering.ts";
 import { NEVER } from "../../stores/driver.ts";
-import type { Reached } from "../engine.ts";
+import { LINGER_MS, type Reached } from "../engine.ts";
 import type { Link } from "./link.ts";
 import { LEASE_MS } from "./peers.ts";
 import { NOTE, NOTES } from "./scripts.ts";

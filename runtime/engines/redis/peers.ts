@@ -1,5 +1,5 @@
 import { SetupError } from "../../base/errors.ts";
-import { LINGER_MS } from "../../pubsub/lingering.ts";
+import { LINGER_MS } from "../engine.ts";
 import type { Link } from "./link.ts";
 import { BEAT, FORMAT } from "./scripts.ts";
 

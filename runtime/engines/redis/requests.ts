@@ -1,7 +1,7 @@
-import type { Operations } from "../../app/operations.ts";
 import { within } from "../../base/awaitable.ts";
 import { RouteError } from "../../base/errors.ts";
 import type { EngineNode } from "../engine.ts";
+import type { Operations } from "../operations.ts";
 import { Commands, NODES } from "./commands.ts";
 import type { Link } from "./link.ts";
 import type { Peers } from "./peers.ts";

@@ -1,22 +1,6 @@
+import type { DurableStorage } from "../../stores/durable-storage.ts";
+
 // The parts of workerd's API that are used here. Its own types clash with Bun's and Deno's.
-
-export type SqlValue = ArrayBuffer | string | number | null;
-
-export interface DurableStorage {
-  readonly sql: {
-    exec<Row>(query: string, ...values: SqlValue[]): { toArray(): Row[]; rowsWritten: number };
-  };
-  readonly kv: {
-    get<Value>(key: string): Value | undefined;
-    put(key: string, value: unknown): void;
-    delete(key: string): boolean;
-    list<Value>(options: { prefix: string }): Iterable<[string, Value]>;
-  };
-  transactionSync<Result>(work: () => Result): Result;
-  getAlarm(): Promise<number | null>;
-  setAlarm(time: number): Promise<void>;
-  deleteAlarm(): Promise<void>;
-}
 
 export interface HibernatingSocket extends WebSocket {
   serializeAttachment(value: unknown): void;

@@ -1,17 +1,24 @@
-import type { AppEvents, ErrorPlace } from "../api/events.ts";
-import { DONE, isThenable } from "../base/awaitable.ts";
-import { log } from "../base/log.ts";
+import { DONE, isThenable } from "./awaitable.ts";
+import { log } from "./log.ts";
+
+/** Where an error happened. */
+interface Place {
+  readonly source: string;
+  readonly route?: string;
+  readonly topic?: string;
+  readonly connection?: { readonly id: string };
+}
 
 /** Calls listeners, and keeps whatever they and other hooks throw from going any further. */
-export class Emitter {
+export class Emitter<Events> {
   readonly #listeners = new Map<
     string,
     Set<{ run: (event: never, emission?: string) => unknown }>
   >();
 
-  on<Name extends keyof AppEvents>(
+  on<Name extends keyof Events & string>(
     name: Name,
-    run: (event: AppEvents[Name], emission?: string) => unknown,
+    run: (event: Events[Name], emission?: string) => unknown,
   ): () => void {
     const listener = { run };
     const listeners = this.#listeners.get(name) ?? new Set();
@@ -21,11 +28,11 @@ export class Emitter {
     };
   }
 
-  has(name: keyof AppEvents): boolean {
+  has(name: keyof Events & string): boolean {
     return this.#listeners.has(name);
   }
 
-  emit<Name extends keyof AppEvents>(name: Name, event: AppEvents[Name]): void {
+  emit<Name extends keyof Events & string>(name: Name, event: Events[Name]): void {
     void this.emitAndWait(name, event);
   }
 
@@ -42,7 +49,7 @@ export class Emitter {
   }
 
   /** Runs the application's code, and reports what it throws or rejects with. */
-  attempt(work: () => unknown, place: ErrorPlace): Promise<void> {
+  attempt(work: () => unknown, place: Place): Promise<void> {
     try {
       const result = work();
       if (result !== DONE && isThenable(result)) {
@@ -54,7 +61,7 @@ export class Emitter {
     return DONE;
   }
 
-  report(error: unknown, place: ErrorPlace): void {
+  report(error: unknown, place: Place): void {
     const { source, route, topic, connection } = place;
     const where = route ? " at {route}" : topic ? " of {topic}" : "";
     log.error(`Error in {source}${where}: {error}`, {
@@ -64,6 +71,6 @@ export class Emitter {
       connection: connection?.id,
       error,
     });
-    if (source !== "error listener") this.emit("error", { ...place, error });
+    if (source !== "error listener") void this.emitAndWait("error", { ...place, error });
   }
 }
