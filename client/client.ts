@@ -6,7 +6,12 @@ import { Listeners, type Observable } from "./observable.ts";
 import { Outbox } from "./outbox.ts";
 import { Refresher } from "./refresh.ts";
 import { fill, topicName } from "./route.ts";
-import { Follower, type Home, type SubscribeOptions, type Subscription } from "./subscription.ts";
+import {
+  ClientSubscription,
+  type SubscribeOptions,
+  type Subscription,
+  type SubscriptionHost,
+} from "./subscription.ts";
 import type * as T from "./types.ts";
 
 export interface ClientOptions extends LinkOptions {
@@ -63,20 +68,21 @@ export function connect<Routes = T.Untyped>(
   url: string | URL,
   options: ClientOptions = {},
 ): Client<Routes> {
-  const topics = new Map<string, Set<Follower>>();
+  const topics = new Map<string, Set<ClientSubscription>>();
   const direct = new Listeners<[string, unknown]>();
   const adopted = new Listeners<[Subscription]>();
   const errors = new Listeners<[ClientError]>();
   const texts = new Listeners<[string]>();
   const openers = new Listeners<[]>();
   if (options.onOpen) openers.add(options.onOpen);
-  const followers = (): Follower[] => [...topics.values()].flatMap((each) => [...each]);
+  const subscriptions = (): ClientSubscription[] =>
+    [...topics.values()].flatMap((each) => [...each]);
   const report = (error: ClientError): void => void (errors.emit(error) || console.error(error));
 
   const link: Link = new Link(url, options, {
     opened(welcome) {
       outbox.opened(welcome, () => {
-        const known = followers();
+        const known = subscriptions();
         openers.emit();
         for (const each of known) each.request();
       });
@@ -87,52 +93,52 @@ export function connect<Routes = T.Untyped>(
     lost(code, error) {
       refresher.plan();
       outbox.lost(code, error);
-      for (const each of followers()) error ? each.end(error) : each.pause();
+      for (const each of subscriptions()) error ? each.end(error) : each.pause();
     },
   });
   const outbox = new Outbox(link, options.queue ?? 1000, options.meta);
   const refresher = new Refresher(outbox, options.token);
 
-  const home: Home = {
+  const host: SubscriptionHost = {
     outbox,
-    followersOf: (topic) => [...topics.get(topic) ?? []],
+    subscriptionsTo: (topic) => [...topics.get(topic) ?? []],
     delay: (failures) => link.delay(failures),
     call: async (route, msg, own: CallOptions & Filled = {}) => {
       const timeout = own.timeout ?? options.timeout ?? 30_000;
       return await call(outbox, fill(route, own.params), msg, { ...own, timeout });
     },
-    forget(follower, error) {
-      const others = topics.get(follower.topic)!;
-      others.delete(follower);
+    forget(subscription, error) {
+      const others = topics.get(subscription.topic)!;
+      others.delete(subscription);
       if (others.size > 0) return;
-      topics.delete(follower.topic);
-      if (!error) leave(follower, 0);
+      topics.delete(subscription.topic);
+      if (!error) leave(subscription, 0);
     },
   };
 
   /** Tries until the server has let go, the link has, or the topic is wanted again. */
-  function leave(follower: Follower, failures: number): void {
-    if (!outbox.open || topics.has(follower.topic)) return;
-    outbox.add({ route: follower.route("unsubscribe") }, "link", (error) => {
+  function leave(subscription: ClientSubscription, failures: number): void {
+    if (!outbox.open || topics.has(subscription.topic)) return;
+    outbox.add({ route: subscription.route("unsubscribe") }, "link", (error) => {
       if (!outbox.open) return;
-      if (isUndecided(error)) setTimeout(leave, link.delay(failures), follower, failures + 1);
+      if (isUndecided(error)) setTimeout(leave, link.delay(failures), subscription, failures + 1);
       else report(error);
     }, () => {});
   }
 
-  function follow(topic: string, own: SubscribeOptions): Follower {
-    const follower = new Follower(home, topic, own);
-    topics.set(topic, (topics.get(topic) ?? new Set()).add(follower));
-    return follower;
+  function follow(topic: string, own: SubscribeOptions): ClientSubscription {
+    const subscription = new ClientSubscription(host, topic, own);
+    topics.set(topic, (topics.get(topic) ?? new Set()).add(subscription));
+    return subscription;
   }
 
   function route(frame: Frame): void {
     if (frame.type === "subscribed" && !topics.has(frame.topic)) {
-      const follower = follow(frame.topic, {});
-      follower.greeted(frame.msg);
-      if (!adopted.emit(follower)) topics.delete(frame.topic);
+      const subscription = follow(frame.topic, {});
+      subscription.greeted(frame.msg);
+      if (!adopted.emit(subscription)) topics.delete(frame.topic);
     } else if ("topic" in frame) {
-      for (const each of home.followersOf(frame.topic!)) each.receive(frame as TopicFrame);
+      for (const each of host.subscriptionsTo(frame.topic!)) each.receive(frame as TopicFrame);
     } else if (frame.type === "event") direct.emit(frame.event, frame.msg);
     else if ("id" in frame && /^(reply|chunk|error)$/.test(frame.type)) outbox.answered(frame);
     else if (frame.type === "error") {
@@ -142,16 +148,16 @@ export function connect<Routes = T.Untyped>(
 
   const client: Client = {
     state: link.state,
-    call: home.call,
+    call: host.call,
     send: (route, msg, own: SendOptions & Filled = {}) =>
       void outbox.add({ ...own.meta, route: fill(route, own.params), msg }, "send", report),
     stream: (route, msg, own: StreamOptions & Filled = {}) =>
       stream(outbox, fill(route, own.params), msg, own),
     subscribe(topic, own = {}) {
       if (link.status === "closed") throw new ClientError("closed", "The client was closed.");
-      const follower = follow(topicName(fill(topic, own.params)), own);
-      follower.request();
-      return follower;
+      const subscription = follow(topicName(fill(topic, own.params)), own);
+      subscription.request();
+      return subscription;
     },
     on: (name, listener) => direct.add((event, msg) => event === name && listener(msg as never)),
     onSubscribed: adopted.add,

@@ -48,37 +48,39 @@ export interface Subscription<Events = Record<string, unknown>, Info = unknown>
 }
 
 /** What a subscription needs from its client. */
-export interface Home {
+export interface SubscriptionHost {
   readonly outbox: Outbox;
   call(route: string, msg?: unknown): Promise<unknown>;
   delay(failures: number): number;
-  followersOf(topic: string): Follower[];
+  subscriptionsTo(topic: string): ClientSubscription[];
   /** It has ended. `error` is given unless that was by `unsubscribe`. */
-  forget(subscription: Follower, error?: ClientError): void;
+  forget(subscription: ClientSubscription, error?: ClientError): void;
 }
 
-export class Follower extends State<SubscriptionState> implements Subscription {
+export class ClientSubscription extends State<SubscriptionState> implements Subscription {
   readonly topic: string;
   readonly ready: Promise<void>;
   position: Position | undefined;
 
-  readonly #home: Home;
+  readonly #host: SubscriptionHost;
   readonly #keep: number;
   readonly #events = new Listeners<[TopicEvent]>();
   readonly #gaps = new Listeners<[]>();
   #members = new Map<string, Member>();
-  #settle!: (error?: ClientError) => void;
+  readonly #settle: (error?: ClientError) => void;
   #wasLive = false;
   #failures = 0;
   #retry: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(home: Home, topic: string, { since, keep = 100 }: SubscribeOptions) {
+  constructor(host: SubscriptionHost, topic: string, { since, keep = 100 }: SubscribeOptions) {
     super({ status: "pending", events: [], members: [] });
-    this.#home = home;
+    this.#host = host;
     this.#keep = keep;
     this.topic = topic;
     this.position = since;
-    this.ready = new Promise((resolve, reject) => this.#settle = (e) => e ? reject(e) : resolve());
+    let settle: (error?: ClientError) => void;
+    this.ready = new Promise((resolve, reject) => settle = (e) => e ? reject(e) : resolve());
+    this.#settle = (error) => settle(error);
     // Nobody has to wait for it.
     this.ready.catch(() => {});
   }
@@ -90,7 +92,7 @@ export class Follower extends State<SubscriptionState> implements Subscription {
   readonly onGap = this.#gaps.add;
 
   async history(options?: object): ReturnType<Subscription["history"]> {
-    return (await this.#home.call(this.route("history"), options) as { events: [] }).events;
+    return (await this.#host.call(this.route("history"), options) as { events: [] }).events;
   }
 
   readonly unsubscribe = (): void => this.end();
@@ -101,7 +103,7 @@ export class Follower extends State<SubscriptionState> implements Subscription {
 
   /** Asks the server for everything after its position. Until the answer, frames are ignored. */
   request(): void {
-    const { outbox } = this.#home;
+    const { outbox } = this.#host;
     this.pause();
     if (!outbox.open || this.#status === "ended") return;
     outbox.add(
@@ -112,7 +114,7 @@ export class Follower extends State<SubscriptionState> implements Subscription {
         // On a new connection, its credentials may still be on their way.
         const early = error.code === "unauthenticated" && this.#wasLive;
         if (!isUndecided(error) && !early) return this.end(error);
-        this.#retry = setTimeout(() => this.request(), this.#home.delay(this.#failures++));
+        this.#retry = setTimeout(() => this.request(), this.#host.delay(this.#failures++));
         this.update({ error });
       },
       (frame) => this.greeted((frame as { msg?: Greeting }).msg ?? {}),
@@ -134,7 +136,7 @@ export class Follower extends State<SubscriptionState> implements Subscription {
     this.update({ status: "live", members, error: undefined });
     this.#settle();
     if (gap) this.#gaps.emit();
-    for (const other of this.#home.followersOf(this.topic)) {
+    for (const other of this.#host.subscriptionsTo(this.topic)) {
       // The server has one replay for a topic, and this one has taken the place of the other's.
       if (other.#status === "live" && other.#offset < this.#offset) other.request();
     }
@@ -170,7 +172,7 @@ export class Follower extends State<SubscriptionState> implements Subscription {
   end(error?: ClientError): void {
     if (this.#status === "ended") return;
     clearTimeout(this.#retry);
-    this.#home.forget(this, error);
+    this.#host.forget(this, error);
     this.update({ status: "ended", members: [], error });
     this.#settle(error ?? new ClientError("closed", `${this.topic} was unsubscribed.`));
   }

@@ -81,7 +81,7 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
   }
 
   ipOf(request: Request, env: unknown): string {
-    return this.#core.door.ip(request, addressOf(env));
+    return this.#core.access.ip(request, addressOf(env));
   }
 
   reload(routes: Routes): void {
@@ -115,12 +115,12 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
   }
 
   onConnect(hook: ConnectHook): () => void {
-    return this.#scope.keep(() => this.#core.gate.onConnect(hook));
+    return this.#scope.keep(() => this.#core.admissions.onConnect(hook));
   }
 
   requireAuthentication(options?: { graceMs?: number }): () => void {
     const graceMs = whole("graceMs", options?.graceMs, 0) ?? 10_000;
-    return this.#scope.keep(() => this.#core.gate.requireAuthentication(graceMs));
+    return this.#scope.keep(() => this.#core.admissions.requireAuthentication(graceMs));
   }
 
   once<Result>(key: string, work: (app: App) => Result): Promise<Awaited<Result>> {

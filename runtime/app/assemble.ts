@@ -34,7 +34,7 @@ export async function assemble(
   const core = await Core.open(settingsOf(options, where, stronger), host, ownStoreOf(options));
   const { plugins = [], middleware = [], routes = {} } = options;
   try {
-    core.gate.endpoint = endpointsOf(options.endpoints ?? {}, core.events);
+    core.admissions.endpoint = endpointsOf(options.endpoints ?? {}, core.events);
     core.setRoutes(routes);
     await core.plugins.add(plugins, () => {
       host.sleep?.restore(core);

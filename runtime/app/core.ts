@@ -9,9 +9,9 @@ import { Counters } from "../base/counters.ts";
 import { Emitter } from "../base/emitter.ts";
 import { SetupError } from "../base/errors.ts";
 import { log, setLogFormat } from "../base/log.ts";
-import { Door } from "../connections/door.ts";
+import { AccessPolicy } from "../connections/access-policy.ts";
 import { Flusher } from "../connections/flusher.ts";
-import { Gate } from "../connections/gate.ts";
+import { Admissions } from "../connections/admissions.ts";
 import { RefusalLog } from "../connections/refusal-log.ts";
 import { Registry } from "../connections/registry.ts";
 import { AnswerShares } from "../dispatch/answer-shares.ts";
@@ -39,7 +39,7 @@ import { type ServedPort, shutDown } from "./shutdown.ts";
 export class Core {
   readonly settings: Settings;
   readonly host: Host;
-  readonly door: Door;
+  readonly access: AccessPolicy;
   readonly events: Emitter<AppEvents> = new Emitter();
   readonly refusalLog: RefusalLog = new RefusalLog();
   readonly extensions: Extensions = new Extensions();
@@ -51,7 +51,7 @@ export class Core {
   readonly hub: Hub;
   readonly connections: Registry;
   readonly subscriptions: Subscriptions = new Subscriptions(this);
-  readonly gate: Gate = new Gate(this);
+  readonly admissions: Admissions = new Admissions(this);
   readonly http: Http = new Http(this);
   readonly plugins: Plugins = new Plugins(this);
   readonly scope: Scope = new Scope(this, "The application");
@@ -74,7 +74,7 @@ export class Core {
   private constructor(settings: Settings, host: Host) {
     this.settings = settings;
     this.host = host;
-    this.door = new Door(settings, this.refusalLog);
+    this.access = new AccessPolicy(settings, this.refusalLog);
     this.turns = new Turns(host.stepMs ?? 0);
     this.answerShares = new AnswerShares(settings.limits.keyBytes);
     this.hub = new Hub(this);

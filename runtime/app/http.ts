@@ -76,8 +76,8 @@ export class Http {
       return await storage.ready() ? c.text("ok\n") : c.text("The store takes no writes.\n", 503);
     });
     hono.use(async (c, next) => {
-      const { door } = this.#core;
-      const refusal = door.refuseAddress(door.ip(c.req.raw, addressOf(c.env)));
+      const { access } = this.#core;
+      const refusal = access.refuseAddress(access.ip(c.req.raw, addressOf(c.env)));
       return refusal ? c.text(`${refusal}\n`, 403) : await next();
     });
     for (const [part, notFound] of this.#parts) {
@@ -105,7 +105,7 @@ export class Http {
       throw new Error("A mounted application is served with serve(app, { fetch: site.fetch }).");
     }
     handshake.admit = () =>
-      this.#core.gate.admit(handshake.request, addressOf(c.env), new URL(c.req.url).pathname);
+      this.#core.admissions.admit(handshake.request, addressOf(c.env), new URL(c.req.url).pathname);
     return c.body(null, 200);
   }
 

@@ -82,7 +82,7 @@ export class LiveConnection implements SocketListener {
     this.id = id;
     this.core = core;
     this.arrival = arrival;
-    this.endpoint = core.gate.endpoint(arrival.endpoint);
+    this.endpoint = core.admissions.endpoint(arrival.endpoint);
     this.protocol = this.endpoint.protocol;
     this.#socket = socket;
     this.handle = new core.extensions.Connection(this);
@@ -222,12 +222,12 @@ export class LiveConnection implements SocketListener {
 
   /** Whether it is a guest where none are allowed. It may only authenticate, and is sent nothing. */
   get barred(): boolean {
-    return this.user === undefined && this.core.gate.graceMs !== undefined;
+    return this.user === undefined && this.core.admissions.graceMs !== undefined;
   }
 
   /** Starts a guest's time to authenticate, or ends it if guests have become welcome. */
   awaitCredentials(): void {
-    const { graceMs } = this.core.gate;
+    const { graceMs } = this.core.admissions;
     this.#expireAt(graceMs === undefined ? undefined : Date.now() + graceMs);
     if (!this.barred) return;
     for (const each of [...this.subscriptions.values()]) {

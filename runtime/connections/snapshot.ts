@@ -48,7 +48,7 @@ export function revive(
 ): LiveConnection {
   const { id, ip, path, search, endpoint, user, expiresAt, data } = snapshot;
   const headers = new PackedHeaders(snapshot.headers);
-  const { subprotocol, notices } = core.gate.agreeWith(headers.unpack(), endpoint);
+  const { subprotocol, notices } = core.admissions.agreeWith(headers.unpack(), endpoint);
   const arrival = { ip, path, search, endpoint, headers, subprotocol, notices };
   const connection = new LiveConnection(core, arrival, socketFor(subprotocol), id);
   connection.data = data;

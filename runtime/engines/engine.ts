@@ -46,7 +46,7 @@ export interface Watching {
 export const LINGER_MS = 120_000;
 
 /** A topic that patterns and listeners reach. One that was open when its process ended has no end. */
-export interface Reached {
+export interface LingeringTopic {
   readonly topic: string;
   readonly until: number | undefined;
 }
@@ -74,7 +74,7 @@ export interface EngineNode {
   /** Commands have been lost on their way here, and one may have taken away someone's access. */
   missed(how: Missed): void;
   /** Lets topics linger here that another process had. */
-  adopt(topics: readonly Reached[]): void;
+  adopt(topics: readonly LingeringTopic[]): void;
   /** Whether the connection with this id is here. */
   holds(connection: string): boolean;
   /** Until its application has started, a node has nothing to do for the others. */
@@ -111,7 +111,7 @@ export interface Engine {
    */
   reach(topic: string, until: number | "open" | "over"): void;
   /** The topics that were noted by processes that have ended. */
-  reached(): Promise<Reached[]>;
+  reached(): Promise<LingeringTopic[]>;
   /** A member is on this node, with this info from now on. Resolves when `presence` has been told. */
   join(topic: string, member: string, info: Json): Awaitable<void>;
   /** Its last connection on this node has gone. */

@@ -3,7 +3,7 @@ import type { Position } from "../api/store-driver.ts";
 import type { Topic } from "../api/topic.ts";
 import type { Core } from "../app/core.ts";
 import { after, promised } from "../base/awaitable.ts";
-import { LINGER_MS, type Publication, type Reached } from "../engines/engine.ts";
+import { LINGER_MS, type LingeringTopic, type Publication } from "../engines/engine.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { NEVER } from "../stores/driver.ts";
@@ -141,7 +141,7 @@ export class Hub {
   }
 
   /** Lets topics linger that were open, or lingering, in a process that has ended. */
-  adopt(topics: readonly Reached[]): void {
+  adopt(topics: readonly LingeringTopic[]): void {
     const { engine, router, stopping } = this.#core;
     for (
       const { topic, until } of topics.toSorted((a, b) => (a.until ?? NEVER) - (b.until ?? NEVER))

@@ -51,7 +51,7 @@ export class Subscription {
   /** Whether the application has been told of it by `connection.subscribed`. */
   announced = false;
   /** Whether the client is being told of it, or has been. */
-  greeted = false;
+  answered = false;
   /** Whether the client has been told of it. */
   confirmed = false;
   ended = false;
@@ -73,7 +73,7 @@ export class Subscription {
     const each = new Subscription(connection, topic);
     each.hooked =
       each.announced =
-      each.greeted =
+      each.answered =
       each.confirmed =
       each.knowsMembers =
         true;

@@ -10,7 +10,7 @@ import type { Call } from "../dispatch/call.ts";
 import { hookContext } from "../dispatch/context.ts";
 import { hookInTime } from "../dispatch/deadline.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
-import { greet, type Greeting } from "./greeting.ts";
+import { replyTo, type SubscribeReply } from "./subscribe-reply.ts";
 import { authorizeAll } from "./guards.ts";
 import { Subscription } from "./subscription.ts";
 
@@ -31,7 +31,7 @@ export class Subscriptions {
     const { connection, destination: { topic }, passesVersion } = call;
     const subscription = await this.#establish(connection, topic!, call, passesVersion);
     subscription.label = call.packet.label;
-    const { msg, json, start } = await this.#greet(subscription, since);
+    const { msg, json, start } = await this.#replyTo(subscription, since);
     // Middleware can still delay the reply, or turn it into an error.
     const settle = (succeeded: boolean): void => {
       if (succeeded) subscription.release(start);
@@ -51,8 +51,8 @@ export class Subscriptions {
     label?: string,
   ): Promise<void> {
     const subscription = await this.#establish(connection, topic, cause, undefined, label);
-    if (subscription.greeted) return;
-    const { json } = await this.#greet(subscription, undefined);
+    if (subscription.answered) return;
+    const { json } = await this.#replyTo(subscription, undefined);
     connection.onceOpen(() => {
       connection.send({ type: "subscribed", topic: topic.name, json, label: subscription.label });
       subscription.release(undefined);
@@ -209,13 +209,13 @@ export class Subscriptions {
     if (!subscription.ended) await this.#core.hub.roster(topic.name)!.enter(subscription, info);
   }
 
-  async #greet(subscription: Subscription, since: Position | undefined): Promise<Greeting> {
-    subscription.greeted = true;
+  async #replyTo(subscription: Subscription, since: Position | undefined): Promise<SubscribeReply> {
+    subscription.answered = true;
     subscription.hold();
     try {
-      const greeting = await greet(subscription, since);
+      const reply = await replyTo(subscription, since);
       if (subscription.ended) throw endedEarly(subscription.topic);
-      return greeting;
+      return reply;
     } catch (error) {
       this.end(subscription, "failed");
       throw error;

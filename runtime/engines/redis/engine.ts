@@ -6,8 +6,8 @@ import type {
   Engine,
   EngineNode,
   HistoryPage,
+  LingeringTopic,
   Publication,
-  Reached,
   Recording,
   Watching,
 } from "../engine.ts";
@@ -111,7 +111,7 @@ export class RedisEngine implements Engine {
     this.#notes.set(topic, until);
   }
 
-  async reached(): Promise<Reached[]> {
+  async reached(): Promise<LingeringTopic[]> {
     return (await Promise.all(this.#peers.recentlyDead.map((peer) => this.#notes.of(peer))))
       .flat();
   }

@@ -1,5 +1,5 @@
 import { NEVER } from "../../stores/driver.ts";
-import { LINGER_MS, type Reached } from "../engine.ts";
+import { LINGER_MS, type LingeringTopic } from "../engine.ts";
 import type { Link } from "./link.ts";
 import { LEASE_MS } from "./peers.ts";
 import { NOTE, NOTES } from "./scripts.ts";
@@ -26,7 +26,7 @@ export class Notes {
     this.#write([score, topic]).catch(() => {});
   }
 
-  async of(node: string): Promise<Reached[]> {
+  async of(node: string): Promise<LingeringTopic[]> {
     const flat = await this.#link.run<string[]>(NOTES, [this.#key(node)], Date.now());
     return flat.flatMap((topic, i) => {
       const until = Number(flat[i + 1]);

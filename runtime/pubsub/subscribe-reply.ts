@@ -3,7 +3,7 @@ import { Replay } from "./replay.ts";
 import type { Start, Subscription } from "./subscription.ts";
 
 /** What a new subscriber is told, and where its events go on from after that. */
-export interface Greeting {
+export interface SubscribeReply {
   /** Frozen, so that `json` stays true to it. */
   readonly msg: object;
   readonly json: string;
@@ -11,7 +11,10 @@ export interface Greeting {
 }
 
 /** The subscription must be on hold, so that what is published meanwhile is not missed. */
-export async function greet(subscription: Subscription, since?: Position): Promise<Greeting> {
+export async function replyTo(
+  subscription: Subscription,
+  since?: Position,
+): Promise<SubscribeReply> {
   const { connection: { core }, topic, confirmed, began } = subscription;
   const position = topic.options.history && confirmed
     ? await core.engine.position(topic.name)

@@ -4,7 +4,7 @@ import { inOrigins, isLocalOrigin, isSameOrigin } from "../settings/origins.ts";
 import type { RefusalLog } from "./refusal-log.ts";
 
 /** Applies the settings about where a request may come from. */
-export class Door {
+export class AccessPolicy {
   readonly #settings: Settings;
   /** Whether the address, which is `hop` steps from this server, is a proxy of ours. */
   readonly #trusts: (ip: string, hop: number) => boolean;

@@ -10,7 +10,7 @@ import { NOTICES } from "./slow-links.ts";
 import type { Admission } from "./socket.ts";
 
 /** Decides who may connect: first for the upgrade request, then by the `onConnect` hooks. */
-export class Gate {
+export class Admissions {
   /** Gives the endpoint for a path. It is set before any connection comes. */
   endpoint!: (path: string) => Endpoint;
   readonly #core: Core;
@@ -46,14 +46,14 @@ export class Gate {
   }
 
   admit(request: Request, address: string, endpoint: string): Admission | Response {
-    const { door, connections } = this.#core;
-    const ip = door.ip(request, address);
+    const { access, connections } = this.#core;
+    const ip = access.ip(request, address);
     const { pathname: path, search } = new URL(request.url);
     // Deno's request cannot be read after the upgrade, hence the copy.
     const headers = new PackedHeaders(request.headers);
     const { subprotocol, notices } = this.agreeWith(request.headers, endpoint);
     const arrival = { ip, path, search, headers, endpoint, subprotocol, notices };
-    const forbidden = door.refuseAddress(ip) ?? door.refuseOrigin(request, address);
+    const forbidden = access.refuseAddress(ip) ?? access.refuseOrigin(request, address);
     const refusal = forbidden ? [403, forbidden] as const : this.#refusal(arrival);
     if (refusal) {
       const [status, reason] = refusal;
