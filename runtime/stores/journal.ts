@@ -12,21 +12,21 @@ const NEWLINE = 10;
 export class Journal {
   readonly #dir: string;
   readonly #path: string;
-  #file!: FileHandle;
+  #file: FileHandle;
   /** The bytes in whole lines. */
   size = 0;
 
-  private constructor(dir: string) {
+  private constructor(dir: string, path: string, file: FileHandle) {
     this.#dir = dir;
-    this.#path = join(dir, "store.jsonl");
+    this.#file = file;
+    this.#path = path;
   }
 
   static async open(dir: string): Promise<Journal> {
     mkdirSync(dir, { recursive: true });
     lock(join(dir, "lock"));
-    const journal = new Journal(dir);
-    journal.#file = await open(journal.#path, "a");
-    return journal;
+    const path = join(dir, "store.jsonl");
+    return new Journal(dir, path, await open(path, "a"));
   }
 
   /** Calls `apply` for each line. A last line that a crash has torn was never acknowledged. */
