@@ -1,5 +1,5 @@
 import { RouteError } from "../base/errors.ts";
-import { errorBody } from "../dispatch/error-body.ts";
+import { errorBody } from "../connections/error-body.ts";
 import type { Operations } from "../engines/operations.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { Core } from "./core.ts";

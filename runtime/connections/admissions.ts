@@ -1,7 +1,7 @@
 import type { ConnectHook } from "../api/connection.ts";
 import type { Core } from "../app/core.ts";
 import { RouteError } from "../base/errors.ts";
-import { hookInTime } from "../dispatch/deadline.ts";
+import { hookInTime } from "./deadline.ts";
 import { Close } from "./close-codes.ts";
 import type { Endpoint } from "./endpoints.ts";
 import { type Arrival, LiveConnection } from "./live-connection.ts";

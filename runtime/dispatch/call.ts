@@ -7,7 +7,7 @@ import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { toJson } from "../protocols/json.ts";
 import type { Destination } from "../routing/resolve.ts";
-import { timedOut } from "./deadline.ts";
+import { timedOut } from "../connections/deadline.ts";
 import type { PublishNames } from "./keyed.ts";
 import { runPipeline } from "./pipeline.ts";
 

@@ -6,7 +6,7 @@ import type { LiveConnection } from "../connections/live-connection.ts";
 import { connectionClosed, serverStopping } from "../connections/refusals.ts";
 import { AS_GUEST, type Destination, notFound, refused } from "../routing/resolve.ts";
 import { Call, cancelled } from "./call.ts";
-import { errorBody } from "./error-body.ts";
+import { errorBody } from "../connections/error-body.ts";
 import { prepare, WaitingPackets } from "./waiting-packets.ts";
 
 export type Answerable = Pick<Packet, "id"> & Partial<Packet>;

@@ -1,6 +1,6 @@
 import type { App } from "../api/app.ts";
 import type { Settings } from "../api/settings.ts";
-import { CORE } from "../app/app.ts";
+import { CORE } from "../app/handles/app.ts";
 import type { Core } from "../app/core.ts";
 import type { Fetch } from "../app/handshake.ts";
 import { refuseMalformed } from "../app/malformed.ts";

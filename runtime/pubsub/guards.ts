@@ -3,7 +3,7 @@ import { RouteError } from "../base/errors.ts";
 import { Groups } from "../base/groups.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Call } from "../dispatch/call.ts";
-import { hookContext } from "../dispatch/context.ts";
+import { hookContext } from "../app/handles/context.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 
 /** The guards that a connection's subscriptions have passed, and that need not be asked again. */

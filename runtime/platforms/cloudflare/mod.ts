@@ -5,7 +5,7 @@
  * @module
  */
 
-import { CORE } from "../../app/app.ts";
+import { CORE } from "../../app/handles/app.ts";
 import type { Core } from "../../app/core.ts";
 import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
 import { RouteError } from "../../base/errors.ts";

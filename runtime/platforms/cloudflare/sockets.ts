@@ -4,7 +4,7 @@ import { messageOf } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
 import { Close } from "../../connections/close-codes.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
-import { revive, type Snapshot, snapshotOf } from "../../connections/snapshot.ts";
+import { revive, type Snapshot, snapshotOf } from "./snapshot.ts";
 import type { Admission } from "../../connections/socket.ts";
 import { CloudflareSocket, type Traffic } from "./socket.ts";
 import type { DurableState, HibernatingSocket } from "./workerd.ts";

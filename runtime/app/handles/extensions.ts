@@ -1,11 +1,11 @@
-import type { App, Extensible } from "../api/app.ts";
-import type { Connection } from "../api/connection.ts";
-import type { Context } from "../api/context.ts";
-import type { Topic } from "../api/topic.ts";
-import { SetupError } from "../base/errors.ts";
-import { ConnectionHandle } from "../connections/connection.ts";
-import { ContextHandle } from "../dispatch/context.ts";
-import { TopicHandle } from "../pubsub/topic.ts";
+import type { App, Extensible } from "../../api/app.ts";
+import type { Connection } from "../../api/connection.ts";
+import type { Context } from "../../api/context.ts";
+import type { Topic } from "../../api/topic.ts";
+import { SetupError } from "../../base/errors.ts";
+import { ConnectionHandle } from "./connection.ts";
+import { ContextHandle } from "./context.ts";
+import { TopicHandle } from "./topic.ts";
 import { AppHandle } from "./app.ts";
 
 // Fields are not on a prototype, where a clash would be noticed.

@@ -6,9 +6,9 @@ import type {
   ConnectionRef,
   ConnectionStatus,
   User,
-} from "../api/connection.ts";
-import type { Timers } from "../api/timers.ts";
-import type { LiveConnection } from "./live-connection.ts";
+} from "../../api/connection.ts";
+import type { Timers } from "../../api/timers.ts";
+import type { LiveConnection } from "../../connections/live-connection.ts";
 
 export function idOf(connection: ConnectionRef): string {
   const id = typeof connection === "string" ? connection : connection?.id;

@@ -1,6 +1,6 @@
 import { isThenable, within } from "../base/awaitable.ts";
 import { RouteError } from "../base/errors.ts";
-import type { LiveConnection } from "../connections/live-connection.ts";
+import type { LiveConnection } from "./live-connection.ts";
 
 export function timedOut(handlerMs: number): RouteError {
   return new RouteError("timeout", `The limit handlerMs (${handlerMs}) was exceeded.`);

@@ -1,11 +1,11 @@
-import type { App } from "../api/app.ts";
-import type { Connection, User } from "../api/connection.ts";
-import type { Context, ContextMembers } from "../api/context.ts";
-import type { RawParams, Topic } from "../api/topic.ts";
-import type { LiveConnection } from "../connections/live-connection.ts";
-import type { TopicAddress } from "../routing/resolve.ts";
-import type { Call } from "./call.ts";
-import type { PublishNames } from "./keyed.ts";
+import type { App } from "../../api/app.ts";
+import type { Connection, User } from "../../api/connection.ts";
+import type { Context, ContextMembers } from "../../api/context.ts";
+import type { RawParams, Topic } from "../../api/topic.ts";
+import type { LiveConnection } from "../../connections/live-connection.ts";
+import type { TopicAddress } from "../../routing/resolve.ts";
+import type { Call } from "../../dispatch/call.ts";
+import type { PublishNames } from "../../dispatch/keyed.ts";
 
 /** What a handle was given out for. */
 export interface Cause {

@@ -1,11 +1,11 @@
-import type { ConnectionData, User } from "../api/connection.ts";
-import type { Json } from "../api/protocol.ts";
-import type { Core } from "../app/core.ts";
-import { log } from "../base/log.ts";
-import { Subscription } from "../pubsub/subscription.ts";
-import { LiveConnection } from "./live-connection.ts";
-import { PackedHeaders } from "./packed-headers.ts";
-import type { Socket } from "./socket.ts";
+import type { ConnectionData, User } from "../../api/connection.ts";
+import type { Json } from "../../api/protocol.ts";
+import type { Core } from "../../app/core.ts";
+import { log } from "../../base/log.ts";
+import { Subscription } from "../../pubsub/subscription.ts";
+import { LiveConnection } from "../../connections/live-connection.ts";
+import { PackedHeaders } from "../../connections/packed-headers.ts";
+import type { Socket } from "../../connections/socket.ts";
 
 /** All that an idle connection is. It lasts only as long as its socket, so it has no migrations. */
 export interface Snapshot {

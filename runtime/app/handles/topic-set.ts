@@ -1,7 +1,7 @@
-import type { Topic, TopicSet } from "../api/topic.ts";
-import type { Core } from "../app/core.ts";
-import { idsOf } from "../connections/connection.ts";
-import type { Cause } from "../dispatch/context.ts";
+import type { Topic, TopicSet } from "../../api/topic.ts";
+import type { Core } from "../core.ts";
+import { idsOf } from "./connection.ts";
+import type { Cause } from "./context.ts";
 
 export function topicSet(core: Core, pattern: string, cause: Cause | undefined): TopicSet {
   async function find(lingering: boolean): Promise<Topic[]> {

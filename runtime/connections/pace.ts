@@ -1,9 +1,9 @@
 import type { Awaitable } from "../base/awaitable.ts";
-import { Close } from "../connections/close-codes.ts";
-import type { LiveConnection } from "../connections/live-connection.ts";
-import { pollUntil } from "../connections/outbox.ts";
-import { ParseBudget } from "../connections/parse-budget.ts";
-import { timeFor } from "../connections/slow-links.ts";
+import { Close } from "./close-codes.ts";
+import type { LiveConnection } from "./live-connection.ts";
+import { pollUntil } from "./outbox.ts";
+import { ParseBudget } from "./parse-budget.ts";
+import { timeFor } from "./slow-links.ts";
 import { Slice, SLICE_MS } from "./turns.ts";
 
 /** A connection whose queue is full may go on for this long, which is better than refusing packets. */

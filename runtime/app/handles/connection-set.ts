@@ -1,8 +1,8 @@
-import type { ConnectionFilter, ConnectionSet } from "../api/connection.ts";
-import type { Core } from "../app/core.ts";
-import { nameOf, segmentsOf } from "../base/segments.ts";
-import { directEvent } from "../pubsub/event.ts";
-import { checkCloseCode, Close } from "./close-codes.ts";
+import type { ConnectionFilter, ConnectionSet } from "../../api/connection.ts";
+import type { Core } from "../core.ts";
+import { nameOf, segmentsOf } from "../../base/segments.ts";
+import { directEvent } from "../../pubsub/event.ts";
+import { checkCloseCode, Close } from "../../connections/close-codes.ts";
 import { idsOf } from "./connection.ts";
 
 const FILTER_TYPES: Record<string, string> = {

@@ -1,7 +1,7 @@
-import type { Audience, ConnectionRef } from "../api/connection.ts";
-import type { Packet } from "../api/protocol.ts";
-import type { Store } from "../api/store.ts";
-import type { Timers } from "../api/timers.ts";
+import type { Audience, ConnectionRef } from "../../api/connection.ts";
+import type { Packet } from "../../api/protocol.ts";
+import type { Store } from "../../api/store.ts";
+import type { Timers } from "../../api/timers.ts";
 import type {
   CloseOptions,
   HistoryEvent,
@@ -11,18 +11,18 @@ import type {
   RawParams,
   Topic,
   TopicMembers,
-} from "../api/topic.ts";
-import type { Core } from "../app/core.ts";
-import { after, type Awaitable, DONE, isThenable, promised } from "../base/awaitable.ts";
-import { RouteError } from "../base/errors.ts";
-import { idOf, idsOf } from "../connections/connection.ts";
-import { connectionClosed } from "../connections/refusals.ts";
-import type { Cause } from "../dispatch/context.ts";
-import type { Recording } from "../engines/engine.ts";
-import { toJson } from "../protocols/json.ts";
-import type { TopicAddress } from "../routing/resolve.ts";
-import { checkEvent } from "./event.ts";
-import { readHistory } from "./history.ts";
+} from "../../api/topic.ts";
+import type { Core } from "../core.ts";
+import { after, type Awaitable, DONE, isThenable, promised } from "../../base/awaitable.ts";
+import { RouteError } from "../../base/errors.ts";
+import { idOf, idsOf } from "./connection.ts";
+import { connectionClosed } from "../../connections/refusals.ts";
+import type { Cause } from "./context.ts";
+import type { Recording } from "../../engines/engine.ts";
+import { toJson } from "../../protocols/json.ts";
+import type { TopicAddress } from "../../routing/resolve.ts";
+import { checkEvent } from "../../pubsub/event.ts";
+import { readHistory } from "../../pubsub/history.ts";
 
 const EVERYONE = {};
 
