@@ -35,7 +35,7 @@ export class PublicFolder {
   /** Where a path really leads, if that may be served. */
   async locate(path: string): Promise<string | undefined> {
     if (path === CLIENT_PATH) {
-      return files.toPath(new URL("../../client/topicwire.min.js", import.meta.url));
+      return files.toPath(new URL("../../../client/topicwire.min.js", import.meta.url));
     }
     const names = path.split("/");
     if (!names.every(isPublicName)) return undefined;
