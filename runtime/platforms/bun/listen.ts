@@ -1,7 +1,7 @@
 import type { ServerWebSocket } from "bun";
 import type { Message } from "../../api/protocol.ts";
 import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
-import type { Admission, Broadcast, Socket } from "../../connections/socket.ts";
+import type { Admission, Broadcast, Socket, SocketListener } from "../../connections/socket.ts";
 import { Heartbeat, type Pulse } from "../process/heartbeat.ts";
 import type { Listener, ListenOptions } from "../process/listener.ts";
 import { BunBroadcast, sendOnBun } from "./broadcast.ts";
@@ -9,24 +9,22 @@ import { Intake } from "./intake.ts";
 import { PausableReceiver } from "./pausable-receiver.ts";
 
 class BunSocket extends PausableReceiver implements Socket, Pulse {
-  ws!: ServerWebSocket<BunSocket>;
+  readonly ws: ServerWebSocket<BunSocket>;
+  readonly listener: SocketListener;
   readonly broadcast: Broadcast;
   alive = true;
   excusedUntil = 0;
-  #admission: Admission | undefined;
-  #slot!: Set<Pulse>;
+  readonly #slot: Set<Pulse>;
 
-  constructor(admission: Admission, broadcast: Broadcast) {
+  /** It takes the place of the admission, which is the socket's `data` until it opens. */
+  constructor(ws: ServerWebSocket<BunSocket>, broadcast: Broadcast, heartbeat: Heartbeat) {
     super();
-    this.#admission = admission;
-    this.broadcast = broadcast;
-  }
-
-  opened(ws: ServerWebSocket<BunSocket>, heartbeat: Heartbeat): void {
+    const admission = ws.data as unknown as Admission;
+    ws.data = this;
     this.ws = ws;
+    this.broadcast = broadcast;
     this.#slot = heartbeat.add(this);
-    this.listener = this.#admission!.open(this);
-    this.#admission = undefined;
+    this.listener = admission.open(this);
   }
 
   send(messages: readonly Message[]): void {
@@ -107,7 +105,7 @@ export function listenOnBun(options: ListenOptions): Listener {
       const outcome = await negotiate(request, fetch, env);
       if (outcome instanceof Response) return outcome;
       const { admission, headers } = outcome;
-      if (server.upgrade(request, { headers, data: new BunSocket(admission, broadcast) })) return;
+      if (server.upgrade(request, { headers, data: admission as never })) return;
       admission.abandon();
       return new Response("This is not a valid WebSocket upgrade.\n", { status: 400 });
     },
@@ -120,7 +118,7 @@ export function listenOnBun(options: ListenOptions): Listener {
       // Bun's own pings come too late for a proxy, and its timer is coarse.
       idleTimeout: 0,
       sendPings: false,
-      open: (ws) => ws.data.opened(ws, heartbeat),
+      open: (ws) => void new BunSocket(ws, broadcast, heartbeat),
       message({ data: socket }, message) {
         socket.alive = true;
         intake.message(socket, message);

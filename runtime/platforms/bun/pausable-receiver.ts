@@ -6,8 +6,8 @@ import type { SocketListener } from "../../connections/socket.ts";
 export type Receiver = Pick<SocketListener, "message" | "closed" | "busy">;
 
 /** Holds back what still comes from a socket that has been paused. Bun delivers all that it has read. */
-export class PausableReceiver implements Receiver {
-  listener!: SocketListener;
+export abstract class PausableReceiver implements Receiver {
+  abstract readonly listener: SocketListener;
   #shut = false;
   #held: Queue<Message | (() => void)> | undefined;
 
