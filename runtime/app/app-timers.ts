@@ -1,18 +1,25 @@
 import type { App } from "../api/app.ts";
 import type { Timers } from "../api/timers.ts";
-import { TimerSet } from "../pubsub/timers.ts";
-import type { Core } from "./core.ts";
+import type { Engine } from "../engines/engine.ts";
+import { type TimerParts, TimerSet } from "../pubsub/timers.ts";
+import type { Phase } from "./phase.ts";
 import type { Scope } from "./scope.ts";
+
+interface Parts extends TimerParts {
+  readonly app: App;
+  readonly engine: Engine;
+  readonly phase: Phase;
+}
 
 /** The application's timers. All scopes share the names, and a timer ends with its starter. */
 export class AppTimers {
   readonly #timers: TimerSet<App>;
   readonly #cancels = new Map<string, () => void>();
-  readonly #core: Core;
+  readonly #parts: Parts;
 
-  constructor(core: Core) {
-    this.#core = core;
-    this.#timers = new TimerSet(core, core.app, {}, "app");
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.#timers = new TimerSet(parts, parts.app, {}, "app");
   }
 
   of(scope: Scope): Timers<App> {
@@ -20,7 +27,7 @@ export class AppTimers {
       every: (name, ms, run) => {
         this.#cancels.get(name)?.();
         const cancel = scope.keep(() => {
-          this.#timers.start(name, ms, run, this.#core.started ? undefined : `app ${name}`);
+          this.#timers.start(name, ms, run, this.#parts.phase.started ? undefined : `app ${name}`);
           return () => {
             this.#timers.cancel(name);
             this.#cancels.delete(name);
@@ -31,7 +38,7 @@ export class AppTimers {
       has: (name) => this.#timers.has(name),
       cancel: (name) => {
         const existed = this.#timers.has(name);
-        this.#core.engine.ask("cancelTimer", name).catch(() => {});
+        this.#parts.engine.ask("cancelTimer", name).catch(() => {});
         return existed;
       },
     };

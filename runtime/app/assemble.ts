@@ -6,12 +6,12 @@ import type { Settings } from "../api/settings.ts";
 import type { OpenStore } from "../api/store-driver.ts";
 import { SetupError } from "../base/errors.ts";
 import { aFunction, checkShape, middlewareList } from "../base/shape.ts";
-import { endpointsOf } from "../connections/endpoints.ts";
 import { DEFAULTS, type SettingsLayer } from "../settings/defaults.ts";
 import { resolveSettings } from "../settings/resolve.ts";
 import { OWN_STORE } from "../stores/own.ts";
-import { Core } from "./core.ts";
+import type { Core } from "./core.ts";
 import type { Host } from "./host.ts";
+import { openCore } from "./open-core.ts";
 
 const codeShape = v.object({
   plugins: v.optional(v.array(v.unknown(), "must be an array")),
@@ -24,24 +24,28 @@ const codeShape = v.object({
   )),
 });
 
-/** Errors call the options `where`. Each of the `stronger` layers overrides what is before it. */
+/**
+ * Errors call the options `where`. Each of the `stronger` layers overrides what is before it. A host
+ * that sleeps brings its connections back in `restore`, when routes are in place and before plugins boot.
+ */
 export async function assemble(
   options: AppOptions & { routes?: Routes },
   where: string,
   stronger: readonly SettingsLayer[],
   host: Host,
+  restore?: (core: Core) => void,
 ): Promise<App> {
-  const core = await Core.open(settingsOf(options, where, stronger), host, ownStoreOf(options));
+  const settings = settingsOf(options, where, stronger);
+  const core = await openCore(settings, host, ownStoreOf(options), options.endpoints ?? {});
   const { plugins = [], middleware = [], routes = {} } = options;
   try {
-    core.admissions.endpoint = endpointsOf(options.endpoints ?? {}, core.events);
     core.setRoutes(routes);
     await core.plugins.add(plugins, () => {
-      host.sleep?.restore(core);
-      return core.engine.reached().then((topics) => core.hub.adopt(topics));
+      restore?.(core);
+      return core.engine.reached().then((topics) => core.adopt(topics));
     });
     core.use([middleware].flat());
-    core.started = true;
+    core.phase.started = true;
   } catch (error) {
     await core.stop();
     throw error;

@@ -1,124 +1,281 @@
 import type { App } from "../api/app.ts";
-import type { Middleware } from "../api/context.ts";
+import type { Context, Middleware } from "../api/context.ts";
 import type { Routes } from "../api/definitions.ts";
 import type { AppEvents } from "../api/events.ts";
-import type { Settings } from "../api/settings.ts";
-import type { OpenStore } from "../api/store-driver.ts";
+import type { Limits, Settings } from "../api/settings.ts";
 import type { Topic } from "../api/topic.ts";
 import { Counters } from "../base/counters.ts";
 import { Emitter } from "../base/emitter.ts";
 import { SetupError } from "../base/errors.ts";
-import { log, setLogFormat } from "../base/log.ts";
+import { lazily } from "../base/groups.ts";
 import { AccessPolicy } from "../connections/access-policy.ts";
-import { Flusher } from "../connections/flusher.ts";
 import { Admissions } from "../connections/admissions.ts";
+import { AuthRequirement } from "../connections/auth-requirement.ts";
+import { ConnectHooks } from "../connections/connect-hooks.ts";
+import { Credentials } from "../connections/credentials.ts";
+import { HookDeadline } from "../connections/deadline.ts";
+import type { Endpoint } from "../connections/endpoints.ts";
+import { Flusher } from "../connections/flusher.ts";
+import { Lifecycle } from "../connections/lifecycle.ts";
+import {
+  type Arrival,
+  type Attached,
+  type ConnectionParts,
+  LiveConnection,
+} from "../connections/live-connection.ts";
 import { RefusalLog } from "../connections/refusal-log.ts";
 import { Registry } from "../connections/registry.ts";
-import { AnswerShares } from "../dispatch/answer-shares.ts";
-import type { Cause } from "./handles/context.ts";
+import type { Socket } from "../connections/socket.ts";
 import { Turns } from "../connections/turns.ts";
-import type { Engine, EngineNode } from "../engines/engine.ts";
-import { LocalEngine } from "../engines/local.ts";
+import { AnswerShares } from "../dispatch/answer-shares.ts";
+import { Call } from "../dispatch/call.ts";
+import { Inbox, type InboxParts } from "../dispatch/inbox.ts";
+import type { KeyedParts } from "../dispatch/keyed.ts";
+import { type InputParts, PacketInput } from "../dispatch/packet-input.ts";
+import { Pipeline } from "../dispatch/pipeline.ts";
+import type { Engine, LingeringTopic } from "../engines/engine.ts";
+import type { Operations } from "../engines/operations.ts";
 import { Hub } from "../pubsub/hub.ts";
 import { rebindTopics } from "../pubsub/rebind.ts";
+import { type ReplyParts, replyTo } from "../pubsub/subscribe-reply.ts";
 import { Subscriptions } from "../pubsub/subscriptions.ts";
+import { TopicHooks } from "../pubsub/topic-hooks.ts";
+import { TopicLifecycle } from "../pubsub/topic-lifecycle.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { Router } from "../routing/router.ts";
-import { Space, Storage } from "../stores/storage.ts";
+import { Storage } from "../stores/storage.ts";
 import { AppTimers } from "./app-timers.ts";
+import type { Cause } from "./handles/cause.ts";
+import type { ConnectionHandleParts } from "./handles/connection.ts";
+import type { Handles } from "./handles/context.ts";
 import { Extensions } from "./handles/extensions.ts";
-import { failSafe } from "./fail-safe.ts";
 import type { Host } from "./host.ts";
 import { Http } from "./http.ts";
 import { operationsOf } from "./operations.ts";
+import { Phase } from "./phase.ts";
 import { Plugins } from "./plugins.ts";
 import { Scope } from "./scope.ts";
 import { type ServedPort, shutDown } from "./shutdown.ts";
 
-/** One application's parts, wired together. */
-export class Core {
+/** The parts that the engine reports to, and the engine and store themselves. `openCore` makes them. */
+interface Foundation {
   readonly settings: Settings;
   readonly host: Host;
-  readonly access: AccessPolicy;
-  readonly events: Emitter<AppEvents> = new Emitter();
-  readonly refusalLog: RefusalLog = new RefusalLog();
-  readonly extensions: Extensions = new Extensions();
+  readonly events: Emitter<AppEvents>;
+  readonly hub: Hub;
+  readonly storage: Storage;
+  readonly engine: Engine;
+  endpointAt(path: string): Endpoint;
+}
+
+/** One application's parts, each given the few others that it uses. Nothing below `app` sees this. */
+export class Core {
+  readonly settings: Settings;
+  readonly limits: Limits;
+  readonly host: Host;
+  readonly events: Emitter<AppEvents>;
+  readonly hub: Hub;
+  readonly storage: Storage;
+  readonly engine: Engine;
+  readonly phase: Phase = new Phase();
   readonly router: Router = new Router();
   readonly counters: Counters = new Counters();
-  readonly flusher: Flusher = new Flusher();
-  readonly turns: Turns;
-  readonly answerShares: AnswerShares;
-  readonly hub: Hub;
-  readonly connections: Registry;
-  readonly subscriptions: Subscriptions = new Subscriptions(this);
-  readonly admissions: Admissions = new Admissions(this);
-  readonly http: Http = new Http(this);
-  readonly plugins: Plugins = new Plugins(this);
-  readonly scope: Scope = new Scope(this, "The application");
-  readonly app: App = this.appFor(this.scope);
-  readonly timers: AppTimers;
-  storage!: Storage;
-  engine!: Engine;
+  readonly extensions: Extensions = new Extensions();
   /** The ports that it is served on. */
   readonly ports: ServedPort[] = [];
-  /** Global middleware. The array is replaced, never changed, so a packet sees one version. */
-  middleware: readonly Middleware[] = [];
-  /** What is added before this is true would be added again by a new start. */
-  started = false;
-  serving = false;
-  stopping = false;
 
-  #uses: readonly (readonly Middleware[])[] = [];
+  readonly turns: Turns;
+  readonly access: AccessPolicy;
+  readonly connections: Registry;
+  readonly credentials: Credentials;
+  readonly lifecycle: Lifecycle;
+  readonly connectHooks: ConnectHooks;
+  readonly admissions: Admissions;
+  readonly connect: (arrival: Arrival, socket: Socket, id?: string) => LiveConnection;
+
+  readonly topics: TopicLifecycle;
+  readonly hooks: TopicHooks;
+  readonly subscriptions: Subscriptions;
+  readonly keyed: KeyedParts;
+  readonly #pipeline: Pipeline;
+
+  readonly http: Http;
+  readonly plugins: Plugins;
+  readonly scope: Scope;
+  readonly app: App;
+  readonly timers: AppTimers;
+  readonly operations: Operations;
   #stopped: Promise<void> | undefined;
 
-  private constructor(settings: Settings, host: Host) {
+  constructor({ settings, host, events, hub, storage, engine, endpointAt }: Foundation) {
+    const { phase, router, counters, extensions } = this;
+    const [{ limits }, { clock, files }] = [settings, host];
+    const { handlerMs } = limits;
     this.settings = settings;
+    this.limits = limits;
     this.host = host;
-    this.access = new AccessPolicy(settings, this.refusalLog);
-    this.turns = new Turns(host.stepMs ?? 0);
-    this.answerShares = new AnswerShares(settings.limits.keyBytes);
-    this.hub = new Hub(this);
-    this.connections = new Registry(this.hub);
-    this.timers = new AppTimers(this);
+    this.events = events;
+    this.hub = hub;
+    this.storage = storage;
+    this.engine = engine;
+
+    // Connections
+    const [flusher, refusalLog, requirement] = [
+      new Flusher(),
+      new RefusalLog(),
+      new AuthRequirement(),
+    ];
+    const deadline = new HookDeadline(handlerMs, events);
+    const turns = this.turns = new Turns(host.stepMs ?? 0);
+    const access = this.access = new AccessPolicy(settings, refusalLog);
+    const connections = this.connections = new Registry((topic) =>
+      lazily(hub.count(topic), () => hub.subscriptionsTo(topic).map((each) => each.connection))
+    );
+    const credentials = this.credentials = new Credentials({
+      connections,
+      requirement,
+      clock,
+      events,
+      signedIn: (connection) => subscriptions.review(connection, "signed in"),
+      barred: (connection) => subscriptions.endAll(connection, "forbidden"),
+    });
+    const lifecycle = this.lifecycle = new Lifecycle({
+      connections,
+      credentials,
+      events,
+      counters,
+      handlerMs,
+      endSubscriptions: (connection) => subscriptions.endAll(connection, "disconnected"),
+    });
+    this.connectHooks = new ConnectHooks({ lifecycle, deadline, events });
+    this.connect = (arrival, socket, id) =>
+      new LiveConnection(forConnections, arrival, endpointAt(arrival.endpoint), socket, id);
+    const admissions = this.admissions = new Admissions({
+      access,
+      connections,
+      limits,
+      refusalLog,
+      endpointAt,
+      hooks: this.connectHooks,
+      connect: this.connect,
+      rejected: (event) => events.emit("connection.rejected", event),
+      stopping: () => phase.stopping,
+    });
+
+    // Pub/sub
+    const handles: Handles = {
+      app: (cause) => cause ? this.appFor(this.scope, cause) : this.app,
+      topic: (address, cause) => this.topic(address, cause),
+    };
+    const handleOf = (address: TopicAddress): Topic => this.topic(address);
+    const { deliveries } = counters;
+    const topics = this.topics = new TopicLifecycle({
+      hub,
+      engine,
+      clock,
+      flusher,
+      events,
+      deliveries,
+      handleOf,
+    });
+    const hooks = this.hooks = new TopicHooks({
+      events,
+      deadline,
+      handleOf,
+      contextFor(connection, topic, cause) {
+        // A packet of another connection is none of this hook's business.
+        const call = cause instanceof Call && cause.connection === connection ? cause : undefined;
+        return new extensions.Context(handles, connection, topic, topic.params, call);
+      },
+    });
+    const replies: ReplyParts = {
+      engine,
+      counters,
+      hub,
+      gap: (each) => subscriptions.end(each, "gap"),
+    };
+    const subscriptions: Subscriptions = this.subscriptions = new Subscriptions({
+      hub,
+      topics,
+      hooks,
+      engine,
+      limits,
+      replyTo: (subscription, since) => replyTo(replies, subscription, since),
+    });
+
+    // Dispatch
+    const keyed = this.keyed = {
+      engine,
+      handlerMs,
+      answerShares: new AnswerShares(limits.keyBytes),
+    };
+    const contextOf = (call: Call): Context => {
+      const { topic, params } = call.destination;
+      return new extensions.Context(handles, call.connection, topic, params, call);
+    };
+    const pipeline = this.#pipeline = new Pipeline({
+      router,
+      hooks,
+      keyed,
+      calls: { events, clock, handlerMs, contextOf },
+      builtIns: { subscriptions, history: { engine, limits } },
+    });
+
+    // What each connection is made of
+    const forInboxes: InboxParts = { pipeline, limits, events, counters, refusalLog };
+    const forInputs: InputParts = { limits, events, counters };
+    const forHandles: ConnectionHandleParts = {
+      credentials,
+      events,
+      counters,
+      timers: { clock, engine, events },
+    };
+    const forConnections: ConnectionParts = {
+      settings,
+      flusher,
+      turns,
+      counters,
+      refusalLog,
+      requirement,
+      owner: {
+        attach(connection): Attached {
+          const subscriber = subscriptions.enrol(connection);
+          const inbox = new Inbox(forInboxes, subscriber);
+          const input = new PacketInput(forInputs, connection, inbox);
+          const handle = new extensions.Connection(forHandles, connection);
+          return { handle, input, inbox, subscriptions: subscriber.subscriptions };
+        },
+        changed: (connection) => host.sleep?.changed(connection),
+        tearDown: lifecycle.tearDown.bind(lifecycle),
+        socketClosed: lifecycle.socketClosed.bind(lifecycle),
+      },
+    };
+
+    // The application
+    const newScope = (owner: string): Scope => new Scope({ phase, clock }, owner);
+    this.http = new Http({ admissions, access, engine, storage, events, phase, files });
+    this.plugins = new Plugins({ events, newScope, appFor: (scope) => this.appFor(scope) });
+    this.scope = newScope("The application");
+    this.app = this.appFor(this.scope);
+    const timers = this.timers = new AppTimers({ app: this.app, clock, engine, events, phase });
+    this.operations = operationsOf({
+      connections,
+      subscriptions,
+      hub,
+      topics,
+      timers,
+      router,
+      events,
+      counters,
+    });
   }
 
-  static async open(settings: Settings, host: Host, own?: OpenStore): Promise<Core> {
-    setLogFormat(settings.logFormat ?? (settings.dev ? "text" : "json"));
-    const core = new Core(settings, host);
-    const { hub, events } = core;
-    const driver = await host.openStore(settings.store, {
-      historyBytes: settings.limits.historyBytes,
-      inUse: (log) => hub.count(log.slice(Space.history.length)) > 0,
-    }, own);
-    core.storage = new Storage(driver, events, host.sleep ? undefined : host.clock);
-    const node: EngineNode = {
-      deliver: (publication, position) => hub.deliver(publication, position),
-      presence: (topic, member, change) => hub.roster(topic)?.apply(member, change),
-      broken: (topic) => hub.broken(topic),
-      missed: (how) => void failSafe(how, core.connections.all(), core.subscriptions),
-      adopt: (topics) => hub.adopt(topics),
-      started: () => core.started,
-      operations: operationsOf(core),
-      holds: (id) => core.connections.get(id) !== undefined,
-      events,
-      handlerMs: settings.limits.handlerMs,
-    };
-    const { engine, store, limits: { keyBytes } } = settings;
-    if (engine === "local" || !host.openEngine) {
-      core.engine = new LocalEngine(node, core.storage, keyBytes, host.sleep?.tallies);
-      return core;
-    }
-    core.engine = await host.openEngine(engine, node, keyBytes).catch(async (error) => {
-      await core.storage.close();
-      throw error;
-    });
-    if (/^(memory|sqlite|file)/.test(store)) {
-      log.warn(
-        "Nodes cannot share the store {store}, so each has its own app.store. Use PostgreSQL, MySQL or Redis.",
-        { store },
-      );
-    }
-    return core;
+  get stopping(): boolean {
+    return this.phase.stopping;
+  }
+
+  adopt(topics: readonly LingeringTopic[]): void {
+    if (!this.stopping) this.topics.adopt(topics, this.router);
   }
 
   appFor(scope: Scope, cause?: Cause): App {
@@ -133,9 +290,9 @@ export class Core {
     if (!added.every((middleware) => typeof middleware === "function")) {
       throw new SetupError("use() takes middleware, which are functions of (c, next).");
     }
-    this.#setUses([...this.#uses, added]);
+    const remove = this.#pipeline.use(added);
     for (const middleware of added) this.events.emit("middleware.registered", { middleware });
-    return () => this.#setUses(this.#uses.filter((other) => other !== added));
+    return remove;
   }
 
   mount(prefix: string, routes: Routes, label: string, owner: object = {}): () => void {
@@ -150,24 +307,20 @@ export class Core {
   }
 
   announce(url: string): void {
-    this.serving = true;
+    this.phase.serving = true;
     this.events.emit("server.started", { url });
   }
 
   stop(): Promise<void> {
-    this.stopping = true;
+    this.phase.stopping = true;
     return this.#stopped ??= shutDown(this);
-  }
-
-  #setUses(uses: readonly (readonly Middleware[])[]): void {
-    this.#uses = uses;
-    this.middleware = uses.flat();
   }
 
   #routesChanged(): void {
     if (this.stopping) return;
-    rebindTopics(this);
-    if (this.serving) {
+    const { router, hub, topics, subscriptions } = this;
+    rebindTopics({ router, hub, topics, subscriptions });
+    if (this.phase.serving) {
       this.events.emit("server.reloaded", { routes: this.router.table() });
     }
   }

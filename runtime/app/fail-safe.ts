@@ -11,7 +11,7 @@ const GROUP = 100;
 export async function failSafe(
   how: Missed,
   connections: readonly LiveConnection[],
-  subscriptions: Pick<Subscriptions, "review">,
+  subscriptions: Pick<Subscriptions, "review" | "of">,
 ): Promise<void> {
   if (how === "surely") {
     log.warn("This node has missed commands from the others, so its clients must reconnect.");
@@ -19,7 +19,7 @@ export async function failSafe(
     return;
   }
   log.warn("This node may have missed commands from the others, so guards are asked again.");
-  for (const each of connections) each.passes.forget();
+  for (const each of connections) subscriptions.of(each).passes.forget();
   for (let i = 0; i < connections.length; i += GROUP) {
     await Promise.all(connections.slice(i, i + GROUP).map((each) => subscriptions.review(each)));
   }

@@ -5,7 +5,6 @@ import type { Clock } from "../base/clock.ts";
 import type { Tallies } from "../base/tallies.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
-import type { Core } from "./core.ts";
 
 /** Gives the file at a path below `public/`, such as `img/logo.png`. */
 export type PublicFiles = (path: string) => Awaitable<ServedFile | undefined>;
@@ -31,8 +30,6 @@ export interface Host {
 /** How a host keeps what an application would forget. It also sweeps the store. */
 export interface Sleep {
   readonly tallies: Pick<Tallies, "add">;
-  /** Brings back connections and topics. Routes are in place, and plugins have yet to boot. */
-  restore(core: Core): void;
   /** Something that a snapshot of the connection holds may have changed. */
   changed(connection: LiveConnection): void;
 }

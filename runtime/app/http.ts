@@ -1,23 +1,40 @@
 import { type Context, Hono, type NotFoundHandler } from "hono";
+import type { AppEvents } from "../api/events.ts";
+import type { Emitter } from "../base/emitter.ts";
 import { log } from "../base/log.ts";
-import type { Core } from "./core.ts";
+import type { AccessPolicy } from "../connections/access-policy.ts";
+import type { Admissions } from "../connections/admissions.ts";
+import type { Engine } from "../engines/engine.ts";
+import type { Storage } from "../stores/storage.ts";
 import { ADDRESS, HANDSHAKE, type Handshake, isUpgrade } from "./handshake.ts";
+import type { PublicFiles } from "./host.ts";
 import { refuseMalformed } from "./malformed.ts";
+import type { Phase } from "./phase.ts";
 import { servePublicFiles } from "./public-files.ts";
 import type { Scope } from "./scope.ts";
+
+interface Parts {
+  readonly admissions: Admissions;
+  readonly access: AccessPolicy;
+  readonly engine: Pick<Engine, "ready">;
+  readonly storage: Storage;
+  readonly events: Emitter<AppEvents>;
+  readonly phase: Phase;
+  readonly files: PublicFiles | undefined;
+}
 
 /**
  * The application's HTTP side. Hono can neither remove a route nor add one once it has served a
  * request, so each scope writes to a Hono of its own, and those are combined whenever they change.
  */
 export class Http {
-  readonly #core: Core;
+  readonly #parts: Parts;
   /** Each with its `notFound` handler, if it was given one. */
-  readonly #parts = new Map<Hono, NotFoundHandler | undefined>();
+  readonly #routers = new Map<Hono, NotFoundHandler | undefined>();
   #combined: { pages: Hono; upgrades: Hono; routeCount: number } | undefined;
 
-  constructor(core: Core) {
-    this.#core = core;
+  constructor(parts: Parts) {
+    this.#parts = parts;
   }
 
   of(scope: Scope): Hono {
@@ -26,7 +43,7 @@ export class Http {
     scope.keep(() => {
       this.#set(hono, undefined);
       return () => {
-        this.#parts.delete(hono);
+        this.#routers.delete(hono);
         this.#combined = undefined;
       };
     });
@@ -46,7 +63,7 @@ export class Http {
     const malformed = refuseMalformed(request);
     if (malformed) return malformed;
     let routeCount = 0;
-    for (const part of this.#parts.keys()) routeCount += part.routes.length;
+    for (const part of this.#routers.keys()) routeCount += part.routes.length;
     if (this.#combined?.routeCount !== routeCount) {
       this.#combined = { pages: this.#pages(), upgrades: this.#upgrades(), routeCount };
     }
@@ -61,37 +78,40 @@ export class Http {
   }
 
   #set(hono: Hono, notFound: NotFoundHandler | undefined): void {
-    this.#parts.set(hono, notFound);
+    this.#routers.set(hono, notFound);
     this.#combined = undefined;
   }
 
   #pages(): Hono {
     const hono = this.#newHono();
     // First, so that neither a catch-all route nor a login wall can hide it from a probe.
-    hono.get("/healthz", (c) => this.#core.stopping ? c.text("stopping\n", 503) : c.text("ok\n"));
+    hono.get(
+      "/healthz",
+      (c) => this.#parts.phase.stopping ? c.text("stopping\n", 503) : c.text("ok\n"),
+    );
     hono.get("/readyz", async (c) => {
-      const { stopping, engine, storage } = this.#core;
+      const { phase: { stopping }, engine, storage } = this.#parts;
       if (stopping) return c.text("stopping\n", 503);
       if (!engine.ready) return c.text("The engine cannot reach Redis.\n", 503);
       return await storage.ready() ? c.text("ok\n") : c.text("The store takes no writes.\n", 503);
     });
     hono.use(async (c, next) => {
-      const { access } = this.#core;
+      const { access } = this.#parts;
       const refusal = access.refuseAddress(access.ip(c.req.raw, addressOf(c.env)));
       return refusal ? c.text(`${refusal}\n`, 403) : await next();
     });
-    for (const [part, notFound] of this.#parts) {
+    for (const [part, notFound] of this.#routers) {
       hono.route("/", part);
       if (notFound) hono.notFound(notFound);
     }
-    if (this.#core.host.files) servePublicFiles(hono, this.#core.host.files);
+    if (this.#parts.files) servePublicFiles(hono, this.#parts.files);
     return hono;
   }
 
   /** An upgrade passes through middleware, but not through the page that shares its path. */
   #upgrades(): Hono {
     const hono = this.#newHono();
-    for (const part of this.#parts.keys()) {
+    for (const part of this.#routers.keys()) {
       for (const { method, path, handler } of part.routes) {
         if (method === "ALL") hono.use(path, handler);
       }
@@ -105,7 +125,11 @@ export class Http {
       throw new Error("A mounted application is served with serve(app, { fetch: site.fetch }).");
     }
     handshake.admit = () =>
-      this.#core.admissions.admit(handshake.request, addressOf(c.env), new URL(c.req.url).pathname);
+      this.#parts.admissions.admit(
+        handshake.request,
+        addressOf(c.env),
+        new URL(c.req.url).pathname,
+      );
     return c.body(null, 200);
   }
 
@@ -116,7 +140,7 @@ export class Http {
   }
 
   #fail(error: unknown, request: Request): Response {
-    this.#core.events.report(error, { source: "http", route: new URL(request.url).pathname });
+    this.#parts.events.report(error, { source: "http", route: new URL(request.url).pathname });
     return new Response("Internal Server Error", { status: 500 });
   }
 }

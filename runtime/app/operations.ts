@@ -1,14 +1,33 @@
+import type { AppEvents } from "../api/events.ts";
+import type { Counters } from "../base/counters.ts";
+import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
 import { errorBody } from "../connections/error-body.ts";
+import type { Registry } from "../connections/registry.ts";
 import type { Operations } from "../engines/operations.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
-import type { Core } from "./core.ts";
+import type { Hub } from "../pubsub/hub.ts";
+import type { Subscriptions } from "../pubsub/subscriptions.ts";
+import type { TopicLifecycle } from "../pubsub/topic-lifecycle.ts";
+import type { Router } from "../routing/router.ts";
+import type { AppTimers } from "./app-timers.ts";
 
-export function operationsOf(core: Core): Operations {
-  const { connections, subscriptions, hub, router, events } = core;
+interface Parts {
+  readonly connections: Registry;
+  readonly subscriptions: Subscriptions;
+  readonly hub: Hub;
+  readonly topics: TopicLifecycle;
+  readonly timers: AppTimers;
+  readonly router: Router;
+  readonly events: Emitter<AppEvents>;
+  readonly counters: Counters;
+}
+
+export function operationsOf(parts: Parts): Operations {
+  const { connections, subscriptions, hub, topics, router, events } = parts;
   return {
     send(filter, frame, except) {
-      const direct = core.counters.deliveries.of("direct");
+      const direct = parts.counters.deliveries.of("direct");
       const shared = new SharedFrame(frame);
       const excluded = new Set(except);
       for (const connection of connections.find(filter)) {
@@ -47,12 +66,12 @@ export function operationsOf(core: Core): Operations {
     members: (topic) =>
       hub.roster(topic)?.members() ??
         hub.subscriptionsTo(topic).map(({ connection: { id, user } }) => ({ id: user?.id ?? id })),
-    closeTopic: (topic) => hub.close(topic),
+    closeTopic: (topic) => subscriptions.closeTopic(topic),
     topics: (pattern, lingering) => hub.matching(pattern, lingering),
     emit: (name, { event }, emission) => events.emitAndWait(name, event, emission),
     cancelTimer(name, topic) {
-      if (topic === undefined) core.timers.cancelHere(name);
-      else hub.timers(topic)?.cancel(name);
+      if (topic === undefined) parts.timers.cancelHere(name);
+      else topics.timers(topic)?.cancel(name);
     },
   };
 }

@@ -1,8 +1,9 @@
 import * as v from "valibot";
 import type { App, Plugin } from "../api/app.ts";
+import type { AppEvents } from "../api/events.ts";
+import type { Emitter } from "../base/emitter.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
 import { aFunction, checkShape, knownKeys } from "../base/shape.ts";
-import type { Core } from "./core.ts";
 import { Scope } from "./scope.ts";
 
 const pluginShape = knownKeys({
@@ -18,13 +19,19 @@ interface Registered {
   readonly app: App;
 }
 
+interface Parts {
+  readonly events: Emitter<AppEvents>;
+  newScope(owner: string): Scope;
+  appFor(scope: Scope): App;
+}
+
 /** An application's plugins, in the order that they registered. */
 export class Plugins {
-  readonly #core: Core;
+  readonly #parts: Parts;
   readonly #registered = new Map<string, Registered>();
 
-  constructor(core: Core) {
-    this.#core = core;
+  constructor(parts: Parts) {
+    this.#parts = parts;
   }
 
   /** Registers them all, then boots them all. If one fails, none of them stays. */
@@ -46,7 +53,7 @@ export class Plugins {
     if (!entry) return false;
     this.#registered.delete(name);
     const { plugin, app, scope } = entry;
-    await this.#core.events.attempt(() => plugin.unregister?.(app), { source: "unregister" });
+    await this.#parts.events.attempt(() => plugin.unregister?.(app), { source: "unregister" });
     scope.close();
     return true;
   }
@@ -67,8 +74,8 @@ export class Plugins {
     if (this.#registered.has(name)) {
       throw new SetupError(`Two plugins are named ${name}. Remove or rename one.`);
     }
-    const scope = new Scope(this.#core, `The plugin ${name}`);
-    const entry = { plugin, scope, app: this.#core.appFor(scope) };
+    const scope = this.#parts.newScope(`The plugin ${name}`);
+    const entry = { plugin, scope, app: this.#parts.appFor(scope) };
     this.#registered.set(name, entry);
     try {
       await run(entry, "register");
@@ -77,7 +84,7 @@ export class Plugins {
       scope.close();
       throw error;
     }
-    this.#core.events.emit("plugin.registered", { plugin });
+    this.#parts.events.emit("plugin.registered", { plugin });
     return entry;
   }
 }

@@ -1,5 +1,11 @@
 import type { Hono } from "hono";
-import type { Core } from "./core.ts";
+import type { Clock } from "../base/clock.ts";
+import type { Phase } from "./phase.ts";
+
+interface Parts {
+  readonly phase: Phase;
+  readonly clock: Clock;
+}
 
 /** Everything that one plugin, or the application itself, has added. */
 export class Scope {
@@ -7,12 +13,12 @@ export class Scope {
   readonly owner: string;
   /** Made on first use. */
   http: Hono | undefined;
-  readonly #core: Core;
+  readonly #parts: Parts;
   readonly #undo = new Set<() => void>();
   #closed = false;
 
-  constructor(core: Core, owner: string) {
-    this.#core = core;
+  constructor(parts: Parts, owner: string) {
+    this.#parts = parts;
     this.owner = owner;
   }
 
@@ -21,7 +27,7 @@ export class Scope {
     if (this.#closed) throw new Error(`${this.owner} has been removed, and can add nothing more.`);
     const undo = add();
     // Waking repeats start-up and nothing else, so what was added later would be lost in a sleep.
-    const maySleep = this.#core.started ? this.#core.host.clock.stayAwake() : undefined;
+    const maySleep = this.#parts.phase.started ? this.#parts.clock.stayAwake() : undefined;
     const once = (): void => {
       if (!this.#undo.delete(once)) return;
       maySleep?.();

@@ -1,9 +1,21 @@
+import type { AppEvents } from "../api/events.ts";
+import type { Settings } from "../api/settings.ts";
 import { within } from "../base/awaitable.ts";
+import type { Emitter } from "../base/emitter.ts";
 import { log } from "../base/log.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { serverStopping } from "../connections/refusals.ts";
-import type { Core } from "./core.ts";
+import type { Registry } from "../connections/registry.ts";
+import type { Turns } from "../connections/turns.ts";
+import type { Engine } from "../engines/engine.ts";
+import type { TopicHooks } from "../pubsub/topic-hooks.ts";
+import type { TopicLifecycle } from "../pubsub/topic-lifecycle.ts";
+import type { Storage } from "../stores/storage.ts";
+import type { AppTimers } from "./app-timers.ts";
+import type { Phase } from "./phase.ts";
+import type { Plugins } from "./plugins.ts";
+import type { Scope } from "./scope.ts";
 
 /** A port that an application is served on. */
 export interface ServedPort {
@@ -12,14 +24,31 @@ export interface ServedPort {
   close(): Promise<void>;
 }
 
+/** All that has to be stopped. */
+interface Parts {
+  readonly settings: Settings;
+  readonly phase: Phase;
+  readonly events: Emitter<AppEvents>;
+  readonly connections: Registry;
+  readonly ports: readonly ServedPort[];
+  readonly timers: AppTimers;
+  readonly hooks: TopicHooks;
+  readonly topics: TopicLifecycle;
+  readonly turns: Turns;
+  readonly plugins: Plugins;
+  readonly engine: Engine;
+  readonly storage: Storage;
+  readonly scope: Scope;
+}
+
 /** How long each step after the handlers may take, even when they have used up `shutdownMs`. */
 const STEP_MS = 1000;
 /** Connections are closed in groups of this many, one group every 100 ms if `drainMs` allows. */
 const GROUP = 100;
 
 /** Stops an application in order. No step waits without a bound. */
-export async function shutDown(core: Core): Promise<void> {
-  const { connections, ports, settings: { shutdownMs, drainMs } } = core;
+export async function shutDown(parts: Parts): Promise<void> {
+  const { connections, ports, settings: { shutdownMs, drainMs } } = parts;
   const all = connections.all();
   const groups = Math.max(1, Math.ceil(all.length / GROUP));
   const pause = Math.min(100, drainMs / groups);
@@ -35,7 +64,7 @@ export async function shutDown(core: Core): Promise<void> {
     });
   };
 
-  core.timers.stop();
+  parts.timers.stop();
   const requests = Promise.all(ports.map((port) => port.idle()));
   // Spread out, so that the clients do not all come to the other nodes at once.
   await Promise.all(Array.from({ length: groups }, async (_, index) => {
@@ -49,21 +78,21 @@ export async function shutDown(core: Core): Promise<void> {
   }));
   await Promise.all([
     groups > 1 && waitFor("HTTP requests", requests, 0),
-    waitFor("onUnsubscribe hooks", core.subscriptions.settled(), STEP_MS),
+    waitFor("onUnsubscribe hooks", parts.hooks.settled(), STEP_MS),
     // A peer that never answers the close is no reason to stay.
     within(STEP_MS, connections.emptied()),
   ]);
   await within(STEP_MS / 4, Promise.all(ports.map((port) => port.close())));
-  core.hub.stop();
-  core.turns.stop();
+  parts.topics.stop();
+  parts.turns.stop();
 
-  if (core.serving) {
-    await waitFor("listeners", core.events.emitAndWait("server.stopped", {}), STEP_MS);
+  if (parts.phase.serving) {
+    await waitFor("listeners", parts.events.emitAndWait("server.stopped", {}), STEP_MS);
   }
-  await waitFor("plugins", core.plugins.removeAll(), STEP_MS);
-  await waitFor("the engine", core.engine.close(), STEP_MS);
-  await waitFor("the store", core.storage.close(), STEP_MS);
-  core.scope.close();
+  await waitFor("plugins", parts.plugins.removeAll(), STEP_MS);
+  await waitFor("the engine", parts.engine.close(), STEP_MS);
+  await waitFor("the store", parts.storage.close(), STEP_MS);
+  parts.scope.close();
 }
 
 function dismiss(connection: LiveConnection): void {

@@ -1,8 +1,15 @@
 import type { Stats } from "../api/stats.ts";
-import { Counter } from "../base/counters.ts";
-import type { Core } from "./core.ts";
+import { Counter, type Counters } from "../base/counters.ts";
+import type { Registry } from "../connections/registry.ts";
+import type { Hub } from "../pubsub/hub.ts";
 
-export function statsOf({ connections, hub, counters }: Core): Stats {
+interface Parts {
+  readonly connections: Registry;
+  readonly hub: Hub;
+  readonly counters: Counters;
+}
+
+export function statsOf({ connections, hub, counters }: Parts): Stats {
   const subscriptions = new Counter();
   const topics = hub.addresses(false);
   for (const { name, pattern = "other" } of topics) {

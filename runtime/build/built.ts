@@ -22,7 +22,8 @@ export function assembleBuilt(
   { options, routes, settings = {} }: Built,
   variables: Readonly<Record<string, string | undefined>>,
   host: Host,
+  restore?: Parameters<typeof assemble>[4],
 ): Promise<App> {
   const layers = [{ values: settings, where: "topicwire.yaml" }, environmentLayer(variables)];
-  return assemble({ ...options, routes }, "app.ts", layers, host);
+  return assemble({ ...options, routes }, "app.ts", layers, host, restore);
 }

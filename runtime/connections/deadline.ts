@@ -1,4 +1,6 @@
+import type { AppEvents } from "../api/events.ts";
 import { isThenable, within } from "../base/awaitable.ts";
+import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
 import type { LiveConnection } from "./live-connection.ts";
 
@@ -6,14 +8,24 @@ export function timedOut(handlerMs: number): RouteError {
   return new RouteError("timeout", `The limit handlerMs (${handlerMs}) was exceeded.`);
 }
 
-/** Gives a hook's result, which fails if it takes longer than `handlerMs`. */
-export function hookInTime(connection: LiveConnection, source: string, result: unknown): unknown {
-  if (!isThenable(result)) return result;
-  const { events, settings: { limits: { handlerMs } } } = connection.core;
-  return within(handlerMs, result).then((settled) => {
-    if (settled) return result;
-    const error = timedOut(handlerMs);
-    events.report(error, { source, connection: connection.handle });
-    throw error;
-  });
+/** Holds the application's hooks to `handlerMs`. */
+export class HookDeadline {
+  readonly #handlerMs: number;
+  readonly #events: Emitter<AppEvents>;
+
+  constructor(handlerMs: number, events: Emitter<AppEvents>) {
+    this.#handlerMs = handlerMs;
+    this.#events = events;
+  }
+
+  /** Gives a hook's result, which fails if it takes too long. */
+  bound(connection: LiveConnection, source: string, result: unknown): unknown {
+    if (!isThenable(result)) return result;
+    return within(this.#handlerMs, result).then((settled) => {
+      if (settled) return result;
+      const error = timedOut(this.#handlerMs);
+      this.#events.report(error, { source, connection: connection.handle });
+      throw error;
+    });
+  }
 }

@@ -1,28 +1,25 @@
 import type { Connection, ConnectionData, ConnectionStatus, User } from "../api/connection.ts";
 import type { Frame, Message, Protocol } from "../api/protocol.ts";
-import type { Limits } from "../api/settings.ts";
-import type { Core } from "../app/core.ts";
-import { within } from "../base/awaitable.ts";
+import type { Limits, Settings } from "../api/settings.ts";
 import type { Cancel } from "../base/clock.ts";
+import type { Counters } from "../base/counters.ts";
 import { isPassing, limitExceeded, RouteError } from "../base/errors.ts";
 import { nameOf, segmentsOf } from "../base/segments.ts";
-import { isLongerThan, truncate } from "../base/utf8.ts";
-import { errorBody } from "./error-body.ts";
-import { Inbox } from "../dispatch/inbox.ts";
-import { Pace } from "./pace.ts";
-import { PacketInput } from "../dispatch/packet-input.ts";
-import { directEvent } from "../pubsub/event.ts";
-import { Passes } from "../pubsub/guards.ts";
-import type { Subscription } from "../pubsub/subscription.ts";
-import { TimerSet } from "../pubsub/timers.ts";
+import { truncate } from "../base/utf8.ts";
+import type { AuthRequirement } from "./auth-requirement.ts";
 import { checkCloseCode, Close } from "./close-codes.ts";
 import { cutWhenDrained } from "./cut.ts";
 import type { Endpoint } from "./endpoints.ts";
+import { errorBody } from "./error-body.ts";
+import type { Flusher } from "./flusher.ts";
 import { Outbox } from "./outbox.ts";
+import { Pace } from "./pace.ts";
 import type { PackedHeaders } from "./packed-headers.ts";
-import { connectionClosed, credentialsExpired, noCredentials } from "./refusals.ts";
+import type { RefusalLog } from "./refusal-log.ts";
+import { connectionClosed } from "./refusals.ts";
 import { largeFrom } from "./slow-links.ts";
 import type { Socket, SocketListener } from "./socket.ts";
+import type { Turns } from "./turns.ts";
 
 /** What the upgrade request said. */
 export interface Arrival {
@@ -38,71 +35,107 @@ export interface Arrival {
   readonly notices: boolean;
 }
 
-/** How long packets that a client sent just before it left may still take. */
-const LAST_PACKETS_MS = 1000;
 const LONGEST_REASON = 123;
 
-/** A connection's life, from the upgrade to its teardown. */
+/** What `dispatch` does with a connection's packets, as far as the connection has to know. */
+interface PacketQueue {
+  readonly busy: boolean;
+  readonly crowded: boolean;
+  readonly resting: boolean;
+  readonly hasWaiting: boolean;
+  readonly hasUnstarted: boolean;
+  start(): void;
+  hold(): void;
+  idle(): Promise<void>;
+  finish(): Promise<void>;
+  abandon(reason: () => RouteError): void;
+}
+
+/** What the layers above keep for one connection. */
+export interface Attached {
+  readonly handle: Connection;
+  readonly input: { readonly state: Record<string, unknown>; message(data: Message): void };
+  readonly inbox: PacketQueue;
+  /** By topic name. */
+  readonly subscriptions: ReadonlyMap<string, { readonly label: string | undefined }>;
+}
+
+/** Who hears of a connection's beginning, changes and end. */
+interface Owner {
+  attach(connection: LiveConnection): Attached;
+  changed(connection: LiveConnection): void;
+  tearDown(connection: LiveConnection, code: number, reason: string): void;
+  socketClosed(connection: LiveConnection, code: number, reason: string): void;
+}
+
+export interface ConnectionParts {
+  readonly settings: Pick<Settings, "limits" | "heartbeat">;
+  readonly flusher: Flusher;
+  readonly turns: Turns;
+  readonly counters: Counters;
+  readonly refusalLog: RefusalLog;
+  readonly requirement: AuthRequirement;
+  readonly owner: Owner;
+}
+
+/** One client's socket: what is sent on it, and how it is closed. */
 export class LiveConnection implements SocketListener {
   readonly id: string;
-  readonly core: Core;
   readonly arrival: Arrival;
   readonly endpoint: Endpoint;
   readonly protocol: Protocol;
   readonly handle: Connection;
-  readonly input: PacketInput;
-  readonly inbox: Inbox;
+  readonly input: Attached["input"];
+  readonly inbox: PacketQueue;
   readonly pace: Pace;
   readonly outbox: Outbox;
-  /** By topic name. */
-  readonly subscriptions = new Map<string, Subscription>();
-  readonly passes = new Passes();
+  readonly subscriptions: Attached["subscriptions"];
   user: User | undefined;
   /** When its credentials run out, or by when it must have shown some. */
   expiresAt: number | undefined;
+  cancelExpiry: Cancel | undefined;
   data = {} as ConnectionData;
   status: ConnectionStatus = "connecting";
-  /** Events that wait for the answers to its subscriptions. They count against `backlogBytes`. */
-  heldBytes = 0;
 
   readonly #socket: Socket;
-  #timers: TimerSet<Connection> | undefined;
-  #cancelExpiry: Cancel | undefined;
+  readonly #parts: ConnectionParts;
   #dataInUse = false;
   #abort: AbortController | undefined;
   /** Frames and events from before the welcome. Gone once that is sent. */
   #early: (() => void)[] | undefined = [];
 
   constructor(
-    core: Core,
+    parts: ConnectionParts,
     arrival: Arrival,
+    endpoint: Endpoint,
     socket: Socket,
     id: string = crypto.randomUUID(),
   ) {
+    const { flusher, turns, settings } = this.#parts = parts;
     this.id = id;
-    this.core = core;
     this.arrival = arrival;
-    this.endpoint = core.admissions.endpoint(arrival.endpoint);
-    this.protocol = this.endpoint.protocol;
+    this.endpoint = endpoint;
+    this.protocol = endpoint.protocol;
     this.#socket = socket;
-    this.handle = new core.extensions.Connection(this);
-    this.input = new PacketInput(this);
-    this.inbox = new Inbox(this);
-    this.pace = new Pace(this);
+    this.pace = new Pace(this, turns, settings);
     this.outbox = new Outbox({
-      flusher: core.flusher,
+      flusher,
       socket,
       join: arrival.subprotocol ? this.protocol.join : undefined,
-      backlogBytes: core.settings.limits.backlogBytes,
-      noticeFrom: arrival.notices ? largeFrom(core.settings.heartbeat) : 0,
+      backlogBytes: settings.limits.backlogBytes,
+      noticeFrom: arrival.notices ? largeFrom(settings.heartbeat) : 0,
       overflow: () => this.closeOver("backlogBytes", Close.tooSlow),
     });
+    const attached = parts.owner.attach(this);
+    this.handle = attached.handle;
+    this.input = attached.input;
+    this.inbox = attached.inbox;
+    this.subscriptions = attached.subscriptions;
   }
 
-  get timers(): TimerSet<Connection> {
-    this.#timers ??= new TimerSet(this.core, this.handle, { connection: this.handle });
-    if (this.status === "closed") this.#timers.stop();
-    return this.#timers;
+  /** Whether it has been let in, now or before a sleep. */
+  get welcomed(): boolean {
+    return this.#early === undefined;
   }
 
   /** Aborts at teardown. */
@@ -112,13 +145,11 @@ export class LiveConnection implements SocketListener {
     return this.#abort.signal;
   }
 
-  /** Lets the connection in, once the `onConnect` hooks have. */
-  open(): void {
-    const { events, settings: { heartbeat, limits }, connections } = this.core;
+  /** Sends the welcome. It gives the steps that have waited for that. */
+  welcome(): readonly (() => void)[] {
+    const { heartbeat, limits: { messageBytes, packetsPerSecond } } = this.#parts.settings;
     const early = this.#early!;
-    this.#early = undefined;
-    this.status = "open";
-    const { messageBytes, packetsPerSecond } = limits;
+    this.markOpen();
     this.send({
       type: "welcome",
       connection: this.id,
@@ -128,36 +159,24 @@ export class LiveConnection implements SocketListener {
       ackBytes: this.#socket.ackBytes,
       limits: { messageBytes, packetsPerSecond },
     });
-    connections.add(this);
-    if (!this.user) this.awaitCredentials();
-    // A listener may close it at any point, and nothing follows `connection.removed`.
-    for (
-      const step of [
-        () => events.emit("connection.added", { connection: this.handle }),
-        () => events.emit("connection.opened", { connection: this.handle }),
-        ...early,
-        () => this.inbox.start(),
-      ]
-    ) if (this.status === "open") step();
+    return early;
   }
 
-  /** Takes up where it was before a sleep, in place of `open`. */
-  resume(user: User | undefined, expiresAt: number | undefined): void {
-    const { connections } = this.core;
+  markOpen(): void {
     this.#early = undefined;
     this.status = "open";
-    this.user = user;
-    connections.reserve(this.arrival.ip);
-    connections.arrived(this);
-    connections.add(this);
-    if (user) connections.identified(this);
-    if (expiresAt !== undefined) this.#expireAt(expiresAt);
-    this.inbox.start();
+  }
+
+  /** Answers the packets that are left, and aborts `signal`. */
+  markClosed(): void {
+    this.status = "closed";
+    this.inbox.abandon(connectionClosed);
+    this.#abort?.abort(connectionClosed());
   }
 
   /** Tells a host that sleeps to save the connection again. */
   changed(): void {
-    this.core.host.sleep?.changed(this);
+    this.#parts.owner.changed(this);
   }
 
   /** The application has its hands on `data`, and may change it until its packets are done. */
@@ -207,13 +226,6 @@ export class LiveConnection implements SocketListener {
     this.outbox.push(this.protocol.encode(frame));
   }
 
-  sendEvent(event: string, msg: unknown): void {
-    const frame = directEvent(event, msg);
-    this.core.counters.deliveries.of("direct").count++;
-    this.onceOpen(() => this.barred || this.send({ ...frame, label: this.labelOf(event) }));
-    this.core.events.emit("message.sent", { event, msg, connection: this.handle });
-  }
-
   /** How its client spells the topic that a direct event is named for, if it has subscribed to one. */
   labelOf(event: string): string | undefined {
     if (this.protocol.recovers || this.subscriptions.size === 0) return undefined;
@@ -222,44 +234,13 @@ export class LiveConnection implements SocketListener {
 
   /** Whether it is a guest where none are allowed. It may only authenticate, and is sent nothing. */
   get barred(): boolean {
-    return this.user === undefined && this.core.admissions.graceMs !== undefined;
-  }
-
-  /** Starts a guest's time to authenticate, or ends it if guests have become welcome. */
-  awaitCredentials(): void {
-    const { graceMs } = this.core.admissions;
-    this.#expireAt(graceMs === undefined ? undefined : Date.now() + graceMs);
-    if (!this.barred) return;
-    for (const each of [...this.subscriptions.values()]) {
-      this.core.subscriptions.end(each, "forbidden");
-    }
-  }
-
-  async authenticate(user: User, expiresAt: number | undefined): Promise<void> {
-    if (expiresAt !== undefined && !Number.isFinite(expiresAt)) {
-      throw new TypeError("expiresAt is a time in milliseconds, as Date.now() gives.");
-    }
-    if (expiresAt! <= Date.now()) throw credentialsExpired();
-    if (typeof user?.id !== "string" || user.id === "" || !Array.isArray(user.roles)) {
-      throw new TypeError("A user needs an id, which is a string, and roles, which is an array.");
-    }
-    if (this.user && this.user.id !== user.id) {
-      throw new RouteError("forbidden", "A connection cannot become another user.");
-    }
-    if (this.status === "closed") return;
-    const { connections, events, subscriptions } = this.core;
-    this.user = user;
-    this.#expireAt(expiresAt);
-    connections.identified(this);
-    const reviewed = subscriptions.review(this, "signed in");
-    this.onceOpen(() => events.emit("connection.authenticated", { connection: this.handle, user }));
-    await reviewed;
+    return this.user === undefined && this.#parts.requirement.graceMs !== undefined;
   }
 
   /** Sends the error, even before a welcome, and closes with the code that goes with it. */
   refuse(error: unknown): void {
     const body = errorBody(error);
-    this.core.counters.errors.of(body.code).count++;
+    this.#parts.counters.errors.of(body.code).count++;
     this.outbox.push(this.protocol.encode({ type: "error", id: undefined, error: body }));
     const final = body.code === "unauthenticated" ? Close.unauthenticated : Close.removed;
     const passing = body.code === "rate_limited" ? Close.tooFast : Close.failed;
@@ -272,7 +253,7 @@ export class LiveConnection implements SocketListener {
     if (this.status === "closed") return;
     this.outbox.close();
     // A stalled socket may never report its close, so teardown does not wait for that.
-    this.#tearDown(code, reason);
+    this.#parts.owner.tearDown(this, code, reason);
     this.#socket.close(code, truncate(reason, LONGEST_REASON));
   }
 
@@ -281,7 +262,7 @@ export class LiveConnection implements SocketListener {
     if (!this.protocol.returnsOnlyIfCut) return this.close(code, reason);
     if (this.status === "closed") return;
     this.outbox.close();
-    this.#tearDown(code, reason);
+    this.#parts.owner.tearDown(this, code, reason);
     void cutWhenDrained(this.#socket, code, truncate(reason, LONGEST_REASON));
   }
 
@@ -290,8 +271,8 @@ export class LiveConnection implements SocketListener {
   }
 
   #logOver(limit: keyof Limits): string {
-    const { message } = limitExceeded(limit, this.core.settings.limits[limit]);
-    this.core.refusalLog.overLimit(message);
+    const { message } = limitExceeded(limit, this.#parts.settings.limits[limit]);
+    this.#parts.refusalLog.overLimit(message);
     return message;
   }
 
@@ -301,82 +282,18 @@ export class LiveConnection implements SocketListener {
 
   message(data: Message): void {
     const timed = this.pace.beforeReading(data.length);
-    if (this.input.reading) this.#read(data);
+    if (this.status !== "closed") this.input.message(data);
     if (timed) this.pace.afterReading();
-  }
-
-  #read(data: Message): void {
-    const { messageBytes } = this.core.settings.limits;
-    if (typeof data === "string" ? isLongerThan(data, messageBytes) : data.length > messageBytes) {
-      this.inbox.hurry();
-      this.closeOver("messageBytes", Close.tooLarge);
-    } else this.#decode(data);
   }
 
   pinged(): void {
     if (this.pace.beforeReading(0)) this.pace.afterReading();
-    if (this.outbox.backlog > this.core.settings.limits.backlogBytes) this.outbox.overflow();
+    if (this.outbox.backlog > this.#parts.settings.limits.backlogBytes) this.outbox.overflow();
   }
 
   closed(code: number, reason: string): void {
-    this.core.connections.release(this.arrival.ip);
-    if (this.status === "closed") return;
     // The platform has its own bound, and closes before the runtime has seen the message.
-    if (code === Close.tooLarge) this.#logOver("messageBytes");
-    this.outbox.close();
-    if (this.status !== "open" || !this.inbox.hasUnstarted) return this.#tearDown(code, reason);
-    this.status = "closing";
-    void this.#lastPackets().then(() => this.#tearDown(code, reason));
-  }
-
-  /** Packets that only wait for other connections get longer, and count as a socket meanwhile. */
-  async #lastPackets(): Promise<void> {
-    const { connections, settings: { limits } } = this.core;
-    const [idle, end] = [this.inbox.idle(), Date.now() + limits.handlerMs];
-    const goesOn = async (): Promise<boolean> =>
-      !await within(LAST_PACKETS_MS, idle) && this.inbox.resting && Date.now() < end;
-    if (!await goesOn()) return;
-    connections.reserve(this.arrival.ip);
-    while (await goesOn());
-    connections.release(this.arrival.ip);
-  }
-
-  #decode(data: Message): void {
-    try {
-      this.input.message(data);
-    } catch (error) {
-      this.core.events.report(error, { source: "protocol", connection: this.handle });
-      this.closeForNow(Close.failed, "Something went wrong on the server.");
-    }
-  }
-
-  #expireAt(at: number | undefined): void {
-    const expire = (): void => this.refuse(this.user ? credentialsExpired() : noCredentials());
-    this.expiresAt = at;
-    this.#cancelExpiry?.();
-    this.#cancelExpiry = at === undefined ? undefined : this.core.host.clock.at(at, expire);
-    this.changed();
-  }
-
-  #tearDown(code: number, reason: string): void {
-    if (this.status === "closed") return;
-    const { events, connections, subscriptions } = this.core;
-    this.status = "closed";
-    this.core.counters.closes.of(String(code)).count++;
-    this.inbox.abandon(connectionClosed);
-    this.#abort?.abort(connectionClosed());
-    this.#timers?.stop();
-    this.#expireAt(undefined);
-    for (const subscription of [...this.subscriptions.values()]) {
-      subscriptions.end(subscription, "disconnected");
-    }
-    if (this.#early) {
-      connections.remove(this);
-      events.emit("connection.rejected", { ip: this.arrival.ip, path: this.arrival.path, reason });
-      return;
-    }
-    events.emit("connection.closed", { connection: this.handle, code, reason });
-    connections.remove(this);
-    events.emit("connection.removed", { connection: this.handle });
+    if (code === Close.tooLarge && this.status !== "closed") this.#logOver("messageBytes");
+    this.#parts.owner.socketClosed(this, code, reason);
   }
 }

@@ -1,10 +1,11 @@
+import type { Settings } from "../api/settings.ts";
 import type { Awaitable } from "../base/awaitable.ts";
 import { Close } from "./close-codes.ts";
 import type { LiveConnection } from "./live-connection.ts";
 import { pollUntil } from "./outbox.ts";
 import { ParseBudget } from "./parse-budget.ts";
 import { timeFor } from "./slow-links.ts";
-import { Slice, SLICE_MS } from "./turns.ts";
+import { Slice, SLICE_MS, type Turns } from "./turns.ts";
 
 /** A connection whose queue is full may go on for this long, which is better than refusing packets. */
 const LONGEST_SLICE_MS = 100;
@@ -25,6 +26,7 @@ interface UnderWay {
 /** Decides when one connection's work has to wait: for other connections, or for its own reader. */
 export class Pace {
   readonly #connection: LiveConnection;
+  readonly #settings: Pick<Settings, "limits" | "heartbeat">;
   readonly #slice: Slice;
   /** Below `backlogBytes` by enough for a page of history, and for events. */
   readonly #mostUnread: number;
@@ -37,8 +39,12 @@ export class Pace {
   #up: UnderWay | undefined;
   #down: UnderWay | undefined;
 
-  constructor(connection: LiveConnection) {
-    const { turns, settings } = connection.core;
+  constructor(
+    connection: LiveConnection,
+    turns: Turns,
+    settings: Pick<Settings, "limits" | "heartbeat">,
+  ) {
+    this.#settings = settings;
     this.#connection = connection;
     this.#slice = new Slice(turns);
     this.#mostUnread = settings.limits.backlogBytes / 4;
@@ -72,7 +78,7 @@ export class Pace {
 
   /** The client may seem silent for as long as a message of this size can take. 0 ends that. */
   expect(direction: "up" | "down", given: number): void {
-    const { outbox, core: { settings: { limits } } } = this.#connection;
+    const [{ outbox }, { limits }] = [this.#connection, this.#settings];
     const bytes = Math.max(0, Math.min(given, limits.messageBytes + limits.backlogBytes));
     const underWay = bytes > 0 ? { bytes, until: Date.now() + timeFor(bytes) } : undefined;
     if (direction === "up") this.#up = underWay;
@@ -123,7 +129,7 @@ export class Pace {
 
   /** Waits until it may have a page of dense JSON parsed. A tiny packet can ask for one. */
   async payForHistory(bytes: number): Promise<void> {
-    this.#historyBudget ??= new ParseBudget(this.#connection.core.settings.limits.parseBytes);
+    this.#historyBudget ??= new ParseBudget(this.#settings.limits.parseBytes);
     while (this.#historyBudget.spend(bytes) === undefined) {
       await new Promise((resolve) => setTimeout(resolve, RECHECK_MS));
     }
@@ -146,7 +152,7 @@ export class Pace {
   /** Calls `go` at a moment when the reader is not behind. One that reads nothing is closed. */
   awaitReader(go: () => void): void {
     const connection = this.#connection;
-    const patience = connection.core.settings.heartbeat * 2;
+    const patience = this.#settings.heartbeat * 2;
     let [backlog, movedAt] = [Infinity, Date.now()];
     void pollUntil(() => {
       if (connection.outbox.backlog < backlog) movedAt = Date.now();

@@ -1,11 +1,10 @@
 import type { ConnectionFilter, User } from "../api/connection.ts";
 import { type Group, Groups, lazily, smallest } from "../base/groups.ts";
-import type { Hub } from "../pubsub/hub.ts";
 import type { LiveConnection } from "./live-connection.ts";
 
 /** This node's connections. */
 export class Registry {
-  readonly #hub: Hub;
+  readonly #subscribersOf: (topic: string) => Group<LiveConnection>;
   /** Also those whose `onConnect` hooks are still running. */
   readonly #byId = new Map<string, LiveConnection>();
   readonly #open = new Set<LiveConnection>();
@@ -23,8 +22,8 @@ export class Registry {
   #sockets = 0;
   #onEmpty: (() => void) | undefined;
 
-  constructor(hub: Hub) {
-    this.#hub = hub;
+  constructor(subscribersOf: (topic: string) => Group<LiveConnection>) {
+    this.#subscribersOf = subscribersOf;
   }
 
   sockets(ip?: string): number {
@@ -121,11 +120,7 @@ export class Registry {
     }
     if (authenticated === false) groups.push(this.#guests);
     if (authenticated) groups.push(lazily(this.#users.size, () => this.#users.keys()));
-    if (topic !== undefined) {
-      const subscribers = (): LiveConnection[] =>
-        this.#hub.subscriptionsTo(topic).map(({ connection }) => connection);
-      groups.push(lazily(this.#hub.count(topic), subscribers));
-    }
+    if (topic !== undefined) groups.push(this.#subscribersOf(topic));
     return smallest(groups);
   }
 

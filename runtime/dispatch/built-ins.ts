@@ -2,7 +2,8 @@ import * as v from "valibot";
 import type { Position } from "../api/store-driver.ts";
 import type { HistoryOptions } from "../api/topic.ts";
 import { validate } from "../base/validate.ts";
-import { readHistory } from "../pubsub/history.ts";
+import { type HistoryParts, readHistory } from "../pubsub/history.ts";
+import type { Subscriptions } from "../pubsub/subscriptions.ts";
 import { notFound } from "../routing/resolve.ts";
 import type { Call } from "./call.ts";
 
@@ -17,20 +18,46 @@ const historyInput = v.nullish(
   {},
 );
 
+export interface BuiltInParts {
+  readonly subscriptions: Subscriptions;
+  readonly history: HistoryParts;
+}
+
 /** The built-in routes that pass through middleware. The inbox answers the others. */
-export function runBuiltIn(call: Call): unknown {
+export function runBuiltIn(parts: BuiltInParts, call: Call): unknown {
   const { connection, destination: { verb, topic, route }, context: { msg } } = call;
-  const { core } = connection;
-  if (verb === "$unsubscribe") return core.subscriptions.remove(connection, topic!.name, "left");
+  const { subscriptions, history } = parts;
+  if (verb === "$unsubscribe") return subscriptions.remove(connection, topic!.name, "left");
   // A client that reconnects renews its subscriptions, also one that the server has just made.
   if (verb === "$subscribe" && (topic!.definition || connection.subscriptions.has(topic!.name))) {
     const input = validate(subscribeInput, msg, "msg") as { since?: Position | null } | null;
-    return core.subscriptions.request(call, input?.since ?? undefined);
+    return subscribe(subscriptions, call, input?.since ?? undefined);
   }
   if (verb === "$history" && topic!.definition) {
     const options = validate(historyInput, msg, "msg") as HistoryOptions;
     const pay = (bytes: number): Promise<void> => connection.pace.payForHistory(bytes);
-    return readHistory(core, topic!, options, pay).then((events) => ({ events }));
+    return readHistory(history, topic!, options, pay).then((events) => ({ events }));
   }
   throw notFound(route);
+}
+
+async function subscribe(
+  subscriptions: Subscriptions,
+  call: Call,
+  since: Position | undefined,
+): Promise<object> {
+  const [subscription, { msg, json, start }] = await subscriptions.request(
+    call,
+    call.passesVersion,
+    since,
+  );
+  // Middleware can still delay the reply, or turn it into an error.
+  const settle = (succeeded: boolean): void => {
+    if (succeeded) subscription.release(start);
+    else subscriptions.end(subscription, "failed");
+  };
+  if (call.ended) settle(false);
+  else call.afterAnswer = settle;
+  call.serialised = { value: msg, json };
+  return msg;
 }

@@ -1,18 +1,37 @@
 import type { Context } from "../api/context.ts";
+import type { AppEvents } from "../api/events.ts";
 import type { Packet } from "../api/protocol.ts";
 import { DONE, isThenable } from "../base/awaitable.ts";
-import type { Cancel } from "../base/clock.ts";
+import type { Cancel, Clock } from "../base/clock.ts";
+import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
 import { Close } from "../connections/close-codes.ts";
+import { timedOut } from "../connections/deadline.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { toJson } from "../protocols/json.ts";
+import type { Subscriber } from "../pubsub/subscriber.ts";
 import type { Destination } from "../routing/resolve.ts";
-import { timedOut } from "../connections/deadline.ts";
-import type { PublishNames } from "./keyed.ts";
-import { runPipeline } from "./pipeline.ts";
+import type { PublishNames } from "./publish-names.ts";
+
+export interface CallParts {
+  readonly events: Emitter<AppEvents>;
+  readonly clock: Clock;
+  readonly handlerMs: number;
+  contextOf(call: Call): Context;
+}
+
+/** The queue that a call runs in. */
+export interface CallQueue {
+  readonly subscriber: Subscriber;
+  checkRoomBeside(call: Call): void;
+  stepAside(call: Call): void;
+  refuse(packet: Packet, error: unknown, beforeHandler: boolean): void;
+  finished(call: Call): void;
+}
 
 /** The handling of one packet. It ends once, with a reply or an error. */
 export class Call {
+  readonly queue: CallQueue;
   readonly connection: LiveConnection;
   readonly packet: Packet;
   readonly destination: Destination;
@@ -33,6 +52,7 @@ export class Call {
   /** Runs when it is told to stop. */
   declare onStop: (() => void) | undefined;
 
+  readonly #parts: CallParts;
   #streaming = false;
   #meta: Record<string, unknown> | undefined;
   #abort: AbortController | undefined;
@@ -40,13 +60,15 @@ export class Call {
   #maySleep: Cancel | undefined;
   #deadline: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(connection: LiveConnection, packet: Packet, destination: Destination) {
+  constructor(parts: CallParts, queue: CallQueue, packet: Packet, destination: Destination) {
+    const { connection, passes } = queue.subscriber;
+    this.#parts = parts;
+    this.queue = queue;
     this.connection = connection;
     this.packet = packet;
     this.destination = destination;
-    this.passesVersion = destination.verb ? connection.passes.version : undefined;
-    const { Context } = connection.core.extensions;
-    this.context = new Context(connection, destination.topic, destination.params, this);
+    this.passesVersion = destination.verb ? passes.version : undefined;
+    this.context = parts.contextOf(this);
   }
 
   get meta(): Record<string, unknown> {
@@ -65,9 +87,9 @@ export class Call {
     return this.#signal = AbortSignal.any([this.#abort.signal, this.connection.signal]);
   }
 
-  run(): void {
+  run(pipeline: { run(call: Call): unknown }): void {
     try {
-      const result = runPipeline(this);
+      const result = pipeline.run(this);
       if (!isThenable(result)) this.#reply(result);
       else if (result === DONE) this.#reply(undefined);
       else this.#await(result);
@@ -80,7 +102,7 @@ export class Call {
   becomeStream(): void {
     this.#streaming = true;
     clearTimeout(this.#deadline);
-    if (!this.ended) this.#maySleep = this.connection.core.host.clock.stayAwake();
+    if (!this.ended) this.#maySleep = this.#parts.clock.stayAwake();
   }
 
   /**
@@ -101,7 +123,7 @@ export class Call {
   #await(result: PromiseLike<unknown>): void {
     result.then((value) => this.#replyWhenRead(value), (error) => this.#fail(error));
     if (this.ended || this.#streaming) return;
-    const { handlerMs } = this.connection.core.settings.limits;
+    const { handlerMs } = this.#parts;
     this.#deadline = setTimeout(() => this.#timeOut(handlerMs), handlerMs);
   }
 
@@ -147,12 +169,12 @@ export class Call {
     const error = aborted ? this.stopped : thrown;
     if (!(error instanceof RouteError)) this.#report(error);
     if (this.ended) return;
-    this.connection.inbox.refuse(this.packet, error, !this.started);
+    this.queue.refuse(this.packet, error, !this.started);
     const code = error instanceof RouteError && error.code;
     // Middleware that gives up on a handler has no other way to tell it.
     if (code === "timeout") this.#stop(error as RouteError);
     const signInRefused = code === "unauthenticated" && this.destination.verb === "$auth";
-    if (signInRefused && !this.connection.input.mayTryAgain()) {
+    if (signInRefused && !mayTryAgain(this.connection)) {
       this.ended = true;
       this.connection.close(Close.unauthenticated, (error as RouteError).message);
     }
@@ -160,8 +182,12 @@ export class Call {
   }
 
   #report(error: unknown): void {
-    const { core, handle: connection } = this.connection;
-    core.events.report(error, { source: "handler", connection, route: this.destination.route });
+    const connection = this.connection.handle;
+    this.#parts.events.report(error, {
+      source: "handler",
+      connection,
+      route: this.destination.route,
+    });
   }
 
   #end(succeeded: boolean): void {
@@ -169,10 +195,19 @@ export class Call {
     if (this.#deadline !== undefined) clearTimeout(this.#deadline);
     this.#maySleep?.();
     this.afterAnswer?.(succeeded);
-    this.connection.inbox.finished(this);
+    this.queue.finished(this);
   }
 }
 
 export function cancelled(): RouteError {
   return new RouteError("cancelled", "The client cancelled the packet.");
+}
+
+/** Counts a refused sign-in, and says whether the protocol allows another. */
+function mayTryAgain(connection: LiveConnection): boolean {
+  const { protocol: { signInTries = 1 }, input: { state } } = connection;
+  // In the state, so that a host which sleeps remembers it.
+  const refused = state.$refusedSignIns = Number(state.$refusedSignIns ?? 0) + 1;
+  connection.changed();
+  return refused < signInTries;
 }

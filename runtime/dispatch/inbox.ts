@@ -1,12 +1,18 @@
+import type { AppEvents } from "../api/events.ts";
 import type { Packet, PacketId } from "../api/protocol.ts";
+import type { Limits } from "../api/settings.ts";
 import { DONE } from "../base/awaitable.ts";
+import type { Counters } from "../base/counters.ts";
+import type { Emitter } from "../base/emitter.ts";
 import { limitExceeded, RouteError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import type { LiveConnection } from "../connections/live-connection.ts";
-import { connectionClosed, serverStopping } from "../connections/refusals.ts";
-import { AS_GUEST, type Destination, notFound, refused } from "../routing/resolve.ts";
-import { Call, cancelled } from "./call.ts";
 import { errorBody } from "../connections/error-body.ts";
+import type { LiveConnection } from "../connections/live-connection.ts";
+import type { RefusalLog } from "../connections/refusal-log.ts";
+import { connectionClosed, serverStopping } from "../connections/refusals.ts";
+import type { Subscriber } from "../pubsub/subscriber.ts";
+import { Call, type CallQueue, cancelled } from "./call.ts";
+import type { Pipeline } from "./pipeline.ts";
 import { prepare, WaitingPackets } from "./waiting-packets.ts";
 
 export type Answerable = Pick<Packet, "id"> & Partial<Packet>;
@@ -16,8 +22,18 @@ const IMMEDIATE = /^\/?\$(ping|ack|cancel|auth)\/?$/;
 const FULL_PAUSE_MS = 50;
 const MOST_POSTPONED = 10_000;
 
+export interface InboxParts {
+  readonly pipeline: Pipeline;
+  readonly limits: Limits;
+  readonly events: Emitter<AppEvents>;
+  readonly counters: Counters;
+  readonly refusalLog: RefusalLog;
+}
+
 /** Takes one connection's packets, and runs them one at a time, in order. */
-export class Inbox {
+export class Inbox implements CallQueue {
+  readonly subscriber: Subscriber;
+  readonly #parts: InboxParts;
   readonly #connection: LiveConnection;
   readonly #waiting = new WaitingPackets();
   /** The call that the waiting packets are behind. */
@@ -35,8 +51,10 @@ export class Inbox {
   #postponed: Set<PacketId> | undefined;
   #onIdle: (() => void)[] | undefined;
 
-  constructor(connection: LiveConnection) {
-    this.#connection = connection;
+  constructor(parts: InboxParts, subscriber: Subscriber) {
+    this.#parts = parts;
+    this.subscriber = subscriber;
+    this.#connection = subscriber.connection;
   }
 
   get busy(): boolean {
@@ -60,7 +78,7 @@ export class Inbox {
 
   /** Whether so many are waiting for others, or for the reader, that no more should be read. */
   get crowded(): boolean {
-    const { queuedBytes } = this.#connection.core.settings.limits;
+    const { queuedBytes } = this.#parts.limits;
     return this.#pausedFor !== undefined && this.#waiting.bytes > queuedBytes / 4;
   }
 
@@ -88,7 +106,7 @@ export class Inbox {
 
   /** Throws unless `call` may run beside the connection's other packets. */
   checkRoomBeside(call: Call): void {
-    const { concurrentRequests } = this.#connection.core.settings.limits;
+    const { concurrentRequests } = this.#parts.limits;
     if (this.#aside && !this.#aside.has(call) && this.#aside.size >= concurrentRequests) {
       throw limitExceeded("concurrentRequests", concurrentRequests);
     }
@@ -129,9 +147,9 @@ export class Inbox {
   /** Sends a packet's error. */
   refuse(packet: Answerable, error: unknown, beforeHandler: boolean = true): void {
     const body = errorBody(error);
-    this.#connection.core.counters.errors.of(body.code).count++;
+    this.#parts.counters.errors.of(body.code).count++;
     if (body.code === "limit_exceeded" || body.code === "rate_limited") {
-      this.#connection.core.refusalLog.overLimit(body.message);
+      this.#parts.refusalLog.overLimit(body.message);
     }
     const passing = body.code === "unavailable" || body.code === "rate_limited";
     if (passing && packet.key && packet.id !== undefined) {
@@ -157,8 +175,8 @@ export class Inbox {
   }
 
   #enqueue(packet: Packet): void {
-    const { pace, core } = this.#connection;
-    const { queuedBytes } = core.settings.limits;
+    const { pace } = this.#connection;
+    const { queuedBytes } = this.#parts.limits;
     const waiting = this.#waiting;
     const entry = prepare(packet);
     const fits = (): boolean => waiting.bytes + entry.bytes <= queuedBytes;
@@ -211,7 +229,7 @@ export class Inbox {
 
   #run(packet: Packet, refresh: boolean = false): void {
     const connection = this.#connection;
-    const { events } = connection.core;
+    const { events, pipeline } = this.#parts;
     if (this.#postponed?.has(packet.follows!)) {
       return this.refuse(
         packet,
@@ -221,14 +239,14 @@ export class Inbox {
     this.#postponed?.delete(packet.id!);
     this.#held = true;
     try {
-      const call = new Call(connection, packet, this.#destinationOf(packet));
+      const call = pipeline.begin(this, packet);
       if (refresh) this.#refresh = call;
       else this.#current = call;
       if (events.has("message.received")) {
         const { route } = call.destination;
         events.emit("message.received", { connection: connection.handle, route, msg: packet.msg });
       }
-      call.run();
+      call.run(pipeline);
     } catch (error) {
       // A params schema threw, or is not synchronous.
       events.report(error, { source: "handler", connection: connection.handle });
@@ -236,25 +254,6 @@ export class Inbox {
     }
     this.#held = false;
     if (refresh) this.#advance();
-  }
-
-  #destinationOf({ route, orElse, asGuest }: Packet): Destination {
-    const { core: { router }, user } = this.#connection;
-    const found = this.#resolve(route);
-    if (asGuest && !found.action && !user) return AS_GUEST;
-    if (orElse === undefined || found.refusal?.code !== "not_found") return found;
-    if (router.hasShape(route)) return found;
-    const other = this.#resolve(orElse);
-    return other.refusal?.code === "not_found" ? found : other;
-  }
-
-  #resolve(route: string): Destination {
-    const { core, endpoint } = this.#connection;
-    const found = core.router.destination(route);
-    const always = found.verb === "$auth" || found.verb === "$unsubscribe";
-    return always || endpoint.reaches(found.route)
-      ? found
-      : refused(found.route, notFound(found.route));
   }
 
   #advance(): void {

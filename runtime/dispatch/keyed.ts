@@ -1,45 +1,35 @@
-import type { Core } from "../app/core.ts";
+import type { Engine } from "../engines/engine.ts";
+import type { AnswerShares } from "./answer-shares.ts";
 import type { Call } from "./call.ts";
+import { PublishNames } from "./publish-names.ts";
 
 type Answer = { readonly json: string | undefined };
 
-/** Names the recorded publishes of one run of a keyed packet's handler. */
-export class PublishNames {
-  readonly #key: string;
-  readonly #ordinals = new Map<string, number>();
-  count = 0;
-
-  constructor(key: string) {
-    this.#key = key;
-  }
-
-  /** A second run gives its publishes the same names, if it makes them in the same order. */
-  next(topic: string): string {
-    const ordinal = this.#ordinals.get(topic) ?? 0;
-    this.#ordinals.set(topic, ordinal + 1);
-    this.count++;
-    return `${this.#key}:${ordinal}:${topic}`;
-  }
+export interface KeyedParts {
+  readonly engine: Pick<Engine, "claim">;
+  readonly answerShares: AnswerShares;
+  readonly handlerMs: number;
 }
 
 /** Runs the handler of a keyed packet, unless a packet with the same key has been answered. */
 export function runKeyed(
+  parts: KeyedParts,
   call: Call,
   key: string,
   handle: (call: Call) => unknown,
 ): Promise<unknown> {
-  const { connection: { core, user, arrival }, destination: { route } } = call;
+  const { connection: { user, arrival }, destination: { route } } = call;
   const sender = user ? `user ${user.id}` : `ip ${arrival.ip}`;
   const work = (publishes: PublishNames): unknown => {
-    core.answerShares.check(sender);
+    parts.answerShares.check(sender);
     call.publishes = publishes;
     return handle(call);
   };
-  return runOnce(core, [user?.id ?? null, route, key], work, (result) => {
+  return runOnce(parts, [user?.id ?? null, route, key], work, (result) => {
     // The chunks of a stream are not kept, so a repeat has to run it again.
     if (call.streaming) return undefined;
     const json = JSON.stringify(result);
-    core.answerShares.spend(sender, json);
+    parts.answerShares.spend(sender, json);
     return { json };
   });
 }
@@ -49,7 +39,7 @@ export function runKeyed(
  * form that `answerOf` makes of it.
  */
 export async function runOnce(
-  core: Core,
+  { engine, handlerMs }: KeyedParts,
   key: readonly unknown[],
   work: (publishes: PublishNames) => unknown,
   answerOf: (result: unknown) => Answer | undefined = (result) => ({
@@ -57,7 +47,7 @@ export async function runOnce(
   }),
 ): Promise<unknown> {
   const name = await digest(key);
-  const claim = await core.engine.claim(name);
+  const claim = await engine.claim(name);
   if ("json" in claim) return claim.json === undefined ? undefined : JSON.parse(claim.json);
 
   const publishes = new PublishNames(name);
@@ -68,7 +58,7 @@ export async function runOnce(
   };
   // The claim outlasts a connection, because the repeat comes on a new one. It does not outlast
   // work that hangs.
-  const deadline = setTimeout(settle, core.settings.limits.handlerMs);
+  const deadline = setTimeout(settle, handlerMs);
   try {
     const result = await work(publishes);
     settle(answerOf(result));

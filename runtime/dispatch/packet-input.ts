@@ -1,14 +1,18 @@
+import type { AppEvents } from "../api/events.ts";
 import type { Message, Packet, PacketId, ProtocolInput } from "../api/protocol.ts";
 import type { Limits } from "../api/settings.ts";
+import type { Counters } from "../base/counters.ts";
+import type { Emitter } from "../base/emitter.ts";
 import { limitExceeded, RouteError } from "../base/errors.ts";
 import { detached } from "../base/footprint.ts";
+import { isLongerThan } from "../base/utf8.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { ParseBudget } from "../connections/parse-budget.ts";
 import { RateLimit, type Verdict } from "../connections/rate-limit.ts";
 import { isList, isPlainlyCheap, outlineOf, prune, scanJson } from "../protocols/json-scan.ts";
 import { native } from "../protocols/native.ts";
-import type { Answerable } from "./inbox.ts";
+import type { Answerable, Inbox } from "./inbox.ts";
 import { inspectPacket } from "./inspect-packet.ts";
 
 const NATIVE = native();
@@ -20,9 +24,17 @@ const MOST_CUTS = 10_000;
 const MAY_SPELL_PROTO = /__proto__|\\u00[5-7]/;
 const WORTH_DETACHING = 256;
 
+export interface InputParts {
+  readonly limits: Limits;
+  readonly events: Emitter<AppEvents>;
+  readonly counters: Counters;
+}
+
 /** Turns one connection's messages into packets, and gives its inbox those within the limits. */
 export class PacketInput implements ProtocolInput {
   readonly #connection: LiveConnection;
+  readonly #inbox: Inbox;
+  readonly #parts: InputParts;
   readonly limits: Limits;
   readonly #rate: RateLimit;
   /** The rate's verdict on the message that is being decoded. Its first packet uses it up. */
@@ -38,9 +50,11 @@ export class PacketInput implements ProtocolInput {
   #budget: ParseBudget | undefined;
   #state: Record<string, unknown> | undefined;
 
-  constructor(connection: LiveConnection) {
+  constructor(parts: InputParts, connection: LiveConnection, inbox: Inbox) {
+    this.#parts = parts;
     this.#connection = connection;
-    this.limits = connection.core.settings.limits;
+    this.#inbox = inbox;
+    this.limits = parts.limits;
     this.#rate = new RateLimit(this.limits.packetsPerSecond);
   }
 
@@ -61,25 +75,31 @@ export class PacketInput implements ProtocolInput {
   }
 
   close(code: number, reason: string): void {
-    this.#connection.inbox.hurry();
+    this.#inbox.hurry();
     this.#connection.close(code, reason);
-  }
-
-  /** Counts a refused sign-in, and says whether the protocol allows another. */
-  mayTryAgain(): boolean {
-    const { signInTries = 1 } = this.#connection.protocol;
-    // In the state, so that a host which sleeps remembers it.
-    const refused = this.state.$refusedSignIns = Number(this.state.$refusedSignIns ?? 0) + 1;
-    this.stateChanged();
-    return refused < signInTries;
   }
 
   get reading(): boolean {
     return this.#connection.status !== "closed";
   }
 
-  /** Every message counts towards the rate, before it is decoded and whatever comes of it. */
   message(data: Message): void {
+    const connection = this.#connection;
+    const { messageBytes } = this.limits;
+    if (typeof data === "string" ? isLongerThan(data, messageBytes) : data.length > messageBytes) {
+      this.#inbox.hurry();
+      return connection.closeOver("messageBytes", Close.tooLarge);
+    }
+    try {
+      this.#decode(data);
+    } catch (error) {
+      this.#parts.events.report(error, { source: "protocol", connection: connection.handle });
+      connection.closeForNow(Close.failed, "Something went wrong on the server.");
+    }
+  }
+
+  /** Every message counts towards the rate, before it is decoded and whatever comes of it. */
+  #decode(data: Message): void {
     const { protocol } = this.#connection;
     this.#prepaid = this.#rate.take();
     this.#cutFrom = protocol === NATIVE ? 0 : data.length;
@@ -96,12 +116,12 @@ export class PacketInput implements ProtocolInput {
 
   malformed(message: string, id?: PacketId): void {
     if (!this.#admits({ id })) return;
-    this.#connection.inbox.refuse({ id }, new RouteError("bad_packet", message));
+    this.#inbox.refuse({ id }, new RouteError("bad_packet", message));
   }
 
   packet(packet: Packet): void {
     if (!this.#admits(packet)) return;
-    const { inbox } = this.#connection;
+    const inbox = this.#inbox;
     const fault = inspectPacket(packet, this.limits, this.#sound);
     if (fault) inbox.refuse(packet, fault);
     else inbox.accept(this.#cutFrom > WORTH_DETACHING ? detach(packet, this.#cutFrom) : packet);
@@ -142,7 +162,7 @@ export class PacketInput implements ProtocolInput {
     const outline = outlineOf(text, Math.max(MOST_CUTS, this.limits.packetsPerSecond * 32));
     if (outline !== undefined) return outline;
     // Its packets cannot each be answered, and none may be left waiting for that.
-    this.#connection.inbox.refuse({}, refusal);
+    this.#inbox.refuse({}, refusal);
     this.close(Close.tooFast, refusal.message);
     return "null";
   }
@@ -150,14 +170,14 @@ export class PacketInput implements ProtocolInput {
   /** Counts a packet towards the rate. If it may go no further, it is refused. */
   #admits(packet: Answerable): boolean {
     const connection = this.#connection;
-    connection.core.counters.packets++;
+    this.#parts.counters.packets++;
     const verdict = this.#prepaid ?? this.#rate.take();
     this.#prepaid = undefined;
     if (verdict === "allowed" && this.#refusal === undefined) return true;
-    connection.inbox.hurry();
+    this.#inbox.hurry();
     if (!this.reading) return false;
     const refusal = this.#refusal ?? rateLimited("packetsPerSecond", this.limits.packetsPerSecond);
-    connection.inbox.refuse(packet, refusal);
+    this.#inbox.refuse(packet, refusal);
     if (verdict === "abusive") connection.closeOver("packetsPerSecond", Close.tooFast);
     return false;
   }

@@ -17,12 +17,12 @@ export async function pump(call: Call, stream: AsyncIterable<unknown>): Promise<
   // An iterator that is waiting for its next value has to hear of it now.
   call.onStop = () => void end().catch(() => {});
   try {
-    connection.inbox.checkRoomBeside(call);
+    call.queue.checkRoomBeside(call);
     call.becomeStream();
     if (call.stopped) throw call.stopped;
     // The generator runs up to its first wait before the connection's next packet starts.
     const first = iterator.next();
-    connection.inbox.stepAside(call);
+    call.queue.stepAside(call);
     for (let step = await first; wanted(); step = await iterator.next()) {
       if (step.done) return step.value;
       const json = toJson(step.value);

@@ -1,7 +1,7 @@
 import type { App } from "../api/app.ts";
 import type { Settings } from "../api/settings.ts";
-import { CORE } from "../app/handles/app.ts";
 import type { Core } from "../app/core.ts";
+import { CORE } from "../app/handles/app.ts";
 import type { Fetch } from "../app/handshake.ts";
 import { refuseMalformed } from "../app/malformed.ts";
 import { messageOf, SetupError } from "../base/errors.ts";

@@ -1,6 +1,6 @@
+import type { Limits } from "../api/settings.ts";
 import type { HistoryEvent, HistoryOptions } from "../api/topic.ts";
-import type { Core } from "../app/core.ts";
-import type { RecordedEvent } from "../engines/engine.ts";
+import type { Engine, RecordedEvent } from "../engines/engine.ts";
 import { isPlainlyCheap, scanJson } from "../protocols/json-scan.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { NEVER } from "../stores/driver.ts";
@@ -9,9 +9,14 @@ import { whole } from "../stores/store.ts";
 const MOST_EVENTS = 1000;
 const LARGEST_PAGE = 512 * 1024;
 
+export interface HistoryParts {
+  readonly engine: Pick<Engine, "history">;
+  readonly limits: Limits;
+}
+
 /** A page of a topic's history, oldest first. `pay` is awaited before dense JSON is parsed. */
 export async function readHistory(
-  { engine, settings: { limits } }: Core,
+  { engine, limits }: HistoryParts,
   topic: TopicAddress,
   { before, limit }: HistoryOptions,
   pay?: (extraBytes: number) => Promise<void>,

@@ -1,19 +1,28 @@
-import type { Core } from "../app/core.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
+import type { Router } from "../routing/router.ts";
+import type { Hub } from "./hub.ts";
+import type { Subscriptions } from "./subscriptions.ts";
+import type { TopicLifecycle } from "./topic-lifecycle.ts";
+
+interface Parts {
+  readonly router: Router;
+  readonly hub: Hub;
+  readonly topics: TopicLifecycle;
+  readonly subscriptions: Subscriptions;
+}
 
 /** The routes have changed. Open topics take on their new definitions, and keep their subscribers. */
-export function rebindTopics(core: Core): void {
-  const { hub, subscriptions } = core;
+export function rebindTopics({ router, hub, topics, subscriptions }: Parts): void {
   for (const before of hub.addresses(true)) {
-    const now = addressNow(core, before.name);
+    const now = addressNow(router, before.name);
     const subscribers = hub.subscriptionsTo(before.name);
-    if (!now || (before.definition && !now.definition)) void hub.close(before.name);
+    if (!now || (before.definition && !now.definition)) void subscriptions.closeTopic(before.name);
     else if (isSame(before, now)) continue;
     else if (subscribers.length > 0 && kindOf(before) !== kindOf(now)) {
       // They need a position or a list of members, which subscribing again gives them.
       for (const each of subscribers) subscriptions.end(each, "gap");
     } else {
-      hub.rebind(now);
+      topics.rebind(now);
       for (const each of subscribers) each.topic = now;
       if (before.guards.length + now.guards.length === 0) continue;
       for (const { connection } of subscribers) void subscriptions.review(connection);
@@ -21,7 +30,7 @@ export function rebindTopics(core: Core): void {
   }
 }
 
-function addressNow({ router }: Core, name: string): TopicAddress | undefined {
+function addressNow(router: Router, name: string): TopicAddress | undefined {
   try {
     return router.topic(name);
   } catch {

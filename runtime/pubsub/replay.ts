@@ -1,6 +1,6 @@
 import type { Position } from "../api/store-driver.ts";
 import { pollUntil } from "../connections/outbox.ts";
-import type { RecordedEvent } from "../engines/engine.ts";
+import type { Engine, RecordedEvent } from "../engines/engine.ts";
 import { NEVER } from "../stores/driver.ts";
 import type { Subscription } from "./subscription.ts";
 
@@ -9,12 +9,19 @@ const PAGE = { before: NEVER, from: "oldest", limit: 1000, bytes: 256 * 1024 } a
 const MOST_PAGES = 8;
 const MOST_SKIPPED = 10_000;
 
+export interface ReplayParts {
+  readonly engine: Pick<Engine, "history">;
+  /** Ends a subscription whose missed events are gone. */
+  gap(subscription: Subscription): void;
+}
+
 /**
  * Brings a subscriber from an old position to the present, as fast as it reads. Live events are not
  * held for it meanwhile, which could take any amount of memory. It reads them from history too.
  */
 export class Replay {
   readonly #subscription: Subscription;
+  readonly #parts: ReplayParts;
   readonly #epoch: string;
   /** The last offset that the subscriber has. */
   #sent: number;
@@ -24,8 +31,14 @@ export class Replay {
   #running = false;
   #reading = false;
 
-  private constructor(subscription: Subscription, since: Position, newest: number) {
+  private constructor(
+    parts: ReplayParts,
+    subscription: Subscription,
+    since: Position,
+    newest: number,
+  ) {
     this.#subscription = subscription;
+    this.#parts = parts;
     this.#epoch = since.epoch;
     this.#sent = since.offset;
     this.#newest = newest;
@@ -33,12 +46,13 @@ export class Replay {
 
   /** Gives a replay, or nothing if history no longer has all that came after `since`. */
   static async from(
+    parts: ReplayParts,
     subscription: Subscription,
     since: Position,
     newest: Position,
   ): Promise<Replay | undefined> {
     if (since.epoch !== newest.epoch || since.offset > newest.offset) return undefined;
-    const replay = new Replay(subscription, since, newest.offset);
+    const replay = new Replay(parts, subscription, since, newest.offset);
     if (since.offset === newest.offset) return replay;
     if (!await replay.#readPage()) return undefined;
     if (!replay.#mayHoldPage()) replay.#page = [];
@@ -96,7 +110,7 @@ export class Replay {
 
   #mayHoldPage(): boolean {
     let pages = 0;
-    for (const each of this.#subscription.connection.subscriptions.values()) {
+    for (const each of this.#subscription.subscriber.subscriptions.values()) {
       if (each.holdsPage && each !== this.#subscription) pages++;
     }
     return pages < MOST_PAGES;
@@ -104,9 +118,9 @@ export class Replay {
 
   /** Says whether history goes on right where the subscriber is. */
   async #readPage(): Promise<boolean> {
-    const { connection, topic } = this.#subscription;
+    const { topic } = this.#subscription;
     const after = this.#sent;
-    const { epoch, events } = await connection.core.engine.history(topic.name, { ...PAGE, after });
+    const { epoch, events } = await this.#parts.engine.history(topic.name, { ...PAGE, after });
     const hole = events.findIndex(({ offset }, index) => offset !== after + 1 + index);
     this.#page = hole < 0 ? events : events.slice(0, hole);
     return epoch === this.#epoch && this.#page.length > 0;
@@ -115,7 +129,7 @@ export class Replay {
   #giveUp(): void {
     const subscription = this.#subscription;
     if (subscription.follows(this)) {
-      subscription.connection.core.subscriptions.end(subscription, "gap");
+      this.#parts.gap(subscription);
     }
   }
 }

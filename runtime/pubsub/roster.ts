@@ -1,8 +1,9 @@
 import type { Json } from "../api/protocol.ts";
 import type { Member } from "../api/topic.ts";
-import type { Core } from "../app/core.ts";
 import type { Awaitable } from "../base/awaitable.ts";
 import { Groups } from "../base/groups.ts";
+import type { Flusher } from "../connections/flusher.ts";
+import type { Engine } from "../engines/engine.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { Subscription } from "./subscription.ts";
 
@@ -17,9 +18,15 @@ interface MemberList {
   readonly json: string;
 }
 
+interface Parts {
+  readonly engine: Pick<Engine, "join" | "leave">;
+  readonly flusher: Flusher;
+  subscriptions(): Iterable<Subscription>;
+}
+
 /** The members of one topic with presence. Subscribers hear of changes once per turn. */
 export class Roster {
-  readonly #core: Core;
+  readonly #parts: Parts;
   readonly #topic: string;
   readonly #members = new Map<string, Listed>();
   /** Each member's subscriptions on this node. */
@@ -31,8 +38,8 @@ export class Roster {
   #newcomers: { subscription: Subscription; resolve(list: MemberList): void }[] = [];
   #booked = false;
 
-  constructor(core: Core, topic: string) {
-    this.#core = core;
+  constructor(parts: Parts, topic: string) {
+    this.#parts = parts;
     this.#topic = topic;
   }
 
@@ -48,7 +55,7 @@ export class Roster {
     this.#local.add(id, subscription);
     subscription.member = id;
     subscription.info = info;
-    return this.#core.engine.join(this.#topic, id, info);
+    return this.#parts.engine.join(this.#topic, id, info);
   }
 
   /** Counts a subscription from before a sleep, which the others know of already. */
@@ -63,7 +70,7 @@ export class Roster {
     if (id === undefined) return;
     subscription.member = undefined;
     this.#local.delete(id, subscription);
-    if (!this.#local.has(id)) this.#core.engine.leave(this.#topic, id);
+    if (!this.#local.has(id)) this.#parts.engine.leave(this.#topic, id);
   }
 
   /** The engine's word on a member. */
@@ -100,7 +107,7 @@ export class Roster {
   }
 
   #book(): void {
-    if (!this.#booked) this.#core.flusher.beforeFlush(() => this.#flush());
+    if (!this.#booked) this.#parts.flusher.beforeFlush(() => this.#flush());
     this.#booked = true;
   }
 
@@ -131,7 +138,7 @@ export class Roster {
     if (joined.length + updated.length + left.length === 0) return;
     const changes = { joined, left, ...updated.length > 0 && { updated } };
     const frame = new SharedFrame({ type: "presence", topic: this.#topic, ...changes });
-    for (const each of this.#core.hub.subscriptionsTo(this.#topic)) {
+    for (const each of this.#parts.subscriptions()) {
       if (each.knowsMembers) each.deliver(frame);
     }
   }

@@ -1,5 +1,8 @@
 import type { Position } from "../api/store-driver.ts";
-import { Replay } from "./replay.ts";
+import type { Counters } from "../base/counters.ts";
+import type { Engine } from "../engines/engine.ts";
+import type { Hub } from "./hub.ts";
+import { Replay, type ReplayParts } from "./replay.ts";
 import type { Start, Subscription } from "./subscription.ts";
 
 /** What a new subscriber is told, and where its events go on from after that. */
@@ -10,20 +13,27 @@ export interface SubscribeReply {
   readonly start: Start | undefined;
 }
 
+export interface ReplyParts extends ReplayParts {
+  readonly engine: Pick<Engine, "history" | "position">;
+  readonly counters: Counters;
+  readonly hub: Hub;
+}
+
 /** The subscription must be on hold, so that what is published meanwhile is not missed. */
 export async function replyTo(
+  parts: ReplyParts,
   subscription: Subscription,
   since?: Position,
 ): Promise<SubscribeReply> {
-  const { connection: { core }, topic, confirmed, began } = subscription;
+  const { topic, confirmed, began } = subscription;
   const position = topic.options.history && confirmed
-    ? await core.engine.position(topic.name)
+    ? await parts.engine.position(topic.name)
     : began;
-  const replay = since && position && await Replay.from(subscription, since, position);
-  if (since) core.counters.recoveries.of(replay ? "recovered" : "failed").count++;
+  const replay = since && position && await Replay.from(parts, subscription, since, position);
+  if (since) parts.counters.recoveries.of(replay ? "recovered" : "failed").count++;
   const head = { position, recovered: since && replay !== undefined };
   const start = since && (replay ?? position?.offset);
-  const roster = await core.hub.roster(topic.name)?.listFor(subscription);
+  const roster = await parts.hub.roster(topic.name)?.listFor(subscription);
   if (!roster) return { msg: Object.freeze(head), json: JSON.stringify(head), start };
 
   // Everyone who joins in one turn gets the same members, which are serialised once.

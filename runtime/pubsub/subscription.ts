@@ -6,6 +6,7 @@ import type { Outbox } from "../connections/outbox.ts";
 import type { SharedFrame } from "../protocols/shared-frame.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Replay } from "./replay.ts";
+import type { Subscriber } from "./subscriber.ts";
 
 interface Held {
   readonly text: Message;
@@ -32,6 +33,7 @@ export class Subscription {
   /** Frames that wait for the answer which tells the client where it stands. */
   #held: Held[] | undefined = [];
 
+  readonly subscriber: Subscriber;
   readonly connection: LiveConnection;
   topic: TopicAddress;
   /** Settles when `onSubscribe` has. Gone afterwards. */
@@ -61,7 +63,8 @@ export class Subscription {
   #holds = 0;
   #dismissal: UnsubscribeReason | undefined;
 
-  constructor(connection: LiveConnection, topic: TopicAddress) {
+  constructor(subscriber: Subscriber, topic: TopicAddress) {
+    const { connection } = this.subscriber = subscriber;
     this.connection = connection;
     this.topic = topic;
     this.outbox = connection.outbox;
@@ -69,8 +72,8 @@ export class Subscription {
   }
 
   /** One that was live before a sleep. */
-  static resumed(connection: LiveConnection, topic: TopicAddress): Subscription {
-    const each = new Subscription(connection, topic);
+  static resumed(subscriber: Subscriber, topic: TopicAddress): Subscription {
+    const each = new Subscription(subscriber, topic);
     each.hooked =
       each.announced =
       each.answered =
@@ -107,7 +110,7 @@ export class Subscription {
     this.connection.changed();
     if (start !== undefined) this.#replay = typeof start === "number" ? undefined : start;
     if (typeof start === "number") this.#floor = start;
-    if (--this.#holds > 0 || this.#overflowed()) return;
+    if (--this.#holds > 0 || this.subscriber.overflowed) return;
     const held = this.#held!;
     this.#held = undefined;
     this.uncountHeld();
@@ -118,7 +121,7 @@ export class Subscription {
 
   /** Its frames no longer count as held, unless there were too many and the connection is closing. */
   uncountHeld(): void {
-    if (!this.#overflowed()) this.connection.heldBytes -= this.#heldBytes;
+    if (!this.subscriber.overflowed) this.subscriber.heldBytes -= this.#heldBytes;
     this.#heldBytes = 0;
   }
 
@@ -151,18 +154,14 @@ export class Subscription {
   }
 
   #keep(frame: Held): void {
-    if (this.#overflowed()) return;
+    if (this.subscriber.overflowed) return;
     this.#held!.push(frame);
     const bytes = frame.text.length + HELD_OVERHEAD;
     this.#heldBytes += bytes;
-    this.connection.heldBytes += bytes;
+    this.subscriber.heldBytes += bytes;
     // Closing runs hooks, which must not publish in the middle of this delivery.
-    if (this.#overflowed()) {
+    if (this.subscriber.overflowed) {
       queueMicrotask(() => this.connection.closeOver("backlogBytes", Close.tooSlow));
     }
-  }
-
-  #overflowed(): boolean {
-    return this.connection.heldBytes > this.connection.core.settings.limits.backlogBytes;
   }
 }

@@ -1,53 +1,83 @@
 import type { UnsubscribeReason } from "../api/protocol.ts";
+import type { Limits } from "../api/settings.ts";
 import type { Position } from "../api/store-driver.ts";
 import type { EndReason } from "../api/topic.ts";
-import type { Core } from "../app/core.ts";
 import { DONE } from "../base/awaitable.ts";
 import { isPassing, limitExceeded, RouteError } from "../base/errors.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { connectionClosed, noCredentials } from "../connections/refusals.ts";
-import type { Call } from "../dispatch/call.ts";
-import { hookContext } from "../app/handles/context.ts";
-import { hookInTime } from "../connections/deadline.ts";
+import type { Engine } from "../engines/engine.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
-import { replyTo, type SubscribeReply } from "./subscribe-reply.ts";
-import { authorizeAll } from "./guards.ts";
+import type { Hub } from "./hub.ts";
+import type { SubscribeReply } from "./subscribe-reply.ts";
+import { Subscriber } from "./subscriber.ts";
 import { Subscription } from "./subscription.ts";
+import type { TopicHooks, Trigger } from "./topic-hooks.ts";
+import type { TopicLifecycle } from "./topic-lifecycle.ts";
 
 /** A guard is asked again when access changed while it was deciding, but not without end. */
 const MOST_ROUNDS = 3;
 
-/** Starts and ends subscriptions, and runs their hooks. */
-export class Subscriptions {
-  readonly #core: Core;
-  readonly #leaving = new Set<Promise<unknown>>();
+interface Parts {
+  readonly hub: Hub;
+  readonly topics: TopicLifecycle;
+  readonly hooks: TopicHooks;
+  readonly engine: Pick<Engine, "watch" | "position">;
+  readonly limits: Limits;
+  replyTo(subscription: Subscription, since: Position | undefined): Promise<SubscribeReply>;
+}
 
-  constructor(core: Core) {
-    this.#core = core;
+/** Starts and ends subscriptions. */
+export class Subscriptions {
+  readonly #parts: Parts;
+  readonly #subscribers = new WeakMap<LiveConnection, Subscriber>();
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
   }
 
-  /** Answers `$subscribe`. The pipeline has asked the guards already. */
-  async request(call: Call, since: Position | undefined): Promise<object> {
-    const { connection, destination: { topic }, passesVersion } = call;
-    const subscription = await this.#establish(connection, topic!, call, passesVersion);
-    subscription.label = call.packet.label;
-    const { msg, json, start } = await this.#replyTo(subscription, since);
-    // Middleware can still delay the reply, or turn it into an error.
-    const settle = (succeeded: boolean): void => {
-      if (succeeded) subscription.release(start);
-      else this.end(subscription, "failed");
-    };
-    if (call.ended) settle(false);
-    else call.afterAnswer = settle;
-    call.serialised = { value: msg, json };
-    return msg;
+  /** Makes the subscriber that a new connection is. */
+  enrol(connection: LiveConnection): Subscriber {
+    const subscriber = new Subscriber(connection, this.#parts.limits.backlogBytes);
+    this.#subscribers.set(connection, subscriber);
+    return subscriber;
+  }
+
+  of(connection: LiveConnection): Subscriber {
+    return this.#subscribers.get(connection)!;
+  }
+
+  /**
+   * Subscribes on a client's word. Its guards said yes at the version `passedAt` of its passes. The
+   * subscription is on hold, for the caller to release when it has sent the reply.
+   */
+  async request(
+    cause: Trigger,
+    passedAt: number | undefined,
+    since: Position | undefined,
+  ): Promise<[Subscription, SubscribeReply]> {
+    const subscription = await this.#establish(
+      cause.connection,
+      cause.destination.topic!,
+      cause,
+      passedAt,
+    );
+    subscription.label = cause.packet.label;
+    return [subscription, await this.#replyTo(subscription, since)];
+  }
+
+  /** Brings back a subscription from before a sleep, without a frame, an event or a hook. */
+  resume(connection: LiveConnection, topic: TopicAddress): Subscription {
+    const subscription = Subscription.resumed(this.of(connection), topic);
+    this.#enter(subscription, "quietly");
+    return subscription;
   }
 
   /** Subscribes a connection on the application's word. */
   async add(
     connection: LiveConnection,
     topic: TopicAddress,
-    cause?: Call,
+    cause?: Trigger,
     label?: string,
   ): Promise<void> {
     const subscription = await this.#establish(connection, topic, cause, undefined, label);
@@ -60,7 +90,7 @@ export class Subscriptions {
   }
 
   remove(connection: LiveConnection, name: string, reason: EndReason): Promise<void> {
-    const subscription = connection.subscriptions.get(name);
+    const subscription = this.of(connection).subscriptions.get(name);
     return subscription ? this.end(subscription, reason) : DONE;
   }
 
@@ -70,96 +100,97 @@ export class Subscriptions {
     topic: TopicAddress,
     reason: UnsubscribeReason,
   ): Promise<void> {
-    connection.passes.revoke(topic);
+    const { passes, subscriptions } = this.of(connection);
+    passes.revoke(topic);
     // A guard may take its connection out of another topic, and must not be asked again for that.
-    if (reason === "forbidden" && topic.guards.length > 0) connection.passes.version++;
+    if (reason === "forbidden" && topic.guards.length > 0) passes.version++;
     const removed = this.remove(connection, topic.name, reason);
-    const below = [...connection.subscriptions.values()]
+    const below = [...subscriptions.values()]
       .filter((each) => each.topic.guards.some(({ name }) => name === topic.name));
     await Promise.all([removed, ...below.map((each) => this.#review(each))]);
   }
 
   /** Asks the guards again. If the connection has `signedIn`, it asks `presence` again too. */
   async review(connection: LiveConnection, signedIn?: "signed in"): Promise<void> {
-    connection.passes.forget();
+    const { passes, subscriptions } = this.of(connection);
+    passes.forget();
     await Promise.all(
-      [...connection.subscriptions.values()].map((each) => this.#review(each, signedIn)),
+      [...subscriptions.values()].map((each) => this.#review(each, signedIn)),
     );
     connection.changed();
+  }
+
+  endAll(connection: LiveConnection, reason: EndReason): void {
+    for (const each of [...this.of(connection).subscriptions.values()]) this.end(each, reason);
+  }
+
+  /** Ends every subscription to a topic, and its listeners with them. */
+  async closeTopic(name: string): Promise<void> {
+    const { hub, topics } = this.#parts;
+    const hooks = hub.subscriptionsTo(name).map((each) => this.end(each, "closed"));
+    topics.forget(name);
+    await Promise.all(hooks);
   }
 
   /** Takes effect at once. The promise is for `onUnsubscribe`, and never rejects. */
   end(subscription: Subscription, reason: EndReason): Promise<void> {
     if (subscription.ended) return DONE;
     subscription.ended = true;
-    const { connection, topic } = subscription;
-    const { hub, events } = this.#core;
-    connection.subscriptions.delete(topic.name);
-    connection.passes.release(topic);
-    hub.remove(subscription);
+    const { subscriber, topic } = subscription;
+    const { topics, hooks } = this.#parts;
+    subscriber.subscriptions.delete(topic.name);
+    subscriber.passes.release(topic);
+    topics.remove(subscription);
     subscription.uncountHeld();
     const known = reason === "left" || reason === "disconnected" || reason === "failed";
     if (!known) subscription.dismiss(reason);
-    if (subscription.announced) {
-      events.emit("connection.unsubscribed", {
-        connection: connection.handle,
-        topic: this.#core.topic(topic),
-        reason,
-      });
-    }
-    const hook = this.#runOnUnsubscribe(subscription);
-    hub.closeIfEmpty(topic.name);
+    const hook = hooks.unsubscribed(subscription, reason);
+    topics.closeIfEmpty(topic.name);
     return hook;
-  }
-
-  /** Resolves when the `onUnsubscribe` hooks that are running have finished. */
-  async settled(): Promise<void> {
-    await Promise.all(this.#leaving);
   }
 
   /** `passedAt` is the version of the connection's passes at which the guards said yes, if any. */
   async #establish(
     connection: LiveConnection,
     topic: TopicAddress,
-    cause: Call | undefined,
+    cause: Trigger | undefined,
     passedAt: number | undefined,
     label?: string,
   ): Promise<Subscription> {
+    const subscriber = this.of(connection);
     for (
       let round = 0;
-      topic.guards.length > 0 && passedAt !== connection.passes.version;
+      topic.guards.length > 0 && passedAt !== subscriber.passes.version;
       round++
     ) {
       if (round === MOST_ROUNDS) throw new RouteError("unavailable", "Access keeps changing.");
-      passedAt = connection.passes.version;
-      await authorizeAll(connection, topic, cause);
+      passedAt = subscriber.passes.version;
+      await this.#parts.hooks.authorizeAll(subscriber, topic, cause);
     }
     if (connection.status === "closed") throw connectionClosed();
     if (connection.barred) throw noCredentials();
-    const subscription = connection.subscriptions.get(topic.name) ??
-      this.#begin(connection, topic, cause, label);
+    const subscription = subscriber.subscriptions.get(topic.name) ??
+      this.#begin(subscriber, topic, cause, label);
     await subscription.setUp;
     if (subscription.ended) throw endedEarly(topic);
     return subscription;
   }
 
   #begin(
-    connection: LiveConnection,
+    subscriber: Subscriber,
     topic: TopicAddress,
-    cause: Call | undefined,
+    cause: Trigger | undefined,
     label: string | undefined,
   ): Subscription {
-    const { hub, settings: { limits } } = this.#core;
-    if (connection.subscriptions.size >= limits.subscriptions) {
+    const { limits } = this.#parts;
+    if (subscriber.subscriptions.size >= limits.subscriptions) {
       throw limitExceeded("subscriptions", limits.subscriptions);
     }
-    const subscription = new Subscription(connection, topic);
+    const subscription = new Subscription(subscriber, topic);
     subscription.label = label ?? (cause?.destination.verb ? cause.packet.label : undefined);
     const { promise, resolve, reject } = Promise.withResolvers<void>();
     subscription.setUp = promise;
-    connection.subscriptions.set(topic.name, subscription);
-    connection.passes.grant(topic);
-    hub.add(subscription);
+    this.#enter(subscription);
     this.#setUp(subscription, cause).finally(() => subscription.setUp = undefined)
       .then(resolve, (error) => {
         this.end(subscription, "failed");
@@ -168,9 +199,9 @@ export class Subscriptions {
     return subscription;
   }
 
-  async #setUp(subscription: Subscription, cause: Call | undefined): Promise<void> {
-    const { connection, topic } = subscription;
-    const { engine, hub, events } = this.#core;
+  async #setUp(subscription: Subscription, cause: Trigger | undefined): Promise<void> {
+    const { topic } = subscription;
+    const { engine, hub, hooks } = this.#parts;
     const { history, presence } = topic.options;
     const watching = subscription.ended
       ? undefined
@@ -181,39 +212,24 @@ export class Subscriptions {
       subscription.began = await engine.position(topic.name);
       hub.reached(topic.name, subscription.began);
     }
-    if (presence) {
-      await hookInTime(connection, "presence", this.#present(subscription, cause));
-    }
+    if (presence) await hooks.present(subscription, hub.roster(topic.name), cause);
     if (subscription.ended) return;
-    subscription.hooked = true;
-    await hookInTime(
-      connection,
-      "onSubscribe",
-      topic.options.onSubscribe?.(hookContext(connection, topic, cause)),
-    );
-    connection.onceOpen(() => {
-      if (subscription.ended) return;
-      subscription.announced = true;
-      const event = { connection: connection.handle, topic: this.#core.topic(topic) };
-      events.emit("connection.subscribed", event);
-    });
+    await hooks.onSubscribe(subscription, cause);
+    hooks.subscribed(subscription);
   }
 
-  async #present(subscription: Subscription, cause?: Call): Promise<void> {
-    const { connection, topic } = subscription;
-    if (subscription.ended) return;
-    const c = hookContext(connection, topic, cause);
-    if (cause) subscription.meta = isSmall(c.meta) ? c.meta : undefined;
-    else Object.assign(c.meta, subscription.meta);
-    const info = JSON.stringify(await topic.options.presence!(c));
-    if (!subscription.ended) await this.#core.hub.roster(topic.name)!.enter(subscription, info);
+  #enter(subscription: Subscription, how?: "quietly"): void {
+    const { subscriber, topic } = subscription;
+    subscriber.subscriptions.set(topic.name, subscription);
+    subscriber.passes.grant(topic);
+    this.#parts.topics.add(subscription, how);
   }
 
   async #replyTo(subscription: Subscription, since: Position | undefined): Promise<SubscribeReply> {
     subscription.answered = true;
     subscription.hold();
     try {
-      const reply = await replyTo(subscription, since);
+      const reply = await this.#parts.replyTo(subscription, since);
       if (subscription.ended) throw endedEarly(subscription.topic);
       return reply;
     } catch (error) {
@@ -223,52 +239,25 @@ export class Subscriptions {
   }
 
   async #review(subscription: Subscription, signedIn?: "signed in"): Promise<void> {
-    const { connection, topic, member } = subscription;
-    const { version } = connection.passes;
+    const { subscriber: { passes }, topic, member } = subscription;
+    const { hub, hooks } = this.#parts;
+    const { version } = passes;
     try {
-      await hookInTime(connection, "authorize", authorizeAll(connection, topic, undefined));
-      if (!subscription.ended && version === connection.passes.version) {
-        connection.passes.grant(topic);
+      await hooks.reauthorize(subscription);
+      if (!subscription.ended && version === passes.version) {
+        passes.grant(topic);
       }
       if (member !== undefined && signedIn && subscription.meta) {
-        await hookInTime(connection, "presence", this.#present(subscription));
+        await hooks.present(subscription, hub.roster(topic.name));
       }
     } catch (error) {
-      if (!(error instanceof RouteError)) {
-        const place = { source: "authorize", connection: connection.handle, topic: topic.name };
-        this.#core.events.report(error, place);
-      }
+      hooks.report(subscription, error);
       // A guard that could not decide has refused nobody. After `gap`, a client asks again.
       await this.end(subscription, isPassing(error) ? "gap" : "forbidden");
     }
-  }
-
-  #runOnUnsubscribe({ connection, topic, setUp, hooked }: Subscription): Promise<void> {
-    if (!hooked || !topic.options.onUnsubscribe) return DONE;
-    const run = (): Promise<void> =>
-      this.#core.events.attempt(
-        () => topic.options.onUnsubscribe!(hookContext(connection, topic)),
-        { source: "onUnsubscribe", connection: connection.handle, topic: topic.name },
-      );
-    // It undoes what `onSubscribe` did, so it has to come second.
-    const running = setUp ? setUp.then(run, run) : run();
-    this.#leaving.add(running);
-    running.then(() => this.#leaving.delete(running));
-    // An `onSubscribe` that itself unsubscribes would otherwise wait for its own end.
-    return setUp ? DONE : running;
   }
 }
 
 function endedEarly({ name }: TopicAddress): RouteError {
   return new RouteError("unavailable", `The subscription to ${name} ended as it began.`);
-}
-
-/** Whether each subscription can keep a copy. */
-function isSmall(meta: object): boolean {
-  try {
-    return JSON.stringify(meta).length <= 4096;
-  } catch {
-    // Middleware has put something there that is no data.
-    return false;
-  }
 }

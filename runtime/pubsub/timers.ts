@@ -1,11 +1,18 @@
-import type { ErrorPlace } from "../api/events.ts";
+import type { AppEvents, ErrorPlace } from "../api/events.ts";
 import type { Timers } from "../api/timers.ts";
-import type { Core } from "../app/core.ts";
-import type { Cancel } from "../base/clock.ts";
+import type { Cancel, Clock } from "../base/clock.ts";
+import type { Emitter } from "../base/emitter.ts";
 import { LONGEST_DELAY } from "../base/shape.ts";
+import type { Engine } from "../engines/engine.ts";
+
+export interface TimerParts {
+  readonly clock: Clock;
+  readonly engine: Pick<Engine, "lease">;
+  readonly events: Emitter<AppEvents>;
+}
 
 export class TimerSet<Owner> implements Timers<Owner> {
-  readonly #core: Core;
+  readonly #parts: TimerParts;
   owner: Owner;
   readonly #shared: string | undefined;
   readonly #place: Omit<ErrorPlace, "source">;
@@ -13,9 +20,9 @@ export class TimerSet<Owner> implements Timers<Owner> {
   #stopped = false;
 
   /** Timers that other nodes may have too are `shared` under a name, and fire on one of them. */
-  constructor(core: Core, owner: Owner, place: Omit<ErrorPlace, "source">, shared?: string) {
+  constructor(parts: TimerParts, owner: Owner, place: Omit<ErrorPlace, "source">, shared?: string) {
     this.#shared = shared;
-    this.#core = core;
+    this.#parts = parts;
     this.owner = owner;
     this.#place = place;
   }
@@ -41,7 +48,7 @@ export class TimerSet<Owner> implements Timers<Owner> {
     }
     if (this.#stopped) return;
     this.cancel(name);
-    const { events, host: { clock } } = this.#core;
+    const { events, clock } = this.#parts;
     let running = false;
     const tick = async (): Promise<void> => {
       if (running) return;
@@ -49,7 +56,7 @@ export class TimerSet<Owner> implements Timers<Owner> {
       const maySleep = clock.stayAwake();
       // The lease outlasts one period, so it stays with its holder until that stops renewing it.
       const lease = this.#shared === undefined ||
-        this.#core.engine.lease(JSON.stringify([this.#shared, name]), ms * 1.25 + 1000);
+        this.#parts.engine.lease(JSON.stringify([this.#shared, name]), ms * 1.25 + 1000);
       const mine = typeof lease === "boolean" ? lease : await lease.then(undefined, () => false);
       if (mine && this.#cancels.get(name) === cancel) {
         await events.attempt(() => run(this.owner), { source: "timer", ...this.#place });

@@ -102,7 +102,7 @@ test("scanTopics takes the topics folder, or the folder that holds it", async ()
 });
 
 test("a RouteError from another copy of the library is known as one", async () => {
-  const copy = await import("../../runtime/errors.ts?copy");
+  const copy = await import("../../runtime/base/errors.ts?copy");
   expect(copy.RouteError).not.toBe(RouteError);
   expect(new copy.RouteError("x") instanceof RouteError).toBe(true);
   expect(new RouteError("x") instanceof class extends RouteError {}).toBe(false);
@@ -111,7 +111,7 @@ test("a RouteError from another copy of the library is known as one", async () =
 test("a timer skips its turns while it is still running", () => {
   jest.useFakeTimers();
   const [timers, run] = [
-    new TimerSet({ events: new Emitter(), host: { clock } }, "owner", {}),
+    new TimerSet({ events: new Emitter(), clock }, "owner", {}),
     jest.fn(() => new Promise(() => {})),
   ];
   timers.every("slow", 10, run);

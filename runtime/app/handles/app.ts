@@ -11,15 +11,16 @@ import type { Store } from "../../api/store.ts";
 import type { Timers } from "../../api/timers.ts";
 import type { Topic, TopicSet } from "../../api/topic.ts";
 import { log } from "../../base/log.ts";
-import { connectionSet } from "./connection-set.ts";
-import type { Cause } from "./context.ts";
-import { type PublishNames, runOnce } from "../../dispatch/keyed.ts";
-import { topicSet } from "./topic-set.ts";
+import { runOnce } from "../../dispatch/keyed.ts";
+import type { PublishNames } from "../../dispatch/publish-names.ts";
 import { whole } from "../../stores/store.ts";
 import type { Core } from "../core.ts";
 import { addressOf } from "../http.ts";
 import type { Scope } from "../scope.ts";
 import { statsOf } from "../stats.ts";
+import type { Cause } from "./cause.ts";
+import { connectionSet } from "./connection-set.ts";
+import { topicSet } from "./topic-set.ts";
 
 /** How `serve` reaches the core, also from another copy of the library. */
 export const CORE: unique symbol = Symbol.for("topicwire.core");
@@ -69,7 +70,7 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
   }
 
   topics(pattern: string = "/**"): TopicSet {
-    return topicSet(this.#core, pattern, this.#cause);
+    return topicSet(this.#core.engine, pattern, (name) => this.topic(name));
   }
 
   connections(filter?: ConnectionFilter): ConnectionSet {
@@ -115,18 +116,18 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
   }
 
   onConnect(hook: ConnectHook): () => void {
-    return this.#scope.keep(() => this.#core.admissions.onConnect(hook));
+    return this.#scope.keep(() => this.#core.connectHooks.add(hook));
   }
 
   requireAuthentication(options?: { graceMs?: number }): () => void {
     const graceMs = whole("graceMs", options?.graceMs, 0) ?? 10_000;
-    return this.#scope.keep(() => this.#core.admissions.requireAuthentication(graceMs));
+    return this.#scope.keep(() => this.#core.credentials.require(graceMs));
   }
 
   once<Result>(key: string, work: (app: App) => Result): Promise<Awaited<Result>> {
     const run = (publishes: PublishNames): Result =>
       work(this.#core.appFor(this.#scope, { run: { publishes } }));
-    return runOnce(this.#core, [key], run) as Promise<Awaited<Result>>;
+    return runOnce(this.#core.keyed, [key], run) as Promise<Awaited<Result>>;
   }
 
   async tally(name: string, windowMs: number): Promise<number> {

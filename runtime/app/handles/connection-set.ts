@@ -1,9 +1,12 @@
 import type { ConnectionFilter, ConnectionSet } from "../../api/connection.ts";
-import type { Core } from "../core.ts";
+import type { AppEvents } from "../../api/events.ts";
+import type { Emitter } from "../../base/emitter.ts";
 import { nameOf, segmentsOf } from "../../base/segments.ts";
-import { directEvent } from "../../pubsub/event.ts";
 import { checkCloseCode, Close } from "../../connections/close-codes.ts";
-import { idsOf } from "./connection.ts";
+import type { Engine } from "../../engines/engine.ts";
+import { directEvent } from "../../pubsub/event.ts";
+import type { Router } from "../../routing/router.ts";
+import { idsOf } from "./audience.ts";
 
 const FILTER_TYPES: Record<string, string> = {
   id: "string",
@@ -15,22 +18,31 @@ const FILTER_TYPES: Record<string, string> = {
   authenticated: "boolean",
 } satisfies Record<keyof ConnectionFilter, string>;
 
-export function connectionSet(core: Core, given: ConnectionFilter = {}): ConnectionSet {
+interface Parts {
+  readonly engine: Engine;
+  readonly router: Router;
+  readonly events: Emitter<AppEvents>;
+}
+
+export function connectionSet(
+  { engine, router, events }: Parts,
+  given: ConnectionFilter = {},
+): ConnectionSet {
   const filter = checkFilter(given);
   return {
     async send(event, msg, options) {
       const frame = directEvent(event, msg);
-      await core.engine.ask("send", filter, frame, idsOf(options?.except) ?? []);
-      core.events.emit("message.sent", { event, msg, filter });
+      await engine.ask("send", filter, frame, idsOf(options?.except) ?? []);
+      events.emit("message.sent", { event, msg, filter });
     },
-    list: async () => (await core.engine.ask("list", filter)).flat(),
-    count: async () => (await core.engine.ask("count", filter)).reduce((sum, n) => sum + n, 0),
+    list: async () => (await engine.ask("list", filter)).flat(),
+    count: async () => (await engine.ask("count", filter)).reduce((sum, n) => sum + n, 0),
     async unsubscribe(topic) {
-      await core.engine.ask("unsubscribe", filter, core.router.topic(topic).name, "forbidden");
+      await engine.ask("unsubscribe", filter, router.topic(topic).name, "forbidden");
     },
     async close(code = Close.removed, reason = "") {
       checkCloseCode(code);
-      await core.engine.ask("close", filter, code, reason);
+      await engine.ask("close", filter, code, reason);
     },
   };
 }

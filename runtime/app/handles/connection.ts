@@ -1,36 +1,38 @@
 import type {
-  Audience,
   Connection,
   ConnectionData,
   ConnectionMembers,
-  ConnectionRef,
   ConnectionStatus,
   User,
 } from "../../api/connection.ts";
+import type { AppEvents } from "../../api/events.ts";
 import type { Timers } from "../../api/timers.ts";
+import type { Counters } from "../../base/counters.ts";
+import type { Emitter } from "../../base/emitter.ts";
+import type { Credentials } from "../../connections/credentials.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
+import { directEvent } from "../../pubsub/event.ts";
+import { type TimerParts, TimerSet } from "../../pubsub/timers.ts";
 
-export function idOf(connection: ConnectionRef): string {
-  const id = typeof connection === "string" ? connection : connection?.id;
-  if (typeof id !== "string") throw new TypeError("Expected a connection, or a connection's id.");
-  return id;
-}
-
-export function idsOf(audience: Audience | undefined): string[] | undefined {
-  if (audience === undefined) return undefined;
-  const several = typeof audience === "object" && audience !== null && Symbol.iterator in audience;
-  return several ? Array.from(audience, idOf) : [idOf(audience)];
+export interface ConnectionHandleParts {
+  readonly credentials: Credentials;
+  readonly timers: TimerParts;
+  readonly events: Emitter<AppEvents>;
+  readonly counters: Counters;
 }
 
 /** The face that a connection shows to the application. */
 export class ConnectionHandle implements Omit<Connection, keyof ConnectionMembers> {
   readonly #live: LiveConnection;
+  readonly #parts: ConnectionHandleParts;
+  #timers: TimerSet<Connection> | undefined;
   #query: URLSearchParams | undefined;
   readonly id: string;
   readonly ip: string;
   readonly path: string;
 
-  constructor(live: LiveConnection) {
+  constructor(parts: ConnectionHandleParts, live: LiveConnection) {
+    this.#parts = parts;
     this.#live = live;
     this.id = live.id;
     this.ip = live.arrival.ip;
@@ -63,11 +65,19 @@ export class ConnectionHandle implements Omit<Connection, keyof ConnectionMember
   }
 
   get timers(): Timers<Connection> {
-    return this.#live.timers;
+    if (this.#timers) return this.#timers;
+    const { handle, signal } = this.#live;
+    const timers = this.#timers = new TimerSet(this.#parts.timers, handle, { connection: handle });
+    if (signal.aborted) timers.stop();
+    else signal.addEventListener("abort", () => timers.stop());
+    return timers;
   }
 
   send(event: string, msg?: unknown): void {
-    this.#live.sendEvent(event, msg);
+    const [live, frame] = [this.#live, directEvent(event, msg)];
+    this.#parts.counters.deliveries.of("direct").count++;
+    live.onceOpen(() => live.barred || live.send({ ...frame, label: live.labelOf(event) }));
+    this.#parts.events.emit("message.sent", { event, msg, connection: live.handle });
   }
 
   close(code?: number, reason?: string): void {
@@ -75,6 +85,6 @@ export class ConnectionHandle implements Omit<Connection, keyof ConnectionMember
   }
 
   authenticate(user: User, options?: { expiresAt?: number }): Promise<void> {
-    return this.#live.authenticate(user, options?.expiresAt);
+    return this.#parts.credentials.authenticate(this.#live, user, options?.expiresAt);
   }
 }

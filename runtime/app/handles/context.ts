@@ -3,18 +3,17 @@ import type { Connection, User } from "../../api/connection.ts";
 import type { Context, ContextMembers } from "../../api/context.ts";
 import type { RawParams, Topic } from "../../api/topic.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
-import type { TopicAddress } from "../../routing/resolve.ts";
 import type { Call } from "../../dispatch/call.ts";
-import type { PublishNames } from "../../dispatch/keyed.ts";
+import type { TopicAddress } from "../../routing/resolve.ts";
+import type { Cause } from "./cause.ts";
 
-/** What a handle was given out for. */
-export interface Cause {
-  readonly call?: Call;
-  /** Names the publishes through the handle, if the work may be run again. */
-  readonly run?: { readonly publishes: PublishNames | undefined };
+export interface Handles {
+  app(cause: Cause | undefined): App;
+  topic(address: TopicAddress, cause?: Cause): Topic;
 }
 
 export class ContextHandle implements Omit<Context, keyof ContextMembers> {
+  readonly #handles: Handles;
   readonly #connection: LiveConnection;
   readonly #address: TopicAddress | undefined;
   readonly #call: Call | undefined;
@@ -27,11 +26,13 @@ export class ContextHandle implements Omit<Context, keyof ContextMembers> {
 
   /** Without a `call`, it is for a hook that no packet of this connection has caused. */
   constructor(
+    handles: Handles,
     connection: LiveConnection,
     address: TopicAddress | undefined,
     params: RawParams,
     call: Call | undefined,
   ) {
+    this.#handles = handles;
     this.#connection = connection;
     this.#address = address;
     this.#call = call;
@@ -70,12 +71,11 @@ export class ContextHandle implements Omit<Context, keyof ContextMembers> {
 
   get topic(): Topic | undefined {
     return this.#topic ??= this.#address &&
-      this.#connection.core.topic(this.#address, this.#cause());
+      this.#handles.topic(this.#address, this.#cause());
   }
 
   get app(): App {
-    const { core } = this.#connection;
-    return this.#app ??= this.#call ? core.appFor(core.scope, this.#cause()) : core.app;
+    return this.#app ??= this.#handles.app(this.#cause());
   }
 
   get signal(): AbortSignal {
@@ -87,14 +87,4 @@ export class ContextHandle implements Omit<Context, keyof ContextMembers> {
     // A hook need not run again when its packet does, so its publishes are not counted with those.
     return call && { call, run: call.context === this as object ? call : undefined };
   }
-}
-
-/** The context for one of a topic's hooks. `cause` counts only if it is this connection's. */
-export function hookContext(
-  connection: LiveConnection,
-  topic: TopicAddress,
-  cause?: Call,
-): Context {
-  const call = cause?.connection === connection ? cause : undefined;
-  return new connection.core.extensions.Context(connection, topic, topic.params, call);
 }

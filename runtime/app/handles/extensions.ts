@@ -3,10 +3,10 @@ import type { Connection } from "../../api/connection.ts";
 import type { Context } from "../../api/context.ts";
 import type { Topic } from "../../api/topic.ts";
 import { SetupError } from "../../base/errors.ts";
+import { AppHandle } from "./app.ts";
 import { ConnectionHandle } from "./connection.ts";
 import { ContextHandle } from "./context.ts";
 import { TopicHandle } from "./topic.ts";
-import { AppHandle } from "./app.ts";
 
 // Fields are not on a prototype, where a clash would be noticed.
 const FIELDS: Record<Extensible, readonly string[]> = {

@@ -1,12 +1,15 @@
 import type { Topic, TopicSet } from "../../api/topic.ts";
-import type { Core } from "../core.ts";
-import { idsOf } from "./connection.ts";
-import type { Cause } from "./context.ts";
+import type { Engine } from "../../engines/engine.ts";
+import { idsOf } from "./audience.ts";
 
-export function topicSet(core: Core, pattern: string, cause: Cause | undefined): TopicSet {
+export function topicSet(
+  engine: Engine,
+  pattern: string,
+  topicNamed: (name: string) => Topic,
+): TopicSet {
   async function find(lingering: boolean): Promise<Topic[]> {
-    const names = new Set((await core.engine.ask("topics", pattern, lingering)).flat());
-    return [...names].sort().map((name) => core.topic(core.router.topic(name), cause));
+    const names = new Set((await engine.ask("topics", pattern, lingering)).flat());
+    return [...names].sort().map((name) => topicNamed(name));
   }
   return {
     async publish(event, msg, given) {

@@ -1,5 +1,7 @@
 import type { Audience, ConnectionRef } from "../../api/connection.ts";
+import type { AppEvents } from "../../api/events.ts";
 import type { Packet } from "../../api/protocol.ts";
+import type { Limits } from "../../api/settings.ts";
 import type { Store } from "../../api/store.ts";
 import type { Timers } from "../../api/timers.ts";
 import type {
@@ -12,30 +14,44 @@ import type {
   Topic,
   TopicMembers,
 } from "../../api/topic.ts";
-import type { Core } from "../core.ts";
 import { after, type Awaitable, DONE, isThenable, promised } from "../../base/awaitable.ts";
+import type { Emitter } from "../../base/emitter.ts";
 import { RouteError } from "../../base/errors.ts";
-import { idOf, idsOf } from "./connection.ts";
 import { connectionClosed } from "../../connections/refusals.ts";
-import type { Cause } from "./context.ts";
-import type { Recording } from "../../engines/engine.ts";
+import type { Registry } from "../../connections/registry.ts";
+import type { Engine, Recording } from "../../engines/engine.ts";
 import { toJson } from "../../protocols/json.ts";
-import type { TopicAddress } from "../../routing/resolve.ts";
 import { checkEvent } from "../../pubsub/event.ts";
 import { readHistory } from "../../pubsub/history.ts";
+import type { Subscriptions } from "../../pubsub/subscriptions.ts";
+import type { TopicLifecycle } from "../../pubsub/topic-lifecycle.ts";
+import type { TopicAddress } from "../../routing/resolve.ts";
+import type { Storage } from "../../stores/storage.ts";
+import { idOf, idsOf } from "./audience.ts";
+import type { Cause } from "./cause.ts";
 
 const EVERYONE = {};
 
+export interface TopicHandleParts {
+  readonly engine: Engine;
+  readonly storage: Storage;
+  readonly topics: TopicLifecycle;
+  readonly subscriptions: Subscriptions;
+  readonly connections: Registry;
+  readonly limits: Limits;
+  readonly events: Emitter<AppEvents>;
+}
+
 export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
-  readonly #core: Core;
+  readonly #parts: TopicHandleParts;
   readonly #address: TopicAddress;
   /** The packet whose handler this was given to. */
   readonly #cause: Cause | undefined;
   readonly name: string;
   readonly params: RawParams;
 
-  constructor(core: Core, address: TopicAddress, cause: Cause | undefined) {
-    this.#core = core;
+  constructor(parts: TopicHandleParts, address: TopicAddress, cause: Cause | undefined) {
+    this.#parts = parts;
     this.#address = address;
     this.#cause = cause;
     this.name = address.name;
@@ -47,11 +63,11 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   get store(): Store {
-    return this.#core.storage.ofTopic(this.name);
+    return this.#parts.storage.ofTopic(this.name);
   }
 
   get timers(): Timers<Topic> {
-    const current = (): Timers<Topic> | undefined => this.#core.hub.timers(this.name);
+    const current = (): Timers<Topic> | undefined => this.#parts.topics.timers(this.name);
     return {
       every: (name, ms, run) => {
         const timers = current();
@@ -61,7 +77,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
       has: (name) => current()?.has(name) ?? false,
       cancel: (name) => {
         const existed = current()?.has(name) ?? false;
-        this.#core.engine.ask("cancelTimer", name, this.name).catch(() => {});
+        this.#parts.engine.ask("cancelTimer", name, this.name).catch(() => {});
         return existed;
       },
     };
@@ -85,7 +101,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     recording: Recording | undefined,
     msg: unknown,
   ): Promise<void> {
-    const { engine, events } = this.#core;
+    const { engine, events } = this.#parts;
     const topic = this.name;
     const hasHistory = this.#address.options.history !== undefined;
     const publication = { topic, event, json: toJson(msg), except, only, hasHistory };
@@ -96,7 +112,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
 
   #announce(sending: Awaitable<boolean>, event: string, msg: unknown): Promise<void> {
     const emit = (sent: boolean): void => {
-      if (sent) this.#core.events.emit("message.sent", { event, msg, topic: this.name });
+      if (sent) this.#parts.events.emit("message.sent", { event, msg, topic: this.name });
     };
     return promised(() => after(sending, emit));
   }
@@ -128,7 +144,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   async #subscribe(id: string, label: string | undefined): Promise<void> {
-    const { connections, subscriptions, engine } = this.#core;
+    const { connections, subscriptions, engine } = this.#parts;
     const local = connections.get(id);
     if (local) return subscriptions.add(local, this.#address, this.#cause?.call, label);
     const outcome = (await engine.ask("subscribe", id, this.name, label ?? null)).find((answer) =>
@@ -141,30 +157,30 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   async #unsubscribe(id: string): Promise<void> {
     // A connection that is taken out by its own packet has left. It has not been shut out.
     const reason = this.#cause?.call?.connection.id === id ? "closed" : "forbidden";
-    await this.#core.engine.ask("unsubscribe", { id }, this.name, reason);
+    await this.#parts.engine.ask("unsubscribe", { id }, this.name, reason);
   }
 
   has(connection: ConnectionRef): boolean {
-    return this.#core.connections.get(idOf(connection))?.subscriptions.has(this.name) ?? false;
+    return this.#parts.connections.get(idOf(connection))?.subscriptions.has(this.name) ?? false;
   }
 
   async members(): Promise<Member[]> {
-    const members = (await this.#core.engine.ask("members", this.name)).flat();
+    const members = (await this.#parts.engine.ask("members", this.name)).flat();
     return [...new Map(members.map((member) => [member.id, member])).values()];
   }
 
   history(options: HistoryOptions = {}): Promise<HistoryEvent[]> {
-    return readHistory(this.#core, this.#address, options);
+    return readHistory(this.#parts, this.#address, options);
   }
 
   async count(): Promise<number> {
-    const counts = await this.#core.engine.ask("subscribers", this.name);
+    const counts = await this.#parts.engine.ask("subscribers", this.name);
     return counts.reduce((sum, count) => sum + count, 0);
   }
 
   async close(options?: CloseOptions): Promise<void> {
-    await this.#core.engine.ask("closeTopic", this.name);
-    if (options?.deleteHistory) await this.#core.engine.dropHistory(this.name);
+    await this.#parts.engine.ask("closeTopic", this.name);
+    if (options?.deleteHistory) await this.#parts.engine.dropHistory(this.name);
     if (options?.deleteKeys) await deleteKeys(this.store);
   }
 }

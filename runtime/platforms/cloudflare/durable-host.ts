@@ -1,7 +1,9 @@
+import type { AppEvents } from "../../api/events.ts";
 import type { DriverOptions } from "../../api/store-driver.ts";
 import type { Core } from "../../app/core.ts";
 import type { Host, PublicFiles, Sleep } from "../../app/host.ts";
 import type { Cancel } from "../../base/clock.ts";
+import type { Emitter } from "../../base/emitter.ts";
 import { SetupError } from "../../base/errors.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
 import { DurableObjectStore } from "../../stores/durable-object.ts";
@@ -17,12 +19,11 @@ export class DurableHost implements Host, Sleep {
   readonly stepMs = 1;
   readonly files: PublicFiles | undefined;
   readonly sleep: Sleep = this;
-  sockets!: Sockets;
 
   readonly #state: DurableState;
   readonly #bindings: Bindings;
-  #core!: Core;
-  #store!: DurableObjectStore;
+  #store: DurableObjectStore | undefined;
+  #awake: { readonly sockets: Sockets; readonly events: Emitter<AppEvents> } | undefined;
   #sweep: { at: number; cancel: Cancel } | undefined;
 
   constructor(state: DurableState, bindings: Bindings, clock: AlarmClock, files?: PublicFiles) {
@@ -50,21 +51,23 @@ export class DurableHost implements Host, Sleep {
   readonly tallies = {
     add: (name: string, windowMs: number): number => {
       const [key, now] = [Space.tally + name, Date.now()];
-      const [count, until] = JSON.parse(this.#store.get(key) ?? `[0,${now + windowMs}]`);
-      this.#store.set(key, JSON.stringify([count + 1, until]), until - now);
+      const [count, until] = JSON.parse(this.#store?.get(key) ?? `[0,${now + windowMs}]`);
+      this.#store?.set(key, JSON.stringify([count + 1, until]), until - now);
       return count + 1;
     },
   };
 
-  restore(core: Core): void {
-    this.#core = core;
-    this.sockets = new Sockets(this.#state, core);
-    this.sockets.restore();
-    this.#planSweep(this.#store.nextExpiry());
+  /** Brings back the connections. Routes are in place, and plugins have yet to boot. */
+  restore(core: Core): Sockets {
+    const sockets = new Sockets(this.#state, core);
+    this.#awake = { sockets, events: core.events };
+    sockets.restore();
+    this.#planSweep(this.#store?.nextExpiry());
+    return sockets;
   }
 
   changed(connection: LiveConnection): void {
-    this.sockets.changed(connection);
+    this.#awake?.sockets.changed(connection);
   }
 
   /** A sweep comes only when there is something to sweep, so an unused object is left in peace. */
@@ -75,8 +78,8 @@ export class DurableHost implements Host, Sleep {
     this.#sweep?.cancel();
     const cancel = this.clock.at(at, () => {
       this.#sweep = undefined;
-      this.#core.events.attempt(() => this.#store.sweep(), { source: "store" });
-      const next = this.#store.nextExpiry();
+      this.#awake?.events.attempt(() => this.#store?.sweep(), { source: "store" });
+      const next = this.#store?.nextExpiry();
       this.#planSweep(next && Math.max(next, at + 1));
     });
     this.#sweep = { at, cancel };

@@ -5,7 +5,6 @@
  * @module
  */
 
-import { CORE } from "../../app/handles/app.ts";
 import type { Core } from "../../app/core.ts";
 import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
 import { RouteError } from "../../base/errors.ts";
@@ -14,6 +13,7 @@ import { assembleBuilt, type Built } from "../../build/built.ts";
 import { filesOf } from "../../build/built-files.ts";
 import { AlarmClock } from "./alarm-clock.ts";
 import { DurableHost, namespaceOf } from "./durable-host.ts";
+import type { Sockets } from "./sockets.ts";
 import { type Bindings, type DurableState, type HibernatingSocket, workerd } from "./workerd.ts";
 
 /** What a Worker's entry exports. */
@@ -56,8 +56,10 @@ export function createWorker(built: Built): Worker {
 class Shard {
   readonly #state: DurableState;
   readonly #bindings: Bindings;
-  #host!: DurableHost;
-  #core!: Core;
+  /** The object gets no event until `#wake` has set this. */
+  #awake:
+    | { readonly core: Core; readonly sockets: Sockets; readonly clock: AlarmClock }
+    | undefined;
 
   constructor(built: Built, state: DurableState, bindings: Bindings) {
     this.#state = state;
@@ -68,13 +70,13 @@ class Shard {
   }
 
   async fetch(request: Request): Promise<Response> {
-    const { fetch } = this.#core.http;
+    const { core: { http: { fetch } }, sockets } = this.#awake!;
     const env = { ...this.#bindings, [ADDRESS]: request.headers.get("cf-connecting-ip") };
     if (!isUpgrade(request)) return fetch(request, env);
     const outcome = await negotiate(request, fetch, env);
     if (outcome instanceof Response) return outcome;
     const { 0: client, 1: server } = new workerd.WebSocketPair();
-    this.#host.sockets.accept(server, outcome.admission);
+    sockets.accept(server, outcome.admission);
     return new Response(
       null,
       { status: 101, headers: outcome.headers, webSocket: client } as ResponseInit,
@@ -82,19 +84,19 @@ class Shard {
   }
 
   webSocketMessage(ws: HibernatingSocket, data: string | ArrayBuffer): void {
-    this.#host.sockets.message(ws, data);
+    this.#awake?.sockets.message(ws, data);
   }
 
   webSocketClose(ws: HibernatingSocket, code: number, reason: string): void {
-    this.#host.sockets.closed(ws, code, reason);
+    this.#awake?.sockets.closed(ws, code, reason);
   }
 
   webSocketError(ws: HibernatingSocket): void {
-    this.#host.sockets.closed(ws, 1006, "");
+    this.#awake?.sockets.closed(ws, 1006, "");
   }
 
   alarm(): void {
-    this.#host.clock.ring();
+    this.#awake?.clock.ring();
   }
 
   async #wake(built: Built): Promise<void> {
@@ -104,10 +106,11 @@ class Shard {
     const variables = Object.entries(this.#bindings)
       .filter(([, value]) => ["string", "number", "boolean"].includes(typeof value))
       .map(([name, value]) => [name, String(value)]);
-    this.#host = new DurableHost(state, this.#bindings, clock, filesOf(built));
-    const app = await assembleBuilt(built, Object.fromEntries(variables), this.#host);
-    this.#core = (app as unknown as { [CORE]: Core })[CORE];
+    const host = new DurableHost(state, this.#bindings, clock, filesOf(built));
+    await assembleBuilt(built, Object.fromEntries(variables), host, (core) => {
+      this.#awake = { core, sockets: host.restore(core), clock };
+    });
     clock.started();
-    this.#core.announce("");
+    this.#awake?.core.announce("");
   }
 }

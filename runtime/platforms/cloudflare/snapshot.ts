@@ -2,8 +2,7 @@ import type { ConnectionData, User } from "../../api/connection.ts";
 import type { Json } from "../../api/protocol.ts";
 import type { Core } from "../../app/core.ts";
 import { log } from "../../base/log.ts";
-import { Subscription } from "../../pubsub/subscription.ts";
-import { LiveConnection } from "../../connections/live-connection.ts";
+import type { LiveConnection } from "../../connections/live-connection.ts";
 import { PackedHeaders } from "../../connections/packed-headers.ts";
 import type { Socket } from "../../connections/socket.ts";
 
@@ -23,7 +22,7 @@ export interface Snapshot {
   readonly subscriptions: [topic: string, info: Json, label: string | undefined, own?: [Json]][];
 }
 
-export function snapshotOf(connection: LiveConnection): Snapshot {
+export function snapshotOf({ hub, subscriptions }: Core, connection: LiveConnection): Snapshot {
   const { id, arrival, user, expiresAt, data, input } = connection;
   const { ip, path, search, endpoint, headers } = arrival;
   return {
@@ -31,9 +30,9 @@ export function snapshotOf(connection: LiveConnection): Snapshot {
     headers: [...headers.unpack()],
     protocolState: input.state,
     subscriptions: Array.from(
-      connection.subscriptions.values(),
+      subscriptions.of(connection).subscriptions.values(),
       ({ topic: { name }, member, info, label }) => {
-        const shown = connection.core.hub.roster(name)?.infoOf(member);
+        const shown = hub.roster(name)?.infoOf(member);
         return shown === info ? [name, info, label] : [name, shown, label, [info]];
       },
     ),
@@ -41,31 +40,29 @@ export function snapshotOf(connection: LiveConnection): Snapshot {
 }
 
 /** Makes the connection again, without a frame, an event or a hook: to others it never left. */
-export function revive(
+export function revive<Made extends Socket>(
   core: Core,
   snapshot: Snapshot,
-  socketFor: (subprotocol: string | undefined) => Socket,
-): LiveConnection {
+  socketFor: (subprotocol: string | undefined) => Made,
+): { connection: LiveConnection; socket: Made } {
   const { id, ip, path, search, endpoint, user, expiresAt, data } = snapshot;
   const headers = new PackedHeaders(snapshot.headers);
   const { subprotocol, notices } = core.admissions.agreeWith(headers.unpack(), endpoint);
   const arrival = { ip, path, search, endpoint, headers, subprotocol, notices };
-  const connection = new LiveConnection(core, arrival, socketFor(subprotocol), id);
+  const socket = socketFor(subprotocol);
+  const connection = core.connect(arrival, socket, id);
   connection.data = data;
   Object.assign(connection.input.state, snapshot.protocolState);
-  connection.resume(user, expiresAt);
+  core.lifecycle.resume(connection, user, expiresAt);
   for (const [name, info, label, [own] = [info]] of snapshot.subscriptions) {
     try {
-      const subscription = Subscription.resumed(connection, core.router.topic(name));
+      const subscription = core.subscriptions.resume(connection, core.router.topic(name));
       subscription.label = label;
-      connection.subscriptions.set(name, subscription);
-      connection.passes.grant(subscription.topic);
-      core.hub.add(subscription, "quietly");
       core.hub.roster(name)?.resume(subscription, info, own);
     } catch (error) {
       log.warn("The topic {name} is gone after hibernation: {error}", { name, error });
       connection.send({ type: "unsubscribed", topic: name, reason: "closed" });
     }
   }
-  return connection;
+  return { connection, socket };
 }

@@ -4,8 +4,8 @@ import { messageOf } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
 import { Close } from "../../connections/close-codes.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
-import { revive, type Snapshot, snapshotOf } from "./snapshot.ts";
 import type { Admission } from "../../connections/socket.ts";
+import { revive, type Snapshot, snapshotOf } from "./snapshot.ts";
 import { CloudflareSocket, type Traffic } from "./socket.ts";
 import type { DurableState, HibernatingSocket } from "./workerd.ts";
 
@@ -125,20 +125,15 @@ export class Sockets {
     if (attachment?.version !== VERSION || !snapshot) {
       return this.#socket(ws, undefined, [0, 0]).close(Close.stopping, "The server has restarted.");
     }
-    let socket!: CloudflareSocket;
-    const connection = revive(
-      this.#core,
-      snapshot,
-      (name) => socket = this.#socket(ws, name, traffic!),
-    );
-    this.#keep({ ws, socket, connection, key });
+    const revived = revive(this.#core, snapshot, (name) => this.#socket(ws, name, traffic!));
+    this.#keep({ ws, ...revived, key });
   }
 
   #save(kept: Kept): void {
     const { connection } = kept;
     const gone = connection.status === "closed";
     try {
-      this.#attach(kept, gone ? undefined : snapshotOf(connection));
+      this.#attach(kept, gone ? undefined : snapshotOf(this.#core, connection));
       kept.awake = void kept.awake?.();
     } catch (error) {
       if (gone) return kept.awake?.();

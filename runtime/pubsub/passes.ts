@@ -1,9 +1,4 @@
-import { after, type Awaitable } from "../base/awaitable.ts";
-import { RouteError } from "../base/errors.ts";
 import { Groups } from "../base/groups.ts";
-import type { LiveConnection } from "../connections/live-connection.ts";
-import type { Call } from "../dispatch/call.ts";
-import { hookContext } from "../app/handles/context.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 
 /** The guards that a connection's subscriptions have passed, and that need not be asked again. */
@@ -35,26 +30,4 @@ export class Passes {
   revoke(topic: TopicAddress): void {
     for (const { name } of topic.guards) this.#holders?.deleteAll(name);
   }
-}
-
-/** Asks one guard on the way to `target`, and throws `forbidden` unless it says yes. */
-export function authorize(
-  connection: LiveConnection,
-  guard: TopicAddress,
-  target: TopicAddress,
-  cause: Call | undefined,
-): Awaitable<void> {
-  if (connection.passes.has(guard)) return;
-  return after(guard.options.authorize!(hookContext(connection, guard, cause)), (verdict) => {
-    if (verdict !== true) throw new RouteError("forbidden", `No access to ${target.name}.`);
-  });
-}
-
-/** Asks all of a topic's guards, outermost first. */
-export async function authorizeAll(
-  connection: LiveConnection,
-  topic: TopicAddress,
-  cause: Call | undefined,
-): Promise<void> {
-  for (const guard of topic.guards) await authorize(connection, guard, topic, cause);
 }

@@ -1,0 +1,7 @@
+/** How far an application has come. */
+export class Phase {
+  /** What is added before this is true would be added again by a new start. */
+  started = false;
+  serving = false;
+  stopping = false;
+}

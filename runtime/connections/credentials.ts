@@ -1,0 +1,82 @@
+import type { User } from "../api/connection.ts";
+import type { AppEvents } from "../api/events.ts";
+import type { Clock } from "../base/clock.ts";
+import type { Emitter } from "../base/emitter.ts";
+import { RouteError } from "../base/errors.ts";
+import type { AuthRequirement } from "./auth-requirement.ts";
+import type { LiveConnection } from "./live-connection.ts";
+import { credentialsExpired, noCredentials } from "./refusals.ts";
+import type { Registry } from "./registry.ts";
+
+interface Parts {
+  readonly connections: Registry;
+  readonly requirement: AuthRequirement;
+  readonly clock: Clock;
+  readonly events: Emitter<AppEvents>;
+  /** Its subscriptions are to be checked again. */
+  signedIn(connection: LiveConnection): Promise<void>;
+  /** It is a guest where none are allowed, so its subscriptions are to end. */
+  barred(connection: LiveConnection): void;
+}
+
+/** Who each connection is, and until when. */
+export class Credentials {
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Gives guests `graceMs` to authenticate, until the function that it returns is called. */
+  require(graceMs: number): () => void {
+    const { connections, requirement } = this.#parts;
+    const update = (): void =>
+      connections.find({ authenticated: false }).forEach((guest) => this.awaitFrom(guest));
+    const withdraw = requirement.demand(graceMs);
+    update();
+    return () => void (withdraw() && update());
+  }
+
+  /** Starts a guest's time to authenticate, or ends it if guests have become welcome. */
+  awaitFrom(guest: LiveConnection): void {
+    const { graceMs } = this.#parts.requirement;
+    this.expireAt(guest, graceMs === undefined ? undefined : Date.now() + graceMs);
+    if (guest.barred) this.#parts.barred(guest);
+  }
+
+  async authenticate(
+    connection: LiveConnection,
+    user: User,
+    expiresAt: number | undefined,
+  ): Promise<void> {
+    if (expiresAt !== undefined && !Number.isFinite(expiresAt)) {
+      throw new TypeError("expiresAt is a time in milliseconds, as Date.now() gives.");
+    }
+    if (expiresAt! <= Date.now()) throw credentialsExpired();
+    if (typeof user?.id !== "string" || user.id === "" || !Array.isArray(user.roles)) {
+      throw new TypeError("A user needs an id, which is a string, and roles, which is an array.");
+    }
+    if (connection.user && connection.user.id !== user.id) {
+      throw new RouteError("forbidden", "A connection cannot become another user.");
+    }
+    if (connection.status === "closed") return;
+    const { connections, events, signedIn } = this.#parts;
+    connection.user = user;
+    this.expireAt(connection, expiresAt);
+    connections.identified(connection);
+    const reviewed = signedIn(connection);
+    connection.onceOpen(() =>
+      events.emit("connection.authenticated", { connection: connection.handle, user })
+    );
+    await reviewed;
+  }
+
+  expireAt(connection: LiveConnection, at: number | undefined): void {
+    const expire = (): void =>
+      connection.refuse(connection.user ? credentialsExpired() : noCredentials());
+    connection.expiresAt = at;
+    connection.cancelExpiry?.();
+    connection.cancelExpiry = at === undefined ? undefined : this.#parts.clock.at(at, expire);
+    connection.changed();
+  }
+}

@@ -1,0 +1,42 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { after, DONE, isThenable, later } from "../base/awaitable.ts";
+import { validate } from "../base/validate.ts";
+import type { Call } from "./call.ts";
+import { isStream, pump } from "./stream.ts";
+
+/** Validates the message, runs the handler and checks its reply. */
+export function runAction(call: Call): unknown {
+  const { input } = call.destination.action!;
+  const { msg } = call.context;
+  if (!input) return runHandler(msg, call);
+  const valid = validate(input, msg, "msg");
+  return isThenable(valid) ? later(valid, runHandler, call) : runHandler(valid, call);
+}
+
+function runHandler(msg: unknown, call: Call): unknown {
+  if (call.stopped) throw call.stopped;
+  const { queue } = call;
+  const action = call.destination.action!;
+  if (action.concurrent) queue.checkRoomBeside(call);
+  call.started = true;
+  call.context.msg = msg;
+  const result = action.handle(call.context);
+  if (action.concurrent) queue.stepAside(call);
+  if (!isThenable(result)) return replyOf(result, call);
+  return result === DONE ? replyOf(undefined, call) : later(result, replyOf, call);
+}
+
+function replyOf(result: unknown, call: Call): unknown {
+  const { output } = call.destination.action!;
+  if (!isStream(result)) return output ? checkReply(result, output) : result;
+  return output ? later(pump(call, result), checkReply, output) : pump(call, result);
+}
+
+function checkReply(reply: unknown, schema: StandardSchemaV1): unknown {
+  return after(schema["~standard"].validate(reply), ({ issues }) => {
+    if (issues) {
+      throw new Error(`The reply does not fit the action's output: ${issues[0]?.message}`);
+    }
+    return reply;
+  });
+}

@@ -1,0 +1,18 @@
+/** Names the recorded publishes of one run of a keyed packet's handler. */
+export class PublishNames {
+  readonly #key: string;
+  readonly #ordinals = new Map<string, number>();
+  count = 0;
+
+  constructor(key: string) {
+    this.#key = key;
+  }
+
+  /** A second run gives its publishes the same names, if it makes them in the same order. */
+  next(topic: string): string {
+    const ordinal = this.#ordinals.get(topic) ?? 0;
+    this.#ordinals.set(topic, ordinal + 1);
+    this.count++;
+    return `${this.#key}:${ordinal}:${topic}`;
+  }
+}

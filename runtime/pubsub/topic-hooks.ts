@@ -1,0 +1,155 @@
+import type { Context } from "../api/context.ts";
+import type { AppEvents } from "../api/events.ts";
+import type { Packet } from "../api/protocol.ts";
+import type { EndReason, Topic } from "../api/topic.ts";
+import { after, type Awaitable, DONE } from "../base/awaitable.ts";
+import type { Emitter } from "../base/emitter.ts";
+import { RouteError } from "../base/errors.ts";
+import type { HookDeadline } from "../connections/deadline.ts";
+import type { LiveConnection } from "../connections/live-connection.ts";
+import type { Destination, TopicAddress } from "../routing/resolve.ts";
+import type { Roster } from "./roster.ts";
+import type { Subscriber } from "./subscriber.ts";
+import type { Subscription } from "./subscription.ts";
+
+/** The packet that has caused a hook to run. */
+export interface Trigger {
+  readonly connection: LiveConnection;
+  readonly packet: Packet;
+  readonly destination: Destination;
+}
+
+interface Parts {
+  readonly events: Emitter<AppEvents>;
+  readonly deadline: HookDeadline;
+  handleOf(address: TopicAddress): Topic;
+  contextFor(connection: LiveConnection, topic: TopicAddress, cause?: Trigger): Context;
+}
+
+/** Runs a topic's guards and hooks, and tells listeners who has come and gone. */
+export class TopicHooks {
+  readonly #parts: Parts;
+  readonly #leaving = new Set<Promise<unknown>>();
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Asks one guard on the way to `target`, and throws `forbidden` unless it says yes. */
+  authorize(
+    { connection, passes }: Subscriber,
+    guard: TopicAddress,
+    target: TopicAddress,
+    cause: Trigger | undefined,
+  ): Awaitable<void> {
+    if (passes.has(guard)) return;
+    return after(
+      guard.options.authorize!(this.#parts.contextFor(connection, guard, cause)),
+      (verdict) => {
+        if (verdict !== true) throw new RouteError("forbidden", `No access to ${target.name}.`);
+      },
+    );
+  }
+
+  /** Asks all of a topic's guards, outermost first. */
+  async authorizeAll(subscriber: Subscriber, topic: TopicAddress, cause?: Trigger): Promise<void> {
+    for (const guard of topic.guards) await this.authorize(subscriber, guard, topic, cause);
+  }
+
+  /** Asks them again, with no packet whose deadline would bound that. */
+  reauthorize({ subscriber, connection, topic }: Subscription): unknown {
+    return this.#parts.deadline.bound(
+      connection,
+      "authorize",
+      this.authorizeAll(subscriber, topic),
+    );
+  }
+
+  /** Asks `presence` for the member's info, and puts that on the roster. */
+  present(subscription: Subscription, roster: Roster | undefined, cause?: Trigger): unknown {
+    const { connection, topic } = subscription;
+    const run = async (): Promise<void> => {
+      if (subscription.ended) return;
+      const c = this.#parts.contextFor(connection, topic, cause);
+      if (cause) subscription.meta = isSmall(c.meta) ? c.meta : undefined;
+      else Object.assign(c.meta, subscription.meta);
+      const info = JSON.stringify(await topic.options.presence!(c));
+      if (!subscription.ended) await roster!.enter(subscription, info);
+    };
+    return this.#parts.deadline.bound(connection, "presence", run());
+  }
+
+  onSubscribe(subscription: Subscription, cause: Trigger | undefined): unknown {
+    const { connection, topic } = subscription;
+    const { deadline, contextFor } = this.#parts;
+    subscription.hooked = true;
+    return deadline.bound(
+      connection,
+      "onSubscribe",
+      topic.options.onSubscribe?.(contextFor(connection, topic, cause)),
+    );
+  }
+
+  subscribed(subscription: Subscription): void {
+    const { connection, topic } = subscription;
+    const { events, handleOf } = this.#parts;
+    connection.onceOpen(() => {
+      if (subscription.ended) return;
+      subscription.announced = true;
+      events.emit("connection.subscribed", {
+        connection: connection.handle,
+        topic: handleOf(topic),
+      });
+    });
+  }
+
+  /** The promise is for `onUnsubscribe`, and never rejects. */
+  unsubscribed(subscription: Subscription, reason: EndReason): Promise<void> {
+    const { connection: { handle: connection }, topic, announced } = subscription;
+    const { events, handleOf } = this.#parts;
+    if (announced) {
+      events.emit("connection.unsubscribed", { connection, topic: handleOf(topic), reason });
+    }
+    return this.#runOnUnsubscribe(subscription);
+  }
+
+  /** Reports what a guard has thrown, unless that is a refusal. */
+  report({ connection: { handle }, topic }: Subscription, error: unknown): void {
+    if (error instanceof RouteError) return;
+    this.#parts.events.report(error, {
+      source: "authorize",
+      connection: handle,
+      topic: topic.name,
+    });
+  }
+
+  /** Resolves when the `onUnsubscribe` hooks that are running have finished. */
+  async settled(): Promise<void> {
+    await Promise.all(this.#leaving);
+  }
+
+  #runOnUnsubscribe({ connection, topic, setUp, hooked }: Subscription): Promise<void> {
+    if (!hooked || !topic.options.onUnsubscribe) return DONE;
+    const run = (): Promise<void> =>
+      this.#parts.events.attempt(
+        () => topic.options.onUnsubscribe!(this.#parts.contextFor(connection, topic)),
+        { source: "onUnsubscribe", connection: connection.handle, topic: topic.name },
+      );
+    // It undoes what `onSubscribe` did, so it has to come second.
+    const running = setUp ? setUp.then(run, run) : run();
+    this.#leaving.add(running);
+    running.then(() => this.#leaving.delete(running));
+    // An `onSubscribe` that itself unsubscribes would otherwise wait for its own end.
+    return setUp ? DONE : running;
+  }
+}
+
+/** Whether each subscription can keep a copy. */
+function isSmall(meta: object): boolean {
+  try {
+    return JSON.stringify(meta).length <= 4096;
+  } catch {
+    // Middleware has put something there that is no data.
+    return false;
+  }
+}

@@ -1,0 +1,164 @@
+import type { AppEvents } from "../api/events.ts";
+import type { Topic } from "../api/topic.ts";
+import { after, promised } from "../base/awaitable.ts";
+import type { Clock } from "../base/clock.ts";
+import type { Counter } from "../base/counters.ts";
+import type { Emitter } from "../base/emitter.ts";
+import type { Flusher } from "../connections/flusher.ts";
+import { type Engine, LINGER_MS, type LingeringTopic } from "../engines/engine.ts";
+import type { TopicAddress } from "../routing/resolve.ts";
+import type { Router } from "../routing/router.ts";
+import { NEVER } from "../stores/driver.ts";
+import type { Hub } from "./hub.ts";
+import { Roster } from "./roster.ts";
+import type { Subscription } from "./subscription.ts";
+import { TimerSet } from "./timers.ts";
+
+interface Parts {
+  readonly hub: Hub;
+  readonly engine: Engine;
+  readonly clock: Clock;
+  readonly flusher: Flusher;
+  readonly events: Emitter<AppEvents>;
+  readonly deliveries: Counter;
+  handleOf(address: TopicAddress): Topic;
+}
+
+/** Opens a topic for its first subscriber and closes it after its last, with its listeners and timers. */
+export class TopicLifecycle {
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** A topic that was open before a sleep opens again `quietly`. */
+  add(subscription: Subscription, how?: "quietly"): void {
+    const { topic: address, connection } = subscription;
+    const known = this.#parts.hub.open.get(address.name);
+    if (known) return void known.subscriptions.set(connection.id, subscription);
+
+    this.#parts.hub.lingering.end(address.name);
+    const subscriptions = new Map([[connection.id, subscription]]);
+    const deliveries = this.#parts.deliveries.of(address.pattern ?? "other");
+    this.#parts.hub.open.set(address.name, {
+      address,
+      subscriptions,
+      deliveries,
+      roster: this.#rosterFor(address),
+      stopListening: this.#listen(address),
+    });
+    this.#startTimers(address);
+    if (how) return;
+    if (lingers(address)) this.#parts.engine.reach(address.name, "open");
+    this.#parts.events.emit("topic.opened", { topic: this.#parts.handleOf(address) });
+  }
+
+  /** Gives a topic the listeners and timers of its new definition. */
+  rebind(address: TopicAddress): void {
+    const open = this.#parts.hub.open.get(address.name);
+    if (!open) return this.#linger(address, this.#listen(address));
+    open.stopListening();
+    for (const name of Object.keys(open.address.options.timers ?? {})) open.timers?.cancel(name);
+    open.address = address;
+    open.roster = address.options.presence && (open.roster ?? this.#rosterFor(address));
+    open.stopListening = this.#listen(address);
+    if (open.timers) open.timers.owner = this.#parts.handleOf(address);
+    this.#startTimers(address);
+  }
+
+  remove(subscription: Subscription): void {
+    const open = this.#parts.hub.open.get(subscription.topic.name);
+    open?.subscriptions.delete(subscription.connection.id);
+    open?.roster?.exit(subscription);
+    subscription.connection.changed();
+  }
+
+  closeIfEmpty(name: string): void {
+    const topic = this.#parts.hub.open.get(name);
+    if (!topic || topic.subscriptions.size > 0) return;
+    const { address } = topic;
+    this.#parts.hub.open.delete(name);
+    topic.timers?.stop();
+    this.#parts.engine.unwatch(name);
+    // The position's day starts when the last subscriber leaves. A failure has been reported.
+    if (topic.newest) promised(() => this.#parts.engine.position(name)).catch(() => {});
+    if (lingers(address)) this.#linger(address, topic.stopListening);
+    this.#parts.events.emit("topic.closed", { topic: this.#parts.handleOf(address) });
+  }
+
+  /** Lets topics linger that were open, or lingering, in a process that has ended. */
+  adopt(topics: readonly LingeringTopic[], router: Router): void {
+    const { engine } = this.#parts;
+    for (
+      const { topic, until } of topics.toSorted((a, b) => (a.until ?? NEVER) - (b.until ?? NEVER))
+    ) {
+      if (this.#parts.hub.open.get(topic)) continue;
+      this.#parts.hub.lingering.end(topic);
+      try {
+        const address = router.topic(topic);
+        this.#linger(address, this.#listen(address), until);
+      } catch {
+        // This version of the application refuses its params.
+        engine.reach(topic, "over");
+      }
+    }
+  }
+
+  /** Ends an empty topic's lingering, and its listeners with it. */
+  forget(name: string): void {
+    this.#parts.hub.lingering.end(name);
+    this.#parts.engine.reach(name, "over");
+  }
+
+  /** Only an open topic has timers. */
+  timers(name: string): TimerSet<Topic> | undefined {
+    const topic = this.#parts.hub.open.get(name);
+    if (!topic) return undefined;
+    return topic.timers ??= new TimerSet(this.#parts, this.#parts.handleOf(topic.address), {
+      topic: name,
+    }, name);
+  }
+
+  stop(): void {
+    this.#parts.hub.lingering.clear();
+  }
+
+  #rosterFor({ name, options }: TopicAddress): Roster | undefined {
+    const { engine, flusher, hub } = this.#parts;
+    const subscriptions = (): Subscription[] => hub.subscriptionsTo(name);
+    return options.presence && new Roster({ engine, flusher, subscriptions }, name);
+  }
+
+  #startTimers({ name: topic, options }: TopicAddress): void {
+    for (const [name, { every, run }] of Object.entries(options.timers ?? {})) {
+      this.timers(topic)!.start(name, every, run, JSON.stringify([topic, name]));
+    }
+  }
+
+  #linger(address: TopicAddress, stopListening: () => void, noted?: number): void {
+    const until = noted ?? this.#parts.clock.now() + LINGER_MS;
+    this.#parts.hub.lingering.begin(address, stopListening, until);
+    if (!noted) this.#parts.engine.reach(address.name, until);
+  }
+
+  #listen(address: TopicAddress): () => void {
+    const { events, engine } = this.#parts;
+    const stops = Object.entries(address.options.on ?? {}).map(([name, listener]) =>
+      events.on(name as keyof AppEvents, (event, emission) => {
+        // Every node that has the topic hears an application's event, and one of them acts on it.
+        const mine = emission === undefined || engine.first(`${emission} ${address.name}`);
+        return after(
+          mine,
+          (acts) => acts && listener(this.#parts.handleOf(address), event as never),
+        );
+      })
+    );
+    return () => stops.forEach((stop) => stop());
+  }
+}
+
+/** Without history or listeners, nothing could come of reaching an empty topic. */
+function lingers({ options }: TopicAddress): boolean {
+  return options.history !== undefined || options.on !== undefined;
+}
