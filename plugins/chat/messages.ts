@@ -1,5 +1,5 @@
 import type { App, Topic } from "../../portable.ts";
-import { askBots } from "./bots.ts";
+import { askBots } from "./ask-bots.ts";
 import { announce } from "./events.ts";
 import type { Settings } from "./options.ts";
 import type { ChatMessage } from "./shapes.ts";
