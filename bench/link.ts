@@ -3,7 +3,8 @@ import type { Socket } from "bun";
 import type { Dialect } from "./dialects.ts";
 
 const NOTHING = Buffer.alloc(0);
-export const [TEXT, BINARY, CLOSE, PING, PONG] = [1, 2, 8, 9, 10];
+export const [BINARY, PING] = [2, 9];
+const [TEXT, CLOSE, PONG] = [1, 8, 10];
 
 /** A client's frame. Its mask is zero, so the payload can be changed in place. */
 export function frame(payload: string | Buffer, opcode: number = TEXT): Buffer {

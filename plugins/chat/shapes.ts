@@ -3,7 +3,7 @@ import * as v from "valibot";
 export const GLOBAL = "global";
 
 export const user = v.object({ id: v.string(), name: v.string() });
-export const attachment = v.object({
+const attachment = v.object({
   id: v.string(),
   name: v.string(),
   type: v.string(),

@@ -27,7 +27,7 @@ export interface JsonScan {
 /** Ordinary JSON takes at most this many times its length. */
 const ORDINARY = 8;
 /** Up to this length, only integer keys can make a text dear. */
-export const SHORT_JSON = 1024;
+const SHORT_JSON = 1024;
 const FEW_KEYS = 6;
 /** The table that an object needs for large integer keys. */
 const TABLE_BYTES = 160;

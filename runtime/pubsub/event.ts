@@ -9,7 +9,7 @@ import type { TopicAddress } from "../routing/resolve.ts";
  * The application published something that a topic's `events` do not allow. It is no `RouteError`,
  * because the fault is the server's and belongs in its log.
  */
-export class InvalidEventError extends Error {
+class InvalidEventError extends Error {
   override readonly name = "InvalidEventError";
   readonly issues: readonly Issue[] | undefined;
 

@@ -13,7 +13,7 @@ import type { Attachment, ChatMessage } from "../shapes.ts";
 import { Slots } from "../slots.ts";
 import { messageOf, roomOf, userOf } from "./payloads.ts";
 
-export const PAGES = "/chat/php-sockets/pages";
+const PAGES = "/chat/php-sockets/pages";
 
 /** PHPSockets' pages that have joined. They have a topic for all, and one for each user. */
 export class Pages {
