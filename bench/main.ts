@@ -1,5 +1,6 @@
 // Usage: npm run bench -- [part…] [--runs 9] [--seconds 1.5] [--minutes 10] [--servers regex]
 //   [--chart file.svg]
+// With BASELINE set to another checkout, the throughput loads also run on that one.
 import { writeFileSync } from "node:fs";
 import process from "node:process";
 import { parseArgs } from "node:util";

@@ -2,7 +2,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import process from "node:process";
 import { BARE, type Dialect, PLAIN, SOCKET_IO, V1 } from "./dialects.ts";
 
@@ -92,6 +92,13 @@ export class Server {
   }
 }
 
+/** The same application on another checkout of Topicwire, which has its dependencies installed. */
+function baseline(runtime: string[]): Promise<Server> {
+  const dir = resolve(process.env.BASELINE!);
+  const serve = [`${dir}/cli/main.ts`, "serve", `${dir}/bench/app`, "--port", "0"];
+  return new Server(V1).listen([...runtime, ...serve]);
+}
+
 export function topicwire(runtime: string[], ...flags: string[]): string[] {
   return [...runtime, "cli/main.ts", "serve", "bench/app", "--port", "0", ...flags];
 }
@@ -123,6 +130,9 @@ export const SERVERS = {
   "Socket.IO, Node": () => new Server(SOCKET_IO).listen(["node", "bench/peers/socket-io-node.mjs"]),
   "No subprotocol, Bun": () => new Server(PLAIN).listen(topicwire(BUN)),
   "No subprotocol, Deno": () => new Server(PLAIN).listen(topicwire(DENO)),
+  "Baseline, Bun": () => baseline(BUN),
+  "Baseline, Deno": () =>
+    baseline([...DENO, "--config", resolve(process.env.BASELINE!, "deno.json")]),
   "SQLite, Bun": onSqlite,
   "Two nodes and Redis": onRedis,
 } satisfies Record<string, () => Promise<Server>>;

@@ -1,3 +1,4 @@
+import process from "node:process";
 import { contest, type Options, ratio, type Results } from "./contest.ts";
 import { type Shape, STAMP_BYTES } from "./load.ts";
 import { medians, printTable } from "./report.ts";
@@ -11,6 +12,8 @@ const ALL: ServerName[] = [
   "Socket.IO, Bun",
   "Socket.IO, Node",
 ];
+
+const BASELINES: ServerName[] = process.env.BASELINE ? ["Baseline, Bun", "Baseline, Deno"] : [];
 
 export const SMALL = "x".repeat(100 - STAMP_BYTES);
 const LARGE = "x".repeat(16_384 - STAMP_BYTES);
@@ -53,7 +56,7 @@ export async function throughput(names: string[], options: Options): Promise<Map
   const all = new Map<string, Results>();
   for (const { title, also = [], ...shape } of names.map((name) => LOADS[name]!)) {
     const results = await contest(
-      [...ALL, ...also],
+      [...ALL, ...BASELINES, ...also],
       shape,
       options,
       (load) => load.saturate(options.seconds),
@@ -75,6 +78,15 @@ export async function throughput(names: string[], options: Options): Promise<Map
       ratio(results, "perCpuSecond", "Topicwire, Bun", "Bare Bun"),
       ratio(results, "perCpuSecond", "Topicwire, Deno", "Bare Deno"),
       ratio(results, "perCpuSecond", "Topicwire, Bun", "Socket.IO, Bun"),
+    ]),
+  ]);
+  if (BASELINES.length === 0) return all;
+  printTable("The same, as a multiple of the baseline's", [
+    ["Load", "On Bun", "On Deno"],
+    ...[...all].map(([title, results]) => [
+      title,
+      ratio(results, "perCpuSecond", "Topicwire, Bun", "Baseline, Bun"),
+      ratio(results, "perCpuSecond", "Topicwire, Deno", "Baseline, Deno"),
     ]),
   ]);
   return all;
