@@ -148,6 +148,8 @@ export async function startMariadb({ tls } = {}) {
   const common = [
     "--no-defaults",
     `--datadir=${dir}/data`,
+    // A server that starts deletes every temporary table in this folder, another server's too.
+    `--tmpdir=${dir}`,
     "--innodb-flush-log-at-trx-commit=0",
     ...asRoot ? ["--user=root"] : [],
   ];
