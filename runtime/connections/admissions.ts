@@ -1,5 +1,7 @@
 import type { AppEvents } from "../api/events.ts";
 import type { Limits } from "../api/settings.ts";
+import { native } from "../protocols/native.ts";
+import { BYTES } from "../protocols/native-bytes.ts";
 import type { AccessPolicy } from "./access-policy.ts";
 import { Close } from "./close-codes.ts";
 import type { ConnectHooks } from "./connect-hooks.ts";
@@ -37,8 +39,8 @@ export class Admissions {
     const { pathname: path, search } = new URL(request.url);
     // Deno's request cannot be read after the upgrade, hence the copy.
     const headers = new PackedHeaders(request.headers);
-    const { subprotocol, notices } = this.agreeWith(request.headers, endpoint);
-    const arrival = { ip, path, search, headers, endpoint, subprotocol, notices };
+    const agreed = this.agreeWith(request.headers, endpoint);
+    const arrival = { ip, path, search, headers, endpoint, ...agreed };
     const forbidden = access.refuseAddress(ip) ?? access.refuseOrigin(request, address);
     const refusal = forbidden ? [403, forbidden] as const : this.#refusal(arrival);
     if (refusal) {
@@ -49,7 +51,7 @@ export class Admissions {
     let seat: "reserved" | "taken" | "given up" = "reserved";
     connections.reserve(ip);
     return {
-      subprotocol,
+      subprotocol: agreed.subprotocol,
       abandon() {
         if (seat !== "reserved") return;
         seat = "given up";
@@ -68,11 +70,16 @@ export class Admissions {
     };
   }
 
-  agreeWith(headers: Headers, endpoint: string): Pick<Arrival, "subprotocol" | "notices"> {
+  agreeWith(
+    headers: Headers,
+    endpoint: string,
+  ): Pick<Arrival, "subprotocol" | "notices" | "bytes"> {
     const offered = headers.get("sec-websocket-protocol")?.split(",").map((name) => name.trim());
-    const { subprotocols } = this.#parts.endpointAt(endpoint).protocol;
-    const subprotocol = subprotocols?.find((name) => offered?.includes(name));
-    return { subprotocol, notices: subprotocol === "topicwire.v1" && offered!.includes(NOTICES) };
+    const { protocol } = this.#parts.endpointAt(endpoint);
+    const subprotocol = protocol.subprotocols?.find((name) => offered?.includes(name));
+    const takes = (name: string): boolean =>
+      subprotocol === "topicwire.v1" && offered!.includes(name);
+    return { subprotocol, notices: takes(NOTICES), bytes: takes(BYTES) && protocol === native() };
   }
 
   #refusal({ ip }: Arrival): [status: number, reason: string] | undefined {

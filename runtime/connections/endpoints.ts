@@ -1,11 +1,12 @@
 import * as v from "valibot";
 import type { EndpointOptions } from "../api/app-options.ts";
 import type { AppEvents } from "../api/events.ts";
-import type { Protocol } from "../api/protocol.ts";
+import type { Frame, Protocol } from "../api/protocol.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { SetupError } from "../base/errors.ts";
 import { nameOf, segmentsOf } from "../base/segments.ts";
 import { aFunction, checkShape, knownKeys } from "../base/shape.ts";
+import { hasMarks, withoutMarks } from "../protocols/marked-json.ts";
 import { native } from "../protocols/native.ts";
 
 export interface Endpoint {
@@ -58,8 +59,14 @@ function guarded(protocol: Protocol, events: Emitter<AppEvents>): Protocol {
     closeAfter: protocol.closeAfter && reporting(protocol.closeAfter.bind(protocol), events),
     decode: (data, input) => protocol.decode(data, input),
     join: protocol.join && reporting(protocol.join.bind(protocol), events),
-    encode: reporting(protocol.encode.bind(protocol), events),
+    encode: reporting((frame: Frame) => protocol.encode(unmarked(frame)), events),
   };
+}
+
+function unmarked(frame: Frame): Frame {
+  return "json" in frame && hasMarks(frame.json)
+    ? { ...frame, json: withoutMarks(frame.json) }
+    : frame;
 }
 
 function reporting<Input, Output>(

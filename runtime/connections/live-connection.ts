@@ -6,6 +6,7 @@ import type { Counters } from "../base/counters.ts";
 import { isPassing, limitExceeded, RouteError } from "../base/errors.ts";
 import { nameOf, segmentsOf } from "../base/segments.ts";
 import { truncate } from "../base/utf8.ts";
+import { NATIVE_WITH_BYTES } from "../protocols/native-bytes.ts";
 import type { AuthRequirement } from "./auth-requirement.ts";
 import { checkCloseCode, Close } from "./close-codes.ts";
 import { cutWhenDrained } from "./cut.ts";
@@ -33,6 +34,8 @@ export interface Arrival {
   readonly subprotocol: string | undefined;
   /** Whether the client has said that it understands notices. */
   readonly notices: boolean;
+  /** Whether it has asked for bytes anywhere in a message. */
+  readonly bytes: boolean;
 }
 
 const LONGEST_REASON = 123;
@@ -115,7 +118,7 @@ export class LiveConnection implements SocketListener {
     this.id = id;
     this.arrival = arrival;
     this.endpoint = endpoint;
-    this.protocol = endpoint.protocol;
+    this.protocol = arrival.bytes ? NATIVE_WITH_BYTES : endpoint.protocol;
     this.#socket = socket;
     this.pace = new Pace(this, turns, settings);
     this.outbox = new Outbox({

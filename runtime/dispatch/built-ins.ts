@@ -35,8 +35,7 @@ export function runBuiltIn(parts: BuiltInParts, call: Call): unknown {
   }
   if (verb === "$history" && topic!.definition) {
     const options = validate(historyInput, msg, "msg") as HistoryOptions;
-    const pay = (bytes: number): Promise<void> => connection.pace.payForHistory(bytes);
-    return readHistory(history, topic!, options, pay).then((events) => ({ events }));
+    return readHistory(history, topic!, options, connection).then((events) => ({ events }));
   }
   throw notFound(route);
 }

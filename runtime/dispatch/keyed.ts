@@ -1,4 +1,6 @@
 import type { Engine } from "../engines/engine.ts";
+import { toJson } from "../protocols/json.ts";
+import { fromMarkedJson } from "../protocols/marked-json.ts";
 import type { AnswerShares } from "./answer-shares.ts";
 import type { Call } from "./call.ts";
 import { PublishNames } from "./publish-names.ts";
@@ -28,7 +30,7 @@ export function runKeyed(
   return runOnce(parts, [user?.id ?? null, route, key], work, (result) => {
     // The chunks of a stream are not kept, so a repeat has to run it again.
     if (call.streaming) return undefined;
-    const json = JSON.stringify(result);
+    const json = toJson(result);
     parts.answerShares.spend(sender, json);
     return { json };
   });
@@ -43,12 +45,12 @@ export async function runOnce(
   key: readonly unknown[],
   work: (publishes: PublishNames) => unknown,
   answerOf: (result: unknown) => Answer | undefined = (result) => ({
-    json: JSON.stringify(result),
+    json: toJson(result),
   }),
 ): Promise<unknown> {
   const name = await digest(key);
   const claim = await engine.claim(name);
-  if ("json" in claim) return claim.json === undefined ? undefined : JSON.parse(claim.json);
+  if ("json" in claim) return fromMarkedJson(claim.json);
 
   const publishes = new PublishNames(name);
   let settled = false;

@@ -23,6 +23,8 @@ const CLOSING_BURST = 5;
 const MOST_CUTS = 10_000;
 const MAY_SPELL_PROTO = /__proto__|\\u00[5-7]/;
 const WORTH_DETACHING = 256;
+/** How much longer base64 gets when it is passed on to a connection that has not asked for bytes. */
+const SPELLED_OUT = 10;
 
 export interface InputParts {
   readonly limits: Limits;
@@ -100,9 +102,9 @@ export class PacketInput implements ProtocolInput {
 
   /** Every message counts towards the rate, before it is decoded and whatever comes of it. */
   #decode(data: Message): void {
-    const { protocol } = this.#connection;
+    const { protocol, endpoint } = this.#connection;
     this.#prepaid = this.#rate.take();
-    this.#cutFrom = protocol === NATIVE ? 0 : data.length;
+    this.#cutFrom = endpoint.protocol === NATIVE ? 0 : data.length;
     protocol.decode(data, this);
     if (this.#prepaid !== undefined) this.#admits({});
     this.#refusal = undefined;
@@ -135,7 +137,7 @@ export class PacketInput implements ProtocolInput {
     }
     // What is left is still too deep, so only the packets that it is part of are refused.
     const levels = messageDepth + ENVELOPE_LEVELS + 1;
-    const isNative = this.#connection.protocol === NATIVE;
+    const isNative = this.#connection.endpoint.protocol === NATIVE;
     const mostItems = isNative && isList(text) ? packetsPerSecond * CLOSING_BURST : Infinity;
     const { deepest, extraBytes, keyBytes, itemsEnd } = scanJson(text, levels, mostItems);
     if (itemsEnd !== undefined) {
@@ -144,7 +146,8 @@ export class PacketInput implements ProtocolInput {
     }
     if (keyBytes > parseBytes) return this.#outline(text, limitExceeded("parseBytes", parseBytes));
     // What cannot be paused is workerd, where a refusal is the only brake, and keys take no slots.
-    const bytes = extraBytes - (this.#connection.outbox.socket.pause ? 0 : keyBytes);
+    const bytes = extraBytes - (this.#connection.outbox.socket.pause ? 0 : keyBytes) +
+      (this.#connection.arrival.bytes && text.includes(`$binary"`) ? text.length * SPELLED_OUT : 0);
     if (bytes > 0) {
       const waitMs = (this.#budget ??= new ParseBudget(parseBytes)).spend(bytes);
       if (waitMs === undefined) return this.#outline(text, rateLimited("parseBytes", parseBytes));

@@ -1,17 +1,24 @@
 import { decodeBase64 } from "hono/utils/encode";
 import type { Json, Message, ProtocolInput } from "../api/protocol.ts";
 import { toBase64 } from "../base/base64.ts";
+import { hasMarks, ONLY_BYTES, toMarkedJson, withoutMarks } from "./marked-json.ts";
 
-const BINARY = /^\{"\$binary":"([\w+/]*=*)"\}$/;
 // deno-lint-ignore no-control-regex
 const MAY_NEED_ESCAPE = /["\\\x00-\x1f\ud800-\udfff]/;
 /** Up to this length, starting `JSON.stringify` costs more than looking for what to escape. */
 const SHORT = 256;
 
-/** A message as it travels and is stored. Bytes become `{ "$binary": base64 }`. */
+/** A message as it travels and is stored. `marked-json.ts` says how it holds bytes. */
 export function toJson(msg: unknown): Json {
   if (typeof msg === "string" && msg.length < SHORT) return `"${escaped(msg)}"`;
-  return msg instanceof Uint8Array ? `{"$binary":"${toBase64(msg)}"}` : JSON.stringify(msg);
+  if (msg instanceof Uint8Array) return `{"$binary":"${toBase64(msg)}"}`;
+  const json = toMarkedJson(msg);
+  return json?.startsWith(`{"$`) && ONLY_BYTES.test(json) ? `${json}\t` : json;
+}
+
+/** As a connection that has not asked for bytes gets it. */
+export function plainJson<Text extends Json>(json: Text): Text | string {
+  return hasMarks(json) ? withoutMarks(json) : json;
 }
 
 /** Text as it stands between the quotes of a JSON string. Most text is not even copied. */
@@ -26,7 +33,7 @@ export function bareText(json: Json): string {
 
 /** Like `bareText`, but bytes are bytes again. */
 export function bareMessage(json: Json): Message {
-  const [, base64] = BINARY.exec(json ?? "") ?? [];
+  const [, base64] = ONLY_BYTES.exec(json ?? "") ?? [];
   try {
     if (base64 !== undefined) return decodeBase64(base64);
   } catch {

@@ -1,5 +1,5 @@
 import type { Frame, Json, Message, PacketId, Protocol, ProtocolInput } from "../api/protocol.ts";
-import { escaped, parseJson } from "./json.ts";
+import { escaped, parseJson, plainJson } from "./json.ts";
 
 const NATIVE: Protocol = {
   subprotocols: ["topicwire.v1"],
@@ -16,7 +16,10 @@ export function native(): Protocol {
 
 function decode(data: Message, input: ProtocolInput): void {
   if (typeof data !== "string") return input.malformed("Send JSON in a text frame, not binary.");
-  const parsed = parseJson(data, input);
+  readPackets(parseJson(data, input), input);
+}
+
+export function readPackets(parsed: unknown, input: ProtocolInput): void {
   if (parsed === undefined) {
     return input.malformed(`The frame is not JSON. A packet looks like {"route":"/ping"}.`);
   }
@@ -55,28 +58,33 @@ function isId(id: unknown): id is PacketId {
   return typeof id === "string" ? id.length <= 128 : Number.isFinite(id);
 }
 
-// Few pieces, because joining them is a good part of what a small frame costs.
 function encode(frame: Frame): string {
+  return encodeWith(frame, plainJson);
+}
+
+// Few pieces, because joining them is a good part of what a small frame costs.
+export function encodeWith(frame: Frame, spell: (json: string) => string): string {
   switch (frame.type) {
     case "event": {
       const { topic, json, offset } = frame;
       const event = escaped(frame.event);
+      const msg = msgField(json, spell);
       const tail = offset === undefined ? "}" : `,"offset":${offset}}`;
-      if (topic === undefined) return `{"type":"event","event":"${event}"${msgField(json)}${tail}`;
-      return `{"type":"event","topic":"${escaped(topic)}","event":"${event}"${
-        msgField(json)
-      }${tail}`;
+      if (topic === undefined) return `{"type":"event","event":"${event}"${msg}${tail}`;
+      return `{"type":"event","topic":"${escaped(topic)}","event":"${event}"${msg}${tail}`;
     }
     case "reply":
     case "chunk": {
       const { type, id, json } = frame;
-      if (id === undefined) return `{"type":"${type}"${msgField(json)}}`;
+      if (id === undefined) return `{"type":"${type}"${msgField(json, spell)}}`;
       const head = type === "reply" ? `{"type":"reply","id":` : `{"type":"chunk","id":`;
       const spelled = typeof id === "number" ? id : JSON.stringify(id);
-      return json === undefined ? `${head}${spelled}}` : `${head}${spelled},"msg":${json}}`;
+      return json === undefined ? `${head}${spelled}}` : `${head}${spelled},"msg":${spell(json)}}`;
     }
     case "subscribed":
-      return `{"type":"subscribed","topic":${JSON.stringify(frame.topic)}${msgField(frame.json)}}`;
+      return `{"type":"subscribed","topic":${JSON.stringify(frame.topic)}${
+        msgField(frame.json, spell)
+      }}`;
     default:
       return JSON.stringify(frame.label === undefined ? frame : { ...frame, label: undefined });
   }
@@ -89,6 +97,6 @@ function join(texts: readonly string[]): string {
   return joined + "]";
 }
 
-function msgField(json: Json): string {
-  return json === undefined ? "" : `,"msg":${json}`;
+function msgField(json: Json, spell: (json: string) => string): string {
+  return json === undefined ? "" : `,"msg":${spell(json)}`;
 }

@@ -1,7 +1,10 @@
 import type { Limits } from "../api/settings.ts";
 import type { HistoryEvent, HistoryOptions } from "../api/topic.ts";
+import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine, RecordedEvent } from "../engines/engine.ts";
+import { plainJson } from "../protocols/json.ts";
 import { isPlainlyCheap, scanJson } from "../protocols/json-scan.ts";
+import { fromMarkedJson } from "../protocols/marked-json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { NEVER } from "../stores/driver.ts";
 import { whole } from "../stores/store.ts";
@@ -14,12 +17,12 @@ export interface HistoryParts {
   readonly limits: Limits;
 }
 
-/** A page of a topic's history, oldest first. `pay` is awaited before dense JSON is parsed. */
+/** A page of a topic's history, oldest first. `reader` is the connection that has asked, if one has. */
 export async function readHistory(
   { engine, limits }: HistoryParts,
   topic: TopicAddress,
   { before, limit }: HistoryOptions,
-  pay?: (extraBytes: number) => Promise<void>,
+  reader?: Pick<LiveConnection, "arrival" | "pace">,
 ): Promise<HistoryEvent[]> {
   if (!topic.options.history) return [];
   const { events } = await engine.history(topic.name, {
@@ -30,10 +33,10 @@ export async function readHistory(
     bytes: Math.min(LARGEST_PAGE, limits.backlogBytes / 2),
   });
   const { page, extraBytes } = affordable(events, limits.parseBytes);
-  if (extraBytes > 0) await pay?.(extraBytes);
+  if (extraBytes > 0) await reader?.pace.payForHistory(extraBytes);
   return page.map(({ event, json, offset }) => ({
     event,
-    msg: json && JSON.parse(json),
+    msg: reader?.arrival.bytes ? fromMarkedJson(json) : json && JSON.parse(plainJson(json)),
     offset,
   }));
 }

@@ -1,4 +1,5 @@
 import type { Position, Range } from "../../api/store-driver.ts";
+import { hasMarks, withoutMarks } from "../../protocols/marked-json.ts";
 import { HEAD_MS, newEpoch } from "../../stores/driver.ts";
 import { KEY_MS, packEvent, type Publication, type Recording, unpackEvent } from "../engine.ts";
 import type { Link } from "./link.ts";
@@ -43,7 +44,10 @@ export class Streams {
   ): Promise<Published | undefined> {
     const link = this.#link;
     const { topic, except, only, hasHistory } = publication;
-    const body = `${nonce} ${JSON.stringify({ except, only })}\n${packEvent(publication)}`;
+    // Nodes of 0.1.0 know no marks. They read the plain event, and pass over `marked`.
+    const marked = hasMarks(publication.json) ? publication.json : undefined;
+    const plain = marked ? { ...publication, json: withoutMarks(marked) } : publication;
+    const body = `${nonce} ${JSON.stringify({ except, only, marked })}\n${packEvent(plain)}`;
     const channel = this.channel(topic);
     const keys = this.#verifiedKeys(topic).slice(0, recording ? 2 : 1);
     // It goes by the topic's key, to keep its place among the recorded events.
@@ -146,6 +150,6 @@ export const RESET = "x";
 function openEnvelope(topic: string, body: string): Envelope {
   const [space, end] = [body.indexOf(" "), body.indexOf("\n")];
   const { event, json } = unpackEvent(0, body.slice(end + 1));
-  const { except, only } = JSON.parse(body.slice(space + 1, end));
-  return { nonce: body.slice(0, space), publication: { topic, event, json, except, only } };
+  const { except, only, marked = json } = JSON.parse(body.slice(space + 1, end));
+  return { nonce: body.slice(0, space), publication: { topic, event, json: marked, except, only } };
 }

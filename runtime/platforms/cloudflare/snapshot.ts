@@ -47,9 +47,9 @@ export function revive<Made extends Socket>(
 ): { connection: LiveConnection; socket: Made } {
   const { id, ip, path, search, endpoint, user, expiresAt, data } = snapshot;
   const headers = new PackedHeaders(snapshot.headers);
-  const { subprotocol, notices } = core.admissions.agreeWith(headers.unpack(), endpoint);
-  const arrival = { ip, path, search, endpoint, headers, subprotocol, notices };
-  const socket = socketFor(subprotocol);
+  const agreed = core.admissions.agreeWith(headers.unpack(), endpoint);
+  const arrival = { ip, path, search, endpoint, headers, ...agreed };
+  const socket = socketFor(agreed.subprotocol);
   const connection = core.connect(arrival, socket, id);
   connection.data = data;
   Object.assign(connection.input.state, snapshot.protocolState);

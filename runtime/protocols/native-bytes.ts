@@ -1,0 +1,34 @@
+import type { Frame, Message, Protocol, ProtocolInput } from "../api/protocol.ts";
+import { fromBase64 } from "../base/base64.ts";
+import { parseJson } from "./json.ts";
+import { embeddable, isBase64, withSpelledBytes } from "./marked-json.ts";
+import { encodeWith, native, readPackets } from "./native.ts";
+
+/** A client that offers this, besides `topicwire.v1`, sends and takes bytes anywhere in a message. */
+export const BYTES = "topicwire.bytes";
+const ESCAPED_KEY = /^\$\$+binary$/;
+
+/** The native protocol, as such a client speaks it. */
+export const NATIVE_WITH_BYTES: Protocol = { ...native(), decode, encode };
+
+function encode(frame: Frame): string {
+  if (frame.type === "welcome") return JSON.stringify({ ...frame, bytes: true });
+  return withSpelledBytes(encodeWith(frame, embeddable));
+}
+
+function decode(data: Message, input: ProtocolInput): void {
+  if (typeof data !== "string" || !data.includes(`$binary"`)) return native().decode(data, input);
+  readPackets(withBytes(parseJson(data, input)), input);
+}
+
+/** What is no valid base64 stays the object that it is, for the action's schema to refuse. */
+function withBytes(value: unknown): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.map(withBytes);
+  const entries = Object.entries(value);
+  const [name, base64] = entries[0] ?? [];
+  if (name === "$binary" && entries.length === 1 && isBase64(base64)) return fromBase64(base64);
+  return Object.fromEntries(
+    entries.map(([key, item]) => [ESCAPED_KEY.test(key) ? key.slice(1) : key, withBytes(item)]),
+  );
+}

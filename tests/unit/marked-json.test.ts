@@ -1,0 +1,50 @@
+import { expect, test } from "bun:test";
+import { Buffer } from "node:buffer";
+import fc from "fast-check";
+import { readBytes, spellBytes } from "../../client/bytes.ts";
+import { plainJson, toJson } from "../../runtime/protocols/json.ts";
+import { fromMarkedJson } from "../../runtime/protocols/marked-json.ts";
+import { NATIVE_WITH_BYTES } from "../../runtime/protocols/native-bytes.ts";
+
+const text = fc.oneof(
+  fc.string(),
+  fc.constantFrom("$binary", "$$binary", "AQI=", "\t", `,"$binary":`, "$&"),
+);
+const { value } = fc.letrec((tie) => ({
+  value: fc.oneof(
+    { maxDepth: 4 },
+    fc.oneof(text, fc.uint8Array(), fc.integer(), fc.constant(null)),
+    fc.array(tie("value")),
+    fc.dictionary(text.filter((key) => !/__proto__|toJSON|constructor/.test(key)), tie("value"), {
+      maxKeys: 2,
+      noNullPrototype: true,
+    }),
+  ),
+}));
+const holds = (check) =>
+  fc.assert(fc.property(value, (each) => void check(each)), { seed: 1, numRuns: 1000 });
+
+test("a value comes back from the server's JSON as it was", () =>
+  holds((msg) => expect(fromMarkedJson(toJson(msg))).toStrictEqual(msg)));
+
+test("without marks it is what JSON.stringify gives", () =>
+  holds((msg) =>
+    expect(plainJson(toJson([msg, Buffer.from([7])]))).toBe(JSON.stringify([msg, Buffer.from([7])]))
+  ));
+
+test("a value crosses the wire to a client that takes bytes, and back", () =>
+  holds((msg) => {
+    const frame = NATIVE_WITH_BYTES.encode({ type: "reply", id: 1, json: toJson(msg) });
+    expect(JSON.parse(frame, readBytes).msg).toStrictEqual(msg);
+    const packets = [];
+    NATIVE_WITH_BYTES.decode(JSON.stringify({ route: "/a", msg }, spellBytes), {
+      packet: (each) => packets.push(each),
+    });
+    expect(packets[0].msg).toStrictEqual(msg);
+  }));
+
+test("a cycle is the error that JSON.stringify makes of it", () => {
+  const cycle = {};
+  cycle.a = cycle.b = cycle;
+  expect(() => toJson(cycle)).toThrow(TypeError);
+});
