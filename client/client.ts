@@ -66,8 +66,13 @@ type Filled = { params?: T.Params };
 /** Connects to a server. For types, give it the `Routes` of `topics.gen.ts`. */
 export function connect<Routes = T.Untyped>(
   url: string | URL,
-  options: ClientOptions = {},
-): Client<Routes> {
+  options: ClientOptions & { bytes: true },
+): Client<Routes & T.WithBytes>;
+export function connect<Routes = T.Untyped>(
+  url: string | URL,
+  options?: ClientOptions,
+): Client<Routes>;
+export function connect<Routes>(url: string | URL, options: ClientOptions = {}): Client<Routes> {
   const topics = new Map<string, Set<ClientSubscription>>();
   const direct = new Listeners<[string, unknown]>();
   const adopted = new Listeners<[Subscription]>();
@@ -96,7 +101,7 @@ export function connect<Routes = T.Untyped>(
       for (const each of subscriptions()) error ? each.end(error) : each.pause();
     },
   });
-  const outbox = new Outbox(link, options.queue ?? 1000, options.meta);
+  const outbox = new Outbox(link, options);
   const refresher = new Refresher(outbox, options.token);
 
   const host: SubscriptionHost = {

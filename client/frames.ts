@@ -24,6 +24,7 @@ export interface Welcome {
   authenticated?: true;
   expiresIn?: number;
   ackBytes?: number;
+  bytes?: true;
   limits: { messageBytes: number; packetsPerSecond: number };
 }
 

@@ -1,3 +1,4 @@
+import { readBytes } from "./bytes.ts";
 import { ClientError } from "./error.ts";
 import type { Frame, Welcome } from "./frames.ts";
 import { State } from "./observable.ts";
@@ -12,6 +13,8 @@ export interface LinkOptions {
   backoff?: { min: number; max: number };
   /** How long it waits for the server before it drops the link. 10 s, and more for a large message. */
   patience?: number;
+  /** Lets a `Uint8Array` anywhere in a message arrive as one, in both directions. */
+  bytes?: boolean;
   /** The class to connect with, if not the global one. It is first tried with a list of subprotocols. */
   WebSocket?: new (url: string, protocol: string) => WebSocket;
 }
@@ -36,8 +39,8 @@ interface LinkListener {
 
 /** A connection that lasted this long was good, and the next wait starts from the shortest. */
 const STEADY_MS = 3000;
-/** The second says that it understands notices. */
-const PROTOCOLS = ["topicwire.v1", "topicwire.notices"];
+/** The others say that it understands notices, and wants bytes. */
+const PROTOCOLS = ["topicwire.v1", "topicwire.notices", "topicwire.bytes"];
 /** A link that carries less is taken for dead. The server reckons with the same. */
 const BYTES_PER_MS = 8;
 
@@ -125,7 +128,7 @@ export class Link {
 
   async #connect(): Promise<void> {
     const attempt = ++this.#attempt;
-    const { token: getToken, WebSocket: Socket = WebSocket } = this.#options;
+    const { token: getToken, bytes, WebSocket: Socket = WebSocket } = this.#options;
     this.#waiting = false;
     this.#expectAnswer();
     try {
@@ -135,7 +138,7 @@ export class Link {
       if (token) url.searchParams.set("access_token", token);
       let socket: WebSocket;
       try {
-        socket = new Socket(url.href, PROTOCOLS as never);
+        socket = new Socket(url.href, PROTOCOLS.slice(0, bytes ? 3 : 2) as never);
       } catch {
         // A class of the user's may take only one.
         socket = new Socket(url.href, PROTOCOLS[0]!);
@@ -156,7 +159,8 @@ export class Link {
   #read(data: string, attempt: number, hadToken: boolean): void {
     let frames: Frame[] = [];
     try {
-      frames = [JSON.parse(data)].flat();
+      const hasBytes = this.#options.bytes && data.includes(`$binary"`);
+      frames = [JSON.parse(data, hasBytes ? readBytes : undefined)].flat();
     } catch {
       // It is raw text.
     }
@@ -171,6 +175,9 @@ export class Link {
         ? new ClientError(frame.error.code, frame.error.message)
         : undefined;
       if (frame.type === "welcome") {
+        if (this.#options.bytes && !frame.bytes) {
+          return this.close(new ClientError("unsupported", "The server did not agree to bytes."));
+        }
         this.#openedAt = Date.now();
         this.#heartbeat = frame.heartbeat;
         this.#ackBytes = frame.ackBytes;

@@ -1,3 +1,4 @@
+import { spellBytes } from "./bytes.ts";
 import { ClientError, isPassing, isUndecided } from "./error.ts";
 import type { Answer, Welcome } from "./frames.ts";
 import type { Link } from "./link.ts";
@@ -20,6 +21,12 @@ interface Outgoing {
   tries?: number;
 }
 
+interface OutboxOptions {
+  readonly queue?: number;
+  readonly meta?: object;
+  readonly bytes?: boolean;
+}
+
 /** The server remembers a key for five minutes. A repeat must not come later than that. */
 const KEY_MS = 270_000;
 const AFTER_BYTES = 26;
@@ -27,8 +34,7 @@ const AFTER_BYTES = 26;
 /** Sends packets in order, within the server's limits, and matches answers to them. */
 export class Outbox {
   readonly #link: Link;
-  readonly #mostQueued: number;
-  readonly #meta: object | undefined;
+  readonly #options: OutboxOptions;
   #queue: Outgoing[] = [];
   /** Sent, and not answered yet. */
   readonly #sent = new Map<number, Outgoing>();
@@ -40,10 +46,9 @@ export class Outbox {
   #booked = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(link: Link, mostQueued: number, meta: object | undefined) {
-    this.#meta = meta;
+  constructor(link: Link, options: OutboxOptions) {
     this.#link = link;
-    this.#mostQueued = mostQueued;
+    this.#options = options;
   }
 
   get open(): boolean {
@@ -58,13 +63,14 @@ export class Outbox {
     answer?: Outgoing["answer"],
   ): Outgoing {
     if (this.#closed) throw this.#closed;
-    if (!this.open && this.#queue.length >= this.#mostQueued) {
-      throw new ClientError("limit_exceeded", `The offline queue (${this.#mostQueued}) is full.`);
+    const { queue = 1000, meta, bytes: hasBytes } = this.#options;
+    if (!this.open && this.#queue.length >= queue) {
+      throw new ClientError("limit_exceeded", `The offline queue (${queue}) is full.`);
     }
     const id = ++this.#lastId;
     const text = typeof packet === "string"
       ? packet
-      : JSON.stringify({ ...this.#meta, ...packet, id: answer && id });
+      : JSON.stringify({ ...meta, ...packet, id: answer && id }, hasBytes ? spellBytes : undefined);
     const bytes = new TextEncoder().encode(text).length + (kind === "keyed" ? AFTER_BYTES : 0);
     const signsIn = !!answer && (packet as { route?: string }).route === "/$auth";
     const outgoing = { id, text, bytes, kind, fail, answer, signsIn };

@@ -29,11 +29,31 @@ type Lookup<Routes, Kind, Route, Key, Otherwise> = Routes extends Untyped ? Othe
     ? Types[Key & keyof Types]
   : never;
 
-/** What a value is after a trip through JSON. */
-export type Sent<T> = unknown extends T ? unknown
+/** Marks the routes of a client that has asked for bytes. */
+export type WithBytes = { readonly "~bytes": true };
+
+type Emptied = ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | Blob | ArrayBuffer | RegExp;
+type Dropped = symbol | ((...args: never[]) => unknown);
+
+/** What a value within a message is after a trip through JSON. */
+type Within<T, Routes> = unknown extends T ? unknown
+  : T extends Uint8Array ? Routes extends WithBytes ? Uint8Array
+    : T extends { toJSON(): infer Plain } ? Plain
+    : Record<string, number>
   : T extends { toJSON(): infer Plain } ? Plain
-  : T extends object ? { [Key in keyof T]: Sent<T[Key]> }
+  : T extends Emptied ? Record<string, never>
+  : T extends Dropped ? undefined
+  : T extends readonly unknown[] ? { [Key in keyof T]: Item<Within<T[Key], Routes>> }
+  : T extends string | number | boolean ? T
+  : T extends object ? { [Key in keyof T]: Within<T[Key], Routes> }
   : T;
+
+type Item<T> = T extends undefined ? null : T;
+
+/** What a whole message is after that trip. */
+type Sent<T, Routes> = unknown extends T ? unknown
+  : T extends Uint8Array ? Routes extends WithBytes ? Uint8Array : { $binary: string }
+  : Within<T, Routes>;
 
 type Result<Routes, Route> = Awaited<Lookup<Routes, "action", Route, "result", unknown>>;
 type ActionRoute<Routes> = keyof Table<Routes, "action"> & string;
@@ -49,16 +69,17 @@ export type StreamRoute<Routes> = Routes extends Untyped ? string : Streams<Rout
 export type TopicRoute<Routes> = Routes extends Untyped ? string
   : keyof Table<Routes, "topic"> & string;
 
-export type Reply<Routes, Route> = Sent<Result<Routes, Route>>;
+export type Reply<Routes, Route> = Sent<Result<Routes, Route>, Routes>;
 export type Chunk<Routes, Route> = Result<Routes, Route> extends AsyncIterable<infer Value>
-  ? Sent<Value>
+  ? Sent<Value, Routes>
   : unknown;
 export type StreamReply<Routes, Route> = Result<Routes, Route> extends
-  AsyncIterable<unknown, infer Value> ? Sent<Value>
+  AsyncIterable<unknown, infer Value> ? Sent<Value, Routes>
   : unknown;
-export type Events<Routes, Route> = Sent<
-  Lookup<Routes, "topic", Route, "events", Record<string, unknown>>
->;
+export type Events<Routes, Route> =
+  Lookup<Routes, "topic", Route, "events", Record<string, unknown>> extends infer Each
+    ? { [Name in keyof Each]: Sent<Each[Name], Routes> }
+    : never;
 export type Published<Routes, Route> = Lookup<
   Routes,
   "topic",
@@ -66,7 +87,7 @@ export type Published<Routes, Route> = Lookup<
   "published",
   Record<string, unknown>
 >;
-export type Info<Routes, Route> = Sent<Lookup<Routes, "topic", Route, "info", unknown>>;
+export type Info<Routes, Route> = Within<Lookup<Routes, "topic", Route, "info", unknown>, Untyped>;
 
 export type Params = Readonly<Record<string, string | number>>;
 

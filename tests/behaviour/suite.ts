@@ -1,6 +1,7 @@
 import { afterAll, afterEach, beforeAll, describe, test } from "bun:test";
 import { access } from "./access.ts";
 import { authSuite } from "./auth.ts";
+import { bytes } from "./bytes.ts";
 import { chatSuite } from "./chat.ts";
 import { chatCost } from "./chat-cost.ts";
 import { connections } from "./connections.ts";
@@ -30,6 +31,7 @@ const AREAS = {
   history,
   keys,
   presence,
+  bytes,
   connections,
   timers,
   plugins,

@@ -43,6 +43,21 @@ same<typeof date, string>(true);
 client.send("/room/:id/:user/kick", undefined, { params: { id: 1, user: "a" } });
 for await (const chunk of client.stream("/count", "3")) same<typeof chunk, number>(true);
 
+const odd = {
+  "odd.ts": defineAction({
+    handle: () => ({ map: new Map<string, 1>(), bytes: new Uint8Array(), list: [undefined] }),
+  }),
+  "only.ts": defineAction({ handle: () => new Uint8Array() }),
+};
+const spelled = await connect<typeof odd>("/").call("/odd");
+same<typeof spelled, { map: Record<string, never>; bytes: Record<string, number>; list: null[] }>(
+  true,
+);
+const only = await connect<typeof odd>("/").call("/only");
+same<typeof only, { $binary: string }>(true);
+const { bytes } = await connect<typeof odd>("/", { bytes: true }).call("/odd");
+same<typeof bytes, Uint8Array>(true);
+
 const subscription = client.subscribe("/room/:id", { params: { id: "1" } });
 subscription.on("message", (msg) => same<typeof msg, { text: string; at: string }>(true));
 const { members, events: [first] } = subscription.getSnapshot();
