@@ -55,11 +55,13 @@ export interface ActionDefinition<Input = unknown, Result = unknown> {
 }
 
 /** What `defineTopic` takes, besides its schemas. */
-export interface TopicBehaviour<T, C, Info> {
+export interface TopicBehaviour<T, C, Info, Data = unknown> {
   /** Keeps the last `size` events, for at most `ttl` milliseconds, for subscribers that return. */
   history?: { size: number; ttl?: number };
   /** Tells subscribers about each other. It returns what they may know of this one. */
   presence?(c: C): Awaitable<Info>;
+  /** Gives a new subscriber its `data`. Every event that may not be in that yet follows. */
+  load?(c: C): Awaitable<Data>;
   /** Guards this folder and everything below it. Only `true` lets a connection in. */
   authorize?(c: C): Awaitable<boolean>;
   /** Awaited before a subscription is confirmed. If it throws, the subscription fails. */
@@ -85,7 +87,8 @@ export interface TopicDefinition {
 }
 
 /** A topic's definition, with what is known of its params, events and members. */
-export interface TypedTopicDefinition<Params, Events, Delivered, Info> extends TopicDefinition {
+export interface TypedTopicDefinition<Params, Events, Delivered, Info, Data = unknown>
+  extends TopicDefinition {
   /** Defines an action whose `c.params` and `c.topic` have this topic's types. */
   action<Result, Input extends OptionalSchema = undefined, Own extends OptionalSchema = undefined>(
     options: ActionOptions<
@@ -101,6 +104,7 @@ export interface TypedTopicDefinition<Params, Events, Delivered, Info> extends T
     published: Events;
     events: Delivered;
     info: Info;
+    data: Data;
   };
 }
 
@@ -114,6 +118,7 @@ export function defineTopic<
   Params extends OptionalSchema = undefined,
   Events extends EventSchemas = undefined,
   Info = undefined,
+  Data = undefined,
 >(
   options:
     & {
@@ -129,10 +134,17 @@ export function defineTopic<
         OutputOf<Params, RawParams>,
         Topic<Published<Events>, OutputOf<Params, RawParams>>
       >,
-      Info
+      Info,
+      Data
     > = {},
-): TypedTopicDefinition<OutputOf<Params, RawParams>, Published<Events>, Received<Events>, Info> {
-  const topic: ReturnType<typeof defineTopic<Params, Events, Info>> = {
+): TypedTopicDefinition<
+  OutputOf<Params, RawParams>,
+  Published<Events>,
+  Received<Events>,
+  Info,
+  Data
+> {
+  const topic: ReturnType<typeof defineTopic<Params, Events, Info, Data>> = {
     kind: "topic",
     options: options as unknown as AnyTopicOptions,
     action: (action) => ({ kind: "action", options: action as unknown as AnyActionOptions, topic }),

@@ -192,6 +192,8 @@ export class Core {
       engine,
       counters,
       hub,
+      hooks,
+      limits,
       gap: (each) => subscriptions.end(each, "gap"),
     };
     const subscriptions: Subscriptions = this.subscriptions = new Subscriptions({
@@ -200,7 +202,7 @@ export class Core {
       hooks,
       engine,
       limits,
-      replyTo: (subscription, since) => replyTo(replies, subscription, since),
+      replyTo: replyTo.bind(undefined, replies),
     });
 
     // Dispatch

@@ -1,8 +1,8 @@
 import * as v from "valibot";
-import type { Position } from "../api/store-driver.ts";
 import type { HistoryOptions } from "../api/topic.ts";
 import { validate } from "../base/validate.ts";
 import { type HistoryParts, readHistory } from "../pubsub/history.ts";
+import type { SubscribeRequest } from "../pubsub/subscribe-reply.ts";
 import type { Subscriptions } from "../pubsub/subscriptions.ts";
 import { notFound } from "../routing/resolve.ts";
 import type { Call } from "./call.ts";
@@ -10,7 +10,12 @@ import type { Call } from "./call.ts";
 const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 
 const subscribeInput = v.nullish(
-  v.object({ since: v.nullish(v.object({ epoch: v.string(), offset })) }),
+  v.object({
+    since: v.nullish(v.object({ epoch: v.string(), offset })),
+    loaded: v.optional(v.boolean()),
+    last: v.optional(offset),
+  }),
+  {},
 );
 
 const historyInput = v.nullish(
@@ -30,8 +35,7 @@ export function runBuiltIn(parts: BuiltInParts, call: Call): unknown {
   if (verb === "$unsubscribe") return subscriptions.remove(connection, topic!.name, "left");
   // A client that reconnects renews its subscriptions, also one that the server has just made.
   if (verb === "$subscribe" && (topic!.definition || connection.subscriptions.has(topic!.name))) {
-    const input = validate(subscribeInput, msg, "msg") as { since?: Position | null } | null;
-    return subscribe(subscriptions, call, input?.since ?? undefined);
+    return subscribe(subscriptions, call, validate(subscribeInput, msg, "msg") as SubscribeRequest);
   }
   if (verb === "$history" && topic!.definition) {
     const options = validate(historyInput, msg, "msg") as HistoryOptions;
@@ -43,20 +47,20 @@ export function runBuiltIn(parts: BuiltInParts, call: Call): unknown {
 async function subscribe(
   subscriptions: Subscriptions,
   call: Call,
-  since: Position | undefined,
+  request: SubscribeRequest,
 ): Promise<object> {
   const [subscription, { msg, json, start }] = await subscriptions.request(
     call,
     call.passesVersion,
-    since,
+    request,
   );
   // Middleware can still delay the reply, or turn it into an error.
   const settle = (succeeded: boolean): void => {
     if (succeeded) subscription.release(start);
-    else subscriptions.end(subscription, "failed");
+    else subscriptions.refuse(subscription);
   };
   if (call.ended) settle(false);
   else call.afterAnswer = settle;
-  call.serialised = { value: msg, json };
+  if (json) call.serialised = { value: msg, json };
   return msg;
 }

@@ -101,7 +101,6 @@ export class Roster {
 
   /** The members at the end of this turn. The subscriber gets every change after that. */
   listFor(subscription: Subscription): Promise<MemberList> {
-    subscription.knowsMembers = false;
     this.#book();
     return new Promise((resolve) => this.#newcomers.push({ subscription, resolve }));
   }

@@ -1,39 +1,68 @@
 import type { Position } from "../api/store-driver.ts";
+import type { HistoryEvent } from "../api/topic.ts";
 import type { Counters } from "../base/counters.ts";
+import { limitExceeded } from "../base/errors.ts";
+import { isLongerThan, utf8Length } from "../base/utf8.ts";
 import type { Engine } from "../engines/engine.ts";
+import { plainJson } from "../protocols/json.ts";
+import { toMarkedJson } from "../protocols/marked-json.ts";
+import { type HistoryParts, readHistory } from "./history.ts";
 import type { Hub } from "./hub.ts";
 import { Replay, type ReplayParts } from "./replay.ts";
 import type { Start, Subscription } from "./subscription.ts";
+import type { TopicHooks, Trigger } from "./topic-hooks.ts";
+
+/** What a `$subscribe` says. */
+export interface SubscribeRequest {
+  readonly since?: Position | null;
+  /** It holds what `load` gave, with every event up to `since`. */
+  readonly loaded?: boolean;
+  /** How many of the latest events it wants, unless it recovers. */
+  readonly last?: number;
+}
 
 /** What a new subscriber is told, and where its events go on from after that. */
 export interface SubscribeReply {
-  /** Frozen, so that `json` stays true to it. */
   readonly msg: object;
-  readonly json: string;
+  /** The JSON of `msg`, which is then frozen. */
+  readonly json: string | undefined;
   readonly start: Start | undefined;
 }
 
-export interface ReplyParts extends ReplayParts {
+export interface ReplyParts extends ReplayParts, HistoryParts {
   readonly engine: Pick<Engine, "history" | "position">;
   readonly counters: Counters;
   readonly hub: Hub;
+  readonly hooks: Pick<TopicHooks, "load">;
 }
 
 /** The subscription must be on hold, so that what is published meanwhile is not missed. */
 export async function replyTo(
   parts: ReplyParts,
   subscription: Subscription,
-  since?: Position,
+  { since, loaded, last }: SubscribeRequest,
+  cause: Trigger | undefined,
 ): Promise<SubscribeReply> {
   const { topic, confirmed, began } = subscription;
   const position = topic.options.history && confirmed
     ? await parts.engine.position(topic.name)
     : began;
-  const replay = since && position && await Replay.from(parts, subscription, since, position);
+  const replay = since && position
+    ? await Replay.from(parts, subscription, since, position)
+    : undefined;
   if (since) parts.counters.recoveries.of(replay ? "recovered" : "failed").count++;
-  const head = { position, recovered: since && replay !== undefined };
-  const start = since && (replay ?? position?.offset);
+  const head = { position, recovered: since ? replay !== undefined : undefined };
+  const start = since ? replay ?? position?.offset : undefined;
+  const data = topic.options.load && !(loaded && replay)
+    ? await dataFor(parts, subscription, cause)
+    : undefined;
+  const events = last && position && !replay
+    ? await lastEvents(parts, subscription, position, last)
+    : undefined;
   const roster = await parts.hub.roster(topic.name)?.listFor(subscription);
+  if (data || events) {
+    return { msg: { ...head, members: roster?.members, ...data, events }, json: undefined, start };
+  }
   if (!roster) return { msg: Object.freeze(head), json: JSON.stringify(head), start };
 
   // Everyone who joins in one turn gets the same members, which are serialised once.
@@ -43,4 +72,35 @@ export async function replyTo(
     json: `{${rest}${rest && ","}"members":${roster.json}}`,
     start,
   };
+}
+
+async function dataFor(
+  { hooks, limits: { backlogBytes } }: ReplyParts,
+  subscription: Subscription,
+  cause: Trigger | undefined,
+): Promise<{ data: unknown } | { loaded: true }> {
+  const data = await hooks.load(subscription, cause);
+  const json = toMarkedJson(data);
+  if (json === undefined) return { loaded: true };
+  const sent = subscription.connection.arrival.bytes ? json : plainJson(json);
+  if (isLongerThan(sent, backlogBytes / 2)) throw limitExceeded("backlogBytes", backlogBytes);
+  return { data };
+}
+
+/** It reads no further page once it has a quarter of `backlogBytes`. */
+async function lastEvents(
+  parts: ReplyParts,
+  { topic, connection }: Subscription,
+  { offset }: Position,
+  count: number,
+): Promise<HistoryEvent[]> {
+  let events: HistoryEvent[] = [];
+  for (let room = parts.limits.backlogBytes / 4; events.length < count && room > 0;) {
+    const range = { before: events[0]?.offset ?? offset + 1, limit: count - events.length };
+    const page = await readHistory(parts, topic, range, connection);
+    if (page.length === 0) break;
+    room -= utf8Length(toMarkedJson(page)!);
+    events = page.concat(events);
+  }
+  return events;
 }

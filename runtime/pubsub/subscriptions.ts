@@ -1,15 +1,15 @@
 import type { UnsubscribeReason } from "../api/protocol.ts";
 import type { Limits } from "../api/settings.ts";
-import type { Position } from "../api/store-driver.ts";
 import type { EndReason } from "../api/topic.ts";
 import { DONE } from "../base/awaitable.ts";
 import { isPassing, limitExceeded, RouteError } from "../base/errors.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { connectionClosed, noCredentials } from "../connections/refusals.ts";
 import type { Engine } from "../engines/engine.ts";
+import { toJson } from "../protocols/json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Hub } from "./hub.ts";
-import type { SubscribeReply } from "./subscribe-reply.ts";
+import type { SubscribeReply, SubscribeRequest } from "./subscribe-reply.ts";
 import { Subscriber } from "./subscriber.ts";
 import { Subscription } from "./subscription.ts";
 import type { TopicHooks, Trigger } from "./topic-hooks.ts";
@@ -24,7 +24,11 @@ interface Parts {
   readonly hooks: TopicHooks;
   readonly engine: Pick<Engine, "watch" | "position">;
   readonly limits: Limits;
-  replyTo(subscription: Subscription, since: Position | undefined): Promise<SubscribeReply>;
+  replyTo(
+    subscription: Subscription,
+    request: SubscribeRequest,
+    cause: Trigger | undefined,
+  ): Promise<SubscribeReply>;
 }
 
 /** Starts and ends subscriptions. */
@@ -54,7 +58,7 @@ export class Subscriptions {
   async request(
     cause: Trigger,
     passedAt: number | undefined,
-    since: Position | undefined,
+    request: SubscribeRequest,
   ): Promise<[Subscription, SubscribeReply]> {
     const subscription = await this.#establish(
       cause.connection,
@@ -63,7 +67,13 @@ export class Subscriptions {
       passedAt,
     );
     subscription.label = cause.packet.label;
-    return [subscription, await this.#replyTo(subscription, since)];
+    return [subscription, await this.#replyTo(subscription, request, cause)];
+  }
+
+  /** A request has failed while its subscription was on hold. One that was live before goes on. */
+  refuse(subscription: Subscription): void {
+    if (subscription.confirmed) subscription.release(undefined);
+    else this.end(subscription, "failed");
   }
 
   /** Brings back a subscription from before a sleep, without a frame, an event or a hook. */
@@ -82,7 +92,8 @@ export class Subscriptions {
   ): Promise<void> {
     const subscription = await this.#establish(connection, topic, cause, undefined, label);
     if (subscription.answered) return;
-    const { json } = await this.#replyTo(subscription, undefined);
+    const reply = await this.#replyTo(subscription, {}, cause);
+    const json = reply.json ?? toJson(reply.msg);
     connection.onceOpen(() => {
       connection.send({ type: "subscribed", topic: topic.name, json, label: subscription.label });
       subscription.release(undefined);
@@ -225,15 +236,19 @@ export class Subscriptions {
     this.#parts.topics.add(subscription, how);
   }
 
-  async #replyTo(subscription: Subscription, since: Position | undefined): Promise<SubscribeReply> {
+  async #replyTo(
+    subscription: Subscription,
+    request: SubscribeRequest,
+    cause: Trigger | undefined,
+  ): Promise<SubscribeReply> {
     subscription.answered = true;
     subscription.hold();
     try {
-      const reply = await this.#parts.replyTo(subscription, since);
+      const reply = await this.#parts.replyTo(subscription, request, cause);
       if (subscription.ended) throw endedEarly(subscription.topic);
       return reply;
     } catch (error) {
-      this.end(subscription, "failed");
+      this.refuse(subscription);
       throw error;
     }
   }

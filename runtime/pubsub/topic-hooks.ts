@@ -90,6 +90,15 @@ export class TopicHooks {
     );
   }
 
+  load({ connection, topic }: Subscription, cause: Trigger | undefined): unknown {
+    const { deadline, contextFor } = this.#parts;
+    return deadline.bound(
+      connection,
+      "load",
+      topic.options.load!(contextFor(connection, topic, cause)),
+    );
+  }
+
   subscribed(subscription: Subscription): void {
     const { connection, topic } = subscription;
     const { events, handleOf } = this.#parts;

@@ -65,6 +65,7 @@ const topicOptions = knownKeys({
   events: byName(schema),
   history: v.optional(knownKeys({ size: wholeNumber(1), ttl: v.optional(wholeNumber(1)) })),
   presence: v.optional(aFunction),
+  load: v.optional(aFunction),
   authorize: v.optional(aFunction),
   onSubscribe: v.optional(aFunction),
   onUnsubscribe: v.optional(aFunction),
