@@ -45,8 +45,12 @@ export interface Client<Routes = T.Untyped> {
   ): AsyncGenerator<T.Chunk<Routes, Route>, T.StreamReply<Routes, Route>>;
   subscribe<Route extends T.TopicRoute<Routes>>(
     topic: Route,
-    ...rest: T.WithParams<Routes, Route, SubscribeOptions>
-  ): Subscription<T.Events<Routes, Route>, T.Info<Routes, Route>>;
+    ...rest: T.WithParams<
+      Routes,
+      Route,
+      SubscribeOptions<T.Events<Routes, Route>, T.Data<Routes, Route>>
+    >
+  ): Subscription<T.Events<Routes, Route>, T.Info<Routes, Route>, T.Data<Routes, Route>>;
   /** Listens to an event that is sent to this connection directly. */
   on<Msg = unknown>(event: string, listener: (msg: Msg) => void): () => void;
   /** Listens for subscriptions that the server makes. */
@@ -140,7 +144,7 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
   function route(frame: Frame): void {
     if (frame.type === "subscribed" && !topics.has(frame.topic)) {
       const subscription = follow(frame.topic, {});
-      subscription.greeted(frame.msg);
+      subscription.begin(frame.msg);
       if (!adopted.emit(subscription)) topics.delete(frame.topic);
     } else if ("topic" in frame) {
       for (const each of host.subscriptionsTo(frame.topic!)) each.receive(frame as TopicFrame);

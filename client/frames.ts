@@ -11,10 +11,14 @@ export interface Member<Info = unknown> {
 }
 
 /** What a new subscriber is told. */
-export interface Greeting {
+export interface SubscribeReply {
   position?: Position;
   recovered?: boolean;
   members?: Member[];
+  /** What `load` gave. If that was nothing, `loaded` says that it ran. */
+  data?: unknown;
+  loaded?: true;
+  events?: { event: string; msg: unknown; offset: number }[];
 }
 
 export interface Welcome {
@@ -40,7 +44,7 @@ export type TopicFrame =
   | { type: "event"; topic?: string; event: string; msg?: unknown; offset?: number }
   | { type: "skip"; topic: string; offset: number }
   | { type: "presence"; topic: string; joined: Member[]; left: string[]; updated?: Member[] }
-  | { type: "subscribed"; topic: string; msg: Greeting }
+  | { type: "subscribed"; topic: string; msg: SubscribeReply }
   | { type: "unsubscribed"; topic: string; reason: string };
 
 /** The next message has this many bytes, so it may take a while. */

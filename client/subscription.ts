@@ -1,5 +1,5 @@
 import { ClientError, isUndecided } from "./error.ts";
-import type { Greeting, Member, Position, TopicFrame } from "./frames.ts";
+import type { Member, Position, SubscribeReply, TopicFrame } from "./frames.ts";
 import { Listeners, type Observable, State } from "./observable.ts";
 import type { Outbox } from "./outbox.ts";
 
@@ -8,26 +8,36 @@ export type TopicEvent<Events = Record<string, unknown>> = {
   [Name in keyof Events]: { event: Name; msg: Events[Name]; offset?: number };
 }[keyof Events];
 
-export interface SubscriptionState<Events = Record<string, unknown>, Info = unknown> {
+export interface SubscriptionState<
+  Events = Record<string, unknown>,
+  Info = unknown,
+  Data = unknown,
+> {
   /** It is `pending` before the server's answer, and again while the link is down. */
   readonly status: "pending" | "live" | "ended";
   /** The latest events, oldest first. */
   readonly events: readonly TopicEvent<Events>[];
   readonly members: readonly Member<Info>[];
+  /** What the topic's `load` gave, and `reduce` has made of that. Absent until it is first live. */
+  readonly data: Data | undefined;
   /** Why it ended, unless by `unsubscribe`, or why it is asking the server again. */
   readonly error?: ClientError;
 }
 
-export interface SubscribeOptions {
+export interface SubscribeOptions<Events = Record<string, unknown>, Data = unknown> {
   /** Starts with the events after this position, which an earlier subscription gave. */
   since?: Position;
-  /** How many events the state holds. 100 by default. */
+  /** Starts `events` with up to this many recorded ones. Listeners do not hear those. */
+  last?: number;
+  /** How many events the snapshot holds. By default 100, or `last` if that is more. */
   keep?: number;
+  /** Gives `data` as it is after an event. The event may be in it already. */
+  reduce?(data: Data, event: TopicEvent<Events>): Data;
 }
 
 /** A topic's events and members. It outlives connections, and recovers what it missed. */
-export interface Subscription<Events = Record<string, unknown>, Info = unknown>
-  extends Observable<SubscriptionState<Events, Info>> {
+export interface Subscription<Events = Record<string, unknown>, Info = unknown, Data = unknown>
+  extends Observable<SubscriptionState<Events, Info, Data>> {
   readonly topic: string;
   /** Resolves when it is first live, and rejects if it ends before that. */
   readonly ready: Promise<void>;
@@ -63,17 +73,25 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   position: Position | undefined;
 
   readonly #host: SubscriptionHost;
+  readonly #options: SubscribeOptions;
   readonly #keep: number;
   readonly #events = new Listeners<[TopicEvent]>();
   readonly #gaps = new Listeners<[]>();
   #members = new Map<string, Member>();
   readonly #settle: (error?: ClientError) => void;
+  /** Whether the server has answered on this link, so that frames are meant for it. */
+  #answered = false;
   #wasLive = false;
+  /** The offset that `data` was loaded at. Absent unless `data` has had every event since. */
+  #loadedAt: number | undefined;
+  /** Counts requests, so that an outdated one's answer is known as such. */
+  #requests = 0;
   #failures = 0;
   #retry: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(host: SubscriptionHost, topic: string, { since, keep = 100 }: SubscribeOptions) {
-    super({ status: "pending", events: [], members: [] });
+  constructor(host: SubscriptionHost, topic: string, options: SubscribeOptions) {
+    super({ status: "pending", events: [], members: [], data: undefined });
+    const { since, last = 0, keep = Math.max(100, last) } = this.#options = options;
     this.#host = host;
     this.#keep = keep;
     this.topic = topic;
@@ -103,47 +121,41 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
 
   /** Asks the server for everything after its position. Until the answer, frames are ignored. */
   request(): void {
-    const { outbox } = this.#host;
     this.pause();
-    if (!outbox.open || this.#status === "ended") return;
-    outbox.add(
-      { route: this.route("subscribe"), msg: { since: this.position } },
-      "link",
-      (error) => {
-        if (!outbox.open || this.#status === "ended") return;
-        // On a new connection, its credentials may still be on their way.
-        const early = error.code === "unauthenticated" && this.#wasLive;
-        if (!isUndecided(error) && !early) return this.end(error);
-        this.#retry = setTimeout(() => this.request(), this.#host.delay(this.#failures++));
-        this.update({ error });
-      },
-      (frame) => this.greeted((frame as { msg?: Greeting }).msg ?? {}),
+    const loaded = this.#loadedAt !== undefined || undefined;
+    this.#ask(
+      { since: this.position, loaded, last: this.#options.last },
+      (reply) => this.begin(reply),
     );
   }
 
   pause(): void {
     clearTimeout(this.#retry);
+    this.#answered = false;
     if (this.#status === "live") this.update({ status: "pending" });
   }
 
-  greeted({ position, recovered, members = [] }: Greeting): void {
+  begin(reply: SubscribeReply): void {
+    const { position, recovered, events } = reply;
     if (this.#status === "ended") return;
     const gap = !recovered && (this.#wasLive || this.position);
-    if (!recovered) this.position = position;
-    this.#wasLive = true;
-    this.#failures = 0;
-    this.#members = new Map(members.map((member) => [member.id, member]));
-    this.update({ status: "live", members, error: undefined });
+    if (!recovered) [this.position, this.#loadedAt] = [position, undefined];
+    this.#wasLive = this.#answered = true;
+    this.update({
+      status: "live",
+      ...this.#take(reply),
+      ...events && this.#keep && { events: events.slice(-this.#keep) },
+    });
     this.#settle();
     if (gap) this.#gaps.emit();
     for (const other of this.#host.subscriptionsTo(this.topic)) {
       // The server has one replay for a topic, and this one has taken the place of the other's.
-      if (other.#status === "live" && other.#offset < this.#offset) other.request();
+      if (other.#answered && other.#offset < this.#offset) other.request();
     }
   }
 
   receive(frame: TopicFrame): void {
-    if (this.#status !== "live") return;
+    if (!this.#answered) return;
     if (frame.type === "unsubscribed") {
       if (frame.reason === "gap") return this.request();
       return this.end(new ClientError(frame.reason, `The server ended ${this.topic}.`));
@@ -161,10 +173,16 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
       if (offset > this.position.offset + 1) return this.request();
       this.position = { epoch: this.position.epoch, offset };
     }
-    if (frame.type === "skip") return;
+    const isNew = (offset ?? Infinity) > (this.#loadedAt ?? Infinity);
+    if (frame.type === "skip") return isNew ? this.#reload() : undefined;
     const event = { event: frame.event, msg: frame.msg, offset };
-    if (this.#keep) {
-      this.update({ events: [...this.getSnapshot().events, event].slice(-this.#keep) });
+    const { events, data } = this.getSnapshot();
+    const reduced = isNew ? this.#reduce(data, event) : data;
+    if (this.#keep || reduced !== data) {
+      this.update({
+        events: this.#keep ? [...events, event].slice(-this.#keep) : events,
+        data: reduced,
+      });
     }
     this.#events.emit(event);
   }
@@ -172,9 +190,60 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   end(error?: ClientError): void {
     if (this.#status === "ended") return;
     clearTimeout(this.#retry);
+    this.#answered = false;
     this.#host.forget(this, error);
     this.update({ status: "ended", members: [], error });
     this.#settle(error ?? new ClientError("closed", `${this.topic} was unsubscribed.`));
+  }
+
+  #ask(msg: object, answered: (reply: SubscribeReply) => void): void {
+    const { outbox } = this.#host;
+    const request = ++this.#requests;
+    const isWanted = (): boolean =>
+      outbox.open && this.#status !== "ended" && request === this.#requests;
+    if (!isWanted()) return;
+    outbox.add(
+      { route: this.route("subscribe"), msg },
+      "link",
+      (error) => {
+        if (!isWanted()) return;
+        // On a new connection, its credentials may still be on their way.
+        const early = error.code === "unauthenticated" && this.#wasLive;
+        if (!isUndecided(error) && !early) return this.end(error);
+        this.#retry = setTimeout(
+          () => this.#ask(msg, answered),
+          this.#host.delay(this.#failures++),
+        );
+        this.update({ error });
+      },
+      (frame) => isWanted() && answered((frame as { msg?: SubscribeReply }).msg ?? {}),
+    );
+  }
+
+  /** What every answer changes. */
+  #take(reply: SubscribeReply): Partial<SubscriptionState> {
+    const { position, members = [], data } = reply;
+    this.#failures = 0;
+    this.#members = new Map(members.map((member) => [member.id, member]));
+    if (data === undefined && !reply.loaded) return { members, error: undefined };
+    this.#loadedAt = position?.offset ?? 0;
+    return { members, error: undefined, data };
+  }
+
+  #reduce(data: unknown, event: TopicEvent): unknown {
+    try {
+      return this.#options.reduce ? this.#options.reduce(data, event) : data;
+    } catch (error) {
+      console.error(error);
+      this.#reload();
+      return data;
+    }
+  }
+
+  /** `data` lacks an event. Events go on meanwhile. */
+  #reload(): void {
+    this.#loadedAt = undefined;
+    this.#ask({}, (reply) => this.update(this.#take(reply)));
   }
 
   get #offset(): number {

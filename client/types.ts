@@ -88,6 +88,7 @@ export type Published<Routes, Route> = Lookup<
   Record<string, unknown>
 >;
 export type Info<Routes, Route> = Within<Lookup<Routes, "topic", Route, "info", unknown>, Untyped>;
+export type Data<Routes, Route> = Within<Lookup<Routes, "topic", Route, "data", unknown>, Routes>;
 
 export type Params = Readonly<Record<string, string | number>>;
 

@@ -13,6 +13,7 @@ import { history } from "./history.ts";
 import { keys } from "./keys.ts";
 import { legacy } from "./legacy.ts";
 import { limitsSuite } from "./limits.ts";
+import { load } from "./load.ts";
 import { phpServers } from "./php-servers.ts";
 import { phpSocketsPages } from "./php-sockets-pages.ts";
 import { plugins } from "./plugins.ts";
@@ -32,6 +33,7 @@ const AREAS = {
   keys,
   presence,
   bytes,
+  load,
   connections,
   timers,
   plugins,

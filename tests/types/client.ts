@@ -58,6 +58,15 @@ same<typeof only, { $binary: string }>(true);
 const { bytes } = await connect<typeof odd>("/", { bytes: true }).call("/odd");
 same<typeof bytes, Uint8Array>(true);
 
+const list = defineTopic({
+  events: { saved: v.string() },
+  load: (c) => Promise.resolve([{ name: c.topic.name, at: new Date() }]),
+});
+const todos = connect<{ "list/_topic.ts": typeof list }>("/").subscribe("/list", {
+  reduce: (all, { msg }) => [...all, { name: msg, at: "" }],
+}).getSnapshot().data;
+same<typeof todos, { name: string; at: string }[] | undefined>(true);
+
 const subscription = client.subscribe("/room/:id", { params: { id: "1" } });
 subscription.on("message", (msg) => same<typeof msg, { text: string; at: string }>(true));
 const { members, events: [first] } = subscription.getSnapshot();

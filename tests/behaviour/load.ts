@@ -1,0 +1,111 @@
+import { expect, test } from "bun:test";
+import { failure, proxiedClients, shows } from "../support/clients.ts";
+import { openGate } from "../support/notes.ts";
+import { range, unique, until } from "../support/wait.ts";
+
+/** It adds, so an event that it saw twice would show. */
+const reduce = (data, { msg }) => ({ ...data, items: [...data.items, msg] });
+const dataOf = (subscription) => subscription.getSnapshot().data;
+const holds = (subscription, count) =>
+  shows(subscription, ({ data }) => data?.items.length >= count);
+
+export function load({ connect, server, watch }) {
+  const clientOf = proxiedClients(server);
+  const scene = async () => [`/list/${unique()}`, await connect(), await clientOf()];
+
+  test("a change made while load runs is not missed", async () => {
+    const [watching, peer, client] = [await watch(), await connect(), await clientOf()];
+    const topic = `/list/${watching.tag}`;
+    await peer.call(`${topic}/add`, "a");
+    await peer.call(`${topic}/mode`, "slow");
+    const list = client.subscribe(topic, { reduce });
+    await watching.watcher.collect(1, { msg: "at gate" });
+    await peer.call(`${topic}/add`, "b");
+    expect(list.getSnapshot()).toMatchObject({ status: "pending", data: undefined });
+    await openGate(watching);
+    expect((await holds(list, 2)).data).toEqual({ load: 1, items: ["a", "b"] });
+  });
+
+  test("one that recovers is not loaded again, and one that has had a gap is", async () => {
+    const [topic, peer, client] = await scene();
+    const list = client.subscribe(topic, { reduce });
+    await list.ready;
+    await client.offline(() => peer.call(`${topic}/add`, 0));
+    expect((await holds(list, 1)).data).toEqual({ load: 1, items: [0] });
+    await client.offline(async () => {
+      for (const n of range(6)) await peer.call(`${topic}/add`, n + 1);
+    });
+    expect((await holds(list, 7)).data).toEqual({ load: 2, items: range(7) });
+  });
+
+  test("reduce does not see what since or last has brought", async () => {
+    const [topic, peer, client] = await scene();
+    const { position: since } = await peer.call(`${topic}/$subscribe`);
+    for (const msg of "abc") await peer.call(`${topic}/add`, msg);
+    const lists = [{ since }, { last: 2 }].map((options) =>
+      client.subscribe(topic, { ...options, reduce })
+    );
+    await Promise.all(lists.map(({ ready }) => ready));
+    await peer.call(`${topic}/add`, "d");
+    for (const [index, list] of lists.entries()) {
+      const { data, events } = await holds(list, 4);
+      expect(data).toEqual({ load: 2 + index, items: [..."abcd"] });
+      expect(events.map(({ msg }) => msg)).toEqual([..."abcd"].slice(index));
+    }
+  });
+
+  test("a subscriber that was left out of an event is loaded again, and stays live", async () => {
+    const [topic, , client] = await scene();
+    const list = client.subscribe(topic, { reduce });
+    await list.ready;
+    const statuses = new Set();
+    list.subscribe(({ status }) => statuses.add(status));
+    await client.call(`${topic}/add`, "a", { meta: { except: true } });
+    await client.call(`${topic}/add`, "b");
+    await shows(list, ({ data }) => data.load === 2);
+    expect([dataOf(list).items, [...statuses]]).toEqual([["a", "b"], ["live"]]);
+  });
+
+  test("a subscription that the server makes is loaded", async () => {
+    const [topic, , client] = await scene();
+    const made = new Promise(client.onSubscribed);
+    await client.call(`${topic}/join`);
+    expect(dataOf(await made)).toEqual({ load: 1, items: [] });
+  });
+
+  test("a refusal is final and another error passes, and neither ends an earlier subscription", async () => {
+    const [topic, peer, client] = await scene();
+    const first = client.subscribe(topic, { reduce });
+    await first.ready;
+    for (
+      const [mode, outcome] of [["refuse", "gone"], ["large", "limit_exceeded"], [
+        "crash",
+        "no failure",
+      ]]
+    ) {
+      await peer.call(`${topic}/mode`, mode);
+      expect(await failure(client.subscribe(topic).ready)).toBe(outcome);
+    }
+    await peer.call(`${topic}/add`, "a");
+    expect((await holds(first, 1)).data).toEqual({ load: 1, items: ["a"] });
+  });
+
+  test("last starts with recorded events, which listeners do not hear, and goes on with no seam", async () => {
+    const [, peer, client] = await scene();
+    const topic = `/kept/${unique()}`;
+    await peer.call(`${topic}/flood`, { count: 300 });
+    const flooding = peer.call(`${topic}/flood`, { from: 300, count: 20 });
+    const room = client.subscribe(topic, { last: 150 });
+    const heard = [];
+    room.on("message", (_, offset) => heard.push(offset));
+    await room.ready;
+    expect(room.getSnapshot().events).toHaveLength(150);
+    await flooding;
+    await peer.call(`${topic}/flood`, { from: 320, count: 1 });
+    await until(() => heard.includes(321));
+    expect(room.getSnapshot().events.map(({ msg }) => msg.n)).toEqual(range(321).slice(-150));
+    expect(heard[0]).toBeGreaterThan(300);
+    expect(await peer.outcome(`${topic}/$subscribe`, { last: -1 })).toBe("invalid_message");
+    expect(await peer.call(`/open/${unique()}/$subscribe`, { last: 5 })).toEqual({});
+  });
+}
