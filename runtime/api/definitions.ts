@@ -94,13 +94,17 @@ export interface TypedTopicDefinition<Params, Events, Delivered, Info, Data = un
     options: ActionOptions<
       Input,
       Own,
-      Context<OutputOf<Input, unknown>, Params & OutputOf<Own, unknown>, Topic<Events, Params>>,
+      Context<
+        OutputOf<Input, unknown>,
+        Params & OutputOf<Own, unknown>,
+        Topic<Events, Params, Info>
+      >,
       Result
     >,
   ): ActionDefinition<InputOf<Input, unknown>, Result>;
   /** Carries types. It has no value. */
   readonly "~types"?: {
-    topic: Topic<Events, Params>;
+    topic: Topic<Events, Params, Info>;
     published: Events;
     events: Delivered;
     info: Info;

@@ -46,8 +46,15 @@ export interface HistoryOptions {
 /** Params as they are without a schema. */
 export type RawParams = Readonly<Record<string, string>>;
 
+/** The members of a topic in whose place a plugin may put its own. */
+interface Replaceable<Info> {
+  /** Replaces the info of a connection's member. It rejects if the connection is not subscribed. */
+  updatePresence(connection: ConnectionRef, info: Info): Promise<void>;
+}
+
 /** A name that connections subscribe to and events are published on. */
-export interface Topic<Events = AnyEvents, Params = RawParams> extends TopicMembers {
+export interface Topic<Events = AnyEvents, Params = RawParams, Info = unknown>
+  extends TopicMembers, Omit<Replaceable<Info>, keyof TopicMembers> {
   readonly name: string;
   readonly params: Params;
   /** Such as `/room/:roomId`. Absent when the name has no `_topic.ts`. */
@@ -55,7 +62,7 @@ export interface Topic<Events = AnyEvents, Params = RawParams> extends TopicMemb
   /** This topic's own keys and logs. */
   readonly store: Store;
   /** Timers that run while the topic has subscribers. */
-  readonly timers: Timers<Topic<Events, Params>>;
+  readonly timers: Timers<Topic<Events, Params, Info>>;
   /** Validates an event, records it and sends it. Resolves once it is safe in the store. */
   publish<Name extends keyof Events & string>(
     event: Name,

@@ -264,6 +264,7 @@ export class Core {
       connections,
       subscriptions,
       hub,
+      engine,
       topics,
       timers,
       router,

@@ -4,11 +4,13 @@ import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
 import { errorBody } from "../connections/error-body.ts";
 import type { Registry } from "../connections/registry.ts";
-import type { Operations } from "../engines/operations.ts";
+import type { Engine } from "../engines/engine.ts";
+import type { Operations, Outcome } from "../engines/operations.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { Hub } from "../pubsub/hub.ts";
 import type { Subscriptions } from "../pubsub/subscriptions.ts";
 import type { TopicLifecycle } from "../pubsub/topic-lifecycle.ts";
+import { updatePresence } from "../pubsub/update-presence.ts";
 import type { Router } from "../routing/router.ts";
 import type { AppTimers } from "./app-timers.ts";
 
@@ -16,6 +18,7 @@ interface Parts {
   readonly connections: Registry;
   readonly subscriptions: Subscriptions;
   readonly hub: Hub;
+  readonly engine: Pick<Engine, "ask">;
   readonly topics: TopicLifecycle;
   readonly timers: AppTimers;
   readonly router: Router;
@@ -25,6 +28,16 @@ interface Parts {
 
 export function operationsOf(parts: Parts): Operations {
   const { connections, subscriptions, hub, topics, router, events } = parts;
+
+  async function forOwn(id: string, work: () => unknown): Promise<Outcome | undefined> {
+    try {
+      return connections.get(id) && (await work(), {});
+    } catch (error) {
+      if (!(error instanceof RouteError)) events.report(error, { source: "engine" });
+      return { error: errorBody(error) };
+    }
+  }
+
   return {
     send(filter, frame, except) {
       const direct = parts.counters.deliveries.of("direct");
@@ -66,6 +79,9 @@ export function operationsOf(parts: Parts): Operations {
     members: (topic) =>
       hub.roster(topic)?.members() ??
         hub.subscriptionsTo(topic).map(({ connection: { id, user } }) => ({ id: user?.id ?? id })),
+    updatePresence: (id, topic, { json }) =>
+      forOwn(id, () => updatePresence(parts, topic, id, json)),
+    keepInfo: (topic, member) => hub.roster(topic)?.keepInfo(member),
     closeTopic: (topic) => subscriptions.closeTopic(topic),
     topics: (pattern, lingering) => hub.matching(pattern, lingering),
     emit: (name, { event }, emission) => events.emitAndWait(name, event, emission),

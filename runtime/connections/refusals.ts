@@ -1,5 +1,9 @@
 import { RouteError } from "../base/errors.ts";
 
+export function notSubscribed(topic: string): RouteError {
+  return new RouteError("not_subscribed", `The connection is not subscribed to ${topic}.`);
+}
+
 export function connectionClosed(): RouteError {
   return new RouteError("unavailable", "The connection has closed.");
 }

@@ -1,6 +1,11 @@
 import type { ConnectionFilter, ConnectionInfo } from "../api/connection.ts";
-import type { ErrorBody, EventFrame, UnsubscribeReason } from "../api/protocol.ts";
+import type { ErrorBody, EventFrame, Json, UnsubscribeReason } from "../api/protocol.ts";
 import type { Member } from "../api/topic.ts";
+
+/** How an operation on one connection has gone. */
+export interface Outcome {
+  readonly error?: ErrorBody;
+}
 
 /** What one node does for another. Arguments and answers are plain data, fit to travel as JSON. */
 export interface Operations {
@@ -13,10 +18,18 @@ export interface Operations {
     connection: string,
     topic: string,
     label?: string | null,
-  ): Promise<{ error?: ErrorBody } | undefined>;
+  ): Promise<Outcome | undefined>;
   unsubscribe(filter: ConnectionFilter, topic: string, reason: UnsubscribeReason): Promise<void>;
   subscribers(topic: string): number;
   members(topic: string): Member[];
+  /** Gives nothing on a node that does not have the connection. */
+  updatePresence(
+    connection: string,
+    topic: string,
+    info: { json: Json },
+  ): Promise<Outcome | undefined>;
+  /** The application has set a member's info, on another node. */
+  keepInfo(topic: string, member: string): void;
   closeTopic(topic: string): Promise<void>;
   topics(pattern: string, lingering: boolean): string[];
   emit(name: string, wrapped: { event: unknown }, emission: string): Promise<void>;

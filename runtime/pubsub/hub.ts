@@ -82,6 +82,10 @@ export class Hub {
     return this.open.get(name)?.roster;
   }
 
+  subscription(name: string, connection: string): Subscription | undefined {
+    return this.open.get(name)?.subscriptions.get(connection);
+  }
+
   subscriptionsTo(name: string): Subscription[] {
     return [...this.open.get(name)?.subscriptions.values() ?? []];
   }

@@ -45,17 +45,34 @@ export class Roster {
 
   /**
    * Counts a subscription for its user, or for its connection if that has none. Its info becomes the
-   * member's, unless it is what this subscription gave the last time.
+   * member's, unless it is what this subscription gave the last time, or the application has set that.
    */
   enter(subscription: Subscription, info: Json): Awaitable<void> {
     const { connection } = subscription;
     const id = connection.user?.id ?? connection.id;
-    if (subscription.member === id && subscription.info === info) return;
+    if (subscription.member === id && (subscription.info === info || subscription.infoIsSet)) {
+      return;
+    }
+    subscription.infoIsSet = false;
     if (subscription.member !== id) this.exit(subscription);
     this.#local.add(id, subscription);
     subscription.member = id;
     subscription.info = info;
     return this.#parts.engine.join(this.#topic, id, info);
+  }
+
+  /** Replaces a member's info. */
+  update(member: string, info: Json): Awaitable<void> {
+    this.keepInfo(member);
+    return this.#parts.engine.join(this.#topic, member, info);
+  }
+
+  /** The application has set a member's info, so a token refresh must not undo that. */
+  keepInfo(member: string): void {
+    for (const each of this.#local.get(member)) {
+      if (!each.infoIsSet) each.connection.changed();
+      each.infoIsSet = true;
+    }
   }
 
   /** Counts a subscription from before a sleep, which the others know of already. */

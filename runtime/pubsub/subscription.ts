@@ -44,6 +44,8 @@ export class Subscription {
   member: string | undefined;
   /** The info that `presence` last gave for it. Another of the member's may have given a later one. */
   info: Json;
+  /** Whether `updatePresence` has set its member's info since. */
+  infoIsSet = false;
   /** The `meta` that `presence` was first given. It is absent if it was too large to keep. */
   meta: Record<string, unknown> | undefined = NO_META;
   /** Whether it has a list of members, which changes would apply to. */

@@ -13,6 +13,29 @@ export function presence({ connect }) {
     return { observer, topic };
   }
 
+  test("updatePresence replaces a member's info, the latest write wins, and a refresh does not undo it", async () => {
+    const topic = `/named/${unique()}`;
+    const [watcher, one, two] = [
+      await connect("/?name=w"),
+      await connect("/?user=ann"),
+      await connect("/?user=ann"),
+    ];
+    const infoOfAnn = async () =>
+      (await watcher.call(`${topic}/about`)).members.find(({ id }) => id === "ann").info;
+    expect(await one.outcome(`${topic}/update`, { info: "early" })).toBe("not_subscribed");
+    for (const each of [watcher, one, two]) await each.call(`${topic}/$subscribe`);
+    await one.call(`${topic}/update`, { info: "typing" });
+    await watcher.next({ updated: [{ id: "ann", info: "typing" }] });
+    await one.call(`${topic}/update`, { of: two.id, info: "away" });
+    await watcher.next({ updated: [{ id: "ann", info: "away" }] });
+    for (const each of [one, two]) {
+      await each.call("/connection/login", { id: "ann", roles: [], name: unique() });
+    }
+    expect(await infoOfAnn()).toBe("away");
+    expect(watcher.all((frame) => frame.updated)).toHaveLength(2);
+    expect(await one.outcome(`${topic}/update`, { of: "nobody" })).toBe("not_subscribed");
+  });
+
   test("a subscriber gets a snapshot with itself in it, and then changes", async () => {
     const { observer, topic } = await observed();
     const guest = await connect();

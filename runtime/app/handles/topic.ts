@@ -16,24 +16,27 @@ import type {
 } from "../../api/topic.ts";
 import { after, type Awaitable, DONE, isThenable, promised } from "../../base/awaitable.ts";
 import type { Emitter } from "../../base/emitter.ts";
-import { RouteError } from "../../base/errors.ts";
-import { connectionClosed } from "../../connections/refusals.ts";
+import { connectionClosed, notSubscribed } from "../../connections/refusals.ts";
 import type { Registry } from "../../connections/registry.ts";
 import type { Engine, Recording } from "../../engines/engine.ts";
 import { toJson } from "../../protocols/json.ts";
 import { checkEvent } from "../../pubsub/event.ts";
 import { readHistory } from "../../pubsub/history.ts";
+import type { Hub } from "../../pubsub/hub.ts";
 import type { Subscriptions } from "../../pubsub/subscriptions.ts";
 import type { TopicLifecycle } from "../../pubsub/topic-lifecycle.ts";
+import { updatePresence } from "../../pubsub/update-presence.ts";
 import type { TopicAddress } from "../../routing/resolve.ts";
 import type { Storage } from "../../stores/storage.ts";
 import { idOf, idsOf } from "./audience.ts";
 import type { Cause } from "./cause.ts";
+import { checkOutcome } from "./outcome.ts";
 
 const EVERYONE = {};
 
 export interface TopicHandleParts {
   readonly engine: Engine;
+  readonly hub: Hub;
   readonly storage: Storage;
   readonly topics: TopicLifecycle;
   readonly subscriptions: Subscriptions;
@@ -147,11 +150,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     const { connections, subscriptions, engine } = this.#parts;
     const local = connections.get(id);
     if (local) return subscriptions.add(local, this.#address, this.#cause?.call, label);
-    const outcome = (await engine.ask("subscribe", id, this.name, label ?? null)).find((answer) =>
-      answer
-    );
-    if (!outcome) throw connectionClosed();
-    if (outcome.error) throw new RouteError(outcome.error.code, outcome.error.message);
+    checkOutcome(await engine.ask("subscribe", id, this.name, label ?? null), connectionClosed);
   }
 
   async #unsubscribe(id: string): Promise<void> {
@@ -162,6 +161,16 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
 
   has(connection: ConnectionRef): boolean {
     return this.#parts.connections.get(idOf(connection))?.subscriptions.has(this.name) ?? false;
+  }
+
+  async updatePresence(connection: ConnectionRef, info: unknown): Promise<void> {
+    const [{ connections, engine }, { name }] = [this.#parts, this];
+    if (!this.#address.options.presence) {
+      throw new TypeError(`${name} has no members to update. Give its _topic.ts a presence.`);
+    }
+    const [id, json] = [idOf(connection), JSON.stringify(info)];
+    if (connections.get(id)) return await updatePresence(this.#parts, name, id, json);
+    checkOutcome(await engine.ask("updatePresence", id, name, { json }), () => notSubscribed(name));
   }
 
   async members(): Promise<Member[]> {

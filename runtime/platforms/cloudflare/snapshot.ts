@@ -20,17 +20,20 @@ export interface Snapshot {
   readonly data: ConnectionData;
   /** `own` is given where the member's info has come from another connection. */
   readonly subscriptions: [topic: string, info: Json, label: string | undefined, own?: [Json]][];
+  /** The topics in which `updatePresence` has set its info. */
+  readonly infoIsSet?: readonly string[];
 }
 
 export function snapshotOf({ hub, subscriptions }: Core, connection: LiveConnection): Snapshot {
   const { id, arrival, user, expiresAt, data, input } = connection;
   const { ip, path, search, endpoint, headers } = arrival;
+  const all = [...subscriptions.of(connection).subscriptions.values()];
   return {
     ...{ id, ip, path, search, endpoint, user, expiresAt, data },
     headers: [...headers.unpack()],
     protocolState: input.state,
-    subscriptions: Array.from(
-      subscriptions.of(connection).subscriptions.values(),
+    infoIsSet: all.filter((each) => each.infoIsSet).map(({ topic }) => topic.name),
+    subscriptions: all.map(
       ({ topic: { name }, member, info, label }) => {
         const shown = hub.roster(name)?.infoOf(member);
         return shown === info ? [name, info, label] : [name, shown, label, [info]];
@@ -59,6 +62,7 @@ export function revive<Made extends Socket>(
       const subscription = core.subscriptions.resume(connection, core.router.topic(name));
       subscription.label = label;
       core.hub.roster(name)?.resume(subscription, info, own);
+      subscription.infoIsSet = snapshot.infoIsSet?.includes(name) ?? false;
     } catch (error) {
       log.warn("The topic {name} is gone after hibernation: {error}", { name, error });
       connection.send({ type: "unsubscribed", topic: name, reason: "closed" });
