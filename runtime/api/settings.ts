@@ -23,6 +23,12 @@ export interface Limits {
   readonly historyBytes: number;
   /** What the keyed packets of the last five minutes may take, with their answers. */
   readonly keyBytes: number;
+  /** The keys of one topic's state. */
+  readonly stateKeys: number;
+  /** What one topic's state may take. */
+  readonly stateBytes: number;
+  /** State in this process's memory, all topics together. */
+  readonly totalStateBytes: number;
   readonly connections: number;
   readonly connectionsPerIp: number;
 }

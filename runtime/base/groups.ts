@@ -10,6 +10,10 @@ export class Groups<Key, Value extends NonNullable<unknown>> {
     return this.#groups.has(key);
   }
 
+  keys(): Iterable<Key> {
+    return this.#groups.keys();
+  }
+
   get(key: Key): Group<Value> {
     const group = this.#groups.get(key);
     return group instanceof Set ? group : new Set(group === undefined ? [] : [group]);

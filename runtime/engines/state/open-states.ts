@@ -1,0 +1,97 @@
+import type { Clock } from "../../base/clock.ts";
+import type { StateParts, TopicState } from "./topic-state.ts";
+
+/** For this long, a subscriber that returns is sent only what has changed. */
+export const RETURN_MS = 300_000;
+const SWEEP_MS = 60_000;
+/** Freeing memory looks at every map, and a client can have writes refused at any rate. */
+const FREE_PAUSE_MS = 200;
+
+/** The topics whose state is in this process's memory. */
+export class OpenStates<State extends TopicState = TopicState> implements StateParts {
+  readonly clock: Clock;
+  readonly limits: StateParts["limits"];
+  readonly memory = { bytes: 0 };
+
+  readonly #node: string;
+  readonly #open = new Map<string, State>();
+  readonly #make: (topic: string, parts: StateParts) => State;
+  #owners = 0;
+  #sweptAt: number;
+  #freedAt = 0;
+
+  constructor(
+    { clock, limits }: Pick<StateParts, "clock" | "limits">,
+    node: string,
+    make: (topic: string, parts: StateParts) => State,
+  ) {
+    this.clock = clock;
+    this.limits = limits;
+    this.#node = node;
+    this.#make = make;
+    this.#sweptAt = clock.now();
+  }
+
+  /** It stays open until `release`. */
+  acquire(topic: string): State {
+    let state = this.#open.get(topic);
+    if (!state) {
+      this.sweepIfDue();
+      this.#open.set(topic, state = this.#make(topic, this));
+    }
+    state.users++;
+    return state;
+  }
+
+  release(topic: string): void {
+    const state = this.#open.get(topic);
+    if (!state || --state.users > 0) return;
+    state.usedAt = this.clock.now();
+    this.#closeIfUnused(topic, state, 0);
+  }
+
+  all(): State[] {
+    return [...this.#open.values()];
+  }
+
+  hasRoomFor(bytes: number): boolean {
+    const fits = (): boolean => this.memory.bytes + bytes <= this.limits.totalStateBytes;
+    if (fits()) return true;
+    if (this.#open.size > 100 && Date.now() - this.#freedAt < FREE_PAUSE_MS) return false;
+    this.#freedAt = Date.now();
+    for (const [topic, state] of this.#open) this.#closeIfUnused(topic, state, Infinity);
+    if (!fits()) { for (const { map } of this.#open.values()) map.forgetDeletions(); }
+    return fits();
+  }
+
+  nameOwner(): string {
+    return `${this.#node}.${++this.#owners}`;
+  }
+
+  isOwnName(owner: string): boolean {
+    return nodeOf(owner) === this.#node;
+  }
+
+  /** Closes what has not been used for a while. */
+  sweepIfDue(): void {
+    const now = this.clock.now();
+    if (now - this.#sweptAt < SWEEP_MS) return;
+    this.#sweptAt = now;
+    for (const [topic, state] of this.#open) this.#closeIfUnused(topic, state, now - state.usedAt);
+  }
+
+  close(): void {
+    for (const state of this.#open.values()) state.close();
+    this.#open.clear();
+  }
+
+  #closeIfUnused(topic: string, state: State, idleMs: number): void {
+    if (state.users > 0 || !state.mayClose(idleMs)) return;
+    this.#open.delete(topic);
+    state.close();
+  }
+}
+
+export function nodeOf(owner: string): string {
+  return owner.slice(0, owner.indexOf("."));
+}

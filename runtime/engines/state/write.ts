@@ -1,0 +1,42 @@
+import type { Json } from "../../api/protocol.ts";
+import { after, type Awaitable } from "../../base/awaitable.ts";
+import { RouteError } from "../../base/errors.ts";
+import type { Entry, Value } from "./state-map.ts";
+
+/** One write to a topic's state. One with the same `once` as an earlier one does nothing. */
+export type StateWrite =
+  & { readonly key: string; readonly once?: string }
+  & (
+    | { readonly kind: "set"; readonly value: Value }
+    | { readonly kind: "update"; change(old: Json): Awaitable<Json> }
+    /** With `only`, it deletes that entry, and not one that has replaced it. */
+    | { readonly kind: "delete"; readonly only?: Entry }
+  );
+
+const DELETED: Value = { json: undefined };
+
+/** What a write makes of what its key holds. It gives nothing if that stays as it is. */
+export function outcomeOf(
+  write: StateWrite,
+  held: Value | undefined,
+  now: number,
+): Awaitable<Value | undefined> {
+  const deletion = held?.json === undefined ? undefined : DELETED;
+  if (write.kind === "delete") return write.only && write.only !== held ? undefined : deletion;
+  const old = deletion && !(held!.until! <= now) ? held : undefined;
+  if (write.kind === "update") {
+    return after(
+      write.change(old?.json),
+      (json) => json === undefined ? deletion : { json, owner: old?.owner, until: old?.until },
+    );
+  }
+  if (write.value.owner && old && !old.owner) throw replacesDurable(write.key);
+  return write.value;
+}
+
+export function replacesDurable(key: string): RouteError {
+  return new RouteError(
+    "conflict",
+    `${JSON.stringify(key)} has no owner, so an entry with one cannot replace it. Delete it first.`,
+  );
+}
