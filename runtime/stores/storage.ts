@@ -20,6 +20,10 @@ export const Space = {
   reached: "l",
   /** Counters, where memory does not last. */
   tally: "c",
+  /** The entries of topics' state. */
+  state: "s",
+  /** What is known of each topic's state as a whole. */
+  stateHead: "m",
 } as const;
 
 export const SWEEP_MS = 60_000;

@@ -1,0 +1,300 @@
+import type { Json } from "../../api/protocol.ts";
+import { type Awaitable, DONE } from "../../base/awaitable.ts";
+import { limitExceeded } from "../../base/errors.ts";
+import { newEpoch } from "../../stores/driver.ts";
+import { RETURN_MS } from "./open-states.ts";
+import type { RecentMarks } from "./recent-marks.ts";
+import { type Entry, sizeOf, type Stamp, type Value } from "./state-map.ts";
+import type { Mark, StateRecords } from "./state-records.ts";
+import { type Resumption, type StateParts, TopicState } from "./topic-state.ts";
+import { outcomeOf, type StateWrite } from "./write.ts";
+
+interface Waiting extends PromiseWithResolvers<Json> {
+  readonly write: StateWrite;
+}
+
+/** What a write has come to, before the store has it. */
+interface Outcome {
+  readonly waiting: Waiting;
+  /** Absent if it changes nothing. */
+  readonly value: Value | undefined;
+  readonly result: Json;
+  /** Whether the store has to know. */
+  readonly durable: boolean;
+  readonly repeated?: boolean;
+}
+
+export interface LocalKeeping {
+  /** Absent if the store does not outlast the process. */
+  readonly records: StateRecords | undefined;
+  readonly marks: RecentMarks;
+  /** Whether closing a map would free no memory, because the store holds it there too. */
+  readonly resident: boolean;
+}
+
+const RETRY_MS = 1000;
+
+/** A topic's state on the local engine. Memory has all of it, and the store what has no owner. */
+export class LocalState extends TopicState {
+  readonly #keeping: LocalKeeping;
+  /** Names this run of versions. Those of entries with owners are in no store, so they end with it. */
+  #run = newEpoch();
+  /** Until it has, versions are the store's count of changes, and a position outlasts the run. */
+  #hasHadOwners = false;
+  /** In `doubt`, the store may differ from memory, and nothing is written until they are compared. */
+  #phase: "unread" | "sound" | "doubt";
+  #gathering: Waiting[] | undefined;
+  /** Settles when the writes so far have. */
+  #last: Promise<unknown> = DONE;
+  /** How many writes to each key are waiting. */
+  readonly #busy = new Map<string, number>();
+  /** What the writes that are on their way to the store will add. */
+  #promised = { keys: 0, bytes: 0 };
+  #hasWritten = false;
+  #leaving: "tidying" | "tidy" | undefined;
+
+  constructor(parts: StateParts, keeping: LocalKeeping) {
+    super(parts);
+    this.#keeping = keeping;
+    this.#phase = keeping.records ? "unread" : "sound";
+  }
+
+  write(write: StateWrite): Awaitable<Json> {
+    const { key, once } = write;
+    if (!this.#needsNoTurn(write)) return this.#enqueue(write);
+    const earlier = once === undefined ? undefined : this.#keeping.marks.find(once);
+    if (earlier) return earlier.json;
+    const held = this.map.get(key);
+    const value = outcomeOf(write, held, this.parts.clock.now()) as Value | undefined;
+    if (value) {
+      this.#checkLimits(key, held, value);
+      this.#take(key, value, !value.owner && !held?.owner);
+    }
+    if (once !== undefined) this.#keeping.marks.add(once, undefined);
+    return value?.json;
+  }
+
+  positionAt({ version, stored }: Stamp): string {
+    const durable = `${this.#keeping.records?.writer ?? this.#run}.${stored}`;
+    return this.#hasHadOwners ? `${durable}.${this.#run}.${version}` : durable;
+  }
+
+  resume(position: string): Resumption | undefined {
+    const [, writer, changes, run, versions] = /^(\w*)\.(\d+)(?:\.(\w+)\.(\d+))?$/.exec(position) ??
+      [];
+    const stored = Number(changes);
+    const version = run === this.#run ? Number(versions) : stored;
+    const { records } = this.#keeping;
+    const known = run === this.#run ||
+      (records ? records.has(writer!, stored) : writer === this.#run);
+    if (!known || !(version <= this.map.head.version && stored <= this.map.head.stored)) return;
+    return { after: { version, stored }, ownersChanged: run !== undefined && run !== this.#run };
+  }
+
+  mayClose(idleMs: number): boolean {
+    const { records, resident } = this.#keeping;
+    if (this.#busy.size > 0 || this.#phase === "doubt") return false;
+    if (this.map.head.version === 0) return true;
+    if (idleMs <= RETURN_MS || (this.map.size > 0 && (resident || !records))) return false;
+    if (!records || idleMs === Infinity) return true;
+    if (this.map.size > 0 && this.hasRemovals) return false;
+    if (this.#leaving === undefined) this.#tidyUp(records);
+    return this.#leaving === "tidy";
+  }
+
+  /** The store's server may have been replaced by one that lacks the last writes. */
+  doubt(): void {
+    if (this.#hasWritten) this.#compareSoon(0);
+  }
+
+  protected catchUp(): Promise<void> {
+    return this.#inTurn(() => this.#phase === "unread" ? this.#load() : DONE);
+  }
+
+  /** Cursors must not wait for a disk. */
+  #needsNoTurn(write: StateWrite): boolean {
+    if (write.kind === "update" || this.#phase === "unread" || this.#busy.has(write.key)) {
+      return false;
+    }
+    if (!this.#keeping.records) return true;
+    const held = this.map.get(write.key);
+    // An expired entry may be replaced by one with an owner, and its row has to go.
+    if (write.kind === "set") return !!write.value.owner && (!held || !!held.owner);
+    return write.once === undefined && !!held?.owner;
+  }
+
+  #enqueue(write: StateWrite): Promise<Json> {
+    const waiting = { write, ...Promise.withResolvers<Json>() };
+    this.#busy.set(write.key, (this.#busy.get(write.key) ?? 0) + 1);
+    if (!this.#gathering) {
+      const batch: Waiting[] = this.#gathering = [];
+      void this.#inTurn(() => this.#runBatch(batch));
+    }
+    this.#gathering.push(waiting);
+    return waiting.promise;
+  }
+
+  #inTurn(work: () => Promise<void>): Promise<void> {
+    const result = this.#last.then(work);
+    this.#last = result.catch(() => {});
+    return result;
+  }
+
+  async #runBatch(batch: readonly Waiting[]): Promise<void> {
+    this.#gathering = this.#leaving = undefined;
+    let outcomes: Outcome[] = [];
+    try {
+      if (this.#phase !== "sound") await this.#load();
+      outcomes = await this.#decide(batch);
+      await this.#save(outcomes);
+    } catch (error) {
+      outcomes = [];
+      for (const { reject } of batch) reject(error);
+    }
+    this.#promise(-this.#promised.keys, -this.#promised.bytes);
+    for (const { write: { key } } of batch) {
+      const left = this.#busy.get(key)! - 1;
+      if (left > 0) this.#busy.set(key, left);
+      else this.#busy.delete(key);
+    }
+    for (const { waiting: { write: { key, once }, resolve }, ...outcome } of outcomes) {
+      const { value, result, durable, repeated } = outcome;
+      if (value && !this.closed) this.#take(key, value, durable);
+      const unsaved = once !== undefined && !repeated && !(durable && this.#keeping.records);
+      if (unsaved) this.#keeping.marks.add(once, result);
+      resolve(result);
+    }
+    // A failure has been reported, and leaves only rows that are not needed.
+    await this.#keeping.records?.tidy("if many").catch(() => {});
+  }
+
+  /** Rejects the writes that cannot be made. Each of the others sees those before it. */
+  async #decide(batch: readonly Waiting[]): Promise<Outcome[]> {
+    const { marks, records } = this.#keeping;
+    const earlier = await Promise.all(
+      batch.map(({ write: { key, once } }) =>
+        once === undefined ? undefined : marks.find(once) ?? records?.find(key, once)
+      ),
+    );
+    const [drafts, results] = [new Map<string, Value>(), new Map<string | undefined, Value>()];
+    const outcomes: Outcome[] = [];
+    for (const [index, waiting] of batch.entries()) {
+      const { key, once } = waiting.write;
+      const first = earlier[index] ?? results.get(once);
+      if (first) {
+        outcomes.push({
+          waiting,
+          value: undefined,
+          result: first.json,
+          durable: false,
+          repeated: true,
+        });
+        continue;
+      }
+      try {
+        const held = drafts.get(key) ?? this.map.get(key);
+        const value = await outcomeOf(waiting.write, held, this.parts.clock.now());
+        if (value) this.#promise(...this.#checkLimits(key, held, value));
+        if (value) drafts.set(key, value);
+        const result = waiting.write.kind === "update" ? value?.json : undefined;
+        if (once !== undefined) results.set(once, { json: result });
+        const wasDurable = held?.json !== undefined && !held.owner;
+        if (value?.owner && wasDurable) outcomes.push(removalFor(key));
+        const durable = value?.json === undefined ? !held?.owner : !value.owner;
+        outcomes.push({ waiting, value, result, durable });
+      } catch (error) {
+        waiting.reject(error);
+      }
+    }
+    return outcomes;
+  }
+
+  async #save(outcomes: readonly Outcome[]): Promise<void> {
+    const [changes, marks] = [new Map<string, Omit<Entry, "version">>(), new Map<string, Mark[]>()];
+    let { stored } = this.map.head;
+    for (const { waiting: { write: { key, once } }, value, result, durable } of outcomes) {
+      if (!durable) continue;
+      if (value) changes.set(key, { ...value, key, stored: ++stored });
+      if (once === undefined) continue;
+      if (!marks.has(key)) marks.set(key, []);
+      marks.get(key)!.push([once, result ?? null]);
+    }
+    this.#hasWritten ||= changes.size > 0;
+    await this.#keeping.records?.save(changes, marks).catch((error) => {
+      // Some of the writes may have been kept all the same.
+      this.#compareSoon(RETRY_MS);
+      throw error;
+    });
+  }
+
+  #take(key: string, { json, owner, until }: Value, durable: boolean): void {
+    const { version, stored } = this.map.head;
+    this.#hasHadOwners ||= !durable;
+    this.apply({ key, json, owner, until, version: version + 1, stored: stored + Number(durable) });
+  }
+
+  /** Gives the keys and the bytes that a change adds, or throws if they are too many. */
+  #checkLimits(key: string, held: Value | undefined, value: Value): [keys: number, bytes: number] {
+    const { stateKeys, stateBytes, totalStateBytes } = this.parts.limits;
+    const keys = Number(value.json !== undefined) - Number(held?.json !== undefined);
+    const bytes = sizeOf(key, value.json) - sizeOf(key, held?.json);
+    if (keys > 0 && this.map.size + this.#promised.keys >= stateKeys) {
+      throw limitExceeded("stateKeys", stateKeys);
+    }
+    if (bytes > 0 && this.map.bytes + this.#promised.bytes + bytes > stateBytes) {
+      throw limitExceeded("stateBytes", stateBytes);
+    }
+    if (bytes > 0 && !this.parts.hasRoomFor(bytes)) {
+      throw limitExceeded("totalStateBytes", totalStateBytes);
+    }
+    return [keys, bytes];
+  }
+
+  #promise(keys: number, bytes: number): void {
+    this.#promised = { keys: this.#promised.keys + keys, bytes: this.#promised.bytes + bytes };
+    this.parts.memory.bytes += bytes;
+  }
+
+  #compareSoon(ms: number): void {
+    this.#phase = "doubt";
+    this.parts.clock.at(this.parts.clock.now() + ms, () => {
+      this.#inTurn(() => this.#phase === "doubt" && !this.closed ? this.#load() : DONE)
+        .catch(() => this.#compareSoon(RETRY_MS));
+    });
+  }
+
+  /** Where the store and memory differ, the store is right, and every subscriber gets a whole map. */
+  async #load(): Promise<void> {
+    const records = this.#keeping.records!;
+    const { entries, floor, stored } = await records.load();
+    const kept = entries.filter(({ json }) => json !== undefined);
+    const same = stored === this.map.head.stored &&
+      kept.length === [...this.map.entries()].filter(({ owner }) => !owner).length &&
+      kept.every((entry) => entry.stored === this.map.get(entry.key)?.stored);
+    if (!same && this.#phase === "doubt") await records.forgetWriters();
+    this.#phase = "sound";
+    if (same || this.closed) return;
+    const taken = new Set(kept.map(({ key }) => key));
+    const owned = [...this.map.entries()].filter(({ key, owner }) => owner && !taken.has(key));
+    [this.#run, this.#hasHadOwners] = [newEpoch(), false];
+    this.replace(entries, floor, { version: stored, stored });
+    for (const entry of owned) this.#take(entry.key, entry, false);
+  }
+
+  #tidyUp(records: StateRecords): void {
+    this.#leaving = "tidying";
+    void this.#inTurn(async () => {
+      await records.tidy("all").catch(() => {});
+      if (this.users === 0 && await records.vanishIfEmpty().catch(() => true)) {
+        this.#phase = "unread";
+      }
+      if (this.#leaving) this.#leaving = "tidy";
+    });
+  }
+}
+
+/** Deletes an expired entry's row, for the sake of a write that nobody else waits for. */
+function removalFor(key: string): Outcome {
+  const waiting = { write: { kind: "delete", key } as const, ...Promise.withResolvers<Json>() };
+  return { waiting, value: { json: undefined }, result: undefined, durable: true };
+}

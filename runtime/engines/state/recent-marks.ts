@@ -1,0 +1,25 @@
+import type { Json } from "../../api/protocol.ts";
+import { Queue } from "../../base/queue.ts";
+import { KEY_MS } from "../engine.ts";
+
+/** The keyed writes that went to no disk, with what each stored. */
+export class RecentMarks {
+  readonly #stored = new Map<string, { readonly json: Json }>();
+  readonly #ends = new Queue<readonly [name: string, until: number]>();
+
+  find(name: string): { readonly json: Json } | undefined {
+    this.sweep();
+    return this.#stored.get(name);
+  }
+
+  add(name: string, json: Json): void {
+    this.#stored.set(name, { json });
+    this.#ends.push([name, Date.now() + KEY_MS]);
+  }
+
+  sweep(): void {
+    while (this.#ends.length > 0 && this.#ends.at(0)![1] <= Date.now()) {
+      this.#stored.delete(this.#ends.shift()![0]);
+    }
+  }
+}

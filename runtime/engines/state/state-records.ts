@@ -1,0 +1,221 @@
+// How the local engine keeps a topic's state in any store's keys.
+//   <Space.stateHead><topic>       a `Header`
+//   <Space.state><topic>//<id>     a `Row` for each key. Keys can be longer than names may be.
+
+import type { Json } from "../../api/protocol.ts";
+import type { Awaitable } from "../../base/awaitable.ts";
+import { newEpoch } from "../../stores/driver.ts";
+import { Space, type Storage } from "../../stores/storage.ts";
+import { KEY_MS } from "../engine.ts";
+import { RETURN_MS } from "./open-states.ts";
+import { type Entry, MOST_DELETIONS } from "./state-map.ts";
+
+interface Header {
+  readonly version: number;
+  /** Deletions up to this one have no row any more. */
+  readonly floor: number;
+  /** The last processes that have written, each with the number of changes that came before. */
+  readonly writers: readonly (readonly [name: string, after: number])[];
+}
+
+/** Says that a keyed write has happened, and what it stored. */
+export type Mark = readonly [name: string, json: string | null];
+
+/** A key's latest change. */
+interface Row {
+  readonly key: string;
+  /** Counts the topic's stored changes. */
+  readonly change: number;
+  /** Absent for a deletion. */
+  readonly json?: string;
+  readonly until?: number;
+  readonly at: number;
+  /** A store commits one key at a time, so a mark rides in the row until it has a key of its own. */
+  readonly marks?: readonly Mark[];
+}
+
+export interface Loaded {
+  /** In order. */
+  readonly entries: readonly Entry[];
+  readonly floor: number;
+  readonly stored: number;
+}
+
+const VERSION = 1;
+const NO_HEADER: Header = { version: VERSION, floor: 0, writers: [] };
+const MOST_WRITERS = 16;
+const PAGE = 1000;
+
+/** One topic's state in the store. Its methods must be called one at a time. */
+export class StateRecords {
+  readonly #storage: Storage;
+  readonly #topic: string;
+  #header = NO_HEADER;
+  #writer = newEpoch();
+  /** How many changes the store had when they were loaded. */
+  #loaded = 0;
+  readonly #ids = new Map<string, string>();
+  /** By key, oldest first. */
+  readonly #deletions = new Map<string, Row>();
+  /** By key: the marks that only its row holds. */
+  readonly #riding = new Map<string, Map<string, string | null>>();
+
+  constructor(storage: Storage, topic: string) {
+    this.#storage = storage;
+    this.#topic = topic;
+  }
+
+  /** The process that has written last. */
+  get writer(): string {
+    return this.#header.writers.at(-1)?.[0] ?? "";
+  }
+
+  /** Whether the store has the changes that `writer` has counted, and no others in their place. */
+  has(writer: string, stored: number): boolean {
+    const { writers } = this.#header;
+    const index = writers.findIndex(([name]) => name === writer);
+    if (index < 0 || writer === this.#writer) return index >= 0 || stored === 0;
+    return stored <= (writers[index + 1]?.[1] ?? this.#loaded);
+  }
+
+  async load(): Promise<Loaded> {
+    const text = await this.#ask((driver) => driver.get(Space.stateHead + this.#topic));
+    const header: Header = text === undefined ? NO_HEADER : JSON.parse(text);
+    if (header.version > VERSION) {
+      throw new Error(
+        `The state of ${this.#topic} is in format ${header.version}. Upgrade Topicwire.`,
+      );
+    }
+    const rows = (await this.#rows()).sort(([, a], [, b]) => a.change - b.change);
+    for (const each of [this.#ids, this.#deletions, this.#riding]) each.clear();
+    const latest = new Map<string, Row>();
+    for (const [name, row] of rows) {
+      // Deleting a row can fail, and its key can then get another.
+      const older = this.#ids.get(row.key);
+      if (older) await this.#ask((driver) => driver.delete(older));
+      this.#ids.set(row.key, name);
+      latest.delete(row.key);
+      latest.set(row.key, row);
+    }
+    for (const row of latest.values()) this.#note(row);
+    this.#header = header;
+    this.#writer = newEpoch();
+    const { floor, writers } = header;
+    this.#loaded = Math.max(floor, writers.at(-1)?.[1] ?? 0, rows.at(-1)?.[1].change ?? 0);
+    const entries = Array.from(latest.values(), ({ key, change, json, until }) => (
+      { key, json, until, version: change, stored: change }
+    ));
+    return { entries, floor, stored: this.#loaded };
+  }
+
+  /** No position from before counts any more. */
+  async forgetWriters(): Promise<void> {
+    await this.#saveHeader({ ...this.#header, writers: [[this.#writer, this.#loaded]] });
+  }
+
+  /** What a keyed write to `key` stored, if it has happened. */
+  async find(key: string, name: string): Promise<{ json: Json } | undefined> {
+    const riding = this.#riding.get(key)?.get(name);
+    if (riding !== undefined) return { json: riding ?? undefined };
+    const text = await this.#ask((driver) => driver.get(Space.once + name));
+    return text === undefined ? undefined : { json: text || undefined };
+  }
+
+  /** Keeps the latest change of some keys, and the marks of the writes to each key. */
+  async save(
+    changes: ReadonlyMap<string, Omit<Entry, "version">>,
+    marks: ReadonlyMap<string, readonly Mark[]>,
+  ): Promise<void> {
+    if (changes.size > 0 && this.writer !== this.#writer) {
+      const writers = [...this.#header.writers, [this.#writer, this.#loaded] as const];
+      await this.#saveHeader({ ...this.#header, writers: writers.slice(-MOST_WRITERS) });
+    }
+    const rows = Array.from(changes.values(), ({ key, json, until, stored: change }): Row => {
+      const all = [...this.#riding.get(key) ?? [], ...marks.get(key) ?? []];
+      if (!this.#ids.has(key)) this.#ids.set(key, this.#prefix + change.toString(36));
+      return { key, change, json, until, at: Date.now(), marks: all.length > 0 ? all : undefined };
+    }).sort((a, b) => a.change - b.change);
+    const alone = [...marks].flatMap(([key, each]) => changes.has(key) ? [] : each);
+    await allOrThrow([
+      ...rows.map((row) => this.#ask((to) => to.set(this.#ids.get(row.key)!, JSON.stringify(row)))),
+      ...alone.map((mark) => this.#saveMark(mark, KEY_MS)),
+    ]);
+    for (const row of rows) this.#note(row);
+  }
+
+  /** Deletes the rows of deletions that no subscriber may ask for any more, a hundred or more at once. */
+  async tidy(how: "if many" | "all"): Promise<void> {
+    const excess = this.#deletions.size - MOST_DELETIONS;
+    if (how === "if many" && excess < 100) return;
+    const before = Date.now() - RETURN_MS;
+    const rows = [...this.#deletions.values()].filter((row, index) =>
+      (index < excess || row.at < before) && !this.#riding.has(row.key)
+    );
+    if (rows.length === 0) return;
+    const floor = Math.max(this.#header.floor, rows.at(-1)!.change);
+    await this.#saveHeader({ ...this.#header, floor });
+    await allOrThrow(rows.map(async ({ key }) => {
+      const name = this.#ids.get(key)!;
+      this.#ids.delete(key);
+      this.#deletions.delete(key);
+      await this.#ask((driver) => driver.delete(name));
+    }));
+  }
+
+  /** Leaves nothing of a topic that has no rows. If it says that it did, it must be loaded again. */
+  async vanishIfEmpty(): Promise<boolean> {
+    if (this.#ids.size > 0 || this.#header === NO_HEADER) return false;
+    return await this.#ask((driver) => driver.delete(Space.stateHead + this.#topic));
+  }
+
+  get #prefix(): string {
+    return `${Space.state}${this.#topic}//`;
+  }
+
+  async #rows(): Promise<[name: string, Row][]> {
+    const rows: [string, Row][] = [];
+    for (let full = true; full;) {
+      const page = await this.#ask((driver) => driver.list(this.#prefix, rows.at(-1)?.[0], PAGE));
+      for (const [name, text] of page) rows.push([name, JSON.parse(text)]);
+      full = page.length === PAGE;
+    }
+    return rows;
+  }
+
+  /** The store has this row. */
+  #note(row: Row): void {
+    const { key, json, at, marks = [] } = row;
+    this.#deletions.delete(key);
+    if (json === undefined) this.#deletions.set(key, { key, change: row.change, at });
+    const ttl = at + KEY_MS - Date.now();
+    for (const [name, stored] of ttl > 0 ? marks : []) {
+      const riding = this.#riding.get(key) ?? new Map();
+      this.#riding.set(key, riding.set(name, stored));
+      // After a failure, it rides in the key's next row too.
+      this.#saveMark([name, stored], ttl).then(() => {
+        riding.delete(name);
+        if (riding.size === 0 && this.#riding.get(key) === riding) this.#riding.delete(key);
+      }, () => {});
+    }
+  }
+
+  #saveMark([name, json]: Mark, ttl: number): Promise<void> {
+    return this.#ask((driver) => driver.set(Space.once + name, json ?? "", ttl));
+  }
+
+  async #saveHeader(header: Header): Promise<void> {
+    await this.#ask((driver) => driver.set(Space.stateHead + this.#topic, JSON.stringify(header)));
+    this.#header = header;
+  }
+
+  async #ask<T>(work: (driver: Storage["driver"]) => Awaitable<T>): Promise<T> {
+    return await this.#storage.attempt(() => work(this.#storage.driver));
+  }
+}
+
+/** Unlike `Promise.all`, it leaves nothing running when it fails. */
+async function allOrThrow(work: readonly Promise<unknown>[]): Promise<void> {
+  for (const outcome of await Promise.allSettled(work)) {
+    if (outcome.status === "rejected") throw outcome.reason;
+  }
+}
