@@ -8,6 +8,7 @@ import { endpointsOf } from "../connections/endpoints.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
 import { LocalEngine } from "../engines/local.ts";
 import type { Operations } from "../engines/operations.ts";
+import { LocalStates } from "../engines/state/local-states.ts";
 import { Hub } from "../pubsub/hub.ts";
 import { Space, Storage } from "../stores/storage.ts";
 import { Core } from "./core.ts";
@@ -46,19 +47,25 @@ export async function openCore(
     },
     events,
     handlerMs: settings.limits.handlerMs,
+    clock: host.clock,
+    limits: settings.limits,
   };
   const engine = await openEngine(settings, host, node, storage);
   return core = new Core({ settings, host, events, hub, storage, engine, endpointAt });
 }
 
 async function openEngine(
-  { engine, store, limits: { keyBytes } }: Settings,
+  { engine, store, limits }: Settings,
   host: Host,
   node: EngineNode,
   storage: Storage,
 ): Promise<Engine> {
+  const { keyBytes } = limits;
   if (engine === "local" || !host.openEngine) {
-    return new LocalEngine(node, storage, keyBytes, host.sleep?.tallies);
+    const [resident, sleeps] = [store.startsWith("file:") && !host.sleep, !!host.sleep];
+    const states = new LocalStates(storage, { clock: host.clock, limits, resident, sleeps });
+    if (resident) await states.openAll();
+    return new LocalEngine(node, storage, states, keyBytes, host.sleep?.tallies);
   }
   const opened = await host.openEngine(engine, node, keyBytes).catch(async (error) => {
     await storage.close();

@@ -2,9 +2,12 @@ import type { AppEvents } from "../api/events.ts";
 import type { Json } from "../api/protocol.ts";
 import type { Position, Range, Retention } from "../api/store-driver.ts";
 import type { Awaitable } from "../base/awaitable.ts";
+import type { Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { escaped } from "../protocols/json.ts";
 import type { Operations } from "./operations.ts";
+import type { OpenStates } from "./state/open-states.ts";
+import type { StateParts } from "./state/topic-state.ts";
 
 /** An event on its way to a topic's subscribers. */
 export interface Publication {
@@ -82,12 +85,16 @@ export interface EngineNode {
   readonly operations: Operations;
   readonly events: Emitter<AppEvents>;
   readonly handlerMs: number;
+  readonly clock: Clock;
+  readonly limits: StateParts["limits"];
 }
 
 /** Everything that has to be agreed between nodes goes through an engine. */
 export interface Engine {
   /** Whether it can do its work now. */
   readonly ready: boolean;
+  /** Topics' state. */
+  readonly states: Pick<OpenStates, "acquire" | "release">;
   /** A topic has a subscriber here. From when this resolves, its events and members are passed on. */
   watch(topic: string, has: Watching): Awaitable<void>;
   unwatch(topic: string): void;

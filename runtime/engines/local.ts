@@ -18,10 +18,12 @@ import {
 import { KeyTable } from "./key-table.ts";
 import type { Operations } from "./operations.ts";
 import { RemoteHistories } from "./remote-histories.ts";
+import type { LocalStates } from "./state/local-states.ts";
 
 /** The engine for one process. It keeps history, and keyed packets' answers, in the store. */
 export class LocalEngine implements Engine {
   readonly ready = true;
+  readonly states: LocalStates;
   readonly #node: EngineNode;
   readonly #storage: Storage;
   readonly #keys: KeyTable;
@@ -36,9 +38,11 @@ export class LocalEngine implements Engine {
   constructor(
     node: EngineNode,
     storage: Storage,
+    states: LocalStates,
     keyBytes: number,
     tallies: Pick<Tallies, "add"> = new Tallies(),
   ) {
+    this.states = states;
     this.#tallies = tallies;
     this.#node = node;
     this.#storage = storage;
@@ -46,6 +50,11 @@ export class LocalEngine implements Engine {
     const { driver } = storage;
     const onLoss = (log: string): void => node.broken(log.slice(Space.history.length));
     this.#remote = driver.remote && new RemoteHistories(driver, driver.remote, onLoss);
+    if (!driver.remote) return;
+    driver.remote.onDoubt = () => {
+      this.#remote?.doubt();
+      for (const state of states.all()) state.doubt();
+    };
   }
 
   publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean> {
@@ -146,6 +155,7 @@ export class LocalEngine implements Engine {
 
   close(): Promise<void> {
     this.#remote?.close();
+    this.states.close();
     return DONE;
   }
 

@@ -38,7 +38,7 @@ export class RemoteHistories {
   #lastWritten = new Set<string>();
   #writtenAt = 0;
   readonly #timer = setInterval(() => {
-    if (Date.now() - this.#writtenAt < WATCH_MS) this.#doubtLastWritten();
+    if (Date.now() - this.#writtenAt < WATCH_MS) this.doubt();
   }, CHECK_MS);
   /** Whether those have all been deleted. */
   #lastIsUnknown = false;
@@ -52,7 +52,6 @@ export class RemoteHistories {
     this.#driver = driver;
     this.#remote = remote;
     this.#onLoss = onLoss;
-    remote.onDoubt = () => this.#doubtLastWritten();
   }
 
   async head(log: string): Promise<Position> {
@@ -98,7 +97,8 @@ export class RemoteHistories {
     return position;
   }
 
-  #doubtLastWritten(): void {
+  /** The store's server may have been replaced. */
+  doubt(): void {
     const logs = [...this.#lastWritten];
     this.#lossFound = false;
     this.#doubt(this.#lastIsUnknown ? this.#known.entries().map(([name]) => name) : logs);

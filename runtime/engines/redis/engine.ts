@@ -18,6 +18,7 @@ import { Notes } from "./notes.ts";
 import { Peers } from "./peers.ts";
 import { Requests } from "./requests.ts";
 import { REPLACE, TAKE, TALLY } from "./scripts.ts";
+import { RedisStates } from "./states.ts";
 import { Streams } from "./streams.ts";
 import { WatchedTopics } from "./watched-topics.ts";
 
@@ -25,6 +26,7 @@ const TICK_MS = 1000;
 
 /** Makes any number of processes one server. */
 export class RedisEngine implements Engine {
+  readonly states: RedisStates;
   readonly #node: EngineNode;
   readonly #link: Link;
   readonly #streams: Streams;
@@ -48,6 +50,7 @@ export class RedisEngine implements Engine {
     this.#notes = new Notes(link);
     const resuming = (): Promise<void> => commands.caughtUp();
     this.#watched = new WatchedTopics({ link, streams, peers, node, resuming });
+    this.states = new RedisStates(link, peers, node, resuming);
     link.listener = { broke: () => this.#doubt(false), missed: () => this.#doubt(true) };
     peers.onLapse = () => this.#doubt(false);
     peers.onGone = (peer) => {
@@ -165,6 +168,7 @@ export class RedisEngine implements Engine {
     this.#closed = true;
     clearTimeout(this.#timer);
     await within(800, this.#peers.beat(0).then(() => this.#requests.ask("bye", [])));
+    this.states.close();
     this.#link.close();
   }
 
@@ -180,6 +184,7 @@ export class RedisEngine implements Engine {
     this.#requests.commands.doubt(missed);
     this.#watched.doubt();
     this.#notes.doubt();
+    this.states.doubt();
   }
 
   async #tick(): Promise<void> {
@@ -200,6 +205,7 @@ export class RedisEngine implements Engine {
     await this.#requests.commands.checkIfQuiet().catch(report);
     await Promise.all([
       this.#watched.repair(),
+      this.states.repair(),
       this.#streams.witness.verifyAll(),
       this.#notes.renew().catch(report),
     ]);

@@ -1,0 +1,277 @@
+import type { Json } from "../../api/protocol.ts";
+import { DONE, promised, within } from "../../base/awaitable.ts";
+import { RouteError } from "../../base/errors.ts";
+import { type Entry, sizeOf, type Stamp, type Value } from "../state/state-map.ts";
+import { type Resumption, type StateParts, TopicState } from "../state/topic-state.ts";
+import { outcomeOf, type StateWrite } from "../state/write.ts";
+import type { Change, Head, StateHash, Written } from "./state-hash.ts";
+
+export interface ReplicaParts {
+  readonly hash: StateHash;
+  readonly handlerMs: number;
+  /** Resolves when the revocations that were missed in a break have been applied. */
+  resuming(): Promise<void>;
+  /** Whether an owner's node is not among those known to be alive. */
+  isGone(owner: string): boolean;
+  /** Finds out which nodes are. */
+  beat(): Promise<void>;
+}
+
+/** How long a change gets to come through pub/sub, before the whole map is read. */
+const ECHO_MS = 400;
+const IDLE_MS = 60_000;
+const MOST_READS = 3;
+const DELETED: Value = { json: undefined };
+
+/** This node's copy of a topic's state in Redis. Each change names the one before, so a loss shows. */
+export class StateReplica extends TopicState {
+  readonly #hash: StateHash;
+  readonly #own: ReplicaParts;
+  /** Absent until it has been read. */
+  #epoch: string | undefined;
+  #nonce = "";
+  #listening: Promise<void> | undefined;
+  #syncing: Promise<void> | undefined;
+  /** The changes that have come during a sync. */
+  #held: Change[] = [];
+  #inDoubt = true;
+  readonly #wakers = new Set<() => void>();
+  /** For each key, the last write that Redis has yet to answer. */
+  readonly #writing = new Map<string, Promise<unknown>>();
+
+  constructor(parts: StateParts, own: ReplicaParts) {
+    super(parts);
+    this.#own = own;
+    this.#hash = own.hash;
+  }
+
+  async write(write: StateWrite): Promise<Json> {
+    const { key } = write;
+    const sending = (this.#writing.get(key) ?? DONE).then(() => this.#send(write));
+    const over: Promise<unknown> = sending.catch(() => {})
+      .then(() => this.#writing.get(key) === over && this.#writing.delete(key));
+    this.#writing.set(key, over);
+    const written = await sending;
+    if (written.kind === "repeat") return written.json;
+    if (written.kind !== "done") return undefined;
+    const { epoch, entry } = written.change;
+    // The write is safe, so a failure to read it back is not the caller's.
+    await this.#reach(epoch, entry!.version).catch(() => {});
+    return entry!.json;
+  }
+
+  positionAt({ version }: Stamp): string {
+    return `${this.#epoch}.${version}`;
+  }
+
+  resume(position: string): Resumption | undefined {
+    const [, epoch, digits] = /^(\w+)\.(\d+)$/.exec(position) ?? [];
+    const version = Number(digits);
+    if (epoch !== this.#epoch || !(version <= this.map.head.version)) return undefined;
+    return { after: { version, stored: 0 }, ownersChanged: false };
+  }
+
+  mayClose(idleMs: number): boolean {
+    return idleMs > IDLE_MS || this.map.head.version === 0;
+  }
+
+  /** There has been a break. Nothing is passed on until it has been compared with Redis. */
+  doubt(): void {
+    this.#inDoubt = true;
+  }
+
+  /** Resolves when it has every change that Redis had, and no entry of a dead node. */
+  async check(): Promise<void> {
+    if (this.closed) return;
+    if (this.#inDoubt || this.#syncing) await this.#sync();
+    const [version, nonce] = [this.map.head.version, this.#nonce];
+    const head = await this.#hash.head();
+    if (head.version < version || (head.version === version && head.nonce !== nonce)) {
+      await this.#sync();
+    }
+    await this.#reach(head.epoch, head.version);
+    await this.#removeOrphans();
+  }
+
+  override close(): void {
+    super.close();
+    this.#hash.unlisten();
+  }
+
+  protected async catchUp(): Promise<void> {
+    await Promise.all(this.#writing.values());
+    await this.check();
+  }
+
+  async #removeOrphans(): Promise<void> {
+    const { isGone, beat } = this.#own;
+    const suspects = this.map.owners().filter(isGone);
+    if (suspects.length === 0) return;
+    // A node that has only just started is not known either.
+    await beat();
+    await Promise.all(suspects.filter(isGone).map((owner) => this.removeOwner(owner)));
+  }
+
+  async #send(write: StateWrite): Promise<Written> {
+    if (this.#epoch === undefined) await this.#sync();
+    if (write.kind === "set") return await this.#sendIf(undefined, write, write.value);
+    if (write.kind === "delete") return await this.#sendIf(write.only?.nonce, write, DELETED);
+    const deadline = Date.now() + this.#own.handlerMs;
+    for (let held = this.map.get(write.key), tries = 0;; tries++) {
+      const written = await promised(() => outcomeOf(write, held, this.parts.clock.now())).then(
+        (value) => this.#sendIf(held?.nonce ?? null, write, value ?? DELETED),
+        (error) => this.#unlessOutdated(error, write, held),
+      );
+      if (written.kind !== "differs") return written;
+      if (Date.now() > deadline) {
+        throw new RouteError(
+          "timeout",
+          `${JSON.stringify(write.key)} kept changing for handlerMs.`,
+        );
+      }
+      held = written.held;
+      if (tries > 2) await new Promise((resolve) => setTimeout(resolve, Math.random() * 5));
+    }
+  }
+
+  /** An update's function has thrown. That stands unless it saw an old value, or was a repeat's. */
+  async #unlessOutdated(
+    error: unknown,
+    write: StateWrite,
+    held: Entry | undefined,
+  ): Promise<Written> {
+    const written = await this.#sendIf("no entry's nonce", write, DELETED);
+    if (written.kind === "differs" && written.held?.nonce === held?.nonce) throw error;
+    return written;
+  }
+
+  async #sendIf(
+    expected: string | null | undefined,
+    write: StateWrite,
+    value: Value,
+  ): Promise<Written> {
+    const { limits, memory } = this.parts;
+    this.parts.hasRoomFor(
+      sizeOf(write.key, value.json) - sizeOf(write.key, this.map.get(write.key)?.json),
+    );
+    const room = limits.totalStateBytes - memory.bytes;
+    const written = await this.#hash.write(write, value, { expected, limits, room });
+    // If it is the next, there is no need to wait for pub/sub.
+    if (written.kind === "done" && !this.#syncing && !this.#inDoubt) {
+      this.#takeIfNext(written.change);
+    }
+    return written;
+  }
+
+  #hear(change: Change): void {
+    if (this.closed) return;
+    if (this.#syncing) {
+      this.#held.push(change);
+      return this.#wake();
+    }
+    const isOld = change.epoch === this.#epoch && change.entry !== undefined &&
+      change.entry.version <= this.map.head.version;
+    if (isOld || (!this.#inDoubt && this.#takeIfNext(change))) return;
+    this.#sync().catch(() => {});
+  }
+
+  #takeIfNext({ epoch, follows, entry }: Change): boolean {
+    if (!entry || epoch !== this.#epoch || follows !== this.#nonce || this.closed) return false;
+    this.#nonce = entry.nonce!;
+    this.apply(entry);
+    this.#wake();
+    return true;
+  }
+
+  async #reach(epoch: string, version: number): Promise<void> {
+    const has = (): boolean => epoch === this.#epoch && this.map.head.version >= version;
+    if (has() || (epoch === this.#epoch && await this.#soon(has))) return;
+    // A sync that is under way may have begun too early.
+    await this.#syncing;
+    if (!has()) await this.#sync();
+  }
+
+  /** Says whether `holds` comes true by itself. */
+  async #soon(holds: () => boolean): Promise<boolean> {
+    const { promise, resolve } = Promise.withResolvers<void>();
+    const waker = (): void => holds() ? resolve() : undefined;
+    this.#wakers.add(waker);
+    waker();
+    return await within(ECHO_MS, promise).finally(() => this.#wakers.delete(waker));
+  }
+
+  #wake(): void {
+    for (const waker of this.#wakers) waker();
+  }
+
+  #sync(): Promise<void> {
+    return this.#syncing ??= this.#compare().catch((error) => {
+      this.#inDoubt = true;
+      throw error;
+    }).finally(() => {
+      this.#syncing = undefined;
+      const held = this.#held.splice(0);
+      if (!this.#inDoubt) held.forEach((change) => this.#hear(change));
+      this.#wake();
+    });
+  }
+
+  async #compare(): Promise<void> {
+    if (this.closed) return;
+    this.#inDoubt = false;
+    await this.#own.resuming();
+    await (this.#listening ??= this.#hash.listen((change) => this.#hear(change)).catch((error) => {
+      this.#listening = undefined;
+      throw error;
+    }));
+    if (this.#epoch !== undefined) {
+      const { epoch, nonce } = await this.#hash.head();
+      if (epoch === this.#epoch && nonce === this.#nonce) return;
+    }
+    for (let reads = 0; reads < MOST_READS; reads++) {
+      const found = await this.#read();
+      if (this.closed) return;
+      if (!found) continue;
+      const [head, entries] = found;
+      if (head.epoch === this.#epoch && !this.#leadsTo(head, entries)) {
+        await this.#hash.renewEpoch(head.epoch);
+      } else return this.#adopt(head, entries);
+    }
+    throw new RouteError("unavailable", "The engine is unavailable.");
+  }
+
+  /** The whole map at one moment. It gives nothing if pub/sub has lost a change made meanwhile. */
+  async #read(): Promise<[Head, Map<string, Entry>] | undefined> {
+    const { first, last, entries } = await this.#hash.scan();
+    const isLast = ({ entry }: Change): boolean => entry?.nonce === last.nonce;
+    if (first.nonce !== last.nonce) await this.#soon(() => this.#held.some(isLast));
+    let { nonce } = first;
+    for (const { follows, entry } of this.#held) {
+      if (nonce === last.nonce) break;
+      if (!entry || follows !== nonce) continue;
+      entries.set(entry.key, entry);
+      nonce = entry.nonce!;
+    }
+    return nonce === last.nonce && first.epoch === last.epoch ? [last, entries] : undefined;
+  }
+
+  /** Whether later changes alone can have made that of this map. If not, Redis has lost some. */
+  #leadsTo(head: Head, entries: ReadonlyMap<string, Entry>): boolean {
+    const { version } = this.map.head;
+    const isKnown = (entry: Entry): boolean =>
+      entry.version > version || this.map.get(entry.key)?.nonce === (entry.json && entry.nonce);
+    const isAccountedFor = ({ key }: Entry): boolean => entries.has(key) || head.floor > version;
+    return head.version >= version && entries.values().every(isKnown) &&
+      this.map.entries().every(isAccountedFor);
+  }
+
+  #adopt({ epoch, version, nonce, floor }: Head, entries: ReadonlyMap<string, Entry>): void {
+    const had = this.map.head.version;
+    const goesOn = epoch === this.#epoch && floor <= had;
+    const news = [...entries.values()].filter((entry) => !goesOn || entry.version > had)
+      .sort((a, b) => a.version - b.version);
+    [this.#epoch, this.#nonce] = [epoch, nonce];
+    if (goesOn) news.forEach((entry) => this.apply(entry));
+    else this.replace(news, floor, { version, stored: 0 });
+  }
+}

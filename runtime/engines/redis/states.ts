@@ -1,0 +1,43 @@
+import type { EngineNode } from "../engine.ts";
+import { nodeOf, OpenStates } from "../state/open-states.ts";
+import type { Link } from "./link.ts";
+import type { Peers } from "./peers.ts";
+import { StateHash } from "./state-hash.ts";
+import { StateReplica } from "./state-replica.ts";
+
+const CHECKS_AT_ONCE = 1000;
+
+/** The copies of topics' state that this node has. */
+export class RedisStates extends OpenStates<StateReplica> {
+  readonly #link: Link;
+  #checked = 0;
+
+  constructor(link: Link, peers: Peers, node: EngineNode, resuming: () => Promise<void>) {
+    const { handlerMs } = node;
+    super(node, link.node, (topic, parts) => {
+      const isGone = (owner: string): boolean => !peers.has(nodeOf(owner));
+      const hash = new StateHash(link, topic);
+      return new StateReplica(parts, {
+        hash,
+        handlerMs,
+        resuming,
+        isGone,
+        beat: () => peers.beat(),
+      });
+    });
+    this.#link = link;
+  }
+
+  doubt(): void {
+    for (const replica of this.all()) replica.doubt();
+  }
+
+  /** Checks the next share of them. One that fails holds up no other. */
+  async repair(): Promise<void> {
+    this.sweepIfDue();
+    const all = this.all();
+    if (this.#checked >= all.length) this.#checked = 0;
+    const share = all.slice(this.#checked, this.#checked += CHECKS_AT_ONCE);
+    await Promise.all(share.map((replica) => replica.check().catch(this.#link.report)));
+  }
+}
