@@ -2,6 +2,7 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Awaitable } from "../base/awaitable.ts";
 import type { Context, Middleware } from "./context.ts";
 import type { AppEvents } from "./events.ts";
+import type { TopicState } from "./state.ts";
 import type { AnyEvents, RawParams, Topic } from "./topic.ts";
 
 type OptionalSchema = StandardSchemaV1 | undefined;
@@ -12,6 +13,19 @@ type OutputOf<S, Otherwise> = S extends StandardSchemaV1 ? StandardSchemaV1.Infe
   : Otherwise;
 type Published<E> = E extends undefined ? AnyEvents : { [K in keyof E]: InputOf<E[K], never> };
 type Received<E> = E extends undefined ? AnyEvents : { [K in keyof E]: OutputOf<E[K], never> };
+type StateOf<S> = TopicState<InputOf<S, unknown>, Stored<OutputOf<S, unknown>>>;
+/** What a value is after it has been kept as JSON. */
+type Stored<T> = unknown extends T ? unknown
+  : T extends Uint8Array | string | number | boolean ? T
+  : T extends { toJSON(): infer Plain } ? Plain
+  : T extends object ? { [Key in keyof T]: Stored<T[Key]> }
+  : T;
+type HookTopic<Params, Events, State> = Topic<
+  Published<Events>,
+  OutputOf<Params, RawParams>,
+  unknown,
+  StateOf<State>
+>;
 
 /** What `defineAction` and `topic.action` take. */
 export interface ActionOptions<Input, Params, C, Result> {
@@ -77,7 +91,7 @@ export interface TopicBehaviour<T, C, Info, Data = unknown> {
 /** A topic as the runtime sees it. */
 export type AnyTopicOptions =
   & TopicBehaviour<Topic, Context, unknown>
-  & { params?: StandardSchemaV1; events?: EventSchemas };
+  & { params?: StandardSchemaV1; events?: EventSchemas; state?: StandardSchemaV1 };
 
 /** The default export of a `_topic.ts`. */
 export interface TopicDefinition {
@@ -87,8 +101,14 @@ export interface TopicDefinition {
 }
 
 /** A topic's definition, with what is known of its params, events and members. */
-export interface TypedTopicDefinition<Params, Events, Delivered, Info, Data = unknown>
-  extends TopicDefinition {
+export interface TypedTopicDefinition<
+  Params,
+  Events,
+  Delivered,
+  Info,
+  Data = unknown,
+  State = undefined,
+> extends TopicDefinition {
   /** Defines an action whose `c.params` and `c.topic` have this topic's types. */
   action<Result, Input extends OptionalSchema = undefined, Own extends OptionalSchema = undefined>(
     options: ActionOptions<
@@ -97,18 +117,21 @@ export interface TypedTopicDefinition<Params, Events, Delivered, Info, Data = un
       Context<
         OutputOf<Input, unknown>,
         Params & OutputOf<Own, unknown>,
-        Topic<Events, Params, Info>
+        Topic<Events, Params, Info, StateOf<State>>
       >,
       Result
     >,
   ): ActionDefinition<InputOf<Input, unknown>, Result>;
   /** Carries types. It has no value. */
   readonly "~types"?: {
-    topic: Topic<Events, Params, Info>;
+    topic: Topic<Events, Params, Info, StateOf<State>>;
     published: Events;
     events: Delivered;
     info: Info;
     data: Data;
+    /** What `state.set` takes, and what it stores. */
+    given: InputOf<State, never>;
+    value: OutputOf<State, never>;
   };
 }
 
@@ -123,6 +146,7 @@ export function defineTopic<
   Events extends EventSchemas = undefined,
   Info = undefined,
   Data = undefined,
+  State extends OptionalSchema = undefined,
 >(
   options:
     & {
@@ -130,14 +154,12 @@ export function defineTopic<
       params?: Params;
       /** The events that may be published, by name. Without it, any may be. */
       events?: Events;
+      /** Gives the topic a map that subscribers have a copy of. It is the schema of each value. */
+      state?: State;
     }
     & TopicBehaviour<
-      Topic<Published<Events>, OutputOf<Params, RawParams>>,
-      Context<
-        unknown,
-        OutputOf<Params, RawParams>,
-        Topic<Published<Events>, OutputOf<Params, RawParams>>
-      >,
+      HookTopic<Params, Events, State>,
+      Context<unknown, OutputOf<Params, RawParams>, HookTopic<Params, Events, State>>,
       Info,
       Data
     > = {},
@@ -146,9 +168,10 @@ export function defineTopic<
   Published<Events>,
   Received<Events>,
   Info,
-  Data
+  Data,
+  State
 > {
-  const topic: ReturnType<typeof defineTopic<Params, Events, Info, Data>> = {
+  const topic: ReturnType<typeof defineTopic<Params, Events, Info, Data, State>> = {
     kind: "topic",
     options: options as unknown as AnyTopicOptions,
     action: (action) => ({ kind: "action", options: action as unknown as AnyActionOptions, topic }),

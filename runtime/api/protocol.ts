@@ -81,6 +81,20 @@ type FrameBody =
   | { readonly type: "unsubscribed"; readonly topic: string; readonly reason: UnsubscribeReason }
   | { readonly type: "pong" };
 
+/** Changes to a subscriber's copy of a topic's state. docs/protocol.md says how they apply. */
+export interface StateFrame {
+  readonly type: "state";
+  readonly topic: string;
+  readonly set: readonly { readonly key: string; readonly json: Json; readonly owner?: string }[];
+  readonly deleted: readonly string[];
+  readonly replace?: "all" | "owned";
+  readonly first?: true;
+  readonly position?: string;
+}
+
+/** A frame that is sent only to a client that has asked for its kind. */
+export type OptionalFrame = StateFrame;
+
 /** Where a protocol puts what it has read from one connection. */
 export interface ProtocolInput {
   /** The connection's id. */
@@ -113,6 +127,8 @@ export interface Protocol {
   decode(data: Message, input: ProtocolInput): void;
   /** Gives nothing for a frame that the format has no place for. Connections share the result. */
   encode(frame: Frame): Message | undefined;
+  /** Given if its clients can ask for state, as the native protocol's do. */
+  encodeOptional?(frame: OptionalFrame): Message | undefined;
   /**
    * Makes one message of several encoded texts, for clients that agreed on a subprotocol. If it
    * gives nothing, they go out one by one.

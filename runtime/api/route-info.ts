@@ -11,6 +11,10 @@ export interface RouteInfo {
   readonly input?: StandardSchemaV1;
   readonly output?: StandardSchemaV1;
   readonly events?: Readonly<Record<string, StandardSchemaV1>>;
+  /** The schema of each value of a topic's state. */
+  readonly state?: StandardSchemaV1;
+  /** Whether a topic has `load`. */
+  readonly loads?: true;
   /** Whether its handler is an async generator. */
   readonly streams?: boolean;
 }

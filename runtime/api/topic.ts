@@ -1,5 +1,6 @@
 import type { Audience, ConnectionRef } from "./connection.ts";
 import type { UnsubscribeReason } from "./protocol.ts";
+import type { TopicState } from "./state.ts";
 import type { Store } from "./store.ts";
 import type { Timers } from "./timers.ts";
 
@@ -47,14 +48,16 @@ export interface HistoryOptions {
 export type RawParams = Readonly<Record<string, string>>;
 
 /** The members of a topic in whose place a plugin may put its own. */
-interface Replaceable<Info> {
+interface Replaceable<Info, State> {
+  /** The map that the topic's `state` declares. Without that, each use is an error. */
+  readonly state: State;
   /** Replaces the info of a connection's member. It rejects if the connection is not subscribed. */
   updatePresence(connection: ConnectionRef, info: Info): Promise<void>;
 }
 
 /** A name that connections subscribe to and events are published on. */
-export interface Topic<Events = AnyEvents, Params = RawParams, Info = unknown>
-  extends TopicMembers, Omit<Replaceable<Info>, keyof TopicMembers> {
+export interface Topic<Events = AnyEvents, Params = RawParams, Info = unknown, State = TopicState>
+  extends TopicMembers, Omit<Replaceable<Info, State>, keyof TopicMembers> {
   readonly name: string;
   readonly params: Params;
   /** Such as `/room/:roomId`. Absent when the name has no `_topic.ts`. */
@@ -62,7 +65,7 @@ export interface Topic<Events = AnyEvents, Params = RawParams, Info = unknown>
   /** This topic's own keys and logs. */
   readonly store: Store;
   /** Timers that run while the topic has subscribers. */
-  readonly timers: Timers<Topic<Events, Params, Info>>;
+  readonly timers: Timers<Topic<Events, Params, Info, State>>;
   /** Validates an event, records it and sends it. Resolves once it is safe in the store. */
   publish<Name extends keyof Events & string>(
     event: Name,

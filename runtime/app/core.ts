@@ -4,6 +4,7 @@ import type { Routes } from "../api/definitions.ts";
 import type { AppEvents } from "../api/events.ts";
 import type { Limits, Settings } from "../api/settings.ts";
 import type { Topic } from "../api/topic.ts";
+import type { Clock } from "../base/clock.ts";
 import { Counters } from "../base/counters.ts";
 import { Emitter } from "../base/emitter.ts";
 import { SetupError } from "../base/errors.ts";
@@ -37,6 +38,7 @@ import type { Engine, LingeringTopic } from "../engines/engine.ts";
 import type { Operations } from "../engines/operations.ts";
 import { Hub } from "../pubsub/hub.ts";
 import { rebindTopics } from "../pubsub/rebind.ts";
+import { SubscribedStates } from "../pubsub/state/subscribed-states.ts";
 import { type ReplyParts, replyTo } from "../pubsub/subscribe-reply.ts";
 import { Subscriptions } from "../pubsub/subscriptions.ts";
 import { TopicHooks } from "../pubsub/topic-hooks.ts";
@@ -73,6 +75,7 @@ export class Core {
   readonly settings: Settings;
   readonly limits: Limits;
   readonly host: Host;
+  readonly clock: Clock;
   readonly events: Emitter<AppEvents>;
   readonly hub: Hub;
   readonly storage: Storage;
@@ -96,6 +99,7 @@ export class Core {
   readonly topics: TopicLifecycle;
   readonly hooks: TopicHooks;
   readonly subscriptions: Subscriptions;
+  readonly states: SubscribedStates;
   readonly keyed: KeyedParts;
   readonly #pipeline: Pipeline;
 
@@ -114,6 +118,7 @@ export class Core {
     this.settings = settings;
     this.limits = limits;
     this.host = host;
+    this.clock = clock;
     this.events = events;
     this.hub = hub;
     this.storage = storage;
@@ -188,7 +193,14 @@ export class Core {
         return new extensions.Context(handles, connection, topic, topic.params, call);
       },
     });
+    const states = this.states = new SubscribedStates({
+      states: engine.states,
+      flusher,
+      limits,
+      sleeps: !!host.sleep,
+    });
     const replies: ReplyParts = {
+      states,
       engine,
       counters,
       hub,
@@ -201,6 +213,7 @@ export class Core {
       topics,
       hooks,
       engine,
+      states,
       limits,
       replyTo: replyTo.bind(undefined, replies),
     });
@@ -264,6 +277,7 @@ export class Core {
       connections,
       subscriptions,
       hub,
+      states,
       engine,
       topics,
       timers,

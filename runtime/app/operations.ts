@@ -3,11 +3,13 @@ import type { Counters } from "../base/counters.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
 import { errorBody } from "../connections/error-body.ts";
+import { notSubscribed } from "../connections/refusals.ts";
 import type { Registry } from "../connections/registry.ts";
 import type { Engine } from "../engines/engine.ts";
 import type { Operations, Outcome } from "../engines/operations.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { Hub } from "../pubsub/hub.ts";
+import type { SubscribedStates } from "../pubsub/state/subscribed-states.ts";
 import type { Subscriptions } from "../pubsub/subscriptions.ts";
 import type { TopicLifecycle } from "../pubsub/topic-lifecycle.ts";
 import { updatePresence } from "../pubsub/update-presence.ts";
@@ -18,6 +20,7 @@ interface Parts {
   readonly connections: Registry;
   readonly subscriptions: Subscriptions;
   readonly hub: Hub;
+  readonly states: SubscribedStates;
   readonly engine: Pick<Engine, "ask">;
   readonly topics: TopicLifecycle;
   readonly timers: AppTimers;
@@ -82,6 +85,12 @@ export function operationsOf(parts: Parts): Operations {
     updatePresence: (id, topic, { json }) =>
       forOwn(id, () => updatePresence(parts, topic, id, json)),
     keepInfo: (topic, member) => hub.roster(topic)?.keepInfo(member),
+    setOwned: (id, topic, { key, json, until, once }) =>
+      forOwn(id, () => {
+        const subscription = hub.subscription(topic, id);
+        if (!subscription) throw notSubscribed(topic);
+        return parts.states.setOwned(subscription, key, json, until, once);
+      }),
     closeTopic: (topic) => subscriptions.closeTopic(topic),
     topics: (pattern, lingering) => hub.matching(pattern, lingering),
     emit: (name, { event }, emission) => events.emitAndWait(name, event, emission),

@@ -60,6 +60,8 @@ function guarded(protocol: Protocol, events: Emitter<AppEvents>): Protocol {
     decode: (data, input) => protocol.decode(data, input),
     join: protocol.join && reporting(protocol.join.bind(protocol), events),
     encode: reporting((frame: Frame) => protocol.encode(unmarked(frame)), events),
+    encodeOptional: protocol.encodeOptional &&
+      reporting(protocol.encodeOptional.bind(protocol), events),
   };
 }
 

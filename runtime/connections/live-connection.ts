@@ -207,7 +207,11 @@ export class LiveConnection implements SocketListener {
   }
 
   send(frame: Frame): void {
-    const text = this.protocol.encode(frame);
+    this.sendText(this.protocol.encode(frame));
+  }
+
+  /** Sends what its protocol has encoded. */
+  sendText(text: Message | undefined): void {
     if (text !== undefined) this.pace.sent(text.length);
     if (this.#early) this.#early.push(this.outbox.push.bind(this.outbox, text));
     else this.outbox.push(text);

@@ -24,6 +24,12 @@ export class RateLimit {
     return "allowed";
   }
 
+  /** Undoes a `take`. */
+  giveBack(verdict: Verdict): void {
+    if (verdict === "allowed") this.#inHand++;
+    else this.#refused--;
+  }
+
   #draw(): void {
     const now = performance.now();
     const earned = (now - this.#filledAt) * this.#perSecond / 1000;

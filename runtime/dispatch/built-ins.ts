@@ -14,6 +14,9 @@ const subscribeInput = v.nullish(
     since: v.nullish(v.object({ epoch: v.string(), offset })),
     loaded: v.optional(v.boolean()),
     last: v.optional(offset),
+    state: v.optional(
+      v.object({ id: offset, since: v.optional(v.pipe(v.string(), v.maxLength(128))) }),
+    ),
   }),
   {},
 );
@@ -49,18 +52,19 @@ async function subscribe(
   call: Call,
   request: SubscribeRequest,
 ): Promise<object> {
-  const [subscription, { msg, json, start }] = await subscriptions.request(
+  const [subscription, reply] = await subscriptions.request(
     call,
     call.passesVersion,
     request,
   );
   // Middleware can still delay the reply, or turn it into an error.
   const settle = (succeeded: boolean): void => {
-    if (succeeded) subscription.release(start);
+    if (succeeded) subscriptions.confirm(subscription, reply);
     else subscriptions.refuse(subscription);
   };
   if (call.ended) settle(false);
   else call.afterAnswer = settle;
+  const { msg, json } = reply;
   if (json) call.serialised = { value: msg, json };
   return msg;
 }

@@ -9,6 +9,7 @@ import { Close } from "../connections/close-codes.ts";
 import { timedOut } from "../connections/deadline.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { toJson } from "../protocols/json.ts";
+import { CallWrites } from "../pubsub/state/state-reader.ts";
 import type { Subscriber } from "../pubsub/subscriber.ts";
 import type { Destination } from "../routing/resolve.ts";
 import type { PublishNames } from "./publish-names.ts";
@@ -45,6 +46,8 @@ export class Call {
   stopped: RouteError | undefined;
   /** Set while a keyed packet's handler runs, and from then on. */
   publishes: PublishNames | undefined;
+  /** Given while a reply is due to a caller that is sent some topic's state. */
+  writes: CallWrites | undefined;
   /** The JSON of a likely reply, made ahead of time. */
   serialised: { readonly value: object; readonly json: string } | undefined;
   /** Runs right after the answer has been sent. */
@@ -61,13 +64,14 @@ export class Call {
   #deadline: ReturnType<typeof setTimeout> | undefined;
 
   constructor(parts: CallParts, queue: CallQueue, packet: Packet, destination: Destination) {
-    const { connection, passes } = queue.subscriber;
+    const { connection, passes, state } = queue.subscriber;
     this.#parts = parts;
     this.queue = queue;
     this.connection = connection;
     this.packet = packet;
     this.destination = destination;
     this.passesVersion = destination.verb ? passes.version : undefined;
+    this.writes = state && packet.id !== undefined ? new CallWrites(state) : undefined;
     this.context = parts.contextOf(this);
   }
 
@@ -149,7 +153,7 @@ export class Call {
   }
 
   #reply(value: unknown): void {
-    if (this.ended) return;
+    if (this.ended || (this.writes && this.#waitsForWrites(value))) return;
     const { id } = this.packet;
     if (id !== undefined || value !== undefined || this.#streaming) {
       try {
@@ -161,6 +165,15 @@ export class Call {
       }
     }
     this.#end(true);
+  }
+
+  /** What the handler has written goes out ahead of its reply. */
+  #waitsForWrites(value: unknown): boolean {
+    const writes = this.writes!;
+    this.writes = undefined;
+    if (writes.send(this.connection.pace, () => this.#reply(value)) === "sent") return false;
+    clearTimeout(this.#deadline);
+    return true;
   }
 
   #fail(thrown: unknown): void {

@@ -122,11 +122,22 @@ export class PacketInput implements ProtocolInput {
   }
 
   packet(packet: Packet): void {
-    if (!this.#admits(packet)) return;
+    if (this.#acknowledgesState(packet) || !this.#admits(packet)) return;
     const inbox = this.#inbox;
     const fault = inspectPacket(packet, this.limits, this.#sound);
     if (fault) inbox.refuse(packet, fault);
     else inbox.accept(this.#cutFrom > WORTH_DETACHING ? detach(packet, this.#cutFrom) : packet);
+  }
+
+  /** The server has asked for such a packet, so the rate neither counts nor refuses it. */
+  #acknowledgesState({ route, id, msg }: Packet): boolean {
+    const reader = this.#inbox.subscriber.state;
+    if (reader === undefined || route !== "/$ack" || id !== undefined) return false;
+    const { state } = Object(msg);
+    if (typeof state !== "number" || !reader.window.acknowledge(state)) return false;
+    if (this.#prepaid) this.#rate.giveBack(this.#prepaid);
+    this.#prepaid = undefined;
+    return true;
   }
 
   /** The text, or as much of it as it takes to refuse its packets by their ids. */

@@ -30,6 +30,12 @@ export interface Operations {
   ): Promise<Outcome | undefined>;
   /** The application has set a member's info, on another node. */
   keepInfo(topic: string, member: string): void;
+  /** Gives nothing on a node that does not have the connection. */
+  setOwned(
+    connection: string,
+    topic: string,
+    entry: { key: string; json: Json; until?: number; once?: string },
+  ): Promise<Outcome | undefined>;
   closeTopic(topic: string): Promise<void>;
   topics(pattern: string, lingering: boolean): string[];
   emit(name: string, wrapped: { event: unknown }, emission: string): Promise<void>;

@@ -2,14 +2,19 @@ import type { Frame, Message, Protocol, ProtocolInput } from "../api/protocol.ts
 import { fromBase64 } from "../base/base64.ts";
 import { parseJson } from "./json.ts";
 import { embeddable, isBase64, withSpelledBytes } from "./marked-json.ts";
-import { encodeWith, native, readPackets } from "./native.ts";
+import { encodeOptionalWith, encodeWith, native, readPackets } from "./native.ts";
 
 /** A client that offers this, besides `topicwire.v1`, sends and takes bytes anywhere in a message. */
 export const BYTES = "topicwire.bytes";
 const ESCAPED_KEY = /^\$\$+binary$/;
 
 /** The native protocol, as such a client speaks it. */
-export const NATIVE_WITH_BYTES: Protocol = { ...native(), decode, encode };
+export const NATIVE_WITH_BYTES: Protocol = {
+  ...native(),
+  decode,
+  encode,
+  encodeOptional: (frame) => withSpelledBytes(encodeOptionalWith(frame, embeddable)),
+};
 
 function encode(frame: Frame): string {
   if (frame.type === "welcome") return JSON.stringify({ ...frame, bytes: true });

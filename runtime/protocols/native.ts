@@ -1,10 +1,19 @@
-import type { Frame, Json, Message, PacketId, Protocol, ProtocolInput } from "../api/protocol.ts";
+import type {
+  Frame,
+  Json,
+  Message,
+  OptionalFrame,
+  PacketId,
+  Protocol,
+  ProtocolInput,
+} from "../api/protocol.ts";
 import { escaped, parseJson, plainJson } from "./json.ts";
 
 const NATIVE: Protocol = {
   subprotocols: ["topicwire.v1"],
   decode,
   encode,
+  encodeOptional: (frame) => encodeOptionalWith(frame, plainJson),
   join,
   recovers: true,
 };
@@ -88,6 +97,14 @@ export function encodeWith(frame: Frame, spell: (json: string) => string): strin
     default:
       return JSON.stringify(frame.label === undefined ? frame : { ...frame, label: undefined });
   }
+}
+
+export function encodeOptionalWith(frame: OptionalFrame, spell: (json: string) => string): string {
+  let set = "";
+  for (const { key, json, owner } of frame.set) {
+    set += `${set && ","}["${escaped(key)}",${spell(json!)}${owner ? ",1" : ""}]`;
+  }
+  return `${JSON.stringify({ ...frame, set: undefined }).slice(0, -1)},"set":[${set}]}`;
 }
 
 // Concatenation copies each character once, and `Array.join` inside brackets three times.

@@ -6,7 +6,7 @@ import { toJson } from "../protocols/json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 
 /**
- * The application published something that a topic's `events` do not allow. It is no `RouteError`,
+ * The application published or set something that a topic's schemas do not allow. It is no `RouteError`,
  * because the fault is the server's and belongs in its log.
  */
 class InvalidEventError extends Error {
@@ -37,17 +37,33 @@ export function checkEvent(topic: TopicAddress, event: string, msg: unknown): Aw
   try {
     const checked = validate(events[event]!, msg, "event");
     return isThenable(checked)
-      ? checked.then(undefined, blame.bind(undefined, topic, event))
+      ? checked.then(undefined, blameEvent.bind(undefined, topic, event))
       : checked;
   } catch (error) {
-    return blame(topic, event, error);
+    return blameEvent(topic, event, error);
   }
 }
 
-function blame(topic: TopicAddress, event: string, error: unknown): never {
+/** A value of a topic's state, as its schema has made it. */
+export function checkValue(topic: TopicAddress, key: string, value: unknown): Awaitable<unknown> {
+  const fail = (error: unknown): never =>
+    blame(`Setting ${JSON.stringify(key)} in ${topic.name}`, error);
+  try {
+    const checked = validate(topic.options.state!, value, "value");
+    return isThenable(checked) ? checked.then(undefined, fail) : checked;
+  } catch (error) {
+    return fail(error);
+  }
+}
+
+function blameEvent(topic: TopicAddress, event: string, error: unknown): never {
+  return blame(`Publishing ${event} to ${topic.name}`, error);
+}
+
+function blame(deed: string, error: unknown): never {
   if (!(error instanceof RouteError)) throw error;
   throw new InvalidEventError(
-    `Publishing ${event} to ${topic.name}: ${error.message}`,
+    `${deed}: ${error.message}`,
     error.issues,
   );
 }

@@ -19,7 +19,7 @@ export function rebindTopics({ router, hub, topics, subscriptions }: Parts): voi
     if (!now || (before.definition && !now.definition)) void subscriptions.closeTopic(before.name);
     else if (isSame(before, now)) continue;
     else if (subscribers.length > 0 && kindOf(before) !== kindOf(now)) {
-      // They need a position, data or a list of members, which subscribing again gives them.
+      // They need a position, data, state or a list of members, which subscribing again gives them.
       for (const each of subscribers) subscriptions.end(each, "gap");
     } else {
       topics.rebind(now);
@@ -45,5 +45,5 @@ function isSame(a: TopicAddress, b: TopicAddress): boolean {
 }
 
 function kindOf({ options }: TopicAddress): string {
-  return `${!options.history} ${!options.presence} ${!options.load}`;
+  return `${!options.history} ${!options.presence} ${!options.load} ${!options.state}`;
 }

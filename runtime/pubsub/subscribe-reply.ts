@@ -9,6 +9,8 @@ import { toMarkedJson } from "../protocols/marked-json.ts";
 import { type HistoryParts, readHistory } from "./history.ts";
 import type { Hub } from "./hub.ts";
 import { Replay, type ReplayParts } from "./replay.ts";
+import type { StateRequest } from "./state/feed.ts";
+import type { SubscribedStates } from "./state/subscribed-states.ts";
 import type { Start, Subscription } from "./subscription.ts";
 import type { TopicHooks, Trigger } from "./topic-hooks.ts";
 
@@ -19,6 +21,8 @@ export interface SubscribeRequest {
   readonly loaded?: boolean;
   /** How many of the latest events it wants, unless it recovers. */
   readonly last?: number;
+  /** Given if it wants the topic's state. */
+  readonly state?: StateRequest;
 }
 
 /** What a new subscriber is told, and where its events go on from after that. */
@@ -27,6 +31,8 @@ export interface SubscribeReply {
   /** The JSON of `msg`, which is then frozen. */
   readonly json: string | undefined;
   readonly start: Start | undefined;
+  /** Given if it is to be sent the topic's state. */
+  readonly state: StateRequest | undefined;
 }
 
 export interface ReplyParts extends ReplayParts, HistoryParts {
@@ -34,13 +40,14 @@ export interface ReplyParts extends ReplayParts, HistoryParts {
   readonly counters: Counters;
   readonly hub: Hub;
   readonly hooks: Pick<TopicHooks, "load">;
+  readonly states: Pick<SubscribedStates, "prepare">;
 }
 
 /** The subscription must be on hold, so that what is published meanwhile is not missed. */
 export async function replyTo(
   parts: ReplyParts,
   subscription: Subscription,
-  { since, loaded, last }: SubscribeRequest,
+  { since, loaded, last, ...request }: SubscribeRequest,
   cause: Trigger | undefined,
 ): Promise<SubscribeReply> {
   const { topic, confirmed, began } = subscription;
@@ -51,7 +58,10 @@ export async function replyTo(
     ? await Replay.from(parts, subscription, since, position)
     : undefined;
   if (since) parts.counters.recoveries.of(replay ? "recovered" : "failed").count++;
-  const head = { position, recovered: since ? replay !== undefined : undefined };
+  const hasState = topic.options.state && subscription.protocol.encodeOptional && true;
+  const state = hasState && request.state;
+  if (state) await parts.states.prepare(subscription);
+  const head = { position, recovered: since ? replay !== undefined : undefined, state: hasState };
   const start = since ? replay ?? position?.offset : undefined;
   const data = topic.options.load && !(loaded && replay)
     ? await dataFor(parts, subscription, cause)
@@ -61,9 +71,14 @@ export async function replyTo(
     : undefined;
   const roster = await parts.hub.roster(topic.name)?.listFor(subscription);
   if (data || events) {
-    return { msg: { ...head, members: roster?.members, ...data, events }, json: undefined, start };
+    return {
+      msg: { ...head, members: roster?.members, ...data, events },
+      json: undefined,
+      start,
+      state,
+    };
   }
-  if (!roster) return { msg: Object.freeze(head), json: JSON.stringify(head), start };
+  if (!roster) return { msg: Object.freeze(head), json: JSON.stringify(head), start, state };
 
   // Everyone who joins in one turn gets the same members, which are serialised once.
   const rest = JSON.stringify(head).slice(1, -1);
@@ -71,6 +86,7 @@ export async function replyTo(
     msg: Object.freeze({ ...head, members: roster.members }),
     json: `{${rest}${rest && ","}"members":${roster.json}}`,
     start,
+    state,
   };
 }
 

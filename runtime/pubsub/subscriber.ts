@@ -1,5 +1,6 @@
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { Passes } from "./passes.ts";
+import type { StateReader } from "./state/state-reader.ts";
 import type { Subscription } from "./subscription.ts";
 
 /** One connection's side of its topics. */
@@ -10,6 +11,8 @@ export class Subscriber {
   readonly passes = new Passes();
   /** Events that wait for the answers to its subscriptions. They count against `backlogBytes`. */
   heldBytes = 0;
+  /** Given once it has asked for some topic's state. */
+  state: StateReader | undefined;
   readonly #backlogBytes: number;
 
   constructor(connection: LiveConnection, backlogBytes: number) {

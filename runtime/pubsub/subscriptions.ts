@@ -9,6 +9,7 @@ import type { Engine } from "../engines/engine.ts";
 import { toJson } from "../protocols/json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Hub } from "./hub.ts";
+import type { SubscribedStates } from "./state/subscribed-states.ts";
 import type { SubscribeReply, SubscribeRequest } from "./subscribe-reply.ts";
 import { Subscriber } from "./subscriber.ts";
 import { Subscription } from "./subscription.ts";
@@ -23,6 +24,7 @@ interface Parts {
   readonly topics: TopicLifecycle;
   readonly hooks: TopicHooks;
   readonly engine: Pick<Engine, "watch" | "position">;
+  readonly states: Pick<SubscribedStates, "follow" | "end">;
   readonly limits: Limits;
   replyTo(
     subscription: Subscription,
@@ -53,7 +55,7 @@ export class Subscriptions {
 
   /**
    * Subscribes on a client's word. Its guards said yes at the version `passedAt` of its passes. The
-   * subscription is on hold, for the caller to release when it has sent the reply.
+   * subscription is on hold, for the caller to `confirm` when it has sent the reply.
    */
   async request(
     cause: Trigger,
@@ -68,6 +70,12 @@ export class Subscriptions {
     );
     subscription.label = cause.packet.label;
     return [subscription, await this.#replyTo(subscription, request, cause)];
+  }
+
+  /** The client has been sent the reply to its request. */
+  confirm(subscription: Subscription, { start, state }: SubscribeReply): void {
+    subscription.release(start);
+    if (state) this.#parts.states.follow(subscription, state);
   }
 
   /** A request has failed while its subscription was on hold. One that was live before goes on. */
@@ -148,10 +156,11 @@ export class Subscriptions {
     if (subscription.ended) return DONE;
     subscription.ended = true;
     const { subscriber, topic } = subscription;
-    const { topics, hooks } = this.#parts;
+    const { topics, hooks, states } = this.#parts;
     subscriber.subscriptions.delete(topic.name);
     subscriber.passes.release(topic);
     topics.remove(subscription);
+    states.end(subscription);
     subscription.uncountHeld();
     const known = reason === "left" || reason === "disconnected" || reason === "failed";
     if (!known) subscription.dismiss(reason);

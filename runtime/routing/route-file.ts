@@ -63,6 +63,7 @@ const actionOptions = knownKeys({
 const topicOptions = knownKeys({
   params: v.optional(schema),
   events: byName(schema),
+  state: v.optional(schema),
   history: v.optional(knownKeys({ size: wholeNumber(1), ttl: v.optional(wholeNumber(1)) })),
   presence: v.optional(aFunction),
   load: v.optional(aFunction),

@@ -54,7 +54,8 @@ export class Router {
       const line = { kind: each.kind, pattern: patternOf(each), file: each.file };
       const { params } = each.definition.options;
       if (each.kind === "topic") {
-        return [{ ...line, params, events: each.definition.options.events }];
+        const { events, state, load } = each.definition.options;
+        return [{ ...line, params, events, state, loads: load && true }];
       }
       const { input, output, handle } = each.definition.options;
       return [{

@@ -17,7 +17,7 @@ const FIELDS: Record<Extensible, readonly string[]> = {
 };
 
 /** A plugin may have had these names for members of a topic before Topicwire did. */
-const REPLACEABLE = ["updatePresence"];
+const REPLACEABLE = ["state", "updatePresence"];
 
 /** One application's own handle classes, so that what its plugins add reaches no other. */
 export class Extensions {

@@ -1,7 +1,7 @@
 import type { Audience, ConnectionRef } from "../../api/connection.ts";
 import type { AppEvents } from "../../api/events.ts";
 import type { Packet } from "../../api/protocol.ts";
-import type { Limits } from "../../api/settings.ts";
+import type { TopicState } from "../../api/state.ts";
 import type { Store } from "../../api/store.ts";
 import type { Timers } from "../../api/timers.ts";
 import type {
@@ -17,12 +17,10 @@ import type {
 import { after, type Awaitable, DONE, isThenable, promised } from "../../base/awaitable.ts";
 import type { Emitter } from "../../base/emitter.ts";
 import { connectionClosed, notSubscribed } from "../../connections/refusals.ts";
-import type { Registry } from "../../connections/registry.ts";
 import type { Engine, Recording } from "../../engines/engine.ts";
 import { toJson } from "../../protocols/json.ts";
 import { checkEvent } from "../../pubsub/event.ts";
 import { readHistory } from "../../pubsub/history.ts";
-import type { Hub } from "../../pubsub/hub.ts";
 import type { Subscriptions } from "../../pubsub/subscriptions.ts";
 import type { TopicLifecycle } from "../../pubsub/topic-lifecycle.ts";
 import { updatePresence } from "../../pubsub/update-presence.ts";
@@ -31,17 +29,18 @@ import type { Storage } from "../../stores/storage.ts";
 import { idOf, idsOf } from "./audience.ts";
 import type { Cause } from "./cause.ts";
 import { checkOutcome } from "./outcome.ts";
+import { StateHandle, type StateHandleParts } from "./state.ts";
 
 const EVERYONE = {};
 
-export interface TopicHandleParts {
+/** How Topicwire's own plugins reach a topic's state, which another plugin's `state` may hide. */
+const STATE: unique symbol = Symbol.for("topicwire.state");
+
+export interface TopicHandleParts extends StateHandleParts {
   readonly engine: Engine;
-  readonly hub: Hub;
   readonly storage: Storage;
   readonly topics: TopicLifecycle;
   readonly subscriptions: Subscriptions;
-  readonly connections: Registry;
-  readonly limits: Limits;
   readonly events: Emitter<AppEvents>;
 }
 
@@ -67,6 +66,14 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
 
   get store(): Store {
     return this.#parts.storage.ofTopic(this.name);
+  }
+
+  get state(): TopicState {
+    return this[STATE];
+  }
+
+  get [STATE](): StateHandle {
+    return new StateHandle(this.#parts, this.#address, this.#cause);
   }
 
   get timers(): Timers<Topic> {

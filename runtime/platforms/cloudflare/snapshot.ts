@@ -5,6 +5,7 @@ import { log } from "../../base/log.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
 import { PackedHeaders } from "../../connections/packed-headers.ts";
 import type { Socket } from "../../connections/socket.ts";
+import type { SavedState } from "../../pubsub/state/subscribed-states.ts";
 
 /** All that an idle connection is. It lasts only as long as its socket, so it has no migrations. */
 export interface Snapshot {
@@ -22,9 +23,13 @@ export interface Snapshot {
   readonly subscriptions: [topic: string, info: Json, label: string | undefined, own?: [Json]][];
   /** The topics in which `updatePresence` has set its info. */
   readonly infoIsSet?: readonly string[];
+  readonly states?: readonly (readonly [topic: string, SavedState])[];
 }
 
-export function snapshotOf({ hub, subscriptions }: Core, connection: LiveConnection): Snapshot {
+export function snapshotOf(
+  { hub, subscriptions, states }: Core,
+  connection: LiveConnection,
+): Snapshot {
   const { id, arrival, user, expiresAt, data, input } = connection;
   const { ip, path, search, endpoint, headers } = arrival;
   const all = [...subscriptions.of(connection).subscriptions.values()];
@@ -33,6 +38,10 @@ export function snapshotOf({ hub, subscriptions }: Core, connection: LiveConnect
     headers: [...headers.unpack()],
     protocolState: input.state,
     infoIsSet: all.filter((each) => each.infoIsSet).map(({ topic }) => topic.name),
+    states: all.flatMap((each) => {
+      const saved = states.save(each);
+      return saved ? [[each.topic.name, saved] as const] : [];
+    }),
     subscriptions: all.map(
       ({ topic: { name }, member, info, label }) => {
         const shown = hub.roster(name)?.infoOf(member);
@@ -63,6 +72,13 @@ export function revive<Made extends Socket>(
       subscription.label = label;
       core.hub.roster(name)?.resume(subscription, info, own);
       subscription.infoIsSet = snapshot.infoIsSet?.includes(name) ?? false;
+      const [, saved] = snapshot.states?.find(([topic]) => topic === name) ?? [];
+      // After `gap`, the client asks again.
+      if (saved) {
+        core.states.restore(subscription, saved).catch(() =>
+          core.subscriptions.end(subscription, "gap")
+        );
+      }
     } catch (error) {
       log.warn("The topic {name} is gone after hibernation: {error}", { name, error });
       connection.send({ type: "unsubscribed", topic: name, reason: "closed" });

@@ -1,0 +1,169 @@
+import type { Json } from "../../api/protocol.ts";
+import type { Limits } from "../../api/settings.ts";
+import type { SetOptions, TopicState } from "../../api/state.ts";
+import { after, type Awaitable, isThenable, promised } from "../../base/awaitable.ts";
+import type { Clock } from "../../base/clock.ts";
+import { limitExceeded } from "../../base/errors.ts";
+import { isLongerThan } from "../../base/utf8.ts";
+import { notSubscribed } from "../../connections/refusals.ts";
+import type { Registry } from "../../connections/registry.ts";
+import type { Engine } from "../../engines/engine.ts";
+import type { TopicState as OpenState } from "../../engines/state/topic-state.ts";
+import { toJson } from "../../protocols/json.ts";
+import { fromMarkedJson } from "../../protocols/marked-json.ts";
+import { checkValue } from "../../pubsub/event.ts";
+import type { Hub } from "../../pubsub/hub.ts";
+import type { SubscribedStates } from "../../pubsub/state/subscribed-states.ts";
+import type { TopicAddress } from "../../routing/resolve.ts";
+import { expiry } from "../../stores/driver.ts";
+import { whole } from "../../stores/store.ts";
+import { idOf } from "./audience.ts";
+import type { Cause } from "./cause.ts";
+import { checkOutcome } from "./outcome.ts";
+
+export interface StateHandleParts {
+  readonly engine: Pick<Engine, "states" | "ask">;
+  readonly states: SubscribedStates;
+  readonly hub: Hub;
+  readonly connections: Registry;
+  readonly limits: Limits;
+  readonly clock: Clock;
+}
+
+export class StateHandle implements TopicState {
+  readonly #parts: StateHandleParts;
+  readonly #address: TopicAddress;
+  readonly #cause: Cause | undefined;
+
+  constructor(parts: StateHandleParts, address: TopicAddress, cause: Cause | undefined) {
+    this.#parts = parts;
+    this.#address = address;
+    this.#cause = cause;
+  }
+
+  async get(key: string): Promise<unknown> {
+    this.#check(key);
+    return fromMarkedJson(await this.#read(({ map }) => map.get(key)?.json));
+  }
+
+  async entries(limit: number = Infinity): Promise<Map<string, unknown>> {
+    this.#check("");
+    return await this.#read(({ map }) =>
+      new Map(map.entries().take(limit).map(({ key, json }) => [key, fromMarkedJson(json)]))
+    );
+  }
+
+  set(key: string, value: unknown, options: SetOptions = {}): Promise<void> {
+    return this.#write(key, (once) => {
+      const ttl = whole("ttl", options.ttl, 1);
+      // `owner: maybeMissing` must not come to mean for ever.
+      const owner = "owner" in options ? idOf(options.owner!) : undefined;
+      return after(this.#jsonOf(key, value), (json) => {
+        const until = ttl && expiry(ttl, this.#parts.clock.now());
+        if (owner !== undefined) return this.#setOwned(owner, key, json, until, once);
+        return this.#use((state) =>
+          state.write({ kind: "set", key, value: { json, until }, once })
+        );
+      });
+    }, () => {});
+  }
+
+  update(key: string, given: (old: unknown) => unknown): Promise<unknown> {
+    const change = (old: Json): Awaitable<Json> => {
+      const value = given(fromMarkedJson(old));
+      if (!isThenable(value)) return value === undefined ? undefined : this.#jsonOf(key, value);
+      value.then(undefined, () => {});
+      throw new TypeError("The function of state.update must be synchronous.");
+    };
+    const write = (once: string | undefined): Awaitable<Json> =>
+      this.#use((state) => state.write({ kind: "update", key, change, once }));
+    return this.#write(key, write, (json) => {
+      this.#cause?.run?.publishes?.keeps(json);
+      return fromMarkedJson(json);
+    });
+  }
+
+  delete(key: string): Promise<void> {
+    return this.#write(
+      key,
+      (once) => this.#use((state) => state.write({ kind: "delete", key, once })),
+      () => {},
+    );
+  }
+
+  /** Rejects as `set`, or without a value as `delete`, would for a bad key or value. It writes nothing. */
+  async validate(key: string, ...value: [unknown?]): Promise<void> {
+    this.#check(key);
+    if (value.length > 0) await this.#jsonOf(key, value[0]);
+  }
+
+  #write<Result>(
+    key: string,
+    write: (once: string | undefined) => Awaitable<Json>,
+    resultOf: (json: Json) => Result,
+  ): Promise<Result> {
+    const { name } = this.#address;
+    return promised(() => {
+      this.#check(key);
+      return after(write(this.#cause?.run?.publishes?.nextWrite(name, key)), (json) => {
+        const call = this.#cause?.call;
+        if (call) call.writes?.add(name, key);
+        else this.#parts.states.unclaimed.add(name, key);
+        return resultOf(json);
+      });
+    });
+  }
+
+  #setOwned(id: string, key: string, json: Json, until?: number, once?: string): Awaitable<Json> {
+    const { hub, states, connections, engine } = this.#parts;
+    const { name } = this.#address;
+    const subscription = hub.subscription(name, id);
+    if (subscription) return states.setOwned(subscription, key, json, until, once);
+    if (connections.get(id)) throw notSubscribed(name);
+    return engine.ask("setOwned", id, name, { key, json, until, once }).then((answers) => {
+      checkOutcome(answers, () => notSubscribed(name));
+      return this.#read(() => json);
+    });
+  }
+
+  #check(key: string): void {
+    const { name, options } = this.#address;
+    const { routeBytes } = this.#parts.limits;
+    if (!options.state) {
+      throw new TypeError(`${name} has no state. Give its _topic.ts a schema as state.`);
+    }
+    if (typeof key !== "string") {
+      throw new TypeError(`A key of state is a string, not ${typeof key}.`);
+    }
+    if (isLongerThan(key, routeBytes)) throw limitExceeded("routeBytes", routeBytes);
+  }
+
+  #jsonOf(key: string, value: unknown): Awaitable<string> {
+    return after(checkValue(this.#address, key, value), (checked) => {
+      const json = toJson(checked);
+      const { backlogBytes } = this.#parts.limits;
+      if (json === undefined) {
+        throw new TypeError(`State is JSON, and ${typeof checked} is not. Use delete.`);
+      }
+      if (isLongerThan(json, backlogBytes / 2)) throw limitExceeded("backlogBytes", backlogBytes);
+      return json;
+    });
+  }
+
+  async #read<Result>(read: (state: OpenState) => Result): Promise<Result> {
+    return await this.#use((state) => state.refresh().then(() => read(state)));
+  }
+
+  #use<Result>(work: (state: OpenState) => Awaitable<Result>): Awaitable<Result> {
+    const [{ states }, { name }] = [this.#parts.engine, this.#address];
+    let result: Awaitable<Result> | undefined;
+    try {
+      result = work(states.acquire(name));
+      return isThenable(result)
+        ? Promise.resolve(result).finally(() => states.release(name))
+        : result;
+    } finally {
+      if (!isThenable(result)) states.release(name);
+    }
+  }
+}

@@ -1,0 +1,48 @@
+import type { Flusher } from "../../connections/flusher.ts";
+import type { TopicState } from "../../engines/state/topic-state.ts";
+import type { FeedSource, Shared, StateFeed } from "./feed.ts";
+import type { StateWindow } from "./window.ts";
+
+/** A write to each subscriber is the cost, so a large topic gathers its changes for up to this long. */
+const LONGEST_PAUSE_MS = 33;
+const PAUSE_MS_EACH = 1 / 3;
+const SHORTEST_PAUSE_MS = 4;
+
+/** Passes one topic's changes to its feeds, in one frame for all that have had the same. */
+export class FanOut implements FeedSource {
+  readonly topic: string;
+  readonly state: TopicState;
+  readonly feeds = new Map<StateFeed, StateWindow>();
+  shared: Map<number, Shared> | undefined;
+  /** How many subscriptions have a feed, or own entries. */
+  users = 0;
+  readonly #flusher: Flusher;
+  #booked = false;
+  #flushedAt = 0;
+
+  constructor(topic: string, state: TopicState, flusher: Flusher) {
+    this.topic = topic;
+    this.state = state;
+    this.#flusher = flusher;
+    state.onChange = () => this.#book();
+  }
+
+  #book(): void {
+    if (this.#booked) return;
+    this.#booked = true;
+    const pause = Math.min(LONGEST_PAUSE_MS, this.feeds.size * PAUSE_MS_EACH);
+    const wait = pause < SHORTEST_PAUSE_MS
+      ? 0
+      : Math.min(pause, this.#flushedAt + pause - Date.now());
+    if (wait > 0) setTimeout(this.#flush, wait);
+    else this.#flusher.beforeFlush(this.#flush);
+  }
+
+  readonly #flush = (): void => {
+    this.#booked = false;
+    this.#flushedAt = Date.now();
+    this.shared = new Map();
+    for (const [feed, window] of this.feeds) window.offer(feed);
+    this.shared = undefined;
+  };
+}

@@ -1,0 +1,78 @@
+import { Queue } from "../../base/queue.ts";
+import type { Pace } from "../../connections/pace.ts";
+import type { StateFeed } from "./feed.ts";
+import { StateWindow } from "./window.ts";
+
+type Written = readonly [topic: string, key: string];
+
+/** Of the writes through handles that no packet was given, this many can go ahead of a reply. */
+const MOST_UNCLAIMED = 256;
+
+/** The latest writes whose packet is not known. Any call that was running may have awaited them. */
+export class UnclaimedWrites {
+  count = 0;
+  readonly #latest = new Queue<Written>();
+
+  add(topic: string, key: string): void {
+    this.count++;
+    this.#latest.push([topic, key]);
+    if (this.#latest.length > MOST_UNCLAIMED) this.#latest.shift();
+  }
+
+  *after(count: number): Generator<Written> {
+    const { length } = this.#latest;
+    for (let i = Math.max(0, length - (this.count - count)); i < length; i++) {
+      yield this.#latest.at(i)!;
+    }
+  }
+}
+
+/** The keys that one call has written, which must reach its caller before the reply does. */
+export class CallWrites {
+  readonly #reader: StateReader;
+  readonly #unclaimedBefore: number;
+  #keys: Map<string, Set<string>> | undefined;
+
+  constructor(reader: StateReader) {
+    this.#reader = reader;
+    this.#unclaimedBefore = reader.unclaimed.count;
+  }
+
+  add(topic: string, key: string): void {
+    if (!this.#reader.feeds.has(topic)) return;
+    this.#keys ??= new Map();
+    this.#keys.set(topic, (this.#keys.get(topic) ?? new Set()).add(key));
+  }
+
+  /** Sends them. If the reader needs time for that, it says so, and calls `done` later. */
+  send(pace: Pace, done: () => void): "sent" | "waiting" {
+    for (const [topic, key] of this.#reader.unclaimed.after(this.#unclaimedBefore)) {
+      this.add(topic, key);
+    }
+    if (!this.#keys) return "sent";
+    const frames = this.#keys.entries()
+      .flatMap(([topic, keys]) => this.#reader.feeds.get(topic)?.sendAhead(keys) ?? []);
+    const goOn = (): "sent" | "waiting" => {
+      while (!frames.next().done) {
+        if (!pace.readerBehind) continue;
+        pace.awaitReader(() => goOn() === "sent" && done());
+        return "waiting";
+      }
+      return "sent";
+    };
+    return goOn();
+  }
+}
+
+/** One connection's side of the topics whose state it is sent. */
+export class StateReader {
+  readonly window: StateWindow;
+  /** By topic. */
+  readonly feeds = new Map<string, StateFeed>();
+  readonly unclaimed: UnclaimedWrites;
+
+  constructor(unclaimed: UnclaimedWrites, backlogBytes: number) {
+    this.unclaimed = unclaimed;
+    this.window = new StateWindow(backlogBytes);
+  }
+}

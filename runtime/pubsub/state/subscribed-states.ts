@@ -1,0 +1,146 @@
+import type { Json } from "../../api/protocol.ts";
+import type { Limits } from "../../api/settings.ts";
+import type { Awaitable } from "../../base/awaitable.ts";
+import type { Flusher } from "../../connections/flusher.ts";
+import type { LiveConnection } from "../../connections/live-connection.ts";
+import type { Engine } from "../../engines/engine.ts";
+import type { Subscription } from "../subscription.ts";
+import { FanOut } from "./fan-out.ts";
+import { StateFeed, type StateRequest } from "./feed.ts";
+import { StateReader, UnclaimedWrites } from "./state-reader.ts";
+
+interface Parts {
+  readonly states: Engine["states"];
+  readonly flusher: Flusher;
+  readonly limits: Pick<Limits, "backlogBytes">;
+  /** Whether connections are saved, because the host sleeps. */
+  readonly sleeps: boolean;
+}
+
+interface Use {
+  readonly fanOut: FanOut;
+  /** What its entries name as their owner. */
+  owner?: string;
+  /** What it asked for before a sleep, until it has a feed again. */
+  resuming?: StateRequest;
+}
+
+/** What a subscription keeps of a topic's state through a sleep. */
+export interface SavedState {
+  readonly request: StateRequest | undefined;
+  readonly owned: readonly (readonly [key: string, json: Json, until: number | undefined])[];
+}
+
+/** A position that is saved late only makes some changes go out again. */
+const SAVE_MS = 1000;
+
+/** Subscriptions' part in their topics' state: the copies that they are sent, and what they own. */
+export class SubscribedStates {
+  readonly unclaimed: UnclaimedWrites = new UnclaimedWrites();
+  readonly #parts: Parts;
+  readonly #fanOuts = new Map<string, FanOut>();
+  readonly #uses = new Map<Subscription, Use>();
+  readonly #unsaved = new Set<LiveConnection>();
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Resolves when the map is ready for `follow`. */
+  async prepare(subscription: Subscription): Promise<void> {
+    if (!subscription.ended) await this.#use(subscription).fanOut.state.refresh();
+  }
+
+  /** Starts to send a subscriber the map, or what it has missed. */
+  follow(subscription: Subscription, request: StateRequest): void {
+    if (subscription.ended) return;
+    const { subscriber, connection, topic: { name } } = subscription;
+    const { fanOut } = this.#use(subscription);
+    const reader = subscriber.state ??= new StateReader(
+      this.unclaimed,
+      this.#parts.limits.backlogBytes,
+    );
+    if (reader.feeds.get(name)?.id === request.id) return;
+    this.#stopFeed(subscription, fanOut);
+    const feed = new StateFeed(fanOut, connection, request, () => this.#saveSoon(connection));
+    reader.feeds.set(name, feed);
+    fanOut.feeds.set(feed, reader.window);
+    reader.window.offer(feed);
+    if (!this.#uses.get(subscription)!.resuming) connection.changed();
+  }
+
+  /** Sets an entry that goes when the subscription ends. */
+  setOwned(
+    subscription: Subscription,
+    key: string,
+    json: Json,
+    until?: number,
+    once?: string,
+  ): Awaitable<Json> {
+    const use = this.#use(subscription);
+    const { state } = use.fanOut;
+    const owner = use.owner ??= state.addOwner(() => subscription.connection.changed());
+    return state.write({ kind: "set", key, value: { json, owner, until }, once });
+  }
+
+  end(subscription: Subscription): void {
+    const { fanOut, owner } = this.#uses.get(subscription) ?? {};
+    if (!fanOut) return;
+    this.#uses.delete(subscription);
+    this.#stopFeed(subscription, fanOut);
+    if (owner) void fanOut.state.removeOwner(owner);
+    if (--fanOut.users > 0) return;
+    fanOut.state.onChange = undefined;
+    this.#fanOuts.delete(fanOut.topic);
+    this.#parts.states.release(fanOut.topic);
+  }
+
+  save(subscription: Subscription): SavedState | undefined {
+    const { fanOut, owner, resuming } = this.#uses.get(subscription) ?? {};
+    return fanOut && {
+      request: subscription.subscriber.state?.feeds.get(fanOut.topic)?.request ?? resuming,
+      owned: owner
+        ? fanOut.state.map.ownedBy(owner).map(({ key, json, until }) => [key, json, until])
+        : [],
+    };
+  }
+
+  async restore(subscription: Subscription, { request, owned }: SavedState): Promise<void> {
+    this.#use(subscription).resuming = request;
+    const writes = Promise.all(owned.map((entry) => this.setOwned(subscription, ...entry)));
+    await Promise.all([writes, this.prepare(subscription)]);
+    if (request) this.follow(subscription, request);
+  }
+
+  #use(subscription: Subscription): Use {
+    const known = this.#uses.get(subscription);
+    if (known) return known;
+    const { states, flusher } = this.#parts;
+    const { name } = subscription.topic;
+    const fanOut = this.#fanOuts.get(name) ?? new FanOut(name, states.acquire(name), flusher);
+    const use = { fanOut };
+    fanOut.users++;
+    this.#fanOuts.set(name, fanOut);
+    this.#uses.set(subscription, use);
+    return use;
+  }
+
+  #stopFeed({ subscriber: { state: reader } }: Subscription, fanOut: FanOut): void {
+    const feed = reader?.feeds.get(fanOut.topic);
+    if (!feed) return;
+    reader!.feeds.delete(fanOut.topic);
+    reader!.window.withdraw(feed);
+    fanOut.feeds.delete(feed);
+  }
+
+  #saveSoon(connection: LiveConnection): void {
+    if (!this.#parts.sleeps) return;
+    if (this.#unsaved.size === 0) {
+      setTimeout(() => {
+        for (const each of this.#unsaved) if (each.status !== "closed") each.changed();
+        this.#unsaved.clear();
+      }, SAVE_MS);
+    }
+    this.#unsaved.add(connection);
+  }
+}
