@@ -50,7 +50,12 @@ export interface Client<Routes = T.Untyped> {
       Route,
       SubscribeOptions<T.Events<Routes, Route>, T.Data<Routes, Route>>
     >
-  ): Subscription<T.Events<Routes, Route>, T.Info<Routes, Route>, T.Data<Routes, Route>>;
+  ): Subscription<
+    T.Events<Routes, Route>,
+    T.Info<Routes, Route>,
+    T.Data<Routes, Route>,
+    T.Value<Routes, Route>
+  >;
   /** Listens to an event that is sent to this connection directly. */
   on<Msg = unknown>(event: string, listener: (msg: Msg) => void): () => void;
   /** Listens for subscriptions that the server makes. */
@@ -146,6 +151,11 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
       const subscription = follow(frame.topic, {});
       subscription.begin(frame.msg);
       if (!adopted.emit(subscription)) topics.delete(frame.topic);
+      else if (frame.msg.state) subscription.reload();
+    } else if (frame.type === "state") {
+      const all = host.subscriptionsTo(frame.topic);
+      const change = all[0]?.copy.receive(frame);
+      if (change) { for (const each of all) each.stateChanged(change); }
     } else if ("topic" in frame) {
       for (const each of host.subscriptionsTo(frame.topic!)) each.receive(frame as TopicFrame);
     } else if (frame.type === "event") direct.emit(frame.event, frame.msg);

@@ -18,6 +18,8 @@ export interface SubscribeReply {
   /** What `load` gave. If that was nothing, `loaded` says that it ran. */
   data?: unknown;
   loaded?: true;
+  /** Whether the topic has state. */
+  state?: true;
   events?: { event: string; msg: unknown; offset: number }[];
 }
 
@@ -47,10 +49,20 @@ export type TopicFrame =
   | { type: "subscribed"; topic: string; msg: SubscribeReply }
   | { type: "unsubscribed"; topic: string; reason: string };
 
+export interface StateFrame {
+  type: "state";
+  topic: string;
+  set: [key: string, value: unknown, owned?: 1][];
+  deleted: string[];
+  replace?: "all" | "owned";
+  first?: true;
+  position?: string;
+}
+
 /** The next message has this many bytes, so it may take a while. */
 export interface Notice {
   type: "notice";
   bytes: number;
 }
 
-export type Frame = Welcome | Notice | { type: "pong" } | Answer | TopicFrame;
+export type Frame = Welcome | Notice | { type: "pong" } | Answer | TopicFrame | StateFrame;

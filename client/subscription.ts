@@ -1,7 +1,9 @@
 import { ClientError, isUndecided } from "./error.ts";
 import type { Member, Position, SubscribeReply, TopicFrame } from "./frames.ts";
+import { FrozenMap } from "./frozen-map.ts";
 import { Listeners, type Observable, State } from "./observable.ts";
 import type { Outbox } from "./outbox.ts";
+import { type StateChange, StateCopy } from "./state-copy.ts";
 
 /** One event of a topic. It has an `offset` if it is in the topic's history. */
 export type TopicEvent<Events = Record<string, unknown>> = {
@@ -12,14 +14,17 @@ export interface SubscriptionState<
   Events = Record<string, unknown>,
   Info = unknown,
   Data = unknown,
+  Value = unknown,
 > {
-  /** It is `pending` before the server's answer, and again while the link is down. */
+  /** It is `pending` before the server's answer and first map, and again while the link is down. */
   readonly status: "pending" | "live" | "ended";
   /** The latest events, oldest first. */
   readonly events: readonly TopicEvent<Events>[];
   readonly members: readonly Member<Info>[];
   /** What the topic's `load` gave, and `reduce` has made of that. Absent until it is first live. */
   readonly data: Data | undefined;
+  /** The topic's state. It is a new object after each change, and its keys are in no order. */
+  readonly state: ReadonlyMap<string, Value>;
   /** Why it ended, unless by `unsubscribe`, or why it is asking the server again. */
   readonly error?: ClientError;
 }
@@ -36,8 +41,12 @@ export interface SubscribeOptions<Events = Record<string, unknown>, Data = unkno
 }
 
 /** A topic's events and members. It outlives connections, and recovers what it missed. */
-export interface Subscription<Events = Record<string, unknown>, Info = unknown, Data = unknown>
-  extends Observable<SubscriptionState<Events, Info, Data>> {
+export interface Subscription<
+  Events = Record<string, unknown>,
+  Info = unknown,
+  Data = unknown,
+  Value = unknown,
+> extends Observable<SubscriptionState<Events, Info, Data, Value>> {
   readonly topic: string;
   /** Resolves when it is first live, and rejects if it ends before that. */
   readonly ready: Promise<void>;
@@ -48,6 +57,8 @@ export interface Subscription<Events = Record<string, unknown>, Info = unknown, 
     event: Name,
     listener: (msg: Events[Name], offset: number | undefined) => void,
   ): () => void;
+  /** Listens for changes to the topic's state, its first map included. */
+  onState(listener: (change: StateChange<Value>) => void): () => void;
   /** Listens for a return after which events may be missing. Load the state afresh then. */
   onGap(listener: () => void): () => void;
   /** A page of the topic's history, oldest first. */
@@ -71,17 +82,20 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   readonly topic: string;
   readonly ready: Promise<void>;
   position: Position | undefined;
+  readonly copy: StateCopy;
 
   readonly #host: SubscriptionHost;
   readonly #options: SubscribeOptions;
   readonly #keep: number;
   readonly #events = new Listeners<[TopicEvent]>();
+  readonly #changes = new Listeners<[StateChange]>();
   readonly #gaps = new Listeners<[]>();
   #members = new Map<string, Member>();
   readonly #settle: (error?: ClientError) => void;
   /** Whether the server has answered on this link, so that frames are meant for it. */
   #answered = false;
   #wasLive = false;
+  #hasMap = false;
   /** The offset that `data` was loaded at. Absent unless `data` has had every event since. */
   #loadedAt: number | undefined;
   /** Counts requests, so that an outdated one's answer is known as such. */
@@ -90,11 +104,12 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   #retry: ReturnType<typeof setTimeout> | undefined;
 
   constructor(host: SubscriptionHost, topic: string, options: SubscribeOptions) {
-    super({ status: "pending", events: [], members: [], data: undefined });
+    super({ status: "pending", events: [], members: [], data: undefined, state: new FrozenMap() });
     const { since, last = 0, keep = Math.max(100, last) } = this.#options = options;
     this.#host = host;
     this.#keep = keep;
     this.topic = topic;
+    this.copy = host.subscriptionsTo(topic)[0]?.copy ?? new StateCopy();
     this.position = since;
     let settle: (error?: ClientError) => void;
     this.ready = new Promise((resolve, reject) => settle = (e) => e ? reject(e) : resolve());
@@ -107,6 +122,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     return this.#events.add(({ event, msg, offset }) => event === name && listener(msg, offset));
   }
 
+  readonly onState = this.#changes.add;
   readonly onGap = this.#gaps.add;
 
   async history(options?: object): ReturnType<Subscription["history"]> {
@@ -141,12 +157,18 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     const gap = !recovered && (this.#wasLive || this.position);
     if (!recovered) [this.position, this.#loadedAt] = [position, undefined];
     this.#wasLive = this.#answered = true;
+    const { copy } = this;
+    const isWhole = !reply.state || !!copy.position;
+    const isFirstMap = isWhole && !!reply.state && !this.#hasMap;
+    this.#hasMap ||= isFirstMap;
     this.update({
-      status: "live",
+      status: isWhole ? "live" : "pending",
+      state: copy.map,
       ...this.#take(reply),
       ...events && this.#keep && { events: events.slice(-this.#keep) },
     });
-    this.#settle();
+    if (isWhole) this.#settle();
+    if (isFirstMap) this.#changes.emit({ set: [...copy.map], deleted: [] });
     if (gap) this.#gaps.emit();
     for (const other of this.#host.subscriptionsTo(this.topic)) {
       // The server has one replay for a topic, and this one has taken the place of the other's.
@@ -174,7 +196,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
       this.position = { epoch: this.position.epoch, offset };
     }
     const isNew = (offset ?? Infinity) > (this.#loadedAt ?? Infinity);
-    if (frame.type === "skip") return isNew ? this.#reload() : undefined;
+    if (frame.type === "skip") return isNew ? this.reload() : undefined;
     const event = { event: frame.event, msg: frame.msg, offset };
     const { events, data } = this.getSnapshot();
     const reduced = isNew ? this.#reduce(data, event) : data;
@@ -185,6 +207,14 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
       });
     }
     this.#events.emit(event);
+  }
+
+  stateChanged(change: StateChange): void {
+    if (this.#status === "ended" || !(this.#answered || this.#hasMap)) return;
+    this.#hasMap = true;
+    this.update({ state: this.copy.map, ...this.#answered && { status: "live" } });
+    this.#settle();
+    this.#changes.emit(change);
   }
 
   end(error?: ClientError): void {
@@ -202,8 +232,9 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     const isWanted = (): boolean =>
       outbox.open && this.#status !== "ended" && request === this.#requests;
     if (!isWanted()) return;
+    const state = { id: this.copy.id, since: this.copy.position };
     outbox.add(
-      { route: this.route("subscribe"), msg },
+      { route: this.route("subscribe"), msg: { ...msg, state } },
       "link",
       (error) => {
         if (!isWanted()) return;
@@ -216,7 +247,12 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
         );
         this.update({ error });
       },
-      (frame) => isWanted() && answered((frame as { msg?: SubscribeReply }).msg ?? {}),
+      (frame) => {
+        const { msg: reply = {} } = frame as { msg?: SubscribeReply };
+        // Even if this subscription has ended, another may share the copy.
+        this.copy.wanted = !!reply.state;
+        if (isWanted()) answered(reply);
+      },
     );
   }
 
@@ -235,13 +271,13 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
       return this.#options.reduce ? this.#options.reduce(data, event) : data;
     } catch (error) {
       console.error(error);
-      this.#reload();
+      this.reload();
       return data;
     }
   }
 
-  /** `data` lacks an event. Events go on meanwhile. */
-  #reload(): void {
+  /** Asks for `data` anew, and for state if it has none. Events go on meanwhile. */
+  reload(): void {
     this.#loadedAt = undefined;
     this.#ask({}, (reply) => this.update(this.#take(reply)));
   }

@@ -89,6 +89,8 @@ export type Published<Routes, Route> = Lookup<
 >;
 export type Info<Routes, Route> = Within<Lookup<Routes, "topic", Route, "info", unknown>, Untyped>;
 export type Data<Routes, Route> = Within<Lookup<Routes, "topic", Route, "data", unknown>, Routes>;
+export type Value<Routes, Route> = Sent<Lookup<Routes, "topic", Route, "value", unknown>, Routes>;
+export type Given<Routes, Route> = Lookup<Routes, "topic", Route, "given", unknown>;
 
 export type Params = Readonly<Record<string, string | number>>;
 

@@ -1,0 +1,68 @@
+import { spellBytes } from "./bytes.ts";
+import type { StateFrame } from "./frames.ts";
+import { FrozenMap } from "./frozen-map.ts";
+
+/** What has changed in a topic's state. */
+export interface StateChange<Value = unknown> {
+  readonly set: readonly (readonly [key: string, value: Value])[];
+  readonly deleted: readonly string[];
+}
+
+/** By key: the value, or nothing for a deletion, and whether the entry has an owner. */
+type Changes = Map<string, [value?: unknown, owned?: 1]>;
+
+let lastId = 0;
+
+/** This client's copy of one topic's state. Its subscriptions to the topic share it. */
+export class StateCopy {
+  readonly id: number = ++lastId;
+  map: FrozenMap<unknown> = new FrozenMap();
+  /** Absent until it has had a whole map. */
+  position: string | undefined;
+  /** Whether the server has said that it sends this copy. Earlier frames were for another. */
+  wanted = false;
+  readonly #owned = new Set<string>();
+  /** The parts of a replacement that have come. */
+  #parts: Changes = new Map();
+
+  /** Gives the difference that the frame has made, if there is one to tell. */
+  receive({ set, deleted, replace, first, position }: StateFrame): StateChange | undefined {
+    if (!this.wanted) return;
+    if (first || (position && !replace)) this.#parts = new Map();
+    let changes: Changes = new Map();
+    // A key that comes out of turn is newer than what a replacement has brought so far.
+    for (const each of replace || !position ? [changes, this.#parts] : [changes]) {
+      for (const [key, value, owned] of set) each.set(key, [value, owned]);
+      for (const key of deleted) each.set(key, []);
+    }
+    if (replace) {
+      if (!position) return;
+      [changes, this.#parts] = [this.#parts, new Map()];
+      for (const key of replace === "all" ? this.map.keys() : this.#owned) {
+        if (!changes.has(key)) changes.set(key, []);
+      }
+    }
+    const isFirst = !this.position;
+    this.position = position ?? this.position;
+    const change = this.#apply(changes);
+    return isFirst || change.set.length + change.deleted.length > 0 ? change : undefined;
+  }
+
+  #apply(changes: Changes): StateChange {
+    const [set, deleted] = [[] as [string, unknown][], [] as string[]];
+    for (const [key, [value, owned]] of changes) {
+      this.#owned[owned ? "add" : "delete"](key);
+      if (isSame(this.map.get(key), value)) continue;
+      this.map = this.map.with(key, value);
+      if (value === undefined) deleted.push(key);
+      else set.push([key, value]);
+    }
+    return { set, deleted };
+  }
+}
+
+function isSame(a: unknown, b: unknown): boolean {
+  return a !== undefined && b !== undefined
+    ? JSON.stringify(a, spellBytes) === JSON.stringify(b, spellBytes)
+    : a === b;
+}
