@@ -6,11 +6,11 @@ behaviour("bun", (env) => start("bun", { env }));
 behaviour(
   "bun with SQLite",
   (env) => start("bun", { env, args: ["--store", `sqlite:${project()}/store.db`] }),
-  { areas: ["history", "keys", "chat", "chat's limits"] },
+  { areas: ["history", "keys", "state", "chat", "chat's limits"] },
 );
 
 behaviour(
   "bun with files",
   (env) => start("bun", { env, args: ["--store", `file:${project()}`] }),
-  { areas: ["chat"] },
+  { areas: ["state", "chat"] },
 );

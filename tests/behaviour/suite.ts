@@ -21,6 +21,7 @@ import { presence } from "./presence.ts";
 import { protocol } from "./protocol.ts";
 import { publishApiSuite } from "./publish-api.ts";
 import { routing } from "./routing.ts";
+import { state } from "./state.ts";
 import { timers } from "./timers.ts";
 import { topics } from "./topics.ts";
 
@@ -34,6 +35,7 @@ const AREAS = {
   presence,
   bytes,
   load,
+  state,
   connections,
   timers,
   plugins,
