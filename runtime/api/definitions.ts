@@ -39,6 +39,8 @@ export interface ActionOptions<Input, Params, C, Result> {
   middleware?: Middleware | readonly Middleware[];
   /** Lets the connection's next packet start before this one has finished. */
   concurrent?: boolean;
+  /** Lets its stream outlive a dropped link, for a client that asks with `retry` or `key`. */
+  resumable?: boolean;
   /** Returns the reply. An async generator streams it. */
   handle(c: C): Result;
 }

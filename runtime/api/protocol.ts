@@ -23,6 +23,17 @@ export interface Packet {
   readonly orElse?: string;
   /** For a `/$auth`: if the application has no such action, a guest is answered as if it had passed. */
   readonly asGuest?: boolean;
+  readonly stream?: StreamRequest;
+}
+
+/** Names a resumable stream. Without `from` or `cancel`, the stream is started unless it exists. */
+export interface StreamRequest {
+  readonly key: string;
+  /** For a return: how many chunks the client has had. */
+  readonly from?: number;
+  /** The packet may have arrived before. */
+  readonly again?: boolean;
+  readonly cancel?: boolean;
 }
 
 /** A value in JSON, or `undefined` for none. Messages are serialised once, by whoever sends them. */
@@ -93,7 +104,10 @@ export interface StateFrame {
 }
 
 /** A frame that is sent only to a client that has asked for its kind. */
-export type OptionalFrame = StateFrame;
+export type OptionalFrame =
+  | StateFrame
+  /** The packet's stream can be returned to. With `ended`, the error that follows is its last word. */
+  | { readonly type: "stream"; readonly id: PacketId | undefined; readonly ended?: true };
 
 /** Where a protocol puts what it has read from one connection. */
 export interface ProtocolInput {
@@ -127,7 +141,7 @@ export interface Protocol {
   decode(data: Message, input: ProtocolInput): void;
   /** Gives nothing for a frame that the format has no place for. Connections share the result. */
   encode(frame: Frame): Message | undefined;
-  /** Given if its clients can ask for state, as the native protocol's do. */
+  /** Given if its clients can ask for state and resumable streams, as the native protocol's do. */
   encodeOptional?(frame: OptionalFrame): Message | undefined;
   /**
    * Makes one message of several encoded texts, for clients that agreed on a subprotocol. If it

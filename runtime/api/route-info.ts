@@ -17,4 +17,5 @@ export interface RouteInfo {
   readonly loads?: true;
   /** Whether its handler is an async generator. */
   readonly streams?: boolean;
+  readonly resumable?: boolean;
 }

@@ -29,6 +29,8 @@ export interface Limits {
   readonly stateBytes: number;
   /** State in this process's memory, all topics together. */
   readonly totalStateBytes: number;
+  /** The chunks of one resumable stream. */
+  readonly streamBytes: number;
   readonly connections: number;
   readonly connectionsPerIp: number;
 }

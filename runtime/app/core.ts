@@ -31,9 +31,10 @@ import { Turns } from "../connections/turns.ts";
 import { AnswerShares } from "../dispatch/answer-shares.ts";
 import { Call } from "../dispatch/call.ts";
 import { Inbox, type InboxParts } from "../dispatch/inbox.ts";
-import type { KeyedParts } from "../dispatch/keyed.ts";
+import { type KeyedParts, senderOf } from "../dispatch/keyed.ts";
 import { type InputParts, PacketInput } from "../dispatch/packet-input.ts";
 import { Pipeline } from "../dispatch/pipeline.ts";
+import { KeptStreams } from "../dispatch/resumable/kept-streams.ts";
 import type { Engine, LingeringTopic } from "../engines/engine.ts";
 import type { Operations } from "../engines/operations.ts";
 import { Hub } from "../pubsub/hub.ts";
@@ -101,6 +102,7 @@ export class Core {
   readonly subscriptions: Subscriptions;
   readonly states: SubscribedStates;
   readonly keyed: KeyedParts;
+  readonly streams: KeptStreams;
   readonly #pipeline: Pipeline;
 
   readonly http: Http;
@@ -224,6 +226,12 @@ export class Core {
       handlerMs,
       answerShares: new AnswerShares(limits.keyBytes),
     };
+    const streams = this.streams = new KeptStreams({
+      engine,
+      clock,
+      limits,
+      archive: host.sleep && storage,
+    });
     const contextOf = (call: Call): Context => {
       const { topic, params } = call.destination;
       return new extensions.Context(handles, call.connection, topic, params, call);
@@ -232,12 +240,20 @@ export class Core {
       router,
       hooks,
       keyed,
+      streams,
       calls: { events, clock, handlerMs, contextOf },
       builtIns: { subscriptions, history: { engine, limits } },
     });
 
     // What each connection is made of
-    const forInboxes: InboxParts = { pipeline, limits, events, counters, refusalLog };
+    const forInboxes: InboxParts = {
+      pipeline,
+      limits,
+      events,
+      counters,
+      refusalLog,
+      keptStreamsOf: (connection) => streams.runningFor(senderOf(connection)),
+    };
     const forInputs: InputParts = { limits, events, counters };
     const forHandles: ConnectionHandleParts = {
       credentials,
@@ -278,6 +294,7 @@ export class Core {
       subscriptions,
       hub,
       states,
+      streams,
       engine,
       topics,
       timers,

@@ -5,6 +5,7 @@ import { RouteError } from "../base/errors.ts";
 import { errorBody } from "../connections/error-body.ts";
 import { notSubscribed } from "../connections/refusals.ts";
 import type { Registry } from "../connections/registry.ts";
+import type { KeptStreams } from "../dispatch/resumable/kept-streams.ts";
 import type { Engine } from "../engines/engine.ts";
 import type { Operations, Outcome } from "../engines/operations.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
@@ -20,6 +21,7 @@ interface Parts {
   readonly connections: Registry;
   readonly subscriptions: Subscriptions;
   readonly hub: Hub;
+  readonly streams: KeptStreams;
   readonly states: SubscribedStates;
   readonly engine: Pick<Engine, "ask">;
   readonly topics: TopicLifecycle;
@@ -91,6 +93,8 @@ export function operationsOf(parts: Parts): Operations {
         if (!subscription) throw notSubscribed(topic);
         return parts.states.setOwned(subscription, key, json, until, once);
       }),
+    streamPage: (name, from) => parts.streams.pageFor(name, from),
+    cancelStream: (name) => parts.streams.cancelHere(name),
     closeTopic: (topic) => subscriptions.closeTopic(topic),
     topics: (pattern, lingering) => hub.matching(pattern, lingering),
     emit: (name, { event }, emission) => events.emitAndWait(name, event, emission),

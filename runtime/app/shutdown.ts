@@ -8,6 +8,7 @@ import type { LiveConnection } from "../connections/live-connection.ts";
 import { serverStopping } from "../connections/refusals.ts";
 import type { Registry } from "../connections/registry.ts";
 import type { Turns } from "../connections/turns.ts";
+import type { KeptStreams } from "../dispatch/resumable/kept-streams.ts";
 import type { Engine } from "../engines/engine.ts";
 import type { TopicHooks } from "../pubsub/topic-hooks.ts";
 import type { TopicLifecycle } from "../pubsub/topic-lifecycle.ts";
@@ -35,6 +36,7 @@ interface Parts {
   readonly hooks: TopicHooks;
   readonly topics: TopicLifecycle;
   readonly turns: Turns;
+  readonly streams: KeptStreams;
   readonly plugins: Plugins;
   readonly engine: Engine;
   readonly storage: Storage;
@@ -76,6 +78,7 @@ export async function shutDown(parts: Parts): Promise<void> {
     await waitFor("running handlers", Promise.all([...packets, groups === 1 && requests]), 0);
     group.forEach(dismiss);
   }));
+  parts.streams.stop();
   await Promise.all([
     groups > 1 && waitFor("HTTP requests", requests, 0),
     waitFor("onUnsubscribe hooks", parts.hooks.settled(), STEP_MS),

@@ -32,7 +32,7 @@ function replyOf(result: unknown, call: Call): unknown {
   return output ? later(pump(call, result), checkReply, output) : pump(call, result);
 }
 
-function checkReply(reply: unknown, schema: StandardSchemaV1): unknown {
+export function checkReply(reply: unknown, schema: StandardSchemaV1): unknown {
   return after(schema["~standard"].validate(reply), ({ issues }) => {
     if (issues) {
       throw new Error(`The reply does not fit the action's output: ${issues[0]?.message}`);

@@ -1,6 +1,6 @@
 import type { Context } from "../api/context.ts";
 import type { AppEvents } from "../api/events.ts";
-import type { Packet } from "../api/protocol.ts";
+import type { Json, Packet } from "../api/protocol.ts";
 import { DONE, isThenable } from "../base/awaitable.ts";
 import type { Cancel, Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
@@ -52,6 +52,8 @@ export class Call {
   serialised: { readonly value: object; readonly json: string } | undefined;
   /** Runs right after the answer has been sent. */
   afterAnswer: ((succeeded: boolean) => void) | undefined;
+  /** Whether it only reads a resumable stream, which is counted by itself. */
+  declare readsKeptStream: true | undefined;
   /** Runs when it is told to stop. */
   declare onStop: (() => void) | undefined;
 
@@ -91,6 +93,11 @@ export class Call {
     return this.#signal = AbortSignal.any([this.#abort.signal, this.connection.signal]);
   }
 
+  /** Serialises a reply or a chunk. */
+  jsonOf(value: unknown): Json {
+    return toJson(value);
+  }
+
   run(pipeline: { run(call: Call): unknown }): void {
     try {
       const result = pipeline.run(this);
@@ -100,6 +107,12 @@ export class Call {
     } catch (error) {
       this.#fail(error);
     }
+  }
+
+  /** Its handler starts, and is to outlive it and its connection. */
+  handOver(signal: AbortSignal): void {
+    this.started = true;
+    this.#signal = signal;
   }
 
   /** A stream has no deadline. */
@@ -143,7 +156,7 @@ export class Call {
   #timeOut(handlerMs: number): void {
     const error = timedOut(handlerMs);
     this.abandon(error);
-    this.#report(error);
+    this.report(error);
   }
 
   #stop(reason: RouteError): void {
@@ -180,7 +193,7 @@ export class Call {
     // Some APIs reject with an AbortError of their own instead of the signal's reason.
     const aborted = this.stopped && thrown instanceof Error && thrown.name === "AbortError";
     const error = aborted ? this.stopped : thrown;
-    if (!(error instanceof RouteError)) this.#report(error);
+    if (!(error instanceof RouteError)) this.report(error);
     if (this.ended) return;
     this.queue.refuse(this.packet, error, !this.started);
     const code = error instanceof RouteError && error.code;
@@ -194,7 +207,7 @@ export class Call {
     this.#end(false);
   }
 
-  #report(error: unknown): void {
+  report(error: unknown): void {
     const connection = this.connection.handle;
     this.#parts.events.report(error, {
       source: "handler",

@@ -28,6 +28,8 @@ export interface InboxParts {
   readonly events: Emitter<AppEvents>;
   readonly counters: Counters;
   readonly refusalLog: RefusalLog;
+  /** How many resumable streams are running for its user, or its address. */
+  keptStreamsOf(connection: LiveConnection): number;
 }
 
 /** Takes one connection's packets, and runs them one at a time, in order. */
@@ -107,7 +109,12 @@ export class Inbox implements CallQueue {
   /** Throws unless `call` may run beside the connection's other packets. */
   checkRoomBeside(call: Call): void {
     const { concurrentRequests } = this.#parts.limits;
-    if (this.#aside && !this.#aside.has(call) && this.#aside.size >= concurrentRequests) {
+    if (this.#aside?.has(call)) return;
+    const kept = call.readsKeptStream ? 0 : this.#parts.keptStreamsOf(this.#connection);
+    const others = kept > 0
+      ? [...this.#aside ?? []].filter((each) => !each.readsKeptStream).length
+      : 0;
+    if (Math.max(this.#aside?.size ?? 0, kept + others) >= concurrentRequests) {
       throw limitExceeded("concurrentRequests", concurrentRequests);
     }
   }

@@ -1,3 +1,4 @@
+import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine } from "../engines/engine.ts";
 import { toJson } from "../protocols/json.ts";
 import { fromMarkedJson } from "../protocols/marked-json.ts";
@@ -20,8 +21,8 @@ export function runKeyed(
   key: string,
   handle: (call: Call) => unknown,
 ): Promise<unknown> {
-  const { connection: { user, arrival }, destination: { route } } = call;
-  const sender = user ? `user ${user.id}` : `ip ${arrival.ip}`;
+  const { connection: { user }, destination: { route } } = call;
+  const sender = senderOf(call.connection);
   const work = (publishes: PublishNames): unknown => {
     parts.answerShares.check(sender);
     call.publishes = publishes;
@@ -71,8 +72,13 @@ export async function runOnce(
   }
 }
 
+/** Whom a connection's packets count for. */
+export function senderOf({ user, arrival }: LiveConnection): string {
+  return user ? `user ${user.id}` : `ip ${arrival.ip}`;
+}
+
 /** A key is a secret, and routes and ids can be long. The store gets neither. */
-async function digest(parts: readonly unknown[]): Promise<string> {
+export async function digest(parts: readonly unknown[]): Promise<string> {
   const bytes = new TextEncoder().encode(JSON.stringify(parts));
   const hash = new Uint8Array(await crypto.subtle.digest("SHA-256", bytes), 0, 18);
   return btoa(String.fromCharCode(...hash));

@@ -9,6 +9,8 @@ import { type BuiltInParts, runBuiltIn } from "./built-ins.ts";
 import { Call, type CallParts, type CallQueue } from "./call.ts";
 import { destinationOf } from "./destination.ts";
 import { type KeyedParts, runKeyed } from "./keyed.ts";
+import type { KeptStreams } from "./resumable/kept-streams.ts";
+import { runResumable } from "./resumable/run-resumable.ts";
 
 interface Parts {
   readonly router: Router;
@@ -16,6 +18,7 @@ interface Parts {
   readonly calls: CallParts;
   readonly builtIns: BuiltInParts;
   readonly keyed: KeyedParts;
+  readonly streams: KeptStreams;
 }
 
 /** Takes a packet through global middleware, and its folders' middleware and guards, to its action. */
@@ -72,6 +75,8 @@ export class Pipeline {
     if (index < steps.length) return this.#runStep(call, index);
     if (refusal) throw refusal;
     if (!action) return runBuiltIn(this.#parts.builtIns, call);
+    const { stream } = call.packet;
+    if (stream && !verb) return runResumable(this.#parts.streams, call, stream);
     const key = verb ? undefined : call.packet.key;
     return key ? runKeyed(this.#parts.keyed, call, key, runAction) : runAction(call);
   }

@@ -39,7 +39,7 @@ export async function pump(call: Call, stream: AsyncIterable<unknown>): Promise<
 }
 
 /** The iterators of Web and Node streams would not end them before a waiting read is over. */
-function iteratorOf(stream: AsyncIterable<unknown>): AsyncIterator<unknown> {
+export function iteratorOf(stream: AsyncIterable<unknown>): AsyncIterator<unknown> {
   const done = { done: true, value: undefined } as const;
   if (stream instanceof ReadableStream) {
     const reader = stream.getReader();

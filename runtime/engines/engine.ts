@@ -100,6 +100,8 @@ export interface Engine {
   unwatch(topic: string): void;
   /** Takes or renews a lease for `ms`, unless another node has it. Says whether this one does. */
   lease(name: string, ms: number): Awaitable<boolean>;
+  /** Whether another node has the lease, and is not known to have died. */
+  leasedElsewhere(name: string): Awaitable<boolean>;
   /** Says yes to only one of the nodes that ask with this name. */
   first(name: string): Awaitable<boolean>;
   /**

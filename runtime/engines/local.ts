@@ -87,6 +87,10 @@ export class LocalEngine implements Engine {
     return true;
   }
 
+  leasedElsewhere(): boolean {
+    return false;
+  }
+
   first(): boolean {
     return true;
   }

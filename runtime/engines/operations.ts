@@ -7,6 +7,17 @@ export interface Outcome {
   readonly error?: ErrorBody;
 }
 
+export interface StreamEnding extends Outcome {
+  readonly json?: Json;
+}
+
+/** Some of a resumable stream's chunks, and its ending if they are the last. */
+export interface StreamPage {
+  /** In JSON, or `null` for `undefined`. */
+  readonly chunks: readonly (string | null)[];
+  readonly ending: StreamEnding | undefined;
+}
+
 /** What one node does for another. Arguments and answers are plain data, fit to travel as JSON. */
 export interface Operations {
   send(filter: ConnectionFilter, frame: EventFrame, except: readonly string[]): void;
@@ -36,6 +47,9 @@ export interface Operations {
     topic: string,
     entry: { key: string; json: Json; until?: number; once?: string },
   ): Promise<Outcome | undefined>;
+  /** Gives nothing on a node that does not have the stream. It waits a while for a chunk. */
+  streamPage(name: string, from: number): Promise<StreamPage | undefined>;
+  cancelStream(name: string): void;
   closeTopic(topic: string): Promise<void>;
   topics(pattern: string, lingering: boolean): string[];
   emit(name: string, wrapped: { event: unknown }, emission: string): Promise<void>;

@@ -6,6 +6,7 @@ import type {
   PacketId,
   Protocol,
   ProtocolInput,
+  StreamRequest,
 } from "../api/protocol.ts";
 import { escaped, parseJson, plainJson } from "./json.ts";
 
@@ -45,22 +46,39 @@ function readPacket(value: unknown, input: ProtocolInput): void {
     return input.malformed(`A packet is an object, such as {"route":"/ping"}.`);
   }
   const fields = value as Record<string, unknown>;
-  const { route, msg, id, key, $after } = fields;
+  const { route, msg, id, key, $after, $stream } = fields;
   if (id !== undefined && !isId(id)) {
     return input.malformed(`"id" must be a number, or a string of at most 128 characters.`);
   }
   if (typeof route !== "string") return input.malformed(`A packet needs a "route" string.`, id);
-  if (key !== undefined && (typeof key !== "string" || key.length < 16 || key.length > 128)) {
+  if (key !== undefined && !isKey(key)) {
     return input.malformed(`"key" must be a string of 16 to 128 characters.`, id);
+  }
+  const stream = $stream === undefined ? undefined : streamOf(Object($stream));
+  if (stream === null) {
+    return input.malformed(
+      `"$stream" needs a "key" of 16 to 128 characters, and "from" is a count.`,
+      id,
+    );
   }
   let meta: Record<string, unknown> | undefined;
   for (const name in fields) {
     if (name === "route" || name === "msg" || name === "id" || name === "key") continue;
-    if (name === "$after") continue;
+    if (name === "$after" || name === "$stream") continue;
     if (name === "__proto__") return input.malformed(`"__proto__" cannot be a key.`, id);
     (meta ??= {})[name] = fields[name];
   }
-  input.packet({ route, msg, id, key, meta, follows: isId($after) ? $after : undefined });
+  input.packet({ route, msg, id, key, meta, follows: isId($after) ? $after : undefined, stream });
+}
+
+function streamOf({ key, from, again, cancel }: Record<string, unknown>): StreamRequest | null {
+  const isCount = from === undefined || (Number.isSafeInteger(from) && from as number >= 0);
+  if (!isKey(key) || !isCount) return null;
+  return { key, from: from as number | undefined, again: again === true, cancel: cancel === true };
+}
+
+function isKey(key: unknown): key is string {
+  return typeof key === "string" && key.length >= 16 && key.length <= 128;
 }
 
 function isId(id: unknown): id is PacketId {
@@ -100,6 +118,7 @@ export function encodeWith(frame: Frame, spell: (json: string) => string): strin
 }
 
 export function encodeOptionalWith(frame: OptionalFrame, spell: (json: string) => string): string {
+  if (frame.type !== "state") return JSON.stringify(frame);
   let set = "";
   for (const { key, json, owner } of frame.set) {
     set += `${set && ","}["${escaped(key)}",${spell(json!)}${owner ? ",1" : ""}]`;

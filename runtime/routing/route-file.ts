@@ -57,6 +57,7 @@ const actionOptions = knownKeys({
   params: v.optional(schema),
   middleware: v.optional(middlewareList),
   concurrent: v.optional(v.boolean("must be true or false")),
+  resumable: v.optional(v.boolean("must be true or false")),
   handle: aFunction,
 });
 

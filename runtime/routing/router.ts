@@ -57,12 +57,13 @@ export class Router {
         const { events, state, load } = each.definition.options;
         return [{ ...line, params, events, state, loads: load && true }];
       }
-      const { input, output, handle } = each.definition.options;
+      const { input, output, handle, resumable } = each.definition.options;
       return [{
         ...line,
         params,
         input,
         output,
+        resumable,
         streams: handle.constructor.name === "AsyncGeneratorFunction",
       }];
     }).sort((a, b) => Number(a.pattern > b.pattern) - Number(a.pattern < b.pattern));

@@ -40,6 +40,7 @@ export const DEFAULTS: Settings = {
     stateKeys: 100_000,
     stateBytes: 32 * MIB,
     totalStateBytes: 256 * MIB,
+    streamBytes: 4 * MIB,
     connections: 100_000,
     connectionsPerIp: 1000,
   },

@@ -24,6 +24,8 @@ export const Space = {
   state: "s",
   /** What is known of each topic's state as a whole. */
   stateHead: "m",
+  /** Resumable streams that have ended, where memory does not last. */
+  stream: "e",
 } as const;
 
 export const SWEEP_MS = 60_000;

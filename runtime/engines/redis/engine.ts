@@ -142,6 +142,11 @@ export class RedisEngine implements Engine {
     ) === 1;
   }
 
+  async leasedElsewhere(name: string): Promise<boolean> {
+    const holder = await this.#link.run<string | null>(TAKE, [this.#link.key(name, "lease")]);
+    return !!holder && holder !== this.#link.node && this.#peers.has(holder);
+  }
+
   async first(name: string): Promise<boolean> {
     return !await this.#link.run(TAKE, [this.#link.key(name, "first")], 1, 60_000);
   }

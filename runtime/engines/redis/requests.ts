@@ -18,7 +18,14 @@ interface Pending {
 }
 
 /** These change nothing, so a node that was cut off need not catch up on them. */
-const QUESTIONS = new Set<Name>(["list", "count", "subscribers", "members", "topics"]);
+const QUESTIONS = new Set<Name>([
+  "list",
+  "count",
+  "subscribers",
+  "members",
+  "topics",
+  "streamPage",
+]);
 const REVOCATIONS = new Set<Name>(["close", "unsubscribe", "closeTopic"]);
 /** A node that is silent for this long is not waited for again until it speaks. */
 const SILENCE_MS = 1000;

@@ -1,0 +1,90 @@
+import type { Json } from "../../api/protocol.ts";
+import type { Cancel, Clock } from "../../base/clock.ts";
+import { RouteError } from "../../base/errors.ts";
+import { errorBody } from "../../connections/error-body.ts";
+import type { StreamEnding, StreamPage } from "../../engines/operations.ts";
+
+const UNREAD_MS = 60_000;
+const PAGE_LENGTH = 64 * 1024;
+
+/** What a resumable stream has given so far, for readers who come and go. */
+export class KeptStream {
+  readonly chunks: (string | null)[];
+  ending: StreamEnding | undefined;
+
+  readonly #clock: Clock;
+  readonly #onEnd: () => void;
+  readonly #abort = new AbortController();
+  readonly #wakers = new Set<() => void>();
+  #readers = 0;
+  #cancelDeadline: Cancel | undefined;
+
+  /** With `kept`, it is one that has ended already. */
+  constructor(clock: Clock, onEnd: () => void, kept?: StreamPage) {
+    this.#clock = clock;
+    this.#onEnd = onEnd;
+    this.chunks = [...kept?.chunks ?? []];
+    this.ending = kept?.ending;
+    this.attach()();
+  }
+
+  /** What its handler has as `c.signal`. */
+  get signal(): AbortSignal {
+    return this.#abort.signal;
+  }
+
+  push(json: Json): void {
+    this.chunks.push(json ?? null);
+    this.#wake();
+  }
+
+  end(ending: StreamEnding): void {
+    if (this.ending) return;
+    this.ending = ending;
+    this.#cancelDeadline?.();
+    this.#wake();
+    this.#onEnd();
+  }
+
+  /** Ends it with this error, and tells the handler to stop. */
+  abort(reason: RouteError): void {
+    if (this.ending) return;
+    this.end({ error: errorBody(reason) });
+    this.#abort.abort(reason);
+  }
+
+  /** Counts a reader, until the function that it gives is called. */
+  attach(): () => void {
+    this.#readers++;
+    this.#cancelDeadline?.();
+    return () => {
+      if (--this.#readers > 0 || this.ending) return;
+      const abort = (): void =>
+        this.abort(new RouteError("interrupted", "The stream had no reader for a minute."));
+      this.#cancelDeadline = this.#clock.at(this.#clock.now() + UNREAD_MS, abort);
+    };
+  }
+
+  /** Some chunks from an index on. It waits for one, but not past `signal`. */
+  async page(from: number, signal: AbortSignal): Promise<StreamPage> {
+    if (from >= this.chunks.length && !this.ending && !signal.aborted) {
+      const { promise, resolve } = Promise.withResolvers<void>();
+      const wake = (): void => resolve();
+      this.#wakers.add(wake);
+      signal.addEventListener("abort", wake);
+      await promise;
+      this.#wakers.delete(wake);
+      signal.removeEventListener("abort", wake);
+    }
+    let to = from;
+    for (let room = PAGE_LENGTH; to < this.chunks.length && room > 0; to++) {
+      room -= (this.chunks[to]?.length ?? 0) + 8;
+    }
+    const ending = to >= this.chunks.length ? this.ending : undefined;
+    return { chunks: this.chunks.slice(from, to), ending };
+  }
+
+  #wake(): void {
+    for (const wake of this.#wakers) wake();
+  }
+}

@@ -1,0 +1,184 @@
+import type { Json } from "../../api/protocol.ts";
+import type { Limits } from "../../api/settings.ts";
+import { promised } from "../../base/awaitable.ts";
+import type { Cancel, Clock } from "../../base/clock.ts";
+import { RouteError } from "../../base/errors.ts";
+import { textBytes } from "../../base/footprint.ts";
+import { Groups } from "../../base/groups.ts";
+import { utf8Length } from "../../base/utf8.ts";
+import { type Engine, KEY_MS } from "../../engines/engine.ts";
+import type { StreamPage } from "../../engines/operations.ts";
+import { Space, type Storage } from "../../stores/storage.ts";
+import { KeptStream } from "./kept-stream.ts";
+import { StreamShares } from "./stream-shares.ts";
+
+interface Parts {
+  readonly engine: Pick<Engine, "ask" | "lease" | "leasedElsewhere">;
+  readonly clock: Clock;
+  readonly limits: Pick<Limits, "streamBytes" | "handlerMs">;
+  /** Where a stream that has ended is kept, on a host that sleeps. */
+  readonly archive: Storage | undefined;
+}
+
+/** A stream that this node runs. */
+export interface Started {
+  readonly stream: KeptStream;
+  /** Counts a chunk or the last value, or throws if it is over a limit. */
+  count(json: Json): void;
+}
+
+const STREAM_OVERHEAD = 2048;
+const CHUNK_OVERHEAD = 32;
+const RENEW_MS = 20_000;
+const POLL_MS = 2000;
+/** A node that does not answer for its stream is given up by then. */
+const LOST_MS = 12_000;
+
+/** The resumable streams. Each stays on the node that started it, and the others ask that one. */
+export class KeptStreams {
+  readonly #parts: Parts;
+  readonly #shares: StreamShares;
+  readonly #streams = new Map<string, KeptStream>();
+  /** By sender. */
+  readonly #running = new Groups<string, object>();
+  readonly #expiries = new Set<Cancel>();
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.#shares = new StreamShares(parts.limits.streamBytes);
+  }
+
+  runningFor(sender: string): number {
+    return this.#running.has(sender) ? this.#running.get(sender).size : 0;
+  }
+
+  /** Whether some node has the stream. */
+  async exists(name: string): Promise<boolean> {
+    return !!await this.#find(name) || await this.#parts.engine.leasedElsewhere(leaseOf(name));
+  }
+
+  /** Gives nothing if another packet has started it first, here or elsewhere. `checkRoom` may throw. */
+  async start(name: string, sender: string, checkRoom: () => void): Promise<Started | undefined> {
+    const { engine, clock } = this.#parts;
+    let [length, spent] = [0, STREAM_OVERHEAD];
+    checkRoom();
+    this.#shares.spend(sender, spent);
+    const refund = (): void => this.#shares.refund(sender, spent);
+    const lease = (ms: number): Promise<boolean> => promised(() => engine.lease(leaseOf(name), ms));
+    // It counts from now, or a sender's connections could all pass the check at once.
+    const run = {};
+    this.#running.add(sender, run);
+    let mine = false;
+    try {
+      mine = await lease(KEY_MS) && !this.#streams.has(name);
+    } finally {
+      if (!mine) this.#running.delete(sender, run);
+      if (!mine) refund();
+    }
+    if (!mine) return undefined;
+
+    const renew = (): void => void lease(KEY_MS).catch(() => {});
+    // It also keeps a host that sleeps awake.
+    const stopRenewing = clock.every(RENEW_MS, renew)!;
+    const stream: KeptStream = new KeptStream(clock, () => {
+      stopRenewing();
+      renew();
+      this.#running.delete(sender, run);
+      this.#forgetAt(clock.now() + KEY_MS, name, refund);
+      this.#archive(name, stream);
+    });
+    this.#streams.set(name, stream);
+    const count = (json: Json = ""): void => {
+      const inUtf8 = utf8Length(json);
+      const bytes = textBytes(json, inUtf8) + CHUNK_OVERHEAD;
+      this.#shares.checkLength(length += inUtf8 || 1);
+      this.#shares.spend(sender, bytes);
+      spent += bytes;
+    };
+    return { stream, count };
+  }
+
+  /** The pages of a stream, wherever it is, up to its ending or `signal`. If it is lost, they just stop. */
+  async *pages(name: string, from: number, signal: AbortSignal): AsyncGenerator<StreamPage> {
+    const stream = await this.#find(name);
+    const detach = stream?.attach();
+    try {
+      while (!signal.aborted) {
+        const page =
+          await (stream ? stream.page(from, signal) : this.#pageFromElsewhere(name, from, signal));
+        if (!page) return;
+        yield page;
+        from += page.chunks.length;
+      }
+    } finally {
+      detach?.();
+    }
+  }
+
+  /** Answers another node. */
+  async pageFor(name: string, from: number): Promise<StreamPage | undefined> {
+    const stream = this.#streams.get(name);
+    const waitMs = Math.ceil(Math.min(POLL_MS, this.#parts.limits.handlerMs / 2));
+    return await stream?.page(from, AbortSignal.timeout(waitMs)).finally(stream.attach());
+  }
+
+  async cancel(name: string): Promise<void> {
+    if (this.#streams.has(name)) this.cancelHere(name);
+    else await this.#parts.engine.ask("cancelStream", name);
+  }
+
+  cancelHere(name: string): void {
+    this.#streams.get(name)?.abort(new RouteError("cancelled", "The client cancelled the stream."));
+  }
+
+  stop(): void {
+    const reason = new RouteError("interrupted", "The server has stopped.");
+    for (const stream of this.#streams.values()) stream.abort(reason);
+    for (const cancel of this.#expiries) cancel();
+  }
+
+  async #pageFromElsewhere(
+    name: string,
+    from: number,
+    signal: AbortSignal,
+  ): Promise<StreamPage | undefined> {
+    const { engine } = this.#parts;
+    for (const end = Date.now() + LOST_MS; !signal.aborted && Date.now() < end;) {
+      const page = (await engine.ask("streamPage", name, from)).find((answer) => answer);
+      if (page || !await engine.leasedElsewhere(leaseOf(name))) return page;
+      await new Promise((resolve) => setTimeout(resolve, 200));
+    }
+  }
+
+  async #find(name: string): Promise<KeptStream | undefined> {
+    const { archive, clock } = this.#parts;
+    if (!archive || this.#streams.has(name)) return this.#streams.get(name);
+    const text = await archive.attempt(() => archive.driver.get(Space.stream + name));
+    // It is read anew for each reader, so that it takes no memory that the shares do not know of.
+    return text === undefined
+      ? this.#streams.get(name)
+      : new KeptStream(clock, () => {}, JSON.parse(text));
+  }
+
+  #archive(name: string, { chunks, ending }: KeptStream): void {
+    const { archive } = this.#parts;
+    if (!archive) return;
+    const text = JSON.stringify({ version: 1, chunks, ending });
+    // A failure has been reported.
+    promised(() => archive.attempt(() => archive.driver.set(Space.stream + name, text, KEY_MS)))
+      .catch(() => {});
+  }
+
+  #forgetAt(time: number, name: string, refund: () => void): void {
+    const cancel = this.#parts.clock.at(time, () => {
+      this.#expiries.delete(cancel);
+      this.#streams.delete(name);
+      refund();
+    });
+    this.#expiries.add(cancel);
+  }
+}
+
+function leaseOf(name: string): string {
+  return `stream ${name}`;
+}

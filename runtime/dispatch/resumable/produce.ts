@@ -1,0 +1,61 @@
+import { promised } from "../../base/awaitable.ts";
+import { RouteError } from "../../base/errors.ts";
+import { errorBody } from "../../connections/error-body.ts";
+import { checkReply } from "../action.ts";
+import type { Call } from "../call.ts";
+import { isStream, iteratorOf } from "../stream.ts";
+import type { Started } from "./kept-streams.ts";
+
+/** No reader holds a handler back, so it lets others be served after this long, or this many chunks. */
+const SLICE_MS = 5;
+const SLICE_CHUNKS = 500;
+
+/** Runs a resumable action's handler to its end, whatever becomes of `call`. It never rejects. */
+export async function produce(call: Call, msg: unknown, started: Started): Promise<void> {
+  const { stream, count } = started;
+  const { context, destination: { action } } = call;
+  call.handOver(stream.signal);
+  context.msg = msg;
+  try {
+    const given = action!.handle(context);
+    const result = isStream(given) ? given : await given;
+    const last = isStream(result) ? await drain(call, result, started) : result;
+    if (stream.ending) return;
+    const json = call.jsonOf(action!.output ? await checkReply(last, action!.output) : last);
+    if (json !== undefined) count(json);
+    stream.end({ json });
+  } catch (error) {
+    if (stream.ending) return;
+    if (!(error instanceof RouteError)) call.report(error);
+    stream.end({ error: errorBody(error) });
+  }
+}
+
+async function drain(
+  call: Call,
+  values: AsyncIterable<unknown>,
+  { stream, count }: Started,
+): Promise<unknown> {
+  const iterator = iteratorOf(values);
+  let ended: Promise<unknown> | undefined;
+  const end = (): Promise<unknown> => ended ??= promised(() => iterator.return?.());
+  stream.signal.addEventListener("abort", () => void end().catch(() => {}));
+  try {
+    for (let [since, chunks] = [Date.now(), 0]; !stream.ending;) {
+      const { done, value } = await iterator.next();
+      if (done || stream.ending) return value;
+      const json = call.jsonOf(value);
+      try {
+        count(json);
+      } catch (error) {
+        return stream.abort(error as RouteError);
+      }
+      stream.push(json);
+      if (++chunks < SLICE_CHUNKS && Date.now() - since < SLICE_MS) continue;
+      await new Promise((resolve) => setTimeout(resolve, 0));
+      [since, chunks] = [Date.now(), 0];
+    }
+  } finally {
+    await end();
+  }
+}

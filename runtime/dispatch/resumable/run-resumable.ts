@@ -1,0 +1,84 @@
+import type { StreamRequest } from "../../api/protocol.ts";
+import { RouteError } from "../../base/errors.ts";
+import { validate } from "../../base/validate.ts";
+import type { StreamEnding } from "../../engines/operations.ts";
+import { fromMarkedJson } from "../../protocols/marked-json.ts";
+import { runAction } from "../action.ts";
+import type { Call } from "../call.ts";
+import { digest, senderOf } from "../keyed.ts";
+import type { KeptStreams } from "./kept-streams.ts";
+import { produce } from "./produce.ts";
+
+const LOST: StreamEnding = {
+  error: { code: "interrupted", message: "The stream is unknown, or its server has stopped." },
+};
+
+/** Handles a packet that names a stream: it starts that, returns to it, or cancels it. */
+export async function runResumable(
+  streams: KeptStreams,
+  call: Call,
+  request: StreamRequest,
+): Promise<unknown> {
+  const { connection, destination: { action, route } } = call;
+  const { key, from, again, cancel } = request;
+  if (!action!.resumable) {
+    if (cancel) return;
+    if (!again && from === undefined) return await runAction(call);
+    throw new RouteError("outcome_unknown", `The link dropped, and ${route} is not resumable.`);
+  }
+  const name = await digest([connection.user?.id ?? null, route, key, "stream"]);
+  if (cancel) return await streams.cancel(name);
+  if (from === undefined && !await streams.exists(name)) await start(streams, call, name);
+  return await read(streams, call, name, from ?? 0);
+}
+
+async function start(streams: KeptStreams, call: Call, name: string): Promise<void> {
+  const { context, connection, destination: { action } } = call;
+  const msg = action!.input ? await validate(action!.input, context.msg, "msg") : context.msg;
+  if (call.stopped) throw call.stopped;
+  const started = await streams.start(
+    name,
+    senderOf(connection),
+    () => call.queue.checkRoomBeside(call),
+  );
+  if (started) void produce(call, msg, started);
+}
+
+async function read(
+  streams: KeptStreams,
+  call: Call,
+  name: string,
+  from: number,
+): Promise<unknown> {
+  const { connection, queue, packet: { id } } = call;
+  const { outbox, pace, protocol } = connection;
+  const tell = (ended?: true): void =>
+    connection.sendText(protocol.encodeOptional?.({ type: "stream", id, ended }));
+  const wanted = (): boolean => !call.stopped;
+  const stop = new AbortController();
+  if (call.stopped) throw call.stopped;
+  call.readsKeptStream = true;
+  queue.checkRoomBeside(call);
+  call.becomeStream();
+  call.onStop = () => stop.abort();
+  tell();
+  queue.stepAside(call);
+
+  let ending = LOST;
+  for await (const page of streams.pages(name, from, stop.signal)) {
+    for (const chunk of page.chunks) {
+      const json = chunk ?? undefined;
+      await outbox.whenReady(wanted, () => connection.sendPaced({ type: "chunk", id, json }));
+      await pace.afterChunk();
+      if (!wanted()) return;
+    }
+    if (!page.ending) continue;
+    ending = page.ending;
+    break;
+  }
+  if (!wanted()) return;
+  if (!ending.error) return fromMarkedJson(ending.json);
+  // Or the client would take an error such as `unavailable` for a reason to return.
+  tell(true);
+  throw new RouteError(ending.error.code, ending.error.message, ending.error);
+}
