@@ -6,45 +6,50 @@ export interface SendOptions {
   meta?: Record<string, unknown>;
 }
 
-export interface StreamOptions extends SendOptions {
+export interface CallOptions extends SendOptions {
   /** Cancels it, here and on the server. */
   signal?: AbortSignal;
   /** For the whole of it, time spent offline included. `Infinity` is none. */
   timeout?: number;
-}
-
-export interface CallOptions extends StreamOptions {
   /** Gives the packet a key, and sends it again until it is answered. It takes effect once. */
   retry?: boolean;
 }
 
-interface Receiver {
+export interface Receiver {
   chunk?(value: unknown): void;
   resolve(value: unknown): void;
   reject(error: unknown): void;
 }
 
-/** Sends a packet, and sees it through to its end. Returns a function that cancels it. */
-function start(
-  outbox: Outbox,
+/** Sends something, and gives a function that withdraws it. That is told if `signal` is the cause. */
+export type Send = (receiver: Receiver) => (aborted?: boolean) => void;
+
+/** Sends a packet once, or with a `key` until it is answered. */
+export function sendOnce(outbox: Outbox, packet: object, key?: string): Send {
+  return ({ chunk, resolve, reject }) => {
+    const outgoing = outbox.add(
+      { ...packet, key },
+      key ? "keyed" : "call",
+      reject,
+      (frame) => (frame.type === "chunk" ? chunk : resolve)?.((frame as { msg?: unknown }).msg),
+    );
+    return () => outbox.cancel(outgoing);
+  };
+}
+
+/** Sees a packet through to its end. Returns a function that cancels it. */
+export function start(
+  send: Send,
   route: string,
-  msg: unknown,
-  { meta, signal, timeout = Infinity, retry }: CallOptions,
+  { signal, timeout = Infinity }: CallOptions,
   receiver: Receiver,
 ): () => void {
   signal?.throwIfAborted();
-  const key = retry ? crypto.getRandomValues(new Uint32Array(4)).reduce(toHex, "") : undefined;
-  const outgoing = outbox.add(
-    { ...meta, route, msg, key },
-    retry ? "keyed" : "call",
-    fail,
-    (frame) => {
-      const { msg } = frame as { msg?: unknown };
-      if (frame.type === "chunk") return receiver.chunk?.(msg);
-      end();
-      receiver.resolve(msg);
-    },
-  );
+  const withdraw = send({
+    chunk: receiver.chunk,
+    resolve: (value) => (end(), receiver.resolve(value)),
+    reject: fail,
+  });
   const abort = (): void => cancel(signal!.reason);
   const expire = (): void =>
     cancel(new ClientError("timeout", `${route} took over ${timeout} ms.`));
@@ -60,15 +65,16 @@ function start(
     receiver.reject(error);
   }
   function cancel(error?: unknown): void {
-    outbox.cancel(outgoing);
+    withdraw(signal?.aborted);
     fail(error);
   }
   return cancel;
 }
 
 // Not `randomUUID`, which a page served over plain HTTP does not have.
-function toHex(text: string, number: number): string {
-  return text + number.toString(16).padStart(8, "0");
+export function newKey(): string {
+  return crypto.getRandomValues(new Uint32Array(4))
+    .reduce((text, number) => text + number.toString(16).padStart(8, "0"), "");
 }
 
 export function call(
@@ -77,54 +83,10 @@ export function call(
   msg: unknown,
   options: CallOptions,
 ): Promise<unknown> {
-  return new Promise((resolve, reject) => start(outbox, route, msg, options, { resolve, reject }));
-}
-
-export function stream(
-  outbox: Outbox,
-  route: string,
-  msg: unknown,
-  options: StreamOptions,
-): AsyncGenerator<unknown, unknown> {
-  const control = { stop(): void {} };
-  const chunks = chunksOf(outbox, route, msg, options, control);
-  const end = chunks.return.bind(chunks);
-  // A generator's own `return` waits behind a `next` that is waiting for a chunk.
-  chunks.return = (value) => (control.stop(), end(value));
-  return chunks;
-}
-
-async function* chunksOf(
-  outbox: Outbox,
-  route: string,
-  msg: unknown,
-  options: StreamOptions,
-  control: { stop(): void },
-): AsyncGenerator<unknown, unknown> {
-  const chunks: unknown[] = [];
-  let ending: { value: unknown } | { error: unknown } | undefined;
-  let wake = (): void => {};
-  const cancel = start(outbox, route, msg, { ...options, retry: false }, {
-    chunk: (value) => (chunks.push(value), wake()),
-    resolve: (value) => (ending = { value }, wake()),
-    reject: (error) => (ending = { error }, wake()),
-  });
-  control.stop = () => {
-    if (ending) return;
-    cancel();
-    ending = { value: undefined };
-  };
-  try {
-    while (!ending || chunks.length > 0) {
-      if (chunks.length === 0) await new Promise<void>((resolve) => wake = resolve);
-      for (const chunk of chunks.splice(0)) {
-        options.signal?.throwIfAborted();
-        yield chunk;
-      }
-    }
-    if ("error" in ending) throw ending.error;
-    return ending.value;
-  } finally {
-    if (!ending) cancel();
-  }
+  const send = sendOnce(
+    outbox,
+    { ...options.meta, route, msg },
+    options.retry ? newKey() : undefined,
+  );
+  return new Promise((resolve, reject) => start(send, route, options, { resolve, reject }));
 }

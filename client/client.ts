@@ -1,4 +1,4 @@
-import { call, type CallOptions, type SendOptions, stream, type StreamOptions } from "./calls.ts";
+import { call, type CallOptions, type SendOptions } from "./calls.ts";
 import { ClientError, isUndecided } from "./error.ts";
 import type { Frame, TopicFrame } from "./frames.ts";
 import { type ConnectionState, Link, type LinkOptions } from "./link.ts";
@@ -6,6 +6,7 @@ import { Listeners, type Observable } from "./observable.ts";
 import { Outbox } from "./outbox.ts";
 import { Refresher } from "./refresh.ts";
 import { fill, topicName } from "./route.ts";
+import { stream, type StreamOptions } from "./stream.ts";
 import {
   ClientSubscription,
   type SubscribeOptions,
@@ -116,7 +117,6 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
   const host: SubscriptionHost = {
     outbox,
     subscriptionsTo: (topic) => [...topics.get(topic) ?? []],
-    delay: (failures) => link.delay(failures),
     call: async (route, msg, own: CallOptions & Filled = {}) => {
       const timeout = own.timeout ?? options.timeout ?? 30_000;
       return await call(outbox, fill(route, own.params), msg, { ...own, timeout });
@@ -159,8 +159,9 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
     } else if ("topic" in frame) {
       for (const each of host.subscriptionsTo(frame.topic!)) each.receive(frame as TopicFrame);
     } else if (frame.type === "event") direct.emit(frame.event, frame.msg);
-    else if ("id" in frame && /^(reply|chunk|error)$/.test(frame.type)) outbox.answered(frame);
-    else if (frame.type === "error") {
+    else if ("id" in frame && /^(reply|chunk|stream|error)$/.test(frame.type)) {
+      outbox.answered(frame);
+    } else if (frame.type === "error") {
       report(new ClientError(frame.error.code, frame.error.message, frame.error.issues));
     }
   }

@@ -35,6 +35,7 @@ export interface Welcome {
 }
 
 export type Answer =
+  | { type: "stream"; id?: number; ended?: true }
   | { type: "reply" | "chunk"; id?: number; msg?: unknown }
   | {
     type: "error";

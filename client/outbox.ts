@@ -28,7 +28,7 @@ interface OutboxOptions {
 }
 
 /** The server remembers a key for five minutes. A repeat must not come later than that. */
-const KEY_MS = 270_000;
+export const KEY_MS = 270_000;
 const AFTER_BYTES = 26;
 
 /** Sends packets in order, within the server's limits, and matches answers to them. */
@@ -53,6 +53,14 @@ export class Outbox {
 
   get open(): boolean {
     return !!this.#limits;
+  }
+
+  get closed(): boolean {
+    return !!this.#closed;
+  }
+
+  delay(failures: number): number {
+    return this.#link.delay(failures);
   }
 
   /** Queues a packet, or raw text. It throws if there is no room, or the client has closed. */
@@ -106,7 +114,7 @@ export class Outbox {
     const outgoing = this.#sent.get(frame.id!);
     if (!outgoing) return;
     this.#link.arrived(outgoing.behind! + outgoing.bytes);
-    if (frame.type !== "chunk") this.#sent.delete(outgoing.id);
+    if (frame.type !== "chunk" && frame.type !== "stream") this.#sent.delete(outgoing.id);
     if (frame.type !== "error") {
       if (outgoing.signsIn) this.#link.signIn("accepted");
       return outgoing.answer!(frame);

@@ -72,7 +72,6 @@ export interface Subscription<
 export interface SubscriptionHost {
   readonly outbox: Outbox;
   call(route: string, msg?: unknown): Promise<unknown>;
-  delay(failures: number): number;
   subscriptionsTo(topic: string): ClientSubscription[];
   /** It has ended. `error` is given unless that was by `unsubscribe`. */
   forget(subscription: ClientSubscription, error?: ClientError): void;
@@ -243,7 +242,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
         if (!isUndecided(error) && !early) return this.end(error);
         this.#retry = setTimeout(
           () => this.#ask(msg, answered),
-          this.#host.delay(this.#failures++),
+          outbox.delay(this.#failures++),
         );
         this.update({ error });
       },

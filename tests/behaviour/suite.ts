@@ -20,6 +20,7 @@ import { plugins } from "./plugins.ts";
 import { presence } from "./presence.ts";
 import { protocol } from "./protocol.ts";
 import { publishApiSuite } from "./publish-api.ts";
+import { resumableStreams } from "./resumable-streams.ts";
 import { routing } from "./routing.ts";
 import { state } from "./state.ts";
 import { timers } from "./timers.ts";
@@ -36,6 +37,7 @@ const AREAS = {
   bytes,
   load,
   state,
+  "resumable streams": resumableStreams,
   connections,
   timers,
   plugins,

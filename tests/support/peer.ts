@@ -45,7 +45,7 @@ export class Peer {
   }
 
   answer(id) {
-    return this.next((frame) => frame.id === id && frame.type !== "chunk");
+    return this.next((frame) => frame.id === id && /^(reply|error)$/.test(frame.type));
   }
 
   /** Gives the reply's message, or throws. */

@@ -1,0 +1,57 @@
+import { newKey, type Send } from "./calls.ts";
+import { type ClientError, isPassing, isUndecided } from "./error.ts";
+import { KEY_MS, type Outbox } from "./outbox.ts";
+
+/** Reads a stream, and returns to it after each drop. A stream with a key of the caller's is `shared`. */
+export function sendResumable(outbox: Outbox, packet: object, shared: string | undefined): Send {
+  return ({ chunk, resolve, reject }) => {
+    const key = shared ?? newKey();
+    /** `known`: the server has said that it keeps the stream. `over`: its next error is the stream's own. */
+    let [had, failures, known, over, again] = [0, 0, false, false, false];
+    let firstDropAt = Infinity;
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    let outgoing = send();
+
+    function send(): ReturnType<Outbox["add"]> {
+      // After so long, a stream that has run may be forgotten, and must not start again.
+      const from = known || Date.now() - firstDropAt > KEY_MS ? had : undefined;
+      over = false;
+      return outbox.add({ ...packet, $stream: { key, from, again } }, "call", failed, (frame) => {
+        if (frame.type === "stream") [known, over] = [true, !!frame.ended];
+        else if (frame.type === "reply") resolve(frame.msg);
+        else if (frame.type === "chunk") {
+          [had, failures] = [had + 1, 0];
+          chunk!(frame.msg);
+        }
+      });
+    }
+
+    function failed(error: ClientError): void {
+      const dropped = !outbox.open && error.code === "outcome_unknown";
+      const passes = dropped || (known ? !over && isUndecided(error) : isPassing(error));
+      if (!passes || (had > 0 && !known)) return reject(error);
+      if (dropped) [again, firstDropAt] = [true, Math.min(firstDropAt, Date.now())];
+      const retry = (): void => {
+        // Whether it may start the stream depends on when it leaves, so it does not wait in the queue.
+        if (!known && !outbox.open && !outbox.closed) return void (timer = setTimeout(retry, 100));
+        try {
+          outgoing = send();
+        } catch (error) {
+          reject(error);
+        }
+      };
+      timer = setTimeout(retry, dropped ? 0 : outbox.delay(failures++));
+    }
+
+    return (aborted) => {
+      clearTimeout(timer);
+      outbox.cancel(outgoing);
+      if (outbox.closed || (shared !== undefined && !aborted)) return;
+      try {
+        outbox.add({ ...packet, $stream: { key, cancel: true } }, "keyed", () => {}, () => {});
+      } catch {
+        // The offline queue is full. The server ends a stream that nobody reads.
+      }
+    };
+  };
+}
