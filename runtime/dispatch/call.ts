@@ -146,8 +146,11 @@ export class Call {
 
   /** Calls that run side by side can all end at once, so each reply waits for the reader. */
   #replyWhenRead(value: unknown): void {
-    const { pace } = this.connection;
+    const [{ pace }, { subscriber }] = [this.connection, this.queue];
     const beside = this.#streaming || this.destination.action?.concurrent;
+    if (beside && subscriber.holds > 0) {
+      return void (subscriber.afterHolds ??= []).push(() => this.#replyWhenRead(value));
+    }
     if (!beside || value === undefined || !pace.readerBehind) return this.#reply(value);
     clearTimeout(this.#deadline);
     pace.awaitReader(() => this.#reply(value));

@@ -13,11 +13,20 @@ export class Subscriber {
   heldBytes = 0;
   /** Given once it has asked for some topic's state. */
   state: StateReader | undefined;
+  /** How many of its live subscriptions are on hold, because it has asked for them again. */
+  holds = 0;
+  /** The replies that wait for those, so as not to overtake their events. */
+  afterHolds: (() => void)[] | undefined;
   readonly #backlogBytes: number;
 
   constructor(connection: LiveConnection, backlogBytes: number) {
     this.connection = connection;
     this.#backlogBytes = backlogBytes;
+  }
+
+  holdEnded(): void {
+    if (--this.holds > 0) return;
+    for (const go of this.afterHolds?.splice(0) ?? []) queueMicrotask(go);
   }
 
   get overflowed(): boolean {

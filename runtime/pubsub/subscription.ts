@@ -63,6 +63,7 @@ export class Subscription {
   /** Its share of the connection's `heldBytes`. */
   #heldBytes = 0;
   #holds = 0;
+  #holdsUpReplies = false;
   #dismissal: UnsubscribeReason | undefined;
 
   constructor(subscriber: Subscriber, topic: TopicAddress) {
@@ -102,6 +103,8 @@ export class Subscription {
   /** Keeps frames back until `release`. */
   hold(): void {
     this.#holds++;
+    if (this.confirmed && !this.#holdsUpReplies) this.subscriber.holds++;
+    this.#holdsUpReplies ||= this.confirmed;
     this.#held ??= [];
   }
 
@@ -125,6 +128,8 @@ export class Subscription {
   uncountHeld(): void {
     if (!this.subscriber.overflowed) this.subscriber.heldBytes -= this.#heldBytes;
     this.#heldBytes = 0;
+    if (this.#holdsUpReplies) this.subscriber.holdEnded();
+    this.#holdsUpReplies = false;
   }
 
   /** Whether its replay has a page of history in memory, or on its way there. */

@@ -90,6 +90,27 @@ export function load({ connect, server, watch }) {
     expect((await holds(first, 1)).data).toEqual({ load: 1, items: ["a"] });
   });
 
+  test("a reply does not overtake an event that a second subscription's load is holding back", async () => {
+    const [{ tag, watcher }, peer] = [await watch(), await connect()];
+    const topic = `/list/${tag}`;
+    await peer.call(`${topic}/$subscribe`);
+    await peer.call(`${topic}/mode`, "slow");
+    peer.send([{ route: `${topic}/add-later`, msg: "a", id: "add" }, {
+      route: `${topic}/$subscribe`,
+      id: "again",
+    }]);
+    await watcher.collect(2);
+    await watcher.call(`/notes/${tag}/open`, "later");
+    await until(async () => (await watcher.call(`${topic}/$history`)).events.length > 0);
+    await watcher.call(`/notes/${tag}/open`);
+    await Promise.all([peer.answer("add"), peer.collect(1)]);
+    expect(peer.frames.slice(-3).map(({ id, event }) => id ?? event)).toEqual([
+      "again",
+      "added",
+      "add",
+    ]);
+  });
+
   test("last starts with recorded events, which listeners do not hear, and goes on with no seam", async () => {
     const [, peer, client] = await scene();
     const topic = `/kept/${unique()}`;

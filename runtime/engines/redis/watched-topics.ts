@@ -25,6 +25,8 @@ interface Parts {
 const CHECKS_AT_ONCE = 1000;
 /** How long a publish waits to come round to this node's own subscribers. */
 const ECHO_MS = 400;
+/** If Redis is away for longer, a publish that it has acknowledged resolves all the same. */
+const LONGEST_ECHO_MS = 3000;
 const MOST_LEFT = 50_000;
 
 /** The topics that have subscribers on this node, kept in step with Redis. */
@@ -90,7 +92,12 @@ export class WatchedTopics {
     const echo = new Promise<void>((resolve) => this.#echoes.set(nonce, resolve));
     try {
       const sent = await publish();
-      if (sent && !await within(ECHO_MS, echo)) feed.check(true).catch(() => {});
+      if (sent && !await within(ECHO_MS, echo)) {
+        await within(
+          LONGEST_ECHO_MS,
+          Promise.race([echo, fetchMissed(feed, Date.now() + LONGEST_ECHO_MS)]),
+        );
+      }
       return sent;
     } finally {
       this.#echoes.delete(nonce);
@@ -138,6 +145,14 @@ export class WatchedTopics {
     if (this.members(topic)) return this.members(topic)!.doubt();
     await Members.withdraw(link, topic, streams.channel(topic))
       .catch(() => this.#toWithdraw.add(topic));
+  }
+}
+
+/** Resolves when a check that began after this call has succeeded, or at `deadline`. */
+async function fetchMissed(feed: Feed, deadline: number): Promise<void> {
+  // The first may be one that was already under way.
+  for (let checks = 0; checks < 2 && Date.now() < deadline;) {
+    await feed.check(true).then(() => checks++, () => new Promise((wake) => setTimeout(wake, 100)));
   }
 }
 
