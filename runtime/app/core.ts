@@ -7,6 +7,7 @@ import type { Topic } from "../api/topic.ts";
 import type { Clock } from "../base/clock.ts";
 import { Counters } from "../base/counters.ts";
 import { Emitter } from "../base/emitter.ts";
+import { emptiedValueCheck, type ValueCheck } from "../base/emptied.ts";
 import { SetupError } from "../base/errors.ts";
 import { lazily } from "../base/groups.ts";
 import { AccessPolicy } from "../connections/access-policy.ts";
@@ -77,6 +78,7 @@ export class Core {
   readonly limits: Limits;
   readonly host: Host;
   readonly clock: Clock;
+  readonly checkValue: ValueCheck | undefined;
   readonly events: Emitter<AppEvents>;
   readonly hub: Hub;
   readonly storage: Storage;
@@ -121,6 +123,7 @@ export class Core {
     this.limits = limits;
     this.host = host;
     this.clock = clock;
+    const checkValue = this.checkValue = settings.dev ? emptiedValueCheck() : undefined;
     this.events = events;
     this.hub = hub;
     this.storage = storage;
@@ -241,7 +244,7 @@ export class Core {
       hooks,
       keyed,
       streams,
-      calls: { events, clock, handlerMs, contextOf },
+      calls: { events, clock, handlerMs, checkValue, contextOf },
       builtIns: { subscriptions, history: { engine, limits } },
     });
 
@@ -257,6 +260,7 @@ export class Core {
     const forInputs: InputParts = { limits, events, counters };
     const forHandles: ConnectionHandleParts = {
       credentials,
+      checkValue,
       events,
       counters,
       timers: { clock, engine, events },

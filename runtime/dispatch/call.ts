@@ -4,6 +4,7 @@ import type { Json, Packet } from "../api/protocol.ts";
 import { DONE, isThenable } from "../base/awaitable.ts";
 import type { Cancel, Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
+import type { ValueCheck } from "../base/emptied.ts";
 import { RouteError } from "../base/errors.ts";
 import { Close } from "../connections/close-codes.ts";
 import { timedOut } from "../connections/deadline.ts";
@@ -18,6 +19,8 @@ export interface CallParts {
   readonly events: Emitter<AppEvents>;
   readonly clock: Clock;
   readonly handlerMs: number;
+  /** Given under `dev`. */
+  readonly checkValue: ValueCheck | undefined;
   contextOf(call: Call): Context;
 }
 
@@ -95,6 +98,7 @@ export class Call {
 
   /** Serialises a reply or a chunk. */
   jsonOf(value: unknown): Json {
+    this.#parts.checkValue?.(value, this.destination.route);
     return toJson(value);
   }
 
@@ -174,7 +178,9 @@ export class Call {
     if (id !== undefined || value !== undefined || this.#streaming) {
       try {
         const { serialised } = this;
-        const json = serialised && serialised.value === value ? serialised.json : toJson(value);
+        const json = serialised && serialised.value === value
+          ? serialised.json
+          : this.jsonOf(value);
         this.connection.send({ type: "reply", id, json });
       } catch (error) {
         return this.#fail(error);

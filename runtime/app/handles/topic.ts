@@ -114,6 +114,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     const { engine, events } = this.#parts;
     const topic = this.name;
     const hasHistory = this.#address.options.history !== undefined;
+    this.#parts.checkValue?.(msg, this.#cause?.call?.destination.route ?? topic);
     const publication = { topic, event, json: toJson(msg), except, only, hasHistory };
     const sent = engine.publish(publication, recording);
     if (!isThenable(sent) && !events.has("message.sent")) return DONE;
