@@ -4,7 +4,7 @@ import { MOST_DELETIONS } from "../state/state-map.ts";
 // A topic's state is one hash, so that it can be used while its slot moves.
 //   epoch, version, nonce   its newest change
 //   floor                   deletions up to this version have been forgotten
-//   keys, bytes             what counts against the limits
+//   size, bytes             what counts against the limits
 //   lasting, ends           how many entries have neither owner nor expiry, and the latest expiry
 //   k<key in JSON>          a record: version, bytes, expiry or 0, owner or -, nonce, and JSON.
 //                           A deletion has 0 bytes.
@@ -23,10 +23,10 @@ const OPEN = `
   end
   local function open(epoch)
     if redis.call('HSETNX', KEYS[1], 'epoch', epoch) == 1 then
-      redis.call('HSET', KEYS[1], 'version', 0, 'nonce', '-', 'floor', 0, 'keys', 0, 'bytes', 0)
+      redis.call('HSET', KEYS[1], 'version', 0, 'nonce', '-', 'floor', 0, 'size', 0, 'bytes', 0)
     end
     keep()
-    return redis.call('HMGET', KEYS[1], 'epoch', 'version', 'nonce', 'floor', 'keys', 'bytes')
+    return redis.call('HMGET', KEYS[1], 'epoch', 'version', 'nonce', 'floor', 'size', 'bytes')
   end`;
 
 /** Gives the head and, from a cursor, a page of the hash. */
@@ -84,7 +84,7 @@ export const STATE_WRITE: Script = {
   local version = head[2] + 1
   local function lasts(present, who, expiry) return (who == '-' and expiry == '0') and present or 0 end
   record = version .. ' ' .. bytes .. ' ' .. ends .. ' ' .. owner .. ' ' .. nonce .. ' ' .. json
-  redis.call('HSET', KEYS[1], field, record, 'version', version, 'nonce', nonce, 'keys', head[5] + has - had, 'bytes', head[6] + growth)
+  redis.call('HSET', KEYS[1], field, record, 'version', version, 'nonce', nonce, 'size', head[5] + has - had, 'bytes', head[6] + growth)
   redis.call('HINCRBY', KEYS[1], 'lasting', lasts(has, owner, ends) - lasts(had, oldOwner, oldEnds))
   if owner == '-' and tonumber(ends) > tonumber(redis.call('HGET', KEYS[1], 'ends') or 0) then
     redis.call('HSET', KEYS[1], 'ends', ends)
