@@ -107,8 +107,9 @@ export class SubscribedStates {
 
   async restore(subscription: Subscription, { request, owned }: SavedState): Promise<void> {
     this.#use(subscription).resuming = request;
-    const writes = Promise.all(owned.map((entry) => this.setOwned(subscription, ...entry)));
-    await Promise.all([writes, this.prepare(subscription)]);
+    // All connections are restored in one go, so after this wait every owner's entries are on their way.
+    await Promise.all(owned.map((entry) => this.setOwned(subscription, ...entry)));
+    await this.prepare(subscription);
     if (request) this.follow(subscription, request);
   }
 
