@@ -195,9 +195,18 @@ export class LiveConnection implements SocketListener {
 
   /** An `/$ack` says how many bytes the client has had, or how many are under way in one message. */
   acknowledge({ bytes, underWay, coming }: Record<string, unknown>): void {
-    if (Number.isSafeInteger(bytes)) this.#socket.acknowledge?.(bytes as number);
+    this.acknowledgeBytes(bytes);
     if (Number.isSafeInteger(underWay)) this.pace.expect("up", underWay as number);
     if (Number.isSafeInteger(coming)) this.pace.expect("down", coming as number);
+  }
+
+  /** Says whether the client has reported about as much as it was asked to. */
+  acknowledgeBytes(bytes: unknown): boolean {
+    const socket = this.#socket;
+    if (!socket.ackBytes || !Number.isSafeInteger(bytes)) return false;
+    const before = socket.backlog();
+    socket.acknowledge?.(bytes as number);
+    return before - socket.backlog() >= socket.ackBytes / 2;
   }
 
   /** Runs `step` now, or after the welcome if that is still to come. */

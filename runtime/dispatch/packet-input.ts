@@ -122,7 +122,7 @@ export class PacketInput implements ProtocolInput {
   }
 
   packet(packet: Packet): void {
-    if (this.#acknowledgesState(packet) || !this.#admits(packet)) return;
+    if (this.#takesAcknowledgement(packet) || !this.#admits(packet)) return;
     const inbox = this.#inbox;
     const fault = inspectPacket(packet, this.limits, this.#sound);
     if (fault) inbox.refuse(packet, fault);
@@ -130,11 +130,13 @@ export class PacketInput implements ProtocolInput {
   }
 
   /** The server has asked for such a packet, so the rate neither counts nor refuses it. */
-  #acknowledgesState({ route, id, msg }: Packet): boolean {
-    const reader = this.#inbox.subscriber.state;
-    if (reader === undefined || route !== "/$ack" || id !== undefined) return false;
-    const { state } = Object(msg);
-    if (typeof state !== "number" || !reader.window.acknowledge(state)) return false;
+  #takesAcknowledgement({ route, id, msg }: Packet): boolean {
+    if (route !== "/$ack" || id !== undefined) return false;
+    const { state, bytes } = Object(msg);
+    const wasDue = typeof state === "number"
+      ? this.#inbox.subscriber.state?.window.acknowledge(state)
+      : this.#connection.acknowledgeBytes(bytes);
+    if (!wasDue) return false;
     if (this.#prepaid) this.#rate.giveBack(this.#prepaid);
     this.#prepaid = undefined;
     return true;
