@@ -26,7 +26,9 @@ export type Publishing =
     & ({ topic: string } | { pattern: string } | { user: string } | { connection: string })
     & { event: string; msg?: unknown }
   )
-  | { emit: string; msg?: unknown };
+  | { emit: string; msg?: unknown }
+  | { topic: string; set: string; value: unknown; ttl?: number }
+  | { topic: string; delete: string };
 
 interface Keyed {
   /** Makes a repeat of this call harmless. By default, only the publisher's own retries are. */
@@ -39,6 +41,19 @@ export interface Publisher<Routes = T.Untyped> {
     topic: Route,
     event: Name,
     msg: T.Published<Routes, Route>[Name],
+    ...rest: T.WithParams<Routes, Route, Keyed>
+  ): Promise<void>;
+  /** Sets a key of a topic's state. */
+  set<Route extends T.TopicRoute<Routes>>(
+    topic: Route,
+    key: string,
+    value: T.Given<Routes, Route>,
+    ...rest: T.WithParams<Routes, Route, Keyed & { ttl?: number }>
+  ): Promise<void>;
+  /** Deletes a key of a topic's state. */
+  delete<Route extends T.TopicRoute<Routes>>(
+    topic: Route,
+    key: string,
     ...rest: T.WithParams<Routes, Route, Keyed>
   ): Promise<void>;
   /** Sends anything that the API takes. If one item of a list is wrong, none is sent. */
@@ -95,6 +110,10 @@ export function createPublisher<Routes = T.Untyped>(options: PublisherOptions): 
     send,
     publish: async (topic, event, msg, own = {}) =>
       await send({ topic: fill(topic, own.params), event: String(event), msg }, own),
+    set: async (topic, key, value, own = {}) =>
+      await send({ topic: fill(topic, own.params), set: key, value, ttl: own.ttl }, own),
+    delete: async (topic, key, own = {}) =>
+      await send({ topic: fill(topic, own.params), delete: key }, own),
   };
   return publisher as unknown as Publisher<Routes>;
 }

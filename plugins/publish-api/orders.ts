@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { type App, RouteError, type Topic } from "../../portable.ts";
 import { readJson } from "../../runtime/protocols/mod.ts";
+import { stateOf } from "../state.ts";
 
 const TARGETS = ["topic", "pattern", "user", "connection", "emit"] as const;
 const MOST_ORDERS = 1000;
@@ -8,6 +9,7 @@ const RUNTIME_EVENT =
   /^(error|(server|connection)\..*|(plugin|middleware)\.registered|topic\.(opened|closed)|message\.(received|sent))$/;
 
 const name = v.optional(v.pipe(v.string("must be a string"), v.minLength(1, "must not be empty")));
+const stateKey = v.optional(v.string("must be a string"));
 
 const orderShape = v.strictObject(
   {
@@ -18,11 +20,20 @@ const orderShape = v.strictObject(
     emit: name,
     event: name,
     msg: v.optional(v.unknown()),
+    set: stateKey,
+    delete: stateKey,
+    value: v.optional(v.unknown()),
+    ttl: v.optional(
+      v.custom<number>(
+        (ttl) => Number.isSafeInteger(ttl) && Number(ttl) > 0,
+        "must be a whole number above 0",
+      ),
+    ),
   },
   ({ expected }) => expected === "never" ? "is not a known key" : "must be an object",
 );
 
-/** One thing to publish, send or emit. */
+/** One thing to publish, send, emit, set or delete. */
 export type Order = v.InferOutput<typeof orderShape>;
 
 /** Reads a request's body. Throws a `RouteError` that says what is wrong with it. */
@@ -47,14 +58,15 @@ export function parseOrders(text: string, limits: App["settings"]["limits"]): Or
     if (TARGETS.filter((target) => output[target]).length !== 1) {
       throw invalid(`${where} needs exactly one of ${TARGETS.join(", ")}.`);
     }
-    if (!output.emit === !output.event) {
-      throw invalid(`${where} needs an event, unless it has emit.`);
+    if (["set", "delete", "value", "ttl"].some((key) => key in output)) checkWrite(output, where);
+    else if (!output.emit === !output.event) {
+      throw invalid(`${where} needs an event, unless it has emit, set or delete.`);
     }
     if (new TextEncoder().encode(output.topic ?? output.pattern).length > routeBytes) {
       const what = output.topic ? "topic's name" : "pattern";
       throw invalid(`The ${what} is over the limit routeBytes (${routeBytes}).`);
     }
-    checkValue(output.msg, messageDepth, messageDepth);
+    checkValue(output.msg ?? output.value, messageDepth, messageDepth);
     return output;
   });
 }
@@ -67,14 +79,29 @@ export async function check(app: App, order: Order): Promise<void> {
   }
   if (RUNTIME_EVENT.test(order.emit ?? "")) throw invalid(`Only the runtime emits ${order.emit}.`);
   if (pattern) await app.topics(pattern).validate(event!, msg);
-  if (name) await (await find(app, name)).validate(event!, msg);
+  if (!name) return;
+  const topic = await find(app, name);
+  if (event) return await topic.validate(event, msg);
+  const state = stateOf(topic);
+  if (!state.declared) throw new RouteError("not_found", `${topic.name} has no state.`);
+  await (order.set === undefined
+    ? state.validate(order.delete!)
+    : state.validate(order.set, order.value));
 }
 
-export function carryOut(app: App, { event, msg, ...to }: Order): Promise<void> {
+export function carryOut(app: App, { event, msg, value, ttl, ...to }: Order): Promise<void> {
+  if (to.set !== undefined) return stateOf(app.topic(to.topic!)).set(to.set, value, { ttl });
+  if (to.delete !== undefined) return stateOf(app.topic(to.topic!)).delete(to.delete);
   if (to.topic) return app.topic(to.topic).publish(event!, msg);
   if (to.pattern) return app.topics(to.pattern).publish(event!, msg);
   if (to.emit) return app.emit(to.emit as never, msg as never);
   return app.connections(to.user ? { user: to.user } : { id: to.connection! }).send(event!, msg);
+}
+
+function checkWrite(order: Order, where: string): void {
+  const keys = Object.keys(order).sort().join();
+  if (["set,topic,value", "set,topic,ttl,value", "delete,topic"].includes(keys)) return;
+  throw invalid(`${where} needs a topic, and either set with a value and maybe a ttl, or delete.`);
 }
 
 async function find(app: App, name: string): Promise<Topic> {

@@ -30,6 +30,32 @@ export function publishApiSuite({ connect, server }) {
     expect((await peer.collect(6)).sort()).toEqual([0, 1, 2, 3, 4, "é"]);
   });
 
+  test("it sets and deletes state, and a list with a bad item writes nothing", async () => {
+    const [peer, topic] = [await connect(), `/board/${unique()}`];
+    const writes = [{ topic, set: "a", value: 1 }, { topic, set: "", value: null, ttl: 60_000 }, {
+      topic,
+      delete: "a",
+    }];
+    expect(await post(writes)).toEqual({ status: 200, published: 3 });
+    for (
+      const [item, status] of [
+        [{ topic, set: "b", value: "bad" }, 400],
+        [{ topic, set: "b" }, 400],
+        [{ topic, set: "b", value: 1, ttl: 0 }, 400],
+        [{ topic, delete: "b", event: "e" }, 400],
+        [{ pattern: "/**", delete: "b" }, 400],
+        [{ topic, delete: "x".repeat(600) }, 429],
+        [{ topic: "/open/1", delete: "b" }, 404],
+      ]
+    ) {
+      expect([item, (await post([{ topic, set: "c", value: 1 }, item])).status]).toEqual([
+        item,
+        status,
+      ]);
+    }
+    expect(await peer.call(`${topic}/entries`)).toEqual({ "": null });
+  });
+
   test("a repeat with the same Idempotency-Key publishes nothing more", async () => {
     const [peer, topic, key] = [await connect(), `/open/${unique()}`, {
       "idempotency-key": unique(),

@@ -43,6 +43,10 @@ export class StateHandle implements TopicState {
     this.#cause = cause;
   }
 
+  get declared(): boolean {
+    return this.#address.options.state !== undefined;
+  }
+
   async get(key: string): Promise<unknown> {
     this.#check(key);
     return fromMarkedJson(await this.#read(({ map }) => map.get(key)?.json));
