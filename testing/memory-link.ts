@@ -1,6 +1,8 @@
+import { readBytes } from "../client/bytes.ts";
 import type { App } from "../portable.ts";
 import { ADDRESS, negotiate } from "../runtime/app/handshake.ts";
 import type { SocketListener } from "../runtime/connections/socket.ts";
+import { BYTES } from "../runtime/protocols/native-bytes.ts";
 
 /** One client's way to an application, without a network. */
 export class MemoryLink {
@@ -41,7 +43,10 @@ export class MemoryLink {
             messages.forEach((data) =>
               later(() => {
                 socket.onmessage?.({ data });
-                for (const frame of [JSON.parse(data as string)].flat()) onFrame(frame as never);
+                const reviver = protocol.includes(BYTES) ? readBytes : undefined;
+                for (const frame of [JSON.parse(data as string, reviver)].flat()) {
+                  onFrame(frame as never);
+                }
               })
             ),
         });

@@ -5,6 +5,7 @@
  */
 
 import { type Client, type ClientOptions, connect, type Subscription } from "../client/mod.ts";
+import type { WithBytes } from "../client/types.ts";
 import type { App, AppOptions, Plugin, Routes, User } from "../portable.ts";
 import { assemble } from "../runtime/app/assemble.ts";
 import { MemoryStore } from "../runtime/stores/memory.ts";
@@ -13,7 +14,7 @@ import { MemoryLink } from "./memory-link.ts";
 
 export { storeContract } from "./store-contract/mod.ts";
 
-export interface ConnectOptions extends Pick<ClientOptions, "token" | "meta" | "onOpen"> {
+export interface ConnectOptions extends Pick<ClientOptions, "token" | "meta" | "onOpen" | "bytes"> {
   /** Who it is, whatever the application's own authentication. */
   user?: User;
   /** The URL's path and query. */
@@ -41,8 +42,9 @@ export interface TestClient<R> extends Client<R> {
 export interface TestApp<R> extends AsyncDisposable {
   readonly app: App;
   /** Resolves when it has been welcomed, and rejects if it is refused. */
+  connect(options: ConnectOptions & { bytes: true }): Promise<TestClient<R & WithBytes>>;
   connect(options?: ConnectOptions): Promise<TestClient<R>>;
-  /** Fires the timers, and expires the credentials, that fall due in the next `ms`. */
+  /** Fires the timers, and expires the credentials, state and streams, that fall due in the next `ms`. */
   advance(ms: number): Promise<void>;
   stop(): Promise<void>;
 }
@@ -93,7 +95,7 @@ export async function testApp<R extends Routes>(
     stop,
     [Symbol.asyncDispose]: stop,
     advance: (ms) => clock.advance(ms, settle),
-    async connect({ user, path = "/", headers, ...rest } = {}) {
+    async connect({ user, path = "/", headers, ...rest }: ConnectOptions = {}) {
       const [id, seen] = [crypto.randomUUID(), [] as Seen[]];
       if (user) users.set(id, user);
       const link = new MemoryLink(
@@ -108,7 +110,7 @@ export async function testApp<R extends Routes>(
       });
       clients.push(client);
       await opened(client);
-      return withTools(client, link, seen);
+      return withTools(client, link, seen) as TestClient<R> & TestClient<R & WithBytes>;
     },
   };
 }

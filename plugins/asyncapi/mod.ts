@@ -9,11 +9,20 @@ import { jsonSchemaOf } from "../json-schema.ts";
 
 const text = { type: "string" };
 const id = { type: ["number", "string"] };
+const yes = { type: "boolean" };
+const count = { type: "integer", minimum: 0 };
+const copy = object({ id: count, since: text }, ["id"]);
+const $stream = object({ key: text, from: count, again: yes, cancel: yes }, ["key"]);
 const position = object({ epoch: text, offset: { type: "integer" } });
 const error = frame("error", {
   id,
   error: object({ code: text, message: text, issues: { type: "array" } }, ["code", "message"]),
 }, ["error"]);
+
+interface Kind {
+  readonly streams?: boolean;
+  readonly resumable?: boolean;
+}
 
 /** Each route is a channel. Its packets, replies and events all travel on the one WebSocket. */
 export function asyncApi(app: App, info: { title: string; version: string }): object {
@@ -61,25 +70,34 @@ export function asyncApi(app: App, info: { title: string; version: string }): ob
     operations[name] = { action, channel, messages: refer(false), reply };
   }
 
-  function addCall(pattern: string, input: object, output: object, streams: boolean = false): void {
+  function addCall(
+    pattern: string,
+    input: object,
+    output: object,
+    { streams, resumable }: Kind = {},
+  ): void {
     const answers = {
       reply: frame("reply", { id, msg: output }),
       ...streams && { chunk: frame("chunk", { id, msg: {} }) },
+      ...resumable && { stream: frame("stream", { id, ended: yes }) },
       error,
     };
     add(pattern, "receive", {
-      packet: object({ route: text, msg: input, id, key: text }, ["route"]),
+      packet: object({ route: text, msg: input, id, key: text, ...resumable && { $stream } }, [
+        "route",
+      ]),
       ...answers,
     }, Object.keys(answers));
   }
 
-  for (const { kind, pattern, input, output, events, streams } of app.routes()) {
+  for (const route of app.routes()) {
+    const { kind, pattern, input, output, events, state, loads } = route;
     if (kind === "action") {
       addCall(
         pattern,
         share(jsonSchemaOf(input, "input")),
         share(jsonSchemaOf(output, "input")),
-        streams,
+        route,
       );
       continue;
     }
@@ -87,8 +105,20 @@ export function asyncApi(app: App, info: { title: string; version: string }): ob
     const list = { type: "array" };
     addCall(
       verb("subscribe"),
-      object({ since: position }, []),
-      object({ position, recovered: { type: "boolean" }, members: list }, []),
+      object({
+        since: position,
+        last: count,
+        ...loads && { loaded: yes },
+        ...state && { state: copy },
+      }, []),
+      object({
+        position,
+        recovered: { type: "boolean" },
+        members: list,
+        events: list,
+        ...loads && { data: {} },
+        ...state && { state: yes },
+      }, []),
     );
     addCall(verb("unsubscribe"), {}, {});
     addCall(
@@ -104,9 +134,9 @@ export function asyncApi(app: App, info: { title: string; version: string }): ob
     const declared = Object.entries(events ?? {}).map((
       [name, schema],
     ) => [name, event({ const: name }, share(jsonSchemaOf(schema, "output")))]);
-    if (!events || declared.length > 0) {
-      add(pattern, "send", events ? Object.fromEntries(declared) : { event: event(text, {}) });
-    }
+    if (!events) declared.push(["event", event(text, {})]);
+    if (state) declared.push(["$state", stateFrame(share(jsonSchemaOf(state, "output")))]);
+    if (declared.length > 0) add(pattern, "send", Object.fromEntries(declared));
   }
 
   return {
@@ -123,6 +153,20 @@ export function asyncApi(app: App, info: { title: string; version: string }): ob
     operations,
     components: { schemas },
   };
+}
+
+function stateFrame(value: object): object {
+  return frame("state", {
+    topic: text,
+    set: {
+      type: "array",
+      items: { type: "array", items: [text, value, { const: 1 }], minItems: 2 },
+    },
+    deleted: { type: "array", items: text },
+    replace: { enum: ["all", "owned"] },
+    first: yes,
+    position: text,
+  }, ["topic", "set", "deleted"]);
 }
 
 function object(properties: object, required: string[] = Object.keys(properties)): object {

@@ -1,6 +1,7 @@
 import { Hono } from "hono";
 import { type App, RouteError } from "../../portable.ts";
 import { jsonSchemaOf } from "../json-schema.ts";
+import { stateOf } from "../state.ts";
 import { shown } from "./redact.ts";
 import type { Tail } from "./tail.ts";
 
@@ -26,8 +27,11 @@ export function apiOf(app: App, tail: Tail, controls: Controls): Hono {
       "/routes",
       (c) =>
         c.json(
-          app.routes().map(({ kind, pattern, file, params, input, output, events }) => ({
-            ...{ kind, pattern, file },
+          app.routes().map((
+            { kind, pattern, file, params, input, output, events, state, loads, resumable },
+          ) => ({
+            ...{ kind, pattern, file, loads, resumable },
+            state: state && jsonSchemaOf(state, "output"),
             params: params && jsonSchemaOf(params, "input"),
             input: input && jsonSchemaOf(input, "input"),
             output: output && jsonSchemaOf(output, "input"),
@@ -54,14 +58,18 @@ export function apiOf(app: App, tail: Tail, controls: Controls): Hono {
     )
     .get("/topic", async (c) => {
       const topic = app.topic(c.req.query("name") ?? "/");
-      const [count, members, history] = await Promise.all([
+      const state = stateOf(topic);
+      const [count, members, history, entries] = await Promise.all([
         topic.count(),
         topic.members(),
         topic.history(),
+        state.declared ? state.entries(MOST_LISTED) : undefined,
       ]);
       return c.json({
         count,
         members: members.slice(0, MOST_LISTED).map(({ id, info }) => ({ id, info: shown(info) })),
+        state: entries &&
+          Array.from(entries, ([key, value]) => ({ key: shown(key), payload: shown(value) })),
         history: history.map(({ msg, ...rest }) => ({ ...rest, payload: shown(msg) })),
       });
     })

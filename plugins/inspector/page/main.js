@@ -158,6 +158,7 @@ async function refresh() {
     () =>
       rows([chosenTopic, `${topic.count} subscribed`, "Payload"], [
         ...topic.members.map(({ id, info }) => ["member", id, info]),
+        ...(topic.state ?? []).map(({ key, payload }) => ["state", key, payload]),
         ...topic.history.toReversed().map((
           { offset, event, payload },
         ) => [`offset ${offset}`, event, payload]),
