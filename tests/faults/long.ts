@@ -29,6 +29,8 @@ try {
     console.log(JSON.stringify({ name, ...report, crashes: servers.counts }));
     const { lost, doubled, reordered, gaps } = report.faults;
     if (lost || doubled || reordered || (gaps && !servers.failsOver)) process.exitCode = 1;
+    const { updates, distinct, value } = report.counter;
+    if (distinct !== updates || value !== updates) process.exitCode = 1;
   }
 } finally {
   cleanUp();

@@ -1,13 +1,8 @@
 import { connect } from "topicwire/client";
 import { Proxy } from "../support/proxy.ts";
-import { range, until } from "../support/wait.ts";
+import { range, seeded, until } from "../support/wait.ts";
 
-function seeded(seed) {
-  return (below) => {
-    seed = (Math.imul(seed, 1_664_525) + 1_013_904_223) >>> 0;
-    return Math.floor(seed / 2 ** 32 * below);
-  };
-}
+const PATIENT = { retry: true, timeout: 120_000 };
 
 /** Makes every subscription start from now, as it would without recovery. */
 class Forgetful extends WebSocket {
@@ -19,8 +14,8 @@ class Forgetful extends WebSocket {
 }
 
 /**
- * Lets clients publish to one topic while their links are cut and stalled and `servers` is
- * disturbed, and counts what each of them got. The seed fixes the faults, not the timing.
+ * Lets clients publish to one topic, and update a counter in its state, while their links are cut and
+ * stalled and `servers` is disturbed. It counts what each of them got. The seed fixes the faults, not the timing.
  */
 export async function storm(
   servers,
@@ -43,6 +38,8 @@ export async function storm(
       /** It would load the events up to this offset from history. */
       reloaded: 0,
       acknowledged: 0,
+      /** What its updates of the counter have resolved to. */
+      counted: [],
     };
     member.feed.on("message", (msg) => member.got.push(msg));
     member.feed.onGap(() => {
@@ -61,12 +58,10 @@ export async function storm(
       for (let n = 0; raging; n += 2) {
         // Two at a time, so that their order is put to the test as well.
         await Promise.all([n, n + 1].map(async (number) => {
-          await member.client.call("/feed/publish", `${from}:${number}`, {
-            retry: true,
-            timeout: 120_000,
-          });
+          await member.client.call("/feed/publish", `${from}:${number}`, PATIENT);
           member.acknowledged++;
         }));
+        member.counted.push(await member.client.call("/feed/count", undefined, PATIENT));
         await Bun.sleep(pause);
       }
     }));
@@ -87,7 +82,14 @@ export async function storm(
     const caughtUp = () => everyone.every(({ feed }) => feed.position.offset >= position.offset);
     await until(caughtUp, "every subscriber to reach the newest offset", 60_000);
     const history = await wholeHistory(everyone[0]);
-    return { linkFaults, crashes, connections: proxy.accepted, ...tally(everyone, history) };
+    const counter = await tallyCounter(everyone);
+    return {
+      linkFaults,
+      crashes,
+      connections: proxy.accepted,
+      ...tally(everyone, history),
+      counter,
+    };
   } finally {
     for (const { client } of everyone) client.close();
     proxy.close();
@@ -110,6 +112,15 @@ async function wholeHistory({ client }) {
     if (page.events.length === 0) return events.map(({ msg }) => msg);
     events.unshift(...page.events);
   }
+}
+
+/** If it is exact, it stands at the number of updates, and each of those got a number of its own. */
+async function tallyCounter(everyone) {
+  const counted = everyone.flatMap((member) => member.counted);
+  const value = await everyone[0].client.call("/feed/counted", undefined, PATIENT);
+  const agree = () => everyone.every(({ feed }) => feed.getSnapshot().state.get("n") === value);
+  await until(agree, "every subscriber to have the counter's value", 60_000);
+  return { updates: counted.length, distinct: new Set(counted).size, value };
 }
 
 function tally(everyone, history) {

@@ -19,3 +19,11 @@ export function unique() {
 export function range(length) {
   return Array.from({ length }, (_, index) => index);
 }
+
+/** Gives a function that gives whole numbers below its argument. */
+export function seeded(seed) {
+  return (below) => {
+    seed = (Math.imul(seed, 1_664_525) + 1_013_904_223) >>> 0;
+    return Math.floor(seed / 2 ** 32 * below);
+  };
+}
