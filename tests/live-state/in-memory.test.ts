@@ -1,0 +1,188 @@
+import { expect, test } from "bun:test";
+import { cpSync, readdirSync, readFileSync } from "node:fs";
+import * as v from "valibot";
+import { createApp, defineAction, definePlugin, defineTopic } from "topicwire";
+import { asyncApi } from "topicwire/asyncapi";
+import { inspector } from "topicwire/plugins/inspector";
+import { publishApi } from "topicwire/plugins/publish-api";
+import { testApp } from "topicwire/testing";
+import { MemoryStore } from "../../runtime/stores/memory.ts";
+import { failure } from "../support/clients.ts";
+import { project, start } from "../support/runtimes.ts";
+import { range, until } from "../support/wait.ts";
+
+const signals = [];
+const routes = {
+  "board/_topic.ts": defineTopic({ state: v.number(), load: () => 1 }),
+  "ask.ts": defineAction({
+    resumable: true,
+    async *handle(c) {
+      signals.push(c.signal);
+      yield signals.length;
+      if (c.msg) await new Promise(() => {});
+    },
+  }),
+};
+const entriesOf = async (app) => Object.fromEntries(await app.topic("/board").state.entries());
+
+test("advance expires an entry, a stream that nobody reads, and one that has ended", async () => {
+  await using world = await testApp({ routes });
+  const client = await world.connect();
+  const board = client.subscribe("/board");
+  await world.app.topic("/board").state.set("a", 1, { ttl: 60_000 });
+  await board.ready;
+  const [key, unread] = [crypto.randomUUID(), client.stream("/ask", true, { retry: true })];
+  await unread.next();
+  const first = await Array.fromAsync(client.stream("/ask", false, { key }));
+  await client.drop();
+  await world.advance(59_000);
+  expect([await entriesOf(world.app), signals.at(-2).aborted]).toEqual([{ a: 1 }, false]);
+  await world.advance(1000);
+  await client.restore();
+  expect([board.getSnapshot().state.size, signals.at(-2).aborted]).toEqual([0, true]);
+  expect(await failure(unread.next())).toBe("interrupted");
+  expect(await Array.fromAsync(client.stream("/ask", false, { key }))).toEqual(first);
+  await world.advance(240_000);
+  expect(await Array.fromAsync(client.stream("/ask", false, { key }))).toEqual([first[0] + 1]);
+});
+
+test("a plugin's own state wins, and the publish API and the inspector still reach the built-in", async () => {
+  const own = definePlugin({
+    name: "own",
+    register: (app) => void app.extend("topic", "state", () => "own"),
+  });
+  await using world = await testApp({
+    routes,
+    plugins: [own, publishApi({ key: "k" }), inspector({ key: "a key of enough length" })],
+  });
+  const ask = (path, key, body) =>
+    world.app.fetch(
+      new Request(`http://localhost${path}`, {
+        method: body && "POST",
+        headers: { authorization: `Bearer ${key}` },
+        body,
+      }),
+    );
+  expect(world.app.topic("/board").state).toBe("own");
+  expect((await ask("/api/publish", "k", `{"topic":"/board","set":"a","value":5}`)).status).toBe(
+    200,
+  );
+  const shown = await (await ask("/_inspector/api/topic?name=/board", "a key of enough length"))
+    .json();
+  expect(shown.state).toEqual([{ key: `"a"`, payload: "5" }]);
+  expect(() => world.app.extend("topic", "state", () => {})).toThrow("already has");
+});
+
+test("AsyncAPI describes state, data and resumable streams", async () => {
+  await using world = await testApp({ routes });
+  const { channels } = asyncApi(world.app, { title: "a", version: "1" });
+  const frames = Object.values(channels.board.messages).map(({ payload }) => payload.properties);
+  expect(frames.find(({ type }) => type.const === "state").set.items.items[1]).toEqual({
+    type: "number",
+  });
+  expect(channels["board.subscribe"].messages.reply.payload.properties.msg.properties)
+    .toHaveProperty("data");
+  expect(channels.ask.messages.packet.payload.properties).toHaveProperty("$stream");
+});
+
+/** A store that outlasts its applications. `failing` says which writes fail after they took effect. */
+function lastingStore() {
+  const memory = new MemoryStore({ historyBytes: 1e6, inUse: () => false });
+  const set = memory.set.bind(memory);
+  return Object.assign(memory, {
+    durable: true,
+    set(key, ...rest) {
+      if (memory.refusing?.(key)) throw new Error("The disk is full.");
+      set(key, ...rest);
+      if (memory.failing?.(key)) throw new Error("The answer was lost.");
+    },
+  });
+}
+
+test("an update whose outcome is unknown happens once, even if its mark never got a key", async () => {
+  const store = lastingStore();
+  const count = (app) =>
+    app.once("key", (keyed) => keyed.topic("/board").state.update("n", (n = 0) => n + 1));
+  const first = await createApp({ routes, store: () => store });
+  Object.assign(store, {
+    failing: (key) => key.startsWith("s"),
+    refusing: (key) => /^[or]/.test(key),
+  });
+  expect(await failure(count(first))).toBe("unavailable");
+  store.failing = undefined;
+  await until(async () => (await entriesOf(first)).n === 1);
+  await first.topic("/board").state.set("n", 7);
+  await first.stop();
+  const second = await createApp({ routes, store: () => store });
+  expect([await count(second), await entriesOf(second)]).toEqual([1, { n: 7 }]);
+  await second.stop();
+});
+
+test("rows of version 1 open, a newer version is refused, and old deletions leave no row", async () => {
+  const store = lastingStore();
+  store.set("m/board", `{"version":1,"floor":0,"writers":[["w",0]]}`);
+  store.set("s/board//1", `{"key":"a","change":3,"json":"5","at":1}`);
+  store.set("s/board//2", `{"key":"gone","change":4,"at":1}`);
+  store.set("s/board//5", `{"key":"expired","change":5,"json":"5","until":2,"at":1}`);
+  const app = await createApp({ routes, store: () => store });
+  expect(await entriesOf(app)).toEqual({ a: 5 });
+  const { state } = app.topic("/board");
+  await Promise.all(range(1500).flatMap((n) => [state.set(`${n}`, n), state.delete(`${n}`)]));
+  await until(() => store.list("s", undefined, 2000).length === 1001);
+  await app.stop();
+  store.set("m/board", `{"version":2}`);
+  const later = await createApp({ routes, store: () => store });
+  await expect(entriesOf(later)).rejects.toThrow("format 2");
+  await later.stop();
+});
+
+test("after a restart a subscriber gets only changes and loses old cursors, unless the store has gone back", async () => {
+  const [dir, backup] = [project(), project()];
+  const restart = async (server, folder = dir) => {
+    await server?.stop("SIGTERM");
+    return await start("bun", { env: { TOPICWIRE_STORE: `file:${folder}` } });
+  };
+  const visit = async (server, since) => {
+    const peer = await server.connect();
+    await peer.call("/board/1/$subscribe", { state: { id: 1, since } });
+    return [peer, await peer.next({ type: "state" })];
+  };
+  let server = await restart();
+  await (await server.connect()).call("/board/1/set", ["old", 1]);
+  cpSync(dir, backup, { recursive: true, filter: (path) => !/lock/.test(path) });
+  const [peer] = await visit(server);
+  await peer.call("/board/1/own", ["cursor", "in no file"]);
+  await peer.call("/board/1/set", ["later", 1]);
+  const { position } = await until(() =>
+    peer.all((frame) => frame.position && frame.set?.some(([key]) => key === "later"))[0]
+  );
+  expect(
+    readdirSync(dir).some((name) =>
+      /journal/.test(name) && readFileSync(`${dir}/${name}`).includes("in no file")
+    ),
+  ).toBe(false);
+
+  server = await restart(server);
+  await (await server.connect()).call("/board/1/set", ["new", 1]);
+  expect((await visit(server, position))[1]).toMatchObject({ replace: "owned", set: [["new", 1]] });
+  server = await restart(server, backup);
+  await (await server.connect()).call("/board/1/fill", { count: 3 });
+  expect((await visit(server, position))[1].replace).toBe("all");
+  await server.stop();
+});
+
+test("under dev, a value that JSON empties is logged once, with its route and path", async () => {
+  const dir = project({
+    "topics/odd.ts": `import { defineAction } from "topicwire";
+      export default defineAction({ handle: () => ({ list: [{ tags: new Set() }, { tags: new Set() }], map: new Map() }) });`,
+  });
+  const server = await start("bun", { dir, env: { TOPICWIRE_DEV: "true" } });
+  const peer = await server.connect();
+  for (const _ of "12") await peer.call("/odd");
+  await server.stop("SIGTERM");
+  const lines = (server.program.stdout + server.program.stderr).match(/.*empty object/g);
+  expect(lines).toEqual([
+    expect.stringMatching(/\/odd.*Set.*msg\.list\.0\.tags/),
+    expect.stringMatching(/Map.*msg\.map/),
+  ]);
+});
