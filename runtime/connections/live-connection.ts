@@ -97,6 +97,8 @@ export class LiveConnection implements SocketListener {
   /** When its credentials run out, or by when it must have shown some. */
   expiresAt: number | undefined;
   cancelExpiry: Cancel | undefined;
+  /** Given once the application has asked for them. */
+  timers: { stop(): void } | undefined;
   data = {} as ConnectionData;
   status: ConnectionStatus = "connecting";
 
@@ -170,9 +172,10 @@ export class LiveConnection implements SocketListener {
     this.status = "open";
   }
 
-  /** Answers the packets that are left, and aborts `signal`. */
+  /** Answers the packets that are left, stops its timers, and aborts `signal`. */
   markClosed(): void {
     this.status = "closed";
+    this.timers?.stop();
     this.inbox.abandon(connectionClosed);
     this.#abort?.abort(connectionClosed());
   }

@@ -1,5 +1,6 @@
 import { afterEach, expect, jest, spyOn, test } from "bun:test";
 import { createApp, defineAction, defineTopic, RouteError, scanTopics } from "topicwire";
+import { testApp } from "topicwire/testing";
 import { systemClock as clock } from "../../runtime/base/clock.ts";
 import { Emitter } from "../../runtime/base/emitter.ts";
 import { LINGER_MS } from "../../runtime/engines/engine.ts";
@@ -132,4 +133,19 @@ test("an empty topic lingers for two minutes, and only so many do", () => {
     lingering.begin({ name: `/${n}` }, () => {}, Date.now() + LINGER_MS);
   }
   expect(lingering.addresses().length).toBeLessThanOrEqual(50_000);
+});
+
+test("a connection's timers stop with it, whatever listens to its signal", async () => {
+  let connection;
+  const topic = defineTopic({
+    onSubscribe(c) {
+      c.signal.addEventListener("abort", (event) => event.stopImmediatePropagation());
+      (connection = c.connection).timers.every("tick", 10, () => {});
+    },
+  });
+  await using world = await testApp({ routes: { "a/_topic.ts": topic } });
+  const client = await world.connect();
+  await world.app.topic("/a").subscribe(client.state.getSnapshot().connection);
+  connection.close();
+  expect(connection.timers.has("tick")).toBe(false);
 });

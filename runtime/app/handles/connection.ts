@@ -68,10 +68,10 @@ export class ConnectionHandle implements Omit<Connection, keyof ConnectionMember
 
   get timers(): Timers<Connection> {
     if (this.#timers) return this.#timers;
-    const { handle, signal } = this.#live;
+    const { handle, status } = this.#live;
     const timers = this.#timers = new TimerSet(this.#parts.timers, handle, { connection: handle });
-    if (signal.aborted) timers.stop();
-    else signal.addEventListener("abort", () => timers.stop());
+    if (status === "closed") timers.stop();
+    else this.#live.timers = timers;
     return timers;
   }
 
