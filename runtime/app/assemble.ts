@@ -42,7 +42,7 @@ export async function assemble(
     core.setRoutes(routes);
     await core.plugins.add(plugins, () => {
       restore?.(core);
-      return core.engine.reached().then((topics) => core.adopt(topics));
+      return core.engine.lingeringTopics().then((topics) => core.adopt(topics));
     });
     core.use([middleware].flat());
     core.phase.started = true;

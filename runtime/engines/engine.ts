@@ -118,9 +118,9 @@ export interface Engine {
    * Notes, in a way that outlasts this process, that patterns and listeners are to reach a topic:
    * until then, or while it is `open`, or no longer.
    */
-  reach(topic: string, until: number | "open" | "over"): void;
+  noteLingering(topic: string, until: number | "open" | "over"): void;
   /** The topics that were noted by processes that have ended. */
-  reached(): Promise<LingeringTopic[]>;
+  lingeringTopics(): Promise<LingeringTopic[]>;
   /** A member is on this node, with this info from now on. Resolves when `presence` has been told. */
   join(topic: string, member: string, info: Json): Awaitable<void>;
   /** Its last connection on this node has gone. */

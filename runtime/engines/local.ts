@@ -111,10 +111,10 @@ export class LocalEngine implements Engine {
     return attempt(() => (this.#remote ?? driver).drop(Space.history + topic));
   }
 
-  reach(topic: string, until: number | "open" | "over"): void {
+  noteLingering(topic: string, until: number | "open" | "over"): void {
     const { attempt, driver } = this.#storage;
     if (!driver.durable) return;
-    const key = Space.reached + topic;
+    const key = Space.lingering + topic;
     const write = (): unknown =>
       until === "over"
         ? driver.delete(key)
@@ -125,11 +125,11 @@ export class LocalEngine implements Engine {
     promised(() => attempt(write)).catch(() => {});
   }
 
-  async reached(): ReturnType<Engine["reached"]> {
+  async lingeringTopics(): ReturnType<Engine["lingeringTopics"]> {
     const { attempt, driver } = this.#storage;
-    const pairs = await attempt(() => driver.list(Space.reached, undefined, NEVER));
+    const pairs = await attempt(() => driver.list(Space.lingering, undefined, NEVER));
     return pairs.map(([key, until]) => ({
-      topic: key.slice(Space.reached.length),
+      topic: key.slice(Space.lingering.length),
       until: Number(until) || undefined,
     }));
   }

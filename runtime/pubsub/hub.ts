@@ -60,7 +60,7 @@ export class Hub {
   }
 
   /** A subscriber has been given this position, so deliveries must go on from it. */
-  reached(name: string, position: Position): void {
+  gaveOut(name: string, position: Position): void {
     const open = this.open.get(name);
     if (open) open.newest ??= position;
   }

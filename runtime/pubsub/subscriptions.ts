@@ -230,7 +230,7 @@ export class Subscriptions {
     // The position comes first, so that what `onSubscribe` publishes reaches this subscriber too.
     if (history) {
       subscription.began = await engine.position(topic.name);
-      hub.reached(topic.name, subscription.began);
+      hub.gaveOut(topic.name, subscription.began);
     }
     if (presence) await hooks.present(subscription, hub.roster(topic.name), cause);
     if (subscription.ended) return;

@@ -50,7 +50,7 @@ export class TopicLifecycle {
     });
     this.#startTimers(address);
     if (how) return;
-    if (lingers(address)) this.#parts.engine.reach(address.name, "open");
+    if (lingers(address)) this.#parts.engine.noteLingering(address.name, "open");
     this.#parts.events.emit("topic.opened", { topic: this.#parts.handleOf(address) });
   }
 
@@ -100,7 +100,7 @@ export class TopicLifecycle {
         this.#linger(address, this.#listen(address), until);
       } catch {
         // This version of the application refuses its params.
-        engine.reach(topic, "over");
+        engine.noteLingering(topic, "over");
       }
     }
   }
@@ -108,7 +108,7 @@ export class TopicLifecycle {
   /** Ends an empty topic's lingering, and its listeners with it. */
   forget(name: string): void {
     this.#parts.hub.lingering.end(name);
-    this.#parts.engine.reach(name, "over");
+    this.#parts.engine.noteLingering(name, "over");
   }
 
   /** Only an open topic has timers. */
@@ -139,7 +139,7 @@ export class TopicLifecycle {
   #linger(address: TopicAddress, stopListening: () => void, noted?: number): void {
     const until = noted ?? this.#parts.clock.now() + LINGER_MS;
     this.#parts.hub.lingering.begin(address, stopListening, until);
-    if (!noted) this.#parts.engine.reach(address.name, until);
+    if (!noted) this.#parts.engine.noteLingering(address.name, until);
   }
 
   #listen(address: TopicAddress): () => void {

@@ -17,7 +17,7 @@ export const Space = {
   /** The publishes that keyed packets have made. */
   once: "o",
   /** Topics that are open, or were a moment ago. */
-  reached: "l",
+  lingering: "l",
   /** Counters, where memory does not last. */
   tally: "c",
   /** The entries of topics' state. */

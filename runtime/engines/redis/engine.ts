@@ -110,11 +110,11 @@ export class RedisEngine implements Engine {
     return this.#streams.drop(topic);
   }
 
-  reach(topic: string, until: number | "open" | "over"): void {
+  noteLingering(topic: string, until: number | "open" | "over"): void {
     this.#notes.set(topic, until);
   }
 
-  async reached(): Promise<LingeringTopic[]> {
+  async lingeringTopics(): Promise<LingeringTopic[]> {
     return (await Promise.all(this.#peers.recentlyDead.map((peer) => this.#notes.of(peer))))
       .flat();
   }
