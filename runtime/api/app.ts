@@ -28,6 +28,7 @@ interface Extendable {
   connection: { owner: Connection; members: ConnectionMembers };
 }
 
+/** What plugins can add members to. */
 export type Extensible = "context" | "app" | "topic" | "connection";
 
 /** A running application. Whatever adds something returns a function that removes it. */

@@ -15,6 +15,7 @@ export interface ConnectionData {
 // deno-lint-ignore no-empty-interface
 export interface ConnectionMembers {}
 
+/** It is `closing` while the last packets of a client that has left are handled. */
 export type ConnectionStatus = "connecting" | "open" | "closing" | "closed";
 
 /** What can be known of a connection from any node. */

@@ -1,5 +1,6 @@
 import type { Issue } from "../base/errors.ts";
 
+/** What a client has called a packet, so that it can tell which an answer is to. */
 export type PacketId = number | string;
 
 /** One WebSocket message: text, or bytes. */
@@ -39,12 +40,14 @@ export interface StreamRequest {
 /** A value in JSON, or `undefined` for none. Messages are serialised once, by whoever sends them. */
 export type Json = string | undefined;
 
+/** What a client is told of an error. */
 export interface ErrorBody {
   readonly code: string;
   readonly message: string;
   readonly issues?: readonly Issue[];
 }
 
+/** An event. It has no `topic` if it was sent directly, and an `offset` only if it was recorded. */
 export interface EventFrame {
   readonly type: "event";
   readonly topic?: string;
@@ -53,6 +56,7 @@ export interface EventFrame {
   readonly offset?: number;
 }
 
+/** Why the server has ended a subscription. After `gap`, a client may subscribe again. */
 export type UnsubscribeReason = "forbidden" | "closed" | "gap";
 
 /** One message to a client, before a protocol has spelled it. */
@@ -161,4 +165,5 @@ export interface Protocol {
   readonly signInTries?: number;
 }
 
+/** Makes one message of several. */
 export type Join = NonNullable<Protocol["join"]>;

@@ -35,6 +35,7 @@ export interface Limits {
   readonly connectionsPerIp: number;
 }
 
+/** What an application runs with, from its code, files, environment and flags together. */
 export interface Settings {
   readonly host: string;
   /** 0 picks a free one. */

@@ -1,5 +1,6 @@
 import type { ConnectionRef } from "./connection.ts";
 
+/** When an entry goes. Without either, it stays until it is deleted. */
 export interface SetOptions {
   /** The entry is deleted after this many milliseconds. */
   ttl?: number;

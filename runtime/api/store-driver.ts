@@ -12,6 +12,7 @@ export interface Retention {
   readonly ttl?: number;
 }
 
+/** What is done in one commit with an append. */
 export interface AppendOptions {
   readonly retention?: Retention;
   /** A key that is committed with the entry. While it lasts, the same append does nothing. */
@@ -34,11 +35,13 @@ export interface Range {
   readonly bytes: number;
 }
 
+/** One entry of a log. */
 export interface Entry {
   readonly offset: number;
   readonly text: string;
 }
 
+/** What a read of a log gives. */
 export interface Page {
   /** Absent when there is no such log. */
   readonly epoch: string | undefined;
@@ -90,6 +93,7 @@ export interface RemoteStore {
 /** Opens a store. */
 export type OpenStore = (options: DriverOptions) => Awaitable<StoreDriver>;
 
+/** What a store is opened with. */
 export interface DriverOptions {
   /** The most that histories may take, if they are kept in memory. */
   readonly historyBytes: number;

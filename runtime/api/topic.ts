@@ -11,6 +11,7 @@ export type AnyEvents = Record<string, unknown>;
 // deno-lint-ignore no-empty-interface
 export interface TopicMembers {}
 
+/** Who gets an event, and whether history does. */
 export interface PublishOptions {
   /** Leaves these connections out. History still has the event, so this hides nothing. */
   except?: Audience;
@@ -20,6 +21,7 @@ export interface PublishOptions {
   record?: boolean;
 }
 
+/** What is deleted when a topic is closed. By default, nothing is. */
 export interface CloseOptions {
   deleteHistory?: boolean;
   deleteKeys?: boolean;
@@ -37,6 +39,7 @@ export type HistoryEvent<Events = AnyEvents> = {
   [Name in keyof Events]: { event: Name; msg: Events[Name]; offset: number };
 }[keyof Events];
 
+/** Picks a page of history. */
 export interface HistoryOptions {
   /** Gives only events with a lower offset. By default, it gives the newest. */
   before?: number;
