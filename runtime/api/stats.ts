@@ -1,3 +1,4 @@
+/** A number for each name. */
 export type Counts = Record<string, number>;
 
 /** What one node has, and has done since it started. No key is a topic's name. */

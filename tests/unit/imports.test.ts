@@ -9,6 +9,12 @@ const ENTRIES = Object.values(metadata.exports).flatMap((
 ) => [entry.bun ?? entry, entry.workerd ?? entry]).map(posix.normalize);
 const WEB_LIBRARIES =
   /^(hono|ipaddr\.js|kysely|valibot|yaml|@standard-schema\/spec|@logtape\/logtape)(\/|$)/;
+/** What users have: the runtimes' own modules, and the package's dependencies. */
+const INSTALLED = new RegExp(
+  `^(node:|bun$|(${
+    Object.keys({ ...metadata.dependencies, ...metadata.peerDependencies }).join("|")
+  })(/|$))`,
+);
 const MAY_LEAVE_THE_WEB = /^runtime\/(platforms\/|drivers\/|stores\/(sqlite|journal)\.ts)/;
 
 /** What is wrong with a source file, by the rules of docs/architecture.md. */
@@ -20,7 +26,9 @@ function violations(file, source) {
   for (const [, name] of code.matchAll(/(?:\bfrom |^import |\bimport\()"([^"]+)"/gm)) {
     const target = posix.join(posix.dirname(file), name);
     const allowed = !name.startsWith(".")
-      ? !webOnly || WEB_LIBRARIES.test(name)
+      ? (webOnly
+        ? WEB_LIBRARIES.test(name)
+        : INSTALLED.test(name) || file.startsWith("cli/template/"))
       : target.startsWith(`${part}/`) || target === "package.json" ||
         (part !== "runtime" && ENTRIES.includes(target));
     if (!allowed) found.push(name);
@@ -40,6 +48,8 @@ test.each([
   ["runtime/app/a.ts", `Bun.file("a");`],
   ["runtime/platforms/a.ts", `await import("../../plugins/a.ts");`],
   ["cli/a.ts", `import type { Core } from "../runtime/app/core.ts";`],
+  ["runtime/drivers/a.ts", `import type { App } from "topicwire";`],
+  ["plugins/a.ts", `import fc from "fast-check";`],
 ])("the rules catch %s: %s", (file, source) => {
   expect(violations(file, source)).toHaveLength(1);
 });

@@ -18,6 +18,9 @@ const LAYERS = [
   ["platforms"],
 ];
 const LARGEST_CYCLE = 4;
+const LATE_FIELD = /^\s*(\w+ )*#?\w+!:|= (undefined|null)!/m;
+/** One platform's folder may use what a process has, and Cloudflare's not even that. */
+const PLATFORM_MAY_IMPORT = { bun: ["process"], deno: ["process"], process: [], cloudflare: [] };
 
 const SOURCES = Object.fromEntries(
   [...new Bun.Glob("{runtime,cli,plugins,middleware,client,testing}/**/*.ts").scanSync(ROOT)]
@@ -28,10 +31,17 @@ const SOURCES = Object.fromEntries(
 function graphOf(sources) {
   return new Map(
     Object.entries(sources).map(([file, source]) => {
-      const names = source.matchAll(/(?:\bfrom |^import |\bimport\(|\bmodule )"(\.[^"]+)"/gm);
+      const names = source.matchAll(
+        /(?:\bfrom |^import |\bimport\(\s*|\bmodule )["'`](\.[^"'`]+)["'`]/gm,
+      );
       return [file, Array.from(names, ([, name]) => posix.join(posix.dirname(file), name))];
     }),
   );
+}
+
+function crossesPlatforms(...files) {
+  const [from, to] = files.map((file) => /^runtime\/platforms\/(\w+)\//.exec(file)?.[1]);
+  return !!from && from !== to && !PLATFORM_MAY_IMPORT[from]?.includes(to);
 }
 
 function againstTheOrder(sources) {
@@ -40,7 +50,11 @@ function againstTheOrder(sources) {
   return [...graphOf(sources)].filter(([file]) => file.startsWith("runtime/")).flatMap(
     ([file, imports]) =>
       rowOf(file) < 0 ? [`${file} is in no layer`] : imports
-        .filter((other) => folderOf(other) !== folderOf(file) && rowOf(other) >= rowOf(file))
+        .filter((other) =>
+          folderOf(other) === folderOf(file)
+            ? crossesPlatforms(file, other)
+            : rowOf(other) >= rowOf(file)
+        )
         .map((other) => `${file} imports ${other}`),
   );
 }
@@ -64,7 +78,7 @@ test("imports go one way between the runtime's layers", () => {
   expect(againstTheOrder(SOURCES)).toEqual([]);
 });
 
-test("an import cycle is a few files of one folder", () => {
+test("an import cycle is a few files of one layer", () => {
   const folders = (cycle) =>
     new Set(cycle.map((file) => file.split("/", 2).join("/").replace(/[^/]*\.ts$/, "")));
   expect(
@@ -74,8 +88,7 @@ test("an import cycle is a few files of one folder", () => {
 });
 
 test("no field is filled in later", () => {
-  const late = /^\s*(readonly |let )?#?\w+!:/m;
-  expect(Object.keys(SOURCES).filter((file) => late.test(SOURCES[file]))).toEqual([]);
+  expect(Object.keys(SOURCES).filter((file) => LATE_FIELD.test(SOURCES[file]))).toEqual([]);
 });
 
 test.each([
@@ -83,9 +96,17 @@ test.each([
   ["runtime/routing/a.ts", `export { native } from "../protocols/native.ts";`],
   ["runtime/base/a.ts", `type App = import("../api/app.ts").App;`],
   ["runtime/utils/a.ts", ""],
+  ["runtime/pubsub/a.ts", "await import(\n  `../app/core.ts`\n);"],
+  ["runtime/platforms/bun/a.ts", `import "../deno/listen.ts";`],
+  ["runtime/platforms/cloudflare/a.ts", `import "../process/files.ts";`],
 ])("the order is broken by %s: %s", (file, source) => {
   expect(againstTheOrder({ [file]: source })).toHaveLength(1);
 });
+
+test.each(["  #a!: string;", "  private readonly a!: string;", "  a: string = undefined!;"])(
+  "a late field is found: %s",
+  (line) => expect(line).toMatch(LATE_FIELD),
+);
 
 test("a cycle is found", () => {
   const sources = {
