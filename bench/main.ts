@@ -6,8 +6,10 @@ import process from "node:process";
 import { parseArgs } from "node:util";
 import { chart } from "./chart.ts";
 import type { Options } from "./contest.ts";
+import { cursors, slowWatcher } from "./cursors.ts";
 import { growth } from "./growth.ts";
 import { hostile } from "./hostile.ts";
+import { largeMaps } from "./large-maps.ts";
 import { latency } from "./latency.ts";
 import { memory } from "./memory.ts";
 import { reconnect } from "./reconnect.ts";
@@ -19,6 +21,9 @@ const PARTS: Record<string, (options: Options) => Promise<void>> = {
   memory,
   growth,
   reconnect,
+  cursors,
+  "slow-watcher": slowWatcher,
+  "large-maps": largeMaps,
   hostile,
   soak,
 };
