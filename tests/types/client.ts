@@ -67,6 +67,24 @@ const todos = connect<{ "list/_topic.ts": typeof list }>("/").subscribe("/list",
 }).getSnapshot().data;
 same<typeof todos, { name: string; at: string }[] | undefined>(true);
 
+const board = defineTopic({ state: v.object({ at: v.date() }), presence: () => ({ name: "a" }) });
+board.action({
+  async handle({ topic, connection }) {
+    const stored = await topic.state.update("a", (old) => ({ at: new Date(old?.at ?? 0) }));
+    same<typeof stored, { at: string } | undefined>(true);
+    // @ts-expect-error: the wrong value
+    await topic.state.set("a", { at: 1 }, { owner: connection });
+    // @ts-expect-error: the wrong info
+    await topic.updatePresence(connection, { name: 1 });
+  },
+});
+const copy = connect<{ "board/_topic.ts": typeof board }>("/").subscribe("/board");
+const { state } = copy.getSnapshot();
+same<typeof state, ReadonlyMap<string, { at: string }>>(true);
+copy.onState(({ set }) => same<typeof set[0][1], { at: string }>(true));
+// @ts-expect-error: the wrong value
+createPublisher<{ "board/_topic.ts": typeof board }>({ url: "", key: "" }).set("/board", "a", 1);
+
 const subscription = client.subscribe("/room/:id", { params: { id: "1" } });
 subscription.on("message", (msg) => same<typeof msg, { text: string; at: string }>(true));
 const { members, events: [first] } = subscription.getSnapshot();
