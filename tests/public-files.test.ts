@@ -126,3 +126,28 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     await server.stop();
   });
 });
+
+test("with spa, a request for a page that matches nothing gets index.html, and no other request does", async () => {
+  const dir = project({
+    "app.ts":
+      `export default { spa: true, plugins: [{ name: "api", register: (app) => void app.http.get("/api", (c) => c.text("own")) }] };`,
+    "public/index.html": "page",
+    "public/a.txt": "file",
+  });
+  const server = await start("bun", { dir });
+  const answers = [];
+  for (
+    const [path, accept, method] of [
+      ["/user/a.b?c", "text/html,*/*;q=0.8"],
+      ["/api", "text/html"],
+      ["/a.txt", "text/html"],
+      ["/gone.js", "*/*"],
+      ["/user/1", "text/html", "POST"],
+    ]
+  ) {
+    const response = await fetch(server.url + path, { method, headers: { accept } });
+    answers.push(response.ok ? await response.text() : response.status);
+  }
+  await server.stop();
+  expect(answers).toEqual(["page", "own", "file", 404, 404]);
+});

@@ -288,7 +288,16 @@ export class Core {
 
     // The application
     const newScope = (owner: string): Scope => new Scope({ phase, clock }, owner);
-    this.http = new Http({ admissions, access, engine, storage, events, phase, files });
+    this.http = new Http({
+      admissions,
+      access,
+      engine,
+      storage,
+      events,
+      phase,
+      files,
+      spa: settings.spa,
+    });
     this.plugins = new Plugins({ events, newScope, appFor: (scope) => this.appFor(scope) });
     this.scope = newScope("The application");
     this.app = this.appFor(this.scope);

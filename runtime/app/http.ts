@@ -21,6 +21,7 @@ interface Parts {
   readonly events: Emitter<AppEvents>;
   readonly phase: Phase;
   readonly files: PublicFiles | undefined;
+  readonly spa: boolean;
 }
 
 /**
@@ -104,7 +105,7 @@ export class Http {
       hono.route("/", part);
       if (notFound) hono.notFound(notFound);
     }
-    if (this.#parts.files) servePublicFiles(hono, this.#parts.files);
+    if (this.#parts.files) servePublicFiles(hono, this.#parts.files, this.#parts.spa);
     return hono;
   }
 

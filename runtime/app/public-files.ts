@@ -4,13 +4,20 @@ import { decodeSegment } from "../base/segments.ts";
 import { fileResponse } from "./file-response.ts";
 import type { PublicFiles } from "./host.ts";
 
-/** Answers what no route has from the files. A folder means its `index.html`. */
-export function servePublicFiles(hono: Hono, files: PublicFiles): void {
+/** Answers what no route has from the files. A folder means its `index.html`. With `spa`, so does any page. */
+export function servePublicFiles(hono: Hono, files: PublicFiles, spa: boolean): void {
   hono.get("*", async (c) => {
     const given = decodeSegment(new URL(c.req.url).pathname).slice(1);
     const exact = await files(given);
-    const path = exact ? given : given.replace(/([^/])$/, "$1/") + "index.html";
-    const file = exact ?? await files(path);
+    let path = exact ? given : given.replace(/([^/])$/, "$1/") + "index.html";
+    let file = exact ?? await files(path);
+    if (!file && spa) {
+      // A script or a `fetch` does not ask for HTML, and still gets its 404.
+      c.header("vary", "accept", { append: true });
+      if (/\btext\/html\b/i.test(c.req.header("accept") ?? "")) {
+        file = await files(path = "index.html");
+      }
+    }
     if (!file) return c.notFound();
     const response = fileResponse(c.req.raw, file, {
       "content-type": getMimeType(path) ?? "application/octet-stream",

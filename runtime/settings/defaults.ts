@@ -22,6 +22,7 @@ export const DEFAULTS: Settings = {
   allowIps: undefined,
   denyIps: [],
   trustProxy: false,
+  spa: false,
   dev: false,
   logFormat: undefined,
   limits: {
