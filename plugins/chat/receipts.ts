@@ -1,4 +1,4 @@
-import type { App } from "../../portable.ts";
+import type { App, Topic } from "../../portable.ts";
 import type { Records } from "./records.ts";
 import { topicOf } from "./rooms.ts";
 import { type ChatMessage, GLOBAL, type Receipt } from "./shapes.ts";
@@ -6,6 +6,8 @@ import type { InTurn } from "./work-line.ts";
 
 /** Unread messages are counted up to this many. */
 const MOST_UNREAD = 100;
+/** The most answers of bots that are looked past. */
+const MOST_ANSWERS = 20;
 
 /** How far each user has been sent, and has read, each conversation. */
 export class Receipts {
@@ -29,8 +31,9 @@ export class Receipts {
     if (!await this.#advance(room, own)) return;
     // Everyone's receipts for everyone would be a flood, so there the first reader's stands for all.
     const shown = room === GLOBAL ? { ...own, user: "*" } : own;
-    const isAuthor = (last.msg as ChatMessage).from.id === given.user;
-    if (shown !== own && (isAuthor || !await this.#advance(room, shown))) return;
+    if (shown !== own) {
+      if (await authorUpTo(topic, last) === given.user || !await this.#advance(room, shown)) return;
+    }
     await topic.publish("receipt", shown, { record: false });
   }
 
@@ -74,4 +77,16 @@ export class Receipts {
       return further;
     });
   }
+}
+
+/** Who wrote the last message up to this one. A bot's answer counts as part of what it answers. */
+async function authorUpTo(
+  topic: Pick<Topic, "history">,
+  last: { msg: unknown; offset: number },
+): Promise<string | undefined> {
+  const isBots = ({ msg }: { msg: unknown }): boolean => !!(msg as ChatMessage).bot;
+  const earlier = isBots(last)
+    ? await topic.history({ before: last.offset, limit: MOST_ANSWERS })
+    : [last];
+  return (earlier.findLast((each) => !isBots(each))?.msg as ChatMessage | undefined)?.from.id;
 }

@@ -172,6 +172,21 @@ export function chatSuite({ connect, watch, server }) {
     });
   });
 
+  test("reading a bot's answer does not mark one's own message as read", async () => {
+    const [ann, bob, room] = [await join(), await join(), "/chat/room/global"];
+    await ann.call(`${room}/$subscribe`);
+    await ann.call(`${room}/send`, { text: "/echo hi" });
+    const { offset } = await ann.next(({ msg }) => msg?.bot);
+    const isRead = async () =>
+      (await ann.call(`${room}/receipts`)).some((each) =>
+        each.kind === "read" && each.offset >= offset - 1
+      );
+    await ann.call(`${room}/receipt`, { kind: "read", offset });
+    expect(await isRead()).toBe(false);
+    await bob.call(`${room}/receipt`, { kind: "read", offset });
+    expect(await isRead()).toBe(true);
+  });
+
   test("an attachment is typed by its bytes, and downloads safely, for members only", async () => {
     const [ann, bob, eve] = [await join(), await join(), await join()];
     const room = await group(ann, bob);
