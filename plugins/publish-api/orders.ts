@@ -6,7 +6,7 @@ import { stateOf } from "../state.ts";
 const TARGETS = ["topic", "pattern", "user", "connection", "emit"] as const;
 const MOST_ORDERS = 1000;
 const RUNTIME_EVENT =
-  /^(error|(server|connection)\..*|(plugin|middleware)\.registered|topic\.(opened|closed)|message\.(received|sent))$/;
+  /^(error|(server|connection)\..*|(plugin|middleware)\.registered|topic\.(opened|closed)|message\.(received|answered|sent))$/;
 
 const name = v.optional(v.pipe(v.string("must be a string"), v.minLength(1, "must not be empty")));
 const stateKey = v.optional(v.string("must be a string"));

@@ -1,6 +1,7 @@
 import type { Plugin } from "./app.ts";
 import type { Connection, ConnectionFilter, User } from "./connection.ts";
 import type { Middleware } from "./context.ts";
+import type { ErrorBody } from "./protocol.ts";
 import type { RouteInfo } from "./route-info.ts";
 import type { EndReason, Topic } from "./topic.ts";
 
@@ -33,6 +34,13 @@ export interface LifecycleEvents {
   "topic.opened": { topic: Topic };
   "topic.closed": { topic: Topic };
   "message.received": { connection: Connection; route: string; msg: unknown };
+  /** A packet has got a reply or an error. A packet that could not be read has no `route`. */
+  "message.answered": {
+    connection: Connection;
+    route: string | undefined;
+    msg?: unknown;
+    error?: ErrorBody;
+  };
   /** Once for a publish (`topic`) or a send (`connection` or `filter`), not for each recipient. */
   "message.sent": {
     event: string;

@@ -185,6 +185,14 @@ export class Call {
       } catch (error) {
         return this.#fail(error);
       }
+      const { events } = this.#parts;
+      if (events.has("message.answered")) {
+        events.emit("message.answered", {
+          connection: this.connection.handle,
+          route: this.destination.route,
+          msg: value,
+        });
+      }
     }
     this.#end(true);
   }

@@ -165,6 +165,13 @@ export class Inbox implements CallQueue {
     }
     const more = this.#connection.protocol.closeAfter && { beforeHandler };
     this.#connection.sendError({ type: "error", id: packet.id, error: body, ...more });
+    const { events } = this.#parts;
+    if (!events.has("message.answered")) return;
+    events.emit("message.answered", {
+      connection: this.#connection.handle,
+      route: packet.route,
+      error: body,
+    });
   }
 
   /** Answers every packet that is still here with `reason`, and tells the running ones to stop. */
