@@ -84,7 +84,21 @@ describeInChromium("the inspector's page", () => {
         await page.screenshot({ path: `${process.env.SCREENSHOTS}/inspector.png` });
       }
       await page.getByLabel("Filter").fill("TYPED");
-      expect(await page.locator("#tail tr").count()).toBe(2);
+      await until(async () => await page.locator("#tail tr").count() === 3);
+      await sees("#tail .reply", `{"text":"text"}`);
+      await page.getByLabel("Filter").fill("");
+      await peer.ask("/no-such-route");
+      await sees("#tail .error", "not_found");
+
+      await page.setViewportSize({ width: 360, height: 700 });
+      await page.getByRole("link", { name: "Traffic" }).click();
+      const sideways = (all) => all.filter((each) => each.scrollWidth > each.clientWidth).length;
+      expect(await page.locator("html, .scroll").evaluateAll(sideways)).toBe(0);
+      expect((await page.getByRole("button", { name: "Send" }).boundingBox()).height)
+        .toBeGreaterThanOrEqual(44);
+      if (process.env.SCREENSHOTS) {
+        await page.screenshot({ path: `${process.env.SCREENSHOTS}/inspector-phone.png` });
+      }
 
       await page.locator("#connections tr", { hasText: "admin" }).getByRole("button").click();
       expect([(await peer.closed()).code, (await status()).watched]).toEqual([4403, true]);

@@ -4,7 +4,7 @@ import { shown } from "./redact.ts";
 interface Line {
   readonly n: number;
   readonly at: number;
-  readonly kind: "packet" | "event" | "error";
+  readonly kind: "packet" | "reply" | "event" | "error";
   /** The route, or the topic and event. */
   readonly where: string;
   readonly connection: string | undefined;
@@ -61,6 +61,11 @@ export class Tail {
         "message.received",
         ({ route, msg, connection }) =>
           this.#add("packet", route, connection.id, route === "/$auth" ? "[hidden]" : msg),
+      ),
+      app.on(
+        "message.answered",
+        ({ route = "", msg, error, connection }) =>
+          this.#add(error ? "error" : "reply", route, connection.id, error ?? msg),
       ),
       app.on(
         "message.sent",

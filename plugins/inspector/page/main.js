@@ -70,7 +70,9 @@ function drawTail() {
   ) => [new Date(at).toLocaleTimeString(), kind, connection?.slice(0, 8), where, payload])
     .filter((line) => line.join(" ").toLowerCase().includes(filter)).reverse();
   $("skipped").textContent = skipped ? `${skipped} not shown` : "";
-  draw("tail", cells, () => rows(["Time", "Kind", "Connection", "Where", "Payload"], cells));
+  draw("tail", cells, () =>
+    rows(["Time", "Kind", "Connection", "Where", "Payload"], cells)
+      .map((row, index) => Object.assign(row, { className: cells[index - 1]?.[1] ?? "" })));
 }
 
 /** A value that fits a JSON Schema, to start a message from. */
@@ -87,7 +89,7 @@ function example(schema = {}) {
     return Object.fromEntries(entries.map(([name, inner]) => [name, example(inner)]));
   }
   return {
-    string: "text",
+    string: schema.format === "date-time" ? new Date().toISOString() : "text",
     number: schema.minimum ?? 1,
     integer: schema.minimum ?? 1,
     boolean: true,
