@@ -57,6 +57,7 @@ export interface StateFrame {
   deleted: string[];
   replace?: "all" | "owned";
   first?: true;
+  ahead?: true;
   position?: string;
 }
 

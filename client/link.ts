@@ -169,8 +169,7 @@ export class Link {
     if (this.#coming) this.#cameAtLast();
     if (this.#openedAt) this.#showLife(data.length);
     if (!frames[0]?.type) return this.#listener.text(data);
-    const state =
-      frames.filter((each) => each.type === "state" && (each.position ?? each.replace)).length;
+    const state = frames.filter((each) => each.type === "state" && !each.ahead).length;
     if (state) this.#ack({ state });
     for (const frame of frames) {
       if (attempt !== this.#attempt) return;

@@ -26,12 +26,12 @@ export class StateCopy {
   #parts: Changes = new Map();
 
   /** Gives the difference that the frame has made, if there is one to tell. */
-  receive({ set, deleted, replace, first, position }: StateFrame): StateChange | undefined {
+  receive({ set, deleted, replace, first, ahead, position }: StateFrame): StateChange | undefined {
     if (!this.wanted) return;
-    if (first || (position && !replace)) this.#parts = new Map();
+    if (first || !(replace || ahead)) this.#parts = new Map();
     let changes: Changes = new Map();
     // A key that comes out of turn is newer than what a replacement has brought so far.
-    for (const each of replace || !position ? [changes, this.#parts] : [changes]) {
+    for (const each of replace || (ahead && !position) ? [changes, this.#parts] : [changes]) {
       for (const [key, value, owned] of set) each.set(key, [value, owned]);
       for (const key of deleted) each.set(key, []);
     }

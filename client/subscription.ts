@@ -162,7 +162,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     this.#hasMap ||= isFirstMap;
     this.update({
       status: isWhole ? "live" : "pending",
-      state: copy.map,
+      state: reply.state ? copy.map : new FrozenMap(),
       ...this.#take(reply),
       ...events && this.#keep && { events: events.slice(-this.#keep) },
     });

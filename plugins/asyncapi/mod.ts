@@ -165,6 +165,7 @@ function stateFrame(value: object): object {
     deleted: { type: "array", items: text },
     replace: { enum: ["all", "owned"] },
     first: yes,
+    ahead: yes,
     position: text,
   }, ["topic", "set", "deleted"]);
 }

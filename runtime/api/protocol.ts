@@ -104,6 +104,7 @@ export interface StateFrame {
   readonly deleted: readonly string[];
   readonly replace?: "all" | "owned";
   readonly first?: true;
+  readonly ahead?: true;
   readonly position?: string;
 }
 

@@ -153,6 +153,7 @@ export class Call {
     const [{ pace }, { subscriber }] = [this.connection, this.queue];
     const beside = this.#streaming || this.destination.action?.concurrent;
     if (beside && subscriber.holds > 0) {
+      clearTimeout(this.#deadline);
       return void (subscriber.afterHolds ??= []).push(() => this.#replyWhenRead(value));
     }
     if (!beside || value === undefined || !pace.readerBehind) return this.#reply(value);
@@ -212,6 +213,7 @@ export class Call {
     const error = aborted ? this.stopped : thrown;
     if (!(error instanceof RouteError)) this.report(error);
     if (this.ended) return;
+    this.writes?.send(this.connection.pace, () => {});
     this.queue.refuse(this.packet, error, !this.started);
     const code = error instanceof RouteError && error.code;
     // Middleware that gives up on a handler has no other way to tell it.

@@ -15,7 +15,7 @@ export interface KeyedParts {
 }
 
 /** Runs the handler of a keyed packet, unless a packet with the same key has been answered. */
-export function runKeyed(
+export async function runKeyed(
   parts: KeyedParts,
   call: Call,
   key: string,
@@ -28,13 +28,15 @@ export function runKeyed(
     call.publishes = publishes;
     return handle(call);
   };
-  return runOnce(parts, [user?.id ?? null, route, key], work, (result) => {
+  const answer = await runOnce(parts, [user?.id ?? null, route, key], work, (result) => {
     // The chunks of a stream are not kept, so a repeat has to run it again.
     if (call.streaming) return undefined;
     const json = toJson(result);
     parts.answerShares.spend(sender, json);
     return { json };
   });
+  if (!call.publishes) call.writes?.addUnsent();
+  return answer;
 }
 
 /**

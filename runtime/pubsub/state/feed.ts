@@ -1,8 +1,9 @@
 import type { Message, Protocol, StateFrame } from "../../api/protocol.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
-import type { Entry, Stamp } from "../../engines/state/state-map.ts";
+import { MOST_DELETIONS, type Stamp } from "../../engines/state/state-map.ts";
 import type { TopicState } from "../../engines/state/topic-state.ts";
 import { pageOf } from "./pages.ts";
+import { type Pass, passOver } from "./pass.ts";
 import type { Source } from "./window.ts";
 
 /** What a client says of its copy of a topic's state. */
@@ -26,17 +27,9 @@ export interface FeedSource {
   readonly shared: Map<number, Shared> | undefined;
 }
 
-interface Replacement {
-  readonly kind: "all" | "owned";
-  readonly entries: Iterator<Entry>;
-  readonly at: Stamp;
-  readonly generation: number;
-  started: boolean;
-}
-
 const AHEAD_LENGTH = 32 * 1024;
 
-/** Keeps one subscriber's copy of a map current. All that it holds is how far it has got. */
+/** Keeps one subscriber's copy of a map current. It holds how far it has got, and no values. */
 export class StateFeed implements Source {
   readonly id: number;
   readonly #source: FeedSource;
@@ -45,7 +38,8 @@ export class StateFeed implements Source {
   /** The subscriber has been sent every change up to here. */
   #cursor: Stamp | undefined;
   #generation: number;
-  #replacement: Replacement | undefined;
+  /** Given while it is sending more than one frame holds. */
+  #pass: Pass | undefined;
   #position: string | undefined;
 
   constructor(
@@ -54,17 +48,18 @@ export class StateFeed implements Source {
     request: StateRequest,
     moved: () => void,
   ) {
-    const { state } = source;
+    const { state, state: { map } } = source;
     const resumption = request.since === undefined ? undefined : state.resume(request.since);
     this.id = request.id;
     this.#source = source;
     this.#connection = connection;
     this.#moved = moved;
     this.#position = request.since;
-    this.#cursor = resumption?.after;
-    this.#generation = state.map.generation;
-    if (resumption?.ownersChanged && !this.#isLost) {
-      this.#replace("owned", resumption.after.version);
+    this.#generation = map.generation;
+    if (!resumption || map.deletionsAfter(resumption.after.version).length > MOST_DELETIONS) return;
+    this.#cursor = resumption.after;
+    if (resumption.ownersChanged && !this.#isLost) {
+      this.#pass = passOver(map, resumption.after.version, "owned");
     }
   }
 
@@ -74,34 +69,55 @@ export class StateFeed implements Source {
   }
 
   get hasMore(): boolean {
-    return this.replacing || this.#cursor!.version < this.#source.state.map.head.version;
+    return this.replacing || !!this.#pass ||
+      this.#cursor!.version < this.#source.state.map.head.version;
   }
 
   get replacing(): boolean {
-    return this.#replacement !== undefined || this.#isLost;
+    return this.#currentPass ? this.#currentPass.replace !== undefined : this.#isLost;
   }
 
   sendNext(length: number): number {
     if (!this.hasMore) return 0;
-    const text = this.replacing ? this.#nextPart(length) : this.#nextChanges(length);
+    const text = this.#currentPass || this.#isLost
+      ? this.#nextPart(length)
+      : this.#nextChanges(length);
     this.#connection.outbox.push(text);
     this.#moved();
     return text?.length ?? 0;
   }
 
+  /** The keys that have changed, and that it has yet to send. */
+  unsent(most: number): string[] {
+    if (this.#needsWholeMap) return [];
+    return [
+      ...this.#source.state.map.changesAfter(this.#cursor!.version).take(most).map(({ key }) =>
+        key
+      ),
+    ];
+  }
+
   /** Sends the keys that it has not sent yet, out of turn. Between frames, the reader may need time. */
   *sendAhead(keys: Iterable<string>): Generator<void> {
     const { map } = this.#source.state;
-    const entries = Iterator.from(keys).map((key) => map.latest(key))
-      .filter((entry) => entry !== undefined).filter(({ version }) =>
-        version > this.#cursor!.version
-      );
-    while (this.#replacement?.kind !== "all" && !this.#isLost) {
+    const entries = Iterator.from(keys).map((key) => map.latest(key)).filter((entry) =>
+      entry !== undefined
+    )
+      .filter(({ version }) => version > this.#cursor!.version);
+    while (!this.#needsWholeMap) {
       const { set, deleted, last, full } = pageOf(entries, AHEAD_LENGTH);
-      if (last) this.#connection.sendText(this.#encode({ set, deleted }));
+      if (!last) return;
+      const position = this.#pass?.replace
+        ? undefined
+        : this.#skip(set.map(({ key }) => key).concat(deleted));
+      this.#connection.sendText(this.#encode({ set, deleted, ahead: true, position }));
       if (!full) return;
       yield;
     }
+  }
+
+  get #currentPass(): Pass | undefined {
+    return this.#pass?.generation === this.#source.state.map.generation ? this.#pass : undefined;
   }
 
   /** Whether changes alone can no longer bring the subscriber's copy up to date. */
@@ -110,36 +126,37 @@ export class StateFeed implements Source {
     return !this.#cursor || this.#generation !== generation || this.#cursor.version < floor;
   }
 
-  /** Goes by key, not by version, so that it ends however fast some keys are changing. */
-  #replace(kind: Replacement["kind"], after: number): Replacement {
-    const { map } = this.#source.state;
-    const { head: at, generation } = map;
-    const deletions = kind === "all" ? [] : map.deletionsAfter(after);
-    function* entries(): Generator<Entry> {
-      for (const { key } of deletions) if (!map.get(key)) yield deletionOf(key, at);
-      for (const entry of map.entries(at.version)) if (entry.version > after) yield entry;
+  get #needsWholeMap(): boolean {
+    return this.#currentPass ? this.#currentPass.replace === "all" : this.#isLost;
+  }
+
+  /** Moves past the next changes, as far as they are to these keys, so that they do not go out twice. */
+  #skip(sent: readonly string[]): string {
+    const keys = new Set(sent);
+    let cursor = this.#cursor!;
+    for (const entry of this.#pass ? [] : this.#source.state.map.changesAfter(cursor.version)) {
+      if (!keys.has(entry.key)) break;
+      cursor = entry;
     }
-    return this.#replacement = { kind, entries: entries(), at, generation, started: false };
+    this.#moved();
+    return this.#advance(cursor);
   }
 
   #nextPart(length: number): Message | undefined {
-    const { state } = this.#source;
-    const current = this.#replacement;
-    const replacement = current?.generation === state.map.generation
-      ? current
-      : this.#replace("all", 0);
-    const { set, deleted, full } = pageOf(replacement.entries, length);
-    const frame = {
-      set,
-      deleted,
-      replace: replacement.kind,
-      first: !replacement.started || undefined,
-    };
-    replacement.started = true;
-    if (full) return this.#encode(frame);
-    this.#replacement = undefined;
-    this.#generation = replacement.generation;
-    return this.#encode({ ...frame, position: this.#advance(replacement.at) });
+    const pass = this.#pass = this.#currentPass ?? passOver(this.#source.state.map, 0, "all");
+    const { replace } = pass;
+    const { set, deleted, full } = pageOf(pass.entries, length);
+    const frame = { set, deleted, replace, first: replace && (!pass.started || undefined) };
+    pass.started = true;
+    if (full) {
+      return this.#encode({
+        ...frame,
+        position: replace ? undefined : this.#advance(this.#cursor!),
+      });
+    }
+    this.#pass = undefined;
+    this.#generation = pass.generation;
+    return this.#encode({ ...frame, position: this.#advance(pass.at) });
   }
 
   #nextChanges(length: number): Message | undefined {
@@ -150,10 +167,13 @@ export class StateFeed implements Source {
       this.#advance(map.head);
       return known.text;
     }
-    const { set, deleted, last, full } = pageOf(map.changesAfter(version), length);
-    const position = this.#advance(full ? last! : map.head);
-    const text = this.#encode({ set, deleted, position });
-    if (!full && text !== undefined) shared?.set(version, { protocol, text });
+    const { set, deleted, last } = pageOf(map.changesAfter(version), length);
+    if (last && last.version < map.head.version) {
+      this.#pass = passOver(map, version, undefined);
+      return this.#nextPart(length);
+    }
+    const text = this.#encode({ set, deleted, position: this.#advance(map.head) });
+    if (text !== undefined) shared?.set(version, { protocol, text });
     return text;
   }
 
@@ -168,8 +188,4 @@ export class StateFeed implements Source {
       ...frame,
     });
   }
-}
-
-function deletionOf(key: string, at: Stamp): Entry {
-  return { ...at, key, json: undefined };
 }

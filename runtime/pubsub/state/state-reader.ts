@@ -7,6 +7,7 @@ type Written = readonly [topic: string, key: string];
 
 /** Of the writes through handles that no packet was given, this many can go ahead of a reply. */
 const MOST_UNCLAIMED = 256;
+const MOST_FOR_A_REPEAT = 1000;
 
 /** The latest writes whose packet is not known. Any call that was running may have awaited them. */
 export class UnclaimedWrites {
@@ -42,6 +43,13 @@ export class CallWrites {
     if (!this.#reader.feeds.has(topic)) return;
     this.#keys ??= new Map();
     this.#keys.set(topic, (this.#keys.get(topic) ?? new Set()).add(key));
+  }
+
+  /** The answer is an earlier run's, whose writes may be any that have yet to be sent. */
+  addUnsent(): void {
+    for (const [topic, feed] of this.#reader.feeds) {
+      for (const key of feed.unsent(MOST_FOR_A_REPEAT)) this.add(topic, key);
+    }
   }
 
   /** Sends them. If the reader needs time for that, it says so, and calls `done` later. */
