@@ -35,6 +35,7 @@ export class StateReplica extends TopicState {
   /** The changes that have come during a sync. */
   #held: Change[] = [];
   #inDoubt = true;
+  #hasWritten = false;
   readonly #wakers = new Set<() => void>();
   /** For each key, the last write that Redis has yet to answer. */
   readonly #writing = new Map<string, Promise<unknown>>();
@@ -47,6 +48,7 @@ export class StateReplica extends TopicState {
 
   async write(write: StateWrite): Promise<Json> {
     const { key } = write;
+    this.#hasWritten = true;
     const sending = (this.#writing.get(key) ?? DONE).then(() => this.#send(write));
     const over: Promise<unknown> = sending.catch(() => {})
       .then(() => this.#writing.get(key) === over && this.#writing.delete(key));
@@ -72,7 +74,10 @@ export class StateReplica extends TopicState {
   }
 
   mayClose(idleMs: number): boolean {
-    return idleMs > IDLE_MS || this.map.head.version === 0;
+    if (this.#writing.size > 0 || this.#syncing) return false;
+    // Only this node would remove what its owners have left, or are about to.
+    if (this.map.owners().some((owner) => this.parts.isOwnName(owner))) return false;
+    return idleMs > IDLE_MS || (this.map.head.version === 0 && !this.#hasWritten);
   }
 
   /** There has been a break. Nothing is passed on until it has been compared with Redis. */
@@ -154,7 +159,7 @@ export class StateReplica extends TopicState {
     this.parts.hasRoomFor(
       sizeOf(write.key, value.json) - sizeOf(write.key, this.map.get(write.key)?.json),
     );
-    const room = limits.totalStateBytes - memory.bytes;
+    const room = limits.totalStateBytes - memory.used;
     const written = await this.#hash.write(write, value, { expected, limits, room });
     // If it is the next, there is no need to wait for pub/sub.
     if (written.kind === "done" && !this.#syncing && !this.#inDoubt) {
@@ -218,6 +223,7 @@ export class StateReplica extends TopicState {
 
   async #compare(): Promise<void> {
     if (this.closed) return;
+    if (this.#epoch === undefined) this.checkRoomToOpen();
     this.#inDoubt = false;
     await this.#own.resuming();
     await (this.#listening ??= this.#hash.listen((change) => this.#hear(change)).catch((error) => {

@@ -51,6 +51,7 @@ export class LocalState extends TopicState {
   /** What the writes that are on their way to the store will add. */
   #promised = { keys: 0, bytes: 0 };
   #hasWritten = false;
+  #hasDecided = false;
   #leaving: "tidying" | "tidy" | undefined;
 
   constructor(parts: StateParts, keeping: LocalKeeping) {
@@ -145,7 +146,8 @@ export class LocalState extends TopicState {
     let outcomes: Outcome[] = [];
     try {
       if (this.#phase !== "sound") await this.#load();
-      outcomes = await this.#decide(batch);
+      outcomes = await this.#decide([...this.#hasDecided ? [] : this.#expired(), ...batch]);
+      this.#hasDecided = true;
       await this.#save(outcomes);
     } catch (error) {
       outcomes = [];
@@ -166,6 +168,13 @@ export class LocalState extends TopicState {
     }
     // A failure has been reported, and leaves only rows that are not needed.
     await this.#keeping.records?.tidy("if many").catch(() => {});
+  }
+
+  /** What expired while the map was closed must not keep the first write from its room. */
+  #expired(): Waiting[] {
+    const now = this.parts.clock.now();
+    return [...this.map.entries().filter(({ until = Infinity }) => until <= now)]
+      .map(({ key }) => removalFor(key).waiting);
   }
 
   /** Rejects the writes that cannot be made. Each of the others sees those before it. */
@@ -266,6 +275,7 @@ export class LocalState extends TopicState {
   /** Where the store and memory differ, the store is right, and every subscriber gets a whole map. */
   async #load(): Promise<void> {
     const records = this.#keeping.records!;
+    if (this.#phase === "unread" && !this.#keeping.resident) this.checkRoomToOpen();
     const { entries, floor, stored } = await records.load();
     const kept = entries.filter(({ json }) => json !== undefined);
     const same = stored === this.map.head.stored &&

@@ -1,4 +1,5 @@
 import type { Clock } from "../../base/clock.ts";
+import { StateMemory } from "./state-map.ts";
 import type { StateParts, TopicState } from "./topic-state.ts";
 
 /** For this long, a subscriber that returns is sent only what has changed. */
@@ -11,7 +12,7 @@ const FREE_PAUSE_MS = 200;
 export class OpenStates<State extends TopicState = TopicState> implements StateParts {
   readonly clock: Clock;
   readonly limits: StateParts["limits"];
-  readonly memory = { bytes: 0 };
+  readonly memory: StateMemory = new StateMemory();
 
   readonly #node: string;
   readonly #open = new Map<string, State>();
@@ -55,7 +56,7 @@ export class OpenStates<State extends TopicState = TopicState> implements StateP
   }
 
   hasRoomFor(bytes: number): boolean {
-    const fits = (): boolean => this.memory.bytes + bytes <= this.limits.totalStateBytes;
+    const fits = (): boolean => this.memory.used + bytes <= this.limits.totalStateBytes;
     if (fits()) return true;
     if (this.#open.size > 100 && Date.now() - this.#freedAt < FREE_PAUSE_MS) return false;
     this.#freedAt = Date.now();

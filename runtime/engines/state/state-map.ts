@@ -31,13 +31,28 @@ interface Slot {
   readonly added: number;
 }
 
-/** A subscriber that has missed more deletions gets the whole map. */
+/** A subscriber that returns after more deletions gets the whole map. */
 export const MOST_DELETIONS = 1000;
 const ENTRY_OVERHEAD = 128;
 
 /** What an entry counts for against the limits. */
 export function sizeOf(key: string, json: Json): number {
   return json === undefined ? 0 : textBytes(key) + textBytes(json) + ENTRY_OVERHEAD;
+}
+
+/** What an open topic takes besides its entries. The first few are the process's own size. */
+const MAP_OVERHEAD = 2560;
+const FREE_MAPS = 100;
+
+/** What all the maps of a process take. */
+export class StateMemory {
+  bytes = 0;
+  /** How many have entries. */
+  maps = 0;
+
+  get used(): number {
+    return this.bytes + Math.max(0, this.maps - FREE_MAPS) * MAP_OVERHEAD;
+  }
 }
 
 /** One topic's state in memory. It can say what has changed since any recent version. */
@@ -50,7 +65,7 @@ export class StateMap {
   generation = 0;
   bytes = 0;
 
-  readonly #memory: { bytes: number };
+  readonly #memory: StateMemory;
   /** In the order in which the keys were added. */
   readonly #slots = new Map<string, Slot>();
   readonly #deleted = new Map<string, Entry>();
@@ -61,7 +76,7 @@ export class StateMap {
   #keys: string[] = [];
 
   /** It adds what it takes to `memory`. */
-  constructor(memory: { bytes: number }) {
+  constructor(memory: StateMemory) {
     this.#memory = memory;
   }
 
@@ -82,6 +97,7 @@ export class StateMap {
   apply(entry: Entry): void {
     const { key, json, owner, version, stored } = entry;
     const slot = this.#slots.get(key);
+    const hadKeys = Math.sign(this.size);
     const growth = sizeOf(key, json) - sizeOf(key, slot?.entry.json);
     this.bytes += growth;
     this.#memory.bytes += growth;
@@ -95,6 +111,7 @@ export class StateMap {
       this.#deleted.delete(key);
       this.#slots.set(key, { entry, added: version });
     }
+    this.#memory.maps += Math.sign(this.size) - hadKeys;
     this.head = { version, stored };
     this.#versions.push(version);
     if (this.#keys.push(key) > (this.size + this.#deleted.size) * 2 + 64) this.#weed();
@@ -104,6 +121,7 @@ export class StateMap {
   replace(entries: Iterable<Entry>, floor: number, head: Stamp): void {
     this.forgetDeletions();
     this.#memory.bytes -= this.bytes;
+    this.#memory.maps -= Math.sign(this.size);
     this.bytes = 0;
     this.#slots.clear();
     [this.#owned, this.#versions, this.#keys] = [new Groups(), [], []];
@@ -157,7 +175,8 @@ export class StateMap {
     this.#deleted.set(entry.key, entry);
     this.#deletions.push(entry);
     this.#memory.bytes += sizeOf(entry.key, "");
-    if (this.#deletions.length > MOST_DELETIONS) this.#forgetOldest();
+    // Up to as many again as there are keys, they are less to send to a subscriber than the whole map.
+    while (this.#deletions.length > MOST_DELETIONS + this.size) this.#forgetOldest();
   }
 
   #forgetOldest(): void {

@@ -43,7 +43,8 @@ export interface Loaded {
 
 const VERSION = 1;
 const NO_HEADER: Header = { version: VERSION, floor: 0, writers: [] };
-const MOST_WRITERS = 16;
+/** On Cloudflare, each waking is one. */
+const MOST_WRITERS = 64;
 const PAGE = 1000;
 
 /** One topic's state in the store. Its methods must be called one at a time. */

@@ -2,15 +2,16 @@ import type { Json } from "../../api/protocol.ts";
 import type { Limits } from "../../api/settings.ts";
 import { type Awaitable, promised } from "../../base/awaitable.ts";
 import type { Cancel, Clock } from "../../base/clock.ts";
+import { limitExceeded, RouteError } from "../../base/errors.ts";
 import { Heap } from "../../base/heap.ts";
-import { type Entry, type Stamp, StateMap } from "./state-map.ts";
+import { type Entry, type Stamp, StateMap, type StateMemory } from "./state-map.ts";
 import type { StateWrite } from "./write.ts";
 
 /** What the maps of one process share. */
 export interface StateParts {
   readonly clock: Clock;
   readonly limits: Pick<Limits, "stateKeys" | "stateBytes" | "totalStateBytes">;
-  readonly memory: { bytes: number };
+  readonly memory: StateMemory;
   /** Whether memory can grow by this much, if need be after some has been freed. */
   hasRoomFor(bytes: number): boolean;
   /** A name that no owner has had, on any node. */
@@ -89,6 +90,14 @@ export abstract class TopicState {
     this.#closed = true;
     this.#timer?.cancel();
     this.map.replace([], 0, this.map.head);
+  }
+
+  /** Call it before the map is first read into memory. */
+  protected checkRoomToOpen(): void {
+    if (this.parts.hasRoomFor(0)) return;
+    const { message } = limitExceeded("totalStateBytes", this.parts.limits.totalStateBytes);
+    // It passes when other topics are left.
+    throw new RouteError("unavailable", message);
   }
 
   protected get closed(): boolean {
