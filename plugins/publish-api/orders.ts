@@ -66,6 +66,9 @@ export function parseOrders(text: string, limits: App["settings"]["limits"]): Or
       const what = output.topic ? "topic's name" : "pattern";
       throw invalid(`The ${what} is over the limit routeBytes (${routeBytes}).`);
     }
+    if (new TextEncoder().encode(output.set ?? output.delete).length > routeBytes) {
+      throw invalid(`The key is over the limit routeBytes (${routeBytes}).`);
+    }
     checkValue(output.msg ?? output.value, messageDepth, messageDepth);
     return output;
   });

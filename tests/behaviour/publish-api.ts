@@ -44,7 +44,7 @@ export function publishApiSuite({ connect, server }) {
         [{ topic, set: "b", value: 1, ttl: 0 }, 400],
         [{ topic, delete: "b", event: "e" }, 400],
         [{ pattern: "/**", delete: "b" }, 400],
-        [{ topic, delete: "x".repeat(600) }, 429],
+        [{ topic, delete: "x".repeat(600) }, 400],
         [{ topic: "/open/1", delete: "b" }, 404],
       ]
     ) {

@@ -196,6 +196,60 @@ export function state({ connect, server, start }) {
     expect(frames().filter(({ set }) => set[0]?.[0] === "big").length).toBeLessThanOrEqual(3);
   });
 
+  test("one that is behind gets every key in turn, however often the first ones change", async () => {
+    const { topic, act } = await scene();
+    const slow = await connect("/", V1);
+    await slow.call(`${topic}/$subscribe`, { state: { id: 1 } });
+    const frames = () => slow.all({ type: "state" });
+    for (const round of range(30)) {
+      await act("fill", { count: 12, bytes: 2100 + round });
+      await until(() => frames().length > round);
+      slow.send({ route: "/$ack", msg: { state: 1 } });
+    }
+    const late = frames().flatMap(({ set }) => set).filter(([, value]) => value.length > 2100);
+    expect(new Set(late.map(([key]) => key)).size).toBe(12);
+  });
+
+  test("a live subscriber is sent many deletions as such, and its own writes once", async () => {
+    const { topic, client, act } = await scene();
+    await act("fill", { count: 2500, bytes: 100 });
+    const board = client.subscribe(topic);
+    await board.ready;
+    const before = client.received;
+    await client.call(`${topic}/delete`, range(1100).map(String));
+    expect(board.getSnapshot().state.size).toBe(1400);
+    await client.call(`${topic}/set`, ["large", "x".repeat(50_000)]);
+    await act("set", ["last", 1]);
+    await shows(board, ({ state }) => state.has("last"));
+    expect(client.received - before).toBeLessThan(90_000);
+  });
+
+  test("a repeat's answer, and an error, come after the writes too", async () => {
+    const { topic, act } = await scene();
+    const [slow, key] = [await connect(), crypto.randomUUID()];
+    await slow.call(`${topic}/$subscribe`, { state: { id: 1 } });
+    const has = (name) => slow.frames.some(({ set }) => set?.some(([each]) => each === name));
+    await act("fill", { count: 5, bytes: 3000 });
+    await act("add", "counted", { key });
+    await slow.call(`${topic}/get`, "counted");
+    await slow.call(`${topic}/add`, "counted", { key });
+    expect(has("counted")).toBe(true);
+    await slow.ask(`${topic}/add-then-fail`, true);
+    expect(has("name")).toBe(true);
+  });
+
+  test("an owner that leaves during a new topic's first write leaves nothing", async () => {
+    const watcher = await connect();
+    for (const topic of range(6).map(() => `/board/${unique()}`)) {
+      const owner = await connect();
+      await owner.call(`${topic}/$subscribe`);
+      owner.send({ route: `${topic}/own`, msg: ["cursor", 1] });
+      owner.socket.close();
+      await until(async () => await watcher.call("/app/count", topic) === 0);
+      await until(async () => !await watcher.call(`${topic}/get`, "cursor"));
+    }
+  });
+
   test("a map may be larger than backlogBytes, and acknowledgements are outside the rate", async () => {
     const server = await start(limits({ backlogBytes: 40_000, packetsPerSecond: 2 }));
     const [writer, reader] = [await clientOf({ server }), await clientOf({ server })];

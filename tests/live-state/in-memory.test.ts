@@ -1,13 +1,14 @@
 import { expect, test } from "bun:test";
 import { cpSync, readdirSync, readFileSync } from "node:fs";
 import * as v from "valibot";
-import { createApp, defineAction, definePlugin, defineTopic } from "topicwire";
+import { createApp, defineAction, definePlugin, defineTopic, serve } from "topicwire";
 import { asyncApi } from "topicwire/asyncapi";
 import { inspector } from "topicwire/plugins/inspector";
 import { publishApi } from "topicwire/plugins/publish-api";
 import { testApp } from "topicwire/testing";
 import { MemoryStore } from "../../runtime/stores/memory.ts";
 import { failure } from "../support/clients.ts";
+import { Peer } from "../support/peer.ts";
 import { project, start } from "../support/runtimes.ts";
 import { range, until } from "../support/wait.ts";
 
@@ -185,4 +186,55 @@ test("under dev, a value that JSON empties is logged once, with its route and pa
     expect.stringMatching(/\/odd.*Set.*msg\.list\.0\.tags/),
     expect.stringMatching(/Map.*msg\.map/),
   ]);
+});
+
+test("totalStateBytes counts what a topic itself takes, and bounds what is read from the store", async () => {
+  const options = {
+    routes: { "[id]/_topic.ts": routes["board/_topic.ts"] },
+    limits: { totalStateBytes: 100_000 },
+  };
+  await using world = await testApp(options);
+  const outcomes = await Promise.all(
+    range(500).map((n) => failure(world.app.topic(`/${n}`).state.set("a", 1))),
+  );
+  expect(outcomes.indexOf("limit_exceeded")).toBeWithin(50, 200);
+
+  const store = lastingStore();
+  const app = await createApp({ ...options, store: () => store });
+  for (const id of "abc") {
+    await Promise.all(range(500).map((n) => app.topic(`/${id}`).state.set(`${n}`, n)));
+  }
+  const server = serve(app, { port: 0 });
+  const peer = await new Peer().open(server.url);
+  const subscribed = [];
+  for (const id of "abc") {
+    subscribed.push(await peer.outcome(`/${id}/$subscribe`, { state: { id: 1 } }));
+  }
+  expect(subscribed).toEqual(["ok", "ok", "unavailable"]);
+  await app.stop();
+});
+
+test("entries that expired while the server was down make room for the first write", async () => {
+  const store = lastingStore();
+  store.set("s/board//1", `{"key":"old","change":1,"json":"5","until":2,"at":1}`);
+  const app = await createApp({ routes, store: () => store, limits: { stateKeys: 1 } });
+  await app.topic("/board").state.set("new", 1);
+  expect(await entriesOf(app)).toEqual({ new: 1 });
+  await app.stop();
+});
+
+test("an owned entry that went ahead of a reply is replaced after a restart", async () => {
+  const env = { TOPICWIRE_STORE: `sqlite:${project()}/a.db` };
+  const [first, request] = [await start("bun", { env }), { state: { id: 1 } }];
+  const peer = await first.connect();
+  await peer.call("/board/1/$subscribe", request);
+  await (await first.connect()).call("/board/1/fill", { count: 5, bytes: 3000 });
+  await peer.call("/board/1/own", ["cursor", 1]);
+  await first.stop();
+  const second = await start("bun", { env });
+  const back = await second.connect();
+  request.state.since = peer.all((frame) => frame.position).at(-1).position;
+  await back.call("/board/1/$subscribe", request);
+  expect((await back.next({ type: "state" })).replace).toBeString();
+  await second.stop();
 });
