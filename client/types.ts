@@ -42,8 +42,12 @@ type Within<T, Routes> = unknown extends T ? unknown
     : Record<string, number>
   : T extends { toJSON(): infer Plain } ? Plain
   : T extends Emptied ? Record<string, never>
+  : T extends ArrayBufferView ? Record<string, number>
   : T extends Dropped ? undefined
-  : T extends readonly unknown[] ? { [Key in keyof T]: Item<Within<T[Key], Routes>> }
+  : T extends readonly unknown[] ? {
+      [Key in keyof T]: number extends T["length"] ? Item<Within<T[Key], Routes>>
+        : Within<T[Key], Routes>;
+    }
   : T extends string | number | boolean ? T
   : T extends object ? { [Key in keyof T]: Within<T[Key], Routes> }
   : T;

@@ -1,11 +1,12 @@
 import * as v from "valibot";
 import type { EndpointOptions } from "../api/app-options.ts";
 import type { AppEvents } from "../api/events.ts";
-import type { Frame, Protocol } from "../api/protocol.ts";
+import type { Frame, OptionalFrame, Protocol } from "../api/protocol.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { SetupError } from "../base/errors.ts";
 import { nameOf, segmentsOf } from "../base/segments.ts";
 import { aFunction, checkShape, knownKeys } from "../base/shape.ts";
+import { plainJson } from "../protocols/json.ts";
 import { hasMarks, withoutMarks } from "../protocols/marked-json.ts";
 import { native } from "../protocols/native.ts";
 
@@ -61,7 +62,15 @@ function guarded(protocol: Protocol, events: Emitter<AppEvents>): Protocol {
     join: protocol.join && reporting(protocol.join.bind(protocol), events),
     encode: reporting((frame: Frame) => protocol.encode(unmarked(frame)), events),
     encodeOptional: protocol.encodeOptional &&
-      reporting(protocol.encodeOptional.bind(protocol), events),
+      reporting((frame: OptionalFrame) => protocol.encodeOptional!(unmarkedState(frame)), events),
+  };
+}
+
+function unmarkedState(frame: OptionalFrame): OptionalFrame {
+  if (frame.type !== "state") return frame;
+  return {
+    ...frame,
+    set: frame.set.map(({ key, json, owner }) => ({ key, json: plainJson(json), owner })),
   };
 }
 

@@ -11,6 +11,7 @@ import type { LiveConnection } from "../connections/live-connection.ts";
 import { ParseBudget } from "../connections/parse-budget.ts";
 import { RateLimit, type Verdict } from "../connections/rate-limit.ts";
 import { isList, isPlainlyCheap, outlineOf, prune, scanJson } from "../protocols/json-scan.ts";
+import { SPELLED_OUT } from "../protocols/marked-json.ts";
 import { native } from "../protocols/native.ts";
 import type { Answerable, Inbox } from "./inbox.ts";
 import { inspectPacket } from "./inspect-packet.ts";
@@ -23,8 +24,6 @@ const CLOSING_BURST = 5;
 const MOST_CUTS = 10_000;
 const MAY_SPELL_PROTO = /__proto__|\\u00[5-7]/;
 const WORTH_DETACHING = 256;
-/** How much longer base64 gets when it is passed on to a connection that has not asked for bytes. */
-const SPELLED_OUT = 10;
 
 export interface InputParts {
   readonly limits: Limits;
@@ -159,8 +158,11 @@ export class PacketInput implements ProtocolInput {
     }
     if (keyBytes > parseBytes) return this.#outline(text, limitExceeded("parseBytes", parseBytes));
     // What cannot be paused is workerd, where a refusal is the only brake, and keys take no slots.
+    // Bytes may be passed on to a connection that has not asked for them.
     const bytes = extraBytes - (this.#connection.outbox.socket.pause ? 0 : keyBytes) +
-      (this.#connection.arrival.bytes && text.includes(`$binary"`) ? text.length * SPELLED_OUT : 0);
+      (this.#connection.arrival.bytes && text.includes(`$binary"`)
+        ? text.length * SPELLED_OUT.cost
+        : 0);
     if (bytes > 0) {
       const waitMs = (this.#budget ??= new ParseBudget(parseBytes)).spend(bytes);
       if (waitMs === undefined) return this.#outline(text, rateLimited("parseBytes", parseBytes));

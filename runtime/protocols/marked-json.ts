@@ -10,6 +10,9 @@ import { fromBase64, toBase64 } from "../base/base64.ts";
 export const ONLY_BYTES: RegExp = /^\{"\$binary":"([\w+/]*=*)"\}$/;
 const MARK = /\t( *)"([\w+/=]*)"|\t$/g;
 const BASE64 = /^[A-Za-z\d+/]*={0,2}$/;
+/** About how much longer marked JSON can get without its marks, and how much dearer to make. */
+export const SPELLED_OUT = { length: 10, cost: 32 } as const;
+const AFTER_INDEX = Array.from({ length: 256 }, (_, byte) => `":${byte},"`);
 /** A value that is deeper may have a cycle, which is for `JSON.stringify` to find. */
 const DEEPEST = 200;
 
@@ -51,7 +54,7 @@ export function withoutMarks(json: string): string {
     if (kind === undefined) return "";
     if (kind === "  ") return `{"$binary":"${base64}"}`;
     const bytes = fromBase64(base64);
-    return kind ? `{"type":"Buffer","data":[${bytes.join()}]}` : JSON.stringify(bytes);
+    return kind ? `{"type":"Buffer","data":[${bytes.join()}]}` : byIndex(bytes);
   });
 }
 
@@ -71,6 +74,7 @@ export function isBase64(text: unknown): text is string {
   return typeof text === "string" && text.length % 4 === 0 && BASE64.test(text);
 }
 
+/** It says yes to what may only give some when it is serialised. */
 function holdsBytes(value: object | null, levels: number): boolean {
   if (value instanceof Uint8Array || levels === 0) return true;
   if (Array.isArray(value)) {
@@ -79,7 +83,8 @@ function holdsBytes(value: object | null, levels: number): boolean {
     }
     return false;
   }
-  if (value === null || "toJSON" in value) return false;
+  if (value === null || value instanceof Date) return false;
+  if (typeof (value as { toJSON?: unknown }).toJSON === "function") return true;
   for (const key in value) {
     const item = value[key as never];
     if (typeof item === "object" && holdsBytes(item, levels - 1)) return true;
@@ -87,15 +92,28 @@ function holdsBytes(value: object | null, levels: number): boolean {
   return false;
 }
 
-function withMarks(value: unknown): string {
+function withMarks(value: unknown): Json {
   const place = crypto.randomUUID();
   const marks: string[] = [];
   const text = JSON.stringify(value, function (this: Record<string, unknown>, key, item) {
-    const given = this[key];
+    const given = this[key] instanceof Uint8Array ? this[key] : item;
     if (!(given instanceof Uint8Array)) return item;
     marks.push(`\t${given === item ? "" : " "}"${toBase64(given)}"`);
     return place;
   });
   let next = 0;
-  return text.replaceAll(`"${place}"`, () => marks[next++]!);
+  return text?.replaceAll(`"${place}"`, () => marks[next++]!);
+}
+
+/** What `JSON.stringify` gives, several times as fast. */
+function byIndex(bytes: Uint8Array): string {
+  const parts: string[] = [];
+  for (let from = 0; from < bytes.length; from += 4096) {
+    const some = Array.from(
+      bytes.subarray(from, from + 4096),
+      (byte, at) => from + at + AFTER_INDEX[byte]!,
+    );
+    parts.push(some.join(""));
+  }
+  return bytes.length === 0 ? "{}" : `{"${parts.join("").slice(0, -2)}}`;
 }

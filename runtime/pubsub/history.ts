@@ -2,9 +2,8 @@ import type { Limits } from "../api/settings.ts";
 import type { HistoryEvent, HistoryOptions } from "../api/topic.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine, RecordedEvent } from "../engines/engine.ts";
-import { plainJson } from "../protocols/json.ts";
 import { isPlainlyCheap, scanJson } from "../protocols/json-scan.ts";
-import { fromMarkedJson } from "../protocols/marked-json.ts";
+import { fromMarkedJson, hasMarks, SPELLED_OUT } from "../protocols/marked-json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { NEVER } from "../stores/driver.ts";
 import { whole } from "../stores/store.ts";
@@ -25,30 +24,40 @@ export async function readHistory(
   reader?: Pick<LiveConnection, "arrival" | "pace">,
 ): Promise<HistoryEvent[]> {
   if (!topic.options.history) return [];
+  const bytes = Math.min(LARGEST_PAGE, limits.backlogBytes / 2);
   const { events } = await engine.history(topic.name, {
     after: 0,
     before: whole("before", before, 0) ?? NEVER,
     from: "newest",
     limit: Math.min(whole("limit", limit, 1) ?? 50, MOST_EVENTS),
-    bytes: Math.min(LARGEST_PAGE, limits.backlogBytes / 2),
+    bytes,
   });
-  const { page, extraBytes } = affordable(events, limits.parseBytes);
+  const takesBytes = reader?.arrival.bytes;
+  const { page, extraBytes } = affordable(events, limits.parseBytes, takesBytes ? Infinity : bytes);
   if (extraBytes > 0) await reader?.pace.payForHistory(extraBytes);
   return page.map(({ event, json, offset }) => ({
     event,
-    msg: reader?.arrival.bytes ? fromMarkedJson(json) : json && JSON.parse(plainJson(json)),
+    msg: takesBytes || hasMarks(json) ? fromMarkedJson(json) : json && JSON.parse(json),
     offset,
   }));
 }
 
-/** The newest events that can be parsed within `bytes`, and at least one. Each was let in by itself. */
+/**
+ * The newest events that can be parsed within `bytes`, and whose marked bytes can be spelled out within
+ * `roomToSpell`. It is at least one, because each was let in by itself.
+ */
 function affordable(
   events: readonly RecordedEvent[],
   bytes: number,
+  roomToSpell: number,
 ): { page: readonly RecordedEvent[]; extraBytes: number } {
   let [first, extraBytes] = [events.length, 0];
   for (; first > 0; first--) {
     const { json = "" } = events[first - 1]!;
+    if (roomToSpell < Infinity && hasMarks(json)) {
+      if ((roomToSpell -= json.length * SPELLED_OUT.length) < 0 && first < events.length) break;
+      extraBytes += json.length * SPELLED_OUT.cost;
+    }
     if (isPlainlyCheap(json)) continue;
     const scan = scanJson(json, Infinity);
     if ((bytes -= scan.keyBytes) < 0 && first < events.length) break;

@@ -5,7 +5,7 @@ import { limitExceeded } from "../base/errors.ts";
 import { isLongerThan, utf8Length } from "../base/utf8.ts";
 import type { Engine } from "../engines/engine.ts";
 import { plainJson } from "../protocols/json.ts";
-import { toMarkedJson } from "../protocols/marked-json.ts";
+import { hasMarks, SPELLED_OUT, toMarkedJson } from "../protocols/marked-json.ts";
 import { type HistoryParts, readHistory } from "./history.ts";
 import type { Hub } from "./hub.ts";
 import { Replay, type ReplayParts } from "./replay.ts";
@@ -115,7 +115,9 @@ async function lastEvents(
     const range = { before: events[0]?.offset ?? offset + 1, limit: count - events.length };
     const page = await readHistory(parts, topic, range, connection);
     if (page.length === 0) break;
-    room -= utf8Length(toMarkedJson(page)!);
+    const json = toMarkedJson(page)!;
+    room -= utf8Length(json) *
+      (hasMarks(json) && !connection.arrival.bytes ? SPELLED_OUT.length : 1);
     events = page.concat(events);
   }
   return events;

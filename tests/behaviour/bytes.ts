@@ -48,6 +48,19 @@ export function bytes({ connect, server }) {
     expect(plain.messages.join()).not.toContain("\t");
   });
 
+  test("a page of history is bounded by what its bytes are spelled out as", async () => {
+    const [topic, sender, plain] = [
+      `/values/${unique()}`,
+      await clientOf({ bytes: true }),
+      await connect(),
+    ];
+    for (const _ of "12345") {
+      await sender.call(`${topic}/publish`, { msg: [new Uint8Array(15_000)] });
+    }
+    expect((await plain.call(`${topic}/$history`)).events).toHaveLength(2);
+    expect((await sender.call(`${topic}/$history`)).events.length).toBeGreaterThan(2);
+  });
+
   test("a connection that has not asked gets what JSON.stringify makes of bytes", async () => {
     const peer = await connect();
     await peer.call("/values/1/made");

@@ -48,3 +48,10 @@ test("a cycle is the error that JSON.stringify makes of it", () => {
   cycle.a = cycle.b = cycle;
   expect(() => toJson(cycle)).toThrow(TypeError);
 });
+
+test("bytes are found behind a toJSON, and beside a key of that name", () => {
+  const bytes = new Uint8Array(5000).fill(200);
+  const value = [{ toJSON: () => bytes }, { toJSON: 1, bytes }];
+  expect(fromMarkedJson(toJson(value))).toStrictEqual([bytes, { toJSON: 1, bytes }]);
+  expect(plainJson(toJson(value))).toBe(JSON.stringify(value));
+});

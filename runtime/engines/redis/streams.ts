@@ -20,6 +20,8 @@ export interface Published {
   readonly position?: Position;
 }
 
+/** A longer event goes with its marks only, because spelling its bytes out is dear. */
+const LONGEST_SPELLED = 64 * 1024;
 /** A topic without history has its events counted too, so that a loss is noticed. */
 const COUNTER_MS = 600_000;
 
@@ -45,7 +47,8 @@ export class Streams {
     const link = this.#link;
     const { topic, except, only, hasHistory } = publication;
     // Nodes of 0.1.0 know no marks. They read the plain event, and pass over `marked`.
-    const marked = hasMarks(publication.json) ? publication.json : undefined;
+    const { json } = publication;
+    const marked = hasMarks(json) && json.length <= LONGEST_SPELLED ? json : undefined;
     const plain = marked ? { ...publication, json: withoutMarks(marked) } : publication;
     const body = `${nonce} ${JSON.stringify({ except, only, marked })}\n${packEvent(plain)}`;
     const channel = this.channel(topic);
