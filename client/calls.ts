@@ -21,8 +21,8 @@ export interface Receiver {
   reject(error: unknown): void;
 }
 
-/** Sends something, and gives a function that withdraws it. That is told if `signal` is the cause. */
-export type Send = (receiver: Receiver) => (aborted?: boolean) => void;
+/** Sends something, and gives a function that withdraws it. */
+export type Send = (receiver: Receiver) => () => void;
 
 /** Sends a packet once, or with a `key` until it is answered. */
 export function sendOnce(outbox: Outbox, packet: object, key?: string): Send {
@@ -65,7 +65,7 @@ export function start(
     receiver.reject(error);
   }
   function cancel(error?: unknown): void {
-    withdraw(signal?.aborted);
+    withdraw();
     fail(error);
   }
   return cancel;

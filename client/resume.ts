@@ -3,12 +3,18 @@ import { type ClientError, isPassing, isUndecided } from "./error.ts";
 import { KEY_MS, type Outbox } from "./outbox.ts";
 
 /** Reads a stream, and returns to it after each drop. A stream with a key of the caller's is `shared`. */
-export function sendResumable(outbox: Outbox, packet: object, shared: string | undefined): Send {
+export function sendResumable(
+  outbox: Outbox,
+  packet: object,
+  { key: shared, signal }: { key?: string; signal?: AbortSignal },
+): Send {
   return ({ chunk, resolve, reject }) => {
     const key = shared ?? newKey();
     /** `known`: the server has said that it keeps the stream. `over`: its next error is the stream's own. */
     let [had, failures, known, over, again] = [0, 0, false, false, false];
     let firstDropAt = Infinity;
+    /** The last passing error on this link. */
+    let refusal: ClientError | undefined;
     let timer: ReturnType<typeof setTimeout> | undefined;
     let outgoing = send();
 
@@ -29,9 +35,13 @@ export function sendResumable(outbox: Outbox, packet: object, shared: string | u
     function failed(error: ClientError): void {
       const dropped = !outbox.open && error.code === "outcome_unknown";
       const passes = dropped || (known ? !over && isUndecided(error) : isPassing(error));
+      // An action that is not resumable refuses to run again, and its first error says more.
+      if (!passes && error.code === "outcome_unknown") return reject(refusal ?? error);
       if (!passes || (had > 0 && !known)) return reject(error);
-      if (dropped) [again, firstDropAt] = [true, Math.min(firstDropAt, Date.now())];
+      [again, firstDropAt] = [true, Math.min(firstDropAt, Date.now())];
+      refusal = known ? undefined : error;
       const retry = (): void => {
+        if (!outbox.open) refusal = undefined;
         // Whether it may start the stream depends on when it leaves, so it does not wait in the queue.
         if (!known && !outbox.open && !outbox.closed) return void (timer = setTimeout(retry, 100));
         try {
@@ -43,15 +53,19 @@ export function sendResumable(outbox: Outbox, packet: object, shared: string | u
       timer = setTimeout(retry, dropped ? 0 : outbox.delay(failures++));
     }
 
-    return (aborted) => {
-      clearTimeout(timer);
-      outbox.cancel(outgoing);
-      if (outbox.closed || (shared !== undefined && !aborted)) return;
+    function cancel(): void {
       try {
         outbox.add({ ...packet, $stream: { key, cancel: true } }, "keyed", () => {}, () => {});
       } catch {
-        // The offline queue is full. The server ends a stream that nobody reads.
+        // The client has closed, or its queue is full. The server ends a stream that nobody reads.
       }
+    }
+
+    return () => {
+      clearTimeout(timer);
+      outbox.cancel(outgoing);
+      if (shared === undefined || signal?.aborted) cancel();
+      else signal?.addEventListener("abort", cancel);
     };
   };
 }

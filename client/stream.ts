@@ -21,7 +21,7 @@ export function stream(
   const control = { stop(): void {} };
   const packet = { ...options.meta, route, msg };
   const send = options.retry || options.key !== undefined
-    ? sendResumable(outbox, packet, options.key)
+    ? sendResumable(outbox, packet, options)
     : sendOnce(outbox, packet);
   const chunks = chunksOf(send, route, options, control);
   const end = chunks.return.bind(chunks);

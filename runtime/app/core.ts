@@ -36,6 +36,7 @@ import { type KeyedParts, senderOf } from "../dispatch/keyed.ts";
 import { type InputParts, PacketInput } from "../dispatch/packet-input.ts";
 import { Pipeline } from "../dispatch/pipeline.ts";
 import { KeptStreams } from "../dispatch/resumable/kept-streams.ts";
+import { StreamRecords } from "../dispatch/resumable/stream-records.ts";
 import type { Engine, LingeringTopic } from "../engines/engine.ts";
 import type { Operations } from "../engines/operations.ts";
 import { Hub } from "../pubsub/hub.ts";
@@ -191,6 +192,7 @@ export class Core {
     const hooks = this.hooks = new TopicHooks({
       events,
       deadline,
+      checkValue,
       handleOf,
       contextFor(connection, topic, cause) {
         // A packet of another connection is none of this hook's business.
@@ -229,11 +231,15 @@ export class Core {
       handlerMs,
       answerShares: new AnswerShares(limits.keyBytes),
     };
+    const isLocal = settings.engine === "local" || !host.openEngine;
+    const records = isLocal && storage.driver.durable
+      ? new StreamRecords(storage, !!host.sleep)
+      : undefined;
     const streams = this.streams = new KeptStreams({
       engine,
       clock,
       limits,
-      archive: host.sleep && storage,
+      records,
     });
     const contextOf = (call: Call): Context => {
       const { topic, params } = call.destination;

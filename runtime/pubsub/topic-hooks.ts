@@ -4,6 +4,7 @@ import type { Packet } from "../api/protocol.ts";
 import type { EndReason, Topic } from "../api/topic.ts";
 import { after, type Awaitable, DONE } from "../base/awaitable.ts";
 import type { Emitter } from "../base/emitter.ts";
+import type { ValueCheck } from "../base/emptied.ts";
 import { RouteError } from "../base/errors.ts";
 import type { HookDeadline } from "../connections/deadline.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
@@ -22,6 +23,7 @@ export interface Trigger {
 interface Parts {
   readonly events: Emitter<AppEvents>;
   readonly deadline: HookDeadline;
+  readonly checkValue: ValueCheck | undefined;
   handleOf(address: TopicAddress): Topic;
   contextFor(connection: LiveConnection, topic: TopicAddress, cause?: Trigger): Context;
 }
@@ -73,7 +75,9 @@ export class TopicHooks {
       const c = this.#parts.contextFor(connection, topic, cause);
       if (cause) subscription.meta = isSmall(c.meta) ? c.meta : undefined;
       else Object.assign(c.meta, subscription.meta);
-      const info = JSON.stringify(await topic.options.presence!(c));
+      const given = await topic.options.presence!(c);
+      this.#parts.checkValue?.({ info: given }, topic.name);
+      const info = JSON.stringify(given);
       if (!subscription.ended) await roster!.enter(subscription, info);
     };
     return this.#parts.deadline.bound(connection, "presence", run());
@@ -90,13 +94,20 @@ export class TopicHooks {
     );
   }
 
-  load({ connection, topic }: Subscription, cause: Trigger | undefined): unknown {
-    const { deadline, contextFor } = this.#parts;
-    return deadline.bound(
-      connection,
-      "load",
-      topic.options.load!(contextFor(connection, topic, cause)),
-    );
+  async load({ connection, topic }: Subscription, cause: Trigger | undefined): Promise<unknown> {
+    const { deadline, contextFor, events, checkValue } = this.#parts;
+    try {
+      const c = contextFor(connection, topic, cause);
+      const data = await deadline.bound(connection, "load", topic.options.load!(c));
+      // A reply is looked at as it is sent.
+      if (!cause?.destination.verb) checkValue?.({ data }, topic.name);
+      return data;
+    } catch (error) {
+      if (error instanceof RouteError) throw error;
+      events.report(error, { source: "load", connection: connection.handle, topic: topic.name });
+      // The client of 0.1.0 would give up its subscription on `internal`.
+      throw new RouteError("unavailable", `The data of ${topic.name} could not be loaded.`);
+    }
   }
 
   subscribed(subscription: Subscription): void {

@@ -24,7 +24,7 @@ export const Space = {
   state: "s",
   /** What is known of each topic's state as a whole. */
   stateHead: "m",
-  /** Resumable streams that have ended, where memory does not last. */
+  /** Resumable streams that have started. */
   stream: "e",
 } as const;
 

@@ -103,6 +103,27 @@ export function resumableStreams({ connect, server, start, watch }) {
     );
   });
 
+  test("a passing error runs no handler again, and one after the ending is final", async () => {
+    const [watching, client] = [await watch(), await clientOf()];
+    const read = (action) =>
+      rest(client.stream(`/answer/${watching.tag}/${action}`, {}, { retry: true }));
+    expect([await read("busy"), await read("wrapped")]).toEqual([["unavailable"], [
+      1,
+      2,
+      3,
+      "internal",
+    ]]);
+    expect(await notesSoFar(watching)).toEqual(["ran", "ran"]);
+  });
+
+  test("a signal cancels a stream with a key after its loop has been left", async () => {
+    const abort = new AbortController();
+    const { watching, stream } = await waiting({ key: crypto.randomUUID(), signal: abort.signal });
+    await stream.return();
+    abort.abort();
+    await watching.watcher.collect(1, { msg: "aborted: cancelled" });
+  });
+
   test("it is bounded by streamBytes, and counts for its user whether or not they are connected", async () => {
     const whole = await start(limits({ streamBytes: 5000, concurrentRequests: 1 }));
     const on = whole.nodes?.[0] ?? whole;

@@ -238,3 +238,31 @@ test("an owned entry that went ahead of a reply is replaced after a restart", as
   expect((await back.next({ type: "state" })).replace).toBeString();
   await second.stop();
 });
+
+test("after a restart on a store that lasts, a stream's key does not start it again", async () => {
+  const env = { TOPICWIRE_STORE: `sqlite:${project()}/a.db` };
+  const [outcomes, $stream] = [[], { key: crypto.randomUUID() }];
+  for (const _ of "12") {
+    const server = await start("bun", { env });
+    outcomes.push(await (await server.connect()).outcome("/answer/1/ask", {}, { $stream }));
+    await server.stop();
+  }
+  expect(outcomes).toEqual(["ok", "interrupted"]);
+});
+
+test("a stream that has ended does not keep its packet", async () => {
+  const messages = [];
+  const ask = defineAction({
+    resumable: true,
+    async *handle(c) {
+      messages.push(new WeakRef(c.msg));
+      c.signal.addEventListener("abort", () => c.msg);
+      yield 1;
+    },
+  });
+  await using world = await testApp({ routes: { "ask.ts": ask } });
+  const client = await world.connect();
+  for (const _ of range(20)) await Array.fromAsync(client.stream("/ask", {}, { retry: true }));
+  // The collector scans the stack conservatively, so a few may stay.
+  await until(() => (Bun.gc(true), messages.filter((each) => each.deref()).length < 5));
+});

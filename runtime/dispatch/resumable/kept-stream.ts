@@ -14,7 +14,8 @@ export class KeptStream {
 
   readonly #clock: Clock;
   readonly #onEnd: () => void;
-  readonly #abort = new AbortController();
+  /** Gone once it has ended, because its listeners hold the packet. */
+  #abort: AbortController | undefined = new AbortController();
   readonly #wakers = new Set<() => void>();
   #readers = 0;
   #cancelDeadline: Cancel | undefined;
@@ -30,7 +31,7 @@ export class KeptStream {
 
   /** What its handler has as `c.signal`. */
   get signal(): AbortSignal {
-    return this.#abort.signal;
+    return this.#abort?.signal ?? AbortSignal.abort();
   }
 
   push(json: Json): void {
@@ -41,6 +42,7 @@ export class KeptStream {
   end(ending: StreamEnding): void {
     if (this.ending) return;
     this.ending = ending;
+    this.#abort = undefined;
     this.#cancelDeadline?.();
     this.#wake();
     this.#onEnd();
@@ -48,9 +50,9 @@ export class KeptStream {
 
   /** Ends it with this error, and tells the handler to stop. */
   abort(reason: RouteError): void {
-    if (this.ending) return;
+    const abort = this.#abort;
     this.end({ error: errorBody(reason) });
-    this.#abort.abort(reason);
+    abort?.abort(reason);
   }
 
   /** Counts a reader, until the function that it gives is called. */

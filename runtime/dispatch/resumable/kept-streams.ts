@@ -8,16 +8,16 @@ import { Groups } from "../../base/groups.ts";
 import { utf8Length } from "../../base/utf8.ts";
 import { type Engine, KEY_MS } from "../../engines/engine.ts";
 import type { StreamPage } from "../../engines/operations.ts";
-import { Space, type Storage } from "../../stores/storage.ts";
 import { KeptStream } from "./kept-stream.ts";
+import type { StreamRecords } from "./stream-records.ts";
 import { StreamShares } from "./stream-shares.ts";
 
 interface Parts {
   readonly engine: Pick<Engine, "ask" | "lease" | "leasedElsewhere">;
   readonly clock: Clock;
   readonly limits: Pick<Limits, "streamBytes" | "handlerMs">;
-  /** Where a stream that has ended is kept, on a host that sleeps. */
-  readonly archive: Storage | undefined;
+  /** Given where the store outlasts the process, and the engine's leases do not. */
+  readonly records: StreamRecords | undefined;
 }
 
 /** A stream that this node runs. */
@@ -29,7 +29,7 @@ export interface Started {
 
 const STREAM_OVERHEAD = 2048;
 const CHUNK_OVERHEAD = 32;
-const RENEW_MS = 20_000;
+const RENEW_MS = 60_000;
 const POLL_MS = 2000;
 /** A node that does not answer for its stream is given up by then. */
 const LOST_MS = 12_000;
@@ -52,40 +52,52 @@ export class KeptStreams {
     return this.#running.has(sender) ? this.#running.get(sender).size : 0;
   }
 
-  /** Whether some node has the stream. */
+  /** Whether the stream has been started, on any node or before a restart. */
   async exists(name: string): Promise<boolean> {
-    return !!await this.#find(name) || await this.#parts.engine.leasedElsewhere(leaseOf(name));
+    return this.#streams.has(name) || await this.#parts.records?.has(name) ||
+      await this.#parts.engine.leasedElsewhere(leaseOf(name));
   }
 
-  /** Gives nothing if another packet has started it first, here or elsewhere. `checkRoom` may throw. */
-  async start(name: string, sender: string, checkRoom: () => void): Promise<Started | undefined> {
-    const { engine, clock } = this.#parts;
-    let [length, spent] = [0, STREAM_OVERHEAD];
-    checkRoom();
-    this.#shares.spend(sender, spent);
-    const refund = (): void => this.#shares.refund(sender, spent);
-    const lease = (ms: number): Promise<boolean> => promised(() => engine.lease(leaseOf(name), ms));
-    // It counts from now, or a sender's connections could all pass the check at once.
+  /** Gives nothing if another packet has started it first, here or elsewhere. */
+  async start(name: string, sender: string): Promise<Started | undefined> {
+    this.#shares.spend(sender, STREAM_OVERHEAD);
+    // It counts from now, or a sender's connections could all pass the limit at once.
     const run = {};
     this.#running.add(sender, run);
-    let mine = false;
+    let started: Started | undefined;
     try {
-      mine = await lease(KEY_MS) && !this.#streams.has(name);
+      const mine = await this.#parts.engine.lease(leaseOf(name), KEY_MS);
+      if (mine && !this.#streams.has(name)) started = this.#keep(name, sender, run);
     } finally {
-      if (!mine) this.#running.delete(sender, run);
-      if (!mine) refund();
+      if (!started) this.#running.delete(sender, run);
+      if (!started) this.#shares.refund(sender, STREAM_OVERHEAD);
     }
-    if (!mine) return undefined;
+    try {
+      if (started) await this.#parts.records?.markRunning(name);
+    } catch (error) {
+      started!.stream.abort(new RouteError("interrupted", "The store is unavailable."));
+      throw error;
+    }
+    return started;
+  }
 
-    const renew = (): void => void lease(KEY_MS).catch(() => {});
+  #keep(name: string, sender: string, run: object): Started {
+    const { engine, clock, records } = this.#parts;
+    let [length, spent] = [0, STREAM_OVERHEAD];
+    // Failures have been reported.
+    const renew = (): void =>
+      void promised(() => engine.lease(leaseOf(name), KEY_MS)).catch(() => {});
     // It also keeps a host that sleeps awake.
-    const stopRenewing = clock.every(RENEW_MS, renew)!;
+    const stopRenewing = clock.every(RENEW_MS, () => {
+      renew();
+      records?.markRunning(name).catch(() => {});
+    })!;
     const stream: KeptStream = new KeptStream(clock, () => {
       stopRenewing();
       renew();
       this.#running.delete(sender, run);
-      this.#forgetAt(clock.now() + KEY_MS, name, refund);
-      this.#archive(name, stream);
+      this.#forgetAt(clock.now() + KEY_MS, name, () => this.#shares.refund(sender, spent));
+      records?.markEnded(name, stream).catch(() => {});
     });
     this.#streams.set(name, stream);
     const count = (json: Json = ""): void => {
@@ -151,22 +163,10 @@ export class KeptStreams {
   }
 
   async #find(name: string): Promise<KeptStream | undefined> {
-    const { archive, clock } = this.#parts;
-    if (!archive || this.#streams.has(name)) return this.#streams.get(name);
-    const text = await archive.attempt(() => archive.driver.get(Space.stream + name));
+    const { records, clock } = this.#parts;
+    const ended = this.#streams.has(name) ? undefined : await records?.read(name);
     // It is read anew for each reader, so that it takes no memory that the shares do not know of.
-    return text === undefined
-      ? this.#streams.get(name)
-      : new KeptStream(clock, () => {}, JSON.parse(text));
-  }
-
-  #archive(name: string, { chunks, ending }: KeptStream): void {
-    const { archive } = this.#parts;
-    if (!archive) return;
-    const text = JSON.stringify({ version: 1, chunks, ending });
-    // A failure has been reported.
-    promised(() => archive.attempt(() => archive.driver.set(Space.stream + name, text, KEY_MS)))
-      .catch(() => {});
+    return ended ? new KeptStream(clock, () => {}, ended) : this.#streams.get(name);
   }
 
   #forgetAt(time: number, name: string, refund: () => void): void {

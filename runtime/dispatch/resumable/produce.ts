@@ -36,10 +36,11 @@ async function drain(
   values: AsyncIterable<unknown>,
   { stream, count }: Started,
 ): Promise<unknown> {
+  const { signal } = call;
   const iterator = iteratorOf(values);
   let ended: Promise<unknown> | undefined;
   const end = (): Promise<unknown> => ended ??= promised(() => iterator.return?.());
-  stream.signal.addEventListener("abort", () => void end().catch(() => {}));
+  signal.addEventListener("abort", () => void end().catch(() => {}));
   try {
     for (let [since, chunks] = [Date.now(), 0]; !stream.ending;) {
       const { done, value } = await iterator.next();

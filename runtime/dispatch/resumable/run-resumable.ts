@@ -36,11 +36,8 @@ async function start(streams: KeptStreams, call: Call, name: string): Promise<vo
   const { context, connection, destination: { action } } = call;
   const msg = action!.input ? await validate(action!.input, context.msg, "msg") : context.msg;
   if (call.stopped) throw call.stopped;
-  const started = await streams.start(
-    name,
-    senderOf(connection),
-    () => call.queue.checkRoomBeside(call),
-  );
+  call.queue.checkRoomBeside(call);
+  const started = await streams.start(name, senderOf(connection));
   if (started) void produce(call, msg, started);
 }
 
@@ -77,8 +74,8 @@ async function read(
     break;
   }
   if (!wanted()) return;
-  if (!ending.error) return fromMarkedJson(ending.json);
-  // Or the client would take an error such as `unavailable` for a reason to return.
+  // Or the client would take an error, the handler's or a middleware's, for a reason to return.
   tell(true);
+  if (!ending.error) return fromMarkedJson(ending.json);
   throw new RouteError(ending.error.code, ending.error.message, ending.error);
 }

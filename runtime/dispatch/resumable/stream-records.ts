@@ -1,0 +1,49 @@
+import { KEY_MS } from "../../engines/engine.ts";
+import type { StreamPage } from "../../engines/operations.ts";
+import { Space, type Storage } from "../../stores/storage.ts";
+
+const VERSION = 1;
+const STARTED = JSON.stringify({ version: VERSION });
+
+/** Remembers in the store that a stream has started, so that it does not start again after a restart. */
+export class StreamRecords {
+  readonly #storage: Storage;
+  readonly #keepsChunks: boolean;
+
+  /** A host that sleeps `keepsChunks` there too, once a stream has ended. */
+  constructor(storage: Storage, keepsChunks: boolean) {
+    this.#storage = storage;
+    this.#keepsChunks = keepsChunks;
+  }
+
+  async has(name: string): Promise<boolean> {
+    return await this.#get(name) !== undefined;
+  }
+
+  /** All of a stream that has ended, if that is kept. */
+  async read(name: string): Promise<StreamPage | undefined> {
+    const record = this.#keepsChunks ? JSON.parse(await this.#get(name) ?? STARTED) : undefined;
+    return record?.version === VERSION && record.ending ? record : undefined;
+  }
+
+  markRunning(name: string): Promise<void> {
+    return this.#set(name, STARTED);
+  }
+
+  markEnded(name: string, { chunks, ending }: StreamPage): Promise<void> {
+    return this.#set(
+      name,
+      this.#keepsChunks ? JSON.stringify({ version: VERSION, chunks, ending }) : STARTED,
+    );
+  }
+
+  async #get(name: string): Promise<string | undefined> {
+    const { attempt, driver } = this.#storage;
+    return await attempt(() => driver.get(Space.stream + name));
+  }
+
+  async #set(name: string, text: string): Promise<void> {
+    const { attempt, driver } = this.#storage;
+    await attempt(() => driver.set(Space.stream + name, text, KEY_MS));
+  }
+}
