@@ -108,7 +108,11 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
     lost(code, error) {
       refresher.plan();
       outbox.lost(code, error);
-      for (const each of subscriptions()) error ? each.end(error) : each.pause();
+      for (const each of subscriptions()) {
+        each.copy.subscribed = false;
+        if (error) each.end(error);
+        else each.pause();
+      }
     },
   });
   const outbox = new Outbox(link, options);
@@ -126,7 +130,8 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
       others.delete(subscription);
       if (others.size > 0) return;
       topics.delete(subscription.topic);
-      if (!error) leave(subscription, 0);
+      // A request that is refused does not end what an earlier one began.
+      if (!error || subscription.copy.subscribed) leave(subscription, 0);
     },
   };
 

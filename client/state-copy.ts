@@ -21,6 +21,8 @@ export class StateCopy {
   position: string | undefined;
   /** Whether the server has said that it sends this copy. Earlier frames were for another. */
   wanted = false;
+  /** Whether the server has confirmed one of the subscriptions that share it. */
+  subscribed = false;
   readonly #owned = new Set<string>();
   /** The parts of a replacement that have come. */
   #parts: Changes = new Map();

@@ -157,6 +157,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     if (!recovered) [this.position, this.#loadedAt] = [position, undefined];
     this.#wasLive = this.#answered = true;
     const { copy } = this;
+    copy.subscribed = true;
     const isWhole = !reply.state || !!copy.position;
     const isFirstMap = isWhole && !!reply.state && !this.#hasMap;
     this.#hasMap ||= isFirstMap;
@@ -178,6 +179,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   receive(frame: TopicFrame): void {
     if (!this.#answered) return;
     if (frame.type === "unsubscribed") {
+      this.copy.subscribed = false;
       if (frame.reason === "gap") return this.request();
       return this.end(new ClientError(frame.reason, `The server ended ${this.topic}.`));
     }
@@ -250,6 +252,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
         const { msg: reply = {} } = frame as { msg?: SubscribeReply };
         // Even if this subscription has ended, another may share the copy.
         this.copy.wanted = !!reply.state;
+        this.copy.subscribed = true;
         if (isWanted()) answered(reply);
       },
     );

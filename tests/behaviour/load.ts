@@ -66,6 +66,18 @@ export function load({ connect, server, watch }) {
     expect([dataOf(list).items, [...statuses]]).toEqual([["a", "b"], ["live"]]);
   });
 
+  test("when a reload is refused, the server's subscription ends too", async () => {
+    const [topic, peer, client] = await scene();
+    const list = client.subscribe(topic, { reduce });
+    await list.ready;
+    await peer.call(`${topic}/mode`, "refuse");
+    await client.call(`${topic}/add`, "a", { meta: { except: true } });
+    await shows(list, ({ error }) => error?.code === "gone");
+    await until(async () => await peer.call("/app/count", topic) === 0);
+    await peer.call(`${topic}/mode`, "crash");
+    expect(await peer.outcome(`${topic}/$subscribe`)).toBe("unavailable");
+  });
+
   test("a subscription that the server makes is loaded", async () => {
     const [topic, , client] = await scene();
     const made = new Promise(client.onSubscribed);
