@@ -15,6 +15,7 @@ export type {
   ConnectionData,
   ConnectionInfo,
   ConnectionMembers,
+  DirectEvents,
   User,
 } from "./runtime/api/connection.ts";
 export type { Context, ContextMembers } from "./runtime/api/context.ts";

@@ -58,7 +58,11 @@ export interface Client<Routes = T.Untyped> {
     T.Value<Routes, Route>
   >;
   /** Listens to an event that is sent to this connection directly. */
-  on<Msg = unknown>(event: string, listener: (msg: Msg) => void): () => void;
+  on<Name extends keyof T.Direct<Routes>>(
+    event: Name,
+    listener: (msg: T.Direct<Routes>[Name]) => void,
+  ): () => void;
+  on<Msg = unknown>(event: T.AnyEventOf<Routes>, listener: (msg: Msg) => void): () => void;
   /** Listens for subscriptions that the server makes. */
   onSubscribed(listener: (subscription: Subscription) => void): () => void;
   /** Listens for errors that no call is waiting for. Without a listener, they go to the console. */
@@ -180,15 +184,19 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
       stream(outbox, fill(route, own.params), msg, own),
     subscribe(topic, own = {}) {
       if (link.status === "closed") throw new ClientError("closed", "The client was closed.");
+      link.start();
       const subscription = follow(topicName(fill(topic, own.params)), own);
       subscription.request();
       return subscription;
     },
-    on: (name, listener) => direct.add((event, msg) => event === name && listener(msg as never)),
-    onSubscribed: adopted.add,
+    on(name: string, listener: (msg: never) => void) {
+      link.start();
+      return direct.add((event, msg) => event === name && listener(msg as never));
+    },
+    onSubscribed: (listener) => (link.start(), adopted.add(listener)),
     onError: errors.add,
     sendText: (text) => void outbox.add(text, "raw", report),
-    onText: texts.add,
+    onText: (listener) => (link.start(), texts.add(listener)),
     close() {
       outbox.flush();
       link.close();

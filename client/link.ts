@@ -15,6 +15,8 @@ export interface LinkOptions {
   patience?: number;
   /** Lets a `Uint8Array` anywhere in a message arrive as one, in both directions. */
   bytes?: boolean;
+  /** Opens no socket until the client is first used, so that a server render may import it. */
+  lazy?: boolean;
   /** The class to connect with, if not the global one. It is first tried with a list of subprotocols. */
   WebSocket?: new (url: string, protocol: string) => WebSocket;
 }
@@ -49,7 +51,9 @@ export class Link {
   readonly state = new State<ConnectionState>({ status: "connecting" });
   /** Bytes, on this socket. */
   sent = 0;
-  readonly #url: URL;
+  readonly #given: string | URL;
+  /** Absent until it has started. */
+  #url: URL | undefined;
   readonly #options: LinkOptions;
   readonly #listener: LinkListener;
   #socket: WebSocket | undefined;
@@ -81,12 +85,21 @@ export class Link {
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(url: string | URL, options: LinkOptions, listener: LinkListener) {
-    this.#url = new URL(url, globalThis.location?.href);
-    this.#url.protocol = this.#url.protocol.replace("http", "ws");
-    this.#url.hash = "";
-    if (!/^wss?:$/.test(this.#url.protocol)) throw new TypeError(`${url} is not a ws or http URL.`);
+    this.#given = url;
     this.#options = options;
     this.#listener = listener;
+    if (!options.lazy) this.start();
+  }
+
+  start(): void {
+    if (this.#url || this.status === "closed") return;
+    const url = new URL(this.#given, globalThis.location?.href);
+    url.protocol = url.protocol.replace("http", "ws");
+    url.hash = "";
+    if (!/^wss?:$/.test(url.protocol)) {
+      throw new TypeError(`${this.#given} is not a ws or http URL.`);
+    }
+    this.#url = url;
     this.#watchPage("addEventListener");
     void this.#connect();
   }
@@ -134,7 +147,7 @@ export class Link {
     try {
       const token = await getToken?.({ stale: this.#stale });
       if (attempt !== this.#attempt) return;
-      const url = new URL(this.#url);
+      const url = new URL(this.#url!);
       if (token) url.searchParams.set("access_token", token);
       let socket: WebSocket;
       try {

@@ -71,6 +71,7 @@ export class Outbox {
     answer?: Outgoing["answer"],
   ): Outgoing {
     if (this.#closed) throw this.#closed;
+    this.#link.start();
     const { queue = 1000, meta, bytes: hasBytes } = this.#options;
     if (!this.open && this.#queue.length >= queue) {
       throw new ClientError("limit_exceeded", `The offline queue (${queue}) is full.`);

@@ -96,6 +96,26 @@ export type Data<Routes, Route> = Within<Lookup<Routes, "topic", Route, "data", 
 export type Value<Routes, Route> = Sent<Lookup<Routes, "topic", Route, "value", unknown>, Routes>;
 export type Given<Routes, Route> = Lookup<Routes, "topic", Route, "given", unknown>;
 
+/** The file of `--types` names them once. */
+type Declared<Routes> = Routes extends { "~direct": infer Events } ? Events
+  : (Table<Routes, "action"> & Table<Routes, "topic">) extends infer All ? {
+      [Route in keyof All]: All[Route] extends { direct: infer Events } ? Events : never;
+    }[keyof All]
+  : never;
+
+/** The direct events that the application has declared. Each of its routes carries them. */
+export type Direct<Routes> = [Declared<Routes>] extends [never] ? Record<never, never>
+  : Declared<Routes> extends infer Each ? { [Name in keyof Each]: Sent<Each[Name], Routes> }
+  : never;
+
+/**
+ * Any name, unless direct events are declared. For routes that are still a type parameter it has to be
+ * any name too, and TypeScript then looks at a conditional type's branches, but not at one that is `any`.
+ */
+export type AnyEventOf<Routes> = [Declares<Routes>] extends [never] ? string : never;
+// deno-lint-ignore no-explicit-any
+type Declares<Routes> = [keyof Direct<Routes>] extends [never] ? never : any;
+
 export type Params = Readonly<Record<string, string | number>>;
 
 type ParamNames<Route> = Route extends `${string}/${":" | "*"}${infer Tail}`

@@ -11,6 +11,22 @@ export interface ConnectionData {
   [key: string]: unknown;
 }
 
+/**
+ * The events that are sent to connections directly, by name, each with the type of its message.
+ * Declare them by declaration merging. Until then, any name and any message will do.
+ */
+// deno-lint-ignore no-empty-interface
+export interface DirectEvents {}
+
+/** A direct event's name and message, and then `Rest`. */
+type DirectEvent<Rest extends unknown[] = [], Events = DirectEvents> = [keyof Events] extends
+  [never] ? [event: string, msg?: unknown, ...Rest]
+  : {
+    [Name in keyof Events]: undefined extends Events[Name]
+      ? [event: Name, msg?: Events[Name], ...Rest]
+      : [event: Name, msg: Events[Name], ...Rest];
+  }[keyof Events];
+
 /** Members that plugins add to connections. */
 // deno-lint-ignore no-empty-interface
 export interface ConnectionMembers {}
@@ -39,7 +55,7 @@ export interface Connection extends ConnectionInfo, ConnectionMembers {
   /** Timers that end with the connection. */
   readonly timers: Timers<Connection>;
   /** Sends an event to this connection alone. */
-  send(event: string, msg?: unknown): void;
+  send(...event: DirectEvent): void;
   /** Sends what is still waiting, then closes. The default, 4403, tells the client to stay away. */
   close(code?: number, reason?: string): void;
   /**
@@ -72,7 +88,7 @@ export interface ConnectionFilter {
 
 /** The connections that match a filter, on every node. */
 export interface ConnectionSet {
-  send(event: string, msg?: unknown, options?: { except?: Audience }): Promise<void>;
+  send(...event: DirectEvent<[options?: { except?: Audience }]>): Promise<void>;
   list(): Promise<ConnectionInfo[]>;
   count(): Promise<number>;
   /** Takes them out of a topic, as `topic.unsubscribe` does. */

@@ -1,5 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Awaitable } from "../base/awaitable.ts";
+import type { DirectEvents } from "./connection.ts";
 import type { Context, Middleware } from "./context.ts";
 import type { AppEvents } from "./events.ts";
 import type { TopicState } from "./state.ts";
@@ -67,7 +68,7 @@ export interface ActionDefinition<Input = unknown, Result = unknown> {
   /** The topic whose `action` method made it. */
   readonly topic?: TopicDefinition;
   /** Carries types. It has no value. */
-  readonly "~types"?: { input: Input; result: Result };
+  readonly "~types"?: { input: Input; result: Result; direct: DirectEvents };
 }
 
 /** What `defineTopic` takes, besides its schemas. */
@@ -131,6 +132,7 @@ export interface TypedTopicDefinition<
     events: Delivered;
     info: Info;
     data: Data;
+    direct: DirectEvents;
     /** What `state.set` takes, and what it stores. */
     given: InputOf<State, never>;
     value: OutputOf<State, never>;
