@@ -1,7 +1,8 @@
 import * as v from "valibot";
 import { defineAction, defineTopic } from "topicwire";
-import { connect } from "topicwire/client";
+import { type Client, connect } from "topicwire/client";
 import { createPublisher } from "topicwire/publisher";
+import { useEvent, useTopic } from "topicwire/react";
 import type { Routes as Demo } from "../../topics.gen.ts";
 import { same } from "./same.ts";
 
@@ -135,3 +136,16 @@ await publisher.publish("/room/:id", "count", 1, { params: { id: 1 } });
 await publisher.publish("/room/:id", "count", "1", { params: { id: 1 } });
 // @ts-expect-error: no such event
 await publisher.publish("/room/:id", "other", 1, { params: { id: 1 } });
+
+client.on<number>("undeclared", (msg) => same<typeof msg, number>(true));
+export const listenTo = <Routes>(any: Client<Routes>): unknown => any.on("anything", () => {});
+
+const hooked = useTopic(client, "/room/:id", { params: { id: 1 }, last: 5 });
+same<typeof hooked.members[0]["info"], { name: string }>(true);
+useEvent(client, "/room/:id", "count", (msg) => same<typeof msg, number>(true), {
+  params: { id: 1 },
+});
+// @ts-expect-error: no params
+useTopic(client, "/room/:id");
+// @ts-expect-error: no such event
+useEvent(client, "/room/:id", "nothing", () => {}, { params: { id: 1 } });

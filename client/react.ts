@@ -1,0 +1,96 @@
+"use client";
+
+/**
+ * React hooks for Topicwire's client.
+ *
+ * @module
+ */
+
+import { useEffect, useInsertionEffect, useMemo, useRef, useSyncExternalStore } from "react";
+import type { Client } from "./client.ts";
+import type { ConnectionState } from "./link.ts";
+import { fill, topicName } from "./route.ts";
+import type { SubscribeOptions, SubscriptionState, TopicEvent } from "./subscription.ts";
+import { PENDING, TopicStore } from "./topic-store.ts";
+import type * as T from "./types.ts";
+
+interface Switch {
+  /** With `false`, it does not subscribe, and `params` may be incomplete. */
+  enabled?: boolean;
+}
+
+type Given = SubscribeOptions & Switch & { params?: T.Params };
+
+const CONNECTING: ConnectionState = { status: "connecting" };
+
+/** Subscribes while the component is mounted, and gives the subscription's snapshot. */
+export function useTopic<Routes, Route extends T.TopicRoute<Routes>>(
+  client: Client<Routes>,
+  topic: Route,
+  ...rest: T.WithParams<
+    Routes,
+    Route,
+    SubscribeOptions<T.Events<Routes, Route>, T.Data<Routes, Route>> & Switch
+  >
+): SubscriptionState<
+  T.Events<Routes, Route>,
+  T.Info<Routes, Route>,
+  T.Data<Routes, Route>,
+  T.Value<Routes, Route>
+>;
+export function useTopic(client: Client, topic: string, options: Given = {}): SubscriptionState {
+  const store = useStore(client, topic, options);
+  return useSyncExternalStore(store.subscribe, store.getSnapshot, () => PENDING);
+}
+
+/** Calls `listener` for each such event of the topic. The component is not rendered again for it. */
+export function useEvent<
+  Routes,
+  Route extends T.TopicRoute<Routes>,
+  Name extends keyof T.Events<Routes, Route>,
+>(
+  client: Client<Routes>,
+  topic: Route,
+  event: Name,
+  listener: (msg: T.Events<Routes, Route>[Name], offset: number | undefined) => void,
+  ...rest: T.WithParams<Routes, Route, Switch>
+): void;
+export function useEvent(
+  client: Client,
+  topic: string,
+  event: string,
+  listener: (msg: unknown, offset: number | undefined) => void,
+  options: Given = {},
+): void {
+  const store = useStore(client, topic, { ...options, keep: 0 });
+  const latest = useLatest(listener);
+  useEffect(() => store.on(event, (msg, offset) => latest.current(msg, offset)), [store, event]);
+}
+
+/** Gives the state of the client's connection. It counts as a use of a lazy client. */
+export function useStatus<Routes>(client: Client<Routes>): ConnectionState {
+  useEffect(() => client.onText(() => {})(), [client]);
+  return useSyncExternalStore(client.state.subscribe, client.state.getSnapshot, () => CONNECTING);
+}
+
+/** A new store comes in the same render as a new topic, so no render shows the old topic's values. */
+function useStore(client: Client, route: string, options: Given): TopicStore {
+  const { enabled = true, params, since, last, keep } = options;
+  const topic = enabled ? topicName(fill(route, params)) : undefined;
+  const latest = useLatest(options.reduce);
+  const reduce = (data: unknown, event: TopicEvent): unknown =>
+    latest.current ? latest.current(data, event) : data;
+  // `since` says only where to start, so a later one changes nothing.
+  return useMemo(() => new TopicStore(client, topic, { since, last, keep, reduce }), [
+    client,
+    topic,
+    last,
+    keep,
+  ]);
+}
+
+function useLatest<Value>(value: Value): { readonly current: Value } {
+  const ref = useRef(value);
+  useInsertionEffect(() => void (ref.current = value));
+  return ref;
+}
