@@ -7,6 +7,12 @@ export const dir = {
   default: ".",
 } as const;
 
+export const types = {
+  type: "string",
+  valueHint: "file",
+  description: "Also write the type Routes to this file, for a front end; it imports nothing",
+} as const;
+
 export const store = {
   type: "string",
   description: "memory (the default), sqlite:PATH, file:DIR, or a postgres, mysql or redis URL",

@@ -7,9 +7,16 @@ import { build } from "../runtime/platforms/process/build.ts";
 import { explain, UsageError } from "./failure.ts";
 import { trackModules } from "./modules.ts";
 import { routeTable } from "./routes.ts";
+import { writeTypes } from "./types.ts";
 import { sourcesIn, watch } from "./watch.ts";
 
 type Overrides = NonNullable<Parameters<typeof loadApp>[1]>;
+
+interface RunnerOptions {
+  readonly isWorker: boolean;
+  /** The file of `--types`. */
+  readonly types: string | undefined;
+}
 
 const SETTINGS = ["app.ts", "app.js", "topicwire.yaml", "topicwire.yml", ".env"];
 
@@ -18,6 +25,8 @@ export class Runner {
   readonly #dir: string;
   readonly #overrides: Overrides;
   readonly #isWorker: boolean;
+  readonly #types: string | undefined;
+  #typing: "idle" | "running" | "outdated" = "idle";
   readonly #modules = trackModules();
   readonly #environment = new Set(Object.keys(process.env));
   /** The modules that `app.ts` needs. They hold its state, so a reload keeps them. */
@@ -27,11 +36,12 @@ export class Runner {
   #broken = false;
   #work: Promise<unknown> = Promise.resolve();
 
-  constructor(dir: string, overrides: Overrides, isWorker: boolean) {
+  constructor(dir: string, overrides: Overrides, { isWorker, types }: RunnerOptions) {
     // Runtimes name modules by their real paths.
     this.#dir = existsSync(dir) ? realpathSync(dir) : resolve(dir);
     this.#overrides = overrides;
     this.#isWorker = isWorker;
+    this.#types = types;
   }
 
   async start(): Promise<void> {
@@ -123,6 +133,20 @@ export class Runner {
 
   async #writeManifest(): Promise<void> {
     if (this.#overrides.dev) await build(this.#dir).catch(explain);
+    if (this.#types !== undefined) void this.#writeTypes(this.#types);
+  }
+
+  /** The compiler takes a while, so reloads do not wait for it. */
+  async #writeTypes(file: string): Promise<void> {
+    if (this.#typing !== "idle") return void (this.#typing = "outdated");
+    for (let again = true; again; again = this.#typing as string === "outdated") {
+      this.#typing = "running";
+      await writeTypes(this.#dir, file).then(
+        (lines) => lines.forEach((line) => console.warn(line)),
+        explain,
+      );
+    }
+    this.#typing = "idle";
   }
 }
 

@@ -1,5 +1,5 @@
 import { type ArgsDef, type CommandDef, defineCommand } from "citty";
-import { dir, store } from "./arguments.ts";
+import { dir, store, types } from "./arguments.ts";
 import { isChild, stopWithParent } from "./child.ts";
 import { UsageError } from "./failure.ts";
 import { Runner } from "./runner.ts";
@@ -19,7 +19,7 @@ const args = {
 export function serveCommand(name: string, description: string): CommandDef {
   return defineCommand({
     meta: { name, description },
-    args,
+    args: name === "dev" ? { ...args, types } : args,
     async run({ args: given }) {
       const { dir, port, host, store, engine, "tls-cert": cert, "tls-key": key } = given;
       if ((cert === undefined) !== (key === undefined)) {
@@ -34,7 +34,10 @@ export function serveCommand(name: string, description: string): CommandDef {
       const tls = cert === undefined ? undefined : { cert, key: key! };
       // The settings read a number from text, and say so if it is none.
       const overrides = { port: port as number | undefined, dev, host, store, engine, tls };
-      const runner = new Runner(dir, overrides, workers !== undefined);
+      const runner = new Runner(dir, overrides, {
+        isWorker: workers !== undefined,
+        types: given.types as string | undefined,
+      });
       await runner.start();
       if (dev) runner.watch(since);
       if (isChild) stopWithParent();
