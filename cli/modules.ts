@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import * as nodeModule from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
@@ -19,6 +20,8 @@ export interface Modules {
   /** Their paths. */
   loaded(): string[];
   forget(paths: Iterable<string>): void;
+  /** The paths of the modules that one imports. */
+  importsOf(path: string): Iterable<string>;
 }
 
 /** Call it before any of them loads. */
@@ -32,6 +35,7 @@ const commonJs = nodeModule.createRequire(import.meta.url).cache;
 class DenoModules implements Modules {
   readonly #versions = new Map<string, number>();
   readonly #loaded = new Set<string>();
+  readonly #imports = new Map<string, Set<string>>();
 
   constructor() {
     // A Deno without it is too old, which loading the application says.
@@ -42,6 +46,10 @@ class DenoModules implements Modules {
         const path = fileURLToPath(resolved.url);
         const version = this.#versions.get(path);
         this.#loaded.add(path);
+        if (context.parentURL?.startsWith("file:")) {
+          const importer = fileURLToPath(context.parentURL);
+          this.#imports.set(importer, (this.#imports.get(importer) ?? new Set()).add(path));
+        }
         return version
           ? { ...resolved, url: `${resolved.url.split("?")[0]}?v=${version}` }
           : resolved;
@@ -51,6 +59,10 @@ class DenoModules implements Modules {
 
   loaded(): string[] {
     return [...this.#loaded];
+  }
+
+  importsOf(path: string): Iterable<string> {
+    return this.#imports.get(path) ?? [];
   }
 
   forget(paths: Iterable<string>): void {
@@ -90,6 +102,25 @@ class BunModules implements Modules {
     }
     for (const folder of folders) relist(folder);
     if (folders.size > 0) this.#hook();
+  }
+
+  importsOf(path: string): string[] {
+    if (!/\.[cm]?[jt]sx?$/.test(path)) return [];
+    try {
+      return new Bun.Transpiler({ loader: /\.[cm]?ts$/.test(path) ? "ts" : "tsx" })
+        .scanImports(readFileSync(path)).flatMap((each) =>
+          this.#resolve(each.path, path) ?? this.#guess(each.path, path)
+        );
+    } catch {
+      // It is gone or broken, so it has changed itself.
+      return [];
+    }
+  }
+
+  /** The files that an import may have led to, before one was deleted. */
+  #guess(specifier: string, importer: string): string[] {
+    const stem = specifier.replace(/^.*\//, "").replace(/\.\w+$/, "");
+    return this.loaded().filter((path) => path !== importer && path.includes(stem));
   }
 
   #nameOf(path: string): string {
@@ -134,4 +165,20 @@ function relist(folder: string): void {
       // As it was meant to.
     }
   }
+}
+
+/** The changed modules, and all that import one, directly or not. */
+export function affectedBy(modules: Modules, changed: readonly string[]): Set<string> {
+  const importers = new Map<string, string[]>();
+  for (const importer of modules.loaded()) {
+    for (const path of modules.importsOf(importer)) {
+      if (!importers.has(path)) importers.set(path, []);
+      importers.get(path)!.push(importer);
+    }
+  }
+  const affected = new Set(changed);
+  for (const path of affected) {
+    for (const importer of importers.get(path) ?? []) affected.add(importer);
+  }
+  return affected;
 }

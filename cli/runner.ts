@@ -5,7 +5,8 @@ import { type App, loadApp, scanTopics, serve } from "../mod.ts";
 import { inspector } from "../plugins/inspector/mod.ts";
 import { build } from "../runtime/platforms/process/build.ts";
 import { explain, UsageError } from "./failure.ts";
-import { trackModules } from "./modules.ts";
+import { affectedBy, trackModules } from "./modules.ts";
+import { warnOfReopened } from "./reopened.ts";
 import { routeTable } from "./routes.ts";
 import { writeTypes } from "./types.ts";
 import { sourcesIn, watch } from "./watch.ts";
@@ -31,6 +32,10 @@ export class Runner {
   readonly #environment = new Set(Object.keys(process.env));
   /** The modules that `app.ts` needs. They hold its state, so a reload keeps them. */
   #kept = new Set<string>();
+  /** The modules that have loaded well, and that no change has touched since. A reload keeps them too. */
+  #current = new Set<string>();
+  /** Every module that has run. */
+  readonly #seen = new Set<string>();
   #app: App | undefined;
   #port: number | undefined;
   #broken = false;
@@ -47,6 +52,7 @@ export class Runner {
   async start(): Promise<void> {
     const beforeRoutes = (): void => void (this.#kept = new Set(this.#modules.loaded()));
     const app = await loadApp(this.#dir, this.#overrides, { beforeRoutes });
+    this.#noteLoaded();
     try {
       const { dev, engine, port } = app.settings;
       if (this.#isWorker && engine === "local") {
@@ -89,7 +95,7 @@ export class Runner {
     void watch(since, routes, others, (paths) => {
       const restarts = !this.#app ||
         paths.some((path) => settings.includes(path) || this.#kept.has(path));
-      return this.#inTurn(() => restarts ? this.#restart() : this.#reload()).catch((error) => {
+      return this.#inTurn(() => restarts ? this.#restart() : this.#reload(paths)).catch((error) => {
         explain(error);
         console.error(
           this.#app ? "The last good routes are still being served." : "Waiting for a change.",
@@ -109,12 +115,28 @@ export class Runner {
     return [...this.#modules.loaded(), ...this.#broken ? sourcesIn(this.#dir) : []];
   }
 
-  async #reload(): Promise<void> {
-    this.#modules.forget(this.#candidates().filter((path) => !this.#kept.has(path)));
+  #noteLoaded(): void {
+    const loaded = this.#modules.loaded();
+    const fresh = loaded.filter((path) => !this.#current.has(path));
+    if (this.#overrides.dev) {
+      warnOfReopened(
+        this.#dir,
+        fresh.filter((path) => this.#seen.has(path)),
+      );
+    }
+    for (const path of fresh) this.#seen.add(path);
+    this.#current = new Set(loaded);
+  }
+
+  /** Without `changed`, any module may have. */
+  async #reload(changed: readonly string[] = this.#modules.loaded()): Promise<void> {
+    this.#current = this.#current.difference(affectedBy(this.#modules, changed)).union(this.#kept);
+    this.#modules.forget(this.#candidates().filter((path) => !this.#current.has(path)));
     const has = ["topics", "routes.yaml", "routes.yml"].some((name) =>
       existsSync(join(this.#dir, name))
     );
     this.#app!.reload(has ? await scanTopics(join(this.#dir, "topics")) : {});
+    this.#noteLoaded();
     await this.#writeManifest();
     console.log(`Reloaded, with ${this.#app!.routes().length} routes.`);
   }
@@ -123,6 +145,7 @@ export class Runner {
     const app = this.#app;
     this.#app = undefined;
     await app?.stop();
+    this.#current.clear();
     this.#modules.forget(this.#candidates());
     // What .env set the last time would otherwise pass for the environment, and win.
     for (const name of Object.keys(process.env)) {

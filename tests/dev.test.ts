@@ -33,6 +33,35 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     return { dir, server, write };
   }
 
+  test("a module that has not changed stays as it is, and one that opens a database again is warned of", async () => {
+    const db = (version) =>
+      `import { DatabaseSync } from "node:sqlite"; new DatabaseSync(":memory:");
+      export const opened = [${version}, globalThis.opened = (globalThis.opened ?? 0) + 1];`;
+    const route = (n) =>
+      action(`() => [${n}, ...opened]`, `import { opened } from "../lib/all.ts";`);
+    const dir = project({
+      "db.ts": db(1),
+      "lib/all.ts": `export * from "../db.ts";`,
+      "topics/a.ts": route(1),
+    });
+    const server = await listening(run(runtime, [CLI, "dev", dir, "--port", "0"]));
+    const peer = await server.connect();
+    const gives = (wanted) =>
+      until(async () => Bun.deepEquals((await peer.call("/a")).slice(0, 2), wanted));
+    writeFileSync(`${dir}/topics/a.ts`, "syntax error");
+    await until(() => server.program.stderr.includes("last good"));
+    writeFileSync(`${dir}/topics/a.ts`, route(2));
+    await gives([2, 1]);
+    expect([await peer.call("/a"), server.program.stderr.includes("db.ts")]).toEqual([
+      [2, 1, 1],
+      false,
+    ]);
+    writeFileSync(`${dir}/db.ts`, db(22));
+    await gives([2, 22]);
+    await until(() => /db\.ts .*node:sqlite/.test(server.program.stderr));
+    await server.stop();
+  });
+
   test("routes, and what they import, are reloaded while sockets and subscriptions stay", async () => {
     const { dir, server, write } = await develop();
     const peer = await server.connect();
