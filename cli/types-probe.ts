@@ -33,13 +33,13 @@ type Carried<Types> = Types extends unknown
   ? { [Key in Exclude<keyof Types, "topic" | "direct">]: Plain<Key extends "result" ? Awaited<Types[Key]> : Types[Key]> }
   : never;
 
-declare function spell<All>(): {
+declare function spell<All, Direct>(): {
   [File in keyof All as All[File] extends { kind: string } ? File : never]:
     All[File] extends { kind: infer Kind; "~types"?: infer Types }
       ? { kind: Kind; "~types"?: Carried<NonNullable<Types>> }
       : never;
-} & { "~direct": Plain<DirectEvents> };
+} & { "~direct": Plain<Direct> };
 
-export const routes = spell<Routes>();
+export const routes = spell<Routes, DirectEvents>();
 `;
 }

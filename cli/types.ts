@@ -122,7 +122,7 @@ function compile(tsc: string, project: string): Promise<string[]> {
 function declarationIn(scratch: string, complaints: readonly string[]): string {
   const written = (readdirSync(scratch, { recursive: true }) as string[])
     .find((path) => /\.topicwire-[^\\/]*[\\/]probe\.d\.ts$/.test(path));
-  const [, type] = /export declare const routes: (.*);/s
+  const [, type] = /^export declare const routes: (.*^\});/ms
     .exec(written ? readFileSync(join(scratch, written), "utf8") : "") ?? [];
   if (type) {
     return `export type Routes = ${type.replaceAll("\r\n", "\n").replaceAll("    ", "  ")};\n`;
