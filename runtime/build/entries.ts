@@ -1,4 +1,4 @@
-import type { Built } from "./built.ts";
+import type { Built } from "../api/built.ts";
 import { GENERATED, MANIFEST } from "./manifest.ts";
 
 export const WORKER_ENTRY = "worker.gen.ts";

@@ -5,9 +5,10 @@
  * @module
  */
 
-import { assembleBuilt, type Built } from "../build/built.ts";
+import type { Built } from "../api/built.ts";
+import { assembleBuilt } from "../build/built.ts";
 import { filesOf } from "../build/built-files.ts";
-import { processHost } from "./process/create-app.ts";
+import { processHost } from "./process/host.ts";
 import { environment } from "./process/signals.ts";
 import { serve, type Server } from "./serve.ts";
 

@@ -28,7 +28,7 @@ function violations(file, source) {
     const allowed = !name.startsWith(".")
       ? (webOnly
         ? WEB_LIBRARIES.test(name)
-        : INSTALLED.test(name) || file.startsWith("cli/template/"))
+        : INSTALLED.test(name) || file.startsWith("cli/templates/"))
       : target.startsWith(`${part}/`) || target === "package.json" ||
         (part !== "runtime" && ENTRIES.includes(target));
     if (!allowed) found.push(name);

@@ -5,11 +5,12 @@
  * @module
  */
 
+import type { Built } from "../../api/built.ts";
 import type { Core } from "../../app/core.ts";
 import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
 import { RouteError } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
-import { assembleBuilt, type Built } from "../../build/built.ts";
+import { assembleBuilt } from "../../build/built.ts";
 import { filesOf } from "../../build/built-files.ts";
 import { AlarmClock } from "./alarm-clock.ts";
 import { DurableHost, namespaceOf } from "./durable-host.ts";

@@ -6,7 +6,7 @@ import { SetupError } from "../../base/errors.ts";
 import type { SettingsLayer } from "../../settings/defaults.ts";
 import { environmentLayer } from "../../settings/environment.ts";
 import { AppFolder } from "./app-folder.ts";
-import { processHost } from "./create-app.ts";
+import { processHost } from "./host.ts";
 import { importDefault } from "./files.ts";
 import { checkRuntime } from "./oldest.ts";
 import { openStore } from "./open.ts";
