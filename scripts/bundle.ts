@@ -1,5 +1,7 @@
 // Writes the generated files. They are committed, so that a clone runs without a build.
+import { rmSync } from "node:fs";
 import { fileURLToPath } from "node:url";
+import { declarations } from "./declarations.ts";
 
 const path = (name: string): string => fileURLToPath(new URL(`../${name}`, import.meta.url));
 
@@ -16,6 +18,9 @@ export async function bundles(): Promise<Record<string, string>> {
     ) => [name, await Bun.file(path(`plugins/inspector/page/${name}`)).text()]),
   );
   return {
+    ...Object.fromEntries(
+      declarations().entries().map(([name, text]) => [path(`types/${name}`), text]),
+    ),
     [path("client/topicwire.min.js")]: await outputs[0]!.text(),
     [path("plugins/inspector/page.gen.ts")]:
       "// Written from page/ by `npm run bundle`. Do not edit it.\n// deno-fmt-ignore-file\n" +
@@ -26,5 +31,7 @@ export async function bundles(): Promise<Record<string, string>> {
 }
 
 if (import.meta.main) {
-  for (const [file, text] of Object.entries(await bundles())) await Bun.write(file, text);
+  const files = await bundles();
+  rmSync(path("types"), { recursive: true, force: true });
+  for (const [file, text] of Object.entries(files)) await Bun.write(file, text);
 }

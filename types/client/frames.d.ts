@@ -1,0 +1,102 @@
+/** A place in a topic's history. */
+export interface Position {
+    readonly epoch: string;
+    readonly offset: number;
+}
+export interface Member<Info = unknown> {
+    /** A user's id, or a guest's connection id. */
+    readonly id: string;
+    readonly info: Info;
+}
+/** What a new subscriber is told. */
+export interface SubscribeReply {
+    position?: Position;
+    recovered?: boolean;
+    members?: Member[];
+    /** What `load` gave. If that was nothing, `loaded` says that it ran. */
+    data?: unknown;
+    loaded?: true;
+    /** Whether the topic has state. */
+    state?: true;
+    events?: {
+        event: string;
+        msg: unknown;
+        offset: number;
+    }[];
+}
+export interface Welcome {
+    type: "welcome";
+    connection: string;
+    heartbeat: number;
+    authenticated?: true;
+    expiresIn?: number;
+    ackBytes?: number;
+    bytes?: true;
+    limits: {
+        messageBytes: number;
+        packetsPerSecond: number;
+    };
+}
+export type Answer = {
+    type: "stream";
+    id?: number;
+    ended?: true;
+} | {
+    type: "reply" | "chunk";
+    id?: number;
+    msg?: unknown;
+} | {
+    type: "error";
+    id?: number;
+    error: {
+        code: string;
+        message: string;
+        issues?: {
+            path: string;
+            message: string;
+        }[];
+    };
+};
+export type TopicFrame = {
+    type: "event";
+    topic?: string;
+    event: string;
+    msg?: unknown;
+    offset?: number;
+} | {
+    type: "skip";
+    topic: string;
+    offset: number;
+} | {
+    type: "presence";
+    topic: string;
+    joined: Member[];
+    left: string[];
+    updated?: Member[];
+} | {
+    type: "subscribed";
+    topic: string;
+    msg: SubscribeReply;
+} | {
+    type: "unsubscribed";
+    topic: string;
+    reason: string;
+};
+export interface StateFrame {
+    type: "state";
+    topic: string;
+    set: [key: string, value: unknown, owned?: 1][];
+    deleted: string[];
+    replace?: "all" | "owned";
+    first?: true;
+    ahead?: true;
+    position?: string;
+}
+/** The next message has this many bytes, so it may take a while. */
+export interface Notice {
+    type: "notice";
+    bytes: number;
+}
+export type Frame = Welcome | Notice | {
+    type: "pong";
+} | Answer | TopicFrame | StateFrame;

@@ -1,0 +1,48 @@
+import { ClientError } from "./error.ts";
+import type { Answer, Welcome } from "./frames.ts";
+import type { Link } from "./link.ts";
+/** A packet on its way, and whoever is waiting for its answer. */
+interface Outgoing {
+    /** Its place in the order of sending, and its id if it has one. */
+    readonly id: number;
+    readonly text: string;
+    readonly bytes: number;
+    readonly signsIn: boolean;
+    /** `link`: only for this connection. `keyed`: safe to send again. `raw`: not a packet. */
+    readonly kind: "call" | "send" | "keyed" | "link" | "raw";
+    /** Absent when it has no id. */
+    answer?(frame: Answer): void;
+    fail(error: ClientError): void;
+    sentAt?: number;
+    /** How many bytes the link had sent before it. */
+    behind?: number;
+    tries?: number;
+}
+interface OutboxOptions {
+    readonly queue?: number;
+    readonly meta?: object;
+    readonly bytes?: boolean;
+}
+/** The server remembers a key for five minutes. A repeat must not come later than that. */
+export declare const KEY_MS = 270000;
+/** Sends packets in order, within the server's limits, and matches answers to them. */
+export declare class Outbox {
+    #private;
+    constructor(link: Link, options: OutboxOptions);
+    get open(): boolean;
+    get closed(): boolean;
+    delay(failures: number): number;
+    /** Queues a packet, or raw text. It throws if there is no room, or the client has closed. */
+    add(packet: object | string, kind: Outgoing["kind"], fail: Outgoing["fail"], answer?: Outgoing["answer"]): Outgoing;
+    /** Moves the packet that was added last to the front of the queue. */
+    hurry(): void;
+    /** Nobody waits for its answer any more. */
+    cancel(outgoing: Outgoing): void;
+    /** `first` adds what has to go ahead of the offline queue. */
+    opened({ limits }: Welcome, first: () => void): void;
+    answered(frame: Answer): void;
+    lost(code: number, closed?: ClientError): void;
+    /** Sends what the limits allow, as few messages. */
+    flush(): void;
+}
+export {};

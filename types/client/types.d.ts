@@ -1,0 +1,87 @@
+/** The routes of a client that is given no manifest. Anything goes. */
+export type Untyped = {
+    readonly "~untyped": true;
+};
+type Segment<Name> = Name extends `[...${infer Rest}]` ? `*${Rest}` : Name extends `[${infer Param}]` ? `:${Param}` : Name;
+type Pattern<Path> = Path extends `${infer Head}/${infer Tail}` ? `/${Segment<Head> & string}${Pattern<Tail>}` : Path extends "_topic" ? "" : `/${Segment<Path> & string}`;
+type PathOf<File> = File extends `${infer Path}#${string}` ? Path : File extends `${infer Path}.${"ts" | "js"}` ? Path : File;
+type RouteOf<File> = Pattern<PathOf<File>> extends infer Route extends string ? Route extends "" ? "/" : Route : never;
+/** The types that a manifest's definitions of one kind carry, by route. */
+type Table<Routes, Kind> = {
+    [File in keyof Routes as Routes[File] extends {
+        kind: Kind;
+    } ? RouteOf<File> : never]: Routes[File] extends {
+        "~types"?: infer Types;
+    } ? NonNullable<Types> : never;
+};
+type Lookup<Routes, Kind, Route, Key, Otherwise> = Routes extends Untyped ? Otherwise : Table<Routes, Kind>[Route & keyof Table<Routes, Kind>] extends infer Types ? Types[Key & keyof Types] : never;
+/** Marks the routes of a client that has asked for bytes. */
+export type WithBytes = {
+    readonly "~bytes": true;
+};
+type Emptied = ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | Blob | ArrayBuffer | RegExp;
+type Dropped = symbol | ((...args: never[]) => unknown);
+/** What a value within a message is after a trip through JSON. */
+type Within<T, Routes> = unknown extends T ? unknown : T extends Uint8Array ? Routes extends WithBytes ? Uint8Array : T extends {
+    toJSON(): infer Plain;
+} ? Plain : Record<string, number> : T extends {
+    toJSON(): infer Plain;
+} ? Plain : T extends Emptied ? Record<string, never> : T extends ArrayBufferView ? Record<string, number> : T extends Dropped ? undefined : T extends readonly unknown[] ? {
+    [Key in keyof T]: number extends T["length"] ? Item<Within<T[Key], Routes>> : Within<T[Key], Routes>;
+} : T extends string | number | boolean ? T : T extends object ? {
+    [Key in keyof T]: Within<T[Key], Routes>;
+} : T;
+type Item<T> = T extends undefined ? null : T;
+/** What a whole message is after that trip. */
+type Sent<T, Routes> = unknown extends T ? unknown : T extends Uint8Array ? Routes extends WithBytes ? Uint8Array : {
+    $binary: string;
+} : Within<T, Routes>;
+type Result<Routes, Route> = Awaited<Lookup<Routes, "action", Route, "result", unknown>>;
+type ActionRoute<Routes> = keyof Table<Routes, "action"> & string;
+type Streams<Routes> = {
+    [Route in ActionRoute<Routes>]: [Result<Routes, Route>] extends [never] ? never : Result<Routes, Route> extends AsyncIterable<unknown> ? Route : never;
+}[ActionRoute<Routes>];
+export type CallRoute<Routes> = Routes extends Untyped ? string : Exclude<ActionRoute<Routes>, Streams<Routes>>;
+export type StreamRoute<Routes> = Routes extends Untyped ? string : Streams<Routes>;
+export type TopicRoute<Routes> = Routes extends Untyped ? string : keyof Table<Routes, "topic"> & string;
+export type Reply<Routes, Route> = Sent<Result<Routes, Route>, Routes>;
+export type Chunk<Routes, Route> = Result<Routes, Route> extends AsyncIterable<infer Value> ? Sent<Value, Routes> : unknown;
+export type StreamReply<Routes, Route> = Result<Routes, Route> extends AsyncIterable<unknown, infer Value> ? Sent<Value, Routes> : unknown;
+export type Events<Routes, Route> = Lookup<Routes, "topic", Route, "events", Record<string, unknown>> extends infer Each ? {
+    [Name in keyof Each]: Sent<Each[Name], Routes>;
+} : never;
+export type Published<Routes, Route> = Lookup<Routes, "topic", Route, "published", Record<string, unknown>>;
+export type Info<Routes, Route> = Within<Lookup<Routes, "topic", Route, "info", unknown>, Untyped>;
+export type Data<Routes, Route> = Within<Lookup<Routes, "topic", Route, "data", unknown>, Routes>;
+export type Value<Routes, Route> = Sent<Lookup<Routes, "topic", Route, "value", unknown>, Routes>;
+export type Given<Routes, Route> = Lookup<Routes, "topic", Route, "given", unknown>;
+/** The file of `--types` names them once. */
+type Declared<Routes> = Routes extends {
+    "~direct": infer Events;
+} ? Events : (Table<Routes, "action"> & Table<Routes, "topic">) extends infer All ? {
+    [Route in keyof All]: All[Route] extends {
+        direct: infer Events;
+    } ? Events : never;
+}[keyof All] : never;
+/** The direct events that the application has declared. Each of its routes carries them. */
+export type Direct<Routes> = [Declared<Routes>] extends [never] ? Record<never, never> : Declared<Routes> extends infer Each ? {
+    [Name in keyof Each]: Sent<Each[Name], Routes>;
+} : never;
+/**
+ * Any name, unless direct events are declared. For routes that are still a type parameter it has to be
+ * any name too, and TypeScript then looks at a conditional type's branches, but not at one that is `any`.
+ */
+export type AnyEventOf<Routes> = [Declares<Routes>] extends [never] ? string : never;
+type Declares<Routes> = [keyof Direct<Routes>] extends [never] ? never : any;
+export type Params = Readonly<Record<string, string | number>>;
+type ParamNames<Route> = Route extends `${string}/${":" | "*"}${infer Tail}` ? Tail extends `${infer Name}/${infer Rest}` ? Name | ParamNames<`/${Rest}`> : Tail : never;
+/** `options`, which must be there, with `params`, if the route has any. */
+export type WithParams<Routes, Route, Options> = Routes extends Untyped ? [options?: Options & {
+    params?: Params;
+}] : [ParamNames<Route>] extends [never] ? [options?: Options] : [options: Options & {
+    params: Record<ParamNames<Route>, string | number>;
+}];
+type Input<Routes, Route> = Lookup<Routes, "action", Route, "input", unknown>;
+/** The message and the options. Each may be left out if the route can do without. */
+export type Arguments<Routes, Route, Options> = WithParams<Routes, Route, Options> extends infer Rest extends unknown[] ? [undefined, []] extends [Input<Routes, Route>, Rest] ? [msg?: Input<Routes, Route>, options?: Rest[0]] : [msg: Input<Routes, Route>, ...Rest] : never;
+export {};

@@ -1,0 +1,9 @@
+/**
+ * Ready-made middleware.
+ *
+ * @module
+ */
+export { log } from "./log.ts";
+export { rateLimit } from "./rate-limit.ts";
+export { requireRole, requireUser } from "./require.ts";
+export { timeout } from "./timeout.ts";

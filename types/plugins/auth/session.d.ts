@@ -1,0 +1,14 @@
+import { type User } from "../../portable.ts";
+import type { AuthProvider, Credentials, Identity } from "./provider.ts";
+type Found = User | Identity | null | undefined;
+export interface SessionOptions {
+    /** The name of the web application's session cookie. */
+    cookie: string;
+    /** Finds a session's user. By default, that is the value of `session:<id>` in `app.store`. */
+    load?(id: string, credentials: Credentials): Found | Promise<Found>;
+    /** Lets a client whose session has no user in as a guest, instead of refusing it. */
+    guests?: boolean;
+}
+/** Accepts the web application's own cookie session. */
+export declare function session(options: SessionOptions): AuthProvider;
+export {};

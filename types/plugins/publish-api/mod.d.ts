@@ -1,0 +1,16 @@
+/**
+ * An HTTP endpoint through which a backend publishes events.
+ *
+ * @module
+ */
+import { type Plugin } from "../../portable.ts";
+export interface PublishApiOptions {
+    /** The bearer key. Give several to change keys without a pause. */
+    key: string | readonly string[] | undefined;
+    /** `/api/publish` by default. */
+    path?: string;
+    /** The largest body. By default, the limit `messageBytes`. */
+    bodyBytes?: number;
+}
+/** Adds `POST /api/publish`. */
+export declare function publishApi(options: PublishApiOptions): Plugin;

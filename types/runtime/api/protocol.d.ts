@@ -1,0 +1,190 @@
+import type { Issue } from "../base/errors.ts";
+/** What a client has called a packet, so that it can tell which an answer is to. */
+export type PacketId = number | string;
+/** One WebSocket message: text, or bytes. */
+export type Message = string | Uint8Array;
+/** One message from a client, whatever protocol it came in. */
+export interface Packet {
+    readonly route: string;
+    readonly msg?: unknown;
+    /** Asks for an answer, which carries it too. So it can tell `encode` what the answer is to. */
+    readonly id?: PacketId;
+    readonly key?: string;
+    /** The id of a keyed packet that this one must not overtake. */
+    readonly follows?: PacketId;
+    readonly meta?: Record<string, unknown>;
+    /** Who gets what the handler publishes on its own topic, unless it names an audience itself. */
+    readonly audience?: {
+        readonly except?: readonly string[];
+        readonly only?: readonly string[];
+    };
+    /** For a `$subscribe`: how the client spells the topic. That topic's frames will have it. */
+    readonly label?: string;
+    /** The route to take if no action has the shape of `route`. No refusal is got round by it. */
+    readonly orElse?: string;
+    /** For a `/$auth`: if the application has no such action, a guest is answered as if it had passed. */
+    readonly asGuest?: boolean;
+    readonly stream?: StreamRequest;
+}
+/** Names a resumable stream. Without `from` or `cancel`, the stream is started unless it exists. */
+export interface StreamRequest {
+    readonly key: string;
+    /** For a return: how many chunks the client has had. */
+    readonly from?: number;
+    /** The packet may have arrived before. */
+    readonly again?: boolean;
+    readonly cancel?: boolean;
+}
+/** A value in JSON, or `undefined` for none. Messages are serialised once, by whoever sends them. */
+export type Json = string | undefined;
+/** What a client is told of an error. */
+export interface ErrorBody {
+    readonly code: string;
+    readonly message: string;
+    readonly issues?: readonly Issue[];
+}
+/** An event. It has no `topic` if it was sent directly, and an `offset` only if it was recorded. */
+export interface EventFrame {
+    readonly type: "event";
+    readonly topic?: string;
+    readonly event: string;
+    readonly json: Json;
+    readonly offset?: number;
+}
+/** Why the server has ended a subscription. After `gap`, a client may subscribe again. */
+export type UnsubscribeReason = "forbidden" | "closed" | "gap";
+/** One message to a client, before a protocol has spelled it. */
+export type Frame = FrameBody & {
+    readonly label?: string;
+};
+type FrameBody = {
+    readonly type: "welcome";
+    readonly connection: string;
+    readonly heartbeat: number;
+    readonly authenticated?: true;
+    /** How long its credentials last, in milliseconds. */
+    readonly expiresIn?: number;
+    /** Asks for an `/$ack` each time that this many bytes have come. */
+    readonly ackBytes?: number;
+    readonly limits: {
+        readonly messageBytes: number;
+        readonly packetsPerSecond: number;
+    };
+} | {
+    readonly type: "reply" | "chunk";
+    readonly id: PacketId | undefined;
+    readonly json: Json;
+} | {
+    readonly type: "error";
+    readonly id: PacketId | undefined;
+    readonly error: ErrorBody;
+    /** For a protocol with `closeAfter`: the packet did not get as far as its handler. */
+    readonly beforeHandler?: boolean;
+} | EventFrame | {
+    readonly type: "skip";
+    readonly topic: string;
+    readonly offset: number;
+} | {
+    readonly type: "presence";
+    readonly topic: string;
+    readonly joined: readonly {
+        readonly id: string;
+        readonly info?: unknown;
+    }[];
+    readonly left: readonly string[];
+    /** Members whose info has changed. It is left out when there are none. */
+    readonly updated?: readonly {
+        readonly id: string;
+        readonly info?: unknown;
+    }[];
+} | {
+    readonly type: "subscribed";
+    readonly topic: string;
+    readonly json: Json;
+} | {
+    readonly type: "unsubscribed";
+    readonly topic: string;
+    readonly reason: UnsubscribeReason;
+} | {
+    readonly type: "pong";
+};
+/** Changes to a subscriber's copy of a topic's state. docs/protocol.md says how they apply. */
+export interface StateFrame {
+    readonly type: "state";
+    readonly topic: string;
+    readonly set: readonly {
+        readonly key: string;
+        readonly json: Json;
+        readonly owner?: string;
+    }[];
+    readonly deleted: readonly string[];
+    readonly replace?: "all" | "owned";
+    readonly first?: true;
+    readonly ahead?: true;
+    readonly position?: string;
+}
+/** A frame that is sent only to a client that has asked for its kind. */
+export type OptionalFrame = StateFrame
+/** The packet's stream can be returned to. With `ended`, the error that follows is its last word. */
+ | {
+    readonly type: "stream";
+    readonly id: PacketId | undefined;
+    readonly ended?: true;
+};
+/** Where a protocol puts what it has read from one connection. */
+export interface ProtocolInput {
+    /** The connection's id. */
+    readonly connection: string;
+    /** False once the connection is closing, when the rest of a message need not be read. */
+    readonly reading: boolean;
+    /** What the protocol remembers of this connection. It must be plain data. */
+    readonly state: Record<string, unknown>;
+    /** Has `state` saved, on a host that sleeps. */
+    stateChanged(): void;
+    /** `topic` is in its canonical spelling. */
+    isSubscribed(topic: string): boolean;
+    /** Topicwire always gives this and `parseJson`. An input that stands in for its own need not. */
+    readonly limits?: {
+        readonly routeBytes: number;
+    };
+    /**
+     * `JSON.parse`, within the limits. For a text that is over one, it gives only the outer fields,
+     * and the packets that are then made of those are refused.
+     */
+    parseJson?(text: string): unknown;
+    packet(packet: Packet): void;
+    /** Answers with `bad_packet`. */
+    malformed(message: string, id?: PacketId): void;
+    close(code: number, reason: string): void;
+}
+/** Translates between a wire format and packets and frames, and does nothing else. */
+export interface Protocol {
+    /** The first of these that a client offers is agreed on. One that offers none connects too. */
+    readonly subprotocols?: readonly string[];
+    decode(data: Message, input: ProtocolInput): void;
+    /** Gives nothing for a frame that the format has no place for. Connections share the result. */
+    encode(frame: Frame): Message | undefined;
+    /** Given if its clients can ask for state and resumable streams, as the native protocol's do. */
+    encodeOptional?(frame: OptionalFrame): Message | undefined;
+    /**
+     * Makes one message of several encoded texts, for clients that agreed on a subprotocol. If it
+     * gives nothing, they go out one by one.
+     */
+    join?(texts: readonly string[]): string | undefined;
+    /** Whether its clients subscribe again after a `gap`. If not, their subscriptions go on. */
+    readonly recovers?: boolean;
+    /**
+     * Whether its clients stay away after any close frame. A close that they should come back from, as
+     * when the server stops, is then a cut link.
+     */
+    readonly returnsOnlyIfCut?: boolean;
+    /** Gives a close code if the connection is to end after this error. 1011 asks it to come back. */
+    closeAfter?(frame: Extract<Frame, {
+        type: "error";
+    }>): number | undefined;
+    /** How many refused `/$auth` packets close a connection. One by default. */
+    readonly signInTries?: number;
+}
+/** Makes one message of several. */
+export type Join = NonNullable<Protocol["join"]>;
+export {};

@@ -1,0 +1,18 @@
+/**
+ * Runs an application on Cloudflare Workers, with a Durable Object for each shard. The entry that
+ * `topicwire build --target cloudflare` writes calls this.
+ *
+ * @module
+ */
+import type { Built } from "../../api/built.ts";
+/** What a Worker's entry exports. */
+export interface Worker {
+    /** The default export. It passes each request to its shard. */
+    readonly handler: {
+        fetch(request: Request, bindings: object): Promise<Response>;
+    };
+    /** The Durable Object's class. */
+    readonly Topicwire: new (state: never, bindings: never) => object;
+}
+/** Makes a Worker of an application. */
+export declare function createWorker(built: Built): Worker;

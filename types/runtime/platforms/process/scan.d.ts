@@ -1,0 +1,3 @@
+import type { Routes } from "../../api/definitions.ts";
+/** Imports every route file, and those of a `routes.yaml` beside them. `dir` is a `topics` folder, or the folder that holds one. */
+export declare function scanTopics(dir: string | URL): Promise<Routes>;

@@ -1,0 +1,10 @@
+/**
+ * Runs an application that needs no folder. The entry that `topicwire build --target bun` or
+ * `--target deno` writes calls this.
+ *
+ * @module
+ */
+import type { Built } from "../api/built.ts";
+import { type Server } from "./serve.ts";
+/** Serves it, with settings from the environment, and prints the URL. */
+export declare function start(built: Built): Promise<Server>;
