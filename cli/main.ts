@@ -5,7 +5,7 @@ import { rejectUnknown } from "./arguments.ts";
 import { buildCommand } from "./build.ts";
 import { connectCommand } from "./connect.ts";
 import { explain, UsageError } from "./failure.ts";
-import { initCommand } from "./init.ts";
+import { initCommand } from "./init/command.ts";
 import { migrateCommand } from "./migrate.ts";
 import { metadata } from "./package.ts";
 import { publishCommand } from "./publish.ts";

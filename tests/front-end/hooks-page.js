@@ -3,7 +3,7 @@ import { createElement as h, StrictMode, useState } from "react";
 import { connect } from "topicwire/client";
 import { useEvent, useStatus, useTopic } from "topicwire/react";
 
-export const client = connect("/", { lazy: true });
+const client = connect("/", { lazy: true });
 export const seen = { renders: [], heard: [] };
 
 function List({ id, label, enabled }) {

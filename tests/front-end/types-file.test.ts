@@ -89,7 +89,7 @@ test.each(RUNTIMES)(
     const files = await new Program([`${ROOT}/node_modules/.bin/tsc`, "--listFiles"], {
       cwd: front,
     }).succeeds();
-    expect(files).not.toContain("/runtime/");
+    expect(files).not.toMatch(/\/runtime\/|project-/);
   },
 );
 

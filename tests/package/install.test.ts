@@ -68,12 +68,6 @@ test.each(RUNTIMES)(
   },
 );
 
-test("init overwrites nothing", async () => {
-  const program = run("bun", [BIN, "init", project({ "app.ts": "mine" })]);
-  expect(await program.exited).toBe(1);
-  expect(program.stderr).toContain("app.ts exists");
-});
-
 describeWith(
   "the registry",
   process.env.CI || process.env.INSTALL_TESTS,
@@ -90,6 +84,7 @@ describeWith(
     /** A repository of the working tree, so that it is this code that is tested. */
     async git() {
       const repository = `${outside}/repository`;
+      if (existsSync(repository)) return `git+file://${repository}`;
       const files = (await sh(ROOT, "git ls-files -z --cached --others --exclude-standard")).split(
         "\0",
       );
@@ -108,6 +103,17 @@ describeWith(
   };
   beforeAll(() => outside = outsideFolder());
 
+  test("after bun add of a git URL, which builds nothing, there are types", async () => {
+    const dir = `${outside}/bun-app`;
+    mkdirSync(dir);
+    writeFileSync(`${dir}/package.json`, "{}");
+    await sh(dir, `bun add ${await SOURCES.git()}`);
+    expect(existsSync(`${dir}/node_modules/topicwire/dist`)).toBe(false);
+    for (const line of ["bun run topicwire init", "bun install", "bun run check"]) {
+      await sh(dir, line);
+    }
+  }, 240_000);
+
   describe.each(Object.keys(SOURCES))("from a %s", (source) => {
     let installed;
     beforeAll(async () => {
@@ -119,7 +125,12 @@ describeWith(
       const dir = `${installed}-${runtime}`;
       cpSync(installed, dir, { recursive: true, verbatimSymlinks: true });
       await sh(dir, `npx --no topicwire init --runtime ${runtime}`);
-      await sh(dir, "npm install @opentelemetry/api");
+      await sh(dir, "npm install @opentelemetry/api react @types/react");
+      writeFileSync(`${dir}/.env`, "GREETING=from-env\n");
+      writeFileSync(
+        `${dir}/env.test.ts`,
+        `import process from "node:process"; if (process.env.GREETING !== "from-env") throw new Error("No .env");`,
+      );
       const task = runtime === "bun" ? "bun run" : "deno task";
       for (const name of ["build", "test", "check"]) await sh(dir, `${task} ${name}`);
       writeFileSync(

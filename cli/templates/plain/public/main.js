@@ -5,8 +5,13 @@ const client = Topicwire.connect("/");
 
 client.state.subscribe((state) => status.textContent = state.status);
 
-client.subscribe("/room/lobby").on("message", ({ text }) => {
-  list.appendChild(document.createElement("li")).textContent = text;
+// With `last`, a reload shows the latest messages again.
+client.subscribe("/room/lobby", { last: 100 }).subscribe(({ events }) => {
+  list.replaceChildren(
+    ...events.map(({ msg }) =>
+      Object.assign(document.createElement("li"), { textContent: msg.text })
+    ),
+  );
 });
 
 form.onsubmit = (event) => {

@@ -1,3 +1,4 @@
+import "topicwire/env";
 import { test } from "bun:test";
 import { strictEqual } from "node:assert";
 import { testApp } from "topicwire/testing";
