@@ -98,7 +98,9 @@ export function carryOut(app: App, { event, msg, value, ttl, ...to }: Order): Pr
   if (to.topic) return app.topic(to.topic).publish(event!, msg);
   if (to.pattern) return app.topics(to.pattern).publish(event!, msg);
   if (to.emit) return app.emit(to.emit as never, msg as never);
-  return app.connections(to.user ? { user: to.user } : { id: to.connection! }).send(event!, msg);
+  // A backend is not held to the application's `DirectEvents`.
+  const audience = app.connections(to.user ? { user: to.user } : { id: to.connection! });
+  return (audience as { send(event: string, msg: unknown): Promise<void> }).send(event!, msg);
 }
 
 function checkWrite(order: Order, where: string): void {

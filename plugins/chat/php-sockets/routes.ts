@@ -91,10 +91,10 @@ export function phpSocketsRoutes(parts: Parts): Routes {
   async function join(c: Context): Promise<void> {
     const { displayName: name } = read(inputs.join, c);
     const { user } = await joins.join(c.connection, { name, fromPage: true });
-    c.connection.send("session.accepted", { session: userOf(user) });
+    pageOf(c).send("session.accepted", { session: userOf(user) });
     // The list comes after the subscription, so that no arrival falls between the two.
     await pages.admit(c.connection, user.id);
-    c.connection.send("presence.snapshot", { users: (await people.online()).map(userOf) });
+    pageOf(c).send("presence.snapshot", { users: (await people.online()).map(userOf) });
     await pages.toAll("presence.user_joined", { user: userOf(user) });
   }
 
@@ -140,7 +140,7 @@ export function phpSocketsRoutes(parts: Parts): Routes {
     const file = read(inputs.prepare, c);
     uploads.checkSize(file.sizeBytes);
     uploads.checkType(file.mimeType);
-    c.connection.send("attachment.accepted", { ...file, maxAttachmentBytes });
+    pageOf(c).send("attachment.accepted", { ...file, maxAttachmentBytes });
   }
 
   async function typing(c: Context, type: string): Promise<void> {
@@ -177,9 +177,9 @@ export function phpSocketsRoutes(parts: Parts): Routes {
   }
 
   const rejectFile = (c: Context, { message }: RouteError): void =>
-    c.connection.send("attachment.rejected", { message, maxAttachmentBytes });
+    pageOf(c).send("attachment.rejected", { message, maxAttachmentBytes });
   const rejectJoin = (c: Context, { code, message }: RouteError): void =>
-    c.connection.send("session.rejected", {
+    pageOf(c).send("session.rejected", {
       reason: code === "name_taken" ? "username_taken" : "join_failed",
       message,
     });
@@ -237,4 +237,11 @@ function decoded(base64: string): Uint8Array {
   } catch {
     throw new RouteError("invalid_message", "The file is not in base64.");
   }
+}
+
+type Page = { send(event: string, msg: unknown): void };
+
+/** The pages' events are not among those that the application may have declared in `DirectEvents`. */
+function pageOf(c: Context): Page {
+  return c.connection as Page;
 }

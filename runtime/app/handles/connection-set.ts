@@ -1,4 +1,4 @@
-import type { ConnectionFilter, ConnectionSet } from "../../api/connection.ts";
+import type { Audience, ConnectionFilter, ConnectionSet } from "../../api/connection.ts";
 import type { AppEvents } from "../../api/events.ts";
 import type { Emitter } from "../../base/emitter.ts";
 import type { ValueCheck } from "../../base/emptied.ts";
@@ -32,7 +32,7 @@ export function connectionSet(
 ): ConnectionSet {
   const filter = checkFilter(given);
   return {
-    async send(event, msg, options) {
+    async send(event: string, msg?: unknown, options?: { except?: Audience }) {
       const frame = directEvent(event, msg);
       checkValue?.(msg, `The event ${event}`);
       await engine.ask("send", filter, frame, idsOf(options?.except) ?? []);
