@@ -10,6 +10,13 @@ type Carries<Types> = Pick<TopicDefinition<unknown, unknown, unknown, unknown>, 
   "~types"?: Types;
 };
 
+// docs/client.md declares one direct event, so the other pages' have to be declared too.
+declare module "topicwire" {
+  interface DirectEvents {
+    raw: unknown;
+  }
+}
+
 declare global {
   /** A client of the demo, and of the other routes that the docs define. */
   const client: Client<
@@ -27,19 +34,4 @@ declare global {
   const c: Context;
   /** A client's subscription to a room of the demo. */
   const room: Subscription<Events<Routes, "/room/:roomId">>;
-
-  namespace JSX {
-    interface Element {
-      readonly key: string | null;
-    }
-    interface IntrinsicElements {
-      p: { key?: string | number };
-    }
-  }
 }
-
-/** This file also stands in for `react`, which is not a dependency. */
-export declare function useSyncExternalStore<Snapshot>(
-  subscribe: (onStoreChange: () => void) => () => void,
-  getSnapshot: () => Snapshot,
-): Snapshot;

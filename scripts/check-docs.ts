@@ -11,6 +11,8 @@ import { fileURLToPath } from "node:url";
 
 /** Inside the package, so that `topicwire` resolves by its own name. */
 const OUT = "tests/tmp/check-docs";
+/** These pages make a whole application, which tests/manual compiles and runs. */
+const RUN = ["guide.md", "recipes.md"];
 const FENCE = /^ *(`{3,})(ts|tsx|typescript)\b.*\n([^]*?)^ *\1/gm;
 const PATH_COMMENT = /^ *\/\/ (\S+\.tsx?)\n/;
 
@@ -33,7 +35,7 @@ function examplesOf(page: string): Example[] {
 }
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
-const manual = readdirSync("docs").filter((name) => name.endsWith(".md"));
+const manual = readdirSync("docs").filter((name) => name.endsWith(".md") && !RUN.includes(name));
 const pages = ["README.md", ...manual.map((name) => `docs/${name}`)];
 const examples = new Map<string, Example>();
 
@@ -60,8 +62,7 @@ writeFileSync(
     compilerOptions: {
       // A relative import that is not in its own folder is looked for in these, in order.
       rootDirs: [resolve("."), ...pages, "."],
-      paths: { react: [ambient] },
-      jsx: "preserve",
+      jsx: "react-jsx",
       // An example may name a result only to show what it is.
       noUnusedLocals: false,
     },
