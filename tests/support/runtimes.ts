@@ -48,11 +48,12 @@ export class Program {
   stdout = "";
   stderr = "";
 
-  constructor(command, { env = {}, cwd = ROOT } = {}) {
+  constructor(command, { env = {}, cwd = ROOT, detached = false } = {}) {
     const inherited = Object.entries(process.env)
       .filter(([name]) => !/^(TOPICWIRE_|PORT$|HOST$|FORCE_COLOR$)/.test(name));
     this.child = Bun.spawn(command, {
       cwd,
+      detached,
       env: { ...Object.fromEntries(inherited), NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1", ...env },
       stdin: "pipe",
       stdout: "pipe",
