@@ -4,9 +4,8 @@ import { posix } from "node:path";
 import { ROOT } from "../support/runtimes.ts";
 
 const metadata = JSON.parse(readFileSync(`${ROOT}/package.json`, "utf8"));
-const ENTRIES = Object.values(metadata.exports).flatMap((
-  entry,
-) => [entry.bun ?? entry, entry.workerd ?? entry]).map(posix.normalize);
+const ENTRIES = Object.values(metadata.exports).filter((entry) => entry.bun)
+  .flatMap((entry) => [entry.bun, entry.workerd]).map(posix.normalize);
 const WEB_LIBRARIES =
   /^(hono|ipaddr\.js|kysely|valibot|yaml|@standard-schema\/spec|@logtape\/logtape)(\/|$)/;
 /** What users have: the runtimes' own modules, and the package's dependencies. */
@@ -19,11 +18,13 @@ const MAY_LEAVE_THE_WEB = /^runtime\/(platforms\/|drivers\/|stores\/(sqlite|jour
 
 /** What is wrong with a source file, by the rules of docs/architecture.md. */
 function violations(file, source) {
-  const code = source.replace(/`import .*?`|\/\*[\s\S]*?\*\/|^\s*\/\/.*/gm, "");
+  const code = source.replace(/\/\*[\s\S]*?\*\/|^\s*\/\/.*/gm, "");
   const [part] = file.split("/");
   const webOnly = part === "runtime" && !MAY_LEAVE_THE_WEB.test(file);
   const found = webOnly ? code.match(/(?<![\w/])(Bun|Deno|process|Buffer)\.\w+/g) ?? [] : [];
-  for (const [, name] of code.matchAll(/(?:\bfrom |^import |\bimport\()"([^"]+)"/gm)) {
+  // An import inside a template is text that is written out for the user.
+  const own = code.replace(/`[^`]*`/g, "");
+  for (const [, name] of own.matchAll(/(?:\bfrom |^import |\bimport\()"([^"]+)"/gm)) {
     const target = posix.join(posix.dirname(file), name);
     const allowed = !name.startsWith(".")
       ? (webOnly
