@@ -5,6 +5,8 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { PACKAGE } from "./package.ts";
 
 const LIBRARY = /^((runtime|client|cli|plugins|middleware|testing|dist)\/|(mod|portable)\.ts)/;
+/** Bun does not say what such a module has loaded, so it may depend on any other. */
+const COMPUTED_IMPORT = /\bcreateRequire\b|\b(import|require)\s*\((?!\s*["'][^"']*["']\s*[),])/;
 
 function isApplications(url: string): boolean {
   const isLibrary = url.startsWith(PACKAGE.href) && LIBRARY.test(url.slice(PACKAGE.href.length));
@@ -107,8 +109,10 @@ class BunModules implements Modules {
   importsOf(path: string): string[] {
     if (!/\.[cm]?[jt]sx?$/.test(path)) return [];
     try {
+      const source = readFileSync(path, "utf8");
+      if (COMPUTED_IMPORT.test(source)) return this.loaded();
       return new Bun.Transpiler({ loader: /\.[cm]?ts$/.test(path) ? "ts" : "tsx" })
-        .scanImports(readFileSync(path)).flatMap((each) =>
+        .scanImports(source).flatMap((each) =>
           this.#resolve(each.path, path) ?? this.#guess(each.path, path)
         );
     } catch {

@@ -33,6 +33,22 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     return { dir, server, write };
   }
 
+  test.each([
+    "const { word } = await import(`../lib/${'word'.trim()}.cjs`);",
+    `import { createRequire } from "node:module"; const { word } = createRequire(import.meta.url)("../lib/word.cjs");`,
+  ])("a module that is loaded by a computed name is reloaded: %#", async (head) => {
+    const dir = project({
+      "lib/word.cjs": `exports.word = "one";`,
+      "topics/a.ts": action("() => word", head),
+    });
+    const server = await listening(run(runtime, [CLI, "dev", dir, "--port", "0"]));
+    const peer = await server.connect();
+    writeFileSync(`${dir}/lib/word.cjs`, `exports.word = "second";`);
+    await until(() => server.program.stdout.includes("Reloaded"));
+    expect(await peer.call("/a")).toBe("second");
+    await server.stop();
+  });
+
   test("a module that has not changed stays as it is, and one that opens a database again is warned of", async () => {
     const db = (version) =>
       `import { DatabaseSync } from "node:sqlite"; new DatabaseSync(":memory:");
