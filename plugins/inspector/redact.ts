@@ -1,6 +1,8 @@
 const SECRET_KEY = /token|secret|password|authorization|api.?key|cookie/i;
 /** A whole run of the characters that a JWT has. Looking for the JWT itself would backtrack. */
 const RUN = /eyJ[\w.-]*/g;
+/** How a schema's error begins. What follows may quote the value. */
+const INVALID_AT = /Invalid \w+ at (.{1,300}?): /;
 const LONGEST = 2000;
 /** More is read than is shown, so that a token which the cut would halve is still recognised. */
 const LONGEST_READ = LONGEST * 4;
@@ -19,14 +21,18 @@ export function shown(payload: unknown): string {
 /** The start of a payload's JSON. What would come after `LONGEST_READ` is not serialised. */
 function startOf(payload: unknown): string {
   let room = LONGEST_READ;
-  const json = JSON.stringify(payload, (key, value) => {
+  const json = JSON.stringify(payload, function (this: { path?: unknown }, key, value) {
     if (room < 0) return undefined;
     room -= Math.min(key.length, LONGEST) + 1;
-    if (SECRET_KEY.test(key)) return "[hidden]";
+    const isIssue = key === "message" && typeof this.path === "string";
+    if (SECRET_KEY.test(isIssue ? (this.path as string).slice(0, LONGEST) : key)) return "[hidden]";
     if (typeof value !== "string" && !Array.isArray(value)) return value;
     const part = value.slice(0, Math.max(0, room));
-    if (typeof part === "string") room -= part.length;
-    return part;
+    if (typeof part !== "string") return part;
+    room -= part.length;
+    const invalid = INVALID_AT.exec(part);
+    if (!invalid || !SECRET_KEY.test(invalid[1]!)) return part;
+    return `${part.slice(0, invalid.index)}${invalid[0]}[hidden]`;
   });
   return json?.slice(0, LONGEST_READ) ?? "";
 }

@@ -57,3 +57,14 @@ test("the inspector serialises only the start of a large payload", () => {
   expect(shown(range(100_000).map(() => item))).toMatch(/^\[1,2,3,.{1993}…$/);
   expect(read).toBeLessThan(10_000);
 });
+
+test("the inspector hides what a schema quotes of a secret", () => {
+  const issues = [{ path: "name", message: "too short" }, {
+    path: "a.password",
+    message: "hunter",
+  }];
+  expect(shown({ message: "Invalid msg at name: too short", issues })).not.toContain("hunter");
+  expect(shown(issues)).toContain("too short");
+  expect(shown(`Publishing a to /b: Invalid event at apiKey: got "hunter"`))
+    .toBe(`"Publishing a to /b: Invalid event at apiKey: [hidden]"`);
+});
