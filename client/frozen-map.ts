@@ -62,6 +62,11 @@ export class FrozenMap<Value> implements ReadonlyMap<string, Value> {
     for (const [key, value] of this.#pairs()) visit.call(self, value, key, this);
   }
 
+  /** For `console.log`, outside a browser. */
+  [Symbol.for("nodejs.util.inspect.custom")](): Map<string, Value> {
+    return new Map(this);
+  }
+
   #pairs(): Pair<Value>[] {
     return this.#root.flat(3) as Pair<Value>[];
   }

@@ -19,7 +19,17 @@ interface Switch {
   enabled?: boolean;
 }
 
-type Given = SubscribeOptions & Switch & { params?: T.Params };
+type Switchable<Routes, Route, Options> =
+  | T.WithParams<Routes, Route, Options & Switch>
+  | [
+    options: Options & Required<Switch> & {
+      params?: { [Name in T.ParamNames<Route>]?: string | number | null };
+    },
+  ];
+
+type Given = SubscribeOptions & Switch & {
+  params?: Partial<Record<string, string | number | null>>;
+};
 
 const CONNECTING: ConnectionState = { status: "connecting" };
 
@@ -27,10 +37,10 @@ const CONNECTING: ConnectionState = { status: "connecting" };
 export function useTopic<Routes, Route extends T.TopicRoute<Routes>>(
   client: Client<Routes>,
   topic: Route,
-  ...rest: T.WithParams<
+  ...rest: Switchable<
     Routes,
     Route,
-    SubscribeOptions<T.Events<Routes, Route>, T.Data<Routes, Route>> & Switch
+    SubscribeOptions<T.Events<Routes, Route>, T.Data<Routes, Route>>
   >
 ): SubscriptionState<
   T.Events<Routes, Route>,
@@ -53,7 +63,7 @@ export function useEvent<
   topic: Route,
   event: Name,
   listener: (msg: T.Events<Routes, Route>[Name], offset: number | undefined) => void,
-  ...rest: T.WithParams<Routes, Route, Switch>
+  ...rest: Switchable<Routes, Route, unknown>
 ): void;
 export function useEvent(
   client: Client,
@@ -63,8 +73,19 @@ export function useEvent(
   options: Given = {},
 ): void {
   const store = useStore(client, topic, { ...options, keep: 0 });
-  const latest = useLatest(listener);
-  useEffect(() => store.on(event, (msg, offset) => latest.current(msg, offset)), [store, event]);
+  const latest = useLatest({ store, event, listener });
+  useEffect(() =>
+    store.on(event, (msg, offset) => {
+      // An event can come after a render with new params, and before this effect is cleaned up.
+      const now = latest.current;
+      if (now.store === store && now.event === event) now.listener(msg, offset);
+    }), [store, event]);
+  useEffect(() =>
+    store.subscribe(() => {
+      const { error } = store.getSnapshot();
+      // The hook gives nothing in which a refusal could show.
+      if (error && error.code !== "closed") console.error(error);
+    }), [store]);
 }
 
 /** Gives the state of the client's connection. It counts as a use of a lazy client. */
@@ -76,10 +97,12 @@ export function useStatus<Routes>(client: Client<Routes>): ConnectionState {
 /** A new store comes in the same render as a new topic, so no render shows the old topic's values. */
 function useStore(client: Client, route: string, options: Given): TopicStore {
   const { enabled = true, params, since, last, keep } = options;
-  const topic = enabled ? topicName(fill(route, params)) : undefined;
-  const latest = useLatest(options.reduce);
-  const reduce = (data: unknown, event: TopicEvent): unknown =>
-    latest.current ? latest.current(data, event) : data;
+  const topic = enabled ? topicName(fill(route, params as T.Params)) : undefined;
+  const latest = useLatest({ topic, reduce: options.reduce });
+  const reduce = (data: unknown, event: TopicEvent): unknown => {
+    const now = latest.current;
+    return now.reduce && now.topic === topic ? now.reduce(data, event) : data;
+  };
   // `since` says only where to start, so a later one changes nothing.
   return useMemo(() => new TopicStore(client, topic, { since, last, keep, reduce }), [
     client,

@@ -118,7 +118,7 @@ type Declares<Routes> = [keyof Direct<Routes>] extends [never] ? never : any;
 
 export type Params = Readonly<Record<string, string | number>>;
 
-type ParamNames<Route> = Route extends `${string}/${":" | "*"}${infer Tail}`
+export type ParamNames<Route> = Route extends `${string}/${":" | "*"}${infer Tail}`
   ? Tail extends `${infer Name}/${infer Rest}` ? Name | ParamNames<`/${Rest}`> : Tail
   : never;
 

@@ -1,9 +1,18 @@
 // Components for the hooks' tests, which render them on a server and in Chromium.
-import { createElement as h, StrictMode, useState } from "react";
+import { createElement as h, StrictMode, useLayoutEffect, useState } from "react";
 import { connect } from "topicwire/client";
 import { useEvent, useStatus, useTopic } from "topicwire/react";
 
-const client = connect("/", { lazy: true });
+const sockets = [];
+const client = connect("/", {
+  lazy: true,
+  WebSocket: class extends WebSocket {
+    constructor(...args) {
+      super(...args);
+      sockets.push(this);
+    }
+  },
+});
 export const seen = { renders: [], heard: [] };
 
 function List({ id, label, enabled }) {
@@ -16,6 +25,11 @@ function List({ id, label, enabled }) {
     params: { id },
     enabled,
   });
+  // An event of the old topic arrives after the commit, and before the effects.
+  useLayoutEffect(() => {
+    const data = JSON.stringify({ type: "event", topic: "/list/a", event: "added", msg: "late" });
+    if (id === "b") sockets[0].dispatchEvent(new MessageEvent("message", { data }));
+  }, [id]);
   seen.renders.push([id, data?.items.join()]);
   return h("p", { id: "list" }, `${status} ${data?.items ?? ""}`);
 }
@@ -23,6 +37,10 @@ function List({ id, label, enabled }) {
 function Recent({ id }) {
   const { events } = useTopic(client, "/list/:id", { params: { id }, last: 2 });
   return h("p", { id: "recent" }, events.map(({ msg }) => msg).join());
+}
+
+function Refused() {
+  useEvent(client, "/$nowhere", "added", () => {});
 }
 
 function Page(first) {
@@ -34,6 +52,7 @@ function Page(first) {
     h("p", { id: "link" }, useStatus(client).status),
     h(List, props),
     props.recent && h(Recent, props),
+    props.refused && h(Refused),
   );
 }
 

@@ -97,6 +97,8 @@ describeInChromium("the hooks", () => {
     await set({ enabled: false, id: undefined });
     await shows("list", "pending ");
     await until(async () => await peer.call("/app/count", "/list/b") === 0);
-    expect(faults).toEqual([]);
+    expect([faults, await page.evaluate(() => seen.heard)]).toEqual([[], ["x2", "y3"]]);
+    await set({ refused: true });
+    await until(() => faults.length > 0, "a refused useEvent to be logged");
   });
 });

@@ -147,5 +147,9 @@ useEvent(client, "/room/:id", "count", (msg) => same<typeof msg, number>(true), 
 });
 // @ts-expect-error: no params
 useTopic(client, "/room/:id");
+declare const maybe: string | null;
+useTopic(client, "/room/:id", { params: { id: maybe }, enabled: maybe !== null });
+// @ts-expect-error: only a hook that can be switched off may lack a param
+useTopic(client, "/room/:id", { params: { id: maybe } });
 // @ts-expect-error: no such event
 useEvent(client, "/room/:id", "nothing", () => {}, { params: { id: 1 } });

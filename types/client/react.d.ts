@@ -6,10 +6,17 @@ interface Switch {
     /** With `false`, it does not subscribe, and `params` may be incomplete. */
     enabled?: boolean;
 }
+type Switchable<Routes, Route, Options> = T.WithParams<Routes, Route, Options & Switch> | [
+    options: Options & Required<Switch> & {
+        params?: {
+            [Name in T.ParamNames<Route>]?: string | number | null;
+        };
+    }
+];
 /** Subscribes while the component is mounted, and gives the subscription's snapshot. */
-export declare function useTopic<Routes, Route extends T.TopicRoute<Routes>>(client: Client<Routes>, topic: Route, ...rest: T.WithParams<Routes, Route, SubscribeOptions<T.Events<Routes, Route>, T.Data<Routes, Route>> & Switch>): SubscriptionState<T.Events<Routes, Route>, T.Info<Routes, Route>, T.Data<Routes, Route>, T.Value<Routes, Route>>;
+export declare function useTopic<Routes, Route extends T.TopicRoute<Routes>>(client: Client<Routes>, topic: Route, ...rest: Switchable<Routes, Route, SubscribeOptions<T.Events<Routes, Route>, T.Data<Routes, Route>>>): SubscriptionState<T.Events<Routes, Route>, T.Info<Routes, Route>, T.Data<Routes, Route>, T.Value<Routes, Route>>;
 /** Calls `listener` for each such event of the topic. The component is not rendered again for it. */
-export declare function useEvent<Routes, Route extends T.TopicRoute<Routes>, Name extends keyof T.Events<Routes, Route>>(client: Client<Routes>, topic: Route, event: Name, listener: (msg: T.Events<Routes, Route>[Name], offset: number | undefined) => void, ...rest: T.WithParams<Routes, Route, Switch>): void;
+export declare function useEvent<Routes, Route extends T.TopicRoute<Routes>, Name extends keyof T.Events<Routes, Route>>(client: Client<Routes>, topic: Route, event: Name, listener: (msg: T.Events<Routes, Route>[Name], offset: number | undefined) => void, ...rest: Switchable<Routes, Route, unknown>): void;
 /** Gives the state of the client's connection. It counts as a use of a lazy client. */
 export declare function useStatus<Routes>(client: Client<Routes>): ConnectionState;
 export {};

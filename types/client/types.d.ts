@@ -74,7 +74,7 @@ export type Direct<Routes> = [Declared<Routes>] extends [never] ? Record<never, 
 export type AnyEventOf<Routes> = [Declares<Routes>] extends [never] ? string : never;
 type Declares<Routes> = [keyof Direct<Routes>] extends [never] ? never : any;
 export type Params = Readonly<Record<string, string | number>>;
-type ParamNames<Route> = Route extends `${string}/${":" | "*"}${infer Tail}` ? Tail extends `${infer Name}/${infer Rest}` ? Name | ParamNames<`/${Rest}`> : Tail : never;
+export type ParamNames<Route> = Route extends `${string}/${":" | "*"}${infer Tail}` ? Tail extends `${infer Name}/${infer Rest}` ? Name | ParamNames<`/${Rest}`> : Tail : never;
 /** `options`, which must be there, with `params`, if the route has any. */
 export type WithParams<Routes, Route, Options> = Routes extends Untyped ? [options?: Options & {
     params?: Params;
