@@ -1,8 +1,14 @@
+/** Where a type is cut off: inside itself this many times, or this deep. */
+export interface Cut {
+  readonly repeats: number;
+  readonly depth: number;
+}
+
 /**
  * A module whose declaration spells out the routes' types. TypeScript writes a type by its name where
  * it has one, so each is first rebuilt as one that has none, and needs no import.
  */
-export function probeOf(manifest: string): string {
+export function probeOf(manifest: string, { repeats, depth }: Cut): string {
   return `
 import type { DirectEvents } from "topicwire";
 import type { Routes } from ${JSON.stringify(manifest)};
@@ -21,8 +27,8 @@ type Plain<T, Above extends unknown[] = []> = unknown extends T ? T
   : T extends Uint8Array ? T extends { toJSON(): infer J } ? Uint8Array & { toJSON(): Plain<J> } : Uint8Array
   : T extends ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | Blob | ArrayBuffer | RegExp ? ReadonlySet<unknown>
   : T extends (...args: never[]) => unknown ? () => unknown
-  : Repeats<T, Above> extends [0, 0, 0, ...0[]] ? unknown
-  : Above["length"] extends 16 ? unknown
+  : Repeats<T, Above> extends [${"0, ".repeat(repeats)}...0[]] ? unknown
+  : Above["length"] extends ${depth} ? unknown
   : T extends { toJSON(): infer J } ? Json<Plain<J, [...Above, T]>>
   : T extends AsyncIterable<infer Chunk, infer Last> ? AsyncIterable<Plain<Chunk>, Plain<Last>>
   : T extends readonly unknown[] ? { [Key in keyof T]: Plain<T[Key], [...Above, T]> }

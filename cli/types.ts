@@ -8,11 +8,11 @@ import {
   rmSync,
   writeFileSync,
 } from "node:fs";
-import { createRequire } from "node:module";
-import { dirname, join, parse, resolve } from "node:path";
+import { dirname, join, resolve, sep } from "node:path";
 import process from "node:process";
 import { UsageError } from "./failure.ts";
-import { probeOf } from "./types-probe.ts";
+import { configFor, findIn } from "./types-config.ts";
+import { type Cut, probeOf } from "./types-probe.ts";
 
 const HEAD = `// Written by \`topicwire build --types\`. Do not edit it.
 // deno-lint-ignore-file
@@ -22,6 +22,16 @@ const HEAD = `// Written by \`topicwire build --types\`. Do not edit it.
 `;
 /** Complaints that a server file's own declaration cannot be written. None of those is needed. */
 const ABOUT_DECLARATIONS = /error TS(4\d{3}|9\d{3}|2742|2883|7056):/;
+/** What the compiler writes for a type that it has not spelled out. */
+const UNFINISHED = /\bimport\(|\b(Plain|Json|Carried)<|\/\*elided\*\//;
+/** Each is tried if the one before makes too much for the compiler. */
+const CUTS: readonly Cut[] = [
+  { repeats: 3, depth: 16 },
+  { repeats: 1, depth: 10 },
+  { repeats: 1, depth: 5 },
+];
+/** Vite reloads its page when any file called tsconfig.json changes. */
+const CONFIG = "probe.json";
 
 /**
  * Writes a declaration of the routes in `dir`, whose `topics.gen.ts` must be current. The file imports
@@ -37,65 +47,52 @@ export async function writeTypes(dir: string, file: string): Promise<string[]> {
     );
   }
   const root = resolve(dir);
+  if (resolve(file).startsWith(join(root, "topics") + sep)) {
+    throw new UsageError(`${file} would be taken for a route. Name a file outside topics/.`);
+  }
   const tsc = findIn(root, "typescript");
   if (!tsc) {
     throw new UsageError("--types needs TypeScript. Run: npm install --save-dev typescript");
   }
   // Inside the application, so that its packages are found.
   const scratch = mkdtempSync(join(root, ".topicwire-"));
+  const remove = (): void => rmSync(scratch, { recursive: true, force: true, maxRetries: 3 });
+  process.once("exit", remove);
   try {
-    writeFileSync(join(scratch, "probe.ts"), probeOf("../topics.gen.ts"));
-    writeFileSync(join(scratch, "tsconfig.json"), JSON.stringify(configFor(root)));
-    const complaints = await compile(join(tsc, "bin/tsc"), scratch);
-    const text = HEAD + declarationIn(scratch, complaints);
+    writeFileSync(join(scratch, CONFIG), JSON.stringify(configFor(root)));
+    const { declaration, warnings } = await spellOut(join(tsc, "bin/tsc"), scratch);
+    const text = HEAD + declaration;
     mkdirSync(dirname(resolve(file)), { recursive: true });
     if (!existsSync(file) || readFileSync(file, "utf8") !== text) writeFileSync(file, text);
-    return complaints.filter((line) => !ABOUT_DECLARATIONS.test(line));
+    return warnings;
   } finally {
-    rmSync(scratch, { recursive: true, force: true });
+    process.off("exit", remove);
+    remove();
   }
 }
 
-/** The folder of an installed package. */
-function findIn(root: string, name: string): string | undefined {
-  return createRequire(join(root, "package.json")).resolve.paths(name)
-    ?.map((folder) => join(folder, name)).find((folder) =>
-      existsSync(join(folder, "package.json"))
-    );
-}
-
-function configFor(root: string): object {
-  const present = (...names: string[]): string[] =>
-    names.filter((name) => existsSync(join(root, name))).map((name) => `../${name}`);
-  return {
-    // For its `paths`.
-    extends: present("tsconfig.server.json", "tsconfig.json")[0],
-    compilerOptions: {
-      ...{
-        strict: true,
-        target: "esnext",
-        lib: ["esnext", "dom"],
-        skipLibCheck: true,
-        allowJs: true,
-      },
-      ...{ module: "preserve", moduleResolution: "bundler", allowImportingTsExtensions: true },
-      ...{ declaration: true, emitDeclarationOnly: true, noEmit: false, noEmitOnError: false },
-      ...{
-        composite: false,
-        incremental: false,
-        tsBuildInfoFile: null,
-        isolatedDeclarations: false,
-      },
-      ...{ rootDir: parse(root).root, outDir: "out", declarationDir: "out", declarationMap: false },
-      types: ["bun", "deno", "node"].filter((name) => findIn(root, `@types/${name}`)),
-    },
-    include: [],
-    // These are where an application declares its direct events, and its users' fields.
-    files: [
-      "probe.ts",
-      ...present("app.ts", ...readdirSync(root).filter((name) => name.endsWith(".d.ts"))),
-    ],
-  };
+async function spellOut(
+  tsc: string,
+  scratch: string,
+): Promise<{ declaration: string; warnings: string[] }> {
+  let complaints: string[] = [];
+  for (const cut of CUTS) {
+    rmSync(join(scratch, "out"), { recursive: true, force: true });
+    writeFileSync(join(scratch, "probe.ts"), probeOf("../topics.gen.ts", cut));
+    complaints = await compile(tsc, join(scratch, CONFIG));
+    const declaration = declarationIn(scratch);
+    if (!declaration) continue;
+    const warnings = complaints.filter((line) => !ABOUT_DECLARATIONS.test(line));
+    if (cut !== CUTS[0]) {
+      warnings.push(
+        `The routes' types are too large to spell out in full. They are unknown below a depth of ${cut.depth}, and where a type is inside itself. Give the routes types that do not all contain each other.`,
+      );
+    }
+    return { declaration, warnings };
+  }
+  throw new UsageError(
+    `TypeScript could not spell out the routes' types.\n${complaints.join("\n")}`,
+  );
 }
 
 /** Gives the first line of each complaint. */
@@ -119,15 +116,14 @@ function compile(tsc: string, project: string): Promise<string[]> {
   );
 }
 
-function declarationIn(scratch: string, complaints: readonly string[]): string {
+/** Gives nothing if the compiler has given up on some type. */
+function declarationIn(scratch: string): string | undefined {
   const written = (readdirSync(scratch, { recursive: true }) as string[])
     .find((path) => /\.topicwire-[^\\/]*[\\/]probe\.d\.ts$/.test(path));
   const [, type] = /^export declare const routes: (.*^\});/ms
     .exec(written ? readFileSync(join(scratch, written), "utf8") : "") ?? [];
-  if (type) {
-    return `export type Routes = ${type.replaceAll("\r\n", "\n").replaceAll("    ", "  ")};\n`;
-  }
-  throw new UsageError(
-    `TypeScript could not spell out the routes' types.\n${complaints.join("\n")}`,
-  );
+  if (!type || UNFINISHED.test(type.replace(/"(\\.|[^"\\])*"/g, ""))) return undefined;
+  const tidy = type.replaceAll("\r\n", "\n")
+    .replace(/^ +/gm, (indent) => indent.slice(indent.length / 2));
+  return `export type Routes = ${tidy};\n`;
 }

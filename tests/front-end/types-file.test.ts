@@ -97,9 +97,27 @@ test("--types overwrites no file of the user's, and says what is wrong with the 
   const dir = project({ "mine.ts": "mine", "topics/a.ts": action(`handle: (): number => "a"`) });
   const refused = run("bun", [CLI, "build", dir, "--types", `${dir}/mine.ts`]);
   expect([await refused.exited, readFileSync(`${dir}/mine.ts`, "utf8")]).toEqual([1, "mine"]);
+  expect(await run("bun", [CLI, "build", dir, "--types", `${dir}/topics/r.ts`]).exited).toBe(1);
   const warned = run("bun", [CLI, "build", dir, "--types", `${dir}/new/routes.ts`]);
   await warned.succeeds();
   expect(warned.stderr).toMatch(/topics\/a\.ts.*TS2322/);
+});
+
+test("types that all contain each other are cut shorter, and the rest stay exact", async () => {
+  const names = ["A", "B", "C", "D", "E"];
+  const fields = (own) => names.filter((name) => name !== own).map((name) => `${name}: ${name}[];`);
+  const models = names.map((name) => `export interface ${name} { ${fields(name).join("")} }`);
+  const dir = project({
+    "topics/a.ts": action(`handle: () => null! as [A, "a    b"]`, models.join("")),
+    "declared/events.d.ts":
+      `export {}; declare module "topicwire" { interface DirectEvents { notice: 7 } }`,
+  });
+  const build = run("bun", [CLI, "build", dir, "--types", `${dir}/routes.ts`]);
+  await build.succeeds();
+  const text = readFileSync(`${dir}/routes.ts`, "utf8");
+  expect(text).not.toMatch(/import\(|Plain/);
+  expect(text).toMatch(/"a {4}b".*notice: 7/s);
+  expect(build.stderr).toContain("too large");
 });
 
 test("under dev, the file follows the routes", async () => {
