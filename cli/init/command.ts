@@ -9,6 +9,8 @@ import {
 } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { type ArgsDef, type CommandDef, defineCommand } from "citty";
+import { UsageError } from "../failure.ts";
+import { adviceOn } from "./advice.ts";
 import { packageFile } from "./package-file.ts";
 import { plainPlan, reactPlan, type Situation } from "./plan.ts";
 
@@ -32,7 +34,7 @@ const args = {
 const OTHER_NAMES: Record<string, string> = { "app.ts": "app.js", "deno.json": "deno.jsonc" };
 /** What a folder has before it has any code. */
 const NO_CODE =
-  /^(\..*|node_modules|package(-lock)?\.json|.*\.lock|pnpm-lock\.yaml|README.*|LICENSE.*|.*\.tgz)$/;
+  /^(\.(?!.*\.js$).*|node_modules|package(-lock)?\.json|.*\.lock|pnpm-lock\.yaml|README.*|LICENSE.*|.*\.tgz)$/;
 
 export const initCommand = defineCommand({
   meta: {
@@ -42,6 +44,7 @@ export const initCommand = defineCommand({
   args,
   run({ args: { dir, template, runtime } }) {
     const read: Situation["read"] = (...names) => {
+      for (const name of names) checkFolders(join(dir, name));
       const path = names.map((name) => join(dir, name)).find((each) =>
         lstatSync(each, { throwIfNoEntry: false })
       );
@@ -55,30 +58,30 @@ export const initCommand = defineCommand({
     const bare = !existsSync(dir) || readdirSync(dir).every((name) => NO_CODE.test(name));
     const { text, scripts } = packageFile(read("package.json"), plan, bare);
 
-    const kept = [];
+    const [kept, missing] = [[] as string[], [] as string[]];
     for (const [name, wanted] of Object.entries(plan.files)) {
-      const found = read(name, OTHER_NAMES[name] ?? name);
-      if (found === undefined) {
-        mkdirSync(dirname(join(dir, name)), { recursive: true });
-        writeFileSync(join(dir, name), wanted, { flag: "wx" });
-      } else if (found !== wanted) kept.push(name);
+      const found = [name, OTHER_NAMES[name] ?? name].find((each) => read(each) !== undefined);
+      if (found === undefined) missing.push(name);
+      else if (read(found) !== wanted) kept.push(found);
+    }
+    for (const name of missing) {
+      mkdirSync(dirname(join(dir, name)), { recursive: true });
+      writeFileSync(join(dir, name), plan.files[name]!, { flag: "wx" });
     }
     if (text !== read("package.json")) writeFileSync(join(dir, "package.json"), text);
 
     console.log(`Made an application in ${resolve(dir)}.`);
     if (kept.length > 0) console.log(`These were there, and are unchanged: ${kept.join(", ")}.`);
-    for (const line of [...adviceOn(kept, read), ...plan.advice]) console.log(`- ${line}`);
+    for (const line of [...adviceOn(kept, read, plan), ...plan.advice]) console.log(`- ${line}`);
     console.log(
       `\nFrom there:\n\n  npm install\n  npm run ${scripts.dev}\n  npm run ${scripts.test}`,
     );
   },
 }) as CommandDef;
 
-function* adviceOn(kept: readonly string[], read: Situation["read"]): Generator<string> {
-  if (kept.includes(".gitignore") && !/^\/?data\b/m.test(read(".gitignore")!)) {
-    yield "Add data/ and .env to .gitignore.";
-  }
-  if (kept.includes("app.ts") && !read("app.ts", "app.js")!.includes("topicwire")) {
-    yield "Topicwire takes its options from app.ts or app.js. If yours is another program, run init in a folder of its own.";
-  }
+function checkFolders(path: string): void {
+  let folder = dirname(resolve(path));
+  while (!existsSync(folder) && folder !== dirname(folder)) folder = dirname(folder);
+  if (statSync(folder).isDirectory()) return;
+  throw new UsageError(`${folder} is not a folder, so init has written nothing.`);
 }

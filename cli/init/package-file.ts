@@ -9,6 +9,8 @@ interface PackageFile {
   readonly scripts: Readonly<Record<string, string>>;
 }
 
+const KINDS = ["dependencies", "devDependencies", "peerDependencies", "optionalDependencies"];
+
 /**
  * Adds to a package.json, and changes nothing that it says. Only a `bare` project, which has no code
  * yet, is made one of ES modules.
@@ -25,9 +27,7 @@ export function packageFile(text: string | undefined, plan: Plan, bare: boolean)
   }
   const missing = (wanted: Record<string, string>): object =>
     Object.fromEntries(
-      Object.entries(wanted).filter(([name]) =>
-        !own.dependencies?.[name] && !own.devDependencies?.[name]
-      ),
+      Object.entries(wanted).filter(([name]) => KINDS.every((kind) => !own[kind]?.[name])),
     );
   const merged = {
     ...bare && { private: true },

@@ -39,7 +39,7 @@ const STRICT = {
   skipLibCheck: true,
   noEmit: true,
 };
-const SERVER_FILES = ["app.ts", "topics", "topics.gen.ts", "*.test.ts"];
+export const SERVER_FILES: readonly string[] = ["app.ts", "topics", "topics.gen.ts", "*.test.ts"];
 
 export function plainPlan(situation: Situation): Plan {
   const { onDeno, read } = situation;
@@ -81,7 +81,9 @@ export function plainPlan(situation: Situation): Plan {
 export function reactPlan(situation: Situation): Plan {
   const { onDeno, read } = situation;
   const files = templateOf("react");
-  const viteConfig = read(...["ts", "js", "mts", "mjs"].map((ending) => `vite.config.${ending}`));
+  const viteConfig = read(
+    ...["ts", "js", "mts", "mjs", "cts", "cjs"].map((ending) => `vite.config.${ending}`),
+  );
   if (viteConfig === undefined && read("public") !== undefined) {
     throw new UsageError(
       "This template builds its page into public/, which would empty the one that is there. Rename that to static/ first.",
@@ -146,7 +148,8 @@ function runtimeFiles({ onDeno }: Situation): Record<string, string> {
 }
 
 function testCommand(onDeno: boolean): string {
-  return onDeno ? "deno test -A --preload ./test-setup.ts" : "bun test";
+  // Tests import topics.gen.ts, which is stale if a route was added while dev was not running.
+  return `topicwire build && ${onDeno ? "deno test -A --preload ./test-setup.ts" : "bun test"}`;
 }
 
 function serverConfig(types: string): string {

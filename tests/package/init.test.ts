@@ -48,11 +48,31 @@ test.each(["plain", "react"])(
 test.each([
   [{ "public/logo.png": "mine" }, "static/"],
   [{ "package.json": "{ broken" }, "package.json"],
+  [{ "topics": "a file" }, "topics is not a folder"],
 ])("it writes nothing where it would do harm: %j", async (files, hint) => {
   const dir = project(files);
   const program = init(dir, "--template", "react");
   expect([await program.exited, existsSync(`${dir}/app.ts`)]).toEqual([1, false]);
   expect(program.stderr).toContain(hint);
+});
+
+test.each([
+  [{ ".gitignore": "data\n" }, "Add .env to .gitignore"],
+  [{ "bunfig.toml": "[install]\n" }, "env = false"],
+  [{ "tsconfig.json": "{}" }, `"exclude"`],
+  [{ "vite.config.cjs": "mine" }, "In your Vite config"],
+  [{ "src/client.ts": "mine" }, "connect<Routes>"],
+  [{ "app.js": "mine" }, "unchanged: app.js"],
+])("it says what is left to do in %j", async (files, advice) => {
+  expect(await init(project(files), "--template", "react").succeeds()).toContain(advice);
+});
+
+test("it keeps the module type of a project with code, and a peer's version", async () => {
+  const own = { type: "commonjs", peerDependencies: { react: "^18" } };
+  const dir = project({ ".eslintrc.js": "mine", "package.json": JSON.stringify(own) });
+  await init(dir, "--template", "react").succeeds();
+  const { type, dependencies } = JSON.parse(read(dir, "package.json"));
+  expect([type, dependencies.react]).toEqual(["commonjs", undefined]);
 });
 
 test("the React template's generated files are current", async () => {

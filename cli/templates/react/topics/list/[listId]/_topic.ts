@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { defineTopic } from "topicwire";
 
 export const item = v.object({
-  text: v.pipe(v.string(), v.trim(), v.nonEmpty(), v.maxLength(200)),
+  text: v.pipe(v.string(), v.trim(), v.nonEmpty("Write something."), v.maxLength(200, "Too long.")),
   done: v.boolean(),
   at: v.number(),
 });
