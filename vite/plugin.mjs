@@ -1,21 +1,27 @@
 // Vite runs on Node, and an install from a git URL may have no dist/, so this is JavaScript.
-import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { createServer } from "node:net";
+import { resolve as absolute } from "node:path";
 import process from "node:process";
-import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
+import { freePort, startServer } from "./dev-server.mjs";
 
 const inPackage = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 
+/**
+ * The last server of each application. When Vite restarts, it sets its plugins up again before it
+ * closes the old ones, and two servers must not share a store.
+ */
+const servers = new Map();
+
 /** @param {import("./plugin.d.mts").TopicwireOptions} options */
 export function topicwire({ dir = ".", types, proxy = ["/ws", "/api"] } = {}) {
-  let port;
+  let folder, port;
+  /** Oldest first. A plugin that is given inline lives through restarts. */
+  const stops = [];
   return {
     name: "topicwire",
 
-    async config(_, { command, isPreview }) {
+    async config({ root = "." }, { command, isPreview }) {
       const resolve = existsSync(inPackage("dist")) ? {} : {
         alias: {
           "topicwire/client": inPackage("client/mod.ts"),
@@ -23,7 +29,8 @@ export function topicwire({ dir = ".", types, proxy = ["/ws", "/api"] } = {}) {
         },
       };
       if (command !== "serve" || isPreview || process.env.VITEST) return { resolve };
-      port = await freePort();
+      folder = absolute(root, dir);
+      port = servers.get(folder)?.port ?? await freePort();
       const target = { target: `http://127.0.0.1:${port}`, ws: true };
       // A whole segment, so that the page /apis is still Vite's.
       const entries = proxy.map((path) => [`^${path.replace(/[^\w/]/g, "\\$&")}(/|\\?|$)`, target]);
@@ -33,52 +40,21 @@ export function topicwire({ dir = ".", types, proxy = ["/ws", "/api"] } = {}) {
     async configureServer(server) {
       if (!port) return;
       const { root, logger } = server.config;
-      const args = [
-        "dev",
-        dir,
-        "--host",
-        "127.0.0.1",
-        "--port",
-        String(port),
-        ...types ? ["--types", types] : [],
-      ];
+      const args = [dir, "--host", "127.0.0.1", "--port", String(port)];
+      if (types) args.push("--types", types);
+      await servers.get(folder)?.stop();
       const stop = await startServer(root, args, logger);
-      const { close, printUrls } = server;
-      server.close = () => Promise.all([stop(), close()]).then(() => {});
+      servers.set(folder, { port, stop });
+      stops.push(stop);
+      const { printUrls } = server;
       server.printUrls = () => {
         printUrls();
         logger.info(`  ➜  Inspector: http://127.0.0.1:${port}/_inspector/`);
       };
     },
+
+    async buildEnd() {
+      await stops.shift()?.();
+    },
   };
-}
-
-/** Resolves, when it is listening, to a function that stops it. It also stops with this process. */
-function startServer(cwd, args, logger) {
-  const flags = "Deno" in globalThis ? ["run", "-A"] : [];
-  const child = spawn(process.execPath, [...flags, inPackage("cli/bin.mjs"), ...args], {
-    cwd,
-    env: { ...process.env, TOPICWIRE_CHILD: "1" },
-    stdio: ["pipe", "pipe", "inherit"],
-  });
-  const exited = once(child, "exit");
-  return new Promise((resolve, reject) => {
-    exited.then(
-      () => reject(new Error("Topicwire did not start. Its own message is above.")),
-      reject,
-    );
-    createInterface({ input: child.stdout }).on("line", (line) => {
-      // The page is at Vite's address, so that is the one to show.
-      if (!/http:\/\/127\.0\.0\.1/.test(line)) return line && logger.info(line);
-      resolve(() => (child.stdin.end(), exited));
-    });
-  });
-}
-
-async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await once(server.close(), "close");
-  return port;
 }

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { appendFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import process from "node:process";
 import { dryRun } from "../cloudflare/workerd.ts";
 import { describeInChromium, launch } from "../support/chromium.ts";
@@ -68,6 +68,7 @@ describeInChromium("the React template, from the packed package", () => {
       await ann.keyboard.press("Enter");
       await bob.getByLabel("Milk").click();
       await until(() => ann.getByLabel("Milk").isChecked());
+      await ann.getByLabel("New item").fill("Half typed");
       writeFileSync(
         `${dir}/topics/fresh.ts`,
         `import { defineAction } from "topicwire";\nexport default defineAction({ handle: () => 7 });\n`,
@@ -76,6 +77,7 @@ describeInChromium("the React template, from the packed package", () => {
       expect(
         await ann.evaluate(`import("/src/client.ts").then(({ client }) => client.call("/fresh"))`),
       ).toBe(7);
+      expect(await ann.getByLabel("New item").inputValue()).toBe("Half typed");
       writeFileSync(
         `${dir}/src/List.tsx`,
         readFileSync(`${dir}/src/List.tsx`, "utf8").replace("Remove<", "Delete<").replace(
@@ -85,9 +87,16 @@ describeInChromium("the React template, from the packed package", () => {
       );
       await bob.getByRole("button", { name: "Delete" }).waitFor();
       const [inspector] = /http:\S+_inspector/.exec(dev.program.stdout);
+      appendFileSync(`${dir}/app.ts`, `console.log(\`http://127.0.0.1 pid=\${process.pid}\`);\n`);
+      const [, first] = await until(() => /pid=(\d+)/.exec(dev.program.stdout));
+      appendFileSync(`${dir}/vite.config.ts`, "// Saved.\n");
+      await until(() => dev.program.stdout.includes("server restarted"));
+      expect(() => process.kill(Number(first), 0)).toThrow();
+      expect(await answers(inspector)).toBe(true);
       await dev.program.stop("SIGKILL");
       await until(async () => !await answers(inspector), "the server to stop with Vite");
 
+      writeFileSync(`${dir}/app.ts`, readFileSync(`${ROOT}/cli/templates/react/app.ts`));
       await sh(dir, "npm run build");
       const { url } = await serve("start");
       expect(await (await visit(url)).getByLabel("Milk").isChecked()).toBe(true);

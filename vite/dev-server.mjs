@@ -1,0 +1,46 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { createServer } from "node:net";
+import process from "node:process";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+
+const COMMAND = fileURLToPath(new URL("../cli/bin.mjs", import.meta.url));
+
+/** Resolves, when it is listening, to a function that stops it. It also stops with this process. */
+export function startServer(cwd, args, logger) {
+  const flags = "Deno" in globalThis ? ["run", "-A"] : [];
+  const child = spawn(process.execPath, [...flags, COMMAND, "dev", ...args], {
+    cwd,
+    env: { ...process.env, TOPICWIRE_CHILD: "1" },
+    stdio: ["pipe", "pipe", "inherit"],
+  });
+  const exited = once(child, "exit");
+  let serving = false;
+  function stop() {
+    serving = false;
+    child.stdin.end();
+    return exited;
+  }
+  return new Promise((resolve, reject) => {
+    exited.then(() => {
+      if (serving) logger.error("Topicwire has stopped. Restart Vite to start it again.");
+      reject(new Error("Topicwire did not start. Its own message is above."));
+    }, reject);
+    createInterface({ input: child.stdout }).on("line", (line) => {
+      // The page is at Vite's address, so that is the one to show.
+      if (line.startsWith("Topicwire is listening on ")) {
+        serving = !child.stdin.writableEnded;
+        resolve(stop);
+      } else if (line && !line.startsWith("The inspector is at ")) logger.info(line);
+    });
+  });
+}
+
+export async function freePort() {
+  const server = createServer().listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const { port } = server.address();
+  await once(server.close(), "close");
+  return port;
+}
