@@ -54,7 +54,7 @@ export class Runner {
     const app = await loadApp(this.#dir, this.#overrides, { beforeRoutes });
     this.#noteLoaded();
     try {
-      const { dev, engine, port } = app.settings;
+      const { dev, engine, port, spa } = app.settings;
       if (this.#isWorker && engine === "local") {
         throw new UsageError("--workers needs a cluster engine. Set TOPICWIRE_ENGINE=redis://….");
       }
@@ -76,6 +76,9 @@ export class Runner {
       console.log(`Topicwire is listening on ${url} (${url.replace("http", "ws")})\n`);
       console.log(routeTable(app));
       if (dev) console.log(`\nThe inspector is at ${url}/_inspector/`);
+      if (spa && !dev && !existsSync(join(this.#dir, "public/index.html"))) {
+        console.warn("spa is on, but there is no public/index.html. Build the page, and restart.");
+      }
     } catch (error) {
       await app.stop();
       throw error;

@@ -45,7 +45,10 @@ export function jwt(options: JwtOptions): AuthProvider {
   checkOptions("jwt", options, OPTIONS);
   const { secret, jwksUrl, issuer, audience, clockSkewMs = 60_000, rolesClaim = "roles" } =
     options ?? {};
-  if (!secret?.length === !jwksUrl) throw setupError("jwt needs either a secret or a jwksUrl.");
+  if (!secret?.length === !jwksUrl) {
+    const hint = jwksUrl ? "It has both." : "It has neither. Is an environment variable missing?";
+    throw setupError(`jwt needs either a secret or a jwksUrl. ${hint}`);
+  }
   if (!(clockSkewMs >= 0)) throw setupError("jwt's clockSkewMs must be a number of milliseconds.");
   const fitting = jwksUrl ? WITH_KEYS : WITH_SECRET;
   const algorithms = [...options.algorithms ?? (jwksUrl ? WITH_KEYS : ["HS256"])];
