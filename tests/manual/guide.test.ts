@@ -14,13 +14,14 @@ const MODEL = `export async function* answer(question: string, _signal: AbortSig
 const RECIPES_PAGE = `import { StrictMode } from "react";
 import { createRoot } from "react-dom/client";
 ${
-  ["Answer", "Cursors", "Dashboard", "Inbox", "Lamp", "SignIn"].map((name) =>
+  ["Answer", "Club", "Cursors", "Dashboard", "Inbox", "Lamp", "SignIn"].map((name) =>
     `import { ${name} } from "./${name}.tsx";`
   ).join("\n")
 }
 createRoot(document.getElementById("root")!).render(
   <StrictMode>
     <SignIn /><Inbox userId="42" /><Cursors /><Lamp /><Answer question="why" /><Dashboard />
+    <Club clubId="chess" />
   </StrictMode>,
 );`;
 
@@ -125,7 +126,17 @@ describeInChromium("the manual, followed in an empty folder", () => {
       await reader.follow(blocks.filter(({ path }) => !path));
       await signIn(one, "42");
       await signIn(other, "43");
-      await other.evaluate(`import("/src/client.ts").then((it) => it.client.call("/wave", "42"))`);
+      const call = (page, ...args) =>
+        page.evaluate(
+          `import("/src/client.ts").then((it) => it.client.call(...${JSON.stringify(args)}))`,
+        );
+      await Promise.all([sees(one, "Knock"), sees(other, "Knock")]);
+      await call(one, "/found-club", "chess");
+      await expect(call(other, "/found-club", "chess")).rejects.toThrow("taken");
+      await call(one, "/club/chess/invite", "43");
+      for (const page of [one, other]) await page.getByText("Knock").click();
+      await sees(one, "2 in the club");
+      await call(other, "/wave", "42");
       for (const text of ["Your order has shipped", "43 waved", "You asked why", "viewers: 2"]) {
         await sees(one, text);
       }
