@@ -11,7 +11,7 @@ export function findIn(root: string, name: string): string | undefined {
 }
 
 /** The compiler's options for a probe that is in a subfolder of the application. */
-export function configFor(root: string): object {
+export function configFor(root: string, out: string): object {
   const present = (...names: string[]): string[] =>
     names.filter((name) => existsSync(join(root, name))).map((name) => `../${name}`);
   return {
@@ -33,7 +33,7 @@ export function configFor(root: string): object {
         tsBuildInfoFile: null,
         isolatedDeclarations: false,
       },
-      ...{ rootDir: parse(root).root, outDir: "out", declarationDir: "out", declarationMap: false },
+      ...{ rootDir: parse(root).root, outDir: out, declarationDir: out, declarationMap: false },
       types: ["bun", "deno", "node"].filter((name) => findIn(root, `@types/${name}`)),
     },
     include: [],

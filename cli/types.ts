@@ -8,6 +8,7 @@ import {
   rmSync,
   writeFileSync,
 } from "node:fs";
+import { tmpdir } from "node:os";
 import { dirname, join, resolve, sep } from "node:path";
 import process from "node:process";
 import { UsageError } from "./failure.ts";
@@ -56,11 +57,17 @@ export async function writeTypes(dir: string, file: string): Promise<string[]> {
   }
   // Inside the application, so that its packages are found.
   const scratch = mkdtempSync(join(root, ".topicwire-"));
-  const remove = (): void => rmSync(scratch, { recursive: true, force: true, maxRetries: 3 });
+  // Outside it, because the compiler can outlive this process.
+  const out = mkdtempSync(join(tmpdir(), "topicwire-types-"));
+  const remove = (): void => {
+    for (const folder of [scratch, out]) {
+      rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+    }
+  };
   process.once("exit", remove);
   try {
-    writeFileSync(join(scratch, CONFIG), JSON.stringify(configFor(root)));
-    const { declaration, warnings } = await spellOut(join(tsc, "bin/tsc"), scratch);
+    writeFileSync(join(scratch, CONFIG), JSON.stringify(configFor(root, out)));
+    const { declaration, warnings } = await spellOut(join(tsc, "bin/tsc"), scratch, out);
     const text = HEAD + declaration;
     mkdirSync(dirname(resolve(file)), { recursive: true });
     if (!existsSync(file) || readFileSync(file, "utf8") !== text) writeFileSync(file, text);
@@ -74,13 +81,15 @@ export async function writeTypes(dir: string, file: string): Promise<string[]> {
 async function spellOut(
   tsc: string,
   scratch: string,
+  out: string,
 ): Promise<{ declaration: string; warnings: string[] }> {
   let complaints: string[] = [];
   for (const cut of CUTS) {
-    rmSync(join(scratch, "out"), { recursive: true, force: true });
+    rmSync(out, { recursive: true, force: true });
+    mkdirSync(out, { mode: 0o700 });
     writeFileSync(join(scratch, "probe.ts"), probeOf("../topics.gen.ts", cut));
     complaints = await compile(tsc, join(scratch, CONFIG));
-    const declaration = declarationIn(scratch);
+    const declaration = declarationIn(out);
     if (!declaration) continue;
     const warnings = complaints.filter((line) => !ABOUT_DECLARATIONS.test(line));
     if (cut !== CUTS[0]) {
@@ -117,11 +126,11 @@ function compile(tsc: string, project: string): Promise<string[]> {
 }
 
 /** Gives nothing if the compiler has given up on some type. */
-function declarationIn(scratch: string): string | undefined {
-  const written = (readdirSync(scratch, { recursive: true }) as string[])
+function declarationIn(out: string): string | undefined {
+  const written = (readdirSync(out, { recursive: true }) as string[])
     .find((path) => /\.topicwire-[^\\/]*[\\/]probe\.d\.ts$/.test(path));
   const [, type] = /^export declare const routes: (.*^\});/ms
-    .exec(written ? readFileSync(join(scratch, written), "utf8") : "") ?? [];
+    .exec(written ? readFileSync(join(out, written), "utf8") : "") ?? [];
   if (!type || UNFINISHED.test(type.replace(/"(\\.|[^"\\])*"/g, ""))) return undefined;
   const tidy = type.replaceAll("\r\n", "\n")
     .replace(/^ +/gm, (indent) => indent.slice(indent.length / 2));
