@@ -85,11 +85,9 @@ async function spellOut(
 ): Promise<{ declaration: string; warnings: string[] }> {
   let complaints: string[] = [];
   for (const cut of CUTS) {
-    rmSync(out, { recursive: true, force: true });
-    mkdirSync(out, { mode: 0o700 });
     writeFileSync(join(scratch, "probe.ts"), probeOf("../topics.gen.ts", cut));
     complaints = await compile(tsc, join(scratch, CONFIG));
-    const declaration = declarationIn(out);
+    const declaration = declarationIn(takeProbe(out));
     if (!declaration) continue;
     const warnings = complaints.filter((line) => !ABOUT_DECLARATIONS.test(line));
     if (cut !== CUTS[0]) {
@@ -125,12 +123,19 @@ function compile(tsc: string, project: string): Promise<string[]> {
   );
 }
 
-/** Gives nothing if the compiler has given up on some type. */
-function declarationIn(out: string): string | undefined {
-  const written = (readdirSync(out, { recursive: true }) as string[])
+/** The probe's declaration, if one was written. It is removed, so that the next try cannot find it. */
+function takeProbe(out: string): string {
+  const name = (readdirSync(out, { recursive: true }) as string[])
     .find((path) => /\.topicwire-[^\\/]*[\\/]probe\.d\.ts$/.test(path));
-  const [, type] = /^export declare const routes: (.*^\});/ms
-    .exec(written ? readFileSync(join(out, written), "utf8") : "") ?? [];
+  if (!name) return "";
+  const text = readFileSync(join(out, name), "utf8");
+  rmSync(join(out, name));
+  return text;
+}
+
+/** Gives nothing if the compiler has given up on some type. */
+function declarationIn(probe: string): string | undefined {
+  const [, type] = /^export declare const routes: (.*^\});/ms.exec(probe) ?? [];
   if (!type || UNFINISHED.test(type.replace(/"(\\.|[^"\\])*"/g, ""))) return undefined;
   const tidy = type.replaceAll("\r\n", "\n")
     .replace(/^ +/gm, (indent) => indent.slice(indent.length / 2));
