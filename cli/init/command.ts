@@ -43,24 +43,23 @@ export const initCommand = defineCommand({
   },
   args,
   run({ args: { dir, template, runtime } }) {
+    const find = (...names: string[]): string | undefined =>
+      names.find((name) => isThere(join(dir, name)));
     const read: Situation["read"] = (...names) => {
-      for (const name of names) checkFolders(join(dir, name));
-      const path = names.map((name) => join(dir, name)).find((each) =>
-        lstatSync(each, { throwIfNoEntry: false })
-      );
-      return path &&
-        (statSync(path, { throwIfNoEntry: false })?.isFile() ? readFileSync(path, "utf8") : "");
+      const name = find(...names);
+      return name && textOf(join(dir, name));
     };
     const plan = (template === "react" ? reactPlan : plainPlan)({
       onDeno: runtime === "deno",
       read,
     });
     const bare = !existsSync(dir) || readdirSync(dir).every((name) => NO_CODE.test(name));
-    const { text, scripts } = packageFile(read("package.json"), plan, bare);
+    const ownPackage = read("package.json");
+    const { text, scripts } = packageFile(ownPackage, plan, bare);
 
     const [kept, missing] = [[] as string[], [] as string[]];
     for (const [name, wanted] of Object.entries(plan.files)) {
-      const found = [name, OTHER_NAMES[name] ?? name].find((each) => read(each) !== undefined);
+      const found = find(name, OTHER_NAMES[name] ?? name);
       if (found === undefined) missing.push(name);
       else if (read(found) !== wanted) kept.push(found);
     }
@@ -68,7 +67,7 @@ export const initCommand = defineCommand({
       mkdirSync(dirname(join(dir, name)), { recursive: true });
       writeFileSync(join(dir, name), plan.files[name]!, { flag: "wx" });
     }
-    if (text !== read("package.json")) writeFileSync(join(dir, "package.json"), text);
+    if (text !== ownPackage) writeFileSync(join(dir, "package.json"), text);
 
     console.log(`Made an application in ${resolve(dir)}.`);
     if (kept.length > 0) console.log(`These were there, and are unchanged: ${kept.join(", ")}.`);
@@ -79,9 +78,16 @@ export const initCommand = defineCommand({
   },
 }) as CommandDef;
 
-function checkFolders(path: string): void {
+/** A broken link is there too. It throws if a file stands where a folder of the path should. */
+function isThere(path: string): boolean {
   let folder = dirname(resolve(path));
   while (!existsSync(folder) && folder !== dirname(folder)) folder = dirname(folder);
-  if (statSync(folder).isDirectory()) return;
-  throw new UsageError(`${folder} is not a folder, so init has written nothing.`);
+  if (!statSync(folder).isDirectory()) {
+    throw new UsageError(`${folder} is not a folder, so init has written nothing.`);
+  }
+  return lstatSync(path, { throwIfNoEntry: false }) !== undefined;
+}
+
+function textOf(path: string): string {
+  return statSync(path, { throwIfNoEntry: false })?.isFile() ? readFileSync(path, "utf8") : "";
 }
