@@ -3,7 +3,8 @@ import { appendFileSync, readFileSync } from "node:fs";
 import process from "node:process";
 import { dryRun } from "../cloudflare/workerd.ts";
 import { describeInChromium, launch } from "../support/chromium.ts";
-import { outsideFolder, Program, ROOT } from "../support/runtimes.ts";
+import { packInto } from "../support/pack.ts";
+import { outsideFolder } from "../support/runtimes.ts";
 import { until } from "../support/wait.ts";
 import { sectionsOf } from "./page.ts";
 import { Reader } from "./reader.ts";
@@ -31,9 +32,7 @@ describeInChromium("the manual, followed in an empty folder", () => {
     const faults = [];
     beforeAll(async () => {
       const outside = outsideFolder();
-      const pack = ["npm", "pack", "--ignore-scripts", "--json", "--pack-destination", outside];
-      const [{ filename }] = JSON.parse(await new Program(pack, { cwd: ROOT }).succeeds());
-      reader = new Reader(outside, `${outside}/${filename}`);
+      reader = new Reader(outside, await packInto(outside));
       browser = await launch();
     });
     afterAll(() => Promise.all([browser?.close(), reader?.stop()]));

@@ -3,6 +3,7 @@ import { cpSync, existsSync, mkdirSync, symlinkSync, writeFileSync } from "node:
 import process from "node:process";
 import { dryRun } from "../cloudflare/workerd.ts";
 import { describeWith } from "../support/optional.ts";
+import { packInto } from "../support/pack.ts";
 import {
   listening,
   NODE_22,
@@ -75,12 +76,7 @@ describeWith(
 )("installed", () => {
   let outside;
   const SOURCES = {
-    async tarball() {
-      const [{ filename }] = JSON.parse(
-        await sh(ROOT, `npm pack --ignore-scripts --json --pack-destination ${outside}`),
-      );
-      return `${outside}/${filename}`;
-    },
+    tarball: () => packInto(outside),
     /** A repository of the working tree, so that it is this code that is tested. */
     async git() {
       const repository = `${outside}/repository`;

@@ -3,6 +3,7 @@ import { appendFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import process from "node:process";
 import { dryRun } from "../cloudflare/workerd.ts";
 import { describeInChromium, launch } from "../support/chromium.ts";
+import { packInto } from "../support/pack.ts";
 import { freePort, outsideFolder, Program, ROOT } from "../support/runtimes.ts";
 import { endingAfterEach } from "../support/scene.ts";
 import { until } from "../support/wait.ts";
@@ -21,13 +22,10 @@ describeInChromium("the React template, from the packed package", () => {
     async () => {
       const outside = outsideFolder();
       const dir = `${outside}/app`;
-      const [{ filename }] = JSON.parse(
-        await sh(ROOT, `npm pack --ignore-scripts --json --pack-destination ${outside}`),
-      );
       mkdirSync(dir);
       for (
         const line of [
-          `npm install --prefix . ../${filename}`,
+          `npm install --prefix . ${await packInto(outside)}`,
           "npx --no topicwire init --template react",
           "npm install",
           "npm test",
