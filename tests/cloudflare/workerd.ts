@@ -58,8 +58,11 @@ export async function bundle(dir, ...args) {
   return dryRun(dir, ...args);
 }
 
-/** Runs a bundle on workerd. It stands where a `Program` would. */
-export async function startWorker({ script, config }, { env = {}, hibernating, onEviction } = {}) {
+/** Runs a bundle on workerd. It stands where a `Program` would. Data lasts in the folder `storage`. */
+export async function startWorker(
+  { script, config },
+  { env = {}, hibernating, onEviction, storage } = {},
+) {
   const program = { stdout: "", stderr: "" };
   const module = (name, contents = readFileSync(`${import.meta.dir}/${name}`, "utf8")) => (
     { type: "ESModule", path: `/${name}`, contents }
@@ -76,6 +79,7 @@ export async function startWorker({ script, config }, { env = {}, hibernating, o
     compatibilityFlags: config.compatibility_flags,
     durableObjects: { [binding]: { className, useSQLite: true } },
     bindings: env,
+    resourcePersistencePath: storage,
     handleStructuredLogs: ({ message }) => program.stderr += `${message}\n`,
   }));
   const server = new TestServer(program, (await miniflare.ready).origin);
