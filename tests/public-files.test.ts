@@ -151,3 +151,12 @@ test("with spa, a request for a page that matches nothing gets index.html, and n
   await server.stop();
   expect(answers).toEqual(["page", "own", "file", 404, 404]);
 });
+
+test("with spa and no page, serve says to build one", async () => {
+  const server = await start("bun", {
+    dir: project({ "app.ts": "export default { spa: true };" }),
+  });
+  await until(() => server.program.stderr.includes("there is no public/index.html"));
+  expect((await fetch(server.url, { headers: { accept: "text/html" } })).status).toBe(404);
+  await server.stop();
+});
