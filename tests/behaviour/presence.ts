@@ -4,6 +4,8 @@ import { range, unique, until } from "../support/wait.ts";
 const member = (id, name = id) => ({ id, info: { name } });
 const changes = (peer) =>
   peer.all({ type: "presence" }).map(({ joined, left }) => ({ joined, left }));
+/** Changes that reach a node in one turn are merged, so a test lets a join arrive before the next. */
+const seesJoin = (peer, id) => peer.next(({ joined }) => joined?.some((each) => each.id === id));
 const byId = (members) => members.toSorted((a, b) => a.id < b.id ? -1 : 1);
 
 export function presence({ connect }) {
@@ -24,6 +26,7 @@ export function presence({ connect }) {
       (await watcher.call(`${topic}/about`)).members.find(({ id }) => id === "ann").info;
     expect(await one.outcome(`${topic}/update`, { info: "early" })).toBe("not_subscribed");
     for (const each of [watcher, one, two]) await each.call(`${topic}/$subscribe`);
+    await seesJoin(watcher, "ann");
     await one.call(`${topic}/update`, { info: "typing" });
     await watcher.next({ updated: [{ id: "ann", info: "typing" }] });
     await one.call(`${topic}/update`, { of: two.id, info: "away" });
@@ -42,6 +45,7 @@ export function presence({ connect }) {
     const both = [member(guest.id, "guest"), member("observer")];
     expect(byId((await guest.call(`${topic}/$subscribe`)).members)).toEqual(both);
     expect(byId(await guest.call("/app/members", topic))).toEqual(both);
+    await seesJoin(observer, guest.id);
     await guest.call(`${topic}/$unsubscribe`);
     await observer.next({ left: [guest.id] });
     expect(observer.all({ type: "presence" })).toEqual([
@@ -55,6 +59,7 @@ export function presence({ connect }) {
     const { observer, topic } = await observed();
     const tabs = [await connect("/?user=ann"), await connect("/?user=ann")];
     for (const tab of tabs) await tab.call(`${topic}/$subscribe`);
+    await seesJoin(observer, "ann");
     tabs[0].socket.close();
     await until(async () => await observer.call("/app/count", topic) === 2);
     expect(await observer.call("/app/members", topic)).toContainEqual(member("ann"));
@@ -71,6 +76,7 @@ export function presence({ connect }) {
     const { observer, topic } = await observed();
     const guest = await connect();
     await guest.call(`${topic}/$subscribe`);
+    await seesJoin(observer, guest.id);
     await guest.call("/connection/login", { id: "ann", roles: [] });
     await observer.next({ left: [guest.id] });
     await observer.next({ joined: [member("ann")] });

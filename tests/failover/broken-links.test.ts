@@ -74,6 +74,7 @@ describeWithRedis("a node that was cut off from Redis", () => {
     const { redis, proxy, far, near } = await twoNodes();
     const leaver = await far.connect("/?user=leaver");
     for (const peer of [near, leaver]) await peer.call("/present/1/$subscribe");
+    await near.next({ type: "presence" });
     proxy.block();
     await leaver.call("/present/1/$unsubscribe");
     proxy.reachable = true;
