@@ -1,5 +1,5 @@
 // Runs the case of the store contract that the body names, in a Durable Object of its own.
-import { DurableObjectStore } from "../../runtime/stores/durable-object.ts";
+import { DurableObjectStore } from "../../runtime/stores/durable/store.ts";
 import { check } from "../stores/contract.ts";
 
 export class Topicwire {

@@ -1,5 +1,5 @@
 import type { Cancel, Clock } from "../../base/clock.ts";
-import type { DurableStorage } from "../../stores/durable-storage.ts";
+import type { DurableStorage } from "../../stores/durable/sql.ts";
 
 interface Due {
   time: number;

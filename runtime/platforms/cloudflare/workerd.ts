@@ -1,4 +1,4 @@
-import type { DurableStorage } from "../../stores/durable-storage.ts";
+import type { DurableStorage } from "../../stores/durable/sql.ts";
 
 // The parts of workerd's API that are used here. Its own types clash with Bun's and Deno's.
 
