@@ -29,7 +29,8 @@ export function rateLimit(options: RateLimitOptions): Middleware {
     throw new RangeError("rateLimit's limit and windowMs must be whole numbers above 0.");
   }
   return async (c, next) => {
-    if (await c.app.tally(JSON.stringify([name, keyOf(c)]), windowMs) <= limit) return next();
+    const count = await c.app.tally(JSON.stringify([name, keyOf(c)]), windowMs, { limit });
+    if (count <= limit) return next();
     throw new RouteError(
       "rate_limited",
       `The limit of ${limit} packets in ${windowMs} ms was exceeded.`,

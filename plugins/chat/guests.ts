@@ -28,9 +28,8 @@ export class Guests {
     // The address comes first, so that one address cannot use up everyone's count.
     const counts = [["guestsPerIp", `chat guests ${ip}`], ["guestsPerDay", "chat guests"]] as const;
     for (const [limit, name] of counts) {
-      if (await this.#app.tally(name, DAY) > this.#limits[limit]) {
-        throw overLimit(this.#limits, limit);
-      }
+      const count = await this.#app.tally(name, DAY, { limit: this.#limits[limit] });
+      if (count > this.#limits[limit]) throw overLimit(this.#limits, limit);
     }
   }
 

@@ -166,7 +166,8 @@ export class Rooms {
       // All must have settled before any is undone.
       const outcomes = await Promise.allSettled(users.map((user) => this.#list(room.id, user, by)));
       for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
-      const count = await this.#app.tally(`chat rooms ${senderOf(by.user?.id, by.ip)}`, DAY);
+      const name = `chat rooms ${senderOf(by.user?.id, by.ip)}`;
+      const count = await this.#app.tally(name, DAY, { limit: limits.roomsPerDay });
       if (count > limits.roomsPerDay) throw overLimit(limits, "roomsPerDay");
     } catch (error) {
       await Promise.allSettled(added.map((id) => this.#records.delete(["rooms", id, room.id])));

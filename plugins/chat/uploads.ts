@@ -38,7 +38,8 @@ export class Uploads {
 
   async accept({ room, user, signedIn, ip, name, most, read }: Upload): Promise<Attachment> {
     const { app, files, quota, settings: { limits: { uploadsPerMinute, uploadMs } } } = this.#parts;
-    if (await app.tally(`chat upload ${user}`, 60_000) > uploadsPerMinute) {
+    const count = await app.tally(`chat upload ${user}`, 60_000, { limit: uploadsPerMinute });
+    if (count > uploadsPerMinute) {
       throw new RouteError("rate_limited", `You can upload ${uploadsPerMinute} files a minute.`);
     }
     this.checkSize(most);

@@ -87,8 +87,11 @@ export interface App extends AppMembers {
    * successful result, as JSON, and each recorded publish through the given `app` happens once.
    */
   once<Result>(key: string, work: (app: App) => Result): Promise<Awaited<Result>>;
-  /** Adds one to a counter that all nodes share, and gives the count. It lasts for `windowMs`. */
-  tally(name: string, windowMs: number): Promise<number>;
+  /**
+   * Adds one to a counter that all nodes share, and gives the count. It lasts for `windowMs`.
+   * Past `limit` the count need not rise any further, which spares a write on Cloudflare.
+   */
+  tally(name: string, windowMs: number, options?: { limit?: number }): Promise<number>;
   /**
    * On Cloudflare, passes a request to the shard of that name, and gives its response. Gives
    * nothing if the request is to be handled here, which on other hosts it always is.

@@ -2,7 +2,6 @@ import type { ServedFile } from "../api/served-file.ts";
 import type { DriverOptions, OpenStore, StoreDriver } from "../api/store-driver.ts";
 import type { Awaitable } from "../base/awaitable.ts";
 import type { Clock } from "../base/clock.ts";
-import type { Tallies } from "../base/tallies.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
 
@@ -29,7 +28,7 @@ export interface Host {
 
 /** How a host keeps what an application would forget. It also sweeps the store. */
 export interface Sleep {
-  readonly tallies: Pick<Tallies, "add">;
+  readonly tally: Engine["tally"];
   /** Something that a snapshot of the connection holds may have changed. */
   changed(connection: LiveConnection): void;
 }

@@ -65,7 +65,7 @@ async function openEngine(
     const [resident, sleeps] = [store.startsWith("file:") && !host.sleep, !!host.sleep];
     const states = new LocalStates(storage, { clock: host.clock, limits, resident, sleeps });
     if (resident) await states.openAll();
-    return new LocalEngine(node, storage, states, keyBytes, host.sleep?.tallies);
+    return new LocalEngine(node, storage, states, keyBytes, host.sleep?.tally);
   }
   const opened = await host.openEngine(engine, node, keyBytes).catch(async (error) => {
     await storage.close();

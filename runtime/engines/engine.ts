@@ -127,8 +127,8 @@ export interface Engine {
   leave(topic: string, member: string): void;
   /** Gives a key's answer, after waiting for a handler that is running, or else a claim on it. */
   claim(key: string): Promise<Claim | { readonly json: Json }>;
-  /** Adds one to a counter that starts again after `windowMs`, and gives the count. */
-  tally(name: string, windowMs: number): Awaitable<number>;
+  /** Adds one to a counter that starts again after `windowMs`. A count past `limit` need not be kept. */
+  tally(name: string, windowMs: number, limit?: number): Awaitable<number>;
   /** Runs an operation on every node, and gives each node's answer. */
   ask<Name extends keyof Operations>(
     name: Name,

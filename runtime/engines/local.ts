@@ -24,12 +24,12 @@ import type { LocalStates } from "./state/local-states.ts";
 export class LocalEngine implements Engine {
   readonly ready = true;
   readonly states: LocalStates;
+  readonly tally: Engine["tally"];
   readonly #node: EngineNode;
   readonly #storage: Storage;
   readonly #keys: KeyTable;
   /** Only a store on another server can lose what it has acknowledged while this process lives. */
   readonly #remote: RemoteHistories | undefined;
-  readonly #tallies: Pick<Tallies, "add">;
   /** For each topic, the last publish that is still waiting for the store. */
   readonly #waiting = new Map<string, Promise<boolean>>();
   /** By topic. A name that is put together anew is copied and hashed anew. */
@@ -40,10 +40,11 @@ export class LocalEngine implements Engine {
     storage: Storage,
     states: LocalStates,
     keyBytes: number,
-    tallies: Pick<Tallies, "add"> = new Tallies(),
+    tally?: Engine["tally"],
   ) {
     this.states = states;
-    this.#tallies = tallies;
+    const tallies = new Tallies();
+    this.tally = tally ?? ((name, windowMs) => tallies.add(name, windowMs));
     this.#node = node;
     this.#storage = storage;
     this.#keys = new KeyTable(storage, keyBytes);
@@ -144,10 +145,6 @@ export class LocalEngine implements Engine {
 
   claim(key: string): ReturnType<Engine["claim"]> {
     return this.#keys.claim(key);
-  }
-
-  tally(name: string, windowMs: number): number {
-    return this.#tallies.add(name, windowMs);
   }
 
   async ask<Name extends keyof Operations>(

@@ -130,8 +130,9 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
     return runOnce(this.#core.keyed, [key], run) as Promise<Awaited<Result>>;
   }
 
-  async tally(name: string, windowMs: number): Promise<number> {
-    return await this.#core.engine.tally(name, whole("windowMs", windowMs ?? 0, 1)!);
+  async tally(name: string, windowMs: number, options?: { limit?: number }): Promise<number> {
+    const limit = whole("limit", options?.limit, 0);
+    return await this.#core.engine.tally(name, whole("windowMs", windowMs ?? 0, 1)!, limit);
   }
 
   forward(shard: string, request: Request): Promise<Response> | undefined {

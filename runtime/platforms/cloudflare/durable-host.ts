@@ -6,8 +6,9 @@ import type { Cancel } from "../../base/clock.ts";
 import type { Emitter } from "../../base/emitter.ts";
 import { SetupError } from "../../base/errors.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
-import { DurableObjectStore } from "../../stores/durable-object.ts";
-import { Space, SWEEP_MS } from "../../stores/storage.ts";
+import { DurableObjectStore } from "../../stores/durable/store.ts";
+import { tallyIn } from "../../engines/stored-tallies.ts";
+import { SWEEP_MS } from "../../stores/storage.ts";
 import type { AlarmClock } from "./alarm-clock.ts";
 import { Sockets } from "./sockets.ts";
 import type { Bindings, DurableState, Namespace } from "./workerd.ts";
@@ -47,15 +48,7 @@ export class DurableHost implements Host, Sleep {
     return this.#state.id.equals(id) ? undefined : namespace.get(id).fetch(request);
   }
 
-  /** In the store, or a client could start afresh by waiting for the object to sleep. */
-  readonly tallies = {
-    add: (name: string, windowMs: number): number => {
-      const [key, now] = [Space.tally + name, Date.now()];
-      const [count, until] = JSON.parse(this.#store?.get(key) ?? `[0,${now + windowMs}]`);
-      this.#store?.set(key, JSON.stringify([count + 1, until]), until - now);
-      return count + 1;
-    },
-  };
+  readonly tally: Sleep["tally"] = (...args) => tallyIn(this.#store!, ...args);
 
   /** Brings back the connections. Routes are in place, and plugins have yet to boot. */
   restore(core: Core): Sockets {
