@@ -60,6 +60,8 @@ export interface Settings {
   readonly denyIps: readonly string[];
   /** Whose forwarded headers count: one proxy's (`true`), that many proxies', or these addresses'. */
   readonly trustProxy: boolean | number | readonly string[];
+  /** With `trustProxy: true`, the header that has the client's address, if not `X-Forwarded-For`. */
+  readonly clientIpHeader?: string | undefined;
   /** Answers a request for a page that matches nothing with `public/index.html`. */
   readonly spa: boolean;
   /** Whether this is a developer's machine. `topicwire dev` sets it. */

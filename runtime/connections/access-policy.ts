@@ -28,6 +28,10 @@ export class AccessPolicy {
   ip(request: Request, address: string): string {
     let ip = normalAddress(address) ?? address;
     if (!this.#trusts(ip, 0)) return ip;
+    const { trustProxy, clientIpHeader } = this.#settings;
+    if (clientIpHeader && trustProxy === true) {
+      return normalAddress(request.headers.get(clientIpHeader) ?? "") ?? ip;
+    }
     // Each proxy appends the address that it saw. What is further left, the client may have written.
     const forwarded = request.headers.get("x-forwarded-for")?.split(",") ?? [];
     for (let hop = 0; forwarded.length > 0 && this.#trusts(ip, hop); hop++) {

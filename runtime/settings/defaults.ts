@@ -3,6 +3,8 @@ import type { Settings } from "../api/settings.ts";
 /** One source of settings. */
 export interface SettingsLayer {
   readonly values: unknown;
+  /** Replace the usual defaults, so that every layer overrides them. */
+  readonly defaults?: Partial<Settings>;
   /** How an error names the place of the key at `path`. */
   readonly where: string | ((path: readonly string[]) => string);
 }
@@ -22,6 +24,7 @@ export const DEFAULTS: Settings = {
   allowIps: undefined,
   denyIps: [],
   trustProxy: false,
+  clientIpHeader: undefined,
   spa: false,
   dev: false,
   logFormat: undefined,

@@ -1,5 +1,6 @@
 import { SetupError } from "../base/errors.ts";
 import { DEFAULTS, type SettingsLayer } from "./defaults.ts";
+import { hostDefaults } from "./hosts.ts";
 
 /** The variable for a setting: `limits.messageBytes` is `TOPICWIRE_LIMITS_MESSAGE_BYTES`. */
 function variableOf(path: readonly string[]): string {
@@ -30,5 +31,9 @@ export function environmentLayer(env: Readonly<Record<string, string | undefined
   // Other TOPICWIRE_ names may be the application's own.
   const stray = Object.keys(env).find((n) => /^TOPICWIRE_(LIMITS|TLS)_/.test(n) && !known.has(n));
   if (stray) throw new SetupError(`The variable ${stray} is not a setting. Check its spelling.`);
-  return { values, where: (path) => `The variable ${variableOf(path)}` };
+  return {
+    values,
+    defaults: hostDefaults(env),
+    where: (path) => `The variable ${variableOf(path)}`,
+  };
 }

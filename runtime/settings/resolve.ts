@@ -85,6 +85,7 @@ const layerShape = knownKeys({
     (text) => readScalar(text) === text ? readList(text) : readScalar(text),
     proxies,
   ),
+  clientIpHeader: v.optional(v.pipe(text, v.regex(/^[\w-]+$/, "must be the name of a header"))),
   logFormat: v.optional(v.picklist(["text", "json"], "must be text or json")),
   spa: orText(readScalar, flag),
   dev: orText(readScalar, flag),
@@ -98,7 +99,7 @@ export function resolveSettings(layers: readonly SettingsLayer[], base = DEFAULT
   return layers.reduce((settings, { values, where }) => {
     const { limits = {}, ...rest } = checkShape(layerShape, values, where);
     return { ...settings, ...given(rest), limits: { ...settings.limits, ...given(limits) } };
-  }, base);
+  }, layers.reduce((settings, { defaults }) => ({ ...settings, ...defaults }), base));
 }
 
 function given(values: object): object {
