@@ -13,7 +13,7 @@ export class Topicwire {
       const name = await request.text();
       if (name === "newer") {
         open({});
-        this.storage.sql.exec("insert into topicwire_schema values (99)");
+        this.storage.sql.exec("insert into topicwire_schema values (99)").toArray();
         open({});
       } else await check(name, open);
       return new Response("passed");
@@ -24,5 +24,6 @@ export class Topicwire {
 }
 
 export default {
-  fetch: (request, { TOPICWIRE }) => TOPICWIRE.get(TOPICWIRE.newUniqueId()).fetch(request),
+  fetch: (request, { TOPICWIRE }) =>
+    TOPICWIRE.get(TOPICWIRE.idFromName(crypto.randomUUID())).fetch(request),
 };

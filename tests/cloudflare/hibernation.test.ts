@@ -117,7 +117,7 @@ test("a topic lives within a shard, and the publish API reaches the right one", 
   const peers = [await server.connect("/?tenant=a"), await server.connect("/?tenant=b")];
   for (const peer of peers) await peer.call("/room/1/$subscribe");
   await peers[0].call("/room/1/say", "by a");
-  await server.hibernate("b");
+  await server.hibernate();
   await createPublisher({ url: `${server.url}?tenant=b`, key: "key" }).publish(
     "/room/1",
     "message",

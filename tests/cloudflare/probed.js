@@ -1,11 +1,115 @@
+// Stands around the builds under test. It counts what each object does, causes faults, and can
+// switch to another build while sockets stay open.
 import "./timer-count.js";
-import handler from "./worker.js";
+import builds from "./builds.js";
+import { meter, metered } from "./meter.js";
 
-export * from "./worker.js";
+const probe = {
+  build: 0,
+  /** The share of calls between objects that fail `before` they arrive, and `after`. */
+  faults: { before: 0, after: 0 },
+  /** Calls to objects whose names hold `name` throw an error with these other fields. */
+  refused: undefined,
+  seed: 1,
+};
+/** By name, the objects that have been made since they were last evicted. */
+const awake = new Set();
+const known = new Set();
+let skipped = 0;
+const { now } = Date;
+Date.now = () => now() + skipped;
+
+const random = () => (probe.seed = probe.seed * 48_271 % 2_147_483_647) / 2_147_483_647;
+const failure = () => Object.assign(new Error("The network is lost."), { retryable: true });
+
+function bindingsFor(bindings, between) {
+  const namespace = bindings.TOPICWIRE;
+  const get = (id) => ({
+    async fetch(...args) {
+      if (probe.refused && id.name.includes(probe.refused.name)) {
+        throw Object.assign(failure(), { ...probe.refused, name: "Error" });
+      }
+      if (between && random() < probe.faults.before) throw failure();
+      const response = await namespace.get(id).fetch(...args);
+      if (!between || random() >= probe.faults.after) return response;
+      if (random() < 0.5) throw await response.arrayBuffer().then(failure, failure);
+      const broken = (stream) => response.arrayBuffer().then(() => stream.error(failure()));
+      return new Response(new ReadableStream({ start: broken }), response);
+    },
+  });
+  const TOPICWIRE = { get, idFromName: (name) => namespace.idFromName(name) };
+  return { ...bindings, ...builds[probe.build].env, TOPICWIRE };
+}
+
+export class Topicwire {
+  constructor(state, bindings) {
+    const { name } = state.id;
+    for (const names of [awake, known]) names.add(name);
+    this.state = state;
+    this.count = (what) => meter(name)[what]++;
+    this.count("wakes");
+    this.inner = new builds[probe.build].Topicwire(metered(state), bindingsFor(bindings, true));
+  }
+
+  async fetch(request) {
+    const { storage } = this.state;
+    if (request.url.endsWith("/__reset")) this.state.abort("Reset by a test.");
+    if (request.url.endsWith("/__alarm")) return Response.json(await storage.getAlarm());
+    if (request.url.endsWith("/__ring")) {
+      return Response.json(await storage.deleteAlarm().then(() => this.inner.alarm()) ?? null);
+    }
+    this.count("calls");
+    return this.inner.fetch(request);
+  }
+
+  webSocketMessage(...args) {
+    this.count("messages");
+    return this.inner.webSocketMessage(...args);
+  }
+
+  webSocketClose(...args) {
+    return this.inner.webSocketClose(...args);
+  }
+
+  webSocketError(...args) {
+    return this.inner.webSocketError(...args);
+  }
+
+  alarm() {
+    this.count("alarms");
+    return this.inner.alarm();
+  }
+}
+
+const COMMANDS = {
+  timers: () => pendingTimers.size,
+  set: (values) => void Object.assign(probe, values),
+  /** Sets variables that a test's application reads. */
+  flags: (values) => void Object.assign(globalThis, values),
+  awake: () => [...awake],
+  evicting: (name) => awake.delete(name),
+
+  /** Moves the time on past all alarms, and rings them. It gives how many objects had one. */
+  async ringAlarms(_, { TOPICWIRE }) {
+    const ask = async (name, path) =>
+      await (await TOPICWIRE.get(TOPICWIRE.idFromName(name)).fetch(`http://probe/${path}`)).json();
+    const alarms = await Promise.all(
+      [...known].map(async (name) => [await ask(name, "__alarm"), name]),
+    );
+    const due = alarms.filter(([time]) => time !== null);
+    skipped += Math.max(0, ...due.map(([time]) => time - Date.now()));
+    for (const [, name] of due) await ask(name, "__ring");
+    return due.length;
+  },
+  meters: () => meter.take(),
+  reset: (name, { TOPICWIRE }) =>
+    TOPICWIRE.get(TOPICWIRE.idFromName(name)).fetch("http://probe/__reset").catch(() => {}),
+};
 
 export default {
-  fetch: (request, bindings) =>
-    request.url.endsWith("/__timers")
-      ? Response.json(pendingTimers.size)
-      : handler.fetch(request, bindings),
+  async fetch(request, bindings, context) {
+    const [, command] = /\/__probe\/(\w+)$/.exec(request.url) ?? [];
+    if (!command) return builds[probe.build].default.fetch(request, bindingsFor(bindings), context);
+    return Response.json(await COMMANDS[command](await request.json(), bindings) ?? null);
+  },
 };

@@ -58,15 +58,21 @@ export async function bundle(dir, ...args) {
   return dryRun(dir, ...args);
 }
 
-/** Runs a bundle on workerd. It stands where a `Program` would. Data lasts in the folder `storage`. */
+/**
+ * Runs a bundle on workerd. It stands where a `Program` would. Data lasts in the folder `storage`.
+ * `later` has the bundles, each with its own `env` if need be, that `deploy` can switch to.
+ */
 export async function startWorker(
   { script, config },
-  { env = {}, hibernating, onEviction, storage } = {},
+  { env = {}, hibernating, onEviction, storage, later = [] } = {},
 ) {
   const program = { stdout: "", stderr: "" };
   const module = (name, contents = readFileSync(`${import.meta.dir}/${name}`, "utf8")) => (
     { type: "ESModule", path: `/${name}`, contents }
   );
+  const builds = [{ script }, ...later];
+  const index = builds.map((_, n) => `import * as b${n} from "./${n}.js";`).join("") +
+    `export default [${builds.map(({ env }, n) => `{ ...b${n}, env: ${JSON.stringify(env)} }`)}];`;
   const [{ name: binding, class_name: className }] = config.durable_objects.bindings;
   const miniflare = new Miniflare(convertV4MiniflareOptions({
     name: "app",
@@ -74,7 +80,11 @@ export async function startWorker(
     host: "127.0.0.1",
     port: 0,
     modulesRoot: "/",
-    modules: [module("probed.js"), module("timer-count.js"), module("worker.js", script)],
+    modules: [
+      ...["probed.js", "meter.js", "timer-count.js"].map((name) => module(name)),
+      module("builds.js", index),
+      ...builds.map(({ script }, n) => module(`${n}.js`, script)),
+    ],
     compatibilityDate: config.compatibility_date,
     compatibilityFlags: config.compatibility_flags,
     durableObjects: { [binding]: { className, useSQLite: true } },
@@ -85,24 +95,40 @@ export async function startWorker(
   const server = new TestServer(program, (await miniflare.ready).origin);
   program.stop = () => miniflare.dispose();
 
-  server.awake = async () => await (await fetch(`${server.url}/__timers`)).json() > 0;
-  const evict = (name) =>
-    miniflare.unsafeEvictDurableObject("app", className, { name, webSockets: "hibernate" }).then(
-      onEviction,
-      (error) => {
+  /** Runs one of the commands in probed.js. */
+  const probe = server.probe = async (command, given = null) => {
+    const init = { method: "POST", body: JSON.stringify(given) };
+    return await (await fetch(`${server.url}/__probe/${command}`, init)).json();
+  };
+  server.awake = async () => await probe("timers") > 0;
+  server.evict = async (name) => {
+    await probe("evicting", name);
+    await miniflare.unsafeEvictDurableObject("app", className, { name, webSockets: "hibernate" })
+      .then(onEviction, (error) => {
         if (!/not currently running/.test(error.message)) throw error;
-      },
-    );
-  /** Waits until the object is idle, and makes it hibernate. */
-  server.hibernate = async (shard = "default") => {
-    await until(async () => !await server.awake(), "the object to have no timer");
-    await evict(shard);
+      });
+  };
+  const evictAll = async () => await Promise.all((await probe("awake")).map(server.evict));
+  /** Waits until every object is idle, and makes them hibernate. */
+  server.hibernate = async () => {
+    await until(async () => !await server.awake(), "the objects to have no timer");
+    await evictAll();
+  };
+  /** The objects will wake under the nth of `later`, counted from 1. */
+  server.deploy = (build = 1) => server.hibernate().then(() => probe("set", { build }));
+  /** What all objects together have done since the last time. */
+  server.usage = async () => {
+    const sum = { wakes: 0, calls: 0, messages: 0, alarms: 0, written: 0, read: 0, scans: 0 };
+    for (const meter of Object.values(await probe("meters"))) {
+      for (const what in sum) sum[what] += meter[what];
+    }
+    return sum;
   };
   if (hibernating) {
     program.beforeStep = async () => {
       // A packet that is still on its way can start a timer, for which the eviction would wait.
       if (!await server.awake() || !await server.awake()) {
-        await Promise.race([evict("default").catch(() => {}), Bun.sleep(200)]);
+        await Promise.race([evictAll().catch(() => {}), Bun.sleep(200)]);
       }
     };
   }
