@@ -24,30 +24,42 @@ const codeShape = v.object({
   )),
 });
 
-/**
- * Errors call the options `where`. Each of the `stronger` layers overrides what is before it. A host
- * that sleeps brings its connections back in `restore`, when routes are in place and before plugins boot.
- */
+/** A sleeping host's part in a start. */
+export interface Waking {
+  /** Makes the connections from before the sleep reachable. Plugins have registered, and not booted. */
+  restore(core: Core): void;
+  /** The start has failed. Nothing that it still does may touch a connection or a timer. */
+  abandon(): void;
+}
+
+/** Errors call the options `where`. Each of the `stronger` layers overrides what is before it. */
 export async function assemble(
   options: AppOptions & { routes?: Routes },
   where: string,
   stronger: readonly SettingsLayer[],
   host: Host,
-  restore?: (core: Core) => void,
+  waking?: Waking,
 ): Promise<App> {
   const settings = settingsOf(options, where, stronger);
   const core = await openCore(settings, host, ownStoreOf(options), options.endpoints ?? {});
   const { plugins = [], middleware = [], routes = {} } = options;
+  const abandon = (): void => {
+    waking?.abandon();
+    core.phase.stopping ||= !!waking;
+  };
   try {
     core.setRoutes(routes);
-    await core.plugins.add(plugins, () => {
-      restore?.(core);
-      return core.engine.lingeringTopics().then((topics) => core.adopt(topics));
+    await core.plugins.add(plugins, {
+      beforeBoot: async () =>
+        waking ? waking.restore(core) : core.adopt(await core.engine.lingeringTopics()),
+      beforeUndoing: abandon,
     });
     core.use([middleware].flat());
     core.phase.started = true;
   } catch (error) {
-    await core.stop();
+    abandon();
+    // Stopping would close the connections, which can wait for the next start.
+    await (waking ? core.plugins.removeAll() : core.stop());
     throw error;
   }
   return core.app;

@@ -30,7 +30,7 @@ export async function openCore(
   const hub = new Hub(host.clock, (each) => core?.subscriptions.end(each, "gap"));
   const driver = await host.openStore(settings.store, {
     historyBytes: settings.limits.historyBytes,
-    inUse: (log) => hub.count(log.slice(Space.history.length)) > 0,
+    inUse: (log) => hub.has(log.slice(Space.history.length)),
   }, own);
   const storage = new Storage(driver, events, host.sleep ? undefined : host.clock);
   const node: EngineNode = {

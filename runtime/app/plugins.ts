@@ -35,13 +35,17 @@ export class Plugins {
   }
 
   /** Registers them all, then boots them all. If one fails, none of them stays. */
-  async add(plugins: readonly Plugin[], beforeBoot?: () => Promise<void>): Promise<void> {
+  async add(
+    plugins: readonly Plugin[],
+    { beforeBoot, beforeUndoing }: { beforeBoot?(): unknown; beforeUndoing?(): void } = {},
+  ): Promise<void> {
     const added: Registered[] = [];
     try {
       for (const plugin of plugins) added.push(await this.#register(plugin));
       await beforeBoot?.();
       for (const entry of added) await run(entry, "boot");
     } catch (error) {
+      beforeUndoing?.();
       for (const { plugin } of added.reverse()) await this.remove(plugin.name);
       throw error;
     }

@@ -16,6 +16,9 @@ export class Emitter<Events> {
     Set<{ run: (event: never, emission?: string) => unknown }>
   >();
 
+  /** By event: what adds the listeners that have been put off. */
+  #putOff: Map<string, () => void> | undefined;
+
   on<Name extends keyof Events & string>(
     name: Name,
     run: (event: Events[Name], emission?: string) => unknown,
@@ -28,7 +31,13 @@ export class Emitter<Events> {
     };
   }
 
+  /** Calls `add` once, just before the event's listeners are first needed. */
+  putOff(name: string, add: () => void): void {
+    (this.#putOff ??= new Map()).set(name, add);
+  }
+
   has(name: keyof Events & string): boolean {
+    if (this.#putOff) this.#catchUp(name);
     return this.#listeners.has(name);
   }
 
@@ -38,6 +47,7 @@ export class Emitter<Events> {
 
   /** Resolves when the listeners have finished, well or badly. `emission` names it on all nodes. */
   emitAndWait(name: string, event: unknown, emission?: string): Promise<void> {
+    if (this.#putOff) this.#catchUp(name);
     const listeners = this.#listeners.get(name);
     if (!listeners) return DONE;
     // An `error` listener that fails is only logged, or it would be called for its own failure.
@@ -72,5 +82,11 @@ export class Emitter<Events> {
       error,
     });
     if (source !== "error listener") void this.emitAndWait("error", { ...place, error });
+  }
+
+  #catchUp(name: string): void {
+    const add = this.#putOff!.get(name);
+    this.#putOff!.delete(name);
+    add?.();
   }
 }

@@ -1,15 +1,27 @@
 import type { App } from "../api/app.ts";
 import type { Built } from "../api/built.ts";
-import { assemble } from "../app/assemble.ts";
+import type { Settings } from "../api/settings.ts";
+import { assemble, settingsOf, type Waking } from "../app/assemble.ts";
 import type { Host } from "../app/host.ts";
+import type { SettingsLayer } from "../settings/defaults.ts";
 import { environmentLayer } from "../settings/environment.ts";
 
+type Variables = Readonly<Record<string, string | undefined>>;
+
 export function assembleBuilt(
-  { options, routes, settings = {} }: Built,
-  variables: Readonly<Record<string, string | undefined>>,
+  built: Built,
+  variables: Variables,
   host: Host,
-  restore?: Parameters<typeof assemble>[4],
+  waking?: Waking,
 ): Promise<App> {
-  const layers = [{ values: settings, where: "topicwire.yaml" }, environmentLayer(variables)];
-  return assemble({ ...options, routes }, "app.ts", layers, host, restore);
+  const { options, routes } = built;
+  return assemble({ ...options, routes }, "app.ts", layersOf(built, variables), host, waking);
+}
+
+export function builtSettings(built: Built, variables: Variables): Settings {
+  return settingsOf(built.options ?? {}, "app.ts", layersOf(built, variables));
+}
+
+function layersOf({ settings = {} }: Built, variables: Variables): SettingsLayer[] {
+  return [{ values: settings, where: "topicwire.yaml" }, environmentLayer(variables)];
 }

@@ -5,7 +5,7 @@ export const WORKER_ENTRY = "worker.gen.ts";
 export const SERVER_ENTRY = "server.gen.ts";
 
 /** The parts of an application that its entry spells out. */
-export type Inputs = Pick<Built, "settings" | "files" | "versions"> & {
+export type Inputs = Pick<Built, "settings" | "files" | "versions" | "id"> & {
   appFile: string | undefined;
 };
 
@@ -30,13 +30,14 @@ export function wranglerConfig(folderName: string): string {
     compatibility_flags: ["nodejs_compat"],
     durable_objects: { bindings: [{ name: "TOPICWIRE", class_name: "Topicwire" }] },
     migrations: [{ tag: "v1", new_sqlite_classes: ["Topicwire"] }],
+    version_metadata: { binding: "TOPICWIRE_VERSION" },
   };
   return JSON.stringify(config, null, 2) + "\n";
 }
 
 function entry(runner: string, inputs: Inputs, ending: string[]): string {
-  const { appFile, settings, files, versions } = inputs;
-  const data = (name: string, value: object | undefined): string[] =>
+  const { appFile, settings, files, versions, id } = inputs;
+  const data = (name: string, value: object | string | undefined): string[] =>
     value ? [`  ${name}: ${JSON.stringify(value, null, 2).replaceAll("\n", "\n  ")},`] : [];
   return [
     ...GENERATED,
@@ -47,6 +48,7 @@ function entry(runner: string, inputs: Inputs, ending: string[]): string {
     "const built = {",
     ...appFile ? ["  options,"] : [],
     "  routes,",
+    ...data("id", id),
     ...data("settings", settings),
     ...data("files", files),
     ...data("versions", versions),

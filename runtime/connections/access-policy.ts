@@ -52,7 +52,7 @@ export class AccessPolicy {
   }
 
   /** Why the page that sent the request is kept out, if it is. Only browsers send an origin. */
-  refuseOrigin(request: Request, address: string): string | undefined {
+  refuseOrigin(request: Pick<Request, "url" | "headers">, address: string): string | undefined {
     const origin = request.headers.get("origin");
     if (origin === null || this.#lists(origin)) return undefined;
     if (this.#settings.dev && isLocalOrigin(origin)) return undefined;

@@ -27,6 +27,11 @@ export class ConnectHooks {
     return () => this.#hooks.delete(hook);
   }
 
+  /** The hooks as text, by which a host can tell that a deployment has changed them. */
+  sources(): string[] {
+    return Array.from(this.#hooks, ({ run }) => String(run));
+  }
+
   vet(connection: LiveConnection): void {
     if (this.#hooks.size === 0) this.#parts.lifecycle.open(connection);
     else void this.#vet(connection);

@@ -2,8 +2,16 @@ import type { ConnectionFilter, User } from "../api/connection.ts";
 import { type Group, Groups, lazily, smallest } from "../base/groups.ts";
 import type { LiveConnection } from "./live-connection.ts";
 
+/** The connections from before a sleep that nothing has needed since. */
+export interface DormantConnections {
+  count(ip?: string): number;
+  /** Brings back at least those that match. */
+  wakeMatching(filter: ConnectionFilter): void;
+}
+
 /** This node's connections. */
 export class Registry {
+  dormant: DormantConnections | undefined;
   readonly #subscribersOf: (topic: string) => Group<LiveConnection>;
   /** Also those whose `onConnect` hooks are still running. */
   readonly #byId = new Map<string, LiveConnection>();
@@ -27,12 +35,13 @@ export class Registry {
   }
 
   sockets(ip?: string): number {
-    return ip === undefined ? this.#sockets : this.#socketsByIp.get(ip) ?? 0;
+    const awake = ip === undefined ? this.#sockets : this.#socketsByIp.get(ip) ?? 0;
+    return awake + (this.dormant?.count(ip) ?? 0);
   }
 
   /** Counts a socket, from before its upgrade, until `release`. */
   reserve(ip: string): void {
-    this.#socketsByIp.set(ip, this.sockets(ip) + 1);
+    this.#socketsByIp.set(ip, (this.#socketsByIp.get(ip) ?? 0) + 1);
     this.#sockets++;
   }
 
@@ -64,7 +73,7 @@ export class Registry {
   }
 
   release(ip: string): void {
-    const left = this.sockets(ip) - 1;
+    const left = (this.#socketsByIp.get(ip) ?? 0) - 1;
     if (left > 0) this.#socketsByIp.set(ip, left);
     else this.#socketsByIp.delete(ip);
     if (--this.#sockets === 0) this.#onEmpty?.();
@@ -76,10 +85,12 @@ export class Registry {
   }
 
   get(id: string): LiveConnection | undefined {
+    if (!this.#byId.has(id)) this.dormant?.wakeMatching({ id });
     return this.#byId.get(id);
   }
 
   all(): LiveConnection[] {
+    this.dormant?.wakeMatching({});
     return [...this.#byId.values()];
   }
 
@@ -87,6 +98,7 @@ export class Registry {
   find(filter: ConnectionFilter, early: boolean = false): LiveConnection[] {
     const { id, user, role, topic, path, ip, authenticated } = filter;
     const roles = [role ?? []].flat();
+    if (id === undefined || !this.#byId.has(id)) this.dormant?.wakeMatching(filter);
     return [...this.#candidates(filter)].filter((connection) =>
       (early || this.#open.has(connection)) &&
       (id === undefined || connection.id === id) &&
@@ -101,7 +113,7 @@ export class Registry {
 
   count(filter: ConnectionFilter): number {
     const filters = Object.values(filter).some((value) => value !== undefined);
-    return filters ? this.find(filter).length : this.#open.size;
+    return filters ? this.find(filter).length : this.#open.size + (this.dormant?.count() ?? 0);
   }
 
   /** The fewest connections among which all that match must be. */

@@ -120,7 +120,7 @@ export interface Engine {
    */
   noteLingering(topic: string, until: number | "open" | "over"): void;
   /** The topics that were noted by processes that have ended. */
-  lingeringTopics(): Promise<LingeringTopic[]>;
+  lingeringTopics(): Awaitable<LingeringTopic[]>;
   /** A member is on this node, with this info from now on. Resolves when `presence` has been told. */
   join(topic: string, member: string, info: Json): Awaitable<void>;
   /** Its last connection on this node has gone. */

@@ -1,9 +1,8 @@
 import type { Json } from "../api/protocol.ts";
 import type { Appended, Position, Range } from "../api/store-driver.ts";
-import { type Awaitable, DONE, isThenable, promised } from "../base/awaitable.ts";
+import { type Awaitable, DONE, isThenable } from "../base/awaitable.ts";
 import { remember } from "../base/remember.ts";
 import { Tallies } from "../base/tallies.ts";
-import { NEVER } from "../stores/driver.ts";
 import { Space, type Storage } from "../stores/storage.ts";
 import {
   type Engine,
@@ -19,6 +18,7 @@ import { KeyTable } from "./key-table.ts";
 import type { Operations } from "./operations.ts";
 import { RemoteHistories } from "./remote-histories.ts";
 import type { LocalStates } from "./state/local-states.ts";
+import { StoredNotes } from "./stored-notes.ts";
 
 /** The engine for one process. It keeps history, and keyed packets' answers, in the store. */
 export class LocalEngine implements Engine {
@@ -28,6 +28,7 @@ export class LocalEngine implements Engine {
   readonly #node: EngineNode;
   readonly #storage: Storage;
   readonly #keys: KeyTable;
+  readonly #notes: StoredNotes;
   /** Only a store on another server can lose what it has acknowledged while this process lives. */
   readonly #remote: RemoteHistories | undefined;
   /** For each topic, the last publish that is still waiting for the store. */
@@ -49,6 +50,7 @@ export class LocalEngine implements Engine {
     this.#storage = storage;
     this.#keys = new KeyTable(storage, keyBytes);
     const { driver } = storage;
+    this.#notes = new StoredNotes(driver, storage.attempt);
     const onLoss = (log: string): void => node.broken(log.slice(Space.history.length));
     this.#remote = driver.remote && new RemoteHistories(driver, driver.remote, onLoss);
     if (!driver.remote) return;
@@ -113,26 +115,11 @@ export class LocalEngine implements Engine {
   }
 
   noteLingering(topic: string, until: number | "open" | "over"): void {
-    const { attempt, driver } = this.#storage;
-    if (!driver.durable) return;
-    const key = Space.lingering + topic;
-    const write = (): unknown =>
-      until === "over"
-        ? driver.delete(key)
-        : until === "open"
-        ? driver.set(key, "")
-        : driver.set(key, String(until), Math.max(1, until - Date.now()));
-    // A failure has been reported.
-    promised(() => attempt(write)).catch(() => {});
+    this.#notes.set(topic, until);
   }
 
-  async lingeringTopics(): ReturnType<Engine["lingeringTopics"]> {
-    const { attempt, driver } = this.#storage;
-    const pairs = await attempt(() => driver.list(Space.lingering, undefined, NEVER));
-    return pairs.map(([key, until]) => ({
-      topic: key.slice(Space.lingering.length),
-      until: Number(until) || undefined,
-    }));
+  lingeringTopics(): ReturnType<Engine["lingeringTopics"]> {
+    return this.#notes.list();
   }
 
   join(topic: string, member: string, info: Json): void {

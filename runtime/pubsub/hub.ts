@@ -4,6 +4,7 @@ import type { Clock } from "../base/clock.ts";
 import type { Publication } from "../engines/engine.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
+import { compilePattern } from "../routing/topic-pattern.ts";
 import { Lingering } from "./lingering.ts";
 import { Roster } from "./roster.ts";
 import type { Subscription } from "./subscription.ts";
@@ -21,12 +22,26 @@ interface OpenTopic {
   roster?: Roster;
   /** The newest position that has been delivered or given out. */
   newest?: Position;
+  /** Whether it was open before a sleep. */
+  readonly resumed: boolean;
+}
+
+/** The topics that were open before a sleep, and that nothing has needed since. */
+export interface DormantTopics {
+  names(): string[];
+  has(name: string): boolean;
+  /** Opens it with all of its subscribers, if it is dormant. */
+  wake(name: string): void;
+  /** Lets the topics linger that did before the sleep. */
+  wakeLingering(): void;
 }
 
 /** This node's open topics, and delivery to their subscribers. */
 export class Hub {
+  /** Read it with `find`, or a dormant topic is missed. */
   readonly open = new TopicMap<OpenTopic>();
   readonly lingering: Lingering;
+  dormant: DormantTopics | undefined;
   readonly #gap: (subscription: Subscription) => void;
 
   /** `gap` ends a subscription that has missed events. */
@@ -35,8 +50,17 @@ export class Hub {
     this.#gap = gap;
   }
 
+  find(name: string): OpenTopic | undefined {
+    return this.open.get(name) ?? (this.dormant && (this.dormant.wake(name), this.open.get(name)));
+  }
+
+  /** Whether the topic has subscribers. It wakes none. */
+  has(name: string): boolean {
+    return this.open.get(name) !== undefined || !!this.dormant?.has(name);
+  }
+
   deliver({ topic, event, json, except, only }: Publication, position: Position | undefined): void {
-    const open = this.open.get(topic);
+    const open = this.find(topic);
     if (!open) return;
     if (position && !this.#follows(open, position)) this.broken(topic);
     const { subscriptions } = open;
@@ -61,13 +85,13 @@ export class Hub {
 
   /** A subscriber has been given this position, so deliveries must go on from it. */
   gaveOut(name: string, position: Position): void {
-    const open = this.open.get(name);
+    const open = this.find(name);
     if (open) open.newest ??= position;
   }
 
   /** Events of this topic have gone missing. Its subscribers are told, and can try to recover. */
   broken(name: string): void {
-    const open = this.open.get(name);
+    const open = this.find(name);
     if (open) open.newest = undefined;
     for (const each of this.subscriptionsTo(name)) {
       // One that is still waiting for its position has missed nothing.
@@ -79,30 +103,36 @@ export class Hub {
 
   /** Only an open topic with presence has a roster. */
   roster(name: string): Roster | undefined {
-    return this.open.get(name)?.roster;
+    return this.find(name)?.roster;
   }
 
   subscription(name: string, connection: string): Subscription | undefined {
-    return this.open.get(name)?.subscriptions.get(connection);
+    return this.find(name)?.subscriptions.get(connection);
   }
 
   subscriptionsTo(name: string): Subscription[] {
-    return [...this.open.get(name)?.subscriptions.values() ?? []];
+    return [...this.find(name)?.subscriptions.values() ?? []];
   }
 
   count(name: string): number {
-    return this.open.get(name)?.subscriptions.size ?? 0;
+    return this.find(name)?.subscriptions.size ?? 0;
   }
 
   /** The topics that have subscribers and, if asked, those that had some a moment ago. */
   addresses(lingering: boolean): TopicAddress[] {
+    for (const name of this.dormant?.names() ?? []) this.find(name);
+    if (lingering) this.dormant?.wakeLingering();
     const open = this.open.values().map((topic) => topic.address);
     return lingering ? open.concat(this.lingering.addresses()) : open;
   }
 
   /** The names of those among them that match. */
   matching(pattern: string, lingering: boolean): string[] {
-    return this.open.matching(pattern).concat(lingering ? this.lingering.matching(pattern) : []);
+    if (lingering) this.dormant?.wakeLingering();
+    return this.open.matching(pattern).concat(
+      this.dormant?.names().filter(compilePattern(pattern)) ?? [],
+      lingering ? this.lingering.matching(pattern) : [],
+    );
   }
 
   #follows(open: OpenTopic, position: Position): boolean {

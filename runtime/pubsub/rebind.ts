@@ -30,7 +30,7 @@ export function rebindTopics({ router, hub, topics, subscriptions }: Parts): voi
   }
 }
 
-function addressNow(router: Router, name: string): TopicAddress | undefined {
+export function addressNow(router: Router, name: string): TopicAddress | undefined {
   try {
     return router.topic(name);
   } catch {
@@ -44,6 +44,7 @@ function isSame(a: TopicAddress, b: TopicAddress): boolean {
     a.guards.every(({ definition }, i) => definition === b.guards[i]!.definition);
 }
 
-function kindOf({ options }: TopicAddress): string {
-  return `${!options.history} ${!options.presence} ${!options.load} ${!options.state}`;
+/** Differs between two definitions if a subscriber of one lacks what the other would give it. */
+export function kindOf({ options: { history, presence, load, state } }: TopicAddress): string {
+  return [history, presence, load, state].map((part) => part ? "y" : "n").join("");
 }

@@ -48,8 +48,7 @@ export class Roster {
    * member's, unless it is what this subscription gave the last time, or the application has set that.
    */
   enter(subscription: Subscription, info: Json): Awaitable<void> {
-    const { connection } = subscription;
-    const id = connection.user?.id ?? connection.id;
+    const id = memberOf(subscription);
     if (subscription.member === id && (subscription.info === info || subscription.infoIsSet)) {
       return;
     }
@@ -77,9 +76,16 @@ export class Roster {
 
   /** Counts a subscription from before a sleep, which the others know of already. */
   resume(subscription: Subscription, shown: Json, own: Json): void {
-    void this.enter(subscription, shown);
+    const id = subscription.member = memberOf(subscription);
     subscription.info = own;
-    this.#before.delete(subscription.member!);
+    this.#local.add(id, subscription);
+    this.assume(id, { info: shown });
+  }
+
+  /** Subscribers know this of a member already, from before a sleep. */
+  assume(id: string, known: { readonly info: Json } | "left"): void {
+    if (known === "left") this.#members.delete(id);
+    else this.#members.set(id, listed(id, known.info));
   }
 
   exit(subscription: Subscription): void {
@@ -99,9 +105,7 @@ export class Roster {
       this.#members.delete(id);
       this.#left.add(id);
     } else {
-      const { info } = change;
-      const json = `{"id":${JSON.stringify(id)}${info ? `,"info":${info}` : ""}}`;
-      this.#members.set(id, { member: Object.freeze(JSON.parse(json)), info, json });
+      this.#members.set(id, listed(id, change.info));
       if (known) { for (const { connection } of this.#local.get(id)) connection.changed(); }
     }
     this.#book();
@@ -158,4 +162,13 @@ export class Roster {
       if (each.knowsMembers) each.deliver(frame);
     }
   }
+}
+
+function memberOf({ connection }: Subscription): string {
+  return connection.user?.id ?? connection.id;
+}
+
+function listed(id: string, info: Json): Listed {
+  const json = `{"id":${JSON.stringify(id)}${info ? `,"info":${info}` : ""}}`;
+  return { member: Object.freeze(JSON.parse(json)), info, json };
 }

@@ -124,6 +124,12 @@ export class Subscription {
     void this.#replay?.run();
   }
 
+  /** Ends a hold that the client knows nothing of. If it has ended meanwhile, only that is sent. */
+  releaseUnlessEnded(): void {
+    if (this.ended) this.#held = [];
+    this.release(undefined);
+  }
+
   /** Its frames no longer count as held, unless there were too many and the connection is closing. */
   uncountHeld(): void {
     if (!this.subscriber.overflowed) this.subscriber.heldBytes -= this.#heldBytes;

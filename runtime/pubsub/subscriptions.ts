@@ -84,10 +84,10 @@ export class Subscriptions {
     else this.end(subscription, "failed");
   }
 
-  /** Brings back a subscription from before a sleep, without a frame, an event or a hook. */
+  /** Gives a connection back a subscription from before a sleep. Its topic stays dormant. */
   resume(connection: LiveConnection, topic: TopicAddress): Subscription {
     const subscription = Subscription.resumed(this.of(connection), topic);
-    this.#enter(subscription, "quietly");
+    this.#enter(subscription);
     return subscription;
   }
 
@@ -154,9 +154,10 @@ export class Subscriptions {
   /** Takes effect at once. The promise is for `onUnsubscribe`, and never rejects. */
   end(subscription: Subscription, reason: EndReason): Promise<void> {
     if (subscription.ended) return DONE;
-    subscription.ended = true;
     const { subscriber, topic } = subscription;
-    const { topics, hooks, states } = this.#parts;
+    const { hub, topics, hooks, states } = this.#parts;
+    hub.dormant?.wake(topic.name);
+    subscription.ended = true;
     subscriber.subscriptions.delete(topic.name);
     subscriber.passes.release(topic);
     topics.remove(subscription);
@@ -189,6 +190,7 @@ export class Subscriptions {
     }
     if (connection.status === "closed") throw connectionClosed();
     if (connection.barred) throw noCredentials();
+    this.#parts.hub.dormant?.wake(topic.name);
     const subscription = subscriber.subscriptions.get(topic.name) ??
       this.#begin(subscriber, topic, cause, label);
     await subscription.setUp;
@@ -211,6 +213,7 @@ export class Subscriptions {
     const { promise, resolve, reject } = Promise.withResolvers<void>();
     subscription.setUp = promise;
     this.#enter(subscription);
+    this.#parts.topics.add(subscription);
     this.#setUp(subscription, cause).finally(() => subscription.setUp = undefined)
       .then(resolve, (error) => {
         this.end(subscription, "failed");
@@ -238,11 +241,10 @@ export class Subscriptions {
     hooks.subscribed(subscription);
   }
 
-  #enter(subscription: Subscription, how?: "quietly"): void {
+  #enter(subscription: Subscription): void {
     const { subscriber, topic } = subscription;
     subscriber.subscriptions.set(topic.name, subscription);
     subscriber.passes.grant(topic);
-    this.#parts.topics.add(subscription, how);
   }
 
   async #replyTo(
@@ -263,8 +265,9 @@ export class Subscriptions {
   }
 
   async #review(subscription: Subscription, signedIn?: "signed in"): Promise<void> {
-    const { subscriber: { passes }, topic, member } = subscription;
     const { hub, hooks } = this.#parts;
+    if (subscription.topic.options.presence) hub.dormant?.wake(subscription.topic.name);
+    const { subscriber: { passes }, topic, member } = subscription;
     const { version } = passes;
     try {
       await hooks.reauthorize(subscription);

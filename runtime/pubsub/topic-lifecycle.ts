@@ -35,7 +35,7 @@ export class TopicLifecycle {
   /** A topic that was open before a sleep opens again `quietly`. */
   add(subscription: Subscription, how?: "quietly"): void {
     const { topic: address, connection } = subscription;
-    const known = this.#parts.hub.open.get(address.name);
+    const known = this.#parts.hub.find(address.name);
     if (known) return void known.subscriptions.set(connection.id, subscription);
 
     this.#parts.hub.lingering.end(address.name);
@@ -45,6 +45,7 @@ export class TopicLifecycle {
       address,
       subscriptions,
       deliveries,
+      resumed: how !== undefined,
       roster: this.#rosterFor(address),
       stopListening: this.#listen(address),
     });
@@ -56,7 +57,7 @@ export class TopicLifecycle {
 
   /** Gives a topic the listeners and timers of its new definition. */
   rebind(address: TopicAddress): void {
-    const open = this.#parts.hub.open.get(address.name);
+    const open = this.#parts.hub.find(address.name);
     if (!open) return this.#linger(address, this.#listen(address));
     open.stopListening();
     for (const name of Object.keys(open.address.options.timers ?? {})) open.timers?.cancel(name);
@@ -68,21 +69,23 @@ export class TopicLifecycle {
   }
 
   remove(subscription: Subscription): void {
-    const open = this.#parts.hub.open.get(subscription.topic.name);
+    const open = this.#parts.hub.find(subscription.topic.name);
     open?.subscriptions.delete(subscription.connection.id);
     open?.roster?.exit(subscription);
     subscription.connection.changed();
   }
 
   closeIfEmpty(name: string): void {
-    const topic = this.#parts.hub.open.get(name);
+    const topic = this.#parts.hub.find(name);
     if (!topic || topic.subscriptions.size > 0) return;
     const { address } = topic;
     this.#parts.hub.open.delete(name);
     topic.timers?.stop();
     this.#parts.engine.unwatch(name);
     // The position's day starts when the last subscriber leaves. A failure has been reported.
-    if (topic.newest) promised(() => this.#parts.engine.position(name)).catch(() => {});
+    if (topic.newest || (topic.resumed && address.options.history)) {
+      promised(() => this.#parts.engine.position(name)).catch(() => {});
+    }
     if (lingers(address)) this.#linger(address, topic.stopListening);
     this.#parts.events.emit("topic.closed", { topic: this.#parts.handleOf(address) });
   }
@@ -93,7 +96,7 @@ export class TopicLifecycle {
     for (
       const { topic, until } of topics.toSorted((a, b) => (a.until ?? NEVER) - (b.until ?? NEVER))
     ) {
-      if (this.#parts.hub.open.get(topic)) continue;
+      if (this.#parts.hub.has(topic)) continue;
       this.#parts.hub.lingering.end(topic);
       try {
         const address = router.topic(topic);
@@ -113,7 +116,7 @@ export class TopicLifecycle {
 
   /** Only an open topic has timers. */
   timers(name: string): TimerSet<Topic> | undefined {
-    const topic = this.#parts.hub.open.get(name);
+    const topic = this.#parts.hub.find(name);
     if (!topic) return undefined;
     return topic.timers ??= new TimerSet(this.#parts, this.#parts.handleOf(topic.address), {
       topic: name,

@@ -48,6 +48,16 @@ export class Router {
     return this.#topics.get(name) ?? remember(this.#topics, name, resolveTopic(this.#root, name));
   }
 
+  /** The events that some topic has a listener to. */
+  listenedTo(): Set<string> {
+    return new Set(
+      [...this.#mounts.values()].flat()
+        .flatMap((each) =>
+          each.kind === "topic" ? Object.keys(each.definition.options.on ?? {}) : []
+        ),
+    );
+  }
+
   table(): RouteInfo[] {
     return [...this.#mounts.values()].flat().flatMap((each): RouteInfo[] => {
       if (each.kind === "middleware") return [];

@@ -163,6 +163,8 @@ export class StateHandle implements TopicState {
 
   #use<Result>(work: (state: OpenState) => Awaitable<Result>): Awaitable<Result> {
     const [{ states }, { name }] = [this.#parts.engine, this.#address];
+    // Its subscribers hold the entries that have owners.
+    this.#parts.hub.dormant?.wake(name);
     let result: Awaitable<Result> | undefined;
     try {
       result = work(states.acquire(name));

@@ -8,22 +8,34 @@ interface Due {
 
 const TIMER = "timer:";
 
-/** A clock on a Durable Object's one alarm, so that waiting keeps nothing in memory. */
+/**
+ * A clock on a Durable Object's one alarm, so that waiting keeps nothing in memory. On waking it
+ * does not find out what is due when. The alarm is the earliest of those times, so that can wait.
+ */
 export class AlarmClock implements Clock {
+  /** Asks again for all that was due before the sleep. */
+  recall: () => void = () => {};
+
   readonly #storage: DurableStorage;
   readonly #dues = new Set<Due>();
-  /** When named timers were due before the sleep. Gone once they have been asked for again. */
-  #saved: Map<string, number> | undefined;
-  /** With no connection to carry on for, a start is a fresh one, and starts every timer. */
-  readonly #resuming: boolean;
+  readonly #intervals = new Set<ReturnType<typeof setInterval>>();
+  /** The keys of the named timers that are running. */
+  readonly #named = new Set<string>();
+  /** Those that were cancelled during the start, which may yet fail. */
+  readonly #cancelled = new Set<string>();
+  /** Whether a named timer that was not running before the sleep had been cancelled. */
+  readonly #carriesOn: () => boolean;
+  #phase: "starting" | "running" | "resuming" | "abandoned" = "starting";
   #alarm: number | null;
+  /** When the alarm from before the sleep is due. */
+  #recallAt: number;
   #planning = false;
 
-  constructor(storage: DurableStorage, alarm: number | null, resuming: boolean) {
+  constructor(storage: DurableStorage, alarm: number | null, carriesOn: () => boolean) {
     this.#storage = storage;
     this.#alarm = alarm;
-    this.#resuming = resuming;
-    this.#saved = new Map(storage.kv.list<number>({ prefix: TIMER }));
+    this.#carriesOn = carriesOn;
+    this.#recallAt = alarm ?? Infinity;
   }
 
   now(): number {
@@ -36,14 +48,11 @@ export class AlarmClock implements Clock {
   }
 
   every(ms: number, run: () => unknown, name?: string): Cancel | undefined {
-    if (name === undefined) {
-      const timer = setInterval(run, ms);
-      return () => clearInterval(timer);
-    }
-    const { kv } = this.#storage;
-    const key = TIMER + name;
-    const saved = this.#saved?.get(key);
-    if (this.#saved && !this.#saved.delete(key) && this.#resuming) return undefined;
+    if (name === undefined) return this.#interval(ms, run);
+    const [{ kv }, key] = [this.#storage, TIMER + name];
+    const isOld = this.#phase !== "running" && !this.#cancelled.delete(key);
+    const saved = isOld ? kv.get<number>(key) : undefined;
+    if (isOld && saved === undefined && this.#carriesOn()) return undefined;
     const due = {
       time: Math.min(saved ?? Infinity, Date.now() + ms),
       run() {
@@ -53,29 +62,76 @@ export class AlarmClock implements Clock {
     };
     if (due.time !== saved) kv.put(key, due.time);
     const cancel = this.#add(due);
+    this.#named.add(key);
     return () => {
       cancel();
-      kv.delete(key);
+      this.#named.delete(key);
+      if (this.#isRunning) kv.delete(key);
+      else this.#cancelled.add(key);
     };
   }
 
   stayAwake(): Cancel {
-    return this.every(3_600_000, () => {})!;
+    return this.#interval(3_600_000, () => {});
   }
 
-  /** The application has started. Timers that nothing has asked for are no more. */
+  /** The named timers that `work` asks for are those from before the sleep. */
+  resume(work: () => void): void {
+    if (this.#phase !== "running") return work();
+    this.#phase = "resuming";
+    try {
+      work();
+    } finally {
+      this.#phase = "running";
+    }
+  }
+
   started(): void {
-    for (const key of this.#saved!.keys()) this.#storage.kv.delete(key);
-    this.#saved = undefined;
+    for (const key of this.#cancelled) this.#storage.kv.delete(key);
+    this.#cancelled.clear();
+    this.#phase = "running";
     this.#plan();
   }
 
-  /** The alarm has gone off. It does not wait for what it starts, which would hold up the next. */
-  ring(): void {
+  /** Every timer has been asked for again, so the others are no more. */
+  forgetOthers(): void {
+    const { kv } = this.#storage;
+    for (const [key] of [...kv.list({ prefix: TIMER })]) if (!this.#named.has(key)) kv.delete(key);
+  }
+
+  /** The start has failed. The alarm and the saved timers stay as they are. */
+  abandon(): void {
+    this.#phase = "abandoned";
+    this.#intervals.forEach(clearInterval);
+  }
+
+  /**
+   * The alarm has gone off. If it `woke` the object, the constructor was not given it. This does
+   * not wait for what it starts, which would hold up the next alarm.
+   */
+  ring(woke: boolean): void {
     const now = Math.max(Date.now(), this.#alarm ?? 0);
     this.#alarm = null;
+    if (woke || this.#recallAt <= now) {
+      this.#recallAt = Infinity;
+      this.recall();
+    }
     for (const due of [...this.#dues]) if (due.time <= now && this.#dues.has(due)) due.run();
     this.#setAlarm();
+  }
+
+  get #isRunning(): boolean {
+    return this.#phase === "running" || this.#phase === "resuming";
+  }
+
+  #interval(ms: number, run: () => unknown): Cancel {
+    if (this.#phase === "abandoned") return () => {};
+    const timer = setInterval(run, ms);
+    this.#intervals.add(timer);
+    return () => {
+      this.#intervals.delete(timer);
+      clearInterval(timer);
+    };
   }
 
   #add(due: Due): Cancel {
@@ -86,7 +142,7 @@ export class AlarmClock implements Clock {
   }
 
   #plan(): void {
-    if (this.#planning || this.#saved) return;
+    if (this.#planning || !this.#isRunning) return;
     this.#planning = true;
     queueMicrotask(() => {
       this.#planning = false;
@@ -95,8 +151,9 @@ export class AlarmClock implements Clock {
   }
 
   #setAlarm(): void {
-    let next: number | null = null;
-    for (const { time } of this.#dues) next = Math.min(next ?? Infinity, Math.ceil(time));
+    let soonest = this.#recallAt;
+    for (const { time } of this.#dues) soonest = Math.min(soonest, Math.ceil(time));
+    const next = soonest < Infinity ? soonest : null;
     if (next === this.#alarm) return;
     this.#alarm = next;
     void (next === null ? this.#storage.deleteAlarm() : this.#storage.setAlarm(next));

@@ -1,85 +1,154 @@
-import type { AppEvents } from "../../api/events.ts";
-import type { DriverOptions } from "../../api/store-driver.ts";
+import type { DriverOptions, StoreDriver } from "../../api/store-driver.ts";
+import type { Waking } from "../../app/assemble.ts";
 import type { Core } from "../../app/core.ts";
 import type { Host, PublicFiles, Sleep } from "../../app/host.ts";
-import type { Cancel } from "../../base/clock.ts";
-import type { Emitter } from "../../base/emitter.ts";
-import { SetupError } from "../../base/errors.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
-import { DurableObjectStore } from "../../stores/durable/store.ts";
+import type { Admission } from "../../connections/socket.ts";
+import { digest } from "../../dispatch/keyed.ts";
 import { tallyIn } from "../../engines/stored-tallies.ts";
-import { SWEEP_MS } from "../../stores/storage.ts";
-import type { AlarmClock } from "./alarm-clock.ts";
+import { AlarmClock } from "./alarm-clock.ts";
+import type { Attachments, Departure } from "./attachments.ts";
+import { Readmission } from "./readmission.ts";
+import { Revival } from "./revival.ts";
+import type { Sleepers } from "./sleepers.ts";
 import { Sockets } from "./sockets.ts";
-import type { Bindings, DurableState, Namespace } from "./workerd.ts";
+import { Sweeper } from "./sweeper.ts";
+import type { DurableState, HibernatingSocket } from "./workerd.ts";
 
-/** A Durable Object as the place where an application runs. */
-export class DurableHost implements Host, Sleep {
+export interface HostParts extends Pick<Host, "files" | "forward"> {
+  readonly state: DurableState;
+  readonly attachments: Attachments;
+  readonly sleepers: Sleepers;
+  /** When the alarm is due, if one is set. */
+  readonly alarm: number | null;
+  readonly codeVersion: string;
+  /** Whether it had any when the object woke. */
+  hadSockets(): boolean;
+}
+
+/** An application that has started. */
+export interface Awake {
+  readonly core: Core;
+  readonly clock: AlarmClock;
+  /** It throws if the object can hold no more sockets. */
+  accept(ws: HibernatingSocket, admission: Admission): void;
+  message(ws: HibernatingSocket, data: string | Uint8Array): void;
+  closed(ws: HibernatingSocket, code: number, reason: string): void;
+}
+
+/** Under which code the object's connections were let in. */
+interface Admitted {
+  readonly version: 1;
+  readonly code: string;
+  readonly hooks: string;
+}
+
+interface Restored {
+  readonly core: Core;
+  readonly sockets: Sockets;
+  readonly revival: Revival;
+  readonly departed: readonly (readonly [Departure, LiveConnection])[];
+  readonly readmission: Readmission | undefined;
+}
+
+const ADMITTED = "admitted";
+
+/** A Durable Object as the place where an application runs, for one start. */
+export class DurableHost implements Host, Sleep, Waking {
   readonly dir = ".";
   readonly clock: AlarmClock;
   readonly stepMs = 1;
   readonly files: PublicFiles | undefined;
+  readonly forward: Host["forward"];
   readonly sleep: Sleep = this;
 
-  readonly #state: DurableState;
-  readonly #bindings: Bindings;
-  #store: DurableObjectStore | undefined;
-  #awake: { readonly sockets: Sockets; readonly events: Emitter<AppEvents> } | undefined;
-  #sweep: { at: number; cancel: Cancel } | undefined;
+  readonly #parts: HostParts;
+  readonly #admitted: Admitted | undefined;
+  readonly #isNewCode: boolean;
+  #sweeper: Sweeper | undefined;
+  #restored: Restored | undefined;
 
-  constructor(state: DurableState, bindings: Bindings, clock: AlarmClock, files?: PublicFiles) {
-    this.#state = state;
-    this.#bindings = bindings;
-    this.clock = clock;
-    this.files = files;
+  constructor(parts: HostParts) {
+    const { state: { storage }, alarm, codeVersion, hadSockets } = this.#parts = parts;
+    this.files = parts.files;
+    this.forward = parts.forward;
+    this.#admitted = storage.kv.get(ADMITTED);
+    this.#isNewCode = this.#admitted?.code !== codeVersion;
+    this.clock = new AlarmClock(storage, alarm, () => !this.#isNewCode && hadSockets());
   }
 
   /** Whatever the setting says, the object's own SQLite is the store. */
-  openStore(_setting: string, options: DriverOptions): Promise<DurableObjectStore> {
-    const expires = (time: number): void => this.#planSweep(time);
-    return Promise.resolve(
-      this.#store = new DurableObjectStore(this.#state.storage, options, expires),
-    );
+  openStore(_setting: string, options: DriverOptions): Promise<StoreDriver> {
+    this.#sweeper = new Sweeper(this.#parts.state.storage, options, this.clock);
+    return Promise.resolve(this.#sweeper.store);
   }
 
-  forward(shard: string, request: Request): Promise<Response> | undefined {
-    const namespace = namespaceOf(this.#bindings);
-    const id = namespace.idFromName(shard);
-    return this.#state.id.equals(id) ? undefined : namespace.get(id).fetch(request);
-  }
-
-  readonly tally: Sleep["tally"] = (...args) => tallyIn(this.#store!, ...args);
-
-  /** Brings back the connections. Routes are in place, and plugins have yet to boot. */
-  restore(core: Core): Sockets {
-    const sockets = new Sockets(this.#state, core);
-    this.#awake = { sockets, events: core.events };
-    sockets.restore();
-    this.#planSweep(this.#store?.nextExpiry());
-    return sockets;
-  }
+  readonly tally: Sleep["tally"] = (...args) => tallyIn(this.#sweeper!.store, ...args);
 
   changed(connection: LiveConnection): void {
-    this.#awake?.sockets.changed(connection);
+    this.#restored?.sockets.changed(connection);
   }
 
-  /** A sweep comes only when there is something to sweep, so an unused object is left in peace. */
-  #planSweep(expiry: number | undefined): void {
-    if (expiry === undefined) return;
-    const at = Math.ceil(expiry / SWEEP_MS) * SWEEP_MS;
-    if (this.#sweep && this.#sweep.at <= at) return;
-    this.#sweep?.cancel();
-    const cancel = this.clock.at(at, () => {
-      this.#sweep = undefined;
-      this.#awake?.events.attempt(() => this.#store?.sweep(), { source: "store" });
-      const next = this.#store?.nextExpiry();
-      this.#planSweep(next && Math.max(next, at + 1));
-    });
-    this.#sweep = { at, cancel };
+  restore(core: Core): void {
+    const { attachments, sleepers, hadSockets } = this.#parts;
+    const sockets: Sockets = new Sockets({ core, attachments, save: (each) => revival.save(each) });
+    const revival = new Revival({ core, clock: this.clock, sleepers, sockets });
+    const restored = { core, sockets, revival, departed: [], readmission: undefined };
+    this.#restored = restored;
+    const departed = attachments.departures()
+      .map((each) => [each, revival.reviveDeparted(each.snapshot)] as const);
+    const readmission = this.#isNewCode && hadSockets()
+      ? new Readmission(core, revival)
+      : undefined;
+    this.#restored = { ...restored, departed, readmission };
   }
-}
 
-export function namespaceOf({ TOPICWIRE }: Bindings): Namespace {
-  if (TOPICWIRE) return TOPICWIRE;
-  throw new SetupError("wrangler.jsonc must bind TOPICWIRE to the Durable Object class Topicwire.");
+  abandon(): void {
+    const { core, sockets } = this.#restored ?? {};
+    sockets?.abandon();
+    this.clock.abandon();
+    if (core) core.hub.dormant = core.connections.dormant = undefined;
+  }
+
+  /** Call it when the plugins have booted. */
+  async finish(): Promise<Awake> {
+    const { state, attachments, sleepers, hadSockets } = this.#parts;
+    const [{ core, sockets, revival, departed }, clock] = [this.#restored!, this.clock];
+    const sweeper = this.#sweeper!;
+    for (const [departure, connection] of departed) {
+      connection.closed(departure.code, departure.reason);
+      attachments.forget(departure);
+    }
+    if (this.#isNewCode) await this.#readmit();
+    clock.recall = () => {
+      revival.recall();
+      sweeper.recall();
+    };
+    clock.started();
+    if (this.#isNewCode || !hadSockets()) clock.forgetOthers();
+    if (!hadSockets()) {
+      attachments.eraseAll();
+      sweeper.store.unpin();
+    }
+    core.announce("");
+    return {
+      core,
+      clock,
+      accept(ws, admission) {
+        state.acceptWebSocket(ws);
+        sleepers.exclude(ws);
+        sockets.add(ws, admission.subprotocol, (to) => admission.open(to) as LiveConnection);
+      },
+      message: (ws, data) => revival.onceAwake(ws, (connection) => connection?.message(data)),
+      closed: (ws, code, reason) => revival.onceAwake(ws, () => sockets.closed(ws, code, reason)),
+    };
+  }
+
+  async #readmit(): Promise<void> {
+    const { core, readmission } = this.#restored!;
+    const hooks = await digest(core.connectHooks.sources());
+    await readmission?.finish((this.#admitted?.hooks ?? hooks) !== hooks);
+    const admitted: Admitted = { version: 1, code: this.#parts.codeVersion, hooks };
+    this.#parts.state.storage.kv.put(ADMITTED, admitted);
+  }
 }

@@ -6,15 +6,10 @@
  */
 
 import type { Built } from "../../api/built.ts";
-import type { Core } from "../../app/core.ts";
-import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
 import { RouteError } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
-import { assembleBuilt } from "../../build/built.ts";
-import { filesOf } from "../../build/built-files.ts";
-import { AlarmClock } from "./alarm-clock.ts";
-import { DurableHost, namespaceOf } from "./durable-host.ts";
-import type { Sockets } from "./sockets.ts";
+import { Application } from "./application.ts";
+import { Deployment } from "./deployment.ts";
 import { type Bindings, type DurableState, type HibernatingSocket, workerd } from "./workerd.ts";
 
 /** What a Worker's entry exports. */
@@ -30,7 +25,7 @@ const LONGEST_SHARD = 256;
 /** Makes a Worker of an application. */
 export function createWorker(built: Built): Worker {
   async function fetch(request: Request, bindings: object): Promise<Response> {
-    const namespace = namespaceOf(bindings as Bindings);
+    const { namespace } = new Deployment(built, bindings as Bindings);
     let shard: string;
     try {
       shard = await built.options?.shard?.(request) || "default";
@@ -55,63 +50,31 @@ export function createWorker(built: Built): Worker {
 
 /** One Durable Object. Each time that it wakes, it makes the application anew. */
 class Shard {
-  readonly #state: DurableState;
-  readonly #bindings: Bindings;
-  /** The object gets no event until `#wake` has set this. */
-  #awake:
-    | { readonly core: Core; readonly sockets: Sockets; readonly clock: AlarmClock }
-    | undefined;
+  readonly #application: Application;
 
   constructor(built: Built, state: DurableState, bindings: Bindings) {
-    this.#state = state;
-    this.#bindings = bindings;
     const { WebSocketRequestResponsePair: Pair } = workerd;
     state.setWebSocketAutoResponse(new Pair(`{"route":"/$ping"}`, `{"type":"pong"}`));
-    void state.blockConcurrencyWhile(() => this.#wake(built));
+    this.#application = new Application(new Deployment(built, bindings), state);
   }
 
-  async fetch(request: Request): Promise<Response> {
-    const { core: { http: { fetch } }, sockets } = this.#awake!;
-    const env = { ...this.#bindings, [ADDRESS]: request.headers.get("cf-connecting-ip") };
-    if (!isUpgrade(request)) return fetch(request, env);
-    const outcome = await negotiate(request, fetch, env);
-    if (outcome instanceof Response) return outcome;
-    const { 0: client, 1: server } = new workerd.WebSocketPair();
-    sockets.accept(server, outcome.admission);
-    return new Response(
-      null,
-      { status: 101, headers: outcome.headers, webSocket: client } as ResponseInit,
-    );
+  fetch(request: Request): Promise<Response> {
+    return this.#application.fetch(request);
   }
 
-  webSocketMessage(ws: HibernatingSocket, data: string | ArrayBuffer): void {
-    this.#awake?.sockets.message(ws, data);
+  webSocketMessage(ws: HibernatingSocket, data: string | ArrayBuffer): Promise<void> | void {
+    return this.#application.message(ws, typeof data === "string" ? data : new Uint8Array(data));
   }
 
-  webSocketClose(ws: HibernatingSocket, code: number, reason: string): void {
-    this.#awake?.sockets.closed(ws, code, reason);
+  webSocketClose(ws: HibernatingSocket, code: number, reason: string): Promise<void> | void {
+    return this.#application.closed(ws, code, reason);
   }
 
-  webSocketError(ws: HibernatingSocket): void {
-    this.#awake?.sockets.closed(ws, 1006, "");
+  webSocketError(ws: HibernatingSocket): Promise<void> | void {
+    return this.#application.closed(ws, 1006, "");
   }
 
-  alarm(): void {
-    this.#awake?.clock.ring();
-  }
-
-  async #wake(built: Built): Promise<void> {
-    const state = this.#state;
-    const resuming = state.getWebSockets().length > 0;
-    const clock = new AlarmClock(state.storage, await state.storage.getAlarm(), resuming);
-    const variables = Object.entries(this.#bindings)
-      .filter(([, value]) => ["string", "number", "boolean"].includes(typeof value))
-      .map(([name, value]) => [name, String(value)]);
-    const host = new DurableHost(state, this.#bindings, clock, filesOf(built));
-    await assembleBuilt(built, Object.fromEntries(variables), host, (core) => {
-      this.#awake = { core, sockets: host.restore(core), clock };
-    });
-    clock.started();
-    this.#awake?.core.announce("");
+  alarm(): Promise<void> {
+    return this.#application.alarm();
   }
 }

@@ -12,6 +12,8 @@ export class CloudflareSocket implements Socket {
   readonly #counted: () => void;
   readonly ackBytes: number | undefined;
   readonly traffic: Traffic;
+  /** Set when another start of the application is to take the socket over. */
+  detached = false;
 
   constructor(
     ws: HibernatingSocket,
@@ -26,6 +28,7 @@ export class CloudflareSocket implements Socket {
   }
 
   send(messages: readonly Message[]): void {
+    if (this.detached) return;
     try {
       for (const message of messages) {
         this.#ws.send(message as string);
@@ -49,10 +52,15 @@ export class CloudflareSocket implements Socket {
   }
 
   close(code: number, reason: string): void {
-    try {
-      this.#ws.close(code, reason);
-    } catch {
-      // It has closed already.
-    }
+    if (!this.detached) closeSocket(this.#ws, code, reason);
+  }
+}
+
+export function closeSocket(ws: HibernatingSocket, code: number, reason: string): void {
+  try {
+    // These two only report how a socket has ended, and cannot be sent.
+    ws.close(code === 1005 || code === 1006 ? 1000 : code, reason);
+  } catch {
+    // It has closed already.
   }
 }

@@ -10,7 +10,6 @@ export interface HibernatingSocket extends WebSocket {
 export interface DurableState {
   readonly id: { equals(other: object): boolean };
   readonly storage: DurableStorage;
-  blockConcurrencyWhile<Result>(work: () => Promise<Result>): Promise<Result>;
   acceptWebSocket(socket: HibernatingSocket): void;
   getWebSockets(): HibernatingSocket[];
   setWebSocketAutoResponse(pair: object): void;
@@ -24,6 +23,8 @@ export interface Namespace {
 /** The Worker's bindings. */
 export interface Bindings {
   readonly TOPICWIRE?: Namespace;
+  /** Cloudflare's version metadata. */
+  readonly TOPICWIRE_VERSION?: { readonly id: string };
   readonly [name: string]: unknown;
 }
 
@@ -31,3 +32,12 @@ export const workerd = globalThis as unknown as {
   WebSocketPair: new () => { 0: WebSocket; 1: HibernatingSocket };
   WebSocketRequestResponsePair: new (request: string, response: string) => object;
 };
+
+/** The bindings that are variables or secrets. */
+export function variablesOf(bindings: Bindings): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(bindings)
+      .filter(([, value]) => ["string", "number", "boolean"].includes(typeof value))
+      .map(([name, value]) => [name, String(value)]),
+  );
+}

@@ -5,7 +5,7 @@
  */
 
 import { Buffer } from "node:buffer";
-import { createHash } from "node:crypto";
+import { createHash, randomUUID } from "node:crypto";
 import { MANIFEST, manifestOf } from "../../build/manifest.ts";
 import { resolveSettings } from "../../settings/resolve.ts";
 import { AppFolder } from "./app-folder.ts";
@@ -24,7 +24,10 @@ export async function build(dir: string | URL, { target }: BuildOptions = {}): P
   folder.loadEnvFile();
   const outputs = new Map([[MANIFEST, manifestOf(await folder.routes())]]);
   if (target === "cloudflare") {
-    outputs.set(entries.WORKER_ENTRY, entries.workerEntry(await inputsOf(folder)));
+    outputs.set(
+      entries.WORKER_ENTRY,
+      entries.workerEntry({ ...await inputsOf(folder), id: randomUUID() }),
+    );
     if (
       !["jsonc", "json", "toml"].some((ending) => files.kindOf(folder.path(`wrangler.${ending}`)))
     ) {

@@ -105,10 +105,16 @@ export class SubscribedStates {
     };
   }
 
-  async restore(subscription: Subscription, { request, owned }: SavedState): Promise<void> {
+  /** Nothing is sent to the subscriber until `cleared` resolves. */
+  async restore(
+    subscription: Subscription,
+    { request, owned }: SavedState,
+    cleared?: Promise<void>,
+  ): Promise<void> {
     this.#use(subscription).resuming = request;
-    // All connections are restored in one go, so after this wait every owner's entries are on their way.
+    // A topic's subscribers are restored in one go, so after this wait every owner's entries are on their way.
     await Promise.all(owned.map((entry) => this.setOwned(subscription, ...entry)));
+    await cleared;
     await this.prepare(subscription);
     if (request) this.follow(subscription, request);
   }

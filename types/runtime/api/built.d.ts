@@ -11,4 +11,6 @@ export interface Built {
     readonly files?: Readonly<Record<string, string>>;
     /** A hash of each of those files. An entry from an earlier release has none. */
     readonly versions?: Readonly<Record<string, string>>;
+    /** Differs in each build of a Worker, so that an object can tell that it wakes under new code. */
+    readonly id?: string;
 }

@@ -1,0 +1,141 @@
+import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
+import { messageOf } from "../../base/errors.ts";
+import { log } from "../../base/log.ts";
+import { assembleBuilt } from "../../build/built.ts";
+import { Close } from "../../connections/close-codes.ts";
+import { Attachments } from "./attachments.ts";
+import type { Deployment } from "./deployment.ts";
+import { type Awake, DurableHost } from "./durable-host.ts";
+import { unavailable } from "./refusals.ts";
+import { Sleepers } from "./sleepers.ts";
+import { closeSocket } from "./socket.ts";
+import { type DurableState, type HibernatingSocket, variablesOf, workerd } from "./workerd.ts";
+
+/** Something that has happened to a socket, and waits for the application to start. */
+interface SocketEvent {
+  run(awake: Awake): void;
+  giveUp(): void;
+}
+
+/** The pauses between the starts that are tried for a socket's sake. */
+const PAUSES_MS = [100, 400, 1500];
+const ALARM_PAUSE_MS = 5000;
+
+/** The application in one Durable Object. It starts when it is first needed, and again if that fails. */
+export class Application {
+  readonly #deployment: Deployment;
+  readonly #state: DurableState;
+  readonly #attachments: Attachments;
+  #starting: Promise<Awake> | undefined;
+  #awake: Awake | undefined;
+  #hadSockets: boolean | undefined;
+  #waiting: SocketEvent[] = [];
+  #insisting: Promise<void> | undefined;
+
+  constructor(deployment: Deployment, state: DurableState) {
+    this.#deployment = deployment;
+    this.#state = state;
+    this.#attachments = new Attachments(state.storage);
+  }
+
+  async fetch(request: Request): Promise<Response> {
+    const awake = this.#awake ?? await this.#start().catch(() => {});
+    if (!awake) return unavailable("The application could not start. Its log says why.");
+    const { fetch } = awake.core.http;
+    const env = {
+      ...this.#deployment.bindings,
+      [ADDRESS]: request.headers.get("cf-connecting-ip"),
+    };
+    if (!isUpgrade(request)) return fetch(request, env);
+    const outcome = await negotiate(request, fetch, env);
+    if (outcome instanceof Response) return outcome;
+    const { 0: client, 1: server } = new workerd.WebSocketPair();
+    try {
+      awake.accept(server, outcome.admission);
+    } catch (error) {
+      outcome.admission.abandon();
+      log.warn("This object takes no more sockets: {cause}", { cause: messageOf(error) });
+      return unavailable("The server is full.");
+    }
+    const init = { status: 101, headers: outcome.headers, webSocket: client };
+    return new Response(null, init as ResponseInit);
+  }
+
+  message(ws: HibernatingSocket, data: string | Uint8Array): Promise<void> | void {
+    return this.#onSocket({
+      run: (awake) => awake.message(ws, data),
+      // The client must learn that its packet has not been read.
+      giveUp: () => this.#depart(ws, Close.failed, "The server could not start."),
+    });
+  }
+
+  closed(ws: HibernatingSocket, code: number, reason: string): Promise<void> | void {
+    return this.#onSocket({
+      run(awake) {
+        awake.closed(ws, code, reason);
+        // With the hibernation API, workerd leaves it to us to answer a close.
+        closeSocket(ws, code, reason);
+      },
+      giveUp: () => this.#depart(ws, code, reason),
+    });
+  }
+
+  async alarm(): Promise<void> {
+    if (this.#awake) return this.#awake.clock.ring(false);
+    const awake = await this.#start().catch(() => {});
+    if (awake) awake.clock.ring(true);
+    else await this.#state.storage.setAlarm(Date.now() + ALARM_PAUSE_MS);
+  }
+
+  #onSocket(event: SocketEvent): Promise<void> | void {
+    if (this.#awake) return event.run(this.#awake);
+    this.#hadSockets ??= true;
+    this.#waiting.push(event);
+    return this.#insisting ??= this.#insist().finally(() => this.#insisting = undefined);
+  }
+
+  async #insist(): Promise<void> {
+    for (const pause of [0, ...PAUSES_MS]) {
+      if (pause > 0) await new Promise((resolve) => setTimeout(resolve, pause));
+      if (await this.#start().catch(() => {})) return;
+    }
+    for (const event of this.#waiting.splice(0)) event.giveUp();
+  }
+
+  #depart(ws: HibernatingSocket, code: number, reason: string): void {
+    this.#attachments.depart(ws, code, reason);
+    closeSocket(ws, code, reason);
+  }
+
+  // Not in `blockConcurrencyWhile`, whose failure resets the object and drops every socket.
+  #start(): Promise<Awake> {
+    return this.#starting ??= this.#assemble().then((awake) => {
+      this.#awake = awake;
+      for (const event of this.#waiting.splice(0)) event.run(awake);
+      return awake;
+    }, (error) => {
+      this.#starting = undefined;
+      log.error("The application could not start: {error}", { error });
+      throw error;
+    });
+  }
+
+  async #assemble(): Promise<Awake> {
+    const [deployment, state, attachments] = [this.#deployment, this.#state, this.#attachments];
+    const host = new DurableHost({
+      state,
+      attachments,
+      sleepers: new Sleepers(state, attachments),
+      alarm: await state.storage.getAlarm(),
+      codeVersion: await deployment.codeVersion,
+      files: deployment.files,
+      forward: (shard, request) => deployment.forward(state, shard, request),
+      hadSockets: () => this.#hadSockets ??= state.getWebSockets().length > 0,
+    });
+    await assembleBuilt(deployment.built, variablesOf(deployment.bindings), host, host);
+    return await host.finish().catch((error) => {
+      host.abandon();
+      throw error;
+    });
+  }
+}

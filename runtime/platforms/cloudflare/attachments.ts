@@ -1,0 +1,103 @@
+import type { Json } from "../../api/protocol.ts";
+import type { DurableStorage } from "../../stores/durable/sql.ts";
+import type { Snapshot } from "./snapshot.ts";
+import type { Traffic } from "./socket.ts";
+import type { HibernatingSocket } from "./workerd.ts";
+
+/** What a socket carries through hibernation. A large snapshot is in storage, under its `key`. */
+interface Attachment {
+  readonly version: number;
+  readonly traffic: Traffic;
+  readonly snapshot?: Snapshot;
+  readonly key?: string;
+}
+
+export type Saved = Omit<Attachment, "version"> & { readonly snapshot: Snapshot };
+
+/** A connection whose socket closed while the application could not start. */
+export interface Departure {
+  readonly version: number;
+  readonly snapshot: Snapshot;
+  readonly code: number;
+  readonly reason: string;
+}
+
+const VERSION = 2;
+const SNAPSHOT = "connection:";
+const DEPARTURE = "departure:";
+
+/** Keeps connections through hibernation. */
+export class Attachments {
+  readonly #kv: DurableStorage["kv"];
+
+  constructor({ kv }: DurableStorage) {
+    this.#kv = kv;
+  }
+
+  /** Gives nothing for a socket that is closing, or that a newer Topicwire has accepted. */
+  read(ws: HibernatingSocket): Saved | undefined {
+    const attachment = ws.deserializeAttachment() as Attachment | null;
+    if (!attachment || attachment.version > VERSION) return undefined;
+    const { version, traffic, key } = attachment;
+    const snapshot = key ? this.#kv.get<Snapshot>(key) : attachment.snapshot;
+    return snapshot && { traffic, key, snapshot: version === 1 ? fromFirst(snapshot) : snapshot };
+  }
+
+  /** Replaces what was saved, and gives the key that the snapshot has now. It throws if that is not data. */
+  write(ws: HibernatingSocket, { traffic, snapshot, key }: Saved): string | undefined {
+    try {
+      ws.serializeAttachment({ version: VERSION, traffic, snapshot });
+    } catch {
+      // It is over the 16 KiB that an attachment holds.
+      key = SNAPSHOT + snapshot.id;
+      this.#kv.put(key, snapshot);
+      ws.serializeAttachment({ version: VERSION, traffic, key });
+      return key;
+    }
+    if (key) this.#kv.delete(key);
+  }
+
+  writeTraffic(ws: HibernatingSocket, traffic: Traffic): void {
+    const attachment = ws.deserializeAttachment() as Attachment | null;
+    if (attachment) ws.serializeAttachment({ ...attachment, traffic });
+  }
+
+  erase(ws: HibernatingSocket, key: string | undefined): void {
+    if (key) this.#kv.delete(key);
+    try {
+      ws.serializeAttachment(null);
+    } catch {
+      // The socket is gone, and its attachment with it.
+    }
+  }
+
+  /** An object that is reset loses its sockets without a word, and keeps their snapshots. */
+  eraseAll(): void {
+    for (const [key] of [...this.#kv.list({ prefix: SNAPSHOT })]) this.#kv.delete(key);
+  }
+
+  /** Leaves it to the next start to tell the application that the connection has ended. */
+  depart(ws: HibernatingSocket, code: number, reason: string): void {
+    const { snapshot, key } = this.read(ws) ?? {};
+    if (!snapshot) return;
+    const departure: Departure = { version: VERSION, snapshot, code, reason };
+    this.#kv.put(DEPARTURE + snapshot.id, departure);
+    this.erase(ws, key);
+  }
+
+  departures(): Departure[] {
+    return Array.from(this.#kv.list<Departure>({ prefix: DEPARTURE }), ([, each]) => each);
+  }
+
+  forget({ snapshot }: Departure): void {
+    this.#kv.delete(DEPARTURE + snapshot.id);
+  }
+}
+
+function fromFirst(snapshot: Snapshot): Snapshot {
+  const tuples = snapshot.subscriptions as unknown as [string, Json, string | undefined][];
+  return {
+    ...snapshot,
+    subscriptions: tuples.map(([topic, info, label]) => ({ topic, info, label })),
+  };
+}

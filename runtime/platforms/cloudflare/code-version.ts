@@ -1,0 +1,18 @@
+import type { Built } from "../../api/built.ts";
+import type { TopicDefinition } from "../../api/definitions.ts";
+import type { Settings } from "../../api/settings.ts";
+import { digest } from "../../dispatch/keyed.ts";
+import { type Bindings, variablesOf } from "./workerd.ts";
+
+/**
+ * Changes with a deployment. Cloudflare's own version is exact, but an older wrangler.jsonc does not
+ * bind it, so this also has all else that shows a change.
+ */
+export function codeVersion(built: Built, settings: Settings, bindings: Bindings): Promise<string> {
+  const routes = Object.entries(built.routes).map(([path, route]) => {
+    const { authorize, timers } = (route as Partial<TopicDefinition>).options ?? {};
+    return [path, String(authorize), Object.keys(timers ?? {})];
+  });
+  const variables = Object.entries(variablesOf(bindings)).sort();
+  return digest([bindings.TOPICWIRE_VERSION?.id, built.id, settings, variables, routes]);
+}

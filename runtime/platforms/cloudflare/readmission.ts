@@ -1,0 +1,81 @@
+import type { Core } from "../../app/core.ts";
+import { RouteError } from "../../base/errors.ts";
+import { Close } from "../../connections/close-codes.ts";
+import type { LiveConnection } from "../../connections/live-connection.ts";
+import { kindOf } from "../../pubsub/rebind.ts";
+import type { Subscription } from "../../pubsub/subscription.ts";
+import type { Revival } from "./revival.ts";
+
+/** Guards are asked about this many connections at a time. */
+const GROUP = 100;
+
+/** Asks of connections that older code has let in whether this code would. */
+export class Readmission {
+  readonly #core: Core;
+  readonly #revival: Revival;
+  /** With the kind that each one's topic had. */
+  readonly #held = new Map<Subscription, string | undefined>();
+  readonly #cleared = Promise.withResolvers<void>();
+
+  /** Wakes everything, and holds all events back until `finish`. Plugins have yet to boot. */
+  constructor(core: Core, revival: Revival) {
+    this.#core = core;
+    this.#revival = revival;
+    const connections = core.connections.all();
+    for (const connection of connections) {
+      for (const each of core.subscriptions.of(connection).subscriptions.values()) {
+        this.#held.set(each, revival.saved(each)?.kind);
+        each.hold();
+      }
+    }
+    revival.cleared = this.#cleared.promise;
+    for (const name of revival.names()) revival.wake(name);
+    for (const connection of connections) this.#checkArrival(connection);
+  }
+
+  /** Running `onConnect` hooks twice would repeat their effects, so if they are new, clients reconnect. */
+  async finish(hasNewHooks: boolean): Promise<void> {
+    const { connections, subscriptions, credentials } = this.#core;
+    for (const connection of connections.all()) {
+      if (hasNewHooks) reconnect(connection);
+      else if (!connection.user && connection.barred === (connection.expiresAt === undefined)) {
+        credentials.awaitFrom(connection);
+      }
+    }
+    for (const [each, kind] of this.#held) if (!each.ended) this.#checkTopic(each, kind);
+    const all = connections.all();
+    for (let i = 0; i < all.length; i += GROUP) {
+      await Promise.all(all.slice(i, i + GROUP).map((each) => subscriptions.review(each)));
+    }
+    for (const each of this.#held.keys()) each.releaseUnlessEnded();
+    this.#revival.cleared = undefined;
+    this.#cleared.resolve();
+  }
+
+  #checkArrival(connection: LiveConnection): void {
+    const { access } = this.#core;
+    const { ip, headers: packed } = connection.arrival;
+    const headers = packed.unpack();
+    // Which scheme it came by is not kept, and has not changed.
+    const scheme = headers.get("origin")?.startsWith("http:") ? "http" : "https";
+    const request = { url: `${scheme}://${headers.get("host") ?? "unknown"}`, headers };
+    const refusal = access.refuseAddress(ip) ?? access.refuseOrigin(request, ip);
+    if (refusal) connection.refuse(new RouteError("forbidden", refusal));
+  }
+
+  #checkTopic(subscription: Subscription, kind: string | undefined): void {
+    const { subscriptions } = this.#core;
+    const { topic, connection } = subscription;
+    if (topic.definition) {
+      // It needs a position, data, state or a list of members, which subscribing again gives it.
+      const had = kind === "" ? kindOf({ ...topic, options: {} }) : kind;
+      if (had && had !== kindOf(topic)) void subscriptions.end(subscription, "gap");
+    } else if (kind) void subscriptions.closeTopic(topic.name);
+    // The topic may have been removed, or may be one to which only the server subscribes.
+    else if (kind === undefined) reconnect(connection);
+  }
+}
+
+function reconnect(connection: LiveConnection): void {
+  connection.closeForNow(Close.reconnect, "The server has new code.");
+}

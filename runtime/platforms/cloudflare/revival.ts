@@ -1,0 +1,201 @@
+import type { ConnectionFilter } from "../../api/connection.ts";
+import type { Core } from "../../app/core.ts";
+import { after } from "../../base/awaitable.ts";
+import { Groups } from "../../base/groups.ts";
+import type { LiveConnection } from "../../connections/live-connection.ts";
+import { PackedHeaders } from "../../connections/packed-headers.ts";
+import type { DormantConnections } from "../../connections/registry.ts";
+import type { Socket } from "../../connections/socket.ts";
+import type { DormantTopics } from "../../pubsub/hub.ts";
+import { addressNow } from "../../pubsub/rebind.ts";
+import type { Subscription } from "../../pubsub/subscription.ts";
+import type { TopicAddress } from "../../routing/resolve.ts";
+import type { AlarmClock } from "./alarm-clock.ts";
+import type { Sleepers } from "./sleepers.ts";
+import { type SavedSubscription, saveSubscription, type Snapshot } from "./snapshot.ts";
+import type { Sockets } from "./sockets.ts";
+import type { HibernatingSocket } from "./workerd.ts";
+
+interface Parts {
+  readonly core: Core;
+  readonly clock: AlarmClock;
+  readonly sleepers: Sleepers;
+  readonly sockets: Sockets;
+}
+
+const NO_SOCKET: Socket = { send() {}, backlog: () => 0, close() {} };
+
+/**
+ * Makes connections and topics again after a sleep, each when it is first needed. It does so without
+ * a frame, an event or a hook: to others they never left. A connection can be awake while its topics
+ * are dormant, but a topic wakes with all of its subscribers.
+ */
+export class Revival implements DormantTopics, DormantConnections {
+  /** While it is given, a topic that wakes sends no state until it resolves. */
+  cleared: Promise<void> | undefined;
+
+  readonly #parts: Parts;
+  /** The subscriptions that awake connections have to dormant topics. */
+  readonly #dormant = new Map<Subscription, SavedSubscription>();
+  readonly #byTopic = new Groups<string, Subscription>();
+  /** Resolves when a connection's copies of state are followed again. */
+  readonly #restoring = new Map<LiveConnection, Promise<unknown>>();
+  #lingers = false;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    const { core: { hub, connections, router, events } } = parts;
+    hub.dormant = connections.dormant = this;
+    for (const event of router.listenedTo()) {
+      events.putOff(event, () => {
+        this.#wakeWhere(({ options }) => Object.hasOwn(options.on ?? {}, event));
+        this.wakeLingering();
+      });
+    }
+  }
+
+  /** Runs `work` for an event of a socket, in order, when its connection is ready for it. */
+  onceAwake(ws: HibernatingSocket, work: (connection: LiveConnection | undefined) => void): void {
+    const { core, sockets } = this.#parts;
+    const connection = sockets.connectionOf(ws) ?? this.#revive(ws);
+    if (!connection) return work(undefined);
+    if (this.#dormant.size > 0) {
+      // A reply must not overtake the changes to state that its handler has made.
+      for (const each of core.subscriptions.of(connection).subscriptions.values()) {
+        if (this.#dormant.get(each)?.state) this.wake(each.topic.name);
+      }
+    }
+    const restoring = this.#restoring.get(connection);
+    if (restoring) this.#holdUp(connection, restoring.then(() => work(connection)));
+    else work(connection);
+  }
+
+  /** Makes a connection whose socket has gone, so that it can be ended properly. */
+  reviveDeparted(snapshot: Snapshot): LiveConnection {
+    return this.#connect(snapshot, (_, connect) => connect(NO_SOCKET));
+  }
+
+  /** What a subscription had saved, as long as its topic is dormant. */
+  saved(subscription: Subscription): SavedSubscription | undefined {
+    return this.#dormant.get(subscription);
+  }
+
+  save(subscription: Subscription): SavedSubscription {
+    return this.saved(subscription) ?? saveSubscription(this.#parts.core, subscription);
+  }
+
+  /** Wakes all that waits for a time: timers, state, which can expire, and credentials. */
+  recall(): void {
+    this.#wakeWhere(({ options }) => !!options.timers || !!options.state);
+    this.#wakeExpired();
+  }
+
+  count(ip?: string): number {
+    return this.#parts.sleepers.count(ip);
+  }
+
+  wakeMatching(filter: ConnectionFilter): void {
+    for (const [ws] of this.#parts.sleepers.matching(filter)) this.#revive(ws);
+  }
+
+  names(): string[] {
+    return [...new Set([...this.#parts.sleepers.topics(), ...this.#byTopic.keys()])];
+  }
+
+  has(name: string): boolean {
+    return this.#byTopic.has(name) || this.#parts.sleepers.hasTopic(name);
+  }
+
+  wake(name: string): void {
+    if (!this.has(name)) return;
+    this.wakeMatching({ topic: name });
+    const all = Array.from(
+      this.#byTopic.get(name),
+      (each) => [each, this.#dormant.get(each)!] as const,
+    );
+    this.#byTopic.deleteAll(name);
+    this.#parts.clock.resume(() => {
+      for (const [subscription, saved] of all) this.#open(subscription, saved);
+    });
+  }
+
+  wakeLingering(): void {
+    if (this.#lingers) return;
+    this.#lingers = true;
+    const { core } = this.#parts;
+    // The object's own store answers at once.
+    after(core.engine.lingeringTopics(), (topics) => core.adopt(topics));
+  }
+
+  #wakeWhere(wanted: (topic: TopicAddress) => boolean): void {
+    for (const name of this.names()) if (wanted(this.#addressOf(name))) this.wake(name);
+  }
+
+  /** It goes through all that sleep, so it takes those of the next second too. */
+  #wakeExpired(): void {
+    const { sleepers, clock } = this.#parts;
+    let next = Infinity;
+    for (const [ws, { expiresAt = Infinity }] of sleepers.matching({})) {
+      if (expiresAt <= clock.now() + 1000) this.#revive(ws);
+      else next = Math.min(next, expiresAt);
+    }
+    if (next < Infinity) clock.at(next, () => this.#wakeExpired());
+  }
+
+  #revive(ws: HibernatingSocket): LiveConnection | undefined {
+    const { sleepers, sockets } = this.#parts;
+    const saved = sleepers.take(ws);
+    return saved &&
+      this.#connect(saved.snapshot, (agreed, connect) => sockets.add(ws, agreed, connect, saved));
+  }
+
+  #connect(
+    snapshot: Snapshot,
+    onSocket: (
+      subprotocol: string | undefined,
+      connect: (socket: Socket) => LiveConnection,
+    ) => LiveConnection,
+  ): LiveConnection {
+    const { core } = this.#parts;
+    const { id, ip, path, search, endpoint, user, expiresAt, data } = snapshot;
+    const headers = new PackedHeaders(snapshot.headers);
+    const agreed = core.admissions.agreeWith(headers.unpack(), endpoint);
+    const arrival = { ip, path, search, endpoint, headers, ...agreed };
+    const connection = onSocket(agreed.subprotocol, (socket) => core.connect(arrival, socket, id));
+    connection.data = data;
+    Object.assign(connection.input.state, snapshot.protocolState);
+    core.lifecycle.resume(connection, user, expiresAt);
+    for (const saved of snapshot.subscriptions) {
+      const subscription = core.subscriptions.resume(connection, this.#addressOf(saved.topic));
+      subscription.label = saved.label;
+      subscription.infoIsSet = saved.infoIsSet ?? false;
+      this.#dormant.set(subscription, saved);
+      this.#byTopic.add(saved.topic, subscription);
+    }
+    return connection;
+  }
+
+  #open(subscription: Subscription, { info, own: [own] = [info], state }: SavedSubscription): void {
+    const { topics, hub, states, subscriptions } = this.#parts.core;
+    this.#dormant.delete(subscription);
+    topics.add(subscription, "quietly");
+    hub.roster(subscription.topic.name)?.resume(subscription, info, own);
+    if (!state) return;
+    // After `gap`, the client asks again.
+    const restored = states.restore(subscription, state, this.cleared)
+      .catch(() => subscriptions.end(subscription, "gap"));
+    this.#holdUp(subscription.connection, restored);
+  }
+
+  #holdUp(connection: LiveConnection, work: Promise<unknown>): void {
+    const all: Promise<unknown> = Promise.allSettled([this.#restoring.get(connection), work])
+      .then(() => this.#restoring.get(connection) === all && this.#restoring.delete(connection));
+    this.#restoring.set(connection, all);
+  }
+
+  /** A name whose params this code refuses is a topic without a definition. */
+  #addressOf(name: string): TopicAddress {
+    return addressNow(this.#parts.core.router, name) ??
+      { name, params: {}, pattern: undefined, definition: undefined, options: {}, guards: [] };
+  }
+}

@@ -1,0 +1,41 @@
+import type { DriverOptions } from "../../api/store-driver.ts";
+import type { Cancel, Clock } from "../../base/clock.ts";
+import { log } from "../../base/log.ts";
+import type { DurableStorage } from "../../stores/durable/sql.ts";
+import { DurableObjectStore } from "../../stores/durable/store.ts";
+import { SWEEP_MS } from "../../stores/storage.ts";
+
+/** Opens an object's store, and sweeps it only when there is something to sweep. */
+export class Sweeper {
+  readonly store: DurableObjectStore;
+  readonly #clock: Clock;
+  #next: { at: number; cancel: Cancel } | undefined;
+
+  constructor(storage: DurableStorage, options: Pick<DriverOptions, "inUse">, clock: Clock) {
+    this.#clock = clock;
+    this.store = new DurableObjectStore(storage, options, (time) => this.#plan(time));
+  }
+
+  /** Plans for what was stored before a sleep. */
+  recall(): void {
+    this.#plan(this.store.nextExpiry());
+  }
+
+  #plan(expiry: number | undefined): void {
+    if (expiry === undefined) return;
+    const at = Math.ceil(expiry / SWEEP_MS) * SWEEP_MS;
+    if (this.#next && this.#next.at <= at) return;
+    this.#next?.cancel();
+    const cancel = this.#clock.at(at, () => {
+      this.#next = undefined;
+      try {
+        this.store.sweep();
+      } catch (error) {
+        log.error("Error in store: {error}", { source: "store", error });
+      }
+      const next = this.store.nextExpiry();
+      this.#plan(next && Math.max(next, at + 1));
+    });
+    this.#next = { at, cancel };
+  }
+}
