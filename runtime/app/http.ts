@@ -13,6 +13,12 @@ import type { Phase } from "./phase.ts";
 import { servePublicFiles } from "./public-files.ts";
 import type { Scope } from "./scope.ts";
 
+/** The paths that no route of the application's can hide. */
+export const PROBES = { health: "/healthz", readiness: "/readyz" } as const;
+
+/** A route, or with the method `ALL` perhaps middleware. */
+export type HttpRoute = readonly [method: string, path: string];
+
 interface Parts {
   readonly admissions: Admissions;
   readonly access: AccessPolicy;
@@ -56,6 +62,11 @@ export class Http {
     return scope.http = hono;
   }
 
+  routes(): HttpRoute[] {
+    return [...this.#routers.keys()]
+      .flatMap(({ routes }) => routes.map(({ method, path }) => [method, path] as const));
+  }
+
   // Hono's onError is only given instances of Error.
   readonly fetch = (request: Request, env: object = {}): Promise<Response> =>
     this.#answer(request, env).catch((error) => this.#fail(error, request));
@@ -87,10 +98,10 @@ export class Http {
     const hono = this.#newHono();
     // First, so that neither a catch-all route nor a login wall can hide it from a probe.
     hono.get(
-      "/healthz",
+      PROBES.health,
       (c) => this.#parts.phase.stopping ? c.text("stopping\n", 503) : c.text("ok\n"),
     );
-    hono.get("/readyz", async (c) => {
+    hono.get(PROBES.readiness, async (c) => {
       const { phase: { stopping }, engine, storage } = this.#parts;
       if (stopping) return c.text("stopping\n", 503);
       if (!engine.ready) return c.text("The engine cannot reach Redis.\n", 503);

@@ -3,9 +3,12 @@ import { GENERATED, MANIFEST } from "./manifest.ts";
 
 export const WORKER_ENTRY = "worker.gen.ts";
 export const SERVER_ENTRY = "server.gen.ts";
+/** Where the build copies the files of `public/` that may be served, for Wrangler to upload. */
+export const ASSETS_FOLDER = ".topicwire/public";
+export const ASSETS_BINDING = "TOPICWIRE_ASSETS";
 
 /** The parts of an application that its entry spells out. */
-export type Inputs = Pick<Built, "settings" | "files" | "versions" | "id"> & {
+export type Inputs = Pick<Built, "settings" | "files" | "assets" | "versions" | "id"> & {
   appFile: string | undefined;
 };
 
@@ -30,13 +33,19 @@ export function wranglerConfig(folderName: string): string {
     compatibility_flags: ["nodejs_compat"],
     durable_objects: { bindings: [{ name: "TOPICWIRE", class_name: "Topicwire" }] },
     migrations: [{ tag: "v1", new_sqlite_classes: ["Topicwire"] }],
+    assets: {
+      directory: ASSETS_FOLDER,
+      binding: ASSETS_BINDING,
+      run_worker_first: true,
+      html_handling: "none",
+    },
     version_metadata: { binding: "TOPICWIRE_VERSION" },
   };
   return JSON.stringify(config, null, 2) + "\n";
 }
 
 function entry(runner: string, inputs: Inputs, ending: string[]): string {
-  const { appFile, settings, files, versions, id } = inputs;
+  const { appFile, settings, files, assets, versions, id } = inputs;
   const data = (name: string, value: object | string | undefined): string[] =>
     value ? [`  ${name}: ${JSON.stringify(value, null, 2).replaceAll("\n", "\n  ")},`] : [];
   return [
@@ -51,6 +60,7 @@ function entry(runner: string, inputs: Inputs, ending: string[]): string {
     ...data("id", id),
     ...data("settings", settings),
     ...data("files", files),
+    ...data("assets", assets),
     ...data("versions", versions),
     "};",
     "",

@@ -3,6 +3,8 @@ import { inRanges, normalAddress } from "../settings/addresses.ts";
 import { inOrigins, isLocalOrigin, isSameOrigin } from "../settings/origins.ts";
 import type { RefusalLog } from "./refusal-log.ts";
 
+type Log = Pick<RefusalLog, "address" | "origin">;
+
 /** Applies the settings about where a request may come from. */
 export class AccessPolicy {
   readonly #settings: Settings;
@@ -11,9 +13,9 @@ export class AccessPolicy {
   readonly #allows: (ip: string) => boolean;
   readonly #denies: (ip: string) => boolean;
   readonly #lists: (origin: string) => boolean;
-  readonly #log: RefusalLog;
+  readonly #log: Log;
 
-  constructor(settings: Settings, log: RefusalLog) {
+  constructor(settings: Settings, log: Log) {
     this.#log = log;
     const { trustProxy, allowIps, denyIps, origins } = this.#settings = settings;
     this.#trusts = typeof trustProxy === "object"

@@ -48,6 +48,7 @@ export async function dryRun(dir, ...args) {
   ], { cwd: dir, env }).succeeds();
   const [script] = new Bun.Glob("*.js").scanSync(`${dir}/.wrangler/out`);
   return {
+    dir,
     script: readFileSync(`${dir}/.wrangler/out/${script}`, "utf8"),
     config: JSON.parse(readFileSync(`${dir}/wrangler.jsonc`, "utf8")),
   };
@@ -63,7 +64,7 @@ export async function bundle(dir, ...args) {
  * `later` has the bundles, each with its own `env` if need be, that `deploy` can switch to.
  */
 export async function startWorker(
-  { script, config },
+  { script, config, dir },
   { env = {}, hibernating, onEviction, storage, later = [] } = {},
 ) {
   const program = { stdout: "", stderr: "" };
@@ -88,6 +89,15 @@ export async function startWorker(
     compatibilityDate: config.compatibility_date,
     compatibilityFlags: config.compatibility_flags,
     durableObjects: { [binding]: { className, useSQLite: true } },
+    assets: config.assets && {
+      directory: `${dir}/${config.assets.directory}`,
+      binding: config.assets.binding,
+      routerConfig: {
+        has_user_worker: true,
+        invoke_user_worker_ahead_of_assets: config.assets.run_worker_first,
+      },
+      assetConfig: { html_handling: config.assets.html_handling },
+    },
     bindings: env,
     resourcePersistencePath: storage,
     handleStructuredLogs: ({ message }) => program.stderr += `${message}\n`,

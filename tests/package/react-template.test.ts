@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { appendFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import process from "node:process";
 import { dryRun } from "../cloudflare/workerd.ts";
 import { describeInChromium, launch } from "../support/chromium.ts";
@@ -101,6 +101,7 @@ describeInChromium("the React template, from the packed package", () => {
       expect(faults).toEqual([]);
       await sh(dir, "npx --no topicwire build --target cloudflare");
       expect((await dryRun(dir)).script).toContain("index.html");
+      expect(existsSync(`${dir}/.topicwire/public/index.html`)).toBe(true);
     },
     300_000,
   );

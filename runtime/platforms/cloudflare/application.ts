@@ -1,11 +1,14 @@
 import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
+import { promised } from "../../base/awaitable.ts";
 import { messageOf } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
 import { assembleBuilt } from "../../build/built.ts";
 import { Close } from "../../connections/close-codes.ts";
 import { Attachments } from "./attachments.ts";
 import type { Deployment } from "./deployment.ts";
+import { checkShard, type Envelope } from "./directory.ts";
 import { type Awake, DurableHost } from "./durable-host.ts";
+import { withRoutes } from "./known-routes.ts";
 import { unavailable } from "./refusals.ts";
 import { Sleepers } from "./sleepers.ts";
 import { closeSocket } from "./socket.ts";
@@ -38,9 +41,14 @@ export class Application {
     this.#attachments = new Attachments(state.storage);
   }
 
-  async fetch(request: Request): Promise<Response> {
+  async fetch(request: Request, kind: Envelope["kind"]): Promise<Response> {
     const awake = this.#awake ?? await this.#start().catch(() => {});
     if (!awake) return unavailable("The application could not start. Its log says why.");
+    const response = await this.#answer(awake, request);
+    return kind === "file" ? withRoutes(response, awake.core.http.routes()) : response;
+  }
+
+  async #answer(awake: Awake, request: Request): Promise<Response> {
     const { fetch } = awake.core.http;
     const env = {
       ...this.#deployment.bindings,
@@ -87,6 +95,12 @@ export class Application {
     else await this.#state.storage.setAlarm(Date.now() + ALARM_PAUSE_MS);
   }
 
+  #forward(shard: string, request: Request): Promise<Response> | undefined {
+    const deployment = this.#deployment;
+    if (deployment.directory.isAt(this.#state.id, { shard, role: "single", index: 0 })) return;
+    return promised(() => deployment.pass(checkShard(shard), request, "client"));
+  }
+
   #onSocket(event: SocketEvent): Promise<void> | void {
     if (this.#awake) return event.run(this.#awake);
     this.#hadSockets ??= true;
@@ -129,7 +143,7 @@ export class Application {
       alarm: await state.storage.getAlarm(),
       codeVersion: await deployment.codeVersion,
       files: deployment.files,
-      forward: (shard, request) => deployment.forward(state, shard, request),
+      forward: (shard, request) => this.#forward(shard, request),
       hadSockets: () => this.#hadSockets ??= state.getWebSockets().length > 0,
     });
     await assembleBuilt(deployment.built, variablesOf(deployment.bindings), host, host);

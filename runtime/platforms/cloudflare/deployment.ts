@@ -1,11 +1,14 @@
 import type { Built } from "../../api/built.ts";
 import type { Settings } from "../../api/settings.ts";
 import type { PublicFiles } from "../../app/host.ts";
-import { SetupError } from "../../base/errors.ts";
+import { messageOf, SetupError } from "../../base/errors.ts";
+import { log } from "../../base/log.ts";
 import { builtSettings } from "../../build/built.ts";
-import { filesOf } from "../../build/built-files.ts";
+import { publicFilesOf } from "./assets.ts";
 import { codeVersion } from "./code-version.ts";
-import { type Bindings, type DurableState, type Namespace, variablesOf } from "./workerd.ts";
+import { Directory, type Place } from "./directory.ts";
+import { unavailable } from "./refusals.ts";
+import { type Bindings, variablesOf } from "./workerd.ts";
 
 /** A build together with a Worker's bindings. */
 export class Deployment {
@@ -13,11 +16,12 @@ export class Deployment {
   readonly bindings: Bindings;
   readonly files: PublicFiles | undefined;
   #settings: Settings | undefined;
+  #directory: Directory | undefined;
 
   constructor(built: Built, bindings: Bindings) {
     this.built = built;
     this.bindings = bindings;
-    this.files = filesOf(built);
+    this.files = publicFilesOf(built, bindings);
   }
 
   /** It throws if they are wrong. */
@@ -29,15 +33,29 @@ export class Deployment {
     return codeVersion(this.built, this.settings, this.bindings);
   }
 
-  get namespace(): Namespace {
-    if (this.bindings.TOPICWIRE) return this.bindings.TOPICWIRE;
+  get directory(): Directory {
+    if (this.bindings.TOPICWIRE) return this.#directory ??= new Directory(this.bindings.TOPICWIRE);
     throw new SetupError(
       "wrangler.jsonc must bind TOPICWIRE to the Durable Object class Topicwire.",
     );
   }
 
-  forward(from: DurableState, shard: string, request: Request): Promise<Response> | undefined {
-    const id = this.namespace.idFromName(shard);
-    return from.id.equals(id) ? undefined : this.namespace.get(id).fetch(request);
+  /** Passes a client's request to its shard. */
+  async pass(shard: string, request: Request, kind: "client" | "file"): Promise<Response> {
+    const [{ directory }, to] = [this, this.#entranceOf(shard)];
+    try {
+      return await directory.send({ to, kind }, request);
+    } catch (error) {
+      // Sending it again would add to an overload, and might repeat what it has done.
+      const cause = (error as { overloaded?: boolean }).overloaded
+        ? "is overloaded"
+        : "cannot be reached";
+      log.warn(`The shard {shard} ${cause}: {cause}`, { shard, cause: messageOf(error) });
+      return unavailable(`The server ${cause}.`);
+    }
+  }
+
+  #entranceOf(shard: string): Place {
+    return { shard, role: "single", index: 0 };
   }
 }

@@ -6,40 +6,24 @@
  */
 
 import type { Built } from "../../api/built.ts";
-import { RouteError } from "../../base/errors.ts";
-import { log } from "../../base/log.ts";
 import { Application } from "./application.ts";
 import { Deployment } from "./deployment.ts";
+import { Front } from "./front.ts";
 import { type Bindings, type DurableState, type HibernatingSocket, workerd } from "./workerd.ts";
 
 /** What a Worker's entry exports. */
 export interface Worker {
-  /** The default export. It passes each request to its shard. */
+  /** The default export. It serves files, and passes each other request to its shard. */
   readonly handler: { fetch(request: Request, bindings: object): Promise<Response> };
   /** The Durable Object's class. */
   readonly Topicwire: new (state: never, bindings: never) => object;
 }
 
-const LONGEST_SHARD = 256;
-
 /** Makes a Worker of an application. */
 export function createWorker(built: Built): Worker {
-  async function fetch(request: Request, bindings: object): Promise<Response> {
-    const { namespace } = new Deployment(built, bindings as Bindings);
-    let shard: string;
-    try {
-      shard = await built.options?.shard?.(request) || "default";
-      if (shard.length > LONGEST_SHARD) {
-        throw new RouteError("not_found", "There is no such shard.");
-      }
-    } catch (error) {
-      if (error instanceof RouteError) return new Response(`${error.message}\n`, { status: 400 });
-      log.error("Error in shard: {error}", { error });
-      return new Response("Internal Server Error", { status: 500 });
-    }
-    return namespace.get(namespace.idFromName(shard)).fetch(request);
-  }
-
+  const front = new Front(built);
+  const fetch = (request: Request, bindings: object): Promise<Response> =>
+    front.fetch(request, bindings as Bindings);
   class Topicwire extends Shard {
     constructor(state: DurableState, bindings: Bindings) {
       super(built, state, bindings);
@@ -51,15 +35,18 @@ export function createWorker(built: Built): Worker {
 /** One Durable Object. Each time that it wakes, it makes the application anew. */
 class Shard {
   readonly #application: Application;
+  readonly #deployment: Deployment;
 
   constructor(built: Built, state: DurableState, bindings: Bindings) {
     const { WebSocketRequestResponsePair: Pair } = workerd;
     state.setWebSocketAutoResponse(new Pair(`{"route":"/$ping"}`, `{"type":"pong"}`));
-    this.#application = new Application(new Deployment(built, bindings), state);
+    this.#deployment = new Deployment(built, bindings);
+    this.#application = new Application(this.#deployment, state);
   }
 
-  fetch(request: Request): Promise<Response> {
-    return this.#application.fetch(request);
+  fetch(given: Request): Promise<Response> {
+    const [envelope, request] = this.#deployment.directory.open(given);
+    return this.#application.fetch(request, envelope?.kind ?? "client");
   }
 
   webSocketMessage(ws: HibernatingSocket, data: string | ArrayBuffer): Promise<void> | void {

@@ -15,9 +15,13 @@ export interface DurableState {
   setWebSocketAutoResponse(pair: object): void;
 }
 
+export interface Fetcher {
+  fetch(request: Request): Promise<Response>;
+}
+
 export interface Namespace {
   idFromName(name: string): object;
-  get(id: object): { fetch(request: Request): Promise<Response> };
+  get(id: object): Fetcher;
 }
 
 /** The Worker's bindings. */
@@ -30,6 +34,7 @@ export interface Bindings {
 
 export const workerd = globalThis as unknown as {
   WebSocketPair: new () => { 0: WebSocket; 1: HibernatingSocket };
+  FixedLengthStream: new (length: number) => TransformStream<Uint8Array, Uint8Array>;
   WebSocketRequestResponsePair: new (request: string, response: string) => object;
 };
 

@@ -4,14 +4,17 @@
  * @module
  */
 
-import { Buffer } from "node:buffer";
-import { createHash, randomUUID } from "node:crypto";
+import { randomUUID } from "node:crypto";
+import { mkdirSync, rmSync } from "node:fs";
 import { MANIFEST, manifestOf } from "../../build/manifest.ts";
 import { resolveSettings } from "../../settings/resolve.ts";
 import { AppFolder } from "./app-folder.ts";
-import type { PublicFolder } from "./public-folder.ts";
+import { packPublicFiles } from "./pack-public-files.ts";
 import * as entries from "../../build/entries.ts";
 import * as files from "./files.ts";
+
+/** In the order in which Wrangler looks for them. */
+const WRANGLER_CONFIGS = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
 
 export interface BuildOptions {
   /** Also writes an entry that needs no folder: a Worker's, or a server's for Bun or Deno. */
@@ -24,38 +27,40 @@ export async function build(dir: string | URL, { target }: BuildOptions = {}): P
   folder.loadEnvFile();
   const outputs = new Map([[MANIFEST, manifestOf(await folder.routes())]]);
   if (target === "cloudflare") {
-    outputs.set(
-      entries.WORKER_ENTRY,
-      entries.workerEntry({ ...await inputsOf(folder), id: randomUUID() }),
-    );
-    if (
-      !["jsonc", "json", "toml"].some((ending) => files.kindOf(folder.path(`wrangler.${ending}`)))
-    ) {
-      outputs.set("wrangler.jsonc", entries.wranglerConfig(files.basename(folder.root)));
-    }
+    const config = WRANGLER_CONFIGS.find((name) => files.kindOf(folder.path(name)));
+    const hasAssets = !config || bindsAssets(files.readText(folder.root, config));
+    const inputs = await inputsOf(folder, hasAssets ? emptiedAssets(folder) : undefined);
+    outputs.set(entries.WORKER_ENTRY, entries.workerEntry({ ...inputs, id: randomUUID() }));
+    if (!config) outputs.set("wrangler.jsonc", entries.wranglerConfig(files.basename(folder.root)));
   } else if (target) outputs.set(entries.SERVER_ENTRY, entries.serverEntry(await inputsOf(folder)));
   for (const [name, text] of outputs) files.writeIfChanged(folder.path(name), text);
   return [...outputs.keys()];
 }
 
 // app.ts is not imported here, because it may need secrets that only the deployment has.
-async function inputsOf(folder: AppFolder): Promise<entries.Inputs> {
+async function inputsOf(folder: AppFolder, assetsFolder?: string): Promise<entries.Inputs> {
   const settings = folder.settings();
   resolveSettings([settings]);
   const source = folder.publicFolder();
   return {
     appFile: folder.appFile,
     settings: settings.values as object,
-    ...source && await embed(source),
+    ...source && await packPublicFiles(source, assetsFolder),
   };
 }
 
-async function embed(source: PublicFolder): Promise<Pick<entries.Inputs, "files" | "versions">> {
-  const [encoded, versions] = [new Map<string, string>(), new Map<string, string>()];
-  for (const path of await source.paths()) {
-    const bytes = files.readBytes((await source.locate(path))!, `public/${path}`);
-    encoded.set(path, Buffer.from(bytes).toString("base64"));
-    versions.set(path, createHash("sha256").update(bytes).digest("base64url").slice(0, 22));
-  }
-  return { files: Object.fromEntries(encoded), versions: Object.fromEntries(versions) };
+/** A line that has been commented out does not count. */
+function bindsAssets(config: string): boolean {
+  return config.split("\n").some((line) =>
+    !/^\s*(\/\/|#)/.test(line) && line.includes(entries.ASSETS_BINDING)
+  );
+}
+
+function emptiedAssets(folder: AppFolder): string {
+  const path = folder.path(entries.ASSETS_FOLDER);
+  rmSync(path, { recursive: true, force: true });
+  mkdirSync(path, { recursive: true });
+  // The project's own .gitignore may be older than this folder.
+  files.writeIfChanged(files.join(path, "../.gitignore"), "*\n");
+  return path;
 }

@@ -9,7 +9,9 @@ export interface Built {
     readonly settings?: object;
     /** What `public/` holds, by path, in base64. */
     readonly files?: Readonly<Record<string, string>>;
-    /** A hash of each of those files. An entry from an earlier release has none. */
+    /** The sizes, by path, of the other files of `public/`, which a Worker has as static assets. */
+    readonly assets?: Readonly<Record<string, number>>;
+    /** A hash of each file. An entry from an earlier release has none. */
     readonly versions?: Readonly<Record<string, string>>;
     /** Differs in each build of a Worker, so that an object can tell that it wakes under new code. */
     readonly id?: string;

@@ -7,7 +7,7 @@
 import type { Built } from "../../api/built.ts";
 /** What a Worker's entry exports. */
 export interface Worker {
-    /** The default export. It passes each request to its shard. */
+    /** The default export. It serves files, and passes each other request to its shard. */
     readonly handler: {
         fetch(request: Request, bindings: object): Promise<Response>;
     };
