@@ -104,5 +104,5 @@ test("an overloaded object gives a 503, on which the client backs off", async ()
   const client = await keep(connect(server.url, { backoff: { min: 10, max: 100 } }));
   await until(() => server.program.stderr.split("is overloaded:").length > 4);
   await server.probe("set", { refused: null });
-  await until(() => client.getSnapshot().status === "open");
+  await until(() => client.state.getSnapshot().status === "open");
 });
