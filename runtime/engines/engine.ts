@@ -4,6 +4,7 @@ import type { Position, Range, Retention } from "../api/store-driver.ts";
 import type { Awaitable } from "../base/awaitable.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
+import { RouteError } from "../base/errors.ts";
 import { escaped } from "../protocols/json.ts";
 import type { Operations } from "./operations.ts";
 import type { OpenStates } from "./state/open-states.ts";
@@ -135,6 +136,10 @@ export interface Engine {
     ...args: Parameters<Operations[Name]>
   ): Promise<Awaited<ReturnType<Operations[Name]>>[]>;
   close(): Promise<void>;
+}
+
+export function engineUnavailable(): RouteError {
+  return new RouteError("unavailable", "The engine is unavailable.");
 }
 
 /** An event as history keeps it: its name in JSON, a line break, and its message if it has one. */

@@ -56,3 +56,20 @@ export interface Operations {
   /** Without a topic, it is the application's timer. */
   cancelTimer(name: string, topic?: string): void;
 }
+
+/** These change nothing, so a node that was cut off need not catch up on them. */
+export const QUESTIONS: ReadonlySet<string> = new Set<keyof Operations>([
+  "list",
+  "count",
+  "subscribers",
+  "members",
+  "topics",
+  "streamPage",
+]);
+
+/** These take away someone's access, so a node must not miss one. */
+export const REVOCATIONS: ReadonlySet<string> = new Set<keyof Operations>([
+  "close",
+  "unsubscribe",
+  "closeTopic",
+]);

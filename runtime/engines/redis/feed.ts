@@ -1,5 +1,6 @@
 import type { Position } from "../../api/store-driver.ts";
 import { Queue } from "../../base/queue.ts";
+import { fetchMissedEvents } from "../missed-events.ts";
 import { type Envelope, openMessage, RESET, type Streams } from "./streams.ts";
 
 interface FeedListener {
@@ -145,24 +146,18 @@ export class Feed {
       offset = Math.min(offset, waiting - 1);
       break;
     }
-    while (!this.#stopped && this.#last!.offset < offset) {
-      const { epoch, offset: after } = this.#last!;
-      const range = {
-        after,
-        before: offset + 1,
-        from: "oldest",
-        limit: 1000,
-        bytes: 2 ** 20,
-      } as const;
-      const page = await this.#streams.read(this.#topic, range);
-      if (page.epoch !== epoch || page.entries.length === 0) return false;
-      for (const entry of page.entries) {
-        if (this.#stopped || entry.offset !== this.#last!.offset + 1) return false;
-        this.#fetched = entry.offset;
-        this.#emit(entry, { epoch, offset: entry.offset });
-      }
-    }
-    return true;
+    return this.#stopped ||
+      await fetchMissedEvents(
+        this.#last!,
+        offset,
+        (range) => this.#streams.read(this.#topic, range),
+        (entry, position) => {
+          if (this.#stopped) return false;
+          this.#fetched = entry.offset;
+          this.#emit(entry, position);
+          return true;
+        },
+      );
   }
 
   #goOnFrom(head: Position): void {

@@ -7,6 +7,7 @@ import { RedisClient } from "../../drivers/redis/client.ts";
 import type { Argument, Script } from "../../drivers/redis/command.ts";
 import type { Subscriber } from "../../drivers/redis/subscriber.ts";
 import { BROADCAST } from "./scripts.ts";
+import { engineUnavailable } from "../engine.ts";
 
 /** A node that has heard nothing through this many of its own probes, and for this long, listens in the wrong place. */
 const MOST_UNHEARD = 3;
@@ -176,6 +177,6 @@ export class Link {
       this.#phase = "failing";
       this.#events.report(error, { source: "engine" });
     }
-    throw new RouteError("unavailable", "The engine is unavailable.");
+    throw engineUnavailable();
   };
 }

@@ -1,7 +1,6 @@
 import { within } from "../../base/awaitable.ts";
-import { RouteError } from "../../base/errors.ts";
-import type { EngineNode } from "../engine.ts";
-import type { Operations } from "../operations.ts";
+import { type EngineNode, engineUnavailable } from "../engine.ts";
+import { type Operations, QUESTIONS, REVOCATIONS } from "../operations.ts";
 import { Commands, NODES } from "./commands.ts";
 import type { Link } from "./link.ts";
 import type { Peers } from "./peers.ts";
@@ -17,16 +16,6 @@ interface Pending {
   check(): void;
 }
 
-/** These change nothing, so a node that was cut off need not catch up on them. */
-const QUESTIONS = new Set<Name>([
-  "list",
-  "count",
-  "subscribers",
-  "members",
-  "topics",
-  "streamPage",
-]);
-const REVOCATIONS = new Set<Name>(["close", "unsubscribe", "closeTopic"]);
 /** A node that is silent for this long is not waited for again until it speaks. */
 const SILENCE_MS = 1000;
 
@@ -91,7 +80,7 @@ export class Requests {
       const deadline = Date.now() + this.#node.handlerMs;
       while (!await within(SILENCE_MS, complete)) {
         // This node may be the one that is cut off.
-        if (!this.#link.ready) throw new RouteError("unavailable", "The engine is unavailable.");
+        if (!this.#link.ready) throw engineUnavailable();
         if (Date.now() > deadline || !missing().some((node) => working.has(node))) break;
       }
       if (this.#peers.others().every((node) => answers.has(node))) this.commands.confirmed(nonce);

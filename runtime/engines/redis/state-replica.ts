@@ -1,9 +1,10 @@
 import type { Json } from "../../api/protocol.ts";
-import { DONE, promised, within } from "../../base/awaitable.ts";
-import { RouteError } from "../../base/errors.ts";
+import { within } from "../../base/awaitable.ts";
+import { engineUnavailable } from "../engine.ts";
+import { KeyTurns, updateRemotely } from "../state/remote-writes.ts";
 import { type Entry, sizeOf, type Stamp, type Value } from "../state/state-map.ts";
 import { type Resumption, type StateParts, TopicState } from "../state/topic-state.ts";
-import { outcomeOf, type StateWrite } from "../state/write.ts";
+import { DELETED, type StateWrite } from "../state/write.ts";
 import type { Change, Head, StateHash, Written } from "./state-hash.ts";
 
 export interface ReplicaParts {
@@ -21,7 +22,6 @@ export interface ReplicaParts {
 const ECHO_MS = 400;
 const IDLE_MS = 60_000;
 const MOST_READS = 3;
-const DELETED: Value = { json: undefined };
 
 /** This node's copy of a topic's state in Redis. Each change names the one before, so a loss shows. */
 export class StateReplica extends TopicState {
@@ -37,8 +37,7 @@ export class StateReplica extends TopicState {
   #inDoubt = true;
   #hasWritten = false;
   readonly #wakers = new Set<() => void>();
-  /** For each key, the last write that Redis has yet to answer. */
-  readonly #writing = new Map<string, Promise<unknown>>();
+  readonly #turns = new KeyTurns();
 
   constructor(parts: StateParts, own: ReplicaParts) {
     super(parts);
@@ -47,13 +46,8 @@ export class StateReplica extends TopicState {
   }
 
   async write(write: StateWrite): Promise<Json> {
-    const { key } = write;
     this.#hasWritten = true;
-    const sending = (this.#writing.get(key) ?? DONE).then(() => this.#send(write));
-    const over: Promise<unknown> = sending.catch(() => {})
-      .then(() => this.#writing.get(key) === over && this.#writing.delete(key));
-    this.#writing.set(key, over);
-    const written = await sending;
+    const written = await this.#turns.take(write.key, () => this.#send(write));
     if (written.kind === "repeat") return written.json;
     if (written.kind !== "done") return undefined;
     const { epoch, entry } = written.change;
@@ -74,7 +68,7 @@ export class StateReplica extends TopicState {
   }
 
   mayClose(idleMs: number): boolean {
-    if (this.#writing.size > 0 || this.#syncing) return false;
+    if (this.#turns.busy || this.#syncing) return false;
     // Only this node would remove what its owners have left, or are about to.
     if (this.map.owners().some((owner) => this.parts.isOwnName(owner))) return false;
     return idleMs > IDLE_MS || (this.map.head.version === 0 && !this.#hasWritten);
@@ -104,7 +98,7 @@ export class StateReplica extends TopicState {
   }
 
   protected async catchUp(): Promise<void> {
-    await Promise.all(this.#writing.values());
+    await this.#turns.over();
     await this.check();
   }
 
@@ -121,33 +115,13 @@ export class StateReplica extends TopicState {
     if (this.#epoch === undefined) await this.#sync();
     if (write.kind === "set") return await this.#sendIf(undefined, write, write.value);
     if (write.kind === "delete") return await this.#sendIf(write.only?.nonce, write, DELETED);
-    const deadline = Date.now() + this.#own.handlerMs;
-    for (let held = this.map.get(write.key), tries = 0;; tries++) {
-      const written = await promised(() => outcomeOf(write, held, this.parts.clock.now())).then(
-        (value) => this.#sendIf(held?.nonce ?? null, write, value ?? DELETED),
-        (error) => this.#unlessOutdated(error, write, held),
-      );
-      if (written.kind !== "differs") return written;
-      if (Date.now() > deadline) {
-        throw new RouteError(
-          "timeout",
-          `${JSON.stringify(write.key)} kept changing for handlerMs.`,
-        );
-      }
-      held = written.held;
-      if (tries > 2) await new Promise((resolve) => setTimeout(resolve, Math.random() * 5));
-    }
-  }
-
-  /** An update's function has thrown. That stands unless it saw an old value, or was a repeat's. */
-  async #unlessOutdated(
-    error: unknown,
-    write: StateWrite,
-    held: Entry | undefined,
-  ): Promise<Written> {
-    const written = await this.#sendIf("no entry's nonce", write, DELETED);
-    if (written.kind === "differs" && written.held?.nonce === held?.nonce) throw error;
-    return written;
+    return await updateRemotely<Entry, Written>(write, this.map.get(write.key), {
+      clock: this.parts.clock,
+      handlerMs: this.#own.handlerMs,
+      sendIf: (held, value) =>
+        this.#sendIf(held === "never" ? "no entry's nonce" : held?.nonce ?? null, write, value),
+      isSame: (a, b) => a?.nonce === b?.nonce,
+    });
   }
 
   async #sendIf(
@@ -243,7 +217,7 @@ export class StateReplica extends TopicState {
         await this.#hash.renewEpoch(head.epoch);
       } else return this.#adopt(head, entries);
     }
-    throw new RouteError("unavailable", "The engine is unavailable.");
+    throw engineUnavailable();
   }
 
   /** The whole map at one moment. It gives nothing if pub/sub has lost a change made meanwhile. */

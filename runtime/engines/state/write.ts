@@ -13,7 +13,7 @@ export type StateWrite =
     | { readonly kind: "delete"; readonly only?: Entry }
   );
 
-const DELETED: Value = { json: undefined };
+export const DELETED: Value = { json: undefined };
 
 /** What a write makes of what its key holds. It gives nothing if that stays as it is. */
 export function outcomeOf(

@@ -1,0 +1,33 @@
+import type { Position, Range } from "../api/store-driver.ts";
+
+interface Page<Event> {
+  readonly epoch: string | undefined;
+  readonly entries: readonly Event[];
+}
+
+/**
+ * Reads from history the events after `last`, up to `offset`, and passes each on until `pass` says
+ * no. It says whether all of them were there.
+ */
+export async function fetchMissedEvents<Event extends { readonly offset: number }>(
+  last: Position,
+  offset: number,
+  read: (range: Range) => Promise<Page<Event>>,
+  pass: (event: Event, position: Position) => boolean,
+): Promise<boolean> {
+  const { epoch } = last;
+  for (let after = last.offset; after < offset;) {
+    const page = await read({
+      after,
+      before: offset + 1,
+      from: "oldest",
+      limit: 1000,
+      bytes: 2 ** 20,
+    });
+    if (page.epoch !== epoch || page.entries.length === 0) return false;
+    for (const event of page.entries) {
+      if (event.offset !== ++after || !pass(event, { epoch, offset: after })) return false;
+    }
+  }
+  return true;
+}
