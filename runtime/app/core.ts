@@ -38,6 +38,7 @@ import { Pipeline } from "../dispatch/pipeline.ts";
 import { KeptStreams } from "../dispatch/resumable/kept-streams.ts";
 import { StreamRecords } from "../dispatch/resumable/stream-records.ts";
 import type { Engine, LingeringTopic } from "../engines/engine.ts";
+import { LocalEngine } from "../engines/local.ts";
 import type { Operations } from "../engines/operations.ts";
 import { Hub } from "../pubsub/hub.ts";
 import { rebindTopics } from "../pubsub/rebind.ts";
@@ -159,7 +160,7 @@ export class Core {
       endSubscriptions: (connection) => subscriptions.endAll(connection, "disconnected"),
     });
     this.connectHooks = new ConnectHooks({ lifecycle, deadline, events });
-    this.connect = (arrival, socket, id) =>
+    this.connect = (arrival, socket, id = host.connectionId?.()) =>
       new LiveConnection(forConnections, arrival, endpointAt(arrival.endpoint), socket, id);
     const admissions = this.admissions = new Admissions({
       access,
@@ -231,8 +232,7 @@ export class Core {
       handlerMs,
       answerShares: new AnswerShares(limits.keyBytes),
     };
-    const isLocal = settings.engine === "local" || !host.openEngine;
-    const records = isLocal && storage.driver.durable
+    const records = (engine instanceof LocalEngine || host.sleep) && storage.driver.durable
       ? new StreamRecords(storage, !!host.sleep)
       : undefined;
     const streams = this.streams = new KeptStreams({

@@ -18,8 +18,10 @@ export interface Host {
   readonly files?: PublicFiles;
   /** `own` is the application's, which counts unless a stronger setting has named another. */
   openStore(setting: string, options: DriverOptions, own?: OpenStore): Promise<StoreDriver>;
-  /** Opens an engine other than the local one. Absent where there is only that. */
-  openEngine?(setting: string, node: EngineNode, keyBytes: number): Promise<Engine>;
+  /** Gives nothing if the engine is to be the local one. */
+  openEngine?(setting: string, node: EngineNode, keyBytes: number): Promise<Engine> | undefined;
+  /** Given where a new connection's id must say where the connection is. */
+  connectionId?(): string | undefined;
   /** Given where an idle application is put to sleep, and its memory is lost. */
   readonly sleep?: Sleep;
   /** Passes a request to the shard of that name. Gives nothing if that is this one. */

@@ -61,17 +61,18 @@ async function openEngine(
   storage: Storage,
 ): Promise<Engine> {
   const { keyBytes } = limits;
-  if (engine === "local" || !host.openEngine) {
+  const opening = host.openEngine?.(engine, node, keyBytes);
+  if (!opening) {
     const [resident, sleeps] = [store.startsWith("file:") && !host.sleep, !!host.sleep];
     const states = new LocalStates(storage, { clock: host.clock, limits, resident, sleeps });
     if (resident) await states.openAll();
     return new LocalEngine(node, storage, states, keyBytes, host.sleep?.tally);
   }
-  const opened = await host.openEngine(engine, node, keyBytes).catch(async (error) => {
+  const opened = await opening.catch(async (error) => {
     await storage.close();
     throw error;
   });
-  if (/^(memory|sqlite|file)/.test(store)) {
+  if (!host.sleep && /^(memory|sqlite|file)/.test(store)) {
     log.warn(
       "Nodes cannot share the store {store}, so each has its own app.store. Use PostgreSQL, MySQL or Redis.",
       { store },

@@ -11,6 +11,7 @@ export function processHost(dir: string, files?: PublicFiles): Host {
     files,
     clock: systemClock,
     openStore: (setting, options, own) => openStore(setting, dir, options, own),
-    openEngine: (setting, node, keyBytes) => openEngine(setting, dir, node, keyBytes),
+    openEngine: (setting, node, keyBytes) =>
+      setting === "local" ? undefined : openEngine(setting, dir, node, keyBytes),
   };
 }
