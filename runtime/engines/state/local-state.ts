@@ -3,6 +3,7 @@ import { type Awaitable, DONE } from "../../base/awaitable.ts";
 import { limitExceeded } from "../../base/errors.ts";
 import { newEpoch } from "../../stores/driver.ts";
 import { RETURN_MS } from "./open-states.ts";
+import { type Lineage, positionIn, resumeIn } from "./positions.ts";
 import type { RecentMarks } from "./recent-marks.ts";
 import { type Entry, sizeOf, type Stamp, type Value } from "./state-map.ts";
 import type { Mark, StateRecords } from "./state-records.ts";
@@ -37,10 +38,7 @@ const RETRY_MS = 1000;
 /** A topic's state on the local engine. Memory has all of it, and the store what has no owner. */
 export class LocalState extends TopicState {
   readonly #keeping: LocalKeeping;
-  /** Names this run of versions. Those of entries with owners are in no store, so they end with it. */
   #run = newEpoch();
-  /** Until it has, versions are the store's count of changes, and a position outlasts the run. */
-  #hasHadOwners = false;
   /** In `doubt`, the store may differ from memory, and nothing is written until they are compared. */
   #phase: "unread" | "sound" | "doubt";
   #gathering: Waiting[] | undefined;
@@ -75,21 +73,16 @@ export class LocalState extends TopicState {
     return value?.json;
   }
 
-  positionAt({ version, stored }: Stamp): string {
-    const durable = `${this.#keeping.records?.writer ?? this.#run}.${stored}`;
-    return this.#hasHadOwners ? `${durable}.${this.#run}.${version}` : durable;
+  get lineage(): Lineage {
+    return { run: this.#run, writers: this.#keeping.records?.writers };
+  }
+
+  positionAt(stamp: Stamp): string {
+    return positionIn(this.lineage, this.map.head, stamp);
   }
 
   resume(position: string): Resumption | undefined {
-    const [, writer, changes, run, versions] = /^(\w*)\.(\d+)(?:\.(\w+)\.(\d+))?$/.exec(position) ??
-      [];
-    const stored = Number(changes);
-    const version = run === this.#run ? Number(versions) : stored;
-    const { records } = this.#keeping;
-    const known = run === this.#run ||
-      (records ? records.has(writer!, stored) : writer === this.#run);
-    if (!known || !(version <= this.map.head.version && stored <= this.map.head.stored)) return;
-    return { after: { version, stored }, ownersChanged: run !== undefined && run !== this.#run };
+    return resumeIn(this.lineage, this.map.head, position);
   }
 
   mayClose(idleMs: number): boolean {
@@ -238,7 +231,6 @@ export class LocalState extends TopicState {
 
   #take(key: string, { json, owner, until }: Value, durable: boolean): void {
     const { version, stored } = this.map.head;
-    this.#hasHadOwners ||= !durable;
     this.apply({ key, json, owner, until, version: version + 1, stored: stored + Number(durable) });
   }
 
@@ -286,7 +278,7 @@ export class LocalState extends TopicState {
     if (same || this.closed) return;
     const taken = new Set(kept.map(({ key }) => key));
     const owned = [...this.map.entries()].filter(({ key, owner }) => owner && !taken.has(key));
-    [this.#run, this.#hasHadOwners] = [newEpoch(), false];
+    this.#run = newEpoch();
     this.replace(entries, floor, { version: stored, stored });
     for (const entry of owned) this.#take(entry.key, entry, false);
   }

@@ -4,10 +4,11 @@
 
 import type { Json } from "../../api/protocol.ts";
 import type { Awaitable } from "../../base/awaitable.ts";
-import { newEpoch } from "../../stores/driver.ts";
+import { NEVER, newEpoch } from "../../stores/driver.ts";
 import { Space, type Storage } from "../../stores/storage.ts";
 import { KEY_MS } from "../engine.ts";
 import { RETURN_MS } from "./open-states.ts";
+import type { Writers } from "./positions.ts";
 import { type Entry, MOST_DELETIONS } from "./state-map.ts";
 
 interface Header {
@@ -53,6 +54,7 @@ export class StateRecords {
   readonly #topic: string;
   #header = NO_HEADER;
   #writer = newEpoch();
+  #writers: Writers = [];
   /** How many changes the store had when they were loaded. */
   #loaded = 0;
   readonly #ids = new Map<string, string>();
@@ -66,17 +68,9 @@ export class StateRecords {
     this.#topic = topic;
   }
 
-  /** The process that has written last. */
-  get writer(): string {
-    return this.#header.writers.at(-1)?.[0] ?? "";
-  }
-
-  /** Whether the store has the changes that `writer` has counted, and no others in their place. */
-  has(writer: string, stored: number): boolean {
-    const { writers } = this.#header;
-    const index = writers.findIndex(([name]) => name === writer);
-    if (index < 0 || writer === this.#writer) return index >= 0 || stored === 0;
-    return stored <= (writers[index + 1]?.[1] ?? this.#loaded);
+  /** Those that the store knew of when it was loaded, and then this process. */
+  get writers(): Writers {
+    return this.#writers;
   }
 
   async load(): Promise<Loaded> {
@@ -103,6 +97,10 @@ export class StateRecords {
     this.#writer = newEpoch();
     const { floor, writers } = header;
     this.#loaded = Math.max(floor, writers.at(-1)?.[1] ?? 0, rows.at(-1)?.[1].change ?? 0);
+    this.#writers = [
+      ...writers.map(([name], index) => [name, writers[index + 1]?.[1] ?? this.#loaded] as const),
+      [this.#writer, NEVER],
+    ];
     const entries = Array.from(latest.values(), ({ key, change, json, until }) => (
       { key, json, until, version: change, stored: change }
     ));
@@ -112,6 +110,7 @@ export class StateRecords {
   /** No position from before counts any more. */
   async forgetWriters(): Promise<void> {
     await this.#saveHeader({ ...this.#header, writers: [[this.#writer, this.#loaded]] });
+    this.#writers = this.#writers.slice(-1);
   }
 
   /** What a keyed write to `key` stored, if it has happened. */
@@ -127,7 +126,7 @@ export class StateRecords {
     changes: ReadonlyMap<string, Omit<Entry, "version">>,
     marks: ReadonlyMap<string, readonly Mark[]>,
   ): Promise<void> {
-    if (changes.size > 0 && this.writer !== this.#writer) {
+    if (changes.size > 0 && this.#header.writers.at(-1)?.[0] !== this.#writer) {
       const writers = [...this.#header.writers, [this.#writer, this.#loaded] as const];
       await this.#saveHeader({ ...this.#header, writers: writers.slice(-MOST_WRITERS) });
     }
