@@ -17,6 +17,7 @@ export const DEFAULTS: Settings = {
   tls: undefined,
   store: "memory",
   engine: "local",
+  objects: undefined,
   heartbeat: 25_000,
   shutdownMs: 10_000,
   drainMs: 10_000,

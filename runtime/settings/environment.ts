@@ -9,12 +9,14 @@ function variableOf(path: readonly string[]): string {
 }
 
 const PATHS: readonly (readonly [string, string?])[] = [
-  ...Object.keys(DEFAULTS).filter((key) => key !== "limits" && key !== "tls").map((key) =>
+  ...Object.keys(DEFAULTS).filter((key) => !["limits", "tls", "objects"].includes(key)).map((key) =>
     [key] as const
   ),
   ...Object.keys(DEFAULTS.limits).map((key) => ["limits", key] as const),
   ["tls", "cert"],
   ["tls", "key"],
+  ["objects", "gateways"],
+  ["objects", "homes"],
 ];
 
 /** The settings among environment variables. An empty variable is an unset one. */

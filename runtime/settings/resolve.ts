@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import type { Limits, Settings } from "../api/settings.ts";
+import { SetupError } from "../base/errors.ts";
 import { checkShape, knownKeys, LONGEST_DELAY, wholeNumber } from "../base/shape.ts";
 import { parseRange } from "./addresses.ts";
 import { DEFAULTS, type SettingsLayer } from "./defaults.ts";
@@ -64,6 +65,9 @@ const LARGEST: Partial<Limits> = {
   backlogBytes: 2 ** 30,
 };
 
+/** A connection's id has three hexadecimal digits for its gateway. */
+const objectCount = count(1, 1000);
+
 const layerShape = knownKeys({
   host: v.optional(text),
   port: count(0, 65_535),
@@ -75,6 +79,7 @@ const layerShape = knownKeys({
     ),
   ),
   engine: v.optional(v.pipe(text, v.regex(ENGINE, "must be local, or redis://…"))),
+  objects: v.optional(knownKeys({ gateways: objectCount, homes: objectCount })),
   heartbeat: count(100, 3_600_000),
   shutdownMs: count(0, 3_600_000),
   drainMs: count(0, 3_600_000),
@@ -96,10 +101,20 @@ const layerShape = knownKeys({
 
 /** Checks each layer, and lays them over `base`. Later ones are stronger. */
 export function resolveSettings(layers: readonly SettingsLayer[], base = DEFAULTS): Settings {
-  return layers.reduce((settings, { values, where }) => {
-    const { limits = {}, ...rest } = checkShape(layerShape, values, where);
-    return { ...settings, ...given(rest), limits: { ...settings.limits, ...given(limits) } };
+  const resolved = layers.reduce((settings, { values, where }) => {
+    const { limits = {}, objects, ...rest } = checkShape(layerShape, values, where);
+    return {
+      ...settings,
+      ...given(rest),
+      objects: objects ? { ...settings.objects!, ...given(objects) } : settings.objects,
+      limits: { ...settings.limits, ...given(limits) },
+    };
   }, layers.reduce((settings, { defaults }) => ({ ...settings, ...defaults }), base));
+  const { objects } = resolved;
+  if (!objects || (objects.gateways && objects.homes)) return resolved;
+  throw new SetupError(
+    "The setting objects needs both gateways and homes, such as { gateways: 8, homes: 8 }.",
+  );
 }
 
 function given(values: object): object {

@@ -48,6 +48,11 @@ export interface Settings {
     readonly store: string;
     /** What ties processes together. */
     readonly engine: string;
+    /** On Cloudflare, how many Durable Objects of each kind a shard has. Without it, a shard is one. */
+    readonly objects?: {
+        readonly gateways: number;
+        readonly homes: number;
+    } | undefined;
     /** How often each connection is pinged, in milliseconds. */
     readonly heartbeat: number;
     /** How long running handlers get when the server stops. */

@@ -1,5 +1,5 @@
 /**
- * Runs an application on Cloudflare Workers, with a Durable Object for each shard. The entry that
+ * Runs an application on Cloudflare Workers, in one Durable Object or many. The entry that
  * `topicwire build --target cloudflare` writes calls this.
  *
  * @module
