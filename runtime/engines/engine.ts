@@ -1,11 +1,12 @@
 import type { AppEvents } from "../api/events.ts";
 import type { Json } from "../api/protocol.ts";
-import type { Position, Range, Retention } from "../api/store-driver.ts";
+import type { AppendOptions, Page, Position, Range, Retention } from "../api/store-driver.ts";
 import type { Awaitable } from "../base/awaitable.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
 import { escaped } from "../protocols/json.ts";
+import { Space } from "../stores/storage.ts";
 import type { Operations } from "./operations.ts";
 import type { OpenStates } from "./state/open-states.ts";
 import type { StateParts } from "./state/topic-state.ts";
@@ -44,6 +45,7 @@ export interface HistoryPage {
 export interface Watching {
   readonly history: boolean;
   readonly presence: boolean;
+  readonly state: boolean;
 }
 
 /** How long patterns and listeners still reach a topic after its last subscriber has left. */
@@ -150,4 +152,16 @@ export function packEvent({ event, json }: Publication): string {
 export function unpackEvent(offset: number, text: string): RecordedEvent {
   const end = text.indexOf("\n");
   return { offset, event: JSON.parse(text.slice(0, end)), json: text.slice(end + 1) || undefined };
+}
+
+/** How a store is to append a recorded event. */
+export function appendOptionsOf({ retention, once }: Recording): AppendOptions {
+  return {
+    retention,
+    once: once === undefined ? undefined : { key: Space.once + once, ttl: KEY_MS },
+  };
+}
+
+export function historyPageOf({ epoch, entries }: Page): HistoryPage {
+  return { epoch, events: entries.map(({ offset, text }) => unpackEvent(offset, text)) };
 }

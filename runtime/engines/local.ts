@@ -5,14 +5,14 @@ import { remember } from "../base/remember.ts";
 import { Tallies } from "../base/tallies.ts";
 import { Space, type Storage } from "../stores/storage.ts";
 import {
+  appendOptionsOf,
   type Engine,
   type EngineNode,
   type HistoryPage,
-  KEY_MS,
+  historyPageOf,
   packEvent,
   type Publication,
   type Recording,
-  unpackEvent,
 } from "./engine.ts";
 import { KeyTable } from "./key-table.ts";
 import type { Operations } from "./operations.ts";
@@ -105,8 +105,7 @@ export class LocalEngine implements Engine {
 
   async history(topic: string, range: Range): Promise<HistoryPage> {
     const { attempt, driver } = this.#storage;
-    const { epoch, entries } = await attempt(() => driver.read(Space.history + topic, range));
-    return { epoch, events: entries.map(({ offset, text }) => unpackEvent(offset, text)) };
+    return historyPageOf(await attempt(() => driver.read(Space.history + topic, range)));
   }
 
   dropHistory(topic: string): Awaitable<void> {
@@ -147,14 +146,13 @@ export class LocalEngine implements Engine {
     return DONE;
   }
 
-  #record(publication: Publication, { retention, once }: Recording): Awaitable<Appended> {
+  #record(publication: Publication, recording: Recording): Awaitable<Appended> {
     const { topic } = publication;
     const log = this.#logNames.get(topic) ?? remember(this.#logNames, topic, Space.history + topic);
-    const key = once === undefined ? undefined : { key: Space.once + once, ttl: KEY_MS };
     return this.#storage.append(
       log,
       packEvent(publication),
-      { retention, once: key },
+      appendOptionsOf(recording),
       this.#remote,
     );
   }

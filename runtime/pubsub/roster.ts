@@ -88,6 +88,12 @@ export class Roster {
     else this.#members.set(id, listed(id, known.info));
   }
 
+  /** Subscribers know these members already, and no others. */
+  assumeOnly(members: Iterable<{ readonly id: string; readonly info?: Json }>): void {
+    this.#members.clear();
+    for (const { id, info } of members) this.assume(id, { info });
+  }
+
   exit(subscription: Subscription): void {
     const id = subscription.member;
     if (id === undefined) return;

@@ -5,7 +5,7 @@ import { DONE } from "../base/awaitable.ts";
 import { isPassing, limitExceeded, RouteError } from "../base/errors.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { connectionClosed, noCredentials } from "../connections/refusals.ts";
-import type { Engine } from "../engines/engine.ts";
+import type { Engine, Watching } from "../engines/engine.ts";
 import { toJson } from "../protocols/json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Hub } from "./hub.ts";
@@ -226,9 +226,7 @@ export class Subscriptions {
     const { topic } = subscription;
     const { engine, hub, hooks } = this.#parts;
     const { history, presence } = topic.options;
-    const watching = subscription.ended
-      ? undefined
-      : engine.watch(topic.name, { history: !!history, presence: !!presence });
+    const watching = subscription.ended ? undefined : engine.watch(topic.name, watchingOf(topic));
     if (watching) await watching;
     // The position comes first, so that what `onSubscribe` publishes reaches this subscriber too.
     if (history) {
@@ -255,6 +253,11 @@ export class Subscriptions {
     subscription.answered = true;
     subscription.hold();
     try {
+      const { confirmed, ended, topic } = subscription;
+      // After a sleep, the engine may have to find out again who the members are.
+      const watching = confirmed && !ended &&
+        this.#parts.engine.watch(topic.name, watchingOf(topic));
+      if (watching) await watching;
       const reply = await this.#parts.replyTo(subscription, request, cause);
       if (subscription.ended) throw endedEarly(subscription.topic);
       return reply;
@@ -283,6 +286,10 @@ export class Subscriptions {
       await this.end(subscription, isPassing(error) ? "gap" : "forbidden");
     }
   }
+}
+
+function watchingOf({ options: { history, presence, state } }: TopicAddress): Watching {
+  return { history: !!history, presence: !!presence, state: !!state };
 }
 
 function endedEarly({ name }: TopicAddress): RouteError {
