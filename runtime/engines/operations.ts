@@ -73,3 +73,8 @@ export const REVOCATIONS: ReadonlySet<string> = new Set<keyof Operations>([
   "unsubscribe",
   "closeTopic",
 ]);
+
+/** The lease that the node of a resumable stream holds. */
+export function streamLease(name: string): string {
+  return `stream ${name}`;
+}

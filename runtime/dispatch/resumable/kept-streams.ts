@@ -7,7 +7,7 @@ import { textBytes } from "../../base/footprint.ts";
 import { Groups } from "../../base/groups.ts";
 import { utf8Length } from "../../base/utf8.ts";
 import { type Engine, KEY_MS } from "../../engines/engine.ts";
-import type { StreamPage } from "../../engines/operations.ts";
+import { streamLease, type StreamPage } from "../../engines/operations.ts";
 import { KeptStream } from "./kept-stream.ts";
 import type { StreamRecords } from "./stream-records.ts";
 import { StreamShares } from "./stream-shares.ts";
@@ -55,7 +55,7 @@ export class KeptStreams {
   /** Whether the stream has been started, on any node or before a restart. */
   async exists(name: string): Promise<boolean> {
     return this.#streams.has(name) || await this.#parts.records?.has(name) ||
-      await this.#parts.engine.leasedElsewhere(leaseOf(name));
+      await this.#parts.engine.leasedElsewhere(streamLease(name));
   }
 
   /** Gives nothing if another packet has started it first, here or elsewhere. */
@@ -66,7 +66,7 @@ export class KeptStreams {
     this.#running.add(sender, run);
     let started: Started | undefined;
     try {
-      const mine = await this.#parts.engine.lease(leaseOf(name), KEY_MS);
+      const mine = await this.#parts.engine.lease(streamLease(name), KEY_MS);
       if (mine && !this.#streams.has(name)) started = this.#keep(name, sender, run);
     } finally {
       if (!started) this.#running.delete(sender, run);
@@ -86,7 +86,7 @@ export class KeptStreams {
     let [length, spent] = [0, STREAM_OVERHEAD];
     // Failures have been reported.
     const renew = (): void =>
-      void promised(() => engine.lease(leaseOf(name), KEY_MS)).catch(() => {});
+      void promised(() => engine.lease(streamLease(name), KEY_MS)).catch(() => {});
     // It also keeps a host that sleeps awake.
     const stopRenewing = clock.every(RENEW_MS, () => {
       renew();
@@ -154,10 +154,14 @@ export class KeptStreams {
     from: number,
     signal: AbortSignal,
   ): Promise<StreamPage | undefined> {
-    const { engine } = this.#parts;
+    const { engine, records } = this.#parts;
     for (const end = Date.now() + LOST_MS; !signal.aborted && Date.now() < end;) {
       const page = (await engine.ask("streamPage", name, from)).find((answer) => answer);
-      if (page || !await engine.leasedElsewhere(leaseOf(name))) return page;
+      if (page) return page;
+      // Its node may have gone to sleep since it ended.
+      const ended = await records?.read(name);
+      if (ended) return { chunks: ended.chunks.slice(from), ending: ended.ending };
+      if (!await engine.leasedElsewhere(streamLease(name))) return undefined;
       await new Promise((resolve) => setTimeout(resolve, 200));
     }
   }
@@ -177,8 +181,4 @@ export class KeptStreams {
     });
     this.#expiries.add(cancel);
   }
-}
-
-function leaseOf(name: string): string {
-  return `stream ${name}`;
 }
