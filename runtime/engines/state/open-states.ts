@@ -51,6 +51,11 @@ export class OpenStates<State extends TopicState = TopicState> implements StateP
     this.#closeIfUnused(topic, state, 0);
   }
 
+  /** Gives nothing unless it is open. */
+  find(topic: string): State | undefined {
+    return this.#open.get(topic);
+  }
+
   all(): State[] {
     return [...this.#open.values()];
   }

@@ -27,6 +27,9 @@ export interface Resumption {
   readonly ownersChanged: boolean;
 }
 
+/** An entry with an owner, as that keeps it through a sleep. */
+export type SavedEntry = readonly [key: string, json: Json, until: number | undefined];
+
 /** When an entry is to be removed. It does not hold the entry, whose value may be large. */
 interface Removal {
   readonly time: number;
@@ -40,6 +43,8 @@ const RETRY_MS = 1000;
 /** One topic's state on this node. An engine says how it is kept. This removes what is over. */
 export abstract class TopicState {
   readonly map: StateMap;
+  /** Whether `map` is replaced when only its versions have changed, so that positions still hold. */
+  readonly renumbers: boolean = false;
   /** Called after each change to `map`. */
   onChange: (() => void) | undefined;
   /** How many subscribers, reads and writes are using it, and when the last one stopped. */
@@ -74,10 +79,22 @@ export abstract class TopicState {
     while (this.#nextRemoval <= this.parts.clock.now()) await this.#removeDue();
   }
 
-  addOwner(changed: () => void): string {
-    const owner = this.parts.nameOwner();
+  addOwner(changed: () => void, owner: string = this.parts.nameOwner()): string {
     this.#owners.set(owner, changed);
     return owner;
+  }
+
+  /** Adds an owner from before a sleep. Its name and its entries were lost with the memory. */
+  restoreOwner(
+    _name: string | undefined,
+    entries: readonly SavedEntry[],
+    changed: () => void,
+  ): { owner: string; restored: Promise<unknown> } {
+    const owner = this.addOwner(changed);
+    const writes = entries.map(([key, json, until]) =>
+      promised(() => this.write({ kind: "set", key, value: { json, owner, until } }))
+    );
+    return { owner, restored: Promise.all(writes) };
   }
 
   /** Its entries go, and so does any that is still being written. It never rejects. */
@@ -117,6 +134,7 @@ export abstract class TopicState {
   }
 
   protected replace(entries: readonly Entry[], floor: number, head: Stamp): void {
+    for (const owner of this.map.owners()) this.#owners.get(owner)?.();
     this.map.replace(entries, floor, head);
     this.#removals = new Heap();
     for (const entry of entries) this.#watch(entry);

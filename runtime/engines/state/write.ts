@@ -40,3 +40,7 @@ export function replacesDurable(key: string): RouteError {
     `${JSON.stringify(key)} has no owner, so an entry with one cannot replace it. Delete it first.`,
   );
 }
+
+export function isSameValue(a: Value, b: Value | undefined): boolean {
+  return a.json === b?.json && a.owner === b?.owner && a.until === b?.until;
+}

@@ -24,7 +24,14 @@ export class FanOut implements FeedSource {
     this.topic = topic;
     this.state = state;
     this.#flusher = flusher;
-    state.onChange = () => this.#book();
+    let { generation } = state.map;
+    state.onChange = () => {
+      if (state.renumbers && generation !== state.map.generation) {
+        ({ generation } = state.map);
+        for (const feed of this.feeds.keys()) feed.renumbered();
+      }
+      this.#book();
+    };
   }
 
   #book(): void {

@@ -48,19 +48,21 @@ export class StateFeed implements Source {
     request: StateRequest,
     moved: () => void,
   ) {
-    const { state, state: { map } } = source;
-    const resumption = request.since === undefined ? undefined : state.resume(request.since);
     this.id = request.id;
     this.#source = source;
     this.#connection = connection;
     this.#moved = moved;
     this.#position = request.since;
-    this.#generation = map.generation;
-    if (!resumption || map.deletionsAfter(resumption.after.version).length > MOST_DELETIONS) return;
-    this.#cursor = resumption.after;
-    if (resumption.ownersChanged && !this.#isLost) {
-      this.#pass = passOver(map, resumption.after.version, "owned");
-    }
+    this.#generation = source.state.map.generation;
+    this.#resume();
+  }
+
+  /** The map has new versions for the same entries. The subscriber goes on as if it had returned. */
+  renumbered(): void {
+    if (!this.#cursor || (this.#pass?.replace && this.#pass.started)) return;
+    this.#cursor = this.#pass = undefined;
+    this.#generation = this.#source.state.map.generation;
+    this.#resume();
   }
 
   /** What the subscriber would ask for if it returned now. */
@@ -113,6 +115,16 @@ export class StateFeed implements Source {
       this.#connection.sendText(this.#encode({ set, deleted, ahead: true, position }));
       if (!full) return;
       yield;
+    }
+  }
+
+  #resume(): void {
+    const { state, state: { map } } = this.#source;
+    const resumption = this.#position === undefined ? undefined : state.resume(this.#position);
+    if (!resumption || map.deletionsAfter(resumption.after.version).length > MOST_DELETIONS) return;
+    this.#cursor = resumption.after;
+    if (resumption.ownersChanged && !this.#isLost) {
+      this.#pass = passOver(map, resumption.after.version, "owned");
     }
   }
 

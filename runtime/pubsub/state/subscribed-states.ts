@@ -4,6 +4,7 @@ import type { Awaitable } from "../../base/awaitable.ts";
 import type { Flusher } from "../../connections/flusher.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
 import type { Engine } from "../../engines/engine.ts";
+import type { SavedEntry } from "../../engines/state/topic-state.ts";
 import type { Subscription } from "../subscription.ts";
 import { FanOut } from "./fan-out.ts";
 import { StateFeed, type StateRequest } from "./feed.ts";
@@ -28,7 +29,9 @@ interface Use {
 /** What a subscription keeps of a topic's state through a sleep. */
 export interface SavedState {
   readonly request: StateRequest | undefined;
-  readonly owned: readonly (readonly [key: string, json: Json, until: number | undefined])[];
+  readonly owned: readonly SavedEntry[];
+  /** What those entries name as their owner. */
+  readonly owner?: string;
 }
 
 /** A position that is saved late only makes some changes go out again. */
@@ -102,18 +105,24 @@ export class SubscribedStates {
       owned: owner
         ? fanOut.state.map.ownedBy(owner).map(({ key, json, until }) => [key, json, until])
         : [],
+      ...owner && { owner },
     };
   }
 
   /** Nothing is sent to the subscriber until `cleared` resolves. */
   async restore(
     subscription: Subscription,
-    { request, owned }: SavedState,
+    { request, owned, owner }: SavedState,
     cleared?: Promise<void>,
   ): Promise<void> {
-    this.#use(subscription).resuming = request;
+    const use = this.#use(subscription);
+    use.resuming = request;
+    const again = owned.length > 0
+      ? use.fanOut.state.restoreOwner(owner, owned, () => subscription.connection.changed())
+      : undefined;
+    use.owner = again?.owner;
     // A topic's subscribers are restored in one go, so after this wait every owner's entries are on their way.
-    await Promise.all(owned.map((entry) => this.setOwned(subscription, ...entry)));
+    await again?.restored;
     await cleared;
     await this.prepare(subscription);
     if (request) this.follow(subscription, request);
