@@ -1,0 +1,143 @@
+import { type Awaitable, promised } from "../../base/awaitable.ts";
+import { RouteError } from "../../base/errors.ts";
+import { log } from "../../base/log.ts";
+import { newEpoch } from "../../stores/driver.ts";
+import { engineUnavailable } from "../engine.ts";
+import {
+  type ArgsOf,
+  type Batch,
+  BATCH_VERSION,
+  type Calls,
+  OTHER_SESSION,
+  type Reply,
+  type Result,
+  type ResultOf,
+  type SentCall,
+  SESSION_HEADER,
+} from "./batch.ts";
+
+/** Does the calls. `again` says that an earlier session may have begun this one. */
+export type Handlers<Table extends Calls<Table>> = {
+  readonly [Name in keyof Table]: (
+    args: ArgsOf<Table, Name>,
+    again: boolean,
+  ) => Awaitable<ResultOf<Table, Name>>;
+};
+
+/** How one batch is answered. */
+export interface Service<Table extends Calls<Table>> {
+  readonly handlers: Partial<Handlers<Table>>;
+  /** What goes with the next results. */
+  enclose?(): unknown;
+}
+
+/** What is remembered of one caller's link. */
+interface Caller {
+  batch: number;
+  readonly results: Map<number, Promise<Result>>;
+  running: number;
+  heardAt: number;
+}
+
+/** By then a caller has given up on all but the calls that it is safe to run again. */
+const REMEMBER_MS = 60_000;
+
+/** The other end of `Link`. It runs each call once, in order, and streams the results back. */
+export class CallServer<Table extends Calls<Table>, Sender = unknown> {
+  readonly session: string = newEpoch();
+  readonly #serve: (sender: Sender) => Service<Table>;
+  readonly #sync: () => Promise<void>;
+  readonly #callers = new Map<string, Caller>();
+  #sweptAt = 0;
+
+  /** `sync` resolves when the object's writes are safe. workerd holds back only a response's head. */
+  constructor(serve: (sender: Sender) => Service<Table>, sync: () => Promise<void>) {
+    this.#serve = serve;
+    this.#sync = sync;
+  }
+
+  answer(body: string): Response {
+    const batch: Batch<Sender> = JSON.parse(body);
+    if (batch.version > BATCH_VERSION) return refusal(503, "This object still runs older code.");
+    if ((batch.follows ?? this.session) !== this.session) {
+      return refusal(OTHER_SESSION, "This object has restarted.");
+    }
+    const caller = this.#callerOn(batch.link);
+    if (batch.number <= caller.batch) return refusal(410, "A later batch has overtaken this one.");
+    caller.batch = batch.number;
+    const wanted = new Set([...batch.open, ...batch.calls.map(({ n }) => n)]);
+    for (const n of caller.results.keys()) if (!wanted.has(n)) caller.results.delete(n);
+    const service = this.#serve(batch.sender);
+    const results = batch.calls.map((call) =>
+      caller.results.get(call.n) ?? this.#run(caller, service, call)
+    );
+    return new Response(this.#streamOf(results, service), {
+      headers: { [SESSION_HEADER]: this.session },
+    });
+  }
+
+  #run(
+    caller: Caller,
+    { handlers }: Service<Table>,
+    { n, name, args, repeatable, doubt }: SentCall,
+  ): Promise<Result> {
+    const again = doubt !== undefined && doubt !== this.session;
+    caller.running++;
+    const result = promised(() => {
+      // An older build may lack the call.
+      if ((again && !repeatable) || !Object.hasOwn(handlers, name)) throw engineUnavailable();
+      return handlers[name as keyof Table]!(args as never, again);
+    }).then((value) => ({ n, value }), (error) => ({ n, error: errorOf(error) })).finally(() => {
+      caller.running--;
+      caller.heardAt = Date.now();
+    });
+    caller.results.set(n, result);
+    return result;
+  }
+
+  #streamOf(
+    results: readonly Promise<Result>[],
+    service: Service<Table>,
+  ): ReadableStream<Uint8Array> {
+    const ready: Result[] = [];
+    let [left, wake] = [results.length, (): void => {}];
+    for (const result of results) void result.then((each) => (ready.push(each), wake()));
+    const encoder = new TextEncoder();
+    return new ReadableStream({
+      pull: async (controller) => {
+        if (ready.length === 0) await new Promise<void>((resolve) => wake = resolve);
+        const reply: Reply = { results: ready.splice(0), enclosure: service.enclose?.() };
+        await this.#sync();
+        controller.enqueue(encoder.encode(`${JSON.stringify(reply)}\n`));
+        if ((left -= reply.results.length) === 0) controller.close();
+      },
+    });
+  }
+
+  #callerOn(link: string): Caller {
+    const now = Date.now();
+    if (now - this.#sweptAt > REMEMBER_MS) {
+      this.#sweptAt = now;
+      for (const [name, { running, heardAt }] of this.#callers) {
+        if (running === 0 && now - heardAt > REMEMBER_MS) this.#callers.delete(name);
+      }
+    }
+    const caller = this.#callers.get(link) ??
+      { batch: 0, results: new Map(), running: 0, heardAt: now };
+    caller.heardAt = now;
+    this.#callers.set(link, caller);
+    return caller;
+  }
+}
+
+function refusal(status: number, reason: string): Response {
+  return new Response(reason, { status });
+}
+
+function errorOf(error: unknown): Result["error"] {
+  if (!(error instanceof RouteError)) {
+    log.error("Error in engine: {error}", { source: "engine", error });
+  }
+  const { code, message, issues } = error instanceof RouteError ? error : engineUnavailable();
+  return { code, message, issues };
+}

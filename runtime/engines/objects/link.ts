@@ -1,0 +1,270 @@
+import type { Cancel, Clock } from "../../base/clock.ts";
+import { messageOf, RouteError } from "../../base/errors.ts";
+import { log } from "../../base/log.ts";
+import { newEpoch } from "../../stores/driver.ts";
+import { engineUnavailable } from "../engine.ts";
+import {
+  type ArgsOf,
+  BATCH_VERSION,
+  type Calls,
+  OTHER_SESSION,
+  type Reply,
+  type ResultOf,
+  SESSION_HEADER,
+} from "./batch.ts";
+
+/** One of the other objects of a shard. */
+export interface Peer {
+  readonly role: "single" | "gateway" | "home";
+  readonly index: number;
+}
+
+/** How an object reaches the others. */
+export interface Network {
+  post(to: Peer, body: string, signal: AbortSignal): Promise<Response>;
+  readonly clock: Pick<Clock, "at">;
+}
+
+/**
+ * A call that has failed is sent again, and a callee that remembers it does not run it twice. One
+ * that has lost its memory runs it only if it is `repeatable` or `lasting`. A `lasting` one goes on
+ * being tried after its caller has been told `unavailable`.
+ */
+export type CallKind = "single" | "repeatable" | "lasting";
+
+export interface LinkOptions<Enclosure> {
+  /** What each batch says of its sender. */
+  sender?(): unknown;
+  receive?(enclosure: Enclosure): void;
+  /** How long a call may take once the callee has it. */
+  readonly answerMs?: number;
+}
+
+interface Call extends PromiseWithResolvers<unknown> {
+  readonly n: number;
+  readonly kind: CallKind;
+  /** Its fields that never change, in JSON. */
+  readonly fields: string;
+  readonly madeAt: number;
+  /** When its caller stops waiting. */
+  deadline: number;
+  /** The response that is to bring its result. */
+  awaits?: object;
+  doubt?: string;
+}
+
+/** How long a call may wait for the callee to take it. */
+const REACH_MS = 5000;
+const ATTEMPT_MS = 4000;
+/** Nothing that an object can do keeps it in memory for longer. */
+export const LASTING_MS = 900_000;
+const TICK_MS = 250;
+const MOST_CALLS = 1000;
+const MOST_LENGTH = 2 ** 20;
+/** The pauses after failures in a row. */
+const PAUSES_MS = [10, 30, 100, 250, 500, 1000, 2000];
+const OVERLOADED_MS = 1000;
+/** Calls inherit their depth from the request that came in last, and only an alarm starts afresh. */
+const BY_ALARM_MS = 100;
+
+/**
+ * Calls to one other object, which runs them in order. Only one batch is ever on its way. The next
+ * goes when the callee has taken it, so a slow call holds up no other.
+ */
+export class Link<Table extends Calls<Table>, Enclosure = never> {
+  readonly #network: Network;
+  readonly #to: Peer;
+  readonly #options: LinkOptions<Enclosure>;
+  readonly #name = newEpoch();
+  /** Those without a result, in order. */
+  readonly #calls = new Map<number, Call>();
+  #count = 0;
+  #batches = 0;
+  #session = "";
+  #sending = false;
+  #attempt: { readonly stop: AbortController; readonly deadline: number } | undefined;
+  #failures = 0;
+  #pauseMs = 0;
+  #lastFailure = "It did not answer in time.";
+  #warnedAt = 0;
+  /** It also keeps the object awake. */
+  #ticker: ReturnType<typeof setInterval> | undefined;
+
+  constructor(network: Network, to: Peer, options: LinkOptions<Enclosure> = {}) {
+    this.#network = network;
+    this.#to = to;
+    this.#options = options;
+  }
+
+  call<Name extends keyof Table & string>(
+    name: Name,
+    args: ArgsOf<Table, Name>,
+    kind: CallKind,
+  ): Promise<ResultOf<Table, Name>> {
+    const [n, now] = [++this.#count, Date.now()];
+    const fields = JSON.stringify({ n, name, args, repeatable: kind !== "single" }).slice(1, -1);
+    const call = {
+      n,
+      kind,
+      fields,
+      madeAt: now,
+      deadline: now + REACH_MS,
+      ...Promise.withResolvers(),
+    };
+    this.#calls.set(n, call);
+    this.#ticker ??= setInterval(() => this.#tick(), TICK_MS);
+    this.#sendSoon();
+    return call.promise as Promise<ResultOf<Table, Name>>;
+  }
+
+  #sendSoon(): void {
+    if (this.#sending) return;
+    this.#sending = true;
+    queueMicrotask(async () => {
+      while (this.#calls.values().some(({ awaits }) => !awaits)) {
+        if (this.#pauseMs > 0) await this.#pause();
+        else await this.#send(this.#nextBatch());
+      }
+      this.#sending = false;
+    });
+  }
+
+  #nextBatch(): Set<Call> {
+    const batch = new Set<Call>();
+    let length = 0;
+    for (const call of this.#calls.values()) {
+      if (call.awaits) continue;
+      if (batch.add(call).size === MOST_CALLS || (length += call.fields.length) > MOST_LENGTH) {
+        break;
+      }
+    }
+    return batch;
+  }
+
+  async #send(batch: ReadonlySet<Call>): Promise<void> {
+    const stop = new AbortController();
+    this.#attempt = { stop, deadline: Date.now() + ATTEMPT_MS };
+    let response: Response;
+    try {
+      response = await this.#network.post(this.#to, this.#bodyOf(batch), stop.signal);
+    } catch (error) {
+      for (const call of batch) call.doubt ??= this.#session;
+      return this.#failed(error);
+    } finally {
+      this.#attempt = undefined;
+    }
+    if (response.ok) return this.#accepted(batch, response);
+    const text = await response.text().catch(messageOf);
+    if (response.status !== OTHER_SESSION) return this.#failed(text);
+    for (const call of this.#calls.values()) if (call.awaits) this.#sendAgain(call);
+  }
+
+  #bodyOf(batch: ReadonlySet<Call>): string {
+    const open = [
+      ...this.#calls.values().filter((call) => call.doubt !== undefined && !batch.has(call)),
+    ];
+    const head = JSON.stringify({
+      version: BATCH_VERSION,
+      link: this.#name,
+      number: ++this.#batches,
+      sender: this.#options.sender?.(),
+      follows: open.some(({ awaits }) => awaits) ? this.#session : undefined,
+      open: open.map(({ n }) => n),
+    });
+    const calls = Array.from(
+      batch,
+      ({ fields, doubt }) => `{${fields}${doubt === undefined ? "" : `,"doubt":"${doubt}"`}}`,
+    );
+    return `${head.slice(0, -1)},"calls":[${calls.join(",")}]}`;
+  }
+
+  #accepted(batch: ReadonlySet<Call>, response: Response): void {
+    const deadline = Date.now() + REACH_MS + (this.#options.answerMs ?? REACH_MS);
+    this.#session = response.headers.get(SESSION_HEADER) ?? "";
+    for (const call of batch) {
+      Object.assign(call, { awaits: response, deadline, doubt: this.#session });
+    }
+    void this.#read(response).then(() => "The response ended early.", (error) => error).then(
+      (cause) => {
+        const left = [...batch].filter(({ n, awaits }) =>
+          awaits === response && this.#calls.has(n)
+        );
+        if (left.length === 0) return;
+        this.#failed(cause);
+        for (const call of left) this.#sendAgain(call);
+      },
+    );
+  }
+
+  async #read(response: Response): Promise<void> {
+    let start = "";
+    for await (const text of response.body!.pipeThrough(new TextDecoderStream())) {
+      const lines = text.split("\n");
+      lines[0] = start + lines[0];
+      start = lines.pop()!;
+      for (const line of lines) this.#take(JSON.parse(line));
+    }
+  }
+
+  #take({ enclosure, results }: Reply<Enclosure>): void {
+    this.#failures = 0;
+    if (enclosure !== undefined) this.#options.receive!(enclosure);
+    for (const { n, value, error } of results) {
+      const call = this.#calls.get(n);
+      this.#forget(n);
+      if (error) call?.reject(new RouteError(error.code, error.message, error));
+      else call?.resolve(value);
+    }
+  }
+
+  #sendAgain(call: Call): void {
+    call.awaits = undefined;
+    call.deadline = Math.min(call.deadline, Date.now() + REACH_MS);
+    this.#sendSoon();
+  }
+
+  #failed(cause: unknown): void {
+    const least = (cause as { overloaded?: boolean })?.overloaded ? OVERLOADED_MS : 0;
+    this.#lastFailure = messageOf(cause);
+    this.#pauseMs = Math.max(least, PAUSES_MS[this.#failures++] ?? PAUSES_MS.at(-1)!);
+  }
+
+  async #pause(): Promise<void> {
+    const ms = this.#pauseMs * (1 + Math.random() / 2);
+    const { promise, resolve } = Promise.withResolvers<void>();
+    const cancel: Cancel | undefined = ms >= BY_ALARM_MS
+      ? this.#network.clock.at(Date.now() + ms, resolve)
+      : undefined;
+    // No alarm is set while the application starts, and one can be late.
+    const timer = setTimeout(resolve, cancel ? ms * 2 : ms);
+    await promise;
+    clearTimeout(timer);
+    cancel?.();
+    this.#pauseMs = 0;
+  }
+
+  #tick(): void {
+    const now = Date.now();
+    if (this.#attempt && this.#attempt.deadline <= now) this.#attempt.stop.abort();
+    for (const call of this.#calls.values()) {
+      if (call.deadline > now) continue;
+      this.#warn(now);
+      call.reject(engineUnavailable());
+      if (call.kind !== "lasting" || call.madeAt + LASTING_MS <= now) this.#forget(call.n);
+      else if (call.awaits) this.#sendAgain(call);
+    }
+  }
+
+  #forget(n: number): void {
+    if (!this.#calls.delete(n) || this.#calls.size > 0) return;
+    this.#ticker = void clearInterval(this.#ticker);
+  }
+
+  #warn(now: number): void {
+    if (now - this.#warnedAt < REACH_MS) return;
+    this.#warnedAt = now;
+    const { role, index } = this.#to;
+    const peer = role === "single" ? "The shard's own object" : `The ${role} ${index}`;
+    log.warn("{peer} cannot be reached: {cause}", { peer, cause: this.#lastFailure });
+  }
+}
