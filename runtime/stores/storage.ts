@@ -26,6 +26,15 @@ export const Space = {
   stateHead: "m",
   /** Resumable streams that have started. */
   stream: "e",
+  // Only a home, on Cloudflare, has the rest.
+  /** The gateways that have subscribers to each topic. */
+  watchers: "w",
+  member: "p",
+  /** The latest that each gateway is known to be in. */
+  generation: "g",
+  /** The gateways that lack news which has been acknowledged. */
+  debt: "d",
+  lease: "n",
 } as const;
 
 export const SWEEP_MS = 60_000;

@@ -13,6 +13,7 @@ const BRIEF: readonly string[] = [
   Space.tally,
   Space.lingering,
   Space.stream,
+  Space.lease,
 ];
 
 /** The keys of a Durable Object's store. */

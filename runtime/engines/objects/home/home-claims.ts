@@ -1,0 +1,64 @@
+import type { Json } from "../../../api/protocol.ts";
+import { within } from "../../../base/awaitable.ts";
+import type { DurableObjectStore } from "../../../stores/durable/store.ts";
+import { Space } from "../../../stores/storage.ts";
+import { KEY_MS } from "../../engine.ts";
+import type { ArgsOf, ResultOf } from "../batch.ts";
+import type { HomeCalls, Identity } from "../calls.ts";
+import type { Gateways } from "./gateways.ts";
+
+interface Held extends PromiseWithResolvers<void> {
+  readonly token: string;
+  readonly by: Identity;
+  /** It also keeps the home awake. */
+  readonly timer: ReturnType<typeof setTimeout>;
+}
+
+/** How long a repeat waits before it asks whether the first one's gateway is still at work. */
+const WAIT_MS = 500;
+
+/** Keyed packets at their home: the running ones in memory, and answers in the store. */
+export class HomeClaims {
+  readonly #store: DurableObjectStore;
+  readonly #gateways: Gateways;
+  readonly #held = new Map<string, Held>();
+
+  constructor(store: DurableObjectStore, gateways: Gateways) {
+    this.#store = store;
+    this.#gateways = gateways;
+  }
+
+  async claim(
+    by: Identity,
+    { key, token, ms, may }: ArgsOf<HomeCalls, "claim">,
+  ): Promise<ResultOf<HomeCalls, "claim">> {
+    const held = this.#held.get(key);
+    if (held && held.token !== token) {
+      if (await within(WAIT_MS, held.promise)) return "busy";
+      const now = await this.#gateways.identify(held.by.node).catch(() => held.by);
+      if (now.session !== held.by.session) this.#release(key, held.token);
+      return "busy";
+    }
+    const text = this.#store.get(Space.answer + key);
+    if (text !== undefined) return { json: text || undefined };
+    if (!may) return "free";
+    if (held) return "claimed";
+    const timer = setTimeout(() => this.#release(key, token), ms);
+    this.#held.set(key, { token, by, timer, ...Promise.withResolvers() });
+    return "claimed";
+  }
+
+  /** The claim may have been lost in a reset, and its answer counts all the same. */
+  settle(key: string, token: string, answer: { json: Json } | undefined): void {
+    if (answer) this.#store.add(Space.answer + key, answer.json ?? "", KEY_MS);
+    this.#release(key, token);
+  }
+
+  #release(key: string, token: string): void {
+    const held = this.#held.get(key);
+    if (held?.token !== token) return;
+    this.#held.delete(key);
+    clearTimeout(held.timer);
+    held.resolve();
+  }
+}

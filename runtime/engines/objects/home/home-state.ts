@@ -1,0 +1,156 @@
+import { DONE, promised, within } from "../../../base/awaitable.ts";
+import type { LocalState } from "../../state/local-state.ts";
+import { nodeOf } from "../../state/open-states.ts";
+import type { Lineage } from "../../state/positions.ts";
+import type { Entry, Value } from "../../state/state-map.ts";
+import { isSameValue } from "../../state/write.ts";
+import type { OwnedEntry, SentWrite, StatePage, Written } from "../calls.ts";
+import type { NodeName } from "../layout.ts";
+
+interface Parts {
+  readonly state: LocalState;
+  /** The nodes that have subscribers now. */
+  readonly watchers: ReadonlySet<string>;
+  /** Those among them that may own entries which this home has forgotten. */
+  readonly uncollected: Set<NodeName>;
+  ownedBy(node: NodeName): Promise<OwnedEntry[]>;
+}
+
+const PAGE_LENGTH = 2 ** 20;
+const ENTRY_LENGTH = 100;
+/** How long the map waits for a gateway's entries. They are added whenever they come. */
+const COLLECT_MS = 2000;
+
+/** An update was made of another value than the key has. */
+class Outdated extends Error {
+  readonly held: Value;
+
+  constructor(held: Value) {
+    super();
+    this.held = held;
+  }
+}
+
+/** One topic's state at its home. Entries with owners are in no row, so it gets them from the gateways. */
+export class HomeState {
+  readonly #parts: Parts;
+  readonly #collecting = new Map<NodeName, Promise<void>>();
+  #opening: Promise<void> | undefined;
+  #isOpen = false;
+  /** How far the watchers have been told. */
+  #told: { readonly run: string; readonly version: number } | undefined;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  open(): Promise<void> {
+    return this.#opening ??= this.#open().catch((error) => {
+      this.#opening = undefined;
+      throw error;
+    });
+  }
+
+  /** The nodes that own entries. */
+  owners(): NodeName[] {
+    return [...new Set(this.#parts.state.map.owners().map(nodeOf))] as NodeName[];
+  }
+
+  /** Resolves when it has all earlier writes, and the entries of `owner`. */
+  async refresh(owner: NodeName | undefined): Promise<void> {
+    await this.open();
+    if (owner) await this.#collect(owner);
+    await this.#parts.state.refresh();
+  }
+
+  read(run: string | undefined, after: number): StatePage & Lineage {
+    const { lineage } = this.#parts.state;
+    return { ...lineage, ...this.#page(run === lineage.run ? after : 0) };
+  }
+
+  async write(write: SentWrite): Promise<Written> {
+    await this.open();
+    const { state } = this.#parts;
+    try {
+      const json = await this.#write(write);
+      return { kind: "done", json, run: state.lineage.run, version: state.map.head.version };
+    } catch (error) {
+      if (error instanceof Outdated) return { kind: "differs", held: error.held };
+      throw error;
+    }
+  }
+
+  /** Removes the entries of nodes that have no subscribers any more. */
+  async dropOrphans(): Promise<void> {
+    const { state, watchers } = this.#parts;
+    const orphans = state.map.owners().filter((owner) => !watchers.has(nodeOf(owner)));
+    await Promise.all(orphans.map((owner) => state.removeOwner(owner)));
+  }
+
+  /** What the watchers have yet to be told. In a new run, that is only that there is one. */
+  takeChanges(): StatePage | undefined {
+    const { lineage: { run }, map: { head: { version } } } = this.#parts.state;
+    const told = this.#told;
+    if (!this.#isOpen || (told?.run === run && told.version === version)) return undefined;
+    this.#told = { run, version };
+    return this.#page(told?.run === run ? told.version : version);
+  }
+
+  async #open(): Promise<void> {
+    const { state, uncollected } = this.#parts;
+    await state.refresh();
+    const all = Array.from(uncollected, (node) => this.#collect(node));
+    if (all.length > 0) await within(COLLECT_MS, Promise.allSettled(all));
+    this.#isOpen = true;
+  }
+
+  #collect(node: NodeName): Promise<void> {
+    const { state, uncollected, watchers, ownedBy } = this.#parts;
+    if (!uncollected.has(node)) return DONE;
+    const collecting = this.#collecting.get(node) ?? ownedBy(node).then(async (entries) => {
+      const missing = watchers.has(node) ? entries.filter(({ key }) => !state.map.get(key)) : [];
+      await Promise.allSettled(
+        missing.map(({ key, ...value }) =>
+          promised(() => state.write({ kind: "set", key, value }))
+        ),
+      );
+      uncollected.delete(node);
+    }).finally(() => this.#collecting.delete(node));
+    this.#collecting.set(node, collecting);
+    return collecting;
+  }
+
+  #write(write: SentWrite): ReturnType<LocalState["write"]> {
+    const [{ state, watchers }, { key, once }] = [this.#parts, write];
+    if (write.kind === "set") {
+      const { owner } = write.value;
+      return owner && !watchers.has(nodeOf(owner)) ? undefined : state.write(write);
+    }
+    if (write.kind === "update") {
+      const change = (json: Value["json"]): Value["json"] => {
+        if (write.old === "never" || write.old.json !== json) throw new Outdated({ json });
+        return write.json;
+      };
+      return state.write({ kind: "update", key, once, change });
+    }
+    const held = state.map.get(key);
+    if (write.only && !isSameValue(write.only, held)) return undefined;
+    return state.write({ kind: "delete", key, once, only: write.only && held });
+  }
+
+  #page(after: number): StatePage {
+    const { lineage: { run }, map } = this.#parts.state;
+    const entries: Entry[] = [];
+    let room = PAGE_LENGTH;
+    for (const entry of map.changesAfter(after)) {
+      entries.push(entry);
+      if ((room -= lengthOf(entry)) < 0) break;
+    }
+    return { run, after, entries, more: room < 0, head: map.head, floor: map.floor };
+  }
+}
+
+/** About how long it is in JSON. */
+export function lengthOf({ key, json }: Entry): number {
+  return key.length + (json?.length ?? 0) + ENTRY_LENGTH;
+}

@@ -1,0 +1,213 @@
+import type { Position } from "../../../api/store-driver.ts";
+import type { Awaitable } from "../../../base/awaitable.ts";
+import type { DurableObjectStore } from "../../../stores/durable/store.ts";
+import { Space } from "../../../stores/storage.ts";
+import {
+  appendOptionsOf,
+  engineUnavailable,
+  packEvent,
+  type Publication,
+  type Recording,
+  type Watching,
+} from "../../engine.ts";
+import type { LocalStates } from "../../state/local-states.ts";
+import type { News } from "../calls.ts";
+import type { NodeName } from "../layout.ts";
+import type { Gateways } from "./gateways.ts";
+import { HomeState, lengthOf } from "./home-state.ts";
+import { Members } from "./members.ts";
+
+export interface TopicParts {
+  readonly store: DurableObjectStore;
+  readonly states: LocalStates;
+  readonly gateways: Gateways;
+}
+
+/** A row. */
+export interface Watchers {
+  readonly nodes: readonly NodeName[];
+  readonly has: Watching;
+}
+
+const UNWATCHED: Watchers = { nodes: [], has: { history: false, presence: false, state: false } };
+const NEWS_LENGTH = 200;
+
+/** One topic at its home: who has subscribers to it, and what they are told. */
+export class HomeTopic {
+  readonly watchers: Set<NodeName>;
+  readonly #parts: TopicParts;
+  readonly #name: string;
+  /** The watchers from before this home woke. */
+  readonly #uncollected: Set<NodeName>;
+  #has: Watching;
+  #row: string | undefined;
+  #members: Members | undefined;
+  #state: HomeState | undefined;
+  /** How many times the watchers have been told something. */
+  #told = 0;
+  #running = 0;
+
+  constructor(parts: TopicParts, name: string) {
+    this.#parts = parts;
+    this.#name = name;
+    this.#row = parts.store.get(Space.watchers + name);
+    const { nodes, has }: Watchers = this.#row === undefined ? UNWATCHED : JSON.parse(this.#row);
+    this.watchers = new Set(nodes);
+    this.#uncollected = new Set(nodes);
+    this.#has = has;
+  }
+
+  get has(): Watching {
+    return this.#has;
+  }
+
+  get members(): Members {
+    if (this.#members) return this.#members;
+    this.#members = new Members(this.#parts.store, this.#name, (news) => this.#tell(news));
+    this.#members.keepOnly(this.watchers);
+    return this.#members;
+  }
+
+  get state(): HomeState {
+    return this.#state ??= new HomeState({
+      state: this.#parts.states.acquire(this.#name),
+      watchers: this.watchers,
+      uncollected: this.#uncollected,
+      ownedBy: (node) => this.#parts.gateways.ownedBy(node, this.#name),
+    });
+  }
+
+  /** Does `work` at once, and resolves when its news has arrived. The caller's goes with the result. */
+  async run<Result>(caller: NodeName | undefined, work: () => Awaitable<Result>): Promise<Result> {
+    let told = this.#told;
+    this.#running++;
+    try {
+      return await work();
+    } finally {
+      try {
+        // Telling a gateway can show that it has gone, which is news again.
+        do {
+          await this.dropGone();
+          const page = this.#state?.takeChanges();
+          if (page) {
+            this.#tell(
+              { kind: "state", page },
+              page.entries.reduce((sum, each) => sum + lengthOf(each), 0),
+            );
+          }
+          const saveLeaves = this.#members?.takeUnsaved();
+          await this.#flush(told !== this.#told ? this.watchers : [], caller);
+          told = this.#told;
+          saveLeaves?.();
+        } while (this.#gone().length > 0);
+        this.#saveWatchers();
+      } finally {
+        this.#running--;
+      }
+    }
+  }
+
+  /** Gives up its memory, and says so, if nothing needs it. */
+  closeIfUnused(): boolean {
+    if (this.#running > 0 || this.watchers.size > 0) return false;
+    if (this.#state) this.#parts.states.release(this.#name);
+    this.#state = undefined;
+    return true;
+  }
+
+  watch(node: NodeName, has: Watching, token: string): void {
+    if (this.#parts.gateways.isGone(node)) throw engineUnavailable();
+    this.#has = has;
+    const members = has.presence ? this.members.list() : undefined;
+    this.watchers.add(node);
+    this.#saveWatchers();
+    const length = (members ?? []).reduce(
+      (sum, { id, info = "" }) => sum + id.length + info.length,
+      NEWS_LENGTH,
+    );
+    const position = has.history ? this.#head() : undefined;
+    this.#parts.gateways.outbox(node).add({
+      topic: this.#name,
+      kind: "start",
+      token,
+      position,
+      members,
+    }, length);
+  }
+
+  async unwatch(...nodes: NodeName[]): Promise<void> {
+    for (const node of nodes) {
+      for (const each of [this.watchers, this.#uncollected]) each.delete(node);
+    }
+    if (this.#has.presence) this.members.keepOnly(this.watchers);
+    await this.#state?.dropOrphans();
+  }
+
+  publish(publication: Publication, recording: Recording | undefined): boolean {
+    const position = recording &&
+      this.#parts.store.append(
+        Space.history + this.#name,
+        packEvent(publication),
+        appendOptionsOf(recording),
+      );
+    // The home may have been reset before it could send the first.
+    if (position?.repeated) this.#tell({ kind: "head", position: this.#head() });
+    else this.#tell({ kind: "event", publication, position }, publication.json?.length);
+    return !position?.repeated;
+  }
+
+  async announce(): Promise<void> {
+    if (this.watchers.size === 0) return;
+    if (this.#has.history) this.#tell({ kind: "head", position: this.#head() });
+    if (this.#has.state) await this.state.open();
+  }
+
+  /** Finds out whether these nodes still have their sockets, and drops those that have not. */
+  async verify(nodes: Iterable<NodeName>, caller: NodeName): Promise<void> {
+    await this.#flush(nodes, caller);
+    await this.dropGone();
+  }
+
+  async dropGone(): Promise<void> {
+    const gone = this.#gone();
+    if (gone.length === 0) return;
+    await this.unwatch(...gone);
+    // The others' copies of the state may have entries that this home has not.
+    if (this.watchers.size > 0 && this.#has.state) await this.state.open();
+    // The history's day starts when its last subscriber has gone.
+    if (this.watchers.size === 0 && this.#has.history) this.#head();
+  }
+
+  #gone(): NodeName[] {
+    return [...this.watchers].filter((node) => this.#parts.gateways.isGone(node));
+  }
+
+  #tell(news: News, length: number = 0): void {
+    const [{ gateways }, item] = [this.#parts, { ...news, topic: this.#name }];
+    this.#told++;
+    for (const node of this.watchers) {
+      if (!gateways.isGone(node)) gateways.outbox(node).add(item, length + NEWS_LENGTH);
+    }
+  }
+
+  async #flush(nodes: Iterable<NodeName>, caller: NodeName | undefined): Promise<void> {
+    const { gateways } = this.#parts;
+    const others = [...nodes].filter((node) => node !== caller && !gateways.isGone(node));
+    if (caller && gateways.outbox(caller).isLong) others.push(caller);
+    await Promise.all(others.map((node) => gateways.outbox(node).flush()));
+  }
+
+  #head(): Position {
+    return this.#parts.store.head(Space.history + this.#name);
+  }
+
+  #saveWatchers(): void {
+    const [{ store }, key] = [this.#parts, Space.watchers + this.#name];
+    const watchers: Watchers = { nodes: [...this.watchers], has: this.#has };
+    const row = this.watchers.size > 0 ? JSON.stringify(watchers) : undefined;
+    if (row === this.#row) return;
+    if (row === undefined) store.delete(key);
+    else store.set(key, row);
+    this.#row = row;
+  }
+}

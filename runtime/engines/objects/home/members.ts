@@ -1,0 +1,86 @@
+import type { Json } from "../../../api/protocol.ts";
+import { NEVER } from "../../../stores/driver.ts";
+import type { DurableObjectStore } from "../../../stores/durable/store.ts";
+import { Space } from "../../../stores/storage.ts";
+import type { News, Standing } from "../calls.ts";
+import type { NodeName } from "../layout.ts";
+
+/** A row. The id is in the name too, but there it has been made well-formed. */
+interface Member {
+  readonly id: string;
+  readonly info?: Json;
+  readonly nodes: readonly NodeName[];
+}
+
+/**
+ * One topic's members, at its home. A reset must not come between a change and the news of it. So a
+ * join is written first, and is told again if its call is repeated. A leave is written last.
+ */
+export class Members {
+  readonly #store: DurableObjectStore;
+  readonly #prefix: string;
+  readonly #tell: (news: News) => void;
+  readonly #members = new Map<string, Member>();
+  readonly #unsaved = new Set<string>();
+
+  constructor(store: DurableObjectStore, topic: string, tell: (news: News) => void) {
+    this.#store = store;
+    this.#prefix = `${Space.member}${topic}//`;
+    this.#tell = tell;
+    for (const [, text] of store.list(this.#prefix, undefined, NEVER)) {
+      const member: Member = JSON.parse(text);
+      this.#members.set(member.id, member);
+    }
+  }
+
+  list(): { id: string; info?: Json }[] {
+    return Array.from(this.#members.values(), ({ id, info }) => ({ id, info }));
+  }
+
+  join(node: NodeName, id: string, info: Json, again: boolean): void {
+    const known = this.#members.get(id);
+    const isSame = known !== undefined && known.info === info;
+    if (!isSame || !known.nodes.includes(node)) {
+      this.#members.set(id, { id, info, nodes: [...new Set(known?.nodes).add(node)] });
+      this.#save(id);
+    }
+    if (!isSame) this.#tell({ kind: "member", id, was: standingOf(known), now: { info } });
+    else if (again) this.#tell({ kind: "member", id, was: "left", now: { info } });
+  }
+
+  leave(node: NodeName, id: string, again: boolean): void {
+    const known = this.#members.get(id);
+    if (known) this.#keepOnly(known, (each) => each !== node);
+    else if (again) this.#tell({ kind: "member", id, was: {}, now: "left" });
+  }
+
+  keepOnly(nodes: ReadonlySet<NodeName>): void {
+    for (const member of this.#members.values()) this.#keepOnly(member, (each) => nodes.has(each));
+  }
+
+  /** Gives what writes the leaves so far. Call that once they have been told. */
+  takeUnsaved(): () => void {
+    const ids = [...this.#unsaved];
+    this.#unsaved.clear();
+    return () => ids.forEach((id) => this.#save(id));
+  }
+
+  #keepOnly(member: Member, stays: (node: NodeName) => boolean): void {
+    const [{ id }, nodes] = [member, member.nodes.filter(stays)];
+    if (nodes.length === member.nodes.length) return;
+    this.#unsaved.add(id);
+    if (nodes.length > 0) return void this.#members.set(id, { ...member, nodes });
+    this.#members.delete(id);
+    this.#tell({ kind: "member", id, was: standingOf(member), now: "left" });
+  }
+
+  #save(id: string): void {
+    const [member, key] = [this.#members.get(id), this.#prefix + JSON.stringify(id)];
+    if (member) this.#store.set(key, JSON.stringify(member));
+    else this.#store.delete(key);
+  }
+}
+
+function standingOf(member: Member | undefined): Standing {
+  return member ? { info: member.info } : "left";
+}
