@@ -1,0 +1,177 @@
+import type { Json } from "../../../api/protocol.ts";
+import type { Position, Range } from "../../../api/store-driver.ts";
+import { DONE } from "../../../base/awaitable.ts";
+import { isPassing } from "../../../base/errors.ts";
+import { Space } from "../../../stores/storage.ts";
+import {
+  type Engine,
+  type HistoryPage,
+  historyPageOf,
+  type Publication,
+  type Recording,
+  type Watching,
+} from "../../engine.ts";
+import type { Operations } from "../../operations.ts";
+import type { StoredNotes } from "../../stored-notes.ts";
+import type { Item, OwnedEntry, Receipt } from "../calls.ts";
+import type { NodeName } from "../layout.ts";
+import { Claims } from "./claims.ts";
+import { Feeds } from "./feeds.ts";
+import type { Homes } from "./homes.ts";
+import { type RequestParts, Requests } from "./requests.ts";
+import { GatewayStates } from "./states.ts";
+import { StoreAtHomes } from "./store.ts";
+import type { Subscribers } from "./subscribers.ts";
+
+export interface EngineParts extends RequestParts {
+  readonly name: NodeName;
+  subscribers(): Subscribers;
+  /** In the gateway's own storage. */
+  readonly notes: StoredNotes;
+  readonly keyBytes: number;
+  /** Called before a home is told of subscribers. */
+  watching(): void;
+}
+
+const FIRST_MS = 60_000;
+
+/** Makes a shard's gateways one server. Whatever they must agree on is decided at a home. */
+export class ObjectsEngine implements Engine {
+  /** A home that cannot be reached fails only the calls that need it. */
+  readonly ready = true;
+  readonly states: GatewayStates;
+  readonly #parts: EngineParts;
+  readonly #homes: Homes;
+  readonly #store: StoreAtHomes;
+  readonly #feeds: Feeds;
+  readonly #claims: Claims;
+  readonly #requests: Requests;
+
+  constructor(parts: EngineParts) {
+    const { homes, node, name, subscribers, keyBytes } = this.#parts = parts;
+    const states = this.states = new GatewayStates(homes, name, node);
+    this.#homes = homes;
+    this.#store = new StoreAtHomes(homes);
+    this.#feeds = new Feeds({
+      homes,
+      node,
+      subscribers,
+      history: (topic, range) => this.history(topic, range),
+      stateChanged: (topic, page) => states.find(topic)?.hear(page),
+    });
+    this.#claims = new Claims(homes, keyBytes, node.handlerMs);
+    this.#requests = new Requests(parts);
+  }
+
+  /** Takes a home's news. */
+  receive(home: number, item: Item, receipt: Receipt): void {
+    this.#parts.node.events.attempt(() => this.#feeds.receive(home, item, receipt), {
+      source: "engine",
+    });
+    // The subscribers that cannot be told of a gap keep their copies.
+    if (item.kind === "lost") {
+      for (const topic of this.#feeds.topicsOf(home)) void this.states.find(topic)?.repair();
+    }
+  }
+
+  /** The entries of a topic's state that this gateway's subscribers own. */
+  owned(topic: string): OwnedEntry[] {
+    this.#parts.subscribers().resume(topic);
+    return this.states.find(topic)?.owned() ?? [];
+  }
+
+  watch(topic: string, has: Watching): Promise<void> | undefined {
+    this.#parts.watching();
+    return this.#feeds.watch(topic, has);
+  }
+
+  unwatch(topic: string): void {
+    this.#feeds.unwatch(topic);
+  }
+
+  async publish(publication: Publication, recording: Recording | undefined): Promise<boolean> {
+    const { topic } = publication;
+    try {
+      const kind = recording?.once === undefined ? "single" : "repeatable";
+      const isNew = await this.#homes.call(topic, "publish", { publication, recording }, kind);
+      await this.#feeds.passedOn(topic);
+      return isNew;
+    } catch (error) {
+      if (isPassing(error)) this.#homes.tell(topic, "announce", { topic });
+      throw error;
+    }
+  }
+
+  position(topic: string): Promise<Position> {
+    return this.#store.head(Space.history + topic);
+  }
+
+  async history(topic: string, range: Range): Promise<HistoryPage> {
+    return historyPageOf(await this.#store.read(Space.history + topic, range));
+  }
+
+  dropHistory(topic: string): Promise<void> {
+    return this.#store.drop(Space.history + topic);
+  }
+
+  noteLingering(topic: string, until: number | "open" | "over"): void {
+    this.#parts.notes.set(topic, until);
+  }
+
+  lingeringTopics(): ReturnType<Engine["lingeringTopics"]> {
+    return this.#parts.notes.list();
+  }
+
+  async join(topic: string, id: string, info: Json): Promise<void> {
+    await this.#homes.call(topic, "join", { topic, id, info }, "lasting");
+    await this.#feeds.passedOn(topic);
+  }
+
+  leave(topic: string, id: string): void {
+    this.#homes.tell(topic, "leave", { topic, id });
+  }
+
+  claim(key: string): ReturnType<Engine["claim"]> {
+    return this.#claims.claim(key);
+  }
+
+  async lease(name: string, ms: number): Promise<boolean> {
+    return await this.#holderOf(name, ms) === this.#parts.index;
+  }
+
+  async leasedElsewhere(name: string): Promise<boolean> {
+    const { index, gateways } = this.#parts;
+    const holder = await this.#holderOf(name, undefined) ?? index;
+    return holder !== index && holder < gateways;
+  }
+
+  first(name: string): Promise<boolean> {
+    return this.lease(`first ${name}`, FIRST_MS);
+  }
+
+  tally(name: string, windowMs: number, limit?: number): Promise<number> {
+    const args = { name, windowMs, limit: Number.isFinite(limit) ? limit : undefined };
+    return this.#homes.call(Space.tally + name, "tally", args, "single");
+  }
+
+  async ask<Name extends keyof Operations>(
+    name: Name,
+    ...args: Parameters<Operations[Name]>
+  ): Promise<Awaited<ReturnType<Operations[Name]>>[]> {
+    // A roster may list the members of a gateway that has lost its sockets.
+    const topic = args[0] as string;
+    const members = name === "members" &&
+      await this.#homes.call(topic, "members", { topic }, "repeatable");
+    if (!members) return await this.#requests.ask(name, args) as never;
+    return [members.map(({ id, info }) => info ? { id, info: JSON.parse(info) } : { id })] as never;
+  }
+
+  close(): Promise<void> {
+    this.states.close();
+    return DONE;
+  }
+
+  #holderOf(name: string, ms: number | undefined): Promise<number | undefined> {
+    return this.#homes.call(Space.lease + name, "lease", { name, ms }, "repeatable");
+  }
+}

@@ -1,0 +1,62 @@
+import type { Watching } from "../../engine.ts";
+import type { Item, Receipt } from "../calls.ts";
+import { homeOf } from "../layout.ts";
+import { Feed, type FeedParts } from "./feed.ts";
+
+/** The topics that have subscribers on this gateway. After a sleep, each gets a feed when it needs one. */
+export class Feeds {
+  readonly #parts: FeedParts;
+  readonly #feeds = new Map<string, Feed>();
+  /** Those whose home is being told that they have no subscribers. */
+  readonly #leaving = new Map<string, Promise<unknown>>();
+
+  constructor(parts: FeedParts) {
+    this.#parts = parts;
+  }
+
+  watch(topic: string, has: Watching): Promise<void> | undefined {
+    return (this.#find(topic) ?? this.#add(topic, undefined)).start(has);
+  }
+
+  unwatch(topic: string): void {
+    this.#feeds.get(topic)?.stop();
+    this.#feeds.delete(topic);
+    const leaving: Promise<unknown> = this.#parts.homes.call(topic, "unwatch", { topic }, "lasting")
+      .catch(() => {}).then(() =>
+        this.#leaving.get(topic) === leaving && this.#leaving.delete(topic)
+      );
+    this.#leaving.set(topic, leaving);
+  }
+
+  /** Resolves when the topic's news so far has been passed on. */
+  async passedOn(topic: string): Promise<void> {
+    for (let filling; (filling = this.#feeds.get(topic)?.filling);) await filling;
+  }
+
+  receive(home: number, item: Item, receipt: Receipt): void {
+    if (item.kind === "lost") {
+      for (const topic of this.topicsOf(home)) this.#find(topic)?.lost();
+      return;
+    }
+    const feed = this.#find(item.topic);
+    if (feed) feed.receive(item, receipt);
+    else if (!this.#leaving.has(item.topic)) this.unwatch(item.topic);
+  }
+
+  topicsOf(home: number): string[] {
+    const { subscribers, homes } = this.#parts;
+    return subscribers().topics().filter((topic) => homeOf(topic, homes.count) === home);
+  }
+
+  #find(topic: string): Feed | undefined {
+    const known = this.#feeds.get(topic);
+    const resumed = known ? undefined : this.#parts.subscribers().resume(topic);
+    return resumed ? this.#add(topic, resumed) : known;
+  }
+
+  #add(topic: string, resumed: ConstructorParameters<typeof Feed>[2]): Feed {
+    const feed = new Feed(this.#parts, topic, resumed);
+    this.#feeds.set(topic, feed);
+    return feed;
+  }
+}

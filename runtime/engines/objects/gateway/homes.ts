@@ -1,0 +1,81 @@
+import type { ArgsOf, ResultOf } from "../batch.ts";
+import type { GatewaySender, HomeCalls, Identity, Item, Parcel, Receipt } from "../calls.ts";
+import { homeOf, type Layout } from "../layout.ts";
+import { type CallKind, Link, type Network } from "../link.ts";
+
+/** Takes one item of a home's news. */
+export type Receiver = (home: number, item: Item, receipt: Receipt) => void;
+
+/** A parcel of a home's last stream can arrive after one of its next. */
+const MOST_STREAMS = 4;
+
+/** A gateway's links to the homes. They outlast a failed start, so that its calls keep their order. */
+export class Homes {
+  readonly count: number;
+  readonly #network: Network;
+  readonly #identity: () => Identity;
+  readonly #links = new Map<number, Link<HomeCalls, Parcel>>();
+  /** By home: how many items of each stream have been taken, the newest stream last. */
+  readonly #received = new Map<number, Map<string, number>>();
+  #receiver: Receiver | undefined;
+  /** What has come while there was no receiver. */
+  readonly #early: [home: number, Parcel][] = [];
+
+  constructor(network: Network, { homes }: Layout, identity: () => Identity) {
+    this.count = homes;
+    this.#network = network;
+    this.#identity = identity;
+  }
+
+  /** Calls the home of a topic, or of another name. */
+  call<Name extends keyof HomeCalls>(
+    about: string,
+    name: Name,
+    args: ArgsOf<HomeCalls, Name>,
+    kind: CallKind,
+  ): Promise<ResultOf<HomeCalls, Name>> {
+    return this.at(homeOf(about, this.count)).call(name, args, kind);
+  }
+
+  /** A call that nobody waits for. The link logs its failures. */
+  tell<Name extends keyof HomeCalls>(
+    about: string,
+    name: Name,
+    args: ArgsOf<HomeCalls, Name>,
+  ): void {
+    this.call(about, name, args, "lasting").catch(() => {});
+  }
+
+  at(index: number): Link<HomeCalls, Parcel> {
+    const link = this.#links.get(index) ??
+      new Link<HomeCalls, Parcel>(this.#network, { role: "home", index }, {
+        sender: (): GatewaySender => ({
+          ...this.#identity(),
+          received: [...this.#received.get(index) ?? []].at(-1),
+        }),
+        receive: (parcel) => this.receive(index, parcel),
+      });
+    this.#links.set(index, link);
+    return link;
+  }
+
+  setReceiver(receiver: Receiver | undefined): void {
+    this.#receiver = receiver;
+    for (const [home, parcel] of this.#early.splice(0)) this.receive(home, parcel);
+  }
+
+  /** Passes on the items that have not come before, by a call or with a result. */
+  receive(home: number, parcel: Parcel): void {
+    if (!this.#receiver) return void this.#early.push([home, parcel]);
+    const { stream, first, items } = parcel;
+    const streams = this.#received.get(home) ?? new Map<string, number>();
+    this.#received.set(home, streams);
+    for (const [index, item] of items.entries()) {
+      const n = first + index;
+      if (n <= (streams.get(stream) ?? 0)) continue;
+      streams.set(stream, n);
+      this.#receiver(home, item, [stream, n]);
+    }
+    if (streams.size > MOST_STREAMS) streams.delete(streams.keys().next().value!);
+  }
+}

@@ -1,0 +1,105 @@
+import type { ConnectionFilter } from "../../../api/connection.ts";
+import { Space } from "../../../stores/storage.ts";
+import type { EngineNode } from "../../engine.ts";
+import { type Operations, REVOCATIONS, streamLease } from "../../operations.ts";
+import type { GatewayCalls } from "../calls.ts";
+import { gatewayOf } from "../layout.ts";
+import { Link, type Network } from "../link.ts";
+import type { Homes } from "./homes.ts";
+
+export interface RequestParts {
+  /** This gateway's. */
+  readonly index: number;
+  readonly gateways: number;
+  readonly network: Network;
+  readonly homes: Homes;
+  readonly node: EngineNode;
+}
+
+type Name = keyof Operations;
+
+/** What an operation is about. If it is none of these, every gateway is asked. */
+type Subject = { readonly id?: string; readonly topic?: string; readonly stream?: string };
+
+const filtered = (filter: ConnectionFilter): Subject => filter;
+const connection = (id: string): Subject => ({ id });
+const topic = (name: string): Subject => ({ topic: name });
+const stream = (name: string): Subject => ({ stream: name });
+const anything = (): Subject => ({});
+
+const SUBJECTS: { [Each in Name]: (...args: Parameters<Operations[Each]>) => Subject } = {
+  send: filtered,
+  list: filtered,
+  count: filtered,
+  close: filtered,
+  unsubscribe: filtered,
+  subscribe: connection,
+  updatePresence: connection,
+  setOwned: connection,
+  subscribers: topic,
+  members: topic,
+  keepInfo: topic,
+  cancelTimer: (_, name) => ({ topic: name }),
+  streamPage: stream,
+  cancelStream: stream,
+  // A topic lingers on gateways that no longer watch it.
+  closeTopic: anything,
+  topics: anything,
+  emit: anything,
+};
+
+/** Runs operations on the gateways that they concern. Each call wakes one, and is billed. */
+export class Requests {
+  readonly #parts: RequestParts;
+  readonly #links = new Map<number, Link<GatewayCalls>>();
+
+  constructor(parts: RequestParts) {
+    this.#parts = parts;
+  }
+
+  /** It rejects if one of them cannot be reached, because the answer would then be a guess. */
+  async ask(name: Name, args: unknown[]): Promise<unknown[]> {
+    const { index, node } = this.#parts;
+    const subject: Subject = Reflect.apply(SUBJECTS[name], undefined, args);
+    const here = (): unknown => Reflect.apply(node.operations[name], undefined, args);
+    const kind = REVOCATIONS.has(name) ? "lasting" : name === "emit" ? "single" : "repeatable";
+    const there = (gateways: number[]): Promise<unknown[]> =>
+      Promise.all(
+        gateways.filter((each) => each !== index).map((each) =>
+          this.#linkTo(each).call("operate", { name, args, starting: !node.started() }, kind)
+        ),
+      );
+    const known = this.#concerned(subject);
+    const [mine, others] = await Promise.all([
+      here(),
+      Array.isArray(known) ? there(known) : known.then(there),
+    ]);
+    return [mine, ...others.filter((answer) => answer !== undefined)];
+  }
+
+  #concerned({ id, topic, stream }: Subject): number[] | Promise<number[]> {
+    const { gateways, homes } = this.#parts;
+    const existing = (some: (number | undefined)[]): number[] =>
+      some.filter((each): each is number => each! < gateways);
+    if (id !== undefined) return existing([gatewayOf(id)]);
+    const all = Array.from({ length: gateways }, (_, index) => index);
+    // Asking the home would take as many calls.
+    if (gateways <= 2) return all;
+    if (topic !== undefined) {
+      return homes.call(topic, "watchers", { topic }, "repeatable").then(existing, () => all);
+    }
+    if (stream === undefined) return all;
+    const name = streamLease(stream);
+    return homes.call(Space.lease + name, "lease", { name }, "repeatable").then((holder) =>
+      existing([holder])
+    );
+  }
+
+  #linkTo(index: number): Link<GatewayCalls> {
+    const { network, node } = this.#parts;
+    const link = this.#links.get(index) ??
+      new Link<GatewayCalls>(network, { role: "gateway", index }, { answerMs: node.handlerMs });
+    this.#links.set(index, link);
+    return link;
+  }
+}

@@ -1,0 +1,30 @@
+import { newEpoch } from "../../../stores/driver.ts";
+import type { EngineNode } from "../../engine.ts";
+import { OpenStates } from "../../state/open-states.ts";
+import type { NodeName } from "../layout.ts";
+import type { Homes } from "./homes.ts";
+import { StateReplica } from "./state-replica.ts";
+
+/** The copies of topics' state that a gateway has. */
+export class GatewayStates extends OpenStates<StateReplica> {
+  readonly #start = newEpoch();
+
+  constructor(homes: Homes, name: NodeName, node: EngineNode) {
+    super(
+      node,
+      name,
+      (topic, parts) =>
+        new StateReplica(parts, {
+          topic,
+          homes,
+          handlerMs: node.handlerMs,
+          broken: () => node.broken(topic),
+        }),
+    );
+  }
+
+  /** Owners outlast a sleep, and the count does not. */
+  override nameOwner(): string {
+    return `${super.nameOwner()}.${this.#start}`;
+  }
+}
