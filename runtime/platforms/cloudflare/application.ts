@@ -5,11 +5,13 @@ import { log } from "../../base/log.ts";
 import { assembleBuilt } from "../../build/built.ts";
 import { Close } from "../../connections/close-codes.ts";
 import { Attachments } from "./attachments.ts";
+import type { Backing } from "./backing.ts";
 import type { Deployment } from "./deployment.ts";
-import { checkShard, type Envelope } from "./directory.ts";
+import { checkShard } from "./directory.ts";
 import { type Awake, DurableHost } from "./durable-host.ts";
 import { withRoutes } from "./known-routes.ts";
-import { unavailable } from "./refusals.ts";
+import { LayoutError, unavailable } from "./refusals.ts";
+import type { Clients } from "./role.ts";
 import { Sleepers } from "./sleepers.ts";
 import { closeSocket } from "./socket.ts";
 import { type DurableState, type HibernatingSocket, variablesOf, workerd } from "./workerd.ts";
@@ -20,30 +22,48 @@ interface SocketEvent {
   giveUp(): void;
 }
 
+/** What the application has if its object is a gateway. */
+interface AsGateway {
+  readonly shard: string;
+  backing(): Promise<Backing>;
+}
+
 /** The pauses between the starts that are tried for a socket's sake. */
 const PAUSES_MS = [100, 400, 1500];
 const ALARM_PAUSE_MS = 5000;
 
 /** The application in one Durable Object. It starts when it is first needed, and again if that fails. */
-export class Application {
+export class Application implements Clients {
   readonly #deployment: Deployment;
   readonly #state: DurableState;
   readonly #attachments: Attachments;
+  readonly #gateway: AsGateway | undefined;
   #starting: Promise<Awake> | undefined;
   #awake: Awake | undefined;
   #hadSockets: boolean | undefined;
   #waiting: SocketEvent[] = [];
   #insisting: Promise<void> | undefined;
 
-  constructor(deployment: Deployment, state: DurableState) {
+  constructor(deployment: Deployment, state: DurableState, gateway?: AsGateway) {
+    this.#gateway = gateway;
     this.#deployment = deployment;
     this.#state = state;
     this.#attachments = new Attachments(state.storage);
   }
 
-  async fetch(request: Request, kind: Envelope["kind"]): Promise<Response> {
-    const awake = this.#awake ?? await this.#start().catch(() => {});
-    if (!awake) return unavailable("The application could not start. Its log says why.");
+  /** Whether it is asleep and has no connections. */
+  get isEmpty(): boolean {
+    return !this.#starting && !this.hadSockets();
+  }
+
+  /** Whether the object had any when it woke. */
+  hadSockets(): boolean {
+    return this.#hadSockets ??= this.#state.getWebSockets().length > 0;
+  }
+
+  async fetch(request: Request, kind: "client" | "file"): Promise<Response> {
+    const awake = this.#awake ?? await this.start().catch(refusalFor);
+    if (awake instanceof Response) return awake;
     const response = await this.#answer(awake, request);
     return kind === "file" ? withRoutes(response, awake.core.http.routes()) : response;
   }
@@ -90,14 +110,17 @@ export class Application {
 
   async alarm(): Promise<void> {
     if (this.#awake) return this.#awake.clock.ring(false);
-    const awake = await this.#start().catch(() => {});
+    const awake = await this.start().catch(() => {});
     if (awake) awake.clock.ring(true);
     else await this.#state.storage.setAlarm(Date.now() + ALARM_PAUSE_MS);
   }
 
   #forward(shard: string, request: Request): Promise<Response> | undefined {
     const deployment = this.#deployment;
-    if (deployment.directory.isAt(this.#state.id, { shard, role: "single", index: 0 })) return;
+    const isOwn = this.#gateway
+      ? shard === this.#gateway.shard
+      : deployment.directory.isAt(this.#state.id, { shard, role: "single", index: 0 });
+    if (isOwn) return;
     return promised(() => deployment.pass(checkShard(shard), request, "client"));
   }
 
@@ -111,7 +134,7 @@ export class Application {
   async #insist(): Promise<void> {
     for (const pause of [0, ...PAUSES_MS]) {
       if (pause > 0) await new Promise((resolve) => setTimeout(resolve, pause));
-      if (await this.#start().catch(() => {})) return;
+      if (await this.start().catch(() => {})) return;
     }
     for (const event of this.#waiting.splice(0)) event.giveUp();
   }
@@ -122,7 +145,7 @@ export class Application {
   }
 
   // Not in `blockConcurrencyWhile`, whose failure resets the object and drops every socket.
-  #start(): Promise<Awake> {
+  start(): Promise<Awake> {
     return this.#starting ??= this.#assemble().then((awake) => {
       this.#awake = awake;
       for (const event of this.#waiting.splice(0)) event.run(awake);
@@ -139,12 +162,13 @@ export class Application {
     const host = new DurableHost({
       state,
       attachments,
+      backing: await this.#gateway?.backing(),
       sleepers: new Sleepers(state, attachments),
       alarm: await state.storage.getAlarm(),
       codeVersion: await deployment.codeVersion,
       files: deployment.files,
       forward: (shard, request) => this.#forward(shard, request),
-      hadSockets: () => this.#hadSockets ??= state.getWebSockets().length > 0,
+      hadSockets: () => this.hadSockets(),
     });
     await assembleBuilt(deployment.built, variablesOf(deployment.bindings), host, host);
     return await host.finish().catch((error) => {
@@ -152,4 +176,12 @@ export class Application {
       throw error;
     });
   }
+}
+
+function refusalFor(error: unknown): Response {
+  return unavailable(
+    error instanceof LayoutError
+      ? messageOf(error)
+      : "The application could not start. Its log says why.",
+  );
 }

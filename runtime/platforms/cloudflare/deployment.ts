@@ -1,5 +1,6 @@
 import type { Built } from "../../api/built.ts";
 import type { Settings } from "../../api/settings.ts";
+import { isUpgrade } from "../../app/handshake.ts";
 import type { PublicFiles } from "../../app/host.ts";
 import { messageOf, SetupError } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
@@ -9,6 +10,9 @@ import { codeVersion } from "./code-version.ts";
 import { Directory, type Place } from "./directory.ts";
 import { unavailable } from "./refusals.ts";
 import { type Bindings, variablesOf } from "./workerd.ts";
+
+/** How many sockets, and how many other requests, this isolate has passed on. */
+const turns: { socket?: number; other?: number } = {};
 
 /** A build together with a Worker's bindings. */
 export class Deployment {
@@ -29,6 +33,14 @@ export class Deployment {
     return this.#settings ??= builtSettings(this.built, variablesOf(this.bindings));
   }
 
+  get hasSoundSettings(): boolean {
+    try {
+      return !!this.settings;
+    } catch {
+      return false;
+    }
+  }
+
   get codeVersion(): Promise<string> {
     return codeVersion(this.built, this.settings, this.bindings);
   }
@@ -42,7 +54,7 @@ export class Deployment {
 
   /** Passes a client's request to its shard. */
   async pass(shard: string, request: Request, kind: "client" | "file"): Promise<Response> {
-    const [{ directory }, to] = [this, this.#entranceOf(shard)];
+    const [{ directory }, to] = [this, this.#entranceOf(shard, request)];
     try {
       return await directory.send({ to, kind }, request);
     } catch (error) {
@@ -55,7 +67,12 @@ export class Deployment {
     }
   }
 
-  #entranceOf(shard: string): Place {
-    return { shard, role: "single", index: 0 };
+  /** Gateways take turns. Isolates are many and brief, so each starts with another. */
+  #entranceOf(shard: string, request: Request): Place {
+    const gateways = this.hasSoundSettings && this.settings.objects?.gateways;
+    if (!gateways) return { shard, role: "single", index: 0 };
+    const kind = isUpgrade(request) ? "socket" : "other";
+    const turn = turns[kind] = (turns[kind] ?? Math.floor(Math.random() * gateways)) + 1;
+    return { shard, role: "gateway", index: turn % gateways };
   }
 }

@@ -5,9 +5,11 @@ import type { Host, PublicFiles, Sleep } from "../../app/host.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
 import type { Admission } from "../../connections/socket.ts";
 import { digest } from "../../dispatch/keyed.ts";
+import type { Engine, EngineNode } from "../../engines/engine.ts";
 import { tallyIn } from "../../engines/stored-tallies.ts";
 import { AlarmClock } from "./alarm-clock.ts";
 import type { Attachments, Departure } from "./attachments.ts";
+import type { Backing, ProgressKeeping } from "./backing.ts";
 import { Readmission } from "./readmission.ts";
 import { Revival } from "./revival.ts";
 import type { Sleepers } from "./sleepers.ts";
@@ -19,6 +21,8 @@ export interface HostParts extends Pick<Host, "files" | "forward"> {
   readonly state: DurableState;
   readonly attachments: Attachments;
   readonly sleepers: Sleepers;
+  /** Given in a gateway. */
+  readonly backing: Backing | undefined;
   /** When the alarm is due, if one is set. */
   readonly alarm: number | null;
   readonly codeVersion: string;
@@ -47,6 +51,7 @@ interface Restored {
   readonly core: Core;
   readonly sockets: Sockets;
   readonly revival: Revival;
+  readonly progress: ProgressKeeping | undefined;
   readonly departed: readonly (readonly [Departure, LiveConnection])[];
   readonly readmission: Readmission | undefined;
 }
@@ -77,23 +82,39 @@ export class DurableHost implements Host, Sleep, Waking {
     this.clock = new AlarmClock(storage, alarm, () => !this.#isNewCode && hadSockets());
   }
 
-  /** Whatever the setting says, the object's own SQLite is the store. */
+  /** Whatever the setting says, the store is the SQLite of this object, or of the homes. */
   openStore(_setting: string, options: DriverOptions): Promise<StoreDriver> {
     this.#sweeper = new Sweeper(this.#parts.state.storage, options, this.clock);
-    return Promise.resolve(this.#sweeper.store);
+    return Promise.resolve(this.#parts.backing?.store ?? this.#sweeper.store);
+  }
+
+  openEngine(_setting: string, node: EngineNode, keyBytes: number): Promise<Engine> | undefined {
+    const engine = this.#parts.backing?.openEngine(
+      node,
+      keyBytes,
+      this.#sweeper!.store,
+      this.clock,
+    );
+    return engine && Promise.resolve(engine);
+  }
+
+  connectionId(): string | undefined {
+    return this.#parts.backing?.connectionId();
   }
 
   readonly tally: Sleep["tally"] = (...args) => tallyIn(this.#sweeper!.store, ...args);
 
   changed(connection: LiveConnection): void {
     this.#restored?.sockets.changed(connection);
+    this.#restored?.progress?.changed(connection);
   }
 
   restore(core: Core): void {
-    const { attachments, sleepers, hadSockets } = this.#parts;
+    const { attachments, sleepers, backing, hadSockets } = this.#parts;
     const sockets: Sockets = new Sockets({ core, attachments, save: (each) => revival.save(each) });
-    const revival = new Revival({ core, clock: this.clock, sleepers, sockets });
-    const restored = { core, sockets, revival, departed: [], readmission: undefined };
+    const progress = backing?.restore(core.hub, (each) => sockets.moved(each));
+    const revival = new Revival({ core, clock: this.clock, sleepers, sockets, progress });
+    const restored = { core, sockets, revival, progress, departed: [], readmission: undefined };
     this.#restored = restored;
     const departed = attachments.departures()
       .map((each) => [each, revival.reviveDeparted(each.snapshot)] as const);
@@ -105,6 +126,7 @@ export class DurableHost implements Host, Sleep, Waking {
 
   abandon(): void {
     const { core, sockets } = this.#restored ?? {};
+    this.#parts.backing?.abandon();
     sockets?.abandon();
     this.clock.abandon();
     if (core) core.hub.dormant = core.connections.dormant = undefined;

@@ -1,14 +1,16 @@
 /**
- * Runs an application on Cloudflare Workers, with a Durable Object for each shard. The entry that
+ * Runs an application on Cloudflare Workers, in one Durable Object or many. The entry that
  * `topicwire build --target cloudflare` writes calls this.
  *
  * @module
  */
 
 import type { Built } from "../../api/built.ts";
-import { Application } from "./application.ts";
+import { chooseRole } from "./choose-role.ts";
 import { Deployment } from "./deployment.ts";
+import type { Place } from "./directory.ts";
 import { Front } from "./front.ts";
+import type { Role } from "./role.ts";
 import { type Bindings, type DurableState, type HibernatingSocket, workerd } from "./workerd.ts";
 
 /** What a Worker's entry exports. */
@@ -24,7 +26,7 @@ export function createWorker(built: Built): Worker {
   const front = new Front(built);
   const fetch = (request: Request, bindings: object): Promise<Response> =>
     front.fetch(request, bindings as Bindings);
-  class Topicwire extends Shard {
+  class Topicwire extends DurableObject {
     constructor(state: DurableState, bindings: Bindings) {
       super(built, state, bindings);
     }
@@ -32,36 +34,47 @@ export function createWorker(built: Built): Worker {
   return { handler: { fetch }, Topicwire };
 }
 
-/** One Durable Object. Each time that it wakes, it makes the application anew. */
-class Shard {
-  readonly #application: Application;
+/** One Durable Object. Each time that it wakes, it finds out anew what it is. */
+class DurableObject {
   readonly #deployment: Deployment;
+  readonly #state: DurableState;
+  #role: Role | undefined;
 
   constructor(built: Built, state: DurableState, bindings: Bindings) {
     const { WebSocketRequestResponsePair: Pair } = workerd;
     state.setWebSocketAutoResponse(new Pair(`{"route":"/$ping"}`, `{"type":"pong"}`));
     this.#deployment = new Deployment(built, bindings);
-    this.#application = new Application(this.#deployment, state);
+    this.#state = state;
   }
 
-  fetch(given: Request): Promise<Response> {
+  async fetch(given: Request): Promise<Response> {
     const [envelope, request] = this.#deployment.directory.open(given);
-    return this.#application.fetch(request, envelope?.kind ?? "client");
+    const [role, kind] = [this.#roleAt(envelope?.to), envelope?.kind ?? "client"];
+    return kind === "message"
+      ? role.answer(await request.text())
+      : role.clients.fetch(request, kind);
   }
 
   webSocketMessage(ws: HibernatingSocket, data: string | ArrayBuffer): Promise<void> | void {
-    return this.#application.message(ws, typeof data === "string" ? data : new Uint8Array(data));
+    return this.#roleAt().clients.message(
+      ws,
+      typeof data === "string" ? data : new Uint8Array(data),
+    );
   }
 
   webSocketClose(ws: HibernatingSocket, code: number, reason: string): Promise<void> | void {
-    return this.#application.closed(ws, code, reason);
+    return this.#roleAt().clients.closed(ws, code, reason);
   }
 
   webSocketError(ws: HibernatingSocket): Promise<void> | void {
-    return this.#application.closed(ws, 1006, "");
+    return this.#roleAt().clients.closed(ws, 1006, "");
   }
 
   alarm(): Promise<void> {
-    return this.#application.alarm();
+    return this.#roleAt().alarm();
+  }
+
+  #roleAt(told?: Place): Role {
+    return this.#role ??= chooseRole(this.#deployment, this.#state, told);
   }
 }

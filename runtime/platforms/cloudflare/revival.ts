@@ -11,6 +11,7 @@ import { addressNow } from "../../pubsub/rebind.ts";
 import type { Subscription } from "../../pubsub/subscription.ts";
 import type { TopicAddress } from "../../routing/resolve.ts";
 import type { AlarmClock } from "./alarm-clock.ts";
+import type { ProgressKeeping } from "./backing.ts";
 import type { Sleepers } from "./sleepers.ts";
 import { type SavedSubscription, saveSubscription, type Snapshot } from "./snapshot.ts";
 import type { Sockets } from "./sockets.ts";
@@ -21,6 +22,7 @@ interface Parts {
   readonly clock: AlarmClock;
   readonly sleepers: Sleepers;
   readonly sockets: Sockets;
+  readonly progress: ProgressKeeping | undefined;
 }
 
 const NO_SOCKET: Socket = { send() {}, backlog: () => 0, close() {} };
@@ -81,7 +83,9 @@ export class Revival implements DormantTopics, DormantConnections {
   }
 
   save(subscription: Subscription): SavedSubscription {
-    return this.saved(subscription) ?? saveSubscription(this.#parts.core, subscription);
+    const { core, progress } = this.#parts;
+    return this.saved(subscription) ??
+      saveSubscription(core, subscription, progress?.keptBy(subscription));
   }
 
   /** Wakes all that waits for a time: timers, state, which can expire, and credentials. */
@@ -175,10 +179,12 @@ export class Revival implements DormantTopics, DormantConnections {
     return connection;
   }
 
-  #open(subscription: Subscription, { info, own: [own] = [info], state }: SavedSubscription): void {
+  #open(subscription: Subscription, saved: SavedSubscription): void {
+    const { info, own: [own] = [info], state, progress } = saved;
     const { topics, hub, states, subscriptions } = this.#parts.core;
     this.#dormant.delete(subscription);
     topics.add(subscription, "quietly");
+    if (progress) this.#parts.progress?.woke(subscription, progress);
     hub.roster(subscription.topic.name)?.resume(subscription, info, own);
     if (!state) return;
     // After `gap`, the client asks again.

@@ -2,6 +2,7 @@ import type { ConnectionData, User } from "../../api/connection.ts";
 import type { Json } from "../../api/protocol.ts";
 import type { Core } from "../../app/core.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
+import type { Progress } from "../../engines/objects/gateway/subscribers.ts";
 import { kindOf } from "../../pubsub/rebind.ts";
 import type { SavedState } from "../../pubsub/state/subscribed-states.ts";
 import type { Subscription } from "../../pubsub/subscription.ts";
@@ -33,6 +34,8 @@ export interface SavedSubscription {
   /** Whether `updatePresence` has set its info. */
   readonly infoIsSet?: true;
   readonly state?: SavedState;
+  /** In a gateway, one of a topic's subscriptions has this. */
+  readonly progress?: Progress;
 }
 
 export function snapshotOf(
@@ -50,6 +53,7 @@ export function snapshotOf(
 export function saveSubscription(
   { hub, states }: Pick<Core, "hub" | "states">,
   subscription: Subscription,
+  progress: Progress | undefined,
 ): SavedSubscription {
   const { topic, member, info, label, infoIsSet } = subscription;
   const shown = hub.roster(topic.name)?.infoOf(member);
@@ -61,6 +65,7 @@ export function saveSubscription(
     own: shown === info ? undefined : [info],
     infoIsSet: infoIsSet || undefined,
     state: states.save(subscription),
+    progress,
   };
   // An attachment is small, and would spell out the name of each field.
   const given = Object.entries(saved).filter(([, value]) => value !== undefined);

@@ -36,6 +36,7 @@ export class Sockets {
   readonly #byConnection = new WeakMap<LiveConnection, Kept>();
   readonly #changed = new Set<LiveConnection>();
   readonly #counted = new Set<HibernatingSocket>();
+  readonly #moved = new Set<LiveConnection>();
   #abandoned = false;
 
   constructor(parts: Parts) {
@@ -79,8 +80,16 @@ export class Sockets {
     this.#changed.add(connection);
   }
 
+  /** Like `changed`, for what changes with every event. Where saving costs a row, it waits a while. */
+  moved(connection: LiveConnection): void {
+    if (!this.#byConnection.get(connection)?.key) return this.changed(connection);
+    if (this.#moved.size === 0) setTimeout(() => this.#saveMoved(), TRAFFIC_MS);
+    this.#moved.add(connection);
+  }
+
   /** Saves what has changed, and leaves the sockets to the next start. */
   abandon(): void {
+    this.#saveMoved();
     this.#saveChanged();
     this.#saveTraffic();
     this.#abandoned = true;
@@ -98,6 +107,11 @@ export class Sockets {
       if (kept) this.#parts.attachments.writeTraffic(ws, kept.socket.traffic);
     }
     this.#counted.clear();
+  }
+
+  #saveMoved(): void {
+    for (const each of this.#moved) this.changed(each);
+    this.#moved.clear();
   }
 
   #saveChanged(): void {

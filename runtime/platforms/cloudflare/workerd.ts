@@ -8,7 +8,7 @@ export interface HibernatingSocket extends WebSocket {
 }
 
 export interface DurableState {
-  readonly id: { equals(other: object): boolean };
+  readonly id: { readonly name?: string; equals(other: object): boolean };
   readonly storage: DurableStorage;
   acceptWebSocket(socket: HibernatingSocket): void;
   getWebSockets(): HibernatingSocket[];

@@ -1,0 +1,41 @@
+import { Application } from "./application.ts";
+import type { Deployment } from "./deployment.ts";
+import type { Place } from "./directory.ts";
+import { FormerGateway } from "./objects/former-gateway.ts";
+import { Gateway } from "./objects/gateway.ts";
+import { HomeObject } from "./objects/home-object.ts";
+import { Registrar } from "./objects/registrar.ts";
+import { unavailable } from "./refusals.ts";
+import type { Role } from "./role.ts";
+import type { DurableState } from "./workerd.ts";
+
+const PLACE = "place";
+
+/** `told` is what the request that has woken the object says that it is. An alarm or a socket says nothing. */
+export function chooseRole(deployment: Deployment, state: DurableState, told?: Place): Role {
+  const { kv } = state.storage;
+  const stored = kv.get<Place>(PLACE);
+  const place = stored ?? (told?.role === "single" ? undefined : told);
+  if (place && !stored) kv.put(PLACE, { version: 1, ...place });
+  // Its start fails, which logs what is wrong and leaves everything as it is.
+  if (!deployment.hasSoundSettings) return alone(new Application(deployment, state));
+  const { objects } = deployment.settings;
+  if (!place) {
+    return objects || Registrar.hasLayout(state)
+      ? new Registrar(deployment, state)
+      : alone(new Application(deployment, state));
+  }
+  if (place.role === "home") return new HomeObject(deployment, state, place);
+  return objects && place.index < objects.gateways
+    ? new Gateway(deployment, state, place, objects)
+    : new FormerGateway(state, place);
+}
+
+function alone(application: Application): Role {
+  return {
+    clients: application,
+    answer: () =>
+      unavailable("This object runs code without the setting objects, or with a wrong one."),
+    alarm: () => application.alarm(),
+  };
+}

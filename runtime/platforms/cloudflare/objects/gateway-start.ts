@@ -1,0 +1,60 @@
+import type { StoreDriver } from "../../../api/store-driver.ts";
+import type { Clock } from "../../../base/clock.ts";
+import type { LiveConnection } from "../../../connections/live-connection.ts";
+import type { EngineNode } from "../../../engines/engine.ts";
+import { type EngineParts, ObjectsEngine } from "../../../engines/objects/gateway/engine.ts";
+import { StoreAtHomes } from "../../../engines/objects/gateway/store.ts";
+import { connectionIdAt } from "../../../engines/objects/layout.ts";
+import { StoredNotes } from "../../../engines/stored-notes.ts";
+import type { Hub } from "../../../pubsub/hub.ts";
+import type { Backing } from "../backing.ts";
+import { KeptProgress } from "./kept-progress.ts";
+
+/** As much of an application as can answer other objects before its plugins have booted. */
+export interface Reachable {
+  readonly engine: ObjectsEngine;
+  readonly node: EngineNode;
+}
+
+interface Parts extends Omit<EngineParts, "node" | "subscribers" | "notes" | "keyBytes"> {
+  useClock(clock: Clock): void;
+  /** Gets nothing when the start has failed. */
+  reached(by: Reachable | undefined): void;
+}
+
+/** One start of a gateway's application. */
+export class GatewayStart implements Backing {
+  readonly store: StoreAtHomes;
+  readonly #parts: Parts;
+  #opened: Reachable | undefined;
+  #subscribers: KeptProgress | undefined;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.store = new StoreAtHomes(parts.homes);
+  }
+
+  connectionId(): string {
+    return connectionIdAt(this.#parts.index);
+  }
+
+  openEngine(node: EngineNode, keyBytes: number, own: StoreDriver, clock: Clock): ObjectsEngine {
+    const notes = new StoredNotes(own, (work) => work());
+    // There are no subscribers, and no news is taken, until `restore`.
+    const subscribers = (): KeptProgress => this.#subscribers!;
+    const engine = new ObjectsEngine({ ...this.#parts, node, keyBytes, notes, subscribers });
+    this.#parts.useClock(clock);
+    this.#opened = { engine, node };
+    return engine;
+  }
+
+  restore(hub: Hub, save: (connection: LiveConnection) => void): KeptProgress {
+    // The caller has yet to make its sleeping topics reachable.
+    queueMicrotask(() => this.#parts.reached(this.#opened));
+    return this.#subscribers = new KeptProgress(hub, save);
+  }
+
+  abandon(): void {
+    this.#parts.reached(this.#opened = undefined);
+  }
+}

@@ -1,0 +1,141 @@
+import { within } from "../../../base/awaitable.ts";
+import type { Clock } from "../../../base/clock.ts";
+import { engineUnavailable } from "../../../engines/engine.ts";
+import type { ArgsOf } from "../../../engines/objects/batch.ts";
+import { CallServer, type Handlers } from "../../../engines/objects/call-server.ts";
+import type { GatewayCalls, Identity, RegistrarCalls } from "../../../engines/objects/calls.ts";
+import { Homes } from "../../../engines/objects/gateway/homes.ts";
+import type { Layout } from "../../../engines/objects/layout.ts";
+import { Link, type Network } from "../../../engines/objects/link.ts";
+import type { Operations } from "../../../engines/operations.ts";
+import { Application } from "../application.ts";
+import type { Backing } from "../backing.ts";
+import type { Deployment } from "../deployment.ts";
+import type { Place } from "../directory.ts";
+import { LayoutError } from "../refusals.ts";
+import type { Role } from "../role.ts";
+import type { DurableState } from "../workerd.ts";
+import { GatewayRecord } from "./gateway-record.ts";
+import { GatewayStart, type Reachable } from "./gateway-start.ts";
+import { networkOf } from "./network.ts";
+
+/** These concern a gateway that has no connections, too. */
+const WITHOUT_CONNECTIONS = new Set<keyof Operations>(["emit", "topics", "closeTopic"]);
+/** How long a gateway that is starting waits for another. */
+const MUTUAL_MS = 2000;
+
+/** An object that holds sockets and runs handlers, and keeps its data at the homes. */
+export class Gateway implements Role {
+  readonly clients: Application;
+  readonly #deployment: Deployment;
+  readonly #state: DurableState;
+  readonly #place: Place;
+  readonly #layout: Layout;
+  readonly #network: Network;
+  readonly #homes: Homes;
+  readonly #server: CallServer<GatewayCalls>;
+  #record: GatewayRecord | undefined;
+  #clock: Clock | undefined;
+  #reachable = Promise.withResolvers<Reachable>();
+
+  constructor(deployment: Deployment, state: DurableState, place: Place, layout: Layout) {
+    this.#deployment = deployment;
+    this.#state = state;
+    this.#place = place;
+    this.#layout = layout;
+    this.#network = networkOf(deployment.directory, place.shard, {
+      at: (time, run) => this.#clock?.at(time, run) ?? (() => {}),
+    });
+    this.#homes = new Homes(this.#network, layout, () => this.#identity);
+    const handlers = this.#handlers();
+    this.#server = new CallServer<GatewayCalls>(() => ({ handlers }), () => state.storage.sync());
+    this.clients = new Application(deployment, state, {
+      shard: place.shard,
+      backing: () => this.#join(),
+    });
+  }
+
+  answer(body: string): Response {
+    return this.#server.answer(body);
+  }
+
+  alarm(): Promise<void> {
+    return this.clients.alarm();
+  }
+
+  get #own(): GatewayRecord {
+    const hadSockets = (): boolean => this.clients.hadSockets();
+    return this.#record ??= new GatewayRecord(this.#state.storage, this.#place.index, hadSockets);
+  }
+
+  get #identity(): Identity {
+    return { node: this.#own.node, session: this.#server.session };
+  }
+
+  /** Each deployment asks the registrar once whether its layout fits the data. */
+  async #join(): Promise<Backing> {
+    const [{ shard, index }, layout, network, homes, record] = [
+      this.#place,
+      this.#layout,
+      this.#network,
+      this.#homes,
+      this.#own,
+    ];
+    const code = await this.#deployment.codeVersion;
+    if (record.joined !== code) {
+      const refusal = await new Link<RegistrarCalls>(network, { role: "single", index: 0 })
+        .call("join", { shard, layout }, "repeatable");
+      if (refusal) throw new LayoutError(refusal);
+      record.joined = code;
+    }
+    return new GatewayStart({
+      ...{ index, network, homes, gateways: layout.gateways, name: record.node },
+      watching: () => record.becomeKnown(),
+      useClock: (clock) => this.#clock = clock,
+      reached: (reachable) => {
+        homes.setReceiver(reachable && ((...news) => reachable.engine.receive(...news)));
+        if (reachable) this.#reachable.resolve(reachable);
+        else this.#reachable = Promise.withResolvers();
+      },
+    });
+  }
+
+  #handlers(): Handlers<GatewayCalls> {
+    return {
+      identify: () => this.#identity,
+      hasRetired: () => false,
+      deliver: async ({ home, node, parcel }) => {
+        if (node !== this.#own.node) return this.#identity;
+        await this.#started();
+        this.#homes.receive(home, parcel);
+        return this.#identity;
+      },
+      owned: async ({ topic, node }) => {
+        const entries = node === this.#own.node ? (await this.#reached()).engine.owned(topic) : [];
+        return { ...this.#identity, entries };
+      },
+      operate: (args) => this.#operate(args),
+    };
+  }
+
+  async #operate({ name, args, starting }: ArgsOf<GatewayCalls, "operate">): Promise<unknown> {
+    if (this.clients.isEmpty && !WITHOUT_CONNECTIONS.has(name)) return;
+    if (starting && !await within(MUTUAL_MS, this.#reached())) return;
+    const { node } = await (starting ? this.#reached() : this.#started());
+    // An older build may lack the operation.
+    if (!Object.hasOwn(node.operations, name)) throw engineUnavailable();
+    return Reflect.apply(node.operations[name], undefined, args);
+  }
+
+  #started(): Promise<Reachable> {
+    return this.clients.start().then(() => this.#reachable.promise, () => {
+      // The cause is in the log.
+      throw engineUnavailable();
+    });
+  }
+
+  /** A plugin's `boot` may be waiting for the very object that asks. */
+  #reached(): Promise<Reachable> {
+    return Promise.race([this.#reachable.promise, this.#started()]);
+  }
+}
