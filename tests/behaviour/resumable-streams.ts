@@ -14,7 +14,7 @@ async function rest(stream) {
   return all;
 }
 
-export function resumableStreams({ connect, server, start, watch }) {
+export function resumableStreams({ connect, server, startNode, watch }) {
   const clientOf = proxiedClients(server);
 
   /** A stream that has given two chunks, and is waiting at its gate. */
@@ -125,8 +125,7 @@ export function resumableStreams({ connect, server, start, watch }) {
   });
 
   test("it is bounded by streamBytes, and counts for its user whether or not they are connected", async () => {
-    const whole = await start(limits({ streamBytes: 5000, concurrentRequests: 1 }));
-    const on = whole.nodes?.[0] ?? whole;
+    const on = await startNode(limits({ streamBytes: 5000, concurrentRequests: 1 }));
     const { watching, client, route, stream } = await waiting({ retry: true }, {
       on,
       path: "/?user=ann",

@@ -55,8 +55,15 @@ const AREAS = {
   "publish API": publishApiSuite,
 };
 
-/** Everything that a client can observe. `start(env)` gives a server that runs the fixture. */
-export function behaviour(title, start, { platform = title, areas = Object.keys(AREAS) } = {}) {
+/**
+ * Everything that a client can observe. `start(env)` gives a server that runs the fixture. If that
+ * spreads its clients by itself, `oneNode` has the variables that keep them together.
+ */
+export function behaviour(
+  title,
+  start,
+  { platform = title, areas = Object.keys(AREAS), oneNode } = {},
+) {
   describe(title, () => {
     let shared;
     const own = [];
@@ -77,7 +84,8 @@ export function behaviour(title, start, { platform = title, areas = Object.keys(
       /** A server that the caller stops. */
       launch: start,
       /** One node, for what each node does for itself. */
-      startNode: (env) => target.start(env).then((server) => server.nodes?.[0] ?? server),
+      startNode: (env) =>
+        target.start({ ...oneNode, ...env }).then((server) => server.nodes?.[0] ?? server),
       /** A server for one test, with other settings. */
       async start(env) {
         own.push(await start(env));

@@ -144,7 +144,8 @@ export function topics({ connect, watch }) {
   test("a topic opens with its first subscriber and closes with its last", async () => {
     const notes = await watch();
     const topic = `/open/life-${notes.tag}`;
-    const [a, , b] = await subscribers(topic, ["/", "/", "/"]);
+    // On two nodes or three, the first shares its node with another.
+    const [a, , b] = await subscribers(topic, ["/", "/", "/", "/"]);
     await a.call(`${topic}/$unsubscribe`);
     expect(new Set(await notesSoFar(notes))).toEqual(new Set(["topic.opened"]));
     await b.call(`${topic}/close`);

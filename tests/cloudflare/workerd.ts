@@ -114,7 +114,7 @@ export async function startWorker(
   server.evict = async (name) => {
     await probe("evicting", name);
     await miniflare.unsafeEvictDurableObject("app", className, { name, webSockets: "hibernate" })
-      .then(onEviction, (error) => {
+      .then(() => onEviction?.(name), (error) => {
         if (!/not currently running/.test(error.message)) throw error;
       });
   };

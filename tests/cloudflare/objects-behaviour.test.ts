@@ -1,0 +1,40 @@
+import { expect, test } from "bun:test";
+import process from "node:process";
+import { behaviour } from "../behaviour/suite.ts";
+import { FIXTURE } from "../support/runtimes.ts";
+import { objects } from "./set-ups.ts";
+import { bundle, copyOf, startWorker } from "./workerd.ts";
+
+/** The areas in which objects have to agree. With ALL_AREAS=1, the others run too. */
+const SHARED = [
+  ...["topics", "history", "keys", "presence", "bytes", "load", "state", "resumable streams"],
+  ...["connections", "timers", "chat", "publish API"],
+];
+
+const fixture = await bundle(copyOf(FIXTURE));
+const options = {
+  platform: "workerd",
+  areas: process.env.ALL_AREAS ? undefined : SHARED,
+  oneNode: objects(1, 2),
+};
+const evicted = new Map();
+
+const start = (more) => (env) =>
+  startWorker(fixture, { env: { ...objects(3, 2), ...env }, ...more });
+
+behaviour("three gateways and two homes", start(), options);
+
+behaviour(
+  "three gateways and two homes, hibernating between steps",
+  start({
+    hibernating: true,
+    onEviction: (name) => evicted.set(name, (evicted.get(name) ?? 0) + 1),
+  }),
+  options,
+);
+
+test("every gateway and every home was made to hibernate", () => {
+  for (const name of ["gateway:0", "gateway:1", "gateway:2", "home:0", "home:1"]) {
+    expect(evicted.get(`topicwire:${name}:default`)).toBeGreaterThan(50);
+  }
+});
