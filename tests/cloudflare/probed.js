@@ -10,6 +10,7 @@ const probe = {
   faults: { before: 0, after: 0 },
   /** Calls to objects whose names hold `name` throw an error with these other fields. */
   refused: undefined,
+  refusals: 0,
   seed: 1,
 };
 /** By name, the objects that have been made since they were last evicted. */
@@ -27,6 +28,7 @@ function bindingsFor(bindings, between) {
   const get = (id) => ({
     async fetch(...args) {
       if (probe.refused && id.name.includes(probe.refused.name)) {
+        probe.refusals++;
         throw Object.assign(failure(), { ...probe.refused, name: "Error" });
       }
       if (between && random() < probe.faults.before) throw failure();
@@ -55,6 +57,9 @@ export class Topicwire {
     const { storage } = this.state;
     if (request.url.endsWith("/__reset")) this.state.abort("Reset by a test.");
     if (request.url.endsWith("/__alarm")) return Response.json(await storage.getAlarm());
+    if (request.url.endsWith("/__keys")) {
+      return Response.json(storage.sql.exec("select count(*) n from topicwire_keys").one().n);
+    }
     if (request.url.endsWith("/__ring")) {
       return Response.json(await storage.deleteAlarm().then(() => this.inner.alarm()) ?? null);
     }
@@ -86,6 +91,7 @@ const COMMANDS = {
   set: (values) => void Object.assign(probe, values),
   /** Sets variables that a test's application reads. */
   flags: (values) => void Object.assign(globalThis, values),
+  refusals: () => probe.refusals,
   awake: () => [...awake],
   evicting: (name) => awake.delete(name),
 
@@ -101,6 +107,9 @@ const COMMANDS = {
     for (const [, name] of due) await ask(name, "__ring");
     return due.length;
   },
+  /** How many rows of keys an object has. */
+  keys: async (name, { TOPICWIRE }) =>
+    await (await TOPICWIRE.get(TOPICWIRE.idFromName(name)).fetch("http://probe/__keys")).json(),
   meters: () => meter.take(),
   reset: (name, { TOPICWIRE }) =>
     TOPICWIRE.get(TOPICWIRE.idFromName(name)).fetch("http://probe/__reset").catch(() => {}),
