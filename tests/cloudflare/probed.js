@@ -1,6 +1,6 @@
 // Stands around the builds under test. It counts what each object does, causes faults, and can
 // switch to another build while sockets stay open.
-import "./timer-count.js";
+import { owners, pending } from "./timer-count.js";
 import builds from "./builds.js";
 import { meter, metered } from "./meter.js";
 
@@ -50,44 +50,49 @@ export class Topicwire {
     this.state = state;
     this.count = (what) => meter(name)[what]++;
     this.count("wakes");
-    this.inner = new builds[probe.build].Topicwire(metered(state), bindingsFor(bindings, true));
+    const inner = new builds[probe.build].Topicwire(metered(state), bindingsFor(bindings, true));
+    this.pass = (event, ...args) => owners.run(this, () => inner[event](...args));
   }
 
   async fetch(request) {
     const { storage } = this.state;
-    if (request.url.endsWith("/__reset")) this.state.abort("Reset by a test.");
+    if (request.url.endsWith("/__reset")) {
+      this.wasReset = true;
+      this.state.abort("Reset by a test.");
+    }
     if (request.url.endsWith("/__alarm")) return Response.json(await storage.getAlarm());
     if (request.url.endsWith("/__keys")) {
       return Response.json(storage.sql.exec("select count(*) n from topicwire_keys").one().n);
     }
     if (request.url.endsWith("/__ring")) {
-      return Response.json(await storage.deleteAlarm().then(() => this.inner.alarm()) ?? null);
+      return Response.json(await storage.deleteAlarm().then(() => this.pass("alarm")) ?? null);
     }
     this.count("calls");
-    return this.inner.fetch(request);
+    return this.pass("fetch", request);
   }
 
   webSocketMessage(...args) {
     this.count("messages");
-    return this.inner.webSocketMessage(...args);
+    return this.pass("webSocketMessage", ...args);
   }
 
   webSocketClose(...args) {
-    return this.inner.webSocketClose(...args);
+    return this.pass("webSocketClose", ...args);
   }
 
   webSocketError(...args) {
-    return this.inner.webSocketError(...args);
+    return this.pass("webSocketError", ...args);
   }
 
   alarm() {
     this.count("alarms");
-    return this.inner.alarm();
+    return this.pass("alarm");
   }
 }
 
 const COMMANDS = {
-  timers: () => pendingTimers.size,
+  // The timers of an object that has been reset never fire.
+  timers: () => [...pending.values()].filter((owner) => !owner?.wasReset).length,
   set: (values) => void Object.assign(probe, values),
   /** Sets variables that a test's application reads. */
   flags: (values) => void Object.assign(globalThis, values),

@@ -1,6 +1,12 @@
 // Put ahead of a Worker under test. A pending timer keeps a Durable Object from hibernating, and
 // makes a forced eviction wait, so the tests need to know of them.
-const pending = new Set();
+import { AsyncLocalStorage } from "node:async_hooks";
+
+/** Says which object is running. */
+export const owners = new AsyncLocalStorage();
+/** With their owners. */
+export const pending = new Map();
+
 for (
   const [set, clear] of [["setTimeout", "clearTimeout"], ["setInterval", "clearInterval"], [
     "setImmediate",
@@ -13,7 +19,7 @@ for (
       if (set !== "setInterval") pending.delete(timer);
       run(...args);
     }, ...rest);
-    pending.add(timer);
+    pending.set(timer, owners.getStore());
     return timer;
   };
   globalThis[clear] = (timer) => {
@@ -21,4 +27,3 @@ for (
     stop(timer);
   };
 }
-globalThis.pendingTimers = pending;

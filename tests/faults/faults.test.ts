@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { RUNTIMES } from "../support/runtimes.ts";
 import { describeWithRedis } from "../support/services.ts";
-import { oneNode, threeNodes } from "./servers.ts";
+import { oneNode, onObjects, threeNodes } from "./servers.ts";
 import { storm } from "./storm.ts";
 
 const SHORT = { seed: 7, linkFaults: 60, crashes: 4 };
@@ -27,6 +27,19 @@ test("the same test finds losses when recovery is switched off", async () => {
   expect(faults.lost).toBeGreaterThan(0);
   expect(faults.gaps).toBeGreaterThan(0);
 });
+
+test(
+  "the same holds while Durable Objects are reset and evicted, and calls between them fail",
+  async () => {
+    const servers = await onObjects();
+    const { acknowledged, faults, counter } = await storm(servers, { ...SHORT, crashes: 6 })
+      .finally(servers.stop);
+    expect(faults).toEqual({ lost: 0, doubled: 0, reordered: 0, gaps: 0 });
+    expect(acknowledged).toBeGreaterThan(100);
+    expect(counter).toEqual(exact(acknowledged / 2));
+  },
+  120_000,
+);
 
 describeWithRedis("on three nodes", () => {
   test("the same holds while nodes are killed, and Redis is cut off, black-holed and restarted", async () => {

@@ -1,10 +1,17 @@
 // The long form of the fault test: bun tests/faults/long.ts [all or a set-up] [link faults] [crashes] [seed]
 import process from "node:process";
 import { cleanUp } from "../support/runtimes.ts";
-import { behindSentinel, oneNode, onPostgres, onRedisCluster, threeNodes } from "./servers.ts";
+import {
+  behindSentinel,
+  oneNode,
+  onObjects,
+  onPostgres,
+  onRedisCluster,
+  threeNodes,
+} from "./servers.ts";
 import { storm } from "./storm.ts";
 
-/** With their numbers of link faults and crashes, which add up to 10,000. */
+/** With their numbers of link faults and crashes. */
 const SET_UPS = {
   bun: [() => oneNode("bun"), 1500, 100],
   deno: [() => oneNode("deno"), 1500, 100],
@@ -12,6 +19,7 @@ const SET_UPS = {
   sentinel: [behindSentinel, 1625, 75],
   "redis-cluster": [onRedisCluster, 1600, 100],
   postgres: [onPostgres, 1600, 100],
+  objects: [onObjects, 1500, 300],
 };
 
 const [chosen = "all", ...numbers] = process.argv.slice(2);

@@ -1,4 +1,7 @@
 // What the fault test runs against. `crash` causes the next kind of fault, and waits until it is over.
+import { homeOf } from "../../runtime/engines/objects/layout.ts";
+import { named, objects } from "../cloudflare/set-ups.ts";
+import { bundle, copyOf, startWorker } from "../cloudflare/workerd.ts";
 import { Proxy } from "../support/proxy.ts";
 import { inStep, startCluster, withSentinels } from "../support/redis-sets.ts";
 import { freePort, project, ROOT, start } from "../support/runtimes.ts";
@@ -15,27 +18,34 @@ async function scene({ runtimes, envOf, faults = {}, stop, failsOver }) {
   const launch = (n) =>
     start(runtimes[n], { dir, port: ports[n], env: { ...envOf(n), TOPICWIRE_HEARTBEAT: "1000" } });
   const nodes = await Promise.all(runtimes.map((_, n) => launch(n)));
-  const kinds = Object.entries({
+  const kinds = {
     async "node killed"(random) {
       const n = random(nodes.length);
       await nodes[n].stop("SIGKILL");
       nodes[n] = await until(() => launch(n).catch(() => false), "the node to start", LONG);
     },
     ...faults,
-  });
-  const counts = {};
-  let [turn, crashes] = [0, 0];
+  };
+  let turn = 0;
   return {
+    ...inTurns(kinds),
     failsOver,
-    counts,
     url: () => nodes[turn++ % nodes.length].url,
-    async crash(random) {
+    stop: () => Promise.all(nodes.map((node) => node.stop())).then(stop),
+  };
+}
+
+function inTurns(faults) {
+  const [kinds, counts] = [Object.entries(faults), {}];
+  let crashes = 0;
+  return {
+    counts,
+    async crash(random, quietly) {
       const [kind, cause] = kinds[crashes++ % kinds.length];
-      await cause(random);
+      await cause(random, quietly);
       counts[kind] = (counts[kind] ?? 0) + 1;
       if (kinds.length > 1) await Bun.sleep(random(600));
     },
-    stop: () => Promise.all(nodes.map((node) => node.stop())).then(stop),
   };
 }
 
@@ -163,4 +173,33 @@ export async function onPostgres() {
     },
     stop: () => server.stop().then(() => proxy.close()),
   });
+}
+
+/** Three gateways and three homes on workerd. Of their calls, 3% fail before they arrive, and 3% after. */
+export async function onObjects() {
+  const server = await startWorker(await bundle(copyOf(dir)), { env: objects(3, 3) });
+  await server.probe("set", { faults: { before: 0.03, after: 0.03 } });
+  const any = (role, random) => named(role, random(3));
+  const unreachable = (role) => async (random) => {
+    await server.probe("set", { refused: { name: any(role, random), overloaded: random(2) > 0 } });
+    await Bun.sleep(random(2500));
+    await server.probe("set", { refused: null });
+  };
+  return {
+    ...inTurns({
+      "gateway reset": (random) => server.probe("reset", any("gateway", random)),
+      "the topic's home reset": () => server.probe("reset", named("home", homeOf("/feed", 3))),
+      // workerd evicts only an object that is idle.
+      "objects evicted": (random, quietly) =>
+        quietly(async () => {
+          await until(async () => !await server.awake(), "the objects to be idle", LONG);
+          for (const name of await server.probe("awake")) if (random(3)) await server.evict(name);
+        }),
+      "home unreachable": unreachable("home"),
+      "any home reset": (random) => server.probe("reset", any("home", random)),
+      "gateway unreachable": unreachable("gateway"),
+    }),
+    url: () => server.url,
+    stop: () => server.stop(),
+  };
 }

@@ -53,7 +53,9 @@ export async function storm(
   });
   try {
     await Promise.all(everyone.map(({ feed }) => feed.ready));
-    let raging = true;
+    let [raging, lull] = [true, undefined];
+    /** Nobody starts to publish during `work`. */
+    const quietly = (work) => lull = work();
     const publishing = Promise.all(everyone.map(async (member, from) => {
       for (let n = 0; raging; n += 2) {
         // Two at a time, so that their order is put to the test as well.
@@ -63,6 +65,7 @@ export async function storm(
         }));
         member.counted.push(await member.client.call("/feed/count", undefined, PATIENT));
         await Bun.sleep(pause);
+        await lull;
       }
     }));
     publishing.catch(() => {});
@@ -72,7 +75,7 @@ export async function storm(
     for (const [, fault] of plan) {
       await Bun.sleep(random(40));
       await until(() => proxy.links.size >= clients / 2, "half of the clients to be back", 60_000);
-      if (fault === "crash") await servers.crash(random);
+      if (fault === "crash") await servers.crash(random, quietly);
       else disturb([...proxy.links][random(proxy.links.size)], random);
     }
     raging = false;
