@@ -36,13 +36,17 @@ async function metered(server, count, work) {
   await server.probe("meters");
   await work();
   await until(async () => !await server.awake(), "the objects to be idle");
-  const meters = Object.values(await server.probe("meters"));
-  const loads = meters.map(({ calls, messages, alarms }) => calls + messages + alarms);
+  const byName = await server.probe("meters");
+  const meters = Object.values(byName);
+  const busiest = (role) => {
+    const loads = Object.entries(byName).filter(([name]) => name.includes(role))
+      .map(([, { calls, messages, alarms }]) => calls + messages + alarms);
+    return loads.length > 0 ? `${(100 * Math.max(...loads) / sum(loads)).toFixed(0)}%` : "";
+  };
   return {
     calls: sum(meters.map(({ calls, alarms }) => calls + alarms)) / count,
     rows: sum(meters.map(({ written }) => written)) / count,
-    busiest: Math.max(...loads) / count,
-    share: `${(100 * Math.max(...loads) / sum(loads)).toFixed(1)}%`,
+    shares: ["", "gateway", "home"].map(busiest),
   };
 }
 
@@ -62,7 +66,7 @@ async function smallRooms(server) {
   const delivered = () => sum(peers.map((peer) => peer.events().length));
   await until(() => delivered() === 2 * PUBLISHES * ROOM_SIZE, "every delivery");
   return [
-    ...[alone.calls, together.calls, alone.rows, alone.busiest, alone.share],
+    ...[alone.calls, together.calls, alone.rows, ...alone.shares],
     ...[joining.calls, joining.rows],
   ];
 }
@@ -97,7 +101,7 @@ try {
   printTable(`For each recorded publish, in ${ROOMS} rooms of ${ROOM_SIZE}`, [
     [
       ...["Gateways and homes", "Calls", `Calls, ${AT_ONCE} at once`, "Rows"],
-      ...["Busiest object's work", "Its share", "Calls to join", "Rows to join"],
+      ...["Busiest of all", "Of gateways", "Of homes", "Calls to join", "Rows to join"],
     ],
     ...rows,
   ]);
