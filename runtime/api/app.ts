@@ -10,6 +10,7 @@ import type {
 import type { Context, ContextMembers, Middleware } from "./context.ts";
 import type { Routes } from "./definitions.ts";
 import type { AppEvents, LifecycleEvents } from "./events.ts";
+import type { EndpointOptions } from "./protocol.ts";
 import type { RouteInfo } from "./route-info.ts";
 import type { Settings } from "./settings.ts";
 import type { Stats } from "./stats.ts";
@@ -114,6 +115,8 @@ export interface App extends AppMembers {
 /** A named bundle of additions to an application. */
 export interface Plugin {
   readonly name: string;
+  /** Are added to the application's. Only a plain object's count, not the field of a class. */
+  readonly endpoints?: EndpointOptions;
   /** Adds what the plugin brings. All that goes through this `app` is removed with the plugin. */
   register?(app: App): unknown;
   /** Runs when every plugin has registered. */

@@ -168,3 +168,15 @@ export interface Protocol {
 
 /** Makes one message of several. */
 export type Join = NonNullable<Protocol["join"]>;
+
+/** A protocol, and what its connections may reach. */
+interface FullEndpoint {
+  readonly protocol: Protocol;
+  /** The parts of the route tree that its packets may reach. By default, all. */
+  readonly within?: string | readonly string[];
+  /** A part of the route tree that no other endpoint's connections can reach, or be subscribed to. */
+  readonly owns?: string;
+}
+
+/** What is spoken at each URL path. */
+export type EndpointOptions = Readonly<Record<string, Protocol | FullEndpoint>>;

@@ -16,7 +16,7 @@ import { AuthRequirement } from "../connections/auth-requirement.ts";
 import { ConnectHooks } from "../connections/connect-hooks.ts";
 import { Credentials } from "../connections/credentials.ts";
 import { HookDeadline } from "../connections/deadline.ts";
-import type { Endpoint } from "../connections/endpoints.ts";
+import type { Endpoints } from "../connections/endpoints.ts";
 import { Flusher } from "../connections/flusher.ts";
 import { Lifecycle } from "../connections/lifecycle.ts";
 import {
@@ -71,7 +71,7 @@ interface Foundation {
   readonly hub: Hub;
   readonly storage: Storage;
   readonly engine: Engine;
-  endpointAt(path: string): Endpoint;
+  readonly endpoints: Endpoints;
 }
 
 /** One application's parts, each given the few others that it uses. Nothing below `app` sees this. */
@@ -117,7 +117,8 @@ export class Core {
   readonly operations: Operations;
   #stopped: Promise<void> | undefined;
 
-  constructor({ settings, host, events, hub, storage, engine, endpointAt }: Foundation) {
+  constructor({ settings, host, events, hub, storage, engine, endpoints }: Foundation) {
+    const endpointAt = endpoints.at;
     const { phase, router, counters, extensions } = this;
     const [{ limits }, { clock, files }] = [settings, host];
     const { handlerMs } = limits;
@@ -304,7 +305,12 @@ export class Core {
       files,
       spa: settings.spa,
     });
-    this.plugins = new Plugins({ events, newScope, appFor: (scope) => this.appFor(scope) });
+    this.plugins = new Plugins({
+      events,
+      endpoints,
+      newScope,
+      appFor: (scope) => this.appFor(scope),
+    });
     this.scope = newScope("The application");
     this.app = this.appFor(this.scope);
     const timers = this.timers = new AppTimers({ app: this.app, clock, engine, events, phase });

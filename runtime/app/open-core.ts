@@ -4,7 +4,7 @@ import type { Settings } from "../api/settings.ts";
 import type { OpenStore } from "../api/store-driver.ts";
 import { Emitter } from "../base/emitter.ts";
 import { log, setLogFormat } from "../base/log.ts";
-import { endpointsOf } from "../connections/endpoints.ts";
+import { Endpoints } from "../connections/endpoints.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
 import { LocalEngine } from "../engines/local.ts";
 import type { Operations } from "../engines/operations.ts";
@@ -20,11 +20,12 @@ export async function openCore(
   settings: Settings,
   host: Host,
   own: OpenStore | undefined,
-  endpoints: NonNullable<AppOptions["endpoints"]>,
+  given: NonNullable<AppOptions["endpoints"]>,
 ): Promise<Core> {
   setLogFormat(settings.logFormat ?? (settings.dev ? "text" : "json"));
   const events = new Emitter<AppEvents>();
-  const endpointAt = endpointsOf(endpoints, events);
+  const endpoints = new Endpoints(events);
+  endpoints.add(given);
   // An engine can hear from other nodes while it opens. This one has no connections until then.
   let core: Core | undefined = undefined;
   const hub = new Hub(host.clock, (each) => core?.subscriptions.end(each, "gap"));
@@ -51,7 +52,7 @@ export async function openCore(
     limits: settings.limits,
   };
   const engine = await openEngine(settings, host, node, storage);
-  return core = new Core({ settings, host, events, hub, storage, engine, endpointAt });
+  return core = new Core({ settings, host, events, hub, storage, engine, endpoints });
 }
 
 async function openEngine(

@@ -4,10 +4,12 @@ import type { AppEvents } from "../api/events.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
 import { aFunction, checkShape, knownKeys } from "../base/shape.ts";
+import type { Endpoints } from "../connections/endpoints.ts";
 import { Scope } from "./scope.ts";
 
 const pluginShape = knownKeys({
   name: v.pipe(v.string("must be a string"), v.nonEmpty("must not be empty")),
+  endpoints: v.optional(v.record(v.string(), v.unknown(), "must be an object of paths")),
   register: v.optional(aFunction),
   boot: v.optional(aFunction),
   unregister: v.optional(aFunction),
@@ -21,6 +23,7 @@ interface Registered {
 
 interface Parts {
   readonly events: Emitter<AppEvents>;
+  readonly endpoints: Endpoints;
   newScope(owner: string): Scope;
   appFor(scope: Scope): App;
 }
@@ -82,6 +85,8 @@ export class Plugins {
     const entry = { plugin, scope, app: this.#parts.appFor(scope) };
     this.#registered.set(name, entry);
     try {
+      const endpoints = plain && plugin.endpoints;
+      if (endpoints) scope.keep(() => this.#parts.endpoints.add(endpoints));
       await run(entry, "register");
     } catch (error) {
       this.#registered.delete(name);

@@ -1,7 +1,6 @@
 import * as v from "valibot";
-import type { EndpointOptions } from "../api/app-options.ts";
 import type { AppEvents } from "../api/events.ts";
-import type { Frame, OptionalFrame, Protocol } from "../api/protocol.ts";
+import type { EndpointOptions, Frame, OptionalFrame, Protocol } from "../api/protocol.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { SetupError } from "../base/errors.ts";
 import { nameOf, segmentsOf } from "../base/segments.ts";
@@ -14,6 +13,8 @@ export interface Endpoint {
   readonly protocol: Protocol;
   /** Whether a route, in its canonical spelling, may be reached from here. */
   reaches(route: string): boolean;
+  /** Whether another endpoint owns this route or topic. */
+  isKeptFrom(name: string): boolean;
 }
 
 const NO_PROTOCOL = "must be a protocol, such as wamp() gives";
@@ -22,31 +23,78 @@ const endpointShape = knownKeys({
   within: v.optional(
     v.union([v.string(), v.array(v.string())], "must be a route, or a list of them"),
   ),
+  owns: v.optional(v.string("must be a route")),
 });
 
-/** Gives the endpoint for a URL path. A path that is not listed gets that of `/`. */
-export function endpointsOf(
-  options: EndpointOptions,
-  events: Emitter<AppEvents>,
-): (path: string) => Endpoint {
-  const canonical = (path: string): string => nameOf(segmentsOf(path));
-  const endpoints = new Map<string, Endpoint>();
-  for (const [path, given] of Object.entries(options)) {
-    const full = "protocol" in Object(given) ? given : { protocol: given };
-    const { within = "/" } = checkShape(endpointShape, full, `The endpoint ${path}`);
-    if (endpoints.has(canonical(path))) {
-      throw new SetupError(`Two endpoints have the path ${canonical(path)}.`);
-    }
-    const roots = [within].flat().map((root) => canonical(root).replace(/\/?$/, "/"));
-    endpoints.set(canonical(path), {
-      protocol: guarded((full as { protocol: Protocol }).protocol, events),
-      reaches: roots.includes("/")
-        ? () => true
-        : (route) => roots.some((root) => `${route}/`.startsWith(root)),
-    });
+/** What is spoken at each URL path. */
+export class Endpoints {
+  readonly #events: Emitter<AppEvents>;
+  readonly #byPath = new Map<string, Endpoint>();
+  readonly #usual: Endpoint;
+  #owned: readonly { readonly root: string; readonly by: Endpoint }[] = [];
+
+  constructor(events: Emitter<AppEvents>) {
+    this.#events = events;
+    this.#usual = this.#make(native(), "/");
   }
-  const usual = endpoints.get("/") ?? { protocol: native(), reaches: () => true };
-  return (path) => endpoints.get(canonical(path)) ?? usual;
+
+  /** A path that is not listed gets the endpoint of `/`. */
+  readonly at = (path: string): Endpoint =>
+    this.#byPath.get(canonical(path)) ?? this.#byPath.get("/") ?? this.#usual;
+
+  /** Adds all or none, until the function that it returns is called. */
+  add(options: EndpointOptions): () => void {
+    const added = new Map<string, Endpoint>();
+    const owned = Object.entries(options).flatMap(([given, each]) => {
+      const [path, full] = [
+        canonical(given),
+        "protocol" in Object(each) ? each : { protocol: each },
+      ];
+      const { within = "/", owns } = checkShape(endpointShape, full, `The endpoint ${given}`);
+      if (this.#byPath.has(path) || added.has(path)) {
+        throw new SetupError(`Two endpoints have the path ${path}.`);
+      }
+      const by = this.#make((full as { protocol: Protocol }).protocol, within);
+      added.set(path, by);
+      return owns === undefined ? [] : [{ root: rootOf(owns), by }];
+    });
+    for (const [path, endpoint] of added) this.#byPath.set(path, endpoint);
+    this.#owned = [...this.#owned, ...owned];
+    return () => {
+      for (const path of added.keys()) this.#byPath.delete(path);
+      this.#owned = this.#owned.filter((each) => !owned.includes(each));
+    };
+  }
+
+  #make(protocol: Protocol, within: string | readonly string[]): Endpoint {
+    const roots = [within].flat().map(rootOf);
+    const isKeptFrom = (name: string): boolean =>
+      this.#owned.length > 0 && this.#isKept(endpoint, name);
+    const endpoint: Endpoint = {
+      protocol: guarded(protocol, this.#events),
+      isKeptFrom,
+      reaches: roots.includes("/")
+        ? (route) => !isKeptFrom(route)
+        : (route) => roots.some((root) => isBelow(root, route)) && !isKeptFrom(route),
+    };
+    return endpoint;
+  }
+
+  #isKept(from: Endpoint, name: string): boolean {
+    return this.#owned.some(({ root, by }) => by !== from && isBelow(root, name));
+  }
+}
+
+function canonical(path: string): string {
+  return nameOf(segmentsOf(path));
+}
+
+function rootOf(path: string): string {
+  return canonical(path).replace(/\/?$/, "/");
+}
+
+function isBelow(root: string, name: string): boolean {
+  return name.startsWith(root) || (name.length === root.length - 1 && root.startsWith(name));
 }
 
 /** Frames are encoded within a delivery and joined within a flush, which no fault may cut short. */

@@ -178,6 +178,9 @@ export class Subscriptions {
     passedAt: number | undefined,
     label?: string,
   ): Promise<Subscription> {
+    if (connection.endpoint.isKeptFrom(topic.name)) {
+      throw new RouteError("forbidden", `${topic.name} belongs to another endpoint.`);
+    }
     const subscriber = this.of(connection);
     for (
       let round = 0;
