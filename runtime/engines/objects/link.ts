@@ -43,6 +43,7 @@ export interface LinkOptions<Enclosure> {
 interface Call extends PromiseWithResolvers<unknown> {
   readonly n: number;
   readonly kind: CallKind;
+  readonly subject: string | undefined;
   /** Its fields that never change, in JSON. */
   readonly fields: string;
   readonly madeAt: number;
@@ -96,16 +97,22 @@ export class Link<Table extends Calls<Table>, Enclosure = never> {
     this.#options = options;
   }
 
+  /**
+   * Results can overtake each other, and a repeat would then undo a later call. So the result of a
+   * call with a `subject` stands for the earlier calls about that subject too.
+   */
   call<Name extends keyof Table & string>(
     name: Name,
     args: ArgsOf<Table, Name>,
     kind: CallKind,
+    subject?: string,
   ): Promise<ResultOf<Table, Name>> {
     const [n, now] = [++this.#count, Date.now()];
     const fields = JSON.stringify({ n, name, args, repeatable: kind !== "single" }).slice(1, -1);
     const call = {
       n,
       kind,
+      subject,
       fields,
       madeAt: now,
       deadline: now + REACH_MS,
@@ -214,6 +221,16 @@ export class Link<Table extends Calls<Table>, Enclosure = never> {
       this.#forget(n);
       if (error) call?.reject(new RouteError(error.code, error.message, error));
       else call?.resolve(value);
+      if (call?.subject !== undefined && !error) this.#supersede(call);
+    }
+  }
+
+  #supersede({ n, subject }: Call): void {
+    for (const earlier of this.#calls.values()) {
+      if (earlier.n > n) return;
+      if (earlier.subject !== subject) continue;
+      this.#forget(earlier.n);
+      earlier.resolve(undefined);
     }
   }
 

@@ -34,7 +34,7 @@ export class Homes {
     args: ArgsOf<HomeCalls, Name>,
     kind: CallKind,
   ): Promise<ResultOf<HomeCalls, Name>> {
-    return this.at(homeOf(about, this.count)).call(name, args, kind);
+    return this.at(homeOf(about, this.count)).call(name, args, kind, subjectOf(name, args));
   }
 
   /** A call that nobody waits for. The link logs its failures. */
@@ -78,4 +78,11 @@ export class Homes {
     }
     if (streams.size > MOST_STREAMS) streams.delete(streams.keys().next().value!);
   }
+}
+
+/** Of the calls that say whether a gateway has a topic or a member, only the last counts. */
+function subjectOf(name: keyof HomeCalls, args: object): string | undefined {
+  if (!["watch", "unwatch", "join", "leave"].includes(name)) return undefined;
+  const { topic, id } = args as { topic: string; id?: string };
+  return JSON.stringify([topic, id]);
 }
