@@ -32,8 +32,10 @@ export class Outbox {
   #owes: boolean;
   /** Resolves when a round that has yet to begin is over. */
   #next: PromiseWithResolvers<void> | undefined;
-  #flushed: Promise<void> | undefined;
+  #flushed: { readonly round: Promise<void>; readonly waited: Promise<void> } | undefined;
   #sending = false;
+  /** Whether a round has outlasted its patience, and is still not over. */
+  #isSilent = false;
 
   /** If it `owes` news from before a reset, all that it can tell is that some is lost. */
   constructor(parts: OutboxParts, owes: boolean) {
@@ -55,12 +57,14 @@ export class Outbox {
 
   /** Resolves when the gateway has answered a call made after this, or has been noted as owed. */
   flush(): Promise<void> {
-    if (!this.#next) {
-      this.#next = Promise.withResolvers();
-      this.#flushed = this.#owes ? DONE : this.#wait(this.#next.promise);
-    }
+    const { promise } = this.#next ??= Promise.withResolvers();
     if (!this.#sending) void this.#send();
-    return this.#flushed!;
+    if (this.#isSilent && this.#items.length > 0) this.#owe(true);
+    if (this.#owes || this.#isSilent) return DONE;
+    if (this.#flushed?.round !== promise) {
+      this.#flushed = { round: promise, waited: this.#wait(promise) };
+    }
+    return this.#flushed.waited;
   }
 
   /** The next of the items that come after the `after`th. */
@@ -88,7 +92,10 @@ export class Outbox {
   }
 
   async #wait(round: Promise<void>): Promise<void> {
-    if (!await within(PATIENCE_MS, round) && this.#items.length > 0) this.#owe(true);
+    if (await within(PATIENCE_MS, round)) return;
+    if (this.#flushed?.round === round) this.#flushed = undefined;
+    this.#isSilent = true;
+    if (this.#items.length > 0) this.#owe(true);
   }
 
   async #send(): Promise<void> {
@@ -100,6 +107,7 @@ export class Outbox {
       await this.#sendUpTo(this.#done + this.#items.length);
       // What was acknowledged on the strength of the debt has now arrived, unless more is waiting.
       if (!this.#next && this.#items.at(0)?.item.kind !== "lost") this.#owe(false);
+      this.#isSilent = false;
       round.resolve();
     }
     this.#sending = false;
@@ -134,7 +142,5 @@ export class Outbox {
   #owe(owes: boolean): void {
     if (owes === this.#owes) return;
     this.#parts.noteDebt(this.#owes = owes);
-    // Whoever flushes from now on has to wait again.
-    if (!owes && this.#next) this.#flushed = this.#wait(this.#next.promise);
   }
 }
