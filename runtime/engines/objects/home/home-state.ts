@@ -35,6 +35,8 @@ class Outdated extends Error {
 export class HomeState {
   readonly #parts: Parts;
   readonly #collecting = new Map<NodeName, Promise<void>>();
+  /** The keys that were written while some gateway had yet to give its entries. */
+  readonly #written = new Set<string>();
   #opening: Promise<void> | undefined;
   #isOpen = false;
   /** How far the watchers have been told. */
@@ -70,9 +72,14 @@ export class HomeState {
 
   async write(write: SentWrite): Promise<Written> {
     await this.open();
-    const { state } = this.#parts;
+    const { state, uncollected } = this.#parts;
+    const isKnown = state.map.get(write.key) || this.#written.has(write.key);
+    if (write.kind === "update" && !isKnown && uncollected.size > 0) {
+      await Promise.all(Array.from(uncollected, (node) => this.#collect(node)));
+    }
     try {
       const json = await this.#write(write);
+      if (uncollected.size > 0) this.#written.add(write.key);
       return { kind: "done", json, run: state.lineage.run, version: state.map.head.version };
     } catch (error) {
       if (error instanceof Outdated) return { kind: "differs", held: error.held };
@@ -108,13 +115,16 @@ export class HomeState {
     const { state, uncollected, watchers, ownedBy } = this.#parts;
     if (!uncollected.has(node)) return DONE;
     const collecting = this.#collecting.get(node) ?? ownedBy(node).then(async (entries) => {
-      const missing = watchers.has(node) ? entries.filter(({ key }) => !state.map.get(key)) : [];
+      const missing = entries.filter(({ key }) =>
+        watchers.has(node) && !state.map.get(key) && !this.#written.has(key)
+      );
       await Promise.allSettled(
         missing.map(({ key, ...value }) =>
           promised(() => state.write({ kind: "set", key, value }))
         ),
       );
       uncollected.delete(node);
+      if (uncollected.size === 0) this.#written.clear();
     }).finally(() => this.#collecting.delete(node));
     this.#collecting.set(node, collecting);
     return collecting;
