@@ -88,6 +88,7 @@ export class Core {
   readonly phase: Phase = new Phase();
   readonly router: Router = new Router();
   readonly counters: Counters = new Counters();
+  readonly flusher: Flusher = new Flusher();
   readonly extensions: Extensions = new Extensions();
   /** The ports that it is served on. */
   readonly ports: ServedPort[] = [];
@@ -134,7 +135,7 @@ export class Core {
 
     // Connections
     const [flusher, refusalLog, requirement] = [
-      new Flusher(),
+      this.flusher,
       new RefusalLog(),
       new AuthRequirement(),
     ];

@@ -43,17 +43,22 @@ export function operationsOf(parts: Parts): Operations {
     }
   }
 
+  const send: Operations["send"] = (filter, frame, except) => {
+    if (connections.heldSends) {
+      return void connections.heldSends.push(() => send(filter, frame, except));
+    }
+    const direct = parts.counters.deliveries.of("direct");
+    const shared = new SharedFrame(frame);
+    const excluded = new Set(except);
+    for (const connection of connections.find(filter)) {
+      if (excluded.has(connection.id) || connection.barred) continue;
+      direct.count++;
+      connection.outbox.push(shared.for(connection.protocol, connection.labelOf(frame.event)));
+    }
+  };
+
   return {
-    send(filter, frame, except) {
-      const direct = parts.counters.deliveries.of("direct");
-      const shared = new SharedFrame(frame);
-      const excluded = new Set(except);
-      for (const connection of connections.find(filter)) {
-        if (excluded.has(connection.id) || connection.barred) continue;
-        direct.count++;
-        connection.outbox.push(shared.for(connection.protocol, connection.labelOf(frame.event)));
-      }
-    },
+    send,
     list: (filter) =>
       connections.find(filter).map(({ handle: { id, user, ip, path, topics } }) => (
         { id, user, ip, path, topics }

@@ -28,6 +28,11 @@ export class Flusher {
     this.#schedule();
   }
 
+  /** Does not wait for the end of the turn. */
+  flushNow(): void {
+    this.#flush();
+  }
+
   #schedule(): void {
     // A microtask would be too early to gather anything, and a timer would add latency.
     if (!this.#booked) setImmediate(this.#flush);

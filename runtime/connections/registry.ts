@@ -12,6 +12,8 @@ export interface DormantConnections {
 /** This node's connections. */
 export class Registry {
   dormant: DormantConnections | undefined;
+  /** Given while connections are being checked again. Sends to them wait here. */
+  heldSends: (() => void)[] | undefined;
   readonly #subscribersOf: (topic: string) => Group<LiveConnection>;
   /** Also those whose `onConnect` hooks are still running. */
   readonly #byId = new Map<string, LiveConnection>();

@@ -124,6 +124,10 @@ export class Subscription {
     void this.#replay?.run();
   }
 
+  get holdsFrames(): boolean {
+    return this.#heldBytes > 0;
+  }
+
   /** Ends a hold that the client knows nothing of. If it has ended meanwhile, only that is sent. */
   releaseUnlessEnded(): void {
     if (this.ended) this.#held = [];

@@ -129,6 +129,8 @@ export type Identity = Pick<GatewaySender, "node" | "session">;
 export interface GatewayCalls {
   /** It does not start the application. */
   identify(args: object): Identity;
+  /** Starts the application, so that its timers run. */
+  start(args: object): void;
   /** Whether its code says that it is no longer a gateway. If so, it has closed its sockets. */
   hasRetired(args: object): boolean;
   /** A gateway that is no longer `node` takes none of it. */

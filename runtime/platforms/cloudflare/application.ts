@@ -51,6 +51,10 @@ export class Application implements Clients {
     this.#attachments = new Attachments(state.storage);
   }
 
+  get isAwake(): boolean {
+    return this.#awake !== undefined;
+  }
+
   /** Whether it is asleep and has no connections. */
   get isEmpty(): boolean {
     return !this.#starting && !this.hadSockets();

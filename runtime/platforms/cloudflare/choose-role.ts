@@ -28,7 +28,7 @@ export function chooseRole(deployment: Deployment, state: DurableState, told?: P
   if (place.role === "home") return new HomeObject(deployment, state, place);
   return objects && place.index < objects.gateways
     ? new Gateway(deployment, state, place, objects)
-    : new FormerGateway(state, place);
+    : new FormerGateway(deployment.directory, state, place);
 }
 
 function alone(application: Application): Role {

@@ -7,12 +7,14 @@ import type { Admission } from "../../connections/socket.ts";
 import { digest } from "../../dispatch/keyed.ts";
 import type { Engine, EngineNode } from "../../engines/engine.ts";
 import { tallyIn } from "../../engines/stored-tallies.ts";
+import type { Subscription } from "../../pubsub/subscription.ts";
 import { AlarmClock } from "./alarm-clock.ts";
 import type { Attachments, Departure } from "./attachments.ts";
 import type { Backing, ProgressKeeping } from "./backing.ts";
 import { Readmission } from "./readmission.ts";
 import { Revival } from "./revival.ts";
 import type { Sleepers } from "./sleepers.ts";
+import type { SavedSubscription } from "./snapshot.ts";
 import { Sockets } from "./sockets.ts";
 import { Sweeper } from "./sweeper.ts";
 import type { DurableState, HibernatingSocket } from "./workerd.ts";
@@ -111,9 +113,13 @@ export class DurableHost implements Host, Sleep, Waking {
 
   restore(core: Core): void {
     const { attachments, sleepers, backing, hadSockets } = this.#parts;
-    const sockets: Sockets = new Sockets({ core, attachments, save: (each) => revival.save(each) });
+    const save = (each: Subscription): SavedSubscription => {
+      const saved = revival.save(each);
+      return this.#restored?.readmission?.asSaved(each, saved) ?? saved;
+    };
+    const sockets = new Sockets({ core, attachments, save });
     const progress = backing?.restore(core.hub, (each) => sockets.moved(each));
-    const revival = new Revival({ core, clock: this.clock, sleepers, sockets, progress });
+    const revival: Revival = new Revival({ core, clock: this.clock, sleepers, sockets, progress });
     const restored = { core, sockets, revival, progress, departed: [], readmission: undefined };
     this.#restored = restored;
     const departed = attachments.departures()
@@ -125,8 +131,12 @@ export class DurableHost implements Host, Sleep, Waking {
   }
 
   abandon(): void {
-    const { core, sockets } = this.#restored ?? {};
+    const { core, sockets, readmission } = this.#restored ?? {};
+    // What this start has taken in, no other will be given. Subscribers get it now, or get `gap`.
     this.#parts.backing?.abandon();
+    core?.flusher.flushNow();
+    readmission?.abandon();
+    core?.flusher.flushNow();
     sockets?.abandon();
     this.clock.abandon();
     if (core) core.hub.dormant = core.connections.dormant = undefined;

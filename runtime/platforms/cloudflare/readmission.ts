@@ -5,6 +5,7 @@ import type { LiveConnection } from "../../connections/live-connection.ts";
 import { kindOf } from "../../pubsub/rebind.ts";
 import type { Subscription } from "../../pubsub/subscription.ts";
 import type { Revival } from "./revival.ts";
+import type { SavedSubscription } from "./snapshot.ts";
 
 /** Guards are asked about this many connections at a time. */
 const GROUP = 100;
@@ -17,7 +18,7 @@ export class Readmission {
   readonly #held = new Map<Subscription, string | undefined>();
   readonly #cleared = Promise.withResolvers<void>();
 
-  /** Wakes everything, and holds all events back until `finish`. Plugins have yet to boot. */
+  /** Wakes everything, and holds all events and sends back until `finish`. Plugins have yet to boot. */
   constructor(core: Core, revival: Revival) {
     this.#core = core;
     this.#revival = revival;
@@ -28,6 +29,7 @@ export class Readmission {
         each.hold();
       }
     }
+    core.connections.heldSends = [];
     revival.cleared = this.#cleared.promise;
     for (const name of revival.names()) revival.wake(name);
     for (const connection of connections) this.#checkArrival(connection);
@@ -48,8 +50,27 @@ export class Readmission {
       await Promise.all(all.slice(i, i + GROUP).map((each) => subscriptions.review(each)));
     }
     for (const each of this.#held.keys()) each.releaseUnlessEnded();
+    this.#held.clear();
     this.#revival.cleared = undefined;
     this.#cleared.resolve();
+    const sends = connections.heldSends!;
+    connections.heldSends = undefined;
+    for (const send of sends) send();
+  }
+
+  /** The start has failed, and the frames that were held back go with it. */
+  abandon(): void {
+    for (const each of this.#held.keys()) {
+      if (each.holdsFrames) void this.#core.subscriptions.end(each, "gap");
+      if (!each.ended) continue;
+      each.releaseUnlessEnded();
+      this.#held.delete(each);
+    }
+  }
+
+  /** Until a subscription has been checked, the next start must still see what its topic was. */
+  asSaved(subscription: Subscription, saved: SavedSubscription): SavedSubscription {
+    return this.#held.has(subscription) ? { ...saved, kind: this.#held.get(subscription) } : saved;
   }
 
   #checkArrival(connection: LiveConnection): void {

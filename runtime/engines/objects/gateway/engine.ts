@@ -74,6 +74,11 @@ export class ObjectsEngine implements Engine {
     }
   }
 
+  /** The start has failed. */
+  abandon(): void {
+    this.#feeds.abandon();
+  }
+
   /** The entries of a topic's state that this gateway's subscribers own. */
   owned(topic: string): OwnedEntry[] {
     this.#parts.subscribers().resume(topic);

@@ -43,6 +43,14 @@ export class Feeds {
     else if (!this.#leaving.has(item.topic)) this.unwatch(item.topic);
   }
 
+  /** News that still waits for missed events will never be passed on. */
+  abandon(): void {
+    for (const feed of [...this.#feeds.values()]) {
+      feed.stop();
+      if (feed.filling) feed.lost();
+    }
+  }
+
   topicsOf(home: number): string[] {
     const { subscribers, homes } = this.#parts;
     return subscribers().topics().filter((topic) => homeOf(topic, homes.count) === home);

@@ -1,7 +1,7 @@
 import type { ConnectionFilter } from "../../../api/connection.ts";
 import { Space } from "../../../stores/storage.ts";
 import type { EngineNode } from "../../engine.ts";
-import { type Operations, REVOCATIONS, streamLease } from "../../operations.ts";
+import { type Operations, QUESTIONS, REVOCATIONS, streamLease } from "../../operations.ts";
 import type { GatewayCalls } from "../calls.ts";
 import { gatewayOf } from "../layout.ts";
 import { Link, type Network } from "../link.ts";
@@ -14,6 +14,8 @@ export interface RequestParts {
   readonly network: Network;
   readonly homes: Homes;
   readonly node: EngineNode;
+  /** Whether other gateways may be waiting for this one to start. */
+  isStarting(): boolean;
 }
 
 type Name = keyof Operations;
@@ -59,14 +61,14 @@ export class Requests {
 
   /** It rejects if one of them cannot be reached, because the answer would then be a guess. */
   async ask(name: Name, args: unknown[]): Promise<unknown[]> {
-    const { index, node } = this.#parts;
+    const { index, node, isStarting } = this.#parts;
     const subject: Subject = Reflect.apply(SUBJECTS[name], undefined, args);
     const here = (): unknown => Reflect.apply(node.operations[name], undefined, args);
-    const kind = REVOCATIONS.has(name) ? "lasting" : name === "emit" ? "single" : "repeatable";
+    const kind = REVOCATIONS.has(name) ? "lasting" : QUESTIONS.has(name) ? "repeatable" : "single";
     const there = (gateways: number[]): Promise<unknown[]> =>
       Promise.all(
         gateways.filter((each) => each !== index).map((each) =>
-          this.#linkTo(each).call("operate", { name, args, starting: !node.started() }, kind)
+          this.#linkTo(each).call("operate", { name, args, starting: isStarting() }, kind)
         ),
       );
     const known = this.#concerned(subject);

@@ -1,19 +1,21 @@
-import { DONE } from "../../../base/awaitable.ts";
 import { CallServer } from "../../../engines/objects/call-server.ts";
 import type { GatewayCalls, Identity } from "../../../engines/objects/calls.ts";
-import type { Place } from "../directory.ts";
+import type { Directory, Place } from "../directory.ts";
 import { unavailable } from "../refusals.ts";
 import type { Clients, Role } from "../role.ts";
 import type { DurableState } from "../workerd.ts";
 import { GatewayRecord } from "./gateway-record.ts";
+import { startFirstGateway } from "./network.ts";
 import { noClients } from "./no-clients.ts";
 
 /** An object that the setting `objects` no longer counts as a gateway. It is one without connections. */
 export class FormerGateway implements Role {
   readonly clients: Clients;
+  readonly alarm: Role["alarm"];
   readonly #server: CallServer<GatewayCalls>;
 
-  constructor(state: DurableState, { index }: Place) {
+  constructor(directory: Directory, state: DurableState, { shard, index }: Place) {
+    this.alarm = () => startFirstGateway(directory, shard);
     // Only a Worker with older code sends it a client.
     this.clients = noClients(state, () => Promise.resolve(unavailable("The server has moved.")));
     const record = new GatewayRecord(state.storage, index, () => false);
@@ -24,6 +26,7 @@ export class FormerGateway implements Role {
       deliver: identify,
       owned: () => ({ ...identify(), entries: [] }),
       operate() {},
+      start() {},
       hasRetired: () => true,
     };
     this.#server = new CallServer<GatewayCalls>(() => ({ handlers }), () => state.storage.sync());
@@ -31,9 +34,5 @@ export class FormerGateway implements Role {
 
   answer(body: string): Response {
     return this.#server.answer(body);
-  }
-
-  alarm(): Promise<void> {
-    return DONE;
   }
 }

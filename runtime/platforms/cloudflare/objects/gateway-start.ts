@@ -55,6 +55,7 @@ export class GatewayStart implements Backing {
   }
 
   abandon(): void {
+    this.#opened?.engine.abandon();
     this.#parts.reached(this.#opened = undefined);
   }
 }

@@ -91,6 +91,7 @@ export class Gateway implements Role {
     return new GatewayStart({
       ...{ index, network, homes, gateways: layout.gateways, name: record.node },
       watching: () => record.becomeKnown(),
+      isStarting: () => !this.clients.isAwake,
       useClock: (clock) => this.#clock = clock,
       reached: (reachable) => {
         homes.setReceiver(reachable && ((...news) => reachable.engine.receive(...news)));
@@ -103,6 +104,7 @@ export class Gateway implements Role {
   #handlers(): Handlers<GatewayCalls> {
     return {
       identify: () => this.#identity,
+      start: async () => void await this.#started(),
       hasRetired: () => false,
       deliver: async ({ home, node, parcel }) => {
         if (node !== this.#own.node) return this.#identity;

@@ -1,8 +1,15 @@
-import type { Network } from "../../../engines/objects/link.ts";
+import type { GatewayCalls } from "../../../engines/objects/calls.ts";
+import { Link, type Network } from "../../../engines/objects/link.ts";
 import type { Directory } from "../directory.ts";
 
-/** Reaches the other objects of a shard. */
-export function networkOf(directory: Directory, shard: string, clock: Network["clock"]): Network {
+const NO_ALARM: Network["clock"] = { at: () => () => {} };
+
+/** Reaches the other objects of a shard. Without a clock, a pause between tries has only its timer. */
+export function networkOf(
+  directory: Directory,
+  shard: string,
+  clock: Network["clock"] = NO_ALARM,
+): Network {
   return {
     clock,
     post: (to, body, signal) =>
@@ -11,4 +18,10 @@ export function networkOf(directory: Directory, shard: string, clock: Network["c
         new Request("https://objects.invalid/", { method: "POST", body, signal }),
       ),
   };
+}
+
+/** For an object that no longer runs the application, and whose alarm may have been for its timers. */
+export async function startFirstGateway(directory: Directory, shard: string): Promise<void> {
+  await new Link<GatewayCalls>(networkOf(directory, shard), { role: "gateway", index: 0 })
+    .call("start", {}, "repeatable").catch(() => {});
 }

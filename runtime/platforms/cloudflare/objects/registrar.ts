@@ -11,7 +11,7 @@ import type { Deployment } from "../deployment.ts";
 import { unavailable } from "../refusals.ts";
 import type { Clients, Role } from "../role.ts";
 import type { DurableState } from "../workerd.ts";
-import { networkOf } from "./network.ts";
+import { networkOf, startFirstGateway } from "./network.ts";
 import { noClients } from "./no-clients.ts";
 
 interface Registered extends Layout {
@@ -68,7 +68,9 @@ export class Registrar implements Role {
 
   async alarm(): Promise<void> {
     const before = this.#registered;
-    if (!before) return;
+    if (!before) {
+      return await startFirstGateway(this.#deployment.directory, this.#shard ?? "default");
+    }
     await Promise.allSettled([this.#retireGateways(before), this.#handOver(before)]);
     const now = this.#registered!;
     const waited = Date.now() - now.at;
@@ -81,14 +83,17 @@ export class Registrar implements Role {
     return this.#state.storage.kv.get(LAYOUT);
   }
 
+  get #shard(): string | undefined {
+    return this.#registered?.shard ?? this.#state.id.name;
+  }
+
   #change(fields: Partial<Registered>): void {
     this.#state.storage.kv.put(LAYOUT, { ...this.#registered, ...fields });
   }
 
   /** A Worker with older code, or of the user's own, sends clients here. */
   #passOn(request: Request, kind: "client" | "file"): Promise<Response> {
-    const [deployment, registered] = [this.#deployment, this.#registered];
-    const shard = registered?.shard ?? this.#state.id.name;
+    const [deployment, registered, shard] = [this.#deployment, this.#registered, this.#shard];
     if (deployment.settings.objects && shard) return deployment.pass(shard, request, kind);
     const message = registered
       ? refusalOf(registered, "the setting objects is off")
@@ -139,9 +144,7 @@ export class Registrar implements Role {
   }
 
   #linkTo<Table extends Calls<Table>>(role: "gateway" | "home", index: number): Link<Table> {
-    // The alarm is in use, so a pause has only its timer.
-    const clock = { at: () => () => {} };
-    const network = networkOf(this.#deployment.directory, this.#registered!.shard, clock);
+    const network = networkOf(this.#deployment.directory, this.#registered!.shard);
     return new Link(network, { role, index });
   }
 }
