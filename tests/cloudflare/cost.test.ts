@@ -40,6 +40,20 @@ describe.each(SET_UPS)("with %s", (_name, env) => {
     expect(rows).toBeWithin(3, 3.2);
   });
 
+  test("two of those rows are deleted when the key expires", async () => {
+    const own = await startWorker(app, { env });
+    try {
+      const peer = await own.connect();
+      for (const n of range(100)) await peer.call("/room/1/say", n, { key: crypto.randomUUID() });
+      await own.hibernate();
+      await own.usage();
+      for (const _ of range(2)) await own.probe("ringAlarms");
+      expect((await own.usage()).written / 100).toBeWithin(2, 2.3);
+    } finally {
+      await own.stop();
+    }
+  });
+
   test.each([
     ["an unrecorded publish", "/room/3", "whisper", "ok"],
     ["a publish without history", "/plain/1", "say", "ok"],

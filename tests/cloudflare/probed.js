@@ -27,7 +27,9 @@ function bindingsFor(bindings, between) {
   const namespace = bindings.TOPICWIRE;
   const get = (id) => ({
     async fetch(...args) {
-      if (probe.refused && id.name.includes(probe.refused.name)) {
+      if (
+        probe.refused && id.name.includes(probe.refused.name) && id.name !== probe.refused.except
+      ) {
         probe.refusals++;
         throw Object.assign(failure(), { ...probe.refused, name: "Error" });
       }
