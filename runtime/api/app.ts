@@ -115,10 +115,10 @@ export interface App extends AppMembers {
 /** A named bundle of additions to an application. */
 export interface Plugin {
   readonly name: string;
-  /** Are added to the application's. Only a plain object's count, not the field of a class. */
-  readonly endpoints?: EndpointOptions;
   /** Adds what the plugin brings. All that goes through this `app` is removed with the plugin. */
   register?(app: App): unknown;
+  /** Gives endpoints to add, after `register`. It is not called on an instance of a class. */
+  endpoints?(app: App): EndpointOptions;
   /** Runs when every plugin has registered. */
   boot?(app: App): unknown;
   /** Releases what the plugin holds by other means than `app`. */

@@ -1,4 +1,4 @@
-import type { Issue } from "../base/errors.ts";
+import type { Issue, RouteError } from "../base/errors.ts";
 
 /** What a client has called a packet, so that it can tell which an answer is to. */
 export type PacketId = number | string;
@@ -20,6 +20,10 @@ export interface Packet {
   readonly audience?: { readonly except?: readonly string[]; readonly only?: readonly string[] };
   /** For a `$subscribe`: how the client spells the topic. That topic's frames will have it. */
   readonly label?: string;
+  /** For a `$subscribe`: the member that it counts for in that topic, in place of the connection's user. */
+  readonly member?: string;
+  /** It signs the connection in. So like `/$auth` it passes no guard, and a guest may always send it. */
+  readonly signsIn?: boolean;
   /** The route to take if no action has the shape of `route`. No refusal is got round by it. */
   readonly orElse?: string;
   /** For a `/$auth`: if the application has no such action, a guest is answered as if it had passed. */
@@ -136,7 +140,17 @@ export interface ProtocolInput {
   packet(packet: Packet): void;
   /** Answers with `bad_packet`. */
   malformed(message: string, id?: PacketId): void;
+  /** Answers with this error. Topicwire always gives it. */
+  refuse?(error: RouteError, id?: PacketId): void;
   close(code: number, reason: string): void;
+}
+
+/** A subscription that has just been answered. */
+interface Subscribed {
+  readonly topic: string;
+  readonly label: string | undefined;
+  /** What `last` has brought. */
+  readonly events: readonly EventFrame[];
 }
 
 /** Translates between a wire format and packets and frames, and does nothing else. */
@@ -148,6 +162,10 @@ export interface Protocol {
   encode(frame: Frame): Message | undefined;
   /** Given if its clients can ask for state and resumable streams, as the native protocol's do. */
   encodeOptional?(frame: OptionalFrame): Message | undefined;
+  /** Given if its clients hear of members one at a time: `presence` frames then have one each. */
+  readonly membersOneByOne?: boolean;
+  /** Gives a second message, to follow the reply to a `$subscribe` ahead of the topic's events. */
+  afterSubscribe?(subscribed: Subscribed): Message | undefined;
   /**
    * Makes one message of several encoded texts, for clients that agreed on a subprotocol. If it
    * gives nothing, they go out one by one.
@@ -155,6 +173,10 @@ export interface Protocol {
   join?(texts: readonly string[]): string | undefined;
   /** Whether its clients subscribe again after a `gap`. If not, their subscriptions go on. */
   readonly recovers?: boolean;
+  /** Whether its clients subscribe again only when they reconnect. A `gap` then closes with 1012. */
+  readonly reconnectsAfterGap?: boolean;
+  /** Gives the code that its clients are sent in place of the one that a connection is closed with. */
+  closeCode?(close: { readonly code: number; readonly reason: string }): number | undefined;
   /**
    * Whether its clients stay away after any close frame. A close that they should come back from, as
    * when the server stops, is then a cut link.

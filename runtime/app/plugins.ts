@@ -9,7 +9,7 @@ import { Scope } from "./scope.ts";
 
 const pluginShape = knownKeys({
   name: v.pipe(v.string("must be a string"), v.nonEmpty("must not be empty")),
-  endpoints: v.optional(v.record(v.string(), v.unknown(), "must be an object of paths")),
+  endpoints: v.optional(aFunction),
   register: v.optional(aFunction),
   boot: v.optional(aFunction),
   unregister: v.optional(aFunction),
@@ -85,9 +85,10 @@ export class Plugins {
     const entry = { plugin, scope, app: this.#parts.appFor(scope) };
     this.#registered.set(name, entry);
     try {
-      const endpoints = plain && plugin.endpoints;
-      if (endpoints) scope.keep(() => this.#parts.endpoints.add(endpoints));
       await run(entry, "register");
+      // A class may have had a member of that name before plugins could.
+      const endpoints = plain && plugin.endpoints?.(entry.app);
+      if (endpoints) scope.keep(() => this.#parts.endpoints.add(endpoints));
     } catch (error) {
       this.#registered.delete(name);
       scope.close();

@@ -104,6 +104,11 @@ function guarded(protocol: Protocol, events: Emitter<AppEvents>): Protocol {
     subprotocols: protocol.subprotocols,
     recovers: protocol.recovers,
     returnsOnlyIfCut: protocol.returnsOnlyIfCut,
+    membersOneByOne: protocol.membersOneByOne,
+    reconnectsAfterGap: protocol.reconnectsAfterGap,
+    closeCode: protocol.closeCode && reporting(protocol.closeCode.bind(protocol), events),
+    afterSubscribe: protocol.afterSubscribe &&
+      reporting(protocol.afterSubscribe.bind(protocol), events),
     signInTries: protocol.signInTries,
     closeAfter: protocol.closeAfter && reporting(protocol.closeAfter.bind(protocol), events),
     decode: (data, input) => protocol.decode(data, input),

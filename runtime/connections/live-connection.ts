@@ -273,7 +273,8 @@ export class LiveConnection implements SocketListener {
     this.outbox.close();
     // A stalled socket may never report its close, so teardown does not wait for that.
     this.#parts.owner.tearDown(this, code, reason);
-    this.#socket.close(code, truncate(reason, LONGEST_REASON));
+    const sent = this.protocol.closeCode?.({ code, reason }) ?? code;
+    this.#socket.close(sent, truncate(reason, LONGEST_REASON));
   }
 
   /** Closes for a reason that passes, in the way that makes this protocol's clients come back. */

@@ -1,8 +1,9 @@
 import * as v from "valibot";
-import type { HistoryOptions } from "../api/topic.ts";
+import type { HistoryEvent, HistoryOptions } from "../api/topic.ts";
 import { validate } from "../base/validate.ts";
 import { type HistoryParts, readHistory } from "../pubsub/history.ts";
 import type { SubscribeRequest } from "../pubsub/subscribe-reply.ts";
+import type { Subscription } from "../pubsub/subscription.ts";
 import type { Subscriptions } from "../pubsub/subscriptions.ts";
 import { notFound } from "../routing/resolve.ts";
 import type { Call } from "./call.ts";
@@ -59,12 +60,23 @@ async function subscribe(
   );
   // Middleware can still delay the reply, or turn it into an error.
   const settle = (succeeded: boolean): void => {
-    if (succeeded) subscriptions.confirm(subscription, reply);
-    else subscriptions.refuse(subscription);
+    if (!succeeded) return subscriptions.refuse(subscription);
+    if (call.connection.protocol.afterSubscribe) followUp(subscription, reply.msg);
+    subscriptions.confirm(subscription, reply);
   };
   if (call.ended) settle(false);
   else call.afterAnswer = settle;
   const { msg, json } = reply;
   if (json) call.serialised = { value: msg, json };
   return msg;
+}
+
+function followUp(
+  { connection, topic: { name: topic }, label }: Subscription,
+  reply: { events?: readonly HistoryEvent[] },
+): void {
+  const events = (reply.events ?? []).map(({ event, msg, offset }) =>
+    ({ type: "event", topic, event, json: JSON.stringify(msg), offset }) as const
+  );
+  connection.sendText(connection.protocol.afterSubscribe!({ topic, label, events }));
 }

@@ -8,9 +8,10 @@ import type { Router } from "../routing/router.ts";
 export function destinationOf(
   router: Router,
   { endpoint, user }: LiveConnection,
-  { route, orElse, asGuest }: Packet,
+  { route, orElse, asGuest, signsIn }: Packet,
 ): Destination {
   const found = resolve(router, endpoint, route);
+  if (signsIn && found.action) return asSignIn(found);
   if (asGuest && !found.action && !user) return AS_GUEST;
   if (orElse === undefined || found.refusal?.code !== "not_found") return found;
   if (router.hasShape(route)) return found;
@@ -24,4 +25,8 @@ function resolve(router: Router, endpoint: Endpoint, route: string): Destination
   return always || endpoint.reaches(found.route)
     ? found
     : refused(found.route, notFound(found.route));
+}
+
+function asSignIn(found: Destination): Destination {
+  return { ...found, verb: "$auth", steps: found.steps.filter((step) => !step.guard) };
 }

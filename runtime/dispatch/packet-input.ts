@@ -120,6 +120,10 @@ export class PacketInput implements ProtocolInput {
     this.#inbox.refuse({ id }, new RouteError("bad_packet", message));
   }
 
+  refuse(error: RouteError, id?: PacketId): void {
+    if (this.#admits({ id })) this.#inbox.refuse({ id }, error);
+  }
+
   packet(packet: Packet): void {
     if (this.#takesAcknowledgement(packet) || !this.#admits(packet)) return;
     const inbox = this.#inbox;

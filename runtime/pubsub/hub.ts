@@ -96,7 +96,7 @@ export class Hub {
     for (const each of this.subscriptionsTo(name)) {
       // One that is still waiting for its position has missed nothing.
       if (each.topic.options.history && !each.began && !each.confirmed) continue;
-      if (each.protocol.recovers) this.#gap(each);
+      if (each.protocol.recovers || each.protocol.reconnectsAfterGap) this.#gap(each);
       else each.caughtUp(0);
     }
   }

@@ -164,14 +164,26 @@ export class Roster {
     if (joined.length + updated.length + left.length === 0) return;
     const changes = { joined, left, ...updated.length > 0 && { updated } };
     const frame = new SharedFrame({ type: "presence", topic: this.#topic, ...changes });
+    let singles: SharedFrame[] | undefined;
     for (const each of this.#parts.subscriptions()) {
-      if (each.knowsMembers) each.deliver(frame);
+      if (!each.knowsMembers) continue;
+      if (!each.protocol.membersOneByOne) each.deliver(frame);
+      else for (const one of singles ??= this.#oneByOne(left, joined, updated)) each.deliver(one);
     }
+  }
+
+  #oneByOne(left: string[], joined: Member[], updated: Member[]): SharedFrame[] {
+    const none = { type: "presence", topic: this.#topic, joined: [], left: [] } as const;
+    return [
+      ...left.map((id) => ({ ...none, left: [id] })),
+      ...joined.map((member) => ({ ...none, joined: [member] })),
+      ...updated.map((member) => ({ ...none, updated: [member] })),
+    ].map((frame) => new SharedFrame(frame));
   }
 }
 
-function memberOf({ connection }: Subscription): string {
-  return connection.user?.id ?? connection.id;
+function memberOf({ connection, alias }: Subscription): string {
+  return alias ?? connection.user?.id ?? connection.id;
 }
 
 function listed(id: string, info: Json): Listed {

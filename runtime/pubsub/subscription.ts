@@ -42,6 +42,8 @@ export class Subscription {
   began: Position | undefined;
   /** The member that it counts for, if the topic has presence. */
   member: string | undefined;
+  /** Given if its protocol has named that member. */
+  alias: string | undefined;
   /** The info that `presence` last gave for it. Another of the member's may have given a later one. */
   info: Json;
   /** Whether `updatePresence` has set its member's info since. */
@@ -167,6 +169,9 @@ export class Subscription {
         reason,
         label: this.label,
       });
+      if (reason !== "gap" || !this.protocol.reconnectsAfterGap) return;
+      // Closing runs hooks, which must not publish in the middle of a delivery.
+      queueMicrotask(() => this.connection.closeForNow(Close.reconnect, "Events were missed."));
     }
   }
 

@@ -212,7 +212,9 @@ export class Subscriptions {
       throw limitExceeded("subscriptions", limits.subscriptions);
     }
     const subscription = new Subscription(subscriber, topic);
-    subscription.label = label ?? (cause?.destination.verb ? cause.packet.label : undefined);
+    const asked = cause?.destination.verb ? cause.packet : undefined;
+    subscription.label = label ?? asked?.label;
+    subscription.alias = asked?.member;
     const { promise, resolve, reject } = Promise.withResolvers<void>();
     subscription.setUp = promise;
     this.#enter(subscription);
@@ -280,7 +282,7 @@ export class Subscriptions {
       if (!subscription.ended && version === passes.version) {
         passes.grant(topic);
       }
-      if (member !== undefined && signedIn && subscription.meta) {
+      if (member !== undefined && signedIn && subscription.meta && !subscription.alias) {
         await hooks.present(subscription, hub.roster(topic.name));
       }
     } catch (error) {

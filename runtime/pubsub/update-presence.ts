@@ -15,9 +15,9 @@ export async function updatePresence(
   connection: string,
   info: Json,
 ): Promise<void> {
-  const { member, connection: live } = hub.subscription(topic, connection) ?? {};
+  const { member, alias, connection: live } = hub.subscription(topic, connection) ?? {};
   if (member === undefined) throw notSubscribed(topic);
   const updating = hub.roster(topic)!.update(member, info);
   // A user may have connections on other nodes too.
-  await Promise.all([updating, live!.user && engine.ask("keepInfo", topic, member)]);
+  await Promise.all([updating, (alias ?? live!.user) && engine.ask("keepInfo", topic, member)]);
 }

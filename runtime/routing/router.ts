@@ -4,7 +4,14 @@ import { remember } from "../base/remember.ts";
 import { segmentsOf } from "../base/segments.ts";
 import { type Destination, resolveRoute, resolveTopic, type TopicAddress } from "./resolve.ts";
 import { readRouteFile, type RouteFile } from "./route-file.ts";
-import { buildTree, checkEnclosed, hasShape, patternOf, type RouteNode } from "./tree.ts";
+import {
+  buildTree,
+  checkEnclosed,
+  hasShape,
+  isGuarded,
+  patternOf,
+  type RouteNode,
+} from "./tree.ts";
 
 /** The route tree that all mounted routes make together. */
 export class Router {
@@ -64,8 +71,10 @@ export class Router {
       const line = { kind: each.kind, pattern: patternOf(each), file: each.file };
       const { params } = each.definition.options;
       if (each.kind === "topic") {
-        const { events, state, load } = each.definition.options;
-        return [{ ...line, params, events, state, loads: load && true }];
+        const { events, state, load, presence } = each.definition.options;
+        const guarded = isGuarded(this.#root, each) || undefined;
+        const has = { loads: load && true, presence: presence && true, guarded } as const;
+        return [{ ...line, params, events, state, ...has }];
       }
       const { input, output, handle, resumable } = each.definition.options;
       return [{

@@ -52,11 +52,26 @@ function addRival<File extends ActionFile | TopicFile>(rivals: File[], file: Fil
 /** An action that a topic made looks guarded by that topic, so it must really be. */
 export function checkEnclosed(root: RouteNode, { definition, parts, file }: ActionFile): void {
   if (!definition.topic) return;
-  const nodes = parts.reduce((above, part) => [...above, childOf(above.at(-1)!, part)], [root]);
-  if (nodes.some(({ topics }) => topics.some((topic) => made(topic, definition)))) return;
+  if (
+    nodesAlong(root, parts).some(({ topics }) => topics.some((topic) => made(topic, definition)))
+  ) return;
   throw new SetupError(
     `${file} is made by a topic whose folder it is not in. Move it there, or use defineAction.`,
   );
+}
+
+/** Whether a guard covers every topic that the file defines. */
+export function isGuarded(root: RouteNode, file: TopicFile): boolean {
+  const guards = ({ definition }: TopicFile): boolean => !!definition.options.authorize;
+  // A name that meets none of a folder's requirements has no topic there.
+  const above = nodesAlong(root, file.parts).slice(0, -1).some(({ topics }) =>
+    topics.every(guards) && topics.some((each) => requirementsOf(each) === "")
+  );
+  return above || guards(file);
+}
+
+function nodesAlong(root: RouteNode, parts: readonly Part[]): RouteNode[] {
+  return parts.reduce((above, part) => [...above, childOf(above.at(-1)!, part)], [root]);
 }
 
 /** Finds the action or topic at `segments`: static first, then `[param]`, then `[...rest]`. */

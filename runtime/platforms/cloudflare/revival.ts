@@ -172,6 +172,7 @@ export class Revival implements DormantTopics, DormantConnections {
     for (const saved of snapshot.subscriptions) {
       const subscription = core.subscriptions.resume(connection, this.#addressOf(saved.topic));
       subscription.label = saved.label;
+      subscription.alias = saved.alias;
       subscription.infoIsSet = saved.infoIsSet ?? false;
       this.#dormant.set(subscription, saved);
       this.#byTopic.add(saved.topic, subscription);

@@ -27,6 +27,7 @@ export interface SavedSubscription {
   /** What kind of definition the topic had, or `""` for none. Absent if that is not known. */
   readonly kind?: string;
   readonly label?: string;
+  readonly alias?: string;
   /** Its member's info, as subscribers are shown it. */
   readonly info?: Json;
   /** Given where that has come from another connection: what `presence` gave for this one. */
@@ -55,12 +56,13 @@ export function saveSubscription(
   subscription: Subscription,
   progress: Progress | undefined,
 ): SavedSubscription {
-  const { topic, member, info, label, infoIsSet } = subscription;
+  const { topic, member, info, label, alias, infoIsSet } = subscription;
   const shown = hub.roster(topic.name)?.infoOf(member);
   const saved: SavedSubscription = {
     topic: topic.name,
     kind: topic.definition ? kindOf(topic) : "",
     label,
+    alias,
     info: shown,
     own: shown === info ? undefined : [info],
     infoIsSet: infoIsSet || undefined,

@@ -1,14 +1,9 @@
 import type { Awaitable } from "../base/awaitable.ts";
 import type { Plugin } from "./app.ts";
 import type { Middleware } from "./context.ts";
-import type { Protocol } from "./protocol.ts";
+import type { EndpointOptions } from "./protocol.ts";
 import type { PartialSettings } from "./settings.ts";
 import type { OpenStore } from "./store-driver.ts";
-/** By URL path: a protocol, or one with the parts of the route tree that it may reach. */
-export type EndpointOptions = Readonly<Record<string, Protocol | {
-    protocol: Protocol;
-    within?: string | readonly string[];
-}>>;
 /** What an application is made of, besides its routes. */
 export interface AppOptions extends Omit<PartialSettings, "store"> {
     /** Where data is kept: a setting such as `sqlite:data/app.db`, or what opens a store of your own. */

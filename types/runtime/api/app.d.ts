@@ -4,6 +4,7 @@ import type { ConnectHook, Connection, ConnectionFilter, ConnectionMembers, Conn
 import type { Context, ContextMembers, Middleware } from "./context.ts";
 import type { Routes } from "./definitions.ts";
 import type { AppEvents, LifecycleEvents } from "./events.ts";
+import type { EndpointOptions } from "./protocol.ts";
 import type { RouteInfo } from "./route-info.ts";
 import type { Settings } from "./settings.ts";
 import type { Stats } from "./stats.ts";
@@ -117,6 +118,8 @@ export interface Plugin {
     readonly name: string;
     /** Adds what the plugin brings. All that goes through this `app` is removed with the plugin. */
     register?(app: App): unknown;
+    /** Gives endpoints to add, after `register`. It is not called on an instance of a class. */
+    endpoints?(app: App): EndpointOptions;
     /** Runs when every plugin has registered. */
     boot?(app: App): unknown;
     /** Releases what the plugin holds by other means than `app`. */
