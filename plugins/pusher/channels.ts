@@ -1,0 +1,62 @@
+import { type App, RouteError, type Topic } from "../../portable.ts";
+import { KINDS, ownTopicOf, ROOT, TO_USER } from "./names.ts";
+import type { Config } from "./options.ts";
+
+type RouteInfo = ReturnType<App["routes"]>[number];
+
+/** A channel, and the topic that it is. */
+export interface Channel {
+  readonly name: string;
+  readonly topic: Topic;
+  /** Whether that is one of the application's. */
+  readonly isMapped: boolean;
+}
+
+/** Finds each channel's topic. */
+export class Channels {
+  readonly #app: App;
+  readonly #config: Config;
+  #byPattern: Map<string | undefined, RouteInfo> | undefined;
+  readonly #warned = new Set<string>();
+
+  constructor(app: App, config: Config) {
+    this.#app = app;
+    this.#config = config;
+    for (const event of ["server.started", "server.reloaded"] as const) {
+      app.on(event, () => this.#byPattern = undefined);
+    }
+  }
+
+  /** It throws a `RouteError` if the option `topic` gives one that will not do. */
+  named(name: string): Channel {
+    const { topic: map, publicTopics } = this.#config;
+    const mayMap = (publicTopics || KINDS.signed.test(name)) && !KINDS.encrypted.test(name) &&
+      !name.startsWith(TO_USER);
+    const mapped = mayMap ? map?.(name) : undefined;
+    if (!mapped) return { name, topic: this.#app.topic(ownTopicOf(name)), isMapped: false };
+    const topic = this.#app.topic(mapped);
+    const fault = this.#faultOf(name, topic);
+    if (!fault) return { name, topic, isMapped: true };
+    if (!this.#warned.has(fault)) {
+      this.#warned.add(fault);
+      this.#app.log.error(`pusher's topic gave {topic} for {channel}, ${fault}`, {
+        topic: topic.name,
+        channel: name,
+      });
+    }
+    throw new RouteError("forbidden", `${name} is mapped to a topic ${fault}`);
+  }
+
+  #faultOf(channel: string, { name, pattern }: Topic): string | undefined {
+    if (`${name}/`.startsWith(`${ROOT}/`)) return "that is another channel's.";
+    this.#byPattern ??= new Map(
+      this.#app.routes().filter(({ kind }) => kind === "topic").map((each) => [each.pattern, each]),
+    );
+    const route = this.#byPattern.get(pattern);
+    if (!route) return "that has no _topic.ts.";
+    if (!route.guarded && !this.#config.publicTopics) {
+      return "that has no guard, so that any native client could read it. Give it authorize, or set publicTopics.";
+    }
+    if (KINDS.presence.test(channel) && !route.presence) return "that has no presence.";
+  }
+}

@@ -1,0 +1,199 @@
+import { RouteError } from "../../portable.ts";
+import type { Packet, ProtocolInput } from "../../runtime/protocols/mod.ts";
+import type { Channel, Channels } from "./channels.ts";
+import { isChannel, isUserId, KINDS, LONGEST_NAME, ownTopicOf, ROOT, socketIdOf } from "./names.ts";
+import type { Config } from "./options.ts";
+import { authorizes } from "./signatures.ts";
+
+/** A packet's id says what its answer is to. A subscription's goes on with the channel. */
+export const Asked = {
+  subscribe: "subscribe ",
+  signIn: "sign in",
+  clientEvent: "client event",
+} as const;
+/** The key, in a client event's `meta`, of its webhook. No native client can forge that. */
+export const WEBHOOK: unique symbol = Symbol("webhook");
+export const SIGN_IN = "sign-in/user";
+
+type Fields = Record<string, unknown>;
+type Member = { readonly user_id: string; readonly user_info?: unknown };
+
+/** What is remembered of one connection. */
+interface State {
+  /** The channels that are signed or mapped, which it has asked for, by topic. */
+  joined?: Record<string, { readonly channel: string; readonly user_id?: string }>;
+  user?: Member;
+}
+
+/** The longest `channel_data` or `user_data`. It is hashed before it is known to be the backend's. */
+const LONGEST_DATA = 16 * 1024;
+
+/** Makes packets of Pusher's messages. It checks their signatures, so no packet carries one. */
+export class Decoder {
+  readonly #config: Config;
+  readonly #channels: Channels;
+  readonly #subscriptions: number;
+
+  /** `subscriptions` is the limit of that name. */
+  constructor(config: Config, channels: Channels, subscriptions: number) {
+    this.#config = config;
+    this.#channels = channels;
+    this.#subscriptions = subscriptions;
+  }
+
+  decode(text: string | Uint8Array, input: ProtocolInput): void {
+    const { event, channel, data } = fieldsOf(typeof text === "string" && text, input);
+    if (typeof event !== "string") return input.malformed(`A message is JSON with an "event".`);
+    if (event.startsWith("client-")) {
+      return answer(input, Asked.clientEvent, () => this.#clientEvent(input, event, channel, data));
+    }
+    switch (event) {
+      case "pusher:ping":
+        return input.packet({ route: "/$ping" });
+      case "pusher:pong":
+        return;
+      case "pusher:signin":
+        return answer(input, Asked.signIn, () => this.#signIn(input, fieldsOf(data, input)));
+      case "pusher:subscribe":
+      case "pusher:unsubscribe": {
+        const fields = fieldsOf(data, input);
+        const name = fields.channel;
+        if (event === "pusher:unsubscribe") return this.#unsubscribe(input, name);
+        const id = typeof name === "string" && name.length <= 2 * LONGEST_NAME
+          ? Asked.subscribe + name
+          : undefined;
+        return answer(input, id, () => this.#subscribe(input, checked(name), fields));
+      }
+    }
+    input.malformed("An event from a client starts with client-, or is one of the protocol's.");
+  }
+
+  #subscribe(input: ProtocolInput, name: string, { auth, channel_data }: Fields): Packet {
+    const isSigned = KINDS.signed.test(name);
+    const data = typeof channel_data === "string" && channel_data !== "" ? [channel_data] : [];
+    if (isSigned) this.#checkSignature(input, auth, name, ...data);
+    const member = KINDS.presence.test(name) ? memberOf(input, data[0]) : undefined;
+    const channel = this.#channels.named(name);
+    if (isSigned || channel.isMapped) this.#remember(input, channel, member);
+    return {
+      route: `${channel.topic.name}/$subscribe`,
+      msg: KINDS.cache.test(name) ? { last: 1 } : undefined,
+      label: channel.isMapped ? name : undefined,
+      member: member?.user_id,
+      meta: member && { ...member },
+    };
+  }
+
+  #remember(input: ProtocolInput, { name, topic }: Channel, member: Member | undefined): void {
+    const joined = (input.state as State).joined ??= {};
+    const other = joined[topic.name]?.channel ?? name;
+    if (other !== name) {
+      throw new RouteError("forbidden", `${name} is the same topic as ${other}. Leave that first.`);
+    }
+    // It stays the member that it first was.
+    if (joined[topic.name] && input.isSubscribed(topic.name)) return;
+    const topics = Object.keys(joined);
+    if (topics.length >= 2 * this.#subscriptions) {
+      for (const each of topics) if (!input.isSubscribed(each)) delete joined[each];
+    }
+    joined[topic.name] = { channel: name, user_id: member?.user_id };
+    input.stateChanged();
+  }
+
+  #unsubscribe(input: ProtocolInput, name: unknown): void {
+    if (!isChannel(name)) return input.malformed(NO_CHANNEL);
+    const topic = topicJoinedAs(input, name);
+    input.packet({ route: `${topic ?? ownTopicOf(name)}/$unsubscribe` });
+    if (!topic) return;
+    delete (input.state as State).joined![topic];
+    input.stateChanged();
+  }
+
+  #clientEvent(input: ProtocolInput, event: string, channel: unknown, data: unknown): Packet {
+    const name = checked(channel);
+    if (!this.#config.clientEvents) throw forbidden("Client events are off. Set clientEvents.");
+    if (!KINDS.signed.test(name) || KINDS.encrypted.test(name)) {
+      throw forbidden("Client events need a private or presence channel that is not encrypted.");
+    }
+    if (event.length > LONGEST_NAME) {
+      throw invalid(`An event's name has at most ${LONGEST_NAME} characters.`);
+    }
+    const topic = topicJoinedAs(input, name);
+    if (!topic || !input.isSubscribed(topic)) throw forbidden(`Subscribe to ${name} first.`);
+    const about = { event, channel: name, user_id: (input.state as State).joined![topic]!.user_id };
+    return {
+      route: `${topic}/publish`,
+      msg: data,
+      meta: { ...about, [WEBHOOK]: about },
+      audience: { except: [input.connection] },
+    };
+  }
+
+  #signIn(input: ProtocolInput, { auth, user_data }: Fields): Packet {
+    if (typeof user_data !== "string") throw invalid("pusher:signin needs user_data, as text.");
+    this.#checkSignature(input, auth, "", "user", "", user_data);
+    const user = fieldsOf(user_data, input);
+    if (!isUserId(user.id)) throw invalid("user_data needs an id, which is a string.");
+    (input.state as State).user ??= { user_id: user.id, user_info: user.user_info };
+    input.stateChanged();
+    return { route: `${ROOT}/${SIGN_IN}`, msg: { user, user_data }, signsIn: true };
+  }
+
+  #checkSignature(input: ProtocolInput, auth: unknown, ...parts: string[]): void {
+    if (parts.at(-1)!.length > LONGEST_DATA) {
+      throw invalid(`channel_data and user_data have at most ${LONGEST_DATA} characters.`);
+    }
+    if (authorizes(this.#config, auth, socketIdOf(input.connection), ...parts)) return;
+    throw new RouteError("unauthenticated", "The signature is not valid for this socket.");
+  }
+}
+
+const NO_CHANNEL =
+  `A channel's name has up to ${LONGEST_NAME} letters, digits and _-=@,.; characters.`;
+
+function answer(input: ProtocolInput, id: string | undefined, make: () => Packet): void {
+  let packet: Packet;
+  try {
+    packet = make();
+  } catch (error) {
+    if (error instanceof RouteError) return input.refuse!(error, id);
+    throw error;
+  }
+  input.packet({ ...packet, id });
+}
+
+/** Libraries send an object, or its JSON as text. Anything else has no fields. */
+function fieldsOf(given: unknown, input: ProtocolInput): Fields {
+  try {
+    return Object(typeof given === "string" ? input.parseJson!(given) : given);
+  } catch {
+    return {};
+  }
+}
+
+function memberOf(input: ProtocolInput, data: string | undefined): Member {
+  const { user_id, user_info } = data ? fieldsOf(data, input) : (input.state as State).user ?? {};
+  const id = Number.isSafeInteger(user_id) ? String(user_id) : user_id;
+  if (isUserId(id)) return { user_id: id, user_info };
+  throw invalid(
+    "A presence channel needs channel_data with a user_id, or a user who has signed in.",
+  );
+}
+
+function topicJoinedAs(input: ProtocolInput, channel: string): string | undefined {
+  const [{ joined = {} }, own] = [input.state as State, ownTopicOf(channel)];
+  return joined[own] ? own : Object.keys(joined).find((each) => joined[each]!.channel === channel);
+}
+
+function checked(channel: unknown): string {
+  if (isChannel(channel)) return channel;
+  throw invalid(NO_CHANNEL);
+}
+
+function invalid(message: string): RouteError {
+  return new RouteError("bad_packet", message);
+}
+
+function forbidden(message: string): RouteError {
+  return new RouteError("forbidden", message);
+}

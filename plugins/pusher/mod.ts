@@ -1,0 +1,50 @@
+/**
+ * Pusher's protocol and HTTP API, for Laravel Echo and Pusher's libraries.
+ *
+ * @module
+ */
+
+import { type App, type Connection, definePlugin, type Plugin } from "../../portable.ts";
+import { Channels } from "./channels.ts";
+import { Decoder } from "./decode.ts";
+import { Code } from "./encode.ts";
+import { addHttpApi } from "./http-api.ts";
+import { ROOT } from "./names.ts";
+import { configOf, type PusherOptions } from "./options.ts";
+import { protocolOf } from "./protocol.ts";
+import { channelRoutes } from "./routes.ts";
+import { watch, type Watching } from "./watching.ts";
+
+export type { PusherOptions };
+
+/** Serves Pusher's clients at `/app/<key>`, and its HTTP API at `/apps/<appId>`. */
+export function pusher(options: PusherOptions): Plugin {
+  const config = configOf(options);
+  // Durable Objects can share one plugin.
+  const running = new WeakMap<App, { channels: Channels; watching: Watching }>();
+  return definePlugin({
+    name: "pusher",
+    register(app) {
+      const [channels, watching] = [new Channels(app, config), watch(app, config)];
+      running.set(app, { channels, watching });
+      app.mount(ROOT, channelRoutes());
+      app.onConnect((connection) => turnAwayStrays(connection, config.key));
+      addHttpApi(app, config, channels, watching.occupancy);
+    },
+    endpoints(app) {
+      const { channels, watching } = running.get(app)!;
+      const decoder = new Decoder(config, channels, app.settings.limits.subscriptions);
+      return { [`/app/${config.key}`]: { protocol: protocolOf(decoder, watching), owns: ROOT } };
+    },
+    unregister: (app) => running.get(app)?.watching.stop(),
+  });
+}
+
+/** With a wrong key, one of Pusher's clients would meet the native protocol, and keep trying. */
+function turnAwayStrays(connection: Connection, key: string): void {
+  const [, given] = /\/app\/([^/]+)\/?$/.exec(connection.path) ?? [];
+  const version = given && connection.query.get("protocol");
+  if (!version || !/^\d+$/.test(version)) return;
+  if (given !== key) connection.close(Code.noSuchApp, "No application has this key.");
+  else if (!["5", "6", "7"].includes(version)) connection.close(Code.version, "Use protocol 7.");
+}

@@ -1,0 +1,97 @@
+import { type App, RouteError } from "../../portable.ts";
+import { readJson } from "../../runtime/protocols/mod.ts";
+import type { Channel, Channels } from "./channels.ts";
+import { connectionOf, isChannel, isReserved, KINDS, LONGEST_NAME } from "./names.ts";
+
+/** One event for one channel, as the HTTP API has been asked for. */
+export interface Trigger {
+  readonly channel: Channel;
+  readonly event: string;
+  readonly msg: unknown;
+  readonly except: string | undefined;
+  /** The attributes to answer with. */
+  readonly info: string | undefined;
+}
+
+type Fields = Record<string, unknown>;
+
+const MOST = 100;
+/** A batch, its list and an event. */
+const OUTER_LEVELS = 3;
+
+/** Reads the bodies of `/events` and `/batch_events`. */
+export class Triggers {
+  readonly #channels: Channels;
+  readonly #limits: App["settings"]["limits"];
+
+  constructor(channels: Channels, limits: App["settings"]["limits"]) {
+    this.#channels = channels;
+    this.#limits = limits;
+  }
+
+  ofEvent(body: string): Trigger[] {
+    const fields = this.#fieldsOf(body);
+    const names = [...new Set(listOf("channels", fields.channels ?? [fields.channel]))];
+    if (names.length > 1 && names.some((name) => isChannel(name) && KINDS.encrypted.test(name))) {
+      throw invalid("An event for an encrypted channel can be for no other.");
+    }
+    return this.#triggers(fields, names);
+  }
+
+  ofBatch(body: string): Trigger[] {
+    return listOf("batch", this.#fieldsOf(body).batch).map(Object)
+      .flatMap((fields: Fields) => this.#triggers(fields, [fields.channel]));
+  }
+
+  #fieldsOf(body: string): Fields {
+    try {
+      return Object(readJson(body, this.#limits, OUTER_LEVELS));
+    } catch (error) {
+      throw invalid(error instanceof RouteError ? error.message : "The body is not JSON.");
+    }
+  }
+
+  #triggers({ name: event, data, socket_id, info }: Fields, names: readonly unknown[]): Trigger[] {
+    if (
+      typeof event !== "string" || event === "" || event.length > LONGEST_NAME || isReserved(event)
+    ) {
+      throw invalid(`name has 1 to ${LONGEST_NAME} characters, and does not start with pusher:.`);
+    }
+    if (data === undefined) throw invalid("An event needs data.");
+    if (typeof (info ?? "") !== "string") throw invalid("info is text, such as user_count.");
+    const except = connectionOf(socket_id);
+    if (!except && (socket_id ?? null) !== null) throw invalid("socket_id has the form 123.456.");
+    let parsed: { readonly msg: unknown } | undefined;
+    return names.map((name) => {
+      const channel = this.#channels.named(checkChannel(name));
+      const msg = channel.isMapped ? (parsed ??= { msg: this.#valueOf(data) }).msg : data;
+      return { channel, event, msg, except, info: info as string | null ?? undefined };
+    });
+  }
+
+  /** Native clients and schemas get what the text spells, as Pusher's clients do. */
+  #valueOf(data: unknown): unknown {
+    try {
+      return typeof data === "string" ? readJson(data, this.#limits) : data;
+    } catch (error) {
+      if (error instanceof RouteError) throw invalid(error.message);
+      return data;
+    }
+  }
+}
+
+export function checkChannel(name: unknown): string {
+  if (isChannel(name)) return name;
+  throw invalid(
+    `A channel's name has 1 to ${LONGEST_NAME} letters, digits and _-=@,.; characters.`,
+  );
+}
+
+export function invalid(message: string): RouteError {
+  return new RouteError("invalid_message", message);
+}
+
+function listOf(name: string, given: unknown): unknown[] {
+  if (Array.isArray(given) && given.length > 0 && given.length <= MOST) return given;
+  throw invalid(`${name} is a list of 1 to ${MOST}.`);
+}

@@ -1,0 +1,153 @@
+import type { App, Middleware } from "../../portable.ts";
+import { WEBHOOK } from "./decode.ts";
+import { socketIdOf } from "./names.ts";
+import type { Config, WEBHOOK_EVENTS } from "./options.ts";
+import { sign } from "./signatures.ts";
+
+export interface WebhookEvent {
+  readonly name: (typeof WEBHOOK_EVENTS)[number];
+  readonly channel: string;
+  readonly [field: string]: unknown;
+}
+
+const MOST_WAITING = 10_000;
+/** In characters: all that waits, and one request. */
+const MOST_LENGTH = 8 * 2 ** 20;
+const REQUEST_LENGTH = 256 * 1024;
+const REQUEST_EVENTS = 100;
+const TIMEOUT_MS = 10_000;
+/** The pauses before a request is tried again. They add up to about Pusher's five minutes. */
+const PAUSES_MS = [500, 1000, 2000, 4000, 8000, 15_000, 30_000, 60_000, 60_000, 120_000];
+const WARN_MS = 60_000;
+
+/** Sends this node's webhooks, in order, one request at a time. */
+export class Webhooks {
+  readonly #config: Config;
+  readonly #log: App["log"];
+  /** In JSON. */
+  readonly #waiting: string[] = [];
+  readonly #stop = new AbortController();
+  #length = 0;
+  #sending: Promise<void> | undefined;
+  #underWay = 0;
+  #dropped = 0;
+  #warnedAt = 0;
+
+  constructor(config: Config, log: App["log"]) {
+    this.#config = config;
+    this.#log = log;
+  }
+
+  add(event: WebhookEvent): void {
+    if (this.#config.webhooks!.events?.includes(event.name) === false) return;
+    const json = JSON.stringify(event);
+    if (this.#waiting.length >= MOST_WAITING || this.#length + json.length > MOST_LENGTH) {
+      this.#dropped++;
+      return Date.now() - this.#warnedAt > WARN_MS ? this.#reportDropped() : undefined;
+    }
+    this.#waiting.push(json);
+    this.#length += json.length;
+    this.#sending ??= this.#sendAll();
+  }
+
+  /** Tells of each client event that has been handled without an error. */
+  readonly middleware: Middleware = (c, next) => {
+    const about: { channel: string } | undefined = Reflect.get(c.meta, WEBHOOK);
+    if (!about) return next();
+    const data = typeof c.msg === "string" ? c.msg : JSON.stringify(c.msg);
+    const socket_id = socketIdOf(c.connection.id);
+    return next().then(() => this.add({ name: "client_event", ...about, data, socket_id }));
+  };
+
+  /** Sends what it can in `ms`, and logs the rest as lost. */
+  async stop(ms: number): Promise<void> {
+    const timer = setTimeout(() => this.#stop.abort(), ms);
+    await this.#sending;
+    clearTimeout(timer);
+    this.#stop.abort();
+    const count = this.#waiting.length + this.#underWay;
+    if (count > 0) this.#log.warn("pusher stopped with {count} webhook events unsent.", { count });
+  }
+
+  async #sendAll(): Promise<void> {
+    // The events of one turn go together.
+    await this.#pause(0);
+    while (this.#waiting.length > 0 && !this.#stop.signal.aborted) await this.#send(this.#take());
+    this.#sending = undefined;
+    if (this.#dropped > 0) this.#reportDropped();
+  }
+
+  #take(): string[] {
+    let [count, length] = [0, 0];
+    while (count < Math.min(REQUEST_EVENTS, this.#waiting.length) && length < REQUEST_LENGTH) {
+      length += this.#waiting[count++]!.length;
+    }
+    this.#length -= length;
+    return this.#waiting.splice(0, count);
+  }
+
+  async #send(events: readonly string[]): Promise<void> {
+    const body = `{"time_ms":${Date.now()},"events":[${events.join(",")}]}`;
+    const count = this.#underWay = events.length;
+    let cause = await this.#post(body);
+    if (cause) {
+      this.#log.warn("A webhook of pusher failed, and will be tried again: {cause}", { cause });
+    }
+    for (const ms of PAUSES_MS) {
+      if (!cause) break;
+      await this.#pause(ms);
+      if (this.#stop.signal.aborted) return;
+      cause = await this.#post(body);
+    }
+    this.#underWay = 0;
+    if (cause) {
+      this.#log.error("pusher gave up on {count} webhook events: {cause}", { count, cause });
+    }
+  }
+
+  /** Gives the cause if it has failed. The URL may hold a secret, so no cause quotes it. */
+  async #post(body: string): Promise<string | undefined> {
+    const { key, webhooks } = this.#config;
+    const slow = new AbortController();
+    const timer = setTimeout(() => slow.abort(), TIMEOUT_MS);
+    try {
+      const response = await fetch(webhooks!.url, {
+        method: "POST",
+        body,
+        headers: {
+          "content-type": "application/json",
+          "x-pusher-key": key,
+          "x-pusher-signature": sign(this.#config, body),
+        },
+        redirect: "manual",
+        signal: AbortSignal.any([this.#stop.signal, slow.signal]),
+      });
+      response.body?.cancel().catch(() => {});
+      return response.ok ? undefined : `The answer was ${response.status}.`;
+    } catch {
+      return slow.signal.aborted ? "No answer came in time." : "The URL could not be reached.";
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  #pause(ms: number): Promise<void> {
+    const { signal } = this.#stop;
+    return new Promise((resolve) => {
+      const end = (): void => {
+        clearTimeout(timer);
+        signal.removeEventListener("abort", end);
+        resolve();
+      };
+      const timer = setTimeout(end, signal.aborted ? 0 : ms);
+      signal.addEventListener("abort", end);
+    });
+  }
+
+  #reportDropped(): void {
+    this.#log.error("pusher dropped {count} webhook events, because its queue was full.", {
+      count: this.#dropped,
+    });
+    [this.#dropped, this.#warnedAt] = [0, Date.now()];
+  }
+}

@@ -1,0 +1,29 @@
+export declare const WEBHOOK_EVENTS: readonly ["channel_occupied", "channel_vacated", "member_added", "member_removed", "client_event", "cache_miss"];
+export interface WebhookOptions {
+    /** Gets signed POSTs. */
+    url: string;
+    /** The events to send. By default, all. */
+    events?: readonly (typeof WEBHOOK_EVENTS)[number][];
+}
+export interface PusherOptions {
+    /** Part of the HTTP API's path. */
+    appId: string | number | undefined;
+    /** Part of the socket's path. It is public. */
+    key: string | undefined;
+    /** Signs everything. Whoever has it can read and publish on every channel. */
+    secret: string | undefined;
+    /** Lets clients send `client-…` events on private and presence channels. */
+    clientEvents?: boolean;
+    /** Makes a private or presence channel one of the application's topics, by giving that topic's name. */
+    topic?(channel: string): string | undefined;
+    /** Lets `topic` be asked about public channels too, and give topics that have no guard. */
+    publicTopics?: boolean;
+    webhooks?: WebhookOptions;
+}
+/** The options, once they have been found good. */
+export interface Config extends PusherOptions {
+    readonly appId: string;
+    readonly key: string;
+    readonly secret: string;
+}
+export declare function configOf(options: PusherOptions): Config;
