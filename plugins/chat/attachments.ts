@@ -1,6 +1,6 @@
 import type { Context } from "hono";
 import { type App, fileResponse, RouteError } from "../../portable.ts";
-import { readBody } from "../body.ts";
+import { readBody } from "../../runtime/protocols/mod.ts";
 import { bearerOf } from "../secret.ts";
 import { dispositionOf } from "./file-types.ts";
 import type { Files } from "./files.ts";

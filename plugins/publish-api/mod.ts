@@ -5,7 +5,7 @@
  */
 
 import { type App, definePlugin, type Plugin, RouteError } from "../../portable.ts";
-import { readBody } from "../body.ts";
+import { readBody } from "../../runtime/protocols/mod.ts";
 import { checkOptions, setupError } from "../options.ts";
 import { bearerOf, fingerprint, indexOfSecret } from "../secret.ts";
 import { carryOut, check, invalid, type Order, parseOrders } from "./orders.ts";

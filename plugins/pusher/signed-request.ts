@@ -1,5 +1,5 @@
 import { RouteError } from "../../portable.ts";
-import { readBody } from "../body.ts";
+import { readBody } from "../../runtime/protocols/mod.ts";
 import type { Config } from "./options.ts";
 import { isSame, md5, sign } from "./signatures.ts";
 
