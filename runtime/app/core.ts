@@ -17,6 +17,7 @@ import { ConnectHooks } from "../connections/connect-hooks.ts";
 import { Credentials } from "../connections/credentials.ts";
 import { HookDeadline } from "../connections/deadline.ts";
 import type { Endpoints } from "../connections/endpoints.ts";
+import { FallbackSockets } from "../connections/fallback/sockets.ts";
 import { Flusher } from "../connections/flusher.ts";
 import { Lifecycle } from "../connections/lifecycle.ts";
 import {
@@ -51,6 +52,7 @@ import type { TopicAddress } from "../routing/resolve.ts";
 import { Router } from "../routing/router.ts";
 import { Storage } from "../stores/storage.ts";
 import { AppTimers } from "./app-timers.ts";
+import { Fallback } from "./fallback.ts";
 import type { Cause } from "./handles/cause.ts";
 import type { ConnectionHandleParts } from "./handles/connection.ts";
 import type { Handles } from "./handles/context.ts";
@@ -296,8 +298,10 @@ export class Core {
 
     // The application
     const newScope = (owner: string): Scope => new Scope({ phase, clock }, owner);
+    const sockets = new FallbackSockets({ settings, clock, sleep: host.sleep });
     this.http = new Http({
       admissions,
+      fallback: new Fallback({ settings, access, sockets, engine, phase, endpointAt }),
       access,
       engine,
       storage,
@@ -316,6 +320,7 @@ export class Core {
     this.app = this.appFor(this.scope);
     const timers = this.timers = new AppTimers({ app: this.app, clock, engine, events, phase });
     this.operations = operationsOf({
+      sockets,
       connections,
       subscriptions,
       hub,

@@ -33,4 +33,6 @@ export interface Sleep {
   readonly tally: Engine["tally"];
   /** Something that a snapshot of the connection holds may have changed. */
   changed(connection: LiveConnection): void;
+  /** Whether there are connections over HTTP, which cannot be saved. */
+  streaming(any: boolean): void;
 }

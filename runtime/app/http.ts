@@ -6,6 +6,8 @@ import type { AccessPolicy } from "../connections/access-policy.ts";
 import type { Admissions } from "../connections/admissions.ts";
 import type { Engine } from "../engines/engine.ts";
 import type { Storage } from "../stores/storage.ts";
+import type { Fallback } from "./fallback.ts";
+import { isFallback } from "./fallback-request.ts";
 import { ADDRESS, HANDSHAKE, type Handshake, isUpgrade } from "./handshake.ts";
 import type { PublicFiles } from "./host.ts";
 import { refuseMalformed } from "./malformed.ts";
@@ -21,6 +23,7 @@ export type HttpRoute = readonly [method: string, path: string];
 
 interface Parts {
   readonly admissions: Admissions;
+  readonly fallback: Fallback;
   readonly access: AccessPolicy;
   readonly engine: Pick<Engine, "ready">;
   readonly storage: Storage;
@@ -74,6 +77,7 @@ export class Http {
   async #answer(request: Request, env: object): Promise<Response> {
     const malformed = refuseMalformed(request);
     if (malformed) return malformed;
+    if (isFallback(request)) return await this.#parts.fallback.answer(request, addressOf(env));
     let routeCount = 0;
     for (const part of this.#routers.keys()) routeCount += part.routes.length;
     if (this.#combined?.routeCount !== routeCount) {
@@ -136,12 +140,10 @@ export class Http {
     if (!handshake) {
       throw new Error("A mounted application is served with serve(app, { fetch: site.fetch }).");
     }
-    handshake.admit = () =>
-      this.#parts.admissions.admit(
-        handshake.request,
-        addressOf(c.env),
-        new URL(c.req.url).pathname,
-      );
+    const [{ admissions, fallback }, { request }] = [this.#parts, handshake];
+    const endpoint = new URL(c.req.url).pathname;
+    const admit = handshake.admit = () => admissions.admit(request, addressOf(c.env), endpoint);
+    handshake.stream = (headers) => fallback.open(request, endpoint, headers, admit);
     return c.body(null, 200);
   }
 

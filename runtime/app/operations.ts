@@ -3,6 +3,7 @@ import type { Counters } from "../base/counters.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
 import { errorBody } from "../connections/error-body.ts";
+import type { FallbackSockets } from "../connections/fallback/sockets.ts";
 import { notSubscribed } from "../connections/refusals.ts";
 import type { Registry } from "../connections/registry.ts";
 import type { KeptStreams } from "../dispatch/resumable/kept-streams.ts";
@@ -19,6 +20,7 @@ import type { AppTimers } from "./app-timers.ts";
 
 interface Parts {
   readonly connections: Registry;
+  readonly sockets: FallbackSockets;
   readonly subscriptions: Subscriptions;
   readonly hub: Hub;
   readonly streams: KeptStreams;
@@ -100,6 +102,7 @@ export function operationsOf(parts: Parts): Operations {
       }),
     streamPage: (name, from) => parts.streams.pageFor(name, from),
     cancelStream: (name) => parts.streams.cancelHere(name),
+    post: (post) => parts.sockets.take(post),
     closeTopic: (topic) => subscriptions.closeTopic(topic),
     topics: (pattern, lingering) => hub.matching(pattern, lingering),
     emit: (name, { event }, emission) => events.emitAndWait(name, event, emission),

@@ -96,6 +96,8 @@ export interface EngineNode {
 export interface Engine {
   /** Whether it can do its work now. */
   readonly ready: boolean;
+  /** What other nodes call this one, unless a connection's id says where it is. */
+  readonly node?: string;
   /** Topics' state. */
   readonly states: Pick<OpenStates, "acquire" | "release">;
   /** A topic has a subscriber here. From when this resolves, its events and members are passed on. */

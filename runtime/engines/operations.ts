@@ -18,6 +18,31 @@ export interface StreamPage {
   readonly ending: StreamEnding | undefined;
 }
 
+/** One of the later requests of a connection over HTTP. It may have reached any node. */
+export interface Post {
+  /** The connection's, and its node's. */
+  readonly id: string;
+  readonly node: string;
+  /** A digest of the connection's secret. */
+  readonly proof: string;
+  /** `ask` asks whether a large `send` is worth reading. */
+  readonly verb: "ask" | "send" | "pong" | "close";
+  /** The number of a `send`, the token of a `pong`, or the code of a `close`. */
+  readonly n: number;
+  readonly body?: string;
+  /** Given in place of the body of a `send`. */
+  readonly fault?: "too_large" | "malformed";
+  /** Whether an `ask` went before. */
+  readonly asked?: boolean;
+}
+
+export type PostOutcome =
+  | "ok"
+  | "wrong_secret"
+  | "repeated"
+  | "out_of_order"
+  | NonNullable<Post["fault"]>;
+
 /** What one node does for another. Arguments and answers are plain data, fit to travel as JSON. */
 export interface Operations {
   send(filter: ConnectionFilter, frame: EventFrame, except: readonly string[]): void;
@@ -50,6 +75,8 @@ export interface Operations {
   /** Gives nothing on a node that does not have the stream. It waits a while for a chunk. */
   streamPage(name: string, from: number): Promise<StreamPage | undefined>;
   cancelStream(name: string): void;
+  /** Gives nothing on a node that does not have the connection. */
+  post(post: Post): Promise<PostOutcome | undefined>;
   closeTopic(topic: string): Promise<void>;
   topics(pattern: string, lingering: boolean): string[];
   emit(name: string, wrapped: { event: unknown }, emission: string): Promise<void>;
@@ -57,7 +84,7 @@ export interface Operations {
   cancelTimer(name: string, topic?: string): void;
 }
 
-/** These change nothing, so a node that was cut off need not catch up on them. */
+/** These change nothing, or are numbered, so a node that was cut off need not catch up on them. */
 export const QUESTIONS: ReadonlySet<string> = new Set<keyof Operations>([
   "list",
   "count",
@@ -65,6 +92,7 @@ export const QUESTIONS: ReadonlySet<string> = new Set<keyof Operations>([
   "members",
   "topics",
   "streamPage",
+  "post",
 ]);
 
 /** These take away someone's access, so a node must not miss one. */

@@ -27,6 +27,7 @@ export const DEFAULTS: Settings = {
   trustProxy: false,
   clientIpHeader: undefined,
   spa: false,
+  fallback: false,
   dev: false,
   logFormat: undefined,
   limits: {

@@ -11,7 +11,7 @@ import type {
   Recording,
   Watching,
 } from "../engine.ts";
-import type { Operations } from "../operations.ts";
+import type { Operations, Post } from "../operations.ts";
 import { Claims } from "./claims.ts";
 import { Link } from "./link.ts";
 import { Notes } from "./notes.ts";
@@ -155,11 +155,18 @@ export class RedisEngine implements Engine {
     return this.#link.run(TALLY, [this.#link.key(name, "tally")], windowMs);
   }
 
+  get node(): string {
+    return this.#link.node;
+  }
+
   async ask<Name extends keyof Operations>(
     name: Name,
     ...args: Parameters<Operations[Name]>
   ): Promise<Awaited<ReturnType<Operations[Name]>>[]> {
     const here = (): unknown => Reflect.apply(this.#node.operations[name], undefined, args);
+    if (name === "post") {
+      return await this.#requests.askOne((args[0] as Post).node, name, args) as never;
+    }
     const adoptions = this.#adoptions;
     // An operation that is about one connection, which is here, is nobody else's business.
     const { id = "" } = Object(args[0]);

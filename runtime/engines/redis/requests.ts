@@ -9,6 +9,9 @@ import type { Envelope, Streams } from "./streams.ts";
 
 type Name = keyof Operations | "hello" | "bye";
 
+/** Without a value, it says that the node is working on it. */
+type Answer = [node: string, nonce: string, ...value: unknown[]];
+
 interface Pending {
   readonly answers: Map<string, unknown>;
   /** Nodes that have said that they are working on it. */
@@ -45,7 +48,7 @@ export class Requests {
 
   async start(): Promise<void> {
     const link = this.#link;
-    await link.listen(link.channel(`node:${link.node}`), (message) => this.#answered(message));
+    await link.listen(link.channel(`node:${link.node}`), (text) => this.#receive(JSON.parse(text)));
     await link.listen(this.#streams.channel(NODES), (message) => this.commands.receive(message));
     await this.commands.check();
   }
@@ -93,6 +96,35 @@ export class Requests {
     }
   }
 
+  /** Asks one node, and no other hears of it. There is no answer if that is not known to be alive. */
+  async askOne(node: string, name: Name, args: readonly unknown[]): Promise<unknown[]> {
+    if (!this.#peers.others().includes(node)) return [];
+    const [nonce, answers, working] = [
+      this.#link.nonce(),
+      new Map<string, unknown>(),
+      new Set<string>(),
+    ];
+    const { promise: complete, resolve } = Promise.withResolvers<void>();
+    this.#pending.set(nonce, {
+      answers,
+      working,
+      check: () => void (answers.size > 0 && resolve()),
+    });
+    try {
+      const publication = { topic: NODES, event: name, json: JSON.stringify(args) };
+      await this.#sendTo(node, { nonce, publication } satisfies Envelope);
+      for (
+        const deadline = Date.now() + this.#node.handlerMs;
+        !await within(SILENCE_MS, complete);
+      ) {
+        if (!working.has(node) || Date.now() > deadline) throw engineUnavailable();
+      }
+      return [...answers.values()].filter((answer) => answer !== null);
+    } finally {
+      this.#pending.delete(nonce);
+    }
+  }
+
   forget(node: string): void {
     this.#silent.delete(node);
     for (const { check } of this.#pending.values()) check();
@@ -101,12 +133,8 @@ export class Requests {
   async #serve({ nonce, publication: { event, json } }: Envelope): Promise<void> {
     const [asker] = nonce.split(".") as [string];
     if (asker === this.#link.node) return;
-    const link = this.#link;
-    const say = (...answer: unknown[]): void => {
-      const message = JSON.stringify([link.node, nonce, ...answer]);
-      link.run(BROADCAST, [link.key(asker, "answers")], link.channel(`node:${asker}`), message)
-        .catch(() => {});
-    };
+    const say = (...answer: unknown[]): void =>
+      void this.#sendTo(asker, [this.#link.node, nonce, ...answer]).catch(() => {});
     this.#silent.delete(asker);
     if (event === "hello") this.#peers.heardFrom(asker);
     const slow = setTimeout(say, SILENCE_MS / 10);
@@ -120,8 +148,19 @@ export class Requests {
     clearTimeout(slow);
   }
 
-  #answered(message: string): void {
-    const [node, nonce, ...answer] = JSON.parse(message) as [string, string, ...unknown[]];
+  #sendTo(node: string, message: Envelope | Answer): Promise<unknown> {
+    const link = this.#link;
+    return link.run(
+      BROADCAST,
+      [link.key(node, "answers")],
+      link.channel(`node:${node}`),
+      JSON.stringify(message),
+    );
+  }
+
+  #receive(message: Envelope | Answer): void {
+    if (!Array.isArray(message)) return void this.#serve(message);
+    const [node, nonce, ...answer] = message;
     const pending = this.#pending.get(nonce);
     this.#silent.delete(node);
     if (answer.length === 0) pending?.working.add(node);

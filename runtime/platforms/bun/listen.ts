@@ -1,6 +1,7 @@
 import type { ServerWebSocket } from "bun";
 import type { Message } from "../../api/protocol.ts";
-import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
+import { offerOf } from "../../app/fallback-request.ts";
+import { ADDRESS, answer, isUpgrade, negotiate } from "../../app/handshake.ts";
 import type { Admission, Broadcast, Socket, SocketListener } from "../../connections/socket.ts";
 import { Heartbeat, type Pulse } from "../process/heartbeat.ts";
 import type { Listener, ListenOptions } from "../process/listener.ts";
@@ -99,9 +100,10 @@ export function listenOnBun(options: ListenOptions): Listener {
     async fetch(request, server) {
       // Bun would also count a route that is slow to answer, or a pause in its stream, as idle.
       // A request with a body keeps the timeout, which ends an upload that has stalled.
-      if (!request.body) server.timeout(request, 0);
-      const env = { server, [ADDRESS]: server.requestIP(request)?.address };
-      if (!isUpgrade(request)) return fetch(withHost(request), env);
+      const [opens, peer] = [offerOf(request) !== undefined, server.requestIP(request)];
+      if (!request.body || opens) server.timeout(request, 0);
+      const env = { server: opens ? knowing(server, peer) : server, [ADDRESS]: peer?.address };
+      if (!isUpgrade(request)) return answer(withHost(request), fetch, env);
       const outcome = await negotiate(request, fetch, env);
       if (outcome instanceof Response) return outcome;
       const { admission, headers } = outcome;
@@ -148,4 +150,14 @@ export function listenOnBun(options: ListenOptions): Listener {
 function withHost(request: Request): Request {
   if (request.headers.has("host") || !request.url.startsWith("/")) return request;
   return new Request(`http://localhost${request.url}`, request);
+}
+
+/** Middleware is shown a copy of a request that opens the fallback, and Bun has no address for a copy. */
+function knowing(server: object, peer: unknown): object {
+  return new Proxy(server, {
+    get(_, name) {
+      const member = name === "requestIP" ? () => peer : Reflect.get(server, name);
+      return typeof member === "function" ? member.bind(server) : member;
+    },
+  });
 }

@@ -1,14 +1,14 @@
-import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
+import { ADDRESS, answer, isUpgrade, negotiate } from "../../app/handshake.ts";
 import { promised } from "../../base/awaitable.ts";
 import { messageOf } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
 import { assembleBuilt } from "../../build/built.ts";
 import { Close } from "../../connections/close-codes.ts";
-import { Attachments } from "./attachments.ts";
+import { Attachments, dismissAll } from "./attachments.ts";
 import type { Backing } from "./backing.ts";
 import type { Deployment } from "./deployment.ts";
 import { checkShard } from "./directory.ts";
-import { type Awake, DurableHost } from "./durable-host.ts";
+import { type Awake, DurableHost, STREAMING } from "./durable-host.ts";
 import { withRoutes } from "./known-routes.ts";
 import { LayoutError, unavailable } from "./refusals.ts";
 import type { Clients } from "./role.ts";
@@ -49,6 +49,11 @@ export class Application implements Clients {
     this.#deployment = deployment;
     this.#state = state;
     this.#attachments = new Attachments(state.storage);
+    // Connections over HTTP have gone with its memory. The others would never hear that they have.
+    if (state.storage.kv.delete(STREAMING)) {
+      dismissAll(state, Close.reconnect, "The server has restarted.");
+      this.#hadSockets = false;
+    }
   }
 
   get isAwake(): boolean {
@@ -78,7 +83,7 @@ export class Application implements Clients {
       ...this.#deployment.bindings,
       [ADDRESS]: request.headers.get("cf-connecting-ip"),
     };
-    if (!isUpgrade(request)) return fetch(request, env);
+    if (!isUpgrade(request)) return answer(request, fetch, env);
     const outcome = await negotiate(request, fetch, env);
     if (outcome instanceof Response) return outcome;
     const { 0: client, 1: server } = new workerd.WebSocketPair();

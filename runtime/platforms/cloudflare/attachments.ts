@@ -1,8 +1,8 @@
 import type { Json } from "../../api/protocol.ts";
 import type { DurableStorage } from "../../stores/durable/sql.ts";
 import type { Snapshot } from "./snapshot.ts";
-import type { Traffic } from "./socket.ts";
-import type { HibernatingSocket } from "./workerd.ts";
+import { closeSocket, type Traffic } from "./socket.ts";
+import type { DurableState, HibernatingSocket } from "./workerd.ts";
 
 /** What a socket carries through hibernation. A large snapshot is in storage, under its `key`. */
 interface Attachment {
@@ -92,6 +92,16 @@ export class Attachments {
   forget({ snapshot }: Departure): void {
     this.#kv.delete(DEPARTURE + snapshot.id);
   }
+}
+
+/** Closes every socket of an object, and runs no hook. */
+export function dismissAll(state: DurableState, code: number, reason: string): void {
+  const [attachments, sockets] = [new Attachments(state.storage), state.getWebSockets()];
+  for (const ws of sockets) {
+    attachments.erase(ws, undefined);
+    closeSocket(ws, code, reason);
+  }
+  if (sockets.length > 0) attachments.eraseAll();
 }
 
 function fromFirst(snapshot: Snapshot): Snapshot {

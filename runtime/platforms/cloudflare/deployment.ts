@@ -1,10 +1,12 @@
 import type { Built } from "../../api/built.ts";
 import type { Settings } from "../../api/settings.ts";
+import { offerOf, postOf } from "../../app/fallback-request.ts";
 import { isUpgrade } from "../../app/handshake.ts";
 import type { PublicFiles } from "../../app/host.ts";
 import { messageOf, SetupError } from "../../base/errors.ts";
 import { log } from "../../base/log.ts";
 import { builtSettings } from "../../build/built.ts";
+import { gatewayOf } from "../../engines/objects/layout.ts";
 import { publicFilesOf } from "./assets.ts";
 import { codeVersion } from "./code-version.ts";
 import { Directory, type Place } from "./directory.ts";
@@ -71,7 +73,9 @@ export class Deployment {
   #entranceOf(shard: string, request: Request): Place {
     const gateways = this.hasSoundSettings && this.settings.objects?.gateways;
     if (!gateways) return { shard, role: "single", index: 0 };
-    const kind = isUpgrade(request) ? "socket" : "other";
+    const index = gatewayOf(postOf(request)?.id ?? "");
+    if (index < gateways) return { shard, role: "gateway", index };
+    const kind = isUpgrade(request) || offerOf(request) !== undefined ? "socket" : "other";
     const turn = turns[kind] = (turns[kind] ?? Math.floor(Math.random() * gateways)) + 1;
     return { shard, role: "gateway", index: turn % gateways };
   }

@@ -59,6 +59,8 @@ interface Restored {
 }
 
 const ADMITTED = "admitted";
+/** Is stored while there are connections over HTTP. */
+export const STREAMING = "streaming";
 
 /** A Durable Object as the place where an application runs, for one start. */
 export class DurableHost implements Host, Sleep, Waking {
@@ -109,6 +111,12 @@ export class DurableHost implements Host, Sleep, Waking {
   changed(connection: LiveConnection): void {
     this.#restored?.sockets.changed(connection);
     this.#restored?.progress?.changed(connection);
+  }
+
+  streaming(any: boolean): void {
+    const { kv } = this.#parts.state.storage;
+    if (any) kv.put(STREAMING, true);
+    else kv.delete(STREAMING);
   }
 
   restore(core: Core): void {

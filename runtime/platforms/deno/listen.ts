@@ -1,5 +1,5 @@
 import type { Message } from "../../api/protocol.ts";
-import { ADDRESS, isUpgrade, negotiate } from "../../app/handshake.ts";
+import { ADDRESS, answer, isUpgrade, negotiate } from "../../app/handshake.ts";
 import { Close } from "../../connections/close-codes.ts";
 import type { Admission, Socket, SocketListener } from "../../connections/socket.ts";
 import { Heartbeat, type Pulse } from "../process/heartbeat.ts";
@@ -149,7 +149,7 @@ export function listenOnDeno(options: ListenOptions): Listener {
     },
     async (request, info) => {
       const env = { remoteAddr: info.remoteAddr, [ADDRESS]: info.remoteAddr.hostname };
-      if (!isUpgrade(request)) return fetch(request, env);
+      if (!isUpgrade(request)) return answer(request, fetch, env);
       const outcome = await negotiate(request, fetch, env);
       if (outcome instanceof Response) return outcome;
       try {

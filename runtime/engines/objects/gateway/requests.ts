@@ -35,6 +35,7 @@ const SUBJECTS: { [Each in Name]: (...args: Parameters<Operations[Each]>) => Sub
   count: filtered,
   close: filtered,
   unsubscribe: filtered,
+  post: filtered,
   subscribe: connection,
   updatePresence: connection,
   setOwned: connection,

@@ -1,0 +1,166 @@
+import type { Settings } from "../api/settings.ts";
+import { readBody } from "../base/body.ts";
+import { RouteError } from "../base/errors.ts";
+import type { AccessPolicy } from "../connections/access-policy.ts";
+import type { Endpoint } from "../connections/endpoints.ts";
+import type { FallbackSockets } from "../connections/fallback/sockets.ts";
+import type { Admission } from "../connections/socket.ts";
+import { digest } from "../dispatch/keyed.ts";
+import type { Engine } from "../engines/engine.ts";
+import type { Post, PostOutcome } from "../engines/operations.ts";
+import { native } from "../protocols/native.ts";
+import { FALLBACK_HEADER, offerOf, postOf, SECRET_HEADER } from "./fallback-request.ts";
+import type { Phase } from "./phase.ts";
+
+interface Parts {
+  readonly settings: Pick<Settings, "fallback" | "limits">;
+  readonly access: AccessPolicy;
+  readonly sockets: FallbackSockets;
+  readonly engine: Pick<Engine, "node" | "ask">;
+  readonly phase: Phase;
+  endpointAt(path: string): Endpoint;
+}
+
+const REFUSALS = {
+  malformed: [400, "The request is not one that the fallback has."],
+  forbidden: [403, "This address or origin may not connect."],
+  wrong_secret: [403, "This is not the connection's secret."],
+  no_fallback: [
+    404,
+    "There is no fallback here. It needs the setting fallback, and a native endpoint.",
+  ],
+  repeated: [409, "A request with this number has been taken already."],
+  out_of_order: [409, "An earlier request has yet to be taken."],
+  no_connection: [410, "The connection has ended."],
+  too_large: [413, "The body is over the limit messageBytes."],
+  unavailable: [503, "The connection's node cannot be reached, or is stopping."],
+} as const;
+
+/** A client gathers small messages into bodies of up to this size, whatever `messageBytes` is. */
+const BATCH_BYTES = 256 * 1024;
+/** What goes around one message. */
+const FRAMING_BYTES = 10;
+/** A body that may be larger is not read until the connection's node has agreed to it. */
+const SMALL_BYTES = 16 * 1024;
+const SECRET_LENGTH = 32;
+
+/** The HTTP side of connections whose WebSockets are blocked. */
+export class Fallback {
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Opens a connection, with the headers that middleware has set, unless `admit` refuses. */
+  async open(
+    request: Request,
+    endpoint: string,
+    given: Headers,
+    admit: () => Admission | Response,
+  ): Promise<Response> {
+    const { sockets, engine } = this.#parts;
+    if (!this.#isAt(endpoint)) return refusal("no_fallback");
+    const text = Array.from(
+      crypto.getRandomValues(new Uint8Array(SECRET_LENGTH / 2)),
+      (byte) => byte.toString(16).padStart(2, "0"),
+    ).join("");
+    const secret = { text, proof: await digest([text]) };
+    const admission = admit();
+    if (admission instanceof Response) return admission;
+    const headers = new Headers(given);
+    headers.set("content-type", "text/event-stream");
+    // Nothing on the way may hold events back, to gather or compress them.
+    headers.set("cache-control", "no-store, no-transform");
+    headers.set("x-accel-buffering", "no");
+    return sharedWith(
+      request,
+      new Response(sockets.open(admission, engine.node ?? "", secret), { headers }),
+    );
+  }
+
+  /** Answers every other request. Like a socket's messages, they pass no HTTP middleware. */
+  async answer(request: Request, address: string): Promise<Response> {
+    const { access, phase } = this.#parts;
+    if (
+      access.refuseAddress(access.ip(request, address)) ?? access.refuseOrigin(request, address)
+    ) {
+      return refusal("forbidden");
+    }
+    // Only a platform can open a connection.
+    if (!this.#isAt(new URL(request.url).pathname) || offerOf(request) !== undefined) {
+      return refusal("no_fallback");
+    }
+    if (request.method === "OPTIONS") return sharedWith(request, preflight());
+    const outcome = request.headers.get(FALLBACK_HEADER) === "probe"
+      ? phase.stopping ? "unavailable" : "ok"
+      : await this.#pass(request).catch((error) => {
+        if (!(error instanceof RouteError)) throw error;
+        return error.code === "unavailable" ? "unavailable" as const : "malformed" as const;
+      });
+    const response = outcome === "ok"
+      ? new Response(null, { status: 204 })
+      : refusal(outcome ?? "no_connection");
+    return sharedWith(request, response);
+  }
+
+  #isAt(path: string): boolean {
+    const { settings, endpointAt } = this.#parts;
+    return !!settings.fallback && endpointAt(path).protocol === native();
+  }
+
+  async #pass(request: Request): Promise<PostOutcome | undefined> {
+    const [said, secret] = [postOf(request), request.headers.get(SECRET_HEADER)];
+    if (!said) return "malformed";
+    if (secret?.length !== SECRET_LENGTH) return "wrong_secret";
+    const post = { ...said, proof: await digest([secret]) };
+    if (post.verb !== "send") return this.#hand(post);
+    const asked = !(Number(request.headers.get("content-length") ?? NaN) <= SMALL_BYTES);
+    const outcome = asked ? await this.#hand({ ...post, verb: "ask" }) : "ok";
+    return outcome === "ok"
+      ? this.#hand({ ...post, asked, ...await this.#read(request) })
+      : outcome;
+  }
+
+  async #read(request: Request): Promise<Pick<Post, "body" | "fault">> {
+    const { messageBytes } = this.#parts.settings.limits;
+    const bytes = await readBody(request, Math.max(messageBytes + FRAMING_BYTES, BATCH_BYTES));
+    try {
+      return bytes
+        ? { body: new TextDecoder("utf-8", { fatal: true }).decode(bytes) }
+        : { fault: "too_large" };
+    } catch {
+      return { fault: "malformed" };
+    }
+  }
+
+  async #hand(post: Post): Promise<PostOutcome | undefined> {
+    const { sockets, engine } = this.#parts;
+    if (sockets.has(post.id)) return await sockets.take(post);
+    return (await engine.ask("post", post)).find((outcome) => outcome);
+  }
+}
+
+function refusal(code: keyof typeof REFUSALS): Response {
+  const [status, message] = REFUSALS[code];
+  return Response.json({ error: { code, message } }, { status });
+}
+
+function preflight(): Response {
+  const headers = {
+    "access-control-allow-methods": "POST",
+    "access-control-allow-headers": `${FALLBACK_HEADER}, ${SECRET_HEADER}`,
+    "access-control-max-age": "7200",
+  };
+  return new Response(null, { status: 204, headers });
+}
+
+/** Lets the page read the response. Its origin has been found good. */
+function sharedWith({ headers }: Request, response: Response): Response {
+  const origin = headers.get("origin");
+  if (origin === null) return response;
+  response.headers.set("access-control-allow-origin", origin);
+  response.headers.set("access-control-allow-credentials", "true");
+  response.headers.append("vary", "origin");
+  return response;
+}
