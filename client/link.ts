@@ -17,9 +17,22 @@ export interface LinkOptions {
   bytes?: boolean;
   /** Opens no socket until the client is first used, so that a server render may import it. */
   lazy?: boolean;
+  /** What to connect with where WebSockets are blocked: `http`, from `topicwire/client/http`. */
+  fallback?: Fallback;
   /** The class to connect with, if not the global one. It is first tried with a list of subprotocols. */
   WebSocket?: new (url: string, protocol: string) => WebSocket;
 }
+
+/** As much of a WebSocket as a link uses. */
+export type Channel = Pick<WebSocket, "send" | "close" | "onmessage" | "onclose" | "onerror">;
+
+/** Makes one attempt to connect. `open` opens a WebSocket. */
+export type Fallback = (
+  open: () => WebSocket,
+  url: URL,
+  protocols: string[],
+  patience: number,
+) => Channel;
 
 export interface ConnectionState {
   readonly status: "connecting" | "open" | "reconnecting" | "closed";
@@ -56,7 +69,7 @@ export class Link {
   #url: URL | undefined;
   readonly #options: LinkOptions;
   readonly #listener: LinkListener;
-  #socket: WebSocket | undefined;
+  #socket: Channel | undefined;
   /** Counts attempts, so that a late token or an old socket's event is known as such. */
   #attempt = 0;
   #failures = 0;
@@ -141,7 +154,7 @@ export class Link {
 
   async #connect(): Promise<void> {
     const attempt = ++this.#attempt;
-    const { token: getToken, bytes, WebSocket: Socket = WebSocket } = this.#options;
+    const { token: getToken, bytes, fallback, WebSocket: Socket = WebSocket } = this.#options;
     this.#waiting = false;
     this.#expectAnswer();
     try {
@@ -149,14 +162,16 @@ export class Link {
       if (attempt !== this.#attempt) return;
       const url = new URL(this.#url!);
       if (token) url.searchParams.set("access_token", token);
-      let socket: WebSocket;
-      try {
-        socket = new Socket(url.href, PROTOCOLS.slice(0, bytes ? 3 : 2) as never);
-      } catch {
-        // A class of the user's may take only one.
-        socket = new Socket(url.href, PROTOCOLS[0]!);
-      }
-      this.#socket = socket;
+      const protocols = PROTOCOLS.slice(0, bytes ? 3 : 2);
+      const open = (): WebSocket => {
+        try {
+          return new Socket(url.href, protocols as never);
+        } catch {
+          // A class of the user's may take only one.
+          return new Socket(url.href, PROTOCOLS[0]!);
+        }
+      };
+      const socket = this.#socket = fallback?.(open, url, protocols, this.#patience) ?? open();
       socket.onmessage = ({ data }) => {
         this.#read(data, attempt, !!token);
         if (attempt === this.#attempt && this.#ackBytes) this.#count(data);

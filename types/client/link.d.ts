@@ -20,9 +20,15 @@ export interface LinkOptions {
     bytes?: boolean;
     /** Opens no socket until the client is first used, so that a server render may import it. */
     lazy?: boolean;
+    /** What to connect with where WebSockets are blocked: `http`, from `topicwire/client/http`. */
+    fallback?: Fallback;
     /** The class to connect with, if not the global one. It is first tried with a list of subprotocols. */
     WebSocket?: new (url: string, protocol: string) => WebSocket;
 }
+/** As much of a WebSocket as a link uses. */
+export type Channel = Pick<WebSocket, "send" | "close" | "onmessage" | "onclose" | "onerror">;
+/** Makes one attempt to connect. `open` opens a WebSocket. */
+export type Fallback = (open: () => WebSocket, url: URL, protocols: string[], patience: number) => Channel;
 export interface ConnectionState {
     readonly status: "connecting" | "open" | "reconnecting" | "closed";
     /** The connection's id, while it is open. */

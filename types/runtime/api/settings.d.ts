@@ -71,6 +71,8 @@ export interface Settings {
     readonly clientIpHeader?: string | undefined;
     /** Answers a request for a page that matches nothing with `public/index.html`. */
     readonly spa: boolean;
+    /** Lets a native client whose WebSockets are blocked connect over plain HTTP. */
+    readonly fallback?: boolean;
     /** Whether this is a developer's machine. `topicwire dev` sets it. */
     readonly dev: boolean;
     /** Unless LogTape is configured. By default `text` with `dev`, and otherwise JSON lines. */

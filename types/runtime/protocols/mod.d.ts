@@ -3,6 +3,7 @@
  *
  * @module
  */
+export { readBody } from "../base/body.ts";
 export { envelope } from "./envelope.ts";
 export { gos } from "./gos.ts";
 export { multiplex } from "./multiplex.ts";

@@ -1,0 +1,95 @@
+import type { Channel } from "../link.ts";
+import { HttpSocket, post } from "./socket.ts";
+
+/** The servers that were down at the last attempt. */
+const down = new Set<string>();
+
+/** One attempt to connect. It becomes a WebSocket if one opens, and otherwise a connection over HTTP. */
+export class Attempt implements Channel {
+  onmessage: Channel["onmessage"] = null;
+  onclose: ((event: CloseEvent) => unknown) | null = null;
+  onerror: Channel["onerror"] = null;
+
+  readonly #open: () => WebSocket;
+  readonly #stop = new AbortController();
+  #trying: WebSocket | undefined;
+  #chosen: Pick<Channel, "close"> & { send(text: string): void } | undefined;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(open: () => WebSocket, url: URL, protocols: string[], patience: number) {
+    this.#open = open;
+    const href = url.href.replace("ws", "http");
+    this.#choose(href, protocols, patience).catch(() => {
+      if (this.#isOver) return;
+      down.add(href.split("?")[0]!);
+      // One that is only slow may yet open.
+      const slow = this.#trying?.readyState === 0 && this.#trying;
+      if (slow) slow.onerror = slow.onclose = () => this.#chosen ?? this.#closed(1006, "");
+      else this.#closed(1006, "");
+    });
+  }
+
+  send(text: string): void {
+    this.#chosen?.send(text);
+  }
+
+  close(code?: number): void {
+    clearTimeout(this.#timer);
+    this.#stop.abort();
+    (this.#chosen ?? this.#trying)?.close(code);
+  }
+
+  get #isOver(): boolean {
+    return this.#chosen !== undefined || this.#stop.signal.aborted;
+  }
+
+  /** A WebSocket fails for a server that is down too. So it is tried again once HTTP has got through. */
+  async #choose(href: string, protocols: string[], patience: number): Promise<void> {
+    // After failures, a browser holds new WebSockets back for a while, which looks like a block.
+    const wait = down.delete(href.split("?")[0]!) ? 2 * patience : patience / 4;
+    await this.#tryWebSocket(wait);
+    if (this.#isOver) return;
+    const began = Date.now();
+    const { status } = await post(href, "probe", { signal: this.#stop.signal });
+    if (status !== 204) throw new Error("The server has no fallback, or is down.");
+    if (!this.#isOver) await this.#tryWebSocket(Math.max(wait, 3 * (Date.now() - began)));
+    if (this.#isOver) return;
+    this.#giveUpWebSocket();
+    this.#chosen = new HttpSocket(href, protocols, patience, {
+      message: (data) => this.#message(data),
+      closed: (code, reason) => this.#closed(code, reason),
+    });
+  }
+
+  /** Resolves when it has opened or failed, or after `ms`. It may still open after that. */
+  #tryWebSocket(ms: number): Promise<void> {
+    this.#giveUpWebSocket();
+    return new Promise<void>((resolve) => {
+      const socket = this.#trying = this.#open();
+      this.#timer = setTimeout(resolve, ms);
+      socket.onerror = socket.onclose = () => resolve();
+      socket.onopen = () => {
+        this.#chosen = socket;
+        socket.onmessage = ({ data }) => this.#message(data);
+        socket.onclose = ({ code, reason }) => this.#closed(code, reason);
+        resolve();
+      };
+      // A page's policy can make the constructor throw.
+    }).catch(() => {}).finally(() => clearTimeout(this.#timer));
+  }
+
+  #giveUpWebSocket(): void {
+    if (!this.#trying) return;
+    this.#trying.onopen = null;
+    this.#trying.close();
+    this.#trying = undefined;
+  }
+
+  #message(data: string): void {
+    this.onmessage?.call(this as never, { data } as MessageEvent);
+  }
+
+  #closed(code: number, reason: string): void {
+    this.onclose?.({ code, reason } as CloseEvent);
+  }
+}

@@ -1,0 +1,141 @@
+import { readEvents } from "./events.ts";
+
+interface Listener {
+  message(text: string): void;
+  closed(code: number, reason: string): void;
+}
+
+/** In characters, so that a body stays below the 256 KiB that every server takes. */
+const BATCH_LENGTH = 64 * 1024;
+/** The pauses before a request is sent again. The server takes it once. */
+const PAUSES_MS = [50, 250, 1000];
+/** A link that carries less is taken for dead. */
+const BYTES_PER_MS = 8;
+/** How long the stream gets to say why, once the server has refused a request. */
+const LAST_WORD_MS = 1000;
+
+export function post(
+  href: string,
+  words: string,
+  init: RequestInit,
+  secret?: string,
+): Promise<Response> {
+  const headers = { "x-topicwire-fallback": words, ...secret && { "x-topicwire-secret": secret } };
+  return fetch(href, {
+    method: "POST",
+    credentials: "include",
+    cache: "no-store",
+    headers,
+    ...init,
+  });
+}
+
+/** A connection whose frames come down one response, and whose packets go up in numbered POSTs. */
+export class HttpSocket {
+  readonly #href: string;
+  readonly #patience: number;
+  readonly #listener: Listener;
+  readonly #stream = new AbortController();
+  readonly #queue: string[] = [];
+  /** Given by the first event. */
+  #address: [name: string, secret: string] | undefined;
+  #count = 0;
+  #sending: Promise<void> | undefined;
+  /** The token of the latest ping that has yet to be answered. */
+  #ping: number | undefined;
+  #ponging = false;
+  #status: "open" | "refused" | "closing" | "closed" = "open";
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(href: string, protocols: string[], patience: number, listener: Listener) {
+    this.#href = href;
+    this.#patience = patience;
+    this.#listener = listener;
+    const lost = (): void => this.#end(1006, "");
+    post(href, `open ${protocols}`, { signal: this.#stream.signal })
+      .then(({ ok, body }) =>
+        ok && body ? readEvents(body, (...event) => this.#take(...event)) : undefined
+      )
+      .then(lost, lost);
+  }
+
+  send(text: string): void {
+    if (this.#status !== "open") return;
+    this.#queue.push(`${text.length}:${text}`);
+    this.#sending ??= this.#sendAll();
+  }
+
+  /** What has been sent goes first. */
+  async close(code: number = 1000): Promise<void> {
+    const isOpen = this.#status === "open" && this.#address;
+    if (this.#status === "closed") return;
+    this.#status = "closing";
+    if (isOpen) await this.#sending;
+    if (isOpen && this.#status === "closing") await this.#post("close", code);
+    this.#end(code, "");
+  }
+
+  #take(event: string, data: string): void {
+    if (event === "open") this.#address = JSON.parse(data);
+    else if (event === "close") this.#end(...JSON.parse(data) as [number, string]);
+    else if (event === "ping") void this.#pong(Number(data));
+    else if (event === "" && this.#status !== "closed") this.#listener.message(data);
+  }
+
+  async #sendAll(): Promise<void> {
+    // The messages of one turn go together.
+    await Promise.resolve();
+    while (this.#queue.length > 0 && this.#status !== "closed") {
+      let [count, length] = [1, this.#queue[0]!.length];
+      while ((length += this.#queue[count]?.length ?? Infinity) <= BATCH_LENGTH) count++;
+      if (!await this.#post("send", this.#count++, this.#queue.splice(0, count).join(""))) break;
+    }
+    this.#sending = undefined;
+  }
+
+  /** A pong does not wait behind a large body. */
+  async #pong(token: number): Promise<void> {
+    this.#ping = token;
+    if (this.#ponging) return;
+    this.#ponging = true;
+    while (this.#ping !== undefined && this.#status === "open") {
+      [token, this.#ping] = [this.#ping, undefined];
+      await this.#post("pong", token);
+    }
+    this.#ponging = false;
+  }
+
+  /** Says whether the server has taken it. If not, nothing more is sent. */
+  async #post(verb: string, n: number, body?: string): Promise<boolean> {
+    const [name, secret] = this.#address!;
+    for (const pause of [...PAUSES_MS, undefined]) {
+      const signal = AbortSignal.timeout(
+        Math.ceil(this.#patience + (body?.length ?? 0) * 3 / BYTES_PER_MS),
+      );
+      const [status, text] = await post(
+        this.#href,
+        `${verb} ${name} ${n}`,
+        { body, signal },
+        secret,
+      )
+        .then(async (response) => [response.status, await response.text()] as const)
+        .catch(() => [503, ""] as const);
+      if (status === 204 || (status === 409 && text.includes(`"repeated"`))) return true;
+      if (status < 500 || pause === undefined || this.#status !== "open") break;
+      await new Promise((resolve) => setTimeout(resolve, pause));
+    }
+    if (this.#status === "closing") this.#end(1006, "");
+    if (this.#status !== "open") return false;
+    this.#status = "refused";
+    this.#timer = setTimeout(() => this.#end(1006, ""), LAST_WORD_MS);
+    return false;
+  }
+
+  #end(code: number, reason: string): void {
+    if (this.#status === "closed") return;
+    this.#status = "closed";
+    clearTimeout(this.#timer);
+    this.#stream.abort();
+    this.#listener.closed(code, reason);
+  }
+}
