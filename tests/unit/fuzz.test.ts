@@ -1,17 +1,20 @@
 // Any input gets a result or a named refusal. The protocols are driven through a real application.
 import { afterAll, expect, test } from "bun:test";
 import fc from "fast-check";
+import { createHash, createHmac } from "node:crypto";
 import * as v from "valibot";
 import { createApp, defineAction, defineTopic, fileResponse, RouteError } from "topicwire";
 import { chat } from "topicwire/plugins/chat";
 import { publishApi } from "topicwire/plugins/publish-api";
+import { pusher } from "topicwire/plugins/pusher";
 import * as protocols from "topicwire/protocols";
-import { ADDRESS, negotiate } from "../../runtime/app/handshake.ts";
+import { ADDRESS, answer, negotiate } from "../../runtime/app/handshake.ts";
 import { SetupError } from "../../runtime/base/errors.ts";
 import { compilePattern } from "../../runtime/routing/topic-pattern.ts";
 import { inRanges, normalAddress, parseRange } from "../../runtime/settings/addresses.ts";
 import { parseEnvFile } from "../../runtime/settings/env-file.ts";
 import { inOrigins, isOriginPattern } from "../../runtime/settings/origins.ts";
+import { until } from "../support/wait.ts";
 
 const runs = (numRuns) => ({ seed: 20261221, numRuns });
 /** Text that is put together from these pieces, and now and then from anything. */
@@ -78,6 +81,24 @@ const FORMATS = {
   raw: [protocols.raw({ route: "/echo" }), json(value)],
 };
 
+const SECRET = "secret";
+const sign = (text) => createHmac("sha256", SECRET).update(text).digest("hex");
+const channel = fc.oneof(
+  fc.tuple(
+    fc.constantFrom(
+      "",
+      "private-",
+      "presence-",
+      "private-encrypted-",
+      "presence-cache-",
+      "#server-to-user-",
+    ),
+    fc.constantFrom("a", "a", "to.room.1", "to.echo", "to..", "__proto__"),
+  ).map((parts) => parts.join("")),
+  scalar,
+);
+const person = fc.oneof(json(fc.record({ id: scalar, user_id: scalar, user_info: value })), scalar);
+
 const app = await createApp({
   routes: {
     echo: defineAction({ handle: (c) => c.msg }),
@@ -86,7 +107,15 @@ const app = await createApp({
     "room/[id]/publish": defineAction({ handle: (c) => c.topic.publish("message", c.msg) }),
     "a/[...rest]": defineAction({ handle: (c) => c.params }),
   },
-  plugins: [chat({ limits: { guestsPerIp: 1e6 } }), publishApi({ key: "key" })],
+  plugins: [
+    chat({ limits: { guestsPerIp: 1e6 } }),
+    publishApi({ key: "key" }),
+    pusher({
+      ...{ appId: 1, key: "key", secret: SECRET, clientEvents: true, publicTopics: true },
+      topic: (name) => /to(\..+)/.exec(name)?.[1].replaceAll(".", "/"),
+    }),
+  ],
+  fallback: true,
   endpoints: Object.fromEntries(Object.entries(FORMATS).map(([name, [each]]) => [name, each])),
   limits: { packetsPerSecond: 1e6 },
   trustProxy: true,
@@ -95,10 +124,13 @@ const faults = [];
 app.on("error", ({ error }) => faults.push(error));
 afterAll(() => app.stop());
 
-async function open(path) {
+async function open(path, send = () => {}) {
   const request = new Request(`http://localhost/${path}`, { headers: { upgrade: "websocket" } });
   const { admission } = await negotiate(request, app.fetch, { [ADDRESS]: "127.0.0.1" });
-  return admission.open({ send() {}, backlog: () => 0, close() {} });
+  const connection = admission.open({ send, backlog: () => 0, close() {} });
+  // Until its hooks have let it in.
+  await new Promise(setImmediate);
+  return connection;
 }
 
 /** Whole, or with one character put in, taken out or replaced. */
@@ -120,12 +152,132 @@ test.each(Object.keys(FORMATS))("no messages in %s give internal", async (name) 
       for (const each of messages) connection.message(each);
       await connection.inbox.idle();
       connection.closed(1000, "");
-      expect([faults.splice(0), app.stats().errors.internal]).toEqual([[], undefined]);
+      noFaults();
     }),
     runs(600),
   );
   stop();
   expect(handled).toBeGreaterThan(100);
+});
+
+const noFaults = () =>
+  expect([faults.splice(0), app.stats().errors.internal]).toEqual([[], undefined]);
+
+test("no messages of a Pusher client give internal, though they are rightly signed", async () => {
+  const event = fc.constantFrom(
+    "client-a",
+    ...["subscribe", "subscribe", "unsubscribe", "signin", "ping"].map((name) => `pusher:${name}`),
+  );
+  const answers = new Set();
+  await fc.assert(
+    fc.asyncProperty(
+      fc.array(fc.tuple(event, channel, person, fc.option(value, { freq: 2 })), { minLength: 4 }),
+      async (steps) => {
+        const { promise, resolve } = Promise.withResolvers();
+        const connection = await open("app/key?protocol=7", (texts) => {
+          for (const { event, data } of texts.map((text) => JSON.parse(text))) {
+            answers.add(event);
+            if (event === "pusher:connection_established") resolve(JSON.parse(data).socket_id);
+          }
+        });
+        const id = await promise;
+        for (const [event, channel, who, odd] of steps) {
+          const member = String(channel).startsWith("presence") ? `:${who}` : "";
+          const signed = event === "pusher:signin"
+            ? `${id}::user::${who}`
+            : `${id}:${channel}${member}`;
+          const data = {
+            channel,
+            auth: `key:${sign(signed)}`,
+            user_data: who,
+            ...member && { channel_data: who },
+          };
+          connection.message(JSON.stringify({ event, channel, data: odd ?? data }));
+          await connection.inbox.idle();
+        }
+        await new Promise(setImmediate);
+        connection.closed(1000, "");
+        noFaults();
+      },
+    ),
+    runs(600),
+  );
+  expect(answers).toContain("pusher_internal:subscription_succeeded");
+  expect(answers).toContain("pusher:signin_success");
+});
+
+test("no rightly signed request to Pusher's API gets a 5xx", async () => {
+  const event = fc.record({
+    name: fc.constant("a"),
+    channel,
+    data: value,
+    channels: fc.array(channel),
+    socket_id: scalar,
+    info: scalar,
+  }, { requiredKeys: ["name", "channel", "data"] });
+  const named = (tail) =>
+    channel.map((name) => encodeURIComponent(String(name).toWellFormed()) + tail);
+  const requests = fc.oneof(
+    fc.tuple(fc.constant("events"), damaged(json(event))),
+    fc.tuple(
+      fc.constant("batch_events"),
+      json(fc.record({ batch: fc.oneof(fc.array(event), value) })),
+    ),
+    fc.tuple(named("/terminate_connections").map((rest) => `users/${rest}`), fc.constant("{}")),
+    fc.tuple(fc.oneof(named(""), named("/users")).map((rest) => `channels/${rest}`)),
+  );
+  const statuses = new Set();
+  await fc.assert(
+    fc.asyncProperty(requests, async ([path, body]) => {
+      const [url, method] = [new URL(`http://localhost/apps/1/${path}`), body ? "POST" : "GET"];
+      const hash = body ? `&body_md5=${createHash("md5").update(body).digest("hex")}` : "";
+      const query = `auth_key=key&auth_timestamp=${
+        Math.floor(Date.now() / 1000)
+      }&auth_version=1.0${hash}`;
+      url.search = `${query}&auth_signature=${sign(`${method}\n${url.pathname}\n${query}`)}`;
+      const { status } = await app.fetch(new Request(url, { method, body }), {
+        [ADDRESS]: "127.0.0.1",
+      });
+      statuses.add(status);
+      expect([status < 500, faults.splice(0)]).toEqual([true, []]);
+    }),
+    runs(1000),
+  );
+  expect([...statuses]).toEqual(expect.arrayContaining([200, 400]));
+});
+
+test("no requests of the fallback get a 5xx, or leave a connection behind", async () => {
+  const post = (words, secret, body) => {
+    const headers = { "x-topicwire-fallback": words, "x-topicwire-secret": secret };
+    const request = new Request("http://localhost/", { method: "POST", headers, body });
+    return answer(request, app.fetch, { [ADDRESS]: "127.0.0.1" });
+  };
+  const body = damaged(
+    fc.array(FORMATS.native[1]).map((texts) =>
+      texts.map((text) => `${text.length}:${text}`).join("")
+    ),
+  );
+  const step = fc.tuple(
+    fc.constantFrom("send", "send", "send", "pong", "close", "ask"),
+    fc.constantFrom(0, 0, 1, 2, -1, 1000, 1006, 1e21),
+    body,
+  );
+  const statuses = new Set();
+  await fc.assert(
+    fc.asyncProperty(fc.array(step), async (steps) => {
+      const stream = (await post("open topicwire.v1", "")).body.getReader();
+      const first = new TextDecoder().decode((await stream.read()).value);
+      const [name, secret] = JSON.parse(first.slice(first.indexOf("[")));
+      for (const [verb, n, body] of steps) {
+        statuses.add((await post(`${verb} ${name} ${n}`, secret, body)).status);
+      }
+      await stream.cancel();
+      noFaults();
+    }),
+    runs(400),
+  );
+  expect([...statuses].sort()).toEqual([204, 400, 409, 410]);
+  await until(() => app.stats().connections === 0);
 });
 
 test("any name is a topic or not_found, and any pattern matches or does not", async () => {
