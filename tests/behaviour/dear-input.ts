@@ -23,7 +23,9 @@ function statusOf({ url }, request) {
   }).finally(() => socket.destroy());
 }
 
-export function dearInput({ connect, start, startNode, server, platform, testOffWorkerd }) {
+export function dearInput(
+  { connect, start, startNode, server, platform, overHttp, testOffWorkerd },
+) {
   test.each([
     ["integer keys", SPARSE, "parseBytes"],
     [
@@ -86,7 +88,7 @@ export function dearInput({ connect, start, startNode, server, platform, testOff
     peer.socket.together(() => {
       for (const id of range(4)) peer.send(`{"route":"/cost/count","id":${id},"msg":${msg}}`);
     });
-    if (platform === "workerd") {
+    if (platform === "workerd" && !overHttp) {
       return expect((await peer.answer(3)).error).toEqual(over("parseBytes", "rate_limited"));
     }
     peer.socket.close();

@@ -10,7 +10,7 @@ const over = (limit, code = "limit_exceeded") => ({
 });
 const nested = (depth) => JSON.parse("[".repeat(depth) + "]".repeat(depth));
 
-export function limitsSuite({ connect, watch, start, startNode, platform }) {
+export function limitsSuite({ connect, watch, start, startNode, platform, testOnSockets }) {
   test("messageBytes counts bytes, and one more closes with 1009", async () => {
     const notes = await watch();
     const peer = await connect(`/?life=${notes.tag}`);
@@ -26,7 +26,7 @@ export function limitsSuite({ connect, watch, start, startNode, platform }) {
     await notes.watcher.next({ msg: "closed 1009" });
   });
 
-  test("a message far over messageBytes, in fragments, closes with 1009 too", async () => {
+  testOnSockets("a message far over messageBytes, in fragments, closes with 1009 too", async () => {
     const server = await start(limits({ messageBytes: 1000 }));
     const notes = await server.watch();
     const peer = await server.connect(`/?life=${notes.tag}`);

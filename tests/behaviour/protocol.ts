@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { range, unique, until } from "../support/wait.ts";
 
-export function protocol({ connect, server, platform, testOffWorkerd }) {
+export function protocol({ connect, server, platform, overHttp, testOnSockets }) {
   test("the first frame is the welcome", async () => {
     const { frames } = await connect();
     expect(frames).toEqual([{
@@ -55,7 +55,9 @@ export function protocol({ connect, server, platform, testOffWorkerd }) {
     const plain = await connect();
     const batched = await connect("/", { protocols: "other,topicwire.v1" });
     expect(plain.socket.headers.get("sec-websocket-protocol")).toBeNull();
-    expect(batched.socket.headers.get("sec-websocket-protocol")).toBe("topicwire.v1");
+    if (!overHttp) {
+      expect(batched.socket.headers.get("sec-websocket-protocol")).toBe("topicwire.v1");
+    }
     for (const peer of [plain, batched]) {
       peer.send(range(3).map((id) => ({ route: "/echo", msg: id, id })));
       await peer.answer(2);
@@ -145,23 +147,26 @@ export function protocol({ connect, server, platform, testOffWorkerd }) {
     expect(peer.frames.slice(1).map((frame) => frame.type)).toEqual(["reply", "error", "reply"]);
   });
 
-  test("a binary frame gets bad_packet", async () => {
+  testOnSockets("a binary frame gets bad_packet", async () => {
     const peer = await connect();
     peer.socket.frame(2, `{"route":"/ping"}`);
     expect((await peer.next({ type: "error" })).error.code).toBe("bad_packet");
     expect(await peer.call("/ping")).toBe("pong");
   });
 
-  testOffWorkerd("invalid UTF-8 closes that connection alone", async () => {
-    const [peer, other] = [await connect(), await connect()];
-    peer.socket.frame(1, [0x22, 0xff, 0xfe, 0x22]);
-    expect({ bun: [1007], deno: [1006], cluster: [1006, 1007] }[platform]).toContain(
-      (await peer.closed()).code,
-    );
-    expect(await other.call("/ping")).toBe("pong");
-  });
+  test.skipIf(overHttp || platform === "workerd")(
+    "invalid UTF-8 closes that connection alone",
+    async () => {
+      const [peer, other] = [await connect(), await connect()];
+      peer.socket.frame(1, [0x22, 0xff, 0xfe, 0x22]);
+      expect({ bun: [1007], deno: [1006], cluster: [1006, 1007] }[platform]).toContain(
+        (await peer.closed()).code,
+      );
+      expect(await other.call("/ping")).toBe("pong");
+    },
+  );
 
-  test("a fragmented message is one packet", async () => {
+  testOnSockets("a fragmented message is one packet", async () => {
     const peer = await connect();
     peer.socket.frame(1, `{"route":"/pi`, false);
     peer.socket.frame(0, `ng","id":1}`);

@@ -253,6 +253,8 @@ export function state({ connect, server, start }) {
   test("a map may be larger than backlogBytes, and acknowledgements are outside the rate", async () => {
     const server = await start(limits({ backlogBytes: 40_000, packetsPerSecond: 2 }));
     const [writer, reader] = [await clientOf({ server }), await clientOf({ server })];
+    const states = () => [writer, reader].map((client) => client.state.getSnapshot());
+    const before = states();
     const own = writer.subscribe("/board/1");
     await own.ready;
     await writer.call("/board/1/fill", { count: 200, bytes: 1000 });
@@ -260,7 +262,7 @@ export function state({ connect, server, start }) {
     const board = reader.subscribe("/board/1");
     await board.ready;
     expect(board.getSnapshot().state.size).toBe(200);
-    expect([writer.proxy.accepted, reader.proxy.accepted]).toEqual([1, 1]);
+    expect(states()).toEqual(before);
   });
 
   test("subscriptions of one client share a copy, and one that the server makes gets it too", async () => {

@@ -62,7 +62,7 @@ const AREAS = {
 export function behaviour(
   title,
   start,
-  { platform = title, areas = Object.keys(AREAS), oneNode } = {},
+  { platform = title, areas = Object.keys(AREAS), oneNode, overHttp } = {},
 ) {
   describe(title, () => {
     let shared;
@@ -78,6 +78,9 @@ export function behaviour(
       platform,
       /** For what workerd cannot do. docs/cloudflare.md lists each such test, with its reason. */
       testOffWorkerd: test.skipIf(platform === "workerd"),
+      overHttp,
+      /** For what only a WebSocket has: binary frames, fragments and the answer to an upgrade. */
+      testOnSockets: test.skipIf(!!overHttp),
       server: () => shared,
       connect: (path, options) => shared.connect(path, options),
       watch: () => shared.watch(),

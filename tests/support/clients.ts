@@ -21,7 +21,11 @@ export function proxiedClients(usual) {
     const { nodes = [server] } = server;
     let turn = made.length;
     const proxy = await Proxy.open(() => nodes[turn++ % nodes.length].url);
-    const client = connect(proxy.url + path, { backoff: { min: 5, max: 20 }, ...options });
+    const client = connect(proxy.url + path, {
+      backoff: { min: 5, max: 20 },
+      ...server.clientOptions,
+      ...options,
+    });
     const reaches = (status) => shows(client.state, (state) => state.status === status);
     made.push(() => (client.close(), proxy.close()));
     const tools = {

@@ -106,6 +106,8 @@ export class TestServer {
 
   connect(path = "/", options) {
     const peer = new Peer();
+    // Other protocols are not offered the fallback.
+    if (this.rawSocket && !options?.text) peer.socket = this.rawSocket();
     peer.beforeStep = this.program.beforeStep;
     this.#peers.push(peer);
     return peer.open(this.url + path, options);

@@ -1,0 +1,51 @@
+import { afterAll, beforeAll } from "bun:test";
+import process from "node:process";
+import { behaviour } from "../behaviour/suite.ts";
+import { objects } from "../cloudflare/set-ups.ts";
+import { bundle, copyOf, startWorker } from "../cloudflare/workerd.ts";
+import { asOne, twoNodes } from "../cluster/nodes.ts";
+import { FIXTURE, start } from "../support/runtimes.ts";
+import { describeWithRedis, startRedis } from "../support/services.ts";
+import { FALLBACK, overHttp } from "./over-http.ts";
+
+const fixture = await bundle(copyOf(FIXTURE));
+
+/** Each set-up runs the areas in which it differs most from the others. With ALL_AREAS=1, it runs all. */
+function overFallback(title, launch, { areas, ...options }) {
+  behaviour(`${title} over HTTP`, async (env) => overHttp(await launch({ ...FALLBACK, ...env })), {
+    overHttp: true,
+    areas: process.env.ALL_AREAS ? undefined : areas,
+    ...options,
+  });
+}
+
+overFallback("bun", (env) => start("bun", { env }), {
+  platform: "bun",
+  areas: ["protocol", "dispatch", "history", "state", "connections", "limits", "auth", "access"],
+});
+
+overFallback("deno", (env) => start("deno", { env }), {
+  platform: "deno",
+  areas: ["protocol", "connections"],
+});
+
+overFallback("workerd", (env) => startWorker(fixture, { env }), {
+  platform: "workerd",
+  areas: ["protocol", "connections"],
+});
+
+overFallback("gateways", (env) => startWorker(fixture, { env: { ...objects(3, 2), ...env } }), {
+  platform: "workerd",
+  areas: ["topics"],
+  oneNode: objects(1, 2),
+});
+
+describeWithRedis("with Redis", () => {
+  let redis;
+  beforeAll(async () => redis = await startRedis());
+  afterAll(() => redis.kill());
+  overFallback("two nodes in turn", async (env) => asOne(await twoNodes(redis.url, env)), {
+    platform: "cluster",
+    areas: ["protocol", "topics", "keys", "resumable streams"],
+  });
+});
