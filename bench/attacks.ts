@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import { KEY } from "./hostile-app/app.ts";
+import { framed } from "./http-link.ts";
 import { BINARY, frame, PING } from "./link.ts";
 import type { FloodOptions, Target } from "./target.ts";
 
@@ -9,6 +10,7 @@ type Strike = () => unknown;
 
 /** Just under `messageBytes`. */
 const LARGEST = 1_040_000;
+const PUSHER = "/app/key?protocol=7";
 const MARKS = "a" + "\u0301".repeat(250_000) + "\u0316".repeat(250_000);
 
 const RUNGS = [999, 1003, 1506, 2260, 3391, 5088, 7633, 11451, 17178, 25768, 38653, 57981, 86973];
@@ -137,6 +139,62 @@ export const ATTACKS: Record<string, Attack> = {
     () => JSON.stringify({ type: "a", data: { channel_id: "%".repeat(LARGEST) } }),
     { path: "/porter", reads: true },
   ),
+  "Pusher: dense data, 1 MB": flood(
+    () => JSON.stringify({ event: "pusher:subscribe", data: filled(() => `{"999":1}`, 800_000) }),
+    { path: PUSHER, reads: true },
+  ),
+  "Pusher: wrong signatures": flood(
+    () => {
+      const data = {
+        channel: "presence-a",
+        auth: `key:${"0".repeat(64)}`,
+        channel_data: "x".repeat(16_000),
+      };
+      return many(100, frame(JSON.stringify({ event: "pusher:subscribe", data })));
+    },
+    { path: PUSHER, reads: true, everyMs: 100 },
+  ),
+  "Pusher: new channels": (target) => () =>
+    target.flood((n) =>
+      Buffer.concat(times(100, (i) => {
+        const data = { channel: `cache-${n}-${i >> 1}`.padEnd(200, "x") };
+        return frame(JSON.stringify({ event: `pusher:${i % 2 ? "un" : ""}subscribe`, data }));
+      })), { path: PUSHER, reads: true, everyMs: 100 }),
+  "Pusher: unsigned bodies of 1 MB": (target) => {
+    const request = { method: "POST", body: "x".repeat(LARGEST) };
+    return () =>
+      target.repeat(() =>
+        fetch(`${target.url}/apps/1/events`, request).then((response) => response.text(), () => {})
+      );
+  },
+  "Fallback: text of 1 MB": flood(() => framed(packet("/drop", `"${"x".repeat(LARGEST)}"`)), {
+    overHttp: true,
+    reads: true,
+  }),
+  "Fallback: 500,000 empty messages": flood(() => many(500_000, framed("")), {
+    overHttp: true,
+    reads: true,
+  }),
+  "Fallback: echoes of 1 MB, unread": flood(
+    () => framed(packet("/echo", `"${"x".repeat(LARGEST)}"`)),
+    { overHttp: true },
+  ),
+  "Fallback: 200 unfinished bodies, with no secret": (target) => () => {
+    const head = [
+      "POST / HTTP/1.1",
+      `Content-Length: ${LARGEST}`,
+      `X-Topicwire-Secret: ${"0".repeat(32)}`,
+    ];
+    times(
+      200,
+      () =>
+        target.stall(
+          [...head, `X-Topicwire-Fallback: send ${crypto.randomUUID()}@ 0`],
+          "x".repeat(LARGEST - 1),
+        ),
+    );
+    return target.repeat(() => Bun.sleep(100));
+  },
   "Near-tokens, to the inspector": async (target) => {
     const caller = await target.caller();
     await Promise.all(times(250, (n) => caller.call(`/room/${n}/$subscribe`)));

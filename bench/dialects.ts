@@ -4,6 +4,10 @@ export interface Dialect {
   /** Whether the server sends no first message. */
   readonly silent?: boolean;
   readonly subprotocol?: string;
+  /** Whether it uses the fallback. */
+  readonly overHttp?: boolean;
+  /** Whether its clients only listen. Each room then has a further, native link that publishes. */
+  readonly listens?: boolean;
   /** Each is sent when the one before it has been answered. */
   join(room: number): string[];
   publish(room: number, text: string): string;
@@ -18,6 +22,15 @@ export const PLAIN: Dialect = {
 };
 
 export const V1: Dialect = { ...PLAIN, subprotocol: "topicwire.v1" };
+
+export const OVER_HTTP: Dialect = { ...V1, overHttp: true };
+
+export const PUSHER: Dialect = {
+  ...PLAIN,
+  path: "/app/key?protocol=7",
+  listens: true,
+  join: (room) => [`{"event":"pusher:subscribe","data":{"channel":"room-${room}"}}`],
+};
 
 export const BARE: Dialect = {
   path: "/",

@@ -17,13 +17,25 @@ export function frame(payload: string | Buffer, opcode: number = TEXT): Buffer {
   return Buffer.concat([head, body]);
 }
 
-/** A WebSocket client that decodes no text, so that it can keep up with the servers. */
-export class Link {
+/** A connection of the load's, by any transport. */
+export interface Line {
   /** Given each piece of a message as it comes. The bytes are only lent. */
-  onPayload: (bytes: Buffer, start: number, end: number) => void = () => {};
+  onPayload: (bytes: Buffer, start: number, end: number) => void;
   /** Called when what has arrived so far has been read. */
-  onRead: () => void = () => {};
+  onRead: () => void;
   /** Whether the server has ended it. */
+  readonly lost: boolean;
+  /** Whether the server has yet to take some of what was written. */
+  readonly backedUp: boolean;
+  write(bytes: Buffer): void;
+  pause(): void;
+  close(): void;
+}
+
+/** A WebSocket client that decodes no text, so that it can keep up with the servers. */
+export class Link implements Line {
+  onPayload: Line["onPayload"] = () => {};
+  onRead: Line["onRead"] = () => {};
   lost = false;
   #socket!: Socket;
   #upgraded = false;
@@ -76,7 +88,6 @@ export class Link {
     this.#unsent = written < all.length ? Buffer.from(all.subarray(written)) : NOTHING;
   }
 
-  /** Whether the server has yet to take some of what was written. */
   get backedUp(): boolean {
     return this.#unsent.length > 0;
   }

@@ -1,5 +1,7 @@
 import { Buffer } from "node:buffer";
-import { frame, Link } from "./link.ts";
+import { PLAIN } from "./dialects.ts";
+import { framed, HttpLink } from "./http-link.ts";
+import { frame, type Line, Link } from "./link.ts";
 import { percentile } from "./report.ts";
 import type { Server } from "./servers.ts";
 
@@ -23,7 +25,9 @@ export interface Sample {
 }
 
 interface Room {
-  readonly links: Link[];
+  readonly links: Line[];
+  /** Those that take turns to send. */
+  readonly senders: Line[];
   /** A whole frame, with a blank stamp at `stampAt`. */
   readonly template: Buffer;
   readonly stampAt: number;
@@ -44,9 +48,9 @@ export async function openLinks(
   server: Server,
   count: number,
   roomOf: (index: number) => number,
-): Promise<Link[]> {
+): Promise<Line[]> {
   const { ports, dialect } = server;
-  const links: Link[] = [];
+  const links: Line[] = [];
   while (links.length < count) {
     const indexes = Array.from(
       { length: Math.min(50, count - links.length) },
@@ -54,7 +58,9 @@ export async function openLinks(
     );
     links.push(
       ...await Promise.all(
-        indexes.map((i) => Link.open(ports[i % ports.length]!, dialect, roomOf(i))),
+        indexes.map((i) =>
+          (dialect.overHttp ? HttpLink : Link).open(ports[i % ports.length]!, dialect, roomOf(i))
+        ),
       ),
     );
   }
@@ -76,18 +82,26 @@ export class Load {
   static async open(server: Server, shape: Shape): Promise<Load> {
     const { rooms, members } = shape;
     const links = await openLinks(server, rooms * members, (i) => Math.floor(i / members));
-    return new Load(server, shape, links);
+    const speakers: Line[] = [];
+    while (server.dialect.listens && speakers.length < rooms) {
+      speakers.push(await Link.open(server.ports[0]!, { ...PLAIN, join: () => [] }, 0));
+    }
+    return new Load(server, shape, links, speakers);
   }
 
-  private constructor(server: Server, shape: Shape, links: Link[]) {
+  private constructor(server: Server, shape: Shape, all: Line[], speakers: Line[]) {
     this.#server = server;
     this.#shape = shape;
     const { dialect } = server;
     const text = "^" + "0".repeat(DIGITS) + shape.filler;
     this.#rooms = Array.from({ length: shape.rooms }, (_, index) => {
-      const template = frame(shape.echo ? dialect.echo(text) : dialect.publish(index, text));
+      const links = all.slice(index * shape.members, (index + 1) * shape.members);
+      const template = (dialect.overHttp ? framed : frame)(
+        shape.echo ? dialect.echo(text) : dialect.publish(index, text),
+      );
       const room = {
-        links: links.slice(index * shape.members, (index + 1) * shape.members),
+        links,
+        senders: dialect.listens ? [speakers[index]!] : links,
         template,
         stampAt: template.lastIndexOf(MARK) + 1,
         sent: 0,
@@ -123,7 +137,9 @@ export class Load {
   }
 
   [Symbol.dispose](): void {
-    for (const room of this.#rooms) room.links.forEach((link) => link.close());
+    for (const { links, senders } of this.#rooms) {
+      for (const link of new Set([...links, ...senders])) link.close();
+    }
   }
 
   /** The time runs until everything that was sent has arrived. */
@@ -178,11 +194,11 @@ export class Load {
   }
 
   #send(room: Room, count: number): void {
-    const { template, links } = room;
+    const { template, senders } = room;
     const stamp = String(Math.round(performance.now() * 1000)).padStart(DIGITS, "0");
     template.write(stamp, room.stampAt, "latin1");
     room.sent += count;
     const bytes = count === 1 ? template : Buffer.concat(Array(count).fill(template));
-    links[room.turn++ % links.length]!.write(bytes);
+    senders[room.turn++ % senders.length]!.write(bytes);
   }
 }

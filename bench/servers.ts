@@ -4,11 +4,12 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "n
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import process from "node:process";
-import { BARE, type Dialect, PLAIN, SOCKET_IO, V1 } from "./dialects.ts";
+import { BARE, type Dialect, OVER_HTTP, PLAIN, PUSHER, SOCKET_IO, V1 } from "./dialects.ts";
 
 const ROOT = join(import.meta.dirname, "..");
 export const BUN = [process.execPath, "--no-env-file"];
 export const DENO = [join(ROOT, "node_modules/deno/deno"), "run", "-A"];
+const WITH_PUSHER = ["env", "WITH_PUSHER=1"];
 
 /** The processes that together are one contestant. Their figures come from Linux's `/proc`. */
 export class Server {
@@ -130,6 +131,10 @@ export const SERVERS = {
   "Socket.IO, Node": () => new Server(SOCKET_IO).listen(["node", "bench/peers/socket-io-node.mjs"]),
   "No subprotocol, Bun": () => new Server(PLAIN).listen(topicwire(BUN)),
   "No subprotocol, Deno": () => new Server(PLAIN).listen(topicwire(DENO)),
+  "Pusher's protocol, Bun": () => new Server(PUSHER).listen([...WITH_PUSHER, ...topicwire(BUN)]),
+  "Pusher's protocol, Deno": () => new Server(PUSHER).listen([...WITH_PUSHER, ...topicwire(DENO)]),
+  "Fallback, Bun": () => new Server(OVER_HTTP).listen(topicwire(BUN)),
+  "Fallback, Deno": () => new Server(OVER_HTTP).listen(topicwire(DENO)),
   "Baseline, Bun": () => baseline(BUN),
   "Baseline, Deno": () =>
     baseline([...DENO, "--config", resolve(process.env.BASELINE!, "deno.json")]),

@@ -1,7 +1,8 @@
 import type { Buffer } from "node:buffer";
 import { connect, type Socket } from "node:net";
-import { PLAIN } from "./dialects.ts";
-import { frame, Link } from "./link.ts";
+import { PLAIN, V1 } from "./dialects.ts";
+import { HttpLink } from "./http-link.ts";
+import { frame, type Line, Link } from "./link.ts";
 
 type Answer = { id?: number; msg?: unknown; error?: { message: string } };
 
@@ -37,6 +38,8 @@ export class Caller {
 
 export interface FloodOptions {
   path?: string;
+  /** Whether to use the fallback. */
+  overHttp?: boolean;
   /** Messages that each new connection starts with. */
   first?: string[];
   /** By default, it reads nothing. */
@@ -73,13 +76,14 @@ export class Target {
 
   /** Sends until the end, on a new connection whenever the server has closed the last. */
   flood(make: (n: number) => Buffer, options: FloodOptions = {}): Promise<void> {
-    const { path = "/", first = [], reads, everyMs = 1 } = options;
-    let [link, sent] = [undefined as Link | undefined, 0];
+    const { path = "/", first = [], reads, overHttp, everyMs = 1 } = options;
+    let [link, sent] = [undefined as Line | undefined, 0];
     this.#closers.push(() => link?.close());
     return this.repeat(async () => {
       if (!link || link.lost) {
         link?.close();
-        link = await Link.open(this.#port, { ...PLAIN, path, silent: true, join: () => [] }, 0);
+        const dialect = { ...overHttp ? V1 : PLAIN, path, silent: true, join: () => [] };
+        link = await (overHttp ? HttpLink : Link).open(this.#port, dialect, 0);
         if (!reads) link.pause();
         for (const text of first) link.write(frame(text));
       }
@@ -89,9 +93,9 @@ export class Target {
   }
 
   /** Sends an HTTP request as it is spelled, and reads nothing of the answer. */
-  stall(lines: string[]): void {
+  stall(lines: string[], body: string = ""): void {
     const socket: Socket = connect(this.#port, "127.0.0.1").on("error", () => {}).pause();
-    socket.write([...lines, "Host: 127.0.0.1", "\r\n"].join("\r\n"));
+    socket.write([...lines, "Host: 127.0.0.1", "\r\n"].join("\r\n") + body);
     this.#closers.push(() => socket.destroy());
   }
 

@@ -13,6 +13,29 @@ const ALL: ServerName[] = [
   "Socket.IO, Node",
 ];
 
+/** Other ways to run Topicwire, and to connect to it. */
+const SET_UPS: ServerName[] = [
+  "No subprotocol, Bun",
+  "No subprotocol, Deno",
+  "Pusher's protocol, Bun",
+  "Pusher's protocol, Deno",
+  "Fallback, Bun",
+  "Fallback, Deno",
+  "SQLite, Bun",
+  "Two nodes and Redis",
+];
+
+/** Each ratio that is given for a load, as one server's figure to another's. */
+const RATIOS: Record<string, [ours: ServerName, theirs: ServerName]> = {
+  "On Bun, to bare Bun": ["Topicwire, Bun", "Bare Bun"],
+  "On Deno, to bare Deno": ["Topicwire, Deno", "Bare Deno"],
+  "On Bun, to Socket.IO on Bun": ["Topicwire, Bun", "Socket.IO, Bun"],
+  "Pusher's protocol to no subprotocol, Bun": ["Pusher's protocol, Bun", "No subprotocol, Bun"],
+  "Pusher's protocol to no subprotocol, Deno": ["Pusher's protocol, Deno", "No subprotocol, Deno"],
+  "On Bun, to the baseline": ["Topicwire, Bun", "Baseline, Bun"],
+  "On Deno, to the baseline": ["Topicwire, Deno", "Baseline, Deno"],
+};
+
 const BASELINES: ServerName[] = process.env.BASELINE ? ["Baseline, Bun", "Baseline, Deno"] : [];
 
 export const SMALL = "x".repeat(100 - STAMP_BYTES);
@@ -24,7 +47,7 @@ const LOADS: Record<string, Shape & { title: string; also?: ServerName[] }> = {
   busy: {
     title: "1,000 in one room, window 64",
     ...{ rooms: 1, members: 1000, window: 64, filler: SMALL },
-    also: ["No subprotocol, Bun", "No subprotocol, Deno", "SQLite, Bun", "Two nodes and Redis"],
+    also: SET_UPS,
   },
   single: {
     title: "1,000 in one room, window 1",
@@ -33,7 +56,7 @@ const LOADS: Record<string, Shape & { title: string; also?: ServerName[] }> = {
   rooms: {
     title: "500 rooms of 10, window 4",
     ...{ rooms: 500, members: 10, window: 4, filler: SMALL },
-    also: ["No subprotocol, Bun", "SQLite, Bun", "Two nodes and Redis"],
+    also: SET_UPS,
   },
   echo: {
     title: "100 callers of an echo, window 16",
@@ -70,24 +93,13 @@ export async function throughput(names: string[], options: Options): Promise<Map
       }),
     ]);
   }
-  if (all.size === 0) return all;
-  printTable("Topicwire's deliveries per CPU second, as a multiple of the peer's", [
-    ["Load", "On Bun, to bare Bun", "On Deno, to bare Deno", "On Bun, to Socket.IO on Bun"],
-    ...[...all].map(([title, results]) => [
-      title,
-      ratio(results, "perCpuSecond", "Topicwire, Bun", "Bare Bun"),
-      ratio(results, "perCpuSecond", "Topicwire, Deno", "Bare Deno"),
-      ratio(results, "perCpuSecond", "Topicwire, Bun", "Socket.IO, Bun"),
-    ]),
-  ]);
-  if (BASELINES.length === 0) return all;
-  printTable("The same, as a multiple of the baseline's", [
-    ["Load", "On Bun", "On Deno"],
-    ...[...all].map(([title, results]) => [
-      title,
-      ratio(results, "perCpuSecond", "Topicwire, Bun", "Baseline, Bun"),
-      ratio(results, "perCpuSecond", "Topicwire, Deno", "Baseline, Deno"),
-    ]),
-  ]);
+  const rows = Object.entries(RATIOS)
+    .map((
+      [name, pair],
+    ) => [name, ...[...all.values()].map((results) => ratio(results, "perCpuSecond", ...pair))])
+    .filter((row) => row.slice(1).some(Boolean));
+  if (rows.length > 0) {
+    printTable("Deliveries per CPU second, as a multiple", [["", ...names], ...rows]);
+  }
   return all;
 }

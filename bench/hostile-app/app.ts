@@ -5,6 +5,7 @@ import { auth, jwt } from "topicwire/plugins/auth";
 import { chat } from "topicwire/plugins/chat";
 import { inspector } from "topicwire/plugins/inspector";
 import { publishApi } from "topicwire/plugins/publish-api";
+import { pusher } from "topicwire/plugins/pusher";
 import { multiplex, porter, raw, wamp } from "topicwire/protocols";
 
 export const KEY = "the key of the hostile benchmark's server";
@@ -37,8 +38,10 @@ export default defineApp({
     chat(),
     inspector({ key: KEY }),
     publishApi({ key: KEY }),
+    pusher({ appId: 1, key: "key", secret: KEY, clientEvents: true }),
     definePlugin({ name: "routes", register: (app) => void app.mount("/", routes) }),
   ],
+  fallback: true,
   endpoints: {
     "/wamp": wamp(),
     "/multiplex": multiplex(),
