@@ -5,7 +5,7 @@ import { ROOT } from "../support/runtimes.ts";
 export const FALLBACK = { TOPICWIRE_FALLBACK: "true" };
 
 /** As behind a proxy that refuses upgrades. */
-export class Blocked {
+class Blocked {
   constructor() {
     queueMicrotask(() => this.onerror());
   }
