@@ -1,8 +1,9 @@
 import type { DriverOptions, Page, Position, Range, Retention } from "../api/store-driver.ts";
-import { placesFor, textBytes } from "../base/footprint.ts";
-import { Queue } from "../base/queue.ts";
-import { utf8Length } from "../base/utf8.ts";
+import { placesFor } from "../base/footprint.ts";
+import { textOf } from "./block.ts";
+import { BlockBudget } from "./block-budget.ts";
 import { countWithin, expiry, HEAD_MS, NEVER, newEpoch } from "./driver.ts";
+import { MemoryLog } from "./memory-log.ts";
 
 /** An entry's `size` is how many its history keeps, or `null` in a log that is no history. */
 export type LogChange =
@@ -18,74 +19,40 @@ export type LogChange =
   ]
   | ["drop", log: string];
 
-interface Log {
-  readonly name: string;
-  readonly epoch: string;
-  /** The newest offset. The entries are the ones up to it, without a hole. */
-  offset: number;
-  expiresAt: number;
-  readonly entries: Queue<Kept>;
-}
-
-interface Kept {
-  readonly text: string;
-  readonly bytes: number;
-  readonly expiresAt: number;
-  readonly log: Log;
-  // The entries of all histories form one list, so that the oldest of all is found at once.
-  older: Kept | undefined;
-  newer: Kept | undefined;
-  readonly isHistory: boolean;
-}
-
-// About what the objects above take, so that tiny events are bounded too.
-const ENTRY_OVERHEAD = 128;
-const LOG_OVERHEAD = 320;
 /** Clients choose topics' names, and each one that they subscribe to leaves a position. */
 const MOST_EMPTY_LOGS = 100_000;
 
 /** Logs in memory. Histories together stay within `historyBytes`. */
 export class MemoryLogs {
   readonly #options: DriverOptions;
-  readonly #logs = new Map<string, Log>();
+  readonly #logs = new Map<string, MemoryLog>();
   /** Histories that hold only a position, least recently used first. */
-  readonly #empty = new Set<Log>();
+  readonly #empty = new Set<MemoryLog>();
   #emptyPlaces = 0;
   #pruneAt = MOST_EMPTY_LOGS;
-  #oldest: Kept | undefined;
-  #newest: Kept | undefined;
-  #bytes = 0;
+  readonly #budget: BlockBudget<MemoryLog>;
 
   constructor(options: DriverOptions) {
     this.#options = options;
+    this.#budget = new BlockBudget(options.historyBytes);
   }
 
   head(name: string): Position {
     const log = this.#logs.get(name) ?? this.#create(name);
     log.expiresAt = Math.max(log.expiresAt, expiry(HEAD_MS));
-    if (log.entries.length === 0) this.#markEmpty(log);
+    if (log.length === 0) this.#markEmpty(log);
     return { epoch: log.epoch, offset: log.offset };
   }
 
   append(name: string, text: string, retention: Retention | undefined): Position {
     const log = this.#logs.get(name) ?? this.#create(name);
     const expiresAt = retention?.ttl === undefined ? NEVER : expiry(retention.ttl);
-    const kept: Kept = {
-      text,
-      bytes: utf8Length(text),
-      expiresAt,
-      log,
-      older: undefined,
-      newer: undefined,
-      isHistory: retention !== undefined,
-    };
-    log.offset++;
+    if (log.length === 0) this.#unmarkEmpty(log);
+    log.append(text, expiresAt, retention && this.#budget);
     log.expiresAt = Math.max(log.expiresAt, expiry(HEAD_MS, expiresAt));
-    log.entries.push(kept);
     if (retention) {
-      this.#link(kept);
-      while (log.entries.length > retention.size) this.#dropOldestOf(log);
-      while (this.#bytes > this.#options.historyBytes) this.#dropOldestOf(this.#oldest!.log);
+      this.#dropUpTo(log, log.offset - retention.size);
+      if (this.#budget.exceeded) this.#dropOldest();
     }
     return { epoch: log.epoch, offset: log.offset };
   }
@@ -94,25 +61,22 @@ export class MemoryLogs {
     const log = this.#logs.get(name);
     if (!log) return { epoch: undefined, entries: [] };
     this.#dropExpired(log, Date.now());
-    const base = log.offset - log.entries.length + 1;
-    const [first, last] = [Math.max(base, after + 1), Math.min(log.offset, before - 1)];
-    const offsets = Array.from(
-      { length: Math.min(limit, last - first + 1) },
-      (_, i) => from === "oldest" ? first + i : last - i,
-    );
-    const at = (offset: number): Kept => log.entries.at(offset - base)!;
-    offsets.length = countWithin(bytes, offsets.map((offset) => at(offset).bytes));
-    if (from === "newest") offsets.reverse();
+    const [first, last] = [Math.max(log.first, after + 1), Math.min(log.offset, before - 1)];
+    const slots = from === "oldest"
+      ? [...log.slots(first, Math.min(last, first + limit - 1))]
+      : [...log.slots(Math.max(first, last - limit + 1), last)].reverse();
+    slots.length = countWithin(bytes, slots.map(({ start, end }) => end - start));
+    if (from === "newest") slots.reverse();
     return {
       epoch: log.epoch,
-      entries: offsets.map((offset) => ({ offset, text: at(offset).text })),
+      entries: slots.map((slot) => ({ offset: slot.offset, text: textOf(slot) })),
     };
   }
 
   drop(name: string): void {
     const log = this.#logs.get(name);
     if (!log) return;
-    while (log.entries.length > 0) this.#dropOldestOf(log);
+    log.dropUpTo(log.offset);
     this.#forget(log);
   }
 
@@ -122,6 +86,7 @@ export class MemoryLogs {
       this.#dropExpired(log, now);
       if (log.expiresAt <= now && !this.#options.inUse(log.name)) this.drop(log.name);
     }
+    this.#budget.dropSpares();
   }
 
   headChange(name: string): LogChange {
@@ -140,7 +105,7 @@ export class MemoryLogs {
     }
     if (change[0] === "head") {
       log.expiresAt = change[4];
-      if (log.entries.length === 0) this.#markEmpty(log);
+      if (log.length === 0) this.#markEmpty(log);
     } else {
       const [, , , , text, expiresAt, size] = change;
       const ttl = expiresAt < NEVER ? expiresAt - Date.now() : undefined;
@@ -149,64 +114,55 @@ export class MemoryLogs {
   }
 
   *contents(): Generator<LogChange> {
-    for (const { name, epoch, offset, entries } of this.#logs.values()) {
-      for (let i = 0; i < entries.length; i++) {
-        const { text, expiresAt, isHistory } = entries.at(i)!;
-        const position = offset - entries.length + 1 + i;
-        yield ["entry", name, epoch, position, text, expiresAt, isHistory ? entries.length : null];
+    for (const log of this.#logs.values()) {
+      const { name, epoch } = log;
+      const size = log.isHistory ? log.length : null;
+      for (const slot of log.slots(log.first, log.offset)) {
+        yield ["entry", name, epoch, slot.offset, textOf(slot), slot.expiresAt, size];
       }
       yield this.headChange(name);
     }
   }
 
-  #create(name: string, epoch: string = newEpoch(), offset: number = 0): Log {
-    const log = { name, epoch, offset, expiresAt: 0, entries: new Queue<Kept>() };
+  #create(name: string, epoch: string = newEpoch(), offset: number = 0): MemoryLog {
+    const log = new MemoryLog(name, epoch, offset);
     this.#logs.set(name, log);
     return log;
   }
 
-  #forget(log: Log): void {
+  #forget(log: MemoryLog): void {
     this.#logs.delete(log.name);
     this.#unmarkEmpty(log);
   }
 
-  #unmarkEmpty(log: Log): void {
+  #unmarkEmpty(log: MemoryLog): void {
     if (this.#empty.delete(log)) this.#emptyPlaces -= placesFor(log.name);
   }
 
-  #link(kept: Kept): void {
-    kept.older = this.#newest;
-    if (this.#newest) this.#newest.newer = kept;
-    else this.#oldest = kept;
-    this.#newest = kept;
-    this.#bytes += textBytes(kept.text, kept.bytes) + ENTRY_OVERHEAD;
-    if (kept.log.entries.length > 1) return;
-    this.#unmarkEmpty(kept.log);
-    this.#bytes += LOG_OVERHEAD + kept.log.name.length;
+  #dropOldest(): void {
+    const budget = this.#budget;
+    while (budget.exceeded && budget.oldest) {
+      this.#dropUpTo(budget.oldest.owner, budget.oldest.last);
+    }
   }
 
-  #dropExpired(log: Log, now: number): void {
-    while (log.entries.length > 0 && log.entries.at(0)!.expiresAt <= now) this.#dropOldestOf(log);
+  #dropExpired(log: MemoryLog, now: number): void {
+    const { isHistory } = log;
+    log.dropExpired(now);
+    if (isHistory && log.length === 0) this.#emptied(log);
   }
 
-  #dropOldestOf(log: Log): void {
-    const kept = log.entries.shift()!;
-    const { older, newer, bytes, isHistory } = kept;
-    if (!isHistory) return;
-    // Until a full collection finds it dead, an old entry would keep every later one alive.
-    kept.older = kept.newer = undefined;
-    if (older) older.newer = newer;
-    else this.#oldest = newer;
-    if (newer) newer.older = older;
-    else this.#newest = older;
-    this.#bytes -= textBytes(kept.text, bytes) + ENTRY_OVERHEAD;
-    if (log.entries.length > 0) return;
-    this.#bytes -= LOG_OVERHEAD + log.name.length;
+  #dropUpTo(log: MemoryLog, offset: number): void {
+    log.dropUpTo(offset);
+    if (log.length === 0) this.#emptied(log);
+  }
+
+  #emptied(log: MemoryLog): void {
     log.expiresAt = Math.min(log.expiresAt, expiry(HEAD_MS));
     this.#markEmpty(log);
   }
 
-  #markEmpty(log: Log): void {
+  #markEmpty(log: MemoryLog): void {
     this.#unmarkEmpty(log);
     this.#empty.add(log);
     this.#emptyPlaces += placesFor(log.name);

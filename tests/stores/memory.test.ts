@@ -1,8 +1,9 @@
+import { heapStats } from "bun:jsc";
 import { expect, setSystemTime, test } from "bun:test";
 import { KeyBudget } from "../../runtime/engines/key-budget.ts";
 import { GroupCommit } from "../../runtime/stores/group-commit.ts";
 import { MemoryStore } from "../../runtime/stores/memory.ts";
-import { range } from "../support/wait.ts";
+import { range, seeded } from "../support/wait.ts";
 
 const ALL = { after: 0, before: Infinity, from: "oldest", limit: 1000, bytes: Infinity };
 
@@ -50,4 +51,71 @@ test("the room that keys take is given back after five minutes", () => {
   } finally {
     setSystemTime();
   }
+});
+
+test("logs hold what a list would, through sizes, expiries and drops", () => {
+  const random = seeded(5);
+  const store = new MemoryStore({ historyBytes: 2 ** 28, inUse: () => true });
+  const lists = range(3).map(() => ({ offset: 0, entries: [] }));
+  let now = Date.now();
+  try {
+    for (let step = 0; step < 20_000; step++) {
+      setSystemTime(now += random(3));
+      const name = random(3);
+      const list = lists[name];
+      const text = ["x", "\uFEFFü", "世", "🌍"][random(4)].repeat(random(random(50) ? 60 : 9000));
+      const retention = { size: [3, 400, 5000][name], ttl: random(200) ? 1 + random(4000) : 1e12 };
+      list.entries.push({ offset: ++list.offset, text, until: now + retention.ttl });
+      if (list.entries.length > retention.size) list.entries.shift();
+      expect(store.append(`${name}`, text, { retention }).offset).toBe(list.offset);
+      if (random(3000) === 0) {
+        store.drop(`${name}`);
+        lists[name] = { offset: 0, entries: [] };
+      } else if (random(20) === 0) {
+        while (list.entries[0]?.until <= now) list.entries.shift();
+        const [after, limit] = [list.offset - random(500), 1 + random(100)];
+        const [before, from] = [after + random(500), random(2) ? "oldest" : "newest"];
+        const between = list.entries.filter(({ offset }) => offset > after && offset < before)
+          .map(({ offset, text }) => ({ offset, text }));
+        expect(store.read(`${name}`, { ...ALL, after, before, from, limit }).entries)
+          .toEqual(from === "oldest" ? between.slice(0, limit) : between.slice(-limit));
+      }
+    }
+  } finally {
+    setSystemTime();
+  }
+});
+
+test("a quiet history's new event outlasts a busy one's older events", () => {
+  const store = new MemoryStore({ historyBytes: 200_000, inUse: () => false });
+  const append = (log, count) =>
+    range(count).forEach(() => store.append(log, "x".repeat(20), { retention: { size: 1e6 } }));
+  append("quiet", 2);
+  append("busy", 5000);
+  append("quiet", 1);
+  append("busy", 5000);
+  expect(store.read("busy", ALL).entries[0].offset).toBeGreaterThan(1000);
+  expect(store.read("quiet", ALL).entries.at(-1).offset).toBe(3);
+});
+
+test.each([
+  ["small events", 100, "x".repeat(30)],
+  ["wide text", 100, "世界".repeat(200)],
+  ["large events", 10, "x".repeat(40_000)],
+  ["an event or two in each topic", 20_000, "x".repeat(100)],
+])("historyBytes is about what %s really take", (_, logs, text) => {
+  const historyBytes = 16 * 2 ** 20;
+  const held = () => {
+    Bun.gc(true);
+    return heapStats().heapSize;
+  };
+  const before = held();
+  const store = new MemoryStore({ historyBytes, inUse: () => false });
+  for (let n = 0; n < 2 * historyBytes / (text.length + logs / 50); n++) {
+    store.append(`${n % logs}`, text + n, { retention: { size: 1e6 } });
+  }
+  const share = (held() - before) / historyBytes;
+  expect(store.read("0", ALL).epoch).toBeDefined();
+  expect(share).toBeGreaterThan(0.6);
+  expect(share).toBeLessThan(1.25);
 });

@@ -1,0 +1,78 @@
+import { NEVER } from "./driver.ts";
+
+const ENCODER = new TextEncoder();
+const DECODER = new TextDecoder("utf-8", { ignoreBOM: true });
+const LENGTH_BYTES = 4;
+/** The most that an entry takes besides its text. */
+export const ENTRY_BYTES: number = LENGTH_BYTES + 8;
+
+/** Where an entry is in a block, and when it expires. */
+export interface Slot {
+  readonly block: Block;
+  readonly offset: number;
+  readonly expiresAt: number;
+  readonly start: number;
+  readonly end: number;
+}
+
+/**
+ * Consecutive entries of one log, as UTF-8. An object and a string for each would take several times
+ * the memory, and the garbage collector would have to visit them all.
+ *
+ * An entry is its text's length, when it expires in groups of seven bits or 0 for never, and its text.
+ */
+export class Block {
+  readonly bytes: Uint8Array;
+  #used = 0;
+  /** The offsets of its first and last entries. */
+  readonly first: number;
+  last: number;
+
+  constructor(bytes: Uint8Array, first: number) {
+    this.bytes = bytes;
+    this.first = first;
+    this.last = first - 1;
+  }
+
+  /** Says whether there was room. */
+  add(text: string, expiresAt: number): boolean {
+    const { bytes } = this;
+    const head = this.#used;
+    if (head + ENTRY_BYTES + text.length > bytes.length) return false;
+    let start = head + LENGTH_BYTES;
+    let time = expiresAt >= NEVER ? 0 : Math.max(1, Math.ceil(expiresAt));
+    for (; time >= 128; time = Math.floor(time / 128)) bytes[start++] = time % 128 + 128;
+    bytes[start++] = time;
+    const { read, written } = ENCODER.encodeInto(text, bytes.subarray(start));
+    if (read < text.length) return false;
+    for (let i = 0; i < LENGTH_BYTES; i++) bytes[head + i] = written >>> i * 8;
+    this.#used = start + written;
+    this.last++;
+    return true;
+  }
+
+  /** Its entries from one offset up to and including another. */
+  slots(from: number, to: number): Slot[] {
+    const { bytes } = this;
+    const slots: Slot[] = [];
+    for (let offset = this.first, at = 0; offset <= Math.min(to, this.last); offset++) {
+      let length = 0;
+      for (let i = 0; i < LENGTH_BYTES; i++) length |= bytes[at++]! << i * 8;
+      let time = 0;
+      for (let unit = 1, more = true; more; unit *= 128) {
+        more = bytes[at]! >= 128;
+        time += (bytes[at++]! & 127) * unit;
+      }
+      const start = at;
+      at += length;
+      if (offset >= from) {
+        slots.push({ block: this, offset, expiresAt: time || NEVER, start, end: at });
+      }
+    }
+    return slots;
+  }
+}
+
+export function textOf({ block, start, end }: Slot): string {
+  return DECODER.decode(block.bytes.subarray(start, end));
+}
