@@ -153,7 +153,9 @@ export function packEvent({ event, json }: Publication): string {
 
 export function unpackEvent(offset: number, text: string): RecordedEvent {
   const end = text.indexOf("\n");
-  return { offset, event: JSON.parse(text.slice(0, end)), json: text.slice(end + 1) || undefined };
+  const name = text.slice(1, end - 1);
+  const event = name.includes("\\") ? JSON.parse(`"${name}"`) : name;
+  return { offset, event, json: text.slice(end + 1) || undefined };
 }
 
 /** How a store is to append a recorded event. */

@@ -4,7 +4,8 @@ import { RecentMap } from "../../base/recent-map.ts";
 import { NEVER } from "../../stores/driver.ts";
 import type { Missed } from "../engine.ts";
 import { LEASE_MS } from "./peers.ts";
-import { type Envelope, openMessage, RESET, type Streams } from "./streams.ts";
+import { type Envelope, openMessage, RESET } from "./envelope.ts";
+import type { Streams } from "./streams.ts";
 
 interface CommandListener {
   command(envelope: Envelope): void;
@@ -70,7 +71,7 @@ export class Commands {
   /** A message from the channel. */
   receive(message: string): void {
     if (message === RESET) return void this.check().catch(() => {});
-    const { envelope, position } = openMessage(NODES, message);
+    const { position, ...envelope } = openMessage(NODES, message);
     if (!position) return this.#listener.command(envelope);
     const { epoch, offset = 0 } = this.#last ?? {};
     if (position.epoch === epoch && this.#passedOn.get(envelope.nonce)) return;

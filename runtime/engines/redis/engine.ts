@@ -88,10 +88,11 @@ export class RedisEngine implements Engine {
   }
 
   publish(publication: Publication, recording: Recording | undefined): Promise<boolean> {
-    const nonce = this.#link.nonce();
-    const publish = async (): Promise<boolean> =>
-      await this.#streams.publish({ nonce, publication }, recording) !== undefined;
-    return this.#watched.echoed(publication.topic, nonce, publish);
+    const envelope = { nonce: this.#link.nonce(), publication };
+    const echo = this.#watched.echoOf(publication.topic, envelope.nonce);
+    if (!echo) return this.#streams.publish(envelope, recording).then(Boolean);
+    this.#streams.publisher.publish(envelope, recording, echo);
+    return echo.over;
   }
 
   position(topic: string): Promise<Position> {

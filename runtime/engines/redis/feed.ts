@@ -1,7 +1,8 @@
 import type { Position } from "../../api/store-driver.ts";
 import { Queue } from "../../base/queue.ts";
 import { fetchMissedEvents } from "../missed-events.ts";
-import { type Envelope, openMessage, RESET, type Streams } from "./streams.ts";
+import { type Envelope, type Heard, openMessage, RESET } from "./envelope.ts";
+import type { Streams } from "./streams.ts";
 
 interface FeedListener {
   /** `position` is absent for an event that is not counted. */
@@ -21,7 +22,7 @@ export class Feed {
   readonly #topic: string;
   readonly #hasHistory: boolean;
   readonly #listener: FeedListener;
-  readonly #waiting = new Queue<{ envelope: Envelope; position: Position | undefined }>();
+  readonly #waiting = new Queue<Heard>();
   /** The last event that was passed on. */
   #last: Position | undefined;
   #checking: Promise<void> | undefined;
@@ -85,14 +86,15 @@ export class Feed {
     while (this.#last && !this.#stopped) {
       if (this.inDoubt) return void this.check(true).catch(() => {});
       if (this.#waiting.length === 0) return;
-      const { envelope, position } = this.#waiting.at(0)!;
+      const heard = this.#waiting.at(0)!;
+      const { position } = heard;
       if (
         position && (position.epoch !== this.#last.epoch || position.offset > this.#last.offset + 1)
       ) {
         return void this.check(true).catch(() => {});
       }
       this.#waiting.shift();
-      if (!position || position.offset > this.#last.offset) this.#emit(envelope, position);
+      if (!position || position.offset > this.#last.offset) this.#emit(heard, position);
       else if (position.offset > this.#fetched) {
         this.#rewound = true;
         this.#streams.witness.doubt(this.#topic);

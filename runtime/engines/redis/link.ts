@@ -25,6 +25,8 @@ export class Link {
   /** This node's id. */
   readonly node: string = crypto.randomUUID().slice(-12);
   listener: LinkListener = { broke() {}, missed() {} };
+  /** Sends what has been held back, which is to keep its place. */
+  beforeCommand: () => void = () => {};
 
   readonly #client: RedisClient;
   readonly #subscriber: Subscriber;
@@ -81,6 +83,15 @@ export class Link {
     return this.#subscriber.connected;
   }
 
+  /** Whether a script can have the keys of only one topic. */
+  get sharded(): boolean {
+    return this.#client.sharded;
+  }
+
+  get waitsForReplicas(): boolean {
+    return this.#address.replicas > 0;
+  }
+
   /** PUBLISH counts the listeners of one server, which leaves out a cluster's others, and replicas. */
   get countsListeners(): boolean {
     return !this.#client.sharded && this.#counted;
@@ -102,12 +113,24 @@ export class Link {
   }
 
   run<Result>(script: Script, keys: readonly string[], ...args: Argument[]): Promise<Result> {
-    return this.#client.run<Result>(script, keys, ...args).catch(this.#fail);
+    this.beforeCommand();
+    return this.send(script, keys, args, false);
   }
 
   /** Runs a script, and waits for the replicas that the URL asks for. */
   write<Result>(script: Script, keys: readonly string[], ...args: Argument[]): Promise<Result> {
-    return this.#client.write<Result>(script, keys, ...args).catch(this.#fail);
+    this.beforeCommand();
+    return this.send(script, keys, args, true);
+  }
+
+  /** A `run` or a `write` of what has been held back. */
+  send<Result>(
+    script: Script,
+    keys: readonly string[],
+    args: readonly Argument[],
+    writes: boolean,
+  ): Promise<Result> {
+    return this.#client[writes ? "write" : "run"]<Result>(script, keys, ...args).catch(this.#fail);
   }
 
   async listen(channel: string, listener: (message: string) => void): Promise<void> {
@@ -141,6 +164,18 @@ export class Link {
     if (!(error instanceof RouteError)) this.#events.report(error, { source: "engine" });
   };
 
+  /** Notes a command's error, and gives the one for its caller. */
+  readonly failure = (error: unknown): unknown => {
+    if (this.#phase === "starting") return error;
+    // Once for an outage, not for each command.
+    // A slot that is moving is no outage.
+    if (this.#phase === "working" && !messageOf(error).startsWith("TRYAGAIN")) {
+      this.#phase = "failing";
+      this.#events.report(error, { source: "engine" });
+    }
+    return engineUnavailable();
+  };
+
   close(): void {
     this.#phase = "closed";
     this.#client.close();
@@ -170,13 +205,6 @@ export class Link {
   }
 
   readonly #fail = (error: unknown): never => {
-    if (this.#phase === "starting") throw error;
-    // Once for an outage, not for each command.
-    // A slot that is moving is no outage.
-    if (this.#phase === "working" && !messageOf(error).startsWith("TRYAGAIN")) {
-      this.#phase = "failing";
-      this.#events.report(error, { source: "engine" });
-    }
-    throw engineUnavailable();
+    throw this.failure(error);
   };
 }

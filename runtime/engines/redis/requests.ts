@@ -2,10 +2,11 @@ import { within } from "../../base/awaitable.ts";
 import { type EngineNode, engineUnavailable } from "../engine.ts";
 import { type Operations, QUESTIONS, REVOCATIONS } from "../operations.ts";
 import { Commands, NODES } from "./commands.ts";
+import type { Envelope } from "./envelope.ts";
 import type { Link } from "./link.ts";
 import type { Peers } from "./peers.ts";
 import { BROADCAST } from "./scripts.ts";
-import type { Envelope, Streams } from "./streams.ts";
+import type { Streams } from "./streams.ts";
 
 type Name = keyof Operations | "hello" | "bye";
 

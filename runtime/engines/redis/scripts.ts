@@ -20,21 +20,21 @@ const OFFSET_OF = `local function offsetOf(entry) return tonumber(entry[1]:match
  * declares no stream: while a slot moves, Redis refuses several keys if one does not exist.
  */
 const OPEN = `${OFFSET_OF}
-  local function open(epoch, ms)
-    if redis.call('HSETNX', KEYS[1], 'epoch', epoch) == 1 then
+  local function open(head, stream, epoch, ms)
+    if redis.call('HSETNX', head, 'epoch', epoch) == 1 then
       -- Events that have outlived their head stay readable.
-      local newest = KEYS[2] and redis.call('XREVRANGE', KEYS[2], '+', '-', 'COUNT', 1)[1]
-      if KEYS[2] and not newest then redis.call('DEL', KEYS[2]) end
-      redis.call('HSET', KEYS[1], 'offset', newest and offsetOf(newest) or 0)
-      local left = newest and redis.call('PTTL', KEYS[2]) or 0
-      if left >= 0 then redis.call('PEXPIRE', KEYS[1], left + ms) end
-    elseif KEYS[2] and redis.call('EXISTS', KEYS[2]) == 0 and redis.call('PTTL', KEYS[1]) == -1 then
-      redis.call('PEXPIRE', KEYS[1], ms)
+      local newest = stream and redis.call('XREVRANGE', stream, '+', '-', 'COUNT', 1)[1]
+      if stream and not newest then redis.call('DEL', stream) end
+      redis.call('HSET', head, 'offset', newest and offsetOf(newest) or 0)
+      local left = newest and redis.call('PTTL', stream) or 0
+      if left >= 0 then redis.call('PEXPIRE', head, left + ms) end
+    elseif stream and redis.call('EXISTS', stream) == 0 and redis.call('PTTL', head) == -1 then
+      redis.call('PEXPIRE', head, ms)
     else
-      local left = redis.call('PTTL', KEYS[1])
-      if left >= 0 and left < tonumber(ms) then redis.call('PEXPIRE', KEYS[1], ms) end
+      local left = redis.call('PTTL', head)
+      if left >= 0 and left < tonumber(ms) then redis.call('PEXPIRE', head, ms) end
     end
-    return redis.call('HMGET', KEYS[1], 'epoch', 'offset', 'last', 'due')
+    return redis.call('HMGET', head, 'epoch', 'offset', 'last', 'due')
   end`;
 
 /**
@@ -46,22 +46,25 @@ const EXPIRY = `${NOW} ${OFFSET_OF}
     local ends = tonumber(entry[2][2])
     return ends ~= 0 and ends <= now
   end
-  local function lastExpired(low)
-    local high = tonumber(redis.call('HGET', KEYS[1], 'offset') or 0)
+  local function lastExpired(head, stream, low)
+    local high = tonumber(redis.call('HGET', head, 'offset') or 0)
     while low < high do
       local middle = math.ceil((low + high) / 2)
-      local entry = redis.call('XRANGE', KEYS[2], middle, '+', 'COUNT', 1)[1]
+      local entry = redis.call('XRANGE', stream, middle, '+', 'COUNT', 1)[1]
       if entry and expired(entry) then low = offsetOf(entry) else high = middle - 1 end
     end
     return low
   end
-  local function trim()
-    local first = redis.call('XRANGE', KEYS[2], '-', '+', 'COUNT', 1)[1]
+  local mayTrim = ${MOST_TRIMMED}
+  local function trim(head, stream)
+    local first = redis.call('XRANGE', stream, '-', '+', 'COUNT', 1)[1]
     if not first then return 0 end
     local low = offsetOf(first) - 1
-    local last = lastExpired(low)
-    redis.call('XTRIM', KEYS[2], 'MINID', math.min(last, low + ${MOST_TRIMMED}) + 1)
-    return last > low + ${MOST_TRIMMED} and 1 or 0
+    local last = lastExpired(head, stream, low)
+    local freed = math.min(last - low, mayTrim)
+    mayTrim = mayTrim - freed
+    if freed > 0 then redis.call('XTRIM', stream, 'MINID', low + freed + 1) end
+    return last > low + freed and 1 or 0
   end`;
 
 function script(lua: string): Script {
@@ -69,32 +72,78 @@ function script(lua: string): Script {
 }
 
 /**
- * Checks the key, assigns the offset, appends and publishes, in one step. Keys: head, stream, and
- * maybe the publish's own. Gives the number of listeners, the position, and whether expired events
- * are left to TRIM. For a repeat it gives nothing, but it writes, so that replicas are waited for.
+ * Takes the events' bodies, a plan, a fresh epoch and how long a key lasts. The plan has a run for each
+ * topic, as `PublishBatch` makes it. For each event it checks the key, assigns the offset and appends,
+ * and then it publishes all in their order.
+ *
+ * For each run it gives the number of listeners, the epoch, whether expired events are left to TRIM, and
+ * each event's offset. A repeat has the offset 0, but it writes, so that replicas are waited for. A run
+ * whose keys are damaged gives an error's text, and stops no other.
  */
 export const PUBLISH: Script = script(`${OPEN} ${EXPIRY}
-  local channel, nonce, body, epoch, headMs, size, ttl, keyMs = unpack(ARGV)
-  if KEYS[3] and redis.call('PEXPIRE', KEYS[3], keyMs) == 1 then return false end
-  local head = open(epoch, headMs)
-  local offset, more = head[2] + 1, 0
-  redis.call('HSET', KEYS[1], 'offset', offset, 'last', offset .. ' ' .. nonce)
-  if size ~= '0' then
-    redis.call('XADD', KEYS[2], 'MAXLEN', size, offset .. '-0', 'until', ttl == '0' and 0 or now + ttl, 'body', body)
-    if ttl == '0' then
-      redis.call('PERSIST', KEYS[1])
-      redis.call('PERSIST', KEYS[2])
-    else redis.call('PEXPIRE', KEYS[2], ttl) end
-    if tonumber(head[4] or 0) <= now then
-      redis.call('HSET', KEYS[1], 'due', now + (ttl == '0' and 60000 or 1000))
-      more = trim()
+  local call, count = redis.call, #ARGV - 3
+  local fresh, keyMs = ARGV[count + 2], ARGV[count + 3]
+  local replies, messages, channels, repliesOf = {}, {}, {}, {}
+
+  local function store(run, reply)
+    local events, size, ttl = run[2], run[4], run[5]
+    local head, stream = KEYS[run[3]], size ~= '0' and KEYS[run[3] + 1] or nil
+    local forever = stream and ttl == '0'
+    local state = forever and call('HMGET', head, 'epoch', 'offset', 'last', 'due')
+    if not (state and state[1]) then state = open(head, stream, fresh .. run[3], run[6]) end
+    local offset, last, marked = tonumber(state[2]), nil, nil
+    for n = 1, #events, 2 do
+      local key = events[n + 1] > 0 and KEYS[events[n + 1]]
+      local repeated = key and (marked and marked[key] or call('PEXPIRE', key, keyMs) == 1)
+      if not repeated then offset, last = offset + 1, n end
+      if key then marked = marked or {} marked[key] = true end
+      reply[(n + 7) / 2] = repeated and 0 or offset
+    end
+    reply[2] = state[1]
+    if not last then return end
+    local newest = string.format('%d', offset)
+    call('HSET', head, 'offset', newest, 'last', newest .. ' ' .. ARGV[events[last]]:match('^%S*'))
+    local ends = forever and '0' or stream and string.format('%d', now + ttl)
+    for n = 1, last, 2 do
+      local given, body = reply[(n + 7) / 2], ARGV[events[n]]
+      if given > 0 then
+        local id = n == last and newest or string.format('%d', given)
+        if stream and n == last then call('XADD', stream, 'MAXLEN', size, id, 'until', ends, 'body', body)
+        elseif stream then call('XADD', stream, id, 'until', ends, 'body', body) end
+        if events[n + 1] > 0 then call('SET', KEYS[events[n + 1]], 1, 'PX', keyMs) end
+        messages[events[n]] = 'e ' .. state[1] .. ' ' .. id .. ' ' .. body
+      end
+    end
+    if not stream then return end
+    if forever then
+      call('PERSIST', head)
+      call('PERSIST', stream)
+    else call('PEXPIRE', stream, ttl) end
+    if tonumber(state[4] or 0) <= now then
+      call('HSET', head, 'due', now + (forever and 60000 or 1000))
+      reply[3] = trim(head, stream)
     end
   end
-  if KEYS[3] then redis.call('SET', KEYS[3], 1, 'PX', keyMs) end
-  return { redis.call('PUBLISH', channel, 'e ' .. head[1] .. ' ' .. offset .. ' ' .. body), head[1], offset, more }`);
+
+  for index, run in ipairs(cjson.decode(ARGV[count + 1])) do
+    local events, reply = run[2], { 0, '', 0 }
+    replies[index] = reply
+    for n = 1, #events, 2 do channels[events[n]], repliesOf[events[n]] = run[1], reply end
+    if run[3] then
+      local fine, failure = pcall(store, run, reply)
+      if not fine then
+        replies[index] = type(failure) == 'table' and failure.err or tostring(failure)
+        if not (replies[index]:find('WRONGTYPE') or replies[index]:find('XADD')) then error(failure) end
+      end
+    else messages[events[1]] = 'u ' .. ARGV[events[1]] end
+  end
+  for n = 1, count do
+    if messages[n] then repliesOf[n][1] = call('PUBLISH', channels[n], messages[n]) end
+  end
+  return replies`);
 
 /** Keys: head, stream. */
-export const TRIM: Script = script(`${EXPIRY} return trim()`);
+export const TRIM: Script = script(`${EXPIRY} return trim(KEYS[1], KEYS[2])`);
 
 export const BROADCAST: Script = script(`return redis.call('PUBLISH', ARGV[1], ARGV[2])`);
 
@@ -104,7 +153,7 @@ export const DROP: Script = script(`
   return redis.call('DEL', KEYS[1])`);
 
 /** Keys: head, stream. */
-export const HEAD: Script = script(`${OPEN} return open(ARGV[1], ARGV[2])`);
+export const HEAD: Script = script(`${OPEN} return open(KEYS[1], KEYS[2], ARGV[1], ARGV[2])`);
 
 /**
  * Starts a new epoch if Redis has lost an event that a node knows of, so that its offset is never
@@ -132,7 +181,7 @@ export const READ: Script = script(`${EXPIRY}
   limit, bytes = tonumber(limit), tonumber(bytes)
   if command == 'XRANGE' then
     local oldest = redis.call('XRANGE', KEYS[2], first, last, 'COUNT', 1)[1]
-    if oldest and expired(oldest) then first = lastExpired(offsetOf(oldest)) + 1 end
+    if oldest and expired(oldest) then first = lastExpired(KEYS[1], KEYS[2], offsetOf(oldest)) + 1 end
   end
   while limit > 0 do
     local entries = redis.call(command, KEYS[2], first, last, 'COUNT', math.min(limit, 32))

@@ -1,6 +1,6 @@
-import { within } from "../../base/awaitable.ts";
 import { RecentMap } from "../../base/recent-map.ts";
 import type { EngineNode, Watching } from "../engine.ts";
+import { Echoes } from "./echoes.ts";
 import { Feed } from "./feed.ts";
 import type { Link } from "./link.ts";
 import { Members } from "./members.ts";
@@ -23,10 +23,6 @@ interface Parts {
 }
 
 const CHECKS_AT_ONCE = 1000;
-/** How long a publish waits to come round to this node's own subscribers. */
-const ECHO_MS = 400;
-/** If Redis is away for longer, a publish that it has acknowledged resolves all the same. */
-const LONGEST_ECHO_MS = 3000;
 const MOST_LEFT = 50_000;
 
 /** The topics that have subscribers on this node, kept in step with Redis. */
@@ -34,7 +30,7 @@ export class WatchedTopics {
   readonly #parts: Parts;
   /** Least recently checked first. */
   readonly #watched = new Map<string, Watched>();
-  readonly #echoes = new Map<string, () => void>();
+  readonly #echoes = new Echoes();
   /** Topics with presence that it has stopped watching. A failover can bring its members back. */
   readonly #left = new RecentMap<true>(MOST_LEFT);
   /** Those among them where Redis may still list its members. */
@@ -53,7 +49,7 @@ export class WatchedTopics {
     const feed = new Feed(streams, topic, history, {
       event: ({ nonce, publication }, position) => {
         node.deliver(publication, history ? position : undefined);
-        this.#echoes.get(nonce)?.();
+        this.#echoes.heard(nonce);
       },
       gap: () => node.broken(topic),
       resuming,
@@ -82,26 +78,10 @@ export class WatchedTopics {
     return this.#watched.get(topic)?.members;
   }
 
-  /**
-   * Runs a publish, and waits until its event has come round, so that what a handler sends next does
-   * not overtake it. `publish` says whether there is an event.
-   */
-  async echoed(topic: string, nonce: string, publish: () => Promise<boolean>): Promise<boolean> {
+  /** For a topic that it watches: what lets a publish wait until its event has come round. */
+  echoOf(topic: string, nonce: string): ReturnType<Echoes["expect"]> | undefined {
     const feed = this.#watched.get(topic)?.feed;
-    if (!feed) return await publish();
-    const echo = new Promise<void>((resolve) => this.#echoes.set(nonce, resolve));
-    try {
-      const sent = await publish();
-      if (sent && !await within(ECHO_MS, echo)) {
-        await within(
-          LONGEST_ECHO_MS,
-          Promise.race([echo, fetchMissed(feed, Date.now() + LONGEST_ECHO_MS)]),
-        );
-      }
-      return sent;
-    } finally {
-      this.#echoes.delete(nonce);
-    }
+    return feed && this.#echoes.expect(nonce, feed);
   }
 
   dropNode(peer: string): void {
@@ -145,14 +125,6 @@ export class WatchedTopics {
     if (this.members(topic)) return this.members(topic)!.doubt();
     await Members.withdraw(link, topic, streams.channel(topic))
       .catch(() => this.#toWithdraw.add(topic));
-  }
-}
-
-/** Resolves when a check that began after this call has succeeded, or at `deadline`. */
-async function fetchMissed(feed: Feed, deadline: number): Promise<void> {
-  // The first may be one that was already under way.
-  for (let checks = 0; checks < 2 && Date.now() < deadline;) {
-    await feed.check(true).then(() => checks++, () => new Promise((wake) => setTimeout(wake, 100)));
   }
 }
 
