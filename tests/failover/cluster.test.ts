@@ -128,7 +128,11 @@ describeWithRedis("on a Redis Cluster", () => {
     const publish = (from) => (n) => ["/long/1/publish", { msg: from + n }];
     const planned = keepWriting(await nodes[0].connect(), publish(0));
     await planned.progress();
-    const [first, second] = await cluster.serversOf(slot);
+    // A replica is listed only once the others have heard that it has something.
+    const [first, second] = await until(async () => {
+      const servers = await cluster.serversOf(slot);
+      return servers.length > 1 && servers;
+    }, "the slot's replica");
     await second.command("cluster", "failover");
     await until(async () => (await cluster.serversOf(slot))[0] === second);
     await planned.progress();
