@@ -286,7 +286,7 @@ export class LiveConnection implements SocketListener {
     void cutWhenDrained(this.#socket, code, truncate(reason, LONGEST_REASON));
   }
 
-  closeOver(limit: "messageBytes" | "backlogBytes" | "packetsPerSecond", code: number): void {
+  closeOver(limit: keyof Limits, code: number): void {
     this.closeForNow(code, this.#logOver(limit));
   }
 

@@ -1,4 +1,5 @@
 import type { Message } from "../api/protocol.ts";
+import type { Limits } from "../api/settings.ts";
 
 /** A platform's WebSocket, reduced to what the runtime needs. */
 export interface Socket {
@@ -37,6 +38,8 @@ export interface SocketListener {
   pinged(): void;
   /** The platform has given up on the peer, but cannot get rid of the socket. */
   close(code: number, reason: string): void;
+  /** The platform has found the peer over a limit. */
+  closeOver(limit: keyof Limits, code: number): void;
   /** The socket is gone. Called exactly once. */
   closed(code: number, reason: string): void;
 }

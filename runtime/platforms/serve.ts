@@ -42,7 +42,7 @@ export function serve(app: App, options: ServeOptions = {}): Server {
   if (!core) throw new SetupError("serve() takes an application: serve(await createApp(…)).");
   if (core.stopping) throw new SetupError("This application has stopped. Create a new one.");
   const { fetch = app.fetch, ownProcess = true, reusePort = false, ...values } = options;
-  const { host, port, tls, heartbeat, limits } = resolveSettings(
+  const { host, port, tls, heartbeat, limits, compression = false } = resolveSettings(
     [{ values, where: "serve" }],
     core.settings,
   );
@@ -54,7 +54,8 @@ export function serve(app: App, options: ServeOptions = {}): Server {
       { cert: pem(tls.cert, "cert", core.host.dir), key: pem(tls.key, "key", core.host.dir) },
     heartbeat,
     reusePort,
-    messageBytes: limits.messageBytes,
+    limits,
+    compression,
     fetch: requests.counted(fetch === app.fetch ? app.fetch : guarded(fetch as Fetch)),
   });
 

@@ -28,6 +28,7 @@ export const DEFAULTS: Settings = {
   clientIpHeader: undefined,
   spa: false,
   fallback: false,
+  compression: false,
   dev: false,
   logFormat: undefined,
   limits: {

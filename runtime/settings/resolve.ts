@@ -94,6 +94,7 @@ const layerShape = knownKeys({
   logFormat: v.optional(v.picklist(["text", "json"], "must be text or json")),
   spa: orText(readScalar, flag),
   fallback: orText(readScalar, flag),
+  compression: orText(readScalar, flag),
   dev: orText(readScalar, flag),
   limits: v.optional(knownKeys(Object.fromEntries(
     Object.keys(DEFAULTS.limits).map((key) => [key, count(1, LARGEST[key as keyof Limits])]),

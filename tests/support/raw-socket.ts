@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import net from "node:net";
 import tls from "node:tls";
+import { constants, inflateRawSync } from "node:zlib";
 
 /** A WebSocket client that can also stall, be cut, stay silent and send broken frames. */
 export class RawSocket {
@@ -16,6 +17,9 @@ export class RawSocket {
   #chunks = [];
   #missing = 0;
   #fragments = [];
+  #compressed = false;
+  /** All that has been inflated, to which a later message may refer. */
+  #inflated = Buffer.alloc(1);
   #onText;
   #sentClose = false;
   #pausing = false;
@@ -79,6 +83,10 @@ export class RawSocket {
     this.frame(8, code === null ? [] : [code >> 8, code & 255]);
   }
 
+  get bytesRead() {
+    return this.#tcp.bytesRead;
+  }
+
   cut() {
     this.#tcp.destroy();
   }
@@ -121,8 +129,18 @@ export class RawSocket {
     if (this.#missing > 0) return false;
     const payload = buffer.subarray(start, start + length);
     this.#buffer = buffer.subarray(start + length);
+    this.#compressed ||= (buffer[0] & 0x40) > 0;
     this.#handle(buffer[0] & 15, buffer[0] >= 0x80, payload);
     return true;
+  }
+
+  #inflate(message) {
+    if (!this.#compressed) return message;
+    this.#compressed = false;
+    const options = { finishFlush: constants.Z_SYNC_FLUSH, dictionary: this.#inflated };
+    const whole = inflateRawSync(Buffer.concat([message, Buffer.from([0, 0, 255, 255])]), options);
+    this.#inflated = Buffer.concat([this.#inflated, whole]).subarray(-32_768);
+    return whole;
   }
 
   #handle(opcode, final, payload) {
@@ -139,7 +157,7 @@ export class RawSocket {
       if (!final) return;
       if (this.#pausing) this.pause();
       this.#pausing = false;
-      const message = Buffer.concat(this.#fragments.splice(0));
+      const message = this.#inflate(Buffer.concat(this.#fragments.splice(0)));
       this.#onText(opcode === 2 ? message : message.toString());
     }
   }

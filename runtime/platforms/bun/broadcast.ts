@@ -7,6 +7,8 @@ type Native = ServerWebSocket<unknown>;
 
 /** From this many bytes on, converting text to UTF-8 costs more than joining and leaving a topic. */
 const WORTH_PUBLISHING = 2048;
+/** Each message is compressed by itself, so a shorter one would hardly shrink. */
+const WORTH_DEFLATING = 256;
 const NOW = "topicwire:now";
 /** In older versions of Bun, a socket that leaves its last topic loses what was just published. */
 const ALWAYS = "topicwire:always";
@@ -40,18 +42,23 @@ export class BunBroadcast implements Broadcast<Native> {
       }
       ws.subscribe(NOW);
     }
-    for (const message of messages) this.#server.publish(NOW, message);
+    for (const message of messages) this.#server.publish(NOW, message, worthDeflating(message));
     for (const ws of natives) ws.unsubscribe(NOW);
   }
 }
 
 export function sendOnBun(ws: Native, messages: readonly Message[]): void {
-  if (messages.length === 1) ws.send(messages[0]!);
+  if (messages.length === 1) ws.send(messages[0]!, worthDeflating(messages[0]!));
   else sendCorked(ws, messages);
 }
 
 function sendCorked(ws: Native, messages: readonly Message[]): void {
-  ws.cork(() => messages.forEach((message) => ws.send(message)));
+  ws.cork(() => messages.forEach((message) => ws.send(message, worthDeflating(message))));
+}
+
+/** It makes no difference to a socket that has not agreed on compression. */
+function worthDeflating(message: Message): boolean {
+  return message.length >= WORTH_DEFLATING;
 }
 
 /** Whether there is enough text that is not ASCII. One short message is not even looked at. */

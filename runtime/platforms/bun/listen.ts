@@ -2,12 +2,16 @@ import type { ServerWebSocket } from "bun";
 import type { Message } from "../../api/protocol.ts";
 import { offerOf } from "../../app/fallback-request.ts";
 import { ADDRESS, answer, isUpgrade, negotiate } from "../../app/handshake.ts";
+import { Close } from "../../connections/close-codes.ts";
 import type { Admission, Broadcast, Socket, SocketListener } from "../../connections/socket.ts";
 import { Heartbeat, type Pulse } from "../process/heartbeat.ts";
 import type { Listener, ListenOptions } from "../process/listener.ts";
 import { BunBroadcast, sendOnBun } from "./broadcast.ts";
 import { Intake } from "./intake.ts";
 import { PausableReceiver } from "./pausable-receiver.ts";
+
+/** What Bun takes from a socket at once. */
+const LARGEST_READ = 512 * 1024;
 
 class BunSocket extends PausableReceiver implements Socket, Pulse {
   readonly ws: ServerWebSocket<BunSocket>;
@@ -16,10 +20,17 @@ class BunSocket extends PausableReceiver implements Socket, Pulse {
   alive = true;
   excusedUntil = 0;
   readonly #slot: Set<Pulse>;
+  readonly #limits: ListenOptions["limits"];
 
   /** It takes the place of the admission, which is the socket's `data` until it opens. */
-  constructor(ws: ServerWebSocket<BunSocket>, broadcast: Broadcast, heartbeat: Heartbeat) {
+  constructor(
+    ws: ServerWebSocket<BunSocket>,
+    broadcast: Broadcast,
+    heartbeat: Heartbeat,
+    limits: ListenOptions["limits"],
+  ) {
     super();
+    this.#limits = limits;
     const admission = ws.data as unknown as Admission;
     ws.data = this;
     this.ws = ws;
@@ -41,6 +52,13 @@ class BunSocket extends PausableReceiver implements Socket, Pulse {
     if (!this.ws.pause) return;
     this.shut();
     this.ws.pause();
+  }
+
+  /** One read of compressed messages can inflate to a gigabyte, and only a close stops that. */
+  protected holding(length: number): void {
+    const { queuedBytes, messageBytes } = this.#limits;
+    if (length <= Math.max(queuedBytes, LARGEST_READ + 2 * messageBytes)) return;
+    this.listener.closeOver("queuedBytes", Close.tooFast);
   }
 
   resume(): void {
@@ -87,7 +105,7 @@ class BunSocket extends PausableReceiver implements Socket, Pulse {
 }
 
 export function listenOnBun(options: ListenOptions): Listener {
-  const { host, port, tls, fetch } = options;
+  const { host, port, tls, fetch, limits } = options;
   const intake = new Intake();
   const server = Bun.serve<BunSocket>({
     hostname: host,
@@ -113,14 +131,16 @@ export function listenOnBun(options: ListenOptions): Listener {
     },
     websocket: {
       // The runtime closes with a reason that names the limit. This bounds what Bun buffers first.
-      maxPayloadLength: options.messageBytes * 2,
+      maxPayloadLength: limits.messageBytes * 2,
+      // One compressor for all sockets, where one for each would take 256 KiB a connection.
+      perMessageDeflate: options.compression,
       // Past this limit Bun drops messages in silence. The runtime applies backlogBytes long before.
       backpressureLimit: 2 ** 31 - 1,
       closeOnBackpressureLimit: true,
       // Bun's own pings come too late for a proxy, and its timer is coarse.
       idleTimeout: 0,
       sendPings: false,
-      open: (ws) => void new BunSocket(ws, broadcast, heartbeat),
+      open: (ws) => void new BunSocket(ws, broadcast, heartbeat, limits),
       message({ data: socket }, message) {
         socket.alive = true;
         intake.message(socket, message);

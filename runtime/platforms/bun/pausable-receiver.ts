@@ -10,14 +10,19 @@ export abstract class PausableReceiver implements Receiver {
   abstract readonly listener: SocketListener;
   #shut = false;
   #held: Queue<Message | (() => void)> | undefined;
+  #heldLength = 0;
+
+  /** Hears how much is held, each time that grows. */
+  protected abstract holding(length: number): void;
 
   get busy(): boolean {
     return this.listener.busy;
   }
 
   message(data: Message): void {
-    if (this.#shut) (this.#held ??= new Queue()).push(data);
-    else this.listener.message(data);
+    if (!this.#shut) return this.listener.message(data);
+    (this.#held ??= new Queue()).push(data);
+    this.holding(this.#heldLength += data.length);
   }
 
   closed(code: number, reason: string): void {
@@ -35,7 +40,10 @@ export abstract class PausableReceiver implements Receiver {
     while (!this.#shut && this.#held?.length) {
       const item = this.#held.shift()!;
       if (typeof item === "function") item();
-      else this.listener.message(item);
+      else {
+        this.#heldLength -= item.length;
+        this.listener.message(item);
+      }
     }
     return !this.#shut;
   }

@@ -1,5 +1,6 @@
 import type { Message } from "../../api/protocol.ts";
 import { ADDRESS, answer, isUpgrade, negotiate } from "../../app/handshake.ts";
+import { log } from "../../base/log.ts";
 import { Close } from "../../connections/close-codes.ts";
 import type { Admission, Socket, SocketListener } from "../../connections/socket.ts";
 import { Heartbeat, type Pulse } from "../process/heartbeat.ts";
@@ -136,6 +137,9 @@ function idleTimeoutFor(heartbeat: number): number {
 
 export function listenOnDeno(options: ListenOptions): Listener {
   const { host, port, tls, fetch } = options;
+  if (options.compression) {
+    log.warn("Deno cannot compress WebSocket messages, so the setting compression does nothing.");
+  }
   const idleTimeout = idleTimeoutFor(options.heartbeat);
   const abort = new AbortController();
   const server = Deno.serve(

@@ -1,3 +1,4 @@
+import type { Limits } from "../../api/settings.ts";
 import type { Fetch } from "../../app/handshake.ts";
 
 export interface ListenOptions {
@@ -5,7 +6,8 @@ export interface ListenOptions {
   readonly port: number;
   /** In PEM. */
   readonly tls: { readonly cert: string; readonly key: string } | undefined;
-  readonly messageBytes: number;
+  readonly limits: Pick<Limits, "messageBytes" | "queuedBytes">;
+  readonly compression: boolean;
   readonly heartbeat: number;
   readonly reusePort: boolean;
   readonly fetch: Fetch;
