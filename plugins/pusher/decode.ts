@@ -1,6 +1,7 @@
 import { RouteError } from "../../portable.ts";
 import type { Packet, ProtocolInput } from "../../runtime/protocols/mod.ts";
 import type { Channel, Channels } from "./channels.ts";
+import { EarlySubscriptions } from "./early-subscriptions.ts";
 import { isChannel, isUserId, KINDS, LONGEST_NAME, ownTopicOf, ROOT, socketIdOf } from "./names.ts";
 import type { Config } from "./options.ts";
 import { authorizes } from "./signatures.ts";
@@ -33,12 +34,14 @@ export class Decoder {
   readonly #config: Config;
   readonly #channels: Channels;
   readonly #subscriptions: number;
+  readonly #early: EarlySubscriptions;
 
   /** `subscriptions` is the limit of that name. */
   constructor(config: Config, channels: Channels, subscriptions: number) {
     this.#config = config;
     this.#channels = channels;
     this.#subscriptions = subscriptions;
+    this.#early = new EarlySubscriptions(subscriptions);
   }
 
   decode(text: string | Uint8Array, input: ProtocolInput): void {
@@ -49,11 +52,14 @@ export class Decoder {
     }
     switch (event) {
       case "pusher:ping":
+        this.#early.tidy(input);
         return input.packet({ route: "/$ping" });
       case "pusher:pong":
         return;
       case "pusher:signin":
-        return answer(input, Asked.signIn, () => this.#signIn(input, fieldsOf(data, input)));
+        answer(input, Asked.signIn, () => this.#signIn(input, fieldsOf(data, input)));
+        if ((input.state as State).user) this.#early.repeat(input);
+        return;
       case "pusher:subscribe":
       case "pusher:unsubscribe": {
         const fields = fieldsOf(data, input);
@@ -75,13 +81,18 @@ export class Decoder {
     const member = KINDS.presence.test(name) ? memberOf(input, data[0]) : undefined;
     const channel = this.#channels.named(name);
     if (isSigned || channel.isMapped) this.#remember(input, channel, member);
-    return {
+    const packet = {
+      id: Asked.subscribe + name,
       route: `${channel.topic.name}/$subscribe`,
       msg: KINDS.cache.test(name) ? { last: 1 } : undefined,
       label: channel.isMapped ? name : undefined,
       member: member?.user_id,
       meta: member && { ...member },
     };
+    if (!(input.state as State).user) {
+      this.#early.add(input, name, { topic: channel.topic.name, packet });
+    }
+    return packet;
   }
 
   #remember(input: ProtocolInput, { name, topic }: Channel, member: Member | undefined): void {
@@ -102,6 +113,7 @@ export class Decoder {
 
   #unsubscribe(input: ProtocolInput, name: unknown): void {
     if (!isChannel(name)) return input.malformed(NO_CHANNEL);
+    this.#early.delete(input, name);
     const topic = topicJoinedAs(input, name);
     input.packet({ route: `${topic ?? ownTopicOf(name)}/$unsubscribe` });
     if (!topic) return;

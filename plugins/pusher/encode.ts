@@ -20,6 +20,7 @@ const STATUS: Record<string, number> = {
   forbidden: 403,
   not_found: 404,
   limit_exceeded: 429,
+  rate_limited: 429,
 };
 
 export function encode(frame: Frame): string | undefined {
@@ -36,9 +37,11 @@ export function encode(frame: Frame): string | undefined {
         activity_timeout: ACTIVITY_SECONDS,
       });
     case "reply":
-      return frame.id === Asked.signIn
-        ? `{"event":"pusher:signin_success","data":${frame.json ?? "{}"}}`
-        : encodeSubscribed(subscribedTo(frame), frame.json);
+      if (frame.id === Asked.signIn) {
+        return `{"event":"pusher:signin_success","data":${frame.json ?? "{}"}}`;
+      }
+      // A subscription that was repeated in vain has an empty reply.
+      return frame.json && encodeSubscribed(subscribedTo(frame), frame.json);
     case "subscribed":
       return encodeSubscribed(channelIn(frame), frame.json);
     case "unsubscribed": {
@@ -56,9 +59,12 @@ export function encode(frame: Frame): string | undefined {
   }
 }
 
-/** Whether trying again may work. */
-export function isPassing({ error }: FrameOf<"error">): boolean {
-  return ["internal", "unavailable", "timeout", "rate_limited"].includes(error.code);
+/** Whether it may work on a new connection. */
+export function isPassing(frame: FrameOf<"error">): boolean {
+  const { code } = frame.error;
+  // The client would ask for all of its channels at once again, and meet the same limit.
+  if (code === "rate_limited") return subscribedTo(frame) === undefined;
+  return ["internal", "unavailable", "timeout"].includes(code);
 }
 
 /** `data` is JSON within JSON. */

@@ -8,6 +8,7 @@ import { checkChannel, invalid, type Trigger, Triggers } from "./triggers.ts";
 
 interface Asked {
   readonly body: string;
+  readonly path: string;
   readonly query: URLSearchParams;
   readonly params: Record<string, string>;
 }
@@ -36,9 +37,9 @@ export function addHttpApi(
   ): void {
     app.http.on(method, `/apps/${config.appId}${path}`, async (c) => {
       try {
-        const body = await readSigned(config, c.req.raw, limits.messageBytes);
+        const signed = await readSigned(config, c.req.raw, limits.messageBytes);
         const query = new URL(c.req.url).searchParams;
-        return Response.json(await answer({ body, query, params: c.req.param() }));
+        return Response.json(await answer({ ...signed, query, params: c.req.param() }));
       } catch (error) {
         const { name, code, message } = error as RouteError;
         if (!(error instanceof RouteError) && name as string !== "InvalidEventError") throw error;
@@ -88,8 +89,11 @@ export function addHttpApi(
     return { users: (await topic.members()).map(({ id }) => ({ id })) };
   });
 
-  route("POST", "/users/:id{.+}/terminate_connections", async ({ params }) => {
-    await app.connections({ user: params.id! }).close(
+  route("POST", "/users/:id{.+}/terminate_connections", async ({ path }) => {
+    // Libraries do not escape the id, so a % in it stands for itself.
+    const [, user] = /^\/apps\/[^/]+\/users\/(.+)\/[^/]+$/s.exec(path) ?? [];
+    if (user === undefined) throw invalid("The path names no user.");
+    await app.connections({ user }).close(
       undefined,
       "The user's connections were ended.",
     );

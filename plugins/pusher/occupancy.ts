@@ -1,4 +1,4 @@
-import type { App, TopicState } from "../../portable.ts";
+import type { App, Topic, TopicState } from "../../portable.ts";
 import { stateOf } from "../state.ts";
 import { channelOf, KINDS, ROOT, TO_USER } from "./names.ts";
 import { NOTES } from "./routes.ts";
@@ -22,6 +22,10 @@ interface Due {
 const BOOKS = 64;
 /** One who reloads a page is back by then, and nothing is told. */
 const LEAVE_MS = 1000;
+/** Departures that come together are looked at together. */
+const GATHER_MS = 100;
+/** Stands for the subscribers of a channel that has no members. */
+const SOMEONE = "";
 const RETRY_MS = 2000;
 const MOST_FAILURES = 30;
 /** How many topics are looked at side by side. */
@@ -38,6 +42,9 @@ export class Occupancy {
   /** Those whose time has come, in order. */
   readonly #ready = new Set<string>();
   readonly #running = new Map<string, Promise<void>>();
+  /** By topic and member: when one who has not been away for long was first missed. */
+  readonly #missed = new Map<string, Map<string, number>>();
+  #finishing = false;
 
   constructor(app: App, tell: (event: WebhookEvent) => void) {
     this.#app = app;
@@ -47,7 +54,7 @@ export class Occupancy {
   /** `channel` is given if a client of that channel has caused it. */
   changed(topic: string, how: "joined" | "left", channel?: string): void {
     if (channelOf(topic)?.startsWith(TO_USER)) return;
-    this.#plan(topic, channel === undefined ? [] : [channel], how === "left" ? LEAVE_MS : 0, 0);
+    this.#plan(topic, channel === undefined ? [] : [channel], how === "left" ? GATHER_MS : 0, 0);
   }
 
   /** The occupied channels that are mapped to the application's topics. */
@@ -67,6 +74,7 @@ export class Occupancy {
 
   /** Looks at all that is due, without waiting any longer. */
   async finish(): Promise<void> {
+    this.#finishing = true;
     for (const topic of [...this.#due.keys()]) this.#plan(topic, [], 0, MOST_FAILURES);
     while (this.#running.size > 0) await Promise.all(this.#running.values());
   }
@@ -116,11 +124,11 @@ export class Occupancy {
       const names = [...new Set([...old?.channels.map(([each]) => each) ?? [], ...added])];
       if (names.length === 0) return;
       const hasMembers = (channel: string): boolean => KINDS.presence.test(channel);
-      const members = names.some(hasMembers)
-        ? (await topic.members()).map(({ id }) => id).sort()
-        : undefined;
-      const note: Note | undefined = (members?.length ?? await topic.count()) > 0
-        ? { version: 1, channels: names.map((each) => [each, hasMembers(each) ? members! : []]) }
+      const listed = names.some(hasMembers);
+      const were = listed ? old?.channels.flatMap(([, ids]) => ids) : old && [SOMEONE];
+      const members = this.#withMissed(name, were ?? [], await presentIn(topic, listed));
+      const note: Note | undefined = members.length > 0
+        ? { version: 1, channels: names.map((each) => [each, hasMembers(each) ? members : []]) }
         : undefined;
       const before = JSON.stringify(old);
       if (JSON.stringify(note) === before) return;
@@ -132,6 +140,22 @@ export class Occupancy {
     }
   }
 
+  /** Adds to those who are present those who may be back in a moment, and plans to look again. */
+  #withMissed(topic: string, were: readonly string[], are: readonly string[]): string[] {
+    const [known, now] = [this.#missed.get(topic), Date.now()];
+    const missed = new Map(
+      [...new Set(were).difference(new Set(are))]
+        .map((id) => [id, known?.get(id) ?? now] as const)
+        .filter(([, since]) => now - since < LEAVE_MS && !this.#finishing),
+    );
+    this.#missed.delete(topic);
+    if (missed.size > 0) {
+      this.#missed.set(topic, missed);
+      this.#plan(topic, [], missed.values().reduce((a, b) => Math.min(a, b)) + LEAVE_MS - now, 0);
+    }
+    return [...are, ...missed.keys()].sort();
+  }
+
   async #notes(): Promise<[topic: string, Note][]> {
     const books = Array.from({ length: BOOKS }, (_, index) => this.#book(index).entries());
     return (await Promise.all(books)).flatMap((book) => [...book]);
@@ -140,6 +164,11 @@ export class Occupancy {
   #book(index: number): TopicState<Note, Note> {
     return stateOf(this.#app.topic(`${ROOT}/${index}/${NOTES}`)) as TopicState<Note, Note>;
   }
+}
+
+async function presentIn(topic: Topic, hasMembers: boolean): Promise<string[]> {
+  if (hasMembers) return (await topic.members()).map(({ id }) => id);
+  return await topic.count() > 0 ? [SOMEONE] : [];
 }
 
 /** Stored notes are found by this, so its results must never change. */

@@ -5,8 +5,12 @@ import { isSame, md5, sign } from "./signatures.ts";
 
 const SKEW_SECONDS = 600;
 
-/** Gives the body of a request that the backend has signed. No body is read until the signature is good. */
-export async function readSigned(config: Config, request: Request, bytes: number): Promise<string> {
+/** Gives the body, and the path as the backend has signed it. No body is read until the signature is good. */
+export async function readSigned(
+  config: Config,
+  request: Request,
+  bytes: number,
+): Promise<{ body: string; path: string }> {
   const { pathname, searchParams: query } = new URL(request.url);
   if (!isSame(query.get("auth_key"), config.key)) throw refusal("Unknown auth_key.");
   const pairs = Array.from(query, ([name, value]) => [name.toLowerCase(), value] as const)
@@ -14,13 +18,13 @@ export async function readSigned(config: Config, request: Request, bytes: number
     .sort(([a], [b]) => Number(a > b) - Number(a < b))
     .map((pair) => pair.join("="));
   // Libraries sign a user's id as it was before the URL's parser escaped it.
-  const isSigned = [pathname, unescaped(pathname)].map((path) =>
+  const [path] = [pathname, unescaped(pathname)].filter((path) =>
     isSame(
       query.get("auth_signature"),
       sign(config, [request.method, path, pairs.join("&")].join("\n")),
     )
   );
-  if (!isSigned.includes(true)) throw refusal("Invalid signature. Check the secret.");
+  if (path === undefined) throw refusal("Invalid signature. Check the secret.");
   if (!(Math.abs(Date.now() / 1000 - Number(query.get("auth_timestamp"))) <= SKEW_SECONDS)) {
     throw refusal(`auth_timestamp is not within ${SKEW_SECONDS} s of this server's time.`);
   }
@@ -32,7 +36,7 @@ export async function readSigned(config: Config, request: Request, bytes: number
   if ((body.length > 0 || hash !== null) && !isSame(hash, md5(body))) {
     throw refusal("body_md5 is not the MD5 of the body.");
   }
-  return new TextDecoder().decode(body);
+  return { body: new TextDecoder().decode(body), path };
 }
 
 function unescaped(path: string): string {

@@ -28,5 +28,10 @@ function resolve(router: Router, endpoint: Endpoint, route: string): Destination
 }
 
 function asSignIn(found: Destination): Destination {
-  return { ...found, verb: "$auth", steps: found.steps.filter((step) => !step.guard) };
+  return {
+    ...found,
+    route: "/$auth",
+    verb: "$auth",
+    steps: found.steps.filter((step) => !step.guard),
+  };
 }

@@ -51,6 +51,7 @@ export class Pipeline {
   /** The result is a promise only if a step has made one. */
   run(call: Call): unknown {
     if (call.connection.barred && call.destination.verb !== "$auth") throw noCredentials();
+    if (call.packet.unlessSubscribed && isSubscribed(call)) return undefined;
     const middleware = this.#middleware;
     return middleware.length > 0 ? this.#runGlobal(call, middleware, 0) : this.#runSteps(call, 0);
   }
@@ -106,6 +107,10 @@ export class Pipeline {
       }
     });
   }
+}
+
+function isSubscribed({ connection, destination: { topic } }: Call): boolean {
+  return topic !== undefined && connection.subscriptions.has(topic.name);
 }
 
 /** Runs one middleware around `rest`, without waiting if it only passes on what `next` gave it. */

@@ -210,6 +210,46 @@ describe("pusher-js", () => {
     );
   });
 
+  test.each([[{ REQUIRED: "1" }], [{ MIDDLEWARE: "user" }], [{}]])(
+    "gets the channels that it asked for ahead of its sign-in, each once (%j)",
+    async (env) => {
+      const server = await startWith(env);
+      const client = await connect({ server });
+      const names = ["news", "private-a", "presence-a", "private-to.room.users"];
+      const channels = await Promise.all([...names, "left"].map(client.join));
+      expect(channels[3].refusal).toBeDefined();
+      client.send_event("pusher:unsubscribe", { channel: "left" });
+      await client.signIn();
+      for (const [n, name] of names.entries()) {
+        await channels[n].next("subscription_succeeded");
+        await backendOf(server).trigger(name, "said", { text: name });
+        expect(await channels[n].collect(1)).toEqual([["said", { text: name }]]);
+        expect(channels[n].told.filter(([event]) => event.endsWith("succeeded"))).toHaveLength(1);
+      }
+      expect(await answerTo(backendOf(server).get({ path: "/channels/left" })))
+        .toEqual([200, { occupied: false }]);
+    },
+  );
+
+  test("is told of a subscription over a rate limit, and keeps the others", async () => {
+    const server = await startWith({ MIDDLEWARE: "rate" });
+    const client = await connect({ server });
+    const { socket_id } = client.connection;
+    const channels = await Promise.all(["a", "b", "c"].map(client.join));
+    expect(channels.map(({ refusal }) => refusal?.status)).toEqual([undefined, undefined, 429]);
+    await backendOf(server).trigger("a", "said", {});
+    await channels[0].collect(1);
+    expect(client.connection.socket_id).toBe(socket_id);
+  });
+
+  test("is ended by its user's id as the backend has spelled it", async () => {
+    const clients = [await connect({ id: "a%20b" }), await connect({ id: "a b" })];
+    for (const client of clients) await client.signIn();
+    await backend.terminateUserConnections("a%20b");
+    await clients[0].reaches("disconnected");
+    expect((await clients[1].join("news")).subscribed).toBe(true);
+  });
+
   test("stops for a wrong key, and is told when the application takes it out of a channel", async () => {
     const stray = await connect({ key: "other", waits: false });
     expect((await until(() => stray.errors[0])).code).toBe(4001);
@@ -324,6 +364,27 @@ describe("webhooks", () => {
     await hooks.upTo("private-a", "client_event");
     await own.stop("SIGTERM");
     expect(hooks.of("private-a")).toEqual(["channel_occupied", "client_event", "channel_vacated"]);
+  });
+
+  test("do not tell of a member who is back at once, while others come", async () => {
+    const hooks = await keep(hookReceiver());
+    const server = await startWith({ HOOKS: hooks.url });
+    const [ann, bob, cy] = await Promise.all(
+      ["ann", "bob", "cy"].map((id) => connect({ server, id })),
+    );
+    await ann.join("presence-a");
+    await hooks.upTo("presence-a", "member_added ann");
+    ann.unsubscribe("presence-a");
+    await ann.join("other");
+    await bob.join("presence-a");
+    await hooks.upTo("presence-a", "member_added bob");
+    await ann.join("presence-a");
+    await cy.join("presence-a");
+    bob.disconnect();
+    expect(await hooks.upTo("presence-a", "member_removed bob")).toEqual([
+      ...["channel_occupied", "member_added ann", "member_added bob", "member_added cy"],
+      "member_removed bob",
+    ]);
   });
 
   test("have a bounded queue, and the log says what is lost", async () => {

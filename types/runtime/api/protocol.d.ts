@@ -22,7 +22,9 @@ export interface Packet {
     readonly label?: string;
     /** For a `$subscribe`: the member that it counts for in that topic, in place of the connection's user. */
     readonly member?: string;
-    /** It signs the connection in. So like `/$auth` it passes no guard, and a guest may always send it. */
+    /** For a `$subscribe`: if it is subscribed by its turn, it gets an empty reply, and nothing runs. */
+    readonly unlessSubscribed?: boolean;
+    /** It signs the connection in. So it counts as `/$auth`, to guards and middleware too. */
     readonly signsIn?: boolean;
     /** The route to take if no action has the shape of `route`. No refusal is got round by it. */
     readonly orElse?: string;

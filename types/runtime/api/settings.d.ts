@@ -73,6 +73,8 @@ export interface Settings {
     readonly spa: boolean;
     /** Lets a native client whose WebSockets are blocked connect over plain HTTP. */
     readonly fallback?: boolean;
+    /** Compresses messages for clients that offer it, on Bun. Cloudflare has a flag of its own. */
+    readonly compression?: boolean;
     /** Whether this is a developer's machine. `topicwire dev` sets it. */
     readonly dev: boolean;
     /** Unless LogTape is configured. By default `text` with `dev`, and otherwise JSON lines. */

@@ -1,0 +1,47 @@
+import type { Packet, ProtocolInput } from "../../runtime/protocols/mod.ts";
+
+interface Early {
+  readonly topic: string;
+  readonly packet: Packet;
+}
+
+/**
+ * What guests have asked to subscribe to. A client that reconnects subscribes while its sign-in is
+ * still being signed, and never asks again. So these are repeated behind the sign-in.
+ */
+export class EarlySubscriptions {
+  /** By channel. A sign-in follows within moments, so they need not outlast a sleep. */
+  readonly #byInput = new WeakMap<ProtocolInput, Map<string, Early>>();
+  readonly #most: number;
+
+  constructor(most: number) {
+    this.#most = most;
+  }
+
+  add(input: ProtocolInput, channel: string, early: Early): void {
+    const asked = this.#byInput.get(input) ?? new Map<string, Early>();
+    this.#byInput.set(input, asked.set(channel, early));
+    if (asked.size > this.#most) asked.delete(asked.keys().next().value!);
+  }
+
+  delete(input: ProtocolInput, channel: string): void {
+    this.#byInput.get(input)?.delete(channel);
+  }
+
+  /** Lets go of those that have succeeded. */
+  tidy(input: ProtocolInput): void {
+    const asked = this.#byInput.get(input);
+    for (const [channel, { topic }] of asked ?? []) {
+      if (input.isSubscribed(topic)) asked!.delete(channel);
+    }
+    if (asked?.size === 0) this.#byInput.delete(input);
+  }
+
+  repeat(input: ProtocolInput): void {
+    this.tidy(input);
+    for (const { packet } of this.#byInput.get(input)?.values() ?? []) {
+      input.packet({ ...packet, unlessSubscribed: true });
+    }
+    this.#byInput.delete(input);
+  }
+}
