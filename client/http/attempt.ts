@@ -3,6 +3,8 @@ import { HttpSocket, post } from "./socket.ts";
 
 /** The servers that were down at the last attempt. */
 const down = new Set<string>();
+/** Those that were last reached over HTTP. Waiting long for a WebSocket to them is likely in vain. */
+const blocked = new Set<string>();
 
 /** One attempt to connect. It becomes a WebSocket if one opens, and otherwise a connection over HTTP. */
 export class Attempt implements Channel {
@@ -11,6 +13,8 @@ export class Attempt implements Channel {
   onerror: Channel["onerror"] = null;
 
   readonly #open: () => WebSocket;
+  /** Its URL, without the query. */
+  readonly #server: string;
   readonly #stop = new AbortController();
   #trying: WebSocket | undefined;
   #chosen: Pick<Channel, "close"> & { send(text: string): void } | undefined;
@@ -19,9 +23,11 @@ export class Attempt implements Channel {
   constructor(open: () => WebSocket, url: URL, protocols: string[], patience: number) {
     this.#open = open;
     const href = url.href.replace("ws", "http");
+    this.#server = href.split("?")[0]!;
     this.#choose(href, protocols, patience).catch(() => {
       if (this.#isOver) return;
-      down.add(href.split("?")[0]!);
+      if (blocked.has(this.#server)) this.#giveUpWebSocket();
+      else down.add(this.#server);
       // One that is only slow may yet open.
       const slow = this.#trying?.readyState === 0 && this.#trying;
       if (slow) slow.onerror = slow.onclose = () => this.#chosen ?? this.#closed(1006, "");
@@ -46,7 +52,7 @@ export class Attempt implements Channel {
   /** A WebSocket fails for a server that is down too. So it is tried again once HTTP has got through. */
   async #choose(href: string, protocols: string[], patience: number): Promise<void> {
     // After failures, a browser holds new WebSockets back for a while, which looks like a block.
-    const wait = down.delete(href.split("?")[0]!) ? 2 * patience : patience / 4;
+    const wait = down.delete(this.#server) ? 2 * patience : patience / 4;
     await this.#tryWebSocket(wait);
     if (this.#isOver) return;
     const began = Date.now();
@@ -55,6 +61,7 @@ export class Attempt implements Channel {
     if (!this.#isOver) await this.#tryWebSocket(Math.max(wait, 3 * (Date.now() - began)));
     if (this.#isOver) return;
     this.#giveUpWebSocket();
+    blocked.add(this.#server);
     this.#chosen = new HttpSocket(href, protocols, patience, {
       message: (data) => this.#message(data),
       closed: (code, reason) => this.#closed(code, reason),
@@ -69,6 +76,7 @@ export class Attempt implements Channel {
       this.#timer = setTimeout(resolve, ms);
       socket.onerror = socket.onclose = () => resolve();
       socket.onopen = () => {
+        blocked.delete(this.#server);
         this.#chosen = socket;
         socket.onmessage = ({ data }) => this.#message(data);
         socket.onclose = ({ code, reason }) => this.#closed(code, reason);

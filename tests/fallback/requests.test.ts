@@ -2,12 +2,14 @@ import { afterAll, beforeAll, describe, expect, test } from "bun:test";
 import { Hono } from "hono";
 import { mount } from "hono/mount";
 import { loadApp, serve } from "topicwire";
+import { connect } from "topicwire/client";
+import { http } from "topicwire/client/http";
 import { gatewayOf, objects } from "../cloudflare/set-ups.ts";
 import { bundle, copyOf, startWorker } from "../cloudflare/workerd.ts";
-import { limits, RUNTIMES, start, TestServer } from "../support/runtimes.ts";
+import { freePort, limits, RUNTIMES, start, TestServer } from "../support/runtimes.ts";
 import { endingAfterEach } from "../support/scene.ts";
 import { range, until } from "../support/wait.ts";
-import { dir, overHttp } from "./over-http.ts";
+import { dir, FALLBACK, overHttp } from "./over-http.ts";
 
 const keep = endingAfterEach();
 const worker = await bundle(copyOf(dir));
@@ -138,6 +140,30 @@ describe.each([...RUNTIMES, "workerd"])("%s", (platform) => {
       expect(await codeOf("/", words)).toBe("malformed");
     }
   });
+});
+
+test("where upgrades hang, no attempt after an outage is spent on a WebSocket alone", async () => {
+  const port = freePort();
+  const first = await keep(start("bun", { dir, port, env: FALLBACK }));
+  class Hanging {
+    readyState = 0;
+    close() {}
+  }
+  const options = {
+    fallback: http,
+    WebSocket: Hanging,
+    patience: 2000,
+    backoff: { min: 1, max: 1 },
+  };
+  const client = await keep(connect(first.url, options));
+  const errors = new Set();
+  client.state.subscribe(() => errors.add(client.state.getSnapshot().error));
+  await client.call("/me");
+  await first.stop();
+  await until(() => errors.size > 2, "an attempt to fail");
+  await keep(start("bun", { dir, port, env: FALLBACK }));
+  await client.call("/me");
+  expect([...errors].map((error) => error?.message).join()).not.toContain("did not answer");
 });
 
 test("it is off unless it is set", async () => {
