@@ -3,7 +3,7 @@ import { figure, medians } from "./report.ts";
 
 const [PANEL_WIDTH, PANEL_HEIGHT, LABEL_WIDTH, LONGEST_BAR, ROW, TOP] = [
   430,
-  170,
+  190,
   125,
   225,
   21,
@@ -26,7 +26,7 @@ export function chart(loads: ReadonlyMap<string, Results>): string {
 }
 
 function panel(title: string, results: Results): string {
-  const shown = [...results].filter(([name]) => /^(Topicwire|Bare|Socket)/.test(name))
+  const shown = [...results].filter(([name]) => /^(Topicwire|Bare|Socket|NATS)/.test(name))
     .map(([name, samples]) => [name, medians(samples)] as const);
   const most = Math.max(...shown.map(([, sample]) => sample.perCpuSecond));
   const bars = shown.map(([name, { perCpuSecond }], row) => {

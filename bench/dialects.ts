@@ -1,3 +1,5 @@
+import { Buffer } from "node:buffer";
+
 /** How a client speaks to one kind of server. */
 export interface Dialect {
   readonly path: string;
@@ -11,7 +13,8 @@ export interface Dialect {
   /** Each is sent when the one before it has been answered. */
   join(room: number): string[];
   publish(room: number, text: string): string;
-  echo(text: string): string;
+  /** Absent for a server that runs no application code. */
+  echo?(text: string): string;
 }
 
 export const PLAIN: Dialect = {
@@ -44,4 +47,10 @@ export const SOCKET_IO: Dialect = {
   join: (room) => ["40", `421["join","${room}"]`],
   publish: (room, text) => `42["publish","${room}","${text}"]`,
   echo: (text) => `422["echo","${text}"]`,
+};
+
+export const NATS: Dialect = {
+  path: "/",
+  join: (room) => [`CONNECT {"verbose":false}\r\nSUB room.${room} 1\r\nPING\r\n`],
+  publish: (room, text) => `PUB room.${room} ${Buffer.byteLength(text)}\r\n${text}\r\n`,
 };

@@ -24,6 +24,9 @@ export interface Sample {
   readonly residentMiB: number;
 }
 
+/** Under full load, one delivery in this many is timed. */
+const SAMPLE_EVERY = 61;
+
 interface Room {
   readonly links: Line[];
   /** Those that take turns to send. */
@@ -72,6 +75,7 @@ export class Load {
   readonly #server: Server;
   readonly #shape: Shape;
   readonly #rooms: Room[];
+  #onAllArrived: (() => void) | undefined;
   #window = 0;
   #arrived = 0;
   #firstAt = 0;
@@ -97,7 +101,7 @@ export class Load {
     this.#rooms = Array.from({ length: shape.rooms }, (_, index) => {
       const links = all.slice(index * shape.members, (index + 1) * shape.members);
       const template = (dialect.overHttp ? framed : frame)(
-        shape.echo ? dialect.echo(text) : dialect.publish(index, text),
+        shape.echo ? dialect.echo!(text) : dialect.publish(index, text),
       );
       const room = {
         links,
@@ -118,7 +122,7 @@ export class Load {
 
   /** Keeps every room's window full. */
   saturate(seconds: number): Promise<Sample> {
-    return this.#measure(61, async () => {
+    return this.#measure(async () => {
       this.#window = this.#shape.window;
       for (const room of this.#rooms) this.#fill(room);
       await Bun.sleep(seconds * 1000);
@@ -126,14 +130,11 @@ export class Load {
     });
   }
 
-  /** Sends to the first room at a fixed rate. */
-  pace(seconds: number, perSecond: number): Promise<Sample> {
-    return this.#measure(1, async () => {
-      for (let i = 0, start = performance.now(); i < seconds * perSecond; i++) {
-        await Bun.sleep(start + i * 1000 / perSecond - performance.now());
-        this.#send(this.#rooms[0]!, 1);
-      }
-    });
+  /** Sends one message to the first room, and gives the milliseconds that each member waited. */
+  once(): Promise<number[]> {
+    [this.#latencies, this.#sampleEvery] = [[], 1];
+    this.#send(this.#rooms[0]!, 1);
+    return new Promise((resolve) => this.#onAllArrived = () => resolve(this.#latencies));
   }
 
   [Symbol.dispose](): void {
@@ -143,8 +144,8 @@ export class Load {
   }
 
   /** The time runs until everything that was sent has arrived. */
-  async #measure(sampleEvery: number, send: () => Promise<void>): Promise<Sample> {
-    [this.#arrived, this.#latencies, this.#sampleEvery] = [0, [], sampleEvery];
+  async #measure(send: () => Promise<void>): Promise<Sample> {
+    [this.#arrived, this.#latencies, this.#sampleEvery] = [0, [], SAMPLE_EVERY];
     const [began, cpu] = [performance.now(), this.#server.cpuSeconds()];
     await send();
     const deadline = performance.now() + 30_000;
@@ -187,6 +188,7 @@ export class Load {
   }
 
   #fill(room: Room): void {
+    if (room.arrived === room.sent * room.links.length) this.#onAllArrived?.();
     const free = this.#window - room.sent + Math.floor(room.arrived / room.links.length);
     if (free <= 0) return;
     if (room.links.length === 1) this.#send(room, free);

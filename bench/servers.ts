@@ -4,7 +4,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "n
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import process from "node:process";
-import { BARE, type Dialect, OVER_HTTP, PLAIN, PUSHER, SOCKET_IO, V1 } from "./dialects.ts";
+import { BARE, type Dialect, NATS, OVER_HTTP, PLAIN, PUSHER, SOCKET_IO, V1 } from "./dialects.ts";
 
 const ROOT = join(import.meta.dirname, "..");
 export const BUN = [process.execPath, "--no-env-file"];
@@ -104,17 +104,38 @@ export function topicwire(runtime: string[], ...flags: string[]): string[] {
   return [...runtime, "cli/main.ts", "serve", "bench/app", "--port", "0", ...flags];
 }
 
-async function onRedis(): Promise<Server> {
-  const server = new Server(V1);
+function freePort(): number {
   const probe = Bun.listen({ hostname: "127.0.0.1", port: 0, socket: { data() {} } });
-  const port = String(probe.port);
+  const { port } = probe;
   probe.stop(true);
-  const redis = ["redis-server", "--bind", "127.0.0.1", "--port", port, "--dir", server.folder];
-  await server.launch([...redis, "--save", ""], /Ready to accept/);
+  return port;
+}
+
+async function onRedis(nodes: number): Promise<Server> {
+  const [server, port] = [new Server(V1), freePort()];
+  const redis = ["redis-server", "--bind", "127.0.0.1", "--port", `${port}`, "--save", ""];
+  await server.launch([...redis, "--dir", server.folder], /Ready to accept/);
   const url = `redis://127.0.0.1:${port}`;
-  const node = topicwire(BUN, "--engine", url, "--store", url);
-  await server.listen(node);
-  return server.listen(node);
+  while (server.ports.length < nodes) {
+    await server.listen(topicwire(BUN, "--engine", url, "--store", url));
+  }
+  return server;
+}
+
+async function nats(): Promise<Server> {
+  const [server, port] = [new Server(NATS), freePort()];
+  const config = `${server.folder}/nats.conf`;
+  writeFileSync(
+    config,
+    `listen: "127.0.0.1:-1", websocket { listen: "127.0.0.1:${port}", no_tls: true }`,
+  );
+  // Debian's is in /usr/sbin. It logs to its standard error.
+  await server.launch(
+    ["sh", "-c", `PATH="$PATH:/usr/sbin" exec nats-server -c "$0" 2>&1`, config],
+    /Server is ready/,
+  );
+  server.ports.push(port);
+  return server;
 }
 
 function onSqlite(): Promise<Server> {
@@ -129,6 +150,7 @@ export const SERVERS = {
   "Bare Deno": () => new Server(BARE).listen([...DENO, "bench/peers/bare-deno.ts"]),
   "Socket.IO, Bun": () => new Server(SOCKET_IO).listen([...BUN, "bench/peers/socket-io-bun.mjs"]),
   "Socket.IO, Node": () => new Server(SOCKET_IO).listen(["node", "bench/peers/socket-io-node.mjs"]),
+  "NATS": nats,
   "No subprotocol, Bun": () => new Server(PLAIN).listen(topicwire(BUN)),
   "No subprotocol, Deno": () => new Server(PLAIN).listen(topicwire(DENO)),
   "Pusher's protocol, Bun": () => new Server(PUSHER).listen([...WITH_PUSHER, ...topicwire(BUN)]),
@@ -139,7 +161,8 @@ export const SERVERS = {
   "Baseline, Deno": () =>
     baseline([...DENO, "--config", resolve(process.env.BASELINE!, "deno.json")]),
   "SQLite, Bun": onSqlite,
-  "Two nodes and Redis": onRedis,
+  "One node and Redis": () => onRedis(1),
+  "Two nodes and Redis": () => onRedis(2),
 } satisfies Record<string, () => Promise<Server>>;
 
 export type ServerName = keyof typeof SERVERS;

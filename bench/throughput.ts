@@ -22,6 +22,7 @@ const SET_UPS: ServerName[] = [
   "Fallback, Bun",
   "Fallback, Deno",
   "SQLite, Bun",
+  "One node and Redis",
   "Two nodes and Redis",
 ];
 
@@ -30,6 +31,9 @@ const RATIOS: Record<string, [ours: ServerName, theirs: ServerName]> = {
   "On Bun, to bare Bun": ["Topicwire, Bun", "Bare Bun"],
   "On Deno, to bare Deno": ["Topicwire, Deno", "Bare Deno"],
   "On Bun, to Socket.IO on Bun": ["Topicwire, Bun", "Socket.IO, Bun"],
+  "On Bun, to NATS": ["Topicwire, Bun", "NATS"],
+  "One node and Redis, to the local engine": ["One node and Redis", "Topicwire, Bun"],
+  "Two nodes and Redis, to the local engine": ["Two nodes and Redis", "Topicwire, Bun"],
   "Pusher's protocol to no subprotocol, Bun": ["Pusher's protocol, Bun", "No subprotocol, Bun"],
   "Pusher's protocol to no subprotocol, Deno": ["Pusher's protocol, Deno", "No subprotocol, Deno"],
   "On Bun, to the baseline": ["Topicwire, Bun", "Baseline, Bun"],
@@ -79,7 +83,7 @@ export async function throughput(names: string[], options: Options): Promise<Map
   const all = new Map<string, Results>();
   for (const { title, also = [], ...shape } of names.map((name) => LOADS[name]!)) {
     const results = await contest(
-      [...ALL, ...BASELINES, ...also],
+      [...ALL, ...shape.echo ? [] : ["NATS" as const], ...BASELINES, ...also],
       shape,
       options,
       (load) => load.saturate(options.seconds),
