@@ -1,6 +1,6 @@
 import type { Context } from "../api/context.ts";
 import type { AppEvents } from "../api/events.ts";
-import type { Json, Packet } from "../api/protocol.ts";
+import type { Json, Packet, PacketId } from "../api/protocol.ts";
 import { DONE, isThenable } from "../base/awaitable.ts";
 import type { Cancel, Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
@@ -10,10 +10,13 @@ import { Close } from "../connections/close-codes.ts";
 import { timedOut } from "../connections/deadline.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { toJson } from "../protocols/json.ts";
+import { encodeReply, native } from "../protocols/native.ts";
 import { CallWrites } from "../pubsub/state/state-reader.ts";
 import type { Subscriber } from "../pubsub/subscriber.ts";
 import type { Destination } from "../routing/resolve.ts";
 import type { PublishNames } from "./publish-names.ts";
+
+const NATIVE = native();
 
 export interface CallParts {
   readonly events: Emitter<AppEvents>;
@@ -26,6 +29,7 @@ export interface CallParts {
 
 /** The queue that a call runs in. */
 export interface CallQueue {
+  readonly connection: LiveConnection;
   readonly subscriber: Subscriber;
   checkRoomBeside(call: Call): void;
   stepAside(call: Call): void;
@@ -69,14 +73,16 @@ export class Call {
   #deadline: ReturnType<typeof setTimeout> | undefined;
 
   constructor(parts: CallParts, queue: CallQueue, packet: Packet, destination: Destination) {
-    const { connection, passes, state } = queue.subscriber;
+    // Most packets need nothing of the subscriber, and looking at it is a cache miss.
+    const { connection, subscriber } = queue;
+    const state = packet.id === undefined ? undefined : subscriber.state;
     this.#parts = parts;
     this.queue = queue;
     this.connection = connection;
     this.packet = packet;
     this.destination = destination;
-    this.passesVersion = destination.verb ? passes.version : undefined;
-    this.writes = state && packet.id !== undefined ? new CallWrites(state) : undefined;
+    this.passesVersion = destination.verb ? subscriber.passes.version : undefined;
+    this.writes = state && new CallWrites(state);
     this.context = parts.contextOf(this);
   }
 
@@ -96,7 +102,7 @@ export class Call {
     return this.#signal = AbortSignal.any([this.#abort.signal, this.connection.signal]);
   }
 
-  /** Serialises a reply or a chunk. */
+  /** Serialises a chunk, or a reply that is to be kept. */
   jsonOf(value: unknown): Json {
     this.#parts.checkValue?.(value, this.destination.route);
     return toJson(value);
@@ -178,11 +184,7 @@ export class Call {
     const { id } = this.packet;
     if (id !== undefined || value !== undefined || this.#streaming) {
       try {
-        const { serialised } = this;
-        const json = serialised && serialised.value === value
-          ? serialised.json
-          : this.jsonOf(value);
-        this.connection.send({ type: "reply", id, json });
+        this.#sendReply(id, value);
       } catch (error) {
         return this.#fail(error);
       }
@@ -196,6 +198,17 @@ export class Call {
       }
     }
     this.#end(true);
+  }
+
+  #sendReply(id: PacketId | undefined, value: unknown): void {
+    const { connection, serialised } = this;
+    if (serialised && serialised.value === value) {
+      return connection.send({ type: "reply", id, json: serialised.json });
+    }
+    this.#parts.checkValue?.(value, this.destination.route);
+    const text = connection.protocol === NATIVE ? encodeReply(id, value) : undefined;
+    if (text === undefined) connection.send({ type: "reply", id, json: toJson(value) });
+    else connection.sendText(text);
   }
 
   /** What the handler has written goes out ahead of its reply. */

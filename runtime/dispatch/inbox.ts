@@ -36,7 +36,7 @@ export interface InboxParts {
 export class Inbox implements CallQueue {
   readonly subscriber: Subscriber;
   readonly #parts: InboxParts;
-  readonly #connection: LiveConnection;
+  readonly connection: LiveConnection;
   readonly #waiting = new WaitingPackets();
   /** The call that the waiting packets are behind. */
   #current: Call | undefined;
@@ -56,7 +56,7 @@ export class Inbox implements CallQueue {
   constructor(parts: InboxParts, subscriber: Subscriber) {
     this.#parts = parts;
     this.subscriber = subscriber;
-    this.#connection = subscriber.connection;
+    this.connection = subscriber.connection;
   }
 
   get busy(): boolean {
@@ -90,12 +90,13 @@ export class Inbox implements CallQueue {
   }
 
   accept(packet: Packet): void {
-    const verb = packet.route.includes("$") && IMMEDIATE.exec(packet.route)?.[1];
+    const { route } = packet;
+    const verb = (route[0] === "$" || route[1] === "$") && IMMEDIATE.exec(route)?.[1];
     if (verb && verb !== "auth") return this.#answerAtOnce(verb, packet);
     if (this.#finishing) return this.refuse(packet, serverStopping());
     if (this.#mayStart()) return this.#run(packet);
     // A first /$auth keeps its place, so that what follows finds the user. A refresh cannot wait.
-    if (verb && !this.#held && this.#connection.user && !this.#refresh) {
+    if (verb && !this.#held && this.connection.user && !this.#refresh) {
       return this.#run(packet, true);
     }
     this.#enqueue(packet);
@@ -110,7 +111,7 @@ export class Inbox implements CallQueue {
   checkRoomBeside(call: Call): void {
     const { concurrentRequests } = this.#parts.limits;
     if (this.#aside?.has(call)) return;
-    const kept = call.readsKeptStream ? 0 : this.#parts.keptStreamsOf(this.#connection);
+    const kept = call.readsKeptStream ? 0 : this.#parts.keptStreamsOf(this.connection);
     const others = kept > 0
       ? [...this.#aside ?? []].filter((each) => !each.readsKeptStream).length
       : 0;
@@ -131,7 +132,7 @@ export class Inbox implements CallQueue {
     if (this.#current === call) this.#current = undefined;
     else if (this.#refresh === call) this.#refresh = undefined;
     else this.#aside?.delete(call);
-    this.#connection.packetDone(!this.#current && !this.#aside?.size);
+    this.connection.packetDone(!this.#current && !this.#aside?.size);
     this.#advance();
   }
 
@@ -163,12 +164,12 @@ export class Inbox implements CallQueue {
       if (!this.#postponed || this.#postponed.size >= MOST_POSTPONED) this.#postponed = new Set();
       this.#postponed.add(packet.id);
     }
-    const more = this.#connection.protocol.closeAfter && { beforeHandler };
-    this.#connection.sendError({ type: "error", id: packet.id, error: body, ...more });
+    const more = this.connection.protocol.closeAfter && { beforeHandler };
+    this.connection.sendError({ type: "error", id: packet.id, error: body, ...more });
     const { events } = this.#parts;
     if (!events.has("message.answered")) return;
     events.emit("message.answered", {
-      connection: this.#connection.handle,
+      connection: this.connection.handle,
       route: packet.route,
       error: body,
     });
@@ -181,7 +182,7 @@ export class Inbox implements CallQueue {
     for (const call of this.#running()) call.abandon(reason());
     if (unhandled.length > 0) {
       log.warn("Connection {id} closed before {count} of its packets were handled.", {
-        id: this.#connection.id,
+        id: this.connection.id,
         count: unhandled.length,
       });
     }
@@ -189,7 +190,7 @@ export class Inbox implements CallQueue {
   }
 
   #enqueue(packet: Packet): void {
-    const { pace } = this.#connection;
+    const { pace } = this.connection;
     const { queuedBytes } = this.#parts.limits;
     const waiting = this.#waiting;
     const entry = prepare(packet);
@@ -198,7 +199,7 @@ export class Inbox implements CallQueue {
     while (!fits() && this.#mayOverrun()) {
       if (waiting.bytes === 0) return this.#run(packet);
       this.#run(waiting.shift());
-      if (this.#connection.status === "closed") return this.refuse(packet, connectionClosed());
+      if (this.connection.status === "closed") return this.refuse(packet, connectionClosed());
     }
     if (fits()) return waiting.push(entry);
     this.refuse(packet, limitExceeded("queuedBytes", queuedBytes));
@@ -206,13 +207,13 @@ export class Inbox implements CallQueue {
   }
 
   #mayOverrun(): boolean {
-    return this.resting && !this.#held && !this.#current && this.#connection.pace.mayOverrun();
+    return this.resting && !this.#held && !this.#current && this.connection.pace.mayOverrun();
   }
 
   /** Whether a packet may start now. If it has to wait for anything but a call, that wait begins. */
   #mayStart(): boolean {
     if (this.#held || this.#current || this.#pausedFor) return false;
-    const { pace } = this.#connection;
+    const { pace } = this.connection;
     if (pace.readerBehind) this.#awaitReader();
     else if (pace.sliceOver(this.#aside?.size)) this.#rest();
     else return true;
@@ -221,14 +222,14 @@ export class Inbox implements CallQueue {
 
   #awaitReader(): void {
     this.#pausedFor = "reader";
-    this.#connection.pace.awaitReader(() => {
+    this.connection.pace.awaitReader(() => {
       this.#pausedFor = undefined;
       this.#advance();
     });
   }
 
   #rest(): void {
-    const { pace } = this.#connection;
+    const { pace } = this.connection;
     this.#pausedFor = "others";
     void pace.rest().then(() => {
       this.#pausedFor = undefined;
@@ -242,7 +243,7 @@ export class Inbox implements CallQueue {
   }
 
   #run(packet: Packet, refresh: boolean = false): void {
-    const connection = this.#connection;
+    const connection = this.connection;
     const { events, pipeline } = this.#parts;
     if (this.#postponed?.has(packet.follows!)) {
       return this.refuse(
@@ -276,7 +277,7 @@ export class Inbox implements CallQueue {
   }
 
   #answerAtOnce(verb: string, { id, msg }: Packet): void {
-    if (verb === "ack") this.#connection.acknowledge(Object(msg));
+    if (verb === "ack") this.connection.acknowledge(Object(msg));
     if (verb === "cancel") {
       const target = (msg as { id?: unknown } | null)?.id;
       if (typeof target !== "number" && typeof target !== "string") {
@@ -286,8 +287,8 @@ export class Inbox implements CallQueue {
       for (const packet of this.#waiting.takeById(target)) this.refuse(packet, cancelled());
       for (const call of this.#running()) if (call.packet.id === target) call.cancel();
     }
-    if (id !== undefined) this.#connection.send({ type: "reply", id, json: undefined });
-    else if (verb === "ping") this.#connection.send({ type: "pong" });
+    if (id !== undefined) this.connection.send({ type: "reply", id, json: undefined });
+    else if (verb === "ping") this.connection.send({ type: "pong" });
   }
 
   #running(): Call[] {

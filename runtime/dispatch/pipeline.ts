@@ -44,7 +44,7 @@ export class Pipeline {
       calls,
       queue,
       packet,
-      destinationOf(router, queue.subscriber.connection, packet),
+      destinationOf(router, queue.connection, packet),
     );
   }
 

@@ -25,9 +25,11 @@ class BufferBytes extends Uint8Array {
 
 /** JSON that can be part of a larger text. */
 export function toMarkedJson(value: unknown): Json {
-  return typeof value === "object" && holdsBytes(value, DEEPEST)
-    ? withMarks(value)
-    : JSON.stringify(value);
+  return mayHoldBytes(value) ? withMarks(value) : JSON.stringify(value);
+}
+
+export function mayHoldBytes(value: unknown): boolean {
+  return typeof value === "object" && holdsBytes(value, DEEPEST);
 }
 
 /** The value, with its bytes. */

@@ -3,12 +3,23 @@ import type {
   Json,
   Message,
   OptionalFrame,
+  Packet,
   PacketId,
   Protocol,
   ProtocolInput,
   StreamRequest,
 } from "../api/protocol.ts";
 import { escaped, parseJson, plainJson } from "./json.ts";
+import { mayHoldBytes } from "./marked-json.ts";
+
+/** A JSON string without escapes. */
+const TEXT = String.raw`"([^"\\\x00-\x1f]*)"`;
+/** A packet with a route, and perhaps a text and a number for an id, as clients spell it. */
+const SIMPLE = new RegExp(
+  String.raw`^\{"route":${TEXT}(?:,"msg":${TEXT})?(?:,"id":([1-9]\d{0,14}))?\}$`,
+);
+/** Up to this length, starting `JSON.parse` costs more than matching that. */
+const SHORT = 256;
 
 const NATIVE: Protocol = {
   subprotocols: ["topicwire.v1"],
@@ -26,7 +37,10 @@ export function native(): Protocol {
 
 function decode(data: Message, input: ProtocolInput): void {
   if (typeof data !== "string") return input.malformed("Send JSON in a text frame, not binary.");
-  readPackets(parseJson(data, input), input);
+  const simple = data.length <= SHORT && SIMPLE.exec(data);
+  if (!simple) return readPackets(parseJson(data, input), input);
+  const id = simple[3] === undefined ? undefined : Number(simple[3]);
+  input.packet(packetOf(simple[1]!, simple[2], id));
 }
 
 export function readPackets(parsed: unknown, input: ProtocolInput): void {
@@ -68,7 +82,20 @@ function readPacket(value: unknown, input: ProtocolInput): void {
     if (name === "__proto__") return input.malformed(`"__proto__" cannot be a key.`, id);
     (meta ??= {})[name] = fields[name];
   }
-  input.packet({ route, msg, id, key, meta, follows: isId($after) ? $after : undefined, stream });
+  input.packet(packetOf(route, msg, id, key, meta, isId($after) ? $after : undefined, stream));
+}
+
+/** All packets have the same fields, so that the code which reads them stays fast. */
+function packetOf(
+  route: string,
+  msg: unknown,
+  id: PacketId | undefined,
+  key?: string,
+  meta?: Record<string, unknown>,
+  follows?: PacketId,
+  stream?: StreamRequest,
+): Packet {
+  return { route, msg, id, key, meta, follows, stream };
 }
 
 function streamOf({ key, from, again, cancel }: Record<string, unknown>): StreamRequest | null {
@@ -87,6 +114,11 @@ function isId(id: unknown): id is PacketId {
 
 function encode(frame: Frame): string {
   return encodeWith(frame, plainJson);
+}
+
+/** A reply's frame in one step, which is faster than by way of its JSON. It gives nothing for bytes. */
+export function encodeReply(id: PacketId | undefined, msg: unknown): string | undefined {
+  return mayHoldBytes(msg) ? undefined : JSON.stringify({ type: "reply", id, msg });
 }
 
 // Few pieces, because joining them is a good part of what a small frame costs.
