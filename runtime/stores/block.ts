@@ -2,6 +2,8 @@ import { NEVER } from "./driver.ts";
 
 const ENCODER = new TextEncoder();
 const DECODER = new TextDecoder("utf-8", { ignoreBOM: true });
+/** Up to this length, copying ASCII is faster than calling the encoder. */
+const SHORT = 200;
 const LENGTH_BYTES = 4;
 /** The most that an entry takes besides its text. */
 export const ENTRY_BYTES: number = LENGTH_BYTES + 8;
@@ -43,8 +45,8 @@ export class Block {
     let time = expiresAt >= NEVER ? 0 : Math.max(1, Math.ceil(expiresAt));
     for (; time >= 128; time = Math.floor(time / 128)) bytes[start++] = time % 128 + 128;
     bytes[start++] = time;
-    const { read, written } = ENCODER.encodeInto(text, bytes.subarray(start));
-    if (read < text.length) return false;
+    const written = write(text, bytes, start);
+    if (written < 0) return false;
     for (let i = 0; i < LENGTH_BYTES; i++) bytes[head + i] = written >>> i * 8;
     this.#used = start + written;
     this.last++;
@@ -71,6 +73,17 @@ export class Block {
     }
     return slots;
   }
+}
+
+/** Gives the number of bytes, or -1 if there is no room. There must be one for each character. */
+function write(text: string, bytes: Uint8Array, start: number): number {
+  if (text.length <= SHORT) {
+    let bits = 0;
+    for (let i = 0; i < text.length; i++) bits |= bytes[start + i] = text.charCodeAt(i);
+    if (bits < 128) return text.length;
+  }
+  const { read, written } = ENCODER.encodeInto(text, bytes.subarray(start));
+  return read < text.length ? -1 : written;
 }
 
 export function textOf({ block, start, end }: Slot): string {
