@@ -1,10 +1,11 @@
-import { Block } from "./block.ts";
+import { Block, type Packer } from "./block.ts";
 
 /** About what the objects of one block take. */
 const BLOCK_OVERHEAD = 384;
 const SMALLEST = 512;
+const YOUNG = 4096;
 const LARGEST = 64 * 1024;
-/** A log's first and last blocks are partly empty, so a block is at most this share of its log. */
+/** A log's first and last blocks are partly empty, so a large block is at most this share of its log. */
 const LOG_SHARE = 1 / 8;
 /** The share of the budget that spare buffers may take, and by which the order of age may be off. */
 const SLACK = 1 / 32;
@@ -25,7 +26,8 @@ export class CountedBlock<Owner> extends Block {
 
 /** The size of the next block of a log that holds `held` bytes, for an entry that needs `needed`. */
 export function blockSize(held: number, needed: number): number {
-  const share = Math.min(LARGEST, Math.max(SMALLEST, held * LOG_SHARE));
+  // Small blocks cost much for what they hold, so a young log's grow faster.
+  const share = Math.min(LARGEST, Math.max(SMALLEST, Math.min(held, YOUNG), held * LOG_SHARE));
   const usual = 2 ** Math.floor(Math.log2(share));
   return held === 0 || needed > usual / 4 ? needed : usual;
 }
@@ -35,13 +37,15 @@ export class BlockBudget<Owner> {
   oldest: CountedBlock<Owner> | undefined;
   #newest: CountedBlock<Owner> | undefined;
   readonly #most: number;
+  readonly #packer: Packer | undefined;
   /** By size. A buffer that is let go stays until a full collection, which could double the memory. */
   readonly #spares = new Map<number, Uint8Array[]>();
   #spareBytes = 0;
   #bytes = 0;
   #handedOut = 0;
 
-  constructor(most: number) {
+  constructor(most: number, packer: Packer | undefined) {
+    this.#packer = packer;
     this.#most = most;
   }
 
@@ -72,21 +76,33 @@ export class BlockBudget<Owner> {
     this.#link(block);
   }
 
+  /** The block is full. */
+  seal(block: CountedBlock<Owner>): void {
+    const { bytes } = block;
+    if (!this.#packer || !block.pack(this.#packer)) return;
+    this.#bytes += block.bytes.length - bytes.length;
+    this.#keep(bytes);
+  }
+
   giveBack(block: CountedBlock<Owner>): void {
-    const size = block.bytes.length;
-    const cost = size + BLOCK_OVERHEAD;
     this.#unlink(block);
-    this.#bytes -= cost;
-    const isUsual = size >= SMALLEST && size <= LARGEST && (size & size - 1) === 0;
-    if (!isUsual || this.#spareBytes + cost > this.#most * SLACK) return;
-    if (!this.#spares.has(size)) this.#spares.set(size, []);
-    this.#spares.get(size)!.push(block.bytes);
-    this.#spareBytes += cost;
+    this.#bytes -= block.bytes.length + BLOCK_OVERHEAD;
+    this.#keep(block.bytes);
   }
 
   dropSpares(): void {
     this.#spares.clear();
     this.#spareBytes = 0;
+  }
+
+  #keep(bytes: Uint8Array): void {
+    const size = bytes.length;
+    const cost = size + BLOCK_OVERHEAD;
+    const isUsual = size >= SMALLEST && size <= LARGEST && (size & size - 1) === 0;
+    if (!isUsual || this.#spareBytes + cost > this.#most * SLACK) return;
+    if (!this.#spares.has(size)) this.#spares.set(size, []);
+    this.#spares.get(size)!.push(bytes);
+    this.#spareBytes += cost;
   }
 
   #link(block: CountedBlock<Owner>): void {

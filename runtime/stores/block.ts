@@ -4,17 +4,24 @@ const ENCODER = new TextEncoder();
 const DECODER = new TextDecoder("utf-8", { ignoreBOM: true });
 /** Up to this length, copying ASCII is faster than calling the encoder. */
 const SHORT = 200;
+const WORTH_PACKING = 4096;
+/** Small events are much alike. Compressing larger ones would cost as much as delivering them. */
+const SMALL_ENTRY = 512;
 const LENGTH_BYTES = 4;
 /** The most that an entry takes besides its text. */
 export const ENTRY_BYTES: number = LENGTH_BYTES + 8;
 
-/** Where an entry is in a block, and when it expires. */
+/** One entry of a block, whose text has yet to be decoded. */
 export interface Slot {
-  readonly block: Block;
   readonly offset: number;
   readonly expiresAt: number;
-  readonly start: number;
-  readonly end: number;
+  readonly bytes: Uint8Array;
+}
+
+/** A way to compress, which Web APIs have only for streams. */
+export interface Packer {
+  pack(bytes: Uint8Array): Uint8Array;
+  unpack(bytes: Uint8Array): Uint8Array;
 }
 
 /**
@@ -24,14 +31,21 @@ export interface Slot {
  * An entry is its text's length, when it expires in groups of seven bits or 0 for never, and its text.
  */
 export class Block {
-  readonly bytes: Uint8Array;
+  bytes: Uint8Array;
   #used = 0;
+  /** When the first of its entries to expire does. */
+  soonest: number = NEVER;
+  /** Given once it has been packed. */
+  #packer: Packer | undefined;
+  /** The room that it has had for entries. */
+  readonly size: number;
   /** The offsets of its first and last entries. */
   readonly first: number;
   last: number;
 
   constructor(bytes: Uint8Array, first: number) {
     this.bytes = bytes;
+    this.size = bytes.length;
     this.first = first;
     this.last = first - 1;
   }
@@ -49,13 +63,26 @@ export class Block {
     if (written < 0) return false;
     for (let i = 0; i < LENGTH_BYTES; i++) bytes[head + i] = written >>> i * 8;
     this.#used = start + written;
+    if (expiresAt < this.soonest) this.soonest = expiresAt;
     this.last++;
+    return true;
+  }
+
+  /** Compresses it where that pays, and says whether it did. No entry can be added afterwards. */
+  pack(packer: Packer): boolean {
+    const count = this.last - this.first + 1;
+    if (this.size < WORTH_PACKING || this.#used > count * SMALL_ENTRY) return false;
+    const packed = packer.pack(this.bytes.subarray(0, this.#used));
+    if (packed.length > this.size * 3 / 4) return false;
+    // A copy, because it may be a view of a larger buffer.
+    this.bytes = new Uint8Array(packed);
+    this.#packer = packer;
     return true;
   }
 
   /** Its entries from one offset up to and including another. */
   slots(from: number, to: number): Slot[] {
-    const { bytes } = this;
+    const bytes = this.#packer?.unpack(this.bytes) ?? this.bytes;
     const slots: Slot[] = [];
     for (let offset = this.first, at = 0; offset <= Math.min(to, this.last); offset++) {
       let length = 0;
@@ -68,7 +95,7 @@ export class Block {
       const start = at;
       at += length;
       if (offset >= from) {
-        slots.push({ block: this, offset, expiresAt: time || NEVER, start, end: at });
+        slots.push({ offset, expiresAt: time || NEVER, bytes: bytes.subarray(start, at) });
       }
     }
     return slots;
@@ -86,6 +113,6 @@ function write(text: string, bytes: Uint8Array, start: number): number {
   return read < text.length ? -1 : written;
 }
 
-export function textOf({ block, start, end }: Slot): string {
-  return DECODER.decode(block.bytes.subarray(start, end));
+export function textOf({ bytes }: Slot): string {
+  return DECODER.decode(bytes);
 }

@@ -8,6 +8,7 @@ import type {
   StoreDriver,
 } from "../api/store-driver.ts";
 import { log } from "../base/log.ts";
+import { DEFLATE } from "./deflate.ts";
 import { GroupCommit } from "./group-commit.ts";
 import { Journal } from "./journal.ts";
 import { type Change, MemoryStore } from "./memory.ts";
@@ -93,7 +94,7 @@ export class FileStore implements StoreDriver {
   }
 
   async #load(): Promise<MemoryStore> {
-    const memory = new MemoryStore(this.#options);
+    const memory = new MemoryStore(this.#options, DEFLATE);
     await this.#journal.replay((line) =>
       (line as Change[]).forEach((change) => memory.restore(change))
     );

@@ -56,10 +56,10 @@ export class MemoryLog {
   dropExpired(now: number): void {
     while (this.length > 0) {
       const block = this.#blocks.at(0)!;
-      const [oldest] = block.slots(this.first, this.first);
-      if (oldest!.expiresAt > now) return;
+      if (block.soonest > now) return;
       const live = block.slots(this.first, block.last).find(({ expiresAt }) => expiresAt > now);
-      this.dropUpTo(live ? live.offset - 1 : block.last);
+      if (live) return this.dropUpTo(live.offset - 1);
+      this.dropUpTo(block.last);
     }
   }
 
@@ -81,7 +81,7 @@ export class MemoryLog {
     if (!this.#tail) {
       this.#budget = budget;
       budget?.count(LOG_OVERHEAD + this.name.length);
-    }
+    } else this.#budget?.seal(this.#tail as CountedBlock<MemoryLog>);
     const [size, first] = [blockSize(this.#held, needed), this.offset + 1];
     const block = this.#budget?.take(size, first, this) ?? new Block(new Uint8Array(size), first);
     this.#blocks.push(block);
@@ -93,7 +93,7 @@ export class MemoryLog {
     const blocks = this.#blocks;
     while (blocks.length > 0 && blocks.at(0)!.last < this.first) {
       const block = blocks.shift()!;
-      this.#held -= block.bytes.length;
+      this.#held -= block.size;
       this.#budget?.giveBack(block as CountedBlock<MemoryLog>);
     }
     this.#firstBlockEnds = blocks.at(0)?.last ?? 0;

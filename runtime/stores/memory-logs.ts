@@ -1,6 +1,6 @@
 import type { DriverOptions, Page, Position, Range, Retention } from "../api/store-driver.ts";
 import { placesFor } from "../base/footprint.ts";
-import { textOf } from "./block.ts";
+import { type Packer, textOf } from "./block.ts";
 import { BlockBudget } from "./block-budget.ts";
 import { countWithin, expiry, HEAD_MS, NEVER, newEpoch } from "./driver.ts";
 import { MemoryLog } from "./memory-log.ts";
@@ -32,9 +32,9 @@ export class MemoryLogs {
   #pruneAt = MOST_EMPTY_LOGS;
   readonly #budget: BlockBudget<MemoryLog>;
 
-  constructor(options: DriverOptions) {
+  constructor(options: DriverOptions, packer: Packer | undefined) {
     this.#options = options;
-    this.#budget = new BlockBudget(options.historyBytes);
+    this.#budget = new BlockBudget(options.historyBytes, packer);
   }
 
   head(name: string): Position {
@@ -65,7 +65,7 @@ export class MemoryLogs {
     const slots = from === "oldest"
       ? [...log.slots(first, Math.min(last, first + limit - 1))]
       : [...log.slots(Math.max(first, last - limit + 1), last)].reverse();
-    slots.length = countWithin(bytes, slots.map(({ start, end }) => end - start));
+    slots.length = countWithin(bytes, slots.map((slot) => slot.bytes.length));
     if (from === "newest") slots.reverse();
     return {
       epoch: log.epoch,

@@ -7,6 +7,7 @@ import type {
   Range,
   StoreDriver,
 } from "../api/store-driver.ts";
+import type { Packer } from "./block.ts";
 import { expiry } from "./driver.ts";
 import { type LogChange, MemoryLogs } from "./memory-logs.ts";
 import { compareKeys, SortedKeys } from "./sorted-keys.ts";
@@ -26,8 +27,9 @@ export class MemoryStore implements StoreDriver {
   readonly #keys = new SortedKeys();
   readonly #logs: MemoryLogs;
 
-  constructor(options: DriverOptions) {
-    this.#logs = new MemoryLogs(options);
+  /** With a `packer`, histories of small events are compressed. */
+  constructor(options: DriverOptions, packer?: Packer) {
+    this.#logs = new MemoryLogs(options, packer);
   }
 
   get(key: string): string | undefined {

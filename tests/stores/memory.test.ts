@@ -1,6 +1,7 @@
 import { heapStats } from "bun:jsc";
 import { expect, setSystemTime, test } from "bun:test";
 import { KeyBudget } from "../../runtime/engines/key-budget.ts";
+import { DEFLATE } from "../../runtime/stores/deflate.ts";
 import { GroupCommit } from "../../runtime/stores/group-commit.ts";
 import { MemoryStore } from "../../runtime/stores/memory.ts";
 import { range, seeded } from "../support/wait.ts";
@@ -55,7 +56,7 @@ test("the room that keys take is given back after five minutes", () => {
 
 test("logs hold what a list would, through sizes, expiries and drops", () => {
   const random = seeded(5);
-  const store = new MemoryStore({ historyBytes: 2 ** 28, inUse: () => true });
+  const store = new MemoryStore({ historyBytes: 2 ** 28, inUse: () => true }, DEFLATE);
   const lists = range(3).map(() => ({ offset: 0, entries: [] }));
   let now = Date.now();
   try {
@@ -100,19 +101,22 @@ test("a quiet history's new event outlasts a busy one's older events", () => {
 
 test.each([
   ["small events", 100, "x".repeat(30)],
+  ["compressed events", 100, "x".repeat(30), DEFLATE],
   ["wide text", 100, "世界".repeat(200)],
   ["large events", 10, "x".repeat(40_000)],
   ["an event or two in each topic", 20_000, "x".repeat(100)],
-])("historyBytes is about what %s really take", (_, logs, text) => {
+])("historyBytes is about what %s really take", (_, logs, text, ...[packer]) => {
   const historyBytes = 16 * 2 ** 20;
   const held = () => {
     Bun.gc(true);
     return heapStats().heapSize;
   };
   const before = held();
-  const store = new MemoryStore({ historyBytes, inUse: () => false });
+  const store = new MemoryStore({ historyBytes, inUse: () => false }, packer);
   for (let n = 0; n < 2 * historyBytes / (text.length + logs / 50); n++) {
-    store.append(`${n % logs}`, text + n, { retention: { size: 1e6 } });
+    store.append(`${n % logs}`, text + (packer ? crypto.randomUUID() + crypto.randomUUID() : n), {
+      retention: { size: 1e6 },
+    });
   }
   const share = (held() - before) / historyBytes;
   expect(store.read("0", ALL).epoch).toBeDefined();

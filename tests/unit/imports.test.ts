@@ -14,7 +14,7 @@ const INSTALLED = new RegExp(
     Object.keys({ ...metadata.dependencies, ...metadata.peerDependencies }).join("|")
   })(/|$))`,
 );
-const MAY_LEAVE_THE_WEB = /^runtime\/(platforms\/|drivers\/|stores\/(sqlite|journal)\.ts)/;
+const MAY_LEAVE_THE_WEB = /^runtime\/(platforms\/|drivers\/|stores\/(sqlite|journal|deflate)\.ts)/;
 
 /** What is wrong with a source file, by the rules of docs/architecture.md. */
 function violations(file, source) {

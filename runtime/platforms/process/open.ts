@@ -3,6 +3,7 @@ import { messageOf, SetupError } from "../../base/errors.ts";
 import { parseRedisAddress } from "../../drivers/redis/address.ts";
 import { splitUrl } from "../../drivers/service-url.ts";
 import type { Engine, EngineNode } from "../../engines/engine.ts";
+import { DEFLATE } from "../../stores/deflate.ts";
 import { MemoryStore } from "../../stores/memory.ts";
 import { openOwnStore, OWN_STORE } from "../../stores/own.ts";
 import * as files from "./files.ts";
@@ -22,7 +23,7 @@ export function openStore(
   return explained("store", setting, async () => {
     switch (/^\w+/.exec(setting)![0]) {
       case "memory":
-        return new MemoryStore(options);
+        return new MemoryStore(options, DEFLATE);
       case "sqlite":
         return (await import("../../stores/sqlite.ts")).openSqlite(path(), options);
       case "file":

@@ -1,0 +1,8 @@
+import { deflateRawSync, inflateRawSync } from "node:zlib";
+import type { Packer } from "./block.ts";
+
+/** The fastest level. */
+export const DEFLATE: Packer = {
+  pack: (bytes) => deflateRawSync(bytes, { level: 1, chunkSize: 4096 }),
+  unpack: (bytes) => inflateRawSync(bytes),
+};
