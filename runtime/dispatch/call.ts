@@ -14,6 +14,7 @@ import { encodeReply, native } from "../protocols/native.ts";
 import { CallWrites } from "../pubsub/state/state-reader.ts";
 import type { Subscriber } from "../pubsub/subscriber.ts";
 import type { Destination } from "../routing/resolve.ts";
+import type { Deadline, Deadlines } from "./deadlines.ts";
 import type { PublishNames } from "./publish-names.ts";
 
 const NATIVE = native();
@@ -21,7 +22,8 @@ const NATIVE = native();
 export interface CallParts {
   readonly events: Emitter<AppEvents>;
   readonly clock: Clock;
-  readonly handlerMs: number;
+  /** Of `handlerMs`. */
+  readonly deadlines: Deadlines;
   /** Given under `dev`. */
   readonly checkValue: ValueCheck | undefined;
   contextOf(call: Call): Context;
@@ -70,7 +72,7 @@ export class Call {
   #abort: AbortController | undefined;
   #signal: AbortSignal | undefined;
   #maySleep: Cancel | undefined;
-  #deadline: ReturnType<typeof setTimeout> | undefined;
+  #deadline: Deadline | undefined;
 
   constructor(parts: CallParts, queue: CallQueue, packet: Packet, destination: Destination) {
     // Most packets need nothing of the subscriber, and looking at it is a cache miss.
@@ -128,7 +130,7 @@ export class Call {
   /** A stream has no deadline. */
   becomeStream(): void {
     this.#streaming = true;
-    clearTimeout(this.#deadline);
+    this.#parts.deadlines.cancel(this.#deadline);
     if (!this.ended) this.#maySleep = this.#parts.clock.stayAwake();
   }
 
@@ -150,8 +152,7 @@ export class Call {
   #await(result: PromiseLike<unknown>): void {
     result.then((value) => this.#replyWhenRead(value), (error) => this.#fail(error));
     if (this.ended || this.#streaming) return;
-    const { handlerMs } = this.#parts;
-    this.#deadline = setTimeout(() => this.#timeOut(handlerMs), handlerMs);
+    this.#deadline = this.#parts.deadlines.set(this);
   }
 
   /** Calls that run side by side can all end at once, so each reply waits for the reader. */
@@ -159,15 +160,15 @@ export class Call {
     const [{ pace }, { subscriber }] = [this.connection, this.queue];
     const beside = this.#streaming || this.destination.action?.concurrent;
     if (beside && subscriber.holds > 0) {
-      clearTimeout(this.#deadline);
+      this.#parts.deadlines.cancel(this.#deadline);
       return void (subscriber.afterHolds ??= []).push(() => this.#replyWhenRead(value));
     }
     if (!beside || value === undefined || !pace.readerBehind) return this.#reply(value);
-    clearTimeout(this.#deadline);
+    this.#parts.deadlines.cancel(this.#deadline);
     pace.awaitReader(() => this.#reply(value));
   }
 
-  #timeOut(handlerMs: number): void {
+  timeOut(handlerMs: number): void {
     const error = timedOut(handlerMs);
     this.abandon(error);
     this.report(error);
@@ -216,7 +217,7 @@ export class Call {
     const writes = this.writes!;
     this.writes = undefined;
     if (writes.send(this.connection.pace, () => this.#reply(value)) === "sent") return false;
-    clearTimeout(this.#deadline);
+    this.#parts.deadlines.cancel(this.#deadline);
     return true;
   }
 
@@ -250,7 +251,7 @@ export class Call {
 
   #end(succeeded: boolean): void {
     this.ended = true;
-    if (this.#deadline !== undefined) clearTimeout(this.#deadline);
+    this.#parts.deadlines.cancel(this.#deadline);
     this.#maySleep?.();
     this.afterAnswer?.(succeeded);
     this.queue.finished(this);

@@ -32,6 +32,7 @@ import { checkOutcome } from "./outcome.ts";
 import { StateHandle, type StateHandleParts } from "./state.ts";
 
 const EVERYONE = {};
+const nothing = (): void => {};
 
 /** How Topicwire's own plugins reach a topic's state, which another plugin's `state` may hide. */
 const STATE: unique symbol = Symbol.for("topicwire.state");
@@ -117,8 +118,8 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     this.#parts.checkValue?.(msg, this.#cause?.call?.destination.route ?? topic);
     const publication = { topic, event, json: toJson(msg), except, only, hasHistory };
     const sent = engine.publish(publication, recording);
-    if (!isThenable(sent) && !events.has("message.sent")) return DONE;
-    return this.#announce(sent, event, msg);
+    if (events.has("message.sent")) return this.#announce(sent, event, msg);
+    return isThenable(sent) ? Promise.resolve(sent).then(nothing) : DONE;
   }
 
   #announce(sending: Awaitable<boolean>, event: string, msg: unknown): Promise<void> {
