@@ -4,7 +4,7 @@ import { RecentMap } from "../../base/recent-map.ts";
 import { NEVER } from "../../stores/driver.ts";
 import type { Missed } from "../engine.ts";
 import { LEASE_MS } from "./peers.ts";
-import { type Envelope, openMessage, RESET } from "./envelope.ts";
+import { type Envelope, type Heard, openMessage, RESET } from "./envelope.ts";
 import type { Streams } from "./streams.ts";
 
 interface CommandListener {
@@ -71,7 +71,10 @@ export class Commands {
   /** A message from the channel. */
   receive(message: string): void {
     if (message === RESET) return void this.check().catch(() => {});
-    const { position, ...envelope } = openMessage(NODES, message);
+    for (const heard of openMessage(NODES, message)) this.#hear(heard);
+  }
+
+  #hear({ position, ...envelope }: Heard): void {
     if (!position) return this.#listener.command(envelope);
     const { epoch, offset = 0 } = this.#last ?? {};
     if (position.epoch === epoch && this.#passedOn.get(envelope.nonce)) return;

@@ -1,52 +1,20 @@
 import { within } from "../../base/awaitable.ts";
 import type { Feed } from "./feed.ts";
-import type { Outcome, Published } from "./publish-batch.ts";
+import type { Span } from "./span.ts";
 
-/** An event that has not come round after one or two of these is fetched. */
+/** Events that have not come round after one or two of these are fetched. */
 const TICK_MS = 200;
 /** If Redis is away for longer, a publish that it has acknowledged resolves all the same. */
 const LONGEST_MS = 3000;
 
-/** One publish, which is over when Redis has acknowledged it and its event has come round. */
-class Echo implements Outcome {
+interface Echo {
+  readonly span: Span;
   readonly feed: Feed;
-  /** How many ticks have passed since it was acknowledged, if it has been. */
-  ticks: number | undefined;
-  #heard = false;
-  readonly #waiting: Map<string, Echo>;
-  readonly #nonce: string;
-  readonly #resolvers = Promise.withResolvers<boolean>();
-
-  constructor(waiting: Map<string, Echo>, nonce: string, feed: Feed) {
-    this.#waiting = waiting.set(nonce, this);
-    this.#nonce = nonce;
-    this.feed = feed;
-  }
-
-  /** Says whether there was an event. */
-  get over(): Promise<boolean> {
-    return this.#resolvers.promise;
-  }
-
-  resolve(published: Published | undefined): void {
-    if (published && !this.#heard) this.ticks = 0;
-    else this.end(published !== undefined);
-  }
-
-  reject(error: unknown): void {
-    this.#waiting.delete(this.#nonce);
-    this.#resolvers.reject(error);
-  }
-
-  heard(): void {
-    this.#heard = true;
-    if (this.ticks !== undefined) this.end(true);
-  }
-
-  end(sent: boolean): void {
-    this.#waiting.delete(this.#nonce);
-    this.#resolvers.resolve(sent);
-  }
+  /** How many of its events have come round. */
+  heard: number;
+  /** Given once Redis has acknowledged it, if some have not. */
+  end: (() => void) | undefined;
+  ticks: number;
 }
 
 /**
@@ -58,23 +26,31 @@ export class Echoes {
   readonly #waiting = new Map<string, Echo>();
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  /** Give the result to the publisher, and wait for its `over`. */
-  expect(nonce: string, feed: Feed): Outcome & { readonly over: Promise<boolean> } {
-    this.#timer ??= setTimeout(this.#tick, TICK_MS);
-    return new Echo(this.#waiting, nonce, feed);
+  /** Says whether there were events, or only a repeat. */
+  async of(span: Span, feed: Feed): Promise<boolean> {
+    const echo: Echo = { span, feed, heard: 0, end: undefined, ticks: 0 };
+    this.#waiting.set(span.nonce, echo);
+    try {
+      if (!await span.outcome.promise) return false;
+      if (echo.heard === span.count) return true;
+      this.#timer ??= setTimeout(this.#tick, TICK_MS);
+      await new Promise<void>((resolve) => echo.end = resolve);
+      return true;
+    } finally {
+      this.#waiting.delete(span.nonce);
+    }
   }
 
   heard(nonce: string): void {
-    if (this.#waiting.size > 0) this.#waiting.get(nonce)?.heard();
+    const echo = this.#waiting.get(nonce);
+    if (echo && ++echo.heard === echo.span.count) echo.end?.();
   }
 
   readonly #tick = (): void => {
     this.#timer = this.#waiting.size > 0 ? setTimeout(this.#tick, TICK_MS) : undefined;
     for (const echo of this.#waiting.values()) {
-      if (echo.ticks === undefined || ++echo.ticks !== 2) continue;
-      within(LONGEST_MS, fetchMissed(echo.feed, Date.now() + LONGEST_MS)).then(() =>
-        echo.end(true)
-      );
+      if (!echo.end || ++echo.ticks !== 2) continue;
+      within(LONGEST_MS, fetchMissed(echo.feed, Date.now() + LONGEST_MS)).then(echo.end);
     }
   };
 }

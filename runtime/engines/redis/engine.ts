@@ -43,8 +43,8 @@ export class RedisEngine implements Engine {
   private constructor(link: Link, node: EngineNode, keyBytes: number) {
     this.#node = node;
     this.#link = link;
-    const streams = this.#streams = new Streams(link);
     const peers = this.#peers = new Peers(link);
+    const streams = this.#streams = new Streams(link, peers);
     const { commands } = this.#requests = new Requests(link, streams, peers, node);
     this.#claims = new Claims(link, keyBytes);
     this.#notes = new Notes(link);
@@ -79,6 +79,10 @@ export class RedisEngine implements Engine {
     return this.#link.ready;
   }
 
+  get hasPeers(): boolean {
+    return this.#peers.count > 0;
+  }
+
   watch(topic: string, has: Watching): Promise<void> {
     return this.#watched.watch(topic, has);
   }
@@ -88,11 +92,8 @@ export class RedisEngine implements Engine {
   }
 
   publish(publication: Publication, recording: Recording | undefined): Promise<boolean> {
-    const envelope = { nonce: this.#link.nonce(), publication };
-    const echo = this.#watched.echoOf(publication.topic, envelope.nonce);
-    if (!echo) return this.#streams.publish(envelope, recording).then(Boolean);
-    this.#streams.publisher.publish(envelope, recording, echo);
-    return echo.over;
+    const span = this.#streams.publisher.publish(publication, recording);
+    return span.over ??= this.#watched.echoed(span);
   }
 
   position(topic: string): Promise<Position> {

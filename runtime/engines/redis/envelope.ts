@@ -17,6 +17,9 @@ export interface Heard extends Envelope {
 /** On a topic's channel, this says that it has a new epoch. */
 export const RESET = "x";
 
+/** It stands between the bodies of several events. JSON never has it. */
+export const BETWEEN = "\r";
+
 /** A longer event goes with its marks only, because spelling its bytes out is dear. */
 const LONGEST_SPELLED = 64 * 1024;
 const NOTHING_MORE = "{}";
@@ -32,27 +35,45 @@ export function bodyOf({ nonce, publication }: Envelope): string {
 }
 
 export function openBody(topic: string, body: string): Envelope {
-  return open(topic, body, 0, undefined);
+  return open(topic, body, 0, body.length, undefined);
 }
 
-/** Reads `e <epoch> <offset> <body>` for a counted event, and `u <body>` for another. */
-export function openMessage(topic: string, message: string): Heard {
-  if (message.startsWith("u ")) return open(topic, message, 2, undefined);
-  if (!message.startsWith("e ")) throw new Error(`The channel of ${topic} has a foreign message.`);
+/**
+ * Reads `u <body>` for an event that is not counted, `e <epoch> <offset> <body>` for one that is, and
+ * `j <epoch> <offset> <bodies>` for several, one after another.
+ */
+export function openMessage(topic: string, message: string): Heard[] {
+  const kind = message[0];
+  if (kind === "u") return [open(topic, message, 2, message.length, undefined)];
+  if (kind !== "e" && kind !== "j") {
+    throw new Error(`The channel of ${topic} has a foreign message.`);
+  }
   const afterEpoch = message.indexOf(" ", 2);
-  const afterOffset = message.indexOf(" ", afterEpoch + 1);
-  return open(topic, message, afterOffset + 1, {
-    epoch: message.slice(2, afterEpoch),
-    offset: Number(message.slice(afterEpoch + 1, afterOffset)),
-  });
+  let end = message.indexOf(" ", afterEpoch + 1);
+  const epoch = message.slice(2, afterEpoch);
+  const first = Number(message.slice(afterEpoch + 1, end));
+  const events: Heard[] = [];
+  while (end < message.length) {
+    const start = end + 1;
+    end = kind === "j" ? message.indexOf(BETWEEN, start) : -1;
+    if (end < 0) end = message.length;
+    events.push(open(topic, message, start, end, { epoch, offset: first + events.length }));
+  }
+  return events;
 }
 
-function open(topic: string, text: string, start: number, position: Position | undefined): Heard {
+function open(
+  topic: string,
+  text: string,
+  start: number,
+  end: number,
+  position: Position | undefined,
+): Heard {
   const space = text.indexOf(" ", start);
-  const end = text.indexOf("\n", space);
-  const { event, json } = unpackEvent(0, text.slice(end + 1));
-  const more = end - space - 1 > NOTHING_MORE.length
-    ? JSON.parse(text.slice(space + 1, end))
+  const line = text.indexOf("\n", space);
+  const { event, json } = unpackEvent(0, text.slice(line + 1, end));
+  const more = line - space - 1 > NOTHING_MORE.length
+    ? JSON.parse(text.slice(space + 1, line))
     : undefined;
   return {
     nonce: text.slice(start, space),

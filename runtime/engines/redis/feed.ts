@@ -53,7 +53,7 @@ export class Feed {
   receive(message: string): void {
     if (message === RESET) this.#breaks++;
     else if (this.#waiting.length < MOST_WAITING) {
-      this.#waiting.push(openMessage(this.#topic, message));
+      for (const heard of openMessage(this.#topic, message)) this.#waiting.push(heard);
     }
     if (!this.#checking) this.#passOn();
   }

@@ -13,6 +13,9 @@ import { engineUnavailable } from "../engine.ts";
 const MOST_UNHEARD = 3;
 const UNHEARD_MS = 3000;
 
+/** The id of a node of 0.1.0, which reads only one event from a message, is shorter. */
+export const ID_LENGTH = 13;
+
 interface LinkListener {
   /** Redis may have lost writes, or this node's last commands. */
   broke(): void;
@@ -23,7 +26,7 @@ interface LinkListener {
 /** One node's connections to Redis, and the names of things there. */
 export class Link {
   /** This node's id. */
-  readonly node: string = crypto.randomUUID().slice(-12);
+  readonly node: string = crypto.randomUUID().replaceAll("-", "").slice(-ID_LENGTH);
   listener: LinkListener = { broke() {}, missed() {} };
   /** Sends what has been held back, which is to keep its place. */
   beforeCommand: () => void = () => {};
@@ -60,8 +63,11 @@ export class Link {
       const subscriber = await client.subscriber({
         message(channel, message) {
           if (link) link.#unheard.count = 0;
-          const listener = link && link.#listeners.get(channel);
-          events.attempt(() => listener?.(message), { source: "engine" });
+          try {
+            if (link) link.#listeners.get(channel)?.(message);
+          } catch (error) {
+            events.report(error, { source: "engine" });
+          }
         },
         interrupted: () => link?.listener.missed(),
       });

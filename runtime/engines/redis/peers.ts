@@ -1,6 +1,6 @@
 import { SetupError } from "../../base/errors.ts";
 import { LINGER_MS } from "../engine.ts";
-import type { Link } from "./link.ts";
+import { ID_LENGTH, type Link } from "./link.ts";
 import { BEAT, FORMAT } from "./scripts.ts";
 
 /** A node that has not beaten for this long is dead. */
@@ -20,6 +20,8 @@ export class Peers {
   readonly #link: Link;
   /** For each, the number of beats that had been started when it was last seen. */
   readonly #live = new Map<string, number>();
+  /** Those among them that are of 0.1.0. */
+  readonly #older = new Set<string>();
   #beats = 0;
   #doubtUntil = 0;
 
@@ -31,15 +33,26 @@ export class Peers {
     return node === this.#link.node || this.#live.has(node);
   }
 
+  get count(): number {
+    return this.#live.size;
+  }
+
+  /** Whether they can all read several events in one message. */
+  get readJoined(): boolean {
+    return this.#older.size === 0;
+  }
+
   others(): string[] {
     return [...this.#live.keys()];
   }
 
   heardFrom(node: string): void {
     if (node !== this.#link.node) this.#live.set(node, this.#beats);
+    if (node.length < ID_LENGTH) this.#older.add(node);
   }
 
   left(node: string): void {
+    this.#older.delete(node);
     if (this.#live.delete(node)) this.onGone(node);
   }
 

@@ -1,15 +1,26 @@
-import type { Recording } from "../engine.ts";
+import { newEpoch } from "../../stores/driver.ts";
+import { KEY_MS, type Publication, type Recording } from "../engine.ts";
 import type { Envelope } from "./envelope.ts";
 import type { Link } from "./link.ts";
-import { type Outcome, PublishBatch, type Run } from "./publish-batch.ts";
+import type { Peers } from "./peers.ts";
 import { PUBLISH, TRIM } from "./scripts.ts";
+import { Span } from "./span.ts";
 import type { TopicNames } from "./topic-names.ts";
 import type { Witness } from "./witness.ts";
 
-/** For each run, an error's text, or else what `PUBLISH` says of it. */
-type Reply =
-  (string | [listeners: number, epoch: string, untrimmed: number, ...offsets: number[]])[];
+/** The spans that go to Redis in one call, in their order. */
+interface Batch {
+  readonly spans: Span[];
+  events: number;
+  length: number;
+}
 
+/** What `PUBLISH` says of one span. In place of the listeners, there may be an error's text. */
+type Reply = [listeners: number | string, epoch: string, offset: number, untrimmed: number];
+
+/** Redis does nothing else while it runs a script. */
+const MOST_EVENTS = 500;
+const LONGEST = 1024 * 1024;
 const MOST_PENDING = 100_000;
 
 /** Gathers a turn's publishes, and sends them to Redis in few calls. */
@@ -17,43 +28,72 @@ export class Publisher {
   readonly #link: Link;
   readonly #names: TopicNames;
   readonly #witness: Witness;
+  readonly #peers: Peers;
   /** Those that are still gathering: one for all topics or, on Redis Cluster, one for each. */
-  readonly #batches = new Map<string, PublishBatch>();
+  readonly #batches = new Map<string, Batch>();
   readonly #trimming = new Set<string>();
   #booked = false;
   #pending = 0;
 
-  constructor(link: Link, names: TopicNames, witness: Witness) {
+  constructor(link: Link, names: TopicNames, witness: Witness, peers: Peers) {
     this.#link = link;
     this.#names = names;
     this.#witness = witness;
+    this.#peers = peers;
     // No later command, such as a revocation, may overtake a publish.
     link.beforeCommand = () => this.#sendAll();
   }
 
-  publish(envelope: Envelope, recording: Recording | undefined, outcome: Outcome): void {
+  /** Gives the span that the event has joined, or begun. */
+  publish(publication: Publication, recording: Recording | undefined): Span {
+    this.#witness.verifyFirst(publication.topic);
+    const batch = this.#batches.get(this.#groupOf(publication.topic));
+    const last = batch?.spans.at(-1);
+    const before = last?.bodies.length ?? 0;
+    if (!last || !this.#peers.readJoined || !last.add(publication, recording)) {
+      return this.begin({ nonce: this.#link.nonce(), publication }, recording);
+    }
+    this.#count(batch!, last.bodies.length - before);
+    return last;
+  }
+
+  /** Gives the event a span of its own. */
+  begin(envelope: Envelope, recording: Recording | undefined): Span {
     const { sharded, waitsForReplicas, failure } = this.#link;
-    const { topic } = envelope.publication;
+    const span = new Span(envelope, recording);
     if (this.#pending >= MOST_PENDING) {
-      return outcome.reject(failure(new Error("Too many publishes are waiting for Redis.")));
+      span.outcome.reject(failure(new Error("Too many publishes are waiting for Redis.")));
+      return span;
     }
-    this.#witness.verifyFirst(topic);
-    const group = sharded ? topic : "";
+    this.#witness.verifyFirst(span.topic);
+    const group = this.#groupOf(span.topic);
+    let batch = this.#batches.get(group);
     // While a slot moves, a key that does not exist yet holds up its whole script.
-    const alone = sharded && recording?.once !== undefined;
-    const open = this.#batches.get(group);
-    // One that is not recorded must not fail for want of a replica.
-    const apart = alone || (waitsForReplicas && open?.records !== (recording !== undefined));
-    if (apart || !open?.add(envelope, recording, outcome)) {
+    const differs = (other: Span): boolean =>
+      (sharded && !recording?.once !== !other.recording?.once) ||
+      // One that is not recorded must not fail for want of a replica.
+      (waitsForReplicas && !recording !== !other.recording);
+    if (
+      !batch || batch.events >= MOST_EVENTS || batch.length >= LONGEST || differs(batch.spans[0]!)
+    ) {
       this.#send(group);
-      const batch = new PublishBatch(this.#names);
-      batch.add(envelope, recording, outcome);
-      this.#batches.set(group, batch);
-      if (alone) this.#send(group);
+      this.#batches.set(group, batch = { spans: [], events: 0, length: 0 });
     }
-    this.#pending++;
+    batch.spans.push(span);
+    this.#count(batch, span.bodies.length);
     if (!this.#booked) setImmediate(this.#endTurn);
     this.#booked = true;
+    return span;
+  }
+
+  #groupOf(topic: string): string {
+    return this.#link.sharded ? topic : "";
+  }
+
+  #count(batch: Batch, length: number): void {
+    batch.events++;
+    batch.length += length;
+    this.#pending++;
   }
 
   readonly #endTurn = (): void => {
@@ -62,40 +102,34 @@ export class Publisher {
   };
 
   #sendAll(): void {
-    if (this.#batches.size > 0) { for (const group of this.#batches.keys()) this.#send(group); }
+    for (const group of this.#batches.keys()) this.#send(group);
   }
 
   #send(group: string): void {
     const batch = this.#batches.get(group);
     if (!batch) return;
     this.#batches.delete(group);
-    const { keys, records, outcomes, runs } = batch;
-    this.#link.send<Reply>(PUBLISH, keys, batch.args(), records).then(
-      (reply) => runs.forEach((run, index) => this.#settle(batch, run, reply[index]!)),
-      (error) => outcomes.forEach((outcome) => outcome.reject(error)),
-    ).finally(() => this.#pending -= outcomes.length);
+    const { spans, events } = batch;
+    const keys: string[] = [];
+    const args = [newEpoch(), String(KEY_MS)];
+    for (const span of spans) span.spell(this.#names, keys, args);
+    this.#link.send<unknown[]>(PUBLISH, keys, args, spans[0]!.recording !== undefined).then(
+      (replies) =>
+        spans.forEach((span, n) => this.#settle(span, replies.slice(n * 4, n * 4 + 4) as Reply)),
+      (error) => spans.forEach(({ outcome }) => outcome.reject(error)),
+    ).finally(() => this.#pending -= events);
   }
 
-  #settle({ outcomes, nonces }: PublishBatch, run: Run, reply: Reply[number]): void {
-    const { topic, events, retention, counted } = run;
-    if (typeof reply === "string") {
-      const error = this.#link.failure(new Error(reply));
-      for (let i = 0; i < events.length; i += 2) outcomes[events[i]! - 1]!.reject(error);
-      return;
+  #settle(span: Span, [listeners, epoch, offset, untrimmed]: Reply): void {
+    const { topic, outcome, counted } = span;
+    if (typeof listeners === "string") {
+      return outcome.reject(this.#link.failure(new Error(listeners)));
     }
-    const [listeners, epoch, untrimmed, ...offsets] = reply;
-    const indexOf = (event: number): number => events[event * 2]! - 1;
-    const newest = offsets.findLastIndex((offset) => offset > 0);
-    if (retention && newest >= 0) {
-      this.#witness.saw(topic, { epoch, offset: offsets[newest]! }, nonces[indexOf(newest)]!);
-    }
+    if (counted && offset === 0) return outcome.resolve(undefined);
+    const position = counted ? { epoch, offset } : undefined;
+    if (span.recording) this.#witness.saw(topic, position!, span.nonce);
     if (untrimmed) void this.#trim(topic);
-    if (!counted) return outcomes[indexOf(0)]!.resolve({ listeners, position: undefined });
-    offsets.forEach((offset, event) =>
-      outcomes[indexOf(event)]!.resolve(
-        offset > 0 ? { listeners, position: { epoch, offset } } : undefined,
-      )
-    );
+    outcome.resolve({ listeners, position });
   }
 
   /** Frees the expired events that were too many for one script. A later publish tries again. */

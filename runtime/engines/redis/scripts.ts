@@ -72,73 +72,67 @@ function script(lua: string): Script {
 }
 
 /**
- * Takes the events' bodies, a plan, a fresh epoch and how long a key lasts. The plan has a run for each
- * topic, as `PublishBatch` makes it. For each event it checks the key, assigns the offset and appends,
- * and then it publishes all in their order.
+ * For each span in turn, it checks the key, assigns the offsets, appends and publishes. After a fresh
+ * epoch and how long a key lasts, it takes what `Span.spell` gives for each.
  *
- * For each run it gives the number of listeners, the epoch, whether expired events are left to TRIM, and
- * each event's offset. A repeat has the offset 0, but it writes, so that replicas are waited for. A run
- * whose keys are damaged gives an error's text, and stops no other.
+ * For each it gives the number of listeners, the last position, and whether expired events are left to
+ * TRIM. A repeat has the offset 0, but it writes, so that replicas are waited for. A span whose keys are
+ * damaged has an error's text in place of the listeners, and stops no other.
  */
 export const PUBLISH: Script = script(`${OPEN} ${EXPIRY}
-  local call, count = redis.call, #ARGV - 3
-  local fresh, keyMs = ARGV[count + 2], ARGV[count + 3]
-  local replies, messages, channels, repliesOf = {}, {}, {}, {}
+  local call, format, find, sub = redis.call, string.format, string.find, string.sub
+  local spelled, kind, size, ttl, headMs, ends
 
-  local function store(run, reply)
-    local events, size, ttl = run[2], run[4], run[5]
-    local head, stream = KEYS[run[3]], size ~= '0' and KEYS[run[3] + 1] or nil
+  local function publish(channel, bodies, head, stream, key, fresh)
+    if kind == 'u' then return call('PUBLISH', channel, 'u ' .. bodies), '', 0, 0 end
+    if key and call('PEXPIRE', key, ARGV[2]) == 1 then return 0, '', 0, 0 end
     local forever = stream and ttl == '0'
     local state = forever and call('HMGET', head, 'epoch', 'offset', 'last', 'due')
-    if not (state and state[1]) then state = open(head, stream, fresh .. run[3], run[6]) end
-    local offset, last, marked = tonumber(state[2]), nil, nil
-    for n = 1, #events, 2 do
-      local key = events[n + 1] > 0 and KEYS[events[n + 1]]
-      local repeated = key and (marked and marked[key] or call('PEXPIRE', key, keyMs) == 1)
-      if not repeated then offset, last = offset + 1, n end
-      if key then marked = marked or {} marked[key] = true end
-      reply[(n + 7) / 2] = repeated and 0 or offset
-    end
-    reply[2] = state[1]
-    if not last then return end
-    local newest = string.format('%d', offset)
-    call('HSET', head, 'offset', newest, 'last', newest .. ' ' .. ARGV[events[last]]:match('^%S*'))
-    local ends = forever and '0' or stream and string.format('%d', now + ttl)
-    for n = 1, last, 2 do
-      local given, body = reply[(n + 7) / 2], ARGV[events[n]]
-      if given > 0 then
-        local id = n == last and newest or string.format('%d', given)
-        if stream and n == last then call('XADD', stream, 'MAXLEN', size, id, 'until', ends, 'body', body)
-        elseif stream then call('XADD', stream, id, 'until', ends, 'body', body) end
-        if events[n + 1] > 0 then call('SET', KEYS[events[n + 1]], 1, 'PX', keyMs) end
-        messages[events[n]] = 'e ' .. state[1] .. ' ' .. id .. ' ' .. body
+    if not (state and state[1]) then state = open(head, stream, ARGV[1] .. fresh, headMs) end
+    local offset, between = tonumber(state[2]) + 1, find(bodies, '\\r', 1, true)
+    local message = format(between and 'j %s %d ' or 'e %s %d ', state[1], offset) .. bodies
+    local last = offset
+    local at = between
+    while at do last, at = last + 1, find(bodies, '\\r', at + 1, true) end
+    local newest = format('%d', last)
+    call('HSET', head, 'offset', newest, 'last', newest .. ' ' .. sub(bodies, 1, find(bodies, ' ', 1, true) - 1))
+    local more = 0
+    if stream then
+      local from = 1
+      while between do
+        call('XADD', stream, format('%d', offset), 'until', ends, 'body', sub(bodies, from, between - 1))
+        offset, from, between = offset + 1, between + 1, find(bodies, '\\r', between + 1, true)
+      end
+      call('XADD', stream, 'MAXLEN', size, newest, 'until', ends, 'body', from > 1 and sub(bodies, from) or bodies)
+      local due = tonumber(state[4] or 0) <= now
+      if not forever then call('PEXPIRE', stream, ttl)
+      elseif call('PERSIST', stream) == 1 or due then call('PERSIST', head) end
+      if due then
+        call('HSET', head, 'due', now + (forever and 60000 or 1000))
+        more = trim(head, stream)
       end
     end
-    if not stream then return end
-    if forever then
-      call('PERSIST', head)
-      call('PERSIST', stream)
-    else call('PEXPIRE', stream, ttl) end
-    if tonumber(state[4] or 0) <= now then
-      call('HSET', head, 'due', now + (forever and 60000 or 1000))
-      reply[3] = trim(head, stream)
-    end
+    if key then call('SET', key, 1, 'PX', ARGV[2]) end
+    return call('PUBLISH', channel, message), state[1], last, more
   end
 
-  for index, run in ipairs(cjson.decode(ARGV[count + 1])) do
-    local events, reply = run[2], { 0, '', 0 }
-    replies[index] = reply
-    for n = 1, #events, 2 do channels[events[n]], repliesOf[events[n]] = run[1], reply end
-    if run[3] then
-      local fine, failure = pcall(store, run, reply)
-      if not fine then
-        replies[index] = type(failure) == 'table' and failure.err or tostring(failure)
-        if not (replies[index]:find('WRONGTYPE') or replies[index]:find('XADD')) then error(failure) end
-      end
-    else messages[events[1]] = 'u ' .. ARGV[events[1]] end
-  end
-  for n = 1, count do
-    if messages[n] then repliesOf[n][1] = call('PUBLISH', channels[n], messages[n]) end
+  local replies, count, used = {}, 0, 0
+  for n = 3, #ARGV, 3 do
+    if ARGV[n + 1] ~= spelled then
+      spelled = ARGV[n + 1]
+      kind, size, ttl, headMs = spelled:match('(%S+) (%S+) (%S+) (%S+)')
+      ends = ttl == '0' and '0' or format('%d', now + ttl)
+    end
+    local head, stream, key = KEYS[used + 1], size ~= '0' and KEYS[used + 2] or nil, kind == 'k' and KEYS[used + 3]
+    used = used + (key and 3 or stream and 2 or 1)
+    local fine, listeners, epoch, offset, more = pcall(publish, ARGV[n], ARGV[n + 2], head, stream, key, n)
+    if not fine then
+      local text = type(listeners) == 'table' and listeners.err or tostring(listeners)
+      if not (find(text, 'WRONGTYPE') or find(text, 'XADD')) then error(listeners) end
+      listeners, epoch, offset, more = text, '', 0, 0
+    end
+    replies[count + 1], replies[count + 2], replies[count + 3], replies[count + 4] = listeners, epoch, offset, more
+    count = count + 4
   end
   return replies`);
 

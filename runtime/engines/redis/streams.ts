@@ -3,9 +3,10 @@ import { HEAD_MS, newEpoch } from "../../stores/driver.ts";
 import type { Recording } from "../engine.ts";
 import { type Envelope, openBody } from "./envelope.ts";
 import type { Link } from "./link.ts";
-import { COUNTER_MS, type Published } from "./publish-batch.ts";
+import type { Peers } from "./peers.ts";
 import { Publisher } from "./publisher.ts";
 import { DROP, HEAD, READ, VERIFY } from "./scripts.ts";
+import { COUNTER_MS, type Published } from "./span.ts";
 import { TopicNames } from "./topic-names.ts";
 import { type Sighting, Witness } from "./witness.ts";
 
@@ -16,10 +17,10 @@ export class Streams {
   readonly #link: Link;
   readonly #names: TopicNames;
 
-  constructor(link: Link) {
+  constructor(link: Link, peers: Peers) {
     this.#link = link;
     this.#names = new TopicNames(link);
-    this.publisher = new Publisher(link, this.#names, this.witness);
+    this.publisher = new Publisher(link, this.#names, this.witness, peers);
   }
 
   channel(topic: string): string {
@@ -28,9 +29,7 @@ export class Streams {
 
   /** Gives nothing for a repeat. */
   publish(envelope: Envelope, recording: Recording | undefined): Promise<Published | undefined> {
-    return new Promise((resolve, reject) =>
-      this.publisher.publish(envelope, recording, { resolve, reject })
-    );
+    return this.publisher.begin(envelope, recording).outcome.promise;
   }
 
   async head(topic: string, hasHistory: boolean): Promise<Position> {

@@ -5,6 +5,7 @@ import { Feed } from "./feed.ts";
 import type { Link } from "./link.ts";
 import { Members } from "./members.ts";
 import type { Peers } from "./peers.ts";
+import type { Span } from "./span.ts";
 import type { Streams } from "./streams.ts";
 
 interface Watched {
@@ -78,10 +79,10 @@ export class WatchedTopics {
     return this.#watched.get(topic)?.members;
   }
 
-  /** For a topic that it watches: what lets a publish wait until its event has come round. */
-  echoOf(topic: string, nonce: string): ReturnType<Echoes["expect"]> | undefined {
-    const feed = this.#watched.get(topic)?.feed;
-    return feed && this.#echoes.expect(nonce, feed);
+  /** Waits for a span, and for its events to come round if it watches the topic. Says no for a repeat. */
+  echoed(span: Span): Promise<boolean> {
+    const feed = this.#watched.get(span.topic)?.feed;
+    return feed ? this.#echoes.of(span, feed) : span.outcome.promise.then(Boolean);
   }
 
   dropNode(peer: string): void {

@@ -38,7 +38,7 @@ export class Witness {
       topic: name,
       epoch: sameEpoch ? known.epoch : detached(epoch),
       offset,
-      nonce: detached(nonce),
+      nonce: nonce === known?.nonce ? known.nonce : detached(nonce),
       earlier: sameEpoch ? known.earlier : known && { ...known, earlier: undefined },
     });
   }
