@@ -1,5 +1,6 @@
 import type { Message } from "../api/protocol.ts";
 import { Batch } from "./batch.ts";
+import { Gathering } from "./gathering.ts";
 import type { Outbox } from "./outbox.ts";
 import type { Broadcast } from "./socket.ts";
 
@@ -14,6 +15,13 @@ export class Flusher {
   #dueCount = 0;
   readonly #tasks: (() => void)[] = [];
   #booked = false;
+  readonly #mayGather: () => boolean;
+  readonly #gathering = new Gathering();
+
+  /** `mayGather` says whether events come from other nodes too. */
+  constructor(mayGather: () => boolean) {
+    this.#mayGather = mayGather;
+  }
 
   /** Books the outbox for the coming flush, and gives the batch that all outboxes start from. */
   book(outbox: Outbox): Batch {
@@ -35,8 +43,23 @@ export class Flusher {
 
   #schedule(): void {
     // A microtask would be too early to gather anything, and a timer would add latency.
-    if (!this.#booked) setImmediate(this.#flush);
+    if (!this.#booked) setImmediate(this.#endTurn);
     this.#booked = true;
+  }
+
+  readonly #endTurn = (): void => {
+    if (this.#mayGather()) this.#gather(-1);
+    else this.#flush();
+  };
+
+  #gather(countBefore: number): void {
+    const count = Batch.made;
+    const ms = this.#gathering.wait(count !== countBefore);
+    // The immediate lets the sockets be read first.
+    if (ms > 0) return void setTimeout(() => setImmediate(() => this.#gather(count)), ms);
+    const began = performance.now();
+    this.#flush();
+    this.#gathering.flushed(began);
   }
 
   readonly #flush = (): void => {
