@@ -3,7 +3,6 @@ import type {
   Json,
   Message,
   OptionalFrame,
-  Packet,
   PacketId,
   Protocol,
   ProtocolInput,
@@ -11,15 +10,7 @@ import type {
 } from "../api/protocol.ts";
 import { escaped, parseJson, plainJson } from "./json.ts";
 import { mayHoldBytes } from "./marked-json.ts";
-
-/** A JSON string without escapes. */
-const TEXT = String.raw`"([^"\\\x00-\x1f]*)"`;
-/** A packet with a route, and perhaps a text and a number for an id, as clients spell it. */
-const SIMPLE = new RegExp(
-  String.raw`^\{"route":${TEXT}(?:,"msg":${TEXT})?(?:,"id":([1-9]\d{0,14}))?\}$`,
-);
-/** Up to this length, starting `JSON.parse` costs more than matching that. */
-const SHORT = 256;
+import { readSimple } from "./simple-packet.ts";
 
 const NATIVE: Protocol = {
   subprotocols: ["topicwire.v1"],
@@ -37,10 +28,9 @@ export function native(): Protocol {
 
 function decode(data: Message, input: ProtocolInput): void {
   if (typeof data !== "string") return input.malformed("Send JSON in a text frame, not binary.");
-  const simple = data.length <= SHORT && SIMPLE.exec(data);
-  if (!simple) return readPackets(parseJson(data, input), input);
-  const id = simple[3] === undefined ? undefined : Number(simple[3]);
-  input.packet(packetOf(simple[1]!, simple[2], id));
+  const packet = readSimple(data);
+  if (packet) input.packet(packet);
+  else readPackets(parseJson(data, input), input);
 }
 
 export function readPackets(parsed: unknown, input: ProtocolInput): void {
@@ -82,20 +72,7 @@ function readPacket(value: unknown, input: ProtocolInput): void {
     if (name === "__proto__") return input.malformed(`"__proto__" cannot be a key.`, id);
     (meta ??= {})[name] = fields[name];
   }
-  input.packet(packetOf(route, msg, id, key, meta, isId($after) ? $after : undefined, stream));
-}
-
-/** All packets have the same fields, so that the code which reads them stays fast. */
-function packetOf(
-  route: string,
-  msg: unknown,
-  id: PacketId | undefined,
-  key?: string,
-  meta?: Record<string, unknown>,
-  follows?: PacketId,
-  stream?: StreamRequest,
-): Packet {
-  return { route, msg, id, key, meta, follows, stream };
+  input.packet({ route, msg, id, key, meta, follows: isId($after) ? $after : undefined, stream });
 }
 
 function streamOf({ key, from, again, cancel }: Record<string, unknown>): StreamRequest | null {
