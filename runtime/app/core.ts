@@ -91,7 +91,7 @@ export class Core {
   readonly phase: Phase = new Phase();
   readonly router: Router = new Router();
   readonly counters: Counters = new Counters();
-  readonly flusher: Flusher = new Flusher(() => this.engine.hasPeers === true);
+  readonly flusher: Flusher = new Flusher(() => this.engine.heard);
   readonly extensions: Extensions = new Extensions();
   /** The ports that it is served on. */
   readonly ports: ServedPort[] = [];

@@ -8,8 +8,6 @@ const LONGEST_JOINED = 256 * 1024;
  * batch, so outboxes that hold the same frames hold the same object, and it is joined only once.
  */
 export class Batch {
-  /** A number that changes whenever there is a new frame. */
-  static made = 0;
   readonly #previous: Batch | undefined;
   readonly #text: Message;
   readonly #count: number;
@@ -20,7 +18,6 @@ export class Batch {
   #written: { texts: Message[]; joinedBy?: Join; joined?: string[] } | undefined;
 
   constructor(previous?: Batch, text: Message = "") {
-    Batch.made = Batch.made + 1 | 0;
     this.#previous = previous;
     this.#text = text;
     this.#count = previous ? previous.#count + 1 : 0;

@@ -15,12 +15,12 @@ export class Flusher {
   #dueCount = 0;
   readonly #tasks: (() => void)[] = [];
   #booked = false;
-  readonly #mayGather: () => boolean;
+  readonly #heard: () => number | undefined;
   readonly #gathering = new Gathering();
 
-  /** `mayGather` says whether events come from other nodes too. */
-  constructor(mayGather: () => boolean) {
-    this.#mayGather = mayGather;
+  /** `heard` counts the events that have come, if they come from other nodes too. */
+  constructor(heard: () => number | undefined) {
+    this.#heard = heard;
   }
 
   /** Books the outbox for the coming flush, and gives the batch that all outboxes start from. */
@@ -48,12 +48,12 @@ export class Flusher {
   }
 
   readonly #endTurn = (): void => {
-    if (this.#mayGather()) this.#gather(-1);
-    else this.#flush();
+    if (this.#heard() === undefined) this.#flush();
+    else this.#gather(undefined);
   };
 
-  #gather(countBefore: number): void {
-    const count = Batch.made;
+  #gather(countBefore: number | undefined): void {
+    const count = this.#heard();
     const ms = this.#gathering.wait(count !== countBefore);
     // The immediate lets the sockets be read first.
     if (ms > 0) return void setTimeout(() => setImmediate(() => this.#gather(count)), ms);

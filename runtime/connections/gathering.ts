@@ -3,7 +3,7 @@ const LONG_FLUSH_MS = 4;
 /** After a long flush, the next waits up to this many times as long, and no longer than that. */
 const MOST_TIMES = 2;
 const LONGEST_MS = 100;
-/** It waits only while frames keep coming, with no pause of more than this share of the last flush. */
+/** It waits only while events keep coming, with no pause of more than this share of the last flush. */
 const PAUSE_SHARE = 1 / 4;
 
 /**
@@ -15,8 +15,8 @@ export class Gathering {
   #pauseMs = 0;
 
   /** How long to wait before asking again. It is 0 if the flush is due. */
-  wait(framesHaveCome: boolean): number {
-    const ms = framesHaveCome ? Math.min(this.#pauseMs, this.#until - performance.now()) : 0;
+  wait(eventsHaveCome: boolean): number {
+    const ms = eventsHaveCome ? Math.min(this.#pauseMs, this.#until - performance.now()) : 0;
     return ms >= 1 ? ms : 0;
   }
 

@@ -98,8 +98,8 @@ export interface Engine {
   readonly ready: boolean;
   /** What other nodes call this one, unless a connection's id says where it is. */
   readonly node?: string;
-  /** Whether other processes are publishing to the same topics now. */
-  readonly hasPeers?: boolean;
+  /** While other processes share its topics: a count of the events that have come for this one. */
+  readonly heard?: number | undefined;
   /** Topics' state. */
   readonly states: Pick<OpenStates, "acquire" | "release">;
   /** A topic has a subscriber here. From when this resolves, its events and members are passed on. */

@@ -79,8 +79,8 @@ export class RedisEngine implements Engine {
     return this.#link.ready;
   }
 
-  get hasPeers(): boolean {
-    return this.#peers.count > 0;
+  get heard(): number | undefined {
+    return this.#peers.count > 0 ? this.#watched.heard : undefined;
   }
 
   watch(topic: string, has: Watching): Promise<void> {

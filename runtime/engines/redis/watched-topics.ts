@@ -28,6 +28,8 @@ const MOST_LEFT = 50_000;
 
 /** The topics that have subscribers on this node, kept in step with Redis. */
 export class WatchedTopics {
+  /** How many events it has passed on. */
+  heard = 0;
   readonly #parts: Parts;
   /** Least recently checked first. */
   readonly #watched = new Map<string, Watched>();
@@ -49,6 +51,7 @@ export class WatchedTopics {
     const channel = streams.channel(topic);
     const feed = new Feed(streams, topic, history, {
       event: ({ nonce, publication }, position) => {
+        this.heard++;
         node.deliver(publication, history ? position : undefined);
         this.#echoes.heard(nonce);
       },
