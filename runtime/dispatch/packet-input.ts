@@ -10,7 +10,14 @@ import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { ParseBudget } from "../connections/parse-budget.ts";
 import { RateLimit, type Verdict } from "../connections/rate-limit.ts";
-import { isList, isPlainlyCheap, outlineOf, prune, scanJson } from "../protocols/json-scan.ts";
+import {
+  isList,
+  isMostlyText,
+  isPlainlyCheap,
+  outlineOf,
+  prune,
+  scanJson,
+} from "../protocols/json-scan.ts";
 import { SPELLED_OUT } from "../protocols/marked-json.ts";
 import { native } from "../protocols/native.ts";
 import type { Answerable, Inbox } from "./inbox.ts";
@@ -151,6 +158,7 @@ export class PacketInput implements ProtocolInput {
     if ((this.#prepaid ?? "allowed") !== "allowed") {
       return this.#outline(text, rateLimited("packetsPerSecond", packetsPerSecond));
     }
+    if (!this.#connection.arrival.bytes && isMostlyText(text)) return text;
     // What is left is still too deep, so only the packets that it is part of are refused.
     const levels = messageDepth + ENVELOPE_LEVELS + 1;
     const isNative = this.#connection.endpoint.protocol === NATIVE;

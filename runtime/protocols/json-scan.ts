@@ -53,6 +53,18 @@ export function isPlainlyCheap(text: string): boolean {
   return !INTEGER_KEY.test(text);
 }
 
+/** Whether a longer text is cheap too, because nearly all of it is strings, and no key is a number. */
+export function isMostlyText(text: string): boolean {
+  for (let at = 0, end = 0, left = SHORT_JSON / 2; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (--left < 0) return false;
+    if (code === QUOTE) at = end = endOfString(text, at);
+    // An escaped digit ends in a digit too.
+    else if (code === COLON && (text.charCodeAt(end - 1) ^ ZERO) < 10) return false;
+  }
+  return true;
+}
+
 export function scanJson(text: string, levels: number, mostItems: number = Infinity): JsonScan {
   // For each container that is open: its integer keys, and its other keys' count and hash.
   const integers: (number[] | undefined)[] = [];

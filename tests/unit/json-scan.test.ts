@@ -1,7 +1,13 @@
 import { describeArray } from "bun:jsc";
 import { expect, test } from "bun:test";
 import fc from "fast-check";
-import { isPlainlyCheap, outlineOf, prune, scanJson } from "../../runtime/protocols/json-scan.ts";
+import {
+  isMostlyText,
+  isPlainlyCheap,
+  outlineOf,
+  prune,
+  scanJson,
+} from "../../runtime/protocols/json-scan.ts";
 
 const RUNS = { seed: 20261221, numRuns: 1000 };
 const text = fc.string({ unit: fc.constantFrom(...`[]{},:"\\a9 é`) });
@@ -42,7 +48,7 @@ test("a scan agrees with the parsed value on depth and on integer keys", () => {
       const parsed = JSON.parse(json);
       expect([deepest, keyBytes])
         .toEqual([depthOf(parsed), Math.max(0, slotsOf(parsed) * 12 - json.length * 8)]);
-      if (isPlainlyCheap(json)) expect(slotsOf(parsed)).toBeLessThan(5000);
+      if (isPlainlyCheap(json) || isMostlyText(json)) expect(slotsOf(parsed)).toBeLessThan(5000);
     }),
     RUNS,
   );
@@ -89,4 +95,22 @@ test("a scan's estimate is not below the slots that Bun really sets aside", () =
     { ...RUNS, numRuns: 200 },
   );
   expect(most).toBeGreaterThan(100_000);
+});
+
+test("a long text needs no scan only if it is strings, with few other values and no integer key", () => {
+  const long = JSON.stringify(`{"999":[`.repeat(1000));
+  const within = (more) => isMostlyText(`{"text":${long},"more":${more}}`);
+  const dear = [
+    `{"999" :1}`,
+    `{"99\\u0039":1}`,
+    "[".repeat(300) + "]".repeat(300),
+    `[${`"",`.repeat(300)}1]`,
+  ];
+  expect([`{"a":[1,2,{"b":null}]}`, ...dear].map(within)).toEqual([
+    true,
+    false,
+    false,
+    false,
+    false,
+  ]);
 });
