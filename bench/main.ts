@@ -5,6 +5,7 @@ import { writeFileSync } from "node:fs";
 import process from "node:process";
 import { parseArgs } from "node:util";
 import { chart } from "./chart.ts";
+import { compression } from "./compression.ts";
 import type { Options } from "./contest.ts";
 import { cursors, slowWatcher } from "./cursors.ts";
 import { growth } from "./growth.ts";
@@ -18,6 +19,7 @@ import { LOAD_NAMES, throughput } from "./throughput.ts";
 
 const PARTS: Record<string, (options: Options) => Promise<void>> = {
   latency,
+  compression,
   memory,
   growth,
   reconnect,
