@@ -1,0 +1,80 @@
+import { expect, test } from "bun:test";
+import { hasRelease, startRelease } from "../support/released.ts";
+import { endingAfterEach, startNode, wholeHistory } from "../support/scene.ts";
+import { describeWithRedis, startRedis } from "../support/services.ts";
+import { range, until } from "../support/wait.ts";
+
+const keep = endingAfterEach();
+const calls = async (redis, command) =>
+  Number(/\d+/.exec((await redis.info("info", "commandstats"))[`cmdstat_${command}`] ?? 0));
+
+/** A caller on one node, and a subscriber to these topics on that node and on another. */
+async function scene(topics, startOther = (url) => startNode("deno", url)) {
+  const redis = await keep(startRedis());
+  const nodes = [await keep(startNode("bun", redis.url)), await keep(startOther(redis.url))];
+  const peers = await Promise.all(nodes.map((node) => node.connect("/?user=ann")));
+  for (const peer of peers) for (const topic of topics) await peer.call(`${topic}/$subscribe`);
+  return { redis, nodes, peers, caller: await nodes[0].connect() };
+}
+
+describeWithRedis("the publishes of one turn", () => {
+  test("reach Redis in a few calls, and the nodes in a few messages", async () => {
+    const { redis, peers, caller } = await scene(["/long/1"]);
+    const counts = () => Promise.all(["evalsha", "publish"].map((name) => calls(redis, name)));
+    const before = await counts();
+    await caller.call("/long/1/flood", { count: 2000 });
+    for (const peer of peers) {
+      expect((await peer.collect(2000)).map(({ n }) => n)).toEqual(range(2000));
+    }
+    // The nodes' upkeep adds some.
+    for (const [n, count] of (await counts()).entries()) {
+      expect(count - before[n]).toBeLessThan(200);
+    }
+    expect((await wholeHistory(caller, "/long/1")).map(({ n }) => n)).toEqual(range(2000));
+  });
+
+  test("keep their order across topics, whether they are recorded or not", async () => {
+    const topics = ["/long/1", "/fleeting/1", "/club/1"];
+    const { peers, caller } = await scene(topics);
+    const all = range(700).map((
+      n,
+    ) => [topics[n * n % 11 % 3], `${n}\r\n世`, { record: n % 7 > 0 }]);
+    expect(await caller.call("/burst", all)).toEqual(all.map(() => "ok"));
+    for (const peer of peers) expect(await peer.collect(700)).toEqual(all.map(([, msg]) => msg));
+    expect(await wholeHistory(caller, "/long/1"))
+      .toEqual(
+        all.filter(([topic, , { record }]) => topic === "/long/1" && record).map(([, msg]) => msg),
+      );
+  });
+
+  test("are not overtaken by a command", async () => {
+    const { peers: [, far], caller } = await scene(["/long/1"]);
+    await caller.call("/last-word", { topic: "/long/1", user: "ann" });
+    await far.closed();
+    expect(await far.collect(1)).toEqual(["bye"]);
+  });
+
+  test("do not fail together because one topic's keys are damaged", async () => {
+    const { redis, peers, caller } = await scene(["/long/1"]);
+    await redis.command("set", "topicwire:{/long/2}:head", "foreign");
+    expect(await caller.call("/burst", [["/long/1", 1], ["/long/2", 2], ["/long/1", 3]]))
+      .toEqual(["ok", "unavailable", "ok"]);
+    expect(await peers[1].collect(2)).toEqual([1, 3]);
+  });
+
+  test.skipIf(!hasRelease)("go one by one while a node of the first release listens", async () => {
+    const { redis, nodes, peers, caller } = await scene(
+      ["/kept/1"],
+      (url) => startRelease({ TOPICWIRE_ENGINE: url, TOPICWIRE_STORE: url }),
+    );
+    const published = async () => {
+      const before = await calls(redis, "publish");
+      await caller.call("/kept/1/flood", { count: 500 });
+      return await calls(redis, "publish") - before;
+    };
+    expect(await published()).toBeGreaterThanOrEqual(500);
+    expect((await peers[1].collect(500)).map(({ n }) => n)).toEqual(range(500));
+    await nodes[1].stop("SIGTERM");
+    await until(async () => await published() < 100, "events to be joined again");
+  });
+});
