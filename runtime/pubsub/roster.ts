@@ -74,9 +74,9 @@ export class Roster {
     }
   }
 
-  /** Counts a subscription from before a sleep, which the others know of already. */
+  /** Counts a subscription from before a sleep, whose `member` the others know of already. */
   resume(subscription: Subscription, shown: Json, own: Json): void {
-    const id = subscription.member = memberOf(subscription);
+    const id = subscription.member!;
     subscription.info = own;
     this.#local.add(id, subscription);
     this.assume(id, { info: shown });
@@ -182,7 +182,7 @@ export class Roster {
   }
 }
 
-function memberOf({ connection, alias }: Subscription): string {
+export function memberOf({ connection, alias }: Subscription): string {
   return alias ?? connection.user?.id ?? connection.id;
 }
 

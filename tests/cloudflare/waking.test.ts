@@ -28,6 +28,8 @@ const build = (isNew) =>
           },
         }),
         "club/say": say,
+        "hall/_topic": defineTopic({ presence: () => ({}) }),
+        login: defineAction({ handle: (c) => c.connection.authenticate({ id: c.msg, roles: [] }) }),
         "clock/_topic": defineTopic({ timers: isNew ? { tick } : {} }),
         "log/_topic": defineTopic({ history: isNew ? { size: 5 } : undefined }),
         ...!isNew && { "gone/_topic": defineTopic({}) },
@@ -118,6 +120,18 @@ describe.each(SET_UPS)("with %s", (_name, env) => {
         expect((await peer.closed()).code).toBe(code);
       },
     );
+  });
+
+  test("a guest whose sign-in wakes its object leaves as the guest", async () => {
+    const server = await keep(startWorker(before, { env }));
+    const [watcher, guest] = [await server.connect(), await server.connect()];
+    for (const peer of [watcher, guest]) await peer.call("/hall/$subscribe");
+    await watcher.next({ joined: [{ id: guest.id }] });
+    await server.hibernate();
+    await guest.call("/login", "ann");
+    await watcher.next({ left: [guest.id] });
+    const { members } = await watcher.call("/hall/$subscribe");
+    expect(members.map(({ id }) => id).sort()).toEqual([watcher.id, "ann"].sort());
   });
 
   describe("when a start fails on waking", () => {

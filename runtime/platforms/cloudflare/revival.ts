@@ -8,6 +8,7 @@ import type { DormantConnections } from "../../connections/registry.ts";
 import type { Socket } from "../../connections/socket.ts";
 import type { DormantTopics } from "../../pubsub/hub.ts";
 import { addressNow } from "../../pubsub/rebind.ts";
+import { memberOf } from "../../pubsub/roster.ts";
 import type { Subscription } from "../../pubsub/subscription.ts";
 import type { TopicAddress } from "../../routing/resolve.ts";
 import type { AlarmClock } from "./alarm-clock.ts";
@@ -173,6 +174,8 @@ export class Revival implements DormantTopics, DormantConnections {
       const subscription = core.subscriptions.resume(connection, this.#addressOf(saved.topic));
       subscription.label = saved.label;
       subscription.alias = saved.alias;
+      // It may have signed in by the time that its topic wakes.
+      subscription.member = memberOf(subscription);
       subscription.infoIsSet = saved.infoIsSet ?? false;
       this.#dormant.set(subscription, saved);
       this.#byTopic.add(saved.topic, subscription);
