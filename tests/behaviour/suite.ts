@@ -1,4 +1,5 @@
 import { afterAll, afterEach, beforeAll, describe, test } from "bun:test";
+import process from "node:process";
 import { access } from "./access.ts";
 import { authSuite } from "./auth.ts";
 import { bytes } from "./bytes.ts";
@@ -54,6 +55,13 @@ const AREAS = {
   "PHPSockets' pages": phpSocketsPages,
   "publish API": publishApiSuite,
 };
+
+/** These are slow, and about one process alone. With ALL_AREAS=1, every set-up runs them. */
+const SLOW = ["cost", "dear input", "chat's limits"];
+
+/** The areas for a set-up that differs from another only in how its parts are kept or connected. */
+export const QUICK_AREAS = Object.keys(AREAS)
+  .filter((name) => process.env.ALL_AREAS || !SLOW.includes(name));
 
 /**
  * Everything that a client can observe. `start(env)` gives a server that runs the fixture. If that

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { behaviour } from "../behaviour/suite.ts";
+import { behaviour, QUICK_AREAS } from "../behaviour/suite.ts";
 import { proxiedClients, shows } from "../support/clients.ts";
 import { FIXTURE } from "../support/runtimes.ts";
 import { bundle, copyOf, startWorker } from "./workerd.ts";
@@ -12,7 +12,7 @@ behaviour("workerd", (env) => startWorker(fixture, { env }));
 behaviour(
   "workerd, hibernating between steps",
   (env) => startWorker(fixture, { env, hibernating: true, onEviction: () => evictions++ }),
-  { platform: "workerd" },
+  { platform: "workerd", areas: QUICK_AREAS },
 );
 
 const clientOf = proxiedClients();
