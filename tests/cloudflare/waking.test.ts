@@ -126,7 +126,7 @@ describe.each(SET_UPS)("with %s", (_name, env) => {
     const server = await keep(startWorker(before, { env }));
     const [watcher, guest] = [await server.connect(), await server.connect()];
     for (const peer of [watcher, guest]) await peer.call("/hall/$subscribe");
-    await watcher.next({ joined: [{ id: guest.id }] });
+    await watcher.next({ joined: [{ id: guest.id, info: {} }] });
     await server.hibernate();
     await guest.call("/login", "ann");
     await watcher.next({ left: [guest.id] });
