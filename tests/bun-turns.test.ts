@@ -72,6 +72,22 @@ test("a held packet does not run in an async context that another handler has se
   expect(peer.frames.slice(2).map(({ msg }) => msg)).toEqual(["none", "none", undefined, "none"]);
 });
 
+test("nor does a packet that has waited for a handler which timed out", async () => {
+  const context = new AsyncLocalStorage();
+  const routes = {
+    hang: defineAction({ handle: (c) => new Promise(() => c.msg && context.enterWith(c.msg)) }),
+    read: defineAction({ handle: () => context.getStore() ?? "none" }),
+  };
+  const app = await createApp({ routes, limits: { handlerMs: 200 } });
+  apps.push(app);
+  const { url } = serve(app, { port: 0 });
+  const [ann, bob] = [await new Peer().open(url), await new Peer().open(url)];
+  ann.send({ route: "/hang", msg: "ann" });
+  await ann.call("/$ping");
+  bob.send({ route: "/hang" });
+  expect(await bob.call("/read")).toBe("none");
+});
+
 test("a protocol's join that throws is reported, and its frames go out one by one", async () => {
   const fault = new Error("No joining today.");
   const join = () => {

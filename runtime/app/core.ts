@@ -32,7 +32,6 @@ import type { Socket } from "../connections/socket.ts";
 import { Turns } from "../connections/turns.ts";
 import { AnswerShares } from "../dispatch/answer-shares.ts";
 import { Call } from "../dispatch/call.ts";
-import { Deadlines } from "../dispatch/deadlines.ts";
 import { Inbox, type InboxParts } from "../dispatch/inbox.ts";
 import { type KeyedParts, senderOf } from "../dispatch/keyed.ts";
 import { type InputParts, PacketInput } from "../dispatch/packet-input.ts";
@@ -255,7 +254,7 @@ export class Core {
       hooks,
       keyed,
       streams,
-      calls: { events, clock, deadlines: new Deadlines(handlerMs), checkValue, contextOf },
+      calls: { events, clock, handlerMs, checkValue, contextOf },
       builtIns: { subscriptions, history: { engine, limits } },
     });
 

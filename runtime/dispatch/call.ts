@@ -14,7 +14,6 @@ import { encodeReply, native } from "../protocols/native.ts";
 import { CallWrites } from "../pubsub/state/state-reader.ts";
 import type { Subscriber } from "../pubsub/subscriber.ts";
 import type { Destination } from "../routing/resolve.ts";
-import type { Deadline, Deadlines } from "./deadlines.ts";
 import type { PublishNames } from "./publish-names.ts";
 
 const NATIVE = native();
@@ -22,8 +21,7 @@ const NATIVE = native();
 export interface CallParts {
   readonly events: Emitter<AppEvents>;
   readonly clock: Clock;
-  /** Of `handlerMs`. */
-  readonly deadlines: Deadlines;
+  readonly handlerMs: number;
   /** Given under `dev`. */
   readonly checkValue: ValueCheck | undefined;
   contextOf(call: Call): Context;
@@ -72,7 +70,7 @@ export class Call {
   #abort: AbortController | undefined;
   #signal: AbortSignal | undefined;
   #maySleep: Cancel | undefined;
-  #deadline: Deadline | undefined;
+  #deadline: ReturnType<typeof setTimeout> | undefined;
 
   constructor(parts: CallParts, queue: CallQueue, packet: Packet, destination: Destination) {
     // Most packets need nothing of the subscriber, and looking at it is a cache miss.
@@ -130,7 +128,7 @@ export class Call {
   /** A stream has no deadline. */
   becomeStream(): void {
     this.#streaming = true;
-    this.#parts.deadlines.cancel(this.#deadline);
+    clearTimeout(this.#deadline);
     if (!this.ended) this.#maySleep = this.#parts.clock.stayAwake();
   }
 
@@ -152,7 +150,9 @@ export class Call {
   #await(result: PromiseLike<unknown>): void {
     result.then((value) => this.#replyWhenRead(value), (error) => this.#fail(error));
     if (this.ended || this.#streaming) return;
-    this.#deadline = this.#parts.deadlines.set(this);
+    const { handlerMs } = this.#parts;
+    // A timer of its own, because the next packet starts in the async context of the timer.
+    this.#deadline = setTimeout(() => this.#timeOut(handlerMs), handlerMs);
   }
 
   /** Calls that run side by side can all end at once, so each reply waits for the reader. */
@@ -160,15 +160,15 @@ export class Call {
     const [{ pace }, { subscriber }] = [this.connection, this.queue];
     const beside = this.#streaming || this.destination.action?.concurrent;
     if (beside && subscriber.holds > 0) {
-      this.#parts.deadlines.cancel(this.#deadline);
+      clearTimeout(this.#deadline);
       return void (subscriber.afterHolds ??= []).push(() => this.#replyWhenRead(value));
     }
     if (!beside || value === undefined || !pace.readerBehind) return this.#reply(value);
-    this.#parts.deadlines.cancel(this.#deadline);
+    clearTimeout(this.#deadline);
     pace.awaitReader(() => this.#reply(value));
   }
 
-  timeOut(handlerMs: number): void {
+  #timeOut(handlerMs: number): void {
     const error = timedOut(handlerMs);
     this.abandon(error);
     this.report(error);
@@ -217,7 +217,7 @@ export class Call {
     const writes = this.writes!;
     this.writes = undefined;
     if (writes.send(this.connection.pace, () => this.#reply(value)) === "sent") return false;
-    this.#parts.deadlines.cancel(this.#deadline);
+    clearTimeout(this.#deadline);
     return true;
   }
 
@@ -251,7 +251,7 @@ export class Call {
 
   #end(succeeded: boolean): void {
     this.ended = true;
-    this.#parts.deadlines.cancel(this.#deadline);
+    if (this.#deadline !== undefined) clearTimeout(this.#deadline);
     this.#maySleep?.();
     this.afterAnswer?.(succeeded);
     this.queue.finished(this);

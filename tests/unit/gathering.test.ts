@@ -1,22 +1,7 @@
 import { afterEach, expect, jest, test } from "bun:test";
 import { Gathering } from "../../runtime/connections/gathering.ts";
-import { Deadlines } from "../../runtime/dispatch/deadlines.ts";
 
 afterEach(() => jest.useRealTimers());
-
-test("each deadline passes at its own time, unless it is cancelled, and none leaves a timer", () => {
-  jest.useFakeTimers();
-  const [deadlines, passed] = [new Deadlines(100), []];
-  const [a, , c] = [..."abcd"].map((name) => {
-    jest.advanceTimersByTime(10);
-    return deadlines.set({ timeOut: () => passed.push(name) });
-  });
-  for (const each of [a, c, c]) deadlines.cancel(each);
-  const after = (ms) => (jest.advanceTimersByTime(ms), passed.join(""));
-  expect([after(78), after(4), after(16), after(4)]).toEqual(["", "b", "b", "bd"]);
-  deadlines.cancel(deadlines.set({ timeOut() {} }));
-  expect(jest.getTimerCount()).toBe(0);
-});
 
 test("a flush waits only soon after a long one, while events come, and for a bounded time", () => {
   jest.useFakeTimers();
