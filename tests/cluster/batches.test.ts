@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { hasRelease, startRelease } from "../support/released.ts";
-import { endingAfterEach, startNode, wholeHistory } from "../support/scene.ts";
+import { endingAfterEach, faultsOf, NO_FAULTS, startNode, wholeHistory } from "../support/scene.ts";
 import { describeWithRedis, startRedis } from "../support/services.ts";
 import { range, until } from "../support/wait.ts";
 
@@ -60,6 +60,37 @@ describeWithRedis("the publishes of one turn", () => {
     expect(await caller.call("/burst", [["/long/1", 1], ["/long/2", 2], ["/long/1", 3]]))
       .toEqual(["ok", "unavailable", "ok"]);
     expect(await peers[1].collect(2)).toEqual([1, 3]);
+  });
+
+  test("that record nothing go through while Redis is full", async () => {
+    const { redis, peers, caller } = await scene(["/long/1"]);
+    await redis.command("config", "set", "maxmemory", 1);
+    const passing = (msg) => ["/long/1", msg, { record: false }];
+    expect(await caller.call("/burst", [passing(1), ["/long/2", 2], passing(3)]))
+      .toEqual(["ok", "unavailable", "ok"]);
+    expect(await peers[0].collect(2)).toEqual([1, 3]);
+  });
+
+  test("keep their order while Redis forgets its scripts", async () => {
+    const { redis, nodes, caller } = await scene([]);
+    const [other, acknowledged] = [await nodes[1].connect(), []];
+    let going = true;
+    const meddling = [
+      () => redis.command("script", "flush"),
+      () => other.outcome("/long/2/publish", {}),
+    ]
+      .map(async (step) => {
+        while (going) await step();
+      });
+    for (const round of range(20)) {
+      const all = range(1100).map((n) => ["/long/1", round * 1100 + n]);
+      const outcomes = await caller.call("/burst", all);
+      acknowledged.push(...all.filter((_, n) => outcomes[n] === "ok").map(([, n]) => n));
+    }
+    going = false;
+    await Promise.all(meddling);
+    expect(acknowledged.length).toBeGreaterThan(0);
+    expect(faultsOf(acknowledged, await wholeHistory(caller, "/long/1"))).toEqual(NO_FAULTS);
   });
 
   test.skipIf(!hasRelease)("go one by one while a node of the first release listens", async () => {

@@ -1,6 +1,8 @@
 /** A Lua script. It declares every key that it uses, and they share a hash tag. */
 export interface Script {
   readonly lua: string;
+  /** A run of it fails rather than be sent again behind a later one. */
+  readonly keepsOrder?: true | undefined;
 }
 
 export type Argument = string | number;

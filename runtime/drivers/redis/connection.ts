@@ -111,14 +111,15 @@ export class RedisConnection {
     });
   }
 
-  /** Runs a script. It does not wait for replicas. */
-  async run<Result>(command: Command): Promise<Result> {
+  /** Runs a script. It does not wait for replicas. `isOvertaken` says that it must not be sent again. */
+  async run<Result>(command: Command, isOvertaken?: () => boolean): Promise<Result> {
     let result;
     try {
       result = await this.#evaluate<Result>(command);
     } catch (error) {
       if (!isMissingScript(error)) throw error;
       this.#loaded.clear();
+      if (isOvertaken?.()) throw error;
       result = await this.#evaluate<Result>(command);
     }
     this.#loaded.add(command.script);

@@ -11,6 +11,8 @@ export class SinglePrimary implements Topology {
   readonly #address: RedisAddress;
   readonly #sentinels: Sentinels | undefined;
   readonly #primary: Reconnector;
+  /** How many runs have been sent of scripts that keep their order. */
+  #ordered = 0;
 
   private constructor(
     address: RedisAddress,
@@ -51,7 +53,8 @@ export class SinglePrimary implements Topology {
 
   async run<Result>(command: Command): Promise<Result> {
     const connection = this.#primary.get();
-    const result = await connection.run<Result>(command);
+    const place = command.script.keepsOrder && ++this.#ordered;
+    const result = await connection.run<Result>(command, () => !!place && place !== this.#ordered);
     if (command.replicas > 0) await connection.replicated(command.replicas);
     return result;
   }

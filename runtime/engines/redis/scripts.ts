@@ -67,8 +67,8 @@ const EXPIRY = `${NOW} ${OFFSET_OF}
     return last > low + freed and 1 or 0
   end`;
 
-function script(lua: string): Script {
-  return { lua };
+function script(lua: string, keepsOrder?: true): Script {
+  return { lua, keepsOrder };
 }
 
 /**
@@ -76,10 +76,11 @@ function script(lua: string): Script {
  * epoch and how long a key lasts, it takes what `Span.spell` gives for each.
  *
  * For each it gives the number of listeners, the last position, and whether expired events are left to
- * TRIM. A repeat has the offset 0, but it writes, so that replicas are waited for. A span whose keys are
- * damaged has an error's text in place of the listeners, and stops no other.
+ * TRIM. A repeat has the offset 0, but it writes, so that replicas are waited for. A span that fails has
+ * an error's text in place of the listeners, and stops no other.
  */
-export const PUBLISH: Script = script(`${OPEN} ${EXPIRY}
+export const PUBLISH: Script = script(
+  `${OPEN} ${EXPIRY}
   local call, format, find, sub = redis.call, string.format, string.find, string.sub
   local spelled, kind, size, ttl, headMs, ends
 
@@ -128,13 +129,16 @@ export const PUBLISH: Script = script(`${OPEN} ${EXPIRY}
     local fine, listeners, epoch, offset, more = pcall(publish, ARGV[n], ARGV[n + 2], head, stream, key, n)
     if not fine then
       local text = type(listeners) == 'table' and listeners.err or tostring(listeners)
-      if not (find(text, 'WRONGTYPE') or find(text, 'XADD')) then error(listeners) end
+      -- The driver has to learn that this server is no longer the primary.
+      if find(text, 'READONLY') or find(text, 'MASTERDOWN') then error(listeners) end
       listeners, epoch, offset, more = text, '', 0, 0
     end
     replies[count + 1], replies[count + 2], replies[count + 3], replies[count + 4] = listeners, epoch, offset, more
     count = count + 4
   end
-  return replies`);
+  return replies`,
+  true,
+);
 
 /** Keys: head, stream. */
 export const TRIM: Script = script(`${EXPIRY} return trim(KEYS[1], KEYS[2])`);
