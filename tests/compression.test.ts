@@ -53,10 +53,12 @@ test("it is off by default", async () => {
   ]);
 });
 
-test("on Bun, a read that inflates to more than queuedBytes closes its connection", async () => {
+test("on Bun, a read that inflates to twice queuedBytes is served, and a far larger one is closed", async () => {
   const server = await keep(start("bun", { env: { ...ON, ...limits({ queuedBytes: 4e6 }) } }));
   const [peer, other] = [await server.connect("/", OFFER), await server.connect()];
   const small = deflated({ route: "/$ping", msg: "x".repeat(1e6) });
+  peer.socket.together(() => range(8).forEach(() => peer.socket.frame(COMPRESSED_TEXT, small)));
+  await until(() => peer.all({ type: "pong" }).length === 8);
   peer.socket.together(() => range(400).forEach(() => peer.socket.frame(COMPRESSED_TEXT, small)));
   expect(await until(() => peer.socket.closed))
     .toEqual({ code: 4429, reason: expect.stringContaining("queuedBytes") });
