@@ -1,6 +1,6 @@
 import type { DriverOptions, Page, Position, Range, Retention } from "../api/store-driver.ts";
 import { placesFor } from "../base/footprint.ts";
-import { type Packer, textOf } from "./block.ts";
+import { type Packer, type Slot, textOf } from "./block.ts";
 import { BlockBudget } from "./block-budget.ts";
 import { countWithin, expiry, HEAD_MS, NEVER, newEpoch } from "./driver.ts";
 import { MemoryLog } from "./memory-log.ts";
@@ -113,14 +113,15 @@ export class MemoryLogs {
     }
   }
 
+  /** Histories come oldest block first, so that a store which is made of them drops the same first. */
   *contents(): Generator<LogChange> {
+    for (let block = this.#budget.oldest; block; block = block.newer) {
+      const log = block.owner;
+      yield* changesOf(log, block.slots(log.first, log.offset));
+    }
     for (const log of this.#logs.values()) {
-      const { name, epoch } = log;
-      const size = log.isHistory ? log.length : null;
-      for (const slot of log.slots(log.first, log.offset)) {
-        yield ["entry", name, epoch, slot.offset, textOf(slot), slot.expiresAt, size];
-      }
-      yield this.headChange(name);
+      if (!log.isHistory) yield* changesOf(log, log.slots(log.first, log.offset));
+      yield this.headChange(log.name);
     }
   }
 
@@ -173,5 +174,12 @@ export class MemoryLogs {
       if (each !== log && !this.#options.inUse(each.name)) this.#forget(each);
     }
     this.#pruneAt = Math.max(MOST_EMPTY_LOGS, this.#emptyPlaces * 1.1);
+  }
+}
+
+function* changesOf(log: MemoryLog, slots: Iterable<Slot>): Generator<LogChange> {
+  const size = log.isHistory ? log.length : null;
+  for (const slot of slots) {
+    yield ["entry", log.name, log.epoch, slot.offset, textOf(slot), slot.expiresAt, size];
   }
 }

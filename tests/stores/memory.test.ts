@@ -99,6 +99,25 @@ test("a quiet history's new event outlasts a busy one's older events", () => {
   expect(store.read("quiet", ALL).entries.at(-1).offset).toBe(3);
 });
 
+test("a store that is made anew from its contents, with less room, drops the oldest events first", () => {
+  const options = { historyBytes: 300_000, inUse: () => false };
+  const store = new MemoryStore(options, DEFLATE);
+  const copy = new MemoryStore({ ...options, historyBytes: 200_000 }, DEFLATE);
+  for (const n of range(30_000)) {
+    store.append(`${n % 3}`, `${crypto.randomUUID()} ${"x".repeat(40)}`, {
+      retention: { size: 1e6 },
+    });
+  }
+  for (const change of store.contents()) copy.restore(change);
+  for (const log of "012") {
+    const [before, after] = [store, copy].map((each) =>
+      each.read(log, { ...ALL, limit: 1e6 }).entries
+    );
+    expect(after.length / before.length).toBeGreaterThan(0.4);
+    expect(after.slice(-1000)).toEqual(before.slice(-1000));
+  }
+});
+
 test.each([
   ["small events", 100, "x".repeat(30)],
   ["compressed events", 100, "x".repeat(30), DEFLATE],
