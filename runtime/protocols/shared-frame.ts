@@ -4,6 +4,7 @@ import type { Frame, Message, Protocol } from "../api/protocol.ts";
 export class SharedFrame {
   readonly #frame: Frame;
   #protocol: Protocol | undefined;
+  #label: string | undefined;
   #message: Message | undefined;
   #others: Map<Protocol, Map<string | undefined, Message | undefined>> | undefined;
 
@@ -13,12 +14,13 @@ export class SharedFrame {
 
   /** `label` is the subscriber's own spelling of the topic, where its protocol needs that. */
   for(protocol: Protocol, label?: string): Message | undefined {
-    if (label === undefined) {
-      if (protocol === this.#protocol) return this.#message;
-      if (this.#protocol === undefined) {
-        this.#protocol = protocol;
-        return this.#message = protocol.encode(this.#frame);
-      }
+    if (protocol === this.#protocol && label === this.#label) return this.#message;
+    if (this.#protocol === undefined) {
+      this.#protocol = protocol;
+      this.#label = label;
+      return this.#message = protocol.encode(
+        label === undefined ? this.#frame : { ...this.#frame, label },
+      );
     }
     this.#others ??= new Map();
     const byLabel = this.#others.get(protocol) ?? new Map();
