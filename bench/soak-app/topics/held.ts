@@ -4,6 +4,8 @@ import { timers } from "../count-timers.ts";
 
 export default defineAction({
   async handle(c) {
+    // Any mount empties the cache of routes, which is bounded, but could be at any level.
+    c.app.mount("/", {})();
     // A second collection frees what the first one's finalizers let go.
     for (let i = 0; i < 2; i++) {
       globalThis.gc!();
