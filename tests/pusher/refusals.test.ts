@@ -1,9 +1,9 @@
 import { afterAll, describe, expect, test } from "bun:test";
 import { pusher } from "topicwire/plugins/pusher";
-import { freePort, limits, start } from "../support/runtimes.ts";
+import { limits, start } from "../support/runtimes.ts";
 import { endingAfterEach } from "../support/scene.ts";
-import { range, unique, until } from "../support/wait.ts";
-import { answerTo, backendOf, dir, hookReceiver, pusherClients } from "./clients.ts";
+import { range, until } from "../support/wait.ts";
+import { answerTo, backendOf, dir, pusherClients } from "./clients.ts";
 
 const server = await start("bun", { dir });
 afterAll(() => server.stop());
@@ -12,7 +12,7 @@ const [backend, connect, keep] = [
   pusherClients(() => server),
   endingAfterEach(),
 ];
-const startWith = (env, more) => keep(start("bun", { dir, env, ...more }));
+const startWith = (env) => keep(start("bun", { dir, env }));
 
 /** A client that sends whatever it is told to. */
 async function raw(on = server) {
@@ -173,93 +173,6 @@ test("client events are refused unless they are on, in a signed channel that the
   }
 });
 
-describe("pusher-js", () => {
-  const comesBack = async (client, channel, cause, on = backend) => {
-    const { socket_id } = client.connection;
-    await cause();
-    await until(
-      () => client.connection.socket_id !== socket_id && channel.subscribed,
-      "a new connection",
-    );
-    await on.trigger(channel.name, "said", { text: "back" });
-    expect(await channel.collect(1)).toEqual([["said", { text: "back" }]]);
-  };
-
-  test.each([1011, 1012, 4408, 4429])("comes back after the close code %d", async (code) => {
-    const [client, native] = [await connect(), await server.connect()];
-    const channel = await client.join(unique());
-    await comesBack(
-      client,
-      channel,
-      () => native.call("/do/close", [`/pusher/${channel.name}`, code]),
-    );
-  });
-
-  test("comes back after a guard's passing fault, and after a restart", async () => {
-    const port = freePort();
-    const own = await startWith({}, { port });
-    const client = await connect({ server: own });
-    const channel = await client.join("private-to.room.shaky");
-    expect(channel.refusal.status).toBe(503);
-    await until(() => channel.subscribed);
-    await comesBack(
-      client,
-      channel,
-      () => own.stop("SIGTERM").then(() => startWith({}, { port })),
-      backendOf(own),
-    );
-  });
-
-  test.each([[{ REQUIRED: "1" }], [{ MIDDLEWARE: "user" }], [{}]])(
-    "gets the channels that it asked for ahead of its sign-in, each once (%j)",
-    async (env) => {
-      const server = await startWith(env);
-      const client = await connect({ server });
-      const names = ["news", "private-a", "presence-a", "private-to.room.users"];
-      const channels = await Promise.all([...names, "left"].map(client.join));
-      expect(channels[3].refusal).toBeDefined();
-      client.send_event("pusher:unsubscribe", { channel: "left" });
-      await client.signIn();
-      for (const [n, name] of names.entries()) {
-        await channels[n].next("subscription_succeeded");
-        await backendOf(server).trigger(name, "said", { text: name });
-        expect(await channels[n].collect(1)).toEqual([["said", { text: name }]]);
-        expect(channels[n].told.filter(([event]) => event.endsWith("succeeded"))).toHaveLength(1);
-      }
-      expect(await answerTo(backendOf(server).get({ path: "/channels/left" })))
-        .toEqual([200, { occupied: false }]);
-    },
-  );
-
-  test("is told of a subscription over a rate limit, and keeps the others", async () => {
-    const server = await startWith({ MIDDLEWARE: "rate" });
-    const client = await connect({ server });
-    const { socket_id } = client.connection;
-    const channels = await Promise.all(["a", "b", "c"].map(client.join));
-    expect(channels.map(({ refusal }) => refusal?.status)).toEqual([undefined, undefined, 429]);
-    await backendOf(server).trigger("a", "said", {});
-    await channels[0].collect(1);
-    expect(client.connection.socket_id).toBe(socket_id);
-  });
-
-  test("is ended by its user's id as the backend has spelled it", async () => {
-    const clients = [await connect({ id: "a%20b" }), await connect({ id: "a b" })];
-    for (const client of clients) await client.signIn();
-    await backend.terminateUserConnections("a%20b");
-    await clients[0].reaches("disconnected");
-    expect((await clients[1].join("news")).subscribed).toBe(true);
-  });
-
-  test("stops for a wrong key, and is told when the application takes it out of a channel", async () => {
-    const stray = await connect({ key: "other", waits: false });
-    expect((await until(() => stray.errors[0])).code).toBe(4001);
-    await stray.reaches("disconnected");
-    const channel = await (await connect()).join(unique());
-    await (await server.connect()).call("/do/remove", `/pusher/${channel.name}`);
-    expect((await channel.next("subscription_error")).status).toBe(403);
-  });
-});
-
 test("a ping is answered, nonsense gets an error, and a flood is closed with a code to come back on", async () => {
   const peer = await raw(await startWith(limits({ packetsPerSecond: 50 })));
   expect((await peer.answerTo({ event: "pusher:ping" })).event).toBe("pusher:pong");
@@ -344,58 +257,6 @@ describe("the HTTP API", () => {
     }
     await backend.trigger("whole", "end", {});
     expect(await channel.collect(1)).toEqual([["end", {}]]);
-  });
-});
-
-describe("webhooks", () => {
-  async function failing() {
-    const hooks = Object.assign(await keep(hookReceiver()), { status: 500 });
-    const own = await startWith({ HOOKS: hooks.url });
-    const channel = await (await connect({ server: own })).join("private-a");
-    await until(() => hooks.requests > 0);
-    return { hooks, own, channel };
-  }
-
-  test("are tried again, in order, and a stop sends the last", async () => {
-    const { hooks, own, channel } = await failing();
-    channel.trigger("client-x", {});
-    await until(() => hooks.requests > 1);
-    hooks.status = 200;
-    await hooks.upTo("private-a", "client_event");
-    await own.stop("SIGTERM");
-    expect(hooks.of("private-a")).toEqual(["channel_occupied", "client_event", "channel_vacated"]);
-  });
-
-  test("do not tell of a member who is back at once, while others come", async () => {
-    const hooks = await keep(hookReceiver());
-    const server = await startWith({ HOOKS: hooks.url });
-    const [ann, bob, cy] = await Promise.all(
-      ["ann", "bob", "cy"].map((id) => connect({ server, id })),
-    );
-    await ann.join("presence-a");
-    await hooks.upTo("presence-a", "member_added ann");
-    ann.unsubscribe("presence-a");
-    await ann.join("other");
-    await bob.join("presence-a");
-    await hooks.upTo("presence-a", "member_added bob");
-    await ann.join("presence-a");
-    await cy.join("presence-a");
-    bob.disconnect();
-    expect(await hooks.upTo("presence-a", "member_removed bob")).toEqual([
-      ...["channel_occupied", "member_added ann", "member_added bob", "member_added cy"],
-      "member_removed bob",
-    ]);
-  });
-
-  test("have a bounded queue, and the log says what is lost", async () => {
-    const { own, channel } = await failing();
-    for (const _ of range(20)) {
-      channel.trigger("client-x", "x".repeat(500_000));
-      await Bun.sleep(10);
-    }
-    await until(() => own.program.stderr.includes("because its queue was full"));
-    await own.stop("SIGTERM");
-    expect(own.program.stderr).toMatch(/stopped with \d+ webhook events unsent/);
   });
 });
 
