@@ -30,7 +30,7 @@ export interface Context<Msg = unknown, Params = RawParams, T = Topic | undefine
 }
 
 /**
- * Wraps the handling of a packet. Call `next` to go on, or don't, to stop there. A returned value
- * replaces the reply; without one, the outcome of `next` stands.
+ * Wraps the handling of a packet. Call `next` to go on. A returned value replaces the reply; without
+ * one, the outcome of `next` stands. With neither, the packet is refused with `forbidden`.
  */
 export type Middleware = (c: Context, next: () => Promise<unknown>) => unknown;

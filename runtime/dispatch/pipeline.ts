@@ -1,6 +1,7 @@
 import type { Context, Middleware } from "../api/context.ts";
 import type { Packet } from "../api/protocol.ts";
 import { after, DONE, isThenable } from "../base/awaitable.ts";
+import { RouteError } from "../base/errors.ts";
 import { noCredentials } from "../connections/refusals.ts";
 import type { TopicHooks } from "../pubsub/topic-hooks.ts";
 import type { Router } from "../routing/router.ts";
@@ -53,7 +54,10 @@ export class Pipeline {
     if (call.connection.barred && call.destination.verb !== "$auth") throw noCredentials();
     if (call.packet.unlessSubscribed && isSubscribed(call)) return undefined;
     const middleware = this.#middleware;
-    return middleware.length > 0 ? this.#runGlobal(call, middleware, 0) : this.#runSteps(call, 0);
+    const result = middleware.length > 0
+      ? this.#runGlobal(call, middleware, 0)
+      : this.#runSteps(call, 0);
+    return call.destination.verb === "$subscribe" ? ifSubscribed(call, result) : result;
   }
 
   #setUses(uses: readonly (readonly Middleware[])[]): void {
@@ -109,6 +113,14 @@ export class Pipeline {
   }
 }
 
+/** Middleware may answer in place of an action, but a client takes any reply to mean that it is subscribed. */
+function ifSubscribed(call: Call, result: unknown): unknown {
+  return after(result, (reply) => {
+    if (!call.afterAnswer) throw stoppedByMiddleware();
+    return reply;
+  });
+}
+
 function isSubscribed({ connection, destination: { topic } }: Call): boolean {
   return topic !== undefined && connection.subscriptions.has(topic.name);
 }
@@ -119,7 +131,7 @@ function wrap(middleware: Middleware, c: Context, rest: () => unknown): unknown 
   let ready: { value: unknown } | undefined;
 
   const next = (): Promise<unknown> => {
-    if (inner) throw new Error("A middleware called next() twice.");
+    if (inner) throw new Error("A middleware called next() twice, or after it had returned.");
     try {
       const result = rest();
       if (result === DONE) ready = { value: undefined };
@@ -135,5 +147,13 @@ function wrap(middleware: Middleware, c: Context, rest: () => unknown): unknown 
 
   const returned = middleware(c, next);
   if (ready && returned === inner) return ready.value;
-  return after(returned, (value) => value !== undefined ? value : ready ? ready.value : inner);
+  return after(returned, (value) => {
+    if (value !== undefined) return value;
+    // This also keeps a `next` that comes too late from running the handler of a refused packet.
+    return ready ? ready.value : inner ??= Promise.reject(stoppedByMiddleware());
+  });
+}
+
+function stoppedByMiddleware(): RouteError {
+  return new RouteError("forbidden", "Middleware has refused the packet.");
 }
