@@ -74,7 +74,7 @@ export function publishApi(options: PublishApiOptions): Plugin {
         (c) =>
           answer(app, c.req.raw).catch((error) => {
             const { name, code = "invalid_message", message, issues } = error;
-            if (!(error instanceof RouteError) && name !== "InvalidEventError") throw error;
+            if (!(error instanceof RouteError) && name !== "InvalidOutputError") throw error;
             const headers = code === "unauthenticated"
               ? { "www-authenticate": "Bearer" }
               : undefined;

@@ -21,6 +21,13 @@ type Stored<T> = unknown extends T ? unknown
   : T extends { toJSON(): infer Plain } ? Plain
   : T extends object ? { [Key in keyof T]: Stored<T[Key]> }
   : T;
+/** What a client gets of a handler's result. Of a stream, `output` covers only the last value. */
+type Replied<Result, Output> = Output extends StandardSchemaV1
+  ? [Awaited<Result>] extends [never] ? OutputOf<Output, never>
+  : Awaited<Result> extends AsyncIterable<infer Chunk>
+    ? AsyncIterable<Chunk, OutputOf<Output, never>>
+  : OutputOf<Output, never>
+  : Result;
 type HookTopic<Params, Events, State> = Topic<
   Published<Events>,
   OutputOf<Params, RawParams>,
@@ -29,11 +36,11 @@ type HookTopic<Params, Events, State> = Topic<
 >;
 
 /** What `defineAction` and `topic.action` take. */
-export interface ActionOptions<Input, Params, C, Result> {
+export interface ActionOptions<Input, Params, C, Result, Output = OptionalSchema> {
   /** Validates `c.msg`, after all middleware has run. */
   input?: Input;
-  /** Describes the reply, for AsyncAPI. A reply that does not fit is `internal`, and not sent. */
-  output?: StandardSchemaV1;
+  /** The client gets the reply as this schema outputs it. A reply that does not fit is `internal`. */
+  output?: Output;
   /** Validates `c.params`. It must be synchronous. */
   params?: Params;
   /** Runs inside the folders' middleware and guards. */
@@ -113,7 +120,12 @@ export interface TypedTopicDefinition<
   State = undefined,
 > extends TopicDefinition {
   /** Defines an action whose `c.params` and `c.topic` have this topic's types. */
-  action<Result, Input extends OptionalSchema = undefined, Own extends OptionalSchema = undefined>(
+  action<
+    Result,
+    Input extends OptionalSchema = undefined,
+    Own extends OptionalSchema = undefined,
+    Output extends OptionalSchema = undefined,
+  >(
     options: ActionOptions<
       Input,
       Own,
@@ -122,9 +134,10 @@ export interface TypedTopicDefinition<
         Params & OutputOf<Own, unknown>,
         Topic<Events, Params, Info, StateOf<State>>
       >,
-      Result
+      Result,
+      Output
     >,
-  ): ActionDefinition<InputOf<Input, unknown>, Result>;
+  ): ActionDefinition<InputOf<Input, unknown>, Replied<Result, Output>>;
   /** Carries types. It has no value. */
   readonly "~types"?: {
     topic: Topic<Events, Params, Info, StateOf<State>>;
@@ -188,14 +201,16 @@ export function defineAction<
   Result,
   Input extends OptionalSchema = undefined,
   Params extends OptionalSchema = undefined,
+  Output extends OptionalSchema = undefined,
 >(
   options: ActionOptions<
     Input,
     Params,
     Context<OutputOf<Input, unknown>, OutputOf<Params, RawParams>>,
-    Result
+    Result,
+    Output
   >,
-): ActionDefinition<InputOf<Input, unknown>, Result> {
+): ActionDefinition<InputOf<Input, unknown>, Replied<Result, Output>> {
   return { kind: "action", options: options as unknown as AnyActionOptions };
 }
 

@@ -15,12 +15,23 @@ export function validate(
   value: unknown,
   subject: string,
 ): Awaitable<unknown> {
+  const result = runSchema(schema, value);
+  return isThenable(result) ? later(result, outputOf, subject) : outputOf(result, subject);
+}
+
+export function runSchema(
+  schema: StandardSchemaV1,
+  value: unknown,
+): Awaitable<StandardSchemaV1.Result<unknown>> {
   const standard = schema["~standard"];
-  const result = typeof value === "object" && standard.vendor === "valibot" && "~run" in schema &&
+  return typeof value === "object" && standard.vendor === "valibot" && "~run" in schema &&
       countDown(value, MANY_VALUES) < 0
     ? runImpatiently(schema as v.GenericSchema, value)
     : standard.validate(value);
-  return isThenable(result) ? later(result, outputOf, subject) : outputOf(result, subject);
+}
+
+export function issuesOf({ issues }: StandardSchemaV1.FailureResult): Issue[] {
+  return issues.slice(0, MOST_ISSUES).map(toIssue);
 }
 
 /** What is left of `budget` after one for each value within `value`. It stops below zero. */
@@ -62,7 +73,7 @@ function runImpatiently(
 
 function outputOf(result: StandardSchemaV1.Result<unknown>, subject: string): unknown {
   if (!result.issues) return result.value;
-  const issues = result.issues.slice(0, MOST_ISSUES).map(toIssue);
+  const issues = issuesOf(result);
   const { path, message } = issues[0] ?? { path: "", message: "no reason was given" };
   const summary = `Invalid ${subject}${path && ` at ${path}`}: ${message}`;
   throw new RouteError("invalid_message", summary, { issues });

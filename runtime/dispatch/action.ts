@@ -1,6 +1,7 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { after, DONE, isThenable, later } from "../base/awaitable.ts";
+import { DONE, isThenable, later } from "../base/awaitable.ts";
 import { validate } from "../base/validate.ts";
+import { validateOutput } from "../base/validate-output.ts";
 import type { Call } from "./call.ts";
 import { isStream, pump } from "./stream.ts";
 
@@ -32,11 +33,9 @@ function replyOf(result: unknown, call: Call): unknown {
   return output ? later(pump(call, result), checkReply, output) : pump(call, result);
 }
 
+/** The reply as the action's `output` has made it, so without the fields that the schema leaves out. */
 export function checkReply(reply: unknown, schema: StandardSchemaV1): unknown {
-  return after(schema["~standard"].validate(reply), ({ issues }) => {
-    if (issues) {
-      throw new Error(`The reply does not fit the action's output: ${issues[0]?.message}`);
-    }
-    return reply;
-  });
+  return validateOutput(schema, reply, theReply);
 }
+
+const theReply = (): string => "The reply";
