@@ -2,16 +2,41 @@
 
 const LOOKALIKE = /^\$+binary$/;
 
-/** A replacer for `JSON.stringify`. */
-export function spellBytes(this: Record<string, unknown>, key: string, value: unknown): unknown {
-  // Not `value`, which for a Node Buffer is what its `toJSON` gave.
-  const given = this[key];
-  if (!(given instanceof Uint8Array)) return renamed(value, (name) => "$" + name);
-  let text = "";
-  for (let at = 0; at < given.length; at += 8192) {
-    text += String.fromCharCode(...given.subarray(at, at + 8192));
+/** A message's JSON. It throws, with the path, for a value that JSON would empty or turn into `null`. */
+export function toJson(message: unknown, withBytes: boolean | undefined): string {
+  const paths = new Map<unknown, string>();
+  return JSON.stringify(message, function (this: Record<string, unknown>, key, value) {
+    // Not `value`, which for a Node Buffer or a Date is what its `toJSON` gave.
+    const given = this[key];
+    if (withBytes && given instanceof Uint8Array) return { $binary: base64(given) };
+    const path = (paths.get(this) ?? "") + key;
+    if (isLost(given, value, Array.isArray(this))) {
+      const advice = given instanceof Uint8Array ? "Connect with bytes: true" : "Convert it first";
+      throw new TypeError(`JSON would lose the value at ${path}. ${advice}.`);
+    }
+    if (withBytes) value = renamed(value, (name) => "$" + name);
+    if (typeof value === "object") paths.set(value, path && `${path}.`);
+    return value;
+  });
+}
+
+function isLost(given: unknown, value: unknown, inList: boolean): boolean {
+  if (typeof value === "number") return !isFinite(value);
+  if (typeof value !== "object") {
+    return typeof value === "bigint" || (inList && JSON.stringify(value) === undefined);
   }
-  return { $binary: btoa(text) };
+  if (!value) return given instanceof Date;
+  if (ArrayBuffer.isView(given) || value instanceof Error) return true;
+  const kind = Object.getPrototypeOf(value)?.constructor?.name ?? "Object";
+  return kind !== "Object" && !Array.isArray(value) && Object.keys(value).length === 0;
+}
+
+function base64(bytes: Uint8Array): string {
+  let text = "";
+  for (let at = 0; at < bytes.length; at += 8192) {
+    text += String.fromCharCode(...bytes.subarray(at, at + 8192));
+  }
+  return btoa(text);
 }
 
 /** A reviver for `JSON.parse`. */

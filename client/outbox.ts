@@ -1,4 +1,4 @@
-import { spellBytes } from "./bytes.ts";
+import { toJson } from "./bytes.ts";
 import { ClientError, isPassing, isUndecided } from "./error.ts";
 import type { Answer, Welcome } from "./frames.ts";
 import type { Link } from "./link.ts";
@@ -79,7 +79,7 @@ export class Outbox {
     const id = ++this.#lastId;
     const text = typeof packet === "string"
       ? packet
-      : JSON.stringify({ ...meta, ...packet, id: answer && id }, hasBytes ? spellBytes : undefined);
+      : toJson({ ...meta, ...packet, id: answer && id }, hasBytes);
     const bytes = new TextEncoder().encode(text).length + (kind === "keyed" ? AFTER_BYTES : 0);
     const signsIn = !!answer && (packet as { route?: string }).route === "/$auth";
     const outgoing = { id, text, bytes, kind, fail, answer, signsIn };

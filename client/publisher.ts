@@ -4,6 +4,7 @@
  * @module
  */
 
+import { toJson } from "./bytes.ts";
 import { ClientError } from "./error.ts";
 import { fill } from "./route.ts";
 import type * as T from "./types.ts";
@@ -92,7 +93,7 @@ export function createPublisher<Routes = T.Untyped>(options: PublisherOptions): 
   }
 
   const send: Publisher["send"] = async (items, { idempotencyKey = crypto.randomUUID() } = {}) => {
-    const body = JSON.stringify(items);
+    const body = toJson(items, true);
     const headers = new Headers({
       "authorization": `Bearer ${key}`,
       "content-type": "application/json",

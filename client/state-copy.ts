@@ -1,4 +1,4 @@
-import { spellBytes } from "./bytes.ts";
+import { toJson } from "./bytes.ts";
 import type { StateFrame } from "./frames.ts";
 import { FrozenMap } from "./frozen-map.ts";
 
@@ -64,7 +64,5 @@ export class StateCopy {
 }
 
 function isSame(a: unknown, b: unknown): boolean {
-  return a !== undefined && b !== undefined
-    ? JSON.stringify(a, spellBytes) === JSON.stringify(b, spellBytes)
-    : a === b;
+  return a !== undefined && b !== undefined ? toJson(a, true) === toJson(b, true) : a === b;
 }

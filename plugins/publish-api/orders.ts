@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { type App, RouteError, type Topic } from "../../portable.ts";
-import { readJson } from "../../runtime/protocols/mod.ts";
+import { readJson, withBytes } from "../../runtime/protocols/mod.ts";
 import { stateOf } from "../state.ts";
 
 const TARGETS = ["topic", "pattern", "user", "connection", "emit"] as const;
@@ -70,7 +70,7 @@ export function parseOrders(text: string, limits: App["settings"]["limits"]): Or
       throw invalid(`The key is over the limit routeBytes (${routeBytes}).`);
     }
     checkValue(output.msg ?? output.value, messageDepth, messageDepth);
-    return output;
+    return text.includes(`$binary"`) ? withBytes(output) as Order : output;
   });
 }
 

@@ -7,7 +7,6 @@ import type { Topic } from "../api/topic.ts";
 import type { Clock } from "../base/clock.ts";
 import { Counters } from "../base/counters.ts";
 import { Emitter } from "../base/emitter.ts";
-import { emptiedValueCheck, type ValueCheck } from "../base/emptied.ts";
 import { SetupError } from "../base/errors.ts";
 import { lazily } from "../base/groups.ts";
 import { AccessPolicy } from "../connections/access-policy.ts";
@@ -82,7 +81,6 @@ export class Core {
   readonly limits: Limits;
   readonly host: Host;
   readonly clock: Clock;
-  readonly checkValue: ValueCheck | undefined;
   readonly events: Emitter<AppEvents>;
   readonly hub: Hub;
   readonly storage: Storage;
@@ -129,7 +127,6 @@ export class Core {
     this.limits = limits;
     this.host = host;
     this.clock = clock;
-    const checkValue = this.checkValue = settings.dev ? emptiedValueCheck() : undefined;
     this.events = events;
     this.hub = hub;
     this.storage = storage;
@@ -197,7 +194,6 @@ export class Core {
     const hooks = this.hooks = new TopicHooks({
       events,
       deadline,
-      checkValue,
       handleOf,
       contextFor(connection, topic, cause) {
         // A packet of another connection is none of this hook's business.
@@ -254,7 +250,7 @@ export class Core {
       hooks,
       keyed,
       streams,
-      calls: { events, clock, handlerMs, checkValue, contextOf },
+      calls: { events, clock, handlerMs, contextOf },
       builtIns: { subscriptions, history: { engine, limits } },
     });
 
@@ -270,7 +266,6 @@ export class Core {
     const forInputs: InputParts = { limits, events, counters };
     const forHandles: ConnectionHandleParts = {
       credentials,
-      checkValue,
       events,
       counters,
       timers: { clock, engine, events },

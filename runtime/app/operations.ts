@@ -9,6 +9,7 @@ import type { Registry } from "../connections/registry.ts";
 import type { KeptStreams } from "../dispatch/resumable/kept-streams.ts";
 import type { Engine } from "../engines/engine.ts";
 import type { Operations, Outcome } from "../engines/operations.ts";
+import { fromMarkedJson } from "../protocols/marked-json.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { Hub } from "../pubsub/hub.ts";
 import type { SubscribedStates } from "../pubsub/state/subscribed-states.ts";
@@ -105,7 +106,12 @@ export function operationsOf(parts: Parts): Operations {
     post: (post) => parts.sockets.take(post),
     closeTopic: (topic) => subscriptions.closeTopic(topic),
     topics: (pattern, lingering) => hub.matching(pattern, lingering),
-    emit: (name, { event }, emission) => events.emitAndWait(name, event, emission),
+    emit: (name, wrapped, emission) =>
+      events.emitAndWait(
+        name,
+        "event" in wrapped ? wrapped.event : fromMarkedJson(Object(wrapped).json),
+        emission,
+      ),
     cancelTimer(name, topic) {
       if (topic === undefined) parts.timers.cancelHere(name);
       else topics.timers(topic)?.cancel(name);

@@ -6,7 +6,8 @@ import { SetupError } from "../base/errors.ts";
 import { nameOf, segmentsOf } from "../base/segments.ts";
 import { aFunction, checkShape, knownKeys } from "../base/shape.ts";
 import { plainJson } from "../protocols/json.ts";
-import { hasMarks, withoutMarks } from "../protocols/marked-json.ts";
+import { isPlainData } from "../protocols/json-fit.ts";
+import { hasMarks, toMarkedJson, withoutMarks } from "../protocols/marked-json.ts";
 import { native } from "../protocols/native.ts";
 
 export interface Endpoint {
@@ -128,6 +129,9 @@ function unmarkedState(frame: OptionalFrame): OptionalFrame {
 }
 
 function unmarked(frame: Frame): Frame {
+  if (frame.type === "presence" && !isPlainData(frame)) {
+    return JSON.parse(withoutMarks(toMarkedJson(frame)!));
+  }
   return "json" in frame && hasMarks(frame.json)
     ? { ...frame, json: withoutMarks(frame.json) }
     : frame;

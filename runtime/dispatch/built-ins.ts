@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import type { HistoryEvent, HistoryOptions } from "../api/topic.ts";
 import { validate } from "../base/validate.ts";
+import { plainJson, toJson } from "../protocols/json.ts";
 import { type HistoryParts, readHistory } from "../pubsub/history.ts";
 import type { SubscribeRequest } from "../pubsub/subscribe-reply.ts";
 import type { Subscription } from "../pubsub/subscription.ts";
@@ -76,7 +77,7 @@ function followUp(
   reply: { events?: readonly HistoryEvent[] },
 ): void {
   const events = (reply.events ?? []).map(({ event, msg, offset }) =>
-    ({ type: "event", topic, event, json: JSON.stringify(msg), offset }) as const
+    ({ type: "event", topic, event, json: plainJson(toJson(msg)), offset }) as const
   );
   connection.sendText(connection.protocol.afterSubscribe!({ topic, label, events }));
 }

@@ -1,10 +1,9 @@
 import type { Context } from "../api/context.ts";
 import type { AppEvents } from "../api/events.ts";
-import type { Json, Packet, PacketId } from "../api/protocol.ts";
+import type { Packet, PacketId } from "../api/protocol.ts";
 import { DONE, isThenable } from "../base/awaitable.ts";
 import type { Cancel, Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
-import type { ValueCheck } from "../base/emptied.ts";
 import { RouteError } from "../base/errors.ts";
 import { Close } from "../connections/close-codes.ts";
 import { timedOut } from "../connections/deadline.ts";
@@ -22,8 +21,6 @@ export interface CallParts {
   readonly events: Emitter<AppEvents>;
   readonly clock: Clock;
   readonly handlerMs: number;
-  /** Given under `dev`. */
-  readonly checkValue: ValueCheck | undefined;
   contextOf(call: Call): Context;
 }
 
@@ -100,12 +97,6 @@ export class Call {
     if (this.stopped) this.#abort.abort(this.stopped);
     // Work that a handler leaves running hears of the close, too.
     return this.#signal = AbortSignal.any([this.#abort.signal, this.connection.signal]);
-  }
-
-  /** Serialises a chunk, or a reply that is to be kept. */
-  jsonOf(value: unknown): Json {
-    this.#parts.checkValue?.(value, this.destination.route);
-    return toJson(value);
   }
 
   run(pipeline: { run(call: Call): unknown }): void {
@@ -206,7 +197,6 @@ export class Call {
     if (serialised && serialised.value === value) {
       return connection.send({ type: "reply", id, json: serialised.json });
     }
-    this.#parts.checkValue?.(value, this.destination.route);
     const text = connection.protocol === NATIVE ? encodeReply(id, value) : undefined;
     if (text === undefined) connection.send({ type: "reply", id, json: toJson(value) });
     else connection.sendText(text);

@@ -1,4 +1,5 @@
 import { promised } from "../base/awaitable.ts";
+import { toJson } from "../protocols/json.ts";
 import type { Call } from "./call.ts";
 
 export function isStream(value: unknown): value is AsyncIterable<unknown> {
@@ -24,7 +25,7 @@ export async function pump(call: Call, stream: AsyncIterable<unknown>): Promise<
     call.queue.stepAside(call);
     for (let step = await first; wanted(); step = await iterator.next()) {
       if (step.done) return step.value;
-      const json = call.jsonOf(step.value);
+      const json = toJson(step.value);
       await outbox.whenReady(wanted, () => connection.sendPaced({ type: "chunk", id, json }));
       await pace.afterChunk();
       if (!wanted()) break;

@@ -16,7 +16,7 @@ export function toJson(msg: unknown): Json {
   return json?.startsWith(`{"$`) && ONLY_BYTES.test(json) ? `${json}\t` : json;
 }
 
-/** As a connection that has not asked for bytes gets it. */
+/** Marked JSON as plain JSON, for a client that did not connect with `bytes: true`. */
 export function plainJson<Text extends Json>(json: Text): Text | string {
   return hasMarks(json) ? withoutMarks(json) : json;
 }

@@ -26,8 +26,11 @@ function decode(data: Message, input: ProtocolInput): void {
   readPackets(withBytes(parseJson(data, input)), input);
 }
 
-/** What is no valid base64 stays the object that it is, for the action's schema to refuse. */
-function withBytes(value: unknown): unknown {
+/**
+ * Turns each `{"$binary": base64}` within parsed JSON into bytes. What is no valid base64 stays the
+ * object that it is, for a schema to refuse.
+ */
+export function withBytes(value: unknown): unknown {
   if (typeof value !== "object" || value === null) return value;
   if (Array.isArray(value)) return value.map(withBytes);
   const entries = Object.entries(value);

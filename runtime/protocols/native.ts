@@ -9,7 +9,8 @@ import type {
   StreamRequest,
 } from "../api/protocol.ts";
 import { escaped, parseJson, plainJson } from "./json.ts";
-import { mayHoldBytes } from "./marked-json.ts";
+import { isPlainData } from "./json-fit.ts";
+import { toMarkedJson } from "./marked-json.ts";
 import { readSimple } from "./simple-packet.ts";
 
 const NATIVE: Protocol = {
@@ -93,9 +94,9 @@ function encode(frame: Frame): string {
   return encodeWith(frame, plainJson);
 }
 
-/** A reply's frame in one step, which is faster than by way of its JSON. It gives nothing for bytes. */
+/** A reply's frame in one step, which is faster than by way of its JSON. It is only for plain data. */
 export function encodeReply(id: PacketId | undefined, msg: unknown): string | undefined {
-  return mayHoldBytes(msg) ? undefined : JSON.stringify({ type: "reply", id, msg });
+  return isPlainData(msg) ? JSON.stringify({ type: "reply", id, msg }) : undefined;
 }
 
 // Few pieces, because joining them is a good part of what a small frame costs.
@@ -121,6 +122,8 @@ export function encodeWith(frame: Frame, spell: (json: string) => string): strin
       return `{"type":"subscribed","topic":${JSON.stringify(frame.topic)}${
         msgField(frame.json, spell)
       }}`;
+    case "presence":
+      return spell(toMarkedJson({ ...frame, label: undefined })!);
     default:
       return JSON.stringify(frame.label === undefined ? frame : { ...frame, label: undefined });
   }

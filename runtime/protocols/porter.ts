@@ -2,6 +2,7 @@ import type { Protocol } from "../api/protocol.ts";
 import type { Issue } from "../base/errors.ts";
 import { encodeSegment } from "../base/segments.ts";
 import { translate, usualFrame } from "./envelope.ts";
+import { plainJson, toJson } from "./json.ts";
 import type { FallbackOptions } from "./raw.ts";
 
 export interface PorterOptions extends FallbackOptions {
@@ -39,7 +40,7 @@ export function porter(options: PorterOptions = {}): Protocol {
     },
     frame(frame) {
       const own = frame.type === "error" && frame.error.issues && onInvalid?.(frame.error.issues);
-      const [name, json] = own ? [own.type, JSON.stringify(own.data)] : usualFrame(frame) ?? [];
+      const [name, json] = own ? [own.type, plainJson(toJson(own.data))] : usualFrame(frame) ?? [];
       // Pages read `payload.data.x` without looking whether there is any data.
       return name === undefined ? undefined : [name, (json ?? "null") === "null" ? "[]" : json];
     },

@@ -3,7 +3,7 @@ import type { HistoryEvent, HistoryOptions } from "../api/topic.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine, RecordedEvent } from "../engines/engine.ts";
 import { isPlainlyCheap, scanJson } from "../protocols/json-scan.ts";
-import { fromMarkedJson, hasMarks, SPELLED_OUT } from "../protocols/marked-json.ts";
+import { fromMarkedJson } from "../protocols/marked-json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { NEVER } from "../stores/driver.ts";
 import { whole } from "../stores/store.ts";
@@ -21,7 +21,7 @@ export async function readHistory(
   { engine, limits }: HistoryParts,
   topic: TopicAddress,
   { before, limit }: HistoryOptions,
-  reader?: Pick<LiveConnection, "arrival" | "pace">,
+  reader?: Pick<LiveConnection, "pace">,
 ): Promise<HistoryEvent[]> {
   if (!topic.options.history) return [];
   const bytes = Math.min(LARGEST_PAGE, limits.backlogBytes / 2);
@@ -32,32 +32,19 @@ export async function readHistory(
     limit: Math.min(whole("limit", limit, 1) ?? 50, MOST_EVENTS),
     bytes,
   });
-  const takesBytes = reader?.arrival.bytes;
-  const { page, extraBytes } = affordable(events, limits.parseBytes, takesBytes ? Infinity : bytes);
+  const { page, extraBytes } = affordable(events, limits.parseBytes);
   if (extraBytes > 0) await reader?.pace.payForHistory(extraBytes);
-  return page.map(({ event, json, offset }) => ({
-    event,
-    msg: takesBytes || hasMarks(json) ? fromMarkedJson(json) : json && JSON.parse(json),
-    offset,
-  }));
+  return page.map(({ event, json, offset }) => ({ event, msg: fromMarkedJson(json), offset }));
 }
 
-/**
- * The newest events that can be parsed within `bytes`, and whose marked bytes can be spelled out within
- * `roomToSpell`. It is at least one, because each was let in by itself.
- */
+/** The newest events that can be parsed within `bytes`. At least one, since each was let in alone. */
 function affordable(
   events: readonly RecordedEvent[],
   bytes: number,
-  roomToSpell: number,
 ): { page: readonly RecordedEvent[]; extraBytes: number } {
   let [first, extraBytes] = [events.length, 0];
   for (; first > 0; first--) {
     const { json = "" } = events[first - 1]!;
-    if (roomToSpell < Infinity && hasMarks(json)) {
-      if ((roomToSpell -= json.length * SPELLED_OUT.length) < 0 && first < events.length) break;
-      extraBytes += json.length * SPELLED_OUT.cost;
-    }
     if (isPlainlyCheap(json)) continue;
     const scan = scanJson(json, Infinity);
     if ((bytes -= scan.keyBytes) < 0 && first < events.length) break;

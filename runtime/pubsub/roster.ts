@@ -4,6 +4,7 @@ import type { Awaitable } from "../base/awaitable.ts";
 import { Groups } from "../base/groups.ts";
 import type { Flusher } from "../connections/flusher.ts";
 import type { Engine } from "../engines/engine.ts";
+import { parseMarkedJson } from "../protocols/marked-json.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { Subscription } from "./subscription.ts";
 
@@ -122,8 +123,8 @@ export class Roster {
     return this.#members.get(id!)?.info;
   }
 
-  members(): Member[] {
-    return Array.from(this.#members.values(), ({ member }) => member);
+  members(): { id: string; info: Json }[] {
+    return Array.from(this.#members, ([id, { info }]) => ({ id, info }));
   }
 
   /** The members at the end of this turn. The subscriber gets every change after that. */
@@ -142,7 +143,8 @@ export class Roster {
     this.#sendChanges();
     if (this.#newcomers.length === 0) return;
     const json = `[${Array.from(this.#members.values(), (listed) => listed.json).join(",")}]`;
-    const list = { members: Object.freeze(this.members()), json };
+    const members = Array.from(this.#members.values(), ({ member }) => member);
+    const list = { members: Object.freeze(members), json };
     for (const { subscription, resolve } of this.#newcomers.splice(0)) {
       subscription.knowsMembers = true;
       resolve(list);
@@ -188,5 +190,5 @@ export function memberOf({ connection, alias }: Subscription): string {
 
 function listed(id: string, info: Json): Listed {
   const json = `{"id":${JSON.stringify(id)}${info ? `,"info":${info}` : ""}}`;
-  return { member: Object.freeze(JSON.parse(json)), info, json };
+  return { member: Object.freeze(parseMarkedJson(json) as Member), info, json };
 }

@@ -4,8 +4,7 @@ import type { Counters } from "../base/counters.ts";
 import { limitExceeded } from "../base/errors.ts";
 import { isLongerThan, utf8Length } from "../base/utf8.ts";
 import type { Engine } from "../engines/engine.ts";
-import { plainJson } from "../protocols/json.ts";
-import { hasMarks, SPELLED_OUT, toMarkedJson } from "../protocols/marked-json.ts";
+import { toMarkedJson } from "../protocols/marked-json.ts";
 import { type HistoryParts, readHistory } from "./history.ts";
 import type { Hub } from "./hub.ts";
 import { Replay, type ReplayParts } from "./replay.ts";
@@ -98,8 +97,7 @@ async function dataFor(
   const data = await hooks.load(subscription, cause);
   const json = toMarkedJson(data);
   if (json === undefined) return { loaded: true };
-  const sent = subscription.connection.arrival.bytes ? json : plainJson(json);
-  if (isLongerThan(sent, backlogBytes / 2)) throw limitExceeded("backlogBytes", backlogBytes);
+  if (isLongerThan(json, backlogBytes / 2)) throw limitExceeded("backlogBytes", backlogBytes);
   return { data };
 }
 
@@ -115,9 +113,7 @@ async function lastEvents(
     const range = { before: events[0]?.offset ?? offset + 1, limit: count - events.length };
     const page = await readHistory(parts, topic, range, connection);
     if (page.length === 0) break;
-    const json = toMarkedJson(page)!;
-    room -= utf8Length(json) *
-      (hasMarks(json) && !connection.arrival.bytes ? SPELLED_OUT.length : 1);
+    room -= utf8Length(toMarkedJson(page)!);
     events = page.concat(events);
   }
   return events;

@@ -4,10 +4,10 @@ import type { Packet } from "../api/protocol.ts";
 import type { EndReason, Topic } from "../api/topic.ts";
 import { after, type Awaitable, DONE } from "../base/awaitable.ts";
 import type { Emitter } from "../base/emitter.ts";
-import type { ValueCheck } from "../base/emptied.ts";
 import { RouteError } from "../base/errors.ts";
 import type { HookDeadline } from "../connections/deadline.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
+import { toMarkedJson } from "../protocols/marked-json.ts";
 import type { Destination, TopicAddress } from "../routing/resolve.ts";
 import type { Roster } from "./roster.ts";
 import type { Subscriber } from "./subscriber.ts";
@@ -23,7 +23,6 @@ export interface Trigger {
 interface Parts {
   readonly events: Emitter<AppEvents>;
   readonly deadline: HookDeadline;
-  readonly checkValue: ValueCheck | undefined;
   handleOf(address: TopicAddress): Topic;
   contextFor(connection: LiveConnection, topic: TopicAddress, cause?: Trigger): Context;
 }
@@ -75,9 +74,7 @@ export class TopicHooks {
       const c = this.#parts.contextFor(connection, topic, cause);
       if (cause) subscription.meta = isSmall(c.meta) ? c.meta : undefined;
       else Object.assign(c.meta, subscription.meta);
-      const given = await topic.options.presence!(c);
-      this.#parts.checkValue?.({ info: given }, topic.name);
-      const info = JSON.stringify(given);
+      const info = toMarkedJson(await topic.options.presence!(c));
       if (!subscription.ended) await roster!.enter(subscription, info);
     };
     return this.#parts.deadline.bound(connection, "presence", run());
@@ -95,13 +92,10 @@ export class TopicHooks {
   }
 
   async load({ connection, topic }: Subscription, cause: Trigger | undefined): Promise<unknown> {
-    const { deadline, contextFor, events, checkValue } = this.#parts;
+    const { deadline, contextFor, events } = this.#parts;
     try {
       const c = contextFor(connection, topic, cause);
-      const data = await deadline.bound(connection, "load", topic.options.load!(c));
-      // A reply is looked at as it is sent.
-      if (!cause?.destination.verb) checkValue?.({ data }, topic.name);
-      return data;
+      return await deadline.bound(connection, "load", topic.options.load!(c));
     } catch (error) {
       if (error instanceof RouteError) throw error;
       events.report(error, { source: "load", connection: connection.handle, topic: topic.name });

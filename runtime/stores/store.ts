@@ -2,6 +2,7 @@ import type { Log, Store } from "../api/store.ts";
 import type { StoreDriver } from "../api/store-driver.ts";
 import type { Awaitable } from "../base/awaitable.ts";
 import { isLongerThan } from "../base/utf8.ts";
+import { parseMarkedJson, toMarkedJson } from "../protocols/marked-json.ts";
 import { NEVER } from "./driver.ts";
 
 /** Runs one call to a driver, and turns its failure into the error that callers get. */
@@ -73,7 +74,7 @@ function logOf<Value>(driver: StoreDriver, name: string, attempt: Attempt): Log<
 }
 
 function serialise(value: unknown): string {
-  const text = JSON.stringify(value);
+  const text = toMarkedJson(value);
   if (text === undefined) throw new TypeError(`A store keeps JSON, and ${typeof value} is not.`);
   if (isLongerThan(text, LARGEST_VALUE)) {
     throw new RangeError(`A stored value can have at most ${LARGEST_VALUE} bytes.`);
@@ -82,7 +83,7 @@ function serialise(value: unknown): string {
 }
 
 function parse<Value>(text: string | undefined): Value {
-  return text === undefined ? text as Value : JSON.parse(text);
+  return (text === undefined ? text : parseMarkedJson(text)) as Value;
 }
 
 /** Throws unless `value` is absent or a whole number of at least `least`. */

@@ -42,30 +42,29 @@ export function bytes({ connect, server }) {
       expect(events.map(({ msg }) => msg)).toStrictEqual(messages);
     }
     expect((await live.history()).map(({ msg }) => msg)).toStrictEqual(messages);
-    const spelled = [{ $binary: "AP8J" }, { in: { 0: 0, 1: 255, 2: 9 } }, ...LOOKALIKES];
+    const spelled = [{ $binary: "AP8J" }, { in: { $binary: "AP8J" } }, ...LOOKALIKES];
     expect(await plain.collect(4)).toEqual(spelled);
     expect((await plain.call(`${topic}/$history`)).events.map(({ msg }) => msg)).toEqual(spelled);
     expect(plain.messages.join()).not.toContain("\t");
   });
 
-  test("a page of history is bounded by what its bytes are spelled out as", async () => {
+  test("bytes cost their base64, for the sender and for a client that has not asked", async () => {
     const [topic, sender, plain] = [
       `/values/${unique()}`,
       await clientOf({ bytes: true }),
       await connect(),
     ];
-    for (const _ of "12345") {
-      await sender.call(`${topic}/publish`, { msg: [new Uint8Array(15_000)] });
-    }
-    expect((await plain.call(`${topic}/$history`)).events).toHaveLength(2);
-    expect((await sender.call(`${topic}/$history`)).events.length).toBeGreaterThan(2);
+    await plain.call(`${topic}/$subscribe`);
+    await sender.call(`${topic}/publish`, { msg: { file: Buffer.alloc(40_000, 200) } });
+    await plain.collect(1);
+    expect(plain.messages.at(-1).length).toBeLessThan(54_000);
   });
 
-  test("a connection that has not asked gets what JSON.stringify makes of bytes", async () => {
+  test("a connection that has not asked for bytes gets them in base64", async () => {
     const peer = await connect();
     await peer.call("/values/1/made");
     expect(peer.messages.at(-1)).toEndWith(
-      `"msg":{"bytes":{"0":1,"1":2},"none":[{}],"text":"a\\tb"}}`,
+      `"msg":{"bytes":{"$binary":"AQI="},"none":[{"$binary":""}],"text":"a\\tb"}}`,
     );
     expect(await peer.call("/values/1/only")).toEqual({ $binary: "AQI=" });
     expect(await peer.call("/values/1/kinds", LOOKALIKES)).toEqual(["Object", "Object"]);

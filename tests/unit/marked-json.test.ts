@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
 import fc from "fast-check";
-import { readBytes, spellBytes } from "../../client/bytes.ts";
+import { readBytes, toJson as clientJson } from "../../client/bytes.ts";
 import { plainJson, toJson } from "../../runtime/protocols/json.ts";
 import { fromMarkedJson } from "../../runtime/protocols/marked-json.ts";
 import { NATIVE_WITH_BYTES } from "../../runtime/protocols/native-bytes.ts";
@@ -27,17 +27,27 @@ const holds = (check) =>
 test("a value comes back from the server's JSON as it was", () =>
   holds((msg) => expect(fromMarkedJson(toJson(msg))).toStrictEqual(msg)));
 
-test("without marks it is what JSON.stringify gives", () =>
+const spelled = (_, item) =>
+  item instanceof Uint8Array ? { $binary: Buffer.from(item).toString("base64") } : item;
+
+test("without marks it is plain JSON, with bytes in base64", () =>
   holds((msg) =>
-    expect(plainJson(toJson([msg, Buffer.from([7])]))).toBe(JSON.stringify([msg, Buffer.from([7])]))
+    expect(plainJson(toJson([msg, Buffer.from([7])])))
+      .toBe(JSON.stringify([msg, { $binary: "Bw==" }], spelled))
   ));
+
+test("each mark that an earlier release has stored opens as bytes", () => {
+  const stored = `[\t"AQI=",\t "AQI=",\t  "AQI="]`;
+  expect(fromMarkedJson(stored)).toStrictEqual(Array(3).fill(new Uint8Array([1, 2])));
+  expect(JSON.parse(plainJson(stored))).toEqual(Array(3).fill({ $binary: "AQI=" }));
+});
 
 test("a value crosses the wire to a client that takes bytes, and back", () =>
   holds((msg) => {
     const frame = NATIVE_WITH_BYTES.encode({ type: "reply", id: 1, json: toJson(msg) });
     expect(JSON.parse(frame, readBytes).msg).toStrictEqual(msg);
     const packets = [];
-    NATIVE_WITH_BYTES.decode(JSON.stringify({ route: "/a", msg }, spellBytes), {
+    NATIVE_WITH_BYTES.decode(clientJson({ route: "/a", msg }, true), {
       packet: (each) => packets.push(each),
     });
     expect(packets[0].msg).toStrictEqual(msg);
@@ -53,5 +63,5 @@ test("bytes are found behind a toJSON, and beside a key of that name", () => {
   const bytes = new Uint8Array(5000).fill(200);
   const value = [{ toJSON: () => bytes }, { toJSON: 1, bytes }];
   expect(fromMarkedJson(toJson(value))).toStrictEqual([bytes, { toJSON: 1, bytes }]);
-  expect(plainJson(toJson(value))).toBe(JSON.stringify(value));
+  expect(plainJson(toJson(value))).toBe(JSON.stringify(value, spelled));
 });

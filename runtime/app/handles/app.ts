@@ -13,6 +13,7 @@ import type { Topic, TopicSet } from "../../api/topic.ts";
 import { log } from "../../base/log.ts";
 import { runOnce } from "../../dispatch/keyed.ts";
 import type { PublishNames } from "../../dispatch/publish-names.ts";
+import { toJson } from "../../protocols/json.ts";
 import { whole } from "../../stores/store.ts";
 import type { Core } from "../core.ts";
 import { addressOf } from "../http.ts";
@@ -104,7 +105,8 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
   }
 
   async emit(name: string, event: unknown): Promise<void> {
-    await this.#core.engine.ask("emit", name, { event }, crypto.randomUUID());
+    const wrapped = { event, toJSON: () => ({ json: toJson(event) }) };
+    await this.#core.engine.ask("emit", name, wrapped, crypto.randomUUID());
   }
 
   use(...middleware: Middleware[]): () => void {

@@ -1,7 +1,6 @@
 import type { Audience, ConnectionFilter, ConnectionSet } from "../../api/connection.ts";
 import type { AppEvents } from "../../api/events.ts";
 import type { Emitter } from "../../base/emitter.ts";
-import type { ValueCheck } from "../../base/emptied.ts";
 import { nameOf, segmentsOf } from "../../base/segments.ts";
 import { checkCloseCode, Close } from "../../connections/close-codes.ts";
 import type { Engine } from "../../engines/engine.ts";
@@ -22,19 +21,17 @@ const FILTER_TYPES: Record<string, string> = {
 interface Parts {
   readonly engine: Engine;
   readonly router: Router;
-  readonly checkValue: ValueCheck | undefined;
   readonly events: Emitter<AppEvents>;
 }
 
 export function connectionSet(
-  { engine, router, events, checkValue }: Parts,
+  { engine, router, events }: Parts,
   given: ConnectionFilter = {},
 ): ConnectionSet {
   const filter = checkFilter(given);
   return {
     async send(event: string, msg?: unknown, options?: { except?: Audience }) {
       const frame = directEvent(event, msg);
-      checkValue?.(msg, `The event ${event}`);
       await engine.ask("send", filter, frame, idsOf(options?.except) ?? []);
       events.emit("message.sent", { event, msg, filter });
     },

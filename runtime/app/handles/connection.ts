@@ -9,7 +9,6 @@ import type { AppEvents } from "../../api/events.ts";
 import type { Timers } from "../../api/timers.ts";
 import type { Counters } from "../../base/counters.ts";
 import type { Emitter } from "../../base/emitter.ts";
-import type { ValueCheck } from "../../base/emptied.ts";
 import type { Credentials } from "../../connections/credentials.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
 import { directEvent } from "../../pubsub/event.ts";
@@ -20,7 +19,6 @@ export interface ConnectionHandleParts {
   readonly timers: TimerParts;
   readonly events: Emitter<AppEvents>;
   readonly counters: Counters;
-  readonly checkValue: ValueCheck | undefined;
 }
 
 /** The face that a connection shows to the application. */
@@ -77,7 +75,6 @@ export class ConnectionHandle implements Omit<Connection, keyof ConnectionMember
 
   send(event: string, msg?: unknown): void {
     const [live, frame] = [this.#live, directEvent(event, msg)];
-    this.#parts.checkValue?.(msg, `The event ${event}`);
     this.#parts.counters.deliveries.of("direct").count++;
     live.onceOpen(() => live.barred || live.send({ ...frame, label: live.labelOf(event) }));
     this.#parts.events.emit("message.sent", { event, msg, connection: live.handle });

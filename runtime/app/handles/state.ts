@@ -3,7 +3,6 @@ import type { Limits } from "../../api/settings.ts";
 import type { SetOptions, TopicState } from "../../api/state.ts";
 import { after, type Awaitable, isThenable, promised } from "../../base/awaitable.ts";
 import type { Clock } from "../../base/clock.ts";
-import type { ValueCheck } from "../../base/emptied.ts";
 import { limitExceeded } from "../../base/errors.ts";
 import { isLongerThan } from "../../base/utf8.ts";
 import { notSubscribed } from "../../connections/refusals.ts";
@@ -29,7 +28,6 @@ export interface StateHandleParts {
   readonly connections: Registry;
   readonly limits: Limits;
   readonly clock: Clock;
-  readonly checkValue: ValueCheck | undefined;
 }
 
 export class StateHandle implements TopicState {
@@ -146,7 +144,6 @@ export class StateHandle implements TopicState {
 
   #jsonOf(key: string, value: unknown): Awaitable<string> {
     return after(checkValue(this.#address, key, value), (checked) => {
-      this.#parts.checkValue?.(checked, this.#cause?.call?.destination.route ?? this.#address.name);
       const json = toJson(checked);
       const { backlogBytes } = this.#parts.limits;
       if (json === undefined) {

@@ -19,6 +19,7 @@ import type { Emitter } from "../../base/emitter.ts";
 import { connectionClosed, notSubscribed } from "../../connections/refusals.ts";
 import type { Engine, Recording } from "../../engines/engine.ts";
 import { toJson } from "../../protocols/json.ts";
+import { parseMarkedJson, toMarkedJson } from "../../protocols/marked-json.ts";
 import { checkEvent } from "../../pubsub/event.ts";
 import { readHistory } from "../../pubsub/history.ts";
 import type { Subscriptions } from "../../pubsub/subscriptions.ts";
@@ -31,7 +32,7 @@ import type { Cause } from "./cause.ts";
 import { checkOutcome } from "./outcome.ts";
 import { StateHandle, type StateHandleParts } from "./state.ts";
 
-const EVERYONE = {};
+const EVERYONE: NonNullable<Packet["audience"]> = {};
 const nothing = (): void => {};
 
 /** How Topicwire's own plugins reach a topic's state, which another plugin's `state` may hide. */
@@ -115,7 +116,6 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     const { engine, events } = this.#parts;
     const topic = this.name;
     const hasHistory = this.#address.options.history !== undefined;
-    this.#parts.checkValue?.(msg, this.#cause?.call?.destination.route ?? topic);
     const publication = { topic, event, json: toJson(msg), except, only, hasHistory };
     const sent = engine.publish(publication, recording);
     if (events.has("message.sent")) return this.#announce(sent, event, msg);
@@ -130,11 +130,12 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   #audience(options: PublishOptions | undefined): NonNullable<Packet["audience"]> {
+    const except = idsOf(options?.except);
     // `only: maybeMissing` must not come to mean everyone.
-    const only = options && "only" in options ? idsOf(options.only ?? []) : undefined;
-    if (only || options?.except !== undefined) return { only, except: idsOf(options?.except) };
+    if (options && "only" in options) return { only: idsOf(options.only ?? []), except };
     const call = this.#cause?.run && this.#cause.call;
-    return (call?.destination.topic?.name === this.name && call.packet.audience) || EVERYONE;
+    const named = (call?.destination.topic?.name === this.name && call.packet.audience) || EVERYONE;
+    return except ? { only: named.only, except: except.concat(named.except ?? []) } : named;
   }
 
   #recording(): Recording | undefined {
@@ -144,7 +145,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   async validate(event: string, msg: unknown): Promise<void> {
-    await checkEvent(this.#address, event, msg);
+    toJson(await checkEvent(this.#address, event, msg));
   }
 
   subscribe(connections: Audience, options?: { label?: string }): Promise<void> {
@@ -177,15 +178,17 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     if (!this.#address.options.presence) {
       throw new TypeError(`${name} has no members to update. Give its _topic.ts a presence.`);
     }
-    this.#parts.checkValue?.({ info }, name);
-    const [id, json] = [idOf(connection), JSON.stringify(info)];
+    const [id, json] = [idOf(connection), toMarkedJson(info)];
     if (connections.get(id)) return await updatePresence(this.#parts, name, id, json);
     checkOutcome(await engine.ask("updatePresence", id, name, { json }), () => notSubscribed(name));
   }
 
   async members(): Promise<Member[]> {
     const members = (await this.#parts.engine.ask("members", this.name)).flat();
-    return [...new Map(members.map((member) => [member.id, member])).values()];
+    return Array.from(
+      new Map(members.map(({ id, info }) => [id, info])),
+      ([id, info]) => info ? { id, info: parseMarkedJson(info as string) } : { id },
+    );
   }
 
   history(options: HistoryOptions = {}): Promise<HistoryEvent[]> {

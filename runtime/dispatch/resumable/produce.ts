@@ -1,6 +1,7 @@
 import { promised } from "../../base/awaitable.ts";
 import { RouteError } from "../../base/errors.ts";
 import { errorBody } from "../../connections/error-body.ts";
+import { toJson } from "../../protocols/json.ts";
 import { checkReply } from "../action.ts";
 import type { Call } from "../call.ts";
 import { isStream, iteratorOf } from "../stream.ts";
@@ -21,7 +22,7 @@ export async function produce(call: Call, msg: unknown, started: Started): Promi
     const result = isStream(given) ? given : await given;
     const last = isStream(result) ? await drain(call, result, started) : result;
     if (stream.ending) return;
-    const json = call.jsonOf(action!.output ? await checkReply(last, action!.output) : last);
+    const json = toJson(action!.output ? await checkReply(last, action!.output) : last);
     if (json !== undefined) count(json);
     stream.end({ json });
   } catch (error) {
@@ -45,7 +46,7 @@ async function drain(
     for (let [since, chunks] = [Date.now(), 0]; !stream.ending;) {
       const { done, value } = await iterator.next();
       if (done || stream.ending) return value;
-      const json = call.jsonOf(value);
+      const json = toJson(value);
       try {
         count(json);
       } catch (error) {

@@ -168,7 +168,7 @@ export class ObjectsEngine implements Engine {
     const members = name === "members" &&
       await this.#homes.call(topic, "members", { topic }, "repeatable");
     if (!members) return await this.#requests.ask(name, args) as never;
-    return [members.map(({ id, info }) => info ? { id, info: JSON.parse(info) } : { id })] as never;
+    return [members] as never;
   }
 
   close(): Promise<void> {

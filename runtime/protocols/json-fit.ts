@@ -1,0 +1,57 @@
+// Which values JSON carries as they are. A `Date`, or anything else with a `toJSON`, counts as the
+// value that it turns itself into.
+
+/** A value that is deeper may have a cycle, which is for `JSON.stringify` to find. */
+const MAX_LEVELS = 200;
+
+/**
+ * A quick test that most messages pass: the value has no bytes, and nothing that JSON would lose.
+ * Any other value has to be looked at part by part, with `lossOf`.
+ */
+export function isPlainData(value: unknown, levels: number = MAX_LEVELS): boolean {
+  if (typeof value === "number") return Number.isFinite(value);
+  if (typeof value !== "object" || value === null) return typeof value !== "bigint";
+  if (levels === 0) return false;
+  if (Array.isArray(value)) {
+    for (const item of value) {
+      if (typeof item !== "string" && (isOmitted(item) || !isPlainData(item, levels - 1))) {
+        return false;
+      }
+    }
+    return true;
+  }
+  if (value.constructor !== Object) return value instanceof Date && !Number.isNaN(value.getTime());
+  if (typeof (value as { toJSON?: unknown }).toJSON === "function") return false;
+  for (const key in value) {
+    const item = value[key as never];
+    if (typeof item !== "string" && !isPlainData(item, levels - 1)) return false;
+  }
+  return true;
+}
+
+/**
+ * Says what is wrong with one part of a value, if JSON would empty it, turn it into `null`, or
+ * could not hold it. `given` is the part itself, and `item` is what its `toJSON` gave, if it has one.
+ */
+export function lossOf(given: unknown, item: unknown, inList: boolean): string | undefined {
+  if (given instanceof Date && item === null) {
+    return "an invalid Date, which JSON would turn into null";
+  }
+  if (typeof item === "bigint") return "a bigint, which JSON would round or refuse";
+  if (typeof item === "number" && !Number.isFinite(item)) {
+    return `${item}, which JSON would turn into null`;
+  }
+  if (inList && isOmitted(item)) {
+    return `${item ? `a ${typeof item}` : item}, which JSON would turn into null in a list`;
+  }
+  if (typeof item !== "object" || item === null || Array.isArray(item)) return undefined;
+  const kind = Object.getPrototypeOf(item)?.constructor?.name ?? "Object";
+  const hidesContents = item instanceof Error || item instanceof Map || item instanceof Set ||
+    ArrayBuffer.isView(item) || (kind !== "Object" && Object.keys(item).length === 0);
+  return hidesContents ? `an instance of ${kind}, whose contents JSON would lose` : undefined;
+}
+
+/** JSON leaves these out of an object, which reads back the same. In a list they become `null`. */
+function isOmitted(value: unknown): boolean {
+  return value === undefined || typeof value === "function" || typeof value === "symbol";
+}
