@@ -57,7 +57,7 @@ export const connectCommand = defineCommand({
       const [, route, text] = /^(\/\S*)(?:\s+(.+))?\s*$/.exec(line) ?? [];
       if (route) unanswered.add(++id);
       if (line.trim()) {
-        socket.send(route ? JSON.stringify({ route, msg: text && parse(text), id }) : line);
+        socket.send(route ? packetOf(route, text, id) : line);
       }
     }
     ended = true;
@@ -65,6 +65,13 @@ export const connectCommand = defineCommand({
     finish();
   },
 }) as CommandDef;
+
+/** JSON goes in as it was typed, because parsing would round a long integer. */
+function packetOf(route: string, text: string | undefined, id: number): string {
+  const head = JSON.stringify({ route, id });
+  if (text === undefined) return head;
+  return `${head.slice(0, -1)},"msg":${parse(text) === text ? JSON.stringify(text) : text}}`;
+}
 
 /** JSON if it is that, and otherwise the text itself. */
 function parse(text: string): unknown {

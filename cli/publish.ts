@@ -2,8 +2,13 @@ import { readFileSync } from "node:fs";
 import process from "node:process";
 import { type ArgsDef, type CommandDef, defineCommand } from "citty";
 import { createPublisher, type Publishing } from "../client/publisher.ts";
+import { RouteError } from "../mod.ts";
+import { readJson, withBytes } from "../runtime/protocols/mod.ts";
 import { url } from "./arguments.ts";
 import { UsageError } from "./failure.ts";
+
+/** The server holds a message to its own limits. */
+const SERVER_CHECKS = { messageDepth: Infinity, parseBytes: Infinity };
 
 const args = {
   target: { type: "positional", description: "A topic's name, or what --to says", required: true },
@@ -44,8 +49,10 @@ export const publishCommand = defineCommand({
 
 function parse(text: string | undefined): unknown {
   try {
-    return text === undefined ? text : JSON.parse(text === "-" ? readFileSync(0, "utf8") : text);
-  } catch {
+    if (text === undefined) return undefined;
+    return withBytes(readJson(text === "-" ? readFileSync(0, "utf8") : text, SERVER_CHECKS));
+  } catch (error) {
+    if (error instanceof RouteError) throw new UsageError(error.message);
     throw new UsageError(`The message must be JSON. Text needs its quotes, as in '"Hello"'.`);
   }
 }

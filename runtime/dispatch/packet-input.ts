@@ -18,8 +18,8 @@ import {
   prune,
   scanJson,
 } from "../protocols/json-scan.ts";
-import { SPELLED_OUT } from "../protocols/marked-json.ts";
 import { native } from "../protocols/native.ts";
+import { roundingIn } from "../protocols/rounded-numbers.ts";
 import type { Answerable, Inbox } from "./inbox.ts";
 import { inspectPacket } from "./inspect-packet.ts";
 
@@ -47,7 +47,7 @@ export class PacketInput implements ProtocolInput {
   readonly #rate: RateLimit;
   /** The rate's verdict on the message that is being decoded. Its first packet uses it up. */
   #prepaid: Verdict | undefined;
-  /** What all packets of that message are refused with, when only its outline has been parsed. */
+  /** What all packets of that message are refused with, when it could not be parsed as it is. */
   #refusal: RouteError | undefined;
   /** The length of that message, if its packets may hold slices of it. `JSON.parse` makes none. */
   #cutFrom = 0;
@@ -119,7 +119,10 @@ export class PacketInput implements ProtocolInput {
   }
 
   parseJson(text: string): unknown {
-    return JSON.parse(isPlainlyCheap(text) ? text : this.#affordable(text));
+    const affordable = isPlainlyCheap(text) ? text : this.#affordable(text);
+    const value = JSON.parse(affordable);
+    this.#refusal ??= roundingIn(affordable);
+    return value;
   }
 
   malformed(message: string, id?: PacketId): void {
@@ -158,7 +161,7 @@ export class PacketInput implements ProtocolInput {
     if ((this.#prepaid ?? "allowed") !== "allowed") {
       return this.#outline(text, rateLimited("packetsPerSecond", packetsPerSecond));
     }
-    if (!this.#connection.arrival.bytes && isMostlyText(text)) return text;
+    if (isMostlyText(text)) return text;
     // What is left is still too deep, so only the packets that it is part of are refused.
     const levels = messageDepth + ENVELOPE_LEVELS + 1;
     const isNative = this.#connection.endpoint.protocol === NATIVE;
@@ -170,11 +173,7 @@ export class PacketInput implements ProtocolInput {
     }
     if (keyBytes > parseBytes) return this.#outline(text, limitExceeded("parseBytes", parseBytes));
     // What cannot be paused is workerd, where a refusal is the only brake, and keys take no slots.
-    // Bytes may be passed on to a connection that has not asked for them.
-    const bytes = extraBytes - (this.#connection.outbox.socket.pause ? 0 : keyBytes) +
-      (this.#connection.arrival.bytes && text.includes(`$binary"`)
-        ? text.length * SPELLED_OUT.cost
-        : 0);
+    const bytes = extraBytes - (this.#connection.outbox.socket.pause ? 0 : keyBytes);
     if (bytes > 0) {
       const waitMs = (this.#budget ??= new ParseBudget(parseBytes)).spend(bytes);
       if (waitMs === undefined) return this.#outline(text, rateLimited("parseBytes", parseBytes));

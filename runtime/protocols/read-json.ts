@@ -1,10 +1,12 @@
 import { limitExceeded } from "../base/errors.ts";
 import { scanJson } from "./json-scan.ts";
+import { roundingIn } from "./rounded-numbers.ts";
 
 /**
  * `JSON.parse` for text from a client, such as a request's body. Before it parses, it throws
  * `limit_exceeded` for text that nests more than `messageDepth` levels, not counting `outerLevels`
- * around the messages, or whose keys would take more than `parseBytes`.
+ * around the messages, or whose keys would take more than `parseBytes`. It throws `invalid_message`
+ * for an integer that would be rounded.
  */
 export function readJson(
   text: string,
@@ -14,5 +16,8 @@ export function readJson(
   const { deepest, keyBytes } = scanJson(text, messageDepth + outerLevels);
   if (deepest > messageDepth + outerLevels) throw limitExceeded("messageDepth", messageDepth);
   if (keyBytes > parseBytes) throw limitExceeded("parseBytes", parseBytes);
-  return JSON.parse(text);
+  const value = JSON.parse(text);
+  const rounding = roundingIn(text);
+  if (rounding) throw rounding;
+  return value;
 }
