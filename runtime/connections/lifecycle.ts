@@ -7,9 +7,6 @@ import type { Credentials } from "./credentials.ts";
 import type { LiveConnection } from "./live-connection.ts";
 import type { Registry } from "./registry.ts";
 
-/** How long packets that a client sent just before it left may still take. */
-const LAST_PACKETS_MS = 1000;
-
 interface Parts {
   readonly connections: Registry;
   readonly credentials: Credentials;
@@ -57,15 +54,17 @@ export class Lifecycle {
     connection.inbox.start();
   }
 
+  /** The packets that the client sent before it left are handled first, and count as a socket meanwhile. */
   socketClosed(connection: LiveConnection, code: number, reason: string): void {
-    this.#parts.connections.release(connection.arrival.ip);
-    if (connection.status === "closed") return;
+    const { connections, handlerMs } = this.#parts;
+    const end = (): void => {
+      connections.release(connection.arrival.ip);
+      this.tearDown(connection, code, reason);
+    };
     connection.outbox.close();
-    if (connection.status !== "open" || !connection.inbox.hasUnstarted) {
-      return this.tearDown(connection, code, reason);
-    }
-    connection.status = "closing";
-    void this.#lastPackets(connection).then(() => this.tearDown(connection, code, reason));
+    if (connection.status === "closed" || !connection.inbox.hasUnstarted) return end();
+    if (connection.status === "open") connection.status = "closing";
+    void within(handlerMs, connection.inbox.idle()).then(end);
   }
 
   tearDown(connection: LiveConnection, code: number, reason: string): void {
@@ -83,17 +82,5 @@ export class Lifecycle {
     events.emit("connection.closed", { connection: handle, code, reason });
     connections.remove(connection);
     events.emit("connection.removed", { connection: handle });
-  }
-
-  /** Packets that only wait for other connections get longer, and count as a socket meanwhile. */
-  async #lastPackets({ inbox, arrival: { ip } }: LiveConnection): Promise<void> {
-    const { connections, handlerMs } = this.#parts;
-    const [idle, end] = [inbox.idle(), Date.now() + handlerMs];
-    const goesOn = async (): Promise<boolean> =>
-      !await within(LAST_PACKETS_MS, idle) && inbox.resting && Date.now() < end;
-    if (!await goesOn()) return;
-    connections.reserve(ip);
-    while (await goesOn());
-    connections.release(ip);
   }
 }

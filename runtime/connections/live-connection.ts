@@ -44,7 +44,6 @@ const LONGEST_REASON = 123;
 interface PacketQueue {
   readonly busy: boolean;
   readonly crowded: boolean;
-  readonly resting: boolean;
   readonly hasWaiting: boolean;
   readonly hasUnstarted: boolean;
   start(): void;
