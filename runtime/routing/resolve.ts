@@ -154,11 +154,17 @@ class Path {
   readonly topics: (TopicAddress | undefined)[] = [];
   readonly files: (TopicFile | undefined)[];
   #guards: readonly TopicAddress[] = [];
+  /** Whether a guard or middleware along it could refuse a client. */
+  readonly #isProtected: boolean;
 
   constructor(segments: readonly string[], trail: readonly Stop[], action?: ActionFile) {
     this.segments = segments;
     this.trail = trail;
     this.files = trail.map(({ node }) => topicAt(node, segments, trail));
+    this.#isProtected = action?.definition.options.middleware !== undefined ||
+      trail.some(({ node }, index) =>
+        node.middleware.length > 0 || this.files[index]?.definition.options.authorize
+      );
     const target = action ?? this.files.at(-1);
     for (const [index, { node, end }] of trail.entries()) {
       const file = this.files[index];
@@ -209,7 +215,7 @@ class Path {
     const params = Object.assign(this.#raw(file), ...inherited.map((topic) => topic.params));
     return Object.freeze({
       ...params,
-      ...(options.params && check(options.params, this.#raw(file), file)),
+      ...(options.params && this.#check(options.params, file)),
     });
   }
 
@@ -229,7 +235,22 @@ class Path {
 
   #params(file: RouteFile, schema: StandardSchemaV1 | undefined): RawParams {
     const raw = this.#raw(file);
-    return Object.freeze(schema ? { ...raw, ...check(schema, raw, file) } : raw);
+    return Object.freeze(schema ? { ...raw, ...this.#check(schema, file) } : raw);
+  }
+
+  /** Params are checked ahead of guards and middleware, and a schema's message may list the valid values. */
+  #check(schema: StandardSchemaV1, file: RouteFile): RawParams {
+    try {
+      return check(schema, this.#raw(file), file);
+    } catch (error) {
+      if (!this.#isProtected || !(error instanceof RouteError)) throw error;
+      const names = new Set(error.issues?.map(({ path }) => path));
+      const issues = Array.from(names, (path) => ({ path, message: "It is not valid." }));
+      const place = issues[0]?.path ? ` at ${issues[0].path}` : "";
+      throw new RouteError(error.code, `Invalid params for ${patternOf(file)}${place}.`, {
+        issues,
+      });
+    }
   }
 
   #raw({ parts }: RouteFile): Record<string, string> {
