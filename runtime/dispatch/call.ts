@@ -1,6 +1,6 @@
 import type { Context } from "../api/context.ts";
 import type { AppEvents } from "../api/events.ts";
-import type { Packet, PacketId } from "../api/protocol.ts";
+import type { Json, Packet, PacketId } from "../api/protocol.ts";
 import { DONE, isThenable } from "../base/awaitable.ts";
 import type { Cancel, Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
@@ -43,6 +43,8 @@ export class Call {
   readonly context: Context;
   /** For a built-in route, the version of the connection's passes before its guards were asked. */
   readonly passesVersion: number | undefined;
+  /** For a packet with a key: its message as it came, before middleware could change that. */
+  declare readonly request: Json;
   /** Whether the action's handler has been reached. */
   started = false;
   ended = false;
@@ -79,6 +81,7 @@ export class Call {
     this.packet = packet;
     this.destination = destination;
     this.passesVersion = destination.verb ? subscriber.passes.version : undefined;
+    if (packet.key ?? packet.stream) this.request = toJson(packet.msg);
     this.writes = state && new CallWrites(state);
     this.context = parts.contextOf(this);
   }

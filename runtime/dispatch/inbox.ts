@@ -73,11 +73,6 @@ export class Inbox implements CallQueue {
     return this.#waiting.bytes > 0 || (!!current?.destination.action && !current.started);
   }
 
-  /** Whether its packets are waiting only for other connections to be served. */
-  get resting(): boolean {
-    return this.#pausedFor === "others";
-  }
-
   /** Whether so many are waiting for others, or for the reader, that no more should be read. */
   get crowded(): boolean {
     const { queuedBytes } = this.#parts.limits;
@@ -207,7 +202,8 @@ export class Inbox implements CallQueue {
   }
 
   #mayOverrun(): boolean {
-    return this.resting && !this.#held && !this.#current && this.connection.pace.mayOverrun();
+    return this.#pausedFor === "others" && !this.#held && !this.#current &&
+      this.connection.pace.mayOverrun();
   }
 
   /** Whether a packet may start now. If it has to wait for anything but a call, that wait begins. */

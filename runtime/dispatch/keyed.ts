@@ -1,3 +1,4 @@
+import { RouteError } from "../base/errors.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine } from "../engines/engine.ts";
 import { toJson } from "../protocols/json.ts";
@@ -28,37 +29,50 @@ export async function runKeyed(
     call.publishes = publishes;
     return handle(call);
   };
-  const answer = await runOnce(parts, [user?.id ?? null, route, key], work, (result) => {
-    // The chunks of a stream are not kept, so a repeat has to run it again.
-    if (call.streaming) return undefined;
-    const json = toJson(result);
-    parts.answerShares.spend(sender, json);
-    return { json };
+  const answer = await runOnce(parts, [user?.id ?? null, route, key], work, {
+    request: await digest([call.request]),
+    answerOf(result) {
+      // The chunks of a stream are not kept, so a repeat has to run it again.
+      if (call.streaming) return undefined;
+      const json = toJson(result);
+      parts.answerShares.spend(sender, json);
+      return { json };
+    },
   });
   if (!call.publishes) call.writes?.addUnsent();
   return answer;
 }
 
-/**
- * Gives the remembered result for `key`, or else runs `work` and remembers what that gives, in the
- * form that `answerOf` makes of it.
- */
+interface OnceOptions {
+  /** A digest of what was asked. A repeat that asks something else is refused. */
+  readonly request?: string;
+  /** Gives what to remember of a result, if anything. */
+  answerOf?(result: unknown): Answer | undefined;
+}
+
+/** A stored answer is its JSON, after `#`, the digest of its request and a line break if it had one. */
+const STORED_ANSWER = /^(?:#(.*)\n)?/;
+
+/** Gives the remembered result for `key`, or else runs `work` and remembers what that gives. */
 export async function runOnce(
   { engine, handlerMs }: KeyedParts,
   key: readonly unknown[],
   work: (publishes: PublishNames) => unknown,
-  answerOf: (result: unknown) => Answer | undefined = (result) => ({
-    json: toJson(result),
-  }),
+  { request, answerOf = (result) => ({ json: toJson(result) }) }: OnceOptions = {},
 ): Promise<unknown> {
   const name = await digest(key);
   const claim = await engine.claim(name);
-  if ("json" in claim) return fromMarkedJson(claim.json);
+  if ("json" in claim) {
+    const [head, first = request] = STORED_ANSWER.exec(claim.json ?? "")!;
+    if (first !== request) throw keyReused();
+    return fromMarkedJson(claim.json?.slice(head.length) || undefined);
+  }
 
   const publishes = new PublishNames(name);
   let settled = false;
   const settle = (answer?: Answer): void => {
-    if (!settled) claim.settle(answer, publishes.count);
+    const stored = answer && request ? { json: `#${request}\n${answer.json ?? ""}` } : answer;
+    if (!settled) claim.settle(stored, publishes.count);
     settled = true;
   };
   // The claim outlasts a connection, because the repeat comes on a new one. It does not outlast
@@ -72,6 +86,10 @@ export async function runOnce(
     clearTimeout(deadline);
     settle();
   }
+}
+
+export function keyReused(): RouteError {
+  return new RouteError("conflict", "This key was used with another message. Choose a new key.");
 }
 
 /** Whom a connection's packets count for. */

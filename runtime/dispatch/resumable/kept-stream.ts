@@ -7,10 +7,16 @@ import type { StreamEnding, StreamPage } from "../../engines/operations.ts";
 const UNREAD_MS = 60_000;
 const PAGE_LENGTH = 64 * 1024;
 
+export interface KeptPage extends StreamPage {
+  /** A digest of the message that started the stream. */
+  readonly request?: string;
+}
+
 /** What a resumable stream has given so far, for readers who come and go. */
 export class KeptStream {
   readonly chunks: (string | null)[];
   ending: StreamEnding | undefined;
+  readonly request: string | undefined;
 
   readonly #clock: Clock;
   readonly #onEnd: () => void;
@@ -20,12 +26,13 @@ export class KeptStream {
   #readers = 0;
   #cancelDeadline: Cancel | undefined;
 
-  /** With `kept`, it is one that has ended already. */
-  constructor(clock: Clock, onEnd: () => void, kept?: StreamPage) {
+  /** If `kept` has an ending, it is a stream that has ended already. */
+  constructor(clock: Clock, onEnd: () => void, kept: KeptPage) {
     this.#clock = clock;
     this.#onEnd = onEnd;
-    this.chunks = [...kept?.chunks ?? []];
-    this.ending = kept?.ending;
+    this.chunks = [...kept.chunks];
+    this.ending = kept.ending;
+    this.request = kept.request;
     this.attach()();
   }
 
@@ -68,7 +75,7 @@ export class KeptStream {
   }
 
   /** Some chunks from an index on. It waits for one, but not past `signal`. */
-  async page(from: number, signal: AbortSignal): Promise<StreamPage> {
+  async page(from: number, signal: AbortSignal): Promise<KeptPage> {
     if (from >= this.chunks.length && !this.ending && !signal.aborted) {
       const { promise, resolve } = Promise.withResolvers<void>();
       const wake = (): void => resolve();
@@ -83,7 +90,7 @@ export class KeptStream {
       room -= (this.chunks[to]?.length ?? 0) + 8;
     }
     const ending = to >= this.chunks.length ? this.ending : undefined;
-    return { chunks: this.chunks.slice(from, to), ending };
+    return { chunks: this.chunks.slice(from, to), ending, request: this.request };
   }
 
   #wake(): void {

@@ -7,8 +7,8 @@ import { textBytes } from "../../base/footprint.ts";
 import { Groups } from "../../base/groups.ts";
 import { utf8Length } from "../../base/utf8.ts";
 import { type Engine, KEY_MS } from "../../engines/engine.ts";
-import { streamLease, type StreamPage } from "../../engines/operations.ts";
-import { KeptStream } from "./kept-stream.ts";
+import { streamLease } from "../../engines/operations.ts";
+import { type KeptPage, KeptStream } from "./kept-stream.ts";
 import type { StreamRecords } from "./stream-records.ts";
 import { StreamShares } from "./stream-shares.ts";
 
@@ -59,7 +59,7 @@ export class KeptStreams {
   }
 
   /** Gives nothing if another packet has started it first, here or elsewhere. */
-  async start(name: string, sender: string): Promise<Started | undefined> {
+  async start(name: string, sender: string, request: string): Promise<Started | undefined> {
     this.#shares.spend(sender, STREAM_OVERHEAD);
     // It counts from now, or a sender's connections could all pass the limit at once.
     const run = {};
@@ -67,7 +67,7 @@ export class KeptStreams {
     let started: Started | undefined;
     try {
       const mine = await this.#parts.engine.lease(streamLease(name), KEY_MS);
-      if (mine && !this.#streams.has(name)) started = this.#keep(name, sender, run);
+      if (mine && !this.#streams.has(name)) started = this.#keep(name, sender, run, request);
     } finally {
       if (!started) this.#running.delete(sender, run);
       if (!started) this.#shares.refund(sender, STREAM_OVERHEAD);
@@ -81,7 +81,7 @@ export class KeptStreams {
     return started;
   }
 
-  #keep(name: string, sender: string, run: object): Started {
+  #keep(name: string, sender: string, run: object, request: string): Started {
     const { engine, clock, records } = this.#parts;
     let [length, spent] = [0, STREAM_OVERHEAD];
     // Failures have been reported.
@@ -98,7 +98,7 @@ export class KeptStreams {
       this.#running.delete(sender, run);
       this.#forgetAt(clock.now() + KEY_MS, name, () => this.#shares.refund(sender, spent));
       records?.markEnded(name, stream).catch(() => {});
-    });
+    }, { chunks: [], ending: undefined, request });
     this.#streams.set(name, stream);
     const count = (json: Json = ""): void => {
       const inUtf8 = utf8Length(json);
@@ -111,7 +111,7 @@ export class KeptStreams {
   }
 
   /** The pages of a stream, wherever it is, up to its ending or `signal`. If it is lost, they just stop. */
-  async *pages(name: string, from: number, signal: AbortSignal): AsyncGenerator<StreamPage> {
+  async *pages(name: string, from: number, signal: AbortSignal): AsyncGenerator<KeptPage> {
     const stream = await this.#find(name);
     const detach = stream?.attach();
     try {
@@ -128,7 +128,7 @@ export class KeptStreams {
   }
 
   /** Answers another node. */
-  async pageFor(name: string, from: number): Promise<StreamPage | undefined> {
+  async pageFor(name: string, from: number): Promise<KeptPage | undefined> {
     const stream = this.#streams.get(name);
     const waitMs = Math.ceil(Math.min(POLL_MS, this.#parts.limits.handlerMs / 2));
     return await stream?.page(from, AbortSignal.timeout(waitMs)).finally(stream.attach());
@@ -153,14 +153,14 @@ export class KeptStreams {
     name: string,
     from: number,
     signal: AbortSignal,
-  ): Promise<StreamPage | undefined> {
+  ): Promise<KeptPage | undefined> {
     const { engine, records } = this.#parts;
     for (const end = Date.now() + LOST_MS; !signal.aborted && Date.now() < end;) {
       const page = (await engine.ask("streamPage", name, from)).find((answer) => answer);
       if (page) return page;
       // Its node may have gone to sleep since it ended.
       const ended = await records?.read(name);
-      if (ended) return { chunks: ended.chunks.slice(from), ending: ended.ending };
+      if (ended) return { ...ended, chunks: ended.chunks.slice(from) };
       if (!await engine.leasedElsewhere(streamLease(name))) return undefined;
       await new Promise((resolve) => setTimeout(resolve, 200));
     }

@@ -1,11 +1,12 @@
 import type { StreamRequest } from "../../api/protocol.ts";
 import { RouteError } from "../../base/errors.ts";
 import { validate } from "../../base/validate.ts";
+import { errorBody } from "../../connections/error-body.ts";
 import type { StreamEnding } from "../../engines/operations.ts";
 import { fromMarkedJson } from "../../protocols/marked-json.ts";
 import { runAction } from "../action.ts";
 import type { Call } from "../call.ts";
-import { digest, senderOf } from "../keyed.ts";
+import { digest, keyReused, senderOf } from "../keyed.ts";
 import type { KeptStreams } from "./kept-streams.ts";
 import { produce } from "./produce.ts";
 
@@ -28,16 +29,23 @@ export async function runResumable(
   }
   const name = await digest([connection.user?.id ?? null, route, key, "stream"]);
   if (cancel) return await streams.cancel(name);
-  if (from === undefined && !await streams.exists(name)) await start(streams, call, name);
-  return await read(streams, call, name, from ?? 0);
+  const asked = await digest([call.request]);
+  if (from === undefined && !await streams.exists(name)) await start(streams, call, name, asked);
+  // A page that has been reloaded may know only the key.
+  return await read(streams, call, name, from ?? 0, call.request && asked);
 }
 
-async function start(streams: KeptStreams, call: Call, name: string): Promise<void> {
+async function start(
+  streams: KeptStreams,
+  call: Call,
+  name: string,
+  request: string,
+): Promise<void> {
   const { context, connection, destination: { action } } = call;
   const msg = action!.input ? await validate(action!.input, context.msg, "msg") : context.msg;
   if (call.stopped) throw call.stopped;
   call.queue.checkRoomBeside(call);
-  const started = await streams.start(name, senderOf(connection));
+  const started = await streams.start(name, senderOf(connection), request);
   if (started) void produce(call, msg, started);
 }
 
@@ -46,6 +54,7 @@ async function read(
   call: Call,
   name: string,
   from: number,
+  request: string | undefined,
 ): Promise<unknown> {
   const { connection, queue, packet: { id } } = call;
   const { outbox, pace, protocol } = connection;
@@ -63,6 +72,10 @@ async function read(
 
   let ending = LOST;
   for await (const page of streams.pages(name, from, stop.signal)) {
+    if (request && page.request && page.request !== request) {
+      ending = { error: errorBody(keyReused()) };
+      break;
+    }
     for (const chunk of page.chunks) {
       const json = chunk ?? undefined;
       await outbox.whenReady(wanted, () => connection.sendPaced({ type: "chunk", id, json }));
