@@ -34,3 +34,12 @@ export interface Context<Msg = unknown, Params = RawParams, T = Topic | undefine
  * one, the outcome of `next` stands. With neither, the packet is refused with `forbidden`.
  */
 export type Middleware = (c: Context, next: () => Promise<unknown>) => unknown;
+
+/**
+ * Middleware that judges the user alone, as `requireUser` and `requireRole` do. Like a guard, it is
+ * also asked where there is no packet: when the server subscribes a connection, and at each recheck.
+ */
+export interface UserRule extends Middleware {
+  /** Throws a `RouteError` unless the user, or a guest, may pass. */
+  checkUser(user: User | undefined): void;
+}

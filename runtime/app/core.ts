@@ -25,6 +25,7 @@ import {
   type ConnectionParts,
   LiveConnection,
 } from "../connections/live-connection.ts";
+import { Rechecks } from "../connections/rechecks.ts";
 import { RefusalLog } from "../connections/refusal-log.ts";
 import { Registry } from "../connections/registry.ts";
 import type { Socket } from "../connections/socket.ts";
@@ -40,12 +41,14 @@ import { StreamRecords } from "../dispatch/resumable/stream-records.ts";
 import type { Engine, LingeringTopic } from "../engines/engine.ts";
 import { LocalEngine } from "../engines/local.ts";
 import type { Operations } from "../engines/operations.ts";
+import { AccessReview } from "../pubsub/access-review.ts";
+import { Guards } from "../pubsub/guards.ts";
 import { Hub } from "../pubsub/hub.ts";
 import { rebindTopics } from "../pubsub/rebind.ts";
 import { SubscribedStates } from "../pubsub/state/subscribed-states.ts";
 import { type ReplyParts, replyTo } from "../pubsub/subscribe-reply.ts";
 import { Subscriptions } from "../pubsub/subscriptions.ts";
-import { TopicHooks } from "../pubsub/topic-hooks.ts";
+import { TopicHooks, type Trigger } from "../pubsub/topic-hooks.ts";
 import { TopicLifecycle } from "../pubsub/topic-lifecycle.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { Router } from "../routing/router.ts";
@@ -97,6 +100,7 @@ export class Core {
   readonly access: AccessPolicy;
   readonly connections: Registry;
   readonly credentials: Credentials;
+  readonly rechecks: Rechecks;
   readonly lifecycle: Lifecycle;
   readonly connectHooks: ConnectHooks;
   readonly admissions: Admissions;
@@ -105,6 +109,7 @@ export class Core {
   readonly topics: TopicLifecycle;
   readonly hooks: TopicHooks;
   readonly subscriptions: Subscriptions;
+  readonly reviews: AccessReview;
   readonly states: SubscribedStates;
   readonly keyed: KeyedParts;
   readonly streams: KeptStreams;
@@ -144,17 +149,29 @@ export class Core {
     const connections = this.connections = new Registry((topic) =>
       lazily(hub.count(topic), () => hub.subscriptionsTo(topic).map((each) => each.connection))
     );
-    const credentials = this.credentials = new Credentials({
+    const rechecks = this.rechecks = new Rechecks({
+      clock,
+      sleeps: !!host.sleep,
+      async recheck(connection): Promise<void> {
+        // Side by side, so that a provider that hangs does not put the guards off.
+        await Promise.all([credentials.recheck(connection), reviews.review(connection, "routine")]);
+      },
+    });
+    if (host.sleep) flusher.afterFlush = rechecks.runDue;
+    const credentials: Credentials = this.credentials = new Credentials({
       connections,
+      rechecks,
+      deadline,
       requirement,
       clock,
       events,
-      signedIn: (connection) => subscriptions.review(connection, "signed in"),
+      signedIn: (connection) => reviews.review(connection, "signed in"),
       barred: (connection) => subscriptions.endAll(connection, "forbidden"),
     });
     const lifecycle = this.lifecycle = new Lifecycle({
       connections,
       credentials,
+      rechecks,
       events,
       counters,
       handlerMs,
@@ -191,16 +208,17 @@ export class Core {
       deliveries,
       handleOf,
     });
-    const hooks = this.hooks = new TopicHooks({
-      events,
-      deadline,
-      handleOf,
-      contextFor(connection, topic, cause) {
-        // A packet of another connection is none of this hook's business.
-        const call = cause instanceof Call && cause.connection === connection ? cause : undefined;
-        return new extensions.Context(handles, connection, topic, topic.params, call);
-      },
-    });
+    const contextFor = (
+      connection: LiveConnection,
+      topic: TopicAddress,
+      cause?: Trigger,
+    ): Context => {
+      // A packet of another connection is none of this hook's business.
+      const call = cause instanceof Call && cause.connection === connection ? cause : undefined;
+      return new extensions.Context(handles, connection, topic, topic.params, call);
+    };
+    const hooks = this.hooks = new TopicHooks({ events, deadline, handleOf, contextFor });
+    const guards = new Guards({ clock, contextFor, globalRules: () => this.#pipeline.globalRules });
     const states = this.states = new SubscribedStates({
       states: engine.states,
       flusher,
@@ -220,11 +238,25 @@ export class Core {
       hub,
       topics,
       hooks,
+      guards,
+      rechecks,
+      clock,
       engine,
       states,
       limits,
       replyTo: replyTo.bind(undefined, replies),
     });
+    const reviews: AccessReview = this.reviews = new AccessReview({
+      guards,
+      rechecks,
+      subscriptions,
+      hub,
+      hooks,
+      router,
+      deadline,
+      events,
+    });
+    subscriptions.review = (connection) => reviews.review(connection);
 
     // Dispatch
     const keyed = this.keyed = {
@@ -247,10 +279,11 @@ export class Core {
     };
     const pipeline = this.#pipeline = new Pipeline({
       router,
-      hooks,
+      guards,
+      reviews,
       keyed,
       streams,
-      calls: { events, clock, handlerMs, contextOf },
+      calls: { events, clock, handlerMs, reviews, contextOf },
       builtIns: { subscriptions, history: { engine, limits } },
     });
 
@@ -318,6 +351,7 @@ export class Core {
       sockets,
       connections,
       subscriptions,
+      reviews,
       hub,
       states,
       streams,
@@ -378,8 +412,7 @@ export class Core {
 
   #routesChanged(): void {
     if (this.stopping) return;
-    const { router, hub, topics, subscriptions } = this;
-    rebindTopics({ router, hub, topics, subscriptions });
+    rebindTopics(this);
     if (this.phase.serving) {
       this.events.emit("server.reloaded", { routes: this.router.table() });
     }

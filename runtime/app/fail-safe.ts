@@ -19,7 +19,7 @@ export async function failSafe(
     return;
   }
   log.warn("This node may have missed commands from the others, so guards are asked again.");
-  for (const each of connections) subscriptions.of(each).passes.forget();
+  for (const each of connections) subscriptions.of(each).guardCache.clear();
   for (let i = 0; i < connections.length; i += GROUP) {
     await Promise.all(connections.slice(i, i + GROUP).map((each) => subscriptions.review(each)));
   }

@@ -11,6 +11,7 @@ import type { Engine } from "../engines/engine.ts";
 import type { Operations, Outcome } from "../engines/operations.ts";
 import { fromMarkedJson } from "../protocols/marked-json.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
+import type { AccessReview } from "../pubsub/access-review.ts";
 import type { Hub } from "../pubsub/hub.ts";
 import type { SubscribedStates } from "../pubsub/state/subscribed-states.ts";
 import type { Subscriptions } from "../pubsub/subscriptions.ts";
@@ -23,6 +24,7 @@ interface Parts {
   readonly connections: Registry;
   readonly sockets: FallbackSockets;
   readonly subscriptions: Subscriptions;
+  readonly reviews: AccessReview;
   readonly hub: Hub;
   readonly streams: KeptStreams;
   readonly states: SubscribedStates;
@@ -56,7 +58,8 @@ export function operationsOf(parts: Parts): Operations {
     for (const connection of connections.find(filter)) {
       if (excluded.has(connection.id) || connection.barred) continue;
       direct.count++;
-      connection.outbox.push(shared.for(connection.protocol, connection.labelOf(frame.event)));
+      const message = shared.for(connection.protocol, connection.labelOf(frame.event));
+      connection.onceCleared(() => connection.outbox.push(message));
     }
   };
 
@@ -85,7 +88,7 @@ export function operationsOf(parts: Parts): Operations {
     async unsubscribe(filter, topic, reason) {
       const address = router.topic(topic);
       await Promise.all(
-        connections.find(filter, true).map((each) => subscriptions.revoke(each, address, reason)),
+        connections.find(filter, true).map((each) => parts.reviews.revoke(each, address, reason)),
       );
     },
     subscribers: (topic) => hub.count(topic),

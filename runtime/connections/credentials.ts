@@ -1,16 +1,20 @@
-import type { User } from "../api/connection.ts";
+import type { RecheckHook, SignInOptions, User } from "../api/connection.ts";
 import type { AppEvents } from "../api/events.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
-import { RouteError } from "../base/errors.ts";
+import { isPassing, RouteError } from "../base/errors.ts";
 import type { AuthRequirement } from "./auth-requirement.ts";
+import type { HookDeadline } from "./deadline.ts";
 import type { LiveConnection } from "./live-connection.ts";
+import type { Rechecks } from "./rechecks.ts";
 import { credentialsExpired, noCredentials } from "./refusals.ts";
 import type { Registry } from "./registry.ts";
 
 interface Parts {
   readonly connections: Registry;
   readonly requirement: AuthRequirement;
+  readonly rechecks: Rechecks;
+  readonly deadline: HookDeadline;
   readonly clock: Clock;
   readonly events: Emitter<AppEvents>;
   /** Its subscriptions are to be checked again. */
@@ -22,6 +26,7 @@ interface Parts {
 /** Who each connection is, and until when. */
 export class Credentials {
   readonly #parts: Parts;
+  readonly #hooks = new Set<{ run: RecheckHook }>();
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -47,8 +52,12 @@ export class Credentials {
   async authenticate(
     connection: LiveConnection,
     user: User,
-    expiresAt: number | undefined,
+    options: SignInOptions,
   ): Promise<void> {
+    // A change of roles, which names neither, must not make the sign-in last for ever.
+    const before = connection.user &&
+      { expiresAt: connection.expiresAt, credential: connection.credential };
+    const { expiresAt, credential } = { ...before, ...options };
     if (expiresAt !== undefined && !Number.isFinite(expiresAt)) {
       throw new TypeError("expiresAt is a time in milliseconds, as Date.now() gives.");
     }
@@ -62,6 +71,8 @@ export class Credentials {
     if (connection.status === "closed") return;
     const { connections, events, signedIn } = this.#parts;
     connection.user = user;
+    connection.credential = credential;
+    if (credential !== undefined) this.#parts.rechecks.watch(connection);
     this.expireAt(connection, expiresAt);
     connections.identified(connection);
     const reviewed = signedIn(connection);
@@ -69,6 +80,43 @@ export class Credentials {
       events.emit("connection.authenticated", { connection: connection.handle, user })
     );
     await reviewed;
+  }
+
+  onRecheck(run: RecheckHook): () => void {
+    const hook = { run };
+    this.#hooks.add(hook);
+    return () => this.#hooks.delete(hook);
+  }
+
+  /** Asks the hooks whether the connection's credential still holds. It never rejects. */
+  async recheck(connection: LiveConnection): Promise<void> {
+    const { deadline, events } = this.#parts;
+    const { credential, handle } = connection;
+    // A refresh may bring a new credential while a hook is still looking at the old one.
+    const isCurrent = (): boolean =>
+      credential !== undefined && connection.credential === credential;
+    try {
+      for (const { run } of [...this.#hooks]) {
+        if (!isCurrent()) return;
+        const verdict = await deadline.bound(
+          connection,
+          "onRecheck",
+          run(handle, credential),
+        ) as Awaited<ReturnType<RecheckHook>>;
+        if (verdict === false) {
+          throw new RouteError("unauthenticated", "The credentials are no longer valid.");
+        }
+        if (typeof verdict !== "object" || !verdict || !isCurrent()) continue;
+        const { user, ...options } = verdict;
+        await this.authenticate(connection, user, options);
+      }
+    } catch (error) {
+      if (!(error instanceof RouteError)) {
+        events.report(error, { source: "onRecheck", connection: handle });
+      }
+      // A provider that is down has refused nobody.
+      if (!isPassing(error) && isCurrent()) connection.refuse(error);
+    }
   }
 
   expireAt(connection: LiveConnection, at: number | undefined): void {

@@ -6,6 +6,8 @@ import type { Broadcast } from "./socket.ts";
 
 /** Flushes every outbox that has frames, once per turn of the event loop. */
 export class Flusher {
+  /** Given on a host that sleeps, which does its routine work while it is awake anyway. */
+  afterFlush: (() => void) | undefined;
   #empty = new Batch();
   // These arrays keep their length from turn to turn. Large ones, made anew, would cost page faults.
   readonly #due: (Outbox | undefined)[] = [];
@@ -70,6 +72,7 @@ export class Flusher {
     this.#write(this.#collect(overflowed));
     // Last, because a teardown may close other connections, whose frames must have left by then.
     for (const outbox of overflowed) outbox.overflow();
+    this.afterFlush?.();
   };
 
   /** Empties the outboxes that are due, and gives the number of writes. */

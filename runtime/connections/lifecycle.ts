@@ -5,11 +5,13 @@ import type { Counters } from "../base/counters.ts";
 import type { Emitter } from "../base/emitter.ts";
 import type { Credentials } from "./credentials.ts";
 import type { LiveConnection } from "./live-connection.ts";
+import type { Rechecks } from "./rechecks.ts";
 import type { Registry } from "./registry.ts";
 
 interface Parts {
   readonly connections: Registry;
   readonly credentials: Credentials;
+  readonly rechecks: Rechecks;
   readonly events: Emitter<AppEvents>;
   readonly counters: Counters;
   readonly handlerMs: number;
@@ -50,6 +52,7 @@ export class Lifecycle {
     connections.arrived(connection);
     connections.add(connection);
     if (user) connections.identified(connection);
+    if (connection.credential !== undefined) this.#parts.rechecks.watch(connection);
     if (expiresAt !== undefined) credentials.expireAt(connection, expiresAt);
     connection.inbox.start();
   }
@@ -74,6 +77,7 @@ export class Lifecycle {
     counters.closes.of(String(code)).count++;
     connection.markClosed();
     credentials.expireAt(connection, undefined);
+    this.#parts.rechecks.forget(connection);
     endSubscriptions(connection);
     if (!connection.welcomed) {
       connections.remove(connection);

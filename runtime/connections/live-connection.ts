@@ -96,6 +96,12 @@ export class LiveConnection implements SocketListener {
   /** When its credentials run out, or by when it must have shown some. */
   expiresAt: number | undefined;
   cancelExpiry: Cancel | undefined;
+  /** What it signed in with, if that is to be checked again. */
+  credential: unknown;
+  /** When its credential and its guards were last asked, if it relies on any. */
+  checkedAt: number | undefined;
+  /** Given while it waits for a recheck that is overdue. What is sent to it directly waits too. */
+  cleared: Promise<unknown> | undefined;
   /** Given once the application has asked for them. */
   timers: { stop(): void } | undefined;
   data = {} as ConnectionData;
@@ -215,6 +221,12 @@ export class LiveConnection implements SocketListener {
   onceOpen(step: () => void): void {
     if (this.#early) this.#early.push(step);
     else step();
+  }
+
+  /** Like `onceOpen`, and it also waits for a recheck that is overdue. */
+  onceCleared(step: () => void): void {
+    if (this.cleared) void this.cleared.then(step);
+    else this.onceOpen(step);
   }
 
   send(frame: Frame): void {

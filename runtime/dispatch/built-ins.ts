@@ -56,7 +56,7 @@ async function subscribe(
 ): Promise<object> {
   const [subscription, reply] = await subscriptions.request(
     call,
-    call.passesVersion,
+    call.guardVersion,
     request,
   );
   // Middleware can still delay the reply, or turn it into an error.

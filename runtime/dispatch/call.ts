@@ -10,6 +10,7 @@ import { timedOut } from "../connections/deadline.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { toJson } from "../protocols/json.ts";
 import { encodeReply, native } from "../protocols/native.ts";
+import type { AccessReview } from "../pubsub/access-review.ts";
 import { CallWrites } from "../pubsub/state/state-reader.ts";
 import type { Subscriber } from "../pubsub/subscriber.ts";
 import type { Destination } from "../routing/resolve.ts";
@@ -21,6 +22,7 @@ export interface CallParts {
   readonly events: Emitter<AppEvents>;
   readonly clock: Clock;
   readonly handlerMs: number;
+  readonly reviews: Pick<AccessReview, "follow">;
   contextOf(call: Call): Context;
 }
 
@@ -41,8 +43,8 @@ export class Call {
   readonly packet: Packet;
   readonly destination: Destination;
   readonly context: Context;
-  /** For a built-in route, the version of the connection's passes before its guards were asked. */
-  readonly passesVersion: number | undefined;
+  /** The version of the connection's guard cache before any guard was asked. */
+  guardVersion: number | undefined;
   /** For a packet with a key: its message as it came, before middleware could change that. */
   declare readonly request: Json;
   /** Whether the action's handler has been reached. */
@@ -68,7 +70,8 @@ export class Call {
   #meta: Record<string, unknown> | undefined;
   #abort: AbortController | undefined;
   #signal: AbortSignal | undefined;
-  #maySleep: Cancel | undefined;
+  /** Undoes what `becomeStream` has set up. */
+  #endStream: Cancel | undefined;
   #deadline: ReturnType<typeof setTimeout> | undefined;
 
   constructor(parts: CallParts, queue: CallQueue, packet: Packet, destination: Destination) {
@@ -80,7 +83,7 @@ export class Call {
     this.connection = connection;
     this.packet = packet;
     this.destination = destination;
-    this.passesVersion = destination.verb ? subscriber.passes.version : undefined;
+    this.guardVersion = destination.verb ? subscriber.guardCache.version : undefined;
     if (packet.key ?? packet.stream) this.request = toJson(packet.msg);
     this.writes = state && new CallWrites(state);
     this.context = parts.contextOf(this);
@@ -119,11 +122,14 @@ export class Call {
     this.#signal = signal;
   }
 
-  /** A stream has no deadline. */
+  /** A stream has no deadline, and lasts only as long as its access does. */
   becomeStream(): void {
     this.#streaming = true;
     clearTimeout(this.#deadline);
-    if (!this.ended) this.#maySleep = this.#parts.clock.stayAwake();
+    if (this.ended) return;
+    const maySleep = this.#parts.clock.stayAwake();
+    const unfollow = this.#parts.reviews.follow(this.queue.subscriber, this, this.guardVersion);
+    this.#endStream = () => (unfollow(), maySleep());
   }
 
   /**
@@ -245,7 +251,7 @@ export class Call {
   #end(succeeded: boolean): void {
     this.ended = true;
     if (this.#deadline !== undefined) clearTimeout(this.#deadline);
-    this.#maySleep?.();
+    this.#endStream?.();
     this.afterAnswer?.(succeeded);
     this.queue.finished(this);
   }

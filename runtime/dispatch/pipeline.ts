@@ -1,9 +1,11 @@
-import type { Context, Middleware } from "../api/context.ts";
+import type { Context, Middleware, UserRule } from "../api/context.ts";
 import type { Packet } from "../api/protocol.ts";
-import { after, DONE, isThenable } from "../base/awaitable.ts";
-import { RouteError } from "../base/errors.ts";
+import { after, type Awaitable, DONE, isThenable } from "../base/awaitable.ts";
+import { isPassing, RouteError } from "../base/errors.ts";
 import { noCredentials } from "../connections/refusals.ts";
-import type { TopicHooks } from "../pubsub/topic-hooks.ts";
+import type { AccessReview } from "../pubsub/access-review.ts";
+import type { Guards } from "../pubsub/guards.ts";
+import { isUserRule, type TopicAddress } from "../routing/resolve.ts";
 import type { Router } from "../routing/router.ts";
 import { runAction } from "./action.ts";
 import { type BuiltInParts, runBuiltIn } from "./built-ins.ts";
@@ -15,7 +17,8 @@ import { runResumable } from "./resumable/run-resumable.ts";
 
 interface Parts {
   readonly router: Router;
-  readonly hooks: TopicHooks;
+  readonly guards: Guards;
+  readonly reviews: AccessReview;
   readonly calls: CallParts;
   readonly builtIns: BuiltInParts;
   readonly keyed: KeyedParts;
@@ -24,6 +27,8 @@ interface Parts {
 
 /** Takes a packet through global middleware, and its folders' middleware and guards, to its action. */
 export class Pipeline {
+  /** The `requireUser` and `requireRole` among the global middleware. */
+  globalRules: readonly UserRule[] = [];
   readonly #parts: Parts;
   #uses: readonly (readonly Middleware[])[] = [];
   /** The array is replaced, never changed, so a packet sees one version. */
@@ -63,6 +68,7 @@ export class Pipeline {
   #setUses(uses: readonly (readonly Middleware[])[]): void {
     this.#uses = uses;
     this.#middleware = uses.flat();
+    this.globalRules = this.#middleware.filter(isUserRule);
   }
 
   #runGlobal(call: Call, middleware: readonly Middleware[], index: number): unknown {
@@ -87,14 +93,13 @@ export class Pipeline {
   }
 
   #runStep(call: Call, index: number): unknown {
-    const { steps, topic } = call.destination;
-    const step = steps[index]!;
+    const step = call.destination.steps[index]!;
     const rest = (): unknown => this.#runSteps(call, index + 1);
     if (step.guard) {
-      return after(
-        this.#parts.hooks.authorize(call.queue.subscriber, step.guard, topic!, call),
-        rest,
-      );
+      const { subscriber } = call.queue;
+      call.guardVersion ??= subscriber.guardCache.version;
+      if (this.#parts.guards.isFresh(subscriber, step.guard)) return rest();
+      return after(this.#askGuard(call, step.guard), rest);
     }
     const c = call.context;
     if (!step.params) return wrap(step.middleware, c, rest);
@@ -110,6 +115,26 @@ export class Pipeline {
         c.params = own;
       }
     });
+  }
+
+  #askGuard(call: Call, guard: TopicAddress): Awaitable<void> {
+    const { guards, reviews } = this.#parts;
+    const { subscriber } = call.queue;
+    const ask = (): Awaitable<void> =>
+      guards.ask(subscriber, guard, call.destination.topic!.name, { cause: call });
+    if (!subscriber.isSubscribedBelow(guard)) return ask();
+    // A no puts the subscriptions in doubt. If one passes, by its own `meta`, it vouches for the packet.
+    const askSubscriptions = async (error: unknown): Promise<void> => {
+      if (isPassing(error)) throw error;
+      await reviews.reviewBelow(subscriber, guard);
+      if (!guards.isFresh(subscriber, guard)) throw error;
+    };
+    try {
+      const verdict = ask();
+      return isThenable(verdict) ? verdict.then(undefined, askSubscriptions) : verdict;
+    } catch (error) {
+      return askSubscriptions(error);
+    }
   }
 }
 

@@ -1,5 +1,6 @@
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Router } from "../routing/router.ts";
+import type { AccessReview } from "./access-review.ts";
 import type { Hub } from "./hub.ts";
 import type { Subscriptions } from "./subscriptions.ts";
 import type { TopicLifecycle } from "./topic-lifecycle.ts";
@@ -9,10 +10,11 @@ interface Parts {
   readonly hub: Hub;
   readonly topics: TopicLifecycle;
   readonly subscriptions: Subscriptions;
+  readonly reviews: AccessReview;
 }
 
 /** The routes have changed. Open topics take on their new definitions, and keep their subscribers. */
-export function rebindTopics({ router, hub, topics, subscriptions }: Parts): void {
+export function rebindTopics({ router, hub, topics, subscriptions, reviews }: Parts): void {
   for (const before of hub.addresses(true)) {
     const now = addressNow(router, before.name);
     const subscribers = hub.subscriptionsTo(before.name);
@@ -24,8 +26,8 @@ export function rebindTopics({ router, hub, topics, subscriptions }: Parts): voi
     } else {
       topics.rebind(now);
       for (const each of subscribers) each.topic = now;
-      if (before.guards.length + now.guards.length === 0) continue;
-      for (const { connection } of subscribers) void subscriptions.review(connection);
+      if (now.guards.length + now.rules.length === 0) continue;
+      for (const { connection } of subscribers) void reviews.review(connection);
     }
   }
 }
@@ -41,7 +43,8 @@ export function addressNow(router: Router, name: string): TopicAddress | undefin
 
 function isSame(a: TopicAddress, b: TopicAddress): boolean {
   return a.definition === b.definition && a.guards.length === b.guards.length &&
-    a.guards.every(({ definition }, i) => definition === b.guards[i]!.definition);
+    a.guards.every(({ definition }, i) => definition === b.guards[i]!.definition) &&
+    a.rules.length === b.rules.length && a.rules.every((rule, i) => rule === b.rules[i]);
 }
 
 /** Differs between two definitions if a subscriber of one lacks what the other would give it. */

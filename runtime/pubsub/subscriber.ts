@@ -1,14 +1,24 @@
+import type { RouteError } from "../base/errors.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
-import { Passes } from "./passes.ts";
+import type { TopicAddress } from "../routing/resolve.ts";
+import { GuardCache } from "./guard-cache.ts";
 import type { StateReader } from "./state/state-reader.ts";
 import type { Subscription } from "./subscription.ts";
+import type { Trigger } from "./topic-hooks.ts";
+
+/** A running stream, which ends if its connection loses access. */
+export interface GuardedStream extends Trigger {
+  abandon(reason: RouteError): void;
+}
 
 /** One connection's side of its topics. */
 export class Subscriber {
   readonly connection: LiveConnection;
   /** By topic name. */
   readonly subscriptions = new Map<string, Subscription>();
-  readonly passes = new Passes();
+  readonly guardCache = new GuardCache();
+  /** Given once it has had such a stream. */
+  streams: Set<GuardedStream> | undefined;
   /** Events that wait for the answers to its subscriptions. They count against `backlogBytes`. */
   heldBytes = 0;
   /** Given once it has asked for some topic's state. */
@@ -22,6 +32,14 @@ export class Subscriber {
   constructor(connection: LiveConnection, backlogBytes: number) {
     this.connection = connection;
     this.#backlogBytes = backlogBytes;
+  }
+
+  /** Whether it has a subscription that this guard covers. */
+  isSubscribedBelow({ name }: TopicAddress): boolean {
+    return this.subscriptions.has(name) ||
+      this.subscriptions.values().some(({ topic }) =>
+        topic.guards.some((each) => each.name === name)
+      );
   }
 
   holdEnded(): void {

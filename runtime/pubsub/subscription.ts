@@ -48,7 +48,7 @@ export class Subscription {
   info: Json;
   /** Whether `updatePresence` has set its member's info since. */
   infoIsSet = false;
-  /** The `meta` that `presence` was first given. It is absent if it was too large to keep. */
+  /** The subscribing packet's, for when guards or `presence` are asked again. Absent if too large to keep. */
   meta: Record<string, unknown> | undefined = NO_META;
   /** Whether it has a list of members, which changes would apply to. */
   knowsMembers = false;

@@ -1,13 +1,15 @@
-import type { UnsubscribeReason } from "../api/protocol.ts";
 import type { Limits } from "../api/settings.ts";
 import type { EndReason } from "../api/topic.ts";
 import { DONE } from "../base/awaitable.ts";
-import { isPassing, limitExceeded, RouteError } from "../base/errors.ts";
+import type { Clock } from "../base/clock.ts";
+import { limitExceeded, RouteError } from "../base/errors.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
+import type { Rechecks } from "../connections/rechecks.ts";
 import { connectionClosed, noCredentials } from "../connections/refusals.ts";
 import type { Engine, Watching } from "../engines/engine.ts";
 import { toJson } from "../protocols/json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
+import type { Guards } from "./guards.ts";
 import type { Hub } from "./hub.ts";
 import type { SubscribedStates } from "./state/subscribed-states.ts";
 import type { SubscribeReply, SubscribeRequest } from "./subscribe-reply.ts";
@@ -18,11 +20,15 @@ import type { TopicLifecycle } from "./topic-lifecycle.ts";
 
 /** A guard is asked again when access changed while it was deciding, but not without end. */
 const MOST_ROUNDS = 3;
+const MAX_KEPT_META = 4096;
 
 interface Parts {
   readonly hub: Hub;
   readonly topics: TopicLifecycle;
   readonly hooks: TopicHooks;
+  readonly guards: Guards;
+  readonly rechecks: Rechecks;
+  readonly clock: Clock;
   readonly engine: Pick<Engine, "watch" | "position">;
   readonly states: Pick<SubscribedStates, "follow" | "end">;
   readonly limits: Limits;
@@ -35,6 +41,7 @@ interface Parts {
 
 /** Starts and ends subscriptions. */
 export class Subscriptions {
+  review!: (connection: LiveConnection) => Promise<void>;
   readonly #parts: Parts;
   readonly #subscribers = new WeakMap<LiveConnection, Subscriber>();
 
@@ -54,7 +61,7 @@ export class Subscriptions {
   }
 
   /**
-   * Subscribes on a client's word. Its guards said yes at the version `passedAt` of its passes. The
+   * Subscribes on a client's word. Its guards said yes at the version `passedAt` of its guard cache. The
    * subscription is on hold, for the caller to `confirm` when it has sent the reply.
    */
   async request(
@@ -113,32 +120,6 @@ export class Subscriptions {
     return subscription ? this.end(subscription, reason) : DONE;
   }
 
-  /** Shuts a connection out, even one that is still being let in. Topics below are checked again. */
-  async revoke(
-    connection: LiveConnection,
-    topic: TopicAddress,
-    reason: UnsubscribeReason,
-  ): Promise<void> {
-    const { passes, subscriptions } = this.of(connection);
-    passes.revoke(topic);
-    // A guard may take its connection out of another topic, and must not be asked again for that.
-    if (reason === "forbidden" && topic.guards.length > 0) passes.version++;
-    const removed = this.remove(connection, topic.name, reason);
-    const below = [...subscriptions.values()]
-      .filter((each) => each.topic.guards.some(({ name }) => name === topic.name));
-    await Promise.all([removed, ...below.map((each) => this.#review(each))]);
-  }
-
-  /** Asks the guards again. If the connection has `signedIn`, it asks `presence` again too. */
-  async review(connection: LiveConnection, signedIn?: "signed in"): Promise<void> {
-    const { passes, subscriptions } = this.of(connection);
-    passes.forget();
-    await Promise.all(
-      [...subscriptions.values()].map((each) => this.#review(each, signedIn)),
-    );
-    connection.changed();
-  }
-
   endAll(connection: LiveConnection, reason: EndReason): void {
     for (const each of [...this.of(connection).subscriptions.values()]) this.end(each, reason);
   }
@@ -159,7 +140,7 @@ export class Subscriptions {
     hub.dormant?.wake(topic.name);
     subscription.ended = true;
     subscriber.subscriptions.delete(topic.name);
-    subscriber.passes.release(topic);
+    subscriber.guardCache.drop(topic);
     topics.remove(subscription);
     states.end(subscription);
     subscription.uncountHeld();
@@ -170,7 +151,7 @@ export class Subscriptions {
     return hook;
   }
 
-  /** `passedAt` is the version of the connection's passes at which the guards said yes, if any. */
+  /** `passedAt` is the version of the connection's guard cache at which the guards said yes, if any. */
   async #establish(
     connection: LiveConnection,
     topic: TopicAddress,
@@ -181,15 +162,15 @@ export class Subscriptions {
     if (connection.endpoint.isKeptFrom(topic.name)) {
       throw new RouteError("forbidden", `${topic.name} belongs to another endpoint.`);
     }
-    const subscriber = this.of(connection);
+    const [subscriber, { guards }] = [this.of(connection), this.#parts];
     for (
       let round = 0;
-      topic.guards.length > 0 && passedAt !== subscriber.passes.version;
+      guards.cover(topic) && passedAt !== subscriber.guardCache.version;
       round++
     ) {
       if (round === MOST_ROUNDS) throw new RouteError("unavailable", "Access keeps changing.");
-      passedAt = subscriber.passes.version;
-      await this.#parts.hooks.authorizeAll(subscriber, topic, cause);
+      passedAt = subscriber.guardCache.version;
+      await guards.check(subscriber, topic, topic.name, { cause });
     }
     if (connection.status === "closed") throw connectionClosed();
     if (connection.barred) throw noCredentials();
@@ -207,7 +188,7 @@ export class Subscriptions {
     cause: Trigger | undefined,
     label: string | undefined,
   ): Subscription {
-    const { limits } = this.#parts;
+    const { limits, clock } = this.#parts;
     if (subscriber.subscriptions.size >= limits.subscriptions) {
       throw limitExceeded("subscriptions", limits.subscriptions);
     }
@@ -215,6 +196,10 @@ export class Subscriptions {
     const asked = cause?.destination.verb ? cause.packet : undefined;
     subscription.label = label ?? asked?.label;
     subscription.alias = asked?.member;
+    if (cause?.connection === subscriber.connection && isAskedAgain(subscription)) {
+      subscription.meta = isSmall(cause.meta) ? cause.meta : undefined;
+    }
+    subscriber.guardCache.begin(topic, clock.now());
     const { promise, resolve, reject } = Promise.withResolvers<void>();
     subscription.setUp = promise;
     this.#enter(subscription);
@@ -247,7 +232,7 @@ export class Subscriptions {
   #enter(subscription: Subscription): void {
     const { subscriber, topic } = subscription;
     subscriber.subscriptions.set(topic.name, subscription);
-    subscriber.passes.grant(topic);
+    if (this.#parts.guards.cover(topic)) this.#parts.rechecks.watch(subscriber.connection);
   }
 
   async #replyTo(
@@ -271,30 +256,25 @@ export class Subscriptions {
       throw error;
     }
   }
-
-  async #review(subscription: Subscription, signedIn?: "signed in"): Promise<void> {
-    const { hub, hooks } = this.#parts;
-    if (subscription.topic.options.presence) hub.dormant?.wake(subscription.topic.name);
-    const { subscriber: { passes }, topic, member } = subscription;
-    const { version } = passes;
-    try {
-      await hooks.reauthorize(subscription);
-      if (!subscription.ended && version === passes.version) {
-        passes.grant(topic);
-      }
-      if (member !== undefined && signedIn && subscription.meta && !subscription.alias) {
-        await hooks.present(subscription, hub.roster(topic.name));
-      }
-    } catch (error) {
-      hooks.report(subscription, error);
-      // A guard that could not decide has refused nobody. After `gap`, a client asks again.
-      await this.end(subscription, isPassing(error) ? "gap" : "forbidden");
-    }
-  }
 }
 
 function watchingOf({ options: { history, presence, state } }: TopicAddress): Watching {
   return { history: !!history, presence: !!presence, state: !!state };
+}
+
+/** Whether a guard or `presence` may be asked about it when its packet is long gone. */
+function isAskedAgain({ topic, alias }: Subscription): boolean {
+  return topic.guards.length > 0 || (!!topic.options.presence && alias === undefined);
+}
+
+/** Whether each subscription can keep a copy. */
+function isSmall(meta: object): boolean {
+  try {
+    return JSON.stringify(meta).length <= MAX_KEPT_META;
+  } catch {
+    // Middleware has put something there that is no data.
+    return false;
+  }
 }
 
 function endedEarly({ name }: TopicAddress): RouteError {

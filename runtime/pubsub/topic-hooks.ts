@@ -2,7 +2,7 @@ import type { Context } from "../api/context.ts";
 import type { AppEvents } from "../api/events.ts";
 import type { Packet } from "../api/protocol.ts";
 import type { EndReason, Topic } from "../api/topic.ts";
-import { after, type Awaitable, DONE } from "../base/awaitable.ts";
+import { DONE } from "../base/awaitable.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
 import type { HookDeadline } from "../connections/deadline.ts";
@@ -10,13 +10,13 @@ import type { LiveConnection } from "../connections/live-connection.ts";
 import { toMarkedJson } from "../protocols/marked-json.ts";
 import type { Destination, TopicAddress } from "../routing/resolve.ts";
 import type { Roster } from "./roster.ts";
-import type { Subscriber } from "./subscriber.ts";
 import type { Subscription } from "./subscription.ts";
 
 /** The packet that has caused a hook to run. */
 export interface Trigger {
   readonly connection: LiveConnection;
   readonly packet: Packet;
+  readonly meta: Record<string, unknown>;
   readonly destination: Destination;
 }
 
@@ -27,7 +27,7 @@ interface Parts {
   contextFor(connection: LiveConnection, topic: TopicAddress, cause?: Trigger): Context;
 }
 
-/** Runs a topic's guards and hooks, and tells listeners who has come and gone. */
+/** Runs a topic's hooks, and tells listeners who has come and gone. */
 export class TopicHooks {
   readonly #parts: Parts;
   readonly #leaving = new Set<Promise<unknown>>();
@@ -36,44 +36,13 @@ export class TopicHooks {
     this.#parts = parts;
   }
 
-  /** Asks one guard on the way to `target`, and throws `forbidden` unless it says yes. */
-  authorize(
-    { connection, passes }: Subscriber,
-    guard: TopicAddress,
-    target: TopicAddress,
-    cause: Trigger | undefined,
-  ): Awaitable<void> {
-    if (passes.has(guard)) return;
-    return after(
-      guard.options.authorize!(this.#parts.contextFor(connection, guard, cause)),
-      (verdict) => {
-        if (verdict !== true) throw new RouteError("forbidden", `No access to ${target.name}.`);
-      },
-    );
-  }
-
-  /** Asks all of a topic's guards, outermost first. */
-  async authorizeAll(subscriber: Subscriber, topic: TopicAddress, cause?: Trigger): Promise<void> {
-    for (const guard of topic.guards) await this.authorize(subscriber, guard, topic, cause);
-  }
-
-  /** Asks them again, with no packet whose deadline would bound that. */
-  reauthorize({ subscriber, connection, topic }: Subscription): unknown {
-    return this.#parts.deadline.bound(
-      connection,
-      "authorize",
-      this.authorizeAll(subscriber, topic),
-    );
-  }
-
   /** Asks `presence` for the member's info, and puts that on the roster. */
   present(subscription: Subscription, roster: Roster | undefined, cause?: Trigger): unknown {
     const { connection, topic } = subscription;
     const run = async (): Promise<void> => {
       if (subscription.ended) return;
       const c = this.#parts.contextFor(connection, topic, cause);
-      if (cause) subscription.meta = isSmall(c.meta) ? c.meta : undefined;
-      else Object.assign(c.meta, subscription.meta);
+      if (!cause) Object.assign(c.meta, subscription.meta);
       const info = toMarkedJson(await topic.options.presence!(c));
       if (!subscription.ended) await roster!.enter(subscription, info);
     };
@@ -127,16 +96,6 @@ export class TopicHooks {
     return this.#runOnUnsubscribe(subscription);
   }
 
-  /** Reports what a guard has thrown, unless that is a refusal. */
-  report({ connection: { handle }, topic }: Subscription, error: unknown): void {
-    if (error instanceof RouteError) return;
-    this.#parts.events.report(error, {
-      source: "authorize",
-      connection: handle,
-      topic: topic.name,
-    });
-  }
-
   /** Resolves when the `onUnsubscribe` hooks that are running have finished. */
   async settled(): Promise<void> {
     await Promise.all(this.#leaving);
@@ -155,15 +114,5 @@ export class TopicHooks {
     running.then(() => this.#leaving.delete(running));
     // An `onSubscribe` that itself unsubscribes would otherwise wait for its own end.
     return setUp ? DONE : running;
-  }
-}
-
-/** Whether each subscription can keep a copy. */
-function isSmall(meta: object): boolean {
-  try {
-    return JSON.stringify(meta).length <= 4096;
-  } catch {
-    // Middleware has put something there that is no data.
-    return false;
   }
 }

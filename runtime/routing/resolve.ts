@@ -1,5 +1,5 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import type { Middleware } from "../api/context.ts";
+import type { Middleware, UserRule } from "../api/context.ts";
 import type { AnyActionOptions, AnyTopicOptions, TopicDefinition } from "../api/definitions.ts";
 import type { RawParams } from "../api/topic.ts";
 import { isThenable } from "../base/awaitable.ts";
@@ -9,8 +9,16 @@ import { validate } from "../base/validate.ts";
 import type { ActionFile, RouteFile, TopicFile } from "./route-file.ts";
 import { actionAt, match, patternOf, type RouteNode, type Stop, topicAt } from "./tree.ts";
 
+/** What decides who may use a topic or a route. */
+export interface Protection {
+  /** The topics, a topic's own included, whose `authorize` covers it. Outermost first. */
+  readonly guards: readonly TopicAddress[];
+  /** The `requireUser` and `requireRole` of its folders, and of an action itself. */
+  readonly rules: readonly UserRule[];
+}
+
 /** A topic's name, and what the route tree says about it. */
-export interface TopicAddress {
+export interface TopicAddress extends Protection {
   readonly name: string;
   readonly params: RawParams;
   /** Such as `/room/:roomId`. Absent with the definition. */
@@ -18,8 +26,6 @@ export interface TopicAddress {
   /** Absent when the name has no `_topic.ts`. Only the server can subscribe a connection then. */
   readonly definition: TopicDefinition | undefined;
   readonly options: AnyTopicOptions;
-  /** The topics, this one included, whose `authorize` covers it. Outermost first. */
-  readonly guards: readonly TopicAddress[];
 }
 
 /** Something that a packet passes on its way in. */
@@ -76,6 +82,17 @@ export function resolveTopic(root: RouteNode, name: string): TopicAddress {
   }
   const { found, trail } = match(root, segments, "topic");
   return new Path(segments, trail).topicAtEnd(found);
+}
+
+export function protectionOf(steps: readonly Step[]): Protection {
+  return {
+    guards: steps.flatMap((step) => step.guard ?? []),
+    rules: steps.flatMap((step) => step.guard ? [] : [step.middleware]).filter(isUserRule),
+  };
+}
+
+export function isUserRule(middleware: Middleware): middleware is UserRule {
+  return "checkUser" in middleware;
 }
 
 /** Where a packet goes that only asks to go on as a guest. */
@@ -154,6 +171,7 @@ class Path {
   readonly topics: (TopicAddress | undefined)[] = [];
   readonly files: (TopicFile | undefined)[];
   #guards: readonly TopicAddress[] = [];
+  #rules: readonly UserRule[] = [];
   /** Whether a guard or middleware along it could refuse a client. */
   readonly #isProtected: boolean;
 
@@ -168,6 +186,8 @@ class Path {
     const target = action ?? this.files.at(-1);
     for (const [index, { node, end }] of trail.entries()) {
       const file = this.files[index];
+      const rules = node.middleware.flatMap(({ middleware }) => middleware).filter(isUserRule);
+      if (rules.length > 0) this.#rules = [...this.#rules, ...rules];
       if (!file && !node.topics.every((topic) => isBeside(target, topic))) {
         throw notFound(nameOf(segments));
       }
@@ -184,6 +204,7 @@ class Path {
         definition,
         options: definition.options,
         guards,
+        rules: this.#rules,
       };
       if (definition.options.authorize) guards.push(topic);
       this.#guards = guards;
@@ -201,6 +222,7 @@ class Path {
       definition: undefined,
       options: {},
       guards: this.#guards,
+      rules: this.#rules,
     };
   }
 

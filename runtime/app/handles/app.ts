@@ -1,6 +1,11 @@
 import type { Hono } from "hono";
 import type { App, AppMembers, Extensible, Plugin } from "../../api/app.ts";
-import type { ConnectHook, ConnectionFilter, ConnectionSet } from "../../api/connection.ts";
+import type {
+  ConnectHook,
+  ConnectionFilter,
+  ConnectionSet,
+  RecheckHook,
+} from "../../api/connection.ts";
 import type { Middleware } from "../../api/context.ts";
 import type { Routes } from "../../api/definitions.ts";
 import type { AppEvents } from "../../api/events.ts";
@@ -119,6 +124,10 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
 
   onConnect(hook: ConnectHook): () => void {
     return this.#scope.keep(() => this.#core.connectHooks.add(hook));
+  }
+
+  onRecheck(hook: RecheckHook): () => void {
+    return this.#scope.keep(() => this.#core.credentials.onRecheck(hook));
   }
 
   requireAuthentication(options?: { graceMs?: number }): () => void {

@@ -3,6 +3,7 @@ import type {
   ConnectionData,
   ConnectionMembers,
   ConnectionStatus,
+  SignInOptions,
   User,
 } from "../../api/connection.ts";
 import type { AppEvents } from "../../api/events.ts";
@@ -76,7 +77,7 @@ export class ConnectionHandle implements Omit<Connection, keyof ConnectionMember
   send(event: string, msg?: unknown): void {
     const [live, frame] = [this.#live, directEvent(event, msg)];
     this.#parts.counters.deliveries.of("direct").count++;
-    live.onceOpen(() => live.barred || live.send({ ...frame, label: live.labelOf(event) }));
+    live.onceCleared(() => live.barred || live.send({ ...frame, label: live.labelOf(event) }));
     this.#parts.events.emit("message.sent", { event, msg, connection: live.handle });
   }
 
@@ -84,7 +85,7 @@ export class ConnectionHandle implements Omit<Connection, keyof ConnectionMember
     this.#live.close(code, reason);
   }
 
-  authenticate(user: User, options?: { expiresAt?: number }): Promise<void> {
-    return this.#parts.credentials.authenticate(this.#live, user, options?.expiresAt);
+  authenticate(user: User, options: SignInOptions = {}): Promise<void> {
+    return this.#parts.credentials.authenticate(this.#live, user, options);
   }
 }

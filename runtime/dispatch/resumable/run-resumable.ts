@@ -66,7 +66,13 @@ async function read(
   call.readsKeptStream = true;
   queue.checkRoomBeside(call);
   call.becomeStream();
-  call.onStop = () => stop.abort();
+  call.onStop = () => {
+    stop.abort();
+    // The handler outlives a dropped link, but must not go on acting for a user who has lost access.
+    if (/^(forbidden|unauthenticated)$/.test(call.stopped!.code)) {
+      streams.cancel(name).catch(() => {});
+    }
+  };
   tell();
   queue.stepAside(call);
 

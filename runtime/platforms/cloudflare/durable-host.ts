@@ -139,10 +139,11 @@ export class DurableHost implements Host, Sleep, Waking {
   }
 
   abandon(): void {
-    const { core, sockets, readmission } = this.#restored ?? {};
+    const { core, sockets, revival, readmission } = this.#restored ?? {};
     // What this start has taken in, no other will be given. Subscribers get it now, or get `gap`.
     this.#parts.backing?.abandon();
     core?.flusher.flushNow();
+    revival?.abandon();
     readmission?.abandon();
     core?.flusher.flushNow();
     sockets?.abandon();

@@ -43,6 +43,8 @@ export class Revival implements DormantTopics, DormantConnections {
   readonly #byTopic = new Groups<string, Subscription>();
   /** Resolves when a connection's copies of state are followed again. */
   readonly #restoring = new Map<LiveConnection, Promise<unknown>>();
+  /** The subscriptions whose frames wait for an overdue recheck. */
+  readonly #held = new Set<Subscription>();
   #lingers = false;
 
   constructor(parts: Parts) {
@@ -62,6 +64,8 @@ export class Revival implements DormantTopics, DormantConnections {
     const { core, sockets } = this.#parts;
     const connection = sockets.connectionOf(ws) ?? this.#revive(ws);
     if (!connection) return work(undefined);
+    this.#holdIfOverdue(connection);
+    core.rechecks.runDue();
     if (this.#dormant.size > 0) {
       // A reply must not overtake the changes to state that its handler has made.
       for (const each of core.subscriptions.of(connection).subscriptions.values()) {
@@ -71,6 +75,15 @@ export class Revival implements DormantTopics, DormantConnections {
     const restoring = this.#restoring.get(connection);
     if (restoring) this.#holdUp(connection, restoring.then(() => work(connection)));
     else work(connection);
+  }
+
+  /** The start has failed, and the frames that were held back go with it. */
+  abandon(): void {
+    for (const each of this.#held) {
+      if (each.holdsFrames) void this.#parts.core.subscriptions.end(each, "gap");
+      each.releaseUnlessEnded();
+    }
+    this.#held.clear();
   }
 
   /** Makes a connection whose socket has gone, so that it can be ended properly. */
@@ -168,19 +181,42 @@ export class Revival implements DormantTopics, DormantConnections {
     const arrival = { ip, path, search, endpoint, headers, ...agreed };
     const connection = onSocket(agreed.subprotocol, (socket) => core.connect(arrival, socket, id));
     connection.data = data;
+    connection.credential = snapshot.credential;
+    connection.checkedAt = snapshot.checkedAt;
     Object.assign(connection.input.state, snapshot.protocolState);
     core.lifecycle.resume(connection, user, expiresAt);
     for (const saved of snapshot.subscriptions) {
       const subscription = core.subscriptions.resume(connection, this.#addressOf(saved.topic));
       subscription.label = saved.label;
       subscription.alias = saved.alias;
+      if (saved.meta !== undefined) {
+        subscription.meta = saved.meta === null ? undefined : JSON.parse(saved.meta);
+      }
       // It may have signed in by the time that its topic wakes.
       subscription.member = memberOf(subscription);
       subscription.infoIsSet = saved.infoIsSet ?? false;
       this.#dormant.set(subscription, saved);
       this.#byTopic.add(saved.topic, subscription);
     }
+    this.#holdIfOverdue(connection);
     return connection;
+  }
+
+  /** Nothing rechecks a connection while its object sleeps. After a long sleep, that comes first. */
+  #holdIfOverdue(connection: LiveConnection): void {
+    const { rechecks, subscriptions } = this.#parts.core;
+    const recheck = !connection.cleared && rechecks.overdue(connection);
+    if (!recheck) return;
+    const held = [...subscriptions.of(connection).subscriptions.values()];
+    for (const each of held) {
+      each.hold();
+      this.#held.add(each);
+    }
+    connection.cleared = recheck.then(() => {
+      connection.cleared = undefined;
+      for (const each of held) if (this.#held.delete(each)) each.releaseUnlessEnded();
+    });
+    this.#holdUp(connection, connection.cleared);
   }
 
   #open(subscription: Subscription, saved: SavedSubscription): void {
@@ -191,8 +227,10 @@ export class Revival implements DormantTopics, DormantConnections {
     if (progress) this.#parts.progress?.woke(subscription, progress);
     hub.roster(subscription.topic.name)?.resume(subscription, info, own);
     if (!state) return;
+    const waits = [this.cleared, subscription.connection.cleared].filter((wait) => wait);
+    const cleared = waits.length > 0 ? Promise.all(waits).then(() => {}) : undefined;
     // After `gap`, the client asks again.
-    const restored = states.restore(subscription, state, this.cleared)
+    const restored = states.restore(subscription, state, cleared)
       .catch(() => subscriptions.end(subscription, "gap"));
     this.#holdUp(subscription.connection, restored);
   }
@@ -206,6 +244,14 @@ export class Revival implements DormantTopics, DormantConnections {
   /** A name whose params this code refuses is a topic without a definition. */
   #addressOf(name: string): TopicAddress {
     return addressNow(this.#parts.core.router, name) ??
-      { name, params: {}, pattern: undefined, definition: undefined, options: {}, guards: [] };
+      {
+        name,
+        params: {},
+        pattern: undefined,
+        definition: undefined,
+        options: {},
+        guards: [],
+        rules: [],
+      };
   }
 }

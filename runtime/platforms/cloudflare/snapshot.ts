@@ -18,6 +18,8 @@ export interface Snapshot {
   readonly headers: [string, string][];
   readonly user: User | undefined;
   readonly expiresAt: number | undefined;
+  readonly credential?: unknown;
+  readonly checkedAt?: number;
   readonly data: ConnectionData;
   readonly subscriptions: readonly SavedSubscription[];
 }
@@ -28,6 +30,8 @@ export interface SavedSubscription {
   readonly kind?: string;
   readonly label?: string;
   readonly alias?: string;
+  /** The subscribing packet's `meta` in JSON, unless it is empty, or `null` if it was too large. */
+  readonly meta?: string | null;
   /** Its member's info, as subscribers are shown it. */
   readonly info?: Json;
   /** Given where that has come from another connection: what `presence` gave for this one. */
@@ -40,12 +44,24 @@ export interface SavedSubscription {
 }
 
 export function snapshotOf(
-  { id, arrival, user, expiresAt, data, input }: LiveConnection,
+  { id, arrival, user, expiresAt, credential, checkedAt, data, input }: LiveConnection,
   subscriptions: readonly SavedSubscription[],
 ): Snapshot {
   const { ip, path, search, endpoint, headers } = arrival;
   return {
-    ...{ id, ip, path, search, endpoint, user, expiresAt, data, subscriptions },
+    ...{
+      id,
+      ip,
+      path,
+      search,
+      endpoint,
+      user,
+      expiresAt,
+      credential,
+      checkedAt,
+      data,
+      subscriptions,
+    },
     headers: [...headers.unpack()],
     protocolState: input.state,
   };
@@ -56,13 +72,15 @@ export function saveSubscription(
   subscription: Subscription,
   progress: Progress | undefined,
 ): SavedSubscription {
-  const { topic, member, info, label, alias, infoIsSet } = subscription;
+  const { topic, member, info, label, alias, meta, infoIsSet } = subscription;
+  const metaJson = meta ? JSON.stringify(meta) : null;
   const shown = hub.roster(topic.name)?.infoOf(member);
   const saved: SavedSubscription = {
     topic: topic.name,
     kind: topic.definition ? kindOf(topic) : "",
     label,
     alias,
+    meta: metaJson === "{}" ? undefined : metaJson,
     info: shown,
     own: shown === info ? undefined : [info],
     infoIsSet: infoIsSet || undefined,
