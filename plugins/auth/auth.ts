@@ -10,8 +10,9 @@ import {
   type User,
 } from "../../portable.ts";
 import { checkOptions, setupError } from "../options.ts";
-import { bearerOf } from "../secret.ts";
+import { fingerprint } from "../secret.ts";
 import type { AuthProvider, Credentials, Identity } from "./provider.ts";
+import { tokenOf } from "./token-places.ts";
 
 export interface AuthOptions {
   /** Tried in order, until one accepts or refuses. */
@@ -26,33 +27,85 @@ export interface AuthOptions {
   expose?(user: User): unknown;
 }
 
+/** What a connection keeps, so that its sign-in can be repeated. Its headers and URL it keeps anyway. */
+interface Credential {
+  /** The token of a `/$auth` packet. */
+  readonly sent: string | undefined;
+  /** A digest of what the provider said. */
+  readonly answer: string;
+}
+
+interface SignIn extends Identity {
+  readonly credential: Credential | undefined;
+}
+
 const LONGEST_TOKEN = 64 * 1024;
 
+const credentialShape = v.strictObject({ sent: v.optional(v.string()), answer: v.string() });
 const input = v.object({ token: v.pipe(v.string("It must be a string."), v.nonEmpty()) });
 
 /** Tells who each connection is, and closes those whose credentials are bad or have run out. */
 export function auth(options: AuthOptions): Plugin {
-  checkOptions("auth", options, ["providers", "required", "graceMs", "cookie", "expose"]);
-  const { providers, required, graceMs, cookie = "access_token" } = options ?? {};
+  checkOptions("auth", options, ["providers", "required", "graceMs", "cookie", "expose"], [
+    "required",
+  ]);
+  const { providers, graceMs, cookie = "access_token" } = options ?? {};
   if (!providers?.length || !providers.every((each) => typeof each?.authenticate === "function")) {
     throw setupError("auth needs providers, such as [jwt({ secret })].");
   }
+  const impliesRequired = providers.some((each) => each.required);
+  if (impliesRequired && options.required === false) {
+    throw setupError("auth has required: false, but everyPacket keeps guests out. Remove one.");
+  }
+  const required = options.required || impliesRequired;
 
   let logged = false;
 
-  async function signIn(app: App, connection: Connection, sent?: string): Promise<Identity | void> {
-    const { query, headers } = connection;
-    const cookies = parse(headers.get("cookie") ?? "");
-    const token = sent || query.get("access_token") || bearerOf(headers) || cookies[cookie] ||
-      undefined;
-    const identity = await identify(providers, { token, cookies, connection, app });
-    if (!identity && token !== undefined) {
+  async function signInOf(
+    app: App,
+    connection: Connection,
+    sent?: string,
+  ): Promise<SignIn | undefined> {
+    const cookies = parse(connection.headers.get("cookie") ?? "");
+    const token = sent || tokenOf(connection) || cookies[cookie] || undefined;
+    const accepted = await identify(providers, { token, cookies, connection, app });
+    if (!accepted && token !== undefined) {
       if (!logged) app.log.warn("None of auth's providers accepted a token.");
       logged = true;
       throw notValid();
     }
-    if (identity) await connection.authenticate(identity.user, { expiresAt: identity.expiresAt });
-    return identity;
+    if (!accepted) return undefined;
+    const { user, expiresAt, revocable } = accepted;
+    const credential = revocable || expiresAt === undefined
+      ? { sent, answer: await fingerprint(textOf([user, expiresAt])) }
+      : undefined;
+    return { user, expiresAt, credential };
+  }
+
+  async function signIn(
+    app: App,
+    connection: Connection,
+    sent?: string,
+  ): Promise<SignIn | undefined> {
+    const found = await signInOf(app, connection, sent);
+    if (found) {
+      await connection.authenticate(found.user, {
+        expiresAt: found.expiresAt,
+        credential: found.credential,
+      });
+    }
+    return found;
+  }
+
+  async function recheck(
+    app: App,
+    connection: Connection,
+    before: Credential,
+  ): Promise<SignIn | boolean> {
+    const found = await signInOf(app, connection, before.sent);
+    if (!found || found.user.id !== connection.user?.id) return false;
+    // Signing in anew would fire an event, and undo roles that the application has given since.
+    return found.credential?.answer === before.answer || found;
   }
 
   return definePlugin({
@@ -60,13 +113,19 @@ export function auth(options: AuthOptions): Plugin {
     register(app) {
       if (required) app.requireAuthentication({ graceMs });
       app.onConnect(async (connection) => void await signIn(app, connection));
+      (app as App & {
+        onRecheck(hook: (connection: Connection, credential: unknown) => unknown): void;
+      }).onRecheck((connection, credential) =>
+        // Another plugin may have signed it in, with a credential of its own.
+        !v.is(credentialShape, credential) || recheck(app, connection, credential as Credential)
+      );
       for (const { middleware } of providers) if (middleware) app.use(middleware);
       app.mount("/", {
         $auth: defineAction({
           middleware: (c, next) => c.meta.asGuest === true && !required && !c.user ? {} : next(),
           input,
           async handle(c) {
-            const { user, expiresAt } = await signIn(app, c.connection, c.msg.token) as Identity;
+            const { user, expiresAt } = await signIn(app, c.connection, c.msg.token) as SignIn;
             return {
               user: options.expose ? options.expose(user) : { id: user.id },
               expiresIn: expiresAt && expiresAt - Date.now(),
@@ -86,7 +145,7 @@ function notValid(): RouteError {
 async function identify(
   providers: readonly AuthProvider[],
   credentials: Credentials,
-): Promise<Identity | undefined> {
+): Promise<(Identity & Pick<AuthProvider, "revocable">) | undefined> {
   if ((credentials.token?.length ?? 0) > LONGEST_TOKEN) {
     throw new RouteError("unauthenticated", `A token can have ${LONGEST_TOKEN} characters.`);
   }
@@ -101,10 +160,18 @@ async function identify(
     if (!verdict) continue;
     // A database's ids are often numbers.
     const { id } = verdict.user ?? {};
-    return Number.isSafeInteger(id)
-      ? { ...verdict, user: { ...verdict.user, id: String(id) } }
-      : verdict;
+    const user = Number.isSafeInteger(id) ? { ...verdict.user, id: String(id) } : verdict.user;
+    return { user, expiresAt: verdict.expiresAt, revocable: provider.revocable };
   }
+}
+
+/** Text that changes when the value does. A user may be a database's row, with bigints and cycles. */
+function textOf(value: unknown): string {
+  const seen = new Set<unknown>();
+  return JSON.stringify(value, (_, item) => {
+    if (typeof item !== "object") return String(item);
+    return seen.has(item) ? null : (seen.add(item), item);
+  });
 }
 
 /** A provider's error is logged, and may quote what it was given, as a database's error does. */

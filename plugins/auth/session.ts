@@ -15,10 +15,11 @@ export interface SessionOptions {
 
 /** Accepts the web application's own cookie session. */
 export function session(options: SessionOptions): AuthProvider {
-  checkOptions("session", options, ["cookie", "load", "guests"]);
+  checkOptions("session", options, ["cookie", "load", "guests"], ["load"]);
   const { cookie, load = fromStore, guests } = options ?? {};
   if (!cookie) throw setupError("session needs the name of a cookie.");
   return {
+    revocable: true,
     async authenticate(credentials) {
       const id = credentials.cookies[cookie];
       if (!id) return undefined;

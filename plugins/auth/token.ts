@@ -6,13 +6,13 @@ import type { AuthProvider } from "./provider.ts";
 export interface TokenOptions {
   /** Each shared secret, with the user that it stands for. */
   tokens: readonly { secret: string | undefined; user: User }[];
-  /** Makes these users repeat their secret in every packet, as `access_token`. */
+  /** Makes these users repeat their secret in every packet, as `access_token`. It keeps guests out. */
   everyPacket?: boolean;
 }
 
 /** Accepts shared secrets, which it compares in constant time. */
 export function token(options: TokenOptions): AuthProvider {
-  checkOptions("token", options, ["tokens", "everyPacket"]);
+  checkOptions("token", options, ["tokens", "everyPacket"], ["everyPacket"]);
   const { tokens, everyPacket } = options ?? {};
   const complete = Array.isArray(tokens) && tokens.length > 0 &&
     tokens.every((each) => each?.secret && each.user?.id && Array.isArray(each.user.roles));
@@ -43,6 +43,7 @@ export function token(options: TokenOptions): AuthProvider {
       // A copy, so that what a handler does to one connection's user reaches no other.
       return user && { user: { ...user, roles: [...user.roles] } };
     },
+    required: everyPacket,
     middleware: everyPacket ? middleware : undefined,
   };
 }

@@ -1,0 +1,14 @@
+import type { Connection } from "../../portable.ts";
+import { bearerOf } from "../secret.ts";
+
+/** A browser cannot set a WebSocket's headers, so the client offers its token as a subprotocol. */
+const OFFERED = /(?:^|,)\s*topicwire\.token\.([^\s,]+)/;
+
+/** The token that came with the upgrade request, other than in a cookie. */
+export function tokenOf({ headers, query }: Connection): string | undefined {
+  const offered = OFFERED.exec(headers.get("sec-websocket-protocol") ?? "")?.[1];
+  // Unlike `decodeURIComponent`, this does not throw on a stray `%`.
+  const decoded = offered &&
+    new URLSearchParams(`token=${offered.replace(/[+&]/g, encodeURIComponent)}`).get("token");
+  return decoded || query.get("access_token") || bearerOf(headers);
+}
