@@ -6,7 +6,7 @@ import { printable } from "./table.ts";
 
 const args = {
   url: { type: "positional", description: "The server's address", default: "ws://127.0.0.1:7654" },
-  token: { type: "string", description: "Sent as ?access_token=" },
+  token: { type: "string", description: "Sent as a bearer token" },
 } as const satisfies ArgsDef;
 
 /** A packet without an id has no answer to wait for, so its frames get this long. */
@@ -23,8 +23,9 @@ export const connectCommand = defineCommand({
     if (!url?.protocol.startsWith("ws")) {
       throw new UsageError("The address must be like ws://127.0.0.1:7654.");
     }
-    if (given.token) url.searchParams.set("access_token", given.token);
-    const socket = new WebSocket(url);
+    const headers = given.token ? { authorization: `Bearer ${given.token}` } : {};
+    // Unlike browsers, Bun and Deno take headers here.
+    const socket = new WebSocket(url, { headers } as never);
     const unanswered = new Set<unknown>();
     let ended = false;
     const finish = (): unknown =>

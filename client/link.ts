@@ -2,6 +2,7 @@ import { readBytes } from "./bytes.ts";
 import { ClientError } from "./error.ts";
 import type { Frame, Welcome } from "./frames.ts";
 import { State } from "./observable.ts";
+import { protocolsOf } from "./protocols.ts";
 
 export interface LinkOptions {
   /**
@@ -54,8 +55,6 @@ interface LinkListener {
 
 /** A connection that lasted this long was good, and the next wait starts from the shortest. */
 const STEADY_MS = 3000;
-/** The others say that it understands notices, and wants bytes. */
-const PROTOCOLS = ["topicwire.v1", "topicwire.notices", "topicwire.bytes"];
 /** A link that carries less is taken for dead. The server reckons with the same. */
 const BYTES_PER_MS = 8;
 
@@ -161,14 +160,16 @@ export class Link {
       const token = await getToken?.({ stale: this.#stale });
       if (attempt !== this.#attempt) return;
       const url = new URL(this.#url!);
-      if (token) url.searchParams.set("access_token", token);
-      const protocols = PROTOCOLS.slice(0, bytes ? 3 : 2);
+      const protocols = protocolsOf(bytes, token);
       const open = (): WebSocket => {
         try {
           return new Socket(url.href, protocols as never);
         } catch {
-          // A class of the user's may take only one.
-          return new Socket(url.href, PROTOCOLS[0]!);
+          // A class of the user's may take only one. Its error may quote the token.
+          if (token) {
+            throw new TypeError("With a token, WebSocket must take a list of subprotocols.");
+          }
+          return new Socket(url.href, protocols[0]!);
         }
       };
       const socket = this.#socket = fallback?.(open, url, protocols, this.#patience) ?? open();

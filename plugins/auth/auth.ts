@@ -112,7 +112,9 @@ export function auth(options: AuthOptions): Plugin {
     name: "auth",
     register(app) {
       if (required) app.requireAuthentication({ graceMs });
-      app.onConnect(async (connection) => void await signIn(app, connection));
+      app.onConnect(async (connection) => {
+        await signIn(app, connection);
+      });
       (app as App & {
         onRecheck(hook: (connection: Connection, credential: unknown) => unknown): void;
       }).onRecheck((connection, credential) =>

@@ -1,3 +1,4 @@
+import { tryDecode } from "hono/utils/url";
 import type { Connection } from "../../portable.ts";
 import { bearerOf } from "../secret.ts";
 
@@ -7,8 +8,6 @@ const OFFERED = /(?:^|,)\s*topicwire\.token\.([^\s,]+)/;
 /** The token that came with the upgrade request, other than in a cookie. */
 export function tokenOf({ headers, query }: Connection): string | undefined {
   const offered = OFFERED.exec(headers.get("sec-websocket-protocol") ?? "")?.[1];
-  // Unlike `decodeURIComponent`, this does not throw on a stray `%`.
-  const decoded = offered &&
-    new URLSearchParams(`token=${offered.replace(/[+&]/g, encodeURIComponent)}`).get("token");
-  return decoded || query.get("access_token") || bearerOf(headers);
+  if (offered) return tryDecode(offered, decodeURIComponent);
+  return query.get("access_token") || bearerOf(headers);
 }

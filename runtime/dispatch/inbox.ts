@@ -254,8 +254,10 @@ export class Inbox implements CallQueue {
       if (refresh) this.#refresh = call;
       else this.#current = call;
       if (events.has("message.received")) {
-        const { route } = call.destination;
-        events.emit("message.received", { connection: connection.handle, route, msg: packet.msg });
+        const { route, verb } = call.destination;
+        // Listeners often log, and the message of a sign-in is a secret.
+        const msg = verb === "$auth" ? undefined : packet.msg;
+        events.emit("message.received", { connection: connection.handle, route, msg });
       }
       call.run(pipeline);
     } catch (error) {
