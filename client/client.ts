@@ -3,6 +3,7 @@ import { ClientError, isUndecided } from "./error.ts";
 import type { Frame, TopicFrame } from "./frames.ts";
 import { type ConnectionState, Link, type LinkOptions } from "./link.ts";
 import { Listeners, type Observable } from "./observable.ts";
+import { checkOptions } from "./options.ts";
 import { Outbox } from "./outbox.ts";
 import { Refresher } from "./refresh.ts";
 import { fill, topicName } from "./route.ts";
@@ -87,6 +88,11 @@ export function connect<Routes = T.Untyped>(
   options?: ClientOptions,
 ): Client<Routes>;
 export function connect<Routes>(url: string | URL, options: ClientOptions = {}): Client<Routes> {
+  checkOptions(
+    "connect",
+    options,
+    "token backoff patience bytes lazy fallback WebSocket timeout queue onOpen meta",
+  );
   const topics = new Map<string, Set<ClientSubscription>>();
   const direct = new Listeners<[string, unknown]>();
   const adopted = new Listeners<[Subscription]>();
@@ -126,6 +132,7 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
     outbox,
     subscriptionsTo: (topic) => [...topics.get(topic) ?? []],
     call: async (route, msg, own: CallOptions & Filled = {}) => {
+      checkOptions("call", own, "params meta signal timeout retry");
       const timeout = own.timeout ?? options.timeout ?? 30_000;
       return await call(outbox, fill(route, own.params), msg, { ...own, timeout });
     },
@@ -178,11 +185,16 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
   const client: Client = {
     state: link.state,
     call: host.call,
-    send: (route, msg, own: SendOptions & Filled = {}) =>
-      void outbox.add({ ...own.meta, route: fill(route, own.params), msg }, "send", report),
-    stream: (route, msg, own: StreamOptions & Filled = {}) =>
-      stream(outbox, fill(route, own.params), msg, own),
+    send(route, msg, own: SendOptions & Filled = {}) {
+      checkOptions("send", own, "params meta");
+      outbox.add({ ...own.meta, route: fill(route, own.params), msg }, "send", report);
+    },
+    stream(route, msg, own: StreamOptions & Filled = {}) {
+      checkOptions("stream", own, "params meta signal timeout retry key");
+      return stream(outbox, fill(route, own.params), msg, own);
+    },
     subscribe(topic, own = {}) {
+      checkOptions("subscribe", own, "params since last keep reduce");
       if (link.status === "closed") throw new ClientError("closed", "The client was closed.");
       link.start();
       const subscription = follow(topicName(fill(topic, own.params)), own);

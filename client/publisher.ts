@@ -6,6 +6,7 @@
 
 import { toJson } from "./bytes.ts";
 import { ClientError } from "./error.ts";
+import { checkOptions } from "./options.ts";
 import { fill } from "./route.ts";
 import type * as T from "./types.ts";
 
@@ -63,6 +64,7 @@ export interface Publisher<Routes = T.Untyped> {
 
 /** For types, give it the `Routes` of `topics.gen.ts`. Failures are `ClientError`s. */
 export function createPublisher<Routes = T.Untyped>(options: PublisherOptions): Publisher<Routes> {
+  checkOptions("createPublisher", options, "url key shard retries timeout");
   const { key, retries = 2, timeout = 10_000 } = options;
   const url = new URL(options.url);
   url.protocol = url.protocol.replace("ws", "http");
@@ -92,7 +94,9 @@ export function createPublisher<Routes = T.Untyped>(options: PublisherOptions): 
     }
   }
 
-  const send: Publisher["send"] = async (items, { idempotencyKey = crypto.randomUUID() } = {}) => {
+  const send: Publisher["send"] = async (items, own = {}) => {
+    checkOptions("The publisher", own, "idempotencyKey params ttl");
+    const { idempotencyKey = crypto.randomUUID() } = own;
     const body = toJson(items, true);
     const headers = new Headers({
       "authorization": `Bearer ${key}`,

@@ -9,6 +9,7 @@
 import { useEffect, useInsertionEffect, useMemo, useRef, useSyncExternalStore } from "react";
 import type { Client } from "./client.ts";
 import type { ConnectionState } from "./link.ts";
+import { checkOptions } from "./options.ts";
 import { fill, topicName } from "./route.ts";
 import type { SubscribeOptions, SubscriptionState, TopicEvent } from "./subscription.ts";
 import { PENDING, TopicStore } from "./topic-store.ts";
@@ -96,6 +97,7 @@ export function useStatus<Routes>(client: Client<Routes>): ConnectionState {
 
 /** A new store comes in the same render as a new topic, so no render shows the old topic's values. */
 function useStore(client: Client, route: string, options: Given): TopicStore {
+  checkOptions("The hook", options, "params enabled since last keep reduce");
   const { enabled = true, params, since, last, keep } = options;
   const topic = enabled ? topicName(fill(route, params as T.Params)) : undefined;
   const latest = useLatest({ topic, reduce: options.reduce });

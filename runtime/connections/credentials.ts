@@ -3,6 +3,7 @@ import type { AppEvents } from "../api/events.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { isPassing, RouteError } from "../base/errors.ts";
+import { checkOptions } from "../base/options.ts";
 import type { AuthRequirement } from "./auth-requirement.ts";
 import type { HookDeadline } from "./deadline.ts";
 import type { LiveConnection } from "./live-connection.ts";
@@ -54,6 +55,7 @@ export class Credentials {
     user: User,
     options: SignInOptions,
   ): Promise<void> {
+    checkOptions("authenticate", options, ["expiresAt", "credential"]);
     // A change of roles, which names neither, must not make the sign-in last for ever.
     const before = connection.user &&
       { expiresAt: connection.expiresAt, credential: connection.credential };

@@ -3,6 +3,7 @@ import type { AppEvents } from "../api/events.ts";
 import type { EndpointOptions, Frame, OptionalFrame, Protocol } from "../api/protocol.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { SetupError } from "../base/errors.ts";
+import { refuseUndefined } from "../base/options.ts";
 import { nameOf, segmentsOf } from "../base/segments.ts";
 import { aFunction, checkShape, knownKeys } from "../base/shape.ts";
 import { plainJson } from "../protocols/json.ts";
@@ -52,6 +53,7 @@ export class Endpoints {
         "protocol" in Object(each) ? each : { protocol: each },
       ];
       const { within = "/", owns } = checkShape(endpointShape, full, `The endpoint ${given}`);
+      refuseUndefined(`The endpoint ${given}`, full, ["within", "owns"]);
       if (this.#byPath.has(path) || added.has(path)) {
         throw new SetupError(`Two endpoints have the path ${path}.`);
       }

@@ -1,4 +1,5 @@
 import type { Frame, Json, Message, Packet, Protocol, ProtocolInput } from "../api/protocol.ts";
+import { checkOptions } from "../base/options.ts";
 import { parseJson } from "./json.ts";
 import { type FallbackOptions, withFallback } from "./raw.ts";
 
@@ -25,6 +26,7 @@ export interface Dialect {
  * request's name, and an error has the name `error`.
  */
 export function envelope(options: EnvelopeOptions): Protocol {
+  checkOptions("envelope", options, ["name", "data", "fallback"]);
   if (!options?.name || !options.data) {
     throw new TypeError(`envelope needs its keys, as in { name: "type", data: "data" }.`);
   }

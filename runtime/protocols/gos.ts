@@ -1,4 +1,5 @@
 import type { ErrorBody, Frame, PacketId, Protocol } from "../api/protocol.ts";
+import { checkOptions } from "../base/options.ts";
 import type { FallbackOptions } from "./raw.ts";
 import { encodeWamp, type WampDialect, wampWith } from "./wamp.ts";
 
@@ -26,7 +27,9 @@ const NO_REFUSALS = [
 ];
 
 /** WAMP v1 with the results, errors and refusals of GosWebSocketBundle. */
-export function gos({ fallback }: FallbackOptions = {}): Protocol {
+export function gos(options: FallbackOptions = {}): Protocol {
+  checkOptions("gos", options, ["fallback"]);
+  const { fallback } = options;
   return wampWith({ idOf, encode, closeAfter }, { fallback, cutOnStop: true });
 }
 

@@ -1,4 +1,5 @@
 import type { Frame, Message, Protocol, ProtocolInput } from "../api/protocol.ts";
+import { checkOptions } from "../base/options.ts";
 import { nameOf, segmentsOf, splitPath } from "../base/segments.ts";
 import { bareText } from "./json.ts";
 import { type FallbackOptions, withFallback } from "./raw.ts";
@@ -9,7 +10,9 @@ export interface MultiplexOptions extends FallbackOptions {
 }
 
 /** The channels of websocket-multiplex: `sub,name`, `msg,name,text` and `uns,name`. */
-export function multiplex({ autoSubscribe, fallback }: MultiplexOptions = {}): Protocol {
+export function multiplex(options: MultiplexOptions = {}): Protocol {
+  checkOptions("multiplex", options, ["autoSubscribe", "fallback"]);
+  const { autoSubscribe, fallback } = options;
   function read(data: Message, input: ProtocolInput): boolean {
     const [, type, label, msg = ""] =
       typeof data === "string" && /^(sub|msg|uns),([^,]{1,1600})(?:,(.*))?$/s.exec(data) || [];

@@ -1,4 +1,5 @@
 import type { Protocol } from "../api/protocol.ts";
+import { checkOptions } from "../base/options.ts";
 import { translate, usualFrame } from "./envelope.ts";
 import type { FallbackOptions } from "./raw.ts";
 
@@ -8,7 +9,9 @@ const AS_GUEST = AUTH.padEnd(1025);
 const [SUCCESS, FAILURE] = ["socket.auth.success", "socket.auth.failure"];
 
 /** P2's RatchetBundle. Its `socket.auth.request` is `/$auth`, which needs the auth plugin. */
-export function p2({ fallback }: FallbackOptions = {}): Protocol {
+export function p2(options: FallbackOptions = {}): Protocol {
+  checkOptions("p2", options, ["fallback"]);
+  const { fallback } = options;
   return translate({ name: "event", data: "data", fallback }, {
     // Its client never reconnects, so a page tries its next token on the same socket.
     signInTries: 5,

@@ -1,4 +1,5 @@
 import type { Protocol } from "../api/protocol.ts";
+import { checkOptions } from "../base/options.ts";
 import { translate, usualFrame } from "./envelope.ts";
 import type { FallbackOptions } from "./raw.ts";
 
@@ -11,7 +12,9 @@ const FROM_PAGE = Symbol.for("topicwire.phpSockets");
 const UNSHOWN = "unshown";
 
 /** PHPSockets. With the chat kit, its example pages run as they are. */
-export function phpSockets({ fallback }: FallbackOptions = {}): Protocol {
+export function phpSockets(options: FallbackOptions = {}): Protocol {
+  checkOptions("phpSockets", options, ["fallback"]);
+  const { fallback } = options;
   return translate({ name: "type", data: "payload", fallback }, {
     packet: (usual) =>
       OF_THE_CHAT.test(usual.id as string)

@@ -1,5 +1,6 @@
 import type { Protocol } from "../api/protocol.ts";
 import type { Issue } from "../base/errors.ts";
+import { checkOptions } from "../base/options.ts";
 import { encodeSegment } from "../base/segments.ts";
 import { translate, usualFrame } from "./envelope.ts";
 import { plainJson, toJson } from "./json.ts";
@@ -16,6 +17,7 @@ export interface PorterOptions extends FallbackOptions {
 
 /** Porter 1.x. With a `channel_id`, a route below that channel's topic comes before the type's own. */
 export function porter(options: PorterOptions = {}): Protocol {
+  checkOptions("porter", options, ["channels", "targetIsAudience", "onInvalid", "fallback"]);
   const { channels = "/channel", targetIsAudience = true, onInvalid, fallback } = options;
   return translate({ name: "type", data: "data", fallback }, {
     bare: (data) => data === "ping" ? { route: "/$ping" } : undefined,

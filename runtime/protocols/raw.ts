@@ -1,4 +1,5 @@
 import type { Frame, Message, Protocol, ProtocolInput } from "../api/protocol.ts";
+import { checkOptions } from "../base/options.ts";
 import { bareMessage } from "./json.ts";
 
 /** The id of a raw message, by which its answer is known behind another protocol. */
@@ -8,7 +9,9 @@ const RAW = "\0raw";
  * Hands each message, text or binary, to one action as `c.msg`. A reply or an event goes out bare:
  * a string or bytes as they are, anything else as JSON, and an error as its message.
  */
-export function raw({ route }: { route: string }): Protocol {
+export function raw(options: { route: string }): Protocol {
+  checkOptions("raw", options, ["route"]);
+  const { route } = options;
   if (typeof route !== "string") {
     throw new TypeError(`raw needs a route, as in raw({ route: "/echo" }).`);
   }

@@ -1,4 +1,5 @@
 import type { Frame, Message, Protocol, ProtocolInput } from "../api/protocol.ts";
+import { checkOptions } from "../base/options.ts";
 import { parseJson } from "./json.ts";
 import { native } from "./native.ts";
 import { bare } from "./raw.ts";
@@ -13,7 +14,9 @@ export interface UranusOptions {
 const UNAUTHENTICATED = 4401;
 
 /** Uranus. Its clients send Topicwire's own packets, and read what comes back as bare text. */
-export function uranus({ keysAreMeta, closeOnBadToken }: UranusOptions = {}): Protocol {
+export function uranus(options: UranusOptions = {}): Protocol {
+  checkOptions("uranus", options, ["keysAreMeta", "closeOnBadToken"], ["closeOnBadToken"]);
+  const { keysAreMeta, closeOnBadToken } = options;
   const isBadToken = (frame: Frame): boolean =>
     !!closeOnBadToken && frame.type === "error" && frame.error.code === "unauthenticated";
   return {

@@ -1,4 +1,5 @@
 import type { Frame, Message, Packet, PacketId, Protocol, ProtocolInput } from "../api/protocol.ts";
+import { checkOptions } from "../base/options.ts";
 import { segmentsOf } from "../base/segments.ts";
 import { VERSION } from "../base/version.ts";
 import { parseJson } from "./json.ts";
@@ -24,6 +25,7 @@ export interface WampDialect extends Pick<Protocol, "encode" | "closeAfter"> {
 
 /** WAMP version 1, as Ratchet, Sandstone and AutobahnJS 0.8 speak it. */
 export function wamp(options: WampOptions = {}): Protocol {
+  checkOptions("wamp", options, ["cutOnStop", "fallback"]);
   return wampWith({ encode: encodeWamp, idOf: (_kind, _name, { id }) => id }, options);
 }
 

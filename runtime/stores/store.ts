@@ -1,6 +1,7 @@
 import type { Log, Store } from "../api/store.ts";
 import type { StoreDriver } from "../api/store-driver.ts";
 import type { Awaitable } from "../base/awaitable.ts";
+import { checkOptions } from "../base/options.ts";
 import { isLongerThan } from "../base/utf8.ts";
 import { parseMarkedJson, toMarkedJson } from "../protocols/marked-json.ts";
 import { NEVER } from "./driver.ts";
@@ -31,18 +32,20 @@ export function scopedStore(driver: StoreDriver, scope: string, attempt: Attempt
     get: async (key) => parse(await text(key)),
     has: async (key) => await text(key) !== undefined,
     async set(key, value, options) {
-      const args = [scoped(key), serialise(value), whole("ttl", options?.ttl, 1)] as const;
+      const args = [scoped(key), serialise(value), ttlOf("set", options)] as const;
       await attempt(() => driver.set(...args));
     },
     async setIfAbsent(key, value, options) {
-      const args = [scoped(key), serialise(value), whole("ttl", options?.ttl, 1)] as const;
+      const args = [scoped(key), serialise(value), ttlOf("setIfAbsent", options)] as const;
       return await attempt(() => driver.add(...args));
     },
     async delete(key) {
       const name = scoped(key);
       return await attempt(() => driver.delete(name));
     },
-    async list(prefix = "", { after, limit } = {}) {
+    async list(prefix = "", options = {}) {
+      checkOptions("list", options, ["after", "limit"]);
+      const { after, limit } = options;
       const start = after === undefined ? undefined : scoped(after);
       const args = [scoped(prefix), start, whole("limit", limit, 1) ?? NEVER] as const;
       const pairs = await attempt(() => driver.list(...args));
@@ -58,7 +61,9 @@ function logOf<Value>(driver: StoreDriver, name: string, attempt: Attempt): Log<
       const text = serialise(value);
       return (await attempt(() => driver.append(name, text))).offset;
     },
-    async read({ after, before, limit } = {}) {
+    async read(options = {}) {
+      checkOptions("read", options, ["after", "before", "limit"]);
+      const { after, before, limit } = options;
       const range = {
         after: whole("after", after, 0) ?? 0,
         before: whole("before", before, 0) ?? NEVER,
@@ -71,6 +76,11 @@ function logOf<Value>(driver: StoreDriver, name: string, attempt: Attempt): Log<
     },
     delete: async () => await attempt(() => driver.drop(name)),
   };
+}
+
+function ttlOf(method: string, options: { ttl?: number } | undefined): number | undefined {
+  checkOptions(method, options, ["ttl"]);
+  return whole("ttl", options?.ttl, 1);
 }
 
 function serialise(value: unknown): string {

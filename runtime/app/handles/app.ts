@@ -16,6 +16,7 @@ import type { Store } from "../../api/store.ts";
 import type { Timers } from "../../api/timers.ts";
 import type { Topic, TopicSet } from "../../api/topic.ts";
 import { log } from "../../base/log.ts";
+import { checkOptions } from "../../base/options.ts";
 import { runOnce } from "../../dispatch/keyed.ts";
 import type { PublishNames } from "../../dispatch/publish-names.ts";
 import { toJson } from "../../protocols/json.ts";
@@ -131,6 +132,7 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
   }
 
   requireAuthentication(options?: { graceMs?: number }): () => void {
+    checkOptions("requireAuthentication", options, ["graceMs"]);
     const graceMs = whole("graceMs", options?.graceMs, 0) ?? 10_000;
     return this.#scope.keep(() => this.#core.credentials.require(graceMs));
   }
@@ -142,6 +144,7 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
   }
 
   async tally(name: string, windowMs: number, options?: { limit?: number }): Promise<number> {
+    checkOptions("tally", options, ["limit"]);
     const limit = whole("limit", options?.limit, 0);
     return await this.#core.engine.tally(name, whole("windowMs", windowMs ?? 0, 1)!, limit);
   }

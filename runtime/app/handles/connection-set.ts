@@ -1,6 +1,7 @@
 import type { Audience, ConnectionFilter, ConnectionSet } from "../../api/connection.ts";
 import type { AppEvents } from "../../api/events.ts";
 import type { Emitter } from "../../base/emitter.ts";
+import { checkOptions } from "../../base/options.ts";
 import { nameOf, segmentsOf } from "../../base/segments.ts";
 import { checkCloseCode, Close } from "../../connections/close-codes.ts";
 import type { Engine } from "../../engines/engine.ts";
@@ -31,6 +32,7 @@ export function connectionSet(
   const filter = checkFilter(given);
   return {
     async send(event: string, msg?: unknown, options?: { except?: Audience }) {
+      checkOptions("send", options, ["except"]);
       const frame = directEvent(event, msg);
       await engine.ask("send", filter, frame, idsOf(options?.except) ?? []);
       events.emit("message.sent", { event, msg, filter });

@@ -4,6 +4,7 @@ import type { SetOptions, TopicState } from "../../api/state.ts";
 import { after, type Awaitable, isThenable, promised } from "../../base/awaitable.ts";
 import type { Clock } from "../../base/clock.ts";
 import { limitExceeded } from "../../base/errors.ts";
+import { checkOptions } from "../../base/options.ts";
 import { isLongerThan } from "../../base/utf8.ts";
 import { notSubscribed } from "../../connections/refusals.ts";
 import type { Registry } from "../../connections/registry.ts";
@@ -59,6 +60,7 @@ export class StateHandle implements TopicState {
 
   set(key: string, value: unknown, options: SetOptions = {}): Promise<void> {
     return this.#write(key, (once) => {
+      checkOptions("state.set", options, ["ttl", "owner"]);
       const ttl = whole("ttl", options.ttl, 1);
       // `owner: maybeMissing` must not come to mean for ever.
       const owner = "owner" in options ? idOf(options.owner!) : undefined;

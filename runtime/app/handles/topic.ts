@@ -16,6 +16,7 @@ import type {
 } from "../../api/topic.ts";
 import { after, type Awaitable, DONE, isThenable, promised } from "../../base/awaitable.ts";
 import type { Emitter } from "../../base/emitter.ts";
+import { checkOptions } from "../../base/options.ts";
 import { connectionClosed, notSubscribed } from "../../connections/refusals.ts";
 import type { Engine, Recording } from "../../engines/engine.ts";
 import { toJson } from "../../protocols/json.ts";
@@ -33,6 +34,7 @@ import { checkOutcome } from "./outcome.ts";
 import { StateHandle, type StateHandleParts } from "./state.ts";
 
 const EVERYONE: NonNullable<Packet["audience"]> = {};
+const PUBLISH_OPTIONS = ["except", "only", "record"];
 const nothing = (): void => {};
 
 /** How Topicwire's own plugins reach a topic's state, which another plugin's `state` may hide. */
@@ -130,6 +132,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   #audience(options: PublishOptions | undefined): NonNullable<Packet["audience"]> {
+    if (options) checkOptions("publish", options, PUBLISH_OPTIONS);
     const except = idsOf(options?.except);
     // `only: maybeMissing` must not come to mean everyone.
     if (options && "only" in options) return { only: idsOf(options.only ?? []), except };
@@ -148,8 +151,9 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     toJson(await checkEvent(this.#address, event, msg));
   }
 
-  subscribe(connections: Audience, options?: { label?: string }): Promise<void> {
-    return forEach(connections, (id) => this.#subscribe(id, options?.label));
+  async subscribe(connections: Audience, options?: { label?: string }): Promise<void> {
+    checkOptions("subscribe", options, ["label"]);
+    await forEach(connections, (id) => this.#subscribe(id, options?.label));
   }
 
   unsubscribe(connections: Audience): Promise<void> {
@@ -191,8 +195,9 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     );
   }
 
-  history(options: HistoryOptions = {}): Promise<HistoryEvent[]> {
-    return readHistory(this.#parts, this.#address, options);
+  async history(options: HistoryOptions = {}): Promise<HistoryEvent[]> {
+    checkOptions("history", options, ["before", "limit"]);
+    return await readHistory(this.#parts, this.#address, options);
   }
 
   async count(): Promise<number> {
@@ -201,6 +206,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   async close(options?: CloseOptions): Promise<void> {
+    checkOptions("close", options, ["deleteHistory", "deleteKeys"]);
     await this.#parts.engine.ask("closeTopic", this.name);
     if (options?.deleteHistory) await this.#parts.engine.dropHistory(this.name);
     if (options?.deleteKeys) await deleteKeys(this.store);
