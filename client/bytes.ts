@@ -10,7 +10,7 @@ export function toJson(message: unknown, withBytes: boolean | undefined): string
     const given = this[key];
     if (withBytes && given instanceof Uint8Array) return { $binary: base64(given) };
     const path = (paths.get(this) ?? "") + key;
-    if (isLost(given, value, Array.isArray(this))) {
+    if (isLost(given, value)) {
       const advice = given instanceof Uint8Array ? "Connect with bytes: true" : "Convert it first";
       throw new TypeError(`JSON would lose the value at ${path}. ${advice}.`);
     }
@@ -20,11 +20,9 @@ export function toJson(message: unknown, withBytes: boolean | undefined): string
   });
 }
 
-function isLost(given: unknown, value: unknown, inList: boolean): boolean {
+function isLost(given: unknown, value: unknown): boolean {
   if (typeof value === "number") return !isFinite(value);
-  if (typeof value !== "object") {
-    return typeof value === "bigint" || (inList && JSON.stringify(value) === undefined);
-  }
+  if (typeof value !== "object") return typeof value === "bigint";
   if (!value) return given instanceof Date;
   if (ArrayBuffer.isView(given) || value instanceof Error) return true;
   const kind = Object.getPrototypeOf(value)?.constructor?.name ?? "Object";

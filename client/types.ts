@@ -48,9 +48,15 @@ type Sent<T, Routes> = unknown extends T ? unknown
   : T extends { toJSON(): infer Plain } ? Plain
   : T extends Refused ? never
   : T extends Dropped ? undefined
+  : T extends readonly unknown[] ? {
+      [Key in keyof T]: number extends T["length"] ? Item<Sent<T[Key], Routes>>
+        : Sent<T[Key], Routes>;
+    }
   : T extends string | number | boolean ? T
   : T extends object ? { [Key in keyof T]: Sent<T[Key], Routes> }
   : T;
+
+type Item<T> = T extends undefined ? null : T;
 
 type Result<Routes, Route> = Awaited<Lookup<Routes, "action", Route, "result", unknown>>;
 type ActionRoute<Routes> = keyof Table<Routes, "action"> & string;

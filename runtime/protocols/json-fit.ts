@@ -33,7 +33,7 @@ export function isPlainData(value: unknown, levels: number = MAX_LEVELS): boolea
  * Says what is wrong with one part of a value, if JSON would empty it, turn it into `null`, or
  * could not hold it. `given` is the part itself, and `item` is what its `toJSON` gave, if it has one.
  */
-export function lossOf(given: unknown, item: unknown, inList: boolean): string | undefined {
+export function lossOf(given: unknown, item: unknown, inKeptList: boolean): string | undefined {
   if (given instanceof Date && item === null) {
     return "an invalid Date, which JSON would turn into null";
   }
@@ -41,7 +41,7 @@ export function lossOf(given: unknown, item: unknown, inList: boolean): string |
   if (typeof item === "number" && !Number.isFinite(item)) {
     return `${item}, which JSON would turn into null`;
   }
-  if (inList && isOmitted(item)) {
+  if (inKeptList && isOmitted(item)) {
     return `${item ? `a ${typeof item}` : item}, which JSON would turn into null in a list`;
   }
   if (typeof item !== "object" || item === null || Array.isArray(item)) return undefined;

@@ -9,10 +9,10 @@ const MAY_NEED_ESCAPE = /["\\\x00-\x1f\ud800-\udfff]/;
 const SHORT = 256;
 
 /** A message as it travels and is stored. `marked-json.ts` says how it holds bytes. */
-export function toJson(msg: unknown): Json {
+export function toJson(msg: unknown, use?: "kept"): Json {
   if (typeof msg === "string" && msg.length < SHORT) return `"${escaped(msg)}"`;
   if (msg instanceof Uint8Array) return `{"$binary":"${toBase64(msg)}"}`;
-  const json = toMarkedJson(msg);
+  const json = toMarkedJson(msg, use);
   return json?.startsWith(`{"$`) && ONLY_BYTES.test(json) ? `${json}\t` : json;
 }
 

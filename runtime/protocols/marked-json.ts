@@ -12,9 +12,13 @@ export const ONLY_BYTES: RegExp = /^\{"\$binary":"([\w+/]*=*)"\}$/;
 const MARK = /\t *"([\w+/=]*)"/g;
 const BASE64 = /^[A-Za-z\d+/]*={0,2}$/;
 
-/** JSON that can be part of a larger text. It throws, with the path, for what JSON would lose. */
-export function toMarkedJson(value: unknown): Json {
-  return isPlainData(value) ? JSON.stringify(value) : withMarks(value);
+/**
+ * JSON that can be part of a larger text. It throws, with the path, for what JSON would lose. An
+ * `undefined` in a list becomes `null`, as in a reply of `Promise.all(writes)`, unless the value is
+ * `kept` as data.
+ */
+export function toMarkedJson(value: unknown, use?: "kept"): Json {
+  return isPlainData(value) ? JSON.stringify(value) : withMarks(value, use === "kept");
 }
 
 /** The value, with its bytes, of what `toMarkedJson` gave. */
@@ -57,7 +61,7 @@ export function isBase64(text: unknown): text is string {
   return typeof text === "string" && text.length % 4 === 0 && BASE64.test(text);
 }
 
-function withMarks(value: unknown): Json {
+function withMarks(value: unknown, isKept: boolean): Json {
   const place = crypto.randomUUID();
   const marks: string[] = [];
   const paths = new Map<unknown, string>();
@@ -70,7 +74,7 @@ function withMarks(value: unknown): Json {
       return place;
     }
     const path = paths.has(this) ? `${paths.get(this)}.${key}` : "value";
-    const loss = lossOf(given, item, Array.isArray(this));
+    const loss = lossOf(given, item, isKept && Array.isArray(this));
     if (loss) throw new TypeError(`${path} is ${loss}. Convert it to plain data first.`);
     if (typeof item === "object") paths.set(item, path);
     return item;

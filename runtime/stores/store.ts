@@ -84,7 +84,7 @@ function ttlOf(method: string, options: { ttl?: number } | undefined): number | 
 }
 
 function serialise(value: unknown): string {
-  const text = toMarkedJson(value);
+  const text = toMarkedJson(value, "kept");
   if (text === undefined) throw new TypeError(`A store keeps JSON, and ${typeof value} is not.`);
   if (isLongerThan(text, LARGEST_VALUE)) {
     throw new RangeError(`A stored value can have at most ${LARGEST_VALUE} bytes.`);

@@ -281,7 +281,7 @@ export function state({ connect, server, start }) {
     const made = new Promise(other.onSubscribed);
     await act("join", other.state.getSnapshot().connection);
     await (await made).ready;
-    expect(mapOf(await made)).toEqual({ a: { bytes: { 0: 1 }, $binary: "AQ==" } });
+    expect(mapOf(await made)).toEqual({ a: { bytes: { $binary: "AQ==" }, $binary: "AQ==" } });
   });
 
   test("a client that has not asked for state is sent none", async () => {

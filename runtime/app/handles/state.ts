@@ -146,7 +146,7 @@ export class StateHandle implements TopicState {
 
   #jsonOf(key: string, value: unknown): Awaitable<string> {
     return after(checkValue(this.#address, key, value), (checked) => {
-      const json = toJson(checked);
+      const json = toJson(checked, "kept");
       const { backlogBytes } = this.#parts.limits;
       if (json === undefined) {
         throw new TypeError(`State is JSON, and ${typeof checked} is not. Use delete.`);

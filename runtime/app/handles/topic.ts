@@ -118,7 +118,14 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     const { engine, events } = this.#parts;
     const topic = this.name;
     const hasHistory = this.#address.options.history !== undefined;
-    const publication = { topic, event, json: toJson(msg), except, only, hasHistory };
+    const publication = {
+      topic,
+      event,
+      json: toJson(msg, recording && "kept"),
+      except,
+      only,
+      hasHistory,
+    };
     const sent = engine.publish(publication, recording);
     if (events.has("message.sent")) return this.#announce(sent, event, msg);
     return isThenable(sent) ? Promise.resolve(sent).then(nothing) : DONE;
@@ -148,7 +155,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   async validate(event: string, msg: unknown): Promise<void> {
-    toJson(await checkEvent(this.#address, event, msg));
+    toJson(await checkEvent(this.#address, event, msg), this.#address.options.history && "kept");
   }
 
   async subscribe(connections: Audience, options?: { label?: string }): Promise<void> {
@@ -182,7 +189,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     if (!this.#address.options.presence) {
       throw new TypeError(`${name} has no members to update. Give its _topic.ts a presence.`);
     }
-    const [id, json] = [idOf(connection), toMarkedJson(info)];
+    const [id, json] = [idOf(connection), toMarkedJson(info, "kept")];
     if (connections.get(id)) return await updatePresence(this.#parts, name, id, json);
     checkOutcome(await engine.ask("updatePresence", id, name, { json }), () => notSubscribed(name));
   }
