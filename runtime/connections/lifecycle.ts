@@ -67,6 +67,7 @@ export class Lifecycle {
     connection.outbox.close();
     if (connection.status === "closed" || !connection.inbox.hasUnstarted) return end();
     if (connection.status === "open") connection.status = "closing";
+    connection.inbox.endStreams();
     void within(handlerMs, connection.inbox.idle()).then(end);
   }
 

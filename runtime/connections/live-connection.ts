@@ -51,6 +51,7 @@ interface PacketQueue {
   idle(): Promise<void>;
   finish(): Promise<void>;
   abandon(reason: () => RouteError): void;
+  endStreams(): void;
 }
 
 /** What the layers above keep for one connection. */

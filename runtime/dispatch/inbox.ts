@@ -184,6 +184,11 @@ export class Inbox implements CallQueue {
     this.#advance();
   }
 
+  /** The client has left, so nobody reads them. */
+  endStreams(): void {
+    for (const call of this.#running()) if (call.streaming) call.abandon(connectionClosed());
+  }
+
   #enqueue(packet: Packet): void {
     const { pace } = this.connection;
     const { queuedBytes } = this.#parts.limits;
