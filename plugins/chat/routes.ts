@@ -147,7 +147,7 @@ export function routesFor(
 }
 
 const staysSubscribed: Middleware = (c, next) =>
-  /^\/chat\/(online|user\/[^/]+)\/\$unsubscribe$/.test(c.route) ? undefined : next();
+  /^\/chat\/(online|user\/[^/]+)\/\$unsubscribe$/.test(c.route) ? null : next();
 
 /** A schema looks at every item before it counts them. */
 const fewMembers: Middleware = (c, next) => {
