@@ -5,7 +5,7 @@ import { RouteError } from "../base/errors.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Protection, TopicAddress } from "../routing/resolve.ts";
 import type { Subscriber } from "./subscriber.ts";
-import type { Trigger } from "./topic-hooks.ts";
+import type { Trigger } from "./trigger.ts";
 
 interface Parts {
   readonly clock: Clock;

@@ -11,7 +11,8 @@ import { Replay, type ReplayParts } from "./replay.ts";
 import type { StateRequest } from "./state/feed.ts";
 import type { SubscribedStates } from "./state/subscribed-states.ts";
 import type { Start, Subscription } from "./subscription.ts";
-import type { TopicHooks, Trigger } from "./topic-hooks.ts";
+import type { TopicHooks } from "./topic-hooks.ts";
+import type { Trigger } from "./trigger.ts";
 
 /** What a `$subscribe` says. */
 export interface SubscribeRequest {

@@ -4,7 +4,7 @@ import type { TopicAddress } from "../routing/resolve.ts";
 import { GuardCache } from "./guard-cache.ts";
 import type { StateReader } from "./state/state-reader.ts";
 import type { Subscription } from "./subscription.ts";
-import type { Trigger } from "./topic-hooks.ts";
+import type { Trigger } from "./trigger.ts";
 
 /** A running stream, which ends if its connection loses access. */
 export interface GuardedStream extends Trigger {

@@ -15,7 +15,8 @@ import type { SubscribedStates } from "./state/subscribed-states.ts";
 import type { SubscribeReply, SubscribeRequest } from "./subscribe-reply.ts";
 import { Subscriber } from "./subscriber.ts";
 import { Subscription } from "./subscription.ts";
-import type { TopicHooks, Trigger } from "./topic-hooks.ts";
+import type { TopicHooks } from "./topic-hooks.ts";
+import type { Trigger } from "./trigger.ts";
 import type { TopicLifecycle } from "./topic-lifecycle.ts";
 
 /** A guard is asked again when access changed while it was deciding, but not without end. */

@@ -1,6 +1,5 @@
 import type { Context } from "../api/context.ts";
 import type { AppEvents } from "../api/events.ts";
-import type { Packet } from "../api/protocol.ts";
 import type { EndReason, Topic } from "../api/topic.ts";
 import { DONE } from "../base/awaitable.ts";
 import type { Emitter } from "../base/emitter.ts";
@@ -8,17 +7,10 @@ import { RouteError } from "../base/errors.ts";
 import type { HookDeadline } from "../connections/deadline.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { toMarkedJson } from "../protocols/marked-json.ts";
-import type { Destination, TopicAddress } from "../routing/resolve.ts";
+import type { TopicAddress } from "../routing/resolve.ts";
 import type { Roster } from "./roster.ts";
 import type { Subscription } from "./subscription.ts";
-
-/** The packet that has caused a hook to run. */
-export interface Trigger {
-  readonly connection: LiveConnection;
-  readonly packet: Packet;
-  readonly meta: Record<string, unknown>;
-  readonly destination: Destination;
-}
+import type { Trigger } from "./trigger.ts";
 
 interface Parts {
   readonly events: Emitter<AppEvents>;
