@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { notesSoFar, openGate } from "../support/notes.ts";
 import { limits } from "../support/runtimes.ts";
-import { unique, until } from "../support/wait.ts";
+import { range, unique, until } from "../support/wait.ts";
 
 export function connections({ connect, watch, server, start, startNode, testOffWorkerd }) {
   test("a connection knows its address, path, query, headers, status and data", async () => {
@@ -198,5 +198,13 @@ export function connections({ connect, watch, server, start, startNode, testOffW
     await watcher.call("/open/1/flood", { count: 30, bytes: 1_000_000 });
     await watcher.next({ msg: "removed" });
     expect(await watcher.call("/app/count", "/open/1")).toBe(0);
+  });
+
+  test("every packet that a client sent before it left is handled", async () => {
+    const [peer, { tag, watcher }] = [await connect(), await watch()];
+    peer.send(range(15).map((msg) => ({ route: `/keeping/${tag}/slowly`, msg })));
+    await watcher.collect(1);
+    peer.socket.close();
+    expect(await watcher.collect(15)).toEqual(range(15));
   });
 }

@@ -157,7 +157,7 @@ export function cost({ connect, watch, start, startNode, testOffWorkerd }) {
     const dense = Array(5000).fill([]);
     peer.send({ route: "/wait", msg: notes.tag });
     peer.send({ route: "/echo", msg: dense, id: 1 });
-    peer.send(`{"route":"/echo","id":2,"msg":[1e999,${JSON.stringify(dense)}]}`);
+    peer.send(`{"route":"/echo","id":2,"msg":[-0,${JSON.stringify(dense)}]}`);
     expect((await peer.answer(2)).error.message).toContain("queuedBytes");
     await openGate(notes);
     expect((await peer.answer(1)).msg).toEqual(dense);
@@ -183,7 +183,7 @@ export function cost({ connect, watch, start, startNode, testOffWorkerd }) {
     let answer = await greedy.ask("/echo", msg, first);
     for (let n = 0; n < 40 && !answer.error; n++) answer = await greedy.ask("/echo", msg, keyed());
     expect(answer.error?.message).toContain("keyBytes");
-    expect([await greedy.outcome("/echo", 1, first), await other.outcome("/echo", 1, keyed())])
+    expect([await greedy.outcome("/echo", msg, first), await other.outcome("/echo", 1, keyed())])
       .toEqual(["ok", "ok"]);
   });
 }

@@ -198,4 +198,14 @@ export function dispatch({ connect, watch }) {
       }
     },
   );
+
+  test("a reply is what its output schema makes of it, also when repeated or streamed", async () => {
+    const [peer, key] = [await connect(), crypto.randomUUID()];
+    for (const rest of [{}, { key }, { key }]) {
+      expect(await peer.call("/keeping/1/row", 1, rest)).toEqual({ id: 1 });
+    }
+    for (const rest of [{}, { $stream: { key } }]) {
+      expect(await peer.call("/keeping/1/rows", 1, rest)).toEqual({ id: 1 });
+    }
+  });
 }

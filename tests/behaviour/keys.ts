@@ -29,7 +29,7 @@ export function keys({ connect, watch, start }) {
     await notes.watcher.next({ msg: "at gate" });
     peer.socket.cut();
     const others = [await connect(), await connect()];
-    const repeats = others.map((other) => other.call(route, {}, key));
+    const repeats = others.map((other) => other.call(route, { wait: true }, key));
     for (const other of others) await other.call("/$ping");
     await openGate(notes);
     expect(await repeats[0]).toBe(await repeats[1]);
@@ -82,5 +82,19 @@ export function keys({ connect, watch, start }) {
     expect(error).toEqual({ code: "limit_exceeded", message: expect.stringContaining("keyBytes") });
     expect(await peer.call("/random", null, key)).toBe(first);
     expect(await peer.outcome("/random")).toBe("ok");
+  });
+
+  test("a key that comes with another message is refused, on any connection", async () => {
+    const [peers, key] = [[await connect(), await connect()], crypto.randomUUID()];
+    for (const [route, rest] of [["row", { key }], ["rows", { $stream: { key } }]]) {
+      await peers[0].call(`/keeping/1/${route}`, "Why?", rest);
+      for (const peer of peers) {
+        const before = peer.all({ type: "chunk" }).length;
+        expect(await peer.outcome(`/keeping/1/${route}`, "How?", rest)).toBe("conflict");
+        expect(peer.all({ type: "chunk" })).toHaveLength(before);
+        expect(await peer.outcome(`/keeping/1/${route}`, "Why?", rest)).toBe("ok");
+      }
+    }
+    expect(await peers[1].outcome("/keeping/1/rows", undefined, { $stream: { key } })).toBe("ok");
   });
 }

@@ -296,4 +296,16 @@ export function legacy({ connect, server, start }) {
     await peer.call("/news/2026/$subscribe");
     expect(peer.events()).toEqual(["news"]);
   });
+
+  test("except narrows the audience that a WAMP publish has named", async () => {
+    const [bob, carol, topic] = [await connect(), await connect(), `/keeping/${unique()}`];
+    for (const peer of [bob, carol]) await peer.call(`${topic}/$subscribe`);
+    const ann = await connect("/wamp", { protocols: "wamp", text: true, welcome: false });
+    ann.send([7, topic, "for Bob", [], [bob.id]]);
+    ann.send([7, topic, "not for Bob", [bob.id]]);
+    ann.send([7, topic, "for all"]);
+    for (const peer of [bob, carol]) await peer.next({ msg: "for all" });
+    expect([bob.events(), carol.events()])
+      .toEqual([["for Bob", "for all"], ["not for Bob", "for all"]]);
+  });
 }

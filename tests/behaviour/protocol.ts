@@ -115,7 +115,7 @@ export function protocol({ connect, server, platform, overHttp, testOnSockets })
     ["no route", `{"id":1}`, "bad_packet", 1],
     ["a route that is no string", `{"route":5,"id":1}`, "bad_packet", 1],
     ["an id that is an object", `{"route":"/ping","id":{}}`, "bad_packet"],
-    ["an infinite id", `{"route":"/ping","id":1e999}`, "bad_packet"],
+    ["an infinite id", `{"route":"/ping","id":1e999}`, "invalid_message"],
     ["a short key", `{"route":"/ping","key":"short","id":1}`, "bad_packet", 1],
     ["an unknown route", `{"route":"/nope","id":1}`, "not_found", 1],
     ["an unknown verb", `{"route":"/open/1/$nope","id":1}`, "not_found", 1],

@@ -11,10 +11,12 @@ import { dearInput } from "./dear-input.ts";
 import { dispatch } from "./dispatch.ts";
 import { faults } from "./faults.ts";
 import { history } from "./history.ts";
+import { keptValues } from "./kept-values.ts";
 import { keys } from "./keys.ts";
 import { legacy } from "./legacy.ts";
 import { limitsSuite } from "./limits.ts";
 import { load } from "./load.ts";
+import { losingAccess } from "./losing-access.ts";
 import { phpServers } from "./php-servers.ts";
 import { phpSocketsPages } from "./php-sockets-pages.ts";
 import { plugins } from "./plugins.ts";
@@ -36,6 +38,7 @@ const AREAS = {
   keys,
   presence,
   bytes,
+  values: keptValues,
   load,
   state,
   "resumable streams": resumableStreams,
@@ -48,6 +51,7 @@ const AREAS = {
   "dear input": dearInput,
   auth: authSuite,
   access,
+  "losing access": losingAccess,
   chat: chatSuite,
   "chat's limits": chatCost,
   "other protocols": legacy,

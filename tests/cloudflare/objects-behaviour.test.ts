@@ -8,7 +8,7 @@ import { bundle, copyOf, startWorker } from "./workerd.ts";
 /** The areas in which objects have to agree. With ALL_AREAS=1, the others run too. */
 const SHARED = [
   ...["topics", "history", "keys", "presence", "bytes", "load", "state", "resumable streams"],
-  ...["connections", "timers", "chat", "publish API"],
+  ...["connections", "timers", "chat", "publish API", "values", "losing access"],
 ];
 
 const fixture = await bundle(copyOf(FIXTURE));
