@@ -28,7 +28,7 @@ test("the publisher tries again when an answer is lost, and the event happens on
 test.each([
   [() => auth({ providers: [] }), "auth needs providers"],
   [() => auth({ providers: [jwt], require: true }), "auth has no option require"],
-  [() => jwt({ secret: undefined }), "either a secret or a jwksUrl"],
+  [() => jwt({ secret: "" }), "either a secret or a jwksUrl"],
   [() => jwt({ secret: "s", algorithms: ["none"] }), "cannot use the algorithms"],
   [
     () => jwt({ jwksUrl: "https://issuer.test", algorithms: ["HS256"] }),

@@ -1,18 +1,24 @@
 import { base64url, decodeProtectedHeader, errors, type JWTPayload, jwtVerify } from "jose";
 import { type App, RouteError, type User } from "../../portable.ts";
 import { checkOptions, setupError } from "../options.ts";
+import { secretBytes } from "./jwt-secret.ts";
 import type { AuthProvider } from "./provider.ts";
 import { RemoteKeys } from "./remote-keys.ts";
 
 export interface JwtOptions {
-  /** A shared secret. Use at least 32 random bytes. */
+  /** A shared secret of at least 32 random bytes. */
   secret?: string | Uint8Array;
   /** Instead of a secret, where the issuer publishes its keys. */
   jwksUrl?: string | URL;
   /** The only ones accepted. By default HS256 for a secret, and any public-key one for `jwksUrl`. */
   algorithms?: readonly string[];
+  /** What a token's `iss` must be. */
   issuer?: string | string[];
-  audience?: string | string[];
+  /**
+   * What a token's `aud` must be. Without it, a token that names an audience is refused. `jwksUrl`
+   * needs it. If the issuer's tokens name none, give `false`, and an `issuer`.
+   */
+  audience?: string | string[] | false;
   /** How far the issuer's clock may be ahead of this server's. A minute by default. */
   clockSkewMs?: number;
   /** The claim with the roles, as a list or with spaces between. It may be a path, `a.b`. */
@@ -21,16 +27,7 @@ export interface JwtOptions {
   user?(claims: JWTPayload): Omit<User, "id" | "roles"> | Promise<Omit<User, "id" | "roles">>;
 }
 
-const OPTIONS = [
-  "secret",
-  "jwksUrl",
-  "algorithms",
-  "issuer",
-  "audience",
-  "clockSkewMs",
-  "rolesClaim",
-  "user",
-];
+const SECURITY_OPTIONS = ["secret", "jwksUrl", "algorithms", "issuer", "audience", "rolesClaim"];
 /** The header is parsed before the signature is checked. This leaves room for a certificate chain. */
 const LONGEST_HEADER = 12 * 1024;
 const WITH_SECRET = ["HS256", "HS384", "HS512"];
@@ -42,10 +39,10 @@ const OWNERS = new WeakMap<App, Map<string, RemoteKeys>>();
 
 /** Accepts a JSON Web Token. Its `sub` is the user's id, and its `exp` ends the connection. */
 export function jwt(options: JwtOptions): AuthProvider {
-  checkOptions("jwt", options, OPTIONS);
+  checkOptions("jwt", options, [...SECURITY_OPTIONS, "clockSkewMs", "user"], SECURITY_OPTIONS);
   const { secret, jwksUrl, issuer, audience, clockSkewMs = 60_000, rolesClaim = "roles" } =
     options ?? {};
-  if (!secret?.length === !jwksUrl) {
+  if (!secret === !jwksUrl) {
     const hint = jwksUrl ? "It has both." : "It has neither. Is an environment variable missing?";
     throw setupError(`jwt needs either a secret or a jwksUrl. ${hint}`);
   }
@@ -57,9 +54,15 @@ export function jwt(options: JwtOptions): AuthProvider {
       `jwt cannot use the algorithms [${algorithms}] with a ${jwksUrl ? "jwksUrl" : "secret"}.`,
     );
   }
-  const bytes = typeof secret === "string" ? new TextEncoder().encode(secret) : secret;
+  const bytes = secret ? secretBytes(secret) : undefined;
   const keys = jwksUrl ? new RemoteKeys(jwksUrl) : undefined;
-  const checks = { algorithms, issuer, audience, clockTolerance: clockSkewMs / 1000 };
+  checkIssuerAndAudience(options);
+  const checks = {
+    algorithms,
+    issuer,
+    audience: audience || undefined,
+    clockTolerance: clockSkewMs / 1000,
+  };
   const logged = new Set<string>();
 
   function logOnce(app: App, reason: string): void {
@@ -114,6 +117,10 @@ export function jwt(options: JwtOptions): AuthProvider {
       }
       const claims = await claimsOf(token, app);
       if (!claims) return undefined;
+      // Such a token was made for something else, such as resetting a password.
+      if (!audience && [claims.aud ?? []].flat().length > 0) {
+        return void logOnce(app, unlisted("aud", claims.aud));
+      }
       // The tolerance is for `nbf` alone. A client whose token has expired can fetch another.
       if (claims.exp !== undefined && claims.exp * 1000 <= Date.now()) throw expired(app);
       const id = Number.isSafeInteger(claims.sub) ? String(claims.sub) : claims.sub;
@@ -125,6 +132,24 @@ export function jwt(options: JwtOptions): AuthProvider {
       return { user: user as User, expiresAt: claims.exp && claims.exp * 1000 };
     },
   };
+}
+
+function checkIssuerAndAudience({ jwksUrl, issuer, audience }: JwtOptions): void {
+  for (const [option, value] of Object.entries({ issuer, audience })) {
+    if (value === undefined || (option === "audience" && value === false)) continue;
+    const names = [value].flat();
+    if (names.length === 0 || !names.every((name) => typeof name === "string" && name !== "")) {
+      throw setupError(
+        `jwt's ${option} must be a name, or a list of names. Is an environment variable missing?`,
+      );
+    }
+  }
+  if (jwksUrl && !audience && !(audience === false && issuer)) {
+    throw setupError(
+      "jwt needs an audience with a jwksUrl, because an issuer may sign other applications' " +
+        `tokens with the same keys. If its tokens have no "aud", set audience: false and an issuer.`,
+    );
+  }
 }
 
 /** What a token says of itself, unchecked. */
