@@ -23,7 +23,7 @@ interface Parts {
 
 const REFUSALS = {
   malformed: [400, "The request is not one that the fallback has."],
-  forbidden: [403, "This address or origin may not connect."],
+  forbidden: [403, "This address, host or origin may not connect."],
   wrong_secret: [403, "This is not the connection's secret."],
   no_fallback: [
     404,
@@ -83,7 +83,7 @@ export class Fallback {
   async answer(request: Request, address: string): Promise<Response> {
     const { access, phase } = this.#parts;
     if (
-      access.refuseAddress(access.ip(request, address)) ?? access.refuseOrigin(request, address)
+      access.refuse(request, address) ?? access.refuseOrigin(request, address)
     ) {
       return refusal("forbidden");
     }

@@ -18,6 +18,9 @@ import type { Scope } from "./scope.ts";
 /** The paths that no route of the application's can hide. */
 export const PROBES = { health: "/healthz", readiness: "/readyz" } as const;
 
+/** Any site may link to a page or embed a file. Every other method may change something. */
+const SAFE_METHODS = ["GET", "HEAD", "OPTIONS"];
+
 /** A route, or with the method `ALL` perhaps middleware. */
 export type HttpRoute = readonly [method: string, path: string];
 
@@ -112,8 +115,7 @@ export class Http {
       return await storage.ready() ? c.text("ok\n") : c.text("The store takes no writes.\n", 503);
     });
     hono.use(async (c, next) => {
-      const { access } = this.#parts;
-      const refusal = access.refuseAddress(access.ip(c.req.raw, addressOf(c.env)));
+      const refusal = this.#refusal(c.req.raw, c.env, !SAFE_METHODS.includes(c.req.method));
       return refusal ? c.text(`${refusal}\n`, 403) : await next();
     });
     for (const [part, notFound] of this.#routers) {
@@ -127,12 +129,24 @@ export class Http {
   /** An upgrade passes through middleware, but not through the page that shares its path. */
   #upgrades(): Hono {
     const hono = this.#newHono();
+    // Middleware may answer by itself, so it must not see a request that is kept out. Admission
+    // then refuses that same request, and reports it.
+    hono.use(async (c, next) => {
+      const request = handshakeOf(c.env)?.request ?? c.req.raw;
+      return this.#refusal(request, c.env, true) ? this.#consent(c) : await next();
+    });
     for (const part of this.#routers.keys()) {
       for (const { method, path, handler } of part.routes) {
         if (method === "ALL") hono.use(path, handler);
       }
     }
     return hono.get("*", (c) => this.#consent(c));
+  }
+
+  #refusal(request: Request, env: unknown, obeysOrigins: boolean): string | undefined {
+    const [{ access }, address] = [this.#parts, addressOf(env)];
+    return access.refuse(request, address) ??
+      (obeysOrigins ? access.refuseOrigin(request, address) : undefined);
   }
 
   #consent(c: Context): Response {

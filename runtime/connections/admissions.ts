@@ -41,7 +41,7 @@ export class Admissions {
     const headers = new PackedHeaders(request.headers);
     const agreed = this.agreeWith(request.headers, endpoint);
     const arrival = { ip, path, search, headers, endpoint, ...agreed };
-    const forbidden = access.refuseAddress(ip) ?? access.refuseOrigin(request, address);
+    const forbidden = access.refuse(request, address) ?? access.refuseOrigin(request, address);
     const refusal = forbidden ? [403, forbidden] as const : this.#refusal(arrival);
     if (refusal) {
       const [status, reason] = refusal;

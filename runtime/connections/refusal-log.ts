@@ -22,6 +22,27 @@ export class RefusalLog {
     );
   }
 
+  host(given: string): void {
+    const host = given.slice(0, LONGEST_SHOWN);
+    this.#once(
+      "hosts",
+      host,
+      "A request for the host {host} was refused. If that is your name for this machine, add it " +
+        "to origins. If a proxy is in front, have it send X-Forwarded-For.",
+      { host },
+    );
+  }
+
+  proxy(ip: string): void {
+    this.#once(
+      "trustProxy",
+      ip,
+      "A request that {ip} has forwarded was refused, because allowIps and denyIps need the " +
+        "client's address. If that is your proxy, set trustProxy, and have it send X-Forwarded-For.",
+      { ip },
+    );
+  }
+
   /** `reason` names the list. */
   address(ip: string, reason: string): void {
     const text = "{ip} was refused. {reason} If that is a proxy's address, set trustProxy.";

@@ -59,6 +59,7 @@ export function serve(app: App, options: ServeOptions = {}): Server {
     fetch: requests.counted(fetch === app.fetch ? app.fetch : guarded(fetch as Fetch)),
   });
 
+  core.access.listensOn(host, listener.port);
   core.ports.push({ idle: () => requests.idle(), close: () => listener.close() });
   if (ownProcess) {
     core.scope.keep(() =>

@@ -17,6 +17,11 @@ export function normalAddress(text: string): string | undefined {
   return parse(text.trim().replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, "$1$2"))?.toString();
 }
 
+/** Whether an address in its one spelling, or a host to listen on, is reached only from this machine. */
+export function isLoopback(address: string): boolean {
+  return /^(127(\.\d+){3}|::1|localhost)$/.test(address);
+}
+
 /** An address, or a range in CIDR form. */
 export function parseRange(text: string): [Address, number] | undefined {
   const [, start = "", given] = /^([^/]+)(?:\/(\d+))?$/.exec(text) ?? [];

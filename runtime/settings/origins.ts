@@ -16,22 +16,35 @@ export function inOrigins(patterns: readonly string[]): (origin: string) => bool
   return (origin) => tests.some((test) => test(origin));
 }
 
+/** Makes a test for a host's name being that of one of the patterns, whatever the scheme and port. */
+export function inOriginHosts(patterns: readonly string[]): (hostname: string) => boolean {
+  const tests = patterns.filter((pattern) => pattern !== "null" && !FILE.test(pattern))
+    .map(hostTestFor);
+  return (hostname) => tests.some((test) => test(hostname));
+}
+
+function hostTestFor(pattern: string): (hostname: string) => boolean {
+  if (pattern === "*") return () => true;
+  const wanted = new URL(urlOf(pattern)).hostname;
+  return (hostname) =>
+    pattern.includes("*") ? hostname.endsWith(`.${wanted}`) : hostname === wanted;
+}
+
 function testFor(pattern: string): (origin: string) => boolean {
   if (pattern === "*") return () => true;
   if (pattern === "null") return (origin) => origin === "null";
   if (FILE.test(pattern)) return (origin) => FILE.test(origin);
   const wanted = new URL(urlOf(pattern));
+  const isHost = hostTestFor(pattern);
   const isBare = !WITH_SCHEME.test(pattern);
   const port = /:(\d+)$/.exec(pattern)?.[1];
   return (origin) => {
     const url = URL.parse(origin);
     if (!url) return false;
-    const name = url.hostname;
     const rest = isBare
       ? !port || port === (url.port || (url.protocol === "https:" ? "443" : "80"))
       : url.protocol === wanted.protocol && url.port === wanted.port;
-    return rest &&
-      (pattern.includes("*") ? name.endsWith(`.${wanted.hostname}`) : name === wanted.hostname);
+    return rest && isHost(url.hostname);
   };
 }
 

@@ -12,7 +12,7 @@ import { KnownRoutes } from "./known-routes.ts";
 import type { Bindings } from "./workerd.ts";
 
 /** The object logs a refusal, because such a request goes on to it. */
-const UNLOGGED = { address() {}, origin() {} };
+const UNLOGGED = { address() {}, host() {}, origin() {}, proxy() {} };
 
 /** The Worker in front of the objects. It serves files, and passes each other request to its shard. */
 export class Front {
@@ -55,8 +55,7 @@ export class Front {
       !Object.values<string>(PROBES).includes(new URL(request.url).pathname);
     if (!isPlain || this.#routes.mayWant(shard, request)) return undefined;
     const access = new AccessPolicy(settings, UNLOGGED);
-    const ip = access.ip(request, request.headers.get("cf-connecting-ip") ?? "");
-    if (access.refuseAddress(ip)) return undefined;
+    if (access.refuse(request, request.headers.get("cf-connecting-ip") ?? "")) return undefined;
     const hono = new Hono().onError((error) => failed("Error in http: {error}", error));
     servePublicFiles(hono, files!, settings.spa);
     const response = await hono.fetch(request);

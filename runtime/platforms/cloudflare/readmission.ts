@@ -80,7 +80,8 @@ export class Readmission {
     // Which scheme it came by is not kept, and has not changed.
     const scheme = headers.get("origin")?.startsWith("http:") ? "http" : "https";
     const request = { url: `${scheme}://${headers.get("host") ?? "unknown"}`, headers };
-    const refusal = access.refuseAddress(ip) ?? access.refuseOrigin(request, ip);
+    const address = headers.get("cf-connecting-ip") ?? ip;
+    const refusal = access.refuse(request, address) ?? access.refuseOrigin(request, address);
     if (refusal) connection.refuse(new RouteError("forbidden", refusal));
   }
 

@@ -1,0 +1,17 @@
+import { normalAddress } from "../settings/addresses.ts";
+
+/** The headers in which proxies name the client's address. */
+const CLIENT_HEADERS = ["forwarded", "x-forwarded-for", "x-real-ip"];
+const PROXY_HEADERS = [...CLIENT_HEADERS, "x-forwarded-host", "x-forwarded-proto", "via"];
+
+/** Whether a request says that it came through a proxy. A client can say so too. */
+export function isForwarded(headers: Headers): boolean {
+  return PROXY_HEADERS.some((name) => headers.has(name));
+}
+
+/** Whether a request says that it was forwarded for a client other than the one at `ip`. */
+export function namesAnotherClient(headers: Headers, ip: string): boolean {
+  return CLIENT_HEADERS.some((name) =>
+    headers.has(name) && normalAddress(headers.get(name)!) !== ip
+  );
+}
