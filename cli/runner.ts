@@ -59,7 +59,7 @@ export class Runner {
         throw new UsageError("--workers needs a cluster engine. Set TOPICWIRE_ENGINE=redis://….");
       }
       const key = process.env.TOPICWIRE_INSPECTOR_KEY;
-      if (!app.controls && (dev || key)) await app.register(inspector({ key }));
+      if (!app.controls && (dev || key)) await app.register(inspector(key ? { key } : {}));
       Object.assign(app.controls ?? {}, {
         reload: () => this.#inTurn(() => this.#reload()),
         restart: () =>

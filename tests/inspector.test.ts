@@ -27,7 +27,7 @@ test.each([
 ])(
   "the inspector answers %d to %j",
   async (status, { dev, key, host = "localhost:1", address = "127.0.0.1", headers }) => {
-    const app = await createApp({ dev, plugins: [inspector({ key })] });
+    const app = await createApp({ dev, store: "memory", plugins: [inspector(key && { key })] });
     for (const path of ["_inspector/api/status", "%5Finspector/%61pi/status"]) {
       expect(
         (await app.fetch(new Request(`http://${host}/${path}`, { headers }), {

@@ -6,6 +6,7 @@
 
 import type { App } from "../../portable.ts";
 import { jsonSchemaOf } from "../json-schema.ts";
+import { checkOptions } from "../options.ts";
 
 const text = { type: "string" };
 const id = { type: ["number", "string"] };
@@ -19,6 +20,12 @@ const error = frame("error", {
   error: object({ code: text, message: text, issues: { type: "array" } }, ["code", "message"]),
 }, ["error"]);
 
+/** The fields of AsyncAPI's Info Object. It may also have extensions, which start with `x-`. */
+const INFO_KEYS = [
+  ...["title", "version", "description", "termsOfService"],
+  ...["contact", "license", "tags", "externalDocs"],
+];
+
 interface Kind {
   readonly streams?: boolean;
   readonly resumable?: boolean;
@@ -26,6 +33,8 @@ interface Kind {
 
 /** Each route is a channel. Its packets, replies and events all travel on the one WebSocket. */
 export function asyncApi(app: App, info: { title: string; version: string }): object {
+  const extensions = Object.keys(info ?? {}).filter((key) => key.startsWith("x-"));
+  checkOptions("asyncApi", info, [...INFO_KEYS, ...extensions]);
   const { host, port, tls } = app.settings;
   const channels: Record<string, object> = {};
   const operations: Record<string, object> = {};

@@ -5,8 +5,9 @@
  */
 
 import { definePlugin, type Plugin } from "../../portable.ts";
+import { checkKey, hasKey } from "../access-key.ts";
+import { isLocalRequest } from "../local-request.ts";
 import { checkOptions } from "../options.ts";
-import { hasKey, isDevelopers } from "./access.ts";
 import { apiOf, type Controls } from "./api.ts";
 import { PAGE } from "./page.gen.ts";
 import { Tail } from "./tail.ts";
@@ -27,8 +28,9 @@ const HEADERS = {
 
 /** Under `topicwire dev` it is open to this machine. Anywhere else it is off without a `key`. */
 export function inspector(options: { key?: string } = {}): Plugin {
-  checkOptions("inspector", options, ["key"]);
+  checkOptions("inspector", options, ["key"], ["key"]);
   const { key } = options;
+  checkKey("inspector", key);
   // On Cloudflare, several applications can share one plugin.
   const tails = new WeakMap<object, Tail>();
   return definePlugin({
@@ -40,7 +42,8 @@ export function inspector(options: { key?: string } = {}): Plugin {
       app.http.use("/_inspector/*", async (c, next) => {
         // The page holds nothing, and asks for the key itself.
         const isPage = key && !c.req.path.startsWith("/_inspector/api");
-        if (isPage || isDevelopers(app, c.req.raw, c.env) || await hasKey(c.req.raw, key)) {
+        const isDevelopers = app.settings.dev && isLocalRequest(app, c.req.raw, c.env);
+        if (isPage || isDevelopers || await hasKey(c.req.raw, key)) {
           return await next();
         }
         return c.json({

@@ -5,13 +5,14 @@
  */
 
 import { type App, definePlugin, type Plugin } from "../../portable.ts";
-import { checkOptions, setupError } from "../options.ts";
-import { bearerOf, indexOfSecret } from "../secret.ts";
+import { checkKey, hasKey } from "../access-key.ts";
+import { isLocalRequest } from "../local-request.ts";
+import { checkOptions } from "../options.ts";
 
 export interface MetricsOptions {
   /** `/metrics` by default. */
   path?: string;
-  /** A bearer key. Without one, anyone who can reach the server can read them. */
+  /** A bearer key. Without one, only requests from this machine, through no proxy, are answered. */
   key?: string;
 }
 
@@ -29,9 +30,9 @@ type Sample = [labels: Record<string, string>, value: number, suffix?: string];
 
 /** Adds `GET /metrics`. Labels are route patterns, and never topics' names. */
 export function metrics(options: MetricsOptions = {}): Plugin {
-  checkOptions("metrics", options, ["path", "key"]);
+  checkOptions("metrics", options, ["path", "key"], ["key"]);
   const { path = "/metrics", key } = options;
-  if ("key" in options && !key) throw setupError("metrics was given a key that is empty.");
+  checkKey("metrics", key);
   return definePlugin({
     name: "metrics",
     register(app) {
@@ -54,7 +55,10 @@ export function metrics(options: MetricsOptions = {}): Plugin {
         }
       });
       app.http.get(path, async (c) => {
-        if (key && await indexOfSecret([key], bearerOf(c.req.raw.headers) ?? "") < 0) {
+        if (!key && !isLocalRequest(app, c.req.raw, c.env)) {
+          return c.text("Here metrics needs a key, and has none.\n", 403);
+        }
+        if (key && !await hasKey(c.req.raw, key)) {
           return c.text("Send the key as a bearer token.\n", 401);
         }
         return c.text(render(app, timings), 200, {
