@@ -1,3 +1,6 @@
+import { inspect } from "node:util";
+import { hideSecrets } from "../portable.ts";
+
 /** The command line itself is wrong. */
 export class UsageError extends Error {
   override readonly name = "UsageError";
@@ -9,7 +12,13 @@ export function explain(error: unknown): void {
     error instanceof Error &&
     ["UsageError", "SetupError", "CLIError", "ClientError"].includes(error.name)
   ) {
-    console.error(`topicwire: ${error.message}`);
-    if (error.cause !== undefined) console.error(error.cause);
-  } else console.error(error);
+    print(`topicwire: ${error.message}`);
+    if (error.cause !== undefined) print(error.cause);
+  } else print(error);
+}
+
+function print(value: unknown): void {
+  // Only Bun's own inspect shows where in the source Bun found a syntax error.
+  const describe = "Bun" in globalThis ? Bun.inspect : inspect;
+  console.error(hideSecrets(typeof value === "string" ? value : describe(value)));
 }

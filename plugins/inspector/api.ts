@@ -1,5 +1,5 @@
 import { Hono } from "hono";
-import { type App, RouteError } from "../../portable.ts";
+import { type App, hideSecrets, RouteError } from "../../portable.ts";
 import { jsonSchemaOf } from "../json-schema.ts";
 import { stateOf } from "../state.ts";
 import { shown } from "./redact.ts";
@@ -86,5 +86,5 @@ export function apiOf(app: App, tail: Tail, controls: Controls): Hono {
       else setTimeout(controls[name], 50);
       return c.json({});
     })
-    .onError((error, c) => c.json({ error: error.message }, 400));
+    .onError((error, c) => c.json({ error: hideSecrets(error.message) }, 400));
 }

@@ -1,17 +1,17 @@
+import { hideSecrets } from "../../portable.ts";
+
 const SECRET_KEY = /token|secret|password|authorization|api.?key|cookie/i;
-/** A whole run of the characters that a JWT has. Looking for the JWT itself would backtrack. */
-const RUN = /eyJ[\w.-]*/g;
 /** How a schema's error begins. What follows may quote the value. */
 const INVALID_AT = /Invalid \w+ at (.{1,300}?): /;
 const LONGEST = 2000;
 /** More is read than is shown, so that a token which the cut would halve is still recognised. */
 const LONGEST_READ = LONGEST * 4;
 
-/** A payload as text, cut short, and without whatever is named like a secret or looks like a JWT. */
+/** A payload as text, cut short, and without whatever is named like a secret or looks like one. */
 export function shown(payload: unknown): string {
   try {
     const text = payload instanceof Uint8Array ? `(${payload.length} bytes)` : startOf(payload);
-    const safe = text.replace(RUN, (run) => run.split(".", 3).length < 3 ? run : "[hidden]");
+    const safe = hideSecrets(text);
     return safe.length > LONGEST ? `${safe.slice(0, LONGEST)}…` : safe;
   } catch {
     return "(not JSON)";

@@ -1,4 +1,5 @@
 import { getConfig, getLogger } from "@logtape/logtape";
+import { hideSecrets } from "./hide-secrets.ts";
 import { cleaned, hiding, printable, show } from "./log-text.ts";
 
 type Level = "info" | "warning" | "error";
@@ -14,7 +15,9 @@ export function setLogFormat(wanted: typeof format): void {
 }
 
 function writer(level: Level): Write {
-  return (template, values = {}) => {
+  return (given, values = {}) => {
+    // An application may have written its values into the template itself.
+    const template = hideSecrets(String(given));
     if (getConfig()) {
       const safe = Object.entries(values).map(([name, value]) => [name, cleaned(name, value)]);
       return logger[level](template, Object.fromEntries(safe));

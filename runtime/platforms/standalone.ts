@@ -5,16 +5,25 @@
  * @module
  */
 
+import process from "node:process";
 import type { Built } from "../api/built.ts";
+import { log } from "../base/log.ts";
 import { assembleBuilt } from "../build/built.ts";
 import { filesOf } from "../build/built-files.ts";
 import { processHost } from "./process/host.ts";
 import { environment } from "./process/signals.ts";
 import { serve, type Server } from "./serve.ts";
 
-/** Serves it, with settings from the environment, and prints the URL. */
+/** Serves it, with settings from the environment, and prints the URL. If it cannot, the process exits. */
 export async function start(built: Built): Promise<Server> {
-  const server = serve(await assembleBuilt(built, environment(), processHost(".", filesOf(built))));
-  console.log(`Topicwire is listening on ${server.url}`);
-  return server;
+  try {
+    const host = processHost(".", filesOf(built));
+    const server = serve(await assembleBuilt(built, environment(), host));
+    console.log(`Topicwire is listening on ${server.url}`);
+    return server;
+  } catch (error) {
+    // The runtime would print the error as it is, with any password that it quotes.
+    log.error("Topicwire could not start: {error}", { error });
+    process.exit(1);
+  }
 }
