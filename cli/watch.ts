@@ -12,7 +12,7 @@ export function sourcesIn(folder: string, depth: number = 0): string[] {
     return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
       const path = join(folder, entry.name);
       if (/^\.|^node_modules$|\.gen\.ts$/.test(entry.name)) return [];
-      if (/\.([cm]?[jt]sx?|json|ya?ml)$/.test(entry.name)) return [path];
+      if (/\.([cm]?[jt]sx?|json|ya?ml)$/i.test(entry.name)) return [path];
       return entry.isFile() || depth === DEEPEST ? [] : sourcesIn(path, depth + 1);
     });
   } catch {

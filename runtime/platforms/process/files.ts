@@ -4,7 +4,7 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { messageOf, SetupError } from "../../base/errors.ts";
 import { decodeText } from "../../base/text-file.ts";
 
-export { basename, dirname, join, resolve } from "node:path";
+export { basename, dirname, join, relative, resolve } from "node:path";
 
 export function toPath(place: string | URL): string {
   return place instanceof URL || place.startsWith("file:") ? fileURLToPath(place) : place;

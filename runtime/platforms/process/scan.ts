@@ -4,6 +4,7 @@ import { parseYaml } from "../../base/yaml.ts";
 import { isRouteName } from "../../routing/route-file.ts";
 import { readRouteTable } from "../../routing/route-table.ts";
 import { Router } from "../../routing/router.ts";
+import { refuseGuardsBesideTargets, refuseMisnamedGuards } from "./unloaded-guards.ts";
 import * as files from "./files.ts";
 
 /** Imports every route file, and those of a `routes.yaml` beside them. `dir` is a `topics` folder, or the folder that holds one. */
@@ -28,11 +29,13 @@ async function importTable(dir: string): Promise<Routes | undefined> {
   const name = files.oneOf(dir, "routes.yaml", "routes.yml");
   if (!name) return undefined;
   const routes: Record<string, Routes[string]> = {};
+  const targets: string[] = [];
   for (const { path, entry } of readRouteTable(parseYaml(files.readText(dir, name), name, true))) {
     const [file, label] = [files.resolve(dir, entry.module), `${entry.place}: ${entry.module}`];
     if (files.kindOf(file) !== "file") {
       throw new SetupError(`${label} does not exist. A target is a module's path.`);
     }
+    targets.push(file);
     const definition = await files.importDefault(file, label) as
       | ActionDefinition
       | TopicDefinition
@@ -45,6 +48,7 @@ async function importTable(dir: string): Promise<Routes | undefined> {
       entry,
     };
   }
+  refuseGuardsBesideTargets(dir, targets);
   return routes;
 }
 
@@ -61,6 +65,7 @@ function* crawl(folder: string, prefix: string, parents: readonly string[]): Gen
   if (parents.includes(real)) {
     throw new SetupError(`topics/${prefix} links to a folder that contains it. Remove the link.`);
   }
+  refuseMisnamedGuards(folder, `topics/${prefix}`);
   for (const name of files.namesIn(folder)) {
     const path = files.join(folder, name);
     // A broken link counts as a file: if it was a guard, start-up must fail rather than skip it.
