@@ -10,6 +10,12 @@ const APP = `export default { plugins: [{ name: "headers", register: (app) => vo
   (c, next) => (c.header("x-early", "kept"), next()),
 ) }] };`;
 
+const SCRIPTS = [
+  ...["index.php", "real/ADMIN.PHP", "a.phtml", "a.php5", "a.phar", "index.php.bak", "index.php~"],
+  ...["index.php.txt", "a.aspx", "a.jsp", "a.cgi"],
+];
+const NO_SCRIPTS = ["prism.php.min.js", "logo.php.svg", "php.txt", "a.phpinfo.txt", "install.sh"];
+
 function site() {
   const dir = project({
     "app.ts": APP,
@@ -17,6 +23,7 @@ function site() {
     "public/empty.txt": "",
     "public/real/index.html": "inside",
     "public-too/secret.txt": "secret",
+    ...Object.fromEntries([...SCRIPTS, ...NO_SCRIPTS].map((name) => [`public/${name}`, "<?php"])),
   });
   const links = {
     "out.txt": "../public-too/secret.txt",
@@ -24,6 +31,7 @@ function site() {
     in: "real",
     loop: ".",
     broken: "nowhere",
+    "source.txt": "index.php",
   };
   for (const [name, target] of Object.entries(links)) symlinkSync(target, `${dir}/public/${name}`);
   return dir;
@@ -47,6 +55,13 @@ describe.each([
   afterAll(() => server.stop());
   const get = (path, headers, method) =>
     fetch(server.url + path, { method, headers: { "accept-encoding": "identity", ...headers } });
+
+  test("a server-side script is not sent, under any name", async () => {
+    for (const name of [...SCRIPTS, "index.ph%70", "source.txt", ...NO_SCRIPTS]) {
+      expect([name, (await get(`/${name}`)).status])
+        .toEqual([name, NO_SCRIPTS.includes(name) ? 200 : 404]);
+    }
+  });
 
   test("a file comes whole, with the headers of middleware", async () => {
     const response = await get("/long.txt");

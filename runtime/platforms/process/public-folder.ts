@@ -1,5 +1,6 @@
 import { open, realpath, stat } from "node:fs/promises";
 import { sep } from "node:path";
+import { getMimeType } from "hono/utils/mime";
 import type { ServedFile } from "../../api/served-file.ts";
 import { log } from "../../base/log.ts";
 import * as files from "./files.ts";
@@ -7,8 +8,13 @@ import * as files from "./files.ts";
 /** Where a page in `public/` finds the client. */
 const CLIENT_PATH = "_topicwire/client.js";
 const CHUNK = 64 * 1024;
+/** The ending of a script that another server runs. A backup adds more, as in `index.php.bak`. */
+const SERVER_SCRIPT =
+  /\.(php[\ds]?|pht(ml)?|phar|as[hmp]x|asp|[cv][sb]html|jspx?|cf[cm]|f?cgi|erb)(?![a-z\d])/i;
+/** What a page loads, whatever else its name has, as in `prism.php.min.js`. */
+const PAGE_PART = /^(image|font|audio|video)\/|^text\/(javascript|css|html)/;
 
-/** An application's `public/`. Nothing hidden is served, and nothing that a link leads out to. */
+/** An application's `public/`. No hidden file or server-side script is served, and nothing that a link leads out to. */
 export class PublicFolder {
   readonly #folder: string;
 
@@ -43,7 +49,8 @@ export class PublicFolder {
       // The folder may itself be a link, and a deployment may point that elsewhere.
       const root = await realpath(this.#folder);
       const place = await realpath(files.join(root, ...names));
-      return (place + sep).startsWith(root + sep) ? place : undefined;
+      const isInside = (place + sep).startsWith(root + sep);
+      return isInside && !isServerScript(files.basename(place)) ? place : undefined;
     } catch {
       return undefined;
     }
@@ -60,8 +67,12 @@ export class PublicFolder {
     for (const name of files.namesIn(above.at(-1)!).filter(isPublicName)) {
       const path = prefix + name;
       const place = await this.locate(path);
-      if (!place) log.warn("{path} is left out, because it leads out of public/.", { path });
-      else if (await this.file(path)) paths.push(path);
+      if (!place) {
+        log.warn(
+          "{path} is left out, because it leads out of public/, or to a server-side script.",
+          { path },
+        );
+      } else if (await this.file(path)) paths.push(path);
       else if (files.kindOf(place) === "folder" && !above.includes(place)) {
         paths.push(...await this.#pathsBelow(`${path}/`, [...above, place]));
       }
@@ -72,7 +83,12 @@ export class PublicFolder {
 
 /** Hidden files stay hidden, and no name leads out of the folder. */
 function isPublicName(name: string): boolean {
-  return name === ".well-known" || /^[^.\\:\0][^\\:\0]*$/.test(name);
+  return name === ".well-known" || (/^[^.\\:\0][^\\:\0]*$/.test(name) && !isServerScript(name));
+}
+
+/** In a PHP project, `public/` is also the other server's root, and such a file is its source. */
+function isServerScript(name: string): boolean {
+  return SERVER_SCRIPT.test(name) && !PAGE_PART.test(getMimeType(name) ?? "");
 }
 
 function streamOf(place: string, at: number, end: number): ReadableStream<Uint8Array> {
