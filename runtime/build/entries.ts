@@ -20,15 +20,36 @@ export function workerEntry(inputs: Inputs): string {
   ]);
 }
 
-export function serverEntry(inputs: Inputs): string {
-  return entry(`import { start } from "topicwire/standalone";`, inputs, ["await start(built);"]);
+/** `sources` are what the build has seen. With `entryUrl`, Bun's bundler checks them too. */
+export function serverEntry(inputs: Inputs, sources: readonly string[], entryUrl?: string): string {
+  const from = `from "topicwire/standalone"`;
+  const seen = JSON.stringify(sources);
+  const imports = [
+    `import { refuseStaleEntry, start } ${from};`,
+    ...entryUrl
+      ? [`import { refuseStaleEntry as whileBundling } ${from} with { type: "macro" };`]
+      : [],
+  ];
+  return entry(imports.join("\n"), inputs, [
+    // A macro takes only literals, so it cannot be given import.meta.url.
+    ...entryUrl ? [`whileBundling(${JSON.stringify(entryUrl)}, ${seen});`] : [],
+    `refuseStaleEntry(import.meta.url, ${seen});`,
+    "await start(built);",
+  ]);
 }
 
-export function wranglerConfig(folderName: string): string {
+/** The key `build` of a Wrangler configuration. */
+export interface WranglerBuild {
+  readonly command: string;
+  readonly watch_dir: readonly string[];
+}
+
+export function wranglerConfig(folderName: string, build: WranglerBuild): string {
   const name = folderName.toLowerCase().match(/[a-z\d]+/g)?.join("-").slice(0, 54) ?? "topicwire";
   const config = {
     name: name.replace(/-$/, ""),
     main: WORKER_ENTRY,
+    build,
     compatibility_date: "2026-12-01",
     compatibility_flags: ["nodejs_compat"],
     durable_objects: { bindings: [{ name: "TOPICWIRE", class_name: "Topicwire" }] },

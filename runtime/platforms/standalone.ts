@@ -14,6 +14,8 @@ import { processHost } from "./process/host.ts";
 import { environment } from "./process/signals.ts";
 import { serve, type Server } from "./serve.ts";
 
+export { refuseStaleEntry } from "./process/stale-entry.ts";
+
 /** Serves it, with settings from the environment, and prints the URL. If it cannot, the process exits. */
 export async function start(built: Built): Promise<Server> {
   try {

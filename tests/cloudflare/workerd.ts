@@ -1,4 +1,4 @@
-import { cpSync, existsSync, readFileSync } from "node:fs";
+import { cpSync, existsSync, readFileSync, writeFileSync } from "node:fs";
 import process from "node:process";
 import { CLI, NODE_22, Program, project, ROOT, run, TestServer } from "../support/runtimes.ts";
 import { until } from "../support/wait.ts";
@@ -56,6 +56,9 @@ export async function dryRun(dir, ...args) {
 
 export async function bundle(dir, ...args) {
   await run("bun", [CLI, "build", dir, "--target", "cloudflare"]).succeeds();
+  // Wrangler would build once more, which only takes time.
+  const config = JSON.parse(readFileSync(`${dir}/wrangler.jsonc`, "utf8"));
+  writeFileSync(`${dir}/wrangler.jsonc`, JSON.stringify({ ...config, build: undefined }));
   return dryRun(dir, ...args);
 }
 

@@ -6,15 +6,15 @@
 
 import { randomUUID } from "node:crypto";
 import { mkdirSync, rmSync } from "node:fs";
+import { pathToFileURL } from "node:url";
 import { MANIFEST, manifestOf } from "../../build/manifest.ts";
 import { resolveSettings } from "../../settings/resolve.ts";
 import { AppFolder } from "./app-folder.ts";
 import { packPublicFiles } from "./pack-public-files.ts";
+import { sourcesOf } from "./stale-entry.ts";
+import { wranglerBuild, WranglerConfig } from "./wrangler-config.ts";
 import * as entries from "../../build/entries.ts";
 import * as files from "./files.ts";
-
-/** In the order in which Wrangler looks for them. */
-const WRANGLER_CONFIGS = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
 
 export interface BuildOptions {
   /** Also writes an entry that needs no folder: a Worker's, or a server's for Bun or Deno. */
@@ -27,12 +27,21 @@ export async function build(dir: string | URL, { target }: BuildOptions = {}): P
   folder.loadEnvFile();
   const outputs = new Map([[MANIFEST, manifestOf(await folder.routes())]]);
   if (target === "cloudflare") {
-    const config = WRANGLER_CONFIGS.find((name) => files.kindOf(folder.path(name)));
-    const hasAssets = !config || bindsAssets(files.readText(folder.root, config));
+    const config = WranglerConfig.in(folder.root);
+    const hasAssets = config?.bindsAssets ?? true;
     const inputs = await inputsOf(folder, hasAssets ? emptiedAssets(folder) : undefined);
     outputs.set(entries.WORKER_ENTRY, entries.workerEntry({ ...inputs, id: randomUUID() }));
-    if (!config) outputs.set("wrangler.jsonc", entries.wranglerConfig(files.basename(folder.root)));
-  } else if (target) outputs.set(entries.SERVER_ENTRY, entries.serverEntry(await inputsOf(folder)));
+    if (!config) {
+      const name = files.basename(folder.root);
+      outputs.set("wrangler.jsonc", entries.wranglerConfig(name, wranglerBuild(folder.root)));
+    } else if (config.advice) console.warn(config.advice);
+  } else if (target) {
+    const url = target === "bun"
+      ? pathToFileURL(folder.path(entries.SERVER_ENTRY)).href
+      : undefined;
+    const entry = entries.serverEntry(await inputsOf(folder), sourcesOf(folder.root), url);
+    outputs.set(entries.SERVER_ENTRY, entry);
+  }
   for (const [name, text] of outputs) files.writeIfChanged(folder.path(name), text);
   return [...outputs.keys()];
 }
@@ -47,13 +56,6 @@ async function inputsOf(folder: AppFolder, assetsFolder?: string): Promise<entri
     settings: settings.values as object,
     ...source && await packPublicFiles(source, assetsFolder),
   };
-}
-
-/** A line that has been commented out does not count. */
-function bindsAssets(config: string): boolean {
-  return config.split("\n").some((line) =>
-    !/^\s*(\/\/|#)/.test(line) && line.includes(entries.ASSETS_BINDING)
-  );
 }
 
 function emptiedAssets(folder: AppFolder): string {

@@ -53,7 +53,7 @@ async function importTable(dir: string): Promise<Routes | undefined> {
 }
 
 /** The paths of the route files below `folder`, sorted, with `/` on every system. */
-function routePaths(folder: string): string[] {
+export function routePaths(folder: string): string[] {
   if (files.kindOf(folder) !== "folder") {
     throw new SetupError(`There is no folder ${folder}. Routes are files in a topics folder.`);
   }

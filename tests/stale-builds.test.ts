@@ -1,0 +1,79 @@
+// A generated entry lists the route files, so one from an earlier build would leave a new guard out.
+
+import { expect, test } from "bun:test";
+import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import process from "node:process";
+import { dryRun } from "./cloudflare/workerd.ts";
+import { CLI, listening, Program, project, ROOT, run, RUNTIMES } from "./support/runtimes.ts";
+import { endingAfterEach } from "./support/scene.ts";
+
+const keep = endingAfterEach();
+const GUARD = `export default () => { throw new Error("the new guard"); };`;
+const application = (files) =>
+  project({
+    "topics/admin/wipe.ts": `import { defineAction } from "topicwire";
+      export default defineAction({ handle: () => "wiped" });`,
+    ...files,
+  });
+
+async function build(dir, target) {
+  const program = run("bun", [CLI, "build", dir, "--target", target]);
+  await program.succeeds();
+  return program.stderr;
+}
+
+test("wrangler deploys a guard that is newer than the last build, and makes the assets anew", async () => {
+  const dir = application({ "public/a.txt": "a", "lib/db.ts": "" });
+  expect(await build(dir, "cloudflare")).toBe("");
+  writeFileSync(`${dir}/topics/admin/_middleware.ts`, GUARD);
+  rmSync(`${dir}/.topicwire`, { recursive: true });
+  const { script, config } = await dryRun(dir);
+  expect(script).toContain("the new guard");
+  // With a build command, `wrangler dev` watches only these, and must not see the build's own files.
+  expect(config.build.watch_dir).toEqual(expect.arrayContaining(["topics", "app.ts", "lib"]));
+  expect(config.build.watch_dir.join()).not.toContain(".gen.");
+  expect(existsSync(`${dir}/.topicwire/public/a.txt`)).toBe(true);
+});
+
+test("build prints what an existing configuration lacks, until it has that", async () => {
+  const dir = application({
+    "wrangler.jsonc": `{\n  // "build": { "command": "topicwire build --target cloudflare" },\n}`,
+  });
+  mkdirSync(`${dir}/node_modules/.bin`, { recursive: true });
+  symlinkSync(`${ROOT}/cli/bin.mjs`, `${dir}/node_modules/.bin/topicwire`);
+  const [line] = /^"build": .*/m.exec(await build(dir, "cloudflare"));
+  expect(JSON.parse(`{${line} "a": 1}`).build.command)
+    .toBe("npx --no topicwire build --target cloudflare");
+  writeFileSync(`${dir}/wrangler.jsonc`, `{ ${line} }`);
+  expect(await build(dir, "cloudflare")).toBe("");
+
+  const toml = application({ "wrangler.toml": `name = "a"` });
+  const [table] = /^\[build\][^]*/m.exec(await build(toml, "cloudflare"));
+  expect(Bun.TOML.parse(table).build.command).toEndWith(" build --target cloudflare");
+  expect(readFileSync(`${toml}/wrangler.toml`, "utf8")).toBe(`name = "a"`);
+});
+
+test.each(RUNTIMES)("an outdated entry does not start on %s", async (runtime) => {
+  const dir = application({ "topicwire.yaml": "store: memory" });
+  const launch = () => keep(run(runtime, [`${dir}/server.gen.ts`], { env: { PORT: "0" } }));
+  await build(dir, runtime);
+  writeFileSync(`${dir}/topicwire.yaml`, "store: memory\nallowIps: [127.0.0.1]");
+  await expect(listening(await launch())).rejects.toThrow(/older than topicwire\.yaml/);
+  // A deployment need not ship the files that the entry has embedded.
+  rmSync(`${dir}/topicwire.yaml`);
+  await listening(await launch());
+  writeFileSync(`${dir}/topics/admin/_middleware.ts`, GUARD);
+  await expect(listening(await launch())).rejects.toThrow(
+    /older than topics\/admin\/_middleware\.ts/,
+  );
+});
+
+test("Bun does not bundle an outdated entry", async () => {
+  const dir = application();
+  const bundle = () =>
+    new Program([process.execPath, "build", "--target", "bun", `${dir}/server.gen.ts`]).succeeds();
+  await build(dir, "bun");
+  expect(await bundle()).not.toContain(dir);
+  writeFileSync(`${dir}/topics/admin/_middleware.ts`, GUARD);
+  await expect(bundle()).rejects.toThrow("topicwire build");
+});
