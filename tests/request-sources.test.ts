@@ -170,6 +170,11 @@ test("the headers that Cloudflare adds to every request are no untrusted proxy's
   expect(await waysIn(server, { ...edge, "x-forwarded-for": "203.0.113.7" })).toEqual(SHUT);
 });
 
+test("the domain that wrangler dev puts in the Host of a Worker with routes is let in", async () => {
+  const headers = { ...pageAt("app.example"), "mf-original-hostname": "app.example" };
+  expect(await waysIn(await keep(startWorker(worker)), headers)).toEqual(OPEN);
+});
+
 test("a trusted proxy that does not name the client does not lend it its own address", async () => {
   const env = { TOPICWIRE_ALLOW_IPS: "127.0.0.1", TOPICWIRE_TRUST_PROXY: "true" };
   const server = await keep(onProcess("bun", env));

@@ -1,7 +1,7 @@
 import type { Settings } from "../api/settings.ts";
 import { inRanges, isLoopback, normalAddress } from "../settings/addresses.ts";
 import { inOriginHosts, inOrigins, isLocalOrigin, isSameOrigin } from "../settings/origins.ts";
-import { isForwarded, namesAnotherClient } from "./forwarding.ts";
+import { hasWranglersHost, isForwarded, namesAnotherClient } from "./forwarding.ts";
 import type { RefusalLog } from "./refusal-log.ts";
 
 type Log = Pick<RefusalLog, "address" | "host" | "origin" | "proxy">;
@@ -122,7 +122,7 @@ export class AccessPolicy {
     }
     // A page can add a proxy's headers to a fetch, but its Host then has this server's own port.
     const isDirect = this.#listeners.some((listener) => String(listener.port) === port);
-    if (!isDirect && isForwarded(headers)) return undefined;
+    if (!isDirect && (isForwarded(headers) || hasWranglersHost(headers))) return undefined;
     this.#log.host(hostname);
     return "This host is neither a local one nor in origins.";
   }

@@ -9,6 +9,11 @@ export function isForwarded(headers: Headers): boolean {
   return PROXY_HEADERS.some((name) => headers.has(name));
 }
 
+/** Whether `wrangler dev` has replaced the client's Host with the domain of the Worker's route. */
+export function hasWranglersHost(headers: Headers): boolean {
+  return headers.has("mf-original-hostname");
+}
+
 /** Whether a request says that it was forwarded for a client other than the one at `ip`. */
 export function namesAnotherClient(headers: Headers, ip: string): boolean {
   return CLIENT_HEADERS.some((name) =>
