@@ -4,6 +4,7 @@ import process from "node:process";
 import { type App, loadApp, scanTopics, serve } from "../mod.ts";
 import { inspector } from "../plugins/inspector/mod.ts";
 import { build } from "../runtime/platforms/process/build.ts";
+import { isChild } from "./child.ts";
 import { explain, UsageError } from "./failure.ts";
 import { affectedBy, trackModules } from "./modules.ts";
 import { warnOfReopened } from "./reopened.ts";
@@ -66,6 +67,7 @@ export class Runner {
           this.#inTurn(() => this.#restart()).catch(this.#overrides.dev ? explain : giveUp),
         stop: () => app.stop().then(() => process.exit(0)),
       });
+      this.#reportFiles(app);
       await this.#writeManifest();
       // With port 0, a restart has to come back where its clients are.
       const { url, port: bound } = serve(app, {
@@ -131,6 +133,14 @@ export class Runner {
     this.#current = new Set(loaded);
   }
 
+  /** Tells the Vite plugin, which has started this process, which files Vite must not hand out. */
+  #reportFiles({ settings }: App): void {
+    if (!isChild || !settings.dev || this.#isWorker) return;
+    const [, path] = /^(?:sqlite|file):(?:\/\/)?(.+)/.exec(settings.store) ?? [];
+    const report = { store: path && resolve(this.#dir, path), modules: this.#modules.loaded() };
+    console.log(`Topicwire's files: ${JSON.stringify(report)}`);
+  }
+
   /** Without `changed`, any module may have. */
   async #reload(changed: readonly string[] = this.#modules.loaded()): Promise<void> {
     this.#current = this.#current.difference(affectedBy(this.#modules, changed)).union(this.#kept);
@@ -140,6 +150,7 @@ export class Runner {
     );
     this.#app!.reload(has ? await scanTopics(join(this.#dir, "topics")) : {});
     this.#noteLoaded();
+    this.#reportFiles(this.#app!);
     await this.#writeManifest();
     console.log(`Reloaded, with ${this.#app!.routes().length} routes.`);
   }

@@ -7,8 +7,14 @@ import { fileURLToPath } from "node:url";
 
 const COMMAND = fileURLToPath(new URL("../cli/bin.mjs", import.meta.url));
 
-/** Resolves, when it is listening, to a function that stops it. It also stops with this process. */
-export function startServer(cwd, args, logger) {
+/** How the line starts in which cli/runner.ts reports the server's files. */
+const FILES = "Topicwire's files: ";
+
+/**
+ * Resolves, when the server is listening, to a function that stops it. It also stops with this
+ * process. `onFiles` is given each report of the server's files, the first before it listens.
+ */
+export function startServer(cwd, args, logger, onFiles) {
   const flags = "Deno" in globalThis ? ["run", "-A"] : [];
   const child = spawn(process.execPath, [...flags, COMMAND, "dev", ...args], {
     cwd,
@@ -32,7 +38,8 @@ export function startServer(cwd, args, logger) {
       if (line.startsWith("Topicwire is listening on ")) {
         serving = !child.stdin.writableEnded;
         resolve(stop);
-      } else if (line && !line.startsWith("The inspector is at ")) logger.info(line);
+      } else if (line.startsWith(FILES)) onFiles(JSON.parse(line.slice(FILES.length)));
+      else if (line && !line.startsWith("The inspector is at ")) logger.info(line);
     });
   });
 }

@@ -3,7 +3,12 @@ import { existsSync } from "node:fs";
 import { resolve as absolute } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
+import { removeOldOutput } from "./built-page.mjs";
 import { freePort, startServer } from "./dev-server.mjs";
+import { markForwarded } from "./forwarding.mjs";
+import { ServerFiles } from "./server-files.mjs";
+
+const OPTIONS = ["dir", "types", "proxy"];
 
 const inPackage = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 
@@ -14,27 +19,46 @@ const inPackage = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url)
 const servers = new Map();
 
 /** @param {import("./plugin.d.mts").TopicwireOptions} options */
-export function topicwire({ dir = ".", types, proxy = ["/ws", "/api"] } = {}) {
-  let folder, port;
+export function topicwire(options = {}) {
+  const unknown = Object.keys(options).find((key) => !OPTIONS.includes(key));
+  if (unknown) throw new Error(`topicwire has no option ${unknown}. It has ${OPTIONS.join(", ")}.`);
+  const { dir = ".", types, proxy = ["/ws", "/api"] } = options;
+  let folder, port, config;
+  /** The application's `public/`, if the page is built into it and this plugin clears it. */
+  let pageFolder;
+  const written = new Set();
   /** Oldest first. A plugin that is given inline lives through restarts. */
   const stops = [];
   return {
     name: "topicwire",
 
-    async config({ root = "." }, { command, isPreview }) {
+    async config({ root = ".", build }, { command, isPreview }) {
       const resolve = existsSync(inPackage("dist")) ? {} : {
         alias: {
           "topicwire/client": inPackage("client/mod.ts"),
           "topicwire/react": inPackage("client/react.ts"),
         },
       };
-      if (command !== "serve" || isPreview || process.env.VITEST) return { resolve };
       folder = absolute(root, dir);
+      const outDir = absolute(root, build?.outDir ?? "dist");
+      if (
+        command === "build" && outDir === absolute(folder, "public") && !("emptyOutDir" in build)
+      ) {
+        pageFolder = outDir;
+        return { resolve, build: { emptyOutDir: false } };
+      }
+      if (command !== "serve" || isPreview || process.env.VITEST) return { resolve };
       port = servers.get(folder)?.port ?? await freePort();
-      const target = { target: `http://127.0.0.1:${port}`, ws: true };
+      // Vite calls bypass for each request and each socket, and passes it on if that gives nothing.
+      const bypass = (request) => markForwarded(request, config.server);
+      const target = { target: `http://127.0.0.1:${port}`, ws: true, bypass };
       // A whole segment, so that the page /apis is still Vite's.
       const entries = proxy.map((path) => [`^${path.replace(/[^\w/]/g, "\\$&")}(/|\\?|$)`, target]);
       return { resolve, server: { proxy: Object.fromEntries(entries) } };
+    },
+
+    configResolved(resolved) {
+      config = resolved;
     },
 
     async configureServer(server) {
@@ -43,7 +67,9 @@ export function topicwire({ dir = ".", types, proxy = ["/ws", "/api"] } = {}) {
       const args = [dir, "--host", "127.0.0.1", "--port", String(port)];
       if (types) args.push("--types", types);
       await servers.get(folder)?.stop();
-      const stop = await startServer(root, args, logger);
+      const files = new ServerFiles(folder);
+      files.hideFrom(server);
+      const stop = await startServer(root, args, logger, (report) => files.add(report));
       servers.set(folder, { port, stop });
       stops.push(stop);
       const { printUrls } = server;
@@ -55,6 +81,16 @@ export function topicwire({ dir = ".", types, proxy = ["/ws", "/api"] } = {}) {
 
     async buildEnd() {
       await stops.shift()?.();
+    },
+
+    writeBundle(output, bundle) {
+      if (!pageFolder || absolute(output.dir ?? ".") !== pageFolder) return;
+      for (const name of Object.keys(bundle)) written.add(name);
+    },
+
+    closeBundle() {
+      if (written.size > 0) removeOldOutput(pageFolder, written, config.publicDir);
+      written.clear();
     },
   };
 }

@@ -1,0 +1,65 @@
+import { realpathSync } from "node:fs";
+import { resolve } from "node:path";
+
+/** From the application's folder: its source, its data, its settings and what builds make of them. */
+const SERVER_PATH =
+  /^((topics|data|\.topicwire|\.wrangler)\/|(app\.[jt]s|(topics|worker|server)\.gen\.ts|(topicwire|routes)\.ya?ml|wrangler\.(jsonc?|toml)|\.dev\.vars.*|\.env.*|[^/]+\.test\.[jt]s)$)/;
+
+/** One spelling of a path, also on file systems that ignore case. */
+const spelled = (path) => resolve(path).replaceAll("\\", "/").toLowerCase();
+
+/** The server's files. They lie in Vite's root, of which Vite would hand out everything. */
+export class ServerFiles {
+  #folders;
+  /** An application that has changed its store still has the old one on the disk. */
+  #stores = new Set();
+  #modules = new Set();
+
+  constructor(folder) {
+    this.#folders = [folder, realpathSync(folder)].map((path) => `${spelled(path)}/`);
+  }
+
+  /** Takes what the running server has reported: the path of its store, and those of its modules. */
+  add({ store, modules }) {
+    if (store) this.#stores.add(this.#keyOf(store));
+    for (const path of modules) this.#modules.add(this.#keyOf(path));
+  }
+
+  /**
+   * Adds these files to those that Vite denies, on every way to a file that it has. `server.fs.deny`
+   * would replace Vite's defaults, and is read before the server can say where its store is. So this
+   * wraps the test that Vite has made of that setting.
+   */
+  hideFrom(server) {
+    const { config } = server;
+    const isDenied = config.fsDenyGlob;
+    if (typeof isDenied !== "function") {
+      throw new Error(
+        "topicwire cannot keep this version of Vite from handing out the server's files. " +
+          "Use Vite 6, 7 or 8, or a newer Topicwire.",
+      );
+    }
+    // The page may share a module with the server. A file that a plugin only watches has no id.
+    const isThePages = (path) =>
+      [...server.environments.client.moduleGraph.getModulesByFile(path) ?? []]
+        .some(({ id, importers }) => id && importers.size > 0);
+    config.fsDenyGlob = (path) => {
+      const key = this.#keyOf(path);
+      return isDenied(path) || SERVER_PATH.test(key) || this.#isOfStore(key) ||
+        (this.#modules.has(key) && !isThePages(path));
+    };
+  }
+
+  /** A store is a folder, or a file with others beside it, such as `app.db-wal`. */
+  #isOfStore(key) {
+    return [...this.#stores].some((store) =>
+      key.startsWith(store) && /^([/.-]|$)/.test(key.slice(store.length))
+    );
+  }
+
+  /** A path from the application's folder if it is inside that, and otherwise the whole path. */
+  #keyOf(path) {
+    const whole = spelled(path);
+    return whole.slice(this.#folders.find((folder) => whole.startsWith(folder))?.length);
+  }
+}
