@@ -173,7 +173,7 @@ export class Http {
   }
 }
 
-function handshakeOf(env: object): Handshake | undefined {
+function handshakeOf(env: unknown): Handshake | undefined {
   return (env as { [HANDSHAKE]?: Handshake })[HANDSHAKE];
 }
 
