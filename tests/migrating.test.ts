@@ -89,7 +89,7 @@ guide("sandstone", "a token signs in, and the REST API publishes", {
     `authorize: (c) => !!c.user, onSubscribe: (c) => c.topic.publish("in", c.user.id)`,
   ),
 }, async (server, open) => {
-  const page = await open(`/wamp?access_token=${await sign()}`);
+  const page = await open(`/wamp?access_token=${await sign({ aud: undefined })}`);
   expect(await page.say(json([5, "chat/a"]))).toBe(`[8,"chat/a","ann"]`);
   const body = json({ topic: "/chat/a", event: "news", msg: "from PHP" });
   await fetch(`${server.url}/api/publish`, {
@@ -112,7 +112,10 @@ guide("varspool", "any channel can be used, and only a listener relays", {
 
 guide("p2", "visitors and users are let in", ECHO, async (_, open) => {
   for (
-    const [token, data] of [["", ["IS_AUTHENTICATED_ANONYMOUSLY"]], [await sign(), { id: "ann" }]]
+    const [token, data] of [["", ["IS_AUTHENTICATED_ANONYMOUSLY"]], [
+      await sign({ aud: undefined }),
+      { id: "ann" },
+    ]]
   ) {
     const answer = await (await open()).say(json({ event: "socket.auth.request", data: token }));
     expect(JSON.parse(answer)).toEqual({ event: "socket.auth.success", data });

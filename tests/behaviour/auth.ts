@@ -100,19 +100,6 @@ export function authSuite({ launch, start }) {
       }
     });
 
-    test("everyPacket wants the secret each time, and keeps it out of c.meta", async () => {
-      const peer = await withToken("strict-secret");
-      for (const access_token of [undefined, "admin-secret", 1]) {
-        expect(await peer.outcome("/open/1/$subscribe", null, { access_token })).toBe(
-          "unauthenticated",
-        );
-      }
-      expect(await peer.call("/meta", null, { access_token: "strict-secret", a: 1 })).toEqual({
-        a: 1,
-      });
-      expect(await (await withToken("admin-secret")).outcome("/ping")).toBe("ok");
-    });
-
     test("at its token's expiry a connection closes with 4401, unless it has refreshed", async () => {
       const token = await sign({ exp: inSeconds(2) });
       const [refreshed, lapsed, { tag }] = [
@@ -181,6 +168,19 @@ export function authSuite({ launch, start }) {
 
   describe("when it is required", () => {
     serving({ FIXTURE_AUTH: "required" });
+
+    test("everyPacket wants the secret each time, and keeps it out of c.meta", async () => {
+      const peer = await withToken("strict-secret");
+      for (const access_token of [undefined, "admin-secret", 1]) {
+        expect(await peer.outcome("/open/1/$subscribe", null, { access_token })).toBe(
+          "unauthenticated",
+        );
+      }
+      expect(await peer.call("/meta", null, { access_token: "strict-secret", a: 1 })).toEqual({
+        a: 1,
+      });
+      expect(await (await withToken("admin-secret")).outcome("/ping")).toBe("ok");
+    });
 
     test("a guest can do nothing, is sent nothing, and is closed when its time is up", async () => {
       const admin = await withToken("admin-secret");

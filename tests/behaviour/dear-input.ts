@@ -189,7 +189,8 @@ export function dearInput(
     const long = `GET / HTTP/1.1\r\nHost: a\r\nX: ${"x".repeat(66_000)}\r\n${upgrade}\r\n`;
     expect([400, 431]).toContain(await statusOf(node, long));
     expect(await statusOf(node, "GET /healthz HTTP/1.0\r\n\r\n")).toBe(200);
-    const post = "POST /api/publish HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer api-key\r\n";
+    const post =
+      "POST /api/publish HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer api-key\r\n";
     const broken = `${post}Transfer-Encoding: chunked\r\n\r\n1\r\n{\r\nnonsense\r\n`;
     // Deno hangs up by itself.
     expect(await statusOf(node, broken)).toBe(platform === "deno" ? undefined : 400);
