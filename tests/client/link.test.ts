@@ -98,25 +98,25 @@ test("after 4403 it stops, with the server's reason", async () => {
 test("after 4401 it fetches a new token once, then stops", async () => {
   const hints = [];
   const token = ({ stale }) => `token-${hints.push(stale)}`;
-  const { client, urls } = await scene({ path: "/?refuse=unauthenticated", open: false, token });
+  const { client, offers } = await scene({ path: "/?refuse=unauthenticated", open: false, token });
   await reaches(client.state, "closed");
   expect(client.state.getSnapshot().error).toMatchObject({
     code: "unauthenticated",
     message: "Not today.",
   });
   expect(hints).toEqual([false, true]);
-  expect(urls.map((url) => new URL(url).searchParams.get("access_token"))).toEqual([
-    "token-1",
-    "token-2",
+  expect(offers.map((offer) => offer.at(-1))).toEqual([
+    "topicwire.token.token-1",
+    "topicwire.token.token-2",
   ]);
 });
 
 test("a token function that fails is tried again", async () => {
   let tries = 0;
-  const { client } = await scene({
+  const { offers } = await scene({
     token: () => ++tries < 3 ? Promise.reject(new Error("offline")) : "a b",
   });
-  expect((await client.call("/connection/about")).query).toEqual({ access_token: "a b" });
+  expect(offers.map((offer) => offer.at(-1))).toEqual(["topicwire.token.a%20b"]);
 });
 
 test("text that is no frame goes to onText, and unknown frames are ignored", async () => {

@@ -34,6 +34,7 @@ export function scenes() {
       sent: [],
       errors: [],
       urls: [],
+      offers: [],
     };
     if (scene.server !== shared) endings.push(() => scene.server.stop());
     scene.proxy = await Proxy.open(() => scene.server.url);
@@ -41,6 +42,7 @@ export function scenes() {
       constructor(url, protocol) {
         super(url, protocol);
         scene.urls.push(url);
+        scene.offers.push(protocol);
       }
       send(text) {
         scene.sent.push(text);

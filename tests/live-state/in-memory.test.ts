@@ -172,22 +172,6 @@ test("after a restart a subscriber gets only changes and loses old cursors, unle
   await server.stop();
 });
 
-test("under dev, a value that JSON empties is logged once, with its route and path", async () => {
-  const dir = project({
-    "topics/odd.ts": `import { defineAction } from "topicwire";
-      export default defineAction({ handle: () => ({ list: [{ tags: new Set() }, { tags: new Set() }], map: new Map() }) });`,
-  });
-  const server = await start("bun", { dir, env: { TOPICWIRE_DEV: "true" } });
-  const peer = await server.connect();
-  for (const _ of "12") await peer.call("/odd");
-  await server.stop("SIGTERM");
-  const lines = (server.program.stdout + server.program.stderr).match(/.*empty object/g);
-  expect(lines).toEqual([
-    expect.stringMatching(/\/odd.*Set.*msg\.list\.0\.tags/),
-    expect.stringMatching(/Map.*msg\.map/),
-  ]);
-});
-
 test("totalStateBytes counts what a topic itself takes, and bounds what is read from the store", async () => {
   const options = {
     routes: { "[id]/_topic.ts": routes["board/_topic.ts"] },

@@ -51,13 +51,28 @@ const odd = {
   "only.ts": defineAction({ handle: () => new Uint8Array() }),
 };
 const spelled = await connect<typeof odd>("/").call("/odd");
-same<typeof spelled, { map: Record<string, never>; bytes: Record<string, number>; list: null[] }>(
+same<typeof spelled, { map: never; bytes: { $binary: string }; list: null[] }>(
   true,
 );
 const only = await connect<typeof odd>("/").call("/only");
 same<typeof only, { $binary: string }>(true);
 const { bytes } = await connect<typeof odd>("/", { bytes: true }).call("/odd");
 same<typeof bytes, Uint8Array>(true);
+
+const output = v.object({ id: v.pipe(v.string(), v.transform(Number)) });
+const row = { id: "1", passwordHash: "" };
+const shaped = connect<{ "row.ts": typeof one; "rows.ts": typeof many }>("/");
+const one = defineAction({ output, handle: () => Promise.resolve(row) });
+const many = defineAction({
+  output,
+  async *handle() {
+    yield true;
+    return row;
+  },
+});
+const [stripped, last] = [await shaped.call("/row"), await shaped.stream("/rows").next()];
+same<typeof stripped, { id: number }>(true);
+same<typeof last, IteratorResult<boolean, { id: number }>>(true);
 
 const list = defineTopic({
   events: { saved: v.string() },

@@ -19,23 +19,20 @@ type Lookup<Routes, Kind, Route, Key, Otherwise> = Routes extends Untyped ? Othe
 export type WithBytes = {
     readonly "~bytes": true;
 };
-type Emptied = ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | Blob | ArrayBuffer | RegExp;
+/** The server does not send these, because JSON would lose their contents. */
+type Refused = ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | Blob | ArrayBuffer | ArrayBufferView | RegExp;
 type Dropped = symbol | ((...args: never[]) => unknown);
-/** What a value within a message is after a trip through JSON. */
-type Within<T, Routes> = unknown extends T ? unknown : T extends Uint8Array ? Routes extends WithBytes ? Uint8Array : T extends {
-    toJSON(): infer Plain;
-} ? Plain : Record<string, number> : T extends {
-    toJSON(): infer Plain;
-} ? Plain : T extends Emptied ? Record<string, never> : T extends ArrayBufferView ? Record<string, number> : T extends Dropped ? undefined : T extends readonly unknown[] ? {
-    [Key in keyof T]: number extends T["length"] ? Item<Within<T[Key], Routes>> : Within<T[Key], Routes>;
-} : T extends string | number | boolean ? T : T extends object ? {
-    [Key in keyof T]: Within<T[Key], Routes>;
-} : T;
-type Item<T> = T extends undefined ? null : T;
-/** What a whole message is after that trip. */
+/** What a value is after a trip through JSON. */
 type Sent<T, Routes> = unknown extends T ? unknown : T extends Uint8Array ? Routes extends WithBytes ? Uint8Array : {
     $binary: string;
-} : Within<T, Routes>;
+} : T extends {
+    toJSON(): infer Plain;
+} ? Plain : T extends Refused ? never : T extends Dropped ? undefined : T extends readonly unknown[] ? {
+    [Key in keyof T]: number extends T["length"] ? Item<Sent<T[Key], Routes>> : Sent<T[Key], Routes>;
+} : T extends string | number | boolean ? T : T extends object ? {
+    [Key in keyof T]: Sent<T[Key], Routes>;
+} : T;
+type Item<T> = T extends undefined ? null : T;
 type Result<Routes, Route> = Awaited<Lookup<Routes, "action", Route, "result", unknown>>;
 type ActionRoute<Routes> = keyof Table<Routes, "action"> & string;
 type Streams<Routes> = {
@@ -51,8 +48,8 @@ export type Events<Routes, Route> = Lookup<Routes, "topic", Route, "events", Rec
     [Name in keyof Each]: Sent<Each[Name], Routes>;
 } : never;
 export type Published<Routes, Route> = Lookup<Routes, "topic", Route, "published", Record<string, unknown>>;
-export type Info<Routes, Route> = Within<Lookup<Routes, "topic", Route, "info", unknown>, Untyped>;
-export type Data<Routes, Route> = Within<Lookup<Routes, "topic", Route, "data", unknown>, Routes>;
+export type Info<Routes, Route> = Sent<Lookup<Routes, "topic", Route, "info", unknown>, Routes>;
+export type Data<Routes, Route> = Sent<Lookup<Routes, "topic", Route, "data", unknown>, Routes>;
 export type Value<Routes, Route> = Sent<Lookup<Routes, "topic", Route, "value", unknown>, Routes>;
 export type Given<Routes, Route> = Lookup<Routes, "topic", Route, "given", unknown>;
 /** The file of `--types` names them once. */

@@ -1,5 +1,5 @@
 import { type Middleware } from "../portable.ts";
-/** Answers a guest's packets with `unauthenticated`. */
+/** Refuses guests with `unauthenticated`. It protects all that a guard in its place would. */
 export declare function requireUser(): Middleware;
-/** Lets through users who have at least one of the roles. */
+/** Lets in users who have at least one of the roles. It protects all that a guard in its place would. */
 export declare function requireRole(role: string, ...others: string[]): Middleware;

@@ -1,3 +1,4 @@
+import type { Awaitable } from "../base/awaitable.ts";
 import type { Timers } from "./timers.ts";
 /** Who a connection belongs to. Add the application's own fields by declaration merging. */
 export interface User {
@@ -50,11 +51,16 @@ export interface Connection extends ConnectionInfo, ConnectionMembers {
     close(code?: number, reason?: string): void;
     /**
      * Says who this is, and asks its subscriptions' guards again. It can be repeated, but never for
-     * another user. At `expiresAt`, in milliseconds since 1970, the connection closes with 4401.
+     * another user. An option that a repeat leaves out stays as it was.
      */
-    authenticate(user: User, options?: {
-        expiresAt?: number;
-    }): Promise<void>;
+    authenticate(user: User, options?: SignInOptions): Promise<void>;
+}
+/** How long a sign-in holds. */
+export interface SignInOptions {
+    /** When the connection closes with 4401, in milliseconds since 1970. */
+    expiresAt?: number;
+    /** Plain data, such as a session's id, that the `onRecheck` hooks are shown at least once a minute. */
+    credential?: unknown;
 }
 /** A connection, or its id. */
 export type ConnectionRef = string | {
@@ -90,4 +96,11 @@ export interface ConnectionSet {
 }
 /** Awaited before the welcome. To refuse, throw a `RouteError` or return `false`. */
 export type ConnectHook = (connection: Connection) => unknown;
+/**
+ * Says whether a credential still holds. `false` closes the connection with 4401, and an object signs
+ * it in anew. A hook that fails closes nothing.
+ */
+export type RecheckHook = (connection: Connection, credential: unknown) => Awaitable<boolean | void | (SignInOptions & {
+    user: User;
+})>;
 export {};

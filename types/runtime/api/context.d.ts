@@ -26,7 +26,15 @@ export interface Context<Msg = unknown, Params = RawParams, T = Topic | undefine
     readonly signal: AbortSignal;
 }
 /**
- * Wraps the handling of a packet. Call `next` to go on, or don't, to stop there. A returned value
- * replaces the reply; without one, the outcome of `next` stands.
+ * Wraps the handling of a packet. Call `next` to go on. A returned value replaces the reply; without
+ * one, the outcome of `next` stands. With neither, the packet is refused with `forbidden`.
  */
 export type Middleware = (c: Context, next: () => Promise<unknown>) => unknown;
+/**
+ * Middleware that judges the user alone, as `requireUser` and `requireRole` do. Like a guard, it is
+ * also asked where there is no packet: when the server subscribes a connection, and at each recheck.
+ */
+export interface UserRule extends Middleware {
+    /** Throws a `RouteError` unless the user, or a guest, may pass. */
+    checkUser(user: User | undefined): void;
+}

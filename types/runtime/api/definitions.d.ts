@@ -22,13 +22,15 @@ type Stored<T> = unknown extends T ? unknown : T extends Uint8Array | string | n
 } ? Plain : T extends object ? {
     [Key in keyof T]: Stored<T[Key]>;
 } : T;
+/** What a client gets of a handler's result. Of a stream, `output` covers only the last value. */
+type Replied<Result, Output> = Output extends StandardSchemaV1 ? [Awaited<Result>] extends [never] ? OutputOf<Output, never> : Awaited<Result> extends AsyncIterable<infer Chunk> ? AsyncIterable<Chunk, OutputOf<Output, never>> : OutputOf<Output, never> : Result;
 type HookTopic<Params, Events, State> = Topic<Published<Events>, OutputOf<Params, RawParams>, unknown, StateOf<State>>;
 /** What `defineAction` and `topic.action` take. */
-export interface ActionOptions<Input, Params, C, Result> {
+export interface ActionOptions<Input, Params, C, Result, Output = OptionalSchema> {
     /** Validates `c.msg`, after all middleware has run. */
     input?: Input;
-    /** Describes the reply, for AsyncAPI. A reply that does not fit is `internal`, and not sent. */
-    output?: StandardSchemaV1;
+    /** The client gets the reply as this schema outputs it. A reply that does not fit is `internal`. */
+    output?: Output;
     /** Validates `c.params`. It must be synchronous. */
     params?: Params;
     /** Runs inside the folders' middleware and guards. */
@@ -108,7 +110,7 @@ export interface TopicDefinition {
 /** A topic's definition, with what is known of its params, events and members. */
 export interface TypedTopicDefinition<Params, Events, Delivered, Info, Data = unknown, State = undefined> extends TopicDefinition {
     /** Defines an action whose `c.params` and `c.topic` have this topic's types. */
-    action<Result, Input extends OptionalSchema = undefined, Own extends OptionalSchema = undefined>(options: ActionOptions<Input, Own, Context<OutputOf<Input, unknown>, Params & OutputOf<Own, unknown>, Topic<Events, Params, Info, StateOf<State>>>, Result>): ActionDefinition<InputOf<Input, unknown>, Result>;
+    action<Result, Input extends OptionalSchema = undefined, Own extends OptionalSchema = undefined, Output extends OptionalSchema = undefined>(options: ActionOptions<Input, Own, Context<OutputOf<Input, unknown>, Params & OutputOf<Own, unknown>, Topic<Events, Params, Info, StateOf<State>>>, Result, Output>): ActionDefinition<InputOf<Input, unknown>, Replied<Result, Output>>;
     /** Carries types. It has no value. */
     readonly "~types"?: {
         topic: Topic<Events, Params, Info, StateOf<State>>;
@@ -134,7 +136,7 @@ export declare function defineTopic<Params extends OptionalSchema = undefined, E
     state?: State;
 } & TopicBehaviour<HookTopic<Params, Events, State>, Context<unknown, OutputOf<Params, RawParams>, HookTopic<Params, Events, State>>, Info, Data>): TypedTopicDefinition<OutputOf<Params, RawParams>, Published<Events>, Received<Events>, Info, Data, State>;
 /** Defines a message route. Export it from any file under `topics/`. */
-export declare function defineAction<Result, Input extends OptionalSchema = undefined, Params extends OptionalSchema = undefined>(options: ActionOptions<Input, Params, Context<OutputOf<Input, unknown>, OutputOf<Params, RawParams>>, Result>): ActionDefinition<InputOf<Input, unknown>, Result>;
+export declare function defineAction<Result, Input extends OptionalSchema = undefined, Params extends OptionalSchema = undefined, Output extends OptionalSchema = undefined>(options: ActionOptions<Input, Params, Context<OutputOf<Input, unknown>, OutputOf<Params, RawParams>>, Result, Output>): ActionDefinition<InputOf<Input, unknown>, Replied<Result, Output>>;
 /** Gives a middleware its types. Export one, or an array of them, from `_middleware.ts`. */
 export declare function defineMiddleware(middleware: Middleware): Middleware;
 export declare function defineMiddleware(middleware: readonly Middleware[]): readonly Middleware[];

@@ -13,7 +13,7 @@ export interface Packet {
     /** The id of a keyed packet that this one must not overtake. */
     readonly follows?: PacketId;
     readonly meta?: Record<string, unknown>;
-    /** Who gets what the handler publishes on its own topic, unless it names an audience itself. */
+    /** Who gets what the handler publishes on its own topic, unless it passes `only` itself. */
     readonly audience?: {
         readonly except?: readonly string[];
         readonly only?: readonly string[];

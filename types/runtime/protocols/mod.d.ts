@@ -8,6 +8,7 @@ export { envelope } from "./envelope.ts";
 export { gos } from "./gos.ts";
 export { multiplex } from "./multiplex.ts";
 export { native } from "./native.ts";
+export { withBytes } from "./native-bytes.ts";
 export { p2 } from "./p2.ts";
 export { phpSockets } from "./php-sockets.ts";
 export { porter } from "./porter.ts";

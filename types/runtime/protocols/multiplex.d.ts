@@ -5,4 +5,4 @@ export interface MultiplexOptions extends FallbackOptions {
     autoSubscribe?: boolean;
 }
 /** The channels of websocket-multiplex: `sub,name`, `msg,name,text` and `uns,name`. */
-export declare function multiplex({ autoSubscribe, fallback }?: MultiplexOptions): Protocol;
+export declare function multiplex(options?: MultiplexOptions): Protocol;

@@ -1,4 +1,4 @@
 import type { Protocol } from "../api/protocol.ts";
 import type { FallbackOptions } from "./raw.ts";
 /** PHPSockets. With the chat kit, its example pages run as they are. */
-export declare function phpSockets({ fallback }?: FallbackOptions): Protocol;
+export declare function phpSockets(options?: FallbackOptions): Protocol;

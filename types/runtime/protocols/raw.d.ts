@@ -3,7 +3,7 @@ import type { Frame, Message, Protocol, ProtocolInput } from "../api/protocol.ts
  * Hands each message, text or binary, to one action as `c.msg`. A reply or an event goes out bare:
  * a string or bytes as they are, anything else as JSON, and an error as its message.
  */
-export declare function raw({ route }: {
+export declare function raw(options: {
     route: string;
 }): Protocol;
 export declare function bare(frame: Frame): Message | undefined;

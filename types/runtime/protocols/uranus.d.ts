@@ -6,4 +6,4 @@ export interface UranusOptions {
     closeOnBadToken?: boolean;
 }
 /** Uranus. Its clients send Topicwire's own packets, and read what comes back as bare text. */
-export declare function uranus({ keysAreMeta, closeOnBadToken }?: UranusOptions): Protocol;
+export declare function uranus(options?: UranusOptions): Protocol;
