@@ -35,7 +35,7 @@ export class TopicHooks {
       if (subscription.ended) return;
       const c = this.#parts.contextFor(connection, topic, cause);
       if (!cause) Object.assign(c.meta, subscription.meta);
-      const info = toMarkedJson(await topic.options.presence!(c), "kept");
+      const info = toMarkedJson(await topic.options.presence!(c));
       if (!subscription.ended) await roster!.enter(subscription, info);
     };
     return this.#parts.deadline.bound(connection, "presence", run());

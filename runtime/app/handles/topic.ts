@@ -189,7 +189,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     if (!this.#address.options.presence) {
       throw new TypeError(`${name} has no members to update. Give its _topic.ts a presence.`);
     }
-    const [id, json] = [idOf(connection), toMarkedJson(info, "kept")];
+    const [id, json] = [idOf(connection), toMarkedJson(info)];
     if (connections.get(id)) return await updatePresence(this.#parts, name, id, json);
     checkOutcome(await engine.ask("updatePresence", id, name, { json }), () => notSubscribed(name));
   }
