@@ -4,16 +4,23 @@
  * @module
  */
 
-import { ROOT_CONTEXT, SpanKind, SpanStatusCode, trace, type Tracer } from "@opentelemetry/api";
-import { type Middleware, RouteError } from "../portable.ts";
+import {
+  type Exception,
+  ROOT_CONTEXT,
+  SpanKind,
+  SpanStatusCode,
+  trace,
+  type Tracer,
+} from "@opentelemetry/api";
+import { checkOptions, hideSecrets, type Middleware, RouteError } from "../portable.ts";
 
 const TRACEPARENT =
   /^(?!ff)[\da-f]{2}-(?!0{32})([\da-f]{32})-(?!0{16})([\da-f]{16})-([\da-f]{2})(-|$)/;
 
 /** Makes a span of each packet, named by its route pattern. It continues a `traceparent` in `c.meta`. */
-export function tracing(
-  { tracer = trace.getTracer("topicwire") }: { tracer?: Tracer } = {},
-): Middleware {
+export function tracing(options: { tracer?: Tracer } = {}): Middleware {
+  checkOptions("tracing", options, ["tracer"]);
+  const { tracer = trace.getTracer("topicwire") } = options;
   return (c, next) => {
     const { traceparent } = c.meta;
     const [, traceId, spanId = "", flags = ""] =
@@ -40,7 +47,7 @@ export function tracing(
           span.setAttribute("error.type", refused ? error.code : "internal").setStatus({
             code: SpanStatusCode.ERROR,
           });
-          if (!refused) span.recordException(error instanceof Error ? error : String(error));
+          if (!refused) span.recordException(withoutSecrets(error));
           throw error;
         } finally {
           span.end();
@@ -48,4 +55,11 @@ export function tracing(
       },
     );
   };
+}
+
+/** Spans are exported as logs are, so they get no token and no URL's password either. */
+function withoutSecrets(error: unknown): Exception {
+  if (!(error instanceof Error)) return hideSecrets(String(error));
+  const { name, message, stack } = error;
+  return { name, message: hideSecrets(message), stack: stack && hideSecrets(stack) };
 }

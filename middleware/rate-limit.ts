@@ -1,4 +1,4 @@
-import { type Context, type Middleware, RouteError } from "../portable.ts";
+import { checkOptions, type Context, type Middleware, RouteError } from "../portable.ts";
 
 export interface RateLimitOptions {
   /** How many packets each key may send in a window. */
@@ -22,6 +22,7 @@ let made = 0;
 
 /** Answers `rate_limited` past a number of packets, counted across connections and nodes. */
 export function rateLimit(options: RateLimitOptions): Middleware {
+  checkOptions("rateLimit", options, ["limit", "windowMs", "key", "name"], ["windowMs", "key"]);
   const { limit, windowMs = 1000, key = "user", name = `#${++made}` } = options;
   const keyOf = typeof key === "function" ? key : Object.hasOwn(KEYS, key) && KEYS[key];
   if (!keyOf) throw new TypeError(`rateLimit's key must be user, ip, route or a function.`);

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import type { Middleware } from "../api/context.ts";
 import type { ActionDefinition, TopicDefinition } from "../api/definitions.ts";
 import { SetupError } from "../base/errors.ts";
+import { refuseUndefined } from "../base/options.ts";
 import { isUsableSegment } from "../base/segments.ts";
 import {
   aFunction,
@@ -75,6 +76,9 @@ const topicOptions = knownKeys({
   on: byName(aFunction),
 });
 
+/** One of these that is `undefined`, such as by a wrong import, would leave a route open. */
+const SECURITY_KEYS = ["authorize", "middleware", "input", "output", "params", "events"];
+
 /** Whether a file or folder name takes part in routing. */
 export function isRouteName(name: string, kind: "file" | "folder"): boolean {
   if (kind === "folder") return !/^[_.]/.test(name);
@@ -114,6 +118,7 @@ export function readRouteFile(path: string, exported: unknown, label: string): R
     );
   }
   checkShape<unknown>(kind === "topic" ? topicOptions : actionOptions, definition.options, file);
+  refuseUndefined(file, definition.options, SECURITY_KEYS);
   return { kind, file, parts, definition } as RouteFile;
 }
 
