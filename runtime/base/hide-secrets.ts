@@ -2,7 +2,7 @@ export const HIDDEN = "[hidden]";
 
 /** What names a token or a password, and the value. */
 const NAMED_SECRET =
-  /(access(?:_|%5F)token(?:=|%3D)|password=|\bbearer +(?!tokens?\b))[^\s&"'\\]+/gi;
+  /(access(?:_|%5F)token(?:=|%3D)|topicwire\.token\.|password=|\bbearer +(?!tokens?\b))[^\s&"'\\]+/gi;
 /** An option of a URL whose name ends like a secret's, and the value. */
 const SECRET_OPTION =
   /([?&;][\w.-]{0,40}(?:pass(?:wd|phrase)?|pwd|secret|token|key|sig(?:nature)?|credentials?|auth)=)[^\s&"'\\]+/gi;

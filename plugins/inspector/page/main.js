@@ -186,8 +186,8 @@ $("send").onsubmit = (event) => {
   }
   if (socket?.readyState === WebSocket.OPEN) return socket.send(packet);
   const url = new URL("..", location.href.replace("http", "ws"));
-  if ($("token").value) url.searchParams.set("access_token", $("token").value);
-  socket = new WebSocket(url);
+  const token = encodeURIComponent($("token").value).replace(/[()]/g, escape);
+  socket = new WebSocket(url, token ? ["topicwire.v1", `topicwire.token.${token}`] : []);
   socket.onopen = () => socket.send(packet);
   socket.onmessage = ({ data }) => note(data);
   socket.onclose = ({ code, reason }) => note(`Closed: ${code} ${reason}`);
