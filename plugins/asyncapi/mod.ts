@@ -105,7 +105,7 @@ export function asyncApi(app: App, info: { title: string; version: string }): ob
       addCall(
         pattern,
         share(jsonSchemaOf(input, "input")),
-        share(jsonSchemaOf(output, "input")),
+        share(jsonSchemaOf(output, "output")),
         route,
       );
       continue;
