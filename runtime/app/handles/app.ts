@@ -23,6 +23,7 @@ import { toJson } from "../../protocols/json.ts";
 import { whole } from "../../stores/store.ts";
 import type { Core } from "../core.ts";
 import { addressOf } from "../http.ts";
+import { refuseShard } from "../no-shards.ts";
 import type { Scope } from "../scope.ts";
 import { statsOf } from "../stats.ts";
 import type { Cause } from "./cause.ts";
@@ -150,7 +151,10 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
   }
 
   forward(shard: string, request: Request): Promise<Response> | undefined {
-    return this.#core.host.forward?.(shard, request);
+    const { host } = this.#core;
+    if (host.forward) return host.forward(shard, request);
+    const refusal = refuseShard(shard);
+    return refusal && Promise.resolve(refusal);
   }
 
   extend(target: Extensible, name: string, create: (owner: never) => unknown): () => void {
