@@ -15,7 +15,13 @@ export const types = {
 
 export const store = {
   type: "string",
-  description: "memory (the default), sqlite:PATH, file:DIR, or a postgres, mysql or redis URL",
+  description:
+    "sqlite:PATH, file:DIR, memory, or a postgres, mysql or redis URL (default: sqlite:data/app.db, or the engine's Redis)",
+} as const;
+
+export const engine = {
+  type: "string",
+  description: "local (the default), or a redis URL for a cluster",
 } as const;
 
 export const json = { type: "boolean", description: "Print JSON" } as const;

@@ -1,5 +1,5 @@
 import { type ArgsDef, type CommandDef, defineCommand } from "citty";
-import { dir, store, types } from "./arguments.ts";
+import { dir, engine, store, types } from "./arguments.ts";
 import { isChild, stopWithParent } from "./child.ts";
 import { UsageError } from "./failure.ts";
 import { Runner } from "./runner.ts";
@@ -10,7 +10,7 @@ const args = {
   port: { type: "string", description: "The port; 0 picks a free one (default: 7654)" },
   host: { type: "string", description: "The address to listen on (default: 127.0.0.1)" },
   store,
-  engine: { type: "string", description: "local (the default), or a redis URL for a cluster" },
+  engine,
   workers: { type: "string", description: "How many processes share the port; it needs a cluster" },
   "tls-cert": { type: "string", valueHint: "file", description: "A certificate, in PEM" },
   "tls-key": { type: "string", valueHint: "file", description: "Its private key, in PEM" },
@@ -31,9 +31,9 @@ export function serveCommand(name: string, description: string): CommandDef {
       }
       if (workers && !isChild) return superviseWorkers(Number(workers));
       const [since, dev] = [Date.now(), name === "dev" || undefined];
-      const tls = cert === undefined ? undefined : { cert, key: key! };
+      const tls = cert === undefined ? {} : { tls: { cert, key: key! } };
       // The settings read a number from text, and say so if it is none.
-      const overrides = { port: port as number | undefined, dev, host, store, engine, tls };
+      const overrides = { port: port as number | undefined, dev, host, store, engine, ...tls };
       const runner = new Runner(dir, overrides, {
         isWorker: workers !== undefined,
         types: given.types as string | undefined,

@@ -101,10 +101,25 @@ const layerShape = knownKeys({
   ))),
 });
 
+/**
+ * The settings that guard a server. One that is written down but `undefined` most likely comes from
+ * a variable that is not set, and to take it for left out would drop the guard in silence.
+ */
+const GUARDS = ["allowIps", "denyIps", "origins", "tls", "trustProxy", "clientIpHeader"];
+
+const guardsShape = v.object(Object.fromEntries(GUARDS.map((key) => [
+  key,
+  v.exactOptional(v.custom(
+    (value) => value !== undefined,
+    "is undefined, perhaps from a variable that is not set. Give it a value, or leave the key out",
+  )),
+])));
+
 /** Checks each layer, and lays them over `base`. Later ones are stronger. */
 export function resolveSettings(layers: readonly SettingsLayer[], base = DEFAULTS): Settings {
   const resolved = layers.reduce((settings, { values, where }) => {
     const { limits = {}, objects, ...rest } = checkShape(layerShape, values, where);
+    checkShape(guardsShape, values, where);
     return {
       ...settings,
       ...given(rest),
