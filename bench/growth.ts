@@ -39,6 +39,7 @@ async function operationsAt(
 ): Promise<{ app: App; peers: Peer[]; operations: Record<string, Operation> }> {
   const indexes = Array.from({ length: size }, (_, index) => index);
   const app = await createApp({
+    store: "memory",
     limits: { connectionsPerIp: 100_000, packetsPerSecond: 1_000_000 },
     routes: {
       ...Object.fromEntries(indexes.map((i) => [`r${i}/[id].ts`, defineAction({ handle() {} })])),

@@ -8,6 +8,8 @@ const rooms = pusher({
 });
 
 export default defineApp({
+  // The set-ups that measure another store name it with --store.
+  store: "memory",
   // All load comes from one address, and an echo's callers send as fast as they can.
   limits: { connectionsPerIp: 100_000, packetsPerSecond: 1_000_000 },
   fallback: true,

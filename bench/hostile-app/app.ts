@@ -33,6 +33,7 @@ const routes = {
 };
 
 export default defineApp({
+  store: "memory",
   plugins: [
     auth({ providers: [jwt({ secret: KEY })] }),
     chat(),

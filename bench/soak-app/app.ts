@@ -1,4 +1,4 @@
 import { defineApp } from "topicwire";
 import "./count-timers.ts";
 
-export default defineApp({ limits: { backlogBytes: 256 * 1024 } });
+export default defineApp({ store: "memory", limits: { backlogBytes: 256 * 1024 } });
