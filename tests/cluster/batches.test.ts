@@ -1,5 +1,4 @@
 import { expect, test } from "bun:test";
-import { hasRelease, startRelease } from "../support/released.ts";
 import { endingAfterEach, faultsOf, NO_FAULTS, startNode, wholeHistory } from "../support/scene.ts";
 import { describeWithRedis, startRedis } from "../support/services.ts";
 import { range, until } from "../support/wait.ts";
@@ -9,9 +8,9 @@ const calls = async (redis, command) =>
   Number(/\d+/.exec((await redis.info("info", "commandstats"))[`cmdstat_${command}`] ?? 0));
 
 /** A caller on one node, and a subscriber to these topics on that node and on another. */
-async function scene(topics, startOther = (url) => startNode("deno", url)) {
+async function scene(topics) {
   const redis = await keep(startRedis());
-  const nodes = [await keep(startNode("bun", redis.url)), await keep(startOther(redis.url))];
+  const nodes = [await keep(startNode("bun", redis.url)), await keep(startNode("deno", redis.url))];
   const peers = await Promise.all(nodes.map((node) => node.connect("/?user=ann")));
   for (const peer of peers) for (const topic of topics) await peer.call(`${topic}/$subscribe`);
   return { redis, nodes, peers, caller: await nodes[0].connect() };
@@ -91,21 +90,5 @@ describeWithRedis("the publishes of one turn", () => {
     await Promise.all(meddling);
     expect(acknowledged.length).toBeGreaterThan(0);
     expect(faultsOf(acknowledged, await wholeHistory(caller, "/long/1"))).toEqual(NO_FAULTS);
-  });
-
-  test.skipIf(!hasRelease)("go one by one while a node of the first release listens", async () => {
-    const { redis, nodes, peers, caller } = await scene(
-      ["/kept/1"],
-      (url) => startRelease({ TOPICWIRE_ENGINE: url, TOPICWIRE_STORE: url }),
-    );
-    const published = async () => {
-      const before = await calls(redis, "publish");
-      await caller.call("/kept/1/flood", { count: 500 });
-      return await calls(redis, "publish") - before;
-    };
-    expect(await published()).toBeGreaterThanOrEqual(500);
-    expect((await peers[1].collect(500)).map(({ n }) => n)).toEqual(range(500));
-    await nodes[1].stop("SIGTERM");
-    await until(async () => await published() < 100, "events to be joined again");
   });
 });

@@ -1,5 +1,4 @@
 import type { Position } from "../../api/store-driver.ts";
-import { hasMarks, withoutMarks } from "../../protocols/marked-json.ts";
 import { packEvent, type Publication, unpackEvent } from "../engine.ts";
 
 /** A publication as it travels. The nonce tells its publisher that it has come round. */
@@ -20,18 +19,13 @@ export const RESET = "x";
 /** It stands between the bodies of several events. JSON never has it. */
 export const BETWEEN = "\r";
 
-/** A longer event goes with its marks only, because spelling its bytes out is dear. */
-const LONGEST_SPELLED = 64 * 1024;
 const NOTHING_MORE = "{}";
 
 /** The nonce, a space, an object with what most events lack, a line break, and the event. */
 export function bodyOf({ nonce, publication }: Envelope): string {
-  const { except, only, json } = publication;
-  // Nodes of 0.1.0 know no marks. They read the plain event, and pass over `marked`.
-  const marked = hasMarks(json) && json.length <= LONGEST_SPELLED ? json : undefined;
-  const plain = marked ? { ...publication, json: withoutMarks(marked) } : publication;
-  const more = except || only || marked ? JSON.stringify({ except, only, marked }) : NOTHING_MORE;
-  return `${nonce} ${more}\n${packEvent(plain)}`;
+  const { except, only } = publication;
+  const more = except || only ? JSON.stringify({ except, only }) : NOTHING_MORE;
+  return `${nonce} ${more}\n${packEvent(publication)}`;
 }
 
 export function openBody(topic: string, body: string): Envelope {
@@ -80,6 +74,7 @@ function open(
     publication: {
       topic,
       event,
+      // Version 0.1.0 stored an event with bytes twice, and only `marked` says where they are.
       json: more?.marked ?? json,
       except: more?.except,
       only: more?.only,
