@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { project, start } from "./support/runtimes.ts";
+import { CLI, project, run, start } from "./support/runtimes.ts";
 import { endingAfterEach } from "./support/scene.ts";
 import { until } from "./support/wait.ts";
 
@@ -19,7 +19,7 @@ test.each([
 });
 
 test.each([
-  [{ DENO_DEPLOY: "1" }, "", [1000, 2000]],
+  [{ DENO_DEPLOY: "1" }, `engine: "local"`, [1000, 2000]],
   [FLY, "", [1000, 2000]],
   [FLY, "drainMs: 7", [7, 2000]],
   [{}, "", [10_000, 10_000]],
@@ -31,4 +31,13 @@ test.each([
   });
   const { program } = await keep(start("deno", { dir, env }));
   expect(JSON.parse(await until(() => /^\[.*\]$/m.exec(program.stderr)?.[0]))).toEqual(expected);
+});
+
+test.each([
+  [{ DENO_DEPLOY: "1" }, "Deno Deploy"],
+  [{ K_SERVICE: "app", K_REVISION: "app-1" }, "Cloud Run"],
+])("with %j and no engine, start-up stops, but the routes are listed", async (env, host) => {
+  const dir = project({ "app.ts": `export default { store: "memory" };` });
+  await expect(keep(start("bun", { dir, env }))).rejects.toThrow(RegExp(`${host}.* Set engine`));
+  expect(await run("bun", [CLI, "routes", dir], { env }).exited).toBe(0);
 });

@@ -42,7 +42,7 @@ export interface Settings {
   readonly port: number;
   /** A certificate and its key: each is PEM text, or the path of a file that holds it. */
   readonly tls: { readonly cert: string; readonly key: string } | undefined;
-  /** Where data is kept. */
+  /** Where data is kept: by default `sqlite:data/app.db` or, with the Redis engine, that Redis. */
   readonly store: string;
   /** What ties processes together. */
   readonly engine: string;

@@ -3,14 +3,13 @@ import type { App } from "../api/app.ts";
 import type { AppOptions } from "../api/app-options.ts";
 import type { Routes } from "../api/definitions.ts";
 import type { Settings } from "../api/settings.ts";
-import type { OpenStore } from "../api/store-driver.ts";
 import { SetupError } from "../base/errors.ts";
 import { aFunction, checkShape, middlewareList } from "../base/shape.ts";
 import { DEFAULTS, type SettingsLayer } from "../settings/defaults.ts";
 import { resolveSettings } from "../settings/resolve.ts";
 import { OWN_STORE } from "../stores/own.ts";
 import type { Core } from "./core.ts";
-import type { Host } from "./host.ts";
+import type { Choice, Host } from "./host.ts";
 import { openCore } from "./open-core.ts";
 
 const codeShape = v.object({
@@ -40,8 +39,7 @@ export async function assemble(
   host: Host,
   waking?: Waking,
 ): Promise<App> {
-  const settings = settingsOf(options, where, stronger);
-  const core = await openCore(settings, host, ownStoreOf(options), options.endpoints ?? {});
+  const core = await openCore(choiceOf(options, where, stronger), host, options.endpoints ?? {});
   const { plugins = [], middleware = [], routes = {} } = options;
   const abandon = (): void => {
     waking?.abandon();
@@ -55,12 +53,14 @@ export async function assemble(
       beforeUndoing: abandon,
     });
     core.use([middleware].flat());
+    if (core.phase.failure) throw core.phase.failure;
     core.phase.started = true;
   } catch (error) {
     abandon();
     // Stopping would close the connections, which can wait for the next start.
     await (waking ? core.plugins.removeAll() : core.stop());
-    throw error;
+    // What failed first is the cause of whatever a plugin then failed with.
+    throw core.phase.failure ?? error;
   }
   return core.app;
 }
@@ -70,6 +70,14 @@ export function settingsOf(
   where: string,
   stronger: readonly SettingsLayer[],
 ): Settings {
+  return choiceOf(options, where, stronger).settings;
+}
+
+export function choiceOf(
+  options: AppOptions,
+  where: string,
+  stronger: readonly SettingsLayer[],
+): Choice {
   if (typeof options !== "object" || options === null) {
     throw new SetupError(`${where}: the options must be an object.`);
   }
@@ -77,11 +85,13 @@ export function settingsOf(
   const values = Object.fromEntries(
     Object.entries(options).filter(([key]) => !Object.hasOwn(codeShape.entries, key)),
   );
-  if (!ownStoreOf(options)) return resolveSettings([{ values, where }, ...stronger]);
-  const layers = [{ values: { ...values, store: undefined }, where }, ...stronger];
-  return resolveSettings(layers, { ...DEFAULTS, store: OWN_STORE });
-}
-
-export function ownStoreOf({ store }: AppOptions): OpenStore | undefined {
-  return typeof store === "function" ? store : undefined;
+  const own = typeof options.store === "function" ? options.store : undefined;
+  const layers = [{ values: own ? { ...values, store: undefined } : values, where }, ...stronger];
+  const settings = resolveSettings(layers, own ? { ...DEFAULTS, store: OWN_STORE } : DEFAULTS);
+  const has = (key: string): boolean =>
+    layers.some((layer) => Reflect.get(Object(layer.values), key) !== undefined);
+  const isSet = { store: !!own || has("store"), engine: has("engine") };
+  // The nodes of a cluster need one store, and the engine's Redis is one that they all reach.
+  const store = isSet.store || settings.engine === "local" ? settings.store : settings.engine;
+  return { settings: { ...settings, store }, own, isSet };
 }

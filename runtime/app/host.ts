@@ -1,4 +1,5 @@
 import type { ServedFile } from "../api/served-file.ts";
+import type { Settings } from "../api/settings.ts";
 import type { DriverOptions, OpenStore, StoreDriver } from "../api/store-driver.ts";
 import type { Awaitable } from "../base/awaitable.ts";
 import type { Clock } from "../base/clock.ts";
@@ -8,6 +9,24 @@ import type { Engine, EngineNode } from "../engines/engine.ts";
 /** Gives the file at a path below `public/`, such as `img/logo.png`. */
 export type PublicFiles = (path: string) => Awaitable<ServedFile | undefined>;
 
+/** An application's settings, with what they alone do not say about its store and engine. */
+export interface Choice {
+  readonly settings: Settings;
+  /** The application's own store, which counts unless a stronger setting has named another. */
+  readonly own: OpenStore | undefined;
+  /** Whether each was set somewhere, or is the default. */
+  readonly isSet: { readonly store: boolean; readonly engine: boolean };
+}
+
+export interface StoreRequest extends Choice {
+  /** Reports the error, and stops the application, which would do harm if it went on. */
+  halt(error: Error, source: "store" | "engine"): void;
+}
+
+export interface EngineRequest extends StoreRequest {
+  readonly driver: StoreDriver;
+}
+
 /** What the place where an application runs gives it. */
 export interface Host {
   /** The folder that paths in the settings start from. */
@@ -16,10 +35,16 @@ export interface Host {
   /** Given where the time stands still while code runs: what a packet is then taken to last. */
   readonly stepMs?: number;
   readonly files?: PublicFiles;
-  /** `own` is the application's, which counts unless a stronger setting has named another. */
-  openStore(setting: string, options: DriverOptions, own?: OpenStore): Promise<StoreDriver>;
+  openStore(setting: string, options: DriverOptions, request: StoreRequest): Promise<StoreDriver>;
   /** Gives nothing if the engine is to be the local one. */
-  openEngine?(setting: string, node: EngineNode, keyBytes: number): Promise<Engine> | undefined;
+  openEngine?(
+    setting: string,
+    node: EngineNode,
+    keyBytes: number,
+    request: EngineRequest,
+  ): Promise<Engine> | undefined;
+  /** Given where more has to follow when an application stops because it cannot go on. */
+  stopAsFailed?(stop: () => Promise<void>): Promise<void>;
   /** Given where a new connection's id must say where the connection is. */
   connectionId?(): string | undefined;
   /** Given where an idle application is put to sleep, and its memory is lost. */

@@ -1,9 +1,7 @@
 import type { AppOptions } from "../api/app-options.ts";
 import type { AppEvents } from "../api/events.ts";
-import type { Settings } from "../api/settings.ts";
-import type { OpenStore } from "../api/store-driver.ts";
 import { Emitter } from "../base/emitter.ts";
-import { log, setLogFormat } from "../base/log.ts";
+import { setLogFormat } from "../base/log.ts";
 import { Endpoints } from "../connections/endpoints.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
 import { LocalEngine } from "../engines/local.ts";
@@ -13,15 +11,15 @@ import { Hub } from "../pubsub/hub.ts";
 import { Space, Storage } from "../stores/storage.ts";
 import { Core } from "./core.ts";
 import { failSafe } from "./fail-safe.ts";
-import type { Host } from "./host.ts";
+import type { Choice, Host, StoreRequest } from "./host.ts";
 
 /** Opens the store and the engine, and builds the application's parts on them. */
 export async function openCore(
-  settings: Settings,
+  choice: Choice,
   host: Host,
-  own: OpenStore | undefined,
   given: NonNullable<AppOptions["endpoints"]>,
 ): Promise<Core> {
+  const { settings } = choice;
   setLogFormat(settings.logFormat ?? (settings.dev ? "text" : "json"));
   const events = new Emitter<AppEvents>();
   const endpoints = new Endpoints(events);
@@ -29,10 +27,20 @@ export async function openCore(
   // An engine can hear from other nodes while it opens. This one has no connections until then.
   let core: Core | undefined = undefined;
   const hub = new Hub(host.clock, (each) => core?.subscriptions.end(each, "gap"));
+  let failure: Error | undefined;
+  const request: StoreRequest = {
+    ...choice,
+    halt(error, source) {
+      if (failure || core?.stopping) return;
+      failure = error;
+      if (core?.phase.started) stopFor(error, source, core);
+      else if (core) core.phase.failure = error;
+    },
+  };
   const driver = await host.openStore(settings.store, {
     historyBytes: settings.limits.historyBytes,
     inUse: (log) => hub.has(log.slice(Space.history.length)),
-  }, own);
+  }, request);
   const storage = new Storage(driver, events, host.sleep ? undefined : host.clock);
   const node: EngineNode = {
     deliver: (publication, position) => hub.deliver(publication, position),
@@ -51,33 +59,33 @@ export async function openCore(
     clock: host.clock,
     limits: settings.limits,
   };
-  const engine = await openEngine(settings, host, node, storage);
-  return core = new Core({ settings, host, events, hub, storage, engine, endpoints });
+  const engine = await openEngine(request, host, node, storage).catch(async (error) => {
+    await storage.close();
+    throw error;
+  });
+  core = new Core({ settings, host, events, hub, storage, engine, endpoints });
+  core.phase.failure = failure;
+  return core;
+}
+
+function stopFor(error: Error, source: string, core: Core): void {
+  core.events.report(error, { source });
+  const stop = (): Promise<void> => core.stop();
+  void (core.host.stopAsFailed?.(stop) ?? stop());
 }
 
 async function openEngine(
-  { engine, store, limits }: Settings,
+  request: StoreRequest,
   host: Host,
   node: EngineNode,
   storage: Storage,
 ): Promise<Engine> {
+  const { engine, store, limits } = request.settings;
   const { keyBytes } = limits;
-  const opening = host.openEngine?.(engine, node, keyBytes);
-  if (!opening) {
-    const [resident, sleeps] = [store.startsWith("file:") && !host.sleep, !!host.sleep];
-    const states = new LocalStates(storage, { clock: host.clock, limits, resident, sleeps });
-    if (resident) await states.openAll();
-    return new LocalEngine(node, storage, states, keyBytes, host.sleep?.tally);
-  }
-  const opened = await opening.catch(async (error) => {
-    await storage.close();
-    throw error;
-  });
-  if (!host.sleep && /^(memory|sqlite|file)/.test(store)) {
-    log.warn(
-      "Nodes cannot share the store {store}, so each has its own app.store. Use PostgreSQL, MySQL or Redis.",
-      { store },
-    );
-  }
-  return opened;
+  const opening = host.openEngine?.(engine, node, keyBytes, { ...request, driver: storage.driver });
+  if (opening) return await opening;
+  const [resident, sleeps] = [store.startsWith("file:") && !host.sleep, !!host.sleep];
+  const states = new LocalStates(storage, { clock: host.clock, limits, resident, sleeps });
+  if (resident) await states.openAll();
+  return new LocalEngine(node, storage, states, keyBytes, host.sleep?.tally);
 }

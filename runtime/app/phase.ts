@@ -4,4 +4,6 @@ export class Phase {
   started = false;
   serving = false;
   stopping = false;
+  /** Why it cannot go on, if that was found out before it had started. */
+  failure: Error | undefined;
 }

@@ -48,6 +48,11 @@ const STEP_MS = 1000;
 /** Connections are closed in groups of this many, one group every 100 ms if `drainMs` allows. */
 const GROUP = 100;
 
+/** The longest that `shutDown` can take: five steps follow the handlers, and closing the ports. */
+export function longestStopMs({ drainMs, shutdownMs }: Settings): number {
+  return drainMs + shutdownMs + 5 * STEP_MS + STEP_MS / 4;
+}
+
 /** Stops an application in order. No step waits without a bound. */
 export async function shutDown(parts: Parts): Promise<void> {
   const { connections, ports, settings: { shutdownMs, drainMs } } = parts;

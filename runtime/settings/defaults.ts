@@ -11,11 +11,14 @@ export interface SettingsLayer {
 
 const MIB = 1024 * 1024;
 
+/** The local engine's store if none is set, in the application's folder. */
+export const DEFAULT_FILE = "data/app.db";
+
 export const DEFAULTS: Settings = {
   host: "127.0.0.1",
   port: 7654,
   tls: undefined,
-  store: "memory",
+  store: `sqlite:${DEFAULT_FILE}`,
   engine: "local",
   objects: undefined,
   heartbeat: 25_000,

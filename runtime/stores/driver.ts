@@ -1,3 +1,27 @@
+import type { StoreDriver } from "../api/store-driver.ts";
+
+/** A store that can say which logs it has, which an application's own need not. */
+export interface ListableStore extends StoreDriver {
+  /** The names that start with `prefix`, in any order. Some of the logs may be empty or gone. */
+  logNames(prefix: string): AsyncIterable<string> | Iterable<string>;
+}
+
+/** How many keys or names are read at once. */
+export const PAGE = 1000;
+
+/** Every key that starts with `prefix`, and its value. */
+export async function* keysOf(
+  store: StoreDriver,
+  prefix: string,
+): AsyncGenerator<[string, string]> {
+  for (let after: string | undefined;;) {
+    const page = await store.list(prefix, after, PAGE);
+    yield* page;
+    if (page.length < PAGE) return;
+    after = page.at(-1)![0];
+  }
+}
+
 /** How long a history's position outlives its entries and its subscribers. */
 export const HEAD_MS = 86_400_000;
 /** A durable store gives it this much more, so that most subscriptions write nothing. */

@@ -5,12 +5,13 @@ import type {
   Page,
   Position,
   Range,
-  StoreDriver,
 } from "../api/store-driver.ts";
 import { log } from "../base/log.ts";
 import { DEFLATE } from "./deflate.ts";
+import type { ListableStore } from "./driver.ts";
 import { GroupCommit } from "./group-commit.ts";
 import { Journal } from "./journal.ts";
+import type { LockTerms } from "./lock/wait-for-lock.ts";
 import { type Change, MemoryStore } from "./memory.ts";
 
 /** The journal is rewritten when it has doubled, and grown by this much. */
@@ -19,7 +20,7 @@ const COMPACT_BYTES = 1024 * 1024;
 type Write = (memory: MemoryStore) => unknown;
 
 /** A memory store that writes each turn's changes as one line of a journal. */
-export class FileStore implements StoreDriver {
+export class FileStore implements ListableStore {
   readonly durable = true;
   readonly #journal: Journal;
   readonly #options: DriverOptions;
@@ -33,8 +34,9 @@ export class FileStore implements StoreDriver {
     this.#options = options;
   }
 
-  static async open(dir: string, options: DriverOptions): Promise<FileStore> {
-    const store = new FileStore(await Journal.open(dir), options);
+  /** Two that have the journal in memory would undo each other, so it is locked with any engine. */
+  static async open(dir: string, options: DriverOptions, terms?: LockTerms): Promise<FileStore> {
+    const store = new FileStore(await Journal.open(dir, terms), options);
     try {
       await store.#load();
     } catch (error) {
@@ -82,6 +84,10 @@ export class FileStore implements StoreDriver {
 
   sweep(): Promise<void> {
     return this.#read((memory) => memory.sweep());
+  }
+
+  async *logNames(prefix: string): AsyncGenerator<string> {
+    yield* await this.#read((memory) => [...memory.logNames(prefix)]);
   }
 
   close(): Promise<void> {

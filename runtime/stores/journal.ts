@@ -1,32 +1,40 @@
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
 import { type FileHandle, open, rename } from "node:fs/promises";
 import { join } from "node:path";
-import process from "node:process";
 import { SetupError } from "../base/errors.ts";
+import { type FileLock, lockFile } from "./lock/file-lock.ts";
+import type { LockTerms } from "./lock/wait-for-lock.ts";
+import { FILE_MODE } from "./private-files.ts";
 
 const FORMAT = 1;
 const HEADER = JSON.stringify({ topicwire: FORMAT }) + "\n";
 const NEWLINE = 10;
 
-/** A JSON Lines file to which a line is added whole or not at all. One process has it at a time. */
+/** A JSON Lines file to which a line is added whole or not at all. One application has it at a time. */
 export class Journal {
   readonly #dir: string;
   readonly #path: string;
+  readonly #lock: FileLock;
   #file: FileHandle;
   /** The bytes in whole lines. */
   size = 0;
 
-  private constructor(dir: string, path: string, file: FileHandle) {
+  private constructor(dir: string, path: string, file: FileHandle, lock: FileLock) {
+    this.#lock = lock;
     this.#dir = dir;
     this.#file = file;
     this.#path = path;
   }
 
-  static async open(dir: string): Promise<Journal> {
-    mkdirSync(dir, { recursive: true });
-    lock(join(dir, "lock"));
+  static async open(dir: string, terms: LockTerms | undefined): Promise<Journal> {
     const path = join(dir, "store.jsonl");
-    return new Journal(dir, path, await open(path, "a"));
+    const lock = await lockFile(path, terms);
+    try {
+      return new Journal(dir, path, await open(path, "a", FILE_MODE), lock);
+    } catch (error) {
+      lock.release();
+      throw error;
+    }
   }
 
   /** Calls `apply` for each line. A last line that a crash has torn was never acknowledged. */
@@ -67,7 +75,7 @@ export class Journal {
 
   /** Swaps the whole file for these lines. A crash leaves the old file or the new one. */
   async replace(lines: Iterable<unknown>): Promise<void> {
-    const draft = await open(`${this.#path}.new`, "w");
+    const draft = await open(`${this.#path}.new`, "w", FILE_MODE);
     let size;
     try {
       let text = HEADER;
@@ -91,7 +99,7 @@ export class Journal {
       await rename(`${this.#path}.new`, this.#path);
       this.size = size;
     } finally {
-      this.#file = await open(this.#path, "a");
+      this.#file = await open(this.#path, "a", FILE_MODE);
     }
     // Windows can neither open a folder nor needs to.
     const folder = await open(this.#dir, "r").catch(() => undefined);
@@ -99,31 +107,6 @@ export class Journal {
   }
 
   async close(): Promise<void> {
-    await this.#file.close();
-    rmSync(join(this.#dir, "lock"), { force: true });
-  }
-}
-
-function lock(path: string): void {
-  try {
-    return writeFileSync(path, String(process.pid), { flag: "wx" });
-  } catch (error) {
-    if ((error as { code?: string }).code !== "EEXIST") throw error;
-  }
-  // In a container, a process that crashed had the same id as this one.
-  const holder = Number(readFileSync(path, "utf8"));
-  if (holder > 0 && holder !== process.pid && isRunning(holder)) {
-    throw new SetupError(
-      `process ${holder} is using it. If that is not Topicwire, remove ${path}.`,
-    );
-  }
-  writeFileSync(path, String(process.pid));
-}
-
-function isRunning(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return (error as { code?: string }).code === "EPERM";
+    await this.#file.close().finally(() => this.#lock.release());
   }
 }

@@ -5,10 +5,9 @@ import type {
   Page,
   Position,
   Range,
-  StoreDriver,
 } from "../api/store-driver.ts";
 import type { Packer } from "./block.ts";
-import { expiry } from "./driver.ts";
+import { expiry, type ListableStore } from "./driver.ts";
 import { type LogChange, MemoryLogs } from "./memory-logs.ts";
 import { compareKeys, SortedKeys } from "./sorted-keys.ts";
 
@@ -18,8 +17,8 @@ export type Change = LogChange | ["set", key: string, text: string, expiresAt: n
   key: string,
 ];
 
-/** The default store. It is gone when the process is. */
-export class MemoryStore implements StoreDriver {
+/** A store that is gone when the process is. */
+export class MemoryStore implements ListableStore {
   readonly durable = false;
   /** Is told of each change, apart from what expires. */
   onChange: ((change: Change) => void) | undefined;
@@ -106,6 +105,12 @@ export class MemoryStore implements StoreDriver {
   }
 
   close(): void {}
+
+  *logNames(prefix: string): Generator<string> {
+    for (const [kind, name] of this.#logs.contents()) {
+      if (kind === "head" && name.startsWith(prefix)) yield name;
+    }
+  }
 
   restore(change: Change): void {
     if (change[0] === "delete") this.delete(change[1]);

@@ -1,9 +1,11 @@
 import { Kysely, MysqlAdapter, MysqlIntrospector, MysqlQueryCompiler, sql } from "kysely";
 import type { DriverOptions } from "../api/store-driver.ts";
-import { SERVER_STATEMENT_S } from "../drivers/sql/connection.ts";
+import { codeOf, SERVER_STATEMENT_S } from "../drivers/sql/connection.ts";
 import { lockNameOf, mysqlServer } from "../drivers/sql/mysql.ts";
 import { SqlPool } from "../drivers/sql/pool.ts";
+import type { LockTerms } from "./lock/wait-for-lock.ts";
 import type { Flavour, Tables } from "./sql/schema.ts";
+import { SessionLock, type SessionLocks } from "./sql/session-lock.ts";
 import { SqlStore } from "./sql/sql-store.ts";
 
 const flavour: Flavour = {
@@ -29,12 +31,31 @@ const flavour: Flavour = {
     }),
 };
 
+const locks: SessionLocks = {
+  async take(connection, holder) {
+    // Galera has no such locks, and refuses the statement.
+    const taken = await connection.query("select get_lock(?, 0) got", [`topicwire ${holder}`])
+      .catch((error) =>
+        codeOf(error) === "ER_NOT_SUPPORTED_YET" ? undefined : Promise.reject(error)
+      );
+    return (taken?.rows[0] as { got: number } | undefined)?.got === 1;
+  },
+  async isTaken(db, holder) {
+    const { rows } = await db.transaction().execute((transaction) =>
+      sql<{ free: number }>`select is_free_lock(${`topicwire ${holder}`}) free`.execute(transaction)
+    );
+    return rows[0]!.free !== 1;
+  },
+};
+
 export async function openMysql(
   url: string,
   dir: string,
   options: DriverOptions,
+  terms?: LockTerms,
 ): Promise<SqlStore> {
-  const pool = new SqlPool(await mysqlServer(url, dir));
+  const server = await mysqlServer(url, dir);
+  const pool = new SqlPool(server);
   const db = new Kysely<Tables>({
     dialect: {
       createDriver: () => pool,
@@ -43,5 +64,6 @@ export async function openMysql(
       createQueryCompiler: () => new MysqlQueryCompiler(),
     },
   });
-  return SqlStore.open(db, flavour, options, pool);
+  const sessionFor = (holder: string): SessionLock => new SessionLock(server, db, locks, holder);
+  return SqlStore.open(db, flavour, options, { pool, terms, sessionFor });
 }

@@ -2,7 +2,9 @@ import { Kysely, PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler, s
 import type { DriverOptions } from "../api/store-driver.ts";
 import { SqlPool } from "../drivers/sql/pool.ts";
 import { postgresServer } from "../drivers/sql/postgres.ts";
+import type { LockTerms } from "./lock/wait-for-lock.ts";
 import { type Flavour, standardConflict, type Tables } from "./sql/schema.ts";
+import { SessionLock, type SessionLocks } from "./sql/session-lock.ts";
 import { SqlStore } from "./sql/sql-store.ts";
 
 /** Any number that every Topicwire agrees on. */
@@ -27,12 +29,32 @@ const flavour: Flavour = {
     }),
 };
 
+const locks: SessionLocks = {
+  async take(connection, holder) {
+    // A pooler makes up the id that it greets with. A lock would stay on its shared connection.
+    const { rows } = await connection.query("select pg_backend_pid() as id", []);
+    if ((rows[0] as { id: number }).id !== connection.backendId) return false;
+    await connection.query("select pg_advisory_lock(hashtextextended($1, 0))", [holder]);
+    return true;
+  },
+  async isTaken(db, holder) {
+    const attempt = sql`pg_try_advisory_xact_lock_shared(hashtextextended(${holder}, 0))`;
+    // In a transaction, which a pooler that spreads reads over standbys leaves on the primary.
+    const { rows } = await db.transaction().execute((transaction) =>
+      sql<{ free: boolean }>`select ${attempt} as free`.execute(transaction)
+    );
+    return !rows[0]!.free;
+  },
+};
+
 export async function openPostgres(
   url: string,
   dir: string,
   options: DriverOptions,
+  terms?: LockTerms,
 ): Promise<SqlStore> {
-  const pool = new SqlPool(await postgresServer(url, dir));
+  const server = await postgresServer(url, dir);
+  const pool = new SqlPool(server);
   const db = new Kysely<Tables>({
     dialect: {
       createDriver: () => pool,
@@ -41,5 +63,6 @@ export async function openPostgres(
       createQueryCompiler: () => new PostgresQueryCompiler(),
     },
   });
-  return SqlStore.open(db, flavour, options, pool);
+  const sessionFor = (holder: string): SessionLock => new SessionLock(server, db, locks, holder);
+  return SqlStore.open(db, flavour, options, { pool, terms, sessionFor });
 }

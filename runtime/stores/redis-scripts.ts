@@ -1,4 +1,5 @@
 import type { Script } from "../drivers/redis/command.ts";
+import { LEASE_KEY, NOT_HELD } from "./lock/lease.ts";
 
 // The Redis store's keys, which all have one hash tag:
 //
@@ -229,6 +230,45 @@ export const TRIM: StoreScript = script(["log", "trims"], "name", `${TRIM_LOG} r
 /** These two give the names of logs. */
 export const DUE_TRIMS: StoreScript = due("trims");
 export const DUE_LOGS: StoreScript = due("logs");
+
+/** Gives a cursor, and a page of the logs' names, each followed by its end. */
+export const SCAN_LOGS: StoreScript = script(
+  ["logs"],
+  "cursor",
+  `return call('ZSCAN', logs, cursor, 'COUNT', ${PORTION})`,
+);
+
+/** `LeaseSlot.swap`. An empty `expected` stands for no record. */
+export const SWAP_LEASE: StoreScript = script(
+  ["values"],
+  "expected, record",
+  `
+  if (call('HGET', values, '${LEASE_KEY}') or '') ~= expected then return 0 end
+  call('HSET', values, '${LEASE_KEY}', record)
+  return 1`,
+);
+
+/** Gives the number of a channel's listeners. */
+export const LISTENERS: StoreScript = script(
+  ["format"],
+  "channel",
+  `return call('PUBLISH', channel, '')`,
+);
+
+const leased = new Map<StoreScript, StoreScript>();
+
+/** The same script, which fails if the store's lease names another holder than its writer. */
+export function underLease(write: StoreScript): StoreScript {
+  if (!leased.has(write)) {
+    const lua = `
+    local lease = redis.call('HGET', KEYS[#KEYS], '${LEASE_KEY}')
+    if lease and not lease:find('"' .. ARGV[2] .. '"', 1, true) then
+      return redis.error_reply('ERR ${NOT_HELD}')
+    end ${write.lua}`;
+    leased.set(write, { ...write, keys: [...write.keys, "values"], lua });
+  }
+  return leased.get(write)!;
+}
 
 /** While a slot moves, Redis refuses several keys if one does not exist. These would often be empty. */
 export const KEEPERS: readonly StoreScript[] = (["expiries", "logs", "trims"] as const)

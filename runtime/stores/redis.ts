@@ -6,18 +6,20 @@ import type {
   Position,
   Range,
   RemoteStore,
-  StoreDriver,
 } from "../api/store-driver.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
 import type { RedisAddress } from "../drivers/redis/address.ts";
 import { RedisClient } from "../drivers/redis/client.ts";
 import type { Argument } from "../drivers/redis/command.ts";
-import { expiry, HEAD_MS, NEVER, newEpoch } from "./driver.ts";
+import { expiry, HEAD_MS, type ListableStore, NEVER, newEpoch } from "./driver.ts";
+import { Lease, LEASE_KEY } from "./lock/lease.ts";
+import type { LockTerms } from "./lock/wait-for-lock.ts";
+import { RedisSession } from "./redis-session.ts";
 import { compareKeys } from "./sorted-keys.ts";
 import * as scripts from "./redis-scripts.ts";
 
 /** The store in Redis. It is as durable as Redis is set up to be. */
-export class RedisStore implements StoreDriver {
+export class RedisStore implements ListableStore {
   readonly durable = true;
   readonly remote: RemoteStore = {
     onDoubt() {},
@@ -31,6 +33,7 @@ export class RedisStore implements StoreDriver {
   /** No scope of the store starts like this. */
   readonly #writer = `~${newEpoch()}`;
   #breaks = 0;
+  #lease: Lease | undefined;
 
   private constructor(client: RedisClient, prefix: string, options: DriverOptions) {
     this.#client = client;
@@ -42,7 +45,12 @@ export class RedisStore implements StoreDriver {
     };
   }
 
-  static async open(address: RedisAddress, options: DriverOptions): Promise<RedisStore> {
+  /** With `terms`, the application has the store to itself. */
+  static async open(
+    address: RedisAddress,
+    options: DriverOptions,
+    terms?: LockTerms,
+  ): Promise<RedisStore> {
     const store = new RedisStore(await RedisClient.open(address), address.prefix, options);
     try {
       const format = await store.#run<string>(scripts.CHECK, []);
@@ -50,6 +58,7 @@ export class RedisStore implements StoreDriver {
         throw new SetupError(`its data is in format ${format}, which needs a newer Topicwire.`);
       }
       await Promise.all(scripts.KEEPERS.map((keeper) => store.#run(keeper, [])));
+      if (terms) await store.#takeLease(terms, address.prefix);
       return store;
     } catch (error) {
       store.#client.close();
@@ -140,7 +149,32 @@ export class RedisStore implements StoreDriver {
   async close(): Promise<void> {
     // It is answered after whatever is still on its way.
     await this.remote.check().catch(() => {});
+    await this.#lease?.release();
     this.#client.close();
+  }
+
+  async *logNames(prefix: string): AsyncGenerator<string> {
+    let cursor = "0";
+    do {
+      const page = await this.#run<[string, string[]]>(scripts.SCAN_LOGS, [cursor]);
+      yield* page[1].filter((name, index) => index % 2 === 0 && name.startsWith(prefix));
+      cursor = page[0];
+    } while (cursor !== "0");
+  }
+
+  async #takeLease(terms: LockTerms, prefix: string): Promise<void> {
+    const listeners = (channel: string): Promise<number> => this.#run(scripts.LISTENERS, [channel]);
+    this.#lease = await Lease.take({
+      holder: this.#writer,
+      // A server of a cluster counts only the listeners that are connected to itself.
+      session: this.#client.sharded
+        ? undefined
+        : new RedisSession(this.#client, prefix, this.#writer, listeners),
+      read: () => this.get(LEASE_KEY),
+      // It waits for no replica: one that has any later write has this one too.
+      swap: async (expected = "", next) =>
+        await this.#run(scripts.SWAP_LEASE, [expected, next]) === 1,
+    }, terms);
   }
 
   /** One at a time, so that other commands get in between. */
@@ -156,7 +190,8 @@ export class RedisStore implements StoreDriver {
     return this.#client.run(script, this.#keys(script, log), ...this.#caller(), ...args);
   }
 
-  #write<Result>(script: scripts.StoreScript, args: Argument[], log?: string): Promise<Result> {
+  #write<Result>(write: scripts.StoreScript, args: Argument[], log?: string): Promise<Result> {
+    const script = this.#lease ? scripts.underLease(write) : write;
     return this.#client.write(script, this.#keys(script, log), ...this.#caller(), ...args);
   }
 

@@ -1,8 +1,10 @@
-import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { DatabaseSync, type SQLInputValue } from "node:sqlite";
 import { Kysely, type SqliteDatabase, SqliteDialect, type SqliteStatement } from "kysely";
 import type { DriverOptions } from "../api/store-driver.ts";
+import { lockFile } from "./lock/file-lock.ts";
+import type { LockTerms } from "./lock/wait-for-lock.ts";
+import { makePrivateFile, makePrivateFolder } from "./private-files.ts";
 import { type Flavour, standardConflict, type Tables } from "./sql/schema.ts";
 import { SqlStore } from "./sql/sql-store.ts";
 
@@ -17,17 +19,36 @@ const flavour: Flavour = {
   exclusively: (db, work) => db.transaction().execute(work),
 };
 
-export function openSqlite(path: string, options: DriverOptions): Promise<SqlStore> {
-  mkdirSync(dirname(path), { recursive: true });
-  const file = new DatabaseSync(path);
-  // With anything less than FULL, a power cut can take back a commit that was acknowledged.
-  file.exec("pragma busy_timeout = 2000; pragma journal_mode = wal; pragma synchronous = full");
-  const dialect = new SqliteDialect({ database: adapt(file) });
-  return SqlStore.open(new Kysely<Tables>({ dialect }), flavour, options);
+/** With `terms`, it first takes the file's lock, which it keeps until it is closed. */
+export async function openSqlite(
+  path: string,
+  options: DriverOptions,
+  terms?: LockTerms,
+): Promise<SqlStore> {
+  const lock = terms && await lockFile(path, terms);
+  let file: DatabaseSync | undefined;
+  const close = (): void => {
+    if (file?.isOpen) file.close();
+    lock?.release();
+  };
+  try {
+    terms?.onLocked?.();
+    makePrivateFolder(dirname(path));
+    // SQLite gives its log and its index the mode of this file.
+    makePrivateFile(path);
+    file = new DatabaseSync(path);
+    // With anything less than FULL, a power cut can take back a commit that was acknowledged.
+    file.exec("pragma busy_timeout = 2000; pragma journal_mode = wal; pragma synchronous = full");
+    const dialect = new SqliteDialect({ database: adapt(file, close) });
+    return await SqlStore.open(new Kysely<Tables>({ dialect }), flavour, options);
+  } catch (error) {
+    close();
+    throw error;
+  }
 }
 
 /** Gives `node:sqlite` the shape that Kysely expects. */
-function adapt(file: DatabaseSync): SqliteDatabase {
+function adapt(file: DatabaseSync, close: () => void): SqliteDatabase {
   const prepared = new Map<string, SqliteStatement>();
 
   function prepare(sql: string): SqliteStatement {
@@ -46,7 +67,7 @@ function adapt(file: DatabaseSync): SqliteDatabase {
   }
 
   return {
-    close: () => file.close(),
+    close,
     prepare(sql) {
       if (prepared.size >= MOST_PREPARED) prepared.clear();
       if (!prepared.has(sql)) prepared.set(sql, prepare(sql));

@@ -1,9 +1,10 @@
-import { expect, test } from "bun:test";
+import { beforeAll, describe, expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
-import { hasRelease, startRelease } from "../support/released.ts";
+import { Proxy } from "../support/proxy.ts";
+import { checkOutRelease, hasRelease, runRelease, VERSION_1_NODES } from "../support/released.ts";
+import { listening, refusal } from "../support/runtimes.ts";
 import { endingAfterEach, startNode, wholeHistory } from "../support/scene.ts";
 import { describeWithRedis, startRedis } from "../support/services.ts";
-import { until } from "../support/wait.ts";
 
 const keep = endingAfterEach();
 
@@ -30,31 +31,55 @@ describeWithRedis("after an upgrade", () => {
     ]);
   });
 
-  test.skipIf(!hasRelease)("a node of the first release and a new one share a Redis", async () => {
-    const redis = await keep(startRedis(["appendonly yes", "appendfsync always"]));
-    const env = { TOPICWIRE_ENGINE: redis.url, TOPICWIRE_STORE: redis.url };
-    const nodes = await keep(Promise.all([startRelease(env), startNode("deno", redis.url)]));
-    const peers = await Promise.all(nodes.map((node, n) => node.connect(`/?user=${n}`)));
-    for (const peer of peers) {
-      for (const topic of ["/kept/1", "/present/1"]) await peer.call(`${topic}/$subscribe`);
-    }
-    const key = crypto.randomUUID();
-    for (const [n, node] of nodes.entries()) {
-      await (await node.connect()).call("/kept/1/publish", { msg: "once" }, { key });
-      await peers[n].call("/kept/1/publish", { msg: n });
-      expect(await peers[n].call("/log", ["a", "append", n])).toBe(n + 1);
-    }
-    await redis.kill().then(redis.start);
-    for (const [n, peer] of peers.entries()) {
-      await until(async () => await peer.outcome("/kept/1/publish", { msg: n + 2 }) === "ok");
-    }
-    for (const [n, peer] of peers.entries()) {
-      expect([await peer.collect(5), await wholeHistory(peer, "/kept/1")])
-        .toEqual(Array(2).fill(["once", 0, 1, 2, 3]));
-      expect((await peer.call("/present/1/$subscribe")).members).toHaveLength(2);
-      const banned = await nodes[1 - n].connect("/?user=banned");
-      await peer.call("/connections/close", { filter: { user: "banned" } });
-      expect((await banned.closed()).code).toBe(4403);
-    }
+  describe.skipIf(!hasRelease)("from nodes of version 1", () => {
+    let release;
+    beforeAll(() => void (release = checkOutRelease(VERSION_1_NODES)));
+    const runOld = ({ url }) =>
+      runRelease(release, { TOPICWIRE_ENGINE: url, TOPICWIRE_STORE: url });
+
+    test("a new node stops beside an old one, and takes over its data once that has died", async () => {
+      const redis = await keep(startRedis());
+      const old = await keep(listening(runOld(redis)));
+      const before = await old.connect();
+      await before.call("/kept/1/publish", { msg: "old" });
+      await before.call("/store", ["set", "key", 1]);
+      expect(await refusal("bun", "--engine", redis.url))
+        .toMatch(/another release of Topicwire.*version 1.*Stop all of them/);
+      expect(await before.outcome("/kept/1/publish", { msg: "undisturbed" })).toBe("ok");
+
+      await old.stop("SIGKILL");
+      const peer = await (await keep(startNode("deno", redis.url))).connect();
+      expect(await wholeHistory(peer, "/kept/1")).toEqual(["old", "undisturbed"]);
+      expect(await peer.call("/store", ["get", "key"])).toBe(1);
+    });
+
+    test("an old node stops beside a new one", async () => {
+      const redis = await keep(startRedis());
+      const node = await keep(startNode("bun", redis.url));
+      await expect(keep(listening(runOld(redis)))).rejects.toThrow("needs a newer Topicwire");
+      expect(await (await node.connect()).outcome("/kept/1/publish", { msg: "new" })).toBe("ok");
+    });
+
+    test("an old node starts again once the new ones have stopped", async () => {
+      const redis = await keep(startRedis());
+      const node = await keep(startNode("bun", redis.url));
+      await (await node.connect()).call("/kept/1/publish", { msg: "new" });
+      await node.stop("SIGTERM");
+      const peer = await (await keep(listening(runOld(redis)))).connect();
+      expect(await wholeHistory(peer, "/kept/1")).toEqual(["new"]);
+    });
+
+    test("a node that finds old ones when it returns from a break stops", async () => {
+      const redis = await keep(startRedis());
+      const proxy = await keep(Proxy.open(() => redis.url));
+      const node = await keep(startNode("bun", proxy.front(redis.url)));
+      proxy.block();
+      // As after a restart of Redis, no lease is left.
+      await redis.command("flushall");
+      await keep(listening(runOld(redis)));
+      proxy.reachable = true;
+      expect(await node.program.exited).toBe(1);
+      expect(node.program.stderr).toContain("another release of Topicwire");
+    });
   });
 });

@@ -144,14 +144,4 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     expect(program.stderr).toMatch(/^topicwire: The store sqlite:.+\n$/);
     expect(program.stderr).toContain(message);
   });
-
-  test("when a second process writes to the same file, subscribers are told of the gap", async () => {
-    const options = database();
-    const servers = [await start(runtime, options), await start(runtime, options)];
-    const [here, there] = await Promise.all(servers.map((server) => server.connect()));
-    await here.call("/kept/a/$subscribe");
-    for (const peer of [there, here]) await peer.call("/kept/a/publish", {});
-    expect((await here.next({ type: "unsubscribed" })).reason).toBe("gap");
-    for (const server of servers) await server.stop();
-  });
 });

@@ -43,6 +43,19 @@ export function project(files = {}) {
   return folder;
 }
 
+const SHARED_APP = /\/(tests\/fixtures|examples)\//;
+
+/**
+ * Many servers run a fixture or an example at once. On the default store they would wait for each
+ * other, and leave a data/ folder in the repository. So they get memory, unless they are given a
+ * store or an engine. An application in a `project` has the default store, as a user's has.
+ */
+function storeFor(command, env) {
+  const hasEngine = (env.TOPICWIRE_ENGINE ?? "local") !== "local" || command.includes("--engine");
+  const isShared = command.some((word) => SHARED_APP.test(`/${word}`));
+  return isShared && !hasEngine ? { TOPICWIRE_STORE: "memory" } : {};
+}
+
 /** A running program, and what it has printed. */
 export class Program {
   stdout = "";
@@ -54,7 +67,13 @@ export class Program {
     this.child = Bun.spawn(command, {
       cwd,
       detached,
-      env: { ...Object.fromEntries(inherited), NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1", ...env },
+      env: {
+        ...Object.fromEntries(inherited),
+        NO_COLOR: "1",
+        DENO_NO_UPDATE_CHECK: "1",
+        ...storeFor(command, env),
+        ...env,
+      },
       stdin: "pipe",
       stdout: "pipe",
       stderr: "pipe",

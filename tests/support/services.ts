@@ -24,6 +24,11 @@ export const describeWithPostgres = describeWith(
   postgres("initdb"),
   "Install postgresql to run them.",
 );
+export const describeWithPgbouncer = describeWith(
+  "PgBouncer",
+  postgres("initdb") && find("pgbouncer"),
+  "Install postgresql and pgbouncer to run them.",
+);
 export const describeWithMariadb = describeWith(
   "MariaDB",
   find("mariadbd"),
@@ -140,6 +145,20 @@ export async function startPostgres({ tls, hba, standbyOf } = {}) {
     },
   );
   return Object.assign(server, { dir, port, ca: `${dir}/cert.pem` });
+}
+
+/** A pooler that gives each transaction any of its connections to `server`. */
+export async function startPgbouncer(server) {
+  const [dir, port] = [sharedFolder(), freePort()];
+  const lines = [
+    ...["[databases]", `* = host=127.0.0.1 port=${server.port} user=test`, "[pgbouncer]"],
+    ...["listen_addr = 127.0.0.1", `listen_port = ${port}`, "unix_socket_dir ="],
+    ...["auth_type = any", "pool_mode = transaction", ""],
+  ];
+  writeFileSync(`${dir}/pgbouncer.ini`, lines.join("\n"));
+  const program = new Program([...asPostgres, find("pgbouncer"), "pgbouncer.ini"], { cwd: dir });
+  await until(() => program.stderr.includes("process up"), () => `PgBouncer:\n${program.stderr}`);
+  return { url: `postgres://test@127.0.0.1:${port}`, stop: () => program.stop("SIGKILL") };
 }
 
 /** With `tls`, its certificate names localhost, and is at `ca`. */

@@ -14,7 +14,8 @@ const INSTALLED = new RegExp(
     Object.keys({ ...metadata.dependencies, ...metadata.peerDependencies }).join("|")
   })(/|$))`,
 );
-const MAY_LEAVE_THE_WEB = /^runtime\/(platforms\/|drivers\/|stores\/(sqlite|journal|deflate)\.ts)/;
+const MAY_LEAVE_THE_WEB =
+  /^runtime\/(platforms\/|drivers\/|stores\/(sqlite|journal|deflate|private-files|lock\/file-lock)\.ts)/;
 
 /** What is wrong with a source file, by the rules of docs/architecture.md. */
 function violations(file, source) {

@@ -1,4 +1,4 @@
 import { defineApp } from "topicwire";
 
-// Plugins, middleware and settings go here, such as `store: "sqlite:data/app.db"`.
+// Plugins, middleware and settings go here. Data is kept in data/app.db, unless you set `store`.
 export default defineApp({});

@@ -13,6 +13,8 @@ export const SERVER_SILENCE_S = 10;
 
 /** One socket to a database. It has no deadlines of its own. */
 export interface SqlConnection {
+  /** The id that a PostgreSQL server gave for its own process when it was connected to. */
+  readonly backendId?: number;
   query(sql: string, parameters: readonly unknown[]): Promise<QueryResult<unknown>>;
   /** Says goodbye, and does not wait for an answer. */
   end(): void;

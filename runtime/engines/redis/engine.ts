@@ -1,6 +1,7 @@
 import type { Json } from "../../api/protocol.ts";
 import type { Position, Range } from "../../api/store-driver.ts";
 import { within } from "../../base/awaitable.ts";
+import { SetupError } from "../../base/errors.ts";
 import type { RedisAddress } from "../../drivers/redis/address.ts";
 import type {
   Engine,
@@ -14,21 +15,31 @@ import type {
 import type { Operations, Post } from "../operations.ts";
 import { Claims } from "./claims.ts";
 import { Link } from "./link.ts";
+import { NodeStore, type NodeStoreParts } from "./node-store.ts";
 import { Notes } from "./notes.ts";
-import { Peers } from "./peers.ts";
+import { LEASE_MS, Peers } from "./peers.ts";
 import { Requests } from "./requests.ts";
 import { REPLACE, TAKE, TALLY } from "./scripts.ts";
 import { RedisStates } from "./states.ts";
 import { Streams } from "./streams.ts";
+import { checkVersion } from "./version.ts";
 import { WatchedTopics } from "./watched-topics.ts";
 
 const TICK_MS = 1000;
+
+interface Options {
+  readonly keyBytes: number;
+  readonly store: NodeStoreParts;
+  /** Called if the node, once it has joined, finds the cluster to be of another version. */
+  onExcluded(error: Error): void;
+}
 
 /** Makes any number of processes one server. */
 export class RedisEngine implements Engine {
   readonly states: RedisStates;
   readonly #node: EngineNode;
   readonly #link: Link;
+  readonly #store: NodeStore;
   readonly #streams: Streams;
   readonly #peers: Peers;
   readonly #requests: Requests;
@@ -40,7 +51,8 @@ export class RedisEngine implements Engine {
   #timer: ReturnType<typeof setTimeout> | undefined;
   #closed = false;
 
-  private constructor(link: Link, node: EngineNode, keyBytes: number) {
+  private constructor(link: Link, node: EngineNode, { keyBytes, store }: Options) {
+    this.#store = new NodeStore(store);
     this.#node = node;
     this.#link = link;
     const peers = this.#peers = new Peers(link);
@@ -50,7 +62,7 @@ export class RedisEngine implements Engine {
     this.#notes = new Notes(link);
     const resuming = (): Promise<void> => commands.caughtUp();
     this.#watched = new WatchedTopics({ link, streams, peers, node, resuming });
-    this.states = new RedisStates(link, peers, node, resuming);
+    this.states = new RedisStates(link, peers, node, resuming, this.#store);
     link.listener = { broke: () => this.#doubt(false), missed: () => this.#doubt(true) };
     peers.onLapse = () => this.#doubt(false);
     peers.onGone = (peer) => {
@@ -58,19 +70,31 @@ export class RedisEngine implements Engine {
       this.#watched.dropNode(peer);
       this.#adopt(peer).catch(() => {});
     };
+    this.#requests.onHello = (peer) => this.#store.sees(peer);
     this.#requests.onSilent = (peer) => this.#adopt(peer);
   }
 
-  static async open(address: RedisAddress, node: EngineNode, keyBytes: number): Promise<Engine> {
-    const engine = new RedisEngine(await Link.open(address, node.events), node, keyBytes);
+  static async open(address: RedisAddress, node: EngineNode, options: Options): Promise<Engine> {
+    const link = await Link.open(address, node.events);
+    const engine = new RedisEngine(link, node, options);
     try {
+      // Before it listens, so that it hears nothing that it would misread.
+      await checkVersion(link, LEASE_MS);
       await engine.#requests.start();
       await engine.#peers.beat();
-      await engine.#requests.ask("hello", []);
     } catch (error) {
-      engine.#link.close();
+      link.close();
       throw error;
     }
+    try {
+      await engine.#store.checkShared(link.node, () => engine.#requests.ask("hello", []));
+    } catch (error) {
+      // The others have heard of it, and would wait for its answers.
+      if (error instanceof SetupError) await engine.close();
+      else link.close();
+      throw error;
+    }
+    engine.#peers.onExcluded = options.onExcluded;
     void engine.#tick();
     return engine;
   }
@@ -93,7 +117,9 @@ export class RedisEngine implements Engine {
 
   publish(publication: Publication, recording: Recording | undefined): Promise<boolean> {
     const span = this.#streams.publisher.publish(publication, recording);
-    return span.over ??= this.#watched.echoed(span);
+    const over = span.over ??= this.#watched.echoed(span);
+    const noted = recording && this.#store.noteData();
+    return noted ? Promise.all([over, noted]).then(([isNew]) => isNew) : over;
   }
 
   position(topic: string): Promise<Position> {

@@ -1,7 +1,7 @@
-import { SetupError } from "../../base/errors.ts";
 import { LINGER_MS } from "../engine.ts";
 import { ID_LENGTH, type Link } from "./link.ts";
-import { BEAT, FORMAT } from "./scripts.ts";
+import { BEAT } from "./scripts.ts";
+import { CLUSTER_VERSION, nodeKeys, otherVersion } from "./version.ts";
 
 /** A node that has not beaten for this long is dead. */
 export const LEASE_MS = 8000;
@@ -14,6 +14,8 @@ export class Peers {
   onGone: (node: string) => void = () => {};
   /** Called when the others have had reason to take this node for dead. */
   onLapse: () => void = () => {};
+  /** Called when nodes of another version have formed the cluster, while this one was cut off. */
+  onExcluded: (error: Error) => void = () => {};
   /** Those that have died within the time that their topics linger. */
   recentlyDead: readonly string[] = [];
 
@@ -59,14 +61,15 @@ export class Peers {
   async beat(leaseMs: number = LEASE_MS): Promise<void> {
     const link = this.#link;
     const beat = ++this.#beats;
-    const keys = [link.key("nodes", "leases"), link.key("nodes", "format")];
-    const [format, lapsed, live, dead] = await link.run<[string, number, string[], string[]]>(
+    const [version, lapsed, live, dead] = await link.run<[string, number, string[], string[]]>(
       BEAT,
-      keys,
-      ...[link.node, leaseMs, LINGER_MS, FORMAT],
+      nodeKeys(link),
+      ...[link.node, leaseMs, LINGER_MS, CLUSTER_VERSION],
     );
-    if (format !== FORMAT) {
-      throw new SetupError(`its data is in format ${format}, which needs a newer Topicwire.`);
+    if (version !== CLUSTER_VERSION) {
+      const error = otherVersion(version);
+      this.onExcluded(error);
+      throw error;
     }
     this.recentlyDead = dead;
     for (const node of live) this.heardFrom(node);

@@ -28,6 +28,8 @@ export class Requests {
   readonly commands: Commands;
   /** Awaited when a node turns out to be silent, before the question that found out is answered. */
   onSilent: (node: string) => Promise<void> = () => Promise.resolve();
+  /** Gives the answer for a node that has just joined. */
+  onHello: (node: string) => Promise<unknown> = () => Promise.resolve();
 
   readonly #link: Link;
   readonly #streams: Streams;
@@ -140,6 +142,7 @@ export class Requests {
     if (event === "hello") this.#peers.heardFrom(asker);
     const slow = setTimeout(say, SILENCE_MS / 10);
     await this.#node.events.attempt(async () => {
+      if (event === "hello") return say(await this.onHello(asker));
       if (event === "bye") await this.onSilent(asker).finally(() => this.#peers.left(asker));
       const operation = this.#node.started()
         ? this.#node.operations[event as keyof Operations]

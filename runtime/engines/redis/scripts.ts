@@ -1,6 +1,6 @@
 import type { Script } from "../../drivers/redis/command.ts";
 
-/** A later layout of keys or messages gets another number, and a migration. */
+/** A later layout of keys gets another number, and a migration. `version.ts` numbers the messages. */
 export const FORMAT = "1";
 
 const NOW =
@@ -228,16 +228,37 @@ export const MEMBERS: Script = script(`
   return tonumber(redis.call('HGET', KEYS[1], '') or 0)`);
 
 /**
- * Renews a node's lease, or with 0 ms ends it. Keys: nodes, format.
- * Gives the format, whether it had lapsed, the live nodes and the recently dead.
+ * Makes `version` the cluster's for `ms`, unless the data has another format, or a node of another
+ * version is alive. Gives the cluster's version, and when the last of the other nodes' leases ends.
+ * The key ends with the last lease, so that an earlier release can be started again. Keys: nodes, format.
  */
-export const BEAT: Script = script(`${NOW}
-  local node, ms, remembered, format = unpack(ARGV)
-  redis.call('SETNX', KEYS[2], format)
+const AGREE = `${NOW}
+  local function agree(node, ms, version)
+    local found, last = redis.call('GET', KEYS[2]) or version, 0
+    local newest = redis.call('ZREVRANGEBYSCORE', KEYS[1], '+inf', '(' .. now, 'WITHSCORES', 'LIMIT', 0, 2)
+    for n = 1, #newest, 2 do
+      if newest[n] ~= node then last = math.max(last, tonumber(newest[n + 1])) end
+    end
+    if found ~= version and (last > 0 or found:match('^%d*') ~= '${FORMAT}') then return found, last end
+    local left = math.max(tonumber(ms), last - now)
+    if left > 0 then redis.call('SET', KEYS[2], version, 'PX', left) else redis.call('DEL', KEYS[2]) end
+    return version, last
+  end`;
+
+export const JOIN: Script = script(`${AGREE} return { agree(unpack(ARGV)) }`);
+
+/**
+ * Renews a node's lease, or with 0 ms ends it. Keys: nodes, format. Gives the cluster's version and,
+ * if that is the node's, whether the lease had lapsed, the live nodes and the recently dead.
+ */
+export const BEAT: Script = script(`${AGREE}
+  local node, ms, remembered, version = unpack(ARGV)
+  local found = agree(node, ms, version)
+  if found ~= version then return { found } end
   local lapsed = tonumber(redis.call('ZSCORE', KEYS[1], node) or 0) <= now
   redis.call('ZADD', KEYS[1], now + ms, node)
   redis.call('ZREMRANGEBYSCORE', KEYS[1], 0, now - remembered)
-  return { redis.call('GET', KEYS[2]), lapsed and 1 or 0,
+  return { found, lapsed and 1 or 0,
     redis.call('ZRANGEBYSCORE', KEYS[1], '(' .. now, '+inf'), redis.call('ZRANGEBYSCORE', KEYS[1], 0, now) }`);
 
 /** Keeps a node's notes for some time more, drops those that are over, and adds any that are given. */

@@ -6,6 +6,7 @@ import { KEY_MS } from "../engine.ts";
 import { type Entry, sizeOf, type Value } from "../state/state-map.ts";
 import { replacesDurable, type StateWrite } from "../state/write.ts";
 import type { Link } from "./link.ts";
+import type { NodeStore } from "./node-store.ts";
 import { STATE_READ, STATE_RENEW, STATE_WRITE } from "./state-scripts.ts";
 
 /** The newest change of a topic's state. */
@@ -43,12 +44,14 @@ type Reply = [head: string[], page?: [cursor: string, flat: string[]]];
 /** One topic's state in Redis. */
 export class StateHash {
   readonly #link: Link;
+  readonly #store: NodeStore;
   readonly #topic: string;
   readonly #keys: readonly string[];
   readonly #channel: string;
 
-  constructor(link: Link, topic: string) {
+  constructor(link: Link, topic: string, store: NodeStore) {
     this.#link = link;
+    this.#store = store;
     this.#topic = topic;
     this.#keys = [link.key(topic, "state")];
     this.#channel = link.channel(`state:${topic}`);
@@ -94,6 +97,7 @@ export class StateHash {
     const link = this.#link;
     const field = `k${JSON.stringify(key)}`;
     const mark = once === undefined ? [] : [link.key(this.#topic, `once:${once}`)];
+    const noted = owner || json === undefined ? undefined : this.#store.noteData();
     const [outcome, text = ""] = await link[owner ? "run" : "write"]<[string, string?]>(
       STATE_WRITE,
       [...this.#keys, ...mark],
@@ -101,6 +105,7 @@ export class StateHash {
       ...[until ?? 0, owner ?? "-", json ?? "", kind === "update" ? "value" : "", KEY_MS],
       ...[sizeOf(key, json), limits.stateKeys, limits.stateBytes, room],
     );
+    if (noted) await noted;
     if (outcome === "done") return { kind: outcome, change: changeOf(text) };
     if (outcome === "nothing") return { kind: outcome };
     if (outcome === "repeat") return { kind: outcome, json: text || undefined };

@@ -1,6 +1,7 @@
 import type { EngineNode } from "../engine.ts";
 import { nodeOf, OpenStates } from "../state/open-states.ts";
 import type { Link } from "./link.ts";
+import type { NodeStore } from "./node-store.ts";
 import type { Peers } from "./peers.ts";
 import { StateHash } from "./state-hash.ts";
 import { StateReplica } from "./state-replica.ts";
@@ -12,11 +13,17 @@ export class RedisStates extends OpenStates<StateReplica> {
   readonly #link: Link;
   #checked = 0;
 
-  constructor(link: Link, peers: Peers, node: EngineNode, resuming: () => Promise<void>) {
+  constructor(
+    link: Link,
+    peers: Peers,
+    node: EngineNode,
+    resuming: () => Promise<void>,
+    store: NodeStore,
+  ) {
     const { handlerMs } = node;
     super(node, link.node, (topic, parts) => {
       const isGone = (owner: string): boolean => !peers.has(nodeOf(owner));
-      const hash = new StateHash(link, topic);
+      const hash = new StateHash(link, topic, store);
       return new StateReplica(parts, {
         hash,
         handlerMs,

@@ -213,6 +213,12 @@ export class StateRecords {
   }
 }
 
+/** Whether a stored row holds a value, and not a deletion or one that has expired. */
+export function isLiveRow(text: string): boolean {
+  const { json, until = NEVER } = JSON.parse(text) as Row;
+  return json !== undefined && until > Date.now();
+}
+
 /** Unlike `Promise.all`, it leaves nothing running when it fails. */
 async function allOrThrow(work: readonly Promise<unknown>[]): Promise<void> {
   for (const outcome of await Promise.allSettled(work)) {

@@ -1,7 +1,9 @@
 import type { Host, PublicFiles } from "../../app/host.ts";
 import { systemClock } from "../../base/clock.ts";
+import { openAppStore } from "./app-store.ts";
 import { checkRuntime } from "./oldest.ts";
-import { openEngine, openStore } from "./open.ts";
+import { openEngine } from "./open.ts";
+import { stopAsFailed } from "./signals.ts";
 
 /** A Bun or Deno process, in which paths start from `dir`. */
 export function processHost(dir: string, files?: PublicFiles): Host {
@@ -10,8 +12,9 @@ export function processHost(dir: string, files?: PublicFiles): Host {
     dir,
     files,
     clock: systemClock,
-    openStore: (setting, options, own) => openStore(setting, dir, options, own),
-    openEngine: (setting, node, keyBytes) =>
-      setting === "local" ? undefined : openEngine(setting, dir, node, keyBytes),
+    openStore: (_setting, options, request) => openAppStore(dir, options, request),
+    openEngine: (setting, node, keyBytes, request) =>
+      setting === "local" ? undefined : openEngine(dir, node, keyBytes, request),
+    stopAsFailed,
   };
 }

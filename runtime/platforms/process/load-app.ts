@@ -1,15 +1,15 @@
 import type { App } from "../../api/app.ts";
 import type { AppOptions } from "../../api/app-options.ts";
 import type { PartialSettings } from "../../api/settings.ts";
-import { assemble, ownStoreOf, settingsOf } from "../../app/assemble.ts";
+import { assemble, choiceOf } from "../../app/assemble.ts";
 import { SetupError } from "../../base/errors.ts";
 import type { SettingsLayer } from "../../settings/defaults.ts";
 import { environmentLayer } from "../../settings/environment.ts";
 import { AppFolder } from "./app-folder.ts";
+import { migrateAppStore } from "./app-store.ts";
 import { processHost } from "./host.ts";
 import { importDefault } from "./files.ts";
 import { checkRuntime } from "./oldest.ts";
-import { openStore } from "./open.ts";
 import { environment } from "./signals.ts";
 
 /**
@@ -31,23 +31,18 @@ export async function loadApp(
   return assemble({ ...options, routes: await folder.routes() }, where, layers, host);
 }
 
-/** Opens and closes the store of the application in `dir`, which migrates it. No plugin runs. */
+/**
+ * Opens and closes the store of the application in `dir`, which migrates it. No plugin runs.
+ * `discardUnread` gives up the state and history that the application's engine will not read.
+ */
 export async function migrateStore(
   dir: string | URL,
   overrides: PartialSettings = {},
+  { discardUnread = false }: { discardUnread?: boolean } = {},
 ): Promise<void> {
   const folder = new AppFolder(dir);
-  const given = await configuration(folder, overrides);
-  const { store, limits: { historyBytes } } = settingsOf(...given);
-  if (store === "memory") {
-    throw new SetupError("The store is memory, which has nothing to migrate.");
-  }
-  await (await openStore(
-    store,
-    folder.root,
-    { historyBytes, inUse: () => true },
-    ownStoreOf(given[0]),
-  )).close();
+  const choice = choiceOf(...await configuration(folder, overrides));
+  await migrateAppStore(folder.root, choice, discardUnread);
 }
 
 async function configuration(

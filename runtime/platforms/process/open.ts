@@ -1,74 +1,105 @@
-import type { DriverOptions, OpenStore, StoreDriver } from "../../api/store-driver.ts";
+import type { DriverOptions, OpenStore } from "../../api/store-driver.ts";
+import type { EngineRequest } from "../../app/host.ts";
 import { messageOf, SetupError } from "../../base/errors.ts";
 import { parseRedisAddress } from "../../drivers/redis/address.ts";
 import { splitUrl } from "../../drivers/service-url.ts";
 import type { Engine, EngineNode } from "../../engines/engine.ts";
 import { DEFLATE } from "../../stores/deflate.ts";
+import type { ListableStore } from "../../stores/driver.ts";
+import { type LockTerms, StoreInUse } from "../../stores/lock/wait-for-lock.ts";
 import { MemoryStore } from "../../stores/memory.ts";
 import { openOwnStore, OWN_STORE } from "../../stores/own.ts";
+import { OwnStore } from "../../stores/own-store.ts";
 import * as files from "./files.ts";
 
 const UNKNOWN_ISSUER =
   /self.signed|unable to (verify|get).* certificate|UnknownIssuer|CaUsedAsEndEntity/i;
 
+interface Opening {
+  /** The application's own store, which counts if the setting says so. */
+  readonly own?: OpenStore | undefined;
+  /** Given if the caller must have the store to itself. */
+  readonly terms?: LockTerms | undefined;
+  /** The setting that an error names. */
+  readonly setting?: "store" | "engine";
+}
+
 /** Opens the store that a setting names. A driver is loaded only when it is asked for. */
-export function openStore(
-  setting: string,
+export async function openStore(
+  place: string,
   dir: string,
   options: DriverOptions,
-  own?: OpenStore,
-): Promise<StoreDriver> {
-  if (own && setting === OWN_STORE) return openOwnStore(own, options);
-  const path = (): string => files.resolve(dir, setting.replace(/^\w+:(\/\/)?/, ""));
-  return explained("store", setting, async () => {
-    switch (/^\w+/.exec(setting)![0]) {
+  { own, terms, setting = "store" }: Opening = {},
+): Promise<ListableStore> {
+  if (own && place === OWN_STORE) {
+    const driver = await openOwnStore(own, options);
+    return await explained(setting, place, () => OwnStore.open(driver, terms));
+  }
+  const path = (): string => files.resolve(dir, place.replace(/^\w+:(\/\/)?/, ""));
+  return await explained<ListableStore>(setting, place, async () => {
+    switch (/^\w+/.exec(place)![0]) {
       case "memory":
         return new MemoryStore(options, DEFLATE);
       case "sqlite":
-        return (await import("../../stores/sqlite.ts")).openSqlite(path(), options);
+        return (await import("../../stores/sqlite.ts")).openSqlite(path(), options, terms);
       case "file":
-        return (await import("../../stores/file.ts")).FileStore.open(path(), options);
+        return (await import("../../stores/file.ts")).FileStore.open(path(), options, terms);
       case "postgres":
       case "postgresql":
-        return (await import("../../stores/postgres.ts")).openPostgres(setting, dir, options);
+        return (await import("../../stores/postgres.ts")).openPostgres(place, dir, options, terms);
       case "mysql":
       case "mariadb":
-        return (await import("../../stores/mysql.ts")).openMysql(setting, dir, options);
+        return (await import("../../stores/mysql.ts")).openMysql(place, dir, options, terms);
       default:
         return (await import("../../stores/redis.ts")).RedisStore.open(
-          parseRedisAddress(setting, dir),
+          parseRedisAddress(place, dir),
           options,
+          terms,
         );
     }
   });
 }
 
 export function openEngine(
-  setting: string,
   dir: string,
   node: EngineNode,
   keyBytes: number,
+  { settings: { engine, store }, driver, halt }: EngineRequest,
 ): Promise<Engine> {
-  return explained("engine", setting, async () => {
+  const engineName = nameOf(engine);
+  return explained("engine", engine, async () => {
     const { RedisEngine } = await import("../../engines/redis/engine.ts");
-    return RedisEngine.open(parseRedisAddress(setting, dir), node, keyBytes);
+    const shareable = driver.durable && !/^(sqlite|file):/.test(store);
+    return RedisEngine.open(parseRedisAddress(engine, dir), node, {
+      keyBytes,
+      store: { driver, shareable, storeName: nameOf(store), engineName },
+      onExcluded: ({ message }) =>
+        halt(
+          new SetupError(`This node has to leave the engine ${engineName}: ${message}`),
+          "engine",
+        ),
+    });
   });
 }
 
-async function explained<T>(what: string, setting: string, open: () => Promise<T>): Promise<T> {
+/** A store or an engine without its password, and without its options, which may hold another. */
+export function nameOf(place: string): string {
+  if (place === OWN_STORE) return "of the application";
+  const { scheme, hosts, path } = splitUrl(place);
+  return /^(sqlite|file|)$/.test(scheme) ? place : `${scheme}://${hosts}${path && `/${path}`}`;
+}
+
+async function explained<T>(what: string, place: string, open: () => Promise<T>): Promise<T> {
   try {
     return await open();
   } catch (error) {
-    // Without its password, and without its options, which may hold another.
-    const { scheme, hosts, path } = splitUrl(setting);
-    const shown = /^(sqlite|file|)$/.test(scheme)
-      ? setting
-      : `${scheme}://${hosts}${path && `/${path}`}`;
     const cause = messageOf(firstOf(error));
     const hint = UNKNOWN_ISSUER.test(cause)
       ? ". Add ca=FILE to trust its issuer, or write sslmode=require to encrypt without checking."
       : "";
-    throw new SetupError(`The ${what} ${shown} cannot be opened: ${cause}${hint}`);
+    const message = `The ${what} ${nameOf(place)} cannot be opened: ${cause}${hint}`;
+    // Callers tell a store that is in use from one that is broken.
+    throw error instanceof StoreInUse ? Object.assign(error, { message }) : new SetupError(message);
   }
 }
 

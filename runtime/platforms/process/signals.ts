@@ -31,6 +31,18 @@ export function watchProcess(tenant: Tenant): () => void {
   };
 }
 
+/**
+ * Stops an application that cannot go on. If it was looking after the process, that ends with a
+ * failure, so that a supervisor reports it or starts it again.
+ */
+export async function stopAsFailed(stop: () => Promise<void>): Promise<void> {
+  const before = tenants.size;
+  await stop();
+  if (tenants.size >= before) return;
+  process.exitCode = 1;
+  if (tenants.size === 0) process.exit();
+}
+
 function listen(method: "on" | "off"): void {
   for (const signal of SIGNALS) process[method](signal, onSignal);
   process[method]("unhandledRejection", onUncaught);

@@ -6,15 +6,17 @@ import type {
   Position,
   Range,
   RemoteStore,
-  StoreDriver,
 } from "../../api/store-driver.ts";
 import { isLongerThan } from "../../base/utf8.ts";
 import { isDeadlock } from "../../drivers/sql/connection.ts";
 import type { SqlPool } from "../../drivers/sql/pool.ts";
-import { countWithin, NEVER, newEpoch } from "../driver.ts";
+import { countWithin, type ListableStore, NEVER, newEpoch, PAGE } from "../driver.ts";
 import { GroupCommit } from "../group-commit.ts";
+import { admits, Lease, LEASE_KEY, NOT_HELD, type Session } from "../lock/lease.ts";
+import type { LockTerms } from "../lock/wait-for-lock.ts";
 import { fromBytes, toBytes } from "../names.ts";
 import { Commit, type Write } from "./commit.ts";
+import { lockLeaseRow, swapLeaseRow } from "./lease-row.ts";
 import { type Database, type Flavour, migrate } from "./schema.ts";
 import { sweepEntries, sweepKeys, sweepLogs, trimLog } from "./sweep.ts";
 
@@ -25,8 +27,16 @@ const LONGEST_NAME = 2600;
 /** Once a write has failed, those that have waited this long behind it fail too. */
 const QUEUE_MS = 10_000;
 
+/** A database on another server. */
+interface RemoteDatabase {
+  readonly pool: SqlPool;
+  /** Given if the application must have the store to itself. */
+  readonly terms: LockTerms | undefined;
+  sessionFor(holder: string): Session;
+}
+
 /** The store on any SQL database. One turn's writes share a transaction. */
-export class SqlStore implements StoreDriver {
+export class SqlStore implements ListableStore {
   readonly durable = true;
   readonly remote: RemoteStore | undefined;
   readonly #db: Database;
@@ -35,6 +45,8 @@ export class SqlStore implements StoreDriver {
   readonly #writes: GroupCommit<Write>;
   /** Logs that are being deleted. Their other calls wait for that. */
   readonly #dropping = new Map<string, Promise<void>>();
+  readonly #holder = newEpoch();
+  #lease: Lease | undefined;
   #closed = false;
 
   private constructor(db: Database, flavour: Flavour, options: DriverOptions, pool?: SqlPool) {
@@ -44,7 +56,7 @@ export class SqlStore implements StoreDriver {
     this.#writes = new GroupCommit(async (writes) => {
       for (let tries = 1;; tries++) {
         try {
-          return await db.transaction().execute((transaction) =>
+          return await this.#transaction((transaction) =>
             new Commit(transaction, flavour).run(writes)
           );
         } catch (error) {
@@ -62,20 +74,21 @@ export class SqlStore implements StoreDriver {
     pool.onDoubt = () => remote.onDoubt();
   }
 
-  /** `pool` is given for a database on another server. */
   static async open(
     db: Database,
     flavour: Flavour,
     options: DriverOptions,
-    pool?: SqlPool,
+    remote?: RemoteDatabase,
   ): Promise<SqlStore> {
     try {
       await migrate(db, flavour);
+      const store = new SqlStore(db, flavour, options, remote?.pool);
+      if (remote?.terms) await store.#takeLease(remote.terms, remote.sessionFor(store.#holder));
+      return store;
     } catch (error) {
       await db.destroy();
       throw error;
     }
-    return new SqlStore(db, flavour, options, pool);
   }
 
   async get(key: string): Promise<string | undefined> {
@@ -171,13 +184,48 @@ export class SqlStore implements StoreDriver {
     this.#closed = true;
     await Promise.all(this.#dropping.values());
     await this.#writes.settled();
+    await this.#lease?.release();
     await this.#db.destroy();
+  }
+
+  async *logNames(prefix: string): AsyncGenerator<string> {
+    const first = toBytes(prefix);
+    for (let after: Uint8Array | undefined;;) {
+      const rows = await this.#db.selectFrom("topicwire_logs").select("name")
+        .where("name", after ? ">" : ">=", after ?? first)
+        .where("name", "<", Uint8Array.of(...first, 255)).orderBy("name").limit(PAGE).execute();
+      yield* rows.map(({ name }) => fromBytes(name));
+      if (rows.length < PAGE) return;
+      after = rows.at(-1)!.name;
+    }
+  }
+
+  async #takeLease(terms: LockTerms, session: Session): Promise<void> {
+    this.#lease = await Lease.take({
+      holder: this.#holder,
+      session,
+      read: () => this.get(LEASE_KEY),
+      swap: (expected, next) =>
+        this.#writes.between(() =>
+          this.#db.transaction().execute((db) => swapLeaseRow(db, this.#flavour, expected, next))
+        ),
+    }, terms);
+  }
+
+  /** With a lease, no other application can take the store between the check and the commit. */
+  #transaction<Result>(work: (transaction: Database) => Promise<Result>): Promise<Result> {
+    return this.#db.transaction().execute(async (transaction) => {
+      if (this.#lease && !admits(await lockLeaseRow(transaction), this.#holder)) {
+        throw new Error(NOT_HELD);
+      }
+      return await work(transaction);
+    });
   }
 
   /** In portions, oldest first, with other writes in between. */
   async #drop(name: Uint8Array): Promise<void> {
     const portion = (): Promise<boolean> =>
-      this.#db.transaction().execute(async (db) => {
+      this.#transaction(async (db) => {
         // Its row is locked first, as a commit does.
         await db.updateTable("topicwire_logs").set({ name }).where("name", "=", name).execute();
         if (await trimLog(db, this.#flavour, name, NEVER)) return true;

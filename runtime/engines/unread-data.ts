@@ -1,0 +1,51 @@
+// The local engine keeps state and history in the store, and the Redis engine keeps them in Redis.
+// Neither reads the other's, so a change of engine would look like an empty application.
+
+import type { StoreDriver } from "../api/store-driver.ts";
+import { keysOf, type ListableStore, NEVER, PAGE } from "../stores/driver.ts";
+import { Space } from "../stores/storage.ts";
+import { isLiveRow } from "./state/state-records.ts";
+
+/** In the store of an application that has kept state or history in Redis: that Redis's address. */
+export const ENGINE_KEY = "~engine";
+
+const ANY_ENTRY = { after: 0, before: NEVER, from: "newest", limit: 1, bytes: 1 } as const;
+
+/** What the local engine has left in a store, in words such as `the state of /board`. */
+export async function findLocalData(store: ListableStore): Promise<string | undefined> {
+  for await (const [key, row] of keysOf(store, Space.state)) {
+    if (isLiveRow(row)) {
+      return `the state of ${key.slice(Space.state.length, key.lastIndexOf("//"))}`;
+    }
+  }
+  const log = await findLog(store, Space.history);
+  return log === undefined ? undefined : `the history of ${log.slice(Space.history.length)}`;
+}
+
+/** What an application would miss without this store, in words. */
+export async function findAnyData(store: ListableStore): Promise<string | undefined> {
+  for (const space of [Space.app, Space.topic]) {
+    const hasKeys = (await store.list(space, undefined, 1)).length > 0;
+    if (hasKeys || await findLog(store, space)) return "the application's keys or logs";
+  }
+  return await findLocalData(store);
+}
+
+/** Deletes what `findLocalData` finds. The application's keys and logs stay. */
+export async function discardLocalData(store: ListableStore): Promise<void> {
+  for (const space of [Space.state, Space.stateHead]) await deleteKeys(store, space);
+  for (const log of await Array.fromAsync(store.logNames(Space.history))) await store.drop(log);
+}
+
+async function findLog(store: ListableStore, prefix: string): Promise<string | undefined> {
+  for await (const log of store.logNames(prefix)) {
+    if ((await store.read(log, ANY_ENTRY)).entries.length > 0) return log;
+  }
+  return undefined;
+}
+
+async function deleteKeys(store: StoreDriver, prefix: string): Promise<void> {
+  for (let page; (page = await store.list(prefix, undefined, PAGE)).length > 0;) {
+    await Promise.all(page.map(([key]) => store.delete(key)));
+  }
+}

@@ -1,0 +1,151 @@
+import type { Settings } from "../../api/settings.ts";
+import type { DriverOptions, StoreDriver } from "../../api/store-driver.ts";
+import type { StoreRequest } from "../../app/host.ts";
+import { longestStopMs } from "../../app/shutdown.ts";
+import { SetupError } from "../../base/errors.ts";
+import {
+  discardLocalData,
+  ENGINE_KEY,
+  findAnyData,
+  findLocalData,
+} from "../../engines/unread-data.ts";
+import { DEFAULT_FILE, DEFAULTS } from "../../settings/defaults.ts";
+import { multiInstanceHost } from "../../settings/hosts.ts";
+import { DeferredStore } from "../../stores/deferred.ts";
+import type { ListableStore } from "../../stores/driver.ts";
+import { type LockTerms, StoreInUse } from "../../stores/lock/wait-for-lock.ts";
+import { checkDefaultFile, hasDefaultFile } from "./default-file.ts";
+import * as files from "./files.ts";
+import { nameOf, openStore } from "./open.ts";
+import { environment } from "./signals.ts";
+
+const DISCARD = "topicwire migrate --discard-unread";
+
+/** Opens the store that an application is to run on, unless that could lose or hide its data. */
+export async function openAppStore(
+  dir: string,
+  options: DriverOptions,
+  { settings, own, isSet, halt }: StoreRequest,
+): Promise<StoreDriver> {
+  const { engine, store } = settings;
+  const isLocal = engine === "local";
+  if (!isSet.engine) checkSingleInstance();
+  if (!isLocal && !isSet.store) await checkDefaultFileIsEmpty(dir, options);
+  const terms = termsOf(settings, halt);
+
+  async function open(root: string, onLocked?: () => void): Promise<StoreDriver> {
+    const locks = isLocal || store.startsWith("file:");
+    // If the engine's Redis is away, the setting to look at is `engine`.
+    const setting = isLocal || isSet.store ? "store" : "engine";
+    const opened = await openStore(store, root, options, {
+      own,
+      setting,
+      terms: locks ? { ...terms, onLocked } : undefined,
+    });
+    try {
+      if (opened.durable) await checkEngineReads(opened, settings);
+    } catch (error) {
+      await opened.close();
+      throw error;
+    }
+    return opened;
+  }
+
+  if (!isLocal || isSet.store || hasDefaultFile(dir)) return await open(dir);
+  checkDefaultFile(dir);
+  // The working directory may be another by the time of the first write.
+  const root = files.resolve(dir);
+  return new DeferredStore({
+    exists: () => hasDefaultFile(root),
+    open: (onLocked) => open(root, onLocked),
+    onTaken: terms.onTaken,
+  });
+}
+
+/** Brings a store's format up to date, also while an application is using it. */
+export async function migrateAppStore(
+  dir: string,
+  { settings, own, isSet }: Omit<StoreRequest, "halt">,
+  discardUnread: boolean,
+): Promise<void> {
+  const { engine, store, limits: { historyBytes } } = settings;
+  if (store === "memory") {
+    throw new SetupError("The store is memory, which has nothing to migrate.");
+  }
+  if (engine === "local" && !isSet.store && !hasDefaultFile(dir)) return;
+  // Nothing is discarded from under an application that is still running on it.
+  const terms = discardUnread ? termsOf(settings, () => {}) : undefined;
+  let opened;
+  try {
+    opened = await openStore(store, dir, { historyBytes, inUse: () => true }, { own, terms });
+  } catch (error) {
+    // Only the file store is locked without being asked, and its holder has migrated it.
+    if (error instanceof StoreInUse && !discardUnread) return;
+    throw error;
+  }
+  try {
+    if (!discardUnread) return;
+    await (engine === "local" ? opened.delete(ENGINE_KEY) : discardLocalData(opened));
+  } finally {
+    await opened.close();
+  }
+}
+
+function termsOf(settings: Settings, halt: StoreRequest["halt"]): LockTerms {
+  const name = nameOf(settings.store);
+  return {
+    name,
+    waitMs: longestStopMs(settings),
+    onTaken: () =>
+      halt(
+        new SetupError(
+          `Another application has taken the store ${name}, so this one stops. With the local ` +
+            "engine, run one at a time on each store. To run several, set engine to a redis:// URL.",
+        ),
+        "store",
+      ),
+  };
+}
+
+function checkSingleInstance(): void {
+  const host = multiInstanceHost(environment());
+  if (!host) return;
+  throw new SetupError(
+    `${host} runs several instances, which would each have their own topics and data. Set engine ` +
+      `to a redis:// URL. If yours is limited to one instance, set engine to "local", and store to ` +
+      "a database.",
+  );
+}
+
+async function checkDefaultFileIsEmpty(dir: string, options: DriverOptions): Promise<void> {
+  if (!hasDefaultFile(dir)) return;
+  const file = await openStore(DEFAULTS.store, dir, options);
+  const found = await findAnyData(file).finally(() => file.close());
+  if (!found) return;
+  throw new SetupError(
+    `${DEFAULT_FILE} holds ${found}, which the Redis engine will not read: with no store set, it ` +
+      `keeps everything in Redis. To go back, set engine to "local". To discard the data, delete ` +
+      `${DEFAULT_FILE} and the files beside it whose names start with that.`,
+  );
+}
+
+async function checkEngineReads(opened: ListableStore, { engine, store }: Settings): Promise<void> {
+  if (engine === "local") {
+    const redis = await opened.get(ENGINE_KEY);
+    if (redis === undefined) return;
+    throw new SetupError(
+      `The store ${nameOf(store)} goes with state or history in ${redis}, which the ` +
+        `local engine will not read. To go back, set engine to that Redis. To discard the data, ` +
+        `run ${DISCARD} with these settings.`,
+    );
+  }
+  const found = await findLocalData(opened);
+  if (!found) return;
+  throw new SetupError(
+    `The store ${
+      nameOf(store)
+    } holds ${found}, which the Redis engine will not read. To go back, ` +
+      `set engine to "local". To discard the store's state and history, and keep its other keys ` +
+      `and logs, run ${DISCARD} with these settings.`,
+  );
+}

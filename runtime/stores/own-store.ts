@@ -1,0 +1,131 @@
+import type {
+  Appended,
+  AppendOptions,
+  Page,
+  Position,
+  Range,
+  RemoteStore,
+  StoreDriver,
+} from "../api/store-driver.ts";
+import { after, type Awaitable, promised } from "../base/awaitable.ts";
+import { RecentMap } from "../base/recent-map.ts";
+import { expiry, HEAD_MS, keysOf, type ListableStore, NEVER } from "./driver.ts";
+import { keysSlot } from "./lock/keys-slot.ts";
+import { Lease, LEASE_KEY, NOT_HELD } from "./lock/lease.ts";
+import type { LockTerms } from "./lock/wait-for-lock.ts";
+
+/** Followed by a history's name, this key says that there is such a history. */
+const NAMED = "~log ";
+const MAX_REMEMBERED = 50_000;
+
+/** An application's own store, with what the built-in ones have besides: a lock, and a list of histories. */
+export class OwnStore implements ListableStore {
+  readonly durable: boolean;
+  readonly remote: RemoteStore | undefined;
+  readonly #driver: StoreDriver;
+  readonly #lease: Lease | undefined;
+  /** By history: when the key that names it expires. */
+  readonly #named = new RecentMap<number>(MAX_REMEMBERED);
+  /** One error for all the writes that are refused in a row, so that it is logged once. */
+  #notHeld: Error | undefined;
+
+  private constructor(driver: StoreDriver, lease: Lease | undefined) {
+    this.#driver = driver;
+    this.#lease = lease;
+    this.durable = driver.durable;
+    this.remote = driver.remote;
+  }
+
+  /** With `terms`, the application has the store to itself. */
+  static async open(driver: StoreDriver, terms: LockTerms | undefined): Promise<OwnStore> {
+    try {
+      return new OwnStore(driver, terms && await Lease.take(keysSlot(driver), terms));
+    } catch (error) {
+      await driver.close();
+      throw error;
+    }
+  }
+
+  get(key: string): Awaitable<string | undefined> {
+    return this.#driver.get(key);
+  }
+
+  set(key: string, text: string, ttl?: number): Awaitable<void> {
+    return this.#write(() => this.#driver.set(key, text, ttl));
+  }
+
+  add(key: string, text: string, ttl?: number): Awaitable<boolean> {
+    return this.#write(() => this.#driver.add(key, text, ttl));
+  }
+
+  delete(key: string): Awaitable<boolean> {
+    return this.#write(() => this.#driver.delete(key));
+  }
+
+  list(prefix: string, last: string | undefined, limit: number): Awaitable<[string, string][]> {
+    return this.#driver.list(prefix, last, limit);
+  }
+
+  head(log: string): Awaitable<Position> {
+    return this.#write(() => this.#driver.head(log));
+  }
+
+  append(log: string, text: string, options?: AppendOptions): Awaitable<Appended> {
+    return this.#write(() => {
+      if (options?.retention && this.durable) this.#name(log, options.retention.ttl);
+      return this.#driver.append(log, text, options);
+    });
+  }
+
+  read(log: string, range: Range): Awaitable<Page> {
+    return this.#driver.read(log, range);
+  }
+
+  drop(log: string): Awaitable<void> {
+    return this.#write(() => {
+      this.#named.delete(log);
+      // A name that stays behind only stands for an empty log.
+      promised(() => this.#driver.delete(NAMED + log)).catch(() => {});
+      return this.#driver.drop(log);
+    });
+  }
+
+  sweep(): Awaitable<void> {
+    return this.#driver.sweep();
+  }
+
+  async close(): Promise<void> {
+    // A read waits for the writes before it, which must land before another application starts.
+    if (this.#lease) await promised(() => this.#driver.get(LEASE_KEY)).catch(() => {});
+    await this.#lease?.release();
+    await this.#driver.close();
+  }
+
+  /** Only histories are known. */
+  async *logNames(prefix: string): AsyncGenerator<string> {
+    for await (const [key] of keysOf(this.#driver, NAMED + prefix)) yield key.slice(NAMED.length);
+  }
+
+  /** A write that ends after the lease may not have been seen by the next holder, so it fails too. */
+  #write<Result>(work: () => Awaitable<Result>): Awaitable<Result> {
+    this.#checkHeld();
+    return after(work(), (result) => {
+      this.#checkHeld();
+      return result;
+    });
+  }
+
+  #checkHeld(): void {
+    if (this.#lease?.isHeld === false) throw this.#notHeld ??= new Error(NOT_HELD);
+    this.#notHeld = undefined;
+  }
+
+  /** Keeps a history's name for as long as an entry that lasts `ttl`, with a write a day at most. */
+  #name(log: string, ttl: number | undefined): void {
+    const needed = expiry(ttl);
+    if ((this.#named.get(log) ?? 0) >= needed) return;
+    this.#named.set(log, expiry(HEAD_MS, needed));
+    const lasts = expiry(HEAD_MS, needed) < NEVER ? ttl! + HEAD_MS : undefined;
+    promised(() => this.#driver.set(NAMED + log, "", lasts)).catch(() => this.#named.delete(log));
+  }
+}

@@ -1,0 +1,31 @@
+import { NEVER } from "../driver.ts";
+import { LEASE_KEY } from "../lock/lease.ts";
+import { toBytes } from "../names.ts";
+import type { Database, Flavour, Named } from "./schema.ts";
+
+const name = toBytes(LEASE_KEY);
+
+/** Reads the record of the store's lease, and keeps it from changing until the transaction ends. */
+export async function lockLeaseRow(transaction: Database): Promise<string | undefined> {
+  const row = await transaction.selectFrom("topicwire_keys").select("value")
+    .where("name", "=", name).forUpdate().executeTakeFirst();
+  return row?.value;
+}
+
+/** `LeaseSlot.swap`. Only in a transaction does the database give up a statement that waits too long. */
+export async function swapLeaseRow(
+  transaction: Database,
+  flavour: Flavour,
+  expected: string | undefined,
+  value: string,
+): Promise<boolean> {
+  if (expected === undefined) {
+    const row = { name, value, expires_at: NEVER };
+    const insert = transaction.insertInto("topicwire_keys" as Named).values(row);
+    const result = await flavour.onConflict(insert, []).executeTakeFirst();
+    return Number(result.numInsertedOrUpdatedRows) > 0;
+  }
+  const result = await transaction.updateTable("topicwire_keys").set({ value })
+    .where("name", "=", name).where("value", "=", expected).executeTakeFirst();
+  return result.numUpdatedRows > 0;
+}

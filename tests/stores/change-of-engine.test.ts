@@ -1,0 +1,116 @@
+import { afterAll, beforeAll, expect, test } from "bun:test";
+import { rmSync } from "node:fs";
+import { loadApp, migrateStore } from "topicwire";
+import { counterApp, ownStoreIn } from "../support/counter-app.ts";
+import { checkOutRelease, hasRelease, runRelease, VERSION_1_NODES } from "../support/released.ts";
+import { CLI, listening, project, run } from "../support/runtimes.ts";
+import * as services from "../support/services.ts";
+
+/** Starts the application in `dir`, gives what `work` makes of it, and stops it. */
+async function using(dir, engine, work = () => {}) {
+  const app = await loadApp(dir, { engine });
+  try {
+    return await work(app, app.topic("/room"));
+  } finally {
+    await app.stop();
+  }
+}
+
+const WRITES = {
+  state: (_app, room) => room.state.set("n", 1),
+  history: (_app, room) => room.publish("said", "hello"),
+};
+
+services.describeWithRedis("after a change of engine", () => {
+  let redis, made = 0;
+  beforeAll(async () => void (redis = await services.startRedis()));
+  afterAll(() => redis.kill());
+  const emptyRedis = () => `${redis.url}?prefix=app${++made}`;
+
+  /** `storeWith` gives the code of an empty store. */
+  function cases(name, storeWith) {
+    test.each(Object.keys(WRITES))(
+      `%s in ${name} stops the Redis engine, until it is discarded`,
+      async (kind) => {
+        const engine = emptyRedis();
+        const dir = counterApp(`store: ${await storeWith(engine)}`);
+        await using(dir, "local", async (app, room) => {
+          await app.store.log("audit").append("kept");
+          await WRITES[kind](app, room);
+        });
+        await expect(using(dir, engine)).rejects.toThrow(
+          RegExp(`holds the ${kind} of /room.* To go back.* migrate --discard-unread`),
+        );
+        await migrateStore(dir, { engine }, { discardUnread: true });
+        expect(await using(dir, engine, (app) => app.store.log("audit").read()))
+          .toEqual([{ offset: 1, value: "kept" }]);
+      },
+    );
+
+    test.each(Object.keys(WRITES))(
+      `%s in Redis stops the local engine on ${name}, until it is discarded`,
+      async (kind) => {
+        const engine = emptyRedis();
+        const dir = counterApp(`store: ${await storeWith(engine)}`);
+        await using(dir, engine, WRITES[kind]);
+        await expect(using(dir, "local")).rejects.toThrow(
+          RegExp(`state or history in ${redis.url}, .* To go back.* migrate --discard-unread`),
+        );
+        await migrateStore(dir, {}, { discardUnread: true });
+        expect(await using(dir, "local", (_app, room) => room.state.get("n"))).toBeUndefined();
+      },
+    );
+
+    test(`keys, and state that was deleted, stop no engine on ${name}`, async () => {
+      const engine = emptyRedis();
+      const dir = counterApp(`store: ${await storeWith(engine)}`);
+      await using(dir, "local", async (app, room) => {
+        await app.store.set("key", 1);
+        await room.state.set("n", 1);
+        await room.state.delete("n");
+      });
+      for (const next of [engine, "local"]) {
+        expect(await using(dir, next, (app) => app.store.get("key"))).toBe(1);
+      }
+    });
+  }
+
+  cases("SQLite", () => `"sqlite:a.db"`);
+  cases("the file store", () => `"file:a"`);
+  cases("the same Redis", (engine) => JSON.stringify(engine));
+  cases("a store of the application's own", () => ownStoreIn(project()));
+  services.describeWithPostgres("with a database", () => {
+    let server;
+    beforeAll(async () => void (server = await services.startPostgres()), 90_000);
+    afterAll(() => server.stop());
+    cases("PostgreSQL", async () => `"${await server.create(`app${made}`)}app${made}"`);
+  });
+
+  test.each([
+    ["a key", (app) => app.store.set("key", 1)],
+    ["a topic's log", (_app, room) => room.store.log("audit").append(1)],
+    ...Object.entries(WRITES),
+  ])("%s in data/app.db stops Redis with no store, until the file is deleted", async (_, write) => {
+    const [dir, engine] = [counterApp(), emptyRedis()];
+    await using(dir, "local", write);
+    await expect(using(dir, engine)).rejects.toThrow(/data\/app.db holds.* To go back.* delete/);
+    rmSync(`${dir}/data`, { recursive: true });
+    expect(await using(dir, engine, (app) => app.settings.store)).toBe(engine);
+  });
+
+  test.skipIf(!hasRelease)(
+    "history that the last release stored is found, and the command discards it",
+    async () => {
+      const [store, engine] = [`sqlite:${project()}/a.db`, emptyRedis()];
+      const old = await listening(
+        runRelease(checkOutRelease(VERSION_1_NODES), { TOPICWIRE_STORE: store }),
+      );
+      await (await old.connect()).call("/kept/1/publish", { msg: "old" });
+      await old.stop();
+      const dir = counterApp(`store: "${store}"`);
+      await expect(using(dir, engine)).rejects.toThrow("holds the history of /kept/1");
+      await run("bun", [CLI, "migrate", dir, "--engine", engine, "--discard-unread"]).succeeds();
+      await using(dir, engine);
+    },
+  );
+});
