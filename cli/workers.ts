@@ -8,32 +8,42 @@ const STEADY_MS = 10_000;
 export async function superviseWorkers(count: number): Promise<void> {
   const workers = new Set<Child>();
   let stopping = false;
+  let exitCode = 0;
   let port: string | undefined = undefined;
 
-  function start(failures: number): Promise<string | undefined> {
+  function start(failures: number, isInitial: boolean = false): Promise<string | undefined> {
     const [worker, born] = [startChild(...port ? ["--port", port] : []), Date.now()];
+    let hasListened = false;
     workers.add(worker);
     worker.once("close", (code, signal) => {
       workers.delete(worker);
-      if (stopping) return workers.size === 0 && process.exit(0);
+      if (stopping) return workers.size === 0 && process.exit(exitCode);
       // The first one has said what is wrong with the application.
       if (!port) process.exit(code || 1);
+      // What keeps a second one out, such as a store that nodes cannot share, would do so for ever.
+      if (isInitial && !hasListened && code) {
+        exitCode = code;
+        return stop("SIGTERM");
+      }
       const young = Date.now() - born < STEADY_MS ? failures + 1 : 0;
       console.error(
         `topicwire: worker ${worker.pid} ended (${signal ?? code}), and is being replaced.`,
       );
       setTimeout(() => stopping || start(young), Math.min(100 * 2 ** young, STEADY_MS));
     });
-    return portOf(worker);
-  }
-
-  for (const signal of ["SIGTERM", "SIGINT"] as const) {
-    process.on(signal, () => {
-      stopping = true;
-      if (workers.size === 0) process.exit(0);
-      for (const worker of workers) worker.kill(signal);
+    return portOf(worker).then((printed) => {
+      hasListened = printed !== undefined;
+      return printed;
     });
   }
+
+  function stop(signal: "SIGTERM" | "SIGINT"): void {
+    stopping = true;
+    if (workers.size === 0) process.exit(exitCode);
+    for (const worker of workers) worker.kill(signal);
+  }
+
+  for (const signal of ["SIGTERM", "SIGINT"] as const) process.on(signal, () => stop(signal));
   port = await start(0);
-  for (let n = 1; n < count && !stopping; n++) void start(0);
+  for (let n = 1; n < count && !stopping; n++) void start(0, true);
 }
