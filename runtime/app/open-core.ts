@@ -63,7 +63,14 @@ export async function openCore(
     await storage.close();
     throw error;
   });
-  core = new Core({ settings, host, events, hub, storage, engine, endpoints });
+  try {
+    core = new Core({ settings, host, events, hub, storage, engine, endpoints });
+  } catch (error) {
+    // The next start in this process would otherwise wait for this one's lock.
+    await engine.close();
+    await storage.close();
+    throw error;
+  }
   core.phase.failure = failure;
   return core;
 }

@@ -14,7 +14,8 @@ export async function* keysOf(
   store: StoreDriver,
   prefix: string,
 ): AsyncGenerator<[string, string]> {
-  for (let after: string | undefined;;) {
+  let after: string | undefined;
+  for (;;) {
     const page = await store.list(prefix, after, PAGE);
     yield* page;
     if (page.length < PAGE) return;

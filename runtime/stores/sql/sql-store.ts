@@ -190,7 +190,8 @@ export class SqlStore implements ListableStore {
 
   async *logNames(prefix: string): AsyncGenerator<string> {
     const first = toBytes(prefix);
-    for (let after: Uint8Array | undefined;;) {
+    let after: Uint8Array | undefined;
+    for (;;) {
       const rows = await this.#db.selectFrom("topicwire_logs").select("name")
         .where("name", after ? ">" : ">=", after ?? first)
         .where("name", "<", Uint8Array.of(...first, 255)).orderBy("name").limit(PAGE).execute();
