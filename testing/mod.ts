@@ -77,7 +77,7 @@ export async function testApp<R extends Routes>(
   const app = await assemble(
     { logFormat: "text", ...options, plugins: [signIn, ...options.plugins ?? []] },
     "testApp",
-    [],
+    [{ values: { store: "memory", engine: "local" }, where: "testApp" }],
     {
       dir: ".",
       clock,

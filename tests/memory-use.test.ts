@@ -11,7 +11,7 @@ const apps = [];
 afterEach(() => Promise.all(apps.splice(0).map((app) => app.stop())));
 
 async function start(options, path = "/") {
-  const app = await createApp(options);
+  const app = await createApp({ store: "memory", ...options });
   apps.push(app);
   const { url } = serve(app, { port: 0, ownProcess: false });
   return { app, peer: await new Peer().open(url + path, { text: true, welcome: false }) };

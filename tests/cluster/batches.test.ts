@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { endingAfterEach, faultsOf, NO_FAULTS, startNode, wholeHistory } from "../support/scene.ts";
 import { describeWithRedis, startRedis } from "../support/services.ts";
-import { range, until } from "../support/wait.ts";
+import { range } from "../support/wait.ts";
 
 const keep = endingAfterEach();
 const calls = async (redis, command) =>

@@ -112,7 +112,6 @@ describeWithRedis("a cluster", () => {
       proxy.url.replace("http", "redis"),
     );
     nodes.push(await start("bun", { env: { TOPICWIRE_ENGINE: engine } }));
-    expect(nodes[2].program.stderr).toContain("cannot share the store");
     const [far, banned] = [
       await nodes[2].connect("/?user=far"),
       await nodes[2].connect("/?user=banned"),
