@@ -1,4 +1,5 @@
 import { Block, type Packer } from "./block.ts";
+import { Ranked, SizeRanking } from "./size-ranking.ts";
 
 /** About what the objects of one block take. */
 const BLOCK_OVERHEAD = 384;
@@ -9,19 +10,16 @@ const LARGEST = 64 * 1024;
 const LOG_SHARE = 1 / 8;
 /** The share of the budget that spare buffers may take, and by which the order of age may be off. */
 const SLACK = 1 / 32;
+/**
+ * Histories below this share of the budget count as equally small, and give way by age. Otherwise a
+ * budget that is full of tiny, abandoned histories would leave no room for the topics in use.
+ */
+const SMALL_SHARE = 1 / 4096;
 
-/** A block of a history. Those of all histories form one list, so that the oldest is found at once. */
-export class CountedBlock<Owner> extends Block {
-  readonly owner: Owner;
-  /** How many bytes had been handed out when it was last put at the end of the list. */
+/** What one history takes of the budget. */
+export class Account<Owner> extends Ranked<Owner> {
+  /** How many bytes had been handed out when it was last put behind the others of its size. */
   stamp = 0;
-  older: CountedBlock<Owner> | undefined;
-  newer: CountedBlock<Owner> | undefined;
-
-  constructor(bytes: Uint8Array, first: number, owner: Owner) {
-    super(bytes, first);
-    this.owner = owner;
-  }
 }
 
 /** The size of the next block of a log that holds `held` bytes, for an entry that needs `needed`. */
@@ -32,10 +30,9 @@ export function blockSize(held: number, needed: number): number {
   return held === 0 || needed > usual / 4 ? needed : usual;
 }
 
-/** Hands out the blocks of all histories, counts the memory that they take, and knows the oldest. */
+/** Hands out the blocks of all histories, counts the memory that they take, and knows the largest. */
 export class BlockBudget<Owner> {
-  oldest: CountedBlock<Owner> | undefined;
-  #newest: CountedBlock<Owner> | undefined;
+  readonly histories: SizeRanking<Owner>;
   readonly #most: number;
   readonly #packer: Packer | undefined;
   /** By size. A buffer that is let go stays until a full collection, which could double the memory. */
@@ -47,6 +44,7 @@ export class BlockBudget<Owner> {
   constructor(most: number, packer: Packer | undefined) {
     this.#packer = packer;
     this.#most = most;
+    this.histories = new SizeRanking(Math.max(1, most * SMALL_SHARE));
   }
 
   get exceeded(): boolean {
@@ -54,39 +52,36 @@ export class BlockBudget<Owner> {
   }
 
   /** Counts memory that is no block's. A negative number gives it back. */
-  count(bytes: number): void {
+  count(account: Account<Owner>, bytes: number): void {
     this.#bytes += bytes;
+    this.histories.resize(account, bytes);
   }
 
-  take(size: number, first: number, owner: Owner): CountedBlock<Owner> {
+  take(account: Account<Owner>, size: number, first: number): Block {
     const spare = this.#spares.get(size)?.pop();
-    const block = new CountedBlock(spare ?? new Uint8Array(size), first, owner);
     const cost = size + BLOCK_OVERHEAD;
     if (spare) this.#spareBytes -= cost;
-    this.#bytes += cost;
     this.#handedOut += cost;
-    this.#link(block);
-    return block;
+    this.count(account, cost);
+    this.#renew(account);
+    return new Block(spare ?? new Uint8Array(size), first);
   }
 
-  /** The block has a new entry. Moving it each time would cost several cache misses. */
-  touch(block: CountedBlock<Owner>): void {
-    if (this.#handedOut - block.stamp <= this.#most * SLACK) return;
-    this.#unlink(block);
-    this.#link(block);
+  /** The history has a new entry. Moving it each time would cost several cache misses. */
+  touch(account: Account<Owner>): void {
+    if (this.#handedOut - account.stamp > this.#most * SLACK) this.#renew(account);
   }
 
   /** The block is full. */
-  seal(block: CountedBlock<Owner>): void {
+  seal(account: Account<Owner>, block: Block): void {
     const { bytes } = block;
     if (!this.#packer || !block.pack(this.#packer)) return;
-    this.#bytes += block.bytes.length - bytes.length;
+    this.count(account, block.bytes.length - bytes.length);
     this.#keep(bytes);
   }
 
-  giveBack(block: CountedBlock<Owner>): void {
-    this.#unlink(block);
-    this.#bytes -= block.bytes.length + BLOCK_OVERHEAD;
+  giveBack(account: Account<Owner>, block: Block): void {
+    this.count(account, -block.bytes.length - BLOCK_OVERHEAD);
     this.#keep(block.bytes);
   }
 
@@ -105,21 +100,8 @@ export class BlockBudget<Owner> {
     this.#spareBytes += cost;
   }
 
-  #link(block: CountedBlock<Owner>): void {
-    block.stamp = this.#handedOut;
-    block.older = this.#newest;
-    if (this.#newest) this.#newest.newer = block;
-    else this.oldest = block;
-    this.#newest = block;
-  }
-
-  #unlink(block: CountedBlock<Owner>): void {
-    const { older, newer } = block;
-    // Until a full collection finds it dead, an old block would keep every later one alive.
-    block.older = block.newer = undefined;
-    if (older) older.newer = newer;
-    else this.oldest = newer;
-    if (newer) newer.older = older;
-    else this.#newest = older;
+  #renew(account: Account<Owner>): void {
+    account.stamp = this.#handedOut;
+    this.histories.touch(account);
   }
 }

@@ -1,7 +1,7 @@
 import { Queue } from "../base/queue.ts";
 import { utf8Length } from "../base/utf8.ts";
 import { Block, ENTRY_BYTES, type Slot } from "./block.ts";
-import { type BlockBudget, blockSize, type CountedBlock } from "./block-budget.ts";
+import { Account, type BlockBudget, blockSize } from "./block-budget.ts";
 
 /** About what a log takes besides its blocks and its name. */
 const LOG_OVERHEAD = 320;
@@ -18,6 +18,8 @@ export class MemoryLog {
   #firstBlockEnds = 0;
   /** Given while it holds entries of a history. */
   #budget: Budget | undefined;
+  /** Given together with the budget. */
+  #account: Account<MemoryLog> | undefined;
   readonly epoch: string;
   readonly name: string;
   readonly #blocks = new Queue<Block>();
@@ -40,9 +42,8 @@ export class MemoryLog {
 
   /** With a `budget`, a log that was empty becomes a history. */
   append(text: string, expiresAt: number, budget: Budget | undefined): void {
-    if (this.#tail?.add(text, expiresAt)) {
-      this.#budget?.touch(this.#tail as CountedBlock<MemoryLog>);
-    } else this.#grow(utf8Length(text) + ENTRY_BYTES, budget).add(text, expiresAt);
+    if (this.#tail?.add(text, expiresAt)) this.#budget?.touch(this.#account!);
+    else this.#grow(utf8Length(text) + ENTRY_BYTES, budget).add(text, expiresAt);
     this.offset++;
   }
 
@@ -51,6 +52,11 @@ export class MemoryLog {
     if (offset < this.first) return;
     this.first = offset + 1;
     if (offset >= this.#firstBlockEnds) this.#freeBlocks();
+  }
+
+  /** The offset at which its oldest block ends. It must hold an entry. */
+  get oldestBlockEnd(): number {
+    return this.#blocks.at(0)!.last;
   }
 
   dropExpired(now: number): void {
@@ -80,10 +86,12 @@ export class MemoryLog {
   #grow(needed: number, budget: Budget | undefined): Block {
     if (!this.#tail) {
       this.#budget = budget;
-      budget?.count(LOG_OVERHEAD + this.name.length);
-    } else this.#budget?.seal(this.#tail as CountedBlock<MemoryLog>);
+      this.#account = budget && new Account(this);
+      budget?.count(this.#account!, LOG_OVERHEAD + this.name.length);
+    } else this.#budget?.seal(this.#account!, this.#tail);
     const [size, first] = [blockSize(this.#held, needed), this.offset + 1];
-    const block = this.#budget?.take(size, first, this) ?? new Block(new Uint8Array(size), first);
+    const block = this.#budget?.take(this.#account!, size, first) ??
+      new Block(new Uint8Array(size), first);
     this.#blocks.push(block);
     this.#held += size;
     return this.#tail = block;
@@ -94,11 +102,11 @@ export class MemoryLog {
     while (blocks.length > 0 && blocks.at(0)!.last < this.first) {
       const block = blocks.shift()!;
       this.#held -= block.size;
-      this.#budget?.giveBack(block as CountedBlock<MemoryLog>);
+      this.#budget?.giveBack(this.#account!, block);
     }
     this.#firstBlockEnds = blocks.at(0)?.last ?? 0;
     if (blocks.length > 0) return;
-    this.#budget?.count(-LOG_OVERHEAD - this.name.length);
-    this.#tail = this.#budget = undefined;
+    this.#budget?.count(this.#account!, -LOG_OVERHEAD - this.name.length);
+    this.#tail = this.#budget = this.#account = undefined;
   }
 }

@@ -1,6 +1,6 @@
 import type { DriverOptions, Page, Position, Range, Retention } from "../api/store-driver.ts";
 import { placesFor } from "../base/footprint.ts";
-import { type Packer, type Slot, textOf } from "./block.ts";
+import { type Packer, textOf } from "./block.ts";
 import { BlockBudget } from "./block-budget.ts";
 import { countWithin, expiry, HEAD_MS, NEVER, newEpoch } from "./driver.ts";
 import { MemoryLog } from "./memory-log.ts";
@@ -22,7 +22,7 @@ export type LogChange =
 /** Clients choose topics' names, and each one that they subscribe to leaves a position. */
 const MOST_EMPTY_LOGS = 100_000;
 
-/** Logs in memory. Histories together stay within `historyBytes`. */
+/** Logs in memory. Histories together stay within `historyBytes`, and the largest give way first. */
 export class MemoryLogs {
   readonly #options: DriverOptions;
   readonly #logs = new Map<string, MemoryLog>();
@@ -52,7 +52,7 @@ export class MemoryLogs {
     log.expiresAt = Math.max(log.expiresAt, expiry(HEAD_MS, expiresAt));
     if (retention) {
       this.#dropUpTo(log, log.offset - retention.size);
-      if (this.#budget.exceeded) this.#dropOldest();
+      if (this.#budget.exceeded) this.#shrinkLargest();
     }
     return { epoch: log.epoch, offset: log.offset };
   }
@@ -113,14 +113,11 @@ export class MemoryLogs {
     }
   }
 
-  /** Histories come oldest block first, so that a store which is made of them drops the same first. */
+  /** Histories come in the budget's order, so that a store which is made of them drops the same first. */
   *contents(): Generator<LogChange> {
-    for (let block = this.#budget.oldest; block; block = block.newer) {
-      const log = block.owner;
-      yield* changesOf(log, block.slots(log.first, log.offset));
-    }
+    for (const log of this.#budget.histories) yield* changesOf(log);
     for (const log of this.#logs.values()) {
-      if (!log.isHistory) yield* changesOf(log, log.slots(log.first, log.offset));
+      if (!log.isHistory) yield* changesOf(log);
       yield this.headChange(log.name);
     }
   }
@@ -140,10 +137,10 @@ export class MemoryLogs {
     if (this.#empty.delete(log)) this.#emptyPlaces -= placesFor(log.name);
   }
 
-  #dropOldest(): void {
+  #shrinkLargest(): void {
     const budget = this.#budget;
-    while (budget.exceeded && budget.oldest) {
-      this.#dropUpTo(budget.oldest.owner, budget.oldest.last);
+    for (let log; budget.exceeded && (log = budget.histories.largest);) {
+      this.#dropUpTo(log, log.oldestBlockEnd);
     }
   }
 
@@ -177,9 +174,9 @@ export class MemoryLogs {
   }
 }
 
-function* changesOf(log: MemoryLog, slots: Iterable<Slot>): Generator<LogChange> {
+function* changesOf(log: MemoryLog): Generator<LogChange> {
   const size = log.isHistory ? log.length : null;
-  for (const slot of slots) {
+  for (const slot of log.slots(log.first, log.offset)) {
     yield ["entry", log.name, log.epoch, slot.offset, textOf(slot), slot.expiresAt, size];
   }
 }

@@ -8,7 +8,7 @@ import { range, seeded } from "../support/wait.ts";
 
 const ALL = { after: 0, before: Infinity, from: "oldest", limit: 1000, bytes: Infinity };
 
-test("past historyBytes the oldest event of all goes, and never an application's log", () => {
+test("past historyBytes the largest history loses its oldest event, and never an application's log", () => {
   const store = new MemoryStore({ historyBytes: 35_000, inUse: () => false });
   const large = "x".repeat(10_000);
   store.append("plain", large);
@@ -18,7 +18,7 @@ test("past historyBytes the oldest event of all goes, and never an application's
   const offsets = (log) => store.read(log, ALL).entries.map(({ offset }) => offset);
   expect([offsets("a"), offsets("b"), offsets("plain")]).toEqual([[2], [2, 3], [1]]);
   store.append("b", large, { retention: { size: 100 } });
-  expect([offsets("a"), store.head("a").offset]).toEqual([[], 2]);
+  expect([offsets("a"), offsets("b")]).toEqual([[2], [3, 4]]);
 });
 
 test("positions of empty histories are bounded in number, and those in use stay", () => {
@@ -113,7 +113,7 @@ test("a store that is made anew from its contents, with less room, drops the old
     const [before, after] = [store, copy].map((each) =>
       each.read(log, { ...ALL, limit: 1e6 }).entries
     );
-    expect(after.length / before.length).toBeGreaterThan(0.4);
+    expect(after.length / before.length).toBeGreaterThan(0.3);
     expect(after.slice(-1000)).toEqual(before.slice(-1000));
   }
 });
