@@ -1,3 +1,5 @@
+import { SetupError } from "../base/errors.ts";
+
 /** The parts of a database's URL. */
 export interface ServiceUrl {
   readonly scheme: string;
@@ -8,6 +10,8 @@ export interface ServiceUrl {
   /** As written, without its first slash. */
   readonly path: string;
   readonly options: URLSearchParams;
+  /** Whether it goes on after a `#` that is not in its password. */
+  readonly hasFragment: boolean;
 }
 
 const HOST = /^([\w.%-]*|\[[^\]]*\])(:\d+)?$/;
@@ -20,7 +24,9 @@ export function splitUrl(url: string): ServiceUrl {
   const [, scheme = "", rest = ""] = /^([^:]*):\/\/(.*)$/s.exec(url.trim()) ?? [];
   const at = endOfLogin(rest);
   const [, username, password] = /^([^:]*):?(.*)$/s.exec(rest.slice(0, Math.max(at, 0)))!;
-  const [, hosts, path, query] = /^([^/?#]*)\/?([^?#]*)\??([^#]*)/s.exec(rest.slice(at + 1))!;
+  const [, hosts, path, query, fragment] = /^([^/?#]*)\/?([^?#]*)\??([^#]*)#?(.*)/s.exec(
+    rest.slice(at + 1),
+  )!;
   return {
     scheme,
     username: unescaped(username!) || undefined,
@@ -28,7 +34,36 @@ export function splitUrl(url: string): ServiceUrl {
     hosts: hosts!.split(","),
     path: path!,
     options: new URLSearchParams(query),
+    hasFragment: fragment !== "",
   };
+}
+
+/** `splitUrl`, for a driver. It refuses a URL of which a part would be lost. */
+export function readUrl(setting: string): ServiceUrl {
+  const url = splitUrl(setting);
+  if (url.hasFragment) {
+    throw new SetupError("what follows its # would be ignored. Remove that, or write # as %23.");
+  }
+  for (const [name, value] of url.options) {
+    if (value !== url.options.get(name)) {
+      throw new SetupError(`it has the option ${name} twice, with different values. Remove one.`);
+    }
+    if (/\?[\w-]+=/.test(value) && !/password/i.test(name)) {
+      throw new SetupError(`its option ${name} is followed by a second ?. Write & there.`);
+    }
+  }
+  return url;
+}
+
+/** Throws unless `options` has only `known` ones. `taken` are those to name that have been taken out. */
+export function refuseUnknownOptions(
+  options: URLSearchParams,
+  known: readonly string[],
+  taken: readonly string[],
+): void {
+  const unknown = [...options.keys()].find((name) => !known.includes(name));
+  if (unknown === undefined) return;
+  throw new SetupError(`it has no option ${unknown}. It has ${[...taken, ...known].join(", ")}.`);
 }
 
 /** The place of the `@` that ends the login, or -1. */

@@ -94,11 +94,22 @@ export function takeTlsOptions(options: URLSearchParams, dir: string): TlsWishes
     throw new SetupError("sslcert and sslkey go together. A certificate authority's file is ca.");
   }
   const lax = modes.some(([, mode]) => mode.lax);
+  const verify = agreed(modes, "verify") ?? (!lax ? "name" : context.ca ? "issuer" : "nothing");
   return {
     use: agreed(modes, "use") ?? (Object.keys(context).length > 0 ? "required" : undefined),
-    verify: agreed(modes, "verify") ?? (!lax ? "name" : context.ca ? "issuer" : "nothing"),
+    // The runtime's own authorities sign for anybody, so their signature alone proves nothing.
+    verify: verify === "issuer" && !context.ca ? "name" : verify,
     context,
   };
+}
+
+/** Whether `options` says what the option `name` says, in any spelling or by another of its names. */
+export function hasOption(options: URLSearchParams, name: string): boolean {
+  const subjectOf = (option: string): string => {
+    const each = folded(option);
+    return Object.hasOwn(FILES, each) ? FILES[each]! : each;
+  };
+  return [...options].some(([option, value]) => value && subjectOf(option) === subjectOf(name));
 }
 
 /** Options for `tls.connect`. The certificate may have any of `names`. */

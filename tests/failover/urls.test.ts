@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "bun:test";
 import { Proxy } from "../support/proxy.ts";
 import { freePort, makeCertificate, project, run, RUNTIMES } from "../support/runtimes.ts";
@@ -65,7 +66,14 @@ services.describeWithPostgres("PostgreSQL", () => {
       [url("sslcrl=list.pem"), /cannot honour sslcrl/],
       [url("sslmode=require&ssl=false"), /contradict/],
       [url("sslrootcert=missing.pem"), /sslrootcert cannot be read/],
-      [url("a=b").replace(PASSWORD, "wrong"), /password authentication failed/],
+      [url("workaround=supabase-pooler.vercel&connect_timeout=15&pool_timeout=15"), ENCRYPTED],
+      [url("target_session_attrs=read-write&connection_limit=1&schema=public"), ENCRYPTED],
+      ...["dbname", "shema", "hostaddr", "require_auth", "target_session_attrs"]
+        .map((name) => [url(`${name}=other`), new RegExp(`no option ${name}`)]),
+      [url("application_name=a?sslmode=verify-full"), /second \?/],
+      [url("application_name=a#sslmode=verify-full"), /follows its #/],
+      [url("options=-cx.y%3D1&options=-cx.y%3D2"), /options twice/],
+      [url("application_name=a").replace(PASSWORD, "wrong"), /password authentication failed/],
       [`${plain.url}/postgres`, PLAIN],
       [`${plain.url}/postgres?sslmode=prefer`, PLAIN],
       [`${plain.url}/postgres?sslmode=require`, /does not support SSL/],
@@ -73,6 +81,24 @@ services.describeWithPostgres("PostgreSQL", () => {
       [`${plain.url}/miss@ing`, /"miss@ing" does not exist/],
       [`postgres://127.0.0.1:${plain.port}/no?user=test&password=a@b`, /^The store postgres:..127/],
     ];
+  });
+
+  test("libpq's variables apply, and the runtime's own authorities never vouch for another name", async () => {
+    const other = `${makeCertificate(project(), "DNS:localhost")}/cert.pem`;
+    const cases = [
+      [{ PGSSLROOTCERT: other }, "sslmode=require", CERTIFICATE],
+      [{ PGSSLROOTCERT: other }, `sslmode=require&ca=${secure.ca}`, /^ok/],
+      [{ PGSSLROOTCERT: secure.ca, PGSSLMODE: "verify-ca" }, "", /^ok/],
+      [{ PGCHANNELBINDING: "require" }, "", /channel binding/],
+      [{ NODE_EXTRA_CA_CERTS: secure.ca }, "sslmode=verify-ca", /altnames/],
+    ];
+    const outcomes = await Promise.all(
+      cases.map(([env, query]) =>
+        run("bun", [`${import.meta.dir}/try-urls.ts`, `${secure.url}/postgres?${query}`], { env })
+          .succeeds()
+      ),
+    );
+    expect(outcomes).toEqual(cases.map(([, , outcome]) => expect.stringMatching(outcome)));
   });
 });
 
@@ -89,6 +115,8 @@ services.describeWithMariadb("MariaDB", () => {
     const url = (query, host = "localhost") =>
       `mysql://app:${PASSWORD}@${host}:${secure.port}/db?${query}`;
     const other = `${makeCertificate(project(), "DNS:localhost")}/cert.pem`;
+    const ca = readFileSync(secure.ca, "utf8");
+    const json = (ssl) => `ssl=${encodeURIComponent(JSON.stringify(ssl))}`;
     return [
       [url("connectionLimit=2"), ENCRYPTED],
       [url("ssl-mode=REQUIRED"), ENCRYPTED],
@@ -98,6 +126,17 @@ services.describeWithMariadb("MariaDB", () => {
       [url(`ssl-mode=VERIFY_IDENTITY&ssl-ca=${secure.ca}`, "127.0.0.1"), CERTIFICATE],
       [url(`ssl-mode=VERIFY_CA&ssl-ca=${other}`), CERTIFICATE],
       [url('ssl={"rejectUnauthorized":true}'), CERTIFICATE],
+      [url(json({ ca, rejectUnauthorized: true })), ENCRYPTED],
+      [url(json({ ca, rejectUnauthorized: true }), "127.0.0.1"), CERTIFICATE],
+      [url(json({ ca }), "127.0.0.1"), CERTIFICATE],
+      [url(json({ ca, verifyIdentity: false }), "127.0.0.1"), ENCRYPTED],
+      [url(json({ rejectUnauthorized: false, verifyIdentity: true })), /verifyIdentity needs/],
+      [url(json({ ca, servername: "other" })), /no key servername/],
+      [url("ssl={passphrase:secret}"), /^(?!.*secret).*not valid JSON/],
+      [url("ssl=Amazon RDS"), CERTIFICATE],
+      [url("reconnect=true&charset=utf8mb4&connection_limit=5"), ENCRYPTED],
+      ...["database", "schema", "user", "socket"]
+        .map((name) => [url(`${name}=other`), new RegExp(`no option ${name}`)]),
       [url("sslaccept=strict"), CERTIFICATE],
       [url("tls=true"), CERTIFICATE],
       [url('ssl={"rejectUnauthorized":false}&ssl-mode=REQUIRED&insecureAuth=true'), ENCRYPTED],
@@ -147,6 +186,10 @@ services.describeWithRedis("Redis", () => {
       [`redis://${plain}?db=2&password=${encodeURIComponent(PASSWORD)}`, PLAIN],
       [`redis://:${PASSWORD}@${plain}/99`, /out of range/],
       [`redis://${plain}`, /NOAUTH/],
+      [url("rediss", `/1?db=2&${ca}`), /one database/],
+      [url("rediss", `?username=other&${ca}`), /one username/],
+      [url("rediss", `?prefix=a&prefix=b&${ca}`), /prefix twice/],
+      [url("rediss", `?sentinelPassword=a&${ca}`), /needs redis\+sentinel/],
     ];
   });
 });

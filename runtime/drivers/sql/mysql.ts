@@ -4,7 +4,7 @@ import { connect as connectTcp, type Socket } from "node:net";
 import type { Connection, ConnectionOptions, ResultSetHeader, SslOptions } from "mysql2";
 import { SetupError } from "../../base/errors.ts";
 import { loadMysql } from "../load.ts";
-import { joinUrl, splitUrl } from "../service-url.ts";
+import { joinUrl, readUrl } from "../service-url.ts";
 import { takeTlsOptions, type TlsWishes } from "../tls-options.ts";
 import {
   codeOf,
@@ -15,6 +15,12 @@ import {
   type SqlConnection,
   type SqlServer,
 } from "./connection.ts";
+import { keepDriverOptions, takeDriverSsl } from "./mysql-options.ts";
+
+/** mysql2 exports the class, and declares only an interface of that name. */
+type Mysql = typeof import("mysql2") & {
+  ConnectionConfig: { getSSLProfile(name: string): SslOptions };
+};
 
 const SET_UP = [
   // The default level locks gaps, and hides what others commit while a lock is waited for.
@@ -26,13 +32,14 @@ const SET_UP = [
 const TIMEOUTS = `set wait_timeout = ${SERVER_SILENCE_S}, net_read_timeout = ${SERVER_SILENCE_S},
   innodb_lock_wait_timeout = ${SERVER_STATEMENT_S}, lock_wait_timeout = ${SERVER_STATEMENT_S}`;
 
-/** Reads a `mysql://` URL. Options that are not about TLS are mysql2's. */
+/** Reads a `mysql://` URL. */
 export async function mysqlServer(setting: string, dir: string): Promise<SqlServer> {
-  const { createConnection } = await loadMysql();
-  const url = { ...splitUrl(setting), scheme: "mysql" };
+  const { createConnection, ConnectionConfig } = await loadMysql() as Mysql;
+  const url = { ...readUrl(setting), scheme: "mysql" };
   if (url.hosts.length > 1) throw new SetupError("it can have only one host.");
-  const ownSsl = takeDriverSsl(url.options);
+  const ownSsl = takeDriverSsl(url.options, (name) => ConnectionConfig.getSSLProfile(name));
   const tls = takeTlsOptions(url.options, dir);
+  keepDriverOptions(url.options);
   const addsNothing = !tls.use ||
     (tls.use === "required" && tls.verify === "nothing" && !tls.context.cert);
   if (ownSsl && !addsNothing) {
@@ -80,14 +87,6 @@ export async function mysqlServer(setting: string, dir: string): Promise<SqlServ
 /** The name of a database's migration lock. Not by SQL's `md5`, which MySQL 9.6 no longer has. */
 export function lockNameOf(database: string): string {
   return `topicwire ${createHash("md5").update(database).digest("hex")}`;
-}
-
-/** mysql2 has a form of its own: its options in JSON, or the name of a set of authorities. */
-function takeDriverSsl(options: URLSearchParams): ConnectionOptions["ssl"] {
-  const value = options.get("ssl") ?? "";
-  if (!/^\s*\{|^Amazon RDS$/.test(value)) return undefined;
-  options.delete("ssl");
-  return value === "Amazon RDS" ? value : JSON.parse(value);
 }
 
 function sslOf({ verify, context }: TlsWishes): SslOptions {

@@ -3,8 +3,14 @@ import process from "node:process";
 import type { Client, ClientConfig } from "pg";
 import { SetupError } from "../../base/errors.ts";
 import { loadPostgres } from "../load.ts";
-import { joinUrl, splitUrl } from "../service-url.ts";
-import { connectionOptions, folded, takeTlsOptions, type TlsWishes } from "../tls-options.ts";
+import { joinUrl, readUrl } from "../service-url.ts";
+import {
+  connectionOptions,
+  folded,
+  hasOption,
+  takeTlsOptions,
+  type TlsWishes,
+} from "../tls-options.ts";
 import {
   codeOf,
   CONNECT_MS,
@@ -15,6 +21,7 @@ import {
   type SqlConnection,
   type SqlServer,
 } from "./connection.ts";
+import { keepDriverOptions } from "./postgres-options.ts";
 
 const BIGINT = 20;
 /** Settings are local to the transaction, because a pooler may give the next to another session. */
@@ -22,18 +29,28 @@ const BEGIN = `begin isolation level read committed;
   set local idle_in_transaction_session_timeout = '${SERVER_SILENCE_S}s';
   set local statement_timeout = '${SERVER_STATEMENT_S}s'`;
 const CANCEL_REQUEST = 80_877_102;
+/** libpq's variables for TLS, by the option that each stands for. */
+const TLS_VARIABLES = {
+  sslrootcert: "PGSSLROOTCERT",
+  sslcert: "PGSSLCERT",
+  sslkey: "PGSSLKEY",
+  sslcrl: "PGSSLCRL",
+  ssl_min_protocol_version: "PGSSLMINPROTOCOLVERSION",
+};
 
 /** Reads a `postgres://` URL as libpq would. Of several hosts, it uses the first that takes writes. */
 export async function postgresServer(setting: string, dir: string): Promise<SqlServer> {
   const pg = await loadPostgres();
-  const url = splitUrl(setting);
+  const url = readUrl(setting);
   const { options } = url;
-  const binding = take(options, "channel_binding", ["prefer", "require", "disable"]);
-  const negotiation = take(options, "sslnegotiation", ["postgres", "direct"]);
-  const own = takeTlsOptions(options, dir);
-  const { PGSSLMODE: sslmode = "" } = process.env;
-  const tls = own.use ? own : takeTlsOptions(new URLSearchParams({ sslmode }), dir);
-  options.delete("uselibpqcompat");
+  const binding = take(options, "channel_binding", "PGCHANNELBINDING", [
+    "prefer",
+    "require",
+    "disable",
+  ]);
+  const negotiation = take(options, "sslnegotiation", "PGSSLNEGOTIATION", ["postgres", "direct"]);
+  const tls = takeTls(options, dir);
+  keepDriverOptions(options);
   const mustEncrypt = tls.use === "required" || binding === "require" || negotiation === "direct";
   if (mustEncrypt && tls.use === "never") {
     throw new SetupError("it switches TLS off, and has another option that needs TLS.");
@@ -89,6 +106,19 @@ export async function postgresServer(setting: string, dir: string): Promise<SqlS
       throw errors[0];
     },
   };
+}
+
+/** Takes the URL's TLS options. Each of libpq's variables applies unless the URL has its option. */
+function takeTls(options: URLSearchParams, dir: string): TlsWishes {
+  const { PGSSLMODE } = process.env;
+  if (PGSSLMODE && !takeTlsOptions(new URLSearchParams(options), dir).use) {
+    options.append("sslmode", PGSSLMODE);
+  }
+  for (const [option, variable] of Object.entries(TLS_VARIABLES)) {
+    const value = process.env[variable];
+    if (value && !hasOption(options, option)) options.set(option, value);
+  }
+  return takeTlsOptions(options, dir);
 }
 
 async function connect(client: Client, onBreak: () => void): Promise<SqlConnection> {
@@ -164,10 +194,13 @@ function insistOnBinding(client: Client): void {
 function take<Value extends string>(
   options: URLSearchParams,
   name: string,
+  variable: string,
   values: Value[],
 ): Value | undefined {
   const spellings = [...options.keys()].filter((each) => folded(each) === folded(name));
-  const value = options.get(spellings[0] ?? name) as Value | null ?? undefined;
+  const value = (options.get(spellings[0] ?? name) ?? (process.env[variable] || undefined)) as
+    | Value
+    | undefined;
   for (const each of spellings) options.delete(each);
   if (value === undefined || values.includes(value)) return value;
   throw new SetupError(`its option ${name} must be one of ${values.join(", ")}.`);
