@@ -77,6 +77,16 @@ describeWithRedis("on a Redis Cluster", () => {
     expect(await askAll()).not.toContain(false);
   });
 
+  test("a database's number is refused, because two applications would share database 0", async () => {
+    const { url, servers: [server] } = await keep(startCluster({ primaries: 1 }));
+    const refusals = await Promise.all([
+      refusal("bun", "--store", `${url}/1`),
+      refusal("bun", "--store", url, "--engine", `${url}?db=1`),
+      refusal("bun", "--store", `${server.url}/1`),
+    ]);
+    expect(refusals).toEqual(range(3).map(() => expect.stringContaining("not database 1")));
+  });
+
   test("a plain URL follows one shard's failover, and a moving slot leaves the node ready", async () => {
     const cluster = await keep(startCluster({ primaries: 1, replicas: 1 }));
     const node = await keep(startNode("bun", cluster.servers[0].url));
@@ -119,11 +129,11 @@ describeWithRedis("on a Redis Cluster", () => {
     expect((await watcher.collect(kept.length)).map(({ n }) => n)).toEqual(kept);
   });
 
-  test("a planned failover loses nothing, and nor with ?replicas=1 does a primary that hangs", async () => {
+  test("a planned failover loses nothing, and nor does a primary that hangs", async () => {
     const cluster = await keep(startCluster({ primaries: 3, replicas: 1 }));
     const slot = await cluster.slotOf("/long/1");
     const nodes = await keep(Promise.all(
-      [startNode("bun", cluster.url), startNode("deno", `${cluster.url}?replicas=1`)],
+      [startNode("bun", cluster.url), startNode("deno", cluster.url)],
     ));
     const publish = (from) => (n) => ["/long/1/publish", { msg: from + n }];
     const planned = keepWriting(await nodes[0].connect(), publish(0));

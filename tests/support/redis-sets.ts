@@ -28,8 +28,8 @@ export async function withReplicas(count, lines = [], upstream = ({ port }) => p
 }
 
 /** A primary, replicas, and sentinels that know it as `main`. */
-export async function withSentinels({ replicas = 1, sentinels: count = 1, lines } = {}) {
-  const servers = await withReplicas(replicas, lines);
+export async function withSentinels({ replicas = 1, sentinels: count = 1, lines, upstream } = {}) {
+  const servers = await withReplicas(replicas, lines, upstream);
   const watch = [
     `sentinel monitor main 127.0.0.1 ${servers[0].port} ${Math.floor(count / 2) + 1}`,
     "sentinel down-after-milliseconds main 1000",

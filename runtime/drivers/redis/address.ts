@@ -1,5 +1,5 @@
 import { SetupError } from "../../base/errors.ts";
-import { type ServiceUrl, splitUrl } from "../service-url.ts";
+import { readUrl, refuseUnknownOptions, type ServiceUrl } from "../service-url.ts";
 import { takeTlsOptions, type TlsWishes } from "../tls-options.ts";
 
 /** One server. */
@@ -7,6 +7,12 @@ export interface Endpoint {
   readonly host: string;
   readonly port: number;
 }
+
+/**
+ * How many replicas must have a write before it is acknowledged. With `auto`, that is one while the
+ * primary has any behind Sentinel or in a cluster, and otherwise none.
+ */
+export type Replicas = number | "auto";
 
 /** What a `redis://` setting says. */
 export interface RedisAddress {
@@ -23,8 +29,7 @@ export interface RedisAddress {
   readonly sentinelUsername: string | undefined;
   readonly sentinelPassword: string | undefined;
   readonly prefix: string;
-  /** How many replicas must have a write before it is acknowledged. */
-  readonly replicas: number;
+  readonly replicas: Replicas;
 }
 
 const OPTIONS = [
@@ -39,13 +44,14 @@ const OPTIONS = [
 ];
 
 export function parseRedisAddress(setting: string, dir: string): RedisAddress {
-  const url = splitUrl(setting);
+  const url = readUrl(setting);
   const { options } = url;
   const [scheme, kind = "single"] = url.scheme.split("+") as [string, RedisAddress["kind"]?];
   const tls = tlsOf(options, dir, scheme === "rediss" || scheme === "valkeys");
-  const unknown = [...options.keys()].find((name) => !OPTIONS.includes(name));
-  if (unknown !== undefined) {
-    throw new SetupError(`it has no option ${unknown}. It has ca, sslmode, ${OPTIONS.join(", ")}.`);
+  refuseUnknownOptions(options, OPTIONS, ["ca", "sslmode"]);
+  const forSentinels = [...options.keys()].find((name) => name.startsWith("sentinel"));
+  if (forSentinels && kind !== "sentinel") {
+    throw new SetupError(`its option ${forSentinels} needs redis+sentinel://.`);
   }
   const steps = url.path.split("/");
   const master = kind === "sentinel" ? decodeURIComponent(steps.shift()!) : "";
@@ -54,6 +60,12 @@ export function parseRedisAddress(setting: string, dir: string): RedisAddress {
   }
   const db = steps.join("/").replace(/\/$/, "");
   if (!/^\d*$/.test(db)) throw new SetupError("its path must be a database's number.");
+  const parts = { username: url.username, password: url.password, db: db || undefined };
+  for (const [name, part] of Object.entries(parts)) {
+    if (part === undefined || (options.get(name) ?? part) === part) continue;
+    const what = name === "db" ? "database" : name;
+    throw new SetupError(`it has one ${what}, and its option ${name} gives another. Remove one.`);
+  }
   const prefix = options.get("prefix") ?? "topicwire";
   if (!/^[\w.:-]+$/.test(prefix)) {
     throw new SetupError("its prefix may have only letters, digits and _ . : -");
@@ -70,7 +82,9 @@ export function parseRedisAddress(setting: string, dir: string): RedisAddress {
     sentinelUsername: options.get("sentinelUsername") ?? undefined,
     sentinelPassword: options.get("sentinelPassword") ?? undefined,
     prefix,
-    replicas: numberOf(options, "replicas", /^\d\d?$/, "a number of replicas, such as 1"),
+    replicas: options.has("replicas")
+      ? numberOf(options, "replicas", /^\d\d?$/, "a number of replicas, such as 1")
+      : "auto",
   };
 }
 

@@ -1,4 +1,4 @@
-import { messageOf } from "../../base/errors.ts";
+import { messageOf, SetupError } from "../../base/errors.ts";
 import type { RedisAddress } from "./address.ts";
 import { Cluster } from "./cluster.ts";
 import type { Argument, Command, Script } from "./command.ts";
@@ -18,13 +18,11 @@ export class RedisClient {
   onBreak: () => void = () => {};
 
   readonly #topology: Topology;
-  readonly #replicas: number;
   #subscriber: Subscriber | undefined;
   #pending = 0;
 
-  private constructor(topology: Topology, replicas: number) {
+  private constructor(topology: Topology) {
     this.#topology = topology;
-    this.#replicas = replicas;
   }
 
   static async open(address: RedisAddress): Promise<RedisClient> {
@@ -35,7 +33,7 @@ export class RedisClient {
     };
     for (const deadline = Date.now() + START_MS;;) {
       try {
-        return client = new RedisClient(await openTopology(address, listener), address.replicas);
+        return client = new RedisClient(await openTopology(address, listener));
       } catch (error) {
         if (!PASSING.test(messageOf(error)) || Date.now() > deadline) throw error;
         await new Promise((resolve) => setTimeout(resolve, 100));
@@ -47,21 +45,25 @@ export class RedisClient {
     return this.#topology.sharded;
   }
 
+  get waitsForReplicas(): boolean {
+    return this.#topology.waitsForReplicas;
+  }
+
   get connected(): boolean {
     return this.#topology.connected && this.#subscriber?.connected !== false;
   }
 
   run<Result>(script: Script, keys: readonly string[], ...args: Argument[]): Promise<Result> {
-    return this.#send({ script, keys, args, replicas: 0 });
+    return this.#send({ script, keys, args, waitsForReplicas: false });
   }
 
   /**
-   * Runs a script whose writes someone is promised, so it waits for the replicas that the URL asks
-   * for. Redis waits only for this connection's writes: a script that finds its work done must
+   * Runs a script whose writes someone is promised, so it waits for the replicas.
+   * Redis waits only for this connection's writes: a script that finds its work done must
    * still write something.
    */
   write<Result>(script: Script, keys: readonly string[], ...args: Argument[]): Promise<Result> {
-    return this.#send({ script, keys, args, replicas: this.#replicas });
+    return this.#send({ script, keys, args, waitsForReplicas: this.waitsForReplicas });
   }
 
   /** Opens its one further connection, for channels. */
@@ -77,10 +79,10 @@ export class RedisClient {
     await Promise.all([this.#subscriber?.ping(), ...primaries.map((each) => each.call("ping"))]);
   }
 
-  /** Rejects unless every primary has the replicas that the URL asks for. */
+  /** Rejects unless every primary has the replicas that a write would wait for. */
   async checkReplicas(): Promise<void> {
-    if (this.#replicas === 0) return;
-    await Promise.all(this.#topology.primaries().map((each) => each.replicated(this.#replicas)));
+    if (!this.waitsForReplicas) return;
+    await Promise.all(this.#topology.primaries().map((each) => this.#topology.replicated(each)));
   }
 
   reconnect(cause: Error): void {
@@ -105,12 +107,26 @@ export class RedisClient {
 }
 
 async function openTopology(address: RedisAddress, listener: TopologyListener): Promise<Topology> {
-  if (address.kind === "cluster") return await Cluster.open(address, listener);
   if (address.kind === "sentinel") return await SinglePrimary.open(address, listener);
   // Services give a cluster's address as a plain `redis://`.
-  const probe = await RedisConnection.open(address.hosts[0]!, address);
-  probe.close();
-  if (probe.about.mode !== "cluster") return await SinglePrimary.open(address, listener);
+  if (address.kind === "single" && !await isCluster(address)) {
+    const replicas = address.replicas === "auto" ? 0 : address.replicas;
+    return await SinglePrimary.open({ ...address, replicas }, listener);
+  }
+  if (address.db !== 0) {
+    throw new SetupError(
+      `Topicwire uses only database 0 of a Redis Cluster, and not database ${address.db}. Remove ` +
+        "the number. To keep applications apart, give each its own ?prefix=.",
+    );
+  }
+  const opening = Cluster.open(address, listener);
+  if (address.kind === "cluster") return await opening;
   // One behind a tunnel names addresses that cannot be reached, and works if it has one shard.
-  return await Cluster.open(address, listener).catch(() => SinglePrimary.open(address, listener));
+  return await opening.catch(() => SinglePrimary.open(address, listener));
+}
+
+async function isCluster(address: RedisAddress): Promise<boolean> {
+  const probe = await RedisConnection.open(address.hosts[0]!, { ...address, db: 0 });
+  probe.close();
+  return probe.about.mode === "cluster";
 }

@@ -3,6 +3,7 @@ import { Queue } from "../../base/queue.ts";
 import type { Endpoint, RedisAddress } from "./address.ts";
 import type { Command } from "./command.ts";
 import { type Login, RedisConnection } from "./connection.ts";
+import { replicaWaiter } from "./replication.ts";
 import { Shards } from "./shards.ts";
 import { endpointOf, slotOf } from "./slots.ts";
 import type { Topology, TopologyListener } from "./topology.ts";
@@ -30,19 +31,22 @@ const REDIRECT = /^(?:EXECABORT .*?: -?)?(?:(MOVED|ASK) \d+ (.*):(\d+)$|TRYAGAIN
  */
 export class Cluster implements Topology {
   readonly sharded = true;
+  readonly waitsForReplicas: boolean;
+  readonly replicated: Topology["replicated"];
   readonly #login: Login;
   readonly #shards: Shards;
   /** By slot. A slot is here for as long as it has a batch under way. */
   readonly #queues = new Map<number, Queue<Waiting>>();
 
-  private constructor(login: Login, shards: Shards) {
-    this.#login = login;
+  private constructor(address: RedisAddress, shards: Shards) {
+    this.#login = address;
     this.#shards = shards;
+    this.waitsForReplicas = address.replicas !== 0;
+    this.replicated = replicaWaiter(address.replicas, (primary) => shards.canFailOver(primary));
   }
 
   static async open(address: RedisAddress, listener: TopologyListener): Promise<Cluster> {
-    const login = { ...address, db: 0 };
-    return new Cluster(login, await Shards.open(login, () => listener.broke()));
+    return new Cluster(address, await Shards.open(address, () => listener.broke()));
   }
 
   get connected(): boolean {
@@ -126,10 +130,12 @@ export class Cluster implements Topology {
     const results = commands.length === 1
       ? [await connection.run(commands[0]!)]
       : await connection.runTogether(commands);
-    for (const [index, { command: { replicas }, resolve, reject }] of batch.entries()) {
+    for (const [index, { command, resolve, reject }] of batch.entries()) {
       const result = results[index];
       if (result instanceof Error) reject(result);
-      else resolve(replicas > 0 ? connection.replicated(replicas).then(() => result) : result);
+      else {resolve(
+          command.waitsForReplicas ? this.replicated(connection).then(() => result) : result,
+        );}
     }
   }
 }

@@ -12,6 +12,6 @@ export interface Command {
   readonly script: Script;
   readonly keys: readonly string[];
   readonly args: readonly Argument[];
-  /** How many replicas must have its writes before it resolves. */
-  readonly replicas: number;
+  /** Whether it resolves only when the replicas have its writes. */
+  readonly waitsForReplicas: boolean;
 }

@@ -18,7 +18,6 @@ const TICK_MS = 250;
 const SILENT_TICKS = 6;
 /** So is one that talks, but has owed one answer for this long. */
 const OVERDUE_TICKS = 80;
-const REPLICAS_MS = 1000;
 /** The server is no longer a primary. In a script's error, Redis 6 puts other words first. */
 const DEMOTED = /(^|[ -])(READONLY|MASTERDOWN|UNBLOCKED) /;
 
@@ -37,9 +36,11 @@ export class RedisConnection {
   about: { mode?: string; role?: string } = {};
   /** Why it has closed, if it has. */
   failure: Error | undefined;
+  readonly endpoint: Endpoint;
+  /** The server's host and port. */
+  readonly name: string;
 
   readonly #client: Redis;
-  readonly #name: string;
   /** Oldest first, which is the order of their answers. */
   readonly #pending = new Queue<{ tick: number; reject(error: Error): void }>();
   readonly #loaded = new Set<Script>();
@@ -48,12 +49,11 @@ export class RedisConnection {
   #heardAt = 0;
   #corked = false;
   #retired: Error | undefined;
-  #lastWait: Promise<unknown> = Promise.resolve();
-  #nextWait: Promise<number> | undefined;
 
-  private constructor(client: Redis, name: string) {
+  private constructor(client: Redis, endpoint: Endpoint) {
     this.#client = client;
-    this.#name = name;
+    this.endpoint = endpoint;
+    const name = this.name = nameOf(endpoint);
     client.on("error", (error) => this.close(error));
     client.on("end", () => this.close(new Error(`${name} closed the connection.`)));
     // A large answer on a slow link is no silence.
@@ -77,7 +77,7 @@ export class RedisConnection {
       disableClientInfo: true,
       maintNotifications: "disabled",
     });
-    const connection = new RedisConnection(client, nameOf(endpoint));
+    const connection = new RedisConnection(client, endpoint);
     try {
       await within(CONNECT_MS, client.connect());
       if (client.status !== "ready") throw new Error(`${nameOf(endpoint)} did not answer.`);
@@ -149,21 +149,6 @@ export class RedisConnection {
     return results;
   }
 
-  /** Resolves when `count` replicas have every write that has been answered on this connection. */
-  async replicated(count: number): Promise<void> {
-    // WAIT holds up the connection, so there is one at a time, and the next serves all who came since.
-    const found = await (this.#nextWait ??= this.#lastWait.then(() => {
-      this.#nextWait = undefined;
-      const wait = this.call<number>("wait", count, REPLICAS_MS);
-      this.#lastWait = wait.catch(() => {});
-      return wait;
-    }));
-    if (found >= count) return;
-    throw new Error(
-      `Only ${found} of the ${count} replicas asked of ${this.#name} have its writes.`,
-    );
-  }
-
   /** Closes once what has been sent is answered. */
   retire(cause: Error): void {
     this.#retired = cause;
@@ -207,7 +192,7 @@ export class RedisConnection {
     const oldest = this.#pending.at(0);
     if (!oldest) return this.#retired && this.close(this.#retired);
     if (ticks - this.#heardAt > SILENT_TICKS || ticks - oldest.tick > OVERDUE_TICKS) {
-      this.close(new Error(`${this.#name} did not answer in time.`));
+      this.close(new Error(`${this.name} did not answer in time.`));
     }
   }
 }

@@ -3,6 +3,8 @@ import { type Endpoint, nameOf, type RedisAddress } from "./address.ts";
 import { type Login, RedisConnection } from "./connection.ts";
 import { Reconnector } from "./reconnector.ts";
 
+type Fields = Record<string, string | undefined>;
+
 /** What one sentinel has said. */
 interface Report {
   readonly primary: Endpoint;
@@ -10,6 +12,8 @@ interface Report {
   readonly epoch: number;
   /** Whether it is about to promote a replica, which will then miss the primary's writes. */
   readonly promoting: boolean;
+  /** Whether the primary has a replica that the sentinels could promote. */
+  readonly canFailOver: boolean;
   readonly at: number;
 }
 
@@ -35,8 +39,10 @@ const ASK_MS = 1000;
 const REPORT_MS = 5000;
 const FORGET_MS = 60_000;
 const MOST_SENTINELS = 10;
-/** At start-up, how long the others get to correct the first sentinel that answers. */
+/** How long the others get to correct the first sentinel that answers. */
 const SECOND_OPINION_MS = 250;
+/** Sentinel promotes no replica whose link has been down for this many `down-after-milliseconds`. */
+const STALE_REPLICA_PERIODS = 10;
 
 /**
  * Follows what the sentinels say about the primary. In a planned failover the old primary goes on
@@ -53,6 +59,7 @@ export class Sentinels {
   readonly #timer = setInterval(() => this.#askAll(), ASK_MS);
   #primary: Endpoint | undefined;
   #promoting = false;
+  #canFailOver = false;
   #closed = false;
 
   private constructor(address: RedisAddress) {
@@ -82,6 +89,13 @@ export class Sentinels {
   primary(): Endpoint {
     if (this.#promoting) throw new Error("the sentinels are moving the primary.");
     return this.#primary!;
+  }
+
+  /** Whether a replica could take the place of the primary called `name`, or has taken it. */
+  async canFailOver(name: string): Promise<boolean> {
+    const answers = [...this.#sentinels.values()].map((sentinel) => this.#ask(sentinel));
+    await within(SECOND_OPINION_MS, Promise.allSettled(answers));
+    return this.#canFailOver || this.#promoting || nameOf(this.#primary!) !== name;
   }
 
   close(): void {
@@ -130,11 +144,12 @@ export class Sentinels {
     const connection = sentinel.questions.get();
     const about = <Answer>(what: string): Promise<Answer> =>
       connection.call("sentinel", what, this.#master);
-    const [state, address, others] = await Promise.all([
+    const [state, address, others, replicas] = await Promise.all([
       // An ACL may allow only the second.
       about<string[]>("master").then(fieldsOf, () => fieldsOf([])),
       about<[string, string] | null>("get-master-addr-by-name"),
-      about<string[][]>("sentinels").catch(() => []),
+      about<string[][]>("sentinels").then((all) => all.map(fieldsOf), () => []),
+      about<string[][]>("replicas").then((all) => all.map(fieldsOf), () => undefined),
     ]);
     if (!address) throw new Error(`the sentinels know no master called ${this.#master}.`);
     const primary = { host: address[0], port: Number(address[1]) };
@@ -144,8 +159,13 @@ export class Sentinels {
     const promoted = nameOf(primary) !== `${ip}:${port}`;
     const promoting = flags.includes("failover_in_progress") && elected && !promoted;
     const epoch = Number(state["config-epoch"] ?? 0);
-    sentinel.report = { primary, epoch, promoting, at: Date.now() };
-    for (const { ip = "", port, flags = "" } of others.map(fieldsOf)) {
+    // One that is cut off from the majority cannot know which replicas the others see.
+    const isCutOff = others.filter(isDown).length > (others.length + 1) / 2;
+    const canFailOver = replicas && !isCutOff
+      ? replicas.some((replica) => isCandidate(replica, Number(state["down-after-milliseconds"])))
+      : Number(state["num-slaves"]) > 0;
+    sentinel.report = { primary, epoch, promoting, canFailOver, at: Date.now() };
+    for (const { ip = "", port, flags = "" } of others) {
       if (!flags.includes("disconnected")) this.#add({ host: ip, port: Number(port) }, false);
     }
     this.#decide();
@@ -158,11 +178,27 @@ export class Sentinels {
     const newest = reports.filter(({ epoch }) => epoch === highest);
     const before = this.#promoting ? undefined : this.#primary;
     this.#promoting = newest.some(({ promoting }) => promoting);
+    if (newest.length > 0) this.#canFailOver = newest.some(({ canFailOver }) => canFailOver);
     this.#primary = newest[0]?.primary ?? this.#primary;
     if (before && (this.#promoting || nameOf(before) !== nameOf(this.#primary!))) this.onChange();
   }
 }
 
-function fieldsOf(flat: readonly string[]): Record<string, string | undefined> {
+function isDown({ flags = "" }: Fields): boolean {
+  return /s_down|disconnected/.test(flags);
+}
+
+/**
+ * Whether a replica is alive, and has been in step lately. A former primary that has yet to be demoted
+ * is not, and nor is one that is making its first copy, whose link has a negative time.
+ */
+function isCandidate(replica: Fields, downAfterMs: number): boolean {
+  const linkDownMs = Number(replica["master-link-down-time"]);
+  return !isDown(replica) && !!replica.runid && replica["role-reported"] === "slave" &&
+    replica["slave-priority"] !== "0" && linkDownMs >= 0 &&
+    !(linkDownMs > downAfterMs * STALE_REPLICA_PERIODS);
+}
+
+function fieldsOf(flat: readonly string[]): Fields {
   return Object.fromEntries(flat.flatMap((name, i) => i % 2 ? [] : [[name, flat[i + 1]]]));
 }

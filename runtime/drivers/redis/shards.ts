@@ -70,6 +70,25 @@ export class Shards {
     return all.find((endpoint) => this.#connections.get(nameOf(endpoint))?.current) ?? all[0]!;
   }
 
+  /**
+   * Whether the cluster lists a replica of this primary that is alive. A dead one stays listed for
+   * `cluster-node-timeout`, and writes need not fail for so long.
+   */
+  async canFailOver(primary: RedisConnection): Promise<boolean> {
+    const ranges = await readSlots(primary, primary.endpoint);
+    const own = ranges.find((range) => nameOf(range.primary) === primary.name);
+    // The cluster has given its slots to another server, which may be a replica that lacks the writes.
+    if (own && !this.#primaries.has(primary.name)) return true;
+    const answers = (own?.replicas ?? []).map((replica) =>
+      RedisConnection.open(replica, this.#login).then(
+        (connection) => (connection.close(), true),
+        // Silence may be a partition, on whose other side the replica is about to be promoted.
+        (error) => error.code !== "ECONNREFUSED",
+      )
+    );
+    return (await Promise.all(answers)).includes(true);
+  }
+
   /** A server has said that a slot is elsewhere. */
   moved(slot: number, owner: Endpoint): void {
     if (this.#closed) return;

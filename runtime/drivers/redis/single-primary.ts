@@ -2,12 +2,15 @@ import { type Endpoint, nameOf, type RedisAddress } from "./address.ts";
 import type { Command } from "./command.ts";
 import { isDemotion, RedisConnection } from "./connection.ts";
 import { Reconnector } from "./reconnector.ts";
+import { replicaWaiter } from "./replication.ts";
 import { Sentinels } from "./sentinels.ts";
 import type { Topology, TopologyListener } from "./topology.ts";
 
 /** One primary has all keys. It is at the address in the URL, or wherever the sentinels say. */
 export class SinglePrimary implements Topology {
   readonly sharded = false;
+  readonly waitsForReplicas: boolean;
+  readonly replicated: Topology["replicated"];
   readonly #address: RedisAddress;
   readonly #sentinels: Sentinels | undefined;
   readonly #primary: Reconnector;
@@ -21,6 +24,11 @@ export class SinglePrimary implements Topology {
   ) {
     this.#address = address;
     this.#sentinels = sentinels;
+    this.waitsForReplicas = address.replicas !== 0;
+    this.replicated = replicaWaiter(
+      address.replicas,
+      async ({ name }) => await sentinels?.canFailOver(name) ?? false,
+    );
     this.#primary = new Reconnector(() => this.connect(), {
       lost(cause) {
         listener.broke();
@@ -55,7 +63,7 @@ export class SinglePrimary implements Topology {
     const connection = this.#primary.get();
     const place = command.script.keepsOrder && ++this.#ordered;
     const result = await connection.run<Result>(command, () => !!place && place !== this.#ordered);
-    if (command.replicas > 0) await connection.replicated(command.replicas);
+    if (command.waitsForReplicas) await this.replicated(connection);
     return result;
   }
 

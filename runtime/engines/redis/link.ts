@@ -95,7 +95,7 @@ export class Link {
   }
 
   get waitsForReplicas(): boolean {
-    return this.#address.replicas > 0;
+    return this.#client.waitsForReplicas;
   }
 
   /** PUBLISH counts the listeners of one server, which leaves out a cluster's others, and replicas. */
@@ -123,7 +123,7 @@ export class Link {
     return this.send(script, keys, args, false);
   }
 
-  /** Runs a script, and waits for the replicas that the URL asks for. */
+  /** Runs a script, and waits for the replicas. */
   write<Result>(script: Script, keys: readonly string[], ...args: Argument[]): Promise<Result> {
     this.beforeCommand();
     return this.send(script, keys, args, true);
