@@ -29,6 +29,10 @@ export interface Flavour {
   readonly deletesWithLimit?: boolean;
   /** Where a failed read of the version does not tell. */
   lacksTables?(db: Database): Promise<boolean>;
+  /** Runs `make`, which makes or migrates the tables, with what has to come before and after. */
+  makeTables?(db: Database, make: () => Promise<void>): Promise<void>;
+  /** Shuts out those who must not reach the tables. It runs at each start, and with the migration. */
+  restrictAccess?(db: Database): Promise<void>;
   /** Makes an insert replace these columns of a row with the same name. With none, it keeps it. */
   onConflict(insert: Insert, columns: readonly string[]): Insert;
   /** Runs `work` so that no other process migrates at the same time. */
@@ -81,7 +85,13 @@ export async function migrate(database: Database, flavour: Flavour): Promise<voi
       : await versionOf(database).catch((error) =>
         NO_TABLE.includes(error.code) ? 0 : Promise.reject(error)
       );
-    if (found < MIGRATIONS.length) await flavour.exclusively(database, (db) => run(db, flavour));
+    const isBehind = found < MIGRATIONS.length;
+    if (!isBehind && !flavour.restrictAccess) return;
+    await flavour.exclusively(database, async (db) => {
+      const make = (): Promise<void> => run(db, flavour);
+      if (isBehind) await (flavour.makeTables?.(db, make) ?? make());
+      await flavour.restrictAccess?.(db);
+    });
   } catch (error) {
     if (!NOT_ALLOWED.includes((error as { code: string }).code)) throw error;
     throw new SetupError(

@@ -41,10 +41,11 @@ export async function trimLog(
     "<=",
     through,
   );
-  const oldest = sql<number>`(select min(position) from topicwire_entries where log = ${log})`;
+  const oldest = db.selectFrom("topicwire_entries").where("log", "=", log)
+    .select(({ fn }) => fn.min("position").as("oldest"));
   const bounded = deletesWithLimit
     ? removal.orderBy("position").limit(most)
-    : removal.where("position", "<", sql<number>`${oldest} + ${sql.lit(most)}`);
+    : removal.where("position", "<", (eb) => eb(oldest, "+", sql.lit(most)));
   return (await bounded.executeTakeFirst()).numDeletedRows >= most;
 }
 
