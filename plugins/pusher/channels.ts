@@ -58,5 +58,6 @@ export class Channels {
       return "that has no guard, so that any native client could read it. Give it authorize, or set publicTopics.";
     }
     if (KINDS.presence.test(channel) && !route.presence) return "that has no presence.";
+    if (KINDS.cache.test(channel) && !route.history) return "that has no history.";
   }
 }

@@ -71,10 +71,10 @@ export class Router {
       const line = { kind: each.kind, pattern: patternOf(each), file: each.file };
       const { params } = each.definition.options;
       if (each.kind === "topic") {
-        const { events, state, load, presence } = each.definition.options;
+        const { events, state, load, presence, history } = each.definition.options;
         const guarded = isGuarded(this.#root, each) || undefined;
         const has = { loads: load && true, presence: presence && true, guarded } as const;
-        return [{ ...line, params, events, state, ...has }];
+        return [{ ...line, params, events, state, ...has, history: history ? true : undefined }];
       }
       const { input, output, handle, resumable } = each.definition.options;
       return [{

@@ -119,6 +119,14 @@ test("no native client reaches a channel, by a catch-all route or through the ap
 });
 
 describe("the option topic", () => {
+  test("must give a cache channel a topic with history", async () => {
+    const client = await connect();
+    expect((await client.join("private-cache-to.forgetful")).refusal?.error).toContain(
+      "no history",
+    );
+    expect((await client.join("private-cache-to.room.cached")).subscribed).toBe(true);
+  });
+
   test("is not asked about public and encrypted channels, and must give a guarded topic", async () => {
     const [client, native] = [await connect(), await server.connect()];
     await native.call("/room/1/$subscribe");
