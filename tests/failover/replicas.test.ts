@@ -16,6 +16,13 @@ async function writerAt(url) {
     Promise.all([a.outcome("/kept/1/publish", {}), b.outcome("/store", ["set", "k", 1])]);
 }
 
+/** With Sentinel's usual patience, so that only the test causes failovers. */
+async function patientSentinels(options) {
+  const set = await keep(withSentinels(options));
+  await set.sentinels[0].command("sentinel", "set", "main", "down-after-milliseconds", 30_000);
+  return set;
+}
+
 const succeeds = (write) => until(async () => String(await write()) === String(OK), "a write");
 
 describeWithRedis("with no option in the URL", () => {
@@ -24,7 +31,7 @@ describeWithRedis("with no option in the URL", () => {
     const upstream = async ({ url }) => (link = await keep(Proxy.open(() => url))).port;
     // Left to itself, Sentinel would point the replica past the proxy.
     const lines = ["rename-command SLAVEOF ''"];
-    const { url, servers: [, replica], sentinels } = await keep(withSentinels({ upstream, lines }));
+    const { url, servers: [, replica], sentinels } = await patientSentinels({ upstream, lines });
     const [write, careless] = await Promise.all([
       writerAt(url),
       writerAt(`${url}?replicas=0&prefix=b`),
@@ -40,11 +47,11 @@ describeWithRedis("with no option in the URL", () => {
   });
 
   test("after a failover, writes go on without a replica, and need the next one that comes", async () => {
-    const set = await keep(withSentinels());
+    const set = await patientSentinels();
     const [old, promoted] = set.servers;
     const write = await writerAt(set.url);
     await set.failOver();
-    await until(() => set.sentinels[0].program.stdout.includes("+promoted-slave"));
+    await until(() => set.sentinels[0].program.stdout.includes("+switch-master"));
     await old.kill();
     await succeeds(write);
     const replica = await keep(startRedis([`replicaof 127.0.0.1 ${promoted.port}`]));
