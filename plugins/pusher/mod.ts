@@ -24,7 +24,9 @@ export function pusher(options: PusherOptions): Plugin {
   const running = new WeakMap<App, { channels: Channels; watching: Watching }>();
   return definePlugin({
     name: "pusher",
-    register(app) {
+    async register(app) {
+      // Servers of another Pusher application may be on the same Redis, with the same channel names.
+      await app.partition(ROOT, config.appId);
       const [channels, watching] = [new Channels(app, config), watch(app, config)];
       running.set(app, { channels, watching });
       app.mount(ROOT, channelRoutes());

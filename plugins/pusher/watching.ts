@@ -30,7 +30,8 @@ export function watch(app: App, config: Config): Watching {
     if (config.clientEvents) app.use(webhooks.middleware);
     // A timer would keep an idle Durable Object from sleeping.
     if (navigator.userAgent !== "Cloudflare-Workers") {
-      app.timers.every("pusher", SWEEP_MS, () => occupancy.sweep());
+      // A timer's name is its lease, and each application must sweep its own channels.
+      app.timers.every(`pusher ${config.appId}`, SWEEP_MS, () => occupancy.sweep());
     }
   }
   return {

@@ -76,6 +76,11 @@ export interface App extends AppMembers {
   use(...middleware: Middleware[]): () => void;
   /** Adds routes below `prefix`. Their keys are paths, as if they were files in that folder. */
   mount(prefix: string, routes: Routes): () => void;
+  /**
+   * Shares the topics below `root`, and the connections of the endpoint that owns it, only with the
+   * nodes that give the same `id`. Await it in a plugin's `register`, before those topics are used.
+   */
+  partition(root: string, id: string): Promise<void>;
   /** Adds a hook that is awaited before a connection's welcome, and may refuse it. */
   onConnect(hook: ConnectHook): () => void;
   /**

@@ -9,6 +9,11 @@ export interface DormantConnections {
   wakeMatching(filter: ConnectionFilter): void;
 }
 
+interface Filter extends ConnectionFilter {
+  /** Leaves out the connections of the endpoints that own these roots. */
+  readonly keptFrom?: readonly string[];
+}
+
 /** This node's connections. */
 export class Registry {
   dormant: DormantConnections | undefined;
@@ -97,8 +102,8 @@ export class Registry {
   }
 
   /** The matching connections that have been welcomed, or with `early` also those to be. */
-  find(filter: ConnectionFilter, early: boolean = false): LiveConnection[] {
-    const { id, user, role, topic, path, ip, authenticated } = filter;
+  find(filter: Filter, early: boolean = false): LiveConnection[] {
+    const { id, user, role, topic, path, ip, authenticated, keptFrom } = filter;
     const roles = [role ?? []].flat();
     if (id === undefined || !this.#byId.has(id)) this.dormant?.wakeMatching(filter);
     return [...this.#candidates(filter)].filter((connection) =>
@@ -109,6 +114,7 @@ export class Registry {
       (topic === undefined || connection.subscriptions.has(topic)) &&
       (path === undefined || connection.arrival.path === path) &&
       (ip === undefined || connection.arrival.ip === ip) &&
+      (keptFrom === undefined || keptFrom.every((root) => connection.endpoint.isKeptFrom(root))) &&
       (authenticated === undefined || authenticated === (connection.user !== undefined))
     );
   }

@@ -40,7 +40,7 @@ export function pusherClients(usual) {
   return async (
     { server = usual(), id = "ann", key = "key", secret = "secret", waits = true, member } = {},
   ) => {
-    const backend = backendOf(server, { secret });
+    const backend = backendOf(server, { key, secret });
     const memberIn = (name) =>
       member ??
         (name.startsWith("presence-") ? { user_id: id, user_info: { name: `${id}!` } } : undefined);
@@ -94,7 +94,7 @@ export function hookReceiver() {
     hostname: "127.0.0.1",
     port: 0,
     async fetch(request) {
-      const hook = backendOf(receiver).webhook({
+      const hook = backendOf(receiver, receiver.login).webhook({
         headers: request.headers.toJSON(),
         rawBody: await request.text(),
       });

@@ -8,6 +8,7 @@ import { Subscriber, type SubscriberListener } from "./subscriber.ts";
 import type { Topology, TopologyListener } from "./topology.ts";
 
 const MOST_PENDING = 100_000;
+const SCAN_KEYS = 2000;
 /** At start-up, how long a Redis that is loading its data, or failing over, is waited for. */
 const START_MS = 5000;
 const PASSING = /^LOADING |are moving the primary|no longer the primary/;
@@ -64,6 +65,19 @@ export class RedisClient {
    */
   write<Result>(script: Script, keys: readonly string[], ...args: Argument[]): Promise<Result> {
     return this.#send({ script, keys, args, waitsForReplicas: this.waitsForReplicas });
+  }
+
+  /** Gives the keys of every primary that match, a page at a time. */
+  async *scan(pattern: string): AsyncGenerator<string[]> {
+    for (const primary of this.#topology.primaries()) {
+      let cursor = "0";
+      do {
+        const page = await primary
+          .call<[string, string[]]>("scan", cursor, "match", pattern, "count", SCAN_KEYS);
+        yield page[1];
+        cursor = page[0];
+      } while (cursor !== "0");
+    }
   }
 
   /** Opens its one further connection, for channels. */

@@ -6,6 +6,8 @@ import type { RedisAddress } from "../../drivers/redis/address.ts";
 import { RedisClient } from "../../drivers/redis/client.ts";
 import type { Argument, Script } from "../../drivers/redis/command.ts";
 import type { Subscriber } from "../../drivers/redis/subscriber.ts";
+import { adoptKeys } from "./adopt-keys.ts";
+import { Partitions } from "./partitions.ts";
 import { BROADCAST } from "./scripts.ts";
 import { engineUnavailable } from "../engine.ts";
 
@@ -27,6 +29,7 @@ interface LinkListener {
 export class Link {
   /** This node's id. */
   readonly node: string = crypto.randomUUID().replaceAll("-", "").slice(-ID_LENGTH);
+  readonly partitions: Partitions = new Partitions();
   listener: LinkListener = { broke() {}, missed() {} };
   /** Sends what has been held back, which is to keep its place. */
   beforeCommand: () => void = () => {};
@@ -110,12 +113,26 @@ export class Link {
 
   /** Keys with the same `group` are in the same slot of a Redis Cluster. */
   key(group: string, name: string): string {
-    return `${this.#address.prefix}:{${group.replace(/[%{}]/g, encodeURIComponent)}}:${name}`;
+    return `${this.#address.prefix}:${this.partitions.tagOf(group)}{${hashTagOf(group)}}:${name}`;
   }
 
-  /** Channels are shared by all of a server's databases. */
+  /** Channels are shared by all of a server's databases. A topic's is named `kind:topic`. */
   channel(name: string): string {
-    return `${this.#address.prefix}:${this.#address.db}:${name}`;
+    const tag = this.partitions.tagOf(name.slice(name.indexOf(":") + 1));
+    return `${this.#address.prefix}:${tag}${this.#address.db}:${name}`;
+  }
+
+  /** From now on, the topics below `root` are shared only with nodes that give the same `id`. */
+  async partition(root: string, id: string): Promise<void> {
+    this.partitions.set(root, id);
+    const start = `${this.#address.prefix}:`;
+    const tag = this.partitions.tagOf(`${root}/`);
+    await adoptKeys(this.#client, {
+      claim: this.key("nodes", `adopted:${root}`),
+      id,
+      pattern: `${start}{${hashTagOf(root).replace(/[*?[\]\\]/g, "\\$&")}/*`,
+      renamed: (key) => start + tag + key.slice(start.length),
+    }).catch(this.#fail);
   }
 
   run<Result>(script: Script, keys: readonly string[], ...args: Argument[]): Promise<Result> {
@@ -213,4 +230,8 @@ export class Link {
   readonly #fail = (error: unknown): never => {
     throw this.failure(error);
   };
+}
+
+function hashTagOf(group: string): string {
+  return group.replace(/[%{}]/g, encodeURIComponent);
 }
