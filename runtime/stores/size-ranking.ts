@@ -29,7 +29,7 @@ export class SizeRanking<Item> {
   }
 
   get largest(): Item | undefined {
-    return this.#ranks.findLast(({ oldest }) => oldest)?.oldest!.item;
+    return this.#ranks.findLast(({ oldest }) => oldest)?.oldest?.item;
   }
 
   /** Adds to an item's size. A negative number takes from it. */
