@@ -1,3 +1,4 @@
+import * as v from "valibot";
 import type { App } from "../api/app.ts";
 import type { Settings } from "../api/settings.ts";
 import type { Core } from "../app/core.ts";
@@ -5,6 +6,7 @@ import { CORE } from "../app/handles/app.ts";
 import type { Fetch } from "../app/handshake.ts";
 import { refuseMalformed } from "../app/malformed.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
+import { checkShape, knownKeys } from "../base/shape.ts";
 import { decodeText } from "../base/text-file.ts";
 import { resolveSettings } from "../settings/resolve.ts";
 import { listenOnBun } from "./bun/listen.ts";
@@ -27,6 +29,13 @@ export interface ServeOptions extends Partial<Pick<Settings, "host" | "port" | "
   reusePort?: boolean;
 }
 
+/** Any other setting, such as `allowIps`, would have no effect here. The values are checked later. */
+const serveShape = knownKeys(Object.fromEntries(
+  ["host", "port", "tls", "fetch", "ownProcess", "reusePort"].map((
+    key,
+  ) => [key, v.optional(v.unknown())]),
+));
+
 /** An application that is listening on a port. */
 export interface Server {
   /** Such as `http://127.0.0.1:7654`. */
@@ -41,6 +50,7 @@ export function serve(app: App, options: ServeOptions = {}): Server {
   const core = (app as { [CORE]?: Core } | undefined)?.[CORE];
   if (!core) throw new SetupError("serve() takes an application: serve(await createApp(…)).");
   if (core.stopping) throw new SetupError("This application has stopped. Create a new one.");
+  checkShape(serveShape, options, "serve");
   const { fetch = app.fetch, ownProcess = true, reusePort = false, ...values } = options;
   const { host, port, tls, heartbeat, limits, compression = false } = resolveSettings(
     [{ values, where: "serve" }],

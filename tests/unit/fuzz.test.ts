@@ -100,6 +100,7 @@ const channel = fc.oneof(
 const person = fc.oneof(json(fc.record({ id: scalar, user_id: scalar, user_info: value })), scalar);
 
 const app = await createApp({
+  store: "memory",
   routes: {
     echo: defineAction({ handle: (c) => c.msg }),
     typed: defineAction({ input: v.array(v.string()), handle() {} }),

@@ -132,6 +132,7 @@ async function connect(client: Client, onBreak: () => void): Promise<SqlConnecti
   }
   let running = 0;
   return {
+    backendId: (client as Client & { processID: number }).processID,
     async query(sql, parameters) {
       running++;
       const { rows = [], rowCount } = await client.query(sql, [...parameters]).finally(() =>

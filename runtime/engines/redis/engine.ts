@@ -56,7 +56,7 @@ export class RedisEngine implements Engine {
     this.#node = node;
     this.#link = link;
     const peers = this.#peers = new Peers(link);
-    const streams = this.#streams = new Streams(link, peers);
+    const streams = this.#streams = new Streams(link);
     const { commands } = this.#requests = new Requests(link, streams, peers, node);
     this.#claims = new Claims(link, keyBytes);
     this.#notes = new Notes(link);

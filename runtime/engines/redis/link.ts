@@ -15,8 +15,7 @@ import { engineUnavailable } from "../engine.ts";
 const MOST_UNHEARD = 3;
 const UNHEARD_MS = 3000;
 
-/** The id of a node of 0.1.0, which reads only one event from a message, is shorter. */
-export const ID_LENGTH = 13;
+const ID_LENGTH = 13;
 
 interface LinkListener {
   /** Redis may have lost writes, or this node's last commands. */

@@ -1,5 +1,5 @@
 import { LINGER_MS } from "../engine.ts";
-import { ID_LENGTH, type Link } from "./link.ts";
+import type { Link } from "./link.ts";
 import { BEAT } from "./scripts.ts";
 import { CLUSTER_VERSION, nodeKeys, otherVersion } from "./version.ts";
 
@@ -22,8 +22,6 @@ export class Peers {
   readonly #link: Link;
   /** For each, the number of beats that had been started when it was last seen. */
   readonly #live = new Map<string, number>();
-  /** Those among them that are of 0.1.0. */
-  readonly #older = new Set<string>();
   #beats = 0;
   #doubtUntil = 0;
 
@@ -39,22 +37,15 @@ export class Peers {
     return this.#live.size;
   }
 
-  /** Whether they can all read several events in one message. */
-  get readJoined(): boolean {
-    return this.#older.size === 0;
-  }
-
   others(): string[] {
     return [...this.#live.keys()];
   }
 
   heardFrom(node: string): void {
     if (node !== this.#link.node) this.#live.set(node, this.#beats);
-    if (node.length < ID_LENGTH) this.#older.add(node);
   }
 
   left(node: string): void {
-    this.#older.delete(node);
     if (this.#live.delete(node)) this.onGone(node);
   }
 

@@ -2,7 +2,6 @@ import { newEpoch } from "../../stores/driver.ts";
 import { KEY_MS, type Publication, type Recording } from "../engine.ts";
 import type { Envelope } from "./envelope.ts";
 import type { Link } from "./link.ts";
-import type { Peers } from "./peers.ts";
 import { PUBLISH, TRIM } from "./scripts.ts";
 import { Span } from "./span.ts";
 import type { TopicNames } from "./topic-names.ts";
@@ -28,18 +27,16 @@ export class Publisher {
   readonly #link: Link;
   readonly #names: TopicNames;
   readonly #witness: Witness;
-  readonly #peers: Peers;
   /** Those that are still gathering: one for all topics or, on Redis Cluster, one for each. */
   readonly #batches = new Map<string, Batch>();
   readonly #trimming = new Set<string>();
   #booked = false;
   #pending = 0;
 
-  constructor(link: Link, names: TopicNames, witness: Witness, peers: Peers) {
+  constructor(link: Link, names: TopicNames, witness: Witness) {
     this.#link = link;
     this.#names = names;
     this.#witness = witness;
-    this.#peers = peers;
     // No later command, such as a revocation, may overtake a publish.
     link.beforeCommand = () => this.#sendAll();
   }
@@ -50,7 +47,7 @@ export class Publisher {
     const batch = this.#batches.get(this.#groupOf(publication.topic));
     const last = batch?.spans.at(-1);
     const before = last?.bodies.length ?? 0;
-    if (!last || !this.#peers.readJoined || !last.add(publication, recording)) {
+    if (!last || !last.add(publication, recording)) {
       return this.begin({ nonce: this.#link.nonce(), publication }, recording);
     }
     this.#count(batch!, last.bodies.length - before);

@@ -3,7 +3,6 @@ import { HEAD_MS, newEpoch } from "../../stores/driver.ts";
 import type { Recording } from "../engine.ts";
 import { type Envelope, openBody } from "./envelope.ts";
 import type { Link } from "./link.ts";
-import type { Peers } from "./peers.ts";
 import { Publisher } from "./publisher.ts";
 import { DROP, HEAD, READ, VERIFY } from "./scripts.ts";
 import { COUNTER_MS, type Published } from "./span.ts";
@@ -17,10 +16,10 @@ export class Streams {
   readonly #link: Link;
   readonly #names: TopicNames;
 
-  constructor(link: Link, peers: Peers) {
+  constructor(link: Link) {
     this.#link = link;
     this.#names = new TopicNames(link);
-    this.publisher = new Publisher(link, this.#names, this.witness, peers);
+    this.publisher = new Publisher(link, this.#names, this.witness);
   }
 
   channel(topic: string): string {
