@@ -136,6 +136,8 @@ export interface Engine {
   claim(key: string): Promise<Claim | { readonly json: Json }>;
   /** Adds one to a counter that starts again after `windowMs`. A count past `limit` need not be kept. */
   tally(name: string, windowMs: number, limit?: number): Awaitable<number>;
+  /** As `App.partition`. Absent where no other application can have the same topics. */
+  partition?(root: string, id: string): Promise<void>;
   /** Runs an operation on every node, and gives each node's answer. */
   ask<Name extends keyof Operations>(
     name: Name,

@@ -3,6 +3,7 @@ import type { DriverOptions } from "../api/store-driver.ts";
 import { SqlPool } from "../drivers/sql/pool.ts";
 import { postgresServer } from "../drivers/sql/postgres.ts";
 import type { LockTerms } from "./lock/wait-for-lock.ts";
+import { postgresSchema } from "./sql/postgres-schema.ts";
 import { type Flavour, standardConflict, type Tables } from "./sql/schema.ts";
 import { SessionLock, type SessionLocks } from "./sql/session-lock.ts";
 import { SqlStore } from "./sql/sql-store.ts";
@@ -16,12 +17,6 @@ const flavour: Flavour = {
   mostParameters: 10_000,
   locksRows: true,
   onConflict: standardConflict,
-  // A plain name would also find another application's table, further along the search path.
-  async lacksTables(db) {
-    const table = sql`to_regclass(quote_ident(current_schema()) || '.topicwire_schema')`;
-    const { rows } = await sql<{ lacks: boolean }>`select ${table} is null as lacks`.execute(db);
-    return rows[0]!.lacks;
-  },
   exclusively: (db, work) =>
     db.transaction().execute(async (transaction) => {
       await sql`select pg_advisory_xact_lock(${MIGRATION_LOCK})`.execute(transaction);
@@ -55,7 +50,9 @@ export async function openPostgres(
 ): Promise<SqlStore> {
   const server = await postgresServer(url, dir);
   const pool = new SqlPool(server);
+  const schema = postgresSchema(url);
   const db = new Kysely<Tables>({
+    plugins: schema.plugins,
     dialect: {
       createDriver: () => pool,
       createAdapter: () => new PostgresAdapter(),
@@ -64,5 +61,5 @@ export async function openPostgres(
     },
   });
   const sessionFor = (holder: string): SessionLock => new SessionLock(server, db, locks, holder);
-  return SqlStore.open(db, flavour, options, { pool, terms, sessionFor });
+  return SqlStore.open(db, { ...flavour, ...schema.flavour }, options, { pool, terms, sessionFor });
 }

@@ -124,6 +124,15 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
     return this.#scope.keep(() => this.#core.mount(prefix, routes, `${this.#scope.owner}'s `));
   }
 
+  async partition(root: string, id: string): Promise<void> {
+    if (!/^(\/[^/]+)+$/.test(root) || typeof id !== "string" || !/^[\w.-]+$/.test(id)) {
+      throw new TypeError(
+        "partition takes a root such as /pusher, and an id of letters, digits and _.-",
+      );
+    }
+    await this.#core.engine.partition?.(root, id);
+  }
+
   onConnect(hook: ConnectHook): () => void {
     return this.#scope.keep(() => this.#core.connectHooks.add(hook));
   }

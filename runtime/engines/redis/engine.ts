@@ -183,6 +183,10 @@ export class RedisEngine implements Engine {
     return this.#link.run(TALLY, [this.#link.key(name, "tally")], windowMs);
   }
 
+  partition(root: string, id: string): Promise<void> {
+    return this.#link.partition(root, id);
+  }
+
   get node(): string {
     return this.#link.node;
   }

@@ -1,10 +1,13 @@
 import type { Position } from "../../api/store-driver.ts";
 import { packEvent, type Publication, unpackEvent } from "../engine.ts";
+import type { PartitionIds } from "./partitions.ts";
 
 /** A publication as it travels. The nonce tells its publisher that it has come round. */
 export interface Envelope {
   readonly nonce: string;
   readonly publication: Publication;
+  /** For an operation: those of the node that asks. */
+  readonly partitions?: PartitionIds | undefined;
 }
 
 /** An event from a topic's channel. */
@@ -22,9 +25,11 @@ export const BETWEEN = "\r";
 const NOTHING_MORE = "{}";
 
 /** The nonce, a space, an object with what most events lack, a line break, and the event. */
-export function bodyOf({ nonce, publication }: Envelope): string {
+export function bodyOf({ nonce, publication, partitions }: Envelope): string {
   const { except, only } = publication;
-  const more = except || only ? JSON.stringify({ except, only }) : NOTHING_MORE;
+  const more = except || only || partitions
+    ? JSON.stringify({ except, only, partitions })
+    : NOTHING_MORE;
   return `${nonce} ${more}\n${packEvent(publication)}`;
 }
 
@@ -79,6 +84,7 @@ function open(
       except: more?.except,
       only: more?.only,
     },
+    partitions: more?.partitions,
     position,
   };
 }

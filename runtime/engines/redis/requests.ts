@@ -77,9 +77,10 @@ export class Requests {
         json: JSON.stringify(args),
         hasHistory: true,
       };
+      const envelope = { nonce, publication, partitions: this.#link.partitions.ids };
       const listeners = QUESTIONS.has(name)
-        ? (await this.#streams.publish({ nonce, publication }, undefined))!.listeners
-        : await this.commands.send({ nonce, publication }, REVOCATIONS.has(name));
+        ? (await this.#streams.publish(envelope, undefined))!.listeners
+        : await this.commands.send(envelope, REVOCATIONS.has(name));
       // A node that was killed has stopped listening at once, long before its lease ends.
       if (this.#link.countsListeners && this.#link.ready) reached = listeners - 1;
       check();
@@ -133,7 +134,7 @@ export class Requests {
     for (const { check } of this.#pending.values()) check();
   }
 
-  async #serve({ nonce, publication: { event, json } }: Envelope): Promise<void> {
+  async #serve({ nonce, publication: { event, json }, partitions }: Envelope): Promise<void> {
     const [asker] = nonce.split(".") as [string];
     if (asker === this.#link.node) return;
     const say = (...answer: unknown[]): void =>
@@ -147,7 +148,10 @@ export class Requests {
       const operation = this.#node.started()
         ? this.#node.operations[event as keyof Operations]
         : undefined;
-      say(operation && await Reflect.apply(operation, undefined, JSON.parse(json!)));
+      const run = (args: unknown[]): unknown => Reflect.apply(operation!, undefined, args);
+      say(
+        operation && await this.#link.partitions.serve(partitions, event, JSON.parse(json!), run),
+      );
     }, { source: "engine" });
     clearTimeout(slow);
   }
