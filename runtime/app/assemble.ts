@@ -4,12 +4,14 @@ import type { AppOptions } from "../api/app-options.ts";
 import type { Routes } from "../api/definitions.ts";
 import type { Settings } from "../api/settings.ts";
 import { SetupError } from "../base/errors.ts";
+import { refuseUndefined } from "../base/options.ts";
 import { aFunction, checkShape, middlewareList } from "../base/shape.ts";
 import { DEFAULTS, type SettingsLayer } from "../settings/defaults.ts";
 import { resolveSettings } from "../settings/resolve.ts";
 import { OWN_STORE } from "../stores/own.ts";
 import type { Core } from "./core.ts";
 import type { Choice, Host } from "./host.ts";
+import { noShards } from "./no-shards.ts";
 import { openCore } from "./open-core.ts";
 
 const codeShape = v.object({
@@ -40,7 +42,8 @@ export async function assemble(
   waking?: Waking,
 ): Promise<App> {
   const core = await openCore(choiceOf(options, where, stronger), host, options.endpoints ?? {});
-  const { plugins = [], middleware = [], routes = {} } = options;
+  const { middleware = [], routes = {}, shard } = options;
+  const plugins = [...shard && !host.forward ? [noShards(shard)] : [], ...options.plugins ?? []];
   const abandon = (): void => {
     waking?.abandon();
     core.phase.stopping ||= !!waking;
@@ -82,6 +85,7 @@ export function choiceOf(
     throw new SetupError(`${where}: the options must be an object.`);
   }
   checkShape(codeShape, options, where);
+  refuseUndefined(where, options, ["middleware"]);
   const values = Object.fromEntries(
     Object.entries(options).filter(([key]) => !Object.hasOwn(codeShape.entries, key)),
   );
