@@ -1,4 +1,4 @@
-import { setupError } from "./options.ts";
+import { setupError } from "./setup-error.ts";
 import { bearerOf, indexOfSecret } from "./secret.ts";
 
 /** Throws if a plugin's optional `key` was given, but is no key. */

@@ -27,7 +27,7 @@ describe("start-up stops", () => {
     ]),
     ...["secret", "jwksUrl", "algorithms", "issuer", "audience", "rolesClaim"].map((key) => [
       { secret: SECRET, [key]: undefined },
-      `jwt's ${key} is undefined`,
+      `jwt: ${key} is undefined`,
     ]),
   ])("at options that would check too little (%#)", (options, message) => {
     expect(() => jwt(options)).toThrow(message);

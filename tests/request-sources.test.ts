@@ -201,7 +201,7 @@ describeWithNginx("behind nginx, without trustProxy", () => {
 test.each([["metrics", metrics], ["inspector", inspector]])(
   "%s refuses a key that is missing, empty or misspelled",
   (name, plugin) => {
-    expect(() => plugin({ key: undefined })).toThrow(`${name}'s key is undefined`);
+    expect(() => plugin({ key: undefined })).toThrow(`${name}: key is undefined`);
     expect(() => plugin({ key: "" })).toThrow("empty");
     expect(() => plugin({ token: "a" })).toThrow("no option token");
   },

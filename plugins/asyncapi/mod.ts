@@ -4,9 +4,8 @@
  * @module
  */
 
-import type { App } from "../../portable.ts";
+import { type App, checkOptions } from "../../portable.ts";
 import { jsonSchemaOf } from "../json-schema.ts";
-import { checkOptions } from "../options.ts";
 
 const text = { type: "string" };
 const id = { type: ["number", "string"] };

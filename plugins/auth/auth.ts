@@ -2,6 +2,7 @@ import { parse } from "hono/utils/cookie";
 import * as v from "valibot";
 import {
   type App,
+  checkOptions,
   type Connection,
   defineAction,
   definePlugin,
@@ -9,7 +10,7 @@ import {
   RouteError,
   type User,
 } from "../../portable.ts";
-import { checkOptions, setupError } from "../options.ts";
+import { setupError } from "../setup-error.ts";
 import { fingerprint } from "../secret.ts";
 import type { AuthProvider, Credentials, Identity } from "./provider.ts";
 import { tokenOf } from "./token-places.ts";
@@ -115,9 +116,7 @@ export function auth(options: AuthOptions): Plugin {
       app.onConnect(async (connection) => {
         await signIn(app, connection);
       });
-      (app as App & {
-        onRecheck(hook: (connection: Connection, credential: unknown) => unknown): void;
-      }).onRecheck((connection, credential) =>
+      app.onRecheck((connection, credential) =>
         // Another plugin may have signed it in, with a credential of its own.
         !v.is(credentialShape, credential) || recheck(app, connection, credential as Credential)
       );

@@ -1,4 +1,4 @@
-import { setupError } from "../options.ts";
+import { setupError } from "../setup-error.ts";
 
 /** RFC 7518 asks for a key as long as the hash. A shorter one can be guessed from any one token. */
 const MIN_BYTES = 32;

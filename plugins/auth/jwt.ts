@@ -1,6 +1,6 @@
 import { base64url, decodeProtectedHeader, errors, type JWTPayload, jwtVerify } from "jose";
-import { type App, RouteError, type User } from "../../portable.ts";
-import { checkOptions, setupError } from "../options.ts";
+import { type App, checkOptions, RouteError, type User } from "../../portable.ts";
+import { setupError } from "../setup-error.ts";
 import { secretBytes } from "./jwt-secret.ts";
 import type { AuthProvider } from "./provider.ts";
 import { RemoteKeys } from "./remote-keys.ts";

@@ -1,5 +1,5 @@
 import { createRemoteJWKSet, errors, type JWTVerifyGetKey } from "jose";
-import { setupError } from "../options.ts";
+import { setupError } from "../setup-error.ts";
 
 /** Anyone can send a token with an unknown key, so the issuer is asked no more often than this. */
 const PAUSE_MS = 3000;

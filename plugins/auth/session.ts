@@ -1,5 +1,5 @@
-import { RouteError, type User } from "../../portable.ts";
-import { checkOptions, setupError } from "../options.ts";
+import { checkOptions, RouteError, type User } from "../../portable.ts";
+import { setupError } from "../setup-error.ts";
 import type { AuthProvider, Credentials, Identity } from "./provider.ts";
 
 type Found = User | Identity | null | undefined;

@@ -1,5 +1,5 @@
-import { type Middleware, RouteError, type User } from "../../portable.ts";
-import { checkOptions, setupError } from "../options.ts";
+import { checkOptions, type Middleware, RouteError, type User } from "../../portable.ts";
+import { setupError } from "../setup-error.ts";
 import { indexOfSecret } from "../secret.ts";
 import type { AuthProvider } from "./provider.ts";
 

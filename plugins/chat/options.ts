@@ -1,5 +1,5 @@
-import { RouteError } from "../../portable.ts";
-import { checkOptions, setupError } from "../options.ts";
+import { checkOptions, RouteError } from "../../portable.ts";
+import { setupError } from "../setup-error.ts";
 import { type Bot, echoBot, helpBot } from "./bots.ts";
 
 export interface ChatOptions {

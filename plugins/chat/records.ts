@@ -1,5 +1,5 @@
 import { type App, RouteError, type Store } from "../../portable.ts";
-import { setupError } from "../options.ts";
+import { setupError } from "../setup-error.ts";
 import { fingerprint } from "../secret.ts";
 import { Slots } from "./slots.ts";
 

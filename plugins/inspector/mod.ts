@@ -4,10 +4,9 @@
  * @module
  */
 
-import { definePlugin, type Plugin } from "../../portable.ts";
+import { checkOptions, definePlugin, type Plugin } from "../../portable.ts";
 import { checkKey, hasKey } from "../access-key.ts";
 import { isLocalRequest } from "../local-request.ts";
-import { checkOptions } from "../options.ts";
 import { apiOf, type Controls } from "./api.ts";
 import { PAGE } from "./page.gen.ts";
 import { Tail } from "./tail.ts";

@@ -4,10 +4,9 @@
  * @module
  */
 
-import { type App, definePlugin, type Plugin } from "../../portable.ts";
+import { type App, checkOptions, definePlugin, type Plugin } from "../../portable.ts";
 import { checkKey, hasKey } from "../access-key.ts";
 import { isLocalRequest } from "../local-request.ts";
-import { checkOptions } from "../options.ts";
 
 export interface MetricsOptions {
   /** `/metrics` by default. */

@@ -4,9 +4,9 @@
  * @module
  */
 
-import { type App, definePlugin, type Plugin, RouteError } from "../../portable.ts";
+import { type App, checkOptions, definePlugin, type Plugin, RouteError } from "../../portable.ts";
 import { readBody } from "../../runtime/protocols/mod.ts";
-import { checkOptions, setupError } from "../options.ts";
+import { setupError } from "../setup-error.ts";
 import { bearerOf, fingerprint, indexOfSecret } from "../secret.ts";
 import { carryOut, check, invalid, type Order, parseOrders } from "./orders.ts";
 

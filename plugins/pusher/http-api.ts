@@ -42,7 +42,7 @@ export function addHttpApi(
         return Response.json(await answer({ ...signed, query, params: c.req.param() }));
       } catch (error) {
         const { name, code, message } = error as RouteError;
-        if (!(error instanceof RouteError) && name as string !== "InvalidEventError") throw error;
+        if (!(error instanceof RouteError) && name as string !== "InvalidOutputError") throw error;
         return c.text(`${message}\n`, (STATUS[code] ?? 400) as 400);
       }
     });

@@ -1,4 +1,5 @@
-import { checkOptions, setupError } from "../options.ts";
+import { checkOptions } from "../../portable.ts";
+import { setupError } from "../setup-error.ts";
 
 export const WEBHOOK_EVENTS = [
   "channel_occupied",
@@ -42,7 +43,7 @@ export interface Config extends PusherOptions {
 const KEYS = ["appId", "key", "secret", "clientEvents", "topic", "publicTopics", "webhooks"];
 
 export function configOf(options: PusherOptions): Config {
-  checkOptions("pusher", options, KEYS);
+  checkOptions("pusher", options, KEYS, ["topic"]);
   const { key, secret, topic, webhooks } = options ?? {};
   const appId = typeof options?.appId === "number" ? String(options.appId) : options?.appId;
   if (typeof secret !== "string" || secret.trim() === "") {
@@ -68,7 +69,7 @@ function checkWebhooks(webhooks: WebhookOptions): void {
   if (!/^https?:$/.test(URL.parse(String(webhooks?.url))?.protocol ?? "")) {
     throw setupError(`pusher's webhooks need a url, as in { url: "https://example.com/hooks" }.`);
   }
-  checkOptions("pusher's webhooks", webhooks, ["url", "events"]);
+  checkOptions("pusher's webhooks", webhooks, ["url", "events"], ["events"]);
   const { events = [] } = webhooks;
   if (Array.isArray(events) && events.every((name) => WEBHOOK_EVENTS.includes(name))) return;
   throw setupError(`The events of pusher's webhooks are a list of ${WEBHOOK_EVENTS.join(", ")}.`);

@@ -22,7 +22,7 @@ export function refuseUndefined(owner: string, options: object, keys: readonly s
   for (const key of keys) {
     if (!(key in options) || Reflect.get(options, key) !== undefined) continue;
     throw new SetupError(
-      `${owner}'s ${key} is undefined. Is an import or an environment variable missing? Give it a value, or leave it out.`,
+      `${owner}: ${key} is undefined. Is an import or an environment variable missing? Give it a value, or leave it out.`,
     );
   }
 }
