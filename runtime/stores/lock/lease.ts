@@ -14,6 +14,7 @@ const SILENCE_MS = 10_000;
 const MARGIN_MS = 1000;
 
 interface LeaseRecord {
+  readonly version: 1;
   readonly holder: string;
   readonly until: number;
   /** Whether the holder has a `Session`, with which its lease then ends. */
@@ -128,7 +129,7 @@ export class Lease {
 
   async #write(expected: string | undefined, until: number): Promise<boolean> {
     const { holder, session } = this.#slot;
-    const record: LeaseRecord = { holder, until, session: session?.isOpen ?? false };
+    const record: LeaseRecord = { version: 1, holder, until, session: session?.isOpen ?? false };
     const text = JSON.stringify(record);
     if (!await this.#slot.swap(expected, text)) return false;
     [this.#written, this.#until] = [text, until];
