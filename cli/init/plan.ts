@@ -86,7 +86,7 @@ export function reactPlan(situation: Situation): Plan {
   );
   if (viteConfig === undefined && read("public") !== undefined) {
     throw new UsageError(
-      "This template builds its page into public/, which would empty the one that is there. Rename that to static/ first.",
+      "This template builds its page into public/, and has git ignore that folder. Rename the one that is there to static/ first.",
     );
   }
   const advice = [];

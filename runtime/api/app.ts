@@ -6,6 +6,7 @@ import type {
   ConnectionFilter,
   ConnectionMembers,
   ConnectionSet,
+  RecheckHook,
 } from "./connection.ts";
 import type { Context, ContextMembers, Middleware } from "./context.ts";
 import type { Routes } from "./definitions.ts";
@@ -83,6 +84,8 @@ export interface App extends AppMembers {
   partition(root: string, id: string): Promise<void>;
   /** Adds a hook that is awaited before a connection's welcome, and may refuse it. */
   onConnect(hook: ConnectHook): () => void;
+  /** Adds a hook that is asked at least once a minute about each connection that has a `credential`. */
+  onRecheck(hook: RecheckHook): () => void;
   /**
    * Keeps guests out: they are sent nothing, every packet but `/$auth` gets `unauthenticated`, and
    * they are closed with 4401 after `graceMs`, which is 10 s by default.
@@ -100,7 +103,8 @@ export interface App extends AppMembers {
   tally(name: string, windowMs: number, options?: { limit?: number }): Promise<number>;
   /**
    * On Cloudflare, passes a request to the shard of that name, and gives its response. Gives
-   * nothing if the request is to be handled here, which on other hosts it always is.
+   * nothing if the request is to be handled here. Other hosts have only the shard `default`, and
+   * give a refusal for any other.
    */
   forward(shard: string, request: Request): Promise<Response> | undefined;
   /** Adds a member to every `c`, topic or connection, or to `app`. It is made on first use. */

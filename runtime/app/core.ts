@@ -257,7 +257,6 @@ export class Core {
       deadline,
       events,
     });
-    subscriptions.review = (connection) => reviews.review(connection);
 
     // Dispatch
     const keyed = this.keyed = {

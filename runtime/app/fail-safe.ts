@@ -2,6 +2,7 @@ import { log } from "../base/log.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Missed } from "../engines/engine.ts";
+import type { AccessReview } from "../pubsub/access-review.ts";
 import type { Subscriptions } from "../pubsub/subscriptions.ts";
 
 /** Guards are asked about this many connections at a time. */
@@ -11,7 +12,7 @@ const GROUP = 100;
 export async function failSafe(
   how: Missed,
   connections: readonly LiveConnection[],
-  subscriptions: Pick<Subscriptions, "review" | "of">,
+  { subscriptions, reviews }: { subscriptions: Pick<Subscriptions, "of">; reviews: AccessReview },
 ): Promise<void> {
   if (how === "surely") {
     log.warn("This node has missed commands from the others, so its clients must reconnect.");
@@ -21,6 +22,6 @@ export async function failSafe(
   log.warn("This node may have missed commands from the others, so guards are asked again.");
   for (const each of connections) subscriptions.of(each).guardCache.clear();
   for (let i = 0; i < connections.length; i += GROUP) {
-    await Promise.all(connections.slice(i, i + GROUP).map((each) => subscriptions.review(each)));
+    await Promise.all(connections.slice(i, i + GROUP).map((each) => reviews.review(each)));
   }
 }

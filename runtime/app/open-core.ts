@@ -46,7 +46,7 @@ export async function openCore(
     deliver: (publication, position) => hub.deliver(publication, position),
     presence: (topic, member, change) => hub.roster(topic)?.apply(member, change),
     broken: (topic) => hub.broken(topic),
-    missed: (how) => void (core && failSafe(how, core.connections.all(), core.subscriptions)),
+    missed: (how) => void (core && failSafe(how, core.connections.all(), core)),
     adopt: (topics) => core?.adopt(topics),
     started: () => core?.phase.started ?? false,
     holds: (id) => core?.connections.get(id) !== undefined,

@@ -112,7 +112,7 @@ export function operationsOf(parts: Parts): Operations {
     emit: (name, wrapped, emission) =>
       events.emitAndWait(
         name,
-        "event" in wrapped ? wrapped.event : fromMarkedJson(Object(wrapped).json),
+        "event" in wrapped ? wrapped.event : fromMarkedJson(wrapped.json),
         emission,
       ),
     cancelTimer(name, topic) {

@@ -1,6 +1,5 @@
 import type { ConnectionFilter, ConnectionInfo } from "../api/connection.ts";
 import type { ErrorBody, EventFrame, Json, UnsubscribeReason } from "../api/protocol.ts";
-import type { Member } from "../api/topic.ts";
 
 /** How an operation on one connection has gone. */
 export interface Outcome {
@@ -16,6 +15,8 @@ export interface StreamPage {
   /** In JSON, or `null` for `undefined`. */
   readonly chunks: readonly (string | null)[];
   readonly ending: StreamEnding | undefined;
+  /** A digest of the message that started the stream. */
+  readonly request?: string;
 }
 
 /** One of the later requests of a connection over HTTP. It may have reached any node. */
@@ -57,7 +58,7 @@ export interface Operations {
   ): Promise<Outcome | undefined>;
   unsubscribe(filter: ConnectionFilter, topic: string, reason: UnsubscribeReason): Promise<void>;
   subscribers(topic: string): number;
-  members(topic: string): Member[];
+  members(topic: string): { id: string; info?: Json }[];
   /** Gives nothing on a node that does not have the connection. */
   updatePresence(
     connection: string,
@@ -79,7 +80,8 @@ export interface Operations {
   post(post: Post): Promise<PostOutcome | undefined>;
   closeTopic(topic: string): Promise<void>;
   topics(pattern: string, lingering: boolean): string[];
-  emit(name: string, wrapped: { event: unknown }, emission: string): Promise<void>;
+  /** This node gets the event itself, and the others get its marked JSON. */
+  emit(name: string, wrapped: { event: unknown } | { json: Json }, emission: string): Promise<void>;
   /** Without a topic, it is the application's timer. */
   cancelTimer(name: string, topic?: string): void;
 }

@@ -42,7 +42,6 @@ interface Parts {
 
 /** Starts and ends subscriptions. */
 export class Subscriptions {
-  review!: (connection: LiveConnection) => Promise<void>;
   readonly #parts: Parts;
   readonly #subscribers = new WeakMap<LiveConnection, Subscriber>();
 

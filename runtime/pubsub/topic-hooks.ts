@@ -60,7 +60,6 @@ export class TopicHooks {
     } catch (error) {
       if (error instanceof RouteError) throw error;
       events.report(error, { source: "load", connection: connection.handle, topic: topic.name });
-      // The client of 0.1.0 would give up its subscription on `internal`.
       throw new RouteError("unavailable", `The data of ${topic.name} could not be loaded.`);
     }
   }

@@ -198,7 +198,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     const members = (await this.#parts.engine.ask("members", this.name)).flat();
     return Array.from(
       new Map(members.map(({ id, info }) => [id, info])),
-      ([id, info]) => info ? { id, info: parseMarkedJson(info as string) } : { id },
+      ([id, info]) => info ? { id, info: parseMarkedJson(info) } : { id },
     );
   }
 

@@ -7,11 +7,6 @@ import type { StreamEnding, StreamPage } from "../../engines/operations.ts";
 const UNREAD_MS = 60_000;
 const PAGE_LENGTH = 64 * 1024;
 
-export interface KeptPage extends StreamPage {
-  /** A digest of the message that started the stream. */
-  readonly request?: string;
-}
-
 /** What a resumable stream has given so far, for readers who come and go. */
 export class KeptStream {
   readonly chunks: (string | null)[];
@@ -27,7 +22,7 @@ export class KeptStream {
   #cancelDeadline: Cancel | undefined;
 
   /** If `kept` has an ending, it is a stream that has ended already. */
-  constructor(clock: Clock, onEnd: () => void, kept: KeptPage) {
+  constructor(clock: Clock, onEnd: () => void, kept: StreamPage) {
     this.#clock = clock;
     this.#onEnd = onEnd;
     this.chunks = [...kept.chunks];
@@ -75,7 +70,7 @@ export class KeptStream {
   }
 
   /** Some chunks from an index on. It waits for one, but not past `signal`. */
-  async page(from: number, signal: AbortSignal): Promise<KeptPage> {
+  async page(from: number, signal: AbortSignal): Promise<StreamPage> {
     if (from >= this.chunks.length && !this.ending && !signal.aborted) {
       const { promise, resolve } = Promise.withResolvers<void>();
       const wake = (): void => resolve();

@@ -7,8 +7,8 @@ import { textBytes } from "../../base/footprint.ts";
 import { Groups } from "../../base/groups.ts";
 import { utf8Length } from "../../base/utf8.ts";
 import { type Engine, KEY_MS } from "../../engines/engine.ts";
-import { streamLease } from "../../engines/operations.ts";
-import { type KeptPage, KeptStream } from "./kept-stream.ts";
+import { streamLease, type StreamPage } from "../../engines/operations.ts";
+import { KeptStream } from "./kept-stream.ts";
 import type { StreamRecords } from "./stream-records.ts";
 import { StreamShares } from "./stream-shares.ts";
 
@@ -111,7 +111,7 @@ export class KeptStreams {
   }
 
   /** The pages of a stream, wherever it is, up to its ending or `signal`. If it is lost, they just stop. */
-  async *pages(name: string, from: number, signal: AbortSignal): AsyncGenerator<KeptPage> {
+  async *pages(name: string, from: number, signal: AbortSignal): AsyncGenerator<StreamPage> {
     const stream = await this.#find(name);
     const detach = stream?.attach();
     try {
@@ -128,7 +128,7 @@ export class KeptStreams {
   }
 
   /** Answers another node. */
-  async pageFor(name: string, from: number): Promise<KeptPage | undefined> {
+  async pageFor(name: string, from: number): Promise<StreamPage | undefined> {
     const stream = this.#streams.get(name);
     const waitMs = Math.ceil(Math.min(POLL_MS, this.#parts.limits.handlerMs / 2));
     return await stream?.page(from, AbortSignal.timeout(waitMs)).finally(stream.attach());
@@ -153,7 +153,7 @@ export class KeptStreams {
     name: string,
     from: number,
     signal: AbortSignal,
-  ): Promise<KeptPage | undefined> {
+  ): Promise<StreamPage | undefined> {
     const { engine, records } = this.#parts;
     for (const end = Date.now() + LOST_MS; !signal.aborted && Date.now() < end;) {
       const page = (await engine.ask("streamPage", name, from)).find((answer) => answer);

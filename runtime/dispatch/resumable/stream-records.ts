@@ -1,6 +1,6 @@
 import { KEY_MS } from "../../engines/engine.ts";
+import type { StreamPage } from "../../engines/operations.ts";
 import { Space, type Storage } from "../../stores/storage.ts";
-import type { KeptPage } from "./kept-stream.ts";
 
 const VERSION = 1;
 const STARTED = JSON.stringify({ version: VERSION });
@@ -21,7 +21,7 @@ export class StreamRecords {
   }
 
   /** All of a stream that has ended, if that is kept. */
-  async read(name: string): Promise<KeptPage | undefined> {
+  async read(name: string): Promise<StreamPage | undefined> {
     const record = this.#keepsChunks ? JSON.parse(await this.#get(name) ?? STARTED) : undefined;
     return record?.version === VERSION && record.ending ? record : undefined;
   }
@@ -30,7 +30,7 @@ export class StreamRecords {
     return this.#set(name, STARTED);
   }
 
-  markEnded(name: string, { chunks, ending, request }: KeptPage): Promise<void> {
+  markEnded(name: string, { chunks, ending, request }: StreamPage): Promise<void> {
     return this.#set(
       name,
       this.#keepsChunks ? JSON.stringify({ version: VERSION, chunks, ending, request }) : STARTED,

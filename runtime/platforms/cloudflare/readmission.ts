@@ -37,7 +37,7 @@ export class Readmission {
 
   /** Running `onConnect` hooks twice would repeat their effects, so if they are new, clients reconnect. */
   async finish(hasNewHooks: boolean): Promise<void> {
-    const { connections, subscriptions, credentials } = this.#core;
+    const { connections, reviews, credentials } = this.#core;
     for (const connection of connections.all()) {
       if (hasNewHooks) reconnect(connection);
       else if (!connection.user && connection.barred === (connection.expiresAt === undefined)) {
@@ -47,7 +47,7 @@ export class Readmission {
     for (const [each, kind] of this.#held) if (!each.ended) this.#checkTopic(each, kind);
     const all = connections.all();
     for (let i = 0; i < all.length; i += GROUP) {
-      await Promise.all(all.slice(i, i + GROUP).map((each) => subscriptions.review(each)));
+      await Promise.all(all.slice(i, i + GROUP).map((each) => reviews.review(each)));
     }
     for (const each of this.#held.keys()) each.releaseUnlessEnded();
     this.#held.clear();
