@@ -12,6 +12,8 @@ export { definePlugin, type Plugin } from "./runtime/api/app.ts";
 export type { Connection, ConnectionData, ConnectionInfo, ConnectionMembers, DirectEvents, User, } from "./runtime/api/connection.ts";
 export type { Context, ContextMembers } from "./runtime/api/context.ts";
 export { RouteError } from "./runtime/base/errors.ts";
+export { checkOptions } from "./runtime/base/options.ts";
+export { hideSecrets } from "./runtime/base/hide-secrets.ts";
 export type { Topic, TopicMembers } from "./runtime/api/topic.ts";
 export type { TopicState } from "./runtime/api/state.ts";
 export type { Middleware } from "./runtime/api/context.ts";

@@ -6,6 +6,6 @@
 import { type Tracer } from "@opentelemetry/api";
 import { type Middleware } from "../portable.ts";
 /** Makes a span of each packet, named by its route pattern. It continues a `traceparent` in `c.meta`. */
-export declare function tracing({ tracer }?: {
+export declare function tracing(options?: {
     tracer?: Tracer;
 }): Middleware;

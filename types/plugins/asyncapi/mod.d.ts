@@ -3,7 +3,7 @@
  *
  * @module
  */
-import type { App } from "../../portable.ts";
+import { type App } from "../../portable.ts";
 /** Each route is a channel. Its packets, replies and events all travel on the one WebSocket. */
 export declare function asyncApi(app: App, info: {
     title: string;

@@ -7,7 +7,7 @@ import { type Plugin } from "../../portable.ts";
 export interface MetricsOptions {
     /** `/metrics` by default. */
     path?: string;
-    /** A bearer key. Without one, anyone who can reach the server can read them. */
+    /** A bearer key. Without one, only requests from this machine, through no proxy, are answered. */
     key?: string;
 }
 /** Adds `GET /metrics`. Labels are route patterns, and never topics' names. */

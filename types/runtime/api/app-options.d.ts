@@ -16,7 +16,7 @@ export interface AppOptions extends Omit<PartialSettings, "store"> {
     endpoints?: EndpointOptions;
     /**
      * On Cloudflare, names the Durable Object that gets a request. Each has its own topics,
-     * connections and store. By default, and for an empty name, there is one. Other hosts ignore it.
+     * connections and store. By default, and for an empty name, there is one. Other hosts refuse a request that names one.
      */
     shard?(request: Request): Awaitable<string | null | undefined>;
 }

@@ -1,6 +1,6 @@
 import type { Hono } from "hono";
 import type { Logger } from "../base/log.ts";
-import type { ConnectHook, Connection, ConnectionFilter, ConnectionMembers, ConnectionSet } from "./connection.ts";
+import type { ConnectHook, Connection, ConnectionFilter, ConnectionMembers, ConnectionSet, RecheckHook } from "./connection.ts";
 import type { Context, ContextMembers, Middleware } from "./context.ts";
 import type { Routes } from "./definitions.ts";
 import type { AppEvents, LifecycleEvents } from "./events.ts";
@@ -78,8 +78,15 @@ export interface App extends AppMembers {
     use(...middleware: Middleware[]): () => void;
     /** Adds routes below `prefix`. Their keys are paths, as if they were files in that folder. */
     mount(prefix: string, routes: Routes): () => void;
+    /**
+     * Shares the topics below `root`, and the connections of the endpoint that owns it, only with the
+     * nodes that give the same `id`. Await it in a plugin's `register`, before those topics are used.
+     */
+    partition(root: string, id: string): Promise<void>;
     /** Adds a hook that is awaited before a connection's welcome, and may refuse it. */
     onConnect(hook: ConnectHook): () => void;
+    /** Adds a hook that is asked at least once a minute about each connection that has a `credential`. */
+    onRecheck(hook: RecheckHook): () => void;
     /**
      * Keeps guests out: they are sent nothing, every packet but `/$auth` gets `unauthenticated`, and
      * they are closed with 4401 after `graceMs`, which is 10 s by default.
@@ -101,7 +108,8 @@ export interface App extends AppMembers {
     }): Promise<number>;
     /**
      * On Cloudflare, passes a request to the shard of that name, and gives its response. Gives
-     * nothing if the request is to be handled here, which on other hosts it always is.
+     * nothing if the request is to be handled here. Other hosts have only the shard `default`, and
+     * give a refusal for any other.
      */
     forward(shard: string, request: Request): Promise<Response> | undefined;
     /** Adds a member to every `c`, topic or connection, or to `app`. It is made on first use. */

@@ -12,6 +12,8 @@ export interface RouteInfo {
     readonly events?: Readonly<Record<string, StandardSchemaV1>>;
     /** The schema of each value of a topic's state. */
     readonly state?: StandardSchemaV1;
+    /** Whether a topic has `history`. */
+    readonly history?: true;
     /** Whether a topic has `presence`. */
     readonly presence?: true;
     /** Whether an `authorize`, its own or an enclosing topic's, covers a topic. */

@@ -44,7 +44,7 @@ export interface Settings {
         readonly cert: string;
         readonly key: string;
     } | undefined;
-    /** Where data is kept. */
+    /** Where data is kept: by default `sqlite:data/app.db` or, with the Redis engine, that Redis. */
     readonly store: string;
     /** What ties processes together. */
     readonly engine: string;

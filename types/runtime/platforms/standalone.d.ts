@@ -6,5 +6,6 @@
  */
 import type { Built } from "../api/built.ts";
 import { type Server } from "./serve.ts";
-/** Serves it, with settings from the environment, and prints the URL. */
+export { refuseStaleEntry } from "./process/stale-entry.ts";
+/** Serves it, with settings from the environment, and prints the URL. If it cannot, the process exits. */
 export declare function start(built: Built): Promise<Server>;

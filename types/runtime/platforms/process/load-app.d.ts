@@ -8,5 +8,10 @@ import type { PartialSettings } from "../../api/settings.ts";
 export declare function loadApp(dir: string | URL, overrides?: PartialSettings, { beforeRoutes }?: {
     beforeRoutes?(): void;
 }): Promise<App>;
-/** Opens and closes the store of the application in `dir`, which migrates it. No plugin runs. */
-export declare function migrateStore(dir: string | URL, overrides?: PartialSettings): Promise<void>;
+/**
+ * Opens and closes the store of the application in `dir`, which migrates it. No plugin runs.
+ * `discardUnread` gives up the state and history that the application's engine will not read.
+ */
+export declare function migrateStore(dir: string | URL, overrides?: PartialSettings, { discardUnread }?: {
+    discardUnread?: boolean;
+}): Promise<void>;
