@@ -188,15 +188,15 @@ export function topics({ connect, watch }) {
     expect(await member.outcome("/vague/$subscribe")).toBe("forbidden");
   });
 
-  test("guards are asked outermost first, and not again while a subscription vouches", async () => {
+  test("guards are asked outermost first, and for each packet once no subscription vouches", async () => {
     const peer = await connect("/?user=m&roles=acme");
     const asked = async () => (await peer.call("/connection/about")).data.asked;
-    for (const rest of ["team/a/$subscribe", "team/a/hello", "about"]) {
+    for (const rest of ["team/a/$subscribe", "team/a/$unsubscribe"]) {
       await peer.call(`/org/acme/${rest}`);
     }
     expect(await asked()).toEqual(["org", "team"]);
-    for (const rest of ["team/a/$unsubscribe", "about"]) await peer.call(`/org/acme/${rest}`);
-    expect(await asked()).toEqual(["org", "team", "org"]);
+    for (const _ of "12") await peer.call("/org/acme/about");
+    expect(await asked()).toEqual(["org", "team", "org", "org"]);
   });
 
   test("a connection that was removed while authorize waited is asked about again", async () => {
@@ -282,7 +282,7 @@ export function topics({ connect, watch }) {
     const peer = await connect("/?user=m&roles=acme");
     for (const topic of ["/org/acme", "/org/acme/team/a"]) await peer.call(`${topic}/$subscribe`);
     await peer.call("/connection/remember", { banned: true });
-    await peer.call("/org/acme/leave");
+    await peer.call("/app/leave", "/org/acme");
     expect((await peer.call("/connection/about")).topics).toEqual([]);
     expect(await peer.outcome("/org/acme/about")).toBe("forbidden");
   });

@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { behaviour, QUICK_AREAS } from "../behaviour/suite.ts";
 import { proxiedClients, shows } from "../support/clients.ts";
+import { notesSoFar } from "../support/notes.ts";
 import { FIXTURE } from "../support/runtimes.ts";
 import { bundle, copyOf, startWorker } from "./workerd.ts";
 
@@ -39,8 +40,12 @@ test("state, cursors and a finished stream are there after hibernation", async (
       deleted: [],
     }]);
     expect(board.getSnapshot().state.get("note")).toBe(before.get("note"));
-    expect(await Array.fromAsync(watcher.stream("/answer/1/ask", { fail: "ran again" }, { key })))
-      .toEqual([1, 2, 3]);
+    await expect(Array.fromAsync(watcher.stream("/answer/1/ask", { other: true }, { key })))
+      .rejects.toMatchObject({ code: "conflict" });
+    const notes = await server.connect();
+    await notes.call("/notes/1/$subscribe");
+    expect(await Array.fromAsync(watcher.stream("/answer/1/ask", {}, { key }))).toEqual([1, 2, 3]);
+    expect(await notesSoFar({ tag: 1, watcher: notes })).toEqual([]);
     await server.hibernate();
     owner.close();
     await shows(board, ({ state }) => !state.has("cursor"));

@@ -72,11 +72,21 @@ export async function storm(
 
     const plan = [...Array(linkFaults).fill("link"), ...Array(crashes).fill("crash")]
       .map((fault) => [random(1e9), fault]).sort(([a], [b]) => a - b);
+    const acknowledged = () => everyone.reduce((sum, member) => sum + member.acknowledged, 0);
+    let beforeLastCrash = 0;
     for (const [, fault] of plan) {
       await Bun.sleep(random(40));
       await until(() => proxy.links.size >= clients / 2, "half of the clients to be back", 60_000);
-      if (fault === "crash") await servers.crash(random, quietly);
-      else disturb([...proxy.links][random(proxy.links.size)], random);
+      if (fault === "crash") {
+        // On a busy machine, kills could otherwise follow each other with no traffic between them.
+        await until(
+          () => acknowledged() >= beforeLastCrash + clients,
+          "publishes to succeed",
+          60_000,
+        );
+        beforeLastCrash = acknowledged();
+        await servers.crash(random, quietly);
+      } else disturb([...proxy.links][random(proxy.links.size)], random);
     }
     raging = false;
     await publishing;

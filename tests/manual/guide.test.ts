@@ -95,6 +95,7 @@ describeInChromium("the manual, followed in an empty folder", () => {
       const steps = sectionsOf("guide.md");
       expect([...steps.keys()]).toEqual(expect.arrayContaining(Object.keys(PROMISES)));
       for (const [heading, blocks] of steps) {
+        if (heading === "7. A deployment") await reader.stop();
         await reader.follow(blocks);
         if (blocks.some(({ path }) => path)) await reader.run("npm run check");
         await PROMISES[heading]?.();

@@ -92,8 +92,9 @@ export async function startCluster({ primaries: count = 2, replicas = 0, configu
     /** The primary that has a slot, and then its replicas, as `asked` sees it. */
     async serversOf(slot, asked = servers[0]) {
       const ranges = await asked.command("cluster", "slots");
-      return ranges.find(([first, last]) => first <= slot && slot <= last).slice(2)
-        .map(([, , id]) => servers.find((server) => server.id === id));
+      // For a moment during a failover, no server has the slot.
+      const range = ranges.find(([first, last]) => first <= slot && slot <= last) ?? [];
+      return range.slice(2).map(([, , id]) => servers.find((server) => server.id === id));
     },
     async primaries() {
       const roles = await Promise.all(servers.map((server) => server.command("role")));
