@@ -1,7 +1,9 @@
-import { behaviour } from "./behaviour/suite.ts";
+import { allBut, behaviour } from "./behaviour/suite.ts";
 import { project, start } from "./support/runtimes.ts";
 
-behaviour("deno", (env) => start("deno", { env }));
+behaviour("deno", (env) => start("deno", { env }), {
+  areas: allBut("dear input", "chat's limits"),
+});
 
 behaviour(
   "deno with SQLite",

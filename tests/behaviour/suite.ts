@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll, describe, test } from "bun:test";
-import process from "node:process";
+import { LONG } from "../support/optional.ts";
 import { access } from "./access.ts";
 import { authSuite } from "./auth.ts";
 import { bytes } from "./bytes.ts";
@@ -60,12 +60,13 @@ const AREAS = {
   "publish API": publishApiSuite,
 };
 
-/** These are slow, and about one process alone. With ALL_AREAS=1, every set-up runs them. */
-const SLOW = ["cost", "dear input", "chat's limits"];
+/** The areas that are slow, and about what one process can take. */
+export const COSTS = ["cost", "dear input", "chat's limits"];
 
-/** The areas for a set-up that differs from another only in how its parts are kept or connected. */
-export const QUICK_AREAS = Object.keys(AREAS)
-  .filter((name) => process.env.ALL_AREAS || !SLOW.includes(name));
+/** Every area but these. The long form, `npm run test:long`, leaves out none. */
+export function allBut(...names) {
+  return Object.keys(AREAS).filter((name) => LONG || !names.includes(name));
+}
 
 /**
  * Everything that a client can observe. `start(env)` gives a server that runs the fixture. If that

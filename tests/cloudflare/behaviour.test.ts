@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { behaviour, QUICK_AREAS } from "../behaviour/suite.ts";
+import { allBut, behaviour, COSTS } from "../behaviour/suite.ts";
 import { proxiedClients, shows } from "../support/clients.ts";
 import { notesSoFar } from "../support/notes.ts";
 import { FIXTURE } from "../support/runtimes.ts";
@@ -8,12 +8,12 @@ import { bundle, copyOf, startWorker } from "./workerd.ts";
 const fixture = await bundle(copyOf(FIXTURE));
 let evictions = 0;
 
-behaviour("workerd", (env) => startWorker(fixture, { env }));
+behaviour("workerd", (env) => startWorker(fixture, { env }), { areas: allBut(...COSTS) });
 
 behaviour(
   "workerd, hibernating between steps",
   (env) => startWorker(fixture, { env, hibernating: true, onEviction: () => evictions++ }),
-  { platform: "workerd", areas: QUICK_AREAS },
+  { platform: "workerd", areas: allBut(...COSTS, "limits", "access") },
 );
 
 const clientOf = proxiedClients();

@@ -1,11 +1,11 @@
 import { expect, test } from "bun:test";
-import process from "node:process";
 import { behaviour } from "../behaviour/suite.ts";
+import { LONG } from "../support/optional.ts";
 import { FIXTURE } from "../support/runtimes.ts";
 import { objects } from "./set-ups.ts";
 import { bundle, copyOf, startWorker } from "./workerd.ts";
 
-/** The areas in which objects have to agree. With ALL_AREAS=1, the others run too. */
+/** The areas in which objects have to agree. In the long form, the others run too. */
 const SHARED = [
   ...["topics", "history", "keys", "presence", "bytes", "load", "state", "resumable streams"],
   ...["connections", "timers", "chat", "publish API", "values", "losing access"],
@@ -14,7 +14,7 @@ const SHARED = [
 const fixture = await bundle(copyOf(FIXTURE));
 const options = {
   platform: "workerd",
-  areas: process.env.ALL_AREAS ? undefined : SHARED,
+  areas: LONG ? undefined : SHARED,
   oneNode: objects(1, 2),
 };
 const evicted = new Map();

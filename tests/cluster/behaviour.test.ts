@@ -1,5 +1,5 @@
 import { afterAll, beforeAll } from "bun:test";
-import { behaviour, QUICK_AREAS } from "../behaviour/suite.ts";
+import { allBut, behaviour, COSTS } from "../behaviour/suite.ts";
 import { describeWithRedis, startRedis } from "../support/services.ts";
 import { asOne, twoNodes } from "./nodes.ts";
 
@@ -9,6 +9,6 @@ describeWithRedis("with Redis", () => {
   afterAll(() => redis.kill());
   behaviour("a Bun node and a Deno node", async (env) => asOne(await twoNodes(redis.url, env)), {
     platform: "cluster",
-    areas: QUICK_AREAS,
+    areas: allBut(...COSTS, "limits"),
   });
 });

@@ -1,20 +1,20 @@
 import { afterAll, beforeAll } from "bun:test";
-import process from "node:process";
 import { behaviour } from "../behaviour/suite.ts";
 import { objects } from "../cloudflare/set-ups.ts";
 import { bundle, copyOf, startWorker } from "../cloudflare/workerd.ts";
 import { asOne, twoNodes } from "../cluster/nodes.ts";
+import { LONG } from "../support/optional.ts";
 import { FIXTURE, start } from "../support/runtimes.ts";
 import { describeWithRedis, startRedis } from "../support/services.ts";
 import { FALLBACK, overHttp } from "./over-http.ts";
 
 const fixture = await bundle(copyOf(FIXTURE));
 
-/** Each set-up runs the areas in which it differs most from the others. With ALL_AREAS=1, it runs all. */
+/** Each set-up runs the areas in which it differs most from the others. In the long form, it runs all. */
 function overFallback(title, launch, { areas, ...options }) {
   behaviour(`${title} over HTTP`, async (env) => overHttp(await launch({ ...FALLBACK, ...env })), {
     overHttp: true,
-    areas: process.env.ALL_AREAS ? undefined : areas,
+    areas: LONG ? undefined : areas,
     ...options,
   });
 }

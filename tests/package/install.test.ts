@@ -2,7 +2,7 @@ import { beforeAll, describe, expect, test } from "bun:test";
 import { cpSync, existsSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import process from "node:process";
 import { dryRun } from "../cloudflare/workerd.ts";
-import { describeWith } from "../support/optional.ts";
+import { describeWith, LONG } from "../support/optional.ts";
 import { packInto } from "../support/pack.ts";
 import {
   listening,
@@ -117,7 +117,8 @@ describeWith(
       await sh(installed, `npm install --prefix . ${await SOURCES[source]()}`);
     }, 240_000);
 
-    test.each(RUNTIMES)("a new application runs, tests and type-checks on %s", async (runtime) => {
+    const runtimes = LONG ? RUNTIMES : [source === "git" ? "bun" : "deno"];
+    test.each(runtimes)("a new application runs, tests and type-checks on %s", async (runtime) => {
       const dir = `${installed}-${runtime}`;
       cpSync(installed, dir, { recursive: true, verbatimSymlinks: true });
       await sh(dir, `npx --no topicwire init --runtime ${runtime}`);

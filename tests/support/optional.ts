@@ -13,3 +13,6 @@ export function describeWith(what, found, hint) {
 export function find(name) {
   return Bun.which(name, { PATH: `${process.env.PATH}:/usr/sbin` });
 }
+
+/** Whether this is `npm run test:long`, which runs every combination. */
+export const LONG = !!process.env.LONG_TESTS;
