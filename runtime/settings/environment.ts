@@ -30,6 +30,12 @@ export function environmentLayer(env: Readonly<Record<string, string | undefined
       values[key] = inner ? { ...values[key] as object, [inner]: env[name] } : env[name];
     }
   }
+  // As `${NOT_SET}` in a Compose file gives. Taking it for unset would let everyone in.
+  if (env.TOPICWIRE_ALLOW_IPS?.trim() === "") {
+    throw new SetupError(
+      "The variable TOPICWIRE_ALLOW_IPS is empty. Give it addresses, or unset it.",
+    );
+  }
   // Other TOPICWIRE_ names may be the application's own.
   const stray = Object.keys(env).find((n) => /^TOPICWIRE_(LIMITS|TLS)_/.test(n) && !known.has(n));
   if (stray) throw new SetupError(`The variable ${stray} is not a setting. Check its spelling.`);

@@ -1,7 +1,8 @@
 import { expect, test } from "bun:test";
 import { createApp, loadApp, serve } from "topicwire";
 import { testApp } from "topicwire/testing";
-import { project } from "../support/runtimes.ts";
+import { CLI, FIXTURE, project, run } from "../support/runtimes.ts";
+import { until } from "../support/wait.ts";
 
 test.each(["allowIps", "denyIps", "origins", "tls", "trustProxy", "clientIpHeader"])(
   "%s stops start-up if it is there but undefined",
@@ -28,4 +29,13 @@ test.each([
 ])("serve refuses %p", async (options, message) => {
   await using server = await testApp({ routes: {} });
   expect(() => serve(server.app, { port: 0, ownProcess: false, ...options })).toThrow(message);
+});
+
+test("an empty list of allowed addresses in the environment lets nobody in by mistake", async () => {
+  const program = run("bun", [CLI, "serve", FIXTURE, "--port", "0"], {
+    env: { TOPICWIRE_ALLOW_IPS: "" },
+  });
+  await until(() => program.child.exitCode !== null || program.stdout.includes("http://"));
+  await program.stop("SIGKILL");
+  expect(program.stderr).toContain("TOPICWIRE_ALLOW_IPS is empty");
 });
