@@ -2,6 +2,7 @@ import type { AppEvents } from "../api/events.ts";
 import type { UnsubscribeReason } from "../api/protocol.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { isPassing, RouteError } from "../base/errors.ts";
+import { Close } from "../connections/close-codes.ts";
 import type { HookDeadline } from "../connections/deadline.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Rechecks } from "../connections/rechecks.ts";
@@ -127,8 +128,13 @@ export class AccessReview {
       }
     });
     if (!refusal) return;
+    if (meta && !isPassing(refusal)) return await subscriptions.end(subscription, "forbidden");
     // After `gap` a client asks again, with the `meta` that was too large to keep, if it has any.
-    await subscriptions.end(subscription, isPassing(refusal) || !meta ? "gap" : "forbidden");
+    // One that cannot ask would go on without its events, so it has to reconnect.
+    const { connection, protocol, ended } = subscription;
+    await subscriptions.end(subscription, "gap");
+    if (ended || (protocol.recovers && topic.definition)) return;
+    connection.closeForNow(Close.reconnect, refusal.message);
   }
 
   /** Runs `check`, and gives the error with which `holder` is to end, if it is. */
