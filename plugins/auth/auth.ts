@@ -11,9 +11,9 @@ import {
   type User,
 } from "../../portable.ts";
 import { setupError } from "../setup-error.ts";
-import { fingerprint } from "../secret.ts";
 import type { AuthProvider, Credentials, Identity } from "./provider.ts";
 import { tokenOf } from "./token-places.ts";
+import { snapshotOf, snapshotShape, type UserSnapshot, withChanges } from "./user-changes.ts";
 
 export interface AuthOptions {
   /** Tried in order, until one accepts or refuses. */
@@ -32,8 +32,9 @@ export interface AuthOptions {
 interface Credential {
   /** The token of a `/$auth` packet. */
   readonly sent: string | undefined;
-  /** A digest of what the provider said. */
-  readonly answer: string;
+  /** What the provider said. */
+  readonly user: UserSnapshot;
+  readonly expiresAt: number | undefined;
 }
 
 interface SignIn extends Identity {
@@ -42,7 +43,11 @@ interface SignIn extends Identity {
 
 const LONGEST_TOKEN = 64 * 1024;
 
-const credentialShape = v.strictObject({ sent: v.optional(v.string()), answer: v.string() });
+const credentialShape = v.strictObject({
+  sent: v.optional(v.string()),
+  user: snapshotShape,
+  expiresAt: v.optional(v.number()),
+});
 const input = v.object({ token: v.pipe(v.string("It must be a string."), v.nonEmpty()) });
 
 /** Tells who each connection is, and closes those whose credentials are bad or have run out. */
@@ -78,7 +83,7 @@ export function auth(options: AuthOptions): Plugin {
     if (!accepted) return undefined;
     const { user, expiresAt, revocable } = accepted;
     const credential = revocable || expiresAt === undefined
-      ? { sent, answer: await fingerprint(textOf([user, expiresAt])) }
+      ? { sent, user: snapshotOf(user), expiresAt }
       : undefined;
     return { user, expiresAt, credential };
   }
@@ -102,11 +107,13 @@ export function auth(options: AuthOptions): Plugin {
     app: App,
     connection: Connection,
     before: Credential,
-  ): Promise<SignIn | boolean> {
+  ): Promise<SignIn | false> {
     const found = await signInOf(app, connection, before.sent);
     if (!found || found.user.id !== connection.user?.id) return false;
-    // Signing in anew would fire an event, and undo roles that the application has given since.
-    return found.credential?.answer === before.answer || found;
+    const { expiresAt, credential } = found;
+    const user = withChanges(connection.user, before.user, found.user);
+    // The application may have set an expiry of its own.
+    return expiresAt === before.expiresAt ? { user, credential } : { user, credential, expiresAt };
   }
 
   return definePlugin({
@@ -164,15 +171,6 @@ async function identify(
     const user = Number.isSafeInteger(id) ? { ...verdict.user, id: String(id) } : verdict.user;
     return { user, expiresAt: verdict.expiresAt, revocable: provider.revocable };
   }
-}
-
-/** Text that changes when the value does. A user may be a database's row, with bigints and cycles. */
-function textOf(value: unknown): string {
-  const seen = new Set<unknown>();
-  return JSON.stringify(value, (_, item) => {
-    if (typeof item !== "object") return String(item);
-    return seen.has(item) ? null : (seen.add(item), item);
-  });
 }
 
 /** A provider's error is logged, and may quote what it was given, as a database's error does. */

@@ -55,6 +55,18 @@ export class Credentials {
     user: User,
     options: SignInOptions,
   ): Promise<void> {
+    this.#record(connection, user, options);
+    if (connection.status === "closed") return;
+    const { connections, events, signedIn } = this.#parts;
+    connections.identified(connection);
+    const reviewed = signedIn(connection);
+    connection.onceOpen(() =>
+      events.emit("connection.authenticated", { connection: connection.handle, user })
+    );
+    await reviewed;
+  }
+
+  #record(connection: LiveConnection, user: User, options: SignInOptions): void {
     checkOptions("authenticate", options, ["expiresAt", "credential"]);
     // A change of roles, which names neither, must not make the sign-in last for ever.
     const before = connection.user &&
@@ -71,17 +83,10 @@ export class Credentials {
       throw new RouteError("forbidden", "A connection cannot become another user.");
     }
     if (connection.status === "closed") return;
-    const { connections, events, signedIn } = this.#parts;
     connection.user = user;
     connection.credential = credential;
     if (credential !== undefined) this.#parts.rechecks.watch(connection);
     this.expireAt(connection, expiresAt);
-    connections.identified(connection);
-    const reviewed = signedIn(connection);
-    connection.onceOpen(() =>
-      events.emit("connection.authenticated", { connection: connection.handle, user })
-    );
-    await reviewed;
   }
 
   onRecheck(run: RecheckHook): () => void {
@@ -105,19 +110,22 @@ export class Credentials {
           "onRecheck",
           run(handle, credential),
         ) as Awaited<ReturnType<RecheckHook>>;
-        if (verdict === false) {
-          throw new RouteError("unauthenticated", "The credentials are no longer valid.");
-        }
+        if (verdict === false) throw credentialsExpired();
         if (typeof verdict !== "object" || !verdict || !isCurrent()) continue;
         const { user, ...options } = verdict;
-        await this.authenticate(connection, user, options);
+        if (user === connection.user) this.#record(connection, user, options);
+        else await this.authenticate(connection, user, options);
       }
     } catch (error) {
       if (!(error instanceof RouteError)) {
         events.report(error, { source: "onRecheck", connection: handle });
       }
       // A provider that is down has refused nobody.
-      if (!isPassing(error) && isCurrent()) connection.refuse(error);
+      if (isPassing(error) || !isCurrent()) return;
+      connection.lostAccess = true;
+      // Clients come back after an expiry, and this one may have a newer cookie by now.
+      const isOutdated = (error as RouteError).code === "unauthenticated";
+      connection.refuse(isOutdated ? credentialsExpired() : error);
     }
   }
 

@@ -99,6 +99,8 @@ export class LiveConnection implements SocketListener {
   cancelExpiry: Cancel | undefined;
   /** What it signed in with, if that is to be checked again. */
   credential: unknown;
+  /** Whether it was closed because its user may no longer act, and not for a reason that passes. */
+  lostAccess = false;
   /** When its credential and its guards were last asked, if it relies on any. */
   checkedAt: number | undefined;
   /** Given while it waits for a recheck that is overdue. What is sent to it directly waits too. */
@@ -282,6 +284,7 @@ export class LiveConnection implements SocketListener {
   close(code: number = Close.removed, reason: string = ""): void {
     checkCloseCode(code);
     if (this.status === "closed") return;
+    this.lostAccess ||= code === Close.removed;
     this.outbox.close();
     // A stalled socket may never report its close, so teardown does not wait for that.
     this.#parts.owner.tearDown(this, code, reason);
