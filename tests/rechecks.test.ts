@@ -82,6 +82,17 @@ test("a guard that fails once ends nothing, and one that keeps failing is no yes
   expect(ends).toEqual(["gap"]);
 });
 
+test("a client that cannot subscribe again is told to reconnect when its guard keeps failing", async () => {
+  let isDown = false;
+  await using server = await club(() => !isDown || Promise.reject(new RouteError("unavailable")));
+  const closes = [];
+  server.app.on("connection.closed", ({ code }) => closes.push(code));
+  await server.app.topic("/club/inner").subscribe(server.client.state.getSnapshot().connection);
+  isDown = true;
+  await server.advance(2 * MINUTE);
+  expect(closes).toEqual([1012]);
+});
+
 test("requireUser as global middleware keeps a guest out of a subscription that the server makes", async () => {
   await using server = await testApp({
     middleware: requireUser(),
@@ -147,6 +158,57 @@ test("a role that the session has lost is lost on the connection", async () => {
   await server.advance(MINUTE);
   await shows(subscription, ({ status }) => status === "ended");
   expect(await server.client.call("/whoAmI")).toEqual(ann());
+});
+
+test.each([
+  ["its expiry slides", (n) => ({ user: ann("admin"), expiresAt: Date.now() + 1e9 + n }), 0],
+  ["another field changes", (n) => ({ ...ann("admin"), seen: new Set([n]) }), 1],
+  ["it gains a role", (n) => n ? ann("admin", "new") : ann("admin"), 1],
+])(
+  "the application's change of roles outlasts a check at which %s",
+  async (_name, found, signIns) => {
+    let n = 0;
+    await using server = await signedIn(session({ cookie: "sid", load: () => found(n) }));
+    await server.client.call("/promote");
+    const before = server.signIns.length;
+    n = 1;
+    await server.advance(3 * MINUTE);
+    const { user = found(1) } = found(1);
+    expect(server.signIns.length - before).toBe(signIns);
+    expect(server.signIns.at(-1)).toEqual({ ...user, roles: [...user.roles.slice(1), "promoted"] });
+  },
+);
+
+test("a session whose expiry slides keeps its connection", async () => {
+  let expiresAt = Date.now() + 2 * MINUTE;
+  const load = () => ({ user: ann(), expiresAt });
+  await using server = await signedIn(session({ cookie: "sid", load }));
+  expiresAt += 10 * MINUTE;
+  await server.advance(5 * MINUTE);
+  expect(server.closes).toEqual([]);
+});
+
+test.each([
+  ["is removed", true, (server) => server.app.connections({ user: "ann" }).close()],
+  ["fails its check", true, (server) => (server.signOut(), server.advance(MINUTE))],
+  ["is told to reconnect", false, (server) => server.app.connections({ user: "ann" }).close(1012)],
+])("when its reader %s, a resumable handler's being stopped is %p", async (_name, stops, end) => {
+  let [user, signal] = [ann()];
+  const wait = defineAction({
+    resumable: true,
+    async *handle(c) {
+      ({ signal } = c);
+      yield "first";
+      await new Promise((resolve) => signal.addEventListener("abort", resolve));
+    },
+  });
+  const plugins = [auth({ providers: [session({ cookie: "sid", load: () => user })] })];
+  await using server = await testApp({ routes: { wait }, plugins });
+  const client = await server.connect({ headers: { cookie: "sid=1" } });
+  await client.stream("/wait", null, { retry: true }).next();
+  await end({ ...server, app: server.app, signOut: () => user = undefined });
+  await server.advance(100);
+  expect(signal.aborted).toBe(stops);
 });
 
 test("the token of a /$auth packet is checked again, also after the application has changed the roles", async () => {

@@ -69,7 +69,7 @@ async function read(
   call.onStop = () => {
     stop.abort();
     // The handler outlives a dropped link, but must not go on acting for a user who has lost access.
-    if (/^(forbidden|unauthenticated)$/.test(call.stopped!.code)) {
+    if (connection.lostAccess || /^(forbidden|unauthenticated)$/.test(call.stopped!.code)) {
       streams.cancel(name).catch(() => {});
     }
   };
