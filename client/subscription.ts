@@ -2,6 +2,7 @@ import { ClientError, isUndecided } from "./error.ts";
 import type { Member, Position, SubscribeReply, TopicFrame } from "./frames.ts";
 import { FrozenMap } from "./frozen-map.ts";
 import { Listeners, type Observable, State } from "./observable.ts";
+import { checkOptions } from "./options.ts";
 import type { Outbox } from "./outbox.ts";
 import { type StateChange, StateCopy } from "./state-copy.ts";
 
@@ -125,6 +126,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   readonly onGap = this.#gaps.add;
 
   async history(options?: object): ReturnType<Subscription["history"]> {
+    checkOptions("history", options ?? {}, "before limit");
     return (await this.#host.call(this.route("history"), options) as { events: [] }).events;
   }
 
@@ -234,28 +236,35 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
       outbox.open && this.#status !== "ended" && request === this.#requests;
     if (!isWanted()) return;
     const state = { id: this.copy.id, since: this.copy.position };
-    outbox.add(
-      { route: this.route("subscribe"), msg: { ...msg, state } },
-      "link",
-      (error) => {
-        if (!isWanted()) return;
-        // On a new connection, its credentials may still be on their way.
-        const early = error.code === "unauthenticated" && this.#wasLive;
-        if (!isUndecided(error) && !early) return this.end(error);
-        this.#retry = setTimeout(
-          () => this.#ask(msg, answered),
-          outbox.delay(this.#failures++),
-        );
-        this.update({ error });
-      },
-      (frame) => {
-        const { msg: reply = {} } = frame as { msg?: SubscribeReply };
-        // Even if this subscription has ended, another may share the copy.
-        this.copy.wanted = !!reply.state;
-        this.copy.subscribed = true;
-        if (isWanted()) answered(reply);
-      },
-    );
+    const send = (): unknown =>
+      outbox.add(
+        { route: this.route("subscribe"), msg: { ...msg, state } },
+        "link",
+        (error) => {
+          if (!isWanted()) return;
+          // On a new connection, its credentials may still be on their way.
+          const early = error.code === "unauthenticated" && this.#wasLive;
+          if (!isUndecided(error) && !early) return this.end(error);
+          this.#retry = setTimeout(
+            () => this.#ask(msg, answered),
+            outbox.delay(this.#failures++),
+          );
+          this.update({ error });
+        },
+        (frame) => {
+          const { msg: reply = {} } = frame as { msg?: SubscribeReply };
+          // Even if this subscription has ended, another may share the copy.
+          this.copy.wanted = !!reply.state;
+          this.copy.subscribed = true;
+          if (isWanted()) answered(reply);
+        },
+      );
+    try {
+      send();
+    } catch (error) {
+      // It may be one of many that a new connection is renewing.
+      this.end(new ClientError("invalid_message", String(error)));
+    }
   }
 
   /** What every answer changes. */

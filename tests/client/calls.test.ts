@@ -176,3 +176,10 @@ test("close sends what was just queued, and fails what cannot be sent", async ()
     "closed",
   ], "closed"]);
 });
+
+test("a subscription whose request JSON would change ends alone, also while connecting", async () => {
+  const { client } = await scene();
+  const subscription = client.subscribe("/room/1", { last: Infinity });
+  expect(await failure(subscription.ready)).toBe("invalid_message");
+  expect(await client.call("/echo", 1)).toBe(1);
+});
