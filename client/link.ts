@@ -157,19 +157,19 @@ export class Link {
     this.#waiting = false;
     this.#expectAnswer();
     try {
-      const token = await getToken?.({ stale: this.#stale });
+      // An error must not come before the client has been put together.
+      const token = await (async () => await getToken?.({ stale: this.#stale }))();
       if (attempt !== this.#attempt) return;
       const url = new URL(this.#url!);
       const protocols = protocolsOf(bytes, token);
       const open = (): WebSocket => {
         try {
           return new Socket(url.href, protocols as never);
-        } catch {
-          // A class of the user's may take only one. Its error may quote the token.
-          if (token) {
-            throw new TypeError("With a token, WebSocket must take a list of subprotocols.");
-          }
-          return new Socket(url.href, protocols[0]!);
+        } catch (error) {
+          // A class of the user's may take only one, which leaves no room for a token.
+          if (!token) return new Socket(url.href, protocols[0]!);
+          const cause = String(error).replaceAll(protocols.at(-1)!, "[token]");
+          throw new TypeError(`WebSocket refused the URL or the list of subprotocols: ${cause}`);
         }
       };
       const socket = this.#socket = fallback?.(open, url, protocols, this.#patience) ?? open();

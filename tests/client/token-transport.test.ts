@@ -57,3 +57,24 @@ test.each(RUNTIMES)(
     expect(command.stdout).toContain(`["ann",0]`);
   },
 );
+
+test.each([
+  ["the WebSocket class", {
+    token: () => TOKEN,
+    WebSocket: class {
+      constructor(_url, protocols) {
+        throw new Error(`Insecure, with ${protocols}`);
+      }
+    },
+  }],
+  ["the token function", {
+    token() {
+      throw new Error("Insecure");
+    },
+  }],
+])("what %s throws is the client's error, without the token", async (_name, options) => {
+  const client = await keep(connect("ws://127.0.0.1:1", options));
+  const { message } = await until(() => client.state.getSnapshot().error);
+  expect(message).toContain("Insecure");
+  expect(message).not.toContain("SECRET");
+});
