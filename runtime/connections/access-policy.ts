@@ -121,7 +121,7 @@ export class AccessPolicy {
       return undefined;
     }
     // A page can add a proxy's headers to a fetch, but its Host then has this server's own port.
-    const isDirect = this.#listeners.some((listener) => String(listener.port) === port);
+    const isDirect = this.#listeners.some((listener) => listener.port === Number(port || 80));
     if (!isDirect && (isForwarded(headers) || hasWranglersHost(headers))) return undefined;
     this.#log.host(hostname);
     return "This host is neither a local one nor in origins.";
