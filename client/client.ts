@@ -93,6 +93,7 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
     options,
     "token backoff patience bytes lazy fallback WebSocket timeout queue onOpen meta",
   );
+  checkOptions("backoff", options.backoff ?? {}, "min max");
   const topics = new Map<string, Set<ClientSubscription>>();
   const direct = new Listeners<[string, unknown]>();
   const adopted = new Listeners<[Subscription]>();

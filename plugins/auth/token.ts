@@ -19,6 +19,7 @@ export function token(options: TokenOptions): AuthProvider {
   if (!complete) {
     throw setupError("token needs tokens, each with a secret and a user { id, roles }.");
   }
+  for (const each of tokens) checkOptions("An entry of tokens", each, ["secret", "user"]);
   const secrets = tokens.map(({ secret }) => secret!);
 
   async function userOf(given: unknown): Promise<User | undefined> {

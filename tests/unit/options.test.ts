@@ -87,3 +87,19 @@ test.each([
 ])("the security option %s is refused if it is there but undefined", async (key, work) => {
   expect(await refusal(work)).toContain(`${key} is undefined`);
 });
+
+test("nested options refuse an unknown key, and hooks what is no function", async () => {
+  await using server = await testApp({
+    routes: { "a/_topic": defineTopic({ history: { size: 1 } }) },
+  });
+  const client = await server.connect();
+  for (
+    const work of [
+      () => client.subscribe("/a").history(typo),
+      () => connect("ws://127.0.0.1:1", { lazy: true, backoff: { min: 1, max: 2, ...typo } }),
+      () => token({ tokens: [{ ...tokens[0], ...typo }] }),
+    ]
+  ) expect(await refusal(work)).toContain("has no option typo");
+  expect(() => server.app.onConnect(undefined)).toThrow("onConnect needs a function");
+  expect(() => server.app.onRecheck(undefined)).toThrow("onRecheck needs a function");
+});

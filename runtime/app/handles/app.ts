@@ -134,10 +134,12 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
   }
 
   onConnect(hook: ConnectHook): () => void {
+    if (typeof hook !== "function") throw new TypeError("onConnect needs a function.");
     return this.#scope.keep(() => this.#core.connectHooks.add(hook));
   }
 
   onRecheck(hook: RecheckHook): () => void {
+    if (typeof hook !== "function") throw new TypeError("onRecheck needs a function.");
     return this.#scope.keep(() => this.#core.credentials.onRecheck(hook));
   }
 
