@@ -6,6 +6,7 @@ import { fileURLToPath } from "node:url";
 import { removeOldOutput } from "./built-page.mjs";
 import { freePort, startServer } from "./dev-server.mjs";
 import { markForwarded } from "./forwarding.mjs";
+import { PageModules } from "./page-modules.mjs";
 import { ServerFiles } from "./server-files.mjs";
 
 const OPTIONS = ["dir", "types", "proxy"];
@@ -23,7 +24,7 @@ export function topicwire(options = {}) {
   const unknown = Object.keys(options).find((key) => !OPTIONS.includes(key));
   if (unknown) throw new Error(`topicwire has no option ${unknown}. It has ${OPTIONS.join(", ")}.`);
   const { dir = ".", types, proxy = ["/ws", "/api"] } = options;
-  let folder, port, config;
+  let folder, port, config, page;
   /** The application's `public/`, if the page is built into it and this plugin clears it. */
   let pageFolder;
   const written = new Set();
@@ -54,7 +55,9 @@ export function topicwire(options = {}) {
       const target = { target: `http://127.0.0.1:${port}`, ws: true, bypass };
       // A whole segment, so that the page /apis is still Vite's.
       const entries = proxy.map((path) => [`^${path.replace(/[^\w/]/g, "\\$&")}(/|\\?|$)`, target]);
-      return { resolve, server: { proxy: Object.fromEntries(entries) } };
+      // Vite would load a module's imports ahead, denied or not, and then serve them from its cache.
+      const server = { proxy: Object.fromEntries(entries), preTransformRequests: false };
+      return { resolve, server };
     },
 
     configResolved(resolved) {
@@ -68,7 +71,8 @@ export function topicwire(options = {}) {
       if (types) args.push("--types", types);
       await servers.get(folder)?.stop();
       const files = new ServerFiles(folder);
-      files.hideFrom(server);
+      page = new PageModules(server.environments.client);
+      files.hideFrom(server, page);
       const stop = await startServer(root, args, logger, (report) => files.add(report));
       servers.set(folder, { port, stop });
       stops.push(stop);
@@ -77,6 +81,20 @@ export function topicwire(options = {}) {
         printUrls();
         logger.info(`  ➜  Inspector: http://127.0.0.1:${port}/_inspector/`);
       };
+    },
+
+    // A page whose HTML comes from another server names its entries as the build's input.
+    async buildStart() {
+      const { input = [] } = config.build.rollupOptions;
+      for (const entry of typeof input === "string" ? [input] : Object.values(input)) {
+        await page?.addEntry(entry, absolute(config.root, "index.html"));
+      }
+    },
+
+    // Before Vite's own hook, which rewrites the scripts' URLs.
+    transformIndexHtml: {
+      order: "pre",
+      handler: (html, { filename }) => page?.addHtml(html, filename),
     },
 
     async buildEnd() {

@@ -1,5 +1,6 @@
 import { realpathSync } from "node:fs";
 import { resolve } from "node:path";
+import { withRelativeImports } from "./relative-imports.mjs";
 
 /** From the application's folder: its source, its data, its settings and what builds make of them. */
 const SERVER_PATH =
@@ -22,16 +23,16 @@ export class ServerFiles {
   /** Takes what the running server has reported: the path of its store, and those of its modules. */
   add({ store, modules }) {
     if (store) this.#stores.add(this.#keyOf(store));
-    for (const path of modules) this.#modules.add(this.#keyOf(path));
+    for (const path of withRelativeImports(modules)) this.#modules.add(this.#keyOf(path));
   }
 
   /**
    * Adds these files to those that Vite denies, on every way to a file that it has. `server.fs.deny`
    * would replace Vite's defaults, and is read before the server can say where its store is. So this
-   * wraps the test that Vite has made of that setting.
+   * wraps the test that Vite has made of that setting. A module that the server shares with `page`
+   * is served.
    */
-  hideFrom(server) {
-    const { config } = server;
+  hideFrom({ config }, page) {
     const isDenied = config.fsDenyGlob;
     if (typeof isDenied !== "function") {
       throw new Error(
@@ -39,14 +40,10 @@ export class ServerFiles {
           "Use Vite 6, 7 or 8, or a newer Topicwire.",
       );
     }
-    // The page may share a module with the server. A file that a plugin only watches has no id.
-    const isThePages = (path) =>
-      [...server.environments.client.moduleGraph.getModulesByFile(path) ?? []]
-        .some(({ id, importers }) => id && importers.size > 0);
     config.fsDenyGlob = (path) => {
       const key = this.#keyOf(path);
       return isDenied(path) || SERVER_PATH.test(key) || this.#isOfStore(key) ||
-        (this.#modules.has(key) && !isThePages(path));
+        (this.#modules.has(key) && !page.has(path));
     };
   }
 

@@ -11,8 +11,13 @@ const config = (more) =>
     JSON.stringify(more)
   } };`;
 const PAGE = {
-  "index.html": `<script type="module" src="/src/main.ts"></script>`,
-  "src/main.ts": `import { shared } from "../shared.ts"; console.log(shared, "the page");`,
+  "index.html": `<script type="module" src="/src/main.ts"></script>
+    <script type="module">import "./inline.ts";</script>`,
+  "src/main.ts": `import { shared } from "../shared.ts"; console.log(shared, "the page");
+    new Worker(new URL("./worker.ts", import.meta.url), { type: "module" });`,
+  "src/worker.ts": `import "../in-worker.ts";`,
+  "inline.ts": `console.log("for both");`,
+  "in-worker.ts": `console.log("for both");`,
   "shared.ts": `export const shared: string = "for both";`,
 };
 
@@ -20,12 +25,16 @@ describe("under Vite's server", () => {
   const CODE = `export const hidden = "PRIVATE";`;
   const PRIVATE = {
     "app.ts": `import "./db.ts"; import "./shared.ts"; import "./account.json";
+      import "./inline.ts"; import "./in-worker.ts";
+      export const later = () => import("./lazy.ts");
       const register = async (app) => {
         await app.store.set("item", "PRIVATE");
         app.http.get("/api/host", (c) => c.text("answered"));
       };
       export default { store: "sqlite:var/kept", plugins: [{ name: "a", register }] };`,
     "db.ts": CODE,
+    "lazy.ts": `import "./lazy-keys"; ${CODE}`,
+    "lazy-keys.ts": CODE,
     "db.test.ts": `import "./db.ts"; ${CODE}`,
     "account.json": `{ "key": "PRIVATE" }`,
     "topics/_lib/unused.ts": CODE,
@@ -45,10 +54,16 @@ describe("under Vite's server", () => {
   };
   let dir, server;
 
-  async function startVite(settings) {
-    const [port, cwd] = [freePort(), project({ ...PAGE, ...PRIVATE, "mine.txt": "PRIVATE" })];
+  async function startVite(settings, build) {
+    const port = freePort();
+    const cwd = project({
+      ...PAGE,
+      ...PRIVATE,
+      "mine.txt": "PRIVATE",
+      "seed.ts": `import "./db.ts"; import "./topics/_lib/unused.ts";`,
+    });
     const own = { host: "127.0.0.1", port, strictPort: true, ...settings };
-    writeFileSync(`${cwd}/vite.config.js`, config({ server: own }));
+    writeFileSync(`${cwd}/vite.config.js`, config({ server: own, build }));
     const program = new Program([NODE_22, VITE], { cwd });
     await until(() => program.stdout.includes(`:${port}`), () => program.stdout + program.stderr);
     return [cwd, new TestServer(program, `http://127.0.0.1:${port}`)];
@@ -71,9 +86,20 @@ describe("under Vite's server", () => {
     expect(given).toEqual([]);
   });
 
-  test("the page is served, with a module that it shares with the server", async () => {
-    expect(await text("/src/main.ts")).toContain("the page");
-    expect(await text("/shared.ts")).toContain("for both");
+  test("a script that the page does not use opens no way to the server's modules", async () => {
+    await text("/");
+    for (const path of ["/seed.ts", "/seed.ts?worker_file&type=module"]) {
+      expect(await text(path)).toContain("/db.ts");
+      expect(await text("/db.ts") + await text("/topics/_lib/unused.ts")).not.toContain("PRIVATE");
+    }
+  });
+
+  test("the page is served, with the modules that it shares with the server", async () => {
+    await text(/[^"]+html-proxy[^"]+/.exec(await text("/"))[0].replace("&amp;", "&"));
+    await text(/[^"]+worker_file[^"]+/.exec(await text("/src/main.ts"))[0]);
+    for (const path of ["/shared.ts", "/inline.ts", "/in-worker.ts"]) {
+      expect(await text(path)).toContain("for both");
+    }
     expect(await (await server.connect("/ws")).call("/ping")).toBe("pong");
   });
 
@@ -88,13 +114,18 @@ describe("under Vite's server", () => {
     expect(await text("/api/host", pageAt("a.dev.example"))).toBe("answered");
   });
 
-  test("the user's own denials hold too", async () => {
-    const [, own] = await startVite({ fs: { deny: ["mine.txt"] } });
+  test("the user's own denials and entries hold too", async () => {
+    const [, own] = await startVite({ fs: { deny: ["mine.txt"] } }, {
+      rollupOptions: { input: "src/main.ts" },
+    });
+    await fetch(`${own.url}/src/main.ts`);
     const statuses = await Promise.all(
-      ["/mine.txt", "/topicwire.yaml"].map(async (path) => (await fetch(own.url + path)).status),
+      ["/mine.txt", "/topicwire.yaml", "/shared.ts"].map(async (path) =>
+        (await fetch(own.url + path)).status
+      ),
     );
     await own.stop("SIGTERM");
-    expect(statuses).toEqual([403, 403]);
+    expect(statuses).toEqual([403, 403, 200]);
   });
 });
 
