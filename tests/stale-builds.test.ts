@@ -1,7 +1,15 @@
 // A generated entry lists the route files, so one from an earlier build would leave a new guard out.
 
 import { expect, test } from "bun:test";
-import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import process from "node:process";
 import { dryRun } from "./cloudflare/workerd.ts";
 import { CLI, listening, Program, project, ROOT, run, RUNTIMES } from "./support/runtimes.ts";
@@ -68,11 +76,20 @@ test.each(RUNTIMES)("an outdated entry does not start on %s", async (runtime) =>
   );
 });
 
-test("Bun does not bundle an outdated entry", async () => {
-  const dir = application();
+test("an entry that does not say what its build saw does not start", async () => {
+  const dir = application({
+    "server.gen.ts": `import { start } from "topicwire/standalone"; await start({ routes: {} });`,
+  });
+  const program = await keep(run("bun", [`${dir}/server.gen.ts`], { env: { PORT: "0" } }));
+  await expect(listening(program)).rejects.toThrow("Run topicwire build again");
+});
+
+test("Bun does not bundle an outdated entry, also in a folder that has moved", async () => {
+  const [first, dir] = [application(), `${project()}/moved`];
   const bundle = () =>
     new Program([process.execPath, "build", "--target", "bun", `${dir}/server.gen.ts`]).succeeds();
-  await build(dir, "bun");
+  await build(first, "bun");
+  renameSync(first, dir);
   expect(await bundle()).not.toContain(dir);
   writeFileSync(`${dir}/topics/admin/_middleware.ts`, GUARD);
   await expect(bundle()).rejects.toThrow("topicwire build");

@@ -21,7 +21,8 @@ export interface Situation {
 }
 
 const TYPES = "src/routes.gen.ts";
-const IGNORED = "node_modules/\ndata/\n.env\n.dev.vars\n.wrangler/\nworker.gen.ts\nserver.gen.ts\n";
+const IGNORED =
+  "node_modules/\ndata/\n.env\n.dev.vars\n.wrangler/\nworker.gen.ts\nserver*.gen.ts\n";
 const BUNFIG = `# Topicwire reads .env itself, the same way on every runtime.
 env = false
 

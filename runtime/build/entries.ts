@@ -3,6 +3,7 @@ import { GENERATED, MANIFEST } from "./manifest.ts";
 
 export const WORKER_ENTRY = "worker.gen.ts";
 export const SERVER_ENTRY = "server.gen.ts";
+export const BUNDLE_CHECK = "server-check.gen.ts";
 /** Where the build copies the files of `public/` that may be served, for Wrangler to upload. */
 export const ASSETS_FOLDER = ".topicwire/public";
 export const ASSETS_BINDING = "TOPICWIRE_ASSETS";
@@ -20,22 +21,32 @@ export function workerEntry(inputs: Inputs): string {
   ]);
 }
 
-/** `sources` are what the build has seen. With `entryUrl`, Bun's bundler checks them too. */
-export function serverEntry(inputs: Inputs, sources: readonly string[], entryUrl?: string): string {
-  const from = `from "topicwire/standalone"`;
+/** `sources` are what the build has seen. With `forBun`, Bun's bundler checks them too. */
+export function serverEntry(inputs: Inputs, sources: readonly string[], forBun: boolean): string {
   const seen = JSON.stringify(sources);
   const imports = [
-    `import { refuseStaleEntry, start } ${from};`,
-    ...entryUrl
-      ? [`import { refuseStaleEntry as whileBundling } ${from} with { type: "macro" };`]
-      : [],
+    `import { start } from "topicwire/standalone";`,
+    ...forBun ? [`import { whileBundling } from "./${BUNDLE_CHECK}" with { type: "macro" };`] : [],
   ];
   return entry(imports.join("\n"), inputs, [
-    // A macro takes only literals, so it cannot be given import.meta.url.
-    ...entryUrl ? [`whileBundling(${JSON.stringify(entryUrl)}, ${seen});`] : [],
-    `refuseStaleEntry(import.meta.url, ${seen});`,
-    "await start(built);",
+    ...forBun ? [`whileBundling(${seen});`] : [],
+    `await start(built, import.meta.url, ${seen});`,
   ]);
+}
+
+/**
+ * The macro that Bun runs while it bundles the entry. A macro takes only literals, so it can find
+ * a folder that has moved since the build only by being a file in that folder.
+ */
+export function bundleCheck(): string {
+  return [
+    ...GENERATED,
+    `import { refuseStaleEntry } from "topicwire/standalone";`,
+    "",
+    "export const whileBundling = (sources: string[]): void =>",
+    `  refuseStaleEntry(new URL("${SERVER_ENTRY}", import.meta.url).href, sources);`,
+    "",
+  ].join("\n");
 }
 
 /** The key `build` of a Wrangler configuration. */

@@ -6,7 +6,6 @@
 
 import { randomUUID } from "node:crypto";
 import { mkdirSync, rmSync } from "node:fs";
-import { pathToFileURL } from "node:url";
 import { MANIFEST, manifestOf } from "../../build/manifest.ts";
 import { resolveSettings } from "../../settings/resolve.ts";
 import { AppFolder } from "./app-folder.ts";
@@ -36,11 +35,10 @@ export async function build(dir: string | URL, { target }: BuildOptions = {}): P
       outputs.set("wrangler.jsonc", entries.wranglerConfig(name, wranglerBuild(folder.root)));
     } else if (config.advice) console.warn(config.advice);
   } else if (target) {
-    const url = target === "bun"
-      ? pathToFileURL(folder.path(entries.SERVER_ENTRY)).href
-      : undefined;
-    const entry = entries.serverEntry(await inputsOf(folder), sourcesOf(folder.root), url);
+    const forBun = target === "bun";
+    const entry = entries.serverEntry(await inputsOf(folder), sourcesOf(folder.root), forBun);
     outputs.set(entries.SERVER_ENTRY, entry);
+    if (forBun) outputs.set(entries.BUNDLE_CHECK, entries.bundleCheck());
   }
   for (const [name, text] of outputs) files.writeIfChanged(folder.path(name), text);
   return [...outputs.keys()];
