@@ -158,6 +158,22 @@ describeInChromium("in Chromium", () => {
     expect(await page.title()).toBe("open 2");
   });
 
+  test("the plain template keeps a message that was refused, and says why until the next", async () => {
+    const options = { dir: `${ROOT}/cli/templates/plain`, args: ["--store", "memory"] };
+    const own = await start("bun", options);
+    const page = await browser.newPage();
+    await page.goto(own.url);
+    const input = page.getByLabel("Message");
+    const say = (text) => input.fill(text).then(() => input.press("Enter"));
+    await say("x".repeat(1001));
+    await page.locator("p", { hasText: /valid/i }).waitFor();
+    expect(await input.inputValue()).toBe("x".repeat(1001));
+    await say("short");
+    await page.getByText("short").waitFor();
+    expect(await page.locator("p").allTextContents()).toEqual(["open", ""]);
+    await own.stop();
+  });
+
   test("two pages of the demo chat, through a restart, and show text as text", async () => {
     const options = { dir: ROOT, args: ["--store", `sqlite:${project()}/demo.db`] };
     const before = await start("bun", options);

@@ -1,6 +1,5 @@
-const [status, form, input, list] = ["p", "form", "input", "ul"].map((tag) =>
-  document.querySelector(tag)
-);
+const [status, problem] = document.querySelectorAll("p");
+const [form, input, list] = ["form", "input", "ul"].map((tag) => document.querySelector(tag));
 const client = Topicwire.connect("/");
 
 client.state.subscribe((state) => status.textContent = state.status);
@@ -16,7 +15,11 @@ client.subscribe("/room/lobby", { last: 100 }).subscribe(({ events }) => {
 
 form.onsubmit = (event) => {
   event.preventDefault();
-  client.call("/room/lobby/publish", input.value, { retry: true })
-    .catch((error) => status.textContent = error.message);
-  input.value = "";
+  const text = input.value;
+  input.value = problem.textContent = "";
+  client.call("/room/lobby/publish", text, { retry: true }).catch((error) => {
+    problem.textContent = error.message;
+    // Give the text back, and keep whatever has been typed since.
+    input.value = `${input.value} ${text}`.trim();
+  });
 };
