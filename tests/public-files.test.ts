@@ -12,9 +12,13 @@ const APP = `export default { plugins: [{ name: "headers", register: (app) => vo
 
 const SCRIPTS = [
   ...["index.php", "real/ADMIN.PHP", "a.phtml", "a.php5", "a.phar", "index.php.bak", "index.php~"],
-  ...["index.php.txt", "a.aspx", "a.jsp", "a.cgi"],
+  ...["index.php.txt", "a.aspx", "a.jsp", "a.cgi", "a.inc", "a.shtml", "Web.config", "a.php_old"],
+  ...["web.config.bak", "index.php.gz", "v1.php/index.php"],
 ];
-const NO_SCRIPTS = ["prism.php.min.js", "logo.php.svg", "php.txt", "a.phpinfo.txt", "install.sh"];
+const NO_SCRIPTS = [
+  ...["prism.php.min.js", "logo.php.svg", "php.txt", "a.phpinfo.txt", "install.sh", "install.py"],
+  ...["guide.asp.pdf", "data.cgi.json", "v1.php/logo.png"],
+];
 
 function site() {
   const dir = project({

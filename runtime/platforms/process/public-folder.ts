@@ -8,11 +8,12 @@ import * as files from "./files.ts";
 /** Where a page in `public/` finds the client. */
 const CLIENT_PATH = "_topicwire/client.js";
 const CHUNK = 64 * 1024;
-/** The ending of a script that another server runs. A backup adds more, as in `index.php.bak`. */
+/** A script that another server runs, or its settings. A backup adds more, as in `index.php.bak`. */
 const SERVER_SCRIPT =
-  /\.(php[\ds]?|pht(ml)?|phar|as[hmp]x|asp|[cv][sb]html|jspx?|cf[cm]|f?cgi|erb)(?![a-z\d])/i;
-/** What a page loads, whatever else its name has, as in `prism.php.min.js`. */
-const PAGE_PART = /^(image|font|audio|video)\/|^text\/(javascript|css|html)/;
+  /\.(php[\ds]?|pht(ml)?|phar|as[hmp]x|asp|(cs|vb)html|jspx?|cf[cm]|f?cgi|erb|inc|shtml?)(?![a-z\d])|^web\.config/i;
+/** What a page loads or links to, whatever else its name has, as in `prism.php.min.js`. */
+const PAGE_PART =
+  /^(image|font|audio|video)\/|^text\/(javascript|css|html)|^application\/(json|pdf)/;
 
 /** An application's `public/`. No hidden file or server-side script is served, and nothing that a link leads out to. */
 export class PublicFolder {
@@ -50,7 +51,9 @@ export class PublicFolder {
       const root = await realpath(this.#folder);
       const place = await realpath(files.join(root, ...names));
       const isInside = (place + sep).startsWith(root + sep);
-      return isInside && !isServerScript(files.basename(place)) ? place : undefined;
+      const isScript = [names.at(-1)!, files.basename(place)].some(isServerScript) &&
+        files.kindOf(place) !== "folder";
+      return isInside && !isScript ? place : undefined;
     } catch {
       return undefined;
     }
@@ -69,7 +72,7 @@ export class PublicFolder {
       const place = await this.locate(path);
       if (!place) {
         log.warn(
-          "{path} is left out, because it leads out of public/, or to a server-side script.",
+          "{path} is left out, because it is a server-side script, or leads out of public/.",
           { path },
         );
       } else if (await this.file(path)) paths.push(path);
@@ -83,7 +86,7 @@ export class PublicFolder {
 
 /** Hidden files stay hidden, and no name leads out of the folder. */
 function isPublicName(name: string): boolean {
-  return name === ".well-known" || (/^[^.\\:\0][^\\:\0]*$/.test(name) && !isServerScript(name));
+  return name === ".well-known" || /^[^.\\:\0][^\\:\0]*$/.test(name);
 }
 
 /** In a PHP project, `public/` is also the other server's root, and such a file is its source. */
