@@ -5,7 +5,11 @@
  * @module
  */
 import type { Built } from "../api/built.ts";
+import { refuseStaleEntry } from "./process/stale-entry.ts";
 import { type Server } from "./serve.ts";
-export { refuseStaleEntry } from "./process/stale-entry.ts";
-/** Serves it, with settings from the environment, and prints the URL. If it cannot, the process exits. */
-export declare function start(built: Built): Promise<Server>;
+export { refuseStaleEntry };
+/**
+ * Serves it, with settings from the environment, and prints the URL. If it cannot, the process
+ * exits. `sources` are the files that the build of the entry at `entryUrl` has seen.
+ */
+export declare function start(built: Built, entryUrl: string, sources: readonly string[]): Promise<Server>;

@@ -4,4 +4,4 @@ export declare function sourcesOf(dir: string): string[];
  * Throws if the folder of the `server.gen.ts` at `entryUrl` has a source that the build did not see.
  * A bundle has another name, and no sources to compare.
  */
-export declare function refuseStaleEntry(entryUrl: string, built: readonly string[]): void;
+export declare function refuseStaleEntry(entryUrl: string, built: readonly string[] | undefined): void;
