@@ -1,8 +1,8 @@
-import { readFileSync, rmSync } from "node:fs";
-import { type FileHandle, open, rename } from "node:fs/promises";
+import { readFileSync, renameSync, rmSync } from "node:fs";
+import { type FileHandle, open } from "node:fs/promises";
 import { join } from "node:path";
 import { SetupError } from "../base/errors.ts";
-import { type FileLock, lockFile } from "./lock/file-lock.ts";
+import { FileLock } from "./lock/file-lock.ts";
 import type { LockTerms } from "./lock/wait-for-lock.ts";
 import { FILE_MODE } from "./private-files.ts";
 
@@ -24,11 +24,12 @@ export class Journal {
     this.#dir = dir;
     this.#file = file;
     this.#path = path;
+    lock.watch(path);
   }
 
   static async open(dir: string, terms: LockTerms | undefined): Promise<Journal> {
     const path = join(dir, "store.jsonl");
-    const lock = await lockFile(path, terms);
+    const lock = await FileLock.take(path, terms);
     try {
       return new Journal(dir, path, await open(path, "a", FILE_MODE), lock);
     } catch (error) {
@@ -39,6 +40,7 @@ export class Journal {
 
   /** Calls `apply` for each line. A last line that a crash has torn was never acknowledged. */
   async replay(apply: (line: unknown) => void): Promise<void> {
+    this.#lock.check();
     const bytes = readFileSync(this.#path);
     this.size = 0;
     for (let number = 1, end; (end = bytes.indexOf(NEWLINE, this.size)) >= 0; number++) {
@@ -63,6 +65,7 @@ export class Journal {
 
   async append(line: unknown): Promise<void> {
     const bytes = new TextEncoder().encode(JSON.stringify(line) + "\n");
+    this.#lock.check();
     try {
       await this.#file.appendFile(bytes);
       await this.#file.datasync();
@@ -71,6 +74,7 @@ export class Journal {
       throw error;
     }
     this.size += bytes.length;
+    this.#lock.check();
   }
 
   /** Swaps the whole file for these lines. A crash leaves the old file or the new one. */
@@ -96,7 +100,10 @@ export class Journal {
     }
     await this.#file.close();
     try {
-      await rename(`${this.#path}.new`, this.#path);
+      // In one turn, or the lock's own timer could take the new file for somebody else's.
+      this.#lock.check();
+      renameSync(`${this.#path}.new`, this.#path);
+      this.#lock.watch(this.#path);
       this.size = size;
     } finally {
       this.#file = await open(this.#path, "a", FILE_MODE);

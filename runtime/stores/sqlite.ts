@@ -2,7 +2,7 @@ import { dirname } from "node:path";
 import { DatabaseSync, type SQLInputValue } from "node:sqlite";
 import { Kysely, type SqliteDatabase, SqliteDialect, type SqliteStatement } from "kysely";
 import type { DriverOptions } from "../api/store-driver.ts";
-import { lockFile } from "./lock/file-lock.ts";
+import { FileLock, realPathOf } from "./lock/file-lock.ts";
 import type { LockTerms } from "./lock/wait-for-lock.ts";
 import { makePrivateFile, makePrivateFolder } from "./private-files.ts";
 import { type Flavour, standardConflict, type Tables } from "./sql/schema.ts";
@@ -25,7 +25,7 @@ export async function openSqlite(
   options: DriverOptions,
   terms?: LockTerms,
 ): Promise<SqlStore> {
-  const lock = terms && await lockFile(path, terms);
+  const lock = terms && await FileLock.take(path, terms);
   let file: DatabaseSync | undefined;
   const close = (): void => {
     if (file?.isOpen) file.close();
@@ -39,8 +39,12 @@ export async function openSqlite(
     file = new DatabaseSync(path);
     // With anything less than FULL, a power cut can take back a commit that was acknowledged.
     file.exec("pragma busy_timeout = 2000; pragma journal_mode = wal; pragma synchronous = full");
-    const dialect = new SqliteDialect({ database: adapt(file, close) });
-    return await SqlStore.open(new Kysely<Tables>({ dialect }), flavour, options);
+    const dialect = new SqliteDialect({ database: adapt(file, lock, close) });
+    const store = await SqlStore.open(new Kysely<Tables>({ dialect }), flavour, options);
+    lock?.watch(path);
+    // Commits are in the log first. A process that sees no other's lock deletes it as it closes.
+    lock?.watch(`${realPathOf(path)}-wal`);
+    return store;
   } catch (error) {
     close();
     throw error;
@@ -48,7 +52,7 @@ export async function openSqlite(
 }
 
 /** Gives `node:sqlite` the shape that Kysely expects. */
-function adapt(file: DatabaseSync, close: () => void): SqliteDatabase {
+function adapt(file: DatabaseSync, lock: FileLock | undefined, close: () => void): SqliteDatabase {
   const prepared = new Map<string, SqliteStatement>();
 
   function prepare(sql: string): SqliteStatement {
@@ -58,11 +62,14 @@ function adapt(file: DatabaseSync, close: () => void): SqliteDatabase {
       reader: sql.startsWith("select"),
       all: (values) => statement.all(...values as SQLInputValue[]),
       iterate: (values) => statement.iterate(...values as SQLInputValue[]),
-      // A full disk has rolled the transaction back already, and that is the error to report.
-      run: (values) =>
-        sql === "rollback" && !file.isTransaction
-          ? { changes: 0, lastInsertRowid: 0 }
-          : statement.run(...values as SQLInputValue[]),
+      run(values) {
+        // A full disk has rolled the transaction back already, and that is the error to report.
+        if (sql === "rollback" && !file.isTransaction) return { changes: 0, lastInsertRowid: 0 };
+        if (!file.isTransaction) lock?.check();
+        const result = statement.run(...values as SQLInputValue[]);
+        if (!file.isTransaction) lock?.check();
+        return result;
+      },
     };
   }
 

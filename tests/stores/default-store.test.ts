@@ -33,7 +33,8 @@ describe.each(RUNTIMES)("on %s, with no store set", (runtime) => {
     await writer.call("/store", ["set", "key", 1]);
     expect(modesIn(`${dir}/data`)).toEqual({
       ".": "700",
-      ...{ "app.db": "600", "app.db-wal": "600", "app.db-shm": "600", "app.db-lock": "600" },
+      ...{ "app.db": "600", "app.db-wal": "600", "app.db-shm": "600" },
+      ...{ "app.db-lock": "600", "app.db-holder": "600" },
     });
     await first.stop("SIGKILL");
 
@@ -77,6 +78,7 @@ test.each(RUNTIMES)("on %s, the file store's files are private too", async (runt
   expect(modesIn(`${dir}/data`)).toEqual({
     ...{ ".": "700", "journal": "700" },
     ...{ "journal/store.jsonl": "600", "journal/store.jsonl-lock": "600" },
+    "journal/store.jsonl-holder": "600",
   });
 });
 

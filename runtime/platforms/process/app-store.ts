@@ -104,6 +104,14 @@ function termsOf(settings: Settings, halt: StoreRequest["halt"]): LockTerms {
         ),
         "store",
       ),
+    onRemoved: (path) =>
+      halt(
+        new SetupError(
+          `${path} has been deleted or replaced, so the store ${name} could lose writes, and this ` +
+            "application stops. Stop an application before you change its store's files.",
+        ),
+        "store",
+      ),
   };
 }
 

@@ -1,29 +1,106 @@
-import { realpathSync } from "node:fs";
+import { closeSync, openSync, readSync, realpathSync, statSync, writeSync } from "node:fs";
 import { dirname } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { makePrivateFile, makePrivateFolder } from "../private-files.ts";
+import { NOT_HELD } from "./lease.ts";
 import { type LockTerms, waitForLock } from "./wait-for-lock.ts";
 
-/** A lock that the operating system ends with the process, however that ends. */
-export interface FileLock {
-  release(): void;
-}
-
 const SQLITE_BUSY = 5;
+const CHECK_MS = 1000;
 
 /**
  * Locks a store's file, by way of an empty one beside it that is never deleted. Bun and Deno have
  * no call for locking a file in common, but SQLite locks on every system, and also keeps apart two
  * holders in one process.
+ *
+ * The operating system ends the lock with the process, however that ends. But it also ends it,
+ * silently, when any code in the process closes that file, as a copy of the folder does. So each
+ * holder writes a random name into a second file, and has the store only while that name is there.
  */
-export function lockFile(path: string, terms: LockTerms | undefined): Promise<FileLock> {
-  makePrivateFolder(dirname(path));
-  const lockPath = `${realPathOf(path)}-lock`;
-  makePrivateFile(lockPath);
-  return waitForLock(() => tryLock(lockPath), terms);
+export class FileLock {
+  readonly #lock: DatabaseSync;
+  readonly #terms: LockTerms | undefined;
+  readonly #name = new TextEncoder().encode(crypto.randomUUID());
+  /** The descriptor of the file with the holder's name. */
+  readonly #holderFile: number;
+  /** By path, the files that must stay where they are. */
+  readonly #inodes = new Map<string, number | undefined>();
+  #timer: ReturnType<typeof setInterval> | undefined;
+  #lost: Error | undefined;
+
+  private constructor(lock: DatabaseSync, holderFile: number, terms: LockTerms | undefined) {
+    this.#lock = lock;
+    this.#holderFile = holderFile;
+    this.#terms = terms;
+  }
+
+  static async take(path: string, terms: LockTerms | undefined): Promise<FileLock> {
+    makePrivateFolder(dirname(path));
+    const [lockPath, holderPath] = [`${realPathOf(path)}-lock`, `${realPathOf(path)}-holder`];
+    makePrivateFile(lockPath);
+    const locked = await waitForLock(() => tryLock(lockPath), terms);
+    let lock: FileLock | undefined;
+    try {
+      makePrivateFile(holderPath);
+      lock = new FileLock(locked, openSync(holderPath, "r+"), terms);
+      lock.#begin(holderPath);
+      return lock;
+    } catch (error) {
+      if (lock) lock.release();
+      else locked.close();
+      throw error;
+    }
+  }
+
+  /** From now on, the lock is lost if `path` stops leading to the file that is there now. */
+  watch(path: string): void {
+    this.#inodes.set(path, inodeOf(path));
+  }
+
+  /**
+   * Throws if the lock has been lost. Call it before a write, so as not to harm a successor's data,
+   * and after it, because a successor may not have seen the write.
+   */
+  check(): void {
+    if (!this.#lost) this.#detectLoss();
+    if (this.#lost) throw this.#lost;
+  }
+
+  release(): void {
+    if (!this.#lock.isOpen) return;
+    this.#lost ??= new Error(NOT_HELD);
+    clearInterval(this.#timer);
+    closeSync(this.#holderFile);
+    this.#lock.close();
+  }
+
+  #begin(holderPath: string): void {
+    // In place, which a full disk allows.
+    writeSync(this.#holderFile, this.#name, 0, this.#name.length, 0);
+    this.watch(holderPath);
+    // An application that only reads has to stop too.
+    this.#timer = setInterval(() => {
+      try {
+        this.check();
+      } catch {
+        // A loss has gone to `terms`, and the next write reports a fault of the disk.
+      }
+    }, CHECK_MS).unref();
+  }
+
+  #detectLoss(): void {
+    const found = new Uint8Array(this.#name.length);
+    readSync(this.#holderFile, found, 0, found.length, 0);
+    const isTaken = found.some((byte, index) => byte !== this.#name[index]);
+    const gone = this.#inodes.entries().find(([path, inode]) => inodeOf(path) !== inode)?.[0];
+    if (!isTaken && !gone) return;
+    this.#lost = new Error(NOT_HELD);
+    if (isTaken) this.#terms?.onTaken();
+    else this.#terms?.onRemoved(gone!);
+  }
 }
 
-function tryLock(path: string): FileLock | undefined {
+function tryLock(path: string): DatabaseSync | undefined {
   const file = new DatabaseSync(path);
   try {
     file.exec("pragma busy_timeout = 0; pragma journal_mode = memory; begin exclusive");
@@ -33,11 +110,15 @@ function tryLock(path: string): FileLock | undefined {
     if (errcode === SQLITE_BUSY || message.includes("database is locked")) return undefined;
     throw error;
   }
-  return { release: () => void (file.isOpen && file.close()) };
+  return file;
+}
+
+function inodeOf(path: string): number | undefined {
+  return statSync(path, { throwIfNoEntry: false })?.ino;
 }
 
 /** Two links to one store must lead to one lock. */
-function realPathOf(path: string): string {
+export function realPathOf(path: string): string {
   try {
     return realpathSync(path);
   } catch {

@@ -12,6 +12,8 @@ export interface LockTerms {
   onLocked?(): void;
   /** Called once, if another application has had the store since this one took it. */
   onTaken(): void;
+  /** Called once, if one of the store's files has been deleted or replaced. */
+  onRemoved(path: string): void;
 }
 
 /** Another application has the store. */
