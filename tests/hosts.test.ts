@@ -19,7 +19,7 @@ test.each([
 });
 
 test.each([
-  [{ DENO_DEPLOY: "1" }, `engine: "local"`, [1000, 2000]],
+  [{ DENO_DEPLOY: "1" }, `engine: "local", store: "memory"`, [1000, 2000]],
   [FLY, "", [1000, 2000]],
   [FLY, "drainMs: 7", [7, 2000]],
   [{}, "", [10_000, 10_000]],
@@ -40,4 +40,10 @@ test.each([
   const dir = project({ "app.ts": `export default { store: "memory" };` });
   await expect(keep(start("bun", { dir, env }))).rejects.toThrow(RegExp(`${host}.* Set engine`));
   expect(await run("bun", [CLI, "routes", dir], { env }).exited).toBe(0);
+});
+
+test("on Cloud Run, start-up stops with the local engine and no store", async () => {
+  const dir = project({ "app.ts": `export default { engine: "local" };` });
+  const env = { K_SERVICE: "app", K_REVISION: "app-1" };
+  await expect(keep(start("bun", { dir, env }))).rejects.toThrow(/Cloud Run.* Set store/);
 });

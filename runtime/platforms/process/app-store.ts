@@ -29,7 +29,7 @@ export async function openAppStore(
 ): Promise<StoreDriver> {
   const { engine, store } = settings;
   const isLocal = engine === "local";
-  if (!isSet.engine) checkSingleInstance();
+  if (isLocal) checkHost(isSet);
   if (!isLocal && !isSet.store) await checkDefaultFileIsEmpty(dir, options);
   const terms = termsOf(settings, halt);
 
@@ -115,9 +115,15 @@ function termsOf(settings: Settings, halt: StoreRequest["halt"]): LockTerms {
   };
 }
 
-function checkSingleInstance(): void {
+function checkHost(isSet: StoreRequest["isSet"]): void {
   const host = multiInstanceHost(environment());
-  if (!host) return;
+  if (!host || (isSet.engine && isSet.store)) return;
+  if (isSet.engine) {
+    throw new SetupError(
+      `${host} has no disk that lasts, so the default store, ${DEFAULT_FILE}, would be lost. Set ` +
+        `store to a database, or to "memory" to keep nothing.`,
+    );
+  }
   throw new SetupError(
     `${host} runs several instances, which would each have their own topics and data. Set engine ` +
       `to a redis:// URL. If yours is limited to one instance, set engine to "local", and store to ` +
