@@ -51,7 +51,8 @@ export class RedisStore implements ListableStore {
     options: DriverOptions,
     terms?: LockTerms,
   ): Promise<RedisStore> {
-    const store = new RedisStore(await RedisClient.open(address), address.prefix, options);
+    const client = await RedisClient.open(address, "lasting");
+    const store = new RedisStore(client, address.prefix, options);
     try {
       const format = await store.#run<string>(scripts.CHECK, []);
       if (format !== scripts.FORMAT) {

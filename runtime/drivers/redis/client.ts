@@ -3,6 +3,7 @@ import type { RedisAddress } from "./address.ts";
 import { Cluster } from "./cluster.ts";
 import type { Argument, Command, Script } from "./command.ts";
 import { RedisConnection } from "./connection.ts";
+import { checkEviction, type KeysInUse } from "./eviction.ts";
 import { SinglePrimary } from "./single-primary.ts";
 import { Subscriber, type SubscriberListener } from "./subscriber.ts";
 import type { Topology, TopologyListener } from "./topology.ts";
@@ -26,7 +27,7 @@ export class RedisClient {
     this.#topology = topology;
   }
 
-  static async open(address: RedisAddress): Promise<RedisClient> {
+  static async open(address: RedisAddress, keys: KeysInUse): Promise<RedisClient> {
     let client: RedisClient | undefined = undefined;
     const listener: TopologyListener = {
       broke: () => client?.onBreak(),
@@ -34,8 +35,11 @@ export class RedisClient {
     };
     for (const deadline = Date.now() + START_MS;;) {
       try {
-        return client = new RedisClient(await openTopology(address, listener));
+        client = new RedisClient(await openTopology(address, listener));
+        await client.#checkEviction(keys);
+        return client;
       } catch (error) {
+        client?.close();
         if (!PASSING.test(messageOf(error)) || Date.now() > deadline) throw error;
         await new Promise((resolve) => setTimeout(resolve, 100));
       }
@@ -107,6 +111,12 @@ export class RedisClient {
   close(): void {
     this.#topology.close();
     this.#subscriber?.close();
+  }
+
+  async #checkEviction(keys: KeysInUse): Promise<void> {
+    // A node can start while one shard of a cluster is away.
+    if (!this.#topology.connected) return;
+    await Promise.all(this.#topology.primaries().map((each) => checkEviction(each, keys)));
   }
 
   async #send<Result>(command: Command): Promise<Result> {

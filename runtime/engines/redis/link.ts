@@ -59,7 +59,8 @@ export class Link {
 
   /** Until the first `probe`, commands fail with Redis's own errors, which are not logged. */
   static async open(address: RedisAddress, events: Emitter<AppEvents>): Promise<Link> {
-    const client = await RedisClient.open(address);
+    // Histories with a `ttl`, and the marks that keep a keyed packet from running twice, expire.
+    const client = await RedisClient.open(address, "lasting and expiring");
     let link: Link | undefined;
     try {
       const subscriber = await client.subscriber({
