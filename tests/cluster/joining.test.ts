@@ -25,7 +25,7 @@ describeWithRedis("a node of the Redis engine", () => {
 
   test.each([
     ["memory", "memory", "nodes cannot share the store memory"],
-    ["sqlite:a.db", "sqlite:a.db", "nodes cannot share the store sqlite:a.db"],
+    ["sqlite:a.db", "sqlite:b.db", "nodes cannot share the store sqlite:b.db"],
     ["file:a", "file:b", "nodes cannot share the store file:b"],
     ["memory", "", "do not have this one's store"],
     ["another Redis", "", "do not have this one's store"],
@@ -48,9 +48,9 @@ describeWithRedis("a node of the Redis engine", () => {
   });
 
   test("stops all workers if they cannot share their store", async () => {
-    const dir = counterApp(`store: "sqlite:a.db", engine: "${emptyRedis()}"`);
+    const dir = counterApp(`store: "memory", engine: "${emptyRedis()}"`);
     const program = await keep(run("bun", [CLI, "serve", dir, "--port", "0", "--workers", "2"]));
     expect(await program.exited).toBe(1);
-    expect(program.stderr).toContain("nodes cannot share the store sqlite:a.db");
+    expect(program.stderr).toContain("nodes cannot share the store memory");
   });
 });

@@ -52,7 +52,7 @@ export class RedisEngine implements Engine {
   #closed = false;
 
   private constructor(link: Link, node: EngineNode, { keyBytes, store }: Options) {
-    this.#store = new NodeStore(store);
+    this.#store = new NodeStore(store, link);
     this.#node = node;
     this.#link = link;
     const peers = this.#peers = new Peers(link);
@@ -87,7 +87,7 @@ export class RedisEngine implements Engine {
       throw error;
     }
     try {
-      await engine.#store.checkShared(link.node, () => engine.#requests.ask("hello", []));
+      await engine.#store.checkShared(() => engine.#requests.ask("hello", []));
     } catch (error) {
       // The others have heard of it, and would wait for its answers.
       if (error instanceof SetupError) await engine.close();
@@ -211,7 +211,8 @@ export class RedisEngine implements Engine {
   async close(): Promise<void> {
     this.#closed = true;
     clearTimeout(this.#timer);
-    await within(800, this.#peers.beat(0).then(() => this.#requests.ask("bye", [])));
+    const bye = this.#peers.beat(0).then(() => this.#requests.ask("bye", []));
+    await within(800, Promise.allSettled([bye, this.#store.leave()]));
     this.states.close();
     this.#link.close();
   }
@@ -236,6 +237,7 @@ export class RedisEngine implements Engine {
       Promise.all([this.#peers.beat(), this.#claims.renew()])
     );
     if (this.#closed) return;
+    this.#store.renewIfDue();
     // Apart from the beat, which must not wait for a long repair.
     if (this.#link.reachable) {
       this.#repairing ??= this.#repair().finally(() => this.#repairing = undefined);

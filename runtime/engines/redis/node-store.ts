@@ -1,7 +1,14 @@
 import type { StoreDriver } from "../../api/store-driver.ts";
 import { promised, within } from "../../base/awaitable.ts";
 import { SetupError } from "../../base/errors.ts";
+import {
+  hasLocalApplication,
+  NODE_MARK,
+  NODE_MARK_MS,
+  usedByLocalApplication,
+} from "../store-users.ts";
 import { ENGINE_KEY } from "../unread-data.ts";
+import type { Link } from "./link.ts";
 
 export interface NodeStoreParts {
   readonly driver: StoreDriver;
@@ -15,29 +22,33 @@ export interface NodeStoreParts {
 /** Whether a node finds a newcomer's mark in its own store. */
 export type Sees = "yes" | "no" | "unknown";
 
-const MARK = "~node ";
-const MARK_MS = 60_000;
+const RENEW_MS = NODE_MARK_MS / 3;
 /** A store that is slow or down holds up Redis's writes only once, and for this long. */
 const NOTE_MS = 1000;
 
 /** What the Redis engine does with its node's store, which otherwise holds only `app.store`. */
 export class NodeStore {
   readonly #parts: NodeStoreParts;
+  readonly #link: Link;
+  #renewAt = Date.now() + RENEW_MS;
+  #renewing: Promise<unknown> | undefined;
   #note: "unwritten" | "writing" | "failed" | "written" = "unwritten";
   #firstAttempt: Promise<unknown> | undefined;
 
-  constructor(parts: NodeStoreParts) {
+  constructor(parts: NodeStoreParts, link: Link) {
+    this.#link = link;
     this.#parts = parts;
   }
 
   /**
-   * Rejects unless the other nodes have the same store as `node`, this one. Two URLs can lead to one
+   * Rejects unless the other nodes have the same store as this one. Two URLs can lead to one
    * database, and one URL to two, so it leaves a mark there for `askOthers` to have looked for.
    */
-  async checkShared(node: string, askOthers: () => Promise<unknown[]>): Promise<void> {
+  async checkShared(askOthers: () => Promise<unknown[]>): Promise<void> {
     const { driver, shareable, storeName } = this.#parts;
-    const marked = shareable &&
-      await promised(() => driver.set(MARK + node, "", MARK_MS)).then(() => true, () => false);
+    const marked = shareable && await this.#mark().then(() => true, () => false);
+    // One may have started since the store was opened, and seen no mark.
+    if (marked && await hasLocalApplication(driver)) throw usedByLocalApplication(storeName);
     const answers = await askOthers();
     if (shareable ? !marked || !answers.includes("no" satisfies Sees) : answers.length === 0) {
       return;
@@ -51,8 +62,23 @@ export class NodeStore {
   }
 
   sees(node: string): Promise<Sees> {
-    return promised(() => this.#parts.driver.get(MARK + node))
+    return promised(() => this.#parts.driver.get(NODE_MARK + node))
       .then((mark) => mark === undefined ? "no" : "yes", () => "unknown");
+  }
+
+  /** Keeps this node's mark from expiring. It does not wait, because the store may be slow or down. */
+  renewIfDue(): void {
+    if (this.#renewing || Date.now() < this.#renewAt) return;
+    this.#renewAt = Date.now() + RENEW_MS;
+    this.#renewing = this.#mark().catch(() => {}).finally(() => this.#renewing = undefined);
+  }
+
+  /** Removes this node's mark. If the store is out of reach, the mark expires by itself. */
+  async leave(): Promise<void> {
+    const { driver, shareable } = this.#parts;
+    this.#renewAt = Infinity;
+    await this.#renewing;
+    if (shareable) await promised(() => driver.delete(NODE_MARK + this.#link.node)).catch(() => {});
   }
 
   /**
@@ -68,5 +94,10 @@ export class NodeStore {
       .then(() => this.#note = "written", () => this.#note = "failed");
     if (!isFirst) return undefined;
     return this.#firstAttempt = within(NOTE_MS, written).then(() => this.#firstAttempt = undefined);
+  }
+
+  async #mark(): Promise<void> {
+    const { driver, shareable } = this.#parts;
+    if (shareable) await driver.set(NODE_MARK + this.#link.node, "", NODE_MARK_MS);
   }
 }

@@ -4,6 +4,12 @@ import type { StoreRequest } from "../../app/host.ts";
 import { longestStopMs } from "../../app/shutdown.ts";
 import { SetupError } from "../../base/errors.ts";
 import {
+  hasLocalApplication,
+  hasNodes,
+  NODE_MARK_MS,
+  usedByLocalApplication,
+} from "../../engines/store-users.ts";
+import {
   discardLocalData,
   ENGINE_KEY,
   findAnyData,
@@ -13,7 +19,7 @@ import { DEFAULT_FILE, DEFAULTS } from "../../settings/defaults.ts";
 import { multiInstanceHost } from "../../settings/hosts.ts";
 import { DeferredStore } from "../../stores/deferred.ts";
 import type { ListableStore } from "../../stores/driver.ts";
-import { type LockTerms, StoreInUse } from "../../stores/lock/wait-for-lock.ts";
+import { type LockTerms, StoreInUse, waitForLock } from "../../stores/lock/wait-for-lock.ts";
 import { checkDefaultFile, hasDefaultFile } from "./default-file.ts";
 import * as files from "./files.ts";
 import { nameOf, openStore } from "./open.ts";
@@ -34,7 +40,8 @@ export async function openAppStore(
   const terms = termsOf(settings, halt);
 
   async function open(root: string, onLocked?: () => void): Promise<StoreDriver> {
-    const locks = isLocal || store.startsWith("file:");
+    // Nodes cannot share a file, so even a node has one to itself.
+    const locks = isLocal || /^(sqlite|file):/.test(store);
     // If the engine's Redis is away, the setting to look at is `engine`.
     const setting = isLocal || isSet.store ? "store" : "engine";
     const opened = await openStore(store, root, options, {
@@ -43,6 +50,8 @@ export async function openAppStore(
       terms: locks ? { ...terms, onLocked } : undefined,
     });
     try {
+      if (isLocal) await checkNoNodes(opened, terms);
+      else if (!locks) await waitForLocalApplication(opened, terms);
       if (opened.durable) await checkEngineReads(opened, settings);
     } catch (error) {
       await opened.close();
@@ -129,6 +138,22 @@ function checkHost(isSet: StoreRequest["isSet"]): void {
       `to a redis:// URL. If yours is limited to one instance, set engine to "local", and store to ` +
       "a database.",
   );
+}
+
+async function checkNoNodes(opened: StoreDriver, { name }: LockTerms): Promise<void> {
+  if (!await hasNodes(opened)) return;
+  throw new SetupError(
+    `The store ${name} is in use by nodes of the Redis engine. Set engine to their Redis, or stop ` +
+      `them. A node that has crashed counts for up to ${NODE_MARK_MS / 1000} s.`,
+  );
+}
+
+async function waitForLocalApplication(opened: StoreDriver, terms: LockTerms): Promise<void> {
+  try {
+    await waitForLock(async () => !await hasLocalApplication(opened) || undefined, terms);
+  } catch (error) {
+    throw error instanceof StoreInUse ? usedByLocalApplication(terms.name) : error;
+  }
 }
 
 async function checkDefaultFileIsEmpty(dir: string, options: DriverOptions): Promise<void> {

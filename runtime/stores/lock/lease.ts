@@ -142,6 +142,12 @@ export function admits(record: string | undefined, holder: string): boolean {
   return record === undefined || holderOf(record) === holder;
 }
 
+/** Whether a record's holder may still be running, for one who cannot see the holder's session. */
+export function mayBeHeld(record: string | undefined): boolean {
+  const found = parse(record);
+  return !!found && found.until + (found.session ? SILENCE_MS : 0) > Date.now();
+}
+
 export function holderOf(record: string): string {
   return parse(record)!.holder;
 }

@@ -1,0 +1,27 @@
+// Two engines on one store would each count from their own state. So a local application writes its
+// lease and then looks for nodes, and a node writes its mark and then looks for a lease. Of two
+// that start at once, at least one sees the other.
+
+import type { StoreDriver } from "../api/store-driver.ts";
+import { SetupError } from "../base/errors.ts";
+import { LEASE_KEY, mayBeHeld } from "../stores/lock/lease.ts";
+
+/** Followed by a node's id, this key says that the node uses the store. */
+export const NODE_MARK = "~node ";
+/** How long a mark outlasts a node that has crashed. */
+export const NODE_MARK_MS = 60_000;
+
+export async function hasNodes(store: StoreDriver): Promise<boolean> {
+  return (await store.list(NODE_MARK, undefined, 1)).length > 0;
+}
+
+export async function hasLocalApplication(store: StoreDriver): Promise<boolean> {
+  return mayBeHeld(await store.get(LEASE_KEY));
+}
+
+export function usedByLocalApplication(storeName: string): SetupError {
+  return new SetupError(
+    `The store ${storeName} is in use by an application with the local engine. Stop ` +
+      "that one, or give this node another store.",
+  );
+}
