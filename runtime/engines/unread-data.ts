@@ -6,10 +6,24 @@ import { keysOf, type ListableStore, NEVER, PAGE } from "../stores/driver.ts";
 import { Space } from "../stores/storage.ts";
 import { isLiveRow } from "./state/state-records.ts";
 
-/** In the store of an application that has kept state or history in Redis: that Redis's address. */
+/** In the store of an application that has kept state or history in Redis: an `EngineNote`. */
 export const ENGINE_KEY = "~engine";
 
+export interface EngineNote {
+  /** That Redis's address, for messages only: one Redis can have many. */
+  readonly name: string;
+  /** A random name that the Redis holds too, and so does every replica or copy of it. */
+  readonly dataId: string;
+}
+
+export const DISCARD = "topicwire migrate --discard-unread";
+
 const ANY_ENTRY = { after: 0, before: NEVER, from: "newest", limit: 1, bytes: 1 } as const;
+
+export async function readEngineNote(store: StoreDriver): Promise<EngineNote | undefined> {
+  const text = await store.get(ENGINE_KEY);
+  return text === undefined ? undefined : JSON.parse(text);
+}
 
 /** What the local engine has left in a store, in words such as `the state of /board`. */
 export async function findLocalData(store: ListableStore): Promise<string | undefined> {

@@ -80,6 +80,7 @@ export class RedisEngine implements Engine {
     try {
       // Before it listens, so that it hears nothing that it would misread.
       await checkVersion(link, LEASE_MS);
+      await engine.#store.checkData();
       await engine.#requests.start();
       await engine.#peers.beat();
     } catch (error) {
@@ -230,6 +231,7 @@ export class RedisEngine implements Engine {
     this.#watched.doubt();
     this.#notes.doubt();
     this.states.doubt();
+    this.#store.markStale();
   }
 
   async #tick(): Promise<void> {

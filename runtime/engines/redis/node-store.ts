@@ -7,8 +7,9 @@ import {
   NODE_MARK_MS,
   usedByLocalApplication,
 } from "../store-users.ts";
-import { ENGINE_KEY } from "../unread-data.ts";
+import { DISCARD, ENGINE_KEY, type EngineNote, readEngineNote } from "../unread-data.ts";
 import type { Link } from "./link.ts";
+import { DATA_ID } from "./scripts.ts";
 
 export interface NodeStoreParts {
   readonly driver: StoreDriver;
@@ -32,12 +33,29 @@ export class NodeStore {
   readonly #link: Link;
   #renewAt = Date.now() + RENEW_MS;
   #renewing: Promise<unknown> | undefined;
-  #note: "unwritten" | "writing" | "failed" | "written" = "unwritten";
+  /** A note is `due` if the last write of it failed, or if Redis may have lost the id in it. */
+  #note: "unneeded" | "writing" | "due" | "written" = "unneeded";
   #firstAttempt: Promise<unknown> | undefined;
 
   constructor(parts: NodeStoreParts, link: Link) {
     this.#link = link;
     this.#parts = parts;
+  }
+
+  /** Rejects if the store goes with state or history that this Redis does not hold. */
+  async checkData(): Promise<void> {
+    const { driver, storeName } = this.#parts;
+    const note = await readEngineNote(driver);
+    if (!note) return;
+    if (await this.#dataId() !== note.dataId) {
+      throw new SetupError(
+        `the store ${storeName} goes with state or history that was kept in ${note.name}, and that ` +
+          "this Redis does not hold. To go back, set engine to the Redis, database and prefix that " +
+          `have it. To go on without it, run ${DISCARD} with these settings.`,
+      );
+    }
+    // The address in the note may have changed.
+    this.#note = "due";
   }
 
   /**
@@ -66,8 +84,14 @@ export class NodeStore {
       .then((mark) => mark === undefined ? "no" : "yes", () => "unknown");
   }
 
-  /** Keeps this node's mark from expiring. It does not wait, because the store may be slow or down. */
+  /** Redis may have lost its data. Nodes that run go on with it, and so may those that join them. */
+  markStale(): void {
+    if (this.#note !== "unneeded") this.#note = "due";
+  }
+
+  /** Keeps the note true and the mark alive. It does not wait, because the store may be slow or down. */
   renewIfDue(): void {
+    if (this.#note === "due") void this.noteData();
     if (this.#renewing || Date.now() < this.#renewAt) return;
     this.#renewAt = Date.now() + RENEW_MS;
     this.#renewing = this.#mark().catch(() => {}).finally(() => this.#renewing = undefined);
@@ -82,18 +106,29 @@ export class NodeStore {
   }
 
   /**
-   * Notes in the store that Redis has state or history, so that the local engine does not start
+   * Notes in the store that Redis has state or history, so that no other engine starts
    * without them. Gives a promise, which never rejects, if the write should wait for the note.
    */
   noteData(): Promise<unknown> | undefined {
     if (this.#note === "written" || this.#note === "writing") return this.#firstAttempt;
-    const { driver, engineName } = this.#parts;
-    const isFirst = this.#note === "unwritten";
+    const isFirst = this.#note === "unneeded";
     this.#note = "writing";
-    const written = promised(() => driver.set(ENGINE_KEY, engineName))
-      .then(() => this.#note = "written", () => this.#note = "failed");
+    const written = this.#writeNote().then(() => {
+      if (this.#note === "writing") this.#note = "written";
+    }, () => this.#note = "due");
     if (!isFirst) return undefined;
     return this.#firstAttempt = within(NOTE_MS, written).then(() => this.#firstAttempt = undefined);
+  }
+
+  /** Redis has the id first, so that a crash in between leaves no note that stops a start. */
+  async #writeNote(): Promise<void> {
+    const { driver, engineName: name } = this.#parts;
+    const note: EngineNote = { name, dataId: (await this.#dataId(crypto.randomUUID()))! };
+    await driver.set(ENGINE_KEY, JSON.stringify(note));
+  }
+
+  #dataId(...fresh: [] | [string]): Promise<string | null> {
+    return this.#link.run(DATA_ID, [this.#link.key("nodes", "data-id")], ...fresh);
   }
 
   async #mark(): Promise<void> {

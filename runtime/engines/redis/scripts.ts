@@ -276,6 +276,11 @@ export const TAKE: Script = script(`
   if not held and ARGV[1] then redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2]) end
   return held`);
 
+/** Gives what the key holds, having set it for good if it held nothing and a value is given. */
+export const DATA_ID: Script = script(`
+  if ARGV[1] and redis.call('EXISTS', KEYS[1]) == 0 then redis.call('SET', KEYS[1], ARGV[1]) end
+  return redis.call('GET', KEYS[1])`);
+
 /** Replaces or, without a value, removes what the key holds, unless that is somebody else's. */
 export const REPLACE: Script = script(`
   local held = redis.call('GET', KEYS[1])

@@ -10,10 +10,12 @@ import {
   usedByLocalApplication,
 } from "../../engines/store-users.ts";
 import {
+  DISCARD,
   discardLocalData,
   ENGINE_KEY,
   findAnyData,
   findLocalData,
+  readEngineNote,
 } from "../../engines/unread-data.ts";
 import { DEFAULT_FILE, DEFAULTS } from "../../settings/defaults.ts";
 import { multiInstanceHost } from "../../settings/hosts.ts";
@@ -24,8 +26,6 @@ import { checkDefaultFile, hasDefaultFile } from "./default-file.ts";
 import * as files from "./files.ts";
 import { nameOf, openStore } from "./open.ts";
 import { environment } from "./signals.ts";
-
-const DISCARD = "topicwire migrate --discard-unread";
 
 /** Opens the store that an application is to run on, unless that could lose or hide its data. */
 export async function openAppStore(
@@ -93,8 +93,10 @@ export async function migrateAppStore(
     throw error;
   }
   try {
-    if (!discardUnread) return;
-    await (engine === "local" ? opened.delete(ENGINE_KEY) : discardLocalData(opened));
+    if (!terms) return;
+    await checkNoNodes(opened, terms);
+    await opened.delete(ENGINE_KEY);
+    if (engine !== "local") await discardLocalData(opened);
   } finally {
     await opened.close();
   }
@@ -143,8 +145,8 @@ function checkHost(isSet: StoreRequest["isSet"]): void {
 async function checkNoNodes(opened: StoreDriver, { name }: LockTerms): Promise<void> {
   if (!await hasNodes(opened)) return;
   throw new SetupError(
-    `The store ${name} is in use by nodes of the Redis engine. Set engine to their Redis, or stop ` +
-      `them. A node that has crashed counts for up to ${NODE_MARK_MS / 1000} s.`,
+    `The store ${name} is in use by nodes of the Redis engine. Stop them first. ` +
+      `A node that has crashed counts for up to ${NODE_MARK_MS / 1000} s.`,
   );
 }
 
@@ -170,10 +172,10 @@ async function checkDefaultFileIsEmpty(dir: string, options: DriverOptions): Pro
 
 async function checkEngineReads(opened: ListableStore, { engine, store }: Settings): Promise<void> {
   if (engine === "local") {
-    const redis = await opened.get(ENGINE_KEY);
+    const redis = await readEngineNote(opened);
     if (redis === undefined) return;
     throw new SetupError(
-      `The store ${nameOf(store)} goes with state or history in ${redis}, which the ` +
+      `The store ${nameOf(store)} goes with state or history in ${redis.name}, which the ` +
         `local engine will not read. To go back, set engine to that Redis. To discard the data, ` +
         `run ${DISCARD} with these settings.`,
     );
