@@ -82,11 +82,16 @@ export async function migrateAppStore(
     throw new SetupError("The store is memory, which has nothing to migrate.");
   }
   if (engine === "local" && !isSet.store && !hasDefaultFile(dir)) return;
+  const options = { historyBytes, inUse: () => true };
+  // That file has the application's own keys too, which this never deletes.
+  if (discardUnread && engine !== "local" && !isSet.store) {
+    await checkDefaultFileIsEmpty(dir, options);
+  }
   // Nothing is discarded from under an application that is still running on it.
   const terms = discardUnread ? termsOf(settings, () => {}) : undefined;
   let opened;
   try {
-    opened = await openStore(store, dir, { historyBytes, inUse: () => true }, { own, terms });
+    opened = await openStore(store, dir, options, { own, terms });
   } catch (error) {
     // Only the file store is locked without being asked, and its holder has migrated it.
     if (error instanceof StoreInUse && !discardUnread) return;
