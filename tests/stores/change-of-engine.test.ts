@@ -5,6 +5,7 @@ import { counterApp, ownStoreIn } from "../support/counter-app.ts";
 import { checkOutRelease, hasRelease, runRelease, VERSION_1_NODES } from "../support/released.ts";
 import { CLI, listening, project, run } from "../support/runtimes.ts";
 import * as services from "../support/services.ts";
+import { until } from "../support/wait.ts";
 
 /** Starts the application in `dir`, gives what `work` makes of it, and stops it. */
 async function using(dir, engine, work = () => {}) {
@@ -96,6 +97,53 @@ services.describeWithRedis("after a change of engine", () => {
     await expect(using(dir, engine)).rejects.toThrow(/data\/app.db holds.* To go back.* delete/);
     rmSync(`${dir}/data`, { recursive: true });
     expect(await using(dir, engine, (app) => app.settings.store)).toBe(engine);
+  });
+
+  test("discarding says that data/app.db has to be deleted, and leaves it", async () => {
+    const [dir, engine] = [counterApp(), emptyRedis()];
+    await using(dir, "local", WRITES.state);
+    await expect(migrateStore(dir, { engine }, { discardUnread: true }))
+      .rejects.toThrow(/data\/app.db holds.* delete/);
+    expect(await using(dir, "local", (_app, room) => room.state.get("n"))).toBe(1);
+  });
+
+  test.each(Object.keys(WRITES))(
+    "%s in one Redis stops a node on another, until it is discarded",
+    async (kind) => {
+      const [dir, first, second] = [counterApp(`store: "sqlite:a.db"`), emptyRedis(), emptyRedis()];
+      await using(dir, first, WRITES[kind]);
+      await expect(using(dir, second)).rejects.toThrow(
+        /this Redis does not hold.* To go back.* migrate --discard-unread/,
+      );
+      await migrateStore(dir, { engine: second }, { discardUnread: true });
+      await using(dir, second, WRITES[kind]);
+      await expect(using(dir, first)).rejects.toThrow("this Redis does not hold");
+    },
+  );
+
+  test("nothing is discarded while a node uses the store", async () => {
+    const [dir, engine] = [counterApp(), emptyRedis()];
+    await using(dir, engine, async () => {
+      await expect(migrateStore(dir, { engine }, { discardUnread: true }))
+        .rejects.toThrow("in use by nodes");
+    });
+  });
+
+  test("a node starts on the same Redis by another URL", async () => {
+    const [dir, engine] = [counterApp(`store: "sqlite:a.db"`), emptyRedis()];
+    await using(dir, engine, WRITES.state);
+    const renamed = engine.replace("127.0.0.1", "localhost");
+    expect(await using(dir, renamed, (_app, room) => room.state.get("n"))).toBe(1);
+  });
+
+  test("a Redis that was emptied under a running node stops no later one", async () => {
+    const [dir, engine] = [counterApp(`store: "sqlite:a.db"`), emptyRedis()];
+    await using(dir, engine, async (app, room) => {
+      await WRITES.state(app, room);
+      await redis.command("flushall");
+      await until(async () => (await redis.command("keys", "*:data-id")).length > 0);
+    });
+    await using(dir, engine);
   });
 
   test.skipIf(!hasRelease)(
