@@ -52,7 +52,7 @@ export class RedisEngine implements Engine {
   #closed = false;
 
   private constructor(link: Link, node: EngineNode, { keyBytes, store }: Options) {
-    this.#store = new NodeStore(store);
+    this.#store = new NodeStore(store, link);
     this.#node = node;
     this.#link = link;
     const peers = this.#peers = new Peers(link);
@@ -80,6 +80,7 @@ export class RedisEngine implements Engine {
     try {
       // Before it listens, so that it hears nothing that it would misread.
       await checkVersion(link, LEASE_MS);
+      await engine.#store.checkData();
       await engine.#requests.start();
       await engine.#peers.beat();
     } catch (error) {
@@ -87,7 +88,7 @@ export class RedisEngine implements Engine {
       throw error;
     }
     try {
-      await engine.#store.checkShared(link.node, () => engine.#requests.ask("hello", []));
+      await engine.#store.checkShared(() => engine.#requests.ask("hello", []));
     } catch (error) {
       // The others have heard of it, and would wait for its answers.
       if (error instanceof SetupError) await engine.close();
@@ -211,7 +212,8 @@ export class RedisEngine implements Engine {
   async close(): Promise<void> {
     this.#closed = true;
     clearTimeout(this.#timer);
-    await within(800, this.#peers.beat(0).then(() => this.#requests.ask("bye", [])));
+    const bye = this.#peers.beat(0).then(() => this.#requests.ask("bye", []));
+    await within(800, Promise.allSettled([bye, this.#store.leave()]));
     this.states.close();
     this.#link.close();
   }
@@ -229,6 +231,7 @@ export class RedisEngine implements Engine {
     this.#watched.doubt();
     this.#notes.doubt();
     this.states.doubt();
+    this.#store.markStale();
   }
 
   async #tick(): Promise<void> {
@@ -236,6 +239,7 @@ export class RedisEngine implements Engine {
       Promise.all([this.#peers.beat(), this.#claims.renew()])
     );
     if (this.#closed) return;
+    this.#store.renewIfDue();
     // Apart from the beat, which must not wait for a long repair.
     if (this.#link.reachable) {
       this.#repairing ??= this.#repair().finally(() => this.#repairing = undefined);

@@ -1,7 +1,15 @@
 import type { StoreDriver } from "../../api/store-driver.ts";
 import { promised, within } from "../../base/awaitable.ts";
 import { SetupError } from "../../base/errors.ts";
-import { ENGINE_KEY } from "../unread-data.ts";
+import {
+  hasLocalApplication,
+  NODE_MARK,
+  NODE_MARK_MS,
+  usedByLocalApplication,
+} from "../store-users.ts";
+import { DISCARD, ENGINE_KEY, type EngineNote, readEngineNote } from "../unread-data.ts";
+import type { Link } from "./link.ts";
+import { DATA_ID } from "./scripts.ts";
 
 export interface NodeStoreParts {
   readonly driver: StoreDriver;
@@ -15,29 +23,50 @@ export interface NodeStoreParts {
 /** Whether a node finds a newcomer's mark in its own store. */
 export type Sees = "yes" | "no" | "unknown";
 
-const MARK = "~node ";
-const MARK_MS = 60_000;
+const RENEW_MS = NODE_MARK_MS / 3;
 /** A store that is slow or down holds up Redis's writes only once, and for this long. */
 const NOTE_MS = 1000;
 
 /** What the Redis engine does with its node's store, which otherwise holds only `app.store`. */
 export class NodeStore {
   readonly #parts: NodeStoreParts;
-  #note: "unwritten" | "writing" | "failed" | "written" = "unwritten";
+  readonly #link: Link;
+  #renewAt = Date.now() + RENEW_MS;
+  #renewing: Promise<unknown> | undefined;
+  /** A note is `due` if the last write of it failed, or if Redis may have lost the id in it. */
+  #note: "unneeded" | "writing" | "due" | "written" = "unneeded";
   #firstAttempt: Promise<unknown> | undefined;
 
-  constructor(parts: NodeStoreParts) {
+  constructor(parts: NodeStoreParts, link: Link) {
+    this.#link = link;
     this.#parts = parts;
   }
 
+  /** Rejects if the store goes with state or history that this Redis does not hold. */
+  async checkData(): Promise<void> {
+    const { driver, storeName } = this.#parts;
+    const note = await readEngineNote(driver);
+    if (!note) return;
+    if (await this.#dataId() !== note.dataId) {
+      throw new SetupError(
+        `the store ${storeName} goes with state or history that was kept in ${note.name}, and that ` +
+          "this Redis does not hold. To go back, set engine to the Redis, database and prefix that " +
+          `have it. To go on without it, run ${DISCARD} with these settings.`,
+      );
+    }
+    // The address in the note may have changed.
+    this.#note = "due";
+  }
+
   /**
-   * Rejects unless the other nodes have the same store as `node`, this one. Two URLs can lead to one
+   * Rejects unless the other nodes have the same store as this one. Two URLs can lead to one
    * database, and one URL to two, so it leaves a mark there for `askOthers` to have looked for.
    */
-  async checkShared(node: string, askOthers: () => Promise<unknown[]>): Promise<void> {
+  async checkShared(askOthers: () => Promise<unknown[]>): Promise<void> {
     const { driver, shareable, storeName } = this.#parts;
-    const marked = shareable &&
-      await promised(() => driver.set(MARK + node, "", MARK_MS)).then(() => true, () => false);
+    const marked = shareable && await this.#mark().then(() => true, () => false);
+    // One may have started since the store was opened, and seen no mark.
+    if (marked && await hasLocalApplication(driver)) throw usedByLocalApplication(storeName);
     const answers = await askOthers();
     if (shareable ? !marked || !answers.includes("no" satisfies Sees) : answers.length === 0) {
       return;
@@ -51,22 +80,59 @@ export class NodeStore {
   }
 
   sees(node: string): Promise<Sees> {
-    return promised(() => this.#parts.driver.get(MARK + node))
+    return promised(() => this.#parts.driver.get(NODE_MARK + node))
       .then((mark) => mark === undefined ? "no" : "yes", () => "unknown");
   }
 
+  /** Redis may have lost its data. Nodes that run go on with it, and so may those that join them. */
+  markStale(): void {
+    if (this.#note !== "unneeded") this.#note = "due";
+  }
+
+  /** Keeps the note true and the mark alive. It does not wait, because the store may be slow or down. */
+  renewIfDue(): void {
+    if (this.#note === "due") void this.noteData();
+    if (this.#renewing || Date.now() < this.#renewAt) return;
+    this.#renewAt = Date.now() + RENEW_MS;
+    this.#renewing = this.#mark().catch(() => {}).finally(() => this.#renewing = undefined);
+  }
+
+  /** Removes this node's mark. If the store is out of reach, the mark expires by itself. */
+  async leave(): Promise<void> {
+    const { driver, shareable } = this.#parts;
+    this.#renewAt = Infinity;
+    await this.#renewing;
+    if (shareable) await promised(() => driver.delete(NODE_MARK + this.#link.node)).catch(() => {});
+  }
+
   /**
-   * Notes in the store that Redis has state or history, so that the local engine does not start
+   * Notes in the store that Redis has state or history, so that no other engine starts
    * without them. Gives a promise, which never rejects, if the write should wait for the note.
    */
   noteData(): Promise<unknown> | undefined {
     if (this.#note === "written" || this.#note === "writing") return this.#firstAttempt;
-    const { driver, engineName } = this.#parts;
-    const isFirst = this.#note === "unwritten";
+    const isFirst = this.#note === "unneeded";
     this.#note = "writing";
-    const written = promised(() => driver.set(ENGINE_KEY, engineName))
-      .then(() => this.#note = "written", () => this.#note = "failed");
+    const written = this.#writeNote().then(() => {
+      if (this.#note === "writing") this.#note = "written";
+    }, () => this.#note = "due");
     if (!isFirst) return undefined;
     return this.#firstAttempt = within(NOTE_MS, written).then(() => this.#firstAttempt = undefined);
+  }
+
+  /** Redis has the id first, so that a crash in between leaves no note that stops a start. */
+  async #writeNote(): Promise<void> {
+    const { driver, engineName: name } = this.#parts;
+    const note: EngineNote = { name, dataId: (await this.#dataId(crypto.randomUUID()))! };
+    await driver.set(ENGINE_KEY, JSON.stringify(note));
+  }
+
+  #dataId(...fresh: [] | [string]): Promise<string | null> {
+    return this.#link.run(DATA_ID, [this.#link.key("nodes", "data-id")], ...fresh);
+  }
+
+  async #mark(): Promise<void> {
+    const { driver, shareable } = this.#parts;
+    if (shareable) await driver.set(NODE_MARK + this.#link.node, "", NODE_MARK_MS);
   }
 }

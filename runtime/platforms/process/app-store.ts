@@ -4,22 +4,28 @@ import type { StoreRequest } from "../../app/host.ts";
 import { longestStopMs } from "../../app/shutdown.ts";
 import { SetupError } from "../../base/errors.ts";
 import {
+  hasLocalApplication,
+  hasNodes,
+  NODE_MARK_MS,
+  usedByLocalApplication,
+} from "../../engines/store-users.ts";
+import {
+  DISCARD,
   discardLocalData,
   ENGINE_KEY,
   findAnyData,
   findLocalData,
+  readEngineNote,
 } from "../../engines/unread-data.ts";
 import { DEFAULT_FILE, DEFAULTS } from "../../settings/defaults.ts";
 import { multiInstanceHost } from "../../settings/hosts.ts";
 import { DeferredStore } from "../../stores/deferred.ts";
 import type { ListableStore } from "../../stores/driver.ts";
-import { type LockTerms, StoreInUse } from "../../stores/lock/wait-for-lock.ts";
+import { type LockTerms, StoreInUse, waitForLock } from "../../stores/lock/wait-for-lock.ts";
 import { checkDefaultFile, hasDefaultFile } from "./default-file.ts";
 import * as files from "./files.ts";
 import { nameOf, openStore } from "./open.ts";
 import { environment } from "./signals.ts";
-
-const DISCARD = "topicwire migrate --discard-unread";
 
 /** Opens the store that an application is to run on, unless that could lose or hide its data. */
 export async function openAppStore(
@@ -29,12 +35,13 @@ export async function openAppStore(
 ): Promise<StoreDriver> {
   const { engine, store } = settings;
   const isLocal = engine === "local";
-  if (!isSet.engine) checkSingleInstance();
+  if (isLocal) checkHost(isSet);
   if (!isLocal && !isSet.store) await checkDefaultFileIsEmpty(dir, options);
   const terms = termsOf(settings, halt);
 
   async function open(root: string, onLocked?: () => void): Promise<StoreDriver> {
-    const locks = isLocal || store.startsWith("file:");
+    // Nodes cannot share a file, so even a node has one to itself.
+    const locks = isLocal || /^(sqlite|file):/.test(store);
     // If the engine's Redis is away, the setting to look at is `engine`.
     const setting = isLocal || isSet.store ? "store" : "engine";
     const opened = await openStore(store, root, options, {
@@ -43,6 +50,8 @@ export async function openAppStore(
       terms: locks ? { ...terms, onLocked } : undefined,
     });
     try {
+      if (isLocal) await checkNoNodes(opened, terms);
+      else if (!locks) await waitForLocalApplication(opened, terms);
       if (opened.durable) await checkEngineReads(opened, settings);
     } catch (error) {
       await opened.close();
@@ -73,19 +82,26 @@ export async function migrateAppStore(
     throw new SetupError("The store is memory, which has nothing to migrate.");
   }
   if (engine === "local" && !isSet.store && !hasDefaultFile(dir)) return;
+  const options = { historyBytes, inUse: () => true };
+  // That file has the application's own keys too, which this never deletes.
+  if (discardUnread && engine !== "local" && !isSet.store) {
+    await checkDefaultFileIsEmpty(dir, options);
+  }
   // Nothing is discarded from under an application that is still running on it.
   const terms = discardUnread ? termsOf(settings, () => {}) : undefined;
   let opened;
   try {
-    opened = await openStore(store, dir, { historyBytes, inUse: () => true }, { own, terms });
+    opened = await openStore(store, dir, options, { own, terms });
   } catch (error) {
     // Only the file store is locked without being asked, and its holder has migrated it.
     if (error instanceof StoreInUse && !discardUnread) return;
     throw error;
   }
   try {
-    if (!discardUnread) return;
-    await (engine === "local" ? opened.delete(ENGINE_KEY) : discardLocalData(opened));
+    if (!terms) return;
+    await checkNoNodes(opened, terms);
+    await opened.delete(ENGINE_KEY);
+    if (engine !== "local") await discardLocalData(opened);
   } finally {
     await opened.close();
   }
@@ -104,17 +120,47 @@ function termsOf(settings: Settings, halt: StoreRequest["halt"]): LockTerms {
         ),
         "store",
       ),
+    onRemoved: (path) =>
+      halt(
+        new SetupError(
+          `${path} has been deleted or replaced, so the store ${name} could lose writes, and this ` +
+            "application stops. Stop an application before you change its store's files.",
+        ),
+        "store",
+      ),
   };
 }
 
-function checkSingleInstance(): void {
+function checkHost(isSet: StoreRequest["isSet"]): void {
   const host = multiInstanceHost(environment());
-  if (!host) return;
+  if (!host || (isSet.engine && isSet.store)) return;
+  if (isSet.engine) {
+    throw new SetupError(
+      `${host} has no disk that lasts, so the default store, ${DEFAULT_FILE}, would be lost. Set ` +
+        `store to a database, or to "memory" to keep nothing.`,
+    );
+  }
   throw new SetupError(
     `${host} runs several instances, which would each have their own topics and data. Set engine ` +
       `to a redis:// URL. If yours is limited to one instance, set engine to "local", and store to ` +
       "a database.",
   );
+}
+
+async function checkNoNodes(opened: StoreDriver, { name }: LockTerms): Promise<void> {
+  if (!await hasNodes(opened)) return;
+  throw new SetupError(
+    `The store ${name} is in use by nodes of the Redis engine. Stop them first. ` +
+      `A node that has crashed counts for up to ${NODE_MARK_MS / 1000} s.`,
+  );
+}
+
+async function waitForLocalApplication(opened: StoreDriver, terms: LockTerms): Promise<void> {
+  try {
+    await waitForLock(async () => !await hasLocalApplication(opened) || undefined, terms);
+  } catch (error) {
+    throw error instanceof StoreInUse ? usedByLocalApplication(terms.name) : error;
+  }
 }
 
 async function checkDefaultFileIsEmpty(dir: string, options: DriverOptions): Promise<void> {
@@ -131,10 +177,10 @@ async function checkDefaultFileIsEmpty(dir: string, options: DriverOptions): Pro
 
 async function checkEngineReads(opened: ListableStore, { engine, store }: Settings): Promise<void> {
   if (engine === "local") {
-    const redis = await opened.get(ENGINE_KEY);
+    const redis = await readEngineNote(opened);
     if (redis === undefined) return;
     throw new SetupError(
-      `The store ${nameOf(store)} goes with state or history in ${redis}, which the ` +
+      `The store ${nameOf(store)} goes with state or history in ${redis.name}, which the ` +
         `local engine will not read. To go back, set engine to that Redis. To discard the data, ` +
         `run ${DISCARD} with these settings.`,
     );
