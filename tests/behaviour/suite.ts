@@ -84,6 +84,10 @@ export function behaviour(
     afterEach(async () => {
       shared.dropPeers();
       await Promise.all(own.splice(0).map((server) => server.stop()));
+      if (await shared.isHeldAwake?.()) {
+        await shared.stop();
+        shared = await start();
+      }
     });
     afterAll(() => shared.stop());
 

@@ -13,7 +13,7 @@ behaviour("workerd", (env) => startWorker(fixture, { env }), { areas: allBut(...
 behaviour(
   "workerd, hibernating between steps",
   (env) => startWorker(fixture, { env, hibernating: true, onEviction: () => evictions++ }),
-  { platform: "workerd", areas: allBut(...COSTS, "limits", "access") },
+  { platform: "workerd", areas: allBut(...COSTS, "limits") },
 );
 
 const clientOf = proxiedClients();

@@ -93,8 +93,9 @@ export class Topicwire {
 }
 
 const COMMANDS = {
-  // The timers of an object that has been reset never fire.
-  timers: () => [...pending.values()].filter((owner) => !owner?.wasReset).length,
+  /** Counts the timers of at least `minMs`. Those of an object that has been reset never fire. */
+  timers: (minMs) =>
+    [...pending.values()].filter(({ owner, ms }) => !owner?.wasReset && ms >= (minMs ?? 0)).length,
   set: (values) => void Object.assign(probe, values),
   /** Sets variables that a test's application reads. */
   flags: (values) => void Object.assign(globalThis, values),

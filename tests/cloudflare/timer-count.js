@@ -4,7 +4,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 
 /** Says which object is running. */
 export const owners = new AsyncLocalStorage();
-/** With their owners. */
+/** By timer, its `owner` and its delay in `ms`. */
 export const pending = new Map();
 
 for (
@@ -19,7 +19,7 @@ for (
       if (set !== "setInterval") pending.delete(timer);
       run(...args);
     }, ...rest);
-    pending.set(timer, owners.getStore());
+    pending.set(timer, { owner: owners.getStore(), ms: rest[0] ?? 0 });
     return timer;
   };
   globalThis[clear] = (timer) => {

@@ -138,6 +138,15 @@ export async function startWorker(
     return sum;
   };
   if (hibernating) {
+    /** Whether a handler that a test left hanging would keep an object awake for later tests. */
+    server.isHeldAwake = async () => {
+      // A socket that is closing has a long timer too, but only for a moment.
+      for (let tries = 0; tries < 5; tries++) {
+        if (!await probe("timers", 5000)) return false;
+        await Bun.sleep(10);
+      }
+      return true;
+    };
     program.beforeStep = async () => {
       // A packet that is still on its way can start a timer, for which the eviction would wait.
       if (!await server.awake() || !await server.awake()) {
