@@ -34,8 +34,12 @@ export function dispatch({ connect, watch }) {
 
   test("without anything async, a packet does not wait on a promise", async () => {
     const peer = await connect();
-    peer.send([1, 2].map((id) => ({ route: "/same-turn", msg: "", id })));
-    expect([(await peer.answer(1)).msg, (await peer.answer(2)).msg]).toEqual([false, true]);
+    // A busy server may serve others between any two packets, but a promise would part them all.
+    const ids = range(20);
+    peer.send(ids.map((id) => ({ route: "/same-turn", msg: "", id })));
+    const [first, ...rest] = await Promise.all(ids.map(async (id) => (await peer.answer(id)).msg));
+    expect(first).toBe(false);
+    expect(rest).toContain(true);
   });
 
   test("packets sent just before a close are still handled", async () => {
