@@ -63,6 +63,7 @@ export class Hub {
     const open = this.find(topic);
     if (!open) return;
     if (position && !this.#follows(open, position)) this.broken(topic);
+    open.roster?.sendChanges();
     const { subscriptions } = open;
     const offset = position?.offset;
     const frame = new SharedFrame({ type: "event", topic, event, json, offset });

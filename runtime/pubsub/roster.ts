@@ -25,7 +25,7 @@ interface Parts {
   subscriptions(): Iterable<Subscription>;
 }
 
-/** The members of one topic with presence. Subscribers hear of changes once per turn. */
+/** The members of one topic with presence. The changes of one turn are sent together. */
 export class Roster {
   readonly #parts: Parts;
   readonly #topic: string;
@@ -140,7 +140,7 @@ export class Roster {
 
   #flush(): void {
     this.#booked = false;
-    this.#sendChanges();
+    this.sendChanges();
     if (this.#newcomers.length === 0) return;
     const json = `[${Array.from(this.#members.values(), (listed) => listed.json).join(",")}]`;
     const members = Array.from(this.#members.values(), ({ member }) => member);
@@ -151,7 +151,9 @@ export class Roster {
     }
   }
 
-  #sendChanges(): void {
+  /** Tells subscribers of this turn's changes now, so that an event does not overtake them. */
+  sendChanges(): void {
+    if (this.#before.size === 0) return;
     const joined: Member[] = [];
     const updated: Member[] = [];
     const left: string[] = [];

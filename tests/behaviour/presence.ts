@@ -39,6 +39,19 @@ export function presence({ connect }) {
     expect(await one.outcome(`${topic}/update`, { of: "nobody" })).toBe("not_subscribed");
   });
 
+  test("an event does not overtake a change of members that came before it", async () => {
+    const [watcher, ann] = [await connect("/?name=w"), await connect("/?user=ann")];
+    const topic = `/named/${unique()}`;
+    for (const each of [watcher, ann]) await each.call(`${topic}/$subscribe`);
+    await seesJoin(watcher, "ann");
+    await ann.call(`${topic}/rename`, "Anna");
+    await watcher.next({ msg: "renamed" });
+    expect(watcher.all({ topic }).slice(-2)).toMatchObject([
+      { updated: [{ id: "ann", info: "Anna" }] },
+      { msg: "renamed" },
+    ]);
+  });
+
   test("a subscriber gets a snapshot with itself in it, and then changes", async () => {
     const { observer, topic } = await observed();
     const guest = await connect();
