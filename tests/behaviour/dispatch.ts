@@ -34,12 +34,12 @@ export function dispatch({ connect, watch }) {
 
   test("without anything async, a packet does not wait on a promise", async () => {
     const peer = await connect();
-    // A busy server may serve others between any two packets, but a promise would part them all.
+    // A busy server may serve others between a few packets. A promise would part them all.
     const ids = range(20);
     peer.send(ids.map((id) => ({ route: "/same-turn", msg: "", id })));
     const [first, ...rest] = await Promise.all(ids.map(async (id) => (await peer.answer(id)).msg));
     expect(first).toBe(false);
-    expect(rest).toContain(true);
+    expect(rest.filter(Boolean).length).toBeGreaterThan(ids.length * 3 / 4);
   });
 
   test("packets sent just before a close are still handled", async () => {
