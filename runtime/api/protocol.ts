@@ -117,6 +117,8 @@ export interface StateFrame {
 /** A frame that is sent only to a client that has asked for its kind. */
 export type OptionalFrame =
   | StateFrame
+  /** The subscriber's position has this epoch from now on. */
+  | { readonly type: "epoch"; readonly topic: string; readonly epoch: string }
   /** The packet's stream can be returned to. With `ended`, the error that follows is its last word. */
   | { readonly type: "stream"; readonly id: PacketId | undefined; readonly ended?: true };
 

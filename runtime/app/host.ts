@@ -5,6 +5,7 @@ import type { Awaitable } from "../base/awaitable.ts";
 import type { Clock } from "../base/clock.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
+import type { Storage } from "../stores/storage.ts";
 
 /** Gives the file at a path below `public/`, such as `img/logo.png`. */
 export type PublicFiles = (path: string) => Awaitable<ServedFile | undefined>;
@@ -24,7 +25,7 @@ export interface StoreRequest extends Choice {
 }
 
 export interface EngineRequest extends StoreRequest {
-  readonly driver: StoreDriver;
+  readonly storage: Storage;
 }
 
 /** What the place where an application runs gives it. */

@@ -46,6 +46,8 @@ export async function openCore(
     deliver: (publication, position) => hub.deliver(publication, position),
     presence: (topic, member, change) => hub.roster(topic)?.apply(member, change),
     broken: (topic) => hub.broken(topic),
+    newRun: (topic, head) => hub.newRun(topic, head),
+    subscribers: (topic) => hub.kindOfSubscribers(topic),
     missed: (how) => void (core && failSafe(how, core.connections.all(), core)),
     adopt: (topics) => core?.adopt(topics),
     started: () => core?.phase.started ?? false,
@@ -89,7 +91,7 @@ async function openEngine(
 ): Promise<Engine> {
   const { engine, store, limits } = request.settings;
   const { keyBytes } = limits;
-  const opening = host.openEngine?.(engine, node, keyBytes, { ...request, driver: storage.driver });
+  const opening = host.openEngine?.(engine, node, keyBytes, { ...request, storage });
   if (opening) return await opening;
   const [resident, sleeps] = [store.startsWith("file:") && !host.sleep, !!host.sleep];
   const states = new LocalStates(storage, { clock: host.clock, limits, resident, sleeps });

@@ -7,6 +7,8 @@ import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
 import { escaped } from "../protocols/json.ts";
 import { Space } from "../stores/storage.ts";
+import type { Unreached } from "./history/run-record.ts";
+import type { HistoryHead } from "./history/runs.ts";
 import type { Operations } from "./operations.ts";
 import type { OpenStates } from "./state/open-states.ts";
 import type { StateParts } from "./state/topic-state.ts";
@@ -77,6 +79,10 @@ export interface EngineNode {
   presence(topic: string, member: string, change: { readonly info: Json } | "left"): void;
   /** Events of this topic have gone missing for good. */
   broken(topic: string): void;
+  /** A topic's history goes on unbroken in another run, under which its subscribers are to return. */
+  newRun(topic: string, head: HistoryHead): void;
+  /** Whether a topic has subscribers here. They are `resumed` if some are from before a sleep. */
+  subscribers(topic: string): "none" | "new" | "resumed";
   /** Commands have been lost on their way here, and one may have taken away someone's access. */
   missed(how: Missed): void;
   /** Lets topics linger here that another process had. */
@@ -117,7 +123,9 @@ export interface Engine {
    */
   publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean>;
   /** The newest position of a topic's history. Every later event will be delivered here. */
-  position(topic: string): Awaitable<Position>;
+  position(topic: string, retention: Retention): Promise<HistoryHead>;
+  /** An event has passed these topics by, so a client that returns to one must get a gap. */
+  voidPositions(unreached: Unreached): Promise<void>;
   history(topic: string, range: Range): Promise<HistoryPage>;
   /** Deletes a topic's events and its position, so that any later ones are in a new epoch. */
   dropHistory(topic: string): Awaitable<void>;

@@ -1,7 +1,6 @@
 import type { Json } from "../api/protocol.ts";
-import type { Appended, Position, Range } from "../api/store-driver.ts";
+import type { Appended, Range, Retention } from "../api/store-driver.ts";
 import { type Awaitable, DONE, isThenable } from "../base/awaitable.ts";
-import { remember } from "../base/remember.ts";
 import { Tallies } from "../base/tallies.ts";
 import { Space, type Storage } from "../stores/storage.ts";
 import {
@@ -14,9 +13,11 @@ import {
   type Publication,
   type Recording,
 } from "./engine.ts";
+import { LocalHistories } from "./history/local-histories.ts";
+import type { Unreached } from "./history/run-record.ts";
+import type { HistoryHead } from "./history/runs.ts";
 import { KeyTable } from "./key-table.ts";
 import type { Operations } from "./operations.ts";
-import { RemoteHistories } from "./remote-histories.ts";
 import type { LocalStates } from "./state/local-states.ts";
 import { StoredNotes } from "./stored-notes.ts";
 
@@ -29,12 +30,9 @@ export class LocalEngine implements Engine {
   readonly #storage: Storage;
   readonly #keys: KeyTable;
   readonly #notes: StoredNotes;
-  /** Only a store on another server can lose what it has acknowledged while this process lives. */
-  readonly #remote: RemoteHistories | undefined;
+  readonly #histories: LocalHistories;
   /** For each topic, the last publish that is still waiting for the store. */
   readonly #waiting = new Map<string, Promise<boolean>>();
-  /** By topic. A name that is put together anew is copied and hashed anew. */
-  readonly #logNames = new Map<string, string>();
 
   constructor(
     node: EngineNode,
@@ -51,12 +49,12 @@ export class LocalEngine implements Engine {
     this.#keys = new KeyTable(storage, keyBytes);
     const { driver } = storage;
     this.#notes = new StoredNotes(driver, storage.attempt);
-    const onLoss = (log: string): void => node.broken(log.slice(Space.history.length));
-    this.#remote = driver.remote && new RemoteHistories(driver, driver.remote, onLoss);
+    const markStatesStale = (): void => states.all().forEach((state) => state.doubt());
+    this.#histories = new LocalHistories(driver, node, markStatesStale);
     if (!driver.remote) return;
     driver.remote.onDoubt = () => {
-      this.#remote?.doubt();
-      for (const state of states.all()) state.doubt();
+      this.#histories.markStale();
+      markStatesStale();
     };
   }
 
@@ -98,9 +96,12 @@ export class LocalEngine implements Engine {
     return true;
   }
 
-  position(topic: string): Awaitable<Position> {
-    const { attempt, driver } = this.#storage;
-    return attempt(() => (this.#remote ?? driver).head(Space.history + topic));
+  async position(topic: string, retention: Retention): Promise<HistoryHead> {
+    return await this.#storage.attempt(() => this.#histories.head(topic, retention));
+  }
+
+  async voidPositions(unreached: Unreached): Promise<void> {
+    await this.#storage.attempt(() => this.#histories.voidPositions(unreached));
   }
 
   async history(topic: string, range: Range): Promise<HistoryPage> {
@@ -109,8 +110,7 @@ export class LocalEngine implements Engine {
   }
 
   dropHistory(topic: string): Awaitable<void> {
-    const { attempt, driver } = this.#storage;
-    return attempt(() => (this.#remote ?? driver).drop(Space.history + topic));
+    return this.#storage.attempt(() => this.#histories.drop(topic));
   }
 
   noteLingering(topic: string, until: number | "open" | "over"): void {
@@ -141,20 +141,14 @@ export class LocalEngine implements Engine {
   }
 
   close(): Promise<void> {
-    this.#remote?.close();
+    this.#histories.close();
     this.states.close();
     return DONE;
   }
 
   #record(publication: Publication, recording: Recording): Awaitable<Appended> {
-    const { topic } = publication;
-    const log = this.#logNames.get(topic) ?? remember(this.#logNames, topic, Space.history + topic);
-    return this.#storage.append(
-      log,
-      packEvent(publication),
-      appendOptionsOf(recording),
-      this.#remote,
-    );
+    const [text, options] = [packEvent(publication), appendOptionsOf(recording)];
+    return this.#storage.append(this.#histories, publication.topic, text, options);
   }
 
   #deliver(publication: Publication, position: Appended | undefined): boolean {

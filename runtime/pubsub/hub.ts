@@ -2,6 +2,7 @@ import type { Position } from "../api/store-driver.ts";
 import type { Topic } from "../api/topic.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Publication } from "../engines/engine.ts";
+import type { HistoryHead } from "../engines/history/runs.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { compilePattern } from "../routing/topic-pattern.ts";
@@ -59,6 +60,12 @@ export class Hub {
     return this.open.get(name) !== undefined || !!this.dormant?.has(name);
   }
 
+  /** They are `resumed` if some are from before a sleep. It wakes none. */
+  kindOfSubscribers(name: string): "none" | "new" | "resumed" {
+    const open = this.open.get(name);
+    return open?.resumed || this.dormant?.has(name) ? "resumed" : open ? "new" : "none";
+  }
+
   deliver({ topic, event, json, except, only }: Publication, position: Position | undefined): void {
     const open = this.find(topic);
     if (!open) return;
@@ -85,9 +92,18 @@ export class Hub {
   }
 
   /** A subscriber has been given this position, so deliveries must go on from it. */
-  gaveOut(name: string, position: Position): void {
+  gaveOut(name: string, { epoch, offset }: Position): void {
     const open = this.find(name);
-    if (open) open.newest ??= position;
+    if (open) open.newest ??= { epoch, offset };
+  }
+
+  /** The topic's history goes on unbroken, and its subscribers' positions get another name. */
+  newRun(topic: string, { epoch, run }: HistoryHead): void {
+    const open = this.find(topic);
+    if (open?.newest) open.newest = { epoch, offset: open.newest.offset };
+    for (const each of this.subscriptionsTo(topic)) {
+      if (each.began || each.confirmed) each.tell({ type: "epoch", topic, epoch: run });
+    }
   }
 
   /** Events of this topic have gone missing. Its subscribers are told, and can try to recover. */

@@ -1,6 +1,7 @@
 import type { Position } from "../api/store-driver.ts";
 import { pollUntil } from "../connections/outbox.ts";
 import type { Engine, RecordedEvent } from "../engines/engine.ts";
+import { continues, type HistoryHead } from "../engines/history/runs.ts";
 import { NEVER } from "../stores/driver.ts";
 import type { Subscription } from "./subscription.ts";
 
@@ -35,13 +36,13 @@ export class Replay {
     parts: ReplayParts,
     subscription: Subscription,
     since: Position,
-    newest: number,
+    newest: Position,
   ) {
     this.#subscription = subscription;
     this.#parts = parts;
-    this.#epoch = since.epoch;
+    this.#epoch = newest.epoch;
     this.#sent = since.offset;
-    this.#newest = newest;
+    this.#newest = newest.offset;
   }
 
   /** Gives a replay, or nothing if history no longer has all that came after `since`. */
@@ -49,10 +50,10 @@ export class Replay {
     parts: ReplayParts,
     subscription: Subscription,
     since: Position,
-    newest: Position,
+    newest: HistoryHead,
   ): Promise<Replay | undefined> {
-    if (since.epoch !== newest.epoch || since.offset > newest.offset) return undefined;
-    const replay = new Replay(parts, subscription, since, newest.offset);
+    if (!continues(newest, since)) return undefined;
+    const replay = new Replay(parts, subscription, since, newest);
     if (since.offset === newest.offset) return replay;
     if (!await replay.#readPage()) return undefined;
     if (!replay.#mayHoldPage()) replay.#page = [];

@@ -51,12 +51,11 @@ export async function replyTo(
   cause: Trigger | undefined,
 ): Promise<SubscribeReply> {
   const { topic, confirmed, began } = subscription;
-  const position = topic.options.history && confirmed
-    ? await parts.engine.position(topic.name)
-    : began;
-  const replay = since && position
-    ? await Replay.from(parts, subscription, since, position)
-    : undefined;
+  const { history } = topic.options;
+  const newest = history && confirmed ? await parts.engine.position(topic.name, history) : began;
+  const position = newest && { epoch: newest.run, offset: newest.offset };
+  const replay = since && newest && await Replay.from(parts, subscription, since, newest) ||
+    undefined;
   if (since) parts.counters.recoveries.of(replay ? "recovered" : "failed").count++;
   const hasState = topic.options.state && subscription.protocol.encodeOptional && true;
   const state = hasState && request.state;

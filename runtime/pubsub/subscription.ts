@@ -1,8 +1,8 @@
-import type { Json, Message, Protocol, UnsubscribeReason } from "../api/protocol.ts";
-import type { Position } from "../api/store-driver.ts";
+import type { Json, Message, OptionalFrame, Protocol, UnsubscribeReason } from "../api/protocol.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Outbox } from "../connections/outbox.ts";
+import type { HistoryHead } from "../engines/history/runs.ts";
 import type { SharedFrame } from "../protocols/shared-frame.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Replay } from "./replay.ts";
@@ -38,8 +38,8 @@ export class Subscription {
   topic: TopicAddress;
   /** Settles when `onSubscribe` has. Gone afterwards. */
   setUp: Promise<void> | undefined;
-  /** The newest position when it began, if the topic has history. */
-  began: Position | undefined;
+  /** The newest position when it began, if the topic has history. Gone once it is confirmed. */
+  began: HistoryHead | undefined;
   /** The member that it counts for, if the topic has presence. */
   member: string | undefined;
   /** Given if its protocol has named that member. */
@@ -95,6 +95,12 @@ export class Subscription {
     if (text !== undefined) this.#pass(text, offset, skipped);
   }
 
+  /** Sends a frame in its turn among the events, if the subscriber's protocol has such frames. */
+  tell(frame: OptionalFrame): void {
+    const text = this.protocol.encodeOptional?.(frame);
+    if (text !== undefined) this.#pass(text, undefined, false);
+  }
+
   #pass(text: Message, offset: number | undefined, skipped: boolean): void {
     if (this.#held !== undefined) this.#keep({ text, offset, skipped });
     else if (offset === undefined) this.outbox.push(text);
@@ -114,6 +120,7 @@ export class Subscription {
   release(start: Start | undefined): void {
     if (!this.confirmed) this.#floor = this.began?.offset ?? 0;
     this.confirmed = true;
+    this.began = undefined;
     this.connection.changed();
     if (start !== undefined) this.#replay = typeof start === "number" ? undefined : start;
     if (typeof start === "number") this.#floor = start;

@@ -220,7 +220,7 @@ export class Subscriptions {
     if (watching) await watching;
     // The position comes first, so that what `onSubscribe` publishes reaches this subscriber too.
     if (history) {
-      subscription.began = await engine.position(topic.name);
+      subscription.began = await engine.position(topic.name, history);
       hub.gaveOut(topic.name, subscription.began);
     }
     if (presence) await hooks.present(subscription, hub.roster(topic.name), cause);

@@ -1,6 +1,6 @@
 import type { AppEvents } from "../api/events.ts";
 import type { Topic } from "../api/topic.ts";
-import { after, promised } from "../base/awaitable.ts";
+import { after } from "../base/awaitable.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Counter } from "../base/counters.ts";
 import type { Emitter } from "../base/emitter.ts";
@@ -83,8 +83,9 @@ export class TopicLifecycle {
     topic.timers?.stop();
     this.#parts.engine.unwatch(name);
     // The position's day starts when the last subscriber leaves. A failure has been reported.
-    if (topic.newest || (topic.resumed && address.options.history)) {
-      promised(() => this.#parts.engine.position(name)).catch(() => {});
+    const { history } = address.options;
+    if (history && (topic.newest || topic.resumed)) {
+      this.#parts.engine.position(name, history).catch(() => {});
     }
     if (lingers(address)) this.#linger(address, topic.stopListening);
     this.#parts.events.emit("topic.closed", { topic: this.#parts.handleOf(address) });

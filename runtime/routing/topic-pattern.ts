@@ -37,6 +37,17 @@ export function fixedSegments(pattern: string): { segment: string; furthest: num
   });
 }
 
+/** What the name of every topic that matches starts with. */
+export function fixedPrefix(pattern: string): string {
+  const steps = stepsOf(pattern);
+  const wildcard = steps.findIndex((step) => typeof step === "number");
+  if (wildcard < 0) return `/${steps.join("/")}`;
+  // `**` may stand for no segment, and then no slash follows.
+  return `/${steps.slice(0, wildcard).join("/")}${
+    wildcard > 0 && steps[wildcard] === 1 ? "/" : ""
+  }`;
+}
+
 /** Each is a segment as names spell it, or how many segments a wildcard may stand for. */
 function stepsOf(pattern: string): (string | number)[] {
   // `%2A` is a plain star, so wildcards are told apart before decoding.

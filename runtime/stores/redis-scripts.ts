@@ -207,15 +207,6 @@ export const DROP: StoreScript = script(
   return call('ZREM', logs, name) == 1 or touch(0)`,
 );
 
-/** Gives a log another epoch, unless it has one already. Gives the epoch that it then has. */
-export const RENEW: StoreScript = script(
-  ["log"],
-  "old, new",
-  `
-  if call('HGET', log, 'epoch') == old then call('HSET', log, 'epoch', new) end
-  return call('HGET', log, 'epoch') or new`,
-);
-
 /** These two say whether there may be more. */
 export const SWEEP_VALUES: StoreScript = script(
   VALUES,

@@ -24,7 +24,6 @@ export class RedisStore implements ListableStore {
   readonly remote: RemoteStore = {
     onDoubt() {},
     check: async () => void await this.#write(scripts.CHECK, []),
-    renewEpoch: (log, epoch) => this.#write(scripts.RENEW, [epoch, newEpoch()], log),
   };
   readonly #client: RedisClient;
   /** The start of every key. */

@@ -12,6 +12,8 @@ export const Space = {
   app: "a",
   topic: "t",
   history: "h",
+  /** Which of a topic's positions count. */
+  runs: "v",
   /** The answers to keyed packets. */
   answer: "r",
   /** The publishes that keyed packets have made. */
@@ -77,10 +79,10 @@ export class Storage {
 
   /** An `attempt` to append, without the closure that each publish would pay for. */
   append(
+    logs: Pick<StoreDriver, "append">,
     log: string,
     text: string,
     options: AppendOptions,
-    logs: Pick<StoreDriver, "append"> = this.driver,
   ): Awaitable<Appended> {
     try {
       return this.#watched(logs.append(log, text, options));

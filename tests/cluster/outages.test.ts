@@ -149,17 +149,15 @@ describeWithRedis("a cluster", () => {
     await b.call("/kept/1/$unsubscribe");
     await redis.command("save");
     await a.call("/kept/1/flood", { count: 2 });
-    // The node that knows of the lost writes hears last.
+    // The only node that knows of the lost writes says nothing.
     nodes[0].program.child.kill("SIGSTOP");
     await redis.kill();
     await redis.start();
     await until(() => ready(nodes[1]));
     await b.call("/kept/1/flood", { count: 3 });
-    await b.call("/kept/1/$subscribe", { since: { ...position, offset: 2 } });
-    nodes[0].program.child.kill("SIGCONT");
-    expect((await b.next({ type: "unsubscribed" })).reason).toBe("gap");
-    expect((await b.call("/kept/1/$subscribe", { since: { ...position, offset: 2 } })).recovered)
-      .toBe(false);
+    const recovers = async (offset) =>
+      (await b.call("/kept/1/$subscribe", { since: { ...position, offset } })).recovered;
+    expect([await recovers(2), await recovers(0)]).toEqual([false, true]);
   });
 
   test("a killed node holds up no query; its members leave, and its timer and topics move", async () => {

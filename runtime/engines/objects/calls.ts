@@ -1,9 +1,17 @@
 // What the objects of a shard ask of each other.
 
 import type { Json } from "../../api/protocol.ts";
-import type { Appended, AppendOptions, Page, Position, Range } from "../../api/store-driver.ts";
+import type {
+  Appended,
+  AppendOptions,
+  Page,
+  Position,
+  Range,
+  Retention,
+} from "../../api/store-driver.ts";
 import type { Cursor, RowPage } from "../../stores/durable/transfer.ts";
 import type { Publication, Recording, Watching } from "../engine.ts";
+import type { HistoryHead } from "../history/runs.ts";
 import type { Operations } from "../operations.ts";
 import type { Lineage } from "../state/positions.ts";
 import type { Entry, Stamp, Value } from "../state/state-map.ts";
@@ -87,6 +95,7 @@ export interface TopicCalls {
   unwatch(args: OfTopic): void;
   /** The gateways that have subscribers. */
   watchers(args: OfTopic): number[];
+  position(args: OfTopic<{ retention: Retention }>): HistoryHead;
   /** Gives `false` for a repeat. */
   publish(args: { publication: Publication; recording: Recording | undefined }): boolean;
   /** A call has failed that may have changed the topic, so its watchers are to be brought up to date. */

@@ -42,7 +42,8 @@ export function homeOf(given: string, homes: number): number {
 
 /** The home of a store's key or log. */
 export function homeOfStored(name: string, homes: number): number {
-  return homeOf(topicOfStored(name) ?? name, homes);
+  // A prefix of records of runs spans topics, so `topicOfStored` must not name one for it.
+  return homeOf(name[0] === Space.runs ? name.slice(1) : topicOfStored(name) ?? name, homes);
 }
 
 /** The topic that a stored name belongs to, if any. A prefix of `topic.store`'s keys has one too. */

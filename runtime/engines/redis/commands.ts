@@ -3,6 +3,7 @@ import { detached } from "../../base/footprint.ts";
 import { RecentMap } from "../../base/recent-map.ts";
 import { NEVER } from "../../stores/driver.ts";
 import type { Missed } from "../engine.ts";
+import { continues, type HistoryHead, lastOffsetOf } from "../history/runs.ts";
 import { LEASE_MS } from "./peers.ts";
 import { type Envelope, type Heard, openMessage, RESET } from "./envelope.ts";
 import type { Streams } from "./streams.ts";
@@ -32,6 +33,11 @@ export class Commands {
   /** This node's first command. Those before it are not meant for it. */
   #first: { nonce: string; offset: number } | undefined;
   #last: Position | undefined;
+  #lastSent: Position | undefined;
+  /** The offset up to which it has skipped commands, whose messages may still come. */
+  #skipped = 0;
+  /** Whether pub/sub has given one offset to two commands. */
+  #rewound = false;
   #checking: Promise<void> | undefined;
   #checkAgain = false;
   #checkedAt = Date.now();
@@ -57,6 +63,7 @@ export class Commands {
     const recording = { retention: RETENTION, once: undefined };
     const { listeners, position } = (await this.#streams.publish(envelope, recording))!;
     this.#first ??= { nonce, offset: position!.offset };
+    this.#lastSent = position;
     if (revokes && this.#unconfirmed.size < RETENTION.size) {
       const until = Date.now() + RETENTION.ttl;
       this.#unconfirmed.set(nonce, { envelope, epoch: position!.epoch, until });
@@ -81,8 +88,8 @@ export class Commands {
     const isNext = position.epoch === epoch && position.offset === offset + 1;
     this.#heard ||= isNext;
     if (isNext && !this.#deaf) return this.#passOn(envelope, position);
-    // An offset that comes twice may have been lost, and given to another command.
-    if (position.offset <= offset) this.#streams.witness.doubt(NODES);
+    this.#rewound ||= position.epoch === epoch && position.offset <= offset &&
+      position.offset > this.#skipped;
     this.check().catch(() => {});
   }
 
@@ -125,25 +132,45 @@ export class Commands {
   }
 
   async #catchUp(): Promise<void> {
-    const head = await this.#streams.head(NODES, true);
+    const head = await this.#verifiedHead();
     const now = Date.now();
     if (now - this.#checkedAt > LEASE_MS) this.#returnedAt = now;
     // A failover may have lost a revocation, and every node that knew of it may be gone.
     if (this.#returnedAt === now && this.#deaf) this.#missed ??= "perhaps";
     this.#checkedAt = now;
-    this.#last ??= head;
-    if (head.epoch !== this.#last.epoch) await this.#startOver(head.epoch, now);
+    const last = this.#last ?? this.#skipTo(head);
+    if (last.epoch !== head.epoch) {
+      if (continues(head, last)) this.#last = { epoch: head.epoch, offset: last.offset };
+      else await this.#startOver(head.epoch, now);
+    }
     await this.#readUpTo(head);
     if (this.#missed) this.#listener.missed(this.#missed);
     this.#missed = undefined;
     await this.#sendAgain(head.epoch);
   }
 
+  /** If Redis has lost a command that this node knows of, it voids the epoch, so that all nodes learn. */
+  async #verifiedHead(): Promise<HistoryHead> {
+    const [known, rewound] = [[this.#last, this.#lastSent], this.#rewound];
+    const head = await this.#streams.head(NODES, true);
+    const isLost = (position: Position | undefined): boolean =>
+      !!position && position.offset > (lastOffsetOf(head, position.epoch) ?? Infinity);
+    if (!rewound && !known.some(isLost)) return head;
+    const renewed = await this.#streams.renew(NODES, head.epoch, true);
+    this.#rewound = false;
+    return renewed;
+  }
+
+  #skipTo(position: Position): Position {
+    this.#skipped = position.offset;
+    return this.#last = position;
+  }
+
   /** Redis has lost commands. Whoever gave one that this node has not confirmed gives it again. */
   async #startOver(epoch: string, now: number): Promise<void> {
     const { nonce, offset = 1 } = this.#first ?? {};
     const { entries } = await this.#streams.read(NODES, { ...PAGE, after: offset - 1, limit: 1 });
-    this.#last = { epoch, offset: nonce && entries[0]?.nonce === nonce ? offset : 0 };
+    this.#skipTo({ epoch, offset: nonce && entries[0]?.nonce === nonce ? offset : 0 });
     this.#startingOver = true;
     // But nobody waits for a node that has been given up, and a node that has died gives nothing.
     if (now - this.#returnedAt < RETENTION.ttl) this.#missed = "surely";
@@ -154,7 +181,7 @@ export class Commands {
     const skipTo = (offset: number): void => {
       if (offset <= this.#last!.offset) return;
       if (!this.#startingOver) this.#missed = "surely";
-      this.#last = { epoch: head.epoch, offset };
+      this.#skipTo({ epoch: head.epoch, offset });
     };
     while (this.#last!.offset < head.offset) {
       const page = await this.#streams.read(NODES, { ...PAGE, after: this.#last!.offset });
@@ -170,7 +197,6 @@ export class Commands {
 
   #passOn(envelope: Envelope, position: Position): void {
     this.#last = position;
-    this.#streams.witness.saw(NODES, position, envelope.nonce);
     if (this.#passedOn.get(envelope.nonce)) return;
     this.#passedOn.set(detached(envelope.nonce), true);
     this.#listener.command(envelope);

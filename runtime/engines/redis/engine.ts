@@ -1,8 +1,9 @@
 import type { Json } from "../../api/protocol.ts";
-import type { Position, Range } from "../../api/store-driver.ts";
+import type { Range, Retention } from "../../api/store-driver.ts";
 import { within } from "../../base/awaitable.ts";
 import { SetupError } from "../../base/errors.ts";
 import type { RedisAddress } from "../../drivers/redis/address.ts";
+import type { Storage } from "../../stores/storage.ts";
 import type {
   Engine,
   EngineNode,
@@ -12,6 +13,8 @@ import type {
   Recording,
   Watching,
 } from "../engine.ts";
+import { deleteRecords, type Unreached } from "../history/run-record.ts";
+import type { HistoryHead } from "../history/runs.ts";
 import type { Operations, Post } from "../operations.ts";
 import { Claims } from "./claims.ts";
 import { Link } from "./link.ts";
@@ -30,6 +33,7 @@ const TICK_MS = 1000;
 interface Options {
   readonly keyBytes: number;
   readonly store: NodeStoreParts;
+  readonly storage: Storage;
   /** Called if the node, once it has joined, finds the cluster to be of another version. */
   onExcluded(error: Error): void;
 }
@@ -40,6 +44,7 @@ export class RedisEngine implements Engine {
   readonly #node: EngineNode;
   readonly #link: Link;
   readonly #store: NodeStore;
+  readonly #storage: Storage;
   readonly #streams: Streams;
   readonly #peers: Peers;
   readonly #requests: Requests;
@@ -51,7 +56,8 @@ export class RedisEngine implements Engine {
   #timer: ReturnType<typeof setTimeout> | undefined;
   #closed = false;
 
-  private constructor(link: Link, node: EngineNode, { keyBytes, store }: Options) {
+  private constructor(link: Link, node: EngineNode, { keyBytes, store, storage }: Options) {
+    this.#storage = storage;
     this.#store = new NodeStore(store, link);
     this.#node = node;
     this.#link = link;
@@ -61,7 +67,7 @@ export class RedisEngine implements Engine {
     this.#claims = new Claims(link, keyBytes);
     this.#notes = new Notes(link);
     const resuming = (): Promise<void> => commands.caughtUp();
-    this.#watched = new WatchedTopics({ link, streams, peers, node, resuming });
+    this.#watched = new WatchedTopics({ link, streams, peers, storage, node, resuming });
     this.states = new RedisStates(link, peers, node, resuming, this.#store);
     link.listener = { broke: () => this.#doubt(false), missed: () => this.#doubt(true) };
     peers.onLapse = () => this.#doubt(false);
@@ -123,8 +129,13 @@ export class RedisEngine implements Engine {
     return noted ? Promise.all([over, noted]).then(([isNew]) => isNew) : over;
   }
 
-  position(topic: string): Promise<Position> {
-    return this.#streams.head(topic, true);
+  position(topic: string, retention: Retention): Promise<HistoryHead> {
+    return this.#watched.position(topic, retention);
+  }
+
+  async voidPositions(unreached: Unreached): Promise<void> {
+    const { attempt, driver } = this.#storage;
+    await attempt(() => deleteRecords(driver, unreached));
   }
 
   async history(topic: string, range: Range): Promise<HistoryPage> {
@@ -226,7 +237,6 @@ export class RedisEngine implements Engine {
 
   /** Redis may have lost writes, and this node may have `missed` messages. */
   #doubt(missed: boolean): void {
-    this.#streams.witness.doubt();
     this.#requests.commands.doubt(missed);
     this.#watched.doubt();
     this.#notes.doubt();
@@ -254,7 +264,6 @@ export class RedisEngine implements Engine {
     await Promise.all([
       this.#watched.repair(),
       this.states.repair(),
-      this.#streams.witness.verifyAll(),
       this.#notes.renew().catch(report),
     ]);
   }

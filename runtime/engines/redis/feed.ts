@@ -1,5 +1,6 @@
 import type { Position } from "../../api/store-driver.ts";
 import { Queue } from "../../base/queue.ts";
+import { continues, type HistoryHead } from "../history/runs.ts";
 import { fetchMissedEvents } from "../missed-events.ts";
 import { type Envelope, type Heard, openMessage, RESET } from "./envelope.ts";
 import type { Streams } from "./streams.ts";
@@ -9,6 +10,8 @@ interface FeedListener {
   event(envelope: Envelope, position: Position | undefined): void;
   /** Events are missing for good. The feed goes on from the newest. */
   gap(): void;
+  /** The events that it has passed on are all there, and the next are of this head's epoch. */
+  newRun(head: HistoryHead): void;
   /** Awaited before anything is passed on after a break. */
   resuming(): Promise<void>;
 }
@@ -25,6 +28,8 @@ export class Feed {
   readonly #waiting = new Queue<Heard>();
   /** The last event that was passed on. */
   #last: Position | undefined;
+  /** The newest position that a subscriber has been given, which may be ahead of `#last`. */
+  #given: Position | undefined;
   #checking: Promise<void> | undefined;
   /** The newest position as the previous check found it. */
   #seen: Position | undefined;
@@ -47,6 +52,11 @@ export class Feed {
   /** Whether it holds its events back until a check has succeeded. */
   get inDoubt(): boolean {
     return this.#checkedBreaks !== this.#breaks;
+  }
+
+  /** How far it has got. */
+  get offset(): number {
+    return this.#last?.offset ?? 0;
   }
 
   /** A message from the topic's channel. */
@@ -78,6 +88,15 @@ export class Feed {
     });
   }
 
+  /** Gives a position for a subscriber. No event of an earlier epoch is passed on after that. */
+  async position(): Promise<HistoryHead> {
+    for (;;) {
+      const head = await this.#streams.head(this.#topic, true);
+      if (head.epoch === this.#last?.epoch || this.#stopped) return this.#given = head;
+      await this.check(true);
+    }
+  }
+
   stop(): void {
     this.#stopped = true;
   }
@@ -97,7 +116,6 @@ export class Feed {
       if (!position || position.offset > this.#last.offset) this.#emit(heard, position);
       else if (position.offset > this.#fetched) {
         this.#rewound = true;
-        this.#streams.witness.doubt(this.#topic);
         this.#breaks++;
       }
     }
@@ -105,7 +123,6 @@ export class Feed {
 
   #emit(envelope: Envelope, position: Position | undefined): void {
     this.#last = position ?? this.#last;
-    if (position) this.#streams.witness.saw(this.#topic, position, envelope.nonce);
     this.#listener.event(envelope, position);
   }
 
@@ -114,6 +131,7 @@ export class Feed {
     const resuming = this.inDoubt;
     if (resuming) await this.#listener.resuming();
     const early = this.#waiting.length;
+    const given = this.#given;
     const head = await this.#streams.head(this.#topic, this.#hasHistory);
     // After another break, it has to start again.
     if (breaks !== this.#breaks && this.#last) return;
@@ -124,17 +142,20 @@ export class Feed {
     const stale = this.#waiting.extract(({ position }) =>
       index++ < early && position !== undefined && position.epoch !== head.epoch
     );
+    // A position may have been given out while the head was on its way, by the server before.
+    const known = [last, head.epoch === last?.epoch ? given : this.#given];
+    const isWhole = !this.#rewound && known.every((each) => !each || continues(head, each));
     if (!last) this.#goOnFrom(head);
-    else if (last.epoch !== head.epoch || stale.length > 0) this.#giveUp(head);
-    else if (last.offset > head.offset) {
-      await this.#streams.verify({ ...last, topic: this.#topic, nonce: "" });
-      this.#giveUp(await this.#streams.head(this.#topic, this.#hasHistory));
-    } else if (this.#rewound && !this.#hasHistory) {
-      // Without a history, Redis cannot tell whether an offset has been given to another event.
-      this.#giveUp(head);
-    } else {
+    else if (!isWhole && last.epoch === head.epoch) {
+      // Redis has gone back without a sign that its scripts could see.
+      this.#giveUp(await this.#streams.renew(this.#topic, head.epoch, this.#hasHistory));
+    } else if (!isWhole || (stale.length > 0 && !this.#hasHistory)) this.#giveUp(head);
+    else {
+      const isNewRun = last.epoch !== head.epoch;
+      if (isNewRun) this.#goOnIn(head);
       const overdue = seen?.epoch === head.epoch ? seen.offset : 0;
-      if (!await this.#fill(urgent || resuming ? head.offset : overdue)) this.#giveUp(head);
+      const upTo = urgent || resuming || isNewRun ? head.offset : overdue;
+      if (!await this.#fill(upTo)) this.#giveUp(head);
     }
     this.#rewound = false;
     this.#checkedBreaks = breaks;
@@ -164,7 +185,14 @@ export class Feed {
 
   #goOnFrom(head: Position): void {
     this.#last = head;
+    this.#given = undefined;
     this.#fetched = head.offset;
+  }
+
+  #goOnIn(head: HistoryHead): void {
+    this.#last = { epoch: head.epoch, offset: this.#last!.offset };
+    this.#given &&= { epoch: head.epoch, offset: this.#given.offset };
+    if (!this.#stopped) this.#listener.newRun(head);
   }
 
   #giveUp(head: Position): void {

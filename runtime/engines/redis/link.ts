@@ -7,6 +7,7 @@ import { RedisClient } from "../../drivers/redis/client.ts";
 import type { Argument, Script } from "../../drivers/redis/command.ts";
 import type { Subscriber } from "../../drivers/redis/subscriber.ts";
 import { adoptKeys } from "./adopt-keys.ts";
+import { freshEpoch } from "./epoch-script.ts";
 import { Partitions } from "./partitions.ts";
 import { BROADCAST } from "./scripts.ts";
 import { engineUnavailable } from "../engine.ts";
@@ -39,6 +40,7 @@ export class Link {
   readonly #events: Emitter<AppEvents>;
   readonly #listeners = new Map<string, (message: string) => void>();
   #count = 0;
+  #brokeAt = Date.now();
   /** Whether PUBLISH counted this node among the listeners of its last probe. */
   #counted = true;
   #unheard = { count: 0, since: 0 };
@@ -54,7 +56,10 @@ export class Link {
     this.#events = events;
     this.#client = client;
     this.#subscriber = subscriber;
-    client.onBreak = () => this.listener.broke();
+    client.onBreak = () => {
+      this.#brokeAt = Date.now();
+      this.listener.broke();
+    };
   }
 
   /** Until the first `probe`, commands fail with Redis's own errors, which are not logged. */
@@ -109,6 +114,11 @@ export class Link {
   /** A name that no node has given before. */
   nonce(): string {
     return `${this.node}.${(++this.#count).toString(36)}`;
+  }
+
+  /** An epoch for a script to use if it needs a new one. */
+  freshEpoch(): string {
+    return freshEpoch(this.#brokeAt);
   }
 
   /** Keys with the same `group` are in the same slot of a Redis Cluster. */

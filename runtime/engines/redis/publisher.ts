@@ -1,11 +1,9 @@
-import { newEpoch } from "../../stores/driver.ts";
 import { KEY_MS, type Publication, type Recording } from "../engine.ts";
 import type { Envelope } from "./envelope.ts";
 import type { Link } from "./link.ts";
 import { PUBLISH, TRIM } from "./scripts.ts";
 import { Span } from "./span.ts";
 import type { TopicNames } from "./topic-names.ts";
-import type { Witness } from "./witness.ts";
 
 /** The spans that go to Redis in one call, in their order. */
 interface Batch {
@@ -26,24 +24,21 @@ const MOST_PENDING = 100_000;
 export class Publisher {
   readonly #link: Link;
   readonly #names: TopicNames;
-  readonly #witness: Witness;
   /** Those that are still gathering: one for all topics or, on Redis Cluster, one for each. */
   readonly #batches = new Map<string, Batch>();
   readonly #trimming = new Set<string>();
   #booked = false;
   #pending = 0;
 
-  constructor(link: Link, names: TopicNames, witness: Witness) {
+  constructor(link: Link, names: TopicNames) {
     this.#link = link;
     this.#names = names;
-    this.#witness = witness;
     // No later command, such as a revocation, may overtake a publish.
     link.beforeCommand = () => this.#sendAll();
   }
 
   /** Gives the span that the event has joined, or begun. */
   publish(publication: Publication, recording: Recording | undefined): Span {
-    this.#witness.verifyFirst(publication.topic);
     const batch = this.#batches.get(this.#groupOf(publication.topic));
     const last = batch?.spans.at(-1);
     const before = last?.bodies.length ?? 0;
@@ -62,7 +57,6 @@ export class Publisher {
       span.outcome.reject(failure(new Error("Too many publishes are waiting for Redis.")));
       return span;
     }
-    this.#witness.verifyFirst(span.topic);
     const group = this.#groupOf(span.topic);
     let batch = this.#batches.get(group);
     // While a slot moves, a key that does not exist yet holds up its whole script.
@@ -108,7 +102,7 @@ export class Publisher {
     this.#batches.delete(group);
     const { spans, events } = batch;
     const keys: string[] = [];
-    const args = [newEpoch(), String(KEY_MS)];
+    const args = [this.#link.freshEpoch(), String(KEY_MS)];
     for (const span of spans) span.spell(this.#names, keys, args);
     this.#link.send<unknown[]>(PUBLISH, keys, args, spans[0]!.recording !== undefined).then(
       (replies) =>
@@ -124,7 +118,6 @@ export class Publisher {
     }
     if (counted && offset === 0) return outcome.resolve(undefined);
     const position = counted ? { epoch, offset } : undefined;
-    if (span.recording) this.#witness.saw(topic, position!, span.nonce);
     if (untrimmed) void this.#trim(topic);
     outcome.resolve({ listeners, position });
   }

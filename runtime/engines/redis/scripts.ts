@@ -1,4 +1,5 @@
 import type { Script } from "../../drivers/redis/command.ts";
+import { IS_OUTDATED } from "./epoch-script.ts";
 
 /** A later layout of keys gets another number, and a migration. `version.ts` numbers the messages. */
 export const FORMAT = "1";
@@ -6,26 +7,31 @@ export const FORMAT = "1";
 const NOW =
   `local time = redis.call('TIME') local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
 
-// A topic has two keys. Its head is a hash: `epoch`, the newest `offset`, `last` (that offset and its
-// event's nonce) and `due` (when to look for expired events). Its stream has an entry for each event,
-// whose id is the offset, with `until` (when it expires, or 0) and `body`, which starts with the nonce.
+// A topic has two keys. Its head is a hash: `epoch`, `server`, the newest `offset`, `ended` (the last
+// epochs, newest first, each as `<epoch>:<its last offset>;`) and `due` (when to look for expired
+// events). Its stream has an entry for each event, whose id is the offset, with `until` (when it
+// expires, or 0) and `body`, which starts with the nonce.
 
 /** A script blocks Redis, so it frees no more events than this. */
 const MOST_TRIMMED = 5000;
 
+/** Room for about thirty epochs. */
+const MAX_ENDED_LENGTH = 1000;
+
 const OFFSET_OF = `local function offsetOf(entry) return tonumber(entry[1]:match('%d+')) end`;
 
 /**
- * Gives the head a new epoch if it has none, and makes it last at least `ms`. A topic without history
+ * Gives the head a new epoch if it needs one, and makes it last at least `ms`. A topic without history
  * declares no stream: while a slot moves, Redis refuses several keys if one does not exist.
  */
-const OPEN = `${OFFSET_OF}
+const OPEN = `${OFFSET_OF} ${IS_OUTDATED}
+  local function read(head) return redis.call('HMGET', head, 'epoch', 'offset', 'ended', 'due', 'server') end
   local function open(head, stream, epoch, ms)
     if redis.call('HSETNX', head, 'epoch', epoch) == 1 then
       -- Events that have outlived their head stay readable.
       local newest = stream and redis.call('XREVRANGE', stream, '+', '-', 'COUNT', 1)[1]
       if stream and not newest then redis.call('DEL', stream) end
-      redis.call('HSET', head, 'offset', newest and offsetOf(newest) or 0)
+      redis.call('HSET', head, 'offset', newest and offsetOf(newest) or 0, 'server', serverId())
       local left = newest and redis.call('PTTL', stream) or 0
       if left >= 0 then redis.call('PEXPIRE', head, left + ms) end
     elseif stream and redis.call('EXISTS', stream) == 0 and redis.call('PTTL', head) == -1 then
@@ -34,7 +40,11 @@ const OPEN = `${OFFSET_OF}
       local left = redis.call('PTTL', head)
       if left >= 0 and left < tonumber(ms) then redis.call('PEXPIRE', head, ms) end
     end
-    return redis.call('HMGET', head, 'epoch', 'offset', 'last', 'due')
+    local state = read(head)
+    if not isOutdated(state[1], state[5], epoch) then return state end
+    local ended = (state[1] .. ':' .. state[2] .. ';' .. (state[3] or '')):sub(1, ${MAX_ENDED_LENGTH})
+    redis.call('HSET', head, 'epoch', epoch, 'server', server, 'ended', ended)
+    return read(head)
   end`;
 
 /**
@@ -88,15 +98,17 @@ export const PUBLISH: Script = script(
     if kind == 'u' then return call('PUBLISH', channel, 'u ' .. bodies), '', 0, 0 end
     if key and call('PEXPIRE', key, ARGV[2]) == 1 then return 0, '', 0, 0 end
     local forever = stream and ttl == '0'
-    local state = forever and call('HMGET', head, 'epoch', 'offset', 'last', 'due')
-    if not (state and state[1]) then state = open(head, stream, ARGV[1] .. fresh, headMs) end
+    local state = forever and read(head)
+    if not (state and state[1]) or isOutdated(state[1], state[5], ARGV[1]) then
+      state = open(head, stream, ARGV[1] .. fresh, headMs)
+    end
     local offset, between = tonumber(state[2]) + 1, find(bodies, '\\r', 1, true)
     local message = format(between and 'j %s %d ' or 'e %s %d ', state[1], offset) .. bodies
     local last = offset
     local at = between
     while at do last, at = last + 1, find(bodies, '\\r', at + 1, true) end
     local newest = format('%d', last)
-    call('HSET', head, 'offset', newest, 'last', newest .. ' ' .. sub(bodies, 1, find(bodies, ' ', 1, true) - 1))
+    call('HSET', head, 'offset', newest)
     local more = 0
     if stream then
       local from = 1
@@ -153,23 +165,11 @@ export const DROP: Script = script(`
 /** Keys: head, stream. */
 export const HEAD: Script = script(`${OPEN} return open(KEYS[1], KEYS[2], ARGV[1], ARGV[2])`);
 
-/**
- * Starts a new epoch if Redis has lost an event that a node knows of, so that its offset is never
- * taken for the same event. The events that Redis has kept stay. Keys: head, stream.
- */
-export const VERIFY: Script = script(`
-  local channel, epoch, offset, nonce, fresh = unpack(ARGV)
-  local head = redis.call('HMGET', KEYS[1], 'epoch', 'offset', 'last')
-  if head[1] ~= epoch then return 0 end
-  if tonumber(head[2]) >= tonumber(offset) then
-    local found = head[3] and head[3]:match('^' .. offset .. ' (.*)')
-    if not found and nonce ~= '' then
-      local entry = redis.call('XRANGE', KEYS[2], offset, offset)[1]
-      found = entry and entry[2][4]:match('^%S*')
-    end
-    if nonce == '' or not found or found == nonce then return 0 end
-  end
-  redis.call('HSET', KEYS[1], 'epoch', fresh)
+/** Ends an epoch in which Redis has lost events, and voids every position. The events stay. Keys: head. */
+export const RENEW: Script = script(`
+  local channel, epoch, fresh = unpack(ARGV)
+  if redis.call('HGET', KEYS[1], 'epoch') ~= epoch then return 0 end
+  redis.call('HSET', KEYS[1], 'epoch', fresh, 'ended', '')
   return redis.call('PUBLISH', channel, 'x')`);
 
 /** Keys: head, stream. Gives the epoch, and then an offset and a body for each event. */

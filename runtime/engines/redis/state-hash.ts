@@ -1,7 +1,6 @@
 import type { Json } from "../../api/protocol.ts";
 import type { Limits } from "../../api/settings.ts";
 import { limitExceeded } from "../../base/errors.ts";
-import { newEpoch } from "../../stores/driver.ts";
 import { KEY_MS } from "../engine.ts";
 import { type Entry, sizeOf, type Value } from "../state/state-map.ts";
 import { replacesDurable, type StateWrite } from "../state/write.ts";
@@ -66,7 +65,7 @@ export class StateHash {
   }
 
   async head(): Promise<Head> {
-    return headOf(await this.#link.run<Reply>(STATE_READ, this.#keys, newEpoch()));
+    return headOf(await this.#link.run<Reply>(STATE_READ, this.#keys, this.#link.freshEpoch()));
   }
 
   /** Reads it in pages. The changes between the `first` head and the `last` may be missing. */
@@ -74,7 +73,12 @@ export class StateHash {
     const entries = new Map<string, Entry>();
     let first: Head | undefined;
     for (let cursor = "0";;) {
-      const reply = await this.#link.run<Reply>(STATE_READ, this.#keys, newEpoch(), cursor);
+      const reply = await this.#link.run<Reply>(
+        STATE_READ,
+        this.#keys,
+        this.#link.freshEpoch(),
+        cursor,
+      );
       const [next, flat] = reply[1]!;
       first ??= headOf(reply);
       for (let i = 0; i < flat.length; i += 2) {
@@ -86,7 +90,7 @@ export class StateHash {
   }
 
   async renewEpoch(epoch: string): Promise<void> {
-    await this.#link.run(STATE_RENEW, this.#keys, this.#channel, epoch, newEpoch());
+    await this.#link.run(STATE_RENEW, this.#keys, this.#channel, epoch, this.#link.freshEpoch());
   }
 
   async write(
@@ -101,7 +105,13 @@ export class StateHash {
     const [outcome, text = ""] = await link[owner ? "run" : "write"]<[string, string?]>(
       STATE_WRITE,
       [...this.#keys, ...mark],
-      ...[this.#channel, newEpoch(), link.nonce(), field, expected === null ? "-" : expected ?? ""],
+      ...[
+        this.#channel,
+        this.#link.freshEpoch(),
+        link.nonce(),
+        field,
+        expected === null ? "-" : expected ?? "",
+      ],
       ...[until ?? 0, owner ?? "-", json ?? "", kind === "update" ? "value" : "", KEY_MS],
       ...[sizeOf(key, json), limits.stateKeys, limits.stateBytes, room],
     );

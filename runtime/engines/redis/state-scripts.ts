@@ -1,8 +1,10 @@
 import type { Script } from "../../drivers/redis/command.ts";
 import { MOST_DELETIONS } from "../state/state-map.ts";
+import { IS_OUTDATED } from "./epoch-script.ts";
 
 // A topic's state is one hash, so that it can be used while its slot moves.
 //   epoch, version, nonce   its newest change
+//   server                  the Redis that began the epoch
 //   floor                   deletions up to this version have been forgotten
 //   size, bytes             what counts against the limits
 //   lasting, ends           how many entries have neither owner nor expiry, and the latest expiry
@@ -13,7 +15,7 @@ import { MOST_DELETIONS } from "../state/state-map.ts";
 /** How long a hash without lasting entries outlives its last use. */
 const IDLE_MS = 600_000;
 
-const OPEN = `
+const OPEN = `${IS_OUTDATED}
   local time = redis.call('TIME') local now = time[1] * 1000 + math.floor(time[2] / 1000)
   local function keep()
     local held = redis.call('HMGET', KEYS[1], 'lasting', 'ends')
@@ -22,8 +24,12 @@ const OPEN = `
     if redis.call('PTTL', KEYS[1]) < ms then redis.call('PEXPIRE', KEYS[1], ms + 60000) end
   end
   local function open(epoch)
-    if redis.call('HSETNX', KEYS[1], 'epoch', epoch) == 1 then
+    local held = redis.call('HMGET', KEYS[1], 'epoch', 'server')
+    if not held[1] then
       redis.call('HSET', KEYS[1], 'version', 0, 'nonce', '-', 'floor', 0, 'size', 0, 'bytes', 0)
+    end
+    if not held[1] or isOutdated(held[1], held[2], epoch) then
+      redis.call('HSET', KEYS[1], 'epoch', epoch, 'server', serverId())
     end
     keep()
     return redis.call('HMGET', KEYS[1], 'epoch', 'version', 'nonce', 'floor', 'size', 'bytes')

@@ -1,17 +1,16 @@
-import type { Position, Range } from "../../api/store-driver.ts";
-import { HEAD_MS, newEpoch } from "../../stores/driver.ts";
+import type { Range } from "../../api/store-driver.ts";
+import { HEAD_MS } from "../../stores/driver.ts";
 import type { Recording } from "../engine.ts";
+import type { HistoryHead } from "../history/runs.ts";
 import { type Envelope, openBody } from "./envelope.ts";
 import type { Link } from "./link.ts";
 import { Publisher } from "./publisher.ts";
-import { DROP, HEAD, READ, VERIFY } from "./scripts.ts";
+import { DROP, HEAD, READ, RENEW } from "./scripts.ts";
 import { COUNTER_MS, type Published } from "./span.ts";
 import { TopicNames } from "./topic-names.ts";
-import { type Sighting, Witness } from "./witness.ts";
 
 /** Topics' positions and histories in Redis. */
 export class Streams {
-  readonly witness: Witness = new Witness((sighting) => this.verify(sighting));
   readonly publisher: Publisher;
   readonly #link: Link;
   readonly #names: TopicNames;
@@ -19,7 +18,7 @@ export class Streams {
   constructor(link: Link) {
     this.#link = link;
     this.#names = new TopicNames(link);
-    this.publisher = new Publisher(link, this.#names, this.witness);
+    this.publisher = new Publisher(link, this.#names);
   }
 
   channel(topic: string): string {
@@ -31,17 +30,23 @@ export class Streams {
     return this.publisher.begin(envelope, recording).outcome.promise;
   }
 
-  async head(topic: string, hasHistory: boolean): Promise<Position> {
-    const [epoch, offset, last] = await this.#link.run<[string, string, string | null]>(
+  /** In Redis, each run is an epoch of its own. */
+  async head(topic: string, hasHistory: boolean): Promise<HistoryHead> {
+    const [epoch, offset, ended] = await this.#link.run<[string, string, string | null]>(
       HEAD,
-      this.#verifiedKeys(topic).slice(0, hasHistory ? 2 : 1),
-      newEpoch(),
+      this.#keys(topic).slice(0, hasHistory ? 2 : 1),
+      this.#link.freshEpoch(),
       hasHistory ? HEAD_MS : COUNTER_MS,
     );
-    const position = { epoch, offset: Number(offset) };
-    const [lastOffset, nonce = ""] = last?.split(" ") ?? [];
-    this.witness.saw(topic, position, lastOffset === offset ? nonce : "");
-    return position;
+    return {
+      epoch,
+      offset: Number(offset),
+      run: epoch,
+      ended: Array.from(
+        (ended ?? "").matchAll(/(\w+):(\d+);/g),
+        ([, run, last]) => [run!, Number(last)],
+      ),
+    };
   }
 
   async drop(topic: string): Promise<void> {
@@ -56,27 +61,21 @@ export class Streams {
     const range = from === "oldest" ? ["XRANGE", ...ends] : ["XREVRANGE", ...ends.reverse()];
     const [epoch, ...rest] = await this.#link.run<[string | null, ...(number | string)[]]>(
       READ,
-      this.#verifiedKeys(topic),
+      this.#keys(topic),
       ...[...range, limit, bytes],
     );
     const entries = rest.flatMap((offset, i) =>
       i % 2 ? [] : [{ offset: offset as number, ...openBody(topic, rest[i + 1] as string) }]
     );
     if (from === "newest") entries.reverse();
-    const newest = entries.at(-1);
-    if (epoch && newest) this.witness.saw(topic, { epoch, offset: newest.offset }, newest.nonce);
     return { epoch: epoch ?? undefined, entries };
   }
 
-  /** Ends the topic's epoch if Redis no longer has this event. */
-  async verify({ topic, epoch, offset, nonce }: Sighting): Promise<void> {
-    const args = [this.channel(topic), epoch, offset, nonce, newEpoch()];
-    await this.#link.run(VERIFY, this.#keys(topic), ...args);
-  }
-
-  #verifiedKeys(topic: string): string[] {
-    this.witness.verifyFirst(topic);
-    return this.#keys(topic);
+  /** Redis has lost events of the topic. Ends `epoch`, unless another node has, and gives the new head. */
+  async renew(topic: string, epoch: string, hasHistory: boolean): Promise<HistoryHead> {
+    const args = [this.channel(topic), epoch, this.#link.freshEpoch()];
+    await this.#link.run(RENEW, [this.#names.head(topic)], ...args);
+    return await this.head(topic, hasHistory);
   }
 
   #keys(topic: string): string[] {

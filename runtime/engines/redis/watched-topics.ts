@@ -1,16 +1,21 @@
+import type { Retention } from "../../api/store-driver.ts";
 import { RecentMap } from "../../base/recent-map.ts";
+import type { Storage } from "../../stores/storage.ts";
 import type { EngineNode, Watching } from "../engine.ts";
+import type { HistoryHead } from "../history/runs.ts";
 import { Echoes } from "./echoes.ts";
 import { Feed } from "./feed.ts";
 import type { Link } from "./link.ts";
 import { Members } from "./members.ts";
 import type { Peers } from "./peers.ts";
+import { Positions } from "./positions.ts";
 import type { Span } from "./span.ts";
 import type { Streams } from "./streams.ts";
 
 interface Watched {
   readonly feed: Feed;
   readonly members: Members | undefined;
+  readonly positions: Positions;
   readonly started: Promise<void>;
 }
 
@@ -18,6 +23,7 @@ interface Parts {
   readonly link: Link;
   readonly streams: Streams;
   readonly peers: Peers;
+  readonly storage: Storage;
   readonly node: EngineNode;
   /** Resolves when the revocations that were missed in a break have been applied. */
   readonly resuming: () => Promise<void>;
@@ -47,8 +53,9 @@ export class WatchedTopics {
   watch(topic: string, { history, presence }: Watching): Promise<void> {
     const known = this.#watched.get(topic);
     if (known) return known.started;
-    const { link, streams, peers, node, resuming } = this.#parts;
+    const { link, streams, peers, storage, node, resuming } = this.#parts;
     const channel = streams.channel(topic);
+    const positions = new Positions(storage, topic);
     const feed = new Feed(streams, topic, history, {
       event: ({ nonce, publication }, position) => {
         this.heard++;
@@ -56,13 +63,14 @@ export class WatchedTopics {
         this.#echoes.heard(nonce);
       },
       gap: () => node.broken(topic),
+      newRun: (head) => history && node.newRun(topic, positions.named(head)),
       resuming,
     });
     const members = presence ? new Members(link, peers, node, topic, channel) : undefined;
     const started = link
       .listen(channel, (message) => (message[0] === "p" ? members : feed)?.receive(message))
       .then(() => Promise.all([feed.check(true), members?.sync()])).then(() => {});
-    this.#watched.set(topic, { feed, members, started });
+    this.#watched.set(topic, { feed, members, positions, started });
     return started;
   }
 
@@ -72,10 +80,19 @@ export class WatchedTopics {
     const { link, streams } = this.#parts;
     this.#watched.delete(topic);
     watched.feed.stop();
+    watched.positions.keep(watched.feed.offset);
     link.unlisten(streams.channel(topic));
     if (!watched.members) return;
     this.#left.set(topic, true);
     watched.members.stop().then((clean) => clean || this.#toWithdraw.add(topic));
+  }
+
+  async position(topic: string, retention: Retention): Promise<HistoryHead> {
+    const watched = this.#watched.get(topic);
+    if (!watched) return await this.#parts.streams.head(topic, true);
+    // Nothing may be awaited after the position, or the feed could go on to another run meanwhile.
+    await watched.positions.prepare(retention, watched.feed.offset);
+    return watched.positions.named(await watched.feed.position());
   }
 
   members(topic: string): Members | undefined {
@@ -116,6 +133,7 @@ export class WatchedTopics {
     if (this.#watched.get(topic) !== watched) return;
     this.#watched.delete(topic);
     this.#watched.set(topic, watched);
+    watched.positions.keep(watched.feed.offset);
     await Promise.all([watched.feed.check(false), watched.members?.check()]).catch((error) => {
       this.#inDoubt = true;
       this.#parts.link.report(error);

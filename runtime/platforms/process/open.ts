@@ -64,14 +64,16 @@ export function openEngine(
   dir: string,
   node: EngineNode,
   keyBytes: number,
-  { settings: { engine, store }, driver, halt }: EngineRequest,
+  { settings: { engine, store }, storage, halt }: EngineRequest,
 ): Promise<Engine> {
+  const { driver } = storage;
   const engineName = nameOf(engine);
   return explained("engine", engine, async () => {
     const { RedisEngine } = await import("../../engines/redis/engine.ts");
     const shareable = driver.durable && !/^(sqlite|file):/.test(store);
     return RedisEngine.open(parseRedisAddress(engine, dir), node, {
       keyBytes,
+      storage,
       store: { driver, shareable, storeName: nameOf(store), engineName },
       onExcluded: ({ message }) =>
         halt(

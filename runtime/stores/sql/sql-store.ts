@@ -69,7 +69,6 @@ export class SqlStore implements ListableStore {
       onDoubt() {},
       // Only a real write waits for a standby, and finds a full disk.
       check: () => this.set(CHECKED, String(Date.now()), 1),
-      renewEpoch: (log: string, epoch: string) => this.#renewEpoch(toBytes(log), epoch),
     };
     pool.onDoubt = () => remote.onDoubt();
   }
@@ -239,17 +238,6 @@ export class SqlStore implements ListableStore {
 
   #afterDrop<Result>(log: string, work: () => Promise<Result>): Promise<Result> {
     return this.#dropping.get(log)?.then(work) ?? work();
-  }
-
-  #renewEpoch(name: Uint8Array, old: string): Promise<string> {
-    return this.#writes.alone(async () => {
-      const epoch = newEpoch();
-      await this.#db.updateTable("topicwire_logs").set({ epoch })
-        .where("name", "=", name).where("epoch", "=", old).execute();
-      const row = await this.#db.selectFrom("topicwire_logs").select("epoch")
-        .where("name", "=", name).executeTakeFirst();
-      return row?.epoch ?? epoch;
-    });
   }
 
   #write<Result>(write: Write): Promise<Result> {

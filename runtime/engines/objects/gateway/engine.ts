@@ -1,5 +1,5 @@
 import type { Json } from "../../../api/protocol.ts";
-import type { Position, Range } from "../../../api/store-driver.ts";
+import type { Range, Retention } from "../../../api/store-driver.ts";
 import { DONE } from "../../../base/awaitable.ts";
 import { isPassing } from "../../../base/errors.ts";
 import { Space } from "../../../stores/storage.ts";
@@ -11,6 +11,8 @@ import {
   type Recording,
   type Watching,
 } from "../../engine.ts";
+import { deleteRecords, type Unreached } from "../../history/run-record.ts";
+import type { HistoryHead } from "../../history/runs.ts";
 import type { Operations } from "../../operations.ts";
 import type { StoredNotes } from "../../stored-notes.ts";
 import type { Item, OwnedEntry, Receipt } from "../calls.ts";
@@ -107,16 +109,21 @@ export class ObjectsEngine implements Engine {
     }
   }
 
-  position(topic: string): Promise<Position> {
-    return this.#store.head(Space.history + topic);
+  position(topic: string, retention: Retention): Promise<HistoryHead> {
+    return this.#homes.call(topic, "position", { topic, retention }, "repeatable");
+  }
+
+  voidPositions(unreached: Unreached): Promise<void> {
+    return deleteRecords(this.#store, unreached);
   }
 
   async history(topic: string, range: Range): Promise<HistoryPage> {
     return historyPageOf(await this.#store.read(Space.history + topic, range));
   }
 
-  dropHistory(topic: string): Promise<void> {
-    return this.#store.drop(Space.history + topic);
+  async dropHistory(topic: string): Promise<void> {
+    const store = this.#store;
+    await Promise.all([store.drop(Space.history + topic), store.delete(Space.runs + topic)]);
   }
 
   noteLingering(topic: string, until: number | "open" | "over"): void {

@@ -29,6 +29,7 @@ const REMIND_MS = 5000;
 export class Gateways {
   readonly #parts: Parts;
   readonly #known = new Map<number, Known>();
+  readonly #heardFrom = new Set<NodeName>();
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -46,7 +47,13 @@ export class Gateways {
     return generation < (this.#of(index).generation ?? 0);
   }
 
+  /** Whether the node has been alive since this home woke. */
+  hasHeardFrom(node: NodeName): boolean {
+    return this.#heardFrom.has(node);
+  }
+
   heardFrom(node: NodeName): void {
+    this.#heardFrom.add(node);
     const [index, generation] = partsOfNode(node);
     const known = this.#of(index);
     const before = known.generation;

@@ -1,19 +1,19 @@
-import type { Position } from "../../../api/store-driver.ts";
+import type { Position, Retention } from "../../../api/store-driver.ts";
 import type { Awaitable } from "../../../base/awaitable.ts";
 import type { DurableObjectStore } from "../../../stores/durable/store.ts";
 import { Space } from "../../../stores/storage.ts";
 import {
-  appendOptionsOf,
   engineUnavailable,
-  packEvent,
   type Publication,
   type Recording,
   type Watching,
 } from "../../engine.ts";
+import type { HistoryHead } from "../../history/runs.ts";
 import type { LocalStates } from "../../state/local-states.ts";
 import type { News } from "../calls.ts";
 import type { NodeName } from "../layout.ts";
 import type { Gateways } from "./gateways.ts";
+import { HomeHistory } from "./home-history.ts";
 import { HomeState, lengthOf } from "./home-state.ts";
 import { Members } from "./members.ts";
 
@@ -39,6 +39,7 @@ export class HomeTopic {
   readonly #name: string;
   /** The watchers from before this home woke. */
   readonly #uncollected: Set<NodeName>;
+  readonly #history: HomeHistory;
   #has: Watching;
   #row: string | undefined;
   #members: Members | undefined;
@@ -54,6 +55,7 @@ export class HomeTopic {
     const { nodes, has }: Watchers = this.#row === undefined ? UNWATCHED : JSON.parse(this.#row);
     this.watchers = new Set(nodes);
     this.#uncollected = new Set(nodes);
+    this.#history = new HomeHistory(parts, name, nodes);
     this.#has = has;
   }
 
@@ -115,7 +117,7 @@ export class HomeTopic {
     return true;
   }
 
-  watch(node: NodeName, has: Watching, token: string): void {
+  async watch(node: NodeName, has: Watching, token: string): Promise<void> {
     if (this.#parts.gateways.isGone(node)) throw engineUnavailable();
     this.#has = has;
     const members = has.presence ? this.members.list() : undefined;
@@ -133,6 +135,11 @@ export class HomeTopic {
       position,
       members,
     }, length);
+    if (has.history) await this.#history.settle((nodes) => this.#flush(nodes, node));
+  }
+
+  position(retention: Retention): HistoryHead {
+    return this.#history.head(retention, this.watchers.size > 0);
   }
 
   async unwatch(...nodes: NodeName[]): Promise<void> {
@@ -144,12 +151,7 @@ export class HomeTopic {
   }
 
   publish(publication: Publication, recording: Recording | undefined): boolean {
-    const position = recording &&
-      this.#parts.store.append(
-        Space.history + this.#name,
-        packEvent(publication),
-        appendOptionsOf(recording),
-      );
+    const position = recording && this.#history.append(publication, recording);
     // The home may have been reset before it could send the first.
     if (position?.repeated) this.#tell({ kind: "head", position: this.#head() });
     else this.#tell({ kind: "event", publication, position }, publication.json?.length);
@@ -171,6 +173,7 @@ export class HomeTopic {
   async dropGone(): Promise<void> {
     const gone = this.#gone();
     if (gone.length === 0) return;
+    if (this.#has.history) this.#history.settleIfKnown();
     await this.unwatch(...gone);
     // The others' copies of the state may have entries that this home has not.
     if (this.watchers.size > 0 && this.#has.state) await this.state.open();

@@ -73,6 +73,7 @@ export class Home {
     ): Promise<Result> => this.#topics.use(name, node, work);
     return {
       watch: ({ topic, has, token }) => use(topic, (it) => it.watch(node, has, token)),
+      position: ({ topic, retention }) => use(topic, (it) => it.position(retention)),
       unwatch: ({ topic }) => use(topic, (it) => it.unwatch(node)),
       watchers: ({ topic }) =>
         use(topic, (it) => [...new Set(Array.from(it.watchers, (each) => partsOfNode(each)[0]))]),

@@ -1,0 +1,91 @@
+// The store has a record for each topic whose positions clients may hold. Without its record, no
+// position of a topic counts, so a record that expires, is lost or is deleted only causes gaps.
+
+import type { Position, Retention, StoreDriver } from "../../api/store-driver.ts";
+import { HEAD_MS, keysOf, NEVER, newEpoch } from "../../stores/driver.ts";
+import { Space } from "../../stores/storage.ts";
+import type { EndedRuns, HistoryHead } from "./runs.ts";
+
+export interface RunRecord {
+  readonly version: typeof VERSION;
+  /** The epoch of the log that these runs are of. */
+  readonly log: string;
+  /** Absent if nobody has subscribed since the last run ended. */
+  readonly current?: string;
+  readonly ended: EndedRuns;
+  /** When the record expires. */
+  readonly until: number;
+}
+
+/** Picks out the topics that an event has not reached. All of their names start with `prefix`. */
+export interface Unreached {
+  readonly prefix: string;
+  includes(topic: string): boolean;
+}
+
+const VERSION = 1;
+const MAX_ENDED = 256;
+/** How long a record outlasts the events that its history had when it was last used. */
+const KEPT_MS = 7 * HEAD_MS;
+const DELETED_AT_ONCE = 200;
+
+export function parseRecord(text: string | undefined): RunRecord | undefined {
+  const record: RunRecord | undefined = text === undefined ? undefined : JSON.parse(text);
+  return record?.version === VERSION ? record : undefined;
+}
+
+/** Gives `record` if it is of this log and has not expired, and otherwise one with no runs. */
+export function recordOf(log: string, record?: RunRecord): RunRecord {
+  const holds = record?.log === log && record.until > Date.now();
+  return holds ? record : { version: VERSION, log, ended: [], until: 0 };
+}
+
+export function withRunEnded(record: RunRecord, offset: number): RunRecord {
+  const { current, ended } = record;
+  if (current === undefined) return record;
+  return {
+    ...record,
+    current: undefined,
+    ended: [...ended, [current, offset] as const].slice(-MAX_ENDED),
+  };
+}
+
+/** Gives a record that has a run, and that will last. It is `record` itself if that needs no write. */
+export function withRun(record: RunRecord, { ttl }: Retention, offset: number): RunRecord {
+  const until = ttl === undefined && offset > 0
+    ? NEVER
+    : Math.min(Date.now() + (ttl ?? 0) + KEPT_MS, NEVER);
+  if (record.current !== undefined && record.until > until - HEAD_MS) return record;
+  return { ...record, current: record.current ?? newEpoch(), until };
+}
+
+export function headOf({ epoch, offset }: Position, { current, ended }: RunRecord): HistoryHead {
+  return { epoch, offset, run: current ?? newEpoch(), ended };
+}
+
+/** The arguments with which a store's `set` keeps a record. */
+export function entryOf(topic: string, record: RunRecord): Parameters<StoreDriver["set"]> {
+  const ttl = record.until < NEVER ? Math.max(1, record.until - Date.now()) : undefined;
+  return [Space.runs + topic, JSON.stringify(record), ttl];
+}
+
+/** Deletes these topics' records. `onDeleted` hears of each, for the sake of copies in memory. */
+export async function deleteRecords(
+  store: StoreDriver,
+  { prefix, includes }: Unreached,
+  onDeleted?: (topic: string) => void,
+): Promise<void> {
+  const topics: string[] = [];
+  const deleteSome = (): Promise<unknown> =>
+    Promise.all(
+      topics.splice(0).map(async (topic) => {
+        await store.delete(Space.runs + topic);
+        onDeleted?.(topic);
+      }),
+    );
+  for await (const [key] of keysOf(store, Space.runs + prefix)) {
+    const topic = key.slice(Space.runs.length);
+    if (includes(topic) && topics.push(topic) === DELETED_AT_ONCE) await deleteSome();
+  }
+  await deleteSome();
+}

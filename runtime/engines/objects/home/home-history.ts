@@ -1,0 +1,94 @@
+import type { Appended, Retention } from "../../../api/store-driver.ts";
+import type { DurableObjectStore } from "../../../stores/durable/store.ts";
+import { Space } from "../../../stores/storage.ts";
+import { appendOptionsOf, packEvent, type Publication, type Recording } from "../../engine.ts";
+import {
+  entryOf,
+  headOf,
+  parseRecord,
+  recordOf,
+  type RunRecord,
+  withRun,
+  withRunEnded,
+} from "../../history/run-record.ts";
+import type { HistoryHead } from "../../history/runs.ts";
+import type { NodeName } from "../layout.ts";
+import type { Gateways } from "./gateways.ts";
+
+interface Parts {
+  readonly store: DurableObjectStore;
+  readonly gateways: Pick<Gateways, "isGone" | "hasHeardFrom">;
+}
+
+/**
+ * One topic's history at its home. A home cannot tell a sleep from a restore, but a restore closes
+ * every socket. So a run goes on after a sleep if a gateway that was watching still has its sockets.
+ */
+export class HomeHistory {
+  readonly #parts: Parts;
+  readonly #topic: string;
+  /** The watchers from before the sleep, until it is known whether the run goes on. */
+  #earlier: readonly NodeName[] | undefined;
+  #offsetAtWake: number | undefined;
+
+  constructor(parts: Parts, topic: string, watchers: readonly NodeName[]) {
+    this.#parts = parts;
+    this.#topic = topic;
+    this.#earlier = watchers;
+  }
+
+  append(publication: Publication, recording: Recording): Appended {
+    this.settleIfKnown();
+    const record = this.#read();
+    // Subscribers may stay for longer than a record lasts.
+    if (record?.current) this.#replace(record, withRun(record, recording.retention, 1));
+    return this.#parts.store.append(this.#log, packEvent(publication), appendOptionsOf(recording));
+  }
+
+  head(retention: Retention, isWatched: boolean): HistoryHead {
+    this.settleIfKnown();
+    const head = this.#parts.store.head(this.#log);
+    const record = recordOf(head.epoch, this.#read());
+    if (!record.current && !isWatched) return headOf(head, record);
+    return headOf(head, this.#replace(record, withRun(record, retention, head.offset)));
+  }
+
+  /** Decides before a new watcher is given a position. `ask` finds out who still has sockets. */
+  async settle(ask: (nodes: readonly NodeName[]) => Promise<void>): Promise<void> {
+    this.settleIfKnown();
+    if (this.#earlier) await ask(this.#earlier);
+    this.settleIfKnown();
+    if (this.#earlier) this.#endRun();
+  }
+
+  /** Lets the run go on, or ends it, if the earlier watchers have shown which is right. */
+  settleIfKnown(): void {
+    const [{ store, gateways }, earlier] = [this.#parts, this.#earlier];
+    if (!earlier) return;
+    if (earlier.some((node) => gateways.hasHeardFrom(node)) || !this.#read()?.current) {
+      return this.#earlier = undefined;
+    }
+    this.#offsetAtWake ??= store.head(this.#log).offset;
+    if (earlier.every((node) => gateways.isGone(node))) this.#endRun();
+  }
+
+  get #log(): string {
+    return Space.history + this.#topic;
+  }
+
+  #endRun(): void {
+    const record = this.#read();
+    if (record) this.#replace(record, withRunEnded(record, this.#offsetAtWake!));
+    this.#earlier = undefined;
+  }
+
+  /** It keeps no copy, because a gateway deletes the record to void the topic's positions. */
+  #read(): RunRecord | undefined {
+    return parseRecord(this.#parts.store.get(Space.runs + this.#topic));
+  }
+
+  #replace(old: RunRecord, record: RunRecord): RunRecord {
+    if (record !== old) this.#parts.store.set(...entryOf(this.#topic, record));
+    return record;
+  }
+}
