@@ -31,6 +31,11 @@ function script(keys: readonly Key[], args: string, body: string): StoreScript {
   return { keys, lua };
 }
 
+/** A script that changes what callers read, and so must not run behind a later one of its kind. */
+function ordered(keys: readonly Key[], args: string, body: string): StoreScript {
+  return { ...script(keys, args, body), keepsOrder: true };
+}
+
 const VALUES = ["values", "names", "expiries"] as const;
 const LOG = ["log", "logs", "trims"] as const;
 
@@ -118,19 +123,19 @@ export const GET: StoreScript = script(
   `${GET_VALUE} return get(key)`,
 );
 
-export const SET: StoreScript = script(
+export const SET: StoreScript = ordered(
   VALUES,
   "key, text, ends",
   `${FENCE} return set(key, text, ends)`,
 );
 
-export const ADD: StoreScript = script(
+export const ADD: StoreScript = ordered(
   [...VALUES, "format"],
   "key, text, ends",
   `${FENCE} ${GET_VALUE} ${TOUCH} return get(key) and touch(0) or set(key, text, ends)`,
 );
 
-export const DELETE: StoreScript = script(
+export const DELETE: StoreScript = ordered(
   [...VALUES, "format"],
   "key",
   `${FENCE} ${GET_VALUE} ${DELETE_VALUE} ${TOUCH} return get(key) and delete(key) or touch(0)`,
@@ -157,10 +162,10 @@ export const HEAD: StoreScript = script(
   `${OPEN_LOG} return open()`,
 );
 
-export const APPEND: StoreScript = script(LOG, APPEND_ARGS, `${APPEND_ENTRY} return append()`);
+export const APPEND: StoreScript = ordered(LOG, APPEND_ARGS, `${APPEND_ENTRY} return append()`);
 
 /** For a repeat, it gives the first one's position in JSON. */
-export const APPEND_ONCE: StoreScript = script(
+export const APPEND_ONCE: StoreScript = ordered(
   [...LOG, ...VALUES, "format"],
   `${APPEND_ARGS}, once, onceEnds`,
   `${APPEND_ENTRY} ${GET_VALUE} ${SET_VALUE} ${TOUCH}
@@ -197,7 +202,7 @@ export const READ: StoreScript = script(
 );
 
 /** With `onlyEnded`, it spares a log that has been used since it was found to have ended. */
-export const DROP: StoreScript = script(
+export const DROP: StoreScript = ordered(
   [...LOG, "format"],
   "name, onlyEnded",
   `${TOUCH}

@@ -1,4 +1,6 @@
 import { expect, test } from "bun:test";
+import { counterApp } from "../support/counter-app.ts";
+import { startCluster } from "../support/redis-sets.ts";
 import { endingAfterEach, faultsOf, NO_FAULTS, startNode, wholeHistory } from "../support/scene.ts";
 import { describeWithRedis, startRedis } from "../support/services.ts";
 import { range } from "../support/wait.ts";
@@ -92,3 +94,77 @@ describeWithRedis("the publishes of one turn", () => {
     expect(faultsOf(acknowledged, await wholeHistory(caller, "/long/1"))).toEqual(NO_FAULTS);
   });
 });
+
+/** `/writes` starts writes to the store in order, with or without a pause between them. */
+const WRITES = `import { defineAction } from "topicwire";
+  export default defineAction({
+    async handle({ app: { store }, msg: { writes, spread } }) {
+      const outcomes = [];
+      for (const [method, name, ...args] of writes) {
+        const writing = method === "append" ? store.log(name).append(...args) : store[method](name, ...args);
+        outcomes.push(writing.then(() => "ok", ({ code }) => code));
+        if (spread && outcomes.length % 5 === 0) await new Promise((resolve) => setImmediate(resolve));
+      }
+      return Promise.all(outcomes);
+    },
+  });`;
+const LOG = `import { defineAction } from "topicwire";
+  export default defineAction({
+    handle: async (c) => (await c.app.store.log(c.msg).read({ limit: 1e6 })).map(({ value }) => value),
+  });`;
+
+for (const [setUp, open] of [["one primary", startRedis], ["Redis Cluster", startCluster]]) {
+  describeWithRedis(`after a SCRIPT FLUSH on ${setUp}`, () => {
+    async function flushScene(count = 1) {
+      const redis = await keep(open());
+      const dir = counterApp("", { "topics/writes.ts": WRITES, "topics/log.ts": LOG });
+      const peers = [];
+      for (const _ of range(count)) {
+        peers.push(await (await keep(startNode("bun", redis.url, redis.url, { dir }))).connect());
+      }
+      const servers = redis.servers ?? [redis];
+      const flush = () => Promise.all(servers.map((each) => each.command("script", "flush")));
+      return { peers, flush };
+    }
+
+    test("appends all succeed, in their order", async () => {
+      const { peers: [peer], flush } = await flushScene();
+      for (const round of range(30)) {
+        const writes = range(300).map((n) => ["append", "a", round * 300 + n]);
+        if (round > 0) await flush();
+        expect(await peer.call("/writes", { writes, spread: true })).toEqual(
+          writes.map(() => "ok"),
+        );
+      }
+      expect(faultsOf(range(9000), await peer.call("/log", "a"))).toEqual(NO_FAULTS);
+    });
+
+    test.each([
+      ["set", ["set", "k", 1], ["delete", "k"], false],
+      ["setIfAbsent", ["setIfAbsent", "k", 1], ["delete", "k"], false],
+      ["delete", ["delete", "k"], ["set", "k", 1], true],
+    ])(
+      "a %s does not undo a later write whose script another node has loaded",
+      async (_, first, second, has) => {
+        const { peers: [peer, other], flush } = await flushScene(2);
+        const writes = [first, second];
+        await peer.call("/writes", { writes });
+        await flush();
+        await other.call("/writes", { writes: [second] });
+        expect(await peer.call("/writes", { writes })).toEqual(["unavailable", "ok"]);
+        expect(await peer.call("/store", ["has", "k"])).toBe(has);
+      },
+    );
+
+    test("publishes all succeed, in their order", async () => {
+      const redis = await keep(open());
+      const caller = await (await keep(startNode("bun", redis.url))).connect();
+      for (const round of range(3)) {
+        for (const server of redis.servers ?? [redis]) await server.command("script", "flush");
+        const all = range(1100).map((n) => ["/long/1", round * 1100 + n]);
+        expect(new Set(await caller.call("/burst", all))).toEqual(new Set(["ok"]));
+      }
+      expect(await wholeHistory(caller, "/long/1")).toEqual(range(3300));
+    });
+  });
+}

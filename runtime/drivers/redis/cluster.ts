@@ -126,10 +126,7 @@ export class Cluster implements Topology {
   async #runAt(endpoint: Endpoint, batch: readonly Waiting[], asking: boolean): Promise<void> {
     const connection = await this.#shards.connectionTo(endpoint);
     const commands = batch.map(({ command }) => command);
-    if (asking) connection.call("asking").catch(() => {});
-    const results = commands.length === 1
-      ? [await connection.run(commands[0]!)]
-      : await connection.runTogether(commands);
+    const results = await connection.runTogether(commands, asking);
     for (const [index, { command, resolve, reject }] of batch.entries()) {
       const result = results[index];
       if (result instanceof Error) reject(result);

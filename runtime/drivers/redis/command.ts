@@ -1,7 +1,10 @@
 /** A Lua script. It declares every key that it uses, and they share a hash tag. */
 export interface Script {
   readonly lua: string;
-  /** A run of it fails rather than be sent again behind a later one. */
+  /**
+   * Runs of the scripts that have this take effect in the order of their calls. If Redis has forgotten
+   * one such script but not that of a later run, the earlier run fails rather than be sent again.
+   */
   readonly keepsOrder?: true | undefined;
 }
 

@@ -11,6 +11,15 @@ import type { Argument, Command, Script } from "./command.ts";
 /** What it takes to get into a server. */
 export type Login = Pick<RedisAddress, "hosts" | "username" | "password" | "tls" | "family" | "db">;
 
+/** A call of `run` that has not been settled. */
+interface Run {
+  readonly command: Command;
+  /** Later calls have higher numbers. */
+  readonly place: number;
+  resolve(result: unknown): void;
+  reject(error: unknown): void;
+}
+
 const CONNECT_MS = 3000;
 /** Deadlines count ticks, not time, so that a pause of this process is not held against Redis. */
 const TICK_MS = 250;
@@ -45,6 +54,14 @@ export class RedisConnection {
   readonly #pending = new Queue<{ tick: number; reject(error: Error): void }>();
   readonly #loaded = new Set<Script>();
   readonly #timer = setInterval(() => this.#watch(), TICK_MS);
+  /** Runs that Redis answered with NOSCRIPT, oldest first. While there are any, no run is sent. */
+  readonly #missed: Run[] = [];
+  /** Runs that wait to be sent behind the missed ones. */
+  readonly #held: Run[] = [];
+  #runsInFlight = 0;
+  #lastPlace = 0;
+  /** The place of the latest run that keeps its order, and whose script Redis had. */
+  #lastOrderedPlace = 0;
   #ticks = 0;
   #heardAt = 0;
   #corked = false;
@@ -111,41 +128,46 @@ export class RedisConnection {
     });
   }
 
-  /** Runs a script. It does not wait for replicas. `isOvertaken` says that it must not be sent again. */
-  async run<Result>(command: Command, isOvertaken?: () => boolean): Promise<Result> {
-    let result;
-    try {
-      result = await this.#evaluate<Result>(command);
-    } catch (error) {
-      if (!isMissingScript(error)) throw error;
-      this.#loaded.clear();
-      if (isOvertaken?.()) throw error;
-      result = await this.#evaluate<Result>(command);
-    }
-    this.#loaded.add(command.script);
-    return result;
+  /**
+   * Runs a script, without waiting for replicas. If Redis has forgotten the script, the run is sent
+   * again, ahead of all runs that have not been sent yet.
+   */
+  run<Result>(command: Command): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      const run: Run = { command, place: ++this.#lastPlace, resolve, reject };
+      if (this.#missed.length > 0) this.#held.push(run);
+      else this.#send(run);
+    });
   }
 
   /**
-   * Runs scripts in a transaction, which a Redis Cluster redirects as a whole or not at all. Gives
-   * a result or an error for each.
+   * Runs the scripts of one slot of a Redis Cluster, and gives a result or an error for each. It
+   * rejects with a redirect only if none has run. `asking` is for a server that is importing the slot.
+   *
+   * Order is kept only within the batch, so that one slot never holds up or fails another. The caller
+   * must wait for a slot's batch before sending the next.
    */
-  async runTogether(commands: readonly Command[]): Promise<unknown[]> {
-    const [began, ...queued] = await Promise.all([
-      this.call("multi"),
-      ...commands.map((command) => this.#evaluate(command)),
-      this.call("exec"),
-    ].map((reply) => reply.catch((error) => error)));
-    const executed = queued.pop();
-    // Where MULTI is not allowed, the scripts have run by themselves.
-    const results = began instanceof Error ? queued : executed;
-    if (!Array.isArray(results)) throw queued.find((reply) => reply instanceof Error) ?? results;
-    if (results.some(isMissingScript)) this.#loaded.clear();
-    for (const [index, command] of commands.entries()) {
-      if (isMissingScript(results[index])) {
-        results[index] = await this.run(command).catch((error) => error);
-      } else if (!(results[index] instanceof Error)) this.#loaded.add(command.script);
+  async runTogether(commands: readonly Command[], asking: boolean): Promise<unknown[]> {
+    const results = await this.#transact(commands, asking);
+    if (!results.some(isMissingScript)) return results;
+    const lastOrdered = commands.findLastIndex(({ script }, index) =>
+      script.keepsOrder && !isMissingScript(results[index])
+    );
+    const missed: number[] = [];
+    for (const [index, { script }] of commands.entries()) {
+      if (!isMissingScript(results[index])) continue;
+      if (script.keepsOrder && index < lastOrdered) results[index] = overtaken();
+      else missed.push(index);
     }
+    if (missed.length === 0) return results;
+    this.#loaded.clear();
+    const repeats = await this.#transact(missed.map((index) => commands[index]!), asking)
+      .catch((error) => {
+        // The caller follows a redirect with the whole batch, which would run some scripts twice.
+        if (missed.length === commands.length) throw error;
+        return missed.map(() => error);
+      });
+    for (const [n, index] of missed.entries()) results[index] = repeats[n];
     return results;
   }
 
@@ -164,6 +186,67 @@ export class RedisConnection {
     this.#client.stream?.destroy();
     while (this.#pending.length > 0) this.#pending.shift()!.reject(cause);
     this.onClose(cause);
+  }
+
+  #send(run: Run): void {
+    const { script } = run.command;
+    this.#runsInFlight++;
+    this.#evaluate(run.command).then((result) => {
+      this.#loaded.add(script);
+      if (script.keepsOrder) this.#lastOrderedPlace = run.place;
+      run.resolve(result);
+      this.#runAnswered();
+    }, (error) => {
+      if (isMissingScript(error)) this.#missed.push(run);
+      else {
+        // A script that fails may have written before it did.
+        if (script.keepsOrder) this.#lastOrderedPlace = run.place;
+        run.reject(error);
+      }
+      this.#runAnswered();
+    });
+  }
+
+  /** Only when every run in flight is answered is it known which were missed, and which overtaken. */
+  #runAnswered(): void {
+    if (--this.#runsInFlight > 0 || this.#missed.length === 0) return;
+    // These runs go with the text of their scripts, so that none is missed twice.
+    this.#loaded.clear();
+    for (const run of this.#missed.splice(0)) {
+      if (run.command.script.keepsOrder && run.place < this.#lastOrderedPlace) {
+        run.reject(overtaken());
+      } else this.#send(run);
+    }
+    for (const run of this.#held.splice(0)) this.#send(run);
+  }
+
+  /** Several scripts go in a transaction, which a Redis Cluster redirects as a whole or not at all. */
+  async #transact(commands: readonly Command[], asking: boolean): Promise<unknown[]> {
+    if (asking) this.call("asking").catch(() => {});
+    const results = commands.length > 1 ? await this.#multi(commands) : [
+      await this.#evaluate(commands[0]!).catch((error) => {
+        if (isMissingScript(error)) return error;
+        throw error;
+      }),
+    ];
+    if (results.some(isMissingScript)) this.#loaded.clear();
+    for (const [index, { script }] of commands.entries()) {
+      if (!(results[index] instanceof Error)) this.#loaded.add(script);
+    }
+    return results;
+  }
+
+  async #multi(commands: readonly Command[]): Promise<unknown[]> {
+    const [began, ...queued] = await Promise.all([
+      this.call("multi"),
+      ...commands.map((command) => this.#evaluate(command)),
+      this.call("exec"),
+    ].map((reply) => reply.catch((error) => error)));
+    const executed = queued.pop();
+    // Where MULTI is not allowed, the scripts have run by themselves.
+    const results = began instanceof Error ? queued : executed;
+    if (!Array.isArray(results)) throw queued.find((reply) => reply instanceof Error) ?? results;
+    return results;
   }
 
   #evaluate<Result>({ script, keys, args }: Command): Promise<Result> {
@@ -205,6 +288,12 @@ export function isDemotion(error: Error): boolean {
 /** It was not run, so it is safe to send again. */
 function isMissingScript(reply: unknown): boolean {
   return reply instanceof Error && reply.message.startsWith("NOSCRIPT");
+}
+
+function overtaken(): Error {
+  return new Error(
+    "Redis had forgotten a write's script, and ran a later write first. The write was not made.",
+  );
 }
 
 function digestOf(script: Script): string {

@@ -14,8 +14,6 @@ export class SinglePrimary implements Topology {
   readonly #address: RedisAddress;
   readonly #sentinels: Sentinels | undefined;
   readonly #primary: Reconnector;
-  /** How many runs have been sent of scripts that keep their order. */
-  #ordered = 0;
 
   private constructor(
     address: RedisAddress,
@@ -61,8 +59,7 @@ export class SinglePrimary implements Topology {
 
   async run<Result>(command: Command): Promise<Result> {
     const connection = this.#primary.get();
-    const place = command.script.keepsOrder && ++this.#ordered;
-    const result = await connection.run<Result>(command, () => !!place && place !== this.#ordered);
+    const result = await connection.run<Result>(command);
     if (command.waitsForReplicas) await this.replicated(connection);
     return result;
   }
