@@ -3,6 +3,7 @@ import { counterApp, hasData } from "../support/counter-app.ts";
 import { CLI, run, RUNTIMES, start } from "../support/runtimes.ts";
 import { endingAfterEach } from "../support/scene.ts";
 import { describeWithRedis, startRedis } from "../support/services.ts";
+import { until } from "../support/wait.ts";
 
 const keep = endingAfterEach();
 
@@ -52,5 +53,67 @@ describeWithRedis("a node of the Redis engine", () => {
     const program = await keep(run("bun", [CLI, "serve", dir, "--port", "0", "--workers", "2"]));
     expect(await program.exited).toBe(1);
     expect(program.stderr).toContain("nodes cannot share the store memory");
+  });
+});
+
+describeWithRedis("an operation that throws on another node", () => {
+  /** Nodes as in a rolling deploy: the second allows shorter names of rooms than the others. */
+  async function rollingDeploy() {
+    const redis = await keep(startRedis());
+    const file = (code) =>
+      `import { defineAction, defineTopic } from "topicwire";
+      import * as v from "valibot";
+      export default ${code};`;
+    const action = (code) => file(`defineAction({ handle: ${code} })`);
+    const nodes = [];
+    for (const length of [64, 8, 64]) {
+      const dir = counterApp("", {
+        "topics/hall/[id]/_topic.ts": file(`defineTopic({
+          params: v.object({ id: v.pipe(v.string(), v.maxLength(${length})) }),
+          async onUnsubscribe(c) {
+            await new Promise((resolve) => setTimeout(resolve, 1500));
+            await c.app.store.set("left", true);
+          },
+        })`),
+        "topics/remove.ts": action(`(c) => c.app.connections().unsubscribe(c.msg)`),
+        "topics/count.ts": action(`(c) => c.app.connections().count()`),
+        "topics/list.ts": action(`(c) => c.app.connections().list()`),
+        "topics/announce.ts": action(`(c) => c.app.topics("/hall/*").publish("said", c.msg)`),
+        "topics/sign-in.ts": action(
+          `(c) => c.connection.authenticate({ id: "ann", roles: [], toJSON() { throw new Error("A secret."); } })`,
+        ),
+      });
+      nodes.push(await keep(start("bun", { dir, env: { TOPICWIRE_ENGINE: redis.url } })));
+    }
+    return { nodes, peers: await Promise.all(nodes.map((node) => node.connect())) };
+  }
+  const LONG = "/hall/a-long-room-name";
+
+  test("gives the caller its RouteError, and later operations reach that node", async () => {
+    const { peers: [caller, strict] } = await rollingDeploy();
+    await strict.call("/hall/short/$subscribe");
+    const { error } = await strict.ask("/remove", LONG);
+    expect(error.code).not.toBe("internal");
+    expect((await caller.ask("/remove", LONG)).error).toEqual(error);
+    expect(await caller.call("/count")).toBe(3);
+    await caller.call("/announce", "hello");
+    expect(await strict.collect(1)).toEqual(["hello"]);
+  });
+
+  test("rejects only when the other nodes have done their part", async () => {
+    const { peers: [caller, , slow] } = await rollingDeploy();
+    await slow.call(`${LONG}/$subscribe`);
+    expect(await caller.outcome("/remove", LONG)).not.toBe("ok");
+    expect(await caller.call("/store", ["get", "left"])).toBe(true);
+  });
+
+  test("is internal to the caller if it is no RouteError, and is reported where it was thrown", async () => {
+    const { nodes, peers: [caller, other] } = await rollingDeploy();
+    await other.call("/sign-in");
+    const { error } = await caller.ask("/list");
+    expect(error?.code).toBe("internal");
+    await until(() => nodes[1].program.stderr.includes("A secret."));
+    expect(error.message + nodes[0].program.stderr).not.toContain("A secret.");
+    expect(await caller.call("/count")).toBe(3);
   });
 });

@@ -1,4 +1,6 @@
+import type { ErrorBody } from "../../api/protocol.ts";
 import { within } from "../../base/awaitable.ts";
+import { RouteError } from "../../base/errors.ts";
 import { type EngineNode, engineUnavailable } from "../engine.ts";
 import { type Operations, QUESTIONS, REVOCATIONS } from "../operations.ts";
 import { Commands, NODES } from "./commands.ts";
@@ -10,11 +12,14 @@ import type { Streams } from "./streams.ts";
 
 type Name = keyof Operations | "hello" | "bye";
 
-/** Without a value, it says that the node is working on it. */
-type Answer = [node: string, nonce: string, ...value: unknown[]];
+/** How an operation ended on one node. With an error, the value is null. */
+type Result = [value: unknown, error?: ErrorBody];
+
+/** Without a result, it says that the node is working on it. */
+type Answer = [node: string, nonce: string, ...result: Result | []];
 
 interface Pending {
-  readonly answers: Map<string, unknown>;
+  readonly answers: Map<string, Result>;
   /** Nodes that have said that they are working on it. */
   readonly working: Set<string>;
   check(): void;
@@ -56,10 +61,13 @@ export class Requests {
     await this.commands.check();
   }
 
-  /** Gives the answers of the other nodes that gave one. */
+  /**
+   * Gives the answers of the other nodes that gave one. If the operation threw on a node, this rejects
+   * with that error, once the rest have answered too.
+   */
   async ask(name: Name, args: readonly unknown[]): Promise<unknown[]> {
     const nonce = this.#link.nonce();
-    const answers = new Map<string, unknown>();
+    const answers = new Map<string, Result>();
     const working = new Set<string>();
     const missing = (): string[] =>
       this.#peers.others().filter((node) =>
@@ -94,7 +102,7 @@ export class Requests {
       const silent = missing();
       for (const node of silent) this.#silent.add(node);
       await Promise.all(silent.map(this.onSilent));
-      return [...answers.values()].filter((answer) => answer !== null);
+      return valuesOf(answers);
     } finally {
       this.#pending.delete(nonce);
     }
@@ -105,7 +113,7 @@ export class Requests {
     if (!this.#peers.others().includes(node)) return [];
     const [nonce, answers, working] = [
       this.#link.nonce(),
-      new Map<string, unknown>(),
+      new Map<string, Result>(),
       new Set<string>(),
     ];
     const { promise: complete, resolve } = Promise.withResolvers<void>();
@@ -123,7 +131,7 @@ export class Requests {
       ) {
         if (!working.has(node) || Date.now() > deadline) throw engineUnavailable();
       }
-      return [...answers.values()].filter((answer) => answer !== null);
+      return valuesOf(answers);
     } finally {
       this.#pending.delete(nonce);
     }
@@ -137,12 +145,12 @@ export class Requests {
   async #serve({ nonce, publication: { event, json }, partitions }: Envelope): Promise<void> {
     const [asker] = nonce.split(".") as [string];
     if (asker === this.#link.node) return;
-    const say = (...answer: unknown[]): void =>
-      void this.#sendTo(asker, [this.#link.node, nonce, ...answer]).catch(() => {});
+    const say = (...result: Result | []): void =>
+      void this.#sendTo(asker, [this.#link.node, nonce, ...result]).catch(() => {});
     this.#silent.delete(asker);
     if (event === "hello") this.#peers.heardFrom(asker);
     const slow = setTimeout(say, SILENCE_MS / 10);
-    await this.#node.events.attempt(async () => {
+    try {
       if (event === "hello") return say(await this.onHello(asker));
       if (event === "bye") await this.onSilent(asker).finally(() => this.#peers.left(asker));
       const operation = this.#node.started()
@@ -152,8 +160,13 @@ export class Requests {
       say(
         operation && await this.#link.partitions.serve(partitions, event, JSON.parse(json!), run),
       );
-    }, { source: "engine" });
-    clearTimeout(slow);
+    } catch (error) {
+      // Without an answer, the asker would take this node for silent, and stop waiting for it.
+      say(null, bodyOf(error));
+      if (!(error instanceof RouteError)) this.#node.events.report(error, { source: "engine" });
+    } finally {
+      clearTimeout(slow);
+    }
   }
 
   #sendTo(node: string, message: Envelope | Answer): Promise<unknown> {
@@ -168,11 +181,29 @@ export class Requests {
 
   #receive(message: Envelope | Answer): void {
     if (!Array.isArray(message)) return void this.#serve(message);
-    const [node, nonce, ...answer] = message;
+    const [node, nonce, ...result] = message;
     const pending = this.#pending.get(nonce);
     this.#silent.delete(node);
-    if (answer.length === 0) pending?.working.add(node);
-    else pending?.answers.set(node, answer[0]);
+    if (result.length === 0) pending?.working.add(node);
+    else pending?.answers.set(node, result);
     pending?.check();
   }
+}
+
+/** Throws the first error among the answers, if there is one. */
+function valuesOf(answers: ReadonlyMap<string, Result>): unknown[] {
+  const values: unknown[] = [];
+  for (const [value, error] of answers.values()) {
+    if (error) throw new RouteError(error.code, error.message, error);
+    if (value !== null) values.push(value);
+  }
+  return values;
+}
+
+/** The asker may pass the error on to a client, so only a `RouteError` keeps its message. */
+function bodyOf(error: unknown): ErrorBody {
+  if (!(error instanceof RouteError)) {
+    return { code: "internal", message: "Something went wrong on the server." };
+  }
+  return { code: error.code, message: error.message, issues: error.issues };
 }
