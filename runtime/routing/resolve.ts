@@ -3,6 +3,7 @@ import type { Middleware, UserRule } from "../api/context.ts";
 import type { AnyActionOptions, AnyTopicOptions, TopicDefinition } from "../api/definitions.ts";
 import type { RawParams } from "../api/topic.ts";
 import { isThenable } from "../base/awaitable.ts";
+import { checkName } from "../base/check-name.ts";
 import { RouteError } from "../base/errors.ts";
 import { decodeSegment, isUsableSegment, nameOf, segmentsOf, splitPath } from "../base/segments.ts";
 import { validate } from "../base/validate.ts";
@@ -76,6 +77,7 @@ export function resolveRoute(root: RouteNode, route: string): Destination {
 }
 
 export function resolveTopic(root: RouteNode, name: string): TopicAddress {
+  checkName("A topic's name", name);
   const segments = segmentsOf(name);
   if (!segments.every(isUsableSegment)) {
     throw new RouteError("not_found", `${JSON.stringify(name)} cannot be a topic's name.`);

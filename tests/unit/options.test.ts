@@ -103,3 +103,24 @@ test("nested options refuse an unknown key, and hooks what is no function", asyn
   expect(() => server.app.onConnect(undefined)).toThrow("onConnect needs a function");
   expect(() => server.app.onRecheck(undefined)).toThrow("onRecheck needs a function");
 });
+
+test.each([[undefined], [null], [7], [{}]])("%p is refused as a name or a key", async (name) => {
+  await using server = await testApp({ routes: { "a/_topic": defineTopic({}) } });
+  const { app } = server;
+  await (await server.connect()).call("/a/$subscribe");
+  const rejection = (promise) => promise.then(() => "It was accepted.", String);
+  const thrown = (work) => rejection(Promise.try(work));
+  const run = () => {};
+  const outcomes = {
+    once: await rejection(app.once(name, run)),
+    tally: await rejection(app.tally(name, 1000)),
+    emit: await rejection(app.emit(name, 1)),
+    topic: await thrown(() => app.topic(name)),
+    appTimer: await thrown(() => app.timers.every(name, 1000, run)),
+    topicTimer: await thrown(() => app.topic("/a").timers.every(name, 1000, run)),
+    set: await rejection(app.store.set(name, 1)),
+    log: await thrown(() => app.store.log(name)),
+  };
+  const refused = expect.stringMatching(/^TypeError: .* must be (a string, not|well-formed text)/);
+  expect(outcomes).toEqual(Object.fromEntries(Object.keys(outcomes).map((key) => [key, refused])));
+});

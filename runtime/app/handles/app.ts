@@ -15,6 +15,7 @@ import type { Stats } from "../../api/stats.ts";
 import type { Store } from "../../api/store.ts";
 import type { Timers } from "../../api/timers.ts";
 import type { Topic, TopicSet } from "../../api/topic.ts";
+import { checkName } from "../../base/check-name.ts";
 import { log } from "../../base/log.ts";
 import { checkOptions } from "../../base/options.ts";
 import { runOnce } from "../../dispatch/keyed.ts";
@@ -112,6 +113,7 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
   }
 
   async emit(name: string, event: unknown): Promise<void> {
+    checkName("The name given to app.emit", name);
     const wrapped = { event, toJSON: () => ({ json: toJson(event) }) };
     await this.#core.engine.ask("emit", name, wrapped, crypto.randomUUID());
   }
@@ -149,13 +151,15 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
     return this.#scope.keep(() => this.#core.credentials.require(graceMs));
   }
 
-  once<Result>(key: string, work: (app: App) => Result): Promise<Awaited<Result>> {
+  async once<Result>(key: string, work: (app: App) => Result): Promise<Awaited<Result>> {
+    checkName("The key given to app.once", key);
     const run = (publishes: PublishNames): Result =>
       work(this.#core.appFor(this.#scope, { run: { publishes } }));
-    return runOnce(this.#core.keyed, [key], run) as Promise<Awaited<Result>>;
+    return await runOnce(this.#core.keyed, [key], run) as Awaited<Result>;
   }
 
   async tally(name: string, windowMs: number, options?: { limit?: number }): Promise<number> {
+    checkName("The name given to app.tally", name);
     checkOptions("tally", options, ["limit"]);
     const limit = whole("limit", options?.limit, 0);
     return await this.#core.engine.tally(name, whole("windowMs", windowMs ?? 0, 1)!, limit);
