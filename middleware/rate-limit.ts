@@ -26,11 +26,22 @@ export function rateLimit(options: RateLimitOptions): Middleware {
   const { limit, windowMs = 1000, key = "user", name = `#${++made}` } = options;
   const keyOf = typeof key === "function" ? key : Object.hasOwn(KEYS, key) && KEYS[key];
   if (!keyOf) throw new TypeError(`rateLimit's key must be user, ip, route or a function.`);
+  if (typeof name !== "string") throw new TypeError("rateLimit's name must be a string.");
   if (![limit, windowMs].every((number) => Number.isSafeInteger(number) && number > 0)) {
     throw new RangeError("rateLimit's limit and windowMs must be whole numbers above 0.");
   }
   return async (c, next) => {
-    const count = await c.app.tally(JSON.stringify([name, keyOf(c)]), windowMs, { limit });
+    const counted: unknown = keyOf(c);
+    // In JSON every missing key is the same, and so is every promise: all callers would share a count.
+    if (typeof counted !== "string") {
+      const type = counted instanceof Promise
+        ? "a promise"
+        : counted === null
+        ? "null"
+        : typeof counted;
+      throw new TypeError(`rateLimit's key must return a string, not ${type}.`);
+    }
+    const count = await c.app.tally(JSON.stringify([name, counted]), windowMs, { limit });
     if (count <= limit) return next();
     throw new RouteError(
       "rate_limited",

@@ -124,3 +124,25 @@ test.each([[undefined], [null], [7], [{}]])("%p is refused as a name or a key", 
   const refused = expect.stringMatching(/^TypeError: .* must be (a string, not|well-formed text)/);
   expect(outcomes).toEqual(Object.fromEntries(Object.keys(outcomes).map((key) => [key, refused])));
 });
+
+test.each([
+  ["nothing", (c) => c.user?.id],
+  ["a promise", (c) => Promise.resolve(c.connection.id)],
+])(
+  "a rate limit whose key gives %s fails, and does not count all callers as one",
+  async (_, key) => {
+    await using server = await testApp({
+      routes: { a: defineAction({ middleware: [rateLimit({ limit: 1, key })], handle() {} }) },
+    });
+    const errors = [];
+    server.app.on("error", ({ error }) => errors.push(String(error)));
+    await expect((await server.connect()).call("/a")).rejects.toMatchObject({ code: "internal" });
+    expect(errors).toEqual([
+      expect.stringContaining("TypeError: rateLimit's key must return a string"),
+    ]);
+  },
+);
+
+test("a rate limit refuses a name that is not a string", () => {
+  expect(() => rateLimit({ limit: 1, name: null })).toThrow("rateLimit's name must be a string");
+});
