@@ -8,12 +8,8 @@ import { Outbox } from "./outbox.ts";
 import { Refresher } from "./refresh.ts";
 import { fill, topicName } from "./route.ts";
 import { stream, type StreamOptions } from "./stream.ts";
-import {
-  ClientSubscription,
-  type SubscribeOptions,
-  type Subscription,
-  type SubscriptionHost,
-} from "./subscription.ts";
+import { ClientSubscription, type SubscriptionHost } from "./subscription.ts";
+import type { SubscribeOptions, Subscription } from "./subscription-types.ts";
 import type * as T from "./types.ts";
 
 export interface ClientOptions extends LinkOptions {

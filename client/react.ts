@@ -11,7 +11,7 @@ import type { Client } from "./client.ts";
 import type { ConnectionState } from "./link.ts";
 import { checkOptions } from "./options.ts";
 import { fill, topicName } from "./route.ts";
-import type { SubscribeOptions, SubscriptionState, TopicEvent } from "./subscription.ts";
+import type { SubscribeOptions, SubscriptionState, TopicEvent } from "./subscription-types.ts";
 import { PENDING, TopicStore } from "./topic-store.ts";
 import type * as T from "./types.ts";
 

@@ -1,7 +1,7 @@
 import type { Client } from "./client.ts";
 import type { ClientError } from "./error.ts";
 import { FrozenMap } from "./frozen-map.ts";
-import type { SubscribeOptions, Subscription, SubscriptionState } from "./subscription.ts";
+import type { SubscribeOptions, Subscription, SubscriptionState } from "./subscription-types.ts";
 
 export const PENDING: SubscriptionState = {
   status: "pending",
