@@ -46,6 +46,7 @@ export type Answer =
 export type TopicFrame =
   | { type: "event"; topic?: string; event: string; msg?: unknown; offset?: number }
   | { type: "skip"; topic: string; offset: number }
+  | { type: "epoch"; topic: string; epoch: string }
   | { type: "presence"; topic: string; joined: Member[]; left: string[]; updated?: Member[] }
   | { type: "subscribed"; topic: string; msg: SubscribeReply }
   | { type: "unsubscribed"; topic: string; reason: string };

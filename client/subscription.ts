@@ -82,9 +82,8 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   /** Asks the server for everything after its position. Until the answer, frames are ignored. */
   request(): void {
     this.pause();
-    const loaded = this.#loadedAt !== undefined || undefined;
     this.#ask(
-      { since: this.position, loaded, last: this.#options.last },
+      { since: this.position, last: this.#options.last },
       (reply) => this.begin(reply),
     );
   }
@@ -99,7 +98,8 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     const { position, recovered, events } = reply;
     if (this.#status === "ended") return;
     const gap = !recovered && (this.#wasLive || this.position);
-    if (!recovered) [this.position, this.#loadedAt] = [position, undefined];
+    this.position = recovered ? { epoch: position!.epoch, offset: this.#offset } : position;
+    this.#loadedAt = undefined;
     this.#wasLive = this.#answered = true;
     const { copy } = this;
     copy.subscribed = true;
@@ -128,6 +128,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
       if (frame.reason === "gap") return this.request();
       return this.end(new ClientError(frame.reason, `The server ended ${this.topic}.`));
     }
+    if (frame.type === "epoch") this.position &&= { epoch: frame.epoch, offset: this.#offset };
     if (frame.type === "presence") {
       for (const id of frame.left) this.#members.delete(id);
       for (const each of frame.joined.concat(frame.updated ?? [])) this.#members.set(each.id, each);

@@ -14,7 +14,6 @@ const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 const subscribeInput = v.nullish(
   v.object({
     since: v.nullish(v.object({ epoch: v.string(), offset })),
-    loaded: v.optional(v.boolean()),
     last: v.optional(offset),
     state: v.optional(
       v.object({ id: offset, since: v.optional(v.pipe(v.string(), v.maxLength(128))) }),

@@ -17,8 +17,6 @@ import type { Trigger } from "./trigger.ts";
 /** What a `$subscribe` says. */
 export interface SubscribeRequest {
   readonly since?: Position | null;
-  /** It holds what `load` gave, with every event up to `since`. */
-  readonly loaded?: boolean;
   /** How many of the latest events it wants, unless it recovers. */
   readonly last?: number;
   /** Given if it wants the topic's state. */
@@ -47,7 +45,7 @@ export interface ReplyParts extends ReplayParts, HistoryParts {
 export async function replyTo(
   parts: ReplyParts,
   subscription: Subscription,
-  { since, loaded, last, ...request }: SubscribeRequest,
+  { since, last, ...request }: SubscribeRequest,
   cause: Trigger | undefined,
 ): Promise<SubscribeReply> {
   const { topic, confirmed, began } = subscription;
@@ -62,9 +60,8 @@ export async function replyTo(
   if (state) await parts.states.prepare(subscription);
   const head = { position, recovered: since ? replay !== undefined : undefined, state: hasState };
   const start = since ? replay ?? position?.offset : undefined;
-  const data = topic.options.load && !(loaded && replay)
-    ? await dataFor(parts, subscription, cause)
-    : undefined;
+  // Also for one who recovers: a crash may have come between a commit and its event.
+  const data = topic.options.load && await dataFor(parts, subscription, cause);
   const events = last && position && !replay
     ? await lastEvents(parts, subscription, position, last)
     : undefined;
