@@ -116,7 +116,7 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
       refresher.plan();
       outbox.lost(code, error);
       for (const each of subscriptions()) {
-        each.copy.subscribed = false;
+        each.copy.interrupt();
         if (error) each.end(error);
         else each.pause();
       }
@@ -168,7 +168,7 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
     } else if (frame.type === "state") {
       const all = host.subscriptionsTo(frame.topic);
       const change = all[0]?.copy.receive(frame);
-      if (change) { for (const each of all) each.stateChanged(change); }
+      for (const each of all) each.stateChanged(change);
     } else if ("topic" in frame) {
       for (const each of host.subscriptionsTo(frame.topic!)) each.receive(frame as TopicFrame);
     } else if (frame.type === "event") direct.emit(frame.event, frame.msg);

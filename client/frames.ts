@@ -59,6 +59,7 @@ export interface StateFrame {
   replace?: "all" | "owned";
   first?: true;
   ahead?: true;
+  more?: true;
   position?: string;
 }
 

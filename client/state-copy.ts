@@ -23,12 +23,20 @@ export class StateCopy {
   wanted = false;
   /** Whether the server has confirmed one of the subscriptions that share it. */
   subscribed = false;
+  /** Whether it has caught up with the server since the server last began to send it. */
+  isCurrent = false;
   readonly #owned = new Set<string>();
   /** The parts of a replacement that have come. */
   #parts: Changes = new Map();
 
+  /** The server has stopped sending it. */
+  interrupt(): void {
+    this.subscribed = this.isCurrent = false;
+  }
+
   /** Gives the difference that the frame has made, if there is one to tell. */
-  receive({ set, deleted, replace, first, ahead, position }: StateFrame): StateChange | undefined {
+  receive(frame: StateFrame): StateChange | undefined {
+    const { set, deleted, replace, first, ahead, more, position } = frame;
     if (!this.wanted) return;
     if (first || !(replace || ahead)) this.#parts = new Map();
     let changes: Changes = new Map();
@@ -44,6 +52,7 @@ export class StateCopy {
         if (!changes.has(key)) changes.set(key, []);
       }
     }
+    this.isCurrent ||= !ahead && !more;
     const isFirst = !this.position;
     this.position = position ?? this.position;
     const change = this.#apply(changes);

@@ -14,7 +14,7 @@ export interface SubscriptionState<
   Data = unknown,
   Value = unknown,
 > {
-  /** It is `pending` before the server's answer and first map, and again while the link is down. */
+  /** It is `pending` whenever it may be out of date: at first, while the link is down, and after an error. */
   readonly status: "pending" | "live" | "ended";
   /** The latest events, oldest first. */
   readonly events: readonly TopicEvent<Events>[];

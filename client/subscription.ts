@@ -38,6 +38,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   /** Whether the server has answered on this link, so that frames are meant for it. */
   #answered = false;
   #wasLive = false;
+  #hasState = false;
   #hasMap = false;
   /** The offset that `data` was loaded at. Absent unless `data` has had every event since. */
   #loadedAt: number | undefined;
@@ -101,18 +102,16 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     this.position = recovered ? { epoch: position!.epoch, offset: this.#offset } : position;
     this.#loadedAt = undefined;
     this.#wasLive = this.#answered = true;
+    this.#hasState = !!reply.state;
     const { copy } = this;
     copy.subscribed = true;
-    const isWhole = !reply.state || !!copy.position;
-    const isFirstMap = isWhole && !!reply.state && !this.#hasMap;
+    const isFirstMap = this.#hasState && !!copy.position && !this.#hasMap;
     this.#hasMap ||= isFirstMap;
-    this.update({
-      status: isWhole ? "live" : "pending",
-      state: reply.state ? copy.map : new FrozenMap(),
+    this.#show({
+      ...this.#hasState ? copy.position && { state: copy.map } : { state: new FrozenMap() },
       ...this.#take(reply),
       ...events && this.#keep && { events: events.slice(-this.#keep) },
     });
-    if (isWhole) this.#settle();
     if (isFirstMap) this.#changes.emit({ set: [...copy.map], deleted: [] });
     if (gap) this.#gaps.emit();
     for (const other of this.#host.subscriptionsTo(this.topic)) {
@@ -122,9 +121,9 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   }
 
   receive(frame: TopicFrame): void {
+    if (frame.type === "unsubscribed") this.copy.interrupt();
     if (!this.#answered) return;
     if (frame.type === "unsubscribed") {
-      this.copy.subscribed = false;
       if (frame.reason === "gap") return this.request();
       return this.end(new ClientError(frame.reason, `The server ended ${this.topic}.`));
     }
@@ -156,12 +155,13 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     this.#events.emit(event);
   }
 
-  stateChanged(change: StateChange): void {
+  /** A frame of state has come, which may have changed nothing. */
+  stateChanged(change: StateChange | undefined): void {
     if (this.#status === "ended" || !(this.#answered || this.#hasMap)) return;
+    if (!change && (this.#status === "live" || !this.#isCaughtUp)) return;
     this.#hasMap = true;
-    this.update({ state: this.copy.map, ...this.#answered && { status: "live" } });
-    this.#settle();
-    this.#changes.emit(change);
+    this.#show({ state: this.copy.map });
+    if (change) this.#changes.emit(change);
   }
 
   end(error?: ClientError): void {
@@ -193,7 +193,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
             () => this.#ask(msg, answered),
             outbox.delay(this.#failures++),
           );
-          this.update({ error });
+          this.#show({ error });
         },
         (frame) => {
           const { msg: reply = {} } = frame as { msg?: SubscribeReply };
@@ -209,6 +209,18 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
       // It may be one of many that a new connection is renewing.
       this.end(new ClientError("invalid_message", String(error)));
     }
+  }
+
+  /** Updates the snapshot, whose status follows from all that it is still waiting for. */
+  #show(changes: Partial<SubscriptionState>): void {
+    const { error } = { ...this.getSnapshot(), ...changes };
+    const isLive = this.#isCaughtUp && !error;
+    this.update({ ...changes, status: isLive ? "live" : "pending" });
+    if (isLive) this.#settle();
+  }
+
+  get #isCaughtUp(): boolean {
+    return this.#answered && (!this.#hasState || this.copy.isCurrent);
   }
 
   /** What every answer changes. */
@@ -234,7 +246,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   /** Asks for `data` anew, and for state if it has none. Events go on meanwhile. */
   reload(): void {
     this.#loadedAt = undefined;
-    this.#ask({}, (reply) => this.update(this.#take(reply)));
+    this.#ask({}, (reply) => this.#show(this.#take(reply)));
   }
 
   get #offset(): number {

@@ -111,6 +111,7 @@ export interface StateFrame {
   readonly replace?: "all" | "owned";
   readonly first?: true;
   readonly ahead?: true;
+  readonly more?: true;
   readonly position?: string;
 }
 

@@ -82,7 +82,7 @@ export class Subscriptions {
   /** The client has been sent the reply to its request. */
   confirm(subscription: Subscription, { start, state }: SubscribeReply): void {
     subscription.release(start);
-    if (state) this.#parts.states.follow(subscription, state);
+    if (state) this.#parts.states.follow(subscription, { ...state, waits: true });
   }
 
   /** A request has failed while its subscription was on hold. One that was live before goes on. */

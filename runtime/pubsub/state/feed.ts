@@ -11,6 +11,8 @@ export interface StateRequest {
   /** Names the copy. A second subscription that shares it gives the same. */
   readonly id: number;
   readonly since?: string;
+  /** It waits for a frame that says that its copy is up to date, even if nothing has changed. */
+  readonly waits?: true;
 }
 
 /** A frame that brings a subscriber from some version to the newest, for others at that version. */
@@ -41,6 +43,7 @@ export class StateFeed implements Source {
   /** Given while it is sending more than one frame holds. */
   #pass: Pass | undefined;
   #position: string | undefined;
+  #waits: true | undefined;
 
   constructor(
     source: FeedSource,
@@ -53,6 +56,7 @@ export class StateFeed implements Source {
     this.#connection = connection;
     this.#moved = moved;
     this.#position = request.since;
+    this.#waits = request.waits;
     this.#generation = source.state.map.generation;
     this.#resume();
   }
@@ -67,11 +71,11 @@ export class StateFeed implements Source {
 
   /** What the subscriber would ask for if it returned now. */
   get request(): StateRequest {
-    return { id: this.id, since: this.#position };
+    return { id: this.id, since: this.#position, ...this.#waits && { waits: true } };
   }
 
   get hasMore(): boolean {
-    return this.replacing || !!this.#pass ||
+    return this.replacing || !!this.#pass || !!this.#waits ||
       this.#cursor!.version < this.#source.state.map.head.version;
   }
 
@@ -84,6 +88,7 @@ export class StateFeed implements Source {
     const text = this.#currentPass || this.#isLost
       ? this.#nextPart(length)
       : this.#nextChanges(length);
+    if (!this.#pass) this.#waits = undefined;
     this.#connection.outbox.push(text);
     this.#moved();
     return text?.length ?? 0;
@@ -163,6 +168,7 @@ export class StateFeed implements Source {
     if (full) {
       return this.#encode({
         ...frame,
+        more: true,
         position: replace ? undefined : this.#advance(this.#cursor!),
       });
     }
