@@ -133,18 +133,19 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
       const timeout = own.timeout ?? options.timeout ?? 30_000;
       return await call(outbox, fill(route, own.params), msg, { ...own, timeout });
     },
+    leave,
     forget(subscription, error) {
       const others = topics.get(subscription.topic)!;
       others.delete(subscription);
       if (others.size > 0) return;
       topics.delete(subscription.topic);
       // A request that is refused does not end what an earlier one began.
-      if (!error || subscription.copy.subscribed) leave(subscription, 0);
+      if (!error || subscription.copy.subscribed) leave(subscription);
     },
   };
 
   /** Tries until the server has let go, the link has, or the topic is wanted again. */
-  function leave(subscription: ClientSubscription, failures: number): void {
+  function leave(subscription: ClientSubscription, failures: number = 0): void {
     if (!outbox.open || topics.has(subscription.topic)) return;
     outbox.add({ route: subscription.route("unsubscribe") }, "link", (error) => {
       if (!outbox.open) return;

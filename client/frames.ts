@@ -47,6 +47,7 @@ export type TopicFrame =
   | { type: "event"; topic?: string; event: string; msg?: unknown; offset?: number }
   | { type: "skip"; topic: string; offset: number }
   | { type: "epoch"; topic: string; epoch: string }
+  | { type: "reload"; topic: string }
   | { type: "presence"; topic: string; joined: Member[]; left: string[]; updated?: Member[] }
   | { type: "subscribed"; topic: string; msg: SubscribeReply }
   | { type: "unsubscribed"; topic: string; reason: string };

@@ -19,6 +19,8 @@ export interface SubscriptionHost {
   subscriptionsTo(topic: string): ClientSubscription[];
   /** It has ended. `error` is given unless that was by `unsubscribe`. */
   forget(subscription: ClientSubscription, error?: ClientError): void;
+  /** Ends the server's subscription to its topic, unless another of this client's needs that. */
+  leave(subscription: ClientSubscription): void;
 }
 
 export class ClientSubscription extends State<SubscriptionState> implements Subscription {
@@ -127,6 +129,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
       if (frame.reason === "gap") return this.request();
       return this.end(new ClientError(frame.reason, `The server ended ${this.topic}.`));
     }
+    if (frame.type === "reload") return this.reload();
     if (frame.type === "epoch") this.position &&= { epoch: frame.epoch, offset: this.#offset };
     if (frame.type === "presence") {
       for (const id of frame.left) this.#members.delete(id);
@@ -201,6 +204,8 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
           this.copy.wanted = !!reply.state;
           this.copy.subscribed = true;
           if (isWanted()) answered(reply);
+          // The server had ended it while this request was on its way, and has now begun another.
+          else if (this.#status === "ended" && this.getSnapshot().error) this.#host.leave(this);
         },
       );
     try {

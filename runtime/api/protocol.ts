@@ -118,6 +118,8 @@ export interface StateFrame {
 /** A frame that is sent only to a client that has asked for its kind. */
 export type OptionalFrame =
   | StateFrame
+  /** The subscriber's data may be out of date, so it is to subscribe again. */
+  | { readonly type: "reload"; readonly topic: string }
   /** The subscriber's position has this epoch from now on. */
   | { readonly type: "epoch"; readonly topic: string; readonly epoch: string }
   /** The packet's stream can be returned to. With `ended`, the error that follows is its last word. */

@@ -45,6 +45,7 @@ import { AccessReview } from "../pubsub/access-review.ts";
 import { Guards } from "../pubsub/guards.ts";
 import { Hub } from "../pubsub/hub.ts";
 import { rebindTopics } from "../pubsub/rebind.ts";
+import { Reloads } from "../pubsub/reloads.ts";
 import { SubscribedStates } from "../pubsub/state/subscribed-states.ts";
 import { type ReplyParts, replyTo } from "../pubsub/subscribe-reply.ts";
 import { Subscriptions } from "../pubsub/subscriptions.ts";
@@ -111,6 +112,7 @@ export class Core {
   readonly hooks: TopicHooks;
   readonly subscriptions: Subscriptions;
   readonly reviews: AccessReview;
+  readonly reloads: Reloads;
   readonly states: SubscribedStates;
   readonly keyed: KeyedParts;
   readonly streams: KeptStreams;
@@ -257,6 +259,7 @@ export class Core {
       deadline,
       events,
     });
+    const reloads = this.reloads = new Reloads({ hub, engine, clock });
 
     // Dispatch
     const keyed = this.keyed = {
@@ -352,6 +355,7 @@ export class Core {
       connections,
       subscriptions,
       reviews,
+      reloads,
       hub,
       states,
       streams,

@@ -8,6 +8,7 @@ import { LocalEngine } from "../engines/local.ts";
 import type { Operations } from "../engines/operations.ts";
 import { LocalStates } from "../engines/state/local-states.ts";
 import { Hub } from "../pubsub/hub.ts";
+import { ALL_TOPICS } from "../pubsub/reloads.ts";
 import { Space, Storage } from "../stores/storage.ts";
 import { Core } from "./core.ts";
 import { failSafe } from "./fail-safe.ts";
@@ -48,6 +49,7 @@ export async function openCore(
     broken: (topic) => hub.broken(topic),
     newRun: (topic, head) => hub.newRun(topic, head),
     subscribers: (topic) => hub.kindOfSubscribers(topic),
+    reload: () => core?.reloads.here(ALL_TOPICS),
     missed: (how) => void (core && failSafe(how, core.connections.all(), core)),
     adopt: (topics) => core?.adopt(topics),
     started: () => core?.phase.started ?? false,

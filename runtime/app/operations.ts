@@ -13,6 +13,7 @@ import { fromMarkedJson } from "../protocols/marked-json.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { AccessReview } from "../pubsub/access-review.ts";
 import type { Hub } from "../pubsub/hub.ts";
+import type { Reloads } from "../pubsub/reloads.ts";
 import type { SubscribedStates } from "../pubsub/state/subscribed-states.ts";
 import type { Subscriptions } from "../pubsub/subscriptions.ts";
 import type { TopicLifecycle } from "../pubsub/topic-lifecycle.ts";
@@ -25,6 +26,7 @@ interface Parts {
   readonly sockets: FallbackSockets;
   readonly subscriptions: Subscriptions;
   readonly reviews: AccessReview;
+  readonly reloads: Reloads;
   readonly hub: Hub;
   readonly streams: KeptStreams;
   readonly states: SubscribedStates;
@@ -108,6 +110,7 @@ export function operationsOf(parts: Parts): Operations {
     cancelStream: (name) => parts.streams.cancelHere(name),
     post: (post) => parts.sockets.take(post),
     closeTopic: (topic) => subscriptions.closeTopic(topic),
+    reload: (pattern) => parts.reloads.here(pattern),
     topics: (pattern, lingering) => hub.matching(pattern, lingering),
     emit: (name, wrapped, emission) =>
       events.emitAndWait(

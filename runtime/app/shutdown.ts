@@ -10,6 +10,7 @@ import type { Registry } from "../connections/registry.ts";
 import type { Turns } from "../connections/turns.ts";
 import type { KeptStreams } from "../dispatch/resumable/kept-streams.ts";
 import type { Engine } from "../engines/engine.ts";
+import { ALL_TOPICS, type Reloads } from "../pubsub/reloads.ts";
 import type { TopicHooks } from "../pubsub/topic-hooks.ts";
 import type { TopicLifecycle } from "../pubsub/topic-lifecycle.ts";
 import type { Storage } from "../stores/storage.ts";
@@ -35,6 +36,7 @@ interface Parts {
   readonly timers: AppTimers;
   readonly hooks: TopicHooks;
   readonly topics: TopicLifecycle;
+  readonly reloads: Reloads;
   readonly turns: Turns;
   readonly streams: KeptStreams;
   readonly plugins: Plugins;
@@ -48,9 +50,9 @@ const STEP_MS = 1000;
 /** Connections are closed in groups of this many, one group every 100 ms if `drainMs` allows. */
 const GROUP = 100;
 
-/** The longest that `shutDown` can take: five steps follow the handlers, and closing the ports. */
+/** The longest that `shutDown` can take: five steps follow the handlers, and two short ones. */
 export function longestStopMs({ drainMs, shutdownMs }: Settings): number {
-  return drainMs + shutdownMs + 5 * STEP_MS + STEP_MS / 4;
+  return drainMs + shutdownMs + 5 * STEP_MS + STEP_MS / 2;
 }
 
 /** Stops an application in order. No step waits without a bound. */
@@ -66,6 +68,8 @@ export async function shutDown(parts: Parts): Promise<void> {
     least: number,
   ): Promise<void> => {
     if (await within(Math.max(deadline - Date.now(), least), work)) return;
+    // What is cut short may have changed the application's data, and not yet published that.
+    parts.reloads.everywhere(ALL_TOPICS);
     log.warn(`Stopping without waiting for ${what}: shutdownMs ({shutdownMs}) is over.`, {
       shutdownMs,
     });
@@ -98,6 +102,7 @@ export async function shutDown(parts: Parts): Promise<void> {
     await waitFor("listeners", parts.events.emitAndWait("server.stopped", {}), STEP_MS);
   }
   await waitFor("plugins", parts.plugins.removeAll(), STEP_MS);
+  await within(STEP_MS / 4, parts.reloads.stop());
   await waitFor("the engine", parts.engine.close(), STEP_MS);
   await waitFor("the store", parts.storage.close(), STEP_MS);
   parts.scope.close();

@@ -83,6 +83,8 @@ export interface EngineNode {
   newRun(topic: string, head: HistoryHead): void;
   /** Whether a topic has subscribers here. They are `resumed` if some are from before a sleep. */
   subscribers(topic: string): "none" | "new" | "resumed";
+  /** A node may have committed changes to the application's data, and their events have not come. */
+  reload(): void;
   /** Commands have been lost on their way here, and one may have taken away someone's access. */
   missed(how: Missed): void;
   /** Lets topics linger here that another process had. */

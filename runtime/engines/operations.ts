@@ -79,6 +79,7 @@ export interface Operations {
   /** Gives nothing on a node that does not have the connection. */
   post(post: Post): Promise<PostOutcome | undefined>;
   closeTopic(topic: string): Promise<void>;
+  reload(pattern: string): void;
   topics(pattern: string, lingering: boolean): string[];
   /** This node gets the event itself, and the others get its marked JSON. */
   emit(name: string, wrapped: { event: unknown } | { json: Json }, emission: string): Promise<void>;

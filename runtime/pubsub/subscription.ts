@@ -101,6 +101,12 @@ export class Subscription {
     if (text !== undefined) this.#pass(text, undefined, false);
   }
 
+  /** Has the subscriber load its data again. One that has yet to be answered will load anyway. */
+  reload(): void {
+    const { name: topic, options } = this.topic;
+    if (options.load && this.answered && !this.ended) this.tell({ type: "reload", topic });
+  }
+
   #pass(text: Message, offset: number | undefined, skipped: boolean): void {
     if (this.#held !== undefined) this.#keep({ text, offset, skipped });
     else if (offset === undefined) this.outbox.push(text);

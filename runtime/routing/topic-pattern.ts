@@ -37,6 +37,11 @@ export function fixedSegments(pattern: string): { segment: string; furthest: num
   });
 }
 
+/** The pattern that matches only this topic. */
+export function patternOf(name: string): string {
+  return name.replaceAll("*", "%2A");
+}
+
 /** What the name of every topic that matches starts with. */
 export function fixedPrefix(pattern: string): string {
   const steps = stepsOf(pattern);

@@ -79,7 +79,7 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
   }
 
   topics(pattern: string = "/**"): TopicSet {
-    return topicSet(this.#core.engine, pattern, (name) => this.topic(name));
+    return topicSet(this.#core, pattern, (name) => this.topic(name));
   }
 
   connections(filter?: ConnectionFilter): ConnectionSet {

@@ -19,15 +19,17 @@ import { checkName } from "../../base/check-name.ts";
 import type { Emitter } from "../../base/emitter.ts";
 import { checkOptions } from "../../base/options.ts";
 import { connectionClosed, notSubscribed } from "../../connections/refusals.ts";
-import type { Engine, Recording } from "../../engines/engine.ts";
+import type { Engine, Publication, Recording } from "../../engines/engine.ts";
 import { toJson } from "../../protocols/json.ts";
 import { parseMarkedJson, toMarkedJson } from "../../protocols/marked-json.ts";
 import { checkEvent } from "../../pubsub/event.ts";
 import { readHistory } from "../../pubsub/history.ts";
+import type { Reloads } from "../../pubsub/reloads.ts";
 import type { Subscriptions } from "../../pubsub/subscriptions.ts";
 import type { TopicLifecycle } from "../../pubsub/topic-lifecycle.ts";
 import { updatePresence } from "../../pubsub/update-presence.ts";
 import type { TopicAddress } from "../../routing/resolve.ts";
+import { patternOf } from "../../routing/topic-pattern.ts";
 import type { Storage } from "../../stores/storage.ts";
 import { idOf, idsOf } from "./audience.ts";
 import type { Cause } from "./cause.ts";
@@ -43,6 +45,7 @@ const STATE: unique symbol = Symbol.for("topicwire.state");
 
 export interface TopicHandleParts extends StateHandleParts {
   readonly engine: Engine;
+  readonly reloads: Reloads;
   readonly storage: Storage;
   readonly topics: TopicLifecycle;
   readonly subscriptions: Subscriptions;
@@ -128,9 +131,26 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
       only,
       hasHistory,
     };
-    const sent = engine.publish(publication, recording);
+    const sent = this.#address.options.load
+      ? this.#publishOrReload(publication, recording)
+      : engine.publish(publication, recording);
     if (events.has("message.sent")) return this.#announce(sent, event, msg);
     return isThenable(sent) ? Promise.resolve(sent).then(nothing) : DONE;
+  }
+
+  /** The change that a failed event stands for has been made, so subscribers must find it by a load. */
+  #publishOrReload(publication: Publication, recording: Recording | undefined): Awaitable<boolean> {
+    const { engine, reloads } = this.#parts;
+    const fail = (error: unknown): never => {
+      reloads.everywhere(patternOf(this.name));
+      throw error;
+    };
+    try {
+      const sent = engine.publish(publication, recording);
+      return isThenable(sent) ? sent.then(undefined, fail) : sent;
+    } catch (error) {
+      return fail(error);
+    }
   }
 
   #announce(sending: Awaitable<boolean>, event: string, msg: unknown): Promise<void> {

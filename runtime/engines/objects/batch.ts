@@ -2,7 +2,7 @@
 
 import type { Issue } from "../../base/errors.ts";
 
-export const BATCH_VERSION = 1;
+export const BATCH_VERSION = 2;
 /** Names the callee's memory, which is new after each sleep and each reset. */
 export const SESSION_HEADER = "x-topicwire-session";
 /** Nothing has been run, because the calls that the batch follows were lost with the last session. */

@@ -47,8 +47,12 @@ export type News =
   | { readonly kind: "member"; readonly id: string; readonly was: Standing; readonly now: Standing }
   | { readonly kind: "state"; readonly page: StatePage };
 
-/** `lost` says that news of any of the home's topics may have gone missing. */
-export type Item = (News & { readonly topic: string }) | { readonly kind: "lost" };
+export type Item =
+  | (News & { readonly topic: string })
+  /** News of any of the home's topics may have gone missing. */
+  | { readonly kind: "lost" }
+  /** A gateway has been reset, perhaps between a commit and its event. */
+  | { readonly kind: "reset"; readonly node: NodeName };
 
 /** Items in a row. A home numbers them within a `stream`, which is new each time that it wakes. */
 export interface Parcel {

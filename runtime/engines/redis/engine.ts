@@ -52,6 +52,8 @@ export class RedisEngine implements Engine {
   readonly #notes: Notes;
   readonly #watched: WatchedTopics;
   #adoptions = 0;
+  /** Whether it may have missed events that no history has, or a node's whole life. */
+  #mustReload = false;
   #repairing: Promise<unknown> | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #closed = false;
@@ -71,6 +73,7 @@ export class RedisEngine implements Engine {
     this.states = new RedisStates(link, peers, node, resuming, this.#store);
     link.listener = { broke: () => this.#doubt(false), missed: () => this.#doubt(true) };
     peers.onLapse = () => this.#doubt(false);
+    peers.onDeath = () => node.reload();
     peers.onGone = (peer) => {
       this.#requests.forget(peer);
       this.#watched.dropNode(peer);
@@ -237,6 +240,7 @@ export class RedisEngine implements Engine {
 
   /** Redis may have lost writes, and this node may have `missed` messages. */
   #doubt(missed: boolean): void {
+    this.#mustReload ||= missed;
     this.#requests.commands.doubt(missed);
     this.#watched.doubt();
     this.#notes.doubt();
@@ -250,6 +254,10 @@ export class RedisEngine implements Engine {
     );
     if (this.#closed) return;
     this.#store.renewIfDue();
+    if (this.#mustReload && this.#link.ready) {
+      this.#mustReload = false;
+      this.#node.reload();
+    }
     // Apart from the beat, which must not wait for a long repair.
     if (this.#link.reachable) {
       this.#repairing ??= this.#repair().finally(() => this.#repairing = undefined);

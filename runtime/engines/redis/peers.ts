@@ -12,6 +12,8 @@ const GRACE_MS = 3000;
 export class Peers {
   /** Called once for a node that has died or left. */
   onGone: (node: string) => void = () => {};
+  /** Called when some have gone without saying goodbye. */
+  onDeath: () => void = () => {};
   /** Called when the others have had reason to take this node for dead. */
   onLapse: () => void = () => {};
   /** Called when nodes of another version have formed the cluster, while this one was cut off. */
@@ -69,6 +71,8 @@ export class Peers {
       this.onLapse();
     }
     if (Date.now() < this.#doubtUntil) return;
-    for (const [node, seen] of this.#live) if (seen < beat) this.left(node);
+    const missing = [...this.#live].filter(([, seen]) => seen < beat);
+    for (const [node] of missing) this.left(node);
+    if (missing.length > 0) this.onDeath();
   }
 }

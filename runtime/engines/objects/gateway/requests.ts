@@ -49,6 +49,7 @@ const SUBJECTS: { [Each in Name]: (...args: Parameters<Operations[Each]>) => Sub
   closeTopic: anything,
   topics: anything,
   emit: anything,
+  reload: anything,
 };
 
 /** Runs operations on the gateways that they concern. Each call wakes one, and is billed. */

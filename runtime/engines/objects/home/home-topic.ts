@@ -174,7 +174,8 @@ export class HomeTopic {
     const gone = this.#gone();
     if (gone.length === 0) return;
     if (this.#has.history) this.#history.settleIfKnown();
-    await this.unwatch(...gone);
+    const { gateways } = this.#parts;
+    await Promise.all([this.unwatch(...gone), ...gone.map((node) => gateways.announceReset(node))]);
     // The others' copies of the state may have entries that this home has not.
     if (this.watchers.size > 0 && this.#has.state) await this.state.open();
     // The history's day starts when its last subscriber has gone.
