@@ -52,6 +52,7 @@ import { Subscriptions } from "../pubsub/subscriptions.ts";
 import { TopicHooks } from "../pubsub/topic-hooks.ts";
 import { TopicLifecycle } from "../pubsub/topic-lifecycle.ts";
 import type { Trigger } from "../pubsub/trigger.ts";
+import { WriteOrder } from "../pubsub/write-order.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { Router } from "../routing/router.ts";
 import { Storage } from "../stores/storage.ts";
@@ -94,6 +95,7 @@ export class Core {
   readonly router: Router = new Router();
   readonly counters: Counters = new Counters();
   readonly flusher: Flusher = new Flusher(() => this.engine.heard);
+  readonly order: WriteOrder = new WriteOrder();
   readonly extensions: Extensions = new Extensions();
   /** The ports that it is served on. */
   readonly ports: ServedPort[] = [];
@@ -222,11 +224,12 @@ export class Core {
     };
     const hooks = this.hooks = new TopicHooks({ events, deadline, handleOf, contextFor });
     const guards = new Guards({ clock, contextFor, globalRules: () => this.#pipeline.globalRules });
-    const states = this.states = new SubscribedStates({
+    const states: SubscribedStates = this.states = new SubscribedStates({
       states: engine.states,
       flusher,
       limits,
       sleeps: !!host.sleep,
+      subscriptionsOf: (connection) => subscriptions.of(connection).subscriptions.values(),
     });
     const replies: ReplyParts = {
       states,
@@ -302,6 +305,8 @@ export class Core {
     const forInputs: InputParts = { limits, events, counters };
     const forHandles: ConnectionHandleParts = {
       credentials,
+      order: this.order,
+      states,
       events,
       counters,
       timers: { clock, engine, events },

@@ -74,7 +74,10 @@ export function operationsOf(parts: Parts): Operations {
     count: (filter) => connections.count(filter),
     close(filter, code, reason) {
       // A ban must also catch a connection whose `onConnect` hooks are still running.
-      for (const connection of connections.find(filter, true)) connection.close(code, reason);
+      for (const connection of connections.find(filter, true)) {
+        parts.states.flushAll(connection);
+        connection.close(code, reason);
+      }
     },
     async subscribe(id, topic, label) {
       const connection = connections.get(id);
@@ -109,7 +112,12 @@ export function operationsOf(parts: Parts): Operations {
     streamPage: (name, from) => parts.streams.pageFor(name, from),
     cancelStream: (name) => parts.streams.cancelHere(name),
     post: (post) => parts.sockets.take(post),
-    closeTopic: (topic) => subscriptions.closeTopic(topic),
+    async closeTopic(topic) {
+      hub.dormant?.wake(topic);
+      const catchingUp = parts.states.catchUp(topic);
+      if (catchingUp) await catchingUp;
+      await subscriptions.closeTopic(topic);
+    },
     reload: (pattern) => parts.reloads.here(pattern),
     topics: (pattern, lingering) => hub.matching(pattern, lingering),
     emit: (name, wrapped, emission) =>

@@ -103,7 +103,7 @@ export class LiveConnection implements SocketListener {
   lostAccess = false;
   /** When its credential and its guards were last asked, if it relies on any. */
   checkedAt: number | undefined;
-  /** Given while it waits for a recheck that is overdue. What is sent to it directly waits too. */
+  /** Given while it waits for an overdue recheck, or for its close. What is sent to it directly waits too. */
   cleared: Promise<unknown> | undefined;
   /** Given once the application has asked for them. */
   timers: { stop(): void } | undefined;
@@ -290,6 +290,13 @@ export class LiveConnection implements SocketListener {
     this.#parts.owner.tearDown(this, code, reason);
     const sent = this.protocol.closeCode?.({ code, reason }) ?? code;
     this.#socket.close(sent, truncate(reason, LONGEST_REASON));
+  }
+
+  /** `close` closes it a moment later. Meanwhile it starts no packet, and is sent nothing directly. */
+  closeAfter(code: number = Close.removed, close: () => Promise<void>): void {
+    checkCloseCode(code);
+    this.inbox.hold();
+    this.cleared = close();
   }
 
   /** Closes for a reason that passes, in the way that makes this protocol's clients come back. */

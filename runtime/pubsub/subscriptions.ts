@@ -31,7 +31,7 @@ interface Parts {
   readonly rechecks: Rechecks;
   readonly clock: Clock;
   readonly engine: Pick<Engine, "watch" | "position">;
-  readonly states: Pick<SubscribedStates, "follow" | "end">;
+  readonly states: Pick<SubscribedStates, "follow" | "flush" | "end">;
   readonly limits: Limits;
   replyTo(
     subscription: Subscription,
@@ -138,6 +138,7 @@ export class Subscriptions {
     const { subscriber, topic } = subscription;
     const { hub, topics, hooks, states } = this.#parts;
     hub.dormant?.wake(topic.name);
+    if (reason === "closed" || reason === "forbidden") states.flush(subscription);
     subscription.ended = true;
     subscriber.subscriptions.delete(topic.name);
     subscriber.guardCache.drop(topic);

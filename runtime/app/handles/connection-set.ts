@@ -6,6 +6,7 @@ import { nameOf, segmentsOf } from "../../base/segments.ts";
 import { checkCloseCode, Close } from "../../connections/close-codes.ts";
 import type { Engine } from "../../engines/engine.ts";
 import { directEvent } from "../../pubsub/event.ts";
+import type { WriteOrder } from "../../pubsub/write-order.ts";
 import type { Router } from "../../routing/router.ts";
 import { idsOf } from "./audience.ts";
 
@@ -21,12 +22,13 @@ const FILTER_TYPES: Record<string, string> = {
 
 interface Parts {
   readonly engine: Engine;
+  readonly order: WriteOrder;
   readonly router: Router;
   readonly events: Emitter<AppEvents>;
 }
 
 export function connectionSet(
-  { engine, router, events }: Parts,
+  { engine, order, router, events }: Parts,
   given: ConnectionFilter = {},
 ): ConnectionSet {
   const filter = checkFilter(given);
@@ -40,11 +42,12 @@ export function connectionSet(
     list: async () => (await engine.ask("list", filter)).flat(),
     count: async () => (await engine.ask("count", filter)).reduce((sum, n) => sum + n, 0),
     async unsubscribe(topic) {
-      await engine.ask("unsubscribe", filter, router.topic(topic).name, "forbidden");
+      const { name } = router.topic(topic);
+      await order.remove([name], () => engine.ask("unsubscribe", filter, name, "forbidden"));
     },
     async close(code = Close.removed, reason = "") {
       checkCloseCode(code);
-      await engine.ask("close", filter, code, reason);
+      await order.remove(undefined, () => engine.ask("close", filter, code, reason));
     },
   };
 }

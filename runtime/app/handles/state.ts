@@ -15,6 +15,7 @@ import { fromMarkedJson } from "../../protocols/marked-json.ts";
 import { checkValue } from "../../pubsub/event.ts";
 import type { Hub } from "../../pubsub/hub.ts";
 import type { SubscribedStates } from "../../pubsub/state/subscribed-states.ts";
+import type { WriteOrder } from "../../pubsub/write-order.ts";
 import type { TopicAddress } from "../../routing/resolve.ts";
 import { expiry } from "../../stores/driver.ts";
 import { whole } from "../../stores/store.ts";
@@ -25,6 +26,7 @@ import { checkOutcome } from "./outcome.ts";
 export interface StateHandleParts {
   readonly engine: Pick<Engine, "states" | "ask">;
   readonly states: SubscribedStates;
+  readonly order: WriteOrder;
   readonly hub: Hub;
   readonly connections: Registry;
   readonly limits: Limits;
@@ -111,7 +113,8 @@ export class StateHandle implements TopicState {
     const { name } = this.#address;
     return promised(() => {
       this.#check(key);
-      return after(write(this.#cause?.run?.publishes?.nextWrite(name, key)), (json) => {
+      const once = this.#cause?.run?.publishes?.nextWrite(name, key);
+      return after(this.#parts.order.write(name, () => write(once)), (json) => {
         const call = this.#cause?.call;
         if (call) call.writes?.add(name, key);
         else this.#parts.states.unclaimed.add(name, key);

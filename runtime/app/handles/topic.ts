@@ -120,7 +120,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     recording: Recording | undefined,
     msg: unknown,
   ): Promise<void> {
-    const { engine, events } = this.#parts;
+    const { order, events } = this.#parts;
     const topic = this.name;
     const hasHistory = this.#address.options.history !== undefined;
     const publication = {
@@ -131,16 +131,15 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
       only,
       hasHistory,
     };
-    const sent = this.#address.options.load
-      ? this.#publishOrReload(publication, recording)
-      : engine.publish(publication, recording);
+    const sent = order.write(topic, () => this.#publish(publication, recording));
     if (events.has("message.sent")) return this.#announce(sent, event, msg);
     return isThenable(sent) ? Promise.resolve(sent).then(nothing) : DONE;
   }
 
-  /** The change that a failed event stands for has been made, so subscribers must find it by a load. */
-  #publishOrReload(publication: Publication, recording: Recording | undefined): Awaitable<boolean> {
+  #publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean> {
     const { engine, reloads } = this.#parts;
+    if (!this.#address.options.load) return engine.publish(publication, recording);
+    // The change that a failed event stands for has been made, so subscribers must find it by a load.
     const fail = (error: unknown): never => {
       reloads.everywhere(patternOf(this.name));
       throw error;
@@ -199,7 +198,8 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   async #unsubscribe(id: string): Promise<void> {
     // A connection that is taken out by its own packet has left. It has not been shut out.
     const reason = this.#cause?.call?.connection.id === id ? "closed" : "forbidden";
-    await this.#parts.engine.ask("unsubscribe", { id }, this.name, reason);
+    const [{ engine, order }, { name }] = [this.#parts, this];
+    await order.remove([name], () => engine.ask("unsubscribe", { id }, name, reason));
   }
 
   has(connection: ConnectionRef): boolean {
@@ -236,8 +236,9 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
 
   async close(options?: CloseOptions): Promise<void> {
     checkOptions("close", options, ["deleteHistory", "deleteKeys"]);
-    await this.#parts.engine.ask("closeTopic", this.name);
-    if (options?.deleteHistory) await this.#parts.engine.dropHistory(this.name);
+    const [{ engine, order }, { name }] = [this.#parts, this];
+    await order.remove([name], () => engine.ask("closeTopic", name));
+    if (options?.deleteHistory) await engine.dropHistory(name);
     if (options?.deleteKeys) await deleteKeys(this.store);
   }
 }

@@ -1,6 +1,6 @@
 import type { Json } from "../../api/protocol.ts";
 import type { Limits } from "../../api/settings.ts";
-import type { Awaitable } from "../../base/awaitable.ts";
+import { type Awaitable, within } from "../../base/awaitable.ts";
 import type { Flusher } from "../../connections/flusher.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
 import type { Engine } from "../../engines/engine.ts";
@@ -16,6 +16,7 @@ interface Parts {
   readonly limits: Pick<Limits, "backlogBytes">;
   /** Whether connections are saved, because the host sleeps. */
   readonly sleeps: boolean;
+  subscriptionsOf(connection: LiveConnection): Iterable<Subscription>;
 }
 
 interface Use {
@@ -36,6 +37,7 @@ export interface SavedState {
 
 /** A position that is saved late only makes some changes go out again. */
 const SAVE_MS = 1000;
+const CATCH_UP_MS = 1000;
 
 /** Subscriptions' part in their topics' state: the copies that they are sent, and what they own. */
 export class SubscribedStates {
@@ -84,6 +86,23 @@ export class SubscribedStates {
     const { state } = use.fanOut;
     const owner = use.owner ??= state.addOwner(() => subscription.connection.changed());
     return state.write({ kind: "set", key, value: { json, owner, until }, once });
+  }
+
+  /** Resolves when this node's copy of a topic's state has every write, or after a while without. */
+  catchUp(topic: string): Promise<unknown> | undefined {
+    const state = this.#fanOuts.get(topic)?.state;
+    return state && within(CATCH_UP_MS, state.refresh());
+  }
+
+  /** Sends the changes that are waiting, as far as they fit, because the subscription is about to end. */
+  flush({ subscriber: { state: reader }, outbox, topic }: Subscription): void {
+    const feed = reader?.feeds.get(topic.name);
+    // One character can take three bytes.
+    if (feed) reader!.window.flush(feed, (this.#parts.limits.backlogBytes - outbox.mostUnsent) / 4);
+  }
+
+  flushAll(connection: LiveConnection): void {
+    for (const each of this.#parts.subscriptionsOf(connection)) this.flush(each);
   }
 
   end(subscription: Subscription): void {

@@ -51,6 +51,15 @@ export class StateWindow {
     this.#drain();
   }
 
+  /** Lets `source` send up to about `length` now, whatever is on its way, because it is about to end. */
+  flush(source: Source, length: number): void {
+    while (length > 0 && source.hasMore) {
+      const sent = this.#send(source, length, Date.now());
+      if (sent === 0) return;
+      length -= sent;
+    }
+  }
+
   withdraw(source: Source): void {
     this.#waiting.delete(source);
   }
@@ -76,6 +85,13 @@ export class StateWindow {
     return replacing ? WHOLE_MAP_MS : QUEUE_MS + this.#shortestTrip;
   }
 
+  #send(source: Source, wanted: number, at: number): number {
+    const { replacing } = source;
+    const length = source.sendNext(wanted);
+    if (length > 0) this.#sent.push({ length, at, underWay: this.#underWay += length, replacing });
+    return length;
+  }
+
   #drain(): void {
     const at = Date.now();
     for (const source of this.#waiting) {
@@ -83,11 +99,7 @@ export class StateWindow {
       if (oldest && at - oldest.at > this.#patience(oldest)) return;
       if (this.#underWay >= this.#size) return void (this.#wasFull = true);
       this.#waiting.delete(source);
-      const { replacing } = source;
-      const length = source.sendNext(this.#size / 2);
-      if (length === 0) continue;
-      this.#sent.push({ length, at, underWay: this.#underWay += length, replacing });
-      if (!source.hasMore) continue;
+      if (this.#send(source, this.#size / 2, at) === 0 || !source.hasMore) continue;
       this.#wasFull = true;
       this.#waiting.add(source);
     }

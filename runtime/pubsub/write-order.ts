@@ -1,0 +1,104 @@
+import { type Awaitable, isThenable, promised, within } from "../base/awaitable.ts";
+import { Queue } from "../base/queue.ts";
+
+/** How long a store or an engine that hangs may put off a removal, which may be a ban. */
+const MAX_WAIT_MS = 1000;
+/** Stands for every topic. No topic has this name. */
+const ALL = "*";
+
+interface Step {
+  readonly topics: readonly string[];
+  /** Gives a promise if the steps behind it have to wait for that. */
+  run(): Promise<unknown> | void;
+}
+
+/**
+ * Keeps removals of subscribers in order with this node's publishes and writes to state, awaited or
+ * not. A removal waits for the earlier writes to its topics, so that they reach the subscriber, and
+ * the later ones wait for the removal, so that they do not.
+ */
+export class WriteOrder {
+  /** By topic: how many writes are under way. */
+  readonly #running = new Map<string, number>();
+  /** By topic: how many steps in the queue concern it. */
+  readonly #held = new Map<string, number>();
+  readonly #queue = new Queue<Step>();
+  /** Called after each write while a removal waits. */
+  #onWritten: (() => void) | undefined;
+
+  /** Starts a write now, or after the removals that are waiting. */
+  write<T>(topic: string, start: () => Awaitable<T>): Awaitable<T> {
+    if (!this.#isHeld(topic)) return this.#track(topic, start());
+    return new Promise((resolve) =>
+      this.#enqueue({
+        topics: [topic],
+        run: () => resolve(promised(() => this.#track(topic, start()))),
+      })
+    );
+  }
+
+  /** Whether a removal from these topics would have to wait. Without any, it is from all. */
+  mustWait(topics: readonly string[] = [ALL]): boolean {
+    return topics.some((topic) => this.#isHeld(topic) || this.#isRunning(topic));
+  }
+
+  /** Runs `remove` in its turn, which is at once unless writes are under way. */
+  remove<T>(topics: readonly string[] | undefined, remove: () => Awaitable<T>): Promise<T> {
+    if (!this.mustWait(topics)) return promised(remove);
+    const [scope, deadline] = [topics ?? [ALL], Date.now() + MAX_WAIT_MS];
+    return new Promise((resolve) =>
+      this.#enqueue({
+        topics: scope,
+        run: () => this.#written(scope, deadline).then(() => resolve(promised(remove))),
+      })
+    );
+  }
+
+  #isHeld(topic: string): boolean {
+    const held = this.#held;
+    return held.size > 0 && (topic === ALL || held.has(topic) || held.has(ALL));
+  }
+
+  #isRunning(topic: string): boolean {
+    return topic === ALL ? this.#running.size > 0 : this.#running.has(topic);
+  }
+
+  #track<T>(topic: string, result: Awaitable<T>): Awaitable<T> {
+    if (!isThenable(result)) return result;
+    count(this.#running, topic, 1);
+    const done = (): void => {
+      count(this.#running, topic, -1);
+      this.#onWritten?.();
+    };
+    result.then(done, done);
+    return result;
+  }
+
+  async #written(topics: readonly string[], deadline: number): Promise<void> {
+    const isDone = (): boolean => !topics.some((topic) => this.#isRunning(topic));
+    if (isDone() || deadline <= Date.now()) return;
+    const done = new Promise<void>((resolve) => this.#onWritten = () => isDone() && resolve());
+    await within(deadline - Date.now(), done);
+    this.#onWritten = undefined;
+  }
+
+  #enqueue(step: Step): void {
+    for (const topic of step.topics) count(this.#held, topic, 1);
+    this.#queue.push(step);
+    if (this.#queue.length === 1) void this.#drain();
+  }
+
+  async #drain(): Promise<void> {
+    for (let step; (step = this.#queue.at(0)); this.#queue.shift()) {
+      const waiting = step.run();
+      if (waiting) await waiting;
+      for (const topic of step.topics) count(this.#held, topic, -1);
+    }
+  }
+}
+
+function count(counts: Map<string, number>, topic: string, change: number): void {
+  const sum = (counts.get(topic) ?? 0) + change;
+  if (sum > 0) counts.set(topic, sum);
+  else counts.delete(topic);
+}
