@@ -74,6 +74,8 @@ type FrameBody =
     readonly connection: string;
     readonly heartbeat: number;
     readonly authenticated?: true;
+    /** A digest of its user's id, unless it is a guest. */
+    readonly user?: string;
     /** How long its credentials last, in milliseconds. */
     readonly expiresIn?: number;
     /** Asks for an `/$ack` each time that this many bytes have come. */
@@ -118,6 +120,8 @@ export interface StateFrame {
 /** A frame that is sent only to a client that has asked for its kind. */
 export type OptionalFrame =
   | StateFrame
+  /** The connection has signed in. `user` is as in the welcome. */
+  | { readonly type: "user"; readonly user: string }
   /** The subscriber's data may be out of date, so it is to subscribe again. */
   | { readonly type: "reload"; readonly topic: string }
   /** The subscriber's position has this epoch from now on. */

@@ -170,7 +170,7 @@ export class Core {
       requirement,
       clock,
       events,
-      signedIn: (connection) => reviews.review(connection, "signed in"),
+      signedIn: (connection, isOther) => reviews.signedIn(connection, isOther),
       barred: (connection) => subscriptions.endAll(connection, "forbidden"),
     });
     const lifecycle = this.lifecycle = new Lifecycle({

@@ -1,11 +1,11 @@
 import type { Settings } from "../api/settings.ts";
 import { readBody } from "../base/body.ts";
+import { digest } from "../base/digest.ts";
 import { RouteError } from "../base/errors.ts";
 import type { AccessPolicy } from "../connections/access-policy.ts";
 import type { Endpoint } from "../connections/endpoints.ts";
 import type { FallbackSockets } from "../connections/fallback/sockets.ts";
 import type { Admission } from "../connections/socket.ts";
-import { digest } from "../dispatch/keyed.ts";
 import type { Engine } from "../engines/engine.ts";
 import type { Post, PostOutcome } from "../engines/operations.ts";
 import { native } from "../protocols/native.ts";

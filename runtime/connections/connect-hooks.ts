@@ -57,5 +57,7 @@ export class ConnectHooks {
         throw new RouteError("forbidden", "The connection was refused.");
       }
     }
+    // A hook need not await its sign-in, but the welcome has to name the user.
+    await connection.identifying;
   }
 }

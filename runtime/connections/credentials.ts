@@ -18,8 +18,8 @@ interface Parts {
   readonly deadline: HookDeadline;
   readonly clock: Clock;
   readonly events: Emitter<AppEvents>;
-  /** Its subscriptions are to be checked again. */
-  signedIn(connection: LiveConnection): Promise<void>;
+  /** Its subscriptions are to be checked again, and loaded again if it `isOther` than it was. */
+  signedIn(connection: LiveConnection, isOther: boolean): Promise<void>;
   /** It is a guest where none are allowed, so its subscriptions are to end. */
   barred(connection: LiveConnection): void;
 }
@@ -55,15 +55,21 @@ export class Credentials {
     user: User,
     options: SignInOptions,
   ): Promise<void> {
+    const before = connection.user;
     this.#record(connection, user, options);
     if (connection.status === "closed") return;
+    if (!before && connection.lastingId !== undefined && connection.protocol.encodeOptional) {
+      connection.identifying = connection.identify().finally(() =>
+        connection.identifying = undefined
+      );
+    }
     const { connections, events, signedIn } = this.#parts;
     connections.identified(connection);
-    const reviewed = signedIn(connection);
+    const reviewed = signedIn(connection, !before || !hasSameRoles(before, user));
     connection.onceOpen(() =>
       events.emit("connection.authenticated", { connection: connection.handle, user })
     );
-    await reviewed;
+    await Promise.all([reviewed, connection.identifying]);
   }
 
   #record(connection: LiveConnection, user: User, options: SignInOptions): void {
@@ -137,4 +143,8 @@ export class Credentials {
     connection.cancelExpiry = at === undefined ? undefined : this.#parts.clock.at(at, expire);
     connection.changed();
   }
+}
+
+function hasSameRoles(a: User, b: User): boolean {
+  return new Set(a.roles).symmetricDifference(new Set(b.roles)).size === 0;
 }

@@ -3,6 +3,7 @@ import type { Frame, Message, Protocol } from "../api/protocol.ts";
 import type { Limits, Settings } from "../api/settings.ts";
 import type { Cancel } from "../base/clock.ts";
 import type { Counters } from "../base/counters.ts";
+import { digest } from "../base/digest.ts";
 import { isPassing, limitExceeded, RouteError } from "../base/errors.ts";
 import { nameOf, segmentsOf } from "../base/segments.ts";
 import { truncate } from "../base/utf8.ts";
@@ -94,6 +95,8 @@ export class LiveConnection implements SocketListener {
   readonly outbox: Outbox;
   readonly subscriptions: Attached["subscriptions"];
   user: User | undefined;
+  /** Given from its first sign-in until its client can be told whose it is. */
+  identifying: Promise<void> | undefined;
   /** When its credentials run out, or by when it must have shown some. */
   expiresAt: number | undefined;
   cancelExpiry: Cancel | undefined;
@@ -113,6 +116,7 @@ export class LiveConnection implements SocketListener {
   readonly #socket: Socket;
   readonly #parts: ConnectionParts;
   #dataInUse = false;
+  #userDigest: string | undefined;
   #abort: AbortController | undefined;
   /** Frames and events from before the welcome. Gone once that is sent. */
   #early: (() => void)[] | undefined = [];
@@ -151,6 +155,18 @@ export class LiveConnection implements SocketListener {
     return this.#early === undefined;
   }
 
+  /** Its user's id. One that is only the connection's id is a guest's, since no other connection has it. */
+  get lastingId(): string | undefined {
+    return this.user?.id === this.id ? undefined : this.user?.id;
+  }
+
+  /** Tells the client whose connection this is, in the welcome or after it. */
+  async identify(): Promise<void> {
+    const user = await digest(["user", this.lastingId]);
+    if (this.welcomed) this.sendText(this.protocol.encodeOptional?.({ type: "user", user }));
+    else this.#userDigest = user;
+  }
+
   /** Aborts at teardown. */
   get signal(): AbortSignal {
     this.#abort ??= new AbortController();
@@ -168,6 +184,7 @@ export class LiveConnection implements SocketListener {
       connection: this.id,
       heartbeat,
       authenticated: this.user && true,
+      user: this.#userDigest,
       expiresIn: this.expiresAt && this.expiresAt - Date.now(),
       ackBytes: this.#socket.ackBytes,
       limits: { messageBytes, packetsPerSecond },

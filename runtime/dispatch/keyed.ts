@@ -1,3 +1,4 @@
+import { digest } from "../base/digest.ts";
 import { RouteError } from "../base/errors.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine } from "../engines/engine.ts";
@@ -22,14 +23,14 @@ export async function runKeyed(
   key: string,
   handle: (call: Call) => unknown,
 ): Promise<unknown> {
-  const { connection: { user }, destination: { route } } = call;
+  const { connection: { lastingId }, destination: { route } } = call;
   const sender = senderOf(call.connection);
   const work = (publishes: PublishNames): unknown => {
     parts.answerShares.check(sender);
     call.publishes = publishes;
     return handle(call);
   };
-  const answer = await runOnce(parts, [user?.id ?? null, route, key], work, {
+  const answer = await runOnce(parts, [lastingId ?? null, route, key], work, {
     request: await digest([call.request]),
     answerOf(result) {
       // The chunks of a stream are not kept, so a repeat has to run it again.
@@ -95,11 +96,4 @@ export function keyReused(): RouteError {
 /** Whom a connection's packets count for. */
 export function senderOf({ user, arrival }: LiveConnection): string {
   return user ? `user ${user.id}` : `ip ${arrival.ip}`;
-}
-
-/** A key is a secret, and routes and ids can be long. The store gets neither. */
-export async function digest(parts: readonly unknown[]): Promise<string> {
-  const bytes = new TextEncoder().encode(JSON.stringify(parts));
-  const hash = new Uint8Array(await crypto.subtle.digest("SHA-256", bytes), 0, 18);
-  return btoa(String.fromCharCode(...hash));
 }

@@ -47,6 +47,14 @@ export class AccessReview {
     connection.changed();
   }
 
+  /** What `load` gave depends on who asked, so it runs again for one who `isOther` than before. */
+  async signedIn(connection: LiveConnection, isOther: boolean): Promise<void> {
+    const { subscriptions } = this.#parts.subscriptions.of(connection);
+    const loaded = isOther ? [...subscriptions.values()].filter(({ answered }) => answered) : [];
+    await this.review(connection, "signed in");
+    for (const each of loaded) each.reload();
+  }
+
   /** Reviews what one guard has let in. It never rejects. */
   reviewBelow(subscriber: Subscriber, guard: TopicAddress): Promise<unknown> {
     return this.#reviewAll(subscriber, "changed", guard.name);

@@ -1,4 +1,5 @@
 import type { StreamRequest } from "../../api/protocol.ts";
+import { digest } from "../../base/digest.ts";
 import { RouteError } from "../../base/errors.ts";
 import { validate } from "../../base/validate.ts";
 import { errorBody } from "../../connections/error-body.ts";
@@ -6,7 +7,7 @@ import type { StreamEnding } from "../../engines/operations.ts";
 import { fromMarkedJson } from "../../protocols/marked-json.ts";
 import { runAction } from "../action.ts";
 import type { Call } from "../call.ts";
-import { digest, keyReused, senderOf } from "../keyed.ts";
+import { keyReused, senderOf } from "../keyed.ts";
 import type { KeptStreams } from "./kept-streams.ts";
 import { produce } from "./produce.ts";
 
@@ -27,7 +28,7 @@ export async function runResumable(
     if (!again && from === undefined) return await runAction(call);
     throw new RouteError("outcome_unknown", `The link dropped, and ${route} is not resumable.`);
   }
-  const name = await digest([connection.user?.id ?? null, route, key, "stream"]);
+  const name = await digest([connection.lastingId ?? null, route, key, "stream"]);
   if (cancel) return await streams.cancel(name);
   const asked = await digest([call.request]);
   if (from === undefined && !await streams.exists(name)) await start(streams, call, name, asked);
