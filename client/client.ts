@@ -1,12 +1,14 @@
 import { call, type CallOptions, type SendOptions } from "./calls.ts";
 import { ClientError, isUndecided } from "./error.ts";
 import type { Frame, TopicFrame } from "./frames.ts";
+import { Identity } from "./identity.ts";
 import { type ConnectionState, Link, type LinkOptions } from "./link.ts";
 import { Listeners, type Observable } from "./observable.ts";
 import { checkOptions } from "./options.ts";
 import { Outbox } from "./outbox.ts";
 import { Refresher } from "./refresh.ts";
 import { fill, topicName } from "./route.ts";
+import { StateCopy } from "./state-copy.ts";
 import { stream, type StreamOptions } from "./stream.ts";
 import { ClientSubscription, type SubscriptionHost } from "./subscription.ts";
 import type { SubscribeOptions, Subscription } from "./subscription-types.ts";
@@ -95,8 +97,6 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
   const adopted = new Listeners<[Subscription]>();
   const errors = new Listeners<[ClientError]>();
   const texts = new Listeners<[string]>();
-  const openers = new Listeners<[]>();
-  if (options.onOpen) openers.add(options.onOpen);
   const subscriptions = (): ClientSubscription[] =>
     [...topics.values()].flatMap((each) => [...each]);
   const report = (error: ClientError): void => void (errors.emit(error) || console.error(error));
@@ -105,7 +105,7 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
     opened(welcome) {
       outbox.opened(welcome, () => {
         const known = subscriptions();
-        openers.emit();
+        identity.connected(welcome.user, link.patience, options.onOpen);
         for (const each of known) each.request();
       });
       refresher.plan(welcome.expiresIn);
@@ -114,6 +114,7 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
     text: (text) => texts.emit(text),
     lost(code, error) {
       refresher.plan();
+      identity.disconnected();
       outbox.lost(code, error);
       for (const each of subscriptions()) {
         each.copy.interrupt();
@@ -122,11 +123,16 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
       }
     },
   });
-  const outbox = new Outbox(link, options);
+  const identity = new Identity((changed) => {
+    if (changed) startAfresh();
+    outbox.book();
+  });
+  const outbox = new Outbox(link, identity, options);
   const refresher = new Refresher(outbox, options.token);
 
   const host: SubscriptionHost = {
     outbox,
+    identity,
     subscriptionsTo: (topic) => [...topics.get(topic) ?? []],
     call: async (route, msg, own: CallOptions & Filled = {}) => {
       checkOptions("call", own, "params meta signal timeout retry");
@@ -154,6 +160,18 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
     }, () => {});
   }
 
+  /** The user has changed, so nothing that the last one was shown may stay. */
+  function startAfresh(): void {
+    const known = subscriptions();
+    for (const some of topics.values()) {
+      const copy = new StateCopy();
+      for (const each of some) each.copy = copy;
+    }
+    for (const each of known) each.empty();
+    // A new connection is about to ask for them.
+    if (!identity.isOpening) { for (const each of known) each.request(); }
+  }
+
   function follow(topic: string, own: SubscribeOptions): ClientSubscription {
     const subscription = new ClientSubscription(host, topic, own);
     topics.set(topic, (topics.get(topic) ?? new Set()).add(subscription));
@@ -161,7 +179,8 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
   }
 
   function route(frame: Frame): void {
-    if (frame.type === "subscribed" && !topics.has(frame.topic)) {
+    if (frame.type === "user") identity.judge(frame.user);
+    else if (frame.type === "subscribed" && !topics.has(frame.topic)) {
       const subscription = follow(frame.topic, {});
       subscription.begin(frame.msg);
       if (!adopted.emit(subscription)) topics.delete(frame.topic);

@@ -1,7 +1,7 @@
 /** Why a call, subscription or connection failed. */
 export class ClientError extends Error {
   override name = "ClientError";
-  /** The server's code, or the client's own: `outcome_unknown`, `timeout`, `closed`. */
+  /** The server's code, or the client's own: `outcome_unknown`, `user_changed`, `timeout`, `closed`. */
   declare readonly code: string;
   /** What a schema found wrong. */
   declare readonly issues?: readonly { path: string; message: string }[];

@@ -28,6 +28,7 @@ export interface Welcome {
   connection: string;
   heartbeat: number;
   authenticated?: true;
+  user?: string;
   expiresIn?: number;
   ackBytes?: number;
   bytes?: true;
@@ -70,4 +71,11 @@ export interface Notice {
   bytes: number;
 }
 
-export type Frame = Welcome | Notice | { type: "pong" } | Answer | TopicFrame | StateFrame;
+export type Frame =
+  | Welcome
+  | Notice
+  | { type: "pong" }
+  | { type: "user"; user: string }
+  | Answer
+  | TopicFrame
+  | StateFrame;

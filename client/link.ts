@@ -172,7 +172,7 @@ export class Link {
           throw new TypeError(`WebSocket refused the URL or the list of subprotocols: ${cause}`);
         }
       };
-      const socket = this.#socket = fallback?.(open, url, protocols, this.#patience) ?? open();
+      const socket = this.#socket = fallback?.(open, url, protocols, this.patience) ?? open();
       socket.onmessage = ({ data }) => {
         this.#read(data, attempt, !!token);
         if (attempt === this.#attempt && this.#ackBytes) this.#count(data);
@@ -232,7 +232,7 @@ export class Link {
 
   #awaitLarge(bytes: number): void {
     this.#coming = bytes;
-    this.#after(this.#patience + bytes / BYTES_PER_MS, () => this.#giveUp());
+    this.#after(this.patience + bytes / BYTES_PER_MS, () => this.#giveUp());
     this.#plea = setTimeout(() => {
       this.#plea = undefined;
       this.#ack({ coming: bytes });
@@ -307,7 +307,7 @@ export class Link {
     this.#heard = false;
     this.#after(this.#heartbeat, () => {
       // Until a pong, all that was sent without an answer counts as under way.
-      const unconfirmed = this.sent - this.#arrived > this.#patience * BYTES_PER_MS;
+      const unconfirmed = this.sent - this.#arrived > this.patience * BYTES_PER_MS;
       if (this.#heard && !unconfirmed) this.#rest();
       else this.#probe();
     });
@@ -321,9 +321,9 @@ export class Link {
 
   #expectAnswer(longer: number = 0): void {
     this.#heard = false;
-    this.#after(this.#patience, () => {
+    this.#after(this.patience, () => {
       if (this.#heard && this.#openedAt) this.#rest();
-      else if (longer > this.#patience / 4) this.#expectAnswer(longer - this.#patience);
+      else if (longer > this.patience / 4) this.#expectAnswer(longer - this.patience);
       else this.#giveUp();
     });
   }
@@ -332,7 +332,7 @@ export class Link {
     this.#lost(1006, "The server did not answer.");
   }
 
-  get #patience(): number {
+  get patience(): number {
     return this.#options.patience ?? 10_000;
   }
 

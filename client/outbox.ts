@@ -1,6 +1,7 @@
 import { toJson } from "./bytes.ts";
 import { ClientError, isPassing, isUndecided } from "./error.ts";
 import type { Answer, Welcome } from "./frames.ts";
+import type { Identity, Sender } from "./identity.ts";
 import type { Link } from "./link.ts";
 
 /** A packet on its way, and whoever is waiting for its answer. */
@@ -10,6 +11,10 @@ interface Outgoing {
   readonly text: string;
   readonly bytes: number;
   readonly signsIn: boolean;
+  /** Absent if it is nobody's, as a sign-in is. */
+  readonly sender: Sender | undefined;
+  /** It may sign in, so it goes out before the connection's user is known. Only the first time. */
+  early: boolean;
   /** `link`: only for this connection. `keyed`: safe to send again. `raw`: not a packet. */
   readonly kind: "call" | "send" | "keyed" | "link" | "raw";
   /** Absent when it has no id. */
@@ -34,20 +39,24 @@ const AFTER_BYTES = 26;
 /** Sends packets in order, within the server's limits, and matches answers to them. */
 export class Outbox {
   readonly #link: Link;
+  readonly #identity: Identity;
   readonly #options: OutboxOptions;
   #queue: Outgoing[] = [];
   /** Sent, and not answered yet. */
   readonly #sent = new Map<number, Outgoing>();
   #limits: Welcome["limits"] | undefined;
   #closed: ClientError | undefined;
+  /** A guest's sign-in that has been sent. Whose the packets behind it are depends on its answer. */
+  #signIn: Outgoing | undefined;
   #lastId = 0;
   #allowance = 0;
   #filledAt = 0;
   #booked = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(link: Link, options: OutboxOptions) {
+  constructor(link: Link, identity: Identity, options: OutboxOptions) {
     this.#link = link;
+    this.#identity = identity;
     this.#options = options;
   }
 
@@ -63,12 +72,22 @@ export class Outbox {
     return this.#link.delay(failures);
   }
 
+  /** Whose a packet is that is made now. */
+  sender(): Sender {
+    const { user, isOpening, isAwaiting } = this.#identity;
+    // After an `await` in `onOpen`, its calls look like any others. Until it signs in, there is no user.
+    return isOpening || (isAwaiting && !this.#early().some(({ signsIn }) => signsIn))
+      ? { early: true }
+      : { user };
+  }
+
   /** Queues a packet, or raw text. It throws if there is no room, or the client has closed. */
   add(
     packet: object | string,
     kind: Outgoing["kind"],
     fail: Outgoing["fail"],
     answer?: Outgoing["answer"],
+    sender: Sender = this.sender(),
   ): Outgoing {
     if (this.#closed) throw this.#closed;
     this.#link.start();
@@ -77,14 +96,20 @@ export class Outbox {
       throw new ClientError("limit_exceeded", `The offline queue (${queue}) is full.`);
     }
     const id = ++this.#lastId;
+    const signsIn = (packet as { route?: string }).route === "/$auth";
+    // It may sign in, so the client has to know when it has been handled.
+    if (kind === "send" && (signsIn || sender.early) && !this.#identity.isJudged) answer = () => {};
     const text = typeof packet === "string"
       ? packet
       : toJson({ ...meta, ...packet, id: answer && id }, hasBytes);
     const bytes = new TextEncoder().encode(text).length + (kind === "keyed" ? AFTER_BYTES : 0);
-    const signsIn = !!answer && (packet as { route?: string }).route === "/$auth";
-    const outgoing = { id, text, bytes, kind, fail, answer, signsIn };
+    const outgoing = {
+      ...{ id, text, bytes, kind, fail, answer, signsIn: signsIn && !!answer },
+      early: signsIn || (kind !== "link" && !sender.sent && !!sender.early),
+      sender: signsIn || kind === "link" ? undefined : sender,
+    };
     this.#queue.push(outgoing);
-    this.#book();
+    this.book();
     return outgoing;
   }
 
@@ -98,6 +123,7 @@ export class Outbox {
     const { id } = outgoing;
     if (this.#sent.delete(id)) this.add({ route: "/$cancel", msg: { id } }, "link", () => {});
     else this.#queue = this.#queue.filter((other) => other !== outgoing);
+    this.book();
   }
 
   /** `first` adds what has to go ahead of the offline queue. */
@@ -108,7 +134,7 @@ export class Outbox {
     this.#queue = [];
     first();
     this.#queue = this.#queue.concat(waiting);
-    this.#book();
+    this.book();
   }
 
   answered(frame: Answer): void {
@@ -116,11 +142,13 @@ export class Outbox {
     if (!outgoing) return;
     this.#link.arrived(outgoing.behind! + outgoing.bytes);
     if (frame.type !== "chunk" && frame.type !== "stream") this.#sent.delete(outgoing.id);
+    if (outgoing === this.#signIn || !this.#identity.isJudged) this.book();
     if (frame.type !== "error") {
       if (outgoing.signsIn) this.#link.signIn("accepted");
       return outgoing.answer!(frame);
     }
     const error = new ClientError(frame.error.code, frame.error.message, frame.error.issues);
+    if (outgoing.signsIn) this.#identity.signInFailed();
     if (outgoing.signsIn && !isUndecided(error)) this.#link.signIn("refused");
     if (outgoing.kind !== "keyed" || !isPassing(error)) return outgoing.fail(error);
     this.#requeue([outgoing]);
@@ -140,13 +168,18 @@ export class Outbox {
     this.#requeue(again);
     for (const each of sent) {
       if (each === largest) each.fail(tooLarge());
-      else if (each.kind !== "keyed" || closed) each.fail(unknown());
+      else if (each.kind === "keyed" ? closed : each.kind !== "send") each.fail(unknown());
     }
     if (closed) { for (const each of queued) each.fail(each.sentAt ? unknown() : closed); }
   }
 
   /** Sends what the limits allow, as few messages. */
   flush(): void {
+    if (!this.#limits) return;
+    const identity = this.#identity;
+    if (!identity.isJudged && !identity.isAwaiting && !this.#early().some(({ answer }) => answer)) {
+      identity.judge(undefined);
+    }
     if (!this.#limits || this.#timer) return;
     const { messageBytes, packetsPerSecond } = this.#limits;
     const now = Date.now();
@@ -154,9 +187,11 @@ export class Outbox {
     // Half of the server's burst, because the network can bunch packets up.
     this.#allowance = Math.min(packetsPerSecond, this.#allowance + earned);
     this.#filledAt = now;
-    const due = this.#queue.splice(0, this.#allowance);
+    const due = this.#takeDue();
     this.#allowance -= due.length;
-    if (this.#queue.length > 0) this.#pause(Math.max(10, 1000 / packetsPerSecond));
+    if (this.#queue.length > 0 && this.#allowance < 1) {
+      this.#pause(Math.max(10, 1000 / packetsPerSecond));
+    }
 
     const refused: [Outgoing, ClientError][] = [];
     let batch: string[] = [];
@@ -168,13 +203,17 @@ export class Outbox {
       room = messageBytes - 1;
     };
     for (const each of due) {
-      if (each.bytes > messageBytes) refused.push([each, tooLarge()]);
+      const { sender } = each;
+      const refusal = sender && identity.isJudged && identity.refusalOf(sender);
+      if (refusal) refused.push([each, refusal]);
+      else if (each.bytes > messageBytes) refused.push([each, tooLarge()]);
       else if (now - (each.sentAt ??= now) > KEY_MS) refused.push([each, unknown()]);
       else {
         if (each.bytes >= room || each.kind === "raw") send();
         const text = each.kind === "keyed" ? this.#inTurn(each) : each.text;
         batch.push(text);
         if (each.signsIn) this.#link.signIn("undecided");
+        if (sender) Object.assign(sender, { user: this.#user, sent: true });
         each.behind = this.#link.sent + bytes;
         bytes += each.bytes;
         room -= each.kind === "raw" ? Infinity : each.bytes + 1;
@@ -184,6 +223,31 @@ export class Outbox {
     }
     send();
     for (const [each, error] of refused) each.fail(error);
+  }
+
+  /** The present connection's user, as far as is known. */
+  get #user(): string | undefined {
+    return this.#identity.isJudged ? this.#identity.user : undefined;
+  }
+
+  /** The packets without an answer that may sign this connection in. */
+  #early(): Outgoing[] {
+    return [...this.#sent.values(), ...this.#queue].filter(({ early }) => early);
+  }
+
+  /** Takes the packets that may go now. None may go while it is unknown as whom it would run. */
+  #takeDue(): Outgoing[] {
+    if (this.#signIn && this.#sent.has(this.#signIn.id)) return [];
+    const waits = !this.#identity.isJudged &&
+      this.#queue.some(({ sender }) => sender?.user || sender?.sent);
+    const ready = waits ? this.#queue.filter(({ early, sender }) => early || !sender) : this.#queue;
+    const due = ready.slice(0, this.#allowance);
+    const signIn = this.#user ? -1 : due.findIndex(({ signsIn }) => signsIn);
+    if (signIn >= 0) due.length = signIn + 1;
+    this.#signIn = due[signIn];
+    if (waits) this.#queue = this.#queue.filter((each) => !due.includes(each));
+    else this.#queue.splice(0, due.length);
+    return due;
   }
 
   /** Has the server refuse a keyed packet if it refuses the one before, so that both come again. */
@@ -197,10 +261,12 @@ export class Outbox {
 
   #requeue(again: Outgoing[]): void {
     const turn = ({ kind, id }: Outgoing): number => kind === "link" ? 0 : id;
+    for (const each of again) each.early = each.signsIn;
     this.#queue = again.concat(this.#queue).sort((a, b) => turn(a) - turn(b));
   }
 
-  #book(): void {
+  /** Sends what it can at the end of this turn. */
+  book(): void {
     if (this.#booked) return;
     this.#booked = true;
     queueMicrotask(() => {

@@ -8,6 +8,7 @@ export function sendResumable(
   packet: object,
   { key: shared, signal }: { key?: string; signal?: AbortSignal },
 ): Send {
+  const sender = outbox.sender();
   return ({ chunk, resolve, reject }) => {
     const key = shared ?? newKey();
     /** `known`: the server has said that it keeps the stream. `over`: its next error is the stream's own. */
@@ -29,7 +30,7 @@ export function sendResumable(
           [had, failures] = [had + 1, 0];
           chunk!(frame.msg);
         }
-      });
+      }, sender);
     }
 
     function failed(error: ClientError): void {
@@ -55,7 +56,8 @@ export function sendResumable(
 
     function cancel(): void {
       try {
-        outbox.add({ ...packet, $stream: { key, cancel: true } }, "keyed", () => {}, () => {});
+        const $stream = { key, cancel: true };
+        outbox.add({ ...packet, $stream }, "keyed", () => {}, () => {}, sender);
       } catch {
         // The client has closed, or its queue is full. The server ends a stream that nobody reads.
       }

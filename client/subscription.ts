@@ -1,6 +1,7 @@
 import { ClientError, isUndecided } from "./error.ts";
 import type { Member, Position, SubscribeReply, TopicFrame } from "./frames.ts";
 import { FrozenMap } from "./frozen-map.ts";
+import type { Identity } from "./identity.ts";
 import { Listeners, State } from "./observable.ts";
 import { checkOptions } from "./options.ts";
 import type { Outbox } from "./outbox.ts";
@@ -15,6 +16,7 @@ import type {
 /** What a subscription needs from its client. */
 export interface SubscriptionHost {
   readonly outbox: Outbox;
+  readonly identity: Identity;
   call(route: string, msg?: unknown): Promise<unknown>;
   subscriptionsTo(topic: string): ClientSubscription[];
   /** It has ended. `error` is given unless that was by `unsubscribe`. */
@@ -23,11 +25,19 @@ export interface SubscriptionHost {
   leave(subscription: ClientSubscription): void;
 }
 
+export const PENDING: SubscriptionState = {
+  status: "pending",
+  events: [],
+  members: [],
+  data: undefined,
+  state: new FrozenMap(),
+};
+
 export class ClientSubscription extends State<SubscriptionState> implements Subscription {
   readonly topic: string;
   readonly ready: Promise<void>;
   position: Position | undefined;
-  readonly copy: StateCopy;
+  copy: StateCopy;
 
   readonly #host: SubscriptionHost;
   readonly #options: SubscribeOptions;
@@ -50,7 +60,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   #retry: ReturnType<typeof setTimeout> | undefined;
 
   constructor(host: SubscriptionHost, topic: string, options: SubscribeOptions) {
-    super({ status: "pending", events: [], members: [], data: undefined, state: new FrozenMap() });
+    super(PENDING);
     const { since, last = 0, keep = Math.max(100, last) } = this.#options = options;
     this.#host = host;
     this.#keep = keep;
@@ -95,6 +105,16 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     clearTimeout(this.#retry);
     this.#answered = false;
     if (this.#status === "live") this.update({ status: "pending" });
+  }
+
+  /** Forgets all that it has been sent. Its next answer is a gap, for listeners that keep events. */
+  empty(): void {
+    if (this.#status === "ended") return;
+    const deleted = [...this.getSnapshot().state.keys()];
+    this.#answered = this.#hasMap = false;
+    this.position = undefined;
+    this.update({ ...PENDING, error: undefined });
+    if (deleted.length > 0) this.#changes.emit({ set: [], deleted });
   }
 
   begin(reply: SubscribeReply): void {
@@ -182,7 +202,8 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     const isWanted = (): boolean =>
       outbox.open && this.#status !== "ended" && request === this.#requests;
     if (!isWanted()) return;
-    const state = { id: this.copy.id, since: this.copy.position };
+    const { copy } = this;
+    const state = { id: copy.id, since: copy.position };
     const send = (): unknown =>
       outbox.add(
         { route: this.route("subscribe"), msg: { ...msg, state } },
@@ -201,7 +222,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
         (frame) => {
           const { msg: reply = {} } = frame as { msg?: SubscribeReply };
           // Even if this subscription has ended, another may share the copy.
-          this.copy.wanted = !!reply.state;
+          copy.wanted = !!reply.state;
           this.copy.subscribed = true;
           if (isWanted()) answered(reply);
           // The server had ended it while this request was on its way, and has now begun another.

@@ -1,15 +1,7 @@
 import type { Client } from "./client.ts";
 import type { ClientError } from "./error.ts";
-import { FrozenMap } from "./frozen-map.ts";
+import { PENDING } from "./subscription.ts";
 import type { SubscribeOptions, Subscription, SubscriptionState } from "./subscription-types.ts";
-
-export const PENDING: SubscriptionState = {
-  status: "pending",
-  events: [],
-  members: [],
-  data: undefined,
-  state: new FrozenMap(),
-};
 
 /** A subscription that lasts while something listens. Making one has no effect, so a render may. */
 export class TopicStore {
