@@ -25,6 +25,16 @@ export interface SubscriptionHost {
   leave(subscription: ClientSubscription): void;
 }
 
+/** Where a subscription stood when it was suspended. */
+export interface Suspended {
+  readonly snapshot: SubscriptionState;
+  readonly position: Position | undefined;
+}
+
+/** The option with which the hooks make a subscription go on from a suspended one. */
+export const RESUME: unique symbol = Symbol();
+export type Resuming = { [RESUME]?: Suspended };
+
 export const PENDING: SubscriptionState = {
   status: "pending",
   events: [],
@@ -59,14 +69,16 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   #failures = 0;
   #retry: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(host: SubscriptionHost, topic: string, options: SubscribeOptions) {
-    super(PENDING);
-    const { since, last = 0, keep = Math.max(100, last) } = this.#options = options;
+  constructor(host: SubscriptionHost, topic: string, options: SubscribeOptions & Resuming) {
+    const { since, last = 0, keep = Math.max(100, last), [RESUME]: suspended } = options;
+    super(suspended?.snapshot ?? PENDING);
+    this.#options = options;
+    this.#wasLive = !!suspended;
     this.#host = host;
     this.#keep = keep;
     this.topic = topic;
     this.copy = host.subscriptionsTo(topic)[0]?.copy ?? new StateCopy();
-    this.position = since;
+    this.position = suspended ? suspended.position : since;
     let settle: (error?: ClientError) => void;
     this.ready = new Promise((resolve, reject) => settle = (e) => e ? reject(e) : resolve());
     this.#settle = (error) => settle(error);
@@ -87,6 +99,17 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   }
 
   readonly unsubscribe = (): void => this.end();
+
+  /** Unsubscribes. It gives what a later subscription needs to go on, for as long as the user stays. */
+  suspend(): () => Suspended | undefined {
+    const [{ identity }, { position }, snapshot] = [this.#host, this, this.getSnapshot()];
+    const { changes } = identity;
+    const suspended = this.#wasLive && snapshot.status !== "ended"
+      ? { position, snapshot: { ...snapshot, status: "pending" as const } }
+      : undefined;
+    this.end();
+    return () => changes === identity.changes ? suspended : undefined;
+  }
 
   route(verb: string): string {
     return `${this.topic.replace(/\/$/, "")}/$${verb}`;

@@ -1,22 +1,28 @@
 import type { Client } from "./client.ts";
 import type { ClientError } from "./error.ts";
-import { PENDING } from "./subscription.ts";
+import { type ClientSubscription, PENDING, RESUME, type Suspended } from "./subscription.ts";
 import type { SubscribeOptions, Subscription, SubscriptionState } from "./subscription-types.ts";
 
-/** A subscription that lasts while something listens. Making one has no effect, so a render may. */
+/**
+ * A subscription that lasts while something listens, and goes on from where it was if something
+ * listens again. Making one has no effect, so a render may.
+ */
 export class TopicStore {
   readonly #open: (() => Subscription) | undefined;
-  #subscription: Subscription | undefined;
+  #subscription: ClientSubscription | undefined;
+  #suspended: (() => Suspended | undefined) | undefined;
   #otherwise = PENDING;
   #listeners = 0;
 
   /** Without a topic, it stays pending. */
   constructor(client: Client, topic: string | undefined, options: SubscribeOptions) {
-    this.#open = topic === undefined ? undefined : () => client.subscribe(topic, options);
+    if (topic === undefined) return;
+    this.#open = () =>
+      client.subscribe(topic, { ...options, ...{ [RESUME]: this.#suspended?.() } });
   }
 
   readonly getSnapshot = (): SubscriptionState =>
-    this.#subscription?.getSnapshot() ?? this.#otherwise;
+    this.#subscription?.getSnapshot() ?? this.#suspended?.()?.snapshot ?? this.#otherwise;
 
   readonly subscribe = (listener: () => void): () => void =>
     this.#hold((each) => each.subscribe(listener));
@@ -27,9 +33,10 @@ export class TopicStore {
 
   #hold(listen: (subscription: Subscription) => () => void): () => void {
     try {
-      this.#subscription ??= this.#open?.();
+      this.#subscription ??= this.#open?.() as ClientSubscription | undefined;
     } catch (error) {
       // The client has closed.
+      this.#suspended = undefined;
       this.#otherwise = { ...PENDING, status: "ended", error: error as ClientError };
     }
     const stop = this.#subscription && listen(this.#subscription);
@@ -39,8 +46,8 @@ export class TopicStore {
       this.#listeners--;
       // StrictMode listens again at once, and a component that replaces this one may want the topic.
       setTimeout(() => {
-        if (this.#listeners > 0) return;
-        this.#subscription?.unsubscribe();
+        if (this.#listeners > 0 || !this.#subscription) return;
+        this.#suspended = this.#subscription.suspend();
         this.#subscription = undefined;
       });
     };
