@@ -9,6 +9,7 @@ import { isLongerThan } from "../../base/utf8.ts";
 import { notSubscribed } from "../../connections/refusals.ts";
 import type { Registry } from "../../connections/registry.ts";
 import type { Engine } from "../../engines/engine.ts";
+import type { Entry } from "../../engines/state/state-map.ts";
 import type { TopicState as OpenState } from "../../engines/state/topic-state.ts";
 import { toJson } from "../../protocols/json.ts";
 import { fromMarkedJson } from "../../protocols/marked-json.ts";
@@ -50,13 +51,22 @@ export class StateHandle implements TopicState {
 
   async get(key: string): Promise<unknown> {
     this.#check(key);
-    return fromMarkedJson(await this.#read(({ map }) => map.get(key)?.json));
+    return fromMarkedJson(
+      await this.#read(({ map }) => {
+        const entry = map.get(key);
+        return entry && this.#isLive(entry) ? entry.json : undefined;
+      }),
+    );
   }
 
   async entries(limit: number = Infinity): Promise<Map<string, unknown>> {
     this.#check("");
     return await this.#read(({ map }) =>
-      new Map(map.entries().take(limit).map(({ key, json }) => [key, fromMarkedJson(json)]))
+      new Map(
+        map.entries().filter((each) => this.#isLive(each)).take(limit).map((
+          { key, json },
+        ) => [key, fromMarkedJson(json)]),
+      )
     );
   }
 
@@ -157,6 +167,11 @@ export class StateHandle implements TopicState {
       if (isLongerThan(json, backlogBytes / 2)) throw limitExceeded("backlogBytes", backlogBytes);
       return json;
     });
+  }
+
+  /** An entry that has expired may still be there, because deleting it is a write that can fail. */
+  #isLive({ until = Infinity }: Entry): boolean {
+    return until > this.#parts.clock.now();
   }
 
   async #read<Result>(read: (state: OpenState) => Result): Promise<Result> {

@@ -8,7 +8,7 @@ import type { RecentMarks } from "./recent-marks.ts";
 import { type Entry, sizeOf, type Stamp, type Value } from "./state-map.ts";
 import type { Mark, StateRecords } from "./state-records.ts";
 import { type Resumption, type StateParts, TopicState } from "./topic-state.ts";
-import { outcomeOf, type StateWrite } from "./write.ts";
+import { DELETED, outcomeOf, type StateWrite } from "./write.ts";
 
 interface Waiting extends PromiseWithResolvers<Json> {
   readonly write: StateWrite;
@@ -144,7 +144,12 @@ export class LocalState extends TopicState {
       await this.#save(outcomes);
     } catch (error) {
       outcomes = [];
-      for (const { reject } of batch) reject(error);
+      for (const { write, reject } of batch) {
+        // A row says when it expires, so subscribers need not wait until it can be deleted.
+        const held = this.map.get(write.key);
+        if (held && this.#hasExpired(held) && !this.closed) this.#take(write.key, DELETED, false);
+        reject(error);
+      }
     }
     this.#promise(-this.#promised.keys, -this.#promised.bytes);
     for (const { write: { key } } of batch) {
@@ -165,9 +170,12 @@ export class LocalState extends TopicState {
 
   /** What expired while the map was closed must not keep the first write from its room. */
   #expired(): Waiting[] {
-    const now = this.parts.clock.now();
-    return [...this.map.entries().filter(({ until = Infinity }) => until <= now)]
+    return [...this.map.entries().filter((entry) => this.#hasExpired(entry))]
       .map(({ key }) => removalFor(key).waiting);
+  }
+
+  #hasExpired({ until = Infinity }: Value): boolean {
+    return until <= this.parts.clock.now();
   }
 
   /** Rejects the writes that cannot be made. Each of the others sees those before it. */
@@ -269,7 +277,9 @@ export class LocalState extends TopicState {
     const records = this.#keeping.records!;
     if (this.#phase === "unread" && !this.#keeping.resident) this.checkRoomToOpen();
     const { entries, floor, stored } = await records.load();
-    const kept = entries.filter(({ json }) => json !== undefined);
+    const isDropped = (entry: Entry): boolean =>
+      this.#phase === "doubt" && this.#hasExpired(entry) && !this.map.get(entry.key);
+    const kept = entries.filter((entry) => entry.json !== undefined && !isDropped(entry));
     const same = stored === this.map.head.stored &&
       kept.length === [...this.map.entries()].filter(({ owner }) => !owner).length &&
       kept.every((entry) => entry.stored === this.map.get(entry.key)?.stored);
