@@ -15,6 +15,8 @@ interface Header {
   readonly version: number;
   /** Deletions up to this one have no row any more. */
   readonly floor: number;
+  /** The checksum when `floor` was raised, for when that has deleted the newest row. */
+  readonly sum?: number;
   /** The last processes that have written, each with the number of changes that came before. */
   readonly writers: readonly (readonly [name: string, after: number])[];
 }
@@ -31,6 +33,8 @@ interface Row {
   readonly json?: string;
   readonly until?: number;
   readonly at: number;
+  /** The checksum of all rows with a value once this one was written. */
+  readonly sum?: number;
   /** A store commits one key at a time, so a mark rides in the row until it has a key of its own. */
   readonly marks?: readonly Mark[];
 }
@@ -58,6 +62,10 @@ export class StateRecords {
   /** How many changes the store had when they were loaded. */
   #loaded = 0;
   readonly #ids = new Map<string, string>();
+  /** By key: the change in each row that has a value. */
+  readonly #changes = new Map<string, number>();
+  /** The checksum of those. Rows that do not add up to the newest one's have lost a write. */
+  #sum = 0;
   /** By key, oldest first. */
   readonly #deletions = new Map<string, Row>();
   /** By key: the marks that only its row holds. */
@@ -82,7 +90,8 @@ export class StateRecords {
       );
     }
     const rows = (await this.#rows()).sort(([, a], [, b]) => a.change - b.change);
-    for (const each of [this.#ids, this.#deletions, this.#riding]) each.clear();
+    for (const each of [this.#ids, this.#changes, this.#deletions, this.#riding]) each.clear();
+    this.#sum = 0;
     const latest = new Map<string, Row>();
     for (const [name, row] of rows) {
       // Deleting a row can fail, and its key can then get another.
@@ -93,10 +102,13 @@ export class StateRecords {
       latest.set(row.key, row);
     }
     for (const row of latest.values()) this.#note(row);
-    this.#header = header;
+    const [{ floor }, newest] = [header, rows.at(-1)?.[1]];
+    this.#loaded = Math.max(floor, header.writers.at(-1)?.[1] ?? 0, newest?.change ?? 0);
+    // A failover can lose a write and keep later ones. Whoever had seen it needs the whole map.
+    const { sum = this.#sum } = newest && newest.change > floor ? newest : header;
+    const writers = sum === this.#sum ? header.writers : [];
+    this.#header = writers === header.writers ? header : { ...header, writers };
     this.#writer = newEpoch();
-    const { floor, writers } = header;
-    this.#loaded = Math.max(floor, writers.at(-1)?.[1] ?? 0, rows.at(-1)?.[1].change ?? 0);
     this.#writers = [
       ...writers.map(([name], index) => [name, writers[index + 1]?.[1] ?? this.#loaded] as const),
       [this.#writer, NEVER],
@@ -130,10 +142,15 @@ export class StateRecords {
       const writers = [...this.#header.writers, [this.#writer, this.#loaded] as const];
       await this.#saveHeader({ ...this.#header, writers: writers.slice(-MOST_WRITERS) });
     }
+    let sum = this.#sum;
+    for (const { key, json, stored } of changes.values()) {
+      sum ^= this.#difference(key, json, stored);
+    }
     const rows = Array.from(changes.values(), ({ key, json, until, stored: change }): Row => {
       const all = [...this.#riding.get(key) ?? [], ...marks.get(key) ?? []];
       if (!this.#ids.has(key)) this.#ids.set(key, this.#prefix + change.toString(36));
-      return { key, change, json, until, at: Date.now(), marks: all.length > 0 ? all : undefined };
+      const riding = all.length > 0 ? all : undefined;
+      return { key, change, json, until, at: Date.now(), sum, marks: riding };
     }).sort((a, b) => a.change - b.change);
     const alone = [...marks].flatMap(([key, each]) => changes.has(key) ? [] : each);
     await allOrThrow([
@@ -153,7 +170,7 @@ export class StateRecords {
     );
     if (rows.length === 0) return;
     const floor = Math.max(this.#header.floor, rows.at(-1)!.change);
-    await this.#saveHeader({ ...this.#header, floor });
+    await this.#saveHeader({ ...this.#header, floor, sum: this.#sum });
     await allOrThrow(rows.map(async ({ key }) => {
       const name = this.#ids.get(key)!;
       this.#ids.delete(key);
@@ -182,9 +199,17 @@ export class StateRecords {
     return rows;
   }
 
+  /** What a change to a key does to the checksum. */
+  #difference(key: string, json: Json, change: number): number {
+    return scrambled(this.#changes.get(key) ?? 0) ^ scrambled(json === undefined ? 0 : change);
+  }
+
   /** The store has this row. */
   #note(row: Row): void {
     const { key, json, at, marks = [] } = row;
+    this.#sum ^= this.#difference(key, json, row.change);
+    if (json === undefined) this.#changes.delete(key);
+    else this.#changes.set(key, row.change);
     this.#deletions.delete(key);
     if (json === undefined) this.#deletions.set(key, { key, change: row.change, at });
     const ttl = at + KEY_MS - Date.now();
@@ -217,6 +242,12 @@ export class StateRecords {
 export function isLiveRow(text: string): boolean {
   const { json, until = NEVER } = JSON.parse(text) as Row;
   return json !== undefined && until > Date.now();
+}
+
+/** Spreads a number over 32 bits, so that several seldom cancel out. 0 stays 0. */
+function scrambled(n: number): number {
+  const mixed = Math.imul(n ^ n >>> 16, 0x85ebca6b);
+  return Math.imul(mixed ^ mixed >>> 13, 0xc2b2ae35);
 }
 
 /** Unlike `Promise.all`, it leaves nothing running when it fails. */
