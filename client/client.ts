@@ -227,7 +227,7 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
     sendText: (text) => void outbox.add(text, "raw", report),
     onText: (listener) => (link.start(), texts.add(listener)),
     close() {
-      outbox.flush();
+      outbox.finish();
       link.close();
     },
   };

@@ -173,6 +173,14 @@ export class Outbox {
     if (closed) { for (const each of queued) each.fail(each.sentAt ? unknown() : closed); }
   }
 
+  /** Like `flush`, but it waits for no sign-in's answer, because the client is about to close. */
+  finish(): void {
+    do {
+      this.#signIn = undefined;
+      this.flush();
+    } while (this.#signIn);
+  }
+
   /** Sends what the limits allow, as few messages. */
   flush(): void {
     if (!this.#limits) return;

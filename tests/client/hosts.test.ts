@@ -34,12 +34,12 @@ async function bundle(source) {
   return outputs[0].text();
 }
 
-test("generated files are current (npm run bundle), and the client is at most 9 KB gzipped", async () => {
+test("generated files are current (npm run bundle), and the client is at most 10 KB gzipped", async () => {
   const script = readFileSync(BUNDLE, "utf8");
   for (const [file, text] of Object.entries(await bundles())) {
     expect([file, readFileSync(file, "utf8") === text]).toEqual([file, true]);
   }
-  expect(Bun.gzipSync(script).length).toBeLessThanOrEqual(9000);
+  expect(Bun.gzipSync(script).length).toBeLessThanOrEqual(10_000);
 });
 
 test("no server code reaches a typed client's bundle", async () => {

@@ -3,7 +3,7 @@ import { ClientError } from "./error.ts";
 import { type ConnectionState, type LinkOptions } from "./link.ts";
 import { type Observable } from "./observable.ts";
 import { type StreamOptions } from "./stream.ts";
-import { type SubscribeOptions, type Subscription } from "./subscription.ts";
+import type { SubscribeOptions, Subscription } from "./subscription-types.ts";
 import type * as T from "./types.ts";
 export interface ClientOptions extends LinkOptions {
     /** How long a call may take unless it says otherwise. 30 s by default. */

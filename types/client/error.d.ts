@@ -1,7 +1,7 @@
 /** Why a call, subscription or connection failed. */
 export declare class ClientError extends Error {
     name: string;
-    /** The server's code, or the client's own: `outcome_unknown`, `timeout`, `closed`. */
+    /** The server's code, or the client's own: `outcome_unknown`, `user_changed`, `timeout`, `closed`. */
     readonly code: string;
     /** What a schema found wrong. */
     readonly issues?: readonly {

@@ -29,6 +29,7 @@ export interface Welcome {
     connection: string;
     heartbeat: number;
     authenticated?: true;
+    user?: string;
     expiresIn?: number;
     ackBytes?: number;
     bytes?: true;
@@ -68,6 +69,13 @@ export type TopicFrame = {
     topic: string;
     offset: number;
 } | {
+    type: "epoch";
+    topic: string;
+    epoch: string;
+} | {
+    type: "reload";
+    topic: string;
+} | {
     type: "presence";
     topic: string;
     joined: Member[];
@@ -90,6 +98,7 @@ export interface StateFrame {
     replace?: "all" | "owned";
     first?: true;
     ahead?: true;
+    more?: true;
     position?: string;
 }
 /** The next message has this many bytes, so it may take a while. */
@@ -99,4 +108,7 @@ export interface Notice {
 }
 export type Frame = Welcome | Notice | {
     type: "pong";
+} | {
+    type: "user";
+    user: string;
 } | Answer | TopicFrame | StateFrame;

@@ -60,5 +60,6 @@ export declare class Link {
     /** A wait that grows with `failures`, and is spread out so that clients do not come at once. */
     delay(failures: number): number;
     close(error?: ClientError): void;
+    get patience(): number;
 }
 export {};

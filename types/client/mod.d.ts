@@ -6,4 +6,4 @@
  */
 export { type Client, type ClientOptions, connect } from "./client.ts";
 export { ClientError } from "./error.ts";
-export type { Subscription } from "./subscription.ts";
+export type { Subscription } from "./subscription-types.ts";

@@ -1,5 +1,6 @@
 import { ClientError } from "./error.ts";
 import type { Answer, Welcome } from "./frames.ts";
+import type { Identity, Sender } from "./identity.ts";
 import type { Link } from "./link.ts";
 /** A packet on its way, and whoever is waiting for its answer. */
 interface Outgoing {
@@ -8,6 +9,10 @@ interface Outgoing {
     readonly text: string;
     readonly bytes: number;
     readonly signsIn: boolean;
+    /** Absent if it is nobody's, as a sign-in is. */
+    readonly sender: Sender | undefined;
+    /** It may sign in, so it goes out before the connection's user is known. Only the first time. */
+    early: boolean;
     /** `link`: only for this connection. `keyed`: safe to send again. `raw`: not a packet. */
     readonly kind: "call" | "send" | "keyed" | "link" | "raw";
     /** Absent when it has no id. */
@@ -28,12 +33,14 @@ export declare const KEY_MS = 270000;
 /** Sends packets in order, within the server's limits, and matches answers to them. */
 export declare class Outbox {
     #private;
-    constructor(link: Link, options: OutboxOptions);
+    constructor(link: Link, identity: Identity, options: OutboxOptions);
     get open(): boolean;
     get closed(): boolean;
     delay(failures: number): number;
+    /** Whose a packet is that is made now. */
+    sender(): Sender;
     /** Queues a packet, or raw text. It throws if there is no room, or the client has closed. */
-    add(packet: object | string, kind: Outgoing["kind"], fail: Outgoing["fail"], answer?: Outgoing["answer"]): Outgoing;
+    add(packet: object | string, kind: Outgoing["kind"], fail: Outgoing["fail"], answer?: Outgoing["answer"], sender?: Sender): Outgoing;
     /** Moves the packet that was added last to the front of the queue. */
     hurry(): void;
     /** Nobody waits for its answer any more. */
@@ -42,7 +49,11 @@ export declare class Outbox {
     opened({ limits }: Welcome, first: () => void): void;
     answered(frame: Answer): void;
     lost(code: number, closed?: ClientError): void;
+    /** Like `flush`, but it waits for no sign-in's answer, because the client is about to close. */
+    finish(): void;
     /** Sends what the limits allow, as few messages. */
     flush(): void;
+    /** Sends what it can at the end of this turn. */
+    book(): void;
 }
 export {};

@@ -1,6 +1,6 @@
 import type { Client } from "./client.ts";
 import type { ConnectionState } from "./link.ts";
-import type { SubscribeOptions, SubscriptionState } from "./subscription.ts";
+import type { SubscribeOptions, SubscriptionState } from "./subscription-types.ts";
 import type * as T from "./types.ts";
 interface Switch {
     /** With `false`, it does not subscribe, and `params` may be incomplete. */

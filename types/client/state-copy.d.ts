@@ -16,6 +16,10 @@ export declare class StateCopy {
     wanted: boolean;
     /** Whether the server has confirmed one of the subscriptions that share it. */
     subscribed: boolean;
+    /** Whether it has caught up with the server since the server last began to send it. */
+    isCurrent: boolean;
+    /** The server has stopped sending it. */
+    interrupt(): void;
     /** Gives the difference that the frame has made, if there is one to tell. */
-    receive({ set, deleted, replace, first, ahead, position }: StateFrame): StateChange | undefined;
+    receive(frame: StateFrame): StateChange | undefined;
 }

@@ -68,6 +68,8 @@ type FrameBody = {
     readonly connection: string;
     readonly heartbeat: number;
     readonly authenticated?: true;
+    /** A digest of its user's id, unless it is a guest. */
+    readonly user?: string;
     /** How long its credentials last, in milliseconds. */
     readonly expiresIn?: number;
     /** Asks for an `/$ack` each time that this many bytes have come. */
@@ -127,10 +129,27 @@ export interface StateFrame {
     readonly replace?: "all" | "owned";
     readonly first?: true;
     readonly ahead?: true;
+    readonly more?: true;
     readonly position?: string;
 }
 /** A frame that is sent only to a client that has asked for its kind. */
 export type OptionalFrame = StateFrame
+/** The connection has signed in. `user` is as in the welcome. */
+ | {
+    readonly type: "user";
+    readonly user: string;
+}
+/** The subscriber's data may be out of date, so it is to subscribe again. */
+ | {
+    readonly type: "reload";
+    readonly topic: string;
+}
+/** The subscriber's position has this epoch from now on. */
+ | {
+    readonly type: "epoch";
+    readonly topic: string;
+    readonly epoch: string;
+}
 /** The packet's stream can be returned to. With `ended`, the error that follows is its last word. */
  | {
     readonly type: "stream";

@@ -80,8 +80,6 @@ export interface RemoteStore {
     onDoubt: () => void;
     /** Rejects unless a write would be kept now. */
     check(): Promise<void>;
-    /** Gives a log that is still in `epoch` another, and keeps its entries. Gives the one it has then. */
-    renewEpoch(log: string, epoch: string): Promise<string>;
 }
 /** Opens a store. */
 export type OpenStore = (options: DriverOptions) => Awaitable<StoreDriver>;

@@ -1,8 +1,7 @@
-import { ClientError } from "./error.ts";
-import type { Member, Position, SubscribeReply, TopicFrame } from "./frames.ts";
-import { type Observable, State } from "./observable.ts";
-import type { Outbox } from "./outbox.ts";
-import { type StateChange, StateCopy } from "./state-copy.ts";
+import type { ClientError } from "./error.ts";
+import type { Member, Position } from "./frames.ts";
+import type { Observable } from "./observable.ts";
+import type { StateChange } from "./state-copy.ts";
 /** One event of a topic. It has an `offset` if it is in the topic's history. */
 export type TopicEvent<Events = Record<string, unknown>> = {
     [Name in keyof Events]: {
@@ -12,7 +11,7 @@ export type TopicEvent<Events = Record<string, unknown>> = {
     };
 }[keyof Events];
 export interface SubscriptionState<Events = Record<string, unknown>, Info = unknown, Data = unknown, Value = unknown> {
-    /** It is `pending` before the server's answer and first map, and again while the link is down. */
+    /** It is `pending` whenever it may be out of date: at first, while the link is down, and after an error. */
     readonly status: "pending" | "live" | "ended";
     /** The latest events, oldest first. */
     readonly events: readonly TopicEvent<Events>[];
@@ -55,35 +54,4 @@ export interface Subscription<Events = Record<string, unknown>, Info = unknown, 
         offset: number;
     })[]>;
     unsubscribe(): void;
-}
-/** What a subscription needs from its client. */
-export interface SubscriptionHost {
-    readonly outbox: Outbox;
-    call(route: string, msg?: unknown): Promise<unknown>;
-    subscriptionsTo(topic: string): ClientSubscription[];
-    /** It has ended. `error` is given unless that was by `unsubscribe`. */
-    forget(subscription: ClientSubscription, error?: ClientError): void;
-}
-export declare class ClientSubscription extends State<SubscriptionState> implements Subscription {
-    #private;
-    readonly topic: string;
-    readonly ready: Promise<void>;
-    position: Position | undefined;
-    readonly copy: StateCopy;
-    constructor(host: SubscriptionHost, topic: string, options: SubscribeOptions);
-    on(name: string, listener: (msg: unknown, offset: number | undefined) => void): () => void;
-    readonly onState: (run: (args_0: StateChange<unknown>) => void) => () => void;
-    readonly onGap: (run: () => void) => () => void;
-    history(options?: object): ReturnType<Subscription["history"]>;
-    readonly unsubscribe: () => void;
-    route(verb: string): string;
-    /** Asks the server for everything after its position. Until the answer, frames are ignored. */
-    request(): void;
-    pause(): void;
-    begin(reply: SubscribeReply): void;
-    receive(frame: TopicFrame): void;
-    stateChanged(change: StateChange): void;
-    end(error?: ClientError): void;
-    /** Asks for `data` anew, and for state if it has none. Events go on meanwhile. */
-    reload(): void;
 }
