@@ -116,7 +116,6 @@ export function asyncApi(app: App, info: { title: string; version: string }): ob
       object({
         since: position,
         last: count,
-        ...loads && { loaded: yes },
         ...state && { state: copy },
       }, []),
       object({

@@ -27,7 +27,10 @@ export function history({ connect, watch, start }) {
     await peer.call(`${topic}/publish`, { msg: "live" });
     await peer.collect(4);
     const [reply, ...rest] = peer.frames.slice(answered);
-    expect(reply.msg).toEqual({ position: { epoch: since.epoch, offset: 3 }, recovered: true });
+    expect(reply.msg).toEqual({
+      position: { epoch: expect.any(String), offset: 3 },
+      recovered: true,
+    });
     expect(rest.filter(({ type }) => type === "event")).toEqual(
       ["a", undefined, null, "live"].map((msg, n) => ({
         type: "event",
@@ -41,9 +44,10 @@ export function history({ connect, watch, start }) {
 
   test("one who missed more than history holds gets none of it, and recovered: false", async () => {
     const topic = `/short/${unique()}`;
-    const { since, peer } = await visit(topic);
+    const { since: first, peer } = await visit(topic);
     await peer.call(`${topic}/flood`, { count: 4 });
-    const wrong = [since, { ...since, offset: 5 }, { epoch: "another", offset: 4 }];
+    const { position: since } = await peer.call(`${topic}/$subscribe`);
+    const wrong = [first, { ...since, offset: 5 }, { epoch: "another", offset: 4 }];
     for (const since of wrong) {
       expect(await peer.call(`${topic}/$subscribe`, { since })).toMatchObject({
         position: { offset: 4 },
@@ -61,7 +65,8 @@ export function history({ connect, watch, start }) {
 
   test("after history has expired, only one who missed nothing is recovered", async () => {
     const topic = `/brief/${unique()}`;
-    const { since, peer } = await visit(topic);
+    const peer = await connect();
+    const { position: since } = await peer.call(`${topic}/$subscribe`);
     await peer.call(`${topic}/flood`, { count: 2 });
     await until(async () => (await peer.call(`${topic}/$history`)).events.length === 0);
     const recovered = async (offset) =>
@@ -174,6 +179,19 @@ export function history({ connect, watch, start }) {
     expect((await peer.next({ type: "subscribed" })).msg).toEqual({
       position: { epoch: expect.any(String), offset: 1 },
     });
+  });
+
+  test("a pattern that passes a topic by voids its positions, and no others", async () => {
+    const [tag, other] = [unique(), unique()];
+    const visits = [await visit(`/kept/${tag}`), await visit(`/kept/${other}`)];
+    const [{ peer }] = visits;
+    // A close ends a topic's lingering at once.
+    for (const id of [tag, other]) await peer.call(`/kept/${id}/close`);
+    await peer.call("/app/publish-all", { pattern: `/*/${tag}`, msg: "missed" });
+    const recovers = async (id, { since }) =>
+      (await peer.call(`/kept/${id}/$subscribe`, { since })).recovered;
+    expect([await recovers(tag, visits[0]), await recovers(other, visits[1])])
+      .toEqual([false, true]);
   });
 
   test("patterns and listeners reach a topic that has just been left", async () => {

@@ -97,4 +97,14 @@ export function keys({ connect, watch, start }) {
     }
     expect(await peers[1].outcome("/keeping/1/rows", undefined, { $stream: { key } })).toBe("ok");
   });
+
+  test("a user whose id is the connection's has a guest's keys", async () => {
+    const [key, answers] = [crypto.randomUUID(), new Set()];
+    for (const peer of [await connect(), await connect()]) {
+      await peer.call("/connection/login", { id: peer.id, roles: [] });
+      answers.add(await peer.call("/random", undefined, { key }));
+      expect(peer.all({ type: "user" })).toEqual([]);
+    }
+    expect(answers.size).toBe(1);
+  });
 }

@@ -26,16 +26,52 @@ export function load({ connect, server, watch }) {
     expect((await holds(list, 2)).data).toEqual({ load: 1, items: ["a", "b"] });
   });
 
-  test("one that recovers is not loaded again, and one that has had a gap is", async () => {
+  test("it runs at every return, and recovered events are not reduced into its data", async () => {
     const [topic, peer, client] = await scene();
     const list = client.subscribe(topic, { reduce });
     await list.ready;
     await client.offline(() => peer.call(`${topic}/add`, 0));
-    expect((await holds(list, 1)).data).toEqual({ load: 1, items: [0] });
+    expect((await holds(list, 1)).data).toEqual({ load: 2, items: [0] });
     await client.offline(async () => {
       for (const n of range(6)) await peer.call(`${topic}/add`, n + 1);
     });
-    expect((await holds(list, 7)).data).toEqual({ load: 2, items: range(7) });
+    expect((await holds(list, 7)).data).toEqual({ load: 3, items: range(7) });
+  });
+
+  test("one that returns has a change whose event it cannot recover, and is pending until then", async () => {
+    const [topic, peer, client] = await scene();
+    const [list, seen] = [client.subscribe(topic, { reduce }), []];
+    await list.ready;
+    list.subscribe(({ status, data }) => seen.push(`${status} ${data.items}`));
+    await client.offline(() => peer.call(`${topic}/commit`, "a"));
+    await holds(list, 1);
+    expect(seen).toEqual(["live ", "pending ", "live a"]);
+  });
+
+  test("while a reload fails, the subscription is pending with its old data", async () => {
+    const [topic, peer, client] = await scene();
+    const [list, seen] = [client.subscribe(topic, { reduce }), []];
+    await list.ready;
+    list.subscribe(({ status, data, error }) => seen.push([status, data.items, error?.code]));
+    await peer.call(`${topic}/mode`, "crash");
+    await client.call(`${topic}/add`, "a", { meta: { except: true } });
+    await holds(list, 1);
+    expect(seen.slice(1)).toEqual([["pending", [], "unavailable"], ["live", ["a"], undefined]]);
+  });
+
+  test("it runs again when a guest signs in or roles change, and events and state stay", async () => {
+    const [topic, client] = [`/mine/${unique()}`, await clientOf()];
+    const mine = client.subscribe(topic);
+    await client.call(`${topic}/publish`, { msg: "said" });
+    await client.call(`${topic}/set`, ["a", "kept"]);
+    await shows(mine, ({ status, state }) => status === "live" && state.size === 1);
+    const seen = new Set();
+    mine.subscribe(({ events, state }) => seen.add(`${events.length} ${state.size}`));
+    for (const roles of [[], ["editor"]]) {
+      await client.call("/connection/login", { id: "ann", roles });
+      await shows(mine, ({ data }) => data === ["ann", ...roles].join(" "));
+    }
+    expect([...seen]).toEqual(["1 1"]);
   });
 
   test("reduce does not see what since or last has brought", async () => {

@@ -23,6 +23,7 @@ import { plugins } from "./plugins.ts";
 import { presence } from "./presence.ts";
 import { protocol } from "./protocol.ts";
 import { publishApiSuite } from "./publish-api.ts";
+import { removals } from "./removals.ts";
 import { resumableStreams } from "./resumable-streams.ts";
 import { routing } from "./routing.ts";
 import { state } from "./state.ts";
@@ -41,6 +42,7 @@ const AREAS = {
   values: keptValues,
   load,
   state,
+  removals,
   "resumable streams": resumableStreams,
   connections,
   timers,

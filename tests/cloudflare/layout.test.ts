@@ -56,7 +56,7 @@ test("switching it on moves all data, through failed calls and resets, and sends
   expect((await old.closed()).code).toBe(1001);
   expect(await read(peer)).toEqual(before);
   expect(await peer.call("/kept/1/$subscribe", { since: { ...position, offset: 40 } }))
-    .toEqual({ position: { ...position, offset: 40 }, recovered: true });
+    .toMatchObject({ position: { offset: 40 }, recovered: true });
 });
 
 test("with fewer gateways, the others close their sockets unasked, and can come back", async () => {

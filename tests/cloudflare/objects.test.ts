@@ -164,3 +164,18 @@ test("calls that fail before and after they take effect happen once, with no key
   await server.hibernate();
   for (const peer of peers) expect(await peer.collect(60)).toEqual(range(60));
 });
+
+test("when a home finds that a gateway was reset, subscribers load again, but not when it has only emptied", async () => {
+  const [server, a, b, c] = await subscribers("/plain/1");
+  await c.call("/loaded/$subscribe");
+  await a.call("/plain/1/$unsubscribe");
+  a.socket.cut();
+  await server.hibernate();
+  await c.call("/everyone");
+  await c.call("/plain/1/say");
+  expect(c.all({ type: "reload" })).toEqual([]);
+
+  await server.probe("reset", gatewayOf(b));
+  await c.call("/plain/1/say");
+  expect(await c.next({ type: "reload" })).toEqual({ type: "reload", topic: "/loaded" });
+});

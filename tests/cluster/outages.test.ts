@@ -1,5 +1,6 @@
 import { afterEach, expect, test } from "bun:test";
 import { connect } from "topicwire/client";
+import { shows } from "../support/clients.ts";
 import { notesSoFar } from "../support/notes.ts";
 import { Proxy } from "../support/proxy.ts";
 import { start } from "../support/runtimes.ts";
@@ -158,6 +159,43 @@ describeWithRedis("a cluster", () => {
     const recovers = async (offset) =>
       (await b.call("/kept/1/$subscribe", { since: { ...position, offset } })).recovered;
     expect([await recovers(2), await recovers(0)]).toEqual([false, true]);
+  });
+
+  test("when a node is found dead, the others' subscribers load again, but not when it stops", async () => {
+    await setUp();
+    const client = connect(nodes[1].url);
+    const list = client.subscribe("/list/1");
+    await list.ready;
+    const third = await start("bun", { env: nodes[0].env });
+    await third.stop("SIGTERM");
+    await a.call("/list/1/commit", "unannounced");
+    await nodes[0].stop("SIGKILL");
+    const { data } = await shows(list, ({ data }) => data.items.length > 0).finally(client.close);
+    expect(data).toEqual({ load: 2, items: ["unannounced"] });
+  });
+
+  test("when a stop cuts a handler short, the others' subscribers load again", async () => {
+    await setUp();
+    const third = await start("bun", { env: { ...nodes[0].env, TOPICWIRE_SHUTDOWN_MS: "100" } });
+    const { tag, watcher } = await nodes[1].watch();
+    await b.call(`/list/${tag}/$subscribe`);
+    (await third.connect()).send({ route: `/list/${tag}/add-later` });
+    await watcher.collect(1, { msg: "at later" });
+    await third.program.stop("SIGTERM");
+    expect((await b.next({ type: "reload" })).topic).toBe(`/list/${tag}`);
+  });
+
+  test("a change whose publish has failed reaches subscribers by a load", async () => {
+    await setUp();
+    const client = connect(nodes[1].url);
+    const list = client.subscribe("/list/1");
+    await list.ready;
+    await a.call("/list/1/commit", "unannounced");
+    await redis.command("acl", "setuser", "default", "-xadd");
+    expect(await a.outcome("/list/1/publish", {})).toBe("unavailable");
+    await redis.command("acl", "setuser", "default", "+xadd");
+    await shows(list, ({ status, data }) => status === "live" && data.items.length > 0)
+      .finally(client.close);
   });
 
   test("a killed node holds up no query; its members leave, and its timer and topics move", async () => {

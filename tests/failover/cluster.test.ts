@@ -39,7 +39,10 @@ describeWithRedis("on a Redis Cluster", () => {
         };
       }
       expect(await peer.outcome(...write)).toBe("unavailable");
-      await until(() => node.ready());
+      // The store has a connection of its own, and a node's readiness is a moment old.
+      await until(async () =>
+        await node.ready() && await peer.outcome("/store", ["has", "k"]) === "ok"
+      );
     }
     expect([await wholeHistory(peer, "/kept/1"), await readLog(peer, "a")]).toEqual([["once"], [
       "once",

@@ -1,5 +1,5 @@
 // Components for the hooks' tests, which render them on a server and in Chromium.
-import { createElement as h, StrictMode, useLayoutEffect, useState } from "react";
+import { Activity, createElement as h, StrictMode, useLayoutEffect, useState } from "react";
 import { connect } from "topicwire/client";
 import { useEvent, useStatus, useTopic } from "topicwire/react";
 
@@ -39,6 +39,11 @@ function Recent({ id }) {
   return h("p", { id: "recent" }, events.map(({ msg }) => msg).join());
 }
 
+function Hidden() {
+  const { status, events, state } = useTopic(client, "/mine/a");
+  return h("p", { id: "hidden" }, `${status} ${events.map(({ msg }) => msg)} ${[...state]}`);
+}
+
 function Refused() {
   useEvent(client, "/$nowhere", "added", () => {});
 }
@@ -52,6 +57,7 @@ function Page(first) {
     h("p", { id: "link" }, useStatus(client).status),
     h(List, props),
     props.recent && h(Recent, props),
+    props.mode && h(Activity, { mode: props.mode }, h(Hidden)),
     props.refused && h(Refused),
   );
 }

@@ -38,7 +38,7 @@ test("on a server, hooks are pending", () => {
 });
 
 describeInChromium("the hooks", () => {
-  test("hydrate, survive StrictMode and new options, share a topic, and follow their params", async () => {
+  test("hydrate, survive StrictMode and new options, share a topic, follow their params, and outlast being hidden", async () => {
     const entry = `import { hydrateRoot } from "react-dom/client";
       import { page, seen } from "../../front-end/hooks-page.js";
       window.seen = seen;
@@ -98,6 +98,19 @@ describeInChromium("the hooks", () => {
     await shows("list", "pending ");
     await until(async () => await peer.call("/app/count", "/list/b") === 0);
     expect([faults, await page.evaluate(() => seen.heard)]).toEqual([[], ["x2", "y3"]]);
+
+    await set({ mode: "visible" });
+    await shows("hidden", "live  ");
+    await peer.call("/mine/a/publish", { msg: "one" });
+    await shows("hidden", "live one ");
+    await set({ mode: "hidden" });
+    await until(async () => await peer.call("/app/count", "/mine/a") === 0);
+    await peer.call("/mine/a/publish", { msg: "two" });
+    await peer.call("/mine/a/set", ["key", "value"]);
+    await set({ mode: "visible" });
+    await peer.call("/mine/a/publish", { msg: "three" });
+    await shows("hidden", "live one,two,three key,value");
+
     await set({ refused: true });
     await until(() => faults.length > 0, "a refused useEvent to be logged");
   });

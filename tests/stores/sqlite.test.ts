@@ -1,5 +1,8 @@
 import { Database } from "bun:sqlite";
 import { describe, expect, test } from "bun:test";
+import { execFileSync } from "node:child_process";
+import { connect } from "topicwire/client";
+import { shows } from "../support/clients.ts";
 import { readFileSync } from "node:fs";
 import {
   CLI,
@@ -96,11 +99,30 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     },
   );
 
+  test("on a full disk, state still expires", async () => {
+    const command = commandFor(runtime, [CLI, "serve", FIXTURE, "--port", "0"]);
+    const env = { TOPICWIRE_STORE: `sqlite:${project()}/store` };
+    const patient = ["bash", "-c", `trap "" XFSZ; exec "$@"`, "bash", ...command];
+    const server = await listening(new Program(patient, { env }));
+    const [client, peer] = [connect(server.url), await server.connect()];
+    const board = client.subscribe("/board/a");
+    await peer.call("/board/a/set", ["brief", 1, { ttl: 2000 }]);
+    await shows(board, ({ state }) => state.has("brief"));
+    execFileSync("prlimit", ["--pid", String(server.program.child.pid), "--fsize=1"]);
+    expect(await peer.outcome("/board/a/set", ["more", 1])).toBe("unavailable");
+    await shows(board, ({ status, state }) => status === "live" && state.size === 0);
+    expect([await peer.call("/board/a/get", "brief"), await peer.call("/board/a/entries")])
+      .toEqual([undefined, {}]);
+    client.close();
+    await server.stop();
+  });
+
   test("a store of version 1 opens whole", async () => {
     const server = await start(runtime, database(V1));
     const peer = await server.connect();
-    await peer.call("/kept/old/$subscribe", { since: { epoch: "epoch1", offset: 0 } });
-    expect(await peer.collect(1)).toEqual([{ n: 1 }]);
+    const since = { epoch: "epoch1", offset: 0 };
+    expect(await peer.call("/kept/old/$subscribe", { since, last: 10 }))
+      .toMatchObject({ recovered: false, events: [{ msg: { n: 1 }, offset: 1 }] });
     expect(await peer.call("/store", ["get", "greeting"])).toBe("hello");
     expect(await peer.call("/kept/old/store", ["get", "title"])).toBe("Old");
     expect(await peer.call("/log", ["journal", "read"])).toEqual([{ offset: 1, value: "entry" }]);

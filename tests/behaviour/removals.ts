@@ -1,0 +1,48 @@
+import { expect, test } from "bun:test";
+import { proxiedClients, shows } from "../support/clients.ts";
+import { range, unique } from "../support/wait.ts";
+
+const messagesOf = ({ events }) => events.map(({ msg }) => msg);
+
+export function removals({ connect, server }) {
+  const clientOf = proxiedClients(server);
+  const ended = (subscription) => shows(subscription, ({ status }) => status === "ended");
+  async function subscriber(topic) {
+    const client = await clientOf();
+    const subscription = client.subscribe(topic);
+    await subscription.ready;
+    return [client, subscription];
+  }
+
+  test.each(["unsubscribe", "topic.unsubscribe", "close", "topic.close"])(
+    "%s comes after a publish and a write that were not awaited",
+    async (how) => {
+      // On a cluster, one subscriber is on the caller's node and one is not.
+      const peer = await connect();
+      for (const topic of range(2).map(() => `/mine/${unique()}`)) {
+        const [client, subscription] = await subscriber(topic);
+        await peer.call(`${topic}/farewell`, { id: client.state.getSnapshot().connection, how });
+        const snapshot = await ended(subscription);
+        expect([messagesOf(snapshot), snapshot.state.get("last")]).toEqual([["before"], "before"]);
+      }
+    },
+  );
+
+  test("a connection's own close comes between the publishes around it", async () => {
+    const topic = `/mine/${unique()}`;
+    const [[client, closed], [, other]] = [await subscriber(topic), await subscriber(topic)];
+    client.send(`${topic}/close-me`);
+    client.onError(() => {});
+    expect(messagesOf(await shows(other, ({ events }) => events.length === 2)))
+      .toEqual(["before", "after"]);
+    expect(messagesOf(await ended(closed))).toEqual(["before"]);
+  });
+
+  test("every subscriber has the last change of state before a topic is closed", async () => {
+    const topic = `/mine/${unique()}`;
+    // So many that changes are merged for a moment.
+    const everyone = await Promise.all(range(40).map(() => subscriber(topic)));
+    await everyone[0][0].call(`${topic}/finish`);
+    for (const [, each] of everyone) expect((await ended(each)).state.get("status")).toBe("over");
+  });
+}

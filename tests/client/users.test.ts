@@ -1,0 +1,152 @@
+import { expect, test } from "bun:test";
+import { readFileSync } from "node:fs";
+import { describeInChromium, launch } from "../support/chromium.ts";
+import { shows } from "../support/clients.ts";
+import { Proxy } from "../support/proxy.ts";
+import { ROOT, RUNTIMES, start } from "../support/runtimes.ts";
+import { endingAfterEach } from "../support/scene.ts";
+import { sign } from "../support/tokens.ts";
+import { unique, until } from "../support/wait.ts";
+import { failure, reaches, scenes } from "./scene.ts";
+
+const [scene, keep] = [scenes(), endingAfterEach()];
+const env = { FIXTURE_AUTH: "optional" };
+const tokenOf = (sub) => sub && sign({ sub });
+
+/** The ways to sign in. Each gives the options of a client that is whoever `now.user` names. */
+const WAYS = {
+  token: (now) => ({ token: () => tokenOf(now.user) }),
+  "a call in onOpen": (now) => ({
+    onOpen: () => void (now.user && now.client.call("/$auth", { token: now.tokens[now.user] })),
+  }),
+  "a send in onOpen": (now) => ({
+    onOpen: () => now.user && now.client.send("/$auth", { token: now.tokens[now.user] }),
+  }),
+  "an action, after an await in onOpen": (now) => ({
+    async onOpen() {
+      await Bun.sleep(20);
+      if (now.user) await now.client.call("/connection/login", { id: now.user, roles: [] });
+    },
+  }),
+};
+
+/** A client of `first` that has a call in flight, and more in its queue, when it returns as `second`. */
+async function changeOver(way, first, second) {
+  const now = { user: first, tokens: { ann: await tokenOf("ann"), bob: await tokenOf("bob") } };
+  const own = await scene({ env, open: false, ...WAYS[way](now) });
+  const [client, watching] = [now.client = own.client, await own.server.watch()];
+  const topic = `/mine/${watching.tag}`;
+  const mine = client.subscribe(topic);
+  await shows(mine, ({ data }) => data === (first ?? "guest"));
+  await client.call(`${topic}/publish`, { msg: "earlier" });
+  const calls = [client.call(`${topic}/note`, "sent", { retry: true, meta: { wait: true } })];
+  await watching.watcher.collect(1, { msg: "at gate" });
+  await own.offline(async () => {
+    calls.push(client.call(`${topic}/note`, "queued", { retry: true }));
+    client.send(`${topic}/note`, "told");
+    await watching.watcher.call(`/notes/${watching.tag}/open`);
+    now.user = second;
+  });
+  const outcomes = await Promise.all(calls.map(failure));
+  const { events } = await shows(
+    mine,
+    ({ status, data }) => status === "live" && data === (second ?? "guest"),
+  );
+  const runs = await client.call(`${topic}/runs`);
+  return { outcomes, runs, errors: own.errors, events: events.map(({ msg }) => msg) };
+}
+
+for (const way of Object.keys(WAYS)) {
+  test(`with ${way}, a user who returns has each call run once, in order`, async () => {
+    expect(await changeOver(way, "ann", "ann")).toEqual({
+      outcomes: ["no failure", "no failure"],
+      runs: ["sent by ann", "queued by ann", "told by ann"],
+      errors: [],
+      events: ["earlier"],
+    });
+  });
+
+  test.each(["bob", undefined])(`with ${way}, a user's calls do not run as %s`, async (second) => {
+    expect(await changeOver(way, "ann", second)).toEqual({
+      outcomes: ["outcome_unknown", "user_changed"],
+      runs: ["sent by ann"],
+      errors: ["user_changed"],
+      events: [],
+    });
+  });
+
+  test(`with ${way}, a guest's unsent calls go out as whoever signs in`, async () => {
+    expect(await changeOver(way, undefined, "ann")).toEqual({
+      outcomes: ["outcome_unknown", "no failure"],
+      runs: ["sent by guest", "queued by ann", "told by ann"],
+      errors: [],
+      events: ["earlier"],
+    });
+  });
+}
+
+test("a change of user empties the state, tells its listeners, and is a gap", async () => {
+  let user = "ann";
+  const { client, offline } = await scene({ env, token: () => tokenOf(user) });
+  const topic = `/mine/${unique()}`;
+  const [mine, heard] = [client.subscribe(topic), []];
+  await client.call(`${topic}/set`, ["a", "1"]);
+  await shows(mine, ({ state }) => state.size === 1);
+  mine.onState(({ set, deleted }) => heard.push(`${set}/${deleted}`));
+  mine.onGap(() => heard.push("gap"));
+  await offline(() => user = "bob");
+  await shows(mine, ({ status, data }) => status === "live" && data === "bob");
+  expect(heard).toEqual(["/a", "gap", "a,1/"]);
+});
+
+test("a stream that resumes is not started again as another user", async () => {
+  let user = "ann";
+  const { client, offline } = await scene({ env, token: () => tokenOf(user) });
+  const topic = `/mine/${unique()}`;
+  const unread = client.stream(`${topic}/note`, "streamed", { retry: true });
+  await offline(() => user = "bob");
+  await reaches(client.state, "open");
+  expect([await failure(unread.next()), await client.call(`${topic}/runs`)])
+    .toEqual(["user_changed", []]);
+});
+
+test("the digest of a user is the same on every server, and is not the id", async () => {
+  const servers = await keep(Promise.all(RUNTIMES.map((runtime) => start(runtime))));
+  const digestOf = async (server, path) => (await server.connect(path)).frames[0].user;
+  const [ann, again, bob, guest] = await Promise.all(
+    ["/?user=ann-1", "/?user=ann-1", "/?user=bob", "/"].map((path, n) =>
+      digestOf(servers[n % 2], path)
+    ),
+  );
+  expect([again, guest]).toEqual([ann, undefined]);
+  expect(ann).not.toBe(bob);
+  expect(ann).not.toContain("ann-1");
+});
+
+describeInChromium("in Chromium", () => {
+  test("a queued call does not run as the user whose cookie another tab has set", async () => {
+    const [server, browser] = [await keep(start("deno", { env })), await keep(launch())];
+    const [proxy, page] = [await keep(Proxy.open(() => server.url)), await browser.newPage()];
+    const signIn = async (sub) =>
+      page.context().addCookies([{
+        name: "access_token",
+        value: await sign({ sub }),
+        url: proxy.url,
+      }]);
+    const status = () => page.evaluate(() => client.state.getSnapshot().status);
+    await signIn("ann");
+    await page.goto(`${proxy.url}/healthz`);
+    await page.addScriptTag({ content: readFileSync(`${ROOT}/client/topicwire.min.js`, "utf8") });
+    await page.evaluate(() => void (globalThis.client = Topicwire.connect("/")));
+    await page.evaluate(() => client.call("/mine/a/note", "first"));
+    proxy.block();
+    await until(async () => await status() === "reconnecting");
+    await page.evaluate(() =>
+      void (globalThis.queued = client.call("/mine/a/note", "second").catch(({ code }) => code))
+    );
+    await signIn("bob");
+    proxy.reachable = true;
+    expect(await page.evaluate(async () => [await queued, await client.call("/mine/a/runs")]))
+      .toEqual(["user_changed", ["first by ann"]]);
+  });
+});
