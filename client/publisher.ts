@@ -97,6 +97,7 @@ export function createPublisher<Routes = T.Untyped>(options: PublisherOptions): 
   const send: Publisher["send"] = async (items, own = {}) => {
     checkOptions("The publisher", own, "idempotencyKey params ttl");
     const { idempotencyKey = crypto.randomUUID() } = own;
+    if (typeof idempotencyKey !== "string") throw new TypeError("idempotencyKey must be a string.");
     const body = toJson(items, true);
     const headers = new Headers({
       "authorization": `Bearer ${key}`,

@@ -18,6 +18,7 @@ test("the publisher tries again when an answer is lost, and the event happens on
   await peer.call("/ping");
   expect([peer.events(), proxy.accepted]).toEqual([[1, 2], 2]);
   await expect(publisher.publish("/nowhere", "e", 1)).rejects.toMatchObject({ code: "not_found" });
+  await expect(publisher.send([], { idempotencyKey: null })).rejects.toThrow("must be a string");
   await expect(createPublisher({ url: `${proxy.url}/wrong`, key: "k" }).send([])).rejects.toThrow(
     "No publish API",
   );

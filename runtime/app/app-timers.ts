@@ -1,6 +1,5 @@
 import type { App } from "../api/app.ts";
 import type { Timers } from "../api/timers.ts";
-import { checkName } from "../base/check-name.ts";
 import type { Engine } from "../engines/engine.ts";
 import { type TimerParts, TimerSet } from "../pubsub/timers.ts";
 import type { Phase } from "./phase.ts";
@@ -26,7 +25,6 @@ export class AppTimers {
   of(scope: Scope): Timers<App> {
     return {
       every: (name, ms, run) => {
-        checkName("A timer's name", name);
         this.#cancels.get(name)?.();
         const cancel = scope.keep(() => {
           this.#timers.start(name, ms, run, this.#parts.phase.started ? undefined : `app ${name}`);

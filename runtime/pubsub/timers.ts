@@ -1,5 +1,6 @@
 import type { AppEvents, ErrorPlace } from "../api/events.ts";
 import type { Timers } from "../api/timers.ts";
+import { checkName } from "../base/check-name.ts";
 import type { Cancel, Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { LONGEST_DELAY } from "../base/shape.ts";
@@ -38,6 +39,7 @@ export class TimerSet<Owner> implements Timers<Owner> {
     run: (owner: Owner) => unknown,
     lastingName: string | undefined,
   ): void {
+    checkName("A timer's name", name);
     if (!(ms >= 1 && ms <= LONGEST_DELAY)) {
       throw new RangeError(
         `The timer ${name} must repeat every 1 to ${LONGEST_DELAY} ms, not ${ms}.`,

@@ -15,7 +15,6 @@ import type {
   TopicMembers,
 } from "../../api/topic.ts";
 import { after, type Awaitable, DONE, isThenable, promised } from "../../base/awaitable.ts";
-import { checkName } from "../../base/check-name.ts";
 import type { Emitter } from "../../base/emitter.ts";
 import { checkOptions } from "../../base/options.ts";
 import { connectionClosed, notSubscribed } from "../../connections/refusals.ts";
@@ -88,7 +87,6 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     const current = (): Timers<Topic> | undefined => this.#parts.topics.timers(this.name);
     return {
       every: (name, ms, run) => {
-        checkName("A timer's name", name);
         const timers = current();
         if (timers) return timers.every(name, ms, run);
         throw new Error(`${this.name} has no subscribers, so it cannot run the timer ${name}.`);
