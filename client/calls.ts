@@ -27,7 +27,7 @@ export type Send = (receiver: Receiver) => () => void;
 /** Sends a packet once, or with a `key` until it is answered. */
 export function sendOnce(outbox: Outbox, packet: object, key?: string): Send {
   // A stream is sent when it is first read, and is of the user who made it.
-  const sender = outbox.sender();
+  const sender = outbox.senderOf(packet);
   return ({ chunk, resolve, reject }) => {
     const outgoing = outbox.add(
       { ...packet, key },

@@ -123,9 +123,10 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
       }
     },
   });
-  const identity = new Identity((changed) => {
-    if (changed) startAfresh();
-    outbox.book();
+  const identity: Identity = new Identity({
+    unanswered: () => outbox.unanswered(),
+    released: () => outbox.book(),
+    changed: startAfresh,
   });
   const outbox = new Outbox(link, identity, options);
   const refresher = new Refresher(outbox, options.token);
@@ -179,7 +180,7 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
   }
 
   function route(frame: Frame): void {
-    if (frame.type === "user") identity.judge(frame.user);
+    if (frame.type === "user") identity.signedIn(frame.user);
     else if (frame.type === "subscribed" && !topics.has(frame.topic)) {
       const subscription = follow(frame.topic, {});
       subscription.begin(frame.msg);

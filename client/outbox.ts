@@ -1,19 +1,16 @@
 import { toJson } from "./bytes.ts";
 import { ClientError, isPassing, isUndecided } from "./error.ts";
 import type { Answer, Welcome } from "./frames.ts";
-import type { Identity, Sender } from "./identity.ts";
+import { AUTH_ROUTE, type Identity, type Owned, type Sender } from "./identity.ts";
 import type { Link } from "./link.ts";
 
 /** A packet on its way, and whoever is waiting for its answer. */
-interface Outgoing {
+interface Outgoing extends Owned {
   /** Its place in the order of sending, and its id if it has one. */
   readonly id: number;
   readonly text: string;
   readonly bytes: number;
   readonly signsIn: boolean;
-  /** Absent if it is nobody's, as a sign-in is. */
-  readonly sender: Sender | undefined;
-  /** It may sign in, so it goes out before the connection's user is known. Only the first time. */
   early: boolean;
   /** `link`: only for this connection. `keyed`: safe to send again. `raw`: not a packet. */
   readonly kind: "call" | "send" | "keyed" | "link" | "raw";
@@ -73,12 +70,13 @@ export class Outbox {
   }
 
   /** Whose a packet is that is made now. */
-  sender(): Sender {
-    const { user, isOpening, isAwaiting } = this.#identity;
-    // After an `await` in `onOpen`, its calls look like any others. Until it signs in, there is no user.
-    return isOpening || (isAwaiting && !this.#early().some(({ signsIn }) => signsIn))
-      ? { early: true }
-      : { user };
+  senderOf(packet: object | string): Sender {
+    return this.#identity.senderOf((packet as { route?: string }).route);
+  }
+
+  /** The packets that wait for an answer, oldest first. */
+  unanswered(): Outgoing[] {
+    return [...this.#sent.values(), ...this.#queue.filter(({ answer }) => answer)];
   }
 
   /** Queues a packet, or raw text. It throws if there is no room, or the client has closed. */
@@ -87,7 +85,7 @@ export class Outbox {
     kind: Outgoing["kind"],
     fail: Outgoing["fail"],
     answer?: Outgoing["answer"],
-    sender: Sender = this.sender(),
+    sender: Sender = this.senderOf(packet),
   ): Outgoing {
     if (this.#closed) throw this.#closed;
     this.#link.start();
@@ -96,7 +94,8 @@ export class Outbox {
       throw new ClientError("limit_exceeded", `The offline queue (${queue}) is full.`);
     }
     const id = ++this.#lastId;
-    const signsIn = (packet as { route?: string }).route === "/$auth";
+    const { route } = packet as { route?: string };
+    const signsIn = route === AUTH_ROUTE;
     // It may sign in, so the client has to know when it has been handled.
     if (kind === "send" && (signsIn || sender.early) && !this.#identity.isJudged) answer = () => {};
     const text = typeof packet === "string"
@@ -104,7 +103,7 @@ export class Outbox {
       : toJson({ ...meta, ...packet, id: answer && id }, hasBytes);
     const bytes = new TextEncoder().encode(text).length + (kind === "keyed" ? AFTER_BYTES : 0);
     const outgoing = {
-      ...{ id, text, bytes, kind, fail, answer, signsIn: signsIn && !!answer },
+      ...{ id, route, text, bytes, kind, fail, answer, signsIn: signsIn && !!answer },
       early: signsIn || (kind !== "link" && !sender.sent && !!sender.early),
       sender: signsIn || kind === "link" ? undefined : sender,
     };
@@ -183,11 +182,8 @@ export class Outbox {
 
   /** Sends what the limits allow, as few messages. */
   flush(): void {
-    if (!this.#limits) return;
     const identity = this.#identity;
-    if (!identity.isJudged && !identity.isAwaiting && !this.#early().some(({ answer }) => answer)) {
-      identity.judge(undefined);
-    }
+    if (this.#limits) identity.judgeIfGuest();
     if (!this.#limits || this.#timer) return;
     const { messageBytes, packetsPerSecond } = this.#limits;
     const now = Date.now();
@@ -212,7 +208,7 @@ export class Outbox {
     };
     for (const each of due) {
       const { sender } = each;
-      const refusal = sender && identity.isJudged && identity.refusalOf(sender);
+      const refusal = sender && identity.refusalOf(sender);
       if (refusal) refused.push([each, refusal]);
       else if (each.bytes > messageBytes) refused.push([each, tooLarge()]);
       else if (now - (each.sentAt ??= now) > KEY_MS) refused.push([each, unknown()]);
@@ -221,7 +217,7 @@ export class Outbox {
         const text = each.kind === "keyed" ? this.#inTurn(each) : each.text;
         batch.push(text);
         if (each.signsIn) this.#link.signIn("undecided");
-        if (sender) Object.assign(sender, { user: this.#user, sent: true });
+        if (sender) Object.assign(sender, { user: identity.user, sent: true });
         each.behind = this.#link.sent + bytes;
         bytes += each.bytes;
         room -= each.kind === "raw" ? Infinity : each.bytes + 1;
@@ -233,28 +229,15 @@ export class Outbox {
     for (const [each, error] of refused) each.fail(error);
   }
 
-  /** The present connection's user, as far as is known. */
-  get #user(): string | undefined {
-    return this.#identity.isJudged ? this.#identity.user : undefined;
-  }
-
-  /** The packets without an answer that may sign this connection in. */
-  #early(): Outgoing[] {
-    return [...this.#sent.values(), ...this.#queue].filter(({ early }) => early);
-  }
-
-  /** Takes the packets that may go now. None may go while it is unknown as whom it would run. */
+  /** Takes the packets that may go now, up to a guest's sign-in. */
   #takeDue(): Outgoing[] {
     if (this.#signIn && this.#sent.has(this.#signIn.id)) return [];
-    const waits = !this.#identity.isJudged &&
-      this.#queue.some(({ sender }) => sender?.user || sender?.sent);
-    const ready = waits ? this.#queue.filter(({ early, sender }) => early || !sender) : this.#queue;
-    const due = ready.slice(0, this.#allowance);
-    const signIn = this.#user ? -1 : due.findIndex(({ signsIn }) => signsIn);
+    const due = this.#identity.readyOf(this.#queue).slice(0, this.#allowance);
+    const signIn = this.#identity.user ? -1 : due.findIndex(({ signsIn }) => signsIn);
     if (signIn >= 0) due.length = signIn + 1;
     this.#signIn = due[signIn];
-    if (waits) this.#queue = this.#queue.filter((each) => !due.includes(each));
-    else this.#queue.splice(0, due.length);
+    if (this.#identity.isJudged) this.#queue.splice(0, due.length);
+    else this.#queue = this.#queue.filter((each) => !due.includes(each));
     return due;
   }
 
@@ -269,6 +252,7 @@ export class Outbox {
 
   #requeue(again: Outgoing[]): void {
     const turn = ({ kind, id }: Outgoing): number => kind === "link" ? 0 : id;
+    // It has gone out as someone, and may go again only as the same.
     for (const each of again) each.early = each.signsIn;
     this.#queue = again.concat(this.#queue).sort((a, b) => turn(a) - turn(b));
   }

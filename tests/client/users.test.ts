@@ -46,6 +46,9 @@ async function changeOver(way, first, second) {
     client.send(`${topic}/note`, "told");
     await watching.watcher.call(`/notes/${watching.tag}/open`);
     now.user = second;
+    // An attempt that is under way has the first user's token.
+    const { accepted } = own.proxy;
+    await until(() => own.proxy.accepted > accepted + 1);
   });
   const outcomes = await Promise.all(calls.map(failure));
   const { events } = await shows(
@@ -85,26 +88,55 @@ for (const way of Object.keys(WAYS)) {
   });
 }
 
-test("a change of user empties the state, tells its listeners, and is a gap", async () => {
+test.each(["/$auth", "/connection/login"])(
+  "a call that is made while onOpen prepares %s does not run as a guest",
+  async (route) => {
+    let token = Promise.resolve(await tokenOf("ann"));
+    const own = await scene({
+      env,
+      async onOpen() {
+        const msg = { token: await token, id: "ann", roles: [] };
+        await own.client.call(route, msg);
+      },
+      open: false,
+    });
+    const [{ client }, topic] = [own, `/mine/${unique()}`];
+    await shows(client.subscribe(topic), ({ data }) => data === "ann");
+    const next = Promise.withResolvers();
+    await own.offline(() => void (token = next.promise));
+    await reaches(client.state, "open");
+    const made = client.call(`${topic}/note`, "made");
+    next.resolve(await tokenOf("ann"));
+    await made;
+    expect(await client.call(`${topic}/runs`)).toEqual(["made by ann"]);
+  },
+);
+
+async function ann() {
   let user = "ann";
   const { client, offline } = await scene({ env, token: () => tokenOf(user) });
+  const becomeBob = () => (user = "bob", offline(() => {}));
+  return { client, becomeBob };
+}
+
+test("a change of user empties the state, tells its listeners, and is a gap", async () => {
+  const { client, becomeBob } = await ann();
   const topic = `/mine/${unique()}`;
   const [mine, heard] = [client.subscribe(topic), []];
   await client.call(`${topic}/set`, ["a", "1"]);
   await shows(mine, ({ state }) => state.size === 1);
   mine.onState(({ set, deleted }) => heard.push(`${set}/${deleted}`));
   mine.onGap(() => heard.push("gap"));
-  await offline(() => user = "bob");
+  await becomeBob();
   await shows(mine, ({ status, data }) => status === "live" && data === "bob");
   expect(heard).toEqual(["/a", "gap", "a,1/"]);
 });
 
 test("a stream that resumes is not started again as another user", async () => {
-  let user = "ann";
-  const { client, offline } = await scene({ env, token: () => tokenOf(user) });
+  const { client, becomeBob } = await ann();
   const topic = `/mine/${unique()}`;
   const unread = client.stream(`${topic}/note`, "streamed", { retry: true });
-  await offline(() => user = "bob");
+  await becomeBob();
   await reaches(client.state, "open");
   expect([await failure(unread.next()), await client.call(`${topic}/runs`)])
     .toEqual(["user_changed", []]);

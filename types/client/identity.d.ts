@@ -1,33 +1,53 @@
 import { ClientError } from "./error.ts";
+export declare const AUTH_ROUTE = "/$auth";
 /** Whose a packet is. The repeats of one call share it. */
 export interface Sender {
     /** The user who made it, or as whom it first went out. */
     user?: string;
     sent?: true;
-    /** It is `onOpen`'s. */
+    /** `onOpen` has made it. */
     readonly early?: true;
+}
+/** What `Identity` needs to know of a packet. */
+export interface Owned {
+    readonly route: string | undefined;
+    /** Absent if it stays nobody's, as a sign-in does. */
+    readonly sender: Sender | undefined;
+    /** It may sign in, so it goes out before the connection's user is known. */
+    readonly early: boolean;
+}
+interface IdentityListener {
+    /** The packets that wait for an answer, oldest first. */
+    unanswered(): Owned[];
+    /** Packets that were held may now go. */
+    released(): void;
+    /** A user has given way to another, or to a guest. */
+    changed(): void;
 }
 /** Knows whose the client is. A connection that may sign in from `onOpen` is judged when it has. */
 export declare class Identity {
     #private;
-    /** The server's digest of the id of the last connection's user, or nothing for a guest. */
-    user: string | undefined;
-    /** Whether `user` is the present connection's. */
-    isJudged: boolean;
-    /** Counts the times that a user has given way to another, or to a guest. */
+    /** Counts the times that the user has changed. */
     changes: number;
-    /** Whether `onOpen` is running now. */
+    /** Whether `onOpen` is running, and has yet to await anything. */
     isOpening: boolean;
-    /** `notify` is called when packets that were held may go, and says whether the user has `changed`. */
-    constructor(notify: (changed: boolean) => void);
-    /** Whether it is still waiting for more than the answers to early packets. */
-    get isAwaiting(): boolean;
+    constructor(listener: IdentityListener);
+    get isJudged(): boolean;
+    /** The present connection's user, as far as is known. */
+    get user(): string | undefined;
     /** A connection has been welcomed. If it does not sign in within `patience`, it is a guest's. */
     connected(user: string | undefined, patience: number, onOpen?: () => unknown): void;
+    signedIn(user: string): void;
     /** The server may now close the connection, and the next one may sign in after all. */
     signInFailed(): void;
-    judge(user: string | undefined): void;
     disconnected(): void;
+    /** Whose a packet is that is made now. */
+    senderOf(route: string | undefined): Sender;
+    /** Takes the connection for a guest's, if nothing is left that could sign it in. */
+    judgeIfGuest(): void;
+    /** The packets that may go now. Others wait until it is known as whom they would run. */
+    readyOf<Packet extends Owned>(queue: Packet[]): Packet[];
     /** Why a packet must not go out on this connection, if it must not. */
     refusalOf({ user, sent }: Sender): ClientError | undefined;
 }
+export {};

@@ -1,17 +1,14 @@
 import { ClientError } from "./error.ts";
 import type { Answer, Welcome } from "./frames.ts";
-import type { Identity, Sender } from "./identity.ts";
+import { type Identity, type Owned, type Sender } from "./identity.ts";
 import type { Link } from "./link.ts";
 /** A packet on its way, and whoever is waiting for its answer. */
-interface Outgoing {
+interface Outgoing extends Owned {
     /** Its place in the order of sending, and its id if it has one. */
     readonly id: number;
     readonly text: string;
     readonly bytes: number;
     readonly signsIn: boolean;
-    /** Absent if it is nobody's, as a sign-in is. */
-    readonly sender: Sender | undefined;
-    /** It may sign in, so it goes out before the connection's user is known. Only the first time. */
     early: boolean;
     /** `link`: only for this connection. `keyed`: safe to send again. `raw`: not a packet. */
     readonly kind: "call" | "send" | "keyed" | "link" | "raw";
@@ -38,7 +35,9 @@ export declare class Outbox {
     get closed(): boolean;
     delay(failures: number): number;
     /** Whose a packet is that is made now. */
-    sender(): Sender;
+    senderOf(packet: object | string): Sender;
+    /** The packets that wait for an answer, oldest first. */
+    unanswered(): Outgoing[];
     /** Queues a packet, or raw text. It throws if there is no room, or the client has closed. */
     add(packet: object | string, kind: Outgoing["kind"], fail: Outgoing["fail"], answer?: Outgoing["answer"], sender?: Sender): Outgoing;
     /** Moves the packet that was added last to the front of the queue. */
