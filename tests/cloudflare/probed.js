@@ -17,8 +17,12 @@ const probe = {
 const awake = new Set();
 const known = new Set();
 let skipped = 0;
+/** How far `skip` has moved the clock. Unlike after `ringAlarms`, alarms then still ring on time. */
+let ahead = 0;
+/** By name, the time that each object last set its alarm for, on the clock that it sees. */
+const alarmTimes = new Map();
 const { now } = Date;
-Date.now = () => now() + skipped;
+Date.now = () => now() + skipped + ahead;
 
 const random = () => (probe.seed = probe.seed * 48_271 % 2_147_483_647) / 2_147_483_647;
 const failure = () => Object.assign(new Error("The network is lost."), { retryable: true });
@@ -45,11 +49,19 @@ function bindingsFor(bindings, between) {
   return { ...bindings, ...builds[probe.build].env, TOPICWIRE };
 }
 
+/** workerd rings alarms by the real time. */
+function translateAlarms({ storage, id: { name } }) {
+  const [get, set] = [storage.getAlarm.bind(storage), storage.setAlarm.bind(storage)];
+  storage.setAlarm = (time) => (alarmTimes.set(name, time), set(Math.max(1, time - ahead)));
+  storage.getAlarm = () => ahead ? get().then((time) => time && alarmTimes.get(name)) : get();
+}
+
 export class Topicwire {
   constructor(state, bindings) {
     const { name } = state.id;
     for (const names of [awake, known]) names.add(name);
     this.state = state;
+    translateAlarms(state);
     this.count = (what) => meter(name)[what]++;
     this.count("wakes");
     const inner = new builds[probe.build].Topicwire(metered(state), bindingsFor(bindings, true));
@@ -63,6 +75,12 @@ export class Topicwire {
       this.state.abort("Reset by a test.");
     }
     if (request.url.endsWith("/__alarm")) return Response.json(await storage.getAlarm());
+    if (request.url.endsWith("/__skipped")) {
+      const time = await storage.getAlarm();
+      if (time > Date.now()) await storage.setAlarm(time);
+      else if (time) await storage.deleteAlarm().then(() => this.pass("alarm"));
+      return Response.json(null);
+    }
     if (request.url.endsWith("/__keys")) {
       return Response.json(storage.sql.exec("select count(*) n from topicwire_keys").one().n);
     }
@@ -114,6 +132,13 @@ const COMMANDS = {
     skipped += Math.max(0, ...due.map(([time]) => time - Date.now()));
     for (const [, name] of due) await ask(name, "__ring");
     return due.length;
+  },
+  /** Moves the time on by `ms`, and rings the alarms that are due by then. */
+  async skip(ms, { TOPICWIRE }) {
+    ahead += ms;
+    for (const name of [...alarmTimes.keys()]) {
+      await TOPICWIRE.get(TOPICWIRE.idFromName(name)).fetch("http://probe/__skipped");
+    }
   },
   /** How many rows of keys an object has. */
   keys: async (name, { TOPICWIRE }) =>
