@@ -18,6 +18,7 @@ export async function play(servers, { tabs, steps }, settleMs = SETTLE_MS) {
     await awhile(() => world.tabs.every((tab) => tab.isCalm), settleMs);
     if (allSteps(steps).some((step) => STEPS[step.do].traits?.losesWrites)) await world.backUp();
     await playSteps(world, steps);
+    await world.calmDown(world.calls);
     // A newcomer makes the servers look again, which could mend what is wrong. So it comes second.
     const problems = await settle(world, settleMs);
     if (problems.length > 0) return problems;

@@ -10,7 +10,7 @@ export const [MEANWHILE, A_CALL] = ["some steps", "a step that calls"];
 
 const topic = any(...Array(7).fill("main"), "other", "short", "plain");
 const tab = any(0, 0, 1);
-const key = any("a", "a", "b");
+const key = any("a", "a", "a", "b");
 const node = fc.nat(5);
 /** The fields of a step that makes a call. */
 const calling = {
@@ -21,6 +21,7 @@ const audience = any("all", "all", "all", "unrecorded", "only", "except");
 
 /** Longer than the 120 s for which a topic lingers. */
 const LONG_ABSENCE_MS = 125_000;
+const TTL_MS = 200;
 
 /**
  * - `fields`: how to draw the step's data. `run(world, step, play)` does it, and `play` runs others.
@@ -52,15 +53,23 @@ export const STEPS = {
     return [commit, { does: "publish", row: true, options }];
   }),
   set: call(3, ["state"], { key }, (_, { key }) => [{ does: "set", key }]),
-  setWithTtl: call(1, ["expiry"], { key }, (_, { key }) => [{ does: "set", key, ttl: 200 }]),
+  setWithTtl: call(2, ["expiry"], { key }, (_, { key }) => [{ does: "set", key, ttl: TTL_MS }]),
   setWithOwner: call(1, [], {}, (_, { by }) => [{ does: "set", key: `of ${by}`, owned: true }]),
   count: call(2, ["state", "calls"], {}, () => [{ does: "count" }]),
   delete: call(1, [], { key }, (_, { key }) => [{ does: "delete", key }]),
-  get: call(1, ["expiry"], { key }, (_, { key }) => [{ does: "get", key }]),
+  get: {
+    weight: 1.5,
+    themes: ["expiry"],
+    fields: { by: calling.by, topic, key, afterMs: any(0, TTL_MS + 100, TTL_MS + 100) },
+    async run(world, { by, topic, key, afterMs }) {
+      await Bun.sleep(afterMs);
+      world.act({ by, form: "call" }, [{ does: "get", topic: world.topic(topic), key }]);
+    },
+  },
   updatePresence: call(1, [], {}, () => [{ does: "presence" }]),
   end: call(1, ["ending"], {
     how: any("close", "close", "revoke", "disconnect"),
-    after: fc.array(any("set", "unawaited", "publish"), { maxLength: 3 }),
+    after: fc.array(any("set", "set", "unawaited", "publish"), { maxLength: 3 }),
     code: any(4403, 1012),
     tab,
   }, (world, { how, after, code, tab }) => [
@@ -81,7 +90,6 @@ export const STEPS = {
     run: (world, step) => world.tabs[step.tab].become(step.user),
   },
 
-  wait: { weight: 0.5, themes: ["expiry"], fields: {}, run: () => Bun.sleep(350) },
   cut: { weight: 2, fields: { tab }, run: (world, step) => world.tabs[step.tab].cut() },
   stall: {
     weight: 2,
@@ -139,7 +147,7 @@ export const STEPS = {
     losesWrites: true,
     excusesGaps: true,
   }),
-  fullDisk: lasting("fullDisk", 1, ["expiry"]),
+  fullDisk: lasting("fullDisk", 1.5, ["expiry"]),
   crashStore: fault("crashStore", 0.5, []),
   cutStore: fault("cutStore", 1, []),
   stallStore: lasting("stallStore", 0.5, []),

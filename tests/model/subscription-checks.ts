@@ -100,19 +100,17 @@ export const LIVE_CHECKS = {
 
 /** For a subscription that the server has ended. */
 export const ENDED_CHECKS = {
-  *lastWrites(watch, world, { history }) {
-    const endings = endingsOf(watch, world);
-    if (endings.length === 0) return yield `It ended for no reason: ${watch.snapshot.error?.code}.`;
-    // What a fault keeps from a node is fetched later, and the ending does not wait for that.
-    if (world.faultsSince(watch.liveSince).length > 0) return;
-    const isOwed = (write) =>
-      write.call.startedAt > watch.liveSince &&
-      endings.every(({ call }) =>
-        call === write.call
-          ? !write.unawaited || history.includes(write.id)
-          : write.call.doneAt < call.startedAt
-      );
-    yield* missedEvents(watch, world, isOwed);
+  *reason(watch, world) {
+    if (endingsOf(watch, world).length > 0) return;
+    yield `It ended with ${watch.snapshot.error?.code}, and nobody asked for that.`;
+  },
+
+  *lastEvents(watch, world, { history }) {
+    yield* missedEvents(watch, world, (write) => cameBeforeEnd(write, watch, world, history));
+  },
+
+  *lastState(watch, world, { history }) {
+    const isOwed = (write) => cameBeforeEnd(write, watch, world, history);
     for (const { key } of world.effectsOn(watch.topic, "set", "delete").filter(isOwed)) {
       const value = watch.snapshot.state.get(key);
       if (!possibleValues(world, watch.topic, key, isOwed).includes(value)) {
@@ -121,6 +119,18 @@ export const ENDED_CHECKS = {
     }
   },
 };
+
+/** Whether a write was made while a subscription was live, and before whatever ended it. */
+function cameBeforeEnd(write, watch, world, history) {
+  // What a fault keeps from a node is fetched later, and an ending does not wait for that.
+  if (world.faultsSince(watch.liveSince).length > 0) return false;
+  return write.call.startedAt > watch.liveSince &&
+    endingsOf(watch, world).every(({ call }) =>
+      call === write.call
+        ? !write.unawaited || history.includes(write.id)
+        : write.call.doneAt < call.startedAt
+    );
+}
 
 /** The effects that may have ended a subscription. */
 function endingsOf({ tab, topic }, world) {
