@@ -11,6 +11,7 @@ const SHRINK_MS = Number(process.env.SHRINK_SECONDS ?? 90) * 1000;
 
 async function replay(servers, sequence) {
   const problems = await play(servers, JSON.parse(sequence));
+  console.log(servers.log());
   console.log(
     describe(problems).join("\n") || "It passed. The steps are fixed, but not their timing.",
   );

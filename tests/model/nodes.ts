@@ -33,7 +33,18 @@ export async function startNodes(runtimes, envOf) {
   return {
     urls: nodes.map(({ url }) => url),
     program: (n) => nodes[n].program,
+    log: () => nodes.map(({ program }) => program.stderr).join(""),
     stop,
+    /** Starts the nodes that have ended by themselves, and gives the last line that each printed. */
+    async revive() {
+      const lines = [];
+      for (const [n, { program: { child, stderr } }] of nodes.entries()) {
+        if (child.exitCode === null && child.signalCode === null) continue;
+        lines.push(stderr.trim().split("\n").at(-1).slice(0, 300));
+        await relaunch(n);
+      }
+      return lines;
+    },
     /** Kills every node, and starts them again after `work`. */
     async whileDown(work) {
       await stop();

@@ -18,7 +18,12 @@ async function onWorkerd(env, faultsOf) {
     },
     ...faultsOf(server),
   };
-  return { urls: [server.url], faults, stop: () => server.stop() };
+  return {
+    urls: [server.url],
+    faults,
+    log: () => server.program.stderr,
+    stop: () => server.stop(),
+  };
 }
 
 export function onOneObject(env) {

@@ -22,7 +22,7 @@ export async function onRedis(env) {
   const backup = folderBackup(redis.dir);
   const loseWrites = () => redis.kill().then(backup.putBack).then(redis.start);
   return {
-    urls: nodes.urls,
+    ...nodes,
     usualSettleMs,
     faults: {
       ...nodes.faults,
@@ -55,7 +55,7 @@ async function withNodes(env, redis, faults) {
   const envOf = () => ({ ...env, TOPICWIRE_ENGINE: `${redis.url}?replicas=1` });
   const nodes = await startNodes(RUNTIMES, envOf);
   const stop = () => nodes.stop().then(redis.stop);
-  return { urls: nodes.urls, usualSettleMs, faults: { ...nodes.faults, ...faults }, stop };
+  return { ...nodes, usualSettleMs, faults: { ...nodes.faults, ...faults }, stop };
 }
 
 /** A primary with two replicas and three sentinels. */

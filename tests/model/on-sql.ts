@@ -50,7 +50,7 @@ export async function onPostgres(env) {
   const putBack = () =>
     forTables((table) => `delete from ${table}; insert into ${table} table old_${table}`);
   return {
-    urls: nodes.urls,
+    ...nodes,
     // Behind a pooler, a node looks for lost writes every five seconds.
     usualSettleMs: 7000,
     faults: {

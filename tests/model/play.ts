@@ -50,6 +50,8 @@ async function subscribeAfresh(world) {
 async function settle(world, ms) {
   const deadline = now() + ms;
   for (let pause = 5;; pause = Math.min(pause * 2, 250)) {
+    const [exit] = await world.servers.revive?.() ?? [];
+    if (exit !== undefined) return [{ check: "exit", text: `A node has exited: ${exit}` }];
     const problems = await inspect(world).then(
       (topics) => problemsOf(world, topics),
       (error) => [{ check: "available", text: `The server cannot be read: ${error.message}` }],

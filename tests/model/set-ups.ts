@@ -4,7 +4,7 @@ import { behindSentinel, onRedis, onRedisCluster } from "./on-redis.ts";
 import { onPostgres, onSqlite } from "./on-sql.ts";
 
 /**
- * Each takes the application's environment, and gives `{ urls, faults, stop }`. `faults` has a
+ * Each takes the application's environment, and gives `{ urls, faults, log, stop }`. `faults` has a
  * function for each fault that the set-up supports, under the name that a step `needs`.
  */
 export const SET_UPS = {
