@@ -7,7 +7,7 @@ export const repeatsIn = (list) => list.filter((each, index) => list.indexOf(eac
 /** Whether the server has acknowledged a write to its handler, and no fault may have destroyed it. */
 export const isKept = ({ call }) => call.doneAt < Infinity && !call.mayBeLost;
 
-export const isRecorded = ({ options }) => options?.record !== false && !options?.only;
+const isRecorded = ({ options }) => options?.record !== false && !options?.only;
 
 /** The publishes that may be in a topic's history. */
 export function recordedOn(world, topic) {
