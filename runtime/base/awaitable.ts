@@ -51,3 +51,10 @@ export function within(ms: number, work: PromiseLike<unknown>): Promise<boolean>
     work.then(settled, settled);
   });
 }
+
+/** Unlike `Promise.all`, it leaves nothing running when it fails. */
+export async function allOrThrow(work: readonly Promise<unknown>[]): Promise<void> {
+  for (const outcome of await Promise.allSettled(work)) {
+    if (outcome.status === "rejected") throw outcome.reason;
+  }
+}

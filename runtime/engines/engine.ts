@@ -7,7 +7,6 @@ import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
 import { escaped } from "../protocols/json.ts";
 import { Space } from "../stores/storage.ts";
-import type { Unreached } from "./history/run-record.ts";
 import type { HistoryHead } from "./history/runs.ts";
 import type { Operations } from "./operations.ts";
 import type { OpenStates } from "./state/open-states.ts";
@@ -126,8 +125,10 @@ export interface Engine {
   publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean>;
   /** The newest position of a topic's history. Every later event will be delivered here. */
   position(topic: string, retention: Retention): Promise<HistoryHead>;
-  /** An event has passed these topics by, so a client that returns to one must get a gap. */
-  voidPositions(unreached: Unreached): Promise<void>;
+  /** The topics whose positions clients may hold, of those with this prefix, that are `wanted`. */
+  topicsWithPositions(prefix: string, wanted: (topic: string) => boolean): Promise<string[]>;
+  /** An event has passed a topic by. Its subscribers, and the clients that return to it, get a gap. */
+  voidPositions(topic: string): Promise<void>;
   history(topic: string, range: Range): Promise<HistoryPage>;
   /** Deletes a topic's events and its position, so that any later ones are in a new epoch. */
   dropHistory(topic: string): Awaitable<void>;

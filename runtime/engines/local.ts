@@ -14,7 +14,6 @@ import {
   type Recording,
 } from "./engine.ts";
 import { LocalHistories } from "./history/local-histories.ts";
-import type { Unreached } from "./history/run-record.ts";
 import type { HistoryHead } from "./history/runs.ts";
 import { KeyTable } from "./key-table.ts";
 import type { Operations } from "./operations.ts";
@@ -100,8 +99,12 @@ export class LocalEngine implements Engine {
     return await this.#storage.attempt(() => this.#histories.head(topic, retention));
   }
 
-  async voidPositions(unreached: Unreached): Promise<void> {
-    await this.#storage.attempt(() => this.#histories.voidPositions(unreached));
+  async topicsWithPositions(prefix: string, wanted: (topic: string) => boolean): Promise<string[]> {
+    return await this.#storage.attempt(() => this.#histories.topicsWithPositions(prefix, wanted));
+  }
+
+  async voidPositions(topic: string): Promise<void> {
+    await this.#storage.attempt(() => this.#histories.voidPositions(topic));
   }
 
   async history(topic: string, range: Range): Promise<HistoryPage> {

@@ -30,4 +30,4 @@ agreesWithModel("local", { seed: 1, count: 20 });
 agreesWithModel("local-deno", { seed: 2, count: 4 });
 agreesWithModel("object", { seed: 3, count: 6 });
 agreesWithModel("objects", { seed: 4, count: 8 });
-describeWithRedis("with Redis", () => agreesWithModel("redis", { seed: 2, count: 8 }));
+describeWithRedis("with Redis", () => agreesWithModel("redis", { seed: 5, count: 8 }));

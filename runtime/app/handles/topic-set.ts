@@ -1,5 +1,5 @@
 import type { Topic, TopicSet } from "../../api/topic.ts";
-import { promised } from "../../base/awaitable.ts";
+import { allOrThrow, DONE, promised } from "../../base/awaitable.ts";
 import { isPassing } from "../../base/errors.ts";
 import type { Engine } from "../../engines/engine.ts";
 import type { Reloads } from "../../pubsub/reloads.ts";
@@ -11,6 +11,10 @@ interface Parts {
   readonly reloads: Reloads;
 }
 
+type Publish = (name: string) => Promise<void>;
+
+const VOIDED_AT_ONCE = 200;
+
 export function topicSet(
   { engine, reloads }: Parts,
   pattern: string,
@@ -21,12 +25,19 @@ export function topicSet(
   }
 
   /** A topic that has stopped lingering misses the event, and its history cannot show that. */
-  function voidOtherPositions(names: readonly string[]): Promise<void> {
+  async function seeToOthers(names: readonly string[], publish: Publish): Promise<void> {
     const [reached, matches] = [new Set(names), compilePattern(pattern)];
-    return engine.voidPositions({
-      prefix: fixedPrefix(pattern),
-      includes: (topic) => !reached.has(topic) && matches(topic),
-    });
+    const others = await engine.topicsWithPositions(
+      fixedPrefix(pattern),
+      (name) => !reached.has(name) && matches(name),
+    );
+    // Some may have been opened in the meantime, and need no gap.
+    const opened = new Set(others.length > 0 ? await find(true) : []);
+    const seeTo = (name: string): Promise<void> =>
+      opened.has(name) ? publish(name) : engine.voidPositions(name);
+    for (let i = 0; i < others.length; i += VOIDED_AT_ONCE) {
+      await allOrThrow(others.slice(i, i + VOIDED_AT_ONCE).map(seeTo));
+    }
   }
 
   return {
@@ -39,12 +50,10 @@ export function topicSet(
         throw error;
       });
       const isRecorded = !("only" in options) && options.record !== false;
-      const outcomes = await Promise.allSettled([
-        // During a deploy another node may have a name that this one refuses, which stops no other.
-        ...names.map((name) => promised(() => topicNamed(name).publish(event, msg, options))),
-        isRecorded && voidOtherPositions(names),
-      ]);
-      for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+      // During a deploy another node may have a name that this one refuses, which stops no other.
+      const publish: Publish = (name) =>
+        promised(() => topicNamed(name).publish(event, msg, options));
+      await allOrThrow([...names.map(publish), isRecorded ? seeToOthers(names, publish) : DONE]);
     },
     async validate(event, msg) {
       for (const name of await find(true)) await topicNamed(name).validate(event, msg);

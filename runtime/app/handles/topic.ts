@@ -14,7 +14,14 @@ import type {
   Topic,
   TopicMembers,
 } from "../../api/topic.ts";
-import { after, type Awaitable, DONE, isThenable, promised } from "../../base/awaitable.ts";
+import {
+  after,
+  allOrThrow,
+  type Awaitable,
+  DONE,
+  isThenable,
+  promised,
+} from "../../base/awaitable.ts";
 import type { Emitter } from "../../base/emitter.ts";
 import { checkOptions } from "../../base/options.ts";
 import { connectionClosed, notSubscribed } from "../../connections/refusals.ts";
@@ -245,8 +252,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
 async function forEach(audience: Audience, work: (id: string) => Promise<void>): Promise<void> {
   const ids = idsOf(audience) ?? [idOf(audience as ConnectionRef)];
   if (ids.length === 1) return await work(ids[0]!);
-  const outcomes = await Promise.allSettled(ids.map(work));
-  for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+  await allOrThrow(ids.map(work));
 }
 
 async function deleteKeys(store: Store): Promise<void> {

@@ -4,7 +4,7 @@ import { detached, placesFor } from "../../base/footprint.ts";
 import { remember } from "../../base/remember.ts";
 import { Space } from "../../stores/storage.ts";
 import { type HistoryParts, LocalHistory } from "./local-history.ts";
-import { deleteRecords, type Unreached } from "./run-record.ts";
+import { topicsWithRecords } from "./run-record.ts";
 import type { HistoryHead } from "./runs.ts";
 
 /** Clients choose topics' names. One that is forgotten starts a new run when it is next used. */
@@ -86,15 +86,21 @@ export class LocalHistories {
     await Promise.all([driver.drop(Space.history + topic), driver.delete(Space.runs + topic)]);
   }
 
-  async voidPositions(unreached: Unreached): Promise<void> {
+  async topicsWithPositions(prefix: string, wanted: (topic: string) => boolean): Promise<string[]> {
     const { driver } = this.#parts;
-    const forget = (topic: string): void => this.#histories.get(topic)?.forgetRuns();
-    if (driver.durable) await deleteRecords(driver, unreached, forget);
+    const stored = driver.durable ? await topicsWithRecords(driver, prefix, wanted) : [];
     // While checks are being retried, memory may have records that the store lacks.
-    if (driver.durable && !this.#checking) return;
-    for (const topic of this.#histories.keys()) {
-      if (topic.startsWith(unreached.prefix) && unreached.includes(topic)) forget(topic);
-    }
+    if (driver.durable && !this.#checking) return stored;
+    const unstored = this.#histories.values()
+      .filter(({ topic, hasRuns }) => hasRuns && topic.startsWith(prefix) && wanted(topic));
+    return [...new Set([...stored, ...unstored.map(({ topic }) => topic)])];
+  }
+
+  async voidPositions(topic: string): Promise<void> {
+    const { driver, node } = this.#parts;
+    await driver.delete(Space.runs + topic);
+    this.#histories.get(topic)?.forgetRuns();
+    node.broken(topic);
   }
 
   /** The store's server may have been replaced by one that lacks the last writes. */

@@ -60,6 +60,10 @@ export class LocalHistory {
     return this.#waiting + this.#appending > 0;
   }
 
+  get hasRuns(): boolean {
+    return this.#record !== undefined;
+  }
+
   markStale(): void {
     if (this.#status === "verified") this.#status = "stale";
   }

@@ -17,17 +17,10 @@ export interface RunRecord {
   readonly until: number;
 }
 
-/** Picks out the topics that an event has not reached. All of their names start with `prefix`. */
-export interface Unreached {
-  readonly prefix: string;
-  includes(topic: string): boolean;
-}
-
 const VERSION = 1;
 const MAX_ENDED = 256;
 /** How long a record outlasts the events that its history had when it was last used. */
 const KEPT_MS = 7 * HEAD_MS;
-const DELETED_AT_ONCE = 200;
 
 export function parseRecord(text: string | undefined): RunRecord | undefined {
   const record: RunRecord | undefined = text === undefined ? undefined : JSON.parse(text);
@@ -69,23 +62,16 @@ export function entryOf(topic: string, record: RunRecord): Parameters<StoreDrive
   return [Space.runs + topic, JSON.stringify(record), ttl];
 }
 
-/** Deletes these topics' records. `onDeleted` hears of each, for the sake of copies in memory. */
-export async function deleteRecords(
+/** The topics that have a record, of those with this prefix, that are `wanted`. */
+export async function topicsWithRecords(
   store: StoreDriver,
-  { prefix, includes }: Unreached,
-  onDeleted?: (topic: string) => void,
-): Promise<void> {
+  prefix: string,
+  wanted: (topic: string) => boolean,
+): Promise<string[]> {
   const topics: string[] = [];
-  const deleteSome = (): Promise<unknown> =>
-    Promise.all(
-      topics.splice(0).map(async (topic) => {
-        await store.delete(Space.runs + topic);
-        onDeleted?.(topic);
-      }),
-    );
   for await (const [key] of keysOf(store, Space.runs + prefix)) {
     const topic = key.slice(Space.runs.length);
-    if (includes(topic) && topics.push(topic) === DELETED_AT_ONCE) await deleteSome();
+    if (wanted(topic)) topics.push(topic);
   }
-  await deleteSome();
+  return topics;
 }

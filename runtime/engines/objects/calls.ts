@@ -43,6 +43,8 @@ export type News =
   | { readonly kind: "event"; readonly publication: Publication; readonly position?: Position }
   /** Events up to here have been recorded, and some may not have been sent. */
   | { readonly kind: "head"; readonly position: Position }
+  /** An event has passed the topic by. */
+  | { readonly kind: "gap" }
   /** A gateway that has slept does not know what the member `was`. */
   | { readonly kind: "member"; readonly id: string; readonly was: Standing; readonly now: Standing }
   | { readonly kind: "state"; readonly page: StatePage };
@@ -100,6 +102,7 @@ export interface TopicCalls {
   /** The gateways that have subscribers. */
   watchers(args: OfTopic): number[];
   position(args: OfTopic<{ retention: Retention }>): HistoryHead;
+  voidPositions(args: OfTopic): void;
   /** Gives `false` for a repeat. */
   publish(args: { publication: Publication; recording: Recording | undefined }): boolean;
   /** A call has failed that may have changed the topic, so its watchers are to be brought up to date. */

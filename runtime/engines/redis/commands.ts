@@ -156,9 +156,9 @@ export class Commands {
     const isLost = (position: Position | undefined): boolean =>
       !!position && position.offset > (lastOffsetOf(head, position.epoch) ?? Infinity);
     if (!rewound && !known.some(isLost)) return head;
-    const renewed = await this.#streams.renew(NODES, head.epoch, true);
+    await this.#streams.renew(NODES, head.epoch);
     this.#rewound = false;
-    return renewed;
+    return await this.#streams.head(NODES, true);
   }
 
   #skipTo(position: Position): Position {

@@ -1,9 +1,9 @@
 import type { Json } from "../../api/protocol.ts";
 import type { Range, Retention } from "../../api/store-driver.ts";
-import { within } from "../../base/awaitable.ts";
+import { DONE, within } from "../../base/awaitable.ts";
 import { SetupError } from "../../base/errors.ts";
 import type { RedisAddress } from "../../drivers/redis/address.ts";
-import type { Storage } from "../../stores/storage.ts";
+import { Space, type Storage } from "../../stores/storage.ts";
 import type {
   Engine,
   EngineNode,
@@ -13,7 +13,7 @@ import type {
   Recording,
   Watching,
 } from "../engine.ts";
-import { deleteRecords, type Unreached } from "../history/run-record.ts";
+import { topicsWithRecords } from "../history/run-record.ts";
 import type { HistoryHead } from "../history/runs.ts";
 import type { Operations, Post } from "../operations.ts";
 import { Claims } from "./claims.ts";
@@ -52,6 +52,8 @@ export class RedisEngine implements Engine {
   readonly #notes: Notes;
   readonly #watched: WatchedTopics;
   #adoptions = 0;
+  /** Settles when the adoptions that have begun have. */
+  #adopting: Promise<unknown> = DONE;
   /** Whether it may have missed events that no history has, or a node's whole life. */
   #mustReload = false;
   #repairing: Promise<unknown> | undefined;
@@ -136,9 +138,16 @@ export class RedisEngine implements Engine {
     return this.#watched.position(topic, retention);
   }
 
-  async voidPositions(unreached: Unreached): Promise<void> {
+  async topicsWithPositions(prefix: string, wanted: (topic: string) => boolean): Promise<string[]> {
     const { attempt, driver } = this.#storage;
-    await attempt(() => deleteRecords(driver, unreached));
+    return await attempt(() => topicsWithRecords(driver, prefix, wanted));
+  }
+
+  async voidPositions(topic: string): Promise<void> {
+    const { attempt, driver } = this.#storage;
+    await attempt(() => driver.delete(Space.runs + topic));
+    // A node may have subscribers after all, if it is cut off or they have just come.
+    await this.#streams.renew(topic, "any");
   }
 
   async history(topic: string, range: Range): Promise<HistoryPage> {
@@ -219,7 +228,8 @@ export class RedisEngine implements Engine {
     const { id = "" } = Object(args[0]);
     const local = this.#node.holds(id);
     const [mine, others] = await Promise.all([here(), local ? [] : this.#requests.ask(name, args)]);
-    // The question found a node dead, whose topics are now this one's to name.
+    // This query, or one beside it, may have found a node silent, and this node adopts its topics.
+    if (name === "topics") await this.#adopting;
     return [name === "topics" && adoptions !== this.#adoptions ? here() : mine, ...others] as never;
   }
 
@@ -232,10 +242,14 @@ export class RedisEngine implements Engine {
     this.#link.close();
   }
 
-  async #adopt(peer: string): Promise<void> {
-    if (!this.#node.started()) return;
-    this.#node.adopt(await this.#notes.of(peer));
-    this.#adoptions++;
+  #adopt(peer: string): Promise<void> {
+    if (!this.#node.started()) return DONE;
+    const adopting = this.#notes.of(peer).then((topics) => {
+      this.#node.adopt(topics);
+      this.#adoptions++;
+    });
+    this.#adopting = Promise.allSettled([this.#adopting, adopting]).then(() => {});
+    return adopting;
   }
 
   /** Redis may have lost writes, and this node may have `missed` messages. */

@@ -148,7 +148,8 @@ export class Feed {
     if (!last) this.#goOnFrom(head);
     else if (!isWhole && last.epoch === head.epoch) {
       // Redis has gone back without a sign that its scripts could see.
-      this.#giveUp(await this.#streams.renew(this.#topic, head.epoch, this.#hasHistory));
+      await this.#streams.renew(this.#topic, head.epoch);
+      this.#giveUp(await this.#streams.head(this.#topic, this.#hasHistory));
     } else if (!isWhole || (stale.length > 0 && !this.#hasHistory)) this.#giveUp(head);
     else {
       const isNewRun = last.epoch !== head.epoch;

@@ -40,6 +40,11 @@ export class Positions {
       .catch(() => this.#record = old);
   }
 
+  /** The record may have been deleted, so the next position reads it again. */
+  forget(): void {
+    this.#reading = undefined;
+  }
+
   /** Gives `head` as clients know it. */
   named(head: HistoryHead): HistoryHead {
     const name = (run: string): string => `${run}.${this.#record?.current}`;

@@ -165,10 +165,11 @@ export const DROP: Script = script(`
 /** Keys: head, stream. */
 export const HEAD: Script = script(`${OPEN} return open(KEYS[1], KEYS[2], ARGV[1], ARGV[2])`);
 
-/** Ends an epoch in which Redis has lost events, and voids every position. The events stay. Keys: head. */
+/** Ends an epoch, or `any`, and voids every position. The events stay. Keys: head. */
 export const RENEW: Script = script(`
   local channel, epoch, fresh = unpack(ARGV)
-  if redis.call('HGET', KEYS[1], 'epoch') ~= epoch then return 0 end
+  local held = redis.call('HGET', KEYS[1], 'epoch')
+  if not held or (held ~= epoch and epoch ~= 'any') then return 0 end
   redis.call('HSET', KEYS[1], 'epoch', fresh, 'ended', '')
   return redis.call('PUBLISH', channel, 'x')`);
 

@@ -71,11 +71,10 @@ export class Streams {
     return { epoch: epoch ?? undefined, entries };
   }
 
-  /** Redis has lost events of the topic. Ends `epoch`, unless another node has, and gives the new head. */
-  async renew(topic: string, epoch: string, hasHistory: boolean): Promise<HistoryHead> {
+  /** Voids the topic's positions, unless another node has ended `epoch` already. */
+  async renew(topic: string, epoch: string | "any"): Promise<void> {
     const args = [this.channel(topic), epoch, this.#link.freshEpoch()];
     await this.#link.run(RENEW, [this.#names.head(topic)], ...args);
-    return await this.head(topic, hasHistory);
   }
 
   #keys(topic: string): string[] {

@@ -62,7 +62,10 @@ export class WatchedTopics {
         node.deliver(publication, history ? position : undefined);
         this.#echoes.heard(nonce);
       },
-      gap: () => node.broken(topic),
+      gap() {
+        positions.forget();
+        node.broken(topic);
+      },
       newRun: (head) => history && node.newRun(topic, positions.named(head)),
       resuming,
     });

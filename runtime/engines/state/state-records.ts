@@ -3,7 +3,7 @@
 //   <Space.state><topic>//<id>     a `Row` for each key. Keys can be longer than names may be.
 
 import type { Json } from "../../api/protocol.ts";
-import type { Awaitable } from "../../base/awaitable.ts";
+import { allOrThrow, type Awaitable } from "../../base/awaitable.ts";
 import { NEVER, newEpoch } from "../../stores/driver.ts";
 import { Space, type Storage } from "../../stores/storage.ts";
 import { KEY_MS } from "../engine.ts";
@@ -248,11 +248,4 @@ export function isLiveRow(text: string): boolean {
 function scrambled(n: number): number {
   const mixed = Math.imul(n ^ n >>> 16, 0x85ebca6b);
   return Math.imul(mixed ^ mixed >>> 13, 0xc2b2ae35);
-}
-
-/** Unlike `Promise.all`, it leaves nothing running when it fails. */
-async function allOrThrow(work: readonly Promise<unknown>[]): Promise<void> {
-  for (const outcome of await Promise.allSettled(work)) {
-    if (outcome.status === "rejected") throw outcome.reason;
-  }
 }

@@ -11,7 +11,7 @@ import {
   type Recording,
   type Watching,
 } from "../../engine.ts";
-import { deleteRecords, type Unreached } from "../../history/run-record.ts";
+import { topicsWithRecords } from "../../history/run-record.ts";
 import type { HistoryHead } from "../../history/runs.ts";
 import type { Operations } from "../../operations.ts";
 import type { StoredNotes } from "../../stored-notes.ts";
@@ -116,8 +116,12 @@ export class ObjectsEngine implements Engine {
     return this.#homes.call(topic, "position", { topic, retention }, "repeatable");
   }
 
-  voidPositions(unreached: Unreached): Promise<void> {
-    return deleteRecords(this.#store, unreached);
+  topicsWithPositions(prefix: string, wanted: (topic: string) => boolean): Promise<string[]> {
+    return topicsWithRecords(this.#store, prefix, wanted);
+  }
+
+  voidPositions(topic: string): Promise<void> {
+    return this.#homes.call(topic, "voidPositions", { topic }, "repeatable");
   }
 
   async history(topic: string, range: Range): Promise<HistoryPage> {

@@ -117,6 +117,7 @@ export class Feed {
       this.#position = position ?? this.#position;
       node.deliver(publication, position);
     } else if (news.kind === "state") stateChanged(topic, news.page);
+    else if (news.kind === "gap") node.broken(topic);
     else if (news.kind === "member") {
       if (!this.#knowsMembers) subscribers().roster(topic)?.assume(news.id, changeOf(news.was));
       node.presence(topic, news.id, changeOf(news.now));

@@ -82,7 +82,7 @@ export class HomeHistory {
     this.#earlier = undefined;
   }
 
-  /** It keeps no copy, because a gateway deletes the record to void the topic's positions. */
+  /** It keeps no copy, because a gateway deletes the record with the history. */
   #read(): RunRecord | undefined {
     return parseRecord(this.#parts.store.get(Space.runs + this.#topic));
   }

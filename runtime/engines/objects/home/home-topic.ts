@@ -142,6 +142,11 @@ export class HomeTopic {
     return this.#history.head(retention, this.watchers.size > 0);
   }
 
+  voidPositions(): void {
+    this.#parts.store.delete(Space.runs + this.#name);
+    this.#tell({ kind: "gap" });
+  }
+
   async unwatch(...nodes: NodeName[]): Promise<void> {
     for (const node of nodes) {
       for (const each of [this.watchers, this.#uncollected]) each.delete(node);

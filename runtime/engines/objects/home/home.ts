@@ -74,6 +74,7 @@ export class Home {
     return {
       watch: ({ topic, has, token }) => use(topic, (it) => it.watch(node, has, token)),
       position: ({ topic, retention }) => use(topic, (it) => it.position(retention)),
+      voidPositions: ({ topic }) => use(topic, (it) => it.voidPositions()),
       unwatch: ({ topic }) => use(topic, (it) => it.unwatch(node)),
       watchers: ({ topic }) =>
         use(topic, (it) => [...new Set(Array.from(it.watchers, (each) => partsOfNode(each)[0]))]),
