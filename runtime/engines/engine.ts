@@ -18,6 +18,8 @@ export interface Publication {
   readonly event: string;
   readonly json: Json;
   readonly hasHistory?: boolean;
+  /** Those who are left out of it load their data again. A recorded event says so by a `skip`. */
+  readonly reloadsExcepted?: boolean;
   /** Connection ids. */
   readonly except?: readonly string[];
   readonly only?: readonly string[];

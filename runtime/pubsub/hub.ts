@@ -66,7 +66,8 @@ export class Hub {
     return open?.resumed || this.dormant?.has(name) ? "resumed" : open ? "new" : "none";
   }
 
-  deliver({ topic, event, json, except, only }: Publication, position: Position | undefined): void {
+  deliver(publication: Publication, position: Position | undefined): void {
+    const { topic, event, json, except, only } = publication;
     const open = this.find(topic);
     if (!open) return;
     if (position && !this.#follows(open, position)) this.broken(topic);
@@ -87,7 +88,8 @@ export class Hub {
       const each = subscriptions.get(id);
       const sent = excluded.has(id) ? skip : frame;
       if (each && sent === frame) open.deliveries.count++;
-      if (each && sent) each.deliver(sent, offset, sent === skip);
+      if (sent) each?.deliver(sent, offset, sent === skip);
+      else if (publication.reloadsExcepted) each?.reload();
     }
   }
 

@@ -102,6 +102,16 @@ export function load({ connect, server, watch }) {
     expect([dataOf(list).items, [...statuses]]).toEqual([["a", "b"], ["live"]]);
   });
 
+  test("so is one on a topic without history, unless the event has record: false", async () => {
+    const [topic, peer, client] = [`/unkept-list/${unique()}`, await connect(), await connect()];
+    await client.call(`${topic}/$subscribe`);
+    await peer.call(`${topic}/publish`, { except: client.id, record: false });
+    await peer.call(`${topic}/publish`, { except: client.id });
+    await peer.call(`${topic}/publish`, { msg: "last" });
+    await client.collect(1);
+    expect(client.all({ type: "reload" })).toHaveLength(1);
+  });
+
   test("when a reload is refused, the server's subscription ends too", async () => {
     const [topic, peer, client] = await scene();
     const list = client.subscribe(topic, { reduce });

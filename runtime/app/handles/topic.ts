@@ -110,10 +110,13 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   publish(event: string, given?: unknown, options?: PublishOptions): Promise<void> {
     try {
       const audience = this.#audience(options);
-      const recording = audience.only || options?.record === false ? undefined : this.#recording();
+      const isLasting = !audience.only && options?.record !== false;
+      const recording = isLasting ? this.#recording() : undefined;
       const msg = checkEvent(this.#address, event, given);
-      if (!isThenable(msg)) return this.#send(event, audience, recording, msg);
-      return Promise.resolve(msg).then(this.#send.bind(this, event, audience, recording));
+      if (!isThenable(msg)) return this.#send(event, audience, isLasting, recording, msg);
+      return Promise.resolve(msg).then(
+        this.#send.bind(this, event, audience, isLasting, recording),
+      );
     } catch (error) {
       return Promise.reject(error);
     }
@@ -122,6 +125,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   #send(
     event: string,
     { except, only }: NonNullable<Packet["audience"]>,
+    isLasting: boolean,
     recording: Recording | undefined,
     msg: unknown,
   ): Promise<void> {
@@ -135,6 +139,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
       except,
       only,
       hasHistory,
+      reloadsExcepted: except && isLasting && !hasHistory,
     };
     const sent = order.write(topic, () => this.#publish(publication, recording));
     if (events.has("message.sent")) return this.#announce(sent, event, msg);

@@ -26,9 +26,9 @@ const NOTHING_MORE = "{}";
 
 /** The nonce, a space, an object with what most events lack, a line break, and the event. */
 export function bodyOf({ nonce, publication, partitions }: Envelope): string {
-  const { except, only } = publication;
+  const { except, only, reloadsExcepted } = publication;
   const more = except || only || partitions
-    ? JSON.stringify({ except, only, partitions })
+    ? JSON.stringify({ except, only, reloadsExcepted, partitions })
     : NOTHING_MORE;
   return `${nonce} ${more}\n${packEvent(publication)}`;
 }
@@ -83,6 +83,7 @@ function open(
       json: more?.marked ?? json,
       except: more?.except,
       only: more?.only,
+      reloadsExcepted: more?.reloadsExcepted,
     },
     partitions: more?.partitions,
     position,
