@@ -258,7 +258,7 @@ export function underLease(write: StoreScript): StoreScript {
   if (!leased.has(write)) {
     const lua = `
     local lease = redis.call('HGET', KEYS[#KEYS], '${LEASE_KEY}')
-    if lease and not lease:find('"' .. ARGV[2] .. '"', 1, true) then
+    if lease and not lease:find('"holder":"' .. ARGV[2] .. '"', 1, true) then
       return redis.error_reply('ERR ${NOT_HELD}')
     end ${write.lua}`;
     leased.set(write, { ...write, keys: [...write.keys, "values"], lua });

@@ -141,6 +141,15 @@ describeWithRedis("Redis", () => {
 describeWithPostgres("PostgreSQL", () => {
   restoring("as the store", inPostgres);
 
+  test("a server goes on when a failover brings back the lock of two servers ago", async () => {
+    const place = await inPostgres();
+    const scene = await sceneIn(place);
+    await place.backUp();
+    await scene.replace().then(() => scene.replace());
+    await place.restore();
+    await until(() => scene.write("later").then(() => true, () => false));
+  });
+
   test("a key that was lost among later writes does not outlast a crash on a client", async () => {
     const place = await inPostgres();
     const scene = await sceneIn(place);

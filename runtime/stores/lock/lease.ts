@@ -12,6 +12,7 @@ const RENEW_MS = 1500;
 const SILENCE_MS = 10_000;
 /** Room for clocks that differ, and for a write that is on its way. */
 const MARGIN_MS = 1000;
+const MAX_EARLIER = 16;
 
 interface LeaseRecord {
   readonly version: 1;
@@ -19,6 +20,8 @@ interface LeaseRecord {
   readonly until: number;
   /** Whether the holder has a `Session`, with which its lease then ends. */
   readonly session: boolean;
+  /** The last holders before this one, newest first. */
+  readonly earlier?: readonly string[];
 }
 
 /** Where a store keeps the record of its lease. */
@@ -53,7 +56,7 @@ export class Lease {
   /** The record as this application last wrote it. */
   #written: string | undefined;
   #until = 0;
-  #predecessor: string | undefined;
+  #earlier: readonly string[] = [];
   #timer: ReturnType<typeof setTimeout> | undefined;
   #renewing: Promise<void> | undefined;
   #ended = false;
@@ -94,7 +97,7 @@ export class Lease {
     const text = await this.#slot.read();
     const found = parse(text);
     if (found && await this.#lasts(found)) return undefined;
-    this.#predecessor = found?.holder;
+    this.#earlier = found ? [found.holder, ...found.earlier ?? []].slice(0, MAX_EARLIER) : [];
     await session?.keepOpen();
     return await this.#write(text, Date.now() + LEASE_MS) || undefined;
   }
@@ -118,8 +121,8 @@ export class Lease {
     if (await this.#write(this.#written, Date.now() + LEASE_MS)) return;
     const text = await this.#slot.read();
     const { holder = this.#slot.holder } = parse(text) ?? {};
-    // A failover can lose the record, or bring back the one that this application replaced.
-    if (holder === this.#slot.holder || holder === this.#predecessor) {
+    // A failover can lose the record, or bring back one from before this application's.
+    if (holder === this.#slot.holder || this.#earlier.includes(holder)) {
       return void await this.#write(text, Date.now() + LEASE_MS);
     }
     if (this.#ended) return;
@@ -129,7 +132,13 @@ export class Lease {
 
   async #write(expected: string | undefined, until: number): Promise<boolean> {
     const { holder, session } = this.#slot;
-    const record: LeaseRecord = { version: 1, holder, until, session: session?.isOpen ?? false };
+    const record: LeaseRecord = {
+      version: 1,
+      holder,
+      until,
+      session: session?.isOpen ?? false,
+      earlier: this.#earlier,
+    };
     const text = JSON.stringify(record);
     if (!await this.#slot.swap(expected, text)) return false;
     [this.#written, this.#until] = [text, until];
