@@ -155,7 +155,9 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     this.#show({
       ...this.#hasState ? copy.position && { state: copy.map } : { state: new FrozenMap() },
       ...this.#take(reply),
-      ...events && this.#keep && { events: events.slice(-this.#keep) },
+      // Whoever reads only snapshots cannot see a gap, so `events` has none inside it.
+      ...(events || (gap && position)) && this.#keep &&
+        { events: events?.slice(-this.#keep) ?? [] },
     });
     if (isFirstMap) this.#changes.emit({ set: [...copy.map], deleted: [] });
     if (gap) this.#gaps.emit();

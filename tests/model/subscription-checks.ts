@@ -70,13 +70,10 @@ export const LIVE_CHECKS = {
       (write) => isKept(write) && write.call.startedAt > watch.since,
     );
     yield* compareWithHistory("It heard", watch.heard, watch, world, history);
-    // Without `last`, a snapshot keeps the events from before a gap.
-    if (watch.last || watch.gaps.length === 0) {
-      const shown = watch.snapshot.events.map(({ msg }) => msg.id);
-      yield* compareWithHistory("It shows", shown, watch, world, history);
-      for (const id of watch.heard) {
-        if (!shown.includes(id)) yield `It heard ${id}, and does not show it.`;
-      }
+    const shown = watch.snapshot.events.map(({ msg }) => msg.id);
+    yield* compareWithHistory("It shows", shown, watch, world, history);
+    for (const id of watch.heard) {
+      if (!shown.includes(id)) yield `It heard ${id}, and does not show it.`;
     }
   },
 

@@ -17,3 +17,5 @@ export declare function later<T, Extra, U>(value: PromiseLike<T>, next: (value: 
 export declare function promised<T>(work: () => Awaitable<T>): Promise<T>;
 /** Waits for `work` to settle, but no longer than `ms`. Says whether it did. */
 export declare function within(ms: number, work: PromiseLike<unknown>): Promise<boolean>;
+/** Unlike `Promise.all`, it leaves nothing running when it fails. */
+export declare function allOrThrow(work: readonly Promise<unknown>[]): Promise<void>;
