@@ -228,7 +228,7 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
     sendText: (text) => void outbox.add(text, "raw", report),
     onText: (listener) => (link.start(), texts.add(listener)),
     close() {
-      outbox.finish();
+      outbox.flush();
       link.close();
     },
   };

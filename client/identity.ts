@@ -9,13 +9,15 @@ export interface Sender {
   sent?: true;
   /** `onOpen` has made it. */
   readonly early?: true;
+  /** For one made while `onOpen` ran: the route of the first of the calls that led to it. */
+  readonly root?: string;
 }
 
 /** What `Identity` needs to know of a packet. */
 export interface Owned {
-  readonly route: string | undefined;
-  /** Absent if it stays nobody's, as a sign-in does. */
-  readonly sender: Sender | undefined;
+  /** `link`: it is about this connection, and no user's. `keyed`: it can be repeated. */
+  readonly kind: string;
+  readonly sender: Sender;
   /** It may sign in, so it goes out before the connection's user is known. */
   readonly early: boolean;
 }
@@ -29,7 +31,16 @@ interface IdentityListener {
   changed(): void;
 }
 
-/** Knows whose the client is. A connection that may sign in from `onOpen` is judged when it has. */
+/** Code that awaits an answer goes on within this many microtasks, and no click comes in between. */
+const CONTINUATION_STEPS = 30;
+
+/**
+ * Knows whose the client is. A connection that may sign in from `onOpen` is judged when it has.
+ *
+ * Until then `onOpen`'s calls go out and the user's wait, so the two have to be told apart. A call is
+ * `onOpen`'s if that makes it before its first `await`, or straight after the answer to another of its
+ * calls. After any other `await`, only a route that `onOpen` is known to call gives it away.
+ */
 export class Identity {
   /** Counts the times that the user has changed. */
   changes = 0;
@@ -40,8 +51,9 @@ export class Identity {
   #user: string | undefined;
   /** Whether `#user` is the present connection's. */
   #isJudged = false;
-  /** The route by which that user signed in, unless the connection had the user from its start. */
-  #signInRoute: string | undefined;
+  readonly #routesOfOnOpen = new Set<string | undefined>();
+  /** Whose answer the running code was waiting for. */
+  #cause: Sender | undefined;
   /** Given until an asynchronous `onOpen` has ended. */
   #opening: Promise<unknown> | undefined;
   #signInFailed = false;
@@ -75,7 +87,19 @@ export class Identity {
   }
 
   signedIn(user: string): void {
-    this.#judge(user, this.#listener.unanswered().find(({ early }) => early)?.route);
+    const root = this.#listener.unanswered().find(({ kind }) => kind !== "link")?.sender.root;
+    if (root) this.#routesOfOnOpen.add(root);
+    this.#judge(user);
+  }
+
+  /** A packet is about to be given its answer. */
+  async answering(sender: Sender): Promise<void> {
+    if (!this.#opening || !sender.root) return;
+    // The listeners of the message's other frames run first.
+    await undefined;
+    this.#cause = sender;
+    for (let step = 0; step < CONTINUATION_STEPS; step++) await undefined;
+    if (this.#cause === sender) this.#cause = undefined;
   }
 
   /** The server may now close the connection, and the next one may sign in after all. */
@@ -91,21 +115,31 @@ export class Identity {
 
   /** Whose a packet is that is made now. */
   senderOf(route: string | undefined): Sender {
-    // After an `await`, `onOpen`'s calls look like any others, except for one that signed in before.
-    const signsIn = !this.#isJudged && this.#opening && (this.#signInRoute ?? route) === route;
-    return this.isOpening || signsIn ? { early: true } : { user: this.#user };
+    if (!this.isOpening && !this.#opening) return { user: this.#user };
+    const [routes, root] = [this.#routesOfOnOpen, this.#cause?.root ?? route];
+    if (this.isOpening || this.#cause?.early || route === AUTH_ROUTE) routes.add(route);
+    else if (this.#isJudged || !routes.has(route) || this.#isSigningIn) {
+      return { user: this.#user, root };
+    }
+    return { early: true, root };
   }
 
   /** Takes the connection for a guest's, if nothing is left that could sign it in. */
   judgeIfGuest(): void {
-    if (this.#isJudged || this.#opening || this.#signInFailed) return;
-    if (!this.#listener.unanswered().some(({ early }) => early)) this.#judge(undefined);
+    if (this.#isJudged || this.#opening || this.#signInFailed || this.#isSigningIn) return;
+    this.#judge(undefined);
   }
 
   /** The packets that may go now. Others wait until it is known as whom they would run. */
   readyOf<Packet extends Owned>(queue: Packet[]): Packet[] {
-    const waits = !this.#isJudged && queue.some(({ sender }) => sender?.user || sender?.sent);
-    return waits ? queue.filter(({ early, sender }) => early || !sender) : queue;
+    if (this.#isJudged) return queue;
+    if (this.#user) return queue.filter(({ early }) => early);
+    // A guest's calls go out as whoever signs in, but one that can be repeated must know as whom.
+    const isSigningIn = this.#isSigningIn;
+    const waits = queue.some(({ kind, sender, early }) =>
+      !early && (sender.sent || (kind === "keyed" && isSigningIn))
+    );
+    return waits ? queue.filter(({ early, kind }) => early || kind === "link") : queue;
   }
 
   /** Why a packet must not go out on this connection, if it must not. */
@@ -116,10 +150,14 @@ export class Identity {
       : new ClientError("user_changed", "The user changed before the packet was sent.");
   }
 
-  #judge(user: string | undefined, signInRoute?: string): void {
+  get #isSigningIn(): boolean {
+    return this.#listener.unanswered().some(({ early }) => early);
+  }
+
+  #judge(user: string | undefined): void {
     const hasChanged = this.#user !== undefined && this.#user !== user;
     clearTimeout(this.#timer);
-    [this.#user, this.#signInRoute, this.#isJudged] = [user, signInRoute, true];
+    [this.#user, this.#isJudged] = [user, true];
     if (hasChanged) {
       this.changes++;
       this.#listener.changed();

@@ -11,6 +11,7 @@ interface Outgoing extends Owned {
   readonly text: string;
   readonly bytes: number;
   readonly signsIn: boolean;
+  readonly hasKey: boolean;
   early: boolean;
   /** `link`: only for this connection. `keyed`: safe to send again. `raw`: not a packet. */
   readonly kind: "call" | "send" | "keyed" | "link" | "raw";
@@ -21,6 +22,8 @@ interface Outgoing extends Owned {
   /** How many bytes the link had sent before it. */
   behind?: number;
   tries?: number;
+  /** Whether this is the first time that it has gone out, and as a guest's. */
+  isFirstAsGuest?: boolean;
 }
 
 interface OutboxOptions {
@@ -31,7 +34,8 @@ interface OutboxOptions {
 
 /** The server remembers a key for five minutes. A repeat must not come later than that. */
 export const KEY_MS = 270_000;
-const AFTER_BYTES = 26;
+/** Room for `$after` and `$guest`. */
+const ADDED_BYTES = 40;
 
 /** Sends packets in order, within the server's limits, and matches answers to them. */
 export class Outbox {
@@ -43,8 +47,6 @@ export class Outbox {
   readonly #sent = new Map<number, Outgoing>();
   #limits: Welcome["limits"] | undefined;
   #closed: ClientError | undefined;
-  /** A guest's sign-in that has been sent. Whose the packets behind it are depends on its answer. */
-  #signIn: Outgoing | undefined;
   #lastId = 0;
   #allowance = 0;
   #filledAt = 0;
@@ -94,18 +96,17 @@ export class Outbox {
       throw new ClientError("limit_exceeded", `The offline queue (${queue}) is full.`);
     }
     const id = ++this.#lastId;
-    const { route } = packet as { route?: string };
-    const signsIn = route === AUTH_ROUTE;
+    const signsIn = (packet as { route?: string }).route === AUTH_ROUTE;
     // It may sign in, so the client has to know when it has been handled.
     if (kind === "send" && (signsIn || sender.early) && !this.#identity.isJudged) answer = () => {};
     const text = typeof packet === "string"
       ? packet
       : toJson({ ...meta, ...packet, id: answer && id }, hasBytes);
-    const bytes = new TextEncoder().encode(text).length + (kind === "keyed" ? AFTER_BYTES : 0);
+    const hasKey = kind === "keyed" || "$stream" in Object(packet);
+    const bytes = new TextEncoder().encode(text).length + (hasKey ? ADDED_BYTES : 0);
     const outgoing = {
-      ...{ id, route, text, bytes, kind, fail, answer, signsIn: signsIn && !!answer },
-      early: signsIn || (kind !== "link" && !sender.sent && !!sender.early),
-      sender: signsIn || kind === "link" ? undefined : sender,
+      ...{ id, text, bytes, kind, hasKey, sender, fail, answer, signsIn: signsIn && !!answer },
+      early: signsIn || (!sender.sent && !!sender.early),
     };
     this.#queue.push(outgoing);
     this.book();
@@ -141,7 +142,10 @@ export class Outbox {
     if (!outgoing) return;
     this.#link.arrived(outgoing.behind! + outgoing.bytes);
     if (frame.type !== "chunk" && frame.type !== "stream") this.#sent.delete(outgoing.id);
-    if (outgoing === this.#signIn || !this.#identity.isJudged) this.book();
+    // A stream may go on for long, and has had its chance to sign in.
+    else outgoing.early = false;
+    if (!this.#identity.isJudged) this.book();
+    void this.#identity.answering(outgoing.sender);
     if (frame.type !== "error") {
       if (outgoing.signsIn) this.#link.signIn("accepted");
       return outgoing.answer!(frame);
@@ -149,6 +153,11 @@ export class Outbox {
     const error = new ClientError(frame.error.code, frame.error.message, frame.error.issues);
     if (outgoing.signsIn) this.#identity.signInFailed();
     if (outgoing.signsIn && !isUndecided(error)) this.#link.signIn("refused");
+    if (error.code === "user_changed" && outgoing.hasKey && !outgoing.sender.user) {
+      // It came behind a sign-in and has not run, so it can still go out as that user.
+      if (outgoing.isFirstAsGuest) outgoing.sender.sent = undefined;
+      if (this.#identity.user) return (this.#requeue([outgoing]), this.book());
+    }
     if (outgoing.kind !== "keyed" || !isPassing(error)) return outgoing.fail(error);
     this.#requeue([outgoing]);
     this.#pause(this.#link.delay(outgoing.tries!));
@@ -165,19 +174,13 @@ export class Outbox {
     const largest = code === 1009 && sent.toSorted((a, b) => b.bytes - a.bytes)[0];
     const again = sent.filter((each) => each.kind === "keyed" && each !== largest && !closed);
     this.#requeue(again);
+    // What has gone out as someone may go again only as the same.
+    for (const each of this.#queue) each.early &&= each.signsIn || !each.sender.sent;
     for (const each of sent) {
       if (each === largest) each.fail(tooLarge());
       else if (each.kind === "keyed" ? closed : each.kind !== "send") each.fail(unknown());
     }
     if (closed) { for (const each of queued) each.fail(each.sentAt ? unknown() : closed); }
-  }
-
-  /** Like `flush`, but it waits for no sign-in's answer, because the client is about to close. */
-  finish(): void {
-    do {
-      this.#signIn = undefined;
-      this.flush();
-    } while (this.#signIn);
   }
 
   /** Sends what the limits allow, as few messages. */
@@ -191,7 +194,9 @@ export class Outbox {
     // Half of the server's burst, because the network can bunch packets up.
     this.#allowance = Math.min(packetsPerSecond, this.#allowance + earned);
     this.#filledAt = now;
-    const due = this.#takeDue();
+    const due = identity.readyOf(this.#queue).slice(0, this.#allowance);
+    if (identity.isJudged) this.#queue.splice(0, due.length);
+    else this.#queue = this.#queue.filter((each) => !due.includes(each));
     this.#allowance -= due.length;
     if (this.#queue.length > 0 && this.#allowance < 1) {
       this.#pause(Math.max(10, 1000 / packetsPerSecond));
@@ -208,16 +213,16 @@ export class Outbox {
     };
     for (const each of due) {
       const { sender } = each;
-      const refusal = sender && identity.refusalOf(sender);
+      const refusal = !each.signsIn && each.kind !== "link" && identity.refusalOf(sender);
       if (refusal) refused.push([each, refusal]);
       else if (each.bytes > messageBytes) refused.push([each, tooLarge()]);
       else if (now - (each.sentAt ??= now) > KEY_MS) refused.push([each, unknown()]);
       else {
         if (each.bytes >= room || each.kind === "raw") send();
-        const text = each.kind === "keyed" ? this.#inTurn(each) : each.text;
-        batch.push(text);
+        batch.push(each.hasKey ? this.#withConditions(each) : each.text);
         if (each.signsIn) this.#link.signIn("undecided");
-        if (sender) Object.assign(sender, { user: identity.user, sent: true });
+        each.isFirstAsGuest = !sender.sent && !identity.user;
+        Object.assign(sender, { user: identity.user, sent: true });
         each.behind = this.#link.sent + bytes;
         bytes += each.bytes;
         room -= each.kind === "raw" ? Infinity : each.bytes + 1;
@@ -229,31 +234,21 @@ export class Outbox {
     for (const [each, error] of refused) each.fail(error);
   }
 
-  /** Takes the packets that may go now, up to a guest's sign-in. */
-  #takeDue(): Outgoing[] {
-    if (this.#signIn && this.#sent.has(this.#signIn.id)) return [];
-    const due = this.#identity.readyOf(this.#queue).slice(0, this.#allowance);
-    const signIn = this.#identity.user ? -1 : due.findIndex(({ signsIn }) => signsIn);
-    if (signIn >= 0) due.length = signIn + 1;
-    this.#signIn = due[signIn];
-    if (this.#identity.isJudged) this.#queue.splice(0, due.length);
-    else this.#queue = this.#queue.filter((each) => !due.includes(each));
-    return due;
-  }
-
-  /** Has the server refuse a keyed packet if it refuses the one before, so that both come again. */
-  #inTurn({ id, text }: Outgoing): string {
+  /**
+   * Has the server refuse a keyed packet if it refuses the one before, so that both come again. It also
+   * refuses a guest's if the connection has signed in, because a user's keys are apart from guests'.
+   */
+  #withConditions({ id, text, kind }: Outgoing): string {
     let before = 0;
     for (const sent of this.#sent.values()) {
       if (sent.kind === "keyed" && sent.id < id) before = Math.max(before, sent.id);
     }
-    return before ? `${text.slice(0, -1)},"$after":${before}}` : text;
+    const after = before && kind === "keyed" ? `,"$after":${before}` : "";
+    return `${text.slice(0, -1)}${after}${this.#identity.user ? "" : `,"$guest":true`}}`;
   }
 
   #requeue(again: Outgoing[]): void {
     const turn = ({ kind, id }: Outgoing): number => kind === "link" ? 0 : id;
-    // It has gone out as someone, and may go again only as the same.
-    for (const each of again) each.early = each.signsIn;
     this.#queue = again.concat(this.#queue).sort((a, b) => turn(a) - turn(b));
   }
 

@@ -239,7 +239,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
           const early = error.code === "unauthenticated" && this.#wasLive;
           if (!isUndecided(error) && !early) return this.end(error);
           this.#retry = setTimeout(
-            () => this.#ask(msg, answered),
+            () => isWanted() && this.#ask(msg, answered),
             outbox.delay(this.#failures++),
           );
           this.#show({ error });

@@ -182,6 +182,7 @@ export class Call {
 
   #reply(value: unknown): void {
     if (this.ended || (this.writes && this.#waitsForWrites(value))) return;
+    if (this.connection.identifying) return this.#onceIdentified(this.#reply, value);
     const { id } = this.packet;
     if (id !== undefined || value !== undefined || this.#streaming) {
       try {
@@ -220,7 +221,14 @@ export class Call {
     return true;
   }
 
+  /** A client judges whose it is by the answer to a sign-in, so it has to be told first. */
+  #onceIdentified(answer: (outcome: unknown) => void, outcome: unknown): void {
+    void this.connection.identifying!.then(answer.bind(this, outcome));
+  }
+
   #fail(thrown: unknown): void {
+    const { identifying, status } = this.connection;
+    if (identifying && status === "open") return this.#onceIdentified(this.#fail, thrown);
     // Some APIs reject with an AbortError of their own instead of the signal's reason.
     const aborted = this.stopped && thrown instanceof Error && thrown.name === "AbortError";
     const error = aborted ? this.stopped : thrown;

@@ -23,14 +23,14 @@ export async function runKeyed(
   key: string,
   handle: (call: Call) => unknown,
 ): Promise<unknown> {
-  const { connection: { lastingId }, destination: { route } } = call;
+  const name = [keyOwnerOf(call), call.destination.route, key];
   const sender = senderOf(call.connection);
   const work = (publishes: PublishNames): unknown => {
     parts.answerShares.check(sender);
     call.publishes = publishes;
     return handle(call);
   };
-  const answer = await runOnce(parts, [lastingId ?? null, route, key], work, {
+  const answer = await runOnce(parts, name, work, {
     request: await digest([call.request]),
     answerOf(result) {
       // The chunks of a stream are not kept, so a repeat has to run it again.
@@ -87,6 +87,12 @@ export async function runOnce(
     clearTimeout(deadline);
     settle();
   }
+}
+
+/** Whose keys a packet's key is among. A client must know that, or its repeat could run a second time. */
+export function keyOwnerOf({ connection: { lastingId }, packet }: Call): string | null {
+  if (lastingId === undefined || !packet.onlyAsGuest) return lastingId ?? null;
+  throw new RouteError("user_changed", "The connection has signed in since the packet was sent.");
 }
 
 export function keyReused(): RouteError {

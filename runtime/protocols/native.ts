@@ -69,11 +69,12 @@ function readPacket(value: unknown, input: ProtocolInput): void {
   let meta: Record<string, unknown> | undefined;
   for (const name in fields) {
     if (name === "route" || name === "msg" || name === "id" || name === "key") continue;
-    if (name === "$after" || name === "$stream") continue;
+    if (name === "$after" || name === "$stream" || name === "$guest") continue;
     if (name === "__proto__") return input.malformed(`"__proto__" cannot be a key.`, id);
     (meta ??= {})[name] = fields[name];
   }
-  input.packet({ route, msg, id, key, meta, follows: isId($after) ? $after : undefined, stream });
+  const packet = { route, msg, id, key, meta, follows: isId($after) ? $after : undefined, stream };
+  input.packet(fields.$guest === true ? { ...packet, onlyAsGuest: true } : packet);
 }
 
 function streamOf({ key, from, again, cancel }: Record<string, unknown>): StreamRequest | null {

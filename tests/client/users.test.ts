@@ -112,6 +112,63 @@ test.each(["/$auth", "/connection/login"])(
   },
 );
 
+test.each(["ann", undefined])(
+  "a retry call that was sent behind a sign-in runs once when the client returns as %s",
+  async (second) => {
+    let user;
+    const own = await scene({ env, token: () => tokenOf(user) });
+    const [{ client }, { tag, watcher }] = [own, await own.server.watch()];
+    void client.call("/connection/login", { id: "ann", roles: [] });
+    const paid = client.call(`/mine/${tag}/note`, "paid", { retry: true, meta: { wait: true } });
+    await watcher.collect(1, { msg: "at gate" });
+    user = second;
+    await own.offline(() => watcher.call(`/notes/${tag}/open`));
+    expect([await failure(paid), await client.call(`/mine/${tag}/runs`)])
+      .toEqual([second ? "no failure" : "outcome_unknown", ["paid by ann"]]);
+  },
+);
+
+test("a sign-in of several steps works at each return, and no guest's data is shown meanwhile", async () => {
+  const own = await scene({
+    open: false,
+    async onOpen() {
+      await Bun.sleep(20);
+      for (const route of ["/ping", "/random"]) await own.client.call(route);
+      await own.client.call("/connection/login", { id: "ann", roles: [] });
+    },
+  });
+  const [{ client }, topic, seen] = [own, `/mine/${unique()}`, new Set()];
+  const mine = client.subscribe(topic);
+  await shows(mine, ({ data }) => data === "ann");
+  mine.subscribe(({ data }) => seen.add(data));
+  let queued;
+  await own.offline(() => void (queued = client.call(`${topic}/note`, "queued")));
+  await queued;
+  await reaches(mine, "live");
+  expect([[...seen], await client.call(`${topic}/runs`)]).toEqual([["ann"], ["queued by ann"]]);
+});
+
+test("a guest's call that is made while onOpen waits does not overtake the queue", async () => {
+  const joining = [Promise.resolve()];
+  const own = await scene({ onOpen: () => joining.at(-1) });
+  const [{ client }, topic, joined] = [own, `/mine/${unique()}`, Promise.withResolvers()];
+  const { tag, watcher } = await own.server.watch();
+  const say = (text) => client.call(`${topic}/note`, text, { retry: true });
+  const sent = client.call(`/mine/${tag}/note`, "sent", { retry: true, meta: { wait: true } });
+  await watcher.collect(1, { msg: "at gate" });
+  joining.push(joined.promise);
+  const calls = [sent];
+  await own.offline(async () => {
+    calls.push(say("first"));
+    await watcher.call(`/notes/${tag}/open`);
+  });
+  await reaches(client.state, "open");
+  calls.push(say("second"));
+  await Bun.sleep(0).then(joined.resolve);
+  await Promise.all(calls);
+  expect(await client.call(`${topic}/runs`)).toEqual(["first by guest", "second by guest"]);
+});
+
 async function ann() {
   let user = "ann";
   const { client, offline } = await scene({ env, token: () => tokenOf(user) });

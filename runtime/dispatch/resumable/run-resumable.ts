@@ -7,7 +7,7 @@ import type { StreamEnding } from "../../engines/operations.ts";
 import { fromMarkedJson } from "../../protocols/marked-json.ts";
 import { runAction } from "../action.ts";
 import type { Call } from "../call.ts";
-import { keyReused, senderOf } from "../keyed.ts";
+import { keyOwnerOf, keyReused, senderOf } from "../keyed.ts";
 import type { KeptStreams } from "./kept-streams.ts";
 import { produce } from "./produce.ts";
 
@@ -21,14 +21,14 @@ export async function runResumable(
   call: Call,
   request: StreamRequest,
 ): Promise<unknown> {
-  const { connection, destination: { action, route } } = call;
+  const { action, route } = call.destination;
   const { key, from, again, cancel } = request;
   if (!action!.resumable) {
     if (cancel) return;
     if (!again && from === undefined) return await runAction(call);
     throw new RouteError("outcome_unknown", `The link dropped, and ${route} is not resumable.`);
   }
-  const name = await digest([connection.lastingId ?? null, route, key, "stream"]);
+  const name = await digest([keyOwnerOf(call), route, key, "stream"]);
   if (cancel) return await streams.cancel(name);
   const asked = await digest([call.request]);
   if (from === undefined && !await streams.exists(name)) await start(streams, call, name, asked);
