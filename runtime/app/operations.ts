@@ -50,6 +50,11 @@ export function operationsOf(parts: Parts): Operations {
     }
   }
 
+  /** Subscribers get the changes of state that this node has been told of before they are removed. */
+  function onceCaughtUp(topic: string, remove: () => Promise<void>): Promise<void> {
+    return parts.states.catchingUp(topic)?.then(remove) ?? remove();
+  }
+
   const send: Operations["send"] = (filter, frame, except) => {
     if (connections.heldSends) {
       return void connections.heldSends.push(() => send(filter, frame, except));
@@ -92,9 +97,10 @@ export function operationsOf(parts: Parts): Operations {
     },
     async unsubscribe(filter, topic, reason) {
       const address = router.topic(topic);
-      await Promise.all(
-        connections.find(filter, true).map((each) => parts.reviews.revoke(each, address, reason)),
-      );
+      await onceCaughtUp(topic, async () => {
+        const found = connections.find(filter, true);
+        await Promise.all(found.map((each) => parts.reviews.revoke(each, address, reason)));
+      });
     },
     subscribers: (topic) => hub.count(topic),
     members: (topic) =>
@@ -112,12 +118,7 @@ export function operationsOf(parts: Parts): Operations {
     streamPage: (name, from) => parts.streams.pageFor(name, from),
     cancelStream: (name) => parts.streams.cancelHere(name),
     post: (post) => parts.sockets.take(post),
-    async closeTopic(topic) {
-      hub.dormant?.wake(topic);
-      const catchingUp = parts.states.catchUp(topic);
-      if (catchingUp) await catchingUp;
-      await subscriptions.closeTopic(topic);
-    },
+    closeTopic: (topic) => onceCaughtUp(topic, () => subscriptions.closeTopic(topic)),
     reload: (pattern) => parts.reloads.here(pattern),
     topics: (pattern, lingering) => hub.matching(pattern, lingering),
     emit: (name, wrapped, emission) =>

@@ -106,7 +106,7 @@ export class LiveConnection implements SocketListener {
   lostAccess = false;
   /** When its credential and its guards were last asked, if it relies on any. */
   checkedAt: number | undefined;
-  /** Given while it waits for an overdue recheck, or for its close. What is sent to it directly waits too. */
+  /** Given while it waits for a recheck that is overdue. What is sent to it directly waits too. */
   cleared: Promise<unknown> | undefined;
   /** Given once the application has asked for them. */
   timers: { stop(): void } | undefined;
@@ -116,6 +116,7 @@ export class LiveConnection implements SocketListener {
   readonly #socket: Socket;
   readonly #parts: ConnectionParts;
   #dataInUse = false;
+  #isMuted = false;
   #userDigest: string | undefined;
   #abort: AbortController | undefined;
   /** Frames and events from before the welcome. Gone once that is sent. */
@@ -255,6 +256,7 @@ export class LiveConnection implements SocketListener {
 
   /** Sends what its protocol has encoded. */
   sendText(text: Message | undefined): void {
+    if (this.#isMuted) return;
     if (text !== undefined) this.pace.sent(text.length);
     if (this.#early) this.#early.push(this.outbox.push.bind(this.outbox, text));
     else this.outbox.push(text);
@@ -282,9 +284,10 @@ export class LiveConnection implements SocketListener {
     return this.subscriptions.get(nameOf(segmentsOf(event)))?.label;
   }
 
-  /** Whether it is a guest where none are allowed. It may only authenticate, and is sent nothing. */
+  /** Whether it is muted, or a guest where none are allowed, who may only sign in. It is sent nothing. */
   get barred(): boolean {
-    return this.user === undefined && this.#parts.requirement.graceMs !== undefined;
+    return this.#isMuted ||
+      (this.user === undefined && this.#parts.requirement.graceMs !== undefined);
   }
 
   /** Sends the error, even before a welcome, and closes with the code that goes with it. */
@@ -309,11 +312,13 @@ export class LiveConnection implements SocketListener {
     this.#socket.close(sent, truncate(reason, LONGEST_REASON));
   }
 
-  /** `close` closes it a moment later. Meanwhile it starts no packet, and is sent nothing directly. */
-  closeAfter(code: number = Close.removed, close: () => Promise<void>): void {
-    checkCloseCode(code);
+  /** It is to be closed in a moment. Until then it runs nothing, and is sent only its topics' events. */
+  mute(): void {
+    if (this.status === "closed") return;
+    this.status = "closing";
     this.inbox.hold();
-    this.cleared = close();
+    this.inbox.abandon(connectionClosed);
+    this.#isMuted = true;
   }
 
   /** Closes for a reason that passes, in the way that makes this protocol's clients come back. */
@@ -341,7 +346,7 @@ export class LiveConnection implements SocketListener {
 
   message(data: Message): void {
     const timed = this.pace.beforeReading(data.length);
-    if (this.status !== "closed") this.input.message(data);
+    if (this.status !== "closed" && !this.#isMuted) this.input.message(data);
     if (timed) this.pace.afterReading();
   }
 

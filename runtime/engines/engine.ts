@@ -105,6 +105,8 @@ export interface EngineNode {
 export interface Engine {
   /** Whether it can do its work now. */
   readonly ready: boolean;
+  /** Given if there can be no other node. */
+  readonly isAlone?: true;
   /** What other nodes call this one, unless a connection's id says where it is. */
   readonly node?: string;
   /** While other processes share its topics: a count of the events that have come for this one. */

@@ -23,6 +23,7 @@ import { StoredNotes } from "./stored-notes.ts";
 /** The engine for one process. It keeps history, and keyed packets' answers, in the store. */
 export class LocalEngine implements Engine {
   readonly ready = true;
+  readonly isAlone = true;
   readonly states: LocalStates;
   readonly tally: Engine["tally"];
   readonly #node: EngineNode;
@@ -109,6 +110,8 @@ export class LocalEngine implements Engine {
 
   async history(topic: string, range: Range): Promise<HistoryPage> {
     const { attempt, driver } = this.#storage;
+    const waiting = this.#histories.waiting(topic);
+    if (waiting) await waiting;
     return historyPageOf(await attempt(() => driver.read(Space.history + topic, range)));
   }
 

@@ -3,8 +3,8 @@ import { Queue } from "../base/queue.ts";
 
 /** How long a store or an engine that hangs may put off a removal, which may be a ban. */
 const MAX_WAIT_MS = 1000;
-/** Stands for every topic. No topic has this name. */
-const ALL = "*";
+/** These stand for every topic, and for none. No topic has such a name. */
+const [ALL, NONE] = ["*", ""];
 
 interface Step {
   readonly topics: readonly string[];
@@ -29,11 +29,14 @@ export class WriteOrder {
   /** Starts a write now, or after the removals that are waiting. */
   write<T>(topic: string, start: () => Awaitable<T>): Awaitable<T> {
     if (!this.#isHeld(topic)) return this.#track(topic, start());
+    return this.after(topic, () => this.#track(topic, start()));
+  }
+
+  /** Likewise for work that no removal has to wait for, such as a read. It may be about no topic. */
+  after<T>(topic: string = NONE, start: () => Awaitable<T>): Awaitable<T> {
+    if (!this.#isHeld(topic)) return start();
     return new Promise((resolve) =>
-      this.#enqueue({
-        topics: [topic],
-        run: () => resolve(promised(() => this.#track(topic, start()))),
-      })
+      this.#enqueue({ topics: [topic], run: () => resolve(promised(start)) })
     );
   }
 

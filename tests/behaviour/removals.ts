@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { proxiedClients, shows } from "../support/clients.ts";
+import { failure, proxiedClients, shows } from "../support/clients.ts";
 import { range, unique } from "../support/wait.ts";
 
 const messagesOf = ({ events }) => events.map(({ msg }) => msg);
@@ -31,11 +31,16 @@ export function removals({ connect, server }) {
   test("a connection's own close comes between the publishes around it", async () => {
     const topic = `/mine/${unique()}`;
     const [[client, closed], [, other]] = [await subscriber(topic), await subscriber(topic)];
-    client.send(`${topic}/close-me`);
-    client.onError(() => {});
+    const direct = [];
+    client.on("direct", () => direct.push("direct"));
+    expect(await failure(client.call(`${topic}/close-me`))).toBe("unavailable");
     expect(messagesOf(await shows(other, ({ events }) => events.length === 2)))
       .toEqual(["before", "after"]);
-    expect(messagesOf(await ended(closed))).toEqual(["before"]);
+    expect([messagesOf(await ended(closed)), direct]).toEqual([["before"], []]);
+  });
+
+  test("a read sees a write that is waiting behind a removal", async () => {
+    expect(await (await connect()).call(`/mine/${unique()}/read-back`)).toBe("new");
   });
 
   test("every subscriber has the last change of state before a topic is closed", async () => {

@@ -4,9 +4,10 @@ import type { Emitter } from "../../base/emitter.ts";
 import { checkOptions } from "../../base/options.ts";
 import { nameOf, segmentsOf } from "../../base/segments.ts";
 import { checkCloseCode, Close } from "../../connections/close-codes.ts";
+import type { Registry } from "../../connections/registry.ts";
 import type { Engine } from "../../engines/engine.ts";
+import { closeInOrder, type ClosingParts } from "../../pubsub/close-in-order.ts";
 import { directEvent } from "../../pubsub/event.ts";
-import type { WriteOrder } from "../../pubsub/write-order.ts";
 import type { Router } from "../../routing/router.ts";
 import { idsOf } from "./audience.ts";
 
@@ -20,23 +21,25 @@ const FILTER_TYPES: Record<string, string> = {
   authenticated: "boolean",
 } satisfies Record<keyof ConnectionFilter, string>;
 
-interface Parts {
+interface Parts extends ClosingParts {
   readonly engine: Engine;
-  readonly order: WriteOrder;
+  readonly connections: Registry;
   readonly router: Router;
   readonly events: Emitter<AppEvents>;
 }
 
 export function connectionSet(
-  { engine, order, router, events }: Parts,
+  parts: Parts,
   given: ConnectionFilter = {},
 ): ConnectionSet {
+  const { engine, order, connections, router, events } = parts;
   const filter = checkFilter(given);
   return {
     async send(event: string, msg?: unknown, options?: { except?: Audience }) {
       checkOptions("send", options, ["except"]);
       const frame = directEvent(event, msg);
-      await engine.ask("send", filter, frame, idsOf(options?.except) ?? []);
+      const except = idsOf(options?.except) ?? [];
+      await order.after(undefined, () => engine.ask("send", filter, frame, except));
       events.emit("message.sent", { event, msg, filter });
     },
     list: async () => (await engine.ask("list", filter)).flat(),
@@ -47,7 +50,14 @@ export function connectionSet(
     },
     async close(code = Close.removed, reason = "") {
       checkCloseCode(code);
-      await order.remove(undefined, () => engine.ask("close", filter, code, reason));
+      // A ban must also catch a connection whose `onConnect` hooks are still running.
+      const here = connections.find(filter, true);
+      const isAlone = engine.isAlone || (filter.id !== undefined && here.length > 0);
+      await Promise.all([
+        ...here.map((each) => closeInOrder(parts, each, code, reason)),
+        // The topics of other nodes' connections are not known here, so this waits for all.
+        isAlone || order.remove(undefined, () => engine.ask("close", filter, code, reason)),
+      ]);
     },
   };
 }

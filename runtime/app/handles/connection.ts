@@ -12,15 +12,12 @@ import type { Counters } from "../../base/counters.ts";
 import type { Emitter } from "../../base/emitter.ts";
 import type { Credentials } from "../../connections/credentials.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
+import { closeInOrder, type ClosingParts } from "../../pubsub/close-in-order.ts";
 import { directEvent } from "../../pubsub/event.ts";
-import type { SubscribedStates } from "../../pubsub/state/subscribed-states.ts";
 import { type TimerParts, TimerSet } from "../../pubsub/timers.ts";
-import type { WriteOrder } from "../../pubsub/write-order.ts";
 
-export interface ConnectionHandleParts {
+export interface ConnectionHandleParts extends ClosingParts {
   readonly credentials: Credentials;
-  readonly order: WriteOrder;
-  readonly states: Pick<SubscribedStates, "flushAll">;
   readonly timers: TimerParts;
   readonly events: Emitter<AppEvents>;
   readonly counters: Counters;
@@ -86,14 +83,7 @@ export class ConnectionHandle implements Omit<Connection, keyof ConnectionMember
   }
 
   close(code?: number, reason?: string): void {
-    const [live, { order, states }] = [this.#live, this.#parts];
-    const topics = [...live.subscriptions.keys()];
-    const close = (): void => {
-      states.flushAll(live);
-      live.close(code, reason);
-    };
-    if (!order.mustWait(topics)) return close();
-    live.closeAfter(code, () => order.remove(topics, close));
+    void closeInOrder(this.#parts, this.#live, code, reason);
   }
 
   authenticate(user: User, options: SignInOptions = {}): Promise<void> {

@@ -52,7 +52,7 @@ export class StateHandle implements TopicState {
   async get(key: string): Promise<unknown> {
     this.#check(key);
     return fromMarkedJson(
-      await this.#read(({ map }) => {
+      await this.#readInOrder(({ map }) => {
         const entry = map.get(key);
         return entry && this.#isLive(entry) ? entry.json : undefined;
       }),
@@ -61,7 +61,7 @@ export class StateHandle implements TopicState {
 
   async entries(limit: number = Infinity): Promise<Map<string, unknown>> {
     this.#check("");
-    return await this.#read(({ map }) =>
+    return await this.#readInOrder(({ map }) =>
       new Map(
         map.entries().filter((each) => this.#isLive(each)).take(limit).map((
           { key, json },
@@ -172,6 +172,10 @@ export class StateHandle implements TopicState {
   /** An entry that has expired may still be there, because deleting it is a write that can fail. */
   #isLive({ until = Infinity }: Entry): boolean {
     return until > this.#parts.clock.now();
+  }
+
+  #readInOrder<Result>(read: (state: OpenState) => Result): Awaitable<Result> {
+    return this.#parts.order.after(this.#address.name, () => this.#read(read));
   }
 
   async #read<Result>(read: (state: OpenState) => Result): Promise<Result> {

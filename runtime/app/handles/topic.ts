@@ -113,37 +113,48 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
       const isLasting = !audience.only && options?.record !== false;
       const recording = isLasting ? this.#recording() : undefined;
       const msg = checkEvent(this.#address, event, given);
-      if (!isThenable(msg)) return this.#send(event, audience, isLasting, recording, msg);
-      return Promise.resolve(msg).then(
-        this.#send.bind(this, event, audience, isLasting, recording),
-      );
+      if (isThenable(msg)) return this.#sendLater(event, audience, isLasting, recording, msg);
+      const publication = this.#publicationOf(event, audience, isLasting, msg);
+      const sent = this.#parts.order.write(this.name, () => this.#publish(publication, recording));
+      return this.#announce(sent, event, msg);
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
-  #send(
+  /** For an event whose schema is asynchronous. A removal waits for that too. */
+  async #sendLater(
+    event: string,
+    audience: NonNullable<Packet["audience"]>,
+    isLasting: boolean,
+    recording: Recording | undefined,
+    checking: PromiseLike<unknown>,
+  ): Promise<void> {
+    const checked = Promise.resolve(checking);
+    // It may fail while it waits for its turn.
+    checked.catch(() => {});
+    const send = (msg: unknown): Awaitable<boolean> =>
+      this.#publish(this.#publicationOf(event, audience, isLasting, msg), recording);
+    const sent = await this.#parts.order.write(this.name, () => checked.then(send));
+    await this.#announce(sent, event, await checked);
+  }
+
+  #publicationOf(
     event: string,
     { except, only }: NonNullable<Packet["audience"]>,
     isLasting: boolean,
-    recording: Recording | undefined,
     msg: unknown,
-  ): Promise<void> {
-    const { order, events } = this.#parts;
-    const topic = this.name;
+  ): Publication {
     const hasHistory = this.#address.options.history !== undefined;
-    const publication = {
-      topic,
+    return {
+      topic: this.name,
       event,
-      json: toJson(msg, recording && "kept"),
+      json: toJson(msg, isLasting && hasHistory ? "kept" : undefined),
       except,
       only,
       hasHistory,
       reloadsExcepted: except && isLasting && !hasHistory,
     };
-    const sent = order.write(topic, () => this.#publish(publication, recording));
-    if (events.has("message.sent")) return this.#announce(sent, event, msg);
-    return isThenable(sent) ? Promise.resolve(sent).then(nothing) : DONE;
   }
 
   #publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean> {
@@ -163,6 +174,11 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   #announce(sending: Awaitable<boolean>, event: string, msg: unknown): Promise<void> {
+    if (this.#parts.events.has("message.sent")) return this.#emitSent(sending, event, msg);
+    return isThenable(sending) ? Promise.resolve(sending).then(nothing) : DONE;
+  }
+
+  #emitSent(sending: Awaitable<boolean>, event: string, msg: unknown): Promise<void> {
     const emit = (sent: boolean): void => {
       if (sent) this.#parts.events.emit("message.sent", { event, msg, topic: this.name });
     };
@@ -191,7 +207,10 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
 
   async subscribe(connections: Audience, options?: { label?: string }): Promise<void> {
     checkOptions("subscribe", options, ["label"]);
-    await forEach(connections, (id) => this.#subscribe(id, options?.label));
+    await this.#parts.order.after(
+      this.name,
+      () => forEach(connections, (id) => this.#subscribe(id, options?.label)),
+    );
   }
 
   unsubscribe(connections: Audience): Promise<void> {
@@ -236,7 +255,8 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
 
   async history(options: HistoryOptions = {}): Promise<HistoryEvent[]> {
     checkOptions("history", options, ["before", "limit"]);
-    return await readHistory(this.#parts, this.#address, options);
+    const read = (): Promise<HistoryEvent[]> => readHistory(this.#parts, this.#address, options);
+    return await this.#parts.order.after(this.name, read);
   }
 
   async count(): Promise<number> {

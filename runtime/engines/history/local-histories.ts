@@ -76,6 +76,11 @@ export class LocalHistories {
     return history.append(text, options);
   }
 
+  /** Given while appends wait, which a read must not overtake. It never rejects. */
+  waiting(topic: string): Promise<void> | undefined {
+    return this.#histories.get(topic)?.waiting;
+  }
+
   async drop(topic: string): Promise<void> {
     const [{ driver }, history] = [this.#parts, this.#histories.get(topic)];
     history?.forgetRuns();

@@ -60,6 +60,10 @@ export class LocalHistory {
     return this.#waiting + this.#appending > 0;
   }
 
+  get waiting(): Promise<void> | undefined {
+    return this.#waiting > 0 ? this.#turn.catch(() => {}) : undefined;
+  }
+
   get hasRuns(): boolean {
     return this.#record !== undefined;
   }

@@ -56,6 +56,10 @@ export class StateHash {
     this.#channel = link.channel(`state:${topic}`);
   }
 
+  get sharded(): boolean {
+    return this.#link.sharded;
+  }
+
   listen(hear: (change: Change) => void): Promise<void> {
     return this.#link.listen(this.#channel, (message) => hear(changeOf(message)));
   }

@@ -135,8 +135,9 @@ export class StateReplica extends TopicState {
     );
     const room = limits.totalStateBytes - memory.used;
     const written = await this.#hash.write(write, value, { expected, limits, room });
-    // If it is the next, there is no need to wait for pub/sub.
-    if (written.kind === "done" && !this.#syncing && !this.#inDoubt) {
+    // If it is the next, there is no need to wait for pub/sub. On Redis Cluster, a command that went
+    // through another server could then reach the other nodes first.
+    if (written.kind === "done" && !this.#syncing && !this.#inDoubt && !this.#hash.sharded) {
       this.#takeIfNext(written.change);
     }
     return written;

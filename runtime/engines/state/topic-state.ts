@@ -73,6 +73,11 @@ export abstract class TopicState {
   abstract mayClose(idleMs: number): boolean;
   protected abstract catchUp(): Promise<void>;
 
+  /** Given while it is fetching changes that it has been told of. */
+  get reading(): Promise<void> | undefined {
+    return undefined;
+  }
+
   /** Resolves when `map` has every write that was started before, and nothing that has expired. */
   async refresh(): Promise<void> {
     await this.catchUp();

@@ -13,6 +13,8 @@ export class FanOut implements FeedSource {
   readonly topic: string;
   readonly state: TopicState;
   readonly feeds = new Map<StateFeed, StateWindow>();
+  /** Each settles when a subscription from before a sleep has its feed again. */
+  readonly restoring = new Set<Promise<void>>();
   shared: Map<number, Shared> | undefined;
   /** How many subscriptions have a feed, or own entries. */
   users = 0;

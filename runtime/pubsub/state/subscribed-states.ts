@@ -88,10 +88,11 @@ export class SubscribedStates {
     return state.write({ kind: "set", key, value: { json, owner, until }, once });
   }
 
-  /** Resolves when this node's copy of a topic's state has every write, or after a while without. */
-  catchUp(topic: string): Promise<unknown> | undefined {
-    const state = this.#fanOuts.get(topic)?.state;
-    return state && within(CATCH_UP_MS, state.refresh());
+  /** Given while a topic's changes are on their way to its feeds, as after a sleep. It waits only so long. */
+  catchingUp(topic: string): Promise<unknown> | undefined {
+    const { state, restoring } = this.#fanOuts.get(topic) ?? {};
+    const waits = [state?.reading, ...restoring ?? []].filter((wait) => wait);
+    return waits.length > 0 ? within(CATCH_UP_MS, Promise.allSettled(waits)) : undefined;
   }
 
   /** Sends the changes that are waiting, as far as they fit, because the subscription is about to end. */
@@ -129,7 +130,16 @@ export class SubscribedStates {
   }
 
   /** Nothing is sent to the subscriber until `cleared` resolves. */
-  async restore(
+  restore(subscription: Subscription, saved: SavedState, cleared?: Promise<void>): Promise<void> {
+    const { restoring } = this.#use(subscription).fanOut;
+    const restored: Promise<void> = this.#restore(subscription, saved, cleared)
+      .finally(() => restoring.delete(restored));
+    // A guard that `cleared` waits for may itself remove a subscriber.
+    if (!cleared) restoring.add(restored);
+    return restored;
+  }
+
+  async #restore(
     subscription: Subscription,
     { request, owned, owner }: SavedState,
     cleared?: Promise<void>,

@@ -50,6 +50,10 @@ export class StateReplica extends TopicState {
     return written.json;
   }
 
+  override get reading(): Promise<void> | undefined {
+    return this.#nextRead ?? this.#reading;
+  }
+
   positionAt(stamp: Stamp): string {
     return positionIn(this.#lineage!, this.map.head, stamp);
   }

@@ -1,0 +1,26 @@
+import { checkCloseCode, Close } from "../connections/close-codes.ts";
+import type { LiveConnection } from "../connections/live-connection.ts";
+import type { SubscribedStates } from "./state/subscribed-states.ts";
+import type { WriteOrder } from "./write-order.ts";
+
+export interface ClosingParts {
+  readonly order: WriteOrder;
+  readonly states: Pick<SubscribedStates, "flushAll">;
+}
+
+/** Closes a connection on the application's word, once it has what was written to its topics before. */
+export function closeInOrder(
+  { order, states }: ClosingParts,
+  connection: LiveConnection,
+  code: number = Close.removed,
+  reason: string = "",
+): Promise<void> {
+  checkCloseCode(code);
+  const topics = [...connection.subscriptions.keys()];
+  connection.lostAccess ||= code === Close.removed;
+  if (order.mustWait(topics)) connection.mute();
+  return order.remove(topics, () => {
+    states.flushAll(connection);
+    connection.close(code, reason);
+  });
+}
