@@ -4,6 +4,7 @@ import { remember } from "../base/remember.ts";
 import { segmentsOf } from "../base/segments.ts";
 import { type Destination, resolveRoute, resolveTopic, type TopicAddress } from "./resolve.ts";
 import { readRouteFile, type RouteFile } from "./route-file.ts";
+import { mayMatch } from "./topic-pattern.ts";
 import {
   buildTree,
   checkEnclosed,
@@ -17,6 +18,8 @@ import {
 export class Router {
   #mounts = new Map<object, RouteFile[]>();
   #root: RouteNode = buildTree([]);
+  /** The patterns of the topics that have history, once they have been asked for. */
+  #withHistory: string[] | undefined;
   readonly #destinations = new Map<string, Destination>();
   readonly #topics = new Map<string, TopicAddress>();
 
@@ -34,6 +37,7 @@ export class Router {
     for (const file of added) if (file.kind === "action") checkEnclosed(root, file);
     this.#mounts = mounts;
     this.#root = root;
+    this.#withHistory = undefined;
     this.#destinations.clear();
     this.#topics.clear();
   }
@@ -53,6 +57,12 @@ export class Router {
 
   topic(name: string): TopicAddress {
     return this.#topics.get(name) ?? remember(this.#topics, name, resolveTopic(this.#root, name));
+  }
+
+  /** Whether a pattern such as `/room/**` could match a topic that has history. */
+  mayHaveHistory(pattern: string): boolean {
+    this.#withHistory ??= this.table().filter((each) => each.history).map((each) => each.pattern);
+    return this.#withHistory.some((route) => mayMatch(pattern, route));
   }
 
   /** The events that some topic has a listener to. */

@@ -42,6 +42,20 @@ export function patternOf(name: string): string {
   return name.replaceAll("*", "%2A");
 }
 
+/** Whether the pattern could match a topic of a route, such as `/room/:id` or `/files/*path`. */
+export function mayMatch(pattern: string, route: string): boolean {
+  const [steps, parts] = [stepsOf(pattern), splitPath(route)];
+  for (const [index, step] of steps.entries()) {
+    const part = parts[index];
+    if (step === Infinity || part?.startsWith("*")) return true;
+    if (part === undefined) return false;
+    if (step !== 1 && part[0] !== ":" && step !== part && step !== encodeSegment(part)) {
+      return false;
+    }
+  }
+  return parts.length === steps.length || parts[steps.length]!.startsWith("*");
+}
+
 /** What the name of every topic that matches starts with. */
 export function fixedPrefix(pattern: string): string {
   const steps = stepsOf(pattern);

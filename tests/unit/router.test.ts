@@ -182,3 +182,27 @@ test("the index of topics finds what trying a pattern on every name would", () =
     RUNS,
   );
 });
+
+test("a pattern may match a route whenever it matches one of the route's topics", () => {
+  const path = (...parts) => fc.array(fc.constantFrom(...parts), { maxLength: 3 });
+  fc.assert(
+    fc.property(
+      path("a", "b", "*", "**"),
+      path("a", "b", ":id"),
+      path("a", "b"),
+      (steps, route, rest) => {
+        const pattern = `/${steps.join("/")}`;
+        const filled = route.map((part) => part === ":id" ? "a" : part);
+        const cases = [[route, filled], [[...route, "*rest"], [...filled, ...rest]]];
+        return cases.every(([parts, name]) =>
+          !compilePattern(pattern)(`/${name.join("/")}`) ||
+          (mayMatch(pattern, `/${parts.join("/")}`) &&
+            `/${name.join("/")}`.startsWith(fixedPrefix(pattern)))
+        );
+      },
+    ),
+    { seed: 1, numRuns: 3000 },
+  );
+  expect(["/org/*/alerts", "/org/*", "/p/**"].map((each) => mayMatch(each, "/org/:id/doc")))
+    .toEqual([false, false, false]);
+});

@@ -3,12 +3,14 @@ import { allOrThrow, DONE, promised } from "../../base/awaitable.ts";
 import { isPassing } from "../../base/errors.ts";
 import type { Engine } from "../../engines/engine.ts";
 import type { Reloads } from "../../pubsub/reloads.ts";
+import type { Router } from "../../routing/router.ts";
 import { compilePattern, fixedPrefix } from "../../routing/topic-pattern.ts";
 import { idsOf } from "./audience.ts";
 
 interface Parts {
   readonly engine: Engine;
   readonly reloads: Reloads;
+  readonly router: Pick<Router, "mayHaveHistory">;
 }
 
 type Publish = (name: string) => Promise<void>;
@@ -16,7 +18,7 @@ type Publish = (name: string) => Promise<void>;
 const VOIDED_AT_ONCE = 200;
 
 export function topicSet(
-  { engine, reloads }: Parts,
+  { engine, reloads, router }: Parts,
   pattern: string,
   topicNamed: (name: string) => Topic,
 ): TopicSet {
@@ -49,7 +51,8 @@ export function topicSet(
         if (isPassing(error)) reloads.everywhere(pattern);
         throw error;
       });
-      const isRecorded = !("only" in options) && options.record !== false;
+      const isRecorded = !("only" in options) && options.record !== false &&
+        router.mayHaveHistory(pattern);
       // During a deploy another node may have a name that this one refuses, which stops no other.
       const publish: Publish = (name) =>
         promised(() => topicNamed(name).publish(event, msg, options));
