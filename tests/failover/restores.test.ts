@@ -125,6 +125,16 @@ describeWithRedis("Redis", () => {
   restoring("as the store", () => inRedis("store"));
   restoring("without INFO", () => inRedis("engine", ["user default on nopass ~* &* +@all -info"]));
 
+  test("as the engine beside a store in memory, it lets a client recover over a restart", async () => {
+    const redis = await keep(startRedis());
+    const scene = await sceneIn({ launch: () => startNode("bun", redis.url, "memory") });
+    await scene.client.offline(() => scene.replace().then(() => scene.write("missed")));
+    await scene.has("kept", "missed");
+    expect(scene.gaps).toBe(0);
+    await (await scene.server.connect()).call(`${TOPIC}/close`, { deleteHistory: true });
+    expect(await redis.command("hexists", "{topicwire:store}:values", `v${TOPIC}`)).toBe(0);
+  });
+
   test("a subscriber that stays through a restart of Redis can still recover afterwards", async () => {
     const redis = await keep(startRedis(["appendonly yes", "appendfsync always"]));
     const scene = await sceneIn({ launch: () => startNode("bun", redis.url) });

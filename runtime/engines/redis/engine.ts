@@ -3,7 +3,8 @@ import type { Range, Retention } from "../../api/store-driver.ts";
 import { DONE, within } from "../../base/awaitable.ts";
 import { SetupError } from "../../base/errors.ts";
 import type { RedisAddress } from "../../drivers/redis/address.ts";
-import { Space, type Storage } from "../../stores/storage.ts";
+import { RedisStore } from "../../stores/redis.ts";
+import { Space, Storage } from "../../stores/storage.ts";
 import type {
   Engine,
   EngineNode,
@@ -33,7 +34,8 @@ const TICK_MS = 1000;
 interface Options {
   readonly keyBytes: number;
   readonly store: NodeStoreParts;
-  readonly storage: Storage;
+  /** The application's, if its store is this Redis. */
+  readonly storage: Storage | undefined;
   /** Called if the node, once it has joined, finds the cluster to be of another version. */
   onExcluded(error: Error): void;
 }
@@ -44,7 +46,9 @@ export class RedisEngine implements Engine {
   readonly #node: EngineNode;
   readonly #link: Link;
   readonly #store: NodeStore;
+  /** For the records of topics' positions, which stay with their histories in this Redis. */
   readonly #storage: Storage;
+  readonly #ownsStorage: boolean;
   readonly #streams: Streams;
   readonly #peers: Peers;
   readonly #requests: Requests;
@@ -60,8 +64,10 @@ export class RedisEngine implements Engine {
   #timer: ReturnType<typeof setTimeout> | undefined;
   #closed = false;
 
-  private constructor(link: Link, node: EngineNode, { keyBytes, store, storage }: Options) {
+  private constructor(link: Link, node: EngineNode, storage: Storage, options: Options) {
+    const { keyBytes, store } = options;
     this.#storage = storage;
+    this.#ownsStorage = storage !== options.storage;
     this.#store = new NodeStore(store, link);
     this.#node = node;
     this.#link = link;
@@ -87,7 +93,11 @@ export class RedisEngine implements Engine {
 
   static async open(address: RedisAddress, node: EngineNode, options: Options): Promise<Engine> {
     const link = await Link.open(address, node.events);
-    const engine = new RedisEngine(link, node, options);
+    const storage = options.storage ?? await openStorage(address, node).catch((error) => {
+      link.close();
+      throw error;
+    });
+    const engine = new RedisEngine(link, node, storage, options);
     try {
       // Before it listens, so that it hears nothing that it would misread.
       await checkVersion(link, LEASE_MS);
@@ -95,7 +105,7 @@ export class RedisEngine implements Engine {
       await engine.#requests.start();
       await engine.#peers.beat();
     } catch (error) {
-      link.close();
+      engine.#disconnect();
       throw error;
     }
     try {
@@ -103,7 +113,7 @@ export class RedisEngine implements Engine {
     } catch (error) {
       // The others have heard of it, and would wait for its answers.
       if (error instanceof SetupError) await engine.close();
-      else link.close();
+      else engine.#disconnect();
       throw error;
     }
     engine.#peers.onExcluded = options.onExcluded;
@@ -144,8 +154,7 @@ export class RedisEngine implements Engine {
   }
 
   async voidPositions(topic: string): Promise<void> {
-    const { attempt, driver } = this.#storage;
-    await attempt(() => driver.delete(Space.runs + topic));
+    await this.#deleteRecord(topic);
     // A node may have subscribers after all, if it is cut off or they have just come.
     await this.#streams.renew(topic, "any");
   }
@@ -158,8 +167,8 @@ export class RedisEngine implements Engine {
     };
   }
 
-  dropHistory(topic: string): Promise<void> {
-    return this.#streams.drop(topic);
+  async dropHistory(topic: string): Promise<void> {
+    await Promise.all([this.#streams.drop(topic), this.#deleteRecord(topic)]);
   }
 
   noteLingering(topic: string, until: number | "open" | "over"): void {
@@ -239,7 +248,17 @@ export class RedisEngine implements Engine {
     const bye = this.#peers.beat(0).then(() => this.#requests.ask("bye", []));
     await within(800, Promise.allSettled([bye, this.#store.leave()]));
     this.states.close();
+    this.#disconnect();
+  }
+
+  #disconnect(): void {
     this.#link.close();
+    if (this.#ownsStorage) this.#storage.close().catch(() => {});
+  }
+
+  async #deleteRecord(topic: string): Promise<void> {
+    const { attempt, driver } = this.#storage;
+    await attempt(() => driver.delete(Space.runs + topic));
   }
 
   #adopt(peer: string): Promise<void> {
@@ -289,4 +308,10 @@ export class RedisEngine implements Engine {
       this.#notes.renew().catch(report),
     ]);
   }
+}
+
+async function openStorage(address: RedisAddress, { events, clock }: EngineNode): Promise<Storage> {
+  // Another application with this prefix may have logs there, which are not this one's to drop.
+  const driver = await RedisStore.open(address, { historyBytes: 0, inUse: () => true });
+  return new Storage(driver, events, clock);
 }

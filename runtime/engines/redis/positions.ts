@@ -5,7 +5,7 @@ import type { HistoryHead } from "../history/runs.ts";
 
 /**
  * Names the positions of a topic that has subscribers on this node. Redis keeps the runs, but cannot
- * list topics cheaply. So each name also has a token from the topic's record in the store, and
+ * list topics cheaply. So each name also has a token from the topic's record in a Redis store, and
  * deleting that record voids the positions, as it does on the other engines.
  */
 export class Positions {

@@ -73,7 +73,7 @@ export function openEngine(
     const shareable = driver.durable && !/^(sqlite|file):/.test(store);
     return RedisEngine.open(parseRedisAddress(engine, dir), node, {
       keyBytes,
-      storage,
+      storage: store === engine ? storage : undefined,
       store: { driver, shareable, storeName: nameOf(store), engineName },
       onExcluded: ({ message }) =>
         halt(
