@@ -11,6 +11,8 @@ interface Parts {
 export const ALL_TOPICS = "/**";
 /** An outage fails many publishes, and their topics load again at most this often. */
 const PAUSE_MS = 1000;
+/** Each is a command to every node. Past this many, one command for all topics is cheaper. */
+const MAX_PATTERNS = 100;
 
 /** Has subscribers load their data again, when they may have missed the event for a change to it. */
 export class Reloads {
@@ -34,7 +36,7 @@ export class Reloads {
 
   /** For the subscribers on every node. It keeps trying for as long as the engine is unavailable. */
   everywhere(pattern: string): void {
-    this.#due.add(pattern);
+    this.#due.add(this.#due.size < MAX_PATTERNS ? pattern : ALL_TOPICS);
     if (!this.#sending) void this.#send();
   }
 
@@ -56,7 +58,8 @@ export class Reloads {
   }
 
   #askAll(): Promise<unknown> {
-    const [{ engine }, patterns] = [this.#parts, [...this.#due]];
+    const { engine } = this.#parts;
+    const patterns = this.#due.has(ALL_TOPICS) ? [ALL_TOPICS] : [...this.#due];
     this.#due.clear();
     return Promise.all(
       patterns.map((each) => engine.ask("reload", each).catch(() => this.#due.add(each))),
