@@ -35,7 +35,9 @@ export function renderMessages(room) {
 function itemFor(room, message) {
   const { from, text, attachment, offset, failure } = message;
   const mine = from.id === session.me.id;
-  const item = element(`${room.info.id} ${offset ?? `pending ${message.id}`}`, () => {
+  // After a gap, an offset may be another message's.
+  const key = offset ? `${room.loads} ${offset}` : `pending ${message.id}`;
+  const item = element(`${room.info.id} ${key}`, () => {
     const bubble = h(
       "div",
       { className: "bubble" },

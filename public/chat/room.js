@@ -8,6 +8,8 @@ export class Room {
   pending = [];
   typing = new Map();
   loading = false;
+  /** How many times the messages have been loaded afresh. */
+  loads = 0;
   #receipts = new Map();
   /** The server's count of unread messages, up to the offset `newest`. */
   #counted = { newest: 0, unread: 0 };
@@ -49,6 +51,7 @@ export class Room {
     });
     const reload = () => {
       this.messages = [];
+      this.loads++;
       this.loading = false;
       this.loadOlder();
     };
