@@ -49,9 +49,7 @@ export function mayMatch(pattern: string, route: string): boolean {
     const part = parts[index];
     if (step === Infinity || part?.startsWith("*")) return true;
     if (part === undefined) return false;
-    if (step !== 1 && part[0] !== ":" && step !== part && step !== encodeSegment(part)) {
-      return false;
-    }
+    if (step !== 1 && part[0] !== ":" && step !== part) return false;
   }
   return parts.length === steps.length || parts[steps.length]!.startsWith("*");
 }
