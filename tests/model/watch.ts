@@ -23,7 +23,8 @@ export class Watch {
     this.subscription = tab.use().subscribe(topic, { reduce, keep: 1000, ...last && { last } });
     this.subscription.on("said", ({ id }) => {
       this.heard.push(id);
-      this.heardAs.set(id, tab.shown);
+      // Until a sign-in is answered, an event may have been sent to the guest.
+      this.heardAs.set(id, tab.owners.length === 1 ? tab.shown : null);
     });
     this.subscription.onGap(() => {
       this.gaps.push(now());
