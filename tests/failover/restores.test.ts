@@ -1,7 +1,7 @@
 // A store goes back in time while no server that knew of the lost writes is there to notice.
 import { expect, test } from "bun:test";
-import { cpSync, rmSync } from "node:fs";
-import { SET_UPS } from "../cloudflare/set-ups.ts";
+import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { objects, SET_UPS } from "../cloudflare/set-ups.ts";
 import { bundle, copyOf, startWorker } from "../cloudflare/workerd.ts";
 import { proxiedClients, shows } from "../support/clients.ts";
 import { FIXTURE, project } from "../support/runtimes.ts";
@@ -119,6 +119,38 @@ for (const [name, env] of SET_UPS) {
     });
   });
 }
+
+test(
+  "a home that is restored by itself gives a gap to those who stay and those who return",
+  async () => {
+    const storage = project();
+    const app = await (built ??= bundle(copyOf(FIXTURE)));
+    const scene = await sceneIn({
+      launch: () => startWorker(app, { env: objects(2, 1), storage }),
+    });
+    const stays = (await clientOf({ server: scene.server })).subscribe(TOPIC, { last: 10 });
+    await stays.ready;
+    await scene.write("marker");
+    await scene.server.hibernate();
+    const path = [...new Bun.Glob("**/*.sqlite*").scanSync({ cwd: storage, absolute: true })]
+      .find((each) => readFileSync(each).includes("marker")).replace(/-wal$/, "");
+    const files = [path, `${path}-wal`, `${path}-shm`];
+    const backup = files.filter(existsSync).map((each) => [each, readFileSync(each)]);
+    await scene.write("lost");
+    await scene.has("kept", "marker", "lost");
+    await scene.client.offline(async () => {
+      await scene.server.hibernate();
+      for (const each of files) rmSync(each, { force: true });
+      for (const [each, bytes] of backup) writeFileSync(each, bytes);
+      for (const name of ["new", "newer"]) await scene.write(name);
+    });
+    const names = ["kept", "marker", "new", "newer"];
+    await scene.has(...names);
+    await shows(stays, ({ events }) => Bun.deepEquals(events.map(({ msg }) => msg), names));
+    expect(scene.gaps).toBe(1);
+  },
+  60_000,
+);
 
 describeWithRedis("Redis", () => {
   restoring("as the engine", () => inRedis("engine"));

@@ -31,6 +31,8 @@ export class Feed {
   #knowsMembers = false;
   #receipt: Receipt | undefined;
   #position: Position | undefined;
+  /** A home starts a stream each time it wakes. Parcels of an earlier one can come late. */
+  #newestStream: string;
   #starting: Promise<void> | undefined;
   #stopped = false;
 
@@ -44,6 +46,7 @@ export class Feed {
     this.#isLive = resumed !== undefined;
     this.#receipt = resumed?.progress?.receipt;
     this.#position = resumed?.progress?.position;
+    this.#newestStream = this.#receipt?.[0] ?? "";
   }
 
   /** Resolves when it gets the topic's news, and the roster is whole. */
@@ -70,6 +73,10 @@ export class Feed {
   receive(news: News, receipt: Receipt): void {
     if (news.kind === "start" ? news.token !== this.#token : !this.#isLive) return;
     if (receipt[0] === this.#receipt?.[0] && receipt[1] <= this.#receipt[1]) return;
+    if (receipt[0] > this.#newestStream && positionBefore(news)) {
+      this.#newestStream = receipt[0];
+      this.#checkNotRestored(news);
+    }
     this.#isLive = true;
     this.#receipt = receipt;
     this.#waiting.push(news);
@@ -82,12 +89,19 @@ export class Feed {
     this.#parts.node.broken(this.#topic);
   }
 
+  /** A home that wakes with fewer events than it had sent has been restored by itself. */
+  #checkNotRestored(news: News): void {
+    const [before, topic] = [positionBefore(news), this.#topic];
+    if (!before || before.epoch !== this.#position?.epoch) return;
+    if (before.offset >= this.#position.offset) return;
+    this.#position = before;
+    this.#parts.homes.tell(topic, "voidPositions", { topic });
+  }
+
   #passOn(): void {
     while (this.#waiting.length > 0 && !this.#stopped) {
       const news = this.#waiting.at(0)!;
-      const position = "position" in news ? news.position : undefined;
-      const before = position &&
-        { ...position, offset: position.offset - Number(news.kind === "event") };
+      const before = positionBefore(news);
       if (
         before && before.epoch === this.#position?.epoch && before.offset > this.#position.offset
       ) {
@@ -146,6 +160,12 @@ export class Feed {
     this.#position = position;
     if (!isFirst && !this.#stopped) this.#parts.node.broken(this.#topic);
   }
+}
+
+/** Where the history stood just before this news, if the news says. */
+function positionBefore(news: News): Position | undefined {
+  const position = "position" in news ? news.position : undefined;
+  return position && { ...position, offset: position.offset - Number(news.kind === "event") };
 }
 
 function changeOf(standing: Standing): Parameters<EngineNode["presence"]>[2] {

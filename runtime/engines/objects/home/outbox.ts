@@ -24,7 +24,8 @@ const LONGEST_PAUSE_MS = 5000;
  */
 export class Outbox {
   readonly #parts: OutboxParts;
-  readonly #stream = newEpoch();
+  /** A later stream has a greater name. */
+  readonly #stream = Date.now().toString(36) + newEpoch();
   readonly #items = new Queue<{ readonly item: Item; readonly length: number }>();
   #length = 0;
   /** How many items have been confirmed, or given up. */
