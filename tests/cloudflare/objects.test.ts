@@ -165,6 +165,14 @@ test("calls that fail before and after they take effect happen once, with no key
   for (const peer of peers) expect(await peer.collect(60)).toEqual(range(60));
 });
 
+test("subscribers load again after the reset of a gateway whose connections had no subscriptions", async () => {
+  const [server, a, b] = await subscribers();
+  await a.call("/loaded/$subscribe");
+  await server.probe("reset", gatewayOf(b));
+  await a.call("/everyone");
+  expect(await a.next({ type: "reload" })).toEqual({ type: "reload", topic: "/loaded" });
+});
+
 test("when a home finds that a gateway was reset, subscribers load again, but not when it has only emptied", async () => {
   const [server, a, b, c] = await subscribers("/plain/1");
   await c.call("/loaded/$subscribe");

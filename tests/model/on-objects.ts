@@ -36,7 +36,7 @@ export function onOneObject(env) {
 
 /** Two gateways and two homes. */
 export function onManyObjects(env) {
-  return onWorkerd({ ...env, ...objects(2, 2) }, ({ probe }) => {
+  return onWorkerd({ ...env, ...objects(2, 2) }, ({ probe, url }) => {
     const during = (valuesOf, usual) => async (n, meanwhile) => {
       await probe("set", valuesOf(n));
       await meanwhile();
@@ -48,7 +48,11 @@ export function onManyObjects(env) {
       });
     const failing = (share) => ({ faults: { before: share, after: share } });
     return {
-      resetGateway: (n) => probe("reset", named("gateway", n % 2)),
+      /** A gateway learns of its reset when it next wakes. Requests go to the gateways in turn. */
+      async resetGateway(n) {
+        await probe("reset", named("gateway", n % 2));
+        for (const _ of [0, 1]) await fetch(new URL("/wake", url.replace("ws", "http")));
+      },
       resetHome: (n) => probe("reset", named("home", n % 2)),
       unreachableGateway: unreachable("gateway"),
       unreachableHome: unreachable("home"),

@@ -52,9 +52,7 @@ export type News =
 export type Item =
   | (News & { readonly topic: string })
   /** News of any of the home's topics may have gone missing. */
-  | { readonly kind: "lost" }
-  /** A gateway has been reset, perhaps between a commit and its event. */
-  | { readonly kind: "reset"; readonly node: NodeName };
+  | { readonly kind: "lost" };
 
 /** Items in a row. A home numbers them within a `stream`, which is new each time that it wakes. */
 export interface Parcel {

@@ -115,8 +115,13 @@ export class DurableHost implements Host, Sleep, Waking {
 
   streaming(any: boolean): void {
     const { kv } = this.#parts.state.storage;
-    if (any) kv.put(STREAMING, true);
-    else kv.delete(STREAMING);
+    if (any) {
+      kv.put(STREAMING, true);
+      this.#parts.backing?.occupancy.connected();
+    } else {
+      kv.delete(STREAMING);
+      this.#disconnected();
+    }
   }
 
   restore(core: Core): void {
@@ -153,7 +158,7 @@ export class DurableHost implements Host, Sleep, Waking {
 
   /** Call it when the plugins have booted. */
   async finish(): Promise<Awake> {
-    const { state, attachments, sleepers, hadSockets } = this.#parts;
+    const { state, attachments, sleepers, backing, hadSockets } = this.#parts;
     const [{ core, sockets, revival, departed }, clock] = [this.#restored!, this.clock];
     const sweeper = this.#sweeper!;
     for (const [departure, connection] of departed) {
@@ -171,6 +176,7 @@ export class DurableHost implements Host, Sleep, Waking {
       attachments.eraseAll();
       sweeper.store.unpin();
     }
+    backing?.occupancy.started(core.reloads);
     core.announce("");
     return {
       core,
@@ -178,11 +184,22 @@ export class DurableHost implements Host, Sleep, Waking {
       accept(ws, admission) {
         state.acceptWebSocket(ws);
         sleepers.exclude(ws);
+        backing?.occupancy.connected();
         sockets.add(ws, admission.subprotocol, (to) => admission.open(to) as LiveConnection);
       },
       message: (ws, data) => revival.onceAwake(ws, (connection) => connection?.message(data)),
-      closed: (ws, code, reason) => revival.onceAwake(ws, () => sockets.closed(ws, code, reason)),
+      closed: (ws, code, reason) => {
+        revival.onceAwake(ws, () => sockets.closed(ws, code, reason));
+        this.#disconnected();
+      },
     };
+  }
+
+  #disconnected(): void {
+    const { state, backing } = this.#parts;
+    backing?.occupancy.disconnected(() =>
+      state.getWebSockets().length === 0 && !state.storage.kv.get(STREAMING)
+    );
   }
 
   async #readmit(): Promise<void> {

@@ -48,8 +48,6 @@ export class ObjectsEngine implements Engine {
   readonly #feeds: Feeds;
   readonly #claims: Claims;
   readonly #requests: Requests;
-  /** The gateways whose reset it has heard of, which several homes may report. */
-  readonly #resets = new Set<NodeName>();
 
   constructor(parts: EngineParts) {
     const { homes, node, name, subscribers, keyBytes } = this.#parts = parts;
@@ -69,7 +67,6 @@ export class ObjectsEngine implements Engine {
 
   /** Takes a home's news. */
   receive(home: number, item: Item, receipt: Receipt): void {
-    if (item.kind === "reset") return this.#reloadFor(item.node);
     this.#parts.node.events.attempt(() => this.#feeds.receive(home, item, receipt), {
       source: "engine",
     });
@@ -188,12 +185,6 @@ export class ObjectsEngine implements Engine {
   close(): Promise<void> {
     this.states.close();
     return DONE;
-  }
-
-  #reloadFor(node: NodeName): void {
-    if (this.#resets.has(node)) return;
-    this.#resets.add(node);
-    this.#parts.node.reload();
   }
 
   #holderOf(name: string, ms: number | undefined): Promise<number | undefined> {

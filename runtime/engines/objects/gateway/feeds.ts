@@ -33,7 +33,7 @@ export class Feeds {
     for (let filling; (filling = this.#feeds.get(topic)?.filling);) await filling;
   }
 
-  receive(home: number, item: Exclude<Item, { kind: "reset" }>, receipt: Receipt): void {
+  receive(home: number, item: Item, receipt: Receipt): void {
     if (item.kind === "lost") {
       for (const topic of this.topicsOf(home)) this.#find(topic)?.lost();
       return;

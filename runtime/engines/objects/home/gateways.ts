@@ -29,7 +29,6 @@ const REMIND_MS = 5000;
 export class Gateways {
   readonly #parts: Parts;
   readonly #known = new Map<number, Known>();
-  readonly #announced = new Set<NodeName>();
   readonly #heardFrom = new Set<NodeName>();
 
   constructor(parts: Parts) {
@@ -62,20 +61,6 @@ export class Gateways {
     this.#parts.store.set(Space.generation + index, String(known.generation = generation));
     known.outbox.clear();
     if (before !== undefined) this.#parts.onGone();
-  }
-
-  /** Tells the other gateways, once, that a node has gone without leaving its topics. */
-  async announceReset(node: NodeName): Promise<void> {
-    if (this.#announced.has(node)) return;
-    this.#announced.add(node);
-    const others = this.#parts.store.list(Space.generation, undefined, NEVER)
-      .map(([key]) => Number(key.slice(Space.generation.length)))
-      .filter((index) => index !== partsOfNode(node)[0]);
-    await Promise.all(others.map((index) => {
-      const { outbox } = this.#of(index);
-      outbox.add({ kind: "reset", node }, 0);
-      return outbox.flush();
-    }));
   }
 
   /** Asks the node's gateway who it is now. */

@@ -179,8 +179,7 @@ export class HomeTopic {
     const gone = this.#gone();
     if (gone.length === 0) return;
     if (this.#has.history) this.#history.settleIfKnown();
-    const { gateways } = this.#parts;
-    await Promise.all([this.unwatch(...gone), ...gone.map((node) => gateways.announceReset(node))]);
+    await this.unwatch(...gone);
     // The others' copies of the state may have entries that this home has not.
     if (this.watchers.size > 0 && this.#has.state) await this.state.open();
     // The history's day starts when its last subscriber has gone.

@@ -6,6 +6,8 @@ interface Stored {
   readonly generation: number;
   /** Whether a home may have been told of this generation's subscribers. */
   readonly isKnown: boolean;
+  /** Whether it has connections. */
+  readonly isOccupied?: boolean;
   /** The code under which the registrar last let it in. */
   readonly joined?: string;
 }
@@ -15,6 +17,8 @@ const KEY = "gateway";
 /** What a gateway remembers of itself. */
 export class GatewayRecord {
   readonly node: NodeName;
+  /** Whether it has woken without the connections that it had. */
+  readonly wasReset: boolean;
   readonly #kv: DurableStorage["kv"];
   #stored: Stored;
 
@@ -22,7 +26,8 @@ export class GatewayRecord {
   constructor({ kv }: DurableStorage, index: number, hasSockets: () => boolean) {
     this.#kv = kv;
     this.#stored = kv.get(KEY) ?? { version: 1, generation: 0, isKnown: false };
-    const { generation, isKnown } = this.#stored;
+    const { generation, isKnown, isOccupied = false } = this.#stored;
+    this.wasReset = isOccupied && !hasSockets();
     if (isKnown && !hasSockets()) this.#change({ generation: generation + 1, isKnown: false });
     this.node = nodeNamed(index, this.#stored.generation);
   }
@@ -33,6 +38,10 @@ export class GatewayRecord {
 
   set joined(code: string | undefined) {
     if (code !== this.joined) this.#change({ joined: code });
+  }
+
+  set isOccupied(isOccupied: boolean) {
+    if (isOccupied !== !!this.#stored.isOccupied) this.#change({ isOccupied });
   }
 
   /** Call it before a home is told of subscribers. */

@@ -7,7 +7,7 @@ import { StoreAtHomes } from "../../../engines/objects/gateway/store.ts";
 import { connectionIdAt } from "../../../engines/objects/layout.ts";
 import { StoredNotes } from "../../../engines/stored-notes.ts";
 import type { Hub } from "../../../pubsub/hub.ts";
-import type { Backing } from "../backing.ts";
+import type { Backing, Occupancy } from "../backing.ts";
 import { KeptProgress } from "./kept-progress.ts";
 
 /** As much of an application as can answer other objects before its plugins have booted. */
@@ -17,6 +17,7 @@ export interface Reachable {
 }
 
 interface Parts extends Omit<EngineParts, "node" | "subscribers" | "notes" | "keyBytes"> {
+  readonly occupancy: Occupancy;
   useClock(clock: Clock): void;
   /** Gets nothing when the start has failed. */
   reached(by: Reachable | undefined): void;
@@ -25,6 +26,7 @@ interface Parts extends Omit<EngineParts, "node" | "subscribers" | "notes" | "ke
 /** One start of a gateway's application. */
 export class GatewayStart implements Backing {
   readonly store: StoreAtHomes;
+  readonly occupancy: Occupancy;
   readonly #parts: Parts;
   #opened: Reachable | undefined;
   #subscribers: KeptProgress | undefined;
@@ -32,6 +34,7 @@ export class GatewayStart implements Backing {
   constructor(parts: Parts) {
     this.#parts = parts;
     this.store = new StoreAtHomes(parts.homes);
+    this.occupancy = parts.occupancy;
   }
 
   connectionId(): string {

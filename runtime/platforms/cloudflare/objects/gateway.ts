@@ -18,6 +18,7 @@ import type { DurableState } from "../workerd.ts";
 import { GatewayRecord } from "./gateway-record.ts";
 import { GatewayStart, type Reachable } from "./gateway-start.ts";
 import { networkOf } from "./network.ts";
+import { ResetNotice } from "./reset-notice.ts";
 
 /** These concern a gateway that has no connections, too. */
 const WITHOUT_CONNECTIONS = new Set<keyof Operations>(["emit", "topics", "closeTopic"]);
@@ -56,6 +57,8 @@ export class Gateway implements Role {
   }
 
   answer(body: string): Response {
+    // Whatever wakes it, a start gives the other gateways notice. One that fails says why in the log.
+    if (this.#own.wasReset) this.clients.start().catch(() => {});
     return this.#server.answer(body);
   }
 
@@ -90,6 +93,7 @@ export class Gateway implements Role {
     }
     return new GatewayStart({
       ...{ index, network, homes, gateways: layout.gateways, name: record.node },
+      occupancy: new ResetNotice(record),
       watching: () => record.becomeKnown(),
       isStarting: () => !this.clients.isAwake,
       useClock: (clock) => this.#clock = clock,
