@@ -25,10 +25,15 @@ export const WATCH_CHECKS = {
 function isGapExcused({ topic, changedUserAt }, time, world) {
   const faults = world.faults.filter(({ began }) => began < time);
   const size = historySize(topic);
+  // A pattern reaches a topic only for a while after its last subscriber, and not after a close.
+  const mayBeOutOfReachSince = [
+    ...faults.filter(({ skipsTime }) => skipsTime).map(({ began }) => began),
+    ...world.effectsOn(topic, "close").map(({ call }) => call.startedAt),
+  ];
   return size === 0 || recordedOn(world, topic).length > size || changedUserAt < time ||
     faults.some(({ excusesGaps }) => excusesGaps) ||
-    faults.some(({ skipsTime, began }) =>
-      skipsTime && world.effectsOn(topic, "pattern").some(({ call }) => call.doneAt > began)
+    mayBeOutOfReachSince.some((since) =>
+      world.effectsOn(topic, "pattern").some(({ call }) => call.doneAt > since)
     );
 }
 
