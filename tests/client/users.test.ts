@@ -115,7 +115,7 @@ test.each(["/$auth", "/connection/login"])(
 test.each(["ann", undefined])(
   "a retry call that was sent behind a sign-in runs once when the client returns as %s",
   async (second) => {
-    let user;
+    let user = null;
     const own = await scene({ env, token: () => tokenOf(user) });
     const [{ client }, { tag, watcher }] = [own, await own.server.watch()];
     void client.call("/connection/login", { id: "ann", roles: [] });

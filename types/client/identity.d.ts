@@ -7,12 +7,14 @@ export interface Sender {
     sent?: true;
     /** `onOpen` has made it. */
     readonly early?: true;
+    /** For one made while `onOpen` ran: the route of the first of the calls that led to it. */
+    readonly root?: string;
 }
 /** What `Identity` needs to know of a packet. */
 export interface Owned {
-    readonly route: string | undefined;
-    /** Absent if it stays nobody's, as a sign-in does. */
-    readonly sender: Sender | undefined;
+    /** `link`: it is about this connection, and no user's. `keyed`: it can be repeated. */
+    readonly kind: string;
+    readonly sender: Sender;
     /** It may sign in, so it goes out before the connection's user is known. */
     readonly early: boolean;
 }
@@ -24,7 +26,13 @@ interface IdentityListener {
     /** A user has given way to another, or to a guest. */
     changed(): void;
 }
-/** Knows whose the client is. A connection that may sign in from `onOpen` is judged when it has. */
+/**
+ * Knows whose the client is. A connection that may sign in from `onOpen` is judged when it has.
+ *
+ * Until then `onOpen`'s calls go out and the user's wait, so the two have to be told apart. A call is
+ * `onOpen`'s if that makes it before its first `await`, or straight after the answer to another of its
+ * calls. After any other `await`, only a route that `onOpen` is known to call gives it away.
+ */
 export declare class Identity {
     #private;
     /** Counts the times that the user has changed. */
@@ -38,6 +46,8 @@ export declare class Identity {
     /** A connection has been welcomed. If it does not sign in within `patience`, it is a guest's. */
     connected(user: string | undefined, patience: number, onOpen?: () => unknown): void;
     signedIn(user: string): void;
+    /** A packet is about to be given its answer. */
+    answering(sender: Sender): Promise<void>;
     /** The server may now close the connection, and the next one may sign in after all. */
     signInFailed(): void;
     disconnected(): void;

@@ -9,6 +9,7 @@ interface Outgoing extends Owned {
     readonly text: string;
     readonly bytes: number;
     readonly signsIn: boolean;
+    readonly hasKey: boolean;
     early: boolean;
     /** `link`: only for this connection. `keyed`: safe to send again. `raw`: not a packet. */
     readonly kind: "call" | "send" | "keyed" | "link" | "raw";
@@ -19,6 +20,8 @@ interface Outgoing extends Owned {
     /** How many bytes the link had sent before it. */
     behind?: number;
     tries?: number;
+    /** Whether this is the first time that it has gone out, and as a guest's. */
+    isFirstAsGuest?: boolean;
 }
 interface OutboxOptions {
     readonly queue?: number;
@@ -48,8 +51,6 @@ export declare class Outbox {
     opened({ limits }: Welcome, first: () => void): void;
     answered(frame: Answer): void;
     lost(code: number, closed?: ClientError): void;
-    /** Like `flush`, but it waits for no sign-in's answer, because the client is about to close. */
-    finish(): void;
     /** Sends what the limits allow, as few messages. */
     flush(): void;
     /** Sends what it can at the end of this turn. */
