@@ -132,6 +132,25 @@ describeWithRedis("a cluster", () => {
     proxy.close();
   });
 
+  test("a pattern that passes by a node that is cut off gives a gap on the topics that match", async () => {
+    await setUp();
+    const proxy = await Proxy.open(() => redis.url);
+    const engine = nodes[0].env.TOPICWIRE_ENGINE.replace(
+      redis.url,
+      proxy.url.replace("http", "redis"),
+    );
+    nodes.push(await start("bun", { env: { TOPICWIRE_ENGINE: engine } }));
+    const far = await nodes[2].connect();
+    for (const topic of ["/open/1", "/present/1"]) await far.call(`${topic}/$subscribe`);
+    proxy.block();
+    await a.call("/app/publish-all", { pattern: "/open/*" });
+    proxy.reachable = true;
+    await far.next({ type: "unsubscribed", topic: "/open/1", reason: "gap" });
+    await a.call("/present/1/$subscribe");
+    expect((await far.next({ type: "presence" })).joined[0].id).toBe("a");
+    proxy.close();
+  });
+
   test("after a flush subscribers get gap, and members are restored", async () => {
     await setUp();
     const { position } = await b.call("/kept/1/$subscribe");

@@ -89,6 +89,7 @@ export class RedisEngine implements Engine {
     };
     this.#requests.onHello = (peer) => this.#store.sees(peer);
     this.#requests.onSilent = (peer) => this.#adopt(peer);
+    this.#requests.onPassedBy = (topics) => this.#watched.passedBy(topics);
   }
 
   static async open(address: RedisAddress, node: EngineNode, options: Options): Promise<Engine> {

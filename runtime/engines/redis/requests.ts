@@ -10,7 +10,7 @@ import type { Peers } from "./peers.ts";
 import { BROADCAST } from "./scripts.ts";
 import type { Streams } from "./streams.ts";
 
-type Name = keyof Operations | "hello" | "bye";
+type Name = keyof Operations | "hello" | "bye" | "passedBy";
 
 /** How an operation ended on one node. With an error, the value is null. */
 type Result = [value: unknown, error?: ErrorBody];
@@ -35,6 +35,8 @@ export class Requests {
   onSilent: (node: string) => Promise<void> = () => Promise.resolve();
   /** Gives the answer for a node that has just joined. */
   onHello: (node: string) => Promise<unknown> = () => Promise.resolve();
+  /** Called with this node's topics that a publish by pattern did not find, for lack of an answer. */
+  onPassedBy: (topics: readonly string[]) => void = () => {};
 
   readonly #link: Link;
   readonly #streams: Streams;
@@ -79,13 +81,7 @@ export class Requests {
       answers.size >= reached || missing().length === 0 ? resolve() : undefined;
     this.#pending.set(nonce, { answers, working, check });
     try {
-      const publication = {
-        topic: NODES,
-        event: name,
-        json: JSON.stringify(args),
-        hasHistory: true,
-      };
-      const envelope = { nonce, publication, partitions: this.#link.partitions.ids };
+      const envelope = this.#envelope(nonce, name, args);
       const listeners = QUESTIONS.has(name)
         ? (await this.#streams.publish(envelope, undefined))!.listeners
         : await this.commands.send(envelope, REVOCATIONS.has(name));
@@ -98,10 +94,17 @@ export class Requests {
         if (!this.#link.ready) throw engineUnavailable();
         if (Date.now() > deadline || !missing().some((node) => working.has(node))) break;
       }
-      if (this.#peers.others().every((node) => answers.has(node))) this.commands.confirmed(nonce);
+      const absent = this.#peers.others().filter((node) => !answers.has(node));
+      if (absent.length === 0) this.commands.confirmed(nonce);
       const silent = missing();
       for (const node of silent) this.#silent.add(node);
       await Promise.all(silent.map(this.onSilent));
+      const [pattern, isForPublish] = args;
+      if (name === "topics" && isForPublish && absent.length > 0) {
+        // A question is not kept for a node that is cut off, but a command is.
+        const notice = this.#envelope(this.#link.nonce(), "passedBy", [pattern, absent]);
+        await this.commands.send(notice, false);
+      }
       return valuesOf(answers);
     } finally {
       this.#pending.delete(nonce);
@@ -142,9 +145,22 @@ export class Requests {
     for (const { check } of this.#pending.values()) check();
   }
 
+  #envelope(nonce: string, name: Name, args: readonly unknown[]): Envelope {
+    const publication = { topic: NODES, event: name, json: JSON.stringify(args), hasHistory: true };
+    return { nonce, publication, partitions: this.#link.partitions.ids };
+  }
+
+  #notePassedBy(json: string, partitions: Envelope["partitions"]): void {
+    const [pattern, absent] = JSON.parse(json) as [string, string[]];
+    if (!absent.includes(this.#link.node) || !this.#node.started()) return;
+    const find = (): string[] => this.#node.operations.topics(pattern, false);
+    this.onPassedBy(this.#link.partitions.serve(partitions, "topics", [], find) as string[]);
+  }
+
   async #serve({ nonce, publication: { event, json }, partitions }: Envelope): Promise<void> {
     const [asker] = nonce.split(".") as [string];
     if (asker === this.#link.node) return;
+    if (event === "passedBy") return this.#notePassedBy(json!, partitions);
     const say = (...result: Result | []): void =>
       void this.#sendTo(asker, [this.#link.node, nonce, ...result]).catch(() => {});
     this.#silent.delete(asker);

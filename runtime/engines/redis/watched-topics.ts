@@ -14,6 +14,7 @@ import type { Streams } from "./streams.ts";
 
 interface Watched {
   readonly feed: Feed;
+  readonly history: boolean;
   readonly members: Members | undefined;
   readonly positions: Positions;
   readonly started: Promise<void>;
@@ -73,7 +74,7 @@ export class WatchedTopics {
     const started = link
       .listen(channel, (message) => (message[0] === "p" ? members : feed)?.receive(message))
       .then(() => Promise.all([feed.check(true), members?.sync()])).then(() => {});
-    this.#watched.set(topic, { feed, members, positions, started });
+    this.#watched.set(topic, { feed, history, members, positions, started });
     return started;
   }
 
@@ -110,6 +111,13 @@ export class WatchedTopics {
 
   dropNode(peer: string): void {
     for (const { members } of this.#watched.values()) members?.dropNode(peer);
+  }
+
+  /** A publish by pattern did not find these. The publisher itself sees to those with history. */
+  passedBy(topics: readonly string[]): void {
+    for (const topic of topics) {
+      if (this.#watched.get(topic)?.history === false) this.#parts.node.broken(topic);
+    }
   }
 
   /** There has been a break. */
