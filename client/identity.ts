@@ -17,6 +17,7 @@ export interface Sender {
 export interface Owned {
   /** `link`: it is about this connection, and no user's. `keyed`: it can be repeated. */
   readonly kind: string;
+  readonly route: string | undefined;
   readonly sender: Sender;
   /** It may sign in, so it goes out before the connection's user is known. */
   readonly early: boolean;
@@ -118,7 +119,8 @@ export class Identity {
     if (!this.isOpening && !this.#opening) return { user: this.#user };
     const [routes, root] = [this.#routesOfOnOpen, this.#cause?.root ?? route];
     if (this.isOpening || this.#cause?.early || route === AUTH_ROUTE) routes.add(route);
-    else if (this.#isJudged || !routes.has(route) || this.#isSigningIn) {
+    else if (this.#isJudged || this.#isSigningIn) return { user: this.#user, root };
+    else if (!routes.has(route) && !this.#mayBeFirstSignIn(route)) {
       return { user: this.#user, root };
     }
     return { early: true, root };
@@ -152,6 +154,13 @@ export class Identity {
 
   get #isSigningIn(): boolean {
     return this.#listener.unanswered().some(({ early }) => early);
+  }
+
+  /** A guest's first sign-in must not wait behind the calls that are held for it, which use other routes. */
+  #mayBeFirstSignIn(route: string | undefined): boolean {
+    const held = this.#listener.unanswered();
+    return !this.#user && held.some(({ sender }) => sender.sent) &&
+      held.every((each) => each.route !== route);
   }
 
   #judge(user: string | undefined): void {

@@ -96,7 +96,8 @@ export class Outbox {
       throw new ClientError("limit_exceeded", `The offline queue (${queue}) is full.`);
     }
     const id = ++this.#lastId;
-    const signsIn = (packet as { route?: string }).route === AUTH_ROUTE;
+    const { route } = packet as { route?: string };
+    const signsIn = route === AUTH_ROUTE;
     // It may sign in, so the client has to know when it has been handled.
     if (kind === "send" && (signsIn || sender.early) && !this.#identity.isJudged) answer = () => {};
     const text = typeof packet === "string"
@@ -105,7 +106,8 @@ export class Outbox {
     const hasKey = kind === "keyed" || "$stream" in Object(packet);
     const bytes = new TextEncoder().encode(text).length + (hasKey ? ADDED_BYTES : 0);
     const outgoing = {
-      ...{ id, text, bytes, kind, hasKey, sender, fail, answer, signsIn: signsIn && !!answer },
+      ...{ id, route, text, bytes, kind, hasKey, sender, fail, answer },
+      signsIn: signsIn && !!answer,
       early: signsIn || (!sender.sent && !!sender.early),
     };
     this.#queue.push(outgoing);

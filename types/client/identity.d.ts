@@ -14,6 +14,7 @@ export interface Sender {
 export interface Owned {
     /** `link`: it is about this connection, and no user's. `keyed`: it can be repeated. */
     readonly kind: string;
+    readonly route: string | undefined;
     readonly sender: Sender;
     /** It may sign in, so it goes out before the connection's user is known. */
     readonly early: boolean;
