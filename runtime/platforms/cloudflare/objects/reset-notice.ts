@@ -2,8 +2,8 @@ import { ALL_TOPICS, type Reloads } from "../../../pubsub/reloads.ts";
 import type { Occupancy } from "../backing.ts";
 import type { GatewayRecord } from "./gateway-record.ts";
 
-/** One look serves all the connections that close within this time. */
-const LOOK_MS = 1000;
+/** Looking lists every socket, so one look serves all the connections that close within this time. */
+const LOOK_MS = 20;
 
 /**
  * A reset may cut a handler off between a commit and its event, so everyone then has to load again.
