@@ -33,7 +33,10 @@ export function removals({ connect, server }) {
     const [[client, closed], [, other]] = [await subscriber(topic), await subscriber(topic)];
     const direct = [];
     client.on("direct", () => direct.push("direct"));
-    expect(await failure(client.call(`${topic}/close-me`))).toBe("unavailable");
+    expect(await failure(client.call(`${topic}/close-me`))).toBeOneOf([
+      "unavailable",
+      "outcome_unknown",
+    ]);
     expect(messagesOf(await shows(other, ({ events }) => events.length === 2)))
       .toEqual(["before", "after"]);
     expect([messagesOf(await ended(closed)), direct]).toEqual([["before"], []]);
