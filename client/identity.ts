@@ -40,7 +40,7 @@ const CONTINUATION_STEPS = 30;
  *
  * Until then `onOpen`'s calls go out and the user's wait, so the two have to be told apart. A call is
  * `onOpen`'s if that makes it before its first `await`, or straight after the answer to another of its
- * calls. After any other `await`, only a route that `onOpen` is known to call gives it away.
+ * calls. After any other `await`, only its route gives it away.
  */
 export class Identity {
   /** Counts the times that the user has changed. */
@@ -88,8 +88,10 @@ export class Identity {
   }
 
   signedIn(user: string): void {
-    const root = this.#listener.unanswered().find(({ kind }) => kind !== "link")?.sender.root;
-    if (root) this.#routesOfOnOpen.add(root);
+    const [first, second] = this.#listener.unanswered().filter(({ kind }) => kind !== "link");
+    // `onOpen` is likely to repeat a call that has signed in, even if a form made it this time.
+    const route = first?.sender.root ?? (!second && first?.route);
+    if (route) this.#routesOfOnOpen.add(route);
     this.#judge(user);
   }
 

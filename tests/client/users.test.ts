@@ -128,6 +128,25 @@ test.each(["ann", undefined])(
   },
 );
 
+test("onOpen can repeat, after an await, the action by which a form has signed in", async () => {
+  let [saved, hasOpened] = [null, false];
+  const own = await scene({
+    env,
+    async onOpen() {
+      await Bun.sleep(20);
+      if (saved) await own.client.call("/connection/login", saved);
+      hasOpened = true;
+    },
+  });
+  const [{ client }, topic] = [own, `/mine/${unique()}`];
+  await until(() => hasOpened);
+  await client.call("/ping");
+  await client.call("/connection/login", saved = { id: "ann", roles: [] });
+  await own.offline(() => {});
+  await client.call(`${topic}/note`, "back");
+  expect(await client.call(`${topic}/runs`)).toEqual(["back by ann"]);
+});
+
 test("a sign-in of several steps works at each return, and no guest's data is shown meanwhile", async () => {
   const own = await scene({
     open: false,

@@ -32,7 +32,7 @@ interface IdentityListener {
  *
  * Until then `onOpen`'s calls go out and the user's wait, so the two have to be told apart. A call is
  * `onOpen`'s if that makes it before its first `await`, or straight after the answer to another of its
- * calls. After any other `await`, only a route that `onOpen` is known to call gives it away.
+ * calls. After any other `await`, only its route gives it away.
  */
 export declare class Identity {
     #private;
