@@ -19,6 +19,15 @@ describeWithRedis("a cluster", () => {
     nodes = await twoNodes(redis.url);
     [a, b] = [await nodes[0].connect("/?user=a"), await nodes[1].connect("/?user=b")];
   }
+  async function addNodeBehindProxy() {
+    const proxy = await Proxy.open(() => redis.url);
+    const engine = nodes[0].env.TOPICWIRE_ENGINE.replace(
+      redis.url,
+      proxy.url.replace("http", "redis"),
+    );
+    nodes.push(await start("bun", { env: { TOPICWIRE_ENGINE: engine } }));
+    return proxy;
+  }
   const allReady = () => until(async () => await ready(nodes[0]) && await ready(nodes[1]));
   afterEach(() => Promise.all([redis.kill(), ...nodes.map((node) => node.stop())]));
 
@@ -107,12 +116,7 @@ describeWithRedis("a cluster", () => {
 
   test("a node that was cut off catches up on events, members and commands", async () => {
     await setUp();
-    const proxy = await Proxy.open(() => redis.url);
-    const engine = nodes[0].env.TOPICWIRE_ENGINE.replace(
-      redis.url,
-      proxy.url.replace("http", "redis"),
-    );
-    nodes.push(await start("bun", { env: { TOPICWIRE_ENGINE: engine } }));
+    const proxy = await addNodeBehindProxy();
     const [far, banned] = [
       await nodes[2].connect("/?user=far"),
       await nodes[2].connect("/?user=banned"),
@@ -134,12 +138,7 @@ describeWithRedis("a cluster", () => {
 
   test("a pattern that passes by a node that is cut off gives a gap on the topics that match", async () => {
     await setUp();
-    const proxy = await Proxy.open(() => redis.url);
-    const engine = nodes[0].env.TOPICWIRE_ENGINE.replace(
-      redis.url,
-      proxy.url.replace("http", "redis"),
-    );
-    nodes.push(await start("bun", { env: { TOPICWIRE_ENGINE: engine } }));
+    const proxy = await addNodeBehindProxy();
     const far = await nodes[2].connect();
     for (const topic of ["/open/1", "/present/1"]) await far.call(`${topic}/$subscribe`);
     proxy.block();
