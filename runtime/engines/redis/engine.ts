@@ -17,6 +17,7 @@ import type {
 import { topicsWithRecords } from "../history/run-record.ts";
 import type { HistoryHead } from "../history/runs.ts";
 import type { Operations, Post } from "../operations.ts";
+import { fetchBeforeRemoval } from "./before-removal.ts";
 import { Claims } from "./claims.ts";
 import { Link } from "./link.ts";
 import { NodeStore, type NodeStoreParts } from "./node-store.ts";
@@ -90,6 +91,10 @@ export class RedisEngine implements Engine {
     this.#requests.onHello = (peer) => this.#store.sees(peer);
     this.#requests.onSilent = (peer) => this.#adopt(peer);
     this.#requests.onPassedBy = (topics) => this.#watched.passedBy(topics);
+    if (link.sharded) {
+      const parts = { node, watched: this.#watched, states: this.states };
+      this.#requests.beforeRemoval = (...removal) => fetchBeforeRemoval(parts, ...removal);
+    }
   }
 
   static async open(address: RedisAddress, node: EngineNode, options: Options): Promise<Engine> {

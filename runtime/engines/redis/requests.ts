@@ -37,6 +37,9 @@ export class Requests {
   onHello: (node: string) => Promise<unknown> = () => Promise.resolve();
   /** Called with this node's topics that a publish by pattern did not find, for lack of an answer. */
   onPassedBy: (topics: readonly string[]) => void = () => {};
+  /** Gives what a removal has to wait for, if anything. */
+  beforeRemoval: (operation: string, args: unknown[]) => Promise<unknown> | undefined = () =>
+    undefined;
 
   readonly #link: Link;
   readonly #streams: Streams;
@@ -44,6 +47,8 @@ export class Requests {
   readonly #node: EngineNode;
   readonly #pending = new Map<string, Pending>();
   readonly #silent = new Set<string>();
+  /** Given while a removal waits. The operations that come after it wait too. */
+  #removing: Promise<void> | undefined;
 
   constructor(link: Link, streams: Streams, peers: Peers, node: EngineNode) {
     this.#link = link;
@@ -172,6 +177,8 @@ export class Requests {
       const operation = this.#node.started()
         ? this.#node.operations[event as keyof Operations]
         : undefined;
+      const turn = operation && this.#turnOf(event, json!);
+      if (turn) await turn;
       const run = (args: unknown[]): unknown => Reflect.apply(operation!, undefined, args);
       say(
         operation && await this.#link.partitions.serve(partitions, event, JSON.parse(json!), run),
@@ -183,6 +190,17 @@ export class Requests {
     } finally {
       clearTimeout(slow);
     }
+  }
+
+  #turnOf(operation: string, json: string): Promise<void> | undefined {
+    // After a break, a removal has to come before the events that were missed.
+    const mayWait = REVOCATIONS.has(operation) && !this.commands.isCatchingUp;
+    const waiting = mayWait && this.beforeRemoval(operation, JSON.parse(json));
+    if (!waiting) return this.#removing;
+    const turn: Promise<void> = Promise.all([this.#removing, waiting]).then(() => {
+      if (this.#removing === turn) this.#removing = undefined;
+    });
+    return this.#removing = turn;
   }
 
   #sendTo(node: string, message: Envelope | Answer): Promise<unknown> {

@@ -113,6 +113,20 @@ export class WatchedTopics {
     for (const { members } of this.#watched.values()) members?.dropNode(peer);
   }
 
+  has(topic: string): boolean {
+    return this.#watched.has(topic);
+  }
+
+  /** Passes on the recorded events that pub/sub has yet to bring, and runs `also` for each topic. */
+  fetchMissed(topics: readonly string[], also: (topic: string) => unknown): Promise<void> {
+    return inPortions(topics, async (topic) => {
+      const watched = this.#watched.get(topic);
+      // A check that is already under way may have begun too early.
+      const check = (): Promise<void> => watched!.feed.check(true);
+      await Promise.allSettled([watched?.history && check().then(check), also(topic)]);
+    });
+  }
+
   /** A publish by pattern did not find these. The publisher itself sees to those with history. */
   passedBy(topics: readonly string[]): void {
     for (const topic of topics) {
