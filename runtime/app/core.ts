@@ -30,6 +30,7 @@ import { RefusalLog } from "../connections/refusal-log.ts";
 import { Registry } from "../connections/registry.ts";
 import type { Socket } from "../connections/socket.ts";
 import { Turns } from "../connections/turns.ts";
+import { AbandonedHandlers } from "../dispatch/abandoned-handlers.ts";
 import { AnswerShares } from "../dispatch/answer-shares.ts";
 import { Call } from "../dispatch/call.ts";
 import { Inbox, type InboxParts } from "../dispatch/inbox.ts";
@@ -115,6 +116,7 @@ export class Core {
   readonly subscriptions: Subscriptions;
   readonly reviews: AccessReview;
   readonly reloads: Reloads;
+  readonly abandoned: AbandonedHandlers = new AbandonedHandlers();
   readonly states: SubscribedStates;
   readonly keyed: KeyedParts;
   readonly streams: KeptStreams;
@@ -289,7 +291,7 @@ export class Core {
       reviews,
       keyed,
       streams,
-      calls: { events, clock, handlerMs, reviews, contextOf },
+      calls: { events, clock, handlerMs, reviews, abandoned: this.abandoned, contextOf },
       builtIns: { subscriptions, history: { engine, limits } },
     });
 

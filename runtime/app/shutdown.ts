@@ -8,6 +8,7 @@ import type { LiveConnection } from "../connections/live-connection.ts";
 import { serverStopping } from "../connections/refusals.ts";
 import type { Registry } from "../connections/registry.ts";
 import type { Turns } from "../connections/turns.ts";
+import type { AbandonedHandlers } from "../dispatch/abandoned-handlers.ts";
 import type { KeptStreams } from "../dispatch/resumable/kept-streams.ts";
 import type { Engine } from "../engines/engine.ts";
 import { ALL_TOPICS, type Reloads } from "../pubsub/reloads.ts";
@@ -32,6 +33,7 @@ interface Parts {
   readonly phase: Phase;
   readonly events: Emitter<AppEvents>;
   readonly connections: Registry;
+  readonly abandoned: AbandonedHandlers;
   readonly ports: readonly ServedPort[];
   readonly timers: AppTimers;
   readonly hooks: TopicHooks;
@@ -90,6 +92,7 @@ export async function shutDown(parts: Parts): Promise<void> {
   parts.streams.stop();
   await Promise.all([
     groups > 1 && waitFor("HTTP requests", requests, 0),
+    waitFor("the handlers of closed connections", parts.abandoned.settled(), 0),
     waitFor("onUnsubscribe hooks", parts.hooks.settled(), STEP_MS),
     // A peer that never answers the close is no reason to stay.
     within(STEP_MS, connections.emptied()),

@@ -14,6 +14,7 @@ import type { AccessReview } from "../pubsub/access-review.ts";
 import { CallWrites } from "../pubsub/state/state-reader.ts";
 import type { Subscriber } from "../pubsub/subscriber.ts";
 import type { Destination } from "../routing/resolve.ts";
+import type { AbandonedHandlers } from "./abandoned-handlers.ts";
 import type { PublishNames } from "./publish-names.ts";
 
 const NATIVE = native();
@@ -23,6 +24,7 @@ export interface CallParts {
   readonly clock: Clock;
   readonly handlerMs: number;
   readonly reviews: Pick<AccessReview, "follow">;
+  readonly abandoned: Pick<AbandonedHandlers, "add">;
   contextOf(call: Call): Context;
 }
 
@@ -73,6 +75,8 @@ export class Call {
   /** Undoes what `becomeStream` has set up. */
   #endStream: Cancel | undefined;
   #deadline: ReturnType<typeof setTimeout> | undefined;
+  /** Given for an asynchronous handler, until it has taken too long. */
+  #handler: PromiseLike<unknown> | undefined;
 
   constructor(parts: CallParts, queue: CallQueue, packet: Packet, destination: Destination) {
     // Most packets need nothing of the subscriber, and looking at it is a cache miss.
@@ -143,6 +147,10 @@ export class Call {
 
   /** Answers with `reason` now, without waiting for the handler. */
   abandon(reason: RouteError): void {
+    const { abandoned, handlerMs } = this.#parts;
+    if (this.#handler && this.destination.action && !this.#streaming) {
+      abandoned.add(this.#handler, handlerMs);
+    }
     this.#stop(reason);
     this.#fail(reason);
   }
@@ -151,6 +159,7 @@ export class Call {
     result.then((value) => this.#replyWhenRead(value), (error) => this.#fail(error));
     if (this.ended || this.#streaming) return;
     const { handlerMs } = this.#parts;
+    this.#handler = result;
     // A timer of its own, because the next packet starts in the async context of the timer.
     this.#deadline = setTimeout(() => this.#timeOut(handlerMs), handlerMs);
   }
@@ -170,6 +179,7 @@ export class Call {
 
   #timeOut(handlerMs: number): void {
     const error = timedOut(handlerMs);
+    this.#handler = undefined;
     this.abandon(error);
     this.report(error);
   }

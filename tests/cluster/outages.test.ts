@@ -203,6 +203,21 @@ describeWithRedis("a cluster", () => {
     expect((await b.next({ type: "reload" })).topic).toBe(`/list/${tag}`);
   });
 
+  test("a stop waits for a handler whose client has left", async () => {
+    await setUp();
+    const third = await start("bun", { env: nodes[0].env });
+    const [{ tag, watcher }, peer] = [await nodes[1].watch(), await third.connect()];
+    await b.call(`/list/${tag}/$subscribe`);
+    peer.send({ route: `/list/${tag}/add-later`, msg: "late" });
+    await watcher.collect(1, { msg: "at later" });
+    peer.socket.cut();
+    await until(async () => await a.call("/connections/count", { id: peer.id }) === 0);
+    const exited = third.program.stop("SIGTERM");
+    await until(async () => !await ready(third));
+    await watcher.call(`/notes/${tag}/open`, "later");
+    expect([(await b.next({ event: "added" })).msg, await exited]).toEqual(["late", 0]);
+  });
+
   test("a change whose publish has failed reaches subscribers by a load", async () => {
     await setUp();
     const client = connect(nodes[1].url);

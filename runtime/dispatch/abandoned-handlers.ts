@@ -1,0 +1,24 @@
+/** The handlers that run on after their connections have closed. A stop waits for them too. */
+export class AbandonedHandlers {
+  /** Oldest first, each with the time at which it counts as hung, and is forgotten. */
+  readonly #running = new Map<PromiseLike<unknown>, number>();
+
+  add(handler: PromiseLike<unknown>, handlerMs: number): void {
+    const forget = (): boolean => this.#running.delete(handler);
+    this.#forgetHung();
+    this.#running.set(handler, Date.now() + handlerMs);
+    handler.then(forget, forget);
+  }
+
+  settled(): Promise<unknown> {
+    this.#forgetHung();
+    return Promise.allSettled(this.#running.keys());
+  }
+
+  #forgetHung(): void {
+    for (const [handler, until] of this.#running) {
+      if (until > Date.now()) return;
+      this.#running.delete(handler);
+    }
+  }
+}
