@@ -73,9 +73,10 @@ export class Feed {
   receive(news: News, receipt: Receipt): void {
     if (news.kind === "start" ? news.token !== this.#token : !this.#isLive) return;
     if (receipt[0] === this.#receipt?.[0] && receipt[1] <= this.#receipt[1]) return;
-    if (receipt[0] > this.#newestStream && positionBefore(news)) {
+    const before = receipt[0] > this.#newestStream && positionBefore(news);
+    if (before) {
       this.#newestStream = receipt[0];
-      this.#checkNotRestored(news);
+      this.#checkNotRestored(before);
     }
     this.#isLive = true;
     this.#receipt = receipt;
@@ -90,10 +91,9 @@ export class Feed {
   }
 
   /** A home that wakes with fewer events than it had sent has been restored by itself. */
-  #checkNotRestored(news: News): void {
-    const [before, topic] = [positionBefore(news), this.#topic];
-    if (!before || before.epoch !== this.#position?.epoch) return;
-    if (before.offset >= this.#position.offset) return;
+  #checkNotRestored(before: Position): void {
+    if (before.epoch !== this.#position?.epoch || before.offset >= this.#position.offset) return;
+    const topic = this.#topic;
     this.#position = before;
     this.#parts.homes.tell(topic, "voidPositions", { topic });
   }
