@@ -2,7 +2,7 @@ import type { AppEvents } from "../api/events.ts";
 import type { Counters } from "../base/counters.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
-import { errorBody } from "../connections/error-body.ts";
+import { errorBody } from "../protocols/error-body.ts";
 import type { FallbackSockets } from "../connections/fallback/sockets.ts";
 import { notSubscribed } from "../connections/refusals.ts";
 import type { Registry } from "../connections/registry.ts";

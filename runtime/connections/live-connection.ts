@@ -12,7 +12,7 @@ import type { AuthRequirement } from "./auth-requirement.ts";
 import { checkCloseCode, Close } from "./close-codes.ts";
 import { cutWhenDrained } from "./cut.ts";
 import type { Endpoint } from "./endpoints.ts";
-import { errorBody } from "./error-body.ts";
+import { errorBody } from "../protocols/error-body.ts";
 import type { Flusher } from "./flusher.ts";
 import { Outbox } from "./outbox.ts";
 import { Pace } from "./pace.ts";

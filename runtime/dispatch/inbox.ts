@@ -6,7 +6,7 @@ import type { Counters } from "../base/counters.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { limitExceeded, RouteError } from "../base/errors.ts";
 import { log } from "../base/log.ts";
-import { errorBody } from "../connections/error-body.ts";
+import { errorBody } from "../protocols/error-body.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { RefusalLog } from "../connections/refusal-log.ts";
 import { connectionClosed, serverStopping } from "../connections/refusals.ts";

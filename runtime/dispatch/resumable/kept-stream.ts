@@ -1,7 +1,7 @@
 import type { Json } from "../../api/protocol.ts";
 import type { Cancel, Clock } from "../../base/clock.ts";
 import { RouteError } from "../../base/errors.ts";
-import { errorBody } from "../../connections/error-body.ts";
+import { errorBody } from "../../protocols/error-body.ts";
 import type { StreamEnding, StreamPage } from "../../engines/operations.ts";
 
 const UNREAD_MS = 60_000;

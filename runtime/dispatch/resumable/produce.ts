@@ -1,6 +1,6 @@
 import { promised } from "../../base/awaitable.ts";
 import { RouteError } from "../../base/errors.ts";
-import { errorBody } from "../../connections/error-body.ts";
+import { errorBody } from "../../protocols/error-body.ts";
 import { toJson } from "../../protocols/json.ts";
 import { checkReply } from "../action.ts";
 import type { Call } from "../call.ts";

@@ -2,7 +2,7 @@ import type { StreamRequest } from "../../api/protocol.ts";
 import { digest } from "../../base/digest.ts";
 import { RouteError } from "../../base/errors.ts";
 import { validate } from "../../base/validate.ts";
-import { errorBody } from "../../connections/error-body.ts";
+import { errorBody } from "../../protocols/error-body.ts";
 import type { StreamEnding } from "../../engines/operations.ts";
 import { fromMarkedJson } from "../../protocols/marked-json.ts";
 import { runAction } from "../action.ts";

@@ -1,5 +1,6 @@
 import type { ErrorBody } from "../../api/protocol.ts";
 import { within } from "../../base/awaitable.ts";
+import { errorBody } from "../../protocols/error-body.ts";
 import { RouteError } from "../../base/errors.ts";
 import { type EngineNode, engineUnavailable } from "../engine.ts";
 import { type Operations, QUESTIONS, REVOCATIONS } from "../operations.ts";
@@ -185,7 +186,7 @@ export class Requests {
       );
     } catch (error) {
       // Without an answer, the asker would take this node for silent, and stop waiting for it.
-      say(null, bodyOf(error));
+      say(null, errorBody(error));
       if (!(error instanceof RouteError)) this.#node.events.report(error, { source: "engine" });
     } finally {
       clearTimeout(slow);
@@ -232,12 +233,4 @@ function valuesOf(answers: ReadonlyMap<string, Result>): unknown[] {
     if (value !== null) values.push(value);
   }
   return values;
-}
-
-/** The asker may pass the error on to a client, so only a `RouteError` keeps its message. */
-function bodyOf(error: unknown): ErrorBody {
-  if (!(error instanceof RouteError)) {
-    return { code: "internal", message: "Something went wrong on the server." };
-  }
-  return { code: error.code, message: error.message, issues: error.issues };
 }
