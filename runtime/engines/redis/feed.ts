@@ -88,6 +88,24 @@ export class Feed {
     });
   }
 
+  /**
+   * Runs a check if Redis's newest position shows that one is needed. A check holds events back, and a
+   * removal would overtake those, so a feed that is in step must not have one.
+   */
+  async checkIfAmiss(): Promise<void> {
+    if (!this.inDoubt) {
+      const known = [this.#last, this.#given];
+      const head = await this.#streams.head(this.#topic, this.#hasHistory);
+      const isOverdue = this.#seen?.epoch === head.epoch && this.#seen.offset > this.offset;
+      const isInStep = head.epoch === this.#last?.epoch && !isOverdue &&
+        known.every((each) => !each || continues(head, each));
+      if (isInStep && !this.#checking && this.#waiting.length === 0) {
+        return void (this.#seen = head);
+      }
+    }
+    await this.check(false);
+  }
+
   /** Gives a position for a subscriber. No event of an earlier epoch is passed on after that. */
   async position(): Promise<HistoryHead> {
     for (;;) {

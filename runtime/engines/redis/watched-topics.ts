@@ -159,7 +159,7 @@ export class WatchedTopics {
     this.#watched.delete(topic);
     this.#watched.set(topic, watched);
     watched.positions.keep(watched.feed.offset);
-    await Promise.all([watched.feed.check(false), watched.members?.check()]).catch((error) => {
+    await Promise.all([watched.feed.checkIfAmiss(), watched.members?.check()]).catch((error) => {
       this.#inDoubt = true;
       this.#parts.link.report(error);
     });
