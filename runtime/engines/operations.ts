@@ -105,6 +105,16 @@ export const REVOCATIONS: ReadonlySet<string> = new Set<keyof Operations>([
   "closeTopic",
 ]);
 
+/** The topics from which one of the `REVOCATIONS` would remove subscribers on this node. */
+export function topicsOfRemoval(
+  operations: Pick<Operations, "list">,
+  name: string,
+  [first, second]: readonly unknown[],
+): string[] {
+  if (name !== "close") return [(name === "closeTopic" ? first : second) as string];
+  return [...new Set(operations.list(first as ConnectionFilter).flatMap(({ topics }) => topics))];
+}
+
 /** The lease that the node of a resumable stream holds. */
 export function streamLease(name: string): string {
   return `stream ${name}`;

@@ -1,47 +1,97 @@
-// On Redis Cluster, a removal and the events before it reach a node by different servers.
+// A removal from another node comes after that node's earlier writes, and before its later ones.
 import { expect, test } from "bun:test";
 import { proxiedClients, shows } from "../support/clients.ts";
+import { Proxy } from "../support/proxy.ts";
 import { startCluster } from "../support/redis-sets.ts";
 import { endingAfterEach, startNode } from "../support/scene.ts";
-import { describeWithRedis } from "../support/services.ts";
+import { describeWithRedis, startRedis } from "../support/services.ts";
 import { range } from "../support/wait.ts";
 
 const [keep, clientOf] = [endingAfterEach(), proxiedClients()];
-/** Kinds of packet on the cluster's bus. */
-const [PUBLISH, NONE] = [4, -1];
-/** So many that each server has some. */
-const TOPICS = range(8).map((n) => `/mine/${n}`);
+/** So many that each server of a cluster has some. Only the first kind has history and state. */
+const [KEPT, OPEN] = ["mine", "open"].map((kind) => range(12).map((n) => `/${kind}/${n}`));
+const TOPICS = [...KEPT, ...OPEN];
 
 const REMOVALS = {
-  "topic.close": (peer) => Promise.all(TOPICS.map((topic) => peer.call(`${topic}/close`, {}))),
-  "connections.close": (peer, id) => peer.call("/connections/close", { filter: { id } }),
+  "topic.close": ({ each }) => each("close", {}),
+  "connections.close": ({ peer, id }) => peer.call("/connections/close", { filter: { id } }),
 };
 
-describeWithRedis("Redis Cluster", () => {
-  test.each(Object.keys(REMOVALS))(
-    "%s follows the writes that a node has yet to hear",
-    async (how) => {
-      const cluster = await keep(startCluster({ configure: () => ["enable-debug-command yes"] }));
-      const drop = (kind) =>
-        Promise.all(
-          cluster.servers.map((each) => each.command("debug", "drop-cluster-packet-filter", kind)),
-        );
-      const [near, far] = [
-        await keep(startNode("bun", cluster.url)),
-        await keep(startNode("bun", cluster.url)),
-      ];
-      const [peer, client] = [await near.connect(), await clientOf({ server: far })];
-      const subscriptions = TOPICS.map((topic) => client.subscribe(topic));
-      await Promise.all(subscriptions.map(({ ready }) => ready));
-      await drop(PUBLISH);
-      await Promise.all(TOPICS.map((topic) => peer.call(`${topic}/publish`, { msg: "last" })));
-      await Promise.all(TOPICS.map((topic) => peer.call(`${topic}/set`, ["key", "last"])));
-      await drop(NONE);
-      await REMOVALS[how](peer, client.state.getSnapshot().connection);
-      for (const each of subscriptions) {
-        const { events, state } = await shows(each, ({ status }) => status === "ended");
-        expect([events.map(({ msg }) => msg), state.get("key")]).toEqual([["last"], "last"]);
-      }
+/** Callers on one node, and a subscriber to `topics` on the `far` one. */
+async function twoNodes(topics, nearUrl, farUrl = nearUrl) {
+  const [near, far] = [await keep(startNode("bun", nearUrl)), await keep(startNode("bun", farUrl))];
+  const peers = await Promise.all(topics.map(() => near.connect()));
+  /** Calls an action of each of the first topics, side by side. */
+  const each = (action, msg, count = topics.length) =>
+    Promise.all(range(count).map((n) => peers[n].call(`${topics[n]}/${action}`, msg)));
+  const client = await clientOf({ server: far });
+  const subscriptions = topics.map((topic) => client.subscribe(topic));
+  await Promise.all(subscriptions.map(({ ready }) => ready));
+  return {
+    far,
+    each,
+    remove: (how) =>
+      REMOVALS[how]({ each, peer: peers[0], id: client.state.getSnapshot().connection }),
+    /** What each subscription has when it has ended. */
+    lastSeen: () =>
+      Promise.all(subscriptions.map(async (subscription) => {
+        const { events, state } = await shows(subscription, ({ status }) => status === "ended");
+        return [...events.map(({ msg }) => msg), ...state.values()];
+      })),
+  };
+}
+
+/** A cluster whose servers reach each other through proxies. */
+async function clusterWithBus() {
+  const links = new Map();
+  const cluster = await keep(startCluster({
+    primaries: 3,
+    async configure(_, bus) {
+      const proxy = await keep(Proxy.open(() => `redis://127.0.0.1:${bus}`));
+      // Each packet's header has its sender's id.
+      proxy.onData = (link, way, data) =>
+        way === "up" && !links.has(link) && links.set(link, data.toString("latin1", 40, 80));
+      return [`cluster-announce-bus-port ${proxy.port}`, "cluster-node-timeout 30000"];
     },
-  );
+  }));
+  const [ofCommands] = await cluster.serversOf(await cluster.slotOf("//nodes"));
+  const ofTopics = () => [...links].flatMap(([link, id]) => id === ofCommands.id ? [] : link);
+  return { url: cluster.url, ofTopics };
+}
+
+describeWithRedis("a removal from another node", () => {
+  test.each(Object.keys(REMOVALS))("by %s waits for Redis Cluster's slow bus", async (how) => {
+    const { url, ofTopics } = await clusterWithBus();
+    const { each, remove, lastSeen } = await twoNodes(TOPICS, url);
+    for (const link of ofTopics()) link.stall("up");
+    await each("set", ["key", "state"], KEPT.length);
+    await each("publish", { msg: "event" });
+    const resume = () => ofTopics().forEach((link) => link.resume());
+    await Promise.all([remove(how), Bun.sleep(150).then(resume)]);
+    expect(await lastSeen())
+      .toEqual([...KEPT.map(() => ["event", "state"]), ...OPEN.map(() => ["event"])]);
+  });
+
+  test("comes before later events on a node of Redis Cluster that was paused", async () => {
+    const { url } = await keep(startCluster());
+    const { each, far, remove, lastSeen } = await twoNodes(TOPICS, url);
+    far.program.child.kill("SIGSTOP");
+    await remove("connections.close");
+    await each("publish", { msg: "secret" });
+    far.program.child.kill("SIGCONT");
+    expect((await lastSeen()).flat()).toEqual([]);
+  });
+
+  test("follows an event that comes while the node is comparing the topic with Redis", async () => {
+    const redis = await keep(startRedis());
+    const proxy = await keep(Proxy.open(() => redis.url));
+    const { each, remove, lastSeen } = await twoNodes([OPEN[0]], redis.url, proxy.front(redis.url));
+    await new Promise((resolve) => {
+      proxy.onData = (link, way, data) =>
+        way === "up" && data.includes(`{${OPEN[0]}}:head`) && resolve(link.stall("down"));
+    });
+    await each("publish", { msg: "event" });
+    await remove("topic.close");
+    expect(await lastSeen()).toEqual([["event"]]);
+  });
 });

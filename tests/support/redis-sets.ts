@@ -56,14 +56,14 @@ export async function withSentinels({ replicas = 1, sentinels: count = 1, lines,
   };
 }
 
-/** A Redis Cluster. `configure(port)` gives a server's further lines. */
+/** A Redis Cluster. `configure(port, busPort)` gives a server's further lines. */
 export async function startCluster({ primaries: count = 2, replicas = 0, configure } = {}) {
   const servers = await Promise.all(
     range(count * (1 + replicas)).map(async () => {
       const [port, bus] = [freePort(), freePort()];
       const lines = ["cluster-enabled yes", `cluster-port ${bus}`, "cluster-node-timeout 1500"];
       const server = await startRedis(
-        [...REPLICATING, ...lines, ...await configure?.(port) ?? []],
+        [...REPLICATING, ...lines, ...await configure?.(port, bus) ?? []],
         [],
         port,
       );

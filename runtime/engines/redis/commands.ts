@@ -71,11 +71,6 @@ export class Commands {
     return listeners;
   }
 
-  /** Whether the commands that it passes on may be ones that it missed in a break. */
-  get isCatchingUp(): boolean {
-    return this.#deaf;
-  }
-
   confirmed(nonce: string): void {
     this.#unconfirmed.delete(nonce);
   }

@@ -16,8 +16,8 @@ import type {
 } from "../engine.ts";
 import { topicsWithRecords } from "../history/run-record.ts";
 import type { HistoryHead } from "../history/runs.ts";
-import type { Operations, Post } from "../operations.ts";
-import { fetchBeforeRemoval } from "./before-removal.ts";
+import { type Operations, type Post, topicsOfRemoval } from "../operations.ts";
+import { Barriers } from "./barriers.ts";
 import { Claims } from "./claims.ts";
 import { Link } from "./link.ts";
 import { NodeStore, type NodeStoreParts } from "./node-store.ts";
@@ -51,6 +51,7 @@ export class RedisEngine implements Engine {
   readonly #storage: Storage;
   readonly #ownsStorage: boolean;
   readonly #streams: Streams;
+  readonly #barriers: Barriers;
   readonly #peers: Peers;
   readonly #requests: Requests;
   readonly #claims: Claims;
@@ -78,7 +79,8 @@ export class RedisEngine implements Engine {
     this.#claims = new Claims(link, keyBytes);
     this.#notes = new Notes(link);
     const resuming = (): Promise<void> => commands.caughtUp();
-    this.#watched = new WatchedTopics({ link, streams, peers, storage, node, resuming });
+    const barriers = this.#barriers = new Barriers(link);
+    this.#watched = new WatchedTopics({ link, streams, barriers, peers, storage, node, resuming });
     this.states = new RedisStates(link, peers, node, resuming, this.#store);
     link.listener = { broke: () => this.#doubt(false), missed: () => this.#doubt(true) };
     peers.onLapse = () => this.#doubt(false);
@@ -91,10 +93,8 @@ export class RedisEngine implements Engine {
     this.#requests.onHello = (peer) => this.#store.sees(peer);
     this.#requests.onSilent = (peer) => this.#adopt(peer);
     this.#requests.onPassedBy = (topics) => this.#watched.passedBy(topics);
-    if (link.sharded) {
-      const parts = { node, watched: this.#watched, states: this.states };
-      this.#requests.beforeRemoval = (...removal) => fetchBeforeRemoval(parts, ...removal);
-    }
+    this.#requests.onRemovalAhead = (name, args) =>
+      this.#watched.catchUp(topicsOfRemoval(node.operations, name, args));
   }
 
   static async open(address: RedisAddress, node: EngineNode, options: Options): Promise<Engine> {
@@ -108,6 +108,7 @@ export class RedisEngine implements Engine {
       // Before it listens, so that it hears nothing that it would misread.
       await checkVersion(link, LEASE_MS);
       await engine.#store.checkData();
+      await engine.#barriers.start();
       await engine.#requests.start();
       await engine.#peers.beat();
     } catch (error) {

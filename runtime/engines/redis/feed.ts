@@ -106,6 +106,11 @@ export class Feed {
     await this.check(false);
   }
 
+  /** Resolves when it has passed on the events that it has received. */
+  async drained(): Promise<void> {
+    while (this.#waiting.length > 0 && !this.#stopped) await this.check(true);
+  }
+
   /** Gives a position for a subscriber. No event of an earlier epoch is passed on after that. */
   async position(): Promise<HistoryHead> {
     for (;;) {

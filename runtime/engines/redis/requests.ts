@@ -1,5 +1,5 @@
 import type { ErrorBody } from "../../api/protocol.ts";
-import { within } from "../../base/awaitable.ts";
+import { DONE, within } from "../../base/awaitable.ts";
 import { errorBody } from "../../protocols/error-body.ts";
 import { RouteError } from "../../base/errors.ts";
 import { type EngineNode, engineUnavailable } from "../engine.ts";
@@ -11,7 +11,7 @@ import type { Peers } from "./peers.ts";
 import { BROADCAST } from "./scripts.ts";
 import type { Streams } from "./streams.ts";
 
-type Name = keyof Operations | "hello" | "bye" | "passedBy";
+type Name = keyof Operations | "hello" | "bye" | "passedBy" | "removalAhead";
 
 /** How an operation ended on one node. With an error, the value is null. */
 type Result = [value: unknown, error?: ErrorBody];
@@ -38,9 +38,8 @@ export class Requests {
   onHello: (node: string) => Promise<unknown> = () => Promise.resolve();
   /** Called with this node's topics that a publish by pattern did not find, for lack of an answer. */
   onPassedBy: (topics: readonly string[]) => void = () => {};
-  /** Gives what a removal has to wait for, if anything. */
-  beforeRemoval: (operation: string, args: unknown[]) => Promise<unknown> | undefined = () =>
-    undefined;
+  /** Resolves when this node has passed on the writes that a coming removal has to follow. */
+  onRemovalAhead: (name: string, args: unknown[]) => Promise<void> = () => DONE;
 
   readonly #link: Link;
   readonly #streams: Streams;
@@ -48,8 +47,8 @@ export class Requests {
   readonly #node: EngineNode;
   readonly #pending = new Map<string, Pending>();
   readonly #silent = new Set<string>();
-  /** Given while a removal waits. The operations that come after it wait too. */
-  #removing: Promise<void> | undefined;
+  /** Given while a removal waits to be sent. The operations after it wait too, to keep their order. */
+  #removing: Promise<unknown> | undefined;
 
   constructor(link: Link, streams: Streams, peers: Peers, node: EngineNode) {
     this.#link = link;
@@ -73,7 +72,26 @@ export class Requests {
    * Gives the answers of the other nodes that gave one. If the operation threw on a node, this rejects
    * with that error, once the rest have answered too.
    */
-  async ask(name: Name, args: readonly unknown[]): Promise<unknown[]> {
+  ask(name: Name, args: readonly unknown[]): Promise<unknown[]> {
+    if (this.#link.sharded && REVOCATIONS.has(name)) this.#announceRemoval(name, args);
+    return this.#removing?.then(() => this.#askNow(name, args)) ?? this.#askNow(name, args);
+  }
+
+  /**
+   * On Redis Cluster, a removal travels by another server than the writes before it, and could
+   * overtake them. So the other nodes are first asked to catch up. The waiting is done here: a node
+   * that held a removal back by itself could pass on events that were published after it.
+   */
+  #announceRemoval(name: Name, args: readonly unknown[]): void {
+    if (this.#peers.count === 0) return;
+    const caughtUp = this.#askNow("removalAhead", [name, args]);
+    const turn = this.#removing = Promise.allSettled([this.#removing, caughtUp]);
+    void turn.then(() => {
+      if (this.#removing === turn) this.#removing = undefined;
+    });
+  }
+
+  async #askNow(name: Name, args: readonly unknown[]): Promise<unknown[]> {
     const nonce = this.#link.nonce();
     const answers = new Map<string, Result>();
     const working = new Set<string>();
@@ -88,7 +106,7 @@ export class Requests {
     this.#pending.set(nonce, { answers, working, check });
     try {
       const envelope = this.#envelope(nonce, name, args);
-      const listeners = QUESTIONS.has(name)
+      const listeners = QUESTIONS.has(name) || name === "removalAhead"
         ? (await this.#streams.publish(envelope, undefined))!.listeners
         : await this.commands.send(envelope, REVOCATIONS.has(name));
       // A node that was killed has stopped listening at once, long before its lease ends.
@@ -174,12 +192,15 @@ export class Requests {
     const slow = setTimeout(say, SILENCE_MS / 10);
     try {
       if (event === "hello") return say(await this.onHello(asker));
+      if (event === "removalAhead") {
+        const [name, args] = JSON.parse(json!);
+        if (this.#node.started()) await within(SILENCE_MS, this.onRemovalAhead(name, args));
+        return say(null);
+      }
       if (event === "bye") await this.onSilent(asker).finally(() => this.#peers.left(asker));
       const operation = this.#node.started()
         ? this.#node.operations[event as keyof Operations]
         : undefined;
-      const turn = operation && this.#turnOf(event, json!);
-      if (turn) await turn;
       const run = (args: unknown[]): unknown => Reflect.apply(operation!, undefined, args);
       say(
         operation && await this.#link.partitions.serve(partitions, event, JSON.parse(json!), run),
@@ -191,17 +212,6 @@ export class Requests {
     } finally {
       clearTimeout(slow);
     }
-  }
-
-  #turnOf(operation: string, json: string): Promise<void> | undefined {
-    // After a break, a removal has to come before the events that were missed.
-    const mayWait = REVOCATIONS.has(operation) && !this.commands.isCatchingUp;
-    const waiting = mayWait && this.beforeRemoval(operation, JSON.parse(json));
-    if (!waiting) return this.#removing;
-    const turn: Promise<void> = Promise.all([this.#removing, waiting]).then(() => {
-      if (this.#removing === turn) this.#removing = undefined;
-    });
-    return this.#removing = turn;
   }
 
   #sendTo(node: string, message: Envelope | Answer): Promise<unknown> {

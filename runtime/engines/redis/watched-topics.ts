@@ -3,6 +3,7 @@ import { RecentMap } from "../../base/recent-map.ts";
 import type { Storage } from "../../stores/storage.ts";
 import type { EngineNode, Watching } from "../engine.ts";
 import type { HistoryHead } from "../history/runs.ts";
+import type { Barriers } from "./barriers.ts";
 import { Echoes } from "./echoes.ts";
 import { Feed } from "./feed.ts";
 import type { Link } from "./link.ts";
@@ -23,6 +24,7 @@ interface Watched {
 interface Parts {
   readonly link: Link;
   readonly streams: Streams;
+  readonly barriers: Barriers;
   readonly peers: Peers;
   readonly storage: Storage;
   readonly node: EngineNode;
@@ -113,17 +115,11 @@ export class WatchedTopics {
     for (const { members } of this.#watched.values()) members?.dropNode(peer);
   }
 
-  has(topic: string): boolean {
-    return this.#watched.has(topic);
-  }
-
-  /** Passes on the recorded events that pub/sub has yet to bring, and runs `also` for each topic. */
-  fetchMissed(topics: readonly string[], also: (topic: string) => unknown): Promise<void> {
-    return inPortions(topics, async (topic) => {
-      const watched = this.#watched.get(topic);
-      // A check that is already under way may have begun too early.
-      const check = (): Promise<void> => watched!.feed.check(true);
-      await Promise.allSettled([watched?.history && check().then(check), also(topic)]);
+  /** Resolves when the events and changes of state from before this call have been passed on. */
+  catchUp(topics: readonly string[]): Promise<void> {
+    return inPortions(topics.filter((topic) => this.#watched.has(topic)), async (topic) => {
+      await this.#parts.barriers.pass(topic);
+      await this.#watched.get(topic)?.feed.drained();
     });
   }
 
