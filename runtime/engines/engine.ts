@@ -127,8 +127,11 @@ export interface Engine {
    * topic. Gives `false` if it was a repeat.
    */
   publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean>;
-  /** The newest position of a topic's history. Every later event will be delivered here. */
-  position(topic: string, retention: Retention): Promise<HistoryHead>;
+  /**
+   * The newest position of a topic's history. Every later event will be delivered here. With
+   * `catchUp`, every earlier one has been when this resolves, recorded or not.
+   */
+  position(topic: string, retention: Retention, catchUp?: boolean): Promise<HistoryHead>;
   /** The topics whose positions clients may hold, of those with this prefix, that are `wanted`. */
   topicsWithPositions(prefix: string, wanted: (topic: string) => boolean): Promise<string[]>;
   /** An event has passed a topic by. Its subscribers, and the clients that return to it, get a gap. */

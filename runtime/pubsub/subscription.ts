@@ -122,6 +122,11 @@ export class Subscription {
     this.#held ??= [];
   }
 
+  /** Forgets the frames that it has kept back, except those of recorded events. */
+  dropUnrecorded(): void {
+    this.#held = this.#held?.filter(({ offset }) => offset !== undefined);
+  }
+
   /** The client has just been answered. Without `start`, it goes on from where it was. */
   release(start: Start | undefined): void {
     if (!this.confirmed) this.#floor = this.began?.offset ?? 0;

@@ -40,6 +40,15 @@ interface Parts {
   ): Promise<SubscribeReply>;
 }
 
+/** How a subscription was asked for. */
+interface Terms {
+  /** The version of the connection's guard cache at which the guards said yes, if any. */
+  readonly passedAt?: number | undefined;
+  readonly label?: string | undefined;
+  /** Whether the client has a position from an earlier subscription. */
+  readonly isReturning?: boolean;
+}
+
 /** Starts and ends subscriptions. */
 export class Subscriptions {
   readonly #parts: Parts;
@@ -73,7 +82,7 @@ export class Subscriptions {
       cause.connection,
       cause.destination.topic!,
       cause,
-      passedAt,
+      { passedAt, isReturning: !!request.since },
     );
     subscription.label = cause.packet.label;
     return [subscription, await this.#replyTo(subscription, request, cause)];
@@ -105,7 +114,7 @@ export class Subscriptions {
     cause?: Trigger,
     label?: string,
   ): Promise<void> {
-    const subscription = await this.#establish(connection, topic, cause, undefined, label);
+    const subscription = await this.#establish(connection, topic, cause, { label });
     if (subscription.answered) return;
     const reply = await this.#replyTo(subscription, {}, cause);
     const json = reply.json ?? toJson(reply.msg);
@@ -152,13 +161,11 @@ export class Subscriptions {
     return hook;
   }
 
-  /** `passedAt` is the version of the connection's guard cache at which the guards said yes, if any. */
   async #establish(
     connection: LiveConnection,
     topic: TopicAddress,
     cause: Trigger | undefined,
-    passedAt: number | undefined,
-    label?: string,
+    { passedAt, ...terms }: Terms,
   ): Promise<Subscription> {
     if (connection.endpoint.isKeptFrom(topic.name)) {
       throw new RouteError("forbidden", `${topic.name} belongs to another endpoint.`);
@@ -177,7 +184,7 @@ export class Subscriptions {
     if (connection.barred) throw noCredentials();
     this.#parts.hub.dormant?.wake(topic.name);
     const subscription = subscriber.subscriptions.get(topic.name) ??
-      this.#begin(subscriber, topic, cause, label);
+      this.#begin(subscriber, topic, cause, terms);
     await subscription.setUp;
     if (subscription.ended) throw endedEarly(topic);
     return subscription;
@@ -187,7 +194,7 @@ export class Subscriptions {
     subscriber: Subscriber,
     topic: TopicAddress,
     cause: Trigger | undefined,
-    label: string | undefined,
+    { label, isReturning = false }: Terms,
   ): Subscription {
     const { limits, clock } = this.#parts;
     if (subscriber.subscriptions.size >= limits.subscriptions) {
@@ -205,7 +212,7 @@ export class Subscriptions {
     subscription.setUp = promise;
     this.#enter(subscription);
     this.#parts.topics.add(subscription);
-    this.#setUp(subscription, cause).finally(() => subscription.setUp = undefined)
+    this.#setUp(subscription, cause, isReturning).finally(() => subscription.setUp = undefined)
       .then(resolve, (error) => {
         this.end(subscription, "failed");
         reject(error);
@@ -213,7 +220,11 @@ export class Subscriptions {
     return subscription;
   }
 
-  async #setUp(subscription: Subscription, cause: Trigger | undefined): Promise<void> {
+  async #setUp(
+    subscription: Subscription,
+    cause: Trigger | undefined,
+    isReturning: boolean,
+  ): Promise<void> {
     const { topic } = subscription;
     const { engine, hub, hooks } = this.#parts;
     const { history, presence } = topic.options;
@@ -221,7 +232,9 @@ export class Subscriptions {
     if (watching) await watching;
     // The position comes first, so that what `onSubscribe` publishes reaches this subscriber too.
     if (history) {
-      subscription.began = await engine.position(topic.name, history);
+      subscription.began = await engine.position(topic.name, history, isReturning);
+      // If this node was behind, the client may have had these from another node before it left.
+      if (isReturning) subscription.dropUnrecorded();
       hub.gaveOut(topic.name, subscription.began);
     }
     if (presence) await hooks.present(subscription, hub.roster(topic.name), cause);

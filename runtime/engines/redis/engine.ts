@@ -151,7 +151,8 @@ export class RedisEngine implements Engine {
     return noted ? Promise.all([over, noted]).then(([isNew]) => isNew) : over;
   }
 
-  position(topic: string, retention: Retention): Promise<HistoryHead> {
+  async position(topic: string, retention: Retention, catchUp?: boolean): Promise<HistoryHead> {
+    if (catchUp) await this.#watched.catchUp([topic]);
     return this.#watched.position(topic, retention);
   }
 
