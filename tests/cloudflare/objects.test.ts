@@ -130,6 +130,29 @@ describe("while a gateway cannot be reached", () => {
     await server.hibernate();
   });
 
+  test.each(["/room/1/close", "/kick"])(
+    "once it is back, %s follows what it missed",
+    async (how) => {
+      const { server, a, b } = await missing();
+      await server.probe("set", { refused: null });
+      await a.call(how, b.id);
+      await (how === "/kick" ? b.closed() : b.next({ type: "unsubscribed" }));
+      expect(b.events()).toEqual([1, 2]);
+    },
+  );
+
+  test("a subscriber that returns to it does not get an unrecorded event again", async () => {
+    const [server, a, b] = await subscribers("/room/1");
+    const late = (await Promise.all(range(3).map(() => server.connect())))
+      .find((peer) => gatewayOf(peer) === gatewayOf(b));
+    const { position } = await a.call("/room/1/$subscribe");
+    await server.probe("set", { refused: { name: gatewayOf(b) } });
+    await a.call("/room/1/whisper", "old");
+    await late.call("/room/1/$subscribe", { since: position });
+    await late.call("/room/1/whisper", "new");
+    expect([await b.collect(2), late.events()]).toEqual([["old", "new"], ["new"]]);
+  });
+
   test("a reset of the home loses its news, and its subscribers are told so", async () => {
     const { server, b } = await missing();
     await server.probe("reset", homeFor("/room/1"));

@@ -61,6 +61,14 @@ export interface Parcel {
   readonly items: readonly Item[];
 }
 
+/** What goes with a home's results. */
+export interface HomeEnclosure {
+  /** The caller's own news. */
+  readonly parcel: Parcel | undefined;
+  /** The gateways that the home could not reach, and that may lack the news of these results. */
+  readonly behind: readonly number[];
+}
+
 /** An item's stream and number. */
 export type Receipt = readonly [stream: string, n: number];
 
@@ -90,7 +98,7 @@ export type Written =
 type OfTopic<More = unknown> = { readonly topic: string } & More;
 
 export interface HomeCalls extends TopicCalls, KeyCalls {
-  /** A home answers once it has copied its rows from the single object. */
+  /** A home answers once it has copied its rows from the single object. A gateway gets its news. */
   ping(args: object): void;
 }
 
@@ -151,6 +159,8 @@ export interface GatewayCalls {
   deliver(args: { home: number; node: NodeName; parcel: Parcel }): Identity;
   /** The entries that its subscribers own, for a home that has lost its memory. */
   owned(args: OfTopic<{ node: NodeName }>): Identity & { entries: OwnedEntry[] };
+  /** Fetches the news that these homes have kept for it. Later operations wait for that. */
+  catchUp(args: { homes: readonly number[] }): void;
   /** An asker that is `starting` cannot wait for others to start, which may be waiting for it. */
   operate(args: { name: keyof Operations; args: unknown[]; starting: boolean }): unknown;
 }

@@ -1,5 +1,13 @@
 import type { ArgsOf, ResultOf } from "../batch.ts";
-import type { GatewaySender, HomeCalls, Identity, Item, Parcel, Receipt } from "../calls.ts";
+import type {
+  GatewaySender,
+  HomeCalls,
+  HomeEnclosure,
+  Identity,
+  Item,
+  Parcel,
+  Receipt,
+} from "../calls.ts";
 import { homeOf, type Layout } from "../layout.ts";
 import { type CallKind, Link, type Network } from "../link.ts";
 
@@ -14,9 +22,11 @@ export class Homes {
   readonly count: number;
   readonly #network: Network;
   readonly #identity: () => Identity;
-  readonly #links = new Map<number, Link<HomeCalls, Parcel>>();
+  readonly #links = new Map<number, Link<HomeCalls, HomeEnclosure>>();
   /** By home: how many items of each stream have been taken, the newest stream last. */
   readonly #received = new Map<number, Map<string, number>>();
+  /** By home: the gateways that it last said were behind. */
+  readonly #behind = new Map<number, readonly number[]>();
   #receiver: Receiver | undefined;
   /** What has come while there was no receiver. */
   readonly #early: [home: number, Parcel][] = [];
@@ -46,17 +56,25 @@ export class Homes {
     this.call(about, name, args, "lasting").catch(() => {});
   }
 
-  at(index: number): Link<HomeCalls, Parcel> {
+  at(index: number): Link<HomeCalls, HomeEnclosure> {
     const link = this.#links.get(index) ??
-      new Link<HomeCalls, Parcel>(this.#network, { role: "home", index }, {
+      new Link<HomeCalls, HomeEnclosure>(this.#network, { role: "home", index }, {
         sender: (): GatewaySender => ({
           ...this.#identity(),
           received: [...this.#received.get(index) ?? []].at(-1),
         }),
-        receive: (parcel) => this.receive(index, parcel),
+        receive: ({ parcel, behind }) => {
+          this.#behind.set(index, behind);
+          if (parcel) this.receive(index, parcel);
+        },
       });
     this.#links.set(index, link);
     return link;
+  }
+
+  /** The homes that have news which they could not get to a gateway. */
+  withNewsFor(gateway: number): number[] {
+    return [...this.#behind].flatMap(([home, behind]) => behind.includes(gateway) ? home : []);
   }
 
   setReceiver(receiver: Receiver | undefined): void {

@@ -69,9 +69,10 @@ export class Requests {
     const kind = REVOCATIONS.has(name) ? "lasting" : QUESTIONS.has(name) ? "repeatable" : "single";
     const there = (gateways: number[]): Promise<unknown[]> =>
       Promise.all(
-        gateways.filter((each) => each !== index).map((each) =>
-          this.#linkTo(each).call("operate", { name, args, starting: isStarting() }, kind)
-        ),
+        gateways.filter((each) => each !== index).map((each) => {
+          if (REVOCATIONS.has(name)) this.#askToCatchUp(each);
+          return this.#linkTo(each).call("operate", { name, args, starting: isStarting() }, kind);
+        }),
       );
     const known = this.#concerned(subject);
     const [mine, others] = await Promise.all([
@@ -79,6 +80,17 @@ export class Requests {
       Array.isArray(known) ? there(known) : known.then(there),
     ]);
     return [mine, ...others.filter((answer) => answer !== undefined)];
+  }
+
+  /**
+   * A home pauses between its attempts to reach a gateway, so a removal could overtake the writes
+   * before it. Unlike the removal, this call ends with its caller's wait, since the news that comes
+   * after that is no longer for the subscribers who are removed.
+   */
+  #askToCatchUp(gateway: number): void {
+    const homes = this.#parts.homes.withNewsFor(gateway);
+    if (homes.length === 0) return;
+    this.#linkTo(gateway).call("catchUp", { homes }, "repeatable").catch(() => {});
   }
 
   #concerned({ id, topic, stream }: Subject): number[] | Promise<number[]> {

@@ -8,7 +8,7 @@ import type {
 } from "../../../api/store-driver.ts";
 import { NEVER } from "../../../stores/driver.ts";
 import { compareKeys } from "../../../stores/sorted-keys.ts";
-import type { HomeCalls, Parcel } from "../calls.ts";
+import type { HomeCalls, HomeEnclosure } from "../calls.ts";
 import { homeOfStored, topicOfStored } from "../layout.ts";
 import type { Link } from "../link.ts";
 import type { Homes } from "./homes.ts";
@@ -76,7 +76,7 @@ export class StoreAtHomes implements StoreDriver {
 
   close(): void {}
 
-  #homeOf(name: string): Link<HomeCalls, Parcel> {
+  #homeOf(name: string): Link<HomeCalls, HomeEnclosure> {
     return this.#homes.at(homeOfStored(name, this.#homes.count));
   }
 }

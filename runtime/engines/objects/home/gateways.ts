@@ -42,6 +42,11 @@ export class Gateways {
     return this.#of(partsOfNode(node)[0]).outbox;
   }
 
+  /** The gateways that lack news whose writes have been acknowledged. */
+  behind(): number[] {
+    return [...this.#known].flatMap(([index, { outbox }]) => outbox.owes ? index : []);
+  }
+
   isGone(node: string): boolean {
     const [index, generation] = partsOfNode(node);
     return generation < (this.#of(index).generation ?? 0);

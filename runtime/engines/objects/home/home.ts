@@ -8,7 +8,7 @@ import { LocalStates } from "../../state/local-states.ts";
 import type { StateParts } from "../../state/topic-state.ts";
 import { tallyIn } from "../../stored-tallies.ts";
 import type { Handlers, Service } from "../call-server.ts";
-import type { GatewaySender, HomeCalls, KeyCalls, TopicCalls } from "../calls.ts";
+import type { GatewaySender, HomeCalls, HomeEnclosure, KeyCalls, TopicCalls } from "../calls.ts";
 import { type NodeName, partsOfNode } from "../layout.ts";
 import type { Network } from "../link.ts";
 import { Gateways } from "./gateways.ts";
@@ -57,11 +57,11 @@ export class Home {
     if (received) outbox.confirm(received);
     let enclosed = 0;
     return {
-      handlers: { ...this.#topicCalls(node), ...this.#keyCalls(sender) },
-      enclose() {
+      handlers: { ping() {}, ...this.#topicCalls(node), ...this.#keyCalls(sender) },
+      enclose: (): HomeEnclosure => {
         const parcel = outbox.parcel(enclosed);
         if (parcel) enclosed = parcel.first + parcel.items.length - 1;
-        return parcel;
+        return { parcel, behind: this.#gateways.behind() };
       },
     };
   }

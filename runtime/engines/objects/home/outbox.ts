@@ -45,6 +45,10 @@ export class Outbox {
     if (owes) this.#giveUp();
   }
 
+  get owes(): boolean {
+    return this.#owes;
+  }
+
   /** Whether one parcel would not hold it all. */
   get isLong(): boolean {
     return this.#length > PARCEL_LENGTH;

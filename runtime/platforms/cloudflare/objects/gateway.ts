@@ -1,4 +1,4 @@
-import { within } from "../../../base/awaitable.ts";
+import { DONE, within } from "../../../base/awaitable.ts";
 import type { Clock } from "../../../base/clock.ts";
 import { engineUnavailable } from "../../../engines/engine.ts";
 import type { ArgsOf } from "../../../engines/objects/batch.ts";
@@ -24,6 +24,8 @@ import { ResetNotice } from "./reset-notice.ts";
 const WITHOUT_CONNECTIONS = new Set<keyof Operations>(["emit", "topics", "closeTopic"]);
 /** How long a gateway that is starting waits for another. */
 const MUTUAL_MS = 2000;
+/** How long a home that hangs may put off a removal, which may be a ban. */
+const CATCH_UP_MS = 1000;
 
 /** An object that holds sockets and runs handlers, and keeps its data at the homes. */
 export class Gateway implements Role {
@@ -37,6 +39,7 @@ export class Gateway implements Role {
   readonly #server: CallServer<GatewayCalls>;
   #record: GatewayRecord | undefined;
   #clock: Clock | undefined;
+  #caughtUp: Promise<unknown> = DONE;
   #reachable = Promise.withResolvers<Reachable>();
 
   constructor(deployment: Deployment, state: DurableState, place: Place, layout: Layout) {
@@ -120,8 +123,18 @@ export class Gateway implements Role {
         const entries = node === this.#own.node ? (await this.#reached()).engine.owned(topic) : [];
         return { ...this.#identity, entries };
       },
-      operate: (args) => this.#operate(args),
+      catchUp: ({ homes }) => {
+        const fetched = within(CATCH_UP_MS, this.#fetchNews(homes));
+        this.#caughtUp = this.#caughtUp.then(() => fetched);
+      },
+      operate: (args) => this.#caughtUp.then(() => this.#operate(args)),
     };
+  }
+
+  async #fetchNews(homes: readonly number[]): Promise<void> {
+    if (this.clients.isEmpty) return;
+    await this.#started();
+    await Promise.all(homes.map((home) => this.#homes.at(home).call("ping", {}, "repeatable")));
   }
 
   async #operate({ name, args, starting }: ArgsOf<GatewayCalls, "operate">): Promise<unknown> {
