@@ -9,7 +9,7 @@ import { isLongerThan } from "../../base/utf8.ts";
 import { notSubscribed } from "../../connections/refusals.ts";
 import type { Registry } from "../../connections/registry.ts";
 import type { Engine } from "../../engines/engine.ts";
-import type { Entry } from "../../engines/state/state-map.ts";
+import { type Entry, hasExpired } from "../../engines/state/state-map.ts";
 import type { TopicState as OpenState } from "../../engines/state/topic-state.ts";
 import { toJson } from "../../protocols/json.ts";
 import { fromMarkedJson } from "../../protocols/marked-json.ts";
@@ -169,9 +169,8 @@ export class StateHandle implements TopicState {
     });
   }
 
-  /** An entry that has expired may still be there, because deleting it is a write that can fail. */
-  #isLive({ until = Infinity }: Entry): boolean {
-    return until > this.#parts.clock.now();
+  #isLive(entry: Entry): boolean {
+    return !hasExpired(entry, this.#parts.clock.now());
   }
 
   #readInOrder<Result>(read: (state: OpenState) => Result): Awaitable<Result> {

@@ -5,7 +5,7 @@ import { newEpoch } from "../../stores/driver.ts";
 import { RETURN_MS } from "./open-states.ts";
 import { type Lineage, positionIn, resumeIn } from "./positions.ts";
 import type { RecentMarks } from "./recent-marks.ts";
-import { type Entry, sizeOf, type Stamp, type Value } from "./state-map.ts";
+import { type Entry, hasExpired, sizeOf, type Stamp, type Value } from "./state-map.ts";
 import type { Mark, StateRecords } from "./state-records.ts";
 import { type Resumption, type StateParts, TopicState } from "./topic-state.ts";
 import { DELETED, outcomeOf, type StateWrite } from "./write.ts";
@@ -174,8 +174,8 @@ export class LocalState extends TopicState {
       .map(({ key }) => removalFor(key).waiting);
   }
 
-  #hasExpired({ until = Infinity }: Value): boolean {
-    return until <= this.parts.clock.now();
+  #hasExpired(value: Value): boolean {
+    return hasExpired(value, this.parts.clock.now());
   }
 
   /** Rejects the writes that cannot be made. Each of the others sees those before it. */

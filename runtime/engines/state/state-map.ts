@@ -35,6 +35,11 @@ interface Slot {
 export const MOST_DELETIONS = 1000;
 const ENTRY_OVERHEAD = 128;
 
+/** An entry that has expired may still be in its map, because deleting it is a write that can fail. */
+export function hasExpired({ until = Infinity }: Value, now: number): boolean {
+  return until <= now;
+}
+
 /** What an entry counts for against the limits. */
 export function sizeOf(key: string, json: Json): number {
   return json === undefined ? 0 : textBytes(key) + textBytes(json) + ENTRY_OVERHEAD;

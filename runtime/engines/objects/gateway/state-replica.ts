@@ -3,7 +3,7 @@ import { DONE } from "../../../base/awaitable.ts";
 import { isPassing } from "../../../base/errors.ts";
 import { type Lineage, positionIn, resumeIn } from "../../state/positions.ts";
 import { KeyTurns, updateRemotely } from "../../state/remote-writes.ts";
-import type { Entry, Stamp, Value } from "../../state/state-map.ts";
+import { type Entry, hasExpired, type Stamp, type Value } from "../../state/state-map.ts";
 import {
   type Resumption,
   type SavedEntry,
@@ -121,7 +121,7 @@ export class StateReplica extends TopicState {
   }
 
   #liveJson(value: Value | undefined): Json {
-    return (value?.until ?? Infinity) > this.parts.clock.now() ? value?.json : undefined;
+    return value && !hasExpired(value, this.parts.clock.now()) ? value.json : undefined;
   }
 
   async #call(write: SentWrite): Promise<Written> {
