@@ -147,17 +147,21 @@ export class Call {
 
   /** Answers with `reason` now, without waiting for the handler. */
   abandon(reason: RouteError): void {
-    const { abandoned, handlerMs } = this.#parts;
-    if (this.#handler && this.destination.action && !this.#streaming) {
-      abandoned.add(this.#handler, handlerMs);
-    }
+    if (this.#handler) this.#leaveRunning(this.#handler);
     this.#stop(reason);
     this.#fail(reason);
   }
 
+  #leaveRunning(handler: PromiseLike<unknown>): void {
+    const { abandoned, handlerMs } = this.#parts;
+    if (this.destination.action && !this.#streaming) abandoned.add(handler, handlerMs);
+  }
+
   #await(result: PromiseLike<unknown>): void {
     result.then((value) => this.#replyWhenRead(value), (error) => this.#fail(error));
-    if (this.ended || this.#streaming) return;
+    // The handler may have closed its connection before its first `await`.
+    if (this.ended) return this.#leaveRunning(result);
+    if (this.#streaming) return;
     const { handlerMs } = this.#parts;
     this.#handler = result;
     // A timer of its own, because the next packet starts in the async context of the timer.
