@@ -136,18 +136,34 @@ describeWithRedis("a cluster", () => {
     proxy.close();
   });
 
-  test("a pattern that passes by a node that is cut off gives a gap on the topics that match", async () => {
+  test.each(["for a moment", "until it counts as dead"])(
+    "a pattern gives a gap on the topics that match, on a node that is cut off %s",
+    async (how) => {
+      await setUp();
+      const proxy = await addNodeBehindProxy();
+      const far = await nodes[2].connect();
+      for (const topic of ["/open/1", "/present/1"]) await far.call(`${topic}/$subscribe`);
+      await a.call("/present/1/$subscribe");
+      proxy.block();
+      if (how !== "for a moment") {
+        await until(() => a.all({ type: "presence" }).length, how, 20_000);
+      }
+      await a.call("/app/publish-all", { pattern: "/open/*" });
+      proxy.reachable = true;
+      await far.next({ type: "unsubscribed", topic: "/open/1", reason: "gap" });
+      await a.call("/present/1/publish", { msg: "still here" });
+      expect(await far.collect(1)).toEqual(["still here"]);
+      proxy.close();
+    },
+  );
+
+  test("a pattern reaches the topics of a node that is too slow to answer", async () => {
     await setUp();
-    const proxy = await addNodeBehindProxy();
-    const far = await nodes[2].connect();
-    for (const topic of ["/open/1", "/present/1"]) await far.call(`${topic}/$subscribe`);
-    proxy.block();
-    await a.call("/app/publish-all", { pattern: "/open/*" });
-    proxy.reachable = true;
-    await far.next({ type: "unsubscribed", topic: "/open/1", reason: "gap" });
-    await a.call("/present/1/$subscribe");
-    expect((await far.next({ type: "presence" })).joined[0].id).toBe("a");
-    proxy.close();
+    await b.call("/open/1/$subscribe");
+    nodes[1].program.child.kill("SIGSTOP");
+    await a.call("/app/publish-all", { pattern: "/open/*", msg: "late" });
+    nodes[1].program.child.kill("SIGCONT");
+    expect([await b.collect(1), b.all({ type: "unsubscribed" })]).toEqual([["late"], []]);
   });
 
   test("after a flush subscribers get gap, and members are restored", async () => {
@@ -203,20 +219,23 @@ describeWithRedis("a cluster", () => {
     expect((await b.next({ type: "reload" })).topic).toBe(`/list/${tag}`);
   });
 
-  test("a stop waits for a handler whose client has left", async () => {
-    await setUp();
-    const third = await start("bun", { env: nodes[0].env });
-    const [{ tag, watcher }, peer] = [await nodes[1].watch(), await third.connect()];
-    await b.call(`/list/${tag}/$subscribe`);
-    peer.send({ route: `/list/${tag}/add-later`, msg: "late" });
-    await watcher.collect(1, { msg: "at later" });
-    peer.socket.cut();
-    await until(async () => await a.call("/connections/count", { id: peer.id }) === 0);
-    const exited = third.program.stop("SIGTERM");
-    await until(async () => !await ready(third));
-    await watcher.call(`/notes/${tag}/open`, "later");
-    expect([(await b.next({ event: "added" })).msg, await exited]).toEqual(["late", 0]);
-  });
+  test.each(["has left", "it has closed"])(
+    "a stop waits for a handler whose client %s",
+    async (how) => {
+      await setUp();
+      const third = await start("bun", { env: nodes[0].env });
+      const [{ tag, watcher }, peer] = [await nodes[1].watch(), await third.connect()];
+      await b.call(`/list/${tag}/$subscribe`);
+      peer.send({ route: `/list/${tag}/add-later`, msg: "late", closes: how !== "has left" });
+      await watcher.collect(1, { msg: "at later" });
+      peer.socket.cut();
+      await until(async () => await a.call("/connections/count", { id: peer.id }) === 0);
+      const exited = third.program.stop("SIGTERM");
+      await until(async () => !await ready(third));
+      await watcher.call(`/notes/${tag}/open`, "later");
+      expect([(await b.next({ event: "added" })).msg, await exited]).toEqual(["late", 0]);
+    },
+  );
 
   test("a change whose publish has failed reaches subscribers by a load", async () => {
     await setUp();

@@ -11,7 +11,7 @@ import type { Peers } from "./peers.ts";
 import { BROADCAST } from "./scripts.ts";
 import type { Streams } from "./streams.ts";
 
-type Name = keyof Operations | "hello" | "bye" | "passedBy" | "removalAhead";
+type Name = keyof Operations | "hello" | "bye" | "removalAhead";
 
 /** How an operation ended on one node. With an error, the value is null. */
 type Result = [value: unknown, error?: ErrorBody];
@@ -36,8 +36,6 @@ export class Requests {
   onSilent: (node: string) => Promise<void> = () => Promise.resolve();
   /** Gives the answer for a node that has just joined. */
   onHello: (node: string) => Promise<unknown> = () => Promise.resolve();
-  /** Called with this node's topics that a publish by pattern did not find, for lack of an answer. */
-  onPassedBy: (topics: readonly string[]) => void = () => {};
   /** Resolves when this node has passed on the writes that a coming removal has to follow. */
   onRemovalAhead: (name: string, args: unknown[]) => Promise<void> = () => DONE;
 
@@ -118,17 +116,10 @@ export class Requests {
         if (!this.#link.ready) throw engineUnavailable();
         if (Date.now() > deadline || !missing().some((node) => working.has(node))) break;
       }
-      const absent = this.#peers.others().filter((node) => !answers.has(node));
-      if (absent.length === 0) this.commands.confirmed(nonce);
+      if (this.#peers.others().every((node) => answers.has(node))) this.commands.confirmed(nonce);
       const silent = missing();
       for (const node of silent) this.#silent.add(node);
       await Promise.all(silent.map(this.onSilent));
-      const [pattern, isForPublish] = args;
-      if (name === "topics" && isForPublish && absent.length > 0) {
-        // A question is not kept for a node that is cut off, but a command is.
-        const notice = this.#envelope(this.#link.nonce(), "passedBy", [pattern, absent]);
-        await this.commands.send(notice, false);
-      }
       return valuesOf(answers);
     } finally {
       this.#pending.delete(nonce);
@@ -174,17 +165,9 @@ export class Requests {
     return { nonce, publication, partitions: this.#link.partitions.ids };
   }
 
-  #notePassedBy(json: string, partitions: Envelope["partitions"]): void {
-    const [pattern, absent] = JSON.parse(json) as [string, string[]];
-    if (!absent.includes(this.#link.node) || !this.#node.started()) return;
-    const find = (): string[] => this.#node.operations.topics(pattern, false);
-    this.onPassedBy(this.#link.partitions.serve(partitions, "topics", [], find) as string[]);
-  }
-
   async #serve({ nonce, publication: { event, json }, partitions }: Envelope): Promise<void> {
     const [asker] = nonce.split(".") as [string];
     if (asker === this.#link.node) return;
-    if (event === "passedBy") return this.#notePassedBy(json!, partitions);
     const say = (...result: Result | []): void =>
       void this.#sendTo(asker, [this.#link.node, nonce, ...result]).catch(() => {});
     this.#silent.delete(asker);
