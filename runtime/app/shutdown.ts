@@ -17,6 +17,7 @@ import type { TopicLifecycle } from "../pubsub/topic-lifecycle.ts";
 import type { Storage } from "../stores/storage.ts";
 import type { AppTimers } from "./app-timers.ts";
 import type { Phase } from "./phase.ts";
+import type { WriteOrder } from "../pubsub/write-order.ts";
 import type { Plugins } from "./plugins.ts";
 import type { Scope } from "./scope.ts";
 
@@ -39,6 +40,7 @@ interface Parts {
   readonly hooks: TopicHooks;
   readonly topics: TopicLifecycle;
   readonly reloads: Reloads;
+  readonly order: WriteOrder;
   readonly turns: Turns;
   readonly streams: KeptStreams;
   readonly plugins: Plugins;
@@ -93,6 +95,7 @@ export async function shutDown(parts: Parts): Promise<void> {
   await Promise.all([
     groups > 1 && waitFor("HTTP requests", requests, 0),
     waitFor("the handlers of closed connections", parts.abandoned.settled(), 0),
+    waitFor("closes and unsubscribes", parts.order.settled(), STEP_MS),
     waitFor("onUnsubscribe hooks", parts.hooks.settled(), STEP_MS),
     // A peer that never answers the close is no reason to stay.
     within(STEP_MS, connections.emptied()),

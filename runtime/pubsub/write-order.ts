@@ -15,7 +15,8 @@ interface Step {
 /**
  * Keeps removals of subscribers in order with this node's publishes and writes to state, awaited or
  * not. A removal waits for the earlier writes to its topics, so that they reach the subscriber, and
- * the later ones wait for the removal, so that they do not.
+ * the later ones wait until it has begun. On Redis Cluster those can still overtake it on the way to
+ * another node, unless the application awaits the removal.
  */
 export class WriteOrder {
   /** By topic: how many writes are under way. */
@@ -23,6 +24,7 @@ export class WriteOrder {
   /** By topic: how many steps in the queue concern it. */
   readonly #held = new Map<string, number>();
   readonly #queue = new Queue<Step>();
+  readonly #removals = new Set<Promise<unknown>>();
   /** Called after each write while a removal waits. */
   #onWritten: (() => void) | undefined;
 
@@ -47,12 +49,26 @@ export class WriteOrder {
 
   /** Runs `remove` in its turn, which is at once unless writes are under way. */
   remove<T>(topics: readonly string[] | undefined, remove: () => Awaitable<T>): Promise<T> {
-    if (!this.mustWait(topics)) return promised(remove);
-    const [scope, deadline] = [topics ?? [ALL], Date.now() + MAX_WAIT_MS];
+    const removal = this.mustWait(topics)
+      ? this.#inTurn(topics ?? [ALL], remove)
+      : promised(remove);
+    const forget = (): boolean => this.#removals.delete(removal);
+    this.#removals.add(removal);
+    removal.then(forget, forget);
+    return removal;
+  }
+
+  /** Resolves when the removals that have been asked for are over. */
+  settled(): Promise<unknown> {
+    return Promise.allSettled(this.#removals);
+  }
+
+  #inTurn<T>(topics: readonly string[], remove: () => Awaitable<T>): Promise<T> {
+    const deadline = Date.now() + MAX_WAIT_MS;
     return new Promise((resolve) =>
       this.#enqueue({
-        topics: scope,
-        run: () => this.#written(scope, deadline).then(() => resolve(promised(remove))),
+        topics,
+        run: () => this.#written(topics, deadline).then(() => resolve(promised(remove))),
       })
     );
   }

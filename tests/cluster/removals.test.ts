@@ -1,4 +1,4 @@
-// A removal from another node comes after that node's earlier writes, and before its later ones.
+// A removal from another node comes after that node's earlier writes, and before those that await it.
 import { expect, test } from "bun:test";
 import { proxiedClients, shows } from "../support/clients.ts";
 import { Proxy } from "../support/proxy.ts";
@@ -28,8 +28,10 @@ async function twoNodes(topics, nearUrl, farUrl = nearUrl) {
   const subscriptions = topics.map((topic) => client.subscribe(topic));
   await Promise.all(subscriptions.map(({ ready }) => ready));
   return {
+    near,
     far,
     each,
+    id: client.state.getSnapshot().connection,
     remove: (how) =>
       REMOVALS[how]({ each, peer: peers[0], id: client.state.getSnapshot().connection }),
     /** What each subscription has when it has ended. */
@@ -80,6 +82,16 @@ describeWithRedis("a removal from another node", () => {
     await each("publish", { msg: "secret" });
     far.program.child.kill("SIGCONT");
     expect((await lastSeen()).flat()).toEqual([]);
+  });
+
+  test("that is waiting for a dead node of Redis Cluster is not lost in a stop", async () => {
+    const { url } = await keep(startCluster());
+    const dead = await keep(startNode("bun", url));
+    const { near, each, id, lastSeen } = await twoNodes([KEPT[0]], url);
+    await dead.stop("SIGKILL");
+    await each("kick-unawaited", id);
+    expect(await near.program.stop("SIGTERM")).toBe(0);
+    expect(await lastSeen()).toEqual([[]]);
   });
 
   test("follows an event that comes while the node is comparing the topic with Redis", async () => {
