@@ -42,6 +42,11 @@ export class WriteOrder {
     );
   }
 
+  /** Whether `after` would have to wait. */
+  isHolding(topic: string = NONE): boolean {
+    return this.#isHeld(topic);
+  }
+
   /** Whether a removal from these topics would have to wait. Without any, it is from all. */
   mustWait(topics: readonly string[] = [ALL]): boolean {
     return topics.some((topic) => this.#isHeld(topic) || this.#isRunning(topic));

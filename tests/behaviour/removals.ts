@@ -42,6 +42,15 @@ export function removals({ connect, server }) {
     expect([messagesOf(await ended(closed)), direct]).toEqual([["before"], []]);
   });
 
+  test("each of several closes comes between the sends around it", async () => {
+    const users = range(4).map(() => unique());
+    const peers = [];
+    for (const user of users) peers.push(await connect(`/?user=${user}`));
+    await (await connect()).call(`/mine/${unique()}/kick-all`, users);
+    await Promise.all(peers.map((peer) => peer.closed()));
+    expect(peers.map((peer) => peer.events())).toEqual(users.map(() => ["before"]));
+  });
+
   test("a read sees a write that is waiting behind a removal", async () => {
     expect(await (await connect()).call(`/mine/${unique()}/read-back`)).toBe("new");
   });

@@ -39,7 +39,16 @@ export function connectionSet(
       checkOptions("send", options, ["except"]);
       const frame = directEvent(event, msg);
       const except = idsOf(options?.except) ?? [];
-      await order.after(undefined, () => engine.ask("send", filter, frame, except));
+      // A later `close` mutes this node's connections at once, though this may have to wait its turn.
+      const owed = order.isHolding(filter.topic)
+        ? connections.find(filter).filter(({ id, barred }) => !barred && !except.includes(id))
+        : [];
+      await order.after(filter.topic, () => {
+        for (const each of owed) {
+          if (each.barred) each.send({ ...frame, label: each.labelOf(event) });
+        }
+        return engine.ask("send", filter, frame, except);
+      });
       events.emit("message.sent", { event, msg, filter });
     },
     list: async () => (await engine.ask("list", filter)).flat(),
