@@ -12,6 +12,7 @@ import type { Operations, Outcome } from "../engines/operations.ts";
 import { fromMarkedJson } from "../protocols/marked-json.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { AccessReview } from "../pubsub/access-review.ts";
+import { closeOnceCaughtUp } from "../pubsub/close-in-order.ts";
 import type { Hub } from "../pubsub/hub.ts";
 import type { Reloads } from "../pubsub/reloads.ts";
 import type { SubscribedStates } from "../pubsub/state/subscribed-states.ts";
@@ -77,12 +78,10 @@ export function operationsOf(parts: Parts): Operations {
         { id, user, ip, path, topics }
       )),
     count: (filter) => connections.count(filter),
-    close(filter, code, reason) {
+    async close(filter, code, reason) {
       // A ban must also catch a connection whose `onConnect` hooks are still running.
-      for (const connection of connections.find(filter, true)) {
-        parts.states.flushAll(connection);
-        connection.close(code, reason);
-      }
+      const found = connections.find(filter, true);
+      await Promise.all(found.map((each) => closeOnceCaughtUp(parts.states, each, code, reason)));
     },
     async subscribe(id, topic, label) {
       const connection = connections.get(id);

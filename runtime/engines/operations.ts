@@ -49,7 +49,7 @@ export interface Operations {
   send(filter: ConnectionFilter, frame: EventFrame, except: readonly string[]): void;
   list(filter: ConnectionFilter): ConnectionInfo[];
   count(filter: ConnectionFilter): number;
-  close(filter: ConnectionFilter, code: number, reason: string): void;
+  close(filter: ConnectionFilter, code: number, reason: string): Promise<void>;
   /** Gives nothing on a node that does not have the connection. */
   subscribe(
     connection: string,

@@ -5,7 +5,7 @@ import type { WriteOrder } from "./write-order.ts";
 
 export interface ClosingParts {
   readonly order: WriteOrder;
-  readonly states: Pick<SubscribedStates, "flushAll">;
+  readonly states: Pick<SubscribedStates, "flushAll" | "catchingUp">;
 }
 
 /** Closes a connection on the application's word, once it has what was written to its topics before. */
@@ -19,8 +19,24 @@ export function closeInOrder(
   const topics = [...connection.subscriptions.keys()];
   connection.lostAccess ||= code === Close.removed;
   if (order.mustWait(topics)) connection.mute();
-  return order.remove(topics, () => {
-    states.flushAll(connection);
-    connection.close(code, reason);
-  });
+  return order.remove(topics, () => closeOnceCaughtUp(states, connection, code, reason));
+}
+
+/** Closes a connection once it has the changes of state that this node has been told of. */
+export async function closeOnceCaughtUp(
+  states: ClosingParts["states"],
+  connection: LiveConnection,
+  code: number,
+  reason: string,
+): Promise<void> {
+  const waits = [...connection.subscriptions.keys()].flatMap((topic) =>
+    states.catchingUp(topic) ?? []
+  );
+  if (waits.length > 0) {
+    connection.lostAccess ||= code === Close.removed;
+    connection.mute();
+    await Promise.all(waits);
+  }
+  states.flushAll(connection);
+  connection.close(code, reason);
 }
