@@ -10,6 +10,11 @@ export class AbandonedHandlers {
     handler.then(forget, forget);
   }
 
+  get areRunning(): boolean {
+    this.#forgetHung();
+    return this.#running.size > 0;
+  }
+
   settled(): Promise<unknown> {
     this.#forgetHung();
     return Promise.allSettled(this.#running.keys());

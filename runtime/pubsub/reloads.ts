@@ -26,6 +26,10 @@ export class Reloads {
     this.#parts = parts;
   }
 
+  get areUnderWay(): boolean {
+    return this.#sending;
+  }
+
   /** For this node's subscribers to the topics that match. */
   here(pattern: string): void {
     const { hub } = this.#parts;

@@ -141,6 +141,31 @@ describe("while a gateway cannot be reached", () => {
     },
   );
 
+  test("once it is back from a sleep, a close follows the change of state that it missed", async () => {
+    const [server, a, b] = await subscribers();
+    await b.call("/lobby/1/$subscribe", { state: { id: 1 } });
+    await b.next({ type: "state" });
+    await server.hibernate();
+    await server.probe("set", { refused: { name: gatewayOf(b) } });
+    await a.call("/lobby/1/pin", ["key", "last"]);
+    await server.probe("set", { refused: null });
+    await a.call("/kick", b.id);
+    await b.closed();
+    expect(JSON.stringify(b.all({ type: "state" }))).toContain("last");
+  });
+
+  test("its subscribers load again after another's reset, though that is reset once more", async () => {
+    const [server, a, b, c] = await subscribers("/loaded");
+    await server.probe("set", { refused: { name: gatewayOf(c) } });
+    await server.probe("reset", gatewayOf(b));
+    await a.call("/kick", b.id);
+    await a.next({ type: "reload" });
+    await server.probe("reset", gatewayOf(b));
+    await server.probe("set", { refused: null });
+    await a.call("/everyone");
+    expect(await c.next({ type: "reload" })).toEqual({ type: "reload", topic: "/loaded" });
+  });
+
   test("a subscriber that returns to it does not get an unrecorded event again", async () => {
     const [server, a, b] = await subscribers("/room/1");
     const late = (await Promise.all(range(3).map(() => server.connect())))
@@ -191,6 +216,18 @@ test("calls that fail before and after they take effect happen once, with no key
 test("subscribers load again after the reset of a gateway whose connections had no subscriptions", async () => {
   const [server, a, b] = await subscribers();
   await a.call("/loaded/$subscribe");
+  await server.probe("reset", gatewayOf(b));
+  await a.call("/everyone");
+  expect(await a.next({ type: "reload" })).toEqual({ type: "reload", topic: "/loaded" });
+});
+
+test("subscribers load again after the reset of a gateway that was finishing a handler", async () => {
+  const [server, a, b] = await subscribers();
+  await a.call("/loaded/$subscribe");
+  b.send({ route: "/loaded/commit-and-wait" });
+  await until(() => a.call("/store", ["get", "loaded"]));
+  b.socket.cut();
+  await Bun.sleep(300);
   await server.probe("reset", gatewayOf(b));
   await a.call("/everyone");
   expect(await a.next({ type: "reload" })).toEqual({ type: "reload", topic: "/loaded" });

@@ -19,12 +19,15 @@ export interface Backing {
   abandon(): void;
 }
 
+/** An object is `finishing` when its clients have left, and their handlers or its reloads go on. */
+export type Activity = "serving" | "finishing" | "idle";
+
 /** Follows whether a gateway has connections, so that it can tell a reset from a sleep. */
 export interface Occupancy {
   /** The application has started, and has yet to take a connection. */
-  started(reloads: Reloads): void;
+  started(reloads: Reloads, activity: () => Activity): void;
   connected(): void;
-  disconnected(isEmpty: () => boolean): void;
+  disconnected(activity: () => Activity): void;
 }
 
 /** Carries through a sleep how far each topic's news has got. */

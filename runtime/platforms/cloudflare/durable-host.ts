@@ -10,7 +10,7 @@ import { tallyIn } from "../../engines/stored-tallies.ts";
 import type { Subscription } from "../../pubsub/subscription.ts";
 import { AlarmClock } from "./alarm-clock.ts";
 import type { Attachments, Departure } from "./attachments.ts";
-import type { Backing, ProgressKeeping } from "./backing.ts";
+import type { Activity, Backing, ProgressKeeping } from "./backing.ts";
 import { Readmission } from "./readmission.ts";
 import { Revival } from "./revival.ts";
 import type { Sleepers } from "./sleepers.ts";
@@ -176,7 +176,7 @@ export class DurableHost implements Host, Sleep, Waking {
       attachments.eraseAll();
       sweeper.store.unpin();
     }
-    backing?.occupancy.started(core.reloads);
+    backing?.occupancy.started(core.reloads, () => this.#activity());
     core.announce("");
     return {
       core,
@@ -196,10 +196,15 @@ export class DurableHost implements Host, Sleep, Waking {
   }
 
   #disconnected(): void {
-    const { state, backing } = this.#parts;
-    backing?.occupancy.disconnected(() =>
-      state.getWebSockets().length === 0 && !state.storage.kv.get(STREAMING)
-    );
+    this.#parts.backing?.occupancy.disconnected(() => this.#activity());
+  }
+
+  #activity(): Activity {
+    const { state } = this.#parts;
+    if (state.getWebSockets().length > 0 || state.storage.kv.get(STREAMING)) return "serving";
+    const { connections, abandoned, reloads } = this.#restored!.core;
+    const isFinishing = connections.all().length > 0 || abandoned.areRunning || reloads.areUnderWay;
+    return isFinishing ? "finishing" : "idle";
   }
 
   async #readmit(): Promise<void> {

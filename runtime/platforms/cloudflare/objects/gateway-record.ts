@@ -6,7 +6,7 @@ interface Stored {
   readonly generation: number;
   /** Whether a home may have been told of this generation's subscribers. */
   readonly isKnown: boolean;
-  /** Whether it has connections. */
+  /** Whether it has connections, or work that they have left. */
   readonly isOccupied?: boolean;
   /** The code under which the registrar last let it in. */
   readonly joined?: string;

@@ -1,5 +1,5 @@
 import { ALL_TOPICS, type Reloads } from "../../../pubsub/reloads.ts";
-import type { Occupancy } from "../backing.ts";
+import type { Activity, Occupancy } from "../backing.ts";
 import type { GatewayRecord } from "./gateway-record.ts";
 
 /** Looking lists every socket, so one look serves all the connections that close within this time. */
@@ -7,7 +7,8 @@ const LOOK_MS = 20;
 
 /**
  * A reset may cut a handler off between a commit and its event, so everyone then has to load again.
- * A gateway knows that it was reset when it wakes without the connections that its record tells of.
+ * A gateway knows that it was reset when it wakes without clients, and its record says `isOccupied`.
+ * So that stays set until the last handler has ended, and until every gateway has had the notice.
  */
 export class ResetNotice implements Occupancy {
   readonly #record: GatewayRecord;
@@ -17,22 +18,24 @@ export class ResetNotice implements Occupancy {
     this.#record = record;
   }
 
-  started(reloads: Reloads): void {
+  started(reloads: Reloads, activity: () => Activity): void {
     if (!this.#record.wasReset) return;
     reloads.everywhere(ALL_TOPICS);
-    this.#record.isOccupied = false;
+    this.disconnected(activity);
   }
 
   connected(): void {
     this.#record.isOccupied = true;
   }
 
-  disconnected(isEmpty: () => boolean): void {
+  disconnected(activity: () => Activity): void {
     if (this.#isLooking) return;
     this.#isLooking = true;
     setTimeout(() => {
       this.#isLooking = false;
-      if (isEmpty()) this.#record.isOccupied = false;
+      const found = activity();
+      if (found === "finishing") this.disconnected(activity);
+      else if (found === "idle") this.#record.isOccupied = false;
     }, LOOK_MS);
   }
 }
