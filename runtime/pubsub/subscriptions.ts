@@ -30,7 +30,7 @@ interface Parts {
   readonly guards: Guards;
   readonly rechecks: Rechecks;
   readonly clock: Clock;
-  readonly engine: Pick<Engine, "watch" | "position">;
+  readonly engine: Pick<Engine, "watch" | "position" | "isAlone">;
   readonly states: Pick<SubscribedStates, "follow" | "flush" | "end">;
   readonly limits: Limits;
   replyTo(
@@ -234,7 +234,7 @@ export class Subscriptions {
     if (history) {
       subscription.began = await engine.position(topic.name, history, isReturning);
       // If this node was behind, the client may have had these from another node before it left.
-      if (isReturning) subscription.dropUnrecorded();
+      if (isReturning && !engine.isAlone) subscription.dropUnrecorded();
       hub.gaveOut(topic.name, subscription.began);
     }
     if (presence) await hooks.present(subscription, hub.roster(topic.name), cause);
