@@ -49,7 +49,8 @@ export class WriteOrder {
 
   /** Whether a removal from these topics would have to wait. Without any, it is from all. */
   mustWait(topics: readonly string[] = [ALL]): boolean {
-    return topics.some((topic) => this.#isHeld(topic) || this.#isRunning(topic));
+    return this.#isHeld(NONE) ||
+      topics.some((topic) => this.#isHeld(topic) || this.#isRunning(topic));
   }
 
   /** Runs `remove` in its turn, which is at once unless writes are under way. */
