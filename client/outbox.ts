@@ -22,8 +22,6 @@ interface Outgoing extends Owned {
   /** How many bytes the link had sent before it. */
   behind?: number;
   tries?: number;
-  /** Whether this is the first time that it has gone out, and as a guest's. */
-  isFirstAsGuest?: boolean;
 }
 
 interface OutboxOptions {
@@ -155,11 +153,6 @@ export class Outbox {
     const error = new ClientError(frame.error.code, frame.error.message, frame.error.issues);
     if (outgoing.signsIn) this.#identity.signInFailed();
     if (outgoing.signsIn && !isUndecided(error)) this.#link.signIn("refused");
-    if (error.code === "user_changed" && outgoing.hasKey && !outgoing.sender.user) {
-      // It came behind a sign-in and has not run, so it can still go out as that user.
-      if (outgoing.isFirstAsGuest) outgoing.sender.sent = undefined;
-      if (this.#identity.user) return (this.#requeue([outgoing]), this.book());
-    }
     if (outgoing.kind !== "keyed" || !isPassing(error)) return outgoing.fail(error);
     this.#requeue([outgoing]);
     this.#pause(this.#link.delay(outgoing.tries!));
@@ -223,7 +216,6 @@ export class Outbox {
         if (each.bytes >= room || each.kind === "raw") send();
         batch.push(each.hasKey ? this.#withConditions(each) : each.text);
         if (each.signsIn) this.#link.signIn("undecided");
-        each.isFirstAsGuest = !sender.sent && !identity.user;
         Object.assign(sender, { user: identity.user, sent: true });
         each.behind = this.#link.sent + bytes;
         bytes += each.bytes;
@@ -237,8 +229,8 @@ export class Outbox {
   }
 
   /**
-   * Has the server refuse a keyed packet if it refuses the one before, so that both come again. It also
-   * refuses a guest's if the connection has signed in, because a user's keys are apart from guests'.
+   * Has the server refuse a keyed packet if it refuses the one before, so that both come again. A user's
+   * keys are apart from guests', so a guest's key is marked: a packet ahead of it may sign in.
    */
   #withConditions({ id, text, kind }: Outgoing): string {
     let before = 0;

@@ -15,8 +15,8 @@ export interface Packet {
   readonly key?: string;
   /** The id of a keyed packet that this one must not overtake. */
   readonly follows?: PacketId;
-  /** Its key is a guest's. If the connection has signed in by its turn, it gets `user_changed`. */
-  readonly onlyAsGuest?: boolean;
+  /** Its key is a guest's, even if the connection has signed in by its turn. */
+  readonly hasGuestKey?: boolean;
   readonly meta?: Record<string, unknown>;
   /** Who gets what the handler publishes on its own topic, unless it passes `only` itself. */
   readonly audience?: { readonly except?: readonly string[]; readonly only?: readonly string[] };

@@ -154,7 +154,7 @@ export class Inbox implements CallQueue {
     if (body.code === "limit_exceeded" || body.code === "rate_limited") {
       this.#parts.refusalLog.overLimit(body.message);
     }
-    const passing = /^(unavailable|rate_limited|user_changed)$/.test(body.code);
+    const passing = body.code === "unavailable" || body.code === "rate_limited";
     if (passing && packet.key && packet.id !== undefined) {
       if (!this.#postponed || this.#postponed.size >= MOST_POSTPONED) this.#postponed = new Set();
       this.#postponed.add(packet.id);

@@ -89,10 +89,12 @@ export async function runOnce(
   }
 }
 
-/** Whose keys a packet's key is among. A client must know that, or its repeat could run a second time. */
+/**
+ * Whose keys a packet's key is among. A packet that was sent behind a sign-in keeps a guest's key, since
+ * its client may never hear of the sign-in, and would repeat the packet as a guest.
+ */
 export function keyOwnerOf({ connection: { lastingId }, packet }: Call): string | null {
-  if (lastingId === undefined || !packet.onlyAsGuest) return lastingId ?? null;
-  throw new RouteError("user_changed", "The connection has signed in since the packet was sent.");
+  return packet.hasGuestKey ? null : lastingId ?? null;
 }
 
 export function keyReused(): RouteError {

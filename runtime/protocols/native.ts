@@ -74,7 +74,7 @@ function readPacket(value: unknown, input: ProtocolInput): void {
     (meta ??= {})[name] = fields[name];
   }
   const packet = { route, msg, id, key, meta, follows: isId($after) ? $after : undefined, stream };
-  input.packet(fields.$guest === true ? { ...packet, onlyAsGuest: true } : packet);
+  input.packet(fields.$guest === true ? { ...packet, hasGuestKey: true } : packet);
 }
 
 function streamOf({ key, from, again, cancel }: Record<string, unknown>): StreamRequest | null {

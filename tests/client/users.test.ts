@@ -124,9 +124,19 @@ test.each(["ann", undefined])(
     user = second;
     await own.offline(() => watcher.call(`/notes/${tag}/open`));
     expect([await failure(paid), await client.call(`/mine/${tag}/runs`)])
-      .toEqual([second ? "no failure" : "outcome_unknown", ["paid by ann"]]);
+      .toEqual([second ? "outcome_unknown" : "no failure", ["paid by ann"]]);
   },
 );
+
+test("calls that are sent behind a sign-in run as its user, in order", async () => {
+  const [{ client }, topic] = [await scene({ env }), `/mine/${unique()}`];
+  await client.call("/ping");
+  await Promise.all([
+    client.call("/connection/login", { id: "ann", roles: [] }),
+    ...[true, false, true].map((retry, n) => client.call(`${topic}/note`, n, { retry })),
+  ]);
+  expect(await client.call(`${topic}/runs`)).toEqual(["0 by ann", "1 by ann", "2 by ann"]);
+});
 
 test("onOpen can repeat, after an await, the action by which a form has signed in", async () => {
   let [saved, hasOpened] = [null, false];

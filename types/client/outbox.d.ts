@@ -20,8 +20,6 @@ interface Outgoing extends Owned {
     /** How many bytes the link had sent before it. */
     behind?: number;
     tries?: number;
-    /** Whether this is the first time that it has gone out, and as a guest's. */
-    isFirstAsGuest?: boolean;
 }
 interface OutboxOptions {
     readonly queue?: number;
