@@ -66,8 +66,7 @@ export function operationsOf(parts: Parts): Operations {
     for (const connection of connections.find(filter)) {
       if (excluded.has(connection.id) || connection.barred) continue;
       direct.count++;
-      const message = shared.for(connection.protocol, connection.labelOf(frame.event));
-      connection.onceCleared(() => connection.outbox.push(message));
+      connection.sendShared(shared, frame.event);
     }
   };
 

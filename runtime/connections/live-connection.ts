@@ -4,6 +4,7 @@ import type { Limits, Settings } from "../api/settings.ts";
 import type { Cancel } from "../base/clock.ts";
 import type { Counters } from "../base/counters.ts";
 import { digest } from "../base/digest.ts";
+import type { SharedFrame } from "../protocols/shared-frame.ts";
 import { isPassing, limitExceeded, RouteError } from "../base/errors.ts";
 import { nameOf, segmentsOf } from "../base/segments.ts";
 import { truncate } from "../base/utf8.ts";
@@ -282,6 +283,12 @@ export class LiveConnection implements SocketListener {
   labelOf(event: string): string | undefined {
     if (this.protocol.recovers || this.subscriptions.size === 0) return undefined;
     return this.subscriptions.get(nameOf(segmentsOf(event)))?.label;
+  }
+
+  /** Sends an event that is addressed to a set of connections, even if it has been muted since. */
+  sendShared(frame: SharedFrame, event: string): void {
+    const message = frame.for(this.protocol, this.labelOf(event));
+    this.onceCleared(() => this.outbox.push(message));
   }
 
   /** Whether it is muted, or a guest where none are allowed, who may only sign in. It is sent nothing. */

@@ -6,6 +6,7 @@ import { nameOf, segmentsOf } from "../../base/segments.ts";
 import { checkCloseCode, Close } from "../../connections/close-codes.ts";
 import type { Registry } from "../../connections/registry.ts";
 import type { Engine } from "../../engines/engine.ts";
+import { SharedFrame } from "../../protocols/shared-frame.ts";
 import { closeInOrder, type ClosingParts } from "../../pubsub/close-in-order.ts";
 import { directEvent } from "../../pubsub/event.ts";
 import type { Router } from "../../routing/router.ts";
@@ -44,9 +45,7 @@ export function connectionSet(
         ? connections.find(filter).filter(({ id, barred }) => !barred && !except.includes(id))
         : [];
       await order.after(filter.topic, () => {
-        for (const each of owed) {
-          if (each.barred) each.send({ ...frame, label: each.labelOf(event) });
-        }
+        for (const each of owed) if (each.barred) each.sendShared(new SharedFrame(frame), event);
         return engine.ask("send", filter, frame, except);
       });
       events.emit("message.sent", { event, msg, filter });
