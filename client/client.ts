@@ -14,13 +14,14 @@ import { ClientSubscription, type SubscriptionHost } from "./subscription.ts";
 import type { SubscribeOptions, Subscription } from "./subscription-types.ts";
 import type * as T from "./types.ts";
 
-export interface ClientOptions extends LinkOptions {
+/** `Given` is the type of the client that `onOpen` gets, such as `Client<Routes>`. */
+export interface ClientOptions<Given = never> extends LinkOptions {
   /** How long a call may take unless it says otherwise. 30 s by default. */
   timeout?: number;
   /** How many packets may wait while it is offline. 1,000 by default. */
   queue?: number;
-  /** Runs on each new connection. What it sends goes ahead of resubscriptions and the queue. */
-  onOpen?(): unknown;
+  /** Runs on each new connection. What it sends through `client` goes ahead of the user's calls. */
+  onOpen?(client: Given): unknown;
   /** More keys for every packet. */
   meta?: Record<string, unknown>;
 }
@@ -79,13 +80,16 @@ type Filled = { params?: T.Params };
 /** Connects to a server. For types, give it the `Routes` of `topics.gen.ts`. */
 export function connect<Routes = T.Untyped>(
   url: string | URL,
-  options: ClientOptions & { bytes: true },
+  options: ClientOptions<NoInfer<Client<Routes & T.WithBytes>>> & { bytes: true },
 ): Client<Routes & T.WithBytes>;
 export function connect<Routes = T.Untyped>(
   url: string | URL,
-  options?: ClientOptions,
+  options?: ClientOptions<NoInfer<Client<Routes>>>,
 ): Client<Routes>;
-export function connect<Routes>(url: string | URL, options: ClientOptions = {}): Client<Routes> {
+export function connect<Routes>(
+  url: string | URL,
+  options: ClientOptions<unknown> = {},
+): Client<Routes> {
   checkOptions(
     "connect",
     options,
@@ -105,7 +109,13 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
     opened(welcome) {
       outbox.opened(welcome, () => {
         const known = subscriptions();
-        identity.connected(welcome.user, link.patience, options.onOpen);
+        const { onOpen } = options;
+        identity.connected(
+          welcome.user,
+          link.patience,
+          onOpen &&
+            ((adopt) => onOpen({ ...client, call: adopt(client.call), send: adopt(client.send) })),
+        );
         for (const each of known) each.request();
       });
       refresher.plan(welcome.expiresIn);
@@ -180,7 +190,7 @@ export function connect<Routes>(url: string | URL, options: ClientOptions = {}):
   }
 
   function route(frame: Frame): void {
-    if (frame.type === "user") identity.signedIn(frame.user);
+    if (frame.type === "user") identity.signedIn(frame.user, frame.route);
     else if (frame.type === "subscribed" && !topics.has(frame.topic)) {
       const subscription = follow(frame.topic, {});
       subscription.begin(frame.msg);

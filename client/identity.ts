@@ -9,15 +9,12 @@ export interface Sender {
   sent?: true;
   /** `onOpen` has made it. */
   readonly early?: true;
-  /** For one made while `onOpen` ran: the route of the first of the calls that led to it. */
-  readonly root?: string;
 }
 
 /** What `Identity` needs to know of a packet. */
 export interface Owned {
   /** `link`: it is about this connection, and no user's. `keyed`: it can be repeated. */
   readonly kind: string;
-  readonly route: string | undefined;
   readonly sender: Sender;
   /** It may sign in, so it goes out before the connection's user is known. */
   readonly early: boolean;
@@ -32,29 +29,30 @@ interface IdentityListener {
   changed(): void;
 }
 
-/** Code that awaits an answer goes on within this many microtasks, and no click comes in between. */
-const CONTINUATION_STEPS = 30;
+/** Makes a method of the client one whose packets are `onOpen`'s. */
+type Adopt = <Args extends unknown[], Result>(
+  method: (...args: Args) => Result,
+) => (...args: Args) => Result;
 
 /**
  * Knows whose the client is. A connection that may sign in from `onOpen` is judged when it has.
  *
  * Until then `onOpen`'s calls go out and the user's wait, so the two have to be told apart. A call is
- * `onOpen`'s if that makes it before its first `await`, or straight after the answer to another of its
- * calls. After any other `await`, only its route gives it away.
+ * `onOpen`'s if it is made before that awaits anything, or through the client that it is given. A call
+ * to a route that signs in does no harm as a guest's, so that goes out whoever has made it.
  */
 export class Identity {
   /** Counts the times that the user has changed. */
   changes = 0;
-  /** Whether `onOpen` is running, and has yet to await anything. */
+  /** Whether the code that is running is `onOpen`'s. */
   isOpening = false;
   readonly #listener: IdentityListener;
   /** The server's digest of the id of the last connection's user, or nothing for a guest. */
   #user: string | undefined;
   /** Whether `#user` is the present connection's. */
   #isJudged = false;
-  readonly #routesOfOnOpen = new Set<string | undefined>();
-  /** Whose answer the running code was waiting for. */
-  #cause: Sender | undefined;
+  /** The route by which it last signed in, as the server says. */
+  #signInRoute: string | undefined;
   /** Given until an asynchronous `onOpen` has ended. */
   #opening: Promise<unknown> | undefined;
   #signInFailed = false;
@@ -74,11 +72,20 @@ export class Identity {
   }
 
   /** A connection has been welcomed. If it does not sign in within `patience`, it is a guest's. */
-  connected(user: string | undefined, patience: number, onOpen?: () => unknown): void {
+  connected(user: string | undefined, patience: number, onOpen?: (adopt: Adopt) => unknown): void {
     this.isOpening = true;
     if (user) this.#judge(user);
-    else this.#timer = setTimeout(() => this.#judge(undefined), patience);
-    const opening: Promise<unknown> = (async () => await onOpen?.())().catch(console.error)
+    else this.#timer = setTimeout(() => this.#giveUp(), patience);
+    const adopt: Adopt = (method) => (...args) => {
+      if (this.isOpening || this.#isJudged || this.#opening !== opening) return method(...args);
+      this.isOpening = true;
+      try {
+        return method(...args);
+      } finally {
+        this.isOpening = false;
+      }
+    };
+    const opening: Promise<unknown> = (async () => await onOpen?.(adopt))().catch(console.error)
       .then(() => {
         if (this.#opening === opening) this.#opening = undefined;
         this.#listener.released();
@@ -87,22 +94,9 @@ export class Identity {
     this.isOpening = false;
   }
 
-  signedIn(user: string): void {
-    const [first, second] = this.#listener.unanswered().filter(({ kind }) => kind !== "link");
-    // `onOpen` is likely to repeat a call that has signed in, even if a form made it this time.
-    const route = first?.sender.root ?? (!second && first?.route);
-    if (route) this.#routesOfOnOpen.add(route);
+  signedIn(user: string, route: string | undefined): void {
+    this.#signInRoute = route ?? this.#signInRoute;
     this.#judge(user);
-  }
-
-  /** A packet is about to be given its answer. */
-  async answering(sender: Sender): Promise<void> {
-    if (!this.#opening || !sender.root) return;
-    // The listeners of the message's other frames run first.
-    await undefined;
-    this.#cause = sender;
-    for (let step = 0; step < CONTINUATION_STEPS; step++) await undefined;
-    if (this.#cause === sender) this.#cause = undefined;
   }
 
   /** The server may now close the connection, and the next one may sign in after all. */
@@ -118,14 +112,9 @@ export class Identity {
 
   /** Whose a packet is that is made now. */
   senderOf(route: string | undefined): Sender {
-    if (!this.isOpening && !this.#opening) return { user: this.#user };
-    const [routes, root] = [this.#routesOfOnOpen, this.#cause?.root ?? route];
-    if (this.isOpening || this.#cause?.early || route === AUTH_ROUTE) routes.add(route);
-    else if (this.#isJudged || this.#isSigningIn) return { user: this.#user, root };
-    else if (!routes.has(route) && !this.#mayBeFirstSignIn(route)) {
-      return { user: this.#user, root };
-    }
-    return { early: true, root };
+    const signsIn = route && (route === AUTH_ROUTE || route === this.#signInRoute);
+    const isEarly = this.isOpening || (signsIn && this.#opening && !this.#isJudged);
+    return isEarly ? { early: true } : { user: this.#user };
   }
 
   /** Takes the connection for a guest's, if nothing is left that could sign it in. */
@@ -158,11 +147,13 @@ export class Identity {
     return this.#listener.unanswered().some(({ early }) => early);
   }
 
-  /** A guest's first sign-in must not wait behind the calls that are held for it, which use other routes. */
-  #mayBeFirstSignIn(route: string | undefined): boolean {
-    const held = this.#listener.unanswered();
-    return !this.#user && held.some(({ sender }) => sender.sent) &&
-      held.every((each) => each.route !== route);
+  #giveUp(): void {
+    if (this.#opening && this.#user) {
+      console.error(
+        "onOpen did not sign in within patience. After an await, make its calls through its argument.",
+      );
+    }
+    this.#judge(undefined);
   }
 
   #judge(user: string | undefined): void {

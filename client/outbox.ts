@@ -94,8 +94,7 @@ export class Outbox {
       throw new ClientError("limit_exceeded", `The offline queue (${queue}) is full.`);
     }
     const id = ++this.#lastId;
-    const { route } = packet as { route?: string };
-    const signsIn = route === AUTH_ROUTE;
+    const signsIn = (packet as { route?: string }).route === AUTH_ROUTE;
     // It may sign in, so the client has to know when it has been handled.
     if (kind === "send" && (signsIn || sender.early) && !this.#identity.isJudged) answer = () => {};
     const text = typeof packet === "string"
@@ -104,7 +103,7 @@ export class Outbox {
     const hasKey = kind === "keyed" || "$stream" in Object(packet);
     const bytes = new TextEncoder().encode(text).length + (hasKey ? ADDED_BYTES : 0);
     const outgoing = {
-      ...{ id, route, text, bytes, kind, hasKey, sender, fail, answer },
+      ...{ id, text, bytes, kind, hasKey, sender, fail, answer },
       signsIn: signsIn && !!answer,
       early: signsIn || (!sender.sent && !!sender.early),
     };
@@ -145,7 +144,6 @@ export class Outbox {
     // A stream may go on for long, and has had its chance to sign in.
     else outgoing.early = false;
     if (!this.#identity.isJudged) this.book();
-    void this.#identity.answering(outgoing.sender);
     if (frame.type !== "error") {
       if (outgoing.signsIn) this.#link.signIn("accepted");
       return outgoing.answer!(frame);

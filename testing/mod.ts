@@ -14,7 +14,8 @@ import { MemoryLink } from "./memory-link.ts";
 
 export { storeContract } from "./store-contract/mod.ts";
 
-export interface ConnectOptions extends Pick<ClientOptions, "token" | "meta" | "onOpen" | "bytes"> {
+export interface ConnectOptions<Given = never>
+  extends Pick<ClientOptions<Given>, "token" | "meta" | "onOpen" | "bytes"> {
   /** Who it is, whatever the application's own authentication. */
   user?: User;
   /** The URL's path and query. */
@@ -42,8 +43,10 @@ export interface TestClient<R> extends Client<R> {
 export interface TestApp<R> extends AsyncDisposable {
   readonly app: App;
   /** Resolves when it has been welcomed, and rejects if it is refused. */
-  connect(options: ConnectOptions & { bytes: true }): Promise<TestClient<R & WithBytes>>;
-  connect(options?: ConnectOptions): Promise<TestClient<R>>;
+  connect(
+    options: ConnectOptions<Client<R & WithBytes>> & { bytes: true },
+  ): Promise<TestClient<R & WithBytes>>;
+  connect(options?: ConnectOptions<Client<R>>): Promise<TestClient<R>>;
   /** Fires the timers, and expires the credentials, state and streams, that fall due in the next `ms`. */
   advance(ms: number): Promise<void>;
   stop(): Promise<void>;
@@ -95,7 +98,7 @@ export async function testApp<R extends Routes>(
     stop,
     [Symbol.asyncDispose]: stop,
     advance: (ms) => clock.advance(ms, settle),
-    async connect({ user, path = "/", headers, ...rest }: ConnectOptions = {}) {
+    async connect({ user, path = "/", headers, ...rest }: ConnectOptions<unknown> = {}) {
       const [id, seen] = [crypto.randomUUID(), [] as Seen[]];
       if (user) users.set(id, user);
       const link = new MemoryLink(

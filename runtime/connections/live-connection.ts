@@ -48,6 +48,7 @@ interface PacketQueue {
   readonly crowded: boolean;
   readonly hasWaiting: boolean;
   readonly hasUnstarted: boolean;
+  readonly runningRoute: string | undefined;
   start(): void;
   hold(): void;
   idle(): Promise<void>;
@@ -164,8 +165,9 @@ export class LiveConnection implements SocketListener {
 
   /** Tells the client whose connection this is, in the welcome or after it. */
   async identify(): Promise<void> {
+    const route = this.inbox.runningRoute;
     const user = await digest(["user", this.lastingId]);
-    if (this.welcomed) this.sendText(this.protocol.encodeOptional?.({ type: "user", user }));
+    if (this.welcomed) this.sendText(this.protocol.encodeOptional?.({ type: "user", user, route }));
     else this.#userDigest = user;
   }
 

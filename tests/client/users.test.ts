@@ -23,9 +23,9 @@ const WAYS = {
     onOpen: () => now.user && now.client.send("/$auth", { token: now.tokens[now.user] }),
   }),
   "an action, after an await in onOpen": (now) => ({
-    async onOpen() {
+    async onOpen(client) {
       await Bun.sleep(20);
-      if (now.user) await now.client.call("/connection/login", { id: now.user, roles: [] });
+      if (now.user) await client.call("/connection/login", { id: now.user, roles: [] });
     },
   }),
 };
@@ -151,19 +151,20 @@ test("onOpen can repeat, after an await, the action by which a form has signed i
   const [{ client }, topic] = [own, `/mine/${unique()}`];
   await until(() => hasOpened);
   await client.call("/ping");
-  await client.call("/connection/login", saved = { id: "ann", roles: [] });
+  client.send("/connection/login", saved = { id: "ann", roles: [] });
+  await client.call(`${topic}/note`, "behind");
   await own.offline(() => {});
   await client.call(`${topic}/note`, "back");
-  expect(await client.call(`${topic}/runs`)).toEqual(["back by ann"]);
+  expect(await client.call(`${topic}/runs`)).toEqual(["behind by ann", "back by ann"]);
 });
 
 test("a sign-in of several steps works at each return, and no guest's data is shown meanwhile", async () => {
   const own = await scene({
     open: false,
-    async onOpen() {
+    async onOpen(client) {
       await Bun.sleep(20);
-      for (const route of ["/ping", "/random"]) await own.client.call(route);
-      await own.client.call("/connection/login", { id: "ann", roles: [] });
+      for (const route of ["/ping", "/random"]) await client.call(route);
+      await client.call("/connection/login", { id: "ann", roles: [] });
     },
   });
   const [{ client }, topic, seen] = [own, `/mine/${unique()}`, new Set()];
@@ -175,6 +176,30 @@ test("a sign-in of several steps works at each return, and no guest's data is sh
   await queued;
   await reaches(mine, "live");
   expect([[...seen], await client.call(`${topic}/runs`)]).toEqual([["ann"], ["queued by ann"]]);
+});
+
+test("a user's call to a route that onOpen also calls does not run as a guest", async () => {
+  const topic = `/mine/${unique()}`;
+  let [fetched, given] = [Promise.resolve()];
+  const own = await scene({
+    env,
+    async onOpen(client) {
+      given ??= client;
+      await fetched;
+      await client.call(`${topic}/note`, "hello");
+      await client.call("/connection/login", { id: "ann", roles: [] });
+    },
+  });
+  await shows(own.client.subscribe(topic), ({ data }) => data === "ann");
+  const next = Promise.withResolvers();
+  await own.offline(() => void (fetched = next.promise));
+  await reaches(own.client.state, "open");
+  // The client that an earlier `onOpen` was given is an ordinary one by now.
+  const calls = [own.client, given].map((client) => client.call(`${topic}/note`, "clicked"));
+  await Bun.sleep(0).then(next.resolve);
+  await Promise.all(calls);
+  expect(await own.client.call(`${topic}/runs`))
+    .toEqual(["hello by guest", "hello by guest", "clicked by ann", "clicked by ann"]);
 });
 
 test("a guest's call that is made while onOpen waits does not overtake the queue", async () => {

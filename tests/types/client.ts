@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { defineAction, defineTopic } from "topicwire";
-import { type Client, connect } from "topicwire/client";
+import { type Client, type ClientOptions, connect } from "topicwire/client";
 import { createPublisher } from "topicwire/publisher";
 import { useEvent, useTopic } from "topicwire/react";
 import type { Routes as Demo } from "../../topics.gen.ts";
@@ -168,3 +168,11 @@ useTopic(client, "/room/:id", { params: { id: maybe }, enabled: maybe !== null }
 useTopic(client, "/room/:id", { params: { id: maybe } });
 // @ts-expect-error: no such event
 useEvent(client, "/room/:id", "nothing", () => {}, { params: { id: 1 } });
+
+connect<typeof routes>("/", {
+  onOpen: (given) => same<typeof given, Client<typeof routes>>(true),
+});
+const shared: ClientOptions = { onOpen: () => {} };
+const fromShared = connect("/", shared);
+same<typeof fromShared, Client>(true);
+connect<typeof routes>("/", shared);

@@ -5,13 +5,14 @@ import { type Observable } from "./observable.ts";
 import { type StreamOptions } from "./stream.ts";
 import type { SubscribeOptions, Subscription } from "./subscription-types.ts";
 import type * as T from "./types.ts";
-export interface ClientOptions extends LinkOptions {
+/** `Given` is the type of the client that `onOpen` gets, such as `Client<Routes>`. */
+export interface ClientOptions<Given = never> extends LinkOptions {
     /** How long a call may take unless it says otherwise. 30 s by default. */
     timeout?: number;
     /** How many packets may wait while it is offline. 1,000 by default. */
     queue?: number;
-    /** Runs on each new connection. What it sends goes ahead of resubscriptions and the queue. */
-    onOpen?(): unknown;
+    /** Runs on each new connection. What it sends through `client` goes ahead of the user's calls. */
+    onOpen?(client: Given): unknown;
     /** More keys for every packet. */
     meta?: Record<string, unknown>;
 }
@@ -40,7 +41,7 @@ export interface Client<Routes = T.Untyped> {
     close(): void;
 }
 /** Connects to a server. For types, give it the `Routes` of `topics.gen.ts`. */
-export declare function connect<Routes = T.Untyped>(url: string | URL, options: ClientOptions & {
+export declare function connect<Routes = T.Untyped>(url: string | URL, options: ClientOptions<NoInfer<Client<Routes & T.WithBytes>>> & {
     bytes: true;
 }): Client<Routes & T.WithBytes>;
-export declare function connect<Routes = T.Untyped>(url: string | URL, options?: ClientOptions): Client<Routes>;
+export declare function connect<Routes = T.Untyped>(url: string | URL, options?: ClientOptions<NoInfer<Client<Routes>>>): Client<Routes>;

@@ -111,4 +111,5 @@ export type Frame = Welcome | Notice | {
 } | {
     type: "user";
     user: string;
+    route?: string;
 } | Answer | TopicFrame | StateFrame;

@@ -7,14 +7,11 @@ export interface Sender {
     sent?: true;
     /** `onOpen` has made it. */
     readonly early?: true;
-    /** For one made while `onOpen` ran: the route of the first of the calls that led to it. */
-    readonly root?: string;
 }
 /** What `Identity` needs to know of a packet. */
 export interface Owned {
     /** `link`: it is about this connection, and no user's. `keyed`: it can be repeated. */
     readonly kind: string;
-    readonly route: string | undefined;
     readonly sender: Sender;
     /** It may sign in, so it goes out before the connection's user is known. */
     readonly early: boolean;
@@ -27,28 +24,28 @@ interface IdentityListener {
     /** A user has given way to another, or to a guest. */
     changed(): void;
 }
+/** Makes a method of the client one whose packets are `onOpen`'s. */
+type Adopt = <Args extends unknown[], Result>(method: (...args: Args) => Result) => (...args: Args) => Result;
 /**
  * Knows whose the client is. A connection that may sign in from `onOpen` is judged when it has.
  *
  * Until then `onOpen`'s calls go out and the user's wait, so the two have to be told apart. A call is
- * `onOpen`'s if that makes it before its first `await`, or straight after the answer to another of its
- * calls. After any other `await`, only its route gives it away.
+ * `onOpen`'s if it is made before that awaits anything, or through the client that it is given. A call
+ * to a route that signs in does no harm as a guest's, so that goes out whoever has made it.
  */
 export declare class Identity {
     #private;
     /** Counts the times that the user has changed. */
     changes: number;
-    /** Whether `onOpen` is running, and has yet to await anything. */
+    /** Whether the code that is running is `onOpen`'s. */
     isOpening: boolean;
     constructor(listener: IdentityListener);
     get isJudged(): boolean;
     /** The present connection's user, as far as is known. */
     get user(): string | undefined;
     /** A connection has been welcomed. If it does not sign in within `patience`, it is a guest's. */
-    connected(user: string | undefined, patience: number, onOpen?: () => unknown): void;
-    signedIn(user: string): void;
-    /** A packet is about to be given its answer. */
-    answering(sender: Sender): Promise<void>;
+    connected(user: string | undefined, patience: number, onOpen?: (adopt: Adopt) => unknown): void;
+    signedIn(user: string, route: string | undefined): void;
     /** The server may now close the connection, and the next one may sign in after all. */
     signInFailed(): void;
     disconnected(): void;

@@ -7,7 +7,7 @@ import { type Client, type ClientOptions, type Subscription } from "../client/mo
 import type { WithBytes } from "../client/types.ts";
 import type { App, AppOptions, Routes, User } from "../portable.ts";
 export { storeContract } from "./store-contract/mod.ts";
-export interface ConnectOptions extends Pick<ClientOptions, "token" | "meta" | "onOpen" | "bytes"> {
+export interface ConnectOptions<Given = never> extends Pick<ClientOptions<Given>, "token" | "meta" | "onOpen" | "bytes"> {
     /** Who it is, whatever the application's own authentication. */
     user?: User;
     /** The URL's path and query. */
@@ -30,10 +30,10 @@ export interface TestClient<R> extends Client<R> {
 export interface TestApp<R> extends AsyncDisposable {
     readonly app: App;
     /** Resolves when it has been welcomed, and rejects if it is refused. */
-    connect(options: ConnectOptions & {
+    connect(options: ConnectOptions<Client<R & WithBytes>> & {
         bytes: true;
     }): Promise<TestClient<R & WithBytes>>;
-    connect(options?: ConnectOptions): Promise<TestClient<R>>;
+    connect(options?: ConnectOptions<Client<R>>): Promise<TestClient<R>>;
     /** Fires the timers, and expires the credentials, state and streams, that fall due in the next `ms`. */
     advance(ms: number): Promise<void>;
     stop(): Promise<void>;
