@@ -3,7 +3,7 @@ import { connect } from "topicwire/client";
 import { shows } from "../support/clients.ts";
 import { notesSoFar } from "../support/notes.ts";
 import { Proxy } from "../support/proxy.ts";
-import { start } from "../support/runtimes.ts";
+import { ROOT, start } from "../support/runtimes.ts";
 import { describeWithRedis, startRedis } from "../support/services.ts";
 import { range, until } from "../support/wait.ts";
 import { twoNodes } from "./nodes.ts";
@@ -156,6 +156,18 @@ describeWithRedis("a cluster", () => {
       proxy.close();
     },
   );
+
+  test("a node that was silent for longer than topics linger gives a gap where there is no history", async () => {
+    await setUp();
+    const env = { TOPICWIRE_ENGINE: redis.url, MODEL_CLOCK_AHEAD: "0" };
+    nodes.push(await start("bun", { dir: `${ROOT}/tests/fixtures/model`, env }));
+    const peer = await nodes[2].connect();
+    for (const name of ["main", "plain"]) await peer.call(`/rooms/1/${name}/$subscribe`);
+    await fetch(`${nodes[2].url}/skip/125000`, { method: "POST" });
+    await peer.next({ type: "unsubscribed" });
+    expect(peer.all({ type: "unsubscribed" }))
+      .toEqual([{ type: "unsubscribed", topic: "/rooms/1/plain", reason: "gap" }]);
+  });
 
   test("a pattern reaches the topics of a node that is too slow to answer", async () => {
     await setUp();
