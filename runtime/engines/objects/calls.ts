@@ -98,7 +98,10 @@ export type Written =
 type OfTopic<More = unknown> = { readonly topic: string } & More;
 
 export interface HomeCalls extends TopicCalls, KeyCalls {
-  /** A home answers once it has copied its rows from the single object. A gateway gets its news. */
+  /**
+   * Does nothing. The reply brings a gateway the news that the home has for it, as every reply does.
+   * A home answers only once it has copied its rows from the single object.
+   */
   ping(args: object): void;
 }
 
