@@ -159,7 +159,13 @@ describeWithRedis("a cluster", () => {
 
   test("a node that was silent for longer than topics linger gives a gap where there is no history", async () => {
     await setUp();
-    const env = { TOPICWIRE_ENGINE: redis.url, MODEL_CLOCK_AHEAD: "0" };
+    // The model's application has a clock that can be moved. Its topics load their rows from a ledger.
+    const ledger = Bun.serve({ hostname: "127.0.0.1", port: 0, fetch: () => Response.json([]) });
+    const env = {
+      TOPICWIRE_ENGINE: redis.url,
+      MODEL_CLOCK_AHEAD: "0",
+      MODEL_LEDGER: ledger.url.origin,
+    };
     nodes.push(await start("bun", { dir: `${ROOT}/tests/fixtures/model`, env }));
     const peer = await nodes[2].connect();
     for (const name of ["main", "plain"]) await peer.call(`/rooms/1/${name}/$subscribe`);
@@ -167,6 +173,7 @@ describeWithRedis("a cluster", () => {
     await peer.next({ type: "unsubscribed" });
     expect(peer.all({ type: "unsubscribed" }))
       .toEqual([{ type: "unsubscribed", topic: "/rooms/1/plain", reason: "gap" }]);
+    ledger.stop();
   });
 
   test("a pattern reaches the topics of a node that is too slow to answer", async () => {
