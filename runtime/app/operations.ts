@@ -118,7 +118,7 @@ export function operationsOf(parts: Parts): Operations {
     post: (post) => parts.sockets.take(post),
     closeTopic: (topic) => onceCaughtUp(topic, () => subscriptions.closeTopic(topic)),
     reload: (pattern) => parts.reloads.here(pattern),
-    topics: (pattern, lingering) => hub.matching(pattern, lingering),
+    topics: (pattern, which) => hub.matching(pattern, which !== "open"),
     emit: (name, wrapped, emission) =>
       events.emitAndWait(
         name,

@@ -44,6 +44,9 @@ export type PostOutcome =
   | "out_of_order"
   | NonNullable<Post["fault"]>;
 
+/** `audience` is `open or lingering`, for an event that is about to be published to them. */
+export type TopicsWanted = "open" | "open or lingering" | "audience";
+
 /** What one node does for another. Arguments and answers are plain data, fit to travel as JSON. */
 export interface Operations {
   send(filter: ConnectionFilter, frame: EventFrame, except: readonly string[]): void;
@@ -80,7 +83,7 @@ export interface Operations {
   post(post: Post): Promise<PostOutcome | undefined>;
   closeTopic(topic: string): Promise<void>;
   reload(pattern: string): void;
-  topics(pattern: string, lingering: boolean): string[];
+  topics(pattern: string, which: TopicsWanted): string[];
   /** This node gets the event itself, and the others get its marked JSON. */
   emit(name: string, wrapped: { event: unknown } | { json: Json }, emission: string): Promise<void>;
   /** Without a topic, it is the application's timer. */

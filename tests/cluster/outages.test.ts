@@ -3,7 +3,7 @@ import { connect } from "topicwire/client";
 import { shows } from "../support/clients.ts";
 import { notesSoFar } from "../support/notes.ts";
 import { Proxy } from "../support/proxy.ts";
-import { ROOT, start } from "../support/runtimes.ts";
+import { start } from "../support/runtimes.ts";
 import { describeWithRedis, startRedis } from "../support/services.ts";
 import { range, until } from "../support/wait.ts";
 import { twoNodes } from "./nodes.ts";
@@ -157,32 +157,19 @@ describeWithRedis("a cluster", () => {
     },
   );
 
-  test("a node that was silent for longer than topics linger gives a gap where there is no history", async () => {
+  test("a pattern gives a gap on a topic that a node has opened since it was found silent", async () => {
     await setUp();
-    // The model's application has a clock that can be moved. Its topics load their rows from a ledger.
-    const ledger = Bun.serve({ hostname: "127.0.0.1", port: 0, fetch: () => Response.json([]) });
-    const env = {
-      TOPICWIRE_ENGINE: redis.url,
-      MODEL_CLOCK_AHEAD: "0",
-      MODEL_LEDGER: ledger.url.origin,
-    };
-    nodes.push(await start("bun", { dir: `${ROOT}/tests/fixtures/model`, env }));
-    const peer = await nodes[2].connect();
-    for (const name of ["main", "plain"]) await peer.call(`/rooms/1/${name}/$subscribe`);
-    await fetch(`${nodes[2].url}/skip/125000`, { method: "POST" });
-    await peer.next({ type: "unsubscribed" });
-    expect(peer.all({ type: "unsubscribed" }))
-      .toEqual([{ type: "unsubscribed", topic: "/rooms/1/plain", reason: "gap" }]);
-    ledger.stop();
-  });
-
-  test("a pattern reaches the topics of a node that is too slow to answer", async () => {
-    await setUp();
-    await b.call("/open/1/$subscribe");
-    nodes[1].program.child.kill("SIGSTOP");
-    await a.call("/app/publish-all", { pattern: "/open/*", msg: "late" });
-    nodes[1].program.child.kill("SIGCONT");
-    expect([await b.collect(1), b.all({ type: "unsubscribed" })]).toEqual([["late"], []]);
+    const proxy = await addNodeBehindProxy();
+    const far = await nodes[2].connect();
+    proxy.block();
+    await a.call("/connections/count", {});
+    proxy.reachable = true;
+    await until(async () => await far.outcome("/open/1/$subscribe") === "ok");
+    nodes[2].program.child.kill("SIGSTOP");
+    await a.call("/app/publish-all", { pattern: "/open/*" });
+    nodes[2].program.child.kill("SIGCONT");
+    expect((await far.next({ topic: "/open/1" })).reason).toBe("gap");
+    proxy.close();
   });
 
   test("after a flush subscribers get gap, and members are restored", async () => {

@@ -2,6 +2,7 @@ import type { Topic, TopicSet } from "../../api/topic.ts";
 import { allOrThrow, DONE, promised } from "../../base/awaitable.ts";
 import { isPassing } from "../../base/errors.ts";
 import type { Engine } from "../../engines/engine.ts";
+import type { TopicsWanted } from "../../engines/operations.ts";
 import type { Reloads } from "../../pubsub/reloads.ts";
 import type { Router } from "../../routing/router.ts";
 import { compilePattern, fixedPrefix } from "../../routing/topic-pattern.ts";
@@ -22,8 +23,8 @@ export function topicSet(
   pattern: string,
   topicNamed: (name: string) => Topic,
 ): TopicSet {
-  async function find(lingering: boolean): Promise<string[]> {
-    return [...new Set((await engine.ask("topics", pattern, lingering)).flat())].sort();
+  async function find(which: TopicsWanted): Promise<string[]> {
+    return [...new Set((await engine.ask("topics", pattern, which)).flat())].sort();
   }
 
   /** A topic that has stopped lingering misses the event, and its history cannot show that. */
@@ -34,7 +35,7 @@ export function topicSet(
       (name) => !reached.has(name) && matches(name),
     );
     // Some may have been opened in the meantime, and need no gap.
-    const opened = new Set(others.length > 0 ? await find(true) : []);
+    const opened = new Set(others.length > 0 ? await find("open or lingering") : []);
     const seeTo = (name: string): Promise<void> =>
       opened.has(name) ? publish(name) : engine.voidPositions(name);
     for (let i = 0; i < others.length; i += VOIDED_AT_ONCE) {
@@ -47,7 +48,7 @@ export function topicSet(
       // An iterator would be used up by the first topic.
       const options = { ...given, except: idsOf(given?.except) };
       if (options.only) options.only = idsOf(options.only);
-      const names = await find(true).catch((error) => {
+      const names = await find("audience").catch((error) => {
         if (isPassing(error)) reloads.everywhere(pattern);
         throw error;
       });
@@ -59,8 +60,10 @@ export function topicSet(
       await allOrThrow([...names.map(publish), isRecorded ? seeToOthers(names, publish) : DONE]);
     },
     async validate(event, msg) {
-      for (const name of await find(true)) await topicNamed(name).validate(event, msg);
+      for (const name of await find("open or lingering")) {
+        await topicNamed(name).validate(event, msg);
+      }
     },
-    list: async () => (await find(false)).map((name) => topicNamed(name)),
+    list: async () => (await find("open")).map((name) => topicNamed(name)),
   };
 }

@@ -5,15 +5,14 @@ import { SetupError } from "../../base/errors.ts";
 import type { RedisAddress } from "../../drivers/redis/address.ts";
 import { RedisStore } from "../../stores/redis.ts";
 import { Space, Storage } from "../../stores/storage.ts";
-import {
-  type Engine,
-  type EngineNode,
-  type HistoryPage,
-  LINGER_MS,
-  type LingeringTopic,
-  type Publication,
-  type Recording,
-  type Watching,
+import type {
+  Engine,
+  EngineNode,
+  HistoryPage,
+  LingeringTopic,
+  Publication,
+  Recording,
+  Watching,
 } from "../engine.ts";
 import { topicsWithRecords } from "../history/run-record.ts";
 import type { HistoryHead } from "../history/runs.ts";
@@ -63,7 +62,6 @@ export class RedisEngine implements Engine {
   #adopting: Promise<unknown> = DONE;
   /** Whether it may have missed events that no history has, or a node's whole life. */
   #mustReload = false;
-  #lastBeatAt = Date.now();
   #repairing: Promise<unknown> | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #closed = false;
@@ -79,19 +77,10 @@ export class RedisEngine implements Engine {
     const streams = this.#streams = new Streams(link);
     const { commands } = this.#requests = new Requests(link, streams, peers, node);
     this.#claims = new Claims(link, keyBytes);
-    const notes = this.#notes = new Notes(link);
+    this.#notes = new Notes(link);
     const resuming = (): Promise<void> => commands.caughtUp();
     const barriers = this.#barriers = new Barriers(link);
-    this.#watched = new WatchedTopics({
-      link,
-      streams,
-      barriers,
-      peers,
-      notes,
-      storage,
-      node,
-      resuming,
-    });
+    this.#watched = new WatchedTopics({ link, streams, barriers, peers, storage, node, resuming });
     this.states = new RedisStates(link, peers, node, resuming, this.#store);
     link.listener = { broke: () => this.#doubt(false), missed: () => this.#doubt(true) };
     peers.onLapse = () => this.#doubt(false);
@@ -103,6 +92,7 @@ export class RedisEngine implements Engine {
     };
     this.#requests.onHello = (peer) => this.#store.sees(peer);
     this.#requests.onSilent = (peer) => this.#adopt(peer);
+    this.#requests.isUnrecorded = (topic) => this.#watched.isUnrecorded(topic);
     this.#requests.onRemovalAhead = (name, args) =>
       this.#watched.catchUp(topicsOfRemoval(node.operations, name, args));
   }
@@ -304,7 +294,6 @@ export class RedisEngine implements Engine {
       Promise.all([this.#peers.beat(), this.#claims.renew()])
     );
     if (this.#closed) return;
-    if (fine) this.#noteBeat();
     this.#store.renewIfDue();
     if (this.#mustReload && this.#link.ready) {
       this.#mustReload = false;
@@ -315,12 +304,6 @@ export class RedisEngine implements Engine {
       this.#repairing ??= this.#repair().finally(() => this.#repairing = undefined);
     }
     this.#timer = setTimeout(() => this.#tick(), fine ? TICK_MS : TICK_MS / 5);
-  }
-
-  /** The other nodes' patterns reach a silent node's topics only for as long as those linger. */
-  #noteBeat(): void {
-    if (Date.now() - this.#lastBeatAt > LINGER_MS) this.#watched.breakUnrecorded();
-    this.#lastBeatAt = Date.now();
   }
 
   /** Each part goes on if another fails, because only one shard of a cluster may be away. */

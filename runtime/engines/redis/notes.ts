@@ -8,7 +8,7 @@ const KEPT_MS = LINGER_MS + LEASE_MS;
 const WRITTEN_AT_ONCE = 500;
 const PRUNE_MS = 10_000;
 
-/** The topics that each node has open, or had a moment ago, for the others to take on if it falls silent. */
+/** The topics that each node has open, or had a moment ago, for the others to take on if it dies. */
 export class Notes {
   readonly #link: Link;
   /** Until when each of this node's topics is reached. Redis may lose its copy. */
@@ -22,7 +22,6 @@ export class Notes {
 
   set(topic: string, until: number | "open" | "over"): void {
     const score = until === "open" ? NEVER : until === "over" ? 0 : until;
-    if (this.#own.get(topic) === score) return;
     this.#own.set(topic, score);
     this.#write([score, topic]).catch(() => {});
   }

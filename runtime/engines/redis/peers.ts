@@ -20,6 +20,8 @@ export class Peers {
   onExcluded: (error: Error) => void = () => {};
   /** Those that have died within the time that their topics linger. */
   recentlyDead: readonly string[] = [];
+  /** Those that count as dead, until `PassedBy` has left them a notice. */
+  readonly givenUp: Set<string> = new Set();
 
   readonly #link: Link;
   /** For each, the number of beats that had been started when it was last seen. */
@@ -45,6 +47,7 @@ export class Peers {
 
   heardFrom(node: string): void {
     if (node !== this.#link.node) this.#live.set(node, this.#beats);
+    this.givenUp.delete(node);
   }
 
   left(node: string): void {
@@ -65,6 +68,7 @@ export class Peers {
       throw error;
     }
     this.recentlyDead = dead;
+    if (beat === 1) { for (const node of dead) this.givenUp.add(node); }
     for (const node of live) this.heardFrom(node);
     if (lapsed && beat > 1) {
       this.#doubtUntil = Date.now() + GRACE_MS;
@@ -72,7 +76,10 @@ export class Peers {
     }
     if (Date.now() < this.#doubtUntil) return;
     const missing = [...this.#live].filter(([, seen]) => seen < beat);
-    for (const [node] of missing) this.left(node);
+    for (const [node] of missing) {
+      this.givenUp.add(node);
+      this.left(node);
+    }
     if (missing.length > 0) this.onDeath();
   }
 }

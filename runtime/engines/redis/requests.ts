@@ -7,11 +7,12 @@ import { type Operations, QUESTIONS, REVOCATIONS } from "../operations.ts";
 import { Commands, NODES } from "./commands.ts";
 import type { Envelope } from "./envelope.ts";
 import type { Link } from "./link.ts";
+import { PassedBy } from "./passed-by.ts";
 import type { Peers } from "./peers.ts";
 import { BROADCAST } from "./scripts.ts";
 import type { Streams } from "./streams.ts";
 
-type Name = keyof Operations | "hello" | "bye" | "removalAhead";
+type Name = keyof Operations | "hello" | "bye" | "passedBy" | "removalAhead";
 
 /** How an operation ended on one node. With an error, the value is null. */
 type Result = [value: unknown, error?: ErrorBody];
@@ -36,6 +37,8 @@ export class Requests {
   onSilent: (node: string) => Promise<void> = () => Promise.resolve();
   /** Gives the answer for a node that has just joined. */
   onHello: (node: string) => Promise<unknown> = () => Promise.resolve();
+  /** Whether a topic has subscribers on this node, and no history. */
+  isUnrecorded: (topic: string) => boolean = () => false;
   /** Resolves when this node has passed on the writes that a coming removal has to follow. */
   onRemovalAhead: (name: string, args: unknown[]) => Promise<void> = () => DONE;
 
@@ -43,6 +46,7 @@ export class Requests {
   readonly #streams: Streams;
   readonly #peers: Peers;
   readonly #node: EngineNode;
+  readonly #passedBy: PassedBy;
   readonly #pending = new Map<string, Pending>();
   readonly #silent = new Set<string>();
   /** Given while a removal waits to be sent. The operations after it wait too, to keep their order. */
@@ -56,6 +60,15 @@ export class Requests {
     this.commands = new Commands(streams, {
       command: (envelope) => void this.#serve(envelope),
       missed: (how) => node.missed(how),
+    });
+    this.#passedBy = new PassedBy({
+      link,
+      peers,
+      node,
+      send: (notice) =>
+        this.commands.send(this.#envelope(link.nonce(), "passedBy", [notice]), false),
+      greet: () => this.ask("hello", []),
+      isUnrecorded: (topic) => this.isUnrecorded(topic),
     });
   }
 
@@ -120,6 +133,9 @@ export class Requests {
       const silent = missing();
       for (const node of silent) this.#silent.add(node);
       await Promise.all(silent.map(this.onSilent));
+      if (name === "topics" && args[1] === "audience") {
+        await this.#passedBy.tell(args[0] as string, new Set(answers.keys()));
+      }
       return valuesOf(answers);
     } finally {
       this.#pending.delete(nonce);
@@ -168,6 +184,7 @@ export class Requests {
   async #serve({ nonce, publication: { event, json }, partitions }: Envelope): Promise<void> {
     const [asker] = nonce.split(".") as [string];
     if (asker === this.#link.node) return;
+    if (event === "passedBy") return this.#passedBy.hear(JSON.parse(json!)[0], partitions);
     const say = (...result: Result | []): void =>
       void this.#sendTo(asker, [this.#link.node, nonce, ...result]).catch(() => {});
     this.#silent.delete(asker);

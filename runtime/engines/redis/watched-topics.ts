@@ -8,7 +8,6 @@ import { Echoes } from "./echoes.ts";
 import { Feed } from "./feed.ts";
 import type { Link } from "./link.ts";
 import { Members } from "./members.ts";
-import type { Notes } from "./notes.ts";
 import type { Peers } from "./peers.ts";
 import { Positions } from "./positions.ts";
 import type { Span } from "./span.ts";
@@ -27,7 +26,6 @@ interface Parts {
   readonly streams: Streams;
   readonly barriers: Barriers;
   readonly peers: Peers;
-  readonly notes: Notes;
   readonly storage: Storage;
   readonly node: EngineNode;
   /** Resolves when the revocations that were missed in a break have been applied. */
@@ -58,9 +56,7 @@ export class WatchedTopics {
   watch(topic: string, { history, presence }: Watching): Promise<void> {
     const known = this.#watched.get(topic);
     if (known) return known.started;
-    const { link, streams, peers, notes, storage, node, resuming } = this.#parts;
-    // Also a topic that never lingers: while this node cannot answer, patterns find it by its note.
-    notes.set(topic, "open");
+    const { link, streams, peers, storage, node, resuming } = this.#parts;
     const channel = streams.channel(topic);
     const positions = new Positions(storage, topic);
     const feed = new Feed(streams, topic, history, {
@@ -87,9 +83,8 @@ export class WatchedTopics {
   unwatch(topic: string): void {
     const watched = this.#watched.get(topic);
     if (!watched) return;
-    const { link, streams, notes } = this.#parts;
+    const { link, streams } = this.#parts;
     this.#watched.delete(topic);
-    if (!watched.history) notes.set(topic, "over");
     watched.feed.stop();
     watched.positions.keep(watched.feed.offset);
     link.unlisten(streams.channel(topic));
@@ -128,11 +123,8 @@ export class WatchedTopics {
     });
   }
 
-  /** Gives a gap on the topics without history, which have no positions for a pattern to void. */
-  breakUnrecorded(): void {
-    for (const [topic, { history }] of [...this.#watched]) {
-      if (!history) this.#parts.node.broken(topic);
-    }
+  isUnrecorded(topic: string): boolean {
+    return this.#watched.get(topic)?.history === false;
   }
 
   /** There has been a break. */

@@ -1,0 +1,56 @@
+import type { EngineNode } from "../engine.ts";
+import type { Link } from "./link.ts";
+import type { PartitionIds } from "./partitions.ts";
+import type { Peers } from "./peers.ts";
+
+/** By node, a pattern for the topics that may have missed an event. */
+export type Notice = Record<string, string>;
+
+interface Parts {
+  readonly link: Link;
+  readonly peers: Peers;
+  readonly node: Pick<EngineNode, "operations" | "started" | "broken">;
+  /** Sends a command, which Redis keeps for the nodes that are cut off. */
+  send(notice: Notice): Promise<unknown>;
+  /** Has the other nodes wait for this one's answers again. */
+  greet(): Promise<unknown>;
+  /** Whether a topic has subscribers here, and no history. */
+  isUnrecorded(topic: string): boolean;
+}
+
+/**
+ * A publish by pattern asks the nodes for their topics, and so passes by a node that does not answer.
+ * The publisher voids the positions of topics with history. For the other topics, it leaves the node a
+ * notice, and that node gives their subscribers a gap.
+ */
+export class PassedBy {
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** A node that counts as dead may only be cut off. One notice for all its topics is enough. */
+  async tell(pattern: string, answered: ReadonlySet<string>): Promise<void> {
+    const { peers, send } = this.#parts;
+    const givenUp = [...peers.givenUp];
+    const entries = [
+      ...peers.others().filter((node) => !answered.has(node)).map((node) => [node, pattern]),
+      ...givenUp.map((node) => [node, "/**"]),
+    ];
+    if (entries.length > 0) await send(Object.fromEntries(entries));
+    for (const node of givenUp) peers.givenUp.delete(node);
+  }
+
+  async hear(notice: Notice, partitions: PartitionIds | undefined): Promise<void> {
+    const { link, node, greet, isUnrecorded } = this.#parts;
+    const pattern = notice[link.node];
+    if (pattern === undefined || !node.started()) return;
+    // Subscribers return at once after a gap, and the next pattern must not pass them by as well.
+    await greet().catch(() => {});
+    const find = (): string[] => node.operations.topics(pattern, "open");
+    for (const topic of link.partitions.serve(partitions, "topics", [], find) as string[]) {
+      if (isUnrecorded(topic)) node.broken(topic);
+    }
+  }
+}
