@@ -34,17 +34,18 @@ export class WriteOrder {
     return this.after(topic, () => this.#track(topic, start()));
   }
 
-  /** Likewise for work that no removal has to wait for, such as a read. It may be about no topic. */
-  after<T>(topic: string = NONE, start: () => Awaitable<T>): Awaitable<T> {
-    if (!this.#isHeld(topic)) return start();
-    return new Promise((resolve) =>
-      this.#enqueue({ topics: [topic], run: () => resolve(promised(start)) })
-    );
+  /** Likewise for work that no removal has to wait for, such as a read. */
+  after<T>(topic: string, start: () => Awaitable<T>): Awaitable<T> {
+    return this.#isHeld(topic) ? this.#later([topic], start) : start();
   }
 
-  /** Whether `after` would have to wait. */
-  isHolding(topic: string = NONE): boolean {
-    return this.#isHeld(topic);
+  /** Likewise for an event that is sent to connections, which may be a topic's. These keep their order. */
+  send<T>(topic: string = NONE, start: () => Awaitable<T>): Awaitable<T> {
+    return this.holdsSends(topic) ? this.#later([NONE, topic], start) : start();
+  }
+
+  holdsSends(topic: string = NONE): boolean {
+    return this.#isHeld(NONE) || this.#isHeld(topic);
   }
 
   /** Whether a removal from these topics would have to wait. Without any, it is from all. */
@@ -67,6 +68,10 @@ export class WriteOrder {
   /** Resolves when the removals that have been asked for are over. */
   settled(): Promise<unknown> {
     return Promise.allSettled(this.#removals);
+  }
+
+  #later<T>(topics: readonly string[], start: () => Awaitable<T>): Promise<T> {
+    return new Promise((resolve) => this.#enqueue({ topics, run: () => resolve(promised(start)) }));
   }
 
   #inTurn<T>(topics: readonly string[], remove: () => Awaitable<T>): Promise<T> {

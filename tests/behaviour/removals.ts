@@ -51,6 +51,17 @@ export function removals({ connect, server }) {
     expect(peers.map((peer) => peer.events())).toEqual(users.map(() => ["before"]));
   });
 
+  test("sends that wait behind an unsubscribe keep their order, and leave out its connection", async () => {
+    const topic = `/mine/${unique()}`;
+    const kicked = await connect();
+    const stays = await connect();
+    for (const peer of [kicked, stays]) await peer.call(`${topic}/$subscribe`);
+    const told = (peer) => peer.all({ event: "told" }).map(({ msg }) => msg);
+    await (await connect()).call(`${topic}/kick-and-tell`, { kicked: kicked.id, stays: stays.id });
+    await Promise.all([kicked.closed(), stays.collect(3)]);
+    expect([told(kicked), told(stays)]).toEqual([[], ["first", "second"]]);
+  });
+
   test("a read sees a write that is waiting behind a removal", async () => {
     expect(await (await connect()).call(`/mine/${unique()}/read-back`)).toBe("new");
   });

@@ -1,5 +1,6 @@
 import type { Audience, ConnectionFilter, ConnectionSet } from "../../api/connection.ts";
 import type { AppEvents } from "../../api/events.ts";
+import type { EventFrame } from "../../api/protocol.ts";
 import type { Emitter } from "../../base/emitter.ts";
 import { checkOptions } from "../../base/options.ts";
 import { nameOf, segmentsOf } from "../../base/segments.ts";
@@ -35,19 +36,33 @@ export function connectionSet(
 ): ConnectionSet {
   const { engine, order, connections, router, events } = parts;
   const filter = checkFilter(given);
+
+  /** A later `close` mutes this node's connections at once, so a send that waits has to see to those. */
+  function aheadOfLaterCloses<T>(
+    frame: EventFrame,
+    except: readonly string[],
+    ask: () => T,
+  ): () => T {
+    const owed = new Set(connections.find(filter).filter((each) => !each.barred));
+    return () => {
+      for (const each of connections.find(filter)) {
+        if (!each.barred || !owed.has(each) || except.includes(each.id)) continue;
+        each.sendShared(new SharedFrame(frame), frame.event);
+      }
+      return ask();
+    };
+  }
+
   return {
     async send(event: string, msg?: unknown, options?: { except?: Audience }) {
       checkOptions("send", options, ["except"]);
       const frame = directEvent(event, msg);
       const except = idsOf(options?.except) ?? [];
-      // A later `close` mutes this node's connections at once, though this may have to wait its turn.
-      const owed = order.isHolding(filter.topic)
-        ? connections.find(filter).filter(({ id, barred }) => !barred && !except.includes(id))
-        : [];
-      await order.after(filter.topic, () => {
-        for (const each of owed) if (each.barred) each.sendShared(new SharedFrame(frame), event);
-        return engine.ask("send", filter, frame, except);
-      });
+      const ask = (): Promise<unknown> => engine.ask("send", filter, frame, except);
+      await order.send(
+        filter.topic,
+        order.holdsSends(filter.topic) ? aheadOfLaterCloses(frame, except, ask) : ask,
+      );
       events.emit("message.sent", { event, msg, filter });
     },
     list: async () => (await engine.ask("list", filter)).flat(),
