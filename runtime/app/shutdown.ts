@@ -51,6 +51,8 @@ interface Parts {
 
 /** How long each step after the handlers may take, even when they have used up `shutdownMs`. */
 const STEP_MS = 1000;
+/** The longest that a close or an unsubscribe waits for the writes before it. */
+const REMOVAL_MS = 3000;
 /** Connections are closed in groups of this many, one group every 100 ms if `drainMs` allows. */
 const GROUP = 100;
 
@@ -95,7 +97,8 @@ export async function shutDown(parts: Parts): Promise<void> {
   await Promise.all([
     groups > 1 && waitFor("HTTP requests", requests, 0),
     waitFor("the handlers of closed connections", parts.abandoned.settled(), 0),
-    waitFor("closes and unsubscribes", parts.order.settled(), STEP_MS),
+    // By then a removal has been sent. What may be left is another node's hook, which that waits for.
+    within(Math.max(STEP_MS, Math.min(deadline - Date.now(), REMOVAL_MS)), parts.order.settled()),
     waitFor("onUnsubscribe hooks", parts.hooks.settled(), STEP_MS),
     // A peer that never answers the close is no reason to stay.
     within(STEP_MS, connections.emptied()),
