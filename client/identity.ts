@@ -9,12 +9,15 @@ export interface Sender {
   sent?: true;
   /** `onOpen` has made it. */
   readonly early?: true;
+  /** The application has named its stream. Such a key is always of the user that it runs as. */
+  readonly hasChosenKey?: boolean;
 }
 
 /** What `Identity` needs to know of a packet. */
 export interface Owned {
-  /** `link`: it is about this connection, and no user's. `keyed`: it can be repeated. */
+  /** `link`: it is about this connection, and no user's. */
   readonly kind: string;
+  readonly hasKey: boolean;
   readonly sender: Sender;
   /** It may sign in, so it goes out before the connection's user is known. */
   readonly early: boolean;
@@ -129,8 +132,8 @@ export class Identity {
     if (this.#user) return queue.filter(({ early }) => early);
     // A guest's calls go out as whoever signs in, but one that can be repeated must know as whom.
     const isSigningIn = this.#isSigningIn;
-    const waits = queue.some(({ kind, sender, early }) =>
-      !early && (sender.sent || (kind === "keyed" && isSigningIn))
+    const waits = queue.some(({ hasKey, sender, early }) =>
+      !early && (sender.sent || (hasKey && isSigningIn))
     );
     return waits ? queue.filter(({ early, kind }) => early || kind === "link") : queue;
   }

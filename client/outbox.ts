@@ -11,7 +11,6 @@ interface Outgoing extends Owned {
   readonly text: string;
   readonly bytes: number;
   readonly signsIn: boolean;
-  readonly hasKey: boolean;
   early: boolean;
   /** `link`: only for this connection. `keyed`: safe to send again. `raw`: not a packet. */
   readonly kind: "call" | "send" | "keyed" | "link" | "raw";
@@ -230,13 +229,14 @@ export class Outbox {
    * Has the server refuse a keyed packet if it refuses the one before, so that both come again. A user's
    * keys are apart from guests', so a guest's key is marked: a packet ahead of it may sign in.
    */
-  #withConditions({ id, text, kind }: Outgoing): string {
+  #withConditions({ id, text, kind, sender }: Outgoing): string {
     let before = 0;
     for (const sent of this.#sent.values()) {
       if (sent.kind === "keyed" && sent.id < id) before = Math.max(before, sent.id);
     }
     const after = before && kind === "keyed" ? `,"$after":${before}` : "";
-    return `${text.slice(0, -1)}${after}${this.#identity.user ? "" : `,"$guest":true`}}`;
+    const guest = this.#identity.user || sender.hasChosenKey ? "" : `,"$guest":true`;
+    return `${text.slice(0, -1)}${after}${guest}}`;
   }
 
   #requeue(again: Outgoing[]): void {

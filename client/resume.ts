@@ -8,7 +8,7 @@ export function sendResumable(
   packet: object,
   { key: shared, signal }: { key?: string; signal?: AbortSignal },
 ): Send {
-  const sender = outbox.senderOf(packet);
+  const sender = { ...outbox.senderOf(packet), hasChosenKey: shared !== undefined };
   return ({ chunk, resolve, reject }) => {
     const key = shared ?? newKey();
     /** `known`: the server has said that it keeps the stream. `over`: its next error is the stream's own. */

@@ -243,6 +243,25 @@ test("a change of user empties the state, tells its listeners, and is a gap", as
   expect(heard).toEqual(["/a", "gap", "a,1/"]);
 });
 
+test.each(["onOpen", "a form"])(
+  "a named stream that is made while %s signs in is that user's alone",
+  async (how) => {
+    const [route, key] = [`/answer/${unique()}/ask`, unique().padEnd(16, "-")];
+    async function firstChunk(id) {
+      const signIn = (client) => client.call("/connection/login", { id, roles: [] });
+      const { client } = await scene({
+        env,
+        open: how !== "onOpen",
+        ...how === "onOpen" && { onOpen: signIn },
+      });
+      if (how !== "onOpen") void signIn(client);
+      return (await client.stream(route, { id }, { key }).next()).value;
+    }
+    // If the two shared the key, the second message would get `conflict`.
+    expect([await firstChunk("ann"), await firstChunk("bob")]).toEqual([1, 1]);
+  },
+);
+
 test("a stream that resumes is not started again as another user", async () => {
   const { client, becomeBob } = await ann();
   const topic = `/mine/${unique()}`;

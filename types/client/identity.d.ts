@@ -7,11 +7,14 @@ export interface Sender {
     sent?: true;
     /** `onOpen` has made it. */
     readonly early?: true;
+    /** The application has named its stream. Such a key is always of the user that it runs as. */
+    readonly hasChosenKey?: boolean;
 }
 /** What `Identity` needs to know of a packet. */
 export interface Owned {
-    /** `link`: it is about this connection, and no user's. `keyed`: it can be repeated. */
+    /** `link`: it is about this connection, and no user's. */
     readonly kind: string;
+    readonly hasKey: boolean;
     readonly sender: Sender;
     /** It may sign in, so it goes out before the connection's user is known. */
     readonly early: boolean;

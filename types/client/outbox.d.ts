@@ -9,7 +9,6 @@ interface Outgoing extends Owned {
     readonly text: string;
     readonly bytes: number;
     readonly signsIn: boolean;
-    readonly hasKey: boolean;
     early: boolean;
     /** `link`: only for this connection. `keyed`: safe to send again. `raw`: not a packet. */
     readonly kind: "call" | "send" | "keyed" | "link" | "raw";
