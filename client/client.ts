@@ -1,7 +1,7 @@
 import { call, type CallOptions, type SendOptions } from "./calls.ts";
 import { ClientError, isUndecided } from "./error.ts";
 import type { Frame, TopicFrame } from "./frames.ts";
-import { Identity } from "./identity.ts";
+import { type Adopt, Identity } from "./identity.ts";
 import { type ConnectionState, Link, type LinkOptions } from "./link.ts";
 import { Listeners, type Observable } from "./observable.ts";
 import { checkOptions } from "./options.ts";
@@ -20,7 +20,7 @@ export interface ClientOptions<Given = never> extends LinkOptions {
   timeout?: number;
   /** How many packets may wait while it is offline. 1,000 by default. */
   queue?: number;
-  /** Runs on each new connection. What it sends through `client` goes ahead of the user's calls. */
+  /** Runs on each new connection. The user's calls wait until it has signed in through `client`. */
   onOpen?(client: Given): unknown;
   /** More keys for every packet. */
   meta?: Record<string, unknown>;
@@ -96,6 +96,7 @@ export function connect<Routes>(
     "token backoff patience bytes lazy fallback WebSocket timeout queue onOpen meta",
   );
   checkOptions("backoff", options.backoff ?? {}, "min max");
+  const { onOpen } = options;
   const topics = new Map<string, Set<ClientSubscription>>();
   const direct = new Listeners<[string, unknown]>();
   const adopted = new Listeners<[Subscription]>();
@@ -109,13 +110,7 @@ export function connect<Routes>(
     opened(welcome) {
       outbox.opened(welcome, () => {
         const known = subscriptions();
-        const { onOpen } = options;
-        identity.connected(
-          welcome.user,
-          link.patience,
-          onOpen &&
-            ((adopt) => onOpen({ ...client, call: adopt(client.call), send: adopt(client.send) })),
-        );
+        identity.connected(welcome.user, link.patience, onOpen && open);
         for (const each of known) each.request();
       });
       refresher.plan(welcome.expiresIn);
@@ -137,7 +132,7 @@ export function connect<Routes>(
     unanswered: () => outbox.unanswered(),
     released: () => outbox.book(),
     changed: startAfresh,
-  });
+  }, !!onOpen?.length);
   const outbox = new Outbox(link, identity, options);
   const refresher = new Refresher(outbox, options.token);
 
@@ -160,6 +155,14 @@ export function connect<Routes>(
       if (!error || subscription.copy.subscribed) leave(subscription);
     },
   };
+
+  function open(adopt: Adopt): unknown {
+    const own: Record<string, unknown> = { ...client };
+    for (const name of ["call", "send", "stream", "subscribe"] as const) {
+      own[name] = adopt(client[name] as () => unknown);
+    }
+    return onOpen!(own);
+  }
 
   /** Tries until the server has let go, the link has, or the topic is wanted again. */
   function leave(subscription: ClientSubscription, failures: number = 0): void {
@@ -190,7 +193,7 @@ export function connect<Routes>(
   }
 
   function route(frame: Frame): void {
-    if (frame.type === "user") identity.signedIn(frame.user, frame.route);
+    if (frame.type === "user") identity.signedIn(frame.user);
     else if (frame.type === "subscribed" && !topics.has(frame.topic)) {
       const subscription = follow(frame.topic, {});
       subscription.begin(frame.msg);

@@ -75,7 +75,7 @@ export type Frame =
   | Welcome
   | Notice
   | { type: "pong" }
-  | { type: "user"; user: string; route?: string }
+  | { type: "user"; user: string }
   | Answer
   | TopicFrame
   | StateFrame;

@@ -33,7 +33,7 @@ interface IdentityListener {
 }
 
 /** Makes a method of the client one whose packets are `onOpen`'s. */
-type Adopt = <Args extends unknown[], Result>(
+export type Adopt = <Args extends unknown[], Result>(
   method: (...args: Args) => Result,
 ) => (...args: Args) => Result;
 
@@ -41,8 +41,7 @@ type Adopt = <Args extends unknown[], Result>(
  * Knows whose the client is. A connection that may sign in from `onOpen` is judged when it has.
  *
  * Until then `onOpen`'s calls go out and the user's wait, so the two have to be told apart. A call is
- * `onOpen`'s if it is made before that awaits anything, or through the client that it is given. A call
- * to a route that signs in does no harm as a guest's, so that goes out whoever has made it.
+ * `onOpen`'s if it is made before that awaits anything, or through the client that it is given.
  */
 export class Identity {
   /** Counts the times that the user has changed. */
@@ -54,14 +53,15 @@ export class Identity {
   #user: string | undefined;
   /** Whether `#user` is the present connection's. */
   #isJudged = false;
-  /** The route by which it last signed in, as the server says. */
-  #signInRoute: string | undefined;
+  /** Whether `onOpen` takes its client, so that a guest's calls can be told from its own, too. */
+  readonly #holdsGuests: boolean;
   /** Given until an asynchronous `onOpen` has ended. */
   #opening: Promise<unknown> | undefined;
   #signInFailed = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(listener: IdentityListener) {
+  constructor(listener: IdentityListener, holdsGuests: boolean) {
+    this.#holdsGuests = holdsGuests;
     this.#listener = listener;
   }
 
@@ -79,8 +79,14 @@ export class Identity {
     this.isOpening = true;
     if (user) this.#judge(user);
     else this.#timer = setTimeout(() => this.#giveUp(), patience);
+    let hasEnded = false;
     const adopt: Adopt = (method) => (...args) => {
-      if (this.isOpening || this.#isJudged || this.#opening !== opening) return method(...args);
+      if (this.isOpening || hasEnded) return method(...args);
+      // It could sign the next connection in with credentials that are no longer the user's.
+      if (this.#opening !== opening) {
+        throw new ClientError("closed", "onOpen's connection is gone.");
+      }
+      if (this.#isJudged) return method(...args);
       this.isOpening = true;
       try {
         return method(...args);
@@ -90,6 +96,7 @@ export class Identity {
     };
     const opening: Promise<unknown> = (async () => await onOpen?.(adopt))().catch(console.error)
       .then(() => {
+        hasEnded = true;
         if (this.#opening === opening) this.#opening = undefined;
         this.#listener.released();
       });
@@ -97,8 +104,7 @@ export class Identity {
     this.isOpening = false;
   }
 
-  signedIn(user: string, route: string | undefined): void {
-    this.#signInRoute = route ?? this.#signInRoute;
+  signedIn(user: string): void {
     this.#judge(user);
   }
 
@@ -115,8 +121,7 @@ export class Identity {
 
   /** Whose a packet is that is made now. */
   senderOf(route: string | undefined): Sender {
-    const signsIn = route && (route === AUTH_ROUTE || route === this.#signInRoute);
-    const isEarly = this.isOpening || (signsIn && this.#opening && !this.#isJudged);
+    const isEarly = this.isOpening || route === AUTH_ROUTE;
     return isEarly ? { early: true } : { user: this.#user };
   }
 
@@ -129,7 +134,9 @@ export class Identity {
   /** The packets that may go now. Others wait until it is known as whom they would run. */
   readyOf<Packet extends Owned>(queue: Packet[]): Packet[] {
     if (this.#isJudged) return queue;
-    if (this.#user) return queue.filter(({ early }) => early);
+    if (this.#user || (this.#holdsGuests && this.#opening)) {
+      return queue.filter(({ early }) => early);
+    }
     // A guest's calls go out as whoever signs in, but one that can be repeated must know as whom.
     const isSigningIn = this.#isSigningIn;
     const waits = queue.some(({ hasKey, sender, early }) =>
@@ -151,7 +158,7 @@ export class Identity {
   }
 
   #giveUp(): void {
-    if (this.#opening && this.#user) {
+    if (this.#opening && (this.#user || this.#holdsGuests)) {
       console.error(
         "onOpen did not sign in within patience. After an await, make its calls through its argument.",
       );

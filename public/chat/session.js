@@ -23,12 +23,12 @@ const connect = Reflect.get(globalThis, "Topicwire").connect;
 
 // Joining in onOpen puts it ahead of the resubscriptions and the queued messages, which need it.
 export const client = connect("/", {
-  onOpen: () => session.saved.secret && join(session.saved.name),
+  onOpen: (opening) => session.saved.secret && join(session.saved.name, opening),
 });
 
-export async function join(name) {
+export async function join(name, through = client) {
   try {
-    const { user, secret, limits } = await client.call("/chat/join", {
+    const { user, secret, limits } = await through.call("/chat/join", {
       name,
       secret: session.saved.secret,
     });
@@ -39,8 +39,12 @@ export async function join(name) {
     if (stranger) location.reload();
     else session.onJoined();
   } catch (error) {
-    if (error.code === "unavailable") setTimeout(join, 1000, name);
-    else if (error.code !== "outcome_unknown") {
+    if (error.code === "unavailable") {
+      await new Promise((resolve) => setTimeout(resolve, 1000));
+      return join(name, through);
+    }
+    // After a lost connection, the next one joins.
+    if (error.code !== "outcome_unknown" && error.code !== "closed") {
       session.refusal = error.issues?.[0].message ?? error.message;
     }
   }

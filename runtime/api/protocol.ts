@@ -123,7 +123,7 @@ export interface StateFrame {
 export type OptionalFrame =
   | StateFrame
   /** The connection has signed in. `user` is as in the welcome. */
-  | { readonly type: "user"; readonly user: string; readonly route: string | undefined }
+  | { readonly type: "user"; readonly user: string }
   /** The subscriber's data may be out of date, so it is to subscribe again. */
   | { readonly type: "reload"; readonly topic: string }
   /** The subscriber's position has this epoch from now on. */

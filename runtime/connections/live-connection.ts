@@ -48,7 +48,6 @@ interface PacketQueue {
   readonly crowded: boolean;
   readonly hasWaiting: boolean;
   readonly hasUnstarted: boolean;
-  readonly runningRoute: string | undefined;
   start(): void;
   hold(): void;
   idle(): Promise<void>;
@@ -165,9 +164,8 @@ export class LiveConnection implements SocketListener {
 
   /** Tells the client whose connection this is, in the welcome or after it. */
   async identify(): Promise<void> {
-    const route = this.inbox.runningRoute;
     const user = await digest(["user", this.lastingId]);
-    if (this.welcomed) this.sendText(this.protocol.encodeOptional?.({ type: "user", user, route }));
+    if (this.welcomed) this.sendText(this.protocol.encodeOptional?.({ type: "user", user }));
     else this.#userDigest = user;
   }
 

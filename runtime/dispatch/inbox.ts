@@ -73,12 +73,6 @@ export class Inbox implements CallQueue {
     return this.#waiting.bytes > 0 || (!!current?.destination.action && !current.started);
   }
 
-  /** The route of the packet that is being handled, if there is just one besides streams. */
-  get runningRoute(): string | undefined {
-    const [first, second] = this.#running().filter((call) => !call.streaming);
-    return second ? undefined : first?.packet.route;
-  }
-
   /** Whether so many are waiting for others, or for the reader, that no more should be read. */
   get crowded(): boolean {
     const { queuedBytes } = this.#parts.limits;

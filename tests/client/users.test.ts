@@ -94,9 +94,9 @@ test.each(["/$auth", "/connection/login"])(
     let token = Promise.resolve(await tokenOf("ann"));
     const own = await scene({
       env,
-      async onOpen() {
+      async onOpen(client) {
         const msg = { token: await token, id: "ann", roles: [] };
-        await own.client.call(route, msg);
+        await client.call(route, msg);
       },
       open: false,
     });
@@ -138,24 +138,56 @@ test("calls that are sent behind a sign-in run as its user, in order", async () 
   expect(await client.call(`${topic}/runs`)).toEqual(["0 by ann", "1 by ann", "2 by ann"]);
 });
 
-test("onOpen can repeat, after an await, the action by which a form has signed in", async () => {
-  let [saved, hasOpened] = [null, false];
-  const own = await scene({
+test("a first call and subscription wait for an onOpen that is fetching its token", async () => {
+  const { client } = await scene({
     env,
-    async onOpen() {
-      await Bun.sleep(20);
-      if (saved) await own.client.call("/connection/login", saved);
-      hasOpened = true;
+    open: false,
+    async onOpen(client) {
+      await Bun.sleep(50);
+      await client.call("/$auth", { token: await tokenOf("ann") });
     },
   });
-  const [{ client }, topic] = [own, `/mine/${unique()}`];
-  await until(() => hasOpened);
-  await client.call("/ping");
-  client.send("/connection/login", saved = { id: "ann", roles: [] });
-  await client.call(`${topic}/note`, "behind");
+  const topic = `/mine/${unique()}`;
+  const [mine] = [client.subscribe(topic), await client.call(`${topic}/note`, "first")];
+  expect((await shows(mine, ({ data }) => data)).data).toBe("ann");
+  expect(await client.call(`${topic}/runs`)).toEqual(["first by ann"]);
+});
+
+test("the onOpen of a lost connection cannot sign the next one in", async () => {
+  const fetches = [];
+  const outcomes = [];
+  const own = await scene({
+    env,
+    async onOpen(client) {
+      const id = await new Promise((resolve) => fetches.push(resolve));
+      const signIn = async () => await client.call("/connection/login", { id, roles: [] });
+      outcomes.push(await failure(signIn()));
+    },
+  });
   await own.offline(() => {});
-  await client.call(`${topic}/note`, "back");
-  expect(await client.call(`${topic}/runs`)).toEqual(["behind by ann", "back by ann"]);
+  await until(() => fetches.length === 2);
+  ["ann", "bob"].forEach((id, n) => fetches[n](id));
+  await shows(own.client.subscribe(`/mine/${unique()}`), ({ data }) => data === "bob");
+  await until(() => outcomes.length === 2);
+  expect(outcomes).toEqual(["closed", "no failure"]);
+});
+
+test("onOpen can subscribe before it signs in, at each return", async () => {
+  const topic = `/mine/${unique()}`;
+  const own = await scene({
+    env,
+    async onOpen(client) {
+      await Bun.sleep(20);
+      const challenge = client.subscribe("/open/challenge");
+      await challenge.ready;
+      challenge.unsubscribe();
+      await client.call("/connection/login", { id: "ann", roles: [] });
+    },
+  });
+  await own.client.call(`${topic}/note`, "first");
+  await own.offline(() => {});
+  await own.client.call(`${topic}/note`, "back");
+  expect(await own.client.call(`${topic}/runs`)).toEqual(["first by ann", "back by ann"]);
 });
 
 test("a sign-in of several steps works at each return, and no guest's data is shown meanwhile", async () => {

@@ -11,7 +11,7 @@ export interface ClientOptions<Given = never> extends LinkOptions {
     timeout?: number;
     /** How many packets may wait while it is offline. 1,000 by default. */
     queue?: number;
-    /** Runs on each new connection. What it sends through `client` goes ahead of the user's calls. */
+    /** Runs on each new connection. The user's calls wait until it has signed in through `client`. */
     onOpen?(client: Given): unknown;
     /** More keys for every packet. */
     meta?: Record<string, unknown>;

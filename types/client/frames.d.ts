@@ -111,5 +111,4 @@ export type Frame = Welcome | Notice | {
 } | {
     type: "user";
     user: string;
-    route?: string;
 } | Answer | TopicFrame | StateFrame;

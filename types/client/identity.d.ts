@@ -28,13 +28,12 @@ interface IdentityListener {
     changed(): void;
 }
 /** Makes a method of the client one whose packets are `onOpen`'s. */
-type Adopt = <Args extends unknown[], Result>(method: (...args: Args) => Result) => (...args: Args) => Result;
+export type Adopt = <Args extends unknown[], Result>(method: (...args: Args) => Result) => (...args: Args) => Result;
 /**
  * Knows whose the client is. A connection that may sign in from `onOpen` is judged when it has.
  *
  * Until then `onOpen`'s calls go out and the user's wait, so the two have to be told apart. A call is
- * `onOpen`'s if it is made before that awaits anything, or through the client that it is given. A call
- * to a route that signs in does no harm as a guest's, so that goes out whoever has made it.
+ * `onOpen`'s if it is made before that awaits anything, or through the client that it is given.
  */
 export declare class Identity {
     #private;
@@ -42,13 +41,13 @@ export declare class Identity {
     changes: number;
     /** Whether the code that is running is `onOpen`'s. */
     isOpening: boolean;
-    constructor(listener: IdentityListener);
+    constructor(listener: IdentityListener, holdsGuests: boolean);
     get isJudged(): boolean;
     /** The present connection's user, as far as is known. */
     get user(): string | undefined;
     /** A connection has been welcomed. If it does not sign in within `patience`, it is a guest's. */
     connected(user: string | undefined, patience: number, onOpen?: (adopt: Adopt) => unknown): void;
-    signedIn(user: string, route: string | undefined): void;
+    signedIn(user: string): void;
     /** The server may now close the connection, and the next one may sign in after all. */
     signInFailed(): void;
     disconnected(): void;

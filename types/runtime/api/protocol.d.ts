@@ -140,7 +140,6 @@ export type OptionalFrame = StateFrame
  | {
     readonly type: "user";
     readonly user: string;
-    readonly route: string | undefined;
 }
 /** The subscriber's data may be out of date, so it is to subscribe again. */
  | {
