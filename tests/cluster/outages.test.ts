@@ -151,8 +151,10 @@ describeWithRedis("a cluster", () => {
       await a.call("/app/publish-all", { pattern: "/open/*" });
       proxy.reachable = true;
       await far.next({ type: "unsubscribed", topic: "/open/1", reason: "gap" });
+      // A node that counts as dead gets one notice for all its topics.
       await a.call("/present/1/publish", { msg: "still here" });
-      expect(await far.collect(1)).toEqual(["still here"]);
+      if (how === "for a moment") expect(await far.collect(1)).toEqual(["still here"]);
+      else await far.next({ type: "unsubscribed", topic: "/present/1", reason: "gap" });
       proxy.close();
     },
   );
