@@ -45,9 +45,10 @@ export function connectionSet(
   ): () => T {
     const owed = new Set(connections.find(filter).filter((each) => !each.barred));
     return () => {
+      const shared = new SharedFrame(frame);
       for (const each of connections.find(filter)) {
         if (!each.barred || !owed.has(each) || except.includes(each.id)) continue;
-        each.sendShared(new SharedFrame(frame), frame.event);
+        each.sendShared(shared, frame.event);
       }
       return ask();
     };
