@@ -31,11 +31,11 @@ export class PassedBy {
   }
 
   /** A node that counts as dead may only be cut off. One notice for all its topics is enough. */
-  async tell(pattern: string, answered: ReadonlySet<string>): Promise<void> {
+  async tell(pattern: string, answers: ReadonlyMap<string, unknown>): Promise<void> {
     const { peers, send } = this.#parts;
     const givenUp = [...peers.givenUp];
     const entries = [
-      ...peers.others().filter((node) => !answered.has(node)).map((node) => [node, pattern]),
+      ...peers.others().filter((node) => !answers.has(node)).map((node) => [node, pattern]),
       ...givenUp.map((node) => [node, "/**"]),
     ];
     if (entries.length > 0) await send(Object.fromEntries(entries));

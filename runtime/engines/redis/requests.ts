@@ -134,7 +134,7 @@ export class Requests {
       for (const node of silent) this.#silent.add(node);
       await Promise.all(silent.map(this.onSilent));
       if (name === "topics" && args[1] === "audience") {
-        await this.#passedBy.tell(args[0] as string, new Set(answers.keys()));
+        await this.#passedBy.tell(args[0] as string, answers);
       }
       return valuesOf(answers);
     } finally {
