@@ -97,7 +97,8 @@ export async function shutDown(parts: Parts): Promise<void> {
   await Promise.all([
     groups > 1 && waitFor("HTTP requests", requests, 0),
     waitFor("the handlers of closed connections", parts.abandoned.settled(), 0),
-    // By then a removal has been sent. What may be left is another node's hook, which that waits for.
+    // A removal is sent within `REMOVAL_MS`. After that it only waits for another node's
+    // `onUnsubscribe` hook, which is no reason to stay or to warn.
     within(Math.max(STEP_MS, Math.min(deadline - Date.now(), REMOVAL_MS)), parts.order.settled()),
     waitFor("onUnsubscribe hooks", parts.hooks.settled(), STEP_MS),
     // A peer that never answers the close is no reason to stay.
