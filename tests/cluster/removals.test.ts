@@ -27,13 +27,13 @@ async function twoNodes(topics, nearUrl, farUrl = nearUrl) {
   const client = await clientOf({ server: far });
   const subscriptions = topics.map((topic) => client.subscribe(topic));
   await Promise.all(subscriptions.map(({ ready }) => ready));
+  const id = client.state.getSnapshot().connection;
   return {
     near,
     far,
     each,
-    id: client.state.getSnapshot().connection,
-    remove: (how) =>
-      REMOVALS[how]({ each, peer: peers[0], id: client.state.getSnapshot().connection }),
+    id,
+    remove: (how) => REMOVALS[how]({ each, peer: peers[0], id }),
     /** What each subscription has when it has ended. */
     lastSeen: () =>
       Promise.all(subscriptions.map(async (subscription) => {
