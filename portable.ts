@@ -20,8 +20,8 @@ export type {
 } from "./runtime/api/connection.ts";
 export type { Context, ContextMembers } from "./runtime/api/context.ts";
 export { RouteError } from "./runtime/base/errors.ts";
-export { checkOptions } from "./runtime/base/options.ts";
-export { hideSecrets } from "./runtime/base/hide-secrets.ts";
+export { checkOptions } from "./runtime/validation/options.ts";
+export { hideSecrets } from "./runtime/logging/hide-secrets.ts";
 export type { Topic, TopicMembers } from "./runtime/api/topic.ts";
 export type { TopicState } from "./runtime/api/state.ts";
 export type { Middleware } from "./runtime/api/context.ts";

@@ -10,8 +10,8 @@ import { Refresher } from "./refresh.ts";
 import { fill, topicName } from "./route.ts";
 import { StateCopy } from "./state-copy.ts";
 import { stream, type StreamOptions } from "./stream.ts";
-import { ClientSubscription, type SubscriptionHost } from "./subscription.ts";
 import type { SubscribeOptions, Subscription } from "./subscription-types.ts";
+import { ClientSubscription, type SubscriptionHost } from "./subscription.ts";
 import type * as T from "./types.ts";
 
 /** `Given` is the type of the client that `onOpen` gets, such as `Client<Routes>`. */

@@ -11,8 +11,8 @@ import type { Client } from "./client.ts";
 import type { ConnectionState } from "./link.ts";
 import { checkOptions } from "./options.ts";
 import { fill, topicName } from "./route.ts";
-import { PENDING } from "./subscription.ts";
 import type { SubscribeOptions, SubscriptionState, TopicEvent } from "./subscription-types.ts";
+import { PENDING } from "./subscription.ts";
 import { TopicStore } from "./topic-store.ts";
 import type * as T from "./types.ts";
 

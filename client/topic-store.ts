@@ -1,7 +1,7 @@
 import type { Client } from "./client.ts";
 import type { ClientError } from "./error.ts";
-import { type ClientSubscription, PENDING, RESUME, type Suspended } from "./subscription.ts";
 import type { SubscribeOptions, Subscription, SubscriptionState } from "./subscription-types.ts";
+import { type ClientSubscription, PENDING, RESUME, type Suspended } from "./subscription.ts";
 
 /**
  * A subscription that lasts while something listens, and goes on from where it was if something

@@ -1,5 +1,5 @@
-import { setupError } from "./setup-error.ts";
 import { bearerOf, indexOfSecret } from "./secret.ts";
+import { setupError } from "./setup-error.ts";
 
 /** Throws if a plugin's optional `key` was given, but is no key. */
 export function checkKey(owner: string, key: unknown): void {

@@ -1,7 +1,7 @@
 import { configure, reset } from "@logtape/logtape";
 import { describe, expect, spyOn, test } from "bun:test";
 import { inspect } from "node:util";
-import { log } from "../runtime/base/log.ts";
+import { log } from "../runtime/logging/log.ts";
 import { CLI, project, run, RUNTIMES, start } from "./support/runtimes.ts";
 import { endingAfterEach } from "./support/scene.ts";
 import { until } from "./support/wait.ts";

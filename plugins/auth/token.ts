@@ -1,6 +1,6 @@
 import { checkOptions, type Middleware, RouteError, type User } from "../../portable.ts";
-import { setupError } from "../setup-error.ts";
 import { indexOfSecret } from "../secret.ts";
+import { setupError } from "../setup-error.ts";
 import type { AuthProvider } from "./provider.ts";
 
 export interface TokenOptions {

@@ -1,6 +1,6 @@
 import { type App, RouteError, type Store } from "../../portable.ts";
-import { setupError } from "../setup-error.ts";
 import { fingerprint } from "../secret.ts";
+import { setupError } from "../setup-error.ts";
 import { Slots } from "./slots.ts";
 
 const FORMAT = 1;

@@ -6,8 +6,8 @@
 
 import { type App, checkOptions, definePlugin, type Plugin, RouteError } from "../../portable.ts";
 import { readBody } from "../../runtime/protocols/mod.ts";
-import { setupError } from "../setup-error.ts";
 import { bearerOf, fingerprint, indexOfSecret } from "../secret.ts";
+import { setupError } from "../setup-error.ts";
 import { carryOut, check, invalid, type Order, parseOrders } from "./orders.ts";
 
 export interface PublishApiOptions {

@@ -1,14 +1,14 @@
 import * as v from "valibot";
-import type { App } from "../api/app.ts";
 import type { AppOptions } from "../api/app-options.ts";
+import type { App } from "../api/app.ts";
 import type { Routes } from "../api/definitions.ts";
 import type { Settings } from "../api/settings.ts";
 import { SetupError } from "../base/errors.ts";
-import { refuseUndefined } from "../base/options.ts";
-import { aFunction, checkShape, middlewareList } from "../base/shape.ts";
 import { DEFAULTS, type SettingsLayer } from "../settings/defaults.ts";
 import { resolveSettings } from "../settings/resolve.ts";
 import { OWN_STORE } from "../stores/own.ts";
+import { refuseUndefined } from "../validation/options.ts";
+import { aFunction, checkShape, middlewareList } from "../validation/shape.ts";
 import type { Core } from "./core.ts";
 import type { Choice, Host } from "./host.ts";
 import { noShards } from "./no-shards.ts";

@@ -1,7 +1,7 @@
-import { log } from "../base/log.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Missed } from "../engines/engine.ts";
+import { log } from "../logging/log.ts";
 import type { AccessReview } from "../pubsub/access-review.ts";
 import type { Subscriptions } from "../pubsub/subscriptions.ts";
 

@@ -1,6 +1,4 @@
 import type { Settings } from "../api/settings.ts";
-import { readBody } from "../base/body.ts";
-import { digest } from "../base/digest.ts";
 import { RouteError } from "../base/errors.ts";
 import type { AccessPolicy } from "../connections/access-policy.ts";
 import type { Endpoint } from "../connections/endpoints.ts";
@@ -9,6 +7,8 @@ import type { Admission } from "../connections/socket.ts";
 import type { Engine } from "../engines/engine.ts";
 import type { Post, PostOutcome } from "../engines/operations.ts";
 import { native } from "../protocols/native.ts";
+import { readBody } from "../protocols/read-body.ts";
+import { digest } from "../text/digest.ts";
 import { FALLBACK_HEADER, offerOf, postOf, SECRET_HEADER } from "./fallback-request.ts";
 import type { Phase } from "./phase.ts";
 

@@ -1,13 +1,13 @@
 import { type Context, Hono, type NotFoundHandler } from "hono";
 import type { AppEvents } from "../api/events.ts";
 import type { Emitter } from "../base/emitter.ts";
-import { log } from "../base/log.ts";
 import type { AccessPolicy } from "../connections/access-policy.ts";
 import type { Admissions } from "../connections/admissions.ts";
 import type { Engine } from "../engines/engine.ts";
+import { log } from "../logging/log.ts";
 import type { Storage } from "../stores/storage.ts";
-import type { Fallback } from "./fallback.ts";
 import { isFallback } from "./fallback-request.ts";
+import type { Fallback } from "./fallback.ts";
 import { ADDRESS, HANDSHAKE, type Handshake, isUpgrade } from "./handshake.ts";
 import type { PublicFiles } from "./host.ts";
 import { refuseMalformed } from "./malformed.ts";

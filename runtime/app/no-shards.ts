@@ -1,7 +1,7 @@
-import type { Plugin } from "../api/app.ts";
 import type { AppOptions } from "../api/app-options.ts";
+import type { Plugin } from "../api/app.ts";
 import { RouteError } from "../base/errors.ts";
-import { log } from "../base/log.ts";
+import { log } from "../logging/log.ts";
 
 const MESSAGE = "This request names a shard, and shards exist only on Cloudflare.";
 const LOG_PAUSE_MS = 60_000;

@@ -1,14 +1,14 @@
 import type { AppOptions } from "../api/app-options.ts";
 import type { AppEvents } from "../api/events.ts";
 import { Emitter } from "../base/emitter.ts";
-import { setLogFormat } from "../base/log.ts";
 import { Endpoints } from "../connections/endpoints.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
 import { LocalEngine } from "../engines/local.ts";
 import type { Operations } from "../engines/operations.ts";
-import { LocalStates } from "../engines/state/local-states.ts";
+import { setLogFormat } from "../logging/log.ts";
 import { Hub } from "../pubsub/hub.ts";
 import { ALL_TOPICS } from "../pubsub/reloads.ts";
+import { LocalStates } from "../state/local-states.ts";
 import { Space, Storage } from "../stores/storage.ts";
 import { Core } from "./core.ts";
 import { failSafe } from "./fail-safe.ts";

@@ -1,15 +1,15 @@
 import type { AppEvents } from "../api/events.ts";
-import type { Counters } from "../base/counters.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
-import { errorBody } from "../protocols/error-body.ts";
+import type { Counters } from "../connections/counters.ts";
 import type { FallbackSockets } from "../connections/fallback/sockets.ts";
 import { notSubscribed } from "../connections/refusals.ts";
 import type { Registry } from "../connections/registry.ts";
 import type { KeptStreams } from "../dispatch/resumable/kept-streams.ts";
 import type { Engine } from "../engines/engine.ts";
 import type { Operations, Outcome } from "../engines/operations.ts";
-import { fromMarkedJson } from "../protocols/marked-json.ts";
+import { fromMarkedJson } from "../json/marked-json.ts";
+import { errorBody } from "../protocols/error-body.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { AccessReview } from "../pubsub/access-review.ts";
 import { closeOnceCaughtUp } from "../pubsub/close-in-order.ts";

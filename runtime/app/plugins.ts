@@ -3,8 +3,8 @@ import type { App, Plugin } from "../api/app.ts";
 import type { AppEvents } from "../api/events.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
-import { aFunction, checkShape, knownKeys } from "../base/shape.ts";
 import type { Endpoints } from "../connections/endpoints.ts";
+import { aFunction, checkShape, knownKeys } from "../validation/shape.ts";
 import { Scope } from "./scope.ts";
 
 const pluginShape = knownKeys({

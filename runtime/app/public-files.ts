@@ -1,6 +1,6 @@
 import type { Hono } from "hono";
 import { getMimeType } from "hono/utils/mime";
-import { decodeSegment } from "../base/segments.ts";
+import { decodeSegment } from "../text/path-segments.ts";
 import { fileResponse } from "./file-response.ts";
 import type { PublicFiles } from "./host.ts";
 

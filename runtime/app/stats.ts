@@ -1,5 +1,5 @@
 import type { Stats } from "../api/stats.ts";
-import { Counter, type Counters } from "../base/counters.ts";
+import { Counter, type Counters } from "../connections/counters.ts";
 import type { Registry } from "../connections/registry.ts";
 import type { Hub } from "../pubsub/hub.ts";
 

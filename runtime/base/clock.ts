@@ -1,4 +1,5 @@
-import { LONGEST_DELAY } from "./shape.ts";
+/** The longest delay that `setTimeout` and `setInterval` honour. */
+export const LONGEST_DELAY = 2 ** 31 - 1;
 
 /** Stops what it was returned for. */
 export type Cancel = () => void;

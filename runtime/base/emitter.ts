@@ -1,5 +1,5 @@
+import { log } from "../logging/log.ts";
 import { DONE, isThenable } from "./awaitable.ts";
-import { log } from "./log.ts";
 
 /** Where an error happened. */
 interface Place {

@@ -1,6 +1,6 @@
 import { decodeBase64 } from "hono/utils/encode";
-import type { PublicFiles } from "../app/host.ts";
 import type { Built } from "../api/built.ts";
+import type { PublicFiles } from "../app/host.ts";
 
 const CHUNK = 48 * 1024;
 

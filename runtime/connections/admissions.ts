@@ -1,7 +1,7 @@
 import type { AppEvents } from "../api/events.ts";
 import type { Limits } from "../api/settings.ts";
-import { native } from "../protocols/native.ts";
 import { BYTES } from "../protocols/native-bytes.ts";
+import { native } from "../protocols/native.ts";
 import type { AccessPolicy } from "./access-policy.ts";
 import { Close } from "./close-codes.ts";
 import type { ConnectHooks } from "./connect-hooks.ts";

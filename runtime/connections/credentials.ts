@@ -3,7 +3,7 @@ import type { AppEvents } from "../api/events.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { isPassing, RouteError } from "../base/errors.ts";
-import { checkOptions } from "../base/options.ts";
+import { checkOptions } from "../validation/options.ts";
 import type { AuthRequirement } from "./auth-requirement.ts";
 import type { HookDeadline } from "./deadline.ts";
 import type { LiveConnection } from "./live-connection.ts";

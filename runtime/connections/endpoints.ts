@@ -3,13 +3,13 @@ import type { AppEvents } from "../api/events.ts";
 import type { EndpointOptions, Frame, OptionalFrame, Protocol } from "../api/protocol.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { SetupError } from "../base/errors.ts";
-import { refuseUndefined } from "../base/options.ts";
-import { nameOf, segmentsOf } from "../base/segments.ts";
-import { aFunction, checkShape, knownKeys } from "../base/shape.ts";
-import { plainJson } from "../protocols/json.ts";
-import { isPlainData } from "../protocols/json-fit.ts";
-import { hasMarks, toMarkedJson, withoutMarks } from "../protocols/marked-json.ts";
+import { isPlainData } from "../json/json-fit.ts";
+import { plainJson } from "../json/json.ts";
+import { hasMarks, toMarkedJson, withoutMarks } from "../json/marked-json.ts";
 import { native } from "../protocols/native.ts";
+import { nameOf, segmentsOf } from "../text/path-segments.ts";
+import { refuseUndefined } from "../validation/options.ts";
+import { aFunction, checkShape, knownKeys } from "../validation/shape.ts";
 
 export interface Endpoint {
   readonly protocol: Protocol;

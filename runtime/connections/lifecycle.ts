@@ -1,8 +1,8 @@
 import type { User } from "../api/connection.ts";
 import type { AppEvents } from "../api/events.ts";
 import { within } from "../base/awaitable.ts";
-import type { Counters } from "../base/counters.ts";
 import type { Emitter } from "../base/emitter.ts";
+import type { Counters } from "./counters.ts";
 import type { Credentials } from "./credentials.ts";
 import type { LiveConnection } from "./live-connection.ts";
 import type { Rechecks } from "./rechecks.ts";

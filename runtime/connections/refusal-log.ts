@@ -1,5 +1,5 @@
-import { log } from "../base/log.ts";
-import { Tallies } from "../base/tallies.ts";
+import { Tallies } from "../limits/tallies.ts";
+import { log } from "../logging/log.ts";
 
 /** After this long, a refusal that goes on is logged again. */
 const REPEAT_MS = 3_600_000;

@@ -1,5 +1,5 @@
 import type { ConnectionFilter, User } from "../api/connection.ts";
-import { type Group, Groups, lazily, smallest } from "../base/groups.ts";
+import { type Group, Groups, lazily, smallest } from "../collections/groups.ts";
 import type { LiveConnection } from "./live-connection.ts";
 
 /** The connections from before a sleep that nothing has needed since. */

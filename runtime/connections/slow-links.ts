@@ -1,5 +1,5 @@
 import type { Message } from "../api/protocol.ts";
-import { utf8Length } from "../base/utf8.ts";
+import { utf8Length } from "../text/utf8.ts";
 
 // A heartbeat waits behind a large message, and neither end can see a message until all of it has
 // come. So the sender says what is under way, and the receiver waits as long as that can take.

@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { DONE, isThenable, later } from "../base/awaitable.ts";
-import { validate } from "../base/validate.ts";
-import { validateOutput } from "../base/validate-output.ts";
+import { validateOutput } from "../validation/validate-output.ts";
+import { validate } from "../validation/validate.ts";
 import type { Call } from "./call.ts";
 import { isStream, pump } from "./stream.ts";
 

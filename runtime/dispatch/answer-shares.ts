@@ -1,7 +1,7 @@
 import { RouteError } from "../base/errors.ts";
-import { textBytes } from "../base/footprint.ts";
-import { Tallies } from "../base/tallies.ts";
-import { KEY_MS } from "../engines/engine.ts";
+import { textBytes } from "../collections/footprint.ts";
+import { Tallies } from "../limits/tallies.ts";
+import { KEY_MS } from "../stores/storage.ts";
 
 const LEAST_SHARE = 32 * 1024 * 1024;
 /** Answers up to this length are bounded well enough by the rate of packets. */

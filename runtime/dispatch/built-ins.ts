@@ -1,12 +1,12 @@
 import * as v from "valibot";
 import type { HistoryEvent, HistoryOptions } from "../api/topic.ts";
-import { validate } from "../base/validate.ts";
-import { plainJson, toJson } from "../protocols/json.ts";
+import { plainJson, toJson } from "../json/json.ts";
 import { type HistoryParts, readHistory } from "../pubsub/history.ts";
 import type { SubscribeRequest } from "../pubsub/subscribe-reply.ts";
 import type { Subscription } from "../pubsub/subscription.ts";
 import type { Subscriptions } from "../pubsub/subscriptions.ts";
 import { notFound } from "../routing/resolve.ts";
+import { validate } from "../validation/validate.ts";
 import type { Call } from "./call.ts";
 
 const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0));

@@ -8,7 +8,7 @@ import { RouteError } from "../base/errors.ts";
 import { Close } from "../connections/close-codes.ts";
 import { timedOut } from "../connections/deadline.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
-import { toJson } from "../protocols/json.ts";
+import { toJson } from "../json/json.ts";
 import { encodeReply, native } from "../protocols/native.ts";
 import type { AccessReview } from "../pubsub/access-review.ts";
 import { CallWrites } from "../pubsub/state/state-reader.ts";

@@ -1,7 +1,7 @@
 import type { Packet } from "../api/protocol.ts";
 import type { Limits } from "../api/settings.ts";
 import { limitExceeded, RouteError } from "../base/errors.ts";
-import { isLongerThan } from "../base/utf8.ts";
+import { isLongerThan } from "../text/utf8.ts";
 
 /** Why a packet must not reach the application, if there is a reason. A `sound` one's values are skipped. */
 export function inspectPacket(

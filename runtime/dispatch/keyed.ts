@@ -1,9 +1,9 @@
-import { digest } from "../base/digest.ts";
 import { RouteError } from "../base/errors.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine } from "../engines/engine.ts";
-import { toJson } from "../protocols/json.ts";
-import { fromMarkedJson } from "../protocols/marked-json.ts";
+import { toJson } from "../json/json.ts";
+import { fromMarkedJson } from "../json/marked-json.ts";
+import { digest } from "../text/digest.ts";
 import type { AnswerShares } from "./answer-shares.ts";
 import type { Call } from "./call.ts";
 import { PublishNames } from "./publish-names.ts";

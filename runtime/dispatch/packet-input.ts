@@ -1,12 +1,11 @@
 import type { AppEvents } from "../api/events.ts";
 import type { Message, Packet, PacketId, ProtocolInput } from "../api/protocol.ts";
 import type { Limits } from "../api/settings.ts";
-import type { Counters } from "../base/counters.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { limitExceeded, RouteError } from "../base/errors.ts";
-import { detached } from "../base/footprint.ts";
-import { isLongerThan } from "../base/utf8.ts";
+import { detached } from "../collections/footprint.ts";
 import { Close } from "../connections/close-codes.ts";
+import type { Counters } from "../connections/counters.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import { ParseBudget } from "../connections/parse-budget.ts";
 import { RateLimit, type Verdict } from "../connections/rate-limit.ts";
@@ -17,9 +16,10 @@ import {
   outlineOf,
   prune,
   scanJson,
-} from "../protocols/json-scan.ts";
+} from "../json/json-scan.ts";
+import { roundingIn } from "../json/rounded-numbers.ts";
 import { native } from "../protocols/native.ts";
-import { roundingIn } from "../protocols/rounded-numbers.ts";
+import { isLongerThan } from "../text/utf8.ts";
 import type { Answerable, Inbox } from "./inbox.ts";
 import { inspectPacket } from "./inspect-packet.ts";
 

@@ -1,5 +1,5 @@
 import { promised } from "../base/awaitable.ts";
-import { toJson } from "../protocols/json.ts";
+import { toJson } from "../json/json.ts";
 import type { Call } from "./call.ts";
 
 export function isStream(value: unknown): value is AsyncIterable<unknown> {

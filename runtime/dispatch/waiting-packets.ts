@@ -1,6 +1,6 @@
 import type { Packet, PacketId } from "../api/protocol.ts";
-import { Footprint, textBytes } from "../base/footprint.ts";
-import { Groups } from "../base/groups.ts";
+import { Footprint, textBytes } from "../collections/footprint.ts";
+import { Groups } from "../collections/groups.ts";
 
 /** A packet in the form that it waits in. */
 export interface Waiting {

@@ -5,12 +5,12 @@ import type { Awaitable } from "../base/awaitable.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
-import { escaped } from "../protocols/json.ts";
-import { Space } from "../stores/storage.ts";
+import { escaped } from "../json/json.ts";
+import type { OpenStates } from "../state/open-states.ts";
+import type { StateParts } from "../state/topic-state.ts";
+import { KEY_MS, Space } from "../stores/storage.ts";
 import type { HistoryHead } from "./history/runs.ts";
 import type { Operations } from "./operations.ts";
-import type { OpenStates } from "./state/open-states.ts";
-import type { StateParts } from "./state/topic-state.ts";
 
 /** An event on its way to a topic's subscribers. */
 export interface Publication {
@@ -65,9 +65,6 @@ export interface Claim {
   /** Ends the claim. Without an answer, the next repeat runs the handler again. */
   settle(answer: { readonly json: Json } | undefined, publishes: number): void;
 }
-
-/** How long a keyed packet is remembered. */
-export const KEY_MS = 300_000;
 
 /** How sure a node is that commands from other nodes have passed it by for good. */
 export type Missed = "perhaps" | "surely";

@@ -1,8 +1,8 @@
 import type { Json } from "../api/protocol.ts";
 import { limitExceeded, type RouteError } from "../base/errors.ts";
-import { textBytes } from "../base/footprint.ts";
-import { Queue } from "../base/queue.ts";
-import { KEY_MS } from "./engine.ts";
+import { textBytes } from "../collections/footprint.ts";
+import { Queue } from "../collections/queue.ts";
+import { KEY_MS } from "../stores/storage.ts";
 
 /** About what a store spends on one key, besides its value. */
 const KEY_OVERHEAD = 256;

@@ -1,7 +1,7 @@
 import type { Json } from "../api/protocol.ts";
 import { promised } from "../base/awaitable.ts";
-import { Space, type Storage } from "../stores/storage.ts";
-import { type Claim, KEY_MS } from "./engine.ts";
+import { KEY_MS, Space, type Storage } from "../stores/storage.ts";
+import type { Claim } from "./engine.ts";
 import { KeyBudget } from "./key-budget.ts";
 
 type Answer = { readonly json: Json };

@@ -1,7 +1,8 @@
 import type { Json } from "../api/protocol.ts";
 import type { Appended, Range, Retention } from "../api/store-driver.ts";
 import { type Awaitable, DONE, isThenable } from "../base/awaitable.ts";
-import { Tallies } from "../base/tallies.ts";
+import { Tallies } from "../limits/tallies.ts";
+import type { LocalStates } from "../state/local-states.ts";
 import { Space, type Storage } from "../stores/storage.ts";
 import {
   appendOptionsOf,
@@ -17,7 +18,6 @@ import { LocalHistories } from "./history/local-histories.ts";
 import type { HistoryHead } from "./history/runs.ts";
 import { KeyTable } from "./key-table.ts";
 import type { Operations } from "./operations.ts";
-import type { LocalStates } from "./state/local-states.ts";
 import { StoredNotes } from "./stored-notes.ts";
 
 /** The engine for one process. It keeps history, and keyed packets' answers, in the store. */

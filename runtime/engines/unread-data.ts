@@ -2,9 +2,9 @@
 // Neither reads the other's, so a change of engine would look like an empty application.
 
 import type { StoreDriver } from "../api/store-driver.ts";
+import { isLiveRow } from "../state/state-records.ts";
 import { keysOf, type ListableStore, NEVER, PAGE } from "../stores/driver.ts";
 import { Space } from "../stores/storage.ts";
-import { isLiveRow } from "./state/state-records.ts";
 
 /** In the store of an application that has kept state or history in Redis: an `EngineNote`. */
 export const ENGINE_KEY = "~engine";

@@ -6,15 +6,15 @@ import { CORE } from "../app/handles/app.ts";
 import type { Fetch } from "../app/handshake.ts";
 import { refuseMalformed } from "../app/malformed.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
-import { checkShape, knownKeys } from "../base/shape.ts";
-import { decodeText } from "../base/text-file.ts";
 import { resolveSettings } from "../settings/resolve.ts";
+import { decodeText } from "../text/text-file.ts";
+import { checkShape, knownKeys } from "../validation/shape.ts";
 import { listenOnBun } from "./bun/listen.ts";
 import { listenOnDeno } from "./deno/listen.ts";
+import * as files from "./process/files.ts";
 import type { Listener, ListenOptions } from "./process/listener.ts";
 import { Requests } from "./process/requests.ts";
 import { watchProcess } from "./process/signals.ts";
-import * as files from "./process/files.ts";
 
 /** Where and how to serve. These override the application's settings. */
 export interface ServeOptions extends Partial<Pick<Settings, "host" | "port" | "tls">> {

@@ -7,9 +7,9 @@
 
 import process from "node:process";
 import type { Built } from "../api/built.ts";
-import { log } from "../base/log.ts";
-import { assembleBuilt } from "../build/built.ts";
 import { filesOf } from "../build/built-files.ts";
+import { assembleBuilt } from "../build/built.ts";
+import { log } from "../logging/log.ts";
 import { processHost } from "./process/host.ts";
 import { environment } from "./process/signals.ts";
 import { refuseStaleEntry } from "./process/stale-entry.ts";

@@ -1,6 +1,6 @@
 import type { Frame, Json, Message, Packet, Protocol, ProtocolInput } from "../api/protocol.ts";
-import { checkOptions } from "../base/options.ts";
-import { parseJson } from "./json.ts";
+import { parseJson } from "../json/json.ts";
+import { checkOptions } from "../validation/options.ts";
 import { type FallbackOptions, withFallback } from "./raw.ts";
 
 export interface EnvelopeOptions extends FallbackOptions {

@@ -1,5 +1,5 @@
 import type { ErrorBody, Frame, PacketId, Protocol } from "../api/protocol.ts";
-import { checkOptions } from "../base/options.ts";
+import { checkOptions } from "../validation/options.ts";
 import type { FallbackOptions } from "./raw.ts";
 import { encodeWamp, type WampDialect, wampWith } from "./wamp.ts";
 

@@ -1,7 +1,7 @@
 import type { Frame, Message, Protocol, ProtocolInput } from "../api/protocol.ts";
-import { checkOptions } from "../base/options.ts";
-import { nameOf, segmentsOf, splitPath } from "../base/segments.ts";
-import { bareText } from "./json.ts";
+import { bareText } from "../json/json.ts";
+import { nameOf, segmentsOf, splitPath } from "../text/path-segments.ts";
+import { checkOptions } from "../validation/options.ts";
 import { type FallbackOptions, withFallback } from "./raw.ts";
 
 export interface MultiplexOptions extends FallbackOptions {

@@ -1,7 +1,7 @@
 import type { Frame, Message, Protocol, ProtocolInput } from "../api/protocol.ts";
-import { fromBase64 } from "../base/base64.ts";
-import { parseJson } from "./json.ts";
-import { embeddable, isBase64, withSpelledBytes } from "./marked-json.ts";
+import { parseJson } from "../json/json.ts";
+import { embeddable, isBase64, withSpelledBytes } from "../json/marked-json.ts";
+import { fromBase64 } from "../text/base64.ts";
 import { encodeOptionalWith, encodeWith, native, readPackets } from "./native.ts";
 
 /** A client that offers this, besides `topicwire.v1`, sends and takes bytes anywhere in a message. */

@@ -8,9 +8,9 @@ import type {
   ProtocolInput,
   StreamRequest,
 } from "../api/protocol.ts";
-import { escaped, parseJson, plainJson } from "./json.ts";
-import { isPlainData } from "./json-fit.ts";
-import { toMarkedJson } from "./marked-json.ts";
+import { isPlainData } from "../json/json-fit.ts";
+import { escaped, parseJson, plainJson } from "../json/json.ts";
+import { toMarkedJson } from "../json/marked-json.ts";
 import { readSimple } from "./simple-packet.ts";
 
 const NATIVE: Protocol = {

@@ -1,5 +1,5 @@
 import type { Protocol } from "../api/protocol.ts";
-import { checkOptions } from "../base/options.ts";
+import { checkOptions } from "../validation/options.ts";
 import { translate, usualFrame } from "./envelope.ts";
 import type { FallbackOptions } from "./raw.ts";
 

@@ -1,9 +1,9 @@
 import type { Protocol } from "../api/protocol.ts";
 import type { Issue } from "../base/errors.ts";
-import { checkOptions } from "../base/options.ts";
-import { encodeSegment } from "../base/segments.ts";
+import { plainJson, toJson } from "../json/json.ts";
+import { encodeSegment } from "../text/path-segments.ts";
+import { checkOptions } from "../validation/options.ts";
 import { translate, usualFrame } from "./envelope.ts";
-import { plainJson, toJson } from "./json.ts";
 import type { FallbackOptions } from "./raw.ts";
 
 export interface PorterOptions extends FallbackOptions {

@@ -1,6 +1,6 @@
 import type { Frame, Message, Protocol, ProtocolInput } from "../api/protocol.ts";
-import { checkOptions } from "../base/options.ts";
-import { bareMessage } from "./json.ts";
+import { bareMessage } from "../json/json.ts";
+import { checkOptions } from "../validation/options.ts";
 
 /** The id of a raw message, by which its answer is known behind another protocol. */
 const RAW = "\0raw";

@@ -1,6 +1,6 @@
 import type { Frame, Message, Protocol, ProtocolInput } from "../api/protocol.ts";
-import { checkOptions } from "../base/options.ts";
-import { parseJson } from "./json.ts";
+import { parseJson } from "../json/json.ts";
+import { checkOptions } from "../validation/options.ts";
 import { native } from "./native.ts";
 import { bare } from "./raw.ts";
 

@@ -1,8 +1,8 @@
 import type { Frame, Message, Packet, PacketId, Protocol, ProtocolInput } from "../api/protocol.ts";
-import { checkOptions } from "../base/options.ts";
-import { segmentsOf } from "../base/segments.ts";
 import { VERSION } from "../base/version.ts";
-import { parseJson } from "./json.ts";
+import { parseJson } from "../json/json.ts";
+import { segmentsOf } from "../text/path-segments.ts";
+import { checkOptions } from "../validation/options.ts";
 import { type FallbackOptions, withFallback } from "./raw.ts";
 
 const [WELCOME, PREFIX, CALL, RESULT, ERROR, SUBSCRIBE, UNSUBSCRIBE, PUBLISH, EVENT] = Array(9)

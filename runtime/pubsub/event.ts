@@ -1,8 +1,8 @@
 import type { EventFrame } from "../api/protocol.ts";
 import type { Awaitable } from "../base/awaitable.ts";
-import { InvalidOutputError, validateOutput } from "../base/validate-output.ts";
-import { toJson } from "../protocols/json.ts";
+import { toJson } from "../json/json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
+import { InvalidOutputError, validateOutput } from "../validation/validate-output.ts";
 
 /** An event that goes to connections without passing through a topic. */
 export function directEvent(event: string, msg: unknown): EventFrame {

@@ -1,5 +1,5 @@
 import type { Cancel, Clock } from "../base/clock.ts";
-import { placesFor } from "../base/footprint.ts";
+import { placesFor } from "../collections/footprint.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { TopicMap } from "./topic-map.ts";
 

@@ -1,10 +1,10 @@
 import type { Json } from "../api/protocol.ts";
 import type { Member } from "../api/topic.ts";
 import type { Awaitable } from "../base/awaitable.ts";
-import { Groups } from "../base/groups.ts";
+import { Groups } from "../collections/groups.ts";
 import type { Flusher } from "../connections/flusher.ts";
 import type { Engine } from "../engines/engine.ts";
-import { parseMarkedJson } from "../protocols/marked-json.ts";
+import { parseMarkedJson } from "../json/marked-json.ts";
 import { SharedFrame } from "../protocols/shared-frame.ts";
 import type { Subscription } from "./subscription.ts";
 

@@ -1,10 +1,10 @@
 import type { Position } from "../api/store-driver.ts";
 import type { HistoryEvent } from "../api/topic.ts";
-import type { Counters } from "../base/counters.ts";
 import { limitExceeded } from "../base/errors.ts";
-import { isLongerThan, utf8Length } from "../base/utf8.ts";
+import type { Counters } from "../connections/counters.ts";
 import type { Engine } from "../engines/engine.ts";
-import { toMarkedJson } from "../protocols/marked-json.ts";
+import { toMarkedJson } from "../json/marked-json.ts";
+import { isLongerThan, utf8Length } from "../text/utf8.ts";
 import { type HistoryParts, readHistory } from "./history.ts";
 import type { Hub } from "./hub.ts";
 import { Replay, type ReplayParts } from "./replay.ts";

@@ -7,7 +7,7 @@ import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Rechecks } from "../connections/rechecks.ts";
 import { connectionClosed, noCredentials } from "../connections/refusals.ts";
 import type { Engine, Watching } from "../engines/engine.ts";
-import { toJson } from "../protocols/json.ts";
+import { toJson } from "../json/json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Guards } from "./guards.ts";
 import type { Hub } from "./hub.ts";
@@ -16,8 +16,8 @@ import type { SubscribeReply, SubscribeRequest } from "./subscribe-reply.ts";
 import { Subscriber } from "./subscriber.ts";
 import { Subscription } from "./subscription.ts";
 import type { TopicHooks } from "./topic-hooks.ts";
-import type { Trigger } from "./trigger.ts";
 import type { TopicLifecycle } from "./topic-lifecycle.ts";
+import type { Trigger } from "./trigger.ts";
 
 /** A guard is asked again when access changed while it was deciding, but not without end. */
 const MOST_ROUNDS = 3;

@@ -1,10 +1,9 @@
 import type { AppEvents, ErrorPlace } from "../api/events.ts";
 import type { Timers } from "../api/timers.ts";
-import { checkName } from "../base/check-name.ts";
-import type { Cancel, Clock } from "../base/clock.ts";
+import { type Cancel, type Clock, LONGEST_DELAY } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
-import { LONGEST_DELAY } from "../base/shape.ts";
 import type { Engine } from "../engines/engine.ts";
+import { checkName } from "../validation/check-name.ts";
 
 export interface TimerParts {
   readonly clock: Clock;

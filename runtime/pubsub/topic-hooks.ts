@@ -6,7 +6,7 @@ import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
 import type { HookDeadline } from "../connections/deadline.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
-import { toMarkedJson } from "../protocols/marked-json.ts";
+import { toMarkedJson } from "../json/marked-json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Roster } from "./roster.ts";
 import type { Subscription } from "./subscription.ts";

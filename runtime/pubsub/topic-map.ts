@@ -1,6 +1,6 @@
-import { Groups, lazily, smallest } from "../base/groups.ts";
-import { splitPath } from "../base/segments.ts";
+import { Groups, lazily, smallest } from "../collections/groups.ts";
 import { compilePattern, fixedSegments } from "../routing/topic-pattern.ts";
+import { splitPath } from "../text/path-segments.ts";
 
 /** Clients choose names, and each segment that is indexed costs memory. */
 const MOST_INDEXED = 8;

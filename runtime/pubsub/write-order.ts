@@ -1,5 +1,5 @@
 import { type Awaitable, isThenable, promised, within } from "../base/awaitable.ts";
-import { Queue } from "../base/queue.ts";
+import { Queue } from "../collections/queue.ts";
 
 /** How long a store or an engine that hangs may put off a removal, which may be a ban. */
 const MAX_WAIT_MS = 1000;

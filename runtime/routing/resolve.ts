@@ -3,10 +3,16 @@ import type { Middleware, UserRule } from "../api/context.ts";
 import type { AnyActionOptions, AnyTopicOptions, TopicDefinition } from "../api/definitions.ts";
 import type { RawParams } from "../api/topic.ts";
 import { isThenable } from "../base/awaitable.ts";
-import { checkName } from "../base/check-name.ts";
 import { RouteError } from "../base/errors.ts";
-import { decodeSegment, isUsableSegment, nameOf, segmentsOf, splitPath } from "../base/segments.ts";
-import { validate } from "../base/validate.ts";
+import {
+  decodeSegment,
+  isUsableSegment,
+  nameOf,
+  segmentsOf,
+  splitPath,
+} from "../text/path-segments.ts";
+import { checkName } from "../validation/check-name.ts";
+import { validate } from "../validation/validate.ts";
 import type { ActionFile, RouteFile, TopicFile } from "./route-file.ts";
 import { actionAt, match, patternOf, type RouteNode, type Stop, topicAt } from "./tree.ts";
 

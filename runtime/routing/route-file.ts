@@ -1,17 +1,17 @@
 import * as v from "valibot";
 import type { Middleware } from "../api/context.ts";
 import type { ActionDefinition, TopicDefinition } from "../api/definitions.ts";
+import { LONGEST_DELAY } from "../base/clock.ts";
 import { SetupError } from "../base/errors.ts";
-import { refuseUndefined } from "../base/options.ts";
-import { isUsableSegment } from "../base/segments.ts";
+import { isUsableSegment } from "../text/path-segments.ts";
+import { refuseUndefined } from "../validation/options.ts";
 import {
   aFunction,
   checkShape,
   knownKeys,
-  LONGEST_DELAY,
   middlewareList,
   wholeNumber,
-} from "../base/shape.ts";
+} from "../validation/shape.ts";
 
 /** One folder or file name in a route file's path. */
 export interface Part {

@@ -1,8 +1,8 @@
 import * as v from "valibot";
 import type { TableEntry } from "../api/definitions.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
-import { checkShape, knownKeys } from "../base/shape.ts";
-import type { YamlFile } from "../base/yaml.ts";
+import type { YamlFile } from "../text/yaml.ts";
+import { checkShape, knownKeys } from "../validation/shape.ts";
 
 /** A route of `routes.yaml`, before its module has been loaded. */
 interface TableRoute {

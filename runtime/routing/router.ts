@@ -1,7 +1,7 @@
 import type { Routes } from "../api/definitions.ts";
 import type { RouteInfo } from "../api/route-info.ts";
-import { remember } from "../base/remember.ts";
-import { segmentsOf } from "../base/segments.ts";
+import { remember } from "../collections/bounded-cache.ts";
+import { segmentsOf } from "../text/path-segments.ts";
 import { type Destination, resolveRoute, resolveTopic, type TopicAddress } from "./resolve.ts";
 import { readRouteFile, type RouteFile } from "./route-file.ts";
 import { mayMatch } from "./topic-pattern.ts";

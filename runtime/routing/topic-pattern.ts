@@ -1,4 +1,4 @@
-import { decodeSegment, encodeSegment, splitPath } from "../base/segments.ts";
+import { decodeSegment, encodeSegment, splitPath } from "../text/path-segments.ts";
 
 /** Makes a test for topic names, in which `*` is one segment and `**` is any number. */
 export function compilePattern(pattern: string): (name: string) => boolean {

@@ -1,5 +1,5 @@
 import { SetupError } from "../base/errors.ts";
-import { encodeSegment } from "../base/segments.ts";
+import { encodeSegment } from "../text/path-segments.ts";
 import type { ActionFile, MiddlewareFile, Part, RouteFile, TopicFile } from "./route-file.ts";
 
 /** One place in the route tree. Sibling `[a]` and `[b]` folders are the same place. */

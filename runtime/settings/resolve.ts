@@ -1,7 +1,8 @@
 import * as v from "valibot";
 import type { Limits, Settings } from "../api/settings.ts";
+import { LONGEST_DELAY } from "../base/clock.ts";
 import { SetupError } from "../base/errors.ts";
-import { checkShape, knownKeys, LONGEST_DELAY, wholeNumber } from "../base/shape.ts";
+import { checkShape, knownKeys, wholeNumber } from "../validation/shape.ts";
 import { parseRange } from "./addresses.ts";
 import { DEFAULTS, type SettingsLayer } from "./defaults.ts";
 import { isOriginPattern } from "./origins.ts";

@@ -6,7 +6,7 @@ import type {
   Position,
   Range,
 } from "../api/store-driver.ts";
-import { log } from "../base/log.ts";
+import { log } from "../logging/log.ts";
 import { DEFLATE } from "./deflate.ts";
 import type { ListableStore } from "./driver.ts";
 import { GroupCommit } from "./group-commit.ts";

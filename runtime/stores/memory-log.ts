@@ -1,7 +1,7 @@
-import { Queue } from "../base/queue.ts";
-import { utf8Length } from "../base/utf8.ts";
-import { Block, ENTRY_BYTES, type Slot } from "./block.ts";
+import { Queue } from "../collections/queue.ts";
+import { utf8Length } from "../text/utf8.ts";
 import { Account, type BlockBudget, blockSize } from "./block-budget.ts";
+import { Block, ENTRY_BYTES, type Slot } from "./block.ts";
 
 /** About what a log takes besides its blocks and its name. */
 const LOG_OVERHEAD = 320;

@@ -1,7 +1,7 @@
 import type { DriverOptions, Page, Position, Range, Retention } from "../api/store-driver.ts";
-import { placesFor } from "../base/footprint.ts";
-import { type Packer, textOf } from "./block.ts";
+import { placesFor } from "../collections/footprint.ts";
 import { BlockBudget } from "./block-budget.ts";
+import { type Packer, textOf } from "./block.ts";
 import { countWithin, expiry, HEAD_MS, NEVER, newEpoch } from "./driver.ts";
 import { MemoryLog } from "./memory-log.ts";
 

@@ -8,7 +8,7 @@ import type {
   StoreDriver,
 } from "../api/store-driver.ts";
 import { after, type Awaitable, promised } from "../base/awaitable.ts";
-import { RecentMap } from "../base/recent-map.ts";
+import { RecentMap } from "../collections/recent-map.ts";
 import { expiry, HEAD_MS, keysOf, type ListableStore, NEVER } from "./driver.ts";
 import { keysSlot } from "./lock/keys-slot.ts";
 import { Lease, LEASE_KEY, NOT_HELD } from "./lock/lease.ts";

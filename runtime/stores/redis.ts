@@ -14,9 +14,9 @@ import type { Argument } from "../drivers/redis/command.ts";
 import { expiry, HEAD_MS, type ListableStore, NEVER, newEpoch } from "./driver.ts";
 import { Lease, LEASE_KEY } from "./lock/lease.ts";
 import type { LockTerms } from "./lock/wait-for-lock.ts";
+import * as scripts from "./redis-scripts.ts";
 import { RedisSession } from "./redis-session.ts";
 import { compareKeys } from "./sorted-keys.ts";
-import * as scripts from "./redis-scripts.ts";
 
 /** The store in Redis. It is as durable as Redis is set up to be. */
 export class RedisStore implements ListableStore {

@@ -1,6 +1,6 @@
 import type { AppEvents } from "../api/events.ts";
-import type { Store } from "../api/store.ts";
 import type { Appended, AppendOptions, StoreDriver } from "../api/store-driver.ts";
+import type { Store } from "../api/store.ts";
 import { type Awaitable, isThenable, within } from "../base/awaitable.ts";
 import type { Cancel, Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
@@ -38,6 +38,9 @@ export const Space = {
   debt: "d",
   lease: "n",
 } as const;
+
+/** How long the store remembers a keyed packet: its answer, and the publishes that it made. */
+export const KEY_MS = 300_000;
 
 export const SWEEP_MS = 60_000;
 const REPORT_PAUSE_MS = 5000;

@@ -1,9 +1,9 @@
-import type { Log, Store } from "../api/store.ts";
 import type { StoreDriver } from "../api/store-driver.ts";
+import type { Log, Store } from "../api/store.ts";
 import type { Awaitable } from "../base/awaitable.ts";
-import { checkOptions } from "../base/options.ts";
-import { isLongerThan } from "../base/utf8.ts";
-import { parseMarkedJson, toMarkedJson } from "../protocols/marked-json.ts";
+import { parseMarkedJson, toMarkedJson } from "../json/marked-json.ts";
+import { isLongerThan } from "../text/utf8.ts";
+import { checkOptions } from "../validation/options.ts";
 import { NEVER } from "./driver.ts";
 
 /** Runs one call to a driver, and turns its failure into the error that callers get. */

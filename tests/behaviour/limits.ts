@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { notesSoFar, openGate } from "../support/notes.ts";
-import { limits } from "../support/runtimes.ts";
 import { V1 } from "../support/peer.ts";
+import { limits } from "../support/runtimes.ts";
 import { range, until } from "../support/wait.ts";
 
 const over = (limit, code = "limit_exceeded") => ({

@@ -1,7 +1,7 @@
 import { expect, spyOn, test } from "bun:test";
 import fc from "fast-check";
 import { topicName } from "../../client/route.ts";
-import { nameOf, segmentsOf } from "../../runtime/base/segments.ts";
+import { nameOf, segmentsOf } from "../../runtime/text/path-segments.ts";
 import { start } from "../support/runtimes.ts";
 import { range, unique, until } from "../support/wait.ts";
 import { failure, reaches, scenes } from "./scene.ts";

@@ -1,8 +1,8 @@
 // Stands around the builds under test. It counts what each object does, causes faults, and can
 // switch to another build while sockets stay open.
-import { owners, pending } from "./timer-count.js";
 import builds from "./builds.js";
 import { meter, metered } from "./meter.js";
+import { owners, pending } from "./timer-count.js";
 
 const probe = {
   build: 0,

@@ -1,5 +1,6 @@
 import { expect, test } from "bun:test";
 import { cpSync, symlinkSync } from "node:fs";
+import process from "node:process";
 import {
   freePort,
   makeCertificate,
@@ -11,7 +12,6 @@ import {
   RUNTIMES,
   start,
 } from "../support/runtimes.ts";
-import process from "node:process";
 import { describeWithRedis, startRedis } from "../support/services.ts";
 import { range, until } from "../support/wait.ts";
 import { twoNodes } from "./nodes.ts";

@@ -2,8 +2,8 @@ import { Database } from "bun:sqlite";
 import { describe, expect, test } from "bun:test";
 import { execFileSync } from "node:child_process";
 import { connect } from "topicwire/client";
-import { shows } from "../support/clients.ts";
 import { readFileSync } from "node:fs";
+import { shows } from "../support/clients.ts";
 import {
   CLI,
   commandFor,

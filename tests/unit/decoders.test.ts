@@ -10,8 +10,8 @@ import {
   uranus,
   wamp,
 } from "topicwire/protocols";
-import { SharedFrame } from "../../runtime/protocols/shared-frame.ts";
 import { VERSION } from "../../runtime/base/version.ts";
+import { SharedFrame } from "../../runtime/protocols/shared-frame.ts";
 import metadata from "../../package.json" with { type: "json" };
 
 const word = fc.oneof(

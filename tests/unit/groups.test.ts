@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
-import { Groups } from "../../runtime/base/groups.ts";
+import { Groups } from "../../runtime/collections/groups.ts";
 
 test("groups hold what was added and not deleted since", () => {
   const step = fc.tuple(fc.constantFrom("add", "delete"), fc.nat(1), fc.constantFrom("", "a", "b"));

@@ -1,7 +1,7 @@
 import { configure, reset } from "@logtape/logtape";
 import { expect, spyOn, test } from "bun:test";
 import { shown } from "../../plugins/inspector/redact.ts";
-import { log } from "../../runtime/base/log.ts";
+import { log } from "../../runtime/logging/log.ts";
 import { sign } from "../support/tokens.ts";
 import { range } from "../support/wait.ts";
 

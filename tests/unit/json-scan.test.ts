@@ -7,7 +7,7 @@ import {
   outlineOf,
   prune,
   scanJson,
-} from "../../runtime/protocols/json-scan.ts";
+} from "../../runtime/json/json-scan.ts";
 
 const RUNS = { seed: 20261221, numRuns: 1000 };
 const text = fc.string({ unit: fc.constantFrom(...`[]{},:"\\a9 é`) });

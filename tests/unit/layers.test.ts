@@ -5,10 +5,16 @@ import { ROOT } from "../support/runtimes.ts";
 
 /** A folder of runtime/ imports only from the rows before its own. */
 const LAYERS = [
+  ["logging"],
   ["base"],
+  ["text", "validation"],
+  ["collections"],
+  ["limits"],
   ["api"],
+  ["json"],
   ["settings", "routing", "protocols", "drivers"],
   ["stores"],
+  ["state"],
   ["engines"],
   ["connections"],
   ["pubsub"],

@@ -2,8 +2,8 @@ import { expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
 import fc from "fast-check";
 import { readBytes, toJson as clientJson } from "../../client/bytes.ts";
-import { plainJson, toJson } from "../../runtime/protocols/json.ts";
-import { fromMarkedJson } from "../../runtime/protocols/marked-json.ts";
+import { plainJson, toJson } from "../../runtime/json/json.ts";
+import { fromMarkedJson } from "../../runtime/json/marked-json.ts";
 import { NATIVE_WITH_BYTES } from "../../runtime/protocols/native-bytes.ts";
 
 const text = fc.oneof(

@@ -2,9 +2,9 @@ import { expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
 import fc from "fast-check";
 import { Batch } from "../../runtime/connections/batch.ts";
-import { toJson } from "../../runtime/protocols/json.ts";
+import { toJson } from "../../runtime/json/json.ts";
 import { native } from "../../runtime/protocols/native.ts";
-import { isLongerThan, utf8Length } from "../../runtime/base/utf8.ts";
+import { isLongerThan, utf8Length } from "../../runtime/text/utf8.ts";
 
 const RUNS = { seed: 20261220, numRuns: 1000 };
 const codec = native();

@@ -3,8 +3,8 @@ import fc from "fast-check";
 import { defineAction, defineTopic } from "topicwire";
 import { TopicMap } from "../../runtime/pubsub/topic-map.ts";
 import { Router } from "../../runtime/routing/router.ts";
-import { nameOf, segmentsOf } from "../../runtime/base/segments.ts";
 import { compilePattern, fixedPrefix, mayMatch } from "../../runtime/routing/topic-pattern.ts";
+import { nameOf, segmentsOf } from "../../runtime/text/path-segments.ts";
 
 const RUNS = { seed: 20261220, numRuns: 1000 };
 const named = (name) => defineAction({ handle: () => name });

@@ -1,8 +1,8 @@
 import { expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
 import { scanTopics } from "topicwire";
-import { parseEnvFile } from "../../runtime/settings/env-file.ts";
 import { readText } from "../../runtime/platforms/process/files.ts";
+import { parseEnvFile } from "../../runtime/settings/env-file.ts";
 import { project, RUNTIMES, start } from "../support/runtimes.ts";
 
 const ACTION =

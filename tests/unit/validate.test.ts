@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import * as v from "valibot";
-import { validate } from "../../runtime/base/validate.ts";
+import { validate } from "../../runtime/validation/validate.ts";
 import { range } from "../support/wait.ts";
 
 test.each([

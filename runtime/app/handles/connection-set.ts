@@ -2,8 +2,6 @@ import type { Audience, ConnectionFilter, ConnectionSet } from "../../api/connec
 import type { AppEvents } from "../../api/events.ts";
 import type { EventFrame } from "../../api/protocol.ts";
 import type { Emitter } from "../../base/emitter.ts";
-import { checkOptions } from "../../base/options.ts";
-import { nameOf, segmentsOf } from "../../base/segments.ts";
 import { checkCloseCode, Close } from "../../connections/close-codes.ts";
 import type { Registry } from "../../connections/registry.ts";
 import type { Engine } from "../../engines/engine.ts";
@@ -11,6 +9,8 @@ import { SharedFrame } from "../../protocols/shared-frame.ts";
 import { closeInOrder, type ClosingParts } from "../../pubsub/close-in-order.ts";
 import { directEvent } from "../../pubsub/event.ts";
 import type { Router } from "../../routing/router.ts";
+import { nameOf, segmentsOf } from "../../text/path-segments.ts";
+import { checkOptions } from "../../validation/options.ts";
 import { idsOf } from "./audience.ts";
 
 const FILTER_TYPES: Record<string, string> = {

@@ -8,8 +8,8 @@ import type {
 } from "../../api/connection.ts";
 import type { AppEvents } from "../../api/events.ts";
 import type { Timers } from "../../api/timers.ts";
-import type { Counters } from "../../base/counters.ts";
 import type { Emitter } from "../../base/emitter.ts";
+import type { Counters } from "../../connections/counters.ts";
 import type { Credentials } from "../../connections/credentials.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
 import { closeInOrder, type ClosingParts } from "../../pubsub/close-in-order.ts";

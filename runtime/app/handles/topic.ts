@@ -23,11 +23,10 @@ import {
   promised,
 } from "../../base/awaitable.ts";
 import type { Emitter } from "../../base/emitter.ts";
-import { checkOptions } from "../../base/options.ts";
 import { connectionClosed, notSubscribed } from "../../connections/refusals.ts";
 import type { Engine, Publication, Recording } from "../../engines/engine.ts";
-import { toJson } from "../../protocols/json.ts";
-import { parseMarkedJson, toMarkedJson } from "../../protocols/marked-json.ts";
+import { toJson } from "../../json/json.ts";
+import { parseMarkedJson, toMarkedJson } from "../../json/marked-json.ts";
 import { checkEvent } from "../../pubsub/event.ts";
 import { readHistory } from "../../pubsub/history.ts";
 import type { Reloads } from "../../pubsub/reloads.ts";
@@ -37,6 +36,7 @@ import { updatePresence } from "../../pubsub/update-presence.ts";
 import type { TopicAddress } from "../../routing/resolve.ts";
 import { patternOf } from "../../routing/topic-pattern.ts";
 import type { Storage } from "../../stores/storage.ts";
+import { checkOptions } from "../../validation/options.ts";
 import { idOf, idsOf } from "./audience.ts";
 import type { Cause } from "./cause.ts";
 import { checkOutcome } from "./outcome.ts";

@@ -1,8 +1,8 @@
 import type { Json } from "../../api/protocol.ts";
 import type { Cancel, Clock } from "../../base/clock.ts";
 import { RouteError } from "../../base/errors.ts";
-import { errorBody } from "../../protocols/error-body.ts";
 import type { StreamEnding, StreamPage } from "../../engines/operations.ts";
+import { errorBody } from "../../protocols/error-body.ts";
 
 const UNREAD_MS = 60_000;
 const PAGE_LENGTH = 64 * 1024;

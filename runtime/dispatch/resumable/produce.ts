@@ -1,7 +1,7 @@
 import { promised } from "../../base/awaitable.ts";
 import { RouteError } from "../../base/errors.ts";
+import { toJson } from "../../json/json.ts";
 import { errorBody } from "../../protocols/error-body.ts";
-import { toJson } from "../../protocols/json.ts";
 import { checkReply } from "../action.ts";
 import type { Call } from "../call.ts";
 import { isStream, iteratorOf } from "../stream.ts";

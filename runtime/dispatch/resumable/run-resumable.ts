@@ -1,10 +1,10 @@
 import type { StreamRequest } from "../../api/protocol.ts";
-import { digest } from "../../base/digest.ts";
 import { RouteError } from "../../base/errors.ts";
-import { validate } from "../../base/validate.ts";
-import { errorBody } from "../../protocols/error-body.ts";
 import type { StreamEnding } from "../../engines/operations.ts";
-import { fromMarkedJson } from "../../protocols/marked-json.ts";
+import { fromMarkedJson } from "../../json/marked-json.ts";
+import { errorBody } from "../../protocols/error-body.ts";
+import { digest } from "../../text/digest.ts";
+import { validate } from "../../validation/validate.ts";
 import { runAction } from "../action.ts";
 import type { Call } from "../call.ts";
 import { keyOwnerOf, keyReused, senderOf } from "../keyed.ts";

@@ -1,6 +1,5 @@
-import { KEY_MS } from "../../engines/engine.ts";
 import type { StreamPage } from "../../engines/operations.ts";
-import { Space, type Storage } from "../../stores/storage.ts";
+import { KEY_MS, Space, type Storage } from "../../stores/storage.ts";
 
 const VERSION = 1;
 const STARTED = JSON.stringify({ version: VERSION });

@@ -1,5 +1,5 @@
 import { messageOf } from "../../base/errors.ts";
-import { Queue } from "../../base/queue.ts";
+import { Queue } from "../../collections/queue.ts";
 import type { Endpoint, RedisAddress } from "./address.ts";
 import type { Command } from "./command.ts";
 import { type Login, RedisConnection } from "./connection.ts";

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { isIP } from "node:net";
 import type { Redis } from "ioredis";
 import { within } from "../../base/awaitable.ts";
-import { Queue } from "../../base/queue.ts";
+import { Queue } from "../../collections/queue.ts";
 import { loadRedis } from "../load.ts";
 import { connectionOptions } from "../tls-options.ts";
 import { type Endpoint, nameOf, type RedisAddress } from "./address.ts";

@@ -1,5 +1,5 @@
 import type { CompiledQuery, DatabaseConnection, Driver, QueryResult } from "kysely";
-import { Queue } from "../../base/queue.ts";
+import { Queue } from "../../collections/queue.ts";
 import {
   inTime,
   isDeadlock,

@@ -1,7 +1,7 @@
 import type { Appended, AppendOptions, Retention, StoreDriver } from "../../api/store-driver.ts";
 import type { Awaitable } from "../../base/awaitable.ts";
-import { detached, placesFor } from "../../base/footprint.ts";
-import { remember } from "../../base/remember.ts";
+import { remember } from "../../collections/bounded-cache.ts";
+import { detached, placesFor } from "../../collections/footprint.ts";
 import { Space } from "../../stores/storage.ts";
 import { type HistoryParts, LocalHistory } from "./local-history.ts";
 import { topicsWithRecords } from "./run-record.ts";

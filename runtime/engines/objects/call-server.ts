@@ -1,6 +1,6 @@
 import { type Awaitable, promised } from "../../base/awaitable.ts";
 import { RouteError } from "../../base/errors.ts";
-import { log } from "../../base/log.ts";
+import { log } from "../../logging/log.ts";
 import { newEpoch } from "../../stores/driver.ts";
 import { engineUnavailable } from "../engine.ts";
 import {

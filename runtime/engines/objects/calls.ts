@@ -9,12 +9,12 @@ import type {
   Range,
   Retention,
 } from "../../api/store-driver.ts";
+import type { Lineage } from "../../state/positions.ts";
+import type { Entry, Stamp, Value } from "../../state/state-map.ts";
 import type { Cursor, RowPage } from "../../stores/durable/transfer.ts";
 import type { Publication, Recording, Watching } from "../engine.ts";
 import type { HistoryHead } from "../history/runs.ts";
 import type { Operations } from "../operations.ts";
-import type { Lineage } from "../state/positions.ts";
-import type { Entry, Stamp, Value } from "../state/state-map.ts";
 import type { Layout, NodeName } from "./layout.ts";
 
 /** What a topic's home says of a member. */

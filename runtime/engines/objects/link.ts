@@ -1,6 +1,6 @@
 import type { Cancel, Clock } from "../../base/clock.ts";
 import { messageOf, RouteError } from "../../base/errors.ts";
-import { log } from "../../base/log.ts";
+import { log } from "../../logging/log.ts";
 import { newEpoch } from "../../stores/driver.ts";
 import { engineUnavailable } from "../engine.ts";
 import {

@@ -1,5 +1,6 @@
 import type { Json } from "../../api/protocol.ts";
-import { type Claim, KEY_MS } from "../engine.ts";
+import { KEY_MS } from "../../stores/storage.ts";
+import type { Claim } from "../engine.ts";
 import { KeyBudget } from "../key-budget.ts";
 import type { Link } from "./link.ts";
 import { REPLACE, TAKE } from "./scripts.ts";

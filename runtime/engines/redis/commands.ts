@@ -1,11 +1,11 @@
 import type { Position } from "../../api/store-driver.ts";
-import { detached } from "../../base/footprint.ts";
-import { RecentMap } from "../../base/recent-map.ts";
+import { detached } from "../../collections/footprint.ts";
+import { RecentMap } from "../../collections/recent-map.ts";
 import { NEVER } from "../../stores/driver.ts";
 import type { Missed } from "../engine.ts";
 import { continues, type HistoryHead, lastOffsetOf } from "../history/runs.ts";
-import { LEASE_MS } from "./peers.ts";
 import { type Envelope, type Heard, openMessage, RESET } from "./envelope.ts";
+import { LEASE_MS } from "./peers.ts";
 import type { Streams } from "./streams.ts";
 
 interface CommandListener {

@@ -1,5 +1,5 @@
 import type { Position } from "../../api/store-driver.ts";
-import { Queue } from "../../base/queue.ts";
+import { Queue } from "../../collections/queue.ts";
 import { continues, type HistoryHead } from "../history/runs.ts";
 import { fetchMissedEvents } from "../missed-events.ts";
 import { type Envelope, type Heard, openMessage, RESET } from "./envelope.ts";

@@ -1,16 +1,16 @@
 import type { AppEvents } from "../../api/events.ts";
 import type { Emitter } from "../../base/emitter.ts";
 import { messageOf, RouteError } from "../../base/errors.ts";
-import { log } from "../../base/log.ts";
 import type { RedisAddress } from "../../drivers/redis/address.ts";
 import { RedisClient } from "../../drivers/redis/client.ts";
 import type { Argument, Script } from "../../drivers/redis/command.ts";
 import type { Subscriber } from "../../drivers/redis/subscriber.ts";
+import { log } from "../../logging/log.ts";
+import { engineUnavailable } from "../engine.ts";
 import { adoptKeys } from "./adopt-keys.ts";
 import { freshEpoch } from "./epoch-script.ts";
 import { Partitions } from "./partitions.ts";
 import { BROADCAST } from "./scripts.ts";
-import { engineUnavailable } from "../engine.ts";
 
 /** A node that has heard nothing through this many of its own probes, and for this long, listens in the wrong place. */
 const MOST_UNHEARD = 3;

@@ -1,4 +1,5 @@
-import { KEY_MS, type Publication, type Recording } from "../engine.ts";
+import { KEY_MS } from "../../stores/storage.ts";
+import type { Publication, Recording } from "../engine.ts";
 import type { Envelope } from "./envelope.ts";
 import type { Link } from "./link.ts";
 import { PUBLISH, TRIM } from "./scripts.ts";

@@ -1,7 +1,7 @@
 import type { ErrorBody } from "../../api/protocol.ts";
 import { DONE, within } from "../../base/awaitable.ts";
-import { errorBody } from "../../protocols/error-body.ts";
 import { RouteError } from "../../base/errors.ts";
+import { errorBody } from "../../protocols/error-body.ts";
 import { type EngineNode, engineUnavailable } from "../engine.ts";
 import { type Operations, QUESTIONS, REVOCATIONS } from "../operations.ts";
 import { Commands, NODES } from "./commands.ts";

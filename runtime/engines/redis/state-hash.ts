@@ -1,9 +1,9 @@
 import type { Json } from "../../api/protocol.ts";
 import type { Limits } from "../../api/settings.ts";
 import { limitExceeded } from "../../base/errors.ts";
-import { KEY_MS } from "../engine.ts";
-import { type Entry, sizeOf, type Value } from "../state/state-map.ts";
-import { replacesDurable, type StateWrite } from "../state/write.ts";
+import { type Entry, sizeOf, type Value } from "../../state/state-map.ts";
+import { replacesDurable, type StateWrite } from "../../state/write.ts";
+import { KEY_MS } from "../../stores/storage.ts";
 import type { Link } from "./link.ts";
 import type { NodeStore } from "./node-store.ts";
 import { STATE_READ, STATE_RENEW, STATE_WRITE } from "./state-scripts.ts";

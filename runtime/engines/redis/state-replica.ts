@@ -1,10 +1,10 @@
 import type { Json } from "../../api/protocol.ts";
 import { within } from "../../base/awaitable.ts";
+import { KeyTurns, updateRemotely } from "../../state/remote-writes.ts";
+import { type Entry, sizeOf, type Stamp, type Value } from "../../state/state-map.ts";
+import { type Resumption, type StateParts, TopicState } from "../../state/topic-state.ts";
+import { DELETED, type StateWrite } from "../../state/write.ts";
 import { engineUnavailable } from "../engine.ts";
-import { KeyTurns, updateRemotely } from "../state/remote-writes.ts";
-import { type Entry, sizeOf, type Stamp, type Value } from "../state/state-map.ts";
-import { type Resumption, type StateParts, TopicState } from "../state/topic-state.ts";
-import { DELETED, type StateWrite } from "../state/write.ts";
 import type { Change, Head, StateHash, Written } from "./state-hash.ts";
 
 export interface ReplicaParts {

@@ -1,5 +1,5 @@
 import type { Script } from "../../drivers/redis/command.ts";
-import { MOST_DELETIONS } from "../state/state-map.ts";
+import { MOST_DELETIONS } from "../../state/state-map.ts";
 import { IS_OUTDATED } from "./epoch-script.ts";
 
 // A topic's state is one hash, so that it can be used while its slot moves.

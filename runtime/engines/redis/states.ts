@@ -1,5 +1,5 @@
+import { nodeOf, OpenStates } from "../../state/open-states.ts";
 import type { EngineNode } from "../engine.ts";
-import { nodeOf, OpenStates } from "../state/open-states.ts";
 import type { Link } from "./link.ts";
 import type { NodeStore } from "./node-store.ts";
 import type { Peers } from "./peers.ts";

@@ -1,5 +1,5 @@
 import type { Retention } from "../../api/store-driver.ts";
-import { RecentMap } from "../../base/recent-map.ts";
+import { RecentMap } from "../../collections/recent-map.ts";
 import type { Storage } from "../../stores/storage.ts";
 import type { EngineNode, Watching } from "../engine.ts";
 import type { HistoryHead } from "../history/runs.ts";

@@ -1,5 +1,5 @@
 import type { Message } from "../../api/protocol.ts";
-import { Queue } from "../../base/queue.ts";
+import { Queue } from "../../collections/queue.ts";
 import type { SocketListener } from "../../connections/socket.ts";
 
 /** What hears of a socket's messages, and of its close. */

@@ -1,9 +1,9 @@
 import { ADDRESS, answer, isUpgrade, negotiate } from "../../app/handshake.ts";
 import { promised } from "../../base/awaitable.ts";
 import { messageOf } from "../../base/errors.ts";
-import { log } from "../../base/log.ts";
 import { assembleBuilt } from "../../build/built.ts";
 import { Close } from "../../connections/close-codes.ts";
+import { log } from "../../logging/log.ts";
 import { Attachments, dismissAll } from "./attachments.ts";
 import type { Backing } from "./backing.ts";
 import type { Deployment } from "./deployment.ts";

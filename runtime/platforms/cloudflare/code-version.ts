@@ -1,7 +1,7 @@
 import type { Built } from "../../api/built.ts";
 import type { TopicDefinition } from "../../api/definitions.ts";
 import type { Settings } from "../../api/settings.ts";
-import { digest } from "../../base/digest.ts";
+import { digest } from "../../text/digest.ts";
 import { type Bindings, variablesOf } from "./workerd.ts";
 
 /**

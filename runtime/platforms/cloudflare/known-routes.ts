@@ -1,6 +1,6 @@
 import { Hono } from "hono";
 import type { HttpRoute } from "../../app/http.ts";
-import { RecentMap } from "../../base/recent-map.ts";
+import { RecentMap } from "../../collections/recent-map.ts";
 
 const HEADER = "x-topicwire-routes";
 const LONGEST_HEADER = 8192;

@@ -1,7 +1,7 @@
 import type { ConnectionFilter } from "../../api/connection.ts";
 import type { Core } from "../../app/core.ts";
 import { after } from "../../base/awaitable.ts";
-import { Groups } from "../../base/groups.ts";
+import { Groups } from "../../collections/groups.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
 import { PackedHeaders } from "../../connections/packed-headers.ts";
 import type { DormantConnections } from "../../connections/registry.ts";

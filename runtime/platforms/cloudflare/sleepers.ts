@@ -1,5 +1,5 @@
 import type { ConnectionFilter } from "../../api/connection.ts";
-import { Groups, smallest } from "../../base/groups.ts";
+import { Groups, smallest } from "../../collections/groups.ts";
 import { Close } from "../../connections/close-codes.ts";
 import type { Attachments, Saved } from "./attachments.ts";
 import type { Snapshot } from "./snapshot.ts";

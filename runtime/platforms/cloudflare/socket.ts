@@ -1,6 +1,6 @@
 import type { Message } from "../../api/protocol.ts";
-import { utf8Length } from "../../base/utf8.ts";
 import type { Socket } from "../../connections/socket.ts";
+import { utf8Length } from "../../text/utf8.ts";
 import type { HibernatingSocket } from "./workerd.ts";
 
 /** Bytes sent, and how many of them the client has reported. */

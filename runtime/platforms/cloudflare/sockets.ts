@@ -1,9 +1,9 @@
 import type { Core } from "../../app/core.ts";
 import type { Cancel } from "../../base/clock.ts";
 import { messageOf } from "../../base/errors.ts";
-import { log } from "../../base/log.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
 import type { Socket } from "../../connections/socket.ts";
+import { log } from "../../logging/log.ts";
 import type { Subscription } from "../../pubsub/subscription.ts";
 import type { Attachments, Saved } from "./attachments.ts";
 import { type SavedSubscription, snapshotOf } from "./snapshot.ts";

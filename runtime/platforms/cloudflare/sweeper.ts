@@ -1,6 +1,6 @@
 import type { DriverOptions } from "../../api/store-driver.ts";
 import type { Cancel, Clock } from "../../base/clock.ts";
-import { log } from "../../base/log.ts";
+import { log } from "../../logging/log.ts";
 import type { DurableStorage } from "../../stores/durable/sql.ts";
 import { DurableObjectStore } from "../../stores/durable/store.ts";
 import { SWEEP_MS } from "../../stores/storage.ts";

@@ -1,8 +1,8 @@
 import type { Message } from "../../api/protocol.ts";
 import { ADDRESS, answer, isUpgrade, negotiate } from "../../app/handshake.ts";
-import { log } from "../../base/log.ts";
 import { Close } from "../../connections/close-codes.ts";
 import type { Admission, Socket, SocketListener } from "../../connections/socket.ts";
+import { log } from "../../logging/log.ts";
 import { Heartbeat, type Pulse } from "../process/heartbeat.ts";
 import type { Listener, ListenOptions } from "../process/listener.ts";
 import { closeDescriptor, setIdleTimeout, stopReading } from "./internals.ts";

@@ -1,12 +1,12 @@
 import process from "node:process";
 import type { Routes } from "../../api/definitions.ts";
 import { SetupError } from "../../base/errors.ts";
-import { parseYaml } from "../../base/yaml.ts";
 import type { SettingsLayer } from "../../settings/defaults.ts";
 import { parseEnvFile } from "../../settings/env-file.ts";
+import { parseYaml } from "../../text/yaml.ts";
+import * as files from "./files.ts";
 import { PublicFolder } from "./public-folder.ts";
 import { scanTopics } from "./scan.ts";
-import * as files from "./files.ts";
 
 /** The files of an application. */
 export class AppFolder {

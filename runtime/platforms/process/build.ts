@@ -6,14 +6,14 @@
 
 import { randomUUID } from "node:crypto";
 import { mkdirSync, rmSync } from "node:fs";
+import * as entries from "../../build/entries.ts";
 import { MANIFEST, manifestOf } from "../../build/manifest.ts";
 import { resolveSettings } from "../../settings/resolve.ts";
 import { AppFolder } from "./app-folder.ts";
+import * as files from "./files.ts";
 import { packPublicFiles } from "./pack-public-files.ts";
 import { sourcesOf } from "./stale-entry.ts";
 import { wranglerBuild, WranglerConfig } from "./wrangler-config.ts";
-import * as entries from "../../build/entries.ts";
-import * as files from "./files.ts";
 
 export interface BuildOptions {
   /** Also writes an entry that needs no folder: a Worker's, or a server's for Bun or Deno. */

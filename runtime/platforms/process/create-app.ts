@@ -1,5 +1,5 @@
-import type { App } from "../../api/app.ts";
 import type { AppOptions } from "../../api/app-options.ts";
+import type { App } from "../../api/app.ts";
 import type { Routes } from "../../api/definitions.ts";
 import { assemble } from "../../app/assemble.ts";
 import { environmentLayer } from "../../settings/environment.ts";

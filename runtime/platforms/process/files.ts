@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, realpathSync, statSync, writeFileSync } from
 import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { messageOf, SetupError } from "../../base/errors.ts";
-import { decodeText } from "../../base/text-file.ts";
+import { decodeText } from "../../text/text-file.ts";
 
 export { basename, dirname, join, relative, resolve } from "node:path";
 

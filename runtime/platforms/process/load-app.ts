@@ -1,5 +1,5 @@
-import type { App } from "../../api/app.ts";
 import type { AppOptions } from "../../api/app-options.ts";
+import type { App } from "../../api/app.ts";
 import type { PartialSettings } from "../../api/settings.ts";
 import { assemble, choiceOf } from "../../app/assemble.ts";
 import { SetupError } from "../../base/errors.ts";
@@ -7,8 +7,8 @@ import type { SettingsLayer } from "../../settings/defaults.ts";
 import { environmentLayer } from "../../settings/environment.ts";
 import { AppFolder } from "./app-folder.ts";
 import { migrateAppStore } from "./app-store.ts";
-import { processHost } from "./host.ts";
 import { importDefault } from "./files.ts";
+import { processHost } from "./host.ts";
 import { checkRuntime } from "./oldest.ts";
 import { environment } from "./signals.ts";
 

@@ -8,8 +8,8 @@ import { DEFLATE } from "../../stores/deflate.ts";
 import type { ListableStore } from "../../stores/driver.ts";
 import { type LockTerms, StoreInUse } from "../../stores/lock/wait-for-lock.ts";
 import { MemoryStore } from "../../stores/memory.ts";
-import { openOwnStore, OWN_STORE } from "../../stores/own.ts";
 import { OwnStore } from "../../stores/own-store.ts";
+import { openOwnStore, OWN_STORE } from "../../stores/own.ts";
 import * as files from "./files.ts";
 
 const UNKNOWN_ISSUER =

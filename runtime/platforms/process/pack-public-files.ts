@@ -2,8 +2,8 @@ import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { mkdirSync, writeFileSync } from "node:fs";
 import type { Built } from "../../api/built.ts";
-import type { PublicFolder } from "./public-folder.ts";
 import * as files from "./files.ts";
+import type { PublicFolder } from "./public-folder.ts";
 
 /** Wrangler takes these for instructions, and would not upload them. */
 const NO_ASSET = /^(_headers|_redirects|_worker\.js)(\/|$)/;

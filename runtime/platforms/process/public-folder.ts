@@ -2,7 +2,7 @@ import { open, realpath, stat } from "node:fs/promises";
 import { sep } from "node:path";
 import { getMimeType } from "hono/utils/mime";
 import type { ServedFile } from "../../api/served-file.ts";
-import { log } from "../../base/log.ts";
+import { log } from "../../logging/log.ts";
 import * as files from "./files.ts";
 
 /** Where a page in `public/` finds the client. */

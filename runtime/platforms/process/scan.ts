@@ -1,11 +1,11 @@
 import type { ActionDefinition, Routes, TopicDefinition } from "../../api/definitions.ts";
 import { SetupError } from "../../base/errors.ts";
-import { parseYaml } from "../../base/yaml.ts";
 import { isRouteName } from "../../routing/route-file.ts";
 import { readRouteTable } from "../../routing/route-table.ts";
 import { Router } from "../../routing/router.ts";
-import { refuseGuardsBesideTargets, refuseMisnamedGuards } from "./unloaded-guards.ts";
+import { parseYaml } from "../../text/yaml.ts";
 import * as files from "./files.ts";
+import { refuseGuardsBesideTargets, refuseMisnamedGuards } from "./unloaded-guards.ts";
 
 /** Imports every route file, and those of a `routes.yaml` beside them. `dir` is a `topics` folder, or the folder that holds one. */
 export async function scanTopics(dir: string | URL): Promise<Routes> {

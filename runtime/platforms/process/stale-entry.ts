@@ -4,8 +4,8 @@
 import { createHash } from "node:crypto";
 import { SetupError } from "../../base/errors.ts";
 import { SERVER_ENTRY } from "../../build/entries.ts";
-import { routePaths } from "./scan.ts";
 import * as files from "./files.ts";
+import { routePaths } from "./scan.ts";
 
 const EMBEDDED = ["routes.yaml", "routes.yml", "topicwire.yaml", "topicwire.yml"];
 

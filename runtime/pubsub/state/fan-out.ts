@@ -1,5 +1,5 @@
 import type { Flusher } from "../../connections/flusher.ts";
-import type { TopicState } from "../../engines/state/topic-state.ts";
+import type { TopicState } from "../../state/topic-state.ts";
 import type { FeedSource, Shared, StateFeed } from "./feed.ts";
 import type { StateWindow } from "./window.ts";
 

@@ -1,7 +1,7 @@
 import type { Message, Protocol, StateFrame } from "../../api/protocol.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
-import { MOST_DELETIONS, type Stamp } from "../../engines/state/state-map.ts";
-import type { TopicState } from "../../engines/state/topic-state.ts";
+import { MOST_DELETIONS, type Stamp } from "../../state/state-map.ts";
+import type { TopicState } from "../../state/topic-state.ts";
 import { pageOf } from "./pages.ts";
 import { type Pass, passOver } from "./pass.ts";
 import type { Source } from "./window.ts";

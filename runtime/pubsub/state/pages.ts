@@ -1,5 +1,5 @@
 import type { StateFrame } from "../../api/protocol.ts";
-import type { Entry } from "../../engines/state/state-map.ts";
+import type { Entry } from "../../state/state-map.ts";
 
 /** Some entries, as a frame lists them. */
 export interface Page extends Pick<StateFrame, "set" | "deleted"> {

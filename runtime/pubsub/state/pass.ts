@@ -1,5 +1,5 @@
 import type { StateFrame } from "../../api/protocol.ts";
-import type { Entry, Stamp, StateMap } from "../../engines/state/state-map.ts";
+import type { Entry, Stamp, StateMap } from "../../state/state-map.ts";
 
 /**
  * One round of the keys that a subscriber lacks, each with its newest value when its turn comes. By

@@ -1,4 +1,4 @@
-import { Queue } from "../../base/queue.ts";
+import { Queue } from "../../collections/queue.ts";
 import type { Pace } from "../../connections/pace.ts";
 import type { StateFeed } from "./feed.ts";
 import { StateWindow } from "./window.ts";

@@ -4,7 +4,7 @@ import { type Awaitable, within } from "../../base/awaitable.ts";
 import type { Flusher } from "../../connections/flusher.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
 import type { Engine } from "../../engines/engine.ts";
-import type { SavedEntry } from "../../engines/state/topic-state.ts";
+import type { SavedEntry } from "../../state/topic-state.ts";
 import type { Subscription } from "../subscription.ts";
 import { FanOut } from "./fan-out.ts";
 import { StateFeed, type StateRequest } from "./feed.ts";

@@ -1,4 +1,4 @@
-import { Queue } from "../../base/queue.ts";
+import { Queue } from "../../collections/queue.ts";
 
 /** Something that has state frames to send, and makes each at the last moment. */
 export interface Source {

@@ -1,5 +1,5 @@
 import type { DriverOptions, Page, Position, Range, Retention } from "../../api/store-driver.ts";
-import { utf8Length } from "../../base/utf8.ts";
+import { utf8Length } from "../../text/utf8.ts";
 import { countWithin, expiry, HEAD_MS, HEAD_SLACK_MS, NEVER, newEpoch } from "../driver.ts";
 import { fromBytes } from "../names.ts";
 import { blob, type DurableStorage, joined, partsOf, rows, type SqlValue } from "./sql.ts";

@@ -1,6 +1,6 @@
 import { promised } from "../../base/awaitable.ts";
 import { SetupError } from "../../base/errors.ts";
-import { log } from "../../base/log.ts";
+import { log } from "../../logging/log.ts";
 
 /** How an application holds a store that it must have to itself. */
 export interface LockTerms {

@@ -1,5 +1,5 @@
 import type { Appended, AppendOptions, Position } from "../../api/store-driver.ts";
-import { utf8Length } from "../../base/utf8.ts";
+import { utf8Length } from "../../text/utf8.ts";
 import { expiry, HEAD_MS, HEAD_SLACK_MS, newEpoch } from "../driver.ts";
 import { fromBytes, toBytes } from "../names.ts";
 import type { Database, Flavour, Tables } from "./schema.ts";

@@ -7,9 +7,9 @@ import type {
   Range,
   RemoteStore,
 } from "../../api/store-driver.ts";
-import { isLongerThan } from "../../base/utf8.ts";
 import { isDeadlock } from "../../drivers/sql/connection.ts";
 import type { SqlPool } from "../../drivers/sql/pool.ts";
+import { isLongerThan } from "../../text/utf8.ts";
 import { countWithin, type ListableStore, NEVER, newEpoch, PAGE } from "../driver.ts";
 import { GroupCommit } from "../group-commit.ts";
 import { admits, Lease, LEASE_KEY, NOT_HELD, type Session } from "../lock/lease.ts";

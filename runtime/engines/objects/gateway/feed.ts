@@ -1,5 +1,5 @@
 import type { Position } from "../../../api/store-driver.ts";
-import { Queue } from "../../../base/queue.ts";
+import { Queue } from "../../../collections/queue.ts";
 import { newEpoch } from "../../../stores/driver.ts";
 import { type Engine, type EngineNode, engineUnavailable, type Watching } from "../../engine.ts";
 import { fetchMissedEvents } from "../../missed-events.ts";

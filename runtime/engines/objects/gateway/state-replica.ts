@@ -1,16 +1,16 @@
 import type { Json } from "../../../api/protocol.ts";
 import { DONE } from "../../../base/awaitable.ts";
 import { isPassing } from "../../../base/errors.ts";
-import { type Lineage, positionIn, resumeIn } from "../../state/positions.ts";
-import { KeyTurns, updateRemotely } from "../../state/remote-writes.ts";
-import { type Entry, hasExpired, type Stamp, type Value } from "../../state/state-map.ts";
+import { type Lineage, positionIn, resumeIn } from "../../../state/positions.ts";
+import { KeyTurns, updateRemotely } from "../../../state/remote-writes.ts";
+import { type Entry, hasExpired, type Stamp, type Value } from "../../../state/state-map.ts";
 import {
   type Resumption,
   type SavedEntry,
   type StateParts,
   TopicState,
-} from "../../state/topic-state.ts";
-import type { StateWrite } from "../../state/write.ts";
+} from "../../../state/topic-state.ts";
+import type { StateWrite } from "../../../state/write.ts";
 import type { OwnedEntry, SentWrite, StatePage, Written } from "../calls.ts";
 import type { Homes } from "./homes.ts";
 

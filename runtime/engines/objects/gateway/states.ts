@@ -1,6 +1,6 @@
+import { OpenStates } from "../../../state/open-states.ts";
 import { newEpoch } from "../../../stores/driver.ts";
 import type { EngineNode } from "../../engine.ts";
-import { OpenStates } from "../../state/open-states.ts";
 import type { NodeName } from "../layout.ts";
 import type { Homes } from "./homes.ts";
 import { StateReplica } from "./state-replica.ts";

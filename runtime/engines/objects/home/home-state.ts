@@ -1,9 +1,9 @@
 import { DONE, promised, within } from "../../../base/awaitable.ts";
-import type { LocalState } from "../../state/local-state.ts";
-import { nodeOf } from "../../state/open-states.ts";
-import type { Lineage } from "../../state/positions.ts";
-import type { Entry, Value } from "../../state/state-map.ts";
-import { isSameValue } from "../../state/write.ts";
+import type { LocalState } from "../../../state/local-state.ts";
+import { nodeOf } from "../../../state/open-states.ts";
+import type { Lineage } from "../../../state/positions.ts";
+import type { Entry, Value } from "../../../state/state-map.ts";
+import { isSameValue } from "../../../state/write.ts";
 import type { OwnedEntry, SentWrite, StatePage, Written } from "../calls.ts";
 import type { NodeName } from "../layout.ts";
 

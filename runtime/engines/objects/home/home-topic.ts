@@ -1,5 +1,6 @@
 import type { Position, Retention } from "../../../api/store-driver.ts";
 import type { Awaitable } from "../../../base/awaitable.ts";
+import type { LocalStates } from "../../../state/local-states.ts";
 import type { DurableObjectStore } from "../../../stores/durable/store.ts";
 import { Space } from "../../../stores/storage.ts";
 import {
@@ -9,7 +10,6 @@ import {
   type Watching,
 } from "../../engine.ts";
 import type { HistoryHead } from "../../history/runs.ts";
-import type { LocalStates } from "../../state/local-states.ts";
 import type { News } from "../calls.ts";
 import type { NodeName } from "../layout.ts";
 import type { Gateways } from "./gateways.ts";

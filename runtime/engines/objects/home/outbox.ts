@@ -1,5 +1,5 @@
 import { DONE, within } from "../../../base/awaitable.ts";
-import { Queue } from "../../../base/queue.ts";
+import { Queue } from "../../../collections/queue.ts";
 import { newEpoch } from "../../../stores/driver.ts";
 import type { Item, Parcel, Receipt } from "../calls.ts";
 import { LASTING_MS } from "../link.ts";

@@ -1,9 +1,9 @@
 import { within } from "../../../base/awaitable.ts";
-import { log } from "../../../base/log.ts";
 import { CallServer } from "../../../engines/objects/call-server.ts";
 import type { GatewaySender, HomeCalls, RegistrarCalls } from "../../../engines/objects/calls.ts";
 import { Home } from "../../../engines/objects/home/home.ts";
 import { Link, type Network } from "../../../engines/objects/link.ts";
+import { log } from "../../../logging/log.ts";
 import {
   type Cursor,
   FIRST_ROW,

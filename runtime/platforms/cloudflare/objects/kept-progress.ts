@@ -1,4 +1,4 @@
-import { Groups } from "../../../base/groups.ts";
+import { Groups } from "../../../collections/groups.ts";
 import type { LiveConnection } from "../../../connections/live-connection.ts";
 import type {
   Assumptions,

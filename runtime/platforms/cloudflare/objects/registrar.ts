@@ -1,9 +1,9 @@
-import { log } from "../../../base/log.ts";
 import type { Calls } from "../../../engines/objects/batch.ts";
 import { CallServer, type Handlers } from "../../../engines/objects/call-server.ts";
 import type { GatewayCalls, HomeCalls, RegistrarCalls } from "../../../engines/objects/calls.ts";
 import { homeOfStored, type Layout } from "../../../engines/objects/layout.ts";
 import { Link } from "../../../engines/objects/link.ts";
+import { log } from "../../../logging/log.ts";
 import { DurableObjectStore } from "../../../stores/durable/store.ts";
 import { deleteRows, hasRows, readRows } from "../../../stores/durable/transfer.ts";
 import { Space } from "../../../stores/storage.ts";

@@ -1,6 +1,6 @@
-import type { Cancel } from "../../base/clock.ts";
-import { NEVER } from "../../stores/driver.ts";
-import { Space, type Storage, SWEEP_MS } from "../../stores/storage.ts";
+import type { Cancel } from "../base/clock.ts";
+import { NEVER } from "../stores/driver.ts";
+import { Space, type Storage, SWEEP_MS } from "../stores/storage.ts";
 import { LocalState } from "./local-state.ts";
 import { OpenStates } from "./open-states.ts";
 import { RecentMarks } from "./recent-marks.ts";

@@ -1,7 +1,7 @@
-import type { Json } from "../../api/protocol.ts";
-import { type Awaitable, DONE } from "../../base/awaitable.ts";
-import { limitExceeded } from "../../base/errors.ts";
-import { newEpoch } from "../../stores/driver.ts";
+import type { Json } from "../api/protocol.ts";
+import { type Awaitable, DONE } from "../base/awaitable.ts";
+import { limitExceeded } from "../base/errors.ts";
+import { newEpoch } from "../stores/driver.ts";
 import { RETURN_MS } from "./open-states.ts";
 import { type Lineage, positionIn, resumeIn } from "./positions.ts";
 import type { RecentMarks } from "./recent-marks.ts";

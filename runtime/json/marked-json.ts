@@ -5,7 +5,7 @@
 // A message that is only bytes is {"$binary":…}, unmarked. A plain object like that ends in a tab.
 
 import type { Json } from "../api/protocol.ts";
-import { fromBase64, toBase64 } from "../base/base64.ts";
+import { fromBase64, toBase64 } from "../text/base64.ts";
 import { isPlainData, lossOf } from "./json-fit.ts";
 
 export const ONLY_BYTES: RegExp = /^\{"\$binary":"([\w+/]*=*)"\}$/;

@@ -1,6 +1,6 @@
-import type { Json } from "../../api/protocol.ts";
-import { after, type Awaitable } from "../../base/awaitable.ts";
-import { RouteError } from "../../base/errors.ts";
+import type { Json } from "../api/protocol.ts";
+import { after, type Awaitable } from "../base/awaitable.ts";
+import { RouteError } from "../base/errors.ts";
 import type { Entry, Value } from "./state-map.ts";
 
 /** One write to a topic's state. One with the same `once` as an earlier one does nothing. */

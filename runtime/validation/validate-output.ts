@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { type Awaitable, isThenable, later } from "./awaitable.ts";
-import type { Issue } from "./errors.ts";
+import { type Awaitable, isThenable, later } from "../base/awaitable.ts";
+import type { Issue } from "../base/errors.ts";
 import { issuesOf, runSchema } from "./validate.ts";
 
 /**

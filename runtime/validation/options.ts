@@ -1,4 +1,4 @@
-import { SetupError } from "./errors.ts";
+import { SetupError } from "../base/errors.ts";
 
 /**
  * Throws unless `options` has only these `keys`, and a value for each of the `securityKeys` that it

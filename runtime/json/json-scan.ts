@@ -7,7 +7,7 @@ import {
   SLOT_BYTES,
   slotsFor,
   SPARSE_FROM,
-} from "../base/footprint.ts";
+} from "../collections/footprint.ts";
 
 /** What parsing a text would make. */
 export interface JsonScan {

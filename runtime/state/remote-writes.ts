@@ -1,8 +1,8 @@
 // What the engines have in common whose state is kept on another server.
 
-import { DONE, promised } from "../../base/awaitable.ts";
-import type { Clock } from "../../base/clock.ts";
-import { RouteError } from "../../base/errors.ts";
+import { DONE, promised } from "../base/awaitable.ts";
+import type { Clock } from "../base/clock.ts";
+import { RouteError } from "../base/errors.ts";
 import type { Value } from "./state-map.ts";
 import { DELETED, outcomeOf, type StateWrite } from "./write.ts";
 

@@ -1,6 +1,6 @@
 import { decodeBase64 } from "hono/utils/encode";
 import type { Json, Message, ProtocolInput } from "../api/protocol.ts";
-import { toBase64 } from "../base/base64.ts";
+import { toBase64 } from "../text/base64.ts";
 import { hasMarks, ONLY_BYTES, toMarkedJson, withoutMarks } from "./marked-json.ts";
 
 // deno-lint-ignore no-control-regex

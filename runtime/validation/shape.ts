@@ -1,8 +1,5 @@
 import * as v from "valibot";
-import { SetupError } from "./errors.ts";
-
-/** The longest delay that `setTimeout` and `setInterval` honour. */
-export const LONGEST_DELAY = 2 ** 31 - 1;
+import { SetupError } from "../base/errors.ts";
 
 export const aFunction = v.function("must be a function");
 

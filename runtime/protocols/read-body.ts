@@ -1,4 +1,4 @@
-import { RouteError } from "./errors.ts";
+import { RouteError } from "../base/errors.ts";
 
 /** A request's body, or nothing if it has more than `bytes`, of which no more are kept. */
 export async function readBody(request: Request, bytes: number): Promise<Uint8Array | undefined> {

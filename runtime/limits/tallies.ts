@@ -1,4 +1,4 @@
-import { detached, placesFor } from "./footprint.ts";
+import { detached, placesFor } from "../collections/footprint.ts";
 
 const MOST_TALLIES = 200_000;
 

@@ -2,11 +2,10 @@
 //   <Space.stateHead><topic>       a `Header`
 //   <Space.state><topic>//<id>     a `Row` for each key. Keys can be longer than names may be.
 
-import type { Json } from "../../api/protocol.ts";
-import { allOrThrow, type Awaitable } from "../../base/awaitable.ts";
-import { NEVER, newEpoch } from "../../stores/driver.ts";
-import { Space, type Storage } from "../../stores/storage.ts";
-import { KEY_MS } from "../engine.ts";
+import type { Json } from "../api/protocol.ts";
+import { allOrThrow, type Awaitable } from "../base/awaitable.ts";
+import { NEVER, newEpoch } from "../stores/driver.ts";
+import { KEY_MS, Space, type Storage } from "../stores/storage.ts";
 import { RETURN_MS } from "./open-states.ts";
 import type { Writers } from "./positions.ts";
 import { type Entry, MOST_DELETIONS } from "./state-map.ts";

@@ -1,4 +1,4 @@
-import type { Clock } from "../../base/clock.ts";
+import type { Clock } from "../base/clock.ts";
 import { StateMemory } from "./state-map.ts";
 import type { StateParts, TopicState } from "./topic-state.ts";
 

@@ -1,7 +1,7 @@
 // What values take in memory, and how to keep them from taking more. The figures are round numbers
 // for whichever of Bun's and Deno's engines needs more.
 
-import { utf8Length } from "./utf8.ts";
+import { utf8Length } from "../text/utf8.ts";
 
 /** An object or an array, without its contents. */
 export const CONTAINER_BYTES = 96;

@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import * as v from "valibot";
-import { type Awaitable, isThenable, later } from "./awaitable.ts";
-import { type Issue, RouteError } from "./errors.ts";
+import { type Awaitable, isThenable, later } from "../base/awaitable.ts";
+import { type Issue, RouteError } from "../base/errors.ts";
 
 // A large message can be wrong in many places. Its error must not be larger still.
 const MOST_ISSUES = 20;

@@ -1,4 +1,4 @@
-import { SetupError } from "./errors.ts";
+import { SetupError } from "../base/errors.ts";
 
 /** Decodes a file that a person saved: UTF-8 or UTF-16, with or without a byte-order mark. */
 export function decodeText(bytes: Uint8Array, file: string): string {

@@ -1,7 +1,7 @@
-import type { Json } from "../../api/protocol.ts";
-import { textBytes } from "../../base/footprint.ts";
-import { Groups } from "../../base/groups.ts";
-import { Queue } from "../../base/queue.ts";
+import type { Json } from "../api/protocol.ts";
+import { textBytes } from "../collections/footprint.ts";
+import { Groups } from "../collections/groups.ts";
+import { Queue } from "../collections/queue.ts";
 
 /** A place in the order of one map's changes. */
 export interface Stamp {

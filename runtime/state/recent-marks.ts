@@ -1,6 +1,6 @@
-import type { Json } from "../../api/protocol.ts";
-import { Queue } from "../../base/queue.ts";
-import { KEY_MS } from "../engine.ts";
+import type { Json } from "../api/protocol.ts";
+import { Queue } from "../collections/queue.ts";
+import { KEY_MS } from "../stores/storage.ts";
 
 /** The keyed writes that went to no disk, with what each stored. */
 export class RecentMarks {

@@ -1,9 +1,9 @@
-import type { Json } from "../../api/protocol.ts";
-import type { Limits } from "../../api/settings.ts";
-import { type Awaitable, promised } from "../../base/awaitable.ts";
-import type { Cancel, Clock } from "../../base/clock.ts";
-import { limitExceeded, RouteError } from "../../base/errors.ts";
-import { Heap } from "../../base/heap.ts";
+import type { Json } from "../api/protocol.ts";
+import type { Limits } from "../api/settings.ts";
+import { type Awaitable, promised } from "../base/awaitable.ts";
+import type { Cancel, Clock } from "../base/clock.ts";
+import { limitExceeded, RouteError } from "../base/errors.ts";
+import { Heap } from "../collections/heap.ts";
 import { type Entry, type Stamp, StateMap, type StateMemory } from "./state-map.ts";
 import type { StateWrite } from "./write.ts";
 

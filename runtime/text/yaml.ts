@@ -1,5 +1,5 @@
 import { isMap, isNode, isScalar, LineCounter, parseDocument } from "yaml";
-import { messageOf, SetupError } from "./errors.ts";
+import { messageOf, SetupError } from "../base/errors.ts";
 
 export interface YamlFile {
   /** `null` for an empty file. */
