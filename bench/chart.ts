@@ -1,7 +1,7 @@
 import type { Results } from "./contest.ts";
 import { figure, medians } from "./report.ts";
 
-const [PANEL_WIDTH, PANEL_HEIGHT, LABEL_WIDTH, LONGEST_BAR, ROW, TOP] = [
+const [PANEL_WIDTH, PANEL_HEIGHT, LABEL_WIDTH, MAX_BAR, ROW, TOP] = [
   430,
   190,
   125,
@@ -30,7 +30,7 @@ function panel(title: string, results: Results): string {
     .map(([name, samples]) => [name, medians(samples)] as const);
   const most = Math.max(...shown.map(([, sample]) => sample.perCpuSecond));
   const bars = shown.map(([name, { perCpuSecond }], row) => {
-    const [y, length] = [24 + row * ROW, Math.round(perCpuSecond / most * LONGEST_BAR)];
+    const [y, length] = [24 + row * ROW, Math.round(perCpuSecond / most * MAX_BAR)];
     const fill = name.startsWith("Topicwire") ? "#2563eb" : "#9ca3af";
     return `<text y="${y + 12}">${name}</text>` +
       `<rect x="${LABEL_WIDTH}" y="${y}" width="${length}" height="15" fill="${fill}"/>` +

@@ -6,7 +6,7 @@ import { medians, printTable } from "./report.ts";
 import { BUN, Server, topicwire } from "./servers.ts";
 
 const MEMBERS = 100;
-const MOST_RUNS = 3;
+const MAX_RUNS = 3;
 const LOADS = [[100, 1], [100, 16], [4096, 1]] as const;
 
 type Cost = { bytes: number; cpuMicros: number };
@@ -36,7 +36,7 @@ export async function compression({ runs, seconds }: Options): Promise<void> {
     const textOf = (n: number): string =>
       prose.slice(n * length % (prose.length - length)).slice(0, length);
     const [plain, packed] = [[] as Cost[], [] as Cost[]];
-    while (plain.length < Math.min(runs, MOST_RUNS)) {
+    while (plain.length < Math.min(runs, MAX_RUNS)) {
       plain.push(await measure(off, textOf, window, seconds));
       packed.push(await measure(on, textOf, window, seconds));
     }

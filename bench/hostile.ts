@@ -10,7 +10,7 @@ import { type Caller, Target } from "./target.ts";
 const APP = "bench/hostile-app";
 const PUBLIC = `${import.meta.dirname}/hostile-app/public`;
 const RUNTIMES = { Bun: BUN, Deno: DENO };
-const MOST_RUNS = 3;
+const MAX_RUNS = 3;
 const [WAIT_MS, GROWTH_MIB] = [250, 100];
 
 type Harm = { waitMs: number; growthMib: number };
@@ -26,7 +26,7 @@ export async function hostile({ runs, seconds, servers }: Options): Promise<void
     const row: (string | number)[] = [name];
     for (const [runtime, command] of Object.entries(RUNTIMES)) {
       const harms: Harm[] = [];
-      while (servers.test(`${name}, ${runtime}`) && harms.length < Math.min(runs, MOST_RUNS)) {
+      while (servers.test(`${name}, ${runtime}`) && harms.length < Math.min(runs, MAX_RUNS)) {
         harms.push(await measure(command, attack, seconds));
       }
       const wait = Math.max(...harms.map(({ waitMs }) => waitMs));

@@ -9,7 +9,7 @@ import { BUN, type ServerName, SERVERS } from "./servers.ts";
 const NAMES: ServerName[] = ["Topicwire, Bun", "Bare Bun", "Topicwire, Deno", "Bare Deno"];
 const COUNTS = [5000, 15_000];
 const ROOMS = 50;
-const MOST_RUNS = 5;
+const MAX_RUNS = 5;
 /** V8 keeps the room that it grew for a burst of connections for about half a minute. */
 const IDLE_SECONDS = 45;
 
@@ -23,7 +23,7 @@ export async function memory({ runs, servers }: Options): Promise<void> {
   const names = NAMES.filter((name) => servers.test(name));
   for (const count of COUNTS) {
     const rounds: Reading[][] = [];
-    while (rounds.length < Math.min(runs, MOST_RUNS)) {
+    while (rounds.length < Math.min(runs, MAX_RUNS)) {
       rounds.push(await Promise.all(names.map((name) => readApart(name, count))));
     }
     for (const [index, name] of names.entries()) {

@@ -41,7 +41,7 @@ interface SignIn extends Identity {
   readonly credential: Credential | undefined;
 }
 
-const LONGEST_TOKEN = 64 * 1024;
+const MAX_TOKEN_LENGTH = 64 * 1024;
 
 const credentialShape = v.strictObject({
   sent: v.optional(v.string()),
@@ -154,8 +154,8 @@ async function identify(
   providers: readonly AuthProvider[],
   credentials: Credentials,
 ): Promise<(Identity & Pick<AuthProvider, "revocable">) | undefined> {
-  if ((credentials.token?.length ?? 0) > LONGEST_TOKEN) {
-    throw new RouteError("unauthenticated", `A token can have ${LONGEST_TOKEN} characters.`);
+  if ((credentials.token?.length ?? 0) > MAX_TOKEN_LENGTH) {
+    throw new RouteError("unauthenticated", `A token can have ${MAX_TOKEN_LENGTH} characters.`);
   }
   for (const provider of providers) {
     let verdict;

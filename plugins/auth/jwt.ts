@@ -29,11 +29,11 @@ export interface JwtOptions {
 
 const SECURITY_OPTIONS = ["secret", "jwksUrl", "algorithms", "issuer", "audience", "rolesClaim"];
 /** The header is parsed before the signature is checked. This leaves room for a certificate chain. */
-const LONGEST_HEADER = 12 * 1024;
+const MAX_HEADER = 12 * 1024;
 const WITH_SECRET = ["HS256", "HS384", "HS512"];
 const WITH_KEYS = ["RS", "ES", "PS"].flatMap((kind) => [256, 384, 512].map((bits) => kind + bits))
   .concat("EdDSA", "Ed25519");
-const MOST_LOGGED = 50;
+const MAX_LOGGED = 50;
 /** Which of an application's providers has the key of each id. The others need not wait for it. */
 const OWNERS = new WeakMap<App, Map<string, RemoteKeys>>();
 
@@ -66,7 +66,7 @@ export function jwt(options: JwtOptions): AuthProvider {
   const logged = new Set<string>();
 
   function logOnce(app: App, reason: string): void {
-    if (logged.size >= MOST_LOGGED || logged.has(reason)) return;
+    if (logged.size >= MAX_LOGGED || logged.has(reason)) return;
     logged.add(reason);
     app.log.warn("jwt did not accept a token: {reason}", { reason });
   }
@@ -112,7 +112,7 @@ export function jwt(options: JwtOptions): AuthProvider {
     async authenticate({ token: given, app }) {
       // Pages pass on what they would put in an Authorization header.
       const token = given?.trim().replace(/^Bearer +/i, "");
-      if (token?.split(".", 4).length !== 3 || token.indexOf(".") > LONGEST_HEADER) {
+      if (token?.split(".", 4).length !== 3 || token.indexOf(".") > MAX_HEADER) {
         return undefined;
       }
       const claims = await claimsOf(token, app);

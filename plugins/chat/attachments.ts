@@ -57,12 +57,12 @@ export function serveAttachments({ app, settings, people, rooms, files, uploads 
   async function upload(c: Context, room: string, { user, signedIn }: Secret): Promise<Response> {
     const request = c.req.raw;
     const declared = request.headers.get("content-length") ?? "";
-    const most = /^\d+$/.test(declared) ? Number(declared) : settings.limits.attachmentBytes;
+    const max = /^\d+$/.test(declared) ? Number(declared) : settings.limits.attachmentBytes;
     const attachment = await uploads.accept({
-      ...{ room, user, signedIn, most },
+      ...{ room, user, signedIn, max },
       ip: app.ipOf(request, c.env),
       name: new URL(request.url).searchParams.get("name") ?? "",
-      read: () => readBody(request, most),
+      read: () => readBody(request, max),
     });
     return Response.json(attachment, { status: 201 });
   }

@@ -5,9 +5,9 @@ import { type ChatMessage, GLOBAL, type Receipt } from "./shapes.ts";
 import type { InTurn } from "./work-line.ts";
 
 /** Unread messages are counted up to this many. */
-const MOST_UNREAD = 100;
+const MAX_UNREAD = 100;
 /** The most answers of bots that are looked past. */
-const MOST_ANSWERS = 20;
+const MAX_ANSWERS = 20;
 
 /** How far each user has been sent, and has read, each conversation. */
 export class Receipts {
@@ -48,7 +48,7 @@ export class Receipts {
       (await topic.history({ limit: 1 }))[0]?.offset ?? 0,
       (await this.#records.get<Receipt>(["receipt", room, user, "read"]))?.offset ?? 0,
     ]);
-    const floor = Math.max(read, newest - MOST_UNREAD);
+    const floor = Math.max(read, newest - MAX_UNREAD);
     let unread = 0;
     // A page of long messages has fewer than were asked for.
     for (let before = newest + 1; before > floor + 1;) {
@@ -86,7 +86,7 @@ async function authorUpTo(
 ): Promise<string | undefined> {
   const isBots = ({ msg }: { msg: unknown }): boolean => !!(msg as ChatMessage).bot;
   const earlier = isBots(last)
-    ? await topic.history({ before: last.offset, limit: MOST_ANSWERS })
+    ? await topic.history({ before: last.offset, limit: MAX_ANSWERS })
     : [last];
   return (earlier.findLast((each) => !isBots(each))?.msg as ChatMessage | undefined)?.from.id;
 }

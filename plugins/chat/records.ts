@@ -6,7 +6,7 @@ import { Slots } from "./slots.ts";
 const FORMAT = 1;
 const LOCK_MS = 5000;
 /** At three bytes a character, this is within a store's limit on keys. */
-const LONGEST_LOCK = 300;
+const MAX_LOCK = 300;
 
 /** The chat's part of the store. Each record is at `chat/<kind>/<part>/…`. */
 export class Records {
@@ -50,7 +50,7 @@ export class Records {
   /** Runs `work` while no other node or packet holds this lock. A crashed holder's lapses. */
   async locked<Result>(path: string[], work: () => Promise<Result>): Promise<Result> {
     const name = keyOf(["lock", ...path]);
-    const key = name.length > LONGEST_LOCK ? keyOf(["lock", await fingerprint(name)]) : name;
+    const key = name.length > MAX_LOCK ? keyOf(["lock", await fingerprint(name)]) : name;
     return this.#lines.run(key, () => this.#holding(key, work));
   }
 

@@ -22,7 +22,7 @@ interface Parts {
   clear(room: string): Promise<unknown>;
 }
 
-const LEAST_CROWDED = 20;
+const MIN_CROWDED = 20;
 
 export function topicOf(app: App, room: string): Topic {
   return app.topic(`/chat/room/${segment(room)}`);
@@ -150,10 +150,10 @@ export class Rooms {
   }
 
   #admit(by: Connection, room: Stored, users: string[]): Promise<ChatRoom> {
-    const most = this.#settings.limits.members;
+    const max = this.#settings.limits.members;
     const members = [...new Set([...room.members, ...users])];
-    if (room.kind === "group" && members.length > most) {
-      throw new RouteError("limit_exceeded", `A group can have ${most} members.`);
+    if (room.kind === "group" && members.length > max) {
+      throw new RouteError("limit_exceeded", `A group can have ${max} members.`);
     }
     return this.#enter(by, { ...room, members }, members.slice(room.members.length));
   }
@@ -190,7 +190,7 @@ export class Rooms {
 
   /** From this many conversations on, a user's further places are not for those they have left. */
   get #crowded(): number {
-    return Math.max(LEAST_CROWDED, this.#settings.limits.roomsPerUser / 2);
+    return Math.max(MIN_CROWDED, this.#settings.limits.roomsPerUser / 2);
   }
 
   /** Keeps the room's other members from taking the place that the user is making, for a day. */

@@ -26,7 +26,7 @@ interface Parts {
   readonly files: Files;
 }
 
-const MOST_LISTED = 1000;
+const MAX_LISTED = 1000;
 
 const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0), v.maxValue(2 ** 50));
 
@@ -36,7 +36,7 @@ export function routesFor(
 ) {
   const { limits } = settings;
   const reading = new WorkLine(8);
-  const members = v.pipe(v.array(shapes.id), v.maxLength(MOST_LISTED));
+  const members = v.pipe(v.array(shapes.id), v.maxLength(MAX_LISTED));
   const room = defineTopic({
     params: v.object({ id: v.string() }),
     events: {
@@ -152,8 +152,8 @@ const staysSubscribed: Middleware = (c, next) =>
 /** A schema looks at every item before it counts them. */
 const fewMembers: Middleware = (c, next) => {
   const { members } = Object(c.msg);
-  if (!Array.isArray(members) || members.length <= MOST_LISTED) return next();
-  const issue = { path: "members", message: `It can have at most ${MOST_LISTED} items.` };
+  if (!Array.isArray(members) || members.length <= MAX_LISTED) return next();
+  const issue = { path: "members", message: `It can have at most ${MAX_LISTED} items.` };
   throw new RouteError("invalid_message", `Invalid msg at members: ${issue.message}`, {
     issues: [issue],
   });

@@ -27,13 +27,13 @@ export class UploadQuota {
   }
 
   /**
-   * Takes `most` bytes of a sender's day before an upload is read, or throws. Gives a function to
+   * Takes `max` bytes of a sender's day before an upload is read, or throws. Gives a function to
    * call with the size that was kept in the end, if any.
    */
   async reserve(
     sender: string,
     limit: "guestUploadBytes" | "userUploadBytes",
-    most: number,
+    max: number,
   ): Promise<(size: number | undefined) => Promise<void>> {
     const path = ["uploaded", await fingerprint(sender)];
     const add = (bytes: number): Promise<void> =>
@@ -46,9 +46,9 @@ export class UploadQuota {
         }
         await this.#records.set(path, day, Math.max(1, day.until - Date.now()));
       });
-    await add(most + OVERHEAD);
+    await add(max + OVERHEAD);
     return async (size) => {
-      if (size !== most) await add(size === undefined ? -most - OVERHEAD : size - most);
+      if (size !== max) await add(size === undefined ? -max - OVERHEAD : size - max);
     };
   }
 

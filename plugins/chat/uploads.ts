@@ -14,7 +14,7 @@ export interface Upload {
   readonly ip: string;
   readonly name: string;
   /** The most bytes that it can have. */
-  readonly most: number;
+  readonly max: number;
   /** Gives nothing if there are more. */
   read(): Promise<Uint8Array | undefined>;
 }
@@ -26,7 +26,7 @@ interface Parts {
   readonly quota: UploadQuota;
 }
 
-const LONGEST_NAME = 200;
+const MAX_NAME_LENGTH = 200;
 
 /** Takes in files, within the limits, however they come. */
 export class Uploads {
@@ -36,18 +36,18 @@ export class Uploads {
     this.#parts = parts;
   }
 
-  async accept({ room, user, signedIn, ip, name, most, read }: Upload): Promise<Attachment> {
+  async accept({ room, user, signedIn, ip, name, max, read }: Upload): Promise<Attachment> {
     const { app, files, quota, settings: { limits: { uploadsPerMinute, uploadMs } } } = this.#parts;
     const count = await app.tally(`chat upload ${user}`, 60_000, { limit: uploadsPerMinute });
     if (count > uploadsPerMinute) {
       throw new RouteError("rate_limited", `You can upload ${uploadsPerMinute} files a minute.`);
     }
-    this.checkSize(most);
+    this.checkSize(max);
     // Before it is read, so that uploads which never end are bounded too.
     const settle = await quota.reserve(
       senderOf(signedIn ? user : undefined, ip),
       signedIn ? "userUploadBytes" : "guestUploadBytes",
-      most,
+      max,
     );
     let size: number | undefined;
     try {
@@ -87,8 +87,8 @@ export class Uploads {
   #describe(bytes: Uint8Array, givenName: string): Attachment {
     const type = this.checkType(typeOf(bytes));
     // Cut before it is normalised, which takes quadratic time.
-    const line = oneLine(givenName.slice(-LONGEST_NAME * 5));
-    const name = [...line].slice(-LONGEST_NAME).join("") || "file";
+    const line = oneLine(givenName.slice(-MAX_NAME_LENGTH * 5));
+    const name = [...line].slice(-MAX_NAME_LENGTH).join("") || "file";
     return { id: crypto.randomUUID(), name, type, size: bytes.length };
   }
 }

@@ -11,7 +11,7 @@ export type InTurn = <Result>(work: () => Promise<Result>) => Promise<Result>;
 
 const SLICE_MS = 5;
 /** For a host whose clock stands still while code runs. */
-const MOST_IN_SLICE = 32;
+const MAX_IN_SLICE = 32;
 
 /**
  * The line for one kind of dear work. The runtime paces packets, but not what their handlers do
@@ -41,7 +41,7 @@ export class WorkLine {
   }
 
   async #run<Result>(work: () => Promise<Result>): Promise<Result> {
-    if (Date.now() - this.#began > SLICE_MS || ++this.#count > MOST_IN_SLICE) {
+    if (Date.now() - this.#began > SLICE_MS || ++this.#count > MAX_IN_SLICE) {
       await (this.#pause ??= this.#letSocketsBeRead());
     }
     return work();

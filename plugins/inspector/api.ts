@@ -12,7 +12,7 @@ export interface Controls {
   stop?(): void;
 }
 
-const MOST_LISTED = 200;
+const MAX_LISTED = 200;
 
 /** What the page and the commands ask. */
 export function apiOf(app: App, tail: Tail, controls: Controls): Hono {
@@ -53,8 +53,7 @@ export function apiOf(app: App, tail: Tail, controls: Controls): Hono {
     })
     .get(
       "/topics",
-      async (c) =>
-        c.json((await app.topics().list()).slice(0, MOST_LISTED).map(({ name }) => name)),
+      async (c) => c.json((await app.topics().list()).slice(0, MAX_LISTED).map(({ name }) => name)),
     )
     .get("/topic", async (c) => {
       const topic = app.topic(c.req.query("name") ?? "/");
@@ -63,11 +62,11 @@ export function apiOf(app: App, tail: Tail, controls: Controls): Hono {
         topic.count(),
         topic.members(),
         topic.history(),
-        state.declared ? state.entries(MOST_LISTED) : undefined,
+        state.declared ? state.entries(MAX_LISTED) : undefined,
       ]);
       return c.json({
         count,
-        members: members.slice(0, MOST_LISTED).map(({ id, info }) => ({ id, info: shown(info) })),
+        members: members.slice(0, MAX_LISTED).map(({ id, info }) => ({ id, info: shown(info) })),
         state: entries &&
           Array.from(entries, ([key, value]) => ({ key: shown(key), payload: shown(value) })),
         history: history.map(({ msg, ...rest }) => ({ ...rest, payload: shown(msg) })),

@@ -5,7 +5,7 @@ const SECRET_KEY = /token|secret|password|authorization|api.?key|cookie/i;
 const INVALID_AT = /Invalid \w+ at (.{1,300}?): /;
 const LONGEST = 2000;
 /** More is read than is shown, so that a token which the cut would halve is still recognised. */
-const LONGEST_READ = LONGEST * 4;
+const MAX_READ = LONGEST * 4;
 
 /** A payload as text, cut short, and without whatever is named like a secret or looks like one. */
 export function shown(payload: unknown): string {
@@ -18,9 +18,9 @@ export function shown(payload: unknown): string {
   }
 }
 
-/** The start of a payload's JSON. What would come after `LONGEST_READ` is not serialised. */
+/** The start of a payload's JSON. What would come after `MAX_READ` is not serialised. */
 function startOf(payload: unknown): string {
-  let room = LONGEST_READ;
+  let room = MAX_READ;
   const json = JSON.stringify(payload, function (this: { path?: unknown }, key, value) {
     if (room < 0) return undefined;
     room -= Math.min(key.length, LONGEST) + 1;
@@ -34,5 +34,5 @@ function startOf(payload: unknown): string {
     if (!invalid || !SECRET_KEY.test(invalid[1]!)) return part;
     return `${part.slice(0, invalid.index)}${invalid[0]}[hidden]`;
   });
-  return json?.slice(0, LONGEST_READ) ?? "";
+  return json?.slice(0, MAX_READ) ?? "";
 }

@@ -11,10 +11,10 @@ interface Line {
   readonly payload: string;
 }
 
-const MOST_UNREAD = 500;
+const MAX_UNREAD = 500;
 /** How long making lines may take between two reads. */
-const MOST_BUSY_MS = 50;
-const LONGEST_WHERE = 1000;
+const MAX_BUSY_MS = 50;
+const MAX_WHERE = 1000;
 const IDLE_MS = 3000;
 
 /** Recent traffic. It listens only while someone keeps reading it. */
@@ -40,7 +40,7 @@ export class Tail {
     if (!this.listening) this.#listen();
     clearTimeout(this.#idle);
     this.#idle = setTimeout(() => this.stop(), IDLE_MS);
-    this.#lines = this.#lines.slice(-MOST_UNREAD);
+    this.#lines = this.#lines.slice(-MAX_UNREAD);
     this.#sinceRead = this.#busyMs = 0;
     return {
       lines: this.#lines.filter(({ n }) => n > after || after > this.#count),
@@ -83,10 +83,10 @@ export class Tail {
   #add(kind: Line["kind"], where: string, connection: string | undefined, payload: unknown): void {
     const n = ++this.#count;
     // Under load it shows a sample, and spends nothing on the rest.
-    if (++this.#sinceRead > MOST_UNREAD || this.#busyMs > MOST_BUSY_MS) return;
+    if (++this.#sinceRead > MAX_UNREAD || this.#busyMs > MAX_BUSY_MS) return;
     const at = Date.now();
     // A line is copied through JSON, so that it does not keep the text that it was cut from.
-    const line = { n, at, kind, where: where.slice(0, LONGEST_WHERE), connection };
+    const line = { n, at, kind, where: where.slice(0, MAX_WHERE), connection };
     this.#lines.push(JSON.parse(JSON.stringify({ ...line, payload: shown(payload) })));
     this.#busyMs += Date.now() - at;
   }

@@ -50,7 +50,7 @@ export function metrics(options: MetricsOptions = {}): Plugin {
         } finally {
           const seconds = (performance.now() - start) / 1000;
           timing.seconds += seconds;
-          BUCKETS.forEach((most, i) => seconds <= most && timing.within[i]!++);
+          BUCKETS.forEach((max, i) => seconds <= max && timing.within[i]!++);
         }
       });
       app.http.get(path, async (c) => {
@@ -75,9 +75,9 @@ function render(app: App, timings: Map<string, Timing>): string {
   const routes = [...timings];
   const histogram = routes.flatMap(([route, { within, seconds }]): Sample[] => [
     ...BUCKETS.map((
-      most,
+      max,
       i,
-    ): Sample => [{ route, le: most === Infinity ? "+Inf" : String(most) }, within[i]!, "_bucket"]),
+    ): Sample => [{ route, le: max === Infinity ? "+Inf" : String(max) }, within[i]!, "_bucket"]),
     [{ route }, seconds, "_sum"],
     [{ route }, within.at(-1)!, "_count"],
   ]);

@@ -4,7 +4,7 @@ import { readJson, withBytes } from "../../runtime/protocols/mod.ts";
 import { stateOf } from "../state.ts";
 
 const TARGETS = ["topic", "pattern", "user", "connection", "emit"] as const;
-const MOST_ORDERS = 1000;
+const MAX_ORDERS = 1000;
 const RUNTIME_EVENT =
   /^(error|(server|connection)\..*|(plugin|middleware)\.registered|topic\.(opened|closed)|message\.(received|answered|sent))$/;
 
@@ -46,8 +46,8 @@ export function parseOrders(text: string, limits: App["settings"]["limits"]): Or
     throw invalid(error instanceof RouteError ? error.message : "The body is not JSON.");
   }
   const items = Array.isArray(body) ? body : [body];
-  if (items.length === 0 || items.length > MOST_ORDERS) {
-    throw invalid(`A list must have 1 to ${MOST_ORDERS} items.`);
+  if (items.length === 0 || items.length > MAX_ORDERS) {
+    throw invalid(`A list must have 1 to ${MAX_ORDERS} items.`);
   }
   return items.map((item, index) => {
     const where = Array.isArray(body) ? `Item ${index}` : "The body";

@@ -2,7 +2,15 @@ import { RouteError } from "../../portable.ts";
 import type { Packet, ProtocolInput } from "../../runtime/protocols/mod.ts";
 import type { Channel, Channels } from "./channels.ts";
 import { EarlySubscriptions } from "./early-subscriptions.ts";
-import { isChannel, isUserId, KINDS, LONGEST_NAME, ownTopicOf, ROOT, socketIdOf } from "./names.ts";
+import {
+  isChannel,
+  isUserId,
+  KINDS,
+  MAX_NAME_LENGTH,
+  ownTopicOf,
+  ROOT,
+  socketIdOf,
+} from "./names.ts";
 import type { Config } from "./options.ts";
 import { authorizes } from "./signatures.ts";
 
@@ -27,7 +35,7 @@ interface State {
 }
 
 /** The longest `channel_data` or `user_data`. It is hashed before it is known to be the backend's. */
-const LONGEST_DATA = 16 * 1024;
+const MAX_DATA = 16 * 1024;
 
 /** Makes packets of Pusher's messages. It checks their signatures, so no packet carries one. */
 export class Decoder {
@@ -65,7 +73,7 @@ export class Decoder {
         const fields = fieldsOf(data, input);
         const name = fields.channel;
         if (event === "pusher:unsubscribe") return this.#unsubscribe(input, name);
-        const id = typeof name === "string" && name.length <= 2 * LONGEST_NAME
+        const id = typeof name === "string" && name.length <= 2 * MAX_NAME_LENGTH
           ? Asked.subscribe + name
           : undefined;
         return answer(input, id, () => this.#subscribe(input, checked(name), fields));
@@ -127,8 +135,8 @@ export class Decoder {
     if (!KINDS.signed.test(name) || KINDS.encrypted.test(name)) {
       throw forbidden("Client events need a private or presence channel that is not encrypted.");
     }
-    if (event.length > LONGEST_NAME) {
-      throw invalid(`An event's name has at most ${LONGEST_NAME} characters.`);
+    if (event.length > MAX_NAME_LENGTH) {
+      throw invalid(`An event's name has at most ${MAX_NAME_LENGTH} characters.`);
     }
     const topic = topicJoinedAs(input, name);
     if (!topic || !input.isSubscribed(topic)) throw forbidden(`Subscribe to ${name} first.`);
@@ -152,8 +160,8 @@ export class Decoder {
   }
 
   #checkSignature(input: ProtocolInput, auth: unknown, ...parts: string[]): void {
-    if (parts.at(-1)!.length > LONGEST_DATA) {
-      throw invalid(`channel_data and user_data have at most ${LONGEST_DATA} characters.`);
+    if (parts.at(-1)!.length > MAX_DATA) {
+      throw invalid(`channel_data and user_data have at most ${MAX_DATA} characters.`);
     }
     if (authorizes(this.#config, auth, socketIdOf(input.connection), ...parts)) return;
     throw new RouteError("unauthenticated", "The signature is not valid for this socket.");
@@ -161,7 +169,7 @@ export class Decoder {
 }
 
 const NO_CHANNEL =
-  `A channel's name has up to ${LONGEST_NAME} letters, digits and _-=@,.; characters.`;
+  `A channel's name has up to ${MAX_NAME_LENGTH} letters, digits and _-=@,.; characters.`;
 
 function answer(input: ProtocolInput, id: string | undefined, make: () => Packet): void {
   let packet: Packet;

@@ -12,16 +12,16 @@ interface Early {
 export class EarlySubscriptions {
   /** By channel. A sign-in follows within moments, so they need not outlast a sleep. */
   readonly #byInput = new WeakMap<ProtocolInput, Map<string, Early>>();
-  readonly #most: number;
+  readonly #max: number;
 
-  constructor(most: number) {
-    this.#most = most;
+  constructor(max: number) {
+    this.#max = max;
   }
 
   add(input: ProtocolInput, channel: string, early: Early): void {
     const asked = this.#byInput.get(input) ?? new Map<string, Early>();
     this.#byInput.set(input, asked.set(channel, early));
-    if (asked.size > this.#most) asked.delete(asked.keys().next().value!);
+    if (asked.size > this.#max) asked.delete(asked.keys().next().value!);
   }
 
   delete(input: ProtocolInput, channel: string): void {

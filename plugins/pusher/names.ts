@@ -5,7 +5,7 @@ export const ROOT = "/pusher";
 export const TO_USER = "#server-to-user-";
 /** The event that carries a client's event, whose sender has to travel with it. */
 export const CLIENT_EVENT = "pusher:client_event";
-export const LONGEST_NAME = 200;
+export const MAX_NAME_LENGTH = 200;
 
 /** Each kind of channel is known by how its name starts. */
 export const KINDS = {
@@ -19,11 +19,11 @@ export function isChannel(name: unknown): name is string {
   if (typeof name !== "string" || name === "__proto__") return false;
   return name.startsWith(TO_USER)
     ? isUserId(name.slice(TO_USER.length))
-    : name.length <= LONGEST_NAME && /^[\w\-=@,.;]+$/.test(name);
+    : name.length <= MAX_NAME_LENGTH && /^[\w\-=@,.;]+$/.test(name);
 }
 
 export function isUserId(id: unknown): id is string {
-  return typeof id === "string" && id !== "" && id.length <= LONGEST_NAME && id.isWellFormed();
+  return typeof id === "string" && id !== "" && id.length <= MAX_NAME_LENGTH && id.isWellFormed();
 }
 
 /** Clients take these for the protocol's own. */

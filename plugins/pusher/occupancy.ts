@@ -27,7 +27,7 @@ const GATHER_MS = 100;
 /** Stands for the subscribers of a channel that has no members. */
 const SOMEONE = "";
 const RETRY_MS = 2000;
-const MOST_FAILURES = 30;
+const MAX_FAILURES = 30;
 /** How many topics are looked at side by side. */
 const AT_ONCE = 32;
 
@@ -75,7 +75,7 @@ export class Occupancy {
   /** Looks at all that is due, without waiting any longer. */
   async finish(): Promise<void> {
     this.#finishing = true;
-    for (const topic of [...this.#due.keys()]) this.#plan(topic, [], 0, MOST_FAILURES);
+    for (const topic of [...this.#due.keys()]) this.#plan(topic, [], 0, MAX_FAILURES);
     while (this.#running.size > 0) await Promise.all(this.#running.values());
   }
 
@@ -103,7 +103,7 @@ export class Occupancy {
       this.#due.delete(topic);
       this.#ready.delete(topic);
       const running = this.#lookAt(topic, channels).catch((error) => {
-        if (error?.code === "unavailable" && failures < MOST_FAILURES) {
+        if (error?.code === "unavailable" && failures < MAX_FAILURES) {
           this.#plan(topic, channels, RETRY_MS, failures + 1);
         } else this.#app.log.error("pusher could not note {topic}: {error}", { topic, error });
       }).finally(() => {

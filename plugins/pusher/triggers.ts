@@ -1,7 +1,7 @@
 import { type App, RouteError } from "../../portable.ts";
 import { readJson } from "../../runtime/protocols/mod.ts";
 import type { Channel, Channels } from "./channels.ts";
-import { connectionOf, isChannel, isReserved, KINDS, LONGEST_NAME } from "./names.ts";
+import { connectionOf, isChannel, isReserved, KINDS, MAX_NAME_LENGTH } from "./names.ts";
 
 /** One event for one channel, as the HTTP API has been asked for. */
 export interface Trigger {
@@ -53,9 +53,12 @@ export class Triggers {
 
   #triggers({ name: event, data, socket_id, info }: Fields, names: readonly unknown[]): Trigger[] {
     if (
-      typeof event !== "string" || event === "" || event.length > LONGEST_NAME || isReserved(event)
+      typeof event !== "string" || event === "" || event.length > MAX_NAME_LENGTH ||
+      isReserved(event)
     ) {
-      throw invalid(`name has 1 to ${LONGEST_NAME} characters, and does not start with pusher:.`);
+      throw invalid(
+        `name has 1 to ${MAX_NAME_LENGTH} characters, and does not start with pusher:.`,
+      );
     }
     if (data === undefined) throw invalid("An event needs data.");
     if (typeof (info ?? "") !== "string") throw invalid("info is text, such as user_count.");
@@ -83,7 +86,7 @@ export class Triggers {
 export function checkChannel(name: unknown): string {
   if (isChannel(name)) return name;
   throw invalid(
-    `A channel's name has 1 to ${LONGEST_NAME} letters, digits and _-=@,.; characters.`,
+    `A channel's name has 1 to ${MAX_NAME_LENGTH} letters, digits and _-=@,.; characters.`,
   );
 }
 

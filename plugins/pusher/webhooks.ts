@@ -10,9 +10,9 @@ export interface WebhookEvent {
   readonly [field: string]: unknown;
 }
 
-const MOST_WAITING = 10_000;
+const MAX_WAITING = 10_000;
 /** In characters: all that waits, and one request. */
-const MOST_LENGTH = 8 * 2 ** 20;
+const MAX_LENGTH = 8 * 2 ** 20;
 const REQUEST_LENGTH = 256 * 1024;
 const REQUEST_EVENTS = 100;
 const TIMEOUT_MS = 10_000;
@@ -41,7 +41,7 @@ export class Webhooks {
   add(event: WebhookEvent): void {
     if (this.#config.webhooks!.events?.includes(event.name) === false) return;
     const json = JSON.stringify(event);
-    if (this.#waiting.length >= MOST_WAITING || this.#length + json.length > MOST_LENGTH) {
+    if (this.#waiting.length >= MAX_WAITING || this.#length + json.length > MAX_LENGTH) {
       this.#dropped++;
       return Date.now() - this.#warnedAt > WARN_MS ? this.#reportDropped() : undefined;
     }

@@ -57,7 +57,7 @@ const REMOVAL_MS = 3000;
 const GROUP = 100;
 
 /** The longest that `shutDown` can take: five steps follow the handlers, and two short ones. */
-export function longestStopMs({ drainMs, shutdownMs }: Settings): number {
+export function maxStopMs({ drainMs, shutdownMs }: Settings): number {
   return drainMs + shutdownMs + 5 * STEP_MS + STEP_MS / 2;
 }
 
@@ -71,9 +71,9 @@ export async function shutDown(parts: Parts): Promise<void> {
   const waitFor = async (
     what: string,
     work: PromiseLike<unknown>,
-    least: number,
+    min: number,
   ): Promise<void> => {
-    if (await within(Math.max(deadline - Date.now(), least), work)) return;
+    if (await within(Math.max(deadline - Date.now(), min), work)) return;
     // What is cut short may have changed the application's data, and not yet published that.
     parts.reloads.everywhere(ALL_TOPICS);
     log.warn(`Stopping without waiting for ${what}: shutdownMs ({shutdownMs}) is over.`, {

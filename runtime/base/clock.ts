@@ -1,5 +1,5 @@
 /** The longest delay that `setTimeout` and `setInterval` honour. */
-export const LONGEST_DELAY = 2 ** 31 - 1;
+export const MAX_DELAY_MS = 2 ** 31 - 1;
 
 /** Stops what it was returned for. */
 export type Cancel = () => void;
@@ -27,7 +27,7 @@ export const systemClock: Clock = {
     const wait = (): ReturnType<typeof setTimeout> =>
       setTimeout(
         () => Date.now() < time ? timer = wait() : run(),
-        Math.min(Math.max(time - Date.now(), 0), LONGEST_DELAY),
+        Math.min(Math.max(time - Date.now(), 0), MAX_DELAY_MS),
       );
     let timer = wait();
     return () => clearTimeout(timer);

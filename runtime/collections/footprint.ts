@@ -8,7 +8,7 @@ export const CONTAINER_BYTES = 96;
 /** An integer key from this on goes into a table of its own, unless it extends the object's slots. */
 export const SPARSE_FROM = 1000;
 /** How long the slots can be after keys below that. */
-const MOST_FIRST_SLOTS = 1600;
+const MAX_FIRST_SLOTS = 1600;
 /** One slot, with room to grow. */
 export const SLOT_BYTES = 12;
 export const KEY_BYTES = 32;
@@ -27,7 +27,7 @@ export function slotsFor(keys: ArrayLike<number>): number {
   for (let i = 0, from = 0; i < keys.length; i++) {
     const key = keys[i]!;
     while (from < steps.length && grownBy(steps[from]!) + 3 < key) from++;
-    const first = key < SPARSE_FROM || key < Math.min(MOST_FIRST_SLOTS, steps.at(-1)! * 3);
+    const first = key < SPARSE_FROM || key < Math.min(MAX_FIRST_SLOTS, steps.at(-1)! * 3);
     if (first || key >= grownBy(steps[from] ?? Infinity) - 1) steps.push(key);
   }
   return steps.at(-1)!;

@@ -2,15 +2,15 @@ import { placesFor } from "./footprint.ts";
 
 /** A map that forgets the names that were set longest ago. Long names count as several. */
 export class RecentMap<Value> {
-  readonly #most: number;
+  readonly #max: number;
   // Two halves, because finding a single map's oldest entry again and again is slow.
   #newer = new Map<string, Value>();
   #older = new Map<string, Value>();
   #places = 0;
 
-  /** It keeps at least the last `most`, and at most twice that. */
-  constructor(most: number) {
-    this.#most = most;
+  /** It keeps at least the last `max`, and at most twice that. */
+  constructor(max: number) {
+    this.#max = max;
   }
 
   get(name: string): Value | undefined {
@@ -19,7 +19,7 @@ export class RecentMap<Value> {
 
   set(name: string, value: Value): void {
     if (!this.#newer.has(name)) {
-      if (this.#places >= this.#most) {
+      if (this.#places >= this.#max) {
         [this.#older, this.#newer, this.#places] = [this.#newer, new Map(), 0];
       }
       this.#older.delete(name);

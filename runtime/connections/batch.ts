@@ -1,7 +1,7 @@
 import type { Join, Message } from "../api/protocol.ts";
 
 // Some clients refuse messages over 1 MiB. At three bytes a character, this stays below that.
-const LONGEST_JOINED = 256 * 1024;
+const MAX_JOINED = 256 * 1024;
 
 /**
  * An immutable list of encoded frames. Adding the same text to the same batch gives the same
@@ -25,7 +25,7 @@ export class Batch {
   }
 
   /** The most that it takes on the wire: three bytes a character, and a header for each frame. */
-  get mostBytes(): number {
+  get maxBytes(): number {
     return this.length * 3 + this.#count * 10;
   }
 
@@ -46,9 +46,7 @@ export class Batch {
     if (written.joinedBy !== join) {
       const texts = written.texts as string[];
       written.joinedBy = join;
-      written.joined = this.length <= LONGEST_JOINED
-        ? joinRun(texts, join)
-        : joinInRuns(texts, join);
+      written.joined = this.length <= MAX_JOINED ? joinRun(texts, join) : joinInRuns(texts, join);
     }
     return written.joined!;
   }
@@ -66,7 +64,7 @@ function joinInRuns(texts: readonly string[], join: Join): string[] {
   const runs: string[][] = [];
   let length = Infinity;
   for (const text of texts) {
-    if (length + text.length > LONGEST_JOINED) {
+    if (length + text.length > MAX_JOINED) {
       runs.push([]);
       length = 0;
     }

@@ -1,5 +1,5 @@
 /** Clients can choose close codes, and applications error codes. */
-const MOST_KEYS = 500;
+const MAX_KEYS = 500;
 
 export class Counter {
   readonly #counts = new Map<string, { count: number }>();
@@ -8,7 +8,7 @@ export class Counter {
   of(key: string): { count: number } {
     const known = this.#counts.get(key);
     if (known) return known;
-    if (this.#counts.size >= MOST_KEYS && key !== "other") return this.of("other");
+    if (this.#counts.size >= MAX_KEYS && key !== "other") return this.of("other");
     return this.#counts.set(key, { count: 0 }).get(key)!;
   }
 

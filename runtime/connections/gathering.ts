@@ -1,8 +1,8 @@
 /** A flush that is shorter says that the node has time to spare. */
 const LONG_FLUSH_MS = 4;
 /** After a long flush, the next waits up to this many times as long, and no longer than that. */
-const MOST_TIMES = 2;
-const LONGEST_MS = 100;
+const MAX_TIMES = 2;
+const MAX_MS = 100;
 /** It waits only while events keep coming, with no pause of more than this share of the last flush. */
 const PAUSE_SHARE = 1 / 4;
 
@@ -23,7 +23,7 @@ export class Gathering {
   flushed(began: number): void {
     const now = performance.now();
     const ms = now - began;
-    this.#until = ms < LONG_FLUSH_MS ? 0 : now + Math.min(LONGEST_MS, ms * MOST_TIMES);
+    this.#until = ms < LONG_FLUSH_MS ? 0 : now + Math.min(MAX_MS, ms * MAX_TIMES);
     this.#pauseMs = ms * PAUSE_SHARE;
   }
 }

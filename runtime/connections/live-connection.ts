@@ -40,7 +40,7 @@ export interface Arrival {
   readonly bytes: boolean;
 }
 
-const LONGEST_REASON = 123;
+const MAX_REASON = 123;
 
 /** What `dispatch` does with a connection's packets, as far as the connection has to know. */
 interface PacketQueue {
@@ -316,7 +316,7 @@ export class LiveConnection implements SocketListener {
     // A stalled socket may never report its close, so teardown does not wait for that.
     this.#parts.owner.tearDown(this, code, reason);
     const sent = this.protocol.closeCode?.({ code, reason }) ?? code;
-    this.#socket.close(sent, truncate(reason, LONGEST_REASON));
+    this.#socket.close(sent, truncate(reason, MAX_REASON));
   }
 
   /** It is to be closed in a moment. Until then it runs nothing, and is sent only its topics' events. */
@@ -334,7 +334,7 @@ export class LiveConnection implements SocketListener {
     if (this.status === "closed") return;
     this.outbox.close();
     this.#parts.owner.tearDown(this, code, reason);
-    void cutWhenDrained(this.#socket, code, truncate(reason, LONGEST_REASON));
+    void cutWhenDrained(this.#socket, code, truncate(reason, MAX_REASON));
   }
 
   closeOver(limit: keyof Limits, code: number): void {

@@ -34,7 +34,7 @@ export class Outbox {
   readonly #flusher: Flusher;
   #closed = false;
   /** The backlog if nothing has left since the socket was last asked, which is a native call. */
-  #mostUnsent: number;
+  #maxUnsent: number;
   readonly #backlogBytes: number;
   readonly #join: Join | undefined;
   readonly broadcast: Broadcast;
@@ -53,7 +53,7 @@ export class Outbox {
     this.socket = options.socket;
     this.overflow = options.overflow;
     this.noticeFrom = options.noticeFrom;
-    this.#mostUnsent = options.socket.backlog();
+    this.#maxUnsent = options.socket.backlog();
   }
 
   push(text: Message | undefined): void {
@@ -66,13 +66,13 @@ export class Outbox {
     const batch = this.#batch;
     this.#batch = undefined;
     if (batch === undefined || this.#closed) return undefined;
-    if (this.#mostUnsent > this.#backlogBytes) this.#mostUnsent = this.backlog;
-    this.#closed = this.#mostUnsent > this.#backlogBytes;
+    if (this.#maxUnsent > this.#backlogBytes) this.#maxUnsent = this.backlog;
+    this.#closed = this.#maxUnsent > this.#backlogBytes;
     if (this.#closed) return null;
-    this.#mostUnsent += batch.mostBytes;
+    this.#maxUnsent += batch.maxBytes;
     const messages = batch.messages(this.#join);
-    const mayBeLarge = batch.mostBytes > SMALL && this.noticeFrom > 0 &&
-      batch.mostBytes > this.noticeFrom;
+    const mayBeLarge = batch.maxBytes > SMALL && this.noticeFrom > 0 &&
+      batch.maxBytes > this.noticeFrom;
     return mayBeLarge ? withNotices(messages, this.noticeFrom) : messages;
   }
 
@@ -86,8 +86,8 @@ export class Outbox {
   }
 
   /** The most bytes that are still to leave, flushed or not. */
-  get mostUnsent(): number {
-    return this.#closed ? 0 : (this.#batch?.mostBytes ?? 0) + this.backlog;
+  get maxUnsent(): number {
+    return this.#closed ? 0 : (this.#batch?.maxBytes ?? 0) + this.backlog;
   }
 
   /** Whether a producer that can wait, such as a stream, should. */

@@ -8,14 +8,14 @@ import { timeFor } from "./slow-links.ts";
 import { Slice, SLICE_MS, type Turns } from "./turns.ts";
 
 /** A connection whose queue is full may go on for this long, which is better than refusing packets. */
-const LONGEST_SLICE_MS = 100;
+const MAX_SLICE_MS = 100;
 /** What concurrent actions do after their first wait is not seen in time, so their starts are counted. */
-const MOST_STARTS = 10;
+const MAX_STARTS = 10;
 /** Reading is timed once for this many bytes, and each message counts for some besides its own. */
 const TIMED_EVERY = 32 * 1024;
 const MESSAGE_OVERHEAD = 256;
 /** A socket is read now and then whatever its queue holds, because its pongs must get through. */
-const LONGEST_PAUSE_MS = 1000;
+const MAX_PAUSE_MS = 1000;
 const RECHECK_MS = 10;
 
 interface UnderWay {
@@ -29,7 +29,7 @@ export class Pace {
   readonly #settings: Pick<Settings, "limits" | "heartbeat">;
   readonly #slice: Slice;
   /** Below `backlogBytes` by enough for a page of history, and for events. */
-  readonly #mostUnread: number;
+  readonly #maxUnread: number;
   /** The most that can be unread of what was sent to this connection alone. */
   #unread = 0;
   #untimed = 0;
@@ -47,7 +47,7 @@ export class Pace {
     this.#settings = settings;
     this.#connection = connection;
     this.#slice = new Slice(turns);
-    this.#mostUnread = settings.limits.backlogBytes / 4;
+    this.#maxUnread = settings.limits.backlogBytes / 4;
   }
 
   /** Counts a frame of this length as it is made. One character can take three bytes. */
@@ -61,19 +61,19 @@ export class Pace {
    */
   get readerBehind(): boolean {
     const { outbox } = this.#connection;
-    if (this.#unread > this.#mostUnread) this.#unread = Math.min(this.#unread, outbox.mostUnsent);
-    return this.#unread > this.#mostUnread || outbox.unflushed > this.#mostUnread;
+    if (this.#unread > this.#maxUnread) this.#unread = Math.min(this.#unread, outbox.maxUnsent);
+    return this.#unread > this.#maxUnread || outbox.unflushed > this.#maxUnread;
   }
 
   /** Begins a step of work, and says whether others should be served first. */
   sliceOver(runningBeside: number = 0): boolean {
     return this.#step() > SLICE_MS ||
-      (runningBeside >= MOST_STARTS && this.#slice.steps > MOST_STARTS);
+      (runningBeside >= MAX_STARTS && this.#slice.steps > MAX_STARTS);
   }
 
   /** Whether a step that should wait may be taken all the same. */
   mayOverrun(): boolean {
-    return !this.readerBehind && this.#step() <= LONGEST_SLICE_MS;
+    return !this.readerBehind && this.#step() <= MAX_SLICE_MS;
   }
 
   /** The client may seem silent for as long as a message of this size can take. 0 ends that. */
@@ -104,7 +104,7 @@ export class Pace {
   afterReading(): void {
     const spent = this.#step();
     // Another client's round trip takes several turns, so a long slice is followed by a long pause.
-    if (spent > SLICE_MS) this.pauseReading(Math.min(spent, LONGEST_SLICE_MS) / 2);
+    if (spent > SLICE_MS) this.pauseReading(Math.min(spent, MAX_SLICE_MS) / 2);
     else if (this.#connection.inbox.crowded) this.pauseReading(0);
   }
 
@@ -115,7 +115,7 @@ export class Pace {
 
   async #pause(ms: number): Promise<void> {
     const { inbox, outbox: { socket } } = this.#connection;
-    const end = Date.now() + LONGEST_PAUSE_MS;
+    const end = Date.now() + MAX_PAUSE_MS;
     this.#paused = true;
     socket.pause?.();
     do {

@@ -4,15 +4,15 @@ import { log } from "../logging/log.ts";
 /** After this long, a refusal that goes on is logged again. */
 const REPEAT_MS = 3_600_000;
 /** Strangers choose their origins and addresses, so each setting gets only so many lines a minute. */
-const MOST_LINES = 20;
-const LONGEST_SHOWN = 200;
+const MAX_LINES = 20;
+const MAX_SHOWN = 200;
 
 /** Logs each kind of refusal once, with the setting that would allow it. */
 export class RefusalLog {
   readonly #logged = new Tallies();
 
   origin(given: string): void {
-    const origin = given.slice(0, LONGEST_SHOWN);
+    const origin = given.slice(0, MAX_SHOWN);
     this.#once(
       "origins",
       origin,
@@ -23,7 +23,7 @@ export class RefusalLog {
   }
 
   host(given: string): void {
-    const host = given.slice(0, LONGEST_SHOWN);
+    const host = given.slice(0, MAX_SHOWN);
     this.#once(
       "hosts",
       host,
@@ -65,7 +65,7 @@ export class RefusalLog {
 
   #once(setting: string, what: string, text: string, values: Record<string, unknown>): void {
     const key = `${setting} ${what}`;
-    if (this.#logged.get(key) > 0 || this.#logged.add(setting, 60_000) > MOST_LINES) return;
+    if (this.#logged.get(key) > 0 || this.#logged.add(setting, 60_000) > MAX_LINES) return;
     this.#logged.add(key, REPEAT_MS);
     log.warn(text, values);
   }

@@ -135,8 +135,8 @@ export class Registry {
     }
     if (typeof role === "object") {
       const holders = role.map((each) => this.#indexes.role.get(each));
-      const most = holders.reduce((sum, { size }) => sum + size, 0);
-      groups.push(lazily(most, () => new Set(holders.flatMap((group) => [...group]))));
+      const max = holders.reduce((sum, { size }) => sum + size, 0);
+      groups.push(lazily(max, () => new Set(holders.flatMap((group) => [...group]))));
     }
     if (authenticated === false) groups.push(this.#guests);
     if (authenticated) groups.push(lazily(this.#users.size, () => this.#users.keys()));

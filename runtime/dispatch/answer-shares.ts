@@ -3,7 +3,7 @@ import { textBytes } from "../collections/footprint.ts";
 import { Tallies } from "../limits/tallies.ts";
 import { KEY_MS } from "../stores/storage.ts";
 
-const LEAST_SHARE = 32 * 1024 * 1024;
+const MIN_SHARE = 32 * 1024 * 1024;
 /** Answers up to this length are bounded well enough by the rate of packets. */
 const SMALL = 256;
 
@@ -13,7 +13,7 @@ export class AnswerShares {
   readonly #spent = new Tallies();
 
   constructor(keyBytes: number) {
-    this.#share = Math.max(LEAST_SHARE, Math.floor(keyBytes / 8));
+    this.#share = Math.max(MIN_SHARE, Math.floor(keyBytes / 8));
   }
 
   /** Throws if the sender has had its share. */

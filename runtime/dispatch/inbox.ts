@@ -20,7 +20,7 @@ export type Answerable = Pick<Packet, "id"> & Partial<Packet>;
 const IMMEDIATE = /^\/?\$(ping|ack|cancel|auth)\/?$/;
 /** What comes right after a packet that found no room would most likely be decoded in vain. */
 const FULL_PAUSE_MS = 50;
-const MOST_POSTPONED = 10_000;
+const MAX_POSTPONED = 10_000;
 
 export interface InboxParts {
   readonly pipeline: Pipeline;
@@ -156,7 +156,7 @@ export class Inbox implements CallQueue {
     }
     const passing = body.code === "unavailable" || body.code === "rate_limited";
     if (passing && packet.key && packet.id !== undefined) {
-      if (!this.#postponed || this.#postponed.size >= MOST_POSTPONED) this.#postponed = new Set();
+      if (!this.#postponed || this.#postponed.size >= MAX_POSTPONED) this.#postponed = new Set();
       this.#postponed.add(packet.id);
     }
     const more = this.connection.protocol.closeAfter && { beforeHandler };

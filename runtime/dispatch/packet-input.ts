@@ -28,7 +28,7 @@ const NATIVE = native();
 const ENVELOPE_LEVELS = 2;
 /** A batch with this many seconds' worth of packets closes its connection before they are all read. */
 const CLOSING_BURST = 5;
-const MOST_CUTS = 10_000;
+const MAX_CUTS = 10_000;
 const MAY_SPELL_PROTO = /__proto__|\\u00[5-7]/;
 const WORTH_DETACHING = 256;
 
@@ -165,8 +165,8 @@ export class PacketInput implements ProtocolInput {
     // What is left is still too deep, so only the packets that it is part of are refused.
     const levels = messageDepth + ENVELOPE_LEVELS + 1;
     const isNative = this.#connection.endpoint.protocol === NATIVE;
-    const mostItems = isNative && isList(text) ? packetsPerSecond * CLOSING_BURST : Infinity;
-    const { deepest, extraBytes, keyBytes, itemsEnd } = scanJson(text, levels, mostItems);
+    const maxItems = isNative && isList(text) ? packetsPerSecond * CLOSING_BURST : Infinity;
+    const { deepest, extraBytes, keyBytes, itemsEnd } = scanJson(text, levels, maxItems);
     if (itemsEnd !== undefined) {
       this.#truncated = true;
       text = `${text.slice(0, itemsEnd)}]`;
@@ -181,14 +181,14 @@ export class PacketInput implements ProtocolInput {
     }
     this.#sound = isNative && deepest <= messageDepth && !MAY_SPELL_PROTO.test(text);
     if (deepest <= levels) return text;
-    return prune(text, levels, MOST_CUTS) ??
+    return prune(text, levels, MAX_CUTS) ??
       this.#outline(text, limitExceeded("messageDepth", messageDepth));
   }
 
   #outline(text: string, refusal: RouteError): string {
     this.#refusal = refusal;
     // Room for the fields of more packets than a connection can send at once and stay open.
-    const outline = outlineOf(text, Math.max(MOST_CUTS, this.limits.packetsPerSecond * 32));
+    const outline = outlineOf(text, Math.max(MAX_CUTS, this.limits.packetsPerSecond * 32));
     if (outline !== undefined) return outline;
     // Its packets cannot each be answered, and none may be left waiting for that.
     this.#inbox.refuse({}, refusal);

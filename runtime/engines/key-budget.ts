@@ -9,13 +9,13 @@ const KEY_OVERHEAD = 256;
 
 /** Counts what this node's keyed packets have left behind, until it expires. */
 export class KeyBudget {
-  readonly #most: number;
+  readonly #max: number;
   /** One entry for each second in which something was spent. */
   readonly #spent = new Queue<{ until: number; bytes: number }>();
   #bytes = 0;
 
   constructor(keyBytes: number) {
-    this.#most = keyBytes;
+    this.#max = keyBytes;
   }
 
   /** The error for a new key, if there is no room for one. */
@@ -24,7 +24,7 @@ export class KeyBudget {
     while (this.#spent.length > 0 && this.#spent.at(0)!.until <= now) {
       this.#bytes -= this.#spent.shift()!.bytes;
     }
-    if (this.#bytes >= this.#most) return limitExceeded("keyBytes", this.#most);
+    if (this.#bytes >= this.#max) return limitExceeded("keyBytes", this.#max);
   }
 
   spend(answer: { readonly json: Json } | undefined, publishes: number): void {

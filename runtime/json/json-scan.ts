@@ -20,7 +20,7 @@ export interface JsonScan {
    * each `{"999":1}`, and a hidden class for each order of keys that is new.
    */
   readonly keyBytes: number;
-  /** Where the outermost list has had `mostItems`, if it has more. Nothing later is counted. */
+  /** Where the outermost list has had `maxItems`, if it has more. Nothing later is counted. */
   readonly itemsEnd: number | undefined;
 }
 
@@ -65,7 +65,7 @@ export function isMostlyText(text: string): boolean {
   return true;
 }
 
-export function scanJson(text: string, levels: number, mostItems: number = Infinity): JsonScan {
+export function scanJson(text: string, levels: number, maxItems: number = Infinity): JsonScan {
   // For each container that is open: its integer keys, and its other keys' count and hash.
   const integers: (number[] | undefined)[] = [];
   const [keys, hashes] = [[0], [0]];
@@ -97,7 +97,7 @@ export function scanJson(text: string, levels: number, mostItems: number = Infin
     } else if (code === CLOSE_ARRAY || code === CLOSE_OBJECT) {
       if (depth <= levels && integers[depth]) close(depth);
       if (--depth < 0) break;
-    } else if (code === COMMA && depth === 1 && --mostItems <= 0) {
+    } else if (code === COMMA && depth === 1 && --maxItems <= 0) {
       itemsEnd = at;
       break;
     } else if (code === COLON && depth <= levels) {
@@ -126,13 +126,13 @@ export function scanJson(text: string, levels: number, mostItems: number = Infin
 
 /**
  * The text with `null` for each container that is more than `levels` deep. Gives nothing if there
- * are more than `mostCuts` of those, or if more than `mostValues` values would be left.
+ * are more than `maxCuts` of those, or if more than `maxValues` values would be left.
  */
 export function prune(
   text: string,
   levels: number,
-  mostCuts: number,
-  mostValues: number = Infinity,
+  maxCuts: number,
+  maxValues: number = Infinity,
 ): string | undefined {
   let [pruned, from, depth] = ["", 0, 0];
   for (let at = 0; at < text.length; at++) {
@@ -140,21 +140,21 @@ export function prune(
     if (code === QUOTE) at = endOfString(text, at);
     else if (code === OPEN_ARRAY || code === OPEN_OBJECT) {
       if (depth++ !== levels) continue;
-      if (--mostCuts < 0) return undefined;
+      if (--maxCuts < 0) return undefined;
       pruned += text.slice(from, at) + "null";
     } else if (code === CLOSE_ARRAY || code === CLOSE_OBJECT) {
       if (--depth === levels) from = at + 1;
-    } else if (code === COMMA && depth <= levels && --mostValues < 0) return undefined;
+    } else if (code === COMMA && depth <= levels && --maxValues < 0) return undefined;
   }
   return depth > levels ? pruned : pruned + text.slice(from);
 }
 
 /**
  * Enough of a message to tell whom to refuse: its own fields, or those of each item if it is a
- * list. No key is an integer any more. Gives nothing if even that has more than `mostValues`.
+ * list. No key is an integer any more. Gives nothing if even that has more than `maxValues`.
  */
-export function outlineOf(text: string, mostValues: number): string | undefined {
-  return prune(text, isList(text) ? 2 : 1, mostValues, mostValues)
+export function outlineOf(text: string, maxValues: number): string | undefined {
+  return prune(text, isList(text) ? 2 : 1, maxValues, maxValues)
     ?.replace(new RegExp(INTEGER_KEY, "g"), "$1_$2");
 }
 

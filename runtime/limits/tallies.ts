@@ -1,6 +1,6 @@
 import { detached, placesFor } from "../collections/footprint.ts";
 
-const MOST_TALLIES = 200_000;
+const MAX_TALLIES = 200_000;
 
 /** Counters that each start again when their window is over. */
 export class Tallies {
@@ -12,7 +12,7 @@ export class Tallies {
     const tally = this.#counts.get(name);
     if (tally && tally.until > now) return tally.count += amount;
     this.#delete(name);
-    if (this.#places >= MOST_TALLIES) this.#makeRoom(now);
+    if (this.#places >= MAX_TALLIES) this.#makeRoom(now);
     this.#counts.set(detached(name), { count: amount, until: now + windowMs });
     this.#places += placesFor(name);
     return amount;
@@ -28,7 +28,7 @@ export class Tallies {
   #makeRoom(now: number): void {
     for (const [name, { until }] of this.#counts) if (until <= now) this.#delete(name);
     for (const name of this.#counts.keys()) {
-      if (this.#places <= MOST_TALLIES * 0.9) break;
+      if (this.#places <= MAX_TALLIES * 0.9) break;
       this.#delete(name);
     }
   }

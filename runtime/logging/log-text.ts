@@ -3,7 +3,7 @@ import { HIDDEN, hideSecrets } from "./hide-secrets.ts";
 const SECRET_KEY = /^(access_?token|token|authorization|password)$/i;
 /** What a terminal or a log's reader would obey instead of showing. */
 const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
-const MOST_LEVELS = 4;
+const MAX_LEVELS = 4;
 
 /** A value that stands under `key`, without its secrets if it is text. */
 export function hiding(key: string, value: unknown): unknown {
@@ -24,7 +24,7 @@ export function show(value: unknown, depth: number = 0): string {
     const { stack = "", message, cause } = value;
     const text = hideSecrets(stack.includes(message) ? stack : `${value}\n${stack}`);
     const marked = text.trimEnd().split(/\n */).map(printable).join("\n  | ");
-    return cause === undefined || depth >= MOST_LEVELS
+    return cause === undefined || depth >= MAX_LEVELS
       ? marked
       : `${marked}\n  | Caused by ${show(cause, depth + 1)}`;
   } catch {
@@ -41,7 +41,7 @@ export function cleaned(key: string, value: unknown, depth: number = 0): unknown
   if (value instanceof URL) {
     return hideSecrets(value.href) === value.href ? value : hideSecrets(value.href);
   }
-  if (typeof value !== "object" || value === null || depth > MOST_LEVELS) return value;
+  if (typeof value !== "object" || value === null || depth > MAX_LEVELS) return value;
   const isError = value instanceof Error;
   const prototype = Object.getPrototypeOf(value);
   if (!isError && !Array.isArray(value) && prototype !== Object.prototype) return value;

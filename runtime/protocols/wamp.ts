@@ -7,10 +7,10 @@ import { type FallbackOptions, withFallback } from "./raw.ts";
 
 const [WELCOME, PREFIX, CALL, RESULT, ERROR, SUBSCRIBE, UNSUBSCRIBE, PUBLISH, EVENT] = Array(9)
   .keys();
-const MOST_PREFIXES = 100;
-const LONGEST_NAME = 512;
+const MAX_PREFIXES = 100;
+const MAX_NAME_LENGTH = 512;
 /** More than a message of the default size has room for, if they are connections' ids. */
-const MOST_LISTED = 30_000;
+const MAX_LISTED = 30_000;
 
 export interface WampOptions extends FallbackOptions {
   /** A stopping server cuts its links, because AutobahnJS 0.8 stays away after any close frame. */
@@ -57,8 +57,8 @@ function read(data: Message, input: ProtocolInput, idOf: WampDialect["idOf"]): b
   if (type === SUBSCRIBE) pass("subscribe", first, { route: `${topic}/$subscribe`, label: first });
   else if (type === UNSUBSCRIBE) input.packet({ route: `${topic}/$unsubscribe` });
   else if (type === PREFIX && isName(second)) addPrefix(first, second, input);
-  else if (type === PUBLISH && rest.slice(0, 2).some((ids) => Object(ids).length > MOST_LISTED)) {
-    input.malformed(`An audience can list ${MOST_LISTED} connections.`);
+  else if (type === PUBLISH && rest.slice(0, 2).some((ids) => Object(ids).length > MAX_LISTED)) {
+    input.malformed(`An audience can list ${MAX_LISTED} connections.`);
   } else {
     const audience = type === PUBLISH && message.length > 2 && audienceOf(rest, input.connection);
     if (!audience) return false;
@@ -68,7 +68,7 @@ function read(data: Message, input: ProtocolInput, idOf: WampDialect["idOf"]): b
 }
 
 function isName(value: unknown): value is string {
-  return typeof value === "string" && value.length <= LONGEST_NAME;
+  return typeof value === "string" && value.length <= MAX_NAME_LENGTH;
 }
 
 function prefixesOf(input: ProtocolInput): Map<string, string> | undefined {
@@ -77,8 +77,8 @@ function prefixesOf(input: ProtocolInput): Map<string, string> | undefined {
 
 function addPrefix(prefix: string, uri: string, input: ProtocolInput): void {
   const prefixes = prefixesOf(input) ?? new Map();
-  if (prefixes.size >= MOST_PREFIXES && !prefixes.has(prefix)) {
-    return input.malformed(`A connection can have ${MOST_PREFIXES} prefixes.`);
+  if (prefixes.size >= MAX_PREFIXES && !prefixes.has(prefix)) {
+    return input.malformed(`A connection can have ${MAX_PREFIXES} prefixes.`);
   }
   input.state.prefixes = prefixes.set(prefix, uri);
   input.stateChanged();

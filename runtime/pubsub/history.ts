@@ -8,8 +8,8 @@ import type { TopicAddress } from "../routing/resolve.ts";
 import { NEVER } from "../stores/driver.ts";
 import { whole } from "../stores/store.ts";
 
-const MOST_EVENTS = 1000;
-const LARGEST_PAGE = 512 * 1024;
+const MAX_EVENTS = 1000;
+const MAX_PAGE = 512 * 1024;
 
 export interface HistoryParts {
   readonly engine: Pick<Engine, "history">;
@@ -24,12 +24,12 @@ export async function readHistory(
   reader?: Pick<LiveConnection, "pace">,
 ): Promise<HistoryEvent[]> {
   if (!topic.options.history) return [];
-  const bytes = Math.min(LARGEST_PAGE, limits.backlogBytes / 2);
+  const bytes = Math.min(MAX_PAGE, limits.backlogBytes / 2);
   const { events } = await engine.history(topic.name, {
     after: 0,
     before: whole("before", before, 0) ?? NEVER,
     from: "newest",
-    limit: Math.min(whole("limit", limit, 1) ?? 50, MOST_EVENTS),
+    limit: Math.min(whole("limit", limit, 1) ?? 50, MAX_EVENTS),
     bytes,
   });
   const { page, extraBytes } = affordable(events, limits.parseBytes);

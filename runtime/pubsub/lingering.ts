@@ -3,7 +3,7 @@ import { placesFor } from "../collections/footprint.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { TopicMap } from "./topic-map.ts";
 
-const MOST_LINGERING = 50_000;
+const MAX_LINGERING = 50_000;
 
 interface Entry {
   readonly address: TopicAddress;
@@ -34,8 +34,8 @@ export class Lingering {
     this.#byName.set(address.name, entry);
     this.#places += placesFor(address.name);
     // Clients choose the names. Many go at once, because finding a set's first entry is not free.
-    if (this.#places > MOST_LINGERING) {
-      this.#endWhile(() => this.#places > MOST_LINGERING * 0.9);
+    if (this.#places > MAX_LINGERING) {
+      this.#endWhile(() => this.#places > MAX_LINGERING * 0.9);
     }
     this.#cancel ??= this.#clock.at(until, this.#expire);
   }

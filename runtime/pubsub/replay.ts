@@ -7,8 +7,8 @@ import type { Subscription } from "./subscription.ts";
 
 const PAGE = { before: NEVER, from: "oldest", limit: 1000, bytes: 256 * 1024 } as const;
 /** How many of a connection's replays may each have a page in memory. The others wait. */
-const MOST_PAGES = 8;
-const MOST_SKIPPED = 10_000;
+const MAX_PAGES = 8;
+const MAX_SKIPPED = 10_000;
 
 export interface ReplayParts {
   readonly engine: Pick<Engine, "history">;
@@ -68,7 +68,7 @@ export class Replay {
   passed(offset: number, skipped: boolean): void {
     this.#newest = Math.max(this.#newest, offset);
     // Ending runs hooks, which must not publish in the middle of this delivery.
-    if (skipped && this.#skipped.add(offset).size === MOST_SKIPPED) {
+    if (skipped && this.#skipped.add(offset).size === MAX_SKIPPED) {
       queueMicrotask(() => this.#giveUp());
     }
   }
@@ -114,7 +114,7 @@ export class Replay {
     for (const each of this.#subscription.subscriber.subscriptions.values()) {
       if (each.holdsPage && each !== this.#subscription) pages++;
     }
-    return pages < MOST_PAGES;
+    return pages < MAX_PAGES;
   }
 
   /** Says whether history goes on right where the subscriber is. */

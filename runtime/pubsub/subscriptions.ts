@@ -20,7 +20,7 @@ import type { TopicLifecycle } from "./topic-lifecycle.ts";
 import type { Trigger } from "./trigger.ts";
 
 /** A guard is asked again when access changed while it was deciding, but not without end. */
-const MOST_ROUNDS = 3;
+const MAX_ROUNDS = 3;
 const MAX_KEPT_META = 4096;
 
 interface Parts {
@@ -176,7 +176,7 @@ export class Subscriptions {
       guards.cover(topic) && passedAt !== subscriber.guardCache.version;
       round++
     ) {
-      if (round === MOST_ROUNDS) throw new RouteError("unavailable", "Access keeps changing.");
+      if (round === MAX_ROUNDS) throw new RouteError("unavailable", "Access keeps changing.");
       passedAt = subscriber.guardCache.version;
       await guards.check(subscriber, topic, topic.name, { cause });
     }

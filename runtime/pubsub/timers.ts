@@ -1,6 +1,6 @@
 import type { AppEvents, ErrorPlace } from "../api/events.ts";
 import type { Timers } from "../api/timers.ts";
-import { type Cancel, type Clock, LONGEST_DELAY } from "../base/clock.ts";
+import { type Cancel, type Clock, MAX_DELAY_MS } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
 import type { Engine } from "../engines/engine.ts";
 import { checkName } from "../validation/check-name.ts";
@@ -39,9 +39,9 @@ export class TimerSet<Owner> implements Timers<Owner> {
     lastingName: string | undefined,
   ): void {
     checkName("A timer's name", name);
-    if (!(ms >= 1 && ms <= LONGEST_DELAY)) {
+    if (!(ms >= 1 && ms <= MAX_DELAY_MS)) {
       throw new RangeError(
-        `The timer ${name} must repeat every 1 to ${LONGEST_DELAY} ms, not ${ms}.`,
+        `The timer ${name} must repeat every 1 to ${MAX_DELAY_MS} ms, not ${ms}.`,
       );
     }
     if (typeof run !== "function") {

@@ -3,7 +3,7 @@ import { compilePattern, fixedSegments } from "../routing/topic-pattern.ts";
 import { splitPath } from "../text/path-segments.ts";
 
 /** Clients choose names, and each segment that is indexed costs memory. */
-const MOST_INDEXED = 8;
+const MAX_INDEXED = 8;
 /** Stands for the further segments of a longer name. No segment is spelled like this. */
 const ANY = "/";
 
@@ -42,7 +42,7 @@ export class TopicMap<Value extends object> {
   matching(pattern: string): string[] {
     const groups = fixedSegments(pattern).map(({ segment, furthest }) => {
       const group = this.#bySegment.get(segment);
-      if (furthest <= MOST_INDEXED) return group;
+      if (furthest <= MAX_INDEXED) return group;
       const longer = this.#bySegment.get(ANY);
       return lazily(group.size + longer.size, () => new Set([...group, ...longer]));
     });
@@ -55,5 +55,5 @@ export class TopicMap<Value extends object> {
 
 function keysOf(name: string): string[] {
   const segments = splitPath(name);
-  return segments.length > MOST_INDEXED ? [...segments.slice(0, MOST_INDEXED), ANY] : segments;
+  return segments.length > MAX_INDEXED ? [...segments.slice(0, MAX_INDEXED), ANY] : segments;
 }

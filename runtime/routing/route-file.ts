@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import type { Middleware } from "../api/context.ts";
 import type { ActionDefinition, TopicDefinition } from "../api/definitions.ts";
-import { LONGEST_DELAY } from "../base/clock.ts";
+import { MAX_DELAY_MS } from "../base/clock.ts";
 import { SetupError } from "../base/errors.ts";
 import { isUsableSegment } from "../text/path-segments.ts";
 import { refuseUndefined } from "../validation/options.ts";
@@ -72,7 +72,7 @@ const topicOptions = knownKeys({
   authorize: v.optional(aFunction),
   onSubscribe: v.optional(aFunction),
   onUnsubscribe: v.optional(aFunction),
-  timers: byName(knownKeys({ every: wholeNumber(1, LONGEST_DELAY), run: aFunction })),
+  timers: byName(knownKeys({ every: wholeNumber(1, MAX_DELAY_MS), run: aFunction })),
   on: byName(aFunction),
 });
 

@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import type { Limits, Settings } from "../api/settings.ts";
-import { LONGEST_DELAY } from "../base/clock.ts";
+import { MAX_DELAY_MS } from "../base/clock.ts";
 import { SetupError } from "../base/errors.ts";
 import { checkShape, knownKeys, wholeNumber } from "../validation/shape.ts";
 import { parseRange } from "./addresses.ts";
@@ -26,8 +26,8 @@ function readList(text: string): string[] {
   return text.split(",").map((item) => item.trim()).filter((item) => item !== "");
 }
 
-function count(least: number, most?: number): v.GenericSchema<unknown, number | undefined> {
-  return orText(readScalar, wholeNumber(least, most));
+function count(min: number, max?: number): v.GenericSchema<unknown, number | undefined> {
+  return orText(readScalar, wholeNumber(min, max));
 }
 
 function listOf(
@@ -62,7 +62,7 @@ const ENGINE = new RegExp(`^(local|${REDIS})$`);
 const LARGEST: Partial<Limits> = {
   messageBytes: 2 ** 30,
   messageDepth: 1000,
-  handlerMs: LONGEST_DELAY,
+  handlerMs: MAX_DELAY_MS,
   backlogBytes: 2 ** 30,
 };
 

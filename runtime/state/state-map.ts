@@ -32,7 +32,7 @@ interface Slot {
 }
 
 /** A subscriber that returns after more deletions gets the whole map. */
-export const MOST_DELETIONS = 1000;
+export const MAX_DELETIONS = 1000;
 const ENTRY_OVERHEAD = 128;
 
 /** An entry that has expired may still be in its map, because deleting it is a write that can fail. */
@@ -181,7 +181,7 @@ export class StateMap {
     this.#deletions.push(entry);
     this.#memory.bytes += sizeOf(entry.key, "");
     // Up to as many again as there are keys, they are less to send to a subscriber than the whole map.
-    while (this.#deletions.length > MOST_DELETIONS + this.size) this.#forgetOldest();
+    while (this.#deletions.length > MAX_DELETIONS + this.size) this.#forgetOldest();
   }
 
   #forgetOldest(): void {

@@ -8,7 +8,7 @@ import { NEVER, newEpoch } from "../stores/driver.ts";
 import { KEY_MS, Space, type Storage } from "../stores/storage.ts";
 import { RETURN_MS } from "./open-states.ts";
 import type { Writers } from "./positions.ts";
-import { type Entry, MOST_DELETIONS } from "./state-map.ts";
+import { type Entry, MAX_DELETIONS } from "./state-map.ts";
 
 interface Header {
   readonly version: number;
@@ -48,7 +48,7 @@ export interface Loaded {
 const VERSION = 1;
 const NO_HEADER: Header = { version: VERSION, floor: 0, writers: [] };
 /** On Cloudflare, each waking is one. */
-const MOST_WRITERS = 64;
+const MAX_WRITERS = 64;
 const PAGE = 1000;
 
 /** One topic's state in the store. Its methods must be called one at a time. */
@@ -139,7 +139,7 @@ export class StateRecords {
   ): Promise<void> {
     if (changes.size > 0 && this.#header.writers.at(-1)?.[0] !== this.#writer) {
       const writers = [...this.#header.writers, [this.#writer, this.#loaded] as const];
-      await this.#saveHeader({ ...this.#header, writers: writers.slice(-MOST_WRITERS) });
+      await this.#saveHeader({ ...this.#header, writers: writers.slice(-MAX_WRITERS) });
     }
     let sum = this.#sum;
     for (const { key, json, stored } of changes.values()) {
@@ -161,7 +161,7 @@ export class StateRecords {
 
   /** Deletes the rows of deletions that no subscriber may ask for any more, a hundred or more at once. */
   async tidy(how: "if many" | "all"): Promise<void> {
-    const excess = this.#deletions.size - MOST_DELETIONS;
+    const excess = this.#deletions.size - MAX_DELETIONS;
     if (how === "if many" && excess < 100) return;
     const before = Date.now() - RETURN_MS;
     const rows = [...this.#deletions.values()].filter((row, index) =>

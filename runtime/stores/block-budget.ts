@@ -33,7 +33,7 @@ export function blockSize(held: number, needed: number): number {
 /** Hands out the blocks of all histories, counts the memory that they take, and knows the largest. */
 export class BlockBudget<Owner> {
   readonly histories: SizeRanking<Owner>;
-  readonly #most: number;
+  readonly #max: number;
   readonly #packer: Packer | undefined;
   /** By size. A buffer that is let go stays until a full collection, which could double the memory. */
   readonly #spares = new Map<number, Uint8Array[]>();
@@ -41,14 +41,14 @@ export class BlockBudget<Owner> {
   #bytes = 0;
   #handedOut = 0;
 
-  constructor(most: number, packer: Packer | undefined) {
+  constructor(max: number, packer: Packer | undefined) {
     this.#packer = packer;
-    this.#most = most;
-    this.histories = new SizeRanking(Math.max(1, most * SMALL_SHARE));
+    this.#max = max;
+    this.histories = new SizeRanking(Math.max(1, max * SMALL_SHARE));
   }
 
   get exceeded(): boolean {
-    return this.#bytes + this.#spareBytes > this.#most;
+    return this.#bytes + this.#spareBytes > this.#max;
   }
 
   /** Counts memory that is no block's. A negative number gives it back. */
@@ -69,7 +69,7 @@ export class BlockBudget<Owner> {
 
   /** The history has a new entry. Moving it each time would cost several cache misses. */
   touch(account: Account<Owner>): void {
-    if (this.#handedOut - account.stamp > this.#most * SLACK) this.#renew(account);
+    if (this.#handedOut - account.stamp > this.#max * SLACK) this.#renew(account);
   }
 
   /** The block is full. */
@@ -94,7 +94,7 @@ export class BlockBudget<Owner> {
     const size = bytes.length;
     const cost = size + BLOCK_OVERHEAD;
     const isUsual = size >= SMALLEST && size <= LARGEST && (size & size - 1) === 0;
-    if (!isUsual || this.#spareBytes + cost > this.#most * SLACK) return;
+    if (!isUsual || this.#spareBytes + cost > this.#max * SLACK) return;
     if (!this.#spares.has(size)) this.#spares.set(size, []);
     this.#spares.get(size)!.push(bytes);
     this.#spareBytes += cost;

@@ -20,7 +20,7 @@ export type LogChange =
   | ["drop", log: string];
 
 /** Clients choose topics' names, and each one that they subscribe to leaves a position. */
-const MOST_EMPTY_LOGS = 100_000;
+const MAX_EMPTY_LOGS = 100_000;
 
 /** Logs in memory. Histories together stay within `historyBytes`, and the largest give way first. */
 export class MemoryLogs {
@@ -29,7 +29,7 @@ export class MemoryLogs {
   /** Histories that hold only a position, least recently used first. */
   readonly #empty = new Set<MemoryLog>();
   #emptyPlaces = 0;
-  #pruneAt = MOST_EMPTY_LOGS;
+  #pruneAt = MAX_EMPTY_LOGS;
   readonly #budget: BlockBudget<MemoryLog>;
 
   constructor(options: DriverOptions, packer: Packer | undefined) {
@@ -167,10 +167,10 @@ export class MemoryLogs {
     if (this.#emptyPlaces <= this.#pruneAt) return;
     // A tenth at a time, so that passing over those in use is paid for rarely.
     for (const each of this.#empty) {
-      if (this.#emptyPlaces <= MOST_EMPTY_LOGS * 0.9) break;
+      if (this.#emptyPlaces <= MAX_EMPTY_LOGS * 0.9) break;
       if (each !== log && !this.#options.inUse(each.name)) this.#forget(each);
     }
-    this.#pruneAt = Math.max(MOST_EMPTY_LOGS, this.#emptyPlaces * 1.1);
+    this.#pruneAt = Math.max(MAX_EMPTY_LOGS, this.#emptyPlaces * 1.1);
   }
 }
 

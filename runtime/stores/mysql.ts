@@ -11,7 +11,7 @@ import { SqlStore } from "./sql/sql-store.ts";
 const flavour: Flavour = {
   nameType: sql`varbinary(2600)`,
   valueType: sql`longtext character set utf8mb4`,
-  mostParameters: 10_000,
+  maxParameters: 10_000,
   locksRows: true,
   deletesWithLimit: true,
   onConflict: (insert, columns) =>

@@ -14,7 +14,7 @@ const MIGRATION_LOCK = 7_654_001;
 const flavour: Flavour = {
   nameType: "bytea",
   valueType: "text",
-  mostParameters: 10_000,
+  maxParameters: 10_000,
   locksRows: true,
   onConflict: standardConflict,
   exclusively: (db, work) =>

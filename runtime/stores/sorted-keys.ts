@@ -1,4 +1,4 @@
-const LONGEST_RUN = 512;
+const MAX_RUN = 512;
 
 /** Orders by code point, as databases order UTF-8. JavaScript's `<` differs for emoji. */
 export function compareKeys(a: string, b: string): number {
@@ -16,7 +16,7 @@ export class SortedKeys {
   add(key: string): void {
     const [index, run, at] = this.#locate(key);
     run.splice(at, 0, key);
-    if (run.length > LONGEST_RUN) this.#runs.splice(index + 1, 0, run.splice(LONGEST_RUN / 2));
+    if (run.length > MAX_RUN) this.#runs.splice(index + 1, 0, run.splice(MAX_RUN / 2));
   }
 
   /** `key` must be in the set. */

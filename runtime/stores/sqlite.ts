@@ -8,12 +8,12 @@ import { makePrivateFile, makePrivateFolder } from "./private-files.ts";
 import { type Flavour, standardConflict, type Tables } from "./sql/schema.ts";
 import { SqlStore } from "./sql/sql-store.ts";
 
-const MOST_PREPARED = 500;
+const MAX_PREPARED = 500;
 
 const flavour: Flavour = {
   nameType: "blob",
   valueType: "text",
-  mostParameters: 1000,
+  maxParameters: 1000,
   locksRows: false,
   onConflict: standardConflict,
   exclusively: (db, work) => db.transaction().execute(work),
@@ -76,7 +76,7 @@ function adapt(file: DatabaseSync, lock: FileLock | undefined, close: () => void
   return {
     close,
     prepare(sql) {
-      if (prepared.size >= MOST_PREPARED) prepared.clear();
+      if (prepared.size >= MAX_PREPARED) prepared.clear();
       if (!prepared.has(sql)) prepared.set(sql, prepare(sql));
       return prepared.get(sql)!;
     },

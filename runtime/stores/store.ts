@@ -9,15 +9,15 @@ import { NEVER } from "./driver.ts";
 /** Runs one call to a driver, and turns its failure into the error that callers get. */
 export type Attempt = <T>(work: () => Awaitable<T>) => Awaitable<T>;
 
-const LONGEST_KEY = 1024;
-const LARGEST_VALUE = 4 * 1024 * 1024;
+const MAX_KEY_LENGTH = 1024;
+const MAX_VALUE = 4 * 1024 * 1024;
 
 /** The part of a driver's keys and logs whose names start with `scope`. */
 export function scopedStore(driver: StoreDriver, scope: string, attempt: Attempt): Store {
   function scoped(key: string): string {
-    if (typeof key !== "string" || !key.isWellFormed() || isLongerThan(key, LONGEST_KEY)) {
+    if (typeof key !== "string" || !key.isWellFormed() || isLongerThan(key, MAX_KEY_LENGTH)) {
       throw new TypeError(
-        `A store's key must be well-formed text of at most ${LONGEST_KEY} bytes.`,
+        `A store's key must be well-formed text of at most ${MAX_KEY_LENGTH} bytes.`,
       );
     }
     return scope + key;
@@ -86,8 +86,8 @@ function ttlOf(method: string, options: { ttl?: number } | undefined): number | 
 function serialise(value: unknown): string {
   const text = toMarkedJson(value, "kept");
   if (text === undefined) throw new TypeError(`A store keeps JSON, and ${typeof value} is not.`);
-  if (isLongerThan(text, LARGEST_VALUE)) {
-    throw new RangeError(`A stored value can have at most ${LARGEST_VALUE} bytes.`);
+  if (isLongerThan(text, MAX_VALUE)) {
+    throw new RangeError(`A stored value can have at most ${MAX_VALUE} bytes.`);
   }
   return text;
 }
@@ -96,8 +96,8 @@ function parse<Value>(text: string | undefined): Value {
   return (text === undefined ? text : parseMarkedJson(text)) as Value;
 }
 
-/** Throws unless `value` is absent or a whole number of at least `least`. */
-export function whole(name: string, value: number | undefined, least: number): number | undefined {
-  if (value === undefined || (Number.isSafeInteger(value) && value >= least)) return value;
-  throw new RangeError(`${name} must be a whole number of at least ${least}, not ${value}.`);
+/** Throws unless `value` is absent or a whole number of at least `min`. */
+export function whole(name: string, value: number | undefined, min: number): number | undefined {
+  if (value === undefined || (Number.isSafeInteger(value) && value >= min)) return value;
+  throw new RangeError(`${name} must be a whole number of at least ${min}, not ${value}.`);
 }

@@ -9,14 +9,12 @@ export const middlewareList = v.union(
 );
 
 export function wholeNumber(
-  least: number,
-  most: number = Number.MAX_SAFE_INTEGER,
+  min: number,
+  max: number = Number.MAX_SAFE_INTEGER,
 ): v.GenericSchema<number> {
-  const range = most === Number.MAX_SAFE_INTEGER
-    ? `of at least ${least}`
-    : `from ${least} to ${most}`;
+  const range = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
   return v.custom<number>(
-    (n) => Number.isInteger(n) && (n as number) >= least && (n as number) <= most,
+    (n) => Number.isInteger(n) && (n as number) >= min && (n as number) <= max,
     (issue) => `must be a whole number ${range}, not ${issue.received}`,
   );
 }

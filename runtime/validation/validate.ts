@@ -4,8 +4,8 @@ import { type Awaitable, isThenable, later } from "../base/awaitable.ts";
 import { type Issue, RouteError } from "../base/errors.ts";
 
 // A large message can be wrong in many places. Its error must not be larger still.
-const MOST_ISSUES = 20;
-const LONGEST_ISSUE = 300;
+const MAX_ISSUES = 20;
+const MAX_ISSUE_LENGTH = 300;
 /** In a message with more values than this, finding every issue can take a second. */
 const MANY_VALUES = 1000;
 
@@ -31,7 +31,7 @@ export function runSchema(
 }
 
 export function issuesOf({ issues }: StandardSchemaV1.FailureResult): Issue[] {
-  return issues.slice(0, MOST_ISSUES).map(toIssue);
+  return issues.slice(0, MAX_ISSUES).map(toIssue);
 }
 
 /** What is left of `budget` after one for each value within `value`. It stops below zero. */
@@ -66,7 +66,7 @@ function runImpatiently(
       return asked = Infinity;
     },
     get abortEarly() {
-      return config.abortEarly || ++asked > MOST_ISSUES * 10;
+      return config.abortEarly || ++asked > MAX_ISSUES * 10;
     },
   } as v.Config<v.BaseIssue<unknown>>) as StandardSchemaV1.Result<unknown>;
 }
@@ -81,5 +81,8 @@ function outputOf(result: StandardSchemaV1.Result<unknown>, subject: string): un
 
 function toIssue({ path = [], message }: StandardSchemaV1.Issue): Issue {
   const keys = path.map((step) => String(typeof step === "object" ? step.key : step));
-  return { path: keys.join(".").slice(0, LONGEST_ISSUE), message: message.slice(0, LONGEST_ISSUE) };
+  return {
+    path: keys.join(".").slice(0, MAX_ISSUE_LENGTH),
+    message: message.slice(0, MAX_ISSUE_LENGTH),
+  };
 }

@@ -23,7 +23,7 @@ const LAYERS = [
   ["build"],
   ["platforms"],
 ];
-const LARGEST_CYCLE = 4;
+const MAX_CYCLE = 4;
 const LATE_FIELD = /^\s*(\w+ )*#?\w+!:|= (undefined|null)!/m;
 /** One platform's folder may use what a process has, and Cloudflare's not even that. */
 const PLATFORM_MAY_IMPORT = { bun: ["process"], deno: ["process"], process: [], cloudflare: [] };
@@ -88,7 +88,7 @@ test("an import cycle is a few files of one layer", () => {
   const folders = (cycle) =>
     new Set(cycle.map((file) => file.split("/", 2).join("/").replace(/[^/]*\.ts$/, "")));
   expect(
-    cyclesOf(SOURCES).filter((cycle) => cycle.length > LARGEST_CYCLE || folders(cycle).size > 1),
+    cyclesOf(SOURCES).filter((cycle) => cycle.length > MAX_CYCLE || folders(cycle).size > 1),
   )
     .toEqual([]);
 });

@@ -124,7 +124,7 @@ export function phpSocketsRoutes(parts: Parts): Routes {
       room,
       signedIn: c.user !== undefined,
       name: given.fileName,
-      most: Math.floor(base64.length * 3 / 4) - base64.slice(-2).replace(/[^=]/g, "").length,
+      max: Math.floor(base64.length * 3 / 4) - base64.slice(-2).replace(/[^=]/g, "").length,
       read: () => Promise.resolve(bytes = decoded(base64)),
     });
     const attachment = await files.keep(room, id, by);

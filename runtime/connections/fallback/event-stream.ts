@@ -6,7 +6,7 @@ type Mark = readonly [token: number, bytes: number];
 const PING_BYTES = 64 * 1024;
 /** What may be on its way without counting as a backlog, as in the buffers of a socket. */
 const IN_FLIGHT = 16 * PING_BYTES;
-const MOST_MARKS = 1000;
+const MAX_MARKS = 1000;
 const encoder = new TextEncoder();
 const COMMENT = encoder.encode(":\n\n");
 /** Subscribers that are sent the same frames are given the same array. */
@@ -65,7 +65,7 @@ export class EventStream {
   ping(): void {
     const token = crypto.getRandomValues(new Uint32Array(1))[0]!;
     this.tell("ping", token);
-    if (this.#marks.push([token, this.#pinged = this.#sent]) > MOST_MARKS) this.#marks.shift();
+    if (this.#marks.push([token, this.#pinged = this.#sent]) > MAX_MARKS) this.#marks.shift();
   }
 
   pong(token: number): void {

@@ -15,7 +15,7 @@ export interface SocketParts {
 /** How long a client that is behind gets to read up to the close. */
 const CLOSING_MS = 5000;
 /** How many large bodies may be on their way, or have broken off, before it is closed. */
-const MOST_UPLOADS = 8;
+const MAX_UPLOADS = 8;
 const NO_CLOSE = 1006;
 
 /** What stands for a WebSocket where frames go down in one response, and packets come up in POSTs. */
@@ -91,7 +91,7 @@ export class FallbackSocket implements Socket {
     if (n > this.#next || this.#delivering) return "out_of_order";
     if (fault) return this.#refuse(fault);
     if (verb === "ask") {
-      if (++this.#uploads <= MOST_UPLOADS) return "ok";
+      if (++this.#uploads <= MAX_UPLOADS) return "ok";
       return void this.#listener?.close(Close.tooFast, "Too many uploads were left unfinished.");
     }
     this.#next++;

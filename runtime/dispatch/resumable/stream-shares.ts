@@ -1,6 +1,6 @@
 import { limitExceeded, RouteError } from "../../base/errors.ts";
 
-const LEAST_SHARE = 32 * 1024 * 1024;
+const MIN_SHARE = 32 * 1024 * 1024;
 const SHARES = 8;
 
 /** Bounds what resumable streams keep: each one, each sender's together, and all together. */
@@ -12,7 +12,7 @@ export class StreamShares {
 
   constructor(streamBytes: number) {
     this.#streamBytes = streamBytes;
-    this.#share = Math.max(LEAST_SHARE, streamBytes * SHARES);
+    this.#share = Math.max(MIN_SHARE, streamBytes * SHARES);
   }
 
   /** Throws if a stream's chunks would have too many bytes. */

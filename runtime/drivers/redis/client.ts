@@ -8,7 +8,7 @@ import { SinglePrimary } from "./single-primary.ts";
 import { Subscriber, type SubscriberListener } from "./subscriber.ts";
 import type { Topology, TopologyListener } from "./topology.ts";
 
-const MOST_PENDING = 100_000;
+const MAX_PENDING = 100_000;
 const SCAN_KEYS = 2000;
 /** At start-up, how long a Redis that is loading its data, or failing over, is waited for. */
 const START_MS = 5000;
@@ -120,7 +120,7 @@ export class RedisClient {
   }
 
   async #send<Result>(command: Command): Promise<Result> {
-    if (this.#pending >= MOST_PENDING) throw new Error("Too many commands are waiting for Redis.");
+    if (this.#pending >= MAX_PENDING) throw new Error("Too many commands are waiting for Redis.");
     this.#pending++;
     try {
       return await this.#topology.run<Result>(command);

@@ -16,7 +16,7 @@ interface Waiting {
 }
 
 /** Redis does nothing else while it runs a batch. */
-const LARGEST_BATCH = 2000;
+const MAX_BATCH = 2000;
 /** How long a command may wait behind the others of its slot. */
 const QUEUE_MS = 5000;
 /** How long it is sent again while its slot is moving. */
@@ -85,7 +85,7 @@ export class Cluster implements Topology {
   async #drain(slot: number, queue: Queue<Waiting>): Promise<void> {
     while (queue.length > 0) {
       const batch: Waiting[] = [];
-      while (queue.length > 0 && batch.length < LARGEST_BATCH) {
+      while (queue.length > 0 && batch.length < MAX_BATCH) {
         const next = queue.shift()!;
         if (Date.now() - next.since < QUEUE_MS) batch.push(next);
         else next.reject(new Error(`Too many commands are waiting for slot ${slot}.`));

@@ -38,7 +38,7 @@ const ASK_MS = 1000;
 /** How long the word of a sentinel that has gone silent still counts. */
 const REPORT_MS = 5000;
 const FORGET_MS = 60_000;
-const MOST_SENTINELS = 10;
+const MAX_SENTINELS = 10;
 /** How long the others get to correct the first sentinel that answers. */
 const SECOND_OPINION_MS = 250;
 /** Sentinel promotes no replica whose link has been down for this many `down-after-milliseconds`. */
@@ -107,7 +107,7 @@ export class Sentinels {
   #add(endpoint: Endpoint, given: boolean): void {
     const known = this.#sentinels.get(nameOf(endpoint));
     if (known) return void (known.namedAt = Date.now());
-    if (this.#closed || (!given && this.#sentinels.size >= MOST_SENTINELS)) return;
+    if (this.#closed || (!given && this.#sentinels.size >= MAX_SENTINELS)) return;
     const connect = (): Promise<RedisConnection> => RedisConnection.open(endpoint, this.#login);
     const ask = (): void => void this.#ask(sentinel).catch(() => {});
     const sentinel: Sentinel = {

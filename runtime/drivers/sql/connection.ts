@@ -26,7 +26,7 @@ export interface SqlConnection {
 export interface SqlServer {
   /** The statement that starts a transaction. */
   readonly begin: string;
-  readonly mostConnections: number;
+  readonly maxConnections: number;
   /** It gives up after `CONNECT_MS` for each host. `onBreak` is called if the socket fails later. */
   connect(onBreak: () => void): Promise<SqlConnection>;
 }

@@ -67,7 +67,7 @@ export async function mysqlServer(setting: string, dir: string): Promise<SqlServ
 
   return {
     begin: "begin",
-    mostConnections: Number(url.options.get("connectionLimit")) || 10,
+    maxConnections: Number(url.options.get("connectionLimit")) || 10,
     async connect(onBreak) {
       if (ownSsl) return await open(ownSsl, onBreak);
       if (tls.use === "required") return await open(sslOf(tls), onBreak);

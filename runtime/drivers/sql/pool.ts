@@ -69,7 +69,7 @@ export class SqlPool implements Driver {
   async init(): Promise<void> {}
 
   async acquireConnection(): Promise<DatabaseConnection> {
-    if (this.#inUse < this.#server.mostConnections) this.#inUse++;
+    if (this.#inUse < this.#server.maxConnections) this.#inUse++;
     else await this.#waitForPlace();
     try {
       const connection = this.#idle.pop() ?? await this.#connect();

@@ -88,7 +88,7 @@ export async function postgresServer(setting: string, dir: string): Promise<SqlS
   let current = 0;
   return {
     begin: BEGIN,
-    mostConnections: 10,
+    maxConnections: 10,
     async connect(onBreak) {
       if (url.hosts.length === 1) return await open(url.hosts[0]!, onBreak);
       const errors = [];

@@ -60,8 +60,8 @@ const ATTEMPT_MS = 4000;
 /** Nothing that an object can do keeps it in memory for longer. */
 export const LASTING_MS = 900_000;
 const TICK_MS = 250;
-const MOST_CALLS = 1000;
-const MOST_LENGTH = 2 ** 20;
+const MAX_CALLS = 1000;
+const MAX_LENGTH = 2 ** 20;
 /** The pauses after failures in a row. */
 const PAUSES_MS = [10, 30, 100, 250, 500, 1000, 2000];
 const OVERLOADED_MS = 1000;
@@ -141,7 +141,7 @@ export class Link<Table extends Calls<Table>, Enclosure = never> {
     let length = 0;
     for (const call of this.#calls.values()) {
       if (call.awaits) continue;
-      if (batch.add(call).size === MOST_CALLS || (length += call.fields.length) > MOST_LENGTH) {
+      if (batch.add(call).size === MAX_CALLS || (length += call.fields.length) > MAX_LENGTH) {
         break;
       }
     }
@@ -241,9 +241,9 @@ export class Link<Table extends Calls<Table>, Enclosure = never> {
   }
 
   #failed(cause: unknown): void {
-    const least = (cause as { overloaded?: boolean })?.overloaded ? OVERLOADED_MS : 0;
+    const min = (cause as { overloaded?: boolean })?.overloaded ? OVERLOADED_MS : 0;
     this.#lastFailure = messageOf(cause);
-    this.#pauseMs = Math.max(least, PAUSES_MS[this.#failures++] ?? PAUSES_MS.at(-1)!);
+    this.#pauseMs = Math.max(min, PAUSES_MS[this.#failures++] ?? PAUSES_MS.at(-1)!);
   }
 
   async #pause(): Promise<void> {

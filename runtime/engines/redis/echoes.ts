@@ -5,7 +5,7 @@ import type { Span } from "./span.ts";
 /** Events that have not come round after one or two of these are fetched. */
 const TICK_MS = 200;
 /** If Redis is away for longer, a publish that it has acknowledged resolves all the same. */
-const LONGEST_MS = 3000;
+const MAX_MS = 3000;
 
 interface Echo {
   readonly span: Span;
@@ -50,7 +50,7 @@ export class Echoes {
     this.#timer = this.#waiting.size > 0 ? setTimeout(this.#tick, TICK_MS) : undefined;
     for (const echo of this.#waiting.values()) {
       if (!echo.end || ++echo.ticks !== 2) continue;
-      within(LONGEST_MS, fetchMissed(echo.feed, Date.now() + LONGEST_MS)).then(echo.end);
+      within(MAX_MS, fetchMissed(echo.feed, Date.now() + MAX_MS)).then(echo.end);
     }
   };
 }

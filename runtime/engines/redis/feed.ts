@@ -17,7 +17,7 @@ interface FeedListener {
 }
 
 /** What may wait while a hole is filled. Counted events beyond it are read from the stream. */
-const MOST_WAITING = 10_000;
+const MAX_WAITING = 10_000;
 
 /** One topic's events on one node: each once, in order, whatever pub/sub has lost. */
 export class Feed {
@@ -62,7 +62,7 @@ export class Feed {
   /** A message from the topic's channel. */
   receive(message: string): void {
     if (message === RESET) this.#breaks++;
-    else if (this.#waiting.length < MOST_WAITING) {
+    else if (this.#waiting.length < MAX_WAITING) {
       for (const heard of openMessage(this.#topic, message)) this.#waiting.push(heard);
     }
     if (!this.#checking) this.#passOn();

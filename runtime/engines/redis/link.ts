@@ -13,7 +13,7 @@ import { Partitions } from "./partitions.ts";
 import { BROADCAST } from "./scripts.ts";
 
 /** A node that has heard nothing through this many of its own probes, and for this long, listens in the wrong place. */
-const MOST_UNHEARD = 3;
+const MAX_UNHEARD = 3;
 const UNHEARD_MS = 3000;
 
 const ID_LENGTH = 13;
@@ -226,7 +226,7 @@ export class Link {
         throw error;
       });
     this.#counted = listeners > 0;
-    if (unheard.count <= MOST_UNHEARD || Date.now() - unheard.since < UNHEARD_MS) return;
+    if (unheard.count <= MAX_UNHEARD || Date.now() - unheard.since < UNHEARD_MS) return;
     unheard.count = 0;
     const cause = new Error("This node does not hear what it publishes.");
     this.#client.reconnect(cause);

@@ -17,9 +17,9 @@ interface Batch {
 type Reply = [listeners: number | string, epoch: string, offset: number, untrimmed: number];
 
 /** Redis does nothing else while it runs a script. */
-const MOST_EVENTS = 500;
+const MAX_EVENTS = 500;
 const LONGEST = 1024 * 1024;
-const MOST_PENDING = 100_000;
+const MAX_PENDING = 100_000;
 
 /** Gathers a turn's publishes, and sends them to Redis in few calls. */
 export class Publisher {
@@ -54,7 +54,7 @@ export class Publisher {
   begin(envelope: Envelope, recording: Recording | undefined): Span {
     const { sharded, waitsForReplicas, failure } = this.#link;
     const span = new Span(envelope, recording);
-    if (this.#pending >= MOST_PENDING) {
+    if (this.#pending >= MAX_PENDING) {
       span.outcome.reject(failure(new Error("Too many publishes are waiting for Redis.")));
       return span;
     }
@@ -66,7 +66,7 @@ export class Publisher {
       // One that is not recorded must not fail for want of a replica.
       (waitsForReplicas && !recording !== !other.recording);
     if (
-      !batch || batch.events >= MOST_EVENTS || batch.length >= LONGEST || differs(batch.spans[0]!)
+      !batch || batch.events >= MAX_EVENTS || batch.length >= LONGEST || differs(batch.spans[0]!)
     ) {
       this.#send(group);
       this.#batches.set(group, batch = { spans: [], events: 0, length: 0 });

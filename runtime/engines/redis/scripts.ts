@@ -13,7 +13,7 @@ const NOW =
 // expires, or 0) and `body`, which starts with the nonce.
 
 /** A script blocks Redis, so it frees no more events than this. */
-const MOST_TRIMMED = 5000;
+const MAX_TRIMMED = 5000;
 
 /** Room for about thirty epochs. */
 const MAX_ENDED_LENGTH = 1000;
@@ -65,7 +65,7 @@ const EXPIRY = `${NOW} ${OFFSET_OF}
     end
     return low
   end
-  local mayTrim = ${MOST_TRIMMED}
+  local mayTrim = ${MAX_TRIMMED}
   local function trim(head, stream)
     local first = redis.call('XRANGE', stream, '-', '+', 'COUNT', 1)[1]
     if not first then return 0 end

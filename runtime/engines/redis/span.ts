@@ -14,7 +14,7 @@ export interface Published {
 
 /** A topic without history has its events counted too, so that a loss is noticed. */
 export const COUNTER_MS = 600_000;
-const MOST_EVENTS = 100;
+const MAX_EVENTS = 100;
 const LONGEST = 64 * 1024;
 
 /** Events of one topic that were published in a row. They share a nonce, and travel as one message. */
@@ -46,7 +46,7 @@ export class Span {
       (recording !== undefined || !publication.hasHistory) &&
       recording?.retention === this.recording?.retention &&
       !recording?.once && !this.recording?.once &&
-      this.count < MOST_EVENTS && this.bodies.length < LONGEST;
+      this.count < MAX_EVENTS && this.bodies.length < LONGEST;
     if (!fits) return false;
     this.bodies += BETWEEN + bodyOf({ nonce: this.nonce, publication });
     this.count++;

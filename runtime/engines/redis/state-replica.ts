@@ -21,7 +21,7 @@ export interface ReplicaParts {
 /** How long a change gets to come through pub/sub, before the whole map is read. */
 const ECHO_MS = 400;
 const IDLE_MS = 60_000;
-const MOST_READS = 3;
+const MAX_READS = 3;
 
 /** This node's copy of a topic's state in Redis. Each change names the one before, so a loss shows. */
 export class StateReplica extends TopicState {
@@ -209,7 +209,7 @@ export class StateReplica extends TopicState {
       const { epoch, nonce } = await this.#hash.head();
       if (epoch === this.#epoch && nonce === this.#nonce) return;
     }
-    for (let reads = 0; reads < MOST_READS; reads++) {
+    for (let reads = 0; reads < MAX_READS; reads++) {
       const found = await this.#read();
       if (this.closed) return;
       if (!found) continue;

@@ -1,5 +1,5 @@
 import type { Script } from "../../drivers/redis/command.ts";
-import { MOST_DELETIONS } from "../../state/state-map.ts";
+import { MAX_DELETIONS } from "../../state/state-map.ts";
 import { IS_OUTDATED } from "./epoch-script.ts";
 
 // A topic's state is one hash, so that it can be used while its slot moves.
@@ -60,7 +60,7 @@ export const STATE_RENEW: Script = {
 export const STATE_WRITE: Script = {
   lua: `${OPEN}
   local channel, fresh, nonce, field, expected, ends, owner, json, marks, markMs = unpack(ARGV)
-  local bytes, mostKeys, mostBytes, room = tonumber(ARGV[11]), tonumber(ARGV[12]), tonumber(ARGV[13]), tonumber(ARGV[14])
+  local bytes, maxKeys, maxBytes, room = tonumber(ARGV[11]), tonumber(ARGV[12]), tonumber(ARGV[13]), tonumber(ARGV[14])
   local first = KEYS[2] and redis.call('GET', KEYS[2])
   if first then
     redis.call('PEXPIRE', KEYS[2], markMs)
@@ -83,8 +83,8 @@ export const STATE_WRITE: Script = {
     return { 'conflict' }
   end
   local growth = bytes - oldBytes
-  if has > had and tonumber(head[5]) >= mostKeys then return { 'stateKeys' } end
-  if growth > 0 and head[6] + growth > mostBytes then return { 'stateBytes' } end
+  if has > had and tonumber(head[5]) >= maxKeys then return { 'stateKeys' } end
+  if growth > 0 and head[6] + growth > maxBytes then return { 'stateBytes' } end
   if growth > 0 and growth > room then return { 'totalStateBytes' } end
 
   local version = head[2] + 1
@@ -98,10 +98,10 @@ export const STATE_WRITE: Script = {
   if has == 0 then
     local count = redis.call('HINCRBY', KEYS[1], 'gone', 1)
     redis.call('HSET', KEYS[1], 'g' .. count, version .. ' ' .. field)
-    local oldest = redis.call('HGET', KEYS[1], 'g' .. (count - ${MOST_DELETIONS}))
+    local oldest = redis.call('HGET', KEYS[1], 'g' .. (count - ${MAX_DELETIONS}))
     if oldest then
       local at, name = oldest:match('^(%d+) (.*)')
-      redis.call('HDEL', KEYS[1], 'g' .. (count - ${MOST_DELETIONS}))
+      redis.call('HDEL', KEYS[1], 'g' .. (count - ${MAX_DELETIONS}))
       if (redis.call('HGET', KEYS[1], name) or ''):match('^%d+') == at then
         redis.call('HDEL', KEYS[1], name)
         redis.call('HSET', KEYS[1], 'floor', at)

@@ -33,7 +33,7 @@ interface Parts {
 }
 
 const CHECKS_AT_ONCE = 1000;
-const MOST_LEFT = 50_000;
+const MAX_LEFT = 50_000;
 
 /** The topics that have subscribers on this node, kept in step with Redis. */
 export class WatchedTopics {
@@ -44,7 +44,7 @@ export class WatchedTopics {
   readonly #watched = new Map<string, Watched>();
   readonly #echoes = new Echoes();
   /** Topics with presence that it has stopped watching. A failover can bring its members back. */
-  readonly #left = new RecentMap<true>(MOST_LEFT);
+  readonly #left = new RecentMap<true>(MAX_LEFT);
   /** Those among them where Redis may still list its members. */
   readonly #toWithdraw = new Set<string>();
   #inDoubt = false;

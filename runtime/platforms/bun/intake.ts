@@ -4,7 +4,7 @@ import type { Message } from "../../api/protocol.ts";
 import type { Receiver } from "./pausable-receiver.ts";
 
 /** Messages are held only up to this many characters together. */
-const MOST_HELD = 256 * 1024;
+const MAX_HELD = 256 * 1024;
 /** What each counts for besides, so that empty ones are bounded too. */
 const OVERHEAD = 16;
 
@@ -31,7 +31,7 @@ export class Intake {
     // A turn's first message does not wait, so that a quiet server is as prompt as it can be.
     if (this.#book() && this.#end === 0) return listener.message(data);
     this.#hold(listener, data);
-    if ((this.#length += data.length + OVERHEAD) > MOST_HELD) this.#handOver();
+    if ((this.#length += data.length + OVERHEAD) > MAX_HELD) this.#handOver();
   }
 
   /** Reports a close, after the messages that came before it and never from inside a platform call. */

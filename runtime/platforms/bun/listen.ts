@@ -11,7 +11,7 @@ import { Intake } from "./intake.ts";
 import { PausableReceiver } from "./pausable-receiver.ts";
 
 /** What Bun takes from a socket at once. */
-const LARGEST_READ = 512 * 1024;
+const MAX_READ = 512 * 1024;
 
 /** A burst that has been read cannot be slowed down, so it may be larger than a queue. */
 const HELD_QUEUES = 4;
@@ -60,7 +60,7 @@ class BunSocket extends PausableReceiver implements Socket, Pulse {
   /** One read of compressed messages can inflate to a gigabyte, and only a close stops that. */
   protected holding(length: number): void {
     const { queuedBytes, messageBytes } = this.#limits;
-    if (length <= Math.max(queuedBytes * HELD_QUEUES, LARGEST_READ + 2 * messageBytes)) return;
+    if (length <= Math.max(queuedBytes * HELD_QUEUES, MAX_READ + 2 * messageBytes)) return;
     this.listener.closeOver("queuedBytes", Close.tooFast);
   }
 

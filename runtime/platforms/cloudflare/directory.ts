@@ -16,7 +16,7 @@ export interface Envelope {
 }
 
 const HEADER = "x-topicwire";
-const LONGEST_SHARD = 256;
+const MAX_SHARD_LENGTH = 256;
 const RESERVED = /^topicwire:(gateway|home):\d+:/;
 
 /** Finds the objects of a namespace, and lets each tell a sender in this Worker from a client. */
@@ -53,7 +53,7 @@ export class Directory {
 
 /** Clients can choose a shard's name, and must not reach a gateway or a home by it. */
 export function checkShard(name: string): string {
-  if (name.length <= LONGEST_SHARD && !RESERVED.test(name)) return name;
+  if (name.length <= MAX_SHARD_LENGTH && !RESERVED.test(name)) return name;
   throw new RouteError("not_found", "There is no such shard.");
 }
 

@@ -3,22 +3,22 @@ import type { HttpRoute } from "../../app/http.ts";
 import { RecentMap } from "../../collections/recent-map.ts";
 
 const HEADER = "x-topicwire-routes";
-const LONGEST_HEADER = 8192;
+const MAX_HEADER = 8192;
 /** Stands for routes that do not fit. */
 const ALL = encodeURIComponent(JSON.stringify([["ALL", "*"]]));
-const MOST_SHARDS = 1000;
+const MAX_SHARDS = 1000;
 
 /** Adds an application's HTTP routes to its response, for `KnownRoutes` to take off. */
 export function withRoutes(given: Response, routes: readonly HttpRoute[]): Response {
   const text = encodeURIComponent(JSON.stringify(routes));
   const response = new Response(given.body, given);
-  response.headers.set(HEADER, text.length <= LONGEST_HEADER ? text : ALL);
+  response.headers.set(HEADER, text.length <= MAX_HEADER ? text : ALL);
   return response;
 }
 
 /** What a Worker knows of each shard's HTTP routes. Plugins add them inside the object. */
 export class KnownRoutes {
-  readonly #byShard = new RecentMap<{ readonly text: string; readonly hono: Hono }>(MOST_SHARDS);
+  readonly #byShard = new RecentMap<{ readonly text: string; readonly hono: Hono }>(MAX_SHARDS);
   readonly #hasPlugins: boolean;
 
   constructor(hasPlugins: boolean) {

@@ -9,7 +9,7 @@ import { closeDescriptor, setIdleTimeout, stopReading } from "./internals.ts";
 
 const OPEN_MS = 2000;
 const QUIET_MS = 20;
-const LONGEST_CLOSE_DELAY = 500;
+const MAX_CLOSE_DELAY = 500;
 
 export class DenoSocket implements Socket, Pulse {
   excusedUntil = 0;
@@ -89,7 +89,7 @@ export class DenoSocket implements Socket, Pulse {
   // If a message arrives after close(), Deno resets the link, and the peer loses the last frames
   // and the close code. So this waits for a pause in what the peer sends.
   close(code: number, reason: string, waited: number = 0): void {
-    if (!(this.#heard || this.#paused) || waited >= LONGEST_CLOSE_DELAY) {
+    if (!(this.#heard || this.#paused) || waited >= MAX_CLOSE_DELAY) {
       return this.#ws.close(code, reason);
     }
     this.#heard = false;

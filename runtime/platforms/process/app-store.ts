@@ -1,7 +1,7 @@
 import type { Settings } from "../../api/settings.ts";
 import type { DriverOptions, StoreDriver } from "../../api/store-driver.ts";
 import type { StoreRequest } from "../../app/host.ts";
-import { longestStopMs } from "../../app/shutdown.ts";
+import { maxStopMs } from "../../app/shutdown.ts";
 import { SetupError } from "../../base/errors.ts";
 import {
   hasLocalApplication,
@@ -111,7 +111,7 @@ function termsOf(settings: Settings, halt: StoreRequest["halt"]): LockTerms {
   const name = nameOf(settings.store);
   return {
     name,
-    waitMs: longestStopMs(settings),
+    waitMs: maxStopMs(settings),
     onTaken: () =>
       halt(
         new SetupError(

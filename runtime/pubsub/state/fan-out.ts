@@ -4,9 +4,9 @@ import type { FeedSource, Shared, StateFeed } from "./feed.ts";
 import type { StateWindow } from "./window.ts";
 
 /** A write to each subscriber is the cost, so a large topic gathers its changes for up to this long. */
-const LONGEST_PAUSE_MS = 33;
+const MAX_PAUSE_MS = 33;
 const PAUSE_MS_EACH = 1 / 3;
-const SHORTEST_PAUSE_MS = 4;
+const MIN_PAUSE_MS = 4;
 
 /** Passes one topic's changes to its feeds, in one frame for all that have had the same. */
 export class FanOut implements FeedSource {
@@ -39,10 +39,8 @@ export class FanOut implements FeedSource {
   #book(): void {
     if (this.#booked) return;
     this.#booked = true;
-    const pause = Math.min(LONGEST_PAUSE_MS, this.feeds.size * PAUSE_MS_EACH);
-    const wait = pause < SHORTEST_PAUSE_MS
-      ? 0
-      : Math.min(pause, this.#flushedAt + pause - Date.now());
+    const pause = Math.min(MAX_PAUSE_MS, this.feeds.size * PAUSE_MS_EACH);
+    const wait = pause < MIN_PAUSE_MS ? 0 : Math.min(pause, this.#flushedAt + pause - Date.now());
     if (wait > 0) setTimeout(this.#flush, wait);
     else this.#flusher.beforeFlush(this.#flush);
   }

@@ -1,6 +1,6 @@
 import type { Message, Protocol, StateFrame } from "../../api/protocol.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
-import { MOST_DELETIONS, type Stamp } from "../../state/state-map.ts";
+import { MAX_DELETIONS, type Stamp } from "../../state/state-map.ts";
 import type { TopicState } from "../../state/topic-state.ts";
 import { pageOf } from "./pages.ts";
 import { type Pass, passOver } from "./pass.ts";
@@ -95,12 +95,10 @@ export class StateFeed implements Source {
   }
 
   /** The keys that have changed, and that it has yet to send. */
-  unsent(most: number): string[] {
+  unsent(max: number): string[] {
     if (this.#needsWholeMap) return [];
     return [
-      ...this.#source.state.map.changesAfter(this.#cursor!.version).take(most).map(({ key }) =>
-        key
-      ),
+      ...this.#source.state.map.changesAfter(this.#cursor!.version).take(max).map(({ key }) => key),
     ];
   }
 
@@ -126,7 +124,7 @@ export class StateFeed implements Source {
   #resume(): void {
     const { state, state: { map } } = this.#source;
     const resumption = this.#position === undefined ? undefined : state.resume(this.#position);
-    if (!resumption || map.deletionsAfter(resumption.after.version).length > MOST_DELETIONS) return;
+    if (!resumption || map.deletionsAfter(resumption.after.version).length > MAX_DELETIONS) return;
     this.#cursor = resumption.after;
     if (resumption.ownersChanged && !this.#isLost) {
       this.#pass = passOver(map, resumption.after.version, "owned");

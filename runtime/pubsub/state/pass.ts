@@ -16,12 +16,12 @@ export interface Pass {
 }
 
 /** With more changes, it goes through the whole map, so that a slow reader holds no long list. */
-const MOST_LISTED = 2000;
+const MAX_LISTED = 2000;
 
 export function passOver(map: StateMap, after: number, replace: Pass["replace"]): Pass {
   const { head: at, generation } = map;
-  const changed = replace === "all" ? [] : [...map.changesAfter(after).take(MOST_LISTED + 1)];
-  const scans = replace === "all" || changed.length > MOST_LISTED;
+  const changed = replace === "all" ? [] : [...map.changesAfter(after).take(MAX_LISTED + 1)];
+  const scans = replace === "all" || changed.length > MAX_LISTED;
   const keys = (scans && replace !== "all" ? map.deletionsAfter(after) : changed).map(({ key }) =>
     key
   );

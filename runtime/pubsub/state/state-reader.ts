@@ -6,8 +6,8 @@ import { StateWindow } from "./window.ts";
 type Written = readonly [topic: string, key: string];
 
 /** Of the writes through handles that no packet was given, this many can go ahead of a reply. */
-const MOST_UNCLAIMED = 256;
-const MOST_FOR_A_REPEAT = 1000;
+const MAX_UNCLAIMED = 256;
+const MAX_FOR_A_REPEAT = 1000;
 
 /** The latest writes whose packet is not known. Any call that was running may have awaited them. */
 export class UnclaimedWrites {
@@ -17,7 +17,7 @@ export class UnclaimedWrites {
   add(topic: string, key: string): void {
     this.count++;
     this.#latest.push([topic, key]);
-    if (this.#latest.length > MOST_UNCLAIMED) this.#latest.shift();
+    if (this.#latest.length > MAX_UNCLAIMED) this.#latest.shift();
   }
 
   *after(count: number): Generator<Written> {
@@ -48,7 +48,7 @@ export class CallWrites {
   /** The answer is an earlier run's, whose writes may be any that have yet to be sent. */
   addUnsent(): void {
     for (const [topic, feed] of this.#reader.feeds) {
-      for (const key of feed.unsent(MOST_FOR_A_REPEAT)) this.add(topic, key);
+      for (const key of feed.unsent(MAX_FOR_A_REPEAT)) this.add(topic, key);
     }
   }
 

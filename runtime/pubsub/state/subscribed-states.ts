@@ -99,7 +99,7 @@ export class SubscribedStates {
   flush({ subscriber: { state: reader }, outbox, topic }: Subscription): void {
     const feed = reader?.feeds.get(topic.name);
     // One character can take three bytes.
-    if (feed) reader!.window.flush(feed, (this.#parts.limits.backlogBytes - outbox.mostUnsent) / 4);
+    if (feed) reader!.window.flush(feed, (this.#parts.limits.backlogBytes - outbox.maxUnsent) / 4);
   }
 
   flushAll(connection: LiveConnection): void {

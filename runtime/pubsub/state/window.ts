@@ -17,12 +17,12 @@ interface Sent {
   readonly replacing: boolean;
 }
 
-const LEAST = 2048;
-const FIRST = 4096;
-const MOST = 512 * 1024;
+const MIN_WINDOW = 2048;
+const FIRST_WINDOW = 4096;
+const MAX_WINDOW = 512 * 1024;
 /** How long a change may wait in buffers, beyond the link's round trip. */
 const QUEUE_MS = 400;
-const LONGEST_TRIP_MS = 700;
+const MAX_TRIP_MS = 700;
 const WHOLE_MAP_MS = 2000;
 
 /**
@@ -30,19 +30,19 @@ const WHOLE_MAP_MS = 2000;
  * so it lets no more be on its way than the link has been seen to carry in a moment.
  */
 export class StateWindow {
-  readonly #most: number;
+  readonly #max: number;
   readonly #waiting = new Set<Source>();
   readonly #sent = new Queue<Sent>();
   #size: number;
   #underWay = 0;
-  #shortestTrip = LONGEST_TRIP_MS;
+  #shortestTrip = MAX_TRIP_MS;
   /** Whether its size has held something back since the last acknowledgement. */
   #wasFull = false;
 
   constructor(backlogBytes: number) {
     // One character can take three bytes.
-    this.#most = Math.min(MOST, backlogBytes / 8);
-    this.#size = Math.min(FIRST, this.#most);
+    this.#max = Math.min(MAX_WINDOW, backlogBytes / 8);
+    this.#size = Math.min(FIRST_WINDOW, this.#max);
   }
 
   /** Lets `source` send, now or in its turn. */
@@ -75,7 +75,7 @@ export class StateWindow {
     this.#shortestTrip = Math.min(this.#shortestTrip, trip);
     const carried = sent.underWay / trip * this.#patience(sent);
     const wanted = Math.min(carried, this.#size * (this.#wasFull ? 4 : 1));
-    this.#size = Math.min(this.#most, Math.max(LEAST, wanted));
+    this.#size = Math.min(this.#max, Math.max(MIN_WINDOW, wanted));
     this.#wasFull = false;
     this.#drain();
     return true;

@@ -113,11 +113,11 @@ export class DurableLogs {
     return time === null || time === PINNED ? NEVER : time;
   }
 
-  /** Makes the log if need be. Unless that lasts until `least`, it is given until `renewed`. */
-  #headUntil(name: ArrayBuffer, least: number, renewed: number): Position {
+  /** Makes the log if need be. Unless that lasts until `min`, it is given until `renewed`. */
+  #headUntil(name: ArrayBuffer, min: number, renewed: number): Position {
     const { expires_at, ...position } = this.#findHead(name) ??
       { epoch: newEpoch(), offset: 0, expires_at: 0 };
-    if (expires_at < least || expires_at === PINNED) this.#saveHead(name, position, renewed);
+    if (expires_at < min || expires_at === PINNED) this.#saveHead(name, position, renewed);
     return position;
   }
 

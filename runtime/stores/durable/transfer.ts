@@ -30,7 +30,7 @@ const TABLES = [
     rest: ["bytes", "expires_at", "value"],
   },
 ];
-const MOST_LOOKED_AT = 5000;
+const MAX_SCANNED = 5000;
 const PAGE_LENGTH = 2 ** 20;
 
 export function hasRows(storage: DurableStorage): boolean {
@@ -49,7 +49,7 @@ export function readRows(
   const beyond = (skipped: string): Row => [skipped, ...key.slice(1).map(() => NEVER)];
   const page: Row[] = [];
   after ??= beyond("");
-  for (let looked = 0, room = PAGE_LENGTH; looked < MOST_LOOKED_AT && room > 0; looked++) {
+  for (let looked = 0, room = PAGE_LENGTH; looked < MAX_SCANNED && room > 0; looked++) {
     const found: object | undefined = rows<object>(storage, query, ...valuesOf(after))[0];
     if (!found) {
       return { table, rows: page, next: TABLES[table + 1] && { table: table + 1 } };

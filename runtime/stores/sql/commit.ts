@@ -29,7 +29,7 @@ interface Head {
 }
 
 /** MySQL limits the size of a statement. */
-const LARGEST_STATEMENT = 4 * 1024 * 1024;
+const MAX_STATEMENT = 4 * 1024 * 1024;
 
 /** One transaction's writes, in as few statements as they allow. */
 export class Commit {
@@ -174,13 +174,13 @@ export class Commit {
 
   /** Splits rows into as many as one statement can take. */
   *#portions<Row extends object>(rows: readonly Row[], parametersEach: number): Generator<Row[]> {
-    const most = Math.floor((this.#flavour.mostParameters - 1) / parametersEach);
+    const max = Math.floor((this.#flavour.maxParameters - 1) / parametersEach);
     let portion: Row[] = [];
     let bytes = 0;
     for (const row of rows) {
       const { value = "", bytes: known } = row as { value?: string; bytes?: number };
       const size = known ?? value.length * 3;
-      if (portion.length === most || (portion.length > 0 && bytes + size > LARGEST_STATEMENT)) {
+      if (portion.length === max || (portion.length > 0 && bytes + size > MAX_STATEMENT)) {
         yield portion;
         [portion, bytes] = [[], 0];
       }

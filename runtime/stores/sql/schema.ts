@@ -22,7 +22,7 @@ export type Insert = InsertQueryBuilder<Tables, Named, InsertResult>;
 export interface Flavour {
   readonly nameType: ColumnDataType | Expression<unknown>;
   readonly valueType: ColumnDataType | Expression<unknown>;
-  readonly mostParameters: number;
+  readonly maxParameters: number;
   /** Whether rows have to be locked, because others write at the same time. */
   readonly locksRows: boolean;
   /** Whether DELETE takes a LIMIT, and no subquery of its own table. */

@@ -23,7 +23,7 @@ import { sweepEntries, sweepKeys, sweepLogs, trimLog } from "./sweep.ts";
 /** No scope of the store starts with this. */
 const CHECKED = "~";
 /** What PostgreSQL and MySQL can index. */
-const LONGEST_NAME = 2600;
+const MAX_NAME_LENGTH = 2600;
 /** Once a write has failed, those that have waited this long behind it fail too. */
 const QUEUE_MS = 10_000;
 
@@ -242,7 +242,9 @@ export class SqlStore implements ListableStore {
 
   #write<Result>(write: Write): Promise<Result> {
     // One name that the database refuses would fail the whole turn's writes.
-    if (!isLongerThan(write.name, LONGEST_NAME)) return this.#writes.write(write);
-    return Promise.reject(new RangeError(`A stored name can have at most ${LONGEST_NAME} bytes.`));
+    if (!isLongerThan(write.name, MAX_NAME_LENGTH)) return this.#writes.write(write);
+    return Promise.reject(
+      new RangeError(`A stored name can have at most ${MAX_NAME_LENGTH} bytes.`),
+    );
   }
 }

@@ -35,7 +35,7 @@ export async function trimLog(
   through: number,
   added: number = 0,
 ): Promise<boolean> {
-  const most = ENTRIES + added;
+  const max = ENTRIES + added;
   const removal = db.deleteFrom("topicwire_entries").where("log", "=", log).where(
     "position",
     "<=",
@@ -44,9 +44,9 @@ export async function trimLog(
   const oldest = db.selectFrom("topicwire_entries").where("log", "=", log)
     .select(({ fn }) => fn.min("position").as("oldest"));
   const bounded = deletesWithLimit
-    ? removal.orderBy("position").limit(most)
-    : removal.where("position", "<", (eb) => eb(oldest, "+", sql.lit(most)));
-  return (await bounded.executeTakeFirst()).numDeletedRows >= most;
+    ? removal.orderBy("position").limit(max)
+    : removal.where("position", "<", (eb) => eb(oldest, "+", sql.lit(max)));
+  return (await bounded.executeTakeFirst()).numDeletedRows >= max;
 }
 
 export async function sweepLogs(

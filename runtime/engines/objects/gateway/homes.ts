@@ -15,7 +15,7 @@ import { type CallKind, Link, type Network } from "../link.ts";
 export type Receiver = (home: number, item: Item, receipt: Receipt) => void;
 
 /** A parcel of a home's last stream can arrive after one of its next. */
-const MOST_STREAMS = 4;
+const MAX_STREAMS = 4;
 
 /** A gateway's links to the homes. They outlast a failed start, so that its calls keep their order. */
 export class Homes {
@@ -94,7 +94,7 @@ export class Homes {
       streams.set(stream, n);
       this.#receiver(home, item, [stream, n]);
     }
-    if (streams.size > MOST_STREAMS) streams.delete(streams.keys().next().value!);
+    if (streams.size > MAX_STREAMS) streams.delete(streams.keys().next().value!);
   }
 }
 

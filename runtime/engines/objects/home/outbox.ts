@@ -15,8 +15,8 @@ export interface OutboxParts {
 const PATIENCE_MS = 1000;
 const PARCEL_LENGTH = 2 ** 20;
 /** What may wait for a gateway that cannot be reached. */
-const MOST_LENGTH = 16 * 2 ** 20;
-const LONGEST_PAUSE_MS = 5000;
+const MAX_LENGTH = 16 * 2 ** 20;
+const MAX_PAUSE_MS = 5000;
 
 /**
  * What a home has to tell one gateway, until that has confirmed it. It is only in memory, so a call
@@ -55,7 +55,7 @@ export class Outbox {
   }
 
   add(item: Item, length: number): void {
-    if (this.#owes && this.#length > MOST_LENGTH) this.#giveUp();
+    if (this.#owes && this.#length > MAX_LENGTH) this.#giveUp();
     this.#items.push({ item, length });
     this.#length += length;
   }
@@ -128,7 +128,7 @@ export class Outbox {
       if (this.#done >= last) return;
       if (Date.now() > end) return this.#giveUp();
       await new Promise((resolve) =>
-        setTimeout(resolve, pause = Math.min(pause * 2, LONGEST_PAUSE_MS))
+        setTimeout(resolve, pause = Math.min(pause * 2, MAX_PAUSE_MS))
       );
     }
   }
