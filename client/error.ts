@@ -13,12 +13,12 @@ export class ClientError extends Error {
 }
 
 /** Whether the same packet may well succeed a moment later. */
-export function isPassing({ code }: ClientError): boolean {
+export function isTransient({ code }: ClientError): boolean {
   return code === "unavailable" || code === "rate_limited";
 }
 
 /** Whether the server could not decide, as against having refused. A guard's database may be back soon. */
 export function isUndecided(error: ClientError): boolean {
-  return isPassing(error) || /^(internal|timeout)$/.test(error.code) ||
+  return isTransient(error) || /^(internal|timeout)$/.test(error.code) ||
     error.message.includes("queuedBytes");
 }

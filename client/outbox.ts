@@ -1,5 +1,5 @@
 import { toJson } from "./bytes.ts";
-import { ClientError, isPassing, isUndecided } from "./error.ts";
+import { ClientError, isTransient, isUndecided } from "./error.ts";
 import type { Answer, Welcome } from "./frames.ts";
 import { AUTH_ROUTE, type Identity, type Owned, type Sender } from "./identity.ts";
 import type { Link } from "./link.ts";
@@ -112,7 +112,7 @@ export class Outbox {
   }
 
   /** Moves the packet that was added last to the front of the queue. */
-  hurry(): void {
+  runWaiting(): void {
     this.#queue.unshift(this.#queue.pop()!);
   }
 
@@ -150,7 +150,7 @@ export class Outbox {
     const error = new ClientError(frame.error.code, frame.error.message, frame.error.issues);
     if (outgoing.signsIn) this.#identity.signInFailed();
     if (outgoing.signsIn && !isUndecided(error)) this.#link.signIn("refused");
-    if (outgoing.kind !== "keyed" || !isPassing(error)) return outgoing.fail(error);
+    if (outgoing.kind !== "keyed" || !isTransient(error)) return outgoing.fail(error);
     this.#requeue([outgoing]);
     this.#pause(this.#link.delay(outgoing.tries!));
   }

@@ -27,7 +27,7 @@ export class Refresher {
         this.#outbox.add({ route: "/$auth", msg: { token } }, "link", again, (frame) => {
           this.plan((frame as { msg?: { expiresIn?: number } }).msg?.expiresIn);
         });
-        this.#outbox.hurry();
+        this.#outbox.runWaiting();
       } catch {
         again();
       }

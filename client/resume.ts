@@ -1,5 +1,5 @@
 import { newKey, type Send } from "./calls.ts";
-import { type ClientError, isPassing, isUndecided } from "./error.ts";
+import { type ClientError, isTransient, isUndecided } from "./error.ts";
 import { KEY_MS, type Outbox } from "./outbox.ts";
 
 /** Reads a stream, and returns to it after each drop. A stream with a key of the caller's is `shared`. */
@@ -35,7 +35,7 @@ export function sendResumable(
 
     function failed(error: ClientError): void {
       const dropped = !outbox.open && error.code === "outcome_unknown";
-      const passes = dropped || (known ? !over && isUndecided(error) : isPassing(error));
+      const passes = dropped || (known ? !over && isUndecided(error) : isTransient(error));
       // An action that is not resumable refuses to run again, and its first error says more.
       if (!passes && error.code === "outcome_unknown") return reject(refusal ?? error);
       if (!passes || (had > 0 && !known)) return reject(error);

@@ -8,7 +8,7 @@ import { type App, checkOptions, definePlugin, type Plugin, RouteError } from ".
 import { readBody } from "../../runtime/protocols/mod.ts";
 import { bearerOf, fingerprint, indexOfSecret } from "../secret.ts";
 import { setupError } from "../setup-error.ts";
-import { carryOut, check, invalid, type Order, parseOrders } from "./orders.ts";
+import { check, execute, invalid, type Order, parseOrders } from "./orders.ts";
 
 export interface PublishApiOptions {
   /** The bearer key. Give several to change keys without a pause. */
@@ -95,7 +95,7 @@ async function publish(
 ): Promise<{ published: number }> {
   for (const order of orders) await check(app, order);
   await whenChecked();
-  for (const order of orders) await carryOut(app, order);
+  for (const order of orders) await execute(app, order);
   return { published: orders.length };
 }
 

@@ -92,7 +92,7 @@ export async function check(app: App, order: Order): Promise<void> {
     : state.validate(order.set, order.value));
 }
 
-export function carryOut(app: App, { event, msg, value, ttl, ...to }: Order): Promise<void> {
+export function execute(app: App, { event, msg, value, ttl, ...to }: Order): Promise<void> {
   if (to.set !== undefined) return stateOf(app.topic(to.topic!)).set(to.set, value, { ttl });
   if (to.delete !== undefined) return stateOf(app.topic(to.topic!)).delete(to.delete);
   if (to.topic) return app.topic(to.topic).publish(event!, msg);

@@ -60,7 +60,7 @@ export function encode(frame: Frame): string | undefined {
 }
 
 /** Whether it may work on a new connection. */
-export function isPassing(frame: FrameOf<"error">): boolean {
+export function isTransient(frame: FrameOf<"error">): boolean {
   const { code } = frame.error;
   // The client would ask for all of its channels at once again, and meet the same limit.
   if (code === "rate_limited") return subscribedTo(frame) === undefined;
@@ -117,11 +117,11 @@ function encodeSubscribed(
 function encodeError(frame: FrameOf<"error">): string {
   const [{ code, message: text }, channel] = [frame.error, subscribedTo(frame)];
   if (channel !== undefined) {
-    return refusal(channel, code, text, isPassing(frame) ? 503 : STATUS[code] ?? 400);
+    return refusal(channel, code, text, isTransient(frame) ? 503 : STATUS[code] ?? 400);
   }
   // If this is the first message, the client acts on its code, and not on that of the close.
   const isOfEvent = frame.id === Asked.clientEvent;
-  const number = isOfEvent ? Code.eventRefused : isPassing(frame) ? Code.backOff : Code.refused;
+  const number = isOfEvent ? Code.eventRefused : isTransient(frame) ? Code.backOff : Code.refused;
   return JSON.stringify({ event: "pusher:error", data: { code: number, message: text } });
 }
 

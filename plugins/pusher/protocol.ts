@@ -1,12 +1,12 @@
 import type { Protocol } from "../../runtime/protocols/mod.ts";
 import { Asked, type Decoder } from "./decode.ts";
-import { channelIn, Code, encode, encodeEvent, isPassing, message } from "./encode.ts";
+import { channelIn, Code, encode, encodeEvent, isTransient, message } from "./encode.ts";
 import { channelOf, KINDS } from "./names.ts";
 
 /** Who is told what the protocol sees of channels. */
 export interface Watcher {
   /** A client has subscribed, or the members have changed, perhaps because a node has died. */
-  stirred(topic: string, channel: string | undefined, how: "joined" | "left"): void;
+  occupancyChanged(topic: string, channel: string | undefined, how: "joined" | "left"): void;
   missedCache(channel: string): void;
 }
 
@@ -16,14 +16,14 @@ export function protocolOf(decoder: Decoder, watcher: Watcher): Protocol {
     decode: (data, input) => decoder.decode(data, input),
     encode(frame) {
       if (frame.type === "presence") {
-        watcher.stirred(frame.topic, channelOf(frame.topic) ?? frame.label, "left");
+        watcher.occupancyChanged(frame.topic, channelOf(frame.topic) ?? frame.label, "left");
       }
       return encode(frame);
     },
     afterSubscribe(subscribed) {
       const { topic, label, events: [last] } = subscribed;
       const channel = channelIn(subscribed);
-      watcher.stirred(topic, channel, "joined");
+      watcher.occupancyChanged(topic, channel, "joined");
       if (!KINDS.cache.test(channel)) return undefined;
       if (last) return encodeEvent({ ...last, label });
       watcher.missedCache(channel);
@@ -33,7 +33,7 @@ export function protocolOf(decoder: Decoder, watcher: Watcher): Protocol {
     reconnectsAfterGap: true,
     // A client never repeats a subscription or a sign-in, except on a new connection.
     closeAfter: (frame) =>
-      frame.id !== undefined && frame.id !== Asked.clientEvent && isPassing(frame)
+      frame.id !== undefined && frame.id !== Asked.clientEvent && isTransient(frame)
         ? 1011
         : undefined,
     closeCode({ code, reason }) {

@@ -36,7 +36,7 @@ export function watch(app: App, config: Config): Watching {
   }
   return {
     occupancy,
-    stirred(topic, channel, how) {
+    occupancyChanged(topic, channel, how) {
       if (channel === undefined || !matters(topic)) return;
       if (how === "joined") occupancy.changed(topic, how, channel);
       else if (KINDS.presence.test(channel)) occupancy.changed(topic, how);

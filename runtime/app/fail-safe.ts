@@ -16,7 +16,9 @@ export async function failSafe(
 ): Promise<void> {
   if (how === "surely") {
     log.warn("This node has missed commands from the others, so its clients must reconnect.");
-    for (const each of connections) each.closeForNow(Close.reconnect, "The server has lost touch.");
+    for (const each of connections) {
+      each.closeRetryable(Close.reconnect, "The server has lost touch.");
+    }
     return;
   }
   log.warn("This node may have missed commands from the others, so guards are asked again.");

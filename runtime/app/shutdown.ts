@@ -120,5 +120,5 @@ export async function shutDown(parts: Parts): Promise<void> {
 
 function dismiss(connection: LiveConnection): void {
   connection.inbox.abandon(serverStopping);
-  connection.closeForNow(Close.stopping, "The server is stopping.");
+  connection.closeRetryable(Close.stopping, "The server is stopping.");
 }

@@ -17,7 +17,7 @@ export class Emitter<Events> {
   >();
 
   /** By event: what adds the listeners that have been put off. */
-  #putOff: Map<string, () => void> | undefined;
+  #deferred: Map<string, () => void> | undefined;
 
   on<Name extends keyof Events & string>(
     name: Name,
@@ -32,12 +32,12 @@ export class Emitter<Events> {
   }
 
   /** Calls `add` once, just before the event's listeners are first needed. */
-  putOff(name: string, add: () => void): void {
-    (this.#putOff ??= new Map()).set(name, add);
+  defer(name: string, add: () => void): void {
+    (this.#deferred ??= new Map()).set(name, add);
   }
 
   has(name: keyof Events & string): boolean {
-    if (this.#putOff) this.#catchUp(name);
+    if (this.#deferred) this.#catchUp(name);
     return this.#listeners.has(name);
   }
 
@@ -47,7 +47,7 @@ export class Emitter<Events> {
 
   /** Resolves when the listeners have finished, well or badly. `emission` names it on all nodes. */
   emitAndWait(name: string, event: unknown, emission?: string): Promise<void> {
-    if (this.#putOff) this.#catchUp(name);
+    if (this.#deferred) this.#catchUp(name);
     const listeners = this.#listeners.get(name);
     if (!listeners) return DONE;
     // An `error` listener that fails is only logged, or it would be called for its own failure.
@@ -85,8 +85,8 @@ export class Emitter<Events> {
   }
 
   #catchUp(name: string): void {
-    const add = this.#putOff!.get(name);
-    this.#putOff!.delete(name);
+    const add = this.#deferred!.get(name);
+    this.#deferred!.delete(name);
     add?.();
   }
 }

@@ -50,7 +50,7 @@ export function messageOf(error: unknown): string {
 }
 
 /** Whether an error has refused nobody for good, so that trying again may work. */
-export function isPassing(error: unknown): boolean {
+export function isTransient(error: unknown): boolean {
   return !(error instanceof RouteError) ||
     ["internal", "unavailable", "timeout", "rate_limited"].includes(error.code);
 }

@@ -63,8 +63,8 @@ export class Admissions {
         const connection = this.#parts.connect(arrival, socket);
         connections.arrived(connection);
         if (this.#parts.stopping()) {
-          connection.closeForNow(Close.stopping, "The server is stopping.");
-        } else this.#parts.hooks.vet(connection);
+          connection.closeRetryable(Close.stopping, "The server is stopping.");
+        } else this.#parts.hooks.run(connection);
         return connection;
       },
     };

@@ -32,12 +32,12 @@ export class ConnectHooks {
     return Array.from(this.#hooks, ({ run }) => String(run));
   }
 
-  vet(connection: LiveConnection): void {
+  run(connection: LiveConnection): void {
     if (this.#hooks.size === 0) this.#parts.lifecycle.open(connection);
-    else void this.#vet(connection);
+    else void this.#runAndOpen(connection);
   }
 
-  async #vet(connection: LiveConnection): Promise<void> {
+  async #runAndOpen(connection: LiveConnection): Promise<void> {
     const { lifecycle, deadline, events } = this.#parts;
     try {
       await deadline.bound(connection, "onConnect", this.#runHooks(connection));

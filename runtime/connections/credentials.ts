@@ -2,7 +2,7 @@ import type { RecheckHook, SignInOptions, User } from "../api/connection.ts";
 import type { AppEvents } from "../api/events.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
-import { isPassing, RouteError } from "../base/errors.ts";
+import { isTransient, RouteError } from "../base/errors.ts";
 import { checkOptions } from "../validation/options.ts";
 import type { AuthRequirement } from "./auth-requirement.ts";
 import type { HookDeadline } from "./deadline.ts";
@@ -127,7 +127,7 @@ export class Credentials {
         events.report(error, { source: "onRecheck", connection: handle });
       }
       // A provider that is down has refused nobody.
-      if (isPassing(error) || !isCurrent()) return;
+      if (isTransient(error) || !isCurrent()) return;
       connection.lostAccess = true;
       // Clients come back after an expiry, and this one may have a newer cookie by now.
       const isOutdated = (error as RouteError).code === "unauthenticated";

@@ -2,7 +2,7 @@ import type { Connection, ConnectionData, ConnectionStatus, User } from "../api/
 import type { Frame, Message, Protocol } from "../api/protocol.ts";
 import type { Limits, Settings } from "../api/settings.ts";
 import type { Cancel } from "../base/clock.ts";
-import { isPassing, limitExceeded, RouteError } from "../base/errors.ts";
+import { isTransient, limitExceeded, RouteError } from "../base/errors.ts";
 import { errorBody } from "../protocols/error-body.ts";
 import { NATIVE_WITH_BYTES } from "../protocols/native-bytes.ts";
 import type { SharedFrame } from "../protocols/shared-frame.ts";
@@ -270,7 +270,7 @@ export class LiveConnection implements SocketListener {
     if (code === undefined) return;
     // The packets behind it must not run, but its own call has yet to end.
     this.inbox.hold();
-    const close = code === Close.failed ? this.closeForNow : this.close;
+    const close = code === Close.failed ? this.closeRetryable : this.close;
     queueMicrotask(() => close.call(this, code, frame.error.message));
   }
 
@@ -304,7 +304,7 @@ export class LiveConnection implements SocketListener {
     this.outbox.push(this.protocol.encode({ type: "error", id: undefined, error: body }));
     const final = body.code === "unauthenticated" ? Close.unauthenticated : Close.removed;
     const passing = body.code === "rate_limited" ? Close.tooFast : Close.failed;
-    if (isPassing(error)) this.closeForNow(passing, body.message);
+    if (isTransient(error)) this.closeRetryable(passing, body.message);
     else this.close(final, body.message);
   }
 
@@ -329,7 +329,7 @@ export class LiveConnection implements SocketListener {
   }
 
   /** Closes for a reason that passes, in the way that makes this protocol's clients come back. */
-  closeForNow(code: number, reason: string): void {
+  closeRetryable(code: number, reason: string): void {
     if (!this.protocol.returnsOnlyIfCut) return this.close(code, reason);
     if (this.status === "closed") return;
     this.outbox.close();
@@ -338,7 +338,7 @@ export class LiveConnection implements SocketListener {
   }
 
   closeOver(limit: keyof Limits, code: number): void {
-    this.closeForNow(code, this.#logOver(limit));
+    this.closeRetryable(code, this.#logOver(limit));
   }
 
   #logOver(limit: keyof Limits): string {

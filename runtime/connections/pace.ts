@@ -83,7 +83,7 @@ export class Pace {
     const underWay = bytes > 0 ? { bytes, until: Date.now() + timeFor(bytes) } : undefined;
     if (direction === "up") this.#up = underWay;
     else this.#down = underWay;
-    outbox.socket.bearWith?.(Math.max(0, this.#excusedUntil - Date.now()));
+    outbox.socket.extendHeartbeat?.(Math.max(0, this.#excusedUntil - Date.now()));
   }
 
   get #excusedUntil(): number {

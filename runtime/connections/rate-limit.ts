@@ -6,7 +6,7 @@ export type Verdict = "allowed" | "refused" | "abusive";
 
 /** A token bucket for one connection's packets, with bursts of twice the rate. */
 export class RateLimit {
-  #inHand = 0;
+  #drawn = 0;
   readonly #perSecond: number;
   #tokens: number;
   #filledAt = performance.now();
@@ -18,15 +18,15 @@ export class RateLimit {
   }
 
   take(): Verdict {
-    if (this.#inHand === 0) this.#draw();
-    if (this.#inHand === 0) return ++this.#refused > this.#perSecond * 2 ? "abusive" : "refused";
-    this.#inHand--;
+    if (this.#drawn === 0) this.#draw();
+    if (this.#drawn === 0) return ++this.#refused > this.#perSecond * 2 ? "abusive" : "refused";
+    this.#drawn--;
     return "allowed";
   }
 
   /** Undoes a `take`. */
   giveBack(verdict: Verdict): void {
-    if (verdict === "allowed") this.#inHand++;
+    if (verdict === "allowed") this.#drawn++;
     else this.#refused--;
   }
 
@@ -36,7 +36,7 @@ export class RateLimit {
     this.#tokens = Math.min(this.#perSecond * 2, this.#tokens + earned);
     this.#filledAt = now;
     if (this.#tokens > this.#perSecond) this.#refused = 0;
-    this.#inHand = Math.min(Math.floor(this.#tokens), Math.ceil(this.#perSecond * HANDFUL));
-    this.#tokens -= this.#inHand;
+    this.#drawn = Math.min(Math.floor(this.#tokens), Math.ceil(this.#perSecond * HANDFUL));
+    this.#tokens -= this.#drawn;
   }
 }

@@ -16,7 +16,7 @@ export interface Socket {
   pause?(): void;
   resume?(): void;
   /** Where the platform has a heartbeat: the peer may be silent for `ms` more, or with 0 no longer. */
-  bearWith?(ms: number): void;
+  extendHeartbeat?(ms: number): void;
   close(code: number, reason: string): void;
   /** Where the platform can: ends the link with no close frame. It says whether it did. */
   cut?(): boolean;

@@ -98,7 +98,7 @@ export class Inbox implements CallQueue {
   }
 
   /** Runs what only waits for other connections, as far as it may, because a close could follow. */
-  hurry(): void {
+  runWaiting(): void {
     while (this.#waiting.bytes > 0 && this.#mayOverrun()) this.#run(this.#waiting.shift());
   }
 

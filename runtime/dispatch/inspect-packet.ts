@@ -3,15 +3,15 @@ import type { Limits } from "../api/settings.ts";
 import { limitExceeded, RouteError } from "../base/errors.ts";
 import { isLongerThan } from "../text/utf8.ts";
 
-/** Why a packet must not reach the application, if there is a reason. A `sound` one's values are skipped. */
+/** Why a packet must not reach the application, if there is a reason. A `verified` one's values are skipped. */
 export function inspectPacket(
   packet: Packet,
   limits: Limits,
-  sound: boolean,
+  verified: boolean,
 ): RouteError | undefined {
   const { routeBytes, messageDepth } = limits;
   if (isLongerThan(packet.route, routeBytes)) return limitExceeded("routeBytes", routeBytes);
-  if (sound) return undefined;
+  if (verified) return undefined;
   // Each value in `meta` gets as many levels as `msg`.
   const fault = faultIn(packet.msg, messageDepth) ?? faultIn(packet.meta, messageDepth + 1);
   if (fault === "depth") return limitExceeded("messageDepth", messageDepth);

@@ -52,7 +52,7 @@ export class PacketInput implements ProtocolInput {
   /** The length of that message, if its packets may hold slices of it. `JSON.parse` makes none. */
   #cutFrom = 0;
   /** Whether its text has shown that its values need no inspection. */
-  #sound = false;
+  #verified = false;
   /** Whether the end of a batch was left unparsed. */
   #truncated = false;
   #budget: ParseBudget | undefined;
@@ -83,7 +83,7 @@ export class PacketInput implements ProtocolInput {
   }
 
   close(code: number, reason: string): void {
-    this.#inbox.hurry();
+    this.#inbox.runWaiting();
     this.#connection.close(code, reason);
   }
 
@@ -95,14 +95,14 @@ export class PacketInput implements ProtocolInput {
     const connection = this.#connection;
     const { messageBytes } = this.limits;
     if (typeof data === "string" ? isLongerThan(data, messageBytes) : data.length > messageBytes) {
-      this.#inbox.hurry();
+      this.#inbox.runWaiting();
       return connection.closeOver("messageBytes", Close.tooLarge);
     }
     try {
       this.#decode(data);
     } catch (error) {
       this.#parts.events.report(error, { source: "protocol", connection: connection.handle });
-      connection.closeForNow(Close.failed, "Something went wrong on the server.");
+      connection.closeRetryable(Close.failed, "Something went wrong on the server.");
     }
   }
 
@@ -114,7 +114,7 @@ export class PacketInput implements ProtocolInput {
     protocol.decode(data, this);
     if (this.#prepaid !== undefined) this.#admits({});
     this.#refusal = undefined;
-    this.#sound = false;
+    this.#verified = false;
     if (this.#truncated) this.#connection.closeOver("packetsPerSecond", Close.tooFast);
   }
 
@@ -137,7 +137,7 @@ export class PacketInput implements ProtocolInput {
   packet(packet: Packet): void {
     if (this.#takesAcknowledgement(packet) || !this.#admits(packet)) return;
     const inbox = this.#inbox;
-    const fault = inspectPacket(packet, this.limits, this.#sound);
+    const fault = inspectPacket(packet, this.limits, this.#verified);
     if (fault) inbox.refuse(packet, fault);
     else inbox.accept(this.#cutFrom > WORTH_DETACHING ? detach(packet, this.#cutFrom) : packet);
   }
@@ -179,7 +179,7 @@ export class PacketInput implements ProtocolInput {
       if (waitMs === undefined) return this.#outline(text, rateLimited("parseBytes", parseBytes));
       if (waitMs > 0) this.#connection.pace.pauseReading(waitMs);
     }
-    this.#sound = isNative && deepest <= messageDepth && !MAY_SPELL_PROTO.test(text);
+    this.#verified = isNative && deepest <= messageDepth && !MAY_SPELL_PROTO.test(text);
     if (deepest <= levels) return text;
     return prune(text, levels, MAX_CUTS) ??
       this.#outline(text, limitExceeded("messageDepth", messageDepth));
@@ -203,7 +203,7 @@ export class PacketInput implements ProtocolInput {
     const verdict = this.#prepaid ?? this.#rate.take();
     this.#prepaid = undefined;
     if (verdict === "allowed" && this.#refusal === undefined) return true;
-    this.#inbox.hurry();
+    this.#inbox.runWaiting();
     if (!this.reading) return false;
     const refusal = this.#refusal ?? rateLimited("packetsPerSecond", this.limits.packetsPerSecond);
     this.#inbox.refuse(packet, refusal);

@@ -1,7 +1,7 @@
 import type { Context, Middleware, UserRule } from "../api/context.ts";
 import type { Packet } from "../api/protocol.ts";
 import { after, type Awaitable, DONE, isThenable } from "../base/awaitable.ts";
-import { isPassing, RouteError } from "../base/errors.ts";
+import { isTransient, RouteError } from "../base/errors.ts";
 import { noCredentials } from "../connections/refusals.ts";
 import type { AccessReview } from "../pubsub/access-review.ts";
 import type { Guards } from "../pubsub/guards.ts";
@@ -125,7 +125,7 @@ export class Pipeline {
     if (!subscriber.isSubscribedBelow(guard)) return ask();
     // A no puts the subscriptions in doubt. If one passes, by its own `meta`, it vouches for the packet.
     const askSubscriptions = async (error: unknown): Promise<void> => {
-      if (isPassing(error)) throw error;
+      if (isTransient(error)) throw error;
       await reviews.reviewBelow(subscriber, guard);
       if (!guards.isFresh(subscriber, guard)) throw error;
     };

@@ -49,10 +49,10 @@ export class LocalEngine implements Engine {
     this.#keys = new KeyTable(storage, keyBytes);
     const { driver } = storage;
     this.#notes = new StoredNotes(driver, storage.attempt);
-    const markStatesStale = (): void => states.all().forEach((state) => state.doubt());
+    const markStatesStale = (): void => states.all().forEach((state) => state.markStale());
     this.#histories = new LocalHistories(driver, node, markStatesStale);
     if (!driver.remote) return;
-    driver.remote.onDoubt = () => {
+    driver.remote.onStale = () => {
       this.#histories.markStale();
       markStatesStale();
     };

@@ -1,7 +1,7 @@
 import type { AppEvents } from "../api/events.ts";
 import type { UnsubscribeReason } from "../api/protocol.ts";
 import type { Emitter } from "../base/emitter.ts";
-import { isPassing, RouteError } from "../base/errors.ts";
+import { isTransient, RouteError } from "../base/errors.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { HookDeadline } from "../connections/deadline.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
@@ -136,13 +136,13 @@ export class AccessReview {
       }
     });
     if (!refusal) return;
-    if (meta && !isPassing(refusal)) return await subscriptions.end(subscription, "forbidden");
+    if (meta && !isTransient(refusal)) return await subscriptions.end(subscription, "forbidden");
     // After `gap` a client asks again, with the `meta` that was too large to keep, if it has any.
     // One that cannot ask would go on without its events, so it has to reconnect.
     const { connection, protocol, ended } = subscription;
     await subscriptions.end(subscription, "gap");
     if (ended || (protocol.recovers && topic.definition)) return;
-    connection.closeForNow(Close.reconnect, refusal.message);
+    connection.closeRetryable(Close.reconnect, refusal.message);
   }
 
   /** Runs `check`, and gives the error with which `holder` is to end, if it is. */
@@ -162,7 +162,7 @@ export class AccessReview {
         events.report(error, { source: "authorize", connection: connection.handle, topic });
       }
       // A short outage of a guard's database ends nothing. A guard that keeps failing is not a yes.
-      if (isPassing(error) && cause === "routine" && !this.#undecided.has(holder)) {
+      if (isTransient(error) && cause === "routine" && !this.#undecided.has(holder)) {
         return void this.#undecided.add(holder);
       }
       return error instanceof RouteError

@@ -189,7 +189,7 @@ export class Subscription {
       });
       if (reason !== "gap" || !this.protocol.reconnectsAfterGap) return;
       // Closing runs hooks, which must not publish in the middle of a delivery.
-      queueMicrotask(() => this.connection.closeForNow(Close.reconnect, "Events were missed."));
+      queueMicrotask(() => this.connection.closeRetryable(Close.reconnect, "Events were missed."));
     }
   }
 

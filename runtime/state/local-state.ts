@@ -39,8 +39,8 @@ const RETRY_MS = 1000;
 export class LocalState extends TopicState {
   readonly #keeping: LocalKeeping;
   #run = newEpoch();
-  /** In `doubt`, the store may differ from memory, and nothing is written until they are compared. */
-  #phase: "unread" | "sound" | "doubt";
+  /** In `stale`, the store may differ from memory, and nothing is written until they are compared. */
+  #phase: "unread" | "verified" | "stale";
   #gathering: Waiting[] | undefined;
   /** Settles when the writes so far have. */
   #last: Promise<unknown> = DONE;
@@ -55,7 +55,7 @@ export class LocalState extends TopicState {
   constructor(parts: StateParts, keeping: LocalKeeping) {
     super(parts);
     this.#keeping = keeping;
-    this.#phase = keeping.records ? "unread" : "sound";
+    this.#phase = keeping.records ? "unread" : "verified";
   }
 
   write(write: StateWrite): Awaitable<Json> {
@@ -87,7 +87,7 @@ export class LocalState extends TopicState {
 
   mayClose(idleMs: number): boolean {
     const { records, resident } = this.#keeping;
-    if (this.#busy.size > 0 || this.#phase === "doubt") return false;
+    if (this.#busy.size > 0 || this.#phase === "stale") return false;
     if (this.map.head.version === 0) return true;
     if (idleMs <= RETURN_MS || (this.map.size > 0 && (resident || !records))) return false;
     if (!records || idleMs === Infinity) return true;
@@ -97,7 +97,7 @@ export class LocalState extends TopicState {
   }
 
   /** The store's server may have been replaced by one that lacks the last writes. */
-  doubt(): void {
+  markStale(): void {
     if (this.#hasWritten) this.#compareSoon(0);
   }
 
@@ -138,7 +138,7 @@ export class LocalState extends TopicState {
     this.#gathering = this.#leaving = undefined;
     let outcomes: Outcome[] = [];
     try {
-      if (this.#phase !== "sound") await this.#load();
+      if (this.#phase !== "verified") await this.#load();
       outcomes = await this.#decide([...this.#hasDecided ? [] : this.#expired(), ...batch]);
       this.#hasDecided = true;
       await this.#save(outcomes);
@@ -265,9 +265,9 @@ export class LocalState extends TopicState {
   }
 
   #compareSoon(ms: number): void {
-    this.#phase = "doubt";
+    this.#phase = "stale";
     this.parts.clock.at(this.parts.clock.now() + ms, () => {
-      this.#inTurn(() => this.#phase === "doubt" && !this.closed ? this.#load() : DONE)
+      this.#inTurn(() => this.#phase === "stale" && !this.closed ? this.#load() : DONE)
         .catch(() => this.#compareSoon(RETRY_MS));
     });
   }
@@ -278,13 +278,13 @@ export class LocalState extends TopicState {
     if (this.#phase === "unread" && !this.#keeping.resident) this.checkRoomToOpen();
     const { entries, floor, stored } = await records.load();
     const isDropped = (entry: Entry): boolean =>
-      this.#phase === "doubt" && this.#hasExpired(entry) && !this.map.get(entry.key);
+      this.#phase === "stale" && this.#hasExpired(entry) && !this.map.get(entry.key);
     const kept = entries.filter((entry) => entry.json !== undefined && !isDropped(entry));
     const same = stored === this.map.head.stored &&
       kept.length === [...this.map.entries()].filter(({ owner }) => !owner).length &&
       kept.every((entry) => entry.stored === this.map.get(entry.key)?.stored);
-    if (!same && this.#phase === "doubt") await records.forgetWriters();
-    this.#phase = "sound";
+    if (!same && this.#phase === "stale") await records.forgetWriters();
+    this.#phase = "verified";
     if (same || this.closed) return;
     const taken = new Set(kept.map(({ key }) => key));
     const owned = [...this.map.entries()].filter(({ key, owner }) => owner && !taken.has(key));

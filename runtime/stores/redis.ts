@@ -22,7 +22,7 @@ import { compareKeys } from "./sorted-keys.ts";
 export class RedisStore implements ListableStore {
   readonly durable = true;
   readonly remote: RemoteStore = {
-    onDoubt() {},
+    onStale() {},
     check: async () => void await this.#write(scripts.CHECK, []),
   };
   readonly #client: RedisClient;
@@ -40,7 +40,7 @@ export class RedisStore implements ListableStore {
     this.#options = options;
     client.onBreak = () => {
       this.#breaks++;
-      this.remote.onDoubt();
+      this.remote.onStale();
     };
   }
 

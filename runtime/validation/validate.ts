@@ -26,7 +26,7 @@ export function runSchema(
   const standard = schema["~standard"];
   return typeof value === "object" && standard.vendor === "valibot" && "~run" in schema &&
       countDown(value, MANY_VALUES) < 0
-    ? runImpatiently(schema as v.GenericSchema, value)
+    ? runWithIssueLimit(schema as v.GenericSchema, value)
     : standard.validate(value);
 }
 
@@ -52,7 +52,7 @@ function countDown(value: unknown, budget: number): number {
  * Valibot can stop at the first issue or at none, and asks which after each issue. Here the answer
  * changes once there are enough. Standard Schema has no way to ask that of other libraries.
  */
-function runImpatiently(
+function runWithIssueLimit(
   schema: v.GenericSchema,
   value: unknown,
 ): Awaitable<StandardSchemaV1.Result<unknown>> {

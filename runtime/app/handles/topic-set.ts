@@ -1,6 +1,6 @@
 import type { Topic, TopicSet } from "../../api/topic.ts";
 import { allOrThrow, DONE, promised } from "../../base/awaitable.ts";
-import { isPassing } from "../../base/errors.ts";
+import { isTransient } from "../../base/errors.ts";
 import type { Engine } from "../../engines/engine.ts";
 import type { TopicsWanted } from "../../engines/operations.ts";
 import type { Reloads } from "../../pubsub/reloads.ts";
@@ -49,7 +49,7 @@ export function topicSet(
       const options = { ...given, except: idsOf(given?.except) };
       if (options.only) options.only = idsOf(options.only);
       const names = await find("audience").catch((error) => {
-        if (isPassing(error)) reloads.everywhere(pattern);
+        if (isTransient(error)) reloads.everywhere(pattern);
         throw error;
       });
       const isRecorded = !("only" in options) && options.record !== false &&

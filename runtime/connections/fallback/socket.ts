@@ -62,7 +62,7 @@ export class FallbackSocket implements Socket {
     this.#paused = void this.#paused?.resolve();
   }
 
-  bearWith(ms: number): void {
+  extendHeartbeat(ms: number): void {
     this.#excusedUntil = ms && Date.now() + ms;
   }
 

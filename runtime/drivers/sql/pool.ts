@@ -51,7 +51,7 @@ class Pooled implements DatabaseConnection {
  */
 export class SqlPool implements Driver {
   /** Called when a connection has failed, or is new. The server may be another from then on. */
-  onDoubt: () => void = () => {};
+  onStale: () => void = () => {};
 
   readonly #server: SqlServer;
   /** Most recently used last. */
@@ -124,7 +124,7 @@ export class SqlPool implements Driver {
       connection.failed = true;
       if (this.#idle.includes(connection)) this.#replaceAll(connection);
     });
-    this.onDoubt();
+    this.onStale();
     return connection = new Pooled(socket, generation);
   }
 
@@ -133,7 +133,7 @@ export class SqlPool implements Driver {
     if (failed.generation !== this.#generation) return;
     this.#generation++;
     this.#closeIdle();
-    if (!this.#closed) this.onDoubt();
+    if (!this.#closed) this.onStale();
   }
 
   #closeIdle(): void {

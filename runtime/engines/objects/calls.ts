@@ -18,7 +18,7 @@ import type { Operations } from "../operations.ts";
 import type { Layout, NodeName } from "./layout.ts";
 
 /** What a topic's home says of a member. */
-export type Standing = { readonly info?: Json } | "left";
+export type Membership = { readonly info?: Json } | "left";
 
 /** The latest change of each key that has changed since a version, or as many of them as fit. */
 export interface StatePage {
@@ -46,7 +46,12 @@ export type News =
   /** An event has passed the topic by. */
   | { readonly kind: "gap" }
   /** A gateway that has slept does not know what the member `was`. */
-  | { readonly kind: "member"; readonly id: string; readonly was: Standing; readonly now: Standing }
+  | {
+    readonly kind: "member";
+    readonly id: string;
+    readonly was: Membership;
+    readonly now: Membership;
+  }
   | { readonly kind: "state"; readonly page: StatePage };
 
 export type Item =

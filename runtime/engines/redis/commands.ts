@@ -27,7 +27,7 @@ export class Commands {
   readonly #streams: Streams;
   readonly #listener: CommandListener;
   /** By nonce. After Redis has lost some, it may hold the others in a new epoch. */
-  readonly #passedOn = new RecentMap<true>(RETENTION.size);
+  readonly #forwarded = new RecentMap<true>(RETENTION.size);
   /** This node's revocations that some node has yet to confirm, by nonce. */
   readonly #unconfirmed = new Map<string, { envelope: Envelope; epoch: string; until: number }>();
   /** This node's first command. Those before it are not meant for it. */
@@ -84,17 +84,17 @@ export class Commands {
   #hear({ position, ...envelope }: Heard): void {
     if (!position) return this.#listener.command(envelope);
     const { epoch, offset = 0 } = this.#last ?? {};
-    if (position.epoch === epoch && this.#passedOn.get(envelope.nonce)) return;
+    if (position.epoch === epoch && this.#forwarded.get(envelope.nonce)) return;
     const isNext = position.epoch === epoch && position.offset === offset + 1;
     this.#heard ||= isNext;
-    if (isNext && !this.#deaf) return this.#passOn(envelope, position);
+    if (isNext && !this.#deaf) return this.#forward(envelope, position);
     this.#rewound ||= position.epoch === epoch && position.offset <= offset &&
       position.offset > this.#skipped;
     this.check().catch(() => {});
   }
 
   /** There has been a break, in which messages were `missed` or not. */
-  doubt(missed: boolean): void {
+  markStale(missed: boolean): void {
     this.#brokeAt = Date.now();
     this.#deaf ||= missed;
     this.#checkAgain = true;
@@ -189,16 +189,16 @@ export class Commands {
       if (page.entries.length === 0) skipTo(head.offset);
       for (const { offset, ...envelope } of page.entries) {
         skipTo(offset - 1);
-        if (offset > this.#last!.offset) this.#passOn(envelope, { epoch: head.epoch, offset });
+        if (offset > this.#last!.offset) this.#forward(envelope, { epoch: head.epoch, offset });
       }
     }
     this.#startingOver = false;
   }
 
-  #passOn(envelope: Envelope, position: Position): void {
+  #forward(envelope: Envelope, position: Position): void {
     this.#last = position;
-    if (this.#passedOn.get(envelope.nonce)) return;
-    this.#passedOn.set(detached(envelope.nonce), true);
+    if (this.#forwarded.get(envelope.nonce)) return;
+    this.#forwarded.set(detached(envelope.nonce), true);
     this.#listener.command(envelope);
   }
 

@@ -82,8 +82,8 @@ export class RedisEngine implements Engine {
     const barriers = this.#barriers = new Barriers(link);
     this.#watched = new WatchedTopics({ link, streams, barriers, peers, storage, node, resuming });
     this.states = new RedisStates(link, peers, node, resuming, this.#store);
-    link.listener = { broke: () => this.#doubt(false), missed: () => this.#doubt(true) };
-    peers.onLapse = () => this.#doubt(false);
+    link.listener = { broke: () => this.#markStale(false), missed: () => this.#markStale(true) };
+    peers.onLapse = () => this.#markStale(false);
     peers.onDeath = () => node.reload();
     peers.onGone = (peer) => {
       this.#requests.forget(peer);
@@ -280,12 +280,12 @@ export class RedisEngine implements Engine {
   }
 
   /** Redis may have lost writes, and this node may have `missed` messages. */
-  #doubt(missed: boolean): void {
+  #markStale(missed: boolean): void {
     this.#mustReload ||= missed;
-    this.#requests.commands.doubt(missed);
-    this.#watched.doubt();
-    this.#notes.doubt();
-    this.states.doubt();
+    this.#requests.commands.markStale(missed);
+    this.#watched.markStale();
+    this.#notes.markStale();
+    this.states.markStale();
     this.#store.markStale();
   }
 

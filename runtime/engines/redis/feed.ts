@@ -50,7 +50,7 @@ export class Feed {
   }
 
   /** Whether it holds its events back until a check has succeeded. */
-  get inDoubt(): boolean {
+  get needsResync(): boolean {
     return this.#checkedBreaks !== this.#breaks;
   }
 
@@ -65,11 +65,11 @@ export class Feed {
     else if (this.#waiting.length < MAX_WAITING) {
       for (const heard of openMessage(this.#topic, message)) this.#waiting.push(heard);
     }
-    if (!this.#checking) this.#passOn();
+    if (!this.#checking) this.#forward();
   }
 
   /** There has been a break. The counted events that are waiting may be ones that Redis has lost. */
-  doubt(): void {
+  markStale(): void {
     this.#breaks++;
     if (this.#hasHistory) this.#waiting.extract(({ position }) => position !== undefined);
   }
@@ -81,7 +81,7 @@ export class Feed {
   check(urgent: boolean): Promise<void> {
     return this.#checking ??= this.#catchUp(urgent).then(() => {
       this.#checking = undefined;
-      this.#passOn();
+      this.#forward();
     }, (error) => {
       this.#checking = undefined;
       throw error;
@@ -92,8 +92,8 @@ export class Feed {
    * Runs a check if Redis's newest position shows that one is needed. A check holds events back, and a
    * removal would overtake those, so a feed that is in step must not have one.
    */
-  async checkIfAmiss(): Promise<void> {
-    if (!this.inDoubt) {
+  async checkIfDiverged(): Promise<void> {
+    if (!this.needsResync) {
       const known = [this.#last, this.#given];
       const head = await this.#streams.head(this.#topic, this.#hasHistory);
       const isOverdue = this.#seen?.epoch === head.epoch && this.#seen.offset > this.offset;
@@ -124,9 +124,9 @@ export class Feed {
     this.#stopped = true;
   }
 
-  #passOn(): void {
+  #forward(): void {
     while (this.#last && !this.#stopped) {
-      if (this.inDoubt) return void this.check(true).catch(() => {});
+      if (this.needsResync) return void this.check(true).catch(() => {});
       if (this.#waiting.length === 0) return;
       const heard = this.#waiting.at(0)!;
       const { position } = heard;
@@ -151,7 +151,7 @@ export class Feed {
 
   async #catchUp(urgent: boolean): Promise<void> {
     const breaks = this.#breaks;
-    const resuming = this.inDoubt;
+    const resuming = this.needsResync;
     if (resuming) await this.#listener.resuming();
     const early = this.#waiting.length;
     const given = this.#given;

@@ -31,9 +31,9 @@ export class Members {
   #synced = -1;
   /** Members of this node about which Redis's last word was wrong, if only for a moment. */
   readonly #disputed = new Set<string>();
-  #doubts = 0;
+  #staleCount = 0;
   /** How many doubts there had been when the last successful sync began. */
-  #settledDoubts = 0;
+  #resyncedCount = 0;
   #syncing: Promise<void> | undefined;
   #waiting: string[] = [];
   #leaving: Promise<unknown> | undefined;
@@ -48,12 +48,12 @@ export class Members {
   }
 
   /** Whether it has to sync, whatever the count of changes says. */
-  get inDoubt(): boolean {
-    return this.#doubts !== this.#settledDoubts || this.#disputed.size > 0;
+  get needsResync(): boolean {
+    return this.#staleCount !== this.#resyncedCount || this.#disputed.size > 0;
   }
 
-  doubt(): void {
-    this.#doubts++;
+  markStale(): void {
+    this.#staleCount++;
   }
 
   async join(member: string, info: Json): Promise<void> {
@@ -85,7 +85,7 @@ export class Members {
 
   /** Syncs if a change has been missed. */
   async check(): Promise<void> {
-    if (this.inDoubt) return await this.sync();
+    if (this.needsResync) return await this.sync();
     const version = await this.#link.run<number>(MEMBERS, this.#keys(), MEMBERS_MS);
     if (version !== this.#version) await this.sync();
   }
@@ -98,7 +98,7 @@ export class Members {
     }, (error) => {
       this.#syncing = undefined;
       this.#waiting = [];
-      this.doubt();
+      this.markStale();
       throw error;
     });
   }
@@ -115,7 +115,7 @@ export class Members {
   async stop(): Promise<boolean> {
     this.#stopped = true;
     await this.#leaving;
-    return !this.inDoubt;
+    return !this.needsResync;
   }
 
   /** Removes this node's entries from a topic that it no longer watches. */
@@ -124,7 +124,7 @@ export class Members {
   }
 
   async #sync(): Promise<void> {
-    const doubts = this.#doubts;
+    const staleCount = this.#staleCount;
     this.#disputed.clear();
     const flat = await this.#link.run<string[]>(MEMBERS, this.#keys(), MEMBERS_MS, "all");
     const stored = new Map(
@@ -157,7 +157,7 @@ export class Members {
       }
     }
     await Promise.all(repairs);
-    this.#settledDoubts = doubts;
+    this.#resyncedCount = staleCount;
   }
 
   #isOn(member: string, node: string): boolean {
@@ -200,7 +200,7 @@ export class Members {
     try {
       return await this.#link.run(PRESENT, this.#keys(), ...args);
     } catch (error) {
-      this.doubt();
+      this.markStale();
       throw error;
     }
   }

@@ -13,7 +13,7 @@ export class Notes {
   readonly #link: Link;
   /** Until when each of this node's topics is reached. Redis may lose its copy. */
   readonly #own = new Map<string, number>();
-  #inDoubt = false;
+  #needsResync = false;
   #prunedAt = 0;
 
   constructor(link: Link) {
@@ -34,14 +34,14 @@ export class Notes {
     });
   }
 
-  doubt(): void {
-    this.#inDoubt = true;
+  markStale(): void {
+    this.#needsResync = true;
   }
 
   /** Keeps this node's notes from expiring, and after a break writes them all again. */
   async renew(): Promise<void> {
-    const topics = this.#inDoubt ? [...this.#own.keys()] : [];
-    this.#inDoubt = false;
+    const topics = this.#needsResync ? [...this.#own.keys()] : [];
+    this.#needsResync = false;
     this.#prune();
     do {
       const some = topics.splice(-WRITTEN_AT_ONCE);
@@ -60,7 +60,7 @@ export class Notes {
     try {
       await this.#link.run(NOTE, [this.#key(this.#link.node)], KEPT_MS, ...scoresAndTopics);
     } catch (error) {
-      this.#inDoubt = true;
+      this.#needsResync = true;
       throw error;
     }
   }

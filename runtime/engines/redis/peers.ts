@@ -27,7 +27,7 @@ export class Peers {
   /** For each, the number of beats that had been started when it was last seen. */
   readonly #live = new Map<string, number>();
   #beats = 0;
-  #doubtUntil = 0;
+  #staleUntil = 0;
 
   constructor(link: Link) {
     this.#link = link;
@@ -71,10 +71,10 @@ export class Peers {
     if (beat === 1) { for (const node of dead) this.givenUp.add(node); }
     for (const node of live) this.heardFrom(node);
     if (lapsed && beat > 1) {
-      this.#doubtUntil = Date.now() + GRACE_MS;
+      this.#staleUntil = Date.now() + GRACE_MS;
       this.onLapse();
     }
-    if (Date.now() < this.#doubtUntil) return;
+    if (Date.now() < this.#staleUntil) return;
     const missing = [...this.#live].filter(([, seen]) => seen < beat);
     for (const [node] of missing) {
       this.givenUp.add(node);

@@ -34,7 +34,7 @@ export class StateReplica extends TopicState {
   #syncing: Promise<void> | undefined;
   /** The changes that have come during a sync. */
   #held: Change[] = [];
-  #inDoubt = true;
+  #needsResync = true;
   #hasWritten = false;
   readonly #wakers = new Set<() => void>();
   readonly #turns = new KeyTurns();
@@ -75,14 +75,14 @@ export class StateReplica extends TopicState {
   }
 
   /** There has been a break. Nothing is passed on until it has been compared with Redis. */
-  doubt(): void {
-    this.#inDoubt = true;
+  markStale(): void {
+    this.#needsResync = true;
   }
 
   /** Resolves when it has every change that Redis had, and no entry of a dead node. */
   async check(): Promise<void> {
     if (this.closed) return;
-    if (this.#inDoubt || this.#syncing) await this.#sync();
+    if (this.#needsResync || this.#syncing) await this.#sync();
     const [version, nonce] = [this.map.head.version, this.#nonce];
     const head = await this.#hash.head();
     if (head.version < version || (head.version === version && head.nonce !== nonce)) {
@@ -137,7 +137,7 @@ export class StateReplica extends TopicState {
     const written = await this.#hash.write(write, value, { expected, limits, room });
     // If it is the next, there is no need to wait for pub/sub. On Redis Cluster, a command that went
     // through another server could then reach the other nodes first.
-    if (written.kind === "done" && !this.#syncing && !this.#inDoubt && !this.#hash.sharded) {
+    if (written.kind === "done" && !this.#syncing && !this.#needsResync && !this.#hash.sharded) {
       this.#takeIfNext(written.change);
     }
     return written;
@@ -151,7 +151,7 @@ export class StateReplica extends TopicState {
     }
     const isOld = change.epoch === this.#epoch && change.entry !== undefined &&
       change.entry.version <= this.map.head.version;
-    if (isOld || (!this.#inDoubt && this.#takeIfNext(change))) return;
+    if (isOld || (!this.#needsResync && this.#takeIfNext(change))) return;
     this.#sync().catch(() => {});
   }
 
@@ -186,12 +186,12 @@ export class StateReplica extends TopicState {
 
   #sync(): Promise<void> {
     return this.#syncing ??= this.#compare().catch((error) => {
-      this.#inDoubt = true;
+      this.#needsResync = true;
       throw error;
     }).finally(() => {
       this.#syncing = undefined;
       const held = this.#held.splice(0);
-      if (!this.#inDoubt) held.forEach((change) => this.#hear(change));
+      if (!this.#needsResync) held.forEach((change) => this.#hear(change));
       this.#wake();
     });
   }
@@ -199,7 +199,7 @@ export class StateReplica extends TopicState {
   async #compare(): Promise<void> {
     if (this.closed) return;
     if (this.#epoch === undefined) this.checkRoomToOpen();
-    this.#inDoubt = false;
+    this.#needsResync = false;
     await this.#own.resuming();
     await (this.#listening ??= this.#hash.listen((change) => this.#hear(change)).catch((error) => {
       this.#listening = undefined;

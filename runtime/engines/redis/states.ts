@@ -35,8 +35,8 @@ export class RedisStates extends OpenStates<StateReplica> {
     this.#link = link;
   }
 
-  doubt(): void {
-    for (const replica of this.all()) replica.doubt();
+  markStale(): void {
+    for (const replica of this.all()) replica.markStale();
   }
 
   /** Checks the next share of them. One that fails holds up no other. */

@@ -47,7 +47,7 @@ export class WatchedTopics {
   readonly #left = new RecentMap<true>(MAX_LEFT);
   /** Those among them where Redis may still list its members. */
   readonly #toWithdraw = new Set<string>();
-  #inDoubt = false;
+  #needsResync = false;
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -117,7 +117,7 @@ export class WatchedTopics {
 
   /** Resolves when the events and changes of state from before this call have been passed on. */
   catchUp(topics: readonly string[]): Promise<void> {
-    return inPortions(topics.filter((topic) => this.#watched.has(topic)), async (topic) => {
+    return inChunks(topics.filter((topic) => this.#watched.has(topic)), async (topic) => {
       await this.#parts.barriers.pass(topic);
       await this.#watched.get(topic)?.feed.drained();
     });
@@ -128,23 +128,23 @@ export class WatchedTopics {
   }
 
   /** There has been a break. */
-  doubt(): void {
-    this.#inDoubt = true;
+  markStale(): void {
+    this.#needsResync = true;
     for (const [topic] of this.#left.entries()) this.#toWithdraw.add(topic);
     for (const { feed, members } of this.#watched.values()) {
-      feed.doubt();
-      members?.doubt();
+      feed.markStale();
+      members?.markStale();
     }
   }
 
   /** Checks the topics that are in doubt, or else a share of all. One that fails holds up no other. */
   async repair(): Promise<void> {
-    const doubted = !this.#inDoubt ? [] : [...this.#watched]
-      .filter(([, { feed, members }]) => feed.inDoubt || members?.inDoubt);
-    this.#inDoubt = false;
+    const stale = !this.#needsResync ? [] : [...this.#watched]
+      .filter(([, { feed, members }]) => feed.needsResync || members?.needsResync);
+    this.#needsResync = false;
     const share = [...this.#watched.entries().take(CHECKS_AT_ONCE)];
-    await inPortions([...new Map([...doubted, ...share])], (entry) => this.#check(...entry));
-    await inPortions([...this.#toWithdraw], (topic) => this.#withdraw(topic));
+    await inChunks([...new Map([...stale, ...share])], (entry) => this.#check(...entry));
+    await inChunks([...this.#toWithdraw], (topic) => this.#withdraw(topic));
   }
 
   async #check(topic: string, watched: Watched): Promise<void> {
@@ -152,8 +152,8 @@ export class WatchedTopics {
     this.#watched.delete(topic);
     this.#watched.set(topic, watched);
     watched.positions.keep(watched.feed.offset);
-    await Promise.all([watched.feed.checkIfAmiss(), watched.members?.check()]).catch((error) => {
-      this.#inDoubt = true;
+    await Promise.all([watched.feed.checkIfDiverged(), watched.members?.check()]).catch((error) => {
+      this.#needsResync = true;
       this.#parts.link.report(error);
     });
   }
@@ -162,13 +162,13 @@ export class WatchedTopics {
     const { link, streams } = this.#parts;
     this.#toWithdraw.delete(topic);
     // It has come back, and the topic's own checks see to it.
-    if (this.members(topic)) return this.members(topic)!.doubt();
+    if (this.members(topic)) return this.members(topic)!.markStale();
     await Members.withdraw(link, topic, streams.channel(topic))
       .catch(() => this.#toWithdraw.add(topic));
   }
 }
 
-async function inPortions<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
+async function inChunks<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
   for (let i = 0; i < items.length; i += CHECKS_AT_ONCE) {
     await Promise.all(items.slice(i, i + CHECKS_AT_ONCE).map(work));
   }

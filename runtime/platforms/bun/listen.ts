@@ -85,7 +85,7 @@ class BunSocket extends PausableReceiver implements Socket, Pulse {
     return true;
   }
 
-  bearWith(ms: number): void {
+  extendHeartbeat(ms: number): void {
     this.excusedUntil = ms && Date.now() + ms;
   }
 

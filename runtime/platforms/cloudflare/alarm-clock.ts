@@ -24,17 +24,17 @@ export class AlarmClock implements Clock {
   /** Those that were cancelled during the start, which may yet fail. */
   readonly #cancelled = new Set<string>();
   /** Whether a named timer that was not running before the sleep had been cancelled. */
-  readonly #carriesOn: () => boolean;
+  readonly #resumesTimers: () => boolean;
   #phase: "starting" | "running" | "resuming" | "abandoned" = "starting";
   #alarm: number | null;
   /** When the alarm from before the sleep is due. */
   #recallAt: number;
   #planning = false;
 
-  constructor(storage: DurableStorage, alarm: number | null, carriesOn: () => boolean) {
+  constructor(storage: DurableStorage, alarm: number | null, resumesTimers: () => boolean) {
     this.#storage = storage;
     this.#alarm = alarm;
-    this.#carriesOn = carriesOn;
+    this.#resumesTimers = resumesTimers;
     this.#recallAt = alarm ?? Infinity;
   }
 
@@ -52,7 +52,7 @@ export class AlarmClock implements Clock {
     const [{ kv }, key] = [this.#storage, TIMER + name];
     const isOld = this.#phase !== "running" && !this.#cancelled.delete(key);
     const saved = isOld ? kv.get<number>(key) : undefined;
-    if (isOld && saved === undefined && this.#carriesOn()) return undefined;
+    if (isOld && saved === undefined && this.#resumesTimers()) return undefined;
     const due = {
       time: Math.min(saved ?? Infinity, Date.now() + ms),
       run() {

@@ -18,7 +18,7 @@ export function chooseRole(deployment: Deployment, state: DurableState, told?: P
   const place = stored ?? (told?.role === "single" ? undefined : told);
   if (place && !stored) kv.put(PLACE, { version: 1, ...place });
   // Its start fails, which logs what is wrong and leaves everything as it is.
-  if (!deployment.hasSoundSettings) return alone(new Application(deployment, state));
+  if (!deployment.hasValidSettings) return alone(new Application(deployment, state));
   const { objects } = deployment.settings;
   if (!place) {
     return objects || Registrar.hasLayout(state)

@@ -35,7 +35,7 @@ export class Deployment {
     return this.#settings ??= builtSettings(this.built, variablesOf(this.bindings));
   }
 
-  get hasSoundSettings(): boolean {
+  get hasValidSettings(): boolean {
     try {
       return !!this.settings;
     } catch {
@@ -71,7 +71,7 @@ export class Deployment {
 
   /** Gateways take turns. Isolates are many and brief, so each starts with another. */
   #entranceOf(shard: string, request: Request): Place {
-    const gateways = this.hasSoundSettings && this.settings.objects?.gateways;
+    const gateways = this.hasValidSettings && this.settings.objects?.gateways;
     if (!gateways) return { shard, role: "single", index: 0 };
     const index = gatewayOf(postOf(request)?.id ?? "");
     if (index < gateways) return { shard, role: "gateway", index };

@@ -99,5 +99,5 @@ export class Readmission {
 }
 
 function reconnect(connection: LiveConnection): void {
-  connection.closeForNow(Close.reconnect, "The server has new code.");
+  connection.closeRetryable(Close.reconnect, "The server has new code.");
 }

@@ -52,7 +52,7 @@ export class Revival implements DormantTopics, DormantConnections {
     const { core: { hub, connections, router, events } } = parts;
     hub.dormant = connections.dormant = this;
     for (const event of router.listenedTo()) {
-      events.putOff(event, () => {
+      events.defer(event, () => {
         this.#wakeWhere(({ options }) => Object.hasOwn(options.on ?? {}, event));
         this.wakeLingering();
       });

@@ -103,11 +103,11 @@ export class DenoSocket implements Socket, Pulse {
     return true;
   }
 
-  bearWith(ms: number): void {
+  extendHeartbeat(ms: number): void {
     this.excusedUntil = ms && Date.now() + ms;
     setIdleTimeout(this.#ws, idleTimeoutFor(this.#heartbeat.period + ms));
     clearTimeout(this.#excuse);
-    if (ms > 0) this.#excuse = setTimeout(() => this.bearWith(0), ms);
+    if (ms > 0) this.#excuse = setTimeout(() => this.extendHeartbeat(0), ms);
   }
 
   // Deno pings by itself, but waits without end for a ping that is stuck behind a backlog. Here,

@@ -3,7 +3,7 @@ import type { LiveConnection } from "../../connections/live-connection.ts";
 import { MAX_DELETIONS, type Stamp } from "../../state/state-map.ts";
 import type { TopicState } from "../../state/topic-state.ts";
 import { pageOf } from "./pages.ts";
-import { type Pass, passOver } from "./pass.ts";
+import { type Scan, scanOf } from "./scan.ts";
 import type { Source } from "./window.ts";
 
 /** What a client says of its copy of a topic's state. */
@@ -41,7 +41,7 @@ export class StateFeed implements Source {
   #cursor: Stamp | undefined;
   #generation: number;
   /** Given while it is sending more than one frame holds. */
-  #pass: Pass | undefined;
+  #scan: Scan | undefined;
   #position: string | undefined;
   #waits: true | undefined;
 
@@ -63,8 +63,8 @@ export class StateFeed implements Source {
 
   /** The map has new versions for the same entries. The subscriber goes on as if it had returned. */
   renumbered(): void {
-    if (!this.#cursor || (this.#pass?.replace && this.#pass.started)) return;
-    this.#cursor = this.#pass = undefined;
+    if (!this.#cursor || (this.#scan?.replace && this.#scan.started)) return;
+    this.#cursor = this.#scan = undefined;
     this.#generation = this.#source.state.map.generation;
     this.#resume();
   }
@@ -75,20 +75,20 @@ export class StateFeed implements Source {
   }
 
   get hasMore(): boolean {
-    return this.replacing || !!this.#pass || !!this.#waits ||
+    return this.replacing || !!this.#scan || !!this.#waits ||
       this.#cursor!.version < this.#source.state.map.head.version;
   }
 
   get replacing(): boolean {
-    return this.#currentPass ? this.#currentPass.replace !== undefined : this.#isLost;
+    return this.#currentScan ? this.#currentScan.replace !== undefined : this.#isLost;
   }
 
   sendNext(length: number): number {
     if (!this.hasMore) return 0;
-    const text = this.#currentPass || this.#isLost
+    const text = this.#currentScan || this.#isLost
       ? this.#nextPart(length)
       : this.#nextChanges(length);
-    if (!this.#pass) this.#waits = undefined;
+    if (!this.#scan) this.#waits = undefined;
     this.#connection.outbox.push(text);
     this.#moved();
     return text?.length ?? 0;
@@ -112,7 +112,7 @@ export class StateFeed implements Source {
     while (!this.#needsWholeMap) {
       const { set, deleted, last, full } = pageOf(entries, AHEAD_LENGTH);
       if (!last) return;
-      const position = this.#pass?.replace
+      const position = this.#scan?.replace
         ? undefined
         : this.#skip(set.map(({ key }) => key).concat(deleted));
       this.#connection.sendText(this.#encode({ set, deleted, ahead: true, position }));
@@ -127,12 +127,12 @@ export class StateFeed implements Source {
     if (!resumption || map.deletionsAfter(resumption.after.version).length > MAX_DELETIONS) return;
     this.#cursor = resumption.after;
     if (resumption.ownersChanged && !this.#isLost) {
-      this.#pass = passOver(map, resumption.after.version, "owned");
+      this.#scan = scanOf(map, resumption.after.version, "owned");
     }
   }
 
-  get #currentPass(): Pass | undefined {
-    return this.#pass?.generation === this.#source.state.map.generation ? this.#pass : undefined;
+  get #currentScan(): Scan | undefined {
+    return this.#scan?.generation === this.#source.state.map.generation ? this.#scan : undefined;
   }
 
   /** Whether changes alone can no longer bring the subscriber's copy up to date. */
@@ -142,14 +142,14 @@ export class StateFeed implements Source {
   }
 
   get #needsWholeMap(): boolean {
-    return this.#currentPass ? this.#currentPass.replace === "all" : this.#isLost;
+    return this.#currentScan ? this.#currentScan.replace === "all" : this.#isLost;
   }
 
   /** Moves past the next changes, as far as they are to these keys, so that they do not go out twice. */
   #skip(sent: readonly string[]): string {
     const keys = new Set(sent);
     let cursor = this.#cursor!;
-    for (const entry of this.#pass ? [] : this.#source.state.map.changesAfter(cursor.version)) {
+    for (const entry of this.#scan ? [] : this.#source.state.map.changesAfter(cursor.version)) {
       if (!keys.has(entry.key)) break;
       cursor = entry;
     }
@@ -158,11 +158,11 @@ export class StateFeed implements Source {
   }
 
   #nextPart(length: number): Message | undefined {
-    const pass = this.#pass = this.#currentPass ?? passOver(this.#source.state.map, 0, "all");
-    const { replace } = pass;
-    const { set, deleted, full } = pageOf(pass.entries, length);
-    const frame = { set, deleted, replace, first: replace && (!pass.started || undefined) };
-    pass.started = true;
+    const scan = this.#scan = this.#currentScan ?? scanOf(this.#source.state.map, 0, "all");
+    const { replace } = scan;
+    const { set, deleted, full } = pageOf(scan.entries, length);
+    const frame = { set, deleted, replace, first: replace && (!scan.started || undefined) };
+    scan.started = true;
     if (full) {
       return this.#encode({
         ...frame,
@@ -170,9 +170,9 @@ export class StateFeed implements Source {
         position: replace ? undefined : this.#advance(this.#cursor!),
       });
     }
-    this.#pass = undefined;
-    this.#generation = pass.generation;
-    return this.#encode({ ...frame, position: this.#advance(pass.at) });
+    this.#scan = undefined;
+    this.#generation = scan.generation;
+    return this.#encode({ ...frame, position: this.#advance(scan.at) });
   }
 
   #nextChanges(length: number): Message | undefined {
@@ -185,7 +185,7 @@ export class StateFeed implements Source {
     }
     const { set, deleted, last } = pageOf(map.changesAfter(version), length);
     if (last && last.version < map.head.version) {
-      this.#pass = passOver(map, version, undefined);
+      this.#scan = scanOf(map, version, undefined);
       return this.#nextPart(length);
     }
     const text = this.#encode({ set, deleted, position: this.#advance(map.head) });

@@ -66,11 +66,11 @@ export class SqlStore implements ListableStore {
     }, pool && QUEUE_MS);
     if (!pool) return;
     const remote = this.remote = {
-      onDoubt() {},
+      onStale() {},
       // Only a real write waits for a standby, and finds a full disk.
       check: () => this.set(CHECKED, String(Date.now()), 1),
     };
-    pool.onDoubt = () => remote.onDoubt();
+    pool.onStale = () => remote.onStale();
   }
 
   static async open(

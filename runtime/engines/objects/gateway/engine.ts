@@ -1,7 +1,7 @@
 import type { Json } from "../../../api/protocol.ts";
 import type { Range, Retention } from "../../../api/store-driver.ts";
 import { DONE } from "../../../base/awaitable.ts";
-import { isPassing } from "../../../base/errors.ts";
+import { isTransient } from "../../../base/errors.ts";
 import { Space } from "../../../stores/storage.ts";
 import {
   type Engine,
@@ -101,10 +101,10 @@ export class ObjectsEngine implements Engine {
     try {
       const kind = recording?.once === undefined ? "single" : "repeatable";
       const isNew = await this.#homes.call(topic, "publish", { publication, recording }, kind);
-      await this.#feeds.passedOn(topic);
+      await this.#feeds.forwarded(topic);
       return isNew;
     } catch (error) {
-      if (isPassing(error)) this.#homes.tell(topic, "announce", { topic });
+      if (isTransient(error)) this.#homes.tell(topic, "announce", { topic });
       throw error;
     }
   }
@@ -140,7 +140,7 @@ export class ObjectsEngine implements Engine {
 
   async join(topic: string, id: string, info: Json): Promise<void> {
     await this.#homes.call(topic, "join", { topic, id, info }, "lasting");
-    await this.#feeds.passedOn(topic);
+    await this.#feeds.forwarded(topic);
   }
 
   leave(topic: string, id: string): void {

@@ -3,7 +3,7 @@ import { Queue } from "../../../collections/queue.ts";
 import { newEpoch } from "../../../stores/driver.ts";
 import { type Engine, type EngineNode, engineUnavailable, type Watching } from "../../engine.ts";
 import { fetchMissedEvents } from "../../missed-events.ts";
-import type { News, Receipt, Standing, StatePage } from "../calls.ts";
+import type { Membership, News, Receipt, StatePage } from "../calls.ts";
 import type { Homes } from "./homes.ts";
 import type { Progress, Subscribers } from "./subscribers.ts";
 
@@ -81,7 +81,7 @@ export class Feed {
     this.#isLive = true;
     this.#receipt = receipt;
     this.#waiting.push(news);
-    if (!this.filling) this.#passOn();
+    if (!this.filling) this.#forward();
   }
 
   /** Some news is missing for good. */
@@ -98,7 +98,7 @@ export class Feed {
     this.#parts.homes.tell(topic, "voidPositions", { topic });
   }
 
-  #passOn(): void {
+  #forward(): void {
     while (this.#waiting.length > 0 && !this.#stopped) {
       const news = this.#waiting.at(0)!;
       const before = positionBefore(news);
@@ -107,7 +107,7 @@ export class Feed {
       ) {
         this.filling = this.#fill(before).then(() => {
           this.filling = undefined;
-          this.#passOn();
+          this.#forward();
         });
         return;
       }
@@ -168,6 +168,6 @@ function positionBefore(news: News): Position | undefined {
   return position && { ...position, offset: position.offset - Number(news.kind === "event") };
 }
 
-function changeOf(standing: Standing): Parameters<EngineNode["presence"]>[2] {
+function changeOf(standing: Membership): Parameters<EngineNode["presence"]>[2] {
   return standing === "left" ? standing : { info: standing.info };
 }

@@ -29,7 +29,7 @@ export class Feeds {
   }
 
   /** Resolves when the topic's news so far has been passed on. */
-  async passedOn(topic: string): Promise<void> {
+  async forwarded(topic: string): Promise<void> {
     for (let filling; (filling = this.#feeds.get(topic)?.filling);) await filling;
   }
 

@@ -1,6 +1,6 @@
 import type { Json } from "../../../api/protocol.ts";
 import { DONE } from "../../../base/awaitable.ts";
-import { isPassing } from "../../../base/errors.ts";
+import { isTransient } from "../../../base/errors.ts";
 import { type Lineage, positionIn, resumeIn } from "../../../state/positions.ts";
 import { KeyTurns, updateRemotely } from "../../../state/remote-writes.ts";
 import { type Entry, hasExpired, type Stamp, type Value } from "../../../state/state-map.ts";
@@ -136,7 +136,7 @@ export class StateReplica extends TopicState {
         isRepeatable ? "repeatable" : "single",
       );
     } catch (error) {
-      if (isPassing(error)) homes.tell(topic, "announce", { topic });
+      if (isTransient(error)) homes.tell(topic, "announce", { topic });
       throw error;
     }
   }

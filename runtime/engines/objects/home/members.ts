@@ -2,7 +2,7 @@ import type { Json } from "../../../api/protocol.ts";
 import { NEVER } from "../../../stores/driver.ts";
 import type { DurableObjectStore } from "../../../stores/durable/store.ts";
 import { Space } from "../../../stores/storage.ts";
-import type { News, Standing } from "../calls.ts";
+import type { Membership, News } from "../calls.ts";
 import type { NodeName } from "../layout.ts";
 
 /** A row. The id is in the name too, but there it has been made well-formed. */
@@ -44,7 +44,7 @@ export class Members {
       this.#members.set(id, { id, info, nodes: [...new Set(known?.nodes).add(node)] });
       this.#save(id);
     }
-    if (!isSame) this.#tell({ kind: "member", id, was: standingOf(known), now: { info } });
+    if (!isSame) this.#tell({ kind: "member", id, was: membershipOf(known), now: { info } });
     else if (again) this.#tell({ kind: "member", id, was: "left", now: { info } });
   }
 
@@ -71,7 +71,7 @@ export class Members {
     this.#unsaved.add(id);
     if (nodes.length > 0) return void this.#members.set(id, { ...member, nodes });
     this.#members.delete(id);
-    this.#tell({ kind: "member", id, was: standingOf(member), now: "left" });
+    this.#tell({ kind: "member", id, was: membershipOf(member), now: "left" });
   }
 
   #save(id: string): void {
@@ -81,6 +81,6 @@ export class Members {
   }
 }
 
-function standingOf(member: Member | undefined): Standing {
+function membershipOf(member: Member | undefined): Membership {
   return member ? { info: member.info } : "left";
 }

@@ -46,7 +46,7 @@ export class Registrar implements Role {
   constructor(deployment: Deployment, state: DurableState) {
     this.#deployment = deployment;
     this.#state = state;
-    this.clients = noClients(state, (request, kind) => this.#passOn(request, kind));
+    this.clients = noClients(state, (request, kind) => this.#forward(request, kind));
     const handlers: Handlers<RegistrarCalls> = {
       join: ({ shard, layout }) => this.#join(shard, layout),
       rows: ({ home, from }) => {
@@ -92,7 +92,7 @@ export class Registrar implements Role {
   }
 
   /** A Worker with older code, or of the user's own, sends clients here. */
-  #passOn(request: Request, kind: "client" | "file"): Promise<Response> {
+  #forward(request: Request, kind: "client" | "file"): Promise<Response> {
     const [deployment, registered, shard] = [this.#deployment, this.#registered, this.#shard];
     if (deployment.settings.objects && shard) return deployment.pass(shard, request, kind);
     const message = registered

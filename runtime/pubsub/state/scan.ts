@@ -5,7 +5,7 @@ import type { Entry, Stamp, StateMap } from "../../state/state-map.ts";
  * One round of the keys that a subscriber lacks, each with its newest value when its turn comes. By
  * version, a key that keeps changing would keep going to the back, and never be sent.
  */
-export interface Pass {
+export interface Scan {
   /** Absent if its parts can be applied as they come. */
   readonly replace: StateFrame["replace"];
   readonly entries: Iterator<Entry>;
@@ -18,7 +18,7 @@ export interface Pass {
 /** With more changes, it goes through the whole map, so that a slow reader holds no long list. */
 const MAX_LISTED = 2000;
 
-export function passOver(map: StateMap, after: number, replace: Pass["replace"]): Pass {
+export function scanOf(map: StateMap, after: number, replace: Scan["replace"]): Scan {
   const { head: at, generation } = map;
   const changed = replace === "all" ? [] : [...map.changesAfter(after).take(MAX_LISTED + 1)];
   const scans = replace === "all" || changed.length > MAX_LISTED;
