@@ -1,5 +1,5 @@
 import { ClientError } from "./error.ts";
-import type { Outbox } from "./outbox.ts";
+import type { SendQueue } from "./send-queue.ts";
 
 export interface SendOptions {
   /** More keys for the packet. The server sees them as `c.meta`. */
@@ -25,7 +25,7 @@ export interface Receiver {
 export type Send = (receiver: Receiver) => () => void;
 
 /** Sends a packet once, or with a `key` until it is answered. */
-export function sendOnce(outbox: Outbox, packet: object, key?: string): Send {
+export function sendOnce(outbox: SendQueue, packet: object, key?: string): Send {
   // A stream is sent when it is first read, and is of the user who made it.
   const sender = outbox.senderOf(packet);
   return ({ chunk, resolve, reject }) => {
@@ -81,7 +81,7 @@ export function newKey(): string {
 }
 
 export function call(
-  outbox: Outbox,
+  outbox: SendQueue,
   route: string,
   msg: unknown,
   options: CallOptions,

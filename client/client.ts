@@ -2,12 +2,16 @@ import { call, type CallOptions, type SendOptions } from "./calls.ts";
 import { ClientError, isUndecided } from "./error.ts";
 import type { Frame, TopicFrame } from "./frames.ts";
 import { type Adopt, Identity } from "./identity.ts";
-import { type ConnectionState, Link, type LinkOptions } from "./link.ts";
 import { Listeners, type Observable } from "./observable.ts";
 import { checkOptions } from "./options.ts";
-import { Outbox } from "./outbox.ts";
+import {
+  type ConnectionState,
+  ReconnectingSocket,
+  type SocketOptions,
+} from "./reconnecting-socket.ts";
 import { Refresher } from "./refresh.ts";
 import { fill, topicName } from "./route.ts";
+import { SendQueue } from "./send-queue.ts";
 import { StateCopy } from "./state-copy.ts";
 import { stream, type StreamOptions } from "./stream.ts";
 import type { SubscribeOptions, Subscription } from "./subscription-types.ts";
@@ -15,7 +19,7 @@ import { ClientSubscription, type SubscriptionHost } from "./subscription.ts";
 import type * as T from "./types.ts";
 
 /** `Given` is the type of the client that `onOpen` gets, such as `Client<Routes>`. */
-export interface ClientOptions<Given = never> extends LinkOptions {
+export interface ClientOptions<Given = never> extends SocketOptions {
   /** How long a call may take unless it says otherwise. 30 s by default. */
   timeout?: number;
   /** How many packets may wait while it is offline. 1,000 by default. */
@@ -106,7 +110,7 @@ export function connect<Routes>(
     [...topics.values()].flatMap((each) => [...each]);
   const report = (error: ClientError): void => void (errors.emit(error) || console.error(error));
 
-  const link: Link = new Link(url, options, {
+  const link: ReconnectingSocket = new ReconnectingSocket(url, options, {
     opened(welcome) {
       outbox.opened(welcome, () => {
         const known = subscriptions();
@@ -133,7 +137,7 @@ export function connect<Routes>(
     released: () => outbox.book(),
     changed: startAfresh,
   }, !!onOpen?.length);
-  const outbox = new Outbox(link, identity, options);
+  const outbox = new SendQueue(link, identity, options);
   const refresher = new Refresher(outbox, options.token);
 
   const host: SubscriptionHost = {

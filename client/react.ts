@@ -8,8 +8,8 @@
 
 import { useEffect, useInsertionEffect, useMemo, useRef, useSyncExternalStore } from "react";
 import type { Client } from "./client.ts";
-import type { ConnectionState } from "./link.ts";
 import { checkOptions } from "./options.ts";
+import type { ConnectionState } from "./reconnecting-socket.ts";
 import { fill, topicName } from "./route.ts";
 import type { SubscribeOptions, SubscriptionState, TopicEvent } from "./subscription-types.ts";
 import { PENDING } from "./subscription.ts";

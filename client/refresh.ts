@@ -1,13 +1,13 @@
-import type { LinkOptions } from "./link.ts";
-import type { Outbox } from "./outbox.ts";
+import type { SocketOptions } from "./reconnecting-socket.ts";
+import type { SendQueue } from "./send-queue.ts";
 
 /** Shows the server a new token before the one that it has runs out. */
 export class Refresher {
-  readonly #outbox: Outbox;
-  readonly #token: LinkOptions["token"];
+  readonly #outbox: SendQueue;
+  readonly #token: SocketOptions["token"];
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(outbox: Outbox, token: LinkOptions["token"]) {
+  constructor(outbox: SendQueue, token: SocketOptions["token"]) {
     this.#outbox = outbox;
     this.#token = token;
   }

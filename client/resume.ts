@@ -1,10 +1,10 @@
 import { newKey, type Send } from "./calls.ts";
 import { type ClientError, isTransient, isUndecided } from "./error.ts";
-import { KEY_MS, type Outbox } from "./outbox.ts";
+import { KEY_MS, type SendQueue } from "./send-queue.ts";
 
 /** Reads a stream, and returns to it after each drop. A stream with a key of the caller's is `shared`. */
 export function sendResumable(
-  outbox: Outbox,
+  outbox: SendQueue,
   packet: object,
   { key: shared, signal }: { key?: string; signal?: AbortSignal },
 ): Send {
@@ -19,7 +19,7 @@ export function sendResumable(
     let timer: ReturnType<typeof setTimeout> | undefined;
     let outgoing = send();
 
-    function send(): ReturnType<Outbox["add"]> {
+    function send(): ReturnType<SendQueue["add"]> {
       // After so long, a stream that has run may be forgotten, and must not start again.
       const from = known || Date.now() - firstDropAt > KEY_MS ? had : undefined;
       over = false;

@@ -1,6 +1,6 @@
 import { type CallOptions, type Send, sendOnce, start } from "./calls.ts";
-import type { Outbox } from "./outbox.ts";
 import { sendResumable } from "./resume.ts";
+import type { SendQueue } from "./send-queue.ts";
 
 export interface StreamOptions extends CallOptions {
   /** Goes on after a drop, with each chunk once, if the action is `resumable`. */
@@ -13,7 +13,7 @@ export interface StreamOptions extends CallOptions {
 }
 
 export function stream(
-  outbox: Outbox,
+  outbox: SendQueue,
   route: string,
   msg: unknown,
   options: StreamOptions,

@@ -4,7 +4,7 @@ import { FrozenMap } from "./frozen-map.ts";
 import type { Identity } from "./identity.ts";
 import { Listeners, State } from "./observable.ts";
 import { checkOptions } from "./options.ts";
-import type { Outbox } from "./outbox.ts";
+import type { SendQueue } from "./send-queue.ts";
 import { type StateChange, StateCopy } from "./state-copy.ts";
 import type {
   SubscribeOptions,
@@ -15,7 +15,7 @@ import type {
 
 /** What a subscription needs from its client. */
 export interface SubscriptionHost {
-  readonly outbox: Outbox;
+  readonly outbox: SendQueue;
   readonly identity: Identity;
   call(route: string, msg?: unknown): Promise<unknown>;
   subscriptionsTo(topic: string): ClientSubscription[];

@@ -1,4 +1,4 @@
-import type { Channel } from "../link.ts";
+import type { Channel } from "../reconnecting-socket.ts";
 import { HttpSocket, post } from "./socket.ts";
 
 /** The servers that were down at the last attempt. */

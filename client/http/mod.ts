@@ -5,7 +5,7 @@
  * @module
  */
 
-import type { Fallback } from "../link.ts";
+import type { Fallback } from "../reconnecting-socket.ts";
 import { Attempt } from "./attempt.ts";
 
 /** Tries a WebSocket first, and uses server-sent events and POSTs if only those get through. */

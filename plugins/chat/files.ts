@@ -3,7 +3,7 @@ import { RouteError } from "../../portable.ts";
 import type { Records } from "./records.ts";
 import type { Attachment } from "./shapes.ts";
 import type { UploadQuota } from "./upload-quota.ts";
-import { type Asker, WorkLine } from "./work-line.ts";
+import { type Asker, WorkQueue } from "./work-queue.ts";
 
 interface Stored {
   readonly attachment: Attachment;
@@ -26,7 +26,7 @@ const NOBODY: Asker = { user: "", ip: "" };
 export class Files {
   readonly #records: Records;
   readonly #quota: UploadQuota;
-  readonly #line = new WorkLine(PARTS_AT_ONCE);
+  readonly #line = new WorkQueue(PARTS_AT_ONCE);
 
   constructor(records: Records, quota: UploadQuota) {
     this.#records = records;

@@ -3,7 +3,7 @@ import type { JoinRequest, People } from "./people.ts";
 import type { Receipts } from "./receipts.ts";
 import type { Rooms } from "./rooms.ts";
 import { type ChatUser, GLOBAL } from "./shapes.ts";
-import { WorkLine } from "./work-line.ts";
+import { WorkQueue } from "./work-queue.ts";
 
 interface Parts {
   readonly app: App;
@@ -15,7 +15,7 @@ interface Parts {
 /** Lets people join a few at a time. Each join also clears away some guests who cannot come back. */
 export class Joins {
   readonly #parts: Parts;
-  readonly #line = new WorkLine(32);
+  readonly #line = new WorkQueue(32);
 
   constructor(parts: Parts) {
     this.#parts = parts;

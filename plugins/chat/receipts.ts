@@ -2,7 +2,7 @@ import type { App, Topic } from "../../portable.ts";
 import type { Records } from "./records.ts";
 import { topicOf } from "./rooms.ts";
 import { type ChatMessage, GLOBAL, type Receipt } from "./shapes.ts";
-import type { InTurn } from "./work-line.ts";
+import type { InTurn } from "./work-queue.ts";
 
 /** Unread messages are counted up to this many. */
 const MAX_UNREAD = 100;

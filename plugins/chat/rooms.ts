@@ -5,7 +5,7 @@ import { DAY, overLimit, type Settings } from "./options.ts";
 import { mustHaveJoined, type People, senderOf } from "./people.ts";
 import { type Records, segment } from "./records.ts";
 import { type ChatRoom, type ChatUser, GLOBAL } from "./shapes.ts";
-import type { InTurn } from "./work-line.ts";
+import type { InTurn } from "./work-queue.ts";
 
 interface Stored extends Omit<ChatRoom, "members" | "left"> {
   readonly members: readonly string[];

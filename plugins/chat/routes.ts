@@ -14,7 +14,7 @@ import { chatterOf, joinedAs, mustHaveJoined, type People } from "./people.ts";
 import type { Receipts } from "./receipts.ts";
 import type { Rooms } from "./rooms.ts";
 import * as shapes from "./shapes.ts";
-import { WorkLine } from "./work-line.ts";
+import { WorkQueue } from "./work-queue.ts";
 
 interface Parts {
   readonly app: App;
@@ -35,7 +35,7 @@ export function routesFor(
   { app, settings, people, joins, rooms, receipts, files }: Parts,
 ) {
   const { limits } = settings;
-  const reading = new WorkLine(8);
+  const reading = new WorkQueue(8);
   const members = v.pipe(v.array(shapes.id), v.maxLength(MAX_LISTED));
   const room = defineTopic({
     params: v.object({ id: v.string() }),

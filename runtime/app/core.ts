@@ -37,7 +37,7 @@ import { Inbox, type InboxParts } from "../dispatch/inbox.ts";
 import { type KeyedParts, senderOf } from "../dispatch/keyed.ts";
 import { type InputParts, PacketInput } from "../dispatch/packet-input.ts";
 import { Pipeline } from "../dispatch/pipeline.ts";
-import { KeptStreams } from "../dispatch/resumable/kept-streams.ts";
+import { ResumableStreams } from "../dispatch/resumable/resumable-streams.ts";
 import { StreamRecords } from "../dispatch/resumable/stream-records.ts";
 import type { Engine, LingeringTopic } from "../engines/engine.ts";
 import { LocalEngine } from "../engines/local.ts";
@@ -119,7 +119,7 @@ export class Core {
   readonly abandoned: AbandonedHandlers = new AbandonedHandlers();
   readonly states: SubscribedStates;
   readonly keyed: KeyedParts;
-  readonly streams: KeptStreams;
+  readonly streams: ResumableStreams;
   readonly #pipeline: Pipeline;
 
   readonly http: Http;
@@ -275,7 +275,7 @@ export class Core {
     const records = (engine instanceof LocalEngine || host.sleep) && storage.driver.durable
       ? new StreamRecords(storage, !!host.sleep)
       : undefined;
-    const streams = this.streams = new KeptStreams({
+    const streams = this.streams = new ResumableStreams({
       engine,
       clock,
       limits,
@@ -302,7 +302,7 @@ export class Core {
       events,
       counters,
       refusalLog,
-      keptStreamsOf: (connection) => streams.runningFor(senderOf(connection)),
+      resumableStreamsOf: (connection) => streams.runningFor(senderOf(connection)),
     };
     const forInputs: InputParts = { limits, events, counters };
     const forHandles: ConnectionHandleParts = {

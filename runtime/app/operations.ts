@@ -5,7 +5,7 @@ import type { Counters } from "../connections/counters.ts";
 import type { FallbackSockets } from "../connections/fallback/sockets.ts";
 import { notSubscribed } from "../connections/refusals.ts";
 import type { Registry } from "../connections/registry.ts";
-import type { KeptStreams } from "../dispatch/resumable/kept-streams.ts";
+import type { ResumableStreams } from "../dispatch/resumable/resumable-streams.ts";
 import type { Engine } from "../engines/engine.ts";
 import type { Operations, Outcome } from "../engines/operations.ts";
 import { fromMarkedJson } from "../json/marked-json.ts";
@@ -29,7 +29,7 @@ interface Parts {
   readonly reviews: AccessReview;
   readonly reloads: Reloads;
   readonly hub: Hub;
-  readonly streams: KeptStreams;
+  readonly streams: ResumableStreams;
   readonly states: SubscribedStates;
   readonly engine: Pick<Engine, "ask">;
   readonly topics: TopicLifecycle;

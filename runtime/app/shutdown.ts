@@ -8,7 +8,7 @@ import { serverStopping } from "../connections/refusals.ts";
 import type { Registry } from "../connections/registry.ts";
 import type { Turns } from "../connections/turns.ts";
 import type { AbandonedHandlers } from "../dispatch/abandoned-handlers.ts";
-import type { KeptStreams } from "../dispatch/resumable/kept-streams.ts";
+import type { ResumableStreams } from "../dispatch/resumable/resumable-streams.ts";
 import type { Engine } from "../engines/engine.ts";
 import { log } from "../logging/log.ts";
 import { ALL_TOPICS, type Reloads } from "../pubsub/reloads.ts";
@@ -42,7 +42,7 @@ interface Parts {
   readonly reloads: Reloads;
   readonly order: WriteOrder;
   readonly turns: Turns;
-  readonly streams: KeptStreams;
+  readonly streams: ResumableStreams;
   readonly plugins: Plugins;
   readonly engine: Engine;
   readonly storage: Storage;

@@ -1,5 +1,5 @@
 import type { Message } from "../api/protocol.ts";
-import { Batch } from "./batch.ts";
+import { FrameBatch } from "./frame-batch.ts";
 import { Gathering } from "./gathering.ts";
 import type { Outbox } from "./outbox.ts";
 import type { Broadcast } from "./socket.ts";
@@ -8,7 +8,7 @@ import type { Broadcast } from "./socket.ts";
 export class Flusher {
   /** Given on a host that sleeps, which does its routine work while it is awake anyway. */
   afterFlush: (() => void) | undefined;
-  #empty = new Batch();
+  #empty = new FrameBatch();
   // These arrays keep their length from turn to turn. Large ones, made anew, would cost page faults.
   readonly #due: (Outbox | undefined)[] = [];
   readonly #broadcasts: Broadcast[] = [];
@@ -26,7 +26,7 @@ export class Flusher {
   }
 
   /** Books the outbox for the coming flush, and gives the batch that all outboxes start from. */
-  book(outbox: Outbox): Batch {
+  book(outbox: Outbox): FrameBatch {
     this.#due[this.#dueCount++] = outbox;
     this.#schedule();
     return this.#empty;
@@ -90,7 +90,7 @@ export class Flusher {
       }
     }
     this.#dueCount = 0;
-    this.#empty = new Batch();
+    this.#empty = new FrameBatch();
     this.#booked = false;
     return count;
   }

@@ -1,6 +1,6 @@
 import type { Join, Message } from "../api/protocol.ts";
-import type { Batch } from "./batch.ts";
 import type { Flusher } from "./flusher.ts";
+import type { FrameBatch } from "./frame-batch.ts";
 import { withNotices } from "./slow-links.ts";
 import type { Broadcast, Socket } from "./socket.ts";
 
@@ -30,7 +30,7 @@ interface OutboxOptions {
 /** One connection's frames, between being produced and being written. */
 export class Outbox {
   // Fields of its own, because among thousands of outboxes each further object is a cache miss.
-  #batch: Batch | undefined;
+  #batch: FrameBatch | undefined;
   readonly #flusher: Flusher;
   #closed = false;
   /** The backlog if nothing has left since the socket was last asked, which is a native call. */

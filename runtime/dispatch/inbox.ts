@@ -29,7 +29,7 @@ export interface InboxParts {
   readonly counters: Counters;
   readonly refusalLog: RefusalLog;
   /** How many resumable streams are running for its user, or its address. */
-  keptStreamsOf(connection: LiveConnection): number;
+  resumableStreamsOf(connection: LiveConnection): number;
 }
 
 /** Takes one connection's packets, and runs them one at a time, in order. */
@@ -106,7 +106,7 @@ export class Inbox implements CallQueue {
   checkRoomBeside(call: Call): void {
     const { concurrentRequests } = this.#parts.limits;
     if (this.#aside?.has(call)) return;
-    const kept = call.readsKeptStream ? 0 : this.#parts.keptStreamsOf(this.connection);
+    const kept = call.readsKeptStream ? 0 : this.#parts.resumableStreamsOf(this.connection);
     const others = kept > 0
       ? [...this.#aside ?? []].filter((each) => !each.readsKeptStream).length
       : 0;

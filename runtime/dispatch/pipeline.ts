@@ -12,7 +12,7 @@ import { type BuiltInParts, runBuiltIn } from "./built-ins.ts";
 import { Call, type CallParts, type CallQueue } from "./call.ts";
 import { destinationOf } from "./destination.ts";
 import { type KeyedParts, runKeyed } from "./keyed.ts";
-import type { KeptStreams } from "./resumable/kept-streams.ts";
+import type { ResumableStreams } from "./resumable/resumable-streams.ts";
 import { runResumable } from "./resumable/run-resumable.ts";
 
 interface Parts {
@@ -22,7 +22,7 @@ interface Parts {
   readonly calls: CallParts;
   readonly builtIns: BuiltInParts;
   readonly keyed: KeyedParts;
-  readonly streams: KeptStreams;
+  readonly streams: ResumableStreams;
 }
 
 /** Takes a packet through global middleware, and its folders' middleware and guards, to its action. */

@@ -18,7 +18,7 @@ import { LocalHistories } from "./history/local-histories.ts";
 import type { HistoryHead } from "./history/runs.ts";
 import { KeyTable } from "./key-table.ts";
 import type { Operations } from "./operations.ts";
-import { StoredNotes } from "./stored-notes.ts";
+import { StoredLingeringTopics } from "./stored-lingering-topics.ts";
 
 /** The engine for one process. It keeps history, and keyed packets' answers, in the store. */
 export class LocalEngine implements Engine {
@@ -29,7 +29,7 @@ export class LocalEngine implements Engine {
   readonly #node: EngineNode;
   readonly #storage: Storage;
   readonly #keys: KeyTable;
-  readonly #notes: StoredNotes;
+  readonly #notes: StoredLingeringTopics;
   readonly #histories: LocalHistories;
   /** For each topic, the last publish that is still waiting for the store. */
   readonly #waiting = new Map<string, Promise<boolean>>();
@@ -48,7 +48,7 @@ export class LocalEngine implements Engine {
     this.#storage = storage;
     this.#keys = new KeyTable(storage, keyBytes);
     const { driver } = storage;
-    this.#notes = new StoredNotes(driver, storage.attempt);
+    this.#notes = new StoredLingeringTopics(driver, storage.attempt);
     const markStatesStale = (): void => states.all().forEach((state) => state.markStale());
     this.#histories = new LocalHistories(driver, node, markStatesStale);
     if (!driver.remote) return;

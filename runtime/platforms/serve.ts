@@ -11,9 +11,9 @@ import { decodeText } from "../text/text-file.ts";
 import { checkShape, knownKeys } from "../validation/shape.ts";
 import { listenOnBun } from "./bun/listen.ts";
 import { listenOnDeno } from "./deno/listen.ts";
+import { ActiveRequests } from "./process/active-requests.ts";
 import * as files from "./process/files.ts";
 import type { Listener, ListenOptions } from "./process/listener.ts";
-import { Requests } from "./process/requests.ts";
 import { watchProcess } from "./process/signals.ts";
 
 /** Where and how to serve. These override the application's settings. */
@@ -56,7 +56,7 @@ export function serve(app: App, options: ServeOptions = {}): Server {
     [{ values, where: "serve" }],
     core.settings,
   );
-  const requests = new Requests();
+  const requests = new ActiveRequests();
   const listener = listen({
     host,
     port,

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { connect } from "topicwire/client";
-import { Link } from "../../client/link.ts";
+import { ReconnectingSocket } from "../../client/reconnecting-socket.ts";
 import { range, until } from "../support/wait.ts";
 import { failure, QUICK, reaches, scenes } from "./scene.ts";
 
@@ -22,7 +22,9 @@ test("the state is observable, and stable between changes", async () => {
 });
 
 test("waits double up to a limit, and are spread out", () => {
-  const link = new Link("ws://127.0.0.1", { token: () => new Promise(() => {}) }, { lost() {} });
+  const link = new ReconnectingSocket("ws://127.0.0.1", { token: () => new Promise(() => {}) }, {
+    lost() {},
+  });
   link.close();
   for (const [failures, most] of [[0, 250], [2, 1000], [2000, 15_000]]) {
     const waits = range(100).map(() => link.delay(failures));

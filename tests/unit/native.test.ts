@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
 import fc from "fast-check";
-import { Batch } from "../../runtime/connections/batch.ts";
+import { FrameBatch } from "../../runtime/connections/frame-batch.ts";
 import { toJson } from "../../runtime/json/json.ts";
 import { native } from "../../runtime/protocols/native.ts";
 import { isLongerThan, utf8Length } from "../../runtime/text/utf8.ts";
@@ -101,7 +101,7 @@ test("sizes are UTF-8 sizes", () => {
 test("outboxes keep their own frames, and those with the same frames share one joined message", () => {
   fc.assert(
     fc.property(fc.array(fc.subarray([0, 1, 2, 3]), { maxLength: 6 }), (audiences) => {
-      const batches = Array(4).fill(new Batch());
+      const batches = Array(4).fill(new FrameBatch());
       const expected = [[], [], [], []];
       audiences.forEach((audience, n) => {
         for (const who of audience) {

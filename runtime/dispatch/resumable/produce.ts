@@ -5,7 +5,7 @@ import { errorBody } from "../../protocols/error-body.ts";
 import { checkReply } from "../action.ts";
 import type { Call } from "../call.ts";
 import { isStream, iteratorOf } from "../stream.ts";
-import type { Started } from "./kept-streams.ts";
+import type { Started } from "./resumable-streams.ts";
 
 /** No reader holds a handler back, so it lets others be served after this long, or this many chunks. */
 const SLICE_MS = 5;

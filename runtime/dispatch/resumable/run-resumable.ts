@@ -8,8 +8,8 @@ import { validate } from "../../validation/validate.ts";
 import { runAction } from "../action.ts";
 import type { Call } from "../call.ts";
 import { keyOwnerOf, keyReused, senderOf } from "../keyed.ts";
-import type { KeptStreams } from "./kept-streams.ts";
 import { produce } from "./produce.ts";
+import type { ResumableStreams } from "./resumable-streams.ts";
 
 const LOST: StreamEnding = {
   error: { code: "interrupted", message: "The stream is unknown, or its server has stopped." },
@@ -17,7 +17,7 @@ const LOST: StreamEnding = {
 
 /** Handles a packet that names a stream: it starts that, returns to it, or cancels it. */
 export async function runResumable(
-  streams: KeptStreams,
+  streams: ResumableStreams,
   call: Call,
   request: StreamRequest,
 ): Promise<unknown> {
@@ -37,7 +37,7 @@ export async function runResumable(
 }
 
 async function start(
-  streams: KeptStreams,
+  streams: ResumableStreams,
   call: Call,
   name: string,
   request: string,
@@ -51,7 +51,7 @@ async function start(
 }
 
 async function read(
-  streams: KeptStreams,
+  streams: ResumableStreams,
   call: Call,
   name: string,
   from: number,

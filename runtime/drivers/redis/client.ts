@@ -5,7 +5,7 @@ import type { Argument, Command, Script } from "./command.ts";
 import { RedisConnection } from "./connection.ts";
 import { checkEviction, type KeysInUse } from "./eviction.ts";
 import { SinglePrimary } from "./single-primary.ts";
-import { Subscriber, type SubscriberListener } from "./subscriber.ts";
+import { RedisSubscriber, type SubscriberListener } from "./subscriber.ts";
 import type { Topology, TopologyListener } from "./topology.ts";
 
 const MAX_PENDING = 100_000;
@@ -20,7 +20,7 @@ export class RedisClient {
   onBreak: () => void = () => {};
 
   readonly #topology: Topology;
-  #subscriber: Subscriber | undefined;
+  #subscriber: RedisSubscriber | undefined;
   #pending = 0;
 
   private constructor(topology: Topology) {
@@ -85,8 +85,8 @@ export class RedisClient {
   }
 
   /** Opens its one further connection, for channels. */
-  async subscriber(listener: SubscriberListener): Promise<Subscriber> {
-    this.#subscriber = new Subscriber(() => this.#topology.connect(), listener);
+  async subscriber(listener: SubscriberListener): Promise<RedisSubscriber> {
+    this.#subscriber = new RedisSubscriber(() => this.#topology.connect(), listener);
     await this.#subscriber.started;
     return this.#subscriber;
   }

@@ -10,7 +10,7 @@ export interface SubscriberListener {
 }
 
 /** A connection that listens to a set of channels, and to exactly those after each reconnection. */
-export class Subscriber {
+export class RedisSubscriber {
   readonly #channels = new Set<string>();
   readonly #reconnector: Reconnector;
 

@@ -5,8 +5,8 @@ import { newEpoch } from "../../stores/driver.ts";
 import { engineUnavailable } from "../engine.ts";
 import {
   type ArgsOf,
-  type Batch,
   BATCH_VERSION,
+  type CallBatch,
   type Calls,
   OTHER_SESSION,
   type Reply,
@@ -14,7 +14,7 @@ import {
   type ResultOf,
   type SentCall,
   SESSION_HEADER,
-} from "./batch.ts";
+} from "./call-batch.ts";
 
 /** Does the calls. `again` says that an earlier session may have begun this one. */
 export type Handlers<Table extends Calls<Table>> = {
@@ -57,7 +57,7 @@ export class CallServer<Table extends Calls<Table>, Sender = unknown> {
   }
 
   answer(body: string): Response {
-    const batch: Batch<Sender> = JSON.parse(body);
+    const batch: CallBatch<Sender> = JSON.parse(body);
     if (batch.version > BATCH_VERSION) return refusal(503, "This object still runs older code.");
     if ((batch.follows ?? this.session) !== this.session) {
       return refusal(OTHER_SESSION, "This object has restarted.");

@@ -1,5 +1,5 @@
 import { DONE, within } from "../../base/awaitable.ts";
-import type { Link } from "./link.ts";
+import type { RedisLink } from "./link.ts";
 import { BROADCAST } from "./scripts.ts";
 
 /** Pub/sub may lose a marker, as it may any message. */
@@ -11,14 +11,14 @@ const MAX_WAIT_MS = 1000;
  * So the node has the topic's server publish a marker, which queues behind them, and waits to hear it.
  */
 export class Barriers {
-  readonly #link: Link;
+  readonly #link: RedisLink;
   readonly #channel: string;
   /** The markers that go out at the end of this turn: one in all or, on Redis Cluster, one a topic. */
   readonly #next = new Map<string, Promise<void>>();
   /** By marker: what to call when it is heard. */
   readonly #awaited = new Map<string, () => void>();
 
-  constructor(link: Link) {
+  constructor(link: RedisLink) {
     this.#link = link;
     this.#channel = link.channel(`markers:${link.node}`);
   }

@@ -1,5 +1,5 @@
 import { within } from "../../base/awaitable.ts";
-import type { Feed } from "./feed.ts";
+import type { RedisFeed } from "./feed.ts";
 import type { Span } from "./span.ts";
 
 /** Events that have not come round after one or two of these are fetched. */
@@ -9,7 +9,7 @@ const MAX_MS = 3000;
 
 interface Echo {
   readonly span: Span;
-  readonly feed: Feed;
+  readonly feed: RedisFeed;
   /** How many of its events have come round. */
   heard: number;
   /** Given once Redis has acknowledged it, if some have not. */
@@ -27,7 +27,7 @@ export class Echoes {
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   /** Says whether there were events, or only a repeat. */
-  async of(span: Span, feed: Feed): Promise<boolean> {
+  async of(span: Span, feed: RedisFeed): Promise<boolean> {
     const echo: Echo = { span, feed, heard: 0, end: undefined, ticks: 0 };
     this.#waiting.set(span.nonce, echo);
     try {
@@ -56,7 +56,7 @@ export class Echoes {
 }
 
 /** Resolves when a check that began after this call has succeeded, or at `deadline`. */
-async function fetchMissed(feed: Feed, deadline: number): Promise<void> {
+async function fetchMissed(feed: RedisFeed, deadline: number): Promise<void> {
   // The first may be one that was already under way.
   for (let checks = 0; checks < 2 && Date.now() < deadline;) {
     await feed.check(true).then(() => checks++, () => new Promise((wake) => setTimeout(wake, 100)));

@@ -18,12 +18,12 @@ import { topicsWithRecords } from "../history/run-record.ts";
 import type { HistoryHead } from "../history/runs.ts";
 import { type Operations, type Post, topicsOfRemoval } from "../operations.ts";
 import { Barriers } from "./barriers.ts";
-import { Claims } from "./claims.ts";
-import { Link } from "./link.ts";
+import { RedisLingeringTopics } from "./lingering-topics.ts";
+import { RedisLink } from "./link.ts";
+import { RedisLocks } from "./locks.ts";
 import { NodeStore, type NodeStoreParts } from "./node-store.ts";
-import { Notes } from "./notes.ts";
+import { RedisNodes } from "./nodes.ts";
 import { LEASE_MS, Peers } from "./peers.ts";
-import { Requests } from "./requests.ts";
 import { REPLACE, TAKE, TALLY } from "./scripts.ts";
 import { RedisStates } from "./states.ts";
 import { Streams } from "./streams.ts";
@@ -45,7 +45,7 @@ interface Options {
 export class RedisEngine implements Engine {
   readonly states: RedisStates;
   readonly #node: EngineNode;
-  readonly #link: Link;
+  readonly #link: RedisLink;
   readonly #store: NodeStore;
   /** For the records of topics' positions, which stay with their histories in this Redis. */
   readonly #storage: Storage;
@@ -53,9 +53,9 @@ export class RedisEngine implements Engine {
   readonly #streams: Streams;
   readonly #barriers: Barriers;
   readonly #peers: Peers;
-  readonly #requests: Requests;
-  readonly #claims: Claims;
-  readonly #notes: Notes;
+  readonly #requests: RedisNodes;
+  readonly #claims: RedisLocks;
+  readonly #notes: RedisLingeringTopics;
   readonly #watched: WatchedTopics;
   #adoptions = 0;
   /** Settles when the adoptions that have begun have. */
@@ -66,7 +66,7 @@ export class RedisEngine implements Engine {
   #timer: ReturnType<typeof setTimeout> | undefined;
   #closed = false;
 
-  private constructor(link: Link, node: EngineNode, storage: Storage, options: Options) {
+  private constructor(link: RedisLink, node: EngineNode, storage: Storage, options: Options) {
     const { keyBytes, store } = options;
     this.#storage = storage;
     this.#ownsStorage = storage !== options.storage;
@@ -75,9 +75,9 @@ export class RedisEngine implements Engine {
     this.#link = link;
     const peers = this.#peers = new Peers(link);
     const streams = this.#streams = new Streams(link);
-    const { commands } = this.#requests = new Requests(link, streams, peers, node);
-    this.#claims = new Claims(link, keyBytes);
-    this.#notes = new Notes(link);
+    const { commands } = this.#requests = new RedisNodes(link, streams, peers, node);
+    this.#claims = new RedisLocks(link, keyBytes);
+    this.#notes = new RedisLingeringTopics(link);
     const resuming = (): Promise<void> => commands.caughtUp();
     const barriers = this.#barriers = new Barriers(link);
     this.#watched = new WatchedTopics({ link, streams, barriers, peers, storage, node, resuming });
@@ -98,7 +98,7 @@ export class RedisEngine implements Engine {
   }
 
   static async open(address: RedisAddress, node: EngineNode, options: Options): Promise<Engine> {
-    const link = await Link.open(address, node.events);
+    const link = await RedisLink.open(address, node.events);
     const storage = options.storage ?? await openStorage(address, node).catch((error) => {
       link.close();
       throw error;

@@ -20,7 +20,7 @@ interface FeedListener {
 const MAX_WAITING = 10_000;
 
 /** One topic's events on one node: each once, in order, whatever pub/sub has lost. */
-export class Feed {
+export class RedisFeed {
   readonly #streams: Streams;
   readonly #topic: string;
   readonly #hasHistory: boolean;

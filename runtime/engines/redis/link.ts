@@ -4,7 +4,7 @@ import { messageOf, RouteError } from "../../base/errors.ts";
 import type { RedisAddress } from "../../drivers/redis/address.ts";
 import { RedisClient } from "../../drivers/redis/client.ts";
 import type { Argument, Script } from "../../drivers/redis/command.ts";
-import type { Subscriber } from "../../drivers/redis/subscriber.ts";
+import type { RedisSubscriber } from "../../drivers/redis/subscriber.ts";
 import { log } from "../../logging/log.ts";
 import { engineUnavailable } from "../engine.ts";
 import { adoptKeys } from "./adopt-keys.ts";
@@ -26,7 +26,7 @@ interface LinkListener {
 }
 
 /** One node's connections to Redis, and the names of things there. */
-export class Link {
+export class RedisLink {
   /** This node's id. */
   readonly node: string = crypto.randomUUID().replaceAll("-", "").slice(-ID_LENGTH);
   readonly partitions: Partitions = new Partitions();
@@ -35,7 +35,7 @@ export class Link {
   beforeCommand: () => void = () => {};
 
   readonly #client: RedisClient;
-  readonly #subscriber: Subscriber;
+  readonly #subscriber: RedisSubscriber;
   readonly #address: RedisAddress;
   readonly #events: Emitter<AppEvents>;
   readonly #listeners = new Map<string, (message: string) => void>();
@@ -50,7 +50,7 @@ export class Link {
     address: RedisAddress,
     events: Emitter<AppEvents>,
     client: RedisClient,
-    subscriber: Subscriber,
+    subscriber: RedisSubscriber,
   ) {
     this.#address = address;
     this.#events = events;
@@ -63,10 +63,10 @@ export class Link {
   }
 
   /** Until the first `probe`, commands fail with Redis's own errors, which are not logged. */
-  static async open(address: RedisAddress, events: Emitter<AppEvents>): Promise<Link> {
+  static async open(address: RedisAddress, events: Emitter<AppEvents>): Promise<RedisLink> {
     // Histories with a `ttl`, and the marks that keep a keyed packet from running twice, expire.
     const client = await RedisClient.open(address, "lasting and expiring");
-    let link: Link | undefined;
+    let link: RedisLink | undefined;
     try {
       const subscriber = await client.subscriber({
         message(channel, message) {
@@ -79,7 +79,7 @@ export class Link {
         },
         interrupted: () => link?.listener.missed(),
       });
-      const opened = link = new Link(address, events, client, subscriber);
+      const opened = link = new RedisLink(address, events, client, subscriber);
       await opened.listen(opened.#echoChannel(), () => {});
       return opened;
     } catch (error) {

@@ -1,6 +1,6 @@
 import type { Json } from "../../api/protocol.ts";
 import type { EngineNode } from "../engine.ts";
-import type { Link } from "./link.ts";
+import type { RedisLink } from "./link.ts";
 import type { Peers } from "./peers.ts";
 import { MEMBERS, PRESENT, WITHDRAW } from "./scripts.ts";
 
@@ -18,8 +18,8 @@ interface Known {
  * One topic's members on all nodes. Redis has an entry for each node that a member is on, and all of
  * a member's entries have the latest info.
  */
-export class Members {
-  readonly #link: Link;
+export class RedisMembers {
+  readonly #link: RedisLink;
   readonly #peers: Peers;
   readonly #topic: string;
   readonly #channel: string;
@@ -39,7 +39,7 @@ export class Members {
   #leaving: Promise<unknown> | undefined;
   #stopped = false;
 
-  constructor(link: Link, peers: Peers, node: EngineNode, topic: string, channel: string) {
+  constructor(link: RedisLink, peers: Peers, node: EngineNode, topic: string, channel: string) {
     this.#link = link;
     this.#peers = peers;
     this.#node = node;
@@ -119,7 +119,7 @@ export class Members {
   }
 
   /** Removes this node's entries from a topic that it no longer watches. */
-  static async withdraw(link: Link, topic: string, channel: string): Promise<void> {
+  static async withdraw(link: RedisLink, topic: string, channel: string): Promise<void> {
     await link.run(WITHDRAW, [link.key(topic, "members")], channel, link.node);
   }
 

@@ -8,7 +8,7 @@ import {
   usedByLocalApplication,
 } from "../store-users.ts";
 import { DISCARD, ENGINE_KEY, type EngineNote, readEngineNote } from "../unread-data.ts";
-import type { Link } from "./link.ts";
+import type { RedisLink } from "./link.ts";
 import { DATA_ID } from "./scripts.ts";
 
 export interface NodeStoreParts {
@@ -30,14 +30,14 @@ const NOTE_MS = 1000;
 /** What the Redis engine does with its node's store, which otherwise holds only `app.store`. */
 export class NodeStore {
   readonly #parts: NodeStoreParts;
-  readonly #link: Link;
+  readonly #link: RedisLink;
   #renewAt = Date.now() + RENEW_MS;
   #renewing: Promise<unknown> | undefined;
   /** A note is `due` if the last write of it failed, or if Redis may have lost the id in it. */
   #note: "unneeded" | "writing" | "due" | "written" = "unneeded";
   #firstAttempt: Promise<unknown> | undefined;
 
-  constructor(parts: NodeStoreParts, link: Link) {
+  constructor(parts: NodeStoreParts, link: RedisLink) {
     this.#link = link;
     this.#parts = parts;
   }

@@ -1,5 +1,5 @@
 import { LINGER_MS } from "../engine.ts";
-import type { Link } from "./link.ts";
+import type { RedisLink } from "./link.ts";
 import { BEAT } from "./scripts.ts";
 import { CLUSTER_VERSION, nodeKeys, otherVersion } from "./version.ts";
 
@@ -23,13 +23,13 @@ export class Peers {
   /** Those that count as dead, until `PassedBy` has left them a notice. */
   readonly givenUp: Set<string> = new Set();
 
-  readonly #link: Link;
+  readonly #link: RedisLink;
   /** For each, the number of beats that had been started when it was last seen. */
   readonly #live = new Map<string, number>();
   #beats = 0;
   #staleUntil = 0;
 
-  constructor(link: Link) {
+  constructor(link: RedisLink) {
     this.#link = link;
   }
 

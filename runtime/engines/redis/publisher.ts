@@ -1,13 +1,13 @@
 import { KEY_MS } from "../../stores/storage.ts";
 import type { Publication, Recording } from "../engine.ts";
 import type { Envelope } from "./envelope.ts";
-import type { Link } from "./link.ts";
+import type { RedisLink } from "./link.ts";
 import { PUBLISH, TRIM } from "./scripts.ts";
 import { Span } from "./span.ts";
 import type { TopicNames } from "./topic-names.ts";
 
 /** The spans that go to Redis in one call, in their order. */
-interface Batch {
+interface PublishBatch {
   readonly spans: Span[];
   events: number;
   length: number;
@@ -23,15 +23,15 @@ const MAX_PENDING = 100_000;
 
 /** Gathers a turn's publishes, and sends them to Redis in few calls. */
 export class Publisher {
-  readonly #link: Link;
+  readonly #link: RedisLink;
   readonly #names: TopicNames;
   /** Those that are still gathering: one for all topics or, on Redis Cluster, one for each. */
-  readonly #batches = new Map<string, Batch>();
+  readonly #batches = new Map<string, PublishBatch>();
   readonly #trimming = new Set<string>();
   #booked = false;
   #pending = 0;
 
-  constructor(link: Link, names: TopicNames) {
+  constructor(link: RedisLink, names: TopicNames) {
     this.#link = link;
     this.#names = names;
     // No later command, such as a revocation, may overtake a publish.
@@ -82,7 +82,7 @@ export class Publisher {
     return this.#link.sharded ? topic : "";
   }
 
-  #count(batch: Batch, length: number): void {
+  #count(batch: PublishBatch, length: number): void {
     batch.events++;
     batch.length += length;
     this.#pending++;

@@ -4,7 +4,7 @@ import { limitExceeded } from "../../base/errors.ts";
 import { type Entry, sizeOf, type Value } from "../../state/state-map.ts";
 import { replacesDurable, type StateWrite } from "../../state/write.ts";
 import { KEY_MS } from "../../stores/storage.ts";
-import type { Link } from "./link.ts";
+import type { RedisLink } from "./link.ts";
 import type { NodeStore } from "./node-store.ts";
 import { STATE_READ, STATE_RENEW, STATE_WRITE } from "./state-scripts.ts";
 
@@ -42,13 +42,13 @@ type Reply = [head: string[], page?: [cursor: string, flat: string[]]];
 
 /** One topic's state in Redis. */
 export class StateHash {
-  readonly #link: Link;
+  readonly #link: RedisLink;
   readonly #store: NodeStore;
   readonly #topic: string;
   readonly #keys: readonly string[];
   readonly #channel: string;
 
-  constructor(link: Link, topic: string, store: NodeStore) {
+  constructor(link: RedisLink, topic: string, store: NodeStore) {
     this.#link = link;
     this.#store = store;
     this.#topic = topic;

@@ -24,7 +24,7 @@ const IDLE_MS = 60_000;
 const MAX_READS = 3;
 
 /** This node's copy of a topic's state in Redis. Each change names the one before, so a loss shows. */
-export class StateReplica extends TopicState {
+export class RedisStateReplica extends TopicState {
   readonly #hash: StateHash;
   readonly #own: ReplicaParts;
   /** Absent until it has been read. */

@@ -1,20 +1,20 @@
 import { nodeOf, OpenStates } from "../../state/open-states.ts";
 import type { EngineNode } from "../engine.ts";
-import type { Link } from "./link.ts";
+import type { RedisLink } from "./link.ts";
 import type { NodeStore } from "./node-store.ts";
 import type { Peers } from "./peers.ts";
 import { StateHash } from "./state-hash.ts";
-import { StateReplica } from "./state-replica.ts";
+import { RedisStateReplica } from "./state-replica.ts";
 
 const CHECKS_AT_ONCE = 1000;
 
 /** The copies of topics' state that this node has. */
-export class RedisStates extends OpenStates<StateReplica> {
-  readonly #link: Link;
+export class RedisStates extends OpenStates<RedisStateReplica> {
+  readonly #link: RedisLink;
   #checked = 0;
 
   constructor(
-    link: Link,
+    link: RedisLink,
     peers: Peers,
     node: EngineNode,
     resuming: () => Promise<void>,
@@ -24,7 +24,7 @@ export class RedisStates extends OpenStates<StateReplica> {
     super(node, link.node, (topic, parts) => {
       const isGone = (owner: string): boolean => !peers.has(nodeOf(owner));
       const hash = new StateHash(link, topic, store);
-      return new StateReplica(parts, {
+      return new RedisStateReplica(parts, {
         hash,
         handlerMs,
         resuming,

@@ -3,7 +3,7 @@ import { HEAD_MS } from "../../stores/driver.ts";
 import type { Recording } from "../engine.ts";
 import type { HistoryHead } from "../history/runs.ts";
 import { type Envelope, openBody } from "./envelope.ts";
-import type { Link } from "./link.ts";
+import type { RedisLink } from "./link.ts";
 import { Publisher } from "./publisher.ts";
 import { DROP, HEAD, READ, RENEW } from "./scripts.ts";
 import { COUNTER_MS, type Published } from "./span.ts";
@@ -12,10 +12,10 @@ import { TopicNames } from "./topic-names.ts";
 /** Topics' positions and histories in Redis. */
 export class Streams {
   readonly publisher: Publisher;
-  readonly #link: Link;
+  readonly #link: RedisLink;
   readonly #names: TopicNames;
 
-  constructor(link: Link) {
+  constructor(link: RedisLink) {
     this.#link = link;
     this.#names = new TopicNames(link);
     this.publisher = new Publisher(link, this.#names);

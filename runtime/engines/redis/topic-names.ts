@@ -1,10 +1,10 @@
-import type { Link } from "./link.ts";
+import type { RedisLink } from "./link.ts";
 
 /** What a topic's keys and channel are called in Redis. */
 export class TopicNames {
-  readonly #link: Pick<Link, "key" | "channel">;
+  readonly #link: Pick<RedisLink, "key" | "channel">;
 
-  constructor(link: Pick<Link, "key" | "channel">) {
+  constructor(link: Pick<RedisLink, "key" | "channel">) {
     this.#link = link;
   }
 

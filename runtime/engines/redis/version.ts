@@ -1,5 +1,5 @@
 import { SetupError } from "../../base/errors.ts";
-import type { Link } from "./link.ts";
+import type { RedisLink } from "./link.ts";
 import { FORMAT, JOIN } from "./scripts.ts";
 
 /**
@@ -17,7 +17,7 @@ export const CLUSTER_VERSION: string = `${FORMAT}.${MESSAGES_VERSION}`;
 const POLL_MS = 200;
 
 /** The keys of the scripts `JOIN` and `BEAT`. */
-export function nodeKeys(link: Link): string[] {
+export function nodeKeys(link: RedisLink): string[] {
   return [link.key("nodes", "leases"), link.key("nodes", "format")];
 }
 
@@ -25,7 +25,7 @@ export function nodeKeys(link: Link): string[] {
  * Resolves when no node of another version is alive. One that has crashed is waited out, and one
  * that renews its lease meanwhile makes this reject.
  */
-export async function checkVersion(link: Link, leaseMs: number): Promise<void> {
+export async function checkVersion(link: RedisLink, leaseMs: number): Promise<void> {
   for (let first: number | undefined;;) {
     const [found, lastLease] = await link.run<[string, number]>(
       JOIN,

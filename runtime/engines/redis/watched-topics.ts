@@ -5,24 +5,24 @@ import type { EngineNode, Watching } from "../engine.ts";
 import type { HistoryHead } from "../history/runs.ts";
 import type { Barriers } from "./barriers.ts";
 import { Echoes } from "./echoes.ts";
-import { Feed } from "./feed.ts";
-import type { Link } from "./link.ts";
-import { Members } from "./members.ts";
+import { RedisFeed } from "./feed.ts";
+import type { RedisLink } from "./link.ts";
+import { RedisMembers } from "./members.ts";
 import type { Peers } from "./peers.ts";
 import { Positions } from "./positions.ts";
 import type { Span } from "./span.ts";
 import type { Streams } from "./streams.ts";
 
 interface Watched {
-  readonly feed: Feed;
+  readonly feed: RedisFeed;
   readonly history: boolean;
-  readonly members: Members | undefined;
+  readonly members: RedisMembers | undefined;
   readonly positions: Positions;
   readonly started: Promise<void>;
 }
 
 interface Parts {
-  readonly link: Link;
+  readonly link: RedisLink;
   readonly streams: Streams;
   readonly barriers: Barriers;
   readonly peers: Peers;
@@ -59,7 +59,7 @@ export class WatchedTopics {
     const { link, streams, peers, storage, node, resuming } = this.#parts;
     const channel = streams.channel(topic);
     const positions = new Positions(storage, topic);
-    const feed = new Feed(streams, topic, history, {
+    const feed = new RedisFeed(streams, topic, history, {
       event: ({ nonce, publication }, position) => {
         this.heard++;
         node.deliver(publication, history ? position : undefined);
@@ -72,7 +72,7 @@ export class WatchedTopics {
       newRun: (head) => history && node.newRun(topic, positions.named(head)),
       resuming,
     });
-    const members = presence ? new Members(link, peers, node, topic, channel) : undefined;
+    const members = presence ? new RedisMembers(link, peers, node, topic, channel) : undefined;
     const started = link
       .listen(channel, (message) => (message[0] === "p" ? members : feed)?.receive(message))
       .then(() => Promise.all([feed.check(true), members?.sync()])).then(() => {});
@@ -101,7 +101,7 @@ export class WatchedTopics {
     return watched.positions.named(await watched.feed.position());
   }
 
-  members(topic: string): Members | undefined {
+  members(topic: string): RedisMembers | undefined {
     return this.#watched.get(topic)?.members;
   }
 
@@ -163,7 +163,7 @@ export class WatchedTopics {
     this.#toWithdraw.delete(topic);
     // It has come back, and the topic's own checks see to it.
     if (this.members(topic)) return this.members(topic)!.markStale();
-    await Members.withdraw(link, topic, streams.channel(topic))
+    await RedisMembers.withdraw(link, topic, streams.channel(topic))
       .catch(() => this.#toWithdraw.add(topic));
   }
 }

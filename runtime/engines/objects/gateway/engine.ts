@@ -14,13 +14,13 @@ import {
 import { topicsWithRecords } from "../../history/run-record.ts";
 import type { HistoryHead } from "../../history/runs.ts";
 import type { Operations } from "../../operations.ts";
-import type { StoredNotes } from "../../stored-notes.ts";
+import type { StoredLingeringTopics } from "../../stored-lingering-topics.ts";
 import type { Item, OwnedEntry, Receipt } from "../calls.ts";
 import type { NodeName } from "../layout.ts";
-import { Claims } from "./claims.ts";
-import { Feeds } from "./feeds.ts";
+import { GatewayFeeds } from "./feeds.ts";
 import type { Homes } from "./homes.ts";
-import { type RequestParts, Requests } from "./requests.ts";
+import { GatewayLocks } from "./locks.ts";
+import { GatewayNodes, type RequestParts } from "./nodes.ts";
 import { GatewayStates } from "./states.ts";
 import { StoreAtHomes } from "./store.ts";
 import type { Subscribers } from "./subscribers.ts";
@@ -29,7 +29,7 @@ export interface EngineParts extends RequestParts {
   readonly name: NodeName;
   subscribers(): Subscribers;
   /** In the gateway's own storage. */
-  readonly notes: StoredNotes;
+  readonly notes: StoredLingeringTopics;
   readonly keyBytes: number;
   /** Called before a home is told of subscribers. */
   watching(): void;
@@ -45,24 +45,24 @@ export class ObjectsEngine implements Engine {
   readonly #parts: EngineParts;
   readonly #homes: Homes;
   readonly #store: StoreAtHomes;
-  readonly #feeds: Feeds;
-  readonly #claims: Claims;
-  readonly #requests: Requests;
+  readonly #feeds: GatewayFeeds;
+  readonly #claims: GatewayLocks;
+  readonly #requests: GatewayNodes;
 
   constructor(parts: EngineParts) {
     const { homes, node, name, subscribers, keyBytes } = this.#parts = parts;
     const states = this.states = new GatewayStates(homes, name, node);
     this.#homes = homes;
     this.#store = new StoreAtHomes(homes);
-    this.#feeds = new Feeds({
+    this.#feeds = new GatewayFeeds({
       homes,
       node,
       subscribers,
       history: (topic, range) => this.history(topic, range),
       stateChanged: (topic, page) => states.find(topic)?.hear(page),
     });
-    this.#claims = new Claims(homes, keyBytes, node.handlerMs);
-    this.#requests = new Requests(parts);
+    this.#claims = new GatewayLocks(homes, keyBytes, node.handlerMs);
+    this.#requests = new GatewayNodes(parts);
   }
 
   /** Takes a home's news. */

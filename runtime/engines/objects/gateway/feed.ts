@@ -16,7 +16,7 @@ export interface FeedParts {
 }
 
 /** One topic's news on one gateway: each item once, in order, and no recorded event left out. */
-export class Feed {
+export class GatewayFeed {
   /** Given while missed events are being read from history. */
   filling: Promise<void> | undefined;
 

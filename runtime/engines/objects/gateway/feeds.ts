@@ -1,12 +1,12 @@
 import type { Watching } from "../../engine.ts";
 import type { Item, Receipt } from "../calls.ts";
 import { homeOf } from "../layout.ts";
-import { Feed, type FeedParts } from "./feed.ts";
+import { type FeedParts, GatewayFeed } from "./feed.ts";
 
 /** The topics that have subscribers on this gateway. After a sleep, each gets a feed when it needs one. */
-export class Feeds {
+export class GatewayFeeds {
   readonly #parts: FeedParts;
-  readonly #feeds = new Map<string, Feed>();
+  readonly #feeds = new Map<string, GatewayFeed>();
   /** Those whose home is being told that they have no subscribers. */
   readonly #leaving = new Map<string, Promise<unknown>>();
 
@@ -56,14 +56,14 @@ export class Feeds {
     return subscribers().topics().filter((topic) => homeOf(topic, homes.count) === home);
   }
 
-  #find(topic: string): Feed | undefined {
+  #find(topic: string): GatewayFeed | undefined {
     const known = this.#feeds.get(topic);
     const resumed = known ? undefined : this.#parts.subscribers().resume(topic);
     return resumed ? this.#add(topic, resumed) : known;
   }
 
-  #add(topic: string, resumed: ConstructorParameters<typeof Feed>[2]): Feed {
-    const feed = new Feed(this.#parts, topic, resumed);
+  #add(topic: string, resumed: ConstructorParameters<typeof GatewayFeed>[2]): GatewayFeed {
+    const feed = new GatewayFeed(this.#parts, topic, resumed);
     this.#feeds.set(topic, feed);
     return feed;
   }

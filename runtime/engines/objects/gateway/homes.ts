@@ -1,4 +1,5 @@
-import type { ArgsOf, ResultOf } from "../batch.ts";
+import type { ArgsOf, ResultOf } from "../call-batch.ts";
+import { CallClient, type CallKind, type Network } from "../call-client.ts";
 import type {
   GatewaySender,
   HomeCalls,
@@ -9,7 +10,6 @@ import type {
   Receipt,
 } from "../calls.ts";
 import { homeOf, type Layout } from "../layout.ts";
-import { type CallKind, Link, type Network } from "../link.ts";
 
 /** Takes one item of a home's news. */
 export type Receiver = (home: number, item: Item, receipt: Receipt) => void;
@@ -22,7 +22,7 @@ export class Homes {
   readonly count: number;
   readonly #network: Network;
   readonly #identity: () => Identity;
-  readonly #links = new Map<number, Link<HomeCalls, HomeEnclosure>>();
+  readonly #links = new Map<number, CallClient<HomeCalls, HomeEnclosure>>();
   /** By home: how many items of each stream have been taken, the newest stream last. */
   readonly #received = new Map<number, Map<string, number>>();
   /** By home: the gateways that it last said were behind. */
@@ -56,9 +56,9 @@ export class Homes {
     this.call(about, name, args, "lasting").catch(() => {});
   }
 
-  at(index: number): Link<HomeCalls, HomeEnclosure> {
+  at(index: number): CallClient<HomeCalls, HomeEnclosure> {
     const link = this.#links.get(index) ??
-      new Link<HomeCalls, HomeEnclosure>(this.#network, { role: "home", index }, {
+      new CallClient<HomeCalls, HomeEnclosure>(this.#network, { role: "home", index }, {
         sender: (): GatewaySender => ({
           ...this.#identity(),
           received: [...this.#received.get(index) ?? []].at(-1),

@@ -25,7 +25,7 @@ export interface ReplicaParts {
 const IDLE_MS = 60_000;
 
 /** A gateway's copy of a topic's state. It has the versions of the home's, which are new after each sleep. */
-export class StateReplica extends TopicState {
+export class GatewayStateReplica extends TopicState {
   override readonly renumbers = true;
   readonly #own: ReplicaParts;
   readonly #turns = new KeyTurns();

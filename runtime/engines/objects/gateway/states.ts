@@ -3,10 +3,10 @@ import { newEpoch } from "../../../stores/driver.ts";
 import type { EngineNode } from "../../engine.ts";
 import type { NodeName } from "../layout.ts";
 import type { Homes } from "./homes.ts";
-import { StateReplica } from "./state-replica.ts";
+import { GatewayStateReplica } from "./state-replica.ts";
 
 /** The copies of topics' state that a gateway has. */
-export class GatewayStates extends OpenStates<StateReplica> {
+export class GatewayStates extends OpenStates<GatewayStateReplica> {
   readonly #start = newEpoch();
 
   constructor(homes: Homes, name: NodeName, node: EngineNode) {
@@ -14,7 +14,7 @@ export class GatewayStates extends OpenStates<StateReplica> {
       node,
       name,
       (topic, parts) =>
-        new StateReplica(parts, {
+        new GatewayStateReplica(parts, {
           topic,
           homes,
           handlerMs: node.handlerMs,

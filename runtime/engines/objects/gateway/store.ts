@@ -8,9 +8,9 @@ import type {
 } from "../../../api/store-driver.ts";
 import { NEVER } from "../../../stores/driver.ts";
 import { compareKeys } from "../../../stores/sorted-keys.ts";
+import type { CallClient } from "../call-client.ts";
 import type { HomeCalls, HomeEnclosure } from "../calls.ts";
 import { homeOfStored, topicOfStored } from "../layout.ts";
-import type { Link } from "../link.ts";
 import type { Homes } from "./homes.ts";
 
 /** A gateway's store. Each key and each log is at its home. */
@@ -76,7 +76,7 @@ export class StoreAtHomes implements StoreDriver {
 
   close(): void {}
 
-  #homeOf(name: string): Link<HomeCalls, HomeEnclosure> {
+  #homeOf(name: string): CallClient<HomeCalls, HomeEnclosure> {
     return this.#homes.at(homeOfStored(name, this.#homes.count));
   }
 }

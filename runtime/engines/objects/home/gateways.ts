@@ -2,10 +2,10 @@ import type { Cancel } from "../../../base/clock.ts";
 import { NEVER } from "../../../stores/driver.ts";
 import type { DurableObjectStore } from "../../../stores/durable/store.ts";
 import { Space } from "../../../stores/storage.ts";
+import { CallClient, LASTING_MS, type Network } from "../call-client.ts";
 import type { GatewayCalls, Identity, OwnedEntry } from "../calls.ts";
 import { type NodeName, nodeNamed, partsOfNode } from "../layout.ts";
-import { LASTING_MS, Link, type Network } from "../link.ts";
-import { Outbox } from "./outbox.ts";
+import { GatewayQueue } from "./gateway-queue.ts";
 
 interface Parts {
   /** This home's. */
@@ -18,8 +18,8 @@ interface Parts {
 
 interface Known {
   generation: number | undefined;
-  readonly link: Link<GatewayCalls>;
-  readonly outbox: Outbox;
+  readonly link: CallClient<GatewayCalls>;
+  readonly outbox: GatewayQueue;
 }
 
 /** If the home is reset while it owes news, an alarm wakes it this soon. */
@@ -38,7 +38,7 @@ export class Gateways {
     }
   }
 
-  outbox(node: NodeName): Outbox {
+  outbox(node: NodeName): GatewayQueue {
     return this.#of(partsOfNode(node)[0]).outbox;
   }
 
@@ -89,10 +89,10 @@ export class Gateways {
     const found = this.#known.get(index);
     if (found) return found;
     const { network, store, index: home } = this.#parts;
-    const link = new Link<GatewayCalls>(network, { role: "gateway", index });
+    const link = new CallClient<GatewayCalls>(network, { role: "gateway", index });
     const stored = store.get(Space.generation + index);
     let stopReminding = owes ? this.#remind() : undefined;
-    const outbox = new Outbox({
+    const outbox = new GatewayQueue({
       send: async (parcel) => {
         const node = nodeNamed(index, known.generation!);
         if (parcel) this.#heard(await link.call("deliver", { home, node, parcel }, "repeatable"));

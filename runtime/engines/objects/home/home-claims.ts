@@ -2,7 +2,7 @@ import type { Json } from "../../../api/protocol.ts";
 import { within } from "../../../base/awaitable.ts";
 import type { DurableObjectStore } from "../../../stores/durable/store.ts";
 import { KEY_MS, Space } from "../../../stores/storage.ts";
-import type { ArgsOf, ResultOf } from "../batch.ts";
+import type { ArgsOf, ResultOf } from "../call-batch.ts";
 import type { HomeCalls, Identity } from "../calls.ts";
 import type { Gateways } from "./gateways.ts";
 

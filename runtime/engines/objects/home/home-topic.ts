@@ -14,8 +14,8 @@ import type { News } from "../calls.ts";
 import type { NodeName } from "../layout.ts";
 import type { Gateways } from "./gateways.ts";
 import { HomeHistory } from "./home-history.ts";
+import { HomeMembers } from "./home-members.ts";
 import { HomeState, lengthOf } from "./home-state.ts";
-import { Members } from "./members.ts";
 
 export interface TopicParts {
   readonly store: DurableObjectStore;
@@ -42,7 +42,7 @@ export class HomeTopic {
   readonly #history: HomeHistory;
   #has: Watching;
   #row: string | undefined;
-  #members: Members | undefined;
+  #members: HomeMembers | undefined;
   #state: HomeState | undefined;
   /** How many times the watchers have been told something. */
   #told = 0;
@@ -63,9 +63,9 @@ export class HomeTopic {
     return this.#has;
   }
 
-  get members(): Members {
+  get members(): HomeMembers {
     if (this.#members) return this.#members;
-    this.#members = new Members(this.#parts.store, this.#name, (news) => this.#tell(news));
+    this.#members = new HomeMembers(this.#parts.store, this.#name, (news) => this.#tell(news));
     this.#members.keepOnly(this.watchers);
     return this.#members;
   }

@@ -5,10 +5,10 @@ import type { EngineNode } from "../../../engines/engine.ts";
 import { type EngineParts, ObjectsEngine } from "../../../engines/objects/gateway/engine.ts";
 import { StoreAtHomes } from "../../../engines/objects/gateway/store.ts";
 import { connectionIdAt } from "../../../engines/objects/layout.ts";
-import { StoredNotes } from "../../../engines/stored-notes.ts";
+import { StoredLingeringTopics } from "../../../engines/stored-lingering-topics.ts";
 import type { Hub } from "../../../pubsub/hub.ts";
 import type { Backing, Occupancy } from "../backing.ts";
-import { KeptProgress } from "./kept-progress.ts";
+import { SavedProgress } from "./saved-progress.ts";
 
 /** As much of an application as can answer other objects before its plugins have booted. */
 export interface Reachable {
@@ -29,7 +29,7 @@ export class GatewayStart implements Backing {
   readonly occupancy: Occupancy;
   readonly #parts: Parts;
   #opened: Reachable | undefined;
-  #subscribers: KeptProgress | undefined;
+  #subscribers: SavedProgress | undefined;
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -42,19 +42,19 @@ export class GatewayStart implements Backing {
   }
 
   openEngine(node: EngineNode, keyBytes: number, own: StoreDriver, clock: Clock): ObjectsEngine {
-    const notes = new StoredNotes(own, (work) => work());
+    const notes = new StoredLingeringTopics(own, (work) => work());
     // There are no subscribers, and no news is taken, until `restore`.
-    const subscribers = (): KeptProgress => this.#subscribers!;
+    const subscribers = (): SavedProgress => this.#subscribers!;
     const engine = new ObjectsEngine({ ...this.#parts, node, keyBytes, notes, subscribers });
     this.#parts.useClock(clock);
     this.#opened = { engine, node };
     return engine;
   }
 
-  restore(hub: Hub, save: (connection: LiveConnection) => void): KeptProgress {
+  restore(hub: Hub, save: (connection: LiveConnection) => void): SavedProgress {
     // The caller has yet to make its sleeping topics reachable.
     queueMicrotask(() => this.#parts.reached(this.#opened));
-    return this.#subscribers = new KeptProgress(hub, save);
+    return this.#subscribers = new SavedProgress(hub, save);
   }
 
   abandon(): void {

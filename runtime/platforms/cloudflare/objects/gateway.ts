@@ -1,12 +1,12 @@
 import { DONE, within } from "../../../base/awaitable.ts";
 import type { Clock } from "../../../base/clock.ts";
 import { engineUnavailable } from "../../../engines/engine.ts";
-import type { ArgsOf } from "../../../engines/objects/batch.ts";
+import type { ArgsOf } from "../../../engines/objects/call-batch.ts";
+import { CallClient, type Network } from "../../../engines/objects/call-client.ts";
 import { CallServer, type Handlers } from "../../../engines/objects/call-server.ts";
 import type { GatewayCalls, Identity, RegistrarCalls } from "../../../engines/objects/calls.ts";
 import { Homes } from "../../../engines/objects/gateway/homes.ts";
 import type { Layout } from "../../../engines/objects/layout.ts";
-import { Link, type Network } from "../../../engines/objects/link.ts";
 import type { Operations } from "../../../engines/operations.ts";
 import { Application } from "../application.ts";
 import type { Backing } from "../backing.ts";
@@ -89,7 +89,7 @@ export class Gateway implements Role {
     ];
     const code = await this.#deployment.codeVersion;
     if (record.joined !== code) {
-      const refusal = await new Link<RegistrarCalls>(network, { role: "single", index: 0 })
+      const refusal = await new CallClient<RegistrarCalls>(network, { role: "single", index: 0 })
         .call("join", { shard, layout }, "repeatable");
       if (refusal) throw new LayoutError(refusal);
       record.joined = code;

@@ -1,8 +1,8 @@
 import { within } from "../../../base/awaitable.ts";
+import { CallClient, type Network } from "../../../engines/objects/call-client.ts";
 import { CallServer } from "../../../engines/objects/call-server.ts";
 import type { GatewaySender, HomeCalls, RegistrarCalls } from "../../../engines/objects/calls.ts";
 import { Home } from "../../../engines/objects/home/home.ts";
-import { Link, type Network } from "../../../engines/objects/link.ts";
 import { log } from "../../../logging/log.ts";
 import {
   type Cursor,
@@ -97,7 +97,7 @@ export class HomeObject implements Role {
     const [{ storage }, { index }] = [this.#state, this.#place];
     let { next } = storage.kv.get<Copied>(COPIED) ?? { next: FIRST_ROW };
     if (!next) return false;
-    const registrar = new Link<RegistrarCalls>(network, { role: "single", index: 0 });
+    const registrar = new CallClient<RegistrarCalls>(network, { role: "single", index: 0 });
     while (next) {
       const page: RowPage = await registrar.call("rows", { home: index, from: next }, "repeatable");
       writeRows(storage, page);

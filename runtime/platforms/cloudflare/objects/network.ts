@@ -1,5 +1,5 @@
+import { CallClient, type Network } from "../../../engines/objects/call-client.ts";
 import type { GatewayCalls } from "../../../engines/objects/calls.ts";
-import { Link, type Network } from "../../../engines/objects/link.ts";
 import type { Directory } from "../directory.ts";
 
 const NO_ALARM: Network["clock"] = { at: () => () => {} };
@@ -22,6 +22,6 @@ export function networkOf(
 
 /** For an object that no longer runs the application, and whose alarm may have been for its timers. */
 export async function startFirstGateway(directory: Directory, shard: string): Promise<void> {
-  await new Link<GatewayCalls>(networkOf(directory, shard), { role: "gateway", index: 0 })
+  await new CallClient<GatewayCalls>(networkOf(directory, shard), { role: "gateway", index: 0 })
     .call("start", {}, "repeatable").catch(() => {});
 }

@@ -1,8 +1,8 @@
-import type { Calls } from "../../../engines/objects/batch.ts";
+import type { Calls } from "../../../engines/objects/call-batch.ts";
+import { CallClient } from "../../../engines/objects/call-client.ts";
 import { CallServer, type Handlers } from "../../../engines/objects/call-server.ts";
 import type { GatewayCalls, HomeCalls, RegistrarCalls } from "../../../engines/objects/calls.ts";
 import { homeOfStored, type Layout } from "../../../engines/objects/layout.ts";
-import { Link } from "../../../engines/objects/link.ts";
 import { log } from "../../../logging/log.ts";
 import { DurableObjectStore } from "../../../stores/durable/store.ts";
 import { deleteRows, hasRows, readRows } from "../../../stores/durable/transfer.ts";
@@ -143,9 +143,9 @@ export class Registrar implements Role {
     this.#change({ hasRows: false });
   }
 
-  #linkTo<Table extends Calls<Table>>(role: "gateway" | "home", index: number): Link<Table> {
+  #linkTo<Table extends Calls<Table>>(role: "gateway" | "home", index: number): CallClient<Table> {
     const network = networkOf(this.#deployment.directory, this.#registered!.shard);
-    return new Link(network, { role, index });
+    return new CallClient(network, { role, index });
   }
 }
 

@@ -1,6 +1,6 @@
 import { NEVER } from "../../stores/driver.ts";
 import { LINGER_MS, type LingeringTopic } from "../engine.ts";
-import type { Link } from "./link.ts";
+import type { RedisLink } from "./link.ts";
 import { LEASE_MS } from "./peers.ts";
 import { NOTE, NOTES } from "./scripts.ts";
 
@@ -9,14 +9,14 @@ const WRITTEN_AT_ONCE = 500;
 const PRUNE_MS = 10_000;
 
 /** The topics that each node has open, or had a moment ago, for the others to take on if it dies. */
-export class Notes {
-  readonly #link: Link;
+export class RedisLingeringTopics {
+  readonly #link: RedisLink;
   /** Until when each of this node's topics is reached. Redis may lose its copy. */
   readonly #own = new Map<string, number>();
   #needsResync = false;
   #prunedAt = 0;
 
-  constructor(link: Link) {
+  constructor(link: RedisLink) {
     this.#link = link;
   }
 

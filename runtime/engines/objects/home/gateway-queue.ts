@@ -1,10 +1,10 @@
 import { DONE, within } from "../../../base/awaitable.ts";
 import { Queue } from "../../../collections/queue.ts";
 import { newEpoch } from "../../../stores/driver.ts";
+import { LASTING_MS } from "../call-client.ts";
 import type { Item, Parcel, Receipt } from "../calls.ts";
-import { LASTING_MS } from "../link.ts";
 
-export interface OutboxParts {
+export interface GatewayQueueParts {
   /** Resolves when the gateway has taken the parcel. Without one, it only finds out who is there. */
   send(parcel: Parcel | undefined): Promise<void>;
   /** Notes, in a way that outlasts a reset, whether the gateway lacks news that has been acknowledged. */
@@ -22,8 +22,8 @@ const MAX_PAUSE_MS = 5000;
  * What a home has to tell one gateway, until that has confirmed it. It is only in memory, so a call
  * is not answered until its news has arrived, or a row says that the gateway is owed some.
  */
-export class Outbox {
-  readonly #parts: OutboxParts;
+export class GatewayQueue {
+  readonly #parts: GatewayQueueParts;
   /** A later stream has a greater name. */
   readonly #stream = Date.now().toString(36) + newEpoch();
   readonly #items = new Queue<{ readonly item: Item; readonly length: number }>();
@@ -39,7 +39,7 @@ export class Outbox {
   #isSilent = false;
 
   /** If it `owes` news from before a reset, all that it can tell is that some is lost. */
-  constructor(parts: OutboxParts, owes: boolean) {
+  constructor(parts: GatewayQueueParts, owes: boolean) {
     this.#parts = parts;
     this.#owes = owes;
     if (owes) this.#giveUp();

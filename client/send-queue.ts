@@ -2,7 +2,7 @@ import { toJson } from "./bytes.ts";
 import { ClientError, isTransient, isUndecided } from "./error.ts";
 import type { Answer, Welcome } from "./frames.ts";
 import { AUTH_ROUTE, type Identity, type Owned, type Sender } from "./identity.ts";
-import type { Link } from "./link.ts";
+import type { ReconnectingSocket } from "./reconnecting-socket.ts";
 
 /** A packet on its way, and whoever is waiting for its answer. */
 interface Outgoing extends Owned {
@@ -23,7 +23,7 @@ interface Outgoing extends Owned {
   tries?: number;
 }
 
-interface OutboxOptions {
+interface SendQueueOptions {
   readonly queue?: number;
   readonly meta?: object;
   readonly bytes?: boolean;
@@ -35,10 +35,10 @@ export const KEY_MS = 270_000;
 const ADDED_BYTES = 40;
 
 /** Sends packets in order, within the server's limits, and matches answers to them. */
-export class Outbox {
-  readonly #link: Link;
+export class SendQueue {
+  readonly #link: ReconnectingSocket;
   readonly #identity: Identity;
-  readonly #options: OutboxOptions;
+  readonly #options: SendQueueOptions;
   #queue: Outgoing[] = [];
   /** Sent, and not answered yet. */
   readonly #sent = new Map<number, Outgoing>();
@@ -50,7 +50,7 @@ export class Outbox {
   #booked = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(link: Link, identity: Identity, options: OutboxOptions) {
+  constructor(link: ReconnectingSocket, identity: Identity, options: SendQueueOptions) {
     this.#link = link;
     this.#identity = identity;
     this.#options = options;

@@ -9,7 +9,7 @@ import type { Engine } from "../../engines/engine.ts";
 import { streamLease, type StreamPage } from "../../engines/operations.ts";
 import { KEY_MS } from "../../stores/storage.ts";
 import { utf8Length } from "../../text/utf8.ts";
-import { KeptStream } from "./kept-stream.ts";
+import { ResumableStream } from "./resumable-stream.ts";
 import type { StreamRecords } from "./stream-records.ts";
 import { StreamShares } from "./stream-shares.ts";
 
@@ -23,7 +23,7 @@ interface Parts {
 
 /** A stream that this node runs. */
 export interface Started {
-  readonly stream: KeptStream;
+  readonly stream: ResumableStream;
   /** Counts a chunk or the last value, or throws if it is over a limit. */
   count(json: Json): void;
 }
@@ -36,10 +36,10 @@ const POLL_MS = 2000;
 const LOST_MS = 12_000;
 
 /** The resumable streams. Each stays on the node that started it, and the others ask that one. */
-export class KeptStreams {
+export class ResumableStreams {
   readonly #parts: Parts;
   readonly #shares: StreamShares;
-  readonly #streams = new Map<string, KeptStream>();
+  readonly #streams = new Map<string, ResumableStream>();
   /** By sender. */
   readonly #running = new Groups<string, object>();
   readonly #expiries = new Set<Cancel>();
@@ -93,7 +93,7 @@ export class KeptStreams {
       renew();
       records?.markRunning(name).catch(() => {});
     })!;
-    const stream: KeptStream = new KeptStream(clock, () => {
+    const stream: ResumableStream = new ResumableStream(clock, () => {
       stopRenewing();
       renew();
       this.#running.delete(sender, run);
@@ -167,11 +167,11 @@ export class KeptStreams {
     }
   }
 
-  async #find(name: string): Promise<KeptStream | undefined> {
+  async #find(name: string): Promise<ResumableStream | undefined> {
     const { records, clock } = this.#parts;
     const ended = this.#streams.has(name) ? undefined : await records?.read(name);
     // It is read anew for each reader, so that it takes no memory that the shares do not know of.
-    return ended ? new KeptStream(clock, () => {}, ended) : this.#streams.get(name);
+    return ended ? new ResumableStream(clock, () => {}, ended) : this.#streams.get(name);
   }
 
   #forgetAt(time: number, name: string, refund: () => void): void {

@@ -4,7 +4,7 @@ import type { Frame, Welcome } from "./frames.ts";
 import { State } from "./observable.ts";
 import { protocolsOf } from "./protocols.ts";
 
-export interface LinkOptions {
+export interface SocketOptions {
   /**
    * Gives the token for each attempt to connect. `stale` is true when the last one was refused or
    * is about to expire, so that a cached one will not do.
@@ -45,7 +45,7 @@ export interface ConnectionState {
 
 type SignIn = "undecided" | "accepted" | "refused";
 
-interface LinkListener {
+interface SocketListener {
   opened(welcome: Welcome): void;
   frame(frame: Frame): void;
   text(text: string): void;
@@ -59,15 +59,15 @@ const STEADY_MS = 3000;
 const BYTES_PER_MS = 8;
 
 /** Keeps one socket open: it connects, watches the heartbeat, and obeys close codes. */
-export class Link {
+export class ReconnectingSocket {
   readonly state = new State<ConnectionState>({ status: "connecting" });
   /** Bytes, on this socket. */
   sent = 0;
   readonly #given: string | URL;
   /** Absent until it has started. */
   #url: URL | undefined;
-  readonly #options: LinkOptions;
-  readonly #listener: LinkListener;
+  readonly #options: SocketOptions;
+  readonly #listener: SocketListener;
   #socket: Channel | undefined;
   /** Counts attempts, so that a late token or an old socket's event is known as such. */
   #attempt = 0;
@@ -96,7 +96,7 @@ export class Link {
   /** There is one thing to wait for at a time: a reconnect, a welcome, a heartbeat or its answer. */
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(url: string | URL, options: LinkOptions, listener: LinkListener) {
+  constructor(url: string | URL, options: SocketOptions, listener: SocketListener) {
     this.#given = url;
     this.#options = options;
     this.#listener = listener;

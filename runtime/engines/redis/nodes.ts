@@ -6,8 +6,8 @@ import { type EngineNode, engineUnavailable } from "../engine.ts";
 import { type Operations, QUESTIONS, REVOCATIONS } from "../operations.ts";
 import { Commands, NODES } from "./commands.ts";
 import type { Envelope } from "./envelope.ts";
-import type { Link } from "./link.ts";
-import { PassedBy } from "./passed-by.ts";
+import type { RedisLink } from "./link.ts";
+import { MissedAudiences } from "./missed-audiences.ts";
 import type { Peers } from "./peers.ts";
 import { BROADCAST } from "./scripts.ts";
 import type { Streams } from "./streams.ts";
@@ -31,7 +31,7 @@ interface Pending {
 const SILENCE_MS = 1000;
 
 /** Runs operations on the other nodes, and theirs on this one. */
-export class Requests {
+export class RedisNodes {
   readonly commands: Commands;
   /** Awaited when a node turns out to be silent, before the question that found out is answered. */
   onSilent: (node: string) => Promise<void> = () => Promise.resolve();
@@ -42,17 +42,17 @@ export class Requests {
   /** Resolves when this node has passed on the writes that a coming removal has to follow. */
   onRemovalAhead: (name: string, args: unknown[]) => Promise<void> = () => DONE;
 
-  readonly #link: Link;
+  readonly #link: RedisLink;
   readonly #streams: Streams;
   readonly #peers: Peers;
   readonly #node: EngineNode;
-  readonly #passedBy: PassedBy;
+  readonly #passedBy: MissedAudiences;
   readonly #pending = new Map<string, Pending>();
   readonly #silent = new Set<string>();
   /** Given while a removal waits to be sent. The operations after it wait too, to keep their order. */
   #removing: Promise<unknown> | undefined;
 
-  constructor(link: Link, streams: Streams, peers: Peers, node: EngineNode) {
+  constructor(link: RedisLink, streams: Streams, peers: Peers, node: EngineNode) {
     this.#link = link;
     this.#streams = streams;
     this.#peers = peers;
@@ -61,7 +61,7 @@ export class Requests {
       command: (envelope) => void this.#serve(envelope),
       missed: (how) => node.missed(how),
     });
-    this.#passedBy = new PassedBy({
+    this.#passedBy = new MissedAudiences({
       link,
       peers,
       node,

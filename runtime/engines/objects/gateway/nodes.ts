@@ -2,9 +2,9 @@ import type { ConnectionFilter } from "../../../api/connection.ts";
 import { Space } from "../../../stores/storage.ts";
 import type { EngineNode } from "../../engine.ts";
 import { type Operations, QUESTIONS, REVOCATIONS, streamLease } from "../../operations.ts";
+import { CallClient, type Network } from "../call-client.ts";
 import type { GatewayCalls } from "../calls.ts";
 import { gatewayOf } from "../layout.ts";
-import { Link, type Network } from "../link.ts";
 import type { Homes } from "./homes.ts";
 
 export interface RequestParts {
@@ -53,9 +53,9 @@ const SUBJECTS: { [Each in Name]: (...args: Parameters<Operations[Each]>) => Sub
 };
 
 /** Runs operations on the gateways that they concern. Each call wakes one, and is billed. */
-export class Requests {
+export class GatewayNodes {
   readonly #parts: RequestParts;
-  readonly #links = new Map<number, Link<GatewayCalls>>();
+  readonly #links = new Map<number, CallClient<GatewayCalls>>();
 
   constructor(parts: RequestParts) {
     this.#parts = parts;
@@ -71,7 +71,11 @@ export class Requests {
       Promise.all(
         gateways.filter((each) => each !== index).map((each) => {
           if (REVOCATIONS.has(name)) this.#askToCatchUp(each);
-          return this.#linkTo(each).call("operate", { name, args, starting: isStarting() }, kind);
+          return this.#clientFor(each).call(
+            "operate",
+            { name, args, starting: isStarting() },
+            kind,
+          );
         }),
       );
     const known = this.#concerned(subject);
@@ -90,7 +94,7 @@ export class Requests {
   #askToCatchUp(gateway: number): void {
     const homes = this.#parts.homes.withNewsFor(gateway);
     if (homes.length === 0) return;
-    this.#linkTo(gateway).call("catchUp", { homes }, "repeatable").catch(() => {});
+    this.#clientFor(gateway).call("catchUp", { homes }, "repeatable").catch(() => {});
   }
 
   #concerned({ id, topic, stream }: Subject): number[] | Promise<number[]> {
@@ -111,10 +115,12 @@ export class Requests {
     );
   }
 
-  #linkTo(index: number): Link<GatewayCalls> {
+  #clientFor(index: number): CallClient<GatewayCalls> {
     const { network, node } = this.#parts;
     const link = this.#links.get(index) ??
-      new Link<GatewayCalls>(network, { role: "gateway", index }, { answerMs: node.handlerMs });
+      new CallClient<GatewayCalls>(network, { role: "gateway", index }, {
+        answerMs: node.handlerMs,
+      });
     this.#links.set(index, link);
     return link;
   }

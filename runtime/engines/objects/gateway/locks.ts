@@ -6,7 +6,7 @@ import { KeyBudget } from "../../key-budget.ts";
 import type { Homes } from "./homes.ts";
 
 /** Claims keyed packets at their homes. */
-export class Claims {
+export class GatewayLocks {
   readonly #homes: Homes;
   readonly #budget: KeyBudget;
   readonly #handlerMs: number;

@@ -2,19 +2,19 @@ import type { Json } from "../../api/protocol.ts";
 import { KEY_MS } from "../../stores/storage.ts";
 import type { Claim } from "../engine.ts";
 import { KeyBudget } from "../key-budget.ts";
-import type { Link } from "./link.ts";
+import type { RedisLink } from "./link.ts";
 import { REPLACE, TAKE } from "./scripts.ts";
 
 /** If its node dies, a running packet's repeat waits this long. */
 const LEASE_MS = 3000;
 
 /** Keyed packets in Redis. A key holds `r` and a nonce while it runs, then `a` and the answer. */
-export class Claims {
-  readonly #link: Link;
+export class RedisLocks {
+  readonly #link: RedisLink;
   readonly #budget: KeyBudget;
   readonly #held = new Map<string, string>();
 
-  constructor(link: Link, keyBytes: number) {
+  constructor(link: RedisLink, keyBytes: number) {
     this.#link = link;
     this.#budget = new KeyBudget(keyBytes);
   }

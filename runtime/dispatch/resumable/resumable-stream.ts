@@ -8,7 +8,7 @@ const UNREAD_MS = 60_000;
 const PAGE_LENGTH = 64 * 1024;
 
 /** What a resumable stream has given so far, for readers who come and go. */
-export class KeptStream {
+export class ResumableStream {
   readonly chunks: (string | null)[];
   ending: StreamEnding | undefined;
   readonly request: string | undefined;

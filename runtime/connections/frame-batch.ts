@@ -7,17 +7,17 @@ const MAX_JOINED = 256 * 1024;
  * An immutable list of encoded frames. Adding the same text to the same batch gives the same
  * batch, so outboxes that hold the same frames hold the same object, and it is joined only once.
  */
-export class Batch {
-  readonly #previous: Batch | undefined;
+export class FrameBatch {
+  readonly #previous: FrameBatch | undefined;
   readonly #text: Message;
   readonly #count: number;
   /** The length of all its texts together. */
   readonly length: number;
   // One successor is enough to remember: a publish reaches all subscribers before the next starts.
-  #next: Batch | undefined;
+  #next: FrameBatch | undefined;
   #written: { texts: Message[]; joinedBy?: Join; joined?: string[] } | undefined;
 
-  constructor(previous?: Batch, text: Message = "") {
+  constructor(previous?: FrameBatch, text: Message = "") {
     this.#previous = previous;
     this.#text = text;
     this.#count = previous ? previous.#count + 1 : 0;
@@ -34,14 +34,16 @@ export class Batch {
     return this.length + this.#count * 128;
   }
 
-  plus(text: Message): Batch {
+  plus(text: Message): FrameBatch {
     const next = this.#next;
-    return next !== undefined && next.#text === text ? next : this.#next = new Batch(this, text);
+    return next !== undefined && next.#text === text
+      ? next
+      : this.#next = new FrameBatch(this, text);
   }
 
   /** The messages that carry these frames: one each, or as few as `join` can make. */
   messages(join: Join | undefined): readonly Message[] {
-    const written = this.#written ??= { texts: Batch.#unwind(this) };
+    const written = this.#written ??= { texts: FrameBatch.#unwind(this) };
     if (join === undefined || this.#count === 1) return written.texts;
     if (written.joinedBy !== join) {
       const texts = written.texts as string[];
@@ -51,7 +53,7 @@ export class Batch {
     return written.joined!;
   }
 
-  static #unwind(last: Batch): Message[] {
+  static #unwind(last: FrameBatch): Message[] {
     const texts = new Array<Message>(last.#count);
     for (let batch = last; batch.#previous; batch = batch.#previous) {
       texts[batch.#count - 1] = batch.#text;

@@ -11,7 +11,7 @@ import {
   type Reply,
   type ResultOf,
   SESSION_HEADER,
-} from "./batch.ts";
+} from "./call-batch.ts";
 
 /** One of the other objects of a shard. */
 export interface Peer {
@@ -32,7 +32,7 @@ export interface Network {
  */
 export type CallKind = "single" | "repeatable" | "lasting";
 
-export interface LinkOptions<Enclosure> {
+export interface CallClientOptions<Enclosure> {
   /** What each batch says of its sender. */
   sender?(): unknown;
   receive?(enclosure: Enclosure): void;
@@ -72,10 +72,10 @@ const BY_ALARM_MS = 100;
  * Calls to one other object, which runs them in order. Only one batch is ever on its way. The next
  * goes when the callee has taken it, so a slow call holds up no other.
  */
-export class Link<Table extends Calls<Table>, Enclosure = never> {
+export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   readonly #network: Network;
   readonly #to: Peer;
-  readonly #options: LinkOptions<Enclosure>;
+  readonly #options: CallClientOptions<Enclosure>;
   readonly #name = newEpoch();
   /** Those without a result, in order. */
   readonly #calls = new Map<number, Call>();
@@ -91,7 +91,7 @@ export class Link<Table extends Calls<Table>, Enclosure = never> {
   /** It also keeps the object awake. */
   #ticker: ReturnType<typeof setInterval> | undefined;
 
-  constructor(network: Network, to: Peer, options: LinkOptions<Enclosure> = {}) {
+  constructor(network: Network, to: Peer, options: CallClientOptions<Enclosure> = {}) {
     this.#network = network;
     this.#to = to;
     this.#options = options;

@@ -18,7 +18,7 @@ interface Kept {
  * A gateway's subscribers. Each topic's progress goes through a sleep with one of its subscriptions,
  * the keeper, because an attachment costs no row.
  */
-export class KeptProgress implements Subscribers, ProgressKeeping {
+export class SavedProgress implements Subscribers, ProgressKeeping {
   readonly #hub: Hub;
   readonly #save: (connection: LiveConnection) => void;
   readonly #kept = new Map<string, Kept>();

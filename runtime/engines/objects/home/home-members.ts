@@ -16,7 +16,7 @@ interface Member {
  * One topic's members, at its home. A reset must not come between a change and the news of it. So a
  * join is written first, and is told again if its call is repeated. A leave is written last.
  */
-export class Members {
+export class HomeMembers {
   readonly #store: DurableObjectStore;
   readonly #prefix: string;
   readonly #tell: (news: News) => void;

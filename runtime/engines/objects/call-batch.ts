@@ -1,4 +1,4 @@
-// What one object sends another. The request is a `Batch`, and the response has a line for each `Reply`.
+// What one object sends another. The request is a `CallBatch`, and the response has a line for each `Reply`.
 
 import type { Issue } from "../../base/errors.ts";
 
@@ -28,7 +28,7 @@ export interface SentCall {
   readonly doubt?: string;
 }
 
-export interface Batch<Sender = unknown> {
+export interface CallBatch<Sender = unknown> {
   readonly version: number;
   /** Names the caller's link. */
   readonly link: string;

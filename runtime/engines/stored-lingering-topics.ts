@@ -6,7 +6,7 @@ import type { Attempt } from "../stores/store.ts";
 import type { LingeringTopic } from "./engine.ts";
 
 /** The topics that this node has open, or had a moment ago, in a store that only it uses. */
-export class StoredNotes {
+export class StoredLingeringTopics {
   readonly #driver: StoreDriver;
   readonly #attempt: Attempt;
 

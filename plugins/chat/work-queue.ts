@@ -18,7 +18,7 @@ const MAX_IN_SLICE = 32;
  * after a wait, and a store that answers from memory never lets sockets be read. So only a few
  * pieces run at once, with pauses, and no user or address can fill the line.
  */
-export class WorkLine {
+export class WorkQueue {
   readonly #byUser: Slots;
   readonly #byIp: Slots;
   readonly #all: Slots;

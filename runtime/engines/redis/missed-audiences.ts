@@ -1,5 +1,5 @@
 import type { EngineNode } from "../engine.ts";
-import type { Link } from "./link.ts";
+import type { RedisLink } from "./link.ts";
 import type { PartitionIds } from "./partitions.ts";
 import type { Peers } from "./peers.ts";
 
@@ -7,7 +7,7 @@ import type { Peers } from "./peers.ts";
 export type Notice = Record<string, string>;
 
 interface Parts {
-  readonly link: Link;
+  readonly link: RedisLink;
   readonly peers: Peers;
   readonly node: Pick<EngineNode, "operations" | "started" | "broken">;
   /** Sends a command, which Redis keeps for the nodes that are cut off. */
@@ -23,7 +23,7 @@ interface Parts {
  * The publisher voids the positions of topics with history. For the other topics, it leaves the node a
  * notice, and that node gives their subscribers a gap.
  */
-export class PassedBy {
+export class MissedAudiences {
   readonly #parts: Parts;
 
   constructor(parts: Parts) {
