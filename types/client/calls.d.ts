@@ -1,4 +1,4 @@
-import type { Outbox } from "./outbox.ts";
+import type { SendQueue } from "./send-queue.ts";
 export interface SendOptions {
     /** More keys for the packet. The server sees them as `c.meta`. */
     meta?: Record<string, unknown>;
@@ -19,8 +19,8 @@ export interface Receiver {
 /** Sends something, and gives a function that withdraws it. */
 export type Send = (receiver: Receiver) => () => void;
 /** Sends a packet once, or with a `key` until it is answered. */
-export declare function sendOnce(outbox: Outbox, packet: object, key?: string): Send;
+export declare function sendOnce(outbox: SendQueue, packet: object, key?: string): Send;
 /** Sees a packet through to its end. Returns a function that cancels it. */
 export declare function start(send: Send, route: string, { signal, timeout }: CallOptions, receiver: Receiver): () => void;
 export declare function newKey(): string;
-export declare function call(outbox: Outbox, route: string, msg: unknown, options: CallOptions): Promise<unknown>;
+export declare function call(outbox: SendQueue, route: string, msg: unknown, options: CallOptions): Promise<unknown>;

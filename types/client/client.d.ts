@@ -1,12 +1,12 @@
 import { type CallOptions, type SendOptions } from "./calls.ts";
 import { ClientError } from "./error.ts";
-import { type ConnectionState, type LinkOptions } from "./link.ts";
 import { type Observable } from "./observable.ts";
+import { type ConnectionState, type SocketOptions } from "./reconnecting-socket.ts";
 import { type StreamOptions } from "./stream.ts";
 import type { SubscribeOptions, Subscription } from "./subscription-types.ts";
 import type * as T from "./types.ts";
 /** `Given` is the type of the client that `onOpen` gets, such as `Client<Routes>`. */
-export interface ClientOptions<Given = never> extends LinkOptions {
+export interface ClientOptions<Given = never> extends SocketOptions {
     /** How long a call may take unless it says otherwise. 30 s by default. */
     timeout?: number;
     /** How many packets may wait while it is offline. 1,000 by default. */

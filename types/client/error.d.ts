@@ -11,6 +11,6 @@ export declare class ClientError extends Error {
     constructor(code: string, message: string, issues?: ClientError["issues"]);
 }
 /** Whether the same packet may well succeed a moment later. */
-export declare function isPassing({ code }: ClientError): boolean;
+export declare function isTransient({ code }: ClientError): boolean;
 /** Whether the server could not decide, as against having refused. A guard's database may be back soon. */
 export declare function isUndecided(error: ClientError): boolean;

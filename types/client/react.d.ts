@@ -1,5 +1,5 @@
 import type { Client } from "./client.ts";
-import type { ConnectionState } from "./link.ts";
+import type { ConnectionState } from "./reconnecting-socket.ts";
 import type { SubscribeOptions, SubscriptionState } from "./subscription-types.ts";
 import type * as T from "./types.ts";
 interface Switch {

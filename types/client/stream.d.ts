@@ -1,5 +1,5 @@
 import { type CallOptions } from "./calls.ts";
-import type { Outbox } from "./outbox.ts";
+import type { SendQueue } from "./send-queue.ts";
 export interface StreamOptions extends CallOptions {
     /** Goes on after a drop, with each chunk once, if the action is `resumable`. */
     retry?: boolean;
@@ -9,4 +9,4 @@ export interface StreamOptions extends CallOptions {
      */
     key?: string;
 }
-export declare function stream(outbox: Outbox, route: string, msg: unknown, options: StreamOptions): AsyncGenerator<unknown, unknown>;
+export declare function stream(outbox: SendQueue, route: string, msg: unknown, options: StreamOptions): AsyncGenerator<unknown, unknown>;

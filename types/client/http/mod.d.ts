@@ -4,6 +4,6 @@
  *
  * @module
  */
-import type { Fallback } from "../link.ts";
+import type { Fallback } from "../reconnecting-socket.ts";
 /** Tries a WebSocket first, and uses server-sent events and POSTs if only those get through. */
 export declare const http: Fallback;

@@ -1,7 +1,7 @@
 import type { Records } from "./records.ts";
 import type { Attachment } from "./shapes.ts";
 import type { UploadQuota } from "./upload-quota.ts";
-import { type Asker } from "./work-line.ts";
+import { type Asker } from "./work-queue.ts";
 /** Attachments in the store. Only a few parts are in memory at a time, whoever asks for them. */
 export declare class Files {
     #private;

@@ -1,7 +1,7 @@
 import type { App } from "../../portable.ts";
 import type { Records } from "./records.ts";
 import { type Receipt } from "./shapes.ts";
-import type { InTurn } from "./work-line.ts";
+import type { InTurn } from "./work-queue.ts";
 /** How far each user has been sent, and has read, each conversation. */
 export declare class Receipts {
     #private;

@@ -3,7 +3,7 @@ import { type Settings } from "./options.ts";
 import { type People } from "./people.ts";
 import { type Records } from "./records.ts";
 import { type ChatRoom, type ChatUser } from "./shapes.ts";
-import type { InTurn } from "./work-line.ts";
+import type { InTurn } from "./work-queue.ts";
 interface Parts {
     readonly app: App;
     readonly settings: Settings;

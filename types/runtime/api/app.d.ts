@@ -1,5 +1,5 @@
 import type { Hono } from "hono";
-import type { Logger } from "../base/log.ts";
+import type { Logger } from "../logging/log.ts";
 import type { ConnectHook, Connection, ConnectionFilter, ConnectionMembers, ConnectionSet, RecheckHook } from "./connection.ts";
 import type { Context, ContextMembers, Middleware } from "./context.ts";
 import type { Routes } from "./definitions.ts";

@@ -77,7 +77,7 @@ export interface StoreDriver {
 /** A store's server can be out of reach, or be replaced by one that lacks the last writes. */
 export interface RemoteStore {
     /** The store calls this when its server may have been replaced. */
-    onDoubt: () => void;
+    onStale: () => void;
     /** Rejects unless a write would be kept now. */
     check(): Promise<void>;
 }

@@ -26,4 +26,4 @@ export declare function limitExceeded(limit: string, value: number): RouteError;
 /** The first line of whatever was thrown. */
 export declare function messageOf(error: unknown): string;
 /** Whether an error has refused nobody for good, so that trying again may work. */
-export declare function isPassing(error: unknown): boolean;
+export declare function isTransient(error: unknown): boolean;

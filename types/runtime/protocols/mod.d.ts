@@ -3,7 +3,7 @@
  *
  * @module
  */
-export { readBody } from "../base/body.ts";
+export { readBody } from "./read-body.ts";
 export { envelope } from "./envelope.ts";
 export { gos } from "./gos.ts";
 export { multiplex } from "./multiplex.ts";
@@ -14,6 +14,6 @@ export { phpSockets } from "./php-sockets.ts";
 export { porter } from "./porter.ts";
 export type { Frame, Packet, Protocol, ProtocolInput } from "../api/protocol.ts";
 export { raw } from "./raw.ts";
-export { readJson } from "./read-json.ts";
+export { readJson } from "../json/read-json.ts";
 export { uranus } from "./uranus.ts";
 export { wamp } from "./wamp.ts";

@@ -1,7 +1,7 @@
 import { ClientError } from "./error.ts";
 import type { Answer, Welcome } from "./frames.ts";
 import { type Identity, type Owned, type Sender } from "./identity.ts";
-import type { Link } from "./link.ts";
+import type { ReconnectingSocket } from "./reconnecting-socket.ts";
 /** A packet on its way, and whoever is waiting for its answer. */
 interface Outgoing extends Owned {
     /** Its place in the order of sending, and its id if it has one. */
@@ -20,7 +20,7 @@ interface Outgoing extends Owned {
     behind?: number;
     tries?: number;
 }
-interface OutboxOptions {
+interface SendQueueOptions {
     readonly queue?: number;
     readonly meta?: object;
     readonly bytes?: boolean;
@@ -28,9 +28,9 @@ interface OutboxOptions {
 /** The server remembers a key for five minutes. A repeat must not come later than that. */
 export declare const KEY_MS = 270000;
 /** Sends packets in order, within the server's limits, and matches answers to them. */
-export declare class Outbox {
+export declare class SendQueue {
     #private;
-    constructor(link: Link, identity: Identity, options: OutboxOptions);
+    constructor(link: ReconnectingSocket, identity: Identity, options: SendQueueOptions);
     get open(): boolean;
     get closed(): boolean;
     delay(failures: number): number;
@@ -41,7 +41,7 @@ export declare class Outbox {
     /** Queues a packet, or raw text. It throws if there is no room, or the client has closed. */
     add(packet: object | string, kind: Outgoing["kind"], fail: Outgoing["fail"], answer?: Outgoing["answer"], sender?: Sender): Outgoing;
     /** Moves the packet that was added last to the front of the queue. */
-    hurry(): void;
+    runWaiting(): void;
     /** Nobody waits for its answer any more. */
     cancel(outgoing: Outgoing): void;
     /** `first` adds what has to go ahead of the offline queue. */

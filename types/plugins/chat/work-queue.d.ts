@@ -10,7 +10,7 @@ export type InTurn = <Result>(work: () => Promise<Result>) => Promise<Result>;
  * after a wait, and a store that answers from memory never lets sockets be read. So only a few
  * pieces run at once, with pauses, and no user or address can fill the line.
  */
-export declare class WorkLine {
+export declare class WorkQueue {
     #private;
     constructor(atOnce: number);
     for({ user, ip }: Asker): InTurn;

@@ -1,7 +1,7 @@
 import { ClientError } from "./error.ts";
 import type { Frame, Welcome } from "./frames.ts";
 import { State } from "./observable.ts";
-export interface LinkOptions {
+export interface SocketOptions {
     /**
      * Gives the token for each attempt to connect. `stale` is true when the last one was refused or
      * is about to expire, so that a cached one will not do.
@@ -37,7 +37,7 @@ export interface ConnectionState {
     readonly error?: ClientError;
 }
 type SignIn = "undecided" | "accepted" | "refused";
-interface LinkListener {
+interface SocketListener {
     opened(welcome: Welcome): void;
     frame(frame: Frame): void;
     text(text: string): void;
@@ -45,12 +45,12 @@ interface LinkListener {
     lost(code: number, error?: ClientError): void;
 }
 /** Keeps one socket open: it connects, watches the heartbeat, and obeys close codes. */
-export declare class Link {
+export declare class ReconnectingSocket {
     #private;
     readonly state: State<ConnectionState>;
     /** Bytes, on this socket. */
     sent: number;
-    constructor(url: string | URL, options: LinkOptions, listener: LinkListener);
+    constructor(url: string | URL, options: SocketOptions, listener: SocketListener);
     start(): void;
     get status(): ConnectionState["status"];
     send(text: string, bytes?: number): void;
