@@ -7,7 +7,7 @@ import type { Scope } from "./scope.ts";
 
 interface Parts extends TimerParts {
   readonly app: App;
-  readonly engine: Engine;
+  readonly engine: Pick<Engine, "locks" | "nodes">;
   readonly phase: Phase;
 }
 
@@ -38,7 +38,7 @@ export class AppTimers {
       has: (name) => this.#timers.has(name),
       cancel: (name) => {
         const existed = this.#timers.has(name);
-        this.#parts.engine.ask("cancelTimer", name).catch(() => {});
+        this.#parts.engine.nodes.ask("cancelAppTimer", { name }).catch(() => {});
         return existed;
       },
     };

@@ -52,7 +52,7 @@ export async function assemble(
     core.setRoutes(routes);
     await core.plugins.add(plugins, {
       beforeBoot: async () =>
-        waking ? waking.restore(core) : core.adopt(await core.engine.lingeringTopics()),
+        waking ? waking.restore(core) : core.adopt(await core.engine.broker.lingering.list()),
       beforeUndoing: abandon,
     });
     core.use([middleware].flat());

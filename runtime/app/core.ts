@@ -31,7 +31,6 @@ import { Registry } from "../connections/registry.ts";
 import type { Socket } from "../connections/socket.ts";
 import { Turns } from "../connections/turns.ts";
 import { AbandonedHandlers } from "../dispatch/abandoned-handlers.ts";
-import { AnswerShares } from "../dispatch/answer-shares.ts";
 import { Call } from "../dispatch/call.ts";
 import { Inbox, type InboxParts } from "../dispatch/inbox.ts";
 import { type KeyedParts, senderOf } from "../dispatch/keyed.ts";
@@ -40,8 +39,8 @@ import { Pipeline } from "../dispatch/pipeline.ts";
 import { ResumableStreams } from "../dispatch/resumable/resumable-streams.ts";
 import { StreamRecords } from "../dispatch/resumable/stream-records.ts";
 import type { Engine, LingeringTopic } from "../engines/engine.ts";
-import { LocalEngine } from "../engines/local.ts";
 import type { Operations } from "../engines/operations.ts";
+import { Budget } from "../limits/budget.ts";
 import { AccessReview } from "../pubsub/access-review.ts";
 import { Guards } from "../pubsub/guards.ts";
 import { Hub } from "../pubsub/hub.ts";
@@ -95,7 +94,7 @@ export class Core {
   readonly phase: Phase = new Phase();
   readonly router: Router = new Router();
   readonly counters: Counters = new Counters();
-  readonly flusher: Flusher = new Flusher(() => this.engine.heard);
+  readonly flusher: Flusher = new Flusher(() => this.engine.broker.heard);
   readonly order: WriteOrder = new WriteOrder();
   readonly extensions: Extensions = new Extensions();
   /** The ports that it is served on. */
@@ -270,9 +269,9 @@ export class Core {
     const keyed = this.keyed = {
       engine,
       handlerMs,
-      answerShares: new AnswerShares(limits.keyBytes),
+      budget: new Budget(limits.keyBytes, clock),
     };
-    const records = (engine instanceof LocalEngine || host.sleep) && storage.driver.durable
+    const records = (engine.nodes.isAlone || host.sleep) && storage.driver.durable
       ? new StreamRecords(storage, !!host.sleep)
       : undefined;
     const streams = this.streams = new ResumableStreams({

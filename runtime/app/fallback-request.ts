@@ -31,7 +31,9 @@ export function postOf({ headers }: Request): Omit<Post, "proof"> | undefined {
   } catch {
     return undefined;
   }
-  return verb ? { verb: verb as Post["verb"], id: id!, node: node!, n: Number(n) } : undefined;
+  return verb
+    ? { verb: verb as Post["verb"], connection: id!, node: node!, n: Number(n) }
+    : undefined;
 }
 
 /** An opening request as middleware and hooks see it. Whatever they do for an upgrade, they do for this. */

@@ -16,7 +16,7 @@ interface Parts {
   readonly settings: Pick<Settings, "fallback" | "limits">;
   readonly access: AccessPolicy;
   readonly sockets: FallbackSockets;
-  readonly engine: Pick<Engine, "node" | "ask">;
+  readonly engine: Pick<Engine, "nodes">;
   readonly phase: Phase;
   endpointAt(path: string): Endpoint;
 }
@@ -75,7 +75,7 @@ export class Fallback {
     headers.set("x-accel-buffering", "no");
     return sharedWith(
       request,
-      new Response(sockets.open(admission, engine.node ?? "", secret), { headers }),
+      new Response(sockets.open(admission, engine.nodes.self, secret), { headers }),
     );
   }
 
@@ -136,8 +136,8 @@ export class Fallback {
 
   async #hand(post: Post): Promise<PostOutcome | undefined> {
     const { sockets, engine } = this.#parts;
-    if (sockets.has(post.id)) return await sockets.take(post);
-    return (await engine.ask("post", post)).find((outcome) => outcome);
+    if (sockets.has(post.connection)) return await sockets.take(post);
+    return (await engine.nodes.ask("post", post))[0];
   }
 }
 

@@ -5,6 +5,7 @@ import type { Awaitable } from "../base/awaitable.ts";
 import type { Clock } from "../base/clock.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
+import type { WindowTable } from "../limits/window-counters.ts";
 import type { Storage } from "../stores/storage.ts";
 
 /** Gives the file at a path below `public/`, such as `img/logo.png`. */
@@ -38,12 +39,7 @@ export interface Host {
   readonly files?: PublicFiles;
   openStore(setting: string, options: DriverOptions, request: StoreRequest): Promise<StoreDriver>;
   /** Gives nothing if the engine is to be the local one. */
-  openEngine?(
-    setting: string,
-    node: EngineNode,
-    keyBytes: number,
-    request: EngineRequest,
-  ): Promise<Engine> | undefined;
+  openEngine?(node: EngineNode, request: EngineRequest): Awaitable<Engine> | undefined;
   /** Given where more has to follow when an application stops because it cannot go on. */
   stopAsFailed?(stop: () => Promise<void>): Promise<void>;
   /** Given where a new connection's id must say where the connection is. */
@@ -56,7 +52,7 @@ export interface Host {
 
 /** How a host keeps what an application would forget. It also sweeps the store. */
 export interface Sleep {
-  readonly tally: Engine["tally"];
+  readonly windows: WindowTable;
   /** Something that a snapshot of the connection holds may have changed. */
   changed(connection: LiveConnection): void;
   /** Whether there are connections over HTTP, which cannot be saved. */

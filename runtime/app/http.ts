@@ -28,7 +28,7 @@ interface Parts {
   readonly admissions: Admissions;
   readonly fallback: Fallback;
   readonly access: AccessPolicy;
-  readonly engine: Pick<Engine, "ready">;
+  readonly engine: Pick<Engine, "nodes">;
   readonly storage: Storage;
   readonly events: Emitter<AppEvents>;
   readonly phase: Phase;
@@ -111,7 +111,7 @@ export class Http {
     hono.get(PROBES.readiness, async (c) => {
       const { phase: { stopping }, engine, storage } = this.#parts;
       if (stopping) return c.text("stopping\n", 503);
-      if (!engine.ready) return c.text("The engine cannot reach Redis.\n", 503);
+      if (!engine.nodes.ready) return c.text("The engine cannot reach Redis.\n", 503);
       return await storage.ready() ? c.text("ok\n") : c.text("The store takes no writes.\n", 503);
     });
     hono.use(async (c, next) => {

@@ -3,7 +3,7 @@ import type { AppEvents } from "../api/events.ts";
 import { Emitter } from "../base/emitter.ts";
 import { Endpoints } from "../connections/endpoints.ts";
 import type { Engine, EngineNode } from "../engines/engine.ts";
-import { LocalEngine } from "../engines/local.ts";
+import { localEngine } from "../engines/local.ts";
 import type { Operations } from "../engines/operations.ts";
 import { setLogFormat } from "../logging/log.ts";
 import { Hub } from "../pubsub/hub.ts";
@@ -59,7 +59,6 @@ export async function openCore(
       return core!.operations;
     },
     events,
-    handlerMs: settings.limits.handlerMs,
     clock: host.clock,
     limits: settings.limits,
   };
@@ -91,12 +90,11 @@ async function openEngine(
   node: EngineNode,
   storage: Storage,
 ): Promise<Engine> {
-  const { engine, store, limits } = request.settings;
-  const { keyBytes } = limits;
-  const opening = host.openEngine?.(engine, node, keyBytes, { ...request, storage });
+  const { store, limits } = request.settings;
+  const opening = host.openEngine?.(node, { ...request, storage });
   if (opening) return await opening;
   const [resident, sleeps] = [store.startsWith("file:") && !host.sleep, !!host.sleep];
   const states = new LocalStates(storage, { clock: host.clock, limits, resident, sleeps });
   if (resident) await states.openAll();
-  return new LocalEngine(node, storage, states, keyBytes, host.sleep?.tally);
+  return localEngine(node, storage, states, host.sleep?.windows);
 }

@@ -44,7 +44,7 @@ interface Parts {
   readonly turns: Turns;
   readonly streams: ResumableStreams;
   readonly plugins: Plugins;
-  readonly engine: Engine;
+  readonly engine: Pick<Engine, "close">;
   readonly storage: Storage;
   readonly scope: Scope;
 }

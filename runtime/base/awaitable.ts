@@ -40,6 +40,10 @@ export function promised<T>(work: () => Awaitable<T>): Promise<T> {
   }
 }
 
+export function sleep(ms: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, ms));
+}
+
 /** Waits for `work` to settle, but no longer than `ms`. Says whether it did. */
 export function within(ms: number, work: PromiseLike<unknown>): Promise<boolean> {
   return new Promise((resolve) => {

@@ -1,6 +1,7 @@
 import { decodeBase64 } from "hono/utils/encode";
 import type { Built } from "../api/built.ts";
 import type { PublicFiles } from "../app/host.ts";
+import { sleep } from "../base/awaitable.ts";
 
 const CHUNK = 48 * 1024;
 
@@ -29,7 +30,7 @@ function streamOf(base64: string, at: number, end: number): ReadableStream<Uint8
   return new ReadableStream({
     async pull(controller) {
       // Nothing else here waits, so a fast reader would keep the sockets from being read.
-      await new Promise((resolve) => setTimeout(resolve, 0));
+      await sleep(0);
       controller.enqueue(decode(base64, at, at = Math.min(end, at + CHUNK)));
       if (at === end) controller.close();
     },

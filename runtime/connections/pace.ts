@@ -1,9 +1,9 @@
 import type { Settings } from "../api/settings.ts";
-import type { Awaitable } from "../base/awaitable.ts";
+import { type Awaitable, sleep } from "../base/awaitable.ts";
+import { ParseBudget } from "../limits/parse-budget.ts";
 import { Close } from "./close-codes.ts";
 import type { LiveConnection } from "./live-connection.ts";
 import { pollUntil } from "./outbox.ts";
-import { ParseBudget } from "./parse-budget.ts";
 import { timeFor } from "./slow-links.ts";
 import { Slice, SLICE_MS, type Turns } from "./turns.ts";
 
@@ -119,7 +119,7 @@ export class Pace {
     this.#paused = true;
     socket.pause?.();
     do {
-      await new Promise((resolve) => setTimeout(resolve, ms));
+      await sleep(ms);
       await this.rest();
       ms = RECHECK_MS;
     } while (inbox.crowded && Date.now() < end);
@@ -131,7 +131,7 @@ export class Pace {
   async payForHistory(bytes: number): Promise<void> {
     this.#historyBudget ??= new ParseBudget(this.#settings.limits.parseBytes);
     while (this.#historyBudget.spend(bytes) === undefined) {
-      await new Promise((resolve) => setTimeout(resolve, RECHECK_MS));
+      await sleep(RECHECK_MS);
     }
   }
 

@@ -1,4 +1,5 @@
-import { Tallies } from "../limits/tallies.ts";
+import { systemClock } from "../base/clock.ts";
+import { WindowCounters } from "../limits/window-counters.ts";
 import { log } from "../logging/log.ts";
 
 /** After this long, a refusal that goes on is logged again. */
@@ -9,7 +10,7 @@ const MAX_SHOWN = 200;
 
 /** Logs each kind of refusal once, with the setting that would allow it. */
 export class RefusalLog {
-  readonly #logged = new Tallies();
+  readonly #logged = new WindowCounters(systemClock);
 
   origin(given: string): void {
     const origin = given.slice(0, MAX_SHOWN);
@@ -65,7 +66,7 @@ export class RefusalLog {
 
   #once(setting: string, what: string, text: string, values: Record<string, unknown>): void {
     const key = `${setting} ${what}`;
-    if (this.#logged.get(key) > 0 || this.#logged.add(setting, 60_000) > MAX_LINES) return;
+    if (this.#logged.has(key) || this.#logged.add(setting, 60_000) > MAX_LINES) return;
     this.#logged.add(key, REPEAT_MS);
     log.warn(text, values);
   }

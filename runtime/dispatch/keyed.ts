@@ -1,18 +1,26 @@
-import { RouteError } from "../base/errors.ts";
+import { limitExceeded, RouteError } from "../base/errors.ts";
+import { textBytes } from "../collections/footprint.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
-import type { Engine } from "../engines/engine.ts";
+import type { Claim, Engine } from "../engines/engine.ts";
 import { toJson } from "../json/json.ts";
 import { fromMarkedJson } from "../json/marked-json.ts";
+import type { Budget } from "../limits/budget.ts";
+import { KEY_MS } from "../stores/storage.ts";
 import { digest } from "../text/digest.ts";
-import type { AnswerShares } from "./answer-shares.ts";
 import type { Call } from "./call.ts";
 import { PublishNames } from "./publish-names.ts";
 
-type Answer = { readonly json: string | undefined };
+/** About what a store spends on one key, besides its value. */
+const KEY_OVERHEAD = 256;
+/** Shorter answers do not count for a sender's share. The rate of packets bounds them well enough. */
+const SMALL_ANSWER = 256;
+/** A stored answer is its JSON, after `#`, the digest of its request and a line break if it had one. */
+const STORED_ANSWER = /^(?:#(.*)\n)?/;
 
 export interface KeyedParts {
-  readonly engine: Pick<Engine, "claim">;
-  readonly answerShares: AnswerShares;
+  readonly engine: Pick<Engine, "locks">;
+  /** Counts what this node's keyed packets have left in the store, against `keyBytes`. */
+  readonly budget: Budget;
   readonly handlerMs: number;
 }
 
@@ -24,68 +32,86 @@ export async function runKeyed(
   handle: (call: Call) => unknown,
 ): Promise<unknown> {
   const name = [keyOwnerOf(call), call.destination.route, key];
-  const sender = senderOf(call.connection);
   const work = (publishes: PublishNames): unknown => {
-    parts.answerShares.check(sender);
     call.publishes = publishes;
     return handle(call);
   };
   const answer = await runOnce(parts, name, work, {
+    sender: senderOf(call.connection),
     request: await digest([call.request]),
-    answerOf(result) {
-      // The chunks of a stream are not kept, so a repeat has to run it again.
-      if (call.streaming) return undefined;
-      const json = toJson(result);
-      parts.answerShares.spend(sender, json);
-      return { json };
-    },
+    // The chunks of a stream are not kept, so a repeat has to run it again.
+    isKept: () => !call.streaming,
   });
   if (!call.publishes) call.writes?.addUnsent();
   return answer;
 }
 
 interface OnceOptions {
+  readonly sender?: string;
   /** A digest of what was asked. A repeat that asks something else is refused. */
   readonly request?: string;
-  /** Gives what to remember of a result, if anything. */
-  answerOf?(result: unknown): Answer | undefined;
+  /** Whether to remember the result. It is asked when the work has finished. */
+  isKept?(): boolean;
 }
-
-/** A stored answer is its JSON, after `#`, the digest of its request and a line break if it had one. */
-const STORED_ANSWER = /^(?:#(.*)\n)?/;
 
 /** Gives the remembered result for `key`, or else runs `work` and remembers what that gives. */
 export async function runOnce(
-  { engine, handlerMs }: KeyedParts,
+  parts: KeyedParts,
   key: readonly unknown[],
   work: (publishes: PublishNames) => unknown,
-  { request, answerOf = (result) => ({ json: toJson(result) }) }: OnceOptions = {},
+  { sender, request, isKept = () => true }: OnceOptions = {},
 ): Promise<unknown> {
   const name = await digest(key);
-  const claim = await engine.claim(name);
-  if ("json" in claim) {
-    const [head, first = request] = STORED_ANSWER.exec(claim.json ?? "")!;
+  const claim = await claimOrAnswer(parts, name, sender);
+  if ("answer" in claim) {
+    const [head, first = request] = STORED_ANSWER.exec(claim.answer)!;
     if (first !== request) throw keyReused();
-    return fromMarkedJson(claim.json?.slice(head.length) || undefined);
+    return fromMarkedJson(claim.answer.slice(head.length) || undefined);
   }
 
   const publishes = new PublishNames(name);
   let settled = false;
-  const settle = (answer?: Answer): void => {
-    const stored = answer && request ? { json: `#${request}\n${answer.json ?? ""}` } : answer;
-    if (!settled) claim.settle(stored, publishes.count);
+  const settle = (json?: string): void => {
+    if (settled) return;
     settled = true;
+    const keys = publishes.count + (json === undefined ? 0 : 1);
+    parts.budget.spendFor(KEY_MS, undefined, keys * KEY_OVERHEAD);
+    if (json) {
+      parts.budget.spendFor(
+        KEY_MS,
+        json.length > SMALL_ANSWER ? sender : undefined,
+        textBytes(json),
+      );
+    }
+    claim.settle(json !== undefined && request ? `#${request}\n${json}` : json);
   };
   // The claim outlasts a connection, because the repeat comes on a new one. It does not outlast
   // work that hangs.
-  const deadline = setTimeout(settle, handlerMs);
+  const deadline = setTimeout(() => settle(), parts.handlerMs);
   try {
     const result = await work(publishes);
-    settle(answerOf(result));
+    if (isKept()) settle(toJson(result) ?? "");
     return result;
   } finally {
     clearTimeout(deadline);
     settle();
+  }
+}
+
+/** Waits while another run holds the key. A full budget refuses new keys, but not known answers. */
+async function claimOrAnswer(
+  { engine, budget }: KeyedParts,
+  key: string,
+  sender: string | undefined,
+): Promise<Claim | { readonly answer: string }> {
+  for (let attempt = 0;; attempt++) {
+    const exceeded = budget.exceededBy(sender, 1);
+    const outcome = await engine.locks.claim(key, { lookOnly: !!exceeded, attempt });
+    if (typeof outcome === "object") return outcome;
+    if (outcome === "busy") continue;
+    if (exceeded === "total") throw limitExceeded("keyBytes", budget.total);
+    const message = `One sender's share of the limit keyBytes (${budget.share}) was exceeded.`;
+    throw new RouteError("limit_exceeded", message);
   }
 }
 

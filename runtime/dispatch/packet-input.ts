@@ -7,8 +7,6 @@ import { detached } from "../collections/footprint.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { Counters } from "../connections/counters.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
-import { ParseBudget } from "../connections/parse-budget.ts";
-import { RateLimit, type Verdict } from "../connections/rate-limit.ts";
 import {
   isList,
   isMostlyText,
@@ -18,6 +16,8 @@ import {
   scanJson,
 } from "../json/json-scan.ts";
 import { roundingIn } from "../json/rounded-numbers.ts";
+import { ParseBudget } from "../limits/parse-budget.ts";
+import { RateLimit, type Verdict } from "../limits/rate-limit.ts";
 import { native } from "../protocols/native.ts";
 import { isLongerThan } from "../text/utf8.ts";
 import type { Answerable, Inbox } from "./inbox.ts";

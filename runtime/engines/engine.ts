@@ -1,5 +1,6 @@
 import type { AppEvents } from "../api/events.ts";
 import type { Json } from "../api/protocol.ts";
+import type { Limits } from "../api/settings.ts";
 import type { AppendOptions, Page, Position, Range, Retention } from "../api/store-driver.ts";
 import type { Awaitable } from "../base/awaitable.ts";
 import type { Clock } from "../base/clock.ts";
@@ -7,10 +8,15 @@ import type { Emitter } from "../base/emitter.ts";
 import { RouteError } from "../base/errors.ts";
 import { escaped } from "../json/json.ts";
 import type { OpenStates } from "../state/open-states.ts";
-import type { StateParts } from "../state/topic-state.ts";
 import { KEY_MS, Space } from "../stores/storage.ts";
 import type { HistoryHead } from "./history/runs.ts";
-import type { Operations } from "./operations.ts";
+import type {
+  Answer,
+  ListedMember,
+  OperationArgs,
+  OperationName,
+  Operations,
+} from "./operations.ts";
 
 /** An event on its way to a topic's subscribers. */
 export interface Publication {
@@ -63,8 +69,17 @@ export interface LingeringTopic {
 /** The right to run a keyed packet's handler. */
 export interface Claim {
   /** Ends the claim. Without an answer, the next repeat runs the handler again. */
-  settle(answer: { readonly json: Json } | undefined, publishes: number): void;
+  settle(answer: string | undefined): void;
 }
+
+export interface ClaimOptions {
+  /** Only looks for an answer. A key that has none is reported as `free`, and is not claimed. */
+  readonly lookOnly: boolean;
+  /** How often the caller has been told `busy`, for an engine that has to poll. */
+  readonly attempt: number;
+}
+
+export type ClaimOutcome = Claim | { readonly answer: string } | "busy" | "free";
 
 /** How sure a node is that commands from other nodes have passed it by for good. */
 export type Missed = "perhaps" | "surely";
@@ -93,72 +108,90 @@ export interface EngineNode {
   started(): boolean;
   readonly operations: Operations;
   readonly events: Emitter<AppEvents>;
-  readonly handlerMs: number;
   readonly clock: Clock;
-  readonly limits: StateParts["limits"];
+  readonly limits: Limits;
 }
 
-/** Everything that has to be agreed between nodes goes through an engine. */
+/** Everything on which nodes have to agree, by role. tests/engines holds each engine to these. */
 export interface Engine {
-  /** Whether it can do its work now. */
-  readonly ready: boolean;
-  /** Given if there can be no other node. */
-  readonly isAlone?: true;
-  /** What other nodes call this one, unless a connection's id says where it is. */
-  readonly node?: string;
-  /** While other processes share its topics: a count of the events that have come for this one. */
-  readonly heard?: number | undefined;
-  /** Topics' state. */
+  readonly broker: Broker;
+  readonly presence: Presence;
   readonly states: Pick<OpenStates, "acquire" | "release">;
-  /** A topic has a subscriber here. From when this resolves, its events and members are passed on. */
+  readonly locks: Locks;
+  readonly nodes: Nodes;
+  close(): Promise<void>;
+}
+
+/** Carries topics' events between nodes, and keeps their history. */
+export interface Broker {
+  /** Counts the events that have come for this node. Undefined while it has no peers. */
+  readonly heard?: number | undefined;
+  readonly lingering: LingeringTopics;
+  /** Call it for a topic's first subscriber. Once it resolves, no event or member is missed. */
   watch(topic: string, has: Watching): Awaitable<void>;
   unwatch(topic: string): void;
-  /** Takes or renews a lease for `ms`, unless another node has it. Says whether this one does. */
-  lease(name: string, ms: number): Awaitable<boolean>;
-  /** Whether another node has the lease, and is not known to have died. */
-  leasedElsewhere(name: string): Awaitable<boolean>;
-  /** Says yes to only one of the nodes that ask with this name. */
-  first(name: string): Awaitable<boolean>;
   /**
-   * Records the event if asked to, then hands it to `deliver` on every node, in one order for each
-   * topic. Gives `false` if it was a repeat.
+   * Records the event if asked to, and calls `deliver` on every node that watches the topic. All
+   * nodes must see a topic's events in one order, or their offsets would disagree. Recording an
+   * event and its `once` mark must be atomic. Gives `false` if that mark was already there.
    */
   publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean>;
   /**
-   * The newest position of a topic's history. Every later event will be delivered here. With
-   * `catchUp`, every earlier one has been when this resolves, recorded or not.
+   * The newest position of a topic's history. Every later event will be delivered to this node.
+   * With `catchUp`, every earlier event, recorded or not, has been delivered when this resolves.
    */
   position(topic: string, retention: Retention, catchUp?: boolean): Promise<HistoryHead>;
-  /** The topics whose positions clients may hold, of those with this prefix, that are `wanted`. */
+  /** Lists the `wanted` topics that start with `prefix`, and whose positions clients may hold. */
   topicsWithPositions(prefix: string, wanted: (topic: string) => boolean): Promise<string[]>;
-  /** An event has passed a topic by. Its subscribers, and the clients that return to it, get a gap. */
+  /** Gives a gap to a topic's present and returning subscribers, because it has missed an event. */
   voidPositions(topic: string): Promise<void>;
   history(topic: string, range: Range): Promise<HistoryPage>;
   /** Deletes a topic's events and its position, so that any later ones are in a new epoch. */
   dropHistory(topic: string): Awaitable<void>;
-  /**
-   * Notes, in a way that outlasts this process, that patterns and listeners are to reach a topic:
-   * until then, or while it is `open`, or no longer.
-   */
-  noteLingering(topic: string, until: number | "open" | "over"): void;
-  /** The topics that were noted by processes that have ended. */
-  lingeringTopics(): Awaitable<LingeringTopic[]>;
-  /** A member is on this node, with this info from now on. Resolves when `presence` has been told. */
-  join(topic: string, member: string, info: Json): Awaitable<void>;
-  /** Its last connection on this node has gone. */
-  leave(topic: string, member: string): void;
-  /** Gives a key's answer, after waiting for a handler that is running, or else a claim on it. */
-  claim(key: string): Promise<Claim | { readonly json: Json }>;
-  /** Adds one to a counter that starts again after `windowMs`. A count past `limit` need not be kept. */
-  tally(name: string, windowMs: number, limit?: number): Awaitable<number>;
-  /** As `App.partition`. Absent where no other application can have the same topics. */
+  /** Implements `App.partition`. Absent where no other application can have the same topics. */
   partition?(root: string, id: string): Promise<void>;
-  /** Runs an operation on every node, and gives each node's answer. */
-  ask<Name extends keyof Operations>(
-    name: Name,
-    ...args: Parameters<Operations[Name]>
-  ): Promise<Awaited<ReturnType<Operations[Name]>>[]>;
-  close(): Promise<void>;
+}
+
+/** Stores which topics patterns and listeners reach, so that another process can take them over. */
+export interface LingeringTopics {
+  /** The topic is to be reached until a time, or for as long as it is `open`, or no longer. */
+  set(topic: string, until: number | "open" | "over"): void;
+  /** The topics that processes which have ended left behind. */
+  list(): Awaitable<LingeringTopic[]>;
+}
+
+/** Keeps topics' members. A member is present while any node has it. The topic must be watched. */
+export interface Presence {
+  /** Adds or updates a member of this node. Resolves when this node's `presence` has been called. */
+  join(topic: string, member: string, info: Json): Awaitable<void>;
+  /** Call it when the member's last connection on this node has gone. */
+  leave(topic: string, member: string): void;
+  /** The members of any topic, watched or not. A member may be listed more than once. */
+  list(topic: string): Promise<ListedMember[]>;
+}
+
+/** Each method must decide atomically for all nodes, or two of them would run the same work. */
+export interface Locks {
+  /** Gives a key's stored answer, or a claim on it. If it is claimed, waits a while and says `busy`. */
+  claim(key: string, options: ClaimOptions): Promise<ClaimOutcome>;
+  /** Takes or renews a lease for `ms`, unless another node has it. Says whether this node has it. */
+  lease(name: string, ms: number): Awaitable<boolean>;
+  /** Whether another node has the lease, and is not known to have died. */
+  leasedElsewhere(name: string): Awaitable<boolean>;
+  /** Counts as `WindowCounters.add` does, but for all nodes together. */
+  tally(name: string, windowMs: number, limit?: number): Awaitable<number>;
+}
+
+/** Runs operations on the nodes that they concern. */
+export interface Nodes {
+  /** Whether the other nodes can be reached now. */
+  readonly ready: boolean;
+  /** Whether there can never be another node. */
+  readonly isAlone: boolean;
+  /** What other nodes call this one. Empty where a connection's id already says where it is. */
+  readonly self: string;
+  /** Gives the nodes' answers, except `undefined`. If one of them throws, this rejects with that. */
+  ask<Name extends OperationName>(name: Name, args: OperationArgs<Name>): Promise<Answer<Name>[]>;
 }
 
 export function engineUnavailable(): RouteError {

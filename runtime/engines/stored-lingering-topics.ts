@@ -3,10 +3,10 @@ import { after, type Awaitable, promised } from "../base/awaitable.ts";
 import { NEVER } from "../stores/driver.ts";
 import { Space } from "../stores/storage.ts";
 import type { Attempt } from "../stores/store.ts";
-import type { LingeringTopic } from "./engine.ts";
+import type { LingeringTopic, LingeringTopics } from "./engine.ts";
 
 /** The topics that this node has open, or had a moment ago, in a store that only it uses. */
-export class StoredLingeringTopics {
+export class StoredLingeringTopics implements LingeringTopics {
   readonly #driver: StoreDriver;
   readonly #attempt: Attempt;
 

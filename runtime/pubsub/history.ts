@@ -12,7 +12,7 @@ const MAX_EVENTS = 1000;
 const MAX_PAGE = 512 * 1024;
 
 export interface HistoryParts {
-  readonly engine: Pick<Engine, "history">;
+  readonly engine: Pick<Engine, "broker">;
   readonly limits: Limits;
 }
 
@@ -25,7 +25,7 @@ export async function readHistory(
 ): Promise<HistoryEvent[]> {
   if (!topic.options.history) return [];
   const bytes = Math.min(MAX_PAGE, limits.backlogBytes / 2);
-  const { events } = await engine.history(topic.name, {
+  const { events } = await engine.broker.history(topic.name, {
     after: 0,
     before: whole("before", before, 0) ?? NEVER,
     from: "newest",

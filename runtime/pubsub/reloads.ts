@@ -1,10 +1,11 @@
+import { sleep } from "../base/awaitable.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Engine } from "../engines/engine.ts";
 import type { Hub } from "./hub.ts";
 
 interface Parts {
   readonly hub: Hub;
-  readonly engine: Pick<Engine, "ask">;
+  readonly engine: Pick<Engine, "nodes">;
   readonly clock: Clock;
 }
 
@@ -55,7 +56,7 @@ export class Reloads {
     this.#sending = true;
     while (this.#due.size > 0 && !this.#stopped) {
       await this.#askAll();
-      await new Promise((resolve) => setTimeout(resolve, PAUSE_MS));
+      await sleep(PAUSE_MS);
     }
     this.#sending = false;
     maySleep();
@@ -66,7 +67,9 @@ export class Reloads {
     const patterns = this.#due.has(ALL_TOPICS) ? [ALL_TOPICS] : [...this.#due];
     this.#due.clear();
     return Promise.all(
-      patterns.map((each) => engine.ask("reload", each).catch(() => this.#due.add(each))),
+      patterns.map((each) =>
+        engine.nodes.ask("reload", { pattern: each }).catch(() => this.#due.add(each))
+      ),
     );
   }
 }

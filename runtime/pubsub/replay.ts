@@ -11,7 +11,7 @@ const MAX_PAGES = 8;
 const MAX_SKIPPED = 10_000;
 
 export interface ReplayParts {
-  readonly engine: Pick<Engine, "history">;
+  readonly engine: Pick<Engine, "broker">;
   /** Ends a subscription whose missed events are gone. */
   gap(subscription: Subscription): void;
 }
@@ -121,7 +121,10 @@ export class Replay {
   async #readPage(): Promise<boolean> {
     const { topic } = this.#subscription;
     const after = this.#sent;
-    const { epoch, events } = await this.#parts.engine.history(topic.name, { ...PAGE, after });
+    const { epoch, events } = await this.#parts.engine.broker.history(topic.name, {
+      ...PAGE,
+      after,
+    });
     const hole = events.findIndex(({ offset }, index) => offset !== after + 1 + index);
     this.#page = hole < 0 ? events : events.slice(0, hole);
     return epoch === this.#epoch && this.#page.length > 0;

@@ -20,7 +20,7 @@ interface MemberList {
 }
 
 interface Parts {
-  readonly engine: Pick<Engine, "join" | "leave">;
+  readonly engine: Pick<Engine, "presence">;
   readonly flusher: Flusher;
   subscriptions(): Iterable<Subscription>;
 }
@@ -58,13 +58,13 @@ export class Roster {
     this.#local.add(id, subscription);
     subscription.member = id;
     subscription.info = info;
-    return this.#parts.engine.join(this.#topic, id, info);
+    return this.#parts.engine.presence.join(this.#topic, id, info);
   }
 
   /** Replaces a member's info. */
   update(member: string, info: Json): Awaitable<void> {
     this.keepInfo(member);
-    return this.#parts.engine.join(this.#topic, member, info);
+    return this.#parts.engine.presence.join(this.#topic, member, info);
   }
 
   /** The application has set a member's info, so a token refresh must not undo that. */
@@ -100,7 +100,7 @@ export class Roster {
     if (id === undefined) return;
     subscription.member = undefined;
     this.#local.delete(id, subscription);
-    if (!this.#local.has(id)) this.#parts.engine.leave(this.#topic, id);
+    if (!this.#local.has(id)) this.#parts.engine.presence.leave(this.#topic, id);
   }
 
   /** The engine's word on a member. */

@@ -34,7 +34,7 @@ export interface SubscribeReply {
 }
 
 export interface ReplyParts extends ReplayParts, HistoryParts {
-  readonly engine: Pick<Engine, "history" | "position">;
+  readonly engine: Pick<Engine, "broker">;
   readonly counters: Counters;
   readonly hub: Hub;
   readonly hooks: Pick<TopicHooks, "load">;
@@ -50,7 +50,9 @@ export async function replyTo(
 ): Promise<SubscribeReply> {
   const { topic, confirmed, began } = subscription;
   const { history } = topic.options;
-  const newest = history && confirmed ? await parts.engine.position(topic.name, history) : began;
+  const newest = history && confirmed
+    ? await parts.engine.broker.position(topic.name, history)
+    : began;
   const position = newest && { epoch: newest.run, offset: newest.offset };
   const replay = since && newest && await Replay.from(parts, subscription, since, newest) ||
     undefined;

@@ -30,7 +30,7 @@ interface Parts {
   readonly guards: Guards;
   readonly rechecks: Rechecks;
   readonly clock: Clock;
-  readonly engine: Pick<Engine, "watch" | "position" | "isAlone">;
+  readonly engine: Pick<Engine, "broker" | "nodes">;
   readonly states: Pick<SubscribedStates, "follow" | "flush" | "end">;
   readonly limits: Limits;
   replyTo(
@@ -228,13 +228,15 @@ export class Subscriptions {
     const { topic } = subscription;
     const { engine, hub, hooks } = this.#parts;
     const { history, presence } = topic.options;
-    const watching = subscription.ended ? undefined : engine.watch(topic.name, watchingOf(topic));
+    const watching = subscription.ended
+      ? undefined
+      : engine.broker.watch(topic.name, watchingOf(topic));
     if (watching) await watching;
     // The position comes first, so that what `onSubscribe` publishes reaches this subscriber too.
     if (history) {
-      subscription.began = await engine.position(topic.name, history, isReturning);
+      subscription.began = await engine.broker.position(topic.name, history, isReturning);
       // If this node was behind, the client may have had these from another node before it left.
-      if (isReturning && !engine.isAlone) subscription.dropUnrecorded();
+      if (isReturning && !engine.nodes.isAlone) subscription.dropUnrecorded();
       hub.gaveOut(topic.name, subscription.began);
     }
     if (presence) await hooks.present(subscription, hub.roster(topic.name), cause);
@@ -260,7 +262,7 @@ export class Subscriptions {
       const { confirmed, ended, topic } = subscription;
       // After a sleep, the engine may have to find out again who the members are.
       const watching = confirmed && !ended &&
-        this.#parts.engine.watch(topic.name, watchingOf(topic));
+        this.#parts.engine.broker.watch(topic.name, watchingOf(topic));
       if (watching) await watching;
       const reply = await this.#parts.replyTo(subscription, request, cause);
       if (subscription.ended) throw endedEarly(subscription.topic);

@@ -7,7 +7,7 @@ import { checkName } from "../validation/check-name.ts";
 
 export interface TimerParts {
   readonly clock: Clock;
-  readonly engine: Pick<Engine, "lease">;
+  readonly engine: Pick<Engine, "locks">;
   readonly events: Emitter<AppEvents>;
 }
 
@@ -57,7 +57,7 @@ export class TimerSet<Owner> implements Timers<Owner> {
       const maySleep = clock.stayAwake();
       // The lease outlasts one period, so it stays with its holder until that stops renewing it.
       const lease = this.#shared === undefined ||
-        this.#parts.engine.lease(JSON.stringify([this.#shared, name]), ms * 1.25 + 1000);
+        this.#parts.engine.locks.lease(JSON.stringify([this.#shared, name]), ms * 1.25 + 1000);
       const mine = typeof lease === "boolean" ? lease : await lease.then(undefined, () => false);
       if (mine && this.#cancels.get(name) === cancel) {
         await events.attempt(() => run(this.owner), { source: "timer", ...this.#place });

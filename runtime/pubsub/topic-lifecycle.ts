@@ -14,9 +14,12 @@ import { Roster } from "./roster.ts";
 import type { Subscription } from "./subscription.ts";
 import { TimerSet } from "./timers.ts";
 
+/** Every node hears an emitted event within this time, or not at all. */
+const EMISSION_MS = 60_000;
+
 interface Parts {
   readonly hub: Hub;
-  readonly engine: Engine;
+  readonly engine: Pick<Engine, "broker" | "presence" | "locks">;
   readonly clock: Clock;
   readonly flusher: Flusher;
   readonly events: Emitter<AppEvents>;
@@ -51,7 +54,7 @@ export class TopicLifecycle {
     });
     this.#startTimers(address);
     if (how) return;
-    if (lingers(address)) this.#parts.engine.noteLingering(address.name, "open");
+    if (lingers(address)) this.#parts.engine.broker.lingering.set(address.name, "open");
     this.#parts.events.emit("topic.opened", { topic: this.#parts.handleOf(address) });
   }
 
@@ -81,11 +84,11 @@ export class TopicLifecycle {
     const { address } = topic;
     this.#parts.hub.open.delete(name);
     topic.timers?.stop();
-    this.#parts.engine.unwatch(name);
+    this.#parts.engine.broker.unwatch(name);
     // The position's day starts when the last subscriber leaves. A failure has been reported.
     const { history } = address.options;
     if (history && (topic.newest || topic.resumed)) {
-      this.#parts.engine.position(name, history).catch(() => {});
+      this.#parts.engine.broker.position(name, history).catch(() => {});
     }
     if (lingers(address)) this.#linger(address, topic.stopListening);
     this.#parts.events.emit("topic.closed", { topic: this.#parts.handleOf(address) });
@@ -104,7 +107,7 @@ export class TopicLifecycle {
         this.#linger(address, this.#listen(address), until);
       } catch {
         // This version of the application refuses its params.
-        engine.noteLingering(topic, "over");
+        engine.broker.lingering.set(topic, "over");
       }
     }
   }
@@ -112,7 +115,7 @@ export class TopicLifecycle {
   /** Ends an empty topic's lingering, and its listeners with it. */
   forget(name: string): void {
     this.#parts.hub.lingering.end(name);
-    this.#parts.engine.noteLingering(name, "over");
+    this.#parts.engine.broker.lingering.set(name, "over");
   }
 
   /** Only an open topic has timers. */
@@ -143,7 +146,7 @@ export class TopicLifecycle {
   #linger(address: TopicAddress, stopListening: () => void, noted?: number): void {
     const until = noted ?? this.#parts.clock.now() + LINGER_MS;
     this.#parts.hub.lingering.begin(address, stopListening, until);
-    if (!noted) this.#parts.engine.noteLingering(address.name, until);
+    if (!noted) this.#parts.engine.broker.lingering.set(address.name, until);
   }
 
   #listen(address: TopicAddress): () => void {
@@ -151,7 +154,8 @@ export class TopicLifecycle {
     const stops = Object.entries(address.options.on ?? {}).map(([name, listener]) =>
       events.on(name as keyof AppEvents, (event, emission) => {
         // Every node that has the topic hears an application's event, and one of them acts on it.
-        const mine = emission === undefined || engine.first(`${emission} ${address.name}`);
+        const mine = emission === undefined ||
+          engine.locks.lease(`first ${emission} ${address.name}`, EMISSION_MS);
         return after(
           mine,
           (acts) => acts && listener(this.#parts.handleOf(address), event as never),

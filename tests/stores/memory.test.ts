@@ -1,6 +1,5 @@
 import { heapStats } from "bun:jsc";
 import { expect, setSystemTime, test } from "bun:test";
-import { KeyBudget } from "../../runtime/engines/key-budget.ts";
 import { DEFLATE } from "../../runtime/stores/deflate.ts";
 import { GroupCommit } from "../../runtime/stores/group-commit.ts";
 import { MemoryStore } from "../../runtime/stores/memory.ts";
@@ -40,18 +39,6 @@ test("one turn's writes share a commit, and share its failure", async () => {
   expect((await turn(4, 5)).map(({ reason }) => reason)).toEqual(["full", "full"]);
   await turn(6);
   expect(commits).toEqual([[1, 2, 3], [4, 5], [6]]);
-});
-
-test("the room that keys take is given back after five minutes", () => {
-  const budget = new KeyBudget(1000);
-  budget.spend({ json: "x".repeat(1000) }, 0);
-  expect(budget.refusal().message).toContain("keyBytes");
-  setSystemTime(Date.now() + 302_000);
-  try {
-    expect(budget.refusal()).toBeUndefined();
-  } finally {
-    setSystemTime();
-  }
 });
 
 test("logs hold what a list would, through sizes, expiries and drops", () => {

@@ -1,5 +1,5 @@
 import { expect, spyOn, test } from "bun:test";
-import { RateLimit } from "../../runtime/connections/rate-limit.ts";
+import { RateLimit } from "../../runtime/limits/rate-limit.ts";
 
 test.each([1, 10, 1000, 12_345])(
   "a rate of %d gives a burst of twice that, then the rate",

@@ -114,8 +114,8 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
 
   async emit(name: string, event: unknown): Promise<void> {
     checkName("The name given to app.emit", name);
-    const wrapped = { event, toJSON: () => ({ json: toJson(event) }) };
-    await this.#core.engine.ask("emit", name, wrapped, crypto.randomUUID());
+    const payload = { event, toJSON: () => ({ json: toJson(event) }) };
+    await this.#core.engine.nodes.ask("emit", { name, payload, emission: crypto.randomUUID() });
   }
 
   use(...middleware: Middleware[]): () => void {
@@ -132,7 +132,7 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
         "partition takes a root such as /pusher, and an id of letters, digits and _.-",
       );
     }
-    await this.#core.engine.partition?.(root, id);
+    await this.#core.engine.broker.partition?.(root, id);
   }
 
   onConnect(hook: ConnectHook): () => void {
@@ -162,7 +162,7 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
     checkName("The name given to app.tally", name);
     checkOptions("tally", options, ["limit"]);
     const limit = whole("limit", options?.limit, 0);
-    return await this.#core.engine.tally(name, whole("windowMs", windowMs ?? 0, 1)!, limit);
+    return await this.#core.engine.locks.tally(name, whole("windowMs", windowMs ?? 0, 1)!, limit);
   }
 
   forward(shard: string, request: Request): Promise<Response> | undefined {

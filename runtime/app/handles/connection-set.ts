@@ -24,7 +24,7 @@ const FILTER_TYPES: Record<string, string> = {
 } satisfies Record<keyof ConnectionFilter, string>;
 
 interface Parts extends ClosingParts {
-  readonly engine: Engine;
+  readonly engine: Pick<Engine, "nodes">;
   readonly connections: Registry;
   readonly router: Router;
   readonly events: Emitter<AppEvents>;
@@ -34,7 +34,7 @@ export function connectionSet(
   parts: Parts,
   given: ConnectionFilter = {},
 ): ConnectionSet {
-  const { engine, order, connections, router, events } = parts;
+  const { engine: { nodes }, order, connections, router, events } = parts;
   const filter = checkFilter(given);
 
   /** A later `close` mutes this node's connections at once, so a send that waits has to see to those. */
@@ -59,28 +59,31 @@ export function connectionSet(
       checkOptions("send", options, ["except"]);
       const frame = directEvent(event, msg);
       const except = idsOf(options?.except) ?? [];
-      const ask = (): Promise<unknown> => engine.ask("send", filter, frame, except);
+      const ask = (): Promise<unknown> => nodes.ask("send", { filter, frame, except });
       await order.send(
         filter.topic,
         order.holdsSends(filter.topic) ? aheadOfLaterCloses(frame, except, ask) : ask,
       );
       events.emit("message.sent", { event, msg, filter });
     },
-    list: async () => (await engine.ask("list", filter)).flat(),
-    count: async () => (await engine.ask("count", filter)).reduce((sum, n) => sum + n, 0),
+    list: async () => (await nodes.ask("list", { filter })).flat(),
+    count: async () => (await nodes.ask("count", { filter })).reduce((sum, n) => sum + n, 0),
     async unsubscribe(topic) {
       const { name } = router.topic(topic);
-      await order.remove([name], () => engine.ask("unsubscribe", filter, name, "forbidden"));
+      await order.remove(
+        [name],
+        () => nodes.ask("unsubscribe", { filter, topic: name, reason: "forbidden" }),
+      );
     },
     async close(code = Close.removed, reason = "") {
       checkCloseCode(code);
       // A ban must also catch a connection whose `onConnect` hooks are still running.
       const here = connections.find(filter, true);
-      const isAlone = engine.isAlone || (filter.id !== undefined && here.length > 0);
+      const isAlone = nodes.isAlone || (filter.id !== undefined && here.length > 0);
       await Promise.all([
         ...here.map((each) => closeInOrder(parts, each, code, reason)),
         // The topics of other nodes' connections are not known here, so this waits for all.
-        isAlone || order.remove(undefined, () => engine.ask("close", filter, code, reason)),
+        isAlone || order.remove(undefined, () => nodes.ask("close", { filter, code, reason })),
       ]);
     },
   };

@@ -22,10 +22,9 @@ import { isLongerThan } from "../../text/utf8.ts";
 import { checkOptions } from "../../validation/options.ts";
 import { idOf } from "./audience.ts";
 import type { Cause } from "./cause.ts";
-import { checkOutcome } from "./outcome.ts";
 
 export interface StateHandleParts {
-  readonly engine: Pick<Engine, "states" | "ask">;
+  readonly engine: Pick<Engine, "states" | "nodes">;
   readonly states: SubscribedStates;
   readonly order: WriteOrder;
   readonly hub: Hub;
@@ -139,8 +138,9 @@ export class StateHandle implements TopicState {
     const subscription = hub.subscription(name, id);
     if (subscription) return states.setOwned(subscription, key, json, until, once);
     if (connections.get(id)) throw notSubscribed(name);
-    return engine.ask("setOwned", id, name, { key, json, until, once }).then((answers) => {
-      checkOutcome(answers, () => notSubscribed(name));
+    const args = { connection: id, topic: name, key, json, until, once };
+    return engine.nodes.ask("setOwned", args).then(([done]) => {
+      if (!done) throw notSubscribed(name);
       return this.#read(() => json);
     });
   }

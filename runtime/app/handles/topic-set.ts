@@ -9,7 +9,7 @@ import { compilePattern, fixedPrefix } from "../../routing/topic-pattern.ts";
 import { idsOf } from "./audience.ts";
 
 interface Parts {
-  readonly engine: Engine;
+  readonly engine: Pick<Engine, "broker" | "nodes">;
   readonly reloads: Reloads;
   readonly router: Pick<Router, "mayHaveHistory">;
 }
@@ -24,20 +24,20 @@ export function topicSet(
   topicNamed: (name: string) => Topic,
 ): TopicSet {
   async function find(which: TopicsWanted): Promise<string[]> {
-    return [...new Set((await engine.ask("topics", pattern, which)).flat())].sort();
+    return [...new Set((await engine.nodes.ask("topics", { pattern, which })).flat())].sort();
   }
 
   /** A topic that has stopped lingering misses the event, and its history cannot show that. */
   async function seeToOthers(names: readonly string[], publish: Publish): Promise<void> {
     const [reached, matches] = [new Set(names), compilePattern(pattern)];
-    const others = await engine.topicsWithPositions(
+    const others = await engine.broker.topicsWithPositions(
       fixedPrefix(pattern),
       (name) => !reached.has(name) && matches(name),
     );
     // Some may have been opened in the meantime, and need no gap.
     const opened = new Set(others.length > 0 ? await find("open or lingering") : []);
     const seeTo = (name: string): Promise<void> =>
-      opened.has(name) ? publish(name) : engine.voidPositions(name);
+      opened.has(name) ? publish(name) : engine.broker.voidPositions(name);
     for (let i = 0; i < others.length; i += VOIDED_AT_ONCE) {
       await allOrThrow(others.slice(i, i + VOIDED_AT_ONCE).map(seeTo));
     }

@@ -32,14 +32,12 @@ import { readHistory } from "../../pubsub/history.ts";
 import type { Reloads } from "../../pubsub/reloads.ts";
 import type { Subscriptions } from "../../pubsub/subscriptions.ts";
 import type { TopicLifecycle } from "../../pubsub/topic-lifecycle.ts";
-import { updatePresence } from "../../pubsub/update-presence.ts";
 import type { TopicAddress } from "../../routing/resolve.ts";
 import { patternOf } from "../../routing/topic-pattern.ts";
 import type { Storage } from "../../stores/storage.ts";
 import { checkOptions } from "../../validation/options.ts";
 import { idOf, idsOf } from "./audience.ts";
 import type { Cause } from "./cause.ts";
-import { checkOutcome } from "./outcome.ts";
 import { StateHandle, type StateHandleParts } from "./state.ts";
 
 const EVERYONE: NonNullable<Packet["audience"]> = {};
@@ -50,7 +48,7 @@ const nothing = (): void => {};
 const STATE: unique symbol = Symbol.for("topicwire.state");
 
 export interface TopicHandleParts extends StateHandleParts {
-  readonly engine: Engine;
+  readonly engine: Pick<Engine, "broker" | "presence" | "states" | "nodes">;
   readonly reloads: Reloads;
   readonly storage: Storage;
   readonly topics: TopicLifecycle;
@@ -101,7 +99,9 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
       has: (name) => current()?.has(name) ?? false,
       cancel: (name) => {
         const existed = current()?.has(name) ?? false;
-        this.#parts.engine.ask("cancelTimer", name, this.name).catch(() => {});
+        this.#parts.engine.nodes.ask("cancelTopicTimer", { topic: this.name, name }).catch(
+          () => {},
+        );
         return existed;
       },
     };
@@ -159,14 +159,14 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
 
   #publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean> {
     const { engine, reloads } = this.#parts;
-    if (!this.#address.options.load) return engine.publish(publication, recording);
+    if (!this.#address.options.load) return engine.broker.publish(publication, recording);
     // The change that a failed event stands for has been made, so subscribers must find it by a load.
     const fail = (error: unknown): never => {
       reloads.everywhere(patternOf(this.name));
       throw error;
     };
     try {
-      const sent = engine.publish(publication, recording);
+      const sent = engine.broker.publish(publication, recording);
       return isThenable(sent) ? sent.then(undefined, fail) : sent;
     } catch (error) {
       return fail(error);
@@ -221,14 +221,18 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     const { connections, subscriptions, engine } = this.#parts;
     const local = connections.get(id);
     if (local) return subscriptions.add(local, this.#address, this.#cause?.call, label);
-    checkOutcome(await engine.ask("subscribe", id, this.name, label ?? null), connectionClosed);
+    const [done] = await engine.nodes.ask("subscribe", { connection: id, topic: this.name, label });
+    if (!done) throw connectionClosed();
   }
 
   async #unsubscribe(id: string): Promise<void> {
     // A connection that is taken out by its own packet has left. It has not been shut out.
     const reason = this.#cause?.call?.connection.id === id ? "closed" : "forbidden";
     const [{ engine, order }, { name }] = [this.#parts, this];
-    await order.remove([name], () => engine.ask("unsubscribe", { id }, name, reason));
+    await order.remove(
+      [name],
+      () => engine.nodes.ask("unsubscribe", { filter: { id }, topic: name, reason }),
+    );
   }
 
   has(connection: ConnectionRef): boolean {
@@ -236,17 +240,17 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   async updatePresence(connection: ConnectionRef, info: unknown): Promise<void> {
-    const [{ connections, engine }, { name }] = [this.#parts, this];
+    const [{ engine }, { name }] = [this.#parts, this];
     if (!this.#address.options.presence) {
       throw new TypeError(`${name} has no members to update. Give its _topic.ts a presence.`);
     }
-    const [id, json] = [idOf(connection), toMarkedJson(info)];
-    if (connections.get(id)) return await updatePresence(this.#parts, name, id, json);
-    checkOutcome(await engine.ask("updatePresence", id, name, { json }), () => notSubscribed(name));
+    const args = { connection: idOf(connection), topic: name, info: toMarkedJson(info) };
+    const [done] = await engine.nodes.ask("updatePresence", args);
+    if (!done) throw notSubscribed(name);
   }
 
   async members(): Promise<Member[]> {
-    const members = (await this.#parts.engine.ask("members", this.name)).flat();
+    const members = await this.#parts.engine.presence.list(this.name);
     return Array.from(
       new Map(members.map(({ id, info }) => [id, info])),
       ([id, info]) => info ? { id, info: parseMarkedJson(info) } : { id },
@@ -260,15 +264,15 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   async count(): Promise<number> {
-    const counts = await this.#parts.engine.ask("subscribers", this.name);
+    const counts = await this.#parts.engine.nodes.ask("subscribers", { topic: this.name });
     return counts.reduce((sum, count) => sum + count, 0);
   }
 
   async close(options?: CloseOptions): Promise<void> {
     checkOptions("close", options, ["deleteHistory", "deleteKeys"]);
     const [{ engine, order }, { name }] = [this.#parts, this];
-    await order.remove([name], () => engine.ask("closeTopic", name));
-    if (options?.deleteHistory) await engine.dropHistory(name);
+    await order.remove([name], () => engine.nodes.ask("closeTopic", { topic: name }));
+    if (options?.deleteHistory) await engine.broker.dropHistory(name);
     if (options?.deleteKeys) await deleteKeys(this.store);
   }
 }

@@ -45,7 +45,7 @@ export class FallbackSockets {
   }
 
   async take(post: Post): Promise<PostOutcome | undefined> {
-    const known = this.#byId.get(post.id);
+    const known = this.#byId.get(post.connection);
     // These are digests, so the time that comparing them takes tells nothing of the secret.
     return known && (known.proof === post.proof ? await known.socket.take(post) : "wrong_secret");
   }

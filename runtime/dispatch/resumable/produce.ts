@@ -1,4 +1,4 @@
-import { promised } from "../../base/awaitable.ts";
+import { promised, sleep } from "../../base/awaitable.ts";
 import { RouteError } from "../../base/errors.ts";
 import { toJson } from "../../json/json.ts";
 import { errorBody } from "../../protocols/error-body.ts";
@@ -54,7 +54,7 @@ async function drain(
       }
       stream.push(json);
       if (++chunks < SLICE_CHUNKS && Date.now() - since < SLICE_MS) continue;
-      await new Promise((resolve) => setTimeout(resolve, 0));
+      await sleep(0);
       [since, chunks] = [Date.now(), 0];
     }
   } finally {

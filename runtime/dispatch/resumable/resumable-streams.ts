@@ -1,20 +1,20 @@
 import type { Json } from "../../api/protocol.ts";
 import type { Limits } from "../../api/settings.ts";
-import { promised } from "../../base/awaitable.ts";
+import { promised, sleep } from "../../base/awaitable.ts";
 import type { Cancel, Clock } from "../../base/clock.ts";
-import { RouteError } from "../../base/errors.ts";
+import { limitExceeded, RouteError } from "../../base/errors.ts";
 import { textBytes } from "../../collections/footprint.ts";
 import { Groups } from "../../collections/groups.ts";
 import type { Engine } from "../../engines/engine.ts";
 import { streamLease, type StreamPage } from "../../engines/operations.ts";
+import { Budget, totalForShare } from "../../limits/budget.ts";
 import { KEY_MS } from "../../stores/storage.ts";
 import { utf8Length } from "../../text/utf8.ts";
 import { ResumableStream } from "./resumable-stream.ts";
 import type { StreamRecords } from "./stream-records.ts";
-import { StreamShares } from "./stream-shares.ts";
 
 interface Parts {
-  readonly engine: Pick<Engine, "ask" | "lease" | "leasedElsewhere">;
+  readonly engine: Pick<Engine, "locks" | "nodes">;
   readonly clock: Clock;
   readonly limits: Pick<Limits, "streamBytes" | "handlerMs">;
   /** Given where the store outlasts the process, and the engine's leases do not. */
@@ -30,6 +30,8 @@ export interface Started {
 
 const STREAM_OVERHEAD = 2048;
 const CHUNK_OVERHEAD = 32;
+/** One sender has room for this many streams of the greatest length. */
+const STREAMS_PER_SHARE = 8;
 const RENEW_MS = 60_000;
 const POLL_MS = 2000;
 /** A node that does not answer for its stream is given up by then. */
@@ -38,7 +40,7 @@ const LOST_MS = 12_000;
 /** The resumable streams. Each stays on the node that started it, and the others ask that one. */
 export class ResumableStreams {
   readonly #parts: Parts;
-  readonly #shares: StreamShares;
+  readonly #budget: Budget;
   readonly #streams = new Map<string, ResumableStream>();
   /** By sender. */
   readonly #running = new Groups<string, object>();
@@ -46,7 +48,10 @@ export class ResumableStreams {
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    this.#shares = new StreamShares(parts.limits.streamBytes);
+    this.#budget = new Budget(
+      totalForShare(parts.limits.streamBytes * STREAMS_PER_SHARE),
+      parts.clock,
+    );
   }
 
   runningFor(sender: string): number {
@@ -56,22 +61,22 @@ export class ResumableStreams {
   /** Whether the stream has been started, on any node or before a restart. */
   async exists(name: string): Promise<boolean> {
     return this.#streams.has(name) || await this.#parts.records?.has(name) ||
-      await this.#parts.engine.leasedElsewhere(streamLease(name));
+      await this.#parts.engine.locks.leasedElsewhere(streamLease(name));
   }
 
   /** Gives nothing if another packet has started it first, here or elsewhere. */
   async start(name: string, sender: string, request: string): Promise<Started | undefined> {
-    this.#shares.spend(sender, STREAM_OVERHEAD);
+    this.#spend(sender, STREAM_OVERHEAD);
     // It counts from now, or a sender's connections could all pass the limit at once.
     const run = {};
     this.#running.add(sender, run);
     let started: Started | undefined;
     try {
-      const mine = await this.#parts.engine.lease(streamLease(name), KEY_MS);
+      const mine = await this.#parts.engine.locks.lease(streamLease(name), KEY_MS);
       if (mine && !this.#streams.has(name)) started = this.#keep(name, sender, run, request);
     } finally {
       if (!started) this.#running.delete(sender, run);
-      if (!started) this.#shares.refund(sender, STREAM_OVERHEAD);
+      if (!started) this.#budget.refund(sender, STREAM_OVERHEAD);
     }
     try {
       if (started) await this.#parts.records?.markRunning(name);
@@ -83,11 +88,11 @@ export class ResumableStreams {
   }
 
   #keep(name: string, sender: string, run: object, request: string): Started {
-    const { engine, clock, records } = this.#parts;
+    const { engine, clock, limits, records } = this.#parts;
     let [length, spent] = [0, STREAM_OVERHEAD];
     // Failures have been reported.
     const renew = (): void =>
-      void promised(() => engine.lease(streamLease(name), KEY_MS)).catch(() => {});
+      void promised(() => engine.locks.lease(streamLease(name), KEY_MS)).catch(() => {});
     // It also keeps a host that sleeps awake.
     const stopRenewing = clock.every(RENEW_MS, () => {
       renew();
@@ -97,18 +102,29 @@ export class ResumableStreams {
       stopRenewing();
       renew();
       this.#running.delete(sender, run);
-      this.#forgetAt(clock.now() + KEY_MS, name, () => this.#shares.refund(sender, spent));
+      this.#forgetAt(clock.now() + KEY_MS, name, () => this.#budget.refund(sender, spent));
       records?.markEnded(name, stream).catch(() => {});
     }, { chunks: [], ending: undefined, request });
     this.#streams.set(name, stream);
     const count = (json: Json = ""): void => {
       const inUtf8 = utf8Length(json);
       const bytes = textBytes(json, inUtf8) + CHUNK_OVERHEAD;
-      this.#shares.checkLength(length += inUtf8 || 1);
-      this.#shares.spend(sender, bytes);
+      length += inUtf8 || 1;
+      if (length > limits.streamBytes) throw limitExceeded("streamBytes", limits.streamBytes);
+      this.#spend(sender, bytes);
       spent += bytes;
     };
     return { stream, count };
+  }
+
+  #spend(sender: string, bytes: number): void {
+    const exceeded = this.#budget.exceededBy(sender, bytes);
+    if (!exceeded) return this.#budget.spend(sender, bytes);
+    const whose = exceeded === "share" ? "One sender's" : "All";
+    throw new RouteError(
+      "limit_exceeded",
+      `${whose} kept streams take too much. streamBytes sets that.`,
+    );
   }
 
   /** The pages of a stream, wherever it is, up to its ending or `signal`. If it is lost, they just stop. */
@@ -137,7 +153,7 @@ export class ResumableStreams {
 
   async cancel(name: string): Promise<void> {
     if (this.#streams.has(name)) this.cancelHere(name);
-    else await this.#parts.engine.ask("cancelStream", name);
+    else await this.#parts.engine.nodes.ask("cancelStream", { stream: name });
   }
 
   cancelHere(name: string): void {
@@ -157,13 +173,13 @@ export class ResumableStreams {
   ): Promise<StreamPage | undefined> {
     const { engine, records } = this.#parts;
     for (const end = Date.now() + LOST_MS; !signal.aborted && Date.now() < end;) {
-      const page = (await engine.ask("streamPage", name, from)).find((answer) => answer);
+      const [page] = await engine.nodes.ask("streamPage", { stream: name, from });
       if (page) return page;
       // Its node may have gone to sleep since it ended.
       const ended = await records?.read(name);
       if (ended) return { ...ended, chunks: ended.chunks.slice(from) };
-      if (!await engine.leasedElsewhere(streamLease(name))) return undefined;
-      await new Promise((resolve) => setTimeout(resolve, 200));
+      if (!await engine.locks.leasedElsewhere(streamLease(name))) return undefined;
+      await sleep(200);
     }
   }
 

@@ -1,5 +1,5 @@
 import type { Appended, AppendOptions, Retention, StoreDriver } from "../../api/store-driver.ts";
-import type { Awaitable } from "../../base/awaitable.ts";
+import { type Awaitable, sleep } from "../../base/awaitable.ts";
 import { remember } from "../../collections/bounded-cache.ts";
 import { detached, placesFor } from "../../collections/footprint.ts";
 import { Space } from "../../stores/storage.ts";
@@ -170,7 +170,7 @@ export class LocalHistories {
         await Promise.all(some.map((history) => (history.markStale(), history.verify())));
       } catch {
         for (const history of some) this.#due.add(history);
-        await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+        await sleep(RETRY_MS);
       }
     }
     this.#checking = false;

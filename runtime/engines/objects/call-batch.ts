@@ -2,6 +2,7 @@
 
 import type { Issue } from "../../base/errors.ts";
 
+/** Raise it with any change to the calls that an object of the last release would misread. */
 export const BATCH_VERSION = 2;
 /** Names the callee's memory, which is new after each sleep and each reset. */
 export const SESSION_HEADER = "x-topicwire-session";
@@ -25,7 +26,7 @@ export interface SentCall {
   /** Whether running it twice does no harm. */
   readonly repeatable: boolean;
   /** Given if it may have arrived before: the session that the caller knew of then. */
-  readonly doubt?: string;
+  readonly sentTo?: string;
 }
 
 export interface CallBatch<Sender = unknown> {

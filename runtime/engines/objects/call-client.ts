@@ -51,7 +51,7 @@ interface Call extends PromiseWithResolvers<unknown> {
   deadline: number;
   /** The response that is to bring its result. */
   awaits?: object;
-  doubt?: string;
+  sentTo?: string;
 }
 
 /** How long a call may wait for the callee to take it. */
@@ -155,7 +155,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
     try {
       response = await this.#network.post(this.#to, this.#bodyOf(batch), stop.signal);
     } catch (error) {
-      for (const call of batch) call.doubt ??= this.#session;
+      for (const call of batch) call.sentTo ??= this.#session;
       return this.#failed(error);
     } finally {
       this.#attempt = undefined;
@@ -168,7 +168,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
 
   #bodyOf(batch: ReadonlySet<Call>): string {
     const open = [
-      ...this.#calls.values().filter((call) => call.doubt !== undefined && !batch.has(call)),
+      ...this.#calls.values().filter((call) => call.sentTo !== undefined && !batch.has(call)),
     ];
     const head = JSON.stringify({
       version: BATCH_VERSION,
@@ -180,7 +180,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
     });
     const calls = Array.from(
       batch,
-      ({ fields, doubt }) => `{${fields}${doubt === undefined ? "" : `,"doubt":"${doubt}"`}}`,
+      ({ fields, sentTo }) => `{${fields}${sentTo === undefined ? "" : `,"sentTo":"${sentTo}"`}}`,
     );
     return `${head.slice(0, -1)},"calls":[${calls.join(",")}]}`;
   }
@@ -189,7 +189,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
     const deadline = Date.now() + REACH_MS + (this.#options.answerMs ?? REACH_MS);
     this.#session = response.headers.get(SESSION_HEADER) ?? "";
     for (const call of batch) {
-      Object.assign(call, { awaits: response, deadline, doubt: this.#session });
+      Object.assign(call, { awaits: response, deadline, sentTo: this.#session });
     }
     void this.#read(response).then(() => "The response ended early.", (error) => error).then(
       (cause) => {

@@ -42,7 +42,7 @@ interface Caller {
 /** By then a caller has given up on all but the calls that it is safe to run again. */
 const REMEMBER_MS = 60_000;
 
-/** The other end of `Link`. It runs each call once, in order, and streams the results back. */
+/** The other end of `CallClient`. It runs each call once, in order, and streams the results back. */
 export class CallServer<Table extends Calls<Table>, Sender = unknown> {
   readonly session: string = newEpoch();
   readonly #serve: (sender: Sender) => Service<Table>;
@@ -58,7 +58,7 @@ export class CallServer<Table extends Calls<Table>, Sender = unknown> {
 
   answer(body: string): Response {
     const batch: CallBatch<Sender> = JSON.parse(body);
-    if (batch.version > BATCH_VERSION) return refusal(503, "This object still runs older code.");
+    if (batch.version !== BATCH_VERSION) return refusal(503, "This object runs another release.");
     if ((batch.follows ?? this.session) !== this.session) {
       return refusal(OTHER_SESSION, "This object has restarted.");
     }
@@ -79,12 +79,12 @@ export class CallServer<Table extends Calls<Table>, Sender = unknown> {
   #run(
     caller: Caller,
     { handlers }: Service<Table>,
-    { n, name, args, repeatable, doubt }: SentCall,
+    { n, name, args, repeatable, sentTo }: SentCall,
   ): Promise<Result> {
-    const again = doubt !== undefined && doubt !== this.session;
+    const again = sentTo !== undefined && sentTo !== this.session;
     caller.running++;
     const result = promised(() => {
-      // An older build may lack the call.
+      // A call can be meant for a role that this object has not got.
       if ((again && !repeatable) || !Object.hasOwn(handlers, name)) throw engineUnavailable();
       return handlers[name as keyof Table]!(args as never, again);
     }).then((value) => ({ n, value }), (error) => ({ n, error: errorOf(error) })).finally(() => {

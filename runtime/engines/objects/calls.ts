@@ -14,7 +14,7 @@ import type { Entry, Stamp, Value } from "../../state/state-map.ts";
 import type { Cursor, RowPage } from "../../stores/durable/transfer.ts";
 import type { Publication, Recording, Watching } from "../engine.ts";
 import type { HistoryHead } from "../history/runs.ts";
-import type { Operations } from "../operations.ts";
+import type { ListedMember, OperationName, Subject } from "../operations.ts";
 import type { Layout, NodeName } from "./layout.ts";
 
 /** What a topic's home says of a member. */
@@ -38,7 +38,7 @@ export type News =
     readonly kind: "start";
     readonly token: string;
     readonly position?: Position;
-    readonly members?: readonly { id: string; info?: Json }[];
+    readonly members?: readonly ListedMember[];
   }
   | { readonly kind: "event"; readonly publication: Publication; readonly position?: Position }
   /** Events up to here have been recorded, and some may not have been sent. */
@@ -124,7 +124,7 @@ export interface TopicCalls {
   join(args: OfTopic<{ id: string; info: Json }>): void;
   leave(args: OfTopic<{ id: string }>): void;
   /** Gives nothing for a topic without presence. */
-  members(args: OfTopic): { id: string; info?: Json }[] | undefined;
+  members(args: OfTopic): ListedMember[] | undefined;
   /** In another run than the home's, it gives the map from its start. An `owner` has entries to restore. */
   readState(
     args: OfTopic<{ run: string | undefined; after: number; owner: boolean }>,
@@ -133,11 +133,11 @@ export interface TopicCalls {
 }
 
 export interface KeyCalls {
-  /** Without `may`, it only looks for an answer. After `busy`, ask again. */
+  /** As `Locks.claim`. The claim is known by its `token`, and lasts for at most `ms`. */
   claim(
-    args: { key: string; token: string; ms: number; may: boolean },
-  ): { json?: Json } | "claimed" | "free" | "busy";
-  settle(args: { key: string; token: string; answer: { json: Json } | undefined }): void;
+    args: { key: string; token: string; ms: number; lookOnly: boolean },
+  ): { answer: string } | "claimed" | "free" | "busy";
+  settle(args: { key: string; token: string; answer: string | undefined }): void;
   /** Gives the gateway that has the lease. With `ms`, the caller takes or renews it if it can. */
   lease(args: { name: string; ms?: number }): number | undefined;
   tally(args: { name: string; windowMs: number; limit: number | undefined }): number;
@@ -170,7 +170,7 @@ export interface GatewayCalls {
   /** Fetches the news that these homes have kept for it. Later operations wait for that. */
   catchUp(args: { homes: readonly number[] }): void;
   /** An asker that is `starting` cannot wait for others to start, which may be waiting for it. */
-  operate(args: { name: keyof Operations; args: unknown[]; starting: boolean }): unknown;
+  operate(args: { name: OperationName; args: Subject; starting: boolean }): unknown;
 }
 
 /** What the shard's single object answers. */

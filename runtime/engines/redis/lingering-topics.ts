@@ -1,7 +1,7 @@
 import { NEVER } from "../../stores/driver.ts";
-import { LINGER_MS, type LingeringTopic } from "../engine.ts";
+import { LINGER_MS, type LingeringTopic, type LingeringTopics } from "../engine.ts";
 import type { RedisLink } from "./link.ts";
-import { LEASE_MS } from "./peers.ts";
+import { LEASE_MS, type Peers } from "./peers.ts";
 import { NOTE, NOTES } from "./scripts.ts";
 
 const KEPT_MS = LINGER_MS + LEASE_MS;
@@ -9,21 +9,27 @@ const WRITTEN_AT_ONCE = 500;
 const PRUNE_MS = 10_000;
 
 /** The topics that each node has open, or had a moment ago, for the others to take on if it dies. */
-export class RedisLingeringTopics {
+export class RedisLingeringTopics implements LingeringTopics {
   readonly #link: RedisLink;
+  readonly #peers: Peers;
   /** Until when each of this node's topics is reached. Redis may lose its copy. */
   readonly #own = new Map<string, number>();
   #needsResync = false;
   #prunedAt = 0;
 
-  constructor(link: RedisLink) {
+  constructor(link: RedisLink, peers: Peers) {
     this.#link = link;
+    this.#peers = peers;
   }
 
   set(topic: string, until: number | "open" | "over"): void {
     const score = until === "open" ? NEVER : until === "over" ? 0 : until;
     this.#own.set(topic, score);
     this.#write([score, topic]).catch(() => {});
+  }
+
+  async list(): Promise<LingeringTopic[]> {
+    return (await Promise.all(this.#peers.recentlyDead.map((peer) => this.of(peer)))).flat();
   }
 
   async of(node: string): Promise<LingeringTopic[]> {

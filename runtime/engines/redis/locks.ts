@@ -1,52 +1,62 @@
-import type { Json } from "../../api/protocol.ts";
+import { sleep } from "../../base/awaitable.ts";
+import { NEVER } from "../../stores/driver.ts";
 import { KEY_MS } from "../../stores/storage.ts";
-import type { Claim } from "../engine.ts";
-import { KeyBudget } from "../key-budget.ts";
+import type { ClaimOptions, ClaimOutcome, Locks } from "../engine.ts";
 import type { RedisLink } from "./link.ts";
-import { REPLACE, TAKE } from "./scripts.ts";
+import type { Peers } from "./peers.ts";
+import { REPLACE, TAKE, TALLY } from "./scripts.ts";
 
-/** If its node dies, a running packet's repeat waits this long. */
-const LEASE_MS = 3000;
+/** If the node that runs a keyed packet dies, a repeat waits this long. */
+const CLAIM_MS = 3000;
+const MAX_POLL_MS = 200;
 
-/** Keyed packets in Redis. A key holds `r` and a nonce while it runs, then `a` and the answer. */
-export class RedisLocks {
+/** Locks in Redis. A packet's key holds `r` and a nonce while it runs, and then `a` and the answer. */
+export class RedisLocks implements Locks {
   readonly #link: RedisLink;
-  readonly #budget: KeyBudget;
+  readonly #peers: Peers;
+  /** This node's claims: each one's key, by the value that the key holds. */
   readonly #held = new Map<string, string>();
 
-  constructor(link: RedisLink, keyBytes: number) {
+  constructor(link: RedisLink, peers: Peers) {
     this.#link = link;
-    this.#budget = new KeyBudget(keyBytes);
+    this.#peers = peers;
   }
 
-  async claim(name: string): Promise<Claim | { json: Json }> {
+  async claim(name: string, { lookOnly, attempt }: ClaimOptions): Promise<ClaimOutcome> {
     const link = this.#link;
-    const keys = [link.key(name, "packet")];
-    const mine = `r${link.nonce()}`;
-    for (let wait = 5;; wait = Math.min(wait * 2, 200)) {
-      const full = this.#budget.refusal();
-      const held = await link.run<string | null>(TAKE, keys, ...full ? [] : [mine, LEASE_MS]);
-      if (held?.startsWith("a")) return { json: held.slice(1) || undefined };
-      if (!held && full) throw full;
-      if (!held) break;
-      await new Promise((resolve) => setTimeout(resolve, wait));
-    }
-    this.#held.set(mine, keys[0]!);
+    const [key, mine] = [link.key(name, "packet"), `r${link.nonce()}`];
+    const held = await link.run<string | null>(TAKE, [key], ...lookOnly ? [] : [mine, CLAIM_MS]);
+    if (held?.startsWith("a")) return { answer: held.slice(1) };
+    if (held) return await sleep(Math.min(5 * 2 ** attempt, MAX_POLL_MS)).then(() => "busy");
+    if (lookOnly) return "free";
+    this.#held.set(mine, key);
     return {
-      settle: (answer, publishes) => {
+      settle: (answer) => {
         this.#held.delete(mine);
-        this.#budget.spend(answer, publishes);
-        // If this is lost, the lease ends, and it is like a crash.
-        link.run(REPLACE, keys, mine, ...answer ? [`a${answer.json ?? ""}`, KEY_MS] : []).catch(
-          () => {},
-        );
+        // If this write is lost, the claim runs out, as it would after a crash.
+        const value = answer === undefined ? [] : [`a${answer}`, KEY_MS];
+        link.run(REPLACE, [key], mine, ...value).catch(() => {});
       },
     };
   }
 
-  async renew(): Promise<void> {
+  async renewClaims(): Promise<void> {
     await Promise.all(
-      Array.from(this.#held, ([mine, key]) => this.#link.run(REPLACE, [key], mine, mine, LEASE_MS)),
+      Array.from(this.#held, ([mine, key]) => this.#link.run(REPLACE, [key], mine, mine, CLAIM_MS)),
     );
+  }
+
+  async lease(name: string, ms: number): Promise<boolean> {
+    const [link, key] = [this.#link, this.#link.key(name, "lease")];
+    return await link.run(REPLACE, [key], link.node, link.node, Math.ceil(ms)) === 1;
+  }
+
+  async leasedElsewhere(name: string): Promise<boolean> {
+    const holder = await this.#link.run<string | null>(TAKE, [this.#link.key(name, "lease")]);
+    return !!holder && holder !== this.#link.node && this.#peers.has(holder);
+  }
+
+  tally(name: string, windowMs: number, limit: number = NEVER): Promise<number> {
+    return this.#link.run(TALLY, [this.#link.key(name, "tally")], windowMs, limit);
   }
 }

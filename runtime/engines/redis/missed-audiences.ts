@@ -2,6 +2,7 @@ import type { EngineNode } from "../engine.ts";
 import type { RedisLink } from "./link.ts";
 import type { PartitionIds } from "./partitions.ts";
 import type { Peers } from "./peers.ts";
+import type { WatchedTopics } from "./watched-topics.ts";
 
 /** By node, a pattern for the topics that may have missed an event. */
 export type Notice = Record<string, string>;
@@ -10,12 +11,11 @@ interface Parts {
   readonly link: RedisLink;
   readonly peers: Peers;
   readonly node: Pick<EngineNode, "operations" | "started" | "broken">;
+  readonly watched: Pick<WatchedTopics, "isUnrecorded">;
   /** Sends a command, which Redis keeps for the nodes that are cut off. */
   send(notice: Notice): Promise<unknown>;
   /** Has the other nodes wait for this one's answers again. */
   greet(): Promise<unknown>;
-  /** Whether a topic has subscribers here, and no history. */
-  isUnrecorded(topic: string): boolean;
 }
 
 /**
@@ -43,14 +43,14 @@ export class MissedAudiences {
   }
 
   async hear(notice: Notice, partitions: PartitionIds | undefined): Promise<void> {
-    const { link, node, greet, isUnrecorded } = this.#parts;
+    const { link, node, greet, watched } = this.#parts;
     const pattern = notice[link.node];
     if (pattern === undefined || !node.started()) return;
     // Subscribers return at once after a gap, and the next pattern must not pass them by as well.
     await greet().catch(() => {});
-    const find = (): string[] => node.operations.topics(pattern, "open");
-    for (const topic of link.partitions.serve(partitions, "topics", [], find) as string[]) {
-      if (isUnrecorded(topic)) node.broken(topic);
+    const open = node.operations.topics({ pattern, which: "open" });
+    for (const topic of link.partitions.shared(partitions, open)) {
+      if (watched.isUnrecorded(topic)) node.broken(topic);
     }
   }
 }

@@ -1,17 +1,8 @@
 import type { ConnectionFilter } from "../../api/connection.ts";
-import type { Operations } from "../operations.ts";
+import type { Subject } from "../operations.ts";
 
 /** Pairs of a root, such as `/pusher`, and the id under which a node keeps the topics below it. */
 export type PartitionIds = readonly (readonly [root: string, id: string])[];
-
-/** The operations whose first argument picks connections. */
-const FILTERED: ReadonlySet<string> = new Set<keyof Operations>([
-  "send",
-  "list",
-  "count",
-  "close",
-  "unsubscribe",
-]);
 
 /**
  * The parts of the topic tree that this node shares only with nodes that have the same id for them.
@@ -32,28 +23,32 @@ export class Partitions {
   }
 
   /**
-   * Runs an operation for another node. Where that has another id for a root, it is kept from this
-   * node's topics below the root, and from the connections of the endpoint that owns them.
+   * Keeps another node's operation away from the roots for which that node has another id: from the
+   * topics below them, and from their endpoints' connections. Gives nothing if nothing is left to do.
    */
-  serve(
-    theirs: PartitionIds | undefined,
-    name: string,
-    args: unknown[],
-    run: (args: unknown[]) => unknown,
-  ): unknown {
-    const roots = (this.ids ?? [])
+  restrict(theirs: PartitionIds | undefined, args: Subject): Subject | undefined {
+    const { filter, topic = args.pattern } = args;
+    const keptFrom = this.#foreignRoots(theirs);
+    if (keptFrom.length === 0) return args;
+    // A user's id means someone else to each partition, but a connection's id is unique.
+    if (filter) {
+      return filter.id === undefined
+        ? { ...args, filter: { ...filter, keptFrom } as ConnectionFilter }
+        : args;
+    }
+    return topic && keptFrom.some((root) => isBelow(root, topic)) ? undefined : args;
+  }
+
+  /** Those of these topics that this node shares with another. */
+  shared(theirs: PartitionIds | undefined, topics: readonly string[]): string[] {
+    const roots = this.#foreignRoots(theirs);
+    return topics.filter((topic) => !roots.some((root) => isBelow(root, topic)));
+  }
+
+  #foreignRoots(theirs: PartitionIds | undefined): string[] {
+    return (this.ids ?? [])
       .filter(([root, id]) => theirs?.some((each) => each[0] === root && each[1] !== id))
       .map(([root]) => root);
-    if (roots.length === 0) return run(args);
-    if (FILTERED.has(name)) {
-      const [filter, ...rest] = args as [ConnectionFilter, ...unknown[]];
-      // A user's id means someone else to each partition, but a connection's id is unique.
-      return run([filter.id === undefined ? { ...filter, keptFrom: roots } : filter, ...rest]);
-    }
-    const isKept = (value: unknown): boolean =>
-      typeof value === "string" && roots.some((root) => isBelow(root, value));
-    if (name === "topics") return (run(args) as string[]).filter((topic) => !isKept(topic));
-    return args.some(isKept) ? undefined : run(args);
   }
 }
 

@@ -20,7 +20,7 @@ export class Peers {
   onExcluded: (error: Error) => void = () => {};
   /** Those that have died within the time that their topics linger. */
   recentlyDead: readonly string[] = [];
-  /** Those that count as dead, until `PassedBy` has left them a notice. */
+  /** Those that count as dead, until `MissedAudiences` has left them a notice. */
   readonly givenUp: Set<string> = new Set();
 
   readonly #link: RedisLink;

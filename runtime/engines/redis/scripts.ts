@@ -289,7 +289,8 @@ export const REPLACE: Script = script(`
   if ARGV[2] then redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3]) else redis.call('DEL', KEYS[1]) end
   return 1`);
 
+/** `WindowCounters.add` in Lua, where it is atomic. The arguments are the window and the limit. */
 export const TALLY: Script = script(`
-  local count = redis.call('INCR', KEYS[1])
-  if count == 1 then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
-  return count`);
+  local count = tonumber(redis.call('GET', KEYS[1]) or 0)
+  if count < tonumber(ARGV[2]) and redis.call('INCR', KEYS[1]) == 1 then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
+  return count + 1`);

@@ -20,7 +20,7 @@ export class RedisStates extends OpenStates<RedisStateReplica> {
     resuming: () => Promise<void>,
     store: NodeStore,
   ) {
-    const { handlerMs } = node;
+    const { handlerMs } = node.limits;
     super(node, link.node, (topic, parts) => {
       const isGone = (owner: string): boolean => !peers.has(nodeOf(owner));
       const hash = new StateHash(link, topic, store);

@@ -1,3 +1,4 @@
+import { sleep } from "../../base/awaitable.ts";
 import { SetupError } from "../../base/errors.ts";
 import type { RedisLink } from "./link.ts";
 import { FORMAT, JOIN } from "./scripts.ts";
@@ -34,7 +35,7 @@ export async function checkVersion(link: RedisLink, leaseMs: number): Promise<vo
     );
     if (found === CLUSTER_VERSION) return;
     if (!hasOurFormat(found) || lastLease > (first ??= lastLease)) throw otherVersion(found);
-    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+    await sleep(POLL_MS);
   }
 }
 

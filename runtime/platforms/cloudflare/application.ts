@@ -1,5 +1,5 @@
 import { ADDRESS, answer, isUpgrade, negotiate } from "../../app/handshake.ts";
-import { promised } from "../../base/awaitable.ts";
+import { promised, sleep } from "../../base/awaitable.ts";
 import { messageOf } from "../../base/errors.ts";
 import { assembleBuilt } from "../../build/built.ts";
 import { Close } from "../../connections/close-codes.ts";
@@ -142,7 +142,7 @@ export class Application implements Clients {
 
   async #insist(): Promise<void> {
     for (const pause of [0, ...PAUSES_MS]) {
-      if (pause > 0) await new Promise((resolve) => setTimeout(resolve, pause));
+      if (pause > 0) await sleep(pause);
       if (await this.start().catch(() => {})) return;
     }
     for (const event of this.#waiting.splice(0)) event.giveUp();

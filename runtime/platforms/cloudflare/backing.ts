@@ -12,7 +12,7 @@ export interface Backing {
   readonly store: StoreDriver;
   readonly occupancy: Occupancy;
   connectionId(): string;
-  openEngine(node: EngineNode, keyBytes: number, own: StoreDriver, clock: Clock): Engine;
+  openEngine(node: EngineNode, own: StoreDriver, clock: Clock): Engine;
   /** Topics can be woken from now on. `save` has a connection's attachment written. */
   restore(hub: Hub, save: (connection: LiveConnection) => void): ProgressKeeping;
   /** The start has failed. */

@@ -73,7 +73,7 @@ export class Deployment {
   #entranceOf(shard: string, request: Request): Place {
     const gateways = this.hasValidSettings && this.settings.objects?.gateways;
     if (!gateways) return { shard, role: "single", index: 0 };
-    const index = gatewayOf(postOf(request)?.id ?? "");
+    const index = gatewayOf(postOf(request)?.connection ?? "");
     if (index < gateways) return { shard, role: "gateway", index };
     const kind = isUpgrade(request) || offerOf(request) !== undefined ? "socket" : "other";
     const turn = turns[kind] = (turns[kind] ?? Math.floor(Math.random() * gateways)) + 1;

@@ -5,7 +5,8 @@ import type { Host, PublicFiles, Sleep } from "../../app/host.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
 import type { Admission } from "../../connections/socket.ts";
 import type { Engine, EngineNode } from "../../engines/engine.ts";
-import { tallyIn } from "../../engines/stored-tallies.ts";
+import { windowsIn } from "../../engines/stored-windows.ts";
+import type { WindowTable } from "../../limits/window-counters.ts";
 import type { Subscription } from "../../pubsub/subscription.ts";
 import { digest } from "../../text/digest.ts";
 import { AlarmClock } from "./alarm-clock.ts";
@@ -92,21 +93,17 @@ export class DurableHost implements Host, Sleep, Waking {
     return Promise.resolve(this.#parts.backing?.store ?? this.#sweeper.store);
   }
 
-  openEngine(_setting: string, node: EngineNode, keyBytes: number): Promise<Engine> | undefined {
-    const engine = this.#parts.backing?.openEngine(
-      node,
-      keyBytes,
-      this.#sweeper!.store,
-      this.clock,
-    );
-    return engine && Promise.resolve(engine);
+  openEngine(node: EngineNode): Engine | undefined {
+    return this.#parts.backing?.openEngine(node, this.#sweeper!.store, this.clock);
   }
 
   connectionId(): string | undefined {
     return this.#parts.backing?.connectionId();
   }
 
-  readonly tally: Sleep["tally"] = (...args) => tallyIn(this.#sweeper!.store, ...args);
+  get windows(): WindowTable {
+    return windowsIn(this.#sweeper!.store);
+  }
 
   changed(connection: LiveConnection): void {
     this.#restored?.sockets.changed(connection);

@@ -142,7 +142,7 @@ export class Revival implements DormantTopics, DormantConnections {
     this.#lingers = true;
     const { core } = this.#parts;
     // The object's own store answers at once.
-    after(core.engine.lingeringTopics(), (topics) => core.adopt(topics));
+    after(core.engine.broker.lingering.list(), (topics) => core.adopt(topics));
   }
 
   #wakeWhere(wanted: (topic: TopicAddress) => boolean): void {

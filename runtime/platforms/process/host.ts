@@ -13,8 +13,8 @@ export function processHost(dir: string, files?: PublicFiles): Host {
     files,
     clock: systemClock,
     openStore: (_setting, options, request) => openAppStore(dir, options, request),
-    openEngine: (setting, node, keyBytes, request) =>
-      setting === "local" ? undefined : openEngine(dir, node, keyBytes, request),
+    openEngine: (node, request) =>
+      request.settings.engine === "local" ? undefined : openEngine(dir, node, request),
     stopAsFailed,
   };
 }

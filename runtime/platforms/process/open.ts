@@ -63,7 +63,6 @@ export async function openStore(
 export function openEngine(
   dir: string,
   node: EngineNode,
-  keyBytes: number,
   { settings: { engine, store }, storage, halt }: EngineRequest,
 ): Promise<Engine> {
   const { driver } = storage;
@@ -72,7 +71,6 @@ export function openEngine(
     const { RedisEngine } = await import("../../engines/redis/engine.ts");
     const shareable = driver.durable && !/^(sqlite|file):/.test(store);
     return RedisEngine.open(parseRedisAddress(engine, dir), node, {
-      keyBytes,
       storage: store === engine ? storage : undefined,
       store: { driver, shareable, storeName: nameOf(store), engineName },
       onExcluded: ({ message }) =>

@@ -1,7 +1,7 @@
 import type { Position } from "../../../api/store-driver.ts";
 import { Queue } from "../../../collections/queue.ts";
 import { newEpoch } from "../../../stores/driver.ts";
-import { type Engine, type EngineNode, engineUnavailable, type Watching } from "../../engine.ts";
+import { type Broker, type EngineNode, engineUnavailable, type Watching } from "../../engine.ts";
 import { fetchMissedEvents } from "../../missed-events.ts";
 import type { Membership, News, Receipt, StatePage } from "../calls.ts";
 import type { Homes } from "./homes.ts";
@@ -11,7 +11,7 @@ export interface FeedParts {
   readonly homes: Homes;
   readonly node: Pick<EngineNode, "deliver" | "presence" | "broken">;
   subscribers(): Subscribers;
-  readonly history: Engine["history"];
+  readonly history: Broker["history"];
   stateChanged(topic: string, page: StatePage): void;
 }
 

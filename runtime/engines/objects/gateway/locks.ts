@@ -1,48 +1,40 @@
-import type { Json } from "../../../api/protocol.ts";
 import { newEpoch } from "../../../stores/driver.ts";
 import { Space } from "../../../stores/storage.ts";
-import type { Claim } from "../../engine.ts";
-import { KeyBudget } from "../../key-budget.ts";
+import type { Locks } from "../../engine.ts";
 import type { Homes } from "./homes.ts";
 
-/** Claims keyed packets at their homes. */
-export class GatewayLocks {
-  readonly #homes: Homes;
-  readonly #budget: KeyBudget;
-  readonly #handlerMs: number;
-
-  constructor(homes: Homes, keyBytes: number, handlerMs: number) {
-    this.#homes = homes;
-    this.#budget = new KeyBudget(keyBytes);
-    this.#handlerMs = handlerMs;
-  }
-
-  async claim(key: string): Promise<Claim | { json: Json }> {
-    const [homes, about, token] = [this.#homes, Space.answer + key, newEpoch()];
-    const settle = (answer?: { json: Json }): void =>
-      homes.tell(about, "settle", { key, token, answer });
-    for (;;) {
-      const full = this.#budget.refusal();
-      const outcome = await homes.call(about, "claim", {
-        key,
-        token,
-        ms: this.#handlerMs,
-        may: !full,
-      }, "repeatable")
+/** Each lock is decided at the home to which its name belongs. */
+export function gatewayLocks(
+  homes: Homes,
+  index: number,
+  gateways: number,
+  handlerMs: number,
+): Locks {
+  const holderOf = (name: string, ms?: number): Promise<number | undefined> =>
+    homes.call(Space.lease + name, "lease", { name, ms }, "repeatable");
+  return {
+    async claim(key, { lookOnly }) {
+      const [about, token] = [Space.answer + key, newEpoch()];
+      const settle = (answer?: string): void => homes.tell(about, "settle", { key, token, answer });
+      const outcome = await homes.call(
+        about,
+        "claim",
+        { key, token, ms: handlerMs, lookOnly },
+        "repeatable",
+      )
         .catch((error) => {
-          // It may have been granted.
+          // The home may have granted the claim before the call failed.
           settle();
           throw error;
         });
-      if (outcome === "claimed") break;
-      if (outcome === "free") throw full;
-      if (outcome !== "busy") return { json: outcome.json };
-    }
-    return {
-      settle: (answer, publishes) => {
-        this.#budget.spend(answer, publishes);
-        settle(answer);
-      },
-    };
-  }
+      return outcome === "claimed" ? { settle } : outcome;
+    },
+    lease: async (name, ms) => await holderOf(name, ms) === index,
+    async leasedElsewhere(name) {
+      const holder = await holderOf(name) ?? index;
+      return holder !== index && holder < gateways;
+    },
+    tally: (name, windowMs, limit) =>
+      homes.call(Space.tally + name, "tally", { name, windowMs, limit }, "single"),
+  };
 }

@@ -17,7 +17,7 @@ export class GatewayStates extends OpenStates<GatewayStateReplica> {
         new GatewayStateReplica(parts, {
           topic,
           homes,
-          handlerMs: node.handlerMs,
+          handlerMs: node.limits.handlerMs,
           broken: () => node.broken(topic),
         }),
     );

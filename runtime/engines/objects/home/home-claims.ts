@@ -1,4 +1,3 @@
-import type { Json } from "../../../api/protocol.ts";
 import { within } from "../../../base/awaitable.ts";
 import type { DurableObjectStore } from "../../../stores/durable/store.ts";
 import { KEY_MS, Space } from "../../../stores/storage.ts";
@@ -29,7 +28,7 @@ export class HomeClaims {
 
   async claim(
     by: Identity,
-    { key, token, ms, may }: ArgsOf<HomeCalls, "claim">,
+    { key, token, ms, lookOnly }: ArgsOf<HomeCalls, "claim">,
   ): Promise<ResultOf<HomeCalls, "claim">> {
     const held = this.#held.get(key);
     if (held && held.token !== token) {
@@ -38,9 +37,9 @@ export class HomeClaims {
       if (now.session !== held.by.session) this.#release(key, held.token);
       return "busy";
     }
-    const text = this.#store.get(Space.answer + key);
-    if (text !== undefined) return { json: text || undefined };
-    if (!may) return "free";
+    const answer = this.#store.get(Space.answer + key);
+    if (answer !== undefined) return { answer };
+    if (lookOnly) return "free";
     if (held) return "claimed";
     const timer = setTimeout(() => this.#release(key, token), ms);
     this.#held.set(key, { token, by, timer, ...Promise.withResolvers() });
@@ -48,8 +47,8 @@ export class HomeClaims {
   }
 
   /** The claim may have been lost in a reset, and its answer counts all the same. */
-  settle(key: string, token: string, answer: { json: Json } | undefined): void {
-    if (answer) this.#store.add(Space.answer + key, answer.json ?? "", KEY_MS);
+  settle(key: string, token: string, answer: string | undefined): void {
+    if (answer !== undefined) this.#store.add(Space.answer + key, answer, KEY_MS);
     this.#release(key, token);
   }
 

@@ -2,11 +2,12 @@ import type { AppEvents } from "../../../api/events.ts";
 import type { Awaitable } from "../../../base/awaitable.ts";
 import { type Clock, systemClock } from "../../../base/clock.ts";
 import { Emitter } from "../../../base/emitter.ts";
+import { WindowCounters } from "../../../limits/window-counters.ts";
 import { LocalStates } from "../../../state/local-states.ts";
 import type { StateParts } from "../../../state/topic-state.ts";
 import type { DurableObjectStore } from "../../../stores/durable/store.ts";
 import { Space, Storage } from "../../../stores/storage.ts";
-import { tallyIn } from "../../stored-tallies.ts";
+import { windowsIn } from "../../stored-windows.ts";
 import type { Network } from "../call-client.ts";
 import type { Handlers, Service } from "../call-server.ts";
 import type { GatewaySender, HomeCalls, HomeEnclosure, KeyCalls, TopicCalls } from "../calls.ts";
@@ -32,6 +33,7 @@ export class Home {
   readonly #gateways: Gateways;
   readonly #topics: HomeTopics;
   readonly #claims: HomeClaims;
+  readonly #counters: WindowCounters;
 
   constructor({ index, network, store, limits }: HomeParts) {
     const storage = new Storage(store, new Emitter<AppEvents>(), undefined);
@@ -46,6 +48,7 @@ export class Home {
     this.#store = store;
     this.#topics = new HomeTopics({ store, states, gateways });
     this.#claims = new HomeClaims(store, gateways);
+    this.#counters = new WindowCounters(systemClock, windowsIn(store));
   }
 
   /** A gateway's own news goes with its results, which saves a call. Only the registrar is no sender. */
@@ -109,7 +112,7 @@ export class Home {
       claim: (args) => claims.claim(sender, args),
       settle: ({ key, token, answer }) => claims.settle(key, token, answer),
       lease: ({ name, ms }) => this.#lease(Space.lease + name, partsOfNode(sender.node)[0], ms),
-      tally: ({ name, windowMs, limit }) => tallyIn(store, name, windowMs, limit),
+      tally: ({ name, windowMs, limit }) => this.#counters.add(name, windowMs, limit),
       get: ({ key }) => store.get(key),
       set: ({ key, text, ttl }) => store.set(key, text, ttl),
       add: ({ key, text, ttl }) => store.add(key, text, ttl),

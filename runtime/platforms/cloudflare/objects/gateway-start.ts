@@ -16,7 +16,7 @@ export interface Reachable {
   readonly node: EngineNode;
 }
 
-interface Parts extends Omit<EngineParts, "node" | "subscribers" | "notes" | "keyBytes"> {
+interface Parts extends Omit<EngineParts, "node" | "subscribers" | "lingering"> {
   readonly occupancy: Occupancy;
   useClock(clock: Clock): void;
   /** Gets nothing when the start has failed. */
@@ -41,11 +41,11 @@ export class GatewayStart implements Backing {
     return connectionIdAt(this.#parts.index);
   }
 
-  openEngine(node: EngineNode, keyBytes: number, own: StoreDriver, clock: Clock): ObjectsEngine {
-    const notes = new StoredLingeringTopics(own, (work) => work());
+  openEngine(node: EngineNode, own: StoreDriver, clock: Clock): ObjectsEngine {
+    const lingering = new StoredLingeringTopics(own, (work) => work());
     // There are no subscribers, and no news is taken, until `restore`.
     const subscribers = (): SavedProgress => this.#subscribers!;
-    const engine = new ObjectsEngine({ ...this.#parts, node, keyBytes, notes, subscribers });
+    const engine = new ObjectsEngine({ ...this.#parts, node, lingering, subscribers });
     this.#parts.useClock(clock);
     this.#opened = { engine, node };
     return engine;

@@ -1,13 +1,14 @@
 import { DONE, within } from "../../../base/awaitable.ts";
 import type { Clock } from "../../../base/clock.ts";
 import { engineUnavailable } from "../../../engines/engine.ts";
+import { serveOperation } from "../../../engines/nodes.ts";
 import type { ArgsOf } from "../../../engines/objects/call-batch.ts";
 import { CallClient, type Network } from "../../../engines/objects/call-client.ts";
 import { CallServer, type Handlers } from "../../../engines/objects/call-server.ts";
 import type { GatewayCalls, Identity, RegistrarCalls } from "../../../engines/objects/calls.ts";
 import { Homes } from "../../../engines/objects/gateway/homes.ts";
 import type { Layout } from "../../../engines/objects/layout.ts";
-import type { Operations } from "../../../engines/operations.ts";
+import { OPERATIONS } from "../../../engines/operations.ts";
 import { Application } from "../application.ts";
 import type { Backing } from "../backing.ts";
 import type { Deployment } from "../deployment.ts";
@@ -20,8 +21,6 @@ import { GatewayStart, type Reachable } from "./gateway-start.ts";
 import { networkOf } from "./network.ts";
 import { ResetNotice } from "./reset-notice.ts";
 
-/** These concern a gateway that has no connections, too. */
-const WITHOUT_CONNECTIONS = new Set<keyof Operations>(["emit", "topics", "closeTopic"]);
 /** How long a gateway that is starting waits for another. */
 const MUTUAL_MS = 2000;
 /** How long a home that hangs may put off a removal, which may be a ban. */
@@ -138,12 +137,10 @@ export class Gateway implements Role {
   }
 
   async #operate({ name, args, starting }: ArgsOf<GatewayCalls, "operate">): Promise<unknown> {
-    if (this.clients.isEmpty && !WITHOUT_CONNECTIONS.has(name)) return;
+    if (this.clients.isEmpty && OPERATIONS[name].to !== "all") return;
     if (starting && !await within(MUTUAL_MS, this.#reached())) return;
     const { node } = await (starting ? this.#reached() : this.#started());
-    // An older build may lack the operation.
-    if (!Object.hasOwn(node.operations, name)) throw engineUnavailable();
-    return Reflect.apply(node.operations[name], undefined, args);
+    return serveOperation(node, name, args);
   }
 
   #started(): Promise<Reachable> {

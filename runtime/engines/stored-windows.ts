@@ -1,0 +1,12 @@
+import type { WindowTable } from "../limits/window-counters.ts";
+import type { DurableObjectStore } from "../stores/durable/store.ts";
+import { Space } from "../stores/storage.ts";
+
+/** Keeps counters in a Durable Object's store. In memory, a client could reset one by letting it sleep. */
+export function windowsIn(store: DurableObjectStore): WindowTable {
+  return {
+    get: (name) => JSON.parse(store.get(Space.tally + name) ?? "null") ?? undefined,
+    set: (name, window, now) =>
+      store.set(Space.tally + name, JSON.stringify(window), window[1] - now),
+  };
+}

@@ -1,0 +1,71 @@
+import type { Clock } from "../base/clock.ts";
+import { detached, placesFor } from "../collections/footprint.ts";
+
+/** A counter's value, and the time at which it starts again from zero. */
+export type CounterWindow = readonly [count: number, until: number];
+
+/** Where counters are kept, by name. It may forget a window that is over. */
+export interface WindowTable {
+  get(name: string): CounterWindow | undefined;
+  set(name: string, window: CounterWindow, now: number): void;
+}
+
+/** Named counters. Each starts again from zero a fixed time after its first count. */
+export class WindowCounters {
+  readonly #clock: Clock;
+  readonly #table: WindowTable;
+
+  constructor(clock: Clock, table: WindowTable = new WindowsInMemory()) {
+    this.#clock = clock;
+    this.#table = table;
+  }
+
+  /** Adds one, and returns the count. Past `limit` it stores nothing, and returns `limit + 1`. */
+  add(name: string, windowMs: number, limit: number = Infinity): number {
+    const now = this.#clock.now();
+    const [count, until] = this.#current(name, now) ?? [0, now + windowMs];
+    if (count < limit) this.#table.set(name, [count + 1, until], now);
+    return count + 1;
+  }
+
+  has(name: string): boolean {
+    return this.#current(name, this.#clock.now()) !== undefined;
+  }
+
+  #current(name: string, now: number): CounterWindow | undefined {
+    const window = this.#table.get(name);
+    return window && window[1] > now ? window : undefined;
+  }
+}
+
+const MAX_PLACES = 200_000;
+
+/** Clients can choose the names, so a full table drops the windows that are over, then the oldest. */
+class WindowsInMemory implements WindowTable {
+  readonly #windows = new Map<string, CounterWindow>();
+  #places = 0;
+
+  get(name: string): CounterWindow | undefined {
+    return this.#windows.get(name);
+  }
+
+  set(name: string, window: CounterWindow, now: number): void {
+    if (window[0] > 1) return void this.#windows.set(name, window);
+    this.#delete(name);
+    if (this.#places >= MAX_PLACES) this.#makeRoom(now);
+    this.#windows.set(detached(name), window);
+    this.#places += placesFor(name);
+  }
+
+  #makeRoom(now: number): void {
+    for (const [name, [, until]] of this.#windows) if (until <= now) this.#delete(name);
+    for (const name of this.#windows.keys()) {
+      if (this.#places <= MAX_PLACES * 0.9) break;
+      this.#delete(name);
+    }
+  }
+
+  #delete(name: string): void {
+    if (this.#windows.delete(name)) this.#places -= placesFor(name);
+  }
+}
