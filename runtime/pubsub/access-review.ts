@@ -50,7 +50,9 @@ export class AccessReview {
   /** What `load` gave depends on who asked, so it runs again for one who `isOther` than before. */
   async signedIn(connection: LiveConnection, isOther: boolean): Promise<void> {
     const { subscriptions } = this.#parts.subscriptions.of(connection);
-    const loaded = isOther ? [...subscriptions.values()].filter(({ answered }) => answered) : [];
+    const loaded = isOther
+      ? [...subscriptions.values()].filter((each) => each.reached("answering"))
+      : [];
     await this.review(connection, "signed in");
     for (const each of loaded) each.reload();
   }

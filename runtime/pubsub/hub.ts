@@ -104,7 +104,7 @@ export class Hub {
     const open = this.find(topic);
     if (open?.newest) open.newest = { epoch, offset: open.newest.offset };
     for (const each of this.subscriptionsTo(topic)) {
-      if (each.began || each.confirmed) each.tell({ type: "epoch", topic, epoch: run });
+      if (each.began || each.reached("live")) each.tell({ type: "epoch", topic, epoch: run });
     }
   }
 
@@ -114,7 +114,7 @@ export class Hub {
     if (open) open.newest = undefined;
     for (const each of this.subscriptionsTo(name)) {
       // One that is still waiting for its position has missed nothing.
-      if (each.topic.options.history && !each.began && !each.confirmed) continue;
+      if (each.topic.options.history && !each.began && !each.reached("live")) continue;
       if (each.protocol.recovers || each.protocol.reconnectsAfterGap) this.#gap(each);
       else each.caughtUp(0);
     }

@@ -48,9 +48,9 @@ export async function replyTo(
   { since, last, ...request }: SubscribeRequest,
   cause: Trigger | undefined,
 ): Promise<SubscribeReply> {
-  const { topic, confirmed, began } = subscription;
+  const { topic, began } = subscription;
   const { history } = topic.options;
-  const newest = history && confirmed
+  const newest = history && subscription.reached("live")
     ? await parts.engine.broker.position(topic.name, history)
     : began;
   const position = newest && { epoch: newest.run, offset: newest.offset };

@@ -17,6 +17,25 @@ interface Held {
 const HELD_OVERHEAD = 64;
 const NO_META = Object.freeze({});
 
+/**
+ * A subscription's life cycle. It passes through these stages in order, and can end in any of them.
+ * The stage at which it ended says what has to be undone.
+ */
+const STAGES = {
+  /** The topic is being watched, and `presence` is being asked. */
+  joining: 0,
+  /** `onSubscribe` has been called, so `onUnsubscribe` is due at the end. */
+  inHook: 1,
+  /** It is set up, and the application's listeners are told so once its connection is open. */
+  subscribed: 2,
+  /** Its reply is being made, which includes `load`. */
+  answering: 3,
+  /** The client has been sent the reply. */
+  live: 4,
+} as const;
+
+type Stage = keyof typeof STAGES;
+
 /** Where a subscriber goes on from: after an offset, or by a replay. */
 export type Start = number | Replay;
 
@@ -38,7 +57,7 @@ export class Subscription {
   topic: TopicAddress;
   /** Settles when `onSubscribe` has. Gone afterwards. */
   setUp: Promise<void> | undefined;
-  /** The newest position when it began, if the topic has history. Gone once it is confirmed. */
+  /** The newest position when it began, if the topic has history. Cleared once it is live. */
   began: HistoryHead | undefined;
   /** The member that it counts for, if the topic has presence. */
   member: string | undefined;
@@ -52,16 +71,9 @@ export class Subscription {
   meta: Record<string, unknown> | undefined = NO_META;
   /** Whether it has a list of members, which changes would apply to. */
   knowsMembers = false;
-  /** Whether `onSubscribe` has been reached. */
-  hooked = false;
-  /** Whether the application has been told of it by `connection.subscribed`. */
-  announced = false;
-  /** Whether the client is being told of it, or has been. */
-  answered = false;
-  /** Whether the client has been told of it. */
-  confirmed = false;
-  ended = false;
 
+  #stage: number = STAGES.joining;
+  #ended = false;
   /** Its share of the connection's `heldBytes`. */
   #heldBytes = 0;
   #holds = 0;
@@ -79,14 +91,24 @@ export class Subscription {
   /** One that was live before a sleep. */
   static resumed(subscriber: Subscriber, topic: TopicAddress): Subscription {
     const each = new Subscription(subscriber, topic);
-    each.hooked =
-      each.announced =
-      each.answered =
-      each.confirmed =
-      each.knowsMembers =
-        true;
+    each.advanceTo("live");
+    each.knowsMembers = true;
     each.#held = undefined;
     return each;
+  }
+
+  get ended(): boolean {
+    return this.#ended;
+  }
+
+  /** Whether it has got as far as this stage, even if it has ended since. */
+  reached(stage: Stage): boolean {
+    return this.#stage >= STAGES[stage];
+  }
+
+  advanceTo(stage: Stage | "ended"): void {
+    if (stage === "ended") this.#ended = true;
+    else this.#stage = Math.max(this.#stage, STAGES[stage]);
   }
 
   /** `offset` is given for a recorded event, and `skipped` when the frame only stands in for one. */
@@ -104,7 +126,9 @@ export class Subscription {
   /** Has the subscriber load its data again. One that has yet to be answered will load anyway. */
   reload(): void {
     const { name: topic, options } = this.topic;
-    if (options.load && this.answered && !this.ended) this.tell({ type: "reload", topic });
+    if (options.load && this.reached("answering") && !this.ended) {
+      this.tell({ type: "reload", topic });
+    }
   }
 
   #pass(text: Message, offset: number | undefined, skipped: boolean): void {
@@ -117,9 +141,10 @@ export class Subscription {
   /** Keeps frames back until `release`. */
   hold(): void {
     this.#holds++;
-    if (this.confirmed && !this.#holdsUpReplies) this.subscriber.holds++;
-    this.#holdsUpReplies ||= this.confirmed;
     this.#held ??= [];
+    if (!this.reached("live") || this.#holdsUpReplies) return;
+    this.#holdsUpReplies = true;
+    this.subscriber.holds++;
   }
 
   /** Forgets the frames that it has kept back, except those of recorded events. */
@@ -129,8 +154,8 @@ export class Subscription {
 
   /** The client has just been answered. Without `start`, it goes on from where it was. */
   release(start: Start | undefined): void {
-    if (!this.confirmed) this.#floor = this.began?.offset ?? 0;
-    this.confirmed = true;
+    if (!this.reached("live")) this.#floor = this.began?.offset ?? 0;
+    this.advanceTo("live");
     this.began = undefined;
     this.connection.changed();
     if (start !== undefined) this.#replay = typeof start === "number" ? undefined : start;

@@ -96,7 +96,7 @@ export class Subscriptions {
 
   /** A request has failed while its subscription was on hold. One that was live before goes on. */
   refuse(subscription: Subscription): void {
-    if (subscription.confirmed) subscription.release(undefined);
+    if (subscription.reached("live")) subscription.release(undefined);
     else this.end(subscription, "failed");
   }
 
@@ -115,7 +115,7 @@ export class Subscriptions {
     label?: string,
   ): Promise<void> {
     const subscription = await this.#establish(connection, topic, cause, { label });
-    if (subscription.answered) return;
+    if (subscription.reached("answering")) return;
     const reply = await this.#replyTo(subscription, {}, cause);
     const json = reply.json ?? toJson(reply.msg);
     connection.onceOpen(() => {
@@ -148,7 +148,7 @@ export class Subscriptions {
     const { hub, topics, hooks, states } = this.#parts;
     hub.dormant?.wake(topic.name);
     if (reason === "closed" || reason === "forbidden") states.flush(subscription);
-    subscription.ended = true;
+    subscription.advanceTo("ended");
     subscriber.subscriptions.delete(topic.name);
     subscriber.guardCache.drop(topic);
     topics.remove(subscription);
@@ -256,12 +256,12 @@ export class Subscriptions {
     request: SubscribeRequest,
     cause: Trigger | undefined,
   ): Promise<SubscribeReply> {
-    subscription.answered = true;
+    subscription.advanceTo("answering");
     subscription.hold();
     try {
-      const { confirmed, ended, topic } = subscription;
+      const { ended, topic } = subscription;
       // After a sleep, the engine may have to find out again who the members are.
-      const watching = confirmed && !ended &&
+      const watching = subscription.reached("live") && !ended &&
         this.#parts.engine.broker.watch(topic.name, watchingOf(topic));
       if (watching) await watching;
       const reply = await this.#parts.replyTo(subscription, request, cause);

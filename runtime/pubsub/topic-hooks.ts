@@ -22,6 +22,8 @@ interface Parts {
 /** Runs a topic's hooks, and tells listeners who has come and gone. */
 export class TopicHooks {
   readonly #parts: Parts;
+  /** Subscriptions whose `connection.subscribed` event waits for their connection to open. */
+  readonly #unannounced = new Set<Subscription>();
   readonly #leaving = new Set<Promise<unknown>>();
 
   constructor(parts: Parts) {
@@ -44,7 +46,7 @@ export class TopicHooks {
   onSubscribe(subscription: Subscription, cause: Trigger | undefined): unknown {
     const { connection, topic } = subscription;
     const { deadline, contextFor } = this.#parts;
-    subscription.hooked = true;
+    subscription.advanceTo("inHook");
     return deadline.bound(
       connection,
       "onSubscribe",
@@ -67,9 +69,11 @@ export class TopicHooks {
   subscribed(subscription: Subscription): void {
     const { connection, topic } = subscription;
     const { events, handleOf } = this.#parts;
+    if (subscription.ended) return;
+    subscription.advanceTo("subscribed");
+    this.#unannounced.add(subscription);
     connection.onceOpen(() => {
-      if (subscription.ended) return;
-      subscription.announced = true;
+      if (!this.#unannounced.delete(subscription)) return;
       events.emit("connection.subscribed", {
         connection: connection.handle,
         topic: handleOf(topic),
@@ -79,9 +83,9 @@ export class TopicHooks {
 
   /** The promise is for `onUnsubscribe`, and never rejects. */
   unsubscribed(subscription: Subscription, reason: EndReason): Promise<void> {
-    const { connection: { handle: connection }, topic, announced } = subscription;
+    const { connection: { handle: connection }, topic } = subscription;
     const { events, handleOf } = this.#parts;
-    if (announced) {
+    if (!this.#unannounced.delete(subscription) && subscription.reached("subscribed")) {
       events.emit("connection.unsubscribed", { connection, topic: handleOf(topic), reason });
     }
     return this.#runOnUnsubscribe(subscription);
@@ -92,8 +96,9 @@ export class TopicHooks {
     await Promise.all(this.#leaving);
   }
 
-  #runOnUnsubscribe({ connection, topic, setUp, hooked }: Subscription): Promise<void> {
-    if (!hooked || !topic.options.onUnsubscribe) return DONE;
+  #runOnUnsubscribe(subscription: Subscription): Promise<void> {
+    const { connection, topic, setUp } = subscription;
+    if (!subscription.reached("inHook") || !topic.options.onUnsubscribe) return DONE;
     const run = (): Promise<void> =>
       this.#parts.events.attempt(
         () => topic.options.onUnsubscribe!(this.#parts.contextFor(connection, topic)),
