@@ -158,7 +158,7 @@ export class Call {
   }
 
   #await(result: PromiseLike<unknown>): void {
-    result.then((value) => this.#replyWhenRead(value), (error) => this.#fail(error));
+    result.then((value) => this.#reply(value), (error) => this.#fail(error));
     // The handler may have closed its connection before its first `await`.
     if (this.ended) return this.#leaveRunning(result);
     if (this.#streaming) return;
@@ -166,19 +166,6 @@ export class Call {
     this.#handler = result;
     // A timer of its own, because the next packet starts in the async context of the timer.
     this.#deadline = setTimeout(() => this.#timeOut(handlerMs), handlerMs);
-  }
-
-  /** Calls that run side by side can all end at once, so each reply waits for the reader. */
-  #replyWhenRead(value: unknown): void {
-    const [{ pace }, { subscriber }] = [this.connection, this.queue];
-    const beside = this.#streaming || this.destination.action?.concurrent;
-    if (beside && subscriber.holds > 0) {
-      clearTimeout(this.#deadline);
-      return void (subscriber.afterHolds ??= []).push(() => this.#replyWhenRead(value));
-    }
-    if (!beside || value === undefined || !pace.readerBehind) return this.#reply(value);
-    clearTimeout(this.#deadline);
-    pace.awaitReader(() => this.#reply(value));
   }
 
   #timeOut(handlerMs: number): void {
@@ -195,8 +182,8 @@ export class Call {
   }
 
   #reply(value: unknown): void {
-    if (this.ended || (this.writes && this.#waitsForWrites(value))) return;
-    if (this.connection.identifying) return this.#onceIdentified(this.#reply, value);
+    if (this.ended) return;
+    if (this.#holdsBack(value)) return clearTimeout(this.#deadline);
     const { id } = this.packet;
     if (id !== undefined || value !== undefined || this.#streaming) {
       try {
@@ -226,23 +213,38 @@ export class Call {
     else connection.sendText(text);
   }
 
-  /** What the handler has written goes out ahead of its reply. */
-  #waitsForWrites(value: unknown): boolean {
-    const writes = this.writes!;
-    this.writes = undefined;
-    if (writes.send(this.connection.pace, () => this.#reply(value)) === "sent") return false;
-    clearTimeout(this.#deadline);
+  /**
+   * The one place where a reply waits. If something has to reach the client first, this arranges for
+   * `#reply` to be called again, and gives true. It uses `bind`, because a closure would cost every
+   * packet an allocation.
+   */
+  #holdsBack(value: unknown): boolean {
+    const { connection, queue, writes } = this;
+    // A stream that has been cancelled ends at once.
+    const runsBeside = this.#streaming ? !this.stopped : this.destination.action?.concurrent;
+    if (runsBeside && queue.subscriber.holds > 0) {
+      // The reply must not overtake the events that a subscription is holding back.
+      (queue.subscriber.afterHolds ??= []).push(this.#reply.bind(this, value));
+    } else if (runsBeside && value !== undefined && connection.pace.readerBehind) {
+      // Many such calls can end at once, and their replies together could pass `backlogBytes`.
+      connection.pace.awaitReader(this.#reply.bind(this, value));
+    } else if (writes) {
+      // The state that the handler has written goes out first.
+      this.writes = undefined;
+      return writes.send(connection.pace, this.#reply.bind(this, value)) === "waiting" ||
+        this.#holdsBack(value);
+    } else if (connection.identifying) {
+      // A client must learn who its user is before it gets the answer to a sign-in.
+      void connection.identifying.then(this.#reply.bind(this, value));
+    } else return false;
     return true;
-  }
-
-  /** A client judges whose it is by the answer to a sign-in, so it has to be told first. */
-  #onceIdentified(answer: (outcome: unknown) => void, outcome: unknown): void {
-    void this.connection.identifying!.then(answer.bind(this, outcome));
   }
 
   #fail(thrown: unknown): void {
     const { identifying, status } = this.connection;
-    if (identifying && status === "open") return this.#onceIdentified(this.#fail, thrown);
+    if (identifying && status === "open") {
+      return void identifying.then(this.#fail.bind(this, thrown));
+    }
     // Some APIs reject with an AbortError of their own instead of the signal's reason.
     const aborted = this.stopped && thrown instanceof Error && thrown.name === "AbortError";
     const error = aborted ? this.stopped : thrown;
