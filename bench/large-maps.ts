@@ -75,8 +75,8 @@ async function returnBytes(): Promise<number> {
   const sockets: WebSocket[] = [];
   let bytes = 0;
   class Counted extends WebSocket {
-    constructor(url: string, protocol: string) {
-      super(url, protocol);
+    constructor(url: string, protocols: string[]) {
+      super(url, protocols);
       sockets.push(this);
       this.addEventListener("message", ({ data }) => bytes += data.length);
     }

@@ -20,8 +20,8 @@ export interface SocketOptions {
   lazy?: boolean;
   /** What to connect with where WebSockets are blocked: `http`, from `topicwire/client/http`. */
   fallback?: Fallback;
-  /** The class to connect with, if not the global one. It is first tried with a list of subprotocols. */
-  WebSocket?: new (url: string, protocol: string) => WebSocket;
+  /** The class to connect with, if not the global one. */
+  WebSocket?: new (url: string, protocols: string[]) => WebSocket;
 }
 
 /** As much of a WebSocket as a link uses. */
@@ -164,11 +164,9 @@ export class ReconnectingSocket {
       const protocols = protocolsOf(bytes, token);
       const open = (): WebSocket => {
         try {
-          return new Socket(url.href, protocols as never);
+          return new Socket(url.href, protocols);
         } catch (error) {
-          // A class of the user's may take only one, which leaves no room for a token.
-          if (!token) return new Socket(url.href, protocols[0]!);
-          const cause = String(error).replaceAll(protocols.at(-1)!, "[token]");
+          const cause = token ? String(error).replaceAll(protocols.at(-1)!, "[token]") : error;
           throw new TypeError(`WebSocket refused the URL or the list of subprotocols: ${cause}`);
         }
       };

@@ -9,7 +9,7 @@ export class MemoryLink {
   /** While false, no socket connects. */
   up = true;
   /** The class that the client connects with. */
-  readonly WebSocket: new (url: string, protocol: string) => WebSocket;
+  readonly WebSocket: new (url: string, protocols: string[]) => WebSocket;
   #cut = (): void => {};
 
   constructor(app: App, headers: Record<string, string>, onFrame: (frame: never) => void) {

@@ -10,7 +10,6 @@ import { type Arrival, LiveConnection } from "./live-connection.ts";
 import { PackedHeaders } from "./packed-headers.ts";
 import type { RefusalLog } from "./refusal-log.ts";
 import type { Registry } from "./registry.ts";
-import { NOTICES } from "./slow-links.ts";
 import type { Admission, Socket } from "./socket.ts";
 
 interface Parts {
@@ -73,13 +72,14 @@ export class Admissions {
   agreeWith(
     headers: Headers,
     endpoint: string,
-  ): Pick<Arrival, "subprotocol" | "notices" | "bytes"> {
+  ): Pick<Arrival, "subprotocol" | "bytes"> {
     const offered = headers.get("sec-websocket-protocol")?.split(",").map((name) => name.trim());
     const { protocol } = this.#parts.endpointAt(endpoint);
     const subprotocol = protocol.subprotocols?.find((name) => offered?.includes(name));
-    const takes = (name: string): boolean =>
-      subprotocol === "topicwire.v1" && offered!.includes(name);
-    return { subprotocol, notices: takes(NOTICES), bytes: takes(BYTES) && protocol === native() };
+    return {
+      subprotocol,
+      bytes: protocol === native() && !!subprotocol && offered!.includes(BYTES),
+    };
   }
 
   #refusal({ ip }: Arrival): [status: number, reason: string] | undefined {

@@ -34,8 +34,6 @@ export interface Arrival {
   readonly headers: PackedHeaders;
   /** The one that was agreed on. */
   readonly subprotocol: string | undefined;
-  /** Whether the client has said that it understands notices. */
-  readonly notices: boolean;
   /** Whether it has asked for bytes anywhere in a message. */
   readonly bytes: boolean;
 }
@@ -142,7 +140,7 @@ export class LiveConnection implements SocketListener {
       socket,
       join: arrival.subprotocol ? this.protocol.join : undefined,
       backlogBytes: settings.limits.backlogBytes,
-      noticeFrom: arrival.notices ? largeFrom(settings.heartbeat) : 0,
+      noticeFrom: arrival.subprotocol === "topicwire.v1" ? largeFrom(settings.heartbeat) : 0,
       overflow: () => this.closeOver("backlogBytes", Close.tooSlow),
     });
     const attached = parts.owner.attach(this);

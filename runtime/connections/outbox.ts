@@ -21,7 +21,7 @@ interface OutboxOptions {
   readonly socket: Socket;
   readonly join: Join | undefined;
   readonly backlogBytes: number;
-  /** A message of more bytes has a notice sent ahead of it. 0 for a client that knows no notices. */
+  /** A message of more bytes has a notice sent ahead of it. 0 unless the client speaks `topicwire.v1`. */
   readonly noticeFrom: number;
   /** Called instead of sending when the reader is too far behind. */
   overflow(): void;

@@ -4,8 +4,6 @@ import { utf8Length } from "../text/utf8.ts";
 // A heartbeat waits behind a large message, and neither end can see a message until all of it has
 // come. So the sender says what is under way, and the receiver waits as long as that can take.
 
-/** A client that offers this, besides `topicwire.v1`, understands the frame `notice`. */
-export const NOTICES = "topicwire.notices";
 /** A link that carries less is taken for dead. The client reckons with the same. */
 const BYTES_PER_MS = 8;
 
