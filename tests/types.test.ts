@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { Program, ROOT } from "./support/runtimes.ts";
 
-test.each(["tests/types", "tests/types/own-state", "tests/types/direct-events"])(
+test.each(["tests/types", "tests/types/direct-events"])(
   "types are inferred, and each mistake in %s is a compile error",
   async (folder) => {
     const tsc = new Program([`${ROOT}/node_modules/.bin/tsc`, "--project", folder]);

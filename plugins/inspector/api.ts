@@ -1,7 +1,6 @@
 import { Hono } from "hono";
 import { type App, hideSecrets, RouteError } from "../../portable.ts";
 import { jsonSchemaOf } from "../json-schema.ts";
-import { stateOf } from "../state.ts";
 import { shown } from "./redact.ts";
 import type { Tail } from "./tail.ts";
 
@@ -57,12 +56,12 @@ export function apiOf(app: App, tail: Tail, controls: Controls): Hono {
     )
     .get("/topic", async (c) => {
       const topic = app.topic(c.req.query("name") ?? "/");
-      const state = stateOf(topic);
+      const { state } = topic;
       const [count, members, history, entries] = await Promise.all([
         topic.count(),
         topic.members(),
         topic.history(),
-        state.declared ? state.entries(MAX_LISTED) : undefined,
+        state.declared ? state.entries({ limit: MAX_LISTED }) : undefined,
       ]);
       return c.json({
         count,

@@ -1,7 +1,6 @@
 import * as v from "valibot";
 import { type App, RouteError, type Topic } from "../../portable.ts";
 import { readJson, withBytes } from "../../runtime/protocols/mod.ts";
-import { stateOf } from "../state.ts";
 
 const TARGETS = ["topic", "pattern", "user", "connection", "emit"] as const;
 const MAX_ORDERS = 1000;
@@ -85,7 +84,7 @@ export async function check(app: App, order: Order): Promise<void> {
   if (!name) return;
   const topic = await find(app, name);
   if (event) return await topic.validate(event, msg);
-  const state = stateOf(topic);
+  const { state } = topic;
   if (!state.declared) throw new RouteError("not_found", `${topic.name} has no state.`);
   await (order.set === undefined
     ? state.validate(order.delete!)
@@ -93,8 +92,8 @@ export async function check(app: App, order: Order): Promise<void> {
 }
 
 export function execute(app: App, { event, msg, value, ttl, ...to }: Order): Promise<void> {
-  if (to.set !== undefined) return stateOf(app.topic(to.topic!)).set(to.set, value, { ttl });
-  if (to.delete !== undefined) return stateOf(app.topic(to.topic!)).delete(to.delete);
+  if (to.set !== undefined) return app.topic(to.topic!).state.set(to.set, value, { ttl });
+  if (to.delete !== undefined) return app.topic(to.topic!).state.delete(to.delete);
   if (to.topic) return app.topic(to.topic).publish(event!, msg);
   if (to.pattern) return app.topics(to.pattern).publish(event!, msg);
   if (to.emit) return app.emit(to.emit as never, msg as never);

@@ -1,5 +1,4 @@
 import type { App, Topic, TopicState } from "../../portable.ts";
-import { stateOf } from "../state.ts";
 import { channelOf, KINDS, ROOT, TO_USER } from "./names.ts";
 import { NOTES } from "./routes.ts";
 import type { WebhookEvent } from "./webhooks.ts";
@@ -162,7 +161,7 @@ export class Occupancy {
   }
 
   #book(index: number): TopicState<Note, Note> {
-    return stateOf(this.#app.topic(`${ROOT}/${index}/${NOTES}`)) as TopicState<Note, Note>;
+    return this.#app.topic(`${ROOT}/${index}/${NOTES}`).state as TopicState<Note, Note>;
   }
 }
 

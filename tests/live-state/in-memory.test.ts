@@ -47,31 +47,19 @@ test("advance expires an entry, a stream that nobody reads, and one that has end
   expect(await Array.fromAsync(client.stream("/ask", false, { key }))).toEqual([first[0] + 1]);
 });
 
-test("a plugin's own state wins, and the publish API and the inspector still reach the built-in", async () => {
-  const own = definePlugin({
-    name: "own",
-    register: (app) => void app.extend("topic", "state", () => "own"),
-  });
-  await using world = await testApp({
-    routes,
-    plugins: [own, publishApi({ key: "k" }), inspector({ key: "a key of enough length" })],
-  });
-  const ask = (path, key, body) =>
-    world.app.fetch(
-      new Request(`http://localhost${path}`, {
-        method: body && "POST",
-        headers: { authorization: `Bearer ${key}` },
-        body,
-      }),
-    );
-  expect(world.app.topic("/board").state).toBe("own");
-  expect((await ask("/api/publish", "k", `{"topic":"/board","set":"a","value":5}`)).status).toBe(
-    200,
-  );
-  const shown = await (await ask("/_inspector/api/topic?name=/board", "a key of enough length"))
-    .json();
-  expect(shown.state).toEqual([{ key: `"a"`, payload: "5" }]);
-  expect(() => world.app.extend("topic", "state", () => {})).toThrow("already has");
+test("state is listed up to a limit, and a write can be checked without being made", async () => {
+  await using world = await testApp({ routes });
+  const { state } = world.app.topic("/board");
+  await Promise.all([state.set("a", 1), state.set("b", 2), state.validate("c", 3)]);
+  expect([...await state.entries()]).toEqual([["a", 1], ["b", 2]]);
+  expect((await state.entries({ limit: 1 })).size).toBe(1);
+  await expect(state.validate("c", new Set())).rejects.toThrow();
+  expect([state.declared, world.app.topic("/none").state.declared]).toEqual([true, false]);
+});
+
+test.each(["state", "updatePresence"])("a plugin cannot replace a topic's %s", async (name) => {
+  await using world = await testApp({ routes });
+  expect(() => world.app.extend("topic", name, () => {})).toThrow("already has");
 });
 
 test("AsyncAPI describes state, data and resumable streams", async () => {

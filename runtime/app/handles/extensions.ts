@@ -16,9 +16,6 @@ const FIELDS: Record<Extensible, readonly string[]> = {
   connection: ["id", "ip", "path"],
 };
 
-/** A plugin may have had these names for members of a topic before Topicwire did. */
-const REPLACEABLE = ["state", "updatePresence"];
-
 /** One application's own handle classes, so that what its plugins add reaches no other. */
 export class Extensions {
   readonly #classes = {
@@ -43,10 +40,7 @@ export class Extensions {
       );
     }
     const { prototype } = classes[target];
-    const yields = target === "topic" && REPLACEABLE.includes(name);
-    if (
-      yields ? Object.hasOwn(prototype, name) : name in prototype || FIELDS[target].includes(name)
-    ) {
+    if (name in prototype || FIELDS[target].includes(name)) {
       throw new SetupError(
         `The ${target} already has a member named ${name}. Choose another name.`,
       );

@@ -58,7 +58,9 @@ export class StateHandle implements TopicState {
     );
   }
 
-  async entries(limit: number = Infinity): Promise<Map<string, unknown>> {
+  async entries(options?: { limit?: number }): Promise<Map<string, unknown>> {
+    checkOptions("state.entries", options, ["limit"]);
+    const limit = whole("limit", options?.limit, 0) ?? Infinity;
     this.#check("");
     return await this.#readInOrder(({ map }) =>
       new Map(
@@ -108,7 +110,6 @@ export class StateHandle implements TopicState {
     );
   }
 
-  /** Rejects as `set`, or without a value as `delete`, would for a bad key or value. It writes nothing. */
   async validate(key: string, ...value: [unknown?]): Promise<void> {
     this.#check(key);
     if (value.length > 0) await this.#jsonOf(key, value[0]);

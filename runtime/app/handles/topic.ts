@@ -44,9 +44,6 @@ const EVERYONE: NonNullable<Packet["audience"]> = {};
 const PUBLISH_OPTIONS = ["except", "only", "record"];
 const nothing = (): void => {};
 
-/** How Topicwire's own plugins reach a topic's state, which another plugin's `state` may hide. */
-const STATE: unique symbol = Symbol.for("topicwire.state");
-
 export interface TopicHandleParts extends StateHandleParts {
   readonly engine: Pick<Engine, "broker" | "presence" | "states" | "nodes">;
   readonly reloads: Reloads;
@@ -81,10 +78,6 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   get state(): TopicState {
-    return this[STATE];
-  }
-
-  get [STATE](): StateHandle {
     return new StateHandle(this.#parts, this.#address, this.#cause);
   }
 
