@@ -74,9 +74,9 @@ export class Plugins {
       throw new SetupError("One of the plugins is a function. Call it, and list what it returns.");
     }
     // A plugin that is an instance of a class may keep its state in fields.
-    const { name, register, boot, unregister } = plugin ?? {};
+    const { name, endpoints, register, boot, unregister } = plugin ?? {};
     const plain = Object.getPrototypeOf(plugin ?? {}) === Object.prototype;
-    const shown = plain ? plugin : { name, register, boot, unregister };
+    const shown = plain ? plugin : { name, endpoints, register, boot, unregister };
     checkShape(pluginShape, shown, typeof name === "string" ? `The plugin ${name}` : "A plugin");
     if (this.#registered.has(name)) {
       throw new SetupError(`Two plugins are named ${name}. Remove or rename one.`);
@@ -86,9 +86,8 @@ export class Plugins {
     this.#registered.set(name, entry);
     try {
       await run(entry, "register");
-      // A class may have had a member of that name before plugins could.
-      const endpoints = plain && plugin.endpoints?.(entry.app);
-      if (endpoints) scope.keep(() => this.#parts.endpoints.add(endpoints));
+      const added = plugin.endpoints?.(entry.app);
+      if (added) scope.keep(() => this.#parts.endpoints.add(added));
     } catch (error) {
       this.#registered.delete(name);
       scope.close();

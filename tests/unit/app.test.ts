@@ -1,5 +1,6 @@
 import { afterEach, expect, jest, spyOn, test } from "bun:test";
 import { createApp, defineAction, defineTopic, RouteError, scanTopics } from "topicwire";
+import { native } from "topicwire/protocols";
 import { testApp } from "topicwire/testing";
 import { systemClock as clock } from "../../runtime/base/clock.ts";
 import { Emitter } from "../../runtime/base/emitter.ts";
@@ -25,6 +26,22 @@ function recording(steps, name, failing) {
     unregister: phase("unregister"),
   };
 }
+
+test("a plugin that is a class adds its endpoints", async () => {
+  class Plain {
+    name = "plain";
+    path = "/plain";
+    endpoints() {
+      return { [this.path]: native() };
+    }
+  }
+  await using world = await testApp({
+    routes: { where: defineAction({ handle: (c) => c.connection.path }) },
+    endpoints: { "/": native() },
+    plugins: [new Plain()],
+  });
+  expect(await (await world.connect({ path: "/plain" })).call("/where")).toBe("/plain");
+});
 
 test("all plugins register, then boot, and unregister in reverse even if one fails", async () => {
   const [steps, logged] = [[], spyOn(console, "error").mockImplementation(() => {})];
