@@ -176,7 +176,7 @@ function answer(input: ProtocolInput, id: string | undefined, make: () => Packet
   try {
     packet = make();
   } catch (error) {
-    if (error instanceof RouteError) return input.refuse!(error, id);
+    if (error instanceof RouteError) return input.refuse(error, id);
     throw error;
   }
   input.packet({ ...packet, id });
@@ -185,7 +185,7 @@ function answer(input: ProtocolInput, id: string | undefined, make: () => Packet
 /** Libraries send an object, or its JSON as text. Anything else has no fields. */
 function fieldsOf(given: unknown, input: ProtocolInput): Fields {
   try {
-    return Object(typeof given === "string" ? input.parseJson!(given) : given);
+    return Object(typeof given === "string" ? input.parseJson(given) : given);
   } catch {
     return {};
   }

@@ -143,18 +143,17 @@ export interface ProtocolInput {
   stateChanged(): void;
   /** `topic` is in its canonical spelling. */
   isSubscribed(topic: string): boolean;
-  /** Topicwire always gives this and `parseJson`. An input that stands in for its own need not. */
-  readonly limits?: { readonly routeBytes: number };
+  readonly limits: { readonly routeBytes: number };
   /**
    * `JSON.parse`, within the limits. For a text that is over one, it gives only the outer fields,
    * and the packets that are then made of those are refused.
    */
-  parseJson?(text: string): unknown;
+  parseJson(text: string): unknown;
   packet(packet: Packet): void;
   /** Answers with `bad_packet`. */
   malformed(message: string, id?: PacketId): void;
-  /** Answers with this error. Topicwire always gives it. */
-  refuse?(error: RouteError, id?: PacketId): void;
+  /** Answers with this error. */
+  refuse(error: RouteError, id?: PacketId): void;
   close(code: number, reason: string): void;
 }
 

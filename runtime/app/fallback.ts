@@ -106,7 +106,7 @@ export class Fallback {
 
   #isAt(path: string): boolean {
     const { settings, endpointAt } = this.#parts;
-    return !!settings.fallback && endpointAt(path).protocol === native();
+    return settings.fallback && endpointAt(path).protocol === native();
   }
 
   async #pass(request: Request): Promise<PostOutcome | undefined> {

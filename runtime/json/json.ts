@@ -46,7 +46,7 @@ export function bareMessage(json: Json): Message {
 export function parseJson(data: Message, input: ProtocolInput): unknown {
   if (typeof data !== "string") return undefined;
   try {
-    return input.parseJson ? input.parseJson(data) : JSON.parse(data);
+    return input.parseJson(data);
   } catch {
     return undefined;
   }

@@ -28,7 +28,7 @@ export function porter(options: PorterOptions = {}): Protocol {
         return typeof value === "string" || typeof value === "number" ? String(value) : undefined;
       });
       // With this much of a longer one, the route is refused all the same.
-      const segment = channel && encodeSegment(channel.slice(0, limits?.routeBytes));
+      const segment = channel && encodeSegment(channel.slice(0, limits.routeBytes));
       return {
         ...usual,
         ...segment !== undefined &&
