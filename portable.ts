@@ -19,7 +19,7 @@ export type {
   User,
 } from "./runtime/api/connection.ts";
 export type { Context, ContextMembers } from "./runtime/api/context.ts";
-export { RouteError } from "./runtime/base/errors.ts";
+export { RouteError, SetupError } from "./runtime/base/errors.ts";
 export { checkOptions } from "./runtime/validation/options.ts";
 export { hideSecrets } from "./runtime/logging/hide-secrets.ts";
 export type { Topic, TopicMembers } from "./runtime/api/topic.ts";

@@ -1,10 +1,12 @@
+import { SetupError } from "../portable.ts";
 import { bearerOf, indexOfSecret } from "./secret.ts";
-import { setupError } from "./setup-error.ts";
 
 /** Throws if a plugin's optional `key` was given, but is no key. */
 export function checkKey(owner: string, key: unknown): void {
   if (key !== undefined && (typeof key !== "string" || key === "")) {
-    throw setupError(`${owner}'s key is empty, or is not text. Give it a value, or leave it out.`);
+    throw new SetupError(
+      `${owner}'s key is empty, or is not text. Give it a value, or leave it out.`,
+    );
   }
 }
 

@@ -8,9 +8,9 @@ import {
   definePlugin,
   type Plugin,
   RouteError,
+  SetupError,
   type User,
 } from "../../portable.ts";
-import { setupError } from "../setup-error.ts";
 import type { AuthProvider, Credentials, Identity } from "./provider.ts";
 import { tokenOf } from "./token-places.ts";
 import { snapshotOf, snapshotShape, type UserSnapshot, withChanges } from "./user-changes.ts";
@@ -57,11 +57,11 @@ export function auth(options: AuthOptions): Plugin {
   ]);
   const { providers, graceMs, cookie = "access_token" } = options ?? {};
   if (!providers?.length || !providers.every((each) => typeof each?.authenticate === "function")) {
-    throw setupError("auth needs providers, such as [jwt({ secret })].");
+    throw new SetupError("auth needs providers, such as [jwt({ secret })].");
   }
   const impliesRequired = providers.some((each) => each.required);
   if (impliesRequired && options.required === false) {
-    throw setupError("auth has required: false, but everyPacket keeps guests out. Remove one.");
+    throw new SetupError("auth has required: false, but everyPacket keeps guests out. Remove one.");
   }
   const required = options.required || impliesRequired;
 

@@ -1,4 +1,4 @@
-import { setupError } from "../setup-error.ts";
+import { SetupError } from "../../portable.ts";
 
 /** RFC 7518 asks for a key as long as the hash. A shorter one can be guessed from any one token. */
 const MIN_BYTES = 32;
@@ -10,15 +10,15 @@ const DER_INTEGER = 0x02;
 /** The bytes of jwt's `secret`. Throws if others could guess them, or are meant to know them. */
 export function secretBytes(secret: unknown): Uint8Array {
   const bytes = typeof secret === "string" ? new TextEncoder().encode(secret) : secret;
-  if (!(bytes instanceof Uint8Array)) throw setupError("jwt's secret must be text or bytes.");
+  if (!(bytes instanceof Uint8Array)) throw new SetupError("jwt's secret must be text or bytes.");
   if (isKey(bytes) || isKey(fromBase64(bytes))) {
-    throw setupError(
+    throw new SetupError(
       "jwt's secret is a key or a certificate, and not a shared secret. Anyone who has a public " +
         "key could sign tokens with it. Use jwksUrl, the address where the issuer publishes its keys.",
     );
   }
   if (bytes.length < MIN_BYTES) {
-    throw setupError(
+    throw new SetupError(
       `jwt's secret must have at least ${MIN_BYTES} bytes, and has ${bytes.length}. ` +
         "Make one with `openssl rand -base64 32`.",
     );

@@ -1,6 +1,5 @@
 import { base64url, decodeProtectedHeader, errors, type JWTPayload, jwtVerify } from "jose";
-import { type App, checkOptions, RouteError, type User } from "../../portable.ts";
-import { setupError } from "../setup-error.ts";
+import { type App, checkOptions, RouteError, SetupError, type User } from "../../portable.ts";
 import { secretBytes } from "./jwt-secret.ts";
 import type { AuthProvider } from "./provider.ts";
 import { RemoteKeys } from "./remote-keys.ts";
@@ -44,13 +43,15 @@ export function jwt(options: JwtOptions): AuthProvider {
     options ?? {};
   if (!secret === !jwksUrl) {
     const hint = jwksUrl ? "It has both." : "It has neither. Is an environment variable missing?";
-    throw setupError(`jwt needs either a secret or a jwksUrl. ${hint}`);
+    throw new SetupError(`jwt needs either a secret or a jwksUrl. ${hint}`);
   }
-  if (!(clockSkewMs >= 0)) throw setupError("jwt's clockSkewMs must be a number of milliseconds.");
+  if (!(clockSkewMs >= 0)) {
+    throw new SetupError("jwt's clockSkewMs must be a number of milliseconds.");
+  }
   const fitting = jwksUrl ? WITH_KEYS : WITH_SECRET;
   const algorithms = [...options.algorithms ?? (jwksUrl ? WITH_KEYS : ["HS256"])];
   if (algorithms.length === 0 || !algorithms.every((name) => fitting.includes(name))) {
-    throw setupError(
+    throw new SetupError(
       `jwt cannot use the algorithms [${algorithms}] with a ${jwksUrl ? "jwksUrl" : "secret"}.`,
     );
   }
@@ -139,13 +140,13 @@ function checkIssuerAndAudience({ jwksUrl, issuer, audience }: JwtOptions): void
     if (value === undefined || (option === "audience" && value === false)) continue;
     const names = [value].flat();
     if (names.length === 0 || !names.every((name) => typeof name === "string" && name !== "")) {
-      throw setupError(
+      throw new SetupError(
         `jwt's ${option} must be a name, or a list of names. Is an environment variable missing?`,
       );
     }
   }
   if (jwksUrl && !audience && !(audience === false && issuer)) {
-    throw setupError(
+    throw new SetupError(
       "jwt needs an audience with a jwksUrl, because an issuer may sign other applications' " +
         `tokens with the same keys. If its tokens have no "aud", set audience: false and an issuer.`,
     );

@@ -1,5 +1,5 @@
 import { createRemoteJWKSet, errors, type JWTVerifyGetKey } from "jose";
-import { setupError } from "../setup-error.ts";
+import { SetupError } from "../../portable.ts";
 
 /** Anyone can send a token with an unknown key, so the issuer is asked no more often than this. */
 const PAUSE_MS = 3000;
@@ -15,7 +15,7 @@ export class RemoteKeys {
     const url = URL.parse(String(jwksUrl));
     const isLocal = /^(localhost|127\.0\.0\.1|\[::1\])$/.test(url?.hostname ?? "");
     if (!url || (url.protocol !== "https:" && !isLocal)) {
-      throw setupError("jwt needs a jwksUrl that starts with https://.");
+      throw new SetupError("jwt needs a jwksUrl that starts with https://.");
     }
     this.#origin = url.origin;
     this.#keys = createRemoteJWKSet(url, { cooldownDuration: Infinity });

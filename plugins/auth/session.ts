@@ -1,5 +1,4 @@
-import { checkOptions, RouteError, type User } from "../../portable.ts";
-import { setupError } from "../setup-error.ts";
+import { checkOptions, RouteError, SetupError, type User } from "../../portable.ts";
 import type { AuthProvider, Credentials, Identity } from "./provider.ts";
 
 type Found = User | Identity | null | undefined;
@@ -17,7 +16,7 @@ export interface SessionOptions {
 export function session(options: SessionOptions): AuthProvider {
   checkOptions("session", options, ["cookie", "load", "guests"], ["load"]);
   const { cookie, load = fromStore, guests } = options ?? {};
-  if (!cookie) throw setupError("session needs the name of a cookie.");
+  if (!cookie) throw new SetupError("session needs the name of a cookie.");
   return {
     revocable: true,
     async authenticate(credentials) {

@@ -1,6 +1,11 @@
-import { checkOptions, type Middleware, RouteError, type User } from "../../portable.ts";
+import {
+  checkOptions,
+  type Middleware,
+  RouteError,
+  SetupError,
+  type User,
+} from "../../portable.ts";
 import { indexOfSecret } from "../secret.ts";
-import { setupError } from "../setup-error.ts";
 import type { AuthProvider } from "./provider.ts";
 
 export interface TokenOptions {
@@ -17,7 +22,7 @@ export function token(options: TokenOptions): AuthProvider {
   const complete = Array.isArray(tokens) && tokens.length > 0 &&
     tokens.every((each) => each?.secret && each.user?.id && Array.isArray(each.user.roles));
   if (!complete) {
-    throw setupError("token needs tokens, each with a secret and a user { id, roles }.");
+    throw new SetupError("token needs tokens, each with a secret and a user { id, roles }.");
   }
   for (const each of tokens) checkOptions("An entry of tokens", each, ["secret", "user"]);
   const secrets = tokens.map(({ secret }) => secret!);

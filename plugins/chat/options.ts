@@ -1,5 +1,4 @@
-import { checkOptions, RouteError } from "../../portable.ts";
-import { setupError } from "../setup-error.ts";
+import { checkOptions, RouteError, SetupError } from "../../portable.ts";
 import { type Bot, echoBot, helpBot } from "./bots.ts";
 
 export interface ChatOptions {
@@ -70,12 +69,12 @@ export function settingsOf(options: ChatOptions): Settings {
   const { bots = [helpBot, echoBot], globalName = "Everyone", attachmentTypes = TYPES } = options;
   const limits = { ...defaultsFor(options.limits?.attachmentBytes), ...options.limits };
   const [wrong] = Object.entries(limits).find(([, n]) => !Number.isSafeInteger(n) || n < 1) ?? [];
-  if (wrong) throw setupError(`chat's limit ${wrong} must be a whole number above 0.`);
+  if (wrong) throw new SetupError(`chat's limit ${wrong} must be a whole number above 0.`);
   if (!bots.every((bot) => bot?.name && typeof bot.handle === "function")) {
-    throw setupError("Each of chat's bots needs a name and a handle function.");
+    throw new SetupError("Each of chat's bots needs a name and a handle function.");
   }
   if (!attachmentTypes.every((type) => TYPES.includes(type))) {
-    throw setupError(`chat's attachmentTypes must be among ${TYPES.join(", ")}.`);
+    throw new SetupError(`chat's attachmentTypes must be among ${TYPES.join(", ")}.`);
   }
   return { bots, globalName, attachmentTypes, limits };
 }

@@ -1,6 +1,5 @@
-import { type App, RouteError, type Store } from "../../portable.ts";
+import { type App, RouteError, SetupError, type Store } from "../../portable.ts";
 import { fingerprint } from "../secret.ts";
-import { setupError } from "../setup-error.ts";
 import { Slots } from "./slots.ts";
 
 const FORMAT = 1;
@@ -22,7 +21,7 @@ export class Records {
     const format = await this.get<number>(["format"]);
     if (format === undefined) await this.set(["format"], FORMAT);
     else if (format !== FORMAT) {
-      throw setupError(`its data is in format ${format}, which needs a newer Topicwire.`);
+      throw new SetupError(`its data is in format ${format}, which needs a newer Topicwire.`);
     }
   }
 

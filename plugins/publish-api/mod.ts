@@ -4,10 +4,16 @@
  * @module
  */
 
-import { type App, checkOptions, definePlugin, type Plugin, RouteError } from "../../portable.ts";
+import {
+  type App,
+  checkOptions,
+  definePlugin,
+  type Plugin,
+  RouteError,
+  SetupError,
+} from "../../portable.ts";
 import { readBody } from "../../runtime/protocols/mod.ts";
 import { bearerOf, fingerprint, indexOfSecret } from "../secret.ts";
-import { setupError } from "../setup-error.ts";
 import { check, execute, invalid, type Order, parseOrders } from "./orders.ts";
 
 export interface PublishApiOptions {
@@ -33,7 +39,7 @@ export function publishApi(options: PublishApiOptions): Plugin {
   checkOptions("publishApi", options, ["key", "path", "bodyBytes"]);
   const keys = [options?.key ?? []].flat();
   if (keys.length === 0 || !keys.every((key) => typeof key === "string" && key.trim() !== "")) {
-    throw setupError(
+    throw new SetupError(
       "publishApi needs a key. Whoever has it can publish anything, so keep it secret.",
     );
   }

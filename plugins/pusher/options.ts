@@ -1,5 +1,4 @@
-import { checkOptions } from "../../portable.ts";
-import { setupError } from "../setup-error.ts";
+import { checkOptions, SetupError } from "../../portable.ts";
 
 export const WEBHOOK_EVENTS = [
   "channel_occupied",
@@ -47,14 +46,16 @@ export function configOf(options: PusherOptions): Config {
   const { key, secret, topic, webhooks } = options ?? {};
   const appId = typeof options?.appId === "number" ? String(options.appId) : options?.appId;
   if (typeof secret !== "string" || secret.trim() === "") {
-    throw setupError("pusher needs a secret. Whoever has it can use every channel, so keep it so.");
+    throw new SetupError(
+      "pusher needs a secret. Whoever has it can use every channel, so keep it so.",
+    );
   }
   for (const flag of ["clientEvents", "publicTopics"] as const) {
     if (typeof (options[flag] ?? false) === "boolean") continue;
-    throw setupError(`pusher's ${flag} must be true or false.`);
+    throw new SetupError(`pusher's ${flag} must be true or false.`);
   }
   if (topic !== undefined && typeof topic !== "function") {
-    throw setupError("pusher's topic must be a function, from a channel's name to a topic's.");
+    throw new SetupError("pusher's topic must be a function, from a channel's name to a topic's.");
   }
   if (webhooks !== undefined) checkWebhooks(webhooks);
   return { ...options, appId: segment("appId", appId), key: segment("key", key), secret };
@@ -62,15 +63,19 @@ export function configOf(options: PusherOptions): Config {
 
 function segment(name: string, value: unknown): string {
   if (typeof value === "string" && /^[\w-][\w.-]*$/.test(value)) return value;
-  throw setupError(`pusher needs ${name}, made of letters, digits, -, _ and dots.`);
+  throw new SetupError(`pusher needs ${name}, made of letters, digits, -, _ and dots.`);
 }
 
 function checkWebhooks(webhooks: WebhookOptions): void {
   if (!/^https?:$/.test(URL.parse(String(webhooks?.url))?.protocol ?? "")) {
-    throw setupError(`pusher's webhooks need a url, as in { url: "https://example.com/hooks" }.`);
+    throw new SetupError(
+      `pusher's webhooks need a url, as in { url: "https://example.com/hooks" }.`,
+    );
   }
   checkOptions("pusher's webhooks", webhooks, ["url", "events"], ["events"]);
   const { events = [] } = webhooks;
   if (Array.isArray(events) && events.every((name) => WEBHOOK_EVENTS.includes(name))) return;
-  throw setupError(`The events of pusher's webhooks are a list of ${WEBHOOK_EVENTS.join(", ")}.`);
+  throw new SetupError(
+    `The events of pusher's webhooks are a list of ${WEBHOOK_EVENTS.join(", ")}.`,
+  );
 }

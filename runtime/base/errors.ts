@@ -32,7 +32,7 @@ export class RouteError extends Error {
 export class SetupError extends Error {
   override readonly name = "SetupError";
 
-  /** Plugins, and other copies of the library, make theirs by name. */
+  /** A command and the application that it loads can hold separate copies of this class. */
   static override [Symbol.hasInstance](value: unknown): boolean {
     return value instanceof Error && value.name === "SetupError";
   }

@@ -11,7 +11,7 @@ export { multiplex } from "./multiplex.ts";
 export { native } from "./native.ts";
 export { withBytes } from "./native-bytes.ts";
 export { p2 } from "./p2.ts";
-export { phpSockets } from "./php-sockets.ts";
+export { isPhpSocketsPacket, phpSockets } from "./php-sockets.ts";
 export { porter } from "./porter.ts";
 export type { Frame, Packet, Protocol, ProtocolInput } from "../api/protocol.ts";
 export { raw } from "./raw.ts";

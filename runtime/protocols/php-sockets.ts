@@ -6,10 +6,15 @@ import type { FallbackOptions } from "./raw.ts";
 /** What the example pages send. The chat kit answers these, unless the application does. */
 const OF_THE_CHAT =
   /^(auth\.join|message\.(global|direct|read|file)|room\.(create|message)|typing\.(start|stop)|attachment\.prepare)$/;
-/** The chat kit looks for it in `meta`, where no client can put a symbol. */
+/** Marks those packets in `meta`, where no client can put a symbol. */
 const FROM_PAGE = Symbol.for("topicwire.phpSockets");
 /** The label of the kit's own topics. The pages raise an alert for any type that they do not know. */
 const UNSHOWN = "unshown";
+
+/** Whether `phpSockets()` made this packet, which another client could not fake by naming its route. */
+export function isPhpSocketsPacket({ meta }: { readonly meta: object }): boolean {
+  return FROM_PAGE in meta;
+}
 
 /** PHPSockets. With the chat kit, its example pages run as they are. */
 export function phpSockets(options: FallbackOptions = {}): Protocol {

@@ -7,6 +7,7 @@ import {
   RouteError,
   type Routes,
 } from "../../../portable.ts";
+import { isPhpSocketsPacket } from "../../../runtime/protocols/mod.ts";
 import { base64Of, type Files } from "../files.ts";
 import type { Joins } from "../joins.ts";
 import { post } from "../messages.ts";
@@ -18,9 +19,6 @@ import type { Uploads } from "../uploads.ts";
 import { inputsFor } from "./inputs.ts";
 import { Pages } from "./pages.ts";
 import { userOf } from "./payloads.ts";
-
-/** `phpSockets()` marks its packets. Other clients must use the kit's own routes, and their guards. */
-const FROM_PAGE = Symbol.for("topicwire.phpSockets");
 
 interface Parts {
   readonly app: App;
@@ -202,7 +200,8 @@ export function phpSocketsRoutes(parts: Parts): Routes {
     "chat/php-sockets/[type]": defineAction({
       async handle(c) {
         const [handle, reject] = handlers.get(c.params.type!) ?? [];
-        if (!handle || !(FROM_PAGE in c.meta)) {
+        // Other clients must use the kit's own routes, and pass their guards.
+        if (!handle || !isPhpSocketsPacket(c)) {
           throw new RouteError("not_found", `No route matches ${c.route}.`);
         }
         if (handle !== join && !c.connection.data.chatPage) {
