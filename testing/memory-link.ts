@@ -13,7 +13,7 @@ export class MemoryLink {
   #cut = (): void => {};
 
   constructor(app: App, headers: Record<string, string>, onFrame: (frame: never) => void) {
-    const open = (socket: Client, url: string, protocol: string): void => {
+    const open = (socket: Client, url: string, protocols: string[]): void => {
       let server: SocketListener | undefined;
       let ended = false;
       // Nothing arrives in the turn that it was sent, as on a real socket.
@@ -29,7 +29,7 @@ export class MemoryLink {
       socket.close = (code) => later(() => end(code));
 
       const request = new Request(url.replace("ws", "http"), {
-        headers: { ...headers, "upgrade": "websocket", "sec-websocket-protocol": protocol },
+        headers: { ...headers, "upgrade": "websocket", "sec-websocket-protocol": protocols.join() },
       });
       void negotiate(request, app.fetch, { [ADDRESS]: "127.0.0.1" }).then((outcome) => {
         if (outcome instanceof Response) {
@@ -43,7 +43,7 @@ export class MemoryLink {
             messages.forEach((data) =>
               later(() => {
                 socket.onmessage?.({ data });
-                const reviver = protocol.includes(BYTES) ? readBytes : undefined;
+                const reviver = protocols.includes(BYTES) ? readBytes : undefined;
                 for (const frame of [JSON.parse(data as string, reviver)].flat()) {
                   onFrame(frame as never);
                 }
@@ -53,8 +53,8 @@ export class MemoryLink {
       });
     };
     this.WebSocket = class {
-      constructor(url: string, protocol: string) {
-        open(this as unknown as Client, url, protocol);
+      constructor(url: string, protocols: string[]) {
+        open(this as unknown as Client, url, protocols);
       }
     } as never;
   }

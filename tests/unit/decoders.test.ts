@@ -57,6 +57,8 @@ test.each(Object.entries({
       protocol.decode(data, {
         ...{ connection: "me", reading: true, state, isSubscribed: () => false },
         ...{
+          limits: { routeBytes: 512 },
+          parseJson: JSON.parse,
           malformed: outcome("refusal"),
           close: outcome("refusal"),
           stateChanged: outcome("prefix"),

@@ -48,6 +48,7 @@ test("a value crosses the wire to a client that takes bytes, and back", () =>
     expect(JSON.parse(frame, readBytes).msg).toStrictEqual(msg);
     const packets = [];
     NATIVE_WITH_BYTES.decode(clientJson({ route: "/a", msg }, true), {
+      parseJson: JSON.parse,
       packet: (each) => packets.push(each),
     });
     expect(packets[0].msg).toStrictEqual(msg);

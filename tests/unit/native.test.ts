@@ -14,6 +14,7 @@ function decode(text) {
   const read = [];
   codec.decode(text, {
     reading: true,
+    parseJson: JSON.parse,
     packet: (packet) => read.push(packet),
     malformed: (message) => read.push(message),
   });
