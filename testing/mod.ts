@@ -84,7 +84,7 @@ export async function testApp<R extends Routes>(
     {
       dir: ".",
       clock,
-      openStore: (_setting, own) => Promise.resolve(new MemoryStore(own)),
+      openStore: (_setting, own) => Promise.resolve(new MemoryStore(own, undefined, clock)),
     },
   );
 

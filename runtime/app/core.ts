@@ -314,6 +314,7 @@ export class Core {
     };
     const forConnections: ConnectionParts = {
       settings,
+      clock,
       flusher,
       turns,
       counters,

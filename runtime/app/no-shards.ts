@@ -1,5 +1,6 @@
 import type { AppOptions } from "../api/app-options.ts";
 import type { Plugin } from "../api/app.ts";
+import { systemClock } from "../base/clock.ts";
 import { RouteError } from "../base/errors.ts";
 import { log } from "../logging/log.ts";
 
@@ -11,8 +12,8 @@ let loggedAt = -Infinity;
 /** Where there are no shards, the answer to a request that names one. Tenants would share one state. */
 export function refuseShard(name: string | null | undefined): Response | undefined {
   if (!name || name === "default") return undefined;
-  if (Date.now() - loggedAt > LOG_PAUSE_MS) {
-    loggedAt = Date.now();
+  if (systemClock.now() - loggedAt > LOG_PAUSE_MS) {
+    loggedAt = systemClock.now();
     log.warn(
       "A request for the shard {name} was refused, because shards exist only on Cloudflare. Put the tenant in topics' names, or leave shard out here.",
       { name: String(name).slice(0, 256) },

@@ -1,6 +1,7 @@
 import type { AppEvents } from "../api/events.ts";
 import type { Settings } from "../api/settings.ts";
 import { within } from "../base/awaitable.ts";
+import { systemClock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
@@ -67,13 +68,13 @@ export async function shutDown(parts: Parts): Promise<void> {
   const all = connections.all();
   const groups = Math.max(1, Math.ceil(all.length / GROUP));
   const pause = Math.min(100, drainMs / groups);
-  const deadline = Date.now() + (groups - 1) * pause + shutdownMs;
+  const deadline = systemClock.now() + (groups - 1) * pause + shutdownMs;
   const waitFor = async (
     what: string,
     work: PromiseLike<unknown>,
     min: number,
   ): Promise<void> => {
-    if (await within(Math.max(deadline - Date.now(), min), work)) return;
+    if (await within(Math.max(deadline - systemClock.now(), min), work)) return;
     // What is cut short may have changed the application's data, and not yet published that.
     parts.reloads.everywhere(ALL_TOPICS);
     log.warn(`Stopping without waiting for ${what}: shutdownMs ({shutdownMs}) is over.`, {
@@ -99,7 +100,10 @@ export async function shutDown(parts: Parts): Promise<void> {
     waitFor("the handlers of closed connections", parts.abandoned.settled(), 0),
     // A removal is sent within `REMOVAL_MS`. After that it only waits for another node's
     // `onUnsubscribe` hook, which is no reason to stay or to warn.
-    within(Math.max(STEP_MS, Math.min(deadline - Date.now(), REMOVAL_MS)), parts.order.settled()),
+    within(
+      Math.max(STEP_MS, Math.min(deadline - systemClock.now(), REMOVAL_MS)),
+      parts.order.settled(),
+    ),
     waitFor("onUnsubscribe hooks", parts.hooks.settled(), STEP_MS),
     // A peer that never answers the close is no reason to stay.
     within(STEP_MS, connections.emptied()),

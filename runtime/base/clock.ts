@@ -5,8 +5,8 @@ export const MAX_DELAY_MS = 2 ** 31 - 1;
 export type Cancel = () => void;
 
 /**
- * The application's long waits. A host that puts idle applications to sleep has its own clock,
- * which wakes them when something is due.
+ * The application's time: its timers, and every expiry that it can observe. A test moves this clock
+ * by hand, and a host that puts idle applications to sleep wakes them when something on it is due.
  */
 export interface Clock {
   now(): number;
@@ -21,6 +21,10 @@ export interface Clock {
   stayAwake(): Cancel;
 }
 
+/**
+ * Real time. It is a process's `Clock`, and is also read directly for what a test's clock must not
+ * stop or move: network deadlines, pacing, and the expiry of data that outlasts the process.
+ */
 export const systemClock: Clock = {
   now: () => Date.now(),
   at(time, run) {

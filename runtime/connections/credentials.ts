@@ -45,8 +45,8 @@ export class Credentials {
 
   /** Starts a guest's time to authenticate, or ends it if guests have become welcome. */
   awaitFrom(guest: LiveConnection): void {
-    const { graceMs } = this.#parts.requirement;
-    this.expireAt(guest, graceMs === undefined ? undefined : Date.now() + graceMs);
+    const { clock, requirement: { graceMs } } = this.#parts;
+    this.expireAt(guest, graceMs === undefined ? undefined : clock.now() + graceMs);
     if (guest.barred) this.#parts.barred(guest);
   }
 
@@ -81,7 +81,7 @@ export class Credentials {
     if (expiresAt !== undefined && !Number.isFinite(expiresAt)) {
       throw new TypeError("expiresAt is a time in milliseconds, as Date.now() gives.");
     }
-    if (expiresAt! <= Date.now()) throw credentialsExpired();
+    if (expiresAt! <= this.#parts.clock.now()) throw credentialsExpired();
     if (typeof user?.id !== "string" || user.id === "" || !Array.isArray(user.roles)) {
       throw new TypeError("A user needs an id, which is a string, and roles, which is an array.");
     }

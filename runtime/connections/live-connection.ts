@@ -1,7 +1,7 @@
 import type { Connection, ConnectionData, ConnectionStatus, User } from "../api/connection.ts";
 import type { Frame, Message, Protocol } from "../api/protocol.ts";
 import type { Limits, Settings } from "../api/settings.ts";
-import type { Cancel } from "../base/clock.ts";
+import type { Cancel, Clock } from "../base/clock.ts";
 import { isTransient, limitExceeded, RouteError } from "../base/errors.ts";
 import { errorBody } from "../protocols/error-body.ts";
 import { NATIVE_WITH_BYTES } from "../protocols/native-bytes.ts";
@@ -73,6 +73,7 @@ interface Owner {
 
 export interface ConnectionParts {
   readonly settings: Pick<Settings, "limits" | "heartbeat">;
+  readonly clock: Clock;
   readonly flusher: Flusher;
   readonly turns: Turns;
   readonly counters: Counters;
@@ -185,7 +186,7 @@ export class LiveConnection implements SocketListener {
       heartbeat,
       authenticated: this.user && true,
       user: this.#userDigest,
-      expiresIn: this.expiresAt && this.expiresAt - Date.now(),
+      expiresIn: this.expiresAt && this.expiresAt - this.#parts.clock.now(),
       ackBytes: this.#socket.ackBytes,
       limits: { messageBytes, packetsPerSecond },
     });

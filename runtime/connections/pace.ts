@@ -1,5 +1,6 @@
 import type { Settings } from "../api/settings.ts";
 import { type Awaitable, sleep } from "../base/awaitable.ts";
+import { systemClock } from "../base/clock.ts";
 import { ParseBudget } from "../limits/parse-budget.ts";
 import { Close } from "./close-codes.ts";
 import type { LiveConnection } from "./live-connection.ts";
@@ -80,10 +81,10 @@ export class Pace {
   expect(direction: "up" | "down", given: number): void {
     const [{ outbox }, { limits }] = [this.#connection, this.#settings];
     const bytes = Math.max(0, Math.min(given, limits.messageBytes + limits.backlogBytes));
-    const underWay = bytes > 0 ? { bytes, until: Date.now() + timeFor(bytes) } : undefined;
+    const underWay = bytes > 0 ? { bytes, until: systemClock.now() + timeFor(bytes) } : undefined;
     if (direction === "up") this.#up = underWay;
     else this.#down = underWay;
-    outbox.socket.extendHeartbeat?.(Math.max(0, this.#excusedUntil - Date.now()));
+    outbox.socket.extendHeartbeat?.(Math.max(0, this.#excusedUntil - systemClock.now()));
   }
 
   get #excusedUntil(): number {
@@ -115,14 +116,14 @@ export class Pace {
 
   async #pause(ms: number): Promise<void> {
     const { inbox, outbox: { socket } } = this.#connection;
-    const end = Date.now() + MAX_PAUSE_MS;
+    const end = systemClock.now() + MAX_PAUSE_MS;
     this.#paused = true;
     socket.pause?.();
     do {
       await sleep(ms);
       await this.rest();
       ms = RECHECK_MS;
-    } while (inbox.crowded && Date.now() < end);
+    } while (inbox.crowded && systemClock.now() < end);
     this.#paused = false;
     socket.resume?.();
   }
@@ -153,11 +154,11 @@ export class Pace {
   awaitReader(go: () => void): void {
     const connection = this.#connection;
     const patience = this.#settings.heartbeat * 2;
-    let [backlog, movedAt] = [Infinity, Date.now()];
+    let [backlog, movedAt] = [Infinity, systemClock.now()];
     void pollUntil(() => {
-      if (connection.outbox.backlog < backlog) movedAt = Date.now();
+      if (connection.outbox.backlog < backlog) movedAt = systemClock.now();
       backlog = connection.outbox.backlog;
-      const stuck = Date.now() > Math.max(movedAt + patience, this.#excusedUntil);
+      const stuck = systemClock.now() > Math.max(movedAt + patience, this.#excusedUntil);
       if (stuck) connection.closeOver("backlogBytes", Close.tooSlow);
       return !this.readerBehind;
     }, go);

@@ -1,3 +1,5 @@
+import { systemClock } from "../base/clock.ts";
+
 /** How long one connection's work may go on before others are served. */
 export const SLICE_MS = 10;
 /** Shorter than a slice, so that time in which the event loop was free is never taken for work. */
@@ -57,8 +59,8 @@ export class Turns {
     // An immediate for each, so that the promises of one have run when the clock is read again.
     for (const resume of due) {
       setImmediate(() => {
-        began ??= Date.now();
-        if (Date.now() - began <= ROUND_MS) resume();
+        began ??= systemClock.now();
+        if (systemClock.now() - began <= ROUND_MS) resume();
         else overdue.push(resume);
       });
     }
@@ -88,7 +90,7 @@ export class Slice {
    */
   step(unbroken: boolean): number {
     const turn = this.#turns.current();
-    const now = Date.now();
+    const now = systemClock.now();
     if (this.#turn === NONE || (turn !== this.#turn && !unbroken)) {
       this.#began = now;
       this.steps = 0;

@@ -1,3 +1,5 @@
+import { systemClock } from "../base/clock.ts";
+
 /** The handlers that run on after their connections have closed. A stop waits for them too. */
 export class AbandonedHandlers {
   /** Oldest first, each with the time at which it counts as hung, and is forgotten. */
@@ -6,7 +8,7 @@ export class AbandonedHandlers {
   add(handler: PromiseLike<unknown>, handlerMs: number): void {
     const forget = (): boolean => this.#running.delete(handler);
     this.#forgetHung();
-    this.#running.set(handler, Date.now() + handlerMs);
+    this.#running.set(handler, systemClock.now() + handlerMs);
     handler.then(forget, forget);
   }
 
@@ -22,7 +24,7 @@ export class AbandonedHandlers {
 
   #forgetHung(): void {
     for (const [handler, until] of this.#running) {
-      if (until > Date.now()) return;
+      if (until > systemClock.now()) return;
       this.#running.delete(handler);
     }
   }

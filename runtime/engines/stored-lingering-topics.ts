@@ -1,5 +1,6 @@
 import type { StoreDriver } from "../api/store-driver.ts";
 import { after, type Awaitable, promised } from "../base/awaitable.ts";
+import { systemClock } from "../base/clock.ts";
 import { NEVER } from "../stores/driver.ts";
 import { Space } from "../stores/storage.ts";
 import type { Attempt } from "../stores/store.ts";
@@ -23,7 +24,7 @@ export class StoredLingeringTopics implements LingeringTopics {
         ? driver.delete(key)
         : until === "open"
         ? driver.set(key, "")
-        : driver.set(key, String(until), Math.max(1, until - Date.now()));
+        : driver.set(key, String(until), Math.max(1, until - systemClock.now()));
     // A failure has been reported.
     promised(() => this.#attempt(write)).catch(() => {});
   }

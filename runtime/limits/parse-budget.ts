@@ -1,8 +1,10 @@
+import { systemClock } from "../base/clock.ts";
+
 /** How much memory one connection's unusually dear JSON may still take. It fills up in a second. */
 export class ParseBudget {
   readonly #perSecond: number;
   #left: number;
-  #filledAt = Date.now();
+  #filledAt = systemClock.now();
 
   constructor(perSecond: number) {
     this.#left = this.#perSecond = perSecond;
@@ -13,7 +15,7 @@ export class ParseBudget {
    * be paid for. Gives nothing, and pays nothing, while earlier credit is still owed.
    */
   spend(bytes: number): number | undefined {
-    const now = Date.now();
+    const now = systemClock.now();
     const earned = Math.max(0, now - this.#filledAt) * this.#perSecond / 1000;
     this.#left = Math.min(this.#perSecond, this.#left + earned);
     this.#filledAt = now;

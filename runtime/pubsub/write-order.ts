@@ -1,4 +1,5 @@
 import { type Awaitable, isThenable, promised, within } from "../base/awaitable.ts";
+import { systemClock } from "../base/clock.ts";
 import { Queue } from "../collections/queue.ts";
 
 /** How long a store or an engine that hangs may put off a removal, which may be a ban. */
@@ -75,7 +76,7 @@ export class WriteOrder {
   }
 
   #inTurn<T>(topics: readonly string[], remove: () => Awaitable<T>): Promise<T> {
-    const deadline = Date.now() + MAX_WAIT_MS;
+    const deadline = systemClock.now() + MAX_WAIT_MS;
     return new Promise((resolve) =>
       this.#enqueue({
         topics,
@@ -106,9 +107,9 @@ export class WriteOrder {
 
   async #written(topics: readonly string[], deadline: number): Promise<void> {
     const isDone = (): boolean => !topics.some((topic) => this.#isRunning(topic));
-    if (isDone() || deadline <= Date.now()) return;
+    if (isDone() || deadline <= systemClock.now()) return;
     const done = new Promise<void>((resolve) => this.#onWritten = () => isDone() && resolve());
-    await within(deadline - Date.now(), done);
+    await within(deadline - systemClock.now(), done);
     this.#onWritten = undefined;
   }
 

@@ -20,7 +20,7 @@ export class LocalStates extends OpenStates<LocalState> {
   readonly #stopSweeping: Cancel | undefined;
 
   constructor(storage: Storage, { resident, sleeps, ...parts }: LocalStatesOptions) {
-    const marks = new RecentMarks();
+    const marks = new RecentMarks(parts.clock);
     super(parts, "local", (topic, shared) => {
       const records = storage.driver.durable ? new StateRecords(storage, topic) : undefined;
       return new LocalState(shared, { records, marks, resident });

@@ -1,4 +1,4 @@
-import type { Clock } from "../base/clock.ts";
+import { type Clock, systemClock } from "../base/clock.ts";
 import { StateMemory } from "./state-map.ts";
 import type { StateParts, TopicState } from "./topic-state.ts";
 
@@ -63,8 +63,8 @@ export class OpenStates<State extends TopicState = TopicState> implements StateP
   hasRoomFor(bytes: number): boolean {
     const fits = (): boolean => this.memory.used + bytes <= this.limits.totalStateBytes;
     if (fits()) return true;
-    if (this.#open.size > 100 && Date.now() - this.#freedAt < FREE_PAUSE_MS) return false;
-    this.#freedAt = Date.now();
+    if (this.#open.size > 100 && systemClock.now() - this.#freedAt < FREE_PAUSE_MS) return false;
+    this.#freedAt = systemClock.now();
     for (const [topic, state] of this.#open) this.#closeIfUnused(topic, state, Infinity);
     if (!fits()) { for (const { map } of this.#open.values()) map.forgetDeletions(); }
     return fits();

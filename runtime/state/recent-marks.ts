@@ -1,4 +1,5 @@
 import type { Json } from "../api/protocol.ts";
+import type { Clock } from "../base/clock.ts";
 import { Queue } from "../collections/queue.ts";
 import { KEY_MS } from "../stores/storage.ts";
 
@@ -6,6 +7,11 @@ import { KEY_MS } from "../stores/storage.ts";
 export class RecentMarks {
   readonly #stored = new Map<string, { readonly json: Json }>();
   readonly #ends = new Queue<readonly [name: string, until: number]>();
+  readonly #clock: Clock;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
 
   find(name: string): { readonly json: Json } | undefined {
     this.sweep();
@@ -14,11 +20,11 @@ export class RecentMarks {
 
   add(name: string, json: Json): void {
     this.#stored.set(name, { json });
-    this.#ends.push([name, Date.now() + KEY_MS]);
+    this.#ends.push([name, this.#clock.now() + KEY_MS]);
   }
 
   sweep(): void {
-    while (this.#ends.length > 0 && this.#ends.at(0)![1] <= Date.now()) {
+    while (this.#ends.length > 0 && this.#ends.at(0)![1] <= this.#clock.now()) {
       this.#stored.delete(this.#ends.shift()![0]);
     }
   }

@@ -1,7 +1,7 @@
 // What the engines have in common whose state is kept on another server.
 
 import { DONE, promised } from "../base/awaitable.ts";
-import type { Clock } from "../base/clock.ts";
+import { type Clock, systemClock } from "../base/clock.ts";
 import { RouteError } from "../base/errors.ts";
 import type { Value } from "./state-map.ts";
 import { DELETED, outcomeOf, type StateWrite } from "./write.ts";
@@ -50,7 +50,7 @@ export async function updateRemotely<Held extends Value, Written extends { reado
 ): Promise<Written> {
   const differs = (answer: Written | Differs<Held>): answer is Differs<Held> =>
     answer.kind === "differs";
-  const deadline = Date.now() + handlerMs;
+  const deadline = systemClock.now() + handlerMs;
   for (let tries = 0;; tries++) {
     const answer = await promised(() => outcomeOf(write, held, clock.now())).then(
       (value) => sendIf(held, value ?? DELETED),
@@ -62,7 +62,7 @@ export async function updateRemotely<Held extends Value, Written extends { reado
       },
     );
     if (!differs(answer)) return answer;
-    if (Date.now() > deadline) {
+    if (systemClock.now() > deadline) {
       throw new RouteError("timeout", `${JSON.stringify(write.key)} kept changing for handlerMs.`);
     }
     held = answer.held;

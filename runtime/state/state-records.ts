@@ -4,6 +4,7 @@
 
 import type { Json } from "../api/protocol.ts";
 import { allOrThrow, type Awaitable } from "../base/awaitable.ts";
+import { systemClock } from "../base/clock.ts";
 import { NEVER, newEpoch } from "../stores/driver.ts";
 import { KEY_MS, Space, type Storage } from "../stores/storage.ts";
 import { RETURN_MS } from "./open-states.ts";
@@ -149,7 +150,7 @@ export class StateRecords {
       const all = [...this.#riding.get(key) ?? [], ...marks.get(key) ?? []];
       if (!this.#ids.has(key)) this.#ids.set(key, this.#prefix + change.toString(36));
       const riding = all.length > 0 ? all : undefined;
-      return { key, change, json, until, at: Date.now(), sum, marks: riding };
+      return { key, change, json, until, at: systemClock.now(), sum, marks: riding };
     }).sort((a, b) => a.change - b.change);
     const alone = [...marks].flatMap(([key, each]) => changes.has(key) ? [] : each);
     await allOrThrow([
@@ -163,7 +164,7 @@ export class StateRecords {
   async tidy(how: "if many" | "all"): Promise<void> {
     const excess = this.#deletions.size - MAX_DELETIONS;
     if (how === "if many" && excess < 100) return;
-    const before = Date.now() - RETURN_MS;
+    const before = systemClock.now() - RETURN_MS;
     const rows = [...this.#deletions.values()].filter((row, index) =>
       (index < excess || row.at < before) && !this.#riding.has(row.key)
     );
@@ -211,7 +212,7 @@ export class StateRecords {
     else this.#changes.set(key, row.change);
     this.#deletions.delete(key);
     if (json === undefined) this.#deletions.set(key, { key, change: row.change, at });
-    const ttl = at + KEY_MS - Date.now();
+    const ttl = at + KEY_MS - systemClock.now();
     for (const [name, stored] of ttl > 0 ? marks : []) {
       const riding = this.#riding.get(key) ?? new Map();
       this.#riding.set(key, riding.set(name, stored));
@@ -240,7 +241,7 @@ export class StateRecords {
 /** Whether a stored row holds a value, and not a deletion or one that has expired. */
 export function isLiveRow(text: string): boolean {
   const { json, until = NEVER } = JSON.parse(text) as Row;
-  return json !== undefined && until > Date.now();
+  return json !== undefined && until > systemClock.now();
 }
 
 /** Spreads a number over 32 bits, so that several seldom cancel out. 0 stays 0. */

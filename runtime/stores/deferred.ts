@@ -7,6 +7,7 @@ import type {
   StoreDriver,
 } from "../api/store-driver.ts";
 import type { Awaitable } from "../base/awaitable.ts";
+import { systemClock } from "../base/clock.ts";
 import { expiry, NEVER } from "./driver.ts";
 import { StoreInUse } from "./lock/wait-for-lock.ts";
 import { Space } from "./storage.ts";
@@ -86,7 +87,9 @@ export class DeferredStore implements StoreDriver {
   }
 
   sweep(): Awaitable<void> {
-    for (const [key, { until }] of this.#notes) if (until <= Date.now()) this.#notes.delete(key);
+    for (const [key, { until }] of this.#notes) {
+      if (until <= systemClock.now()) this.#notes.delete(key);
+    }
     return this.#opening?.then((store) => store.sweep());
   }
 
@@ -131,7 +134,7 @@ export class DeferredStore implements StoreDriver {
 
   /** A failure loses no data, and the write that made the store reports it. */
   async #saveNotes(store: StoreDriver): Promise<void> {
-    const [notes, now] = [[...this.#notes], Date.now()];
+    const [notes, now] = [[...this.#notes], systemClock.now()];
     this.#notes.clear();
     await Promise.allSettled(
       notes.filter(([, { until }]) => until > now)

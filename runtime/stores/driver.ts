@@ -1,4 +1,5 @@
 import type { StoreDriver } from "../api/store-driver.ts";
+import { systemClock } from "../base/clock.ts";
 
 /** A store that can say which logs it has, which an application's own need not. */
 export interface ListableStore extends StoreDriver {
@@ -29,7 +30,7 @@ export const HEAD_MS = 86_400_000;
 export const HEAD_SLACK_MS = 3_600_000;
 export const NEVER: number = Number.MAX_SAFE_INTEGER;
 
-export function expiry(ttl: number | undefined, now: number = Date.now()): number {
+export function expiry(ttl: number | undefined, now: number = systemClock.now()): number {
   return ttl === undefined ? NEVER : Math.min(now + ttl, NEVER);
 }
 

@@ -1,4 +1,5 @@
 import type { DriverOptions, Page, Position, Range, Retention } from "../api/store-driver.ts";
+import type { Clock } from "../base/clock.ts";
 import { placesFor } from "../collections/footprint.ts";
 import { BlockBudget } from "./block-budget.ts";
 import { type Packer, textOf } from "./block.ts";
@@ -25,6 +26,7 @@ const MAX_EMPTY_LOGS = 100_000;
 /** Logs in memory. Histories together stay within `historyBytes`, and the largest give way first. */
 export class MemoryLogs {
   readonly #options: DriverOptions;
+  readonly #clock: Clock;
   readonly #logs = new Map<string, MemoryLog>();
   /** Histories that hold only a position, least recently used first. */
   readonly #empty = new Set<MemoryLog>();
@@ -32,21 +34,24 @@ export class MemoryLogs {
   #pruneAt = MAX_EMPTY_LOGS;
   readonly #budget: BlockBudget<MemoryLog>;
 
-  constructor(options: DriverOptions, packer: Packer | undefined) {
+  constructor(options: DriverOptions, packer: Packer | undefined, clock: Clock) {
+    this.#clock = clock;
     this.#options = options;
     this.#budget = new BlockBudget(options.historyBytes, packer);
   }
 
   head(name: string): Position {
     const log = this.#logs.get(name) ?? this.#create(name);
-    log.expiresAt = Math.max(log.expiresAt, expiry(HEAD_MS));
+    log.expiresAt = Math.max(log.expiresAt, expiry(HEAD_MS, this.#clock.now()));
     if (log.length === 0) this.#markEmpty(log);
     return { epoch: log.epoch, offset: log.offset };
   }
 
   append(name: string, text: string, retention: Retention | undefined): Position {
     const log = this.#logs.get(name) ?? this.#create(name);
-    const expiresAt = retention?.ttl === undefined ? NEVER : expiry(retention.ttl);
+    const expiresAt = retention?.ttl === undefined
+      ? NEVER
+      : expiry(retention.ttl, this.#clock.now());
     if (log.length === 0) this.#unmarkEmpty(log);
     log.append(text, expiresAt, retention && this.#budget);
     log.expiresAt = Math.max(log.expiresAt, expiry(HEAD_MS, expiresAt));
@@ -60,7 +65,7 @@ export class MemoryLogs {
   read(name: string, { after, before, from, limit, bytes }: Range): Page {
     const log = this.#logs.get(name);
     if (!log) return { epoch: undefined, entries: [] };
-    this.#dropExpired(log, Date.now());
+    this.#dropExpired(log, this.#clock.now());
     const [first, last] = [Math.max(log.first, after + 1), Math.min(log.offset, before - 1)];
     const slots = from === "oldest"
       ? [...log.slots(first, Math.min(last, first + limit - 1))]
@@ -81,7 +86,7 @@ export class MemoryLogs {
   }
 
   sweep(): void {
-    const now = Date.now();
+    const now = this.#clock.now();
     for (const log of this.#logs.values()) {
       this.#dropExpired(log, now);
       if (log.expiresAt <= now && !this.#options.inUse(log.name)) this.drop(log.name);
@@ -108,7 +113,7 @@ export class MemoryLogs {
       if (log.length === 0) this.#markEmpty(log);
     } else {
       const [, , , , text, expiresAt, size] = change;
-      const ttl = expiresAt < NEVER ? expiresAt - Date.now() : undefined;
+      const ttl = expiresAt < NEVER ? expiresAt - this.#clock.now() : undefined;
       this.append(name, text, size === null ? undefined : { size, ttl });
     }
   }
@@ -156,7 +161,7 @@ export class MemoryLogs {
   }
 
   #emptied(log: MemoryLog): void {
-    log.expiresAt = Math.min(log.expiresAt, expiry(HEAD_MS));
+    log.expiresAt = Math.min(log.expiresAt, expiry(HEAD_MS, this.#clock.now()));
     this.#markEmpty(log);
   }
 

@@ -6,6 +6,7 @@ import type {
   Position,
   Range,
 } from "../api/store-driver.ts";
+import { type Clock, systemClock } from "../base/clock.ts";
 import type { Packer } from "./block.ts";
 import { expiry, type ListableStore } from "./driver.ts";
 import { type LogChange, MemoryLogs } from "./memory-logs.ts";
@@ -25,19 +26,21 @@ export class MemoryStore implements ListableStore {
   readonly #values = new Map<string, { text: string; expiresAt: number }>();
   readonly #keys = new SortedKeys();
   readonly #logs: MemoryLogs;
+  readonly #clock: Clock;
 
   /** With a `packer`, histories of small events are compressed. */
-  constructor(options: DriverOptions, packer?: Packer) {
-    this.#logs = new MemoryLogs(options, packer);
+  constructor(options: DriverOptions, packer?: Packer, clock: Clock = systemClock) {
+    this.#clock = clock;
+    this.#logs = new MemoryLogs(options, packer, clock);
   }
 
   get(key: string): string | undefined {
     const value = this.#values.get(key);
-    return value && value.expiresAt > Date.now() ? value.text : undefined;
+    return value && value.expiresAt > this.#clock.now() ? value.text : undefined;
   }
 
   set(key: string, text: string, ttl?: number): void {
-    const change: Change = ["set", key, text, expiry(ttl)];
+    const change: Change = ["set", key, text, expiry(ttl, this.#clock.now())];
     this.restore(change);
     this.onChange?.(change);
   }
@@ -82,7 +85,7 @@ export class MemoryStore implements ListableStore {
       position.epoch,
       position.offset,
       text,
-      expiry(retention?.ttl),
+      expiry(retention?.ttl, this.#clock.now()),
       retention?.size ?? null,
     ]);
     if (once) this.set(once.key, JSON.stringify(position), once.ttl);
@@ -99,7 +102,7 @@ export class MemoryStore implements ListableStore {
   }
 
   sweep(): void {
-    const now = Date.now();
+    const now = this.#clock.now();
     for (const [key, { expiresAt }] of this.#values) if (expiresAt <= now) this.delete(key);
     this.#logs.sweep();
   }
@@ -124,7 +127,7 @@ export class MemoryStore implements ListableStore {
 
   /** The fewest changes that make an empty store this one. */
   *contents(): Generator<Change> {
-    const now = Date.now();
+    const now = this.#clock.now();
     for (const [key, { text, expiresAt }] of this.#values) {
       if (expiresAt > now) yield ["set", key, text, expiresAt];
     }

@@ -7,6 +7,7 @@ import type {
   Range,
   RemoteStore,
 } from "../api/store-driver.ts";
+import { systemClock } from "../base/clock.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
 import type { RedisAddress } from "../drivers/redis/address.ts";
 import { RedisClient } from "../drivers/redis/client.ts";
@@ -196,7 +197,7 @@ export class RedisStore implements ListableStore {
   }
 
   #caller(): Argument[] {
-    return [Date.now(), this.#writer, this.#breaks];
+    return [systemClock.now(), this.#writer, this.#breaks];
   }
 
   #keys({ keys }: scripts.StoreScript, log: string | undefined): string[] {

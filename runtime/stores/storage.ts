@@ -2,7 +2,7 @@ import type { AppEvents } from "../api/events.ts";
 import type { Appended, AppendOptions, StoreDriver } from "../api/store-driver.ts";
 import type { Store } from "../api/store.ts";
 import { type Awaitable, isThenable, within } from "../base/awaitable.ts";
-import type { Cancel, Clock } from "../base/clock.ts";
+import { type Cancel, type Clock, systemClock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { messageOf, RouteError } from "../base/errors.ts";
 import { type Attempt, scopedStore } from "./store.ts";
@@ -117,7 +117,7 @@ export class Storage {
 
   readonly #fail = (error: unknown): never => {
     // All the writes of a commit fail with the same error, and all calls of an outage for one reason.
-    const [last, now] = [this.#lastFailure, Date.now()];
+    const [last, now] = [this.#lastFailure, systemClock.now()];
     const isOutage = this.driver.remote && now < last.until &&
       messageOf(error) === messageOf(last.error);
     if (error !== last.error && !isOutage) {

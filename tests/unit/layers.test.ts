@@ -93,6 +93,21 @@ test("an import cycle is a few files of one layer", () => {
     .toEqual([]);
 });
 
+test("the runtime reads the time only from a clock", () => {
+  const readers = Object.keys(SOURCES).filter((file) =>
+    file.startsWith("runtime/") && /Date\.now\(\)(?! gives)/.test(SOURCES[file])
+  );
+  expect(readers).toEqual(["runtime/base/clock.ts"]);
+});
+
+test("no two exported classes share a name", () => {
+  const names = Object.values(SOURCES).flatMap((source) =>
+    source.match(/(?<=^export (abstract )?class )\w+/gm) ?? []
+  );
+  expect(names.length).toBeGreaterThan(100);
+  expect(names.filter((name, index) => names.indexOf(name) !== index)).toEqual([]);
+});
+
 test("no field is filled in later", () => {
   expect(Object.keys(SOURCES).filter((file) => LATE_FIELD.test(SOURCES[file]))).toEqual([]);
 });

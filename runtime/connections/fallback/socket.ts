@@ -1,6 +1,6 @@
 import type { Message } from "../../api/protocol.ts";
 import type { Settings } from "../../api/settings.ts";
-import type { Cancel, Clock } from "../../base/clock.ts";
+import { type Cancel, type Clock, systemClock } from "../../base/clock.ts";
 import { limitExceeded } from "../../base/errors.ts";
 import type { Post, PostOutcome } from "../../engines/operations.ts";
 import { Close } from "../close-codes.ts";
@@ -63,7 +63,7 @@ export class FallbackSocket implements Socket {
   }
 
   extendHeartbeat(ms: number): void {
-    this.#excusedUntil = ms && Date.now() + ms;
+    this.#excusedUntil = ms && systemClock.now() + ms;
   }
 
   /** One that holds a backlog counts as a socket until the client has hung up, or is dropped. */
@@ -124,7 +124,7 @@ export class FallbackSocket implements Socket {
 
   #beat(): void {
     if (this.#alive || this.#delivering) this.stream.ping();
-    else if (this.#excusedUntil <= Date.now()) this.#end(NO_CLOSE, "");
+    else if (this.#excusedUntil <= systemClock.now()) this.#end(NO_CLOSE, "");
     this.#alive = false;
   }
 

@@ -1,4 +1,5 @@
 import { promised, sleep } from "../../base/awaitable.ts";
+import { systemClock } from "../../base/clock.ts";
 import { RouteError } from "../../base/errors.ts";
 import { toJson } from "../../json/json.ts";
 import { errorBody } from "../../protocols/error-body.ts";
@@ -43,7 +44,7 @@ async function drain(
   const end = (): Promise<unknown> => ended ??= promised(() => iterator.return?.());
   signal.addEventListener("abort", () => void end().catch(() => {}));
   try {
-    for (let [since, chunks] = [Date.now(), 0]; !stream.ending;) {
+    for (let [since, chunks] = [systemClock.now(), 0]; !stream.ending;) {
       const { done, value } = await iterator.next();
       if (done || stream.ending) return value;
       const json = toJson(value);
@@ -53,9 +54,9 @@ async function drain(
         return stream.abort(error as RouteError);
       }
       stream.push(json);
-      if (++chunks < SLICE_CHUNKS && Date.now() - since < SLICE_MS) continue;
+      if (++chunks < SLICE_CHUNKS && systemClock.now() - since < SLICE_MS) continue;
       await sleep(0);
-      [since, chunks] = [Date.now(), 0];
+      [since, chunks] = [systemClock.now(), 0];
     }
   } finally {
     await end();

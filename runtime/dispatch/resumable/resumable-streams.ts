@@ -1,7 +1,7 @@
 import type { Json } from "../../api/protocol.ts";
 import type { Limits } from "../../api/settings.ts";
 import { promised, sleep } from "../../base/awaitable.ts";
-import type { Cancel, Clock } from "../../base/clock.ts";
+import { type Cancel, type Clock, systemClock } from "../../base/clock.ts";
 import { limitExceeded, RouteError } from "../../base/errors.ts";
 import { textBytes } from "../../collections/footprint.ts";
 import { Groups } from "../../collections/groups.ts";
@@ -172,7 +172,7 @@ export class ResumableStreams {
     signal: AbortSignal,
   ): Promise<StreamPage | undefined> {
     const { engine, records } = this.#parts;
-    for (const end = Date.now() + LOST_MS; !signal.aborted && Date.now() < end;) {
+    for (const end = systemClock.now() + LOST_MS; !signal.aborted && systemClock.now() < end;) {
       const [page] = await engine.nodes.ask("streamPage", { stream: name, from });
       if (page) return page;
       // Its node may have gone to sleep since it ended.

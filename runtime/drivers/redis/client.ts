@@ -1,3 +1,4 @@
+import { systemClock } from "../../base/clock.ts";
 import { messageOf, SetupError } from "../../base/errors.ts";
 import type { RedisAddress } from "./address.ts";
 import { Cluster } from "./cluster.ts";
@@ -33,14 +34,14 @@ export class RedisClient {
       broke: () => client?.onBreak(),
       moved: (cause) => client && client.#subscriber?.reconnect(cause),
     };
-    for (const deadline = Date.now() + START_MS;;) {
+    for (const deadline = systemClock.now() + START_MS;;) {
       try {
         client = new RedisClient(await openTopology(address, listener));
         await client.#checkEviction(keys);
         return client;
       } catch (error) {
         client?.close();
-        if (!PASSING.test(messageOf(error)) || Date.now() > deadline) throw error;
+        if (!PASSING.test(messageOf(error)) || systemClock.now() > deadline) throw error;
         await new Promise((resolve) => setTimeout(resolve, 100));
       }
     }

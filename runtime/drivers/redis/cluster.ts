@@ -1,3 +1,4 @@
+import { systemClock } from "../../base/clock.ts";
 import { messageOf } from "../../base/errors.ts";
 import { Queue } from "../../collections/queue.ts";
 import type { Endpoint, RedisAddress } from "./address.ts";
@@ -62,7 +63,7 @@ export class Cluster implements Topology {
       queueMicrotask(() => this.#drain(slot, queue));
     }
     return new Promise((resolve, reject) => {
-      queue.push({ command, since: Date.now(), resolve, reject });
+      queue.push({ command, since: systemClock.now(), resolve, reject });
     });
   }
 
@@ -87,7 +88,7 @@ export class Cluster implements Topology {
       const batch: Waiting[] = [];
       while (queue.length > 0 && batch.length < MAX_BATCH) {
         const next = queue.shift()!;
-        if (Date.now() - next.since < QUEUE_MS) batch.push(next);
+        if (systemClock.now() - next.since < QUEUE_MS) batch.push(next);
         else next.reject(new Error(`Too many commands are waiting for slot ${slot}.`));
       }
       if (batch.length > 0) await this.#send(slot, batch);
@@ -105,7 +106,7 @@ export class Cluster implements Topology {
         return await this.#runAt(endpoint, batch, importer !== undefined);
       } catch (error) {
         const [redirect, kind, host, port] = REDIRECT.exec(messageOf(error)) ?? [];
-        if (!redirect || (tries > 2 && Date.now() - batch[0]!.since > REDIRECT_MS)) {
+        if (!redirect || (tries > 2 && systemClock.now() - batch[0]!.since > REDIRECT_MS)) {
           // An error of the server's own making says nothing about where the slot is.
           if (!/^(ERR|OOM|NOPERM|TRYAGAIN) /.test(messageOf(error))) this.#shards.refresh();
           return batch.forEach(({ reject }) => reject(error));

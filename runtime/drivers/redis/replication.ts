@@ -1,3 +1,4 @@
+import { systemClock } from "../../base/clock.ts";
 import { messageOf } from "../../base/errors.ts";
 import type { Replicas } from "./address.ts";
 import type { RedisConnection } from "./connection.ts";
@@ -91,9 +92,9 @@ class Replication {
    */
   async #hasReplica(): Promise<boolean> {
     if (await this.#listsReplica()) return true;
-    if (!this.#hadReplica && Date.now() - this.#askedAt < ASK_MS) return false;
+    if (!this.#hadReplica && systemClock.now() - this.#askedAt < ASK_MS) return false;
     const canFailOver = await this.#canFailOver(this.#primary);
-    this.#askedAt = Date.now();
+    this.#askedAt = systemClock.now();
     return canFailOver;
   }
 

@@ -1,4 +1,5 @@
 import { within } from "../../base/awaitable.ts";
+import { systemClock } from "../../base/clock.ts";
 import { type Endpoint, nameOf, type RedisAddress } from "./address.ts";
 import { type Login, RedisConnection } from "./connection.ts";
 import { Reconnector } from "./reconnector.ts";
@@ -106,13 +107,13 @@ export class Sentinels {
 
   #add(endpoint: Endpoint, given: boolean): void {
     const known = this.#sentinels.get(nameOf(endpoint));
-    if (known) return void (known.namedAt = Date.now());
+    if (known) return void (known.namedAt = systemClock.now());
     if (this.#closed || (!given && this.#sentinels.size >= MAX_SENTINELS)) return;
     const connect = (): Promise<RedisConnection> => RedisConnection.open(endpoint, this.#login);
     const ask = (): void => void this.#ask(sentinel).catch(() => {});
     const sentinel: Sentinel = {
       given,
-      namedAt: Date.now(),
+      namedAt: systemClock.now(),
       questions: new Reconnector(connect, { opened: ask }),
       announcements: new Reconnector(connect, {
         opened(connection) {
@@ -133,7 +134,7 @@ export class Sentinels {
 
   #askAll(): void {
     for (const [name, sentinel] of this.#sentinels) {
-      const unheardOf = Date.now() - Math.max(sentinel.namedAt, sentinel.report?.at ?? 0);
+      const unheardOf = systemClock.now() - Math.max(sentinel.namedAt, sentinel.report?.at ?? 0);
       if (!sentinel.given && unheardOf > FORGET_MS) this.#remove(name);
       sentinel.announcements.current?.call("ping").catch(() => {});
       this.#ask(sentinel).catch(() => this.#decide());
@@ -164,7 +165,7 @@ export class Sentinels {
     const canFailOver = replicas && !isCutOff
       ? replicas.some((replica) => isCandidate(replica, Number(state["down-after-milliseconds"])))
       : Number(state["num-slaves"]) > 0;
-    sentinel.report = { primary, epoch, promoting, canFailOver, at: Date.now() };
+    sentinel.report = { primary, epoch, promoting, canFailOver, at: systemClock.now() };
     for (const { ip = "", port, flags = "" } of others) {
       if (!flags.includes("disconnected")) this.#add({ host: ip, port: Number(port) }, false);
     }
@@ -173,7 +174,7 @@ export class Sentinels {
 
   #decide(): void {
     const reports = [...this.#sentinels.values()]
-      .flatMap(({ report }) => report && report.at > Date.now() - REPORT_MS ? [report] : []);
+      .flatMap(({ report }) => report && report.at > systemClock.now() - REPORT_MS ? [report] : []);
     const highest = Math.max(...reports.map(({ epoch }) => epoch));
     const newest = reports.filter(({ epoch }) => epoch === highest);
     const before = this.#promoting ? undefined : this.#primary;

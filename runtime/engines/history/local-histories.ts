@@ -1,5 +1,6 @@
 import type { Appended, AppendOptions, Retention, StoreDriver } from "../../api/store-driver.ts";
 import { type Awaitable, sleep } from "../../base/awaitable.ts";
+import { systemClock } from "../../base/clock.ts";
 import { remember } from "../../collections/bounded-cache.ts";
 import { detached, placesFor } from "../../collections/footprint.ts";
 import { Space } from "../../stores/storage.ts";
@@ -52,7 +53,7 @@ export class LocalHistories {
       },
     };
     this.#timer = driver.remote && setInterval(() => {
-      if (Date.now() - this.#writtenAt < WATCH_MS) this.#checkLastWritten();
+      if (systemClock.now() - this.#writtenAt < WATCH_MS) this.#checkLastWritten();
     }, CHECK_MS);
   }
 
@@ -71,7 +72,7 @@ export class LocalHistories {
     if (driver.remote) {
       this.#lastWritten.delete(history);
       this.#lastWritten.add(history);
-      this.#writtenAt = Date.now();
+      this.#writtenAt = systemClock.now();
     }
     return history.append(text, options);
   }

@@ -2,6 +2,7 @@
 // position of a topic counts, so a record that expires, is lost or is deleted only causes gaps.
 
 import type { Position, Retention, StoreDriver } from "../../api/store-driver.ts";
+import { systemClock } from "../../base/clock.ts";
 import { HEAD_MS, keysOf, NEVER, newEpoch } from "../../stores/driver.ts";
 import { Space } from "../../stores/storage.ts";
 import type { EndedRuns, HistoryHead } from "./runs.ts";
@@ -29,7 +30,7 @@ export function parseRecord(text: string | undefined): RunRecord | undefined {
 
 /** Gives `record` if it is of this log and has not expired, and otherwise one with no runs. */
 export function recordOf(log: string, record?: RunRecord): RunRecord {
-  const holds = record?.log === log && record.until > Date.now();
+  const holds = record?.log === log && record.until > systemClock.now();
   return holds ? record : { version: VERSION, log, ended: [], until: 0 };
 }
 
@@ -47,7 +48,7 @@ export function withRunEnded(record: RunRecord, offset: number): RunRecord {
 export function withRun(record: RunRecord, { ttl }: Retention, offset: number): RunRecord {
   const until = ttl === undefined && offset > 0
     ? NEVER
-    : Math.min(Date.now() + (ttl ?? 0) + KEPT_MS, NEVER);
+    : Math.min(systemClock.now() + (ttl ?? 0) + KEPT_MS, NEVER);
   if (record.current !== undefined && record.until > until - HEAD_MS) return record;
   return { ...record, current: record.current ?? newEpoch(), until };
 }
@@ -58,7 +59,7 @@ export function headOf({ epoch, offset }: Position, { current, ended }: RunRecor
 
 /** The arguments with which a store's `set` keeps a record. */
 export function entryOf(topic: string, record: RunRecord): Parameters<StoreDriver["set"]> {
-  const ttl = record.until < NEVER ? Math.max(1, record.until - Date.now()) : undefined;
+  const ttl = record.until < NEVER ? Math.max(1, record.until - systemClock.now()) : undefined;
   return [Space.runs + topic, JSON.stringify(record), ttl];
 }
 

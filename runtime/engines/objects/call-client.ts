@@ -1,4 +1,4 @@
-import type { Cancel, Clock } from "../../base/clock.ts";
+import { type Cancel, type Clock, systemClock } from "../../base/clock.ts";
 import { messageOf, RouteError } from "../../base/errors.ts";
 import { log } from "../../logging/log.ts";
 import { newEpoch } from "../../stores/driver.ts";
@@ -107,7 +107,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
     kind: CallKind,
     subject?: string,
   ): Promise<ResultOf<Table, Name>> {
-    const [n, now] = [++this.#count, Date.now()];
+    const [n, now] = [++this.#count, systemClock.now()];
     const fields = JSON.stringify({ n, name, args, repeatable: kind !== "single" }).slice(1, -1);
     const call = {
       n,
@@ -150,7 +150,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
 
   async #send(batch: ReadonlySet<Call>): Promise<void> {
     const stop = new AbortController();
-    this.#attempt = { stop, deadline: Date.now() + ATTEMPT_MS };
+    this.#attempt = { stop, deadline: systemClock.now() + ATTEMPT_MS };
     let response: Response;
     try {
       response = await this.#network.post(this.#to, this.#bodyOf(batch), stop.signal);
@@ -186,7 +186,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   }
 
   #accepted(batch: ReadonlySet<Call>, response: Response): void {
-    const deadline = Date.now() + REACH_MS + (this.#options.answerMs ?? REACH_MS);
+    const deadline = systemClock.now() + REACH_MS + (this.#options.answerMs ?? REACH_MS);
     this.#session = response.headers.get(SESSION_HEADER) ?? "";
     for (const call of batch) {
       Object.assign(call, { awaits: response, deadline, sentTo: this.#session });
@@ -236,7 +236,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
 
   #sendAgain(call: Call): void {
     call.awaits = undefined;
-    call.deadline = Math.min(call.deadline, Date.now() + REACH_MS);
+    call.deadline = Math.min(call.deadline, systemClock.now() + REACH_MS);
     this.#sendSoon();
   }
 
@@ -250,7 +250,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
     const ms = this.#pauseMs * (1 + Math.random() / 2);
     const { promise, resolve } = Promise.withResolvers<void>();
     const cancel: Cancel | undefined = ms >= BY_ALARM_MS
-      ? this.#network.clock.at(Date.now() + ms, resolve)
+      ? this.#network.clock.at(systemClock.now() + ms, resolve)
       : undefined;
     // No alarm is set while the application starts, and one can be late.
     const timer = setTimeout(resolve, cancel ? ms * 2 : ms);
@@ -261,7 +261,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   }
 
   #tick(): void {
-    const now = Date.now();
+    const now = systemClock.now();
     if (this.#attempt && this.#attempt.deadline <= now) this.#attempt.stop.abort();
     for (const call of this.#calls.values()) {
       if (call.deadline > now) continue;

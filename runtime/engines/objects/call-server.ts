@@ -1,4 +1,5 @@
 import { type Awaitable, promised } from "../../base/awaitable.ts";
+import { systemClock } from "../../base/clock.ts";
 import { RouteError } from "../../base/errors.ts";
 import { log } from "../../logging/log.ts";
 import { newEpoch } from "../../stores/driver.ts";
@@ -89,7 +90,7 @@ export class CallServer<Table extends Calls<Table>, Sender = unknown> {
       return handlers[name as keyof Table]!(args as never, again);
     }).then((value) => ({ n, value }), (error) => ({ n, error: errorOf(error) })).finally(() => {
       caller.running--;
-      caller.heardAt = Date.now();
+      caller.heardAt = systemClock.now();
     });
     caller.results.set(n, result);
     return result;
@@ -115,7 +116,7 @@ export class CallServer<Table extends Calls<Table>, Sender = unknown> {
   }
 
   #callerOn(link: string): Caller {
-    const now = Date.now();
+    const now = systemClock.now();
     if (now - this.#sweptAt > REMEMBER_MS) {
       this.#sweptAt = now;
       for (const [name, { running, heardAt }] of this.#callers) {

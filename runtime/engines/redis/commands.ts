@@ -1,4 +1,5 @@
 import type { Position } from "../../api/store-driver.ts";
+import { systemClock } from "../../base/clock.ts";
 import { detached } from "../../collections/footprint.ts";
 import { RecentMap } from "../../collections/recent-map.ts";
 import { NEVER } from "../../stores/driver.ts";
@@ -40,7 +41,7 @@ export class Commands {
   #rewound = false;
   #checking: Promise<void> | undefined;
   #checkAgain = false;
-  #checkedAt = Date.now();
+  #checkedAt = systemClock.now();
   /** When it last came back from so long a break that the others had given it up. */
   #returnedAt = -Infinity;
   #brokeAt = -Infinity;
@@ -65,7 +66,7 @@ export class Commands {
     this.#first ??= { nonce, offset: position!.offset };
     this.#lastSent = position;
     if (revokes && this.#unconfirmed.size < RETENTION.size) {
-      const until = Date.now() + RETENTION.ttl;
+      const until = systemClock.now() + RETENTION.ttl;
       this.#unconfirmed.set(nonce, { envelope, epoch: position!.epoch, until });
     }
     return listeners;
@@ -95,7 +96,7 @@ export class Commands {
 
   /** There has been a break, in which messages were `missed` or not. */
   markStale(missed: boolean): void {
-    this.#brokeAt = Date.now();
+    this.#brokeAt = systemClock.now();
     this.#deaf ||= missed;
     this.#checkAgain = true;
   }
@@ -109,7 +110,7 @@ export class Commands {
   async checkIfQuiet(): Promise<void> {
     const coming = this.#heard && !this.#checkAgain && !this.#deaf;
     this.#heard = false;
-    if (coming) this.#checkedAt = Date.now();
+    if (coming) this.#checkedAt = systemClock.now();
     else await this.check();
   }
 
@@ -133,7 +134,7 @@ export class Commands {
 
   async #catchUp(): Promise<void> {
     const head = await this.#verifiedHead();
-    const now = Date.now();
+    const now = systemClock.now();
     if (now - this.#checkedAt > LEASE_MS) this.#returnedAt = now;
     // A failover may have lost a revocation, and every node that knew of it may be gone.
     if (this.#returnedAt === now && this.#deaf) this.#missed ??= "perhaps";
@@ -204,8 +205,9 @@ export class Commands {
 
   async #sendAgain(epoch: string): Promise<void> {
     for (const [nonce, sent] of [...this.#unconfirmed]) {
-      if (sent.until > Date.now() && sent.epoch !== epoch) await this.send(sent.envelope, true);
-      else if (sent.until <= Date.now()) this.#unconfirmed.delete(nonce);
+      if (sent.until > systemClock.now() && sent.epoch !== epoch) {
+        await this.send(sent.envelope, true);
+      } else if (sent.until <= systemClock.now()) this.#unconfirmed.delete(nonce);
     }
   }
 }

@@ -1,4 +1,5 @@
 import { within } from "../../base/awaitable.ts";
+import { systemClock } from "../../base/clock.ts";
 import type { RedisFeed } from "./feed.ts";
 import type { Span } from "./span.ts";
 
@@ -50,7 +51,7 @@ export class Echoes {
     this.#timer = this.#waiting.size > 0 ? setTimeout(this.#tick, TICK_MS) : undefined;
     for (const echo of this.#waiting.values()) {
       if (!echo.end || ++echo.ticks !== 2) continue;
-      within(MAX_MS, fetchMissed(echo.feed, Date.now() + MAX_MS)).then(echo.end);
+      within(MAX_MS, fetchMissed(echo.feed, systemClock.now() + MAX_MS)).then(echo.end);
     }
   };
 }
@@ -58,7 +59,7 @@ export class Echoes {
 /** Resolves when a check that began after this call has succeeded, or at `deadline`. */
 async function fetchMissed(feed: RedisFeed, deadline: number): Promise<void> {
   // The first may be one that was already under way.
-  for (let checks = 0; checks < 2 && Date.now() < deadline;) {
+  for (let checks = 0; checks < 2 && systemClock.now() < deadline;) {
     await feed.check(true).then(() => checks++, () => new Promise((wake) => setTimeout(wake, 100)));
   }
 }

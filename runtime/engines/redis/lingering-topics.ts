@@ -1,3 +1,4 @@
+import { systemClock } from "../../base/clock.ts";
 import { NEVER } from "../../stores/driver.ts";
 import { LINGER_MS, type LingeringTopic, type LingeringTopics } from "../engine.ts";
 import type { RedisLink } from "./link.ts";
@@ -33,7 +34,7 @@ export class RedisLingeringTopics implements LingeringTopics {
   }
 
   async of(node: string): Promise<LingeringTopic[]> {
-    const flat = await this.#link.run<string[]>(NOTES, [this.#key(node)], Date.now());
+    const flat = await this.#link.run<string[]>(NOTES, [this.#key(node)], systemClock.now());
     return flat.flatMap((topic, i) => {
       const until = Number(flat[i + 1]);
       return i % 2 ? [] : [{ topic, until: until < NEVER ? until : undefined }];
@@ -56,7 +57,7 @@ export class RedisLingeringTopics implements LingeringTopics {
   }
 
   #prune(): void {
-    const now = Date.now();
+    const now = systemClock.now();
     if (now - this.#prunedAt < PRUNE_MS) return;
     this.#prunedAt = now;
     for (const [topic, until] of this.#own) if (until <= now) this.#own.delete(topic);

@@ -1,4 +1,5 @@
 import type { AppEvents } from "../../api/events.ts";
+import { systemClock } from "../../base/clock.ts";
 import type { Emitter } from "../../base/emitter.ts";
 import { messageOf, RouteError } from "../../base/errors.ts";
 import type { RedisAddress } from "../../drivers/redis/address.ts";
@@ -40,7 +41,7 @@ export class RedisLink {
   readonly #events: Emitter<AppEvents>;
   readonly #listeners = new Map<string, (message: string) => void>();
   #count = 0;
-  #brokeAt = Date.now();
+  #brokeAt = systemClock.now();
   /** Whether PUBLISH counted this node among the listeners of its last probe. */
   #counted = true;
   #unheard = { count: 0, since: 0 };
@@ -57,7 +58,7 @@ export class RedisLink {
     this.#client = client;
     this.#subscriber = subscriber;
     client.onBreak = () => {
-      this.#brokeAt = Date.now();
+      this.#brokeAt = systemClock.now();
       this.listener.broke();
     };
   }
@@ -218,7 +219,7 @@ export class RedisLink {
   async #echo(): Promise<void> {
     if (!this.#subscriber.connected) return;
     const { count, since } = this.#unheard;
-    const unheard = this.#unheard = { count: count + 1, since: count ? since : Date.now() };
+    const unheard = this.#unheard = { count: count + 1, since: count ? since : systemClock.now() };
     const keys = [this.key(this.node, "answers")];
     const listeners = await this.run<number>(BROADCAST, keys, this.#echoChannel(), "")
       .catch((error) => {
@@ -226,7 +227,7 @@ export class RedisLink {
         throw error;
       });
     this.#counted = listeners > 0;
-    if (unheard.count <= MAX_UNHEARD || Date.now() - unheard.since < UNHEARD_MS) return;
+    if (unheard.count <= MAX_UNHEARD || systemClock.now() - unheard.since < UNHEARD_MS) return;
     unheard.count = 0;
     const cause = new Error("This node does not hear what it publishes.");
     this.#client.reconnect(cause);

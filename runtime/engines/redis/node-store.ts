@@ -1,5 +1,6 @@
 import type { StoreDriver } from "../../api/store-driver.ts";
 import { promised, within } from "../../base/awaitable.ts";
+import { systemClock } from "../../base/clock.ts";
 import { SetupError } from "../../base/errors.ts";
 import {
   hasLocalApplication,
@@ -31,7 +32,7 @@ const NOTE_MS = 1000;
 export class NodeStore {
   readonly #parts: NodeStoreParts;
   readonly #link: RedisLink;
-  #renewAt = Date.now() + RENEW_MS;
+  #renewAt = systemClock.now() + RENEW_MS;
   #renewing: Promise<unknown> | undefined;
   /** A note is `due` if the last write of it failed, or if Redis may have lost the id in it. */
   #note: "unneeded" | "writing" | "due" | "written" = "unneeded";
@@ -92,8 +93,8 @@ export class NodeStore {
   /** Keeps the note true and the mark alive. It does not wait, because the store may be slow or down. */
   renewIfDue(): void {
     if (this.#note === "due") void this.noteData();
-    if (this.#renewing || Date.now() < this.#renewAt) return;
-    this.#renewAt = Date.now() + RENEW_MS;
+    if (this.#renewing || systemClock.now() < this.#renewAt) return;
+    this.#renewAt = systemClock.now() + RENEW_MS;
     this.#renewing = this.#mark().catch(() => {}).finally(() => this.#renewing = undefined);
   }
 

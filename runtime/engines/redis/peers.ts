@@ -1,3 +1,4 @@
+import { systemClock } from "../../base/clock.ts";
 import { LINGER_MS } from "../engine.ts";
 import type { RedisLink } from "./link.ts";
 import { BEAT } from "./scripts.ts";
@@ -71,10 +72,10 @@ export class Peers {
     if (beat === 1) { for (const node of dead) this.givenUp.add(node); }
     for (const node of live) this.heardFrom(node);
     if (lapsed && beat > 1) {
-      this.#staleUntil = Date.now() + GRACE_MS;
+      this.#staleUntil = systemClock.now() + GRACE_MS;
       this.onLapse();
     }
-    if (Date.now() < this.#staleUntil) return;
+    if (systemClock.now() < this.#staleUntil) return;
     const missing = [...this.#live].filter(([, seen]) => seen < beat);
     for (const [node] of missing) {
       this.givenUp.add(node);

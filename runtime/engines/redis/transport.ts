@@ -1,5 +1,6 @@
 import type { ErrorBody } from "../../api/protocol.ts";
 import { DONE, within } from "../../base/awaitable.ts";
+import { systemClock } from "../../base/clock.ts";
 import { RouteError } from "../../base/errors.ts";
 import { errorBody } from "../../protocols/error-body.ts";
 import { type EngineNode, engineUnavailable } from "../engine.ts";
@@ -186,11 +187,11 @@ export class RedisTransport implements Transport {
       // A node that was killed has stopped listening at once, long before its lease ends.
       if (link.countsListeners && link.ready) reached = listeners - 1;
       check();
-      const deadline = Date.now() + node.limits.handlerMs;
+      const deadline = systemClock.now() + node.limits.handlerMs;
       while (!await within(SILENCE_MS, complete)) {
         // This node may be the one that is cut off.
         if (!link.ready) throw engineUnavailable();
-        if (Date.now() > deadline || !missing().some((peer) => working.has(peer))) break;
+        if (systemClock.now() > deadline || !missing().some((peer) => working.has(peer))) break;
       }
       if (peers.others().every((peer) => results.has(peer))) this.commands.confirmed(nonce);
       const silent = missing();
@@ -211,9 +212,9 @@ export class RedisTransport implements Transport {
     this.#pending.set(nonce, { results, working, check: () => results.size > 0 && resolve() });
     try {
       await this.#sendTo(peer, { ...this.#envelope(nonce, name, args), partitions: undefined });
-      const deadline = Date.now() + node.limits.handlerMs;
+      const deadline = systemClock.now() + node.limits.handlerMs;
       while (!await within(SILENCE_MS, complete)) {
-        if (!working.has(peer) || Date.now() > deadline) throw engineUnavailable();
+        if (!working.has(peer) || systemClock.now() > deadline) throw engineUnavailable();
       }
       return valuesOf(results);
     } finally {

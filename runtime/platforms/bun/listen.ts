@@ -2,6 +2,7 @@ import type { ServerWebSocket } from "bun";
 import type { Message } from "../../api/protocol.ts";
 import { offerOf } from "../../app/fallback-request.ts";
 import { ADDRESS, answer, isUpgrade, negotiate } from "../../app/handshake.ts";
+import { systemClock } from "../../base/clock.ts";
 import { Close } from "../../connections/close-codes.ts";
 import type { Admission, Broadcast, Socket, SocketListener } from "../../connections/socket.ts";
 import { Heartbeat, type Pulse } from "../process/heartbeat.ts";
@@ -86,7 +87,7 @@ class BunSocket extends PausableReceiver implements Socket, Pulse {
   }
 
   extendHeartbeat(ms: number): void {
-    this.excusedUntil = ms && Date.now() + ms;
+    this.excusedUntil = ms && systemClock.now() + ms;
   }
 
   ping(): void {

@@ -1,4 +1,4 @@
-import type { Cancel, Clock } from "../../base/clock.ts";
+import { type Cancel, type Clock, systemClock } from "../../base/clock.ts";
 import type { DurableStorage } from "../../stores/durable/sql.ts";
 
 interface Due {
@@ -39,7 +39,7 @@ export class AlarmClock implements Clock {
   }
 
   now(): number {
-    return Date.now();
+    return systemClock.now();
   }
 
   at(time: number, run: () => void): Cancel {
@@ -54,9 +54,9 @@ export class AlarmClock implements Clock {
     const saved = isOld ? kv.get<number>(key) : undefined;
     if (isOld && saved === undefined && this.#resumesTimers()) return undefined;
     const due = {
-      time: Math.min(saved ?? Infinity, Date.now() + ms),
-      run() {
-        kv.put(key, due.time = Date.now() + ms);
+      time: Math.min(saved ?? Infinity, this.now() + ms),
+      run: () => {
+        kv.put(key, due.time = this.now() + ms);
         return run();
       },
     };
@@ -110,7 +110,7 @@ export class AlarmClock implements Clock {
    * not wait for what it starts, which would hold up the next alarm.
    */
   ring(woke: boolean): void {
-    const now = Math.max(Date.now(), this.#alarm ?? 0);
+    const now = Math.max(this.now(), this.#alarm ?? 0);
     this.#alarm = null;
     if (woke || this.#recallAt <= now) {
       this.#recallAt = Infinity;

@@ -1,5 +1,6 @@
 import { ADDRESS, answer, isUpgrade, negotiate } from "../../app/handshake.ts";
 import { promised, sleep } from "../../base/awaitable.ts";
+import { systemClock } from "../../base/clock.ts";
 import { messageOf } from "../../base/errors.ts";
 import { assembleBuilt } from "../../build/built.ts";
 import { Close } from "../../connections/close-codes.ts";
@@ -121,7 +122,7 @@ export class Application implements Clients {
     if (this.#awake) return this.#awake.clock.ring(false);
     const awake = await this.start().catch(() => {});
     if (awake) awake.clock.ring(true);
-    else await this.#state.storage.setAlarm(Date.now() + ALARM_PAUSE_MS);
+    else await this.#state.storage.setAlarm(systemClock.now() + ALARM_PAUSE_MS);
   }
 
   #forward(shard: string, request: Request): Promise<Response> | undefined {

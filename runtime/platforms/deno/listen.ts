@@ -1,5 +1,6 @@
 import type { Message } from "../../api/protocol.ts";
 import { ADDRESS, answer, isUpgrade, negotiate } from "../../app/handshake.ts";
+import { systemClock } from "../../base/clock.ts";
 import { Close } from "../../connections/close-codes.ts";
 import type { Admission, Socket, SocketListener } from "../../connections/socket.ts";
 import { log } from "../../logging/log.ts";
@@ -104,7 +105,7 @@ export class DenoSocket implements Socket, Pulse {
   }
 
   extendHeartbeat(ms: number): void {
-    this.excusedUntil = ms && Date.now() + ms;
+    this.excusedUntil = ms && systemClock.now() + ms;
     setIdleTimeout(this.#ws, idleTimeoutFor(this.#heartbeat.period + ms));
     clearTimeout(this.#excuse);
     if (ms > 0) this.#excuse = setTimeout(() => this.extendHeartbeat(0), ms);

@@ -1,3 +1,5 @@
+import { systemClock } from "../../base/clock.ts";
+
 /** A socket that the heartbeat looks after. */
 export interface Pulse {
   /** Set it whenever the peer shows a sign of life. */
@@ -37,7 +39,7 @@ export class Heartbeat {
       if (socket.alive) {
         socket.alive = false;
         socket.ping();
-      } else if (!(socket.excusedUntil! > Date.now())) socket.terminate();
+      } else if (!(socket.excusedUntil! > systemClock.now())) socket.terminate();
     }
   }
 }

@@ -1,3 +1,5 @@
+import { systemClock } from "../../base/clock.ts";
+
 import process from "node:process";
 
 /** An application that looks after the process while it is served. */
@@ -51,8 +53,8 @@ function listen(method: "on" | "off"): void {
 
 function onSignal(): void {
   // One Ctrl-C can arrive twice: from the terminal, and passed on by a script runner.
-  if (firstSignalAt) return Date.now() - firstSignalAt > 500 ? process.exit(1) : undefined;
-  firstSignalAt = Date.now();
+  if (firstSignalAt) return systemClock.now() - firstSignalAt > 500 ? process.exit(1) : undefined;
+  firstSignalAt = systemClock.now();
   Promise.allSettled([...tenants].map((tenant) => tenant.stop())).then(() => process.exit(0));
 }
 

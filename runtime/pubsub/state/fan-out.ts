@@ -1,3 +1,4 @@
+import { systemClock } from "../../base/clock.ts";
 import type { Flusher } from "../../connections/flusher.ts";
 import type { TopicState } from "../../state/topic-state.ts";
 import type { FeedSource, Shared, StateFeed } from "./feed.ts";
@@ -40,14 +41,16 @@ export class FanOut implements FeedSource {
     if (this.#booked) return;
     this.#booked = true;
     const pause = Math.min(MAX_PAUSE_MS, this.feeds.size * PAUSE_MS_EACH);
-    const wait = pause < MIN_PAUSE_MS ? 0 : Math.min(pause, this.#flushedAt + pause - Date.now());
+    const wait = pause < MIN_PAUSE_MS
+      ? 0
+      : Math.min(pause, this.#flushedAt + pause - systemClock.now());
     if (wait > 0) setTimeout(this.#flush, wait);
     else this.#flusher.beforeFlush(this.#flush);
   }
 
   readonly #flush = (): void => {
     this.#booked = false;
-    this.#flushedAt = Date.now();
+    this.#flushedAt = systemClock.now();
     this.shared = new Map();
     for (const [feed, window] of this.feeds) window.offer(feed);
     this.shared = undefined;

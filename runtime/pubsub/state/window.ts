@@ -1,3 +1,4 @@
+import { systemClock } from "../../base/clock.ts";
 import { Queue } from "../../collections/queue.ts";
 
 /** Something that has state frames to send, and makes each at the last moment. */
@@ -54,7 +55,7 @@ export class StateWindow {
   /** Lets `source` send up to about `length` now, whatever is on its way, because it is about to end. */
   flush(source: Source, length: number): void {
     while (length > 0 && source.hasMore) {
-      const sent = this.#send(source, length, Date.now());
+      const sent = this.#send(source, length, systemClock.now());
       if (sent === 0) return;
       length -= sent;
     }
@@ -71,7 +72,7 @@ export class StateWindow {
       this.#underWay -= (sent = this.#sent.shift()!).length;
     }
     if (!sent) return false;
-    const trip = Math.max(1, Date.now() - sent.at);
+    const trip = Math.max(1, systemClock.now() - sent.at);
     this.#shortestTrip = Math.min(this.#shortestTrip, trip);
     const carried = sent.underWay / trip * this.#patience(sent);
     const wanted = Math.min(carried, this.#size * (this.#wasFull ? 4 : 1));
@@ -93,7 +94,7 @@ export class StateWindow {
   }
 
   #drain(): void {
-    const at = Date.now();
+    const at = systemClock.now();
     for (const source of this.#waiting) {
       const oldest = this.#sent.at(0);
       if (oldest && at - oldest.at > this.#patience(oldest)) return;

@@ -1,3 +1,4 @@
+import { systemClock } from "../../base/clock.ts";
 import { expiry, NEVER } from "../driver.ts";
 import { fromBytes } from "../names.ts";
 import { Space } from "../storage.ts";
@@ -29,7 +30,7 @@ export class DurableKeys {
   get(key: string): string | undefined {
     const query =
       "select value from topicwire_keys where name = ? and expires_at > ? order by part";
-    const parts = rows<{ value: string }>(this.#storage, query, blob(key), Date.now());
+    const parts = rows<{ value: string }>(this.#storage, query, blob(key), systemClock.now());
     return parts.length > 0 ? joined(parts) : undefined;
   }
 
@@ -54,7 +55,7 @@ export class DurableKeys {
   delete(key: string): boolean {
     const query = "delete from topicwire_keys where name = ? returning expires_at";
     return rows<{ expires_at: number }>(this.#storage, query, blob(key))
-      .some((row) => row.expires_at > Date.now());
+      .some((row) => row.expires_at > systemClock.now());
   }
 
   list(prefix: string, after: string | undefined, limit: number): [string, string][] {
@@ -62,7 +63,7 @@ export class DurableKeys {
       this.#storage,
       `select name from topicwire_keys where name >= max(?, coalesce(?3, 0)) and name < ?2
        and name is not ?3 and part = 0 and expires_at > ?4 order by name limit cast(?5 as integer)`,
-      ...[...boundsOf(prefix), after === undefined ? null : blob(after), Date.now(), limit],
+      ...[...boundsOf(prefix), after === undefined ? null : blob(after), systemClock.now(), limit],
     );
     return found.map(({ name }) => fromBytes(name)).map((key) => [key, this.get(key)!]);
   }
@@ -70,7 +71,7 @@ export class DurableKeys {
   sweep(): void {
     for (const [where, ...values] of expiring()) {
       const query = `delete from topicwire_keys where ${where} and expires_at <= ?`;
-      rows(this.#storage, query, ...values, Date.now());
+      rows(this.#storage, query, ...values, systemClock.now());
     }
   }
 

@@ -1,4 +1,5 @@
 import type { DriverOptions, Page, Position, Range, Retention } from "../../api/store-driver.ts";
+import { systemClock } from "../../base/clock.ts";
 import { utf8Length } from "../../text/utf8.ts";
 import { countWithin, expiry, HEAD_MS, HEAD_SLACK_MS, NEVER, newEpoch } from "../driver.ts";
 import { fromBytes } from "../names.ts";
@@ -60,7 +61,7 @@ export class DurableLogs {
       `select position, bytes from topicwire_entries
        where log = ? and position > ? and position < ? and part = 0 and expires_at > ?
        order by position ${from === "oldest" ? "asc" : "desc"} limit cast(? as integer)`,
-      ...[name, after, before, Date.now(), limit],
+      ...[name, after, before, systemClock.now(), limit],
     );
     sizes.length = countWithin(bytes, sizes.map((row) => row.bytes));
     if (from === "newest") sizes.reverse();
@@ -82,7 +83,7 @@ export class DurableLogs {
 
   /** A log lasts a day longer than its entries. No append notes that, so it is worked out here. */
   sweep(): void {
-    const now = Date.now();
+    const now = systemClock.now();
     const due = `select name, (select max(expires_at) from topicwire_entries where log = name) last
                  from topicwire_logs where ${EXPIRING} and expires_at <= ?`;
     for (const { name, last } of this.#rows<{ name: ArrayBuffer; last: number | null }>(due, now)) {
@@ -125,7 +126,7 @@ export class DurableLogs {
     return this.#rows<{ position: number }>(
       `select position from topicwire_entries where log = ? and position > ? and expires_at > ?
        order by position limit 1`,
-      ...[name, after, Date.now()],
+      ...[name, after, systemClock.now()],
     )[0]?.position;
   }
 

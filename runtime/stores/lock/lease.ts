@@ -1,3 +1,4 @@
+import { systemClock } from "../../base/clock.ts";
 import { type LockTerms, waitForLock } from "./wait-for-lock.ts";
 
 /** The key whose value says who has the store. It stays, so that a late holder sees its successor. */
@@ -80,7 +81,7 @@ export class Lease {
 
   /** Whether no other application can have the store yet. */
   get isHeld(): boolean {
-    return !this.#ended && Date.now() < this.#until - MARGIN_MS;
+    return !this.#ended && systemClock.now() < this.#until - MARGIN_MS;
   }
 
   /** Call it after the last write. If the store is out of reach, the lease runs out by itself. */
@@ -99,13 +100,13 @@ export class Lease {
     if (found && await this.#lasts(found)) return undefined;
     this.#earlier = found ? [found.holder, ...found.earlier ?? []].slice(0, MAX_EARLIER) : [];
     await session?.keepOpen();
-    return await this.#write(text, Date.now() + LEASE_MS) || undefined;
+    return await this.#write(text, systemClock.now() + LEASE_MS) || undefined;
   }
 
   async #lasts({ holder, until, session: hasSession }: LeaseRecord): Promise<boolean> {
     const { session } = this.#slot;
-    if (!hasSession || !session) return until > Date.now();
-    return until + SILENCE_MS > Date.now() && await session.isOpenFor(holder);
+    if (!hasSession || !session) return until > systemClock.now();
+    return until + SILENCE_MS > systemClock.now() && await session.isOpenFor(holder);
   }
 
   #renewSoon(): void {
@@ -118,12 +119,12 @@ export class Lease {
 
   async #renew(): Promise<void> {
     void this.#slot.session?.keepOpen();
-    if (await this.#write(this.#written, Date.now() + LEASE_MS)) return;
+    if (await this.#write(this.#written, systemClock.now() + LEASE_MS)) return;
     const text = await this.#slot.read();
     const { holder = this.#slot.holder } = parse(text) ?? {};
     // A failover can lose the record, or bring back one from before this application's.
     if (holder === this.#slot.holder || this.#earlier.includes(holder)) {
-      return void await this.#write(text, Date.now() + LEASE_MS);
+      return void await this.#write(text, systemClock.now() + LEASE_MS);
     }
     if (this.#ended) return;
     this.#ended = true;
@@ -154,7 +155,7 @@ export function admits(record: string | undefined, holder: string): boolean {
 /** Whether a record's holder may still be running, for one who cannot see the holder's session. */
 export function mayBeHeld(record: string | undefined): boolean {
   const found = parse(record);
-  return !!found && found.until + (found.session ? SILENCE_MS : 0) > Date.now();
+  return !!found && found.until + (found.session ? SILENCE_MS : 0) > systemClock.now();
 }
 
 export function holderOf(record: string): string {

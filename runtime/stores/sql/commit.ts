@@ -1,4 +1,5 @@
 import type { Appended, AppendOptions, Position } from "../../api/store-driver.ts";
+import { systemClock } from "../../base/clock.ts";
 import { utf8Length } from "../../text/utf8.ts";
 import { expiry, HEAD_MS, HEAD_SLACK_MS, newEpoch } from "../driver.ts";
 import { fromBytes, toBytes } from "../names.ts";
@@ -35,7 +36,7 @@ const MAX_STATEMENT = 4 * 1024 * 1024;
 export class Commit {
   readonly #db: Database;
   readonly #flavour: Flavour;
-  readonly #now = Date.now();
+  readonly #now = systemClock.now();
   readonly #entries: Tables["topicwire_entries"][] = [];
   readonly #newMarks: Tables["topicwire_keys"][] = [];
   /** The last value of each key that has been set since the last statement. */

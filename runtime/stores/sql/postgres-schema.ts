@@ -1,4 +1,5 @@
 import { type KyselyPlugin, sql, WithSchemaPlugin } from "kysely";
+import { systemClock } from "../../base/clock.ts";
 import { SetupError } from "../../base/errors.ts";
 import { splitUrl } from "../../drivers/service-url.ts";
 import { schemaOf } from "../../drivers/sql/postgres-options.ts";
@@ -68,7 +69,7 @@ async function refuseToLeaveData(db: Database, schema: string): Promise<void> {
   );
   if (!old) return;
   const { rows } = await sql`
-    select 1 from ${sql.id(old.schema, "topicwire_keys")} where expires_at > ${Date.now()}
+    select 1 from ${sql.id(old.schema, "topicwire_keys")} where expires_at > ${systemClock.now()}
     union all select 1 from ${sql.id(old.schema, "topicwire_entries")} limit 1`.execute(db);
   if (rows.length === 0) return;
   throw new SetupError(

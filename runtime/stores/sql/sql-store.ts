@@ -7,6 +7,7 @@ import type {
   Range,
   RemoteStore,
 } from "../../api/store-driver.ts";
+import { systemClock } from "../../base/clock.ts";
 import { isDeadlock } from "../../drivers/sql/connection.ts";
 import type { SqlPool } from "../../drivers/sql/pool.ts";
 import { isLongerThan } from "../../text/utf8.ts";
@@ -68,7 +69,7 @@ export class SqlStore implements ListableStore {
     const remote = this.remote = {
       onStale() {},
       // Only a real write waits for a standby, and finds a full disk.
-      check: () => this.set(CHECKED, String(Date.now()), 1),
+      check: () => this.set(CHECKED, String(systemClock.now()), 1),
     };
     pool.onStale = () => remote.onStale();
   }
@@ -93,7 +94,8 @@ export class SqlStore implements ListableStore {
   async get(key: string): Promise<string | undefined> {
     await this.#writes.settled();
     const row = await this.#db.selectFrom("topicwire_keys").select("value")
-      .where("name", "=", toBytes(key)).where("expires_at", ">", Date.now()).executeTakeFirst();
+      .where("name", "=", toBytes(key)).where("expires_at", ">", systemClock.now())
+      .executeTakeFirst();
     return row?.value;
   }
 
@@ -120,7 +122,7 @@ export class SqlStore implements ListableStore {
       // No UTF-8 holds the byte 255.
       .where("name", ">=", first).where("name", "<", Uint8Array.of(...first, 255))
       .$if(after !== undefined, (query) => query.where("name", ">", toBytes(after!)))
-      .where("expires_at", ">", Date.now()).orderBy("name").limit(limit).execute();
+      .where("expires_at", ">", systemClock.now()).orderBy("name").limit(limit).execute();
     return rows.map(({ name, value }) => [fromBytes(name), value]);
   }
 
@@ -140,7 +142,7 @@ export class SqlStore implements ListableStore {
     await this.#writes.settled();
     const name = toBytes(log);
     const entries = this.#db.selectFrom("topicwire_entries").where("log", "=", name)
-      .where("expires_at", ">", Date.now());
+      .where("expires_at", ">", systemClock.now());
     // Sizes first, so that a thousand large values are not read to send one of them.
     const sizes = await entries.select(["position", "bytes"])
       .where("position", ">", after).where("position", "<", before)
@@ -169,7 +171,7 @@ export class SqlStore implements ListableStore {
   }
 
   async sweep(): Promise<void> {
-    const now = Date.now();
+    const now = systemClock.now();
     for (const sweep of [sweepKeys, sweepEntries, sweepLogs]) {
       const portion = (): Promise<boolean> => sweep(this.#db, now, this.#options.inUse);
       // With other writes in between.

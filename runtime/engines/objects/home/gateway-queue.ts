@@ -1,4 +1,5 @@
 import { DONE, within } from "../../../base/awaitable.ts";
+import { systemClock } from "../../../base/clock.ts";
 import { Queue } from "../../../collections/queue.ts";
 import { newEpoch } from "../../../stores/driver.ts";
 import { LASTING_MS } from "../call-client.ts";
@@ -25,7 +26,7 @@ const MAX_PAUSE_MS = 5000;
 export class GatewayQueue {
   readonly #parts: GatewayQueueParts;
   /** A later stream has a greater name. */
-  readonly #stream = Date.now().toString(36) + newEpoch();
+  readonly #stream = systemClock.now().toString(36) + newEpoch();
   readonly #items = new Queue<{ readonly item: Item; readonly length: number }>();
   #length = 0;
   /** How many items have been confirmed, or given up. */
@@ -119,14 +120,14 @@ export class GatewayQueue {
   }
 
   async #sendUpTo(last: number): Promise<void> {
-    const end = Date.now() + LASTING_MS;
+    const end = systemClock.now() + LASTING_MS;
     for (let pause = 50, isHeard = false; !isHeard || this.#done < last;) {
       const parcel = this.parcel();
       isHeard = await this.#parts.send(parcel).then(() => true, () => false);
       if (isHeard && parcel) this.confirm([parcel.stream, parcel.first + parcel.items.length - 1]);
       if (isHeard) continue;
       if (this.#done >= last) return;
-      if (Date.now() > end) return this.#giveUp();
+      if (systemClock.now() > end) return this.#giveUp();
       await new Promise((resolve) =>
         setTimeout(resolve, pause = Math.min(pause * 2, MAX_PAUSE_MS))
       );

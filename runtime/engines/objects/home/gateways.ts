@@ -1,4 +1,4 @@
-import type { Cancel } from "../../../base/clock.ts";
+import { type Cancel, systemClock } from "../../../base/clock.ts";
 import { NEVER } from "../../../stores/driver.ts";
 import type { DurableObjectStore } from "../../../stores/durable/store.ts";
 import { Space } from "../../../stores/storage.ts";
@@ -111,10 +111,12 @@ export class Gateways {
 
   /** Keeps an alarm set for as long as an outbox keeps trying. */
   #remind(): Cancel {
-    const end = Date.now() + LASTING_MS;
+    const end = systemClock.now() + LASTING_MS;
     let cancel: Cancel;
     const plan = (): void => {
-      if (Date.now() < end) cancel = this.#parts.network.clock.at(Date.now() + REMIND_MS, plan);
+      if (systemClock.now() < end) {
+        cancel = this.#parts.network.clock.at(systemClock.now() + REMIND_MS, plan);
+      }
     };
     plan();
     return () => cancel();

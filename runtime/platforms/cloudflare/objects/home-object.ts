@@ -1,4 +1,5 @@
 import { within } from "../../../base/awaitable.ts";
+import { systemClock } from "../../../base/clock.ts";
 import { CallClient, type Network } from "../../../engines/objects/call-client.ts";
 import { CallServer } from "../../../engines/objects/call-server.ts";
 import type { GatewaySender, HomeCalls, RegistrarCalls } from "../../../engines/objects/calls.ts";
@@ -66,7 +67,7 @@ export class HomeObject implements Role {
     const woke = !this.#open;
     await this.#start();
     if (this.#open) this.#open.clock.ring(woke);
-    else await this.#state.storage.setAlarm(Date.now() + ALARM_PAUSE_MS);
+    else await this.#state.storage.setAlarm(systemClock.now() + ALARM_PAUSE_MS);
   }
 
   /** It never rejects. */

@@ -1,3 +1,4 @@
+import { systemClock } from "../../../base/clock.ts";
 import type { Calls } from "../../../engines/objects/call-batch.ts";
 import { CallClient } from "../../../engines/objects/call-client.ts";
 import { CallServer, type Handlers } from "../../../engines/objects/call-server.ts";
@@ -73,9 +74,9 @@ export class Registrar implements Role {
     }
     await Promise.allSettled([this.#retireGateways(before), this.#handOver(before)]);
     const now = this.#registered!;
-    const waited = Date.now() - now.at;
+    const waited = systemClock.now() - now.at;
     if (isUnfinished(now) && waited < RETRY_MS) {
-      await this.#state.storage.setAlarm(Date.now() + Math.max(1000, waited / 2));
+      await this.#state.storage.setAlarm(systemClock.now() + Math.max(1000, waited / 2));
     }
   }
 
@@ -109,11 +110,11 @@ export class Registrar implements Role {
     // This migrates the rows. The subscribers that kept some histories have just been sent away.
     new DurableObjectStore(storage, { inUse: () => false }, () => {}).unpin();
     const registered: Registered = {
-      ...{ version: 1, shard, gateways, homes, at: Date.now(), hasRows: hasRows(storage) },
+      ...{ version: 1, shard, gateways, homes, at: systemClock.now(), hasRows: hasRows(storage) },
       formerGateways: Math.max(gateways, old?.formerGateways ?? 0),
     };
     storage.kv.put(LAYOUT, registered);
-    if (isUnfinished(registered)) void storage.setAlarm(Date.now());
+    if (isUnfinished(registered)) void storage.setAlarm(systemClock.now());
     else if (!old) void storage.deleteAlarm();
   }
 
