@@ -243,7 +243,7 @@ export function history({ connect, watch, start }) {
     for (const _ of range(10)) {
       await publisher.call(`${topic}/flood`, { count: 30, bytes: 100_000 });
     }
-    const slow = await connect("/", V1);
+    const slow = await connect();
     slow.socket.pauseAfterNext();
     await slow.call(`${topic}/$subscribe`, { since });
     await publisher.call(`${topic}/flood`, { count: 1000 });
