@@ -32,7 +32,7 @@ export type Publishing =
   | { topic: string; set: string; value: unknown; ttl?: number }
   | { topic: string; delete: string };
 
-interface Keyed {
+export interface Keyed {
   /** Makes a repeat of this call harmless. By default, only the publisher's own retries are. */
   idempotencyKey?: string;
 }

@@ -16,12 +16,12 @@ import { PENDING } from "./subscription.ts";
 import { TopicStore } from "./topic-store.ts";
 import type * as T from "./types.ts";
 
-interface Switch {
+export interface Switch {
   /** With `false`, it does not subscribe, and `params` may be incomplete. */
   enabled?: boolean;
 }
 
-type Switchable<Routes, Route, Options> =
+export type Switchable<Routes, Route, Options> =
   | T.WithParams<Routes, Route, Options & Switch>
   | [
     options: Options & Required<Switch> & {

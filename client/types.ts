@@ -24,7 +24,7 @@ type Table<Routes, Kind> = {
     Routes[File] extends { "~types"?: infer Types } ? NonNullable<Types> : never;
 };
 
-type Lookup<Routes, Kind, Route, Key, Otherwise> = Routes extends Untyped ? Otherwise
+export type Lookup<Routes, Kind, Route, Key, Otherwise> = Routes extends Untyped ? Otherwise
   : Table<Routes, Kind>[Route & keyof Table<Routes, Kind>] extends infer Types
     ? Types[Key & keyof Types]
   : never;
@@ -43,7 +43,7 @@ type Refused =
 type Dropped = symbol | ((...args: never[]) => unknown);
 
 /** What a value is after a trip through JSON. */
-type Sent<T, Routes> = unknown extends T ? unknown
+export type Sent<T, Routes> = unknown extends T ? unknown
   : T extends Uint8Array ? Routes extends WithBytes ? Uint8Array : { $binary: string }
   : T extends { toJSON(): infer Plain } ? Plain
   : T extends Refused ? never
@@ -58,7 +58,7 @@ type Sent<T, Routes> = unknown extends T ? unknown
 
 type Item<T> = T extends undefined ? null : T;
 
-type Result<Routes, Route> = Awaited<Lookup<Routes, "action", Route, "result", unknown>>;
+export type Result<Routes, Route> = Awaited<Lookup<Routes, "action", Route, "result", unknown>>;
 type ActionRoute<Routes> = keyof Table<Routes, "action"> & string;
 type Streams<Routes> = {
   [Route in ActionRoute<Routes>]: [Result<Routes, Route>] extends [never] ? never

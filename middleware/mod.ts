@@ -5,6 +5,6 @@
  */
 
 export { log } from "./log.ts";
-export { rateLimit } from "./rate-limit.ts";
+export { rateLimit, type RateLimitOptions } from "./rate-limit.ts";
 export { requireRole, requireUser } from "./require.ts";
 export { timeout } from "./timeout.ts";

@@ -12,7 +12,7 @@ import { MemoryStore } from "../runtime/stores/memory.ts";
 import { ManualClock } from "./manual-clock.ts";
 import { MemoryLink } from "./memory-link.ts";
 
-export { storeContract } from "./store-contract/mod.ts";
+export { type StoreCase, storeContract } from "./store-contract/mod.ts";
 
 export interface ConnectOptions<Given = never>
   extends Pick<ClientOptions<Given>, "token" | "meta" | "onOpen" | "bytes"> {

@@ -6,5 +6,5 @@
 export * from "./portable.ts";
 export { createApp } from "./runtime/platforms/process/create-app.ts";
 export { loadApp, migrateStore } from "./runtime/platforms/process/load-app.ts";
-export { serve, type Server } from "./runtime/platforms/serve.ts";
+export { serve, type ServeOptions, type Server } from "./runtime/platforms/serve.ts";
 export { scanTopics } from "./runtime/platforms/process/scan.ts";

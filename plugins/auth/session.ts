@@ -1,7 +1,7 @@
 import { checkOptions, RouteError, SetupError, type User } from "../../portable.ts";
 import type { AuthProvider, Credentials, Identity } from "./provider.ts";
 
-type Found = User | Identity | null | undefined;
+export type Found = User | Identity | null | undefined;
 
 export interface SessionOptions {
   /** The name of the web application's session cookie. */

@@ -19,8 +19,9 @@ import { UploadQuota } from "./upload-quota.ts";
 import { Uploads } from "./uploads.ts";
 import "./events.ts";
 
-export { type Bot, echoBot, helpBot } from "./bots.ts";
+export { type Bot, type BotContext, echoBot, helpBot } from "./bots.ts";
 export type { ChatMessage, ChatRoom, ChatUser } from "./shapes.ts";
+export type { ChatLimits, ChatOptions } from "./options.ts";
 
 /** For `connect<ChatRoutes>(url)`. With routes of your own, write `Routes & ChatRoutes`. */
 export type ChatRoutes = ReturnType<typeof routesFor>;

@@ -16,6 +16,7 @@ import { channelRoutes } from "./routes.ts";
 import { watch, type Watching } from "./watching.ts";
 
 export type { PusherOptions };
+export type { WebhookOptions } from "./options.ts";
 
 /** Serves Pusher's clients at `/app/<key>`, and its HTTP API at `/apps/<appId>`. */
 export function pusher(options: PusherOptions): Plugin {

@@ -23,7 +23,7 @@ import type { Topic, TopicMembers, TopicSet } from "./topic.ts";
 // deno-lint-ignore no-empty-interface
 export interface AppMembers {}
 
-interface Extendable {
+export interface Extendable {
   context: { owner: Context; members: ContextMembers };
   app: { owner: App; members: AppMembers };
   topic: { owner: Topic; members: TopicMembers };

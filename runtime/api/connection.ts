@@ -20,7 +20,7 @@ export interface ConnectionData {
 export interface DirectEvents {}
 
 /** A direct event's name and message, and then `Rest`. */
-type DirectEvent<Rest extends unknown[] = [], Events = DirectEvents> = [keyof Events] extends
+export type DirectEvent<Rest extends unknown[] = [], Events = DirectEvents> = [keyof Events] extends
   [never] ? [event: string, msg?: unknown, ...Rest]
   : {
     [Name in keyof Events]: undefined extends Events[Name]

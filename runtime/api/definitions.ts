@@ -6,29 +6,31 @@ import type { AppEvents } from "./events.ts";
 import type { TopicState } from "./state.ts";
 import type { AnyEvents, RawParams, Topic } from "./topic.ts";
 
-type OptionalSchema = StandardSchemaV1 | undefined;
-type EventSchemas = Record<string, StandardSchemaV1> | undefined;
-type InputOf<S, Otherwise> = S extends StandardSchemaV1 ? StandardSchemaV1.InferInput<S>
+export type OptionalSchema = StandardSchemaV1 | undefined;
+export type EventSchemas = Record<string, StandardSchemaV1> | undefined;
+export type InputOf<S, Otherwise> = S extends StandardSchemaV1 ? StandardSchemaV1.InferInput<S>
   : Otherwise;
-type OutputOf<S, Otherwise> = S extends StandardSchemaV1 ? StandardSchemaV1.InferOutput<S>
+export type OutputOf<S, Otherwise> = S extends StandardSchemaV1 ? StandardSchemaV1.InferOutput<S>
   : Otherwise;
-type Published<E> = E extends undefined ? AnyEvents : { [K in keyof E]: InputOf<E[K], never> };
-type Received<E> = E extends undefined ? AnyEvents : { [K in keyof E]: OutputOf<E[K], never> };
-type StateOf<S> = TopicState<InputOf<S, unknown>, Stored<OutputOf<S, unknown>>>;
+export type Published<E> = E extends undefined ? AnyEvents
+  : { [K in keyof E]: InputOf<E[K], never> };
+export type Received<E> = E extends undefined ? AnyEvents
+  : { [K in keyof E]: OutputOf<E[K], never> };
+export type StateOf<S> = TopicState<InputOf<S, unknown>, Stored<OutputOf<S, unknown>>>;
 /** What a value is after it has been kept as JSON. */
-type Stored<T> = unknown extends T ? unknown
+export type Stored<T> = unknown extends T ? unknown
   : T extends Uint8Array | string | number | boolean ? T
   : T extends { toJSON(): infer Plain } ? Plain
   : T extends object ? { [Key in keyof T]: Stored<T[Key]> }
   : T;
 /** What a client gets of a handler's result. Of a stream, `output` covers only the last value. */
-type Replied<Result, Output> = Output extends StandardSchemaV1
+export type Replied<Result, Output> = Output extends StandardSchemaV1
   ? [Awaited<Result>] extends [never] ? OutputOf<Output, never>
   : Awaited<Result> extends AsyncIterable<infer Chunk>
     ? AsyncIterable<Chunk, OutputOf<Output, never>>
   : OutputOf<Output, never>
   : Result;
-type HookTopic<Params, Events, State> = Topic<
+export type HookTopic<Params, Events, State> = Topic<
   Published<Events>,
   OutputOf<Params, RawParams>,
   unknown,
@@ -73,7 +75,7 @@ export interface ActionDefinition<Input = unknown, Result = unknown> {
   readonly options: AnyActionOptions;
   readonly entry?: TableEntry;
   /** The topic whose `action` method made it. */
-  readonly topic?: TopicDefinition;
+  readonly topic?: AnyTopicDefinition;
   /** Carries types. It has no value. */
   readonly "~types"?: { input: Input; result: Result; direct: DirectEvents };
 }
@@ -104,21 +106,21 @@ export type AnyTopicOptions =
   & { params?: StandardSchemaV1; events?: EventSchemas; state?: StandardSchemaV1 };
 
 /** The default export of a `_topic.ts`. */
-export interface TopicDefinition {
+export interface AnyTopicDefinition {
   readonly kind: "topic";
   readonly options: AnyTopicOptions;
   readonly entry?: TableEntry;
 }
 
 /** A topic's definition, with what is known of its params, events and members. */
-export interface TypedTopicDefinition<
+export interface TopicDefinition<
   Params,
   Events,
   Delivered,
   Info,
   Data = unknown,
   State = undefined,
-> extends TopicDefinition {
+> extends AnyTopicDefinition {
   /** Defines an action whose `c.params` and `c.topic` have this topic's types. */
   action<
     Result,
@@ -154,7 +156,7 @@ export interface TypedTopicDefinition<
 
 /** Route files by their path below `topics/`, as `scanTopics` gives them. */
 export type Routes = Readonly<
-  Record<string, ActionDefinition | TopicDefinition | Middleware | readonly Middleware[]>
+  Record<string, ActionDefinition | AnyTopicDefinition | Middleware | readonly Middleware[]>
 >;
 
 /** Makes a folder a topic that clients can subscribe to. Export it from `_topic.ts`. */
@@ -180,7 +182,7 @@ export function defineTopic<
       Info,
       Data
     > = {},
-): TypedTopicDefinition<
+): TopicDefinition<
   OutputOf<Params, RawParams>,
   Published<Events>,
   Received<Events>,

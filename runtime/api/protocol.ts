@@ -70,7 +70,7 @@ export type UnsubscribeReason = "forbidden" | "closed" | "gap";
 /** One message to a client, before a protocol has spelled it. */
 export type Frame = FrameBody & { readonly label?: string };
 
-type FrameBody =
+export type FrameBody =
   | {
     readonly type: "welcome";
     readonly connection: string;
@@ -158,7 +158,7 @@ export interface ProtocolInput {
 }
 
 /** A subscription that has just been answered. */
-interface Subscribed {
+export interface Subscribed {
   readonly topic: string;
   readonly label: string | undefined;
   /** What `last` has brought. */
@@ -204,7 +204,7 @@ export interface Protocol {
 export type Join = NonNullable<Protocol["join"]>;
 
 /** A protocol, and what its connections may reach. */
-interface FullEndpoint {
+export interface FullEndpoint {
   readonly protocol: Protocol;
   /** The parts of the route tree that its packets may reach. By default, all. */
   readonly within?: string | readonly string[];

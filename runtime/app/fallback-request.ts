@@ -1,4 +1,4 @@
-// What a request of the fallback says. docs/fallback.md describes it.
+// What a request of the fallback says. docs/protocol.md describes it.
 
 import { checkCloseCode } from "../connections/close-codes.ts";
 import type { Post } from "../engines/operations.ts";

@@ -3,7 +3,7 @@ import { hideSecrets } from "./hide-secrets.ts";
 import { cleaned, hiding, printable, show } from "./log-text.ts";
 
 type Level = "info" | "warning" | "error";
-type Write = (template: string, values?: Record<string, unknown>) => void;
+export type LogMethod = (template: string, values?: Record<string, unknown>) => void;
 
 const logger = getLogger(["topicwire"]);
 
@@ -14,7 +14,7 @@ export function setLogFormat(wanted: typeof format): void {
   format = wanted;
 }
 
-function writer(level: Level): Write {
+function writer(level: Level): LogMethod {
   return (given, values = {}) => {
     // An application may have written its values into the template itself.
     const template = hideSecrets(String(given));
@@ -38,7 +38,7 @@ function writer(level: Level): Write {
 }
 
 /** In a template, `{name}` stands for that one of the values. */
-export type Logger = Record<"info" | "warn" | "error", Write>;
+export type Logger = Record<"info" | "warn" | "error", LogMethod>;
 
 export const log: Logger = {
   info: writer("info"),

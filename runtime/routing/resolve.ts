@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Middleware, UserRule } from "../api/context.ts";
-import type { AnyActionOptions, AnyTopicOptions, TopicDefinition } from "../api/definitions.ts";
+import type { AnyActionOptions, AnyTopicDefinition, AnyTopicOptions } from "../api/definitions.ts";
 import type { RawParams } from "../api/topic.ts";
 import { isThenable } from "../base/awaitable.ts";
 import { RouteError } from "../base/errors.ts";
@@ -31,7 +31,7 @@ export interface TopicAddress extends Protection {
   /** Such as `/room/:roomId`. Absent with the definition. */
   readonly pattern: string | undefined;
   /** Absent when the name has no `_topic.ts`. Only the server can subscribe a connection then. */
-  readonly definition: TopicDefinition | undefined;
+  readonly definition: AnyTopicDefinition | undefined;
   readonly options: AnyTopicOptions;
 }
 

@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import type { Middleware } from "../api/context.ts";
-import type { ActionDefinition, TopicDefinition } from "../api/definitions.ts";
+import type { ActionDefinition, AnyTopicDefinition } from "../api/definitions.ts";
 import { MAX_DELAY_MS } from "../base/clock.ts";
 import { SetupError } from "../base/errors.ts";
 import { isUsableSegment } from "../text/path-segments.ts";
@@ -33,7 +33,7 @@ export interface ActionFile extends Placed {
 
 export interface TopicFile extends Placed {
   readonly kind: "topic";
-  readonly definition: TopicDefinition;
+  readonly definition: AnyTopicDefinition;
 }
 
 export interface MiddlewareFile extends Placed {
@@ -108,7 +108,7 @@ export function readRouteFile(path: string, exported: unknown, label: string): R
     }
     return { kind, file, parts, middleware: [exported as Middleware].flat() };
   }
-  const definition = exported as ActionDefinition | TopicDefinition | undefined;
+  const definition = exported as ActionDefinition | AnyTopicDefinition | undefined;
   if (definition?.kind !== kind) {
     throw new SetupError(
       kind === "topic"

@@ -39,7 +39,7 @@ export type Publishing = (({
     topic: string;
     delete: string;
 };
-interface Keyed {
+export interface Keyed {
     /** Makes a repeat of this call harmless. By default, only the publisher's own retries are. */
     idempotencyKey?: string;
 }
@@ -57,4 +57,3 @@ export interface Publisher<Routes = T.Untyped> {
 }
 /** For types, give it the `Routes` of `topics.gen.ts`. Failures are `ClientError`s. */
 export declare function createPublisher<Routes = T.Untyped>(options: PublisherOptions): Publisher<Routes>;
-export {};

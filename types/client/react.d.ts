@@ -2,11 +2,11 @@ import type { Client } from "./client.ts";
 import type { ConnectionState } from "./reconnecting-socket.ts";
 import type { SubscribeOptions, SubscriptionState } from "./subscription-types.ts";
 import type * as T from "./types.ts";
-interface Switch {
+export interface Switch {
     /** With `false`, it does not subscribe, and `params` may be incomplete. */
     enabled?: boolean;
 }
-type Switchable<Routes, Route, Options> = T.WithParams<Routes, Route, Options & Switch> | [
+export type Switchable<Routes, Route, Options> = T.WithParams<Routes, Route, Options & Switch> | [
     options: Options & Required<Switch> & {
         params?: {
             [Name in T.ParamNames<Route>]?: string | number | null;
@@ -19,4 +19,3 @@ export declare function useTopic<Routes, Route extends T.TopicRoute<Routes>>(cli
 export declare function useEvent<Routes, Route extends T.TopicRoute<Routes>, Name extends keyof T.Events<Routes, Route>>(client: Client<Routes>, topic: Route, event: Name, listener: (msg: T.Events<Routes, Route>[Name], offset: number | undefined) => void, ...rest: Switchable<Routes, Route, unknown>): void;
 /** Gives the state of the client's connection. It counts as a use of a lazy client. */
 export declare function useStatus<Routes>(client: Client<Routes>): ConnectionState;
-export {};

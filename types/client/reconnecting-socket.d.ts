@@ -22,8 +22,8 @@ export interface SocketOptions {
     lazy?: boolean;
     /** What to connect with where WebSockets are blocked: `http`, from `topicwire/client/http`. */
     fallback?: Fallback;
-    /** The class to connect with, if not the global one. It is first tried with a list of subprotocols. */
-    WebSocket?: new (url: string, protocol: string) => WebSocket;
+    /** The class to connect with, if not the global one. */
+    WebSocket?: new (url: string, protocols: string[]) => WebSocket;
 }
 /** As much of a WebSocket as a link uses. */
 export type Channel = Pick<WebSocket, "send" | "close" | "onmessage" | "onclose" | "onerror">;

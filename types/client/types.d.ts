@@ -14,7 +14,7 @@ type Table<Routes, Kind> = {
         "~types"?: infer Types;
     } ? NonNullable<Types> : never;
 };
-type Lookup<Routes, Kind, Route, Key, Otherwise> = Routes extends Untyped ? Otherwise : Table<Routes, Kind>[Route & keyof Table<Routes, Kind>] extends infer Types ? Types[Key & keyof Types] : never;
+export type Lookup<Routes, Kind, Route, Key, Otherwise> = Routes extends Untyped ? Otherwise : Table<Routes, Kind>[Route & keyof Table<Routes, Kind>] extends infer Types ? Types[Key & keyof Types] : never;
 /** Marks the routes of a client that has asked for bytes. */
 export type WithBytes = {
     readonly "~bytes": true;
@@ -23,7 +23,7 @@ export type WithBytes = {
 type Refused = ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | Blob | ArrayBuffer | ArrayBufferView | RegExp;
 type Dropped = symbol | ((...args: never[]) => unknown);
 /** What a value is after a trip through JSON. */
-type Sent<T, Routes> = unknown extends T ? unknown : T extends Uint8Array ? Routes extends WithBytes ? Uint8Array : {
+export type Sent<T, Routes> = unknown extends T ? unknown : T extends Uint8Array ? Routes extends WithBytes ? Uint8Array : {
     $binary: string;
 } : T extends {
     toJSON(): infer Plain;
@@ -33,7 +33,7 @@ type Sent<T, Routes> = unknown extends T ? unknown : T extends Uint8Array ? Rout
     [Key in keyof T]: Sent<T[Key], Routes>;
 } : T;
 type Item<T> = T extends undefined ? null : T;
-type Result<Routes, Route> = Awaited<Lookup<Routes, "action", Route, "result", unknown>>;
+export type Result<Routes, Route> = Awaited<Lookup<Routes, "action", Route, "result", unknown>>;
 type ActionRoute<Routes> = keyof Table<Routes, "action"> & string;
 type Streams<Routes> = {
     [Route in ActionRoute<Routes>]: [Result<Routes, Route>] extends [never] ? never : Result<Routes, Route> extends AsyncIterable<unknown> ? Route : never;

@@ -6,7 +6,7 @@
 import { type Client, type ClientOptions, type Subscription } from "../client/mod.ts";
 import type { WithBytes } from "../client/types.ts";
 import type { App, AppOptions, Routes, User } from "../portable.ts";
-export { storeContract } from "./store-contract/mod.ts";
+export { type StoreCase, storeContract } from "./store-contract/mod.ts";
 export interface ConnectOptions<Given = never> extends Pick<ClientOptions<Given>, "token" | "meta" | "onOpen" | "bytes"> {
     /** Who it is, whatever the application's own authentication. */
     user?: User;

@@ -1,5 +1,5 @@
 import type { Built } from "../../api/built.ts";
-import type { TopicDefinition } from "../../api/definitions.ts";
+import type { AnyTopicDefinition } from "../../api/definitions.ts";
 import type { Settings } from "../../api/settings.ts";
 import { digest } from "../../text/digest.ts";
 import { type Bindings, variablesOf } from "./workerd.ts";
@@ -10,7 +10,7 @@ import { type Bindings, variablesOf } from "./workerd.ts";
  */
 export function codeVersion(built: Built, settings: Settings, bindings: Bindings): Promise<string> {
   const routes = Object.entries(built.routes).map(([path, route]) => {
-    const { authorize, timers } = (route as Partial<TopicDefinition>).options ?? {};
+    const { authorize, timers } = (route as Partial<AnyTopicDefinition>).options ?? {};
     return [path, String(authorize), Object.keys(timers ?? {})];
   });
   const variables = Object.entries(variablesOf(bindings)).sort();

@@ -1,4 +1,4 @@
-import type { ActionDefinition, Routes, TopicDefinition } from "../../api/definitions.ts";
+import type { ActionDefinition, AnyTopicDefinition, Routes } from "../../api/definitions.ts";
 import { SetupError } from "../../base/errors.ts";
 import { isRouteName } from "../../routing/route-file.ts";
 import { readRouteTable } from "../../routing/route-table.ts";
@@ -38,7 +38,7 @@ async function importTable(dir: string): Promise<Routes | undefined> {
     targets.push(file);
     const definition = await files.importDefault(file, label) as
       | ActionDefinition
-      | TopicDefinition
+      | AnyTopicDefinition
       | undefined;
     if (definition?.kind !== "action" && definition?.kind !== "topic") {
       throw new SetupError(`${label} must export default defineAction(…) or defineTopic(…).`);

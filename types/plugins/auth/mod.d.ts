@@ -3,8 +3,8 @@
  *
  * @module
  */
-export { auth } from "./auth.ts";
-export { jwt } from "./jwt.ts";
-export type { AuthProvider } from "./provider.ts";
-export { session } from "./session.ts";
-export { token } from "./token.ts";
+export { auth, type AuthOptions } from "./auth.ts";
+export { jwt, type JwtOptions } from "./jwt.ts";
+export type { AuthProvider, Credentials, Identity } from "./provider.ts";
+export { type Found, session, type SessionOptions } from "./session.ts";
+export { token, type TokenOptions } from "./token.ts";

@@ -1,6 +1,6 @@
 import { type User } from "../../portable.ts";
 import type { AuthProvider, Credentials, Identity } from "./provider.ts";
-type Found = User | Identity | null | undefined;
+export type Found = User | Identity | null | undefined;
 export interface SessionOptions {
     /** The name of the web application's session cookie. */
     cookie: string;
@@ -11,4 +11,3 @@ export interface SessionOptions {
 }
 /** Accepts the web application's own cookie session. */
 export declare function session(options: SessionOptions): AuthProvider;
-export {};

@@ -7,8 +7,9 @@ import { type Plugin } from "../../portable.ts";
 import { type ChatOptions } from "./options.ts";
 import { routesFor } from "./routes.ts";
 import "./events.ts";
-export { type Bot, echoBot, helpBot } from "./bots.ts";
+export { type Bot, type BotContext, echoBot, helpBot } from "./bots.ts";
 export type { ChatMessage, ChatRoom, ChatUser } from "./shapes.ts";
+export type { ChatLimits, ChatOptions } from "./options.ts";
 /** For `connect<ChatRoutes>(url)`. With routes of your own, write `Routes & ChatRoutes`. */
 export type ChatRoutes = ReturnType<typeof routesFor>;
 /** It keeps nothing in memory, so it runs on any store, on a cluster and on Cloudflare. */

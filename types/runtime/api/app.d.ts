@@ -14,7 +14,7 @@ import type { Topic, TopicMembers, TopicSet } from "./topic.ts";
 /** Members that plugins add to `app`. */
 export interface AppMembers {
 }
-interface Extendable {
+export interface Extendable {
     context: {
         owner: Context;
         members: ContextMembers;
@@ -135,4 +135,3 @@ export interface Plugin {
 }
 /** Gives a plugin its types. */
 export declare function definePlugin(plugin: Plugin): Plugin;
-export {};

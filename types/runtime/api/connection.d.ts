@@ -16,7 +16,7 @@ export interface ConnectionData {
 export interface DirectEvents {
 }
 /** A direct event's name and message, and then `Rest`. */
-type DirectEvent<Rest extends unknown[] = [], Events = DirectEvents> = [keyof Events] extends [
+export type DirectEvent<Rest extends unknown[] = [], Events = DirectEvents> = [keyof Events] extends [
     never
 ] ? [event: string, msg?: unknown, ...Rest] : {
     [Name in keyof Events]: undefined extends Events[Name] ? [event: Name, msg?: Events[Name], ...Rest] : [event: Name, msg: Events[Name], ...Rest];
@@ -103,4 +103,3 @@ export type ConnectHook = (connection: Connection) => unknown;
 export type RecheckHook = (connection: Connection, credential: unknown) => Awaitable<boolean | void | (SignInOptions & {
     user: User;
 })>;
-export {};

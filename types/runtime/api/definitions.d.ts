@@ -5,26 +5,26 @@ import type { Context, Middleware } from "./context.ts";
 import type { AppEvents } from "./events.ts";
 import type { TopicState } from "./state.ts";
 import type { AnyEvents, RawParams, Topic } from "./topic.ts";
-type OptionalSchema = StandardSchemaV1 | undefined;
-type EventSchemas = Record<string, StandardSchemaV1> | undefined;
-type InputOf<S, Otherwise> = S extends StandardSchemaV1 ? StandardSchemaV1.InferInput<S> : Otherwise;
-type OutputOf<S, Otherwise> = S extends StandardSchemaV1 ? StandardSchemaV1.InferOutput<S> : Otherwise;
-type Published<E> = E extends undefined ? AnyEvents : {
+export type OptionalSchema = StandardSchemaV1 | undefined;
+export type EventSchemas = Record<string, StandardSchemaV1> | undefined;
+export type InputOf<S, Otherwise> = S extends StandardSchemaV1 ? StandardSchemaV1.InferInput<S> : Otherwise;
+export type OutputOf<S, Otherwise> = S extends StandardSchemaV1 ? StandardSchemaV1.InferOutput<S> : Otherwise;
+export type Published<E> = E extends undefined ? AnyEvents : {
     [K in keyof E]: InputOf<E[K], never>;
 };
-type Received<E> = E extends undefined ? AnyEvents : {
+export type Received<E> = E extends undefined ? AnyEvents : {
     [K in keyof E]: OutputOf<E[K], never>;
 };
-type StateOf<S> = TopicState<InputOf<S, unknown>, Stored<OutputOf<S, unknown>>>;
+export type StateOf<S> = TopicState<InputOf<S, unknown>, Stored<OutputOf<S, unknown>>>;
 /** What a value is after it has been kept as JSON. */
-type Stored<T> = unknown extends T ? unknown : T extends Uint8Array | string | number | boolean ? T : T extends {
+export type Stored<T> = unknown extends T ? unknown : T extends Uint8Array | string | number | boolean ? T : T extends {
     toJSON(): infer Plain;
 } ? Plain : T extends object ? {
     [Key in keyof T]: Stored<T[Key]>;
 } : T;
 /** What a client gets of a handler's result. Of a stream, `output` covers only the last value. */
-type Replied<Result, Output> = Output extends StandardSchemaV1 ? [Awaited<Result>] extends [never] ? OutputOf<Output, never> : Awaited<Result> extends AsyncIterable<infer Chunk> ? AsyncIterable<Chunk, OutputOf<Output, never>> : OutputOf<Output, never> : Result;
-type HookTopic<Params, Events, State> = Topic<Published<Events>, OutputOf<Params, RawParams>, unknown, StateOf<State>>;
+export type Replied<Result, Output> = Output extends StandardSchemaV1 ? [Awaited<Result>] extends [never] ? OutputOf<Output, never> : Awaited<Result> extends AsyncIterable<infer Chunk> ? AsyncIterable<Chunk, OutputOf<Output, never>> : OutputOf<Output, never> : Result;
+export type HookTopic<Params, Events, State> = Topic<Published<Events>, OutputOf<Params, RawParams>, unknown, StateOf<State>>;
 /** What `defineAction` and `topic.action` take. */
 export interface ActionOptions<Input, Params, C, Result, Output = OptionalSchema> {
     /** Validates `c.msg`, after all middleware has run. */
@@ -60,7 +60,7 @@ export interface ActionDefinition<Input = unknown, Result = unknown> {
     readonly options: AnyActionOptions;
     readonly entry?: TableEntry;
     /** The topic whose `action` method made it. */
-    readonly topic?: TopicDefinition;
+    readonly topic?: AnyTopicDefinition;
     /** Carries types. It has no value. */
     readonly "~types"?: {
         input: Input;
@@ -102,13 +102,13 @@ export type AnyTopicOptions = TopicBehaviour<Topic, Context, unknown> & {
     state?: StandardSchemaV1;
 };
 /** The default export of a `_topic.ts`. */
-export interface TopicDefinition {
+export interface AnyTopicDefinition {
     readonly kind: "topic";
     readonly options: AnyTopicOptions;
     readonly entry?: TableEntry;
 }
 /** A topic's definition, with what is known of its params, events and members. */
-export interface TypedTopicDefinition<Params, Events, Delivered, Info, Data = unknown, State = undefined> extends TopicDefinition {
+export interface TopicDefinition<Params, Events, Delivered, Info, Data = unknown, State = undefined> extends AnyTopicDefinition {
     /** Defines an action whose `c.params` and `c.topic` have this topic's types. */
     action<Result, Input extends OptionalSchema = undefined, Own extends OptionalSchema = undefined, Output extends OptionalSchema = undefined>(options: ActionOptions<Input, Own, Context<OutputOf<Input, unknown>, Params & OutputOf<Own, unknown>, Topic<Events, Params, Info, StateOf<State>>>, Result, Output>): ActionDefinition<InputOf<Input, unknown>, Replied<Result, Output>>;
     /** Carries types. It has no value. */
@@ -125,7 +125,7 @@ export interface TypedTopicDefinition<Params, Events, Delivered, Info, Data = un
     };
 }
 /** Route files by their path below `topics/`, as `scanTopics` gives them. */
-export type Routes = Readonly<Record<string, ActionDefinition | TopicDefinition | Middleware | readonly Middleware[]>>;
+export type Routes = Readonly<Record<string, ActionDefinition | AnyTopicDefinition | Middleware | readonly Middleware[]>>;
 /** Makes a folder a topic that clients can subscribe to. Export it from `_topic.ts`. */
 export declare function defineTopic<Params extends OptionalSchema = undefined, Events extends EventSchemas = undefined, Info = undefined, Data = undefined, State extends OptionalSchema = undefined>(options?: {
     /** Validates the params in the topic's name. It must be synchronous. */
@@ -134,10 +134,9 @@ export declare function defineTopic<Params extends OptionalSchema = undefined, E
     events?: Events;
     /** Gives the topic a map that subscribers have a copy of. It is the schema of each value. */
     state?: State;
-} & TopicBehaviour<HookTopic<Params, Events, State>, Context<unknown, OutputOf<Params, RawParams>, HookTopic<Params, Events, State>>, Info, Data>): TypedTopicDefinition<OutputOf<Params, RawParams>, Published<Events>, Received<Events>, Info, Data, State>;
+} & TopicBehaviour<HookTopic<Params, Events, State>, Context<unknown, OutputOf<Params, RawParams>, HookTopic<Params, Events, State>>, Info, Data>): TopicDefinition<OutputOf<Params, RawParams>, Published<Events>, Received<Events>, Info, Data, State>;
 /** Defines a message route. Export it from any file under `topics/`. */
 export declare function defineAction<Result, Input extends OptionalSchema = undefined, Params extends OptionalSchema = undefined, Output extends OptionalSchema = undefined>(options: ActionOptions<Input, Params, Context<OutputOf<Input, unknown>, OutputOf<Params, RawParams>>, Result, Output>): ActionDefinition<InputOf<Input, unknown>, Replied<Result, Output>>;
 /** Gives a middleware its types. Export one, or an array of them, from `_middleware.ts`. */
 export declare function defineMiddleware(middleware: Middleware): Middleware;
 export declare function defineMiddleware(middleware: readonly Middleware[]): readonly Middleware[];
-export {};

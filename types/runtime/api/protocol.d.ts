@@ -65,7 +65,7 @@ export type UnsubscribeReason = "forbidden" | "closed" | "gap";
 export type Frame = FrameBody & {
     readonly label?: string;
 };
-type FrameBody = {
+export type FrameBody = {
     readonly type: "welcome";
     readonly connection: string;
     readonly heartbeat: number;
@@ -170,24 +170,23 @@ export interface ProtocolInput {
     stateChanged(): void;
     /** `topic` is in its canonical spelling. */
     isSubscribed(topic: string): boolean;
-    /** Topicwire always gives this and `parseJson`. An input that stands in for its own need not. */
-    readonly limits?: {
+    readonly limits: {
         readonly routeBytes: number;
     };
     /**
      * `JSON.parse`, within the limits. For a text that is over one, it gives only the outer fields,
      * and the packets that are then made of those are refused.
      */
-    parseJson?(text: string): unknown;
+    parseJson(text: string): unknown;
     packet(packet: Packet): void;
     /** Answers with `bad_packet`. */
     malformed(message: string, id?: PacketId): void;
-    /** Answers with this error. Topicwire always gives it. */
-    refuse?(error: RouteError, id?: PacketId): void;
+    /** Answers with this error. */
+    refuse(error: RouteError, id?: PacketId): void;
     close(code: number, reason: string): void;
 }
 /** A subscription that has just been answered. */
-interface Subscribed {
+export interface Subscribed {
     readonly topic: string;
     readonly label: string | undefined;
     /** What `last` has brought. */
@@ -235,7 +234,7 @@ export interface Protocol {
 /** Makes one message of several. */
 export type Join = NonNullable<Protocol["join"]>;
 /** A protocol, and what its connections may reach. */
-interface FullEndpoint {
+export interface FullEndpoint {
     readonly protocol: Protocol;
     /** The parts of the route tree that its packets may reach. By default, all. */
     readonly within?: string | readonly string[];
@@ -244,4 +243,3 @@ interface FullEndpoint {
 }
 /** What is spoken at each URL path. */
 export type EndpointOptions = Readonly<Record<string, Protocol | FullEndpoint>>;
-export {};

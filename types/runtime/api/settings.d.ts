@@ -49,7 +49,7 @@ export interface Settings {
     /** What ties processes together. */
     readonly engine: string;
     /** On Cloudflare, how many Durable Objects of each kind a shard has. Without it, a shard is one. */
-    readonly objects?: {
+    readonly objects: {
         readonly gateways: number;
         readonly homes: number;
     } | undefined;
@@ -68,13 +68,13 @@ export interface Settings {
     /** Whose forwarded headers count: one proxy's (`true`), that many proxies', or these addresses'. */
     readonly trustProxy: boolean | number | readonly string[];
     /** With `trustProxy: true`, the header that has the client's address, if not `X-Forwarded-For`. */
-    readonly clientIpHeader?: string | undefined;
+    readonly clientIpHeader: string | undefined;
     /** Answers a request for a page that matches nothing with `public/index.html`. */
     readonly spa: boolean;
     /** Lets a native client whose WebSockets are blocked connect over plain HTTP. */
-    readonly fallback?: boolean;
+    readonly fallback: boolean;
     /** Compresses messages for clients that offer it, on Bun. Cloudflare has a flag of its own. */
-    readonly compression?: boolean;
+    readonly compression: boolean;
     /** Whether this is a developer's machine. `topicwire dev` sets it. */
     readonly dev: boolean;
     /** Unless LogTape is configured. By default `text` with `dev`, and otherwise JSON lines. */

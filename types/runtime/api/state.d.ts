@@ -12,8 +12,13 @@ export interface SetOptions {
  * and `Kept` is what is read back.
  */
 export interface TopicState<Value = unknown, Kept = Value> {
+    /** Whether the topic has state. If it has none, every method rejects. */
+    readonly declared: boolean;
     get(key: string): Promise<Kept | undefined>;
-    entries(): Promise<Map<string, Kept>>;
+    /** Gives all entries, or at most `limit` of them. */
+    entries(options?: {
+        limit?: number;
+    }): Promise<Map<string, Kept>>;
     set(key: string, value: Value, options?: SetOptions): Promise<void>;
     /**
      * Replaces a value in one step, and gives what was stored. `change` must be synchronous, and may
@@ -21,4 +26,6 @@ export interface TopicState<Value = unknown, Kept = Value> {
      */
     update(key: string, change: (old: Kept | undefined) => Value | undefined): Promise<Kept | undefined>;
     delete(key: string): Promise<void>;
+    /** Rejects as `set`, or without a value as `delete`, would for a bad key or value. Writes nothing. */
+    validate(key: string, ...value: [unknown?]): Promise<void>;
 }

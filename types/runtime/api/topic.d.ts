@@ -45,21 +45,16 @@ export interface HistoryOptions {
 }
 /** Params as they are without a schema. */
 export type RawParams = Readonly<Record<string, string>>;
-/** The members of a topic in whose place a plugin may put its own. */
-interface Replaceable<Info, State> {
-    /** The map that the topic's `state` declares. Without that, each use is an error. */
-    readonly state: State;
-    /** Replaces the info of a connection's member. It rejects if the connection is not subscribed. */
-    updatePresence(connection: ConnectionRef, info: Info): Promise<void>;
-}
 /** A name that connections subscribe to and events are published on. */
-export interface Topic<Events = AnyEvents, Params = RawParams, Info = unknown, State = TopicState> extends TopicMembers, Omit<Replaceable<Info, State>, keyof TopicMembers> {
+export interface Topic<Events = AnyEvents, Params = RawParams, Info = unknown, State = TopicState> extends TopicMembers {
     readonly name: string;
     readonly params: Params;
     /** Such as `/room/:roomId`. Absent when the name has no `_topic.ts`. */
     readonly pattern: string | undefined;
     /** This topic's own keys and logs. */
     readonly store: Store;
+    /** The map that the topic's `state` declares. Without that, each use is an error. */
+    readonly state: State;
     /** Timers that run while the topic has subscribers. */
     readonly timers: Timers<Topic<Events, Params, Info, State>>;
     /** Validates an event, records it and sends it. Resolves once it is safe in the store. */
@@ -77,6 +72,8 @@ export interface Topic<Events = AnyEvents, Params = RawParams, Info = unknown, S
     /** Whether a connection of this node, such as `c.connection`, is subscribed. */
     has(connection: ConnectionRef): boolean;
     members(): Promise<Member[]>;
+    /** Replaces the info of a connection's member. It rejects if the connection is not subscribed. */
+    updatePresence(connection: ConnectionRef, info: Info): Promise<void>;
     /** How many connections are subscribed. */
     count(): Promise<number>;
     /** A page of the recorded events, oldest first. */
@@ -95,4 +92,3 @@ export interface TopicSet {
 }
 /** Why a subscription ended. The client is sent `unsubscribed` unless it already knows. */
 export type EndReason = UnsubscribeReason | "left" | "disconnected" | "failed";
-export {};

@@ -15,6 +15,7 @@ export declare function after<T, U>(value: Awaitable<T>, next: (value: T) => Awa
 export declare function later<T, Extra, U>(value: PromiseLike<T>, next: (value: T, extra: Extra) => Awaitable<U>, extra: Extra): Promise<U>;
 /** Starts `work` now, and gives its outcome as a promise even if it throws. */
 export declare function promised<T>(work: () => Awaitable<T>): Promise<T>;
+export declare function sleep(ms: number): Promise<void>;
 /** Waits for `work` to settle, but no longer than `ms`. Says whether it did. */
 export declare function within(ms: number, work: PromiseLike<unknown>): Promise<boolean>;
 /** Unlike `Promise.all`, it leaves nothing running when it fails. */

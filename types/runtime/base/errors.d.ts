@@ -18,7 +18,7 @@ export declare class RouteError extends Error {
 /** A mistake in the application's files or settings. Its message says all that there is to say. */
 export declare class SetupError extends Error {
     readonly name = "SetupError";
-    /** Plugins, and other copies of the library, make theirs by name. */
+    /** A command and the application that it loads can hold separate copies of this class. */
     static [Symbol.hasInstance](value: unknown): boolean;
 }
 /** The refusal for one of the `limits`. */
