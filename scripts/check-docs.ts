@@ -11,8 +11,8 @@ import { fileURLToPath } from "node:url";
 
 /** Inside the package, so that `topicwire` resolves by its own name. */
 const OUT = "tests/tmp/check-docs";
-/** These pages make a whole application, which tests/manual compiles and runs. */
-const RUN = ["guide.md", "recipes.md"];
+/** This page makes a whole application, which tests/manual compiles and runs. */
+const GUIDE = "guide.md";
 const FENCE = /^ *(`{3,})(ts|tsx|typescript)\b.*\n([^]*?)^ *\1/gm;
 const PATH_COMMENT = /^ *\/\/ (\S+\.tsx?)\n/;
 
@@ -35,7 +35,7 @@ function examplesOf(page: string): Example[] {
 }
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
-const manual = readdirSync("docs").filter((name) => name.endsWith(".md") && !RUN.includes(name));
+const manual = readdirSync("docs").filter((name) => name.endsWith(".md") && name !== GUIDE);
 const pages = ["README.md", ...manual.map((name) => `docs/${name}`)];
 const examples = new Map<string, Example>();
 

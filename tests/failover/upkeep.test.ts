@@ -100,7 +100,7 @@ describeWithRedis("Redis", () => {
   });
 
   behaviour("under the ACL that the docs give", async (env) => {
-    const [rule] = /(?<=^ACL SETUSER )[^`]*/m.exec(readFileSync(`${ROOT}/docs/redis.md`, "utf8"));
+    const [rule] = /(?<=^ACL SETUSER )[^`]*/m.exec(readFileSync(`${ROOT}/docs/stores.md`, "utf8"));
     const redis = await startRedis([`user ${rule.replace(/\s+/g, " ")}`]);
     const url = `${redis.url.replace("//", "//topicwire:PASSWORD@")}/1`;
     const server = asOne(await twoNodes(url, env, "topicwire"));

@@ -1,5 +1,4 @@
 import { afterAll, beforeAll, describe, expect, test } from "bun:test";
-import { appendFileSync, readFileSync } from "node:fs";
 import process from "node:process";
 import { dryRun } from "../cloudflare/workerd.ts";
 import { describeInChromium, launch } from "../support/chromium.ts";
@@ -9,21 +8,11 @@ import { until } from "../support/wait.ts";
 import { sectionsOf } from "./page.ts";
 import { Reader } from "./reader.ts";
 
-const MODEL = `export async function* answer(question: string, _signal: AbortSignal) {
-  yield* ["You ", "asked ", question];
-}`;
 const RECIPES_PAGE = `import { StrictMode } from "react";
 import { createRoot } from "react-dom/client";
-${
-  ["Answer", "Club", "Cursors", "Dashboard", "Inbox", "Lamp", "SignIn"].map((name) =>
-    `import { ${name} } from "./${name}.tsx";`
-  ).join("\n")
-}
+${["Club", "Lamp", "SignIn"].map((name) => `import { ${name} } from "./${name}.tsx";`).join("\n")}
 createRoot(document.getElementById("root")!).render(
-  <StrictMode>
-    <SignIn /><Inbox userId="42" /><Cursors /><Lamp /><Answer question="why" /><Dashboard />
-    <Club clubId="chess" />
-  </StrictMode>,
+  <StrictMode><SignIn /><Lamp /><Club clubId="chess" /></StrictMode>,
 );`;
 
 describeInChromium("the manual, followed in an empty folder", () => {
@@ -64,29 +53,26 @@ describeInChromium("the manual, followed in an empty folder", () => {
         await submit(one, "Comment", "On the hour");
         await sees(other, "On the hour");
       },
-      async "4. State"() {
-        const [one, other] = [await visit(), await visit()];
-        await one.getByText("Bid 10").click();
-        await sees(other, "10 by a guest");
-      },
-      async "5. Sign-in"() {
+      async "4. Sign-in"() {
         // app.ts has changed, so the server starts again.
         const url = `http://localhost:${reader.ports[5173]}/api/sign-in`;
         await until(async () => (await fetch(url, { method: "POST" })).status === 400);
+      },
+      async "5. State"() {
         const [bidder, guest] = [await visit(), await visit()];
         const alerts = [];
         guest.on("dialog", (dialog) => (alerts.push(dialog.message()), dialog.accept()));
-        await guest.getByText("Bid 20").click();
+        await guest.getByText("Bid 10").click();
         await until(() => alerts.includes("Sign in to bid."));
         await signIn(bidder, "bidder");
-        await bidder.getByText("Bid 20").click();
-        await sees(guest, "20 by bidder");
+        await bidder.getByText("Bid 10").click();
+        await sees(guest, "10 by bidder");
       },
       async "7. A deployment"() {
         const page = await visit(`http://127.0.0.1:${reader.ports[8080]}/globe`);
         await sees(page, "No bids yet");
         await signIn(page, "bidder");
-        await sees(page, "20 by bidder");
+        await sees(page, "10 by bidder");
         expect((await dryRun(reader.dir)).script).toContain("/api/sign-in");
       },
     };
@@ -106,24 +92,11 @@ describeInChromium("the manual, followed in an empty folder", () => {
 
     test("the recipes work in the guide's application", async () => {
       await reader.stop();
-      const blocks = [...sectionsOf("recipes.md").values()].flat();
-      reader.write("guide-app.ts", readFileSync(`${reader.dir}/app.ts`, "utf8"));
-      await reader.follow(blocks.filter(({ path }) => path));
-      reader.write("recipe-app.ts", readFileSync(`${reader.dir}/app.ts`, "utf8"));
-      reader.write(
-        "app.ts",
-        `import guide from "./guide-app.ts"; import recipe from "./recipe-app.ts";
-        export default { ...recipe, plugins: [...guide.plugins!, ...recipe.plugins!] };`,
-      );
-      reader.write("model.ts", MODEL);
       reader.write("src/main.tsx", RECIPES_PAGE);
-      reader.env.PUBLISH_KEY = crypto.randomUUID();
-      appendFileSync(`${reader.dir}/.env`, `PUBLISH_KEY=${reader.env.PUBLISH_KEY}\n`);
       await reader.run("npm run check");
       await reader.run("npm run dev");
 
       const [one, other] = [await visit(), await visit()];
-      await reader.follow(blocks.filter(({ path }) => !path));
       await signIn(one, "42");
       await signIn(other, "43");
       const call = (page, ...args) =>
@@ -136,16 +109,8 @@ describeInChromium("the manual, followed in an empty folder", () => {
       await call(one, "/club/chess/invite", "43");
       for (const page of [one, other]) await page.getByText("Knock").click();
       await sees(one, "2 in the club");
-      await call(other, "/wave", "42");
-      for (const text of ["Your order has shipped", "43 waved", "You asked why", "viewers: 2"]) {
-        await sees(one, text);
-      }
-      expect(await other.getByText("43 waved").count()).toBe(0);
       await other.getByText("The lamp is off").click();
       await sees(one, "The lamp is on");
-      await sees(one, "●");
-      await other.close();
-      await one.getByText("●").waitFor({ state: "detached" });
       expect(faults).toEqual([]);
     }, 120_000);
   });

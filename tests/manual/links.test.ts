@@ -4,6 +4,7 @@ import { dirname, join } from "node:path";
 import { ROOT } from "../support/runtimes.ts";
 
 const pages = ["README.md", ...new Bun.Glob("docs/*.md").scanSync(ROOT)];
+const besideCode = ["bench/README.md", ...new Bun.Glob("tests/*/README.md").scanSync(ROOT)];
 const proseOf = (page) => readFileSync(join(ROOT, page), "utf8").replace(/^```[^]*?^```/gm, "");
 const linksOf = (page) =>
   [...proseOf(page).matchAll(/\]\((?!https?:)([^)]+)\)/g)].map(([, to]) => to);
@@ -15,7 +16,7 @@ function anchorsOf(page) {
   );
 }
 
-test.each(pages)("every link in %s leads somewhere", (page) => {
+test.each([...pages, ...besideCode])("every link in %s leads somewhere", (page) => {
   const broken = linksOf(page).filter((link) => {
     const [path, anchor] = link.split("#");
     const target = path ? join(dirname(page), path) : page;
