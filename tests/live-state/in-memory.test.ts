@@ -1,10 +1,8 @@
 import { expect, test } from "bun:test";
 import { cpSync, readdirSync, readFileSync } from "node:fs";
 import * as v from "valibot";
-import { createApp, defineAction, definePlugin, defineTopic, serve } from "topicwire";
+import { createApp, defineAction, defineTopic, serve } from "topicwire";
 import { asyncApi } from "topicwire/asyncapi";
-import { inspector } from "topicwire/plugins/inspector";
-import { publishApi } from "topicwire/plugins/publish-api";
 import { testApp } from "topicwire/testing";
 import { MemoryStore } from "../../runtime/stores/memory.ts";
 import { failure } from "../support/clients.ts";
