@@ -12,7 +12,6 @@ import { ADDRESS, answer, negotiate } from "../../runtime/app/handshake.ts";
 import { SetupError } from "../../runtime/base/errors.ts";
 import { compilePattern } from "../../runtime/routing/topic-pattern.ts";
 import { inRanges, normalAddress, parseRange } from "../../runtime/settings/addresses.ts";
-import { parseEnvFile } from "../../runtime/settings/env-file.ts";
 import { inOrigins, isOriginPattern } from "../../runtime/settings/origins.ts";
 import { until } from "../support/wait.ts";
 
@@ -339,23 +338,6 @@ test("any Range gets the whole file, a part that lies within it, or 416", () => 
       expect([200, 206, 416]).toContain(fileResponse(request, { size, version: "v", read }).status);
     }),
     runs(1000),
-  );
-});
-
-test("any .env gives variables, or an error with its line", () => {
-  const text = madeOf("A", "B_1", "=", "=", "\n", "\r", " ", '"', "'", "\\", "#", "export ", "“");
-  fc.assert(
-    fc.property(text, (content) => {
-      try {
-        for (const [name, each] of parseEnvFile(content, ".env")) {
-          expect([/^[A-Za-z_]\w*$/.test(name), typeof each]).toEqual([true, "string"]);
-        }
-      } catch (error) {
-        expect([error instanceof SetupError, error.message])
-          .toEqual([true, expect.stringMatching(/^\.env:\d+: /)]);
-      }
-    }),
-    runs(3000),
   );
 });
 

@@ -1,9 +1,7 @@
 import { expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
 import { scanTopics } from "topicwire";
-import { readText } from "../../runtime/platforms/process/files.ts";
-import { parseEnvFile } from "../../runtime/settings/env-file.ts";
-import { project, RUNTIMES, start } from "../support/runtimes.ts";
+import { project, ROOT, run, RUNTIMES, start } from "../support/runtimes.ts";
 
 const ACTION =
   `import { defineAction } from "topicwire"; export default defineAction({ handle() {} });`;
@@ -20,8 +18,18 @@ const table = (content) =>
   scanTopics(
     project({ "routes.yaml": content, "a.ts": ACTION, "b.ts": "", "topics/taken/[x].ts": ACTION }),
   );
-const env = (content) =>
-  Object.fromEntries(parseEnvFile(readText(project({ ".env": content }), ".env"), ".env"));
+
+/** The variables with one-letter names that `topicwire/env` sets from this file. */
+async function env(content, runtime = "bun") {
+  const dir = project({
+    "app/.env": content,
+    // Bun would read a .env by itself in the folder where it starts.
+    "print.ts": `process.chdir(import.meta.dirname + "/app");
+      await import("${ROOT}/runtime/platforms/process/env.ts");
+      console.log(JSON.stringify(Object.entries(process.env).filter(([name]) => /^[A-Z]$/.test(name))));`,
+  });
+  return Object.fromEntries(JSON.parse(await run(runtime, [`${dir}/print.ts`]).succeeds()));
+}
 
 test.each(Object.keys(SAVINGS))("files that are saved %s read the same", async (how) => {
   const routes = await table(
@@ -35,16 +43,17 @@ test.each(Object.keys(SAVINGS))("files that are saved %s read the same", async (
     module: "a.ts",
     requirements: { n: "^(?:7)$" },
   });
-  expect(env(SAVINGS[how](`# é\nA=é # note\n\n export B = "1\\n2\n3" # note\nC='$A #'\nD=\nE=a#b`)))
-    .toEqual({ A: "é", B: "1\n2\n3", C: "$A #", D: "", E: "a#b" });
+  expect(await env(SAVINGS[how](`A=é # note\n\n# é\n export B = "1\\n2\n3" # note\nC='$A #'\nD=`)))
+    .toEqual({ A: "é", B: "1\n2\n3", C: "$A #", D: "" });
 });
 
 test("empty files say nothing", async () => {
-  expect([Object.keys(await table("")), Object.keys(await table("# none\n")), env("")]).toEqual([
-    ["taken/[x].ts"],
-    ["taken/[x].ts"],
-    {},
-  ]);
+  expect([Object.keys(await table("")), Object.keys(await table("# none\n")), await env("")])
+    .toEqual([
+      ["taken/[x].ts"],
+      ["taken/[x].ts"],
+      {},
+    ]);
 });
 
 test.each([
@@ -74,13 +83,9 @@ test.each([
   await expect(table(text)).rejects.toThrow(message);
 });
 
-test.each([
-  ["A=1\nA=2", ".env:2: A appears twice"],
-  [`A="1\n2"\nB="secret`, ".env:3: write NAME=value"],
-  ["A=“1”", ".env:1: write NAME=value"],
-  [Buffer.from("A=1\nB=é", "latin1"), ".env:2: this line is not UTF-8"],
-])("a wrong .env is refused by line (%#)", (content, message) => {
-  expect(() => env(content)).toThrow(message);
+test.each(RUNTIMES)("on %s, .env is read by dotenv's rules", async (runtime) => {
+  expect(await env(`A= \nB=1\nB=2\nC: 3\nD="a "b" c"\nE=a#b\nF="a#b"`, runtime))
+    .toEqual({ A: "", B: "2", C: "3", D: `a "b" c`, E: "a", F: "a#b" });
 });
 
 test.each(RUNTIMES)("on %s, .env gives settings, under the environment", async (runtime) => {

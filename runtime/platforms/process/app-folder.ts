@@ -1,8 +1,8 @@
 import process from "node:process";
+import { parse } from "dotenv";
 import type { Routes } from "../../api/definitions.ts";
 import { SetupError } from "../../base/errors.ts";
 import type { SettingsLayer } from "../../settings/defaults.ts";
-import { parseEnvFile } from "../../settings/env-file.ts";
 import { parseYaml } from "../../text/yaml.ts";
 import * as files from "./files.ts";
 import { PublicFolder } from "./public-folder.ts";
@@ -58,7 +58,8 @@ export class AppFolder {
   /** Sets the variables of `.env` that the environment does not have. */
   loadEnvFile(): void {
     if (!files.oneOf(this.root, ".env")) return;
-    for (const [name, value] of parseEnvFile(files.readText(this.root, ".env"), ".env")) {
+    // Not `parseEnv` of node:util, which differs by runtime. Deno's takes the line after `A= ` for A.
+    for (const [name, value] of Object.entries(parse(files.readText(this.root, ".env")))) {
       process.env[name] ??= value;
     }
   }
