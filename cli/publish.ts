@@ -50,9 +50,12 @@ export const publishCommand = defineCommand({
 function parse(text: string | undefined): unknown {
   try {
     if (text === undefined) return undefined;
-    return withBytes(readJson(text === "-" ? readFileSync(0, "utf8") : text, SERVER_CHECKS));
+    if (text === "-") text = new TextDecoder("utf-8", { fatal: true }).decode(readFileSync(0));
+    return withBytes(readJson(text, SERVER_CHECKS));
   } catch (error) {
     if (error instanceof RouteError) throw new UsageError(error.message);
-    throw new UsageError(`The message must be JSON. Text needs its quotes, as in '"Hello"'.`);
+    throw new UsageError(
+      `The message must be JSON, in UTF-8. Text needs its quotes, as in '"Hello"'.`,
+    );
   }
 }

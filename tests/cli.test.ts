@@ -39,10 +39,8 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
   test("flags beat the environment, which beats topicwire.yaml, which beats app.ts", async () => {
     const dir = project({
       "app.ts": app(`{ heartbeat: 1001, limits: { messageBytes: 1001, packetsPerSecond: 1001 } }`),
-      "topicwire.yaml": Buffer.from(
+      "topicwire.yaml":
         `\ufeff# é\r\nheartbeat: 1002\r\nhost: "::1"\r\nlimits:\r\n  messageBytes: "1002"\r\n`,
-        "utf16le",
-      ),
     });
     const env = { TOPICWIRE_HEARTBEAT: "1003", HOST: "localhost", PORT: "1" };
     const server = await start(runtime, { dir, env, args: ["--host", "127.0.0.1"] });
@@ -104,7 +102,7 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     ],
     ["topicwire.yaml:2: indent with spaces", yaml("limits:\n\thandlerMs: 1\n")],
     ["topicwire.yaml:2: this key appears twice", yaml("port: 1\nport: 2\n")],
-    ["topicwire.yaml:2: this line is not UTF-8", yaml(Buffer.from("port: 1\n# é\n", "latin1"))],
+    ["topicwire.yaml is not UTF-8", yaml(Buffer.from("port: 1\n# é\n", "latin1"))],
     ["topicwire.yaml:1: it must be an object", yaml("- port\n")],
     ["app.ts: limits.packets is not a known key", {
       files: { "app.ts": app("{ limits: { packets: 1 } }") },

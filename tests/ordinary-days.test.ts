@@ -1,5 +1,4 @@
 import { describe, expect, test } from "bun:test";
-import { Buffer } from "node:buffer";
 import { readFileSync } from "node:fs";
 import { exportJWK, generateKeyPair } from "jose";
 import { checkVersion } from "../runtime/platforms/process/oldest.ts";
@@ -120,15 +119,15 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     expect(logged(server, "was refused").length).toBeLessThanOrEqual(20);
   });
 
-  test("a certificate can be saved as UTF-16, and a key be a variable of one line", async () => {
+  test("a certificate can have a byte-order mark and CRLF, and a key be a variable of one line", async () => {
     const dir = makeCertificate(project());
     const [cert, key] = ["cert", "key"].map((name) => readFileSync(`${dir}/${name}.pem`, "utf8"));
     await Bun.write(
-      `${dir}/wide.pem`,
-      Buffer.from(`\ufeff${cert.replaceAll("\n", "\r\n")}`, "utf16le"),
+      `${dir}/windows.pem`,
+      `\ufeff${cert.replaceAll("\n", "\r\n")}`,
     );
     const env = {
-      TOPICWIRE_TLS_CERT: `${dir}/wide.pem`,
+      TOPICWIRE_TLS_CERT: `${dir}/windows.pem`,
       TOPICWIRE_TLS_KEY: key.replaceAll("\n", "\\n"),
     };
     const server = await keep(start(runtime, { env }));

@@ -63,7 +63,7 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     }
     const msg = { from: "cli", text: "$(date)" };
     expect(await publish(["/room/1", "message", JSON.stringify(msg)])).toEqual([0, "Published.\n"]);
-    expect(await publish(["--to", "user", "member", "notice", "-"], "key", "[1]")).toEqual([
+    expect(await publish(["--to", "user", "member", "notice", "-"], "key", "\ufeff[1]")).toEqual([
       0,
       "Published.\n",
     ]);

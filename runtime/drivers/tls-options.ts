@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { checkServerIdentity, type ConnectionOptions, type SecureVersion } from "node:tls";
 import { messageOf, SetupError } from "../base/errors.ts";
+import { decodeText } from "../text/text-file.ts";
 
 /** What a URL's options say about TLS. */
 export interface TlsWishes {
@@ -156,7 +157,7 @@ function agreed<Key extends "use" | "verify">(
 
 function readOption(option: string, dir: string, path: string): string {
   try {
-    return readFileSync(resolve(dir, path), "utf8");
+    return decodeText(readFileSync(resolve(dir, path)), path);
   } catch (error) {
     throw new SetupError(`the file of its option ${option} cannot be read: ${messageOf(error)}`);
   }

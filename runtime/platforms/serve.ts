@@ -7,7 +7,6 @@ import type { Fetch } from "../app/handshake.ts";
 import { refuseMalformed } from "../app/malformed.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
 import { resolveSettings } from "../settings/resolve.ts";
-import { decodeText } from "../text/text-file.ts";
 import { checkShape, knownKeys } from "../validation/shape.ts";
 import { listenOnBun } from "./bun/listen.ts";
 import { listenOnDeno } from "./deno/listen.ts";
@@ -110,8 +109,5 @@ function listen(options: ListenOptions): Listener {
 function pem(textOrPath: string, name: string, dir: string): string {
   // Hosts that allow no line break in a variable have it written as \n.
   if (textOrPath.includes("-----BEGIN")) return textOrPath.replace(/(\\r)?\\n/g, "\n");
-  const bytes = files.readBytes(files.resolve(dir, textOrPath), `tls.${name}`);
-  // Windows saves UTF-16. Exports can have a description ahead of the PEM, in any encoding.
-  const isWide = bytes.subarray(0, 4).includes(0);
-  return isWide ? decodeText(bytes, `tls.${name}`) : new TextDecoder().decode(bytes);
+  return files.readText(dir, textOrPath, `tls.${name}`);
 }

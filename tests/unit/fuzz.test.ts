@@ -9,7 +9,6 @@ import { publishApi } from "topicwire/plugins/publish-api";
 import { pusher } from "topicwire/plugins/pusher";
 import * as protocols from "topicwire/protocols";
 import { ADDRESS, answer, negotiate } from "../../runtime/app/handshake.ts";
-import { SetupError } from "../../runtime/base/errors.ts";
 import { compilePattern } from "../../runtime/routing/topic-pattern.ts";
 import { inRanges, normalAddress, parseRange } from "../../runtime/settings/addresses.ts";
 import { inOrigins, isOriginPattern } from "../../runtime/settings/origins.ts";

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
-import { scanTopics } from "topicwire";
+import { loadApp, scanTopics } from "topicwire";
 import { project, ROOT, run, RUNTIMES, start } from "../support/runtimes.ts";
 
 const ACTION =
@@ -9,9 +9,13 @@ const utf16 = (text) => Buffer.from(text, "utf16le");
 const SAVINGS = {
   "with a byte-order mark": (text) => `\ufeff${text}`,
   "with CRLF": (text) => text.replaceAll("\n", "\r\n"),
-  "as UTF-16": (text) => utf16(`\ufeff${text}`),
-  "as big-endian UTF-16": (text) => utf16(`\ufeff${text}`).swap16(),
-  "as UTF-16 without a mark": utf16,
+  "with CR": (text) => text.replaceAll("\n", "\r"),
+};
+const OTHER_ENCODINGS = {
+  "Latin-1": (text) => Buffer.from(`# é\n${text}`, "latin1"),
+  "UTF-16": (text) => utf16(`\ufeff${text}`),
+  "big-endian UTF-16": (text) => utf16(`\ufeff${text}`).swap16(),
+  "UTF-16 without a mark": utf16,
 };
 
 const table = (content) =>
@@ -45,6 +49,13 @@ test.each(Object.keys(SAVINGS))("files that are saved %s read the same", async (
   });
   expect(await env(SAVINGS[how](`A=é # note\n\n# é\n export B = "1\\n2\n3" # note\nC='$A #'\nD=`)))
     .toEqual({ A: "é", B: "1\n2\n3", C: "$A #", D: "" });
+});
+
+test.each(Object.keys(OTHER_ENCODINGS))("a file in %s is refused by name", async (encoding) => {
+  for (const name of [".env", "topicwire.yaml", "routes.yaml"]) {
+    await expect(loadApp(project({ [name]: OTHER_ENCODINGS[encoding]("# empty\n") })))
+      .rejects.toThrow(`${name} is not UTF-8 text. Save it as UTF-8.`);
+  }
 });
 
 test("empty files say nothing", async () => {
@@ -90,7 +101,7 @@ test.each(RUNTIMES)("on %s, .env is read by dotenv's rules", async (runtime) => 
 
 test.each(RUNTIMES)("on %s, .env gives settings, under the environment", async (runtime) => {
   const dir = project({
-    ".env": utf16(`\ufeffTOPICWIRE_HEARTBEAT="1234"\r\nTOPICWIRE_LIMITS_MESSAGE_BYTES=1`),
+    ".env": `\ufeffTOPICWIRE_HEARTBEAT="1234"\r\nTOPICWIRE_LIMITS_MESSAGE_BYTES=1`,
     "topics/a.ts": ACTION,
   });
   const server = await start(runtime, { dir, env: { TOPICWIRE_LIMITS_MESSAGE_BYTES: "999" } });

@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync, realpathSync, statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { messageOf, SetupError } from "../../base/errors.ts";
 import { decodeText } from "../../text/text-file.ts";
@@ -35,9 +35,9 @@ export function readBytes(path: string, label: string): Uint8Array {
   }
 }
 
-/** A file that a person wrote, however their editor saved it. */
-export function readText(dir: string, name: string): string {
-  return decodeText(readBytes(join(dir, name), name), name);
+/** The text of a file that a person wrote. Errors call the file `label`. */
+export function readText(dir: string, path: string, label: string = path): string {
+  return decodeText(readBytes(resolve(dir, path), label), label);
 }
 
 /** Which of these files `dir` has, if any. */

@@ -13,7 +13,7 @@ const EMBEDDED = ["routes.yaml", "routes.yml", "topicwire.yaml", "topicwire.yml"
 export function sourcesOf(dir: string): string[] {
   const topics = files.join(dir, "topics");
   const hashOf = (name: string): string =>
-    createHash("sha256").update(files.readText(dir, name).replaceAll("\r", "")).digest("hex");
+    createHash("sha256").update(files.readText(dir, name)).digest("hex");
   return [
     ...files.kindOf(topics) ? routePaths(topics).map((path) => `topics/${path}`) : [],
     ...EMBEDDED.filter((name) => files.kindOf(files.join(dir, name)))
