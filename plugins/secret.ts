@@ -17,7 +17,7 @@ export async function indexOfSecret(secrets: readonly string[], given: string): 
 }
 
 export async function fingerprint(text: string): Promise<string> {
-  return btoa(String.fromCharCode(...await digest(text)));
+  return (await digest(text)).toBase64();
 }
 
 export function bearerOf(headers: Headers): string | undefined {

@@ -42,7 +42,7 @@ function isDer(bytes: Uint8Array): boolean {
 /** Issuers such as Keycloak show a key in bare base64. Gives no bytes for other text. */
 function fromBase64(bytes: Uint8Array): Uint8Array {
   try {
-    return Uint8Array.from(atob(new TextDecoder().decode(bytes)), (char) => char.charCodeAt(0));
+    return Uint8Array.fromBase64(new TextDecoder().decode(bytes));
   } catch {
     return new Uint8Array();
   }

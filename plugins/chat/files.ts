@@ -1,4 +1,3 @@
-import { decodeBase64 } from "hono/utils/encode";
 import { RouteError } from "../../portable.ts";
 import type { Records } from "./records.ts";
 import type { Attachment } from "./shapes.ts";
@@ -42,7 +41,7 @@ export class Files {
     const attachment = await this.#line.for(by)(() => Promise.resolve(describe()));
     const group = by.guest ? await this.#quota.addUnsent(bytes.length) : undefined;
     await this.#eachPart(attachment, by, (path, n) => {
-      const part = base64Of(bytes.subarray(n * PART, (n + 1) * PART));
+      const part = bytes.subarray(n * PART, (n + 1) * PART).toBase64();
       return this.#records.set(path, part, ttl + PARTS_OUTLAST_MS);
     });
     const stored: Stored = { attachment, owner: by.user, sent: false, group };
@@ -81,7 +80,9 @@ export class Files {
       const part = known?.n === n ? known.part : await this.#part(["part", id, String(n)]);
       last = new WeakRef({ n, part });
       at += to - from;
-      const bytes = decodeBase64(part.slice(Math.floor(from / 3) * 4, Math.ceil(to / 3) * 4));
+      const bytes = Uint8Array.fromBase64(
+        part.slice(Math.floor(from / 3) * 4, Math.ceil(to / 3) * 4),
+      );
       return bytes.subarray(from % 3, from % 3 + to - from);
     };
     return new ReadableStream({
@@ -130,14 +131,6 @@ export class Files {
     const inTurn = this.#line.for(by);
     for (let n = 0; n * PART < size; n++) await inTurn(() => work(["part", id, String(n)], n));
   }
-}
-
-export function base64Of(bytes: Uint8Array): string {
-  let text = "";
-  for (let at = 0; at < bytes.length; at += 8192) {
-    text += Reflect.apply(String.fromCharCode, undefined, bytes.subarray(at, at + 8192));
-  }
-  return btoa(text);
 }
 
 function gone(): RouteError {

@@ -1,4 +1,3 @@
-import { decodeBase64 } from "hono/utils/encode";
 import type { Built } from "../api/built.ts";
 import type { PublicFiles } from "../app/host.ts";
 import { sleep } from "../base/awaitable.ts";
@@ -22,7 +21,9 @@ export function filesOf({ files, versions }: Built): PublicFiles | undefined {
 }
 
 function decode(base64: string, start: number, end: number): Uint8Array<ArrayBuffer> {
-  const bytes = decodeBase64(base64.slice(Math.floor(start / 3) * 4, Math.ceil(end / 3) * 4));
+  const bytes = Uint8Array.fromBase64(
+    base64.slice(Math.floor(start / 3) * 4, Math.ceil(end / 3) * 4),
+  );
   return bytes.subarray(start % 3, start % 3 + end - start);
 }
 

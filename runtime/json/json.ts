@@ -1,6 +1,4 @@
-import { decodeBase64 } from "hono/utils/encode";
 import type { Json, Message, ProtocolInput } from "../api/protocol.ts";
-import { toBase64 } from "../text/base64.ts";
 import { hasMarks, ONLY_BYTES, toMarkedJson, withoutMarks } from "./marked-json.ts";
 
 // deno-lint-ignore no-control-regex
@@ -11,7 +9,7 @@ const SHORT = 256;
 /** A message as it travels and is stored. `marked-json.ts` says how it holds bytes. */
 export function toJson(msg: unknown, use?: "kept"): Json {
   if (typeof msg === "string" && msg.length < SHORT) return `"${escaped(msg)}"`;
-  if (msg instanceof Uint8Array) return `{"$binary":"${toBase64(msg)}"}`;
+  if (msg instanceof Uint8Array) return `{"$binary":"${msg.toBase64()}"}`;
   const json = toMarkedJson(msg, use);
   return json?.startsWith(`{"$`) && ONLY_BYTES.test(json) ? `${json}\t` : json;
 }
@@ -35,7 +33,7 @@ export function bareText(json: Json): string {
 export function bareMessage(json: Json): Message {
   const [, base64] = ONLY_BYTES.exec(json ?? "") ?? [];
   try {
-    if (base64 !== undefined) return decodeBase64(base64);
+    if (base64 !== undefined) return Uint8Array.fromBase64(base64);
   } catch {
     // It only looks like base64.
   }

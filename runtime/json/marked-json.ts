@@ -5,7 +5,6 @@
 // A message that is only bytes is {"$binary":…}, unmarked. A plain object like that ends in a tab.
 
 import type { Json } from "../api/protocol.ts";
-import { fromBase64, toBase64 } from "../text/base64.ts";
 import { isPlainData, lossOf } from "./json-fit.ts";
 
 export const ONLY_BYTES: RegExp = /^\{"\$binary":"([\w+/]*=*)"\}$/;
@@ -27,7 +26,7 @@ export function parseMarkedJson(text: string): unknown {
   const key = crypto.randomUUID();
   return JSON.parse(
     text.replace(MARK, `{"${key}":"$1"}`),
-    (_, value) => value?.[key] === undefined ? value : fromBase64(value[key]),
+    (_, value) => value?.[key] === undefined ? value : Uint8Array.fromBase64(value[key]),
   );
 }
 
@@ -70,7 +69,7 @@ function withMarks(value: unknown, isKept: boolean): Json {
     const given = this[key];
     const bytes = given instanceof Uint8Array ? given : item;
     if (bytes instanceof Uint8Array) {
-      marks.push(`\t"${toBase64(bytes)}"`);
+      marks.push(`\t"${bytes.toBase64()}"`);
       return place;
     }
     const path = paths.has(this) ? `${paths.get(this)}.${key}` : "value";

@@ -1,7 +1,6 @@
 import type { Frame, Message, Protocol, ProtocolInput } from "../api/protocol.ts";
 import { parseJson } from "../json/json.ts";
 import { embeddable, isBase64, withSpelledBytes } from "../json/marked-json.ts";
-import { fromBase64 } from "../text/base64.ts";
 import { encodeOptionalWith, encodeWith, native, readPackets } from "./native.ts";
 
 /** A client that offers this, besides `topicwire.v1`, sends and takes bytes anywhere in a message. */
@@ -35,7 +34,9 @@ export function withBytes(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(withBytes);
   const entries = Object.entries(value);
   const [name, base64] = entries[0] ?? [];
-  if (name === "$binary" && entries.length === 1 && isBase64(base64)) return fromBase64(base64);
+  if (name === "$binary" && entries.length === 1 && isBase64(base64)) {
+    return Uint8Array.fromBase64(base64);
+  }
   return Object.fromEntries(
     entries.map(([key, item]) => [ESCAPED_KEY.test(key) ? key.slice(1) : key, withBytes(item)]),
   );

@@ -2,5 +2,5 @@
 export async function digest(parts: readonly unknown[]): Promise<string> {
   const bytes = new TextEncoder().encode(JSON.stringify(parts));
   const hash = new Uint8Array(await crypto.subtle.digest("SHA-256", bytes), 0, 18);
-  return btoa(String.fromCharCode(...hash));
+  return hash.toBase64();
 }

@@ -5,7 +5,7 @@ import {
   type Routes,
   type Topic,
 } from "../../../portable.ts";
-import { base64Of, type Files } from "../files.ts";
+import type { Files } from "../files.ts";
 import { chatterOf, type People } from "../people.ts";
 import { segment } from "../records.ts";
 import type { Rooms } from "../rooms.ts";
@@ -98,6 +98,6 @@ export class Pages {
 
   async #contentOf(attachment: Attachment): Promise<string> {
     const stream = this.#files.read(attachment, { user: "", ip: "" }, 0, attachment.size);
-    return base64Of(new Uint8Array(await new Response(stream).arrayBuffer()));
+    return new Uint8Array(await new Response(stream).arrayBuffer()).toBase64();
   }
 }

@@ -1,4 +1,3 @@
-import { decodeBase64 } from "hono/utils/encode";
 import * as v from "valibot";
 import {
   type App,
@@ -9,6 +8,7 @@ import {
 } from "../../../portable.ts";
 import { isPhpSocketsPacket } from "../../../runtime/protocols/mod.ts";
 import { base64Of, type Files } from "../files.ts";
+import type { Files } from "../files.ts";
 import type { Joins } from "../joins.ts";
 import { post } from "../messages.ts";
 import type { Settings } from "../options.ts";
@@ -130,7 +130,7 @@ export function phpSocketsRoutes(parts: Parts): Routes {
       text: caption ?? "",
       clientMessageId,
       attachment,
-      content: base64Of(bytes!),
+      content: bytes!.toBase64(),
     });
   }
 
@@ -232,7 +232,7 @@ function read<Schema extends v.GenericSchema>(
 
 function decoded(base64: string): Uint8Array {
   try {
-    return decodeBase64(base64);
+    return Uint8Array.fromBase64(base64);
   } catch {
     throw new RouteError("invalid_message", "The file is not in base64.");
   }

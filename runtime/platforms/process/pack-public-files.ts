@@ -1,4 +1,3 @@
-import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { mkdirSync, writeFileSync } from "node:fs";
 import type { Built } from "../../api/built.ts";
@@ -23,7 +22,7 @@ export async function packPublicFiles(
       mkdirSync(files.dirname(copy), { recursive: true });
       writeFileSync(copy, bytes);
       sizes.set(path, bytes.length);
-    } else embedded.set(path, Buffer.from(bytes).toString("base64"));
+    } else embedded.set(path, bytes.toBase64());
   }
   return {
     files: Object.fromEntries(embedded),
