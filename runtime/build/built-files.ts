@@ -4,7 +4,10 @@ import { sleep } from "../base/awaitable.ts";
 
 const CHUNK = 48 * 1024;
 
-/** The files that a build has embedded. Only the part that is being sent is decoded. */
+/**
+ * The files that a build has embedded. Only the part that is being sent is decoded, because Deno
+ * would hold a copy of a whole body, even of a `Blob`, for each client that reads slowly.
+ */
 export function filesOf({ files, versions }: Built): PublicFiles | undefined {
   if (!files) return undefined;
   let thisStart: string | undefined;

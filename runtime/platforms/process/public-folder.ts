@@ -1,4 +1,5 @@
-import { open, realpath, stat } from "node:fs/promises";
+import { createReadStream } from "node:fs";
+import { realpath, stat } from "node:fs/promises";
 import { sep } from "node:path";
 import { getMimeType } from "hono/utils/mime";
 import type { ServedFile } from "../../api/served-file.ts";
@@ -7,7 +8,6 @@ import * as files from "./files.ts";
 
 /** Where a page in `public/` finds the client. */
 const CLIENT_PATH = "_topicwire/client.js";
-const CHUNK = 64 * 1024;
 /** A script that another server runs, or its settings. A backup adds more, as in `index.php.bak`. */
 const SERVER_SCRIPT =
   /\.(php[\ds]?|pht(ml)?|phar|as[hmp]x|asp|(cs|vb)html|jspx?|cf[cm]|f?cgi|erb|inc|shtml?)(?![a-z\d])|^web\.config/i;
@@ -94,24 +94,12 @@ function isServerScript(name: string): boolean {
   return SERVER_SCRIPT.test(name) && !PAGE_PART.test(getMimeType(name) ?? "");
 }
 
-function streamOf(place: string, at: number, end: number): ReadableStream<Uint8Array> {
-  let opening: ReturnType<typeof open> | undefined;
-  const close = async (): Promise<void> => await (await opening)?.close();
-  return new ReadableStream({
-    async pull(controller) {
-      try {
-        const handle = await (opening ??= open(place));
-        const chunk = new Uint8Array(Math.min(CHUNK, end - at));
-        const { bytesRead } = await handle.read(chunk, 0, chunk.length, at);
-        if (bytesRead === 0 && at < end) throw new Error("The file shrank while it was served.");
-        controller.enqueue(chunk.subarray(0, bytesRead));
-        if ((at += bytesRead) < end) return;
-        controller.close();
-      } catch (error) {
-        controller.error(error);
-      }
-      await close();
-    },
-    cancel: close,
-  }, { highWaterMark: 0 });
+/** A body for Deno, whose `openAsBlob` would read the whole file into memory. */
+function streamOf(path: string, start: number, end: number): BodyInit {
+  // A generator waits for its first reader, so a body that is never sent opens no file.
+  async function* chunks(): AsyncGenerator<Uint8Array> {
+    if (start < end) yield* createReadStream(path, { start, end: end - 1 });
+  }
+  // Deno takes an async iterable as a body, which the DOM's types do not know.
+  return chunks() as unknown as BodyInit;
 }
