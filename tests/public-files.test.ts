@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
-import { readFileSync, symlinkSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
+import { symlinkSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
 import { bundle, startWorker } from "./cloudflare/workerd.ts";
 import { CLI, listening, project, run, RUNTIMES, start } from "./support/runtimes.ts";
 import { range, until } from "./support/wait.ts";
@@ -130,18 +130,6 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     const first = await etagOf("one");
     // File systems keep times only so finely.
     await until(async () => await etagOf("two") !== first);
-    await server.stop();
-  });
-
-  test("an entry without versions, as earlier releases wrote it, still serves its files", async () => {
-    const dir = site();
-    await run(runtime, [CLI, "build", dir, "--target", runtime]).succeeds();
-    const entry = `${dir}/server.gen.ts`;
-    writeFileSync(entry, readFileSync(entry, "utf8").replace("  versions:", "  unused:"));
-    const server = await listening(run(runtime, [entry], { env: { PORT: "0" } }));
-    const { url, headers } = await fetch(`${server.url}/in/`);
-    expect((await fetch(url, { headers: { "if-none-match": headers.get("etag") } })).status)
-      .toBe(304);
     await server.stop();
   });
 });

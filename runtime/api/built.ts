@@ -12,7 +12,7 @@ export interface Built {
   readonly files?: Readonly<Record<string, string>>;
   /** The sizes, by path, of the other files of `public/`, which a Worker has as static assets. */
   readonly assets?: Readonly<Record<string, number>>;
-  /** A hash of each file. An entry from an earlier release has none. */
+  /** A hash of each file in `files` and `assets`. */
   readonly versions?: Readonly<Record<string, string>>;
   /** Differs in each build of a Worker, so that an object can tell that it wakes under new code. */
   readonly id?: string;

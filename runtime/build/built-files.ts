@@ -10,13 +10,12 @@ const CHUNK = 48 * 1024;
  */
 export function filesOf({ files, versions }: Built): PublicFiles | undefined {
   if (!files) return undefined;
-  let thisStart: string | undefined;
   return (path) => {
     if (!Object.hasOwn(files, path)) return undefined;
     const base64 = files[path]!;
     return {
       size: base64.length / 4 * 3 - Number(base64.endsWith("=")) - Number(base64.endsWith("==")),
-      version: versions?.[path] ?? (thisStart ??= crypto.randomUUID()),
+      version: versions![path]!,
       read: (start, end) =>
         end - start <= CHUNK ? decode(base64, start, end) : streamOf(base64, start, end),
     };

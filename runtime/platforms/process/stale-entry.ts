@@ -25,17 +25,14 @@ export function sourcesOf(dir: string): string[] {
  * Throws if the folder of the `server.gen.ts` at `entryUrl` has a source that the build did not see.
  * A bundle has another name, and no sources to compare.
  */
-export function refuseStaleEntry(entryUrl: string, built: readonly string[] | undefined): void {
-  if (!built) throw olderThan("this version of Topicwire");
+export function refuseStaleEntry(entryUrl: string, built: readonly string[]): void {
   if (!entryUrl.startsWith("file:") || !entryUrl.endsWith(`/${SERVER_ENTRY}`)) return;
   const unseen = sourcesOf(files.dirname(files.toPath(entryUrl))).find((each) =>
     !built.includes(each)
   );
-  if (unseen) throw olderThan(unseen.replace(/#\w+$/, ""));
-}
-
-function olderThan(what: string): SetupError {
-  return new SetupError(
-    `${SERVER_ENTRY} is older than ${what}. Run topicwire build again, with the same --target.`,
+  if (!unseen) return;
+  throw new SetupError(
+    `${SERVER_ENTRY} is older than ${unseen.replace(/#\w+$/, "")}. ` +
+      "Run topicwire build again, with the same --target.",
   );
 }
