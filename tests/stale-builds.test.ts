@@ -61,6 +61,15 @@ test("build prints what an existing configuration lacks, until it has that", asy
   expect(readFileSync(`${toml}/wrangler.toml`, "utf8")).toBe(`name = "a"`);
 });
 
+test("build stops until an existing configuration binds the files of public/", async () => {
+  const dir = application({ "public/a.txt": "a", "wrangler.toml": `name = "a"` });
+  const [table] = /^\[assets\][^]*"none"/m.exec(await build(dir, "cloudflare").catch(String));
+  expect(existsSync(`${dir}/worker.gen.ts`)).toBe(false);
+  expect(Bun.TOML.parse(table).assets.binding).toBe("TOPICWIRE_ASSETS");
+  writeFileSync(`${dir}/wrangler.toml`, table);
+  await build(dir, "cloudflare");
+});
+
 test.each(RUNTIMES)("an outdated entry does not start on %s", async (runtime) => {
   const dir = application({ "topicwire.yaml": "store: memory" });
   const launch = () => keep(run(runtime, [`${dir}/server.gen.ts`], { env: { PORT: "0" } }));

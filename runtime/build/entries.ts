@@ -4,9 +4,14 @@ import { GENERATED, MANIFEST } from "./manifest.ts";
 export const WORKER_ENTRY = "worker.gen.ts";
 export const SERVER_ENTRY = "server.gen.ts";
 export const BUNDLE_CHECK = "server-check.gen.ts";
-/** Where the build copies the files of `public/` that may be served, for Wrangler to upload. */
-export const ASSETS_FOLDER = ".topicwire/public";
 export const ASSETS_BINDING = "TOPICWIRE_ASSETS";
+/** The key `assets` of a Wrangler configuration. The build copies `public/` to its `directory`. */
+export const ASSETS = {
+  directory: ".topicwire/public",
+  binding: ASSETS_BINDING,
+  run_worker_first: true,
+  html_handling: "none",
+};
 
 /** The parts of an application that its entry spells out. */
 export type Inputs = Pick<Built, "settings" | "files" | "assets" | "versions" | "id"> & {
@@ -65,12 +70,7 @@ export function wranglerConfig(folderName: string, build: WranglerBuild): string
     compatibility_flags: ["nodejs_compat"],
     durable_objects: { bindings: [{ name: "TOPICWIRE", class_name: "Topicwire" }] },
     migrations: [{ tag: "v1", new_sqlite_classes: ["Topicwire"] }],
-    assets: {
-      directory: ASSETS_FOLDER,
-      binding: ASSETS_BINDING,
-      run_worker_first: true,
-      html_handling: "none",
-    },
+    assets: ASSETS,
     version_metadata: { binding: "TOPICWIRE_VERSION" },
   };
   return JSON.stringify(config, null, 2) + "\n";

@@ -13,7 +13,7 @@ import { AppFolder } from "./app-folder.ts";
 import * as files from "./files.ts";
 import { packPublicFiles } from "./pack-public-files.ts";
 import { sourcesOf } from "./stale-entry.ts";
-import { wranglerBuild, WranglerConfig } from "./wrangler-config.ts";
+import { checkWranglerConfig, wranglerBuild, wranglerConfigIn } from "./wrangler-config.ts";
 
 export interface BuildOptions {
   /** Also writes an entry that needs no folder: a Worker's, or a server's for Bun or Deno. */
@@ -26,14 +26,14 @@ export async function build(dir: string | URL, { target }: BuildOptions = {}): P
   folder.loadEnvFile();
   const outputs = new Map([[MANIFEST, manifestOf(await folder.routes())]]);
   if (target === "cloudflare") {
-    const config = WranglerConfig.in(folder.root);
-    const hasAssets = config?.bindsAssets ?? true;
-    const inputs = await inputsOf(folder, hasAssets ? emptiedAssets(folder) : undefined);
+    const inputs = await inputsOf(folder, emptiedAssets(folder));
     outputs.set(entries.WORKER_ENTRY, entries.workerEntry({ ...inputs, id: randomUUID() }));
-    if (!config) {
+    const config = wranglerConfigIn(folder.root);
+    if (config) checkWranglerConfig(folder.root, config, inputs.assets !== undefined);
+    else {
       const name = files.basename(folder.root);
       outputs.set("wrangler.jsonc", entries.wranglerConfig(name, wranglerBuild(folder.root)));
-    } else if (config.advice) console.warn(config.advice);
+    }
   } else if (target) {
     const forBun = target === "bun";
     const entry = entries.serverEntry(await inputsOf(folder), sourcesOf(folder.root), forBun);
@@ -57,10 +57,10 @@ async function inputsOf(folder: AppFolder, assetsFolder?: string): Promise<entri
 }
 
 function emptiedAssets(folder: AppFolder): string {
-  const path = folder.path(entries.ASSETS_FOLDER);
+  const path = folder.path(entries.ASSETS.directory);
   rmSync(path, { recursive: true, force: true });
   mkdirSync(path, { recursive: true });
-  // The project's own .gitignore may be older than this folder.
+  // The folder ignores itself, so that the project's own .gitignore need not name it.
   files.writeIfChanged(files.join(path, "../.gitignore"), "*\n");
   return path;
 }

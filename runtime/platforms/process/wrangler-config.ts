@@ -1,5 +1,6 @@
 import process from "node:process";
-import { ASSETS_BINDING, type WranglerBuild } from "../../build/entries.ts";
+import { SetupError } from "../../base/errors.ts";
+import { ASSETS, type WranglerBuild } from "../../build/entries.ts";
 import * as files from "./files.ts";
 
 /** In the order in which Wrangler looks for them. */
@@ -8,43 +9,32 @@ const ALWAYS_WATCHED = ["app.ts", "topics", "public", "routes.yaml", "topicwire.
 /** Watching the build's own output would start it again without end. */
 const NEVER_WATCHED = /^\.|\.(gen|test)\.|^(node_modules|vendor|data|dist)$/;
 
-/** An application's own Wrangler configuration. */
-export class WranglerConfig {
-  readonly #dir: string;
-  readonly #name: string;
-  /** Without the lines that have been commented out. */
-  readonly #text: string;
+/** The name of the application's own Wrangler configuration, if it has one. */
+export function wranglerConfigIn(dir: string): string | undefined {
+  return NAMES.find((name) => files.kindOf(files.join(dir, name)));
+}
 
-  static in(dir: string): WranglerConfig | undefined {
-    const name = NAMES.find((each) => files.kindOf(files.join(dir, each)));
-    return name ? new WranglerConfig(dir, name) : undefined;
+/** Throws if the configuration cannot serve `public/`, and warns if it does not run the build. */
+export function checkWranglerConfig(dir: string, name: string, hasPublicFiles: boolean): void {
+  const uncommented = files.readText(dir, name).replace(/^[ \t]*(\/\/|#).*/gm, "");
+  if (hasPublicFiles && !uncommented.includes(ASSETS.binding)) {
+    throw new SetupError(
+      `${name} does not bind the files of public/. Add:\n${spelled(name, "assets", ASSETS)}`,
+    );
   }
+  // Wrangler sets this variable for its build command, whatever script that names.
+  if (process.env.WRANGLER_COMMAND || /\bcommand"?\s*[:=].*cloudflare/.test(uncommented)) return;
+  console.warn(
+    `${name} does not run this build, so Wrangler could deploy without a new guard. Add:\n` +
+      spelled(name, "build", wranglerBuild(dir)),
+  );
+}
 
-  private constructor(dir: string, name: string) {
-    this.#dir = dir;
-    this.#name = name;
-    this.#text = files.readText(dir, name).replace(/^[ \t]*(\/\/|#).*/gm, "");
-  }
-
-  get bindsAssets(): boolean {
-    return this.#text.includes(ASSETS_BINDING);
-  }
-
-  /** What to add so that Wrangler runs the build, unless it does. */
-  get advice(): string | undefined {
-    // Wrangler sets this variable for its build command, whatever script that names.
-    if (process.env.WRANGLER_COMMAND || /\bcommand"?\s*[:=].*cloudflare/.test(this.#text)) {
-      return undefined;
-    }
-    const build = wranglerBuild(this.#dir);
-    const lines = this.#name.endsWith(".toml")
-      ? ["[build]", ...Object.entries(build).map(([key, is]) => `${key} = ${JSON.stringify(is)}`)]
-      : [`"build": ${JSON.stringify(build)},`];
-    return [
-      `${this.#name} does not run this build, so Wrangler could deploy without a new guard. Add:`,
-      ...lines,
-    ].join("\n");
-  }
+/** One key of a configuration, in the format of `file`. */
+function spelled(file: string, key: string, table: object): string {
+  if (!file.endsWith(".toml")) return `"${key}": ${JSON.stringify(table)},`;
+  const lines = Object.entries(table).map(([name, value]) => `${name} = ${JSON.stringify(value)}`);
+  return [`[${key}]`, ...lines].join("\n");
 }
 
 /** Has Wrangler build before it bundles. `wrangler dev` then watches only `watch_dir`. */
