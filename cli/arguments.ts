@@ -1,4 +1,5 @@
-import { type ArgsDef, parseArgs } from "citty";
+import { parseArgs } from "node:util";
+import type { ArgsDef } from "citty";
 import { UsageError } from "./failure.ts";
 
 export const dir = {
@@ -32,20 +33,23 @@ export const url = {
   default: "http://127.0.0.1:7654",
 } as const;
 
-/** citty lets unknown flags and extra words pass, and a misspelled flag must not. */
-export function rejectUnknown(known: ArgsDef, rawArgs: string[]): void {
-  const args = parseArgs(rawArgs, known);
-  const names = Object.keys(known);
-  const flags = names.filter((name) => known[name]!.type !== "positional");
-  // citty gives each flag under its camel-case name as well.
-  const fold = (name: string): string => name.replaceAll("-", "").toLowerCase();
-  const spellings = new Set(["_", ...names.map(fold)]);
-  const unknown = Object.keys(args).find((name) => !spellings.has(fold(name)));
-  if (unknown !== undefined) {
-    const list = flags.map((flag) => `--${flag}`).join(", ") || "none";
-    const flag = (unknown.length === 1 ? "-" : "--") + unknown;
-    throw new UsageError(`There is no flag ${flag}. The flags are ${list}.`);
+/** citty lets unknown flags, missing values and extra words pass, so this parses strictly first. */
+export function checkArguments(known: ArgsDef, args: string[]): void {
+  const flags = Object.entries(known).filter(([, { type }]) => type !== "positional");
+  const options = Object.fromEntries(
+    flags.map(([name, { type }]) =>
+      [name, { type: type === "boolean" ? type : "string" }] as const
+    ),
+  );
+  let words: string[];
+  try {
+    words = parseArgs({ args, options, allowPositionals: true }).positionals;
+  } catch (error) {
+    const list = flags.map(([name]) => `--${name}`).join(", ") || "none";
+    // An unknown flag is nearly always a misspelling, for which the advice about `--` is no help.
+    const cause = (error as Error).message.replace(/\. To specify a positional.*|\.$/, "");
+    throw new UsageError(`${cause.replaceAll("\n", " ")}. The flags are ${list}.`);
   }
-  const extra = args._[names.length - flags.length];
+  const extra = words[Object.keys(known).length - flags.length];
   if (extra !== undefined) throw new UsageError(`Unexpected argument ${JSON.stringify(extra)}.`);
 }

@@ -1,7 +1,7 @@
 import process from "node:process";
 import { stripVTControlCharacters } from "node:util";
 import { type ArgsDef, type CommandDef, defineCommand, renderUsage, runCommand } from "citty";
-import { rejectUnknown } from "./arguments.ts";
+import { checkArguments } from "./arguments.ts";
 import { buildCommand } from "./build.ts";
 import { connectCommand } from "./connect.ts";
 import { explain, UsageError } from "./failure.ts";
@@ -46,7 +46,7 @@ async function main([name, ...rawArgs]: string[]): Promise<void> {
   }
   const command = commands[name]!;
   if (rawArgs.includes("--help") || rawArgs.includes("-h")) return help(command, topicwire);
-  rejectUnknown(command.args as ArgsDef, rawArgs);
+  checkArguments(command.args as ArgsDef, rawArgs);
   await runCommand(command, { rawArgs });
 }
 

@@ -120,7 +120,8 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     ["The variable PORT: port must be a whole number from 0 to 65535", { env: { PORT: "http" } }],
     ["TOPICWIRE_LIMITS_PACKETS is not a setting", { env: { TOPICWIRE_LIMITS_PACKETS: "1" } }],
     ["--port: port must be a whole number", { args: ["--port", "70000"] }],
-    ["There is no flag --prot", { args: ["--prot", "1"] }],
+    ["Unknown option '--prot'", { args: ["--prot", "1"] }],
+    ["'--store <value>' argument missing", { args: ["--store"] }],
     ["Unexpected argument", { args: ["extra"] }],
     ["tls.cert cannot be read", { args: ["--tls-cert", "no.pem", "--tls-key", "no.pem"] }],
     ["with this TLS certificate", {

@@ -274,6 +274,6 @@ test("every command has help that names its options, and refuses any other", asy
     expect(await run("bun", [CLI, name, "--help"]).succeeds()).toMatch(/OPTIONS\n|ARGUMENTS/);
     const words = name === "publish" ? ["/topic", "event"] : [];
     await expect(run("bun", [CLI, name, ...words, "--wrong"]).succeeds())
-      .rejects.toThrow("There is no flag --wrong");
+      .rejects.toThrow("Unknown option '--wrong'");
   }
 });
