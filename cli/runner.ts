@@ -7,7 +7,6 @@ import { build } from "../runtime/platforms/process/build.ts";
 import { isChild } from "./child.ts";
 import { explain, UsageError } from "./failure.ts";
 import { affectedBy, trackModules } from "./modules.ts";
-import { warnOfReopened } from "./reopened.ts";
 import { routeTable } from "./routes.ts";
 import { writeTypes } from "./types.ts";
 import { sourcesIn, watch } from "./watch.ts";
@@ -35,8 +34,6 @@ export class Runner {
   #kept = new Set<string>();
   /** The modules that have loaded well, and that no change has touched since. A reload keeps them too. */
   #current = new Set<string>();
-  /** Every module that has run. */
-  readonly #seen = new Set<string>();
   #app: App | undefined;
   #port: number | undefined;
   #broken = false;
@@ -53,7 +50,7 @@ export class Runner {
   async start(): Promise<void> {
     const beforeRoutes = (): void => void (this.#kept = new Set(this.#modules.loaded()));
     const app = await loadApp(this.#dir, this.#overrides, { beforeRoutes });
-    this.#noteLoaded();
+    this.#current = new Set(this.#modules.loaded());
     try {
       const { dev, engine, port, spa } = app.settings;
       if (this.#isWorker && engine === "local") {
@@ -120,19 +117,6 @@ export class Runner {
     return [...this.#modules.loaded(), ...this.#broken ? sourcesIn(this.#dir) : []];
   }
 
-  #noteLoaded(): void {
-    const loaded = this.#modules.loaded();
-    const fresh = loaded.filter((path) => !this.#current.has(path));
-    if (this.#overrides.dev) {
-      warnOfReopened(
-        this.#dir,
-        fresh.filter((path) => this.#seen.has(path)),
-      );
-    }
-    for (const path of fresh) this.#seen.add(path);
-    this.#current = new Set(loaded);
-  }
-
   /** Tells the Vite plugin, which has started this process, which files Vite must not hand out. */
   #reportFiles({ settings }: App): void {
     if (!isChild || !settings.dev || this.#isWorker) return;
@@ -149,7 +133,7 @@ export class Runner {
       existsSync(join(this.#dir, name))
     );
     this.#app!.reload(has ? await scanTopics(join(this.#dir, "topics")) : {});
-    this.#noteLoaded();
+    this.#current = new Set(this.#modules.loaded());
     this.#reportFiles(this.#app!);
     await this.#writeManifest();
     console.log(`Reloaded, with ${this.#app!.routes().length} routes.`);

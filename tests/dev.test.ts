@@ -49,10 +49,9 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     await server.stop();
   });
 
-  test("a module that has not changed stays as it is, and one that opens a database again is warned of", async () => {
+  test("a module that has not changed stays as it is", async () => {
     const db = (version) =>
-      `import { DatabaseSync } from "node:sqlite"; new DatabaseSync(":memory:");
-      export const opened = [${version}, globalThis.opened = (globalThis.opened ?? 0) + 1];`;
+      `export const opened = [${version}, globalThis.opened = (globalThis.opened ?? 0) + 1];`;
     const route = (n) =>
       action(`() => [${n}, ...opened]`, `import { opened } from "../lib/all.ts";`);
     const dir = project({
@@ -68,13 +67,9 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     await until(() => server.program.stderr.includes("last good"));
     writeFileSync(`${dir}/topics/a.ts`, route(2));
     await gives([2, 1]);
-    expect([await peer.call("/a"), server.program.stderr.includes("db.ts")]).toEqual([
-      [2, 1, 1],
-      false,
-    ]);
+    expect(await peer.call("/a")).toEqual([2, 1, 1]);
     writeFileSync(`${dir}/db.ts`, db(22));
     await gives([2, 22]);
-    await until(() => /db\.ts .*node:sqlite/.test(server.program.stderr));
     await server.stop();
   });
 
