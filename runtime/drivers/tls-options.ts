@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
-import { checkServerIdentity, type ConnectionOptions, type SecureVersion } from "node:tls";
+import { checkServerIdentity, type ConnectionOptions } from "node:tls";
 import { messageOf, SetupError } from "../base/errors.ts";
 import { decodeText } from "../text/text-file.ts";
 
@@ -10,71 +10,39 @@ export interface TlsWishes {
   readonly use: "never" | "preferred" | "required" | undefined;
   /** What is checked of the server's certificate: nothing, who signed it, or its name too. */
   readonly verify: "nothing" | "issuer" | "name";
-  readonly context: Pick<ConnectionOptions, "ca" | "cert" | "key" | "passphrase" | "minVersion">;
+  readonly context: Pick<ConnectionOptions, "ca" | "cert" | "key" | "passphrase">;
 }
 
 /** `lax` is a mode that checks no certificate, unless another option asks for that. */
 type Mode = Partial<Pick<TlsWishes, "use" | "verify">> & { readonly lax?: true };
 
-const NEVER: Mode = { use: "never" };
-const PREFERRED: Mode = { use: "preferred", lax: true };
-const REQUIRED: Mode = { use: "required" };
-const UNVERIFIED: Mode = { use: "required", verify: "nothing" };
 const VERIFIED: Mode = { use: "required", verify: "name" };
 
-/** PostgreSQL's and MySQL's own words, with the meanings that they have there. */
-const MODES: Record<string, Mode> = {
-  disable: NEVER,
-  disabled: NEVER,
-  allow: PREFERRED,
-  prefer: PREFERRED,
-  preferred: PREFERRED,
-  require: { use: "required", lax: true },
-  required: { use: "required", lax: true },
-  noverify: UNVERIFIED,
-  skipverify: UNVERIFIED,
-  verifyca: { use: "required", verify: "issuer" },
-  verifyfull: VERIFIED,
-  verifyidentity: VERIFIED,
-};
-const SWITCH = { ...MODES, true: REQUIRED, 1: REQUIRED, false: NEVER, 0: NEVER };
-
-/** By the option's name and value, both `folded`. */
+/** By the option's name and value, both `folded`. The modes mean what they do in PostgreSQL. */
 const CHOICES: Record<string, Record<string, Mode>> = {
-  sslmode: MODES,
-  ssl: SWITCH,
-  tls: SWITCH,
-  usessl: SWITCH,
-  requiressl: { true: REQUIRED, false: {} },
-  sslaccept: { strict: VERIFIED, acceptinvalidcerts: UNVERIFIED },
-  sslcertreqs: {
-    none: UNVERIFIED,
-    certnone: UNVERIFIED,
-    required: VERIFIED,
-    certrequired: VERIFIED,
+  sslmode: {
+    disable: { use: "never" },
+    prefer: { use: "preferred", lax: true },
+    require: { use: "required", lax: true },
+    verifyca: { use: "required", verify: "issuer" },
+    verifyfull: VERIFIED,
+    verifyidentity: VERIFIED,
   },
-  rejectunauthorized: { true: VERIFIED, false: UNVERIFIED },
-  verifyservercertificate: { true: VERIFIED, false: { verify: "nothing" } },
-  // These ask for what is done anyway.
-  sslsni: { 1: {} },
-  sslcompression: { 0: {} },
-  gssencmode: { disable: {}, prefer: {} },
+  ssl: { true: { use: "required" } },
+  sslaccept: { strict: VERIFIED },
 };
 
 const FILES: Record<string, "ca" | "cert" | "key"> = {
   ca: "ca",
   sslca: "ca",
-  sslcacerts: "ca",
   sslrootcert: "ca",
   sslcert: "cert",
-  sslcertfile: "cert",
   sslkey: "key",
-  sslkeyfile: "key",
 };
 
 /**
- * Takes the TLS options out of `options`, however they are spelt. One that it cannot honour is an
- * error. Files are relative to `dir`.
+ * Takes the TLS options that it knows out of `options`. The caller must refuse any other option
+ * that it does not know itself, so that none is ignored. Files are relative to `dir`.
  */
 export function takeTlsOptions(options: URLSearchParams, dir: string): TlsWishes {
   const modes: [option: string, mode: Mode][] = [];
@@ -85,10 +53,7 @@ export function takeTlsOptions(options: URLSearchParams, dir: string): TlsWishes
     else if (FILES[name] === "ca" && value === "system") modes.push([option, VERIFIED]);
     else if (Object.hasOwn(FILES, name)) context[FILES[name]!] = readOption(option, dir, value);
     else if (name === "sslpassword") context.passphrase = value;
-    else if (name === "sslminprotocolversion") context.minVersion = value as SecureVersion;
-    else if (/ssl|tls|cert|channelbinding/.test(name)) {
-      throw new SetupError(`it cannot honour ${option}. Use sslmode, ca, sslcert and sslkey.`);
-    } else continue;
+    else continue;
     options.delete(option);
   }
   if (!context.cert !== !context.key) {
@@ -138,7 +103,7 @@ function choose(option: string, value: string): Mode {
   const choices = CHOICES[folded(option)]!;
   if (Object.hasOwn(choices, folded(value))) return choices[folded(value)]!;
   throw new SetupError(
-    `it cannot honour ${option}=${value}. Write sslmode= and one of disable, require, ` +
+    `it cannot honour ${option}=${value}. Write sslmode= and one of disable, prefer, require, ` +
       "verify-ca and verify-full.",
   );
 }

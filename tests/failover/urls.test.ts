@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "bun:test";
 import { Proxy } from "../support/proxy.ts";
@@ -44,6 +45,8 @@ services.describeWithPostgres("PostgreSQL", () => {
     const url = (query, host = "localhost", user = "app") =>
       `postgresql://${user}:${PASSWORD}@${host}:${secure.port}/postgres?${query}`;
     const other = `${makeCertificate(project(), "DNS:localhost")}/cert.pem`;
+    const pem = Buffer.from(readFileSync(secure.ca, "utf8"), "utf16le");
+    const wide = `${project({ "ca.pem": pem })}/ca.pem`;
     return [
       [url("application_name=a"), ENCRYPTED],
       [url("sslmode=require&pgbouncer=true&supa=base-pooler.x"), ENCRYPTED],
@@ -53,7 +56,7 @@ services.describeWithPostgres("PostgreSQL", () => {
       [url("channelBinding=require", "localhost", "test"), /channel binding/],
       [url(`sslmode=prefer&sslrootcert=${other}`, "localhost", "test"), CERTIFICATE],
       [url("sslmode="), ENCRYPTED],
-      [url("sslmode=no-verify"), ENCRYPTED],
+      [url("sslmode=no-verify"), /cannot honour sslmode=no-verify/],
       [url(`sslmode=verify-full&sslrootcert=${secure.ca}`), ENCRYPTED],
       [url(`sslmode=verify-ca&sslrootcert=${secure.ca}`, "127.0.0.1"), ENCRYPTED],
       [url(`sslmode=verify-full&sslrootcert=${secure.ca}`, "127.0.0.1"), CERTIFICATE],
@@ -63,8 +66,10 @@ services.describeWithPostgres("PostgreSQL", () => {
       [url("ssl=true"), CERTIFICATE],
       [url("sslmode=disable", "localhost", "test"), PLAIN],
       [url("sslmode=requier"), /cannot honour sslmode=requier/],
-      [url("sslcrl=list.pem"), /cannot honour sslcrl/],
-      [url("sslmode=require&ssl=false"), /contradict/],
+      ...["sslcrl", "ssl_min_protocol_version", "rejectUnauthorized", "gssencmode"]
+        .map((name) => [url(`${name}=other`), new RegExp(`no option ${name}`)]),
+      [url("sslmode=disable&ssl=true"), /contradict/],
+      [url(`sslrootcert=${wide}`), /ca.pem is not UTF-8/],
       [url("sslrootcert=missing.pem"), /sslrootcert cannot be read/],
       [url("workaround=supabase-pooler.vercel&connect_timeout=15&pool_timeout=15"), ENCRYPTED],
       [url("target_session_attrs=read-write&connection_limit=1&schema=public"), ENCRYPTED],
@@ -90,6 +95,7 @@ services.describeWithPostgres("PostgreSQL", () => {
       [{ PGSSLROOTCERT: other }, `sslmode=require&ca=${secure.ca}`, /^ok/],
       [{ PGSSLROOTCERT: secure.ca, PGSSLMODE: "verify-ca" }, "", /^ok/],
       [{ PGCHANNELBINDING: "require" }, "", /channel binding/],
+      [{ PGSSLMINPROTOCOLVERSION: "TLSv1.3" }, "", /cannot honour the variable PGSSLMIN/],
       [{ NODE_EXTRA_CA_CERTS: secure.ca }, "sslmode=verify-ca", /altnames/],
     ];
     const outcomes = await Promise.all(
@@ -119,7 +125,8 @@ services.describeWithMariadb("MariaDB", () => {
     const json = (ssl) => `ssl=${encodeURIComponent(JSON.stringify(ssl))}`;
     return [
       [url("connectionLimit=2"), ENCRYPTED],
-      [url("ssl-mode=REQUIRED"), ENCRYPTED],
+      [url("ssl-mode=REQUIRE"), ENCRYPTED],
+      [url("ssl-mode=REQUIRED"), /cannot honour ssl-mode=REQUIRED/],
       [url('ssl={"rejectUnauthorized":false}'), ENCRYPTED],
       [url(`ssl-mode=VERIFY_IDENTITY&ssl-ca=${secure.ca}`), ENCRYPTED],
       [url(`ssl-mode=VERIFY_CA&ssl-ca=${secure.ca}`, "127.0.0.1"), ENCRYPTED],
@@ -133,19 +140,19 @@ services.describeWithMariadb("MariaDB", () => {
       [url(json({ rejectUnauthorized: false, verifyIdentity: true })), /verifyIdentity needs/],
       [url(json({ ca, servername: "other" })), /no key servername/],
       [url("ssl={passphrase:secret}"), /^(?!.*secret).*not valid JSON/],
-      [url("ssl=Amazon RDS"), CERTIFICATE],
+      [url("ssl=Amazon RDS"), /cannot honour ssl=Amazon RDS/],
       [url("reconnect=true&charset=utf8mb4&connection_limit=5"), ENCRYPTED],
       ...["database", "schema", "user", "socket"]
         .map((name) => [url(`${name}=other`), new RegExp(`no option ${name}`)]),
       [url("sslaccept=strict"), CERTIFICATE],
-      [url("tls=true"), CERTIFICATE],
-      [url('ssl={"rejectUnauthorized":false}&ssl-mode=REQUIRED&insecureAuth=true'), ENCRYPTED],
-      [url("channel_binding=require"), /cannot honour/],
-      [url("ssl-mode=DISABLED"), PLAIN],
-      [url("ssl-cipher=X"), /cannot honour ssl-cipher/],
+      [url("tls=true"), /no option tls/],
+      [url('ssl={"rejectUnauthorized":false}&sslmode=require&insecureAuth=true'), ENCRYPTED],
+      [url("channel_binding=require"), /no option channel_binding/],
+      [url("sslmode=disable"), PLAIN],
+      [url("ssl-cipher=X"), /no option ssl-cipher/],
       [`${plain.url}/db`, PLAIN],
-      [`${plain.url}/db?ssl-mode=PREFERRED`, PLAIN],
-      ...["ssl-mode=REQUIRED", "sslmode=require", "useSSL=true", "ssl=true"]
+      [`${plain.url}/db?sslmode=prefer`, PLAIN],
+      ...["sslmode=require", "ssl=true"]
         .map((option) => [`${plain.url}/db?${option}`, /does not support secure/]),
     ];
   });
@@ -175,12 +182,12 @@ services.describeWithRedis("Redis", () => {
       [url("valkeys", `/0?${ca}&family=0`), ENCRYPTED],
       [url("redis", `?${ca}`), ENCRYPTED],
       [url("rediss", `?${ca}&sslcert=${dir}/cert.pem&sslkey=${dir}/key.pem`), ENCRYPTED],
-      [url("rediss", "/0?ssl_cert_reqs=CERT_NONE"), ENCRYPTED],
+      [url("rediss", "/0?sslmode=require"), ENCRYPTED],
       [url("rediss", `?${ca}`, "127.0.0.1"), CERTIFICATE],
-      [url("rediss", "?ssl_cert_reqs=required"), CERTIFICATE],
+      [url("rediss", "?ssl_cert_reqs=none"), /no option ssl_cert_reqs/],
       [url("rediss", ""), /sslmode=require/],
       [url("redis", "?ssl=true"), CERTIFICATE],
-      [url("rediss", "?ssl=false"), /switch TLS off/],
+      [url("rediss", "?sslmode=disable"), /switch TLS off/],
       [url("rediss", "?replicas=all"), /replicas must be a number/],
       [`redis://:${encodeURIComponent(PASSWORD)}@${plain}/`, PLAIN],
       [`redis://${plain}?db=2&password=${encodeURIComponent(PASSWORD)}`, PLAIN],

@@ -61,17 +61,14 @@ export function keepDriverOptions(options: URLSearchParams): void {
 }
 
 /**
- * Takes out mysql2's own form of `ssl`: its options in JSON, or the name of a set of authorities.
- * Left alone, mysql2 would accept a trusted certificate for any name, which anybody can get.
+ * Takes out mysql2's own form of `ssl`, which is its options in JSON. Left alone, mysql2 would
+ * accept a trusted certificate for any name, which anybody can get.
  */
-export function takeDriverSsl(
-  options: URLSearchParams,
-  profileNamed: (name: string) => SslOptions,
-): SslOptions | undefined {
+export function takeDriverSsl(options: URLSearchParams): SslOptions | undefined {
   const value = options.get("ssl") ?? "";
-  if (!/^\s*\{|^Amazon RDS$/.test(value)) return undefined;
+  if (!/^\s*\{/.test(value)) return undefined;
   options.delete("ssl");
-  const ssl = value === "Amazon RDS" ? profileNamed(value) : parseSsl(value);
+  const ssl = parseSsl(value);
   const verifies = ssl.rejectUnauthorized !== false;
   if (!verifies && ssl.verifyIdentity) {
     throw new SetupError("in its option ssl, verifyIdentity needs rejectUnauthorized to be true.");

@@ -17,11 +17,6 @@ import {
 } from "./connection.ts";
 import { keepDriverOptions, takeDriverSsl } from "./mysql-options.ts";
 
-/** mysql2 exports the class, and declares only an interface of that name. */
-type Mysql = typeof import("mysql2") & {
-  ConnectionConfig: { getSSLProfile(name: string): SslOptions };
-};
-
 const SET_UP = [
   // The default level locks gaps, and hides what others commit while a lock is waited for.
   "set session transaction isolation level read committed",
@@ -34,10 +29,10 @@ const TIMEOUTS = `set wait_timeout = ${SERVER_SILENCE_S}, net_read_timeout = ${S
 
 /** Reads a `mysql://` URL. */
 export async function mysqlServer(setting: string, dir: string): Promise<SqlServer> {
-  const { createConnection, ConnectionConfig } = await loadMysql() as Mysql;
+  const { createConnection } = await loadMysql();
   const url = { ...readUrl(setting), scheme: "mysql" };
   if (url.hosts.length > 1) throw new SetupError("it can have only one host.");
-  const ownSsl = takeDriverSsl(url.options, (name) => ConnectionConfig.getSSLProfile(name));
+  const ownSsl = takeDriverSsl(url.options);
   const tls = takeTlsOptions(url.options, dir);
   keepDriverOptions(url.options);
   const addsNothing = !tls.use ||

@@ -34,9 +34,9 @@ const TLS_VARIABLES = {
   sslrootcert: "PGSSLROOTCERT",
   sslcert: "PGSSLCERT",
   sslkey: "PGSSLKEY",
-  sslcrl: "PGSSLCRL",
-  ssl_min_protocol_version: "PGSSLMINPROTOCOLVERSION",
 };
+/** These variables of libpq ask for checks that are not made here, so they must not pass unnoticed. */
+const REFUSED_VARIABLES = ["PGSSLCRL", "PGSSLMINPROTOCOLVERSION"];
 
 /** Reads a `postgres://` URL as libpq would. Of several hosts, it uses the first that takes writes. */
 export async function postgresServer(setting: string, dir: string): Promise<SqlServer> {
@@ -110,6 +110,8 @@ export async function postgresServer(setting: string, dir: string): Promise<SqlS
 
 /** Takes the URL's TLS options. Each of libpq's variables applies unless the URL has its option. */
 function takeTls(options: URLSearchParams, dir: string): TlsWishes {
+  const refused = REFUSED_VARIABLES.find((variable) => process.env[variable]);
+  if (refused) throw new SetupError(`it cannot honour the variable ${refused}. Unset that.`);
   const { PGSSLMODE } = process.env;
   if (PGSSLMODE && !takeTlsOptions(new URLSearchParams(options), dir).use) {
     options.append("sslmode", PGSSLMODE);
