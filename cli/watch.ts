@@ -6,7 +6,10 @@ const POLL_MS = 150;
 const CLOCK_SLACK_MS = 10;
 const DEEPEST = 12;
 
-/** The source files below a folder, apart from packages and hidden ones. */
+/**
+ * The source files below a folder, apart from packages and hidden ones. `globSync` would not do,
+ * because on Deno 2.8 it cannot follow a link to a folder.
+ */
 export function sourcesIn(folder: string, depth: number = 0): string[] {
   try {
     return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
@@ -30,9 +33,11 @@ function stampOf(path: string): { stamp: string; changedAt: number } {
 }
 
 /**
- * Calls `changed` with the files that have come, gone or been written. It looks instead of
- * listening, which works the same on every runtime, editor and mounted folder. A file that is new
- * among `routes` is news by itself. One that is new among `others` may just have been imported.
+ * Calls `changed` with the files that have come, gone or been written. A file that is new among
+ * `routes` is news by itself. One that is new among `others` may just have been imported.
+ *
+ * This polls, because recursive `fs.watch` misses a new guard in a linked folder, cannot leave out
+ * `node_modules`, and gives no events in some mounted folders.
  */
 export async function watch(
   since: number,

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "bun:test";
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { connect } from "topicwire/client";
 import { CLI, listening, project, run, RUNTIMES, start } from "./support/runtimes.ts";
@@ -148,6 +148,42 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     await gives("btwo");
     write(path, route(imports, "word + a"));
     await gives("twob");
+    await server.stop();
+  });
+
+  test("files outside the folder are followed, whether imported or linked", async () => {
+    const root = project({
+      "word.ts": `export const word = "one";`,
+      "settings": "TOPICWIRE_HEARTBEAT=1001",
+      "linked/deep/b.ts": action("() => 1"),
+      "app/topics/a.ts": action("() => word", `import { word } from "../../word.ts";`),
+    });
+    symlinkSync("../../linked", `${root}/app/topics/linked`);
+    symlinkSync("../settings", `${root}/app/.env`);
+    const server = await listening(run(runtime, [CLI, "dev", `${root}/app`, "--port", "0"]));
+    const peer = await server.connect();
+    writeFileSync(`${root}/linked/_middleware.ts`, "export default () => 2;");
+    await until(async () => await peer.call("/linked/deep/b") === 2);
+    // Many editors save by renaming a new file over the old one.
+    for (const word of ["two", "three"]) {
+      writeFileSync(`${root}/word.tmp`, `export const word = "${word}";`);
+      renameSync(`${root}/word.tmp`, `${root}/word.ts`);
+      await until(async () => await peer.call("/a") === word);
+    }
+    writeFileSync(`${root}/settings`, "TOPICWIRE_HEARTBEAT=1002");
+    await until(() => server.program.stdout.match(/listening/g).length === 2);
+    expect((await server.connect()).frames[0].heartbeat).toBe(1002);
+    await server.stop();
+  });
+
+  test("a topics folder that is removed and made again is still followed", async () => {
+    const { dir, server, write } = await develop();
+    const peer = await server.connect();
+    rmSync(`${dir}/topics`, { recursive: true });
+    for (const word of ["new", "newer"]) {
+      write("topics/room/say.ts", action(`() => "${word}"`));
+      await until(async () => (await peer.ask("/room/say")).msg === word);
+    }
     await server.stop();
   });
 
