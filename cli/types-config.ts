@@ -1,6 +1,6 @@
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, globSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { join, parse } from "node:path";
+import { basename, dirname, join, parse, sep } from "node:path";
 
 /** The folder of an installed package. */
 export function findIn(root: string, name: string): string | undefined {
@@ -40,30 +40,20 @@ export function configFor(root: string, out: string): object {
     // These are where an application declares its direct events, and its users' fields.
     files: [
       "probe.ts",
-      ...present("app.ts", ...readdirSync(root).filter((name) => name.endsWith(".d.ts"))),
+      ...present("app.ts", ...globSync("*.d.ts", { cwd: root })),
       ...additionsBelow(root),
     ],
   };
 }
 
 /** The declaration files in subfolders that add to Topicwire's types. Other packages are passed over. */
-function* additionsBelow(dir: string): Generator<string> {
-  for (const folder of readdirSync(dir, { withFileTypes: true })) {
-    const path = join(dir, folder.name);
-    if (!folder.isDirectory() || /^(\.|node_modules$)/.test(folder.name)) continue;
-    const names = namesIn(path);
-    if (!names || names.includes("package.json")) continue;
-    yield* names.filter((name) => name.endsWith(".d.ts")).map((name) => join(path, name))
-      .filter((file) => /declare module ["']topicwire["']/.test(readFileSync(file, "utf8")));
-    yield* additionsBelow(path);
-  }
-}
-
-function namesIn(folder: string): string[] | undefined {
-  try {
-    return readdirSync(folder);
-  } catch {
-    // A database's folder, say, belongs to another user.
-    return undefined;
-  }
+function additionsBelow(root: string): string[] {
+  const find = (name: string): string[] =>
+    globSync(`**/${name}`, { cwd: root, exclude: (path) => basename(path) === "node_modules" })
+      .filter((path) => path.includes(sep)).map((path) => join(root, path));
+  const packages = find("package.json").map((file) => dirname(file) + sep);
+  return find("*.d.ts").filter((file) =>
+    !packages.some((folder) => file.startsWith(folder)) &&
+    /declare module ["']topicwire["']/.test(readFileSync(file, "utf8"))
+  );
 }
