@@ -8,6 +8,11 @@ import * as files from "./files.ts";
 
 /** Where a page in `public/` finds the client. */
 const CLIENT_PATH = "_topicwire/client.js";
+/**
+ * Bun sends its own kind of file without passing it through JavaScript. Bun 1.4 would send the
+ * wrong bytes for a range, because it forgets a slice when Hono moves the body to a new response.
+ */
+const SENDS_FILES = "Bun" in globalThis && !Bun.version.startsWith("1.4.");
 /** A script that another server runs, or its settings. A backup adds more, as in `index.php.bak`. */
 const SERVER_SCRIPT =
   /\.(php[\ds]?|pht(ml)?|phar|as[hmp]x|asp|(cs|vb)html|jspx?|cf[cm]|f?cgi|erb|inc|shtml?)(?![a-z\d])|^web\.config/i;
@@ -33,9 +38,8 @@ export class PublicFolder {
       size,
       // Builds that can be reproduced give every file the same mtime. Nobody can set a ctime.
       version: [size, mtimeMs, ctimeMs].map((part) => part.toString(36)).join("-"),
-      // Bun sends its own kind of file without passing it through JavaScript.
       read: (start, end) =>
-        "Bun" in globalThis ? Bun.file(place).slice(start, end) : streamOf(place, start, end),
+        SENDS_FILES ? Bun.file(place).slice(start, end) : streamOf(place, start, end),
     };
   };
 
@@ -94,12 +98,12 @@ function isServerScript(name: string): boolean {
   return SERVER_SCRIPT.test(name) && !PAGE_PART.test(getMimeType(name) ?? "");
 }
 
-/** A body for Deno, whose `openAsBlob` would read the whole file into memory. */
+/** Not `openAsBlob`, which on Deno reads the whole file into memory. */
 function streamOf(path: string, start: number, end: number): BodyInit {
   // A generator waits for its first reader, so a body that is never sent opens no file.
   async function* chunks(): AsyncGenerator<Uint8Array> {
     if (start < end) yield* createReadStream(path, { start, end: end - 1 });
   }
-  // Deno takes an async iterable as a body, which the DOM's types do not know.
+  // Bun and Deno take an async iterable as a body, which the DOM's types do not know.
   return chunks() as unknown as BodyInit;
 }
