@@ -7,7 +7,6 @@ import {
   type Routes,
 } from "../../../portable.ts";
 import { isPhpSocketsPacket } from "../../../runtime/protocols/mod.ts";
-import { base64Of, type Files } from "../files.ts";
 import type { Files } from "../files.ts";
 import type { Joins } from "../joins.ts";
 import { post } from "../messages.ts";
