@@ -26,6 +26,10 @@ const CHOICES: Record<string, Record<string, Mode>> = {
     require: { use: "required", lax: true },
     verifyca: { use: "required", verify: "issuer" },
     verifyfull: VERIFIED,
+    // MySQL's names for the same modes, which its hosts put in the URLs that they hand out.
+    disabled: { use: "never" },
+    preferred: { use: "preferred", lax: true },
+    required: { use: "required", lax: true },
     verifyidentity: VERIFIED,
   },
   ssl: { true: { use: "required" } },

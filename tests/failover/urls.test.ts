@@ -125,8 +125,7 @@ services.describeWithMariadb("MariaDB", () => {
     const json = (ssl) => `ssl=${encodeURIComponent(JSON.stringify(ssl))}`;
     return [
       [url("connectionLimit=2"), ENCRYPTED],
-      [url("ssl-mode=REQUIRE"), ENCRYPTED],
-      [url("ssl-mode=REQUIRED"), /cannot honour ssl-mode=REQUIRED/],
+      [url("ssl-mode=REQUIRED"), ENCRYPTED],
       [url('ssl={"rejectUnauthorized":false}'), ENCRYPTED],
       [url(`ssl-mode=VERIFY_IDENTITY&ssl-ca=${secure.ca}`), ENCRYPTED],
       [url(`ssl-mode=VERIFY_CA&ssl-ca=${secure.ca}`, "127.0.0.1"), ENCRYPTED],
@@ -148,11 +147,11 @@ services.describeWithMariadb("MariaDB", () => {
       [url("tls=true"), /no option tls/],
       [url('ssl={"rejectUnauthorized":false}&sslmode=require&insecureAuth=true'), ENCRYPTED],
       [url("channel_binding=require"), /no option channel_binding/],
-      [url("sslmode=disable"), PLAIN],
+      [url("ssl-mode=DISABLED"), PLAIN],
       [url("ssl-cipher=X"), /no option ssl-cipher/],
       [`${plain.url}/db`, PLAIN],
-      [`${plain.url}/db?sslmode=prefer`, PLAIN],
-      ...["sslmode=require", "ssl=true"]
+      [`${plain.url}/db?ssl-mode=PREFERRED`, PLAIN],
+      ...["ssl-mode=REQUIRED", "sslmode=require", "ssl=true"]
         .map((option) => [`${plain.url}/db?${option}`, /does not support secure/]),
     ];
   });
