@@ -22,7 +22,7 @@ export class LocalBroker implements Broker {
   readonly #storage: Storage;
   readonly #histories: LocalHistories;
   /** For each topic, the last publish that is still waiting for the store. */
-  readonly #waiting = new Map<string, Promise<boolean>>();
+  readonly #lastPendingPublish = new Map<string, Promise<boolean>>();
 
   /** `onLoss` is called when the store may have lost writes. */
   constructor(node: EngineNode, storage: Storage, onLoss: () => void) {
@@ -40,23 +40,23 @@ export class LocalBroker implements Broker {
 
   publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean> {
     const stored = recording && this.#record(publication, recording);
-    const earlier = this.#waiting.get(publication.topic);
+    const earlier = this.#lastPendingPublish.get(publication.topic);
     if (!earlier && !isThenable(stored)) return this.#deliver(publication, stored as Appended);
-    return this.#deliverInTurn(publication, stored, earlier);
+    return this.#deliverInOrder(publication, stored, earlier);
   }
 
-  #deliverInTurn(
+  #deliverInOrder(
     publication: Publication,
     stored: Awaitable<Appended> | undefined,
     earlier: Promise<boolean> | undefined,
   ): Promise<boolean> {
     const { topic } = publication;
     const turn: Promise<boolean> = Promise.allSettled([stored, earlier]).then(([outcome]) => {
-      if (this.#waiting.get(topic) === turn) this.#waiting.delete(topic);
+      if (this.#lastPendingPublish.get(topic) === turn) this.#lastPendingPublish.delete(topic);
       if (outcome.status === "rejected") throw outcome.reason;
       return this.#deliver(publication, outcome.value);
     });
-    this.#waiting.set(topic, turn);
+    this.#lastPendingPublish.set(topic, turn);
     return turn;
   }
 

@@ -13,7 +13,7 @@ export async function fetchMissedEvents<Event extends { readonly offset: number 
   last: Position,
   offset: number,
   read: (range: Range) => Promise<Page<Event>>,
-  pass: (event: Event, position: Position) => boolean,
+  deliver: (event: Event, position: Position) => boolean,
 ): Promise<boolean> {
   const { epoch } = last;
   for (let after = last.offset; after < offset;) {
@@ -26,7 +26,7 @@ export async function fetchMissedEvents<Event extends { readonly offset: number 
     });
     if (page.epoch !== epoch || page.entries.length === 0) return false;
     for (const event of page.entries) {
-      if (event.offset !== ++after || !pass(event, { epoch, offset: after })) return false;
+      if (event.offset !== ++after || !deliver(event, { epoch, offset: after })) return false;
     }
   }
   return true;

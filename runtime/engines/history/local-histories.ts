@@ -16,7 +16,7 @@ const RETRY_MS = 1000;
 const CHECK_MS = 5000;
 const WATCH_MS = 600_000;
 /** How many of the last histories to be written are looked at again, since some may be deleted. */
-const LAST_KEPT = 20;
+const MAX_LAST_WRITTEN = 20;
 
 /**
  * The histories of the local engine. Each notices at its next use that the store has lost events.
@@ -36,7 +36,7 @@ export class LocalHistories {
   readonly #timer: ReturnType<typeof setInterval> | undefined;
   #checking = false;
   /** Whether a loss has been found since the last look, so that every history is being checked. */
-  #lossFound = false;
+  #checkingAfterLoss = false;
   #closed = false;
 
   /** `onLoss` is called when the store turns out to have lost writes. */
@@ -46,8 +46,8 @@ export class LocalHistories {
       node,
       onFailure: (history) => this.#checkSoon([history]),
       onLoss: () => {
-        if (this.#lossFound || !driver.remote) return;
-        this.#lossFound = true;
+        if (this.#checkingAfterLoss || !driver.remote) return;
+        this.#checkingAfterLoss = true;
         this.#checkAll();
         onLoss();
       },
@@ -147,8 +147,8 @@ export class LocalHistories {
 
   #checkLastWritten(): void {
     const histories = [...this.#lastWritten];
-    this.#lastWritten = new Set(histories.slice(-LAST_KEPT));
-    this.#lossFound = false;
+    this.#lastWritten = new Set(histories.slice(-MAX_LAST_WRITTEN));
+    this.#checkingAfterLoss = false;
     this.#checkSoon(histories);
   }
 

@@ -39,7 +39,7 @@ export class LocalHistory {
   /** Absent if no client can have a position. */
   #record: RunRecord | undefined;
   /** The record that the store is known to have. */
-  #saved: RunRecord | undefined;
+  #stored: RunRecord | undefined;
   /** Anything but `verified` has to be compared with the store before the history is used. */
   #status: "unread" | "verified" | "stale" | "diverged" = "unread";
   /** The newest position that the store has given, and the number of the call that got it. */
@@ -47,7 +47,7 @@ export class LocalHistory {
   #calls = 0;
   #appending = 0;
   /** The last comparison, and how many comparisons and appends are waiting for their turn. */
-  #turn: Promise<void> = DONE;
+  #lastVerify: Promise<void> = DONE;
   #waiting = 0;
 
   constructor(parts: HistoryParts, topic: string) {
@@ -61,7 +61,7 @@ export class LocalHistory {
   }
 
   get waiting(): Promise<void> | undefined {
-    return this.#waiting > 0 ? this.#turn.catch(() => {}) : undefined;
+    return this.#waiting > 0 ? this.#lastVerify.catch(() => {}) : undefined;
   }
 
   get hasRuns(): boolean {
@@ -74,7 +74,7 @@ export class LocalHistory {
 
   /** No position that has been given out counts any more. The caller deletes the stored record. */
   forgetRuns(): void {
-    this.#record = this.#saved = this.#newest = undefined;
+    this.#record = this.#stored = this.#newest = undefined;
   }
 
   async head(retention: Retention): Promise<HistoryHead> {
@@ -92,7 +92,7 @@ export class LocalHistory {
       }
       const given = headOf(head, this.#record ?? record);
       // A full disk must not keep subscribers out. The next append waits for the record.
-      if (this.#record !== this.#saved) await this.verify().catch(() => onFailure(this));
+      if (this.#record !== this.#stored) await this.verify().catch(() => onFailure(this));
       return given;
     }
   }
@@ -100,9 +100,9 @@ export class LocalHistory {
   append(text: string, options: AppendOptions): Awaitable<Appended> {
     // Subscribers may stay for longer than a record lasts.
     if (this.#record?.current) this.#record = withRun(this.#record, options.retention!, 1);
-    const isReady = this.#status === "verified" && this.#record === this.#saved;
+    const isReady = this.#status === "verified" && this.#record === this.#stored;
     if (isReady && this.#waiting === 0) return this.#append(text, options);
-    const turn = this.#waiting > 0 ? this.#turn : this.verify();
+    const turn = this.#waiting > 0 ? this.#lastVerify : this.verify();
     this.#waiting++;
     return turn.then(() => (this.#waiting--, this.#append(text, options)), (error) => {
       this.#waiting--;
@@ -121,7 +121,7 @@ export class LocalHistory {
       }
     };
     this.#waiting++;
-    return this.#turn = this.#turn.then(run, run);
+    return this.#lastVerify = this.#lastVerify.then(run, run);
   }
 
   #append(text: string, options: AppendOptions): Awaitable<Appended> {
@@ -169,8 +169,8 @@ export class LocalHistory {
       const call = ++this.#calls;
       this.#check(await driver.head(this.#log), call, 0);
       // A record that has only expired is written again. Another record is of an older backup.
-      if (text === undefined) this.#saved = undefined;
-      else if (this.#saved && text !== JSON.stringify(this.#saved)) this.#status = "diverged";
+      if (text === undefined) this.#stored = undefined;
+      else if (this.#stored && text !== JSON.stringify(this.#stored)) this.#status = "diverged";
     }
     const hasDiverged = this.#status === "diverged";
     this.#status = "verified";
@@ -186,18 +186,18 @@ export class LocalHistory {
       const head = await driver.head(this.#log);
       this.#check(head, ++this.#calls, 0);
       // A restore closes every socket, so the run goes on if some have lasted through a sleep.
-      const goesOn = node.subscribers(this.topic) === "resumed";
-      this.#record = goesOn ? stored : withRunEnded(stored, head.offset);
+      const continuesRun = node.subscribers(this.topic) === "resumed";
+      this.#record = continuesRun ? stored : withRunEnded(stored, head.offset);
     }
-    this.#saved = stored;
+    this.#stored = stored;
   }
 
   async #save(): Promise<void> {
     const [{ driver }, record] = [this.#parts, this.#record];
-    if (!record || record === this.#saved) return;
+    if (!record || record === this.#stored) return;
     // If the write fails, the store may have either record.
-    this.#saved = undefined;
+    this.#stored = undefined;
     if (driver.durable) await driver.set(...entryOf(this.topic, record));
-    if (this.#record) this.#saved = record;
+    if (this.#record) this.#stored = record;
   }
 }

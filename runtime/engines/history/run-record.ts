@@ -21,7 +21,7 @@ export interface RunRecord {
 const VERSION = 1;
 const MAX_ENDED = 256;
 /** How long a record outlasts the events that its history had when it was last used. */
-const KEPT_MS = 7 * HEAD_MS;
+const GRACE_MS = 7 * HEAD_MS;
 
 export function parseRecord(text: string | undefined): RunRecord | undefined {
   const record: RunRecord | undefined = text === undefined ? undefined : JSON.parse(text);
@@ -30,8 +30,8 @@ export function parseRecord(text: string | undefined): RunRecord | undefined {
 
 /** Gives `record` if it is of this log and has not expired, and otherwise one with no runs. */
 export function recordOf(log: string, record?: RunRecord): RunRecord {
-  const holds = record?.log === log && record.until > systemClock.now();
-  return holds ? record : { version: VERSION, log, ended: [], until: 0 };
+  const isValid = record?.log === log && record.until > systemClock.now();
+  return isValid ? record : { version: VERSION, log, ended: [], until: 0 };
 }
 
 export function withRunEnded(record: RunRecord, offset: number): RunRecord {
@@ -48,7 +48,7 @@ export function withRunEnded(record: RunRecord, offset: number): RunRecord {
 export function withRun(record: RunRecord, { ttl }: Retention, offset: number): RunRecord {
   const until = ttl === undefined && offset > 0
     ? NEVER
-    : Math.min(systemClock.now() + (ttl ?? 0) + KEPT_MS, NEVER);
+    : Math.min(systemClock.now() + (ttl ?? 0) + GRACE_MS, NEVER);
   if (record.current !== undefined && record.until > until - HEAD_MS) return record;
   return { ...record, current: record.current ?? newEpoch(), until };
 }

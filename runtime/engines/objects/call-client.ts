@@ -55,7 +55,7 @@ interface Call extends PromiseWithResolvers<unknown> {
 }
 
 /** How long a call may wait for the callee to take it. */
-const REACH_MS = 5000;
+const ACCEPT_MS = 5000;
 const ATTEMPT_MS = 4000;
 /** Nothing that an object can do keeps it in memory for longer. */
 export const LASTING_MS = 900_000;
@@ -63,10 +63,10 @@ const TICK_MS = 250;
 const MAX_CALLS = 1000;
 const MAX_LENGTH = 2 ** 20;
 /** The pauses after failures in a row. */
-const PAUSES_MS = [10, 30, 100, 250, 500, 1000, 2000];
+const RETRY_BACKOFF_MS = [10, 30, 100, 250, 500, 1000, 2000];
 const OVERLOADED_MS = 1000;
 /** Calls inherit their depth from the request that came in last, and only an alarm starts afresh. */
-const BY_ALARM_MS = 100;
+const MIN_ALARM_MS = 100;
 
 /**
  * Calls to one other object, which runs them in order. Only one batch is ever on its way. The next
@@ -78,7 +78,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   readonly #options: CallClientOptions<Enclosure>;
   readonly #name = newEpoch();
   /** Those without a result, in order. */
-  readonly #calls = new Map<number, Call>();
+  readonly #unanswered = new Map<number, Call>();
   #count = 0;
   #batches = 0;
   #session = "";
@@ -115,10 +115,10 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
       subject,
       fields,
       madeAt: now,
-      deadline: now + REACH_MS,
+      deadline: now + ACCEPT_MS,
       ...Promise.withResolvers(),
     };
-    this.#calls.set(n, call);
+    this.#unanswered.set(n, call);
     this.#ticker ??= setInterval(() => this.#tick(), TICK_MS);
     this.#sendSoon();
     return call.promise as Promise<ResultOf<Table, Name>>;
@@ -128,7 +128,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
     if (this.#sending) return;
     this.#sending = true;
     queueMicrotask(async () => {
-      while (this.#calls.values().some(({ awaits }) => !awaits)) {
+      while (this.#unanswered.values().some(({ awaits }) => !awaits)) {
         if (this.#pauseMs > 0) await this.#pause();
         else await this.#send(this.#nextBatch());
       }
@@ -139,7 +139,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   #nextBatch(): Set<Call> {
     const batch = new Set<Call>();
     let length = 0;
-    for (const call of this.#calls.values()) {
+    for (const call of this.#unanswered.values()) {
       if (call.awaits) continue;
       if (batch.add(call).size === MAX_CALLS || (length += call.fields.length) > MAX_LENGTH) {
         break;
@@ -163,12 +163,12 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
     if (response.ok) return this.#accepted(batch, response);
     const text = await response.text().catch(messageOf);
     if (response.status !== OTHER_SESSION) return this.#failed(text);
-    for (const call of this.#calls.values()) if (call.awaits) this.#sendAgain(call);
+    for (const call of this.#unanswered.values()) if (call.awaits) this.#sendAgain(call);
   }
 
   #bodyOf(batch: ReadonlySet<Call>): string {
     const open = [
-      ...this.#calls.values().filter((call) => call.sentTo !== undefined && !batch.has(call)),
+      ...this.#unanswered.values().filter((call) => call.sentTo !== undefined && !batch.has(call)),
     ];
     const head = JSON.stringify({
       version: BATCH_VERSION,
@@ -186,7 +186,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   }
 
   #accepted(batch: ReadonlySet<Call>, response: Response): void {
-    const deadline = systemClock.now() + REACH_MS + (this.#options.answerMs ?? REACH_MS);
+    const deadline = systemClock.now() + ACCEPT_MS + (this.#options.answerMs ?? ACCEPT_MS);
     this.#session = response.headers.get(SESSION_HEADER) ?? "";
     for (const call of batch) {
       Object.assign(call, { awaits: response, deadline, sentTo: this.#session });
@@ -194,7 +194,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
     void this.#read(response).then(() => "The response ended early.", (error) => error).then(
       (cause) => {
         const left = [...batch].filter(({ n, awaits }) =>
-          awaits === response && this.#calls.has(n)
+          awaits === response && this.#unanswered.has(n)
         );
         if (left.length === 0) return;
         this.#failed(cause);
@@ -209,15 +209,15 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
       const lines = text.split("\n");
       lines[0] = start + lines[0];
       start = lines.pop()!;
-      for (const line of lines) this.#take(JSON.parse(line));
+      for (const line of lines) this.#handleReply(JSON.parse(line));
     }
   }
 
-  #take({ enclosure, results }: Reply<Enclosure>): void {
+  #handleReply({ enclosure, results }: Reply<Enclosure>): void {
     this.#failures = 0;
     if (enclosure !== undefined) this.#options.receive!(enclosure);
     for (const { n, value, error } of results) {
-      const call = this.#calls.get(n);
+      const call = this.#unanswered.get(n);
       this.#forget(n);
       if (error) call?.reject(new RouteError(error.code, error.message, error));
       else call?.resolve(value);
@@ -226,7 +226,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   }
 
   #supersede({ n, subject }: Call): void {
-    for (const earlier of this.#calls.values()) {
+    for (const earlier of this.#unanswered.values()) {
       if (earlier.n > n) return;
       if (earlier.subject !== subject) continue;
       this.#forget(earlier.n);
@@ -236,20 +236,20 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
 
   #sendAgain(call: Call): void {
     call.awaits = undefined;
-    call.deadline = Math.min(call.deadline, systemClock.now() + REACH_MS);
+    call.deadline = Math.min(call.deadline, systemClock.now() + ACCEPT_MS);
     this.#sendSoon();
   }
 
   #failed(cause: unknown): void {
     const min = (cause as { overloaded?: boolean })?.overloaded ? OVERLOADED_MS : 0;
     this.#lastFailure = messageOf(cause);
-    this.#pauseMs = Math.max(min, PAUSES_MS[this.#failures++] ?? PAUSES_MS.at(-1)!);
+    this.#pauseMs = Math.max(min, RETRY_BACKOFF_MS[this.#failures++] ?? RETRY_BACKOFF_MS.at(-1)!);
   }
 
   async #pause(): Promise<void> {
     const ms = this.#pauseMs * (1 + Math.random() / 2);
     const { promise, resolve } = Promise.withResolvers<void>();
-    const cancel: Cancel | undefined = ms >= BY_ALARM_MS
+    const cancel: Cancel | undefined = ms >= MIN_ALARM_MS
       ? this.#network.clock.at(systemClock.now() + ms, resolve)
       : undefined;
     // No alarm is set while the application starts, and one can be late.
@@ -263,7 +263,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   #tick(): void {
     const now = systemClock.now();
     if (this.#attempt && this.#attempt.deadline <= now) this.#attempt.stop.abort();
-    for (const call of this.#calls.values()) {
+    for (const call of this.#unanswered.values()) {
       if (call.deadline > now) continue;
       this.#warn(now);
       call.reject(engineUnavailable());
@@ -273,12 +273,12 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   }
 
   #forget(n: number): void {
-    if (!this.#calls.delete(n) || this.#calls.size > 0) return;
+    if (!this.#unanswered.delete(n) || this.#unanswered.size > 0) return;
     this.#ticker = void clearInterval(this.#ticker);
   }
 
   #warn(now: number): void {
-    if (now - this.#warnedAt < REACH_MS) return;
+    if (now - this.#warnedAt < ACCEPT_MS) return;
     this.#warnedAt = now;
     const { role, index } = this.#to;
     const peer = role === "single" ? "The shard's own object" : `The ${role} ${index}`;

@@ -33,11 +33,11 @@ export interface Service<Table extends Calls<Table>> {
 }
 
 /** What is remembered of one caller's link. */
-interface Caller {
+interface CallerState {
   batch: number;
   readonly results: Map<number, Promise<Result>>;
   running: number;
-  heardAt: number;
+  activeAt: number;
 }
 
 /** By then a caller has given up on all but the calls that it is safe to run again. */
@@ -48,7 +48,7 @@ export class CallServer<Table extends Calls<Table>, Sender = unknown> {
   readonly session: string = newEpoch();
   readonly #serve: (sender: Sender) => Service<Table>;
   readonly #sync: () => Promise<void>;
-  readonly #callers = new Map<string, Caller>();
+  readonly #callers = new Map<string, CallerState>();
   #sweptAt = 0;
 
   /** `sync` resolves when the object's writes are safe. workerd holds back only a response's head. */
@@ -78,7 +78,7 @@ export class CallServer<Table extends Calls<Table>, Sender = unknown> {
   }
 
   #run(
-    caller: Caller,
+    caller: CallerState,
     { handlers }: Service<Table>,
     { n, name, args, repeatable, sentTo }: SentCall,
   ): Promise<Result> {
@@ -90,7 +90,7 @@ export class CallServer<Table extends Calls<Table>, Sender = unknown> {
       return handlers[name as keyof Table]!(args as never, again);
     }).then((value) => ({ n, value }), (error) => ({ n, error: errorOf(error) })).finally(() => {
       caller.running--;
-      caller.heardAt = systemClock.now();
+      caller.activeAt = systemClock.now();
     });
     caller.results.set(n, result);
     return result;
@@ -115,17 +115,17 @@ export class CallServer<Table extends Calls<Table>, Sender = unknown> {
     });
   }
 
-  #callerOn(link: string): Caller {
+  #callerOn(link: string): CallerState {
     const now = systemClock.now();
     if (now - this.#sweptAt > REMEMBER_MS) {
       this.#sweptAt = now;
-      for (const [name, { running, heardAt }] of this.#callers) {
-        if (running === 0 && now - heardAt > REMEMBER_MS) this.#callers.delete(name);
+      for (const [name, { running, activeAt }] of this.#callers) {
+        if (running === 0 && now - activeAt > REMEMBER_MS) this.#callers.delete(name);
       }
     }
     const caller = this.#callers.get(link) ??
-      { batch: 0, results: new Map(), running: 0, heardAt: now };
-    caller.heardAt = now;
+      { batch: 0, results: new Map(), running: 0, activeAt: now };
+    caller.activeAt = now;
     this.#callers.set(link, caller);
     return caller;
   }

@@ -13,7 +13,7 @@ const MOVE: Script = {
 
 interface Adoption {
   /** The key that says who is adopting. */
-  readonly claim: string;
+  readonly claimKey: string;
   readonly id: string;
   /** Matches the keys that are in no partition. */
   readonly pattern: string;
@@ -27,11 +27,11 @@ interface Adoption {
  */
 export async function adoptKeys(
   client: RedisClient,
-  { claim, id, pattern, renamed }: Adoption,
+  { claimKey, id, pattern, renamed }: Adoption,
 ): Promise<void> {
-  if (await client.run(CLAIM, [claim], id) !== id) return;
+  if (await client.run(CLAIM, [claimKey], id) !== id) return;
   for await (const keys of client.scan(pattern)) {
     await Promise.all(keys.map((key) => client.run(MOVE, [key, renamed(key)])));
   }
-  await client.run(FINISH, [claim]);
+  await client.run(FINISH, [claimKey]);
 }

@@ -16,7 +16,7 @@ export class Barriers {
   /** The markers that go out at the end of this turn: one in all or, on Redis Cluster, one a topic. */
   readonly #next = new Map<string, Promise<void>>();
   /** By marker: what to call when it is heard. */
-  readonly #awaited = new Map<string, () => void>();
+  readonly #resolveByMarker = new Map<string, () => void>();
 
   constructor(link: RedisLink) {
     this.#link = link;
@@ -24,11 +24,11 @@ export class Barriers {
   }
 
   start(): Promise<void> {
-    return this.#link.listen(this.#channel, (marker) => this.#awaited.get(marker)?.());
+    return this.#link.listen(this.#channel, (marker) => this.#resolveByMarker.get(marker)?.());
   }
 
   /** Resolves when the topic's messages from before this call have come, or are overdue. */
-  pass(topic: string): Promise<void> {
+  wait(topic: string): Promise<void> {
     if (!this.#link.reachable) return DONE;
     const group = this.#link.sharded ? topic : "";
     const passed = this.#next.get(group) ?? new Promise(setImmediate).then(() => {
@@ -42,13 +42,13 @@ export class Barriers {
   async #sendMarker(topic: string): Promise<void> {
     const link = this.#link;
     const marker = link.nonce();
-    const heard = new Promise<void>((resolve) => this.#awaited.set(marker, resolve));
+    const received = new Promise<void>((resolve) => this.#resolveByMarker.set(marker, resolve));
     try {
       // The key only chooses the server.
       await link.run(BROADCAST, [link.key(topic, "head")], this.#channel, marker);
-      await within(MAX_WAIT_MS, heard);
+      await within(MAX_WAIT_MS, received);
     } finally {
-      this.#awaited.delete(marker);
+      this.#resolveByMarker.delete(marker);
     }
   }
 }

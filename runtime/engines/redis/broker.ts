@@ -33,9 +33,9 @@ export function redisBroker(
     unwatch: (topic) => watched.unwatch(topic),
     publish(publication, recording) {
       const span = streams.publisher.publish(publication, recording);
-      const over = span.over ??= watched.echoed(span);
+      const delivered = span.delivered ??= watched.echoed(span);
       const noted = recording && store.noteData();
-      return noted ? Promise.all([over, noted]).then(([isNew]) => isNew) : over;
+      return noted ? Promise.all([delivered, noted]).then(([isNew]) => isNew) : delivered;
     },
     async position(topic, retention, catchUp) {
       if (catchUp) await watched.catchUp([topic]);

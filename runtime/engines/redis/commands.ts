@@ -5,7 +5,7 @@ import { RecentMap } from "../../collections/recent-map.ts";
 import { NEVER } from "../../stores/driver.ts";
 import type { Missed } from "../engine.ts";
 import { continues, type HistoryHead, lastOffsetOf } from "../history/runs.ts";
-import { type Envelope, type Heard, openMessage, RESET } from "./envelope.ts";
+import { type Envelope, openMessage, type ReceivedEvent, RESET } from "./envelope.ts";
 import { LEASE_MS } from "./peers.ts";
 import type { Streams } from "./streams.ts";
 
@@ -38,7 +38,7 @@ export class Commands {
   /** The offset up to which it has skipped commands, whose messages may still come. */
   #skipped = 0;
   /** Whether pub/sub has given one offset to two commands. */
-  #rewound = false;
+  #sawOffsetTwice = false;
   #checking: Promise<void> | undefined;
   #checkAgain = false;
   #checkedAt = systemClock.now();
@@ -46,12 +46,12 @@ export class Commands {
   #returnedAt = -Infinity;
   #brokeAt = -Infinity;
   /** Whether it has missed messages, and has yet to catch up. */
-  #deaf = false;
-  #heard = false;
+  #missedMessages = false;
+  #receivedNext = false;
   /** Whether it is reading a new epoch from its start, where old commands are bound to be gone. */
   #startingOver = false;
   /** What the listener has yet to be told. */
-  #missed: Missed | undefined;
+  #unreportedLoss: Missed | undefined;
 
   constructor(streams: Streams, listener: CommandListener) {
     this.#streams = streams;
@@ -79,17 +79,17 @@ export class Commands {
   /** A message from the channel. */
   receive(message: string): void {
     if (message === RESET) return void this.check().catch(() => {});
-    for (const heard of openMessage(NODES, message)) this.#hear(heard);
+    for (const received of openMessage(NODES, message)) this.#receiveOne(received);
   }
 
-  #hear({ position, ...envelope }: Heard): void {
+  #receiveOne({ position, ...envelope }: ReceivedEvent): void {
     if (!position) return this.#listener.command(envelope);
     const { epoch, offset = 0 } = this.#last ?? {};
     if (position.epoch === epoch && this.#forwarded.get(envelope.nonce)) return;
     const isNext = position.epoch === epoch && position.offset === offset + 1;
-    this.#heard ||= isNext;
-    if (isNext && !this.#deaf) return this.#forward(envelope, position);
-    this.#rewound ||= position.epoch === epoch && position.offset <= offset &&
+    this.#receivedNext ||= isNext;
+    if (isNext && !this.#missedMessages) return this.#forward(envelope, position);
+    this.#sawOffsetTwice ||= position.epoch === epoch && position.offset <= offset &&
       position.offset > this.#skipped;
     this.check().catch(() => {});
   }
@@ -97,19 +97,19 @@ export class Commands {
   /** There has been a break, in which messages were `missed` or not. */
   markStale(missed: boolean): void {
     this.#brokeAt = systemClock.now();
-    this.#deaf ||= missed;
+    this.#missedMessages ||= missed;
     this.#checkAgain = true;
   }
 
   /** Resolves when it has the commands that were given while it could not hear them. */
   async caughtUp(): Promise<void> {
-    if (this.#deaf) await (this.#checking ?? this.check());
+    if (this.#missedMessages) await (this.#checking ?? this.check());
   }
 
   /** Checks, unless commands are coming by themselves. A burst can be far ahead of its messages. */
   async checkIfQuiet(): Promise<void> {
-    const coming = this.#heard && !this.#checkAgain && !this.#deaf;
-    this.#heard = false;
+    const coming = this.#receivedNext && !this.#checkAgain && !this.#missedMessages;
+    this.#receivedNext = false;
     if (coming) this.#checkedAt = systemClock.now();
     else await this.check();
   }
@@ -126,7 +126,7 @@ export class Commands {
         this.#checkAgain = false;
         await this.#catchUp();
       }
-      this.#deaf = false;
+      this.#missedMessages = false;
     } finally {
       this.#checking = undefined;
     }
@@ -137,7 +137,7 @@ export class Commands {
     const now = systemClock.now();
     if (now - this.#checkedAt > LEASE_MS) this.#returnedAt = now;
     // A failover may have lost a revocation, and every node that knew of it may be gone.
-    if (this.#returnedAt === now && this.#deaf) this.#missed ??= "perhaps";
+    if (this.#returnedAt === now && this.#missedMessages) this.#unreportedLoss ??= "perhaps";
     this.#checkedAt = now;
     const last = this.#last ?? this.#skipTo(head);
     if (last.epoch !== head.epoch) {
@@ -145,20 +145,20 @@ export class Commands {
       else await this.#startOver(head.epoch, now);
     }
     await this.#readUpTo(head);
-    if (this.#missed) this.#listener.missed(this.#missed);
-    this.#missed = undefined;
-    await this.#sendAgain(head.epoch);
+    if (this.#unreportedLoss) this.#listener.missed(this.#unreportedLoss);
+    this.#unreportedLoss = undefined;
+    await this.#resendUnconfirmed(head.epoch);
   }
 
   /** If Redis has lost a command that this node knows of, it voids the epoch, so that all nodes learn. */
   async #verifiedHead(): Promise<HistoryHead> {
-    const [known, rewound] = [[this.#last, this.#lastSent], this.#rewound];
+    const [known, sawOffsetTwice] = [[this.#last, this.#lastSent], this.#sawOffsetTwice];
     const head = await this.#streams.head(NODES, true);
     const isLost = (position: Position | undefined): boolean =>
       !!position && position.offset > (lastOffsetOf(head, position.epoch) ?? Infinity);
-    if (!rewound && !known.some(isLost)) return head;
+    if (!sawOffsetTwice && !known.some(isLost)) return head;
     await this.#streams.renew(NODES, head.epoch);
-    this.#rewound = false;
+    this.#sawOffsetTwice = false;
     return await this.#streams.head(NODES, true);
   }
 
@@ -174,14 +174,14 @@ export class Commands {
     this.#skipTo({ epoch, offset: nonce && entries[0]?.nonce === nonce ? offset : 0 });
     this.#startingOver = true;
     // But nobody waits for a node that has been given up, and a node that has died gives nothing.
-    if (now - this.#returnedAt < RETENTION.ttl) this.#missed = "surely";
-    else if (now - this.#brokeAt < RETENTION.ttl) this.#missed ??= "perhaps";
+    if (now - this.#returnedAt < RETENTION.ttl) this.#unreportedLoss = "surely";
+    else if (now - this.#brokeAt < RETENTION.ttl) this.#unreportedLoss ??= "perhaps";
   }
 
   async #readUpTo(head: Position): Promise<void> {
     const skipTo = (offset: number): void => {
       if (offset <= this.#last!.offset) return;
-      if (!this.#startingOver) this.#missed = "surely";
+      if (!this.#startingOver) this.#unreportedLoss = "surely";
       this.#skipTo({ epoch: head.epoch, offset });
     };
     while (this.#last!.offset < head.offset) {
@@ -203,7 +203,7 @@ export class Commands {
     this.#listener.command(envelope);
   }
 
-  async #sendAgain(epoch: string): Promise<void> {
+  async #resendUnconfirmed(epoch: string): Promise<void> {
     for (const [nonce, sent] of [...this.#unconfirmed]) {
       if (sent.until > systemClock.now() && sent.epoch !== epoch) {
         await this.send(sent.envelope, true);

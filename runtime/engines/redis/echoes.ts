@@ -12,7 +12,7 @@ interface Echo {
   readonly span: Span;
   readonly feed: RedisFeed;
   /** How many of its events have come round. */
-  heard: number;
+  received: number;
   /** Given once Redis has acknowledged it, if some have not. */
   end: (() => void) | undefined;
   ticks: number;
@@ -24,32 +24,32 @@ interface Echo {
  */
 export class Echoes {
   /** By nonce. */
-  readonly #waiting = new Map<string, Echo>();
+  readonly #byNonce = new Map<string, Echo>();
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   /** Says whether there were events, or only a repeat. */
   async of(span: Span, feed: RedisFeed): Promise<boolean> {
-    const echo: Echo = { span, feed, heard: 0, end: undefined, ticks: 0 };
-    this.#waiting.set(span.nonce, echo);
+    const echo: Echo = { span, feed, received: 0, end: undefined, ticks: 0 };
+    this.#byNonce.set(span.nonce, echo);
     try {
       if (!await span.outcome.promise) return false;
-      if (echo.heard === span.count) return true;
+      if (echo.received === span.count) return true;
       this.#timer ??= setTimeout(this.#tick, TICK_MS);
       await new Promise<void>((resolve) => echo.end = resolve);
       return true;
     } finally {
-      this.#waiting.delete(span.nonce);
+      this.#byNonce.delete(span.nonce);
     }
   }
 
-  heard(nonce: string): void {
-    const echo = this.#waiting.get(nonce);
-    if (echo && ++echo.heard === echo.span.count) echo.end?.();
+  received(nonce: string): void {
+    const echo = this.#byNonce.get(nonce);
+    if (echo && ++echo.received === echo.span.count) echo.end?.();
   }
 
   readonly #tick = (): void => {
-    this.#timer = this.#waiting.size > 0 ? setTimeout(this.#tick, TICK_MS) : undefined;
-    for (const echo of this.#waiting.values()) {
+    this.#timer = this.#byNonce.size > 0 ? setTimeout(this.#tick, TICK_MS) : undefined;
+    for (const echo of this.#byNonce.values()) {
       if (!echo.end || ++echo.ticks !== 2) continue;
       within(MAX_MS, fetchMissed(echo.feed, systemClock.now() + MAX_MS)).then(echo.end);
     }

@@ -92,7 +92,7 @@ export class RedisEngine implements Engine {
     peers.onLapse = () => this.#markStale(false);
     peers.onDeath = () => node.reload();
     peers.onGone = (peer) => {
-      transport.forget(peer);
+      transport.peerGone(peer);
       watched.dropNode(peer);
     };
   }
@@ -153,7 +153,7 @@ export class RedisEngine implements Engine {
   }
 
   async #tick(): Promise<void> {
-    const fine = await this.#link.probe(() =>
+    const healthy = await this.#link.probe(() =>
       Promise.all([this.#peers.beat(), this.locks.renewClaims()])
     );
     if (this.#closed) return;
@@ -166,7 +166,7 @@ export class RedisEngine implements Engine {
     if (this.#link.reachable) {
       this.#repairing ??= this.#repair().finally(() => this.#repairing = undefined);
     }
-    this.#timer = setTimeout(() => this.#tick(), fine ? TICK_MS : TICK_MS / 5);
+    this.#timer = setTimeout(() => this.#tick(), healthy ? TICK_MS : TICK_MS / 5);
   }
 
   /** Each part goes on if another fails, because only one shard of a cluster may be away. */

@@ -11,7 +11,7 @@ export interface Envelope {
 }
 
 /** An event from a topic's channel. */
-export interface Heard extends Envelope {
+export interface ReceivedEvent extends Envelope {
   /** Absent for an event that is not counted. */
   readonly position: Position | undefined;
 }
@@ -20,16 +20,16 @@ export interface Heard extends Envelope {
 export const RESET = "x";
 
 /** It stands between the bodies of several events. JSON never has it. */
-export const BETWEEN = "\r";
+export const BODY_SEPARATOR = "\r";
 
-const NOTHING_MORE = "{}";
+const NO_EXTRAS = "{}";
 
 /** The nonce, a space, an object with what most events lack, a line break, and the event. */
 export function bodyOf({ nonce, publication, partitions }: Envelope): string {
   const { except, only, reloadsExcepted } = publication;
   const more = except || only || partitions
     ? JSON.stringify({ except, only, reloadsExcepted, partitions })
-    : NOTHING_MORE;
+    : NO_EXTRAS;
   return `${nonce} ${more}\n${packEvent(publication)}`;
 }
 
@@ -41,7 +41,7 @@ export function openBody(topic: string, body: string): Envelope {
  * Reads `u <body>` for an event that is not counted, `e <epoch> <offset> <body>` for one that is, and
  * `j <epoch> <offset> <bodies>` for several, one after another.
  */
-export function openMessage(topic: string, message: string): Heard[] {
+export function openMessage(topic: string, message: string): ReceivedEvent[] {
   const kind = message[0];
   if (kind === "u") return [open(topic, message, 2, message.length, undefined)];
   if (kind !== "e" && kind !== "j") {
@@ -51,10 +51,10 @@ export function openMessage(topic: string, message: string): Heard[] {
   let end = message.indexOf(" ", afterEpoch + 1);
   const epoch = message.slice(2, afterEpoch);
   const first = Number(message.slice(afterEpoch + 1, end));
-  const events: Heard[] = [];
+  const events: ReceivedEvent[] = [];
   while (end < message.length) {
     const start = end + 1;
-    end = kind === "j" ? message.indexOf(BETWEEN, start) : -1;
+    end = kind === "j" ? message.indexOf(BODY_SEPARATOR, start) : -1;
     if (end < 0) end = message.length;
     events.push(open(topic, message, start, end, { epoch, offset: first + events.length }));
   }
@@ -67,11 +67,11 @@ function open(
   start: number,
   end: number,
   position: Position | undefined,
-): Heard {
+): ReceivedEvent {
   const space = text.indexOf(" ", start);
   const line = text.indexOf("\n", space);
   const { event, json } = unpackEvent(0, text.slice(line + 1, end));
-  const more = line - space - 1 > NOTHING_MORE.length
+  const more = line - space - 1 > NO_EXTRAS.length
     ? JSON.parse(text.slice(space + 1, line))
     : undefined;
   return {

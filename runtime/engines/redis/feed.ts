@@ -2,7 +2,7 @@ import type { Position } from "../../api/store-driver.ts";
 import { Queue } from "../../collections/queue.ts";
 import { continues, type HistoryHead } from "../history/runs.ts";
 import { fetchMissedEvents } from "../missed-events.ts";
-import { type Envelope, type Heard, openMessage, RESET } from "./envelope.ts";
+import { type Envelope, openMessage, type ReceivedEvent, RESET } from "./envelope.ts";
 import type { Streams } from "./streams.ts";
 
 interface FeedListener {
@@ -25,18 +25,18 @@ export class RedisFeed {
   readonly #topic: string;
   readonly #hasHistory: boolean;
   readonly #listener: FeedListener;
-  readonly #waiting = new Queue<Heard>();
+  readonly #waiting = new Queue<ReceivedEvent>();
   /** The last event that was passed on. */
   #last: Position | undefined;
   /** The newest position that a subscriber has been given, which may be ahead of `#last`. */
   #given: Position | undefined;
   #checking: Promise<void> | undefined;
   /** The newest position as the previous check found it. */
-  #seen: Position | undefined;
+  #previousHead: Position | undefined;
   /** The offset up to which it has gone without pub/sub, whose messages may still come. */
   #fetched = 0;
   /** Whether pub/sub has given one offset twice. */
-  #rewound = false;
+  #sawOffsetTwice = false;
   #breaks = 0;
   /** How many breaks there had been when the last successful check began. */
   #checkedBreaks = 0;
@@ -63,7 +63,7 @@ export class RedisFeed {
   receive(message: string): void {
     if (message === RESET) this.#breaks++;
     else if (this.#waiting.length < MAX_WAITING) {
-      for (const heard of openMessage(this.#topic, message)) this.#waiting.push(heard);
+      for (const received of openMessage(this.#topic, message)) this.#waiting.push(received);
     }
     if (!this.#checking) this.#forward();
   }
@@ -96,11 +96,12 @@ export class RedisFeed {
     if (!this.needsResync) {
       const known = [this.#last, this.#given];
       const head = await this.#streams.head(this.#topic, this.#hasHistory);
-      const isOverdue = this.#seen?.epoch === head.epoch && this.#seen.offset > this.offset;
-      const isInStep = head.epoch === this.#last?.epoch && !isOverdue &&
+      const isOverdue = this.#previousHead?.epoch === head.epoch &&
+        this.#previousHead.offset > this.offset;
+      const isInSync = head.epoch === this.#last?.epoch && !isOverdue &&
         known.every((each) => !each || continues(head, each));
-      if (isInStep && !this.#checking && this.#waiting.length === 0) {
-        return void (this.#seen = head);
+      if (isInSync && !this.#checking && this.#waiting.length === 0) {
+        return void (this.#previousHead = head);
       }
     }
     await this.check(false);
@@ -128,17 +129,17 @@ export class RedisFeed {
     while (this.#last && !this.#stopped) {
       if (this.needsResync) return void this.check(true).catch(() => {});
       if (this.#waiting.length === 0) return;
-      const heard = this.#waiting.at(0)!;
-      const { position } = heard;
+      const received = this.#waiting.at(0)!;
+      const { position } = received;
       if (
         position && (position.epoch !== this.#last.epoch || position.offset > this.#last.offset + 1)
       ) {
         return void this.check(true).catch(() => {});
       }
       this.#waiting.shift();
-      if (!position || position.offset > this.#last.offset) this.#emit(heard, position);
+      if (!position || position.offset > this.#last.offset) this.#emit(received, position);
       else if (position.offset > this.#fetched) {
-        this.#rewound = true;
+        this.#sawOffsetTwice = true;
         this.#breaks++;
       }
     }
@@ -158,8 +159,8 @@ export class RedisFeed {
     const head = await this.#streams.head(this.#topic, this.#hasHistory);
     // After another break, it has to start again.
     if (breaks !== this.#breaks && this.#last) return;
-    const [last, seen] = [this.#last, this.#seen];
-    this.#seen = head;
+    const [last, seen] = [this.#last, this.#previousHead];
+    this.#previousHead = head;
     // What came before the head was read, and is of another epoch, is of an older one.
     let index = 0;
     const stale = this.#waiting.extract(({ position }) =>
@@ -167,21 +168,21 @@ export class RedisFeed {
     );
     // A position may have been given out while the head was on its way, by the server before.
     const known = [last, head.epoch === last?.epoch ? given : this.#given];
-    const isWhole = !this.#rewound && known.every((each) => !each || continues(head, each));
-    if (!last) this.#goOnFrom(head);
+    const isWhole = !this.#sawOffsetTwice && known.every((each) => !each || continues(head, each));
+    if (!last) this.#skipTo(head);
     else if (!isWhole && last.epoch === head.epoch) {
       // Redis has gone back without a sign that its scripts could see.
       await this.#streams.renew(this.#topic, head.epoch);
-      this.#giveUp(await this.#streams.head(this.#topic, this.#hasHistory));
-    } else if (!isWhole || (stale.length > 0 && !this.#hasHistory)) this.#giveUp(head);
+      this.#reportGap(await this.#streams.head(this.#topic, this.#hasHistory));
+    } else if (!isWhole || (stale.length > 0 && !this.#hasHistory)) this.#reportGap(head);
     else {
       const isNewRun = last.epoch !== head.epoch;
-      if (isNewRun) this.#goOnIn(head);
+      if (isNewRun) this.#enterEpoch(head);
       const overdue = seen?.epoch === head.epoch ? seen.offset : 0;
       const upTo = urgent || resuming || isNewRun ? head.offset : overdue;
-      if (!await this.#fill(upTo)) this.#giveUp(head);
+      if (!await this.#fill(upTo)) this.#reportGap(head);
     }
-    this.#rewound = false;
+    this.#sawOffsetTwice = false;
     this.#checkedBreaks = breaks;
   }
 
@@ -207,20 +208,20 @@ export class RedisFeed {
       );
   }
 
-  #goOnFrom(head: Position): void {
+  #skipTo(head: Position): void {
     this.#last = head;
     this.#given = undefined;
     this.#fetched = head.offset;
   }
 
-  #goOnIn(head: HistoryHead): void {
+  #enterEpoch(head: HistoryHead): void {
     this.#last = { epoch: head.epoch, offset: this.#last!.offset };
     this.#given &&= { epoch: head.epoch, offset: this.#given.offset };
     if (!this.#stopped) this.#listener.newRun(head);
   }
 
-  #giveUp(head: Position): void {
-    this.#goOnFrom(head);
+  #reportGap(head: Position): void {
+    this.#skipTo(head);
     if (!this.#stopped) this.#listener.gap();
   }
 }

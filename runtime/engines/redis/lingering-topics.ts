@@ -3,7 +3,7 @@ import { NEVER } from "../../stores/driver.ts";
 import { LINGER_MS, type LingeringTopic, type LingeringTopics } from "../engine.ts";
 import type { RedisLink } from "./link.ts";
 import { LEASE_MS, type Peers } from "./peers.ts";
-import { NOTE, NOTES } from "./scripts.ts";
+import { LINGER, LINGERING } from "./scripts.ts";
 
 const KEPT_MS = LINGER_MS + LEASE_MS;
 const WRITTEN_AT_ONCE = 500;
@@ -34,7 +34,7 @@ export class RedisLingeringTopics implements LingeringTopics {
   }
 
   async of(node: string): Promise<LingeringTopic[]> {
-    const flat = await this.#link.run<string[]>(NOTES, [this.#key(node)], systemClock.now());
+    const flat = await this.#link.run<string[]>(LINGERING, [this.#key(node)], systemClock.now());
     return flat.flatMap((topic, i) => {
       const until = Number(flat[i + 1]);
       return i % 2 ? [] : [{ topic, until: until < NEVER ? until : undefined }];
@@ -65,7 +65,7 @@ export class RedisLingeringTopics implements LingeringTopics {
 
   async #write(scoresAndTopics: (number | string)[]): Promise<void> {
     try {
-      await this.#link.run(NOTE, [this.#key(this.#link.node)], KEPT_MS, ...scoresAndTopics);
+      await this.#link.run(LINGER, [this.#key(this.#link.node)], KEPT_MS, ...scoresAndTopics);
     } catch (error) {
       this.#needsResync = true;
       throw error;

@@ -139,7 +139,7 @@ export class RedisLink {
     const start = `${this.#address.prefix}:`;
     const tag = this.partitions.tagOf(`${root}/`);
     await adoptKeys(this.#client, {
-      claim: this.key("nodes", `adopted:${root}`),
+      claimKey: this.key("nodes", `adopted:${root}`),
       id,
       pattern: `${start}{${hashTagOf(root).replace(/[*?[\]\\]/g, "\\$&")}/*`,
       renamed: (key) => start + tag + key.slice(start.length),

@@ -2,7 +2,7 @@ import type { Json } from "../../api/protocol.ts";
 import type { EngineNode } from "../engine.ts";
 import type { RedisLink } from "./link.ts";
 import type { Peers } from "./peers.ts";
-import { MEMBERS, PRESENT, WITHDRAW } from "./scripts.ts";
+import { MEMBERS, PRESENT, REMOVE_NODE_MEMBERS } from "./scripts.ts";
 
 const MEMBERS_MS = 3_600_000;
 
@@ -30,10 +30,10 @@ export class RedisMembers {
   /** How many it had seen at the last sync. Their messages may still come. */
   #synced = -1;
   /** Members of this node about which Redis's last word was wrong, if only for a moment. */
-  readonly #disputed = new Set<string>();
+  readonly #mismatched = new Set<string>();
   #staleCount = 0;
   /** How many doubts there had been when the last successful sync began. */
-  #resyncedCount = 0;
+  #staleCountAtSync = 0;
   #syncing: Promise<void> | undefined;
   #waiting: string[] = [];
   #leaving: Promise<unknown> | undefined;
@@ -49,7 +49,7 @@ export class RedisMembers {
 
   /** Whether it has to sync, whatever the count of changes says. */
   get needsResync(): boolean {
-    return this.#staleCount !== this.#resyncedCount || this.#disputed.size > 0;
+    return this.#staleCount !== this.#staleCountAtSync || this.#mismatched.size > 0;
   }
 
   markStale(): void {
@@ -58,7 +58,7 @@ export class RedisMembers {
 
   async join(member: string, info: Json): Promise<void> {
     this.#add(member, this.#link.node, info ?? "");
-    this.#show(member, info ?? "", await this.#write(member, this.#link.node, info ?? ""));
+    this.#updateInfo(member, info ?? "", await this.#write(member, this.#link.node, info ?? ""));
   }
 
   leave(member: string): void {
@@ -77,10 +77,10 @@ export class RedisMembers {
     if (node === this.#link.node) {
       // A write that was given up on can arrive late, and another node can take this one for dead.
       const agrees = this.#isOn(id, node) === (info !== undefined);
-      this.#disputed[agrees ? "delete" : "add"](id);
+      this.#mismatched[agrees ? "delete" : "add"](id);
     } else if (info === undefined) this.#remove(id, node!);
     else this.#add(id, node!, info);
-    if (info !== undefined) this.#show(id, info, this.#version);
+    if (info !== undefined) this.#updateInfo(id, info, this.#version);
   }
 
   /** Syncs if a change has been missed. */
@@ -120,12 +120,12 @@ export class RedisMembers {
 
   /** Removes this node's entries from a topic that it no longer watches. */
   static async withdraw(link: RedisLink, topic: string, channel: string): Promise<void> {
-    await link.run(WITHDRAW, [link.key(topic, "members")], channel, link.node);
+    await link.run(REMOVE_NODE_MEMBERS, [link.key(topic, "members")], channel, link.node);
   }
 
   async #sync(): Promise<void> {
     const staleCount = this.#staleCount;
-    this.#disputed.clear();
+    this.#mismatched.clear();
     const flat = await this.#link.run<string[]>(MEMBERS, this.#keys(), MEMBERS_MS, "all");
     const stored = new Map(
       flat.flatMap((field, i) => i % 2 ? [] : [[field, flat[i + 1]!] as const]),
@@ -146,7 +146,7 @@ export class RedisMembers {
       const [node, member] = [nodeOf(field), JSON.parse(field.slice(field.indexOf(" ")))];
       if (node === own ? this.#isOn(member, own) : this.#peers.has(node)) {
         this.#add(member, node, info);
-        this.#show(member, info, version);
+        this.#updateInfo(member, info, version);
       } else repairs.push(this.#write(member, node, undefined));
     }
     for (const [member, { nodes, info }] of this.#known) {
@@ -157,7 +157,7 @@ export class RedisMembers {
       }
     }
     await Promise.all(repairs);
-    this.#resyncedCount = staleCount;
+    this.#staleCountAtSync = staleCount;
   }
 
   #isOn(member: string, node: string): boolean {
@@ -169,24 +169,24 @@ export class RedisMembers {
     const known = this.#known.get(member);
     if (known) return void known.nodes.add(node);
     this.#known.set(member, { nodes: new Set([node]), info, version: -1 });
-    this.#tell(member, { info: info || undefined });
+    this.#notify(member, { info: info || undefined });
   }
 
-  #show(member: string, info: string, version: number): void {
+  #updateInfo(member: string, info: string, version: number): void {
     const known = this.#known.get(member);
     if (!known || version <= known.version) return;
     Object.assign(known, { info, version });
-    this.#tell(member, { info: info || undefined });
+    this.#notify(member, { info: info || undefined });
   }
 
   #remove(member: string, node: string): void {
     const nodes = this.#known.get(member)?.nodes;
     if (!nodes?.delete(node) || nodes.size > 0) return;
     this.#known.delete(member);
-    this.#tell(member, "left");
+    this.#notify(member, "left");
   }
 
-  #tell(member: string, change: { info: Json } | "left"): void {
+  #notify(member: string, change: { info: Json } | "left"): void {
     if (!this.#stopped) this.#node.presence(this.#topic, member, change);
   }
 

@@ -31,18 +31,18 @@ export class MissedAudiences {
   }
 
   /** A node that counts as dead may only be cut off. One notice for all its topics is enough. */
-  async tell(pattern: string, answers: ReadonlyMap<string, unknown>): Promise<void> {
+  async notify(pattern: string, answers: ReadonlyMap<string, unknown>): Promise<void> {
     const { peers, send } = this.#parts;
-    const givenUp = [...peers.givenUp];
+    const presumedDead = [...peers.presumedDead];
     const entries = [
       ...peers.others().filter((node) => !answers.has(node)).map((node) => [node, pattern]),
-      ...givenUp.map((node) => [node, "/**"]),
+      ...presumedDead.map((node) => [node, "/**"]),
     ];
     if (entries.length > 0) await send(Object.fromEntries(entries));
-    for (const node of givenUp) peers.givenUp.delete(node);
+    for (const node of presumedDead) peers.presumedDead.delete(node);
   }
 
-  async hear(notice: Notice, partitions: PartitionIds | undefined): Promise<void> {
+  async receive(notice: Notice, partitions: PartitionIds | undefined): Promise<void> {
     const { link, node, greet, watched } = this.#parts;
     const pattern = notice[link.node];
     if (pattern === undefined || !node.started()) return;

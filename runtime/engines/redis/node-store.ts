@@ -22,7 +22,7 @@ export interface NodeStoreParts {
 }
 
 /** Whether a node finds a newcomer's mark in its own store. */
-export type Sees = "yes" | "no" | "unknown";
+export type SeesMark = "yes" | "no" | "unknown";
 
 const RENEW_MS = NODE_MARK_MS / 3;
 /** A store that is slow or down holds up Redis's writes only once, and for this long. */
@@ -69,7 +69,7 @@ export class NodeStore {
     // One may have started since the store was opened, and seen no mark.
     if (marked && await hasLocalApplication(driver)) throw usedByLocalApplication(storeName);
     const answers = await askOthers();
-    if (shareable ? !marked || !answers.includes("no" satisfies Sees) : answers.length === 0) {
+    if (shareable ? !marked || !answers.includes("no" satisfies SeesMark) : answers.length === 0) {
       return;
     }
     const problem = shareable
@@ -80,7 +80,7 @@ export class NodeStore {
     );
   }
 
-  sees(node: string): Promise<Sees> {
+  sees(node: string): Promise<SeesMark> {
     return promised(() => this.#parts.driver.get(NODE_MARK + node))
       .then((mark) => mark === undefined ? "no" : "yes", () => "unknown");
   }

@@ -22,7 +22,7 @@ export class Peers {
   /** Those that have died within the time that their topics linger. */
   recentlyDead: readonly string[] = [];
   /** Those that count as dead, until `MissedAudiences` has left them a notice. */
-  readonly givenUp: Set<string> = new Set();
+  readonly presumedDead: Set<string> = new Set();
 
   readonly #link: RedisLink;
   /** For each, the number of beats that had been started when it was last seen. */
@@ -46,9 +46,9 @@ export class Peers {
     return [...this.#live.keys()];
   }
 
-  heardFrom(node: string): void {
+  markAlive(node: string): void {
     if (node !== this.#link.node) this.#live.set(node, this.#beats);
-    this.givenUp.delete(node);
+    this.presumedDead.delete(node);
   }
 
   left(node: string): void {
@@ -69,8 +69,8 @@ export class Peers {
       throw error;
     }
     this.recentlyDead = dead;
-    if (beat === 1) { for (const node of dead) this.givenUp.add(node); }
-    for (const node of live) this.heardFrom(node);
+    if (beat === 1) { for (const node of dead) this.presumedDead.add(node); }
+    for (const node of live) this.markAlive(node);
     if (lapsed && beat > 1) {
       this.#staleUntil = systemClock.now() + GRACE_MS;
       this.onLapse();
@@ -78,7 +78,7 @@ export class Peers {
     if (systemClock.now() < this.#staleUntil) return;
     const missing = [...this.#live].filter(([, seen]) => seen < beat);
     for (const [node] of missing) {
-      this.givenUp.add(node);
+      this.presumedDead.add(node);
       this.left(node);
     }
     if (missing.length > 0) this.onDeath();

@@ -18,7 +18,7 @@ type Reply = [listeners: number | string, epoch: string, offset: number, untrimm
 
 /** Redis does nothing else while it runs a script. */
 const MAX_EVENTS = 500;
-const LONGEST = 1024 * 1024;
+const MAX_LENGTH = 1024 * 1024;
 const MAX_PENDING = 100_000;
 
 /** Gathers a turn's publishes, and sends them to Redis in few calls. */
@@ -28,7 +28,7 @@ export class Publisher {
   /** Those that are still gathering: one for all topics or, on Redis Cluster, one for each. */
   readonly #batches = new Map<string, PublishBatch>();
   readonly #trimming = new Set<string>();
-  #booked = false;
+  #sendScheduled = false;
   #pending = 0;
 
   constructor(link: RedisLink, names: TopicNames) {
@@ -66,15 +66,15 @@ export class Publisher {
       // One that is not recorded must not fail for want of a replica.
       (waitsForReplicas && !recording !== !other.recording);
     if (
-      !batch || batch.events >= MAX_EVENTS || batch.length >= LONGEST || differs(batch.spans[0]!)
+      !batch || batch.events >= MAX_EVENTS || batch.length >= MAX_LENGTH || differs(batch.spans[0]!)
     ) {
       this.#send(group);
       this.#batches.set(group, batch = { spans: [], events: 0, length: 0 });
     }
     batch.spans.push(span);
     this.#count(batch, span.bodies.length);
-    if (!this.#booked) setImmediate(this.#endTurn);
-    this.#booked = true;
+    if (!this.#sendScheduled) setImmediate(this.#endTurn);
+    this.#sendScheduled = true;
     return span;
   }
 
@@ -89,7 +89,7 @@ export class Publisher {
   }
 
   readonly #endTurn = (): void => {
-    this.#booked = false;
+    this.#sendScheduled = false;
     this.#sendAll();
   };
 
@@ -104,7 +104,7 @@ export class Publisher {
     const { spans, events } = batch;
     const keys: string[] = [];
     const args = [this.#link.freshEpoch(), String(KEY_MS)];
-    for (const span of spans) span.spell(this.#names, keys, args);
+    for (const span of spans) span.encode(this.#names, keys, args);
     this.#link.send<unknown[]>(PUBLISH, keys, args, spans[0]!.recording !== undefined).then(
       (replies) =>
         spans.forEach((span, n) => this.#settle(span, replies.slice(n * 4, n * 4 + 4) as Reply)),

@@ -213,7 +213,7 @@ export const PRESENT: Script = script(`
   return version`);
 
 /** Removes all of one node's members. */
-export const WITHDRAW: Script = script(`
+export const REMOVE_NODE_MEMBERS: Script = script(`
   local channel, node = unpack(ARGV)
   for _, field in ipairs(redis.call('HKEYS', KEYS[1])) do
     if field:sub(1, #node + 1) == node .. ' ' then
@@ -263,11 +263,11 @@ export const BEAT: Script = script(`${AGREE}
     redis.call('ZRANGEBYSCORE', KEYS[1], '(' .. now, '+inf'), redis.call('ZRANGEBYSCORE', KEYS[1], 0, now) }`);
 
 /** Keeps a node's notes for some time more, drops those that are over, and adds any that are given. */
-export const NOTE: Script = script(`${NOW}
+export const LINGER: Script = script(`${NOW}
   if ARGV[2] then redis.call('ZADD', KEYS[1], unpack(ARGV, 2))
   else redis.call('ZREMRANGEBYSCORE', KEYS[1], 0, now) end
   return redis.call('PEXPIRE', KEYS[1], ARGV[1])`);
-export const NOTES: Script = script(
+export const LINGERING: Script = script(
   `return redis.call('ZRANGEBYSCORE', KEYS[1], ARGV[1], '+inf', 'WITHSCORES')`,
 );
 

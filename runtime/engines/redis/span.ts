@@ -1,7 +1,7 @@
 import type { Position } from "../../api/store-driver.ts";
 import { HEAD_MS } from "../../stores/driver.ts";
 import type { Publication, Recording } from "../engine.ts";
-import { BETWEEN, bodyOf, type Envelope } from "./envelope.ts";
+import { BODY_SEPARATOR, bodyOf, type Envelope } from "./envelope.ts";
 import type { TopicNames } from "./topic-names.ts";
 
 /** What became of a span that was no repeat. */
@@ -15,7 +15,7 @@ export interface Published {
 /** A topic without history has its events counted too, so that a loss is noticed. */
 export const COUNTER_MS = 600_000;
 const MAX_EVENTS = 100;
-const LONGEST = 64 * 1024;
+const MAX_LENGTH = 64 * 1024;
 
 /** Events of one topic that were published in a row. They share a nonce, and travel as one message. */
 export class Span {
@@ -27,7 +27,7 @@ export class Span {
   /** It gives nothing for a repeat. */
   readonly outcome: PromiseWithResolvers<Published | undefined> = Promise.withResolvers();
   /** What its publishes resolve with, once the first has asked. */
-  over: Promise<boolean> | undefined;
+  delivered: Promise<boolean> | undefined;
   bodies: string;
   count = 1;
 
@@ -46,15 +46,15 @@ export class Span {
       (recording !== undefined || !publication.hasHistory) &&
       recording?.retention === this.recording?.retention &&
       !recording?.once && !this.recording?.once &&
-      this.count < MAX_EVENTS && this.bodies.length < LONGEST;
+      this.count < MAX_EVENTS && this.bodies.length < MAX_LENGTH;
     if (!fits) return false;
-    this.bodies += BETWEEN + bodyOf({ nonce: this.nonce, publication });
+    this.bodies += BODY_SEPARATOR + bodyOf({ nonce: this.nonce, publication });
     this.count++;
     return true;
   }
 
   /** Adds what the script `PUBLISH` takes for one span. */
-  spell(names: TopicNames, keys: string[], args: string[]): void {
+  encode(names: TopicNames, keys: string[], args: string[]): void {
     const { topic, recording } = this;
     const { size = 0, ttl = 0 } = recording?.retention ?? {};
     const kind = !this.counted ? "u" : recording?.once ? "k" : "e";

@@ -35,7 +35,7 @@ export interface Conditions {
   readonly expected?: string | null;
   readonly limits: Pick<Limits, "stateKeys" | "stateBytes" | "totalStateBytes">;
   /** By how many bytes it may grow. */
-  readonly room: number;
+  readonly maxGrowthBytes: number;
 }
 
 type Reply = [head: string[], page?: [cursor: string, flat: string[]]];
@@ -60,8 +60,8 @@ export class StateHash {
     return this.#link.sharded;
   }
 
-  listen(hear: (change: Change) => void): Promise<void> {
-    return this.#link.listen(this.#channel, (message) => hear(changeOf(message)));
+  listen(onChange: (change: Change) => void): Promise<void> {
+    return this.#link.listen(this.#channel, (message) => onChange(changeOf(message)));
   }
 
   unlisten(): void {
@@ -100,7 +100,7 @@ export class StateHash {
   async write(
     { key, kind, once }: StateWrite,
     { json, owner, until }: Value,
-    { expected, limits, room }: Conditions,
+    { expected, limits, maxGrowthBytes }: Conditions,
   ): Promise<Written> {
     const link = this.#link;
     const field = `k${JSON.stringify(key)}`;
@@ -117,7 +117,7 @@ export class StateHash {
         expected === null ? "-" : expected ?? "",
       ],
       ...[until ?? 0, owner ?? "-", json ?? "", kind === "update" ? "value" : "", KEY_MS],
-      ...[sizeOf(key, json), limits.stateKeys, limits.stateBytes, room],
+      ...[sizeOf(key, json), limits.stateKeys, limits.stateBytes, maxGrowthBytes],
     );
     if (noted) await noted;
     if (outcome === "done") return { kind: outcome, change: changeOf(text) };

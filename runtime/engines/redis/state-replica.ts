@@ -15,7 +15,7 @@ export interface ReplicaParts {
   /** Whether an owner's node is not among those known to be alive. */
   isGone(owner: string): boolean;
   /** Finds out which nodes are. */
-  beat(): Promise<void>;
+  refreshPeers(): Promise<void>;
 }
 
 /** How long a change gets to come through pub/sub, before the whole map is read. */
@@ -33,7 +33,7 @@ export class RedisStateReplica extends TopicState {
   #listening: Promise<void> | undefined;
   #syncing: Promise<void> | undefined;
   /** The changes that have come during a sync. */
-  #held: Change[] = [];
+  #changesDuringSync: Change[] = [];
   #needsResync = true;
   #hasWritten = false;
   readonly #wakers = new Set<() => void>();
@@ -103,11 +103,11 @@ export class RedisStateReplica extends TopicState {
   }
 
   async #removeOrphans(): Promise<void> {
-    const { isGone, beat } = this.#own;
+    const { isGone, refreshPeers } = this.#own;
     const suspects = this.map.owners().filter(isGone);
     if (suspects.length === 0) return;
     // A node that has only just started is not known either.
-    await beat();
+    await refreshPeers();
     await Promise.all(suspects.filter(isGone).map((owner) => this.removeOwner(owner)));
   }
 
@@ -133,8 +133,8 @@ export class RedisStateReplica extends TopicState {
     this.parts.hasRoomFor(
       sizeOf(write.key, value.json) - sizeOf(write.key, this.map.get(write.key)?.json),
     );
-    const room = limits.totalStateBytes - memory.used;
-    const written = await this.#hash.write(write, value, { expected, limits, room });
+    const maxGrowthBytes = limits.totalStateBytes - memory.used;
+    const written = await this.#hash.write(write, value, { expected, limits, maxGrowthBytes });
     // If it is the next, there is no need to wait for pub/sub. On Redis Cluster, a command that went
     // through another server could then reach the other nodes first.
     if (written.kind === "done" && !this.#syncing && !this.#needsResync && !this.#hash.sharded) {
@@ -143,10 +143,10 @@ export class RedisStateReplica extends TopicState {
     return written;
   }
 
-  #hear(change: Change): void {
+  #receive(change: Change): void {
     if (this.closed) return;
     if (this.#syncing) {
-      this.#held.push(change);
+      this.#changesDuringSync.push(change);
       return this.#wake();
     }
     const isOld = change.epoch === this.#epoch && change.entry !== undefined &&
@@ -165,14 +165,14 @@ export class RedisStateReplica extends TopicState {
 
   async #reach(epoch: string, version: number): Promise<void> {
     const has = (): boolean => epoch === this.#epoch && this.map.head.version >= version;
-    if (has() || (epoch === this.#epoch && await this.#soon(has))) return;
+    if (has() || (epoch === this.#epoch && await this.#waitFor(has))) return;
     // A sync that is under way may have begun too early.
     await this.#syncing;
     if (!has()) await this.#sync();
   }
 
   /** Says whether `holds` comes true by itself. */
-  async #soon(holds: () => boolean): Promise<boolean> {
+  async #waitFor(holds: () => boolean): Promise<boolean> {
     const { promise, resolve } = Promise.withResolvers<void>();
     const waker = (): void => holds() ? resolve() : undefined;
     this.#wakers.add(waker);
@@ -190,8 +190,8 @@ export class RedisStateReplica extends TopicState {
       throw error;
     }).finally(() => {
       this.#syncing = undefined;
-      const held = this.#held.splice(0);
-      if (!this.#needsResync) held.forEach((change) => this.#hear(change));
+      const held = this.#changesDuringSync.splice(0);
+      if (!this.#needsResync) held.forEach((change) => this.#receive(change));
       this.#wake();
     });
   }
@@ -201,10 +201,12 @@ export class RedisStateReplica extends TopicState {
     if (this.#epoch === undefined) this.checkRoomToOpen();
     this.#needsResync = false;
     await this.#own.resuming();
-    await (this.#listening ??= this.#hash.listen((change) => this.#hear(change)).catch((error) => {
-      this.#listening = undefined;
-      throw error;
-    }));
+    await (this.#listening ??= this.#hash.listen((change) => this.#receive(change)).catch(
+      (error) => {
+        this.#listening = undefined;
+        throw error;
+      },
+    ));
     if (this.#epoch !== undefined) {
       const { epoch, nonce } = await this.#hash.head();
       if (epoch === this.#epoch && nonce === this.#nonce) return;
@@ -225,9 +227,9 @@ export class RedisStateReplica extends TopicState {
   async #read(): Promise<[Head, Map<string, Entry>] | undefined> {
     const { first, last, entries } = await this.#hash.scan();
     const isLast = ({ entry }: Change): boolean => entry?.nonce === last.nonce;
-    if (first.nonce !== last.nonce) await this.#soon(() => this.#held.some(isLast));
+    if (first.nonce !== last.nonce) await this.#waitFor(() => this.#changesDuringSync.some(isLast));
     let { nonce } = first;
-    for (const { follows, entry } of this.#held) {
+    for (const { follows, entry } of this.#changesDuringSync) {
       if (nonce === last.nonce) break;
       if (!entry || follows !== nonce) continue;
       entries.set(entry.key, entry);
@@ -248,11 +250,11 @@ export class RedisStateReplica extends TopicState {
 
   #adopt({ epoch, version, nonce, floor }: Head, entries: ReadonlyMap<string, Entry>): void {
     const had = this.map.head.version;
-    const goesOn = epoch === this.#epoch && floor <= had;
-    const news = [...entries.values()].filter((entry) => !goesOn || entry.version > had)
+    const continues = epoch === this.#epoch && floor <= had;
+    const changes = [...entries.values()].filter((entry) => !continues || entry.version > had)
       .sort((a, b) => a.version - b.version);
     [this.#epoch, this.#nonce] = [epoch, nonce];
-    if (goesOn) news.forEach((entry) => this.apply(entry));
-    else this.replace(news, floor, { version, stored: 0 });
+    if (continues) changes.forEach((entry) => this.apply(entry));
+    else this.replace(changes, floor, { version, stored: 0 });
   }
 }

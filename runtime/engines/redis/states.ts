@@ -29,7 +29,7 @@ export class RedisStates extends OpenStates<RedisStateReplica> {
         handlerMs,
         resuming,
         isGone,
-        beat: () => peers.beat(),
+        refreshPeers: () => peers.beat(),
       });
     });
     this.#link = link;

@@ -99,7 +99,7 @@ export class RedisTransport implements Transport {
 
   /** Tells the other nodes that this one is alive. Gives what each says about the shared store. */
   async greet(): Promise<unknown[]> {
-    return valuesOf(await this.#inOrder("hello", {}, "command"));
+    return valuesOrThrow(await this.#inOrder("hello", {}, "command"));
   }
 
   async sayGoodbye(): Promise<void> {
@@ -112,11 +112,11 @@ export class RedisTransport implements Transport {
     if (node !== undefined) return await this.#askOne(node, name, args);
     if (kind === "revocation" && this.#parts.link.sharded) this.#announceRemoval(args);
     if (name === "topics") return await this.#askForTopics(args as OperationArgs<"topics">);
-    return valuesOf(await this.#inOrder(name, args, kind));
+    return valuesOrThrow(await this.#inOrder(name, args, kind));
   }
 
   /** A peer has died or left. */
-  forget(peer: string): void {
+  peerGone(peer: string): void {
     this.#silent.delete(peer);
     for (const { check } of this.#pending.values()) check();
     this.#adopt(peer).catch(() => {});
@@ -125,11 +125,11 @@ export class RedisTransport implements Transport {
   async #askForTopics(args: OperationArgs<"topics">): Promise<unknown[]> {
     const adoptions = this.#adoptions;
     const results = await this.#inOrder("topics", args, "query");
-    if (args.which === "audience") await this.#missedAudiences.tell(args.pattern, results);
+    if (args.which === "audience") await this.#missedAudiences.notify(args.pattern, results);
     // If a peer was lost meanwhile, this node has adopted its topics, and must list its own again.
     await this.#adopting;
     const adopted = adoptions === this.#adoptions ? [] : this.#parts.node.operations.topics(args);
-    return [...valuesOf(results), adopted];
+    return [...valuesOrThrow(results), adopted];
   }
 
   #adopt(peer: string): Promise<void> {
@@ -216,7 +216,7 @@ export class RedisTransport implements Transport {
       while (!await within(SILENCE_MS, complete)) {
         if (!working.has(peer) || systemClock.now() > deadline) throw engineUnavailable();
       }
-      return valuesOf(results);
+      return valuesOrThrow(results);
     } finally {
       this.#pending.delete(nonce);
     }
@@ -232,7 +232,7 @@ export class RedisTransport implements Transport {
     if (asker === this.self) return;
     const name = event as OperationName | Control;
     if (name === "missedAudiences") {
-      return this.#missedAudiences.hear(JSON.parse(json!), partitions);
+      return this.#missedAudiences.receive(JSON.parse(json!), partitions);
     }
     const respond = (...result: Result | []): void =>
       void this.#sendTo(asker, [this.self, nonce, ...result]).catch(() => {});
@@ -257,7 +257,7 @@ export class RedisTransport implements Transport {
   ): unknown {
     const { link, peers, node, store, watched } = this.#parts;
     if (name === "hello") {
-      peers.heardFrom(asker);
+      peers.markAlive(asker);
       return store.sees(asker);
     }
     if (name === "bye") return this.#adopt(asker).finally(() => peers.left(asker));
@@ -293,7 +293,7 @@ export class RedisTransport implements Transport {
 }
 
 /** Throws the first error among the results, if there is one. */
-function valuesOf(results: Results): unknown[] {
+function valuesOrThrow(results: Results): unknown[] {
   return Array.from(results.values(), ([value, error]) => {
     if (error) throw new RouteError(error.code, error.message, error);
     return value;

@@ -33,7 +33,7 @@ interface Parts {
 }
 
 const CHECKS_AT_ONCE = 1000;
-const MAX_LEFT = 50_000;
+const MAX_UNWATCHED = 50_000;
 
 /** The topics that have subscribers on this node, kept in step with Redis. */
 export class WatchedTopics {
@@ -44,7 +44,7 @@ export class WatchedTopics {
   readonly #watched = new Map<string, Watched>();
   readonly #echoes = new Echoes();
   /** Topics with presence that it has stopped watching. A failover can bring its members back. */
-  readonly #left = new RecentMap<true>(MAX_LEFT);
+  readonly #unwatched = new RecentMap<true>(MAX_UNWATCHED);
   /** Those among them where Redis may still list its members. */
   readonly #toWithdraw = new Set<string>();
   #needsResync = false;
@@ -63,7 +63,7 @@ export class WatchedTopics {
       event: ({ nonce, publication }, position) => {
         this.heard++;
         node.deliver(publication, history ? position : undefined);
-        this.#echoes.heard(nonce);
+        this.#echoes.received(nonce);
       },
       gap() {
         positions.forget();
@@ -89,7 +89,7 @@ export class WatchedTopics {
     watched.positions.keep(watched.feed.offset);
     link.unlisten(streams.channel(topic));
     if (!watched.members) return;
-    this.#left.set(topic, true);
+    this.#unwatched.set(topic, true);
     watched.members.stop().then((clean) => clean || this.#toWithdraw.add(topic));
   }
 
@@ -118,7 +118,7 @@ export class WatchedTopics {
   /** Resolves when the events and changes of state from before this call have been passed on. */
   catchUp(topics: readonly string[]): Promise<void> {
     return inChunks(topics.filter((topic) => this.#watched.has(topic)), async (topic) => {
-      await this.#parts.barriers.pass(topic);
+      await this.#parts.barriers.wait(topic);
       await this.#watched.get(topic)?.feed.drained();
     });
   }
@@ -130,7 +130,7 @@ export class WatchedTopics {
   /** There has been a break. */
   markStale(): void {
     this.#needsResync = true;
-    for (const [topic] of this.#left.entries()) this.#toWithdraw.add(topic);
+    for (const [topic] of this.#unwatched.entries()) this.#toWithdraw.add(topic);
     for (const { feed, members } of this.#watched.values()) {
       feed.markStale();
       members?.markStale();

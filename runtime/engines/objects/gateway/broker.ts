@@ -32,7 +32,7 @@ export function gatewayBroker({ homes, feeds, lingering, watching }: Parts): Bro
         await feeds.forwarded(topic);
         return isNew;
       } catch (error) {
-        if (isTransient(error)) homes.tell(topic, "announce", { topic });
+        if (isTransient(error)) homes.notify(topic, "announce", { topic });
         throw error;
       }
     },

@@ -37,7 +37,7 @@ export class ObjectsEngine implements Engine {
       node,
       subscribers,
       history: (topic, range) => this.broker.history(topic, range),
-      stateChanged: (topic, page) => states.find(topic)?.hear(page),
+      stateChanged: (topic, page) => states.find(topic)?.receive(page),
     });
     this.broker = gatewayBroker({ ...parts, feeds });
     this.presence = {
@@ -45,7 +45,7 @@ export class ObjectsEngine implements Engine {
         await homes.call(topic, "join", { topic, id, info }, "lasting");
         await feeds.forwarded(topic);
       },
-      leave: (topic, id) => homes.tell(topic, "leave", { topic, id }),
+      leave: (topic, id) => homes.notify(topic, "leave", { topic, id }),
       // The home comes first, because only it can drop the members of a gateway that was reset.
       list: async (topic) =>
         await homes.call(topic, "members", { topic }, "repeatable") ??

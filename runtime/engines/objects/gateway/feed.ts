@@ -95,7 +95,7 @@ export class GatewayFeed {
     if (before.epoch !== this.#position?.epoch || before.offset >= this.#position.offset) return;
     const topic = this.#topic;
     this.#position = before;
-    this.#parts.homes.tell(topic, "voidPositions", { topic });
+    this.#parts.homes.notify(topic, "voidPositions", { topic });
   }
 
   #forward(): void {
@@ -111,8 +111,8 @@ export class GatewayFeed {
         });
         return;
       }
-      if (before && before.epoch !== this.#position?.epoch) this.#goOnFrom(before);
-      this.#pass(this.#waiting.shift()!);
+      if (before && before.epoch !== this.#position?.epoch) this.#skipTo(before);
+      this.#deliver(this.#waiting.shift()!);
     }
     if (!this.#stopped) {
       this.#parts.subscribers().keep(this.#topic, {
@@ -122,7 +122,7 @@ export class GatewayFeed {
     }
   }
 
-  #pass(news: News): void {
+  #deliver(news: News): void {
     const [{ node, subscribers, stateChanged }, topic] = [this.#parts, this.#topic];
     if (this.#stopped) return;
     if (news.kind === "event") {
@@ -143,7 +143,7 @@ export class GatewayFeed {
 
   async #fill(upTo: Position): Promise<void> {
     const [{ node, history }, topic] = [this.#parts, this.#topic];
-    const isWhole = await fetchMissedEvents(
+    const isComplete = await fetchMissedEvents(
       this.#position!,
       upTo.offset,
       (range) => history(topic, range).then(({ epoch, events }) => ({ epoch, entries: events })),
@@ -152,10 +152,10 @@ export class GatewayFeed {
         return !this.#stopped;
       },
     ).catch(() => false);
-    if (!isWhole) this.#goOnFrom(upTo);
+    if (!isComplete) this.#skipTo(upTo);
   }
 
-  #goOnFrom(position: Position): void {
+  #skipTo(position: Position): void {
     const isFirst = this.#position === undefined;
     this.#position = position;
     if (!isFirst && !this.#stopped) this.#parts.node.broken(this.#topic);
@@ -168,6 +168,6 @@ function positionBefore(news: News): Position | undefined {
   return position && { ...position, offset: position.offset - Number(news.kind === "event") };
 }
 
-function changeOf(standing: Membership): Parameters<EngineNode["presence"]>[2] {
-  return standing === "left" ? standing : { info: standing.info };
+function changeOf(membership: Membership): Parameters<EngineNode["presence"]>[2] {
+  return membership === "left" ? membership : { info: membership.info };
 }

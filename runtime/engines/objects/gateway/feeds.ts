@@ -8,7 +8,7 @@ export class GatewayFeeds {
   readonly #parts: FeedParts;
   readonly #feeds = new Map<string, GatewayFeed>();
   /** Those whose home is being told that they have no subscribers. */
-  readonly #leaving = new Map<string, Promise<unknown>>();
+  readonly #unwatching = new Map<string, Promise<unknown>>();
 
   constructor(parts: FeedParts) {
     this.#parts = parts;
@@ -23,9 +23,9 @@ export class GatewayFeeds {
     this.#feeds.delete(topic);
     const leaving: Promise<unknown> = this.#parts.homes.call(topic, "unwatch", { topic }, "lasting")
       .catch(() => {}).then(() =>
-        this.#leaving.get(topic) === leaving && this.#leaving.delete(topic)
+        this.#unwatching.get(topic) === leaving && this.#unwatching.delete(topic)
       );
-    this.#leaving.set(topic, leaving);
+    this.#unwatching.set(topic, leaving);
   }
 
   /** Resolves when the topic's news so far has been passed on. */
@@ -40,7 +40,7 @@ export class GatewayFeeds {
     }
     const feed = this.#find(item.topic);
     if (feed) feed.receive(item, receipt);
-    else if (!this.#leaving.has(item.topic)) this.unwatch(item.topic);
+    else if (!this.#unwatching.has(item.topic)) this.unwatch(item.topic);
   }
 
   /** News that still waits for missed events will never be passed on. */

@@ -26,10 +26,10 @@ export class Homes {
   /** By home: how many items of each stream have been taken, the newest stream last. */
   readonly #received = new Map<number, Map<string, number>>();
   /** By home: the gateways that it last said were behind. */
-  readonly #behind = new Map<number, readonly number[]>();
+  readonly #behindByHome = new Map<number, readonly number[]>();
   #receiver: Receiver | undefined;
   /** What has come while there was no receiver. */
-  readonly #early: [home: number, Parcel][] = [];
+  readonly #awaitingReceiver: [home: number, Parcel][] = [];
 
   constructor(network: Network, { homes }: Layout, identity: () => Identity) {
     this.count = homes;
@@ -48,7 +48,7 @@ export class Homes {
   }
 
   /** A call that nobody waits for. The link logs its failures. */
-  tell<Name extends keyof HomeCalls>(
+  notify<Name extends keyof HomeCalls>(
     about: string,
     name: Name,
     args: ArgsOf<HomeCalls, Name>,
@@ -64,7 +64,7 @@ export class Homes {
           received: [...this.#received.get(index) ?? []].at(-1),
         }),
         receive: ({ parcel, behind }) => {
-          this.#behind.set(index, behind);
+          this.#behindByHome.set(index, behind);
           if (parcel) this.receive(index, parcel);
         },
       });
@@ -74,17 +74,19 @@ export class Homes {
 
   /** The homes that have news which they could not get to a gateway. */
   withNewsFor(gateway: number): number[] {
-    return [...this.#behind].flatMap(([home, behind]) => behind.includes(gateway) ? home : []);
+    return [...this.#behindByHome].flatMap(([home, behind]) =>
+      behind.includes(gateway) ? home : []
+    );
   }
 
   setReceiver(receiver: Receiver | undefined): void {
     this.#receiver = receiver;
-    for (const [home, parcel] of this.#early.splice(0)) this.receive(home, parcel);
+    for (const [home, parcel] of this.#awaitingReceiver.splice(0)) this.receive(home, parcel);
   }
 
   /** Passes on the items that have not come before, by a call or with a result. */
   receive(home: number, parcel: Parcel): void {
-    if (!this.#receiver) return void this.#early.push([home, parcel]);
+    if (!this.#receiver) return void this.#awaitingReceiver.push([home, parcel]);
     const { stream, first, items } = parcel;
     const streams = this.#received.get(home) ?? new Map<string, number>();
     this.#received.set(home, streams);

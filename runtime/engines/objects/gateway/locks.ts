@@ -15,7 +15,8 @@ export function gatewayLocks(
   return {
     async claim(key, { lookOnly }) {
       const [about, token] = [Space.answer + key, newEpoch()];
-      const settle = (answer?: string): void => homes.tell(about, "settle", { key, token, answer });
+      const settle = (answer?: string): void =>
+        homes.notify(about, "settle", { key, token, answer });
       const outcome = await homes.call(
         about,
         "claim",

@@ -34,7 +34,7 @@ export class GatewayStateReplica extends TopicState {
   #reading: Promise<void> | undefined;
   #nextRead: Promise<void> | undefined;
   /** The changes that have come during a read. */
-  readonly #held: StatePage[] = [];
+  readonly #pagesDuringRead: StatePage[] = [];
 
   constructor(parts: StateParts, own: ReplicaParts) {
     super(parts);
@@ -87,19 +87,19 @@ export class GatewayStateReplica extends TopicState {
       .map(({ key, json, owner, until }) => ({ key, json, owner, until }));
   }
 
-  hear(page: StatePage): void {
-    if (this.#reading) this.#held.push(page);
-    else if (this.onChange && (!this.#take(page) || page.more)) void this.repair();
+  receive(page: StatePage): void {
+    if (this.#reading) this.#pagesDuringRead.push(page);
+    else if (this.onChange && (!this.#applyPage(page) || page.more)) void this.repair();
   }
 
   /** Reads what it has missed. It never rejects. */
   repair(): Promise<void> {
-    return this.#readAnew().catch(this.#own.broken);
+    return this.#readAgain().catch(this.#own.broken);
   }
 
   protected async catchUp(): Promise<void> {
     await this.#turns.over();
-    await this.#readAnew();
+    await this.#readAgain();
   }
 
   #send(write: StateWrite): Promise<Written> {
@@ -136,18 +136,18 @@ export class GatewayStateReplica extends TopicState {
         isRepeatable ? "repeatable" : "single",
       );
     } catch (error) {
-      if (isTransient(error)) homes.tell(topic, "announce", { topic });
+      if (isTransient(error)) homes.notify(topic, "announce", { topic });
       throw error;
     }
   }
 
   /** A read that is under way may have begun too early, so all who ask meanwhile share the next. */
-  #readAnew(): Promise<void> {
+  #readAgain(): Promise<void> {
     return this.#nextRead ??= (this.#reading ?? DONE).catch(() => {}).then(() => {
       this.#nextRead = undefined;
       return this.#reading = this.#read().finally(() => {
         this.#reading = undefined;
-        for (const page of this.#held.splice(0)) this.hear(page);
+        for (const page of this.#pagesDuringRead.splice(0)) this.receive(page);
       });
     });
   }
@@ -156,7 +156,7 @@ export class GatewayStateReplica extends TopicState {
     if (!this.#lineage) this.checkRoomToOpen();
     for (let more = true; more && !this.closed;) {
       const page = await this.#page(this.#lineage?.run, this.map.head.version);
-      if (this.#take(page)) more = page.more;
+      if (this.#applyPage(page)) more = page.more;
       else more = !await this.#readWhole(page.after === 0 ? page : await this.#page(undefined, 0));
     }
   }
@@ -189,7 +189,7 @@ export class GatewayStateReplica extends TopicState {
   }
 
   /** Applies the changes, and says so, unless some are missing before them. */
-  #take({ run, after, entries, floor }: StatePage): boolean {
+  #applyPage({ run, after, entries, floor }: StatePage): boolean {
     const { version } = this.map.head;
     if (run !== this.#lineage?.run || after > version || floor > version) return false;
     for (const entry of entries) if (entry.version > version && !this.closed) this.apply(entry);

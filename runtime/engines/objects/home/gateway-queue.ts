@@ -9,11 +9,11 @@ export interface GatewayQueueParts {
   /** Resolves when the gateway has taken the parcel. Without one, it only finds out who is there. */
   send(parcel: Parcel | undefined): Promise<void>;
   /** Notes, in a way that outlasts a reset, whether the gateway lacks news that has been acknowledged. */
-  noteDebt(owes: boolean): void;
+  storeDebt(owes: boolean): void;
 }
 
 /** How long a slow gateway may hold up a publish. */
-const PATIENCE_MS = 1000;
+const MAX_FLUSH_WAIT_MS = 1000;
 const PARCEL_LENGTH = 2 ** 20;
 /** What may wait for a gateway that cannot be reached. */
 const MAX_LENGTH = 16 * 2 ** 20;
@@ -37,13 +37,13 @@ export class GatewayQueue {
   #flushed: { readonly round: Promise<void>; readonly waited: Promise<void> } | undefined;
   #sending = false;
   /** Whether a round has outlasted its patience, and is still not over. */
-  #isSilent = false;
+  #isOverdue = false;
 
   /** If it `owes` news from before a reset, all that it can tell is that some is lost. */
   constructor(parts: GatewayQueueParts, owes: boolean) {
     this.#parts = parts;
     this.#owes = owes;
-    if (owes) this.#giveUp();
+    if (owes) this.#markLost();
   }
 
   get owes(): boolean {
@@ -56,7 +56,7 @@ export class GatewayQueue {
   }
 
   add(item: Item, length: number): void {
-    if (this.#owes && this.#length > MAX_LENGTH) this.#giveUp();
+    if (this.#owes && this.#length > MAX_LENGTH) this.#markLost();
     this.#items.push({ item, length });
     this.#length += length;
   }
@@ -65,8 +65,8 @@ export class GatewayQueue {
   flush(): Promise<void> {
     const { promise } = this.#next ??= Promise.withResolvers();
     if (!this.#sending) void this.#send();
-    if (this.#isSilent && this.#items.length > 0) this.#owe(true);
-    if (this.#owes || this.#isSilent) return DONE;
+    if (this.#isOverdue && this.#items.length > 0) this.#owe(true);
+    if (this.#owes || this.#isOverdue) return DONE;
     if (this.#flushed?.round !== promise) {
       this.#flushed = { round: promise, waited: this.#wait(promise) };
     }
@@ -98,9 +98,9 @@ export class GatewayQueue {
   }
 
   async #wait(round: Promise<void>): Promise<void> {
-    if (await within(PATIENCE_MS, round)) return;
+    if (await within(MAX_FLUSH_WAIT_MS, round)) return;
     if (this.#flushed?.round === round) this.#flushed = undefined;
-    this.#isSilent = true;
+    this.#isOverdue = true;
     if (this.#items.length > 0) this.#owe(true);
   }
 
@@ -113,7 +113,7 @@ export class GatewayQueue {
       await this.#sendUpTo(this.#done + this.#items.length);
       // What was acknowledged on the strength of the debt has now arrived, unless more is waiting.
       if (!this.#next && this.#items.at(0)?.item.kind !== "lost") this.#owe(false);
-      this.#isSilent = false;
+      this.#isOverdue = false;
       round.resolve();
     }
     this.#sending = false;
@@ -121,20 +121,20 @@ export class GatewayQueue {
 
   async #sendUpTo(last: number): Promise<void> {
     const end = systemClock.now() + LASTING_MS;
-    for (let pause = 50, isHeard = false; !isHeard || this.#done < last;) {
+    for (let pause = 50, answered = false; !answered || this.#done < last;) {
       const parcel = this.parcel();
-      isHeard = await this.#parts.send(parcel).then(() => true, () => false);
-      if (isHeard && parcel) this.confirm([parcel.stream, parcel.first + parcel.items.length - 1]);
-      if (isHeard) continue;
+      answered = await this.#parts.send(parcel).then(() => true, () => false);
+      if (answered && parcel) this.confirm([parcel.stream, parcel.first + parcel.items.length - 1]);
+      if (answered) continue;
       if (this.#done >= last) return;
-      if (systemClock.now() > end) return this.#giveUp();
+      if (systemClock.now() > end) return this.#markLost();
       await new Promise((resolve) =>
         setTimeout(resolve, pause = Math.min(pause * 2, MAX_PAUSE_MS))
       );
     }
   }
 
-  #giveUp(): void {
+  #markLost(): void {
     this.#dropUpTo(Infinity);
     this.add({ kind: "lost" }, 0);
   }
@@ -147,6 +147,6 @@ export class GatewayQueue {
 
   #owe(owes: boolean): void {
     if (owes === this.#owes) return;
-    this.#parts.noteDebt(this.#owes = owes);
+    this.#parts.storeDebt(this.#owes = owes);
   }
 }

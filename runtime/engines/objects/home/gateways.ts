@@ -29,7 +29,7 @@ const REMIND_MS = 5000;
 export class Gateways {
   readonly #parts: Parts;
   readonly #known = new Map<number, Known>();
-  readonly #heardFrom = new Set<NodeName>();
+  readonly #seen = new Set<NodeName>();
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -53,12 +53,12 @@ export class Gateways {
   }
 
   /** Whether the node has been alive since this home woke. */
-  hasHeardFrom(node: NodeName): boolean {
-    return this.#heardFrom.has(node);
+  seenSinceWake(node: NodeName): boolean {
+    return this.#seen.has(node);
   }
 
-  heardFrom(node: NodeName): void {
-    this.#heardFrom.add(node);
+  markAlive(node: NodeName): void {
+    this.#seen.add(node);
     const [index, generation] = partsOfNode(node);
     const known = this.#of(index);
     const before = known.generation;
@@ -70,18 +70,18 @@ export class Gateways {
 
   /** Asks the node's gateway who it is now. */
   async identify(node: NodeName): Promise<Identity> {
-    return this.#heard(
+    return this.#noteIdentity(
       await this.#of(partsOfNode(node)[0]).link.call("identify", {}, "repeatable"),
     );
   }
 
   async ownedBy(node: NodeName, topic: string): Promise<OwnedEntry[]> {
     const { link } = this.#of(partsOfNode(node)[0]);
-    return this.#heard(await link.call("owned", { topic, node }, "repeatable")).entries;
+    return this.#noteIdentity(await link.call("owned", { topic, node }, "repeatable")).entries;
   }
 
-  #heard<Answer extends Identity>(answer: Answer): Answer {
-    this.heardFrom(answer.node);
+  #noteIdentity<Answer extends Identity>(answer: Answer): Answer {
+    this.markAlive(answer.node);
     return answer;
   }
 
@@ -95,10 +95,11 @@ export class Gateways {
     const outbox = new GatewayQueue({
       send: async (parcel) => {
         const node = nodeNamed(index, known.generation!);
-        if (parcel) this.#heard(await link.call("deliver", { home, node, parcel }, "repeatable"));
-        else await this.identify(node);
+        if (parcel) {
+          this.#noteIdentity(await link.call("deliver", { home, node, parcel }, "repeatable"));
+        } else await this.identify(node);
       },
-      noteDebt: (owed) => {
+      storeDebt: (owed) => {
         if (owed) store.set(Space.debt + index, "");
         else store.delete(Space.debt + index);
         stopReminding = owed ? this.#remind() : void stopReminding?.();

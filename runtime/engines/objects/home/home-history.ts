@@ -17,7 +17,7 @@ import type { Gateways } from "./gateways.ts";
 
 interface Parts {
   readonly store: DurableObjectStore;
-  readonly gateways: Pick<Gateways, "isGone" | "hasHeardFrom">;
+  readonly gateways: Pick<Gateways, "isGone" | "seenSinceWake">;
 }
 
 /**
@@ -65,7 +65,7 @@ export class HomeHistory {
   settleIfKnown(): void {
     const [{ store, gateways }, earlier] = [this.#parts, this.#earlier];
     if (!earlier) return;
-    if (earlier.some((node) => gateways.hasHeardFrom(node)) || !this.#read()?.current) {
+    if (earlier.some((node) => gateways.seenSinceWake(node)) || !this.#read()?.current) {
       return this.#earlier = undefined;
     }
     this.#offsetAtWake ??= store.head(this.#log).offset;

@@ -19,14 +19,14 @@ interface Member {
 export class HomeMembers {
   readonly #store: DurableObjectStore;
   readonly #prefix: string;
-  readonly #tell: (news: News) => void;
+  readonly #notify: (news: News) => void;
   readonly #members = new Map<string, Member>();
   readonly #unsaved = new Set<string>();
 
-  constructor(store: DurableObjectStore, topic: string, tell: (news: News) => void) {
+  constructor(store: DurableObjectStore, topic: string, notify: (news: News) => void) {
     this.#store = store;
     this.#prefix = `${Space.member}${topic}//`;
-    this.#tell = tell;
+    this.#notify = notify;
     for (const [, text] of store.list(this.#prefix, undefined, NEVER)) {
       const member: Member = JSON.parse(text);
       this.#members.set(member.id, member);
@@ -44,14 +44,14 @@ export class HomeMembers {
       this.#members.set(id, { id, info, nodes: [...new Set(known?.nodes).add(node)] });
       this.#save(id);
     }
-    if (!isSame) this.#tell({ kind: "member", id, was: membershipOf(known), now: { info } });
-    else if (again) this.#tell({ kind: "member", id, was: "left", now: { info } });
+    if (!isSame) this.#notify({ kind: "member", id, was: membershipOf(known), now: { info } });
+    else if (again) this.#notify({ kind: "member", id, was: "left", now: { info } });
   }
 
   leave(node: NodeName, id: string, again: boolean): void {
     const known = this.#members.get(id);
     if (known) this.#keepOnly(known, (each) => each !== node);
-    else if (again) this.#tell({ kind: "member", id, was: {}, now: "left" });
+    else if (again) this.#notify({ kind: "member", id, was: {}, now: "left" });
   }
 
   keepOnly(nodes: ReadonlySet<NodeName>): void {
@@ -71,7 +71,7 @@ export class HomeMembers {
     this.#unsaved.add(id);
     if (nodes.length > 0) return void this.#members.set(id, { ...member, nodes });
     this.#members.delete(id);
-    this.#tell({ kind: "member", id, was: membershipOf(member), now: "left" });
+    this.#notify({ kind: "member", id, was: membershipOf(member), now: "left" });
   }
 
   #save(id: string): void {

@@ -22,7 +22,7 @@ const ENTRY_LENGTH = 100;
 const COLLECT_MS = 2000;
 
 /** An update was made of another value than the key has. */
-class Outdated extends Error {
+class StaleUpdate extends Error {
   readonly held: Value;
 
   constructor(held: Value) {
@@ -40,7 +40,7 @@ export class HomeState {
   #opening: Promise<void> | undefined;
   #isOpen = false;
   /** How far the watchers have been told. */
-  #told: { readonly run: string; readonly version: number } | undefined;
+  #lastSent: { readonly run: string; readonly version: number } | undefined;
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -82,7 +82,7 @@ export class HomeState {
       if (uncollected.size > 0) this.#written.add(write.key);
       return { kind: "done", json, run: state.lineage.run, version: state.map.head.version };
     } catch (error) {
-      if (error instanceof Outdated) return { kind: "differs", held: error.held };
+      if (error instanceof StaleUpdate) return { kind: "differs", held: error.held };
       throw error;
     }
   }
@@ -97,10 +97,10 @@ export class HomeState {
   /** What the watchers have yet to be told. In a new run, that is only that there is one. */
   takeChanges(): StatePage | undefined {
     const { lineage: { run }, map: { head: { version } } } = this.#parts.state;
-    const told = this.#told;
-    if (!this.#isOpen || (told?.run === run && told.version === version)) return undefined;
-    this.#told = { run, version };
-    return this.#page(told?.run === run ? told.version : version);
+    const sent = this.#lastSent;
+    if (!this.#isOpen || (sent?.run === run && sent.version === version)) return undefined;
+    this.#lastSent = { run, version };
+    return this.#page(sent?.run === run ? sent.version : version);
   }
 
   async #open(): Promise<void> {
@@ -138,7 +138,7 @@ export class HomeState {
     }
     if (write.kind === "update") {
       const change = (json: Value["json"]): Value["json"] => {
-        if (write.old === "never" || write.old.json !== json) throw new Outdated({ json });
+        if (write.old === "never" || write.old.json !== json) throw new StaleUpdate({ json });
         return write.json;
       };
       return state.write({ kind: "update", key, once, change });
@@ -154,13 +154,13 @@ export class HomeState {
     let room = PAGE_LENGTH;
     for (const entry of map.changesAfter(after)) {
       entries.push(entry);
-      if ((room -= lengthOf(entry)) < 0) break;
+      if ((room -= approxJsonLength(entry)) < 0) break;
     }
     return { run, after, entries, more: room < 0, head: map.head, floor: map.floor };
   }
 }
 
 /** About how long it is in JSON. */
-export function lengthOf({ key, json }: Entry): number {
+export function approxJsonLength({ key, json }: Entry): number {
   return key.length + (json?.length ?? 0) + ENTRY_LENGTH;
 }

@@ -15,7 +15,7 @@ import type { NodeName } from "../layout.ts";
 import type { Gateways } from "./gateways.ts";
 import { HomeHistory } from "./home-history.ts";
 import { HomeMembers } from "./home-members.ts";
-import { HomeState, lengthOf } from "./home-state.ts";
+import { approxJsonLength, HomeState } from "./home-state.ts";
 
 export interface TopicParts {
   readonly store: DurableObjectStore;
@@ -24,12 +24,15 @@ export interface TopicParts {
 }
 
 /** A row. */
-export interface Watchers {
+export interface WatchersRow {
   readonly nodes: readonly NodeName[];
   readonly has: Watching;
 }
 
-const UNWATCHED: Watchers = { nodes: [], has: { history: false, presence: false, state: false } };
+const UNWATCHED: WatchersRow = {
+  nodes: [],
+  has: { history: false, presence: false, state: false },
+};
 const NEWS_LENGTH = 200;
 
 /** One topic at its home: who has subscribers to it, and what they are told. */
@@ -45,14 +48,14 @@ export class HomeTopic {
   #members: HomeMembers | undefined;
   #state: HomeState | undefined;
   /** How many times the watchers have been told something. */
-  #told = 0;
+  #newsCount = 0;
   #running = 0;
 
   constructor(parts: TopicParts, name: string) {
     this.#parts = parts;
     this.#name = name;
     this.#row = parts.store.get(Space.watchers + name);
-    const { nodes, has }: Watchers = this.#row === undefined ? UNWATCHED : JSON.parse(this.#row);
+    const { nodes, has }: WatchersRow = this.#row === undefined ? UNWATCHED : JSON.parse(this.#row);
     this.watchers = new Set(nodes);
     this.#uncollected = new Set(nodes);
     this.#history = new HomeHistory(parts, name, nodes);
@@ -65,7 +68,7 @@ export class HomeTopic {
 
   get members(): HomeMembers {
     if (this.#members) return this.#members;
-    this.#members = new HomeMembers(this.#parts.store, this.#name, (news) => this.#tell(news));
+    this.#members = new HomeMembers(this.#parts.store, this.#name, (news) => this.#notify(news));
     this.#members.keepOnly(this.watchers);
     return this.#members;
   }
@@ -81,7 +84,7 @@ export class HomeTopic {
 
   /** Does `work` at once, and resolves when its news has arrived. The caller's goes with the result. */
   async run<Result>(caller: NodeName | undefined, work: () => Awaitable<Result>): Promise<Result> {
-    let told = this.#told;
+    let newsCount = this.#newsCount;
     this.#running++;
     try {
       return await work();
@@ -92,14 +95,14 @@ export class HomeTopic {
           await this.dropGone();
           const page = this.#state?.takeChanges();
           if (page) {
-            this.#tell(
+            this.#notify(
               { kind: "state", page },
-              page.entries.reduce((sum, each) => sum + lengthOf(each), 0),
+              page.entries.reduce((sum, each) => sum + approxJsonLength(each), 0),
             );
           }
           const saveLeaves = this.#members?.takeUnsaved();
-          await this.#flush(told !== this.#told ? this.watchers : [], caller);
-          told = this.#told;
+          await this.#flush(newsCount !== this.#newsCount ? this.watchers : [], caller);
+          newsCount = this.#newsCount;
           saveLeaves?.();
         } while (this.#gone().length > 0);
         this.#saveWatchers();
@@ -144,7 +147,7 @@ export class HomeTopic {
 
   voidPositions(): void {
     this.#parts.store.delete(Space.runs + this.#name);
-    this.#tell({ kind: "gap" });
+    this.#notify({ kind: "gap" });
   }
 
   async unwatch(...nodes: NodeName[]): Promise<void> {
@@ -158,14 +161,14 @@ export class HomeTopic {
   publish(publication: Publication, recording: Recording | undefined): boolean {
     const position = recording && this.#history.append(publication, recording);
     // The home may have been reset before it could send the first.
-    if (position?.repeated) this.#tell({ kind: "head", position: this.#head() });
-    else this.#tell({ kind: "event", publication, position }, publication.json?.length);
+    if (position?.repeated) this.#notify({ kind: "head", position: this.#head() });
+    else this.#notify({ kind: "event", publication, position }, publication.json?.length);
     return !position?.repeated;
   }
 
   async announce(): Promise<void> {
     if (this.watchers.size === 0) return;
-    if (this.#has.history) this.#tell({ kind: "head", position: this.#head() });
+    if (this.#has.history) this.#notify({ kind: "head", position: this.#head() });
     if (this.#has.state) await this.state.open();
   }
 
@@ -190,9 +193,9 @@ export class HomeTopic {
     return [...this.watchers].filter((node) => this.#parts.gateways.isGone(node));
   }
 
-  #tell(news: News, length: number = 0): void {
+  #notify(news: News, length: number = 0): void {
     const [{ gateways }, item] = [this.#parts, { ...news, topic: this.#name }];
-    this.#told++;
+    this.#newsCount++;
     for (const node of this.watchers) {
       if (!gateways.isGone(node)) gateways.outbox(node).add(item, length + NEWS_LENGTH);
     }
@@ -211,7 +214,7 @@ export class HomeTopic {
 
   #saveWatchers(): void {
     const [{ store }, key] = [this.#parts, Space.watchers + this.#name];
-    const watchers: Watchers = { nodes: [...this.watchers], has: this.#has };
+    const watchers: WatchersRow = { nodes: [...this.watchers], has: this.#has };
     const row = this.watchers.size > 0 ? JSON.stringify(watchers) : undefined;
     if (row === this.#row) return;
     if (row === undefined) store.delete(key);

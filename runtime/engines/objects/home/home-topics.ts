@@ -1,7 +1,7 @@
 import type { Awaitable } from "../../../base/awaitable.ts";
 import { Space } from "../../../stores/storage.ts";
 import type { NodeName } from "../layout.ts";
-import { HomeTopic, type TopicParts, type Watchers } from "./home-topic.ts";
+import { HomeTopic, type TopicParts, type WatchersRow } from "./home-topic.ts";
 
 const PAGE = 200;
 
@@ -37,7 +37,7 @@ export class HomeTopics {
       (page = store.list(Space.watchers, page?.at(-1)?.[0], PAGE)).length > 0;
     ) {
       const stale = page.filter(([, row]) =>
-        (JSON.parse(row) as Watchers).nodes.some((node) => gateways.isGone(node))
+        (JSON.parse(row) as WatchersRow).nodes.some((node) => gateways.isGone(node))
       );
       await Promise.allSettled(
         stale.map(([key]) => this.use(key.slice(Space.watchers.length), undefined, () => {})),

@@ -56,7 +56,7 @@ export class Home {
     if (!sender) return { handlers: { ping() {} } };
     const { node, received } = sender;
     const outbox = this.#gateways.outbox(node);
-    this.#gateways.heardFrom(node);
+    this.#gateways.markAlive(node);
     if (received) outbox.confirm(received);
     let enclosed = 0;
     return {
