@@ -2,20 +2,19 @@ import { DONE, within } from "../../base/awaitable.ts";
 import type { RedisLink } from "./link.ts";
 import { BROADCAST } from "./scripts.ts";
 
-/** Pub/sub may lose a marker, as it may any message. */
+/** The wait is bounded, because pub/sub may lose a marker like any other message. */
 const MAX_WAIT_MS = 1000;
 
 /**
- * Finds out when pub/sub has brought a topic's earlier messages to this node. They can be well behind
- * the replies to commands, which come by another connection, and on Redis Cluster by another server.
- * So the node has the topic's server publish a marker, which queues behind them, and waits to hear it.
+ * Waits until pub/sub has delivered a topic's earlier messages to this node. They can lag well
+ * behind command replies, which use another connection, and on Redis Cluster another server. So the
+ * node publishes a marker on the topic's server, behind those messages, and waits to receive it.
  */
 export class Barriers {
   readonly #link: RedisLink;
   readonly #channel: string;
-  /** The markers that go out at the end of this turn: one in all or, on Redis Cluster, one a topic. */
+  /** Markers to send after this event-loop turn: one in all or, on Redis Cluster, one a topic. */
   readonly #next = new Map<string, Promise<void>>();
-  /** By marker: what to call when it is heard. */
   readonly #resolveByMarker = new Map<string, () => void>();
 
   constructor(link: RedisLink) {
@@ -27,7 +26,7 @@ export class Barriers {
     return this.#link.listen(this.#channel, (marker) => this.#resolveByMarker.get(marker)?.());
   }
 
-  /** Resolves when the topic's messages from before this call have come, or are overdue. */
+  /** Resolves when the topic's messages from before this call have arrived, or on a timeout. */
   wait(topic: string): Promise<void> {
     if (!this.#link.reachable) return DONE;
     const group = this.#link.sharded ? topic : "";
@@ -44,7 +43,7 @@ export class Barriers {
     const marker = link.nonce();
     const received = new Promise<void>((resolve) => this.#resolveByMarker.set(marker, resolve));
     try {
-      // The key only chooses the server.
+      // The script does not use the key, which only routes it to the topic's server.
       await link.run(BROADCAST, [link.key(topic, "head")], this.#channel, marker);
       await within(MAX_WAIT_MS, received);
     } finally {

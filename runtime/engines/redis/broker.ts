@@ -15,7 +15,7 @@ interface Parts {
   readonly watched: WatchedTopics;
   readonly lingering: RedisLingeringTopics;
   readonly store: NodeStore;
-  /** Holds the records of topics' positions, which stay with their histories in this Redis. */
+  /** Holds each topic's run record (see `Positions`), in the same Redis as its history. */
   readonly storage: Storage;
 }
 
@@ -45,7 +45,7 @@ export function redisBroker(
       await attempt(() => topicsWithRecords(driver, prefix, wanted)),
     async voidPositions(topic) {
       await deleteRecord(topic);
-      // A node may have subscribers after all, if it is cut off or they have just come.
+      // Start a new epoch too, for subscribers on a node that is cut off, or that have just come.
       await streams.renew(topic, "any");
     },
     async history(topic, range) {

@@ -11,46 +11,43 @@ import type { Streams } from "./streams.ts";
 
 interface CommandListener {
   command(envelope: Envelope): void;
-  /** Called after the commands that could still be read have been passed on. */
+  /** Reports lost commands, after those that were still readable have been delivered. */
   missed(how: Missed): void;
 }
 
-/** No topic has this name. Commands are its history, so a node that was cut off catches up. */
+/** A pseudo-topic whose history holds the commands, so that a node that was cut off catches up. */
 export const NODES = "//nodes";
 const RETENTION = { size: 10_000, ttl: 30_000 };
 const PAGE = { before: NEVER, from: "oldest", limit: 1000, bytes: 2 ** 20 } as const;
 
 /**
- * The commands that nodes give each other, each once and in order. Unlike a topic's feed, it goes on
- * after a hole with the oldest that is left, because any of them may take away someone's access.
+ * Delivers the commands that nodes send each other, once each and in order. After a gap it resumes
+ * at the oldest command left, and not at the newest as a topic does, since any may revoke access.
  */
 export class Commands {
   readonly #streams: Streams;
   readonly #listener: CommandListener;
-  /** By nonce. After Redis has lost some, it may hold the others in a new epoch. */
+  /** The nonces of delivered commands. After a loss, Redis may serve them again in a new epoch. */
   readonly #forwarded = new RecentMap<true>(RETENTION.size);
   /** This node's revocations that some node has yet to confirm, by nonce. */
   readonly #unconfirmed = new Map<string, { envelope: Envelope; epoch: string; until: number }>();
-  /** This node's first command. Those before it are not meant for it. */
+  /** The first command that this node sent. Earlier commands are not meant for this node. */
   #first: { nonce: string; offset: number } | undefined;
   #last: Position | undefined;
   #lastSent: Position | undefined;
-  /** The offset up to which it has skipped commands, whose messages may still come. */
+  /** The offset up to which commands were skipped. Their pub/sub messages may still arrive. */
   #skipped = 0;
-  /** Whether pub/sub has given one offset to two commands. */
   #sawOffsetTwice = false;
   #checking: Promise<void> | undefined;
   #checkAgain = false;
   #checkedAt = systemClock.now();
-  /** When it last came back from so long a break that the others had given it up. */
+  /** When this node last returned from an outage long enough for the others to presume it dead. */
   #returnedAt = -Infinity;
   #brokeAt = -Infinity;
-  /** Whether it has missed messages, and has yet to catch up. */
   #missedMessages = false;
   #receivedNext = false;
-  /** Whether it is reading a new epoch from its start, where old commands are bound to be gone. */
+  /** True while reading a new epoch from its start, where missing old commands are no loss. */
   #startingOver = false;
-  /** What the listener has yet to be told. */
   #unreportedLoss: Missed | undefined;
 
   constructor(streams: Streams, listener: CommandListener) {
@@ -58,7 +55,7 @@ export class Commands {
     this.#listener = listener;
   }
 
-  /** Gives the number of listeners. A revocation is kept until `confirmed`, in case Redis loses it. */
+  /** Returns the listener count. A revocation is kept until `confirmed`, in case Redis loses it. */
   async send(envelope: Envelope, revokes: boolean): Promise<number> {
     const { nonce } = envelope;
     const recording = { retention: RETENTION, once: undefined };
@@ -76,7 +73,6 @@ export class Commands {
     this.#unconfirmed.delete(nonce);
   }
 
-  /** A message from the channel. */
   receive(message: string): void {
     if (message === RESET) return void this.check().catch(() => {});
     for (const received of openMessage(NODES, message)) this.#receiveOne(received);
@@ -94,19 +90,19 @@ export class Commands {
     this.check().catch(() => {});
   }
 
-  /** There has been a break, in which messages were `missed` or not. */
+  /** Call this after a connection break. `missed` is true if pub/sub messages may be lost. */
   markStale(missed: boolean): void {
     this.#brokeAt = systemClock.now();
     this.#missedMessages ||= missed;
     this.#checkAgain = true;
   }
 
-  /** Resolves when it has the commands that were given while it could not hear them. */
+  /** Resolves when the commands sent while this node was disconnected have been delivered. */
   async caughtUp(): Promise<void> {
     if (this.#missedMessages) await (this.#checking ?? this.check());
   }
 
-  /** Checks, unless commands are coming by themselves. A burst can be far ahead of its messages. */
+  /** Checks only if no commands are arriving. In a burst, pub/sub lags without having lost any. */
   async checkIfQuiet(): Promise<void> {
     const coming = this.#receivedNext && !this.#checkAgain && !this.#missedMessages;
     this.#receivedNext = false;
@@ -114,7 +110,6 @@ export class Commands {
     else await this.check();
   }
 
-  /** Fetches the commands that have not come by themselves. */
   check(): Promise<void> {
     this.#checkAgain = true;
     return this.#checking ??= this.#checkUntilSure();
@@ -136,7 +131,7 @@ export class Commands {
     const head = await this.#verifiedHead();
     const now = systemClock.now();
     if (now - this.#checkedAt > LEASE_MS) this.#returnedAt = now;
-    // A failover may have lost a revocation, and every node that knew of it may be gone.
+    // During a long outage, a failover may have lost a revocation whose sender has since died.
     if (this.#returnedAt === now && this.#missedMessages) this.#unreportedLoss ??= "perhaps";
     this.#checkedAt = now;
     const last = this.#last ?? this.#skipTo(head);
@@ -150,7 +145,7 @@ export class Commands {
     await this.#resendUnconfirmed(head.epoch);
   }
 
-  /** If Redis has lost a command that this node knows of, it voids the epoch, so that all nodes learn. */
+  /** Reads the head. If Redis has lost a known command, starts a new epoch to alert every node. */
   async #verifiedHead(): Promise<HistoryHead> {
     const [known, sawOffsetTwice] = [[this.#last, this.#lastSent], this.#sawOffsetTwice];
     const head = await this.#streams.head(NODES, true);
@@ -167,13 +162,13 @@ export class Commands {
     return this.#last = position;
   }
 
-  /** Redis has lost commands. Whoever gave one that this node has not confirmed gives it again. */
+  /** Restarts in a new epoch after Redis lost commands. Senders resend unconfirmed revocations. */
   async #startOver(epoch: string, now: number): Promise<void> {
     const { nonce, offset = 1 } = this.#first ?? {};
     const { entries } = await this.#streams.read(NODES, { ...PAGE, after: offset - 1, limit: 1 });
     this.#skipTo({ epoch, offset: nonce && entries[0]?.nonce === nonce ? offset : 0 });
     this.#startingOver = true;
-    // But nobody waits for a node that has been given up, and a node that has died gives nothing.
+    // Resending is not enough: senders skip a node presumed dead, and dead senders resend nothing.
     if (now - this.#returnedAt < RETENTION.ttl) this.#unreportedLoss = "surely";
     else if (now - this.#brokeAt < RETENTION.ttl) this.#unreportedLoss ??= "perhaps";
   }

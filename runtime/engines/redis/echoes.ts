@@ -3,31 +3,26 @@ import { systemClock } from "../../base/clock.ts";
 import type { RedisFeed } from "./feed.ts";
 import type { Span } from "./span.ts";
 
-/** Events that have not come round after one or two of these are fetched. */
+/** Events that pub/sub has not echoed to this node within two ticks are fetched from Redis. */
 const TICK_MS = 200;
-/** If Redis is away for longer, a publish that it has acknowledged resolves all the same. */
+/** If fetching takes longer than this, a publish that Redis acknowledged resolves anyway. */
 const MAX_MS = 3000;
 
 interface Echo {
   readonly span: Span;
   readonly feed: RedisFeed;
-  /** How many of its events have come round. */
   received: number;
-  /** Given once Redis has acknowledged it, if some have not. */
+  /** Ends the wait. Set if Redis has acknowledged the span before all its events were echoed. */
   end: (() => void) | undefined;
   ticks: number;
 }
 
-/**
- * Lets a publish wait until its event has reached this node's own subscribers, so that what a handler
- * sends next does not overtake it.
- */
+/** Makes a publish wait for local delivery, so that a handler's next message cannot overtake it. */
 export class Echoes {
-  /** By nonce. */
   readonly #byNonce = new Map<string, Echo>();
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  /** Says whether there were events, or only a repeat. */
+  /** Resolves when the span's events have been delivered here, or to false for a duplicate. */
   async of(span: Span, feed: RedisFeed): Promise<boolean> {
     const echo: Echo = { span, feed, received: 0, end: undefined, ticks: 0 };
     this.#byNonce.set(span.nonce, echo);
@@ -58,7 +53,7 @@ export class Echoes {
 
 /** Resolves when a check that began after this call has succeeded, or at `deadline`. */
 async function fetchMissed(feed: RedisFeed, deadline: number): Promise<void> {
-  // The first may be one that was already under way.
+  // Wait for two checks, since the first may have started before this call.
   for (let checks = 0; checks < 2 && systemClock.now() < deadline;) {
     await feed.check(true).then(() => checks++, () => new Promise((wake) => setTimeout(wake, 100)));
   }

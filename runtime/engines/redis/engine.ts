@@ -22,13 +22,13 @@ const TICK_MS = 1000;
 
 interface Options {
   readonly store: NodeStoreParts;
-  /** The application's, if its store is this Redis. */
+  /** The application's storage, if its store is this same Redis. */
   readonly storage: Storage | undefined;
-  /** Called if the node, once it has joined, finds the cluster to be of another version. */
+  /** Called if this node, after joining, finds that the cluster runs another version. */
   onExcluded(error: Error): void;
 }
 
-/** Makes any number of processes one server. */
+/** Makes any number of processes act as one server, through Redis. */
 export class RedisEngine implements Engine {
   readonly broker: Broker;
   readonly presence: Presence;
@@ -38,14 +38,14 @@ export class RedisEngine implements Engine {
   readonly #node: EngineNode;
   readonly #link: RedisLink;
   readonly #store: NodeStore;
-  /** Given if the engine has opened a connection of its own for the records of positions. */
+  /** Set if the engine opened its own Redis store for run records, and so must close it. */
   readonly #ownStorage: Storage | undefined;
   readonly #barriers: Barriers;
   readonly #peers: Peers;
   readonly #transport: RedisTransport;
   readonly #lingering: RedisLingeringTopics;
   readonly #watched: WatchedTopics;
-  /** Whether it may have missed events that no history has, or a node's whole life. */
+  /** Set if this node may have missed unrecorded events, or a peer that both started and died. */
   #mustReload = false;
   #repairing: Promise<unknown> | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -105,7 +105,7 @@ export class RedisEngine implements Engine {
     });
     const engine = new RedisEngine(link, node, storage, options);
     try {
-      // Before it listens, so that it hears nothing that it would misread.
+      // Check the version before subscribing, so that no incompatible message is received.
       await checkVersion(link, LEASE_MS);
       await engine.#store.checkData();
       await engine.#barriers.start();
@@ -118,7 +118,7 @@ export class RedisEngine implements Engine {
     try {
       await engine.#store.checkShared(() => engine.#transport.greet());
     } catch (error) {
-      // The others have heard of it, and would wait for its answers.
+      // Say goodbye, or the nodes that were greeted would wait for this node's answers.
       if (error instanceof SetupError) await engine.close();
       else engine.#disconnect();
       throw error;
@@ -142,7 +142,7 @@ export class RedisEngine implements Engine {
     this.#ownStorage?.close().catch(() => {});
   }
 
-  /** Redis may have lost writes, and this node may have `missed` messages. */
+  /** Call this when Redis may have lost writes. If `missed`, pub/sub messages may be lost too. */
   #markStale(missed: boolean): void {
     this.#mustReload ||= missed;
     this.#transport.commands.markStale(missed);
@@ -162,14 +162,14 @@ export class RedisEngine implements Engine {
       this.#mustReload = false;
       this.#node.reload();
     }
-    // Apart from the beat, which must not wait for a long repair.
+    // Do not await the repair, since a long one would delay the next heartbeat.
     if (this.#link.reachable) {
       this.#repairing ??= this.#repair().finally(() => this.#repairing = undefined);
     }
     this.#timer = setTimeout(() => this.#tick(), healthy ? TICK_MS : TICK_MS / 5);
   }
 
-  /** Each part goes on if another fails, because only one shard of a cluster may be away. */
+  /** Each part is repaired even if another fails, because only one Redis shard may be down. */
   async #repair(): Promise<void> {
     const { report } = this.#link;
     await this.#transport.commands.checkIfQuiet().catch(report);
@@ -182,7 +182,7 @@ export class RedisEngine implements Engine {
 }
 
 async function openStorage(address: RedisAddress, { events, clock }: EngineNode): Promise<Storage> {
-  // Another application with this prefix may have logs there, which are not this one's to drop.
+  // Report every log as in use, since another application with this prefix may own it.
   const driver = await RedisStore.open(address, { historyBytes: 0, inUse: () => true });
   return new Storage(driver, events, clock);
 }

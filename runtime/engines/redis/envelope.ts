@@ -2,29 +2,28 @@ import type { Position } from "../../api/store-driver.ts";
 import { packEvent, type Publication, unpackEvent } from "../engine.ts";
 import type { PartitionIds } from "./partitions.ts";
 
-/** A publication as it travels. The nonce tells its publisher that it has come round. */
+/** A publication as sent through Redis. Its publisher recognises the echo by the nonce. */
 export interface Envelope {
   readonly nonce: string;
   readonly publication: Publication;
-  /** For an operation: those of the node that asks. */
+  /** Set for an operation: the partitions of the node that requests it. */
   readonly partitions?: PartitionIds | undefined;
 }
 
-/** An event from a topic's channel. */
 export interface ReceivedEvent extends Envelope {
-  /** Absent for an event that is not counted. */
+  /** Undefined for an event that has no offset. */
   readonly position: Position | undefined;
 }
 
-/** On a topic's channel, this says that it has a new epoch. */
+/** The message on a topic's channel that announces a new epoch. */
 export const RESET = "x";
 
-/** It stands between the bodies of several events. JSON never has it. */
+/** Serialised JSON never contains a raw carriage return. */
 export const BODY_SEPARATOR = "\r";
 
 const NO_EXTRAS = "{}";
 
-/** The nonce, a space, an object with what most events lack, a line break, and the event. */
+/** Encodes the nonce, a space, a JSON object of rarely used fields, a newline, and the event. */
 export function bodyOf({ nonce, publication, partitions }: Envelope): string {
   const { except, only, reloadsExcepted } = publication;
   const more = except || only || partitions
@@ -38,8 +37,8 @@ export function openBody(topic: string, body: string): Envelope {
 }
 
 /**
- * Reads `u <body>` for an event that is not counted, `e <epoch> <offset> <body>` for one that is, and
- * `j <epoch> <offset> <bodies>` for several, one after another.
+ * Parses a channel message: `u <body>` for an event without an offset, `e <epoch> <offset> <body>`
+ * for an event with one, or `j <epoch> <offset> <bodies>` for several consecutive events.
  */
 export function openMessage(topic: string, message: string): ReceivedEvent[] {
   const kind = message[0];
@@ -79,7 +78,7 @@ function open(
     publication: {
       topic,
       event,
-      // Version 0.1.0 stored an event with bytes twice, and only `marked` says where they are.
+      // Version 0.1.0 stored two forms of an event with bytes. Only `marked` locates the bytes.
       json: more?.marked ?? json,
       except: more?.except,
       only: more?.only,

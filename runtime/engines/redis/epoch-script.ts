@@ -1,16 +1,16 @@
-// A Redis that has restarted, or has been promoted, may lack writes that clients have seen. So each
-// hash that counts changes notes its `server`, and gets a new `epoch` when another server touches it.
+// A Redis that has restarted or been promoted may lack writes that clients have seen. So each hash
+// that counts changes stores its `server`, and gets a new `epoch` when another server uses it.
 
 import { newEpoch } from "../../stores/driver.ts";
 
-/** What a script takes as `fresh`: when this node last had a break, and a random part. */
+/** Makes a candidate epoch for a script: the time of the last connection break, and a random id. */
 export function freshEpoch(brokeAt: number): string {
   return `${brokeAt.toString(36)}_${newEpoch()}`;
 }
 
 /**
- * The replication id is new after each restart and promotion. Where scripts may not ask for it, an
- * epoch that is older than the calling node's last break ends instead.
+ * Detects a change of server by the replication id, which is new after each restart or promotion.
+ * If scripts may not call INFO, an epoch is outdated if it predates the caller's last disconnect.
  */
 export const IS_OUTDATED = `
   local server

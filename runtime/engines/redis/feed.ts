@@ -6,39 +6,37 @@ import { type Envelope, openMessage, type ReceivedEvent, RESET } from "./envelop
 import type { Streams } from "./streams.ts";
 
 interface FeedListener {
-  /** `position` is absent for an event that is not counted. */
+  /** `position` is undefined for an event that has no offset. */
   event(envelope: Envelope, position: Position | undefined): void;
-  /** Events are missing for good. The feed goes on from the newest. */
+  /** Called when events are permanently lost. The feed resumes from the newest event. */
   gap(): void;
-  /** The events that it has passed on are all there, and the next are of this head's epoch. */
+  /** Called when the epoch has changed with no events lost. Later events have `head`'s epoch. */
   newRun(head: HistoryHead): void;
-  /** Awaited before anything is passed on after a break. */
+  /** Awaited after a connection break, before any more events are delivered. */
   resuming(): Promise<void>;
 }
 
-/** What may wait while a hole is filled. Counted events beyond it are read from the stream. */
+/** The most events to buffer while a gap is filled. The rest are read from the Redis stream. */
 const MAX_WAITING = 10_000;
 
-/** One topic's events on one node: each once, in order, whatever pub/sub has lost. */
+/** Delivers a topic's events on this node, once each and in order, even if pub/sub loses some. */
 export class RedisFeed {
   readonly #streams: Streams;
   readonly #topic: string;
   readonly #hasHistory: boolean;
   readonly #listener: FeedListener;
   readonly #waiting = new Queue<ReceivedEvent>();
-  /** The last event that was passed on. */
+  /** The position of the last event that was delivered. */
   #last: Position | undefined;
   /** The newest position that a subscriber has been given, which may be ahead of `#last`. */
   #given: Position | undefined;
   #checking: Promise<void> | undefined;
-  /** The newest position as the previous check found it. */
   #previousHead: Position | undefined;
-  /** The offset up to which it has gone without pub/sub, whose messages may still come. */
+  /** The offset up to which events were fetched or skipped. Pub/sub may still deliver them. */
   #fetched = 0;
-  /** Whether pub/sub has given one offset twice. */
   #sawOffsetTwice = false;
   #breaks = 0;
-  /** How many breaks there had been when the last successful check began. */
+  /** The value of `#breaks` when the last successful check began. */
   #checkedBreaks = 0;
   #stopped = false;
 
@@ -49,17 +47,15 @@ export class RedisFeed {
     this.#listener = listener;
   }
 
-  /** Whether it holds its events back until a check has succeeded. */
+  /** True after a connection break or a reset. Events are held back until a check succeeds. */
   get needsResync(): boolean {
     return this.#checkedBreaks !== this.#breaks;
   }
 
-  /** How far it has got. */
   get offset(): number {
     return this.#last?.offset ?? 0;
   }
 
-  /** A message from the topic's channel. */
   receive(message: string): void {
     if (message === RESET) this.#breaks++;
     else if (this.#waiting.length < MAX_WAITING) {
@@ -68,15 +64,15 @@ export class RedisFeed {
     if (!this.#checking) this.#forward();
   }
 
-  /** There has been a break. The counted events that are waiting may be ones that Redis has lost. */
+  /** Call this after a connection break. Drops buffered history, which Redis may have lost. */
   markStale(): void {
     this.#breaks++;
     if (this.#hasHistory) this.#waiting.extract(({ position }) => position !== undefined);
   }
 
   /**
-   * Compares what it has passed on with what Redis has, and fetches the difference. Unless it is
-   * `urgent`, the newest events get until the next check to come by themselves.
+   * Compares the delivered events with those in Redis, and fetches the missing ones. Unless
+   * `urgent`, the newest events are left until the next check, since pub/sub may yet deliver them.
    */
   check(urgent: boolean): Promise<void> {
     return this.#checking ??= this.#catchUp(urgent).then(() => {
@@ -89,8 +85,8 @@ export class RedisFeed {
   }
 
   /**
-   * Runs a check if Redis's newest position shows that one is needed. A check holds events back, and a
-   * removal would overtake those, so a feed that is in step must not have one.
+   * Runs a check only if Redis's newest position shows the need. A check holds events back, and a
+   * revocation could overtake them, so a feed that is in sync must not run one.
    */
   async checkIfDiverged(): Promise<void> {
     if (!this.needsResync) {
@@ -107,12 +103,11 @@ export class RedisFeed {
     await this.check(false);
   }
 
-  /** Resolves when it has passed on the events that it has received. */
   async drained(): Promise<void> {
     while (this.#waiting.length > 0 && !this.#stopped) await this.check(true);
   }
 
-  /** Gives a position for a subscriber. No event of an earlier epoch is passed on after that. */
+  /** Returns a position for a subscriber. No event of an earlier epoch is delivered afterwards. */
   async position(): Promise<HistoryHead> {
     for (;;) {
       const head = await this.#streams.head(this.#topic, true);
@@ -157,21 +152,21 @@ export class RedisFeed {
     const early = this.#waiting.length;
     const given = this.#given;
     const head = await this.#streams.head(this.#topic, this.#hasHistory);
-    // After another break, it has to start again.
+    // The connection broke again meanwhile, so leave the work to a new check.
     if (breaks !== this.#breaks && this.#last) return;
     const [last, seen] = [this.#last, this.#previousHead];
     this.#previousHead = head;
-    // What came before the head was read, and is of another epoch, is of an older one.
+    // An event of another epoch is outdated if it arrived before the head was read. Drop those.
     let index = 0;
     const stale = this.#waiting.extract(({ position }) =>
       index++ < early && position !== undefined && position.epoch !== head.epoch
     );
-    // A position may have been given out while the head was on its way, by the server before.
+    // If the epoch changed, the old server may have issued a position while the head was read.
     const known = [last, head.epoch === last?.epoch ? given : this.#given];
     const isWhole = !this.#sawOffsetTwice && known.every((each) => !each || continues(head, each));
     if (!last) this.#skipTo(head);
     else if (!isWhole && last.epoch === head.epoch) {
-      // Redis has gone back without a sign that its scripts could see.
+      // Redis has rolled back without its scripts noticing, so force a new epoch.
       await this.#streams.renew(this.#topic, head.epoch);
       this.#reportGap(await this.#streams.head(this.#topic, this.#hasHistory));
     } else if (!isWhole || (stale.length > 0 && !this.#hasHistory)) this.#reportGap(head);
@@ -186,7 +181,7 @@ export class RedisFeed {
     this.#checkedBreaks = breaks;
   }
 
-  /** Passes on the events up to `offset`, or up to those that are waiting. Says whether it could. */
+  /** Fetches events up to `offset` or the first buffered one. Returns false if any are lost. */
   async #fill(offset: number): Promise<boolean> {
     for (let i = 0; i < this.#waiting.length; i++) {
       const waiting = this.#waiting.at(i)!.position?.offset ?? 0;

@@ -9,11 +9,11 @@ const KEPT_MS = LINGER_MS + LEASE_MS;
 const WRITTEN_AT_ONCE = 500;
 const PRUNE_MS = 10_000;
 
-/** The topics that each node has open, or had a moment ago, for the others to take on if it dies. */
+/** Keeps each node's open and recently closed topics in Redis, for others to adopt if it dies. */
 export class RedisLingeringTopics implements LingeringTopics {
   readonly #link: RedisLink;
   readonly #peers: Peers;
-  /** Until when each of this node's topics is reached. Redis may lose its copy. */
+  /** When each local topic stops lingering. Kept here too, since Redis may lose its copy. */
   readonly #own = new Map<string, number>();
   #needsResync = false;
   #prunedAt = 0;
@@ -45,7 +45,7 @@ export class RedisLingeringTopics implements LingeringTopics {
     this.#needsResync = true;
   }
 
-  /** Keeps this node's notes from expiring, and after a break writes them all again. */
+  /** Keeps this node's topics from expiring in Redis, and rewrites them all after an outage. */
   async renew(): Promise<void> {
     const topics = this.#needsResync ? [...this.#own.keys()] : [];
     this.#needsResync = false;

@@ -13,26 +13,26 @@ import { freshEpoch } from "./epoch-script.ts";
 import { Partitions } from "./partitions.ts";
 import { BROADCAST } from "./scripts.ts";
 
-/** A node that has heard nothing through this many of its own probes, and for this long, listens in the wrong place. */
+/** Reconnect after this many probes, and this long, with no pub/sub message. See `#echo`. */
 const MAX_UNHEARD = 3;
 const UNHEARD_MS = 3000;
 
 const ID_LENGTH = 13;
 
 interface LinkListener {
-  /** Redis may have lost writes, or this node's last commands. */
+  /** Called when a connection breaks. Redis may have lost writes, or this node's last commands. */
   broke(): void;
-  /** Messages may have been missed too. */
+  /** Called when pub/sub is interrupted, so that messages may have been missed as well. */
   missed(): void;
 }
 
-/** One node's connections to Redis, and the names of things there. */
+/** One node's connections to Redis. It also builds the names of keys and channels. */
 export class RedisLink {
   /** This node's id. */
   readonly node: string = crypto.randomUUID().replaceAll("-", "").slice(-ID_LENGTH);
   readonly partitions: Partitions = new Partitions();
   listener: LinkListener = { broke() {}, missed() {} };
-  /** Sends what has been held back, which is to keep its place. */
+  /** Called before each command to flush batched publishes, so that they are not overtaken. */
   beforeCommand: () => void = () => {};
 
   readonly #client: RedisClient;
@@ -63,9 +63,9 @@ export class RedisLink {
     };
   }
 
-  /** Until the first `probe`, commands fail with Redis's own errors, which are not logged. */
+  /** Until the first `probe`, commands reject with Redis's own errors, which are not logged. */
   static async open(address: RedisAddress, events: Emitter<AppEvents>): Promise<RedisLink> {
-    // Histories with a `ttl`, and the marks that keep a keyed packet from running twice, expire.
+    // Expiring keys must not be evicted either: they hold `ttl` histories and idempotency keys.
     const client = await RedisClient.open(address, "lasting and expiring");
     let link: RedisLink | undefined;
     try {
@@ -93,12 +93,12 @@ export class RedisLink {
     return this.#phase !== "failing" && this.#client.connected;
   }
 
-  /** Whether some server is there, if not all of them. */
+  /** Whether at least one Redis server is connected. */
   get reachable(): boolean {
     return this.#subscriber.connected;
   }
 
-  /** Whether a script can have the keys of only one topic. */
+  /** True on Redis Cluster, where one script call can use the keys of only one topic. */
   get sharded(): boolean {
     return this.#client.sharded;
   }
@@ -107,17 +107,16 @@ export class RedisLink {
     return this.#client.waitsForReplicas;
   }
 
-  /** PUBLISH counts the listeners of one server, which leaves out a cluster's others, and replicas. */
+  /** Whether PUBLISH counts every node. It omits listeners on other shards and on replicas. */
   get countsListeners(): boolean {
     return !this.#client.sharded && this.#counted;
   }
 
-  /** A name that no node has given before. */
+  /** Returns an id that is unique across all nodes. */
   nonce(): string {
     return `${this.node}.${(++this.#count).toString(36)}`;
   }
 
-  /** An epoch for a script to use if it needs a new one. */
   freshEpoch(): string {
     return freshEpoch(this.#brokeAt);
   }
@@ -127,13 +126,13 @@ export class RedisLink {
     return `${this.#address.prefix}:${this.partitions.tagOf(group)}{${hashTagOf(group)}}:${name}`;
   }
 
-  /** Channels are shared by all of a server's databases. A topic's is named `kind:topic`. */
+  /** Includes the database number, as Redis shares channels. A topic's `name` is `kind:topic`. */
   channel(name: string): string {
     const tag = this.partitions.tagOf(name.slice(name.indexOf(":") + 1));
     return `${this.#address.prefix}:${tag}${this.#address.db}:${name}`;
   }
 
-  /** From now on, the topics below `root` are shared only with nodes that give the same `id`. */
+  /** From this call on, topics below `root` are shared only with nodes that pass the same `id`. */
   async partition(root: string, id: string): Promise<void> {
     this.partitions.set(root, id);
     const start = `${this.#address.prefix}:`;
@@ -157,7 +156,7 @@ export class RedisLink {
     return this.send(script, keys, args, true);
   }
 
-  /** A `run` or a `write` of what has been held back. */
+  /** Runs a script without calling `beforeCommand`. If it `writes`, waits for the replicas. */
   send<Result>(
     script: Script,
     keys: readonly string[],
@@ -177,7 +176,7 @@ export class RedisLink {
     this.#subscriber.delete(channel);
   }
 
-  /** Runs a round of upkeep, and finds out whether Redis can do its work. Says whether it can. */
+  /** Runs `upkeep` along with a health check. Returns whether Redis is healthy. */
   async probe(upkeep: () => Promise<unknown>): Promise<boolean> {
     if (this.#phase === "starting") this.#phase = "working";
     try {
@@ -193,16 +192,15 @@ export class RedisLink {
     return true;
   }
 
-  /** Reports an error, unless it is one of an outage, which has been reported. */
+  /** Reports an error, unless it comes from an outage, which `failure` has already reported. */
   readonly report = (error: unknown): void => {
     if (!(error instanceof RouteError)) this.#events.report(error, { source: "engine" });
   };
 
-  /** Notes a command's error, and gives the one for its caller. */
+  /** Records that a command failed, and returns the error to throw to its caller. */
   readonly failure = (error: unknown): unknown => {
     if (this.#phase === "starting") return error;
-    // Once for an outage, not for each command.
-    // A slot that is moving is no outage.
+    // Report once for each outage. TRYAGAIN only means that a slot is moving, and is no outage.
     if (this.#phase === "working" && !messageOf(error).startsWith("TRYAGAIN")) {
       this.#phase = "failing";
       this.#events.report(error, { source: "engine" });
@@ -215,7 +213,7 @@ export class RedisLink {
     this.#client.close();
   }
 
-  /** After a failover, the two connections can both answer and yet lead to different servers. */
+  /** Checks that the node gets its own messages. A failover can leave pub/sub on the old server. */
   async #echo(): Promise<void> {
     if (!this.#subscriber.connected) return;
     const { count, since } = this.#unheard;

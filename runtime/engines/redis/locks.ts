@@ -6,15 +6,15 @@ import type { RedisLink } from "./link.ts";
 import type { Peers } from "./peers.ts";
 import { REPLACE, TAKE, TALLY } from "./scripts.ts";
 
-/** If the node that runs a keyed packet dies, a repeat waits this long. */
+/** A claim's expiry. If its node dies, a retry of the packet waits at most this long. */
 const CLAIM_MS = 3000;
 const MAX_POLL_MS = 200;
 
-/** Locks in Redis. A packet's key holds `r` and a nonce while it runs, and then `a` and the answer. */
+/** Locks in Redis. A packet's key holds `r<nonce>` while its handler runs, then `a<answer>`. */
 export class RedisLocks implements Locks {
   readonly #link: RedisLink;
   readonly #peers: Peers;
-  /** This node's claims: each one's key, by the value that the key holds. */
+  /** This node's claims: maps each `r<nonce>` value to the Redis key that holds it. */
   readonly #held = new Map<string, string>();
 
   constructor(link: RedisLink, peers: Peers) {
@@ -33,7 +33,7 @@ export class RedisLocks implements Locks {
     return {
       settle: (answer) => {
         this.#held.delete(mine);
-        // If this write is lost, the claim runs out, as it would after a crash.
+        // If this write is lost, the claim expires, as it would after a crash.
         const value = answer === undefined ? [] : [`a${answer}`, KEY_MS];
         link.run(REPLACE, [key], mine, ...value).catch(() => {});
       },

@@ -7,16 +7,16 @@ import { MEMBERS, PRESENT, REMOVE_NODE_MEMBERS } from "./scripts.ts";
 const MEMBERS_MS = 3_600_000;
 
 interface Known {
-  /** The nodes that the member is on. Whether this one is among them is never in doubt. */
+  /** The nodes that the member is on. For this node, the set is authoritative, and Redis is not. */
   readonly nodes: Set<string>;
   info: string;
-  /** The count of changes at which Redis had that info. */
+  /** The value of Redis's change counter when `info` was set. */
   version: number;
 }
 
 /**
- * One topic's members on all nodes. Redis has an entry for each node that a member is on, and all of
- * a member's entries have the latest info.
+ * One topic's members on all nodes. Redis has an entry for each node that a member is on, and all
+ * of a member's entries have the latest info.
  */
 export class RedisMembers {
   readonly #link: RedisLink;
@@ -25,14 +25,13 @@ export class RedisMembers {
   readonly #channel: string;
   readonly #node: EngineNode;
   readonly #known = new Map<string, Known>();
-  /** How many changes Redis had seen when `#known` was last true to it. */
+  /** The value of Redis's change counter that `#known` reflects. */
   #version = -1;
-  /** How many it had seen at the last sync. Their messages may still come. */
+  /** The change counter at the last sync. Messages up to it may still arrive, and are ignored. */
   #synced = -1;
-  /** Members of this node about which Redis's last word was wrong, if only for a moment. */
+  /** The members whose presence on this node Redis last reported wrongly, if only briefly. */
   readonly #mismatched = new Set<string>();
   #staleCount = 0;
-  /** How many doubts there had been when the last successful sync began. */
   #staleCountAtSync = 0;
   #syncing: Promise<void> | undefined;
   #waiting: string[] = [];
@@ -47,7 +46,7 @@ export class RedisMembers {
     this.#channel = channel;
   }
 
-  /** Whether it has to sync, whatever the count of changes says. */
+  /** Whether a sync is needed even if the change counter matches Redis's. */
   get needsResync(): boolean {
     return this.#staleCount !== this.#staleCountAtSync || this.#mismatched.size > 0;
   }
@@ -66,7 +65,7 @@ export class RedisMembers {
     this.#leaving = this.#write(member, this.#link.node, undefined).catch(() => {});
   }
 
-  /** A message from the topic's channel: `p`, the version, the entry, and its info unless it left. */
+  /** Handles `p <version> <node> <member>`. A newline and the info follow, unless it is a leave. */
   receive(message: string): void {
     if (this.#syncing) return void this.#waiting.push(message);
     const [, version, node, member, info] = /^p (\d+) (\S+) ([^\n]*)(?:\n(.*))?$/s.exec(message)!;
@@ -75,7 +74,7 @@ export class RedisMembers {
     this.#version++;
     const id = JSON.parse(member!);
     if (node === this.#link.node) {
-      // A write that was given up on can arrive late, and another node can take this one for dead.
+      // Redis can be wrong: a timed-out write may land late, or a peer may presume this node dead.
       const agrees = this.#isOn(id, node) === (info !== undefined);
       this.#mismatched[agrees ? "delete" : "add"](id);
     } else if (info === undefined) this.#remove(id, node!);
@@ -90,7 +89,7 @@ export class RedisMembers {
     if (version !== this.#version) await this.sync();
   }
 
-  /** Takes the others' entries from Redis, and makes Redis agree with this node about its own. */
+  /** Reads other nodes' members from Redis, and corrects Redis's entries for this node. */
   sync(): Promise<void> {
     return this.#syncing ??= this.#sync().then(() => {
       this.#syncing = undefined;
@@ -111,7 +110,7 @@ export class RedisMembers {
     }
   }
 
-  /** Says whether Redis has surely been told that this node's members have left. */
+  /** Resolves to true if Redis is known to have removed this node's members. */
   async stop(): Promise<boolean> {
     this.#stopped = true;
     await this.#leaving;
@@ -140,7 +139,7 @@ export class RedisMembers {
     this.#version = this.#synced = version;
     const own = this.#link.node;
     const repairs: Promise<unknown>[] = [];
-    // After a failover, the count may be lower than it was.
+    // Reset the versions, since a failover may have lowered the change counter.
     for (const known of this.#known.values()) known.version = -1;
     for (const [field, info] of stored) {
       const [node, member] = [nodeOf(field), JSON.parse(field.slice(field.indexOf(" ")))];
@@ -164,7 +163,7 @@ export class RedisMembers {
     return this.#known.get(member)?.nodes.has(node) ?? false;
   }
 
-  /** `info` counts only for a member who is new. */
+  /** `info` is ignored if the member is already known. */
   #add(member: string, node: string, info: string): void {
     const known = this.#known.get(member);
     if (known) return void known.nodes.add(node);
@@ -190,7 +189,7 @@ export class RedisMembers {
     if (!this.#stopped) this.#node.presence(this.#topic, member, change);
   }
 
-  /** Gives the count of changes. */
+  /** Sets an entry, or removes it if `info` is undefined. Returns the change counter. */
   async #write(member: string, node: string, info: string | undefined): Promise<number> {
     const others = this.#peers.others().map((other) => fieldOf(other, member));
     const args = [

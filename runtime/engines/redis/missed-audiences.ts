@@ -4,7 +4,7 @@ import type { PartitionIds } from "./partitions.ts";
 import type { Peers } from "./peers.ts";
 import type { WatchedTopics } from "./watched-topics.ts";
 
-/** By node, a pattern for the topics that may have missed an event. */
+/** Maps a node's id to a pattern for its topics that may have missed an event. */
 export type Notice = Record<string, string>;
 
 interface Parts {
@@ -14,14 +14,14 @@ interface Parts {
   readonly watched: Pick<WatchedTopics, "isUnrecorded">;
   /** Sends a command, which Redis keeps for the nodes that are cut off. */
   send(notice: Notice): Promise<unknown>;
-  /** Has the other nodes wait for this one's answers again. */
+  /** Announces this node, so that the others wait for its answers again. */
   greet(): Promise<unknown>;
 }
 
 /**
- * A publish by pattern asks the nodes for their topics, and so passes by a node that does not answer.
- * The publisher voids the positions of topics with history. For the other topics, it leaves the node a
- * notice, and that node gives their subscribers a gap.
+ * A publish by pattern asks each node for its topics, so it misses a node that does not answer. For
+ * topics with history, the publisher invalidates clients' positions. For the rest, it leaves the
+ * node a notice, and that node reports a gap to their subscribers.
  */
 export class MissedAudiences {
   readonly #parts: Parts;
@@ -30,7 +30,7 @@ export class MissedAudiences {
     this.#parts = parts;
   }
 
-  /** A node that counts as dead may only be cut off. One notice for all its topics is enough. */
+  /** Notifies nodes that did not answer. One presumed dead gets a single notice, for all topics. */
   async notify(pattern: string, answers: ReadonlyMap<string, unknown>): Promise<void> {
     const { peers, send } = this.#parts;
     const presumedDead = [...peers.presumedDead];
@@ -46,7 +46,7 @@ export class MissedAudiences {
     const { link, node, greet, watched } = this.#parts;
     const pattern = notice[link.node];
     if (pattern === undefined || !node.started()) return;
-    // Subscribers return at once after a gap, and the next pattern must not pass them by as well.
+    // Greet first: clients resubscribe right after a gap, and must not miss the next publish too.
     await greet().catch(() => {});
     const open = node.operations.topics({ pattern, which: "open" });
     for (const topic of link.partitions.shared(partitions, open)) {

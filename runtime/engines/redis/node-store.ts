@@ -14,27 +14,27 @@ import { DATA_ID } from "./scripts.ts";
 
 export interface NodeStoreParts {
   readonly driver: StoreDriver;
-  /** What messages call the store and the engine. Neither has a password. */
+  /** The names of the store and the engine for error messages, without passwords. */
   readonly storeName: string;
   readonly engineName: string;
   /** False for memory and for files, even if two nodes on one machine could open the same one. */
   readonly shareable: boolean;
 }
 
-/** Whether a node finds a newcomer's mark in its own store. */
+/** Whether a node finds a joining node's marker key in its own store. */
 export type SeesMark = "yes" | "no" | "unknown";
 
 const RENEW_MS = NODE_MARK_MS / 3;
-/** A store that is slow or down holds up Redis's writes only once, and for this long. */
+/** The longest that a slow store delays writes to Redis. Only the first `EngineNote` waits. */
 const NOTE_MS = 1000;
 
-/** What the Redis engine does with its node's store, which otherwise holds only `app.store`. */
+/** Keeps the Redis engine's two records in the node's store: a marker key and an `EngineNote`. */
 export class NodeStore {
   readonly #parts: NodeStoreParts;
   readonly #link: RedisLink;
   #renewAt = systemClock.now() + RENEW_MS;
   #renewing: Promise<unknown> | undefined;
-  /** A note is `due` if the last write of it failed, or if Redis may have lost the id in it. */
+  /** The `EngineNote` is `due` if writing it failed, or if Redis may have lost its `dataId`. */
   #note: "unneeded" | "writing" | "due" | "written" = "unneeded";
   #firstAttempt: Promise<unknown> | undefined;
 
@@ -43,7 +43,7 @@ export class NodeStore {
     this.#parts = parts;
   }
 
-  /** Rejects if the store goes with state or history that this Redis does not hold. */
+  /** Rejects if the store was used with a Redis whose state or history this Redis lacks. */
   async checkData(): Promise<void> {
     const { driver, storeName } = this.#parts;
     const note = await readEngineNote(driver);
@@ -55,18 +55,18 @@ export class NodeStore {
           `have it. To go on without it, run ${DISCARD} with these settings.`,
       );
     }
-    // The address in the note may have changed.
+    // Rewrite the note, since the address of Redis may have changed.
     this.#note = "due";
   }
 
   /**
-   * Rejects unless the other nodes have the same store as this one. Two URLs can lead to one
-   * database, and one URL to two, so it leaves a mark there for `askOthers` to have looked for.
+   * Rejects unless the other nodes use the same store. Comparing URLs would not prove that, so this
+   * node writes a marker key to its store, and `askOthers` has the other nodes look for it.
    */
   async checkShared(askOthers: () => Promise<unknown[]>): Promise<void> {
     const { driver, shareable, storeName } = this.#parts;
     const marked = shareable && await this.#mark().then(() => true, () => false);
-    // One may have started since the store was opened, and seen no mark.
+    // A local application may have started after the store was opened, but before the marker.
     if (marked && await hasLocalApplication(driver)) throw usedByLocalApplication(storeName);
     const answers = await askOthers();
     if (shareable ? !marked || !answers.includes("no" satisfies SeesMark) : answers.length === 0) {
@@ -85,12 +85,12 @@ export class NodeStore {
       .then((mark) => mark === undefined ? "no" : "yes", () => "unknown");
   }
 
-  /** Redis may have lost its data. Nodes that run go on with it, and so may those that join them. */
+  /** Redis may have lost its data. Rewrites the note, so that new nodes can still join. */
   markStale(): void {
     if (this.#note !== "unneeded") this.#note = "due";
   }
 
-  /** Keeps the note true and the mark alive. It does not wait, because the store may be slow or down. */
+  /** Renews the note and the marker key in the background, since the store may be slow or down. */
   renewIfDue(): void {
     if (this.#note === "due") void this.noteData();
     if (this.#renewing || systemClock.now() < this.#renewAt) return;
@@ -98,7 +98,7 @@ export class NodeStore {
     this.#renewing = this.#mark().catch(() => {}).finally(() => this.#renewing = undefined);
   }
 
-  /** Removes this node's mark. If the store is out of reach, the mark expires by itself. */
+  /** Deletes this node's marker key. If the store is unreachable, the key expires by itself. */
   async leave(): Promise<void> {
     const { driver, shareable } = this.#parts;
     this.#renewAt = Infinity;
@@ -107,8 +107,8 @@ export class NodeStore {
   }
 
   /**
-   * Notes in the store that Redis has state or history, so that no other engine starts
-   * without them. Gives a promise, which never rejects, if the write should wait for the note.
+   * Records in the store that Redis has state or history, so that no other engine starts without
+   * them. Returns a promise, which never rejects, if the caller's write should wait for the note.
    */
   noteData(): Promise<unknown> | undefined {
     if (this.#note === "written" || this.#note === "writing") return this.#firstAttempt;
@@ -121,7 +121,7 @@ export class NodeStore {
     return this.#firstAttempt = within(NOTE_MS, written).then(() => this.#firstAttempt = undefined);
   }
 
-  /** Redis has the id first, so that a crash in between leaves no note that stops a start. */
+  /** Writes the id to Redis first. A note without it, left by a crash, would block start-up. */
   async #writeNote(): Promise<void> {
     const { driver, engineName: name } = this.#parts;
     const note: EngineNote = { name, dataId: (await this.#dataId(crypto.randomUUID()))! };

@@ -9,28 +9,27 @@ export type PartitionIds = readonly (readonly [root: string, id: string])[];
  * A topic keeps its name in the application. Only its keys and channels in Redis have the id.
  */
 export class Partitions {
-  /** Absent while there are none. */
   ids: PartitionIds | undefined;
 
   set(root: string, id: string): void {
     this.ids = [...this.ids?.filter(([other]) => other !== root) ?? [], [root, id]];
   }
 
-  /** What stands behind the prefix in the names of a topic's keys and channels. No prefix has an `@`. */
+  /** The tag after the prefix in a topic's keys and channels. Prefixes cannot contain `@`. */
   tagOf(topic: string): string {
     const partition = this.ids?.find(([root]) => isBelow(root, topic));
     return partition ? `@${partition[1]}:` : "";
   }
 
   /**
-   * Keeps another node's operation away from the roots for which that node has another id: from the
-   * topics below them, and from their endpoints' connections. Gives nothing if nothing is left to do.
+   * Narrows another node's operation to exclude the roots where that node has a different id: both
+   * their topics and their endpoints' connections. Returns undefined if nothing is left to do.
    */
   restrict(theirs: PartitionIds | undefined, args: Subject): Subject | undefined {
     const { filter, topic = args.pattern } = args;
     const keptFrom = this.#foreignRoots(theirs);
     if (keptFrom.length === 0) return args;
-    // A user's id means someone else to each partition, but a connection's id is unique.
+    // A connection id is unique, but one user id can mean a different user in each partition.
     if (filter) {
       return filter.id === undefined
         ? { ...args, filter: { ...filter, keptFrom } as ConnectionFilter }
@@ -39,7 +38,7 @@ export class Partitions {
     return topic && keptFrom.some((root) => isBelow(root, topic)) ? undefined : args;
   }
 
-  /** Those of these topics that this node shares with another. */
+  /** Returns the topics that this node shares with a node whose partitions are `theirs`. */
   shared(theirs: PartitionIds | undefined, topics: readonly string[]): string[] {
     const roots = this.#foreignRoots(theirs);
     return topics.filter((topic) => !roots.some((root) => isBelow(root, topic)));

@@ -4,28 +4,28 @@ import type { RedisLink } from "./link.ts";
 import { BEAT } from "./scripts.ts";
 import { CLUSTER_VERSION, nodeKeys, otherVersion } from "./version.ts";
 
-/** A node that has not beaten for this long is dead. */
+/** A node that has sent no heartbeat for this long is presumed dead. */
 export const LEASE_MS = 8000;
-/** After an outage every lease has lapsed. The others get this long to renew theirs. */
+/** After an outage every lease has lapsed, so other nodes get this long to renew theirs. */
 const GRACE_MS = 3000;
 
-/** Which other nodes are alive. */
+/** Tracks which other nodes are alive, through leases that heartbeats renew. */
 export class Peers {
   /** Called once for a node that has died or left. */
   onGone: (node: string) => void = () => {};
-  /** Called when some have gone without saying goodbye. */
+  /** Called when nodes have died, as opposed to leaving cleanly. */
   onDeath: () => void = () => {};
-  /** Called when the others have had reason to take this node for dead. */
+  /** Called when this node's own lease had lapsed, so that others may have presumed it dead. */
   onLapse: () => void = () => {};
   /** Called when nodes of another version have formed the cluster, while this one was cut off. */
   onExcluded: (error: Error) => void = () => {};
-  /** Those that have died within the time that their topics linger. */
+  /** The nodes that died within the last `LINGER_MS`. */
   recentlyDead: readonly string[] = [];
-  /** Those that count as dead, until `MissedAudiences` has left them a notice. */
+  /** A node stays here until it returns, or `MissedAudiences` has left it a notice. */
   readonly presumedDead: Set<string> = new Set();
 
   readonly #link: RedisLink;
-  /** For each, the number of beats that had been started when it was last seen. */
+  /** For each live node, the value of `#beats` when it was last seen. */
   readonly #live = new Map<string, number>();
   #beats = 0;
   #staleUntil = 0;

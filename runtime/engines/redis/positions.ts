@@ -4,9 +4,9 @@ import { entryOf, parseRecord, recordOf, type RunRecord, withRun } from "../hist
 import type { HistoryHead } from "../history/runs.ts";
 
 /**
- * Names the positions of a topic that has subscribers on this node. Redis keeps the runs, but cannot
- * list topics cheaply. So each name also has a token from the topic's record in a Redis store, and
- * deleting that record voids the positions, as it does on the other engines.
+ * Builds the run ids in the positions that a topic's subscribers get. Redis tracks the runs, but
+ * cannot list topics cheaply. So each id also has a token from the topic's record in a Redis store,
+ * and deleting that record invalidates the positions, as it does on the other engines.
  */
 export class Positions {
   readonly #storage: Storage;
@@ -20,7 +20,7 @@ export class Positions {
     this.#topic = topic;
   }
 
-  /** Resolves when the topic has a record that will last. */
+  /** Loads or creates the topic's record, and extends its expiry if needed. */
   async prepare(retention: Retention, offset: number): Promise<void> {
     this.#retention = retention;
     await (this.#reading ??= this.#read(retention, offset).catch((error) => {
@@ -30,22 +30,22 @@ export class Positions {
     this.keep(offset);
   }
 
-  /** Makes the record last longer if it is due to, since subscribers may stay for longer than it would. */
+  /** Extends the record's expiry when due, since subscribers may stay for longer than it lasts. */
   keep(offset: number): void {
     const old = this.#record;
     const record = this.#record = old && withRun(old, this.#retention!, offset);
     if (record === old) return;
-    // A failure has been reported.
+    // `#ask` has already reported any failure.
     this.#ask((driver) => driver.set(...entryOf(this.#topic, record!)))
       .catch(() => this.#record = old);
   }
 
-  /** The record may have been deleted, so the next position reads it again. */
+  /** Makes the next `prepare` read the record again, since it may have been deleted. */
   forget(): void {
     this.#reading = undefined;
   }
 
-  /** Gives `head` as clients know it. */
+  /** Returns `head` with the run ids that clients see. */
   named(head: HistoryHead): HistoryHead {
     const name = (run: string): string => `${run}.${this.#record?.current}`;
     const ended = head.ended.map(([run, last]) => [name(run), last] as const);
@@ -58,7 +58,7 @@ export class Positions {
     if (stored?.current) return void (this.#record = stored);
     const record = withRun(recordOf(""), retention, offset);
     const entry = entryOf(this.#topic, record);
-    // A record without a run is one that the local engine has left.
+    // A stored record with no current run was left by the local engine, so overwrite it.
     if (text !== undefined) await this.#ask((driver) => driver.set(...entry));
     else if (!await this.#ask((driver) => driver.add(...entry))) {
       return await this.#read(retention, offset);

@@ -6,26 +6,25 @@ import { PUBLISH, TRIM } from "./scripts.ts";
 import { Span } from "./span.ts";
 import type { TopicNames } from "./topic-names.ts";
 
-/** The spans that go to Redis in one call, in their order. */
 interface PublishBatch {
   readonly spans: Span[];
   events: number;
   length: number;
 }
 
-/** What `PUBLISH` says of one span. In place of the listeners, there may be an error's text. */
+/** The reply of `PUBLISH` for one span. If the span failed, `listeners` is the error's text. */
 type Reply = [listeners: number | string, epoch: string, offset: number, untrimmed: number];
 
-/** Redis does nothing else while it runs a script. */
+/** Batches are limited, because a script blocks Redis while it runs. */
 const MAX_EVENTS = 500;
 const MAX_LENGTH = 1024 * 1024;
 const MAX_PENDING = 100_000;
 
-/** Gathers a turn's publishes, and sends them to Redis in few calls. */
+/** Batches the publishes of one event-loop turn into as few Redis calls as possible. */
 export class Publisher {
   readonly #link: RedisLink;
   readonly #names: TopicNames;
-  /** Those that are still gathering: one for all topics or, on Redis Cluster, one for each. */
+  /** The unsent batches: one for all topics or, on Redis Cluster, one for each topic. */
   readonly #batches = new Map<string, PublishBatch>();
   readonly #trimming = new Set<string>();
   #sendScheduled = false;
@@ -38,7 +37,7 @@ export class Publisher {
     link.beforeCommand = () => this.#sendAll();
   }
 
-  /** Gives the span that the event has joined, or begun. */
+  /** Adds the event to the last span if it fits, or else to a new one. Returns that span. */
   publish(publication: Publication, recording: Recording | undefined): Span {
     const batch = this.#batches.get(this.#groupOf(publication.topic));
     const last = batch?.spans.at(-1);
@@ -50,7 +49,6 @@ export class Publisher {
     return last;
   }
 
-  /** Gives the event a span of its own. */
   begin(envelope: Envelope, recording: Recording | undefined): Span {
     const { sharded, waitsForReplicas, failure } = this.#link;
     const span = new Span(envelope, recording);
@@ -60,10 +58,10 @@ export class Publisher {
     }
     const group = this.#groupOf(span.topic);
     let batch = this.#batches.get(group);
-    // While a slot moves, a key that does not exist yet holds up its whole script.
+    // Batch `once` publishes apart: while a slot moves, a missing key stalls the whole script.
     const differs = (other: Span): boolean =>
       (sharded && !recording?.once !== !other.recording?.once) ||
-      // One that is not recorded must not fail for want of a replica.
+      // Batch unrecorded events apart, so that they do not fail when a replica is down.
       (waitsForReplicas && !recording !== !other.recording);
     if (
       !batch || batch.events >= MAX_EVENTS || batch.length >= MAX_LENGTH || differs(batch.spans[0]!)
@@ -123,7 +121,7 @@ export class Publisher {
     outcome.resolve({ listeners, position });
   }
 
-  /** Frees the expired events that were too many for one script. A later publish tries again. */
+  /** Deletes expired events that `PUBLISH` had no time for. On failure, a later publish retries. */
   async #trim(topic: string): Promise<void> {
     if (this.#trimming.has(topic)) return;
     this.#trimming.add(topic);

@@ -1,28 +1,28 @@
 import type { Script } from "../../drivers/redis/command.ts";
 import { IS_OUTDATED } from "./epoch-script.ts";
 
-/** A later layout of keys gets another number, and a migration. `version.ts` numbers the messages. */
+/** The version of the key layout. A change needs a migration. version.ts versions the messages. */
 export const FORMAT = "1";
 
 const NOW =
   `local time = redis.call('TIME') local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
 
-// A topic has two keys. Its head is a hash: `epoch`, `server`, the newest `offset`, `ended` (the last
-// epochs, newest first, each as `<epoch>:<its last offset>;`) and `due` (when to look for expired
-// events). Its stream has an entry for each event, whose id is the offset, with `until` (when it
-// expires, or 0) and `body`, which starts with the nonce.
+// A topic has two keys. Its head is a hash: `epoch`, `server`, the newest `offset`, `ended` (the
+// last epochs, newest first, each as `<epoch>:<its last offset>;`) and `due` (when to look for
+// expired events). Its stream has an entry for each event, whose id is the offset, with `until`
+// (when it expires, or 0) and `body`, which starts with the nonce.
 
-/** A script blocks Redis, so it frees no more events than this. */
+/** A script blocks Redis, so one call deletes at most this many events. */
 const MAX_TRIMMED = 5000;
 
-/** Room for about thirty epochs. */
+/** Enough for about thirty epochs in the head's `ended` field. */
 const MAX_ENDED_LENGTH = 1000;
 
 const OFFSET_OF = `local function offsetOf(entry) return tonumber(entry[1]:match('%d+')) end`;
 
 /**
- * Gives the head a new epoch if it needs one, and makes it last at least `ms`. A topic without history
- * declares no stream: while a slot moves, Redis refuses several keys if one does not exist.
+ * Gives the head a new epoch if needed, and makes it last at least `ms`. A topic without history
+ * passes no stream key: while a slot moves, Redis refuses a multi-key call if one key is missing.
  */
 const OPEN = `${OFFSET_OF} ${IS_OUTDATED}
   local function read(head) return redis.call('HMGET', head, 'epoch', 'offset', 'ended', 'due', 'server') end
@@ -48,8 +48,8 @@ const OPEN = `${OFFSET_OF} ${IS_OUTDATED}
   end`;
 
 /**
- * An event that has expired takes all older ones with it, so halving finds the last of them. `trim`
- * frees some, and says whether more are left.
+ * An expired event also expires all older ones, so `lastExpired` can use a binary search. `trim`
+ * deletes some expired events, and returns 1 if more are left.
  */
 const EXPIRY = `${NOW} ${OFFSET_OF}
   local function expired(entry)
@@ -82,12 +82,12 @@ function script(lua: string, keepsOrder?: true): Script {
 }
 
 /**
- * For each span in turn, it checks the key, assigns the offsets, appends and publishes. After a fresh
- * epoch and how long a key lasts, it takes what `Span.spell` gives for each.
+ * For each span, checks the idempotency key, assigns offsets, appends and publishes. The arguments
+ * are a fresh epoch, the lifetime of idempotency keys, and what `Span.encode` adds for each span.
  *
- * For each it gives the number of listeners, the last position, and whether expired events are left to
- * TRIM. A repeat has the offset 0, but it writes, so that replicas are waited for. A span that fails has
- * an error's text in place of the listeners, and stops no other.
+ * For each span, returns the listener count, the last position, and whether `TRIM` is needed. A
+ * duplicate returns offset 0, but still writes, so that replicas are waited for. A span that fails
+ * returns the error's text in place of the count, and does not stop the others.
  */
 export const PUBLISH: Script = script(
   `${OPEN} ${EXPIRY}
@@ -157,7 +157,7 @@ export const TRIM: Script = script(`${EXPIRY} return trim(KEYS[1], KEYS[2])`);
 
 export const BROADCAST: Script = script(`return redis.call('PUBLISH', ARGV[1], ARGV[2])`);
 
-/** It writes even where there is nothing to drop. Keys: head, stream. */
+/** Writes even with nothing to drop, so that replicas are waited for. Keys: head, stream. */
 export const DROP: Script = script(`
   if redis.call('UNLINK', KEYS[1], KEYS[2]) == 0 then redis.call('SET', KEYS[1], 1) end
   return redis.call('DEL', KEYS[1])`);
@@ -165,7 +165,7 @@ export const DROP: Script = script(`
 /** Keys: head, stream. */
 export const HEAD: Script = script(`${OPEN} return open(KEYS[1], KEYS[2], ARGV[1], ARGV[2])`);
 
-/** Ends an epoch, or `any`, and voids every position. The events stay. Keys: head. */
+/** Replaces the given epoch, or `any`, to invalidate all positions. Events stay. Keys: head. */
 export const RENEW: Script = script(`
   local channel, epoch, fresh = unpack(ARGV)
   local held = redis.call('HGET', KEYS[1], 'epoch')
@@ -173,7 +173,7 @@ export const RENEW: Script = script(`
   redis.call('HSET', KEYS[1], 'epoch', fresh, 'ended', '')
   return redis.call('PUBLISH', channel, 'x')`);
 
-/** Keys: head, stream. Gives the epoch, and then an offset and a body for each event. */
+/** Keys: head, stream. Returns the epoch, and then an offset and a body for each event. */
 export const READ: Script = script(`${EXPIRY}
   local command, first, last, limit, bytes = unpack(ARGV)
   local found = { redis.call('HGET', KEYS[1], 'epoch') }
@@ -197,8 +197,8 @@ export const READ: Script = script(`${EXPIRY}
   return found`);
 
 /**
- * Sets or, without info, removes one node's member. The info also goes into those of the further
- * fields that exist. The field "" counts the changes.
+ * Sets one node's entry for a member or, without info, removes it. Further arguments name other
+ * nodes' entries, which get the same info if they exist. The field "" counts the changes.
  */
 export const PRESENT: Script = script(`
   local channel, ms, field, info = unpack(ARGV)
@@ -212,7 +212,6 @@ export const PRESENT: Script = script(`
   redis.call('PUBLISH', channel, 'p ' .. version .. ' ' .. field .. (info and '\\n' .. info or ''))
   return version`);
 
-/** Removes all of one node's members. */
 export const REMOVE_NODE_MEMBERS: Script = script(`
   local channel, node = unpack(ARGV)
   for _, field in ipairs(redis.call('HKEYS', KEYS[1])) do
@@ -222,16 +221,16 @@ export const REMOVE_NODE_MEMBERS: Script = script(`
     end
   end`);
 
-/** Gives all members, or only the count of changes. */
+/** Returns all members if ARGV[2] is set, and otherwise only the change counter. */
 export const MEMBERS: Script = script(`
   redis.call('PEXPIRE', KEYS[1], ARGV[1])
   if ARGV[2] then return redis.call('HGETALL', KEYS[1]) end
   return tonumber(redis.call('HGET', KEYS[1], '') or 0)`);
 
 /**
- * Makes `version` the cluster's for `ms`, unless the data has another format, or a node of another
- * version is alive. Gives the cluster's version, and when the last of the other nodes' leases ends.
- * The key ends with the last lease, so that an earlier release can be started again. Keys: nodes, format.
+ * Sets the cluster's version for `ms`, unless the data has another format or a node of another
+ * version is alive. Returns the cluster's version, and when the other nodes' last lease ends. The
+ * key expires with the last lease, so that a downgrade is possible. Keys: nodes, format.
  */
 const AGREE = `${NOW}
   local function agree(node, ms, version)
@@ -249,8 +248,8 @@ const AGREE = `${NOW}
 export const JOIN: Script = script(`${AGREE} return { agree(unpack(ARGV)) }`);
 
 /**
- * Renews a node's lease, or with 0 ms ends it. Keys: nodes, format. Gives the cluster's version and,
- * if that is the node's, whether the lease had lapsed, the live nodes and the recently dead.
+ * Renews a node's lease, or with 0 ms ends it. Keys: nodes, format. Returns the cluster's version
+ * and, if it matches, whether the lease had lapsed, the live nodes and the recently dead nodes.
  */
 export const BEAT: Script = script(`${AGREE}
   local node, ms, remembered, version = unpack(ARGV)
@@ -262,7 +261,7 @@ export const BEAT: Script = script(`${AGREE}
   return { found, lapsed and 1 or 0,
     redis.call('ZRANGEBYSCORE', KEYS[1], '(' .. now, '+inf'), redis.call('ZRANGEBYSCORE', KEYS[1], 0, now) }`);
 
-/** Keeps a node's notes for some time more, drops those that are over, and adds any that are given. */
+/** Adds the given topics or, with none, drops expired ones. Then renews the key's expiry. */
 export const LINGER: Script = script(`${NOW}
   if ARGV[2] then redis.call('ZADD', KEYS[1], unpack(ARGV, 2))
   else redis.call('ZREMRANGEBYSCORE', KEYS[1], 0, now) end
@@ -271,18 +270,18 @@ export const LINGERING: Script = script(
   `return redis.call('ZRANGEBYSCORE', KEYS[1], ARGV[1], '+inf', 'WITHSCORES')`,
 );
 
-/** Gives what the key holds or, having set it if given a value, nothing. */
+/** Returns the key's value. If it has none, sets it to ARGV[1], if given, and returns nil. */
 export const TAKE: Script = script(`
   local held = redis.call('GET', KEYS[1])
   if not held and ARGV[1] then redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2]) end
   return held`);
 
-/** Gives what the key holds, having set it for good if it held nothing and a value is given. */
+/** Returns the key's value, after setting it permanently to ARGV[1] if it had none. */
 export const DATA_ID: Script = script(`
   if ARGV[1] and redis.call('EXISTS', KEYS[1]) == 0 then redis.call('SET', KEYS[1], ARGV[1]) end
   return redis.call('GET', KEYS[1])`);
 
-/** Replaces or, without a value, removes what the key holds, unless that is somebody else's. */
+/** Sets the key to ARGV[2] (or deletes it), provided that it is unset or holds ARGV[1]. */
 export const REPLACE: Script = script(`
   local held = redis.call('GET', KEYS[1])
   if held and held ~= ARGV[1] then return 0 end

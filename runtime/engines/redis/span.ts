@@ -4,29 +4,27 @@ import type { Publication, Recording } from "../engine.ts";
 import { BODY_SEPARATOR, bodyOf, type Envelope } from "./envelope.ts";
 import type { TopicNames } from "./topic-names.ts";
 
-/** What became of a span that was no repeat. */
 export interface Published {
-  /** How many nodes were listening. */
   readonly listeners: number;
-  /** Of its last event. Absent for an event that is not counted. */
+  /** The position of the span's last event. Undefined if the event has no offset. */
   readonly position: Position | undefined;
 }
 
-/** A topic without history has its events counted too, so that a loss is noticed. */
+/** How long a topic without history keeps its offset counter, which reveals lost events. */
 export const COUNTER_MS = 600_000;
 const MAX_EVENTS = 100;
 const MAX_LENGTH = 64 * 1024;
 
-/** Events of one topic that were published in a row. They share a nonce, and travel as one message. */
+/** Consecutive events of one topic, which share a nonce and travel as one pub/sub message. */
 export class Span {
   readonly topic: string;
   readonly nonce: string;
   readonly recording: Recording | undefined;
-  /** An event that a history leaves out must not use up one of its offsets. */
+  /** False for an unrecorded event in a topic with history, which must not use up an offset. */
   readonly counted: boolean;
-  /** It gives nothing for a repeat. */
+  /** Resolves to undefined if the publish is a duplicate. */
   readonly outcome: PromiseWithResolvers<Published | undefined> = Promise.withResolvers();
-  /** What its publishes resolve with, once the first has asked. */
+  /** The promise that all of the span's publishes share. The first publish sets it. */
   delivered: Promise<boolean> | undefined;
   bodies: string;
   count = 1;
@@ -40,7 +38,7 @@ export class Span {
     this.bodies = bodyOf(envelope);
   }
 
-  /** Says whether the event could join it. One with a key stays alone. */
+  /** Adds the event and returns true if it fits. An event with a `once` key never shares a span. */
   add(publication: Publication, recording: Recording | undefined): boolean {
     const fits = publication.topic === this.topic && this.counted &&
       (recording !== undefined || !publication.hasHistory) &&
@@ -53,7 +51,7 @@ export class Span {
     return true;
   }
 
-  /** Adds what the script `PUBLISH` takes for one span. */
+  /** Appends this span's keys and arguments for the `PUBLISH` script. */
   encode(names: TopicNames, keys: string[], args: string[]): void {
     const { topic, recording } = this;
     const { size = 0, ttl = 0 } = recording?.retention ?? {};

@@ -8,7 +8,7 @@ import type { RedisLink } from "./link.ts";
 import type { NodeStore } from "./node-store.ts";
 import { STATE_READ, STATE_RENEW, STATE_WRITE } from "./state-scripts.ts";
 
-/** The newest change of a topic's state. */
+/** Identifies the newest change to a topic's state. */
 export interface Head {
   readonly epoch: string;
   readonly version: number;
@@ -16,10 +16,10 @@ export interface Head {
   readonly floor: number;
 }
 
-/** A message from the channel. Without an entry, it says only that there is a new epoch. */
+/** A message from the state's channel. Without an entry, it only announces a new epoch. */
 export interface Change {
   readonly epoch: string;
-  /** The nonce of the change before it. */
+  /** The nonce of the previous change. */
   readonly follows: string;
   readonly entry: Entry | undefined;
 }
@@ -34,13 +34,11 @@ export interface Conditions {
   /** The nonce that the key's entry must have, or `null` if it must have none. */
   readonly expected?: string | null;
   readonly limits: Pick<Limits, "stateKeys" | "stateBytes" | "totalStateBytes">;
-  /** By how many bytes it may grow. */
   readonly maxGrowthBytes: number;
 }
 
 type Reply = [head: string[], page?: [cursor: string, flat: string[]]];
 
-/** One topic's state in Redis. */
 export class StateHash {
   readonly #link: RedisLink;
   readonly #store: NodeStore;
@@ -72,7 +70,7 @@ export class StateHash {
     return headOf(await this.#link.run<Reply>(STATE_READ, this.#keys, this.#link.freshEpoch()));
   }
 
-  /** Reads it in pages. The changes between the `first` head and the `last` may be missing. */
+  /** Reads the hash in pages. Changes made between the heads `first` and `last` may be missing. */
   async scan(): Promise<{ first: Head; last: Head; entries: Map<string, Entry> }> {
     const entries = new Map<string, Entry>();
     let first: Head | undefined;

@@ -10,29 +10,27 @@ import type { Change, Head, StateHash, Written } from "./state-hash.ts";
 export interface ReplicaParts {
   readonly hash: StateHash;
   readonly handlerMs: number;
-  /** Resolves when the revocations that were missed in a break have been applied. */
+  /** Resolves when the revocations missed during a connection break have been applied. */
   resuming(): Promise<void>;
   /** Whether an owner's node is not among those known to be alive. */
   isGone(owner: string): boolean;
-  /** Finds out which nodes are. */
   refreshPeers(): Promise<void>;
 }
 
-/** How long a change gets to come through pub/sub, before the whole map is read. */
+/** How long to wait for a change to arrive through pub/sub, before reading the whole map. */
 const ECHO_MS = 400;
 const IDLE_MS = 60_000;
 const MAX_READS = 3;
 
-/** This node's copy of a topic's state in Redis. Each change names the one before, so a loss shows. */
+/** This node's copy of a topic's state. Each change names the previous one, to reveal a loss. */
 export class RedisStateReplica extends TopicState {
   readonly #hash: StateHash;
   readonly #own: ReplicaParts;
-  /** Absent until it has been read. */
+  /** Undefined until the state has first been read from Redis. */
   #epoch: string | undefined;
   #nonce = "";
   #listening: Promise<void> | undefined;
   #syncing: Promise<void> | undefined;
-  /** The changes that have come during a sync. */
   #changesDuringSync: Change[] = [];
   #needsResync = true;
   #hasWritten = false;
@@ -51,7 +49,7 @@ export class RedisStateReplica extends TopicState {
     if (written.kind === "repeat") return written.json;
     if (written.kind !== "done") return undefined;
     const { epoch, entry } = written.change;
-    // The write is safe, so a failure to read it back is not the caller's.
+    // The write is committed, so do not fail the caller if reading it back fails.
     await this.#reach(epoch, entry!.version).catch(() => {});
     return entry!.json;
   }
@@ -69,17 +67,17 @@ export class RedisStateReplica extends TopicState {
 
   mayClose(idleMs: number): boolean {
     if (this.#turns.busy || this.#syncing) return false;
-    // Only this node would remove what its owners have left, or are about to.
+    // Stay open while local owners have entries, because no other node would remove them.
     if (this.map.owners().some((owner) => this.parts.isOwnName(owner))) return false;
     return idleMs > IDLE_MS || (this.map.head.version === 0 && !this.#hasWritten);
   }
 
-  /** There has been a break. Nothing is passed on until it has been compared with Redis. */
+  /** Call this after a connection break. No change is applied until the copy is resynced. */
   markStale(): void {
     this.#needsResync = true;
   }
 
-  /** Resolves when it has every change that Redis had, and no entry of a dead node. */
+  /** Resolves when this copy has every change that Redis had, and no entry of a dead node. */
   async check(): Promise<void> {
     if (this.closed) return;
     if (this.#needsResync || this.#syncing) await this.#sync();
@@ -106,7 +104,7 @@ export class RedisStateReplica extends TopicState {
     const { isGone, refreshPeers } = this.#own;
     const suspects = this.map.owners().filter(isGone);
     if (suspects.length === 0) return;
-    // A node that has only just started is not known either.
+    // Refresh the live nodes first, since an unknown node may have only just started.
     await refreshPeers();
     await Promise.all(suspects.filter(isGone).map((owner) => this.removeOwner(owner)));
   }
@@ -135,8 +133,8 @@ export class RedisStateReplica extends TopicState {
     );
     const maxGrowthBytes = limits.totalStateBytes - memory.used;
     const written = await this.#hash.write(write, value, { expected, limits, maxGrowthBytes });
-    // If it is the next, there is no need to wait for pub/sub. On Redis Cluster, a command that went
-    // through another server could then reach the other nodes first.
+    // Apply the change without waiting for pub/sub, if it is the next one. Not on Redis Cluster,
+    // where a later command could go through another server and reach the other nodes first.
     if (written.kind === "done" && !this.#syncing && !this.#needsResync && !this.#hash.sharded) {
       this.#takeIfNext(written.change);
     }
@@ -166,12 +164,11 @@ export class RedisStateReplica extends TopicState {
   async #reach(epoch: string, version: number): Promise<void> {
     const has = (): boolean => epoch === this.#epoch && this.map.head.version >= version;
     if (has() || (epoch === this.#epoch && await this.#waitFor(has))) return;
-    // A sync that is under way may have begun too early.
+    // A sync in flight may have started before this version, so a second may be needed.
     await this.#syncing;
     if (!has()) await this.#sync();
   }
 
-  /** Says whether `holds` comes true by itself. */
   async #waitFor(holds: () => boolean): Promise<boolean> {
     const { promise, resolve } = Promise.withResolvers<void>();
     const waker = (): void => holds() ? resolve() : undefined;
@@ -223,7 +220,7 @@ export class RedisStateReplica extends TopicState {
     throw engineUnavailable();
   }
 
-  /** The whole map at one moment. It gives nothing if pub/sub has lost a change made meanwhile. */
+  /** Reads a consistent snapshot. Returns undefined if pub/sub lost a change during the scan. */
   async #read(): Promise<[Head, Map<string, Entry>] | undefined> {
     const { first, last, entries } = await this.#hash.scan();
     const isLast = ({ entry }: Change): boolean => entry?.nonce === last.nonce;
@@ -238,7 +235,7 @@ export class RedisStateReplica extends TopicState {
     return nonce === last.nonce && first.epoch === last.epoch ? [last, entries] : undefined;
   }
 
-  /** Whether later changes alone can have made that of this map. If not, Redis has lost some. */
+  /** Whether the snapshot can follow from this map by later changes. If not, Redis lost writes. */
   #leadsTo(head: Head, entries: ReadonlyMap<string, Entry>): boolean {
     const { version } = this.map.head;
     const isKnown = (entry: Entry): boolean =>

@@ -12,7 +12,7 @@ import { IS_OUTDATED } from "./epoch-script.ts";
 //                           A deletion has 0 bytes.
 //   gone, g<n>              the number of deletions, and the version and field of the last ones
 
-/** How long a hash without lasting entries outlives its last use. */
+/** How long a hash with no permanent entries is kept after its last use. */
 const IDLE_MS = 600_000;
 
 const OPEN = `${IS_OUTDATED}
@@ -35,14 +35,14 @@ const OPEN = `${IS_OUTDATED}
     return redis.call('HMGET', KEYS[1], 'epoch', 'version', 'nonce', 'floor', 'size', 'bytes')
   end`;
 
-/** Gives the head and, from a cursor, a page of the hash. */
+/** Returns the head and, if a cursor is passed, a page of the hash. */
 export const STATE_READ: Script = {
   lua: `${OPEN}
   local head = open(ARGV[1])
   return { head, ARGV[2] and redis.call('HSCAN', KEYS[1], ARGV[2], 'MATCH', 'k*', 'COUNT', 1000) }`,
 };
 
-/** Ends an epoch in which Redis has lost changes. The entries that it has kept stay. */
+/** Starts a new epoch after Redis has lost changes. The remaining entries are kept. */
 export const STATE_RENEW: Script = {
   lua: `
   local channel, epoch, fresh = unpack(ARGV)
@@ -52,10 +52,10 @@ export const STATE_RENEW: Script = {
 };
 
 /**
- * Sets a key or, with 0 bytes, deletes it. Keys: the hash, and maybe the write's mark. `expected` is
- * empty, or the nonce that the key's entry must have, or `-` for no entry. It gives what happened:
- * `done` and the message, `nothing`, `repeat` and what the first stored, `differs` and the record,
- * `conflict`, or the name of a limit.
+ * Sets a key or, with 0 bytes, deletes it. Keys: the hash, and the idempotency key if any.
+ * `expected` is empty, the nonce that the entry must have, or `-` for no entry. Returns one of:
+ * `done` and the message, `nothing`, `repeat` and what the original write stored, `differs` and the
+ * record, `conflict`, or the name of an exceeded limit.
  */
 export const STATE_WRITE: Script = {
   lua: `${OPEN}

@@ -8,7 +8,6 @@ import { RedisStateReplica } from "./state-replica.ts";
 
 const CHECKS_AT_ONCE = 1000;
 
-/** The copies of topics' state that this node has. */
 export class RedisStates extends OpenStates<RedisStateReplica> {
   readonly #link: RedisLink;
   #checked = 0;
@@ -39,7 +38,7 @@ export class RedisStates extends OpenStates<RedisStateReplica> {
     for (const replica of this.all()) replica.markStale();
   }
 
-  /** Checks the next share of them. One that fails holds up no other. */
+  /** Checks the next batch of replicas against Redis. A failure does not stop the other checks. */
   async repair(): Promise<void> {
     this.sweepIfDue();
     const all = this.all();

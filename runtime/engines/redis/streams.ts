@@ -9,7 +9,6 @@ import { DROP, HEAD, READ, RENEW } from "./scripts.ts";
 import { COUNTER_MS, type Published } from "./span.ts";
 import { TopicNames } from "./topic-names.ts";
 
-/** Topics' positions and histories in Redis. */
 export class Streams {
   readonly publisher: Publisher;
   readonly #link: RedisLink;
@@ -25,12 +24,12 @@ export class Streams {
     return this.#names.channel(topic);
   }
 
-  /** Gives nothing for a repeat. */
+  /** Resolves to undefined if the publish is a duplicate. */
   publish(envelope: Envelope, recording: Recording | undefined): Promise<Published | undefined> {
     return this.publisher.begin(envelope, recording).outcome.promise;
   }
 
-  /** In Redis, each run is an epoch of its own. */
+  /** On Redis every run (see history/runs.ts) has its own epoch, so the two ids are equal. */
   async head(topic: string, hasHistory: boolean): Promise<HistoryHead> {
     const [epoch, offset, ended] = await this.#link.run<[string, string, string | null]>(
       HEAD,
@@ -71,7 +70,7 @@ export class Streams {
     return { epoch: epoch ?? undefined, entries };
   }
 
-  /** Voids the topic's positions, unless another node has ended `epoch` already. */
+  /** Starts a new epoch to invalidate positions, unless another node has already ended `epoch`. */
   async renew(topic: string, epoch: string | "any"): Promise<void> {
     const args = [this.channel(topic), epoch, this.#link.freshEpoch()];
     await this.#link.run(RENEW, [this.#names.head(topic)], ...args);

@@ -1,6 +1,5 @@
 import type { RedisLink } from "./link.ts";
 
-/** What a topic's keys and channel are called in Redis. */
 export class TopicNames {
   readonly #link: Pick<RedisLink, "key" | "channel">;
 
@@ -20,7 +19,7 @@ export class TopicNames {
     return this.#link.key(topic, "events");
   }
 
-  /** The mark of one publish of a keyed packet. */
+  /** The idempotency key of one publish. */
   once(topic: string, name: string): string {
     return this.#link.key(topic, `once:${name}`);
   }

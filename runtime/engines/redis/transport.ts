@@ -25,7 +25,7 @@ import { BROADCAST } from "./scripts.ts";
 import type { Streams } from "./streams.ts";
 import type { WatchedTopics } from "./watched-topics.ts";
 
-/** What Redis nodes say to each other about the cluster itself. */
+/** Messages between nodes about the cluster itself, as opposed to application operations. */
 type Control = "hello" | "bye" | "missedAudiences" | "removalAhead";
 
 /** How a request ended on one node. With an error, the value is null. */
@@ -53,21 +53,20 @@ interface Parts {
   readonly store: NodeStore;
 }
 
-/** A node that is silent for this long is not waited for again until it speaks. */
+/** After a node is silent for this long, requests stop waiting for it until it sends something. */
 const SILENCE_MS = 1000;
 
-/** Runs operations on the other nodes through Redis, and theirs on this one. */
+/** Runs operations on other nodes through Redis, and serves their requests on this node. */
 export class RedisTransport implements Transport {
   readonly commands: Commands;
   readonly self: string;
   readonly #parts: Parts;
   readonly #missedAudiences: MissedAudiences;
-  /** This node's open requests, by nonce. */
   readonly #pending = new Map<string, Pending>();
   readonly #silent = new Set<string>();
-  /** Given while a removal waits to be sent. The operations after it wait too, to keep their order. */
+  /** Set while a revocation waits to be sent. Later operations wait too, to stay in order. */
   #removing: Promise<unknown> | undefined;
-  /** Settles when this node has taken over the topics of the peers that it has lost so far. */
+  /** Settles when this node has adopted the topics of every peer lost so far. */
   #adopting: Promise<unknown> = DONE;
   #adoptions = 0;
 
@@ -97,7 +96,7 @@ export class RedisTransport implements Transport {
     await this.commands.check();
   }
 
-  /** Tells the other nodes that this one is alive. Gives what each says about the shared store. */
+  /** Announces this node. Returns, from each other node, whether it sees the same store. */
   async greet(): Promise<unknown[]> {
     return valuesOrThrow(await this.#inOrder("hello", {}, "command"));
   }
@@ -106,7 +105,7 @@ export class RedisTransport implements Transport {
     await this.#inOrder("bye", {}, "command");
   }
 
-  /** Only `node` narrows a request down. To look up any other target would cost more than it saves. */
+  /** Broadcasts unless `node` is set. Looking up any other target would cost more than it saves. */
   async askOthers(name: OperationName, args: Subject): Promise<unknown[]> {
     const [{ kind }, { node }] = [OPERATIONS[name], targetOf(name, args)];
     if (node !== undefined) return await this.#askOne(node, name, args);
@@ -115,7 +114,6 @@ export class RedisTransport implements Transport {
     return valuesOrThrow(await this.#inOrder(name, args, kind));
   }
 
-  /** A peer has died or left. */
   peerGone(peer: string): void {
     this.#silent.delete(peer);
     for (const { check } of this.#pending.values()) check();
@@ -144,9 +142,9 @@ export class RedisTransport implements Transport {
   }
 
   /**
-   * On Redis Cluster, a removal travels by another server than the writes before it, and could
-   * overtake them. So the other nodes are first asked to catch up. The waiting is done here: a node
-   * that held a removal back by itself could pass on events that were published after it.
+   * On Redis Cluster, a revocation goes through a different server from the writes before it, and
+   * could overtake them. So the other nodes are first asked to catch up. The sender does the
+   * waiting, because a receiver that delayed a revocation could deliver events published after it.
    */
   #announceRemoval(args: Subject): void {
     if (this.#parts.peers.count === 0) return;
@@ -162,7 +160,6 @@ export class RedisTransport implements Transport {
     return this.#removing?.then(send) ?? send();
   }
 
-  /** Gives the results of the nodes that responded. */
   async #broadcast(
     name: OperationName | Control,
     args: object,
@@ -184,12 +181,12 @@ export class RedisTransport implements Transport {
       const listeners = kind === "query"
         ? (await streams.publish(envelope, undefined))!.listeners
         : await this.commands.send(envelope, kind === "revocation");
-      // A node that was killed has stopped listening at once, long before its lease ends.
+      // Wait only for as many answers as Redis had listeners, since a lease outlasts its node.
       if (link.countsListeners && link.ready) reached = listeners - 1;
       check();
       const deadline = systemClock.now() + node.limits.handlerMs;
       while (!await within(SILENCE_MS, complete)) {
-        // This node may be the one that is cut off.
+        // The silence may mean that this node is cut off, and not the others.
         if (!link.ready) throw engineUnavailable();
         if (systemClock.now() > deadline || !missing().some((peer) => working.has(peer))) break;
       }
@@ -203,7 +200,7 @@ export class RedisTransport implements Transport {
     }
   }
 
-  /** Asks one node, on its own channel. There is no answer if that node is not known to be alive. */
+  /** Asks one node, on its own channel. Returns no answers if it is not known to be alive. */
   async #askOne(peer: string, name: OperationName, args: Subject): Promise<unknown[]> {
     const { link, peers, node } = this.#parts;
     if (!peers.others().includes(peer)) return [];
@@ -241,7 +238,7 @@ export class RedisTransport implements Transport {
     try {
       respond(await this.#run(name, JSON.parse(json!), asker, partitions));
     } catch (error) {
-      // Without a response, the asker would take this node for silent, and stop waiting for it.
+      // Always respond, or the asker would mark this node as silent and stop waiting for it.
       respond(null, errorBody(error));
       this.#parts.link.report(error);
     } finally {
@@ -292,7 +289,6 @@ export class RedisTransport implements Transport {
   }
 }
 
-/** Throws the first error among the results, if there is one. */
 function valuesOrThrow(results: Results): unknown[] {
   return Array.from(results.values(), ([value, error]) => {
     if (error) throw new RouteError(error.code, error.message, error);

@@ -3,28 +3,24 @@ import { SetupError } from "../../base/errors.ts";
 import type { RedisLink } from "./link.ts";
 import { FORMAT, JOIN } from "./scripts.ts";
 
-/**
- * The version of all that nodes say to each other: events, operations and their answers. Raise it
- * with any change that a node of the last release would misread.
- */
+/** The version of messages between nodes. Raise it if the last release would misread a change. */
 const MESSAGES_VERSION = 2;
 
 /**
- * What the key `format` holds while nodes run: the format of the data, a dot, and the version of the
- * messages. Nodes of version 1 wrote the format alone, and refuse to start on anything else.
+ * The value of the `format` key while nodes run: `<data format>.<messages version>`. Nodes of
+ * version 1 wrote the data format alone, and refuse to start on anything else.
  */
 export const CLUSTER_VERSION: string = `${FORMAT}.${MESSAGES_VERSION}`;
 
 const POLL_MS = 200;
 
-/** The keys of the scripts `JOIN` and `BEAT`. */
 export function nodeKeys(link: RedisLink): string[] {
   return [link.key("nodes", "leases"), link.key("nodes", "format")];
 }
 
 /**
- * Resolves when no node of another version is alive. One that has crashed is waited out, and one
- * that renews its lease meanwhile makes this reject.
+ * Resolves when no node of another version is alive. Waits for a crashed node's lease to expire,
+ * and rejects if such a node renews its lease meanwhile.
  */
 export async function checkVersion(link: RedisLink, leaseMs: number): Promise<void> {
   for (let first: number | undefined;;) {
@@ -39,7 +35,7 @@ export async function checkVersion(link: RedisLink, leaseMs: number): Promise<vo
   }
 }
 
-/** Why this node cannot be in a cluster whose key `format` holds `found`. */
+/** The error for a cluster whose `format` key holds `found`, which is not this node's version. */
 export function otherVersion(found: string): SetupError {
   const [format, version = "1"] = found.split(".");
   return new SetupError(

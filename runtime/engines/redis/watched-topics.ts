@@ -28,24 +28,23 @@ interface Parts {
   readonly peers: Peers;
   readonly storage: Storage;
   readonly node: EngineNode;
-  /** Resolves when the revocations that were missed in a break have been applied. */
+  /** Resolves when the revocations missed during a connection break have been applied. */
   readonly resuming: () => Promise<void>;
 }
 
 const CHECKS_AT_ONCE = 1000;
 const MAX_UNWATCHED = 50_000;
 
-/** The topics that have subscribers on this node, kept in step with Redis. */
+/** The topics that have subscribers on this node, kept in sync with Redis. */
 export class WatchedTopics {
-  /** How many events it has passed on. */
+  /** How many events have been delivered to this node. */
   heard = 0;
   readonly #parts: Parts;
   /** Least recently checked first. */
   readonly #watched = new Map<string, Watched>();
   readonly #echoes = new Echoes();
-  /** Topics with presence that it has stopped watching. A failover can bring its members back. */
+  /** Presence topics that this node has left. A failover can restore its members in them. */
   readonly #unwatched = new RecentMap<true>(MAX_UNWATCHED);
-  /** Those among them where Redis may still list its members. */
   readonly #toWithdraw = new Set<string>();
   #needsResync = false;
 
@@ -96,7 +95,7 @@ export class WatchedTopics {
   async position(topic: string, retention: Retention): Promise<HistoryHead> {
     const watched = this.#watched.get(topic);
     if (!watched) return await this.#parts.streams.head(topic, true);
-    // Nothing may be awaited after the position, or the feed could go on to another run meanwhile.
+    // Read the position last. During any later await, the feed could move on to another run.
     await watched.positions.prepare(retention, watched.feed.offset);
     return watched.positions.named(await watched.feed.position());
   }
@@ -105,7 +104,7 @@ export class WatchedTopics {
     return this.#watched.get(topic)?.members;
   }
 
-  /** Waits for a span, and for its events to come round if it watches the topic. Says no for a repeat. */
+  /** Waits for Redis and, if the topic is watched, for local delivery. False means a duplicate. */
   echoed(span: Span): Promise<boolean> {
     const feed = this.#watched.get(span.topic)?.feed;
     return feed ? this.#echoes.of(span, feed) : span.outcome.promise.then(Boolean);
@@ -115,7 +114,7 @@ export class WatchedTopics {
     for (const { members } of this.#watched.values()) members?.dropNode(peer);
   }
 
-  /** Resolves when the events and changes of state from before this call have been passed on. */
+  /** Resolves when the events and state changes from before this call have been delivered. */
   catchUp(topics: readonly string[]): Promise<void> {
     return inChunks(topics.filter((topic) => this.#watched.has(topic)), async (topic) => {
       await this.#parts.barriers.wait(topic);
@@ -127,7 +126,6 @@ export class WatchedTopics {
     return this.#watched.get(topic)?.history === false;
   }
 
-  /** There has been a break. */
   markStale(): void {
     this.#needsResync = true;
     for (const [topic] of this.#unwatched.entries()) this.#toWithdraw.add(topic);
@@ -137,7 +135,7 @@ export class WatchedTopics {
     }
   }
 
-  /** Checks the topics that are in doubt, or else a share of all. One that fails holds up no other. */
+  /** Checks every stale topic, and a batch of the rest. A failure does not stop other checks. */
   async repair(): Promise<void> {
     const stale = !this.#needsResync ? [] : [...this.#watched]
       .filter(([, { feed, members }]) => feed.needsResync || members?.needsResync);
@@ -161,7 +159,7 @@ export class WatchedTopics {
   async #withdraw(topic: string): Promise<void> {
     const { link, streams } = this.#parts;
     this.#toWithdraw.delete(topic);
-    // It has come back, and the topic's own checks see to it.
+    // The topic is watched again, so its next sync will remove the stale members.
     if (this.members(topic)) return this.members(topic)!.markStale();
     await RedisMembers.withdraw(link, topic, streams.channel(topic))
       .catch(() => this.#toWithdraw.add(topic));
