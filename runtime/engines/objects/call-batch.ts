@@ -1,15 +1,15 @@
-// What one object sends another. The request is a `CallBatch`, and the response has a line for each `Reply`.
+// The wire format between Durable Objects: a `CallBatch` in, and a line for each `Reply` out.
 
 import type { Issue } from "../../base/errors.ts";
 
 /** Raise it with any change to the calls that an object of the last release would misread. */
 export const BATCH_VERSION = 2;
-/** Names the callee's memory, which is new after each sleep and each reset. */
+/** Carries the callee's session id, which changes whenever a sleep or reset clears its memory. */
 export const SESSION_HEADER = "x-topicwire-session";
-/** Nothing has been run, because the calls that the batch follows were lost with the last session. */
+/** The callee ran nothing: it has restarted, and lost the calls that this batch must follow. */
 export const OTHER_SESSION = 409;
 
-/** Calls by name. Each takes one object, and both that and its result travel as JSON. */
+/** A table of remote methods. Each takes one object. Arguments and results travel as JSON. */
 export type Calls<Table> = { [Name in keyof Table]: (args: never) => unknown };
 
 export type ArgsOf<Table extends Calls<Table>, Name extends keyof Table> = Parameters<
@@ -23,22 +23,21 @@ export interface SentCall {
   readonly n: number;
   readonly name: string;
   readonly args: unknown;
-  /** Whether running it twice does no harm. */
   readonly repeatable: boolean;
-  /** Given if it may have arrived before: the session that the caller knew of then. */
+  /** Set on a retry: the callee's session id, as the caller knew it at the earlier attempt. */
   readonly sentTo?: string;
 }
 
 export interface CallBatch<Sender = unknown> {
   readonly version: number;
-  /** Names the caller's link. */
+  /** The id of the `CallClient` that sent the batch. */
   readonly link: string;
-  /** Counts the link's batches. */
+  /** The batch's sequence number within that client. */
   readonly number: number;
   readonly sender: Sender;
-  /** The session that has yet to answer earlier calls, if there are any. */
+  /** Set if earlier calls are still unanswered: the id of the session that accepted them. */
   readonly follows?: string;
-  /** The calls outside this batch whose results may still be asked for. */
+  /** The numbers of calls outside this batch whose results the callee must keep for a retry. */
   readonly open: readonly number[];
   readonly calls: readonly SentCall[];
 }
@@ -54,7 +53,7 @@ export interface Result {
 }
 
 export interface Reply<Enclosure = unknown> {
-  /** The caller takes this before the results. */
+  /** Extra data from the callee, which the caller handles before the results. */
   readonly enclosure?: Enclosure;
   readonly results: readonly Result[];
 }

@@ -13,30 +13,27 @@ import {
   SESSION_HEADER,
 } from "./call-batch.ts";
 
-/** One of the other objects of a shard. */
 export interface Peer {
   readonly role: "single" | "gateway" | "home";
   readonly index: number;
 }
 
-/** How an object reaches the others. */
 export interface Network {
   post(to: Peer, body: string, signal: AbortSignal): Promise<Response>;
   readonly clock: Pick<Clock, "at">;
 }
 
 /**
- * A call that has failed is sent again, and a callee that remembers it does not run it twice. One
- * that has lost its memory runs it only if it is `repeatable` or `lasting`. A `lasting` one goes on
- * being tried after its caller has been told `unavailable`.
+ * How a failed call is retried. A callee that remembers the call never runs it twice. A callee that
+ * has restarted runs it only if it is `repeatable` or `lasting`. A `lasting` call is retried even
+ * after its promise has rejected with `unavailable`.
  */
 export type CallKind = "single" | "repeatable" | "lasting";
 
 export interface CallClientOptions<Enclosure> {
-  /** What each batch says of its sender. */
   sender?(): unknown;
   receive?(enclosure: Enclosure): void;
-  /** How long a call may take once the callee has it. */
+  /** How long a call may take once the callee has accepted it. */
   readonly answerMs?: number;
 }
 
@@ -44,40 +41,36 @@ interface Call extends PromiseWithResolvers<unknown> {
   readonly n: number;
   readonly kind: CallKind;
   readonly subject: string | undefined;
-  /** Its fields that never change, in JSON. */
+  /** The fields that are the same on every attempt, already serialised as JSON. */
   readonly fields: string;
   readonly madeAt: number;
-  /** When its caller stops waiting. */
   deadline: number;
-  /** The response that is to bring its result. */
+  /** The response that will carry the result. Undefined while the call waits to be sent. */
   awaits?: object;
   sentTo?: string;
 }
 
-/** How long a call may wait for the callee to take it. */
 const ACCEPT_MS = 5000;
 const ATTEMPT_MS = 4000;
-/** Nothing that an object can do keeps it in memory for longer. */
+/** How long a `lasting` call is retried. A Durable Object cannot stay in memory any longer. */
 export const LASTING_MS = 900_000;
 const TICK_MS = 250;
 const MAX_CALLS = 1000;
 const MAX_LENGTH = 2 ** 20;
-/** The pauses after failures in a row. */
 const RETRY_BACKOFF_MS = [10, 30, 100, 250, 500, 1000, 2000];
 const OVERLOADED_MS = 1000;
-/** Calls inherit their depth from the request that came in last, and only an alarm starts afresh. */
+/** Longer pauses use an alarm, since only an alarm resets the request depth that calls inherit. */
 const MIN_ALARM_MS = 100;
 
 /**
- * Calls to one other object, which runs them in order. Only one batch is ever on its way. The next
- * goes when the callee has taken it, so a slow call holds up no other.
+ * Sends calls to one other Durable Object, which runs them in order. Only one batch is in flight at
+ * a time. The next is sent once the callee accepts it, so a slow call does not delay others.
  */
 export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   readonly #network: Network;
   readonly #to: Peer;
   readonly #options: CallClientOptions<Enclosure>;
   readonly #name = newEpoch();
-  /** Those without a result, in order. */
   readonly #unanswered = new Map<number, Call>();
   #count = 0;
   #batches = 0;
@@ -88,7 +81,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   #pauseMs = 0;
   #lastFailure = "It did not answer in time.";
   #warnedAt = 0;
-  /** It also keeps the object awake. */
+  /** Checks deadlines, and also keeps the Durable Object awake while calls are unanswered. */
   #ticker: ReturnType<typeof setInterval> | undefined;
 
   constructor(network: Network, to: Peer, options: CallClientOptions<Enclosure> = {}) {
@@ -98,8 +91,8 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   }
 
   /**
-   * Results can overtake each other, and a repeat would then undo a later call. So the result of a
-   * call with a `subject` stands for the earlier calls about that subject too.
+   * When a call with a `subject` succeeds, earlier calls with that subject are resolved too.
+   * Results can arrive out of order, and retrying an earlier call would undo the later one.
    */
   call<Name extends keyof Table & string>(
     name: Name,
@@ -252,7 +245,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
     const cancel: Cancel | undefined = ms >= MIN_ALARM_MS
       ? this.#network.clock.at(systemClock.now() + ms, resolve)
       : undefined;
-    // No alarm is set while the application starts, and one can be late.
+    // The timer is a fallback: alarms can be late, and none is set while the application starts.
     const timer = setTimeout(resolve, cancel ? ms * 2 : ms);
     await promise;
     clearTimeout(timer);

@@ -17,7 +17,7 @@ import {
   SESSION_HEADER,
 } from "./call-batch.ts";
 
-/** Does the calls. `again` says that an earlier session may have begun this one. */
+/** Implements each call. `again` is true if the call may have begun before a restart. */
 export type Handlers<Table extends Calls<Table>> = {
   readonly [Name in keyof Table]: (
     args: ArgsOf<Table, Name>,
@@ -25,14 +25,11 @@ export type Handlers<Table extends Calls<Table>> = {
   ) => Awaitable<ResultOf<Table, Name>>;
 };
 
-/** How one batch is answered. */
 export interface Service<Table extends Calls<Table>> {
   readonly handlers: Partial<Handlers<Table>>;
-  /** What goes with the next results. */
   enclose?(): unknown;
 }
 
-/** What is remembered of one caller's link. */
 interface CallerState {
   batch: number;
   readonly results: Map<number, Promise<Result>>;
@@ -40,10 +37,10 @@ interface CallerState {
   activeAt: number;
 }
 
-/** By then a caller has given up on all but the calls that it is safe to run again. */
+/** How long an idle caller's results are kept. After that it retries only repeatable calls. */
 const REMEMBER_MS = 60_000;
 
-/** The other end of `CallClient`. It runs each call once, in order, and streams the results back. */
+/** The other end of `CallClient`. Runs each call once, in order, and streams the results back. */
 export class CallServer<Table extends Calls<Table>, Sender = unknown> {
   readonly session: string = newEpoch();
   readonly #serve: (sender: Sender) => Service<Table>;
@@ -51,7 +48,7 @@ export class CallServer<Table extends Calls<Table>, Sender = unknown> {
   readonly #callers = new Map<string, CallerState>();
   #sweptAt = 0;
 
-  /** `sync` resolves when the object's writes are safe. workerd holds back only a response's head. */
+  /** `sync` waits until writes are durable. workerd does that for headers, but not for a body. */
   constructor(serve: (sender: Sender) => Service<Table>, sync: () => Promise<void>) {
     this.#serve = serve;
     this.#sync = sync;
@@ -85,7 +82,7 @@ export class CallServer<Table extends Calls<Table>, Sender = unknown> {
     const again = sentTo !== undefined && sentTo !== this.session;
     caller.running++;
     const result = promised(() => {
-      // A call can be meant for a role that this object has not got.
+      // The handler is missing if the call was meant for an object with another role.
       if ((again && !repeatable) || !Object.hasOwn(handlers, name)) throw engineUnavailable();
       return handlers[name as keyof Table]!(args as never, again);
     }).then((value) => ({ n, value }), (error) => ({ n, error: errorOf(error) })).finally(() => {

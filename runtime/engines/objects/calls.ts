@@ -1,4 +1,5 @@
-// What the objects of a shard ask of each other.
+// The calls between the Durable Objects of a shard. A gateway holds sockets and runs handlers. A
+// home owns a share of the topics and keys, and sends `News` to the gateways that watch them.
 
 import type { Json } from "../../api/protocol.ts";
 import type {
@@ -17,7 +18,6 @@ import type { HistoryHead } from "../history/runs.ts";
 import type { ListedMember, OperationName, Subject } from "../operations.ts";
 import type { Layout, NodeName } from "./layout.ts";
 
-/** What a topic's home says of a member. */
 export type Membership = { readonly info?: Json } | "left";
 
 /** The latest change of each key that has changed since a version, or as many of them as fit. */
@@ -27,13 +27,12 @@ export interface StatePage {
   readonly entries: readonly Entry[];
   readonly more: boolean;
   readonly head: Stamp;
-  /** Deletions up to this version have been forgotten. */
   readonly floor: number;
 }
 
-/** What a home tells a gateway about a topic. */
+/** An update about a topic, sent by the topic's home to a gateway that has subscribers. */
 export type News =
-  /** Answers a `watch`. All that follows is news to the gateway. */
+  /** Answers a `watch`. The gateway gets every update from this point on. */
   | {
     readonly kind: "start";
     readonly token: string;
@@ -41,11 +40,11 @@ export type News =
     readonly members?: readonly ListedMember[];
   }
   | { readonly kind: "event"; readonly publication: Publication; readonly position?: Position }
-  /** Events up to here have been recorded, and some may not have been sent. */
+  /** History has reached this position. The gateway fetches any events that it has not received. */
   | { readonly kind: "head"; readonly position: Position }
-  /** An event has passed the topic by. */
+  /** The topic has missed an event, so its subscribers must get a gap. */
   | { readonly kind: "gap" }
-  /** A gateway that has slept does not know what the member `was`. */
+  /** Includes the previous membership, `was`, because a gateway forgets it when it sleeps. */
   | {
     readonly kind: "member";
     readonly id: string;
@@ -56,38 +55,36 @@ export type News =
 
 export type Item =
   | (News & { readonly topic: string })
-  /** News of any of the home's topics may have gone missing. */
+  /** Updates for any of this home's topics may have been lost. */
   | { readonly kind: "lost" };
 
-/** Items in a row. A home numbers them within a `stream`, which is new each time that it wakes. */
+/** Consecutive items, numbered from `first`. A home starts a new `stream` each time it wakes. */
 export interface Parcel {
   readonly stream: string;
   readonly first: number;
   readonly items: readonly Item[];
 }
 
-/** What goes with a home's results. */
 export interface HomeEnclosure {
-  /** The caller's own news. */
+  /** The updates that are queued for the calling gateway. */
   readonly parcel: Parcel | undefined;
-  /** The gateways that the home could not reach, and that may lack the news of these results. */
+  /** The gateways that the home could not reach, which may lack the updates from these calls. */
   readonly behind: readonly number[];
 }
 
-/** An item's stream and number. */
 export type Receipt = readonly [stream: string, n: number];
 
-/** What a gateway says of itself in each batch to a home. */
+/** Identifies the gateway in each batch of calls to a home, and acknowledges received items. */
 export interface GatewaySender {
   readonly node: NodeName;
-  /** Is new each time that the gateway wakes. */
+  /** Changes each time the gateway wakes. */
   readonly session: string;
   readonly received: Receipt | undefined;
 }
 
 export type OwnedEntry = Value & { readonly key: string };
 
-/** A write to state, fit to travel. A function cannot, so an update says what it has made of what. */
+/** A state write as JSON. An update's function cannot be sent, so it is a compare-and-set. */
 export type SentWrite =
   & { readonly key: string; readonly once?: string }
   & (
@@ -104,8 +101,8 @@ type OfTopic<More = unknown> = { readonly topic: string } & More;
 
 export interface HomeCalls extends TopicCalls, KeyCalls {
   /**
-   * Does nothing. The reply brings a gateway the news that the home has for it, as every reply does.
-   * A home answers only once it has copied its rows from the single object.
+   * Does nothing, but like any call it brings back the gateway's queued updates. A home answers
+   * only after it has copied its rows from the object that served the shard before it had homes.
    */
   ping(args: object): void;
 }
@@ -113,19 +110,22 @@ export interface HomeCalls extends TopicCalls, KeyCalls {
 export interface TopicCalls {
   watch(args: OfTopic<{ has: Watching; token: string }>): void;
   unwatch(args: OfTopic): void;
-  /** The gateways that have subscribers. */
+  /** Returns the indexes of the gateways that have subscribers to the topic. */
   watchers(args: OfTopic): number[];
   position(args: OfTopic<{ retention: Retention }>): HistoryHead;
   voidPositions(args: OfTopic): void;
-  /** Gives `false` for a repeat. */
+  /** Returns `false` if the publish is a duplicate. */
   publish(args: { publication: Publication; recording: Recording | undefined }): boolean;
-  /** A call has failed that may have changed the topic, so its watchers are to be brought up to date. */
+  /** Sends the topic's latest position and state to its gateways, after a write that failed. */
   announce(args: OfTopic): void;
   join(args: OfTopic<{ id: string; info: Json }>): void;
   leave(args: OfTopic<{ id: string }>): void;
-  /** Gives nothing for a topic without presence. */
+  /** Returns undefined for a topic without presence. */
   members(args: OfTopic): ListedMember[] | undefined;
-  /** In another run than the home's, it gives the map from its start. An `owner` has entries to restore. */
+  /**
+   * Returns the changes since version `after`, or from the start if `run` is not the current run.
+   * `owner` is true if the caller has owned entries that the home may need to restore.
+   */
   readState(
     args: OfTopic<{ run: string | undefined; after: number; owner: boolean }>,
   ): StatePage & Lineage;
@@ -133,12 +133,12 @@ export interface TopicCalls {
 }
 
 export interface KeyCalls {
-  /** As `Locks.claim`. The claim is known by its `token`, and lasts for at most `ms`. */
+  /** Implements `Locks.claim`. `token` identifies the claim, which lasts for at most `ms`. */
   claim(
     args: { key: string; token: string; ms: number; lookOnly: boolean },
   ): { answer: string } | "claimed" | "free" | "busy";
   settle(args: { key: string; token: string; answer: string | undefined }): void;
-  /** Gives the gateway that has the lease. With `ms`, the caller takes or renews it if it can. */
+  /** Returns the gateway that holds the lease. With `ms`, first tries to take or renew it. */
   lease(args: { name: string; ms?: number }): number | undefined;
   tally(args: { name: string; windowMs: number; limit: number | undefined }): number;
 
@@ -153,30 +153,29 @@ export interface KeyCalls {
   drop(args: { log: string }): void;
 }
 
-/** Who a gateway is now. */
 export type Identity = Pick<GatewaySender, "node" | "session">;
 
 export interface GatewayCalls {
-  /** It does not start the application. */
+  /** Answers without starting the application. */
   identify(args: object): Identity;
   /** Starts the application, so that its timers run. */
   start(args: object): void;
-  /** Whether its code says that it is no longer a gateway. If so, it has closed its sockets. */
+  /** Whether the deployed code no longer makes it a gateway. If so, it has closed its sockets. */
   hasRetired(args: object): boolean;
-  /** A gateway that is no longer `node` takes none of it. */
+  /** Delivers updates. The gateway discards them if its name is no longer `node`. */
   deliver(args: { home: number; node: NodeName; parcel: Parcel }): Identity;
-  /** The entries that its subscribers own, for a home that has lost its memory. */
+  /** Returns the state entries that the gateway's subscribers own, for a home that restarted. */
   owned(args: OfTopic<{ node: NodeName }>): Identity & { entries: OwnedEntry[] };
-  /** Fetches the news that these homes have kept for it. Later operations wait for that. */
+  /** Makes the gateway fetch its queued updates from these homes before any later operation. */
   catchUp(args: { homes: readonly number[] }): void;
-  /** An asker that is `starting` cannot wait for others to start, which may be waiting for it. */
+  /** If the caller is `starting`, the callee does not wait for its own start: it could deadlock. */
   operate(args: { name: OperationName; args: Subject; starting: boolean }): unknown;
 }
 
-/** What the shard's single object answers. */
+/** Calls to the registrar: the object that served the whole shard before it had homes. */
 export interface RegistrarCalls {
-  /** Gives the reason if the layout does not fit the shard's data. */
+  /** Returns the reason for refusing, if the layout does not fit the shard's data. */
   join(args: { shard: string; layout: Layout }): string | undefined;
-  /** A home's share of what was stored before the shard had homes. */
+  /** Returns a page of one home's share of the rows from before the shard had homes. */
   rows(args: { home: number; from: Cursor }): RowPage;
 }

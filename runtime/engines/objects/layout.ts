@@ -1,14 +1,13 @@
-// Which object has what. Stored data is found by these functions, so their results must never change.
+// Maps names to Durable Objects. The results must never change, or stored data would not be found.
 
 import { Space } from "../../stores/storage.ts";
 
-/** How many objects of each kind a shard has. */
 export interface Layout {
   readonly gateways: number;
   readonly homes: number;
 }
 
-/** A gateway in one generation. A gateway that has lost its sockets is another node. */
+/** A gateway's index and generation. The generation goes up when the gateway loses its sockets. */
 export type NodeName = `${number}-${number}`;
 
 export function nodeNamed(gateway: number, generation: number): NodeName {
@@ -24,14 +23,14 @@ export function connectionIdAt(gateway: number): string {
   return gateway.toString(16).padStart(3, "0") + crypto.randomUUID().slice(3);
 }
 
-/** Gives `NaN` for some text that is no id. */
+/** Returns the gateway index at the start of a connection id. An invalid id may yield `NaN`. */
 export function gatewayOf(connection: string): number {
   return Number(`0x${connection.slice(0, 3)}`);
 }
 
-/** The home of a topic, or of any other name. FNV-1a, whose low bits are then mixed with the high ones. */
+/** Hashes a topic or other name to a home's index: FNV-1a, then a mix of high and low bits. */
 export function homeOf(given: string, homes: number): number {
-  // That is what a store makes of it.
+  // Hash the name as a store would save it, with lone surrogates replaced.
   const name = given.toWellFormed();
   let hash = 0x811c9dc5;
   for (let i = 0; i < name.length; i++) hash = Math.imul(hash ^ name.charCodeAt(i), 0x01000193);
@@ -40,13 +39,12 @@ export function homeOf(given: string, homes: number): number {
   return ((hash ^ hash >>> 16) >>> 0) % homes;
 }
 
-/** The home of a store's key or log. */
 export function homeOfStored(name: string, homes: number): number {
-  // A prefix of records of runs spans topics, so `topicOfStored` must not name one for it.
+  // Run records are not in `topicOfStored`, since listing them by prefix must ask every home.
   return homeOf(name[0] === Space.runs ? name.slice(1) : topicOfStored(name) ?? name, homes);
 }
 
-/** The topic that a stored name belongs to, if any. A prefix of `topic.store`'s keys has one too. */
+/** The topic that a key or log belongs to, if any. Also accepts a prefix of `topic.store` keys. */
 export function topicOfStored(name: string): string | undefined {
   switch (name[0]) {
     case Space.history:
@@ -54,7 +52,7 @@ export function topicOfStored(name: string): string | undefined {
       return name.slice(1);
     case Space.topic:
     case Space.state:
-      // The root topic is `/`.
+      // The topic ends at `//`. Search from index 2, because the root topic is itself `/`.
       return name.slice(1, name.indexOf("//", 2));
     case Space.once: {
       const target = name.replace(/^[^:]*:\d+:/, "");

@@ -10,11 +10,11 @@ interface Parts {
   readonly homes: Homes;
   readonly feeds: GatewayFeeds;
   readonly lingering: LingeringTopics;
-  /** Called before a home is told of subscribers. */
+  /** Called before this gateway starts to watch a topic. */
   watching(): void;
 }
 
-/** Each topic's events are numbered and recorded at its home. */
+/** A gateway's broker. It sends each event to the topic's home, which numbers and records it. */
 export function gatewayBroker({ homes, feeds, lingering, watching }: Parts): Broker {
   const store = new StoreAtHomes(homes);
   return {

@@ -13,13 +13,12 @@ import { GatewayTransport, type TransportParts } from "./transport.ts";
 export interface EngineParts extends TransportParts {
   readonly name: NodeName;
   subscribers(): Subscribers;
-  /** Kept in the gateway's own storage. */
   readonly lingering: LingeringTopics;
-  /** Called before a home is told of subscribers. */
+  /** Called before this gateway starts to watch a topic. */
   watching(): void;
 }
 
-/** Makes a shard's gateways one server. Whatever they must agree on is decided at a home. */
+/** Makes a shard's gateways act as one server. A home decides whatever they must agree on. */
 export class ObjectsEngine implements Engine {
   readonly broker: Broker;
   readonly presence: Presence;
@@ -46,7 +45,7 @@ export class ObjectsEngine implements Engine {
         await feeds.forwarded(topic);
       },
       leave: (topic, id) => homes.notify(topic, "leave", { topic, id }),
-      // The home comes first, because only it can drop the members of a gateway that was reset.
+      // Ask the home first, because only it can drop the members of a gateway that was reset.
       list: async (topic) =>
         await homes.call(topic, "members", { topic }, "repeatable") ??
           await askForMembers(this.nodes, topic),
@@ -55,23 +54,21 @@ export class ObjectsEngine implements Engine {
     this.nodes = nodesOf(node, new GatewayTransport(parts));
   }
 
-  /** Takes a home's news. */
   receive(home: number, item: Item, receipt: Receipt): void {
     this.#parts.node.events.attempt(() => this.#feeds.receive(home, item, receipt), {
       source: "engine",
     });
-    // The subscribers that cannot be told of a gap keep their copies.
+    // Reread state too, since subscribers whose protocol cannot report a gap keep their copies.
     if (item.kind === "lost") {
       for (const topic of this.#feeds.topicsOf(home)) void this.states.find(topic)?.repair();
     }
   }
 
-  /** The start has failed. */
+  /** Call this if the application has failed to start. */
   abandon(): void {
     this.#feeds.abandon();
   }
 
-  /** The entries of a topic's state that this gateway's subscribers own. */
   owned(topic: string): OwnedEntry[] {
     this.#parts.subscribers().resume(topic);
     return this.states.find(topic)?.owned() ?? [];

@@ -15,23 +15,23 @@ export interface FeedParts {
   stateChanged(topic: string, page: StatePage): void;
 }
 
-/** One topic's news on one gateway: each item once, in order, and no recorded event left out. */
+/** Delivers a topic's updates on a gateway, once each and in order, and fetches missed events. */
 export class GatewayFeed {
-  /** Given while missed events are being read from history. */
+  /** Set while missed events are being read from history. */
   filling: Promise<void> | undefined;
 
   readonly #parts: FeedParts;
   readonly #topic: string;
-  /** Tells the answer to this feed's `watch` from one to an earlier feed's. */
+  /** Sent with `watch` and echoed in `start`, so that an earlier feed's `start` is ignored. */
   readonly #token = newEpoch();
   readonly #waiting = new Queue<News>();
-  /** Until it is, what comes is meant for an earlier feed. */
+  /** False until this feed's `start` arrives. Updates before that are for an earlier feed. */
   #isLive: boolean;
-  /** After a sleep, the roster has only this gateway's members. */
+  /** False after a sleep, when the roster has only this gateway's own members. */
   #knowsMembers = false;
   #receipt: Receipt | undefined;
   #position: Position | undefined;
-  /** A home starts a stream each time it wakes. Parcels of an earlier one can come late. */
+  /** The home's newest stream. It starts one on each wake, and older parcels can arrive late. */
   #newestStream: string;
   #starting: Promise<void> | undefined;
   #stopped = false;
@@ -49,7 +49,7 @@ export class GatewayFeed {
     this.#newestStream = this.#receipt?.[0] ?? "";
   }
 
-  /** Resolves when it gets the topic's news, and the roster is whole. */
+  /** Resolves when the feed is receiving the topic's updates, and knows all of its members. */
   start(has: Watching): Promise<void> | undefined {
     const isReady = (): boolean => this.#isLive && (this.#knowsMembers || !has.presence);
     if (isReady()) return undefined;
@@ -84,13 +84,12 @@ export class GatewayFeed {
     if (!this.filling) this.#forward();
   }
 
-  /** Some news is missing for good. */
   lost(): void {
     this.#knowsMembers = false;
     this.#parts.node.broken(this.#topic);
   }
 
-  /** A home that wakes with fewer events than it had sent has been restored by itself. */
+  /** If a home wakes with fewer events than it had sent, it was restored, so void its positions. */
   #checkNotRestored(before: Position): void {
     if (before.epoch !== this.#position?.epoch || before.offset >= this.#position.offset) return;
     const topic = this.#topic;
@@ -162,7 +161,7 @@ export class GatewayFeed {
   }
 }
 
-/** Where the history stood just before this news, if the news says. */
+/** Returns the history's position just before this update, if the update carries a position. */
 function positionBefore(news: News): Position | undefined {
   const position = "position" in news ? news.position : undefined;
   return position && { ...position, offset: position.offset - Number(news.kind === "event") };

@@ -3,11 +3,10 @@ import type { Item, Receipt } from "../calls.ts";
 import { homeOf } from "../layout.ts";
 import { type FeedParts, GatewayFeed } from "./feed.ts";
 
-/** The topics that have subscribers on this gateway. After a sleep, each gets a feed when it needs one. */
+/** A feed for each topic with subscribers on this gateway. After a sleep they are made lazily. */
 export class GatewayFeeds {
   readonly #parts: FeedParts;
   readonly #feeds = new Map<string, GatewayFeed>();
-  /** Those whose home is being told that they have no subscribers. */
   readonly #unwatching = new Map<string, Promise<unknown>>();
 
   constructor(parts: FeedParts) {
@@ -28,7 +27,7 @@ export class GatewayFeeds {
     this.#unwatching.set(topic, leaving);
   }
 
-  /** Resolves when the topic's news so far has been passed on. */
+  /** Resolves when the updates received so far for the topic have been delivered. */
   async forwarded(topic: string): Promise<void> {
     for (let filling; (filling = this.#feeds.get(topic)?.filling);) await filling;
   }
@@ -43,7 +42,7 @@ export class GatewayFeeds {
     else if (!this.#unwatching.has(item.topic)) this.unwatch(item.topic);
   }
 
-  /** News that still waits for missed events will never be passed on. */
+  /** Stops every feed. One that was fetching missed events reports a gap, as its queue is lost. */
   abandon(): void {
     for (const feed of [...this.#feeds.values()]) {
       feed.stop();

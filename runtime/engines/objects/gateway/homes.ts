@@ -11,24 +11,21 @@ import type {
 } from "../calls.ts";
 import { homeOf, type Layout } from "../layout.ts";
 
-/** Takes one item of a home's news. */
 export type Receiver = (home: number, item: Item, receipt: Receipt) => void;
 
-/** A parcel of a home's last stream can arrive after one of its next. */
+/** Several streams are tracked for each home, since an old stream's parcel can arrive late. */
 const MAX_STREAMS = 4;
 
-/** A gateway's links to the homes. They outlast a failed start, so that its calls keep their order. */
+/** A gateway's clients for calling homes. They survive a failed start, so calls stay in order. */
 export class Homes {
   readonly count: number;
   readonly #network: Network;
   readonly #identity: () => Identity;
   readonly #links = new Map<number, CallClient<HomeCalls, HomeEnclosure>>();
-  /** By home: how many items of each stream have been taken, the newest stream last. */
+  /** For each home, the last item number received in each of its streams, newest stream last. */
   readonly #received = new Map<number, Map<string, number>>();
-  /** By home: the gateways that it last said were behind. */
   readonly #behindByHome = new Map<number, readonly number[]>();
   #receiver: Receiver | undefined;
-  /** What has come while there was no receiver. */
   readonly #awaitingReceiver: [home: number, Parcel][] = [];
 
   constructor(network: Network, { homes }: Layout, identity: () => Identity) {
@@ -37,7 +34,7 @@ export class Homes {
     this.#identity = identity;
   }
 
-  /** Calls the home of a topic, or of another name. */
+  /** Calls the home that owns `about`, which is a topic or a key. */
   call<Name extends keyof HomeCalls>(
     about: string,
     name: Name,
@@ -47,7 +44,7 @@ export class Homes {
     return this.at(homeOf(about, this.count)).call(name, args, kind, subjectOf(name, args));
   }
 
-  /** A call that nobody waits for. The link logs its failures. */
+  /** Calls a home without waiting for the result. `CallClient` logs any failure. */
   notify<Name extends keyof HomeCalls>(
     about: string,
     name: Name,
@@ -72,7 +69,7 @@ export class Homes {
     return link;
   }
 
-  /** The homes that have news which they could not get to a gateway. */
+  /** Returns the homes that have updates which they could not deliver to this gateway. */
   withNewsFor(gateway: number): number[] {
     return [...this.#behindByHome].flatMap(([home, behind]) =>
       behind.includes(gateway) ? home : []
@@ -84,7 +81,7 @@ export class Homes {
     for (const [home, parcel] of this.#awaitingReceiver.splice(0)) this.receive(home, parcel);
   }
 
-  /** Passes on the items that have not come before, by a call or with a result. */
+  /** Passes new items to the receiver. An item can arrive twice: pushed, and with a result. */
   receive(home: number, parcel: Parcel): void {
     if (!this.#receiver) return void this.#awaitingReceiver.push([home, parcel]);
     const { stream, first, items } = parcel;
@@ -100,7 +97,7 @@ export class Homes {
   }
 }
 
-/** Of the calls that say whether a gateway has a topic or a member, only the last counts. */
+/** A later `watch`, `unwatch`, `join` or `leave` supersedes one for the same topic or member. */
 function subjectOf(name: keyof HomeCalls, args: object): string | undefined {
   if (!["watch", "unwatch", "join", "leave"].includes(name)) return undefined;
   const { topic, id } = args as { topic: string; id?: string };

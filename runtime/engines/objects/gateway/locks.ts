@@ -3,7 +3,7 @@ import { Space } from "../../../stores/storage.ts";
 import type { Locks } from "../../engine.ts";
 import type { Homes } from "./homes.ts";
 
-/** Each lock is decided at the home to which its name belongs. */
+/** A gateway's locks. Each is decided by the home that its name hashes to. */
 export function gatewayLocks(
   homes: Homes,
   index: number,

@@ -18,22 +18,21 @@ export interface ReplicaParts {
   readonly topic: string;
   readonly homes: Homes;
   readonly handlerMs: number;
-  /** The subscribers' copies cannot be kept current. */
+  /** Called when a read fails, so that the subscribers' copies can no longer be kept current. */
   broken(): void;
 }
 
 const IDLE_MS = 60_000;
 
-/** A gateway's copy of a topic's state. It has the versions of the home's, which are new after each sleep. */
+/** A gateway's copy of a topic's state. It uses the home's versions, which a sleep renumbers. */
 export class GatewayStateReplica extends TopicState {
   override readonly renumbers = true;
   readonly #own: ReplicaParts;
   readonly #turns = new KeyTurns();
-  /** Absent until it has been read. */
+  /** Undefined until the state has first been read from the home. */
   #lineage: Lineage | undefined;
   #reading: Promise<void> | undefined;
   #nextRead: Promise<void> | undefined;
-  /** The changes that have come during a read. */
   readonly #pagesDuringRead: StatePage[] = [];
 
   constructor(parts: StateParts, own: ReplicaParts) {
@@ -45,7 +44,7 @@ export class GatewayStateReplica extends TopicState {
     const written = await this.#turns.take(write.key, () => this.#send(write));
     if (written.kind !== "done") return undefined;
     const has = written.run === this.#lineage?.run && written.version <= this.map.head.version;
-    // Only subscribers need the map to have it. The write is safe, whatever comes of this.
+    // Catch up only if there are subscribers. The write is committed even if this read fails.
     if (!has && this.onChange) await this.repair();
     return written.json;
   }
@@ -67,7 +66,10 @@ export class GatewayStateReplica extends TopicState {
       (idleMs > IDLE_MS || this.map.size === 0);
   }
 
-  /** The home has these entries, or will ask for them. Until it is read, they are all that the map has. */
+  /**
+   * Restores an owner without writing to the home, which has the entries or will ask for them.
+   * Until the state is first read from the home, these entries are all that the local map has.
+   */
   override restoreOwner(
     name: string | undefined,
     entries: readonly SavedEntry[],
@@ -80,7 +82,6 @@ export class GatewayStateReplica extends TopicState {
     return { owner, restored: DONE };
   }
 
-  /** The entries of this gateway's subscribers. */
   owned(): OwnedEntry[] {
     return this.map.owners().filter((owner) => this.parts.isOwnName(owner))
       .flatMap((owner) => this.map.ownedBy(owner))
@@ -92,7 +93,7 @@ export class GatewayStateReplica extends TopicState {
     else if (this.onChange && (!this.#applyPage(page) || page.more)) void this.repair();
   }
 
-  /** Reads what it has missed. It never rejects. */
+  /** Reads missed changes from the home. Never rejects. */
   repair(): Promise<void> {
     return this.#readAgain().catch(this.#own.broken);
   }
@@ -141,7 +142,7 @@ export class GatewayStateReplica extends TopicState {
     }
   }
 
-  /** A read that is under way may have begun too early, so all who ask meanwhile share the next. */
+  /** A read in flight may miss recent writes, so callers share one new read that follows it. */
   #readAgain(): Promise<void> {
     return this.#nextRead ??= (this.#reading ?? DONE).catch(() => {}).then(() => {
       this.#nextRead = undefined;
@@ -161,7 +162,7 @@ export class GatewayStateReplica extends TopicState {
     }
   }
 
-  /** Says whether the pages were of one map, with no deletion forgotten between them. */
+  /** Replaces the map. Returns false if the home restarted or forgot a deletion between pages. */
   async #readWhole(first: StatePage & Lineage): Promise<boolean> {
     const entries = new Map<string, Entry>();
     for (let page = first;;) {
@@ -188,7 +189,7 @@ export class GatewayStateReplica extends TopicState {
     return homes.call(topic, "readState", { topic, run, after, owner }, "repeatable");
   }
 
-  /** Applies the changes, and says so, unless some are missing before them. */
+  /** Applies a page of changes. Returns false instead if earlier changes are missing. */
   #applyPage({ run, after, entries, floor }: StatePage): boolean {
     const { version } = this.map.head;
     if (run !== this.#lineage?.run || after > version || floor > version) return false;

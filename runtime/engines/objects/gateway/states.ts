@@ -5,7 +5,6 @@ import type { NodeName } from "../layout.ts";
 import type { Homes } from "./homes.ts";
 import { GatewayStateReplica } from "./state-replica.ts";
 
-/** The copies of topics' state that a gateway has. */
 export class GatewayStates extends OpenStates<GatewayStateReplica> {
   readonly #start = newEpoch();
 
@@ -23,7 +22,7 @@ export class GatewayStates extends OpenStates<GatewayStateReplica> {
     );
   }
 
-  /** Owners outlast a sleep, and the count does not. */
+  /** Adds a random suffix, because owners survive a sleep but the counter in their names resets. */
   override nameOwner(): string {
     return `${super.nameOwner()}.${this.#start}`;
   }

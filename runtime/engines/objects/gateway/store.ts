@@ -13,7 +13,7 @@ import type { HomeCalls, HomeEnclosure } from "../calls.ts";
 import { homeOfStored, topicOfStored } from "../layout.ts";
 import type { Homes } from "./homes.ts";
 
-/** A gateway's store. Each key and each log is at its home. */
+/** A gateway's store, which forwards each operation to the home that owns the key or log. */
 export class StoreAtHomes implements StoreDriver {
   readonly durable = true;
   readonly #homes: Homes;
@@ -38,7 +38,7 @@ export class StoreAtHomes implements StoreDriver {
     return this.#homeOf(key).call("delete", { key }, "single");
   }
 
-  /** A topic's keys are together. The application's are spread over all homes. */
+  /** A topic's keys are all at one home. The application's keys are spread over every home. */
   async list(
     prefix: string,
     after: string | undefined,
@@ -71,7 +71,7 @@ export class StoreAtHomes implements StoreDriver {
     return this.#homeOf(log).call("drop", { log }, "single");
   }
 
-  /** Each home sweeps its own. */
+  /** Each home removes its own expired data. */
   sweep(): void {}
 
   close(): void {}

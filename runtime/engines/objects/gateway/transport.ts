@@ -15,7 +15,6 @@ import { gatewayOf } from "../layout.ts";
 import type { Homes } from "./homes.ts";
 
 export interface TransportParts {
-  /** This gateway's. */
   readonly index: number;
   readonly gateways: number;
   readonly network: Network;
@@ -31,9 +30,9 @@ const CALL_KINDS: Record<OperationKind, CallKind> = {
   revocation: "lasting",
 };
 
-/** Runs operations on the gateways that they concern. Each call wakes one, and is billed. */
+/** Runs operations on only the gateways concerned, since each call wakes one and is billed. */
 export class GatewayTransport implements Transport {
-  /** A home that cannot be reached fails only the calls that need it. */
+  /** Always true, since an unreachable home fails only the calls that need it. */
   readonly ready = true;
   readonly self = "";
   readonly #parts: TransportParts;
@@ -43,7 +42,7 @@ export class GatewayTransport implements Transport {
     this.#parts = parts;
   }
 
-  /** It rejects if one of them cannot be reached, because the answer would then be a guess. */
+  /** Rejects if any of the gateways is unreachable, because the answer would be incomplete. */
   askOthers(name: OperationName, args: Subject): Promise<unknown[]> {
     const [{ index, isStarting }, { kind }] = [this.#parts, OPERATIONS[name]];
     const ask = (gateway: number): Promise<unknown> => {
@@ -61,9 +60,9 @@ export class GatewayTransport implements Transport {
   }
 
   /**
-   * A home pauses between its attempts to reach a gateway, so a removal could overtake the writes
-   * before it. Unlike the removal, this call ends with its caller's wait, since the news that comes
-   * after that is no longer for the subscribers who are removed.
+   * Makes a gateway fetch its queued updates before a revocation. A home backs off from a gateway
+   * that it could not reach, so the revocation could overtake earlier writes. The call is not
+   * `lasting`: updates that arrive after its timeout are not meant for the removed subscribers.
    */
   #askToCatchUp(gateway: number): void {
     const homes = this.#parts.homes.withNewsFor(gateway);
@@ -77,7 +76,7 @@ export class GatewayTransport implements Transport {
       some.filter((each): each is number => each! < gateways);
     if (connection !== undefined) return existing([gatewayOf(connection)]);
     const all = Array.from({ length: gateways }, (_, index) => index);
-    // Asking the home would take as many calls.
+    // Asking the home which gateways are concerned would take as many calls as asking them all.
     if (gateways <= 2) return all;
     if (topic !== undefined) {
       return homes.call(topic, "watchers", { topic }, "repeatable").then(existing, () => all);

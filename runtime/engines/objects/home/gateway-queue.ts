@@ -6,40 +6,39 @@ import { LASTING_MS } from "../call-client.ts";
 import type { Item, Parcel, Receipt } from "../calls.ts";
 
 export interface GatewayQueueParts {
-  /** Resolves when the gateway has taken the parcel. Without one, it only finds out who is there. */
+  /** Resolves when the gateway accepts the parcel. Without a parcel, only checks its identity. */
   send(parcel: Parcel | undefined): Promise<void>;
-  /** Notes, in a way that outlasts a reset, whether the gateway lacks news that has been acknowledged. */
+  /** Stores durably whether the gateway lacks updates for writes that were already acknowledged. */
   storeDebt(owes: boolean): void;
 }
 
-/** How long a slow gateway may hold up a publish. */
 const MAX_FLUSH_WAIT_MS = 1000;
 const PARCEL_LENGTH = 2 ** 20;
-/** What may wait for a gateway that cannot be reached. */
+/** The most that may be queued for an unreachable gateway, before the queue is discarded. */
 const MAX_LENGTH = 16 * 2 ** 20;
 const MAX_PAUSE_MS = 5000;
 
 /**
- * What a home has to tell one gateway, until that has confirmed it. It is only in memory, so a call
- * is not answered until its news has arrived, or a row says that the gateway is owed some.
+ * A home's updates for one gateway, kept in memory until the gateway confirms them. A reset would
+ * lose them, so a write is answered only once its update has arrived, or once a "debt" is stored: a
+ * row which records that the gateway is missing updates.
  */
 export class GatewayQueue {
   readonly #parts: GatewayQueueParts;
-  /** A later stream has a greater name. */
+  /** Starts with the time, so that a later stream's id sorts after an earlier one's. */
   readonly #stream = systemClock.now().toString(36) + newEpoch();
   readonly #items = new Queue<{ readonly item: Item; readonly length: number }>();
   #length = 0;
-  /** How many items have been confirmed, or given up. */
+  /** How many items have been confirmed or discarded. */
   #done = 0;
   #owes: boolean;
-  /** Resolves when a round that has yet to begin is over. */
+  /** Resolves when the next round of sending, which has not started yet, is finished. */
   #next: PromiseWithResolvers<void> | undefined;
   #flushed: { readonly round: Promise<void>; readonly waited: Promise<void> } | undefined;
   #sending = false;
-  /** Whether a round has outlasted its patience, and is still not over. */
   #isOverdue = false;
 
-  /** If it `owes` news from before a reset, all that it can tell is that some is lost. */
+  /** `owes` is true if a reset lost queued updates. The gateway is then sent a `lost` item. */
   constructor(parts: GatewayQueueParts, owes: boolean) {
     this.#parts = parts;
     this.#owes = owes;
@@ -50,7 +49,6 @@ export class GatewayQueue {
     return this.#owes;
   }
 
-  /** Whether one parcel would not hold it all. */
   get isLong(): boolean {
     return this.#length > PARCEL_LENGTH;
   }
@@ -61,7 +59,7 @@ export class GatewayQueue {
     this.#length += length;
   }
 
-  /** Resolves when the gateway has answered a call made after this, or has been noted as owed. */
+  /** Resolves when the gateway has answered a new call or, if it is slow, a debt is stored. */
   flush(): Promise<void> {
     const { promise } = this.#next ??= Promise.withResolvers();
     if (!this.#sending) void this.#send();
@@ -73,7 +71,7 @@ export class GatewayQueue {
     return this.#flushed.waited;
   }
 
-  /** The next of the items that come after the `after`th. */
+  /** Returns the next parcel of items whose numbers are greater than `after`. */
   parcel(after: number = 0): Parcel | undefined {
     const [items, skipped] = [[] as Item[], Math.max(0, after - this.#done)];
     for (let i = skipped, room = PARCEL_LENGTH; i < this.#items.length && room > 0; i++) {
@@ -92,7 +90,7 @@ export class GatewayQueue {
     if (this.#items.length === 0) this.#owe(false);
   }
 
-  /** The gateway has lost the sockets that all this was for. */
+  /** Discards the queue, for a gateway that has lost the sockets that the updates were for. */
   clear(): void {
     this.confirm([this.#stream, Infinity]);
   }
@@ -106,12 +104,12 @@ export class GatewayQueue {
 
   async #send(): Promise<void> {
     this.#sending = true;
-    // The other calls of a batch add their news first.
+    // Yield first, so that the other calls in the same batch can queue their updates.
     await DONE;
     for (let round; (round = this.#next);) {
       this.#next = undefined;
       await this.#sendUpTo(this.#done + this.#items.length);
-      // What was acknowledged on the strength of the debt has now arrived, unless more is waiting.
+      // The gateway has caught up, so clear its debt, unless more is waiting to be sent.
       if (!this.#next && this.#items.at(0)?.item.kind !== "lost") this.#owe(false);
       this.#isOverdue = false;
       round.resolve();

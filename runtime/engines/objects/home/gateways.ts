@@ -8,11 +8,10 @@ import { type NodeName, nodeNamed, partsOfNode } from "../layout.ts";
 import { GatewayQueue } from "./gateway-queue.ts";
 
 interface Parts {
-  /** This home's. */
   readonly index: number;
   readonly network: Network;
   readonly store: DurableObjectStore;
-  /** A gateway has turned out to be in a new generation. */
+  /** Called when a gateway turns out to have lost its sockets and started a new generation. */
   onGone(): void;
 }
 
@@ -22,10 +21,10 @@ interface Known {
   readonly outbox: GatewayQueue;
 }
 
-/** If the home is reset while it owes news, an alarm wakes it this soon. */
+/** While updates are undelivered, an alarm is set this far ahead to wake the home after a reset. */
 const REMIND_MS = 5000;
 
-/** What a home knows of the gateways, and its ways to them. */
+/** A home's view of each gateway: its generation, a client to call it, and its update queue. */
 export class Gateways {
   readonly #parts: Parts;
   readonly #known = new Map<number, Known>();
@@ -42,7 +41,7 @@ export class Gateways {
     return this.#of(partsOfNode(node)[0]).outbox;
   }
 
-  /** The gateways that lack news whose writes have been acknowledged. */
+  /** Returns the gateways that have yet to receive updates for acknowledged writes. */
   behind(): number[] {
     return [...this.#known].flatMap(([index, { outbox }]) => outbox.owes ? index : []);
   }
@@ -52,7 +51,6 @@ export class Gateways {
     return generation < (this.#of(index).generation ?? 0);
   }
 
-  /** Whether the node has been alive since this home woke. */
   seenSinceWake(node: NodeName): boolean {
     return this.#seen.has(node);
   }
@@ -68,7 +66,6 @@ export class Gateways {
     if (before !== undefined) this.#parts.onGone();
   }
 
-  /** Asks the node's gateway who it is now. */
   async identify(node: NodeName): Promise<Identity> {
     return this.#noteIdentity(
       await this.#of(partsOfNode(node)[0]).link.call("identify", {}, "repeatable"),
@@ -110,7 +107,7 @@ export class Gateways {
     return known;
   }
 
-  /** Keeps an alarm set for as long as an outbox keeps trying. */
+  /** Keeps an alarm set for as long as a gateway's queue keeps retrying. */
   #remind(): Cancel {
     const end = systemClock.now() + LASTING_MS;
     let cancel: Cancel;

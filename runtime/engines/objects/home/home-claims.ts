@@ -8,14 +8,14 @@ import type { Gateways } from "./gateways.ts";
 interface Held extends PromiseWithResolvers<void> {
   readonly token: string;
   readonly by: Identity;
-  /** It also keeps the home awake. */
+  /** Expires the claim, and keeps the home awake until then. */
   readonly timer: ReturnType<typeof setTimeout>;
 }
 
-/** How long a repeat waits before it asks whether the first one's gateway is still at work. */
+/** How long a duplicate waits before checking whether the claim's gateway has restarted. */
 const WAIT_MS = 500;
 
-/** Keyed packets at their home: the running ones in memory, and answers in the store. */
+/** Deduplicates packets by idempotency key. Claims are in memory, and answers are in the store. */
 export class HomeClaims {
   readonly #store: DurableObjectStore;
   readonly #gateways: Gateways;
@@ -46,7 +46,7 @@ export class HomeClaims {
     return "claimed";
   }
 
-  /** The claim may have been lost in a reset, and its answer counts all the same. */
+  /** Stores the answer even if the claim is unknown, since a reset may have lost the claim. */
   settle(key: string, token: string, answer: string | undefined): void {
     if (answer !== undefined) this.#store.add(Space.answer + key, answer, KEY_MS);
     this.#release(key, token);

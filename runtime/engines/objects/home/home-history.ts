@@ -22,12 +22,12 @@ interface Parts {
 
 /**
  * One topic's history at its home. A home cannot tell a sleep from a restore, but a restore closes
- * every socket. So a run goes on after a sleep if a gateway that was watching still has its sockets.
+ * every socket. So the run (see runs.ts) continues if a watching gateway still has its sockets.
  */
 export class HomeHistory {
   readonly #parts: Parts;
   readonly #topic: string;
-  /** The watchers from before the sleep, until it is known whether the run goes on. */
+  /** The gateways that were watching before the sleep. Cleared once the run is kept or ended. */
   #earlier: readonly NodeName[] | undefined;
   #offsetAtWake: number | undefined;
 
@@ -40,7 +40,7 @@ export class HomeHistory {
   append(publication: Publication, recording: Recording): Appended {
     this.settleIfKnown();
     const record = this.#read();
-    // Subscribers may stay for longer than a record lasts.
+    // Extend the record's expiry, since subscribers may stay for longer than it lasts.
     if (record?.current) this.#replace(record, withRun(record, recording.retention, 1));
     return this.#parts.store.append(this.#log, packEvent(publication), appendOptionsOf(recording));
   }
@@ -53,7 +53,7 @@ export class HomeHistory {
     return headOf(head, this.#replace(record, withRun(record, retention, head.offset)));
   }
 
-  /** Decides before a new watcher is given a position. `ask` finds out who still has sockets. */
+  /** Keeps or ends the run before a new watcher gets a position. `ask` probes earlier watchers. */
   async settle(ask: (nodes: readonly NodeName[]) => Promise<void>): Promise<void> {
     this.settleIfKnown();
     if (this.#earlier) await ask(this.#earlier);
@@ -61,7 +61,7 @@ export class HomeHistory {
     if (this.#earlier) this.#endRun();
   }
 
-  /** Lets the run go on, or ends it, if the earlier watchers have shown which is right. */
+  /** Keeps the run if an earlier watcher is known to be alive, and ends it if all are gone. */
   settleIfKnown(): void {
     const [{ store, gateways }, earlier] = [this.#parts, this.#earlier];
     if (!earlier) return;
@@ -82,7 +82,7 @@ export class HomeHistory {
     this.#earlier = undefined;
   }
 
-  /** It keeps no copy, because a gateway deletes the record with the history. */
+  /** Reads the store every time, because a gateway deletes the record when it drops the history. */
   #read(): RunRecord | undefined {
     return parseRecord(this.#parts.store.get(Space.runs + this.#topic));
   }

@@ -5,7 +5,7 @@ import { Space } from "../../../stores/storage.ts";
 import type { Membership, News } from "../calls.ts";
 import type { NodeName } from "../layout.ts";
 
-/** A row. The id is in the name too, but there it has been made well-formed. */
+/** A stored row. It repeats the id, because the store alters lone surrogates in the row's key. */
 interface Member {
   readonly id: string;
   readonly info?: Json;
@@ -13,8 +13,8 @@ interface Member {
 }
 
 /**
- * One topic's members, at its home. A reset must not come between a change and the news of it. So a
- * join is written first, and is told again if its call is repeated. A leave is written last.
+ * One topic's members, at its home. A reset must not leave a change stored but never announced. So
+ * a join is stored first and announced again on a retry, and a leave is stored after it is sent.
  */
 export class HomeMembers {
   readonly #store: DurableObjectStore;
@@ -58,7 +58,7 @@ export class HomeMembers {
     for (const member of this.#members.values()) this.#keepOnly(member, (each) => nodes.has(each));
   }
 
-  /** Gives what writes the leaves so far. Call that once they have been told. */
+  /** Returns a function that stores the leaves so far. Call it once gateways have been notified. */
   takeUnsaved(): () => void {
     const ids = [...this.#unsaved];
     this.#unsaved.clear();

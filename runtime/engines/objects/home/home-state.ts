@@ -9,19 +9,19 @@ import type { NodeName } from "../layout.ts";
 
 interface Parts {
   readonly state: LocalState;
-  /** The nodes that have subscribers now. */
+  /** The gateways that currently have subscribers. */
   readonly watchers: ReadonlySet<string>;
-  /** Those among them that may own entries which this home has forgotten. */
+  /** The watchers that may own entries which this home forgot when it slept. */
   readonly uncollected: Set<NodeName>;
   ownedBy(node: NodeName): Promise<OwnedEntry[]>;
 }
 
 const PAGE_LENGTH = 2 ** 20;
 const ENTRY_LENGTH = 100;
-/** How long the map waits for a gateway's entries. They are added whenever they come. */
+/** How long opening waits for gateways' owned entries. Late ones are added when they arrive. */
 const COLLECT_MS = 2000;
 
-/** An update was made of another value than the key has. */
+/** Thrown when an update was computed from a value that the key no longer has. */
 class StaleUpdate extends Error {
   readonly held: Value;
 
@@ -31,15 +31,14 @@ class StaleUpdate extends Error {
   }
 }
 
-/** One topic's state at its home. Entries with owners are in no row, so it gets them from the gateways. */
+/** One topic's state at its home. Owned entries are not stored, but collected from gateways. */
 export class HomeState {
   readonly #parts: Parts;
   readonly #collecting = new Map<NodeName, Promise<void>>();
-  /** The keys that were written while some gateway had yet to give its entries. */
+  /** Keys written while collecting owned entries, which those entries must not overwrite. */
   readonly #written = new Set<string>();
   #opening: Promise<void> | undefined;
   #isOpen = false;
-  /** How far the watchers have been told. */
   #lastSent: { readonly run: string; readonly version: number } | undefined;
 
   constructor(parts: Parts) {
@@ -53,12 +52,11 @@ export class HomeState {
     });
   }
 
-  /** The nodes that own entries. */
   owners(): NodeName[] {
     return [...new Set(this.#parts.state.map.owners().map(nodeOf))] as NodeName[];
   }
 
-  /** Resolves when it has all earlier writes, and the entries of `owner`. */
+  /** Resolves when the map has all earlier writes, and the entries of the gateway `owner`. */
   async refresh(owner: NodeName | undefined): Promise<void> {
     await this.open();
     if (owner) await this.#collect(owner);
@@ -87,14 +85,14 @@ export class HomeState {
     }
   }
 
-  /** Removes the entries of nodes that have no subscribers any more. */
+  /** Removes the entries owned by gateways that no longer have subscribers. */
   async dropOrphans(): Promise<void> {
     const { state, watchers } = this.#parts;
     const orphans = state.map.owners().filter((owner) => !watchers.has(nodeOf(owner)));
     await Promise.all(orphans.map((owner) => state.removeOwner(owner)));
   }
 
-  /** What the watchers have yet to be told. In a new run, that is only that there is one. */
+  /** Returns the unsent changes. In a new run the page is empty, and only announces the run. */
   takeChanges(): StatePage | undefined {
     const { lineage: { run }, map: { head: { version } } } = this.#parts.state;
     const sent = this.#lastSent;
@@ -160,7 +158,6 @@ export class HomeState {
   }
 }
 
-/** About how long it is in JSON. */
 export function approxJsonLength({ key, json }: Entry): number {
   return key.length + (json?.length ?? 0) + ENTRY_LENGTH;
 }

@@ -23,7 +23,6 @@ export interface TopicParts {
   readonly gateways: Gateways;
 }
 
-/** A row. */
 export interface WatchersRow {
   readonly nodes: readonly NodeName[];
   readonly has: Watching;
@@ -35,19 +34,18 @@ const UNWATCHED: WatchersRow = {
 };
 const NEWS_LENGTH = 200;
 
-/** One topic at its home: who has subscribers to it, and what they are told. */
+/** One topic at its home: tracks the gateways that have subscribers, and sends them updates. */
 export class HomeTopic {
   readonly watchers: Set<NodeName>;
   readonly #parts: TopicParts;
   readonly #name: string;
-  /** The watchers from before this home woke. */
+  /** Watchers from before this home woke, whose owned state entries have yet to be collected. */
   readonly #uncollected: Set<NodeName>;
   readonly #history: HomeHistory;
   #has: Watching;
   #row: string | undefined;
   #members: HomeMembers | undefined;
   #state: HomeState | undefined;
-  /** How many times the watchers have been told something. */
   #newsCount = 0;
   #running = 0;
 
@@ -82,7 +80,7 @@ export class HomeTopic {
     });
   }
 
-  /** Does `work` at once, and resolves when its news has arrived. The caller's goes with the result. */
+  /** Runs `work`, then flushes its updates. The caller's own updates go back with the result. */
   async run<Result>(caller: NodeName | undefined, work: () => Awaitable<Result>): Promise<Result> {
     let newsCount = this.#newsCount;
     this.#running++;
@@ -90,7 +88,7 @@ export class HomeTopic {
       return await work();
     } finally {
       try {
-        // Telling a gateway can show that it has gone, which is news again.
+        // Loop, because a flush can reveal a lost gateway, and dropping it queues more updates.
         do {
           await this.dropGone();
           const page = this.#state?.takeChanges();
@@ -112,7 +110,7 @@ export class HomeTopic {
     }
   }
 
-  /** Gives up its memory, and says so, if nothing needs it. */
+  /** Releases the topic's state and returns true, unless the topic is in use. */
   closeIfUnused(): boolean {
     if (this.#running > 0 || this.watchers.size > 0) return false;
     if (this.#state) this.#parts.states.release(this.#name);
@@ -160,7 +158,7 @@ export class HomeTopic {
 
   publish(publication: Publication, recording: Recording | undefined): boolean {
     const position = recording && this.#history.append(publication, recording);
-    // The home may have been reset before it could send the first.
+    // A reset may have lost the original's update, so let gateways fetch it from history.
     if (position?.repeated) this.#notify({ kind: "head", position: this.#head() });
     else this.#notify({ kind: "event", publication, position }, publication.json?.length);
     return !position?.repeated;
@@ -172,7 +170,7 @@ export class HomeTopic {
     if (this.#has.state) await this.state.open();
   }
 
-  /** Finds out whether these nodes still have their sockets, and drops those that have not. */
+  /** Checks whether these gateways still have their sockets, and drops those that do not. */
   async verify(nodes: Iterable<NodeName>, caller: NodeName): Promise<void> {
     await this.#flush(nodes, caller);
     await this.dropGone();
@@ -183,9 +181,9 @@ export class HomeTopic {
     if (gone.length === 0) return;
     if (this.#has.history) this.#history.settleIfKnown();
     await this.unwatch(...gone);
-    // The others' copies of the state may have entries that this home has not.
+    // Open the state, so that other gateways reread it and drop the lost gateway's entries.
     if (this.watchers.size > 0 && this.#has.state) await this.state.open();
-    // The history's day starts when its last subscriber has gone.
+    // Reading the head renews it, so that it lasts a day from when the last subscriber left.
     if (this.watchers.size === 0 && this.#has.history) this.#head();
   }
 

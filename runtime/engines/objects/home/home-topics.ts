@@ -5,7 +5,7 @@ import { HomeTopic, type TopicParts, type WatchersRow } from "./home-topic.ts";
 
 const PAGE = 200;
 
-/** A home's topics. One is in memory from its first use, for as long as it has watchers. */
+/** A home's topics. Each stays in memory from its first use until no gateway watches it. */
 export class HomeTopics {
   readonly #parts: TopicParts;
   readonly #open = new Map<string, HomeTopic>();
@@ -14,7 +14,6 @@ export class HomeTopics {
     this.#parts = parts;
   }
 
-  /** Does `work` at once, and resolves when the topic's watchers have been told what came of it. */
   async use<Result>(
     name: string,
     caller: NodeName | undefined,
@@ -29,7 +28,7 @@ export class HomeTopics {
     }
   }
 
-  /** Goes through all topics. If it is cut short, each drops its own when it is next used. */
+  /** Drops lost gateways from every topic. If interrupted, each topic does so on its next use. */
   async dropGone(): Promise<void> {
     const { store, gateways } = this.#parts;
     for (

@@ -24,10 +24,10 @@ export interface HomeParts {
   readonly limits: StateParts["limits"];
 }
 
-/** Gateways with subscribers remove the entries that expire, and so does each read. */
+/** A home needs no expiry timers: gateways with subscribers remove expired entries, as do reads. */
 const WITHOUT_TIMERS: Clock = { ...systemClock, at: () => () => {} };
 
-/** Keeps its share of a shard's topics and keys. It runs none of the application's code. */
+/** Owns a share of a shard's topics and keys. It runs none of the application's code. */
 export class Home {
   readonly #store: DurableObjectStore;
   readonly #gateways: Gateways;
@@ -51,7 +51,7 @@ export class Home {
     this.#counters = new WindowCounters(systemClock, windowsIn(store));
   }
 
-  /** A gateway's own news goes with its results, which saves a call. Only the registrar is no sender. */
+  /** Replies carry the gateway's updates, to save a call. `sender` is unset for the registrar. */
   serve(sender: GatewaySender | undefined): Service<HomeCalls> {
     if (!sender) return { handlers: { ping() {} } };
     const { node, received } = sender;
