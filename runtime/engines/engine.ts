@@ -18,23 +18,21 @@ import type {
   Operations,
 } from "./operations.ts";
 
-/** An event on its way to a topic's subscribers. */
 export interface Publication {
   readonly topic: string;
   readonly event: string;
   readonly json: Json;
   readonly hasHistory?: boolean;
-  /** Those who are left out of it load their data again. A recorded event says so by a `skip`. */
+  /** Makes the connections in `except` reload their data. A recorded event uses a `skip` frame. */
   readonly reloadsExcepted?: boolean;
-  /** Connection ids. */
+  /** The ids of the connections to leave out, and of the only ones to deliver to. */
   readonly except?: readonly string[];
   readonly only?: readonly string[];
 }
 
-/** How a publication goes into its topic's history. */
 export interface Recording {
   readonly retention: Retention;
-  /** Names this publish of a keyed packet. One with the same name happens only once. */
+  /** An idempotency key: of several publishes with the same key, only the first takes effect. */
   readonly once: string | undefined;
 }
 
@@ -50,61 +48,60 @@ export interface HistoryPage {
   readonly events: readonly RecordedEvent[];
 }
 
-/** What a topic has. */
+/** Which features a watched topic has enabled. */
 export interface Watching {
   readonly history: boolean;
   readonly presence: boolean;
   readonly state: boolean;
 }
 
-/** How long patterns and listeners still reach a topic after its last subscriber has left. */
+/** How long a topic lingers: patterns and listeners still reach it after its last subscriber. */
 export const LINGER_MS = 120_000;
 
-/** A topic that patterns and listeners reach. One that was open when its process ended has no end. */
+/** `until` is when the topic stops lingering. Undefined if it was open when its process ended. */
 export interface LingeringTopic {
   readonly topic: string;
   readonly until: number | undefined;
 }
 
-/** The right to run a keyed packet's handler. */
+/** The exclusive right to run the handler for a packet that has an idempotency key. */
 export interface Claim {
   /** Ends the claim. Without an answer, the next repeat runs the handler again. */
   settle(answer: string | undefined): void;
 }
 
 export interface ClaimOptions {
-  /** Only looks for an answer. A key that has none is reported as `free`, and is not claimed. */
+  /** Only looks up the stored answer. If there is none, returns `free` and does not claim. */
   readonly lookOnly: boolean;
-  /** How often the caller has been told `busy`, for an engine that has to poll. */
+  /** How many times `claim` has returned `busy` to this caller, so that polling can back off. */
   readonly attempt: number;
 }
 
 export type ClaimOutcome = Claim | { readonly answer: string } | "busy" | "free";
 
-/** How sure a node is that commands from other nodes have passed it by for good. */
+/** How certain a node is that it has permanently missed commands from other nodes. */
 export type Missed = "perhaps" | "surely";
 
 /** What an engine needs from the process that it serves. */
 export interface EngineNode {
-  /** `position` is given for a recorded event. */
+  /** Sends an event to local subscribers. `position` is set if the event is in history. */
   deliver(publication: Publication, position: Position | undefined): void;
-  /** A member is in a topic, with this info, or has left it. */
+  /** Reports that a member has joined a topic, changed its info, or left. */
   presence(topic: string, member: string, change: { readonly info: Json } | "left"): void;
-  /** Events of this topic have gone missing for good. */
+  /** Reports that events of the topic are permanently lost, so that subscribers get a gap. */
   broken(topic: string): void;
-  /** A topic's history goes on unbroken in another run, under which its subscribers are to return. */
+  /** Reports that a history continues, with no loss, in a new run (see history/runs.ts). */
   newRun(topic: string, head: HistoryHead): void;
-  /** Whether a topic has subscribers here. They are `resumed` if some are from before a sleep. */
+  /** Whether a topic has local subscribers: `resumed` if some predate the object's last sleep. */
   subscribers(topic: string): "none" | "new" | "resumed";
-  /** A node may have committed changes to the application's data, and their events have not come. */
+  /** Makes subscribers reload their data, since the events for some changes may have been lost. */
   reload(): void;
-  /** Commands have been lost on their way here, and one may have taken away someone's access. */
+  /** Reports that commands to this node were lost. One of them may have revoked access. */
   missed(how: Missed): void;
-  /** Lets topics linger here that another process had. */
+  /** Takes over the lingering topics of another process. */
   adopt(topics: readonly LingeringTopic[]): void;
-  /** Whether the connection with this id is here. */
   holds(connection: string): boolean;
-  /** Until its application has started, a node has nothing to do for the others. */
+  /** False until the application has started. Until then, other nodes' operations are skipped. */
   started(): boolean;
   readonly operations: Operations;
   readonly events: Emitter<AppEvents>;
@@ -112,7 +109,7 @@ export interface EngineNode {
   readonly limits: Limits;
 }
 
-/** Everything on which nodes have to agree, by role. tests/engines holds each engine to these. */
+/** Everything that nodes must agree on, split by role. tests/engines checks this contract. */
 export interface Engine {
   readonly broker: Broker;
   readonly presence: Presence;
@@ -124,7 +121,7 @@ export interface Engine {
 
 /** Carries topics' events between nodes, and keeps their history. */
 export interface Broker {
-  /** Counts the events that have come for this node. Undefined while it has no peers. */
+  /** How many events this node has received. Undefined while it has no peers. */
   readonly heard?: number | undefined;
   readonly lingering: LingeringTopics;
   /** Call it for a topic's first subscriber. Once it resolves, no event or member is missed. */
@@ -133,7 +130,7 @@ export interface Broker {
   /**
    * Records the event if asked to, and calls `deliver` on every node that watches the topic. All
    * nodes must see a topic's events in one order, or their offsets would disagree. Recording an
-   * event and its `once` mark must be atomic. Gives `false` if that mark was already there.
+   * event and its `once` key must be atomic. Returns `false` if that key was already stored.
    */
   publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean>;
   /**
@@ -141,28 +138,28 @@ export interface Broker {
    * With `catchUp`, every earlier event, recorded or not, has been delivered when this resolves.
    */
   position(topic: string, retention: Retention, catchUp?: boolean): Promise<HistoryHead>;
-  /** Lists the `wanted` topics that start with `prefix`, and whose positions clients may hold. */
+  /** Lists the `wanted` topics under `prefix` for which clients may hold a history position. */
   topicsWithPositions(prefix: string, wanted: (topic: string) => boolean): Promise<string[]>;
-  /** Gives a gap to a topic's present and returning subscribers, because it has missed an event. */
+  /** Invalidates a topic's positions, so that current and returning subscribers get a gap. */
   voidPositions(topic: string): Promise<void>;
   history(topic: string, range: Range): Promise<HistoryPage>;
   /** Deletes a topic's events and its position, so that any later ones are in a new epoch. */
   dropHistory(topic: string): Awaitable<void>;
-  /** Implements `App.partition`. Absent where no other application can have the same topics. */
+  /** Implements `App.partition`. Undefined if no other application can share these topics. */
   partition?(root: string, id: string): Promise<void>;
 }
 
-/** Stores which topics patterns and listeners reach, so that another process can take them over. */
+/** Stores the topics that are open or recently were, so that another process can adopt them. */
 export interface LingeringTopics {
-  /** The topic is to be reached until a time, or for as long as it is `open`, or no longer. */
+  /** Stores that the topic lingers until a time, is still `open`, or has stopped (`over`). */
   set(topic: string, until: number | "open" | "over"): void;
-  /** The topics that processes which have ended left behind. */
+  /** Lists the topics left behind by processes that have ended. */
   list(): Awaitable<LingeringTopic[]>;
 }
 
 /** Keeps topics' members. A member is present while any node has it. The topic must be watched. */
 export interface Presence {
-  /** Adds or updates a member of this node. Resolves when this node's `presence` has been called. */
+  /** Adds or updates a local member. Resolves once `EngineNode.presence` has been called. */
   join(topic: string, member: string, info: Json): Awaitable<void>;
   /** Call it when the member's last connection on this node has gone. */
   leave(topic: string, member: string): void;
@@ -172,25 +169,24 @@ export interface Presence {
 
 /** Each method must decide atomically for all nodes, or two of them would run the same work. */
 export interface Locks {
-  /** Gives a key's stored answer, or a claim on it. If it is claimed, waits a while and says `busy`. */
+  /** Returns a key's stored answer, or claims the key. If it is taken, waits and returns `busy`. */
   claim(key: string, options: ClaimOptions): Promise<ClaimOutcome>;
-  /** Takes or renews a lease for `ms`, unless another node has it. Says whether this node has it. */
+  /** Takes or renews a lease for `ms`. Returns false if another node holds it. */
   lease(name: string, ms: number): Awaitable<boolean>;
   /** Whether another node has the lease, and is not known to have died. */
   leasedElsewhere(name: string): Awaitable<boolean>;
-  /** Counts as `WindowCounters.add` does, but for all nodes together. */
+  /** Increments a rate-limit counter that all nodes share. See `WindowCounters.add`. */
   tally(name: string, windowMs: number, limit?: number): Awaitable<number>;
 }
 
-/** Runs operations on the nodes that they concern. */
 export interface Nodes {
   /** Whether the other nodes can be reached now. */
   readonly ready: boolean;
-  /** Whether there can never be another node. */
+  /** True if this engine can never have a second node. */
   readonly isAlone: boolean;
-  /** What other nodes call this one. Empty where a connection's id already says where it is. */
+  /** This node's id. Empty on engines where a connection's id already identifies its node. */
   readonly self: string;
-  /** Gives the nodes' answers, except `undefined`. If one of them throws, this rejects with that. */
+  /** Runs an operation and returns the nodes' defined answers. Rejects if any node throws. */
   ask<Name extends OperationName>(name: Name, args: OperationArgs<Name>): Promise<Answer<Name>[]>;
 }
 
@@ -198,7 +194,7 @@ export function engineUnavailable(): RouteError {
   return new RouteError("unavailable", "The engine is unavailable.");
 }
 
-/** An event as history keeps it: its name in JSON, a line break, and its message if it has one. */
+/** Encodes an event for history: its name as JSON, a newline, and its message if it has one. */
 export function packEvent({ event, json }: Publication): string {
   return `"${escaped(event)}"\n${json ?? ""}`;
 }
@@ -210,7 +206,6 @@ export function unpackEvent(offset: number, text: string): RecordedEvent {
   return { offset, event, json: text.slice(end + 1) || undefined };
 }
 
-/** How a store is to append a recorded event. */
 export function appendOptionsOf({ retention, once }: Recording): AppendOptions {
   return {
     retention,

@@ -21,10 +21,8 @@ export class LocalBroker implements Broker {
   readonly #node: EngineNode;
   readonly #storage: Storage;
   readonly #histories: LocalHistories;
-  /** For each topic, the last publish that is still waiting for the store. */
   readonly #lastPendingPublish = new Map<string, Promise<boolean>>();
 
-  /** `onLoss` is called when the store may have lost writes. */
   constructor(node: EngineNode, storage: Storage, onLoss: () => void) {
     this.#node = node;
     this.#storage = storage;

@@ -7,7 +7,7 @@ import type { ClaimOptions, ClaimOutcome, Locks } from "./engine.ts";
 export class LocalLocks implements Locks {
   readonly #storage: Storage;
   readonly #counters: WindowCounters;
-  /** Keys that are being looked up, run or written. Each resolves to the answer, if there is one. */
+  /** Keys that are being looked up, run or written. Each promise resolves to the answer, if any. */
   readonly #busy = new Map<string, Promise<string | undefined>>();
 
   constructor(storage: Storage, counters: WindowCounters) {
@@ -41,8 +41,8 @@ export class LocalLocks implements Locks {
     return {
       settle(answer) {
         if (answer === undefined) return release();
-        // The reply does not wait for this write. Losing it is like a crash: the handler runs
-        // again, and the publishes, which were committed with their own keys, do not.
+        // The reply does not wait for this write. If it is lost, a retry runs the handler again, as
+        // after a crash. The handler's publishes are not repeated, since each has its own key.
         resolve(answer);
         promised(() => attempt(() => driver.set(Space.answer + key, answer, KEY_MS)))
           .catch(() => {}).finally(release);

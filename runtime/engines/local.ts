@@ -7,7 +7,7 @@ import { LocalBroker } from "./local-broker.ts";
 import { LocalLocks } from "./local-locks.ts";
 import { askForMembers, nodesOf } from "./nodes.ts";
 
-/** The engine for one process, or for one Durable Object. Without `windows`, it counts in memory. */
+/** The engine for one process or Durable Object. Without `windows`, counters are in memory. */
 export function localEngine(
   node: EngineNode,
   storage: Storage,

@@ -5,10 +5,7 @@ interface Page<Event> {
   readonly entries: readonly Event[];
 }
 
-/**
- * Reads from history the events after `last`, up to `offset`, and passes each on until `pass` says
- * no. It says whether all of them were there.
- */
+/** Delivers the events after `last`, up to `offset`. Returns false if any is missing or refused. */
 export async function fetchMissedEvents<Event extends { readonly offset: number }>(
   last: Position,
   offset: number,

@@ -3,13 +3,12 @@ import { errorBody } from "../protocols/error-body.ts";
 import type { EngineNode, Nodes } from "./engine.ts";
 import { type ListedMember, type OperationName, type Subject, targetOf } from "./operations.ts";
 
-/** How an engine reaches the other nodes. */
 export interface Transport extends Pick<Nodes, "ready" | "self"> {
-  /** Runs an operation on the others that `targetOf` names. It may ask more nodes than those. */
+  /** Runs an operation on the other nodes that `targetOf` selects, and possibly on more. */
   askOthers(name: OperationName, args: Subject): Promise<unknown[]>;
 }
 
-/** The role `nodes` for any engine. Without a transport, this node is the only one. */
+/** Implements `Nodes` for any engine. Without a transport, this node is the only one. */
 export function nodesOf(node: EngineNode, transport?: Transport): Nodes {
   return {
     get ready() {
@@ -29,7 +28,7 @@ export function nodesOf(node: EngineNode, transport?: Transport): Nodes {
   };
 }
 
-/** Runs an operation for another node. A bug is reported here, and the caller is told `internal`. */
+/** Runs an operation for another node. Unexpected errors are reported, and become `internal`. */
 export async function serveOperation(
   node: EngineNode,
   name: OperationName,
@@ -48,7 +47,6 @@ export async function serveOperation(
   }
 }
 
-/** Lists a topic's members by asking the nodes that have its subscribers. */
 export async function askForMembers(nodes: Nodes, topic: string): Promise<ListedMember[]> {
   return (await nodes.ask("members", { topic })).flat();
 }

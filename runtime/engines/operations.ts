@@ -11,30 +11,30 @@ export interface ListedMember {
   readonly info?: Json;
 }
 
-/** Some of a resumable stream's chunks, and its ending if they are the last. */
+/** Some of a resumable stream's chunks. `ending` is set if they are the last ones. */
 export interface StreamPage {
-  /** In JSON, or `null` for `undefined`. */
+  /** Each chunk as JSON, or `null` for a chunk that is `undefined`. */
   readonly chunks: readonly (string | null)[];
   readonly ending: StreamEnding | undefined;
   /** A digest of the message that started the stream. */
   readonly request?: string;
 }
 
-/** One of the later requests of a connection over HTTP. It may have reached any node. */
+/** A POST from a client on the HTTP fallback. It may arrive at any node, and is forwarded. */
 export interface Post {
   /** The ids of the connection, and of the node that has it. */
   readonly connection: string;
   readonly node: string;
   /** A digest of the connection's secret. */
   readonly proof: string;
-  /** `ask` asks whether a large `send` is worth reading. */
+  /** `ask` checks that a large `send` would be accepted, before its body is read. */
   readonly verb: "ask" | "send" | "pong" | "close";
-  /** The number of a `send`, the token of a `pong`, or the code of a `close`. */
+  /** The sequence number of a `send`, the token of a `pong`, or the code of a `close`. */
   readonly n: number;
   readonly body?: string;
-  /** Given in place of the body of a `send`. */
+  /** Set instead of `body` if the body of a `send` was rejected. */
   readonly fault?: "too_large" | "malformed";
-  /** Whether an `ask` went before. */
+  /** Whether an `ask` preceded this `send`. */
   readonly asked?: boolean;
 }
 
@@ -45,7 +45,7 @@ export type PostOutcome =
   | "out_of_order"
   | NonNullable<Post["fault"]>;
 
-/** `audience` is `open or lingering`, for an event that is about to be published to them. */
+/** `audience` lists the same topics as `open or lingering`, for a publish by pattern. */
 export type TopicsWanted = "open" | "open or lingering" | "audience";
 
 type Filtered<More = unknown> = { readonly filter: ConnectionFilter } & More;
@@ -53,8 +53,8 @@ type OfTopic<More = unknown> = { readonly topic: string } & More;
 type OfSubscriber<More> = OfTopic<{ readonly connection: string } & More>;
 
 /**
- * What one node does for another. Arguments and answers travel as JSON. To add an operation, declare
- * it here, give it a row in `OPERATIONS`, and implement it in app/operations.ts.
+ * What one node does for another. Arguments and answers travel as JSON. To add an operation,
+ * declare it here, give it a row in `OPERATIONS`, and implement it in app/operations.ts.
  */
 export interface Operations {
   send(args: Filtered<{ frame: EventFrame; except: readonly string[] }>): void;
@@ -62,7 +62,7 @@ export interface Operations {
   count(args: Filtered): number;
   close(args: Filtered<{ code: number; reason: string }>): Promise<void>;
   unsubscribe(args: Filtered<OfTopic<{ reason: UnsubscribeReason }>>): Promise<void>;
-  /** Has the subscribers of the matching topics load their data again. */
+  /** Makes the subscribers of the matching topics reload their data. */
   reload(args: { pattern: string }): void;
 
   // For the next four, only the node that has the connection answers.
@@ -75,17 +75,17 @@ export interface Operations {
 
   subscribers(args: OfTopic): number;
   members(args: OfTopic): ListedMember[];
-  /** Keeps `presence` from replacing a member's info, which `updatePresence` set on another node. */
+  /** Stops `presence` from overwriting member info that `updatePresence` set on another node. */
   keepInfo(args: OfTopic<{ member: string }>): void;
   cancelTopicTimer(args: OfTopic<{ name: string }>): void;
 
-  /** Only the node that has the stream answers. It waits a while for a chunk. */
+  /** Only the node that runs the stream answers. It waits a while if no chunk is ready. */
   streamPage(args: { stream: string; from: number }): Promise<StreamPage | undefined>;
   cancelStream(args: { stream: string }): void;
 
   closeTopic(args: OfTopic): Promise<void>;
   topics(args: { pattern: string; which: TopicsWanted }): string[];
-  /** This node's listeners get the event itself, and the other nodes get its marked JSON. */
+  /** Local listeners get `event` itself. Other nodes get `json`, in which bytes are marked. */
   emit(
     args: { name: string; payload: { event: unknown } | { json: Json }; emission: string },
   ): Promise<void>;
@@ -99,7 +99,7 @@ export type Answer<Name extends OperationName> = Exclude<
   void
 >;
 
-/** The arguments by which an engine finds the nodes for an operation. */
+/** The arguments of an operation that determine which nodes it is sent to. */
 export interface Subject {
   readonly filter?: ConnectionFilter;
   readonly connection?: string;
@@ -118,8 +118,8 @@ export type OperationKind = "query" | "command" | "revocation";
 interface Rule {
   readonly kind: OperationKind;
   /**
-   * The nodes that have the `connections` that its `connection` or `filter` picks (by default any),
-   * or `subscribers` to its `topic`, or its `stream`. `all` includes nodes without connections.
+   * Which nodes run the operation: those with the `connections` that match its `connection` or
+   * `filter` (by default any), with `subscribers` to its `topic`, with its `stream`, or `all`.
    */
   readonly to: "connections" | "subscribers" | "stream" | "all";
 }
@@ -142,14 +142,14 @@ export const OPERATIONS: Readonly<Record<OperationName, Rule>> = {
   cancelTopicTimer: { kind: "command", to: "subscribers" },
   streamPage: { kind: "query", to: "stream" },
   cancelStream: { kind: "command", to: "stream" },
-  // A topic also lingers on nodes where it no longer has subscribers.
+  // Sent to all, since a node keeps a topic for `LINGER_MS` after its last subscriber leaves.
   closeTopic: { kind: "revocation", to: "all" },
   topics: { kind: "query", to: "all" },
   emit: { kind: "command", to: "all" },
   cancelAppTimer: { kind: "command", to: "all" },
 };
 
-/** Narrows down the nodes for one call of an operation. If all is undefined, it goes to every node. */
+/** Returns what selects the nodes for one call. If every field is undefined, all nodes run it. */
 export function targetOf(
   name: OperationName,
   { filter, connection, node, topic, stream }: Subject,
@@ -161,7 +161,6 @@ export function targetOf(
   return to === "subscribers" ? { topic } : to === "stream" ? { stream } : {};
 }
 
-/** The lease that the node of a resumable stream holds. */
 export function streamLease(name: string): string {
   return `stream ${name}`;
 }

@@ -1,14 +1,14 @@
-// Two engines on one store would each count from their own state. So a local application writes its
-// lease and then looks for nodes, and a node writes its mark and then looks for a lease. Of two
-// that start at once, at least one sees the other.
+// The local and Redis engines must not share a store, since each would count from its own state. So
+// a local application writes its lease and then looks for Redis nodes, and a node writes its marker
+// key and then looks for a lease. If both start at once, at least one sees the other.
 
 import type { StoreDriver } from "../api/store-driver.ts";
 import { SetupError } from "../base/errors.ts";
 import { LEASE_KEY, mayBeHeld } from "../stores/lock/lease.ts";
 
-/** Followed by a node's id, this key says that the node uses the store. */
+/** The prefix of the marker key that each Redis node keeps in the store. Its id follows. */
 export const NODE_MARK = "~node ";
-/** How long a mark outlasts a node that has crashed. */
+/** How long a node's marker key remains after the node has crashed. */
 export const NODE_MARK_MS = 60_000;
 
 export async function hasNodes(store: StoreDriver): Promise<boolean> {

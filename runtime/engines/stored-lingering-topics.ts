@@ -6,7 +6,7 @@ import { Space } from "../stores/storage.ts";
 import type { Attempt } from "../stores/store.ts";
 import type { LingeringTopic, LingeringTopics } from "./engine.ts";
 
-/** The topics that this node has open, or had a moment ago, in a store that only it uses. */
+/** Keeps this node's open and recently closed topics in a store that no other node uses. */
 export class StoredLingeringTopics implements LingeringTopics {
   readonly #driver: StoreDriver;
   readonly #attempt: Attempt;
@@ -25,7 +25,7 @@ export class StoredLingeringTopics implements LingeringTopics {
         : until === "open"
         ? driver.set(key, "")
         : driver.set(key, String(until), Math.max(1, until - systemClock.now()));
-    // A failure has been reported.
+    // `#attempt` has already reported any failure.
     promised(() => this.#attempt(write)).catch(() => {});
   }
 

@@ -2,7 +2,7 @@ import type { WindowTable } from "../limits/window-counters.ts";
 import type { DurableObjectStore } from "../stores/durable/store.ts";
 import { Space } from "../stores/storage.ts";
 
-/** Keeps counters in a Durable Object's store. In memory, a client could reset one by letting it sleep. */
+/** Persists rate-limit counters. In memory, they would reset whenever the Durable Object slept. */
 export function windowsIn(store: DurableObjectStore): WindowTable {
   return {
     get: (name) => JSON.parse(store.get(Space.tally + name) ?? "null") ?? undefined,

@@ -6,13 +6,13 @@ import { isLiveRow } from "../state/state-records.ts";
 import { keysOf, type ListableStore, NEVER, PAGE } from "../stores/driver.ts";
 import { Space } from "../stores/storage.ts";
 
-/** In the store of an application that has kept state or history in Redis: an `EngineNote`. */
+/** The store's key for an `EngineNote`, written once the application has data in Redis. */
 export const ENGINE_KEY = "~engine";
 
 export interface EngineNote {
-  /** That Redis's address, for messages only: one Redis can have many. */
+  /** The address of the Redis server. Only for error messages, since a server can have many. */
   readonly name: string;
-  /** A random name that the Redis holds too, and so does every replica or copy of it. */
+  /** A random id that is also stored in Redis, and so identifies any replica or copy of it. */
   readonly dataId: string;
 }
 
@@ -25,7 +25,7 @@ export async function readEngineNote(store: StoreDriver): Promise<EngineNote | u
   return text === undefined ? undefined : JSON.parse(text);
 }
 
-/** What the local engine has left in a store, in words such as `the state of /board`. */
+/** Describes some data that the local engine left in a store, such as `the state of /board`. */
 export async function findLocalData(store: ListableStore): Promise<string | undefined> {
   for await (const [key, row] of keysOf(store, Space.state)) {
     if (isLiveRow(row)) {
@@ -36,7 +36,7 @@ export async function findLocalData(store: ListableStore): Promise<string | unde
   return log === undefined ? undefined : `the history of ${log.slice(Space.history.length)}`;
 }
 
-/** What an application would miss without this store, in words. */
+/** Describes some of the application's data in the store. Returns undefined if it has none. */
 export async function findAnyData(store: ListableStore): Promise<string | undefined> {
   for (const space of [Space.app, Space.topic]) {
     const hasKeys = (await store.list(space, undefined, 1)).length > 0;
@@ -45,7 +45,7 @@ export async function findAnyData(store: ListableStore): Promise<string | undefi
   return await findLocalData(store);
 }
 
-/** Deletes what `findLocalData` finds. The application's keys and logs stay. */
+/** Deletes the local engine's state and history. The application's own keys and logs stay. */
 export async function discardLocalData(store: ListableStore): Promise<void> {
   for (const space of [Space.state, Space.stateHead]) await deleteKeys(store, space);
   for (const log of await Array.fromAsync(store.logNames(Space.history))) await store.drop(log);

@@ -8,38 +8,39 @@ import { type HistoryParts, LocalHistory } from "./local-history.ts";
 import { topicsWithRecords } from "./run-record.ts";
 import type { HistoryHead } from "./runs.ts";
 
-/** Clients choose topics' names. One that is forgotten starts a new run when it is next used. */
+/** Bounds memory, since clients choose topic names. An evicted topic starts a new run. */
 const MAX_TOPICS = 100_000;
 const CHECKED_AT_ONCE = 200;
 const RETRY_MS = 1000;
-/** Behind a pooler a failover breaks no connection, so it looks this often, for this long after a write. */
+/**
+ * Behind a connection pooler, a database failover breaks no connection and would go unnoticed. So
+ * the store is checked for lost writes every `CHECK_MS`, until `WATCH_MS` after the last write.
+ */
 const CHECK_MS = 5000;
 const WATCH_MS = 600_000;
-/** How many of the last histories to be written are looked at again, since some may be deleted. */
+/** How many recently written histories to recheck. One is too few, since it may be deleted. */
 const MAX_LAST_WRITTEN = 20;
 
 /**
- * The histories of the local engine. Each notices at its next use that the store has lost events.
- * Those with subscribers are also checked in the background, so that a quiet topic's are told.
+ * The histories of the local engine. Each detects lost events when it is next used. Those with
+ * subscribers are also checked in the background, so that a quiet topic still reports its gap.
  */
 export class LocalHistories {
   readonly #parts: HistoryParts;
   readonly #histories = new Map<string, LocalHistory>();
   #places = 0;
   #pruneAt = MAX_TOPICS;
-  /** By topic. A name that is put together anew is copied and hashed anew. */
+  /** Caches each topic's log name, since a newly joined string is copied and hashed on each use. */
   readonly #logNames = new Map<string, string>();
-  /** A server loses its last writes first, so if these histories are whole, all are. */
+  /** A database loses its newest writes first, so if these histories are intact, all are. */
   #lastWritten = new Set<LocalHistory>();
   #writtenAt = 0;
   readonly #due = new Set<LocalHistory>();
   readonly #timer: ReturnType<typeof setInterval> | undefined;
   #checking = false;
-  /** Whether a loss has been found since the last look, so that every history is being checked. */
   #checkingAfterLoss = false;
   #closed = false;
 
-  /** `onLoss` is called when the store turns out to have lost writes. */
   constructor(driver: StoreDriver, node: HistoryParts["node"], onLoss: () => void) {
     this.#parts = {
       driver,
@@ -77,7 +78,7 @@ export class LocalHistories {
     return history.append(text, options);
   }
 
-  /** Given while appends wait, which a read must not overtake. It never rejects. */
+  /** Returns a promise if appends are queued, for a read to wait on. It never rejects. */
   waiting(topic: string): Promise<void> | undefined {
     return this.#histories.get(topic)?.waiting;
   }
@@ -85,7 +86,8 @@ export class LocalHistories {
   async drop(topic: string): Promise<void> {
     const [{ driver }, history] = [this.#parts, this.#histories.get(topic)];
     history?.forgetRuns();
-    // The others would have shown a loss only through this one.
+    // Lost writes are detected through `#lastWritten`. If deleting this history empties that set,
+    // refill it with the histories that have subscribers.
     if (history && this.#lastWritten.delete(history) && this.#lastWritten.size === 0) {
       this.#lastWritten = new Set(this.#subscribed());
     }
@@ -109,7 +111,7 @@ export class LocalHistories {
     node.broken(topic);
   }
 
-  /** The store's server may have been replaced by one that lacks the last writes. */
+  /** Call this when a failover may have replaced the database with one that lacks recent writes. */
   markStale(): void {
     for (const history of this.#histories.values()) history.markStale();
     this.#checkLastWritten();
@@ -129,7 +131,7 @@ export class LocalHistories {
     return history;
   }
 
-  /** Forgets a tenth at a time, so that passing over those in use is paid for rarely. */
+  /** Evicts a tenth of the histories at once, to spread the cost of skipping those in use. */
   #prune(): void {
     for (const [topic, history] of this.#histories) {
       if (this.#places <= MAX_TOPICS * 0.9) break;

@@ -22,31 +22,30 @@ import type { HistoryHead } from "./runs.ts";
 export interface HistoryParts {
   readonly driver: StoreDriver;
   readonly node: Pick<EngineNode, "broken" | "subscribers">;
-  /** The store has lost writes, which may include some of other topics. */
+  /** Called when the store has lost writes. Other topics may be affected too. */
   onLoss(): void;
-  /** A write has failed, so the history is to be verified when the store is back. */
+  /** Called when a write has failed, so that the history is verified once the store is back. */
   onFailure(history: LocalHistory): void;
 }
 
 /**
- * One topic's history on the local engine. This process is its only writer, so a run lasts for as
- * long as the process has the topic in memory, and the store's offsets are the expected ones.
+ * One topic's history on the local engine. This process is its only writer, so a run (see runs.ts)
+ * lasts while the topic stays in memory and the store returns the expected offsets.
  */
 export class LocalHistory {
   readonly topic: string;
   readonly #parts: HistoryParts;
   readonly #log: string;
-  /** Absent if no client can have a position. */
+  /** Undefined if no client can hold a position in this history. */
   #record: RunRecord | undefined;
-  /** The record that the store is known to have. */
   #stored: RunRecord | undefined;
-  /** Anything but `verified` has to be compared with the store before the history is used. */
+  /** Unless `verified`, the history must be compared with the store before it is used. */
   #status: "unread" | "verified" | "stale" | "diverged" = "unread";
-  /** The newest position that the store has given, and the number of the call that got it. */
+  /** The newest position from the store, and the sequence number of the call that returned it. */
   #newest: (Position & { readonly call: number }) | undefined;
   #calls = 0;
   #appending = 0;
-  /** The last comparison, and how many comparisons and appends are waiting for their turn. */
+  /** The latest `verify`. `#waiting` counts the verifications and appends that are queued. */
   #lastVerify: Promise<void> = DONE;
   #waiting = 0;
 
@@ -72,7 +71,7 @@ export class LocalHistory {
     if (this.#status === "verified") this.#status = "stale";
   }
 
-  /** No position that has been given out counts any more. The caller deletes the stored record. */
+  /** Invalidates every position that clients hold. The caller must delete the stored record. */
   forgetRuns(): void {
     this.#record = this.#stored = this.#newest = undefined;
   }
@@ -83,7 +82,7 @@ export class LocalHistory {
       if (this.#status !== "verified" || this.#waiting > 0) await this.verify();
       const call = ++this.#calls;
       const head = await driver.head(this.#log);
-      // Memory cannot go back, so its appends do not pass through here.
+      // An in-memory store cannot roll back, and its appends bypass this class, so skip it.
       if (driver.durable) this.#check(head, call, 0);
       if (this.#status === "diverged") continue;
       const record = recordOf(head.epoch, this.#record);
@@ -91,14 +90,14 @@ export class LocalHistory {
         this.#record = withRun(record, retention, head.offset);
       }
       const given = headOf(head, this.#record ?? record);
-      // A full disk must not keep subscribers out. The next append waits for the record.
+      // Ignore a failed save, or a full disk would block subscribers. The next append retries it.
       if (this.#record !== this.#stored) await this.verify().catch(() => onFailure(this));
       return given;
     }
   }
 
   append(text: string, options: AppendOptions): Awaitable<Appended> {
-    // Subscribers may stay for longer than a record lasts.
+    // Extend the record's expiry, since subscribers may stay for longer than it lasts.
     if (this.#record?.current) this.#record = withRun(this.#record, options.retention!, 1);
     const isReady = this.#status === "verified" && this.#record === this.#stored;
     if (isReady && this.#waiting === 0) return this.#append(text, options);
@@ -110,7 +109,7 @@ export class LocalHistory {
     });
   }
 
-  /** Resolves when it has been compared with the store if it had to be, and its record is stored. */
+  /** Compares the history with the store, unless already verified, and then saves its record. */
   verify(): Promise<void> {
     const run = async (): Promise<void> => {
       try {
@@ -141,21 +140,21 @@ export class LocalHistory {
 
   #admit(appended: Appended, call: number): Awaitable<Appended> {
     if (!appended.repeated) this.#check(appended, call, 1);
-    // Nobody may be sent the event before the run that has lost its offset is over.
+    // If the store rolled back, this offset is reused. End the old run before delivering.
     return after(this.#status === "diverged" ? this.verify() : DONE, () => appended);
   }
 
-  /** Compares a position from the store with the last. `added` is how many events the call has added. */
+  /** Detects a rollback from a position that the store returned. The call wrote `added` events. */
   #check({ epoch, offset }: Position, call: number, added: number): void {
     const known = this.#newest;
-    // Calls take effect in their order, but their answers may come in another.
+    // Ignore a late answer: calls take effect in order, but may be answered out of order.
     if (known && call < known.call) return;
     if (known && (epoch !== known.epoch || offset - added < known.offset)) {
       if (this.#record) this.#status = "diverged";
     } else if (added === 0 && known) {
-      // An append that is under way has yet to be checked against the position before it.
+      // Leave `#newest` alone, since an append in flight must still be checked against it.
       if (this.#appending > 0) return;
-      // An append that seemed to fail was kept, and subscribers have not had its event.
+      // An append that reported failure was stored after all, so subscribers missed its event.
       if (offset > known.offset) this.#parts.node.broken(this.topic);
     }
     this.#newest = { epoch, offset, call };
@@ -168,7 +167,7 @@ export class LocalHistory {
     else if (this.#record) {
       const call = ++this.#calls;
       this.#check(await driver.head(this.#log), call, 0);
-      // A record that has only expired is written again. Another record is of an older backup.
+      // A missing record has only expired, and is rewritten. A different one means a restore.
       if (text === undefined) this.#stored = undefined;
       else if (this.#stored && text !== JSON.stringify(this.#stored)) this.#status = "diverged";
     }
@@ -185,7 +184,8 @@ export class LocalHistory {
     if (stored) {
       const head = await driver.head(this.#log);
       this.#check(head, ++this.#calls, 0);
-      // A restore closes every socket, so the run goes on if some have lasted through a sleep.
+      // Restoring a backup closes every socket. So if subscribers have survived a sleep, the store
+      // was not restored, and the run can continue.
       const continuesRun = node.subscribers(this.topic) === "resumed";
       this.#record = continuesRun ? stored : withRunEnded(stored, head.offset);
     }
@@ -195,7 +195,7 @@ export class LocalHistory {
   async #save(): Promise<void> {
     const [{ driver }, record] = [this.#parts, this.#record];
     if (!record || record === this.#stored) return;
-    // If the write fails, the store may have either record.
+    // If the write fails, the store may hold either the old record or the new one.
     this.#stored = undefined;
     if (driver.durable) await driver.set(...entryOf(this.topic, record));
     if (this.#record) this.#stored = record;

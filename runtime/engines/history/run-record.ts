@@ -1,5 +1,5 @@
-// The store has a record for each topic whose positions clients may hold. Without its record, no
-// position of a topic counts, so a record that expires, is lost or is deleted only causes gaps.
+// The store has a record of runs (see runs.ts) for each topic whose positions clients may hold. No
+// position is valid without it, so a record that expires, is lost or is deleted only causes gaps.
 
 import type { Position, Retention, StoreDriver } from "../../api/store-driver.ts";
 import { systemClock } from "../../base/clock.ts";
@@ -9,18 +9,17 @@ import type { EndedRuns, HistoryHead } from "./runs.ts";
 
 export interface RunRecord {
   readonly version: typeof VERSION;
-  /** The epoch of the log that these runs are of. */
+  /** The epoch of the log that these runs belong to. */
   readonly log: string;
-  /** Absent if nobody has subscribed since the last run ended. */
+  /** The current run's id. Undefined if nobody has subscribed since the last run ended. */
   readonly current?: string;
   readonly ended: EndedRuns;
-  /** When the record expires. */
   readonly until: number;
 }
 
 const VERSION = 1;
 const MAX_ENDED = 256;
-/** How long a record outlasts the events that its history had when it was last used. */
+/** How long a record is kept beyond the history's `ttl`, counted from its last use. */
 const GRACE_MS = 7 * HEAD_MS;
 
 export function parseRecord(text: string | undefined): RunRecord | undefined {
@@ -28,7 +27,7 @@ export function parseRecord(text: string | undefined): RunRecord | undefined {
   return record?.version === VERSION ? record : undefined;
 }
 
-/** Gives `record` if it is of this log and has not expired, and otherwise one with no runs. */
+/** Returns `record` if it belongs to this log and has not expired, or else an empty record. */
 export function recordOf(log: string, record?: RunRecord): RunRecord {
   const isValid = record?.log === log && record.until > systemClock.now();
   return isValid ? record : { version: VERSION, log, ended: [], until: 0 };
@@ -44,7 +43,10 @@ export function withRunEnded(record: RunRecord, offset: number): RunRecord {
   };
 }
 
-/** Gives a record that has a run, and that will last. It is `record` itself if that needs no write. */
+/**
+ * Returns the record with a current run and a distant enough expiry. Returns the same object if it
+ * already has both, so that the caller can skip the write.
+ */
 export function withRun(record: RunRecord, { ttl }: Retention, offset: number): RunRecord {
   const until = ttl === undefined && offset > 0
     ? NEVER
@@ -57,13 +59,11 @@ export function headOf({ epoch, offset }: Position, { current, ended }: RunRecor
   return { epoch, offset, run: current ?? newEpoch(), ended };
 }
 
-/** The arguments with which a store's `set` keeps a record. */
 export function entryOf(topic: string, record: RunRecord): Parameters<StoreDriver["set"]> {
   const ttl = record.until < NEVER ? Math.max(1, record.until - systemClock.now()) : undefined;
   return [Space.runs + topic, JSON.stringify(record), ttl];
 }
 
-/** The topics that have a record, of those with this prefix, that are `wanted`. */
 export async function topicsWithRecords(
   store: StoreDriver,
   prefix: string,
