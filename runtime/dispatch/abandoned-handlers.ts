@@ -1,8 +1,8 @@
 import { systemClock } from "../base/clock.ts";
 
-/** The handlers that run on after their connections have closed. A stop waits for them too. */
+/** Tracks handlers still running after their connections closed, so that shutdown can wait. */
 export class AbandonedHandlers {
-  /** Oldest first, each with the time at which it counts as hung, and is forgotten. */
+  /** Maps each handler, oldest first, to the time when it is considered hung and is dropped. */
   readonly #running = new Map<PromiseLike<unknown>, number>();
 
   add(handler: PromiseLike<unknown>, handlerMs: number): void {

@@ -5,7 +5,6 @@ import { validate } from "../validation/validate.ts";
 import type { Call } from "./call.ts";
 import { isStream, pump } from "./stream.ts";
 
-/** Validates the message, runs the handler and checks its reply. */
 export function runAction(call: Call): unknown {
   const { input } = call.destination.action!;
   const { msg } = call.context;
@@ -33,7 +32,7 @@ function replyOf(result: unknown, call: Call): unknown {
   return output ? later(pump(call, result), checkReply, output) : pump(call, result);
 }
 
-/** The reply as the action's `output` has made it, so without the fields that the schema leaves out. */
+/** Returns the reply as parsed by the `output` schema, which may strip unknown fields. */
 export function checkReply(reply: unknown, schema: StandardSchemaV1): unknown {
   return validateOutput(schema, reply, theReply);
 }

@@ -32,12 +32,13 @@ export interface BuiltInParts {
   readonly history: HistoryParts;
 }
 
-/** The built-in routes that pass through middleware. The inbox answers the others. */
+/** Runs `$subscribe`, `$unsubscribe` or `$history`. `Inbox` answers `$ping` and the like. */
 export function runBuiltIn(parts: BuiltInParts, call: Call): unknown {
   const { connection, destination: { verb, topic, route }, context: { msg } } = call;
   const { subscriptions, history } = parts;
   if (verb === "$unsubscribe") return subscriptions.remove(connection, topic!.name, "left");
-  // A client that reconnects renews its subscriptions, also one that the server has just made.
+  // Allow a topic with no definition if the server has already subscribed this connection to it,
+  // because a client that reconnects renews all its subscriptions.
   if (verb === "$subscribe" && (topic!.definition || connection.subscriptions.has(topic!.name))) {
     return subscribe(subscriptions, call, validate(subscribeInput, msg, "msg") as SubscribeRequest);
   }

@@ -28,7 +28,6 @@ export interface CallParts {
   contextOf(call: Call): Context;
 }
 
-/** The queue that a call runs in. */
 export interface CallQueue {
   readonly connection: LiveConnection;
   readonly subscriber: Subscriber;
@@ -45,26 +44,23 @@ export class Call {
   readonly packet: Packet;
   readonly destination: Destination;
   readonly context: Context;
-  /** The version of the connection's guard cache before any guard was asked. */
+  /** The guard cache's version before any guard ran, to detect a later change of access. */
   guardVersion: number | undefined;
-  /** For a packet with a key: its message as it came, before middleware could change that. */
+  /** For a packet with an idempotency key: its `msg` as JSON, before middleware changes it. */
   declare readonly request: Json;
-  /** Whether the action's handler has been reached. */
   started = false;
   ended = false;
-  /** Why it was told to stop, if it was. */
+  /** Set once the call is cancelled, abandoned or timed out, to the reason. */
   stopped: RouteError | undefined;
-  /** Set while a keyed packet's handler runs, and from then on. */
+  /** Set when the handler of a packet with an idempotency key starts. */
   publishes: PublishNames | undefined;
-  /** Given while a reply is due to a caller that is sent some topic's state. */
+  /** Tracks state writes to send before the reply. Set if the caller receives topic state. */
   writes: CallWrites | undefined;
-  /** The JSON of a likely reply, made ahead of time. */
+  /** Pre-serialised JSON, used if the reply turns out to be this same `value`. */
   serialised: { readonly value: object; readonly json: string } | undefined;
-  /** Runs right after the answer has been sent. */
   afterAnswer: ((succeeded: boolean) => void) | undefined;
-  /** Whether it only reads a resumable stream, which is counted by itself. */
+  /** Set if the call only reads a resumable stream, so that the stream is not counted twice. */
   declare readsKeptStream: true | undefined;
-  /** Runs when it is told to stop. */
   declare onStop: (() => void) | undefined;
 
   readonly #parts: CallParts;
@@ -72,14 +68,13 @@ export class Call {
   #meta: Record<string, unknown> | undefined;
   #abort: AbortController | undefined;
   #signal: AbortSignal | undefined;
-  /** Undoes what `becomeStream` has set up. */
   #endStream: Cancel | undefined;
   #deadline: ReturnType<typeof setTimeout> | undefined;
-  /** Given for an asynchronous handler, until it has taken too long. */
+  /** The result of an asynchronous handler. Cleared when the handler times out. */
   #handler: PromiseLike<unknown> | undefined;
 
   constructor(parts: CallParts, queue: CallQueue, packet: Packet, destination: Destination) {
-    // Most packets need nothing of the subscriber, and looking at it is a cache miss.
+    // Most packets do not need the subscriber's fields, and reading them costs a CPU cache miss.
     const { connection, subscriber } = queue;
     const state = packet.id === undefined ? undefined : subscriber.state;
     this.#parts = parts;
@@ -105,7 +100,7 @@ export class Call {
     if (this.#signal) return this.#signal;
     this.#abort = new AbortController();
     if (this.stopped) this.#abort.abort(this.stopped);
-    // Work that a handler leaves running hears of the close, too.
+    // Include the connection's signal, so that work which outlives the call is aborted on close.
     return this.#signal = AbortSignal.any([this.#abort.signal, this.connection.signal]);
   }
 
@@ -120,13 +115,13 @@ export class Call {
     }
   }
 
-  /** Its handler starts, and is to outlive it and its connection. */
+  /** Marks the handler as started, with a `signal` that outlives the call and its connection. */
   handOver(signal: AbortSignal): void {
     this.started = true;
     this.#signal = signal;
   }
 
-  /** A stream has no deadline, and lasts only as long as its access does. */
+  /** Removes the call's timeout, and ends the stream if its connection loses access. */
   becomeStream(): void {
     this.#streaming = true;
     clearTimeout(this.#deadline);
@@ -137,15 +132,15 @@ export class Call {
   }
 
   /**
-   * A stream ends at once. Anything else is only told, and answers as it sees fit, because the
-   * connection's next packet must not start while it runs.
+   * Ends a stream at once. Any other handler is only signalled to abort, and still sends its own
+   * answer, because the connection's next packet must not start while the handler runs.
    */
   cancel(): void {
     this.#stop(cancelled());
     if (this.#streaming) this.#reply(undefined);
   }
 
-  /** Answers with `reason` now, without waiting for the handler. */
+  /** Fails the call with `reason` immediately, without waiting for the handler. */
   abandon(reason: RouteError): void {
     if (this.#handler) this.#leaveRunning(this.#handler);
     this.#stop(reason);
@@ -164,7 +159,7 @@ export class Call {
     if (this.#streaming) return;
     const { handlerMs } = this.#parts;
     this.#handler = result;
-    // A timer of its own, because the next packet starts in the async context of the timer.
+    // Do not share a timer between calls: the next packet starts in the timer's async context.
     this.#deadline = setTimeout(() => this.#timeOut(handlerMs), handlerMs);
   }
 
@@ -214,9 +209,9 @@ export class Call {
   }
 
   /**
-   * The one place where a reply waits. If something has to reach the client first, this arranges for
-   * `#reply` to be called again, and gives true. It uses `bind`, because a closure would cost every
-   * packet an allocation.
+   * Returns true if something else must reach the client before the reply, and arranges for
+   * `#reply` to be called again later. Uses `bind`, because a closure would cost every packet an
+   * allocation.
    */
   #holdsBack(value: unknown): boolean {
     const { connection, queue, writes } = this;
@@ -226,10 +221,10 @@ export class Call {
       // The reply must not overtake the events that a subscription is holding back.
       (queue.subscriber.afterHolds ??= []).push(this.#reply.bind(this, value));
     } else if (runsBeside && value !== undefined && connection.pace.readerBehind) {
-      // Many such calls can end at once, and their replies together could pass `backlogBytes`.
+      // Wait for a slow client: many concurrent replies at once could exceed `backlogBytes`.
       connection.pace.awaitReader(this.#reply.bind(this, value));
     } else if (writes) {
-      // The state that the handler has written goes out first.
+      // Send the handler's state changes before its reply.
       this.writes = undefined;
       return writes.send(connection.pace, this.#reply.bind(this, value)) === "waiting" ||
         this.#holdsBack(value);
@@ -253,7 +248,7 @@ export class Call {
     this.writes?.send(this.connection.pace, () => {});
     this.queue.refuse(this.packet, error, !this.started);
     const code = error instanceof RouteError && error.code;
-    // Middleware that gives up on a handler has no other way to tell it.
+    // Abort the handler: middleware that throws a timeout has no other way to stop it.
     if (code === "timeout") this.#stop(error as RouteError);
     const signInRefused = code === "unauthenticated" && this.destination.verb === "$auth";
     if (signInRefused && !mayTryAgain(this.connection)) {
@@ -285,10 +280,10 @@ export function cancelled(): RouteError {
   return new RouteError("cancelled", "The client cancelled the packet.");
 }
 
-/** Counts a refused sign-in, and says whether the protocol allows another. */
+/** Counts a refused sign-in, and returns whether the protocol allows another attempt. */
 function mayTryAgain(connection: LiveConnection): boolean {
   const { protocol: { signInTries = 1 }, input: { state } } = connection;
-  // In the state, so that a host which sleeps remembers it.
+  // The count is kept in the protocol's state so that it survives hibernation.
   const refused = state.$refusedSignIns = Number(state.$refusedSignIns ?? 0) + 1;
   connection.changed();
   return refused < signInTries;

@@ -4,7 +4,6 @@ import type { LiveConnection } from "../connections/live-connection.ts";
 import { AS_GUEST, type Destination, notFound, refused } from "../routing/resolve.ts";
 import type { Router } from "../routing/router.ts";
 
-/** Where a packet of this connection goes. */
 export function destinationOf(
   router: Router,
   { endpoint, user }: LiveConnection,

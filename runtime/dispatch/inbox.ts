@@ -18,7 +18,7 @@ import { prepare, WaitingPackets } from "./waiting-packets.ts";
 export type Answerable = Pick<Packet, "id"> & Partial<Packet>;
 
 const IMMEDIATE = /^\/?\$(ping|ack|cancel|auth)\/?$/;
-/** What comes right after a packet that found no room would most likely be decoded in vain. */
+/** How long to stop reading when the queue is full, as more packets would likely be refused. */
 const FULL_PAUSE_MS = 50;
 const MAX_POSTPONED = 10_000;
 
@@ -28,7 +28,7 @@ export interface InboxParts {
   readonly events: Emitter<AppEvents>;
   readonly counters: Counters;
   readonly refusalLog: RefusalLog;
-  /** How many resumable streams are running for its user, or its address. */
+  /** Counts the running resumable streams of the connection's user, or of a guest's IP address. */
   resumableStreamsOf(connection: LiveConnection): number;
 }
 
@@ -38,18 +38,18 @@ export class Inbox implements CallQueue {
   readonly #parts: InboxParts;
   readonly connection: LiveConnection;
   readonly #waiting = new WaitingPackets();
-  /** The call that the waiting packets are behind. */
+  /** The running call that blocks the queue. */
   #current: Call | undefined;
-  /** Streams and concurrent actions, which nothing waits for. */
+  /** Running streams and concurrent actions, which do not block the queue. */
   #aside: Set<Call> | undefined;
-  /** A token refresh that has passed the queue. */
+  /** A running token refresh (a repeated `/$auth`), which skips the queue. */
   #refresh: Call | undefined;
-  /** True before the welcome, and while a packet's synchronous part runs. */
+  /** True until the welcome frame is sent, and while a packet's synchronous part runs. */
   #held = true;
-  /** What the waiting packets wait for, other than a call. */
+  /** Why the queue is paused: to be fair to other connections, for a slow client, or to close. */
   #pausedFor: "others" | "reader" | "close" | undefined;
   #finishing = false;
-  /** Keyed packets that were refused for the moment, and that the client will send again. */
+  /** Ids of packets with idempotency keys that got a transient error, and will be sent again. */
   #postponed: Set<PacketId> | undefined;
   #onIdle: (() => void)[] | undefined;
 
@@ -67,13 +67,12 @@ export class Inbox implements CallQueue {
     return this.#waiting.bytes > 0;
   }
 
-  /** Whether it holds a packet that has yet to reach its handler. */
   get hasUnstarted(): boolean {
     const current = this.#current;
     return this.#waiting.bytes > 0 || (!!current?.destination.action && !current.started);
   }
 
-  /** Whether so many are waiting for others, or for the reader, that no more should be read. */
+  /** Whether the queue is paused and so full that the socket should not be read for now. */
   get crowded(): boolean {
     const { queuedBytes } = this.#parts.limits;
     return this.#pausedFor !== undefined && this.#waiting.bytes > queuedBytes / 4;
@@ -90,19 +89,18 @@ export class Inbox implements CallQueue {
     if (verb && verb !== "auth") return this.#answerAtOnce(verb, packet);
     if (this.#finishing) return this.refuse(packet, serverStopping());
     if (this.#mayStart()) return this.#run(packet);
-    // A first /$auth keeps its place, so that what follows finds the user. A refresh cannot wait.
+    // A token refresh skips the queue. A first `/$auth` does not, so later packets see its user.
     if (verb && !this.#held && this.connection.user && !this.#refresh) {
       return this.#run(packet, true);
     }
     this.#enqueue(packet);
   }
 
-  /** Runs what only waits for other connections, as far as it may, because a close could follow. */
+  /** Runs packets that were only yielding to other connections. Call it before a possible close. */
   runWaiting(): void {
     while (this.#waiting.bytes > 0 && this.#mayOverrun()) this.#run(this.#waiting.shift());
   }
 
-  /** Throws unless `call` may run beside the connection's other packets. */
   checkRoomBeside(call: Call): void {
     const { concurrentRequests } = this.#parts.limits;
     if (this.#aside?.has(call)) return;
@@ -115,7 +113,7 @@ export class Inbox implements CallQueue {
     }
   }
 
-  /** Lets the next packet start while `call` goes on. */
+  /** Lets the next packet start while `call` keeps running. */
   stepAside(call: Call): void {
     if (this.#current !== call) return;
     (this.#aside ??= new Set()).add(call);
@@ -131,12 +129,12 @@ export class Inbox implements CallQueue {
     this.#advance();
   }
 
-  /** Resolves when nothing is waiting or running, streams aside. */
+  /** Resolves when no packet is queued and only streams are still running. */
   idle(): Promise<void> {
     return this.#isIdle() ? DONE : new Promise((resolve) => (this.#onIdle ??= []).push(resolve));
   }
 
-  /** Takes no more packets, and resolves when those that it has are done. */
+  /** Refuses new packets, and resolves when those already accepted are done. */
   finish(): Promise<void> {
     this.#finishing = true;
     return this.idle();
@@ -147,7 +145,6 @@ export class Inbox implements CallQueue {
     this.#pausedFor = "close";
   }
 
-  /** Sends a packet's error. */
   refuse(packet: Answerable, error: unknown, beforeHandler: boolean = true): void {
     const body = errorBody(error);
     this.#parts.counters.errors.of(body.code).count++;
@@ -170,7 +167,7 @@ export class Inbox implements CallQueue {
     });
   }
 
-  /** Answers every packet that is still here with `reason`, and tells the running ones to stop. */
+  /** Fails every queued and running packet with `reason`, and aborts the running handlers. */
   abandon(reason: () => RouteError): void {
     const unhandled = this.#waiting.takeAll();
     for (const packet of unhandled) this.refuse(packet, reason());
@@ -184,7 +181,6 @@ export class Inbox implements CallQueue {
     this.#advance();
   }
 
-  /** The client has left, so nobody reads them. */
   endStreams(): void {
     for (const call of this.#running()) if (call.streaming) call.abandon(connectionClosed());
   }
@@ -195,7 +191,8 @@ export class Inbox implements CallQueue {
     const waiting = this.#waiting;
     const entry = prepare(packet);
     const fits = (): boolean => waiting.bytes + entry.bytes <= queuedBytes;
-    // A rest is the server's choice, so it is cut short before a packet is refused on its account.
+    // If the queue is full only because it is yielding to other connections, run packets early
+    // instead of refusing this one.
     while (!fits() && this.#mayOverrun()) {
       if (waiting.bytes === 0) return this.#run(packet);
       this.#run(waiting.shift());
@@ -211,7 +208,7 @@ export class Inbox implements CallQueue {
       this.connection.pace.mayOverrun();
   }
 
-  /** Whether a packet may start now. If it has to wait for anything but a call, that wait begins. */
+  /** Whether a packet may start now. Pauses the queue for a slow client or a spent time slice. */
   #mayStart(): boolean {
     if (this.#held || this.#current || this.#pausedFor) return false;
     const { pace } = this.connection;
@@ -234,7 +231,7 @@ export class Inbox implements CallQueue {
     this.#pausedFor = "others";
     void pace.rest().then(() => {
       this.#pausedFor = undefined;
-      // One packet starts even if the connection's streams have used up its new slice.
+      // Always start one packet, even if the connection's streams have used up its new time slice.
       if (this.#waiting.bytes > 0 && !this.#current && !pace.readerBehind) {
         pace.sliceOver();
         this.#run(this.#waiting.shift());
@@ -260,7 +257,7 @@ export class Inbox implements CallQueue {
       else this.#current = call;
       if (events.has("message.received")) {
         const { route, verb } = call.destination;
-        // Listeners often log, and the message of a sign-in is a secret.
+        // Hide a sign-in's message: it holds credentials, and listeners often log what they get.
         const msg = verb === "$auth" ? undefined : packet.msg;
         events.emit("message.received", { connection: connection.handle, route, msg });
       }

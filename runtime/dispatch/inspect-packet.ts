@@ -3,7 +3,7 @@ import type { Limits } from "../api/settings.ts";
 import { limitExceeded, RouteError } from "../base/errors.ts";
 import { isLongerThan } from "../text/utf8.ts";
 
-/** Why a packet must not reach the application, if there is a reason. A `verified` one's values are skipped. */
+/** Returns the error to refuse a packet with, if any. `verified` skips checking its values. */
 export function inspectPacket(
   packet: Packet,
   limits: Limits,
@@ -12,13 +12,14 @@ export function inspectPacket(
   const { routeBytes, messageDepth } = limits;
   if (isLongerThan(packet.route, routeBytes)) return limitExceeded("routeBytes", routeBytes);
   if (verified) return undefined;
-  // Each value in `meta` gets as many levels as `msg`.
+  // The extra level is `meta` itself, so that each of its values may nest as deeply as `msg`.
   const fault = faultIn(packet.msg, messageDepth) ?? faultIn(packet.meta, messageDepth + 1);
   if (fault === "depth") return limitExceeded("messageDepth", messageDepth);
   if (fault === "key") return new RouteError("bad_packet", `"__proto__" cannot be a key.`);
 }
 
-// `JSON.parse` makes `__proto__` a plain key, but a handler's `Object.assign` would not keep it so.
+// `__proto__` is refused because, although `JSON.parse` makes it a plain key, a handler's
+// `Object.assign` would set a prototype with it.
 function faultIn(value: unknown, levels: number): "depth" | "key" | undefined {
   if (typeof value !== "object" || value === null || value instanceof Uint8Array) return undefined;
   if (levels === 0) return "depth";

@@ -10,21 +10,21 @@ import { digest } from "../text/digest.ts";
 import type { Call } from "./call.ts";
 import { PublishNames } from "./publish-names.ts";
 
-/** About what a store spends on one key, besides its value. */
+/** The approximate bytes that a store uses for one key, excluding its value. */
 const KEY_OVERHEAD = 256;
-/** Shorter answers do not count for a sender's share. The rate of packets bounds them well enough. */
+/** Shorter answers are not charged to the sender's quota. The packet rate limit bounds them. */
 const SMALL_ANSWER = 256;
-/** A stored answer is its JSON, after `#`, the digest of its request and a line break if it had one. */
+/** A stored answer is JSON, prefixed with `#<request digest>\n` if there was a request. */
 const STORED_ANSWER = /^(?:#(.*)\n)?/;
 
 export interface KeyedParts {
   readonly engine: Pick<Engine, "locks">;
-  /** Counts what this node's keyed packets have left in the store, against `keyBytes`. */
+  /** Counts the store space used by this node's idempotency keys, against the `keyBytes` limit. */
   readonly budget: Budget;
   readonly handlerMs: number;
 }
 
-/** Runs the handler of a keyed packet, unless a packet with the same key has been answered. */
+/** Runs a packet's handler, unless a packet with the same idempotency key has been answered. */
 export async function runKeyed(
   parts: KeyedParts,
   call: Call,
@@ -39,7 +39,7 @@ export async function runKeyed(
   const answer = await runOnce(parts, name, work, {
     sender: senderOf(call.connection),
     request: await digest([call.request]),
-    // The chunks of a stream are not kept, so a repeat has to run it again.
+    // A stream's chunks are not stored, so a retry has to run the handler again.
     isKept: () => !call.streaming,
   });
   if (!call.publishes) call.writes?.addUnsent();
@@ -48,13 +48,12 @@ export async function runKeyed(
 
 interface OnceOptions {
   readonly sender?: string;
-  /** A digest of what was asked. A repeat that asks something else is refused. */
+  /** A digest of the request. A retry with the same key but another digest is refused. */
   readonly request?: string;
-  /** Whether to remember the result. It is asked when the work has finished. */
   isKept?(): boolean;
 }
 
-/** Gives the remembered result for `key`, or else runs `work` and remembers what that gives. */
+/** Returns the stored result for `key`, or else runs `work` and stores its result. */
 export async function runOnce(
   parts: KeyedParts,
   key: readonly unknown[],
@@ -85,8 +84,8 @@ export async function runOnce(
     }
     claim.settle(json !== undefined && request ? `#${request}\n${json}` : json);
   };
-  // The claim outlasts a connection, because the repeat comes on a new one. It does not outlast
-  // work that hangs.
+  // Keep the claim if the connection closes, because the retry arrives on a new connection. Release
+  // it after `handlerMs`, in case the work hangs.
   const deadline = setTimeout(() => settle(), parts.handlerMs);
   try {
     const result = await work(publishes);
@@ -98,7 +97,7 @@ export async function runOnce(
   }
 }
 
-/** Waits while another run holds the key. A full budget refuses new keys, but not known answers. */
+/** Waits while the key is claimed. Over budget, refuses new keys but returns stored answers. */
 async function claimOrAnswer(
   { engine, budget }: KeyedParts,
   key: string,
@@ -116,8 +115,8 @@ async function claimOrAnswer(
 }
 
 /**
- * Whose keys a packet's key is among. A packet that was sent behind a sign-in keeps a guest's key, since
- * its client may never hear of the sign-in, and would repeat the packet as a guest.
+ * Returns the user id that scopes a packet's idempotency key, or null for a guest. A packet queued
+ * behind a sign-in stays a guest's: its client may miss the sign-in's reply and retry as a guest.
  */
 export function keyOwnerOf({ connection: { lastingId }, packet }: Call): string | null {
   return packet.hasGuestKey ? null : lastingId ?? null;
@@ -127,7 +126,7 @@ export function keyReused(): RouteError {
   return new RouteError("conflict", "This key was used with another message. Choose a new key.");
 }
 
-/** Whom a connection's packets count for. */
+/** Returns the name under which a connection's usage counts against per-sender quotas. */
 export function senderOf({ user, arrival }: LiveConnection): string {
   return user ? `user ${user.id}` : `ip ${arrival.ip}`;
 }

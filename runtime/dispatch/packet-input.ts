@@ -24,9 +24,9 @@ import type { Answerable, Inbox } from "./inbox.ts";
 import { inspectPacket } from "./inspect-packet.ts";
 
 const NATIVE = native();
-/** The levels around a `msg`: a list of packets, and the packet. */
+/** The levels of JSON nesting around a `msg`: the array of packets, and the packet. */
 const ENVELOPE_LEVELS = 2;
-/** A batch with this many seconds' worth of packets closes its connection before they are all read. */
+/** A batch with over this many seconds' worth of packets is cut short, and closes the socket. */
 const CLOSING_BURST = 5;
 const MAX_CUTS = 10_000;
 const MAY_SPELL_PROTO = /__proto__|\\u00[5-7]/;
@@ -38,22 +38,21 @@ export interface InputParts {
   readonly counters: Counters;
 }
 
-/** Turns one connection's messages into packets, and gives its inbox those within the limits. */
+/** Decodes a connection's messages into packets, and passes those within limits to its inbox. */
 export class PacketInput implements ProtocolInput {
   readonly #connection: LiveConnection;
   readonly #inbox: Inbox;
   readonly #parts: InputParts;
   readonly limits: Limits;
   readonly #rate: RateLimit;
-  /** The rate's verdict on the message that is being decoded. Its first packet uses it up. */
+  /** The rate limiter's verdict on the current message, which applies to its first packet. */
   #prepaid: Verdict | undefined;
-  /** What all packets of that message are refused with, when it could not be parsed as it is. */
+  /** Set if the current message cannot be parsed as sent. All its packets get this error. */
   #refusal: RouteError | undefined;
-  /** The length of that message, if its packets may hold slices of it. `JSON.parse` makes none. */
+  /** The current message's length, if its packets may hold slices of it. Otherwise 0. */
   #cutFrom = 0;
-  /** Whether its text has shown that its values need no inspection. */
+  /** True if a scan of the message's text has ruled out excess depth and `__proto__` keys. */
   #verified = false;
-  /** Whether the end of a batch was left unparsed. */
   #truncated = false;
   #budget: ParseBudget | undefined;
   #state: Record<string, unknown> | undefined;
@@ -106,7 +105,7 @@ export class PacketInput implements ProtocolInput {
     }
   }
 
-  /** Every message counts towards the rate, before it is decoded and whatever comes of it. */
+  /** Charges each message to the rate limit before decoding, even if it yields no packet. */
   #decode(data: Message): void {
     const { protocol, endpoint } = this.#connection;
     this.#prepaid = this.#rate.take();
@@ -142,7 +141,7 @@ export class PacketInput implements ProtocolInput {
     else inbox.accept(this.#cutFrom > WORTH_DETACHING ? detach(packet, this.#cutFrom) : packet);
   }
 
-  /** The server has asked for such a packet, so the rate neither counts nor refuses it. */
+  /** Handles an `/$ack` that the server is waiting for. Those are exempt from the rate limit. */
   #takesAcknowledgement({ route, id, msg }: Packet): boolean {
     if (route !== "/$ack" || id !== undefined) return false;
     const { state, bytes } = Object(msg);
@@ -155,14 +154,14 @@ export class PacketInput implements ProtocolInput {
     return true;
   }
 
-  /** The text, or as much of it as it takes to refuse its packets by their ids. */
+  /** Returns the text to parse. Over a limit, it is cut down to enough to refuse packets by id. */
   #affordable(text: string): string {
     const { messageDepth, parseBytes, packetsPerSecond } = this.limits;
     if ((this.#prepaid ?? "allowed") !== "allowed") {
       return this.#outline(text, rateLimited("packetsPerSecond", packetsPerSecond));
     }
     if (isMostlyText(text)) return text;
-    // What is left is still too deep, so only the packets that it is part of are refused.
+    // Prune one level past the limit, so that exactly the packets that were too deep are refused.
     const levels = messageDepth + ENVELOPE_LEVELS + 1;
     const isNative = this.#connection.endpoint.protocol === NATIVE;
     const maxItems = isNative && isList(text) ? packetsPerSecond * CLOSING_BURST : Infinity;
@@ -172,7 +171,8 @@ export class PacketInput implements ProtocolInput {
       text = `${text.slice(0, itemsEnd)}]`;
     }
     if (keyBytes > parseBytes) return this.#outline(text, limitExceeded("parseBytes", parseBytes));
-    // What cannot be paused is workerd, where a refusal is the only brake, and keys take no slots.
+    // Do not charge for keys on workerd (no `pause`): it reserves no slots for integer keys, and
+    // can only throttle a client by refusing packets.
     const bytes = extraBytes - (this.#connection.outbox.socket.pause ? 0 : keyBytes);
     if (bytes > 0) {
       const waitMs = (this.#budget ??= new ParseBudget(parseBytes)).spend(bytes);
@@ -187,16 +187,16 @@ export class PacketInput implements ProtocolInput {
 
   #outline(text: string, refusal: RouteError): string {
     this.#refusal = refusal;
-    // Room for the fields of more packets than a connection can send at once and stay open.
+    // The limit covers the fields of the largest batch that a client can send without being closed.
     const outline = outlineOf(text, Math.max(MAX_CUTS, this.limits.packetsPerSecond * 32));
     if (outline !== undefined) return outline;
-    // Its packets cannot each be answered, and none may be left waiting for that.
+    // The packets cannot be refused one by one, so close rather than leave the client waiting.
     this.#inbox.refuse({}, refusal);
     this.close(Close.tooFast, refusal.message);
     return "null";
   }
 
-  /** Counts a packet towards the rate. If it may go no further, it is refused. */
+  /** Charges a packet to the rate limit. Returns false if the packet must be dropped. */
   #admits(packet: Answerable): boolean {
     const connection = this.#connection;
     this.#parts.counters.packets++;
@@ -216,7 +216,7 @@ function rateLimited(limit: string, value: number): RouteError {
   return new RouteError("rate_limited", limitExceeded(limit, value).message);
 }
 
-/** The packet with copies of what may be small pieces of a message of `whole` length. */
+/** Copies fields that are small slices of the message, so that the message can be freed. */
 function detach(packet: Packet, whole: number): Packet {
   const own = (part: unknown): unknown =>
     typeof part === "string" && part.length < whole / 2

@@ -25,20 +25,18 @@ interface Parts {
   readonly streams: ResumableStreams;
 }
 
-/** Takes a packet through global middleware, and its folders' middleware and guards, to its action. */
+/** Runs a packet through global middleware, its folders' middleware and guards, and its action. */
 export class Pipeline {
-  /** The `requireUser` and `requireRole` among the global middleware. */
   globalRules: readonly UserRule[] = [];
   readonly #parts: Parts;
   #uses: readonly (readonly Middleware[])[] = [];
-  /** The array is replaced, never changed, so a packet sees one version. */
+  /** Replaced and never mutated, so that a packet in flight keeps the list it started with. */
   #middleware: readonly Middleware[] = [];
 
   constructor(parts: Parts) {
     this.#parts = parts;
   }
 
-  /** Adds global middleware, until the function that it returns is called. */
   use(added: readonly Middleware[]): () => void {
     this.#setUses([...this.#uses, added]);
     return () => this.#setUses(this.#uses.filter((other) => other !== added));
@@ -54,7 +52,7 @@ export class Pipeline {
     );
   }
 
-  /** The result is a promise only if a step has made one. */
+  /** Returns a promise only if some middleware, guard or handler was asynchronous. */
   run(call: Call): unknown {
     if (call.connection.barred && call.destination.verb !== "$auth") throw noCredentials();
     if (call.packet.unlessSubscribed && isSubscribed(call)) return undefined;
@@ -104,7 +102,7 @@ export class Pipeline {
     const c = call.context;
     if (!step.params) return wrap(step.middleware, c, rest);
 
-    // The middleware's folder has other names for the params, so it is shown those.
+    // This middleware's folder names the params differently, so swap its names in while it runs.
     const [own, routes] = [step.params, c.params];
     c.params = own;
     return wrap(step.middleware, c, async () => {
@@ -123,7 +121,8 @@ export class Pipeline {
     const ask = (): Awaitable<void> =>
       guards.ask(subscriber, guard, call.destination.topic!.name, { cause: call });
     if (!subscriber.isSubscribedBelow(guard)) return ask();
-    // A no puts the subscriptions in doubt. If one passes, by its own `meta`, it vouches for the packet.
+    // If the guard refuses, recheck the subscriptions that it covers. If one still passes with its
+    // own `meta`, the packet is allowed too.
     const askSubscriptions = async (error: unknown): Promise<void> => {
       if (isTransient(error)) throw error;
       await reviews.reviewBelow(subscriber, guard);
@@ -138,7 +137,7 @@ export class Pipeline {
   }
 }
 
-/** Middleware may answer in place of an action, but a client takes any reply to mean that it is subscribed. */
+/** Fails a `$subscribe` that middleware answered itself, as clients take any reply as success. */
 function ifSubscribed(call: Call, result: unknown): unknown {
   return after(result, (reply) => {
     if (!call.afterAnswer) throw stoppedByMiddleware();
@@ -150,7 +149,7 @@ function isSubscribed({ connection, destination: { topic } }: Call): boolean {
   return topic !== undefined && connection.subscriptions.has(topic.name);
 }
 
-/** Runs one middleware around `rest`, without waiting if it only passes on what `next` gave it. */
+/** Runs one middleware around `rest`. A plain `return next()` adds no asynchronous step. */
 function wrap(middleware: Middleware, c: Context, rest: () => unknown): unknown {
   let inner: Promise<unknown> | undefined;
   let ready: { value: unknown } | undefined;
@@ -165,7 +164,7 @@ function wrap(middleware: Middleware, c: Context, rest: () => unknown): unknown 
     } catch (error) {
       inner = Promise.reject(error);
     }
-    // The middleware may ignore this promise. Its failure then comes out below.
+    // Avoid an unhandled rejection if the middleware ignores this promise. It is returned below.
     if (!ready) inner.catch(() => {});
     return inner;
   };
@@ -174,7 +173,7 @@ function wrap(middleware: Middleware, c: Context, rest: () => unknown): unknown 
   if (ready && returned === inner) return ready.value;
   return after(returned, (value) => {
     if (value !== undefined) return value;
-    // This also keeps a `next` that comes too late from running the handler of a refused packet.
+    // Setting `inner` also stops a late `next()` from running the handler of a refused packet.
     return ready ? ready.value : inner ??= Promise.reject(stoppedByMiddleware());
   });
 }

@@ -1,4 +1,4 @@
-/** Names the recorded publishes and the writes to state of one run of a keyed packet's handler. */
+/** Generates deduplication ids for the publishes and state writes of an idempotent handler. */
 export class PublishNames {
   readonly #key: string;
   readonly #ordinals = new Map<string, number>();
@@ -8,7 +8,7 @@ export class PublishNames {
     this.#key = key;
   }
 
-  /** A second run gives its publishes the same names, if it makes them in the same order. */
+  /** A retry gets the same ids, provided that it publishes in the same order. */
   next(topic: string): string {
     const ordinal = this.#ordinals.get(topic) ?? 0;
     this.#ordinals.set(topic, ordinal + 1);
@@ -16,7 +16,6 @@ export class PublishNames {
     return `${this.#key}:${ordinal}:${topic}`;
   }
 
-  /** Writes are counted for each key. */
   nextWrite(topic: string, key: string): string {
     const target = JSON.stringify([topic, key]);
     const ordinal = this.#ordinals.get(target) ?? 0;
@@ -25,7 +24,7 @@ export class PublishNames {
     return `${this.#key}:${ordinal}:${target}`;
   }
 
-  /** An update's mark holds its value, which counts too. */
+  /** A state update's result is stored for retries, so count one more key per 256 characters. */
   keeps(json: string | undefined): void {
     this.count += Math.floor((json?.length ?? 0) / 256);
   }

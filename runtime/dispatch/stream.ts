@@ -6,7 +6,7 @@ export function isStream(value: unknown): value is AsyncIterable<unknown> {
   return typeof value === "object" && value !== null && Symbol.asyncIterator in value;
 }
 
-/** Sends each value as a chunk, no faster than the client reads. Gives what the stream returns. */
+/** Sends each value as a chunk, no faster than the client reads. Returns the final value. */
 export async function pump(call: Call, stream: AsyncIterable<unknown>): Promise<unknown> {
   const { connection, packet: { id } } = call;
   const { outbox, pace } = connection;
@@ -14,7 +14,7 @@ export async function pump(call: Call, stream: AsyncIterable<unknown>): Promise<
   const wanted = (): boolean => !call.stopped;
   let ended: Promise<unknown> | undefined;
   const end = (): Promise<unknown> => ended ??= promised(() => iterator.return?.());
-  // An iterator that is waiting for its next value has to hear of it now.
+  // End the iterator as soon as the call stops, even if it is waiting for its next value.
   call.onStop = () => void end().catch(() => {});
   try {
     call.queue.checkRoomBeside(call);
@@ -31,14 +31,14 @@ export async function pump(call: Call, stream: AsyncIterable<unknown>): Promise<
       if (!wanted()) break;
     }
   } catch (error) {
-    // Ending a Node stream fails the read that was waiting.
+    // Destroying a Node stream rejects its pending read, which is expected after a stop.
     if (!call.stopped || Object(error).code !== "ERR_STREAM_PREMATURE_CLOSE") throw error;
   } finally {
     await end();
   }
 }
 
-/** The iterators of Web and Node streams would not end them before a waiting read is over. */
+/** Returns an iterator whose `return` ends a Web or Node stream even while a read is pending. */
 export function iteratorOf(stream: AsyncIterable<unknown>): AsyncIterator<unknown> {
   const done = { done: true, value: undefined } as const;
   if (stream instanceof ReadableStream) {

@@ -2,22 +2,20 @@ import type { Packet, PacketId } from "../api/protocol.ts";
 import { Footprint, textBytes } from "../collections/footprint.ts";
 import { Groups } from "../collections/groups.ts";
 
-/** A packet in the form that it waits in. */
 export interface Waiting {
   readonly packet: Packet;
-  /** Its `msg`, where that is kept as text. */
+  /** Set if the packet's `msg` is held here as text, to save memory. */
   readonly json: string | undefined;
   readonly bytes: number;
   earlier: Waiting | undefined;
   later: Waiting | undefined;
 }
 
-/** The packet's own object, its entry, and its place in the index. */
+/** The approximate bytes taken by a packet object, its queue entry and its place in the index. */
 const OVERHEAD = 160;
-/** A `msg` that takes more than this is worth turning back into text. */
 const WORTH_PACKING = 256;
 
-/** Parsed JSON can take forty times what its text does, so all but a small `msg` waits as text. */
+/** Parsed JSON can take forty times the memory of its text, so a large `msg` is serialised. */
 export function prepare(packet: Packet): Waiting {
   const { route, id, key, follows, label, orElse, meta, audience, msg } = packet;
   const rest = new Footprint();
@@ -37,13 +35,13 @@ export function prepare(packet: Packet): Waiting {
   };
 }
 
-/** The packets that wait for their turn. Taking one out costs the same however many there are. */
+/** A queue of packets, kept as a linked list so that removing any one takes constant time. */
 export class WaitingPackets {
-  /** What they take in memory. It is 0 only when there are none. */
+  /** The estimated memory used by the queued packets. 0 only when the queue is empty. */
   bytes = 0;
   #first: Waiting | undefined;
   #last: Waiting | undefined;
-  /** Made at the first cancellation. */
+  /** An index by packet id, built only when a packet is first cancelled. */
   #byId: Groups<PacketId | undefined, Waiting> | undefined;
 
   push(entry: Waiting): void {
@@ -55,14 +53,14 @@ export class WaitingPackets {
     this.bytes += entry.bytes;
   }
 
-  /** Takes out the first. There must be one. */
+  /** The queue must not be empty. */
   shift(): Packet {
     const { json } = this.#first!;
     const packet = this.#remove(this.#first!);
     return json === undefined ? packet : { ...packet, msg: JSON.parse(json) };
   }
 
-  /** Takes out those with this id, to be refused. They may have no `msg`. */
+  /** Removes the packets with this id so that they can be refused. Their `msg` may be missing. */
   takeById(id: PacketId): Packet[] {
     if (!this.#first) return [];
     if (!this.#byId) {
@@ -72,7 +70,7 @@ export class WaitingPackets {
     return [...this.#byId.get(id)].map((entry) => this.#remove(entry));
   }
 
-  /** Takes out all, to be refused. They may have no `msg`. */
+  /** Removes all packets so that they can be refused. Their `msg` may be missing. */
   takeAll(): Packet[] {
     return [...this.#entries()].map((entry) => this.#remove(entry));
   }
@@ -83,7 +81,7 @@ export class WaitingPackets {
 
   #remove(entry: Waiting): Packet {
     const { earlier, later, packet } = entry;
-    // Until a full collection finds it dead, an old entry would keep every later one alive.
+    // Unlink the entry, or it would keep every later one alive until a full garbage collection.
     entry.earlier = entry.later = undefined;
     if (earlier) earlier.later = later;
     else this.#first = later;

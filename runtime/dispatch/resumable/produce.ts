@@ -8,11 +8,11 @@ import type { Call } from "../call.ts";
 import { isStream, iteratorOf } from "../stream.ts";
 import type { Started } from "./resumable-streams.ts";
 
-/** No reader holds a handler back, so it lets others be served after this long, or this many chunks. */
+/** The handler has no backpressure, so yield to the event loop after this time or chunk count. */
 const SLICE_MS = 5;
 const SLICE_CHUNKS = 500;
 
-/** Runs a resumable action's handler to its end, whatever becomes of `call`. It never rejects. */
+/** Runs a resumable action's handler to completion, even if `call` ends first. Never rejects. */
 export async function produce(call: Call, msg: unknown, started: Started): Promise<void> {
   const { stream, count } = started;
   const { context, destination: { action } } = call;

@@ -7,7 +7,7 @@ import { errorBody } from "../../protocols/error-body.ts";
 const UNREAD_MS = 60_000;
 const PAGE_LENGTH = 64 * 1024;
 
-/** What a resumable stream has given so far, for readers who come and go. */
+/** Buffers a resumable stream's output, so that readers can disconnect and resume. */
 export class ResumableStream {
   readonly chunks: (string | null)[];
   ending: StreamEnding | undefined;
@@ -15,13 +15,13 @@ export class ResumableStream {
 
   readonly #clock: Clock;
   readonly #onEnd: () => void;
-  /** Gone once it has ended, because its listeners hold the packet. */
+  /** Cleared when the stream ends, because its listeners keep the packet in memory. */
   #abort: AbortController | undefined = new AbortController();
   readonly #wakers = new Set<() => void>();
   #readers = 0;
   #cancelDeadline: Cancel | undefined;
 
-  /** If `kept` has an ending, it is a stream that has ended already. */
+  /** Pass a `kept` page that has an `ending` to restore a stream that has already finished. */
   constructor(clock: Clock, onEnd: () => void, kept: StreamPage) {
     this.#clock = clock;
     this.#onEnd = onEnd;
@@ -31,7 +31,7 @@ export class ResumableStream {
     this.attach()();
   }
 
-  /** What its handler has as `c.signal`. */
+  /** The signal that the handler sees as `c.signal`. */
   get signal(): AbortSignal {
     return this.#abort?.signal ?? AbortSignal.abort();
   }
@@ -50,14 +50,13 @@ export class ResumableStream {
     this.#onEnd();
   }
 
-  /** Ends it with this error, and tells the handler to stop. */
   abort(reason: RouteError): void {
     const abort = this.#abort;
     this.end({ error: errorBody(reason) });
     abort?.abort(reason);
   }
 
-  /** Counts a reader, until the function that it gives is called. */
+  /** Registers a reader, and returns a function that unregisters it. */
   attach(): () => void {
     this.#readers++;
     this.#cancelDeadline?.();
@@ -69,7 +68,7 @@ export class ResumableStream {
     };
   }
 
-  /** Some chunks from an index on. It waits for one, but not past `signal`. */
+  /** Returns a page of chunks from index `from`. If there are none yet, waits until `signal`. */
   async page(from: number, signal: AbortSignal): Promise<StreamPage> {
     if (from >= this.chunks.length && !this.ending && !signal.aborted) {
       const { promise, resolve } = Promise.withResolvers<void>();

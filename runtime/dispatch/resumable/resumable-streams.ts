@@ -17,32 +17,30 @@ interface Parts {
   readonly engine: Pick<Engine, "locks" | "nodes">;
   readonly clock: Clock;
   readonly limits: Pick<Limits, "streamBytes" | "handlerMs">;
-  /** Given where the store outlasts the process, and the engine's leases do not. */
+  /** Set if the store survives a restart but the engine's leases do not. */
   readonly records: StreamRecords | undefined;
 }
 
-/** A stream that this node runs. */
 export interface Started {
   readonly stream: ResumableStream;
-  /** Counts a chunk or the last value, or throws if it is over a limit. */
+  /** Charges a chunk or the return value to the stream's size limits. Throws if over one. */
   count(json: Json): void;
 }
 
 const STREAM_OVERHEAD = 2048;
 const CHUNK_OVERHEAD = 32;
-/** One sender has room for this many streams of the greatest length. */
+/** Each sender's memory quota fits this many streams of the maximum size. */
 const STREAMS_PER_SHARE = 8;
 const RENEW_MS = 60_000;
 const POLL_MS = 2000;
-/** A node that does not answer for its stream is given up by then. */
+/** A stream is considered lost if the node that runs it does not answer for this long. */
 const LOST_MS = 12_000;
 
-/** The resumable streams. Each stays on the node that started it, and the others ask that one. */
+/** Each resumable stream stays on the node that started it. Other nodes fetch pages from there. */
 export class ResumableStreams {
   readonly #parts: Parts;
   readonly #budget: Budget;
   readonly #streams = new Map<string, ResumableStream>();
-  /** By sender. */
   readonly #running = new Groups<string, object>();
   readonly #expiries = new Set<Cancel>();
 
@@ -64,10 +62,10 @@ export class ResumableStreams {
       await this.#parts.engine.locks.leasedElsewhere(streamLease(name));
   }
 
-  /** Gives nothing if another packet has started it first, here or elsewhere. */
+  /** Returns undefined if another packet has already started the stream, on any node. */
   async start(name: string, sender: string, request: string): Promise<Started | undefined> {
     this.#spend(sender, STREAM_OVERHEAD);
-    // It counts from now, or a sender's connections could all pass the limit at once.
+    // Count the stream before awaiting, or a sender's parallel starts could exceed the limit.
     const run = {};
     this.#running.add(sender, run);
     let started: Started | undefined;
@@ -90,10 +88,10 @@ export class ResumableStreams {
   #keep(name: string, sender: string, run: object, request: string): Started {
     const { engine, clock, limits, records } = this.#parts;
     let [length, spent] = [0, STREAM_OVERHEAD];
-    // Failures have been reported.
+    // The engine has already reported any failure.
     const renew = (): void =>
       void promised(() => engine.locks.lease(streamLease(name), KEY_MS)).catch(() => {});
-    // It also keeps a host that sleeps awake.
+    // This timer also keeps the host from hibernating while the stream runs.
     const stopRenewing = clock.every(RENEW_MS, () => {
       renew();
       records?.markRunning(name).catch(() => {});
@@ -127,7 +125,7 @@ export class ResumableStreams {
     );
   }
 
-  /** The pages of a stream, wherever it is, up to its ending or `signal`. If it is lost, they just stop. */
+  /** Yields a stream's pages from any node, until `signal` aborts or the stream is lost. */
   async *pages(name: string, from: number, signal: AbortSignal): AsyncGenerator<StreamPage> {
     const stream = await this.#find(name);
     const detach = stream?.attach();
@@ -144,7 +142,7 @@ export class ResumableStreams {
     }
   }
 
-  /** Answers another node. */
+  /** Returns a page of a local stream to another node, which long-polls for it. */
   async pageFor(name: string, from: number): Promise<StreamPage | undefined> {
     const stream = this.#streams.get(name);
     const waitMs = Math.ceil(Math.min(POLL_MS, this.#parts.limits.handlerMs / 2));
@@ -175,7 +173,7 @@ export class ResumableStreams {
     for (const end = systemClock.now() + LOST_MS; !signal.aborted && systemClock.now() < end;) {
       const [page] = await engine.nodes.ask("streamPage", { stream: name, from });
       if (page) return page;
-      // Its node may have gone to sleep since it ended.
+      // The stream may have ended and its node hibernated, so look in the store.
       const ended = await records?.read(name);
       if (ended) return { ...ended, chunks: ended.chunks.slice(from) };
       if (!await engine.locks.leasedElsewhere(streamLease(name))) return undefined;
@@ -186,7 +184,7 @@ export class ResumableStreams {
   async #find(name: string): Promise<ResumableStream | undefined> {
     const { records, clock } = this.#parts;
     const ended = this.#streams.has(name) ? undefined : await records?.read(name);
-    // It is read anew for each reader, so that it takes no memory that the shares do not know of.
+    // Do not cache a stored stream: that memory would not be charged to any sender's quota.
     return ended ? new ResumableStream(clock, () => {}, ended) : this.#streams.get(name);
   }
 

@@ -15,7 +15,7 @@ const LOST: StreamEnding = {
   error: { code: "interrupted", message: "The stream is unknown, or its server has stopped." },
 };
 
-/** Handles a packet that names a stream: it starts that, returns to it, or cancels it. */
+/** Starts, resumes or cancels the resumable stream that a packet names. */
 export async function runResumable(
   streams: ResumableStreams,
   call: Call,
@@ -32,7 +32,7 @@ export async function runResumable(
   if (cancel) return await streams.cancel(name);
   const asked = await digest([call.request]);
   if (from === undefined && !await streams.exists(name)) await start(streams, call, name, asked);
-  // A page that has been reloaded may know only the key.
+  // The message is compared only if given: a reloaded web page may know only the stream's key.
   return await read(streams, call, name, from ?? 0, call.request && asked);
 }
 
@@ -69,7 +69,7 @@ async function read(
   call.becomeStream();
   call.onStop = () => {
     stop.abort();
-    // The handler outlives a dropped link, but must not go on acting for a user who has lost access.
+    // The handler survives a disconnect, but is cancelled if its user has lost access.
     if (connection.lostAccess || /^(forbidden|unauthenticated)$/.test(call.stopped!.code)) {
       streams.cancel(name).catch(() => {});
     }
@@ -94,7 +94,7 @@ async function read(
     break;
   }
   if (!wanted()) return;
-  // Or the client would take an error, the handler's or a middleware's, for a reason to return.
+  // Announce the end first, or the client would treat an error as a reason to resume the stream.
   tell(true);
   if (!ending.error) return fromMarkedJson(ending.json);
   throw new RouteError(ending.error.code, ending.error.message, ending.error);

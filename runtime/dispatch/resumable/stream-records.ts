@@ -4,12 +4,12 @@ import { KEY_MS, Space, type Storage } from "../../stores/storage.ts";
 const VERSION = 1;
 const STARTED = JSON.stringify({ version: VERSION });
 
-/** Remembers in the store that a stream has started, so that it does not start again after a restart. */
+/** Records in the store that a stream has started, so that a restart does not run it again. */
 export class StreamRecords {
   readonly #storage: Storage;
   readonly #keepsChunks: boolean;
 
-  /** A host that sleeps `keepsChunks` there too, once a stream has ended. */
+  /** With `keepsChunks`, for hosts that hibernate, a finished stream's output is stored too. */
   constructor(storage: Storage, keepsChunks: boolean) {
     this.#storage = storage;
     this.#keepsChunks = keepsChunks;
@@ -19,7 +19,7 @@ export class StreamRecords {
     return await this.#get(name) !== undefined;
   }
 
-  /** All of a stream that has ended, if that is kept. */
+  /** Returns the whole output of a finished stream, or undefined if that is not stored. */
   async read(name: string): Promise<StreamPage | undefined> {
     const record = this.#keepsChunks ? JSON.parse(await this.#get(name) ?? STARTED) : undefined;
     return record?.version === VERSION && record.ending ? record : undefined;
