@@ -26,20 +26,20 @@ interface Parts {
   readonly events: Emitter<AppEvents>;
 }
 
-/** A review is `routine` if only time has passed. After a sign-in, `presence` is asked again too. */
+/** A `routine` review is the periodic one. After a sign-in, the `presence` hook runs again too. */
 type Cause = "changed" | "signed in" | "routine";
 
-/** Asks again whether a connection may have its subscriptions and streams, and ends those that it may not. */
+/** Rechecks a connection's access to its subscriptions and streams, and ends those that fail. */
 export class AccessReview {
   readonly #parts: Parts;
-  /** The subscriptions and streams on which a guard could not decide at the last routine review. */
+  /** Subscriptions and streams whose last routine check failed with a transient error. */
   readonly #undecided = new WeakSet<object>();
 
   constructor(parts: Parts) {
     this.#parts = parts;
   }
 
-  /** Reviews all that the connection has. It never rejects. */
+  /** Rechecks all of the connection's subscriptions and streams. Never rejects. */
   async review(connection: LiveConnection, cause: Cause = "changed"): Promise<void> {
     const subscriber = this.#parts.subscriptions.of(connection);
     if (cause !== "routine") subscriber.guardCache.clear();
@@ -47,7 +47,7 @@ export class AccessReview {
     connection.changed();
   }
 
-  /** What `load` gave depends on who asked, so it runs again for one who `isOther` than before. */
+  /** Rechecks access. A change of user or roles (`isOther`) also reloads topics' `load` data. */
   async signedIn(connection: LiveConnection, isOther: boolean): Promise<void> {
     const { subscriptions } = this.#parts.subscriptions.of(connection);
     const loaded = isOther
@@ -57,12 +57,12 @@ export class AccessReview {
     for (const each of loaded) each.reload();
   }
 
-  /** Reviews what one guard has let in. It never rejects. */
+  /** Rechecks the subscriptions and streams that one guard covers. Never rejects. */
   reviewBelow(subscriber: Subscriber, guard: TopicAddress): Promise<unknown> {
     return this.#reviewAll(subscriber, "changed", guard.name);
   }
 
-  /** Shuts a connection out of a topic, even one that is still being let in. What lies below is reviewed. */
+  /** Removes a connection from a topic, even mid-subscribe, and rechecks the topics below it. */
   async revoke(
     connection: LiveConnection,
     topic: TopicAddress,
@@ -71,7 +71,8 @@ export class AccessReview {
     const { subscriptions, guards } = this.#parts;
     const subscriber = subscriptions.of(connection);
     subscriber.guardCache.drop(topic);
-    // A guard may take its connection out of another topic, and must not be asked again for that.
+    // Invalidate running guard checks only for `forbidden`. A guard may itself unsubscribe its
+    // connection from another topic, which must not make that guard run again.
     if (reason === "forbidden" && topic.guards.length > 0) subscriber.guardCache.version++;
     if (reason === "forbidden" && guards.cover(topic)) {
       for (const stream of [...subscriber.streams ?? []]) {
@@ -86,8 +87,8 @@ export class AccessReview {
   }
 
   /**
-   * Includes a stream in reviews, until the function that it gives is called. Its guards said yes at
-   * the version `passedAt` of the guard cache, and access may have been taken away since.
+   * Includes a stream in access reviews until the returned function is called. `passedAt` is the
+   * guard cache's version when its guards passed. If that is stale, the stream is rechecked now.
    */
   follow(subscriber: Subscriber, stream: GuardedStream, passedAt: number | undefined): () => void {
     const { guards, rechecks } = this.#parts;
@@ -101,7 +102,7 @@ export class AccessReview {
     return () => void subscriber.streams!.delete(stream);
   }
 
-  /** It goes by the routes as they are now, unless the stream's own has gone. */
+  /** Checks against the current routes, or the original guards if the route has been removed. */
   async #reviewStream(subscriber: Subscriber, stream: GuardedStream, cause: Cause): Promise<void> {
     const { router, guards } = this.#parts;
     const { route } = stream.destination;
@@ -139,15 +140,15 @@ export class AccessReview {
     });
     if (!refusal) return;
     if (meta && !isTransient(refusal)) return await subscriptions.end(subscription, "forbidden");
-    // After `gap` a client asks again, with the `meta` that was too large to keep, if it has any.
-    // One that cannot ask would go on without its events, so it has to reconnect.
+    // End with `gap`, so that the client subscribes again and resends any `meta` that was too large
+    // to keep. A client that cannot resubscribe is made to reconnect, or it would miss events.
     const { connection, protocol, ended } = subscription;
     await subscriptions.end(subscription, "gap");
     if (ended || (protocol.recovers && topic.definition)) return;
     connection.closeRetryable(Close.reconnect, refusal.message);
   }
 
-  /** Runs `check`, and gives the error with which `holder` is to end, if it is. */
+  /** Runs `check`. Returns the error that should end `holder`, or undefined if it may continue. */
   async #refusal(
     holder: { readonly connection: LiveConnection },
     cause: Cause,
@@ -163,7 +164,7 @@ export class AccessReview {
       if (!(error instanceof RouteError)) {
         events.report(error, { source: "authorize", connection: connection.handle, topic });
       }
-      // A short outage of a guard's database ends nothing. A guard that keeps failing is not a yes.
+      // Tolerate one transient failure, such as a brief database outage, but not two in a row.
       if (isTransient(error) && cause === "routine" && !this.#undecided.has(holder)) {
         return void this.#undecided.add(holder);
       }

@@ -8,7 +8,7 @@ export interface ClosingParts {
   readonly states: Pick<SubscribedStates, "flushAll" | "catchingUp">;
 }
 
-/** Closes a connection on the application's word, once it has what was written to its topics before. */
+/** Closes a connection for the application, after delivering earlier writes to its topics. */
 export function closeInOrder(
   { order, states }: ClosingParts,
   connection: LiveConnection,
@@ -22,7 +22,7 @@ export function closeInOrder(
   return order.remove(topics, () => closeOnceCaughtUp(states, connection, code, reason));
 }
 
-/** Closes a connection once it has the changes of state that this node has been told of. */
+/** Closes a connection after sending it the state changes that this node has been notified of. */
 export async function closeOnceCaughtUp(
   states: ClosingParts["states"],
   connection: LiveConnection,

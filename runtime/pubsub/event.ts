@@ -4,13 +4,12 @@ import { toJson } from "../json/json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { InvalidOutputError, validateOutput } from "../validation/validate-output.ts";
 
-/** An event that goes to connections without passing through a topic. */
 export function directEvent(event: string, msg: unknown): EventFrame {
   checkName(event);
   return { type: "event", event, json: toJson(msg) };
 }
 
-/** The message as the topic's schema for `event` has made it. */
+/** Validates a message against the topic's schema for `event`, and returns the parsed value. */
 export function checkEvent(topic: TopicAddress, event: string, msg: unknown): Awaitable<unknown> {
   checkName(event);
   const { events } = topic.options;
@@ -22,7 +21,6 @@ export function checkEvent(topic: TopicAddress, event: string, msg: unknown): Aw
   return validateOutput(events[event]!, msg, () => `The event ${event} of ${topic.name}`);
 }
 
-/** A value of a topic's state, as its schema has made it. */
 export function checkValue(topic: TopicAddress, key: string, value: unknown): Awaitable<unknown> {
   return validateOutput(
     topic.options.state!,

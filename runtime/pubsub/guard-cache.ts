@@ -1,13 +1,12 @@
 import type { TopicAddress } from "../routing/resolve.ts";
 
-/** A guard often asks a database, so a busy subscriber's packets share one answer for this long. */
+/** A guard often queries a database, so its approval is reused for this long. */
 const REUSE_MS = 1000;
 
-/** The recent yeses of the guards of one connection's subscriptions. */
+/** Caches recent approvals by the guards (`authorize` hooks) of one connection's subscriptions. */
 export class GuardCache {
-  /** Changes whenever an answer that a guard is still working on may have gone stale. */
+  /** Incremented when access changes, so that a guard check in flight can be detected as stale. */
   version = 0;
-  /** When each guard, by its topic's name, last said yes. */
   #answeredAt: Map<string, number> | undefined;
 
   has(guard: TopicAddress, now: number): boolean {
@@ -20,17 +19,15 @@ export class GuardCache {
     (this.#answeredAt ??= new Map()).set(guard.name, answeredAt);
   }
 
-  /** A subscription has just passed these guards. A yes that it took from here gets no newer. */
+  /** Records that a new subscription passed its guards, without extending cached approvals. */
   begin({ guards }: TopicAddress, now: number): void {
     for (const guard of guards) if (!this.#answeredAt?.has(guard.name)) this.set(guard, now);
   }
 
-  /** Drops the answers of this topic's guards. */
   drop({ guards }: TopicAddress): void {
     for (const { name } of guards) this.#answeredAt?.delete(name);
   }
 
-  /** The connection's user has changed, so no earlier answer holds. */
   clear(): void {
     this.version++;
     this.#answeredAt = undefined;

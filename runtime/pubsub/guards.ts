@@ -9,18 +9,17 @@ import type { Trigger } from "./trigger.ts";
 
 interface Parts {
   readonly clock: Clock;
-  /** The `requireUser` and `requireRole` among the global middleware. */
   globalRules(): readonly UserRule[];
   contextFor(connection: LiveConnection, topic: TopicAddress, cause?: Trigger): Context;
 }
 
-/** What a guard is shown: the packet that asks, or else the `meta` of the one that subscribed. */
+/** A guard sees the packet being checked or, on a recheck, the subscribing packet's `meta`. */
 export interface Occasion {
   readonly cause?: Trigger;
   readonly meta?: Record<string, unknown>;
 }
 
-/** Decides who may use a route or a topic, by its guards and its `requireUser` and `requireRole`. */
+/** Checks access to a route or topic: its `authorize` guards, `requireUser` and `requireRole`. */
 export class Guards {
   readonly #parts: Parts;
 
@@ -28,17 +27,15 @@ export class Guards {
     this.#parts = parts;
   }
 
-  /** Whether anything could refuse a connection there. */
   cover({ guards, rules }: Protection): boolean {
     return guards.length + rules.length + this.#parts.globalRules().length > 0;
   }
 
-  /** Whether the guard has said yes so recently that it need not be asked. */
   isFresh({ guardCache }: Subscriber, guard: TopicAddress): boolean {
     return guardCache.has(guard, this.#parts.clock.now());
   }
 
-  /** Asks one guard on the way to the topic or route `name`, and throws `forbidden` unless it says yes. */
+  /** Runs one guard of the topic or route `name`. Throws `forbidden` unless it returns true. */
   ask(
     subscriber: Subscriber,
     guard: TopicAddress,
@@ -57,7 +54,7 @@ export class Guards {
     });
   }
 
-  /** Throws unless the connection passes all. The rules come first, since a guard may count on a user. */
+  /** Throws unless every rule and guard passes. Rules run first, as a guard may assume a user. */
   async check(
     subscriber: Subscriber,
     { rules, guards }: Protection,

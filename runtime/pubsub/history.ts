@@ -16,7 +16,7 @@ export interface HistoryParts {
   readonly limits: Limits;
 }
 
-/** A page of a topic's history, oldest first. `reader` is the connection that has asked, if one has. */
+/** Reads a page of history, oldest first. A `reader` is throttled if parsing is expensive. */
 export async function readHistory(
   { engine, limits }: HistoryParts,
   topic: TopicAddress,
@@ -37,7 +37,7 @@ export async function readHistory(
   return page.map(({ event, json, offset }) => ({ event, msg: fromMarkedJson(json), offset }));
 }
 
-/** The newest events that can be parsed within `bytes`. At least one, since each was let in alone. */
+/** Keeps the newest events whose parsing cost fits in `bytes`, and always at least one. */
 function affordable(
   events: readonly RecordedEvent[],
   bytes: number,

@@ -16,30 +16,28 @@ import { TopicMap } from "./topic-map.ts";
 interface OpenTopic {
   address: TopicAddress;
   readonly deliveries: { count: number };
-  /** By connection id. */
   readonly subscriptions: Map<string, Subscription>;
   stopListening: () => void;
   timers?: TimerSet<Topic>;
   roster?: Roster;
-  /** The newest position that has been delivered or given out. */
+  /** The newest history position that was delivered, or given to a new subscriber. */
   newest?: Position;
-  /** Whether it was open before a sleep. */
+  /** Whether the topic was already open before the host hibernated. */
   readonly resumed: boolean;
 }
 
-/** The topics that were open before a sleep, and that nothing has needed since. */
+/** Topics that had subscribers before the host hibernated, and have not been restored yet. */
 export interface DormantTopics {
   names(): string[];
   has(name: string): boolean;
-  /** Opens it with all of its subscribers, if it is dormant. */
   wake(name: string): void;
-  /** Lets the topics linger that did before the sleep. */
+  /** Restores the topics that were lingering (recently emptied) when the host hibernated. */
   wakeLingering(): void;
 }
 
-/** This node's open topics, and delivery to their subscribers. */
+/** Holds the topics that have subscribers on this node, and delivers events to them. */
 export class Hub {
-  /** Read it with `find`, or a dormant topic is missed. */
+  /** Look topics up with `find`, which also restores those left dormant by hibernation. */
   readonly open = new TopicMap<OpenTopic>();
   readonly lingering: Lingering;
   dormant: DormantTopics | undefined;
@@ -55,12 +53,12 @@ export class Hub {
     return this.open.get(name) ?? (this.dormant && (this.dormant.wake(name), this.open.get(name)));
   }
 
-  /** Whether the topic has subscribers. It wakes none. */
+  /** Whether the topic has subscribers. Does not wake a dormant topic. */
   has(name: string): boolean {
     return this.open.get(name) !== undefined || !!this.dormant?.has(name);
   }
 
-  /** They are `resumed` if some are from before a sleep. It wakes none. */
+  /** Returns `resumed` if the topic was open before hibernation. Does not wake a dormant topic. */
   kindOfSubscribers(name: string): "none" | "new" | "resumed" {
     const open = this.open.get(name);
     return open?.resumed || this.dormant?.has(name) ? "resumed" : open ? "new" : "none";
@@ -93,13 +91,13 @@ export class Hub {
     }
   }
 
-  /** A subscriber has been given this position, so deliveries must go on from it. */
+  /** Records the position given to a new subscriber, so that a gap after it is detected. */
   gaveOut(name: string, { epoch, offset }: Position): void {
     const open = this.find(name);
     if (open) open.newest ??= { epoch, offset };
   }
 
-  /** The topic's history goes on unbroken, and its subscribers' positions get another name. */
+  /** Sends subscribers the new epoch for their positions. No events have been lost. */
   newRun(topic: string, { epoch, run }: HistoryHead): void {
     const open = this.find(topic);
     if (open?.newest) open.newest = { epoch, offset: open.newest.offset };
@@ -108,19 +106,18 @@ export class Hub {
     }
   }
 
-  /** Events of this topic have gone missing. Its subscribers are told, and can try to recover. */
+  /** Handles lost events by ending subscriptions with `gap`, if their clients can recover. */
   broken(name: string): void {
     const open = this.find(name);
     if (open) open.newest = undefined;
     for (const each of this.subscriptionsTo(name)) {
-      // One that is still waiting for its position has missed nothing.
+      // A subscriber that is still waiting for its starting position has missed nothing.
       if (each.topic.options.history && !each.began && !each.reached("live")) continue;
       if (each.protocol.recovers || each.protocol.reconnectsAfterGap) this.#gap(each);
       else each.caughtUp(0);
     }
   }
 
-  /** Only an open topic with presence has a roster. */
   roster(name: string): Roster | undefined {
     return this.find(name)?.roster;
   }
@@ -137,7 +134,7 @@ export class Hub {
     return this.find(name)?.subscriptions.size ?? 0;
   }
 
-  /** The topics that have subscribers and, if asked, those that had some a moment ago. */
+  /** Lists the topics with subscribers and, if `lingering`, those that recently had some. */
   addresses(lingering: boolean): TopicAddress[] {
     for (const name of this.dormant?.names() ?? []) this.find(name);
     if (lingering) this.dormant?.wakeLingering();
@@ -145,7 +142,7 @@ export class Hub {
     return lingering ? open.concat(this.lingering.addresses()) : open;
   }
 
-  /** The names of those among them that match. */
+  /** Like `addresses`, but returns only the names that match `pattern`. */
   matching(pattern: string, lingering: boolean): string[] {
     if (lingering) this.dormant?.wakeLingering();
     return this.open.matching(pattern).concat(

@@ -12,8 +12,8 @@ interface Entry {
 }
 
 /**
- * Topics whose last subscriber has just left. Patterns and listeners still reach them, so that a
- * client whose link dropped finds in the history what it would have been sent.
+ * Topics whose last subscriber left recently. Publishes to patterns, and `on` listeners, still
+ * reach them, so that a client that reconnects finds the events it missed in the history.
  */
 export class Lingering {
   /** Oldest first. */
@@ -33,7 +33,7 @@ export class Lingering {
     this.#entries.add(entry);
     this.#byName.set(address.name, entry);
     this.#places += placesFor(address.name);
-    // Clients choose the names. Many go at once, because finding a set's first entry is not free.
+    // Clients choose names, so cap the size. Evict in bulk: finding a set's first entry is slow.
     if (this.#places > MAX_LINGERING) {
       this.#endWhile(() => this.#places > MAX_LINGERING * 0.9);
     }
@@ -68,7 +68,7 @@ export class Lingering {
     this.#cancel = next && this.#clock.at(Math.max(next.until, now + 1000), this.#expire);
   };
 
-  /** Gives the oldest entry that is left. */
+  /** Ends entries, oldest first, while `due` holds. Returns the oldest remaining entry. */
   #endWhile(due: (entry: Entry) => boolean): Entry | undefined {
     for (const entry of this.#entries) {
       if (!due(entry)) return entry;

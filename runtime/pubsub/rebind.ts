@@ -13,7 +13,7 @@ interface Parts {
   readonly reviews: AccessReview;
 }
 
-/** The routes have changed. Open topics take on their new definitions, and keep their subscribers. */
+/** Applies new definitions to open topics after the routes change, keeping their subscribers. */
 export function rebindTopics({ router, hub, topics, subscriptions, reviews }: Parts): void {
   for (const before of hub.addresses(true)) {
     const now = addressNow(router, before.name);
@@ -21,7 +21,7 @@ export function rebindTopics({ router, hub, topics, subscriptions, reviews }: Pa
     if (!now || (before.definition && !now.definition)) void subscriptions.closeTopic(before.name);
     else if (isSame(before, now)) continue;
     else if (subscribers.length > 0 && kindOf(before) !== kindOf(now)) {
-      // They need a position, data, state or a list of members, which subscribing again gives them.
+      // Make the clients resubscribe, to get the position, data, state or members they now need.
       for (const each of subscribers) subscriptions.end(each, "gap");
     } else {
       topics.rebind(now);
@@ -36,7 +36,7 @@ export function addressNow(router: Router, name: string): TopicAddress | undefin
   try {
     return router.topic(name);
   } catch {
-    // Its params are no longer valid.
+    // The topic's params do not pass the new schema.
     return undefined;
   }
 }
@@ -47,7 +47,7 @@ function isSame(a: TopicAddress, b: TopicAddress): boolean {
     a.rules.length === b.rules.length && a.rules.every((rule, i) => rule === b.rules[i]);
 }
 
-/** Differs between two definitions if a subscriber of one lacks what the other would give it. */
+/** Encodes which features a topic has. If this changes, its clients must subscribe again. */
 export function kindOf({ options: { history, presence, load, state } }: TopicAddress): string {
   return [history, presence, load, state].map((part) => part ? "y" : "n").join("");
 }

@@ -10,15 +10,14 @@ interface Parts {
 }
 
 export const ALL_TOPICS = "/**";
-/** An outage fails many publishes, and their topics load again at most this often. */
+/** The minimum time between rounds of reloads, because an outage fails many publishes at once. */
 const PAUSE_MS = 1000;
-/** Each is a command to every node. Past this many, one command for all topics is cheaper. */
+/** Each pattern costs a command to every node. Past this many, reloading all topics is cheaper. */
 const MAX_PATTERNS = 100;
 
-/** Has subscribers load their data again, when they may have missed the event for a change to it. */
+/** Tells subscribers to fetch a topic's `load` data again when they may have missed an event. */
 export class Reloads {
   readonly #parts: Parts;
-  /** The patterns that have yet to reach every node. */
   readonly #due = new Set<string>();
   #sending = false;
   #stopped = false;
@@ -31,7 +30,6 @@ export class Reloads {
     return this.#sending;
   }
 
-  /** For this node's subscribers to the topics that match. */
   here(pattern: string): void {
     const { hub } = this.#parts;
     for (const topic of hub.matching(pattern, false)) {
@@ -39,13 +37,13 @@ export class Reloads {
     }
   }
 
-  /** For the subscribers on every node. It keeps trying for as long as the engine is unavailable. */
+  /** Reloads matching topics on every node, retrying while the engine is unavailable. */
   everywhere(pattern: string): void {
     this.#due.add(this.#due.size < MAX_PATTERNS ? pattern : ALL_TOPICS);
     if (!this.#sending) void this.#send();
   }
 
-  /** Tries once more for what is due, and then no longer. */
+  /** Makes one last attempt to send the pending reloads, and stops retrying. */
   async stop(): Promise<void> {
     this.#stopped = true;
     await this.#askAll();

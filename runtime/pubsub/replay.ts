@@ -6,25 +6,24 @@ import { NEVER } from "../stores/driver.ts";
 import type { Subscription } from "./subscription.ts";
 
 const PAGE = { before: NEVER, from: "oldest", limit: 1000, bytes: 256 * 1024 } as const;
-/** How many of a connection's replays may each have a page in memory. The others wait. */
+/** At most this many of a connection's replays hold a page of history at once. The rest wait. */
 const MAX_PAGES = 8;
 const MAX_SKIPPED = 10_000;
 
 export interface ReplayParts {
   readonly engine: Pick<Engine, "broker">;
-  /** Ends a subscription whose missed events are gone. */
+  /** Ends a subscription whose missed events are no longer in the history. */
   gap(subscription: Subscription): void;
 }
 
 /**
- * Brings a subscriber from an old position to the present, as fast as it reads. Live events are not
- * held for it meanwhile, which could take any amount of memory. It reads them from history too.
+ * Sends a subscriber the events that it missed, as fast as it reads. Events published meanwhile are
+ * also read from the history, because buffering them could take unbounded memory.
  */
 export class Replay {
   readonly #subscription: Subscription;
   readonly #parts: ReplayParts;
   readonly #epoch: string;
-  /** The last offset that the subscriber has. */
   #sent: number;
   #newest: number;
   #page: readonly RecordedEvent[] = [];
@@ -45,7 +44,7 @@ export class Replay {
     this.#newest = newest.offset;
   }
 
-  /** Gives a replay, or nothing if history no longer has all that came after `since`. */
+  /** Returns undefined if the history no longer has every event after `since`. */
   static async from(
     parts: ReplayParts,
     subscription: Subscription,
@@ -64,16 +63,16 @@ export class Replay {
     return this.#reading || this.#page.length > 0;
   }
 
-  /** An event was delivered live, and this subscriber will need it. */
+  /** Extends the replay to include an event that was published while it was running. */
   passed(offset: number, skipped: boolean): void {
     this.#newest = Math.max(this.#newest, offset);
-    // Ending runs hooks, which must not publish in the middle of this delivery.
+    // Deferred, because giving up runs hooks, which must not publish during this delivery.
     if (skipped && this.#skipped.add(offset).size === MAX_SKIPPED) {
       queueMicrotask(() => this.#giveUp());
     }
   }
 
-  /** Sends until it has caught up, or the subscription wants it to stop or wait. */
+  /** Sends events until the subscriber has caught up, or its subscription is held or ended. */
   async run(): Promise<void> {
     if (this.#running) return;
     this.#running = true;
@@ -102,7 +101,7 @@ export class Replay {
         }
       }
     } catch {
-      // The store's failure has been reported.
+      // The engine has already reported the store's failure.
       this.#giveUp();
     } finally {
       this.#running = this.#reading = false;
@@ -117,7 +116,7 @@ export class Replay {
     return pages < MAX_PAGES;
   }
 
-  /** Says whether history goes on right where the subscriber is. */
+  /** Reads the next page. Returns false unless it starts right after the last event sent. */
   async #readPage(): Promise<boolean> {
     const { topic } = this.#subscription;
     const after = this.#sent;

@@ -25,16 +25,15 @@ interface Parts {
   subscriptions(): Iterable<Subscription>;
 }
 
-/** The members of one topic with presence. The changes of one turn are sent together. */
+/** The members of one topic with presence. Changes are batched per turn of the event loop. */
 export class Roster {
   readonly #parts: Parts;
   readonly #topic: string;
   readonly #members = new Map<string, Listed>();
-  /** Each member's subscriptions on this node. */
   readonly #local = new Groups<string, Subscription>();
-  /** For each member that has changed this turn, what subscribers still think it is. */
+  /** For each member with unsent changes, the entry that subscribers last saw. */
   readonly #before = new Map<string, Listed | undefined>();
-  /** Those among them who have left this turn, if only for a moment. */
+  /** The ids in `#before` that have left since the last batch, even if they have rejoined. */
   readonly #left = new Set<string>();
   #newcomers: { subscription: Subscription; resolve(list: MemberList): void }[] = [];
   #booked = false;
@@ -45,8 +44,8 @@ export class Roster {
   }
 
   /**
-   * Counts a subscription for its user, or for its connection if that has none. Its info becomes the
-   * member's, unless it is what this subscription gave the last time, or the application has set that.
+   * Adds a subscription to its member: its user, or its connection for a guest. `info` replaces the
+   * member's info, unless it is unchanged for this subscription or `updatePresence` overrode it.
    */
   enter(subscription: Subscription, info: Json): Awaitable<void> {
     const id = memberOf(subscription);
@@ -61,13 +60,12 @@ export class Roster {
     return this.#parts.engine.presence.join(this.#topic, id, info);
   }
 
-  /** Replaces a member's info. */
   update(member: string, info: Json): Awaitable<void> {
     this.keepInfo(member);
     return this.#parts.engine.presence.join(this.#topic, member, info);
   }
 
-  /** The application has set a member's info, so a token refresh must not undo that. */
+  /** Keeps a token refresh from overwriting info that the application set for a member. */
   keepInfo(member: string): void {
     for (const each of this.#local.get(member)) {
       if (!each.infoIsSet) each.connection.changed();
@@ -75,7 +73,7 @@ export class Roster {
     }
   }
 
-  /** Counts a subscription from before a sleep, whose `member` the others know of already. */
+  /** Restores a subscription after hibernation, without announcing its member again. */
   resume(subscription: Subscription, shown: Json, own: Json): void {
     const id = subscription.member!;
     subscription.info = own;
@@ -83,13 +81,13 @@ export class Roster {
     this.assume(id, { info: shown });
   }
 
-  /** Subscribers know this of a member already, from before a sleep. */
+  /** Records what subscribers knew of a member before hibernation, without notifying them. */
   assume(id: string, known: { readonly info: Json } | "left"): void {
     if (known === "left") this.#members.delete(id);
     else this.#members.set(id, listed(id, known.info));
   }
 
-  /** Subscribers know these members already, and no others. */
+  /** Replaces the member list with one that subscribers already have, without notifying them. */
   assumeOnly(members: Iterable<{ readonly id: string; readonly info?: Json }>): void {
     this.#members.clear();
     for (const { id, info } of members) this.assume(id, { info });
@@ -103,7 +101,7 @@ export class Roster {
     if (!this.#local.has(id)) this.#parts.engine.presence.leave(this.#topic, id);
   }
 
-  /** The engine's word on a member. */
+  /** Applies a join, update or leave reported by the engine. */
   apply(id: string, change: { readonly info: Json } | "left"): void {
     const known = this.#members.get(id);
     if (known && change !== "left" && change.info === known.info) return;
@@ -118,7 +116,6 @@ export class Roster {
     this.#book();
   }
 
-  /** The info that subscribers are shown. */
   infoOf(id: string | undefined): Json {
     return this.#members.get(id!)?.info;
   }
@@ -127,7 +124,7 @@ export class Roster {
     return Array.from(this.#members, ([id, { info }]) => ({ id, info }));
   }
 
-  /** The members at the end of this turn. The subscriber gets every change after that. */
+  /** Resolves to the member list at the next flush. The subscriber gets every later change. */
   listFor(subscription: Subscription): Promise<MemberList> {
     this.#book();
     return new Promise((resolve) => this.#newcomers.push({ subscription, resolve }));
@@ -151,7 +148,7 @@ export class Roster {
     }
   }
 
-  /** Tells subscribers of this turn's changes now, so that an event does not overtake them. */
+  /** Sends pending changes now. Call it before delivering an event, to keep the two in order. */
   sendChanges(): void {
     if (this.#before.size === 0) return;
     const joined: Member[] = [];

@@ -14,22 +14,19 @@ import type { Start, Subscription } from "./subscription.ts";
 import type { TopicHooks } from "./topic-hooks.ts";
 import type { Trigger } from "./trigger.ts";
 
-/** What a `$subscribe` says. */
 export interface SubscribeRequest {
   readonly since?: Position | null;
-  /** How many of the latest events it wants, unless it recovers. */
+  /** How many of the latest events to return. Ignored if the client recovers from `since`. */
   readonly last?: number;
-  /** Given if it wants the topic's state. */
   readonly state?: StateRequest;
 }
 
-/** What a new subscriber is told, and where its events go on from after that. */
+/** The reply to a `$subscribe`, and where delivery starts once the reply has been sent. */
 export interface SubscribeReply {
   readonly msg: object;
-  /** The JSON of `msg`, which is then frozen. */
+  /** Set if `msg` is already serialised. `msg` is then frozen, so that the two cannot differ. */
   readonly json: string | undefined;
   readonly start: Start | undefined;
-  /** Given if it is to be sent the topic's state. */
   readonly state: StateRequest | undefined;
 }
 
@@ -41,7 +38,7 @@ export interface ReplyParts extends ReplayParts, HistoryParts {
   readonly states: Pick<SubscribedStates, "prepare">;
 }
 
-/** The subscription must be on hold, so that what is published meanwhile is not missed. */
+/** Builds the reply. Call `subscription.hold()` first, so that no event is missed meanwhile. */
 export async function replyTo(
   parts: ReplyParts,
   subscription: Subscription,
@@ -62,7 +59,7 @@ export async function replyTo(
   if (state) await parts.states.prepare(subscription);
   const head = { position, recovered: since ? replay !== undefined : undefined, state: hasState };
   const start = since ? replay ?? position?.offset : undefined;
-  // Also for one who recovers: a crash may have come between a commit and its event.
+  // Load even if the client recovers: a crash may have lost the event for a committed change.
   const data = topic.options.load && await dataFor(parts, subscription, cause);
   const events = last && position && !replay
     ? await lastEvents(parts, subscription, position, last)
@@ -100,7 +97,7 @@ async function dataFor(
   return { data };
 }
 
-/** It reads no further page once it has a quarter of `backlogBytes`. */
+/** Reads the last `count` events, but stops once they take a quarter of `backlogBytes`. */
 async function lastEvents(
   parts: ReplyParts,
   { topic, connection }: Subscription,

@@ -11,21 +11,18 @@ export interface GuardedStream extends Trigger {
   abandon(reason: RouteError): void;
 }
 
-/** One connection's side of its topics. */
+/** One connection's subscriptions, and the data that they share. */
 export class Subscriber {
   readonly connection: LiveConnection;
-  /** By topic name. */
   readonly subscriptions = new Map<string, Subscription>();
   readonly guardCache = new GuardCache();
-  /** Given once it has had such a stream. */
   streams: Set<GuardedStream> | undefined;
-  /** Events that wait for the answers to its subscriptions. They count against `backlogBytes`. */
+  /** The size of the frames buffered until subscribe replies are sent, up to `backlogBytes`. */
   heldBytes = 0;
-  /** Given once it has asked for some topic's state. */
   state: StateReader | undefined;
-  /** How many of its live subscriptions are on hold, because it has asked for them again. */
+  /** How many live subscriptions are buffering events, as they do during a repeated subscribe. */
   holds = 0;
-  /** The replies that wait for those, so as not to overtake their events. */
+  /** Replies deferred until `holds` is 0, so that they do not overtake the buffered events. */
   afterHolds: (() => void)[] | undefined;
   readonly #backlogBytes: number;
 
@@ -34,7 +31,7 @@ export class Subscriber {
     this.#backlogBytes = backlogBytes;
   }
 
-  /** Whether it has a subscription that this guard covers. */
+  /** Whether the connection is subscribed to this guard's topic, or to one that it covers. */
   isSubscribedBelow({ name }: TopicAddress): boolean {
     return this.subscriptions.has(name) ||
       this.subscriptions.values().some(({ topic }) =>

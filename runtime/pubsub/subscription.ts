@@ -17,18 +17,15 @@ interface Held {
 const HELD_OVERHEAD = 64;
 const NO_META = Object.freeze({});
 
-/**
- * A subscription's life cycle. It passes through these stages in order, and can end in any of them.
- * The stage at which it ended says what has to be undone.
- */
+/** A subscription's stages, in order. It can end in any, which determines what must be undone. */
 const STAGES = {
-  /** The topic is being watched, and `presence` is being asked. */
+  /** Waiting for the engine to watch the topic, and for the `presence` hook. */
   joining: 0,
-  /** `onSubscribe` has been called, so `onUnsubscribe` is due at the end. */
+  /** `onSubscribe` has been called, so `onUnsubscribe` must be called at the end. */
   inHook: 1,
-  /** It is set up, and the application's listeners are told so once its connection is open. */
+  /** Set-up is done. `connection.subscribed` is emitted once the connection is open. */
   subscribed: 2,
-  /** Its reply is being made, which includes `load`. */
+  /** The reply is being built, which includes running `load`. */
   answering: 3,
   /** The client has been sent the reply. */
   live: 4,
@@ -36,45 +33,44 @@ const STAGES = {
 
 type Stage = keyof typeof STAGES;
 
-/** Where a subscriber goes on from: after an offset, or by a replay. */
+/** Where delivery starts: after an offset, or with a replay of missed events. */
 export type Start = number | Replay;
 
-/** One connection's place in one topic. It sees to it that each event goes out once, in order. */
+/** One connection's subscription to one topic. Delivers each event once, in order. */
 export class Subscription {
-  // Each delivery reads the first six, so they are kept here, side by side.
+  // Every delivery reads the first six fields, so keep them adjacent for the CPU cache.
   readonly outbox: Outbox;
   readonly protocol: Protocol;
-  /** How its client spells the topic, where the protocol needs that. */
+  /** The client's own spelling of the topic's name, for protocols that need it. */
   label: string | undefined;
-  /** The subscriber has, or does not want, the events up to this offset. */
+  /** Events up to this offset are not sent: the subscriber has them or does not want them. */
   #floor = 0;
   #replay: Replay | undefined;
-  /** Frames that wait for the answer which tells the client where it stands. */
+  /** Frames buffered until the subscribe reply has been sent. Undefined when not buffering. */
   #held: Held[] | undefined = [];
 
   readonly subscriber: Subscriber;
   readonly connection: LiveConnection;
   topic: TopicAddress;
-  /** Settles when `onSubscribe` has. Gone afterwards. */
+  /** Settles when set-up, including `onSubscribe`, has finished. Undefined afterwards. */
   setUp: Promise<void> | undefined;
-  /** The newest position when it began, if the topic has history. Cleared once it is live. */
+  /** The history's newest position when the subscription began. Cleared once it is live. */
   began: HistoryHead | undefined;
-  /** The member that it counts for, if the topic has presence. */
+  /** The id of the member that this subscription belongs to, if the topic has presence. */
   member: string | undefined;
-  /** Given if its protocol has named that member. */
+  /** A member id chosen by the protocol, which overrides the user's id. */
   alias: string | undefined;
-  /** The info that `presence` last gave for it. Another of the member's may have given a later one. */
+  /** The last result of `presence` for this subscription, which may not be the member's latest. */
   info: Json;
-  /** Whether `updatePresence` has set its member's info since. */
+  /** Whether `updatePresence` has overridden the info from the `presence` hook. */
   infoIsSet = false;
-  /** The subscribing packet's, for when guards or `presence` are asked again. Absent if too large to keep. */
+  /** The subscribing packet's `meta`, for rechecks. Undefined if it was too large to keep. */
   meta: Record<string, unknown> | undefined = NO_META;
-  /** Whether it has a list of members, which changes would apply to. */
+  /** Whether the client has been given the member list, and so should be sent changes to it. */
   knowsMembers = false;
 
   #stage: number = STAGES.joining;
   #ended = false;
-  /** Its share of the connection's `heldBytes`. */
   #heldBytes = 0;
   #holds = 0;
   #holdsUpReplies = false;
@@ -88,7 +84,7 @@ export class Subscription {
     this.protocol = connection.protocol;
   }
 
-  /** One that was live before a sleep. */
+  /** Recreates a subscription that was live before the host hibernated. */
   static resumed(subscriber: Subscriber, topic: TopicAddress): Subscription {
     const each = new Subscription(subscriber, topic);
     each.advanceTo("live");
@@ -101,7 +97,7 @@ export class Subscription {
     return this.#ended;
   }
 
-  /** Whether it has got as far as this stage, even if it has ended since. */
+  /** Whether the subscription reached this stage, even if it has ended since. */
   reached(stage: Stage): boolean {
     return this.#stage >= STAGES[stage];
   }
@@ -111,19 +107,19 @@ export class Subscription {
     else this.#stage = Math.max(this.#stage, STAGES[stage]);
   }
 
-  /** `offset` is given for a recorded event, and `skipped` when the frame only stands in for one. */
+  /** `offset` is set for an event in the history. `skipped` marks a placeholder for the event. */
   deliver(frame: SharedFrame, offset?: number, skipped: boolean = false): void {
     const text = frame.for(this.protocol, this.label);
     if (text !== undefined) this.#pass(text, offset, skipped);
   }
 
-  /** Sends a frame in its turn among the events, if the subscriber's protocol has such frames. */
+  /** Sends a frame in order with the events, if the subscriber's protocol supports that frame. */
   tell(frame: OptionalFrame): void {
     const text = this.protocol.encodeOptional?.(frame);
     if (text !== undefined) this.#pass(text, undefined, false);
   }
 
-  /** Has the subscriber load its data again. One that has yet to be answered will load anyway. */
+  /** Tells the client to fetch the topic's `load` data again, unless `load` has yet to run. */
   reload(): void {
     const { name: topic, options } = this.topic;
     if (options.load && this.reached("answering") && !this.ended) {
@@ -138,7 +134,7 @@ export class Subscription {
     else if (offset > this.#floor) this.outbox.push(text);
   }
 
-  /** Keeps frames back until `release`. */
+  /** Buffers frames until `release` is called. */
   hold(): void {
     this.#holds++;
     this.#held ??= [];
@@ -147,12 +143,12 @@ export class Subscription {
     this.subscriber.holds++;
   }
 
-  /** Forgets the frames that it has kept back, except those of recorded events. */
+  /** Discards the buffered frames, except for events that are in the history. */
   dropUnrecorded(): void {
     this.#held = this.#held?.filter(({ offset }) => offset !== undefined);
   }
 
-  /** The client has just been answered. Without `start`, it goes on from where it was. */
+  /** Ends a hold once the reply is sent. Without `start`, delivery continues where it was. */
   release(start: Start | undefined): void {
     if (!this.reached("live")) this.#floor = this.began?.offset ?? 0;
     this.advanceTo("live");
@@ -173,13 +169,13 @@ export class Subscription {
     return this.#heldBytes > 0;
   }
 
-  /** Ends a hold that the client knows nothing of. If it has ended meanwhile, only that is sent. */
+  /** Ends a hold that the server began. If the subscription has ended, its buffer is dropped. */
   releaseUnlessEnded(): void {
     if (this.ended) this.#held = [];
     this.release(undefined);
   }
 
-  /** Its frames no longer count as held, unless there were too many and the connection is closing. */
+  /** Subtracts the buffer from `subscriber.heldBytes`, unless an overflow is closing the socket. */
   uncountHeld(): void {
     if (!this.subscriber.overflowed) this.subscriber.heldBytes -= this.#heldBytes;
     this.#heldBytes = 0;
@@ -187,12 +183,11 @@ export class Subscription {
     this.#holdsUpReplies = false;
   }
 
-  /** Whether its replay has a page of history in memory, or on its way there. */
   get holdsPage(): boolean {
     return this.#replay?.holdsPage ?? false;
   }
 
-  /** Whether `replay` may send now. */
+  /** Whether `replay` is still the current replay, and may send now. */
   follows(replay: Replay): boolean {
     return this.#replay === replay && this.#held === undefined && !this.ended;
   }
@@ -202,7 +197,7 @@ export class Subscription {
     this.#floor = offset;
   }
 
-  /** Tells the client that it has ended, but never before telling it that it began. */
+  /** Sends `unsubscribed`. While frames are held it is deferred, so that it follows the reply. */
   dismiss(reason: UnsubscribeReason): void {
     this.#dismissal = this.#held && reason;
     if (!this.#held) {
@@ -213,7 +208,7 @@ export class Subscription {
         label: this.label,
       });
       if (reason !== "gap" || !this.protocol.reconnectsAfterGap) return;
-      // Closing runs hooks, which must not publish in the middle of a delivery.
+      // Deferred, because closing runs hooks, which must not publish during a delivery.
       queueMicrotask(() => this.connection.closeRetryable(Close.reconnect, "Events were missed."));
     }
   }
@@ -224,7 +219,7 @@ export class Subscription {
     const bytes = frame.text.length + HELD_OVERHEAD;
     this.#heldBytes += bytes;
     this.subscriber.heldBytes += bytes;
-    // Closing runs hooks, which must not publish in the middle of this delivery.
+    // Deferred, because closing runs hooks, which must not publish during this delivery.
     if (this.subscriber.overflowed) {
       queueMicrotask(() => this.connection.closeOver("backlogBytes", Close.tooSlow));
     }

@@ -19,7 +19,7 @@ import type { TopicHooks } from "./topic-hooks.ts";
 import type { TopicLifecycle } from "./topic-lifecycle.ts";
 import type { Trigger } from "./trigger.ts";
 
-/** A guard is asked again when access changed while it was deciding, but not without end. */
+/** How many times guards may run for one subscribe, if access keeps changing while they run. */
 const MAX_ROUNDS = 3;
 const MAX_KEPT_META = 4096;
 
@@ -40,16 +40,14 @@ interface Parts {
   ): Promise<SubscribeReply>;
 }
 
-/** How a subscription was asked for. */
 interface Terms {
-  /** The version of the connection's guard cache at which the guards said yes, if any. */
+  /** The guard cache's version when the guards passed. Undefined if they have not run. */
   readonly passedAt?: number | undefined;
   readonly label?: string | undefined;
   /** Whether the client has a position from an earlier subscription. */
   readonly isReturning?: boolean;
 }
 
-/** Starts and ends subscriptions. */
 export class Subscriptions {
   readonly #parts: Parts;
   readonly #subscribers = new WeakMap<LiveConnection, Subscriber>();
@@ -58,7 +56,6 @@ export class Subscriptions {
     this.#parts = parts;
   }
 
-  /** Makes the subscriber that a new connection is. */
   enrol(connection: LiveConnection): Subscriber {
     const subscriber = new Subscriber(connection, this.#parts.limits.backlogBytes);
     this.#subscribers.set(connection, subscriber);
@@ -70,8 +67,8 @@ export class Subscriptions {
   }
 
   /**
-   * Subscribes on a client's word. Its guards said yes at the version `passedAt` of its guard cache. The
-   * subscription is on hold, for the caller to `confirm` when it has sent the reply.
+   * Handles a client's `$subscribe`. `passedAt` is the guard cache's version when its guards
+   * passed. Events are buffered until the caller has sent the reply and called `confirm`.
    */
   async request(
     cause: Trigger,
@@ -88,26 +85,26 @@ export class Subscriptions {
     return [subscription, await this.#replyTo(subscription, request, cause)];
   }
 
-  /** The client has been sent the reply to its request. */
+  /** Starts delivery. Call it once the subscribe reply has been sent. */
   confirm(subscription: Subscription, { start, state }: SubscribeReply): void {
     subscription.release(start);
     if (state) this.#parts.states.follow(subscription, { ...state, waits: true });
   }
 
-  /** A request has failed while its subscription was on hold. One that was live before goes on. */
+  /** Undoes a failed subscribe request. A subscription that was already live continues. */
   refuse(subscription: Subscription): void {
     if (subscription.reached("live")) subscription.release(undefined);
     else this.end(subscription, "failed");
   }
 
-  /** Gives a connection back a subscription from before a sleep. Its topic stays dormant. */
+  /** Restores a connection's subscription after hibernation, without waking its topic. */
   resume(connection: LiveConnection, topic: TopicAddress): Subscription {
     const subscription = Subscription.resumed(this.of(connection), topic);
     this.#enter(subscription);
     return subscription;
   }
 
-  /** Subscribes a connection on the application's word. */
+  /** Subscribes a connection at the application's request. */
   async add(
     connection: LiveConnection,
     topic: TopicAddress,
@@ -133,7 +130,7 @@ export class Subscriptions {
     for (const each of [...this.of(connection).subscriptions.values()]) this.end(each, reason);
   }
 
-  /** Ends every subscription to a topic, and its listeners with them. */
+  /** Ends every subscription to a topic, and removes the topic's `on` listeners. */
   async closeTopic(name: string): Promise<void> {
     const { hub, topics } = this.#parts;
     const hooks = hub.subscriptionsTo(name).map((each) => this.end(each, "closed"));
@@ -141,7 +138,7 @@ export class Subscriptions {
     await Promise.all(hooks);
   }
 
-  /** Takes effect at once. The promise is for `onUnsubscribe`, and never rejects. */
+  /** Ends the subscription at once. The promise waits for `onUnsubscribe`, and never rejects. */
   end(subscription: Subscription, reason: EndReason): Promise<void> {
     if (subscription.ended) return DONE;
     const { subscriber, topic } = subscription;
@@ -232,10 +229,10 @@ export class Subscriptions {
       ? undefined
       : engine.broker.watch(topic.name, watchingOf(topic));
     if (watching) await watching;
-    // The position comes first, so that what `onSubscribe` publishes reaches this subscriber too.
+    // Read the position first, so that what `onSubscribe` publishes reaches this subscriber too.
     if (history) {
       subscription.began = await engine.broker.position(topic.name, history, isReturning);
-      // If this node was behind, the client may have had these from another node before it left.
+      // If this node was lagging, the client may already have these frames from its previous node.
       if (isReturning && !engine.nodes.isAlone) subscription.dropUnrecorded();
       hub.gaveOut(topic.name, subscription.began);
     }
@@ -260,7 +257,7 @@ export class Subscriptions {
     subscription.hold();
     try {
       const { ended, topic } = subscription;
-      // After a sleep, the engine may have to find out again who the members are.
+      // Watch again, because after hibernation the engine may have to refetch the member list.
       const watching = subscription.reached("live") && !ended &&
         this.#parts.engine.broker.watch(topic.name, watchingOf(topic));
       if (watching) await watching;
@@ -278,17 +275,16 @@ function watchingOf({ options: { history, presence, state } }: TopicAddress): Wa
   return { history: !!history, presence: !!presence, state: !!state };
 }
 
-/** Whether a guard or `presence` may be asked about it when its packet is long gone. */
+/** Whether a guard or `presence` may run again later, and so will need the packet's `meta`. */
 function isAskedAgain({ topic, alias }: Subscription): boolean {
   return topic.guards.length > 0 || (!!topic.options.presence && alias === undefined);
 }
 
-/** Whether each subscription can keep a copy. */
 function isSmall(meta: object): boolean {
   try {
     return JSON.stringify(meta).length <= MAX_KEPT_META;
   } catch {
-    // Middleware has put something there that is no data.
+    // Middleware has added something that cannot be serialised.
     return false;
   }
 }

@@ -19,7 +19,7 @@ export class TimerSet<Owner> implements Timers<Owner> {
   readonly #cancels = new Map<string, Cancel>();
   #stopped = false;
 
-  /** Timers that other nodes may have too are `shared` under a name, and fire on one of them. */
+  /** If several nodes run a timer with the same `shared` name, only one of them fires it. */
   constructor(parts: TimerParts, owner: Owner, place: Omit<ErrorPlace, "source">, shared?: string) {
     this.#shared = shared;
     this.#parts = parts;
@@ -31,7 +31,7 @@ export class TimerSet<Owner> implements Timers<Owner> {
     this.start(name, ms, run, undefined);
   }
 
-  /** A timer that every start of the application makes anew has a `lastingName` for the clock. */
+  /** `lastingName` lets the clock resume the timer after hibernation, rather than stay awake. */
   start(
     name: string,
     ms: number,
@@ -55,7 +55,7 @@ export class TimerSet<Owner> implements Timers<Owner> {
       if (running) return;
       running = true;
       const maySleep = clock.stayAwake();
-      // The lease outlasts one period, so it stays with its holder until that stops renewing it.
+      // The lease outlasts one period, so the same node keeps it until that node stops renewing.
       const lease = this.#shared === undefined ||
         this.#parts.engine.locks.lease(JSON.stringify([this.#shared, name]), ms * 1.25 + 1000);
       const mine = typeof lease === "boolean" ? lease : await lease.then(undefined, () => false);
@@ -78,7 +78,7 @@ export class TimerSet<Owner> implements Timers<Owner> {
     return this.#cancels.delete(name);
   }
 
-  /** Cancels them all, and any that are started later. */
+  /** Cancels all timers, and ignores any that are started later. */
   stop(): void {
     this.#stopped = true;
     for (const name of this.#cancels.keys()) this.cancel(name);

@@ -19,7 +19,7 @@ interface Parts {
   contextFor(connection: LiveConnection, topic: TopicAddress, cause?: Trigger): Context;
 }
 
-/** Runs a topic's hooks, and tells listeners who has come and gone. */
+/** Runs a topic's hooks, and emits `connection.subscribed` and `connection.unsubscribed`. */
 export class TopicHooks {
   readonly #parts: Parts;
   /** Subscriptions whose `connection.subscribed` event waits for their connection to open. */
@@ -30,7 +30,6 @@ export class TopicHooks {
     this.#parts = parts;
   }
 
-  /** Asks `presence` for the member's info, and puts that on the roster. */
   present(subscription: Subscription, roster: Roster | undefined, cause?: Trigger): unknown {
     const { connection, topic } = subscription;
     const run = async (): Promise<void> => {
@@ -81,7 +80,7 @@ export class TopicHooks {
     });
   }
 
-  /** The promise is for `onUnsubscribe`, and never rejects. */
+  /** The promise waits for `onUnsubscribe`, and never rejects. */
   unsubscribed(subscription: Subscription, reason: EndReason): Promise<void> {
     const { connection: { handle: connection }, topic } = subscription;
     const { events, handleOf } = this.#parts;
@@ -91,7 +90,6 @@ export class TopicHooks {
     return this.#runOnUnsubscribe(subscription);
   }
 
-  /** Resolves when the `onUnsubscribe` hooks that are running have finished. */
   async settled(): Promise<void> {
     await Promise.all(this.#leaving);
   }
@@ -104,11 +102,11 @@ export class TopicHooks {
         () => topic.options.onUnsubscribe!(this.#parts.contextFor(connection, topic)),
         { source: "onUnsubscribe", connection: connection.handle, topic: topic.name },
       );
-    // It undoes what `onSubscribe` did, so it has to come second.
+    // `onUnsubscribe` undoes `onSubscribe`, so it waits for set-up to finish.
     const running = setUp ? setUp.then(run, run) : run();
     this.#leaving.add(running);
     running.then(() => this.#leaving.delete(running));
-    // An `onSubscribe` that itself unsubscribes would otherwise wait for its own end.
+    // Do not wait during set-up, or an `onSubscribe` that unsubscribes would deadlock.
     return setUp ? DONE : running;
   }
 }

@@ -14,7 +14,7 @@ import { Roster } from "./roster.ts";
 import type { Subscription } from "./subscription.ts";
 import { TimerSet } from "./timers.ts";
 
-/** Every node hears an emitted event within this time, or not at all. */
+/** An emitted event reaches every node within this time, or not at all. */
 const EMISSION_MS = 60_000;
 
 interface Parts {
@@ -27,7 +27,7 @@ interface Parts {
   handleOf(address: TopicAddress): Topic;
 }
 
-/** Opens a topic for its first subscriber and closes it after its last, with its listeners and timers. */
+/** Opens a topic, with its listeners and timers, on first subscribe, and closes it when empty. */
 export class TopicLifecycle {
   readonly #parts: Parts;
 
@@ -35,7 +35,7 @@ export class TopicLifecycle {
     this.#parts = parts;
   }
 
-  /** A topic that was open before a sleep opens again `quietly`. */
+  /** Pass `quietly` to reopen a topic after hibernation, without emitting `topic.opened`. */
   add(subscription: Subscription, how?: "quietly"): void {
     const { topic: address, connection } = subscription;
     const known = this.#parts.hub.find(address.name);
@@ -58,7 +58,7 @@ export class TopicLifecycle {
     this.#parts.events.emit("topic.opened", { topic: this.#parts.handleOf(address) });
   }
 
-  /** Gives a topic the listeners and timers of its new definition. */
+  /** Replaces a topic's listeners and timers with those of its new definition. */
   rebind(address: TopicAddress): void {
     const open = this.#parts.hub.find(address.name);
     if (!open) return this.#linger(address, this.#listen(address));
@@ -85,7 +85,7 @@ export class TopicLifecycle {
     this.#parts.hub.open.delete(name);
     topic.timers?.stop();
     this.#parts.engine.broker.unwatch(name);
-    // The position's day starts when the last subscriber leaves. A failure has been reported.
+    // Reading the position renews its one-day expiry. The engine reports any failure.
     const { history } = address.options;
     if (history && (topic.newest || topic.resumed)) {
       this.#parts.engine.broker.position(name, history).catch(() => {});
@@ -94,7 +94,7 @@ export class TopicLifecycle {
     this.#parts.events.emit("topic.closed", { topic: this.#parts.handleOf(address) });
   }
 
-  /** Lets topics linger that were open, or lingering, in a process that has ended. */
+  /** Takes over, as lingering topics, those that were open or lingering in a stopped process. */
   adopt(topics: readonly LingeringTopic[], router: Router): void {
     const { engine } = this.#parts;
     for (
@@ -106,19 +106,18 @@ export class TopicLifecycle {
         const address = router.topic(topic);
         this.#linger(address, this.#listen(address), until);
       } catch {
-        // This version of the application refuses its params.
+        // The topic's params are not valid in this version of the application.
         engine.broker.lingering.set(topic, "over");
       }
     }
   }
 
-  /** Ends an empty topic's lingering, and its listeners with it. */
+  /** Stops an empty topic from lingering, which also removes its listeners. */
   forget(name: string): void {
     this.#parts.hub.lingering.end(name);
     this.#parts.engine.broker.lingering.set(name, "over");
   }
 
-  /** Only an open topic has timers. */
   timers(name: string): TimerSet<Topic> | undefined {
     const topic = this.#parts.hub.find(name);
     if (!topic) return undefined;
@@ -153,7 +152,7 @@ export class TopicLifecycle {
     const { events, engine } = this.#parts;
     const stops = Object.entries(address.options.on ?? {}).map(([name, listener]) =>
       events.on(name as keyof AppEvents, (event, emission) => {
-        // Every node that has the topic hears an application's event, and one of them acts on it.
+        // Every node with this topic receives the event, so a lease picks one to run the listener.
         const mine = emission === undefined ||
           engine.locks.lease(`first ${emission} ${address.name}`, EMISSION_MS);
         return after(
@@ -166,7 +165,7 @@ export class TopicLifecycle {
   }
 }
 
-/** Without history or listeners, nothing could come of reaching an empty topic. */
+/** Whether a topic stays reachable for a while once empty. Only history and listeners need that. */
 function lingers({ options }: TopicAddress): boolean {
   return options.history !== undefined || options.on !== undefined;
 }

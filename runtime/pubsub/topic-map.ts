@@ -2,15 +2,15 @@ import { Groups, lazily, smallest } from "../collections/groups.ts";
 import { compilePattern, fixedSegments } from "../routing/topic-pattern.ts";
 import { splitPath } from "../text/path-segments.ts";
 
-/** Clients choose names, and each segment that is indexed costs memory. */
+/** How many of a name's segments are indexed. Clients choose names, so memory must be bounded. */
 const MAX_INDEXED = 8;
-/** Stands for the further segments of a longer name. No segment is spelled like this. */
+/** The index key for names with more than `MAX_INDEXED` segments. No real segment can be `/`. */
 const ANY = "/";
 
-/** A map by topic name, in which a pattern is only tried on the names that have its rarest segment. */
+/** A map by topic name, indexed by segment so that a pattern is tested against few names. */
 export class TopicMap<Value extends object> {
-  // A deleted name keeps its place for a while. A large `Map` walks past every earlier deletion of
-  // the key that it looks for, so a topic that often opens and closes would get ever slower.
+  // A deleted name is set to undefined, and purged later. A large `Map` walks past every earlier
+  // deletion of a key on lookup, so a topic that often opens and closes would get ever slower.
   readonly #values = new Map<string, Value | undefined>();
   readonly #bySegment = new Groups<string, string>();
   #size = 0;

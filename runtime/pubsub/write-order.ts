@@ -2,45 +2,42 @@ import { type Awaitable, isThenable, promised, within } from "../base/awaitable.
 import { systemClock } from "../base/clock.ts";
 import { Queue } from "../collections/queue.ts";
 
-/** How long a store or an engine that hangs may put off a removal, which may be a ban. */
+/** The longest that a hung store or engine may delay removing a subscriber, which may be a ban. */
 const MAX_WAIT_MS = 1000;
-/** These stand for every topic, and for none. No topic has such a name. */
+/** Placeholders for "every topic" and "no topic". Neither can be a real topic's name. */
 const [ALL, NONE] = ["*", ""];
 
 interface Step {
   readonly topics: readonly string[];
-  /** Gives a promise if the steps behind it have to wait for that. */
+  /** Returns a promise if later steps have to wait for this one. */
   run(): Promise<unknown> | void;
 }
 
 /**
- * Keeps removals of subscribers in order with this node's publishes and writes to state, awaited or
- * not. A removal waits for the earlier writes to its topics, so that they reach the subscriber, and
- * the later ones wait until it has begun. On Redis Cluster those can still overtake it on the way to
+ * Orders removals of subscribers with this node's publishes and state writes, awaited or not. A
+ * removal waits for earlier writes to its topics, so that they reach the subscriber. Later writes
+ * wait until the removal has begun. On Redis Cluster they can still overtake it on the way to
  * another node, unless the application awaits the removal.
  */
 export class WriteOrder {
-  /** By topic: how many writes are under way. */
   readonly #running = new Map<string, number>();
-  /** By topic: how many steps in the queue concern it. */
   readonly #held = new Map<string, number>();
   readonly #queue = new Queue<Step>();
   readonly #removals = new Set<Promise<unknown>>();
-  /** Called after each write while a removal waits. */
   #onWritten: (() => void) | undefined;
 
-  /** Starts a write now, or after the removals that are waiting. */
+  /** Starts a write now, or after any queued removals from its topic. */
   write<T>(topic: string, start: () => Awaitable<T>): Awaitable<T> {
     if (!this.#isHeld(topic)) return this.#track(topic, start());
     return this.after(topic, () => this.#track(topic, start()));
   }
 
-  /** Likewise for work that no removal has to wait for, such as a read. */
+  /** Like `write`, but for work that later removals need not wait for, such as a read. */
   after<T>(topic: string, start: () => Awaitable<T>): Awaitable<T> {
     return this.#isHeld(topic) ? this.#later([topic], start) : start();
   }
 
-  /** Likewise for an event that is sent to connections, which may be a topic's. These keep their order. */
+  /** Runs a direct send to connections after queued removals from `topic`, and earlier sends. */
   send<T>(topic: string = NONE, start: () => Awaitable<T>): Awaitable<T> {
     return this.holdsSends(topic) ? this.#later([NONE, topic], start) : start();
   }
@@ -49,13 +46,13 @@ export class WriteOrder {
     return this.#isHeld(NONE) || this.#isHeld(topic);
   }
 
-  /** Whether a removal from these topics would have to wait. Without any, it is from all. */
+  /** Whether a removal from these topics (by default, all) would have to wait. */
   mustWait(topics: readonly string[] = [ALL]): boolean {
     return this.#isHeld(NONE) ||
       topics.some((topic) => this.#isHeld(topic) || this.#isRunning(topic));
   }
 
-  /** Runs `remove` in its turn, which is at once unless writes are under way. */
+  /** Runs `remove` after earlier writes to `topics`, or at once if there are none. */
   remove<T>(topics: readonly string[] | undefined, remove: () => Awaitable<T>): Promise<T> {
     const removal = this.mustWait(topics)
       ? this.#inTurn(topics ?? [ALL], remove)
@@ -66,7 +63,6 @@ export class WriteOrder {
     return removal;
   }
 
-  /** Resolves when the removals that have been asked for are over. */
   settled(): Promise<unknown> {
     return Promise.allSettled(this.#removals);
   }

@@ -4,20 +4,20 @@ import type { TopicState } from "../../state/topic-state.ts";
 import type { FeedSource, Shared, StateFeed } from "./feed.ts";
 import type { StateWindow } from "./window.ts";
 
-/** A write to each subscriber is the cost, so a large topic gathers its changes for up to this long. */
+/** Socket writes are expensive, so a topic with many subscribers batches for up to this long. */
 const MAX_PAUSE_MS = 33;
 const PAUSE_MS_EACH = 1 / 3;
 const MIN_PAUSE_MS = 4;
 
-/** Passes one topic's changes to its feeds, in one frame for all that have had the same. */
+/** Sends a topic's state changes to subscribers. Those at the same version share one frame. */
 export class FanOut implements FeedSource {
   readonly topic: string;
   readonly state: TopicState;
   readonly feeds = new Map<StateFeed, StateWindow>();
-  /** Each settles when a subscription from before a sleep has its feed again. */
+  /** One promise for each subscription that is still being restored after hibernation. */
   readonly restoring = new Set<Promise<void>>();
   shared: Map<number, Shared> | undefined;
-  /** How many subscriptions have a feed, or own entries. */
+  /** How many subscriptions receive this state or own entries in it. */
   users = 0;
   readonly #flusher: Flusher;
   #booked = false;

@@ -6,41 +6,39 @@ import { pageOf } from "./pages.ts";
 import { type Scan, scanOf } from "./scan.ts";
 import type { Source } from "./window.ts";
 
-/** What a client says of its copy of a topic's state. */
+/** A client's request for a topic's state, describing the copy that it already has. */
 export interface StateRequest {
-  /** Names the copy. A second subscription that shares it gives the same. */
+  /** Identifies the client's copy. Subscriptions that share a copy send the same id. */
   readonly id: number;
   readonly since?: string;
-  /** It waits for a frame that says that its copy is up to date, even if nothing has changed. */
+  /** Set if the client expects a frame confirming that it is up to date, even with no changes. */
   readonly waits?: true;
 }
 
-/** A frame that brings a subscriber from some version to the newest, for others at that version. */
+/** An encoded frame of the changes since some version, reused for subscribers at that version. */
 export interface Shared {
   readonly protocol: Protocol;
   readonly text: Message;
 }
 
-/** What the feeds of one topic have in common. */
 export interface FeedSource {
   readonly topic: string;
   readonly state: TopicState;
-  /** By version. Given only while the map does not change. */
+  /** Reusable frames, by starting version. Set only during a flush, when the map cannot change. */
   readonly shared: Map<number, Shared> | undefined;
 }
 
 const AHEAD_LENGTH = 32 * 1024;
 
-/** Keeps one subscriber's copy of a map current. It holds how far it has got, and no values. */
+/** Keeps one subscriber's copy of a topic's state up to date. Stores a cursor, not the values. */
 export class StateFeed implements Source {
   readonly id: number;
   readonly #source: FeedSource;
   readonly #connection: LiveConnection;
   readonly #moved: () => void;
-  /** The subscriber has been sent every change up to here. */
   #cursor: Stamp | undefined;
   #generation: number;
-  /** Given while it is sending more than one frame holds. */
+  /** Set while sending an update that may take several frames. */
   #scan: Scan | undefined;
   #position: string | undefined;
   #waits: true | undefined;
@@ -61,7 +59,7 @@ export class StateFeed implements Source {
     this.#resume();
   }
 
-  /** The map has new versions for the same entries. The subscriber goes on as if it had returned. */
+  /** Recomputes the cursor from the client's position, after the map's versions are reassigned. */
   renumbered(): void {
     if (!this.#cursor || (this.#scan?.replace && this.#scan.started)) return;
     this.#cursor = this.#scan = undefined;
@@ -69,7 +67,7 @@ export class StateFeed implements Source {
     this.#resume();
   }
 
-  /** What the subscriber would ask for if it returned now. */
+  /** The request that the client would send if it reconnected now. */
   get request(): StateRequest {
     return { id: this.id, since: this.#position, ...this.#waits && { waits: true } };
   }
@@ -94,7 +92,6 @@ export class StateFeed implements Source {
     return text?.length ?? 0;
   }
 
-  /** The keys that have changed, and that it has yet to send. */
   unsent(max: number): string[] {
     if (this.#needsWholeMap) return [];
     return [
@@ -102,7 +99,7 @@ export class StateFeed implements Source {
     ];
   }
 
-  /** Sends the keys that it has not sent yet, out of turn. Between frames, the reader may need time. */
+  /** Sends these keys' unsent changes at once. Yields between frames, for backpressure. */
   *sendAhead(keys: Iterable<string>): Generator<void> {
     const { map } = this.#source.state;
     const entries = Iterator.from(keys).map((key) => map.latest(key)).filter((entry) =>
@@ -145,7 +142,7 @@ export class StateFeed implements Source {
     return this.#currentScan ? this.#currentScan.replace === "all" : this.#isLost;
   }
 
-  /** Moves past the next changes, as far as they are to these keys, so that they do not go out twice. */
+  /** Moves the cursor past leading changes to the `sent` keys, so that they are not sent twice. */
   #skip(sent: readonly string[]): string {
     const keys = new Set(sent);
     let cursor = this.#cursor!;

@@ -1,16 +1,15 @@
 import type { StateFrame } from "../../api/protocol.ts";
 import type { Entry } from "../../state/state-map.ts";
 
-/** Some entries, as a frame lists them. */
 export interface Page extends Pick<StateFrame, "set" | "deleted"> {
   readonly last: Entry | undefined;
-  /** Whether entries may be left. */
+  /** True if the page reached its length limit, so more entries may remain. */
   readonly full: boolean;
 }
 
 const PUNCTUATION = 8;
 
-/** Takes entries until they have about `length` characters. */
+/** Takes entries until they total about `length` characters. */
 export function pageOf(entries: Iterator<Entry>, length: number): Page {
   const [set, deleted] = [[] as Entry[], [] as string[]];
   let last: Entry | undefined;

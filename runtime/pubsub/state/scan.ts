@@ -2,20 +2,20 @@ import type { StateFrame } from "../../api/protocol.ts";
 import type { Entry, Stamp, StateMap } from "../../state/state-map.ts";
 
 /**
- * One round of the keys that a subscriber lacks, each with its newest value when its turn comes. By
- * version, a key that keeps changing would keep going to the back, and never be sent.
+ * One pass over the keys that a subscriber lacks, reading each value just before it is sent.
+ * Sending in version order would starve a key that keeps changing, as it keeps moving to the back.
  */
 export interface Scan {
-  /** Absent if its parts can be applied as they come. */
+  /** Undefined if the client can apply each frame as it arrives. */
   readonly replace: StateFrame["replace"];
   readonly entries: Iterator<Entry>;
-  /** Where the subscriber is at the end of it. */
+  /** The subscriber's cursor once the scan is complete. */
   readonly at: Stamp;
   readonly generation: number;
   started: boolean;
 }
 
-/** With more changes, it goes through the whole map, so that a slow reader holds no long list. */
+/** With more changed keys, scan the whole map, so that a slow client does not pin a long list. */
 const MAX_LISTED = 2000;
 
 export function scanOf(map: StateMap, after: number, replace: Scan["replace"]): Scan {

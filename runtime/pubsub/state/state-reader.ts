@@ -5,11 +5,11 @@ import { StateWindow } from "./window.ts";
 
 type Written = readonly [topic: string, key: string];
 
-/** Of the writes through handles that no packet was given, this many can go ahead of a reply. */
+/** How many recent writes from unknown calls are remembered, to be sent before replies. */
 const MAX_UNCLAIMED = 256;
 const MAX_FOR_A_REPEAT = 1000;
 
-/** The latest writes whose packet is not known. Any call that was running may have awaited them. */
+/** Recent state writes not tied to a call. Any call running at the time may have made them. */
 export class UnclaimedWrites {
   count = 0;
   readonly #latest = new Queue<Written>();
@@ -28,7 +28,7 @@ export class UnclaimedWrites {
   }
 }
 
-/** The keys that one call has written, which must reach its caller before the reply does. */
+/** The state keys that one call has written, which must reach the caller before the reply. */
 export class CallWrites {
   readonly #reader: StateReader;
   readonly #unclaimedBefore: number;
@@ -45,14 +45,14 @@ export class CallWrites {
     this.#keys.set(topic, (this.#keys.get(topic) ?? new Set()).add(key));
   }
 
-  /** The answer is an earlier run's, whose writes may be any that have yet to be sent. */
+  /** Adds every unsent key. For a retry's stored reply, the original writes are not known. */
   addUnsent(): void {
     for (const [topic, feed] of this.#reader.feeds) {
       for (const key of feed.unsent(MAX_FOR_A_REPEAT)) this.add(topic, key);
     }
   }
 
-  /** Sends them. If the reader needs time for that, it says so, and calls `done` later. */
+  /** Sends the changes. If the client is slow, returns `waiting` and calls `done` when finished. */
   send(pace: Pace, done: () => void): "sent" | "waiting" {
     for (const [topic, key] of this.#reader.unclaimed.after(this.#unclaimedBefore)) {
       this.add(topic, key);
@@ -72,10 +72,9 @@ export class CallWrites {
   }
 }
 
-/** One connection's side of the topics whose state it is sent. */
+/** One connection's state feeds, by topic, and the flow-control window that they share. */
 export class StateReader {
   readonly window: StateWindow;
-  /** By topic. */
   readonly feeds = new Map<string, StateFeed>();
   readonly unclaimed: UnclaimedWrites;
 

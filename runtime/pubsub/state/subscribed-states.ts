@@ -14,32 +14,30 @@ interface Parts {
   readonly states: Engine["states"];
   readonly flusher: Flusher;
   readonly limits: Pick<Limits, "backlogBytes">;
-  /** Whether connections are saved, because the host sleeps. */
+  /** Whether the host hibernates, so that connections have to be saved. */
   readonly sleeps: boolean;
   subscriptionsOf(connection: LiveConnection): Iterable<Subscription>;
 }
 
 interface Use {
   readonly fanOut: FanOut;
-  /** What its entries name as their owner. */
   owner?: string;
-  /** What it asked for before a sleep, until it has a feed again. */
+  /** The client's request from before hibernation, used until its feed is restored. */
   resuming?: StateRequest;
 }
 
-/** What a subscription keeps of a topic's state through a sleep. */
+/** The part of a subscription's state that is saved across hibernation. */
 export interface SavedState {
   readonly request: StateRequest | undefined;
   readonly owned: readonly SavedEntry[];
-  /** What those entries name as their owner. */
   readonly owner?: string;
 }
 
-/** A position that is saved late only makes some changes go out again. */
+/** The delay before saving a feed's position. A stale position only causes a resend. */
 const SAVE_MS = 1000;
 const CATCH_UP_MS = 1000;
 
-/** Subscriptions' part in their topics' state: the copies that they are sent, and what they own. */
+/** Tracks the topic state that each subscription receives, and the entries that it owns. */
 export class SubscribedStates {
   readonly unclaimed: UnclaimedWrites = new UnclaimedWrites();
   readonly #parts: Parts;
@@ -51,12 +49,12 @@ export class SubscribedStates {
     this.#parts = parts;
   }
 
-  /** Resolves when the map is ready for `follow`. */
+  /** Resolves when the topic's state is loaded and current, so that `follow` can be called. */
   async prepare(subscription: Subscription): Promise<void> {
     if (!subscription.ended) await this.#use(subscription).fanOut.state.refresh();
   }
 
-  /** Starts to send a subscriber the map, or what it has missed. */
+  /** Starts sending a subscriber the topic's state, or only the changes that it has missed. */
   follow(subscription: Subscription, request: StateRequest): void {
     if (subscription.ended) return;
     const { subscriber, connection, topic: { name } } = subscription;
@@ -74,7 +72,7 @@ export class SubscribedStates {
     if (!this.#uses.get(subscription)!.resuming) connection.changed();
   }
 
-  /** Sets an entry that goes when the subscription ends. */
+  /** Sets an entry that is deleted when the subscription ends. */
   setOwned(
     subscription: Subscription,
     key: string,
@@ -88,17 +86,17 @@ export class SubscribedStates {
     return state.write({ kind: "set", key, value: { json, owner, until }, once });
   }
 
-  /** Given while a topic's changes are on their way to its feeds, as after a sleep. It waits only so long. */
+  /** If a topic's state is being fetched or restored, returns a time-limited promise for that. */
   catchingUp(topic: string): Promise<unknown> | undefined {
     const { state, restoring } = this.#fanOuts.get(topic) ?? {};
     const waits = [state?.reading, ...restoring ?? []].filter((wait) => wait);
     return waits.length > 0 ? within(CATCH_UP_MS, Promise.allSettled(waits)) : undefined;
   }
 
-  /** Sends the changes that are waiting, as far as they fit, because the subscription is about to end. */
+  /** Sends as many pending changes as fit in the backlog, before a subscription ends. */
   flush({ subscriber: { state: reader }, outbox, topic }: Subscription): void {
     const feed = reader?.feeds.get(topic.name);
-    // One character can take three bytes.
+    // Divide by 4 to convert bytes to characters, each of which can take three bytes.
     if (feed) reader!.window.flush(feed, (this.#parts.limits.backlogBytes - outbox.maxUnsent) / 4);
   }
 
@@ -129,12 +127,13 @@ export class SubscribedStates {
     };
   }
 
-  /** Nothing is sent to the subscriber until `cleared` resolves. */
+  /** Restores state after hibernation. Nothing is sent to the client until `cleared` resolves. */
   restore(subscription: Subscription, saved: SavedState, cleared?: Promise<void>): Promise<void> {
     const { restoring } = this.#use(subscription).fanOut;
     const restored: Promise<void> = this.#restore(subscription, saved, cleared)
       .finally(() => restoring.delete(restored));
-    // A guard that `cleared` waits for may itself remove a subscriber.
+    // `cleared` waits for guards, and a guard may remove a subscriber, which waits for `restoring`.
+    // Leave this promise out in that case, or they would wait for each other.
     if (!cleared) restoring.add(restored);
     return restored;
   }
@@ -150,7 +149,7 @@ export class SubscribedStates {
       ? use.fanOut.state.restoreOwner(owner, owned, () => subscription.connection.changed())
       : undefined;
     use.owner = again?.owner;
-    // A topic's subscribers are restored in one go, so after this wait every owner's entries are on their way.
+    // Subscribers are restored together, so after this await every owner has begun its writes.
     await again?.restored;
     await cleared;
     await this.prepare(subscription);

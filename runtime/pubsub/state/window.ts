@@ -1,19 +1,19 @@
 import { systemClock } from "../../base/clock.ts";
 import { Queue } from "../../collections/queue.ts";
 
-/** Something that has state frames to send, and makes each at the last moment. */
+/** A producer of state frames, which builds each frame only when it can be sent. */
 export interface Source {
-  /** Sends a frame of about this length, and gives its real length. 0 if it has nothing. */
+  /** Sends a frame of about `length`, and returns its real length, or 0 if there was nothing. */
   sendNext(length: number): number;
   readonly hasMore: boolean;
-  /** Whether it is sending a whole map, of which no part can be shown early. */
+  /** Whether the frames replace the client's map, so that it can show none until the last. */
   readonly replacing: boolean;
 }
 
 interface Sent {
   readonly length: number;
   readonly at: number;
-  /** All that was on its way then, itself included. */
+  /** The total unacknowledged length when this frame was sent, including this frame. */
   readonly underWay: number;
   readonly replacing: boolean;
 }
@@ -27,8 +27,8 @@ const MAX_TRIP_MS = 700;
 const WHOLE_MAP_MS = 2000;
 
 /**
- * Paces one connection's state frames by its acknowledgements. Buffers can hide seconds of backlog,
- * so it lets no more be on its way than the link has been seen to carry in a moment.
+ * Flow control for one connection's state frames. Network buffers can hide seconds of backlog, so
+ * unacknowledged data is limited to what the link has been measured to carry in a short time.
  */
 export class StateWindow {
   readonly #max: number;
@@ -37,22 +37,22 @@ export class StateWindow {
   #size: number;
   #underWay = 0;
   #shortestTrip = MAX_TRIP_MS;
-  /** Whether its size has held something back since the last acknowledgement. */
+  /** Whether the window's size has delayed a frame since the last acknowledgement. */
   #wasFull = false;
 
   constructor(backlogBytes: number) {
-    // One character can take three bytes.
+    // The window counts characters, each of which can take three bytes of the backlog.
     this.#max = Math.min(MAX_WINDOW, backlogBytes / 8);
     this.#size = Math.min(FIRST_WINDOW, this.#max);
   }
 
-  /** Lets `source` send, now or in its turn. */
+  /** Lets `source` send now, or queues it until the window has room. */
   offer(source: Source): void {
     this.#waiting.add(source);
     this.#drain();
   }
 
-  /** Lets `source` send up to about `length` now, whatever is on its way, because it is about to end. */
+  /** Lets a `source` that is about to end send up to about `length` now, ignoring the window. */
   flush(source: Source, length: number): void {
     while (length > 0 && source.hasMore) {
       const sent = this.#send(source, length, systemClock.now());
@@ -65,7 +65,7 @@ export class StateWindow {
     this.#waiting.delete(source);
   }
 
-  /** The client has had this many more frames. Says whether any were on their way. */
+  /** Handles the client's acknowledgement of some frames. Returns false if none was in flight. */
   acknowledge(frames: unknown): boolean {
     let sent: Sent | undefined;
     for (let left = Number(frames); left >= 1 && this.#sent.length > 0; left--) {
