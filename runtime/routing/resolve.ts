@@ -16,32 +16,30 @@ import { validate } from "../validation/validate.ts";
 import type { ActionFile, RouteFile, TopicFile } from "./route-file.ts";
 import { actionAt, match, patternOf, type RouteNode, type Stop, topicAt } from "./tree.ts";
 
-/** What decides who may use a topic or a route. */
 export interface Protection {
-  /** The topics, a topic's own included, whose `authorize` covers it. Outermost first. */
+  /** The topics whose `authorize` applies, outermost first. A topic's list can include itself. */
   readonly guards: readonly TopicAddress[];
-  /** The `requireUser` and `requireRole` of its folders, and of an action itself. */
+  /** The `requireUser` and `requireRole` middleware of the enclosing folders and the action. */
   readonly rules: readonly UserRule[];
 }
 
-/** A topic's name, and what the route tree says about it. */
 export interface TopicAddress extends Protection {
   readonly name: string;
   readonly params: RawParams;
-  /** Such as `/room/:roomId`. Absent with the definition. */
+  /** Such as `/room/:roomId`. Undefined if the topic has no definition. */
   readonly pattern: string | undefined;
-  /** Absent when the name has no `_topic.ts`. Only the server can subscribe a connection then. */
+  /** Undefined if no `_topic.ts` matches. Then only the server can subscribe a connection. */
   readonly definition: AnyTopicDefinition | undefined;
   readonly options: AnyTopicOptions;
 }
 
-/** Something that a packet passes on its way in. */
+/** A guard or middleware that a packet goes through before its handler. */
 type Step =
   | { readonly guard: TopicAddress }
-  /** `params` is given when the middleware's folder names them differently from the route's. */
+  /** `params` is set if the middleware's folder names the params differently from the route. */
   | { readonly guard?: undefined; readonly middleware: Middleware; readonly params?: RawParams };
 
-/** Where a packet's route leads: to an action, to a built-in verb, or to a refusal. */
+/** What a packet's route resolves to: an action, a built-in such as `$subscribe`, or an error. */
 export interface Destination {
   readonly route: string;
   readonly params: RawParams;
@@ -49,7 +47,7 @@ export interface Destination {
   readonly steps: readonly Step[];
   /** Such as `/room/:roomId/join`. Absent for a route that matches nothing. */
   readonly pattern?: string;
-  /** Its name in `routes.yaml`. */
+  /** The route's name in `routes.yaml`. */
   readonly name?: string;
   readonly action?: AnyActionOptions;
   readonly verb?: string;
@@ -103,7 +101,7 @@ export function isUserRule(middleware: Middleware): middleware is UserRule {
   return "checkUser" in middleware;
 }
 
-/** Where a packet goes that only asks to go on as a guest. */
+/** A no-op `/$auth`, for a client that only asks to continue as a guest. */
 export const AS_GUEST: Destination = {
   route: "/$auth",
   params: NO_PARAMS,
@@ -135,7 +133,7 @@ function toAction(route: string, segments: readonly string[], trail: readonly St
   };
 }
 
-/** `/$auth` is answered by the action of that name, which no guard keeps a guest from. */
+/** Resolves `/$auth` to its action. Guards are skipped, so that guests can always sign in. */
 function toAuth(path: Path, { definition: { options: action } }: ActionFile): Destination {
   const steps = [...path.steps(undefined).filter((step) => !step.guard), ...ownSteps(action)];
   return {
@@ -156,7 +154,7 @@ function ownSteps({ middleware = [] }: AnyActionOptions): Step[] {
 function toVerb(route: string, verb: string, path: Path, found: boolean): Destination {
   const topic = path.topicAtEnd(found);
   const steps = path.steps(found ? path.files.at(-1) : undefined);
-  // Leaving needs no permission, and a folder without a topic has nothing to guard.
+  // Skip guards when unsubscribing, which needs no permission, and when no topic matched.
   const unguarded = verb === "$unsubscribe" || !found;
   return {
     route,
@@ -171,16 +169,15 @@ function toVerb(route: string, verb: string, path: Path, found: boolean): Destin
   };
 }
 
-/** A route's way through the tree, with the topics along it. */
+/** The nodes that a route passes through in the tree, and the topics defined at them. */
 class Path {
   readonly segments: readonly string[];
   readonly trail: readonly Stop[];
-  /** For each stop of the trail, its topic if it has one, and that topic's file. */
+  /** `topics` and `files` are parallel to `trail`, with undefined where a node has no topic. */
   readonly topics: (TopicAddress | undefined)[] = [];
   readonly files: (TopicFile | undefined)[];
   #guards: readonly TopicAddress[] = [];
   #rules: readonly UserRule[] = [];
-  /** Whether a guard or middleware along it could refuse a client. */
   readonly #isProtected: boolean;
 
   constructor(segments: readonly string[], trail: readonly Stop[], action?: ActionFile) {
@@ -234,7 +231,7 @@ class Path {
     };
   }
 
-  /** An action's params, as its topic's schema and then its own have made them. */
+  /** Returns an action's params, parsed by its topics' schemas and then by its own. */
   paramsOfAction(file: ActionFile): RawParams {
     const { topic: maker, options } = file.definition;
     const inherited = this.files.flatMap((topic, index) =>
@@ -249,7 +246,7 @@ class Path {
     });
   }
 
-  /** Each folder's middleware and then its guard, outermost first. */
+  /** Lists each folder's middleware and then its guard, outermost folder first. */
   steps(target: RouteFile | undefined): Step[] {
     return this.trail.flatMap(({ node }, index): Step[] => {
       const steps = node.middleware.flatMap((file) => {
@@ -268,7 +265,10 @@ class Path {
     return Object.freeze(schema ? { ...raw, ...this.#check(schema, file) } : raw);
   }
 
-  /** Params are checked ahead of guards and middleware, and a schema's message may list the valid values. */
+  /**
+   * Validates params. On a protected route the schema's messages are hidden, because they may list
+   * the valid values and the client has not passed the guards or middleware yet.
+   */
   #check(schema: StandardSchemaV1, file: RouteFile): RawParams {
     try {
       return check(schema, this.#raw(file), file);
@@ -294,12 +294,15 @@ class Path {
   }
 }
 
-/** Whether a file lies in the other's folder, and not just in a sibling with other param names. */
+/** Whether `file` is inside `folder`, and not in a sibling folder with other param names. */
 function isWithin(file: RouteFile, folder: RouteFile): boolean {
   return folder.parts.every(({ name }, index) => file.parts[index]?.name === name);
 }
 
-/** Whether `routes.yaml` gives a file a param of its own, with a requirement, where a topic has one. */
+/**
+ * Whether a `routes.yaml` route is outside a topic of the same shape. It is if, wherever the
+ * topic's param has a requirement, the route's param has another name and its own requirement.
+ */
 function isBeside(file: ActionFile | TopicFile | undefined, topic: TopicFile): boolean {
   if (
     !file || (file.kind === "action" && file.definition.topic?.options === topic.definition.options)

@@ -21,7 +21,7 @@ export interface Part {
 }
 
 interface Placed {
-  /** How errors name it. */
+  /** The file's name as shown in errors. */
   readonly file: string;
   readonly parts: readonly Part[];
 }
@@ -76,19 +76,18 @@ const topicOptions = knownKeys({
   on: byName(aFunction),
 });
 
-/** One of these that is `undefined`, such as by a wrong import, would leave a route open. */
+/** These options may not be set to `undefined`: a bad import would leave the route unprotected. */
 const SECURITY_KEYS = ["authorize", "middleware", "input", "output", "params", "events"];
 
-/** Whether a file or folder name takes part in routing. */
 export function isRouteName(name: string, kind: "file" | "folder"): boolean {
   if (kind === "folder") return !/^[_.]/.test(name);
   if (/^_(topic|middleware)\.[jt]s$/.test(name)) return true;
   return /^[^_.].*\.[jt]s$/s.test(name) && !/([._](test|spec)\.[jt]s|\.d\.ts)$/.test(name);
 }
 
-/** Works out what a file is from its path, and checks that it exports what such a file must. */
+/** Classifies a route file by its path, and checks that its default export is of that kind. */
 export function readRouteFile(path: string, exported: unknown, label: string): RouteFile {
-  // The key of a route from routes.yaml ends in # and its name.
+  // For a route from routes.yaml, `path` ends in `#<route name>` instead of a file extension.
   const entry = (exported as ActionDefinition | undefined)?.entry;
   const file = entry ? `${entry.place} (${entry.name})` : label;
   const names = path.replace(entry ? /#.*/s : /\.[jt]s$/, "").split(/[\\/]/).filter((n) =>

@@ -6,7 +6,7 @@ import { checkShape, knownKeys } from "../validation/shape.ts";
 
 /** A route of `routes.yaml`, before its module has been loaded. */
 interface TableRoute {
-  /** Its pattern, as the path of a file in `topics/` would be. */
+  /** The route's pattern, written like a file path in `topics/`, such as `room/[id]`. */
   readonly path: string;
   readonly entry: TableEntry;
 }

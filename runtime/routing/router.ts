@@ -14,18 +14,17 @@ import {
   type RouteNode,
 } from "./tree.ts";
 
-/** The route tree that all mounted routes make together. */
+/** Resolves routes and topic names against one tree, built from all mounted routes. */
 export class Router {
   #mounts = new Map<object, RouteFile[]>();
   #root: RouteNode = buildTree([]);
-  /** The patterns of the topics that have history, once they have been asked for. */
   #withHistory: string[] | undefined;
   readonly #destinations = new Map<string, Destination>();
   readonly #topics = new Map<string, TopicAddress>();
 
   /**
-   * Makes `routes` what `owner` has mounted, in place of what it had: all of them or, if one
-   * clashes, none. Errors call a file by `label` and its path.
+   * Replaces the routes that `owner` has mounted. If any route clashes, this throws and changes
+   * nothing. Error messages name a file as `label` followed by its path.
    */
   mount(prefix: string, routes: Routes, label: string, owner: object = routes): void {
     const added = Object.keys(routes).sort().map((path) =>
@@ -46,11 +45,11 @@ export class Router {
     const known = this.#destinations.get(route);
     if (known) return known;
     const found = resolveRoute(this.#root, route);
-    // A refusal's stack trace would keep the connection and the message that caused it alive.
+    // Do not cache a refusal: its stack trace would keep the connection and message in memory.
     return found.refusal ? found : remember(this.#destinations, route, found);
   }
 
-  /** Whether an action would take the route, if params could have any value. */
+  /** Whether some action matches the route, ignoring the constraints on its params. */
   hasShape(route: string): boolean {
     return hasShape(this.#root, segmentsOf(route));
   }
@@ -65,7 +64,7 @@ export class Router {
     return this.#withHistory.some((route) => mayMatch(pattern, route));
   }
 
-  /** The events that some topic has a listener to. */
+  /** Returns the names of the events that any topic's `on` option listens to. */
   listenedTo(): Set<string> {
     return new Set(
       [...this.#mounts.values()].flat()

@@ -1,6 +1,6 @@
 import { decodeSegment, encodeSegment, splitPath } from "../text/path-segments.ts";
 
-/** Makes a test for topic names, in which `*` is one segment and `**` is any number. */
+/** Compiles a pattern to a test of topic names. `*` matches one segment, and `**` any number. */
 export function compilePattern(pattern: string): (name: string) => boolean {
   const steps = stepsOf(pattern);
   return (name) => {
@@ -25,10 +25,7 @@ export function compilePattern(pattern: string): (name: string) => boolean {
   };
 }
 
-/**
- * The pattern's segments that are no wildcards, as names spell them, each with the furthest place
- * that it can have in a name.
- */
+/** Returns the pattern's literal segments, each with its last possible position in a name. */
 export function fixedSegments(pattern: string): { segment: string; furthest: number }[] {
   let furthest = 0;
   return stepsOf(pattern).flatMap((step) => {
@@ -37,12 +34,12 @@ export function fixedSegments(pattern: string): { segment: string; furthest: num
   });
 }
 
-/** The pattern that matches only this topic. */
+/** Escapes a topic's name, to make a pattern that matches only that topic. */
 export function patternOf(name: string): string {
   return name.replaceAll("*", "%2A");
 }
 
-/** Whether the pattern could match a topic of a route, such as `/room/:id` or `/files/*path`. */
+/** Whether the pattern could match a topic defined at `route`, such as `/room/:id`. */
 export function mayMatch(pattern: string, route: string): boolean {
   const [steps, parts] = [stepsOf(pattern), splitPath(route)];
   for (const [index, step] of steps.entries()) {
@@ -54,20 +51,20 @@ export function mayMatch(pattern: string, route: string): boolean {
   return parts.length === steps.length || parts[steps.length]!.startsWith("*");
 }
 
-/** What the name of every topic that matches starts with. */
+/** Returns the prefix shared by all topic names that match the pattern. */
 export function fixedPrefix(pattern: string): string {
   const steps = stepsOf(pattern);
   const wildcard = steps.findIndex((step) => typeof step === "number");
   if (wildcard < 0) return `/${steps.join("/")}`;
-  // `**` may stand for no segment, and then no slash follows.
+  // `**` can match zero segments, so the prefix ends in a slash only before `*`.
   return `/${steps.slice(0, wildcard).join("/")}${
     wildcard > 0 && steps[wildcard] === 1 ? "/" : ""
   }`;
 }
 
-/** Each is a segment as names spell it, or how many segments a wildcard may stand for. */
+/** Parses a pattern into encoded literal segments, with 1 for `*` and Infinity for `**`. */
 function stepsOf(pattern: string): (string | number)[] {
-  // `%2A` is a plain star, so wildcards are told apart before decoding.
+  // Find wildcards before decoding, because `%2A` is a literal star.
   return splitPath(pattern).map((part) =>
     part === "*" ? 1 : part === "**" ? Infinity : encodeSegment(decodeSegment(part))
   );

@@ -2,18 +2,18 @@ import { SetupError } from "../base/errors.ts";
 import { encodeSegment } from "../text/path-segments.ts";
 import type { ActionFile, MiddlewareFile, Part, RouteFile, TopicFile } from "./route-file.ts";
 
-/** One place in the route tree. Sibling `[a]` and `[b]` folders are the same place. */
+/** Sibling param folders, such as `[a]` and `[b]`, share one node. */
 export interface RouteNode {
   readonly statics: Map<string, RouteNode>;
   param?: RouteNode;
   rest?: RouteNode;
-  /** There are several of either only if `routes.yaml` tells them apart by requirements. */
+  /** A node has several actions or topics only if `routes.yaml` requirements tell them apart. */
   readonly actions: ActionFile[];
   readonly topics: TopicFile[];
   readonly middleware: MiddlewareFile[];
 }
 
-/** A node that a route passed, and how many of its segments were used up by then. */
+/** A node on a matched path. `end` is how many of the route's segments were consumed by then. */
 export interface Stop {
   readonly node: RouteNode;
   readonly end: number;
@@ -21,7 +21,7 @@ export interface Stop {
 
 interface Match {
   readonly found: boolean;
-  /** From the root on. Without a find, it ends at the innermost folder that could not be left. */
+  /** Starts at the root. Without a match, ends at the deepest folder with a topic or middleware. */
   readonly trail: readonly Stop[];
 }
 
@@ -39,7 +39,7 @@ export function buildTree(files: readonly RouteFile[]): RouteNode {
   return root;
 }
 
-/** Those with requirements are tried first, in the order of their lines. */
+/** Adds a file to a node. Routes with requirements sort first, then by line in `routes.yaml`. */
 function addRival<File extends ActionFile | TopicFile>(rivals: File[], file: File): void {
   const twin = rivals.find((other) => !canShare(other, file));
   if (twin) throw clash(twin, file);
@@ -49,7 +49,7 @@ function addRival<File extends ActionFile | TopicFile>(rivals: File[], file: Fil
   );
 }
 
-/** An action that a topic made looks guarded by that topic, so it must really be. */
+/** Throws if a `topic.action(…)` is outside its topic's folder, where it would be unguarded. */
 export function checkEnclosed(root: RouteNode, { definition, parts, file }: ActionFile): void {
   if (!definition.topic) return;
   if (
@@ -63,7 +63,7 @@ export function checkEnclosed(root: RouteNode, { definition, parts, file }: Acti
 /** Whether a guard covers every topic that the file defines. */
 export function isGuarded(root: RouteNode, file: TopicFile): boolean {
   const guards = ({ definition }: TopicFile): boolean => !!definition.options.authorize;
-  // A name that meets none of a folder's requirements has no topic there.
+  // An ancestor counts only if it always applies, so one of its topics must have no requirements.
   const above = nodesAlong(root, file.parts).slice(0, -1).some(({ topics }) =>
     topics.every(guards) && topics.some((each) => requirementsOf(each) === "")
   );
@@ -117,12 +117,11 @@ export function hasShape(node: RouteNode | undefined, segments: readonly string[
     below.some((_, from) => hasShape(rest, below.slice(from))) || hasShape(rest, []);
 }
 
-/** The action at the end of a trail, if one there takes these segments. */
 export function actionAt(
   segments: readonly string[],
   trail: readonly Stop[],
 ): ActionFile | undefined {
-  // An action never runs under a rival of the topic that made it, whose guard would be another.
+  // Skip an action if another topic matched in place of its own, as the wrong guard would run.
   const isUnderRival = ({ definition }: ActionFile): boolean =>
     trail.some(({ node }) => {
       const chosen = node.topics.length > 1 && topicAt(node, segments, trail);
@@ -133,7 +132,6 @@ export function actionAt(
     .find((file) => meetsRequirements(file, segments, trail) && !isUnderRival(file));
 }
 
-/** The topic of a node on a trail, if one there takes these segments. */
 export function topicAt(
   node: RouteNode,
   segments: readonly string[],
