@@ -14,39 +14,37 @@ interface Waiting extends PromiseWithResolvers<Json> {
   readonly write: StateWrite;
 }
 
-/** What a write has come to, before the store has it. */
+/** The computed effect of a write, before it is saved to the store. */
 interface Outcome {
   readonly waiting: Waiting;
-  /** Absent if it changes nothing. */
+  /** Undefined if the write changes nothing. */
   readonly value: Value | undefined;
   readonly result: Json;
-  /** Whether the store has to know. */
   readonly durable: boolean;
   readonly repeated?: boolean;
 }
 
 export interface LocalKeeping {
-  /** Absent if the store does not outlast the process. */
+  /** Undefined if the store is not durable. */
   readonly records: StateRecords | undefined;
   readonly marks: RecentMarks;
-  /** Whether closing a map would free no memory, because the store holds it there too. */
+  /** Whether the store keeps its data in memory too, so that closing a map would free nothing. */
   readonly resident: boolean;
 }
 
 const RETRY_MS = 1000;
 
-/** A topic's state on the local engine. Memory has all of it, and the store what has no owner. */
+/** A topic's state on the local engine. All entries are in memory. Unowned ones are also stored. */
 export class LocalState extends TopicState {
   readonly #keeping: LocalKeeping;
   #run = newEpoch();
-  /** In `stale`, the store may differ from memory, and nothing is written until they are compared. */
+  /** `stale` means that the store may differ from memory. Writes wait until it is reloaded. */
   #phase: "unread" | "verified" | "stale";
   #gathering: Waiting[] | undefined;
-  /** Settles when the writes so far have. */
+  /** Settles when all the work queued so far has settled. */
   #last: Promise<unknown> = DONE;
-  /** How many writes to each key are waiting. */
   readonly #busy = new Map<string, number>();
-  /** What the writes that are on their way to the store will add. */
+  /** The keys and bytes reserved against the limits for writes that are still being saved. */
   #promised = { keys: 0, bytes: 0 };
   #hasWritten = false;
   #hasDecided = false;
@@ -96,7 +94,7 @@ export class LocalState extends TopicState {
     return this.#leaving === "tidy";
   }
 
-  /** The store's server may have been replaced by one that lacks the last writes. */
+  /** Schedules a reload, because a failover of the store may have lost the latest writes. */
   markStale(): void {
     if (this.#hasWritten) this.#compareSoon(0);
   }
@@ -105,14 +103,14 @@ export class LocalState extends TopicState {
     return this.#inTurn(() => this.#phase === "unread" ? this.#load() : DONE);
   }
 
-  /** Cursors must not wait for a disk. */
+  /** Whether a write can skip the queue. Owned entries (live cursors) must not wait for a disk. */
   #needsNoTurn(write: StateWrite): boolean {
     if (write.kind === "update" || this.#phase === "unread" || this.#busy.has(write.key)) {
       return false;
     }
     if (!this.#keeping.records) return true;
     const held = this.map.get(write.key);
-    // An expired entry may be replaced by one with an owner, and its row has to go.
+    // Replacing an unowned entry (allowed once it has expired) must queue, to delete its row.
     if (write.kind === "set") return !!write.value.owner && (!held || !!held.owner);
     return write.once === undefined && !!held?.owner;
   }
@@ -145,7 +143,7 @@ export class LocalState extends TopicState {
     } catch (error) {
       outcomes = [];
       for (const { write, reject } of batch) {
-        // A row says when it expires, so subscribers need not wait until it can be deleted.
+        // Drop an expired entry from memory anyway. Its row records the expiry, so this is safe.
         const held = this.map.get(write.key);
         if (held && this.#hasExpired(held) && !this.closed) this.#take(write.key, DELETED, false);
         reject(error);
@@ -164,11 +162,11 @@ export class LocalState extends TopicState {
       if (unsaved) this.#keeping.marks.add(once, result);
       resolve(result);
     }
-    // A failure has been reported, and leaves only rows that are not needed.
+    // A failure here has already been reported, and only leaves unneeded rows behind.
     await this.#keeping.records?.tidy("if many").catch(() => {});
   }
 
-  /** What expired while the map was closed must not keep the first write from its room. */
+  /** Returns deletions for entries that expired while the map was closed, to free their quota. */
   #expired(): Waiting[] {
     return [...this.map.entries().filter((entry) => this.#hasExpired(entry))]
       .map(({ key }) => removalFor(key).waiting);
@@ -178,7 +176,7 @@ export class LocalState extends TopicState {
     return hasExpired(value, this.parts.clock.now());
   }
 
-  /** Rejects the writes that cannot be made. Each of the others sees those before it. */
+  /** Computes each write's outcome on top of the earlier ones. Rejects the writes that fail. */
   async #decide(batch: readonly Waiting[]): Promise<Outcome[]> {
     const { marks, records } = this.#keeping;
     const earlier = await Promise.all(
@@ -231,7 +229,7 @@ export class LocalState extends TopicState {
     }
     this.#hasWritten ||= changes.size > 0;
     await this.#keeping.records?.save(changes, marks).catch((error) => {
-      // Some of the writes may have been kept all the same.
+      // Some of the writes may have been saved despite the error, so reload from the store.
       this.#compareSoon(RETRY_MS);
       throw error;
     });
@@ -242,7 +240,7 @@ export class LocalState extends TopicState {
     this.apply({ key, json, owner, until, version: version + 1, stored: stored + Number(durable) });
   }
 
-  /** Gives the keys and the bytes that a change adds, or throws if they are too many. */
+  /** Returns how many keys and bytes a change adds. Throws if that exceeds a limit. */
   #checkLimits(key: string, held: Value | undefined, value: Value): [keys: number, bytes: number] {
     const { stateKeys, stateBytes, totalStateBytes } = this.parts.limits;
     const keys = Number(value.json !== undefined) - Number(held?.json !== undefined);
@@ -272,7 +270,7 @@ export class LocalState extends TopicState {
     });
   }
 
-  /** Where the store and memory differ, the store is right, and every subscriber gets a whole map. */
+  /** Loads the stored state. If memory differs, the store wins and clients get the whole map. */
   async #load(): Promise<void> {
     const records = this.#keeping.records!;
     if (this.#phase === "unread" && !this.#keeping.resident) this.checkRoomToOpen();
@@ -305,7 +303,7 @@ export class LocalState extends TopicState {
   }
 }
 
-/** Deletes an expired entry's row, for the sake of a write that nobody else waits for. */
+/** Builds an internal write, which no caller awaits, to delete an expired entry's row. */
 function removalFor(key: string): Outcome {
   const waiting = { write: { kind: "delete", key } as const, ...Promise.withResolvers<Json>() };
   return { waiting, value: { json: undefined }, result: undefined, durable: true };

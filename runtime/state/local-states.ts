@@ -8,13 +8,12 @@ import { StateRecords } from "./state-records.ts";
 import type { StateParts } from "./topic-state.ts";
 
 export interface LocalStatesOptions extends Pick<StateParts, "clock" | "limits"> {
-  /** Whether the store holds all that it keeps in this process's memory too. */
+  /** Whether the store keeps all its data in this process's memory too. */
   readonly resident: boolean;
-  /** Whether the host frees an idle application's memory by itself. */
+  /** Whether the host hibernates an idle application, which frees memory without a sweep. */
   readonly sleeps: boolean;
 }
 
-/** The state of every topic, on the local engine. */
 export class LocalStates extends OpenStates<LocalState> {
   readonly #storage: Storage;
   readonly #stopSweeping: Cancel | undefined;

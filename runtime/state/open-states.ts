@@ -2,10 +2,10 @@ import { type Clock, systemClock } from "../base/clock.ts";
 import { StateMemory } from "./state-map.ts";
 import type { StateParts, TopicState } from "./topic-state.ts";
 
-/** For this long, a subscriber that returns is sent only what has changed. */
+/** A subscriber that reconnects within this time is sent only the changes that it missed. */
 export const RETURN_MS = 300_000;
 const SWEEP_MS = 60_000;
-/** Freeing memory looks at every map, and a client can have writes refused at any rate. */
+/** Limits how often memory is freed: each attempt scans every map, and clients can trigger it. */
 const FREE_PAUSE_MS = 200;
 
 /** The topics whose state is in this process's memory. */
@@ -33,7 +33,6 @@ export class OpenStates<State extends TopicState = TopicState> implements StateP
     this.#sweptAt = clock.now();
   }
 
-  /** It stays open until `release`. */
   acquire(topic: string): State {
     let state = this.#open.get(topic);
     if (!state) {
@@ -51,7 +50,6 @@ export class OpenStates<State extends TopicState = TopicState> implements StateP
     this.#closeIfUnused(topic, state, 0);
   }
 
-  /** Gives nothing unless it is open. */
   find(topic: string): State | undefined {
     return this.#open.get(topic);
   }
@@ -78,7 +76,6 @@ export class OpenStates<State extends TopicState = TopicState> implements StateP
     return nodeOf(owner) === this.#node;
   }
 
-  /** Closes what has not been used for a while. */
   sweepIfDue(): void {
     const now = this.clock.now();
     if (now - this.#sweptAt < SWEEP_MS) return;

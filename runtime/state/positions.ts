@@ -1,27 +1,28 @@
-// A position is <writer>.<stored>, followed by .<run>.<version> once entries have had owners.
+// A position is the token that a client presents to resume a topic's state. Its format is
+// <writer>.<stored>, followed by .<run>.<version> once the map has had owned entries.
 
 import type { Stamp } from "./state-map.ts";
 import type { Resumption } from "./topic-state.ts";
 
-/** The processes that have written to a map, oldest first, each with the count of changes at its end. */
+/** The processes that have written to a map, oldest first, each with its last change's number. */
 export type Writers = readonly (readonly [name: string, upTo: number])[];
 
-/** What tells one map's versions from another's. */
+/** Identifies a map's history, so that a position from another history can be rejected. */
 export interface Lineage {
-  /** Names this run of versions. Those of entries with owners are in no store, so they end with it. */
+  /** Names this in-memory copy. Owned entries are not stored, so their versions end with it. */
   readonly run: string;
-  /** Absent if the store does not outlast the run. */
+  /** Undefined if the store is not durable. */
   readonly writers: Writers | undefined;
 }
 
-/** `head` is the map's. Its subscriber may have been sent entries from beyond `stamp`. */
+/** Uses the writer at the map's `head`, as the client may have entries from beyond `stamp`. */
 export function positionIn({ run, writers }: Lineage, head: Stamp, stamp: Stamp): string {
   const writer = writers?.find(([, upTo]) => head.stored <= upTo)?.[0] ?? run;
   const durable = `${writer}.${stamp.stored}`;
   return head.version > head.stored ? `${durable}.${run}.${stamp.version}` : durable;
 }
 
-/** Gives nothing for a position that is not of this map. */
+/** Returns undefined if the position does not belong to this map. */
 export function resumeIn(lineage: Lineage, head: Stamp, position: string): Resumption | undefined {
   const [, writer, changes, run, versions] = /^(\w*)\.(\d+)(?:\.(\w+)\.(\d+))?$/.exec(position) ??
     [];

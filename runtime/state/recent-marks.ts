@@ -3,7 +3,7 @@ import type { Clock } from "../base/clock.ts";
 import { Queue } from "../collections/queue.ts";
 import { KEY_MS } from "../stores/storage.ts";
 
-/** The keyed writes that went to no disk, with what each stored. */
+/** Remembers the results of idempotent writes that were not stored, to deduplicate retries. */
 export class RecentMarks {
   readonly #stored = new Map<string, { readonly json: Json }>();
   readonly #ends = new Queue<readonly [name: string, until: number]>();

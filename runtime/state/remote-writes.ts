@@ -1,4 +1,4 @@
-// What the engines have in common whose state is kept on another server.
+// Shared by the engines that keep topic state on another server.
 
 import { DONE, promised } from "../base/awaitable.ts";
 import { type Clock, systemClock } from "../base/clock.ts";
@@ -6,7 +6,7 @@ import { RouteError } from "../base/errors.ts";
 import type { Value } from "./state-map.ts";
 import { DELETED, outcomeOf, type StateWrite } from "./write.ts";
 
-/** Lets each write to a key wait until the one before has been answered. */
+/** Runs the writes to each key one at a time, in order. */
 export class KeyTurns {
   readonly #last = new Map<string, Promise<unknown>>();
 
@@ -22,13 +22,13 @@ export class KeyTurns {
     return result;
   }
 
-  /** Resolves when the writes so far have been answered. */
+  /** Resolves when all the writes queued so far have settled. */
   async over(): Promise<void> {
     await Promise.all(this.#last.values());
   }
 }
 
-/** The server did not write, because the key holds something else than was expected. */
+/** A failed compare-and-set: the key holds `held`, and not the expected value. */
 export interface Differs<Held> {
   readonly kind: "differs";
   readonly held: Held | undefined;
@@ -37,12 +37,12 @@ export interface Differs<Held> {
 export interface Comparing<Held, Written> {
   readonly clock: Clock;
   readonly handlerMs: number;
-  /** Writes if the key holds what is expected. With `never`, it only finds out what that is. */
+  /** Compare-and-set. With `never` as `expected`, it only reads the key's current value. */
   sendIf(expected: Held | undefined | "never", value: Value): Promise<Written | Differs<Held>>;
   isSame(a: Held | undefined, b: Held | undefined): boolean;
 }
 
-/** Runs an update's function until the value that it was given turns out to be the current one. */
+/** Runs an update with compare-and-set, retrying with the current value after each conflict. */
 export async function updateRemotely<Held extends Value, Written extends { readonly kind: string }>(
   write: StateWrite,
   held: Held | undefined,
@@ -55,7 +55,8 @@ export async function updateRemotely<Held extends Value, Written extends { reado
     const answer = await promised(() => outcomeOf(write, held, clock.now())).then(
       (value) => sendIf(held, value ?? DELETED),
       async (error) => {
-        // What the function has thrown stands, unless it saw an old value, or was a repeat's.
+        // The update function threw. Rethrow, unless it saw a stale value or the write is a retry
+        // that has already been applied.
         const found = await sendIf("never", DELETED);
         if (differs(found) && isSame(found.held, held)) throw error;
         return found;

@@ -3,56 +3,52 @@ import { textBytes } from "../collections/footprint.ts";
 import { Groups } from "../collections/groups.ts";
 import { Queue } from "../collections/queue.ts";
 
-/** A place in the order of one map's changes. */
+/** A point in the sequence of one map's changes. */
 export interface Stamp {
   readonly version: number;
-  /** On the local engine, how many of the changes up to here have gone to the store. */
+  /** On the local engine, how many of the changes up to this one were saved to the store. */
   readonly stored: number;
 }
 
-/** What a key holds. Without `json`, it has been deleted. */
+/** A key's value. An undefined `json` means that the key has been deleted. */
 export interface Value {
   readonly json: Json;
-  /** The entry goes when its owner does. */
+  /** Set if the entry belongs to a subscription, and is deleted when that subscription ends. */
   readonly owner?: string;
   readonly until?: number;
 }
 
-/** A key's latest change. */
 export interface Entry extends Stamp, Value {
   readonly key: string;
-  /** On Redis, it tells this change from another that a failover has given the same version. */
+  /** On Redis, distinguishes two changes that got the same version because of a failover. */
   readonly nonce?: string;
 }
 
-/** An entry, and the version at which its key was added. */
 interface Slot {
   entry: Entry;
   readonly added: number;
 }
 
-/** A subscriber that returns after more deletions gets the whole map. */
+/** A reconnecting subscriber that has missed more deletions than this gets the whole map. */
 export const MAX_DELETIONS = 1000;
 const ENTRY_OVERHEAD = 128;
 
-/** An entry that has expired may still be in its map, because deleting it is a write that can fail. */
+/** An expired entry may still be in its map, because deleting it is a write that can fail. */
 export function hasExpired({ until = Infinity }: Value, now: number): boolean {
   return until <= now;
 }
 
-/** What an entry counts for against the limits. */
 export function sizeOf(key: string, json: Json): number {
   return json === undefined ? 0 : textBytes(key) + textBytes(json) + ENTRY_OVERHEAD;
 }
 
-/** What an open topic takes besides its entries. The first few are the process's own size. */
+/** The bytes charged for each non-empty map, besides its entries, after the first `FREE_MAPS`. */
 const MAP_OVERHEAD = 2560;
 const FREE_MAPS = 100;
 
-/** What all the maps of a process take. */
 export class StateMemory {
   bytes = 0;
-  /** How many have entries. */
+  /** The number of non-empty maps. */
   maps = 0;
 
   get used(): number {
@@ -60,13 +56,12 @@ export class StateMemory {
   }
 }
 
-/** One topic's state in memory. It can say what has changed since any recent version. */
+/** One topic's state in memory. Can list the changes since any recent version. */
 export class StateMap {
-  /** The newest change. */
   head: Stamp = { version: 0, stored: 0 };
   /** Deletions up to this version have been forgotten. */
   floor = 0;
-  /** Counts the times that it has been replaced. A version means nothing across one. */
+  /** Incremented by `replace`. Versions from different generations cannot be compared. */
   generation = 0;
   bytes = 0;
 
@@ -76,11 +71,10 @@ export class StateMap {
   readonly #deleted = new Map<string, Entry>();
   #deletions = new Queue<Entry>();
   #owned = new Groups<string, string>();
-  /** Every change in order. Those that a later one has replaced are weeded out now and then. */
+  /** With `#keys`, a log of changes in order. Superseded changes are removed periodically. */
   #versions: number[] = [];
   #keys: string[] = [];
 
-  /** It adds what it takes to `memory`. */
   constructor(memory: StateMemory) {
     this.#memory = memory;
   }
@@ -93,12 +87,12 @@ export class StateMap {
     return this.#slots.get(key)?.entry;
   }
 
-  /** A deletion too, if it is remembered. */
+  /** Like `get`, but also returns a deletion that is still remembered. */
   latest(key: string): Entry | undefined {
     return this.get(key) ?? this.#deleted.get(key);
   }
 
-  /** Its version must be above all before it. */
+  /** The entry's version must be higher than every version applied before. */
   apply(entry: Entry): void {
     const { key, json, owner, version, stored } = entry;
     const slot = this.#slots.get(key);
@@ -122,7 +116,7 @@ export class StateMap {
     if (this.#keys.push(key) > (this.size + this.#deleted.size) * 2 + 64) this.#weed();
   }
 
-  /** Makes it hold only `entries`, which are in order. */
+  /** Replaces the map's contents. `entries` must be sorted by version. */
   replace(entries: Iterable<Entry>, floor: number, head: Stamp): void {
     this.forgetDeletions();
     this.#memory.bytes -= this.bytes;
@@ -136,12 +130,12 @@ export class StateMap {
     this.head = head;
   }
 
-  /** Frees memory, at the price of whole maps for those who return. */
+  /** Frees memory. Subscribers that missed these deletions will need the whole map. */
   forgetDeletions(): void {
     while (this.#deletions.length > 0) this.#forgetOldest();
   }
 
-  /** The latest change of each key that has changed after `version`, in order. Read it at once. */
+  /** Yields each key's latest change after `version`, in order. Consume it before any write. */
   *changesAfter(version: number): Generator<Entry> {
     let [low, high] = [0, this.#versions.length];
     while (low < high) {
@@ -155,7 +149,7 @@ export class StateMap {
     }
   }
 
-  /** Each key that it had at `version` and still has, with its value when it is reached. */
+  /** Yields the current entry of each key that existed at `version` and still does. */
   *entries(version: number = this.head.version): Generator<Entry> {
     for (const { entry, added } of this.#slots.values()) {
       if (added > version) return;
@@ -180,7 +174,8 @@ export class StateMap {
     this.#deleted.set(entry.key, entry);
     this.#deletions.push(entry);
     this.#memory.bytes += sizeOf(entry.key, "");
-    // Up to as many again as there are keys, they are less to send to a subscriber than the whole map.
+    // Keep `MAX_DELETIONS` deletions, plus one for each live key. Past that, sending the whole map
+    // is cheaper than sending the deletions.
     while (this.#deletions.length > MAX_DELETIONS + this.size) this.#forgetOldest();
   }
 

@@ -13,34 +13,33 @@ import { type Entry, MAX_DELETIONS } from "./state-map.ts";
 
 interface Header {
   readonly version: number;
-  /** Deletions up to this one have no row any more. */
+  /** The rows of deletions up to this change number have been removed. */
   readonly floor: number;
-  /** The checksum when `floor` was raised, for when that has deleted the newest row. */
+  /** The checksum when `floor` was last raised. Used if that removed the newest row. */
   readonly sum?: number;
-  /** The last processes that have written, each with the number of changes that came before. */
+  /** The latest processes to write, each with the number of changes made before its first. */
   readonly writers: readonly (readonly [name: string, after: number])[];
 }
 
-/** Says that a keyed write has happened, and what it stored. */
+/** Records that an idempotent write was applied, and its result, to deduplicate retries. */
 export type Mark = readonly [name: string, json: string | null];
 
-/** A key's latest change. */
 interface Row {
   readonly key: string;
-  /** Counts the topic's stored changes. */
+  /** This change's sequence number among the topic's stored changes. */
   readonly change: number;
   /** Absent for a deletion. */
   readonly json?: string;
   readonly until?: number;
   readonly at: number;
-  /** The checksum of all rows with a value once this one was written. */
+  /** The checksum of all rows that hold a value, as of this write. */
   readonly sum?: number;
-  /** A store commits one key at a time, so a mark rides in the row until it has a key of its own. */
+  /** The store commits one key at a time, so marks go in the row first, atomically with it. */
   readonly marks?: readonly Mark[];
 }
 
 export interface Loaded {
-  /** In order. */
+  /** Sorted by version. */
   readonly entries: readonly Entry[];
   readonly floor: number;
   readonly stored: number;
@@ -48,27 +47,26 @@ export interface Loaded {
 
 const VERSION = 1;
 const NO_HEADER: Header = { version: VERSION, floor: 0, writers: [] };
-/** On Cloudflare, each waking is one. */
+/** How many writer processes the header lists. On Cloudflare, every wake-up is a new writer. */
 const MAX_WRITERS = 64;
 const PAGE = 1000;
 
-/** One topic's state in the store. Its methods must be called one at a time. */
+/** Reads and writes one topic's state in the store. Calls to its methods must not overlap. */
 export class StateRecords {
   readonly #storage: Storage;
   readonly #topic: string;
   #header = NO_HEADER;
   #writer = newEpoch();
   #writers: Writers = [];
-  /** How many changes the store had when they were loaded. */
+  /** The number of stored changes at the time of `load`. */
   #loaded = 0;
   readonly #ids = new Map<string, string>();
-  /** By key: the change in each row that has a value. */
+  /** The change number of each row that holds a value, by key. */
   readonly #changes = new Map<string, number>();
-  /** The checksum of those. Rows that do not add up to the newest one's have lost a write. */
+  /** The checksum of `#changes`. A mismatch with the newest row's `sum` reveals a lost write. */
   #sum = 0;
-  /** By key, oldest first. */
   readonly #deletions = new Map<string, Row>();
-  /** By key: the marks that only its row holds. */
+  /** By state key, the marks that are saved only in its row, and not yet under their own names. */
   readonly #riding = new Map<string, Map<string, string | null>>();
 
   constructor(storage: Storage, topic: string) {
@@ -76,7 +74,7 @@ export class StateRecords {
     this.#topic = topic;
   }
 
-  /** Those that the store knew of when it was loaded, and then this process. */
+  /** The writers listed in the store at the time of `load`, followed by this process. */
   get writers(): Writers {
     return this.#writers;
   }
@@ -94,7 +92,7 @@ export class StateRecords {
     this.#sum = 0;
     const latest = new Map<string, Row>();
     for (const [name, row] of rows) {
-      // Deleting a row can fail, and its key can then get another.
+      // A key can have two rows if deleting the older one failed, so delete that one now.
       const older = this.#ids.get(row.key);
       if (older) await this.#ask((driver) => driver.delete(older));
       this.#ids.set(row.key, name);
@@ -104,7 +102,8 @@ export class StateRecords {
     for (const row of latest.values()) this.#note(row);
     const [{ floor }, newest] = [header, rows.at(-1)?.[1]];
     this.#loaded = Math.max(floor, header.writers.at(-1)?.[1] ?? 0, newest?.change ?? 0);
-    // A failover can lose a write and keep later ones. Whoever had seen it needs the whole map.
+    // A failover can lose a write but keep later ones. If the checksum shows that, forget the
+    // writers, so that clients' positions become invalid and they get the whole map.
     const { sum = this.#sum } = newest && newest.change > floor ? newest : header;
     const writers = sum === this.#sum ? header.writers : [];
     this.#header = writers === header.writers ? header : { ...header, writers };
@@ -119,13 +118,13 @@ export class StateRecords {
     return { entries, floor, stored: this.#loaded };
   }
 
-  /** No position from before counts any more. */
+  /** Invalidates every position that clients were given by earlier writers. */
   async forgetWriters(): Promise<void> {
     await this.#saveHeader({ ...this.#header, writers: [[this.#writer, this.#loaded]] });
     this.#writers = this.#writers.slice(-1);
   }
 
-  /** What a keyed write to `key` stored, if it has happened. */
+  /** Returns the result of the idempotent write `name`, or undefined if it has not been applied. */
   async find(key: string, name: string): Promise<{ json: Json } | undefined> {
     const riding = this.#riding.get(key)?.get(name);
     if (riding !== undefined) return { json: riding ?? undefined };
@@ -133,7 +132,6 @@ export class StateRecords {
     return text === undefined ? undefined : { json: text || undefined };
   }
 
-  /** Keeps the latest change of some keys, and the marks of the writes to each key. */
   async save(
     changes: ReadonlyMap<string, Omit<Entry, "version">>,
     marks: ReadonlyMap<string, readonly Mark[]>,
@@ -160,7 +158,7 @@ export class StateRecords {
     for (const row of rows) this.#note(row);
   }
 
-  /** Deletes the rows of deletions that no subscriber may ask for any more, a hundred or more at once. */
+  /** Removes the rows of old or excess deletions. `if many` waits until 100 are in excess. */
   async tidy(how: "if many" | "all"): Promise<void> {
     const excess = this.#deletions.size - MAX_DELETIONS;
     if (how === "if many" && excess < 100) return;
@@ -179,7 +177,7 @@ export class StateRecords {
     }));
   }
 
-  /** Leaves nothing of a topic that has no rows. If it says that it did, it must be loaded again. */
+  /** Deletes the header of a topic with no rows. If this returns true, call `load` before reuse. */
   async vanishIfEmpty(): Promise<boolean> {
     if (this.#ids.size > 0 || this.#header === NO_HEADER) return false;
     return await this.#ask((driver) => driver.delete(Space.stateHead + this.#topic));
@@ -199,12 +197,12 @@ export class StateRecords {
     return rows;
   }
 
-  /** What a change to a key does to the checksum. */
+  /** Returns the value to XOR into the checksum for a change to `key`. */
   #difference(key: string, json: Json, change: number): number {
     return scrambled(this.#changes.get(key) ?? 0) ^ scrambled(json === undefined ? 0 : change);
   }
 
-  /** The store has this row. */
+  /** Updates the in-memory indexes for a row that is in the store, and saves its marks. */
   #note(row: Row): void {
     const { key, json, at, marks = [] } = row;
     this.#sum ^= this.#difference(key, json, row.change);
@@ -216,7 +214,7 @@ export class StateRecords {
     for (const [name, stored] of ttl > 0 ? marks : []) {
       const riding = this.#riding.get(key) ?? new Map();
       this.#riding.set(key, riding.set(name, stored));
-      // After a failure, it rides in the key's next row too.
+      // If saving the mark fails, it stays pending and is included in the key's next row.
       this.#saveMark([name, stored], ttl).then(() => {
         riding.delete(name);
         if (riding.size === 0 && this.#riding.get(key) === riding) this.#riding.delete(key);
@@ -238,13 +236,12 @@ export class StateRecords {
   }
 }
 
-/** Whether a stored row holds a value, and not a deletion or one that has expired. */
 export function isLiveRow(text: string): boolean {
   const { json, until = NEVER } = JSON.parse(text) as Row;
   return json !== undefined && until > systemClock.now();
 }
 
-/** Spreads a number over 32 bits, so that several seldom cancel out. 0 stays 0. */
+/** Hashes a number to 32 bits, so that XORed values seldom cancel out. 0 stays 0. */
 function scrambled(n: number): number {
   const mixed = Math.imul(n ^ n >>> 16, 0x85ebca6b);
   return Math.imul(mixed ^ mixed >>> 13, 0xc2b2ae35);

@@ -7,30 +7,28 @@ import { Heap } from "../collections/heap.ts";
 import { type Entry, type Stamp, StateMap, type StateMemory } from "./state-map.ts";
 import type { StateWrite } from "./write.ts";
 
-/** What the maps of one process share. */
 export interface StateParts {
   readonly clock: Clock;
   readonly limits: Pick<Limits, "stateKeys" | "stateBytes" | "totalStateBytes">;
   readonly memory: StateMemory;
-  /** Whether memory can grow by this much, if need be after some has been freed. */
+  /** Whether `bytes` more fit within `totalStateBytes`. Frees memory first if necessary. */
   hasRoomFor(bytes: number): boolean;
-  /** A name that no owner has had, on any node. */
+  /** Returns a new owner name that is unique across all nodes. */
   nameOwner(): string;
-  /** Whether it is a name that this process has given. */
   isOwnName(owner: string): boolean;
 }
 
-/** Where a returning subscriber goes on. */
+/** The point from which a reconnecting subscriber is sent changes. */
 export interface Resumption {
   readonly after: Stamp;
-  /** The entries with owners that it holds are of an earlier process, and must be replaced. */
+  /** True if the client's owned entries came from an earlier process, and must be replaced. */
   readonly ownersChanged: boolean;
 }
 
-/** An entry with an owner, as that keeps it through a sleep. */
+/** An owned entry, as its subscription saves it across hibernation. */
 export type SavedEntry = readonly [key: string, json: Json, until: number | undefined];
 
-/** When an entry is to be removed. It does not hold the entry, whose value may be large. */
+/** A scheduled deletion. It does not reference the entry, whose value may be large. */
 interface Removal {
   readonly time: number;
   readonly key: string;
@@ -40,19 +38,18 @@ interface Removal {
 const REMOVED_AT_ONCE = 1000;
 const RETRY_MS = 1000;
 
-/** One topic's state on this node. An engine says how it is kept. This removes what is over. */
+/** One topic's state on this node. Deletes expired and orphaned entries. Subclasses store it. */
 export abstract class TopicState {
   readonly map: StateMap;
-  /** Whether `map` is replaced when only its versions have changed, so that positions still hold. */
+  /** True if `map` can be replaced by a renumbered copy, in which clients' positions stay valid. */
   readonly renumbers: boolean = false;
-  /** Called after each change to `map`. */
   onChange: (() => void) | undefined;
-  /** How many subscribers, reads and writes are using it, and when the last one stopped. */
+  /** How many subscribers, reads and writes are using this state, and when it was last used. */
   users = 0;
   usedAt = 0;
 
   protected readonly parts: StateParts;
-  /** This node's owners, each with whom to tell when its entries change. */
+  /** The owners of entries on this node, each with a callback for when its entries change. */
   readonly #owners = new Map<string, () => void>();
   #removals = new Heap<Removal>();
   #timer: { readonly time: number; readonly cancel: Cancel } | undefined;
@@ -63,22 +60,22 @@ export abstract class TopicState {
     this.map = new StateMap(parts.memory);
   }
 
-  /** Resolves, once it is kept and `map` has it, to what the key then held. */
+  /** Resolves once the write is stored and applied to `map`. An update returns the new value. */
   abstract write(write: StateWrite): Awaitable<Json>;
-  /** What a subscriber that has everything up to `stamp` presents when it returns. */
+  /** Returns the token with which a client that has every change up to `stamp` can resume. */
   abstract positionAt(stamp: Stamp): string;
-  /** Gives nothing for a position that is not of this map. */
+  /** Returns undefined if the position does not belong to this map. */
   abstract resume(position: string): Resumption | undefined;
-  /** Whether nothing is lost if it is closed after being unused for this long. */
+  /** Whether the state can be unloaded without losing anything, after being idle for `idleMs`. */
   abstract mayClose(idleMs: number): boolean;
   protected abstract catchUp(): Promise<void>;
 
-  /** Given while it is fetching changes that it has been told of. */
+  /** Set while this node is fetching changes that it has been notified of. */
   get reading(): Promise<void> | undefined {
     return undefined;
   }
 
-  /** Resolves when `map` has every write that was started before, and nothing that has expired. */
+  /** Resolves when `map` includes every write started earlier, and has no expired entries. */
   async refresh(): Promise<void> {
     await this.catchUp();
     while (this.#nextRemoval <= this.parts.clock.now()) await this.#removeDue();
@@ -89,7 +86,7 @@ export abstract class TopicState {
     return owner;
   }
 
-  /** Adds an owner from before a sleep. Its name and its entries were lost with the memory. */
+  /** Rewrites an owner's entries after hibernation, under a new name, as memory was lost. */
   restoreOwner(
     _name: string | undefined,
     entries: readonly SavedEntry[],
@@ -102,7 +99,7 @@ export abstract class TopicState {
     return { owner, restored: Promise.all(writes) };
   }
 
-  /** Its entries go, and so does any that is still being written. It never rejects. */
+  /** Deletes an owner's entries, including any still being written. Never rejects. */
   async removeOwner(owner: string): Promise<void> {
     this.#owners.delete(owner);
     await Promise.all(this.map.ownedBy(owner).map((entry) => this.#remove(entry)));
@@ -114,11 +111,11 @@ export abstract class TopicState {
     this.map.replace([], 0, this.map.head);
   }
 
-  /** Call it before the map is first read into memory. */
+  /** Throws if state memory is full. Call it before first loading the map. */
   protected checkRoomToOpen(): void {
     if (this.parts.hasRoomFor(0)) return;
     const { message } = limitExceeded("totalStateBytes", this.parts.limits.totalStateBytes);
-    // It passes when other topics are left.
+    // Report a transient error, because memory is freed when other topics close.
     throw new RouteError("unavailable", message);
   }
 
@@ -155,7 +152,6 @@ export abstract class TopicState {
     else if (this.parts.isOwnName(owner)) queueMicrotask(() => void this.#remove(entry));
   }
 
-  /** If it fails, it tries again later. */
   async #remove(entry: Entry): Promise<void> {
     if (this.#closed) return;
     this.users++;

@@ -3,19 +3,19 @@ import { after, type Awaitable } from "../base/awaitable.ts";
 import { RouteError } from "../base/errors.ts";
 import type { Entry, Value } from "./state-map.ts";
 
-/** One write to a topic's state. One with the same `once` as an earlier one does nothing. */
+/** One write to a topic's state. `once` is an idempotency key: a repeat of it does nothing. */
 export type StateWrite =
   & { readonly key: string; readonly once?: string }
   & (
     | { readonly kind: "set"; readonly value: Value }
     | { readonly kind: "update"; change(old: Json): Awaitable<Json> }
-    /** With `only`, it deletes that entry, and not one that has replaced it. */
+    /** With `only`, the key is deleted only if it still holds that exact entry. */
     | { readonly kind: "delete"; readonly only?: Entry }
   );
 
 export const DELETED: Value = { json: undefined };
 
-/** What a write makes of what its key holds. It gives nothing if that stays as it is. */
+/** Returns the key's value after the write, or undefined if the write changes nothing. */
 export function outcomeOf(
   write: StateWrite,
   held: Value | undefined,
