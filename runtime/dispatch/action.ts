@@ -17,11 +17,11 @@ function runHandler(msg: unknown, call: Call): unknown {
   if (call.stopped) throw call.stopped;
   const { queue } = call;
   const action = call.destination.action!;
-  if (action.concurrent) queue.checkRoomBeside(call);
-  call.started = true;
+  if (action.concurrent) queue.checkConcurrencyLimit(call);
+  call.handlerStarted = true;
   call.context.msg = msg;
   const result = action.handle(call.context);
-  if (action.concurrent) queue.stepAside(call);
+  if (action.concurrent) queue.unblockQueue(call);
   if (!isThenable(result)) return replyOf(result, call);
   return result === DONE ? replyOf(undefined, call) : later(result, replyOf, call);
 }

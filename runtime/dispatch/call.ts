@@ -31,8 +31,8 @@ export interface CallParts {
 export interface CallQueue {
   readonly connection: LiveConnection;
   readonly subscriber: Subscriber;
-  checkRoomBeside(call: Call): void;
-  stepAside(call: Call): void;
+  checkConcurrencyLimit(call: Call): void;
+  unblockQueue(call: Call): void;
   refuse(packet: Packet, error: unknown, beforeHandler: boolean): void;
   finished(call: Call): void;
 }
@@ -48,7 +48,7 @@ export class Call {
   guardVersion: number | undefined;
   /** For a packet with an idempotency key: its `msg` as JSON, before middleware changes it. */
   declare readonly request: Json;
-  started = false;
+  handlerStarted = false;
   ended = false;
   /** Set once the call is cancelled, abandoned or timed out, to the reason. */
   stopped: RouteError | undefined;
@@ -60,7 +60,7 @@ export class Call {
   serialised: { readonly value: object; readonly json: string } | undefined;
   afterAnswer: ((succeeded: boolean) => void) | undefined;
   /** Set if the call only reads a resumable stream, so that the stream is not counted twice. */
-  declare readsKeptStream: true | undefined;
+  declare readsResumableStream: true | undefined;
   declare onStop: (() => void) | undefined;
 
   readonly #parts: CallParts;
@@ -116,8 +116,8 @@ export class Call {
   }
 
   /** Marks the handler as started, with a `signal` that outlives the call and its connection. */
-  handOver(signal: AbortSignal): void {
-    this.started = true;
+  detachHandler(signal: AbortSignal): void {
+    this.handlerStarted = true;
     this.#signal = signal;
   }
 
@@ -178,7 +178,7 @@ export class Call {
 
   #reply(value: unknown): void {
     if (this.ended) return;
-    if (this.#holdsBack(value)) return clearTimeout(this.#deadline);
+    if (this.#defersReply(value)) return clearTimeout(this.#deadline);
     const { id } = this.packet;
     if (id !== undefined || value !== undefined || this.#streaming) {
       try {
@@ -213,21 +213,21 @@ export class Call {
    * `#reply` to be called again later. Uses `bind`, because a closure would cost every packet an
    * allocation.
    */
-  #holdsBack(value: unknown): boolean {
+  #defersReply(value: unknown): boolean {
     const { connection, queue, writes } = this;
     // A stream that has been cancelled ends at once.
-    const runsBeside = this.#streaming ? !this.stopped : this.destination.action?.concurrent;
-    if (runsBeside && queue.subscriber.holds > 0) {
+    const isConcurrent = this.#streaming ? !this.stopped : this.destination.action?.concurrent;
+    if (isConcurrent && queue.subscriber.holds > 0) {
       // The reply must not overtake the events that a subscription is holding back.
       (queue.subscriber.afterHolds ??= []).push(this.#reply.bind(this, value));
-    } else if (runsBeside && value !== undefined && connection.pace.readerBehind) {
+    } else if (isConcurrent && value !== undefined && connection.pace.readerBehind) {
       // Wait for a slow client: many concurrent replies at once could exceed `backlogBytes`.
       connection.pace.awaitReader(this.#reply.bind(this, value));
     } else if (writes) {
       // Send the handler's state changes before its reply.
       this.writes = undefined;
       return writes.send(connection.pace, this.#reply.bind(this, value)) === "waiting" ||
-        this.#holdsBack(value);
+        this.#defersReply(value);
     } else if (connection.identifying) {
       // A client must learn who its user is before it gets the answer to a sign-in.
       void connection.identifying.then(this.#reply.bind(this, value));
@@ -246,7 +246,7 @@ export class Call {
     if (!(error instanceof RouteError)) this.report(error);
     if (this.ended) return;
     this.writes?.send(this.connection.pace, () => {});
-    this.queue.refuse(this.packet, error, !this.started);
+    this.queue.refuse(this.packet, error, !this.handlerStarted);
     const code = error instanceof RouteError && error.code;
     // Abort the handler: middleware that throws a timeout has no other way to stop it.
     if (code === "timeout") this.#stop(error as RouteError);

@@ -41,11 +41,11 @@ export class Inbox implements CallQueue {
   /** The running call that blocks the queue. */
   #current: Call | undefined;
   /** Running streams and concurrent actions, which do not block the queue. */
-  #aside: Set<Call> | undefined;
+  #concurrent: Set<Call> | undefined;
   /** A running token refresh (a repeated `/$auth`), which skips the queue. */
   #refresh: Call | undefined;
   /** True until the welcome frame is sent, and while a packet's synchronous part runs. */
-  #held = true;
+  #blocked = true;
   /** Why the queue is paused: to be fair to other connections, for a slow client, or to close. */
   #pausedFor: "others" | "reader" | "close" | undefined;
   #finishing = false;
@@ -60,7 +60,7 @@ export class Inbox implements CallQueue {
   }
 
   get busy(): boolean {
-    return this.#current !== undefined || this.#refresh !== undefined || !!this.#aside?.size;
+    return this.#current !== undefined || this.#refresh !== undefined || !!this.#concurrent?.size;
   }
 
   get hasWaiting(): boolean {
@@ -69,7 +69,7 @@ export class Inbox implements CallQueue {
 
   get hasUnstarted(): boolean {
     const current = this.#current;
-    return this.#waiting.bytes > 0 || (!!current?.destination.action && !current.started);
+    return this.#waiting.bytes > 0 || (!!current?.destination.action && !current.handlerStarted);
   }
 
   /** Whether the queue is paused and so full that the socket should not be read for now. */
@@ -79,18 +79,18 @@ export class Inbox implements CallQueue {
   }
 
   start(): void {
-    this.#held = false;
+    this.#blocked = false;
     this.#advance();
   }
 
   accept(packet: Packet): void {
     const { route } = packet;
     const verb = (route[0] === "$" || route[1] === "$") && IMMEDIATE.exec(route)?.[1];
-    if (verb && verb !== "auth") return this.#answerAtOnce(verb, packet);
+    if (verb && verb !== "auth") return this.#answerNow(verb, packet);
     if (this.#finishing) return this.refuse(packet, serverStopping());
     if (this.#mayStart()) return this.#run(packet);
     // A token refresh skips the queue. A first `/$auth` does not, so later packets see its user.
-    if (verb && !this.#held && this.connection.user && !this.#refresh) {
+    if (verb && !this.#blocked && this.connection.user && !this.#refresh) {
       return this.#run(packet, true);
     }
     this.#enqueue(packet);
@@ -101,22 +101,22 @@ export class Inbox implements CallQueue {
     while (this.#waiting.bytes > 0 && this.#mayOverrun()) this.#run(this.#waiting.shift());
   }
 
-  checkRoomBeside(call: Call): void {
+  checkConcurrencyLimit(call: Call): void {
     const { concurrentRequests } = this.#parts.limits;
-    if (this.#aside?.has(call)) return;
-    const kept = call.readsKeptStream ? 0 : this.#parts.resumableStreamsOf(this.connection);
+    if (this.#concurrent?.has(call)) return;
+    const kept = call.readsResumableStream ? 0 : this.#parts.resumableStreamsOf(this.connection);
     const others = kept > 0
-      ? [...this.#aside ?? []].filter((each) => !each.readsKeptStream).length
+      ? [...this.#concurrent ?? []].filter((each) => !each.readsResumableStream).length
       : 0;
-    if (Math.max(this.#aside?.size ?? 0, kept + others) >= concurrentRequests) {
+    if (Math.max(this.#concurrent?.size ?? 0, kept + others) >= concurrentRequests) {
       throw limitExceeded("concurrentRequests", concurrentRequests);
     }
   }
 
   /** Lets the next packet start while `call` keeps running. */
-  stepAside(call: Call): void {
+  unblockQueue(call: Call): void {
     if (this.#current !== call) return;
-    (this.#aside ??= new Set()).add(call);
+    (this.#concurrent ??= new Set()).add(call);
     this.#current = undefined;
     this.#advance();
   }
@@ -124,8 +124,8 @@ export class Inbox implements CallQueue {
   finished(call: Call): void {
     if (this.#current === call) this.#current = undefined;
     else if (this.#refresh === call) this.#refresh = undefined;
-    else this.#aside?.delete(call);
-    this.connection.packetDone(!this.#current && !this.#aside?.size);
+    else this.#concurrent?.delete(call);
+    this.connection.packetDone(!this.#current && !this.#concurrent?.size);
     this.#advance();
   }
 
@@ -151,8 +151,8 @@ export class Inbox implements CallQueue {
     if (body.code === "limit_exceeded" || body.code === "rate_limited") {
       this.#parts.refusalLog.overLimit(body.message);
     }
-    const passing = body.code === "unavailable" || body.code === "rate_limited";
-    if (passing && packet.key && packet.id !== undefined) {
+    const transient = body.code === "unavailable" || body.code === "rate_limited";
+    if (transient && packet.key && packet.id !== undefined) {
       if (!this.#postponed || this.#postponed.size >= MAX_POSTPONED) this.#postponed = new Set();
       this.#postponed.add(packet.id);
     }
@@ -204,16 +204,16 @@ export class Inbox implements CallQueue {
   }
 
   #mayOverrun(): boolean {
-    return this.#pausedFor === "others" && !this.#held && !this.#current &&
+    return this.#pausedFor === "others" && !this.#blocked && !this.#current &&
       this.connection.pace.mayOverrun();
   }
 
   /** Whether a packet may start now. Pauses the queue for a slow client or a spent time slice. */
   #mayStart(): boolean {
-    if (this.#held || this.#current || this.#pausedFor) return false;
+    if (this.#blocked || this.#current || this.#pausedFor) return false;
     const { pace } = this.connection;
     if (pace.readerBehind) this.#awaitReader();
-    else if (pace.sliceOver(this.#aside?.size)) this.#rest();
+    else if (pace.sliceOver(this.#concurrent?.size)) this.#yieldToOthers();
     else return true;
     return false;
   }
@@ -226,7 +226,7 @@ export class Inbox implements CallQueue {
     });
   }
 
-  #rest(): void {
+  #yieldToOthers(): void {
     const { pace } = this.connection;
     this.#pausedFor = "others";
     void pace.rest().then(() => {
@@ -250,7 +250,7 @@ export class Inbox implements CallQueue {
       );
     }
     this.#postponed?.delete(packet.id!);
-    this.#held = true;
+    this.#blocked = true;
     try {
       const call = pipeline.begin(this, packet);
       if (refresh) this.#refresh = call;
@@ -267,7 +267,7 @@ export class Inbox implements CallQueue {
       events.report(error, { source: "handler", connection: connection.handle });
       this.refuse(packet, error);
     }
-    this.#held = false;
+    this.#blocked = false;
     if (refresh) this.#advance();
   }
 
@@ -276,7 +276,7 @@ export class Inbox implements CallQueue {
     if (this.#onIdle && this.#isIdle()) this.#onIdle.splice(0).forEach((resolve) => resolve());
   }
 
-  #answerAtOnce(verb: string, { id, msg }: Packet): void {
+  #answerNow(verb: string, { id, msg }: Packet): void {
     if (verb === "ack") this.connection.acknowledge(Object(msg));
     if (verb === "cancel") {
       const target = (msg as { id?: unknown } | null)?.id;
@@ -292,7 +292,7 @@ export class Inbox implements CallQueue {
   }
 
   #running(): Call[] {
-    return [...this.#aside ?? [], this.#refresh, this.#current].filter((call) =>
+    return [...this.#concurrent ?? [], this.#refresh, this.#current].filter((call) =>
       call !== undefined
     );
   }

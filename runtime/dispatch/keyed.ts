@@ -40,7 +40,7 @@ export async function runKeyed(
     sender: senderOf(call.connection),
     request: await digest([call.request]),
     // A stream's chunks are not stored, so a retry has to run the handler again.
-    isKept: () => !call.streaming,
+    shouldStore: () => !call.streaming,
   });
   if (!call.publishes) call.writes?.addUnsent();
   return answer;
@@ -50,7 +50,7 @@ interface OnceOptions {
   readonly sender?: string;
   /** A digest of the request. A retry with the same key but another digest is refused. */
   readonly request?: string;
-  isKept?(): boolean;
+  shouldStore?(): boolean;
 }
 
 /** Returns the stored result for `key`, or else runs `work` and stores its result. */
@@ -58,7 +58,7 @@ export async function runOnce(
   parts: KeyedParts,
   key: readonly unknown[],
   work: (publishes: PublishNames) => unknown,
-  { sender, request, isKept = () => true }: OnceOptions = {},
+  { sender, request, shouldStore = () => true }: OnceOptions = {},
 ): Promise<unknown> {
   const name = await digest(key);
   const claim = await claimOrAnswer(parts, name, sender);
@@ -89,7 +89,7 @@ export async function runOnce(
   const deadline = setTimeout(() => settle(), parts.handlerMs);
   try {
     const result = await work(publishes);
-    if (isKept()) settle(toJson(result) ?? "");
+    if (shouldStore()) settle(toJson(result) ?? "");
     return result;
   } finally {
     clearTimeout(deadline);

@@ -29,7 +29,7 @@ const ENVELOPE_LEVELS = 2;
 /** A batch with over this many seconds' worth of packets is cut short, and closes the socket. */
 const CLOSING_BURST = 5;
 const MAX_CUTS = 10_000;
-const MAY_SPELL_PROTO = /__proto__|\\u00[5-7]/;
+const MAY_CONTAIN_PROTO = /__proto__|\\u00[5-7]/;
 const WORTH_DETACHING = 256;
 
 export interface InputParts {
@@ -53,7 +53,7 @@ export class PacketInput implements ProtocolInput {
   #cutFrom = 0;
   /** True if a scan of the message's text has ruled out excess depth and `__proto__` keys. */
   #verified = false;
-  #truncated = false;
+  #batchTruncated = false;
   #budget: ParseBudget | undefined;
   #state: Record<string, unknown> | undefined;
 
@@ -114,11 +114,11 @@ export class PacketInput implements ProtocolInput {
     if (this.#prepaid !== undefined) this.#admits({});
     this.#refusal = undefined;
     this.#verified = false;
-    if (this.#truncated) this.#connection.closeOver("packetsPerSecond", Close.tooFast);
+    if (this.#batchTruncated) this.#connection.closeOver("packetsPerSecond", Close.tooFast);
   }
 
   parseJson(text: string): unknown {
-    const affordable = isPlainlyCheap(text) ? text : this.#affordable(text);
+    const affordable = isPlainlyCheap(text) ? text : this.#limitParseCost(text);
     const value = JSON.parse(affordable);
     this.#refusal ??= roundingIn(affordable);
     return value;
@@ -155,7 +155,7 @@ export class PacketInput implements ProtocolInput {
   }
 
   /** Returns the text to parse. Over a limit, it is cut down to enough to refuse packets by id. */
-  #affordable(text: string): string {
+  #limitParseCost(text: string): string {
     const { messageDepth, parseBytes, packetsPerSecond } = this.limits;
     if ((this.#prepaid ?? "allowed") !== "allowed") {
       return this.#outline(text, rateLimited("packetsPerSecond", packetsPerSecond));
@@ -167,7 +167,7 @@ export class PacketInput implements ProtocolInput {
     const maxItems = isNative && isList(text) ? packetsPerSecond * CLOSING_BURST : Infinity;
     const { deepest, extraBytes, keyBytes, itemsEnd } = scanJson(text, levels, maxItems);
     if (itemsEnd !== undefined) {
-      this.#truncated = true;
+      this.#batchTruncated = true;
       text = `${text.slice(0, itemsEnd)}]`;
     }
     if (keyBytes > parseBytes) return this.#outline(text, limitExceeded("parseBytes", parseBytes));
@@ -179,7 +179,7 @@ export class PacketInput implements ProtocolInput {
       if (waitMs === undefined) return this.#outline(text, rateLimited("parseBytes", parseBytes));
       if (waitMs > 0) this.#connection.pace.pauseReading(waitMs);
     }
-    this.#verified = isNative && deepest <= messageDepth && !MAY_SPELL_PROTO.test(text);
+    this.#verified = isNative && deepest <= messageDepth && !MAY_CONTAIN_PROTO.test(text);
     if (deepest <= levels) return text;
     return prune(text, levels, MAX_CUTS) ??
       this.#outline(text, limitExceeded("messageDepth", messageDepth));

@@ -17,12 +17,12 @@ export async function pump(call: Call, stream: AsyncIterable<unknown>): Promise<
   // End the iterator as soon as the call stops, even if it is waiting for its next value.
   call.onStop = () => void end().catch(() => {});
   try {
-    call.queue.checkRoomBeside(call);
+    call.queue.checkConcurrencyLimit(call);
     call.becomeStream();
     if (call.stopped) throw call.stopped;
     // The generator runs up to its first wait before the connection's next packet starts.
     const first = iterator.next();
-    call.queue.stepAside(call);
+    call.queue.unblockQueue(call);
     for (let step = await first; wanted(); step = await iterator.next()) {
       if (step.done) return step.value;
       const json = toJson(step.value);

@@ -13,7 +13,7 @@ export interface Waiting {
 
 /** The approximate bytes taken by a packet object, its queue entry and its place in the index. */
 const OVERHEAD = 160;
-const WORTH_PACKING = 256;
+const SERIALISE_ABOVE_BYTES = 256;
 
 /** Parsed JSON can take forty times the memory of its text, so a large `msg` is serialised. */
 export function prepare(packet: Packet): Waiting {
@@ -23,7 +23,7 @@ export function prepare(packet: Packet): Waiting {
     if (part !== undefined) rest.add(part);
   }
   const { bytes, isJson } = new Footprint().add(msg);
-  const json = bytes > WORTH_PACKING && isJson && typeof msg === "object"
+  const json = bytes > SERIALISE_ABOVE_BYTES && isJson && typeof msg === "object"
     ? JSON.stringify(msg)
     : undefined;
   return {

@@ -16,7 +16,7 @@ const SLICE_CHUNKS = 500;
 export async function produce(call: Call, msg: unknown, started: Started): Promise<void> {
   const { stream, count } = started;
   const { context, destination: { action } } = call;
-  call.handOver(stream.signal);
+  call.detachHandler(stream.signal);
   context.msg = msg;
   try {
     const given = action!.handle(context);

@@ -41,7 +41,7 @@ export class ResumableStreams {
   readonly #parts: Parts;
   readonly #budget: Budget;
   readonly #streams = new Map<string, ResumableStream>();
-  readonly #running = new Groups<string, object>();
+  readonly #runningBySender = new Groups<string, object>();
   readonly #expiries = new Set<Cancel>();
 
   constructor(parts: Parts) {
@@ -53,7 +53,7 @@ export class ResumableStreams {
   }
 
   runningFor(sender: string): number {
-    return this.#running.has(sender) ? this.#running.get(sender).size : 0;
+    return this.#runningBySender.has(sender) ? this.#runningBySender.get(sender).size : 0;
   }
 
   /** Whether the stream has been started, on any node or before a restart. */
@@ -67,13 +67,13 @@ export class ResumableStreams {
     this.#spend(sender, STREAM_OVERHEAD);
     // Count the stream before awaiting, or a sender's parallel starts could exceed the limit.
     const run = {};
-    this.#running.add(sender, run);
+    this.#runningBySender.add(sender, run);
     let started: Started | undefined;
     try {
       const mine = await this.#parts.engine.locks.lease(streamLease(name), KEY_MS);
-      if (mine && !this.#streams.has(name)) started = this.#keep(name, sender, run, request);
+      if (mine && !this.#streams.has(name)) started = this.#register(name, sender, run, request);
     } finally {
-      if (!started) this.#running.delete(sender, run);
+      if (!started) this.#runningBySender.delete(sender, run);
       if (!started) this.#budget.refund(sender, STREAM_OVERHEAD);
     }
     try {
@@ -85,7 +85,7 @@ export class ResumableStreams {
     return started;
   }
 
-  #keep(name: string, sender: string, run: object, request: string): Started {
+  #register(name: string, sender: string, run: object, request: string): Started {
     const { engine, clock, limits, records } = this.#parts;
     let [length, spent] = [0, STREAM_OVERHEAD];
     // The engine has already reported any failure.
@@ -99,7 +99,7 @@ export class ResumableStreams {
     const stream: ResumableStream = new ResumableStream(clock, () => {
       stopRenewing();
       renew();
-      this.#running.delete(sender, run);
+      this.#runningBySender.delete(sender, run);
       this.#forgetAt(clock.now() + KEY_MS, name, () => this.#budget.refund(sender, spent));
       records?.markEnded(name, stream).catch(() => {});
     }, { chunks: [], ending: undefined, request });

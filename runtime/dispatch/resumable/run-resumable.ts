@@ -45,7 +45,7 @@ async function start(
   const { context, connection, destination: { action } } = call;
   const msg = action!.input ? await validate(action!.input, context.msg, "msg") : context.msg;
   if (call.stopped) throw call.stopped;
-  call.queue.checkRoomBeside(call);
+  call.queue.checkConcurrencyLimit(call);
   const started = await streams.start(name, senderOf(connection), request);
   if (started) void produce(call, msg, started);
 }
@@ -59,13 +59,13 @@ async function read(
 ): Promise<unknown> {
   const { connection, queue, packet: { id } } = call;
   const { outbox, pace, protocol } = connection;
-  const tell = (ended?: true): void =>
+  const sendStatus = (ended?: true): void =>
     connection.sendText(protocol.encodeOptional?.({ type: "stream", id, ended }));
   const wanted = (): boolean => !call.stopped;
   const stop = new AbortController();
   if (call.stopped) throw call.stopped;
-  call.readsKeptStream = true;
-  queue.checkRoomBeside(call);
+  call.readsResumableStream = true;
+  queue.checkConcurrencyLimit(call);
   call.becomeStream();
   call.onStop = () => {
     stop.abort();
@@ -74,8 +74,8 @@ async function read(
       streams.cancel(name).catch(() => {});
     }
   };
-  tell();
-  queue.stepAside(call);
+  sendStatus();
+  queue.unblockQueue(call);
 
   let ending = LOST;
   for await (const page of streams.pages(name, from, stop.signal)) {
@@ -95,7 +95,7 @@ async function read(
   }
   if (!wanted()) return;
   // Announce the end first, or the client would treat an error as a reason to resume the stream.
-  tell(true);
+  sendStatus(true);
   if (!ending.error) return fromMarkedJson(ending.json);
   throw new RouteError(ending.error.code, ending.error.message, ending.error);
 }
