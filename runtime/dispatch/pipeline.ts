@@ -96,7 +96,7 @@ export class Pipeline {
     if (step.guard) {
       const { subscriber } = call.queue;
       call.guardVersion ??= subscriber.guardCache.version;
-      if (this.#parts.guards.isFresh(subscriber, step.guard)) return rest();
+      if (this.#parts.guards.isApproved(subscriber, step.guard)) return rest();
       return after(this.#askGuard(call, step.guard), rest);
     }
     const c = call.context;
@@ -126,7 +126,7 @@ export class Pipeline {
     const askSubscriptions = async (error: unknown): Promise<void> => {
       if (isTransient(error)) throw error;
       await reviews.reviewBelow(subscriber, guard);
-      if (!guards.isFresh(subscriber, guard)) throw error;
+      if (!guards.isApproved(subscriber, guard)) throw error;
     };
     try {
       const verdict = ask();

@@ -20,7 +20,7 @@ interface Parts {
   readonly rechecks: Rechecks;
   readonly subscriptions: Pick<Subscriptions, "of" | "end" | "remove">;
   readonly hub: Hub;
-  readonly hooks: Pick<TopicHooks, "present">;
+  readonly hooks: Pick<TopicHooks, "runPresence">;
   readonly router: Router;
   readonly deadline: HookDeadline;
   readonly events: Emitter<AppEvents>;
@@ -74,7 +74,7 @@ export class AccessReview {
     // Invalidate running guard checks only for `forbidden`. A guard may itself unsubscribe its
     // connection from another topic, which must not make that guard run again.
     if (reason === "forbidden" && topic.guards.length > 0) subscriber.guardCache.version++;
-    if (reason === "forbidden" && guards.cover(topic)) {
+    if (reason === "forbidden" && guards.anyApply(topic)) {
       for (const stream of [...subscriber.streams ?? []]) {
         if (stream.destination.topic?.name !== topic.name) continue;
         stream.abandon(new RouteError("forbidden", `No access to ${topic.name}.`));
@@ -93,7 +93,7 @@ export class AccessReview {
   follow(subscriber: Subscriber, stream: GuardedStream, passedAt: number | undefined): () => void {
     const { guards, rechecks } = this.#parts;
     (subscriber.streams ??= new Set()).add(stream);
-    if (guards.cover(protectionOf(stream.destination.steps))) {
+    if (guards.anyApply(protectionOf(stream.destination.steps))) {
       rechecks.watch(subscriber.connection);
       if (passedAt !== subscriber.guardCache.version) {
         void this.#reviewStream(subscriber, stream, "changed");
@@ -129,13 +129,13 @@ export class AccessReview {
     const { hub, hooks, guards, subscriptions, rechecks } = this.#parts;
     const { subscriber, topic, meta, alias } = subscription;
     const presents = cause === "signed in" && topic.options.presence;
-    if (guards.cover(topic)) rechecks.watch(subscription.connection);
+    if (guards.anyApply(topic)) rechecks.watch(subscription.connection);
     else if (!presents) return;
     if (presents) hub.dormant?.wake(topic.name);
     const refusal = await this.#refusal(subscription, cause, topic.name, async () => {
       await guards.check(subscriber, topic, topic.name, { meta });
       if (presents && subscription.member !== undefined && meta && !alias) {
-        await hooks.present(subscription, hub.roster(topic.name));
+        await hooks.runPresence(subscription, hub.roster(topic.name));
       }
     });
     if (!refusal) return;

@@ -7,29 +7,29 @@ const REUSE_MS = 1000;
 export class GuardCache {
   /** Incremented when access changes, so that a guard check in flight can be detected as stale. */
   version = 0;
-  #answeredAt: Map<string, number> | undefined;
+  #approvedAt: Map<string, number> | undefined;
 
   has(guard: TopicAddress, now: number): boolean {
-    const age = now - (this.#answeredAt?.get(guard.name) ?? -Infinity);
+    const age = now - (this.#approvedAt?.get(guard.name) ?? -Infinity);
     // The clock may have been set back.
     return age >= 0 && age < REUSE_MS;
   }
 
-  set(guard: TopicAddress, answeredAt: number): void {
-    (this.#answeredAt ??= new Map()).set(guard.name, answeredAt);
+  set(guard: TopicAddress, approvedAt: number): void {
+    (this.#approvedAt ??= new Map()).set(guard.name, approvedAt);
   }
 
   /** Records that a new subscription passed its guards, without extending cached approvals. */
   begin({ guards }: TopicAddress, now: number): void {
-    for (const guard of guards) if (!this.#answeredAt?.has(guard.name)) this.set(guard, now);
+    for (const guard of guards) if (!this.#approvedAt?.has(guard.name)) this.set(guard, now);
   }
 
   drop({ guards }: TopicAddress): void {
-    for (const { name } of guards) this.#answeredAt?.delete(name);
+    for (const { name } of guards) this.#approvedAt?.delete(name);
   }
 
   clear(): void {
     this.version++;
-    this.#answeredAt = undefined;
+    this.#approvedAt = undefined;
   }
 }

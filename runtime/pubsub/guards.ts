@@ -14,7 +14,7 @@ interface Parts {
 }
 
 /** A guard sees the packet being checked or, on a recheck, the subscribing packet's `meta`. */
-export interface Occasion {
+export interface GuardInput {
   readonly cause?: Trigger;
   readonly meta?: Record<string, unknown>;
 }
@@ -27,11 +27,11 @@ export class Guards {
     this.#parts = parts;
   }
 
-  cover({ guards, rules }: Protection): boolean {
+  anyApply({ guards, rules }: Protection): boolean {
     return guards.length + rules.length + this.#parts.globalRules().length > 0;
   }
 
-  isFresh({ guardCache }: Subscriber, guard: TopicAddress): boolean {
+  isApproved({ guardCache }: Subscriber, guard: TopicAddress): boolean {
     return guardCache.has(guard, this.#parts.clock.now());
   }
 
@@ -40,7 +40,7 @@ export class Guards {
     subscriber: Subscriber,
     guard: TopicAddress,
     name: string,
-    { cause, meta }: Occasion,
+    { cause, meta }: GuardInput,
   ): Awaitable<void> {
     const { guardCache, connection } = subscriber;
     const { version } = guardCache;
@@ -59,13 +59,13 @@ export class Guards {
     subscriber: Subscriber,
     { rules, guards }: Protection,
     name: string,
-    occasion: Occasion,
+    occasion: GuardInput,
   ): Promise<void> {
     for (const rule of [...this.#parts.globalRules(), ...rules]) {
       rule.checkUser(subscriber.connection.user);
     }
     for (const guard of guards) {
-      if (!this.isFresh(subscriber, guard)) await this.ask(subscriber, guard, name, occasion);
+      if (!this.isApproved(subscriber, guard)) await this.ask(subscriber, guard, name, occasion);
     }
   }
 }

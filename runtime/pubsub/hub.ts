@@ -92,7 +92,7 @@ export class Hub {
   }
 
   /** Records the position given to a new subscriber, so that a gap after it is detected. */
-  gaveOut(name: string, { epoch, offset }: Position): void {
+  notePosition(name: string, { epoch, offset }: Position): void {
     const open = this.find(name);
     if (open) open.newest ??= { epoch, offset };
   }
@@ -102,7 +102,7 @@ export class Hub {
     const open = this.find(topic);
     if (open?.newest) open.newest = { epoch, offset: open.newest.offset };
     for (const each of this.subscriptionsTo(topic)) {
-      if (each.began || each.reached("live")) each.tell({ type: "epoch", topic, epoch: run });
+      if (each.began || each.reached("live")) each.notify({ type: "epoch", topic, epoch: run });
     }
   }
 

@@ -18,7 +18,7 @@ const MAX_PATTERNS = 100;
 /** Tells subscribers to fetch a topic's `load` data again when they may have missed an event. */
 export class Reloads {
   readonly #parts: Parts;
-  readonly #due = new Set<string>();
+  readonly #pending = new Set<string>();
   #sending = false;
   #stopped = false;
 
@@ -39,7 +39,7 @@ export class Reloads {
 
   /** Reloads matching topics on every node, retrying while the engine is unavailable. */
   everywhere(pattern: string): void {
-    this.#due.add(this.#due.size < MAX_PATTERNS ? pattern : ALL_TOPICS);
+    this.#pending.add(this.#pending.size < MAX_PATTERNS ? pattern : ALL_TOPICS);
     if (!this.#sending) void this.#send();
   }
 
@@ -52,7 +52,7 @@ export class Reloads {
   async #send(): Promise<void> {
     const maySleep = this.#parts.clock.stayAwake();
     this.#sending = true;
-    while (this.#due.size > 0 && !this.#stopped) {
+    while (this.#pending.size > 0 && !this.#stopped) {
       await this.#askAll();
       await sleep(PAUSE_MS);
     }
@@ -62,11 +62,11 @@ export class Reloads {
 
   #askAll(): Promise<unknown> {
     const { engine } = this.#parts;
-    const patterns = this.#due.has(ALL_TOPICS) ? [ALL_TOPICS] : [...this.#due];
-    this.#due.clear();
+    const patterns = this.#pending.has(ALL_TOPICS) ? [ALL_TOPICS] : [...this.#pending];
+    this.#pending.clear();
     return Promise.all(
       patterns.map((each) =>
-        engine.nodes.ask("reload", { pattern: each }).catch(() => this.#due.add(each))
+        engine.nodes.ask("reload", { pattern: each }).catch(() => this.#pending.add(each))
       ),
     );
   }

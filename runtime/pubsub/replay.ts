@@ -64,7 +64,7 @@ export class Replay {
   }
 
   /** Extends the replay to include an event that was published while it was running. */
-  passed(offset: number, skipped: boolean): void {
+  extendTo(offset: number, skipped: boolean): void {
     this.#newest = Math.max(this.#newest, offset);
     // Deferred, because giving up runs hooks, which must not publish during this delivery.
     if (skipped && this.#skipped.add(offset).size === MAX_SKIPPED) {

@@ -30,13 +30,13 @@ export class Roster {
   readonly #parts: Parts;
   readonly #topic: string;
   readonly #members = new Map<string, Listed>();
-  readonly #local = new Groups<string, Subscription>();
+  readonly #localByMember = new Groups<string, Subscription>();
   /** For each member with unsent changes, the entry that subscribers last saw. */
   readonly #before = new Map<string, Listed | undefined>();
   /** The ids in `#before` that have left since the last batch, even if they have rejoined. */
   readonly #left = new Set<string>();
   #newcomers: { subscription: Subscription; resolve(list: MemberList): void }[] = [];
-  #booked = false;
+  #flushScheduled = false;
 
   constructor(parts: Parts, topic: string) {
     this.#parts = parts;
@@ -54,7 +54,7 @@ export class Roster {
     }
     subscription.infoIsSet = false;
     if (subscription.member !== id) this.exit(subscription);
-    this.#local.add(id, subscription);
+    this.#localByMember.add(id, subscription);
     subscription.member = id;
     subscription.info = info;
     return this.#parts.engine.presence.join(this.#topic, id, info);
@@ -67,7 +67,7 @@ export class Roster {
 
   /** Keeps a token refresh from overwriting info that the application set for a member. */
   keepInfo(member: string): void {
-    for (const each of this.#local.get(member)) {
+    for (const each of this.#localByMember.get(member)) {
       if (!each.infoIsSet) each.connection.changed();
       each.infoIsSet = true;
     }
@@ -77,7 +77,7 @@ export class Roster {
   resume(subscription: Subscription, shown: Json, own: Json): void {
     const id = subscription.member!;
     subscription.info = own;
-    this.#local.add(id, subscription);
+    this.#localByMember.add(id, subscription);
     this.assume(id, { info: shown });
   }
 
@@ -97,8 +97,8 @@ export class Roster {
     const id = subscription.member;
     if (id === undefined) return;
     subscription.member = undefined;
-    this.#local.delete(id, subscription);
-    if (!this.#local.has(id)) this.#parts.engine.presence.leave(this.#topic, id);
+    this.#localByMember.delete(id, subscription);
+    if (!this.#localByMember.has(id)) this.#parts.engine.presence.leave(this.#topic, id);
   }
 
   /** Applies a join, update or leave reported by the engine. */
@@ -111,9 +111,9 @@ export class Roster {
       this.#left.add(id);
     } else {
       this.#members.set(id, listed(id, change.info));
-      if (known) { for (const { connection } of this.#local.get(id)) connection.changed(); }
+      if (known) { for (const { connection } of this.#localByMember.get(id)) connection.changed(); }
     }
-    this.#book();
+    this.#scheduleFlush();
   }
 
   infoOf(id: string | undefined): Json {
@@ -126,17 +126,17 @@ export class Roster {
 
   /** Resolves to the member list at the next flush. The subscriber gets every later change. */
   listFor(subscription: Subscription): Promise<MemberList> {
-    this.#book();
+    this.#scheduleFlush();
     return new Promise((resolve) => this.#newcomers.push({ subscription, resolve }));
   }
 
-  #book(): void {
-    if (!this.#booked) this.#parts.flusher.beforeFlush(() => this.#flush());
-    this.#booked = true;
+  #scheduleFlush(): void {
+    if (!this.#flushScheduled) this.#parts.flusher.beforeFlush(() => this.#flush());
+    this.#flushScheduled = true;
   }
 
   #flush(): void {
-    this.#booked = false;
+    this.#flushScheduled = false;
     this.sendChanges();
     if (this.#newcomers.length === 0) return;
     const json = `[${Array.from(this.#members.values(), (listed) => listed.json).join(",")}]`;

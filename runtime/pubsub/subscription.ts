@@ -110,27 +110,27 @@ export class Subscription {
   /** `offset` is set for an event in the history. `skipped` marks a placeholder for the event. */
   deliver(frame: SharedFrame, offset?: number, skipped: boolean = false): void {
     const text = frame.for(this.protocol, this.label);
-    if (text !== undefined) this.#pass(text, offset, skipped);
+    if (text !== undefined) this.#forward(text, offset, skipped);
   }
 
   /** Sends a frame in order with the events, if the subscriber's protocol supports that frame. */
-  tell(frame: OptionalFrame): void {
+  notify(frame: OptionalFrame): void {
     const text = this.protocol.encodeOptional?.(frame);
-    if (text !== undefined) this.#pass(text, undefined, false);
+    if (text !== undefined) this.#forward(text, undefined, false);
   }
 
   /** Tells the client to fetch the topic's `load` data again, unless `load` has yet to run. */
   reload(): void {
     const { name: topic, options } = this.topic;
     if (options.load && this.reached("answering") && !this.ended) {
-      this.tell({ type: "reload", topic });
+      this.notify({ type: "reload", topic });
     }
   }
 
-  #pass(text: Message, offset: number | undefined, skipped: boolean): void {
-    if (this.#held !== undefined) this.#keep({ text, offset, skipped });
+  #forward(text: Message, offset: number | undefined, skipped: boolean): void {
+    if (this.#held !== undefined) this.#buffer({ text, offset, skipped });
     else if (offset === undefined) this.outbox.push(text);
-    else if (this.#replay !== undefined) this.#replay.passed(offset, skipped);
+    else if (this.#replay !== undefined) this.#replay.extendTo(offset, skipped);
     else if (offset > this.#floor) this.outbox.push(text);
   }
 
@@ -160,7 +160,7 @@ export class Subscription {
     const held = this.#held!;
     this.#held = undefined;
     this.uncountHeld();
-    for (const { text, offset, skipped } of held) this.#pass(text, offset, skipped);
+    for (const { text, offset, skipped } of held) this.#forward(text, offset, skipped);
     if (this.#dismissal) this.dismiss(this.#dismissal);
     void this.#replay?.run();
   }
@@ -213,7 +213,7 @@ export class Subscription {
     }
   }
 
-  #keep(frame: Held): void {
+  #buffer(frame: Held): void {
     if (this.subscriber.overflowed) return;
     this.#held!.push(frame);
     const bytes = frame.text.length + HELD_OVERHEAD;

@@ -170,7 +170,7 @@ export class Subscriptions {
     const [subscriber, { guards }] = [this.of(connection), this.#parts];
     for (
       let round = 0;
-      guards.cover(topic) && passedAt !== subscriber.guardCache.version;
+      guards.anyApply(topic) && passedAt !== subscriber.guardCache.version;
       round++
     ) {
       if (round === MAX_ROUNDS) throw new RouteError("unavailable", "Access keeps changing.");
@@ -201,7 +201,7 @@ export class Subscriptions {
     const asked = cause?.destination.verb ? cause.packet : undefined;
     subscription.label = label ?? asked?.label;
     subscription.alias = asked?.member;
-    if (cause?.connection === subscriber.connection && isAskedAgain(subscription)) {
+    if (cause?.connection === subscriber.connection && needsMetaLater(subscription)) {
       subscription.meta = isSmall(cause.meta) ? cause.meta : undefined;
     }
     subscriber.guardCache.begin(topic, clock.now());
@@ -234,9 +234,9 @@ export class Subscriptions {
       subscription.began = await engine.broker.position(topic.name, history, isReturning);
       // If this node was lagging, the client may already have these frames from its previous node.
       if (isReturning && !engine.nodes.isAlone) subscription.dropUnrecorded();
-      hub.gaveOut(topic.name, subscription.began);
+      hub.notePosition(topic.name, subscription.began);
     }
-    if (presence) await hooks.present(subscription, hub.roster(topic.name), cause);
+    if (presence) await hooks.runPresence(subscription, hub.roster(topic.name), cause);
     if (subscription.ended) return;
     await hooks.onSubscribe(subscription, cause);
     hooks.subscribed(subscription);
@@ -245,7 +245,7 @@ export class Subscriptions {
   #enter(subscription: Subscription): void {
     const { subscriber, topic } = subscription;
     subscriber.subscriptions.set(topic.name, subscription);
-    if (this.#parts.guards.cover(topic)) this.#parts.rechecks.watch(subscriber.connection);
+    if (this.#parts.guards.anyApply(topic)) this.#parts.rechecks.watch(subscriber.connection);
   }
 
   async #replyTo(
@@ -276,7 +276,7 @@ function watchingOf({ options: { history, presence, state } }: TopicAddress): Wa
 }
 
 /** Whether a guard or `presence` may run again later, and so will need the packet's `meta`. */
-function isAskedAgain({ topic, alias }: Subscription): boolean {
+function needsMetaLater({ topic, alias }: Subscription): boolean {
   return topic.guards.length > 0 || (!!topic.options.presence && alias === undefined);
 }
 

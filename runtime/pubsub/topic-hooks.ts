@@ -30,7 +30,7 @@ export class TopicHooks {
     this.#parts = parts;
   }
 
-  present(subscription: Subscription, roster: Roster | undefined, cause?: Trigger): unknown {
+  runPresence(subscription: Subscription, roster: Roster | undefined, cause?: Trigger): unknown {
     const { connection, topic } = subscription;
     const run = async (): Promise<void> => {
       if (subscription.ended) return;

@@ -20,8 +20,8 @@ interface Step {
  * another node, unless the application awaits the removal.
  */
 export class WriteOrder {
-  readonly #running = new Map<string, number>();
-  readonly #held = new Map<string, number>();
+  readonly #writesInFlight = new Map<string, number>();
+  readonly #queuedByTopic = new Map<string, number>();
   readonly #queue = new Queue<Step>();
   readonly #removals = new Set<Promise<unknown>>();
   #onWritten: (() => void) | undefined;
@@ -82,19 +82,19 @@ export class WriteOrder {
   }
 
   #isHeld(topic: string): boolean {
-    const held = this.#held;
+    const held = this.#queuedByTopic;
     return held.size > 0 && (topic === ALL || held.has(topic) || held.has(ALL));
   }
 
   #isRunning(topic: string): boolean {
-    return topic === ALL ? this.#running.size > 0 : this.#running.has(topic);
+    return topic === ALL ? this.#writesInFlight.size > 0 : this.#writesInFlight.has(topic);
   }
 
   #track<T>(topic: string, result: Awaitable<T>): Awaitable<T> {
     if (!isThenable(result)) return result;
-    count(this.#running, topic, 1);
+    count(this.#writesInFlight, topic, 1);
     const done = (): void => {
-      count(this.#running, topic, -1);
+      count(this.#writesInFlight, topic, -1);
       this.#onWritten?.();
     };
     result.then(done, done);
@@ -110,7 +110,7 @@ export class WriteOrder {
   }
 
   #enqueue(step: Step): void {
-    for (const topic of step.topics) count(this.#held, topic, 1);
+    for (const topic of step.topics) count(this.#queuedByTopic, topic, 1);
     this.#queue.push(step);
     if (this.#queue.length === 1) void this.#drain();
   }
@@ -119,7 +119,7 @@ export class WriteOrder {
     for (let step; (step = this.#queue.at(0)); this.#queue.shift()) {
       const waiting = step.run();
       if (waiting) await waiting;
-      for (const topic of step.topics) count(this.#held, topic, -1);
+      for (const topic of step.topics) count(this.#queuedByTopic, topic, -1);
     }
   }
 }

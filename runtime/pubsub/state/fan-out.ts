@@ -20,7 +20,7 @@ export class FanOut implements FeedSource {
   /** How many subscriptions receive this state or own entries in it. */
   users = 0;
   readonly #flusher: Flusher;
-  #booked = false;
+  #flushScheduled = false;
   #flushedAt = 0;
 
   constructor(topic: string, state: TopicState, flusher: Flusher) {
@@ -33,13 +33,13 @@ export class FanOut implements FeedSource {
         ({ generation } = state.map);
         for (const feed of this.feeds.keys()) feed.renumbered();
       }
-      this.#book();
+      this.#scheduleFlush();
     };
   }
 
-  #book(): void {
-    if (this.#booked) return;
-    this.#booked = true;
+  #scheduleFlush(): void {
+    if (this.#flushScheduled) return;
+    this.#flushScheduled = true;
     const pause = Math.min(MAX_PAUSE_MS, this.feeds.size * PAUSE_MS_EACH);
     const wait = pause < MIN_PAUSE_MS
       ? 0
@@ -49,7 +49,7 @@ export class FanOut implements FeedSource {
   }
 
   readonly #flush = (): void => {
-    this.#booked = false;
+    this.#flushScheduled = false;
     this.#flushedAt = systemClock.now();
     this.shared = new Map();
     for (const [feed, window] of this.feeds) window.offer(feed);

@@ -78,12 +78,12 @@ export class StateFeed implements Source {
   }
 
   get replacing(): boolean {
-    return this.#currentScan ? this.#currentScan.replace !== undefined : this.#isLost;
+    return this.#currentScan ? this.#currentScan.replace !== undefined : this.#needsResync;
   }
 
   sendNext(length: number): number {
     if (!this.hasMore) return 0;
-    const text = this.#currentScan || this.#isLost
+    const text = this.#currentScan || this.#needsResync
       ? this.#nextPart(length)
       : this.#nextChanges(length);
     if (!this.#scan) this.#waits = undefined;
@@ -92,7 +92,7 @@ export class StateFeed implements Source {
     return text?.length ?? 0;
   }
 
-  unsent(max: number): string[] {
+  unsentKeys(max: number): string[] {
     if (this.#needsWholeMap) return [];
     return [
       ...this.#source.state.map.changesAfter(this.#cursor!.version).take(max).map(({ key }) => key),
@@ -123,7 +123,7 @@ export class StateFeed implements Source {
     const resumption = this.#position === undefined ? undefined : state.resume(this.#position);
     if (!resumption || map.deletionsAfter(resumption.after.version).length > MAX_DELETIONS) return;
     this.#cursor = resumption.after;
-    if (resumption.ownersChanged && !this.#isLost) {
+    if (resumption.ownersChanged && !this.#needsResync) {
       this.#scan = scanOf(map, resumption.after.version, "owned");
     }
   }
@@ -133,13 +133,13 @@ export class StateFeed implements Source {
   }
 
   /** Whether changes alone can no longer bring the subscriber's copy up to date. */
-  get #isLost(): boolean {
+  get #needsResync(): boolean {
     const { generation, floor } = this.#source.state.map;
     return !this.#cursor || this.#generation !== generation || this.#cursor.version < floor;
   }
 
   get #needsWholeMap(): boolean {
-    return this.#currentScan ? this.#currentScan.replace === "all" : this.#isLost;
+    return this.#currentScan ? this.#currentScan.replace === "all" : this.#needsResync;
   }
 
   /** Moves the cursor past leading changes to the `sent` keys, so that they are not sent twice. */

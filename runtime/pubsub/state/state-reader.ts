@@ -48,7 +48,7 @@ export class CallWrites {
   /** Adds every unsent key. For a retry's stored reply, the original writes are not known. */
   addUnsent(): void {
     for (const [topic, feed] of this.#reader.feeds) {
-      for (const key of feed.unsent(MAX_FOR_A_REPEAT)) this.add(topic, key);
+      for (const key of feed.unsentKeys(MAX_FOR_A_REPEAT)) this.add(topic, key);
     }
   }
 

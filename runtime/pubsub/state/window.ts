@@ -14,7 +14,7 @@ interface Sent {
   readonly length: number;
   readonly at: number;
   /** The total unacknowledged length when this frame was sent, including this frame. */
-  readonly underWay: number;
+  readonly inFlight: number;
   readonly replacing: boolean;
 }
 
@@ -35,7 +35,7 @@ export class StateWindow {
   readonly #waiting = new Set<Source>();
   readonly #sent = new Queue<Sent>();
   #size: number;
-  #underWay = 0;
+  #inFlight = 0;
   #shortestTrip = MAX_TRIP_MS;
   /** Whether the window's size has delayed a frame since the last acknowledgement. */
   #wasFull = false;
@@ -69,12 +69,12 @@ export class StateWindow {
   acknowledge(frames: unknown): boolean {
     let sent: Sent | undefined;
     for (let left = Number(frames); left >= 1 && this.#sent.length > 0; left--) {
-      this.#underWay -= (sent = this.#sent.shift()!).length;
+      this.#inFlight -= (sent = this.#sent.shift()!).length;
     }
     if (!sent) return false;
     const trip = Math.max(1, systemClock.now() - sent.at);
     this.#shortestTrip = Math.min(this.#shortestTrip, trip);
-    const carried = sent.underWay / trip * this.#patience(sent);
+    const carried = sent.inFlight / trip * this.#allowedDelay(sent);
     const wanted = Math.min(carried, this.#size * (this.#wasFull ? 4 : 1));
     this.#size = Math.min(this.#max, Math.max(MIN_WINDOW, wanted));
     this.#wasFull = false;
@@ -82,14 +82,14 @@ export class StateWindow {
     return true;
   }
 
-  #patience({ replacing }: Sent): number {
+  #allowedDelay({ replacing }: Sent): number {
     return replacing ? WHOLE_MAP_MS : QUEUE_MS + this.#shortestTrip;
   }
 
   #send(source: Source, wanted: number, at: number): number {
     const { replacing } = source;
     const length = source.sendNext(wanted);
-    if (length > 0) this.#sent.push({ length, at, underWay: this.#underWay += length, replacing });
+    if (length > 0) this.#sent.push({ length, at, inFlight: this.#inFlight += length, replacing });
     return length;
   }
 
@@ -97,8 +97,8 @@ export class StateWindow {
     const at = systemClock.now();
     for (const source of this.#waiting) {
       const oldest = this.#sent.at(0);
-      if (oldest && at - oldest.at > this.#patience(oldest)) return;
-      if (this.#underWay >= this.#size) return void (this.#wasFull = true);
+      if (oldest && at - oldest.at > this.#allowedDelay(oldest)) return;
+      if (this.#inFlight >= this.#size) return void (this.#wasFull = true);
       this.#waiting.delete(source);
       if (this.#send(source, this.#size / 2, at) === 0 || !source.hasMore) continue;
       this.#wasFull = true;
