@@ -193,7 +193,7 @@ class Path {
       const file = this.files[index];
       const rules = node.middleware.flatMap(({ middleware }) => middleware).filter(isUserRule);
       if (rules.length > 0) this.#rules = [...this.#rules, ...rules];
-      if (!file && !node.topics.every((topic) => isBeside(target, topic))) {
+      if (!file && !node.topics.every((topic) => isOutside(target, topic))) {
         throw notFound(nameOf(segments));
       }
       if (!file) {
@@ -303,7 +303,7 @@ function isWithin(file: RouteFile, folder: RouteFile): boolean {
  * Whether a `routes.yaml` route is outside a topic of the same shape. It is if, wherever the
  * topic's param has a requirement, the route's param has another name and its own requirement.
  */
-function isBeside(file: ActionFile | TopicFile | undefined, topic: TopicFile): boolean {
+function isOutside(file: ActionFile | TopicFile | undefined, topic: TopicFile): boolean {
   if (
     !file || (file.kind === "action" && file.definition.topic?.options === topic.definition.options)
   ) return false;

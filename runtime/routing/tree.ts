@@ -33,18 +33,18 @@ export function buildTree(files: readonly RouteFile[]): RouteNode {
       const twin = node.middleware.find((other) => patternOf(other) === patternOf(file));
       if (twin && sameButForExtension(twin.file, file.file)) throw clash(twin, file);
       node.middleware.push(file);
-    } else if (file.kind === "topic") addRival(node.topics, file);
-    else addRival(node.actions, file);
+    } else if (file.kind === "topic") addCandidate(node.topics, file);
+    else addCandidate(node.actions, file);
   }
   return root;
 }
 
 /** Adds a file to a node. Routes with requirements sort first, then by line in `routes.yaml`. */
-function addRival<File extends ActionFile | TopicFile>(rivals: File[], file: File): void {
-  const twin = rivals.find((other) => !canShare(other, file));
+function addCandidate<File extends ActionFile | TopicFile>(candidates: File[], file: File): void {
+  const twin = candidates.find((other) => !canShare(other, file));
   if (twin) throw clash(twin, file);
-  rivals.push(file);
-  rivals.sort((a, b) =>
+  candidates.push(file);
+  candidates.sort((a, b) =>
     Number(!requirementsOf(a)) - Number(!requirementsOf(b)) || lineOf(a) - lineOf(b)
   );
 }
@@ -122,14 +122,14 @@ export function actionAt(
   trail: readonly Stop[],
 ): ActionFile | undefined {
   // Skip an action if another topic matched in place of its own, as the wrong guard would run.
-  const isUnderRival = ({ definition }: ActionFile): boolean =>
+  const isUnderOtherTopic = ({ definition }: ActionFile): boolean =>
     trail.some(({ node }) => {
       const chosen = node.topics.length > 1 && topicAt(node, segments, trail);
       return chosen && !made(chosen, definition) &&
         node.topics.some((topic) => made(topic, definition));
     });
   return trail.at(-1)!.node.actions
-    .find((file) => meetsRequirements(file, segments, trail) && !isUnderRival(file));
+    .find((file) => meetsRequirements(file, segments, trail) && !isUnderOtherTopic(file));
 }
 
 export function topicAt(
