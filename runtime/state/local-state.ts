@@ -24,7 +24,7 @@ interface Outcome {
   readonly repeated?: boolean;
 }
 
-export interface LocalKeeping {
+export interface LocalBacking {
   /** Undefined if the store is not durable. */
   readonly records: StateRecords | undefined;
   readonly marks: RecentMarks;
@@ -36,43 +36,43 @@ const RETRY_MS = 1000;
 
 /** A topic's state on the local engine. All entries are in memory. Unowned ones are also stored. */
 export class LocalState extends TopicState {
-  readonly #keeping: LocalKeeping;
+  readonly #backing: LocalBacking;
   #run = newEpoch();
   /** `stale` means that the store may differ from memory. Writes wait until it is reloaded. */
   #phase: "unread" | "verified" | "stale";
-  #gathering: Waiting[] | undefined;
+  #nextBatch: Waiting[] | undefined;
   /** Settles when all the work queued so far has settled. */
   #last: Promise<unknown> = DONE;
-  readonly #busy = new Map<string, number>();
+  readonly #queuedByKey = new Map<string, number>();
   /** The keys and bytes reserved against the limits for writes that are still being saved. */
-  #promised = { keys: 0, bytes: 0 };
+  #reserved = { keys: 0, bytes: 0 };
   #hasWritten = false;
   #hasDecided = false;
   #leaving: "tidying" | "tidy" | undefined;
 
-  constructor(parts: StateParts, keeping: LocalKeeping) {
+  constructor(parts: StateParts, backing: LocalBacking) {
     super(parts);
-    this.#keeping = keeping;
-    this.#phase = keeping.records ? "unread" : "verified";
+    this.#backing = backing;
+    this.#phase = backing.records ? "unread" : "verified";
   }
 
   write(write: StateWrite): Awaitable<Json> {
     const { key, once } = write;
-    if (!this.#needsNoTurn(write)) return this.#enqueue(write);
-    const earlier = once === undefined ? undefined : this.#keeping.marks.find(once);
+    if (!this.#canSkipQueue(write)) return this.#enqueue(write);
+    const earlier = once === undefined ? undefined : this.#backing.marks.find(once);
     if (earlier) return earlier.json;
     const held = this.map.get(key);
     const value = outcomeOf(write, held, this.parts.clock.now()) as Value | undefined;
     if (value) {
       this.#checkLimits(key, held, value);
-      this.#take(key, value, !value.owner && !held?.owner);
+      this.#put(key, value, !value.owner && !held?.owner);
     }
-    if (once !== undefined) this.#keeping.marks.add(once, undefined);
+    if (once !== undefined) this.#backing.marks.add(once, undefined);
     return value?.json;
   }
 
   get lineage(): Lineage {
-    return { run: this.#run, writers: this.#keeping.records?.writers };
+    return { run: this.#run, writers: this.#backing.records?.writers };
   }
 
   positionAt(stamp: Stamp): string {
@@ -84,8 +84,8 @@ export class LocalState extends TopicState {
   }
 
   mayClose(idleMs: number): boolean {
-    const { records, resident } = this.#keeping;
-    if (this.#busy.size > 0 || this.#phase === "stale") return false;
+    const { records, resident } = this.#backing;
+    if (this.#queuedByKey.size > 0 || this.#phase === "stale") return false;
     if (this.map.head.version === 0) return true;
     if (idleMs <= RETURN_MS || (this.map.size > 0 && (resident || !records))) return false;
     if (!records || idleMs === Infinity) return true;
@@ -96,7 +96,7 @@ export class LocalState extends TopicState {
 
   /** Schedules a reload, because a failover of the store may have lost the latest writes. */
   markStale(): void {
-    if (this.#hasWritten) this.#compareSoon(0);
+    if (this.#hasWritten) this.#reloadSoon(0);
   }
 
   protected catchUp(): Promise<void> {
@@ -104,11 +104,11 @@ export class LocalState extends TopicState {
   }
 
   /** Whether a write can skip the queue. Owned entries (live cursors) must not wait for a disk. */
-  #needsNoTurn(write: StateWrite): boolean {
-    if (write.kind === "update" || this.#phase === "unread" || this.#busy.has(write.key)) {
+  #canSkipQueue(write: StateWrite): boolean {
+    if (write.kind === "update" || this.#phase === "unread" || this.#queuedByKey.has(write.key)) {
       return false;
     }
-    if (!this.#keeping.records) return true;
+    if (!this.#backing.records) return true;
     const held = this.map.get(write.key);
     // Replacing an unowned entry (allowed once it has expired) must queue, to delete its row.
     if (write.kind === "set") return !!write.value.owner && (!held || !!held.owner);
@@ -117,12 +117,12 @@ export class LocalState extends TopicState {
 
   #enqueue(write: StateWrite): Promise<Json> {
     const waiting = { write, ...Promise.withResolvers<Json>() };
-    this.#busy.set(write.key, (this.#busy.get(write.key) ?? 0) + 1);
-    if (!this.#gathering) {
-      const batch: Waiting[] = this.#gathering = [];
+    this.#queuedByKey.set(write.key, (this.#queuedByKey.get(write.key) ?? 0) + 1);
+    if (!this.#nextBatch) {
+      const batch: Waiting[] = this.#nextBatch = [];
       void this.#inTurn(() => this.#runBatch(batch));
     }
-    this.#gathering.push(waiting);
+    this.#nextBatch.push(waiting);
     return waiting.promise;
   }
 
@@ -133,7 +133,7 @@ export class LocalState extends TopicState {
   }
 
   async #runBatch(batch: readonly Waiting[]): Promise<void> {
-    this.#gathering = this.#leaving = undefined;
+    this.#nextBatch = this.#leaving = undefined;
     let outcomes: Outcome[] = [];
     try {
       if (this.#phase !== "verified") await this.#load();
@@ -145,25 +145,25 @@ export class LocalState extends TopicState {
       for (const { write, reject } of batch) {
         // Drop an expired entry from memory anyway. Its row records the expiry, so this is safe.
         const held = this.map.get(write.key);
-        if (held && this.#hasExpired(held) && !this.closed) this.#take(write.key, DELETED, false);
+        if (held && this.#hasExpired(held) && !this.closed) this.#put(write.key, DELETED, false);
         reject(error);
       }
     }
-    this.#promise(-this.#promised.keys, -this.#promised.bytes);
+    this.#reserve(-this.#reserved.keys, -this.#reserved.bytes);
     for (const { write: { key } } of batch) {
-      const left = this.#busy.get(key)! - 1;
-      if (left > 0) this.#busy.set(key, left);
-      else this.#busy.delete(key);
+      const left = this.#queuedByKey.get(key)! - 1;
+      if (left > 0) this.#queuedByKey.set(key, left);
+      else this.#queuedByKey.delete(key);
     }
     for (const { waiting: { write: { key, once }, resolve }, ...outcome } of outcomes) {
       const { value, result, durable, repeated } = outcome;
-      if (value && !this.closed) this.#take(key, value, durable);
-      const unsaved = once !== undefined && !repeated && !(durable && this.#keeping.records);
-      if (unsaved) this.#keeping.marks.add(once, result);
+      if (value && !this.closed) this.#put(key, value, durable);
+      const unsaved = once !== undefined && !repeated && !(durable && this.#backing.records);
+      if (unsaved) this.#backing.marks.add(once, result);
       resolve(result);
     }
     // A failure here has already been reported, and only leaves unneeded rows behind.
-    await this.#keeping.records?.tidy("if many").catch(() => {});
+    await this.#backing.records?.tidy("if many").catch(() => {});
   }
 
   /** Returns deletions for entries that expired while the map was closed, to free their quota. */
@@ -178,7 +178,7 @@ export class LocalState extends TopicState {
 
   /** Computes each write's outcome on top of the earlier ones. Rejects the writes that fail. */
   async #decide(batch: readonly Waiting[]): Promise<Outcome[]> {
-    const { marks, records } = this.#keeping;
+    const { marks, records } = this.#backing;
     const earlier = await Promise.all(
       batch.map(({ write: { key, once } }) =>
         once === undefined ? undefined : marks.find(once) ?? records?.find(key, once)
@@ -202,7 +202,7 @@ export class LocalState extends TopicState {
       try {
         const held = drafts.get(key) ?? this.map.get(key);
         const value = await outcomeOf(waiting.write, held, this.parts.clock.now());
-        if (value) this.#promise(...this.#checkLimits(key, held, value));
+        if (value) this.#reserve(...this.#checkLimits(key, held, value));
         if (value) drafts.set(key, value);
         const result = waiting.write.kind === "update" ? value?.json : undefined;
         if (once !== undefined) results.set(once, { json: result });
@@ -228,14 +228,14 @@ export class LocalState extends TopicState {
       marks.get(key)!.push([once, result ?? null]);
     }
     this.#hasWritten ||= changes.size > 0;
-    await this.#keeping.records?.save(changes, marks).catch((error) => {
+    await this.#backing.records?.save(changes, marks).catch((error) => {
       // Some of the writes may have been saved despite the error, so reload from the store.
-      this.#compareSoon(RETRY_MS);
+      this.#reloadSoon(RETRY_MS);
       throw error;
     });
   }
 
-  #take(key: string, { json, owner, until }: Value, durable: boolean): void {
+  #put(key: string, { json, owner, until }: Value, durable: boolean): void {
     const { version, stored } = this.map.head;
     this.apply({ key, json, owner, until, version: version + 1, stored: stored + Number(durable) });
   }
@@ -245,10 +245,10 @@ export class LocalState extends TopicState {
     const { stateKeys, stateBytes, totalStateBytes } = this.parts.limits;
     const keys = Number(value.json !== undefined) - Number(held?.json !== undefined);
     const bytes = sizeOf(key, value.json) - sizeOf(key, held?.json);
-    if (keys > 0 && this.map.size + this.#promised.keys >= stateKeys) {
+    if (keys > 0 && this.map.size + this.#reserved.keys >= stateKeys) {
       throw limitExceeded("stateKeys", stateKeys);
     }
-    if (bytes > 0 && this.map.bytes + this.#promised.bytes + bytes > stateBytes) {
+    if (bytes > 0 && this.map.bytes + this.#reserved.bytes + bytes > stateBytes) {
       throw limitExceeded("stateBytes", stateBytes);
     }
     if (bytes > 0 && !this.parts.hasRoomFor(bytes)) {
@@ -257,23 +257,23 @@ export class LocalState extends TopicState {
     return [keys, bytes];
   }
 
-  #promise(keys: number, bytes: number): void {
-    this.#promised = { keys: this.#promised.keys + keys, bytes: this.#promised.bytes + bytes };
+  #reserve(keys: number, bytes: number): void {
+    this.#reserved = { keys: this.#reserved.keys + keys, bytes: this.#reserved.bytes + bytes };
     this.parts.memory.bytes += bytes;
   }
 
-  #compareSoon(ms: number): void {
+  #reloadSoon(ms: number): void {
     this.#phase = "stale";
     this.parts.clock.at(this.parts.clock.now() + ms, () => {
       this.#inTurn(() => this.#phase === "stale" && !this.closed ? this.#load() : DONE)
-        .catch(() => this.#compareSoon(RETRY_MS));
+        .catch(() => this.#reloadSoon(RETRY_MS));
     });
   }
 
   /** Loads the stored state. If memory differs, the store wins and clients get the whole map. */
   async #load(): Promise<void> {
-    const records = this.#keeping.records!;
-    if (this.#phase === "unread" && !this.#keeping.resident) this.checkRoomToOpen();
+    const records = this.#backing.records!;
+    if (this.#phase === "unread" && !this.#backing.resident) this.checkRoomToOpen();
     const { entries, floor, stored } = await records.load();
     const isDropped = (entry: Entry): boolean =>
       this.#phase === "stale" && this.#hasExpired(entry) && !this.map.get(entry.key);
@@ -288,14 +288,14 @@ export class LocalState extends TopicState {
     const owned = [...this.map.entries()].filter(({ key, owner }) => owner && !taken.has(key));
     this.#run = newEpoch();
     this.replace(entries, floor, { version: stored, stored });
-    for (const entry of owned) this.#take(entry.key, entry, false);
+    for (const entry of owned) this.#put(entry.key, entry, false);
   }
 
   #tidyUp(records: StateRecords): void {
     this.#leaving = "tidying";
     void this.#inTurn(async () => {
       await records.tidy("all").catch(() => {});
-      if (this.users === 0 && await records.vanishIfEmpty().catch(() => true)) {
+      if (this.users === 0 && await records.deleteIfEmpty().catch(() => true)) {
         this.#phase = "unread";
       }
       if (this.#leaving) this.#leaving = "tidy";

@@ -26,7 +26,7 @@ export interface Entry extends Stamp, Value {
 
 interface Slot {
   entry: Entry;
-  readonly added: number;
+  readonly addedAtVersion: number;
 }
 
 /** A reconnecting subscriber that has missed more deletions than this gets the whole map. */
@@ -108,12 +108,12 @@ export class StateMap {
     else if (slot) slot.entry = entry;
     else {
       this.#deleted.delete(key);
-      this.#slots.set(key, { entry, added: version });
+      this.#slots.set(key, { entry, addedAtVersion: version });
     }
     this.#memory.maps += Math.sign(this.size) - hadKeys;
     this.head = { version, stored };
     this.#versions.push(version);
-    if (this.#keys.push(key) > (this.size + this.#deleted.size) * 2 + 64) this.#weed();
+    if (this.#keys.push(key) > (this.size + this.#deleted.size) * 2 + 64) this.#compactLog();
   }
 
   /** Replaces the map's contents. `entries` must be sorted by version. */
@@ -151,8 +151,8 @@ export class StateMap {
 
   /** Yields the current entry of each key that existed at `version` and still does. */
   *entries(version: number = this.head.version): Generator<Entry> {
-    for (const { entry, added } of this.#slots.values()) {
-      if (added > version) return;
+    for (const { entry, addedAtVersion } of this.#slots.values()) {
+      if (addedAtVersion > version) return;
       yield entry;
     }
   }
@@ -187,7 +187,7 @@ export class StateMap {
     this.floor = Math.max(this.floor, entry.version);
   }
 
-  #weed(): void {
+  #compactLog(): void {
     const latest = [...this.changesAfter(0)];
     this.#versions = latest.map(({ version }) => version);
     this.#keys = latest.map(({ key }) => key);

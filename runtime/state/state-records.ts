@@ -67,7 +67,7 @@ export class StateRecords {
   #sum = 0;
   readonly #deletions = new Map<string, Row>();
   /** By state key, the marks that are saved only in its row, and not yet under their own names. */
-  readonly #riding = new Map<string, Map<string, string | null>>();
+  readonly #rowMarks = new Map<string, Map<string, string | null>>();
 
   constructor(storage: Storage, topic: string) {
     this.#storage = storage;
@@ -88,7 +88,7 @@ export class StateRecords {
       );
     }
     const rows = (await this.#rows()).sort(([, a], [, b]) => a.change - b.change);
-    for (const each of [this.#ids, this.#changes, this.#deletions, this.#riding]) each.clear();
+    for (const each of [this.#ids, this.#changes, this.#deletions, this.#rowMarks]) each.clear();
     this.#sum = 0;
     const latest = new Map<string, Row>();
     for (const [name, row] of rows) {
@@ -99,7 +99,7 @@ export class StateRecords {
       latest.delete(row.key);
       latest.set(row.key, row);
     }
-    for (const row of latest.values()) this.#note(row);
+    for (const row of latest.values()) this.#indexRow(row);
     const [{ floor }, newest] = [header, rows.at(-1)?.[1]];
     this.#loaded = Math.max(floor, header.writers.at(-1)?.[1] ?? 0, newest?.change ?? 0);
     // A failover can lose a write but keep later ones. If the checksum shows that, forget the
@@ -126,8 +126,8 @@ export class StateRecords {
 
   /** Returns the result of the idempotent write `name`, or undefined if it has not been applied. */
   async find(key: string, name: string): Promise<{ json: Json } | undefined> {
-    const riding = this.#riding.get(key)?.get(name);
-    if (riding !== undefined) return { json: riding ?? undefined };
+    const inRow = this.#rowMarks.get(key)?.get(name);
+    if (inRow !== undefined) return { json: inRow ?? undefined };
     const text = await this.#ask((driver) => driver.get(Space.once + name));
     return text === undefined ? undefined : { json: text || undefined };
   }
@@ -145,17 +145,17 @@ export class StateRecords {
       sum ^= this.#difference(key, json, stored);
     }
     const rows = Array.from(changes.values(), ({ key, json, until, stored: change }): Row => {
-      const all = [...this.#riding.get(key) ?? [], ...marks.get(key) ?? []];
+      const all = [...this.#rowMarks.get(key) ?? [], ...marks.get(key) ?? []];
       if (!this.#ids.has(key)) this.#ids.set(key, this.#prefix + change.toString(36));
-      const riding = all.length > 0 ? all : undefined;
-      return { key, change, json, until, at: systemClock.now(), sum, marks: riding };
+      const inRow = all.length > 0 ? all : undefined;
+      return { key, change, json, until, at: systemClock.now(), sum, marks: inRow };
     }).sort((a, b) => a.change - b.change);
     const alone = [...marks].flatMap(([key, each]) => changes.has(key) ? [] : each);
     await allOrThrow([
       ...rows.map((row) => this.#ask((to) => to.set(this.#ids.get(row.key)!, JSON.stringify(row)))),
       ...alone.map((mark) => this.#saveMark(mark, KEY_MS)),
     ]);
-    for (const row of rows) this.#note(row);
+    for (const row of rows) this.#indexRow(row);
   }
 
   /** Removes the rows of old or excess deletions. `if many` waits until 100 are in excess. */
@@ -164,7 +164,7 @@ export class StateRecords {
     if (how === "if many" && excess < 100) return;
     const before = systemClock.now() - RETURN_MS;
     const rows = [...this.#deletions.values()].filter((row, index) =>
-      (index < excess || row.at < before) && !this.#riding.has(row.key)
+      (index < excess || row.at < before) && !this.#rowMarks.has(row.key)
     );
     if (rows.length === 0) return;
     const floor = Math.max(this.#header.floor, rows.at(-1)!.change);
@@ -178,7 +178,7 @@ export class StateRecords {
   }
 
   /** Deletes the header of a topic with no rows. If this returns true, call `load` before reuse. */
-  async vanishIfEmpty(): Promise<boolean> {
+  async deleteIfEmpty(): Promise<boolean> {
     if (this.#ids.size > 0 || this.#header === NO_HEADER) return false;
     return await this.#ask((driver) => driver.delete(Space.stateHead + this.#topic));
   }
@@ -203,7 +203,7 @@ export class StateRecords {
   }
 
   /** Updates the in-memory indexes for a row that is in the store, and saves its marks. */
-  #note(row: Row): void {
+  #indexRow(row: Row): void {
     const { key, json, at, marks = [] } = row;
     this.#sum ^= this.#difference(key, json, row.change);
     if (json === undefined) this.#changes.delete(key);
@@ -212,12 +212,12 @@ export class StateRecords {
     if (json === undefined) this.#deletions.set(key, { key, change: row.change, at });
     const ttl = at + KEY_MS - systemClock.now();
     for (const [name, stored] of ttl > 0 ? marks : []) {
-      const riding = this.#riding.get(key) ?? new Map();
-      this.#riding.set(key, riding.set(name, stored));
+      const inRow = this.#rowMarks.get(key) ?? new Map();
+      this.#rowMarks.set(key, inRow.set(name, stored));
       // If saving the mark fails, it stays pending and is included in the key's next row.
       this.#saveMark([name, stored], ttl).then(() => {
-        riding.delete(name);
-        if (riding.size === 0 && this.#riding.get(key) === riding) this.#riding.delete(key);
+        inRow.delete(name);
+        if (inRow.size === 0 && this.#rowMarks.get(key) === inRow) this.#rowMarks.delete(key);
       }, () => {});
     }
   }
