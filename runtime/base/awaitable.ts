@@ -1,9 +1,8 @@
-/** A value that may or may not have to be waited for. */
 export type Awaitable<T> = T | PromiseLike<T>;
 
 /**
- * What a promise-returning method gives when it has already finished. The dispatcher knows it by
- * identity, so `handle: (c) => c.topic.publish(…)` costs no trip through the microtask queue.
+ * A shared resolved promise, for methods that finish synchronously. The dispatcher recognises it by
+ * identity, so `handle: (c) => c.topic.publish(…)` skips the microtask queue.
  */
 export const DONE: Promise<void> = Promise.resolve();
 
@@ -12,15 +11,15 @@ export function isThenable<T>(value: Awaitable<T>): value is PromiseLike<T> {
     typeof (value as { then?: unknown }).then === "function";
 }
 
-/** Like `then`, but at once when there is nothing to wait for. */
+/** Like `then`, but calls `next` synchronously if `value` is not a promise. */
 export function after<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>): Awaitable<U> {
   if (value === DONE) return next(undefined as T);
   return isThenable(value) ? Promise.resolve(value).then(next) : next(value);
 }
 
 /**
- * Waits for `value`, then calls `next` with it and `extra`. This spares the caller a closure, for
- * which it would allocate on every call, also when there is nothing to wait for.
+ * Waits for `value`, then calls `next` with it and `extra`. This saves the caller a closure, which
+ * would make the caller allocate on every call, even on its synchronous path.
  */
 export function later<T, Extra, U>(
   value: PromiseLike<T>,
@@ -30,7 +29,7 @@ export function later<T, Extra, U>(
   return Promise.resolve(value).then((settled) => next(settled, extra));
 }
 
-/** Starts `work` now, and gives its outcome as a promise even if it throws. */
+/** Calls `work` synchronously, and returns its result or its exception as a promise. */
 export function promised<T>(work: () => Awaitable<T>): Promise<T> {
   try {
     const result = work();
@@ -44,7 +43,7 @@ export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));
 }
 
-/** Waits for `work` to settle, but no longer than `ms`. Says whether it did. */
+/** Waits up to `ms` for `work` to settle. Resolves to whether it settled in time. */
 export function within(ms: number, work: PromiseLike<unknown>): Promise<boolean> {
   return new Promise((resolve) => {
     const timer = setTimeout(() => resolve(false), ms);
@@ -56,7 +55,7 @@ export function within(ms: number, work: PromiseLike<unknown>): Promise<boolean>
   });
 }
 
-/** Unlike `Promise.all`, it leaves nothing running when it fails. */
+/** Like `Promise.all`, but waits for every promise to settle before it rejects. */
 export async function allOrThrow(work: readonly Promise<unknown>[]): Promise<void> {
   for (const outcome of await Promise.allSettled(work)) {
     if (outcome.status === "rejected") throw outcome.reason;

@@ -1,29 +1,28 @@
 /** The longest delay that `setTimeout` and `setInterval` honour. */
 export const MAX_DELAY_MS = 2 ** 31 - 1;
 
-/** Stops what it was returned for. */
 export type Cancel = () => void;
 
 /**
- * The application's time: its timers, and every expiry that it can observe. A test moves this clock
- * by hand, and a host that puts idle applications to sleep wakes them when something on it is due.
+ * The source of time for the application's timers and visible expiries. Tests advance this clock by
+ * hand. A host that puts idle applications to sleep wakes them when one of its timers is due.
  */
 export interface Clock {
   now(): number;
-  /** Runs once, at `time`. After a sleep, the caller asks again. */
+  /** Calls `run` once, at `time`. After the host has slept, the caller must schedule it again. */
   at(time: number, run: () => void): Cancel;
   /**
-   * Runs every `ms`. With a `name`, the caller asks again after a sleep, and gets nothing if the
-   * timer was not running then. Without one, the application stays awake.
+   * Calls `run` every `ms`. An unnamed timer keeps the host awake. A named timer allows sleep: the
+   * caller registers it again on waking, and gets undefined if it was not running before the sleep.
    */
   every(ms: number, run: () => unknown, name?: string): Cancel | undefined;
-  /** Keeps the application from sleeping, for the sake of something that would not survive that. */
+  /** Prevents sleep until cancelled, to protect something that exists only in memory. */
   stayAwake(): Cancel;
 }
 
 /**
- * Real time. It is a process's `Clock`, and is also read directly for what a test's clock must not
- * stop or move: network deadlines, pacing, and the expiry of data that outlasts the process.
+ * The real clock, and the `Clock` of a Bun or Deno process. Code also reads it directly where a
+ * fake clock must have no effect: network deadlines, pacing, and the expiry of persistent data.
  */
 export const systemClock: Clock = {
   now: () => Date.now(),

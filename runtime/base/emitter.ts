@@ -1,7 +1,6 @@
 import { log } from "../logging/log.ts";
 import { DONE, isThenable } from "./awaitable.ts";
 
-/** Where an error happened. */
 interface Place {
   readonly source: string;
   readonly route?: string;
@@ -9,14 +8,14 @@ interface Place {
   readonly connection?: { readonly id: string };
 }
 
-/** Calls listeners, and keeps whatever they and other hooks throw from going any further. */
+/** An event emitter that catches and reports the errors of listeners and other user code. */
 export class Emitter<Events> {
   readonly #listeners = new Map<
     string,
     Set<{ run: (event: never, emission?: string) => unknown }>
   >();
 
-  /** By event: what adds the listeners that have been put off. */
+  /** By event name, the callbacks passed to `defer` that have not run yet. */
   #deferred: Map<string, () => void> | undefined;
 
   on<Name extends keyof Events & string>(
@@ -45,7 +44,7 @@ export class Emitter<Events> {
     void this.emitAndWait(name, event);
   }
 
-  /** Resolves when the listeners have finished, well or badly. `emission` names it on all nodes. */
+  /** Resolves when all listeners have settled. `emission` identifies this emit on every node. */
   emitAndWait(name: string, event: unknown, emission?: string): Promise<void> {
     if (this.#deferred) this.#catchUp(name);
     const listeners = this.#listeners.get(name);
@@ -58,7 +57,6 @@ export class Emitter<Events> {
     return pending.length === 0 ? DONE : Promise.all(pending).then(() => {});
   }
 
-  /** Runs the application's code, and reports what it throws or rejects with. */
   attempt(work: () => unknown, place: Place): Promise<void> {
     try {
       const result = work();

@@ -1,14 +1,14 @@
-/** One thing that is wrong with a message. */
+/** One validation failure in a message. */
 export interface Issue {
   /** Where in the message, such as `items.0.name`. Empty for the message as a whole. */
   readonly path: string;
   readonly message: string;
 }
 
-// A command and the application that it loads can hold separate copies of this module.
+// The CLI and the application may each load a copy of this module, so `instanceof` uses a brand.
 const ROUTE_ERROR = Symbol.for("topicwire.RouteError");
 
-/** An error meant for the client. Any other error is logged, and reaches it as `internal`. */
+/** An error to send to the client. Any other error is logged, and sent as `internal`. */
 export class RouteError extends Error {
   override readonly name = "RouteError";
   /** One of the protocol's codes, or the application's own. */
@@ -28,17 +28,16 @@ export class RouteError extends Error {
   }
 }
 
-/** A mistake in the application's files or settings. Its message says all that there is to say. */
+/** A mistake in the application's files or settings. The message alone explains it in full. */
 export class SetupError extends Error {
   override readonly name = "SetupError";
 
-  /** A command and the application that it loads can hold separate copies of this class. */
+  /** Matches by name, because the CLI and the application may each load a copy of this class. */
   static override [Symbol.hasInstance](value: unknown): boolean {
     return value instanceof Error && value.name === "SetupError";
   }
 }
 
-/** The refusal for one of the `limits`. */
 export function limitExceeded(limit: string, value: number): RouteError {
   return new RouteError("limit_exceeded", `The limit ${limit} (${value}) was exceeded.`);
 }
@@ -49,7 +48,7 @@ export function messageOf(error: unknown): string {
   return (typeof message === "string" ? message : String(error)).split("\n")[0]!;
 }
 
-/** Whether an error has refused nobody for good, so that trying again may work. */
+/** Whether a retry may succeed, because the error is not a definite refusal. */
 export function isTransient(error: unknown): boolean {
   return !(error instanceof RouteError) ||
     ["internal", "unavailable", "timeout", "rate_limited"].includes(error.code);

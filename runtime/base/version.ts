@@ -1,2 +1,2 @@
-/** The package's major and minor version. A test holds it to package.json. */
+/** The package's major and minor version. A test checks that it matches package.json. */
 export const VERSION = "0.2";

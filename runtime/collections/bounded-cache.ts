@@ -1,10 +1,10 @@
 import { detached } from "./footprint.ts";
 
 const MAX_CACHED = 10_000;
-/** What is kept under a key grows with the key, so long ones fill the cache sooner. */
+/** A longer key lowers the cache's capacity, because cached values grow with their keys. */
 const LONG_KEY = 128;
 
-/** Puts a value in a cache whose keys clients choose, and which therefore starts again when full. */
+/** Caches a value. Clients choose the keys, so the cache is bounded: it is cleared when full. */
 export function remember<T>(cache: Map<string, T>, key: string, value: T): T {
   if (cache.size >= MAX_CACHED * Math.min(1, LONG_KEY / key.length)) cache.clear();
   cache.set(detached(key), value);

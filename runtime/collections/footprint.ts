@@ -1,28 +1,28 @@
-// What values take in memory, and how to keep them from taking more. The figures are round numbers
-// for whichever of Bun's and Deno's engines needs more.
+// Estimates how much memory values use. The constants are rounded figures for Bun or Deno,
+// whichever needs more.
 
 import { utf8Length } from "../text/utf8.ts";
 
-/** An object or an array, without its contents. */
+/** The size of an empty object or array. */
 export const CONTAINER_BYTES = 96;
-/** An integer key from this on goes into a table of its own, unless it extends the object's slots. */
+/** Integer keys from here up go in a hash table, unless they extend the object's array slots. */
 export const SPARSE_FROM = 1000;
-/** How long the slots can be after keys below that. */
+/** The most array slots that an object can get from keys below `SPARSE_FROM`. */
 const MAX_FIRST_SLOTS = 1600;
-/** One slot, with room to grow. */
+/** The size of one array slot, including room to grow. */
 export const SLOT_BYTES = 12;
 export const KEY_BYTES = 32;
 const VALUE_BYTES = 16;
 
 /**
- * How many slots Bun may give an object with these integer keys, which are in order. It has one for
- * each number up to its largest small key. A key that is just at their end makes them half as long
- * again, so thirteen well-chosen keys take a megabyte.
+ * Estimates how many array slots Bun gives an object with these sorted integer keys. Bun allocates
+ * a slot for every index up to the largest small key. A key at the very end of the slots grows them
+ * by half, so thirteen well-chosen keys can take a megabyte.
  */
 export function slotsFor(keys: ArrayLike<number>): number {
   if (!(keys[0]! < SPARSE_FROM)) return 0;
   const grownBy = (key: number): number => (key + 1) * 1.5;
-  /** The keys that may have made them grow. Those before `from` led to ends that are passed. */
+  /** Keys that may have grown the slots. Those before `from` are too small to matter any more. */
   const steps: number[] = [];
   for (let i = 0, from = 0; i < keys.length; i++) {
     const key = keys[i]!;
@@ -33,26 +33,26 @@ export function slotsFor(keys: ArrayLike<number>): number {
   return steps.at(-1)!;
 }
 
-/** Text takes two bytes a character, unless all of it is narrow. */
+/** A string takes one byte a character if it is all ASCII, and is counted as two otherwise. */
 export function textBytes(text: string, inUtf8: number = utf8Length(text)): number {
   return inUtf8 === text.length ? inUtf8 : text.length * 2;
 }
 
-/** A copy of `text`. Text that was cut from a longer one keeps all of that alive, and this does not. */
+/** Copies `text`. A substring keeps its whole parent string in memory, and the copy does not. */
 export function detached(text: string): string {
-  // Both engines see through cheaper ways, such as adding a character and slicing it off.
+  // Bun and Deno optimise away cheaper copies, such as adding a character and slicing it off.
   return JSON.parse(JSON.stringify(text));
 }
 
-/** How many entries of a bounded table this name counts as, given that clients choose its length. */
+/** How many entries a name counts as in a bounded table. Clients can choose very long names. */
 export function placesFor(name: string): number {
   return Math.ceil((name.length + 1) / 64);
 }
 
-/** Adds up what values take. They must have no cycles. */
+/** Sums the estimated memory of values, which must have no cycles. */
 export class Footprint {
   bytes = 0;
-  /** Whether all that was added would come back the same from JSON. */
+  /** Whether every value added would survive a JSON round trip unchanged. */
   isJson = true;
 
   add(value: unknown): this {

@@ -1,9 +1,8 @@
-/** Some values, and how many they are. */
 export type Group<Value> = Iterable<Value> & { readonly size: number };
 
 /** Sets of values by key. No value may itself be a `Set`. */
 export class Groups<Key, Value extends NonNullable<unknown>> {
-  // Most keys, such as a user's id, have one value, and a set would take far more than that does.
+  // A single value is stored bare: most keys, such as user ids, have one, and a Set is far larger.
   readonly #groups = new Map<Key, Value | Set<Value>>();
 
   has(key: Key): boolean {
@@ -40,7 +39,6 @@ export function smallest<Value>(groups: readonly Group<Value>[]): Group<Value> {
   return groups.reduce((best, group) => group.size < best.size ? group : best);
 }
 
-/** A group whose values are gathered only if it is read. */
 export function lazily<Value>(size: number, values: () => Iterable<Value>): Group<Value> {
   return { size, [Symbol.iterator]: () => values()[Symbol.iterator]() };
 }

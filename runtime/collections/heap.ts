@@ -1,4 +1,4 @@
-/** Items that come out earliest first. */
+/** A min-heap, ordered by `time`. */
 export class Heap<Item extends { readonly time: number }> {
   #items: Item[] = [];
 

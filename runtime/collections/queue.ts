@@ -26,7 +26,6 @@ export class Queue<T> {
     return item;
   }
 
-  /** Takes out the items that match. */
   extract(matches: (item: T) => boolean): T[] {
     const all = this.#items.slice(this.#head) as T[];
     const taken: T[] = [];

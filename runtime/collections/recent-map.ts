@@ -1,14 +1,14 @@
 import { placesFor } from "./footprint.ts";
 
-/** A map that forgets the names that were set longest ago. Long names count as several. */
+/** A bounded map that evicts the least recently set names. A long name counts as several. */
 export class RecentMap<Value> {
   readonly #max: number;
-  // Two halves, because finding a single map's oldest entry again and again is slow.
+  // Evicts a whole map at a time, because repeatedly finding one Map's oldest entry is slow.
   #newer = new Map<string, Value>();
   #older = new Map<string, Value>();
   #places = 0;
 
-  /** It keeps at least the last `max`, and at most twice that. */
+  /** The map keeps at least the last `max` entries, and at most twice that many. */
   constructor(max: number) {
     this.#max = max;
   }

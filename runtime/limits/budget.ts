@@ -1,22 +1,21 @@
 import type { Clock } from "../base/clock.ts";
 import { Queue } from "../collections/queue.ts";
 
-/** One sender may have an eighth of a budget, or `MIN_SHARE` bytes if that is more. */
 const SHARES = 8;
 const MIN_SHARE = 32 * 1024 * 1024;
 
-/** The size of a budget in which each sender may have at least `share` bytes. */
+/** Returns the total that a budget needs for each sender's share to be at least `share` bytes. */
 export function totalForShare(share: number): number {
   return Math.max(MIN_SHARE, share) * SHARES;
 }
 
-/** Bytes that all senders spend together, of which one sender can take only a share. */
+/** A byte quota for all senders together. Any one sender may use only a share of it. */
 export class Budget {
   readonly total: number;
   readonly share: number;
   readonly #clock: Clock;
   readonly #bySender = new Map<string | undefined, number>();
-  /** What `spendFor` will refund, with one entry for each second. */
+  /** The pending refunds of `spendFor`, grouped by the second in which they are due. */
   readonly #refunds = new Queue<{ time: number; bySender: Map<string | undefined, number> }>();
   #spent = 0;
 
@@ -26,7 +25,7 @@ export class Budget {
     this.#clock = clock;
   }
 
-  /** Which bound these further bytes would pass, if any. Without a sender, only the total counts. */
+  /** Returns the limit that `bytes` more would exceed, if any. With no sender, only the total. */
   exceededBy(sender: string | undefined, bytes: number): "share" | "total" | undefined {
     while (this.#refunds.length > 0 && this.#refunds.at(0)!.time <= this.#clock.now()) {
       for (const [each, spent] of this.#refunds.shift()!.bySender) this.refund(each, spent);
@@ -47,7 +46,7 @@ export class Budget {
     this.spend(sender, -bytes);
   }
 
-  /** Spends bytes that come back by themselves after `ms`, which must be the same in every call. */
+  /** Spends bytes, and refunds them after `ms`. Every call must pass the same `ms`. */
   spendFor(ms: number, sender: string | undefined, bytes: number): void {
     const time = Math.ceil((this.#clock.now() + ms) / 1000) * 1000;
     let last = this.#refunds.at(this.#refunds.length - 1);

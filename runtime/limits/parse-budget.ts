@@ -1,6 +1,6 @@
 import { systemClock } from "../base/clock.ts";
 
-/** How much memory one connection's unusually dear JSON may still take. It fills up in a second. */
+/** A token bucket for the memory that one connection's dense JSON may use. Refills in a second. */
 export class ParseBudget {
   readonly #perSecond: number;
   #left: number;
@@ -11,8 +11,8 @@ export class ParseBudget {
   }
 
   /**
-   * Pays for a message, if need be on credit, and gives the milliseconds until another like it could
-   * be paid for. Gives nothing, and pays nothing, while earlier credit is still owed.
+   * Charges for a message, going into debt if necessary. Returns the milliseconds until another of
+   * that size is affordable. While already in debt, it charges nothing and returns undefined.
    */
   spend(bytes: number): number | undefined {
     const now = systemClock.now();

@@ -1,7 +1,7 @@
-/** Tokens are drawn this share of a second's worth at a time, which saves reading the clock. */
+/** Tokens are drawn in batches, of this fraction of the rate, to read the clock less often. */
 const HANDFUL = 1 / 128;
 
-/** `abusive` means that a whole burst was refused without the sender easing off. */
+/** `abusive` means that a full burst of packets was refused and the sender has not slowed down. */
 export type Verdict = "allowed" | "refused" | "abusive";
 
 /** A token bucket for one connection's packets, with bursts of twice the rate. */

@@ -1,16 +1,15 @@
 import type { Clock } from "../base/clock.ts";
 import { detached, placesFor } from "../collections/footprint.ts";
 
-/** A counter's value, and the time at which it starts again from zero. */
 export type CounterWindow = readonly [count: number, until: number];
 
-/** Where counters are kept, by name. It may forget a window that is over. */
+/** Stores counters by name. A table may drop a window that has expired. */
 export interface WindowTable {
   get(name: string): CounterWindow | undefined;
   set(name: string, window: CounterWindow, now: number): void;
 }
 
-/** Named counters. Each starts again from zero a fixed time after its first count. */
+/** Fixed-window counters, by name. Each resets a set time after its first increment. */
 export class WindowCounters {
   readonly #clock: Clock;
   readonly #table: WindowTable;
@@ -40,7 +39,7 @@ export class WindowCounters {
 
 const MAX_PLACES = 200_000;
 
-/** Clients can choose the names, so a full table drops the windows that are over, then the oldest. */
+/** Bounded, as clients choose the names. When full, it evicts expired windows, then the oldest. */
 class WindowsInMemory implements WindowTable {
   readonly #windows = new Map<string, CounterWindow>();
   #places = 0;

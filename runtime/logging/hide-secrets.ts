@@ -1,24 +1,24 @@
 export const HIDDEN = "[hidden]";
 
-/** What names a token or a password, and the value. */
+/** Matches a token or password after a label such as `password=` or `Bearer`. */
 const NAMED_SECRET =
   /(access(?:_|%5F)token(?:=|%3D)|topicwire\.token\.|password=|\bbearer +(?!tokens?\b))[^\s&"'\\]+/gi;
-/** An option of a URL whose name ends like a secret's, and the value. */
+/** Matches a URL parameter whose name ends in `key`, `secret` or the like, and its value. */
 const SECRET_OPTION =
   /([?&;][\w.-]{0,40}(?:pass(?:wd|phrase)?|pwd|secret|token|key|sig(?:nature)?|credentials?|auth)=)[^\s&"'\\]+/gi;
-/** A whole run of the characters that a JWT has. Looking for the JWT itself would backtrack. */
+/** Matches a possible JWT, whose dots are counted later. An exact pattern would backtrack. */
 const JWT_RUN = /eyJ[\w.-]*/g;
 /** White space, or the end of a string in JSON. */
 const END_OF_URL = /\s|"[,:}\]]|$/;
-/** A web address without a login. An `@` after this is in the path or the query. */
+/** Matches a host with no login before it. Any `@` after this is in the path or the query. */
 const WEB_HOST = /^(\[[^\]]*\]|[^:/?#@]*)(:\d+)?[/?#]/;
 /**
- * A user and a password, or else a lone login, which is often a token. Services hand out passwords
- * with an unescaped `/`, `?`, `#` or `@`, so a password runs to the last `@`.
+ * Matches `user:password@`, or a bare `login@`, which is often a token. Services issue passwords
+ * with an unescaped `/`, `?`, `#` or `@`, so the password extends to the last `@`.
  */
 const LOGIN = /^(?:([^:/]*:).*|[^:/?#]+)@/;
 
-/** The text without its tokens, and without the passwords and secret options of its URLs. */
+/** Redacts tokens, and the passwords and secret parameters of URLs. */
 export function hideSecrets(text: string): string {
   return text.split("://").map(withoutLogin).join("://")
     .replace(NAMED_SECRET, `$1${HIDDEN}`)
@@ -26,7 +26,7 @@ export function hideSecrets(text: string): string {
     .replace(JWT_RUN, (run) => run.split(".", 3).length < 3 ? run : HIDDEN);
 }
 
-/** Each part but the first starts where a URL's scheme, which ends the part before, has ended. */
+/** Redacts a URL's login. `parts` is text split at `://`, so the scheme ends the previous part. */
 function withoutLogin(part: string, index: number, parts: readonly string[]): string {
   if (index === 0) return part;
   const url = part.slice(0, part.search(END_OF_URL));

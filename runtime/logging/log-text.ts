@@ -1,21 +1,21 @@
 import { HIDDEN, hideSecrets } from "./hide-secrets.ts";
 
 const SECRET_KEY = /^(access_?token|token|authorization|password)$/i;
-/** What a terminal or a log's reader would obey instead of showing. */
+/** Control characters, which a terminal or log viewer would interpret instead of showing. */
 const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
 const MAX_LEVELS = 4;
 
-/** A value that stands under `key`, without its secrets if it is text. */
+/** Redacts a string: all of it if `key` names a secret, and otherwise any secrets within it. */
 export function hiding(key: string, value: unknown): unknown {
   return typeof value !== "string" ? value : SECRET_KEY.test(key) ? HIDDEN : hideSecrets(value);
 }
 
-/** Spells out control characters as JSON would, so JSON text stays valid and means the same. */
+/** Escapes control characters as `\uXXXX`, so JSON text stays valid and means the same. */
 export function printable(text: string): string {
   return text.replace(UNPRINTABLE, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
 
-/** A value as it stands in a line. Text is quoted, and an error's further lines are marked. */
+/** Formats a value for a log line. Strings are quoted, and an error's later lines start with |. */
 export function show(value: unknown, depth: number = 0): string {
   try {
     if (!(value instanceof Error)) {
@@ -32,10 +32,7 @@ export function show(value: unknown, depth: number = 0): string {
   }
 }
 
-/**
- * A value for a logger that may write it as it is. It looks into errors, lists and plain objects,
- * and copies only those with something to hide.
- */
+/** Deeply redacts a value for a logger that may print it verbatim. Copies only what changes. */
 export function cleaned(key: string, value: unknown, depth: number = 0): unknown {
   if (typeof value === "string") return printable(hiding(key, value) as string);
   if (value instanceof URL) {

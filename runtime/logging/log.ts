@@ -7,7 +7,7 @@ export type LogMethod = (template: string, values?: Record<string, unknown>) => 
 
 const logger = getLogger(["topicwire"]);
 
-// Like standard error itself, this belongs to the process and not to one application.
+// The format is global to the process, not per application, because they all share stderr.
 let format: "text" | "json" = "text";
 
 export function setLogFormat(wanted: typeof format): void {
@@ -16,13 +16,13 @@ export function setLogFormat(wanted: typeof format): void {
 
 function writer(level: Level): LogMethod {
   return (given, values = {}) => {
-    // An application may have written its values into the template itself.
+    // Redact the template too, since an application may have interpolated values into it.
     const template = hideSecrets(String(given));
     if (getConfig()) {
       const safe = Object.entries(values).map(([name, value]) => [name, cleaned(name, value)]);
       return logger[level](template, Object.fromEntries(safe));
     }
-    // LogTape discards everything until an application configures it, and errors must not vanish.
+    // LogTape drops all output until it is configured, so write to stderr instead.
     const time = new Date().toISOString();
     const message = template.replace(
       /\{(\w+)\}/g,
@@ -37,7 +37,7 @@ function writer(level: Level): LogMethod {
   };
 }
 
-/** In a template, `{name}` stands for that one of the values. */
+/** In a template, `{name}` is replaced by `values.name`. */
 export type Logger = Record<"info" | "warn" | "error", LogMethod>;
 
 export const log: Logger = {

@@ -1,8 +1,8 @@
 import { SetupError } from "../base/errors.ts";
 
 /**
- * Throws unless `options` has only these `keys`, and a value for each of the `securityKeys` that it
- * has. A misspelled `audience`, or one from a missing variable, must not mean "check nothing".
+ * Throws if `options` has a key outside `keys`, or sets one of `securityKeys` to undefined. A typo
+ * or a missing environment variable must not silently turn off a check such as `audience`.
  */
 export function checkOptions(
   owner: string,
@@ -17,7 +17,6 @@ export function checkOptions(
   if (options) refuseUndefined(owner, options, securityKeys);
 }
 
-/** Throws if one of these keys is there, but `undefined`. */
 export function refuseUndefined(owner: string, options: object, keys: readonly string[]): void {
   for (const key of keys) {
     if (!(key in options) || Reflect.get(options, key) !== undefined) continue;

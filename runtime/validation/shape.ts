@@ -19,7 +19,7 @@ export function wholeNumber(
   );
 }
 
-/** An object in which a misspelled key is an error that lists the right ones. */
+/** A strict object schema. Its error for an unknown key lists the valid keys. */
 export function knownKeys<Entries extends v.ObjectEntries>(
   entries: Entries,
 ): v.GenericSchema<unknown, v.InferOutput<v.ObjectSchema<Entries, undefined>>> {
@@ -34,7 +34,7 @@ export function knownKeys<Entries extends v.ObjectEntries>(
   );
 }
 
-/** Parses something that a developer wrote, or throws one line that starts with `where`. */
+/** Validates developer-written config. Throws a one-line `SetupError` that starts with `where`. */
 export function checkShape<Output>(
   schema: v.GenericSchema<unknown, Output>,
   value: unknown,

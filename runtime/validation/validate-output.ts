@@ -3,10 +3,7 @@ import { type Awaitable, isThenable, later } from "../base/awaitable.ts";
 import type { Issue } from "../base/errors.ts";
 import { issuesOf, runSchema } from "./validate.ts";
 
-/**
- * The application has given out something that its own schemas do not allow. It is no `RouteError`,
- * because the fault is the server's and belongs in its log.
- */
+/** A value that the server produced fails its schema. Not a `RouteError`, so that it is logged. */
 export class InvalidOutputError extends Error {
   override readonly name = "InvalidOutputError";
   readonly #issues: readonly Issue[] | undefined;
@@ -16,13 +13,13 @@ export class InvalidOutputError extends Error {
     this.#issues = issues;
   }
 
-  /** The schema's own messages may quote the value, so they are in no field that a logger lists. */
+  /** A getter, so that loggers do not print the issues: their messages may quote the value. */
   get issues(): readonly Issue[] | undefined {
     return this.#issues;
   }
 }
 
-/** Gives what the schema makes of an event, a value of state or a reply. `what` names that in the error. */
+/** Validates an event, state value or reply, and returns the output. `what` names it in errors. */
 export function validateOutput(
   schema: StandardSchemaV1,
   value: unknown,
@@ -42,7 +39,7 @@ function outputOf(result: StandardSchemaV1.Result<unknown>, what: () => string):
   );
 }
 
-/** The rule that failed, from the fields in which Valibot, Zod and ArkType name it without the value. */
+/** Describes the failed rule, using the Valibot, Zod and ArkType fields that omit the value. */
 function ruleOf({ type, code, expected }: Record<string, unknown>): string {
   const rule = [type ?? code, typeof expected === "string" && `expected ${expected.slice(0, 200)}`]
     .filter((part) => typeof part === "string").join(", ");

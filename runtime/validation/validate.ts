@@ -3,13 +3,13 @@ import * as v from "valibot";
 import { type Awaitable, isThenable, later } from "../base/awaitable.ts";
 import { type Issue, RouteError } from "../base/errors.ts";
 
-// A large message can be wrong in many places. Its error must not be larger still.
+// Cap the issues, so that the error for a large invalid message is not larger than the message.
 const MAX_ISSUES = 20;
 const MAX_ISSUE_LENGTH = 300;
 /** In a message with more values than this, finding every issue can take a second. */
 const MANY_VALUES = 1000;
 
-/** Gives the schema's output, or throws `invalid_message` naming `subject`. */
+/** Returns the schema's output, or throws an `invalid_message` error that names `subject`. */
 export function validate(
   schema: StandardSchemaV1,
   value: unknown,
@@ -34,7 +34,7 @@ export function issuesOf({ issues }: StandardSchemaV1.FailureResult): Issue[] {
   return issues.slice(0, MAX_ISSUES).map(toIssue);
 }
 
-/** What is left of `budget` after one for each value within `value`. It stops below zero. */
+/** Subtracts the number of nested values from `budget`, stopping early once it is negative. */
 function countDown(value: unknown, budget: number): number {
   if (typeof value !== "object" || value === null || ArrayBuffer.isView(value)) return budget;
   if (Array.isArray(value)) {
@@ -49,8 +49,8 @@ function countDown(value: unknown, budget: number): number {
 }
 
 /**
- * Valibot can stop at the first issue or at none, and asks which after each issue. Here the answer
- * changes once there are enough. Standard Schema has no way to ask that of other libraries.
+ * Runs a Valibot schema, stopping after enough issues. Valibot reads `abortEarly` after each issue,
+ * so a getter can turn it on partway. Standard Schema has no equivalent for other libraries.
  */
 function runWithIssueLimit(
   schema: v.GenericSchema,
@@ -61,7 +61,7 @@ function runWithIssueLimit(
   return schema["~run"]({ value }, {
     lang: config.lang,
     abortPipeEarly: config.abortPipeEarly,
-    // Wrappers such as `v.message` copy the config, and a copy cannot change its answer later.
+    // Wrappers such as `v.message` copy the config, freezing `abortEarly`. So copying turns it on.
     get copied() {
       return asked = Infinity;
     },
