@@ -7,13 +7,13 @@ import type { RefusalLog } from "./refusal-log.ts";
 type Log = Pick<RefusalLog, "address" | "host" | "origin" | "proxy">;
 type Asking = Pick<Request, "url" | "headers">;
 
-/** Hosts that no stranger's DNS can point anywhere: addresses, and this machine's reserved names. */
+/** Hosts that an attacker's DNS cannot rebind: IP addresses and reserved local names. */
 const FIXED_HOST = /^([\d.]+|\[.*\]|(.+\.)?localhost\.?|host\.docker\.internal)$/;
 
-/** Applies the settings about where a request may come from. */
+/** Enforces the settings for allowed addresses, origins and hosts. */
 export class AccessPolicy {
   readonly #settings: Settings;
-  /** Whether the address, which is `hop` steps from this server, is a proxy of ours. */
+  /** Whether `ip`, which is `hop` hops away from this server, is a trusted proxy. */
   readonly #trusts: (ip: string, hop: number) => boolean;
   readonly #allows: (ip: string) => boolean;
   readonly #denies: (ip: string) => boolean;
@@ -34,30 +34,30 @@ export class AccessPolicy {
     this.#listsHost = inOriginHosts(origins);
   }
 
-  /** Notes where the application is really served, which the settings need not say. */
+  /** Records an address that the server really listens on, which may differ from the settings. */
   listensOn(host: string, port: number): void {
     this.#listeners.push({ host, port });
   }
 
-  /** The client's address, given that of the socket's other end. */
+  /** Returns the client's IP. `address` is the socket's peer, which may be a proxy. */
   ip({ headers }: Asking, address: string): string {
     const peer = normalAddress(address) ?? address;
     return this.#forwardedIp(headers, peer) ?? peer;
   }
 
-  /** Why a request is kept out whatever it asks for, if it is. */
+  /** Returns why a request is refused for its IP address or Host, or undefined if it is allowed. */
   refuse(request: Asking, address: string): string | undefined {
     const peer = normalAddress(address) ?? address;
     return this.#refuseAddress(request.headers, peer) ?? this.#refuseHost(request, peer);
   }
 
-  /** Why the page that sent the request is kept out, if it is. Only browsers send an origin. */
+  /** Returns why a request is refused for its Origin, if it is. Only browsers send an Origin. */
   refuseOrigin({ headers, url: href }: Asking, address: string): string | undefined {
     const origin = headers.get("origin");
     if (origin === null || this.#listsOrigin(origin)) return undefined;
     if (this.#settings.dev && isLocalOrigin(origin)) return undefined;
-    // With the Referrer-Policy no-referrer, a page's own form hides its origin. Only the browser
-    // itself can set a Sec- header.
+    // Under `Referrer-Policy: no-referrer`, a same-origin form post has `Origin: null`.
+    // Sec-Fetch-Site is safe to trust here, because pages cannot set Sec- headers.
     if (origin === "null" && headers.get("sec-fetch-site") === "same-origin") return undefined;
     const url = new URL(href);
     const proxied = this.#trusts(normalAddress(address) ?? address, 0);
@@ -69,14 +69,13 @@ export class AccessPolicy {
     return "This origin is not in origins.";
   }
 
-  /** The client's address, if `peer` is a trusted proxy and has named one. */
   #forwardedIp(headers: Headers, peer: string): string | undefined {
     if (!this.#trusts(peer, 0)) return undefined;
     const { trustProxy, clientIpHeader } = this.#settings;
     if (clientIpHeader && trustProxy === true) {
       return normalAddress(headers.get(clientIpHeader) ?? "");
     }
-    // Each proxy appends the address that it saw. What is further left, the client may have written.
+    // Read from the right: each proxy appends the address that it saw, and the rest may be forged.
     const forwarded = headers.get("x-forwarded-for")?.split(",") ?? [];
     let ip: string | undefined;
     for (let hop = 0; forwarded.length > 0 && this.#trusts(ip ?? peer, hop); hop++) {
@@ -91,8 +90,9 @@ export class AccessPolicy {
     const { allowIps, denyIps } = this.#settings;
     if (!allowIps && denyIps.length === 0) return undefined;
     const forwardedIp = this.#forwardedIp(headers, peer);
-    // The lists would judge the proxy in its client's place. Cloudflare gives every request a
-    // proxy's headers, though the peer is the client, so from afar only another address counts.
+    // Refuse a forwarded request with no trusted client address, or the lists would check the proxy
+    // instead. Cloudflare adds proxy headers even though the peer is the client, so a remote peer
+    // counts as a proxy only if the headers name a different address.
     if (
       !forwardedIp && (isLoopback(peer) ? isForwarded(headers) : namesAnotherClient(headers, peer))
     ) {
@@ -108,19 +108,19 @@ export class AccessPolicy {
   }
 
   /**
-   * Stops DNS rebinding. A site that points its own name at 127.0.0.1 has the same origin as a
-   * server that was meant for this machine alone, and only the Host gives that site away.
+   * Prevents DNS rebinding. A site that points its own name at 127.0.0.1 passes the same-origin
+   * check of a local-only server, and can be detected only by the Host header.
    */
   #refuseHost({ headers, url }: Asking, peer: string): string | undefined {
     if (!isLoopback(peer)) return undefined;
     const listeners = this.#listeners.length > 0 ? this.#listeners : [this.#settings];
     if (!this.#settings.dev && !listeners.some(({ host }) => isLoopback(host))) return undefined;
     const { protocol, hostname, port } = new URL(url);
-    // Over TLS, the browser has already held the name to this server's certificate.
+    // Over TLS, the browser has already checked the host name against this server's certificate.
     if (protocol === "https:" || FIXED_HOST.test(hostname) || this.#listsHost(hostname)) {
       return undefined;
     }
-    // A page can add a proxy's headers to a fetch, but its Host then has this server's own port.
+    // Allow proxied requests. A page can forge proxy headers, but its Host then has our own port.
     const isDirect = this.#listeners.some((listener) => listener.port === Number(port || 80));
     if (!isDirect && (isForwarded(headers) || hasWranglersHost(headers))) return undefined;
     this.#log.host(hostname);

@@ -36,7 +36,7 @@ export class Admissions {
     const { access, connections } = this.#parts;
     const ip = access.ip(request, address);
     const { pathname: path, search } = new URL(request.url);
-    // Deno's request cannot be read after the upgrade, hence the copy.
+    // Copy the headers, because Deno's request cannot be read after the upgrade.
     const headers = new PackedHeaders(request.headers);
     const agreed = this.agreeWith(request.headers, endpoint);
     const arrival = { ip, path, search, headers, endpoint, ...agreed };

@@ -1,4 +1,4 @@
-/** The codes that the runtime closes with. Each tells a client what to do next. */
+/** The WebSocket close codes that the runtime uses. Each tells a client what to do next. */
 export const Close = {
   stopping: 1001,
   tooLarge: 1009,
@@ -10,7 +10,7 @@ export const Close = {
   tooFast: 4429,
 } as const;
 
-/** Throws unless a server may send `code`. Platforms differ in what they do with the others. */
+/** Throws unless a server may send `code`. Platforms handle invalid codes inconsistently. */
 export function checkCloseCode(code: number): void {
   const standard = (code >= 1000 && code <= 1003) || (code >= 1007 && code <= 1013);
   if (!Number.isInteger(code) || !(standard || (code >= 3000 && code <= 4999))) {

@@ -27,7 +27,7 @@ export class ConnectHooks {
     return () => this.#hooks.delete(hook);
   }
 
-  /** The hooks as text, by which a host can tell that a deployment has changed them. */
+  /** Returns the hooks' source code, so that a host can detect that a deployment changed them. */
   sources(): string[] {
     return Array.from(this.#hooks, ({ run }) => String(run));
   }
@@ -57,7 +57,7 @@ export class ConnectHooks {
         throw new RouteError("forbidden", "The connection was refused.");
       }
     }
-    // A hook need not await its sign-in, but the welcome has to name the user.
+    // A hook may not have awaited `authenticate`, but the welcome frame needs the user's digest.
     await connection.identifying;
   }
 }

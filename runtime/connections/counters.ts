@@ -1,10 +1,10 @@
-/** Clients can choose close codes, and applications error codes. */
+/** Caps each counter's keys, since clients choose close codes and applications error codes. */
 const MAX_KEYS = 500;
 
 export class Counter {
   readonly #counts = new Map<string, { count: number }>();
 
-  /** The cell to add to, which a hot path can hold on to. */
+  /** Returns the mutable count for `key`. A hot path can keep it to skip the look-up. */
   of(key: string): { count: number } {
     const known = this.#counts.get(key);
     if (known) return known;

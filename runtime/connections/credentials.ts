@@ -18,13 +18,13 @@ interface Parts {
   readonly deadline: HookDeadline;
   readonly clock: Clock;
   readonly events: Emitter<AppEvents>;
-  /** Its subscriptions are to be checked again, and loaded again if it `isOther` than it was. */
+  /** Rechecks the subscriptions, and reloads them if the user or the roles changed (`isOther`). */
   signedIn(connection: LiveConnection, isOther: boolean): Promise<void>;
-  /** It is a guest where none are allowed, so its subscriptions are to end. */
+  /** Ends the subscriptions of a guest, once sign-in is required. */
   barred(connection: LiveConnection): void;
 }
 
-/** Who each connection is, and until when. */
+/** Signs connections in, and expires and rechecks their credentials. */
 export class Credentials {
   readonly #parts: Parts;
   readonly #hooks = new Set<{ run: RecheckHook }>();
@@ -33,7 +33,7 @@ export class Credentials {
     this.#parts = parts;
   }
 
-  /** Gives guests `graceMs` to authenticate, until the function that it returns is called. */
+  /** Requires guests to sign in within `graceMs`. Returns a function that lifts the requirement. */
   require(graceMs: number): () => void {
     const { connections, requirement } = this.#parts;
     const update = (): void =>
@@ -43,7 +43,7 @@ export class Credentials {
     return () => void (withdraw() && update());
   }
 
-  /** Starts a guest's time to authenticate, or ends it if guests have become welcome. */
+  /** Starts a guest's sign-in deadline, or cancels it if sign-in is no longer required. */
   awaitFrom(guest: LiveConnection): void {
     const { clock, requirement: { graceMs } } = this.#parts;
     this.expireAt(guest, graceMs === undefined ? undefined : clock.now() + graceMs);
@@ -74,7 +74,7 @@ export class Credentials {
 
   #record(connection: LiveConnection, user: User, options: SignInOptions): void {
     checkOptions("authenticate", options, ["expiresAt", "credential"]);
-    // A change of roles, which names neither, must not make the sign-in last for ever.
+    // Omitted options keep their values, so that a change of roles does not remove the expiry.
     const before = connection.user &&
       { expiresAt: connection.expiresAt, credential: connection.credential };
     const { expiresAt, credential } = { ...before, ...options };
@@ -101,11 +101,11 @@ export class Credentials {
     return () => this.#hooks.delete(hook);
   }
 
-  /** Asks the hooks whether the connection's credential still holds. It never rejects. */
+  /** Asks the `onRecheck` hooks whether the connection's credential is valid. Never rejects. */
   async recheck(connection: LiveConnection): Promise<void> {
     const { deadline, events } = this.#parts;
     const { credential, handle } = connection;
-    // A refresh may bring a new credential while a hook is still looking at the old one.
+    // A token refresh may replace the credential while a hook is still checking the old one.
     const isCurrent = (): boolean =>
       credential !== undefined && connection.credential === credential;
     try {
@@ -126,10 +126,11 @@ export class Credentials {
       if (!(error instanceof RouteError)) {
         events.report(error, { source: "onRecheck", connection: handle });
       }
-      // A provider that is down has refused nobody.
+      // Keep the connection after a transient error, such as an outage of the identity provider.
       if (isTransient(error) || !isCurrent()) return;
       connection.lostAccess = true;
-      // Clients come back after an expiry, and this one may have a newer cookie by now.
+      // Report `unauthenticated` as an expiry, so the client reconnects, perhaps with a newer
+      // cookie.
       const isOutdated = (error as RouteError).code === "unauthenticated";
       connection.refuse(isOutdated ? credentialsExpired() : error);
     }

@@ -8,7 +8,7 @@ export function timedOut(handlerMs: number): RouteError {
   return new RouteError("timeout", `The limit handlerMs (${handlerMs}) was exceeded.`);
 }
 
-/** Holds the application's hooks to `handlerMs`. */
+/** Enforces the `handlerMs` timeout on the application's hooks. */
 export class HookDeadline {
   readonly #handlerMs: number;
   readonly #events: Emitter<AppEvents>;
@@ -18,7 +18,6 @@ export class HookDeadline {
     this.#events = events;
   }
 
-  /** Gives a hook's result, which fails if it takes too long. */
   bound(connection: LiveConnection, source: string, result: unknown): unknown {
     if (!isThenable(result)) return result;
     return within(this.#handlerMs, result).then((settled) => {

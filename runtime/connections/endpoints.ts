@@ -13,7 +13,7 @@ import { aFunction, checkShape, knownKeys } from "../validation/shape.ts";
 
 export interface Endpoint {
   readonly protocol: Protocol;
-  /** Whether a route, in its canonical spelling, may be reached from here. */
+  /** Whether this endpoint's connections may use `route`, which must be in canonical form. */
   reaches(route: string): boolean;
   /** Whether another endpoint owns this route or topic. */
   isKeptFrom(name: string): boolean;
@@ -28,7 +28,7 @@ const endpointShape = knownKeys({
   owns: v.optional(v.string("must be a route")),
 });
 
-/** What is spoken at each URL path. */
+/** Maps each URL path to an endpoint: a protocol, and the routes that its clients may reach. */
 export class Endpoints {
   readonly #events: Emitter<AppEvents>;
   readonly #byPath = new Map<string, Endpoint>();
@@ -44,7 +44,7 @@ export class Endpoints {
   readonly at = (path: string): Endpoint =>
     this.#byPath.get(canonical(path)) ?? this.#byPath.get("/") ?? this.#usual;
 
-  /** Adds all or none, until the function that it returns is called. */
+  /** Adds the endpoints, or none if any is invalid. Returns a function that removes them. */
   add(options: EndpointOptions): () => void {
     const added = new Map<string, Endpoint>();
     const owned = Object.entries(options).flatMap(([given, each]) => {
@@ -100,7 +100,7 @@ function isBelow(root: string, name: string): boolean {
   return name.startsWith(root) || (name.length === root.length - 1 && root.startsWith(name));
 }
 
-/** Frames are encoded within a delivery and joined within a flush, which no fault may cut short. */
+/** Wraps a protocol to report its exceptions, which would otherwise abort a delivery or flush. */
 function guarded(protocol: Protocol, events: Emitter<AppEvents>): Protocol {
   if (protocol === native()) return protocol;
   return {

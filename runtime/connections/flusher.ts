@@ -6,10 +6,10 @@ import type { Broadcast } from "./socket.ts";
 
 /** Flushes every outbox that has frames, once per turn of the event loop. */
 export class Flusher {
-  /** Given on a host that sleeps, which does its routine work while it is awake anyway. */
+  /** Set on a host that sleeps, which runs periodic work after flushes instead of waking for it. */
   afterFlush: (() => void) | undefined;
   #empty = new FrameBatch();
-  // These arrays keep their length from turn to turn. Large ones, made anew, would cost page faults.
+  // These arrays are reused across flushes, because reallocating large ones causes page faults.
   readonly #due: (Outbox | undefined)[] = [];
   readonly #broadcasts: Broadcast[] = [];
   readonly #targets: unknown[] = [];
@@ -20,31 +20,30 @@ export class Flusher {
   readonly #heard: () => number | undefined;
   readonly #gathering = new Gathering();
 
-  /** `heard` counts the events that have come, if they come from other nodes too. */
+  /** `heard` returns how many events this node has received, or undefined if it has no peers. */
   constructor(heard: () => number | undefined) {
     this.#heard = heard;
   }
 
-  /** Books the outbox for the coming flush, and gives the batch that all outboxes start from. */
+  /** Adds the outbox to the next flush. Returns the empty batch that all outboxes start from. */
   book(outbox: Outbox): FrameBatch {
     this.#due[this.#dueCount++] = outbox;
     this.#schedule();
     return this.#empty;
   }
 
-  /** Runs `task` at the end of this turn, in time for its frames to go out with the others. */
+  /** Runs `task` just before the next flush, so that its frames go out in that flush. */
   beforeFlush(task: () => void): void {
     this.#tasks.push(task);
     this.#schedule();
   }
 
-  /** Does not wait for the end of the turn. */
   flushNow(): void {
     this.#flush();
   }
 
   #schedule(): void {
-    // A microtask would be too early to gather anything, and a timer would add latency.
+    // A microtask would run too early to batch anything, and a timer would add latency.
     if (!this.#booked) setImmediate(this.#endTurn);
     this.#booked = true;
   }
@@ -57,7 +56,7 @@ export class Flusher {
   #gather(countBefore: number | undefined): void {
     const count = this.#heard();
     const ms = this.#gathering.wait(count !== countBefore);
-    // The immediate lets the sockets be read first.
+    // `setImmediate` lets the event loop read its sockets before events are counted again.
     if (ms > 0) return void setTimeout(() => setImmediate(() => this.#gather(count)), ms);
     const began = performance.now();
     this.#flush();
@@ -67,15 +66,15 @@ export class Flusher {
   readonly #flush = (): void => {
     for (const task of this.#tasks) task();
     this.#tasks.length = 0;
-    // A system call leaves the processor's caches cold, so all other work is done before the first.
+    // Prepare every write before making the first, because system calls leave the CPU caches cold.
     const overflowed: Outbox[] = [];
     this.#write(this.#collect(overflowed));
-    // Last, because a teardown may close other connections, whose frames must have left by then.
+    // Close slow readers last: a teardown may close other connections, which must be flushed first.
     for (const outbox of overflowed) outbox.overflow();
     this.afterFlush?.();
   };
 
-  /** Empties the outboxes that are due, and gives the number of writes. */
+  /** Moves the booked outboxes' messages into the write arrays. Returns the number of writes. */
   #collect(overflowed: Outbox[]): number {
     let count = 0;
     for (let i = 0; i < this.#dueCount; i++) {

@@ -1,10 +1,9 @@
 import { normalAddress } from "../settings/addresses.ts";
 
-/** The headers in which proxies name the client's address. */
 const CLIENT_HEADERS = ["forwarded", "x-forwarded-for", "x-real-ip"];
 const PROXY_HEADERS = [...CLIENT_HEADERS, "x-forwarded-host", "x-forwarded-proto", "via"];
 
-/** Whether a request says that it came through a proxy. A client can say so too. */
+/** Whether a request has proxy headers. A client can forge them. */
 export function isForwarded(headers: Headers): boolean {
   return PROXY_HEADERS.some((name) => headers.has(name));
 }
@@ -14,7 +13,6 @@ export function hasWranglersHost(headers: Headers): boolean {
   return headers.has("mf-original-hostname");
 }
 
-/** Whether a request says that it was forwarded for a client other than the one at `ip`. */
 export function namesAnotherClient(headers: Headers, ip: string): boolean {
   return CLIENT_HEADERS.some((name) =>
     headers.has(name) && normalAddress(headers.get(name)!) !== ip

@@ -1,19 +1,19 @@
 import type { Join, Message } from "../api/protocol.ts";
 
-// Some clients refuse messages over 1 MiB. At three bytes a character, this stays below that.
+// In characters. Even at three bytes each, this stays under the 1 MiB limit of some clients.
 const MAX_JOINED = 256 * 1024;
 
 /**
- * An immutable list of encoded frames. Adding the same text to the same batch gives the same
- * batch, so outboxes that hold the same frames hold the same object, and it is joined only once.
+ * An immutable list of encoded frames. Appending the same text to the same batch returns the same
+ * object, so outboxes with identical frames share one batch, which is joined only once.
  */
 export class FrameBatch {
   readonly #previous: FrameBatch | undefined;
   readonly #text: Message;
   readonly #count: number;
-  /** The length of all its texts together. */
+  /** The total length of the frames in the batch. */
   readonly length: number;
-  // One successor is enough to remember: a publish reaches all subscribers before the next starts.
+  // Caches the last `plus`. One is enough, as a publish reaches all subscribers before the next.
   #next: FrameBatch | undefined;
   #written: { texts: Message[]; joinedBy?: Join; joined?: string[] } | undefined;
 
@@ -24,12 +24,12 @@ export class FrameBatch {
     this.length = (previous?.length ?? 0) + text.length;
   }
 
-  /** The most that it takes on the wire: three bytes a character, and a header for each frame. */
+  /** An upper bound on the wire size: three bytes a character, plus a header for each frame. */
   get maxBytes(): number {
     return this.length * 3 + this.#count * 10;
   }
 
-  /** Its length, and for each frame what a write of its own costs at worst, in characters. */
+  /** The length, plus the worst-case overhead of writing each frame separately, in characters. */
   get weight(): number {
     return this.length + this.#count * 128;
   }
@@ -41,7 +41,7 @@ export class FrameBatch {
       : this.#next = new FrameBatch(this, text);
   }
 
-  /** The messages that carry these frames: one each, or as few as `join` can make. */
+  /** Returns the messages to write: one for each frame, or as few as `join` can make. */
   messages(join: Join | undefined): readonly Message[] {
     const written = this.#written ??= { texts: FrameBatch.#unwind(this) };
     if (join === undefined || this.#count === 1) return written.texts;

@@ -1,20 +1,20 @@
-/** A flush that is shorter says that the node has time to spare. */
+/** A flush that takes less than this means that the node is not overloaded. */
 const LONG_FLUSH_MS = 4;
-/** After a long flush, the next waits up to this many times as long, and no longer than that. */
+/** After a long flush, the next is delayed by up to this multiple of it, capped at `MAX_MS`. */
 const MAX_TIMES = 2;
 const MAX_MS = 100;
-/** It waits only while events keep coming, with no pause of more than this share of the last flush. */
+/** The delay ends early if no event arrives for this fraction of the last flush's duration. */
 const PAUSE_SHARE = 1 / 4;
 
 /**
- * Lets a node that is short of time gather frames for longer. The events of one topic come from
- * several nodes at different moments, and a write for each would take most of the node's time.
+ * Delays flushes on an overloaded node, so that each write carries more frames. A topic's events
+ * arrive from several nodes at different moments, and a write for each would saturate the node.
  */
 export class Gathering {
   #until = 0;
   #pauseMs = 0;
 
-  /** How long to wait before asking again. It is 0 if the flush is due. */
+  /** Returns the milliseconds to wait before calling this again, or 0 to flush at once. */
   wait(eventsHaveCome: boolean): number {
     const ms = eventsHaveCome ? Math.min(this.#pauseMs, this.#until - performance.now()) : 0;
     return ms >= 1 ? ms : 0;

@@ -26,13 +26,12 @@ export class Lifecycle {
     this.#parts = parts;
   }
 
-  /** Lets the connection in, once the `onConnect` hooks have. */
   open(connection: LiveConnection): void {
     const { connections, credentials, events } = this.#parts;
     const early = connection.welcome();
     connections.add(connection);
     if (!connection.user) credentials.awaitFrom(connection);
-    // A listener may close it at any point, and nothing follows `connection.removed`.
+    // Check before each step: a listener may close the connection, and no event may follow that.
     for (
       const step of [
         () => events.emit("connection.added", { connection: connection.handle }),
@@ -43,7 +42,7 @@ export class Lifecycle {
     ) if (connection.status === "open") step();
   }
 
-  /** Takes up where it was before a sleep, in place of `open`. */
+  /** Restores a connection after the host has slept. It is called instead of `open`. */
   resume(connection: LiveConnection, user: User | undefined, expiresAt: number | undefined): void {
     const { connections, credentials } = this.#parts;
     connection.markOpen();
@@ -57,7 +56,7 @@ export class Lifecycle {
     connection.inbox.start();
   }
 
-  /** The packets that the client sent before it left are handled first, and count as a socket meanwhile. */
+  /** Runs the queued packets before teardown. Until then, the socket counts towards the limits. */
   socketClosed(connection: LiveConnection, code: number, reason: string): void {
     const { connections, handlerMs } = this.#parts;
     const end = (): void => {

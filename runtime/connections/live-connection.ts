@@ -24,23 +24,22 @@ import { largeFrom } from "./slow-links.ts";
 import type { Socket, SocketListener } from "./socket.ts";
 import type { Turns } from "./turns.ts";
 
-/** What the upgrade request said. */
+/** The details of a connection's upgrade request. */
 export interface Arrival {
   readonly ip: string;
   readonly path: string;
   readonly search: string;
-  /** The path within the application, which differs from `path` when that is mounted. */
+  /** The path relative to the application. It differs from `path` if the application is mounted. */
   readonly endpoint: string;
   readonly headers: PackedHeaders;
-  /** The one that was agreed on. */
   readonly subprotocol: string | undefined;
-  /** Whether it has asked for bytes anywhere in a message. */
+  /** Whether the client offered `topicwire.bytes`, which allows binary values inside messages. */
   readonly bytes: boolean;
 }
 
 const MAX_REASON = 123;
 
-/** What `dispatch` does with a connection's packets, as far as the connection has to know. */
+/** The part of `Inbox` that a connection uses. This layer may not import it from `dispatch`. */
 interface PacketQueue {
   readonly busy: boolean;
   readonly crowded: boolean;
@@ -54,16 +53,15 @@ interface PacketQueue {
   endStreams(): void;
 }
 
-/** What the layers above keep for one connection. */
+/** The objects that higher layers create for each connection. */
 export interface Attached {
   readonly handle: Connection;
   readonly input: { readonly state: Record<string, unknown>; message(data: Message): void };
   readonly inbox: PacketQueue;
-  /** By topic name. */
   readonly subscriptions: ReadonlyMap<string, { readonly label: string | undefined }>;
 }
 
-/** Who hears of a connection's beginning, changes and end. */
+/** Callbacks into higher layers, for when a connection is created, changes or ends. */
 interface Owner {
   attach(connection: LiveConnection): Attached;
   changed(connection: LiveConnection): void;
@@ -82,7 +80,7 @@ export interface ConnectionParts {
   readonly owner: Owner;
 }
 
-/** One client's socket: what is sent on it, and how it is closed. */
+/** The runtime's side of one client connection. It holds its state, sends frames, and closes. */
 export class LiveConnection implements SocketListener {
   readonly id: string;
   readonly arrival: Arrival;
@@ -95,20 +93,20 @@ export class LiveConnection implements SocketListener {
   readonly outbox: Outbox;
   readonly subscriptions: Attached["subscriptions"];
   user: User | undefined;
-  /** Given from its first sign-in until its client can be told whose it is. */
+  /** Set after the first sign-in, while `identify` computes the user's digest for the client. */
   identifying: Promise<void> | undefined;
-  /** When its credentials run out, or by when it must have shown some. */
+  /** When the credentials expire or, for a guest, the deadline to sign in. */
   expiresAt: number | undefined;
   cancelExpiry: Cancel | undefined;
-  /** What it signed in with, if that is to be checked again. */
+  /** The `credential` from the sign-in, which the `onRecheck` hooks check periodically. */
   credential: unknown;
-  /** Whether it was closed because its user may no longer act, and not for a reason that passes. */
+  /** Whether the connection was closed because access was revoked, not for a transient reason. */
   lostAccess = false;
-  /** When its credential and its guards were last asked, if it relies on any. */
+  /** When the credential and guards were last checked. Undefined if there are none to check. */
   checkedAt: number | undefined;
-  /** Given while it waits for a recheck that is overdue. What is sent to it directly waits too. */
+  /** Set while an overdue access recheck is running. Direct sends wait for this promise. */
   cleared: Promise<unknown> | undefined;
-  /** Given once the application has asked for them. */
+  /** Undefined until the application first uses `connection.timers`. */
   timers: { stop(): void } | undefined;
   data = {} as ConnectionData;
   status: ConnectionStatus = "connecting";
@@ -119,7 +117,7 @@ export class LiveConnection implements SocketListener {
   #isMuted = false;
   #userDigest: string | undefined;
   #abort: AbortController | undefined;
-  /** Frames and events from before the welcome. Gone once that is sent. */
+  /** Sends and emits that are deferred until the welcome frame. Undefined once that is sent. */
   #early: (() => void)[] | undefined = [];
 
   constructor(
@@ -151,31 +149,30 @@ export class LiveConnection implements SocketListener {
     this.subscriptions = attached.subscriptions;
   }
 
-  /** Whether it has been let in, now or before a sleep. */
+  /** Whether the welcome frame has been sent, possibly before the host last slept. */
   get welcomed(): boolean {
     return this.#early === undefined;
   }
 
-  /** Its user's id. One that is only the connection's id is a guest's, since no other connection has it. */
+  /** The user's id, or undefined for a guest. A user whose id is the connection's id is a guest. */
   get lastingId(): string | undefined {
     return this.user?.id === this.id ? undefined : this.user?.id;
   }
 
-  /** Tells the client whose connection this is, in the welcome or after it. */
+  /** Sends the client a digest of its user's id, in the welcome or in a later `user` frame. */
   async identify(): Promise<void> {
     const user = await digest(["user", this.lastingId]);
     if (this.welcomed) this.sendText(this.protocol.encodeOptional?.({ type: "user", user }));
     else this.#userDigest = user;
   }
 
-  /** Aborts at teardown. */
   get signal(): AbortSignal {
     this.#abort ??= new AbortController();
     if (this.status === "closed") this.#abort.abort(connectionClosed());
     return this.#abort.signal;
   }
 
-  /** Sends the welcome. It gives the steps that have waited for that. */
+  /** Sends the welcome frame. Returns the deferred steps, which the caller must run. */
   welcome(): readonly (() => void)[] {
     const { heartbeat, limits: { messageBytes, packetsPerSecond } } = this.#parts.settings;
     const early = this.#early!;
@@ -198,7 +195,6 @@ export class LiveConnection implements SocketListener {
     this.status = "open";
   }
 
-  /** Answers the packets that are left, stops its timers, and aborts `signal`. */
   markClosed(): void {
     this.status = "closed";
     this.timers?.stop();
@@ -211,7 +207,7 @@ export class LiveConnection implements SocketListener {
     this.#parts.owner.changed(this);
   }
 
-  /** The application has its hands on `data`, and may change it until its packets are done. */
+  /** Notes that the application has read `data`, and may mutate it until running packets finish. */
   dataInUse(): void {
     this.#dataInUse = true;
     this.changed();
@@ -222,14 +218,14 @@ export class LiveConnection implements SocketListener {
     if (last) this.#dataInUse = false;
   }
 
-  /** An `/$ack` says how many bytes the client has had, or how many are under way in one message. */
+  /** Handles `/$ack`: the bytes received so far, or the size of a large message in flight. */
   acknowledge({ bytes, underWay, coming }: Record<string, unknown>): void {
     this.acknowledgeBytes(bytes);
     if (Number.isSafeInteger(underWay)) this.pace.expect("up", underWay as number);
     if (Number.isSafeInteger(coming)) this.pace.expect("down", coming as number);
   }
 
-  /** Says whether the client has reported about as much as it was asked to. */
+  /** Records the client's byte count. Returns whether the ack was due (half `ackBytes` or more). */
   acknowledgeBytes(bytes: unknown): boolean {
     const socket = this.#socket;
     if (!socket.ackBytes || !Number.isSafeInteger(bytes)) return false;
@@ -238,13 +234,11 @@ export class LiveConnection implements SocketListener {
     return before - socket.backlog() >= socket.ackBytes / 2;
   }
 
-  /** Runs `step` now, or after the welcome if that is still to come. */
   onceOpen(step: () => void): void {
     if (this.#early) this.#early.push(step);
     else step();
   }
 
-  /** Like `onceOpen`, and it also waits for a recheck that is overdue. */
   onceCleared(step: () => void): void {
     if (this.cleared) void this.cleared.then(step);
     else this.onceOpen(step);
@@ -254,7 +248,6 @@ export class LiveConnection implements SocketListener {
     this.sendText(this.protocol.encode(frame));
   }
 
-  /** Sends what its protocol has encoded. */
   sendText(text: Message | undefined): void {
     if (this.#isMuted) return;
     if (text !== undefined) this.pace.sent(text.length);
@@ -262,41 +255,40 @@ export class LiveConnection implements SocketListener {
     else this.outbox.push(text);
   }
 
-  /** Some protocols end the connection after an error. */
   sendError(frame: Extract<Frame, { type: "error" }>): void {
     this.send(frame);
     const code = this.protocol.closeAfter?.(frame);
     if (code === undefined) return;
-    // The packets behind it must not run, but its own call has yet to end.
+    // Stop later packets at once, but close in a microtask so that the failed call can finish.
     this.inbox.hold();
     const close = code === Close.failed ? this.closeRetryable : this.close;
     queueMicrotask(() => close.call(this, code, frame.error.message));
   }
 
-  /** For a stream or a replay, which waits for the reader by itself and holds up no packet. */
+  /** Sends without counting towards `Pace`. Streams and replays apply their own backpressure. */
   sendPaced(frame: Frame): void {
     this.outbox.push(this.protocol.encode(frame));
   }
 
-  /** How its client spells the topic that a direct event is named for, if it has subscribed to one. */
+  /** If a direct event has the name of a subscribed topic, returns the client's label for it. */
   labelOf(event: string): string | undefined {
     if (this.protocol.recovers || this.subscriptions.size === 0) return undefined;
     return this.subscriptions.get(nameOf(segmentsOf(event)))?.label;
   }
 
-  /** Sends an event that is addressed to a set of connections, even if it has been muted since. */
+  /** Sends an event that is encoded once for many connections. Unlike `send`, it ignores `mute`. */
   sendShared(frame: SharedFrame, event: string): void {
     const message = frame.for(this.protocol, this.labelOf(event));
     this.onceCleared(() => this.outbox.push(message));
   }
 
-  /** Whether it is muted, or a guest where none are allowed, who may only sign in. It is sent nothing. */
+  /** Whether to withhold events: the connection is muted, or is a guest that must sign in first. */
   get barred(): boolean {
     return this.#isMuted ||
       (this.user === undefined && this.#parts.requirement.graceMs !== undefined);
   }
 
-  /** Sends the error, even before a welcome, and closes with the code that goes with it. */
+  /** Sends the error, even before the welcome frame, and closes with the matching close code. */
   refuse(error: unknown): void {
     const body = errorBody(error);
     this.#parts.counters.errors.of(body.code).count++;
@@ -318,7 +310,7 @@ export class LiveConnection implements SocketListener {
     this.#socket.close(sent, truncate(reason, MAX_REASON));
   }
 
-  /** It is to be closed in a moment. Until then it runs nothing, and is sent only its topics' events. */
+  /** Prepares for a delayed close: no more packets run, and only topics' events are still sent. */
   mute(): void {
     if (this.status === "closed") return;
     this.status = "closing";
@@ -327,7 +319,7 @@ export class LiveConnection implements SocketListener {
     this.#isMuted = true;
   }
 
-  /** Closes for a reason that passes, in the way that makes this protocol's clients come back. */
+  /** Closes for a transient reason, in the way that makes this protocol's clients reconnect. */
   closeRetryable(code: number, reason: string): void {
     if (!this.protocol.returnsOnlyIfCut) return this.close(code, reason);
     if (this.status === "closed") return;
@@ -362,7 +354,7 @@ export class LiveConnection implements SocketListener {
   }
 
   closed(code: number, reason: string): void {
-    // The platform has its own bound, and closes before the runtime has seen the message.
+    // The platform enforces its own size limit, and closes before the runtime sees the message.
     if (code === Close.tooLarge && this.status !== "closed") this.#logOver("messageBytes");
     this.#parts.owner.socketClosed(this, code, reason);
   }

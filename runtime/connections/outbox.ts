@@ -6,7 +6,7 @@ import type { Broadcast, Socket } from "./socket.ts";
 
 const HIGH_WATER = 256 * 1024;
 const SLOWEST_POLL = 100;
-/** No link is too slow for this, so most writes need not look at `noticeFrom`. */
+/** A batch of this size never needs a notice, so most writes can skip reading `noticeFrom`. */
 const SMALL = 4096;
 
 const ONE_BY_ONE: Broadcast<Socket> = {
@@ -21,25 +21,25 @@ interface OutboxOptions {
   readonly socket: Socket;
   readonly join: Join | undefined;
   readonly backlogBytes: number;
-  /** A message of more bytes has a notice sent ahead of it. 0 unless the client speaks `topicwire.v1`. */
+  /** Larger messages are preceded by a `notice` frame. 0 (off) unless using `topicwire.v1`. */
   readonly noticeFrom: number;
   /** Called instead of sending when the reader is too far behind. */
   overflow(): void;
 }
 
-/** One connection's frames, between being produced and being written. */
+/** Buffers one connection's outgoing frames until the next flush. */
 export class Outbox {
-  // Fields of its own, because among thousands of outboxes each further object is a cache miss.
+  // The options are copied into fields: over thousands of outboxes, each indirection misses cache.
   #batch: FrameBatch | undefined;
   readonly #flusher: Flusher;
   #closed = false;
-  /** The backlog if nothing has left since the socket was last asked, which is a native call. */
+  /** An upper bound on the socket's backlog. It saves asking the socket, which is a native call. */
   #maxUnsent: number;
   readonly #backlogBytes: number;
   readonly #join: Join | undefined;
   readonly broadcast: Broadcast;
   readonly target: unknown;
-  /** Not `#private`: with one more such field, Bun moves `target` out into a further object. */
+  /** Public for speed: with one more `#private` field, Bun would store `target` out of line. */
   readonly socket: Socket;
   readonly overflow: () => void;
   readonly noticeFrom: number;
@@ -61,7 +61,7 @@ export class Outbox {
     this.#batch = (this.#batch ?? this.#flusher.book(this)).plus(text);
   }
 
-  /** Gives up the messages to write, or `null` if the reader is too far behind for more. */
+  /** Removes and returns the messages to write. Returns `null` if the backlog is over its limit. */
   take(): readonly Message[] | null | undefined {
     const batch = this.#batch;
     this.#batch = undefined;
@@ -85,32 +85,31 @@ export class Outbox {
     return this.#closed ? 0 : this.#batch?.length ?? 0;
   }
 
-  /** The most bytes that are still to leave, flushed or not. */
+  /** An upper bound on the unsent bytes, in this outbox and in the socket's backlog. */
   get maxUnsent(): number {
     return this.#closed ? 0 : (this.#batch?.maxBytes ?? 0) + this.backlog;
   }
 
-  /** Whether a producer that can wait, such as a stream, should. */
+  /** Whether the client is reading too slowly, so that producers such as streams should wait. */
   get behind(): boolean {
-    // With nobody reading, a producer that never waited would keep the event loop from turning.
+    // A closed outbox counts as behind, or a producer would spin and block the event loop.
     if (this.#closed) return true;
-    // A quarter, because lengths count characters, and one character can take three bytes.
+    // Use a quarter of the limit, as lengths are in characters, which take up to three bytes each.
     return (this.#batch?.weight ?? 0) + this.backlog > Math.min(HIGH_WATER, this.#backlogBytes / 4);
   }
 
-  /** Calls `send` at a moment when the reader is not behind, unless `wanted` turns false first. */
   whenReady(wanted: () => boolean, send: () => void): Promise<void> {
     return pollUntil(() => !wanted() || !this.behind, () => wanted() && send());
   }
 
-  /** Writes what it holds, whatever the backlog, and nothing after that. */
+  /** Writes the buffered frames, whatever the backlog. Later frames are dropped. */
   close(): void {
     if (this.#batch && !this.#closed) this.socket.send(this.#batch.messages(this.#join));
     this.#closed = true;
   }
 }
 
-/** Calls `go` as soon as `ready` says so. Only Bun says when a socket drains, so this keeps looking. */
+/** Polls `ready` with back-off, then calls `go`. Only Bun has an event for a drained socket. */
 export async function pollUntil(ready: () => boolean, go: () => void): Promise<void> {
   for (let wait = 0; !ready(); wait = Math.min(wait * 2 || 1, SLOWEST_POLL)) {
     await new Promise((wake) => wait ? setTimeout(wake, wait) : setImmediate(wake));

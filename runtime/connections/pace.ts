@@ -8,14 +8,14 @@ import { pollUntil } from "./outbox.ts";
 import { timeFor } from "./slow-links.ts";
 import { Slice, SLICE_MS, type Turns } from "./turns.ts";
 
-/** A connection whose queue is full may go on for this long, which is better than refusing packets. */
+/** A connection with a full queue may run this long without yielding, to avoid refusing packets. */
 const MAX_SLICE_MS = 100;
-/** What concurrent actions do after their first wait is not seen in time, so their starts are counted. */
+/** Caps concurrent actions started per time slice, as their work after an `await` is not timed. */
 const MAX_STARTS = 10;
-/** Reading is timed once for this many bytes, and each message counts for some besides its own. */
+/** Decoding is timed once per this many bytes. Each message also counts `MESSAGE_OVERHEAD`. */
 const TIMED_EVERY = 32 * 1024;
 const MESSAGE_OVERHEAD = 256;
-/** A socket is read now and then whatever its queue holds, because its pongs must get through. */
+/** A paused socket resumes after this long even if its queue is full, so that pongs get through. */
 const MAX_PAUSE_MS = 1000;
 const RECHECK_MS = 10;
 
@@ -24,19 +24,19 @@ interface UnderWay {
   readonly until: number;
 }
 
-/** Decides when one connection's work has to wait: for other connections, or for its own reader. */
+/** Makes one connection's work wait: to be fair to other connections, or for a slow client. */
 export class Pace {
   readonly #connection: LiveConnection;
   readonly #settings: Pick<Settings, "limits" | "heartbeat">;
   readonly #slice: Slice;
-  /** Below `backlogBytes` by enough for a page of history, and for events. */
+  /** Far enough below `backlogBytes` to leave room for a page of history and for events. */
   readonly #maxUnread: number;
-  /** The most that can be unread of what was sent to this connection alone. */
+  /** An upper bound on the unread bytes of frames that were sent to this connection alone. */
   #unread = 0;
   #untimed = 0;
   #paused = false;
   #historyBudget: ParseBudget | undefined;
-  /** The large messages that the client has said are under way, from it and to it. */
+  /** The large messages that the client has reported in flight: its upload and its download. */
   #up: UnderWay | undefined;
   #down: UnderWay | undefined;
 
@@ -51,14 +51,14 @@ export class Pace {
     this.#maxUnread = settings.limits.backlogBytes / 4;
   }
 
-  /** Counts a frame of this length as it is made. One character can take three bytes. */
+  /** Counts an outgoing frame of `length` characters, at the worst case of three bytes each. */
   sent(length: number): void {
     this.#unread += length * 3;
   }
 
   /**
-   * Whether it has asked for more than it has read. Events from earlier turns are left out, so that
-   * a busy topic does not hold up a subscriber's packets.
+   * Whether the client has requested more data than it has read. Topic events that were already
+   * flushed do not count, so that a busy topic does not delay a subscriber's packets.
    */
   get readerBehind(): boolean {
     const { outbox } = this.#connection;
@@ -66,18 +66,18 @@ export class Pace {
     return this.#unread > this.#maxUnread || outbox.unflushed > this.#maxUnread;
   }
 
-  /** Begins a step of work, and says whether others should be served first. */
+  /** Counts a step of work. Returns true if the time slice is used up, so the caller must yield. */
   sliceOver(runningBeside: number = 0): boolean {
     return this.#step() > SLICE_MS ||
       (runningBeside >= MAX_STARTS && this.#slice.steps > MAX_STARTS);
   }
 
-  /** Whether a step that should wait may be taken all the same. */
+  /** Whether work may continue past the end of its time slice, up to `MAX_SLICE_MS`. */
   mayOverrun(): boolean {
     return !this.readerBehind && this.#step() <= MAX_SLICE_MS;
   }
 
-  /** The client may seem silent for as long as a message of this size can take. 0 ends that. */
+  /** Extends the heartbeat while a message of `given` bytes is in flight. 0 ends the extension. */
   expect(direction: "up" | "down", given: number): void {
     const [{ outbox }, { limits }] = [this.#connection, this.#settings];
     const bytes = Math.max(0, Math.min(given, limits.messageBytes + limits.backlogBytes));
@@ -91,9 +91,9 @@ export class Pace {
     return Math.max(this.#up?.until ?? 0, this.#down?.until ?? 0);
   }
 
-  /** Call it before decoding a message of this length. It says whether to call `afterReading`. */
+  /** Call this before decoding a message. If it returns true, call `afterReading` afterwards. */
   beforeReading(length: number): boolean {
-    // One character can take three bytes.
+    // The announced upload has arrived if this is long enough, at up to three bytes a character.
     if (this.#up !== undefined && length * 4 > this.#up.bytes) this.expect("up", 0);
     if ((this.#untimed += length + MESSAGE_OVERHEAD) < TIMED_EVERY) return false;
     this.#untimed = 0;
@@ -101,15 +101,13 @@ export class Pace {
     return true;
   }
 
-  /** Decoding takes time too, so a socket whose slice is over is not read until others have been. */
   afterReading(): void {
     const spent = this.#step();
-    // Another client's round trip takes several turns, so a long slice is followed by a long pause.
+    // Pause in proportion to the time used: other clients need several loop turns per round trip.
     if (spent > SLICE_MS) this.pauseReading(Math.min(spent, MAX_SLICE_MS) / 2);
     else if (this.#connection.inbox.crowded) this.pauseReading(0);
   }
 
-  /** Where the platform can, it reads no further message for at least `ms`. */
   pauseReading(ms: number): void {
     if (!this.#paused && this.#connection.outbox.socket.pause) void this.#pause(Math.ceil(ms));
   }
@@ -128,7 +126,7 @@ export class Pace {
     socket.resume?.();
   }
 
-  /** Waits until it may have a page of dense JSON parsed. A tiny packet can ask for one. */
+  /** Rate-limits the parsing of dense JSON from history, since a tiny packet can request a page. */
   async payForHistory(bytes: number): Promise<void> {
     this.#historyBudget ??= new ParseBudget(this.#settings.limits.parseBytes);
     while (this.#historyBudget.spend(bytes) === undefined) {
@@ -136,12 +134,11 @@ export class Pace {
     }
   }
 
-  /** Resolves when others have been served. */
+  /** Yields to other connections, and resolves with a new time slice. */
   rest(): Promise<void> {
     return this.#slice.rest();
   }
 
-  /** Lets others be served if a stream, which is unbroken work, has used up the slice. */
   afterChunk(): Awaitable<void> {
     if (this.#slice.step(true) > SLICE_MS) return this.rest();
   }
@@ -150,7 +147,7 @@ export class Pace {
     return this.#slice.step(this.#connection.inbox.hasWaiting);
   }
 
-  /** Calls `go` at a moment when the reader is not behind. One that reads nothing is closed. */
+  /** Calls `go` once the client has caught up. Closes it if it reads nothing for two heartbeats. */
   awaitReader(go: () => void): void {
     const connection = this.#connection;
     const patience = this.#settings.heartbeat * 2;

@@ -1,4 +1,4 @@
-/** An upgrade's headers as one string, which is far smaller. Most connections never read them. */
+/** Keeps an upgrade's headers as one string to save memory. Most connections never read them. */
 export class PackedHeaders {
   #headers: string | Headers;
 

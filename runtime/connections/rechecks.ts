@@ -4,20 +4,20 @@ import type { LiveConnection } from "./live-connection.ts";
 
 interface Parts {
   readonly clock: Clock;
-  /** A host that sleeps must not be woken for a recheck. It calls `runDue` while it is awake anyway. */
+  /** If true, no timer is set, as it would wake the host. The host calls `runDue` while awake. */
   readonly sleeps: boolean;
-  /** Asks again who the connection is, and what it may have. It never rejects. */
+  /** Rechecks the connection's credential and guards. Never rejects. */
   recheck(connection: LiveConnection): Promise<void>;
 }
 
-/** Each wait is random between these, so that clients who came together are not checked together. */
+/** Each wait is random in this range, so clients that connect together are not checked together. */
 const [MIN_WAIT_MS, MAX_WAIT_MS] = [35_000, 50_000];
-/** Connections that fall due within this time share one pass over all that are watched. */
+/** The least time between scans of the watched connections, so that one scan serves many. */
 const STEP_MS = 1000;
-/** What has not been checked for this long is not trusted. Only a host that sleeps lets that happen. */
+/** A check older than this is not trusted. Checks get this old only on a host that sleeps. */
 const MAX_TRUST_MS = 60_000;
 
-/** Has credentials and guards asked again at least once a minute, for the connections that rely on any. */
+/** Schedules a recheck of each connection's credential and guards, at least once a minute. */
 export class Rechecks {
   readonly #parts: Parts;
   readonly #dueAt = new Map<LiveConnection, number>();
@@ -29,7 +29,7 @@ export class Rechecks {
     this.#parts = parts;
   }
 
-  /** The connection has been given something on a yes. It is rechecked from now on, until it closes. */
+  /** Starts periodic rechecks. Call this whenever a credential or a guard has granted access. */
   watch(connection: LiveConnection): void {
     if (this.#dueAt.has(connection) || connection.status === "closed") return;
     connection.checkedAt ??= this.#parts.clock.now();
@@ -40,7 +40,7 @@ export class Rechecks {
     if (this.#dueAt.delete(connection) && this.#dueAt.size === 0) this.#passAt(Infinity);
   }
 
-  /** If the connection has gone unchecked for too long, gives a recheck that it has to wait for. */
+  /** If the last check is too old to trust, starts a recheck, which the caller must await. */
   overdue(connection: LiveConnection): Promise<void> | undefined {
     const age = this.#parts.clock.now() - connection.checkedAt!;
     return this.#dueAt.has(connection) && age > MAX_TRUST_MS ? this.#run(connection) : undefined;
@@ -66,7 +66,7 @@ export class Rechecks {
   }
 
   async #recheck(connection: LiveConnection, now: number): Promise<void> {
-    // The caller may be in the middle of waking a topic or of a flush, which no guard may disturb.
+    // Defer to a microtask: guards must not run while the caller is flushing or waking a topic.
     await DONE;
     await this.#parts.recheck(connection);
     this.#running.delete(connection);

@@ -2,9 +2,8 @@ import { systemClock } from "../base/clock.ts";
 import { WindowCounters } from "../limits/window-counters.ts";
 import { log } from "../logging/log.ts";
 
-/** After this long, a refusal that goes on is logged again. */
 const REPEAT_MS = 3_600_000;
-/** Strangers choose their origins and addresses, so each setting gets only so many lines a minute. */
+/** Lines per minute for each setting. Attackers can vary origins and addresses to flood the log. */
 const MAX_LINES = 20;
 const MAX_SHOWN = 200;
 
@@ -44,7 +43,6 @@ export class RefusalLog {
     );
   }
 
-  /** `reason` names the list. */
   address(ip: string, reason: string): void {
     const text = "{ip} was refused. {reason} If that is a proxy's address, set trustProxy.";
     this.#once("addresses", ip, text, { ip, reason });
@@ -56,7 +54,7 @@ export class RefusalLog {
     this.#once("connectionsPerIp", ip, text, { ip });
   }
 
-  /** Takes the message of any refusal, and logs those that name one of the `limits`. */
+  /** Logs a refusal if its message names one of the `limits`, and ignores any other message. */
   overLimit(message: string): void {
     const [, limit, value] = /^The limit (\w+) \((\d+)\) was/.exec(message) ?? [];
     if (!limit) return;

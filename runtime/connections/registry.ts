@@ -2,10 +2,10 @@ import type { ConnectionFilter, User } from "../api/connection.ts";
 import { type Group, Groups, lazily, smallest } from "../collections/groups.ts";
 import type { LiveConnection } from "./live-connection.ts";
 
-/** The connections from before a sleep that nothing has needed since. */
+/** Connections that were open before the host slept, and have not been restored to memory yet. */
 export interface DormantConnections {
   count(ip?: string): number;
-  /** Brings back at least those that match. */
+  /** Restores the connections that match, and possibly others. */
   wakeMatching(filter: ConnectionFilter): void;
 }
 
@@ -14,13 +14,13 @@ interface Filter extends ConnectionFilter {
   readonly keptFrom?: readonly string[];
 }
 
-/** This node's connections. */
+/** Indexes this node's connections, and counts its sockets for the connection limits. */
 export class Registry {
   dormant: DormantConnections | undefined;
-  /** Given while connections are being checked again. Sends to them wait here. */
+  /** Set while connections are rechecked after a deployment. Sends to them are queued here. */
   heldSends: (() => void)[] | undefined;
   readonly #subscribersOf: (topic: string) => Group<LiveConnection>;
-  /** Also those whose `onConnect` hooks are still running. */
+  /** Includes connections whose `onConnect` hooks are still running, unlike `#open`. */
   readonly #byId = new Map<string, LiveConnection>();
   readonly #open = new Set<LiveConnection>();
   readonly #indexes = {
@@ -30,9 +30,9 @@ export class Registry {
     ip: new Groups<string, LiveConnection>(),
   };
   readonly #guests = new Set<LiveConnection>();
-  /** Each user as it was indexed. The application may have changed its own object since. */
+  /** A copy of each user as it was indexed, since the application may mutate the original. */
   readonly #users = new Map<LiveConnection, User>();
-  // Sockets are counted apart from connections: one that is stalled outlives its teardown.
+  // Sockets are counted separately, because a stalled socket can outlive its connection.
   readonly #socketsByIp = new Map<string, number>();
   #sockets = 0;
   #onEmpty: (() => void) | undefined;
@@ -86,7 +86,6 @@ export class Registry {
     if (--this.#sockets === 0) this.#onEmpty?.();
   }
 
-  /** Resolves when no socket is left. */
   emptied(): Promise<void> {
     return new Promise((resolve) => this.#sockets === 0 ? resolve() : this.#onEmpty = resolve);
   }
@@ -101,7 +100,7 @@ export class Registry {
     return [...this.#byId.values()];
   }
 
-  /** The matching connections that have been welcomed, or with `early` also those to be. */
+  /** Returns the open connections that match. `early` adds those that are not yet welcomed. */
   find(filter: Filter, early: boolean = false): LiveConnection[] {
     const { id, user, role, topic, path, ip, authenticated, keptFrom } = filter;
     const roles = [role ?? []].flat();
@@ -124,7 +123,7 @@ export class Registry {
     return filters ? this.find(filter).length : this.#open.size + (this.dormant?.count() ?? 0);
   }
 
-  /** The fewest connections among which all that match must be. */
+  /** Returns the smallest indexed group that contains every match. */
   #candidates(filter: ConnectionFilter): Iterable<LiveConnection> {
     const { id, role, topic, authenticated } = filter;
     if (id !== undefined) return this.#byId.has(id) ? [this.#byId.get(id)!] : [];

@@ -1,28 +1,27 @@
 import type { Message } from "../api/protocol.ts";
 import { utf8Length } from "../text/utf8.ts";
 
-// A heartbeat waits behind a large message, and neither end can see a message until all of it has
-// come. So the sender says what is under way, and the receiver waits as long as that can take.
+// On a slow link, pings queue behind a large message, so a live peer can look dead. The sender
+// therefore announces the message's size, and the receiver extends its timeout to match.
 
-/** A link that carries less is taken for dead. The client reckons with the same. */
+/** The slowest supported link. A slower one is treated as dead. The client uses the same rate. */
 const BYTES_PER_MS = 8;
 
-/** The longest that this many bytes can take. */
 export function timeFor(bytes: number): number {
   return bytes / BYTES_PER_MS;
 }
 
-/** A message of more bytes than this can take long enough to be mistaken for silence. */
+/** Returns the size above which a message may take over half a heartbeat, and so needs a notice. */
 export function largeFrom(heartbeat: number): number {
   return heartbeat * BYTES_PER_MS / 2;
 }
 
-/** The messages, with a notice ahead of each large one. */
+/** Inserts a `notice` frame before each message of more than `large` bytes. */
 export function withNotices(messages: readonly Message[], large: number): readonly Message[] {
   const noticed = messages.flatMap((message) => {
     const bytes = message.length * 3 > large ? utf8Length(message as string) : 0;
     return bytes > large ? [`{"type":"notice","bytes":${bytes}}`, message] : [message];
   });
-  // Outboxes that give the same array are written together.
+  // Return the original array if unchanged: outboxes that share an array are written together.
   return noticed.length === messages.length ? messages : noticed;
 }

@@ -3,51 +3,50 @@ import type { Limits } from "../api/settings.ts";
 
 /** A platform's WebSocket, reduced to what the runtime needs. */
 export interface Socket {
-  /** Sends each as one message. Nothing may be dropped while the socket stays open. */
+  /** Sends each item as its own WebSocket message. None may be dropped while the socket is open. */
   send(messages: readonly Message[]): void;
-  /** Where the platform has a cheaper way to many sockets than a `send` to each. */
+  /** Set if the platform can write to many sockets more cheaply than by a `send` to each. */
   readonly broadcast?: Broadcast;
-  /** Bytes handed to `send` that have not left yet. */
+  /** Returns the bytes passed to `send` that have not been transmitted yet. */
   backlog(): number;
-  /** Where the platform cannot tell: the client is to `acknowledge` each time it has this many. */
+  /** Set if the platform cannot measure the backlog: the client must ack every this many bytes. */
   readonly ackBytes?: number;
   acknowledge?(bytes: number): void;
-  /** Where the platform can: passes on no message, so that the client has to wait, until `resume`. */
+  /** Stops delivering incoming messages until `resume`, to apply backpressure to the client. */
   pause?(): void;
   resume?(): void;
-  /** Where the platform has a heartbeat: the peer may be silent for `ms` more, or with 0 no longer. */
+  /** Lets the peer stay silent for `ms` more without timing out. 0 cancels the extension. */
   extendHeartbeat?(ms: number): void;
   close(code: number, reason: string): void;
-  /** Where the platform can: ends the link with no close frame. It says whether it did. */
+  /** Drops the connection without a close frame. Returns whether it could. */
   cut?(): boolean;
 }
 
 export interface Broadcast<Target = unknown> {
-  /** What stands for the socket in `send`. It is asked for once, when the socket has opened. */
+  /** Returns the value that represents the socket in `send`. Called once, when the socket opens. */
   targetOf(socket: Socket): Target;
-  /** Sends to the targets from one index up to another. */
+  /** Sends the messages to each of `targets.slice(from, to)`. */
   send(messages: readonly Message[], targets: readonly Target[], from: number, to: number): void;
 }
 
-/** What a platform tells the runtime about a socket. */
 export interface SocketListener {
   message(data: string | Uint8Array): void;
-  /** Whether a handler for one of its messages has yet to finish. */
+  /** Whether a handler for one of the socket's messages is still running. */
   readonly busy: boolean;
-  /** A ping or a pong has come. The platform answers a ping by itself, which adds to the backlog. */
+  /** A ping or pong arrived. The platform answers pings itself, which adds to the backlog. */
   pinged(): void;
-  /** The platform has given up on the peer, but cannot get rid of the socket. */
+  /** The platform wants the connection closed, but cannot drop the socket itself. */
   close(code: number, reason: string): void;
-  /** The platform has found the peer over a limit. */
+  /** The platform found that the peer exceeded `limit`, so the connection must close. */
   closeOver(limit: keyof Limits, code: number): void;
   /** The socket is gone. Called exactly once. */
   closed(code: number, reason: string): void;
 }
 
-/** An application's consent to an upgrade. */
+/** The application's approval of an upgrade request. It reserves a place in the socket limits. */
 export interface Admission {
   readonly subprotocol: string | undefined;
   open(socket: Socket): SocketListener;
-  /** No socket came of it. It does nothing after `open`. */
+  /** Releases the reserved place if the upgrade failed. Does nothing after `open`. */
   abandon(): void;
 }

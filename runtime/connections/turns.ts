@@ -1,16 +1,16 @@
 import { systemClock } from "../base/clock.ts";
 
-/** How long one connection's work may go on before others are served. */
+/** The time slice: how long one connection's work may run before it yields to others. */
 export const SLICE_MS = 10;
-/** Shorter than a slice, so that time in which the event loop was free is never taken for work. */
+/** How long a turn lasts. Shorter than `SLICE_MS`, so that idle time is never counted as work. */
 const TURN_MS = 5;
-/** How long those that have rested may take together, before sockets are read again. */
+/** How long all resumed work may run in total before the event loop reads its sockets again. */
 const ROUND_MS = 30;
 const NONE = -1;
 
-/** Tells when the event loop has read its sockets, and lets work wait for that. */
+/** Counts turns of the event loop, and lets work yield (`rest`) until sockets have been read. */
 export class Turns {
-  /** What each step of work is taken to last at least, for a host whose clock stands meanwhile. */
+  /** The assumed minimum duration of a step, for a host whose clock is frozen while code runs. */
   readonly stepMs: number;
   #number = 0;
   #ticking: ReturnType<typeof setTimeout> | undefined;
@@ -21,20 +21,20 @@ export class Turns {
     this.stepMs = stepMs;
   }
 
-  /** A number that has changed once the event loop has been free. */
+  /** Returns the turn number, which changes only after the event loop has been free. */
   current(): number {
-    // An immediate is no proof of that: Deno runs dozens of them between two looks at its sockets.
+    // Use a timer, not an immediate: Deno can run dozens of immediates without polling its sockets.
     this.#ticking ??= setTimeout(this.#tick, TURN_MS);
     return this.#number;
   }
 
-  /** Calls `resume` after sockets have been read, and after those that have rested for longer. */
+  /** Calls `resume` after the event loop has read its sockets. Callers resume in FIFO order. */
   rest(resume: () => void): void {
     this.#resting.push(resume);
     this.#planWaking();
   }
 
-  /** Leaves no timer behind that only counts. */
+  /** Clears the turn counter's timer, so that it does not outlive the application. */
   stop(): void {
     clearTimeout(this.#ticking);
     this.#tick();
@@ -46,7 +46,8 @@ export class Turns {
   };
 
   #planWaking(): void {
-    // It takes a timer and then an immediate. Deno can run immediates, and Bun timers, without a read.
+    // Wait for a timer, then an immediate. Deno can run immediates, and Bun timers, without polling
+    // sockets.
     if (!this.#waking) setTimeout(this.#wake, 0);
     this.#waking = true;
   }
@@ -56,7 +57,7 @@ export class Turns {
     this.#resting = [];
     const overdue: (() => void)[] = [];
     let began: number | undefined;
-    // An immediate for each, so that the promises of one have run when the clock is read again.
+    // Use one immediate per callback, so that its microtasks run before the next clock check.
     for (const resume of due) {
       setImmediate(() => {
         began ??= systemClock.now();
@@ -72,9 +73,8 @@ export class Turns {
   };
 }
 
-/** How much of the present turn one connection has had. */
+/** Measures one connection's time slice: how long its work has run without yielding. */
 export class Slice {
-  /** How many steps it has begun in this slice. */
   steps = 0;
   readonly #turns: Turns;
   #turn = NONE;
@@ -85,8 +85,9 @@ export class Slice {
   }
 
   /**
-   * Call it before each step of work. It gives the milliseconds since the slice began. Work that is
-   * `unbroken` gets a new slice only by resting: a busy event loop fires timers without reading.
+   * Call this before each step of work. Returns the milliseconds since the slice began. A new turn
+   * starts a new slice, except for `unbroken` (continuous) work, which must call `rest`: a busy
+   * event loop can fire timers without reading its sockets.
    */
   step(unbroken: boolean): number {
     const turn = this.#turns.current();
@@ -99,7 +100,6 @@ export class Slice {
     return Math.max(now - this.#began, this.steps++ * this.#turns.stepMs);
   }
 
-  /** Resolves, with a new slice, when others have been served. */
   rest(): Promise<void> {
     return new Promise((resolve) =>
       this.#turns.rest(() => {

@@ -1,20 +1,20 @@
 import type { Message } from "../../api/protocol.ts";
 
-/** A ping that has yet to be answered, and how many bytes went before it. */
+/** An unanswered ping, and the number of bytes that were sent up to it. */
 type Mark = readonly [token: number, bytes: number];
 
 const PING_BYTES = 64 * 1024;
-/** What may be on its way without counting as a backlog, as in the buffers of a socket. */
+/** Unacknowledged bytes that do not count as backlog, like those in a socket's buffers. */
 const IN_FLIGHT = 16 * PING_BYTES;
 const MAX_MARKS = 1000;
 const encoder = new TextEncoder();
 const COMMENT = encoder.encode(":\n\n");
-/** Subscribers that are sent the same frames are given the same array. */
+/** Caches the encoding, because subscribers that get the same frames share one array. */
 const encoded = new WeakMap<readonly Message[], Uint8Array>();
 
 /**
- * A connection's way down, as server-sent events. No platform says how much of a response has left.
- * So pings stand between the messages, and a client that answers one has read all that came before.
+ * The server-to-client half of a fallback connection, as server-sent events. No platform reports a
+ * response's backlog, so pings measure it: a pong proves that all earlier bytes were read.
  */
 export class EventStream {
   readonly body: ReadableStream<Uint8Array>;
@@ -24,7 +24,6 @@ export class EventStream {
   #pinged = 0;
   #read = 0;
 
-  /** `left` is called if the client hangs up. */
   constructor(left: () => void) {
     this.body = new ReadableStream({
       start: (controller) => void (this.#controller = controller),
@@ -39,7 +38,7 @@ export class EventStream {
     return Math.max(0, this.#sent - this.#read - IN_FLIGHT);
   }
 
-  /** The native protocol's messages are text. */
+  /** `messages` are always strings, because the fallback carries only the native protocol. */
   send(messages: readonly Message[]): void {
     let bytes = encoded.get(messages);
     if (!bytes) {
@@ -52,12 +51,12 @@ export class EventStream {
     if (this.#sent - this.#pinged >= PING_BYTES) this.ping();
   }
 
-  /** Sends one of the transport's own events. */
+  /** Sends a control event of the fallback itself, as opposed to a protocol frame. */
   tell(event: "open" | "ping" | "close", data: unknown): void {
     this.#write(encoder.encode(`event: ${event}\ndata: ${JSON.stringify(data)}\n\n`));
   }
 
-  /** Sends a comment, which the client ignores. */
+  /** Writes an SSE comment, which the client ignores, to detect a client that has disconnected. */
   nudge(): void {
     if (this.backlog === 0) this.#write(COMMENT);
   }
@@ -73,7 +72,7 @@ export class EventStream {
     if (index >= 0) this.#read = this.#marks.splice(0, index + 1).at(-1)![1];
   }
 
-  /** A backlog is dropped. */
+  /** Ends the response. If there is a backlog, aborts the response and discards the backlog. */
   end(): void {
     if (this.backlog === 0) this.#controller?.close();
     else this.#controller?.error();

@@ -12,13 +12,13 @@ export interface SocketParts {
   readonly clock: Clock;
 }
 
-/** How long a client that is behind gets to read up to the close. */
+/** How long a client with a backlog gets to read it, and the close event, before it is dropped. */
 const CLOSING_MS = 5000;
-/** How many large bodies may be on their way, or have broken off, before it is closed. */
+/** How many large POST bodies may be in flight or abandoned before the connection is closed. */
 const MAX_UPLOADS = 8;
 const NO_CLOSE = 1006;
 
-/** What stands for a WebSocket where frames go down in one response, and packets come up in POSTs. */
+/** Emulates a WebSocket over HTTP, with server-sent events for frames and POSTs for packets. */
 export class FallbackSocket implements Socket {
   readonly stream: EventStream;
   readonly #parts: SocketParts;
@@ -28,7 +28,7 @@ export class FallbackSocket implements Socket {
   #closing: readonly [code: number, reason: string] | undefined;
   #alive = true;
   #excusedUntil = 0;
-  /** The number of the `send` that is due. */
+  /** The sequence number that the next `send` request must have. */
   #next = 0;
   #uploads = 0;
   #delivering: Promise<PostOutcome> | undefined;
@@ -41,7 +41,7 @@ export class FallbackSocket implements Socket {
   }
 
   open(admission: Admission): SocketListener {
-    // It also keeps a host that sleeps awake.
+    // This timer has no name, so it also keeps the host from sleeping.
     this.#stopTimer = this.#parts.clock.every(this.#parts.settings.heartbeat, () => this.#beat());
     return this.#listener = admission.open(this);
   }
@@ -66,7 +66,7 @@ export class FallbackSocket implements Socket {
     this.#excusedUntil = ms && systemClock.now() + ms;
   }
 
-  /** One that holds a backlog counts as a socket until the client has hung up, or is dropped. */
+  /** With a backlog, the socket counts towards limits until the client leaves or `CLOSING_MS`. */
   close(code: number, reason: string): void {
     if (this.#closing) return;
     this.stream.tell("close", this.#closing = [code, reason]);
@@ -75,7 +75,7 @@ export class FallbackSocket implements Socket {
     this.#stopTimer = () => clearTimeout(timer);
   }
 
-  /** Takes a request whose secret is right. */
+  /** Handles one POST. The caller has already verified its secret. */
   async take({ verb, n, body, fault, asked }: Post): Promise<PostOutcome | undefined> {
     if (this.#closing) return undefined;
     this.#alive = true;
@@ -86,7 +86,7 @@ export class FallbackSocket implements Socket {
       this.#listener?.pinged();
     }
     if (verb === "close" || verb === "pong") return "ok";
-    // The answer to the first lets the client go on, so that to a repeat must not come sooner.
+    // Answer a repeat only once the original is delivered, as any answer lets the client send more.
     if (n < this.#next) return await this.#delivering, "repeated";
     if (n > this.#next || this.#delivering) return "out_of_order";
     if (fault) return this.#refuse(fault);
@@ -100,7 +100,7 @@ export class FallbackSocket implements Socket {
     ));
   }
 
-  /** Each message is its length, a colon and its text. */
+  /** Splits a body into messages, each framed as `<length>:<text>`, and delivers them in order. */
   async #deliver(body: string): Promise<PostOutcome> {
     const head = /(\d{1,9}):/y;
     while (head.lastIndex < body.length && !this.#closing) {

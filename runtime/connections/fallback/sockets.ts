@@ -5,20 +5,19 @@ import type { Admission } from "../socket.ts";
 import { FallbackSocket, type SocketParts } from "./socket.ts";
 
 interface Parts extends SocketParts {
-  /** Given on a host that sleeps. It is told when there are some, and when there are none any more. */
+  /** Set on a host that sleeps. Notified when the first socket opens and when the last closes. */
   readonly sleep: { streaming(any: boolean): void } | undefined;
 }
 
-/** A Durable Object learns that a client has hung up only by writing to it. */
+/** How often to write to each stream. Only a write tells a Durable Object that a client left. */
 const NUDGE_MS = 1000;
 
-/** A connection's secret, and what is kept of it. */
+/** The secret that a client's POSTs must carry. The server keeps only `proof`, its digest. */
 export interface Secret {
   readonly text: string;
   readonly proof: string;
 }
 
-/** This node's connections over HTTP. */
 export class FallbackSockets {
   readonly #parts: Parts;
   readonly #byId = new Map<string, { readonly socket: FallbackSocket; readonly proof: string }>();
@@ -28,7 +27,7 @@ export class FallbackSockets {
     this.#parts = parts;
   }
 
-  /** Gives the body of the response. */
+  /** Opens a connection, and returns its event stream to use as the response body. */
   open(admission: Admission, node: string, secret: Secret): ReadableStream<Uint8Array> {
     const socket = new FallbackSocket(this.#parts, () => {
       this.#byId.delete(id);
@@ -46,7 +45,7 @@ export class FallbackSockets {
 
   async take(post: Post): Promise<PostOutcome | undefined> {
     const known = this.#byId.get(post.connection);
-    // These are digests, so the time that comparing them takes tells nothing of the secret.
+    // `===` is safe from timing attacks here, because it compares digests and not the secret.
     return known && (known.proof === post.proof ? await known.socket.take(post) : "wrong_secret");
   }
 
