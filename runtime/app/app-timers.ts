@@ -11,7 +11,7 @@ interface Parts extends TimerParts {
   readonly phase: Phase;
 }
 
-/** The application's timers. All scopes share the names, and a timer ends with its starter. */
+/** The application's timers. Plugins share one namespace, and a timer stops with its plugin. */
 export class AppTimers {
   readonly #timers: TimerSet<App>;
   readonly #cancels = new Map<string, () => void>();

@@ -25,15 +25,15 @@ const codeShape = v.object({
   )),
 });
 
-/** A sleeping host's part in a start. */
+/** Start-up hooks for a host that is waking from sleep with sockets still open. */
 export interface Waking {
-  /** Makes the connections from before the sleep reachable. Plugins have registered, and not booted. */
+  /** Restores the connections from before the sleep. Called after plugins register, before boot. */
   restore(core: Core): void;
-  /** The start has failed. Nothing that it still does may touch a connection or a timer. */
+  /** Called if start-up fails. Work that is still running must not touch connections or timers. */
   abandon(): void;
 }
 
-/** Errors call the options `where`. Each of the `stronger` layers overrides what is before it. */
+/** Builds and starts an application. Errors cite `where`. Later `stronger` layers override. */
 export async function assemble(
   options: AppOptions & { routes?: Routes },
   where: string,
@@ -60,9 +60,9 @@ export async function assemble(
     core.phase.started = true;
   } catch (error) {
     abandon();
-    // Stopping would close the connections, which can wait for the next start.
+    // When waking, do not stop: that would close connections that the next start can still restore.
     await (waking ? core.plugins.removeAll() : core.stop());
-    // What failed first is the cause of whatever a plugin then failed with.
+    // Prefer a store or engine failure, since it is the cause of any plugin error that followed.
     throw core.phase.failure ?? error;
   }
   return core.app;
@@ -95,7 +95,7 @@ export function choiceOf(
   const has = (key: string): boolean =>
     layers.some((layer) => Reflect.get(Object(layer.values), key) !== undefined);
   const isSet = { store: !!own || has("store"), engine: has("engine") };
-  // The nodes of a cluster need one store, and the engine's Redis is one that they all reach.
+  // A cluster's nodes must share a store, so default to the engine's Redis, which they all reach.
   const store = isSet.store || settings.engine === "local" ? settings.store : settings.engine;
   return { settings: { ...settings, store }, own, isSet };
 }

@@ -70,7 +70,7 @@ import { Plugins } from "./plugins.ts";
 import { Scope } from "./scope.ts";
 import { type ServedPort, shutDown } from "./shutdown.ts";
 
-/** The parts that the engine reports to, and the engine and store themselves. `openCore` makes them. */
+/** The store, the engine and the parts that the engine calls. `openCore` creates them first. */
 interface Foundation {
   readonly settings: Settings;
   readonly host: Host;
@@ -81,7 +81,7 @@ interface Foundation {
   readonly endpoints: Endpoints;
 }
 
-/** One application's parts, each given the few others that it uses. Nothing below `app` sees this. */
+/** Creates one application's parts and wires them together. Lower layers never import this. */
 export class Core {
   readonly settings: Settings;
   readonly limits: Limits;
@@ -97,7 +97,6 @@ export class Core {
   readonly flusher: Flusher = new Flusher(() => this.engine.broker.heard);
   readonly order: WriteOrder = new WriteOrder();
   readonly extensions: Extensions = new Extensions();
-  /** The ports that it is served on. */
   readonly ports: ServedPort[] = [];
 
   readonly turns: Turns;
@@ -159,7 +158,7 @@ export class Core {
       clock,
       sleeps: !!host.sleep,
       async recheck(connection): Promise<void> {
-        // Side by side, so that a provider that hangs does not put the guards off.
+        // Run both in parallel, so that a hung identity provider does not delay the guards.
         await Promise.all([credentials.recheck(connection), reviews.review(connection, "routine")]);
       },
     });
@@ -219,7 +218,7 @@ export class Core {
       topic: TopicAddress,
       cause?: Trigger,
     ): Context => {
-      // A packet of another connection is none of this hook's business.
+      // A hook sees the packet that triggered it only if the packet came from the same connection.
       const call = cause instanceof Call && cause.connection === connection ? cause : undefined;
       return new extensions.Context(handles, connection, topic, topic.params, call);
     };
@@ -294,7 +293,7 @@ export class Core {
       builtIns: { subscriptions, history: { engine, limits } },
     });
 
-    // What each connection is made of
+    // Dependencies of the per-connection objects
     const forInboxes: InboxParts = {
       pipeline,
       limits,
@@ -406,7 +405,7 @@ export class Core {
     return () => void this.mount(prefix, {}, label, owner);
   }
 
-  /** Sets the application's own routes, as against those of plugins. */
+  /** Replaces the application's own routes. Routes that plugins mounted are not affected. */
   setRoutes(routes: Routes): void {
     this.mount("/", routes, "topics/", this);
   }

@@ -5,10 +5,9 @@ import { log } from "../logging/log.ts";
 import type { AccessReview } from "../pubsub/access-review.ts";
 import type { Subscriptions } from "../pubsub/subscriptions.ts";
 
-/** Guards are asked about this many connections at a time. */
 const GROUP = 100;
 
-/** A node may have missed that another took away someone's access, so it finds out again who has any. */
+/** Rechecks every connection's access, when this node may have missed another node's revocation. */
 export async function failSafe(
   how: Missed,
   connections: readonly LiveConnection[],

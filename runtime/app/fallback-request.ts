@@ -1,4 +1,4 @@
-// What a request of the fallback says. docs/protocol.md describes it.
+// Parses the requests of the HTTP fallback. docs/protocol.md describes their format.
 
 import { checkCloseCode } from "../connections/close-codes.ts";
 import type { Post } from "../engines/operations.ts";
@@ -8,14 +8,14 @@ export const SECRET_HEADER = "x-topicwire-secret";
 
 const LATER = /^(send|pong|close) ([\da-f-]{36})@([\da-f]{0,32}) (\d{1,15})$/;
 
-/** Whether it is one of the fallback's, or a browser's preflight for one. */
+/** Whether this is a fallback request, or a browser's CORS preflight for one. */
 export function isFallback({ method, headers }: Request): boolean {
   if (method === "POST") return headers.has(FALLBACK_HEADER);
   return method === "OPTIONS" &&
     !!headers.get("access-control-request-headers")?.toLowerCase().includes(FALLBACK_HEADER);
 }
 
-/** For a request that opens a connection, the subprotocols that it offers. */
+/** Returns the subprotocols that an `open` request offers, or undefined for any other request. */
 export function offerOf({ method, headers }: Request): string | undefined {
   const words = method === "POST"
     ? /^open(?: (.*))?$/.exec(headers.get(FALLBACK_HEADER) ?? "")
@@ -23,7 +23,7 @@ export function offerOf({ method, headers }: Request): string | undefined {
   return words ? words[1] ?? "" : undefined;
 }
 
-/** What a later request's header says, if that is well-formed. */
+/** Parses the header of a `send`, `pong` or `close` request. Returns undefined if malformed. */
 export function postOf({ headers }: Request): Omit<Post, "proof"> | undefined {
   const [, verb, id, node, n] = LATER.exec(headers.get(FALLBACK_HEADER) ?? "") ?? [];
   try {
@@ -36,7 +36,7 @@ export function postOf({ headers }: Request): Omit<Post, "proof"> | undefined {
     : undefined;
 }
 
-/** An opening request as middleware and hooks see it. Whatever they do for an upgrade, they do for this. */
+/** Rewrites an `open` request as a WebSocket upgrade, so middleware and hooks treat both alike. */
 export function asUpgrade(request: Request, offer: string): Request {
   const headers = new Headers(request.headers);
   for (const name of ["content-length", "transfer-encoding", "sec-websocket-protocol"]) {

@@ -36,15 +36,15 @@ const REFUSALS = {
   unavailable: [503, "The connection's node cannot be reached, or is stopping."],
 } as const;
 
-/** A client gathers small messages into bodies of up to this size, whatever `messageBytes` is. */
+/** A client batches small messages into bodies of up to this size, whatever `messageBytes` is. */
 const BATCH_BYTES = 256 * 1024;
-/** What goes around one message. */
+/** Room for the `<length>:` prefix of one message. */
 const FRAMING_BYTES = 10;
-/** A body that may be larger is not read until the connection's node has agreed to it. */
+/** A body of larger or unknown size is read only once the connection's node has accepted it. */
 const SMALL_BYTES = 16 * 1024;
 const SECRET_LENGTH = 32;
 
-/** The HTTP side of connections whose WebSockets are blocked. */
+/** Handles the HTTP requests of clients whose WebSockets are blocked. */
 export class Fallback {
   readonly #parts: Parts;
 
@@ -52,7 +52,7 @@ export class Fallback {
     this.#parts = parts;
   }
 
-  /** Opens a connection, with the headers that middleware has set, unless `admit` refuses. */
+  /** Opens a connection unless `admit` refuses. `given` has the headers that middleware set. */
   async open(
     request: Request,
     endpoint: string,
@@ -70,7 +70,7 @@ export class Fallback {
     if (admission instanceof Response) return admission;
     const headers = new Headers(given);
     headers.set("content-type", "text/event-stream");
-    // Nothing on the way may hold events back, to gather or compress them.
+    // Stop proxies from buffering or compressing the stream, which would delay events.
     headers.set("cache-control", "no-store, no-transform");
     headers.set("x-accel-buffering", "no");
     return sharedWith(
@@ -79,7 +79,7 @@ export class Fallback {
     );
   }
 
-  /** Answers every other request. Like a socket's messages, they pass no HTTP middleware. */
+  /** Answers all fallback requests but `open`. Like socket messages, they skip HTTP middleware. */
   async answer(request: Request, address: string): Promise<Response> {
     const { access, phase } = this.#parts;
     if (
@@ -87,7 +87,7 @@ export class Fallback {
     ) {
       return refusal("forbidden");
     }
-    // Only a platform can open a connection.
+    // An `open` request gets here only if it bypassed the platform's handshake, so refuse it.
     if (!this.#isAt(new URL(request.url).pathname) || offerOf(request) !== undefined) {
       return refusal("no_fallback");
     }
@@ -155,7 +155,7 @@ function preflight(): Response {
   return new Response(null, { status: 204, headers });
 }
 
-/** Lets the page read the response. Its origin has been found good. */
+/** Adds CORS headers for the request's origin, which the caller must already have checked. */
 function sharedWith({ headers }: Request, response: Response): Response {
   const origin = headers.get("origin");
   if (origin === null) return response;

@@ -3,22 +3,22 @@ import { asUpgrade, offerOf } from "./fallback-request.ts";
 import { refuseMalformed } from "./malformed.ts";
 
 /**
- * An upgrade request on its way through HTTP middleware. The application only records its consent
- * here. The platform upgrades afterwards, so middleware never meets an upgrade's odd response.
+ * Carries an upgrade request through HTTP middleware. The application only records its approval
+ * here. The platform upgrades afterwards, so middleware never sees a native upgrade response.
  */
 export interface Handshake {
-  /** As the platform made it, before any mounting changed its path. */
+  /** The original request, before any mounting changed its path. */
   readonly request: Request;
-  /** Called just before the upgrade. It gives a response instead when it refuses. */
+  /** Set on approval, and called just before the upgrade. Returns a `Response` to refuse. */
   admit?: () => Admission | Response;
-  /** Called in place of `admit` and an upgrade, for a client that has asked for the fallback. */
+  /** Called instead of `admit` and an upgrade, for a client that asked for the HTTP fallback. */
   stream?: (headers: Headers) => Promise<Response>;
 }
 
 /** The key of the handshake in Hono's `c.env`. */
 export const HANDSHAKE: unique symbol = Symbol.for("topicwire.handshake");
 
-/** The key, in the same place, of the address of the socket's other end. */
+/** The key of the socket's peer address in Hono's `c.env`. */
 export const ADDRESS: unique symbol = Symbol.for("topicwire.address");
 
 export type Fetch = (request: Request, env?: object) => Response | Promise<Response>;
@@ -27,7 +27,7 @@ export function isUpgrade(request: Request): boolean {
   return request.method === "GET" && request.headers.get("upgrade")?.toLowerCase() === "websocket";
 }
 
-/** Runs an upgrade request through `fetch`. Gives a refusal, or what to upgrade with. */
+/** Runs an upgrade request through `fetch`. Returns a refusal, or an admission and its headers. */
 export async function negotiate(
   request: Request,
   fetch: Fetch,
@@ -43,7 +43,7 @@ export async function negotiate(
   return { admission, headers };
 }
 
-/** Answers a request that is no upgrade. One that opens a connection over HTTP is treated as one. */
+/** Answers a plain HTTP request. The fallback's `open` request is handled like an upgrade. */
 export function answer(request: Request, fetch: Fetch, env: object): Response | Promise<Response> {
   const offer = offerOf(request);
   if (offer === undefined) return fetch(request, env);
@@ -55,7 +55,7 @@ async function openStream(handshake: Handshake, fetch: Fetch, env: object): Prom
   return handshake.stream && response.ok ? handshake.stream(headersOf(response)) : response;
 }
 
-/** Those that middleware has set. */
+/** Returns the headers that middleware set, without those that describe a body. */
 function headersOf(response: Response): Headers {
   const headers = new Headers(response.headers);
   for (const name of ["content-type", "content-length", "content-encoding"]) headers.delete(name);

@@ -8,20 +8,20 @@ import type { Engine, EngineNode } from "../engines/engine.ts";
 import type { WindowTable } from "../limits/window-counters.ts";
 import type { Storage } from "../stores/storage.ts";
 
-/** Gives the file at a path below `public/`, such as `img/logo.png`. */
+/** Returns the file at a path below `public/`, such as `img/logo.png`. */
 export type PublicFiles = (path: string) => Awaitable<ServedFile | undefined>;
 
-/** An application's settings, with what they alone do not say about its store and engine. */
+/** The resolved settings, plus what else a host needs to choose the store and the engine. */
 export interface Choice {
   readonly settings: Settings;
-  /** The application's own store, which counts unless a stronger setting has named another. */
+  /** The application's custom store. It is used unless a higher-priority setting names another. */
   readonly own: OpenStore | undefined;
-  /** Whether each was set somewhere, or is the default. */
+  /** Whether the store and the engine were set explicitly, rather than left at their defaults. */
   readonly isSet: { readonly store: boolean; readonly engine: boolean };
 }
 
 export interface StoreRequest extends Choice {
-  /** Reports the error, and stops the application, which would do harm if it went on. */
+  /** Reports a fatal error and stops the application, when continuing would do harm. */
   halt(error: Error, source: "store" | "engine"): void;
 }
 
@@ -29,32 +29,32 @@ export interface EngineRequest extends StoreRequest {
   readonly storage: Storage;
 }
 
-/** What the place where an application runs gives it. */
+/** The services that a platform (a process or a Durable Object) provides to an application. */
 export interface Host {
-  /** The folder that paths in the settings start from. */
+  /** The folder that relative paths in the settings are resolved against. */
   readonly dir: string;
   readonly clock: Clock;
-  /** Given where the time stands still while code runs: what a packet is then taken to last. */
+  /** The assumed duration of one packet. Set if the host's clock is frozen while code runs. */
   readonly stepMs?: number;
   readonly files?: PublicFiles;
   openStore(setting: string, options: DriverOptions, request: StoreRequest): Promise<StoreDriver>;
-  /** Gives nothing if the engine is to be the local one. */
+  /** Returns undefined to use the local, single-node engine. */
   openEngine?(node: EngineNode, request: EngineRequest): Awaitable<Engine> | undefined;
-  /** Given where more has to follow when an application stops because it cannot go on. */
+  /** Wraps `stop` after a fatal error, if the host has more to do than stop the application. */
   stopAsFailed?(stop: () => Promise<void>): Promise<void>;
-  /** Given where a new connection's id must say where the connection is. */
+  /** Creates a connection's id, if the host needs ids to encode where the connection lives. */
   connectionId?(): string | undefined;
-  /** Given where an idle application is put to sleep, and its memory is lost. */
+  /** Set if the host puts an idle application to sleep, which discards its memory. */
   readonly sleep?: Sleep;
-  /** Passes a request to the shard of that name. Gives nothing if that is this one. */
+  /** Forwards a request to the named shard. Returns undefined if this host is that shard. */
   forward?(shard: string, request: Request): Promise<Response> | undefined;
 }
 
-/** How a host keeps what an application would forget. It also sweeps the store. */
+/** Saves what an application would lose in a sleep. A host with this also sweeps the store. */
 export interface Sleep {
   readonly windows: WindowTable;
-  /** Something that a snapshot of the connection holds may have changed. */
+  /** Called when the connection's saved snapshot may be out of date. */
   changed(connection: LiveConnection): void;
-  /** Whether there are connections over HTTP, which cannot be saved. */
+  /** Reports whether any HTTP fallback connections are open. They cannot survive a sleep. */
   streaming(any: boolean): void;
 }

@@ -15,13 +15,13 @@ import type { Phase } from "./phase.ts";
 import { servePublicFiles } from "./public-files.ts";
 import type { Scope } from "./scope.ts";
 
-/** The paths that no route of the application's can hide. */
+/** The paths of the health probes. The application's routes cannot override them. */
 export const PROBES = { health: "/healthz", readiness: "/readyz" } as const;
 
-/** Any site may link to a page or embed a file. Every other method may change something. */
+/** These skip the origin check: any site may link to a page or embed a file. */
 const SAFE_METHODS = ["GET", "HEAD", "OPTIONS"];
 
-/** A route, or with the method `ALL` perhaps middleware. */
+/** A registered Hono route. Hono lists middleware too, under the method `ALL`. */
 export type HttpRoute = readonly [method: string, path: string];
 
 interface Parts {
@@ -37,12 +37,12 @@ interface Parts {
 }
 
 /**
- * The application's HTTP side. Hono can neither remove a route nor add one once it has served a
- * request, so each scope writes to a Hono of its own, and those are combined whenever they change.
+ * Routes HTTP requests. Hono cannot remove a route, or add one after its first request. So each
+ * scope (a plugin or the application) has its own Hono, and they are recombined after a change.
  */
 export class Http {
   readonly #parts: Parts;
-  /** Each with its `notFound` handler, if it was given one. */
+  /** Each scope's Hono, mapped to its `notFound` handler if it has one. */
   readonly #routers = new Map<Hono, NotFoundHandler | undefined>();
   #combined: { pages: Hono; upgrades: Hono; routeCount: number } | undefined;
 
@@ -60,7 +60,7 @@ export class Http {
         this.#combined = undefined;
       };
     });
-    // Hono has no way to read this handler back.
+    // Intercept `notFound`, because Hono has no way to read the handler back.
     hono.notFound = (handler) => {
       this.#set(hono, handler);
       return hono;
@@ -73,7 +73,7 @@ export class Http {
       .flatMap(({ routes }) => routes.map(({ method, path }) => [method, path] as const));
   }
 
-  // Hono's onError is only given instances of Error.
+  // Catch here too, because Hono's `onError` sees only instances of `Error`.
   readonly fetch = (request: Request, env: object = {}): Promise<Response> =>
     this.#answer(request, env).catch((error) => this.#fail(error, request));
 
@@ -103,7 +103,7 @@ export class Http {
 
   #pages(): Hono {
     const hono = this.#newHono();
-    // First, so that neither a catch-all route nor a login wall can hide it from a probe.
+    // Add the probes first, so that no catch-all route or login wall can intercept them.
     hono.get(
       PROBES.health,
       (c) => this.#parts.phase.stopping ? c.text("stopping\n", 503) : c.text("ok\n"),
@@ -126,11 +126,11 @@ export class Http {
     return hono;
   }
 
-  /** An upgrade passes through middleware, but not through the page that shares its path. */
+  /** Builds the router for upgrades, which run middleware but skip any page at the same path. */
   #upgrades(): Hono {
     const hono = this.#newHono();
-    // Middleware may answer by itself, so it must not see a request that is kept out. Admission
-    // then refuses that same request, and reports it.
+    // A forbidden request skips middleware, which might otherwise answer it. It goes straight to
+    // `Admissions.admit`, which refuses and reports it.
     hono.use(async (c, next) => {
       const request = handshakeOf(c.env)?.request ?? c.req.raw;
       return this.#refusal(request, c.env, true) ? this.#consent(c) : await next();

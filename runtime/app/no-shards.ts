@@ -9,7 +9,7 @@ const LOG_PAUSE_MS = 60_000;
 
 let loggedAt = -Infinity;
 
-/** Where there are no shards, the answer to a request that names one. Tenants would share one state. */
+/** Refuses a request for a shard on a host without shards, where tenants would share their data. */
 export function refuseShard(name: string | null | undefined): Response | undefined {
   if (!name || name === "default") return undefined;
   if (systemClock.now() - loggedAt > LOG_PAUSE_MS) {
@@ -22,7 +22,7 @@ export function refuseShard(name: string | null | undefined): Response | undefin
   return Response.json({ error: { code: "not_found", message: MESSAGE } }, { status: 400 });
 }
 
-/** Holds every request to `refuseShard`, ahead of all other HTTP middleware. */
+/** A plugin that applies `refuseShard` to every request, ahead of all other HTTP middleware. */
 export function noShards(shard: NonNullable<AppOptions["shard"]>): Plugin {
   return {
     name: "no shards",

@@ -14,7 +14,6 @@ import { Core } from "./core.ts";
 import { failSafe } from "./fail-safe.ts";
 import type { Choice, Host, StoreRequest } from "./host.ts";
 
-/** Opens the store and the engine, and builds the application's parts on them. */
 export async function openCore(
   choice: Choice,
   host: Host,
@@ -25,7 +24,7 @@ export async function openCore(
   const events = new Emitter<AppEvents>();
   const endpoints = new Endpoints(events);
   endpoints.add(given);
-  // An engine can hear from other nodes while it opens. This one has no connections until then.
+  // The engine may call back while it opens, before `core` exists and so before any connection.
   let core: Core | undefined = undefined;
   const hub = new Hub(host.clock, (each) => core?.subscriptions.end(each, "gap"));
   let failure: Error | undefined;
@@ -54,7 +53,7 @@ export async function openCore(
     adopt: (topics) => core?.adopt(topics),
     started: () => core?.phase.started ?? false,
     holds: (id) => core?.connections.get(id) !== undefined,
-    // Other nodes are answered only once it has started.
+    // `core` is set by then: the engine answers other nodes only after start-up.
     get operations(): Operations {
       return core!.operations;
     },
@@ -69,7 +68,7 @@ export async function openCore(
   try {
     core = new Core({ settings, host, events, hub, storage, engine, endpoints });
   } catch (error) {
-    // The next start in this process would otherwise wait for this one's lock.
+    // Release the store's lock, or the next start in this process would wait for it.
     await engine.close();
     await storage.close();
     throw error;

@@ -39,7 +39,7 @@ interface Parts {
 export function operationsOf(parts: Parts): Operations {
   const { connections, subscriptions, hub, topics, router, events } = parts;
 
-  /** Subscribers get the changes of state that this node has been told of before they are removed. */
+  /** Delays `remove` until subscribers have the state changes that this node already knows of. */
   function onceCaughtUp(topic: string, remove: () => Promise<void>): Promise<void> {
     return parts.states.catchingUp(topic)?.then(remove) ?? remove();
   }

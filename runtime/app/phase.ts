@@ -1,9 +1,8 @@
-/** How far an application has come. */
 export class Phase {
-  /** What is added before this is true would be added again by a new start. */
+  /** True once start-up has finished. Only what was added before then is re-added on a restart. */
   started = false;
   serving = false;
   stopping = false;
-  /** Why it cannot go on, if that was found out before it had started. */
+  /** A fatal store or engine error that occurred during start-up. */
   failure: Error | undefined;
 }

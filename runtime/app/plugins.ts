@@ -37,7 +37,7 @@ export class Plugins {
     this.#parts = parts;
   }
 
-  /** Registers them all, then boots them all. If one fails, none of them stays. */
+  /** Registers every plugin, then boots each. If one fails, all of these plugins are removed. */
   async add(
     plugins: readonly Plugin[],
     { beforeBoot, beforeUndoing }: { beforeBoot?(): unknown; beforeUndoing?(): void } = {},
@@ -54,7 +54,6 @@ export class Plugins {
     }
   }
 
-  /** Says whether there was such a plugin. */
   async remove(name: string): Promise<boolean> {
     const entry = this.#registered.get(name);
     if (!entry) return false;
@@ -73,7 +72,7 @@ export class Plugins {
     if (typeof plugin === "function") {
       throw new SetupError("One of the plugins is a function. Call it, and list what it returns.");
     }
-    // A plugin that is an instance of a class may keep its state in fields.
+    // Check only the known members of a class instance, which may have fields of its own.
     const { name, endpoints, register, boot, unregister } = plugin ?? {};
     const plain = Object.getPrototypeOf(plugin ?? {}) === Object.prototype;
     const shown = plain ? plugin : { name, endpoints, register, boot, unregister };

@@ -7,11 +7,10 @@ interface Parts {
   readonly clock: Clock;
 }
 
-/** Everything that one plugin, or the application itself, has added. */
+/** Tracks everything that one plugin, or the application itself, has added, so it can be undone. */
 export class Scope {
-  /** How errors name its owner. */
+  /** The owner's name in error messages, such as "The plugin auth". */
   readonly owner: string;
-  /** Made on first use. */
   http: Hono | undefined;
   readonly #parts: Parts;
   readonly #undo = new Set<() => void>();
@@ -22,11 +21,11 @@ export class Scope {
     this.owner = owner;
   }
 
-  /** Runs `add`, which returns its own undoing. Gives a function that undoes it early. */
+  /** Runs `add`, and keeps the undo function that it returns. Call the result to undo early. */
   keep(add: () => () => void): () => void {
     if (this.#closed) throw new Error(`${this.owner} has been removed, and can add nothing more.`);
     const undo = add();
-    // Waking repeats start-up and nothing else, so what was added later would be lost in a sleep.
+    // Waking reruns only start-up, so anything added later must keep the host awake to survive.
     const maySleep = this.#parts.phase.started ? this.#parts.clock.stayAwake() : undefined;
     const once = (): void => {
       if (!this.#undo.delete(once)) return;

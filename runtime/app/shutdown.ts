@@ -22,14 +22,12 @@ import type { Phase } from "./phase.ts";
 import type { Plugins } from "./plugins.ts";
 import type { Scope } from "./scope.ts";
 
-/** A port that an application is served on. */
 export interface ServedPort {
   /** Resolves when no HTTP request is being handled. */
   idle(): Promise<void>;
   close(): Promise<void>;
 }
 
-/** All that has to be stopped. */
 interface Parts {
   readonly settings: Settings;
   readonly phase: Phase;
@@ -50,19 +48,19 @@ interface Parts {
   readonly scope: Scope;
 }
 
-/** How long each step after the handlers may take, even when they have used up `shutdownMs`. */
+/** The time that each step after the handlers gets, even if `shutdownMs` is already used up. */
 const STEP_MS = 1000;
 /** The longest that a close or an unsubscribe waits for the writes before it. */
 const REMOVAL_MS = 3000;
 /** Connections are closed in groups of this many, one group every 100 ms if `drainMs` allows. */
 const GROUP = 100;
 
-/** The longest that `shutDown` can take: five steps follow the handlers, and two short ones. */
+/** The longest that `shutDown` can take: draining, handlers, five full steps and two short ones. */
 export function maxStopMs({ drainMs, shutdownMs }: Settings): number {
   return drainMs + shutdownMs + 5 * STEP_MS + STEP_MS / 2;
 }
 
-/** Stops an application in order. No step waits without a bound. */
+/** Stops an application's parts in order. Every step has a timeout. */
 export async function shutDown(parts: Parts): Promise<void> {
   const { connections, ports, settings: { shutdownMs, drainMs } } = parts;
   const all = connections.all();
@@ -75,7 +73,7 @@ export async function shutDown(parts: Parts): Promise<void> {
     min: number,
   ): Promise<void> => {
     if (await within(Math.max(deadline - systemClock.now(), min), work)) return;
-    // What is cut short may have changed the application's data, and not yet published that.
+    // Abandoned work may have changed data without publishing it, so make subscribers reload.
     parts.reloads.everywhere(ALL_TOPICS);
     log.warn(`Stopping without waiting for ${what}: shutdownMs ({shutdownMs}) is over.`, {
       shutdownMs,
@@ -84,7 +82,7 @@ export async function shutDown(parts: Parts): Promise<void> {
 
   parts.timers.stop();
   const requests = Promise.all(ports.map((port) => port.idle()));
-  // Spread out, so that the clients do not all come to the other nodes at once.
+  // Stagger the closes, so that clients do not all reconnect to the other nodes at once.
   await Promise.all(Array.from({ length: groups }, async (_, index) => {
     if (index > 0) await new Promise((resolve) => setTimeout(resolve, index * pause));
     const group = all.slice(index * GROUP, (index + 1) * GROUP);
@@ -98,14 +96,14 @@ export async function shutDown(parts: Parts): Promise<void> {
   await Promise.all([
     groups > 1 && waitFor("HTTP requests", requests, 0),
     waitFor("the handlers of closed connections", parts.abandoned.settled(), 0),
-    // A removal is sent within `REMOVAL_MS`. After that it only waits for another node's
-    // `onUnsubscribe` hook, which is no reason to stay or to warn.
+    // A pending close or unsubscribe is sent within `REMOVAL_MS`. After that it waits only for
+    // another node's `onUnsubscribe` hook, so stop waiting, without a warning.
     within(
       Math.max(STEP_MS, Math.min(deadline - systemClock.now(), REMOVAL_MS)),
       parts.order.settled(),
     ),
     waitFor("onUnsubscribe hooks", parts.hooks.settled(), STEP_MS),
-    // A peer that never answers the close is no reason to stay.
+    // Wait only briefly for sockets to close, since a peer may never answer the close frame.
     within(STEP_MS, connections.emptied()),
   ]);
   await within(STEP_MS / 4, Promise.all(ports.map((port) => port.close())));

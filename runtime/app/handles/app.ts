@@ -31,10 +31,10 @@ import type { Cause } from "./cause.ts";
 import { connectionSet } from "./connection-set.ts";
 import { topicSet } from "./topic-set.ts";
 
-/** How `serve` reaches the core, also from another copy of the library. */
+/** The key under which `serve` finds an app's `Core`, even from another copy of the library. */
 export const CORE: unique symbol = Symbol.for("topicwire.core");
 
-/** The application as one scope sees it. What is added through it belongs to that scope. */
+/** Implements `App` for one scope (a plugin or the application), which owns whatever it adds. */
 export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend"> {
   readonly #core: Core;
   readonly #scope: Scope;

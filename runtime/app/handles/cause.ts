@@ -1,9 +1,9 @@
 import type { Call } from "../../dispatch/call.ts";
 import type { PublishNames } from "../../dispatch/publish-names.ts";
 
-/** What a handle was given out for. */
+/** The packet or `app.once` call on whose behalf a topic or app handle acts. */
 export interface Cause {
   readonly call?: Call;
-  /** Names the publishes through the handle, if the work may be run again. */
+  /** Set in a handler or `app.once`. `publishes` makes ids that deduplicate a retry's writes. */
   readonly run?: { readonly publishes: PublishNames | undefined };
 }

@@ -37,7 +37,8 @@ export function connectionSet(
   const { engine: { nodes }, order, connections, router, events } = parts;
   const filter = checkFilter(given);
 
-  /** A later `close` mutes this node's connections at once, so a send that waits has to see to those. */
+  // Wraps a send that is queued. A later `close` mutes local connections at once, and `ask` skips
+  // muted connections, so deliver directly to those that were muted while the send waited.
   function aheadOfLaterCloses<T>(
     frame: EventFrame,
     except: readonly string[],
@@ -82,14 +83,14 @@ export function connectionSet(
       const isAlone = nodes.isAlone || (filter.id !== undefined && here.length > 0);
       await Promise.all([
         ...here.map((each) => closeInOrder(parts, each, code, reason)),
-        // The topics of other nodes' connections are not known here, so this waits for all.
+        // Other nodes' subscriptions are unknown here, so wait for pending writes to every topic.
         isAlone || order.remove(undefined, () => nodes.ask("close", { filter, code, reason })),
       ]);
     },
   };
 }
 
-// A misspelled key, or `{ user: c.user?.id }` for a guest, must not come to mean everyone.
+// Validate strictly: a misspelled key, or `{ user: undefined }`, must not match every connection.
 function checkFilter(filter: ConnectionFilter): ConnectionFilter {
   for (const [key, value] of Object.entries(filter)) {
     if (!Object.hasOwn(FILTER_TYPES, key)) {

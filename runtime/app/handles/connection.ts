@@ -23,7 +23,7 @@ export interface ConnectionHandleParts extends ClosingParts {
   readonly counters: Counters;
 }
 
-/** The face that a connection shows to the application. */
+/** The `Connection` that application code sees. It keeps the `LiveConnection` private. */
 export class ConnectionHandle implements Omit<Connection, keyof ConnectionMembers> {
   readonly #live: LiveConnection;
   readonly #parts: ConnectionHandleParts;

@@ -24,7 +24,7 @@ export class ContextHandle implements Omit<Context, keyof ContextMembers> {
   params: RawParams;
   readonly route: string;
 
-  /** Without a `call`, it is for a hook that no packet of this connection has caused. */
+  /** `call` is undefined for a hook that was not triggered by a packet of this connection. */
   constructor(
     handles: Handles,
     connection: LiveConnection,
@@ -41,7 +41,7 @@ export class ContextHandle implements Omit<Context, keyof ContextMembers> {
     this.route = call ? call.destination.route : address!.name;
   }
 
-  /** A packet's handler and hooks share the members that plugins have added. */
+  /** The cache key for plugin-added members, so that a packet's handler and hooks share them. */
   static identity(c: ContextHandle): object {
     return c.#call ?? c;
   }
@@ -84,7 +84,7 @@ export class ContextHandle implements Omit<Context, keyof ContextMembers> {
 
   #cause(): Cause | undefined {
     const call = this.#call;
-    // A hook need not run again when its packet does, so its publishes are not counted with those.
+    // Only the handler's publishes are deduplicated, since a retried packet may not rerun a hook.
     return call && { call, run: call.context === this as object ? call : undefined };
   }
 }

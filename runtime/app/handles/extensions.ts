@@ -8,7 +8,7 @@ import { ConnectionHandle } from "./connection.ts";
 import { ContextHandle } from "./context.ts";
 import { TopicHandle } from "./topic.ts";
 
-// Fields are not on a prototype, where a clash would be noticed.
+// Instance fields, listed because the clash check in `add` cannot see them on the prototype.
 const FIELDS: Record<Extensible, readonly string[]> = {
   context: ["msg", "params", "route"],
   app: [],
@@ -16,7 +16,7 @@ const FIELDS: Record<Extensible, readonly string[]> = {
   connection: ["id", "ip", "path"],
 };
 
-/** One application's own handle classes, so that what its plugins add reaches no other. */
+/** Subclasses the handles for each application, so that its plugins cannot extend another's. */
 export class Extensions {
   readonly #classes = {
     context: class extends ContextHandle {},
@@ -31,7 +31,6 @@ export class Extensions {
   readonly Topic = typed<typeof TopicHandle, Topic>(this.#classes.topic);
   readonly Connection = typed<typeof ConnectionHandle, Connection>(this.#classes.connection);
 
-  /** Adds a member that `create` makes on first use. Returns a function that removes it. */
   add(target: Extensible, name: string, create: (owner: never) => unknown): () => void {
     const classes = this.#classes;
     if (!Object.hasOwn(classes, target)) {
@@ -48,7 +47,7 @@ export class Extensions {
     const values = new WeakMap<object, unknown>();
     const identity = (owner: object): object => {
       if (owner instanceof ContextHandle) return ContextHandle.identity(owner);
-      // Each plugin has a handle of its own on the one application.
+      // Each plugin has its own `app` handle, but they must all share one value.
       return target === "app" ? this : owner;
     };
     Object.defineProperty(prototype, name, {

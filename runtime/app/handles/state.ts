@@ -75,7 +75,7 @@ export class StateHandle implements TopicState {
     return this.#write(key, (once) => {
       checkOptions("state.set", options, ["ttl", "owner"]);
       const ttl = whole("ttl", options.ttl, 1);
-      // `owner: maybeMissing` must not come to mean for ever.
+      // `owner: undefined` throws, so that a missing owner does not create a permanent entry.
       const owner = "owner" in options ? idOf(options.owner!) : undefined;
       return after(this.#jsonOf(key, value), (json) => {
         const until = ttl && expiry(ttl, this.#parts.clock.now());
@@ -184,7 +184,7 @@ export class StateHandle implements TopicState {
 
   #use<Result>(work: (state: OpenState) => Awaitable<Result>): Awaitable<Result> {
     const [{ states }, { name }] = [this.#parts.engine, this.#address];
-    // Its subscribers hold the entries that have owners.
+    // Wake the topic's sleeping subscribers first, because owned entries are saved with them.
     this.#parts.hub.dormant?.wake(name);
     let result: Awaitable<Result> | undefined;
     try {

@@ -27,14 +27,15 @@ export function topicSet(
     return [...new Set((await engine.nodes.ask("topics", { pattern, which })).flat())].sort();
   }
 
-  /** A topic that has stopped lingering misses the event, and its history cannot show that. */
+  // Handles matching topics that no node has open or lingering (kept briefly for reconnects). Their
+  // history misses the event, so void their positions: returning subscribers then get a gap.
   async function seeToOthers(names: readonly string[], publish: Publish): Promise<void> {
     const [reached, matches] = [new Set(names), compilePattern(pattern)];
     const others = await engine.broker.topicsWithPositions(
       fixedPrefix(pattern),
       (name) => !reached.has(name) && matches(name),
     );
-    // Some may have been opened in the meantime, and need no gap.
+    // A topic that has opened in the meantime gets the event instead of a gap.
     const opened = new Set(others.length > 0 ? await find("open or lingering") : []);
     const seeTo = (name: string): Promise<void> =>
       opened.has(name) ? publish(name) : engine.broker.voidPositions(name);
@@ -45,7 +46,7 @@ export function topicSet(
 
   return {
     async publish(event, msg, given) {
-      // An iterator would be used up by the first topic.
+      // Copy the audiences to arrays, since the first topic would exhaust an iterator.
       const options = { ...given, except: idsOf(given?.except) };
       if (options.only) options.only = idsOf(options.only);
       const names = await find("audience").catch((error) => {
@@ -54,7 +55,7 @@ export function topicSet(
       });
       const isRecorded = !("only" in options) && options.record !== false &&
         router.mayHaveHistory(pattern);
-      // During a deploy another node may have a name that this one refuses, which stops no other.
+      // During a deploy, another node may list a name that is invalid here. Publish to the rest.
       const publish: Publish = (name) =>
         promised(() => topicNamed(name).publish(event, msg, options));
       await allOrThrow([...names.map(publish), isRecorded ? seeToOthers(names, publish) : DONE]);

@@ -56,7 +56,6 @@ export interface TopicHandleParts extends StateHandleParts {
 export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   readonly #parts: TopicHandleParts;
   readonly #address: TopicAddress;
-  /** The packet whose handler this was given to. */
   readonly #cause: Cause | undefined;
   readonly name: string;
   readonly params: RawParams;
@@ -115,7 +114,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     }
   }
 
-  /** For an event whose schema is asynchronous. A removal waits for that too. */
+  /** Publishes after async validation. The write is queued first, so a later close waits for it. */
   async #sendLater(
     event: string,
     audience: NonNullable<Packet["audience"]>,
@@ -124,7 +123,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
     checking: PromiseLike<unknown>,
   ): Promise<void> {
     const checked = Promise.resolve(checking);
-    // It may fail while it waits for its turn.
+    // Avoid an unhandled rejection if validation fails while the write is still queued.
     checked.catch(() => {});
     const send = (msg: unknown): Awaitable<boolean> =>
       this.#publish(this.#publicationOf(event, audience, isLasting, msg), recording);
@@ -153,7 +152,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   #publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean> {
     const { engine, reloads } = this.#parts;
     if (!this.#address.options.load) return engine.broker.publish(publication, recording);
-    // The change that a failed event stands for has been made, so subscribers must find it by a load.
+    // If the publish fails, the data behind it has still changed, so make subscribers reload.
     const fail = (error: unknown): never => {
       reloads.everywhere(patternOf(this.name));
       throw error;
@@ -181,7 +180,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   #audience(options: PublishOptions | undefined): NonNullable<Packet["audience"]> {
     if (options) checkOptions("publish", options, PUBLISH_OPTIONS);
     const except = idsOf(options?.except);
-    // `only: maybeMissing` must not come to mean everyone.
+    // `only: undefined` means nobody, so that a missing value does not send to everyone.
     if (options && "only" in options) return { only: idsOf(options.only ?? []), except };
     const call = this.#cause?.run && this.#cause.call;
     const named = (call?.destination.topic?.name === this.name && call.packet.audience) || EVERYONE;
@@ -219,7 +218,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   async #unsubscribe(id: string): Promise<void> {
-    // A connection that is taken out by its own packet has left. It has not been shut out.
+    // A connection that its own packet unsubscribes has left by choice, so it is not `forbidden`.
     const reason = this.#cause?.call?.connection.id === id ? "closed" : "forbidden";
     const [{ engine, order }, { name }] = [this.#parts, this];
     await order.remove(
@@ -270,7 +269,6 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 }
 
-/** Rejects with the first failure, once all are over. */
 async function forEach(audience: Audience, work: (id: string) => Promise<void>): Promise<void> {
   const ids = idsOf(audience) ?? [idOf(audience as ConnectionRef)];
   if (ids.length === 1) return await work(ids[0]!);
