@@ -5,7 +5,7 @@ import { log } from "../logging/log.ts";
 import type { AccessReview } from "../pubsub/access-review.ts";
 import type { Subscriptions } from "../pubsub/subscriptions.ts";
 
-const GROUP = 100;
+const REVIEWS_AT_ONCE = 100;
 
 /** Rechecks every connection's access, when this node may have missed another node's revocation. */
 export async function failSafe(
@@ -22,7 +22,9 @@ export async function failSafe(
   }
   log.warn("This node may have missed commands from the others, so guards are asked again.");
   for (const each of connections) subscriptions.of(each).guardCache.clear();
-  for (let i = 0; i < connections.length; i += GROUP) {
-    await Promise.all(connections.slice(i, i + GROUP).map((each) => reviews.review(each)));
+  for (let i = 0; i < connections.length; i += REVIEWS_AT_ONCE) {
+    await Promise.all(
+      connections.slice(i, i + REVIEWS_AT_ONCE).map((each) => reviews.review(each)),
+    );
   }
 }

@@ -6,7 +6,7 @@ import type { Post } from "../engines/operations.ts";
 export const FALLBACK_HEADER = "x-topicwire-fallback";
 export const SECRET_HEADER = "x-topicwire-secret";
 
-const LATER = /^(send|pong|close) ([\da-f-]{36})@([\da-f]{0,32}) (\d{1,15})$/;
+const POST_HEADER = /^(send|pong|close) ([\da-f-]{36})@([\da-f]{0,32}) (\d{1,15})$/;
 
 /** Whether this is a fallback request, or a browser's CORS preflight for one. */
 export function isFallback({ method, headers }: Request): boolean {
@@ -25,7 +25,7 @@ export function offerOf({ method, headers }: Request): string | undefined {
 
 /** Parses the header of a `send`, `pong` or `close` request. Returns undefined if malformed. */
 export function postOf({ headers }: Request): Omit<Post, "proof"> | undefined {
-  const [, verb, id, node, n] = LATER.exec(headers.get(FALLBACK_HEADER) ?? "") ?? [];
+  const [, verb, id, node, n] = POST_HEADER.exec(headers.get(FALLBACK_HEADER) ?? "") ?? [];
   try {
     if (verb === "close") checkCloseCode(Number(n));
   } catch {

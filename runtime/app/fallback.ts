@@ -60,7 +60,7 @@ export class Fallback {
     admit: () => Admission | Response,
   ): Promise<Response> {
     const { sockets, engine } = this.#parts;
-    if (!this.#isAt(endpoint)) return refusal("no_fallback");
+    if (!this.#isEnabledAt(endpoint)) return refusal("no_fallback");
     const text = Array.from(
       crypto.getRandomValues(new Uint8Array(SECRET_LENGTH / 2)),
       (byte) => byte.toString(16).padStart(2, "0"),
@@ -73,7 +73,7 @@ export class Fallback {
     // Stop proxies from buffering or compressing the stream, which would delay events.
     headers.set("cache-control", "no-store, no-transform");
     headers.set("x-accel-buffering", "no");
-    return sharedWith(
+    return withCors(
       request,
       new Response(sockets.open(admission, engine.nodes.self, secret), { headers }),
     );
@@ -88,37 +88,37 @@ export class Fallback {
       return refusal("forbidden");
     }
     // An `open` request gets here only if it bypassed the platform's handshake, so refuse it.
-    if (!this.#isAt(new URL(request.url).pathname) || offerOf(request) !== undefined) {
+    if (!this.#isEnabledAt(new URL(request.url).pathname) || offerOf(request) !== undefined) {
       return refusal("no_fallback");
     }
-    if (request.method === "OPTIONS") return sharedWith(request, preflight());
+    if (request.method === "OPTIONS") return withCors(request, preflight());
     const outcome = request.headers.get(FALLBACK_HEADER) === "probe"
       ? phase.stopping ? "unavailable" : "ok"
-      : await this.#pass(request).catch((error) => {
+      : await this.#handlePost(request).catch((error) => {
         if (!(error instanceof RouteError)) throw error;
         return error.code === "unavailable" ? "unavailable" as const : "malformed" as const;
       });
     const response = outcome === "ok"
       ? new Response(null, { status: 204 })
       : refusal(outcome ?? "no_connection");
-    return sharedWith(request, response);
+    return withCors(request, response);
   }
 
-  #isAt(path: string): boolean {
+  #isEnabledAt(path: string): boolean {
     const { settings, endpointAt } = this.#parts;
     return settings.fallback && endpointAt(path).protocol === native();
   }
 
-  async #pass(request: Request): Promise<PostOutcome | undefined> {
-    const [said, secret] = [postOf(request), request.headers.get(SECRET_HEADER)];
-    if (!said) return "malformed";
+  async #handlePost(request: Request): Promise<PostOutcome | undefined> {
+    const [parsed, secret] = [postOf(request), request.headers.get(SECRET_HEADER)];
+    if (!parsed) return "malformed";
     if (secret?.length !== SECRET_LENGTH) return "wrong_secret";
-    const post = { ...said, proof: await digest([secret]) };
-    if (post.verb !== "send") return this.#hand(post);
+    const post = { ...parsed, proof: await digest([secret]) };
+    if (post.verb !== "send") return this.#forward(post);
     const asked = !(Number(request.headers.get("content-length") ?? NaN) <= SMALL_BYTES);
-    const outcome = asked ? await this.#hand({ ...post, verb: "ask" }) : "ok";
+    const outcome = asked ? await this.#forward({ ...post, verb: "ask" }) : "ok";
     return outcome === "ok"
-      ? this.#hand({ ...post, asked, ...await this.#read(request) })
+      ? this.#forward({ ...post, asked, ...await this.#read(request) })
       : outcome;
   }
 
@@ -134,7 +134,7 @@ export class Fallback {
     }
   }
 
-  async #hand(post: Post): Promise<PostOutcome | undefined> {
+  async #forward(post: Post): Promise<PostOutcome | undefined> {
     const { sockets, engine } = this.#parts;
     if (sockets.has(post.connection)) return await sockets.take(post);
     return (await engine.nodes.ask("post", post))[0];
@@ -156,7 +156,7 @@ function preflight(): Response {
 }
 
 /** Adds CORS headers for the request's origin, which the caller must already have checked. */
-function sharedWith({ headers }: Request, response: Response): Response {
+function withCors({ headers }: Request, response: Response): Response {
   const origin = headers.get("origin");
   if (origin === null) return response;
   response.headers.set("access-control-allow-origin", origin);

@@ -26,10 +26,10 @@ export class Scope {
     if (this.#closed) throw new Error(`${this.owner} has been removed, and can add nothing more.`);
     const undo = add();
     // Waking reruns only start-up, so anything added later must keep the host awake to survive.
-    const maySleep = this.#parts.phase.started ? this.#parts.clock.stayAwake() : undefined;
+    const allowSleep = this.#parts.phase.started ? this.#parts.clock.stayAwake() : undefined;
     const once = (): void => {
       if (!this.#undo.delete(once)) return;
-      maySleep?.();
+      allowSleep?.();
       undo();
     };
     this.#undo.add(once);

@@ -90,7 +90,7 @@ export async function shutDown(parts: Parts): Promise<void> {
       inbox.finish()
     );
     await waitFor("running handlers", Promise.all([...packets, groups === 1 && requests]), 0);
-    group.forEach(dismiss);
+    group.forEach(closeForShutdown);
   }));
   parts.streams.stop();
   await Promise.all([
@@ -120,7 +120,7 @@ export async function shutDown(parts: Parts): Promise<void> {
   parts.scope.close();
 }
 
-function dismiss(connection: LiveConnection): void {
+function closeForShutdown(connection: LiveConnection): void {
   connection.inbox.abandon(serverStopping);
   connection.closeRetryable(Close.stopping, "The server is stopping.");
 }

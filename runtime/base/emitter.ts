@@ -36,7 +36,7 @@ export class Emitter<Events> {
   }
 
   has(name: keyof Events & string): boolean {
-    if (this.#deferred) this.#catchUp(name);
+    if (this.#deferred) this.#runDeferred(name);
     return this.#listeners.has(name);
   }
 
@@ -46,7 +46,7 @@ export class Emitter<Events> {
 
   /** Resolves when all listeners have settled. `emission` identifies this emit on every node. */
   emitAndWait(name: string, event: unknown, emission?: string): Promise<void> {
-    if (this.#deferred) this.#catchUp(name);
+    if (this.#deferred) this.#runDeferred(name);
     const listeners = this.#listeners.get(name);
     if (!listeners) return DONE;
     // An `error` listener that fails is only logged, or it would be called for its own failure.
@@ -82,7 +82,7 @@ export class Emitter<Events> {
     if (source !== "error listener") void this.emitAndWait("error", { ...place, error });
   }
 
-  #catchUp(name: string): void {
+  #runDeferred(name: string): void {
     const add = this.#deferred!.get(name);
     this.#deferred!.delete(name);
     add?.();

@@ -5,7 +5,7 @@ import { hasWranglersHost, isForwarded, namesAnotherClient } from "./forwarding.
 import type { RefusalLog } from "./refusal-log.ts";
 
 type Log = Pick<RefusalLog, "address" | "host" | "origin" | "proxy">;
-type Asking = Pick<Request, "url" | "headers">;
+type RequestHead = Pick<Request, "url" | "headers">;
 
 /** Hosts that an attacker's DNS cannot rebind: IP addresses and reserved local names. */
 const FIXED_HOST = /^([\d.]+|\[.*\]|(.+\.)?localhost\.?|host\.docker\.internal)$/;
@@ -40,19 +40,19 @@ export class AccessPolicy {
   }
 
   /** Returns the client's IP. `address` is the socket's peer, which may be a proxy. */
-  ip({ headers }: Asking, address: string): string {
+  ip({ headers }: RequestHead, address: string): string {
     const peer = normalAddress(address) ?? address;
     return this.#forwardedIp(headers, peer) ?? peer;
   }
 
   /** Returns why a request is refused for its IP address or Host, or undefined if it is allowed. */
-  refuse(request: Asking, address: string): string | undefined {
+  refuse(request: RequestHead, address: string): string | undefined {
     const peer = normalAddress(address) ?? address;
     return this.#refuseAddress(request.headers, peer) ?? this.#refuseHost(request, peer);
   }
 
   /** Returns why a request is refused for its Origin, if it is. Only browsers send an Origin. */
-  refuseOrigin({ headers, url: href }: Asking, address: string): string | undefined {
+  refuseOrigin({ headers, url: href }: RequestHead, address: string): string | undefined {
     const origin = headers.get("origin");
     if (origin === null || this.#listsOrigin(origin)) return undefined;
     if (this.#settings.dev && isLocalOrigin(origin)) return undefined;
@@ -111,7 +111,7 @@ export class AccessPolicy {
    * Prevents DNS rebinding. A site that points its own name at 127.0.0.1 passes the same-origin
    * check of a local-only server, and can be detected only by the Host header.
    */
-  #refuseHost({ headers, url }: Asking, peer: string): string | undefined {
+  #refuseHost({ headers, url }: RequestHead, peer: string): string | undefined {
     if (!isLoopback(peer)) return undefined;
     const listeners = this.#listeners.length > 0 ? this.#listeners : [this.#settings];
     if (!this.#settings.dev && !listeners.some(({ host }) => isLoopback(host))) return undefined;

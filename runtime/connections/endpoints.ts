@@ -32,17 +32,17 @@ const endpointShape = knownKeys({
 export class Endpoints {
   readonly #events: Emitter<AppEvents>;
   readonly #byPath = new Map<string, Endpoint>();
-  readonly #usual: Endpoint;
+  readonly #default: Endpoint;
   #owned: readonly { readonly root: string; readonly by: Endpoint }[] = [];
 
   constructor(events: Emitter<AppEvents>) {
     this.#events = events;
-    this.#usual = this.#make(native(), "/");
+    this.#default = this.#make(native(), "/");
   }
 
   /** A path that is not listed gets the endpoint of `/`. */
   readonly at = (path: string): Endpoint =>
-    this.#byPath.get(canonical(path)) ?? this.#byPath.get("/") ?? this.#usual;
+    this.#byPath.get(canonical(path)) ?? this.#byPath.get("/") ?? this.#default;
 
   /** Adds the endpoints, or none if any is invalid. Returns a function that removes them. */
   add(options: EndpointOptions): () => void {

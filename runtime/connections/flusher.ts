@@ -16,17 +16,17 @@ export class Flusher {
   readonly #writes: (readonly Message[] | undefined)[] = [];
   #dueCount = 0;
   readonly #tasks: (() => void)[] = [];
-  #booked = false;
-  readonly #heard: () => number | undefined;
+  #scheduled = false;
+  readonly #eventCount: () => number | undefined;
   readonly #gathering = new Gathering();
 
-  /** `heard` returns how many events this node has received, or undefined if it has no peers. */
-  constructor(heard: () => number | undefined) {
-    this.#heard = heard;
+  /** `eventCount` counts the events that this node has received. Undefined if it has no peers. */
+  constructor(eventCount: () => number | undefined) {
+    this.#eventCount = eventCount;
   }
 
   /** Adds the outbox to the next flush. Returns the empty batch that all outboxes start from. */
-  book(outbox: Outbox): FrameBatch {
+  enqueue(outbox: Outbox): FrameBatch {
     this.#due[this.#dueCount++] = outbox;
     this.#schedule();
     return this.#empty;
@@ -44,17 +44,17 @@ export class Flusher {
 
   #schedule(): void {
     // A microtask would run too early to batch anything, and a timer would add latency.
-    if (!this.#booked) setImmediate(this.#endTurn);
-    this.#booked = true;
+    if (!this.#scheduled) setImmediate(this.#endTurn);
+    this.#scheduled = true;
   }
 
   readonly #endTurn = (): void => {
-    if (this.#heard() === undefined) this.#flush();
+    if (this.#eventCount() === undefined) this.#flush();
     else this.#gather(undefined);
   };
 
   #gather(countBefore: number | undefined): void {
-    const count = this.#heard();
+    const count = this.#eventCount();
     const ms = this.#gathering.wait(count !== countBefore);
     // `setImmediate` lets the event loop read its sockets before events are counted again.
     if (ms > 0) return void setTimeout(() => setImmediate(() => this.#gather(count)), ms);
@@ -90,7 +90,7 @@ export class Flusher {
     }
     this.#dueCount = 0;
     this.#empty = new FrameBatch();
-    this.#booked = false;
+    this.#scheduled = false;
     return count;
   }
 

@@ -20,7 +20,7 @@ import { Pace } from "./pace.ts";
 import type { PackedHeaders } from "./packed-headers.ts";
 import type { RefusalLog } from "./refusal-log.ts";
 import { connectionClosed } from "./refusals.ts";
-import { largeFrom } from "./slow-links.ts";
+import { noticeThreshold } from "./slow-links.ts";
 import type { Socket, SocketListener } from "./socket.ts";
 import type { Turns } from "./turns.ts";
 
@@ -139,7 +139,7 @@ export class LiveConnection implements SocketListener {
       socket,
       join: arrival.subprotocol ? this.protocol.join : undefined,
       backlogBytes: settings.limits.backlogBytes,
-      noticeFrom: arrival.subprotocol === "topicwire.v1" ? largeFrom(settings.heartbeat) : 0,
+      noticeFrom: arrival.subprotocol === "topicwire.v1" ? noticeThreshold(settings.heartbeat) : 0,
       overflow: () => this.closeOver("backlogBytes", Close.tooSlow),
     });
     const attached = parts.owner.attach(this);
@@ -294,8 +294,8 @@ export class LiveConnection implements SocketListener {
     this.#parts.counters.errors.of(body.code).count++;
     this.outbox.push(this.protocol.encode({ type: "error", id: undefined, error: body }));
     const final = body.code === "unauthenticated" ? Close.unauthenticated : Close.removed;
-    const passing = body.code === "rate_limited" ? Close.tooFast : Close.failed;
-    if (isTransient(error)) this.closeRetryable(passing, body.message);
+    const transient = body.code === "rate_limited" ? Close.tooFast : Close.failed;
+    if (isTransient(error)) this.closeRetryable(transient, body.message);
     else this.close(final, body.message);
   }
 

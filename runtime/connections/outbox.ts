@@ -5,7 +5,7 @@ import { withNotices } from "./slow-links.ts";
 import type { Broadcast, Socket } from "./socket.ts";
 
 const HIGH_WATER = 256 * 1024;
-const SLOWEST_POLL = 100;
+const MAX_POLL_MS = 100;
 /** A batch of this size never needs a notice, so most writes can skip reading `noticeFrom`. */
 const SMALL = 4096;
 
@@ -58,7 +58,7 @@ export class Outbox {
 
   push(text: Message | undefined): void {
     if (text === undefined) return;
-    this.#batch = (this.#batch ?? this.#flusher.book(this)).plus(text);
+    this.#batch = (this.#batch ?? this.#flusher.enqueue(this)).plus(text);
   }
 
   /** Removes and returns the messages to write. Returns `null` if the backlog is over its limit. */
@@ -111,7 +111,7 @@ export class Outbox {
 
 /** Polls `ready` with back-off, then calls `go`. Only Bun has an event for a drained socket. */
 export async function pollUntil(ready: () => boolean, go: () => void): Promise<void> {
-  for (let wait = 0; !ready(); wait = Math.min(wait * 2 || 1, SLOWEST_POLL)) {
+  for (let wait = 0; !ready(); wait = Math.min(wait * 2 || 1, MAX_POLL_MS)) {
     await new Promise((wake) => wait ? setTimeout(wake, wait) : setImmediate(wake));
   }
   go();

@@ -5,7 +5,7 @@ import { ParseBudget } from "../limits/parse-budget.ts";
 import { Close } from "./close-codes.ts";
 import type { LiveConnection } from "./live-connection.ts";
 import { pollUntil } from "./outbox.ts";
-import { timeFor } from "./slow-links.ts";
+import { maxTransferMs } from "./slow-links.ts";
 import { Slice, SLICE_MS, type Turns } from "./turns.ts";
 
 /** A connection with a full queue may run this long without yielding, to avoid refusing packets. */
@@ -19,7 +19,7 @@ const MESSAGE_OVERHEAD = 256;
 const MAX_PAUSE_MS = 1000;
 const RECHECK_MS = 10;
 
-interface UnderWay {
+interface InFlight {
   readonly bytes: number;
   readonly until: number;
 }
@@ -37,8 +37,8 @@ export class Pace {
   #paused = false;
   #historyBudget: ParseBudget | undefined;
   /** The large messages that the client has reported in flight: its upload and its download. */
-  #up: UnderWay | undefined;
-  #down: UnderWay | undefined;
+  #up: InFlight | undefined;
+  #down: InFlight | undefined;
 
   constructor(
     connection: LiveConnection,
@@ -81,13 +81,15 @@ export class Pace {
   expect(direction: "up" | "down", given: number): void {
     const [{ outbox }, { limits }] = [this.#connection, this.#settings];
     const bytes = Math.max(0, Math.min(given, limits.messageBytes + limits.backlogBytes));
-    const underWay = bytes > 0 ? { bytes, until: systemClock.now() + timeFor(bytes) } : undefined;
-    if (direction === "up") this.#up = underWay;
-    else this.#down = underWay;
-    outbox.socket.extendHeartbeat?.(Math.max(0, this.#excusedUntil - systemClock.now()));
+    const inFlight = bytes > 0
+      ? { bytes, until: systemClock.now() + maxTransferMs(bytes) }
+      : undefined;
+    if (direction === "up") this.#up = inFlight;
+    else this.#down = inFlight;
+    outbox.socket.extendHeartbeat?.(Math.max(0, this.#graceUntil - systemClock.now()));
   }
 
-  get #excusedUntil(): number {
+  get #graceUntil(): number {
     return Math.max(this.#up?.until ?? 0, this.#down?.until ?? 0);
   }
 
@@ -150,12 +152,12 @@ export class Pace {
   /** Calls `go` once the client has caught up. Closes it if it reads nothing for two heartbeats. */
   awaitReader(go: () => void): void {
     const connection = this.#connection;
-    const patience = this.#settings.heartbeat * 2;
+    const stallMs = this.#settings.heartbeat * 2;
     let [backlog, movedAt] = [Infinity, systemClock.now()];
     void pollUntil(() => {
       if (connection.outbox.backlog < backlog) movedAt = systemClock.now();
       backlog = connection.outbox.backlog;
-      const stuck = systemClock.now() > Math.max(movedAt + patience, this.#excusedUntil);
+      const stuck = systemClock.now() > Math.max(movedAt + stallMs, this.#graceUntil);
       if (stuck) connection.closeOver("backlogBytes", Close.tooSlow);
       return !this.readerBehind;
     }, go);

@@ -22,8 +22,8 @@ export class Rechecks {
   readonly #parts: Parts;
   readonly #dueAt = new Map<LiveConnection, number>();
   readonly #running = new Map<LiveConnection, Promise<void>>();
-  #nextPass = Infinity;
-  #cancelPass: Cancel | undefined;
+  #nextScan = Infinity;
+  #cancelScan: Cancel | undefined;
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -33,11 +33,11 @@ export class Rechecks {
   watch(connection: LiveConnection): void {
     if (this.#dueAt.has(connection) || connection.status === "closed") return;
     connection.checkedAt ??= this.#parts.clock.now();
-    this.#plan(connection, connection.checkedAt);
+    this.#schedule(connection, connection.checkedAt);
   }
 
   forget(connection: LiveConnection): void {
-    if (this.#dueAt.delete(connection) && this.#dueAt.size === 0) this.#passAt(Infinity);
+    if (this.#dueAt.delete(connection) && this.#dueAt.size === 0) this.#scanAt(Infinity);
   }
 
   /** If the last check is too old to trust, starts a recheck, which the caller must await. */
@@ -48,18 +48,18 @@ export class Rechecks {
 
   readonly runDue = (): void => {
     const now = this.#parts.clock.now();
-    if (now < this.#nextPass) return;
+    if (now < this.#nextScan) return;
     let next = Infinity;
     for (const [connection, dueAt] of this.#dueAt) {
       if (dueAt <= now) void this.#run(connection);
       next = Math.min(next, this.#dueAt.get(connection) ?? Infinity);
     }
-    this.#passAt(Math.max(next, now + STEP_MS));
+    this.#scanAt(Math.max(next, now + STEP_MS));
   };
 
   #run(connection: LiveConnection): Promise<void> {
     const now = this.#parts.clock.now();
-    this.#plan(connection, now);
+    this.#schedule(connection, now);
     const running = this.#running.get(connection) ?? this.#recheck(connection, now);
     this.#running.set(connection, running);
     return running;
@@ -74,16 +74,16 @@ export class Rechecks {
     connection.changed();
   }
 
-  #plan(connection: LiveConnection, checkedAt: number): void {
+  #schedule(connection: LiveConnection, checkedAt: number): void {
     const dueAt = checkedAt + MIN_WAIT_MS + Math.random() * (MAX_WAIT_MS - MIN_WAIT_MS);
     this.#dueAt.set(connection, dueAt);
-    if (dueAt + STEP_MS < this.#nextPass) this.#passAt(dueAt);
+    if (dueAt + STEP_MS < this.#nextScan) this.#scanAt(dueAt);
   }
 
-  #passAt(time: number): void {
+  #scanAt(time: number): void {
     const { clock, sleeps } = this.#parts;
-    this.#nextPass = time;
-    this.#cancelPass?.();
-    this.#cancelPass = sleeps || time === Infinity ? undefined : clock.at(time, this.runDue);
+    this.#nextScan = time;
+    this.#cancelScan?.();
+    this.#cancelScan = sleeps || time === Infinity ? undefined : clock.at(time, this.runDue);
   }
 }

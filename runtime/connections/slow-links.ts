@@ -7,12 +7,12 @@ import { utf8Length } from "../text/utf8.ts";
 /** The slowest supported link. A slower one is treated as dead. The client uses the same rate. */
 const BYTES_PER_MS = 8;
 
-export function timeFor(bytes: number): number {
+export function maxTransferMs(bytes: number): number {
   return bytes / BYTES_PER_MS;
 }
 
 /** Returns the size above which a message may take over half a heartbeat, and so needs a notice. */
-export function largeFrom(heartbeat: number): number {
+export function noticeThreshold(heartbeat: number): number {
   return heartbeat * BYTES_PER_MS / 2;
 }
 

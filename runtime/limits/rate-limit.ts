@@ -1,5 +1,5 @@
 /** Tokens are drawn in batches, of this fraction of the rate, to read the clock less often. */
-const HANDFUL = 1 / 128;
+const BATCH_FRACTION = 1 / 128;
 
 /** `abusive` means that a full burst of packets was refused and the sender has not slowed down. */
 export type Verdict = "allowed" | "refused" | "abusive";
@@ -36,7 +36,7 @@ export class RateLimit {
     this.#tokens = Math.min(this.#perSecond * 2, this.#tokens + earned);
     this.#filledAt = now;
     if (this.#tokens > this.#perSecond) this.#refused = 0;
-    this.#drawn = Math.min(Math.floor(this.#tokens), Math.ceil(this.#perSecond * HANDFUL));
+    this.#drawn = Math.min(Math.floor(this.#tokens), Math.ceil(this.#perSecond * BATCH_FRACTION));
     this.#tokens -= this.#drawn;
   }
 }

@@ -6,7 +6,7 @@ const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
 const MAX_LEVELS = 4;
 
 /** Redacts a string: all of it if `key` names a secret, and otherwise any secrets within it. */
-export function hiding(key: string, value: unknown): unknown {
+export function redact(key: string, value: unknown): unknown {
   return typeof value !== "string" ? value : SECRET_KEY.test(key) ? HIDDEN : hideSecrets(value);
 }
 
@@ -16,25 +16,25 @@ export function printable(text: string): string {
 }
 
 /** Formats a value for a log line. Strings are quoted, and an error's later lines start with |. */
-export function show(value: unknown, depth: number = 0): string {
+export function formatValue(value: unknown, depth: number = 0): string {
   try {
     if (!(value instanceof Error)) {
-      return printable(JSON.stringify(value, hiding) ?? String(value));
+      return printable(JSON.stringify(value, redact) ?? String(value));
     }
     const { stack = "", message, cause } = value;
     const text = hideSecrets(stack.includes(message) ? stack : `${value}\n${stack}`);
     const marked = text.trimEnd().split(/\n */).map(printable).join("\n  | ");
     return cause === undefined || depth >= MAX_LEVELS
       ? marked
-      : `${marked}\n  | Caused by ${show(cause, depth + 1)}`;
+      : `${marked}\n  | Caused by ${formatValue(cause, depth + 1)}`;
   } catch {
     return Object.prototype.toString.call(value);
   }
 }
 
 /** Deeply redacts a value for a logger that may print it verbatim. Copies only what changes. */
-export function cleaned(key: string, value: unknown, depth: number = 0): unknown {
-  if (typeof value === "string") return printable(hiding(key, value) as string);
+export function sanitise(key: string, value: unknown, depth: number = 0): unknown {
+  if (typeof value === "string") return printable(redact(key, value) as string);
   if (value instanceof URL) {
     return hideSecrets(value.href) === value.href ? value : hideSecrets(value.href);
   }
@@ -45,7 +45,7 @@ export function cleaned(key: string, value: unknown, depth: number = 0): unknown
   const names = [...isError ? ["message", "cause", "errors"] : [], ...Object.keys(value)];
   const changes = names.filter((name) => name !== "stack").flatMap((name) => {
     const before = Reflect.get(value, name);
-    const after = cleaned(name, before, depth + 1);
+    const after = sanitise(name, before, depth + 1);
     return Object.is(before, after) ? [] : [[name, after] as const];
   });
   const stack = isError && typeof value.stack === "string" ? value.stack : "";

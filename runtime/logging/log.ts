@@ -1,6 +1,6 @@
 import { getConfig, getLogger } from "@logtape/logtape";
 import { hideSecrets } from "./hide-secrets.ts";
-import { cleaned, hiding, printable, show } from "./log-text.ts";
+import { formatValue, printable, redact, sanitise } from "./log-text.ts";
 
 type Level = "info" | "warning" | "error";
 export type LogMethod = (template: string, values?: Record<string, unknown>) => void;
@@ -19,19 +19,19 @@ function writer(level: Level): LogMethod {
     // Redact the template too, since an application may have interpolated values into it.
     const template = hideSecrets(String(given));
     if (getConfig()) {
-      const safe = Object.entries(values).map(([name, value]) => [name, cleaned(name, value)]);
+      const safe = Object.entries(values).map(([name, value]) => [name, sanitise(name, value)]);
       return logger[level](template, Object.fromEntries(safe));
     }
     // LogTape drops all output until it is configured, so write to stderr instead.
     const time = new Date().toISOString();
     const message = template.replace(
       /\{(\w+)\}/g,
-      (_, name: string) => show(hiding(name, values[name])),
+      (_, name: string) => formatValue(redact(name, values[name])),
     );
     if (format === "text") return console.error(`${time} ${level.toUpperCase()} ${message}`);
     const plain = Object.entries(values).filter(([, value]) =>
       /^(string|number|boolean)$/.test(typeof value)
-    ).map(([name, value]) => [name, hiding(name, value)]);
+    ).map(([name, value]) => [name, redact(name, value)]);
     const line = JSON.stringify({ ...Object.fromEntries(plain), time, level, message });
     console.error(printable(line));
   };

@@ -29,7 +29,7 @@ export function topicSet(
 
   // Handles matching topics that no node has open or lingering (kept briefly for reconnects). Their
   // history misses the event, so void their positions: returning subscribers then get a gap.
-  async function seeToOthers(names: readonly string[], publish: Publish): Promise<void> {
+  async function coverInactiveTopics(names: readonly string[], publish: Publish): Promise<void> {
     const [reached, matches] = [new Set(names), compilePattern(pattern)];
     const others = await engine.broker.topicsWithPositions(
       fixedPrefix(pattern),
@@ -37,10 +37,10 @@ export function topicSet(
     );
     // A topic that has opened in the meantime gets the event instead of a gap.
     const opened = new Set(others.length > 0 ? await find("open or lingering") : []);
-    const seeTo = (name: string): Promise<void> =>
+    const publishOrVoid = (name: string): Promise<void> =>
       opened.has(name) ? publish(name) : engine.broker.voidPositions(name);
     for (let i = 0; i < others.length; i += VOIDED_AT_ONCE) {
-      await allOrThrow(others.slice(i, i + VOIDED_AT_ONCE).map(seeTo));
+      await allOrThrow(others.slice(i, i + VOIDED_AT_ONCE).map(publishOrVoid));
     }
   }
 
@@ -58,7 +58,10 @@ export function topicSet(
       // During a deploy, another node may list a name that is invalid here. Publish to the rest.
       const publish: Publish = (name) =>
         promised(() => topicNamed(name).publish(event, msg, options));
-      await allOrThrow([...names.map(publish), isRecorded ? seeToOthers(names, publish) : DONE]);
+      await allOrThrow([
+        ...names.map(publish),
+        isRecorded ? coverInactiveTopics(names, publish) : DONE,
+      ]);
     },
     async validate(event, msg) {
       for (const name of await find("open or lingering")) {

@@ -1,12 +1,12 @@
 import type { Message } from "../../api/protocol.ts";
 
 /** An unanswered ping, and the number of bytes that were sent up to it. */
-type Mark = readonly [token: number, bytes: number];
+type PendingPing = readonly [token: number, bytes: number];
 
 const PING_BYTES = 64 * 1024;
 /** Unacknowledged bytes that do not count as backlog, like those in a socket's buffers. */
 const IN_FLIGHT = 16 * PING_BYTES;
-const MAX_MARKS = 1000;
+const MAX_PENDING_PINGS = 1000;
 const encoder = new TextEncoder();
 const COMMENT = encoder.encode(":\n\n");
 /** Caches the encoding, because subscribers that get the same frames share one array. */
@@ -18,18 +18,18 @@ const encoded = new WeakMap<readonly Message[], Uint8Array>();
  */
 export class EventStream {
   readonly body: ReadableStream<Uint8Array>;
-  readonly #marks: Mark[] = [];
+  readonly #pendingPings: PendingPing[] = [];
   #controller: ReadableStreamDefaultController<Uint8Array> | undefined;
   #sent = 0;
   #pinged = 0;
   #read = 0;
 
-  constructor(left: () => void) {
+  constructor(onDisconnect: () => void) {
     this.body = new ReadableStream({
       start: (controller) => void (this.#controller = controller),
       cancel: () => {
         this.#controller = undefined;
-        left();
+        onDisconnect();
       },
     });
   }
@@ -52,24 +52,26 @@ export class EventStream {
   }
 
   /** Sends a control event of the fallback itself, as opposed to a protocol frame. */
-  tell(event: "open" | "ping" | "close", data: unknown): void {
+  sendControl(event: "open" | "ping" | "close", data: unknown): void {
     this.#write(encoder.encode(`event: ${event}\ndata: ${JSON.stringify(data)}\n\n`));
   }
 
   /** Writes an SSE comment, which the client ignores, to detect a client that has disconnected. */
-  nudge(): void {
+  probe(): void {
     if (this.backlog === 0) this.#write(COMMENT);
   }
 
   ping(): void {
     const token = crypto.getRandomValues(new Uint32Array(1))[0]!;
-    this.tell("ping", token);
-    if (this.#marks.push([token, this.#pinged = this.#sent]) > MAX_MARKS) this.#marks.shift();
+    this.sendControl("ping", token);
+    if (this.#pendingPings.push([token, this.#pinged = this.#sent]) > MAX_PENDING_PINGS) {
+      this.#pendingPings.shift();
+    }
   }
 
   pong(token: number): void {
-    const index = this.#marks.findIndex(([each]) => each === token);
-    if (index >= 0) this.#read = this.#marks.splice(0, index + 1).at(-1)![1];
+    const index = this.#pendingPings.findIndex(([each]) => each === token);
+    if (index >= 0) this.#read = this.#pendingPings.splice(0, index + 1).at(-1)![1];
   }
 
   /** Ends the response. If there is a backlog, aborts the response and discards the backlog. */

@@ -22,21 +22,21 @@ const NO_CLOSE = 1006;
 export class FallbackSocket implements Socket {
   readonly stream: EventStream;
   readonly #parts: SocketParts;
-  readonly #gone: () => void;
+  readonly #onClosed: () => void;
   #listener: SocketListener | undefined;
   #stopTimer: Cancel | undefined;
   #closing: readonly [code: number, reason: string] | undefined;
   #alive = true;
-  #excusedUntil = 0;
+  #graceUntil = 0;
   /** The sequence number that the next `send` request must have. */
   #next = 0;
   #uploads = 0;
   #delivering: Promise<PostOutcome> | undefined;
   #paused: PromiseWithResolvers<void> | undefined;
 
-  constructor(parts: SocketParts, gone: () => void) {
+  constructor(parts: SocketParts, onClosed: () => void) {
     this.#parts = parts;
-    this.#gone = gone;
+    this.#onClosed = onClosed;
     this.stream = new EventStream(() => this.#end(NO_CLOSE, ""));
   }
 
@@ -63,13 +63,13 @@ export class FallbackSocket implements Socket {
   }
 
   extendHeartbeat(ms: number): void {
-    this.#excusedUntil = ms && systemClock.now() + ms;
+    this.#graceUntil = ms && systemClock.now() + ms;
   }
 
   /** With a backlog, the socket counts towards limits until the client leaves or `CLOSING_MS`. */
   close(code: number, reason: string): void {
     if (this.#closing) return;
-    this.stream.tell("close", this.#closing = [code, reason]);
+    this.stream.sendControl("close", this.#closing = [code, reason]);
     this.#stopTimer?.();
     const timer = setTimeout(() => this.#end(code, reason), this.backlog() > 0 ? CLOSING_MS : 0);
     this.#stopTimer = () => clearTimeout(timer);
@@ -124,7 +124,7 @@ export class FallbackSocket implements Socket {
 
   #beat(): void {
     if (this.#alive || this.#delivering) this.stream.ping();
-    else if (this.#excusedUntil <= systemClock.now()) this.#end(NO_CLOSE, "");
+    else if (this.#graceUntil <= systemClock.now()) this.#end(NO_CLOSE, "");
     this.#alive = false;
   }
 
@@ -136,7 +136,7 @@ export class FallbackSocket implements Socket {
     this.stream.end();
     this.resume();
     if (!listener) return;
-    this.#gone();
+    this.#onClosed();
     listener.closed(...this.#closing);
   }
 }

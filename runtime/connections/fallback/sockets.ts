@@ -10,7 +10,7 @@ interface Parts extends SocketParts {
 }
 
 /** How often to write to each stream. Only a write tells a Durable Object that a client left. */
-const NUDGE_MS = 1000;
+const PROBE_MS = 1000;
 
 /** The secret that a client's POSTs must carry. The server keeps only `proof`, its digest. */
 export interface Secret {
@@ -21,7 +21,7 @@ export interface Secret {
 export class FallbackSockets {
   readonly #parts: Parts;
   readonly #byId = new Map<string, { readonly socket: FallbackSocket; readonly proof: string }>();
-  #stopNudging: Cancel | undefined;
+  #stopProbing: Cancel | undefined;
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -34,7 +34,7 @@ export class FallbackSockets {
       if (this.#byId.size === 0) this.#streaming(false);
     });
     const { id } = socket.open(admission) as LiveConnection;
-    socket.stream.tell("open", [`${id}@${node}`, secret.text]);
+    socket.stream.sendControl("open", [`${id}@${node}`, secret.text]);
     if (this.#byId.set(id, { socket, proof: secret.proof }).size === 1) this.#streaming(true);
     return socket.stream.body;
   }
@@ -53,9 +53,9 @@ export class FallbackSockets {
     const { sleep, clock } = this.#parts;
     if (!sleep) return;
     sleep.streaming(any);
-    if (!any) return this.#stopNudging?.();
-    this.#stopNudging = clock.every(NUDGE_MS, () => {
-      for (const { socket } of this.#byId.values()) socket.stream.nudge();
+    if (!any) return this.#stopProbing?.();
+    this.#stopProbing = clock.every(PROBE_MS, () => {
+      for (const { socket } of this.#byId.values()) socket.stream.probe();
     });
   }
 }
