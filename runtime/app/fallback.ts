@@ -38,7 +38,7 @@ const REFUSALS = {
 
 /** A client batches small messages into bodies of up to this size, whatever `messageBytes` is. */
 const BATCH_BYTES = 256 * 1024;
-/** Room for the `<length>:` prefix of one message. */
+/** Room for the `<length>:` prefix that frames each message in a body. */
 const FRAMING_BYTES = 10;
 /** A body of larger or unknown size is read only once the connection's node has accepted it. */
 const SMALL_BYTES = 16 * 1024;

@@ -28,7 +28,6 @@ interface Parts {
   appFor(scope: Scope): App;
 }
 
-/** An application's plugins, in the order that they registered. */
 export class Plugins {
   readonly #parts: Parts;
   readonly #registered = new Map<string, Registered>();

@@ -23,7 +23,7 @@ import type { Plugins } from "./plugins.ts";
 import type { Scope } from "./scope.ts";
 
 export interface ServedPort {
-  /** Resolves when no HTTP request is being handled. */
+  /** Resolves when no HTTP request is in flight. */
   idle(): Promise<void>;
   close(): Promise<void>;
 }

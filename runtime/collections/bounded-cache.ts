@@ -1,7 +1,7 @@
 import { detached } from "./footprint.ts";
 
 const MAX_CACHED = 10_000;
-/** A longer key lowers the cache's capacity, because cached values grow with their keys. */
+/** Keys over this length lower the cache's capacity, since cached values grow with their keys. */
 const LONG_KEY = 128;
 
 /** Caches a value. Clients choose the keys, so the cache is bounded: it is cleared when full. */

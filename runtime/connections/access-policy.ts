@@ -10,7 +10,6 @@ type RequestHead = Pick<Request, "url" | "headers">;
 /** Hosts that an attacker's DNS cannot rebind: IP addresses and reserved local names. */
 const FIXED_HOST = /^([\d.]+|\[.*\]|(.+\.)?localhost\.?|host\.docker\.internal)$/;
 
-/** Enforces the settings for allowed addresses, origins and hosts. */
 export class AccessPolicy {
   readonly #settings: Settings;
   /** Whether `ip`, which is `hop` hops away from this server, is a trusted proxy. */

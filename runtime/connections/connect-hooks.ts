@@ -12,7 +12,6 @@ interface Parts {
   readonly events: Emitter<AppEvents>;
 }
 
-/** Runs the `onConnect` hooks, and opens the connections that pass them. */
 export class ConnectHooks {
   readonly #parts: Parts;
   readonly #hooks = new Set<{ run: ConnectHook }>();

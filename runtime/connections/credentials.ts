@@ -129,8 +129,7 @@ export class Credentials {
       // Keep the connection after a transient error, such as an outage of the identity provider.
       if (isTransient(error) || !isCurrent()) return;
       connection.lostAccess = true;
-      // Report `unauthenticated` as an expiry, so the client reconnects, perhaps with a newer
-      // cookie.
+      // Clients reconnect after an expiry, so report one: this client may have a newer cookie.
       const isOutdated = (error as RouteError).code === "unauthenticated";
       connection.refuse(isOutdated ? credentialsExpired() : error);
     }

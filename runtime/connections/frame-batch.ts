@@ -41,7 +41,6 @@ export class FrameBatch {
       : this.#next = new FrameBatch(this, text);
   }
 
-  /** Returns the messages to write: one for each frame, or as few as `join` can make. */
   messages(join: Join | undefined): readonly Message[] {
     const written = this.#written ??= { texts: FrameBatch.#unwind(this) };
     if (join === undefined || this.#count === 1) return written.texts;

@@ -106,7 +106,6 @@ export class LiveConnection implements SocketListener {
   checkedAt: number | undefined;
   /** Set while an overdue access recheck is running. Direct sends wait for this promise. */
   cleared: Promise<unknown> | undefined;
-  /** Undefined until the application first uses `connection.timers`. */
   timers: { stop(): void } | undefined;
   data = {} as ConnectionData;
   status: ConnectionStatus = "connecting";
@@ -225,7 +224,7 @@ export class LiveConnection implements SocketListener {
     if (Number.isSafeInteger(coming)) this.pace.expect("down", coming as number);
   }
 
-  /** Records the client's byte count. Returns whether the ack was due (half `ackBytes` or more). */
+  /** Applies a byte ack. Returns true if it was due: it cleared at least half of `ackBytes`. */
   acknowledgeBytes(bytes: unknown): boolean {
     const socket = this.#socket;
     if (!socket.ackBytes || !Number.isSafeInteger(bytes)) return false;

@@ -10,7 +10,7 @@ import { Slice, SLICE_MS, type Turns } from "./turns.ts";
 
 /** A connection with a full queue may run this long without yielding, to avoid refusing packets. */
 const MAX_SLICE_MS = 100;
-/** Caps concurrent actions started per time slice, as their work after an `await` is not timed. */
+/** Concurrent actions are capped per time slice by count, as work after an `await` is not timed. */
 const MAX_STARTS = 10;
 /** Decoding is timed once per this many bytes. Each message also counts `MESSAGE_OVERHEAD`. */
 const TIMED_EVERY = 32 * 1024;

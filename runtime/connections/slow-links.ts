@@ -16,7 +16,6 @@ export function noticeThreshold(heartbeat: number): number {
   return heartbeat * BYTES_PER_MS / 2;
 }
 
-/** Inserts a `notice` frame before each message of more than `large` bytes. */
 export function withNotices(messages: readonly Message[], large: number): readonly Message[] {
   const noticed = messages.flatMap((message) => {
     const bytes = message.length * 3 > large ? utf8Length(message as string) : 0;

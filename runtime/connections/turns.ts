@@ -34,7 +34,6 @@ export class Turns {
     this.#planWaking();
   }
 
-  /** Clears the turn counter's timer, so that it does not outlive the application. */
   stop(): void {
     clearTimeout(this.#ticking);
     this.#tick();

@@ -37,8 +37,7 @@ export function connectionSet(
   const { engine: { nodes }, order, connections, router, events } = parts;
   const filter = checkFilter(given);
 
-  // Wraps a send that is queued. A later `close` mutes local connections at once, and `ask` skips
-  // muted connections, so deliver directly to those that were muted while the send waited.
+  // For a queued send. `ask` skips connections that a later `close` mutes, so send to those here.
   function aheadOfLaterCloses<T>(
     frame: EventFrame,
     except: readonly string[],
