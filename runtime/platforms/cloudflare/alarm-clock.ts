@@ -1,7 +1,7 @@
 import { type Cancel, type Clock, systemClock } from "../../base/clock.ts";
 import type { DurableStorage } from "../../stores/durable/sql.ts";
 
-interface Due {
+interface Task {
   time: number;
   run(): unknown;
 }
@@ -14,10 +14,10 @@ const TIMER = "timer:";
  */
 export class AlarmClock implements Clock {
   /** Asks again for all that was due before the sleep. */
-  recall: () => void = () => {};
+  reschedule: () => void = () => {};
 
   readonly #storage: DurableStorage;
-  readonly #dues = new Set<Due>();
+  readonly #tasks = new Set<Task>();
   readonly #intervals = new Set<ReturnType<typeof setInterval>>();
   /** The keys of the named timers that are running. */
   readonly #named = new Set<string>();
@@ -28,14 +28,14 @@ export class AlarmClock implements Clock {
   #phase: "starting" | "running" | "resuming" | "abandoned" = "starting";
   #alarm: number | null;
   /** When the alarm from before the sleep is due. */
-  #recallAt: number;
-  #planning = false;
+  #oldAlarmAt: number;
+  #updateQueued = false;
 
   constructor(storage: DurableStorage, alarm: number | null, resumesTimers: () => boolean) {
     this.#storage = storage;
     this.#alarm = alarm;
     this.#resumesTimers = resumesTimers;
-    this.#recallAt = alarm ?? Infinity;
+    this.#oldAlarmAt = alarm ?? Infinity;
   }
 
   now(): number {
@@ -43,8 +43,8 @@ export class AlarmClock implements Clock {
   }
 
   at(time: number, run: () => void): Cancel {
-    const due = { time, run: () => this.#dues.delete(due) && run() };
-    return this.#add(due);
+    const task = { time, run: () => this.#tasks.delete(task) && run() };
+    return this.#add(task);
   }
 
   every(ms: number, run: () => unknown, name?: string): Cancel | undefined {
@@ -53,15 +53,15 @@ export class AlarmClock implements Clock {
     const isOld = this.#phase !== "running" && !this.#cancelled.delete(key);
     const saved = isOld ? kv.get<number>(key) : undefined;
     if (isOld && saved === undefined && this.#resumesTimers()) return undefined;
-    const due = {
+    const task = {
       time: Math.min(saved ?? Infinity, this.now() + ms),
       run: () => {
-        kv.put(key, due.time = this.now() + ms);
+        kv.put(key, task.time = this.now() + ms);
         return run();
       },
     };
-    if (due.time !== saved) kv.put(key, due.time);
-    const cancel = this.#add(due);
+    if (task.time !== saved) kv.put(key, task.time);
+    const cancel = this.#add(task);
     this.#named.add(key);
     return () => {
       cancel();
@@ -90,11 +90,11 @@ export class AlarmClock implements Clock {
     for (const key of this.#cancelled) this.#storage.kv.delete(key);
     this.#cancelled.clear();
     this.#phase = "running";
-    this.#plan();
+    this.#queueAlarmUpdate();
   }
 
   /** Every timer has been asked for again, so the others are no more. */
-  forgetOthers(): void {
+  deleteUnusedTimers(): void {
     const { kv } = this.#storage;
     for (const [key] of [...kv.list({ prefix: TIMER })]) if (!this.#named.has(key)) kv.delete(key);
   }
@@ -109,14 +109,14 @@ export class AlarmClock implements Clock {
    * The alarm has gone off. If it `woke` the object, the constructor was not given it. This does
    * not wait for what it starts, which would hold up the next alarm.
    */
-  ring(woke: boolean): void {
+  onAlarm(woke: boolean): void {
     const now = Math.max(this.now(), this.#alarm ?? 0);
     this.#alarm = null;
-    if (woke || this.#recallAt <= now) {
-      this.#recallAt = Infinity;
-      this.recall();
+    if (woke || this.#oldAlarmAt <= now) {
+      this.#oldAlarmAt = Infinity;
+      this.reschedule();
     }
-    for (const due of [...this.#dues]) if (due.time <= now && this.#dues.has(due)) due.run();
+    for (const task of [...this.#tasks]) if (task.time <= now && this.#tasks.has(task)) task.run();
     this.#setAlarm();
   }
 
@@ -134,25 +134,26 @@ export class AlarmClock implements Clock {
     };
   }
 
-  #add(due: Due): Cancel {
-    this.#dues.add(due);
-    if (this.#alarm === null || due.time < this.#alarm) this.#plan();
+  #add(task: Task): Cancel {
+    this.#tasks.add(task);
+    if (this.#alarm === null || task.time < this.#alarm) this.#queueAlarmUpdate();
     // An alarm that is too early finds nothing due, and sets the right one.
-    return () => void (this.#dues.delete(due) && this.#dues.size === 0 && this.#plan());
+    return () =>
+      void (this.#tasks.delete(task) && this.#tasks.size === 0 && this.#queueAlarmUpdate());
   }
 
-  #plan(): void {
-    if (this.#planning || !this.#isRunning) return;
-    this.#planning = true;
+  #queueAlarmUpdate(): void {
+    if (this.#updateQueued || !this.#isRunning) return;
+    this.#updateQueued = true;
     queueMicrotask(() => {
-      this.#planning = false;
+      this.#updateQueued = false;
       this.#setAlarm();
     });
   }
 
   #setAlarm(): void {
-    let soonest = this.#recallAt;
-    for (const { time } of this.#dues) soonest = Math.min(soonest, Math.ceil(time));
+    let soonest = this.#oldAlarmAt;
+    for (const { time } of this.#tasks) soonest = Math.min(soonest, Math.ceil(time));
     const next = soonest < Infinity ? soonest : null;
     if (next === this.#alarm) return;
     this.#alarm = next;

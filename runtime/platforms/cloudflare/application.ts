@@ -5,7 +5,7 @@ import { messageOf } from "../../base/errors.ts";
 import { assembleBuilt } from "../../build/built.ts";
 import { Close } from "../../connections/close-codes.ts";
 import { log } from "../../logging/log.ts";
-import { Attachments, dismissAll } from "./attachments.ts";
+import { Attachments, closeAllSockets } from "./attachments.ts";
 import type { Backing } from "./backing.ts";
 import type { Deployment } from "./deployment.ts";
 import { checkShard } from "./directory.ts";
@@ -30,8 +30,8 @@ interface AsGateway {
 }
 
 /** The pauses between the starts that are tried for a socket's sake. */
-const PAUSES_MS = [100, 400, 1500];
-const ALARM_PAUSE_MS = 5000;
+const START_RETRY_DELAYS_MS = [100, 400, 1500];
+const ALARM_RETRY_MS = 5000;
 
 /** The application in one Durable Object. It starts when it is first needed, and again if that fails. */
 export class Application implements Clients {
@@ -43,7 +43,7 @@ export class Application implements Clients {
   #awake: Awake | undefined;
   #hadSockets: boolean | undefined;
   #waiting: SocketEvent[] = [];
-  #insisting: Promise<void> | undefined;
+  #retrying: Promise<void> | undefined;
 
   constructor(deployment: Deployment, state: DurableState, gateway?: AsGateway) {
     this.#gateway = gateway;
@@ -52,7 +52,7 @@ export class Application implements Clients {
     this.#attachments = new Attachments(state.storage);
     // Connections over HTTP have gone with its memory. The others would never hear that they have.
     if (state.storage.kv.delete(STREAMING)) {
-      dismissAll(state, Close.reconnect, "The server has restarted.");
+      closeAllSockets(state, Close.reconnect, "The server has restarted.");
       this.#hadSockets = false;
     }
   }
@@ -119,10 +119,10 @@ export class Application implements Clients {
   }
 
   async alarm(): Promise<void> {
-    if (this.#awake) return this.#awake.clock.ring(false);
+    if (this.#awake) return this.#awake.clock.onAlarm(false);
     const awake = await this.start().catch(() => {});
-    if (awake) awake.clock.ring(true);
-    else await this.#state.storage.setAlarm(systemClock.now() + ALARM_PAUSE_MS);
+    if (awake) awake.clock.onAlarm(true);
+    else await this.#state.storage.setAlarm(systemClock.now() + ALARM_RETRY_MS);
   }
 
   #forward(shard: string, request: Request): Promise<Response> | undefined {
@@ -131,18 +131,18 @@ export class Application implements Clients {
       ? shard === this.#gateway.shard
       : deployment.directory.isAt(this.#state.id, { shard, role: "single", index: 0 });
     if (isOwn) return;
-    return promised(() => deployment.pass(checkShard(shard), request, "client"));
+    return promised(() => deployment.forward(checkShard(shard), request, "client"));
   }
 
   #onSocket(event: SocketEvent): Promise<void> | void {
     if (this.#awake) return event.run(this.#awake);
     this.#hadSockets ??= true;
     this.#waiting.push(event);
-    return this.#insisting ??= this.#insist().finally(() => this.#insisting = undefined);
+    return this.#retrying ??= this.#retryStart().finally(() => this.#retrying = undefined);
   }
 
-  async #insist(): Promise<void> {
-    for (const pause of [0, ...PAUSES_MS]) {
+  async #retryStart(): Promise<void> {
+    for (const pause of [0, ...START_RETRY_DELAYS_MS]) {
       if (pause > 0) await sleep(pause);
       if (await this.start().catch(() => {})) return;
     }

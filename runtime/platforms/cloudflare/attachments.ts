@@ -40,7 +40,8 @@ export class Attachments {
     if (!attachment || attachment.version > VERSION) return undefined;
     const { version, traffic, key } = attachment;
     const snapshot = key ? this.#kv.get<Snapshot>(key) : attachment.snapshot;
-    return snapshot && { traffic, key, snapshot: version === 1 ? fromFirst(snapshot) : snapshot };
+    return snapshot &&
+      { traffic, key, snapshot: version === 1 ? fromVersion1(snapshot) : snapshot };
   }
 
   /** Replaces what was saved, and gives the key that the snapshot has now. It throws if that is not data. */
@@ -95,7 +96,7 @@ export class Attachments {
 }
 
 /** Closes every socket of an object, and runs no hook. */
-export function dismissAll(state: DurableState, code: number, reason: string): void {
+export function closeAllSockets(state: DurableState, code: number, reason: string): void {
   const [attachments, sockets] = [new Attachments(state.storage), state.getWebSockets()];
   for (const ws of sockets) {
     attachments.erase(ws, undefined);
@@ -104,7 +105,7 @@ export function dismissAll(state: DurableState, code: number, reason: string): v
   if (sockets.length > 0) attachments.eraseAll();
 }
 
-function fromFirst(snapshot: Snapshot): Snapshot {
+function fromVersion1(snapshot: Snapshot): Snapshot {
   const tuples = snapshot.subscriptions as unknown as [string, Json, string | undefined][];
   return {
     ...snapshot,

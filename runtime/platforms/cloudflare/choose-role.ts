@@ -12,18 +12,18 @@ import type { DurableState } from "./workerd.ts";
 const PLACE = "place";
 
 /** `told` is what the request that has woken the object says that it is. An alarm or a socket says nothing. */
-export function chooseRole(deployment: Deployment, state: DurableState, told?: Place): Role {
+export function chooseRole(deployment: Deployment, state: DurableState, addressedAs?: Place): Role {
   const { kv } = state.storage;
   const stored = kv.get<Place>(PLACE);
-  const place = stored ?? (told?.role === "single" ? undefined : told);
+  const place = stored ?? (addressedAs?.role === "single" ? undefined : addressedAs);
   if (place && !stored) kv.put(PLACE, { version: 1, ...place });
   // Its start fails, which logs what is wrong and leaves everything as it is.
-  if (!deployment.hasValidSettings) return alone(new Application(deployment, state));
+  if (!deployment.hasValidSettings) return singleRole(new Application(deployment, state));
   const { objects } = deployment.settings;
   if (!place) {
     return objects || Registrar.hasLayout(state)
       ? new Registrar(deployment, state)
-      : alone(new Application(deployment, state));
+      : singleRole(new Application(deployment, state));
   }
   if (place.role === "home") return new HomeObject(deployment, state, place);
   return objects && place.index < objects.gateways
@@ -31,7 +31,7 @@ export function chooseRole(deployment: Deployment, state: DurableState, told?: P
     : new FormerGateway(deployment.directory, state, place);
 }
 
-function alone(application: Application): Role {
+function singleRole(application: Application): Role {
   return {
     clients: application,
     answer: () =>

@@ -14,7 +14,7 @@ import { unavailable } from "./refusals.ts";
 import { type Bindings, variablesOf } from "./workerd.ts";
 
 /** How many sockets, and how many other requests, this isolate has passed on. */
-const turns: { socket?: number; other?: number } = {};
+const counts: { socket?: number; other?: number } = {};
 
 /** A build together with a Worker's bindings. */
 export class Deployment {
@@ -55,8 +55,8 @@ export class Deployment {
   }
 
   /** Passes a client's request to its shard. */
-  async pass(shard: string, request: Request, kind: "client" | "file"): Promise<Response> {
-    const [{ directory }, to] = [this, this.#entranceOf(shard, request)];
+  async forward(shard: string, request: Request, kind: "client" | "file"): Promise<Response> {
+    const [{ directory }, to] = [this, this.#destinationOf(shard, request)];
     try {
       return await directory.send({ to, kind }, request);
     } catch (error) {
@@ -70,13 +70,13 @@ export class Deployment {
   }
 
   /** Gateways take turns. Isolates are many and brief, so each starts with another. */
-  #entranceOf(shard: string, request: Request): Place {
+  #destinationOf(shard: string, request: Request): Place {
     const gateways = this.hasValidSettings && this.settings.objects?.gateways;
     if (!gateways) return { shard, role: "single", index: 0 };
     const index = gatewayOf(postOf(request)?.connection ?? "");
     if (index < gateways) return { shard, role: "gateway", index };
     const kind = isUpgrade(request) || offerOf(request) !== undefined ? "socket" : "other";
-    const turn = turns[kind] = (turns[kind] ?? Math.floor(Math.random() * gateways)) + 1;
+    const turn = counts[kind] = (counts[kind] ?? Math.floor(Math.random() * gateways)) + 1;
     return { shard, role: "gateway", index: turn % gateways };
   }
 }

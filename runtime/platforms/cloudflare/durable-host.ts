@@ -128,7 +128,7 @@ export class DurableHost implements Host, Sleep, Waking {
       return this.#restored?.readmission?.asSaved(each, saved) ?? saved;
     };
     const sockets = new Sockets({ core, attachments, save });
-    const progress = backing?.restore(core.hub, (each) => sockets.moved(each));
+    const progress = backing?.restore(core.hub, (each) => sockets.saveProgress(each));
     const revival: Revival = new Revival({ core, clock: this.clock, sleepers, sockets, progress });
     const restored = { core, sockets, revival, progress, departed: [], readmission: undefined };
     this.#restored = restored;
@@ -163,12 +163,12 @@ export class DurableHost implements Host, Sleep, Waking {
       attachments.forget(departure);
     }
     if (this.#isNewCode) await this.#readmit();
-    clock.recall = () => {
-      revival.recall();
-      sweeper.recall();
+    clock.reschedule = () => {
+      revival.reschedule();
+      sweeper.reschedule();
     };
     clock.started();
-    if (this.#isNewCode || !hadSockets()) clock.forgetOthers();
+    if (this.#isNewCode || !hadSockets()) clock.deleteUnusedTimers();
     if (!hadSockets()) {
       attachments.eraseAll();
       sweeper.store.unpin();
@@ -180,7 +180,7 @@ export class DurableHost implements Host, Sleep, Waking {
       clock,
       accept(ws, admission) {
         state.acceptWebSocket(ws);
-        sleepers.exclude(ws);
+        sleepers.markAwake(ws);
         backing?.occupancy.connected();
         sockets.add(ws, admission.subprotocol, (to) => admission.open(to) as LiveConnection);
       },

@@ -38,9 +38,9 @@ export class Front {
       return failed("Error in shard: {error}", error);
     }
     try {
-      if (!deployment.files) return await deployment.pass(shard, request, "client");
+      if (!deployment.files) return await deployment.forward(shard, request, "client");
       return await this.#file(deployment, shard, request) ??
-        this.#routes.learn(shard, await deployment.pass(shard, request, "file"));
+        this.#routes.learn(shard, await deployment.forward(shard, request, "file"));
     } catch (error) {
       return failed("Error in the Worker: {error}", error);
     }
@@ -53,7 +53,7 @@ export class Front {
   ): Promise<Response | undefined> {
     const isPlain = ["GET", "HEAD"].includes(request.method) && !isUpgrade(request) &&
       !Object.values<string>(PROBES).includes(new URL(request.url).pathname);
-    if (!isPlain || this.#routes.mayWant(shard, request)) return undefined;
+    if (!isPlain || this.#routes.mayMatch(shard, request)) return undefined;
     const access = new AccessPolicy(settings, UNLOGGED);
     if (access.refuse(request, request.headers.get("cf-connecting-ip") ?? "")) return undefined;
     const hono = new Hono().onError((error) => failed("Error in http: {error}", error));

@@ -26,7 +26,7 @@ export class KnownRoutes {
   }
 
   /** Whether a route or middleware of the application may want this GET or HEAD. */
-  mayWant(shard: string, request: Request): boolean {
+  mayMatch(shard: string, request: Request): boolean {
     const hono = this.#byShard.get(shard)?.hono;
     return hono ? hono.router.match("GET", hono.getPath(request))[0].length > 0 : this.#hasPlugins;
   }

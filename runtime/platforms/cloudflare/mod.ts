@@ -74,7 +74,7 @@ class DurableObject {
     return this.#roleAt().alarm();
   }
 
-  #roleAt(told?: Place): Role {
-    return this.#role ??= chooseRole(this.#deployment, this.#state, told);
+  #roleAt(addressedAs?: Place): Role {
+    return this.#role ??= chooseRole(this.#deployment, this.#state, addressedAs);
   }
 }

@@ -8,7 +8,7 @@ import type { Revival } from "./revival.ts";
 import type { SavedSubscription } from "./snapshot.ts";
 
 /** Guards are asked about this many connections at a time. */
-const GROUP = 100;
+const RECHECK_CONCURRENCY = 100;
 
 /** Asks of connections that older code has let in whether this code would. */
 export class Readmission {
@@ -46,8 +46,8 @@ export class Readmission {
     }
     for (const [each, kind] of this.#held) if (!each.ended) this.#checkTopic(each, kind);
     const all = connections.all();
-    for (let i = 0; i < all.length; i += GROUP) {
-      await Promise.all(all.slice(i, i + GROUP).map((each) => reviews.review(each)));
+    for (let i = 0; i < all.length; i += RECHECK_CONCURRENCY) {
+      await Promise.all(all.slice(i, i + RECHECK_CONCURRENCY).map((each) => reviews.review(each)));
     }
     for (const each of this.#held.keys()) each.releaseUnlessEnded();
     this.#held.clear();

@@ -73,7 +73,7 @@ export class Revival implements DormantTopics, DormantConnections {
       }
     }
     const restoring = this.#restoring.get(connection);
-    if (restoring) this.#holdUp(connection, restoring.then(() => work(connection)));
+    if (restoring) this.#delayEvents(connection, restoring.then(() => work(connection)));
     else work(connection);
   }
 
@@ -103,7 +103,7 @@ export class Revival implements DormantTopics, DormantConnections {
   }
 
   /** Wakes all that waits for a time: timers, state, which can expire, and credentials. */
-  recall(): void {
+  reschedule(): void {
     this.#wakeWhere(({ options }) => !!options.timers || !!options.state);
     this.#wakeExpired();
   }
@@ -216,7 +216,7 @@ export class Revival implements DormantTopics, DormantConnections {
       connection.cleared = undefined;
       for (const each of held) if (this.#held.delete(each)) each.releaseUnlessEnded();
     });
-    this.#holdUp(connection, connection.cleared);
+    this.#delayEvents(connection, connection.cleared);
   }
 
   #open(subscription: Subscription, saved: SavedSubscription): void {
@@ -232,10 +232,10 @@ export class Revival implements DormantTopics, DormantConnections {
     // After `gap`, the client asks again.
     const restored = states.restore(subscription, state, cleared)
       .catch(() => subscriptions.end(subscription, "gap"));
-    this.#holdUp(subscription.connection, restored);
+    this.#delayEvents(subscription.connection, restored);
   }
 
-  #holdUp(connection: LiveConnection, work: Promise<unknown>): void {
+  #delayEvents(connection: LiveConnection, work: Promise<unknown>): void {
     const all: Promise<unknown> = Promise.allSettled([this.#restoring.get(connection), work])
       .then(() => this.#restoring.get(connection) === all && this.#restoring.delete(connection));
     this.#restoring.set(connection, all);

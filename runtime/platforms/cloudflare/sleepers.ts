@@ -48,7 +48,7 @@ export class Sleepers {
   }
 
   /** The socket is new. */
-  exclude(ws: HibernatingSocket): void {
+  markAwake(ws: HibernatingSocket): void {
     this.#awake.add(ws);
   }
 

@@ -10,14 +10,14 @@ import { type SavedSubscription, snapshotOf } from "./snapshot.ts";
 import { CloudflareSocket } from "./socket.ts";
 import type { HibernatingSocket } from "./workerd.ts";
 
-interface Kept {
+interface Entry {
   readonly ws: HibernatingSocket;
   readonly socket: CloudflareSocket;
   readonly connection: LiveConnection;
   /** Where its snapshot is, if that is too large for the attachment. */
   key?: string;
   /** Set while its state cannot be saved. */
-  awake?: Cancel;
+  allowSleep?: Cancel;
 }
 
 interface Parts {
@@ -32,11 +32,11 @@ const TRAFFIC_MS = 1000;
 /** The sockets that are awake. It keeps their attachments current. */
 export class Sockets {
   readonly #parts: Parts;
-  readonly #bySocket = new Map<HibernatingSocket, Kept>();
-  readonly #byConnection = new WeakMap<LiveConnection, Kept>();
+  readonly #bySocket = new Map<HibernatingSocket, Entry>();
+  readonly #byConnection = new WeakMap<LiveConnection, Entry>();
   readonly #changed = new Set<LiveConnection>();
   readonly #counted = new Set<HibernatingSocket>();
-  readonly #moved = new Set<LiveConnection>();
+  readonly #throttled = new Set<LiveConnection>();
   #abandoned = false;
 
   constructor(parts: Parts) {
@@ -56,11 +56,11 @@ export class Sockets {
       : undefined;
     const traffic = saved?.traffic ?? [0, 0];
     const socket = new CloudflareSocket(ws, ackBytes, traffic, () => this.#count(ws));
-    const kept = { ws, socket, connection: connect(socket), key: saved?.key };
-    this.#bySocket.set(ws, kept);
-    this.#byConnection.set(kept.connection, kept);
-    if (!saved) this.changed(kept.connection);
-    return kept.connection;
+    const entry = { ws, socket, connection: connect(socket), key: saved?.key };
+    this.#bySocket.set(ws, entry);
+    this.#byConnection.set(entry.connection, entry);
+    if (!saved) this.changed(entry.connection);
+    return entry.connection;
   }
 
   connectionOf(ws: HibernatingSocket): LiveConnection | undefined {
@@ -81,15 +81,15 @@ export class Sockets {
   }
 
   /** Like `changed`, for what changes with every event. Where saving costs a row, it waits a while. */
-  moved(connection: LiveConnection): void {
+  saveProgress(connection: LiveConnection): void {
     if (!this.#byConnection.get(connection)?.key) return this.changed(connection);
-    if (this.#moved.size === 0) setTimeout(() => this.#saveMoved(), TRAFFIC_MS);
-    this.#moved.add(connection);
+    if (this.#throttled.size === 0) setTimeout(() => this.#saveThrottled(), TRAFFIC_MS);
+    this.#throttled.add(connection);
   }
 
   /** Saves what has changed, and leaves the sockets to the next start. */
   abandon(): void {
-    this.#saveMoved();
+    this.#saveThrottled();
     this.#saveChanged();
     this.#saveTraffic();
     this.#abandoned = true;
@@ -103,39 +103,43 @@ export class Sockets {
 
   #saveTraffic(): void {
     for (const ws of this.#counted) {
-      const kept = this.#bySocket.get(ws);
-      if (kept) this.#parts.attachments.writeTraffic(ws, kept.socket.traffic);
+      const entry = this.#bySocket.get(ws);
+      if (entry) this.#parts.attachments.writeTraffic(ws, entry.socket.traffic);
     }
     this.#counted.clear();
   }
 
-  #saveMoved(): void {
-    for (const each of this.#moved) this.changed(each);
-    this.#moved.clear();
+  #saveThrottled(): void {
+    for (const each of this.#throttled) this.changed(each);
+    this.#throttled.clear();
   }
 
   #saveChanged(): void {
     for (const each of this.#changed) {
       // One that departed while the application was down has no socket.
-      const kept = this.#byConnection.get(each);
-      if (kept) this.#save(kept);
+      const entry = this.#byConnection.get(each);
+      if (entry) this.#save(entry);
     }
     this.#changed.clear();
   }
 
-  #save(kept: Kept): void {
+  #save(entry: Entry): void {
     const { core: { subscriptions, clock }, attachments, save } = this.#parts;
-    const { ws, connection, key, socket: { traffic } } = kept;
+    const { ws, connection, key, socket: { traffic } } = entry;
     try {
-      if (connection.status === "closed") kept.key = void attachments.erase(ws, key);
+      if (connection.status === "closed") entry.key = void attachments.erase(ws, key);
       else {
         const saved = Array.from(subscriptions.of(connection).subscriptions.values(), save);
-        kept.key = attachments.write(ws, { traffic, key, snapshot: snapshotOf(connection, saved) });
+        entry.key = attachments.write(ws, {
+          traffic,
+          key,
+          snapshot: snapshotOf(connection, saved),
+        });
       }
-      kept.awake = void kept.awake?.();
+      entry.allowSleep = void entry.allowSleep?.();
     } catch (error) {
-      if (kept.awake) return;
-      kept.awake = clock.stayAwake();
+      if (entry.allowSleep) return;
+      entry.allowSleep = clock.stayAwake();
       log.warn("Connection {id} keeps this object awake, because it cannot be saved: {cause}", {
         id: connection.id,
         cause: messageOf(error),

@@ -13,15 +13,15 @@ export class Sweeper {
 
   constructor(storage: DurableStorage, options: Pick<DriverOptions, "inUse">, clock: Clock) {
     this.#clock = clock;
-    this.store = new DurableObjectStore(storage, options, (time) => this.#plan(time));
+    this.store = new DurableObjectStore(storage, options, (time) => this.#schedule(time));
   }
 
   /** Plans for what was stored before a sleep. */
-  recall(): void {
-    this.#plan(this.store.nextExpiry());
+  reschedule(): void {
+    this.#schedule(this.store.nextExpiry());
   }
 
-  #plan(expiry: number | undefined): void {
+  #schedule(expiry: number | undefined): void {
     if (expiry === undefined) return;
     const at = Math.ceil(expiry / SWEEP_MS) * SWEEP_MS;
     if (this.#next && this.#next.at <= at) return;
@@ -34,7 +34,7 @@ export class Sweeper {
         log.error("Error in store: {error}", { source: "store", error });
       }
       const next = this.store.nextExpiry();
-      this.#plan(next && Math.max(next, at + 1));
+      this.#schedule(next && Math.max(next, at + 1));
     });
     this.#next = { at, cancel };
   }

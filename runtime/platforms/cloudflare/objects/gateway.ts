@@ -22,7 +22,7 @@ import { networkOf } from "./network.ts";
 import { ResetNotice } from "./reset-notice.ts";
 
 /** How long a gateway that is starting waits for another. */
-const MUTUAL_MS = 2000;
+const PEER_START_WAIT_MS = 2000;
 /** How long a home that hangs may put off a removal, which may be a ban. */
 const CATCH_UP_MS = 1000;
 
@@ -138,7 +138,7 @@ export class Gateway implements Role {
 
   async #operate({ name, args, starting }: ArgsOf<GatewayCalls, "operate">): Promise<unknown> {
     if (this.clients.isEmpty && OPERATIONS[name].to !== "all") return;
-    if (starting && !await within(MUTUAL_MS, this.#reached())) return;
+    if (starting && !await within(PEER_START_WAIT_MS, this.#reached())) return;
     const { node } = await (starting ? this.#reached() : this.#started());
     return serveOperation(node, name, args);
   }

@@ -36,7 +36,7 @@ interface Copied {
 const COPIED = "copied";
 /** How long a batch waits for the copying, before its sender is told to come back. */
 const WAIT_MS = 2000;
-const ALARM_PAUSE_MS = 5000;
+const ALARM_RETRY_MS = 5000;
 
 /** A Durable Object as a home. It answers nobody until it has its share of the single object's data. */
 export class HomeObject implements Role {
@@ -66,8 +66,8 @@ export class HomeObject implements Role {
   async alarm(): Promise<void> {
     const woke = !this.#open;
     await this.#start();
-    if (this.#open) this.#open.clock.ring(woke);
-    else await this.#state.storage.setAlarm(systemClock.now() + ALARM_PAUSE_MS);
+    if (this.#open) this.#open.clock.onAlarm(woke);
+    else await this.#state.storage.setAlarm(systemClock.now() + ALARM_RETRY_MS);
   }
 
   /** It never rejects. */
@@ -86,9 +86,9 @@ export class HomeObject implements Role {
       sweeper.store.get(Space.watchers + log.slice(Space.history.length)) !== undefined;
     const sweeper: Sweeper = new Sweeper(storage, { inUse }, clock);
     const network = networkOf(directory, shard, clock);
-    if (await this.#copy(network)) sweeper.recall();
+    if (await this.#copy(network)) sweeper.reschedule();
     const home = new Home({ index, network, store: sweeper.store, limits });
-    clock.recall = () => sweeper.recall();
+    clock.reschedule = () => sweeper.reschedule();
     clock.started();
     return { clock, server: new CallServer((sender) => home.serve(sender), () => storage.sync()) };
   }

@@ -95,7 +95,7 @@ export class Registrar implements Role {
   /** A Worker with older code, or of the user's own, sends clients here. */
   #forward(request: Request, kind: "client" | "file"): Promise<Response> {
     const [deployment, registered, shard] = [this.#deployment, this.#registered, this.#shard];
-    if (deployment.settings.objects && shard) return deployment.pass(shard, request, kind);
+    if (deployment.settings.objects && shard) return deployment.forward(shard, request, kind);
     const message = registered
       ? refusalOf(registered, "the setting objects is off")
       : "With the setting objects, address a shard by its name, or through Topicwire's handler.";

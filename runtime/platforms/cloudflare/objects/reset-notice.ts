@@ -3,7 +3,7 @@ import type { Activity, Occupancy } from "../backing.ts";
 import type { GatewayRecord } from "./gateway-record.ts";
 
 /** Looking lists every socket, so one look serves all the connections that close within this time. */
-const LOOK_MS = 20;
+const CHECK_DELAY_MS = 20;
 
 /**
  * A reset may cut a handler off between a commit and its event, so everyone then has to load again.
@@ -12,7 +12,7 @@ const LOOK_MS = 20;
  */
 export class ResetNotice implements Occupancy {
   readonly #record: GatewayRecord;
-  #isLooking = false;
+  #isCheckScheduled = false;
 
   constructor(record: GatewayRecord) {
     this.#record = record;
@@ -29,13 +29,13 @@ export class ResetNotice implements Occupancy {
   }
 
   disconnected(activity: () => Activity): void {
-    if (this.#isLooking) return;
-    this.#isLooking = true;
+    if (this.#isCheckScheduled) return;
+    this.#isCheckScheduled = true;
     setTimeout(() => {
-      this.#isLooking = false;
+      this.#isCheckScheduled = false;
       const found = activity();
       if (found === "finishing") this.disconnected(activity);
       else if (found === "idle") this.#record.isOccupied = false;
-    }, LOOK_MS);
+    }, CHECK_DELAY_MS);
   }
 }
