@@ -6,18 +6,18 @@ import type { Broadcast, Socket } from "../../connections/socket.ts";
 type Native = ServerWebSocket<unknown>;
 
 /** From this many bytes on, converting text to UTF-8 costs more than joining and leaving a topic. */
-const WORTH_PUBLISHING = 2048;
+const MIN_PUBLISH_BYTES = 2048;
 /** Each message is compressed by itself, so a shorter one would hardly shrink. */
-const WORTH_DEFLATING = 256;
-const NOW = "topicwire:now";
+const MIN_DEFLATE_LENGTH = 256;
+const SEND_TOPIC = "topicwire:now";
 /** In older versions of Bun, a socket that leaves its last topic loses what was just published. */
-const ALWAYS = "topicwire:always";
+const PERMANENT_TOPIC = "topicwire:always";
 
 /** Sends the same messages to many sockets of one Bun server. */
 export class BunBroadcast implements Broadcast<Native> {
   readonly #server: Pick<Server<unknown>, "publish">;
   /** Subscribing twice is harmless, but it is a native call for each socket. */
-  readonly #inAlways = new WeakSet<Native>();
+  readonly #joined = new WeakSet<Native>();
 
   constructor(server: Pick<Server<unknown>, "publish">) {
     this.#server = server;
@@ -36,14 +36,16 @@ export class BunBroadcast implements Broadcast<Native> {
   // Bun converts text that is not ASCII for each `send`, but only once for a `publish`.
   #publish(messages: readonly Message[], natives: readonly Native[]): void {
     for (const ws of natives) {
-      if (!this.#inAlways.has(ws)) {
-        this.#inAlways.add(ws);
-        ws.subscribe(ALWAYS);
+      if (!this.#joined.has(ws)) {
+        this.#joined.add(ws);
+        ws.subscribe(PERMANENT_TOPIC);
       }
-      ws.subscribe(NOW);
+      ws.subscribe(SEND_TOPIC);
     }
-    for (const message of messages) this.#server.publish(NOW, message, worthDeflating(message));
-    for (const ws of natives) ws.unsubscribe(NOW);
+    for (const message of messages) {
+      this.#server.publish(SEND_TOPIC, message, worthDeflating(message));
+    }
+    for (const ws of natives) ws.unsubscribe(SEND_TOPIC);
   }
 }
 
@@ -58,16 +60,16 @@ function sendCorked(ws: Native, messages: readonly Message[]): void {
 
 /** It makes no difference to a socket that has not agreed on compression. */
 function worthDeflating(message: Message): boolean {
-  return message.length >= WORTH_DEFLATING;
+  return message.length >= MIN_DEFLATE_LENGTH;
 }
 
 /** Whether there is enough text that is not ASCII. One short message is not even looked at. */
 function worthPublishing(messages: readonly Message[]): boolean {
-  if (messages.length === 1 && messages[0]!.length * 3 < WORTH_PUBLISHING) return false;
+  if (messages.length === 1 && messages[0]!.length * 3 < MIN_PUBLISH_BYTES) return false;
   let wide = 0;
   for (const message of messages) {
     const bytes = Buffer.byteLength(message);
-    if (bytes > message.length && (wide += bytes) >= WORTH_PUBLISHING) return true;
+    if (bytes > message.length && (wide += bytes) >= MIN_PUBLISH_BYTES) return true;
   }
   return false;
 }

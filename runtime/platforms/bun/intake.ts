@@ -6,7 +6,7 @@ import type { Receiver } from "./pausable-receiver.ts";
 /** Messages are held only up to this many characters together. */
 const MAX_HELD = 256 * 1024;
 /** What each counts for besides, so that empty ones are bounded too. */
-const OVERHEAD = 16;
+const MESSAGE_OVERHEAD = 16;
 
 /** A message, or the reporting of a close. */
 type Item = Message | (() => void);
@@ -22,21 +22,21 @@ export class Intake {
   #next = 0;
   #end = 0;
   #length = 0;
-  #booked = false;
+  #scheduled = false;
   #paused = false;
   /** One connection's handler must not run in an async context that another's has set. */
   readonly #inOwnContext = AsyncLocalStorage.snapshot();
 
   message(listener: Receiver, data: Message): void {
     // A turn's first message does not wait, so that a quiet server is as prompt as it can be.
-    if (this.#book() && this.#end === 0) return listener.message(data);
+    if (this.#scheduleDelivery() && this.#end === 0) return listener.message(data);
     this.#hold(listener, data);
-    if ((this.#length += data.length + OVERHEAD) > MAX_HELD) this.#handOver();
+    if ((this.#length += data.length + MESSAGE_OVERHEAD) > MAX_HELD) this.#deliverHeld();
   }
 
   /** Reports a close, after the messages that came before it and never from inside a platform call. */
   closed(listener: Receiver, code: number, reason: string): void {
-    this.#book();
+    this.#scheduleDelivery();
     this.#hold(listener, () => listener.closed(code, reason));
   }
 
@@ -46,18 +46,18 @@ export class Intake {
   }
 
   /** Says whether this is the turn's first. Booked first, it runs before the turn's flush. */
-  #book(): boolean {
-    if (this.#booked) return false;
+  #scheduleDelivery(): boolean {
+    if (this.#scheduled) return false;
     setImmediate(this.#endTurn);
-    return this.#booked = true;
+    return this.#scheduled = true;
   }
 
   readonly #endTurn = (): void => {
-    this.#booked = false;
-    this.#handOver();
+    this.#scheduled = false;
+    this.#deliverHeld();
   };
 
-  #handOver(): void {
+  #deliverHeld(): void {
     this.#length = 0;
     if (this.#paused) return;
     while (this.#next < this.#end) {
@@ -82,7 +82,7 @@ export class Intake {
 
   readonly #resume = (): void => {
     this.#paused = false;
-    this.#handOver();
+    this.#deliverHeld();
   };
 }
 

@@ -5,7 +5,7 @@ import { ADDRESS, answer, isUpgrade, negotiate } from "../../app/handshake.ts";
 import { systemClock } from "../../base/clock.ts";
 import { Close } from "../../connections/close-codes.ts";
 import type { Admission, Broadcast, Socket, SocketListener } from "../../connections/socket.ts";
-import { Heartbeat, type Pulse } from "../process/heartbeat.ts";
+import { Heartbeat, type Pingable } from "../process/heartbeat.ts";
 import type { Listener, ListenOptions } from "../process/listener.ts";
 import { BunBroadcast, sendOnBun } from "./broadcast.ts";
 import { Intake } from "./intake.ts";
@@ -17,13 +17,13 @@ const MAX_READ = 512 * 1024;
 /** A burst that has been read cannot be slowed down, so it may be larger than a queue. */
 const HELD_QUEUES = 4;
 
-class BunSocket extends PausableReceiver implements Socket, Pulse {
+class BunSocket extends PausableReceiver implements Socket, Pingable {
   readonly ws: ServerWebSocket<BunSocket>;
   readonly listener: SocketListener;
   readonly broadcast: Broadcast;
   alive = true;
   excusedUntil = 0;
-  readonly #slot: Set<Pulse>;
+  readonly #slot: Set<Pingable>;
   readonly #limits: ListenOptions["limits"];
 
   /** It takes the place of the admission, which is the socket's `data` until it opens. */
@@ -54,19 +54,19 @@ class BunSocket extends PausableReceiver implements Socket, Pulse {
   pause(): void {
     // Older versions of Bun cannot, and what is held would then have no bound.
     if (!this.ws.pause) return;
-    this.shut();
+    this.hold();
     this.ws.pause();
   }
 
   /** One read of compressed messages can inflate to a gigabyte, and only a close stops that. */
-  protected holding(length: number): void {
+  protected checkHeldLength(length: number): void {
     const { queuedBytes, messageBytes } = this.#limits;
     if (length <= Math.max(queuedBytes * HELD_QUEUES, MAX_READ + 2 * messageBytes)) return;
     this.listener.closeOver("queuedBytes", Close.tooFast);
   }
 
   resume(): void {
-    if (this.open()) this.#read();
+    if (this.release()) this.#read();
   }
 
   #read(): void {
@@ -124,7 +124,7 @@ export function listenOnBun(options: ListenOptions): Listener {
       // A request with a body keeps the timeout, which ends an upload that has stalled.
       const [opens, peer] = [offerOf(request) !== undefined, server.requestIP(request)];
       if (!request.body || opens) server.timeout(request, 0);
-      const env = { server: opens ? knowing(server, peer) : server, [ADDRESS]: peer?.address };
+      const env = { server: opens ? withPeer(server, peer) : server, [ADDRESS]: peer?.address };
       if (!isUpgrade(request)) return answer(withHost(request), fetch, env);
       const outcome = await negotiate(request, fetch, env);
       if (outcome instanceof Response) return outcome;
@@ -177,7 +177,7 @@ function withHost(request: Request): Request {
 }
 
 /** Middleware is shown a copy of a request that opens the fallback, and Bun has no address for a copy. */
-function knowing(server: object, peer: unknown): object {
+function withPeer(server: object, peer: unknown): object {
   return new Proxy(server, {
     get(_, name) {
       const member = name === "requestIP" ? () => peer : Reflect.get(server, name);

@@ -8,21 +8,21 @@ export type Receiver = Pick<SocketListener, "message" | "closed" | "busy">;
 /** Holds back what still comes from a socket that has been paused. Bun delivers all that it has read. */
 export abstract class PausableReceiver implements Receiver {
   abstract readonly listener: SocketListener;
-  #shut = false;
+  #holding = false;
   #held: Queue<Message | (() => void)> | undefined;
   #heldLength = 0;
 
   /** Hears how much is held, each time that grows. */
-  protected abstract holding(length: number): void;
+  protected abstract checkHeldLength(length: number): void;
 
   get busy(): boolean {
     return this.listener.busy;
   }
 
   message(data: Message): void {
-    if (!this.#shut) return this.listener.message(data);
+    if (!this.#holding) return this.listener.message(data);
     (this.#held ??= new Queue()).push(data);
-    this.holding(this.#heldLength += data.length);
+    this.checkHeldLength(this.#heldLength += data.length);
   }
 
   closed(code: number, reason: string): void {
@@ -30,14 +30,14 @@ export abstract class PausableReceiver implements Receiver {
     else this.listener.closed(code, reason);
   }
 
-  shut(): void {
-    this.#shut = true;
+  hold(): void {
+    this.#holding = true;
   }
 
   /** Passes on what it holds, and says whether it is still open after that. */
-  open(): boolean {
-    this.#shut = false;
-    while (!this.#shut && this.#held?.length) {
+  release(): boolean {
+    this.#holding = false;
+    while (!this.#holding && this.#held?.length) {
       const item = this.#held.shift()!;
       if (typeof item === "function") item();
       else {
@@ -45,6 +45,6 @@ export abstract class PausableReceiver implements Receiver {
         this.listener.message(item);
       }
     }
-    return !this.#shut;
+    return !this.#holding;
   }
 }

@@ -4,7 +4,7 @@ import { systemClock } from "../../base/clock.ts";
 import { Close } from "../../connections/close-codes.ts";
 import type { Admission, Socket, SocketListener } from "../../connections/socket.ts";
 import { log } from "../../logging/log.ts";
-import { Heartbeat, type Pulse } from "../process/heartbeat.ts";
+import { Heartbeat, type Pingable } from "../process/heartbeat.ts";
 import type { Listener, ListenOptions } from "../process/listener.ts";
 import { closeDescriptor, setIdleTimeout, stopReading } from "./internals.ts";
 
@@ -12,15 +12,15 @@ const OPEN_MS = 2000;
 const QUIET_MS = 20;
 const MAX_CLOSE_DELAY = 500;
 
-export class DenoSocket implements Socket, Pulse {
+export class DenoSocket implements Socket, Pingable {
   excusedUntil = 0;
   readonly #ws: WebSocket;
   readonly #heartbeat: Heartbeat;
-  #excuse: ReturnType<typeof setTimeout> | undefined;
+  #extensionTimer: ReturnType<typeof setTimeout> | undefined;
   #listener: SocketListener | undefined;
-  #slot: Set<Pulse> | undefined;
+  #slot: Set<Pingable> | undefined;
   /** Whether a message has come since this was last cleared. */
-  #heard = false;
+  #gotMessage = false;
   /** The backlog, as last read. While there is one, each `send` looks whether it moves. */
   #unsent = 0;
   #progress = true;
@@ -40,7 +40,7 @@ export class DenoSocket implements Socket, Pulse {
   handleEvent(event: Event): void {
     if (event.type === "close") return this.#closed(event as CloseEvent);
     const { data } = event as MessageEvent<string | ArrayBuffer>;
-    this.#heard = true;
+    this.#gotMessage = true;
     this.#listener?.message(typeof data === "string" ? data : new Uint8Array(data));
     if (this.#paused) this.#restart = stopReading(this.#ws);
   }
@@ -61,7 +61,7 @@ export class DenoSocket implements Socket, Pulse {
     const listener = this.#listener;
     this.#listener = undefined;
     this.#slot?.delete(this);
-    clearTimeout(this.#excuse);
+    clearTimeout(this.#extensionTimer);
     listener?.closed(wasClean ? code : 1006, reason);
   }
 
@@ -90,10 +90,10 @@ export class DenoSocket implements Socket, Pulse {
   // If a message arrives after close(), Deno resets the link, and the peer loses the last frames
   // and the close code. So this waits for a pause in what the peer sends.
   close(code: number, reason: string, waited: number = 0): void {
-    if (!(this.#heard || this.#paused) || waited >= MAX_CLOSE_DELAY) {
+    if (!(this.#gotMessage || this.#paused) || waited >= MAX_CLOSE_DELAY) {
       return this.#ws.close(code, reason);
     }
-    this.#heard = false;
+    this.#gotMessage = false;
     setTimeout(() => this.close(code, reason, waited + QUIET_MS), QUIET_MS);
   }
 
@@ -107,8 +107,8 @@ export class DenoSocket implements Socket, Pulse {
   extendHeartbeat(ms: number): void {
     this.excusedUntil = ms && systemClock.now() + ms;
     setIdleTimeout(this.#ws, idleTimeoutFor(this.#heartbeat.period + ms));
-    clearTimeout(this.#excuse);
-    if (ms > 0) this.#excuse = setTimeout(() => this.extendHeartbeat(0), ms);
+    clearTimeout(this.#extensionTimer);
+    if (ms > 0) this.#extensionTimer = setTimeout(() => this.extendHeartbeat(0), ms);
   }
 
   // Deno pings by itself, but waits without end for a ping that is stuck behind a backlog. Here,

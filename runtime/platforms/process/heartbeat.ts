@@ -1,7 +1,7 @@
 import { systemClock } from "../../base/clock.ts";
 
 /** A socket that the heartbeat looks after. */
-export interface Pulse {
+export interface Pingable {
   /** Set it whenever the peer shows a sign of life. */
   alive: boolean;
   /** Until then it may be silent, because a large message is under way. */
@@ -15,7 +15,7 @@ const SLOTS = 20;
 /** Pings each socket once a period, a share at a time, and ends those that stayed silent. */
 export class Heartbeat {
   readonly period: number;
-  readonly #slots = Array.from({ length: SLOTS }, () => new Set<Pulse>());
+  readonly #slots = Array.from({ length: SLOTS }, () => new Set<Pingable>());
   readonly #timer: ReturnType<typeof setInterval>;
   #turn = 0;
   #added = 0;
@@ -26,7 +26,7 @@ export class Heartbeat {
   }
 
   /** Returns the set to delete the socket from when it has closed. */
-  add(socket: Pulse): Set<Pulse> {
+  add(socket: Pingable): Set<Pingable> {
     return this.#slots[this.#added++ % SLOTS]!.add(socket);
   }
 

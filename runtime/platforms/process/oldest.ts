@@ -1,7 +1,7 @@
 import { SetupError } from "../../base/errors.ts";
 
 /** Older ones cannot agree on a subprotocol, so the client would never connect. */
-const OLDEST = { Bun: "1.4.0", Deno: "2.8.0" };
+const MIN_VERSIONS = { Bun: "1.4.0", Deno: "2.8.0" };
 
 /** Throws if this runtime is too old. */
 export function checkRuntime(): void {
@@ -9,10 +9,10 @@ export function checkRuntime(): void {
   else if ("Deno" in globalThis) checkVersion("Deno", Deno.version.deno);
 }
 
-export function checkVersion(name: keyof typeof OLDEST, version: string): void {
-  if (version.localeCompare(OLDEST[name], "en", { numeric: true }) >= 0) return;
+export function checkVersion(name: keyof typeof MIN_VERSIONS, version: string): void {
+  if (version.localeCompare(MIN_VERSIONS[name], "en", { numeric: true }) >= 0) return;
   throw new SetupError(
-    `This is ${name} ${version}, and Topicwire needs ${name} ${OLDEST[name]} or later. ` +
+    `This is ${name} ${version}, and Topicwire needs ${name} ${MIN_VERSIONS[name]} or later. ` +
       `Run: ${name.toLowerCase()} upgrade`,
   );
 }

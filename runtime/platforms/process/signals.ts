@@ -3,7 +3,7 @@ import { systemClock } from "../../base/clock.ts";
 import process from "node:process";
 
 /** An application that looks after the process while it is served. */
-interface Tenant {
+interface ServedApp {
   stop(): Promise<void>;
   /** Something was thrown or rejected with, and nothing was there to catch it. */
   uncaught(error: unknown): void;
@@ -12,7 +12,7 @@ interface Tenant {
 const SIGNALS = ["SIGTERM", "SIGINT"] as const;
 
 // The process is the one thing that applications share: it may exit only when all have stopped.
-const tenants = new Set<Tenant>();
+const apps = new Set<ServedApp>();
 let firstSignalAt: number | undefined;
 
 export function environment(): Record<string, string | undefined> {
@@ -25,11 +25,11 @@ export function environment(): Record<string, string | undefined> {
 }
 
 /** Handles signals and uncaught errors for `tenant`, until the returned function is called. */
-export function watchProcess(tenant: Tenant): () => void {
-  if (tenants.size === 0) listen("on");
-  tenants.add(tenant);
+export function watchProcess(app: ServedApp): () => void {
+  if (apps.size === 0) listen("on");
+  apps.add(app);
   return () => {
-    if (tenants.delete(tenant) && tenants.size === 0 && !firstSignalAt) listen("off");
+    if (apps.delete(app) && apps.size === 0 && !firstSignalAt) listen("off");
   };
 }
 
@@ -38,11 +38,11 @@ export function watchProcess(tenant: Tenant): () => void {
  * failure, so that a supervisor reports it or starts it again.
  */
 export async function stopAsFailed(stop: () => Promise<void>): Promise<void> {
-  const before = tenants.size;
+  const before = apps.size;
   await stop();
-  if (tenants.size >= before) return;
+  if (apps.size >= before) return;
   process.exitCode = 1;
-  if (tenants.size === 0) process.exit();
+  if (apps.size === 0) process.exit();
 }
 
 function listen(method: "on" | "off"): void {
@@ -55,9 +55,9 @@ function onSignal(): void {
   // One Ctrl-C can arrive twice: from the terminal, and passed on by a script runner.
   if (firstSignalAt) return systemClock.now() - firstSignalAt > 500 ? process.exit(1) : undefined;
   firstSignalAt = systemClock.now();
-  Promise.allSettled([...tenants].map((tenant) => tenant.stop())).then(() => process.exit(0));
+  Promise.allSettled([...apps].map((app) => app.stop())).then(() => process.exit(0));
 }
 
 function onUncaught(error: unknown): void {
-  for (const tenant of tenants) tenant.uncaught(error);
+  for (const app of apps) app.uncaught(error);
 }

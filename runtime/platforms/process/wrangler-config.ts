@@ -19,19 +19,19 @@ export function checkWranglerConfig(dir: string, name: string, hasPublicFiles: b
   const uncommented = files.readText(dir, name).replace(/^[ \t]*(\/\/|#).*/gm, "");
   if (hasPublicFiles && !uncommented.includes(ASSETS.binding)) {
     throw new SetupError(
-      `${name} does not bind the files of public/. Add:\n${spelled(name, "assets", ASSETS)}`,
+      `${name} does not bind the files of public/. Add:\n${formatSection(name, "assets", ASSETS)}`,
     );
   }
   // Wrangler sets this variable for its build command, whatever script that names.
   if (process.env.WRANGLER_COMMAND || /\bcommand"?\s*[:=].*cloudflare/.test(uncommented)) return;
   console.warn(
     `${name} does not run this build, so Wrangler could deploy without a new guard. Add:\n` +
-      spelled(name, "build", wranglerBuild(dir)),
+      formatSection(name, "build", wranglerBuild(dir)),
   );
 }
 
 /** One key of a configuration, in the format of `file`. */
-function spelled(file: string, key: string, table: object): string {
+function formatSection(file: string, key: string, table: object): string {
   if (!file.endsWith(".toml")) return `"${key}": ${JSON.stringify(table)},`;
   const lines = Object.entries(table).map(([name, value]) => `${name} = ${JSON.stringify(value)}`);
   return [`[${key}]`, ...lines].join("\n");
