@@ -8,13 +8,13 @@ const LIBRARY = /^((runtime|client|cli|plugins|middleware|testing|dist)\/|(mod|p
 /** Bun does not say what such a module has loaded, so it may depend on any other. */
 const COMPUTED_IMPORT = /\bcreateRequire\b|\b(import|require)\s*\((?!\s*["'][^"']*["']\s*[),])/;
 
-function isApplications(url: string): boolean {
+function isAppUrl(url: string): boolean {
   const isLibrary = url.startsWith(PACKAGE.href) && LIBRARY.test(url.slice(PACKAGE.href.length));
   return url.startsWith("file:") && !url.includes("/node_modules/") && !isLibrary;
 }
 
-function isApplicationsPath(path: string): boolean {
-  return /^([/\\]|\w:[/\\])/.test(path) && isApplications(pathToFileURL(path).href);
+function isAppPath(path: string): boolean {
+  return /^([/\\]|\w:[/\\])/.test(path) && isAppUrl(pathToFileURL(path).href);
 }
 
 /** The application's own modules, which can be made to load afresh. */
@@ -44,7 +44,7 @@ class DenoModules implements Modules {
     nodeModule.registerHooks?.({
       resolve: (specifier, context, next) => {
         const resolved = next(specifier, context);
-        if (!isApplications(resolved.url)) return resolved;
+        if (!isAppUrl(resolved.url)) return resolved;
         const path = fileURLToPath(resolved.url);
         const version = this.#versions.get(path);
         this.#loaded.add(path);
@@ -88,7 +88,7 @@ class BunModules implements Modules {
 
   loaded(): string[] {
     return Object.keys(this.#cache).map((key) => key.replace(/\?v=\d+$/, ""))
-      .filter(isApplicationsPath);
+      .filter(isAppPath);
   }
 
   forget(paths: Iterable<string>): void {
@@ -162,7 +162,7 @@ class BunModules implements Modules {
 
 /** Bun remembers a folder's names, and looks again only when a path into it is not found. */
 function relist(folder: string): void {
-  for (let at = folder; isApplicationsPath(at) && at !== dirname(at); at = dirname(at)) {
+  for (let at = folder; isAppPath(at) && at !== dirname(at); at = dirname(at)) {
     try {
       Bun.resolveSync(join(at, crypto.randomUUID()), at);
     } catch {

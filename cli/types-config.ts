@@ -3,7 +3,7 @@ import { createRequire } from "node:module";
 import { basename, dirname, join, parse, sep } from "node:path";
 
 /** The folder of an installed package. */
-export function findIn(root: string, name: string): string | undefined {
+export function findPackage(root: string, name: string): string | undefined {
   return createRequire(join(root, "package.json")).resolve.paths(name)
     ?.map((folder) => join(folder, name)).find((folder) =>
       existsSync(join(folder, "package.json"))
@@ -34,7 +34,7 @@ export function configFor(root: string, out: string): object {
         isolatedDeclarations: false,
       },
       ...{ rootDir: parse(root).root, outDir: out, declarationDir: out, declarationMap: false },
-      types: ["bun", "deno", "node"].filter((name) => findIn(root, `@types/${name}`)),
+      types: ["bun", "deno", "node"].filter((name) => findPackage(root, `@types/${name}`)),
     },
     include: [],
     // These are where an application declares its direct events, and its users' fields.

@@ -1,5 +1,5 @@
 /** Where a type is cut off: inside itself this many times, or this deep. */
-export interface Cut {
+export interface TypeLimit {
   readonly repeats: number;
   readonly depth: number;
 }
@@ -8,7 +8,7 @@ export interface Cut {
  * A module whose declaration spells out the routes' types. TypeScript writes a type by its name where
  * it has one, so each is first rebuilt as one that has none, and needs no import.
  */
-export function probeOf(manifest: string, { repeats, depth }: Cut): string {
+export function probeOf(manifest: string, { repeats, depth }: TypeLimit): string {
   return `
 import type { DirectEvents } from "topicwire";
 import type { Routes } from ${JSON.stringify(manifest)};

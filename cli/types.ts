@@ -12,8 +12,8 @@ import { tmpdir } from "node:os";
 import { dirname, join, resolve, sep } from "node:path";
 import process from "node:process";
 import { UsageError } from "./failure.ts";
-import { configFor, findIn } from "./types-config.ts";
-import { type Cut, probeOf } from "./types-probe.ts";
+import { configFor, findPackage } from "./types-config.ts";
+import { probeOf, type TypeLimit } from "./types-probe.ts";
 
 const HEAD = `// Written by \`topicwire build --types\`. Do not edit it.
 // deno-lint-ignore-file
@@ -26,7 +26,7 @@ const ABOUT_DECLARATIONS = /error TS(4\d{3}|9\d{3}|2742|2883|7056):/;
 /** What the compiler writes for a type that it has not spelled out. */
 const UNFINISHED = /\bimport\(|\b(Plain|Json|Carried)<|\/\*elided\*\//;
 /** Each is tried if the one before makes too much for the compiler. */
-const CUTS: readonly Cut[] = [
+const LIMITS: readonly TypeLimit[] = [
   { repeats: 3, depth: 16 },
   { repeats: 1, depth: 10 },
   { repeats: 1, depth: 5 },
@@ -51,7 +51,7 @@ export async function writeTypes(dir: string, file: string): Promise<string[]> {
   if (resolve(file).startsWith(join(root, "topics") + sep)) {
     throw new UsageError(`${file} would be taken for a route. Name a file outside topics/.`);
   }
-  const tsc = findIn(root, "typescript");
+  const tsc = findPackage(root, "typescript");
   if (!tsc) {
     throw new UsageError("--types needs TypeScript. Run: npm install --save-dev typescript");
   }
@@ -83,22 +83,22 @@ async function spellOut(
   scratch: string,
   out: string,
 ): Promise<{ declaration: string; warnings: string[] }> {
-  let complaints: string[] = [];
-  for (const cut of CUTS) {
-    writeFileSync(join(scratch, "probe.ts"), probeOf("../topics.gen.ts", cut));
-    complaints = await compile(tsc, join(scratch, CONFIG));
+  let errors: string[] = [];
+  for (const limit of LIMITS) {
+    writeFileSync(join(scratch, "probe.ts"), probeOf("../topics.gen.ts", limit));
+    errors = await compile(tsc, join(scratch, CONFIG));
     const declaration = declarationIn(takeProbe(out));
     if (!declaration) continue;
-    const warnings = complaints.filter((line) => !ABOUT_DECLARATIONS.test(line));
-    if (cut !== CUTS[0]) {
+    const warnings = errors.filter((line) => !ABOUT_DECLARATIONS.test(line));
+    if (limit !== LIMITS[0]) {
       warnings.push(
-        `The routes' types are too large to spell out in full. They are unknown below a depth of ${cut.depth}, and where a type is inside itself. Give the routes types that do not all contain each other.`,
+        `The routes' types are too large to spell out in full. They are unknown below a depth of ${limit.depth}, and where a type is inside itself. Give the routes types that do not all contain each other.`,
       );
     }
     return { declaration, warnings };
   }
   throw new UsageError(
-    `TypeScript could not spell out the routes' types.\n${complaints.join("\n")}`,
+    `TypeScript could not spell out the routes' types.\n${errors.join("\n")}`,
   );
 }
 

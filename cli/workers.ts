@@ -2,7 +2,7 @@ import process from "node:process";
 import { type Child, portOf, startChild } from "./child.ts";
 
 /** A worker that dies sooner than this is restarted after ever longer waits. */
-const STEADY_MS = 10_000;
+const STABLE_MS = 10_000;
 
 /** Runs `count` servers on one port until a signal comes, and replaces any that dies. */
 export async function superviseWorkers(count: number): Promise<void> {
@@ -12,7 +12,7 @@ export async function superviseWorkers(count: number): Promise<void> {
   let port: string | undefined = undefined;
 
   function start(failures: number, isInitial: boolean = false): Promise<string | undefined> {
-    const [worker, born] = [startChild(...port ? ["--port", port] : []), Date.now()];
+    const [worker, startedAt] = [startChild(...port ? ["--port", port] : []), Date.now()];
     let hasListened = false;
     workers.add(worker);
     worker.once("close", (code, signal) => {
@@ -25,11 +25,11 @@ export async function superviseWorkers(count: number): Promise<void> {
         exitCode = code;
         return stop("SIGTERM");
       }
-      const young = Date.now() - born < STEADY_MS ? failures + 1 : 0;
+      const crashes = Date.now() - startedAt < STABLE_MS ? failures + 1 : 0;
       console.error(
         `topicwire: worker ${worker.pid} ended (${signal ?? code}), and is being replaced.`,
       );
-      setTimeout(() => stopping || start(young), Math.min(100 * 2 ** young, STEADY_MS));
+      setTimeout(() => stopping || start(crashes), Math.min(100 * 2 ** crashes, STABLE_MS));
     });
     return portOf(worker).then((printed) => {
       hasListened = printed !== undefined;

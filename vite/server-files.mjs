@@ -7,7 +7,7 @@ const SERVER_PATH =
   /^((topics|data|\.topicwire|\.wrangler)\/|(app\.[jt]s|(topics|worker|server)\.gen\.ts|(topicwire|routes)\.ya?ml|wrangler\.(jsonc?|toml)|\.dev\.vars.*|\.env.*|[^/]+\.test\.[jt]s)$)/;
 
 /** One spelling of a path, also on file systems that ignore case. */
-const spelled = (path) => resolve(path).replaceAll("\\", "/").toLowerCase();
+const normalise = (path) => resolve(path).replaceAll("\\", "/").toLowerCase();
 
 /** The server's files. They lie in Vite's root, of which Vite would hand out everything. */
 export class ServerFiles {
@@ -17,7 +17,7 @@ export class ServerFiles {
   #modules = new Set();
 
   constructor(folder) {
-    this.#folders = [folder, realpathSync(folder)].map((path) => `${spelled(path)}/`);
+    this.#folders = [folder, realpathSync(folder)].map((path) => `${normalise(path)}/`);
   }
 
   /** Takes what the running server has reported: the path of its store, and those of its modules. */
@@ -56,7 +56,7 @@ export class ServerFiles {
 
   /** A path from the application's folder if it is inside that, and otherwise the whole path. */
   #keyOf(path) {
-    const whole = spelled(path);
+    const whole = normalise(path);
     return whole.slice(this.#folders.find((folder) => whole.startsWith(folder))?.length);
   }
 }
