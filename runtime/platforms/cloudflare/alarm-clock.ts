@@ -9,25 +9,24 @@ interface Task {
 const TIMER = "timer:";
 
 /**
- * A clock on a Durable Object's one alarm, so that waiting keeps nothing in memory. On waking it
- * does not find out what is due when. The alarm is the earliest of those times, so that can wait.
+ * A `Clock` on a Durable Object's single alarm, so that the object can hibernate while it waits.
+ * Tasks are lost in hibernation. They need scheduling again only when the old alarm fires, because
+ * that alarm was set for the earliest of them.
  */
 export class AlarmClock implements Clock {
-  /** Asks again for all that was due before the sleep. */
+  /** Set by the owner, to schedule again the tasks that were pending before hibernation. */
   reschedule: () => void = () => {};
 
   readonly #storage: DurableStorage;
   readonly #tasks = new Set<Task>();
   readonly #intervals = new Set<ReturnType<typeof setInterval>>();
-  /** The keys of the named timers that are running. */
   readonly #named = new Set<string>();
-  /** Those that were cancelled during the start, which may yet fail. */
+  /** Timers cancelled during start-up. Their saved times are deleted only if start-up succeeds. */
   readonly #cancelled = new Set<string>();
-  /** Whether a named timer that was not running before the sleep had been cancelled. */
+  /** If true, a named timer with no saved time was cancelled before hibernation, and stays off. */
   readonly #resumesTimers: () => boolean;
   #phase: "starting" | "running" | "resuming" | "abandoned" = "starting";
   #alarm: number | null;
-  /** When the alarm from before the sleep is due. */
   #oldAlarmAt: number;
   #updateQueued = false;
 
@@ -75,7 +74,7 @@ export class AlarmClock implements Clock {
     return this.#interval(3_600_000, () => {});
   }
 
-  /** The named timers that `work` asks for are those from before the sleep. */
+  /** Runs `work`. Named timers that it starts continue their schedules from before hibernation. */
   resume(work: () => void): void {
     if (this.#phase !== "running") return work();
     this.#phase = "resuming";
@@ -93,21 +92,21 @@ export class AlarmClock implements Clock {
     this.#queueAlarmUpdate();
   }
 
-  /** Every timer has been asked for again, so the others are no more. */
+  /** Deletes the saved times of timers that are not running. Call it once all have restarted. */
   deleteUnusedTimers(): void {
     const { kv } = this.#storage;
     for (const [key] of [...kv.list({ prefix: TIMER })]) if (!this.#named.has(key)) kv.delete(key);
   }
 
-  /** The start has failed. The alarm and the saved timers stay as they are. */
+  /** Stops the clock after a failed start-up. The alarm and the saved timers are left unchanged. */
   abandon(): void {
     this.#phase = "abandoned";
     this.#intervals.forEach(clearInterval);
   }
 
   /**
-   * The alarm has gone off. If it `woke` the object, the constructor was not given it. This does
-   * not wait for what it starts, which would hold up the next alarm.
+   * Runs the tasks that are due, without awaiting them, which would delay the next alarm. `woke`
+   * means that this alarm woke the object, in which case the constructor got no alarm time.
    */
   onAlarm(woke: boolean): void {
     const now = Math.max(this.now(), this.#alarm ?? 0);
@@ -137,7 +136,7 @@ export class AlarmClock implements Clock {
   #add(task: Task): Cancel {
     this.#tasks.add(task);
     if (this.#alarm === null || task.time < this.#alarm) this.#queueAlarmUpdate();
-    // An alarm that is too early finds nothing due, and sets the right one.
+    // Cancelling moves the alarm only if no task is left. An early alarm just sets the next one.
     return () =>
       void (this.#tasks.delete(task) && this.#tasks.size === 0 && this.#queueAlarmUpdate());
   }

@@ -17,23 +17,21 @@ import { Sleepers } from "./sleepers.ts";
 import { closeSocket } from "./socket.ts";
 import { type DurableState, type HibernatingSocket, variablesOf, workerd } from "./workerd.ts";
 
-/** Something that has happened to a socket, and waits for the application to start. */
+/** A socket's message or close, which is queued until the application has started. */
 interface SocketEvent {
   run(awake: Awake): void;
   giveUp(): void;
 }
 
-/** What the application has if its object is a gateway. */
 interface AsGateway {
   readonly shard: string;
   backing(): Promise<Backing>;
 }
 
-/** The pauses between the starts that are tried for a socket's sake. */
 const START_RETRY_DELAYS_MS = [100, 400, 1500];
 const ALARM_RETRY_MS = 5000;
 
-/** The application in one Durable Object. It starts when it is first needed, and again if that fails. */
+/** Runs the application in a Durable Object. Starts it on first use, and again after a failure. */
 export class Application implements Clients {
   readonly #deployment: Deployment;
   readonly #state: DurableState;
@@ -50,7 +48,8 @@ export class Application implements Clients {
     this.#deployment = deployment;
     this.#state = state;
     this.#attachments = new Attachments(state.storage);
-    // Connections over HTTP have gone with its memory. The others would never hear that they have.
+    // HTTP fallback connections were lost with the object's memory. The WebSocket clients would
+    // never be told that those have left, so make them all reconnect.
     if (state.storage.kv.delete(STREAMING)) {
       closeAllSockets(state, Close.reconnect, "The server has restarted.");
       this.#hadSockets = false;
@@ -61,12 +60,11 @@ export class Application implements Clients {
     return this.#awake !== undefined;
   }
 
-  /** Whether it is asleep and has no connections. */
+  /** Whether the application has not begun to start, and the object has no connections. */
   get isEmpty(): boolean {
     return !this.#starting && !this.hadSockets();
   }
 
-  /** Whether the object had any when it woke. */
   hadSockets(): boolean {
     return this.#hadSockets ??= this.#state.getWebSockets().length > 0;
   }
@@ -154,7 +152,7 @@ export class Application implements Clients {
     closeSocket(ws, code, reason);
   }
 
-  // Not in `blockConcurrencyWhile`, whose failure resets the object and drops every socket.
+  // Avoid `blockConcurrencyWhile` here: a failure in it resets the object and drops every socket.
   start(): Promise<Awake> {
     return this.#starting ??= this.#assemble().then((awake) => {
       this.#awake = awake;

@@ -5,7 +5,6 @@ import { filesOf } from "../../build/built-files.ts";
 import { ASSETS_BINDING } from "../../build/entries.ts";
 import { type Bindings, type Fetcher, workerd } from "./workerd.ts";
 
-/** The files of `public/`: those that the build has made static assets, and those that it has embedded. */
 export function publicFilesOf(built: Built, bindings: Bindings): PublicFiles | undefined {
   const [{ assets, versions }, embedded] = [built, filesOf(built)];
   if (!assets) return embedded;
@@ -24,7 +23,7 @@ export function publicFilesOf(built: Built, bindings: Bindings): PublicFiles | u
       read(start, end) {
         const { readable, writable } = new workerd.FixedLengthStream(end - start);
         const part = end - start === size ? undefined : slicer(start, end);
-        // A failure breaks the response, and so does a client that leaves.
+        // On a read error or a client disconnect, abort the response. There is nothing to report.
         bodyOf(fetcher, path).then((body) =>
           (part ? body.pipeThrough(part) : body).pipeTo(writable)
         )
@@ -42,7 +41,7 @@ async function bodyOf(fetcher: Fetcher, path: string): Promise<ReadableStream<Ui
   return body;
 }
 
-/** The binding ignores `Range`. */
+/** Keeps only the bytes from `start` up to `end`, because the assets binding ignores `Range`. */
 function slicer(start: number, end: number): TransformStream<Uint8Array, Uint8Array> {
   let at = 0;
   return new TransformStream({

@@ -4,7 +4,7 @@ import type { Snapshot } from "./snapshot.ts";
 import { closeSocket, type Traffic } from "./socket.ts";
 import type { DurableState, HibernatingSocket } from "./workerd.ts";
 
-/** What a socket carries through hibernation. A large snapshot is in storage, under its `key`. */
+/** Saved on a socket to survive hibernation. A large snapshot goes in storage, under `key`. */
 interface Attachment {
   readonly version: number;
   readonly traffic: Traffic;
@@ -26,7 +26,6 @@ const VERSION = 2;
 const SNAPSHOT = "connection:";
 const DEPARTURE = "departure:";
 
-/** Keeps connections through hibernation. */
 export class Attachments {
   readonly #kv: DurableStorage["kv"];
 
@@ -34,7 +33,7 @@ export class Attachments {
     this.#kv = kv;
   }
 
-  /** Gives nothing for a socket that is closing, or that a newer Topicwire has accepted. */
+  /** Returns undefined if the socket is closing, or was saved by a newer version of Topicwire. */
   read(ws: HibernatingSocket): Saved | undefined {
     const attachment = ws.deserializeAttachment() as Attachment | null;
     if (!attachment || attachment.version > VERSION) return undefined;
@@ -44,12 +43,12 @@ export class Attachments {
       { traffic, key, snapshot: version === 1 ? fromVersion1(snapshot) : snapshot };
   }
 
-  /** Replaces what was saved, and gives the key that the snapshot has now. It throws if that is not data. */
+  /** Returns the storage key, if the snapshot needs one. Throws if it cannot be serialised. */
   write(ws: HibernatingSocket, { traffic, snapshot, key }: Saved): string | undefined {
     try {
       ws.serializeAttachment({ version: VERSION, traffic, snapshot });
     } catch {
-      // It is over the 16 KiB that an attachment holds.
+      // The snapshot is over the 16 KiB that an attachment can hold, so put it in storage.
       key = SNAPSHOT + snapshot.id;
       this.#kv.put(key, snapshot);
       ws.serializeAttachment({ version: VERSION, traffic, key });
@@ -72,12 +71,12 @@ export class Attachments {
     }
   }
 
-  /** An object that is reset loses its sockets without a word, and keeps their snapshots. */
+  /** Deletes all stored snapshots. A reset drops sockets with no close event, and leaves these. */
   eraseAll(): void {
     for (const [key] of [...this.#kv.list({ prefix: SNAPSHOT })]) this.#kv.delete(key);
   }
 
-  /** Leaves it to the next start to tell the application that the connection has ended. */
+  /** Stores a closed connection, so that the application is notified when it next starts. */
   depart(ws: HibernatingSocket, code: number, reason: string): void {
     const { snapshot, key } = this.read(ws) ?? {};
     if (!snapshot) return;
@@ -95,7 +94,7 @@ export class Attachments {
   }
 }
 
-/** Closes every socket of an object, and runs no hook. */
+/** Closes every socket of a Durable Object, without running the application's hooks. */
 export function closeAllSockets(state: DurableState, code: number, reason: string): void {
   const [attachments, sockets] = [new Attachments(state.storage), state.getWebSockets()];
   for (const ws of sockets) {

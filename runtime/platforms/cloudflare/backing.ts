@@ -7,34 +7,33 @@ import type { Hub } from "../../pubsub/hub.ts";
 import type { Reloads } from "../../pubsub/reloads.ts";
 import type { Subscription } from "../../pubsub/subscription.ts";
 
-/** What a gateway gives one start of its application, in place of the object's own store and engine. */
+/** The store and engine that an application uses on a gateway, in place of the object's own. */
 export interface Backing {
   readonly store: StoreDriver;
   readonly occupancy: Occupancy;
   connectionId(): string;
   openEngine(node: EngineNode, own: StoreDriver, clock: Clock): Engine;
-  /** Topics can be woken from now on. `save` has a connection's attachment written. */
+  /** Call this once topics can be woken. `save` schedules a write of a connection's attachment. */
   restore(hub: Hub, save: (connection: LiveConnection) => void): ProgressKeeping;
-  /** The start has failed. */
   abandon(): void;
 }
 
-/** An object is `finishing` when its clients have left, and their handlers or its reloads go on. */
+/** `finishing` means that all clients have left, but handlers or reloads are still running. */
 export type Activity = "serving" | "finishing" | "idle";
 
-/** Follows whether a gateway has connections, so that it can tell a reset from a sleep. */
+/** Tracks whether a gateway has connections, so that it can tell a reset from hibernation. */
 export interface Occupancy {
-  /** The application has started, and has yet to take a connection. */
+  /** Called when the application has started, before it accepts a connection. */
   started(reloads: Reloads, activity: () => Activity): void;
   connected(): void;
   disconnected(activity: () => Activity): void;
 }
 
-/** Carries through a sleep how far each topic's news has got. */
+/** Saves, across hibernation, how far a gateway has got in each topic's updates. */
 export interface ProgressKeeping {
   keptBy(subscription: Subscription): Progress | undefined;
-  /** The subscription kept this through the last sleep. */
+  /** Restores the progress that was saved with this subscription before hibernation. */
   woke(subscription: Subscription, progress: Progress): void;
-  /** One of its subscriptions may have ended. */
+  /** Called when one of the connection's subscriptions may have ended. */
   changed(connection: LiveConnection): void;
 }

@@ -11,13 +11,13 @@ import type { DurableState } from "./workerd.ts";
 
 const PLACE = "place";
 
-/** `told` is what the request that has woken the object says that it is. An alarm or a socket says nothing. */
+/** Decides what this object is. `addressedAs` is undefined if an alarm or a socket woke it. */
 export function chooseRole(deployment: Deployment, state: DurableState, addressedAs?: Place): Role {
   const { kv } = state.storage;
   const stored = kv.get<Place>(PLACE);
   const place = stored ?? (addressedAs?.role === "single" ? undefined : addressedAs);
   if (place && !stored) kv.put(PLACE, { version: 1, ...place });
-  // Its start fails, which logs what is wrong and leaves everything as it is.
+  // With invalid settings, use a role whose start-up fails, logs the reason and changes no data.
   if (!deployment.hasValidSettings) return singleRole(new Application(deployment, state));
   const { objects } = deployment.settings;
   if (!place) {

@@ -5,8 +5,8 @@ import { digest } from "../../text/digest.ts";
 import { type Bindings, variablesOf } from "./workerd.ts";
 
 /**
- * Changes with a deployment. Cloudflare's own version is exact, but an older wrangler.jsonc does not
- * bind it, so this also has all else that shows a change.
+ * Returns a digest that changes with each deployment. Cloudflare's version id would be enough, but
+ * its binding is optional, so the digest also covers everything else that can reveal a change.
  */
 export function codeVersion(built: Built, settings: Settings, bindings: Bindings): Promise<string> {
   const routes = Object.entries(built.routes).map(([path, route]) => {

@@ -13,10 +13,9 @@ import { Directory, type Place } from "./directory.ts";
 import { unavailable } from "./refusals.ts";
 import { type Bindings, variablesOf } from "./workerd.ts";
 
-/** How many sockets, and how many other requests, this isolate has passed on. */
+/** This isolate's round-robin counters for choosing a gateway, for sockets and other requests. */
 const counts: { socket?: number; other?: number } = {};
 
-/** A build together with a Worker's bindings. */
 export class Deployment {
   readonly built: Built;
   readonly bindings: Bindings;
@@ -30,7 +29,7 @@ export class Deployment {
     this.files = publicFilesOf(built, bindings);
   }
 
-  /** It throws if they are wrong. */
+  /** Throws if the settings are invalid. */
   get settings(): Settings {
     return this.#settings ??= builtSettings(this.built, variablesOf(this.bindings));
   }
@@ -54,13 +53,12 @@ export class Deployment {
     );
   }
 
-  /** Passes a client's request to its shard. */
   async forward(shard: string, request: Request, kind: "client" | "file"): Promise<Response> {
     const [{ directory }, to] = [this, this.#destinationOf(shard, request)];
     try {
       return await directory.send({ to, kind }, request);
     } catch (error) {
-      // Sending it again would add to an overload, and might repeat what it has done.
+      // Do not retry: that would add to an overload, and might repeat the request's effects.
       const cause = (error as { overloaded?: boolean }).overloaded
         ? "is overloaded"
         : "cannot be reached";
@@ -69,7 +67,7 @@ export class Deployment {
     }
   }
 
-  /** Gateways take turns. Isolates are many and brief, so each starts with another. */
+  /** Picks gateways round-robin, from a random start because isolates are many and short-lived. */
   #destinationOf(shard: string, request: Request): Place {
     const gateways = this.hasValidSettings && this.settings.objects?.gateways;
     if (!gateways) return { shard, role: "single", index: 0 };

@@ -1,17 +1,17 @@
 import { RouteError } from "../../base/errors.ts";
 import type { Namespace } from "./workerd.ts";
 
-/** Which of a shard's objects one is. Without the setting `objects`, there is only the single one. */
+/** The address of a Durable Object. Without the setting `objects`, a shard has only a `single`. */
 export interface Place {
   readonly shard: string;
   readonly role: "single" | "gateway" | "home";
   readonly index: number;
 }
 
-/** What the sender of a request tells the object that gets it. */
+/** Routing data that this Worker adds, in a header, to each request for a Durable Object. */
 export interface Envelope {
   readonly to: Place;
-  /** A `file` is a client's request too. Its sender wants to hear of the application's HTTP routes. */
+  /** `file` is a client's request whose response should also list the application's HTTP routes. */
   readonly kind: "client" | "file" | "message";
 }
 
@@ -19,10 +19,10 @@ const HEADER = "x-topicwire";
 const MAX_SHARD_LENGTH = 256;
 const RESERVED = /^topicwire:(gateway|home):\d+:/;
 
-/** Finds the objects of a namespace, and lets each tell a sender in this Worker from a client. */
+/** Sends requests to Durable Objects, with an `Envelope` header that a client cannot forge. */
 export class Directory {
   readonly #namespace: Namespace;
-  /** An id is signed with the namespace's key, so nobody without the binding can make this one. */
+  /** A secret that authenticates the header. Computing an object id requires the binding. */
   readonly #proof: string;
 
   constructor(namespace: Namespace) {
@@ -30,7 +30,7 @@ export class Directory {
     this.#proof = `${namespace.idFromName("topicwire:home:00:proof")} `;
   }
 
-  /** A stub that has thrown stays broken, so each request gets a new one. */
+  /** Uses a new stub for each request, because a stub that has thrown stays broken. */
   send(envelope: Envelope, given: Request): Promise<Response> {
     const request = new Request(given);
     request.headers.set(HEADER, this.#proof + encodeURIComponent(JSON.stringify(envelope)));
@@ -41,7 +41,7 @@ export class Directory {
     return id.equals(this.#namespace.idFromName(nameOf(place)));
   }
 
-  /** Takes the envelope off. A Worker of the user's own sends none. */
+  /** Splits the envelope from a request. A request from the user's own Worker has no envelope. */
   open(given: Request): [Envelope | undefined, Request] {
     const header = given.headers.get(HEADER);
     if (!header?.startsWith(this.#proof)) return [undefined, given];
@@ -51,7 +51,7 @@ export class Directory {
   }
 }
 
-/** Clients can choose a shard's name, and must not reach a gateway or a home by it. */
+/** Rejects long and reserved names, so that a client cannot address a gateway or home directly. */
 export function checkShard(name: string): string {
   if (name.length <= MAX_SHARD_LENGTH && !RESERVED.test(name)) return name;
   throw new RouteError("not_found", "There is no such shard.");

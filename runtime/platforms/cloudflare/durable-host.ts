@@ -24,26 +24,24 @@ export interface HostParts extends Pick<Host, "files" | "forward"> {
   readonly state: DurableState;
   readonly attachments: Attachments;
   readonly sleepers: Sleepers;
-  /** Given in a gateway. */
+  /** Set only if the object is a gateway. */
   readonly backing: Backing | undefined;
-  /** When the alarm is due, if one is set. */
   readonly alarm: number | null;
   readonly codeVersion: string;
-  /** Whether it had any when the object woke. */
+  /** Whether the object had any sockets when it woke. */
   hadSockets(): boolean;
 }
 
-/** An application that has started. */
 export interface Awake {
   readonly core: Core;
   readonly clock: AlarmClock;
-  /** It throws if the object can hold no more sockets. */
+  /** Throws if the object can hold no more sockets. */
   accept(ws: HibernatingSocket, admission: Admission): void;
   message(ws: HibernatingSocket, data: string | Uint8Array): void;
   closed(ws: HibernatingSocket, code: number, reason: string): void;
 }
 
-/** Under which code the object's connections were let in. */
+/** Digests of the code, and of the `onConnect` hooks, that accepted the object's connections. */
 interface Admitted {
   readonly version: 1;
   readonly code: string;
@@ -60,10 +58,10 @@ interface Restored {
 }
 
 const ADMITTED = "admitted";
-/** Is stored while there are connections over HTTP. */
+/** A storage key that is set while the object has connections over the HTTP fallback. */
 export const STREAMING = "streaming";
 
-/** A Durable Object as the place where an application runs, for one start. */
+/** The `Host` for an application in a Durable Object. Each attempt to start creates a new one. */
 export class DurableHost implements Host, Sleep, Waking {
   readonly dir = ".";
   readonly clock: AlarmClock;
@@ -87,7 +85,7 @@ export class DurableHost implements Host, Sleep, Waking {
     this.clock = new AlarmClock(storage, alarm, () => !this.#isNewCode && hadSockets());
   }
 
-  /** Whatever the setting says, the store is the SQLite of this object, or of the homes. */
+  /** Ignores the `store` setting. Data is in this object's SQLite, or for a gateway at homes. */
   openStore(_setting: string, options: DriverOptions): Promise<StoreDriver> {
     this.#sweeper = new Sweeper(this.#parts.state.storage, options, this.clock);
     return Promise.resolve(this.#parts.backing?.store ?? this.#sweeper.store);
@@ -142,7 +140,7 @@ export class DurableHost implements Host, Sleep, Waking {
 
   abandon(): void {
     const { core, sockets, revival, readmission } = this.#restored ?? {};
-    // What this start has taken in, no other will be given. Subscribers get it now, or get `gap`.
+    // The next start will not receive these events again, so flush them now, or report a `gap`.
     this.#parts.backing?.abandon();
     core?.flusher.flushNow();
     revival?.abandon();
@@ -153,7 +151,7 @@ export class DurableHost implements Host, Sleep, Waking {
     if (core) core.hub.dormant = core.connections.dormant = undefined;
   }
 
-  /** Call it when the plugins have booted. */
+  /** Completes start-up. Call this after the plugins have booted. */
   async finish(): Promise<Awake> {
     const { state, attachments, sleepers, backing, hadSockets } = this.#parts;
     const [{ core, sockets, revival, departed }, clock] = [this.#restored!, this.clock];

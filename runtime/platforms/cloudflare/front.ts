@@ -11,10 +11,10 @@ import { checkShard } from "./directory.ts";
 import { KnownRoutes } from "./known-routes.ts";
 import type { Bindings } from "./workerd.ts";
 
-/** The object logs a refusal, because such a request goes on to it. */
+/** The Worker logs no refusals. It forwards a refused request to the object, which logs it. */
 const UNLOGGED = { address() {}, host() {}, origin() {}, proxy() {} };
 
-/** The Worker in front of the objects. It serves files, and passes each other request to its shard. */
+/** The Worker in front of the Durable Objects. It serves files, and forwards other requests. */
 export class Front {
   readonly #built: Built;
   readonly #routes: KnownRoutes;

@@ -4,11 +4,11 @@ import { RecentMap } from "../../collections/recent-map.ts";
 
 const HEADER = "x-topicwire-routes";
 const MAX_HEADER = 8192;
-/** Stands for routes that do not fit. */
+/** A catch-all route, which is sent instead of a list that is too long for the header. */
 const ALL = encodeURIComponent(JSON.stringify([["ALL", "*"]]));
 const MAX_SHARDS = 1000;
 
-/** Adds an application's HTTP routes to its response, for `KnownRoutes` to take off. */
+/** Adds a header that lists the application's HTTP routes, for `KnownRoutes.learn` to read. */
 export function withRoutes(given: Response, routes: readonly HttpRoute[]): Response {
   const text = encodeURIComponent(JSON.stringify(routes));
   const response = new Response(given.body, given);
@@ -16,7 +16,7 @@ export function withRoutes(given: Response, routes: readonly HttpRoute[]): Respo
   return response;
 }
 
-/** What a Worker knows of each shard's HTTP routes. Plugins add them inside the object. */
+/** The Worker's cache of each shard's HTTP routes, which plugins add only inside the object. */
 export class KnownRoutes {
   readonly #byShard = new RecentMap<{ readonly text: string; readonly hono: Hono }>(MAX_SHARDS);
   readonly #hasPlugins: boolean;
@@ -25,13 +25,12 @@ export class KnownRoutes {
     this.#hasPlugins = hasPlugins;
   }
 
-  /** Whether a route or middleware of the application may want this GET or HEAD. */
   mayMatch(shard: string, request: Request): boolean {
     const hono = this.#byShard.get(shard)?.hono;
     return hono ? hono.router.match("GET", hono.getPath(request))[0].length > 0 : this.#hasPlugins;
   }
 
-  /** Gives the response without the routes. */
+  /** Caches the routes that a response lists, and returns the response without that header. */
   learn(shard: string, given: Response): Response {
     const text = given.headers.get(HEADER);
     if (text === null) return given;

@@ -15,13 +15,13 @@ import { type Bindings, type DurableState, type HibernatingSocket, workerd } fro
 
 /** What a Worker's entry exports. */
 export interface Worker {
-  /** The default export. It serves files, and passes each other request to its shard. */
+  /** The default export. It serves files, and forwards every other request to its shard. */
   readonly handler: { fetch(request: Request, bindings: object): Promise<Response> };
   /** The Durable Object's class. */
   readonly Topicwire: new (state: never, bindings: never) => object;
 }
 
-/** Makes a Worker of an application. */
+/** Creates the Worker's handler and Durable Object class for a built application. */
 export function createWorker(built: Built): Worker {
   const front = new Front(built);
   const fetch = (request: Request, bindings: object): Promise<Response> =>
@@ -34,7 +34,7 @@ export function createWorker(built: Built): Worker {
   return { handler: { fetch }, Topicwire };
 }
 
-/** One Durable Object. Each time that it wakes, it finds out anew what it is. */
+/** Delegates a Durable Object's events to its `Role`, which is chosen again each time it wakes. */
 class DurableObject {
   readonly #deployment: Deployment;
   readonly #state: DurableState;

@@ -7,18 +7,17 @@ import type { Subscription } from "../../pubsub/subscription.ts";
 import type { Revival } from "./revival.ts";
 import type { SavedSubscription } from "./snapshot.ts";
 
-/** Guards are asked about this many connections at a time. */
 const RECHECK_CONCURRENCY = 100;
 
-/** Asks of connections that older code has let in whether this code would. */
+/** After a deployment, checks that the new code would accept the existing connections. */
 export class Readmission {
   readonly #core: Core;
   readonly #revival: Revival;
-  /** With the kind that each one's topic had. */
+  /** The subscriptions whose frames are held back, each with its topic's `kindOf` before waking. */
   readonly #held = new Map<Subscription, string | undefined>();
   readonly #cleared = Promise.withResolvers<void>();
 
-  /** Wakes everything, and holds all events and sends back until `finish`. Plugins have yet to boot. */
+  /** Runs before plugins boot. Wakes everything, and holds back events and sends until `finish`. */
   constructor(core: Core, revival: Revival) {
     this.#core = core;
     this.#revival = revival;
@@ -35,7 +34,7 @@ export class Readmission {
     for (const connection of connections) this.#checkArrival(connection);
   }
 
-  /** Running `onConnect` hooks twice would repeat their effects, so if they are new, clients reconnect. */
+  /** If `onConnect` hooks changed, clients reconnect, as rerunning hooks would repeat effects. */
   async finish(hasNewHooks: boolean): Promise<void> {
     const { connections, reviews, credentials } = this.#core;
     for (const connection of connections.all()) {
@@ -58,7 +57,7 @@ export class Readmission {
     for (const send of sends) send();
   }
 
-  /** The start has failed, and the frames that were held back go with it. */
+  /** Called if start-up fails. Held frames are lost, so their subscriptions end with `gap`. */
   abandon(): void {
     for (const each of this.#held.keys()) {
       if (each.holdsFrames) void this.#core.subscriptions.end(each, "gap");
@@ -68,7 +67,7 @@ export class Readmission {
     }
   }
 
-  /** Until a subscription has been checked, the next start must still see what its topic was. */
+  /** Keeps the old `kind` until the subscription is checked, in case this start-up fails. */
   asSaved(subscription: Subscription, saved: SavedSubscription): SavedSubscription {
     return this.#held.has(subscription) ? { ...saved, kind: this.#held.get(subscription) } : saved;
   }
@@ -77,7 +76,7 @@ export class Readmission {
     const { access } = this.#core;
     const { ip, headers: packed } = connection.arrival;
     const headers = packed.unpack();
-    // Which scheme it came by is not kept, and has not changed.
+    // The request's scheme was not saved. A deployment does not change it, so assume the origin's.
     const scheme = headers.get("origin")?.startsWith("http:") ? "http" : "https";
     const request = { url: `${scheme}://${headers.get("host") ?? "unknown"}`, headers };
     const address = headers.get("cf-connecting-ip") ?? ip;
@@ -89,11 +88,11 @@ export class Readmission {
     const { subscriptions } = this.#core;
     const { topic, connection } = subscription;
     if (topic.definition) {
-      // It needs a position, data, state or a list of members, which subscribing again gives it.
+      // If history, presence, load or state was added or removed, make the client subscribe again.
       const had = kind === "" ? kindOf({ ...topic, options: {} }) : kind;
       if (had && had !== kindOf(topic)) void subscriptions.end(subscription, "gap");
     } else if (kind) void subscriptions.closeTopic(topic.name);
-    // The topic may have been removed, or may be one to which only the server subscribes.
+    // Unknown kind: the topic was removed, or never had a definition. Reconnecting suits both.
     else if (kind === undefined) reconnect(connection);
   }
 }

@@ -29,19 +29,19 @@ interface Parts {
 const NO_SOCKET: Socket = { send() {}, backlog: () => 0, close() {} };
 
 /**
- * Makes connections and topics again after a sleep, each when it is first needed. It does so without
- * a frame, an event or a hook: to others they never left. A connection can be awake while its topics
- * are dormant, but a topic wakes with all of its subscribers.
+ * Recreates connections and topics after hibernation, each when it is first needed. No frame, event
+ * or hook results, so to others they never left. A connection can be awake while its topics are
+ * dormant (not yet recreated), but a topic wakes with all of its subscribers.
  */
 export class Revival implements DormantTopics, DormantConnections {
-  /** While it is given, a topic that wakes sends no state until it resolves. */
+  /** Set while connections are rechecked. A topic that wakes sends no state until it resolves. */
   cleared: Promise<void> | undefined;
 
   readonly #parts: Parts;
   /** The subscriptions that awake connections have to dormant topics. */
   readonly #dormant = new Map<Subscription, SavedSubscription>();
   readonly #byTopic = new Groups<string, Subscription>();
-  /** Resolves when a connection's copies of state are followed again. */
+  /** What a connection's socket events must wait for: a recheck, or the restoring of its state. */
   readonly #restoring = new Map<LiveConnection, Promise<unknown>>();
   /** The subscriptions whose frames wait for an overdue recheck. */
   readonly #held = new Set<Subscription>();
@@ -59,7 +59,7 @@ export class Revival implements DormantTopics, DormantConnections {
     }
   }
 
-  /** Runs `work` for an event of a socket, in order, when its connection is ready for it. */
+  /** Runs `work` for a socket's message or close, in order, once its connection is restored. */
   onceAwake(ws: HibernatingSocket, work: (connection: LiveConnection | undefined) => void): void {
     const { core, sockets } = this.#parts;
     const connection = sockets.connectionOf(ws) ?? this.#revive(ws);
@@ -67,7 +67,7 @@ export class Revival implements DormantTopics, DormantConnections {
     this.#holdIfOverdue(connection);
     core.rechecks.runDue();
     if (this.#dormant.size > 0) {
-      // A reply must not overtake the changes to state that its handler has made.
+      // Wake topics with state first, so that a reply cannot overtake its handler's state changes.
       for (const each of core.subscriptions.of(connection).subscriptions.values()) {
         if (this.#dormant.get(each)?.state) this.wake(each.topic.name);
       }
@@ -77,7 +77,7 @@ export class Revival implements DormantTopics, DormantConnections {
     else work(connection);
   }
 
-  /** The start has failed, and the frames that were held back go with it. */
+  /** Called if start-up fails. Held frames are lost, so their subscriptions end with `gap`. */
   abandon(): void {
     for (const each of this.#held) {
       if (each.holdsFrames) void this.#parts.core.subscriptions.end(each, "gap");
@@ -86,12 +86,12 @@ export class Revival implements DormantTopics, DormantConnections {
     this.#held.clear();
   }
 
-  /** Makes a connection whose socket has gone, so that it can be ended properly. */
+  /** Recreates a connection whose socket has already closed, so that its clean-up can run. */
   reviveDeparted(snapshot: Snapshot): LiveConnection {
     return this.#connect(snapshot, (_, connect) => connect(NO_SOCKET));
   }
 
-  /** What a subscription had saved, as long as its topic is dormant. */
+  /** Returns a subscription's saved form, or undefined once its topic has woken. */
   saved(subscription: Subscription): SavedSubscription | undefined {
     return this.#dormant.get(subscription);
   }
@@ -102,7 +102,7 @@ export class Revival implements DormantTopics, DormantConnections {
       saveSubscription(core, subscription, progress?.keptBy(subscription));
   }
 
-  /** Wakes all that waits for a time: timers, state, which can expire, and credentials. */
+  /** Wakes everything with a deadline: topics with timers or state, and expiring credentials. */
   reschedule(): void {
     this.#wakeWhere(({ options }) => !!options.timers || !!options.state);
     this.#wakeExpired();
@@ -141,7 +141,7 @@ export class Revival implements DormantTopics, DormantConnections {
     if (this.#lingers) return;
     this.#lingers = true;
     const { core } = this.#parts;
-    // The object's own store answers at once.
+    // The list is in this object's own store, so the callback runs synchronously.
     after(core.engine.broker.lingering.list(), (topics) => core.adopt(topics));
   }
 
@@ -149,7 +149,7 @@ export class Revival implements DormantTopics, DormantConnections {
     for (const name of this.names()) if (wanted(this.#addressOf(name))) this.wake(name);
   }
 
-  /** It goes through all that sleep, so it takes those of the next second too. */
+  /** Wakes connections whose credentials expire within a second, so that one scan covers many. */
   #wakeExpired(): void {
     const { sleepers, clock } = this.#parts;
     let next = Infinity;
@@ -192,7 +192,7 @@ export class Revival implements DormantTopics, DormantConnections {
       if (saved.meta !== undefined) {
         subscription.meta = saved.meta === null ? undefined : JSON.parse(saved.meta);
       }
-      // It may have signed in by the time that its topic wakes.
+      // Fix the member id now, because the connection may sign in before its topic wakes.
       subscription.member = memberOf(subscription);
       subscription.infoIsSet = saved.infoIsSet ?? false;
       this.#dormant.set(subscription, saved);
@@ -202,7 +202,7 @@ export class Revival implements DormantTopics, DormantConnections {
     return connection;
   }
 
-  /** Nothing rechecks a connection while its object sleeps. After a long sleep, that comes first. */
+  /** Holds back a connection's traffic until a recheck that it missed in hibernation has run. */
   #holdIfOverdue(connection: LiveConnection): void {
     const { rechecks, subscriptions } = this.#parts.core;
     const recheck = !connection.cleared && rechecks.overdue(connection);
@@ -229,7 +229,7 @@ export class Revival implements DormantTopics, DormantConnections {
     if (!state) return;
     const waits = [this.cleared, subscription.connection.cleared].filter((wait) => wait);
     const cleared = waits.length > 0 ? Promise.all(waits).then(() => {}) : undefined;
-    // After `gap`, the client asks again.
+    // If restoring fails, `gap` makes the client subscribe again.
     const restored = states.restore(subscription, state, cleared)
       .catch(() => subscriptions.end(subscription, "gap"));
     this.#delayEvents(subscription.connection, restored);
@@ -241,7 +241,7 @@ export class Revival implements DormantTopics, DormantConnections {
     this.#restoring.set(connection, all);
   }
 
-  /** A name whose params this code refuses is a topic without a definition. */
+  /** Resolves a topic name. If the current code rejects its params, the topic has no definition. */
   #addressOf(name: string): TopicAddress {
     return addressNow(this.#parts.core.router, name) ??
       {

@@ -16,8 +16,8 @@ const KEYS = {
 type Key = keyof typeof KEYS;
 
 /**
- * The sockets whose connections have not been made again since the object woke. Their attachments
- * are first read when something has to search them. An index in storage would cost rows.
+ * The sockets whose connections have not been recreated since the object woke. Their attachments
+ * are read and indexed on the first search, because an index in storage would cost billed writes.
  */
 export class Sleepers {
   readonly #state: DurableState;
@@ -36,7 +36,7 @@ export class Sleepers {
     this.#attachments = attachments;
   }
 
-  /** The socket is awake from now on. If it was asleep until now, this gives what it had saved. */
+  /** Marks the socket as awake. Returns its saved data, unless it was already awake. */
   take(ws: HibernatingSocket): Saved | undefined {
     if (this.#awake.has(ws)) return undefined;
     this.#awake.add(ws);
@@ -47,7 +47,6 @@ export class Sleepers {
     return saved;
   }
 
-  /** The socket is new. */
   markAwake(ws: HibernatingSocket): void {
     this.#awake.add(ws);
   }

@@ -7,7 +7,7 @@ import { kindOf } from "../../pubsub/rebind.ts";
 import type { SavedState } from "../../pubsub/state/subscribed-states.ts";
 import type { Subscription } from "../../pubsub/subscription.ts";
 
-/** All that an idle connection is. */
+/** Everything that is needed to recreate an idle connection after hibernation. */
 export interface Snapshot {
   readonly id: string;
   readonly ip: string;
@@ -26,20 +26,20 @@ export interface Snapshot {
 
 export interface SavedSubscription {
   readonly topic: string;
-  /** What kind of definition the topic had, or `""` for none. Absent if that is not known. */
+  /** The topic's `kindOf`, or `""` if it had no definition. Undefined if that is not known. */
   readonly kind?: string;
   readonly label?: string;
   readonly alias?: string;
-  /** The subscribing packet's `meta` in JSON, unless it is empty, or `null` if it was too large. */
+  /** The subscribe packet's `meta` as JSON. Undefined if it was empty, and `null` if too large. */
   readonly meta?: string | null;
-  /** Its member's info, as subscribers are shown it. */
+  /** The member's presence info, as other subscribers see it. */
   readonly info?: Json;
-  /** Given where that has come from another connection: what `presence` gave for this one. */
+  /** This connection's own presence info. Set only if `info` came from another connection. */
   readonly own?: [Json];
-  /** Whether `updatePresence` has set its info. */
+  /** Whether the presence info was set by `updatePresence`. */
   readonly infoIsSet?: true;
   readonly state?: SavedState;
-  /** In a gateway, one of a topic's subscriptions has this. */
+  /** On a gateway, how far the topic's updates have got. Set on one subscription of each topic. */
   readonly progress?: Progress;
 }
 
@@ -87,7 +87,7 @@ export function saveSubscription(
     state: states.save(subscription),
     progress,
   };
-  // An attachment is small, and would spell out the name of each field.
+  // Drop undefined fields, whose names would still take up the attachment's limited space.
   const given = Object.entries(saved).filter(([, value]) => value !== undefined);
   return { ...Object.fromEntries(given), topic: topic.name };
 }

@@ -3,16 +3,15 @@ import type { Socket } from "../../connections/socket.ts";
 import { utf8Length } from "../../text/utf8.ts";
 import type { HibernatingSocket } from "./workerd.ts";
 
-/** Bytes sent, and how many of them the client has reported. */
 export type Traffic = [sent: number, acknowledged: number];
 
-/** workerd reports no backlog, so a `topicwire.v1` client is asked what it has received. */
+/** workerd does not report unsent bytes, so the backlog is derived from the client's acks. */
 export class CloudflareSocket implements Socket {
   readonly #ws: HibernatingSocket;
   readonly #counted: () => void;
   readonly ackBytes: number | undefined;
   readonly traffic: Traffic;
-  /** Set when another start of the application is to take the socket over. */
+  /** Set after a failed start-up, to leave the WebSocket untouched for the next attempt. */
   detached = false;
 
   constructor(
@@ -36,7 +35,7 @@ export class CloudflareSocket implements Socket {
       }
       if (this.ackBytes) this.#counted();
     } catch {
-      // It has closed, and the event that says so is on its way.
+      // The socket has closed, and its close event will follow.
     }
   }
 
@@ -45,7 +44,7 @@ export class CloudflareSocket implements Socket {
   }
 
   acknowledge(bytes: number): void {
-    // The client also counts the pongs that were sent while the object slept.
+    // `bytes` can exceed our count, as it includes the automatic pongs sent during hibernation.
     this.traffic[0] = Math.max(this.traffic[0], bytes);
     this.traffic[1] = Math.max(this.traffic[1], bytes);
     this.#counted();
@@ -58,9 +57,9 @@ export class CloudflareSocket implements Socket {
 
 export function closeSocket(ws: HibernatingSocket, code: number, reason: string): void {
   try {
-    // These two only report how a socket has ended, and cannot be sent.
+    // Codes 1005 and 1006 only report how a socket ended, and cannot be sent.
     ws.close(code === 1005 || code === 1006 ? 1000 : code, reason);
   } catch {
-    // It has closed already.
+    // The socket has already closed.
   }
 }

@@ -14,9 +14,9 @@ interface Entry {
   readonly ws: HibernatingSocket;
   readonly socket: CloudflareSocket;
   readonly connection: LiveConnection;
-  /** Where its snapshot is, if that is too large for the attachment. */
+  /** The storage key of the snapshot. Set if the snapshot is too large for the attachment. */
   key?: string;
-  /** Set while its state cannot be saved. */
+  /** Set while the object is kept awake because this connection cannot be saved. */
   allowSleep?: Cancel;
 }
 
@@ -26,10 +26,10 @@ interface Parts {
   save(subscription: Subscription): SavedSubscription;
 }
 
-/** Counts change with every frame. An object has to be idle for much longer before it sleeps. */
+/** Delays saving values that change with every frame. Hibernation takes much longer than this. */
 const TRAFFIC_MS = 1000;
 
-/** The sockets that are awake. It keeps their attachments current. */
+/** Tracks the sockets that are awake, and keeps their attachments up to date. */
 export class Sockets {
   readonly #parts: Parts;
   readonly #bySocket = new Map<HibernatingSocket, Entry>();
@@ -43,14 +43,14 @@ export class Sockets {
     this.#parts = parts;
   }
 
-  /** Keeps the connection that `connect` makes. Without `saved`, the socket is new. */
+  /** Tracks the connection that `connect` creates. `saved` is undefined for a new socket. */
   add(
     ws: HibernatingSocket,
     subprotocol: string | undefined,
     connect: (socket: Socket) => LiveConnection,
     saved?: Saved,
   ): LiveConnection {
-    // Well below where a stream starts to wait, or the two sides would wait for each other.
+    // Ask for acks well before the backlog pauses a stream, or both sides would wait for ever.
     const ackBytes = subprotocol === "topicwire.v1"
       ? Math.ceil(Math.min(64 * 1024, this.#parts.core.limits.backlogBytes / 8))
       : undefined;
@@ -73,21 +73,21 @@ export class Sockets {
     connection?.closed(code, reason);
   }
 
-  /** Saves the connection at the end of this turn. A pending timer keeps the object awake. */
+  /** Saves the connection after this event-loop turn. The pending timer keeps the object awake. */
   changed(connection: LiveConnection): void {
     if (this.#abandoned) return;
     if (this.#changed.size === 0) setImmediate(() => this.#saveChanged());
     this.#changed.add(connection);
   }
 
-  /** Like `changed`, for what changes with every event. Where saving costs a row, it waits a while. */
+  /** Like `changed`, but throttled if the snapshot is in storage, where each write is billed. */
   saveProgress(connection: LiveConnection): void {
     if (!this.#byConnection.get(connection)?.key) return this.changed(connection);
     if (this.#throttled.size === 0) setTimeout(() => this.#saveThrottled(), TRAFFIC_MS);
     this.#throttled.add(connection);
   }
 
-  /** Saves what has changed, and leaves the sockets to the next start. */
+  /** After a failed start-up, saves pending changes and leaves the sockets to the next attempt. */
   abandon(): void {
     this.#saveThrottled();
     this.#saveChanged();
@@ -116,7 +116,7 @@ export class Sockets {
 
   #saveChanged(): void {
     for (const each of this.#changed) {
-      // One that departed while the application was down has no socket.
+      // A connection that closed while the application was down has no entry, and nothing to save.
       const entry = this.#byConnection.get(each);
       if (entry) this.#save(entry);
     }

@@ -5,7 +5,7 @@ import type { DurableStorage } from "../../stores/durable/sql.ts";
 import { DurableObjectStore } from "../../stores/durable/store.ts";
 import { SWEEP_MS } from "../../stores/storage.ts";
 
-/** Opens an object's store, and sweeps it only when there is something to sweep. */
+/** Opens a Durable Object's store, and schedules a sweep only when something is due to expire. */
 export class Sweeper {
   readonly store: DurableObjectStore;
   readonly #clock: Clock;
@@ -16,7 +16,7 @@ export class Sweeper {
     this.store = new DurableObjectStore(storage, options, (time) => this.#schedule(time));
   }
 
-  /** Plans for what was stored before a sleep. */
+  /** Schedules the sweep for data that was stored before hibernation. */
   reschedule(): void {
     this.#schedule(this.store.nextExpiry());
   }

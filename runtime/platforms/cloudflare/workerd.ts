@@ -24,10 +24,8 @@ export interface Namespace {
   get(id: object): Fetcher;
 }
 
-/** The Worker's bindings. */
 export interface Bindings {
   readonly TOPICWIRE?: Namespace;
-  /** Cloudflare's version metadata. */
   readonly TOPICWIRE_VERSION?: { readonly id: string };
   readonly [name: string]: unknown;
 }
@@ -38,7 +36,6 @@ export const workerd = globalThis as unknown as {
   WebSocketRequestResponsePair: new (request: string, response: string) => object;
 };
 
-/** The bindings that are variables or secrets. */
 export function variablesOf(bindings: Bindings): Record<string, string> {
   return Object.fromEntries(
     Object.entries(bindings)

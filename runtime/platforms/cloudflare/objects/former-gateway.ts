@@ -8,7 +8,7 @@ import { GatewayRecord } from "./gateway-record.ts";
 import { startFirstGateway } from "./network.ts";
 import { noClients } from "./no-clients.ts";
 
-/** An object that the setting `objects` no longer counts as a gateway. It is one without connections. */
+/** A gateway that the setting `objects` no longer includes. It answers as one with no clients. */
 export class FormerGateway implements Role {
   readonly clients: Clients;
   readonly alarm: Role["alarm"];
@@ -16,7 +16,7 @@ export class FormerGateway implements Role {
 
   constructor(directory: Directory, state: DurableState, { shard, index }: Place) {
     this.alarm = () => startFirstGateway(directory, shard);
-    // Only a Worker with older code sends it a client.
+    // Only a Worker that still runs older code sends clients here.
     this.clients = noClients(state, () => Promise.resolve(unavailable("The server has moved.")));
     const record = new GatewayRecord(state.storage, index, () => false);
     record.joined = undefined;

@@ -4,25 +4,24 @@ import type { DurableStorage } from "../../../stores/durable/sql.ts";
 interface Stored {
   readonly version: 1;
   readonly generation: number;
-  /** Whether a home may have been told of this generation's subscribers. */
+  /** Whether any home object may have been told about this generation's subscribers. */
   readonly isKnown: boolean;
-  /** Whether it has connections, or work that they have left. */
+  /** Whether the gateway has connections, or unfinished work from closed ones. */
   readonly isOccupied?: boolean;
-  /** The code under which the registrar last let it in. */
+  /** The code version with which the registrar last accepted this gateway. */
   readonly joined?: string;
 }
 
 const KEY = "gateway";
 
-/** What a gateway remembers of itself. */
 export class GatewayRecord {
   readonly node: NodeName;
-  /** Whether it has woken without the connections that it had. */
+  /** Whether the gateway was reset, which shows as waking without the connections that it had. */
   readonly wasReset: boolean;
   readonly #kv: DurableStorage["kv"];
   #stored: Stored;
 
-  /** A gateway that wakes without sockets may have lost them without a word, so it starts a generation. */
+  /** Starts a new generation if no sockets are left, so that homes drop the old subscribers. */
   constructor({ kv }: DurableStorage, index: number, hasSockets: () => boolean) {
     this.#kv = kv;
     this.#stored = kv.get(KEY) ?? { version: 1, generation: 0, isKnown: false };
@@ -44,7 +43,7 @@ export class GatewayRecord {
     if (isOccupied !== !!this.#stored.isOccupied) this.#change({ isOccupied });
   }
 
-  /** Call it before a home is told of subscribers. */
+  /** Call this before telling a home object about subscribers. */
   becomeKnown(): void {
     if (!this.#stored.isKnown) this.#change({ isKnown: true });
   }

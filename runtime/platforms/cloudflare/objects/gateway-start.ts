@@ -10,7 +10,7 @@ import type { Hub } from "../../../pubsub/hub.ts";
 import type { Backing, Occupancy } from "../backing.ts";
 import { SavedProgress } from "./saved-progress.ts";
 
-/** As much of an application as can answer other objects before its plugins have booted. */
+/** The parts of an application that can answer other objects before its plugins have booted. */
 export interface Reachable {
   readonly engine: ObjectsEngine;
   readonly node: EngineNode;
@@ -19,11 +19,10 @@ export interface Reachable {
 interface Parts extends Omit<EngineParts, "node" | "subscribers" | "lingering"> {
   readonly occupancy: Occupancy;
   useClock(clock: Clock): void;
-  /** Gets nothing when the start has failed. */
+  /** Called once other objects' calls can be answered, or with undefined if start-up fails. */
   reached(by: Reachable | undefined): void;
 }
 
-/** One start of a gateway's application. */
 export class GatewayStart implements Backing {
   readonly store: StoreAtHomes;
   readonly occupancy: Occupancy;
@@ -43,7 +42,7 @@ export class GatewayStart implements Backing {
 
   openEngine(node: EngineNode, own: StoreDriver, clock: Clock): ObjectsEngine {
     const lingering = new StoredLingeringTopics(own, (work) => work());
-    // There are no subscribers, and no news is taken, until `restore`.
+    // `restore` sets #subscribers, and the engine receives no updates before then.
     const subscribers = (): SavedProgress => this.#subscribers!;
     const engine = new ObjectsEngine({ ...this.#parts, node, lingering, subscribers });
     this.#parts.useClock(clock);
@@ -52,7 +51,7 @@ export class GatewayStart implements Backing {
   }
 
   restore(hub: Hub, save: (connection: LiveConnection) => void): SavedProgress {
-    // The caller has yet to make its sleeping topics reachable.
+    // Deferred, because the caller sets up its hibernated topics only after this returns.
     queueMicrotask(() => this.#parts.reached(this.#opened));
     return this.#subscribers = new SavedProgress(hub, save);
   }

@@ -21,12 +21,12 @@ import { GatewayStart, type Reachable } from "./gateway-start.ts";
 import { networkOf } from "./network.ts";
 import { ResetNotice } from "./reset-notice.ts";
 
-/** How long a gateway that is starting waits for another. */
+/** How long a call from a starting gateway waits for this one, which may be waiting for it too. */
 const PEER_START_WAIT_MS = 2000;
-/** How long a home that hangs may put off a removal, which may be a ban. */
+/** The longest that an unresponsive home may delay an operation, such as removing a banned user. */
 const CATCH_UP_MS = 1000;
 
-/** An object that holds sockets and runs handlers, and keeps its data at the homes. */
+/** A Durable Object that holds sockets and runs handlers. The home objects store its data. */
 export class Gateway implements Role {
   readonly clients: Application;
   readonly #deployment: Deployment;
@@ -59,7 +59,7 @@ export class Gateway implements Role {
   }
 
   answer(body: string): Response {
-    // Whatever wakes it, a start gives the other gateways notice. One that fails says why in the log.
+    // Start the application to notify other gateways of the reset. `start` logs its own errors.
     if (this.#own.wasReset) this.clients.start().catch(() => {});
     return this.#server.answer(body);
   }
@@ -77,7 +77,7 @@ export class Gateway implements Role {
     return { node: this.#own.node, session: this.#server.session };
   }
 
-  /** Each deployment asks the registrar once whether its layout fits the data. */
+  /** Asks the registrar, once for each deployment, whether the layout matches the stored data. */
   async #join(): Promise<Backing> {
     const [{ shard, index }, layout, network, homes, record] = [
       this.#place,
@@ -145,12 +145,12 @@ export class Gateway implements Role {
 
   #started(): Promise<Reachable> {
     return this.clients.start().then(() => this.#reachable.promise, () => {
-      // The cause is in the log.
+      // `start` has already logged the cause.
       throw engineUnavailable();
     });
   }
 
-  /** A plugin's `boot` may be waiting for the very object that asks. */
+  /** Does not wait for plugins to boot: a `boot` may be waiting for the caller, and deadlock. */
   #reached(): Promise<Reachable> {
     return Promise.race([this.#reachable.promise, this.#started()]);
   }

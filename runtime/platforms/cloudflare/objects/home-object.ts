@@ -27,18 +27,18 @@ interface Open {
   readonly server: CallServer<HomeCalls, GatewaySender | undefined>;
 }
 
-/** How far the single object's rows have been copied here. Without `next`, all have. */
+/** Progress in copying the shard's original rows. `next` is undefined once all are copied. */
 interface Copied {
   readonly version: 1;
   readonly next: Cursor | undefined;
 }
 
 const COPIED = "copied";
-/** How long a batch waits for the copying, before its sender is told to come back. */
+/** How long a batch of calls waits for this object to start, before it is refused with a 503. */
 const WAIT_MS = 2000;
 const ALARM_RETRY_MS = 5000;
 
-/** A Durable Object as a home. It answers nobody until it has its share of the single object's data. */
+/** A Durable Object that stores topics. It first copies its share of the shard's original data. */
 export class HomeObject implements Role {
   readonly clients: Clients = {
     fetch: () => Promise.resolve(unavailable("A home takes no clients.")),
@@ -70,7 +70,7 @@ export class HomeObject implements Role {
     else await this.#state.storage.setAlarm(systemClock.now() + ALARM_RETRY_MS);
   }
 
-  /** It never rejects. */
+  /** Never rejects. After a failure, `#open` is still undefined. */
   #start(): Promise<void> {
     return this.#opening ??= this.#assemble().then((open) => void (this.#open = open), (error) => {
       this.#opening = undefined;
@@ -93,7 +93,7 @@ export class HomeObject implements Role {
     return { clock, server: new CallServer((sender) => home.serve(sender), () => storage.sync()) };
   }
 
-  /** Says whether there was anything left to do. */
+  /** Copies this home's rows from the registrar. Returns false if that had already been done. */
   async #copy(network: Network): Promise<boolean> {
     const [{ storage }, { index }] = [this.#state, this.#place];
     let { next } = storage.kv.get<Copied>(COPIED) ?? { next: FIRST_ROW };

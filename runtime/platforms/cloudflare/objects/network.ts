@@ -4,7 +4,7 @@ import type { Directory } from "../directory.ts";
 
 const NO_ALARM: Network["clock"] = { at: () => () => {} };
 
-/** Reaches the other objects of a shard. Without a clock, a pause between tries has only its timer. */
+/** Connects to a shard's other objects. Without `clock`, retries use timers and set no alarm. */
 export function networkOf(
   directory: Directory,
   shard: string,
@@ -20,7 +20,7 @@ export function networkOf(
   };
 }
 
-/** For an object that no longer runs the application, and whose alarm may have been for its timers. */
+/** Starts gateway 0, to run the timers of an object that no longer runs the application. */
 export async function startFirstGateway(directory: Directory, shard: string): Promise<void> {
   await new CallClient<GatewayCalls>(networkOf(directory, shard), { role: "gateway", index: 0 })
     .call("start", {}, "repeatable").catch(() => {});

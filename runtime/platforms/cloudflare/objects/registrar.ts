@@ -18,7 +18,7 @@ import { noClients } from "./no-clients.ts";
 interface Registered extends Layout {
   readonly version: 1;
   readonly shard: string;
-  /** The gateways from `gateways` up to this may still hold sockets. */
+  /** The gateway count before it was reduced. The removed gateways may still hold sockets. */
   readonly formerGateways: number;
   /** Whether a home may still need this object's rows. */
   readonly hasRows: boolean;
@@ -27,12 +27,12 @@ interface Registered extends Layout {
 }
 
 const LAYOUT = "layout";
-/** For this long after a gateway has joined, unfinished work is tried again, ever less often. */
+/** For this long after a gateway joins, unfinished migration work is retried, with backoff. */
 const RETRY_MS = 86_400_000;
 
 /**
- * What a shard's single object becomes under the setting `objects`. It remembers the layout, hands
- * its data over to the homes, and wakes former gateways so that they close their sockets.
+ * The role of a shard's original object once the setting `objects` is on. It stores the layout,
+ * hands its data over to the homes, and wakes removed gateways so that they close their sockets.
  */
 export class Registrar implements Role {
   readonly clients: Clients;
@@ -52,7 +52,7 @@ export class Registrar implements Role {
       join: ({ shard, layout }) => this.#join(shard, layout),
       rows: ({ home, from }) => {
         const { homes } = this.#registered!;
-        // Each gateway notes for itself which topics linger.
+        // Skip the list of lingering topics (open without subscribers). Each gateway has its own.
         return readRows(
           state.storage,
           from,
@@ -92,7 +92,7 @@ export class Registrar implements Role {
     this.#state.storage.kv.put(LAYOUT, { ...this.#registered, ...fields });
   }
 
-  /** A Worker with older code, or of the user's own, sends clients here. */
+  /** Only a Worker with older code, or the user's own Worker, sends clients to the registrar. */
   #forward(request: Request, kind: "client" | "file"): Promise<Response> {
     const [deployment, registered, shard] = [this.#deployment, this.#registered, this.#shard];
     if (deployment.settings.objects && shard) return deployment.forward(shard, request, kind);
@@ -107,7 +107,7 @@ export class Registrar implements Role {
     const { storage } = this.#state;
     const old = this.#registered;
     if (old && old.homes !== homes) return refusalOf(old, `objects.homes is ${homes}`);
-    // This migrates the rows. The subscribers that kept some histories have just been sent away.
+    // Opening the store migrates its rows. Unpin the histories, as their subscribers were closed.
     new DurableObjectStore(storage, { inUse: () => false }, () => {}).unpin();
     const registered: Registered = {
       ...{ version: 1, shard, gateways, homes, at: systemClock.now(), hasRows: hasRows(storage) },

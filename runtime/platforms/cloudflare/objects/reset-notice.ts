@@ -2,13 +2,13 @@ import { ALL_TOPICS, type Reloads } from "../../../pubsub/reloads.ts";
 import type { Activity, Occupancy } from "../backing.ts";
 import type { GatewayRecord } from "./gateway-record.ts";
 
-/** Looking lists every socket, so one look serves all the connections that close within this time. */
+/** Delays the activity check, which lists every socket, so that one check covers many closes. */
 const CHECK_DELAY_MS = 20;
 
 /**
- * A reset may cut a handler off between a commit and its event, so everyone then has to load again.
- * A gateway knows that it was reset when it wakes without clients, and its record says `isOccupied`.
- * So that stays set until the last handler has ended, and until every gateway has had the notice.
+ * Makes all subscribers reload after a gateway is reset, because a handler may have been stopped
+ * between a commit and its event. A gateway detects a reset by waking with `isOccupied` but no
+ * clients. So that flag stays set until the last handler ends and every gateway is notified.
  */
 export class ResetNotice implements Occupancy {
   readonly #record: GatewayRecord;

@@ -15,8 +15,8 @@ interface Kept {
 }
 
 /**
- * A gateway's subscribers. Each topic's progress goes through a sleep with one of its subscriptions,
- * the keeper, because an attachment costs no row.
+ * Saves each topic's progress with one of its subscriptions, called the keeper. The progress then
+ * survives hibernation in that socket's attachment, which costs no billed storage write.
  */
 export class SavedProgress implements Subscribers, ProgressKeeping {
   readonly #hub: Hub;
