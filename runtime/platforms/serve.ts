@@ -17,18 +17,18 @@ import { watchProcess } from "./process/signals.ts";
 
 /** Where and how to serve. These override the application's settings. */
 export interface ServeOptions extends Partial<Pick<Settings, "host" | "port" | "tls">> {
-  /** Answers requests in the application's place: the `fetch` of a Hono that has mounted it. */
+  /** Handles requests instead of `app.fetch`. Pass the `fetch` of a Hono that has mounted `app`. */
   fetch?: (request: Request, env: never) => Response | Promise<Response>;
   /**
    * By default, SIGTERM and SIGINT stop the application and then exit, and an uncaught error
    * is reported as an `error` event. With `false`, both are left to the caller.
    */
   ownProcess?: boolean;
-  /** Shares the port with other processes that say so, on Linux. Deno needs --unstable-net. */
+  /** Shares the port with other processes that set this, on Linux. Deno needs --unstable-net. */
   reusePort?: boolean;
 }
 
-/** Any other setting, such as `allowIps`, would have no effect here. The values are checked later. */
+/** Rejects unknown keys, such as `allowIps`, which would be ignored. Values are checked later. */
 const serveShape = knownKeys(Object.fromEntries(
   ["host", "port", "tls", "fetch", "ownProcess", "reusePort"].map((
     key,
@@ -83,7 +83,7 @@ export function serve(app: App, options: ServeOptions = {}): Server {
   return { url, port: listener.port, stop: () => core.stop() };
 }
 
-/** The application does this for itself, but a site that has mounted it reads the URL first. */
+/** Refuses malformed requests before the user's `fetch` parses the URL, as `app.fetch` would. */
 function guarded(fetch: Fetch): Fetch {
   return (request, env) => refuseMalformed(request) ?? fetch(request, env);
 }
@@ -107,7 +107,7 @@ function listen(options: ListenOptions): Listener {
 }
 
 function pem(textOrPath: string, name: string, dir: string): string {
-  // Hosts that allow no line break in a variable have it written as \n.
+  // Some hosts allow no line breaks in a variable, so accept a literal \n in their place.
   if (textOrPath.includes("-----BEGIN")) return textOrPath.replace(/(\\r)?\\n/g, "\n");
   return files.readText(dir, textOrPath, `tls.${name}`);
 }

@@ -1,6 +1,6 @@
 /**
- * Runs an application that needs no folder. The entry that `topicwire build --target bun` or
- * `--target deno` writes calls this.
+ * Runs a built application, without its source folder. This module is called by the entry that
+ * `topicwire build --target bun` or `--target deno` writes.
  *
  * @module
  */
@@ -18,8 +18,8 @@ import { serve, type Server } from "./serve.ts";
 export { refuseStaleEntry };
 
 /**
- * Serves it, with settings from the environment, and prints the URL. If it cannot, the process
- * exits. `sources` are the files that the build of the entry at `entryUrl` has seen.
+ * Serves a built application, with settings from the environment, and prints the URL. Exits the
+ * process on failure. `sources` are the files that the build of the entry at `entryUrl` saw.
  */
 export async function start(
   built: Built,
@@ -33,7 +33,7 @@ export async function start(
     console.log(`Topicwire is listening on ${server.url}`);
     return server;
   } catch (error) {
-    // The runtime would print the error as it is, with any password that it quotes.
+    // The logger hides passwords in the error, whereas Bun or Deno would print them.
     log.error("Topicwire could not start: {error}", { error });
     process.exit(1);
   }

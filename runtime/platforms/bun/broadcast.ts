@@ -5,18 +5,17 @@ import type { Broadcast, Socket } from "../../connections/socket.ts";
 
 type Native = ServerWebSocket<unknown>;
 
-/** From this many bytes on, converting text to UTF-8 costs more than joining and leaving a topic. */
+/** From this size on, converting text to UTF-8 for each socket costs more than a Bun `publish`. */
 const MIN_PUBLISH_BYTES = 2048;
-/** Each message is compressed by itself, so a shorter one would hardly shrink. */
+/** Each message is compressed separately, so one shorter than this would hardly shrink. */
 const MIN_DEFLATE_LENGTH = 256;
 const SEND_TOPIC = "topicwire:now";
-/** In older versions of Bun, a socket that leaves its last topic loses what was just published. */
+/** Sockets never leave this topic: older Bun drops pending messages on leaving the last topic. */
 const PERMANENT_TOPIC = "topicwire:always";
 
-/** Sends the same messages to many sockets of one Bun server. */
 export class BunBroadcast implements Broadcast<Native> {
   readonly #server: Pick<Server<unknown>, "publish">;
-  /** Subscribing twice is harmless, but it is a native call for each socket. */
+  /** The sockets that have joined `PERMANENT_TOPIC`. Joining again would waste a native call. */
   readonly #joined = new WeakSet<Native>();
 
   constructor(server: Pick<Server<unknown>, "publish">) {
@@ -58,12 +57,12 @@ function sendCorked(ws: Native, messages: readonly Message[]): void {
   ws.cork(() => messages.forEach((message) => ws.send(message, worthDeflating(message))));
 }
 
-/** It makes no difference to a socket that has not agreed on compression. */
+/** Bun ignores the result for a socket that has not negotiated compression. */
 function worthDeflating(message: Message): boolean {
   return message.length >= MIN_DEFLATE_LENGTH;
 }
 
-/** Whether there is enough text that is not ASCII. One short message is not even looked at. */
+/** Whether the messages have enough non-ASCII text for Bun's `publish` to be cheaper. */
 function worthPublishing(messages: readonly Message[]): boolean {
   if (messages.length === 1 && messages[0]!.length * 3 < MIN_PUBLISH_BYTES) return false;
   let wide = 0;

@@ -3,20 +3,20 @@ import process from "node:process";
 import type { Message } from "../../api/protocol.ts";
 import type { Receiver } from "./pausable-receiver.ts";
 
-/** Messages are held only up to this many characters together. */
+/** Once the held messages total more than this many characters, they are delivered at once. */
 const MAX_HELD = 256 * 1024;
-/** What each counts for besides, so that empty ones are bounded too. */
+/** Added to the length of each held message, so that the number of empty ones is bounded too. */
 const MESSAGE_OVERHEAD = 16;
 
-/** A message, or the reporting of a close. */
+/** A message, or a callback that reports a close. */
 type Item = Message | (() => void);
 
 /**
- * Hands the runtime a turn's messages together, after the sockets have been read. Each read is a
- * system call, and a packet that is handled right after one finds the processor's caches cold.
+ * Holds the messages of one event-loop turn, and delivers them after all sockets have been read.
+ * Handling each right after its read is slower, because the system call leaves CPU caches cold.
  */
 export class Intake {
-  // What is held is from `#next` up to `#end`. The arrays keep their length from turn to turn.
+  // A queue, from index `#next` up to `#end`. The arrays are reused, and never shrink.
   readonly #listeners: (Receiver | undefined)[] = [];
   readonly #items: (Item | undefined)[] = [];
   #next = 0;
@@ -24,17 +24,17 @@ export class Intake {
   #length = 0;
   #scheduled = false;
   #paused = false;
-  /** One connection's handler must not run in an async context that another's has set. */
+  /** Keeps an async context that one connection's handler has set from leaking into another's. */
   readonly #inOwnContext = AsyncLocalStorage.snapshot();
 
   message(listener: Receiver, data: Message): void {
-    // A turn's first message does not wait, so that a quiet server is as prompt as it can be.
+    // Deliver the first message of an event-loop turn at once, for low latency on a quiet server.
     if (this.#scheduleDelivery() && this.#end === 0) return listener.message(data);
     this.#hold(listener, data);
     if ((this.#length += data.length + MESSAGE_OVERHEAD) > MAX_HELD) this.#deliverHeld();
   }
 
-  /** Reports a close, after the messages that came before it and never from inside a platform call. */
+  /** Queues a close behind earlier messages, so it is never reported from inside a call to Bun. */
   closed(listener: Receiver, code: number, reason: string): void {
     this.#scheduleDelivery();
     this.#hold(listener, () => listener.closed(code, reason));
@@ -45,7 +45,7 @@ export class Intake {
     this.#items[this.#end++] = item;
   }
 
-  /** Says whether this is the turn's first. Booked first, it runs before the turn's flush. */
+  /** Returns false if already scheduled. Scheduling early puts delivery before the output flush. */
   #scheduleDelivery(): boolean {
     if (this.#scheduled) return false;
     setImmediate(this.#endTurn);
@@ -64,7 +64,7 @@ export class Intake {
       const listener = this.#listeners[this.#next]!;
       const item = this.#items[this.#next++]!;
       this.#inOwnContext(deliver, listener, item);
-      // A handler that waits only for promises finishes first, as it would between two reads.
+      // Let an async handler's microtasks run before the next message, as they would between reads.
       if (listener.busy) return this.#pause();
     }
     this.#listeners.fill(undefined, 0, this.#end);
@@ -77,7 +77,7 @@ export class Intake {
     queueMicrotask(this.#afterMicrotasks);
   }
 
-  // A tick that is asked for by a microtask runs when no microtask is left.
+  // A `nextTick` callback that a microtask schedules runs once the microtask queue is empty.
   readonly #afterMicrotasks = (): void => process.nextTick(this.#resume);
 
   readonly #resume = (): void => {

@@ -11,10 +11,10 @@ import { BunBroadcast, sendOnBun } from "./broadcast.ts";
 import { Intake } from "./intake.ts";
 import { PausableReceiver } from "./pausable-receiver.ts";
 
-/** What Bun takes from a socket at once. */
+/** The most bytes that Bun reads from a socket at once. */
 const MAX_READ = 512 * 1024;
 
-/** A burst that has been read cannot be slowed down, so it may be larger than a queue. */
+/** A paused socket may hold this many times `queuedBytes`, because Bun may have read a burst. */
 const HELD_QUEUES = 4;
 
 class BunSocket extends PausableReceiver implements Socket, Pingable {
@@ -26,7 +26,7 @@ class BunSocket extends PausableReceiver implements Socket, Pingable {
   readonly #slot: Set<Pingable>;
   readonly #limits: ListenOptions["limits"];
 
-  /** It takes the place of the admission, which is the socket's `data` until it opens. */
+  /** Replaces `ws.data`, which is the `Admission` until the socket opens, with this object. */
   constructor(
     ws: ServerWebSocket<BunSocket>,
     broadcast: Broadcast,
@@ -52,13 +52,13 @@ class BunSocket extends PausableReceiver implements Socket, Pingable {
   }
 
   pause(): void {
-    // Older versions of Bun cannot, and what is held would then have no bound.
+    // Older versions of Bun cannot pause a socket, so holding messages would use unbounded memory.
     if (!this.ws.pause) return;
     this.hold();
     this.ws.pause();
   }
 
-  /** One read of compressed messages can inflate to a gigabyte, and only a close stops that. */
+  /** Closes a socket that holds too much. One read of compressed data can inflate to a gigabyte. */
   protected checkHeldLength(length: number): void {
     const { queuedBytes, messageBytes } = this.#limits;
     if (length <= Math.max(queuedBytes * HELD_QUEUES, MAX_READ + 2 * messageBytes)) return;
@@ -95,7 +95,7 @@ class BunSocket extends PausableReceiver implements Socket, Pingable {
   }
 
   terminate(): void {
-    // Its pong may be among what is not being read.
+    // Spare a paused socket, because its pong may be waiting unread.
     if (!this.ws.isPaused) this.ws.terminate();
   }
 
@@ -103,7 +103,7 @@ class BunSocket extends PausableReceiver implements Socket, Pingable {
     this.#slot.delete(this);
     // Bun reports an oversized message as 1006, although the client was sent 1009.
     const tooLarge = code === 1006 && /too big/i.test(reason);
-    // Bun calls this from inside close() and send(), where the runtime is not ready for it.
+    // Defer the report: Bun calls this from inside close() and send(), which are not re-entrant.
     intake.closed(this, tooLarge ? 1009 : code, reason);
   }
 }
@@ -117,11 +117,11 @@ export function listenOnBun(options: ListenOptions): Listener {
     tls,
     development: false,
     reusePort: options.reusePort,
-    // Longer than a load balancer keeps an idle connection, or it would send a request into a close.
+    // Outlast a load balancer's idle timeout, or it could send a request on a closing connection.
     idleTimeout: 255,
     async fetch(request, server) {
-      // Bun would also count a route that is slow to answer, or a pause in its stream, as idle.
-      // A request with a body keeps the timeout, which ends an upload that has stalled.
+      // Turn the idle timeout off, or Bun would apply it to a slow route or a pause in a stream. An
+      // ordinary request with a body keeps the timeout, which ends a stalled upload.
       const [opens, peer] = [offerOf(request) !== undefined, server.requestIP(request)];
       if (!request.body || opens) server.timeout(request, 0);
       const env = { server: opens ? withPeer(server, peer) : server, [ADDRESS]: peer?.address };
@@ -134,14 +134,14 @@ export function listenOnBun(options: ListenOptions): Listener {
       return new Response("This is not a valid WebSocket upgrade.\n", { status: 400 });
     },
     websocket: {
-      // The runtime closes with a reason that names the limit. This bounds what Bun buffers first.
+      // Leave room, so that Topicwire's own check comes first and names the limit when it closes.
       maxPayloadLength: limits.messageBytes * 2,
-      // One compressor for all sockets, where one for each would take 256 KiB a connection.
+      // `true` shares one compressor. One for each socket would take 256 KiB a connection.
       perMessageDeflate: options.compression,
-      // Past this limit Bun drops messages in silence. The runtime applies backlogBytes long before.
+      // Bun silently drops messages past this limit. Topicwire enforces backlogBytes long before.
       backpressureLimit: 2 ** 31 - 1,
       closeOnBackpressureLimit: true,
-      // Bun's own pings come too late for a proxy, and its timer is coarse.
+      // `Heartbeat` pings instead. Bun's pings come too late for a proxy, and its timer is coarse.
       idleTimeout: 0,
       sendPings: false,
       open: (ws) => void new BunSocket(ws, broadcast, heartbeat, limits),
@@ -154,7 +154,7 @@ export function listenOnBun(options: ListenOptions): Listener {
         socket.alive = true;
         socket.listener.pinged();
       },
-      // A ping waits behind the backlog, so a reader that is working through that counts as alive.
+      // A ping queues behind unsent data, so a client that is still reading counts as alive.
       drain: (ws) => void (ws.data.alive = true),
       close: (ws, code, reason) => ws.data.ended(code, reason, intake),
     },
@@ -170,13 +170,13 @@ export function listenOnBun(options: ListenOptions): Listener {
   };
 }
 
-/** HTTP/1.0, which health checks still speak, needs no Host. Bun then gives a path for a URL. */
+/** Makes the URL absolute. Bun has only a path for an HTTP/1.0 health check that sends no Host. */
 function withHost(request: Request): Request {
   if (request.headers.has("host") || !request.url.startsWith("/")) return request;
   return new Request(`http://localhost${request.url}`, request);
 }
 
-/** Middleware is shown a copy of a request that opens the fallback, and Bun has no address for a copy. */
+/** Fixes `requestIP` to `peer`. Middleware sees a copy of a fallback request, unknown to Bun. */
 function withPeer(server: object, peer: unknown): object {
   return new Proxy(server, {
     get(_, name) {

@@ -2,17 +2,15 @@ import type { Message } from "../../api/protocol.ts";
 import { Queue } from "../../collections/queue.ts";
 import type { SocketListener } from "../../connections/socket.ts";
 
-/** What hears of a socket's messages, and of its close. */
 export type Receiver = Pick<SocketListener, "message" | "closed" | "busy">;
 
-/** Holds back what still comes from a socket that has been paused. Bun delivers all that it has read. */
+/** Holds messages while a socket is paused, because Bun still delivers what it has already read. */
 export abstract class PausableReceiver implements Receiver {
   abstract readonly listener: SocketListener;
   #holding = false;
   #held: Queue<Message | (() => void)> | undefined;
   #heldLength = 0;
 
-  /** Hears how much is held, each time that grows. */
   protected abstract checkHeldLength(length: number): void;
 
   get busy(): boolean {
@@ -34,7 +32,7 @@ export abstract class PausableReceiver implements Receiver {
     this.#holding = true;
   }
 
-  /** Passes on what it holds, and says whether it is still open after that. */
+  /** Delivers the held messages. Returns false if one of them paused the socket again. */
   release(): boolean {
     this.#holding = false;
     while (!this.#holding && this.#held?.length) {

@@ -1,5 +1,5 @@
-// What Deno's WebSocket cannot do through its public interface. Each of these looks whether the
-// private member that it needs is there, and otherwise does nothing. The tests on Deno fail then.
+// Workarounds that use private members of Deno's WebSocket. If a Deno release removes a member, the
+// function that needs it does nothing, and the tests on Deno fail.
 
 const LOOP_SHAPE = /while\s*\(this\[\w+\]\s*!==\s*\w+\)/;
 
@@ -11,12 +11,10 @@ interface Reading {
 let reading: Reading | null | undefined;
 
 /**
- * Deno reads a socket for as long as it has data: a client that keeps sending large messages shuts
- * out all others for seconds. What reads it is a private method,
- * `while (this[readyState] !== CLOSED) { dispatch(await nextMessage()) }`. So this ends that loop,
- * by having its condition see CLOSED once, and gives a function that starts it again.
- *
- * Call it last in a listener for `message`, and nowhere else.
+ * Stops reading a socket, and returns a function that resumes. Call it only as the last step of a
+ * `message` listener. Deno reads a socket for as long as it has data, so one fast sender can starve
+ * all others for seconds. The read loop is private, and is ended by showing it CLOSED once: `while
+ * (this[readyState] !== CLOSED) { dispatch(await nextMessage()) }`.
  */
 export function stopReading(ws: WebSocket): (() => void) | undefined {
   if (reading === undefined) reading = readingOf(ws);
@@ -33,7 +31,7 @@ export function stopReading(ws: WebSocket): (() => void) | undefined {
   return () => void Reflect.get(ws, loop).call(ws);
 }
 
-/** Deno takes the idle timeout only at the upgrade. This changes it, and starts it again. */
+/** Changes and restarts the idle timeout, which Deno's public API sets only at the upgrade. */
 export function setIdleTimeout(ws: WebSocket, seconds: number): void {
   const timeout = named(ws, "[[idleTimeout]]");
   const restart = named(WebSocket.prototype, "[[serverHandleIdleTimeout]]");
@@ -42,7 +40,7 @@ export function setIdleTimeout(ws: WebSocket, seconds: number): void {
   Reflect.get(ws, restart).call(ws);
 }
 
-/** Closes the socket's descriptor, with no close frame. Says whether it could. */
+/** Closes the socket's descriptor, with no close frame. Returns false if that is not possible. */
 export function closeDescriptor(ws: WebSocket): boolean {
   const rid = named(ws, "[[rid]]");
   const core = Reflect.get(Deno, Reflect.get(Deno, "internal"))?.core;

@@ -19,9 +19,9 @@ export class DenoSocket implements Socket, Pingable {
   #extensionTimer: ReturnType<typeof setTimeout> | undefined;
   #listener: SocketListener | undefined;
   #slot: Set<Pingable> | undefined;
-  /** Whether a message has come since this was last cleared. */
+  /** Whether a message has arrived since `close` last checked. */
   #gotMessage = false;
-  /** The backlog, as last read. While there is one, each `send` looks whether it moves. */
+  /** The backlog as last read. While it is above zero, each `send` checks whether it has shrunk. */
   #unsent = 0;
   #progress = true;
   #paused = false;
@@ -32,7 +32,7 @@ export class DenoSocket implements Socket, Pingable {
     this.#heartbeat = heartbeat;
     ws.binaryType = "arraybuffer";
     this.#awaitOpen(admission, heartbeat);
-    // The socket is its own listener. Deno's `onmessage` and `onclose` would take 600 bytes more.
+    // Listen through `handleEvent`. Deno's `onmessage` and `onclose` take 600 bytes more a socket.
     ws.addEventListener("message", this);
     ws.addEventListener("close", this);
   }
@@ -66,7 +66,7 @@ export class DenoSocket implements Socket, Pingable {
   }
 
   #awaitOpen(admission: Admission, heartbeat: Heartbeat): void {
-    // If the client left before the upgrade, no event at all fires.
+    // If the client left before the upgrade, Deno fires no event at all, so time out.
     const absent = setTimeout(admission.abandon, OPEN_MS).unref();
     this.#ws.addEventListener("open", () => {
       clearTimeout(absent);
@@ -99,7 +99,7 @@ export class DenoSocket implements Socket, Pingable {
 
   cut(): boolean {
     if (!closeDescriptor(this.#ws)) return false;
-    // Deno reports it as a clean close, or while the socket is paused not at all.
+    // Report the close here. Deno would report a clean close, or none if the socket is paused.
     queueMicrotask(() => this.#closed({ code: 1006, reason: "", wasClean: false }));
     return true;
   }
@@ -111,8 +111,8 @@ export class DenoSocket implements Socket, Pingable {
     if (ms > 0) this.#extensionTimer = setTimeout(() => this.extendHeartbeat(0), ms);
   }
 
-  // Deno pings by itself, but waits without end for a ping that is stuck behind a backlog. Here,
-  // therefore, being alive means that the backlog moves.
+  // Deno sends its own pings, but waits for ever if one is stuck behind unsent data. So here a
+  // socket counts as alive if its backlog is empty or shrinking.
   get alive(): boolean {
     this.backlog();
     return this.#progress;
@@ -131,7 +131,7 @@ export class DenoSocket implements Socket, Pingable {
   }
 }
 
-/** In seconds. Deno pings after half of it. */
+/** Returns the idle timeout, in seconds. Deno sends a ping when half of it has passed. */
 function idleTimeoutFor(heartbeat: number): number {
   return heartbeat * 2 / 1000;
 }

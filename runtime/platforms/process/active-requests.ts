@@ -1,6 +1,5 @@
 import type { Fetch } from "../../app/handshake.ts";
 
-/** Counts the HTTP requests under way, so that stopping can wait for them and for nothing else. */
 export class ActiveRequests {
   #running = 0;
   #onIdle: (() => void) | undefined;

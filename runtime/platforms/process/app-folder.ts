@@ -8,10 +8,8 @@ import * as files from "./files.ts";
 import { PublicFolder } from "./public-folder.ts";
 import { scanTopics } from "./scan.ts";
 
-/** The files of an application. */
 export class AppFolder {
   readonly root: string;
-  /** `app.ts` or `app.js`, if there is one. */
   readonly appFile: string | undefined;
 
   constructor(dir: string | URL) {
@@ -42,23 +40,22 @@ export class AppFolder {
       name,
     );
     const values = value ?? {};
-    // Commenting out every line below a key leaves it null. For allowIps, that must not mean all.
+    // A key whose entries are all commented out is null. Treat that as unset, except for allowIps,
+    // where unset would allow every address.
     for (const key of ["limits", "tls", "origins", "denyIps"]) {
       if (Reflect.get(Object(values), key) === null) Reflect.deleteProperty(values, key);
     }
     return { values, where: placeOf };
   }
 
-  /** Absent if there is no `public/`. */
   publicFolder(): PublicFolder | undefined {
     const folder = this.path("public");
     return files.kindOf(folder) === "folder" ? new PublicFolder(folder) : undefined;
   }
 
-  /** Sets the variables of `.env` that the environment does not have. */
   loadEnvFile(): void {
     if (!files.oneOf(this.root, ".env")) return;
-    // Not `parseEnv` of node:util, which differs by runtime. Deno's takes the line after `A= ` for A.
+    // Use dotenv: node:util's `parseEnv` varies, and on Deno `A= ` takes the next line as a value.
     for (const [name, value] of Object.entries(parse(files.readText(this.root, ".env")))) {
       process.env[name] ??= value;
     }

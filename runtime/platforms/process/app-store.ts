@@ -27,7 +27,7 @@ import * as files from "./files.ts";
 import { nameOf, openStore } from "./open.ts";
 import { environment } from "./signals.ts";
 
-/** Opens the store that an application is to run on, unless that could lose or hide its data. */
+/** Opens the application's store. Throws if the settings could lose or hide existing data. */
 export async function openAppStore(
   dir: string,
   options: DriverOptions,
@@ -40,9 +40,9 @@ export async function openAppStore(
   const terms = termsOf(settings, halt);
 
   async function open(root: string, onLocked?: () => void): Promise<StoreDriver> {
-    // Nodes cannot share a file, so even a node has one to itself.
+    // Cluster nodes cannot share a file, so a store in files is locked under any engine.
     const locks = isLocal || /^(sqlite|file):/.test(store);
-    // If the engine's Redis is away, the setting to look at is `engine`.
+    // A cluster's store defaults to the engine's Redis, and an error should then name `engine`.
     const setting = isLocal || isSet.store ? "store" : "engine";
     const opened = await openStore(store, root, options, {
       own,
@@ -62,7 +62,7 @@ export async function openAppStore(
 
   if (!isLocal || isSet.store || hasDefaultFile(dir)) return await open(dir);
   checkDefaultFile(dir);
-  // The working directory may be another by the time of the first write.
+  // Resolve the path now, because the working directory may change before the first write.
   const root = files.resolve(dir);
   return new DeferredStore({
     exists: () => hasDefaultFile(root),
@@ -71,7 +71,7 @@ export async function openAppStore(
   });
 }
 
-/** Brings a store's format up to date, also while an application is using it. */
+/** Brings a store's format up to date, even while an application is using it. */
 export async function migrateAppStore(
   dir: string,
   { settings, own, isSet }: Omit<StoreRequest, "halt">,
@@ -83,17 +83,17 @@ export async function migrateAppStore(
   }
   if (engine === "local" && !isSet.store && !hasDefaultFile(dir)) return;
   const options = { historyBytes, inUse: () => true };
-  // That file has the application's own keys too, which this never deletes.
+  // Refuse to discard the default file, because it also holds the application's own keys.
   if (discardUnread && engine !== "local" && !isSet.store) {
     await checkDefaultFileIsEmpty(dir, options);
   }
-  // Nothing is discarded from under an application that is still running on it.
+  // Lock the store before discarding, so that a running application cannot lose its data.
   const terms = discardUnread ? termsOf(settings, () => {}) : undefined;
   let opened;
   try {
     opened = await openStore(store, dir, options, { own, terms });
   } catch (error) {
-    // Only the file store is locked without being asked, and its holder has migrated it.
+    // The file store always takes its lock. Whoever holds that lock has already migrated it.
     if (error instanceof StoreInUse && !discardUnread) return;
     throw error;
   }

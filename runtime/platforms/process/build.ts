@@ -20,7 +20,7 @@ export interface BuildOptions {
   target?: "cloudflare" | "bun" | "deno";
 }
 
-/** Writes `topics.gen.ts`, and what the target needs, into `dir`. Gives the files' names. */
+/** Writes `topics.gen.ts`, and what the target needs, into `dir`. Returns the files' names. */
 export async function build(dir: string | URL, { target }: BuildOptions = {}): Promise<string[]> {
   const folder = new AppFolder(dir);
   folder.loadEnvFile();
@@ -60,7 +60,7 @@ function emptiedAssets(folder: AppFolder): string {
   const path = folder.path(entries.ASSETS.directory);
   rmSync(path, { recursive: true, force: true });
   mkdirSync(path, { recursive: true });
-  // The folder ignores itself, so that the project's own .gitignore need not name it.
+  // Give the folder its own .gitignore, so that the project's need not list it.
   files.writeIfChanged(files.join(path, "../.gitignore"), "*\n");
   return path;
 }

@@ -4,15 +4,11 @@ import { messageOf, SetupError } from "../../base/errors.ts";
 import { DEFAULT_FILE } from "../../settings/defaults.ts";
 import { makePrivateFolder } from "../../stores/private-files.ts";
 
-/** Whether the default store of the application in `dir` has been made. */
 export function hasDefaultFile(dir: string): boolean {
   return existsSync(resolve(dir, DEFAULT_FILE));
 }
 
-/**
- * Throws unless the default store could be made. It tries, and leaves nothing behind: a folder's
- * mode says nothing of a read-only mount, or of Deno's permissions.
- */
+/** Tries a real write, because file modes do not show read-only mounts or Deno's permissions. */
 export function checkDefaultFile(dir: string): void {
   const folder = dirname(resolve(dir, DEFAULT_FILE));
   for (let tries = 1;; tries++) {

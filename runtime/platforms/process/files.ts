@@ -10,7 +10,6 @@ export function toPath(place: string | URL): string {
   return place instanceof URL || place.startsWith("file:") ? fileURLToPath(place) : place;
 }
 
-/** What is at `path`, following links. */
 export function kindOf(path: string): "file" | "folder" | undefined {
   try {
     return statSync(path).isDirectory() ? "folder" : "file";
@@ -35,27 +34,24 @@ export function readBytes(path: string, label: string): Uint8Array {
   }
 }
 
-/** The text of a file that a person wrote. Errors call the file `label`. */
 export function readText(dir: string, path: string, label: string = path): string {
   return decodeText(readBytes(resolve(dir, path), label), label);
 }
 
-/** Which of these files `dir` has, if any. */
 export function oneOf(dir: string, ...names: string[]): string | undefined {
   const found = names.filter((name) => kindOf(join(dir, name)) === "file");
   if (found.length > 1) throw new SetupError(`Both ${found.join(" and ")} exist. Remove one.`);
   return found[0];
 }
 
-/** Leaves a file that has this text alone, so that nothing which watches it wakes. */
+/** Skips the write if the text is unchanged, so as not to trigger file watchers. */
 export function writeIfChanged(path: string, text: string): void {
   if (kindOf(path) !== "file" || readFileSync(path, "utf8") !== text) writeFileSync(path, text);
 }
 
-/** A module's default export. Errors call it `label`. */
 export async function importDefault(path: string, label: string): Promise<unknown> {
   try {
-    // As a URL, a path may hold brackets, spaces, # and %.
+    // Import by URL, so that the path may contain brackets, spaces, # and %.
     return (await import(pathToFileURL(path).href)).default;
   } catch (cause) {
     if (cause instanceof SetupError) throw new SetupError(`${label}: ${cause.message}`);

@@ -1,10 +1,9 @@
 import { systemClock } from "../../base/clock.ts";
 
-/** A socket that the heartbeat looks after. */
 export interface Pingable {
-  /** Set it whenever the peer shows a sign of life. */
+  /** The socket must set this to true whenever the peer shows a sign of life. */
   alive: boolean;
-  /** Until then it may be silent, because a large message is under way. */
+  /** The peer may stay silent until this time, because a large message is in transit. */
   readonly excusedUntil?: number;
   ping(): void;
   terminate(): void;
@@ -12,7 +11,7 @@ export interface Pingable {
 
 const SLOTS = 20;
 
-/** Pings each socket once a period, a share at a time, and ends those that stayed silent. */
+/** Pings each socket once a period, in staggered groups, and terminates those that stay silent. */
 export class Heartbeat {
   readonly period: number;
   readonly #slots = Array.from({ length: SLOTS }, () => new Set<Pingable>());
@@ -25,7 +24,7 @@ export class Heartbeat {
     this.#timer = setInterval(() => this.#beat(), period / SLOTS);
   }
 
-  /** Returns the set to delete the socket from when it has closed. */
+  /** Returns the socket's group. The caller must delete the socket from it on close. */
   add(socket: Pingable): Set<Pingable> {
     return this.#slots[this.#added++ % SLOTS]!.add(socket);
   }

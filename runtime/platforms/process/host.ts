@@ -5,7 +5,6 @@ import { checkRuntime } from "./oldest.ts";
 import { openEngine } from "./open.ts";
 import { stopAsFailed } from "./signals.ts";
 
-/** A Bun or Deno process, in which paths start from `dir`. */
 export function processHost(dir: string, files?: PublicFiles): Host {
   checkRuntime();
   return {

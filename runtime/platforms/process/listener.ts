@@ -4,7 +4,7 @@ import type { Fetch } from "../../app/handshake.ts";
 export interface ListenOptions {
   readonly host: string;
   readonly port: number;
-  /** In PEM. */
+  /** The certificate and key, as PEM text. */
   readonly tls: { readonly cert: string; readonly key: string } | undefined;
   readonly limits: Pick<Limits, "messageBytes" | "queuedBytes">;
   readonly compression: boolean;

@@ -13,16 +13,16 @@ import { checkRuntime } from "./oldest.ts";
 import { environment } from "./signals.ts";
 
 /**
- * Makes the application in `dir` as the command does, from its `topics/`, `public/`, `app.ts` and
- * `topicwire.yaml` and the environment. `overrides` stand for the command's flags.
- * `beforeRoutes` is called when `app.ts` has been imported, and no route file has.
+ * Creates the application in `dir` as the command does, from its `topics/`, `public/`, `app.ts` and
+ * `topicwire.yaml` and the environment. `overrides` take the place of the command's flags.
+ * `beforeRoutes` is called after `app.ts` is imported, and before any route file is.
  */
 export async function loadApp(
   dir: string | URL,
   overrides: PartialSettings = {},
   { beforeRoutes }: { beforeRoutes?(): void } = {},
 ): Promise<App> {
-  // Before the application's code, which may fail there in less telling ways.
+  // Check first, because on an old runtime the application's code may fail with an obscure error.
   checkRuntime();
   const folder = new AppFolder(dir);
   const [options, where, layers] = await configuration(folder, overrides);
@@ -32,8 +32,8 @@ export async function loadApp(
 }
 
 /**
- * Opens and closes the store of the application in `dir`, which migrates it. No plugin runs.
- * `discardUnread` gives up the state and history that the application's engine will not read.
+ * Migrates the store of the application in `dir`, by opening and closing it. No plugin runs.
+ * `discardUnread` discards the state and history that the application's engine will not read.
  */
 export async function migrateStore(
   dir: string | URL,

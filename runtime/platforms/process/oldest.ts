@@ -1,9 +1,8 @@
 import { SetupError } from "../../base/errors.ts";
 
-/** Older ones cannot agree on a subprotocol, so the client would never connect. */
+/** Older runtimes cannot negotiate a subprotocol, so the client would never connect. */
 const MIN_VERSIONS = { Bun: "1.4.0", Deno: "2.8.0" };
 
-/** Throws if this runtime is too old. */
 export function checkRuntime(): void {
   if ("Bun" in globalThis) checkVersion("Bun", Bun.version);
   else if ("Deno" in globalThis) checkVersion("Deno", Deno.version.deno);

@@ -16,15 +16,15 @@ const UNKNOWN_ISSUER =
   /self.signed|unable to (verify|get).* certificate|UnknownIssuer|CaUsedAsEndEntity/i;
 
 interface Opening {
-  /** The application's own store, which counts if the setting says so. */
+  /** Opens the application's custom store. Used only if `place` is `OWN_STORE`. */
   readonly own?: OpenStore | undefined;
-  /** Given if the caller must have the store to itself. */
+  /** Set if the caller needs an exclusive lock on the store. */
   readonly terms?: LockTerms | undefined;
-  /** The setting that an error names. */
+  /** The setting to name in error messages. */
   readonly setting?: "store" | "engine";
 }
 
-/** Opens the store that a setting names. A driver is loaded only when it is asked for. */
+/** Opens the store that a setting names. Each driver is imported only when it is needed. */
 export async function openStore(
   place: string,
   dir: string,
@@ -82,7 +82,7 @@ export function openEngine(
   });
 }
 
-/** A store or an engine without its password, and without its options, which may hold another. */
+/** Names a store or an engine in messages. Omits the password, and options that may hold one. */
 export function nameOf(place: string): string {
   if (place === OWN_STORE) return "of the application";
   const { scheme, hosts, path } = splitUrl(place);
@@ -98,12 +98,12 @@ async function explained<T>(what: string, place: string, open: () => Promise<T>)
       ? ". Add ca=FILE to trust its issuer, or write sslmode=require to encrypt without checking."
       : "";
     const message = `The ${what} ${nameOf(place)} cannot be opened: ${cause}${hint}`;
-    // Callers tell a store that is in use from one that is broken.
+    // Keep the class StoreInUse, so that callers can tell a locked store from a broken one.
     throw error instanceof StoreInUse ? Object.assign(error, { message }) : new SetupError(message);
   }
 }
 
-/** Each of several hosts can have several addresses, and each of those its own error. */
+/** Unwraps nested AggregateErrors, which have one error for each host and address tried. */
 function firstOf(error: unknown): unknown {
   const first = (error as AggregateError).errors?.[0];
   return first ? firstOf(first) : error;

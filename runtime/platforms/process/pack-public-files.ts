@@ -4,10 +4,9 @@ import type { Built } from "../../api/built.ts";
 import * as files from "./files.ts";
 import type { PublicFolder } from "./public-folder.ts";
 
-/** Wrangler takes these for instructions, and would not upload them. */
+/** Wrangler treats these names as configuration, and would not upload them as assets. */
 const NO_ASSET = /^(_headers|_redirects|_worker\.js)(\/|$)/;
 
-/** Copies what `public/` serves to `assetsFolder` if there is one, and otherwise embeds it. */
 export async function packPublicFiles(
   source: PublicFolder,
   assetsFolder: string | undefined,

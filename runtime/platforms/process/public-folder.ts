@@ -6,21 +6,21 @@ import type { ServedFile } from "../../api/served-file.ts";
 import { log } from "../../logging/log.ts";
 import * as files from "./files.ts";
 
-/** Where a page in `public/` finds the client. */
+/** The path at which the browser client is served, as if it were a file in `public/`. */
 const CLIENT_PATH = "_topicwire/client.js";
 /**
- * Bun sends its own kind of file without passing it through JavaScript. Bun 1.4 would send the
- * wrong bytes for a range, because it forgets a slice when Hono moves the body to a new response.
+ * Whether to serve a `Bun.file`, which bypasses JavaScript. Bun 1.4 would send the wrong bytes for
+ * a range, because it forgets the slice when Hono moves the body to a new response.
  */
 const SENDS_FILES = "Bun" in globalThis && !Bun.version.startsWith("1.4.");
-/** A script that another server runs, or its settings. A backup adds more, as in `index.php.bak`. */
+/** Matches another server's scripts and settings, including backups such as `index.php.bak`. */
 const SERVER_SCRIPT =
   /\.(php[\ds]?|pht(ml)?|phar|as[hmp]x|asp|(cs|vb)html|jspx?|cf[cm]|f?cgi|erb|inc|shtml?)(?![a-z\d])|^web\.config/i;
-/** What a page loads or links to, whatever else its name has, as in `prism.php.min.js`. */
+/** MIME types that are served even if the name looks like a script, as `prism.php.min.js` does. */
 const PAGE_PART =
   /^(image|font|audio|video)\/|^text\/(javascript|css|html)|^application\/(json|pdf)/;
 
-/** An application's `public/`. No hidden file or server-side script is served, and nothing that a link leads out to. */
+/** Serves `public/`, except hidden files, server-side scripts and links that lead outside it. */
 export class PublicFolder {
   readonly #folder: string;
 
@@ -28,7 +28,7 @@ export class PublicFolder {
     this.#folder = folder;
   }
 
-  /** The file at a path such as `img/logo.png`, if it may be served. None of it is read yet. */
+  /** Looks up a path such as `img/logo.png`, without reading the file. Undefined if not served. */
   readonly file = async (path: string): Promise<ServedFile | undefined> => {
     const place = await this.locate(path);
     const found = place && await stat(place).catch(() => undefined);
@@ -36,14 +36,14 @@ export class PublicFolder {
     const { size, mtimeMs, ctimeMs } = found;
     return {
       size,
-      // Builds that can be reproduced give every file the same mtime. Nobody can set a ctime.
+      // Include the ctime, which cannot be set: reproducible builds give all files the same mtime.
       version: [size, mtimeMs, ctimeMs].map((part) => part.toString(36)).join("-"),
       read: (start, end) =>
         SENDS_FILES ? Bun.file(place).slice(start, end) : streamOf(place, start, end),
     };
   };
 
-  /** Where a path really leads, if that may be served. */
+  /** Returns the real path, after following links, or undefined if it must not be served. */
   async locate(path: string): Promise<string | undefined> {
     if (path === CLIENT_PATH) {
       return files.toPath(new URL("../../../client/topicwire.min.js", import.meta.url));
@@ -51,7 +51,7 @@ export class PublicFolder {
     const names = path.split("/");
     if (!names.every(isPublicName)) return undefined;
     try {
-      // The folder may itself be a link, and a deployment may point that elsewhere.
+      // Resolve the folder each time, because it may be a link that a deployment changes.
       const root = await realpath(this.#folder);
       const place = await realpath(files.join(root, ...names));
       const isInside = (place + sep).startsWith(root + sep);
@@ -63,12 +63,11 @@ export class PublicFolder {
     }
   }
 
-  /** Every path that `file` answers. */
   async paths(): Promise<string[]> {
     return [CLIENT_PATH, ...await this.#pathsBelow("", [files.realPath(this.#folder)])];
   }
 
-  /** `above` has the real places of the folders on the way, so that a loop of links ends. */
+  /** `above` holds the real paths of this folder and its parents, to detect a cycle of links. */
   async #pathsBelow(prefix: string, above: readonly string[]): Promise<string[]> {
     const paths: string[] = [];
     for (const name of files.namesIn(above.at(-1)!).filter(isPublicName)) {
@@ -88,22 +87,22 @@ export class PublicFolder {
   }
 }
 
-/** Hidden files stay hidden, and no name leads out of the folder. */
+/** Rejects hidden names, and names that could lead out of the folder. */
 function isPublicName(name: string): boolean {
   return name === ".well-known" || /^[^.\\:\0][^\\:\0]*$/.test(name);
 }
 
-/** In a PHP project, `public/` is also the other server's root, and such a file is its source. */
+/** A PHP project's `public/` is also its web root, so serving such a file would leak source. */
 function isServerScript(name: string): boolean {
   return SERVER_SCRIPT.test(name) && !PAGE_PART.test(getMimeType(name) ?? "");
 }
 
-/** Not `openAsBlob`, which on Deno reads the whole file into memory. */
+/** Streams part of a file. `openAsBlob` is avoided because on Deno it reads the whole file. */
 function streamOf(path: string, start: number, end: number): BodyInit {
-  // A generator waits for its first reader, so a body that is never sent opens no file.
+  // A generator is lazy, so a body that is never sent opens no file.
   async function* chunks(): AsyncGenerator<Uint8Array> {
     if (start < end) yield* createReadStream(path, { start, end: end - 1 });
   }
-  // Bun and Deno take an async iterable as a body, which the DOM's types do not know.
+  // Bun and Deno accept an async iterable as a body, although the DOM's types do not.
   return chunks() as unknown as BodyInit;
 }

@@ -7,7 +7,7 @@ import { parseYaml } from "../../text/yaml.ts";
 import * as files from "./files.ts";
 import { refuseGuardsBesideTargets, refuseMisnamedGuards } from "./unloaded-guards.ts";
 
-/** Imports every route file, and those of a `routes.yaml` beside them. `dir` is a `topics` folder, or the folder that holds one. */
+/** Imports all route files, and the targets of `routes.yaml`. `dir` is `topics` or its parent. */
 export async function scanTopics(dir: string | URL): Promise<Routes> {
   const given = files.resolve(files.toPath(dir));
   const holdsOne = files.basename(given) !== "topics" &&
@@ -20,7 +20,7 @@ export async function scanTopics(dir: string | URL): Promise<Routes> {
   for (const path of table && !files.kindOf(folder) ? [] : routePaths(folder)) {
     routes[path] = await files.importDefault(files.join(folder, path), `topics/${path}`);
   }
-  // A clash or a wrong export is an error here already, whatever the routes are wanted for.
+  // Mount the routes only to validate them, so that a clash or a wrong export always throws here.
   new Router().mount("/", routes as Routes, "topics/");
   return routes as Routes;
 }
@@ -52,7 +52,7 @@ async function importTable(dir: string): Promise<Routes | undefined> {
   return routes;
 }
 
-/** The paths of the route files below `folder`, sorted, with `/` on every system. */
+/** Lists the route files below `folder`, sorted, with `/` as the separator on every system. */
 export function routePaths(folder: string): string[] {
   if (files.kindOf(folder) !== "folder") {
     throw new SetupError(`There is no folder ${folder}. Routes are files in a topics folder.`);

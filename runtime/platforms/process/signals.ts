@@ -2,16 +2,15 @@ import { systemClock } from "../../base/clock.ts";
 
 import process from "node:process";
 
-/** An application that looks after the process while it is served. */
+/** An application that handles the process's signals and uncaught errors while it is served. */
 interface ServedApp {
   stop(): Promise<void>;
-  /** Something was thrown or rejected with, and nothing was there to catch it. */
   uncaught(error: unknown): void;
 }
 
 const SIGNALS = ["SIGTERM", "SIGINT"] as const;
 
-// The process is the one thing that applications share: it may exit only when all have stopped.
+// Several applications can share the process, which may exit only when all of them have stopped.
 const apps = new Set<ServedApp>();
 let firstSignalAt: number | undefined;
 
@@ -24,7 +23,7 @@ export function environment(): Record<string, string | undefined> {
   }
 }
 
-/** Handles signals and uncaught errors for `tenant`, until the returned function is called. */
+/** Handles signals and uncaught errors for `app`, until the returned function is called. */
 export function watchProcess(app: ServedApp): () => void {
   if (apps.size === 0) listen("on");
   apps.add(app);
@@ -33,10 +32,7 @@ export function watchProcess(app: ServedApp): () => void {
   };
 }
 
-/**
- * Stops an application that cannot go on. If it was looking after the process, that ends with a
- * failure, so that a supervisor reports it or starts it again.
- */
+/** Stops an application after a fatal error. If it owns the process, the exit code becomes 1. */
 export async function stopAsFailed(stop: () => Promise<void>): Promise<void> {
   const before = apps.size;
   await stop();
@@ -52,7 +48,7 @@ function listen(method: "on" | "off"): void {
 }
 
 function onSignal(): void {
-  // One Ctrl-C can arrive twice: from the terminal, and passed on by a script runner.
+  // Ignore a quick repeat: one Ctrl-C can arrive from both the terminal and a script runner.
   if (firstSignalAt) return systemClock.now() - firstSignalAt > 500 ? process.exit(1) : undefined;
   firstSignalAt = systemClock.now();
   Promise.allSettled([...apps].map((app) => app.stop())).then(() => process.exit(0));

@@ -1,5 +1,5 @@
-// Bundlers follow an entry's imports, so an edited route is always current. What the entry only
-// lists or embeds is not: a new guard, a changed route table, or changed settings.
+// Detects a generated entry that is out of date. The entry imports route files, so edits to them
+// always apply. It misses new files, such as a guard, and changes to the YAML that it embeds.
 
 import { createHash } from "node:crypto";
 import { SetupError } from "../../base/errors.ts";
@@ -9,7 +9,7 @@ import { routePaths } from "./scan.ts";
 
 const EMBEDDED = ["routes.yaml", "routes.yml", "topicwire.yaml", "topicwire.yml"];
 
-/** The paths of an application's route files, and of its YAML files, each with `#` and a hash. */
+/** Lists the paths of an application's route files, and its YAML files as `name#hash`. */
 export function sourcesOf(dir: string): string[] {
   const topics = files.join(dir, "topics");
   const hashOf = (name: string): string =>
@@ -21,10 +21,7 @@ export function sourcesOf(dir: string): string[] {
   ];
 }
 
-/**
- * Throws if the folder of the `server.gen.ts` at `entryUrl` has a source that the build did not see.
- * A bundle has another name, and no sources to compare.
- */
+/** Throws if the entry's folder has a source that is not in `built`. Does nothing in a bundle. */
 export function refuseStaleEntry(entryUrl: string, built: readonly string[]): void {
   if (!entryUrl.startsWith("file:") || !entryUrl.endsWith(`/${SERVER_ENTRY}`)) return;
   const unseen = sourcesOf(files.dirname(files.toPath(entryUrl))).find((each) =>

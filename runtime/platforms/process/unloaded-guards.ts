@@ -1,4 +1,4 @@
-// A file that was meant to guard its folder, but is not loaded, leaves that folder open.
+// Detects guard files that would not be loaded, and so would silently leave routes unprotected.
 
 import { SetupError } from "../../base/errors.ts";
 import { isRouteName } from "../../routing/route-file.ts";
@@ -6,12 +6,11 @@ import * as files from "./files.ts";
 
 const GUARDS = ["middleware", "topic"];
 const GUARD_SCRIPT = /^_(middleware|topic)\.[cm]?[jt]sx?$/i;
-/** A script, or a file without an ending. */
 const MAY_BE_CODE = /\.[cm]?[jt]sx?$|^[^.]*$/i;
 const HIDDEN_OR_TEST = /^\.|[._](test|spec|d)\.\w+$/;
 const DEFAULT_EXPORT = /\bexport\s+default\b|\bdefault\s*[,}]|\bmodule\.exports\b/;
 
-/** Throws if a folder of `topics/` has a misnamed `_middleware` or `_topic`. `label` ends in `/`. */
+/** Throws if `folder` has a misnamed `_middleware` or `_topic`. `label` must end in `/`. */
 export function refuseMisnamedGuards(folder: string, label: string): void {
   const names = files.namesIn(folder);
   for (const name of names) {
@@ -21,7 +20,7 @@ export function refuseMisnamedGuards(folder: string, label: string): void {
     const guard = GUARDS.find((each) => isWithinOneTypo(letters, each));
     if (!guard) continue;
     const hasGuard = [`_${guard}.ts`, `_${guard}.js`].some((each) => names.includes(each));
-    // A name that is only near may be a helper's. It counts if nothing else guards the folder.
+    // A merely similar name may be a helper's, so report it only if the folder has no real guard.
     const path = kind === "file" && GUARD_SCRIPT.test(name)
       ? name
       : !hasGuard && defaultExporter(folder, name, kind);
@@ -34,7 +33,6 @@ export function refuseMisnamedGuards(folder: string, label: string): void {
   }
 }
 
-/** Throws if a guard stands beside one of the `targets` of routes.yaml, where nothing loads it. */
 export function refuseGuardsBesideTargets(dir: string, targets: readonly string[]): void {
   for (const folder of new Set(targets.map((target) => files.dirname(target)))) {
     for (const name of files.namesIn(folder).filter((each) => GUARD_SCRIPT.test(each))) {
@@ -49,7 +47,7 @@ export function refuseGuardsBesideTargets(dir: string, targets: readonly string[
   }
 }
 
-/** The script, or the folder's index, if it has a default export, as every guard does. */
+/** Returns the path of the script, or folder's index, if it has a default export as guards do. */
 function defaultExporter(
   folder: string,
   name: string,
@@ -62,7 +60,7 @@ function defaultExporter(
   );
 }
 
-/** Whether they differ by at most one letter, or by two neighbours that have changed places. */
+/** Whether `a` and `b` differ by at most one letter, or by a swap of two adjacent letters. */
 function isWithinOneTypo(a: string, b: string): boolean {
   while (a && a[0] === b[0]) [a, b] = [a.slice(1), b.slice(1)];
   while (a && a.at(-1) === b.at(-1)) [a, b] = [a.slice(0, -1), b.slice(0, -1)];

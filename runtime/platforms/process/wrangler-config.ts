@@ -6,15 +6,13 @@ import * as files from "./files.ts";
 /** In the order in which Wrangler looks for them. */
 const NAMES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
 const ALWAYS_WATCHED = ["app.ts", "topics", "public", "routes.yaml", "topicwire.yaml"];
-/** Watching the build's own output would start it again without end. */
+/** Paths that Wrangler must not watch. Watching the build's output would rebuild in a loop. */
 const NEVER_WATCHED = /^\.|\.(gen|test)\.|^(node_modules|vendor|data|dist)$/;
 
-/** The name of the application's own Wrangler configuration, if it has one. */
 export function wranglerConfigIn(dir: string): string | undefined {
   return NAMES.find((name) => files.kindOf(files.join(dir, name)));
 }
 
-/** Throws if the configuration cannot serve `public/`, and warns if it does not run the build. */
 export function checkWranglerConfig(dir: string, name: string, hasPublicFiles: boolean): void {
   const uncommented = files.readText(dir, name).replace(/^[ \t]*(\/\/|#).*/gm, "");
   if (hasPublicFiles && !uncommented.includes(ASSETS.binding)) {
@@ -22,7 +20,7 @@ export function checkWranglerConfig(dir: string, name: string, hasPublicFiles: b
       `${name} does not bind the files of public/. Add:\n${formatSection(name, "assets", ASSETS)}`,
     );
   }
-  // Wrangler sets this variable for its build command, whatever script that names.
+  // Wrangler sets WRANGLER_COMMAND when it runs this build, even through another script.
   if (process.env.WRANGLER_COMMAND || /\bcommand"?\s*[:=].*cloudflare/.test(uncommented)) return;
   console.warn(
     `${name} does not run this build, so Wrangler could deploy without a new guard. Add:\n` +
@@ -30,14 +28,13 @@ export function checkWranglerConfig(dir: string, name: string, hasPublicFiles: b
   );
 }
 
-/** One key of a configuration, in the format of `file`. */
 function formatSection(file: string, key: string, table: object): string {
   if (!file.endsWith(".toml")) return `"${key}": ${JSON.stringify(table)},`;
   const lines = Object.entries(table).map(([name, value]) => `${name} = ${JSON.stringify(value)}`);
   return [`[${key}]`, ...lines].join("\n");
 }
 
-/** Has Wrangler build before it bundles. `wrangler dev` then watches only `watch_dir`. */
+/** Returns Wrangler's `build` section. With it, `wrangler dev` watches only `watch_dir`. */
 export function wranglerBuild(dir: string): WranglerBuild {
   const sources = files.namesIn(dir).filter((name) =>
     !NEVER_WATCHED.test(name) &&
@@ -49,7 +46,7 @@ export function wranglerBuild(dir: string): WranglerBuild {
   };
 }
 
-/** Wrangler runs on Node, and gives its command no `node_modules/.bin` on the PATH. */
+/** Returns a command that runs `topicwire`. Wrangler's PATH does not have `node_modules/.bin`. */
 function topicwireCommand(dir: string): string {
   // With --no, npx never downloads a package of that name.
   if (isInstalledFor(dir)) return "npx --no topicwire";
