@@ -1,6 +1,5 @@
 import type { ServedFile } from "../api/served-file.ts";
 
-/** Answers a GET or HEAD with the file, and heeds `If-None-Match`, `Range` and `If-Range`. */
 export function fileResponse(request: Request, file: ServedFile, given?: HeadersInit): Response {
   const { size } = file;
   const etag = `"${file.version}"`;
@@ -23,7 +22,7 @@ export function fileResponse(request: Request, file: ServedFile, given?: Headers
   return new Response(body, { status: range ? 206 : 200, headers });
 }
 
-/** The one range that is asked for. For several, or a malformed one, HTTP allows the whole file. */
+/** Parses a single range. Ignores several ranges or a malformed one, as HTTP allows. */
 function rangeOf(header: string | null, size: number): [start: number, end: number] | undefined {
   const [, first, last] = /^bytes=(\d*)-(\d*)$/i.exec(header ?? "") ?? [];
   if (!first) return last ? [Math.max(0, size - Number(last)), size] : undefined;

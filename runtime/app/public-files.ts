@@ -4,7 +4,7 @@ import { decodeSegment } from "../text/path-segments.ts";
 import { fileResponse } from "./file-response.ts";
 import type { PublicFiles } from "./host.ts";
 
-/** Answers what no route has from the files. A folder means its `index.html`. With `spa`, so does any page. */
+/** Serves files where no route matches. With `spa`, an unknown page gets the root `index.html`. */
 export function servePublicFiles(hono: Hono, files: PublicFiles, spa: boolean): void {
   hono.get("*", async (c) => {
     const given = decodeSegment(new URL(c.req.url).pathname).slice(1);
@@ -12,7 +12,7 @@ export function servePublicFiles(hono: Hono, files: PublicFiles, spa: boolean): 
     let path = exact ? given : given.replace(/([^/])$/, "$1/") + "index.html";
     let file = exact ?? await files(path);
     if (!file && spa) {
-      // A script or a `fetch` does not ask for HTML, and still gets its 404.
+      // Fall back only if the request accepts HTML, so that a missing script still gets a 404.
       c.header("vary", "accept", { append: true });
       if (/\btext\/html\b/i.test(c.req.header("accept") ?? "")) {
         file = await files(path = "index.html");

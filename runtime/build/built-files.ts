@@ -4,10 +4,7 @@ import { sleep } from "../base/awaitable.ts";
 
 const CHUNK = 48 * 1024;
 
-/**
- * The files that a build has embedded. Only the part that is being sent is decoded, because Deno
- * would hold a copy of a whole body, even of a `Blob`, for each client that reads slowly.
- */
+/** Serves embedded files in chunks. Deno would copy a whole body, even a Blob, per slow client. */
 export function filesOf({ files, versions }: Built): PublicFiles | undefined {
   if (!files) return undefined;
   return (path) => {
@@ -32,7 +29,7 @@ function decode(base64: string, start: number, end: number): Uint8Array<ArrayBuf
 function streamOf(base64: string, at: number, end: number): ReadableStream<Uint8Array> {
   return new ReadableStream({
     async pull(controller) {
-      // Nothing else here waits, so a fast reader would keep the sockets from being read.
+      // Yield to the event loop, or a fast download would keep the sockets from being read.
       await sleep(0);
       controller.enqueue(decode(base64, at, at = Math.min(end, at + CHUNK)));
       if (at === end) controller.close();

@@ -5,7 +5,7 @@ export const WORKER_ENTRY = "worker.gen.ts";
 export const SERVER_ENTRY = "server.gen.ts";
 export const BUNDLE_CHECK = "server-check.gen.ts";
 export const ASSETS_BINDING = "TOPICWIRE_ASSETS";
-/** The key `assets` of a Wrangler configuration. The build copies `public/` to its `directory`. */
+/** The `assets` section of a Wrangler configuration. The build copies `public/` to `directory`. */
 export const ASSETS = {
   directory: ".topicwire/public",
   binding: ASSETS_BINDING,
@@ -13,7 +13,6 @@ export const ASSETS = {
   html_handling: "none",
 };
 
-/** The parts of an application that its entry spells out. */
 export type Inputs = Pick<Built, "settings" | "files" | "assets" | "versions" | "id"> & {
   appFile: string | undefined;
 };
@@ -26,7 +25,7 @@ export function workerEntry(inputs: Inputs): string {
   ]);
 }
 
-/** `sources` are what the build has seen. With `forBun`, Bun's bundler checks them too. */
+/** `sources` are the files that the build saw. With `forBun`, Bun's bundler checks for new ones. */
 export function serverEntry(inputs: Inputs, sources: readonly string[], forBun: boolean): string {
   const seen = JSON.stringify(sources);
   const imports = [
@@ -40,8 +39,8 @@ export function serverEntry(inputs: Inputs, sources: readonly string[], forBun: 
 }
 
 /**
- * The macro that Bun runs while it bundles the entry. A macro takes only literals, so it can find
- * a folder that has moved since the build only by being a file in that folder.
+ * Returns the source of a Bun macro that stops a stale entry from being bundled. A macro takes only
+ * literals, so it is written into the application's folder, to find that folder even after a move.
  */
 export function bundleCheck(): string {
   return [
@@ -54,7 +53,6 @@ export function bundleCheck(): string {
   ].join("\n");
 }
 
-/** The key `build` of a Wrangler configuration. */
 export interface WranglerBuild {
   readonly command: string;
   readonly watch_dir: readonly string[];

@@ -8,7 +8,7 @@ export const GENERATED: readonly string[] = [
   "// deno-fmt-ignore-file",
 ];
 
-/** The text of `topics.gen.ts`. The same files always give the same text. */
+/** Returns the text of `topics.gen.ts`. The same route files always produce the same text. */
 export function manifestOf(routes: Routes): string {
   const all = Object.entries(routes).map(([file, definition]) => {
     const [key, { entry }] = [file.replaceAll("\\", "/"), definition as ActionDefinition];
@@ -18,7 +18,7 @@ export function manifestOf(routes: Routes): string {
       module: entry ? entry.module.replace(/^(?![./])/, "./") : `./topics/${key}`,
     };
   }).sort((a, b) => a.key < b.key ? -1 : 1);
-  // Deno reads an import as a URL, and Bun and TypeScript read it as a path.
+  // No spelling of these characters works everywhere: an import is a URL to Deno, a path to Bun.
   const odd = all.find(({ module }) => /[#?%]/.test(module));
   if (odd) throw new SetupError(`${odd.module} cannot be imported with #, ? or % in its name.`);
   return [

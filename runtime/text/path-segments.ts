@@ -1,7 +1,7 @@
 const ESCAPED_CHARACTER =
   /%[0-7][\da-f]|%[cd][\da-f]%[89ab][\da-f]|%e[\da-f](?:%[89ab][\da-f]){2}|%f[0-7](?:%[89ab][\da-f]){3}/gi;
 
-/** Splits a route or topic name on `/`, leaving each segment as it was spelled. */
+/** Splits a route or topic name on `/`, without decoding the segments. */
 export function splitPath(path: string): string[] {
   const parts = path.split("/");
   if (parts[0] === "") parts.shift();
@@ -9,7 +9,7 @@ export function splitPath(path: string): string[] {
   return parts;
 }
 
-/** Percent-decodes once. Whatever does not spell a UTF-8 character stays as it is. */
+/** Percent-decodes once. Escapes that are not valid UTF-8 are left unchanged. */
 export function decodeSegment(spelling: string): string {
   if (!spelling.includes("%")) return spelling;
   return spelling.replace(ESCAPED_CHARACTER, (escape) => {
@@ -25,7 +25,7 @@ export function encodeSegment(segment: string): string {
   return segment.replace(/[%/]|^\$/g, encodeURIComponent);
 }
 
-/** The one spelling that all spellings of these segments share. */
+/** Joins decoded segments into a canonical name. */
 export function nameOf(segments: readonly string[]): string {
   return "/" + segments.map(encodeSegment).join("/");
 }
