@@ -33,7 +33,7 @@ export const url = {
   default: "http://127.0.0.1:7654",
 } as const;
 
-/** citty lets unknown flags, missing values and extra words pass, so this parses strictly first. */
+/** citty accepts unknown flags, missing values and extra arguments, so check for those first. */
 export function checkArguments(known: ArgsDef, args: string[]): void {
   const flags = Object.entries(known).filter(([, { type }]) => type !== "positional");
   const options = Object.fromEntries(
@@ -46,7 +46,7 @@ export function checkArguments(known: ArgsDef, args: string[]): void {
     words = parseArgs({ args, options, allowPositionals: true }).positionals;
   } catch (error) {
     const list = flags.map(([name]) => `--${name}`).join(", ") || "none";
-    // An unknown flag is nearly always a misspelling, for which the advice about `--` is no help.
+    // Drop parseArgs's advice about `--`, because an unknown flag is nearly always a typo.
     const cause = (error as Error).message.replace(/\. To specify a positional.*|\.$/, "");
     throw new UsageError(`${cause.replaceAll("\n", " ")}. The flags are ${list}.`);
   }

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-// The `topicwire` command. It runs on Bun or Deno. Started by Node, it hands over to one of them.
+// The `topicwire` command. It needs Bun or Deno, so under Node it restarts itself in one of them.
 import { spawn, spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import process from "node:process";

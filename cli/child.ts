@@ -9,10 +9,9 @@ const MAIN = fileURLToPath(
   new URL(import.meta.url.endsWith(".ts") ? "main.ts" : "main.js", import.meta.url),
 );
 
-/** Whether this process was started by `startChild`. */
 export const isChild: boolean = process.env.TOPICWIRE_CHILD !== undefined;
 
-/** Runs this command again, with the same arguments and then `more`. */
+/** Runs this command again in a child process, with `more` added to the same arguments. */
 export function startChild(...more: string[]): Child {
   // Deno shares a port only with --unstable-net.
   const flags = "Deno" in globalThis ? ["run", "-A", "--unstable-net"] : process.execArgv;
@@ -22,7 +21,7 @@ export function startChild(...more: string[]): Child {
   });
 }
 
-/** Resolves to the port that the child has printed, or to nothing if it exits first. */
+/** Resolves to the port that the child prints, or to undefined if the child exits first. */
 export function portOf(child: Child): Promise<string | undefined> {
   return new Promise((resolve) => {
     let printed = "";
@@ -35,7 +34,7 @@ export function portOf(child: Child): Promise<string | undefined> {
   });
 }
 
-/** The parent holds the other end of standard input, so its end is the parent's, even by SIGKILL. */
+/** Stops this process when its stdin closes, which happens even if the parent gets SIGKILL. */
 export function stopWithParent(): void {
   process.stdin.on("end", () => process.kill(process.pid, "SIGTERM")).resume();
 }

@@ -9,7 +9,7 @@ const args = {
   token: { type: "string", description: "Sent as a bearer token" },
 } as const satisfies ArgsDef;
 
-/** A packet without an id has no answer to wait for, so its frames get this long. */
+/** How long to wait for late frames on exit. A packet without an id has no reply to await. */
 const LAST_FRAMES_MS = 300;
 
 const HINT =
@@ -67,14 +67,13 @@ export const connectCommand = defineCommand({
   },
 }) as CommandDef;
 
-/** JSON goes in as it was typed, because parsing would round a long integer. */
+/** Inserts JSON `text` exactly as it was typed, because parsing it would round a long integer. */
 function packetOf(route: string, text: string | undefined, id: number): string {
   const head = JSON.stringify({ route, id });
   if (text === undefined) return head;
   return `${head.slice(0, -1)},"msg":${parse(text) === text ? JSON.stringify(text) : text}}`;
 }
 
-/** JSON if it is that, and otherwise the text itself. */
 function parse(text: string): unknown {
   try {
     return JSON.parse(text);

@@ -1,12 +1,11 @@
 import { inspect } from "node:util";
 import { hideSecrets } from "../portable.ts";
 
-/** The command line itself is wrong. */
 export class UsageError extends Error {
   override readonly name = "UsageError";
 }
 
-/** Prints why a command failed. Only a fault in code comes with a stack trace. */
+/** Prints why a command failed. Only an unexpected error is printed with a stack trace. */
 export function explain(error: unknown): void {
   if (
     error instanceof Error &&

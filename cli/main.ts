@@ -32,7 +32,7 @@ const topicwire = defineCommand({
 });
 
 async function help(command: CommandDef, parent?: CommandDef): Promise<void> {
-  // citty colours its text wherever that goes.
+  // citty adds colours even when the output is not a terminal.
   const usage = await renderUsage(command, parent);
   console.log(process.stdout.isTTY ? usage : stripVTControlCharacters(usage));
 }

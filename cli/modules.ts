@@ -5,7 +5,7 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { PACKAGE } from "./package.ts";
 
 const LIBRARY = /^((runtime|client|cli|plugins|middleware|testing|dist)\/|(mod|portable)\.ts)/;
-/** Bun does not say what such a module has loaded, so it may depend on any other. */
+/** Matches a computed import. Bun does not report its target, so assume that it is any module. */
 const COMPUTED_IMPORT = /\bcreateRequire\b|\b(import|require)\s*\((?!\s*["'][^"']*["']\s*[),])/;
 
 function isAppUrl(url: string): boolean {
@@ -17,30 +17,28 @@ function isAppPath(path: string): boolean {
   return /^([/\\]|\w:[/\\])/.test(path) && isAppUrl(pathToFileURL(path).href);
 }
 
-/** The application's own modules, which can be made to load afresh. */
+/** Tracks the application's own modules, and can make the next import of one load it again. */
 export interface Modules {
-  /** Their paths. */
   loaded(): string[];
   forget(paths: Iterable<string>): void;
-  /** The paths of the modules that one imports. */
   importsOf(path: string): Iterable<string>;
 }
 
-/** Call it before any of them loads. */
+/** Call this before any of the application's modules is loaded. */
 export function trackModules(): Modules {
   return "Bun" in globalThis ? new BunModules() : new DenoModules();
 }
 
 const commonJs = nodeModule.createRequire(import.meta.url).cache;
 
-/** Deno never forgets a module, so each is asked for under a new URL. */
+/** Deno cannot evict a module from its cache, so a changed module is imported under a new URL. */
 class DenoModules implements Modules {
   readonly #versions = new Map<string, number>();
   readonly #loaded = new Set<string>();
   readonly #imports = new Map<string, Set<string>>();
 
   constructor() {
-    // A Deno without it is too old, which loading the application says.
+    // A Deno without registerHooks is too old. Loading the application reports that later.
     nodeModule.registerHooks?.({
       resolve: (specifier, context, next) => {
         const resolved = next(specifier, context);
@@ -77,8 +75,8 @@ class DenoModules implements Modules {
 }
 
 /**
- * Bun forgets a module that is deleted from `require.cache`. One that it has read but not run,
- * because an import beside it failed, is not there to delete. That one is asked for under a new name.
+ * Bun reloads a module that is deleted from `require.cache`. A module that Bun read but never ran,
+ * because a sibling import failed, is not in that cache, so it is imported under a new name.
  */
 class BunModules implements Modules {
   readonly #cache = commonJs;
@@ -116,12 +114,12 @@ class BunModules implements Modules {
           this.#resolve(each.path, path) ?? this.#guess(each.path, path)
         );
     } catch {
-      // It is gone or broken, so it has changed itself.
+      // The file is missing or broken, so it already counts as changed, whatever it imports.
       return [];
     }
   }
 
-  /** The files that an import may have led to, before one was deleted. */
+  /** Guesses by file name what an import resolved to before its target was deleted. */
   #guess(specifier: string, importer: string): string[] {
     const stem = specifier.replace(/^.*\//, "").replace(/\.\w+$/, "");
     return this.loaded().filter((path) => path !== importer && path.includes(stem));
@@ -131,7 +129,7 @@ class BunModules implements Modules {
     return this.#versions.has(path) ? `${path}?v=${this.#versions.get(path)}` : path;
   }
 
-  /** Only after a failure, so that an application that loads has Bun's own resolver. */
+  /** Adds a resolver for versioned names. Until a load fails, only Bun's own resolver is used. */
   #hook(): void {
     if (this.#hooked) return;
     this.#hooked = true;
@@ -160,18 +158,17 @@ class BunModules implements Modules {
   }
 }
 
-/** Bun remembers a folder's names, and looks again only when a path into it is not found. */
+/** Makes Bun refresh its cached folder listings, which it does only when a lookup fails. */
 function relist(folder: string): void {
   for (let at = folder; isAppPath(at) && at !== dirname(at); at = dirname(at)) {
     try {
       Bun.resolveSync(join(at, crypto.randomUUID()), at);
     } catch {
-      // As it was meant to.
+      // The lookup is meant to fail.
     }
   }
 }
 
-/** The changed modules, and all that import one, directly or not. */
 export function affectedBy(modules: Modules, changed: readonly string[]): Set<string> {
   const importers = new Map<string, string[]>();
   for (const importer of modules.loaded()) {

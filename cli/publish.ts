@@ -7,7 +7,7 @@ import { readJson, withBytes } from "../runtime/protocols/mod.ts";
 import { url } from "./arguments.ts";
 import { UsageError } from "./failure.ts";
 
-/** The server holds a message to its own limits. */
+/** No limits apply here, because the server checks the message against its own. */
 const SERVER_CHECKS = { messageDepth: Infinity, parseBytes: Infinity };
 
 const args = {

@@ -10,7 +10,7 @@ const key = {
   description: "The inspector's key (default: $TOPICWIRE_INSPECTOR_KEY)",
 } as const;
 
-/** A command that asks a running server's inspector. With `show`, it is a listing. */
+/** Defines a command that calls a server's inspector. `show` is a fixed message or a formatter. */
 function remote<Answer>(
   name: string,
   description: string,

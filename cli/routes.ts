@@ -14,7 +14,7 @@ export function routeTable(app: App): string {
     : table(rows).replace(/^/gm, "  ");
 }
 
-/** Prints something of an application, plugins' routes included, without touching its store. */
+/** Loads the application with a memory store, so as not to touch its data, and prints `text`. */
 async function describe(folder: string, text: (app: App) => string): Promise<void> {
   const app = await loadApp(folder, { store: "memory", engine: "local" });
   const output = text(app);

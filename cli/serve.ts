@@ -32,7 +32,7 @@ export function serveCommand(name: string, description: string): CommandDef {
       if (workers && !isChild) return superviseWorkers(Number(workers));
       const [since, dev] = [Date.now(), name === "dev" || undefined];
       const tls = cert === undefined ? {} : { tls: { cert, key: key! } };
-      // The settings read a number from text, and say so if it is none.
+      // `port` is really a string. The settings convert it, and report it if it is not a number.
       const overrides = { port: port as number | undefined, dev, host, store, engine, ...tls };
       const runner = new Runner(dir, overrides, {
         isWorker: workers !== undefined,

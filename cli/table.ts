@@ -1,4 +1,4 @@
-/** Text that a client may have written, without what would move a terminal's cursor. */
+/** Escapes control characters, so that text from a client cannot control the terminal. */
 export function printable(text: string): string {
   return text.replace(/\p{Cc}/gu, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }

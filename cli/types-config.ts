@@ -2,7 +2,6 @@ import { existsSync, globSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { basename, dirname, join, parse, sep } from "node:path";
 
-/** The folder of an installed package. */
 export function findPackage(root: string, name: string): string | undefined {
   return createRequire(join(root, "package.json")).resolve.paths(name)
     ?.map((folder) => join(folder, name)).find((folder) =>
@@ -10,12 +9,11 @@ export function findPackage(root: string, name: string): string | undefined {
     );
 }
 
-/** The compiler's options for a probe that is in a subfolder of the application. */
 export function configFor(root: string, out: string): object {
   const present = (...names: string[]): string[] =>
     names.filter((name) => existsSync(join(root, name))).map((name) => `../${name}`);
   return {
-    // For its `paths`.
+    // Inherit the application's `paths` aliases.
     extends: present("tsconfig.server.json", "tsconfig.json")[0],
     compilerOptions: {
       ...{
@@ -37,7 +35,7 @@ export function configFor(root: string, out: string): object {
       types: ["bun", "deno", "node"].filter((name) => findPackage(root, `@types/${name}`)),
     },
     include: [],
-    // These are where an application declares its direct events, and its users' fields.
+    // Include the files in which an application may declare its direct events and user fields.
     files: [
       "probe.ts",
       ...present("app.ts", ...globSync("*.d.ts", { cwd: root })),
@@ -46,7 +44,7 @@ export function configFor(root: string, out: string): object {
   };
 }
 
-/** The declaration files in subfolders that add to Topicwire's types. Other packages are passed over. */
+/** Finds the `.d.ts` files in subfolders that augment Topicwire's types, outside other packages. */
 function additionsBelow(root: string): string[] {
   const find = (name: string): string[] =>
     globSync(`**/${name}`, { cwd: root, exclude: (path) => basename(path) === "node_modules" })

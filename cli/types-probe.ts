@@ -1,12 +1,12 @@
-/** Where a type is cut off: inside itself this many times, or this deep. */
+/** A type becomes `unknown` once it is nested in itself `repeats` times, or `depth` levels deep. */
 export interface TypeLimit {
   readonly repeats: number;
   readonly depth: number;
 }
 
 /**
- * A module whose declaration spells out the routes' types. TypeScript writes a type by its name where
- * it has one, so each is first rebuilt as one that has none, and needs no import.
+ * Returns the source of the probe, a module whose `.d.ts` has the routes' types written in full.
+ * TypeScript emits a named type by its name, so the probe makes each anonymous, to need no import.
  */
 export function probeOf(manifest: string, { repeats, depth }: TypeLimit): string {
   return `

@@ -21,22 +21,22 @@ const HEAD = `// Written by \`topicwire build --types\`. Do not edit it.
 
 /** For \`connect<Routes>(url)\`. Import it with \`import type\`. */
 `;
-/** Complaints that a server file's own declaration cannot be written. None of those is needed. */
+/** Matches errors in emitting the server files' own declarations, which are not needed. */
 const ABOUT_DECLARATIONS = /error TS(4\d{3}|9\d{3}|2742|2883|7056):/;
-/** What the compiler writes for a type that it has not spelled out. */
+/** Matches what the compiler emits for a type that it has not expanded in full. */
 const UNFINISHED = /\bimport\(|\b(Plain|Json|Carried)<|\/\*elided\*\//;
-/** Each is tried if the one before makes too much for the compiler. */
+/** The limits to try, in order, until the types are small enough for the compiler to expand. */
 const LIMITS: readonly TypeLimit[] = [
   { repeats: 3, depth: 16 },
   { repeats: 1, depth: 10 },
   { repeats: 1, depth: 5 },
 ];
-/** Vite reloads its page when any file called tsconfig.json changes. */
+/** Not named tsconfig.json, because Vite reloads its page when any file of that name changes. */
 const CONFIG = "probe.json";
 
 /**
- * Writes a declaration of the routes in `dir`, whose `topics.gen.ts` must be current. The file imports
- * nothing. It gives the compiler's complaints about the server, which may have made types vaguer.
+ * Writes the types of the routes in `dir` to a file that imports nothing. `topics.gen.ts` must be
+ * current. Returns the compiler's errors in the server code, which may have made types less exact.
  */
 export async function writeTypes(dir: string, file: string): Promise<string[]> {
   if (!/\.[cm]?ts$/.test(file)) {
@@ -55,9 +55,9 @@ export async function writeTypes(dir: string, file: string): Promise<string[]> {
   if (!tsc) {
     throw new UsageError("--types needs TypeScript. Run: npm install --save-dev typescript");
   }
-  // Inside the application, so that its packages are found.
+  // The probe goes inside the application, so that the compiler finds the application's packages.
   const scratch = mkdtempSync(join(root, ".topicwire-"));
-  // Outside it, because the compiler can outlive this process.
+  // The output goes outside the application, because the compiler can outlive this process.
   const out = mkdtempSync(join(tmpdir(), "topicwire-types-"));
   const remove = (): void => {
     for (const folder of [scratch, out]) {
@@ -102,7 +102,6 @@ async function spellOut(
   );
 }
 
-/** Gives the first line of each complaint. */
 function compile(tsc: string, project: string): Promise<string[]> {
   const args = [
     ..."Deno" in globalThis ? ["run", "-A"] : [],
@@ -123,7 +122,7 @@ function compile(tsc: string, project: string): Promise<string[]> {
   );
 }
 
-/** The probe's declaration, if one was written. It is removed, so that the next try cannot find it. */
+/** Reads the probe's `.d.ts`, if any, and deletes it so that the next attempt cannot reuse it. */
 function takeProbe(out: string): string {
   const name = (readdirSync(out, { recursive: true }) as string[])
     .find((path) => /\.topicwire-[^\\/]*[\\/]probe\.d\.ts$/.test(path));
@@ -133,7 +132,7 @@ function takeProbe(out: string): string {
   return text;
 }
 
-/** Gives nothing if the compiler has given up on some type. */
+/** Extracts the `Routes` type. Returns undefined if the compiler left part of it unexpanded. */
 function declarationIn(probe: string): string | undefined {
   const [, type] = /^export declare const routes: (.*^\});/ms.exec(probe) ?? [];
   if (!type || UNFINISHED.test(type.replace(/"(\\.|[^"\\])*"/g, ""))) return undefined;

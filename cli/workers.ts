@@ -1,10 +1,9 @@
 import process from "node:process";
 import { type Child, portOf, startChild } from "./child.ts";
 
-/** A worker that dies sooner than this is restarted after ever longer waits. */
+/** A worker that dies within this time of starting is restarted with exponential backoff. */
 const STABLE_MS = 10_000;
 
-/** Runs `count` servers on one port until a signal comes, and replaces any that dies. */
 export async function superviseWorkers(count: number): Promise<void> {
   const workers = new Set<Child>();
   let stopping = false;
@@ -18,9 +17,9 @@ export async function superviseWorkers(count: number): Promise<void> {
     worker.once("close", (code, signal) => {
       workers.delete(worker);
       if (stopping) return workers.size === 0 && process.exit(exitCode);
-      // The first one has said what is wrong with the application.
+      // The first worker failed to start, and has already printed the reason.
       if (!port) process.exit(code || 1);
-      // What keeps a second one out, such as a store that nodes cannot share, would do so for ever.
+      // Give up if the other workers cannot start: a cause such as an unshareable store persists.
       if (isInitial && !hasListened && code) {
         exitCode = code;
         return stop("SIGTERM");

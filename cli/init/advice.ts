@@ -1,6 +1,5 @@
 import { type Plan, SERVER_FILES, type Situation } from "./plan.ts";
 
-/** What the user has to add to the files of theirs that were `kept`. */
 export function* adviceOn(
   kept: readonly string[],
   read: Situation["read"],

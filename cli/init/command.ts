@@ -30,9 +30,9 @@ const args = {
   },
 } as const satisfies ArgsDef;
 
-/** A file that is there under another name is not missing. */
+/** Alternative file names. `init` does not write a file if its alternative exists. */
 const OTHER_NAMES: Record<string, string> = { "app.ts": "app.js", "deno.json": "deno.jsonc" };
-/** What a folder has before it has any code. */
+/** Matches the files that a project may have before it has any code. */
 const NO_CODE =
   /^(\.(?!.*\.js$).*|node_modules|package(-lock)?\.json|.*\.lock|pnpm-lock\.yaml|README.*|LICENSE.*|.*\.tgz)$/;
 
@@ -78,7 +78,7 @@ export const initCommand = defineCommand({
   },
 }) as CommandDef;
 
-/** A broken link is there too. It throws if a file stands where a folder of the path should. */
+/** Whether `path` exists, even as a broken link. Throws if one of its parents is not a folder. */
 function isThere(path: string): boolean {
   let folder = dirname(resolve(path));
   while (!existsSync(folder) && folder !== dirname(folder)) folder = dirname(folder);

@@ -5,16 +5,13 @@ import type { Plan } from "./plan.ts";
 
 interface PackageFile {
   readonly text: string;
-  /** For each of the plan's scripts, the name that it has got. */
+  /** The name that each of the plan's scripts has in package.json, such as `topicwire:dev`. */
   readonly scripts: Readonly<Record<string, string>>;
 }
 
 const KINDS = ["dependencies", "devDependencies", "peerDependencies", "optionalDependencies"];
 
-/**
- * Adds to a package.json, and changes nothing that it says. Only a `bare` project, which has no code
- * yet, is made one of ES modules.
- */
+/** Adds the plan's missing entries to a package.json. `bare` means the project has no code yet. */
 export function packageFile(text: string | undefined, plan: Plan, bare: boolean): PackageFile {
   const own = parse(text ?? "{}");
   const scripts = { ...own.scripts };
@@ -52,7 +49,7 @@ function parse(text: string): Record<string, Record<string, string> | undefined>
     const value = JSON.parse(text.replace(/^\ufeff/, ""));
     if (value?.constructor === Object) return value;
   } catch {
-    // As below.
+    // Invalid JSON gets the same error, below.
   }
   throw new UsageError("package.json is not a JSON object, so init has written nothing.");
 }

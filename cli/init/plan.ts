@@ -10,13 +10,13 @@ export interface Plan {
   readonly scripts: Record<string, string>;
   readonly dependencies: Record<string, string>;
   readonly devDependencies: Record<string, string>;
-  /** What the user has to do, because it is in a file of theirs. */
+  /** Changes that the user must make by hand, because `init` does not edit their files. */
   readonly advice: string[];
 }
 
 export interface Situation {
   readonly onDeno: boolean;
-  /** The text of a file that is there, or of the first that is. A folder's is empty. */
+  /** Returns the text of the first of these files that exists, or "" if that is a folder. */
   read(...names: string[]): string | undefined;
 }
 
@@ -53,7 +53,7 @@ export function plainPlan(situation: Situation): Plan {
     files["room.test.ts"] = files["room.test.ts"]!.replace(/^import .*"bun:test";\r?\n/m, "")
       .replace(/^test\(/gm, "Deno.test(");
   }
-  // Vite's own page is at the root, and one in public/ would take its place.
+  // Keep an existing page. Vite's is at the root, and one in public/ would replace it.
   if (read("index.html", "public/index.html") !== undefined) {
     for (const name of ["public/index.html", "public/main.js"]) delete files[name];
   }
