@@ -1,11 +1,11 @@
-// Writes the generated files. They are committed, so that a clone runs without a build.
+// Writes the generated files. They are committed, so that a clone runs without a build, and because
+// Bun runs no `prepare` script when it installs from a git URL.
 import { rmSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { declarations } from "./declarations.ts";
 
 const path = (name: string): string => fileURLToPath(new URL(`../${name}`, import.meta.url));
 
-/** Each generated file's path, with the text that it should have. */
 export async function bundles(): Promise<Record<string, string>> {
   const { outputs } = await Bun.build({
     entrypoints: [path("client/script.ts")],

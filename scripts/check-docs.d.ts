@@ -1,5 +1,5 @@
-// What the examples in the docs take for granted. Keep this file's name: tsc leaves a .d.ts out
-// of the project when a .ts has the same name, so these globals do not reach the source.
+// Globals that the docs' examples use without declaring. Keep this file's name: tsc leaves a .d.ts
+// out of the project when a .ts has the same name, so these globals do not reach the source.
 import type { ActionDefinition, App, Context, TopicDefinition } from "topicwire";
 import type { Client } from "topicwire/client";
 import type { Routes } from "../topics.gen.ts";

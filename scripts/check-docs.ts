@@ -1,24 +1,24 @@
 // Type-checks the TypeScript examples in README.md and docs/ against the source.
 //
-// Each page gets a folder. An example that starts with `// path/file.ts` is written under that path,
+// Each page gets a folder. An example that starts with `// path/file.ts` is written to that path,
 // so that the page's other examples can import it. A relative import that the page does not supply
-// finds the demo's file. Names that fragments take for granted are in check-docs.d.ts.
+// finds the demo's file. Globals that the examples use are declared in check-docs.d.ts.
 import { spawnSync } from "node:child_process";
 import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 
-/** Inside the package, so that `topicwire` resolves by its own name. */
+/** The examples are written inside this package, so that their imports of `topicwire` resolve. */
 const OUT = "tests/tmp/check-docs";
-/** This page makes a whole application, which tests/manual compiles and runs. */
+/** The guide is skipped here, because tests/manual compiles and runs its application. */
 const GUIDE = "guide.md";
 const FENCE = /^ *(`{3,})(ts|tsx|typescript)\b.*\n([^]*?)^ *\1/gm;
 const PATH_COMMENT = /^ *\/\/ (\S+\.tsx?)\n/;
 
 interface Example {
   readonly page: string;
-  /** The line of its opening fence. */
+  /** The line number of the example's opening code fence. */
   readonly line: number;
   readonly file: string;
   readonly code: string;
@@ -49,7 +49,7 @@ for (const example of pages.flatMap(examplesOf)) {
   writeFileSync(file, code);
 }
 
-// As a .d.ts it would go unchecked, and a broken import in it would silently be `any`.
+// Copy the globals to a .ts file. A .d.ts is not checked, so a broken import would become `any`.
 const ambient = resolve(OUT, "scripts/check-docs.ts");
 mkdirSync(dirname(ambient));
 copyFileSync("scripts/check-docs.d.ts", ambient);
@@ -63,7 +63,7 @@ writeFileSync(
       // A relative import that is not in its own folder is looked for in these, in order.
       rootDirs: [resolve("."), ...pages, "."],
       jsx: "react-jsx",
-      // An example may name a result only to show what it is.
+      // An example may declare a variable only to show what a call returns.
       noUnusedLocals: false,
     },
     include: [],

@@ -7,10 +7,7 @@ import metadata from "../package.json" with { type: "json" };
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
 
-/**
- * The declarations that the package's entries need, by their paths below `types/`. Bun runs no
- * `prepare` script when it installs from a git URL, so they have to be in the repository.
- */
+/** Returns the declarations that the package's entries need, by their paths below `types/`. */
 export function declarations(): Map<string, string> {
   const out = mkdtempSync(join(tmpdir(), "topicwire-types-"));
   try {

@@ -1,4 +1,4 @@
-// Runs `npm ci` in each given folder, unless its node_modules already holds what its lock asks for.
+// Runs `npm ci` in each given folder, unless its node_modules already matches its lock file.
 import { spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
@@ -17,7 +17,7 @@ function isInstalled(folder) {
   const current = Object.entries(packages).every(([path, wanted]) =>
     wanted.optional || read(join(folder, path, "package.json"))?.version === wanted.version
   );
-  // Runtimes come by install scripts, which other installers skip.
+  // Check that the runtimes run: install scripts fetch them, and other installers skip those.
   const runtimes = ["bun", "deno", "node"].filter((name) => own.devDependencies[name]);
   return current && runtimes.every((name) => {
     const command = `${join(folder, "node_modules", ".bin", name)} --version`;

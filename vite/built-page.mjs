@@ -1,12 +1,12 @@
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 
-/** It is hidden, so it is not served. */
+/** Lists the files that the last build wrote. The leading dot keeps it from being served. */
 const RECORD = ".built.json";
 
 /**
- * Removes from `folder` what the last build wrote and this one has not. Vite would empty the folder,
- * but `public/` is where people put their own files. Vite copies those of `staticFolder` in.
+ * Removes the last build's leftover files from `folder`. Vite would empty the whole folder, but
+ * users keep their own files in `public/`. Files copied from `staticFolder` count as output.
  */
 export function removeOldOutput(folder, written, staticFolder) {
   const copied = staticFolder && existsSync(staticFolder)

@@ -7,12 +7,12 @@ import { fileURLToPath } from "node:url";
 
 const COMMAND = fileURLToPath(new URL("../cli/bin.mjs", import.meta.url));
 
-/** How the line starts in which cli/runner.ts reports the server's files. */
+/** The prefix of the output line in which cli/runner.ts reports the server's files. */
 const FILES = "Topicwire's files: ";
 
 /**
- * Resolves, when the server is listening, to a function that stops it. It also stops with this
- * process. `onFiles` is given each report of the server's files, the first before it listens.
+ * Starts `topicwire dev`, which also exits with this process. Once it is listening, resolves to a
+ * function that stops it. `onFiles` gets each report of its files, the first before it listens.
  */
 export function startServer(cwd, args, logger, onFiles) {
   const flags = "Deno" in globalThis ? ["run", "-A"] : [];
@@ -34,7 +34,7 @@ export function startServer(cwd, args, logger, onFiles) {
       reject(new Error("Topicwire did not start. Its own message is above."));
     }, reject);
     createInterface({ input: child.stdout }).on("line", (line) => {
-      // The page is at Vite's address, so that is the one to show.
+      // Hide Topicwire's own addresses, because the user should open Vite's.
       if (line.startsWith("Topicwire is listening on ")) {
         serving = !child.stdin.writableEnded;
         resolve(stop);

@@ -1,9 +1,9 @@
 const LOOPBACK = /^(::1|(::ffff:)?127\..*)$/;
 
 /**
- * Tells Topicwire that Vite forwards this request, if it is from another machine or for a name in
- * Vite's `allowedHosts`. Any other stays as it came, and so meets Topicwire's own check of the Host.
- * That check is needed, because Vite makes none for a socket that it passes on.
+ * Adds X-Forwarded-For to a request that is from another machine, or for a name in Vite's
+ * `allowedHosts`. Other requests are left unmarked, so that Topicwire checks their Host header.
+ * That check is needed because Vite makes none for a WebSocket that it proxies.
  */
 export function markForwarded({ headers, socket }, { allowedHosts, https }) {
   const name = (headers.host ?? "").replace(/:\d+$/, "");

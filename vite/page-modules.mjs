@@ -3,7 +3,7 @@ import { normalize } from "node:path";
 const SCRIPT_SOURCE = /<script\b[^>]*?\ssrc\s*=\s*["']?([^"'\s>]+)/gi;
 const STYLESHEET = /\.(p?css|s[ac]ss|less|styl(us)?)$/;
 
-/** The modules that the page uses. Vite's graph also has every module that anyone has asked for. */
+/** Tracks the modules that the page imports. Vite's own graph also has merely requested ones. */
 export class PageModules {
   #environment;
   #entries = new Set();
@@ -12,7 +12,7 @@ export class PageModules {
     this.#environment = environment;
   }
 
-  /** An HTML file is the entry of its inline scripts. Vite does not link it to its other scripts. */
+  /** Adds an HTML file and its `<script src>` files as entries. Vite links only inline scripts. */
   async addHtml(html, path) {
     this.#entries.add(normalize(path));
     for (const [, source] of html.matchAll(SCRIPT_SOURCE)) await this.addEntry(source, path);
@@ -27,7 +27,7 @@ export class PageModules {
   has(path) {
     const modules = new Set(this.#environment.moduleGraph.getModulesByFile(path));
     for (const module of modules) {
-      // A file that a plugin only watches has no id. Tailwind has a stylesheet watch every source.
+      // Skip watch-only links (no id) and stylesheets: Tailwind's depend on every source file.
       if (!module.id || STYLESHEET.test(module.file)) continue;
       if (this.#entries.has(normalize(module.file))) return true;
       for (const importer of this.#importersOf(module)) modules.add(importer);
@@ -35,7 +35,7 @@ export class PageModules {
     return false;
   }
 
-  /** The graph does not link a worker to the module that starts it, whose code has the worker's URL. */
+  /** Vite's graph has no importers for a web worker, so look for modules that contain its URL. */
   #importersOf({ importers, url }) {
     if (!url.includes("?worker_file")) return importers;
     return [...this.#environment.moduleGraph.idToModuleMap.values()]

@@ -1,11 +1,11 @@
 export interface TopicwireOptions {
-  /** The application's folder, from Vite's root. By default, that root. */
+  /** The application's folder, relative to Vite's root. By default, Vite's root itself. */
   dir?: string;
-  /** The file that is kept current as `topicwire build --types` would write it. */
+  /** A file to keep up to date with the routes' types, as `topicwire build --types` writes them. */
   types?: string;
-  /** The paths that go to Topicwire, sockets too. By default `/ws` and `/api`. */
+  /** The paths to proxy to Topicwire, including WebSockets. By default `/ws` and `/api`. */
   proxy?: readonly string[];
 }
 
-/** A Vite plugin that runs `topicwire dev` beside Vite's own server, and behind its address. */
+/** A Vite plugin that runs `topicwire dev` alongside Vite's server, and proxies requests to it. */
 export function topicwire(options?: TopicwireOptions): { name: string };

@@ -14,8 +14,8 @@ const OPTIONS = ["dir", "types", "proxy"];
 const inPackage = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 
 /**
- * The last server of each application. When Vite restarts, it sets its plugins up again before it
- * closes the old ones, and two servers must not share a store.
+ * The latest server for each application folder, so that a restart can stop it first. Vite sets up
+ * new plugins before it closes the old ones, and two servers must not share a store.
  */
 const servers = new Map();
 
@@ -28,7 +28,7 @@ export function topicwire(options = {}) {
   /** The application's `public/`, if the page is built into it and this plugin clears it. */
   let pageFolder;
   const written = new Set();
-  /** Oldest first. A plugin that is given inline lives through restarts. */
+  /** Functions that stop the servers, oldest first. An inline plugin is reused across restarts. */
   const stops = [];
   return {
     name: "topicwire",
@@ -50,12 +50,12 @@ export function topicwire(options = {}) {
       }
       if (command !== "serve" || isPreview || process.env.VITEST) return { resolve };
       port = servers.get(folder)?.port ?? await freePort();
-      // Vite calls bypass for each request and each socket, and passes it on if that gives nothing.
+      // Vite calls `bypass` for each request and socket, and proxies it if the result is undefined.
       const bypass = (request) => markForwarded(request, config.server);
       const target = { target: `http://127.0.0.1:${port}`, ws: true, bypass };
-      // A whole segment, so that the page /apis is still Vite's.
+      // Match whole path segments, so that `/api` does not capture a page such as `/apis`.
       const entries = proxy.map((path) => [`^${path.replace(/[^\w/]/g, "\\$&")}(/|\\?|$)`, target]);
-      // Vite would load a module's imports ahead, denied or not, and then serve them from its cache.
+      // Pre-transforming would load even denied imports, and Vite would serve them from its cache.
       const server = { proxy: Object.fromEntries(entries), preTransformRequests: false };
       return { resolve, server };
     },
@@ -83,7 +83,7 @@ export function topicwire(options = {}) {
       };
     },
 
-    // A page whose HTML comes from another server names its entries as the build's input.
+    // If another server provides the HTML, the page's entries are listed as the build's input.
     async buildStart() {
       const { input = [] } = config.build.rollupOptions;
       for (const entry of typeof input === "string" ? [input] : Object.values(input)) {
@@ -91,7 +91,7 @@ export function topicwire(options = {}) {
       }
     },
 
-    // Before Vite's own hook, which rewrites the scripts' URLs.
+    // Run before Vite's own hook, which rewrites the scripts' URLs.
     transformIndexHtml: {
       order: "pre",
       handler: (html, { filename }) => page?.addHtml(html, filename),

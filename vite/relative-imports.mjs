@@ -4,10 +4,7 @@ import { dirname, resolve } from "node:path";
 const RELATIVE_IMPORT = /\b(?:from|import|require)\s*\(?\s*["'`](\.\.?\/[^"'`]+)["'`]/g;
 const ENDINGS = ["", ".ts", ".tsx", ".js", ".json", "/index.ts", "/index.js"];
 
-/**
- * The paths, and those of all that they import by relative paths, directly or not. This reads the
- * source, because a runtime knows of an `import()` only once that has run.
- */
+/** Adds transitive relative imports. Scans the source, to include any `import()` not yet run. */
 export function withRelativeImports(paths) {
   const found = new Set(paths);
   for (const path of found) {

@@ -2,17 +2,17 @@ import { realpathSync } from "node:fs";
 import { resolve } from "node:path";
 import { withRelativeImports } from "./relative-imports.mjs";
 
-/** From the application's folder: its source, its data, its settings and what builds make of them. */
+/** Matches the server's source, data, settings and build output, relative to the application. */
 const SERVER_PATH =
   /^((topics|data|\.topicwire|\.wrangler)\/|(app\.[jt]s|(topics|worker|server)\.gen\.ts|(topicwire|routes)\.ya?ml|wrangler\.(jsonc?|toml)|\.dev\.vars.*|\.env.*|[^/]+\.test\.[jt]s)$)/;
 
-/** One spelling of a path, also on file systems that ignore case. */
+/** Lower-cases the path too, because some file systems ignore case. */
 const normalise = (path) => resolve(path).replaceAll("\\", "/").toLowerCase();
 
-/** The server's files. They lie in Vite's root, of which Vite would hand out everything. */
+/** Stops Vite from serving the server's files. By default, Vite serves everything in its root. */
 export class ServerFiles {
   #folders;
-  /** An application that has changed its store still has the old one on the disk. */
+  /** Every store path reported so far, because an old store stays on disk after a change. */
   #stores = new Set();
   #modules = new Set();
 
@@ -20,17 +20,15 @@ export class ServerFiles {
     this.#folders = [folder, realpathSync(folder)].map((path) => `${normalise(path)}/`);
   }
 
-  /** Takes what the running server has reported: the path of its store, and those of its modules. */
   add({ store, modules }) {
     if (store) this.#stores.add(this.#keyOf(store));
     for (const path of withRelativeImports(modules)) this.#modules.add(this.#keyOf(path));
   }
 
   /**
-   * Adds these files to those that Vite denies, on every way to a file that it has. `server.fs.deny`
-   * would replace Vite's defaults, and is read before the server can say where its store is. So this
-   * wraps the test that Vite has made of that setting. A module that the server shares with `page`
-   * is served.
+   * Makes Vite deny the server's files, except modules that `page` also imports. This wraps Vite's
+   * compiled matcher, which every way of serving a file uses. Setting `server.fs.deny` would
+   * replace Vite's defaults, and is read before the server has reported where its store is.
    */
   hideFrom({ config }, page) {
     const isDenied = config.fsDenyGlob;
@@ -54,7 +52,7 @@ export class ServerFiles {
     );
   }
 
-  /** A path from the application's folder if it is inside that, and otherwise the whole path. */
+  /** Normalises a path, and makes it relative to the application's folder if it is inside it. */
   #keyOf(path) {
     const whole = normalise(path);
     return whole.slice(this.#folders.find((folder) => whole.startsWith(folder))?.length);
