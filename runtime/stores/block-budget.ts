@@ -1,41 +1,40 @@
 import { Block, type Packer } from "./block.ts";
 import { Ranked, SizeRanking } from "./size-ranking.ts";
 
-/** About what the objects of one block take. */
+/** The approximate memory that a block's objects take, besides its buffer. */
 const BLOCK_OVERHEAD = 384;
 const SMALLEST = 512;
 const YOUNG = 4096;
 const LARGEST = 64 * 1024;
-/** A log's first and last blocks are partly empty, so a large block is at most this share of its log. */
+/** A large block is at most this share of its log, since the end blocks are partly empty. */
 const LOG_SHARE = 1 / 8;
-/** The share of the budget that spare buffers may take, and by which the order of age may be off. */
+/** The share of the budget for spare buffers. It also sets how rarely `touch` reorders. */
 const SLACK = 1 / 32;
 /**
- * Histories below this share of the budget count as equally small, and give way by age. Otherwise a
- * budget that is full of tiny, abandoned histories would leave no room for the topics in use.
+ * Histories below this share of the budget count as equally small, and are evicted oldest first.
+ * Otherwise tiny, abandoned histories could fill the budget and leave no room for topics in use.
  */
 const SMALL_SHARE = 1 / 4096;
 
-/** What one history takes of the budget. */
 export class Account<Owner> extends Ranked<Owner> {
-  /** How many bytes had been handed out when it was last put behind the others of its size. */
+  /** The budget's total of allocated bytes when this history last became newest in its rank. */
   stamp = 0;
 }
 
-/** The size of the next block of a log that holds `held` bytes, for an entry that needs `needed`. */
+/** The size of a log's next block, given the log's bytes so far and those of the new entry. */
 export function blockSize(held: number, needed: number): number {
-  // Small blocks cost much for what they hold, so a young log's grow faster.
+  // Small blocks have a high overhead, so a log's first blocks grow faster.
   const share = Math.min(LARGEST, Math.max(SMALLEST, Math.min(held, YOUNG), held * LOG_SHARE));
   const usual = 2 ** Math.floor(Math.log2(share));
   return held === 0 || needed > usual / 4 ? needed : usual;
 }
 
-/** Hands out the blocks of all histories, counts the memory that they take, and knows the largest. */
+/** Allocates the blocks of all histories, counts their memory, and ranks histories by size. */
 export class BlockBudget<Owner> {
   readonly histories: SizeRanking<Owner>;
   readonly #max: number;
   readonly #packer: Packer | undefined;
-  /** By size. A buffer that is let go stays until a full collection, which could double the memory. */
+  /** Freed buffers by size, for reuse. Waiting for a full GC instead could double the memory. */
   readonly #spares = new Map<number, Uint8Array[]>();
   #spareBytes = 0;
   #bytes = 0;
@@ -51,7 +50,7 @@ export class BlockBudget<Owner> {
     return this.#bytes + this.#spareBytes > this.#max;
   }
 
-  /** Counts memory that is no block's. A negative number gives it back. */
+  /** Adds `bytes`, which may be negative, to a history's total and to the budget's. */
   count(account: Account<Owner>, bytes: number): void {
     this.#bytes += bytes;
     this.histories.resize(account, bytes);
@@ -67,12 +66,12 @@ export class BlockBudget<Owner> {
     return new Block(spare ?? new Uint8Array(size), first);
   }
 
-  /** The history has a new entry. Moving it each time would cost several cache misses. */
+  /** Marks a history as recently written, but only now and then: each move costs cache misses. */
   touch(account: Account<Owner>): void {
     if (this.#handedOut - account.stamp > this.#max * SLACK) this.#renew(account);
   }
 
-  /** The block is full. */
+  /** Compresses a full block if that is worthwhile, and keeps its old buffer for reuse. */
   seal(account: Account<Owner>, block: Block): void {
     const { bytes } = block;
     if (!this.#packer || !block.pack(this.#packer)) return;

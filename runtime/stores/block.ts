@@ -5,41 +5,40 @@ const DECODER = new TextDecoder("utf-8", { ignoreBOM: true });
 /** Up to this length, copying ASCII is faster than calling the encoder. */
 const SHORT = 200;
 const WORTH_PACKING = 4096;
-/** Small events are much alike. Compressing larger ones would cost as much as delivering them. */
+/** Only blocks of entries this small are compressed. Larger ones cost as much as delivery. */
 const SMALL_ENTRY = 512;
 const LENGTH_BYTES = 4;
-/** The most that an entry takes besides its text. */
+/** The most bytes that an entry takes besides its text: its length and its expiry. */
 export const ENTRY_BYTES: number = LENGTH_BYTES + 8;
 
-/** One entry of a block, whose text has yet to be decoded. */
 export interface Slot {
   readonly offset: number;
   readonly expiresAt: number;
   readonly bytes: Uint8Array;
 }
 
-/** A way to compress, which Web APIs have only for streams. */
+/** Synchronous compression. It is injected, because Web APIs can only compress streams. */
 export interface Packer {
   pack(bytes: Uint8Array): Uint8Array;
   unpack(bytes: Uint8Array): Uint8Array;
 }
 
 /**
- * Consecutive entries of one log, as UTF-8. An object and a string for each would take several times
- * the memory, and the garbage collector would have to visit them all.
+ * Consecutive entries of one log, as UTF-8. An object and a string for each would take several
+ * times the memory, and the garbage collector would have to visit them all.
  *
- * An entry is its text's length, when it expires in groups of seven bits or 0 for never, and its text.
+ * An entry is its text's length (4 bytes), its expiry time (a varint, 0 for never), and its text.
  */
 export class Block {
   bytes: Uint8Array;
   #used = 0;
-  /** When the first of its entries to expire does. */
+  /** The earliest expiry time among the entries. */
   soonest: number = NEVER;
-  /** Given once it has been packed. */
+  /** Set once the block has been compressed. */
   #packer: Packer | undefined;
-  /** The room that it has had for entries. */
+  /** The buffer's size before any compression. */
   readonly size: number;
-  /** The offsets of its first and last entries. */
+  /** The log offsets of the first and last entries. */
   readonly first: number;
   last: number;
 
@@ -50,7 +49,7 @@ export class Block {
     this.last = first - 1;
   }
 
-  /** Says whether there was room. */
+  /** Returns false if the entry does not fit. */
   add(text: string, expiresAt: number): boolean {
     const { bytes } = this;
     const head = this.#used;
@@ -68,19 +67,19 @@ export class Block {
     return true;
   }
 
-  /** Compresses it where that pays, and says whether it did. No entry can be added afterwards. */
+  /** Compresses the block if worthwhile, and returns whether it did. Add no entry afterwards. */
   pack(packer: Packer): boolean {
     const count = this.last - this.first + 1;
     if (this.size < WORTH_PACKING || this.#used > count * SMALL_ENTRY) return false;
     const packed = packer.pack(this.bytes.subarray(0, this.#used));
     if (packed.length > this.size * 3 / 4) return false;
-    // A copy, because it may be a view of a larger buffer.
+    // Copy the result, which may be a view of a larger buffer.
     this.bytes = new Uint8Array(packed);
     this.#packer = packer;
     return true;
   }
 
-  /** Its entries from one offset up to and including another. */
+  /** The entries with offsets from `from` to `to`, inclusive. */
   slots(from: number, to: number): Slot[] {
     const bytes = this.#packer?.unpack(this.bytes) ?? this.bytes;
     const slots: Slot[] = [];
@@ -102,7 +101,7 @@ export class Block {
   }
 }
 
-/** Gives the number of bytes, or -1 if there is no room. There must be one for each character. */
+/** Returns the bytes written, or -1 if they do not fit. Needs room for a byte per character. */
 function write(text: string, bytes: Uint8Array, start: number): number {
   if (text.length <= SHORT) {
     let bits = 0;

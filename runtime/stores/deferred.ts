@@ -12,31 +12,29 @@ import { expiry, NEVER } from "./driver.ts";
 import { StoreInUse } from "./lock/wait-for-lock.ts";
 import { Space } from "./storage.ts";
 
-/** A store that does not exist yet. */
 export interface UnmadeStore {
-  /** Whether somebody has made it since. */
   exists(): boolean;
-  /** Makes it if need be, and locks it. `onLocked` is called before it is made, and may throw. */
+  /** Locks the store, calls `onLocked`, which may throw, and creates the store if need be. */
   open(onLocked: () => void): Promise<StoreDriver>;
-  /** Called once, if another application has made it. */
+  /** Called once, if another application has created the store. */
   onTaken(): void;
 }
 
 const WATCH_MS = 1000;
 
-/** A store that is made by its first write. Until then it is empty, and so needs no lock. */
+/** A store that is created by its first write. Until then it is empty, and needs no lock. */
 export class DeferredStore implements StoreDriver {
   readonly durable = true;
   readonly #unmade: UnmadeStore;
-  /** The notes of open topics. They help only to record history, so they alone make no store. */
+  /** Keys that list open topics. They only help to record history, so they create no store. */
   readonly #notes = new Map<string, { text: string; until: number }>();
   #opening: Promise<StoreDriver> | undefined;
   /**
-   * Runs once a read has been told that the store is empty. The application may remember that
-   * answer, so it cannot go on if another one makes the store.
+   * Polls for another application creating the store, once a read has found it empty. This
+   * application may have cached that empty answer, so it could not then continue.
    */
   #watch: ReturnType<typeof setInterval> | undefined;
-  /** Whether this application has had the lock, so that a half-made store is its own. */
+  /** Whether this application has held the lock, so that a half-created store is its own. */
   #hasBegun = false;
   #refusal: Error | undefined;
 
@@ -64,12 +62,12 @@ export class DeferredStore implements StoreDriver {
   }
 
   list(prefix: string, after: string | undefined, limit: number): Awaitable<[string, string][]> {
-    // Notes are listed only at start-up, for what an earlier process left.
+    // These keys are listed only at start-up, to find what an earlier process left.
     if (this.#isNote(prefix)) return [];
     return this.#read((store) => store.list(prefix, after, limit), []);
   }
 
-  /** A write, because a client that is given a position must be able to return to it. */
+  /** Counts as a write, because a client that gets a position must be able to resume from it. */
   head(log: string): Awaitable<Position> {
     return this.#write((store) => store.head(log));
   }
@@ -112,7 +110,7 @@ export class DeferredStore implements StoreDriver {
   #write<Result>(work: (store: StoreDriver) => Awaitable<Result>): Awaitable<Result> {
     if (!this.#opening) this.#checkNotTaken();
     if (this.#refusal) return Promise.reject(this.#refusal);
-    // Also once the store is open, so that no call overtakes one that had to wait for it.
+    // Use the promise even once the store is open, so that no call overtakes a waiting one.
     return (this.#opening ??= this.#open()).then(work);
   }
 
@@ -125,14 +123,14 @@ export class DeferredStore implements StoreDriver {
       return store;
     });
     opening.then(() => clearInterval(this.#watch), (error) => {
-      // After a full disk, the next write tries again.
+      // Let the next write try again, as the disk may only have been full.
       this.#opening = undefined;
       if (error instanceof StoreInUse) this.#giveUp();
     });
     return opening;
   }
 
-  /** A failure loses no data, and the write that made the store reports it. */
+  /** Ignores failures: no data is lost, and the write that created the store reports the fault. */
   async #saveNotes(store: StoreDriver): Promise<void> {
     const [notes, now] = [[...this.#notes], systemClock.now()];
     this.#notes.clear();
@@ -144,7 +142,7 @@ export class DeferredStore implements StoreDriver {
     );
   }
 
-  /** Gives up if the store has been taken, and says whether it has. */
+  /** Returns whether another application has created the store. If so, later calls are refused. */
   #checkNotTaken(): boolean {
     const taken = this.#watch !== undefined && !this.#hasBegun && this.#unmade.exists();
     if (taken) this.#giveUp();

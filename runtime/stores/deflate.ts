@@ -1,7 +1,7 @@
 import { deflateRawSync, inflateRawSync } from "node:zlib";
 import type { Packer } from "./block.ts";
 
-/** The fastest level. */
+/** Level 1 is the fastest. */
 export const DEFLATE: Packer = {
   pack: (bytes) => deflateRawSync(bytes, { level: 1, chunkSize: 4096 }),
   unpack: (bytes) => inflateRawSync(bytes),

@@ -1,16 +1,14 @@
 import type { StoreDriver } from "../api/store-driver.ts";
 import { systemClock } from "../base/clock.ts";
 
-/** A store that can say which logs it has, which an application's own need not. */
+/** A store that can list its logs. An application's own driver need not be able to. */
 export interface ListableStore extends StoreDriver {
   /** The names that start with `prefix`, in any order. Some of the logs may be empty or gone. */
   logNames(prefix: string): AsyncIterable<string> | Iterable<string>;
 }
 
-/** How many keys or names are read at once. */
 export const PAGE = 1000;
 
-/** Every key that starts with `prefix`, and its value. */
 export async function* keysOf(
   store: StoreDriver,
   prefix: string,
@@ -24,9 +22,9 @@ export async function* keysOf(
   }
 }
 
-/** How long a history's position outlives its entries and its subscribers. */
+/** How long a history keeps its position (epoch and offset) with no entries or subscribers. */
 export const HEAD_MS = 86_400_000;
-/** A durable store gives it this much more, so that most subscriptions write nothing. */
+/** Durable stores add this to `HEAD_MS`, so that most subscriptions need not write a renewal. */
 export const HEAD_SLACK_MS = 3_600_000;
 export const NEVER: number = Number.MAX_SAFE_INTEGER;
 
@@ -38,7 +36,7 @@ export function newEpoch(): string {
   return crypto.getRandomValues(new BigUint64Array(1))[0]!.toString(36);
 }
 
-/** How many of a range's entries fit, given their sizes from the end that is kept. */
+/** Counts how many of the leading `sizes` fit within `bytes`. The first always counts. */
 export function countWithin(bytes: number, sizes: Iterable<number>): number {
   let count = 0;
   for (const size of sizes) {

@@ -14,18 +14,18 @@ import { Journal } from "./journal.ts";
 import type { LockTerms } from "./lock/wait-for-lock.ts";
 import { type Change, MemoryStore } from "./memory.ts";
 
-/** The journal is rewritten when it has doubled, and grown by this much. */
+/** The journal is compacted when it exceeds twice its last compacted size, plus this much. */
 const COMPACT_BYTES = 1024 * 1024;
 
 type Write = (memory: MemoryStore) => unknown;
 
-/** A memory store that writes each turn's changes as one line of a journal. */
+/** A memory store that appends the changes of each event-loop turn to a journal, as one line. */
 export class FileStore implements ListableStore {
   readonly durable = true;
   readonly #journal: Journal;
   readonly #options: DriverOptions;
   readonly #writes = new GroupCommit<Write>((writes) => this.#commit(writes));
-  /** Absent while it holds changes that the journal has refused. */
+  /** Undefined during a commit, and after a failed one until the journal has been replayed. */
   #memory: MemoryStore | undefined;
   #compactAt = COMPACT_BYTES;
 
@@ -34,7 +34,7 @@ export class FileStore implements ListableStore {
     this.#options = options;
   }
 
-  /** Two that have the journal in memory would undo each other, so it is locked with any engine. */
+  /** Always locks the journal, even without `terms`: two processes would undo each other. */
   static async open(dir: string, options: DriverOptions, terms?: LockTerms): Promise<FileStore> {
     const store = new FileStore(await Journal.open(dir, terms), options);
     try {
@@ -94,7 +94,7 @@ export class FileStore implements ListableStore {
     return this.#writes.alone(() => this.#journal.close());
   }
 
-  /** Between commits, so that it sees nothing that may yet be refused. */
+  /** Reads between commits, so that a read never sees a write that may still fail. */
   #read<Result>(read: (memory: MemoryStore) => Result): Promise<Result> {
     return this.#writes.between(async () => read(this.#memory ?? await this.#load()));
   }

@@ -4,16 +4,16 @@ interface Waiting<Write> {
   reject(error: unknown): void;
 }
 
-/** Gathers one turn's writes into one commit, and runs commits one after another. */
+/** Groups the writes of one event-loop turn into one commit, and runs commits one at a time. */
 export class GroupCommit<Write> {
-  /** Keeps all of the writes or none, and gives a result for each. */
+  /** Must be atomic, and return one result for each write. */
   readonly #commit: (writes: Write[]) => Promise<unknown[]>;
   readonly #patience: number;
   #failures = 0;
   #gathering: Waiting<Write>[] | undefined;
   #last: Promise<unknown> = Promise.resolve();
 
-  /** Work that has waited for longer than `patience`, behind some that failed, is refused. */
+  /** Queued work is rejected if it has waited over `maxWaitMs` and work ahead of it has failed. */
   constructor(commit: (writes: Write[]) => Promise<unknown[]>, patience: number = Infinity) {
     this.#commit = commit;
     this.#patience = patience;
@@ -30,7 +30,7 @@ export class GroupCommit<Write> {
     return this.between(work);
   }
 
-  /** Runs `work` after the writes so far, and while no commit is under way. */
+  /** Runs `work` after the writes so far, between commits. Later writes may still precede it. */
   between<Result>(work: () => Promise<Result>): Promise<Result> {
     const [since, failures] = [performance.now(), this.#failures];
     const result = this.#last.then(() => {
@@ -41,7 +41,6 @@ export class GroupCommit<Write> {
     return result;
   }
 
-  /** Resolves when the writes so far have been kept or refused. */
   settled(): Promise<unknown> {
     return this.#last;
   }

@@ -10,13 +10,13 @@ const FORMAT = 1;
 const HEADER = JSON.stringify({ topicwire: FORMAT }) + "\n";
 const NEWLINE = 10;
 
-/** A JSON Lines file to which a line is added whole or not at all. One application has it at a time. */
+/** A JSON Lines file whose appends are atomic. It is locked by one application at a time. */
 export class Journal {
   readonly #dir: string;
   readonly #path: string;
   readonly #lock: FileLock;
   #file: FileHandle;
-  /** The bytes in whole lines. */
+  /** The file's length in bytes, up to the end of its last complete line. */
   size = 0;
 
   private constructor(dir: string, path: string, file: FileHandle, lock: FileLock) {
@@ -38,7 +38,7 @@ export class Journal {
     }
   }
 
-  /** Calls `apply` for each line. A last line that a crash has torn was never acknowledged. */
+  /** Calls `apply` for each line. Drops a torn last line, whose write was never acknowledged. */
   async replay(apply: (line: unknown) => void): Promise<void> {
     this.#lock.check();
     const bytes = readFileSync(this.#path);
@@ -77,7 +77,7 @@ export class Journal {
     this.#lock.check();
   }
 
-  /** Swaps the whole file for these lines. A crash leaves the old file or the new one. */
+  /** Replaces the whole file atomically: a crash leaves either the old file or the new one. */
   async replace(lines: Iterable<unknown>): Promise<void> {
     const draft = await open(`${this.#path}.new`, "w", FILE_MODE);
     let size;
@@ -100,7 +100,7 @@ export class Journal {
     }
     await this.#file.close();
     try {
-      // In one turn, or the lock's own timer could take the new file for somebody else's.
+      // No `await` between these calls, or the lock's timer could see the new file as a lost lock.
       this.#lock.check();
       renameSync(`${this.#path}.new`, this.#path);
       this.#lock.watch(this.#path);
@@ -108,7 +108,7 @@ export class Journal {
     } finally {
       this.#file = await open(this.#path, "a", FILE_MODE);
     }
-    // Windows can neither open a folder nor needs to.
+    // Sync the folder to make the rename durable. Windows cannot open one, and does not need to.
     const folder = await open(this.#dir, "r").catch(() => undefined);
     await folder?.sync().finally(() => folder.close());
   }

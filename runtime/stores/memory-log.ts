@@ -3,22 +3,21 @@ import { utf8Length } from "../text/utf8.ts";
 import { Account, type BlockBudget, blockSize } from "./block-budget.ts";
 import { Block, ENTRY_BYTES, type Slot } from "./block.ts";
 
-/** About what a log takes besides its blocks and its name. */
+/** The approximate memory that a log takes, besides its blocks and its name. */
 const LOG_OVERHEAD = 320;
 
 type Budget = BlockBudget<MemoryLog>;
 
-/** The entries of one log, from `first` up to `offset` without a hole. */
+/** The entries of one log, with consecutive offsets from `first` to `offset`. */
 export class MemoryLog {
   offset: number;
   first: number;
   expiresAt = 0;
   #tail: Block | undefined;
-  /** No block can go before `first` has passed this. */
+  /** A cached offset: no block can be freed until `first` has passed it. */
   #firstBlockEnds = 0;
-  /** Given while it holds entries of a history. */
+  /** Both are set only while the log is a topic's history and has entries. */
   #budget: Budget | undefined;
-  /** Given together with the budget. */
   #account: Account<MemoryLog> | undefined;
   readonly epoch: string;
   readonly name: string;
@@ -40,21 +39,20 @@ export class MemoryLog {
     return this.#budget !== undefined;
   }
 
-  /** With a `budget`, a log that was empty becomes a history. */
+  /** Appending to an empty log with a `budget` makes it a history, counted in that budget. */
   append(text: string, expiresAt: number, budget: Budget | undefined): void {
     if (this.#tail?.add(text, expiresAt)) this.#budget?.touch(this.#account!);
     else this.#grow(utf8Length(text) + ENTRY_BYTES, budget).add(text, expiresAt);
     this.offset++;
   }
 
-  /** Drops the entries up to and including this offset. */
   dropUpTo(offset: number): void {
     if (offset < this.first) return;
     this.first = offset + 1;
     if (offset >= this.#firstBlockEnds) this.#freeBlocks();
   }
 
-  /** The offset at which its oldest block ends. It must hold an entry. */
+  /** The last offset in the oldest block. The log must not be empty. */
   get oldestBlockEnd(): number {
     return this.#blocks.at(0)!.last;
   }
@@ -69,7 +67,7 @@ export class MemoryLog {
     }
   }
 
-  /** Both ends are included, and must be offsets that it holds. */
+  /** `from` and `to` are inclusive, and must be offsets that the log holds. */
   *slots(from: number, to: number): Generator<Slot> {
     const blocks = this.#blocks;
     let [low, high] = [0, blocks.length - 1];

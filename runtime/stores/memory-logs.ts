@@ -6,7 +6,7 @@ import { type Packer, textOf } from "./block.ts";
 import { countWithin, expiry, HEAD_MS, NEVER, newEpoch } from "./driver.ts";
 import { MemoryLog } from "./memory-log.ts";
 
-/** An entry's `size` is how many its history keeps, or `null` in a log that is no history. */
+/** In an "entry", `size` is how many entries the history keeps, or `null` for a plain log. */
 export type LogChange =
   | ["head", log: string, epoch: string, offset: number, expiresAt: number]
   | [
@@ -20,15 +20,15 @@ export type LogChange =
   ]
   | ["drop", log: string];
 
-/** Clients choose topics' names, and each one that they subscribe to leaves a position. */
+/** Clients choose topic names, and each subscription leaves an empty log, so cap their number. */
 const MAX_EMPTY_LOGS = 100_000;
 
-/** Logs in memory. Histories together stay within `historyBytes`, and the largest give way first. */
+/** Logs in memory. Histories share `historyBytes`, and the largest lose their entries first. */
 export class MemoryLogs {
   readonly #options: DriverOptions;
   readonly #clock: Clock;
   readonly #logs = new Map<string, MemoryLog>();
-  /** Histories that hold only a position, least recently used first. */
+  /** Histories that have a position but no entries, least recently used first. */
   readonly #empty = new Set<MemoryLog>();
   #emptyPlaces = 0;
   #pruneAt = MAX_EMPTY_LOGS;
@@ -118,7 +118,7 @@ export class MemoryLogs {
     }
   }
 
-  /** Histories come in the budget's order, so that a store which is made of them drops the same first. */
+  /** Yields histories in the budget's order, so that a restored store evicts in the same order. */
   *contents(): Generator<LogChange> {
     for (const log of this.#budget.histories) yield* changesOf(log);
     for (const log of this.#logs.values()) {
@@ -170,7 +170,7 @@ export class MemoryLogs {
     this.#empty.add(log);
     this.#emptyPlaces += placesFor(log.name);
     if (this.#emptyPlaces <= this.#pruneAt) return;
-    // A tenth at a time, so that passing over those in use is paid for rarely.
+    // Evict a tenth at a time, so that the cost of skipping the logs in use is rarely paid.
     for (const each of this.#empty) {
       if (this.#emptyPlaces <= MAX_EMPTY_LOGS * 0.9) break;
       if (each !== log && !this.#options.inUse(each.name)) this.#forget(each);

@@ -12,16 +12,15 @@ import { expiry, type ListableStore } from "./driver.ts";
 import { type LogChange, MemoryLogs } from "./memory-logs.ts";
 import { compareKeys, SortedKeys } from "./sorted-keys.ts";
 
-/** Something that a memory store has come to hold, or no longer holds. */
+/** One change to a memory store, in a form that `restore` can replay. */
 export type Change = LogChange | ["set", key: string, text: string, expiresAt: number] | [
   "delete",
   key: string,
 ];
 
-/** A store that is gone when the process is. */
 export class MemoryStore implements ListableStore {
   readonly durable = false;
-  /** Is told of each change, apart from what expires. */
+  /** Called for each change, except for expiries. */
   onChange: ((change: Change) => void) | undefined;
   readonly #values = new Map<string, { text: string; expiresAt: number }>();
   readonly #keys = new SortedKeys();
@@ -125,7 +124,7 @@ export class MemoryStore implements ListableStore {
     }
   }
 
-  /** The fewest changes that make an empty store this one. */
+  /** The changes that rebuild this store's present contents in an empty store. */
   *contents(): Generator<Change> {
     const now = this.#clock.now();
     for (const [key, { text, expiresAt }] of this.#values) {

@@ -33,7 +33,7 @@ const flavour: Flavour = {
 
 const locks: SessionLocks = {
   async take(connection, holder) {
-    // Galera has no such locks, and refuses the statement.
+    // Galera has no named locks, and rejects the statement.
     const taken = await connection.query("select get_lock(?, 0) got", [`topicwire ${holder}`])
       .catch((error) =>
         codeOf(error) === "ER_NOT_SUPPORTED_YET" ? undefined : Promise.reject(error)

@@ -1,4 +1,4 @@
-// Databases keep names as UTF-8 bytes, which all of them compare exactly, and which may hold NUL.
+// Names are stored as UTF-8 bytes: every database compares bytes exactly, and allows NUL in them.
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true, fatal: false });

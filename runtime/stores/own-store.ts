@@ -14,19 +14,19 @@ import { keysSlot } from "./lock/keys-slot.ts";
 import { Lease, LEASE_KEY, NOT_HELD } from "./lock/lease.ts";
 import type { LockTerms } from "./lock/wait-for-lock.ts";
 
-/** Followed by a history's name, this key says that there is such a history. */
+/** A key prefix, followed by a history's name. These keys are the index that `logNames` reads. */
 const NAMED = "~log ";
 const MAX_REMEMBERED = 50_000;
 
-/** An application's own store, with what the built-in ones have besides: a lock, and a list of histories. */
+/** Wraps an application's own store driver, adding a lock and an index of its histories. */
 export class OwnStore implements ListableStore {
   readonly durable: boolean;
   readonly remote: RemoteStore | undefined;
   readonly #driver: StoreDriver;
   readonly #lease: Lease | undefined;
-  /** By history: when the key that names it expires. */
+  /** When each history's key in the index expires. */
   readonly #named = new RecentMap<number>(MAX_REMEMBERED);
-  /** One error for all the writes that are refused in a row, so that it is logged once. */
+  /** Consecutive refused writes share this error, so that it is logged only once. */
   #notHeld: Error | undefined;
 
   private constructor(driver: StoreDriver, lease: Lease | undefined) {
@@ -36,7 +36,7 @@ export class OwnStore implements ListableStore {
     this.remote = driver.remote;
   }
 
-  /** With `terms`, the application has the store to itself. */
+  /** With `terms`, takes a lease for exclusive use of the store. */
   static async open(driver: StoreDriver, terms: LockTerms | undefined): Promise<OwnStore> {
     try {
       return new OwnStore(driver, terms && await Lease.take(keysSlot(driver), terms));
@@ -84,7 +84,7 @@ export class OwnStore implements ListableStore {
   drop(log: string): Awaitable<void> {
     return this.#write(() => {
       this.#named.delete(log);
-      // A name that stays behind only stands for an empty log.
+      // Ignore a failure: a leftover index key only lists an empty log.
       promised(() => this.#driver.delete(NAMED + log)).catch(() => {});
       return this.#driver.drop(log);
     });
@@ -95,18 +95,18 @@ export class OwnStore implements ListableStore {
   }
 
   async close(): Promise<void> {
-    // A read waits for the writes before it, which must land before another application starts.
+    // Read first, to wait for earlier writes. They must finish before the lease is released.
     if (this.#lease) await promised(() => this.#driver.get(LEASE_KEY)).catch(() => {});
     await this.#lease?.release();
     await this.#driver.close();
   }
 
-  /** Only histories are known. */
+  /** Lists only histories, because other logs are not indexed. */
   async *logNames(prefix: string): AsyncGenerator<string> {
     for await (const [key] of keysOf(this.#driver, NAMED + prefix)) yield key.slice(NAMED.length);
   }
 
-  /** A write that ends after the lease may not have been seen by the next holder, so it fails too. */
+  /** Checks the lease after the write too, because the next holder may not see a late write. */
   #write<Result>(work: () => Awaitable<Result>): Awaitable<Result> {
     this.#checkHeld();
     return after(work(), (result) => {
@@ -120,7 +120,7 @@ export class OwnStore implements ListableStore {
     this.#notHeld = undefined;
   }
 
-  /** Keeps a history's name for as long as an entry that lasts `ttl`, with a write a day at most. */
+  /** Keeps a history in the index for at least `ttl`, with at most one write a day. */
   #name(log: string, ttl: number | undefined): void {
     const needed = expiry(ttl);
     if ((this.#named.get(log) ?? 0) >= needed) return;

@@ -1,12 +1,11 @@
 import type { DriverOptions, OpenStore, StoreDriver } from "../api/store-driver.ts";
 import { messageOf, SetupError } from "../base/errors.ts";
 
-/** What the setting `store` says when the application brings its own. */
+/** The value of the `store` setting when the application supplies its own driver. */
 export const OWN_STORE = "own";
 
 const METHODS = "get set add delete list head append read drop sweep close".split(" ");
 
-/** Opens an application's own store, and checks its shape. */
 export async function openOwnStore(open: OpenStore, options: DriverOptions): Promise<StoreDriver> {
   let driver;
   try {

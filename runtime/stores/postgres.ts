@@ -8,7 +8,7 @@ import { type Flavour, standardConflict, type Tables } from "./sql/schema.ts";
 import { SessionLock, type SessionLocks } from "./sql/session-lock.ts";
 import { SqlStore } from "./sql/sql-store.ts";
 
-/** Any number that every Topicwire agrees on. */
+/** An arbitrary advisory lock id. It must be the same in every version of Topicwire. */
 const MIGRATION_LOCK = 7_654_001;
 
 const flavour: Flavour = {
@@ -26,7 +26,7 @@ const flavour: Flavour = {
 
 const locks: SessionLocks = {
   async take(connection, holder) {
-    // A pooler makes up the id that it greets with. A lock would stay on its shared connection.
+    // A pooler reports a made-up process id. Take no lock there: it would outlive this client.
     const { rows } = await connection.query("select pg_backend_pid() as id", []);
     if ((rows[0] as { id: number }).id !== connection.backendId) return false;
     await connection.query("select pg_advisory_lock(hashtextextended($1, 0))", [holder]);
@@ -34,7 +34,7 @@ const locks: SessionLocks = {
   },
   async isTaken(db, holder) {
     const attempt = sql`pg_try_advisory_xact_lock_shared(hashtextextended(${holder}, 0))`;
-    // In a transaction, which a pooler that spreads reads over standbys leaves on the primary.
+    // Use a transaction, so that a pooler that sends reads to standbys asks the primary.
     const { rows } = await db.transaction().execute((transaction) =>
       sql<{ free: boolean }>`select ${attempt} as free`.execute(transaction)
     );

@@ -1,25 +1,25 @@
 import type { Script } from "../drivers/redis/command.ts";
 import { LEASE_KEY, NOT_HELD } from "./lock/lease.ts";
 
-// The Redis store's keys, which all have one hash tag:
+// The Redis store's keys, which all share one hash tag:
 //
-// - `values`, a hash; `names`, its fields in order; `expiries`, when some of them end;
-// - `log:<name>`, a hash of epoch, newest and first offset, and each entry and its end by offset;
-// - `logs`, when each log ends; `trims`, when each log's first entry does;
-// - `format`, the number below.
+// - `values`: a hash. `names`: its fields, sorted. `expiries`: the expiry times of its fields.
+// - `log:<name>`: a hash of `epoch`, `newest`, `first`, and each entry and its expiry by offset.
+// - `logs`: when each log expires. `trims`: when each log's first entry expires.
+// - `format`: the version number below.
 
-/** A later layout gets another number, and a migration. */
+/** Raise this, and add a migration, when the layout changes. */
 export const FORMAT = "1";
 
 export type Key = "values" | "names" | "expiries" | "log" | "logs" | "trims" | "format";
 
-/** Its first arguments are the time, who is writing, and how many breaks that one has had. */
+/** A script whose first arguments are the time, the writer's id and its count of disconnects. */
 export interface StoreScript extends Script {
-  /** In Lua, each is a variable with that key's name in it. */
+  /** The keys that the script uses. Each becomes a Lua variable that holds the full key name. */
   readonly keys: readonly Key[];
 }
 
-/** A script blocks Redis, so it looks at no more keys or entries than this. */
+/** The most keys or entries that one script run visits, because a script blocks Redis. */
 export const PORTION = 1000;
 
 function script(keys: readonly Key[], args: string, body: string): StoreScript {
@@ -31,7 +31,7 @@ function script(keys: readonly Key[], args: string, body: string): StoreScript {
   return { keys, lua };
 }
 
-/** A script that changes what callers read, and so must not run behind a later one of its kind. */
+/** A script that writes, and so must not take effect after a later `ordered` script. */
 function ordered(keys: readonly Key[], args: string, body: string): StoreScript {
   return { ...script(keys, args, body), keepsOrder: true };
 }
@@ -39,7 +39,7 @@ function ordered(keys: readonly Key[], args: string, body: string): StoreScript 
 const VALUES = ["values", "names", "expiries"] as const;
 const LOG = ["log", "logs", "trims"] as const;
 
-/** A write that changes nothing, so that waiting for replicas covers what the script has read. */
+/** A no-op write, so that a later WAIT for replicas also covers what the script has read. */
 const TOUCH = `
   local function touch(result)
     call('SET', format, call('GET', format) or '${FORMAT}')
@@ -68,8 +68,9 @@ const DELETE_VALUE = `
   end`;
 
 /**
- * A write that was given up on can still arrive, by the old connection. It must not undo what its
- * writer has done since, so for an hour after a break a value says how many that one has had.
+ * A write that timed out can still arrive over the old connection, and must not undo later writes.
+ * So for an hour after a disconnect the writer's count of disconnects is stored, and a write with a
+ * lower count is rejected.
  */
 const FENCE = `${SET_VALUE}
   local fenced = tonumber(call('HGET', values, writer) or 0)
@@ -86,7 +87,7 @@ const OPEN_LOG = `
     return call('HMGET', log, 'epoch', 'newest')
   end`;
 
-/** Drops the entries up to an offset, and those that have ended. What it leaves stays due. */
+/** Drops a batch of entries that are expired or at most `through`. Returns 1 if more may remain. */
 const TRIM_LOG = `
   local function trim(through)
     local first = tonumber(call('HGET', log, 'first') or 1)
@@ -110,7 +111,7 @@ const APPEND_ENTRY = `${OPEN_LOG} ${TRIM_LOG}
 
 const APPEND_ARGS = "name, epoch, logEnds, text, ends, size";
 
-/** Gives the format. It writes, so it fails wherever other writes would. */
+/** Returns the format. It also writes, so that it fails whenever other writes would. */
 export const CHECK: StoreScript = script(
   ["format"],
   "",
@@ -141,7 +142,7 @@ export const DELETE: StoreScript = ordered(
   `${FENCE} ${GET_VALUE} ${DELETE_VALUE} ${TOUCH} return get(key) and delete(key) or touch(0)`,
 );
 
-/** Gives the last key that it looked at, if there may be more, and then the pairs. */
+/** Returns the last key visited if there may be more, followed by the key-value pairs. */
 export const LIST: StoreScript = script(
   VALUES,
   "prefix, first, limit",
@@ -164,7 +165,7 @@ export const HEAD: StoreScript = script(
 
 export const APPEND: StoreScript = ordered(LOG, APPEND_ARGS, `${APPEND_ENTRY} return append()`);
 
-/** For a repeat, it gives the first one's position in JSON. */
+/** If the `once` key exists, appends nothing and returns the earlier position as JSON. */
 export const APPEND_ONCE: StoreScript = ordered(
   [...LOG, ...VALUES, "format"],
   `${APPEND_ARGS}, once, onceEnds`,
@@ -201,7 +202,7 @@ export const READ: StoreScript = script(
   return found`,
 );
 
-/** With `onlyEnded`, it spares a log that has been used since it was found to have ended. */
+/** With `onlyEnded`, keeps a log that has been renewed since the sweep found it expired. */
 export const DROP: StoreScript = ordered(
   [...LOG, "format"],
   "name, onlyEnded",
@@ -212,7 +213,7 @@ export const DROP: StoreScript = ordered(
   return call('ZREM', logs, name) == 1 or touch(0)`,
 );
 
-/** These two say whether there may be more. */
+/** `SWEEP_VALUES` and `TRIM` return 1 if there may be more to delete. */
 export const SWEEP_VALUES: StoreScript = script(
   VALUES,
   "",
@@ -223,18 +224,18 @@ export const SWEEP_VALUES: StoreScript = script(
 );
 export const TRIM: StoreScript = script(["log", "trims"], "name", `${TRIM_LOG} return trim(0)`);
 
-/** These two give the names of logs. */
+/** These return the names of logs that have expired entries, and of logs that have expired. */
 export const DUE_TRIMS: StoreScript = due("trims");
 export const DUE_LOGS: StoreScript = due("logs");
 
-/** Gives a cursor, and a page of the logs' names, each followed by its end. */
+/** Returns a cursor, and a page of log names, each followed by its expiry time. */
 export const SCAN_LOGS: StoreScript = script(
   ["logs"],
   "cursor",
   `return call('ZSCAN', logs, cursor, 'COUNT', ${PORTION})`,
 );
 
-/** `LeaseSlot.swap`. An empty `expected` stands for no record. */
+/** Implements `LeaseSlot.swap`. An empty `expected` means that there is no record. */
 export const SWAP_LEASE: StoreScript = script(
   ["values"],
   "expected, record",
@@ -244,7 +245,6 @@ export const SWAP_LEASE: StoreScript = script(
   return 1`,
 );
 
-/** Gives the number of a channel's listeners. */
 export const LISTENERS: StoreScript = script(
   ["format"],
   "channel",
@@ -253,7 +253,7 @@ export const LISTENERS: StoreScript = script(
 
 const leased = new Map<StoreScript, StoreScript>();
 
-/** The same script, which fails if the store's lease names another holder than its writer. */
+/** Wraps a script so that it fails if another application holds the store's lease. */
 export function underLease(write: StoreScript): StoreScript {
   if (!leased.has(write)) {
     const lua = `
@@ -266,7 +266,10 @@ export function underLease(write: StoreScript): StoreScript {
   return leased.get(write)!;
 }
 
-/** While a slot moves, Redis refuses several keys if one does not exist. These would often be empty. */
+/**
+ * Scripts that add a permanent dummy member to the sorted sets that would often be empty. While a
+ * cluster moves a slot, Redis rejects a multi-key command if one of its keys does not exist.
+ */
 export const KEEPERS: readonly StoreScript[] = (["expiries", "logs", "trims"] as const)
   .map((key) => script([key], "", `return call('ZADD', ${key}, 'NX', never, '')`));
 

@@ -1,7 +1,7 @@
 import type { RedisClient } from "../drivers/redis/client.ts";
 import type { Session } from "./lock/lease.ts";
 
-/** Shows that an application is alive by listening to a channel of its own, until its client closes. */
+/** Shows that an application is alive by subscribing to its own channel until its client closes. */
 export class RedisSession implements Session {
   isOpen = false;
   readonly #client: RedisClient;
@@ -25,11 +25,11 @@ export class RedisSession implements Session {
   async keepOpen(): Promise<void> {
     this.#listening ??= this.#listen().catch(() => false);
     if (!await this.#listening || this.isOpen) return;
-    // Behind a proxy, the server that is asked may not be the one that is listened to.
+    // Check that the subscription is visible. A proxy may send the two to different servers.
     this.isOpen = await this.#listeners(this.#channelOf(this.#holder)).catch(() => 0) > 0;
   }
 
-  /** A user who may use no channels cannot tell, and waits for the lease to run out. */
+  /** True if the check fails, as without channel rights. The caller then waits out the lease. */
   async isOpenFor(holder: string): Promise<boolean> {
     return await this.#listeners(this.#channelOf(holder)).catch(() => 1) > 0;
   }

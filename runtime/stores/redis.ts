@@ -19,7 +19,6 @@ import * as scripts from "./redis-scripts.ts";
 import { RedisSession } from "./redis-session.ts";
 import { compareKeys } from "./sorted-keys.ts";
 
-/** The store in Redis. It is as durable as Redis is set up to be. */
 export class RedisStore implements ListableStore {
   readonly durable = true;
   readonly remote: RemoteStore = {
@@ -27,10 +26,9 @@ export class RedisStore implements ListableStore {
     check: async () => void await this.#write(scripts.CHECK, []),
   };
   readonly #client: RedisClient;
-  /** The start of every key. */
   readonly #base: string;
   readonly #options: DriverOptions;
-  /** No scope of the store starts like this. */
+  /** This writer's id. It is also used as a key, and no prefix in `Space` is `~`. */
   readonly #writer = `~${newEpoch()}`;
   #breaks = 0;
   #lease: Lease | undefined;
@@ -45,7 +43,7 @@ export class RedisStore implements ListableStore {
     };
   }
 
-  /** With `terms`, the application has the store to itself. */
+  /** With `terms`, takes a lease for exclusive use of the store. */
   static async open(
     address: RedisAddress,
     options: DriverOptions,
@@ -148,7 +146,7 @@ export class RedisStore implements ListableStore {
   }
 
   async close(): Promise<void> {
-    // It is answered after whatever is still on its way.
+    // Redis answers in order, so this waits for the commands that are still in flight.
     await this.remote.check().catch(() => {});
     await this.#lease?.release();
     this.#client.close();
@@ -167,18 +165,18 @@ export class RedisStore implements ListableStore {
     const listeners = (channel: string): Promise<number> => this.#run(scripts.LISTENERS, [channel]);
     this.#lease = await Lease.take({
       holder: this.#writer,
-      // A server of a cluster counts only the listeners that are connected to itself.
+      // Use no session in a cluster, where each server counts only its own subscribers.
       session: this.#client.sharded
         ? undefined
         : new RedisSession(this.#client, prefix, this.#writer, listeners),
       read: () => this.get(LEASE_KEY),
-      // It waits for no replica: one that has any later write has this one too.
+      // No need to wait for replicas: a replica that has any later write has this one too.
       swap: async (expected = "", next) =>
         await this.#run(scripts.SWAP_LEASE, [expected, next]) === 1,
     }, terms);
   }
 
-  /** One at a time, so that other commands get in between. */
+  /** Runs `work` on each log that `due` lists, one at a time so that other commands can run. */
   async #eachDue(due: scripts.StoreScript, work: (log: string) => Promise<unknown>): Promise<void> {
     for (let more = true; more;) {
       const logs = await this.#run<string[]>(due, []);

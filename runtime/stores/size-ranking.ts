@@ -1,11 +1,10 @@
 /** Sizes within about a fifth of each other share a rank. */
 const RANKS_PER_DOUBLING = 4;
 
-/** An item's place in a `SizeRanking`. */
 export class Ranked<Item> {
   readonly item: Item;
   bytes = 0;
-  /** -1 while it takes no bytes, and so is in no rank. */
+  /** -1 while `bytes` is 0, when the item is in no rank. */
   rank = -1;
   older: Ranked<Item> | undefined;
   newer: Ranked<Item> | undefined;
@@ -16,8 +15,8 @@ export class Ranked<Item> {
 }
 
 /**
- * Finds the largest of any number of items in constant time. Items of about one size are in one
- * linked list, a rank, in which the one that was written to longest ago comes first.
+ * Finds the largest of any number of items in constant time. Items of about the same size form a
+ * rank: a linked list that starts with the least recently written.
  */
 export class SizeRanking<Item> {
   readonly #smallBytes: number;
@@ -32,7 +31,7 @@ export class SizeRanking<Item> {
     return this.#ranks.findLast(({ oldest }) => oldest)?.oldest?.item;
   }
 
-  /** Adds to an item's size. A negative number takes from it. */
+  /** Adds `bytes`, which may be negative, to an item's size. */
   resize(entry: Ranked<Item>, bytes: number): void {
     entry.bytes += bytes;
     const doublings = Math.max(0, Math.log2(entry.bytes / this.#smallBytes));
@@ -40,7 +39,7 @@ export class SizeRanking<Item> {
     if (rank !== entry.rank) this.#move(entry, rank);
   }
 
-  /** Puts an item behind the others of its rank. */
+  /** Makes an item the most recently written of its rank. */
   touch(entry: Ranked<Item>): void {
     this.#move(entry, entry.rank);
   }
@@ -60,7 +59,7 @@ export class SizeRanking<Item> {
       else list.oldest = newer;
       if (newer) newer.older = older;
       else list.newest = older;
-      // Until a full collection finds it dead, a removed entry would keep every later one alive.
+      // Unlink fully, or a removed entry would keep all later ones alive until a full GC.
       entry.older = entry.newer = undefined;
     }
     entry.rank = rank;

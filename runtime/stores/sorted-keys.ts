@@ -8,7 +8,7 @@ export function compareKeys(a: string, b: string): number {
   return a.length - b.length;
 }
 
-/** A sorted set, kept in short runs so that no change moves more than one of them. */
+/** A sorted set, split into short arrays so that an insertion or deletion shifts only one. */
 export class SortedKeys {
   readonly #runs: string[][] = [[]];
 
@@ -26,7 +26,6 @@ export class SortedKeys {
     if (run.length === 0 && this.#runs.length > 1) this.#runs.splice(index, 1);
   }
 
-  /** The keys from `first` on. */
   *from(first: string): Generator<string> {
     const [start, run, at] = this.#locate(first);
     yield* run.slice(at);

@@ -19,7 +19,7 @@ const flavour: Flavour = {
   exclusively: (db, work) => db.transaction().execute(work),
 };
 
-/** With `terms`, it first takes the file's lock, which it keeps until it is closed. */
+/** With `terms`, locks the file first, and holds the lock until the store is closed. */
 export async function openSqlite(
   path: string,
   options: DriverOptions,
@@ -34,15 +34,16 @@ export async function openSqlite(
   try {
     terms?.onLocked?.();
     makePrivateFolder(dirname(path));
-    // SQLite gives its log and its index the mode of this file.
+    // SQLite copies this file's permissions to its -wal and -shm files.
     makePrivateFile(path);
     file = new DatabaseSync(path);
-    // With anything less than FULL, a power cut can take back a commit that was acknowledged.
+    // With `synchronous` below FULL, a power cut can lose an acknowledged commit.
     file.exec("pragma busy_timeout = 2000; pragma journal_mode = wal; pragma synchronous = full");
     const dialect = new SqliteDialect({ database: adapt(file, lock, close) });
     const store = await SqlStore.open(new Kysely<Tables>({ dialect }), flavour, options);
     lock?.watch(path);
-    // Commits are in the log first. A process that sees no other's lock deletes it as it closes.
+    // Watch the WAL too. It holds recent commits, and another process that sees no lock on the
+    // database deletes it when closing.
     lock?.watch(`${realPathOf(path)}-wal`);
     return store;
   } catch (error) {
@@ -51,19 +52,18 @@ export async function openSqlite(
   }
 }
 
-/** Gives `node:sqlite` the shape that Kysely expects. */
 function adapt(file: DatabaseSync, lock: FileLock | undefined, close: () => void): SqliteDatabase {
   const prepared = new Map<string, SqliteStatement>();
 
   function prepare(sql: string): SqliteStatement {
-    // A transaction that starts by reading fails at once if another process writes first.
+    // Take the write lock up front. Upgrading a read fails at once if another process has written.
     const statement = file.prepare(sql === "begin" ? "begin immediate" : sql);
     return {
       reader: sql.startsWith("select"),
       all: (values) => statement.all(...values as SQLInputValue[]),
       iterate: (values) => statement.iterate(...values as SQLInputValue[]),
       run(values) {
-        // A full disk has rolled the transaction back already, and that is the error to report.
+        // After a full disk, SQLite has already rolled back. Trying again would hide that error.
         if (sql === "rollback" && !file.isTransaction) return { changes: 0, lastInsertRowid: 0 };
         if (!file.isTransaction) lock?.check();
         const result = statement.run(...values as SQLInputValue[]);

@@ -7,48 +7,46 @@ import type { Emitter } from "../base/emitter.ts";
 import { messageOf, RouteError } from "../base/errors.ts";
 import { type Attempt, scopedStore } from "./store.ts";
 
-/** The first character of every stored name says whose it is. */
+/** The one-character prefix of each kind of stored key or log. */
 export const Space = {
   app: "a",
   topic: "t",
   history: "h",
-  /** Which of a topic's positions count. */
+  /** Which of a history's positions are still valid after a restore or a failover. */
   runs: "v",
-  /** The answers to keyed packets. */
+  /** The saved answers to packets that have an idempotency key. */
   answer: "r",
-  /** The publishes that keyed packets have made. */
+  /** The publishes that those packets have made, so that a retry does not repeat them. */
   once: "o",
-  /** Topics that are open, or were a moment ago. */
+  /** Topics that have subscribers, or had some a moment ago. */
   lingering: "l",
-  /** Counters, where memory does not last. */
+  /** The counters of `app.tally`, on hosts that lose their memory when they sleep. */
   tally: "c",
-  /** The entries of topics' state. */
   state: "s",
-  /** What is known of each topic's state as a whole. */
+  /** The header of each topic's state. */
   stateHead: "m",
-  /** Resumable streams that have started. */
   stream: "e",
-  // Only a home, on Cloudflare, has the rest.
-  /** The gateways that have subscribers to each topic. */
+  // The rest are used only on Cloudflare, by a home: the Durable Object that owns a topic.
+  /** For each topic, the gateways (the objects that hold sockets) that have subscribers to it. */
   watchers: "w",
   member: "p",
-  /** The latest that each gateway is known to be in. */
+  /** The latest known generation of each gateway. Waking without sockets starts a new one. */
   generation: "g",
-  /** The gateways that lack news which has been acknowledged. */
+  /** The gateways that have yet to confirm an update that was already acknowledged. */
   debt: "d",
   lease: "n",
 } as const;
 
-/** How long the store remembers a keyed packet: its answer, and the publishes that it made. */
+/** How long a packet's idempotency key is remembered, with its answer and its publishes. */
 export const KEY_MS = 300_000;
 
 export const SWEEP_MS = 60_000;
 const REPORT_PAUSE_MS = 5000;
 const CHECK_MS = 2000;
-/** Anyone can ask whether the server is ready, so an answer is used for this long. */
+/** How long a readiness result is cached, because anyone can request a check. */
 const CHECK_PAUSE_MS = 500;
 
-/** An application's store: who gets which part of it, and what happens when it fails. */
+/** Divides the store between the application and its topics, and reports its failures. */
 export class Storage {
   readonly driver: StoreDriver;
   readonly app: Store;
@@ -66,12 +64,12 @@ export class Storage {
     this.#stopSweeping = clock?.every(SWEEP_MS, sweep);
   }
 
-  /** No topic's name holds `//`, so no topic's keys reach into another's. */
+  /** A topic's name cannot contain `//`, so two topics' keys never overlap. */
   ofTopic(name: string): Store {
     return scopedStore(this.driver, `${Space.topic}${name}//`, this.attempt);
   }
 
-  /** The cause of a failure goes to the log, and the caller gets `unavailable`. */
+  /** Runs a driver call. A failure is reported, and the caller gets the error `unavailable`. */
   readonly attempt: Attempt = <T>(work: () => Awaitable<T>): Awaitable<T> => {
     try {
       return this.#watched(work());
@@ -80,7 +78,7 @@ export class Storage {
     }
   };
 
-  /** An `attempt` to append, without the closure that each publish would pay for. */
+  /** Like `attempt` around an append, but without allocating a closure for each publish. */
   append(
     logs: Pick<StoreDriver, "append">,
     log: string,
@@ -94,7 +92,7 @@ export class Storage {
     }
   }
 
-  /** Whether a write would be kept now. */
+  /** Whether the store can accept a write now. */
   ready(): Awaitable<boolean> {
     const { remote } = this.driver;
     if (!remote) return true;
@@ -116,7 +114,7 @@ export class Storage {
   }
 
   readonly #fail = (error: unknown): never => {
-    // All the writes of a commit fail with the same error, and all calls of an outage for one reason.
+    // Report a failure once. A commit's writes share one error, and an outage repeats one message.
     const [last, now] = [this.#lastFailure, systemClock.now()];
     const isOutage = this.driver.remote && now < last.until &&
       messageOf(error) === messageOf(last.error);

@@ -6,13 +6,13 @@ import { isLongerThan } from "../text/utf8.ts";
 import { checkOptions } from "../validation/options.ts";
 import { NEVER } from "./driver.ts";
 
-/** Runs one call to a driver, and turns its failure into the error that callers get. */
+/** Runs one driver call, and turns a failure into an error that a client may see. */
 export type Attempt = <T>(work: () => Awaitable<T>) => Awaitable<T>;
 
 const MAX_KEY_LENGTH = 1024;
 const MAX_VALUE = 4 * 1024 * 1024;
 
-/** The part of a driver's keys and logs whose names start with `scope`. */
+/** A `Store` that prefixes the name of every key and log with `scope`. */
 export function scopedStore(driver: StoreDriver, scope: string, attempt: Attempt): Store {
   function scoped(key: string): string {
     if (typeof key !== "string" || !key.isWellFormed() || isLongerThan(key, MAX_KEY_LENGTH)) {

@@ -5,8 +5,8 @@ import { Space } from "../storage.ts";
 import { blob, boundsOf, type DurableStorage, joined, partsOf, rows } from "./sql.ts";
 
 /**
- * The spaces whose keys come and go within minutes. A sweep reads through them, because reading a
- * row costs a thousandth of writing one to an index.
+ * Key prefixes whose keys expire within minutes. These keys stay out of the expiry index, and a
+ * sweep scans them, because reading a row costs a thousandth of writing an index row.
  */
 const BRIEF: readonly string[] = [
   Space.answer,
@@ -17,7 +17,6 @@ const BRIEF: readonly string[] = [
   Space.lease,
 ];
 
-/** The keys of a Durable Object's store. */
 export class DurableKeys {
   readonly #storage: DurableStorage;
   readonly #expires: (time: number) => void;
@@ -75,7 +74,6 @@ export class DurableKeys {
     }
   }
 
-  /** When a sweep will next find something, or `NEVER`. */
   nextExpiry(): number {
     const times = expiring().map(([where, ...values]) => {
       const query = `select min(expires_at) time from topicwire_keys where ${where}`;
@@ -85,7 +83,7 @@ export class DurableKeys {
   }
 }
 
-/** Conditions, with their values, that between them find every key that expires. */
+/** SQL conditions, with their parameters, that together cover every key that can expire. */
 function expiring(): [where: string, ...values: ArrayBuffer[]][] {
   return [
     ["in_index = 1"],

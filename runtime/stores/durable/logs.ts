@@ -7,13 +7,13 @@ import { blob, type DurableStorage, joined, partsOf, rows, type SqlValue } from 
 
 type Head = Position & { expires_at: number };
 
-/** The expiry of a log that only its subscribers keep. Renewing it would wake an idle object. */
+/** The expiry of a log kept only for its subscribers. Renewals would wake an idle object. */
 const PINNED = NEVER - 1;
 const EXPIRING = `expires_at < ${NEVER}`;
 
 /**
- * The logs of a Durable Object's store. An append writes one row: the newest offset is that of the
- * last entry, and a new entry takes the row of one that is over.
+ * The logs of a Durable Object's store. An append writes only one row: the newest offset is read
+ * from the last entry, and a new entry reuses the row of an expired or surplus one.
  */
 export class DurableLogs {
   readonly #storage: DurableStorage;
@@ -81,7 +81,7 @@ export class DurableLogs {
     this.#rows("delete from topicwire_entries where log = ?", blob(log));
   }
 
-  /** A log lasts a day longer than its entries. No append notes that, so it is worked out here. */
+  /** A log outlives its entries by a day. Appends do not store that time, so a sweep does. */
   sweep(): void {
     const now = systemClock.now();
     const due = `select name, (select max(expires_at) from topicwire_entries where log = name) last
@@ -99,7 +99,7 @@ export class DurableLogs {
     }
   }
 
-  /** Subscribers have gone without a word, so the logs that they kept get their day. */
+  /** Makes the logs that were kept only for their subscribers expire in a day. */
   unpin(): void {
     const query = `update topicwire_logs set expires_at = ?
                    where ${EXPIRING} and expires_at = ${PINNED} returning 1`;
@@ -107,14 +107,13 @@ export class DurableLogs {
     if (this.#rows(query, until).length > 0) this.#expires(until);
   }
 
-  /** When a sweep will next find something, or `NEVER`. */
   nextExpiry(): number {
     const query = `select min(expires_at) time from topicwire_logs where ${EXPIRING}`;
     const { time } = this.#rows<{ time: number | null }>(query)[0]!;
     return time === null || time === PINNED ? NEVER : time;
   }
 
-  /** Makes the log if need be. Unless that lasts until `min`, it is given until `renewed`. */
+  /** Creates the log if need be. Moves its expiry to `renewed` if pinned or earlier than `min`. */
   #headUntil(name: ArrayBuffer, min: number, renewed: number): Position {
     const { expires_at, ...position } = this.#findHead(name) ??
       { epoch: newEpoch(), offset: 0, expires_at: 0 };

@@ -1,5 +1,5 @@
-// Each row that is written is billed, and so is each row of an index. Hence the tables have no
-// rowid, and only what is seldom written has an index.
+// Cloudflare bills every row written, including index rows. So the tables have no rowid, and only
+// data that is seldom written has an index.
 
 import { SetupError } from "../../base/errors.ts";
 import { NEVER } from "../driver.ts";
@@ -43,7 +43,7 @@ const SECOND = [
   `create index topicwire_logs_expiry on topicwire_logs (expires_at) where expires_at < ${NEVER}`,
 ].join("");
 
-/** The step at index n takes version n to n + 1. A step that has been released never changes. */
+/** Step n migrates version n to n + 1. Never change a step that has been released. */
 const MIGRATIONS = [FIRST, SECOND];
 
 export function migrate(storage: DurableStorage): void {

@@ -2,7 +2,6 @@ import { toBytes } from "../names.ts";
 
 export type SqlValue = ArrayBuffer | string | number | null;
 
-/** The parts of a Durable Object's storage that are used here. */
 export interface DurableStorage {
   readonly sql: {
     exec<Row>(query: string, ...values: SqlValue[]): Iterable<Row> & { toArray(): Row[] };
@@ -14,14 +13,14 @@ export interface DurableStorage {
     list<Value>(options: { prefix: string }): Iterable<[string, Value]>;
   };
   transactionSync<Result>(work: () => Result): Result;
-  /** Resolves when the writes so far are safe. */
+  /** Resolves when the writes so far are durable. */
   sync(): Promise<void>;
   getAlarm(): Promise<number | null>;
   setAlarm(time: number): Promise<void>;
   deleteAlarm(): Promise<void>;
 }
 
-/** A row holds 2 MB, so a value is kept in parts of this many characters. */
+/** A row holds at most 2 MB, so a value is split into parts of this many characters. */
 const PART = 500_000;
 
 export function rows<Row>(storage: DurableStorage, query: string, ...values: SqlValue[]): Row[] {
@@ -32,17 +31,17 @@ export function blob(name: string): ArrayBuffer {
   return toBytes(name).buffer;
 }
 
-/** Every name that starts with `prefix` is at least the first, and less than the second. */
+/** The range of names that start with `prefix`: an inclusive start and an exclusive end. */
 export function boundsOf(prefix: string): [ArrayBuffer, ArrayBuffer] {
   const first = toBytes(prefix);
-  // No UTF-8 holds the byte 255.
+  // The byte 255 never occurs in UTF-8.
   return [first.buffer, Uint8Array.of(...first, 255).buffer];
 }
 
 export function partsOf(text: string): string[] {
   const parts: string[] = [];
   do {
-    // A surrogate pair stays in one part.
+    // Do not split a surrogate pair.
     const end = text.codePointAt(PART - 1)! > 0xffff ? PART + 1 : PART;
     parts.push(text.slice(0, end));
     text = text.slice(end);

@@ -14,8 +14,8 @@ import { migrate } from "./schema.ts";
 import type { DurableStorage } from "./sql.ts";
 
 /**
- * The store on a Durable Object's SQLite. It answers at once: workerd commits a turn's writes
- * together, and lets nothing leave the object until they are safe.
+ * The store on a Durable Object's SQLite. Its methods are synchronous: workerd commits the writes
+ * of one event-loop turn together, and holds back the object's output until they are durable.
  */
 export class DurableObjectStore implements StoreDriver {
   readonly durable = true;
@@ -23,7 +23,7 @@ export class DurableObjectStore implements StoreDriver {
   readonly #keys: DurableKeys;
   readonly #logs: DurableLogs;
 
-  /** `expires` is told the time at which something that was just written will need sweeping. */
+  /** `expires` is called with the expiry time of new data, so that a sweep can be scheduled. */
   constructor(
     storage: DurableStorage,
     options: Pick<DriverOptions, "inUse">,
@@ -84,12 +84,11 @@ export class DurableObjectStore implements StoreDriver {
     this.#storage.transactionSync(() => this.#logs.sweep());
   }
 
-  /** Call it when subscribers have gone without a word. */
+  /** Lets logs that were kept for subscribers expire. Call it if all sockets vanish unnoticed. */
   unpin(): void {
     this.#logs.unpin();
   }
 
-  /** When a sweep will next find something. */
   nextExpiry(): number | undefined {
     const time = Math.min(this.#keys.nextExpiry(), this.#logs.nextExpiry());
     return time < NEVER ? time : undefined;

@@ -4,10 +4,9 @@ import { NEVER } from "../driver.ts";
 import { fromBytes } from "../names.ts";
 import { blob, type DurableStorage, rows, type SqlValue } from "./sql.ts";
 
-/** A row, or the start of one. It begins with the name of its key or log. */
+/** A row's columns, or just its primary key. The first is the name of the key or log. */
 type Row = readonly [name: string, ...values: (string | number)[]];
 
-/** Where the next page of rows starts. */
 export interface Cursor {
   readonly table: number;
   readonly after?: Row;
@@ -37,7 +36,7 @@ export function hasRows(storage: DurableStorage): boolean {
   return TABLES.some(({ name }) => rows(storage, `select 1 from ${name} limit 1`).length > 0);
 }
 
-/** The next rows of the keys and logs that are `wanted`. A page may be empty, and not be the last. */
+/** Reads the next page of rows whose names are `wanted`. An empty page need not be the last. */
 export function readRows(
   storage: DurableStorage,
   { table, after }: Cursor,

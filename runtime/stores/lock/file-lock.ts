@@ -9,21 +9,20 @@ const SQLITE_BUSY = 5;
 const CHECK_MS = 1000;
 
 /**
- * Locks a store's file, by way of an empty one beside it that is never deleted. Bun and Deno have
- * no call for locking a file in common, but SQLite locks on every system, and also keeps apart two
- * holders in one process.
+ * Locks a store's file through an empty `-lock` file beside it, which is never deleted. Bun and
+ * Deno share no file-locking API, so SQLite takes the lock. That works on every system, and also
+ * between two holders in one process.
  *
- * The operating system ends the lock with the process, however that ends. But it also ends it,
- * silently, when any code in the process closes that file, as a copy of the folder does. So each
- * holder writes a random name into a second file, and has the store only while that name is there.
+ * The OS releases the lock when the process ends. It also releases it, silently, if any code in the
+ * process closes that file, as copying the folder does. So each holder also writes a random name
+ * into a `-holder` file, and owns the store only while that name is there.
  */
 export class FileLock {
   readonly #lock: DatabaseSync;
   readonly #terms: LockTerms | undefined;
   readonly #name = new TextEncoder().encode(crypto.randomUUID());
-  /** The descriptor of the file with the holder's name. */
   readonly #holderFile: number;
-  /** By path, the files that must stay where they are. */
+  /** The inode of each watched file, by path. */
   readonly #inodes = new Map<string, number | undefined>();
   #timer: ReturnType<typeof setInterval> | undefined;
   #lost: Error | undefined;
@@ -52,14 +51,14 @@ export class FileLock {
     }
   }
 
-  /** From now on, the lock is lost if `path` stops leading to the file that is there now. */
+  /** From now on, the lock counts as lost if the file at `path` is deleted or replaced. */
   watch(path: string): void {
     this.#inodes.set(path, inodeOf(path));
   }
 
   /**
-   * Throws if the lock has been lost. Call it before a write, so as not to harm a successor's data,
-   * and after it, because a successor may not have seen the write.
+   * Throws if the lock has been lost. Call it before a write, to protect the next holder's data,
+   * and after the write, because the next holder may not have seen it.
    */
   check(): void {
     if (!this.#lost) this.#detectLoss();
@@ -75,15 +74,15 @@ export class FileLock {
   }
 
   #begin(holderPath: string): void {
-    // In place, which a full disk allows.
+    // Overwrite in place, which works even on a full disk.
     writeSync(this.#holderFile, this.#name, 0, this.#name.length, 0);
     this.watch(holderPath);
-    // An application that only reads has to stop too.
+    // Poll as well, so that an application that never writes also notices a lost lock.
     this.#timer = setInterval(() => {
       try {
         this.check();
       } catch {
-        // A loss has gone to `terms`, and the next write reports a fault of the disk.
+        // A lost lock has been reported to `terms`. The next write will report a disk error.
       }
     }, CHECK_MS).unref();
   }
@@ -117,7 +116,7 @@ function inodeOf(path: string): number | undefined {
   return statSync(path, { throwIfNoEntry: false })?.ino;
 }
 
-/** Two links to one store must lead to one lock. */
+/** Resolves symbolic links, so that two paths to one store share one lock. */
 export function realPathOf(path: string): string {
   try {
     return realpathSync(path);

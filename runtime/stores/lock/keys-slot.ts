@@ -2,16 +2,16 @@ import type { StoreDriver } from "../../api/store-driver.ts";
 import { newEpoch } from "../driver.ts";
 import { holderOf, LEASE_KEY, LEASE_MS, type LeaseSlot } from "./lease.ts";
 
-/** Followed by a record, this key names the one application that may replace that record. */
+/** A key prefix, followed by a lease record. The value is the one holder that may replace it. */
 const TURN = `${LEASE_KEY} after `;
-/** Followed by a holder, this key has the record of its successor. */
+/** A key prefix, followed by a former holder. The value is its successor's lease record. */
 const SUCCESSOR = `${LEASE_KEY} from `;
 const SUCCESSOR_MS = 7 * 86_400_000;
 
 /**
- * Keeps a lease in any driver's keys, whose only atomic step is `add`. A holder that is frozen in
- * the middle of a renewal can later overwrite its successor's record. So the successor also leaves
- * word in a key that the holder never writes.
+ * Stores a lease in any driver's keys, using `add` as the only atomic operation. A holder that
+ * freezes during a renewal can later overwrite its successor's record. So the successor also writes
+ * its record to a key that the old holder reads but never writes.
  */
 export function keysSlot(driver: StoreDriver): LeaseSlot {
   const holder = newEpoch();

@@ -1,17 +1,17 @@
 import { systemClock } from "../../base/clock.ts";
 import { type LockTerms, waitForLock } from "./wait-for-lock.ts";
 
-/** The key whose value says who has the store. It stays, so that a late holder sees its successor. */
+/** The lease record's key. It is never deleted, so that a stalled holder sees its successor. */
 export const LEASE_KEY = "~lock";
-/** No longer than the shortest wait for a store, so that a crashed holder never stops a start. */
+/** Must not exceed the shortest wait for a lock, or a crashed holder could fail a start-up. */
 export const LEASE_MS = 5000;
 const RENEW_MS = 1500;
 /**
- * A holder whose session is open may be this late with a renewal, as when it is busy. There has to
- * be an end: a server can take hours to notice that a holder's machine has lost its power.
+ * How late a busy holder may be with a renewal, if its session is still open. A limit is needed
+ * because a server can take hours to notice that the holder's machine has lost power.
  */
 const SILENCE_MS = 10_000;
-/** Room for clocks that differ, and for a write that is on its way. */
+/** Allows for clock skew, and for a write that is in flight. */
 const MARGIN_MS = 1000;
 const MAX_EARLIER = 16;
 
@@ -19,25 +19,24 @@ interface LeaseRecord {
   readonly version: 1;
   readonly holder: string;
   readonly until: number;
-  /** Whether the holder has a `Session`, with which its lease then ends. */
+  /** Whether the holder has a `Session`. If so, the lease ends when that session closes. */
   readonly session: boolean;
   /** The last holders before this one, newest first. */
   readonly earlier?: readonly string[];
 }
 
-/** Where a store keeps the record of its lease. */
 export interface LeaseSlot {
   /** A random name for this application. */
   readonly holder: string;
   readonly session?: Session;
   read(): Promise<string | undefined>;
-  /** Writes `next` if the record is still `expected`, as one atomic step. Says whether it did. */
+  /** Atomic compare-and-swap: writes `next` and returns true if the record is `expected`. */
   swap(expected: string | undefined, next: string): Promise<boolean>;
 }
 
-/** A connection whose end the store's server notices, so that nobody waits for a holder that has died. */
+/** A connection that shows a lease's holder to be alive, so that nobody waits for a dead one. */
 export interface Session {
-  /** Whether others can see this application's connection. Never behind a pooler that shares it. */
+  /** Whether other applications can see this connection. Always false behind a sharing pooler. */
   readonly isOpen: boolean;
   /** Opens the connection, or keeps it from being closed as idle. It never rejects. */
   keepOpen(): Promise<void>;
@@ -46,10 +45,10 @@ export interface Session {
 }
 
 /**
- * The lock of a store on another server: a record that its holder keeps renewing. It ends when it is
- * released, when it runs out, or with the holder's session. None of that proves that the holder has
- * stopped writing. So a built-in store checks the record within each write, and for any other store
- * each write has to ask `isHeld`.
+ * The lock of a store on another server: a record that its holder keeps renewing. The lease ends
+ * when it is released or expires, or when the holder's session closes. The holder may still be
+ * writing then. So a built-in store checks the record atomically with each write, and any other
+ * store must check `isHeld` for each write.
  */
 export class Lease {
   readonly #slot: LeaseSlot;
@@ -79,12 +78,12 @@ export class Lease {
     return lease;
   }
 
-  /** Whether no other application can have the store yet. */
+  /** True while the lease is certain not to have expired. */
   get isHeld(): boolean {
     return !this.#ended && systemClock.now() < this.#until - MARGIN_MS;
   }
 
-  /** Call it after the last write. If the store is out of reach, the lease runs out by itself. */
+  /** Call this after the last write. If the store is unreachable, the lease simply expires. */
   async release(): Promise<void> {
     this.#ended = true;
     clearTimeout(this.#timer);
@@ -112,7 +111,7 @@ export class Lease {
   #renewSoon(): void {
     if (this.#ended) return;
     this.#timer = setTimeout(() => {
-      // The application's own writes report an outage. This one only tries again.
+      // Ignore a failure and try again later. The application's own writes report an outage.
       this.#renewing = this.#renew().catch(() => {}).then(() => this.#renewSoon());
     }, RENEW_MS);
   }
@@ -122,7 +121,7 @@ export class Lease {
     if (await this.#write(this.#written, systemClock.now() + LEASE_MS)) return;
     const text = await this.#slot.read();
     const { holder = this.#slot.holder } = parse(text) ?? {};
-    // A failover can lose the record, or bring back one from before this application's.
+    // A failover can lose the record, or restore an earlier holder's. If so, write it again.
     if (holder === this.#slot.holder || this.#earlier.includes(holder)) {
       return void await this.#write(text, systemClock.now() + LEASE_MS);
     }
@@ -147,12 +146,12 @@ export class Lease {
   }
 }
 
-/** Whether a record lets `holder` write. With none, no other application has the store. */
+/** Whether a lease record lets `holder` write. A missing record lets anyone write. */
 export function admits(record: string | undefined, holder: string): boolean {
   return record === undefined || holderOf(record) === holder;
 }
 
-/** Whether a record's holder may still be running, for one who cannot see the holder's session. */
+/** Whether a record's holder may still be running, judged without checking its session. */
 export function mayBeHeld(record: string | undefined): boolean {
   const found = parse(record);
   return !!found && found.until + (found.session ? SILENCE_MS : 0) > systemClock.now();
@@ -162,7 +161,6 @@ export function holderOf(record: string): string {
   return parse(record)!.holder;
 }
 
-/** What a write fails with when its application does not have the store. */
 export const NOT_HELD = "this application has lost its lock on the store";
 
 function parse(text: string | undefined): LeaseRecord | undefined {

@@ -2,21 +2,20 @@ import { promised } from "../../base/awaitable.ts";
 import { SetupError } from "../../base/errors.ts";
 import { log } from "../../logging/log.ts";
 
-/** How an application holds a store that it must have to itself. */
+/** Options and callbacks for an application that needs exclusive use of a store. */
 export interface LockTerms {
-  /** What the log calls the store. It has no password. */
+  /** The store's name in log messages, without any password. */
   readonly name: string;
-  /** How long to wait for another application to let go. */
+  /** How long to wait for another application to release the lock. */
   readonly waitMs: number;
-  /** Called when a SQLite file's lock has been taken, before the file is made. It may throw. */
+  /** Called once a SQLite file is locked, before the file is created. It may throw. */
   onLocked?(): void;
-  /** Called once, if another application has had the store since this one took it. */
+  /** Called once, if another application has taken the lock from this one. */
   onTaken(): void;
   /** Called once, if one of the store's files has been deleted or replaced. */
   onRemoved(path: string): void;
 }
 
-/** Another application has the store. */
 export class StoreInUse extends SetupError {
   constructor(waitedMs: number) {
     super(
@@ -27,7 +26,7 @@ export class StoreInUse extends SetupError {
     );
   }
 
-  /** `SetupError` recognises errors by name, which would take every one of them for this one. */
+  /** Restores normal `instanceof`. The inherited check, by name, would match any `SetupError`. */
   static override [Symbol.hasInstance](value: unknown): boolean {
     return Function.prototype[Symbol.hasInstance].call(this, value);
   }
@@ -35,7 +34,7 @@ export class StoreInUse extends SetupError {
 
 const POLL_MS = 100;
 
-/** Calls `take` until it gives something. Without `terms`, it tries once. */
+/** Polls `take` until it returns a lock. Without `terms`, tries only once. */
 export async function waitForLock<Lock>(
   take: () => Promise<Lock | undefined> | Lock | undefined,
   terms: LockTerms | undefined,
@@ -44,7 +43,7 @@ export async function waitForLock<Lock>(
   const deadline = performance.now() + waitMs;
   for (let first = true;; first = false) {
     const isLast = performance.now() >= deadline;
-    // Once it has found the store, a fault there is waited out like the holder.
+    // Once the store has been reached, retry after errors too, until the deadline.
     const lock = await promised(take).catch((error) => {
       if (first || isLast) throw error;
     });
@@ -56,7 +55,7 @@ export async function waitForLock<Lock>(
         { store: name, seconds: Math.round(waitMs / 1000) },
       );
     }
-    // At random, or two that keep each other out could go on doing so in step.
+    // Add jitter, or two applications that block each other could keep retrying in step.
     await new Promise((resolve) => setTimeout(resolve, POLL_MS * (0.5 + Math.random())));
   }
 }

@@ -25,23 +25,23 @@ export type Write = KeyWrite | LogWrite;
 interface Head {
   readonly row: Tables["topicwire_logs"];
   changed: boolean;
-  /** How many entries to keep, if it is a history. */
+  /** How many entries to keep. Set only if the log is a history. */
   size?: number;
 }
 
 /** MySQL limits the size of a statement. */
 const MAX_STATEMENT = 4 * 1024 * 1024;
 
-/** One transaction's writes, in as few statements as they allow. */
+/** Runs one transaction's writes in as few statements as possible. */
 export class Commit {
   readonly #db: Database;
   readonly #flavour: Flavour;
   readonly #now = systemClock.now();
   readonly #entries: Tables["topicwire_entries"][] = [];
   readonly #newMarks: Tables["topicwire_keys"][] = [];
-  /** The last value of each key that has been set since the last statement. */
+  /** Buffered `set` writes: the latest row for each key. */
   readonly #sets = new Map<string, Tables["topicwire_keys"]>();
-  /** The `once` keys that exist, with the position that each stands for. */
+  /** The `once` keys that exist, each with the position of its append as JSON. */
   readonly #marks = new Map<string, string>();
 
   constructor(transaction: Database, flavour: Flavour) {
@@ -49,10 +49,9 @@ export class Commit {
     this.#flavour = flavour;
   }
 
-  /** Gives each write's result. */
   async run(writes: readonly Write[]): Promise<unknown[]> {
     const results = new Map<Write, unknown>();
-    // Every process takes its locks in one order, so none waits for another in a circle.
+    // Sort by name, so that all processes lock rows in the same order and do not deadlock.
     const sorted = writes.toSorted((a, b) => Number(a.name > b.name) - Number(a.name < b.name));
     const toLogs = sorted.filter((write) => write.kind === "head" || write.kind === "append");
     const heads = await this.#lockHeads([...new Set(toLogs.map(({ name }) => name))]);
@@ -153,12 +152,11 @@ export class Commit {
     await this.#upsert("topicwire_logs", heads.map(({ row }) => row), ["newest", "expires_at"]);
     for (const { row, size } of heads) {
       if (size === undefined || row.newest <= size) continue;
-      // After a size has been lowered, the next commits delete what this one leaves.
+      // One trim is bounded. If `size` was lowered by a lot, later commits delete the rest.
       await trimLog(this.#db, this.#flavour, row.name, row.newest - size, this.#entries.length);
     }
   }
 
-  /** Gives the number of rows written. */
   async #upsert<Table extends "topicwire_keys" | "topicwire_logs">(
     table: Table,
     rows: readonly Tables[Table][],
@@ -173,7 +171,7 @@ export class Commit {
     return written;
   }
 
-  /** Splits rows into as many as one statement can take. */
+  /** Splits rows into batches that each fit in one statement. */
   *#portions<Row extends object>(rows: readonly Row[], parametersEach: number): Generator<Row[]> {
     const max = Math.floor((this.#flavour.maxParameters - 1) / parametersEach);
     let portion: Row[] = [];

@@ -5,14 +5,14 @@ import type { Database, Flavour, Named } from "./schema.ts";
 
 const name = toBytes(LEASE_KEY);
 
-/** Reads the record of the store's lease, and keeps it from changing until the transaction ends. */
+/** Reads the store's lease record, and locks its row until the transaction ends. */
 export async function lockLeaseRow(transaction: Database): Promise<string | undefined> {
   const row = await transaction.selectFrom("topicwire_keys").select("value")
     .where("name", "=", name).forUpdate().executeTakeFirst();
   return row?.value;
 }
 
-/** `LeaseSlot.swap`. Only in a transaction does the database give up a statement that waits too long. */
+/** Implements `LeaseSlot.swap`. Needs a transaction, as only those have a server-side timeout. */
 export async function swapLeaseRow(
   transaction: Database,
   flavour: Flavour,

@@ -3,8 +3,9 @@ import { SetupError } from "../../base/errors.ts";
 import type { Database } from "./schema.ts";
 
 /**
- * The roles that Supabase, Neon and PostgREST give to a web page's visitors. Their default privileges
- * can cover every new table. Other roles keep theirs, because that is how many a server gets its own.
+ * The roles that Supabase, Neon and PostgREST give to web visitors. Default privileges can open
+ * every new table to them. Other roles are left alone, as a server's own access often comes that
+ * way.
  */
 const WEB_ROLES = ["anon", "authenticated", "anonymous", "web_anon"];
 
@@ -16,8 +17,8 @@ interface Exposure {
 }
 
 /**
- * Takes every right to Topicwire's tables from the web's roles, and throws if one keeps any. Row-level
- * security would do that too, but would also lock out a server whose user does not own the tables.
+ * Revokes all rights to Topicwire's tables from `WEB_ROLES`, and throws if any right remains.
+ * Row-level security would also work, but would lock out a server that does not own the tables.
  */
 export async function revokeWebRoles(db: Database, schema: string | undefined): Promise<void> {
   const found = await exposures(db, schema);

@@ -6,14 +6,13 @@ import { schemaOf } from "../../drivers/sql/postgres-options.ts";
 import { revokeWebRoles } from "./postgres-roles.ts";
 import type { Database, Flavour } from "./schema.ts";
 
-/** The comment on `topicwire_schema`. Tables without it may have been filled through any `?schema=`. */
+/** The SQL comment on `topicwire_schema`. Unmarked tables may hold data meant for any schema. */
 const OWN_SCHEMA_MARK = "Serves only this schema";
 
-/** Where in a PostgreSQL database the tables are. */
 export interface PostgresSchema {
-  /** Absent if the URL names none, and the server's search path decides. */
+  /** Undefined if the URL names no schema. The server's search path then decides. */
   readonly name: string | undefined;
-  /** They put the name in each statement. A pooler would drop a search path, or pass it to others. */
+  /** Put the schema in every statement, because a pooler would drop or leak a search path. */
   readonly plugins: KyselyPlugin[];
   readonly flavour: Required<Pick<Flavour, "lacksTables" | "makeTables" | "restrictAccess">>;
 }
@@ -45,20 +44,20 @@ export function postgresSchema(url: string): PostgresSchema {
   };
 }
 
-/** A plain name would also find another application's table, further along the search path. */
+/** Looks in one schema only. The search path could lead to another application's table. */
 async function lacksTables(db: Database, schema: string | undefined): Promise<boolean> {
   const { rows } = await sql`select 1 from pg_tables where tablename = 'topicwire_schema'
     and schemaname = coalesce(${schema ?? null}, current_schema())`.execute(db);
   return rows.length === 0;
 }
 
-/** Even with `if not exists`, making it takes a right that the schema's owner may lack. */
+/** Checks first, because even `create schema if not exists` needs a right that may be missing. */
 async function makeSchema(db: Database, schema: string): Promise<void> {
   const { rows } = await sql`select 1 from pg_namespace where nspname = ${schema}`.execute(db);
   if (rows.length === 0) await db.schema.createSchema(schema).execute();
 }
 
-/** Version 0.1.0 ignored the URL's schema, and kept the data in the server's default one. */
+/** Throws if the default schema has data from version 0.1.0, which ignored the URL's schema. */
 async function refuseToLeaveData(db: Database, schema: string): Promise<void> {
   const { rows: [old] } = await sql<{ schema: string }>`
     select nspname as schema from pg_class join pg_namespace on pg_namespace.oid = relnamespace

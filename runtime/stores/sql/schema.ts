@@ -18,30 +18,29 @@ export type Database = Kysely<Tables>;
 export type Named = "topicwire_keys" | "topicwire_logs";
 export type Insert = InsertQueryBuilder<Tables, Named, InsertResult>;
 
-/** What differs between databases. */
 export interface Flavour {
   readonly nameType: ColumnDataType | Expression<unknown>;
   readonly valueType: ColumnDataType | Expression<unknown>;
   readonly maxParameters: number;
-  /** Whether rows have to be locked, because others write at the same time. */
+  /** Whether rows must be locked, because other processes can write at the same time. */
   readonly locksRows: boolean;
-  /** Whether DELETE takes a LIMIT, and no subquery of its own table. */
+  /** Whether DELETE accepts a LIMIT, but no subquery on its own table, as in MySQL. */
   readonly deletesWithLimit?: boolean;
-  /** Where a failed read of the version does not tell. */
+  /** Set if a failed read of the version is not a reliable sign that the tables are missing. */
   lacksTables?(db: Database): Promise<boolean>;
-  /** Runs `make`, which makes or migrates the tables, with what has to come before and after. */
+  /** Wraps `make`, which creates or migrates the tables, in this database's extra steps. */
   makeTables?(db: Database, make: () => Promise<void>): Promise<void>;
-  /** Shuts out those who must not reach the tables. It runs at each start, and with the migration. */
+  /** Revokes access from roles that must not reach the tables, at every start and migration. */
   restrictAccess?(db: Database): Promise<void>;
-  /** Makes an insert replace these columns of a row with the same name. With none, it keeps it. */
+  /** Makes an insert update `columns` if the name exists. With no columns, the old row stays. */
   onConflict(insert: Insert, columns: readonly string[]): Insert;
   /** Runs `work` so that no other process migrates at the same time. */
   exclusively(db: Database, work: (db: Database) => Promise<void>): Promise<void>;
 }
 
 /**
- * The step at index n takes version n to n + 1. A step that has been released never changes. MySQL
- * cannot undo half a step, so each must be safe to run again.
+ * Step n migrates version n to n + 1. Never change a step that has been released. MySQL cannot roll
+ * back a half-finished step, so each must be safe to run again.
  */
 const MIGRATIONS: readonly ((db: Database, flavour: Flavour) => Promise<void>)[] = [
   async ({ schema }, { nameType, valueType }) => {
@@ -74,10 +73,7 @@ const MIGRATIONS: readonly ((db: Database, flavour: Flavour) => Promise<void>)[]
 const NO_TABLE = ["ER_NO_SUCH_TABLE", "ERR_SQLITE_ERROR"];
 const NOT_ALLOWED = ["42501", "ER_TABLEACCESS_DENIED_ERROR"];
 
-/**
- * Brings the database to the newest version, and refuses one that is newer still. One that is up to
- * date is only read, so that a server needs no right to change the schema.
- */
+/** Throws if the schema is too new. An up-to-date one is only read, so needs no DDL rights. */
 export async function migrate(database: Database, flavour: Flavour): Promise<void> {
   try {
     const found = await flavour.lacksTables?.(database)

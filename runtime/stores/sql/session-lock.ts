@@ -7,9 +7,9 @@ import {
 import type { Session } from "../lock/lease.ts";
 import type { Database } from "./schema.ts";
 
-/** A database's locks that end with the connection that took them. Each holder has one of its own. */
+/** Database locks, one for each holder, that are released when their connection closes. */
 export interface SessionLocks {
-  /** Says false if the lock would not end with this connection, as behind a pooler. */
+  /** Returns false if the lock would outlive this connection, as it would behind a pooler. */
   take(connection: SqlConnection, holder: string): Promise<boolean>;
   isTaken(db: Database, holder: string): Promise<boolean>;
 }
@@ -61,7 +61,7 @@ export class SessionLock implements Session {
     try {
       const works = await inTime(STATEMENT_MS, this.#locks.take(fresh, this.#holder)) &&
         await this.isOpenFor(this.#holder);
-      // A pooler stays one, so it is not asked again.
+      // If the lock does not work, as behind a pooler, it never will. Do not try again.
       this.#closed ||= !works;
       if (this.#closed) fresh.end();
       else this.#connection = fresh;

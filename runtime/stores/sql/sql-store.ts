@@ -21,22 +21,21 @@ import { lockLeaseRow, swapLeaseRow } from "./lease-row.ts";
 import { type Database, type Flavour, migrate } from "./schema.ts";
 import { sweepEntries, sweepKeys, sweepLogs, trimLog } from "./sweep.ts";
 
-/** No scope of the store starts with this. */
+/** The key that the health check writes. No prefix in `Space` is `~`. */
 const CHECKED = "~";
-/** What PostgreSQL and MySQL can index. */
+/** The longest name, in bytes, that both PostgreSQL and MySQL can index. */
 const MAX_NAME_LENGTH = 2600;
-/** Once a write has failed, those that have waited this long behind it fail too. */
+/** After a write fails, queued writes that have already waited this long are rejected too. */
 const QUEUE_MS = 10_000;
 
-/** A database on another server. */
 interface RemoteDatabase {
   readonly pool: SqlPool;
-  /** Given if the application must have the store to itself. */
+  /** Set if the application needs exclusive use of the store. */
   readonly terms: LockTerms | undefined;
   sessionFor(holder: string): Session;
 }
 
-/** The store on any SQL database. One turn's writes share a transaction. */
+/** The store on any SQL database. The writes of one event-loop turn share a transaction. */
 export class SqlStore implements ListableStore {
   readonly durable = true;
   readonly remote: RemoteStore | undefined;
@@ -44,7 +43,7 @@ export class SqlStore implements ListableStore {
   readonly #flavour: Flavour;
   readonly #options: DriverOptions;
   readonly #writes: GroupCommit<Write>;
-  /** Logs that are being deleted. Their other calls wait for that. */
+  /** Logs that are being deleted. Other calls on such a log wait for its deletion. */
   readonly #dropping = new Map<string, Promise<void>>();
   readonly #holder = newEpoch();
   #lease: Lease | undefined;
@@ -68,7 +67,7 @@ export class SqlStore implements ListableStore {
     if (!pool) return;
     const remote = this.remote = {
       onStale() {},
-      // Only a real write waits for a standby, and finds a full disk.
+      // Make a real write, because only a write waits for a standby or detects a full disk.
       check: () => this.set(CHECKED, String(systemClock.now()), 1),
     };
     pool.onStale = () => remote.onStale();
@@ -119,7 +118,7 @@ export class SqlStore implements ListableStore {
     await this.#writes.settled();
     const first = toBytes(prefix);
     const rows = await this.#db.selectFrom("topicwire_keys").select(["name", "value"])
-      // No UTF-8 holds the byte 255.
+      // The byte 255 never occurs in UTF-8, so this is the end of the prefix's range.
       .where("name", ">=", first).where("name", "<", Uint8Array.of(...first, 255))
       .$if(after !== undefined, (query) => query.where("name", ">", toBytes(after!)))
       .where("expires_at", ">", systemClock.now()).orderBy("name").limit(limit).execute();
@@ -143,7 +142,7 @@ export class SqlStore implements ListableStore {
     const name = toBytes(log);
     const entries = this.#db.selectFrom("topicwire_entries").where("log", "=", name)
       .where("expires_at", ">", systemClock.now());
-    // Sizes first, so that a thousand large values are not read to send one of them.
+    // Read the sizes first, to avoid fetching a thousand large values when only one fits.
     const sizes = await entries.select(["position", "bytes"])
       .where("position", ">", after).where("position", "<", before)
       .orderBy("position", from === "oldest" ? "asc" : "desc").limit(limit).execute();
@@ -152,7 +151,7 @@ export class SqlStore implements ListableStore {
     const rows = count === 0 ? [] : await entries.select(["position", "value"])
       .where("position", ">=", Math.min(...ends)).where("position", "<=", Math.max(...ends))
       .orderBy("position").execute();
-    // The epoch last: if the log was replaced meanwhile, the reader must find out.
+    // Read the epoch last, so that the caller notices if the log was replaced meanwhile.
     const head = await this.#db.selectFrom("topicwire_logs").select("epoch")
       .where("name", "=", name).executeTakeFirst();
     return {
@@ -164,7 +163,7 @@ export class SqlStore implements ListableStore {
   drop(log: string): Promise<void> {
     const dropped = this.#afterDrop(log, () => this.#drop(toBytes(log)));
     const over: Promise<void> = dropped.catch(() => {});
-    // Ahead of those who wait for it, and in the same run of callbacks.
+    // Register the clean-up first, so that it runs immediately before the calls that are waiting.
     over.then(() => this.#dropping.get(log) === over && this.#dropping.delete(log));
     this.#dropping.set(log, over);
     return dropped;
@@ -174,7 +173,7 @@ export class SqlStore implements ListableStore {
     const now = systemClock.now();
     for (const sweep of [sweepKeys, sweepEntries, sweepLogs]) {
       const portion = (): Promise<boolean> => sweep(this.#db, now, this.#options.inUse);
-      // With other writes in between.
+      // Sweep in batches, and let other writes run in between.
       while (!this.#closed && await this.#writes.alone(portion)) {
         await new Promise((resolve) => setImmediate(resolve));
       }
@@ -214,7 +213,7 @@ export class SqlStore implements ListableStore {
     }, terms);
   }
 
-  /** With a lease, no other application can take the store between the check and the commit. */
+  /** With a lease, locks its row so that no other application can take over before the commit. */
   #transaction<Result>(work: (transaction: Database) => Promise<Result>): Promise<Result> {
     return this.#db.transaction().execute(async (transaction) => {
       if (this.#lease && !admits(await lockLeaseRow(transaction), this.#holder)) {
@@ -224,11 +223,11 @@ export class SqlStore implements ListableStore {
     });
   }
 
-  /** In portions, oldest first, with other writes in between. */
+  /** Deletes a log in batches, oldest entries first, and lets other writes run in between. */
   async #drop(name: Uint8Array): Promise<void> {
     const portion = (): Promise<boolean> =>
       this.#transaction(async (db) => {
-        // Its row is locked first, as a commit does.
+        // This no-op update locks the log's row first, in the same order as a commit does.
         await db.updateTable("topicwire_logs").set({ name }).where("name", "=", name).execute();
         if (await trimLog(db, this.#flavour, name, NEVER)) return true;
         await db.deleteFrom("topicwire_logs").where("name", "=", name).execute();
@@ -243,7 +242,7 @@ export class SqlStore implements ListableStore {
   }
 
   #write<Result>(write: Write): Promise<Result> {
-    // One name that the database refuses would fail the whole turn's writes.
+    // Check the length here: one name that the database rejects would fail the whole transaction.
     if (!isLongerThan(write.name, MAX_NAME_LENGTH)) return this.#writes.write(write);
     return Promise.reject(
       new RangeError(`A stored name can have at most ${MAX_NAME_LENGTH} bytes.`),

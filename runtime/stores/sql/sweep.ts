@@ -3,8 +3,8 @@ import { HEAD_MS } from "../driver.ts";
 import { fromBytes } from "../names.ts";
 import type { Database, Flavour } from "./schema.ts";
 
-// Each of these frees a portion of what is no longer needed, so that no statement outlasts its deadline, and
-// says whether there may be more.
+// Each function here deletes one batch of rows, so that no statement exceeds its timeout, and
+// returns whether there may be more.
 
 const ROWS = 900;
 const LOGS = 90;
@@ -27,7 +27,7 @@ export async function sweepEntries(db: Database, now: number): Promise<boolean> 
   return last !== undefined;
 }
 
-/** Deletes a log's oldest entries, up to the offset `through`. `added` is how many it has just gained. */
+/** Deletes a batch of entries up to offset `through`. The batch grows by the number `added`. */
 export async function trimLog(
   db: Database,
   { deletesWithLimit }: Flavour,
@@ -59,7 +59,8 @@ export async function sweepLogs(
   const names = rows.map(({ name }) => name);
   const used = names.filter((name) => inUse(fromBytes(name)));
   const unused = names.filter((name) => !used.includes(name));
-  // Another process may have appended to one since. A log that has expired has no live entries.
+  // Check the expiry again, as another process may have appended since the select. An expired log
+  // has no live entries, so only its own row is deleted.
   if (used.length > 0) {
     await db.updateTable("topicwire_logs").set({ expires_at: now + HEAD_MS })
       .where("name", "in", used).where("expires_at", "<=", now).execute();
