@@ -1,6 +1,5 @@
 import { SetupError } from "../base/errors.ts";
 
-/** Gives an optional dependency, or says how to install it. */
 async function optional<Module>(
   name: string,
   load: () => Promise<Module | undefined>,
@@ -14,7 +13,7 @@ function unlessMissing(error: unknown): undefined {
   if (!/cannot find|could not find|not a dependency|not found/i.test(String(error))) throw error;
 }
 
-// Bundlers let a missing package pass only where its import stands right inside a `try`.
+// Bundlers tolerate a missing package only if its import is directly inside a `try`.
 
 export function loadRedis(): Promise<Pick<typeof import("ioredis"), "Redis" | "Cluster">> {
   return optional("ioredis", async () => {

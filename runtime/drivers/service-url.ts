@@ -1,6 +1,5 @@
 import { SetupError } from "../base/errors.ts";
 
-/** The parts of a database's URL. */
 export interface ServiceUrl {
   readonly scheme: string;
   readonly username: string | undefined;
@@ -10,16 +9,13 @@ export interface ServiceUrl {
   /** As written, without its first slash. */
   readonly path: string;
   readonly options: URLSearchParams;
-  /** Whether it goes on after a `#` that is not in its password. */
+  /** Whether text follows a `#` that is not part of the password. */
   readonly hasFragment: boolean;
 }
 
 const HOST = /^([\w.%-]*|\[[^\]]*\])(:\d+)?$/;
 
-/**
- * Not `URL`, which takes only one host, and no password with a `/`, `?` or `#`. Services hand out
- * such passwords without escaping them.
- */
+/** Not `URL`, which rejects several hosts, and the unescaped passwords that services give out. */
 export function splitUrl(url: string): ServiceUrl {
   const [, scheme = "", rest = ""] = /^([^:]*):\/\/(.*)$/s.exec(url.trim()) ?? [];
   const at = endOfLogin(rest);
@@ -38,7 +34,7 @@ export function splitUrl(url: string): ServiceUrl {
   };
 }
 
-/** `splitUrl`, for a driver. It refuses a URL of which a part would be lost. */
+/** Like `splitUrl`, but throws if part of the URL would be silently ignored. */
 export function readUrl(setting: string): ServiceUrl {
   const url = splitUrl(setting);
   if (url.hasFragment) {
@@ -55,7 +51,7 @@ export function readUrl(setting: string): ServiceUrl {
   return url;
 }
 
-/** Throws unless `options` has only `known` ones. `taken` are those to name that have been taken out. */
+/** Throws for an option not in `known`. The error also lists `taken`, those handled earlier. */
 export function refuseUnknownOptions(
   options: URLSearchParams,
   known: readonly string[],
@@ -66,7 +62,7 @@ export function refuseUnknownOptions(
   throw new SetupError(`it has no option ${unknown}. It has ${[...taken, ...known].join(", ")}.`);
 }
 
-/** The place of the `@` that ends the login, or -1. */
+/** The index of the `@` that ends the user name and password, or -1. */
 function endOfLogin(rest: string): number {
   const [authority] = /^[^/?#]*/.exec(rest)!;
   const at = authority.lastIndexOf("@");
@@ -77,14 +73,14 @@ function endOfLogin(rest: string): number {
   return hasHosts || ahead >= authority.length ? ahead : rest.lastIndexOf("@");
 }
 
-/** The URL of one of its hosts, escaped as a driver expects it. */
+/** Rebuilds the URL for a single host, escaped as a driver expects. */
 export function joinUrl(url: ServiceUrl, host: string): string {
   const { scheme, username = "", password = "", path, options } = url;
   const login = [username, password].map(encodeURIComponent).join(":");
   return `${scheme}://${login === ":" ? "" : `${login}@`}${host}/${path}?${options}`;
 }
 
-/** A `%` that escapes nothing stands for itself. */
+/** Decodes percent-escapes. Text with an invalid escape is returned unchanged. */
 function unescaped(text: string): string {
   try {
     return decodeURIComponent(text);

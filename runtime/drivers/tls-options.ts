@@ -4,11 +4,10 @@ import { checkServerIdentity, type ConnectionOptions } from "node:tls";
 import { messageOf, SetupError } from "../base/errors.ts";
 import { decodeText } from "../text/text-file.ts";
 
-/** What a URL's options say about TLS. */
 export interface TlsWishes {
-  /** With `preferred`, a server that has no TLS is spoken to in plain text. Absent if unsaid. */
+  /** `preferred` falls back to plain text if the server has no TLS. Undefined if not specified. */
   readonly use: "never" | "preferred" | "required" | undefined;
-  /** What is checked of the server's certificate: nothing, who signed it, or its name too. */
+  /** What to check in the server's certificate: nothing, its issuer, or its issuer and name. */
   readonly verify: "nothing" | "issuer" | "name";
   readonly context: Pick<ConnectionOptions, "ca" | "cert" | "key" | "passphrase">;
 }
@@ -45,8 +44,8 @@ const FILES: Record<string, "ca" | "cert" | "key"> = {
 };
 
 /**
- * Takes the TLS options that it knows out of `options`. The caller must refuse any other option
- * that it does not know itself, so that none is ignored. Files are relative to `dir`.
+ * Removes the known TLS options from `options`, and parses them. The caller must reject any
+ * remaining option that it does not know, so that none is ignored. Files are relative to `dir`.
  */
 export function takeTlsOptions(options: URLSearchParams, dir: string): TlsWishes {
   const modes: [option: string, mode: Mode][] = [];
@@ -67,13 +66,13 @@ export function takeTlsOptions(options: URLSearchParams, dir: string): TlsWishes
   const verify = agreed(modes, "verify") ?? (!lax ? "name" : context.ca ? "issuer" : "nothing");
   return {
     use: agreed(modes, "use") ?? (Object.keys(context).length > 0 ? "required" : undefined),
-    // The runtime's own authorities sign for anybody, so their signature alone proves nothing.
+    // Public authorities sign for anybody, so without a custom CA the name must be checked too.
     verify: verify === "issuer" && !context.ca ? "name" : verify,
     context,
   };
 }
 
-/** Whether `options` says what the option `name` says, in any spelling or by another of its names. */
+/** Whether `options` sets the option `name`, under any spelling or alias. */
 export function hasOption(options: URLSearchParams, name: string): boolean {
   const subjectOf = (option: string): string => {
     const each = folded(option);
@@ -82,7 +81,7 @@ export function hasOption(options: URLSearchParams, name: string): boolean {
   return [...options].some(([option, value]) => value && subjectOf(option) === subjectOf(name));
 }
 
-/** Options for `tls.connect`. The certificate may have any of `names`. */
+/** Options for `tls.connect`. The certificate may match any of `names`. */
 export function connectionOptions(
   { verify, context }: TlsWishes,
   names: readonly string[],
@@ -98,7 +97,7 @@ export function connectionOptions(
   };
 }
 
-/** Options are spelt in many ways, such as `sslmode`, `sslMode` and `ssl-mode`. */
+/** Normalises an option's spelling, so that `sslmode`, `sslMode` and `ssl-mode` are equal. */
 export function folded(text: string): string {
   return text.toLowerCase().replace(/[-_]/g, "");
 }

@@ -2,26 +2,21 @@ import { SetupError } from "../../base/errors.ts";
 import { readUrl, refuseUnknownOptions, type ServiceUrl } from "../service-url.ts";
 import { takeTlsOptions, type TlsWishes } from "../tls-options.ts";
 
-/** One server. */
 export interface Endpoint {
   readonly host: string;
   readonly port: number;
 }
 
-/**
- * How many replicas must have a write before it is acknowledged. With `auto`, that is one while the
- * primary has any behind Sentinel or in a cluster, and otherwise none.
- */
+/** Replicas to wait for. `auto` is 1 if Sentinel or a cluster has a replica, and otherwise 0. */
 export type Replicas = number | "auto";
 
-/** What a `redis://` setting says. */
 export interface RedisAddress {
   readonly kind: "single" | "sentinel" | "cluster";
   readonly hosts: readonly Endpoint[];
   readonly username: string | undefined;
   readonly password: string | undefined;
   readonly tls: TlsWishes | undefined;
-  /** 4 or 6 for only that version of IP, or 0. */
+  /** The IP version: 4, 6, or 0 for either. */
   readonly family: number;
   readonly db: number;
   /** The name by which the sentinels know the primary. */

@@ -11,13 +11,13 @@ import type { Topology, TopologyListener } from "./topology.ts";
 
 const MAX_PENDING = 100_000;
 const SCAN_KEYS = 2000;
-/** At start-up, how long a Redis that is loading its data, or failing over, is waited for. */
+/** How long start-up waits for a Redis that is loading its data or failing over. */
 const START_MS = 5000;
 const PASSING = /^LOADING |are moving the primary|no longer the primary/;
 
-/** Runs scripts on Redis, however that is set up. While Redis is away, they fail at once. */
+/** Runs scripts on a single Redis, Sentinel or a cluster. While Redis is down, they fail fast. */
 export class RedisClient {
-  /** Called before commands go to a server that may lack the last writes. */
+  /** Called before commands go to a server that may lack the latest writes. */
   onBreak: () => void = () => {};
 
   readonly #topology: Topology;
@@ -64,15 +64,14 @@ export class RedisClient {
   }
 
   /**
-   * Runs a script whose writes someone is promised, so it waits for the replicas.
-   * Redis waits only for this connection's writes: a script that finds its work done must
-   * still write something.
+   * Runs a script, and waits for replicas to have its writes. Redis's WAIT covers only this
+   * connection's writes, so a script that finds its work already done must still write something.
    */
   write<Result>(script: Script, keys: readonly string[], ...args: Argument[]): Promise<Result> {
     return this.#send({ script, keys, args, waitsForReplicas: this.waitsForReplicas });
   }
 
-  /** Gives the keys of every primary that match, a page at a time. */
+  /** Yields the keys that match `pattern` on every primary, a page at a time. */
   async *scan(pattern: string): AsyncGenerator<string[]> {
     for (const primary of this.#topology.primaries()) {
       let cursor = "0";
@@ -85,20 +84,19 @@ export class RedisClient {
     }
   }
 
-  /** Opens its one further connection, for channels. */
+  /** Opens a separate connection for pub/sub. A client can have only one. */
   async subscriber(listener: SubscriberListener): Promise<RedisSubscriber> {
     this.#subscriber = new RedisSubscriber(() => this.#topology.connect(), listener);
     await this.#subscriber.started;
     return this.#subscriber;
   }
 
-  /** Rejects unless every connection answers. */
   async ping(): Promise<void> {
     const primaries = this.#topology.primaries();
     await Promise.all([this.#subscriber?.ping(), ...primaries.map((each) => each.call("ping"))]);
   }
 
-  /** Rejects unless every primary has the replicas that a write would wait for. */
+  /** Rejects unless every primary has as many replicas as a write would wait for. */
   async checkReplicas(): Promise<void> {
     if (!this.waitsForReplicas) return;
     await Promise.all(this.#topology.primaries().map((each) => this.#topology.replicated(each)));
@@ -115,7 +113,7 @@ export class RedisClient {
   }
 
   async #checkEviction(keys: KeysInUse): Promise<void> {
-    // A node can start while one shard of a cluster is away.
+    // Skip the check if a shard is down, so that the application can still start.
     if (!this.#topology.connected) return;
     await Promise.all(this.#topology.primaries().map((each) => checkEviction(each, keys)));
   }
@@ -133,7 +131,7 @@ export class RedisClient {
 
 async function openTopology(address: RedisAddress, listener: TopologyListener): Promise<Topology> {
   if (address.kind === "sentinel") return await SinglePrimary.open(address, listener);
-  // Services give a cluster's address as a plain `redis://`.
+  // Probe the server, because hosting services give out plain `redis://` URLs for clusters too.
   if (address.kind === "single" && !await isCluster(address)) {
     const replicas = address.replicas === "auto" ? 0 : address.replicas;
     return await SinglePrimary.open({ ...address, replicas }, listener);
@@ -146,7 +144,8 @@ async function openTopology(address: RedisAddress, listener: TopologyListener): 
   }
   const opening = Cluster.open(address, listener);
   if (address.kind === "cluster") return await opening;
-  // One behind a tunnel names addresses that cannot be reached, and works if it has one shard.
+  // A cluster behind a tunnel advertises unreachable addresses. If it has one shard, it still works
+  // as a single primary.
   return await opening.catch(() => SinglePrimary.open(address, listener));
 }
 

@@ -16,19 +16,19 @@ interface Waiting {
   reject(error: unknown): void;
 }
 
-/** Redis does nothing else while it runs a batch. */
+/** Limits a batch, because Redis is blocked while it runs one. */
 const MAX_BATCH = 2000;
-/** How long a command may wait behind the others of its slot. */
+/** How long a command may be queued behind others for the same slot. */
 const QUEUE_MS = 5000;
-/** How long it is sent again while its slot is moving. */
+/** How long a command is retried while its slot is moving. */
 const REDIRECT_MS = 1500;
 const REDIRECT_PAUSE_MS = 10;
-/** Each of these means that nothing was run. */
+/** The redirect errors. Each means that nothing was run, so a retry is safe. */
 const REDIRECT = /^(?:EXECABORT .*?: -?)?(?:(MOVED|ASK) \d+ (.*):(\d+)$|TRYAGAIN )/;
 
 /**
- * Sends each command to the primary that has its slot. A slot has one batch under way at a time, or
- * a later command could overtake one that is being redirected.
+ * Sends each command to the primary that owns its slot. Each slot has one batch in flight at a
+ * time, so that a later command cannot overtake one that is being redirected.
  */
 export class Cluster implements Topology {
   readonly sharded = true;
@@ -36,7 +36,7 @@ export class Cluster implements Topology {
   readonly replicated: Topology["replicated"];
   readonly #login: Login;
   readonly #shards: Shards;
-  /** By slot. A slot is here for as long as it has a batch under way. */
+  /** The waiting commands of each slot. A slot has an entry while it has a batch in flight. */
   readonly #queues = new Map<number, Queue<Waiting>>();
 
   private constructor(address: RedisAddress, shards: Shards) {
@@ -96,7 +96,7 @@ export class Cluster implements Topology {
     this.#queues.delete(slot);
   }
 
-  /** Settles every command of the batch, or leaves that to the replicas. */
+  /** Sends a batch, following redirects. Returns without waiting for replicas to confirm it. */
   async #send(slot: number, batch: readonly Waiting[]): Promise<void> {
     let importer: Endpoint | undefined;
     for (let tries = 1;; tries++) {
@@ -107,7 +107,7 @@ export class Cluster implements Topology {
       } catch (error) {
         const [redirect, kind, host, port] = REDIRECT.exec(messageOf(error)) ?? [];
         if (!redirect || (tries > 2 && systemClock.now() - batch[0]!.since > REDIRECT_MS)) {
-          // An error of the server's own making says nothing about where the slot is.
+          // Reload the slot map, unless the error shows that the right server was reached.
           if (!/^(ERR|OOM|NOPERM|TRYAGAIN) /.test(messageOf(error))) this.#shards.refresh();
           return batch.forEach(({ reject }) => reject(error));
         }
@@ -115,7 +115,7 @@ export class Cluster implements Topology {
         importer = kind === "ASK" ? named : undefined;
         if (kind === "MOVED") this.#shards.moved(slot, named!);
         if (!kind && batch.length > 1) {
-          // Their keys are on both servers, but those of each command may be on one.
+          // TRYAGAIN: the batch's keys are split between two servers. One command's may not be.
           for (const each of batch) await this.#send(slot, [each]);
           return;
         }

@@ -8,59 +8,56 @@ import { connectionOptions } from "../tls-options.ts";
 import { type Endpoint, nameOf, type RedisAddress } from "./address.ts";
 import type { Argument, Command, Script } from "./command.ts";
 
-/** What it takes to get into a server. */
 export type Login = Pick<RedisAddress, "hosts" | "username" | "password" | "tls" | "family" | "db">;
 
-/** A call of `run` that has not been settled. */
+/** A call of `run` that is waiting for its result. */
 interface Run {
   readonly command: Command;
-  /** Later calls have higher numbers. */
   readonly place: number;
   resolve(result: unknown): void;
   reject(error: unknown): void;
 }
 
 const CONNECT_MS = 3000;
-/** Deadlines count ticks, not time, so that a pause of this process is not held against Redis. */
+/** Timeouts count ticks, not time, so that a pause in this process is not blamed on Redis. */
 const TICK_MS = 250;
-/** A server that owes an answer, and says nothing for this long, is gone. */
+/** The connection closes if a reply is due and no data arrives for this many ticks. */
 const SILENT_TICKS = 6;
-/** So is one that talks, but has owed one answer for this long. */
+/** The connection also closes if one reply takes this many ticks, even while data arrives. */
 const OVERDUE_TICKS = 80;
-/** The server is no longer a primary. In a script's error, Redis 6 puts other words first. */
+/** Errors from a server that is no longer a primary. Redis 6 adds a prefix within scripts. */
 const DEMOTED = /(^|[ -])(READONLY|MASTERDOWN|UNBLOCKED) /;
 
 const digests = new WeakMap<Script, string>();
 
 /**
  * One socket to one server. It sends each command once, and closes for good at the first sign of
- * trouble. ioredis only speaks the protocol here: its own reconnecting, and its Cluster and Sentinel
- * clients, resend and reorder commands, and have waits without a deadline.
+ * trouble. ioredis is used only for the wire protocol, because its reconnection and its Cluster and
+ * Sentinel clients resend and reorder commands, and can wait without a timeout.
  */
 export class RedisConnection {
-  /** Called once, however it closes. */
+  /** Called once, whatever closes the connection. */
   onClose: (cause: Error) => void = () => {};
   onMessage: (channel: string, message: string) => void = () => {};
-  /** What the server said of itself. One behind a proxy may have said nothing. */
+  /** From the server's reply to HELLO. Behind a proxy, both fields may be missing. */
   about: { mode?: string; role?: string } = {};
-  /** Why it has closed, if it has. */
+  /** Why the connection closed. Undefined while it is open. */
   failure: Error | undefined;
   readonly endpoint: Endpoint;
-  /** The server's host and port. */
   readonly name: string;
 
   readonly #client: Redis;
-  /** Oldest first, which is the order of their answers. */
+  /** Commands that await a reply, oldest first, which is the order in which Redis replies. */
   readonly #pending = new Queue<{ tick: number; reject(error: Error): void }>();
   readonly #loaded = new Set<Script>();
   readonly #timer = setInterval(() => this.#watch(), TICK_MS);
-  /** Runs that Redis answered with NOSCRIPT, oldest first. While there are any, no run is sent. */
+  /** Runs that Redis answered with NOSCRIPT, oldest first. New runs are held until they retry. */
   readonly #missed: Run[] = [];
-  /** Runs that wait to be sent behind the missed ones. */
+  /** New runs that must wait until the runs in `#missed` have been sent again. */
   readonly #held: Run[] = [];
   #runsInFlight = 0;
   #lastPlace = 0;
-  /** The place of the latest run that keeps its order, and whose script Redis had. */
+  /** The sequence number of the latest `keepsOrder` run that Redis has executed. */
   #lastOrderedPlace = 0;
   #ticks = 0;
   #heardAt = 0;
@@ -73,7 +70,7 @@ export class RedisConnection {
     const name = this.name = nameOf(endpoint);
     client.on("error", (error) => this.close(error));
     client.on("end", () => this.close(new Error(`${name} closed the connection.`)));
-    // A large answer on a slow link is no silence.
+    // Count any data as a sign of life, so that a large reply on a slow link does not time out.
     client.on("connect", () => client.stream.on("data", () => this.#heardAt = this.#ticks));
     client.on("message", (channel: string, message: string) => {
       if (!this.failure) this.onMessage(channel, message);
@@ -101,7 +98,7 @@ export class RedisConnection {
       const hello = await connection.call<string[]>("hello", 2).catch((): string[] => []);
       const field = (name: string): string | undefined => hello[hello.indexOf(name) + 1];
       connection.about = { mode: field("mode"), role: field("role") };
-      // It is refused without a password, and while the server loads its data.
+      // PING fails if a password is missing, or while the server is loading its data.
       await connection.call("ping");
       return connection;
     } catch (error) {
@@ -110,7 +107,7 @@ export class RedisConnection {
     }
   }
 
-  /** Those of one turn go out together. */
+  /** Sends a command. The commands of one event-loop turn share one socket write. */
   call<Result>(name: string, ...args: Argument[]): Promise<Result> {
     if (this.failure) return Promise.reject(this.failure);
     this.#cork();
@@ -128,10 +125,7 @@ export class RedisConnection {
     });
   }
 
-  /**
-   * Runs a script, without waiting for replicas. If Redis has forgotten the script, the run is sent
-   * again, ahead of all runs that have not been sent yet.
-   */
+  /** Runs a script without waiting for replicas. After NOSCRIPT, resends it ahead of new runs. */
   run<Result>(command: Command): Promise<Result> {
     return new Promise((resolve, reject) => {
       const run: Run = { command, place: ++this.#lastPlace, resolve, reject };
@@ -141,10 +135,10 @@ export class RedisConnection {
   }
 
   /**
-   * Runs the scripts of one slot of a Redis Cluster, and gives a result or an error for each. It
-   * rejects with a redirect only if none has run. `asking` is for a server that is importing the slot.
+   * Runs a batch of scripts for one cluster slot, and returns a result or an error for each.
+   * Rejects with a redirect only if none has run. Set `asking` if the server is importing the slot.
    *
-   * Order is kept only within the batch, so that one slot never holds up or fails another. The caller
+   * Order is kept only within the batch, so that one slot never delays or fails another. The caller
    * must wait for a slot's batch before sending the next.
    */
   async runTogether(commands: readonly Command[], asking: boolean): Promise<unknown[]> {
@@ -163,7 +157,7 @@ export class RedisConnection {
     this.#loaded.clear();
     const repeats = await this.#transact(missed.map((index) => commands[index]!), asking)
       .catch((error) => {
-        // The caller follows a redirect with the whole batch, which would run some scripts twice.
+        // Throw only if nothing has run, as the caller resends the whole batch after a redirect.
         if (missed.length === commands.length) throw error;
         return missed.map(() => error);
       });
@@ -171,7 +165,7 @@ export class RedisConnection {
     return results;
   }
 
-  /** Closes once what has been sent is answered. */
+  /** Closes the connection once all pending replies have arrived. */
   retire(cause: Error): void {
     this.#retired = cause;
     if (this.#pending.length === 0) this.close(cause);
@@ -182,7 +176,7 @@ export class RedisConnection {
     this.failure = cause;
     clearInterval(this.#timer);
     this.#client.disconnect();
-    // It would wait for the goodbye of a server that may never give one.
+    // `disconnect` alone waits for the server to close its side, which may never happen.
     this.#client.stream?.destroy();
     while (this.#pending.length > 0) this.#pending.shift()!.reject(cause);
     this.onClose(cause);
@@ -199,7 +193,7 @@ export class RedisConnection {
     }, (error) => {
       if (isMissingScript(error)) this.#missed.push(run);
       else {
-        // A script that fails may have written before it did.
+        // A script that failed may still have written something, so it counts as executed.
         if (script.keepsOrder) this.#lastOrderedPlace = run.place;
         run.reject(error);
       }
@@ -207,10 +201,10 @@ export class RedisConnection {
     });
   }
 
-  /** Only when every run in flight is answered is it known which were missed, and which overtaken. */
+  /** Retries after NOSCRIPT, once all replies are in and it is clear which runs were overtaken. */
   #runAnswered(): void {
     if (--this.#runsInFlight > 0 || this.#missed.length === 0) return;
-    // These runs go with the text of their scripts, so that none is missed twice.
+    // Send the scripts' full text this time, so that none gets NOSCRIPT again.
     this.#loaded.clear();
     for (const run of this.#missed.splice(0)) {
       if (run.command.script.keepsOrder && run.place < this.#lastOrderedPlace) {
@@ -220,7 +214,7 @@ export class RedisConnection {
     for (const run of this.#held.splice(0)) this.#send(run);
   }
 
-  /** Several scripts go in a transaction, which a Redis Cluster redirects as a whole or not at all. */
+  /** Sends several scripts as one MULTI, so that a cluster redirects all of them or none. */
   async #transact(commands: readonly Command[], asking: boolean): Promise<unknown[]> {
     if (asking) this.call("asking").catch(() => {});
     const results = commands.length > 1 ? await this.#multi(commands) : [
@@ -243,7 +237,7 @@ export class RedisConnection {
       this.call("exec"),
     ].map((reply) => reply.catch((error) => error)));
     const executed = queued.pop();
-    // Where MULTI is not allowed, the scripts have run by themselves.
+    // If MULTI was refused, the scripts ran individually, and their own replies are the results.
     const results = began instanceof Error ? queued : executed;
     if (!Array.isArray(results)) throw queued.find((reply) => reply instanceof Error) ?? results;
     return results;
@@ -280,12 +274,10 @@ export class RedisConnection {
   }
 }
 
-/** Whether an error means that the server has become a replica. */
 export function isDemotion(error: Error): boolean {
   return DEMOTED.test(error.message);
 }
 
-/** It was not run, so it is safe to send again. */
 function isMissingScript(reply: unknown): boolean {
   return reply instanceof Error && reply.message.startsWith("NOSCRIPT");
 }
@@ -303,10 +295,7 @@ function digestOf(script: Script): string {
   return digests.get(script)!;
 }
 
-/**
- * Sentinels and clusters name their servers by IP address, which certificates seldom have. So a
- * server may also show one of the names in the URL.
- */
+/** Also accepts a certificate for any host in the URL, as servers are often found by IP address. */
 function tlsFor({ host }: Endpoint, { tls, hosts }: Login): Redis["options"]["tls"] {
   const names = [host, ...hosts.map((each) => each.host)];
   return tls && { ...connectionOptions(tls, names), servername: names.find((name) => !isIP(name)) };

@@ -1,10 +1,10 @@
 import { SetupError } from "../../base/errors.ts";
 import type { RedisConnection } from "./connection.ts";
 
-/** Which of its keys a caller cannot afford to lose. The `volatile-` policies evict only keys that expire. */
+/** The keys that a caller must not lose. `volatile-` policies evict only keys that expire. */
 export type KeysInUse = "lasting" | "lasting and expiring";
 
-/** Rejects if the server would delete such keys when it is full. One that does not say passes. */
+/** Rejects if a full server would evict those keys. Passes if the server hides its policy. */
 export async function checkEviction(server: RedisConnection, keys: KeysInUse): Promise<void> {
   const info = await server.call<string>("info", "memory").catch(() => "");
   const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? "";

@@ -3,15 +3,13 @@ import type { RedisConnection } from "./connection.ts";
 
 interface ReconnectorListener {
   opened?(connection: RedisConnection): void;
-  /** A connection that was open is no longer in use. */
   lost?(cause: Error): void;
-  /** An attempt to connect has failed. */
   failed?(): void;
 }
 
-/** Keeps one connection open, by making another whenever it closes. Nothing queues meanwhile. */
+/** Keeps one connection open, reconnecting whenever it closes. Queues no commands meanwhile. */
 export class Reconnector {
-  /** Settles with the first attempt. */
+  /** Settles when the first attempt to connect does. */
   readonly first: Promise<void>;
   current: RedisConnection | undefined;
 
@@ -29,13 +27,12 @@ export class Reconnector {
     this.first.catch(() => {});
   }
 
-  /** The connection, or an error that says why there is none. */
   get(): RedisConnection {
     if (this.current) return this.current;
     throw new Error(`Redis is not connected: ${messageOf(this.#cause)}`);
   }
 
-  /** Stops using the connection, which still gets the answers that it is owed, and makes another. */
+  /** Opens a new connection. The old one is closed once its pending replies have arrived. */
   replace(cause: Error): void {
     const connection = this.current;
     if (!connection) return;
@@ -46,7 +43,7 @@ export class Reconnector {
     this.#listener.lost?.(cause);
   }
 
-  /** Makes no further connection. With `gently`, this one still gets the answers that it is owed. */
+  /** Closes for good. With `gently`, first waits for the connection's pending replies. */
   close(how?: "gently"): void {
     this.#closed = true;
     clearTimeout(this.#timer);

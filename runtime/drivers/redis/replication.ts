@@ -4,19 +4,16 @@ import type { Replicas } from "./address.ts";
 import type { RedisConnection } from "./connection.ts";
 
 const WAIT_MS = 1000;
-/** While a primary has no replica, the sentinels or the cluster are asked about one this often. */
+/** While a primary lists no replica, how often the sentinels or the cluster are asked for one. */
 const ASK_MS = 1000;
 
-/** What ROLE answers. A primary lists the replicas that have finished their first copy. */
+/** The reply to ROLE. A primary lists only replicas that have finished their initial sync. */
 type Role = [role: string, offset: number, replicas: unknown[]];
 
-/**
- * Whether the sentinels, or the cluster, could put another server in this primary's place. Where
- * they cannot tell, the answer must be yes.
- */
+/** Whether the sentinels or the cluster could replace this primary. Must be true if in doubt. */
 type CanFailOver = (primary: RedisConnection) => Promise<boolean>;
 
-/** Gives a function that waits until replicas have all that was written through a connection. */
+/** Returns a function that waits until replicas have all the writes made on a connection. */
 export function replicaWaiter(
   replicas: Replicas,
   canFailOver: CanFailOver,
@@ -30,7 +27,7 @@ export function replicaWaiter(
   };
 }
 
-/** What is known of one primary's replicas. Redis counts only the writes of the connection that asks. */
+/** Waits for replicas on one connection, because WAIT covers only that connection's writes. */
 class Replication {
   readonly #primary: RedisConnection;
   readonly #replicas: Replicas;
@@ -48,9 +45,8 @@ class Replication {
     this.#canFailOver = canFailOver;
   }
 
-  /** Resolves when enough replicas have every write that has been answered on the connection. */
   confirmed(): Promise<void> {
-    // WAIT holds up the connection, so there is one at a time, and the next serves all who came since.
+    // WAIT blocks the connection, so send one at a time. Later callers share the next one.
     return this.#nextRound ??= this.#lastRound.then(() => {
       this.#nextRound = undefined;
       const round = this.#replicas === "auto"
@@ -74,7 +70,7 @@ class Replication {
     try {
       if (await this.#primary.call<number>("wait", 1, WAIT_MS) >= 1) return;
     } catch (error) {
-      // A hosted cluster that sees to its replicas by itself may have no WAIT.
+      // A hosted cluster that manages replication itself may not support WAIT.
       this.#hasWait = !/^ERR (unknown|unsupported) command/i.test(messageOf(error));
       if (this.#hasWait) throw error;
       return;
@@ -87,8 +83,8 @@ class Replication {
   }
 
   /**
-   * The primary lists a replica whose link is silent, and forgets one whose link is cut. That one may
-   * be dead, or may be promoted in a moment, and only those who run the failovers know which.
+   * A primary still lists a replica whose link is silent, but not one whose link has closed. An
+   * unlisted replica may be dead or about to be promoted, so ask the sentinels or the cluster.
    */
   async #hasReplica(): Promise<boolean> {
     if (await this.#listsReplica()) return true;

@@ -6,14 +6,12 @@ import { Reconnector } from "./reconnector.ts";
 
 type Fields = Record<string, string | undefined>;
 
-/** What one sentinel has said. */
 interface Report {
   readonly primary: Endpoint;
-  /** Each failover has a higher one. */
+  /** Sentinel's `config-epoch`, which rises with each failover. */
   readonly epoch: number;
-  /** Whether it is about to promote a replica, which will then miss the primary's writes. */
+  /** Whether a replica is about to be promoted, and so would miss new writes to the primary. */
   readonly promoting: boolean;
-  /** Whether the primary has a replica that the sentinels could promote. */
   readonly canFailOver: boolean;
   readonly at: number;
 }
@@ -21,7 +19,7 @@ interface Report {
 interface Sentinel {
   readonly questions: Reconnector;
   readonly announcements: Reconnector;
-  /** Whether it is in the URL. Others are forgotten when the sentinels stop naming them. */
+  /** Whether the URL lists this sentinel. Others are dropped when no sentinel mentions them. */
   readonly given: boolean;
   namedAt: number;
   report?: Report;
@@ -34,21 +32,21 @@ const ANNOUNCEMENTS = [
   "+switch-master",
   "-failover-abort-no-good-slave",
 ];
-/** Announcements can be missed, so the sentinels are also asked. */
+/** How often the sentinels are polled, because announcements can be missed. */
 const ASK_MS = 1000;
-/** How long the word of a sentinel that has gone silent still counts. */
+/** How long a sentinel's last report stays valid. */
 const REPORT_MS = 5000;
 const FORGET_MS = 60_000;
 const MAX_SENTINELS = 10;
-/** How long the others get to correct the first sentinel that answers. */
+/** How long to wait for the other sentinels, which may know better than the first to answer. */
 const SECOND_OPINION_MS = 250;
-/** Sentinel promotes no replica whose link has been down for this many `down-after-milliseconds`. */
+/** Sentinel promotes no replica whose link is down for this many `down-after-milliseconds`. */
 const STALE_REPLICA_PERIODS = 10;
 
 /**
- * Follows what the sentinels say about the primary. In a planned failover the old primary goes on
- * taking writes, which are then thrown away. But a sentinel announces that it is starting one a few
- * tenths of a second before it promotes the replica, so from then on there is no primary to write to.
+ * Tracks which server the sentinels name as the primary. In a planned failover, the old primary
+ * keeps accepting writes that are later discarded. A sentinel announces the failover a few tenths
+ * of a second before it promotes the replica, so writes are refused from that announcement on.
  */
 export class Sentinels {
   /** Called when the server that was the primary must no longer be used. */
@@ -86,7 +84,7 @@ export class Sentinels {
     return sentinels;
   }
 
-  /** It throws during a failover. While no sentinel answers, it gives the last that one named. */
+  /** Throws during a failover. If no sentinel answers, returns the last known primary. */
   primary(): Endpoint {
     if (this.#promoting) throw new Error("the sentinels are moving the primary.");
     return this.#primary!;
@@ -146,7 +144,7 @@ export class Sentinels {
     const about = <Answer>(what: string): Promise<Answer> =>
       connection.call("sentinel", what, this.#master);
     const [state, address, others, replicas] = await Promise.all([
-      // An ACL may allow only the second.
+      // An ACL may allow only `get-master-addr-by-name`, so the other queries may fail.
       about<string[]>("master").then(fieldsOf, () => fieldsOf([])),
       about<[string, string] | null>("get-master-addr-by-name"),
       about<string[][]>("sentinels").then((all) => all.map(fieldsOf), () => []),
@@ -155,12 +153,12 @@ export class Sentinels {
     if (!address) throw new Error(`the sentinels know no master called ${this.#master}.`);
     const primary = { host: address[0], port: Number(address[1]) };
     const { flags = "", ip, port } = state;
-    // One that finds the primary down may wait in vain for the votes to replace it.
+    // A sentinel that finds the primary down may never get the votes to start a failover.
     const elected = !flags.includes("o_down") || state["failover-state"] !== "wait_start";
     const promoted = nameOf(primary) !== `${ip}:${port}`;
     const promoting = flags.includes("failover_in_progress") && elected && !promoted;
     const epoch = Number(state["config-epoch"] ?? 0);
-    // One that is cut off from the majority cannot know which replicas the others see.
+    // A sentinel that is cut off from the majority cannot know which replicas the others see.
     const isCutOff = others.filter(isDown).length > (others.length + 1) / 2;
     const canFailOver = replicas && !isCutOff
       ? replicas.some((replica) => isCandidate(replica, Number(state["down-after-milliseconds"])))
@@ -190,8 +188,8 @@ function isDown({ flags = "" }: Fields): boolean {
 }
 
 /**
- * Whether a replica is alive, and has been in step lately. A former primary that has yet to be demoted
- * is not, and nor is one that is making its first copy, whose link has a negative time.
+ * Whether a replica could be promoted: it is alive and was in sync recently. That excludes a former
+ * primary that is not yet demoted, and a replica in its initial sync (a negative link-down time).
  */
 function isCandidate(replica: Fields, downAfterMs: number): boolean {
   const linkDownMs = Number(replica["master-link-down-time"]);

@@ -4,20 +4,18 @@ import { type Login, RedisConnection } from "./connection.ts";
 import { Reconnector } from "./reconnector.ts";
 import { readSlots, type SlotRange, SLOTS } from "./slots.ts";
 
-/** How long a command waits for the first connection to a server. */
 const FIRST_CONNECT_MS = 1500;
 const REFRESH_PAUSE_MS = 200;
 const ASKED_AT_ONCE = 3;
 
-/** Which primary of a Redis Cluster has which slot, and a connection to each. */
+/** Tracks which primary of a Redis Cluster owns each slot, and keeps a connection to each. */
 export class Shards {
   readonly #login: Login;
   readonly #onBreak: () => void;
   readonly #owners: (Endpoint | undefined)[] = new Array(SLOTS);
-  /** Also to a server that has no slot yet, and is being given one. */
+  /** By `host:port`. May include a server that is still importing its first slot. */
   readonly #connections = new Map<string, Reconnector>();
   #primaries = new Map<string, Endpoint>();
-  /** Primaries and replicas. */
   #servers: Endpoint[] = [];
   #refreshing = false;
   #refreshAgain = false;
@@ -28,12 +26,12 @@ export class Shards {
     this.#onBreak = onBreak;
   }
 
-  /** `onBreak` is called before commands go to a server that may lack the last writes. */
+  /** `onBreak` is called before commands go to a server that may lack the latest writes. */
   static async open(login: Login, onBreak: () => void): Promise<Shards> {
     const shards = new Shards(login, onBreak);
     try {
       shards.#adopt(await Promise.any(login.hosts.map((host) => shards.#ask(host))));
-      // The others may be failing over, which is no reason not to start.
+      // One reachable primary is enough to start. The others may be failing over.
       const firsts = [...shards.#connections.values()].map(({ first }) => first);
       await Promise.any(firsts);
       await Promise.allSettled(firsts);
@@ -64,39 +62,39 @@ export class Shards {
     return Array.from(this.#primaries.values(), (endpoint) => this.#keep(endpoint).get());
   }
 
-  /** One of the primaries, and if possible one that answers. */
+  /** A random primary, preferably one that is connected. */
   anyPrimary(): Endpoint {
     const all = shuffled([...this.#primaries.values()]);
     return all.find((endpoint) => this.#connections.get(nameOf(endpoint))?.current) ?? all[0]!;
   }
 
   /**
-   * Whether the cluster lists a replica of this primary that is alive. A dead one stays listed for
-   * `cluster-node-timeout`, and writes need not fail for so long.
+   * Whether the cluster lists a live replica of this primary. Each replica is probed, because a
+   * dead one stays listed for `cluster-node-timeout`, and writes should not fail for that long.
    */
   async canFailOver(primary: RedisConnection): Promise<boolean> {
     const ranges = await readSlots(primary, primary.endpoint);
     const own = ranges.find((range) => nameOf(range.primary) === primary.name);
-    // The cluster has given its slots to another server, which may be a replica that lacks the writes.
+    // This server has lost its slots, perhaps to a replica that lacks the writes.
     if (own && !this.#primaries.has(primary.name)) return true;
     const answers = (own?.replicas ?? []).map((replica) =>
       RedisConnection.open(replica, this.#login).then(
         (connection) => (connection.close(), true),
-        // Silence may be a partition, on whose other side the replica is about to be promoted.
+        // A timeout may only be a partition, behind which the replica is about to be promoted.
         (error) => error.code !== "ECONNREFUSED",
       )
     );
     return (await Promise.all(answers)).includes(true);
   }
 
-  /** A server has said that a slot is elsewhere. */
+  /** Handles a MOVED redirect. */
   moved(slot: number, owner: Endpoint): void {
     if (this.#closed) return;
     this.#own(slot, slot, owner);
     this.refresh();
   }
 
-  /** Asks the cluster about its slots, in the background. */
+  /** Reloads the slot map in the background. */
   refresh(): void {
     this.#refreshAgain = true;
     if (!this.#refreshing) void this.#refresh();
@@ -139,7 +137,7 @@ export class Shards {
   }
 
   #own(first: number, last: number, owner: Endpoint): void {
-    // A slot that moves between primaries loses nothing. A new primary may have been a replica.
+    // A move between known primaries loses no writes. A new primary may be a replica that did.
     const promoted = !this.#primaries.has(nameOf(owner));
     this.#primaries.set(nameOf(owner), owner);
     this.#owners.fill(owner, first, last + 1);

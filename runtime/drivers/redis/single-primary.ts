@@ -6,7 +6,7 @@ import { replicaWaiter } from "./replication.ts";
 import { Sentinels } from "./sentinels.ts";
 import type { Topology, TopologyListener } from "./topology.ts";
 
-/** One primary has all keys. It is at the address in the URL, or wherever the sentinels say. */
+/** A topology with one primary, found at the URL's address or through the sentinels. */
 export class SinglePrimary implements Topology {
   readonly sharded = false;
   readonly waitsForReplicas: boolean;

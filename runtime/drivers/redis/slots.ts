@@ -3,7 +3,6 @@ import type { RedisConnection } from "./connection.ts";
 
 export const SLOTS = 16_384;
 
-/** Some slots of a Redis Cluster, and the servers that have them. */
 export interface SlotRange {
   readonly first: number;
   readonly last: number;
@@ -26,7 +25,7 @@ export function slotOf(key: string): number {
   return crc % SLOTS;
 }
 
-/** Asks the server at `asked` who has which slots. */
+/** Runs CLUSTER SLOTS. `asked` is the address of the server that `connection` leads to. */
 export async function readSlots(
   connection: RedisConnection,
   asked: Endpoint,
@@ -39,7 +38,7 @@ export async function readSlots(
   });
 }
 
-/** A server that does not know another's host, or its own, means the one that it was reached at. */
+/** In a cluster's reply, an empty or unknown host means the host that was asked. */
 export function endpointOf(host: string | null, port: number, asked: Endpoint): Endpoint {
   return { host: host && host !== "?" ? host : asked.host, port };
 }

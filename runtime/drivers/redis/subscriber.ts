@@ -5,11 +5,11 @@ const CHANNELS_AT_ONCE = 1000;
 
 export interface SubscriberListener {
   message(channel: string, message: string): void;
-  /** Called when the connection is lost, and before and after it listens again. */
+  /** Called when the connection is lost, and again before and after resubscribing. */
   interrupted(): void;
 }
 
-/** A connection that listens to a set of channels, and to exactly those after each reconnection. */
+/** A pub/sub connection that subscribes to its current channels again after reconnecting. */
 export class RedisSubscriber {
   readonly #channels = new Set<string>();
   readonly #reconnector: Reconnector;
@@ -24,7 +24,6 @@ export class RedisSubscriber {
     }, { opened: listener.interrupted, lost: listener.interrupted });
   }
 
-  /** Settles with the first attempt to connect. */
   get started(): Promise<void> {
     return this.#reconnector.first;
   }
@@ -61,7 +60,7 @@ export class RedisSubscriber {
     for (let i = 0; i < wanted.length; i += CHANNELS_AT_ONCE) {
       await connection.call("subscribe", ...wanted.slice(i, i + CHANNELS_AT_ONCE));
     }
-    // None can have been added meanwhile.
+    // Catch up with channels deleted meanwhile. None was added, as `add` throws while disconnected.
     for (const channel of wanted) {
       if (!this.#channels.has(channel)) connection.call("unsubscribe", channel).catch(() => {});
     }

@@ -2,27 +2,25 @@ import type { Command } from "./command.ts";
 import type { RedisConnection } from "./connection.ts";
 
 export interface TopologyListener {
-  /** Commands may go to another server from now on, which may lack the last writes. */
+  /** Commands may now go to another server, which may lack the latest writes. */
   broke(): void;
-  /** The primary is about to be another server, so every connection to this one is of no use. */
+  /** The primary is changing, so every connection to the old one must be replaced. */
   moved(cause: Error): void;
 }
 
-/** Knows which server a command goes to. Those with the same hash tag run in the order given. */
+/** Routes commands to servers. Commands with the same hash tag run in call order. */
 export interface Topology {
-  /** Whether there are several primaries, each with a share of the keys. */
   readonly sharded: boolean;
   readonly connected: boolean;
-  /** Whether writes may have to wait for replicas. */
   readonly waitsForReplicas: boolean;
   run<Result>(command: Command): Promise<Result>;
-  /** The connection to each primary. It throws if one is missing. */
+  /** The connection to each primary. Throws if any is disconnected. */
   primaries(): RedisConnection[];
-  /** Resolves when enough replicas have every write that has been answered on that connection. */
+  /** Resolves when enough replicas have every write that `primary` has acknowledged so far. */
   replicated(primary: RedisConnection): Promise<void>;
-  /** A further connection, on which everything that is published can be heard. */
+  /** Opens an extra connection, which can subscribe to any channel. */
   connect(): Promise<RedisConnection>;
-  /** Replaces the connections, because they seem to lead to the wrong place. */
+  /** Call this when the connections seem to lead to the wrong servers. */
   reconnect(cause: Error): void;
   close(): void;
 }

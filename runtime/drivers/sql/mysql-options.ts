@@ -2,7 +2,7 @@ import type { SslOptions } from "mysql2";
 import { SetupError } from "../../base/errors.ts";
 import { refuseUnknownOptions } from "../service-url.ts";
 
-/** Options that take effect. mysql2 has more, which it drops here or which change the shape of rows. */
+/** URL options passed to mysql2. Its others would be ignored here, or change the shape of rows. */
 const OBEYED = [
   "socketPath",
   "connectionLimit",
@@ -16,7 +16,7 @@ const OBEYED = [
   "password2",
   "password3",
 ];
-/** What services add to their URLs to tune other clients. None decides where data goes, or who sees it. */
+/** Tuning that hosting services add for other clients. None affects data location or security. */
 const IGNORED = [
   "charset",
   "characterEncoding",
@@ -36,7 +36,6 @@ const IGNORED = [
   "socket_timeout",
   "enableKeepAlive",
 ];
-/** The keys that mysql2 reads of `ssl`. */
 const SSL_KEYS = [
   "rejectUnauthorized",
   "verifyIdentity",
@@ -54,15 +53,15 @@ const SSL_KEYS = [
   "secureOptions",
 ];
 
-/** Leaves only the options that take effect, and refuses one that would be dropped to the user's cost. */
+/** Removes the harmless options, and throws for any other that mysql2 would not apply. */
 export function keepDriverOptions(options: URLSearchParams): void {
   for (const name of IGNORED) options.delete(name);
   refuseUnknownOptions(options, OBEYED, ["sslmode", "ca"]);
 }
 
 /**
- * Takes out mysql2's own form of `ssl`, which is its options in JSON. Left alone, mysql2 would
- * accept a trusted certificate for any name, which anybody can get.
+ * Removes and parses an `ssl` option in mysql2's own JSON form. Turns on the host name check unless
+ * told not to, because mysql2 would accept a trusted certificate for any name.
  */
 export function takeDriverSsl(options: URLSearchParams): SslOptions | undefined {
   const value = options.get("ssl") ?? "";

@@ -18,16 +18,15 @@ import {
 import { keepDriverOptions, takeDriverSsl } from "./mysql-options.ts";
 
 const SET_UP = [
-  // The default level locks gaps, and hides what others commit while a lock is waited for.
+  // The default level takes gap locks, and hides what others commit during a wait for a lock.
   "set session transaction isolation level read committed",
-  // The driver escapes with backslashes, which one of the other modes would undo.
+  // The driver escapes with backslashes, so NO_BACKSLASH_ESCAPES must be off.
   "set sql_mode = 'STRICT_ALL_TABLES'",
 ];
-/** A proxy such as Vitess may refuse these, and then sees to the same by itself. */
+/** A proxy such as Vitess may reject these, and then enforces its own timeouts. */
 const TIMEOUTS = `set wait_timeout = ${SERVER_SILENCE_S}, net_read_timeout = ${SERVER_SILENCE_S},
   innodb_lock_wait_timeout = ${SERVER_STATEMENT_S}, lock_wait_timeout = ${SERVER_STATEMENT_S}`;
 
-/** Reads a `mysql://` URL. */
 export async function mysqlServer(setting: string, dir: string): Promise<SqlServer> {
   const { createConnection } = await loadMysql();
   const url = { ...readUrl(setting), scheme: "mysql" };
@@ -48,9 +47,9 @@ export async function mysqlServer(setting: string, dir: string): Promise<SqlServ
 
   function open(ssl: ConnectionOptions["ssl"], onBreak: () => void): Promise<SqlConnection> {
     const stream = path ? connectTcp(path) : connectTcp(Number(port || 3306), host).setNoDelay();
-    // mysql2 gives TLS no name for an IP address, and this is where TLS then looks for one.
+    // For an IP address, mysql2 passes no server name to TLS, which then verifies against `_host`.
     Object.assign(stream, { _host: host });
-    // Without FOUND_ROWS, an insert that finds its name taken counts no row.
+    // Turn off FOUND_ROWS, so that an insert that hits an existing key reports no affected row.
     const options = { uri, stream, ssl, charset: "utf8mb4", flags: ["-FOUND_ROWS"] };
     try {
       return setUp(createConnection(options), stream, onBreak);
@@ -79,7 +78,7 @@ export async function mysqlServer(setting: string, dir: string): Promise<SqlServ
   };
 }
 
-/** The name of a database's migration lock. Not by SQL's `md5`, which MySQL 9.6 no longer has. */
+/** The name of a database's migration lock. Hashed here, because MySQL 9.6 has no `md5()`. */
 export function lockNameOf(database: string): string {
   return `topicwire ${createHash("md5").update(database).digest("hex")}`;
 }
@@ -113,7 +112,7 @@ async function setUp(
     destroy,
   };
   function destroy(): void {
-    // It only ends the socket, which then waits for the server.
+    // mysql2's `destroy` only half-closes the socket, which would then wait for the server.
     client.destroy();
     stream.destroy();
   }

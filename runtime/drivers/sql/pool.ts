@@ -10,12 +10,11 @@ import {
   STATEMENT_MS,
 } from "./connection.ts";
 
-/** An idle connection is closed before MySQL would close it for its silence. */
+/** The pool closes an idle connection before MySQL's `wait_timeout` would. */
 const IDLE_MS = (SERVER_SILENCE_S - 2) * 1000;
 
-/** A connection whose statements have a deadline. */
 class Pooled implements DatabaseConnection {
-  /** Whether a statement has failed for a reason that may lie with the connection or its server. */
+  /** Whether a statement has failed in a way that may mean a bad connection or server. */
   failed = false;
   idleTimer: ReturnType<typeof setTimeout> | undefined;
   readonly socket: SqlConnection;
@@ -50,7 +49,7 @@ class Pooled implements DatabaseConnection {
  * to the same dead or demoted server. The drivers' own pools would hand them out again.
  */
 export class SqlPool implements Driver {
-  /** Called when a connection has failed, or is new. The server may be another from then on. */
+  /** Called when a connection fails or opens, because the server may have been replaced. */
   onStale: () => void = () => {};
 
   readonly #server: SqlServer;
@@ -58,7 +57,7 @@ export class SqlPool implements Driver {
   readonly #idle: Pooled[] = [];
   readonly #waiting = new Queue<{ start(): void; gone: boolean }>();
   #inUse = 0;
-  /** Connections of an earlier one are closed when they are given back. */
+  /** Rises when all connections are replaced. Older ones are closed when they are released. */
   #generation = 0;
   #closed = false;
 
@@ -103,7 +102,7 @@ export class SqlPool implements Driver {
     await connection.executeQuery({ sql: "commit", parameters: [] });
   }
 
-  /** A connection that has failed is about to be closed, which rolls back too. */
+  /** Skips a failed connection, which is about to be closed. Closing rolls back too. */
   async rollbackTransaction(connection: Pooled): Promise<void> {
     if (connection.failed) return;
     await connection.executeQuery({ sql: "rollback", parameters: [] }).catch(() => {});

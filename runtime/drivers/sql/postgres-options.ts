@@ -1,7 +1,7 @@
 import { SetupError } from "../../base/errors.ts";
 import { refuseUnknownOptions } from "../service-url.ts";
 
-/** What pg obeys. It drops any other option without a word. */
+/** The URL options that pg applies. It silently ignores all others. */
 const OBEYED = [
   "user",
   "password",
@@ -16,7 +16,7 @@ const OBEYED = [
   "idle_in_transaction_session_timeout",
   "query_timeout",
 ];
-/** What services add to their URLs to tune other clients. None decides where data goes, or who sees it. */
+/** Tuning that hosting services add for other clients. None affects data location or security. */
 const IGNORED = [
   "pgbouncer",
   "supa",
@@ -35,10 +35,10 @@ const IGNORED = [
   "keepalives_count",
 ];
 const SCHEMA_OPTIONS = ["schema", "search_path", "currentSchema"];
-/** PostgreSQL cuts a name after 63 bytes, which could make two schemas one. */
+/** PostgreSQL truncates names to 63 bytes, so two longer names could mean the same schema. */
 const SCHEMA_NAME = /^\w[\w$-]{0,62}$/;
 
-/** The schema that a URL's options name. Of a search path, that is the first, where tables are made. */
+/** The schema named in a URL's options. For a search path, the first, where tables are created. */
 export function schemaOf(options: URLSearchParams): string | undefined {
   const given = SCHEMA_OPTIONS.filter((option) => options.has(option));
   const names = given.map((option) => {
@@ -53,9 +53,9 @@ export function schemaOf(options: URLSearchParams): string | undefined {
   throw new SetupError(`its options ${given.join(" and ")} name different schemas. Remove one.`);
 }
 
-/** Leaves only the options that pg obeys, and refuses one that would be dropped to the user's cost. */
+/** Removes the options that are harmless or handled here, and throws for any that pg ignores. */
 export function keepDriverOptions(options: URLSearchParams): void {
-  // Of several hosts, the first that takes writes is always the one used.
+  // These values need no handling, because the first writable host is always the one used.
   if (/^(read-write|primary|any)$/.test(options.get("target_session_attrs") ?? "")) {
     options.delete("target_session_attrs");
   }
@@ -63,7 +63,7 @@ export function keepDriverOptions(options: URLSearchParams): void {
   refuseUnknownOptions(options, OBEYED, ["sslmode", "ca", "schema"]);
 }
 
-/** PostgreSQL reads a name without quotes in lower case. */
+/** PostgreSQL folds an unquoted name to lower case. */
 function firstOfPath(path: string): string {
   const first = path.split(",")[0]!.trim();
   return /^"(.*)"$/.exec(first)?.[1] ?? first.toLowerCase();

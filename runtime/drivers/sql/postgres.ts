@@ -24,7 +24,7 @@ import {
 import { keepDriverOptions } from "./postgres-options.ts";
 
 const BIGINT = 20;
-/** Settings are local to the transaction, because a pooler may give the next to another session. */
+/** Uses `set local`, because a pooler may run the next transaction in another session. */
 const BEGIN = `begin isolation level read committed;
   set local idle_in_transaction_session_timeout = '${SERVER_SILENCE_S}s';
   set local statement_timeout = '${SERVER_STATEMENT_S}s'`;
@@ -35,10 +35,10 @@ const TLS_VARIABLES = {
   sslcert: "PGSSLCERT",
   sslkey: "PGSSLKEY",
 };
-/** These variables of libpq ask for checks that are not made here, so they must not pass unnoticed. */
+/** libpq variables that ask for checks which are not implemented here, and so cause an error. */
 const REFUSED_VARIABLES = ["PGSSLCRL", "PGSSLMINPROTOCOLVERSION"];
 
-/** Reads a `postgres://` URL as libpq would. Of several hosts, it uses the first that takes writes. */
+/** Reads a `postgres://` URL as libpq would. Of several hosts, uses the first writable one. */
 export async function postgresServer(setting: string, dir: string): Promise<SqlServer> {
   const pg = await loadPostgres();
   const url = readUrl(setting);
@@ -76,7 +76,7 @@ export async function postgresServer(setting: string, dir: string): Promise<SqlS
     } catch (error) {
       const unreachable = error instanceof Overdue ||
         /^E(CONNREFUSED|NOTFOUND)/.test(codeOf(error));
-      // If the server has TLS, its first answer says more than that it wants TLS.
+      // If the server has TLS, report the TLS attempt's error. The plain one may only demand TLS.
       const hasTls = !String(error).includes("does not support SSL");
       if (mustEncrypt || unreachable || (hasTls && Object.keys(tls.context).length > 0)) {
         throw error;
@@ -108,7 +108,7 @@ export async function postgresServer(setting: string, dir: string): Promise<SqlS
   };
 }
 
-/** Takes the URL's TLS options. Each of libpq's variables applies unless the URL has its option. */
+/** Removes and parses the URL's TLS options. libpq's variables fill in those that are missing. */
 function takeTls(options: URLSearchParams, dir: string): TlsWishes {
   const refused = REFUSED_VARIABLES.find((variable) => process.env[variable]);
   if (refused) throw new SetupError(`it cannot honour the variable ${refused}. Unset that.`);
@@ -150,7 +150,7 @@ async function connect(client: Client, onBreak: () => void): Promise<SqlConnecti
   };
 }
 
-/** A statement that waits for a lock or a standby does not notice that its client has gone. */
+/** Sends a CancelRequest. A statement waiting for a lock or a standby ignores a closed socket. */
 function cancel(client: Client): void {
   const { host, port, processID, secretKey } = client as Client & Record<string, number>;
   const request = new DataView(new ArrayBuffer(16));
@@ -173,7 +173,7 @@ async function ifWritable(connection: SqlConnection): Promise<SqlConnection> {
   }
 }
 
-/** pg binds the login to the TLS channel if the server offers that, but goes on if it does not. */
+/** Enforces channel binding. pg uses it if offered, but would otherwise log in without it. */
 function insistOnBinding(client: Client): void {
   const { connection } = client;
   let bound = false;
@@ -184,7 +184,7 @@ function insistOnBinding(client: Client): void {
   connection.prependListener("authenticationSASL", ({ mechanisms }: { mechanisms: string[] }) => {
     if (!mechanisms.includes("SCRAM-SHA-256-PLUS")) refuse();
   });
-  // pg checks the server's proof in this message, and fails if it is wrong.
+  // pg verifies the server's proof in this message, and fails the login if it is wrong.
   connection.prependListener("authenticationSASLFinal", () => bound = true);
   for (const event of ["CleartextPassword", "MD5Password"]) {
     connection.prependListener(`authentication${event}`, refuse);
