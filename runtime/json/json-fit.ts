@@ -1,13 +1,10 @@
-// Which values JSON carries as they are. A `Date`, or anything else with a `toJSON`, counts as the
-// value that it turns itself into.
+// Checks which values survive serialisation as JSON. A `Date`, or anything else with `toJSON`,
+// counts as the value that `toJSON` returns.
 
-/** A value that is deeper may have a cycle, which is for `JSON.stringify` to find. */
+/** A deeper value may be cyclic, so the check stops and leaves that to `JSON.stringify`. */
 const MAX_LEVELS = 200;
 
-/**
- * A quick test that most messages pass: the value has no bytes, and nothing that JSON would lose.
- * Any other value has to be looked at part by part, with `lossOf`.
- */
+/** A fast check for a value with no bytes and nothing that JSON would lose. See also `lossOf`. */
 export function isPlainData(value: unknown, levels: number = MAX_LEVELS): boolean {
   if (typeof value === "number") return Number.isFinite(value);
   if (typeof value !== "object" || value === null) return typeof value !== "bigint";
@@ -30,8 +27,8 @@ export function isPlainData(value: unknown, levels: number = MAX_LEVELS): boolea
 }
 
 /**
- * Says what is wrong with one part of a value, if JSON would empty it, turn it into `null`, or
- * could not hold it. `given` is the part itself, and `item` is what its `toJSON` gave, if it has one.
+ * Describes the problem if JSON would empty one part of a value, turn it into `null`, or reject it.
+ * `given` is the original part, and `item` is the same part after any `toJSON`.
  */
 export function lossOf(given: unknown, item: unknown, inKeptList: boolean): string | undefined {
   if (given instanceof Date && item === null) {
@@ -51,7 +48,7 @@ export function lossOf(given: unknown, item: unknown, inKeptList: boolean): stri
   return hidesContents ? `an instance of ${kind}, whose contents JSON would lose` : undefined;
 }
 
-/** JSON leaves these out of an object, which reads back the same. In a list they become `null`. */
+/** JSON omits these from an object, which is harmless. In an array they become `null`. */
 function isOmitted(value: unknown): boolean {
   return value === undefined || typeof value === "function" || typeof value === "symbol";
 }

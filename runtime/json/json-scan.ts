@@ -1,5 +1,5 @@
-// Looks at JSON text without parsing it, in one pass that allocates next to nothing. The text need
-// not be valid: what is not fails later, in `JSON.parse`.
+// Inspects JSON text without parsing it, in one pass that allocates almost nothing. The text need
+// not be valid: invalid text fails later, in `JSON.parse`.
 
 import {
   CONTAINER_BYTES,
@@ -9,34 +9,34 @@ import {
   SPARSE_FROM,
 } from "../collections/footprint.ts";
 
-/** What parsing a text would make. */
+/** An estimate of what parsing a text would cost. */
 export interface JsonScan {
-  /** How deeply it nests. Nothing below the levels that were asked for is counted otherwise. */
+  /** The greatest nesting depth. The other fields ignore anything deeper than `levels`. */
   readonly deepest: number;
   /** Memory for objects, arrays and keys, beyond what ordinary JSON of its length takes. */
   readonly extraBytes: number;
   /**
-   * The part of that which keys alone cause: the slots that Bun sets aside for integer keys, 999 for
-   * each `{"999":1}`, and a hidden class for each order of keys that is new.
+   * The part of `extraBytes` that keys cause: the slots that Bun reserves for integer keys (999 for
+   * each `{"999":1}`), and a hidden class for each new order of keys.
    */
   readonly keyBytes: number;
-  /** Where the outermost list has had `maxItems`, if it has more. Nothing later is counted. */
+  /** If the outermost array exceeds `maxItems`, the index in the text where the scan stopped. */
   readonly itemsEnd: number | undefined;
 }
 
-/** Ordinary JSON takes at most this many times its length. */
+/** Once parsed, ordinary JSON takes at most this many bytes for each character of its text. */
 const ORDINARY = 8;
-/** Up to this length, only integer keys can make a text dear. */
+/** Up to this length, only integer keys can make a text expensive to parse. */
 const SHORT_JSON = 1024;
 const FEW_KEYS = 6;
-/** The table that an object needs for large integer keys. */
+/** The size of the hash table that an object needs for large integer keys. */
 const TABLE_BYTES = 160;
 const CLASS_BYTES = 512;
-/** From this many keys on, an object is a plain table, and further keys make no classes. */
+/** From this many keys on, an object is a hash table, and more keys add no hidden classes. */
 const CLASS_KEYS = 128;
-/** In a shorter text, hidden classes cannot matter. */
+/** Hidden classes are counted only in texts this long. In shorter ones they cannot matter. */
 const CLASSES_FROM = 8 * 1024;
-/** A bit for each hash of an order of keys. */
+/** A bit set of the key orders seen so far, indexed by their hashes. */
 const SEEN = new Uint8Array(2 ** 17);
 /** Matches the end of every integer key from 10 on, also one that is spelled with escapes. */
 const INTEGER_KEY = /(\d\d)("\s*:)/;
@@ -44,7 +44,7 @@ const INTEGER_KEY = /(\d\d)("\s*:)/;
 const [QUOTE, COMMA, COLON, BACKSLASH, ZERO] = [34, 44, 58, 92, 48];
 const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [91, 93, 123, 125];
 
-/** Whether a text is cheap to parse on the face of it. Most messages are, and need no scan. */
+/** A fast check that a text is cheap to parse. Most messages pass, and need no full scan. */
 export function isPlainlyCheap(text: string): boolean {
   if (text.length > SHORT_JSON) return false;
   for (let at = 0, keys = 0; keys < FEW_KEYS; keys++) {
@@ -53,13 +53,13 @@ export function isPlainlyCheap(text: string): boolean {
   return !INTEGER_KEY.test(text);
 }
 
-/** Whether a longer text is cheap too, because nearly all of it is strings, and no key is a number. */
+/** Whether a longer text is cheap to parse: it is nearly all strings, with no integer keys. */
 export function isMostlyText(text: string): boolean {
   for (let at = 0, end = 0, left = SHORT_JSON / 2; at < text.length; at++) {
     const code = text.charCodeAt(at);
     if (--left < 0) return false;
     if (code === QUOTE) at = end = endOfString(text, at);
-    // An escaped digit ends in a digit too.
+    // Give up on a key that ends in a digit. That also catches escaped digits, such as \u0031.
     else if (code === COLON && (text.charCodeAt(end - 1) ^ ZERO) < 10) return false;
   }
   return true;
@@ -70,12 +70,12 @@ export function scanJson(text: string, levels: number, maxItems: number = Infini
   const integers: (number[] | undefined)[] = [];
   const [keys, hashes] = [[0], [0]];
   const seen = text.length >= CLASSES_FROM ? SEEN.fill(0) : undefined;
-  // Random, so that a client cannot choose keys that look alike.
+  // A random seed, so that a client cannot choose keys whose hashes collide.
   const seed = Math.random() * 2 ** 30 | 0;
   let [depth, bytes, keyBytes, deepest] = [0, 0, 0, 0];
   let [start, end] = [0, 0];
   let itemsEnd: number | undefined;
-  // In any order, because an object that is copied or stored gets them in ascending order.
+  // Sorts the integer keys, because copying or storing an object adds them in ascending order.
   const close = (level: number): void => {
     const found = integers[level]!.sort((a, b) => a - b);
     integers[level] = undefined;
@@ -109,11 +109,11 @@ export function scanJson(text: string, levels: number, maxItems: number = Infini
           keyBytes += CLASS_BYTES;
         }
       }
-      // In text that is not JSON, many colons can follow one long string.
+      // Forget the key, so that invalid JSON with many colons cannot make it be read repeatedly.
       start = end;
     }
   }
-  // Parsing makes the objects that are never closed too, before it fails.
+  // Count unclosed objects too, because `JSON.parse` allocates them before it fails.
   integers.forEach((found, level) => found && close(level));
   const ordinary = text.length * ORDINARY;
   return {
@@ -125,8 +125,8 @@ export function scanJson(text: string, levels: number, maxItems: number = Infini
 }
 
 /**
- * The text with `null` for each container that is more than `levels` deep. Gives nothing if there
- * are more than `maxCuts` of those, or if more than `maxValues` values would be left.
+ * Replaces each container that is more than `levels` deep with `null`. Returns undefined if that
+ * takes more than `maxCuts` replacements, or would leave more than `maxValues` values.
  */
 export function prune(
   text: string,
@@ -150,8 +150,8 @@ export function prune(
 }
 
 /**
- * Enough of a message to tell whom to refuse: its own fields, or those of each item if it is a
- * list. No key is an integer any more. Gives nothing if even that has more than `maxValues`.
+ * Cuts a message down to what is needed to refuse it: its top-level fields, or those of each item
+ * of an array, with integer keys renamed. Returns undefined if that still exceeds `maxValues`.
  */
 export function outlineOf(text: string, maxValues: number): string | undefined {
   return prune(text, isList(text) ? 2 : 1, maxValues, maxValues)
@@ -162,7 +162,7 @@ export function isList(text: string): boolean {
   return /^\s*\[/.test(text);
 }
 
-/** The index of the quote that closes the string which opens at `start`, or else the text's length. */
+/** The index of the quote that closes the string opened at `start`, or else the text's length. */
 function endOfString(text: string, start: number): number {
   for (let end = start; (end = text.indexOf('"', end + 1)) >= 0;) {
     let before = end - 1;
@@ -172,7 +172,7 @@ function endOfString(text: string, start: number): number {
   return text.length;
 }
 
-/** The array index that a key spells, or -1. */
+/** The key's value as an array index, or -1 if it is not one. */
 function integerOf(text: string, start: number, end: number): number {
   let value = start < end ? 0 : -1;
   for (let at = start, digits = 0; at < end; at++, digits++) {
@@ -185,7 +185,7 @@ function integerOf(text: string, start: number, end: number): number {
 }
 
 function hashOf(text: string, start: number, end: number, hash: number): number {
-  // With the closing quote, so that "a" and "b" differ from "ab".
+  // Include the closing quote, so that the keys "a", "b" hash differently from "ab".
   for (let at = start; at <= end; at++) {
     hash = Math.imul(hash ^ text.charCodeAt(at), 0x9e3779b1);
     hash ^= hash >>> 15;
@@ -193,7 +193,7 @@ function hashOf(text: string, start: number, end: number, hash: number): number 
   return hash;
 }
 
-/** Says whether a hash's bit was clear, and sets it. */
+/** Sets a hash's bit, and returns whether it was clear before. */
 function isNew(seen: Uint8Array, hash: number): boolean {
   const [byte, bit] = [hash >>> 3 & seen.length - 1, 1 << (hash & 7)];
   const before = seen[byte]!;

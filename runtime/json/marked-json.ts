@@ -1,8 +1,8 @@
-// A message is serialised once, and connections differ in whether they must tell bytes from an
-// object that looks like them. So the server's own JSON marks bytes with a tab, which
-// `JSON.stringify` never writes, ahead of their base64 string. Stored text may also have spaces
-// between the two, which mean nothing.
-// A message that is only bytes is {"$binary":…}, unmarked. A plain object like that ends in a tab.
+// "Marked JSON" is the server's internal format. Bytes are a tab followed by a base64 string, which
+// is unambiguous because `JSON.stringify` never writes a tab. A message can thus be serialised
+// once, and converted for clients with and without support for bytes. Stored text may have spaces
+// after the tab, which are ignored. As an exception, a message that is only bytes is {"$binary":…}
+// with no mark, and a plain object of that same shape gets a trailing tab.
 
 import type { Json } from "../api/protocol.ts";
 import { isPlainData, lossOf } from "./json-fit.ts";
@@ -12,15 +12,15 @@ const MARK = /\t *"([\w+/=]*)"/g;
 const BASE64 = /^[A-Za-z\d+/]*={0,2}$/;
 
 /**
- * JSON that can be part of a larger text. It throws, with the path, for what JSON would lose. An
- * `undefined` in a list becomes `null`, as in a reply of `Promise.all(writes)`, unless the value is
- * `kept` as data.
+ * Serialises a value as marked JSON that can be embedded in a larger text. Throws, with the path,
+ * for anything that JSON would lose. An `undefined` in an array becomes `null`, as in a reply of
+ * `Promise.all(writes)`, but throws if `use` is "kept", meaning that the value is stored as data.
  */
 export function toMarkedJson(value: unknown, use?: "kept"): Json {
   return isPlainData(value) ? JSON.stringify(value) : withMarks(value, use === "kept");
 }
 
-/** The value, with its bytes, of what `toMarkedJson` gave. */
+/** The inverse of `toMarkedJson`. */
 export function parseMarkedJson(text: string): unknown {
   if (!hasMarks(text)) return JSON.parse(text);
   const key = crypto.randomUUID();
@@ -30,7 +30,7 @@ export function parseMarkedJson(text: string): unknown {
   );
 }
 
-/** The value, with its bytes, of a whole message. */
+/** The inverse of `toJson`: parses a whole message, and restores its bytes. */
 export function fromMarkedJson(json: Json): unknown {
   return json === undefined ? undefined : parseMarkedJson(embeddable(json));
 }
@@ -44,14 +44,14 @@ export function withoutMarks(json: string): string {
   return json.replace(MARK, `{"$$binary":"$1"}`).trimEnd();
 }
 
-/** A whole message's JSON, fit to be part of a larger text. */
+/** Converts a whole message's JSON, from `toJson`, to marked JSON that can be embedded. */
 export function embeddable(json: string): string {
   if (json.endsWith("\t")) return json.slice(0, -1);
   const base64 = json.startsWith(`{"$`) ? ONLY_BYTES.exec(json)?.[1] : undefined;
   return base64 !== undefined && isBase64(base64) ? `\t"${base64}"` : json;
 }
 
-/** As a connection that has asked for bytes gets it. A key that would look like them gains a `$`. */
+/** Converts marked JSON for a client with `bytes: true`. A real `$binary` key gains a `$`. */
 export function withSpelledBytes(text: string): string {
   return withoutMarks(text.replace(/([{,]")(\$+binary":)/g, "$1$$$2"));
 }
@@ -65,7 +65,7 @@ function withMarks(value: unknown, isKept: boolean): Json {
   const marks: string[] = [];
   const paths = new Map<unknown, string>();
   const text = JSON.stringify(value, function (this: Record<string, unknown>, key, item) {
-    // Not `item`, which for a Node Buffer is what its `toJSON` gave.
+    // Read the original value, because `item` is the result of `toJSON` for a Node Buffer.
     const given = this[key];
     const bytes = given instanceof Uint8Array ? given : item;
     if (bytes instanceof Uint8Array) {

@@ -1,17 +1,17 @@
 import { RouteError } from "../base/errors.ts";
 
-/** Most texts have no number that is this long, or this large. */
+/** A fast first check for 16 digits in a row, or a three-digit exponent. Few texts match. */
 const SUSPECT = /\d{16}|\d[eE]\+?\d{3}[\s,}\]]/;
-/** Such a number, with what stands before a value. It also matches inside strings. */
+/** A long or huge number, with the punctuation before it. This can also match inside strings. */
 const LARGE = /((?:^|[:,[])\s*)(-?\d{16,}|-?[\d.]+[eE]\+?\d{3,})(?=\s*(?:[,}\]]|$))/g;
 
 /**
- * The refusal for valid JSON text that has an integer whose digits `JSON.parse` would change, or a
- * number that it would make infinite. No JavaScript client writes either, but PHP and Java do.
+ * Returns an error if valid JSON text has an integer that `JSON.parse` would round, or a number
+ * that it would make infinite. JavaScript clients write neither, but PHP and Java clients do.
  */
 export function roundingIn(text: string): RouteError | undefined {
   if (!SUSPECT.test(text)) return undefined;
-  // Parsing a copy in which those numbers are infinite tells them from digits inside strings.
+  // To tell real numbers from digits in strings, make the inexact ones infinite and parse that.
   const copy = text.replace(
     LARGE,
     (whole, before: string, number: string) => isExact(number) ? whole : `${before}1e999`,

@@ -1,7 +1,7 @@
 import type { ErrorBody } from "../api/protocol.ts";
 import { RouteError } from "../base/errors.ts";
 
-/** What a client may learn of an error. */
+/** The parts of an error that are safe to send to a client. */
 export function errorBody(error: unknown): ErrorBody {
   if (!(error instanceof RouteError)) {
     return { code: "internal", message: "Something went wrong on the server." };

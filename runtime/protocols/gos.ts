@@ -3,13 +3,12 @@ import { checkOptions } from "../validation/options.ts";
 import type { FallbackOptions } from "./raw.ts";
 import { encodeWamp, type WampDialect, wampWith } from "./wamp.ts";
 
-/** What a packet was. An error has to repeat it, so it travels in the packet's id. */
+/** A client's request. Errors must echo these details, so they are encoded in the packet's id. */
 interface Request {
   readonly kind: "call" | "subscribe" | "publish";
   /** The procedure or the topic, as the client spelled it. */
   readonly name: string;
   readonly id: PacketId | undefined;
-  /** A call's arguments, in JSON. */
   readonly params: string;
 }
 
@@ -67,12 +66,12 @@ function callError({ id, name, params }: Request, description: string, code: num
   return `${head},{"code":${code},"rpc":{},"params":${params},"request":{}}]`;
 }
 
-/** PHP's exceptions have a number, which is 0 unless one is given. */
+/** The error's code as a PHP exception's number, which is 0 by default. */
 function numberOf({ code }: ErrorBody): number {
   return code === "not_found" ? 404 : /^\d{1,9}$/.test(code) ? Number(code) : 0;
 }
 
-/** Any code of the application's is a refusal, unless a publish's handler gave it. */
+/** Whether an error denies access. Custom codes do, unless a publish's handler threw them. */
 function isRefusal({ kind }: Request, frame: Extract<Frame, { type: "error" }>): boolean {
   const { code } = frame.error;
   return kind === "subscribe" || frame.beforeHandler
@@ -80,11 +79,11 @@ function isRefusal({ kind }: Request, frame: Extract<Frame, { type: "error" }>):
     : REFUSALS.includes(code);
 }
 
-/** The client drops these errors, so a close is all that the page sees of them. */
+/** The Gos client ignores subscribe and publish errors, so closing is the only way to show one. */
 const closeAfter: Protocol["closeAfter"] = (frame) => {
   const request = requestOf(frame);
   if (!request || request.kind === "call") return undefined;
   if (isRefusal(request, frame)) return NORMAL;
-  // It subscribes again when it has reconnected.
+  // After a transient error, make the client reconnect, which makes it subscribe again.
   return request.kind === "subscribe" && PASSING.includes(frame.error.code) ? COME_BACK : undefined;
 };

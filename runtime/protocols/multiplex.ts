@@ -18,7 +18,7 @@ export function multiplex(options: MultiplexOptions = {}): Protocol {
       typeof data === "string" && /^(sub|msg|uns),([^,]{1,1600})(?:,(.*))?$/s.exec(data) || [];
     if (!label) return false;
     const topic = nameOf(splitPath(unescape(label))).replace(/\/$/, "");
-    // An id says which channel the answer is for.
+    // The id carries the channel's name, so that `encode` can address the answer.
     if (type === "sub" || (type === "msg" && autoSubscribe && !input.isSubscribed(topic))) {
       input.packet({ route: `${topic}/$subscribe`, id: `sub,${label}`, label });
     }
@@ -47,7 +47,7 @@ function encode(frame: Frame): string | undefined {
     case "unsubscribed":
       return `uns,${channel(frame.topic)}`;
     case "error":
-      // The format has no errors. A client that has opened this channel gets them.
+      // The format has no errors. Close a refused channel, and send others on `topicwire/error`.
       return request === "sub"
         ? `uns,${label}`
         : `msg,topicwire/error,${JSON.stringify(frame.error)}`;

@@ -3,11 +3,10 @@ import { parseJson } from "../json/json.ts";
 import { embeddable, isBase64, withSpelledBytes } from "../json/marked-json.ts";
 import { encodeOptionalWith, encodeWith, native, readPackets } from "./native.ts";
 
-/** A client that offers this, besides `topicwire.v1`, sends and takes bytes anywhere in a message. */
+/** A client offers this subprotocol, with `topicwire.v1`, to use bytes anywhere in a message. */
 export const BYTES = "topicwire.bytes";
 const ESCAPED_KEY = /^\$\$+binary$/;
 
-/** The native protocol, as such a client speaks it. */
 export const NATIVE_WITH_BYTES: Protocol = {
   ...native(),
   decode,
@@ -26,8 +25,8 @@ function decode(data: Message, input: ProtocolInput): void {
 }
 
 /**
- * Turns each `{"$binary": base64}` within parsed JSON into bytes. What is no valid base64 stays the
- * object that it is, for a schema to refuse.
+ * Turns each `{"$binary": base64}` within parsed JSON into bytes. An object with invalid base64 is
+ * left as it is, for a schema to refuse.
  */
 export function withBytes(value: unknown): unknown {
   if (typeof value !== "object" || value === null) return value;

@@ -95,12 +95,12 @@ function encode(frame: Frame): string {
   return encodeWith(frame, plainJson);
 }
 
-/** A reply's frame in one step, which is faster than by way of its JSON. It is only for plain data. */
+/** A fast path that serialises a reply in one step. Returns undefined unless `msg` is plain. */
 export function encodeReply(id: PacketId | undefined, msg: unknown): string | undefined {
   return isPlainData(msg) ? JSON.stringify({ type: "reply", id, msg }) : undefined;
 }
 
-// Few pieces, because joining them is a good part of what a small frame costs.
+// Frames are built from few pieces, because concatenation is much of a small frame's cost.
 export function encodeWith(frame: Frame, spell: (json: string) => string): string {
   switch (frame.type) {
     case "event": {
@@ -139,7 +139,7 @@ export function encodeOptionalWith(frame: OptionalFrame, spell: (json: string) =
   return `${JSON.stringify({ ...frame, set: undefined }).slice(0, -1)},"set":[${set}]}`;
 }
 
-// Concatenation copies each character once, and `Array.join` inside brackets three times.
+// Concatenation copies each character once. `Array.join` plus brackets would copy it three times.
 function join(texts: readonly string[]): string {
   let joined = "[" + texts[0];
   for (let i = 1; i < texts.length; i++) joined = joined + "," + texts[i];

@@ -4,7 +4,7 @@ import { translate, usualFrame } from "./envelope.ts";
 import type { FallbackOptions } from "./raw.ts";
 
 const AUTH = "socket.auth.request";
-/** The id of a request without a token. No event's name is this long. */
+/** The id of a sign-in without a token. It is too long to clash with any event's name. */
 const AS_GUEST = AUTH.padEnd(1025);
 const [SUCCESS, FAILURE] = ["socket.auth.success", "socket.auth.failure"];
 
@@ -13,7 +13,7 @@ export function p2(options: FallbackOptions = {}): Protocol {
   checkOptions("p2", options, ["fallback"]);
   const { fallback } = options;
   return translate({ name: "event", data: "data", fallback }, {
-    // Its client never reconnects, so a page tries its next token on the same socket.
+    // P2's client never reconnects, so a page tries its next token on the same socket.
     signInTries: 5,
     packet(usual) {
       if (usual.id !== AUTH) return usual;
@@ -39,7 +39,7 @@ export function p2(options: FallbackOptions = {}): Protocol {
       }
       const [name, json] = usualFrame(frame) ?? [];
       if (name === undefined) return undefined;
-      // Its client ignores a frame whose data is falsy.
+      // P2's client ignores a frame whose data is falsy, so wrap such data in an object.
       const isFalsy = /^(null|false|0|"")$/.test(json ?? "null");
       return [name, !isFalsy ? json : json ? `{"value":${json}}` : "{}"];
     },

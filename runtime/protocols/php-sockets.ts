@@ -3,15 +3,15 @@ import { checkOptions } from "../validation/options.ts";
 import { translate, usualFrame } from "./envelope.ts";
 import type { FallbackOptions } from "./raw.ts";
 
-/** What the example pages send. The chat kit answers these, unless the application does. */
+/** Types that the example pages send. The chat kit handles them unless the application does. */
 const OF_THE_CHAT =
   /^(auth\.join|message\.(global|direct|read|file)|room\.(create|message)|typing\.(start|stop)|attachment\.prepare)$/;
-/** Marks those packets in `meta`, where no client can put a symbol. */
+/** Marks the example pages' packets in `meta`. A client cannot forge a symbol. */
 const FROM_PAGE = Symbol.for("topicwire.phpSockets");
-/** The label of the kit's own topics. The pages raise an alert for any type that they do not know. */
+/** Labels the chat kit's own topics, whose frames are dropped: the pages alert on unknown types. */
 const UNSHOWN = "unshown";
 
-/** Whether `phpSockets()` made this packet, which another client could not fake by naming its route. */
+/** Whether `phpSockets()` made this packet. Another client cannot fake that by using its route. */
 export function isPhpSocketsPacket({ meta }: { readonly meta: object }): boolean {
   return FROM_PAGE in meta;
 }

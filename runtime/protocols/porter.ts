@@ -7,15 +7,15 @@ import { translate, usualFrame } from "./envelope.ts";
 import type { FallbackOptions } from "./raw.ts";
 
 export interface PorterOptions extends FallbackOptions {
-  /** The topic that channels are below. `/channel` by default. */
+  /** The parent topic of all channels. `/channel` by default. */
   channels?: string;
-  /** With `false`, a `target_id` is only `c.meta.target`, as in PHP, and narrows no publish. */
+  /** With `false`, `target_id` only sets `c.meta.target`, as in PHP, and limits no publish. */
   targetIsAudience?: boolean;
-  /** Gives the event that answers a message which fails its schema, in place of `error`. */
+  /** Returns the event to send instead of `error` when a message fails its schema. */
   onInvalid?(issues: readonly Issue[]): { type: string; data: unknown };
 }
 
-/** Porter 1.x. With a `channel_id`, a route below that channel's topic comes before the type's own. */
+/** Porter 1.x. With a `channel_id`, the route under that channel's topic is tried first. */
 export function porter(options: PorterOptions = {}): Protocol {
   checkOptions("porter", options, ["channels", "targetIsAudience", "onInvalid", "fallback"]);
   const { channels = "/channel", targetIsAudience = true, onInvalid, fallback } = options;
@@ -27,7 +27,7 @@ export function porter(options: PorterOptions = {}): Protocol {
         const value = Object(usual.msg)[key];
         return typeof value === "string" || typeof value === "number" ? String(value) : undefined;
       });
-      // With this much of a longer one, the route is refused all the same.
+      // Truncate before encoding, to bound the work. A route this long is refused anyway.
       const segment = channel && encodeSegment(channel.slice(0, limits.routeBytes));
       return {
         ...usual,
@@ -43,7 +43,7 @@ export function porter(options: PorterOptions = {}): Protocol {
     frame(frame) {
       const own = frame.type === "error" && frame.error.issues && onInvalid?.(frame.error.issues);
       const [name, json] = own ? [own.type, plainJson(toJson(own.data))] : usualFrame(frame) ?? [];
-      // Pages read `payload.data.x` without looking whether there is any data.
+      // Send `[]` for no data, because Porter pages read `payload.data.x` without checking.
       return name === undefined ? undefined : [name, (json ?? "null") === "null" ? "[]" : json];
     },
   });

@@ -1,10 +1,10 @@
 import { RouteError } from "../base/errors.ts";
 
-/** A request's body, or nothing if it has more than `bytes`, of which no more are kept. */
+/** Reads a request's body. Returns undefined, and stops buffering, once it exceeds `bytes`. */
 export async function readBody(request: Request, bytes: number): Promise<Uint8Array | undefined> {
   const declared = Math.max(0, Number(request.headers.get("content-length")) || 0);
   if (declared > bytes) return undefined;
-  // One buffer that grows, because a chunk of one byte would take a hundred if it were kept.
+  // Copy into one growing buffer. Keeping the chunks could cost 100 bytes for each 1-byte chunk.
   let body = new Uint8Array(declared);
   let length = 0;
   try {

@@ -1,6 +1,6 @@
 import type { Frame, Message, Protocol } from "../api/protocol.ts";
 
-/** A frame for many connections, which each protocol among them encodes once. */
+/** A frame for many connections, which is encoded only once for each protocol and label. */
 export class SharedFrame {
   readonly #frame: Frame;
   #protocol: Protocol | undefined;

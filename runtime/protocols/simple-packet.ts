@@ -5,20 +5,17 @@ const TEXT = String.raw`"[^"\\\x00-\x1f]*"`;
 const SIMPLE = new RegExp(
   String.raw`^\{"route":${TEXT}(?:,"msg":${TEXT})?(?:,"id":[1-9]\d{0,14})?\}$`,
 );
-/** Up to this length, starting `JSON.parse` costs more than matching that. */
+/** Up to this length, matching `SIMPLE` is cheaper than starting `JSON.parse`. */
 const SHORT = 256;
 const ROUTE_AT = `{"route":"`.length;
 const TO_MSG = `","msg":"`.length;
 const TO_ID = `","id":`.length;
 const [M, ZERO] = [109, 48];
 
-/** Packets come in bursts for one route, and a string that has been looked up is found faster. */
+/** Packets come in bursts for one route. Reusing the same string makes its lookups faster. */
 let lastRoute = "";
 
-/**
- * Reads a short packet that has a route, and at most a text and a number for an id, in the order in
- * which clients write them. It gives nothing for any other message.
- */
+/** A fast path for a short `{route, msg?: string, id?: number}`. Returns undefined for others. */
 export function readSimple(text: string): Packet | undefined {
   if (text.length > SHORT || !SIMPLE.test(text)) return undefined;
   let end = text.indexOf('"', ROUTE_AT);
@@ -33,7 +30,7 @@ export function readSimple(text: string): Packet | undefined {
   for (let at = end + TO_ID; at < text.length - 1; at++) {
     id = (id ?? 0) * 10 + text.charCodeAt(at) - ZERO;
   }
-  // With the same fields as every other packet, the code that reads them stays fast.
+  // Give the packet the same shape as all others, so that the code that reads it stays optimised.
   const none = undefined;
   return { route: lastRoute, msg, id, key: none, meta: none, follows: none, stream: none };
 }

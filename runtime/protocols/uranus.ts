@@ -5,15 +5,15 @@ import { native } from "./native.ts";
 import { bare } from "./raw.ts";
 
 export interface UranusOptions {
-  /** Puts `key` and `id` in `c.meta`, as in PHP. A `key` then no longer makes a packet run once. */
+  /** Puts `key` and `id` in `c.meta`, as in PHP. `key` is then not an idempotency key. */
   keysAreMeta?: boolean;
-  /** Answers a bad or missing token with the text `Invalid token`, and closes, as PHP's plugin does. */
+  /** Answers a bad or missing token with the text `Invalid token` and closes, like PHP's plugin. */
   closeOnBadToken?: boolean;
 }
 
 const UNAUTHENTICATED = 4401;
 
-/** Uranus. Its clients send Topicwire's own packets, and read what comes back as bare text. */
+/** Uranus. Its clients send Topicwire's own packets, and receive text with no envelope. */
 export function uranus(options: UranusOptions = {}): Protocol {
   checkOptions("uranus", options, ["keysAreMeta", "closeOnBadToken"], ["closeOnBadToken"]);
   const { keysAreMeta, closeOnBadToken } = options;

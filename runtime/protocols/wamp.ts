@@ -9,17 +9,16 @@ const [WELCOME, PREFIX, CALL, RESULT, ERROR, SUBSCRIBE, UNSUBSCRIBE, PUBLISH, EV
   .keys();
 const MAX_PREFIXES = 100;
 const MAX_NAME_LENGTH = 512;
-/** More than a message of the default size has room for, if they are connections' ids. */
+/** The most connection ids in an audience. A message of the default size holds fewer. */
 const MAX_LISTED = 30_000;
 
 export interface WampOptions extends FallbackOptions {
-  /** A stopping server cuts its links, because AutobahnJS 0.8 stays away after any close frame. */
+  /** Stops with no close frame, because AutobahnJS 0.8 never reconnects after receiving one. */
   cutOnStop?: boolean;
 }
 
-/** What one server does differently. */
 export interface WampDialect extends Pick<Protocol, "encode" | "closeAfter"> {
-  /** Gives a packet's id, by which `encode` knows what an answer is to. `name` is as it was sent. */
+  /** Returns a packet's id, which `encode` sees on the answer. `name` is as the client sent it. */
   idOf(kind: "call" | "subscribe" | "publish", name: string, packet: Packet): PacketId | undefined;
 }
 
@@ -116,7 +115,7 @@ export function encodeWamp(frame: Frame): string | undefined {
       );
     case "reply":
       return frame.id === undefined ? undefined : message(RESULT, frame.id, frame.json);
-    // WAMP has no message for the next three. A client that listens to these names gets them.
+    // WAMP has no message for the next three cases, so they go out as `topicwire/…` events.
     case "chunk":
       return message(
         EVENT,

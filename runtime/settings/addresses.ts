@@ -2,27 +2,26 @@ import ipaddr from "ipaddr.js";
 
 type Address = ipaddr.IPv4 | ipaddr.IPv6;
 
-/** With room for a zone, a port and spaces. */
+/** The longest text to parse as an address, with room for a zone, a port and spaces. */
 const LONGEST = 128;
 
-/** Strict where the library is lenient: it would read `10.1` and `010.0.0.1` as addresses too. */
+/** Stricter than ipaddr.js, which would also accept `10.1` and `010.0.0.1` as addresses. */
 function parse(text: string): Address | undefined {
   const valid = ipaddr.IPv4.isValidFourPartDecimal(text) || ipaddr.IPv6.isValid(text);
   return valid ? ipaddr.process(text) : undefined;
 }
 
-/** An address in its one spelling, without a port. IPv4 inside IPv6 is IPv4. */
+/** The canonical form of an address, without its port. IPv4-mapped IPv6 becomes IPv4. */
 export function normalAddress(text: string): string | undefined {
   if (text.length > LONGEST) return undefined;
   return parse(text.trim().replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, "$1$2"))?.toString();
 }
 
-/** Whether an address in its one spelling, or a host to listen on, is reached only from this machine. */
+/** `address` is a result of `normalAddress`, or a host to listen on. */
 export function isLoopback(address: string): boolean {
   return /^(127(\.\d+){3}|::1|localhost)$/.test(address);
 }
 
-/** An address, or a range in CIDR form. */
 export function parseRange(text: string): [Address, number] | undefined {
   const [, start = "", given] = /^([^/]+)(?:\/(\d+))?$/.exec(text) ?? [];
   const address = parse(start);
@@ -33,7 +32,7 @@ export function parseRange(text: string): [Address, number] | undefined {
   return bits >= 0 && bits <= width ? [address, bits] : undefined;
 }
 
-/** Makes a test for being in one of the ranges, which must be valid. */
+/** The ranges must already have been validated. */
 export function inRanges(ranges: readonly string[]): (ip: string) => boolean {
   const parsed = ranges.map((range) => parseRange(range)!);
   return (ip) => {

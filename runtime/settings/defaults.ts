@@ -1,17 +1,16 @@
 import type { Settings } from "../api/settings.ts";
 
-/** One source of settings. */
 export interface SettingsLayer {
   readonly values: unknown;
-  /** Replace the usual defaults, so that every layer overrides them. */
+  /** Replaces built-in defaults. The `values` of every layer still override these. */
   readonly defaults?: Partial<Settings>;
-  /** How an error names the place of the key at `path`. */
+  /** How an error message names the source of the setting at `path`. */
   readonly where: string | ((path: readonly string[]) => string);
 }
 
 const MIB = 1024 * 1024;
 
-/** The local engine's store if none is set, in the application's folder. */
+/** The local engine's default store, relative to the application's folder. */
 export const DEFAULT_FILE = "data/app.db";
 
 export const DEFAULTS: Settings = {

@@ -19,7 +19,7 @@ const PATHS: readonly (readonly [string, string?])[] = [
   ["objects", "homes"],
 ];
 
-/** The settings among environment variables. An empty variable is an unset one. */
+/** Reads settings from environment variables. An empty variable counts as unset. */
 export function environmentLayer(env: Readonly<Record<string, string | undefined>>): SettingsLayer {
   const values: Record<string, unknown> = {};
   const known = new Set<string>();
@@ -30,13 +30,13 @@ export function environmentLayer(env: Readonly<Record<string, string | undefined
       values[key] = inner ? { ...values[key] as object, [inner]: env[name] } : env[name];
     }
   }
-  // As `${NOT_SET}` in a Compose file gives. Taking it for unset would let everyone in.
+  // `${NOT_SET}` in a Compose file gives an empty value. Treating it as unset would admit everyone.
   if (env.TOPICWIRE_ALLOW_IPS?.trim() === "") {
     throw new SetupError(
       "The variable TOPICWIRE_ALLOW_IPS is empty. Give it addresses, or unset it.",
     );
   }
-  // Other TOPICWIRE_ names may be the application's own.
+  // Catch typos under these prefixes only. Other TOPICWIRE_ names may be the application's own.
   const stray = Object.keys(env).find((n) => /^TOPICWIRE_(LIMITS|TLS)_/.test(n) && !known.has(n));
   if (stray) throw new SetupError(`The variable ${stray} is not a setting. Check its spelling.`);
   return {

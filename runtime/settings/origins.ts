@@ -1,22 +1,22 @@
 const WITH_SCHEME = /^[a-z][a-z\d+.-]*:\/\/(\*\.)?[^*/?#@\s]+\/?$/i;
 const BARE_HOST = /^(\*\.)?([^*/?#@:\s[\]]+|\[[\da-f:.]+\])(:\d+)?$/i;
-/** What Electron, Cordova and some browsers send for a page on the disk. */
+/** The origin that Electron, Cordova and some browsers send for a page loaded from disk. */
 const FILE = /^file:\/\/\/?$/i;
 
-/** Whether `origins` may hold this: `*`, `null`, `file://`, or an origin or a host, which may start with `*.`. */
+/** Accepts `*`, `null`, `file://`, or an origin or a host, whose name may start with `*.`. */
 export function isOriginPattern(text: string): boolean {
   if (text === "*" || text === "null" || FILE.test(text)) return true;
   const shaped = WITH_SCHEME.test(text) || BARE_HOST.test(text);
   return shaped && URL.canParse(urlOf(text));
 }
 
-/** Makes a test for an Origin header. The patterns must be valid. */
+/** Returns a matcher for an Origin header. The patterns must already have been validated. */
 export function inOrigins(patterns: readonly string[]): (origin: string) => boolean {
   const tests = patterns.map(testFor);
   return (origin) => tests.some((test) => test(origin));
 }
 
-/** Makes a test for a host's name being that of one of the patterns, whatever the scheme and port. */
+/** Like `inOrigins`, but matches a host name alone, ignoring the patterns' schemes and ports. */
 export function inOriginHosts(patterns: readonly string[]): (hostname: string) => boolean {
   const tests = patterns.filter((pattern) => pattern !== "null" && !FILE.test(pattern))
     .map(hostTestFor);
@@ -59,8 +59,8 @@ export function isLocalOrigin(origin: string): boolean {
 }
 
 /**
- * Whether a page was served by the host that it is connecting to. A secure page may reach a plain
- * server, because a proxy may have ended TLS, but never the other way round.
+ * Whether a page was served by the host that it is connecting to. An HTTPS page may reach a plain
+ * server, because a proxy may have terminated TLS. An HTTP page may not reach a secure server.
  */
 export function isSameOrigin(origin: string, host: string, secure: boolean): boolean {
   const url = URL.parse(origin);

@@ -7,7 +7,7 @@ import { parseRange } from "./addresses.ts";
 import { DEFAULTS, type SettingsLayer } from "./defaults.ts";
 import { isOriginPattern } from "./origins.ts";
 
-/** Flags, the environment and quoted YAML give everything as text, which is read by `read`. */
+/** Also accepts text, parsed by `read`: flags, variables and quoted YAML are always strings. */
 function orText<T>(
   read: (text: string) => unknown,
   schema: v.GenericSchema<unknown, T>,
@@ -66,7 +66,7 @@ const LARGEST: Partial<Limits> = {
   backlogBytes: 2 ** 30,
 };
 
-/** A connection's id has three hexadecimal digits for its gateway. */
+/** Capped because a connection's id has only three hexadecimal digits for its gateway. */
 const objectCount = count(1, 1000);
 
 const layerShape = knownKeys({
@@ -103,8 +103,8 @@ const layerShape = knownKeys({
 });
 
 /**
- * The settings that guard a server. One that is written down but `undefined` most likely comes from
- * a variable that is not set, and to take it for left out would drop the guard in silence.
+ * The security settings. An explicit `undefined` in one is an error: it most likely comes from an
+ * unset variable, and ignoring it would silently turn the protection off.
  */
 const GUARDS = ["allowIps", "denyIps", "origins", "tls", "trustProxy", "clientIpHeader"];
 
@@ -116,7 +116,7 @@ const guardsShape = v.object(Object.fromEntries(GUARDS.map((key) => [
   )),
 ])));
 
-/** Checks each layer, and lays them over `base`. Later ones are stronger. */
+/** Validates the layers, and merges them over `base`. Later layers win. */
 export function resolveSettings(layers: readonly SettingsLayer[], base = DEFAULTS): Settings {
   const resolved = layers.reduce((settings, { values, where }) => {
     const { limits = {}, objects, ...rest } = checkShape(layerShape, values, where);
