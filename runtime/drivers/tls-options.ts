@@ -4,7 +4,7 @@ import { checkServerIdentity, type ConnectionOptions } from "node:tls";
 import { messageOf, SetupError } from "../base/errors.ts";
 import { decodeText } from "../text/text-file.ts";
 
-export interface TlsWishes {
+export interface TlsOptions {
   /** `preferred` falls back to plain text if the server has no TLS. Undefined if not specified. */
   readonly use: "never" | "preferred" | "required" | undefined;
   /** What to check in the server's certificate: nothing, its issuer, or its issuer and name. */
@@ -13,7 +13,7 @@ export interface TlsWishes {
 }
 
 /** `lax` is a mode that checks no certificate, unless another option asks for that. */
-type Mode = Partial<Pick<TlsWishes, "use" | "verify">> & { readonly lax?: true };
+type Mode = Partial<Pick<TlsOptions, "use" | "verify">> & { readonly lax?: true };
 
 const VERIFIED: Mode = { use: "required", verify: "name" };
 
@@ -47,9 +47,9 @@ const FILES: Record<string, "ca" | "cert" | "key"> = {
  * Removes the known TLS options from `options`, and parses them. The caller must reject any
  * remaining option that it does not know, so that none is ignored. Files are relative to `dir`.
  */
-export function takeTlsOptions(options: URLSearchParams, dir: string): TlsWishes {
+export function takeTlsOptions(options: URLSearchParams, dir: string): TlsOptions {
   const modes: [option: string, mode: Mode][] = [];
-  const context: TlsWishes["context"] = {};
+  const context: TlsOptions["context"] = {};
   for (const [option, value] of [...options]) {
     const name = folded(option);
     if (Object.hasOwn(CHOICES, name)) modes.push([option, value ? choose(option, value) : {}]);
@@ -83,7 +83,7 @@ export function hasOption(options: URLSearchParams, name: string): boolean {
 
 /** Options for `tls.connect`. The certificate may match any of `names`. */
 export function connectionOptions(
-  { verify, context }: TlsWishes,
+  { verify, context }: TlsOptions,
   names: readonly string[],
 ): ConnectionOptions {
   return {

@@ -13,11 +13,11 @@ interface Request {
 }
 
 const [RESULT, ERROR] = [3, 4];
-const [NORMAL, COME_BACK] = [1000, 1011];
+const [NORMAL, RECONNECT] = [1000, 1011];
 const REFUSALS = ["forbidden", "unauthenticated"];
-const PASSING = ["internal", "unavailable", "timeout", "rate_limited"];
+const TRANSIENT = ["internal", "unavailable", "timeout", "rate_limited"];
 const NO_REFUSALS = [
-  ...PASSING,
+  ...TRANSIENT,
   "not_found",
   "limit_exceeded",
   "invalid_message",
@@ -85,5 +85,7 @@ const closeAfter: Protocol["closeAfter"] = (frame) => {
   if (!request || request.kind === "call") return undefined;
   if (isRefusal(request, frame)) return NORMAL;
   // After a transient error, make the client reconnect, which makes it subscribe again.
-  return request.kind === "subscribe" && PASSING.includes(frame.error.code) ? COME_BACK : undefined;
+  return request.kind === "subscribe" && TRANSIENT.includes(frame.error.code)
+    ? RECONNECT
+    : undefined;
 };

@@ -4,7 +4,7 @@ import { translate, usualFrame } from "./envelope.ts";
 import type { FallbackOptions } from "./raw.ts";
 
 /** Types that the example pages send. The chat kit handles them unless the application does. */
-const OF_THE_CHAT =
+const CHAT_TYPES =
   /^(auth\.join|message\.(global|direct|read|file)|room\.(create|message)|typing\.(start|stop)|attachment\.prepare)$/;
 /** Marks the example pages' packets in `meta`. A client cannot forge a symbol. */
 const FROM_PAGE = Symbol.for("topicwire.phpSockets");
@@ -22,7 +22,7 @@ export function phpSockets(options: FallbackOptions = {}): Protocol {
   const { fallback } = options;
   return translate({ name: "type", data: "payload", fallback }, {
     packet: (usual) =>
-      OF_THE_CHAT.test(usual.id as string)
+      CHAT_TYPES.test(usual.id as string)
         ? { ...usual, orElse: `/chat/php-sockets/${usual.id}`, meta: { [FROM_PAGE]: true } }
         : usual,
     frame(frame) {

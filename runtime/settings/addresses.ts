@@ -3,7 +3,7 @@ import ipaddr from "ipaddr.js";
 type Address = ipaddr.IPv4 | ipaddr.IPv6;
 
 /** The longest text to parse as an address, with room for a zone, a port and spaces. */
-const LONGEST = 128;
+const MAX_LENGTH = 128;
 
 /** Stricter than ipaddr.js, which would also accept `10.1` and `010.0.0.1` as addresses. */
 function parse(text: string): Address | undefined {
@@ -13,7 +13,7 @@ function parse(text: string): Address | undefined {
 
 /** The canonical form of an address, without its port. IPv4-mapped IPv6 becomes IPv4. */
 export function normalAddress(text: string): string | undefined {
-  if (text.length > LONGEST) return undefined;
+  if (text.length > MAX_LENGTH) return undefined;
   return parse(text.trim().replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, "$1$2"))?.toString();
 }
 

@@ -59,7 +59,7 @@ const STORE = new RegExp(
 );
 const ENGINE = new RegExp(`^(local|${REDIS})$`);
 
-const LARGEST: Partial<Limits> = {
+const MAX_LIMITS: Partial<Limits> = {
   messageBytes: 2 ** 30,
   messageDepth: 1000,
   handlerMs: MAX_DELAY_MS,
@@ -98,7 +98,7 @@ const layerShape = knownKeys({
   compression: orText(readScalar, flag),
   dev: orText(readScalar, flag),
   limits: v.optional(knownKeys(Object.fromEntries(
-    Object.keys(DEFAULTS.limits).map((key) => [key, count(1, LARGEST[key as keyof Limits])]),
+    Object.keys(DEFAULTS.limits).map((key) => [key, count(1, MAX_LIMITS[key as keyof Limits])]),
   ))),
 });
 

@@ -3,9 +3,9 @@ import { Ranked, SizeRanking } from "./size-ranking.ts";
 
 /** The approximate memory that a block's objects take, besides its buffer. */
 const BLOCK_OVERHEAD = 384;
-const SMALLEST = 512;
+const MIN_BLOCK = 512;
 const YOUNG = 4096;
-const LARGEST = 64 * 1024;
+const MAX_BLOCK = 64 * 1024;
 /** A large block is at most this share of its log, since the end blocks are partly empty. */
 const LOG_SHARE = 1 / 8;
 /** The share of the budget for spare buffers. It also sets how rarely `touch` reorders. */
@@ -24,7 +24,7 @@ export class Account<Owner> extends Ranked<Owner> {
 /** The size of a log's next block, given the log's bytes so far and those of the new entry. */
 export function blockSize(held: number, needed: number): number {
   // Small blocks have a high overhead, so a log's first blocks grow faster.
-  const share = Math.min(LARGEST, Math.max(SMALLEST, Math.min(held, YOUNG), held * LOG_SHARE));
+  const share = Math.min(MAX_BLOCK, Math.max(MIN_BLOCK, Math.min(held, YOUNG), held * LOG_SHARE));
   const usual = 2 ** Math.floor(Math.log2(share));
   return held === 0 || needed > usual / 4 ? needed : usual;
 }
@@ -38,7 +38,7 @@ export class BlockBudget<Owner> {
   readonly #spares = new Map<number, Uint8Array[]>();
   #spareBytes = 0;
   #bytes = 0;
-  #handedOut = 0;
+  #allocated = 0;
 
   constructor(max: number, packer: Packer | undefined) {
     this.#packer = packer;
@@ -60,7 +60,7 @@ export class BlockBudget<Owner> {
     const spare = this.#spares.get(size)?.pop();
     const cost = size + BLOCK_OVERHEAD;
     if (spare) this.#spareBytes -= cost;
-    this.#handedOut += cost;
+    this.#allocated += cost;
     this.count(account, cost);
     this.#renew(account);
     return new Block(spare ?? new Uint8Array(size), first);
@@ -68,7 +68,7 @@ export class BlockBudget<Owner> {
 
   /** Marks a history as recently written, but only now and then: each move costs cache misses. */
   touch(account: Account<Owner>): void {
-    if (this.#handedOut - account.stamp > this.#max * SLACK) this.#renew(account);
+    if (this.#allocated - account.stamp > this.#max * SLACK) this.#renew(account);
   }
 
   /** Compresses a full block if that is worthwhile, and keeps its old buffer for reuse. */
@@ -76,12 +76,12 @@ export class BlockBudget<Owner> {
     const { bytes } = block;
     if (!this.#packer || !block.pack(this.#packer)) return;
     this.count(account, block.bytes.length - bytes.length);
-    this.#keep(bytes);
+    this.#keepSpare(bytes);
   }
 
   giveBack(account: Account<Owner>, block: Block): void {
     this.count(account, -block.bytes.length - BLOCK_OVERHEAD);
-    this.#keep(block.bytes);
+    this.#keepSpare(block.bytes);
   }
 
   dropSpares(): void {
@@ -89,10 +89,10 @@ export class BlockBudget<Owner> {
     this.#spareBytes = 0;
   }
 
-  #keep(bytes: Uint8Array): void {
+  #keepSpare(bytes: Uint8Array): void {
     const size = bytes.length;
     const cost = size + BLOCK_OVERHEAD;
-    const isUsual = size >= SMALLEST && size <= LARGEST && (size & size - 1) === 0;
+    const isUsual = size >= MIN_BLOCK && size <= MAX_BLOCK && (size & size - 1) === 0;
     if (!isUsual || this.#spareBytes + cost > this.#max * SLACK) return;
     if (!this.#spares.has(size)) this.#spares.set(size, []);
     this.#spares.get(size)!.push(bytes);
@@ -100,7 +100,7 @@ export class BlockBudget<Owner> {
   }
 
   #renew(account: Account<Owner>): void {
-    account.stamp = this.#handedOut;
+    account.stamp = this.#allocated;
     this.histories.touch(account);
   }
 }

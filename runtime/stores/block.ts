@@ -33,7 +33,7 @@ export class Block {
   bytes: Uint8Array;
   #used = 0;
   /** The earliest expiry time among the entries. */
-  soonest: number = NEVER;
+  earliestExpiry: number = NEVER;
   /** Set once the block has been compressed. */
   #packer: Packer | undefined;
   /** The buffer's size before any compression. */
@@ -62,7 +62,7 @@ export class Block {
     if (written < 0) return false;
     for (let i = 0; i < LENGTH_BYTES; i++) bytes[head + i] = written >>> i * 8;
     this.#used = start + written;
-    if (expiresAt < this.soonest) this.soonest = expiresAt;
+    if (expiresAt < this.earliestExpiry) this.earliestExpiry = expiresAt;
     this.last++;
     return true;
   }

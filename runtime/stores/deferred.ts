@@ -27,7 +27,7 @@ export class DeferredStore implements StoreDriver {
   readonly durable = true;
   readonly #unmade: UnmadeStore;
   /** Keys that list open topics. They only help to record history, so they create no store. */
-  readonly #notes = new Map<string, { text: string; until: number }>();
+  readonly #lingering = new Map<string, { text: string; until: number }>();
   #opening: Promise<StoreDriver> | undefined;
   /**
    * Polls for another application creating the store, once a read has found it empty. This
@@ -47,8 +47,8 @@ export class DeferredStore implements StoreDriver {
   }
 
   set(key: string, text: string, ttl?: number): Awaitable<void> {
-    if (!this.#isNote(key)) return this.#write((store) => store.set(key, text, ttl));
-    this.#notes.set(key, { text, until: expiry(ttl) });
+    if (!this.#isLingeringKey(key)) return this.#write((store) => store.set(key, text, ttl));
+    this.#lingering.set(key, { text, until: expiry(ttl) });
   }
 
   add(key: string, text: string, ttl?: number): Awaitable<boolean> {
@@ -56,14 +56,14 @@ export class DeferredStore implements StoreDriver {
   }
 
   delete(key: string): Awaitable<boolean> {
-    return this.#isNote(key)
-      ? this.#notes.delete(key)
+    return this.#isLingeringKey(key)
+      ? this.#lingering.delete(key)
       : this.#read((store) => store.delete(key), false);
   }
 
   list(prefix: string, after: string | undefined, limit: number): Awaitable<[string, string][]> {
     // These keys are listed only at start-up, to find what an earlier process left.
-    if (this.#isNote(prefix)) return [];
+    if (this.#isLingeringKey(prefix)) return [];
     return this.#read((store) => store.list(prefix, after, limit), []);
   }
 
@@ -85,8 +85,8 @@ export class DeferredStore implements StoreDriver {
   }
 
   sweep(): Awaitable<void> {
-    for (const [key, { until }] of this.#notes) {
-      if (until <= systemClock.now()) this.#notes.delete(key);
+    for (const [key, { until }] of this.#lingering) {
+      if (until <= systemClock.now()) this.#lingering.delete(key);
     }
     return this.#opening?.then((store) => store.sweep());
   }
@@ -97,7 +97,7 @@ export class DeferredStore implements StoreDriver {
     await (await this.#opening?.catch(() => undefined))?.close();
   }
 
-  #isNote(key: string): boolean {
+  #isLingeringKey(key: string): boolean {
     return !this.#opening && key.startsWith(Space.lingering);
   }
 
@@ -119,7 +119,7 @@ export class DeferredStore implements StoreDriver {
       if (this.#checkNotTaken()) throw this.#refusal;
       this.#hasBegun = true;
     }).then(async (store) => {
-      await this.#saveNotes(store);
+      await this.#saveLingering(store);
       return store;
     });
     opening.then(() => clearInterval(this.#watch), (error) => {
@@ -131,11 +131,11 @@ export class DeferredStore implements StoreDriver {
   }
 
   /** Ignores failures: no data is lost, and the write that created the store reports the fault. */
-  async #saveNotes(store: StoreDriver): Promise<void> {
-    const [notes, now] = [[...this.#notes], systemClock.now()];
-    this.#notes.clear();
+  async #saveLingering(store: StoreDriver): Promise<void> {
+    const [keys, now] = [[...this.#lingering], systemClock.now()];
+    this.#lingering.clear();
     await Promise.allSettled(
-      notes.filter(([, { until }]) => until > now)
+      keys.filter(([, { until }]) => until > now)
         .map(([key, { text, until }]) =>
           store.set(key, text, until < NEVER ? until - now : undefined)
         ),

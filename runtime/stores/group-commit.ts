@@ -8,15 +8,15 @@ interface Waiting<Write> {
 export class GroupCommit<Write> {
   /** Must be atomic, and return one result for each write. */
   readonly #commit: (writes: Write[]) => Promise<unknown[]>;
-  readonly #patience: number;
+  readonly #maxWaitMs: number;
   #failures = 0;
   #gathering: Waiting<Write>[] | undefined;
   #last: Promise<unknown> = Promise.resolve();
 
   /** Queued work is rejected if it has waited over `maxWaitMs` and work ahead of it has failed. */
-  constructor(commit: (writes: Write[]) => Promise<unknown[]>, patience: number = Infinity) {
+  constructor(commit: (writes: Write[]) => Promise<unknown[]>, maxWaitMs: number = Infinity) {
     this.#commit = commit;
-    this.#patience = patience;
+    this.#maxWaitMs = maxWaitMs;
   }
 
   write<Result>(write: Write): Promise<Result> {
@@ -34,7 +34,9 @@ export class GroupCommit<Write> {
   between<Result>(work: () => Promise<Result>): Promise<Result> {
     const [since, failures] = [performance.now(), this.#failures];
     const result = this.#last.then(() => {
-      if (failures === this.#failures || performance.now() - since <= this.#patience) return work();
+      if (failures === this.#failures || performance.now() - since <= this.#maxWaitMs) {
+        return work();
+      }
       throw new Error("The writes ahead of this one took too long, and failed.");
     });
     this.#last = result.catch(() => this.#failures++);

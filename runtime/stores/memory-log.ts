@@ -60,7 +60,7 @@ export class MemoryLog {
   dropExpired(now: number): void {
     while (this.length > 0) {
       const block = this.#blocks.at(0)!;
-      if (block.soonest > now) return;
+      if (block.earliestExpiry > now) return;
       const live = block.slots(this.first, block.last).find(({ expiresAt }) => expiresAt > now);
       if (live) return this.dropUpTo(live.offset - 1);
       this.dropUpTo(block.last);

@@ -15,7 +15,7 @@ import { Lease, LEASE_KEY, NOT_HELD } from "./lock/lease.ts";
 import type { LockTerms } from "./lock/wait-for-lock.ts";
 
 /** A key prefix, followed by a history's name. These keys are the index that `logNames` reads. */
-const NAMED = "~log ";
+const INDEX = "~log ";
 const MAX_REMEMBERED = 50_000;
 
 /** Wraps an application's own store driver, adding a lock and an index of its histories. */
@@ -25,7 +25,7 @@ export class OwnStore implements ListableStore {
   readonly #driver: StoreDriver;
   readonly #lease: Lease | undefined;
   /** When each history's key in the index expires. */
-  readonly #named = new RecentMap<number>(MAX_REMEMBERED);
+  readonly #index = new RecentMap<number>(MAX_REMEMBERED);
   /** Consecutive refused writes share this error, so that it is logged only once. */
   #notHeld: Error | undefined;
 
@@ -72,7 +72,7 @@ export class OwnStore implements ListableStore {
 
   append(log: string, text: string, options?: AppendOptions): Awaitable<Appended> {
     return this.#write(() => {
-      if (options?.retention && this.durable) this.#name(log, options.retention.ttl);
+      if (options?.retention && this.durable) this.#addToIndex(log, options.retention.ttl);
       return this.#driver.append(log, text, options);
     });
   }
@@ -83,9 +83,9 @@ export class OwnStore implements ListableStore {
 
   drop(log: string): Awaitable<void> {
     return this.#write(() => {
-      this.#named.delete(log);
+      this.#index.delete(log);
       // Ignore a failure: a leftover index key only lists an empty log.
-      promised(() => this.#driver.delete(NAMED + log)).catch(() => {});
+      promised(() => this.#driver.delete(INDEX + log)).catch(() => {});
       return this.#driver.drop(log);
     });
   }
@@ -103,7 +103,7 @@ export class OwnStore implements ListableStore {
 
   /** Lists only histories, because other logs are not indexed. */
   async *logNames(prefix: string): AsyncGenerator<string> {
-    for await (const [key] of keysOf(this.#driver, NAMED + prefix)) yield key.slice(NAMED.length);
+    for await (const [key] of keysOf(this.#driver, INDEX + prefix)) yield key.slice(INDEX.length);
   }
 
   /** Checks the lease after the write too, because the next holder may not see a late write. */
@@ -121,11 +121,11 @@ export class OwnStore implements ListableStore {
   }
 
   /** Keeps a history in the index for at least `ttl`, with at most one write a day. */
-  #name(log: string, ttl: number | undefined): void {
+  #addToIndex(log: string, ttl: number | undefined): void {
     const needed = expiry(ttl);
-    if ((this.#named.get(log) ?? 0) >= needed) return;
-    this.#named.set(log, expiry(HEAD_MS, needed));
+    if ((this.#index.get(log) ?? 0) >= needed) return;
+    this.#index.set(log, expiry(HEAD_MS, needed));
     const lasts = expiry(HEAD_MS, needed) < NEVER ? ttl! + HEAD_MS : undefined;
-    promised(() => this.#driver.set(NAMED + log, "", lasts)).catch(() => this.#named.delete(log));
+    promised(() => this.#driver.set(INDEX + log, "", lasts)).catch(() => this.#index.delete(log));
   }
 }

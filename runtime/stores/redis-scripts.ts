@@ -20,7 +20,7 @@ export interface StoreScript extends Script {
 }
 
 /** The most keys or entries that one script run visits, because a script blocks Redis. */
-export const PORTION = 1000;
+export const BATCH = 1000;
 
 function script(keys: readonly Key[], args: string, body: string): StoreScript {
   const lua = `
@@ -91,7 +91,7 @@ const OPEN_LOG = `
 const TRIM_LOG = `
   local function trim(through)
     local first = tonumber(call('HGET', log, 'first') or 1)
-    local ends, stop = call('HGET', log, 'e' .. first), first + ${PORTION}
+    local ends, stop = call('HGET', log, 'e' .. first), first + ${BATCH}
     while ends and first < stop and (first <= through or tonumber(ends) <= time) do
       call('HDEL', log, first, 'e' .. first)
       first = call('HINCRBY', log, 'first', 1)
@@ -147,14 +147,14 @@ export const LIST: StoreScript = script(
   VALUES,
   "prefix, first, limit",
   `${GET_VALUE}
-  local keys = call('ZRANGEBYLEX', names, first, '(' .. prefix .. '\\255', 'LIMIT', 0, ${PORTION})
+  local keys = call('ZRANGEBYLEX', names, first, '(' .. prefix .. '\\255', 'LIMIT', 0, ${BATCH})
   local found = {}
   for _, key in ipairs(keys) do
     local text = get(key)
     if text then table.insert(found, { key, text }) end
     if #found == tonumber(limit) then return { false, found } end
   end
-  return { keys[${PORTION}] or false, found }`,
+  return { keys[${BATCH}] or false, found }`,
 );
 
 export const HEAD: StoreScript = script(
@@ -218,9 +218,9 @@ export const SWEEP_VALUES: StoreScript = script(
   VALUES,
   "",
   `${DELETE_VALUE}
-  local keys = call('ZRANGEBYSCORE', expiries, 0, now, 'LIMIT', 0, ${PORTION})
+  local keys = call('ZRANGEBYSCORE', expiries, 0, now, 'LIMIT', 0, ${BATCH})
   for _, key in ipairs(keys) do delete(key) end
-  return #keys == ${PORTION} and 1 or 0`,
+  return #keys == ${BATCH} and 1 or 0`,
 );
 export const TRIM: StoreScript = script(["log", "trims"], "name", `${TRIM_LOG} return trim(0)`);
 
@@ -232,7 +232,7 @@ export const DUE_LOGS: StoreScript = due("logs");
 export const SCAN_LOGS: StoreScript = script(
   ["logs"],
   "cursor",
-  `return call('ZSCAN', logs, cursor, 'COUNT', ${PORTION})`,
+  `return call('ZSCAN', logs, cursor, 'COUNT', ${BATCH})`,
 );
 
 /** Implements `LeaseSlot.swap`. An empty `expected` means that there is no record. */
@@ -270,9 +270,9 @@ export function underLease(write: StoreScript): StoreScript {
  * Scripts that add a permanent dummy member to the sorted sets that would often be empty. While a
  * cluster moves a slot, Redis rejects a multi-key command if one of its keys does not exist.
  */
-export const KEEPERS: readonly StoreScript[] = (["expiries", "logs", "trims"] as const)
+export const PLACEHOLDERS: readonly StoreScript[] = (["expiries", "logs", "trims"] as const)
   .map((key) => script([key], "", `return call('ZADD', ${key}, 'NX', never, '')`));
 
 function due(key: Key): StoreScript {
-  return script([key], "", `return call('ZRANGEBYSCORE', ${key}, 0, now, 'LIMIT', 0, ${PORTION})`);
+  return script([key], "", `return call('ZRANGEBYSCORE', ${key}, 0, now, 'LIMIT', 0, ${BATCH})`);
 }

@@ -56,7 +56,7 @@ export class RedisStore implements ListableStore {
       if (format !== scripts.FORMAT) {
         throw new SetupError(`its data is in format ${format}, which needs a newer Topicwire.`);
       }
-      await Promise.all(scripts.KEEPERS.map((keeper) => store.#run(keeper, [])));
+      await Promise.all(scripts.PLACEHOLDERS.map((script) => store.#run(script, [])));
       if (terms) await store.#takeLease(terms, address.prefix);
       return store;
     } catch (error) {
@@ -181,7 +181,7 @@ export class RedisStore implements ListableStore {
     for (let more = true; more;) {
       const logs = await this.#run<string[]>(due, []);
       for (const log of logs) await work(log);
-      more = logs.length === scripts.PORTION;
+      more = logs.length === scripts.BATCH;
     }
   }
 

@@ -1,4 +1,4 @@
-const MAX_RUN = 512;
+const MAX_CHUNK = 512;
 
 /** Orders by code point, as databases order UTF-8. JavaScript's `<` differs for emoji. */
 export function compareKeys(a: string, b: string): number {
@@ -10,33 +10,33 @@ export function compareKeys(a: string, b: string): number {
 
 /** A sorted set, split into short arrays so that an insertion or deletion shifts only one. */
 export class SortedKeys {
-  readonly #runs: string[][] = [[]];
+  readonly #chunks: string[][] = [[]];
 
   /** `key` must not be in the set. */
   add(key: string): void {
-    const [index, run, at] = this.#locate(key);
-    run.splice(at, 0, key);
-    if (run.length > MAX_RUN) this.#runs.splice(index + 1, 0, run.splice(MAX_RUN / 2));
+    const [index, chunk, at] = this.#locate(key);
+    chunk.splice(at, 0, key);
+    if (chunk.length > MAX_CHUNK) this.#chunks.splice(index + 1, 0, chunk.splice(MAX_CHUNK / 2));
   }
 
   /** `key` must be in the set. */
   delete(key: string): void {
-    const [index, run, at] = this.#locate(key);
-    run.splice(at, 1);
-    if (run.length === 0 && this.#runs.length > 1) this.#runs.splice(index, 1);
+    const [index, chunk, at] = this.#locate(key);
+    chunk.splice(at, 1);
+    if (chunk.length === 0 && this.#chunks.length > 1) this.#chunks.splice(index, 1);
   }
 
   *from(first: string): Generator<string> {
-    const [start, run, at] = this.#locate(first);
-    yield* run.slice(at);
-    for (let index = start + 1; index < this.#runs.length; index++) yield* this.#runs[index]!;
+    const [start, chunk, at] = this.#locate(first);
+    yield* chunk.slice(at);
+    for (let index = start + 1; index < this.#chunks.length; index++) yield* this.#chunks[index]!;
   }
 
-  #locate(key: string): [index: number, run: string[], at: number] {
-    const runs = this.#runs;
-    const index = firstNotBelow(runs.length - 1, (i) => compareKeys(runs[i]!.at(-1)!, key));
-    const run = runs[index]!;
-    return [index, run, firstNotBelow(run.length, (i) => compareKeys(run[i]!, key))];
+  #locate(key: string): [index: number, chunk: string[], at: number] {
+    const chunks = this.#chunks;
+    const index = firstNotBelow(chunks.length - 1, (i) => compareKeys(chunks[i]!.at(-1)!, key));
+    const chunk = chunks[index]!;
+    return [index, chunk, firstNotBelow(chunk.length, (i) => compareKeys(chunk[i]!, key))];
   }
 }
 

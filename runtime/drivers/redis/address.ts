@@ -1,6 +1,6 @@
 import { SetupError } from "../../base/errors.ts";
 import { readUrl, refuseUnknownOptions, type ServiceUrl } from "../service-url.ts";
-import { takeTlsOptions, type TlsWishes } from "../tls-options.ts";
+import { takeTlsOptions, type TlsOptions } from "../tls-options.ts";
 
 export interface Endpoint {
   readonly host: string;
@@ -15,7 +15,7 @@ export interface RedisAddress {
   readonly hosts: readonly Endpoint[];
   readonly username: string | undefined;
   readonly password: string | undefined;
-  readonly tls: TlsWishes | undefined;
+  readonly tls: TlsOptions | undefined;
   /** The IP version: 4, 6, or 0 for either. */
   readonly family: number;
   readonly db: number;
@@ -101,7 +101,7 @@ function hostsOf({ hosts }: ServiceUrl, kind: RedisAddress["kind"]): Endpoint[] 
   });
 }
 
-function tlsOf(options: URLSearchParams, dir: string, secure: boolean): TlsWishes | undefined {
+function tlsOf(options: URLSearchParams, dir: string, secure: boolean): TlsOptions | undefined {
   const tls = takeTlsOptions(options, dir);
   if (tls.use === "preferred") {
     throw new SetupError("Redis cannot be asked whether it has TLS. Write rediss:// or redis://.");

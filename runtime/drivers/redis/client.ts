@@ -13,7 +13,7 @@ const MAX_PENDING = 100_000;
 const SCAN_KEYS = 2000;
 /** How long start-up waits for a Redis that is loading its data or failing over. */
 const START_MS = 5000;
-const PASSING = /^LOADING |are moving the primary|no longer the primary/;
+const TRANSIENT = /^LOADING |are moving the primary|no longer the primary/;
 
 /** Runs scripts on a single Redis, Sentinel or a cluster. While Redis is down, they fail fast. */
 export class RedisClient {
@@ -41,7 +41,7 @@ export class RedisClient {
         return client;
       } catch (error) {
         client?.close();
-        if (!PASSING.test(messageOf(error)) || systemClock.now() > deadline) throw error;
+        if (!TRANSIENT.test(messageOf(error)) || systemClock.now() > deadline) throw error;
         await new Promise((resolve) => setTimeout(resolve, 100));
       }
     }

@@ -13,7 +13,7 @@ export type Login = Pick<RedisAddress, "hosts" | "username" | "password" | "tls"
 /** A call of `run` that is waiting for its result. */
 interface Run {
   readonly command: Command;
-  readonly place: number;
+  readonly sequence: number;
   resolve(result: unknown): void;
   reject(error: unknown): void;
 }
@@ -56,11 +56,11 @@ export class RedisConnection {
   /** New runs that must wait until the runs in `#missed` have been sent again. */
   readonly #held: Run[] = [];
   #runsInFlight = 0;
-  #lastPlace = 0;
+  #lastSequence = 0;
   /** The sequence number of the latest `keepsOrder` run that Redis has executed. */
-  #lastOrderedPlace = 0;
+  #lastOrderedSequence = 0;
   #ticks = 0;
-  #heardAt = 0;
+  #lastDataTick = 0;
   #corked = false;
   #retired: Error | undefined;
 
@@ -71,7 +71,7 @@ export class RedisConnection {
     client.on("error", (error) => this.close(error));
     client.on("end", () => this.close(new Error(`${name} closed the connection.`)));
     // Count any data as a sign of life, so that a large reply on a slow link does not time out.
-    client.on("connect", () => client.stream.on("data", () => this.#heardAt = this.#ticks));
+    client.on("connect", () => client.stream.on("data", () => this.#lastDataTick = this.#ticks));
     client.on("message", (channel: string, message: string) => {
       if (!this.failure) this.onMessage(channel, message);
     });
@@ -112,7 +112,7 @@ export class RedisConnection {
     if (this.failure) return Promise.reject(this.failure);
     this.#cork();
     return new Promise((resolve, reject) => {
-      if (this.#pending.length === 0) this.#heardAt = this.#ticks;
+      if (this.#pending.length === 0) this.#lastDataTick = this.#ticks;
       this.#pending.push({ tick: this.#ticks, reject });
       this.#client.call(name, args).then((result) => {
         resolve(result as Result);
@@ -128,7 +128,7 @@ export class RedisConnection {
   /** Runs a script without waiting for replicas. After NOSCRIPT, resends it ahead of new runs. */
   run<Result>(command: Command): Promise<Result> {
     return new Promise((resolve, reject) => {
-      const run: Run = { command, place: ++this.#lastPlace, resolve, reject };
+      const run: Run = { command, sequence: ++this.#lastSequence, resolve, reject };
       if (this.#missed.length > 0) this.#held.push(run);
       else this.#send(run);
     });
@@ -187,14 +187,14 @@ export class RedisConnection {
     this.#runsInFlight++;
     this.#evaluate(run.command).then((result) => {
       this.#loaded.add(script);
-      if (script.keepsOrder) this.#lastOrderedPlace = run.place;
+      if (script.keepsOrder) this.#lastOrderedSequence = run.sequence;
       run.resolve(result);
       this.#runAnswered();
     }, (error) => {
       if (isMissingScript(error)) this.#missed.push(run);
       else {
         // A script that failed may still have written something, so it counts as executed.
-        if (script.keepsOrder) this.#lastOrderedPlace = run.place;
+        if (script.keepsOrder) this.#lastOrderedSequence = run.sequence;
         run.reject(error);
       }
       this.#runAnswered();
@@ -207,7 +207,7 @@ export class RedisConnection {
     // Send the scripts' full text this time, so that none gets NOSCRIPT again.
     this.#loaded.clear();
     for (const run of this.#missed.splice(0)) {
-      if (run.command.script.keepsOrder && run.place < this.#lastOrderedPlace) {
+      if (run.command.script.keepsOrder && run.sequence < this.#lastOrderedSequence) {
         run.reject(overtaken());
       } else this.#send(run);
     }
@@ -268,7 +268,7 @@ export class RedisConnection {
     const ticks = ++this.#ticks;
     const oldest = this.#pending.at(0);
     if (!oldest) return this.#retired && this.close(this.#retired);
-    if (ticks - this.#heardAt > SILENT_TICKS || ticks - oldest.tick > OVERDUE_TICKS) {
+    if (ticks - this.#lastDataTick > SILENT_TICKS || ticks - oldest.tick > OVERDUE_TICKS) {
       this.close(new Error(`${this.name} did not answer in time.`));
     }
   }

@@ -132,8 +132,8 @@ export class Sentinels {
 
   #askAll(): void {
     for (const [name, sentinel] of this.#sentinels) {
-      const unheardOf = systemClock.now() - Math.max(sentinel.namedAt, sentinel.report?.at ?? 0);
-      if (!sentinel.given && unheardOf > FORGET_MS) this.#remove(name);
+      const silentMs = systemClock.now() - Math.max(sentinel.namedAt, sentinel.report?.at ?? 0);
+      if (!sentinel.given && silentMs > FORGET_MS) this.#remove(name);
       sentinel.announcements.current?.call("ping").catch(() => {});
       this.#ask(sentinel).catch(() => this.#decide());
     }

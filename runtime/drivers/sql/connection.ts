@@ -29,12 +29,12 @@ export interface SqlServer {
 
 export function inTime<T>(ms: number, work: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => reject(new Overdue(ms)), ms);
+    const timer = setTimeout(() => reject(new TimedOut(ms)), ms);
     work.then(resolve, reject).finally(() => clearTimeout(timer));
   });
 }
 
-export class Overdue extends Error {
+export class TimedOut extends Error {
   constructor(ms: number) {
     super(`the database did not answer within ${ms / 1000} s.`);
   }

@@ -3,7 +3,7 @@ import { SetupError } from "../../base/errors.ts";
 import { refuseUnknownOptions } from "../service-url.ts";
 
 /** URL options passed to mysql2. Its others would be ignored here, or change the shape of rows. */
-const OBEYED = [
+const SUPPORTED = [
   "socketPath",
   "connectionLimit",
   "compress",
@@ -56,7 +56,7 @@ const SSL_KEYS = [
 /** Removes the harmless options, and throws for any other that mysql2 would not apply. */
 export function keepDriverOptions(options: URLSearchParams): void {
   for (const name of IGNORED) options.delete(name);
-  refuseUnknownOptions(options, OBEYED, ["sslmode", "ca"]);
+  refuseUnknownOptions(options, SUPPORTED, ["sslmode", "ca"]);
 }
 
 /**

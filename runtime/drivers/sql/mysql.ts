@@ -5,7 +5,7 @@ import type { Connection, ConnectionOptions, ResultSetHeader, SslOptions } from 
 import { SetupError } from "../../base/errors.ts";
 import { loadMysql } from "../load.ts";
 import { joinUrl, readUrl } from "../service-url.ts";
-import { takeTlsOptions, type TlsWishes } from "../tls-options.ts";
+import { takeTlsOptions, type TlsOptions } from "../tls-options.ts";
 import {
   codeOf,
   CONNECT_MS,
@@ -83,7 +83,7 @@ export function lockNameOf(database: string): string {
   return `topicwire ${createHash("md5").update(database).digest("hex")}`;
 }
 
-function sslOf({ verify, context }: TlsWishes): SslOptions {
+function sslOf({ verify, context }: TlsOptions): SslOptions {
   return {
     ...context as SslOptions,
     rejectUnauthorized: verify !== "nothing",

@@ -3,11 +3,11 @@ import { Queue } from "../../collections/queue.ts";
 import {
   inTime,
   isDeadlock,
-  Overdue,
   SERVER_SILENCE_S,
   type SqlConnection,
   type SqlServer,
   STATEMENT_MS,
+  TimedOut,
 } from "./connection.ts";
 
 /** The pool closes an idle connection before MySQL's `wait_timeout` would. */
@@ -19,7 +19,7 @@ class Pooled implements DatabaseConnection {
   idleTimer: ReturnType<typeof setTimeout> | undefined;
   readonly socket: SqlConnection;
   readonly generation: number;
-  #overdue: Overdue | undefined;
+  #timedOut: TimedOut | undefined;
 
   constructor(socket: SqlConnection, generation: number) {
     this.socket = socket;
@@ -29,12 +29,12 @@ class Pooled implements DatabaseConnection {
   async executeQuery<Row>(
     { sql, parameters }: Pick<CompiledQuery, "sql" | "parameters">,
   ): Promise<QueryResult<Row>> {
-    if (this.#overdue) throw this.#overdue;
+    if (this.#timedOut) throw this.#timedOut;
     try {
       return await inTime(STATEMENT_MS, this.socket.query(sql, parameters)) as QueryResult<Row>;
     } catch (error) {
       this.failed ||= !isDeadlock(error);
-      if (error instanceof Overdue) this.#overdue = error;
+      if (error instanceof TimedOut) this.#timedOut = error;
       throw error;
     }
   }

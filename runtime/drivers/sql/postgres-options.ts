@@ -2,7 +2,7 @@ import { SetupError } from "../../base/errors.ts";
 import { refuseUnknownOptions } from "../service-url.ts";
 
 /** The URL options that pg applies. It silently ignores all others. */
-const OBEYED = [
+const SUPPORTED = [
   "user",
   "password",
   "host",
@@ -60,7 +60,7 @@ export function keepDriverOptions(options: URLSearchParams): void {
     options.delete("target_session_attrs");
   }
   for (const name of [...IGNORED, ...SCHEMA_OPTIONS]) options.delete(name);
-  refuseUnknownOptions(options, OBEYED, ["sslmode", "ca", "schema"]);
+  refuseUnknownOptions(options, SUPPORTED, ["sslmode", "ca", "schema"]);
 }
 
 /** PostgreSQL folds an unquoted name to lower case. */

@@ -9,17 +9,17 @@ import {
   folded,
   hasOption,
   takeTlsOptions,
-  type TlsWishes,
+  type TlsOptions,
 } from "../tls-options.ts";
 import {
   codeOf,
   CONNECT_MS,
   inTime,
-  Overdue,
   SERVER_SILENCE_S,
   SERVER_STATEMENT_S,
   type SqlConnection,
   type SqlServer,
+  TimedOut,
 } from "./connection.ts";
 import { keepDriverOptions } from "./postgres-options.ts";
 
@@ -66,15 +66,15 @@ export async function postgresServer(setting: string, dir: string): Promise<SqlS
     const plain = new pg.Client({ ...config, sslnegotiation: "postgres", ssl: false });
     const isLocal = plain.host.startsWith("/") && binding !== "require";
     if (isLocal || tls.use === "never") return await connect(plain, onBreak);
-    const wishes: TlsWishes = tls.use || negotiation === "direct"
+    const checks: TlsOptions = tls.use || negotiation === "direct"
       ? tls
       : { ...tls, verify: "nothing" };
-    const secure = new pg.Client({ ...config, ssl: connectionOptions(wishes, [plain.host]) });
-    if (binding === "require") insistOnBinding(secure);
+    const secure = new pg.Client({ ...config, ssl: connectionOptions(checks, [plain.host]) });
+    if (binding === "require") requireChannelBinding(secure);
     try {
       return await connect(secure, onBreak);
     } catch (error) {
-      const unreachable = error instanceof Overdue ||
+      const unreachable = error instanceof TimedOut ||
         /^E(CONNREFUSED|NOTFOUND)/.test(codeOf(error));
       // If the server has TLS, report the TLS attempt's error. The plain one may only demand TLS.
       const hasTls = !String(error).includes("does not support SSL");
@@ -109,7 +109,7 @@ export async function postgresServer(setting: string, dir: string): Promise<SqlS
 }
 
 /** Removes and parses the URL's TLS options. libpq's variables fill in those that are missing. */
-function takeTls(options: URLSearchParams, dir: string): TlsWishes {
+function takeTls(options: URLSearchParams, dir: string): TlsOptions {
   const refused = REFUSED_VARIABLES.find((variable) => process.env[variable]);
   if (refused) throw new SetupError(`it cannot honour the variable ${refused}. Unset that.`);
   const { PGSSLMODE } = process.env;
@@ -174,7 +174,7 @@ async function ifWritable(connection: SqlConnection): Promise<SqlConnection> {
 }
 
 /** Enforces channel binding. pg uses it if offered, but would otherwise log in without it. */
-function insistOnBinding(client: Client): void {
+function requireChannelBinding(client: Client): void {
   const { connection } = client;
   let bound = false;
   const refuse = (): void => {

@@ -8,7 +8,7 @@ import { blob, boundsOf, type DurableStorage, joined, partsOf, rows } from "./sq
  * Key prefixes whose keys expire within minutes. These keys stay out of the expiry index, and a
  * sweep scans them, because reading a row costs a thousandth of writing an index row.
  */
-const BRIEF: readonly string[] = [
+const SHORT_LIVED: readonly string[] = [
   Space.answer,
   Space.once,
   Space.tally,
@@ -40,7 +40,7 @@ export class DurableKeys {
       expiry(ttl),
       partsOf(text),
     ];
-    const inIndex = Number(expiresAt < NEVER && !BRIEF.includes(key[0]!));
+    const inIndex = Number(expiresAt < NEVER && !SHORT_LIVED.includes(key[0]!));
     storage.transactionSync(() => {
       for (const [part, value] of parts.entries()) {
         const row = [name, part, inIndex, expiresAt, value];
@@ -87,7 +87,7 @@ export class DurableKeys {
 function expiring(): [where: string, ...values: ArrayBuffer[]][] {
   return [
     ["in_index = 1"],
-    ...BRIEF.map((space): [string, ...ArrayBuffer[]] => [
+    ...SHORT_LIVED.map((space): [string, ...ArrayBuffer[]] => [
       "name >= ? and name < ?",
       ...boundsOf(space),
     ]),

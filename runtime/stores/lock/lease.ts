@@ -96,13 +96,13 @@ export class Lease {
     const { session } = this.#slot;
     const text = await this.#slot.read();
     const found = parse(text);
-    if (found && await this.#lasts(found)) return undefined;
+    if (found && await this.#isLive(found)) return undefined;
     this.#earlier = found ? [found.holder, ...found.earlier ?? []].slice(0, MAX_EARLIER) : [];
     await session?.keepOpen();
     return await this.#write(text, systemClock.now() + LEASE_MS) || undefined;
   }
 
-  async #lasts({ holder, until, session: hasSession }: LeaseRecord): Promise<boolean> {
+  async #isLive({ holder, until, session: hasSession }: LeaseRecord): Promise<boolean> {
     const { session } = this.#slot;
     if (!hasSession || !session) return until > systemClock.now();
     return until + SILENCE_MS > systemClock.now() && await session.isOpenFor(holder);

@@ -38,11 +38,11 @@ export class Commit {
   readonly #flavour: Flavour;
   readonly #now = systemClock.now();
   readonly #entries: Tables["topicwire_entries"][] = [];
-  readonly #newMarks: Tables["topicwire_keys"][] = [];
+  readonly #newOnceKeys: Tables["topicwire_keys"][] = [];
   /** Buffered `set` writes: the latest row for each key. */
   readonly #sets = new Map<string, Tables["topicwire_keys"]>();
   /** The `once` keys that exist, each with the position of its append as JSON. */
-  readonly #marks = new Map<string, string>();
+  readonly #onceKeys = new Map<string, string>();
 
   constructor(transaction: Database, flavour: Flavour) {
     this.#db = transaction;
@@ -55,7 +55,7 @@ export class Commit {
     const sorted = writes.toSorted((a, b) => Number(a.name > b.name) - Number(a.name < b.name));
     const toLogs = sorted.filter((write) => write.kind === "head" || write.kind === "append");
     const heads = await this.#lockHeads([...new Set(toLogs.map(({ name }) => name))]);
-    await this.#findMarks(toLogs.flatMap((w) => w.kind === "append" && w.once ? [w.once.key] : []));
+    await this.#loadOnce(toLogs.flatMap((w) => w.kind === "append" && w.once ? [w.once.key] : []));
     for (const write of sorted) {
       const head = heads.get(write.name)!;
       if (write.kind === "head") results.set(write, this.#touch(head));
@@ -95,7 +95,7 @@ export class Commit {
     ));
     await this.#upsert("topicwire_logs", fresh, []);
     const heads = new Map<string, Head>();
-    for (const some of this.#portions(fresh, 1)) {
+    for (const some of this.#batches(fresh, 1)) {
       const rows = await this.#db.selectFrom("topicwire_logs").selectAll()
         .where("name", "in", some.map(({ name }) => name)).orderBy("name")
         .$if(this.#flavour.locksRows, (query) => query.forUpdate()).execute();
@@ -104,12 +104,12 @@ export class Commit {
     return heads;
   }
 
-  async #findMarks(keys: readonly string[]): Promise<void> {
-    for (const some of this.#portions(keys.map((key) => ({ name: toBytes(key) })), 1)) {
+  async #loadOnce(keys: readonly string[]): Promise<void> {
+    for (const some of this.#batches(keys.map((key) => ({ name: toBytes(key) })), 1)) {
       const rows = await this.#db.selectFrom("topicwire_keys").select(["name", "value"])
         .where("name", "in", some.map(({ name }) => name))
         .where("expires_at", ">", this.#now).execute();
-      for (const { name, value } of rows) this.#marks.set(fromBytes(name), value);
+      for (const { name, value } of rows) this.#onceKeys.set(fromBytes(name), value);
     }
   }
 
@@ -122,7 +122,7 @@ export class Commit {
   }
 
   #append(head: Head, { text: value, retention, once }: Append): Appended {
-    const earlier = once && this.#marks.get(once.key);
+    const earlier = once && this.#onceKeys.get(once.key);
     if (earlier) return { ...JSON.parse(earlier) as Position, repeated: true };
     const { row } = head;
     const expires_at = expiry(retention?.ttl, this.#now);
@@ -134,8 +134,8 @@ export class Commit {
     this.#entries.push({ log: row.name, position: row.newest, value, bytes, expires_at });
     if (once) {
       const mark = JSON.stringify(position);
-      this.#marks.set(once.key, mark);
-      this.#newMarks.push({
+      this.#onceKeys.set(once.key, mark);
+      this.#newOnceKeys.push({
         name: toBytes(once.key),
         value: mark,
         expires_at: this.#now + once.ttl,
@@ -145,10 +145,10 @@ export class Commit {
   }
 
   async #saveLogs(heads: readonly Head[]): Promise<void> {
-    for (const some of this.#portions(this.#entries, 5)) {
+    for (const some of this.#batches(this.#entries, 5)) {
       await this.#db.insertInto("topicwire_entries").values(some).execute();
     }
-    await this.#upsert("topicwire_keys", this.#newMarks, KEY_COLUMNS);
+    await this.#upsert("topicwire_keys", this.#newOnceKeys, KEY_COLUMNS);
     await this.#upsert("topicwire_logs", heads.map(({ row }) => row), ["newest", "expires_at"]);
     for (const { row, size } of heads) {
       if (size === undefined || row.newest <= size) continue;
@@ -163,7 +163,7 @@ export class Commit {
     columns: readonly string[],
   ): Promise<number> {
     let written = 0;
-    for (const some of this.#portions(rows, 4)) {
+    for (const some of this.#batches(rows, 4)) {
       const insert = this.#db.insertInto(table as "topicwire_keys" | "topicwire_logs").values(some);
       const result = await this.#flavour.onConflict(insert, columns).executeTakeFirst();
       written += Number(result.numInsertedOrUpdatedRows);
@@ -172,21 +172,21 @@ export class Commit {
   }
 
   /** Splits rows into batches that each fit in one statement. */
-  *#portions<Row extends object>(rows: readonly Row[], parametersEach: number): Generator<Row[]> {
+  *#batches<Row extends object>(rows: readonly Row[], parametersEach: number): Generator<Row[]> {
     const max = Math.floor((this.#flavour.maxParameters - 1) / parametersEach);
-    let portion: Row[] = [];
+    let batch: Row[] = [];
     let bytes = 0;
     for (const row of rows) {
       const { value = "", bytes: known } = row as { value?: string; bytes?: number };
       const size = known ?? value.length * 3;
-      if (portion.length === max || (portion.length > 0 && bytes + size > MAX_STATEMENT)) {
-        yield portion;
-        [portion, bytes] = [[], 0];
+      if (batch.length === max || (batch.length > 0 && bytes + size > MAX_STATEMENT)) {
+        yield batch;
+        [batch, bytes] = [[], 0];
       }
-      portion.push(row);
+      batch.push(row);
       bytes += size;
     }
-    if (portion.length > 0) yield portion;
+    if (batch.length > 0) yield batch;
   }
 }
 

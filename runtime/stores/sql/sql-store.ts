@@ -22,7 +22,7 @@ import { type Database, type Flavour, migrate } from "./schema.ts";
 import { sweepEntries, sweepKeys, sweepLogs, trimLog } from "./sweep.ts";
 
 /** The key that the health check writes. No prefix in `Space` is `~`. */
-const CHECKED = "~";
+const CHECK_KEY = "~";
 /** The longest name, in bytes, that both PostgreSQL and MySQL can index. */
 const MAX_NAME_LENGTH = 2600;
 /** After a write fails, queued writes that have already waited this long are rejected too. */
@@ -68,7 +68,7 @@ export class SqlStore implements ListableStore {
     const remote = this.remote = {
       onStale() {},
       // Make a real write, because only a write waits for a standby or detects a full disk.
-      check: () => this.set(CHECKED, String(systemClock.now()), 1),
+      check: () => this.set(CHECK_KEY, String(systemClock.now()), 1),
     };
     pool.onStale = () => remote.onStale();
   }
@@ -172,9 +172,9 @@ export class SqlStore implements ListableStore {
   async sweep(): Promise<void> {
     const now = systemClock.now();
     for (const sweep of [sweepKeys, sweepEntries, sweepLogs]) {
-      const portion = (): Promise<boolean> => sweep(this.#db, now, this.#options.inUse);
+      const batch = (): Promise<boolean> => sweep(this.#db, now, this.#options.inUse);
       // Sweep in batches, and let other writes run in between.
-      while (!this.#closed && await this.#writes.alone(portion)) {
+      while (!this.#closed && await this.#writes.alone(batch)) {
         await new Promise((resolve) => setImmediate(resolve));
       }
     }
@@ -225,7 +225,7 @@ export class SqlStore implements ListableStore {
 
   /** Deletes a log in batches, oldest entries first, and lets other writes run in between. */
   async #drop(name: Uint8Array): Promise<void> {
-    const portion = (): Promise<boolean> =>
+    const batch = (): Promise<boolean> =>
       this.#transaction(async (db) => {
         // This no-op update locks the log's row first, in the same order as a commit does.
         await db.updateTable("topicwire_logs").set({ name }).where("name", "=", name).execute();
@@ -234,7 +234,7 @@ export class SqlStore implements ListableStore {
         await db.deleteFrom("topicwire_entries").where("log", "=", name).execute();
         return false;
       });
-    while (await this.#writes.alone(portion));
+    while (await this.#writes.alone(batch));
   }
 
   #afterDrop<Result>(log: string, work: () => Promise<Result>): Promise<Result> {
