@@ -15,7 +15,7 @@ export interface ServiceUrl {
 
 const HOST = /^([\w.%-]*|\[[^\]]*\])(:\d+)?$/;
 
-/** Not `URL`, which rejects several hosts, and the unescaped passwords that services give out. */
+/** Parses by hand, because `URL` rejects multiple hosts and providers' unescaped passwords. */
 export function splitUrl(url: string): ServiceUrl {
   const [, scheme = "", rest = ""] = /^([^:]*):\/\/(.*)$/s.exec(url.trim()) ?? [];
   const at = endOfLogin(rest);

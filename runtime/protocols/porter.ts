@@ -9,7 +9,7 @@ import type { FallbackOptions } from "./raw.ts";
 export interface PorterOptions extends FallbackOptions {
   /** The parent topic of all channels. `/channel` by default. */
   channels?: string;
-  /** With `false`, `target_id` only sets `c.meta.target`, as in PHP, and limits no publish. */
+  /** With `false`, `target_id` sets `c.meta.target`, as in PHP, but not a publish's audience. */
   targetIsAudience?: boolean;
   /** Returns the event to send instead of `error` when a message fails its schema. */
   onInvalid?(issues: readonly Issue[]): { type: string; data: unknown };

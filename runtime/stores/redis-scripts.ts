@@ -111,7 +111,7 @@ const APPEND_ENTRY = `${OPEN_LOG} ${TRIM_LOG}
 
 const APPEND_ARGS = "name, epoch, logEnds, text, ends, size";
 
-/** Returns the format. It also writes, so that it fails whenever other writes would. */
+/** Returns the format version. The script writes too, so it fails whenever other writes would. */
 export const CHECK: StoreScript = script(
   ["format"],
   "",

@@ -81,7 +81,7 @@ export class DurableLogs {
     this.#rows("delete from topicwire_entries where log = ?", blob(log));
   }
 
-  /** A log outlives its entries by a day. Appends do not store that time, so a sweep does. */
+  /** A log expires a day after its last entry. Appends do not update that time, so this does. */
   sweep(): void {
     const now = systemClock.now();
     const due = `select name, (select max(expires_at) from topicwire_entries where log = name) last

@@ -2,9 +2,9 @@ import type { StoreDriver } from "../../api/store-driver.ts";
 import { newEpoch } from "../driver.ts";
 import { holderOf, LEASE_KEY, LEASE_MS, type LeaseSlot } from "./lease.ts";
 
-/** A key prefix, followed by a lease record. The value is the one holder that may replace it. */
+/** Adding the key `TURN + record` wins a holder the sole right to replace that lease record. */
 const TURN = `${LEASE_KEY} after `;
-/** A key prefix, followed by a former holder. The value is its successor's lease record. */
+/** The key `SUCCESSOR + holder` stores the lease record of whoever took over from that holder. */
 const SUCCESSOR = `${LEASE_KEY} from `;
 const SUCCESSOR_MS = 7 * 86_400_000;
 
