@@ -25,18 +25,18 @@ export interface Receiver {
 export type Send = (receiver: Receiver) => () => void;
 
 /** Sends a packet once, or with a `key` until it is answered. */
-export function sendOnce(outbox: SendQueue, packet: object, key?: string): Send {
+export function sendOnce(queue: SendQueue, packet: object, key?: string): Send {
   // A stream is sent when it is first read, and is of the user who made it.
-  const sender = outbox.senderOf(packet);
+  const sender = queue.senderOf(packet);
   return ({ chunk, resolve, reject }) => {
-    const outgoing = outbox.add(
+    const outgoing = queue.add(
       { ...packet, key },
       key ? "keyed" : "call",
       reject,
       (frame) => (frame.type === "chunk" ? chunk : resolve)?.((frame as { msg?: unknown }).msg),
       sender,
     );
-    return () => outbox.cancel(outgoing);
+    return () => queue.cancel(outgoing);
   };
 }
 
@@ -81,13 +81,13 @@ export function newKey(): string {
 }
 
 export function call(
-  outbox: SendQueue,
+  queue: SendQueue,
   route: string,
   msg: unknown,
   options: CallOptions,
 ): Promise<unknown> {
   const send = sendOnce(
-    outbox,
+    queue,
     { ...options.meta, route, msg },
     options.retry ? newKey() : undefined,
   );

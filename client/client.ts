@@ -1,7 +1,7 @@
 import { call, type CallOptions, type SendOptions } from "./calls.ts";
 import { ClientError, isUndecided } from "./error.ts";
 import type { Frame, TopicFrame } from "./frames.ts";
-import { type Adopt, Identity } from "./identity.ts";
+import { type Binder, Identity } from "./identity.ts";
 import { Listeners, type Observable } from "./observable.ts";
 import { checkOptions } from "./options.ts";
 import {
@@ -103,18 +103,18 @@ export function connect<Routes>(
   const { onOpen } = options;
   const topics = new Map<string, Set<ClientSubscription>>();
   const direct = new Listeners<[string, unknown]>();
-  const adopted = new Listeners<[Subscription]>();
+  const serverSubscribed = new Listeners<[Subscription]>();
   const errors = new Listeners<[ClientError]>();
   const texts = new Listeners<[string]>();
   const subscriptions = (): ClientSubscription[] =>
     [...topics.values()].flatMap((each) => [...each]);
   const report = (error: ClientError): void => void (errors.emit(error) || console.error(error));
 
-  const link: ReconnectingSocket = new ReconnectingSocket(url, options, {
+  const socket: ReconnectingSocket = new ReconnectingSocket(url, options, {
     opened(welcome) {
-      outbox.opened(welcome, () => {
+      sendQueue.opened(welcome, () => {
         const known = subscriptions();
-        identity.connected(welcome.user, link.patience, onOpen && open);
+        identity.connected(welcome.user, socket.patience, onOpen && open);
         for (const each of known) each.request();
       });
       refresher.plan(welcome.expiresIn);
@@ -124,7 +124,7 @@ export function connect<Routes>(
     lost(code, error) {
       refresher.plan();
       identity.disconnected();
-      outbox.lost(code, error);
+      sendQueue.lost(code, error);
       for (const each of subscriptions()) {
         each.copy.interrupt();
         if (error) each.end(error);
@@ -133,21 +133,21 @@ export function connect<Routes>(
     },
   });
   const identity: Identity = new Identity({
-    unanswered: () => outbox.unanswered(),
-    released: () => outbox.book(),
-    changed: startAfresh,
+    unanswered: () => sendQueue.unanswered(),
+    released: () => sendQueue.scheduleFlush(),
+    changed: resetForNewUser,
   }, !!onOpen?.length);
-  const outbox = new SendQueue(link, identity, options);
-  const refresher = new Refresher(outbox, options.token);
+  const sendQueue = new SendQueue(socket, identity, options);
+  const refresher = new Refresher(sendQueue, options.token);
 
   const host: SubscriptionHost = {
-    outbox,
+    sendQueue,
     identity,
     subscriptionsTo: (topic) => [...topics.get(topic) ?? []],
     call: async (route, msg, own: CallOptions & Filled = {}) => {
       checkOptions("call", own, "params meta signal timeout retry");
       const timeout = own.timeout ?? options.timeout ?? 30_000;
-      return await call(outbox, fill(route, own.params), msg, { ...own, timeout });
+      return await call(sendQueue, fill(route, own.params), msg, { ...own, timeout });
     },
     leave,
     forget(subscription, error) {
@@ -160,26 +160,26 @@ export function connect<Routes>(
     },
   };
 
-  function open(adopt: Adopt): unknown {
+  function open(bind: Binder): unknown {
     const own: Record<string, unknown> = { ...client };
     for (const name of ["call", "send", "stream", "subscribe"] as const) {
-      own[name] = adopt(client[name] as () => unknown);
+      own[name] = bind(client[name] as () => unknown);
     }
     return onOpen!(own);
   }
 
   /** Tries until the server has let go, the link has, or the topic is wanted again. */
   function leave(subscription: ClientSubscription, failures: number = 0): void {
-    if (!outbox.open || topics.has(subscription.topic)) return;
-    outbox.add({ route: subscription.route("unsubscribe") }, "link", (error) => {
-      if (!outbox.open) return;
-      if (isUndecided(error)) setTimeout(leave, link.delay(failures), subscription, failures + 1);
+    if (!sendQueue.open || topics.has(subscription.topic)) return;
+    sendQueue.add({ route: subscription.route("unsubscribe") }, "control", (error) => {
+      if (!sendQueue.open) return;
+      if (isUndecided(error)) setTimeout(leave, socket.delay(failures), subscription, failures + 1);
       else report(error);
     }, () => {});
   }
 
   /** The user has changed, so nothing that the last one was shown may stay. */
-  function startAfresh(): void {
+  function resetForNewUser(): void {
     const known = subscriptions();
     for (const some of topics.values()) {
       const copy = new StateCopy();
@@ -201,7 +201,7 @@ export function connect<Routes>(
     else if (frame.type === "subscribed" && !topics.has(frame.topic)) {
       const subscription = follow(frame.topic, {});
       subscription.begin(frame.msg);
-      if (!adopted.emit(subscription)) topics.delete(frame.topic);
+      if (!serverSubscribed.emit(subscription)) topics.delete(frame.topic);
       else if (frame.msg.state) subscription.reload();
     } else if (frame.type === "state") {
       const all = host.subscriptionsTo(frame.topic);
@@ -211,42 +211,42 @@ export function connect<Routes>(
       for (const each of host.subscriptionsTo(frame.topic!)) each.receive(frame as TopicFrame);
     } else if (frame.type === "event") direct.emit(frame.event, frame.msg);
     else if ("id" in frame && /^(reply|chunk|stream|error)$/.test(frame.type)) {
-      outbox.answered(frame);
+      sendQueue.answered(frame);
     } else if (frame.type === "error") {
       report(new ClientError(frame.error.code, frame.error.message, frame.error.issues));
     }
   }
 
   const client: Client = {
-    state: link.state,
+    state: socket.state,
     call: host.call,
     send(route, msg, own: SendOptions & Filled = {}) {
       checkOptions("send", own, "params meta");
-      outbox.add({ ...own.meta, route: fill(route, own.params), msg }, "send", report);
+      sendQueue.add({ ...own.meta, route: fill(route, own.params), msg }, "send", report);
     },
     stream(route, msg, own: StreamOptions & Filled = {}) {
       checkOptions("stream", own, "params meta signal timeout retry key");
-      return stream(outbox, fill(route, own.params), msg, own);
+      return stream(sendQueue, fill(route, own.params), msg, own);
     },
     subscribe(topic, own = {}) {
       checkOptions("subscribe", own, "params since last keep reduce");
-      if (link.status === "closed") throw new ClientError("closed", "The client was closed.");
-      link.start();
+      if (socket.status === "closed") throw new ClientError("closed", "The client was closed.");
+      socket.start();
       const subscription = follow(topicName(fill(topic, own.params)), own);
       subscription.request();
       return subscription;
     },
     on(name: string, listener: (msg: never) => void) {
-      link.start();
+      socket.start();
       return direct.add((event, msg) => event === name && listener(msg as never));
     },
-    onSubscribed: (listener) => (link.start(), adopted.add(listener)),
+    onSubscribed: (listener) => (socket.start(), serverSubscribed.add(listener)),
     onError: errors.add,
-    sendText: (text) => void outbox.add(text, "raw", report),
-    onText: (listener) => (link.start(), texts.add(listener)),
+    sendText: (text) => void sendQueue.add(text, "raw", report),
+    onText: (listener) => (socket.start(), texts.add(listener)),
     close() {
-      outbox.flush();
-      link.close();
+      sendQueue.flush();
+      socket.close();
     },
   };
   return client as unknown as Client<Routes>;

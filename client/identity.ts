@@ -8,13 +8,13 @@ export interface Sender {
   user?: string;
   sent?: true;
   /** `onOpen` has made it. */
-  readonly early?: true;
+  readonly fromOnOpen?: true;
   /** The application has named its stream. Such a key is always of the user that it runs as. */
   readonly hasChosenKey?: boolean;
 }
 
 /** What `Identity` needs to know of a packet. */
-export interface Owned {
+export interface QueuedPacket {
   /** `link`: it is about this connection, and no user's. */
   readonly kind: string;
   readonly hasKey: boolean;
@@ -25,7 +25,7 @@ export interface Owned {
 
 interface IdentityListener {
   /** The packets that wait for an answer, oldest first. */
-  unanswered(): Owned[];
+  unanswered(): QueuedPacket[];
   /** Packets that were held may now go. */
   released(): void;
   /** A user has given way to another, or to a guest. */
@@ -33,7 +33,7 @@ interface IdentityListener {
 }
 
 /** Makes a method of the client one whose packets are `onOpen`'s. */
-export type Adopt = <Args extends unknown[], Result>(
+export type Binder = <Args extends unknown[], Result>(
   method: (...args: Args) => Result,
 ) => (...args: Args) => Result;
 
@@ -45,14 +45,14 @@ export type Adopt = <Args extends unknown[], Result>(
  */
 export class Identity {
   /** Counts the times that the user has changed. */
-  changes = 0;
+  userChanges = 0;
   /** Whether the code that is running is `onOpen`'s. */
   isOpening = false;
   readonly #listener: IdentityListener;
   /** The server's digest of the id of the last connection's user, or nothing for a guest. */
   #user: string | undefined;
   /** Whether `#user` is the present connection's. */
-  #isJudged = false;
+  #isResolved = false;
   /** Whether `onOpen` takes its client, so that a guest's calls can be told from its own, too. */
   readonly #holdsGuests: boolean;
   /** Given until an asynchronous `onOpen` has ended. */
@@ -65,28 +65,28 @@ export class Identity {
     this.#listener = listener;
   }
 
-  get isJudged(): boolean {
-    return this.#isJudged;
+  get isResolved(): boolean {
+    return this.#isResolved;
   }
 
   /** The present connection's user, as far as is known. */
   get user(): string | undefined {
-    return this.#isJudged ? this.#user : undefined;
+    return this.#isResolved ? this.#user : undefined;
   }
 
   /** A connection has been welcomed. If it does not sign in within `patience`, it is a guest's. */
-  connected(user: string | undefined, patience: number, onOpen?: (adopt: Adopt) => unknown): void {
+  connected(user: string | undefined, patience: number, onOpen?: (bind: Binder) => unknown): void {
     this.isOpening = true;
-    if (user) this.#judge(user);
+    if (user) this.#resolve(user);
     else this.#timer = setTimeout(() => this.#giveUp(), patience);
     let hasEnded = false;
-    const adopt: Adopt = (method) => (...args) => {
+    const bind: Binder = (method) => (...args) => {
       if (this.isOpening || hasEnded) return method(...args);
       // It could sign the next connection in with credentials that are no longer the user's.
       if (this.#opening !== opening) {
         throw new ClientError("closed", "onOpen's connection is gone.");
       }
-      if (this.#isJudged) return method(...args);
+      if (this.#isResolved) return method(...args);
       this.isOpening = true;
       try {
         return method(...args);
@@ -94,7 +94,7 @@ export class Identity {
         this.isOpening = false;
       }
     };
-    const opening: Promise<unknown> = (async () => await onOpen?.(adopt))().catch(console.error)
+    const opening: Promise<unknown> = (async () => await onOpen?.(bind))().catch(console.error)
       .then(() => {
         hasEnded = true;
         if (this.#opening === opening) this.#opening = undefined;
@@ -105,7 +105,7 @@ export class Identity {
   }
 
   signedIn(user: string): void {
-    this.#judge(user);
+    this.#resolve(user);
   }
 
   /** The server may now close the connection, and the next one may sign in after all. */
@@ -115,25 +115,25 @@ export class Identity {
 
   disconnected(): void {
     clearTimeout(this.#timer);
-    this.#isJudged = this.#signInFailed = false;
+    this.#isResolved = this.#signInFailed = false;
     this.#opening = undefined;
   }
 
   /** Whose a packet is that is made now. */
   senderOf(route: string | undefined): Sender {
     const isEarly = this.isOpening || route === AUTH_ROUTE;
-    return isEarly ? { early: true } : { user: this.#user };
+    return isEarly ? { fromOnOpen: true } : { user: this.#user };
   }
 
   /** Takes the connection for a guest's, if nothing is left that could sign it in. */
-  judgeIfGuest(): void {
-    if (this.#isJudged || this.#opening || this.#signInFailed || this.#isSigningIn) return;
-    this.#judge(undefined);
+  resolveIfGuest(): void {
+    if (this.#isResolved || this.#opening || this.#signInFailed || this.#isSigningIn) return;
+    this.#resolve(undefined);
   }
 
   /** The packets that may go now. Others wait until it is known as whom they would run. */
-  readyOf<Packet extends Owned>(queue: Packet[]): Packet[] {
-    if (this.#isJudged) return queue;
+  readyOf<Packet extends QueuedPacket>(queue: Packet[]): Packet[] {
+    if (this.#isResolved) return queue;
     if (this.#user || (this.#holdsGuests && this.#opening)) {
       return queue.filter(({ early }) => early);
     }
@@ -142,12 +142,12 @@ export class Identity {
     const waits = queue.some(({ hasKey, sender, early }) =>
       !early && (sender.sent || (hasKey && isSigningIn))
     );
-    return waits ? queue.filter(({ early, kind }) => early || kind === "link") : queue;
+    return waits ? queue.filter(({ early, kind }) => early || kind === "control") : queue;
   }
 
   /** Why a packet must not go out on this connection, if it must not. */
   refusalOf({ user, sent }: Sender): ClientError | undefined {
-    if (!this.#isJudged || user === this.#user || (!user && !sent)) return;
+    if (!this.#isResolved || user === this.#user || (!user && !sent)) return;
     return sent
       ? new ClientError("outcome_unknown", "The user changed before the answer came.")
       : new ClientError("user_changed", "The user changed before the packet was sent.");
@@ -163,15 +163,15 @@ export class Identity {
         "onOpen did not sign in within patience. After an await, make its calls through its argument.",
       );
     }
-    this.#judge(undefined);
+    this.#resolve(undefined);
   }
 
-  #judge(user: string | undefined): void {
+  #resolve(user: string | undefined): void {
     const hasChanged = this.#user !== undefined && this.#user !== user;
     clearTimeout(this.#timer);
-    [this.#user, this.#isJudged] = [user, true];
+    [this.#user, this.#isResolved] = [user, true];
     if (hasChanged) {
-      this.changes++;
+      this.userChanges++;
       this.#listener.changed();
     }
     this.#listener.released();

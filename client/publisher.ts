@@ -84,11 +84,11 @@ export function createPublisher<Routes = T.Untyped>(options: PublisherOptions): 
       });
       const { error, published } = await response.json().catch(() => null) ?? {};
       if (response.ok && published) return undefined;
-      const passing = response.status >= 500;
-      const { code = passing ? "unavailable" : "not_found", issues } = error ?? {};
+      const transient = response.status >= 500;
+      const { code = transient ? "unavailable" : "not_found", issues } = error ?? {};
       const message = error?.message ??
         `No publish API answered at ${url.href} (HTTP ${response.status}).`;
-      return [new ClientError(code, message, issues), passing];
+      return [new ClientError(code, message, issues), transient];
     } catch (error) {
       return [new ClientError("outcome_unknown", `${url.href} did not answer: ${error}`), true];
     }
@@ -105,9 +105,9 @@ export function createPublisher<Routes = T.Untyped>(options: PublisherOptions): 
       "idempotency-key": idempotencyKey,
     });
     for (let tries = 0;; tries++) {
-      const [failure, passing] = await post(body, headers) ?? [];
+      const [failure, transient] = await post(body, headers) ?? [];
       if (!failure) return;
-      if (!passing || tries >= retries) throw failure;
+      if (!transient || tries >= retries) throw failure;
       await new Promise((resolve) => setTimeout(resolve, 200 * 2 ** tries));
     }
   };

@@ -54,16 +54,16 @@ interface SocketListener {
 }
 
 /** A connection that lasted this long was good, and the next wait starts from the shortest. */
-const STEADY_MS = 3000;
+const STABLE_MS = 3000;
 /** A link that carries less is taken for dead. The server reckons with the same. */
-const BYTES_PER_MS = 8;
+const MIN_BYTES_PER_MS = 8;
 
 /** Keeps one socket open: it connects, watches the heartbeat, and obeys close codes. */
 export class ReconnectingSocket {
   readonly state = new State<ConnectionState>({ status: "connecting" });
   /** Bytes, on this socket. */
-  sent = 0;
-  readonly #given: string | URL;
+  sentBytes = 0;
+  readonly #givenUrl: string | URL;
   /** Absent until it has started. */
   #url: URL | undefined;
   readonly #options: SocketOptions;
@@ -78,15 +78,15 @@ export class ReconnectingSocket {
   #received = 0;
   #acknowledged = 0;
   /** How many of the bytes sent are known to have arrived, and how many came before the last ping. */
-  #arrived = 0;
-  #pinged = 0;
+  #confirmed = 0;
+  #bytesBeforePing = 0;
   /** What has come since the server was last told that the link is alive, and when that was. */
-  #unmentioned = 0;
-  #mentionedAt = 0;
+  #bytesSinceKeepAlive = 0;
+  #keepAliveAt = 0;
   /** The bytes of a large message that is on its way here. */
-  #coming = 0;
-  #plea: ReturnType<typeof setTimeout> | undefined;
-  #heard = false;
+  #comingBytes = 0;
+  #comingTimer: ReturnType<typeof setTimeout> | undefined;
+  #hasReceived = false;
   /** How this connection's latest sign-in has gone. */
   #signIn: SignIn | undefined;
   #stale = false;
@@ -97,7 +97,7 @@ export class ReconnectingSocket {
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(url: string | URL, options: SocketOptions, listener: SocketListener) {
-    this.#given = url;
+    this.#givenUrl = url;
     this.#options = options;
     this.#listener = listener;
     if (!options.lazy) this.start();
@@ -105,11 +105,11 @@ export class ReconnectingSocket {
 
   start(): void {
     if (this.#url || this.status === "closed") return;
-    const url = new URL(this.#given, globalThis.location?.href);
+    const url = new URL(this.#givenUrl, globalThis.location?.href);
     url.protocol = url.protocol.replace("http", "ws");
     url.hash = "";
     if (!/^wss?:$/.test(url.protocol)) {
-      throw new TypeError(`${this.#given} is not a ws or http URL.`);
+      throw new TypeError(`${this.#givenUrl} is not a ws or http URL.`);
     }
     this.#url = url;
     this.#watchPage("addEventListener");
@@ -122,14 +122,14 @@ export class ReconnectingSocket {
 
   send(text: string, bytes: number = text.length): void {
     // The server's heartbeat would wait behind it, and the server would give up.
-    if (bytes > this.#heartbeat * BYTES_PER_MS / 2) this.#ack({ underWay: bytes });
+    if (bytes > this.#heartbeat * MIN_BYTES_PER_MS / 2) this.#ack({ underWay: bytes });
     this.#socket!.send(text);
-    this.sent += bytes;
+    this.sentBytes += bytes;
   }
 
   /** An answer has shown that the server has this many bytes. */
   arrived(bytes: number): void {
-    this.#arrived = Math.max(this.#arrived, bytes);
+    this.#confirmed = Math.max(this.#confirmed, bytes);
   }
 
   signIn(outcome: SignIn): void {
@@ -173,7 +173,7 @@ export class ReconnectingSocket {
       const socket = this.#socket = fallback?.(open, url, protocols, this.patience) ?? open();
       socket.onmessage = ({ data }) => {
         this.#read(data, attempt, !!token);
-        if (attempt === this.#attempt && this.#ackBytes) this.#count(data);
+        if (attempt === this.#attempt && this.#ackBytes) this.#ackReceived(data);
       };
       socket.onclose = ({ code, reason }) => attempt === this.#attempt && this.#lost(code, reason);
       // Node 22 fires no close after a failed handshake.
@@ -192,9 +192,9 @@ export class ReconnectingSocket {
       // It is raw text.
     }
     if (attempt !== this.#attempt) return;
-    this.#heard = true;
-    if (this.#coming) this.#cameAtLast();
-    if (this.#openedAt) this.#showLife(data.length);
+    this.#hasReceived = true;
+    if (this.#comingBytes) this.#largeArrived();
+    if (this.#openedAt) this.#keepAlive(data.length);
     if (!frames[0]?.type) return this.#listener.text(data);
     const state = frames.filter((each) => each.type === "state" && !each.ahead).length;
     if (state) this.#ack({ state });
@@ -212,46 +212,46 @@ export class ReconnectingSocket {
         this.#ackBytes = frame.ackBytes;
         this.#received =
           this.#acknowledged =
-          this.sent =
-          this.#arrived =
+          this.sentBytes =
+          this.#confirmed =
             0;
         this.#signIn = frame.authenticated ? "accepted" : undefined;
         this.#stale &&= !hadToken && !frame.authenticated;
-        this.#rest();
+        this.#awaitHeartbeat();
         // Subscriptions are renewed before any listener of the state can send something.
         this.#listener.opened(frame);
         if (attempt !== this.#attempt) return;
         this.state.update({ status: "open", connection: frame.connection, error: undefined });
       } else if (frame.type === "notice") this.#awaitLarge(frame.bytes);
-      else if (frame.type === "pong") this.arrived(this.#pinged);
+      else if (frame.type === "pong") this.arrived(this.#bytesBeforePing);
       else if (this.#openedAt) this.#listener.frame(frame);
     }
   }
 
   #awaitLarge(bytes: number): void {
-    this.#coming = bytes;
-    this.#after(this.patience + bytes / BYTES_PER_MS, () => this.#giveUp());
-    this.#plea = setTimeout(() => {
-      this.#plea = undefined;
+    this.#comingBytes = bytes;
+    this.#after(this.patience + bytes / MIN_BYTES_PER_MS, () => this.#giveUp());
+    this.#comingTimer = setTimeout(() => {
+      this.#comingTimer = undefined;
       this.#ack({ coming: bytes });
     }, this.#heartbeat / 4);
   }
 
-  #cameAtLast(): void {
-    if (!this.#plea) this.#ack({ coming: 0 });
-    clearTimeout(this.#plea);
-    this.#coming = 0;
-    this.#rest();
+  #largeArrived(): void {
+    if (!this.#comingTimer) this.#ack({ coming: 0 });
+    clearTimeout(this.#comingTimer);
+    this.#comingBytes = 0;
+    this.#awaitHeartbeat();
   }
 
   /** The server's heartbeat may be waiting behind all that is arriving. */
-  #showLife(length: number): void {
+  #keepAlive(length: number): void {
     const quarter = this.#heartbeat / 4;
-    this.#unmentioned += length;
-    if (this.#unmentioned < quarter * BYTES_PER_MS) return;
-    this.#unmentioned = 0;
-    if (Date.now() - this.#mentionedAt < quarter) return;
-    this.#mentionedAt = Date.now();
+    this.#bytesSinceKeepAlive += length;
+    if (this.#bytesSinceKeepAlive < quarter * MIN_BYTES_PER_MS) return;
+    this.#bytesSinceKeepAlive = 0;
+    if (Date.now() - this.#keepAliveAt < quarter) return;
+    this.#keepAliveAt = Date.now();
     this.#ack({});
   }
 
@@ -260,7 +260,7 @@ export class ReconnectingSocket {
   }
 
   /** Tells a server that cannot see its own backlog how much has arrived. */
-  #count(data: string): void {
+  #ackReceived(data: string): void {
     this.#received += new TextEncoder().encode(data).length;
     if (this.#received - this.#acknowledged < this.#ackBytes!) return;
     this.#acknowledged = this.#received;
@@ -270,17 +270,17 @@ export class ReconnectingSocket {
   #lost(code: number, reason?: string): void {
     const signIn = this.#signIn;
     // Time ran out, for the credentials or for a sign-in, and nothing was refused.
-    const lapsed = this.#openedAt && signIn !== "refused" &&
+    const expired = this.#openedAt && signIn !== "refused" &&
       (reason === "The credentials have expired." ||
         (signIn === "undecided" && /access_token/.test(reason!)));
     // Without `token`, a cookie may have been renewed, or `onOpen` may sign in again.
-    const mayRenew = lapsed || (!this.#stale && (this.#options.token || signIn));
+    const mayRenew = expired || (!this.#stale && (this.#options.token || signIn));
     const final = code === 4403 || (code === 4401 && !mayRenew);
     const kind = { 4401: "unauthenticated", 4403: "forbidden", 4429: "rate_limited" }[code];
     const error = (kind && this.#refusal) ||
       new ClientError(kind ?? "unavailable", reason || `The connection closed (${code}).`);
     if (final) return this.close(error);
-    if (this.#openedAt && Date.now() - this.#openedAt > STEADY_MS) this.#failures = 0;
+    if (this.#openedAt && Date.now() - this.#openedAt > STABLE_MS) this.#failures = 0;
     if (code === 4429) this.#failures += 4;
     this.#stale ||= code === 4401;
     this.#drop();
@@ -294,33 +294,33 @@ export class ReconnectingSocket {
     this.#attempt++;
     this.#openedAt = 0;
     this.#waiting = false;
-    this.#coming = 0;
+    this.#comingBytes = 0;
     clearTimeout(this.#timer);
-    clearTimeout(this.#plea);
+    clearTimeout(this.#comingTimer);
     this.#socket?.close(1000);
     this.#socket = this.#refusal = this.#ackBytes = undefined;
   }
 
-  #rest(): void {
-    this.#heard = false;
+  #awaitHeartbeat(): void {
+    this.#hasReceived = false;
     this.#after(this.#heartbeat, () => {
       // Until a pong, all that was sent without an answer counts as under way.
-      const unconfirmed = this.sent - this.#arrived > this.patience * BYTES_PER_MS;
-      if (this.#heard && !unconfirmed) this.#rest();
-      else this.#probe();
+      const unconfirmed = this.sentBytes - this.#confirmed > this.patience * MIN_BYTES_PER_MS;
+      if (this.#hasReceived && !unconfirmed) this.#awaitHeartbeat();
+      else this.#ping();
     });
   }
 
-  #probe(): void {
+  #ping(): void {
     this.send(`{"route":"/$ping"}`);
-    this.#pinged = this.sent;
-    this.#expectAnswer((this.sent - this.#arrived) / BYTES_PER_MS);
+    this.#bytesBeforePing = this.sentBytes;
+    this.#expectAnswer((this.sentBytes - this.#confirmed) / MIN_BYTES_PER_MS);
   }
 
   #expectAnswer(longer: number = 0): void {
-    this.#heard = false;
+    this.#hasReceived = false;
     this.#after(this.patience, () => {
-      if (this.#heard && this.#openedAt) this.#rest();
+      if (this.#hasReceived && this.#openedAt) this.#awaitHeartbeat();
       else if (longer > this.patience / 4) this.#expectAnswer(longer - this.patience);
       else this.#giveUp();
     });
@@ -341,7 +341,7 @@ export class ReconnectingSocket {
 
   readonly #wake = (): void => {
     if (this.#waiting) void this.#connect();
-    else if (this.#openedAt && !this.#coming) this.#probe();
+    else if (this.#openedAt && !this.#comingBytes) this.#ping();
   };
 
   #watchPage(method: "addEventListener" | "removeEventListener"): void {

@@ -3,12 +3,12 @@ import type { SendQueue } from "./send-queue.ts";
 
 /** Shows the server a new token before the one that it has runs out. */
 export class Refresher {
-  readonly #outbox: SendQueue;
+  readonly #sendQueue: SendQueue;
   readonly #token: SocketOptions["token"];
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(outbox: SendQueue, token: SocketOptions["token"]) {
-    this.#outbox = outbox;
+  constructor(sendQueue: SendQueue, token: SocketOptions["token"]) {
+    this.#sendQueue = sendQueue;
     this.#token = token;
   }
 
@@ -24,10 +24,10 @@ export class Refresher {
       try {
         const token = await this.#token!({ stale: true });
         if (timer !== this.#timer || !token) return again();
-        this.#outbox.add({ route: "/$auth", msg: { token } }, "link", again, (frame) => {
+        this.#sendQueue.add({ route: "/$auth", msg: { token } }, "control", again, (frame) => {
           this.plan((frame as { msg?: { expiresIn?: number } }).msg?.expiresIn);
         });
-        this.#outbox.runWaiting();
+        this.#sendQueue.moveLastToFront();
       } catch {
         again();
       }

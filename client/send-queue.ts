@@ -1,25 +1,25 @@
 import { toJson } from "./bytes.ts";
 import { ClientError, isTransient, isUndecided } from "./error.ts";
 import type { Answer, Welcome } from "./frames.ts";
-import { AUTH_ROUTE, type Identity, type Owned, type Sender } from "./identity.ts";
+import { AUTH_ROUTE, type Identity, type QueuedPacket, type Sender } from "./identity.ts";
 import type { ReconnectingSocket } from "./reconnecting-socket.ts";
 
 /** A packet on its way, and whoever is waiting for its answer. */
-interface Outgoing extends Owned {
+interface Outgoing extends QueuedPacket {
   /** Its place in the order of sending, and its id if it has one. */
   readonly id: number;
   readonly text: string;
   readonly bytes: number;
   readonly signsIn: boolean;
   early: boolean;
-  /** `link`: only for this connection. `keyed`: safe to send again. `raw`: not a packet. */
-  readonly kind: "call" | "send" | "keyed" | "link" | "raw";
+  /** `socket`: only for this connection. `keyed`: safe to send again. `raw`: not a packet. */
+  readonly kind: "call" | "send" | "keyed" | "control" | "raw";
   /** Absent when it has no id. */
   answer?(frame: Answer): void;
   fail(error: ClientError): void;
   sentAt?: number;
   /** How many bytes the link had sent before it. */
-  behind?: number;
+  bytesBefore?: number;
   tries?: number;
 }
 
@@ -30,13 +30,13 @@ interface SendQueueOptions {
 }
 
 /** The server remembers a key for five minutes. A repeat must not come later than that. */
-export const KEY_MS = 270_000;
+export const MAX_RETRY_MS = 270_000;
 /** Room for `$after` and `$guest`. */
 const ADDED_BYTES = 40;
 
 /** Sends packets in order, within the server's limits, and matches answers to them. */
 export class SendQueue {
-  readonly #link: ReconnectingSocket;
+  readonly #socket: ReconnectingSocket;
   readonly #identity: Identity;
   readonly #options: SendQueueOptions;
   #queue: Outgoing[] = [];
@@ -47,11 +47,11 @@ export class SendQueue {
   #lastId = 0;
   #allowance = 0;
   #filledAt = 0;
-  #booked = false;
+  #flushScheduled = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(link: ReconnectingSocket, identity: Identity, options: SendQueueOptions) {
-    this.#link = link;
+  constructor(socket: ReconnectingSocket, identity: Identity, options: SendQueueOptions) {
+    this.#socket = socket;
     this.#identity = identity;
     this.#options = options;
   }
@@ -65,7 +65,7 @@ export class SendQueue {
   }
 
   delay(failures: number): number {
-    return this.#link.delay(failures);
+    return this.#socket.delay(failures);
   }
 
   /** Whose a packet is that is made now. */
@@ -87,7 +87,7 @@ export class SendQueue {
     sender: Sender = this.senderOf(packet),
   ): Outgoing {
     if (this.#closed) throw this.#closed;
-    this.#link.start();
+    this.#socket.start();
     const { queue = 1000, meta, bytes: hasBytes } = this.#options;
     if (!this.open && this.#queue.length >= queue) {
       throw new ClientError("limit_exceeded", `The offline queue (${queue}) is full.`);
@@ -95,7 +95,9 @@ export class SendQueue {
     const id = ++this.#lastId;
     const signsIn = (packet as { route?: string }).route === AUTH_ROUTE;
     // It may sign in, so the client has to know when it has been handled.
-    if (kind === "send" && (signsIn || sender.early) && !this.#identity.isJudged) answer = () => {};
+    if (kind === "send" && (signsIn || sender.fromOnOpen) && !this.#identity.isResolved) {
+      answer = () => {};
+    }
     const text = typeof packet === "string"
       ? packet
       : toJson({ ...meta, ...packet, id: answer && id }, hasBytes);
@@ -104,24 +106,24 @@ export class SendQueue {
     const outgoing = {
       ...{ id, text, bytes, kind, hasKey, sender, fail, answer },
       signsIn: signsIn && !!answer,
-      early: signsIn || (!sender.sent && !!sender.early),
+      early: signsIn || (!sender.sent && !!sender.fromOnOpen),
     };
     this.#queue.push(outgoing);
-    this.book();
+    this.scheduleFlush();
     return outgoing;
   }
 
   /** Moves the packet that was added last to the front of the queue. */
-  runWaiting(): void {
+  moveLastToFront(): void {
     this.#queue.unshift(this.#queue.pop()!);
   }
 
   /** Nobody waits for its answer any more. */
   cancel(outgoing: Outgoing): void {
     const { id } = outgoing;
-    if (this.#sent.delete(id)) this.add({ route: "/$cancel", msg: { id } }, "link", () => {});
+    if (this.#sent.delete(id)) this.add({ route: "/$cancel", msg: { id } }, "control", () => {});
     else this.#queue = this.#queue.filter((other) => other !== outgoing);
-    this.book();
+    this.scheduleFlush();
   }
 
   /** `first` adds what has to go ahead of the offline queue. */
@@ -132,27 +134,27 @@ export class SendQueue {
     this.#queue = [];
     first();
     this.#queue = this.#queue.concat(waiting);
-    this.book();
+    this.scheduleFlush();
   }
 
   answered(frame: Answer): void {
     const outgoing = this.#sent.get(frame.id!);
     if (!outgoing) return;
-    this.#link.arrived(outgoing.behind! + outgoing.bytes);
+    this.#socket.arrived(outgoing.bytesBefore! + outgoing.bytes);
     if (frame.type !== "chunk" && frame.type !== "stream") this.#sent.delete(outgoing.id);
     // A stream may go on for long, and has had its chance to sign in.
     else outgoing.early = false;
-    if (!this.#identity.isJudged) this.book();
+    if (!this.#identity.isResolved) this.scheduleFlush();
     if (frame.type !== "error") {
-      if (outgoing.signsIn) this.#link.signIn("accepted");
+      if (outgoing.signsIn) this.#socket.signIn("accepted");
       return outgoing.answer!(frame);
     }
     const error = new ClientError(frame.error.code, frame.error.message, frame.error.issues);
     if (outgoing.signsIn) this.#identity.signInFailed();
-    if (outgoing.signsIn && !isUndecided(error)) this.#link.signIn("refused");
+    if (outgoing.signsIn && !isUndecided(error)) this.#socket.signIn("refused");
     if (outgoing.kind !== "keyed" || !isTransient(error)) return outgoing.fail(error);
     this.#requeue([outgoing]);
-    this.#pause(this.#link.delay(outgoing.tries!));
+    this.#pause(this.#socket.delay(outgoing.tries!));
   }
 
   lost(code: number, closed?: ClientError): void {
@@ -161,7 +163,7 @@ export class SendQueue {
     this.#closed = closed;
     this.#limits = this.#timer = void clearTimeout(this.#timer);
     this.#sent.clear();
-    this.#queue = closed ? [] : queued.filter(({ kind }) => kind !== "link");
+    this.#queue = closed ? [] : queued.filter(({ kind }) => kind !== "control");
     // The server does not say which message was too large, so it is taken to be the largest.
     const largest = code === 1009 && sent.toSorted((a, b) => b.bytes - a.bytes)[0];
     const again = sent.filter((each) => each.kind === "keyed" && each !== largest && !closed);
@@ -178,7 +180,7 @@ export class SendQueue {
   /** Sends what the limits allow, as few messages. */
   flush(): void {
     const identity = this.#identity;
-    if (this.#limits) identity.judgeIfGuest();
+    if (this.#limits) identity.resolveIfGuest();
     if (!this.#limits || this.#timer) return;
     const { messageBytes, packetsPerSecond } = this.#limits;
     const now = Date.now();
@@ -187,7 +189,7 @@ export class SendQueue {
     this.#allowance = Math.min(packetsPerSecond, this.#allowance + earned);
     this.#filledAt = now;
     const due = identity.readyOf(this.#queue).slice(0, this.#allowance);
-    if (identity.isJudged) this.#queue.splice(0, due.length);
+    if (identity.isResolved) this.#queue.splice(0, due.length);
     else this.#queue = this.#queue.filter((each) => !due.includes(each));
     this.#allowance -= due.length;
     if (this.#queue.length > 0 && this.#allowance < 1) {
@@ -198,23 +200,23 @@ export class SendQueue {
     let batch: string[] = [];
     let [room, bytes] = [0, 0];
     const send = (): void => {
-      if (batch.length > 0) this.#link.send(batch.length > 1 ? `[${batch}]` : batch[0]!, bytes);
+      if (batch.length > 0) this.#socket.send(batch.length > 1 ? `[${batch}]` : batch[0]!, bytes);
       batch = [];
       bytes = 0;
       room = messageBytes - 1;
     };
     for (const each of due) {
       const { sender } = each;
-      const refusal = !each.signsIn && each.kind !== "link" && identity.refusalOf(sender);
+      const refusal = !each.signsIn && each.kind !== "control" && identity.refusalOf(sender);
       if (refusal) refused.push([each, refusal]);
       else if (each.bytes > messageBytes) refused.push([each, tooLarge()]);
-      else if (now - (each.sentAt ??= now) > KEY_MS) refused.push([each, unknown()]);
+      else if (now - (each.sentAt ??= now) > MAX_RETRY_MS) refused.push([each, unknown()]);
       else {
         if (each.bytes >= room || each.kind === "raw") send();
         batch.push(each.hasKey ? this.#withConditions(each) : each.text);
-        if (each.signsIn) this.#link.signIn("undecided");
+        if (each.signsIn) this.#socket.signIn("undecided");
         Object.assign(sender, { user: identity.user, sent: true });
-        each.behind = this.#link.sent + bytes;
+        each.bytesBefore = this.#socket.sentBytes + bytes;
         bytes += each.bytes;
         room -= each.kind === "raw" ? Infinity : each.bytes + 1;
         each.tries = (each.tries ?? -1) + 1;
@@ -240,16 +242,16 @@ export class SendQueue {
   }
 
   #requeue(again: Outgoing[]): void {
-    const turn = ({ kind, id }: Outgoing): number => kind === "link" ? 0 : id;
+    const turn = ({ kind, id }: Outgoing): number => kind === "control" ? 0 : id;
     this.#queue = again.concat(this.#queue).sort((a, b) => turn(a) - turn(b));
   }
 
   /** Sends what it can at the end of this turn. */
-  book(): void {
-    if (this.#booked) return;
-    this.#booked = true;
+  scheduleFlush(): void {
+    if (this.#flushScheduled) return;
+    this.#flushScheduled = true;
     queueMicrotask(() => {
-      this.#booked = false;
+      this.#flushScheduled = false;
       this.flush();
     });
   }

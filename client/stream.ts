@@ -13,7 +13,7 @@ export interface StreamOptions extends CallOptions {
 }
 
 export function stream(
-  outbox: SendQueue,
+  queue: SendQueue,
   route: string,
   msg: unknown,
   options: StreamOptions,
@@ -21,8 +21,8 @@ export function stream(
   const control = { stop(): void {} };
   const packet = { ...options.meta, route, msg };
   const send = options.retry || options.key !== undefined
-    ? sendResumable(outbox, packet, options)
-    : sendOnce(outbox, packet);
+    ? sendResumable(queue, packet, options)
+    : sendOnce(queue, packet);
   const chunks = chunksOf(send, route, options, control);
   const end = chunks.return.bind(chunks);
   // A generator's own `return` waits behind a `next` that is waiting for a chunk.

@@ -15,7 +15,7 @@ import type {
 
 /** What a subscription needs from its client. */
 export interface SubscriptionHost {
-  readonly outbox: SendQueue;
+  readonly sendQueue: SendQueue;
   readonly identity: Identity;
   call(route: string, msg?: unknown): Promise<unknown>;
   subscriptionsTo(topic: string): ClientSubscription[];
@@ -103,12 +103,12 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   /** Unsubscribes. It gives what a later subscription needs to go on, for as long as the user stays. */
   suspend(): () => Suspended | undefined {
     const [{ identity }, { position }, snapshot] = [this.#host, this, this.getSnapshot()];
-    const { changes } = identity;
+    const { userChanges } = identity;
     const suspended = this.#wasLive && snapshot.status !== "ended"
       ? { position, snapshot: { ...snapshot, status: "pending" as const } }
       : undefined;
     this.end();
-    return () => changes === identity.changes ? suspended : undefined;
+    return () => userChanges === identity.userChanges ? suspended : undefined;
   }
 
   route(verb: string): string {
@@ -118,7 +118,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   /** Asks the server for everything after its position. Until the answer, frames are ignored. */
   request(): void {
     this.pause();
-    this.#ask(
+    this.#sendSubscribe(
       { since: this.position, last: this.#options.last },
       (reply) => this.begin(reply),
     );
@@ -152,9 +152,9 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     copy.subscribed = true;
     const isFirstMap = this.#hasState && !!copy.position && !this.#hasMap;
     this.#hasMap ||= isFirstMap;
-    this.#show({
+    this.#updateSnapshot({
       ...this.#hasState ? copy.position && { state: copy.map } : { state: new FrozenMap() },
-      ...this.#take(reply),
+      ...this.#applyReply(reply),
       // Whoever reads only snapshots cannot see a gap, so `events` has none inside it.
       ...(events || (gap && position)) && this.#keep &&
         { events: events?.slice(-this.#keep) ?? [] },
@@ -208,7 +208,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     if (this.#status === "ended" || !(this.#answered || this.#hasMap)) return;
     if (!change && (this.#status === "live" || !this.#isCaughtUp)) return;
     this.#hasMap = true;
-    this.#show({ state: this.copy.map });
+    this.#updateSnapshot({ state: this.copy.map });
     if (change) this.#changes.emit(change);
   }
 
@@ -221,28 +221,28 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     this.#settle(error ?? new ClientError("closed", `${this.topic} was unsubscribed.`));
   }
 
-  #ask(msg: object, answered: (reply: SubscribeReply) => void): void {
-    const { outbox } = this.#host;
+  #sendSubscribe(msg: object, answered: (reply: SubscribeReply) => void): void {
+    const { sendQueue } = this.#host;
     const request = ++this.#requests;
     const isWanted = (): boolean =>
-      outbox.open && this.#status !== "ended" && request === this.#requests;
+      sendQueue.open && this.#status !== "ended" && request === this.#requests;
     if (!isWanted()) return;
     const { copy } = this;
     const state = { id: copy.id, since: copy.position };
     const send = (): unknown =>
-      outbox.add(
+      sendQueue.add(
         { route: this.route("subscribe"), msg: { ...msg, state } },
-        "link",
+        "control",
         (error) => {
           if (!isWanted()) return;
           // On a new connection, its credentials may still be on their way.
           const early = error.code === "unauthenticated" && this.#wasLive;
           if (!isUndecided(error) && !early) return this.end(error);
           this.#retry = setTimeout(
-            () => isWanted() && this.#ask(msg, answered),
-            outbox.delay(this.#failures++),
+            () => isWanted() && this.#sendSubscribe(msg, answered),
+            sendQueue.delay(this.#failures++),
           );
-          this.#show({ error });
+          this.#updateSnapshot({ error });
         },
         (frame) => {
           const { msg: reply = {} } = frame as { msg?: SubscribeReply };
@@ -263,7 +263,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   }
 
   /** Updates the snapshot, whose status follows from all that it is still waiting for. */
-  #show(changes: Partial<SubscriptionState>): void {
+  #updateSnapshot(changes: Partial<SubscriptionState>): void {
     const { error } = { ...this.getSnapshot(), ...changes };
     const isLive = this.#isCaughtUp && !error;
     this.update({ ...changes, status: isLive ? "live" : "pending" });
@@ -275,7 +275,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   }
 
   /** What every answer changes. */
-  #take(reply: SubscribeReply): Partial<SubscriptionState> {
+  #applyReply(reply: SubscribeReply): Partial<SubscriptionState> {
     const { position, members = [], data } = reply;
     this.#failures = 0;
     this.#members = new Map(members.map((member) => [member.id, member]));
@@ -297,7 +297,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   /** Asks for `data` anew, and for state if it has none. Events go on meanwhile. */
   reload(): void {
     this.#loadedAt = undefined;
-    this.#ask({}, (reply) => this.#show(this.#take(reply)));
+    this.#sendSubscribe({}, (reply) => this.#updateSnapshot(this.#applyReply(reply)));
   }
 
   get #offset(): number {

@@ -11,7 +11,7 @@ export class TopicStore {
   readonly #open: (() => Subscription) | undefined;
   #subscription: ClientSubscription | undefined;
   #suspended: (() => Suspended | undefined) | undefined;
-  #otherwise = PENDING;
+  #fallback = PENDING;
   #listeners = 0;
 
   /** Without a topic, it stays pending. */
@@ -22,22 +22,22 @@ export class TopicStore {
   }
 
   readonly getSnapshot = (): SubscriptionState =>
-    this.#subscription?.getSnapshot() ?? this.#suspended?.()?.snapshot ?? this.#otherwise;
+    this.#subscription?.getSnapshot() ?? this.#suspended?.()?.snapshot ?? this.#fallback;
 
   readonly subscribe = (listener: () => void): () => void =>
-    this.#hold((each) => each.subscribe(listener));
+    this.#retain((each) => each.subscribe(listener));
 
   on(event: string, listener: (msg: unknown, offset: number | undefined) => void): () => void {
-    return this.#hold((each) => each.on(event, listener));
+    return this.#retain((each) => each.on(event, listener));
   }
 
-  #hold(listen: (subscription: Subscription) => () => void): () => void {
+  #retain(listen: (subscription: Subscription) => () => void): () => void {
     try {
       this.#subscription ??= this.#open?.() as ClientSubscription | undefined;
     } catch (error) {
       // The client has closed.
       this.#suspended = undefined;
-      this.#otherwise = { ...PENDING, status: "ended", error: error as ClientError };
+      this.#fallback = { ...PENDING, status: "ended", error: error as ClientError };
     }
     const stop = this.#subscription && listen(this.#subscription);
     this.#listeners++;

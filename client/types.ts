@@ -33,7 +33,7 @@ export type Lookup<Routes, Kind, Route, Key, Otherwise> = Routes extends Untyped
 export type WithBytes = { readonly "~bytes": true };
 
 /** The server does not send these, because JSON would lose their contents. */
-type Refused =
+type Unsendable =
   | ReadonlyMap<unknown, unknown>
   | ReadonlySet<unknown>
   | Blob
@@ -46,7 +46,7 @@ type Dropped = symbol | ((...args: never[]) => unknown);
 export type Sent<T, Routes> = unknown extends T ? unknown
   : T extends Uint8Array ? Routes extends WithBytes ? Uint8Array : { $binary: string }
   : T extends { toJSON(): infer Plain } ? Plain
-  : T extends Refused ? never
+  : T extends Unsendable ? never
   : T extends Dropped ? undefined
   : T extends readonly unknown[] ? {
       [Key in keyof T]: number extends T["length"] ? Item<Sent<T[Key], Routes>>

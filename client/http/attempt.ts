@@ -2,7 +2,7 @@ import type { Channel } from "../reconnecting-socket.ts";
 import { HttpSocket, post } from "./socket.ts";
 
 /** The servers that were down at the last attempt. */
-const down = new Set<string>();
+const downAtLastAttempt = new Set<string>();
 /** Those that were last reached over HTTP. Waiting long for a WebSocket to them is likely in vain. */
 const blocked = new Set<string>();
 
@@ -27,7 +27,7 @@ export class Attempt implements Channel {
     this.#choose(href, protocols, patience).catch(() => {
       if (this.#isOver) return;
       if (blocked.has(this.#server)) this.#giveUpWebSocket();
-      else down.add(this.#server);
+      else downAtLastAttempt.add(this.#server);
       // One that is only slow may yet open.
       const slow = this.#trying?.readyState === 0 && this.#trying;
       if (slow) slow.onerror = slow.onclose = () => this.#chosen ?? this.#closed(1006, "");
@@ -52,7 +52,7 @@ export class Attempt implements Channel {
   /** A WebSocket fails for a server that is down too. So it is tried again once HTTP has got through. */
   async #choose(href: string, protocols: string[], patience: number): Promise<void> {
     // After failures, a browser holds new WebSockets back for a while, which looks like a block.
-    const wait = down.delete(this.#server) ? 2 * patience : patience / 4;
+    const wait = downAtLastAttempt.delete(this.#server) ? 2 * patience : patience / 4;
     await this.#tryWebSocket(wait);
     if (this.#isOver) return;
     const began = Date.now();

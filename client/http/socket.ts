@@ -8,11 +8,11 @@ interface Listener {
 /** In characters, so that a body stays below the 256 KiB that every server takes. */
 const BATCH_LENGTH = 64 * 1024;
 /** The pauses before a request is sent again. The server takes it once. */
-const PAUSES_MS = [50, 250, 1000];
+const RETRY_DELAYS_MS = [50, 250, 1000];
 /** A link that carries less is taken for dead. */
-const BYTES_PER_MS = 8;
+const MIN_BYTES_PER_MS = 8;
 /** How long the stream gets to say why, once the server has refused a request. */
-const LAST_WORD_MS = 1000;
+const CLOSE_REASON_MS = 1000;
 
 export function post(
   href: string,
@@ -42,7 +42,7 @@ export class HttpSocket {
   #count = 0;
   #sending: Promise<void> | undefined;
   /** The token of the latest ping that has yet to be answered. */
-  #ping: number | undefined;
+  #unansweredPing: number | undefined;
   #ponging = false;
   #status: "open" | "refused" | "closing" | "closed" = "open";
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -54,7 +54,7 @@ export class HttpSocket {
     const lost = (): void => this.#end(1006, "");
     post(href, `open ${protocols}`, { signal: this.#stream.signal })
       .then(({ ok, body }) =>
-        ok && body ? readEvents(body, (...event) => this.#take(...event)) : undefined
+        ok && body ? readEvents(body, (...event) => this.#onEvent(...event)) : undefined
       )
       .then(lost, lost);
   }
@@ -75,7 +75,7 @@ export class HttpSocket {
     this.#end(code, "");
   }
 
-  #take(event: string, data: string): void {
+  #onEvent(event: string, data: string): void {
     if (event === "open") this.#address = JSON.parse(data);
     else if (event === "close") this.#end(...JSON.parse(data) as [number, string]);
     else if (event === "ping") void this.#pong(Number(data));
@@ -95,11 +95,11 @@ export class HttpSocket {
 
   /** A pong does not wait behind a large body. */
   async #pong(token: number): Promise<void> {
-    this.#ping = token;
+    this.#unansweredPing = token;
     if (this.#ponging) return;
     this.#ponging = true;
-    while (this.#ping !== undefined && this.#status === "open") {
-      [token, this.#ping] = [this.#ping, undefined];
+    while (this.#unansweredPing !== undefined && this.#status === "open") {
+      [token, this.#unansweredPing] = [this.#unansweredPing, undefined];
       await this.#post("pong", token);
     }
     this.#ponging = false;
@@ -108,9 +108,9 @@ export class HttpSocket {
   /** Says whether the server has taken it. If not, nothing more is sent. */
   async #post(verb: string, n: number, body?: string): Promise<boolean> {
     const [name, secret] = this.#address!;
-    for (const pause of [...PAUSES_MS, undefined]) {
+    for (const pause of [...RETRY_DELAYS_MS, undefined]) {
       const signal = AbortSignal.timeout(
-        Math.ceil(this.#patience + (body?.length ?? 0) * 3 / BYTES_PER_MS),
+        Math.ceil(this.#patience + (body?.length ?? 0) * 3 / MIN_BYTES_PER_MS),
       );
       const [status, text] = await post(
         this.#href,
@@ -127,7 +127,7 @@ export class HttpSocket {
     if (this.#status === "closing") this.#end(1006, "");
     if (this.#status !== "open") return false;
     this.#status = "refused";
-    this.#timer = setTimeout(() => this.#end(1006, ""), LAST_WORD_MS);
+    this.#timer = setTimeout(() => this.#end(1006, ""), CLOSE_REASON_MS);
     return false;
   }
 
