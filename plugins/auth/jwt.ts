@@ -34,7 +34,7 @@ const WITH_KEYS = ["RS", "ES", "PS"].flatMap((kind) => [256, 384, 512].map((bits
   .concat("EdDSA", "Ed25519");
 const MAX_LOGGED = 50;
 /** Which of an application's providers has the key of each id. The others need not wait for it. */
-const OWNERS = new WeakMap<App, Map<string, RemoteKeys>>();
+const KEY_OWNERS = new WeakMap<App, Map<string, RemoteKeys>>();
 
 /** Accepts a JSON Web Token. Its `sub` is the user's id, and its `exp` ends the connection. */
 export function jwt(options: JwtOptions): AuthProvider {
@@ -88,10 +88,10 @@ export function jwt(options: JwtOptions): AuthProvider {
     }
     try {
       if (!keys) return (await jwtVerify(token, bytes!, checks)).payload;
-      const owners = OWNERS.get(app) ?? new Map<string, RemoteKeys>();
-      const isAnothers = (owners.get(kid!) ?? keys) !== keys;
-      const { payload } = await keys.verify((key) => jwtVerify(token, key, checks), isAnothers);
-      if (kid) OWNERS.set(app, owners.set(kid, keys));
+      const owners = KEY_OWNERS.get(app) ?? new Map<string, RemoteKeys>();
+      const isForeign = (owners.get(kid!) ?? keys) !== keys;
+      const { payload } = await keys.verify((key) => jwtVerify(token, key, checks), isForeign);
+      if (kid) KEY_OWNERS.set(app, owners.set(kid, keys));
       return payload;
     } catch (error) {
       if (error instanceof errors.JWTExpired) throw expired(app);

@@ -23,11 +23,11 @@ export class RemoteKeys {
 
   /**
    * Runs `verify` with the keys. If none of them fits, the issuer may just have changed its key, so
-   * the verdict waits for keys that are newer than the token, unless the token `isAnothers`.
+   * the verdict waits for keys that are newer than the token, unless the token `isForeign`.
    */
   async verify<Result>(
     verify: (key: JWTVerifyGetKey) => Promise<Result>,
-    isAnothers: boolean,
+    isForeign: boolean,
   ): Promise<Result> {
     const wereFetched = this.#keys.fresh;
     try {
@@ -35,7 +35,7 @@ export class RemoteKeys {
     } catch (error) {
       if (!isWrongKey(error)) throw error;
       if (!wereFetched) this.#fetchedAt = Date.now();
-      if (isAnothers) throw error;
+      if (isForeign) throw error;
     }
     await this.#fetchAgain();
     return await this.#withEach(verify);

@@ -2,7 +2,7 @@ import { RouteError } from "../../portable.ts";
 import type { Records } from "./records.ts";
 import type { Attachment } from "./shapes.ts";
 import type { UploadQuota } from "./upload-quota.ts";
-import { type Asker, WorkQueue } from "./work-queue.ts";
+import { type Requester, WorkQueue } from "./work-queue.ts";
 
 interface Stored {
   readonly attachment: Attachment;
@@ -13,19 +13,19 @@ interface Stored {
 }
 
 /** A stored value has a limit, so a file is kept in parts. */
-const PART = 1024 * 1024;
+const PART_BYTES = 1024 * 1024;
 /** All that a download holds while its client is not reading. */
-const CHUNK = 192 * 1024;
+const CHUNK_BYTES = 192 * 1024;
 /** Parts outlast their file's record, so that a download which has begun can end. */
 const PARTS_OUTLAST_MS = 60_000;
 const PARTS_AT_ONCE = 4;
-const NOBODY: Asker = { user: "", ip: "" };
+const NOBODY: Requester = { user: "", ip: "" };
 
 /** Attachments in the store. Only a few parts are in memory at a time, whoever asks for them. */
 export class Files {
   readonly #records: Records;
   readonly #quota: UploadQuota;
-  readonly #line = new WorkQueue(PARTS_AT_ONCE);
+  readonly #queue = new WorkQueue(PARTS_AT_ONCE);
 
   constructor(records: Records, quota: UploadQuota) {
     this.#records = records;
@@ -35,13 +35,13 @@ export class Files {
   /** Keeps an upload for `ttl`. `describe` may read all of its bytes, and may throw. */
   async add(
     room: string,
-    by: Asker & { guest: boolean },
+    by: Requester & { guest: boolean },
     { bytes, describe, ttl }: { bytes: Uint8Array; describe(): Attachment; ttl: number },
   ): Promise<Attachment> {
-    const attachment = await this.#line.for(by)(() => Promise.resolve(describe()));
+    const attachment = await this.#queue.for(by)(() => Promise.resolve(describe()));
     const group = by.guest ? await this.#quota.addUnsent(bytes.length) : undefined;
     await this.#eachPart(attachment, by, (path, n) => {
-      const part = bytes.subarray(n * PART, (n + 1) * PART).toBase64();
+      const part = bytes.subarray(n * PART_BYTES, (n + 1) * PART_BYTES).toBase64();
       return this.#records.set(path, part, ttl + PARTS_OUTLAST_MS);
     });
     const stored: Stored = { attachment, owner: by.user, sent: false, group };
@@ -50,7 +50,7 @@ export class Files {
   }
 
   /** A user's upload is being sent, so it no longer expires. */
-  keep(room: string, id: string, by: Asker): Promise<Attachment> {
+  keep(room: string, id: string, by: Requester): Promise<Attachment> {
     return this.#records.locked(["file", id], async () => {
       const stored = await this.#find(room, id, ({ owner }) => owner === by.user);
       const { attachment, sent, group } = stored;
@@ -70,12 +70,12 @@ export class Files {
   }
 
   /** The file's bytes from `at` up to `end`. */
-  read({ id }: Attachment, by: Asker, at: number, end: number): ReadableStream<Uint8Array> {
+  read({ id }: Attachment, by: Requester, at: number, end: number): ReadableStream<Uint8Array> {
     // Weakly, so that a download whose client has stalled does not hold it.
     let last: WeakRef<{ n: number; part: string }> | undefined;
     const next = async (): Promise<Uint8Array> => {
-      const [n, from] = [Math.floor(at / PART), at % PART];
-      const to = Math.min(from + CHUNK, PART, end - n * PART);
+      const [n, from] = [Math.floor(at / PART_BYTES), at % PART_BYTES];
+      const to = Math.min(from + CHUNK_BYTES, PART_BYTES, end - n * PART_BYTES);
       const known = last?.deref();
       const part = known?.n === n ? known.part : await this.#part(["part", id, String(n)]);
       last = new WeakRef({ n, part });
@@ -87,7 +87,7 @@ export class Files {
     };
     return new ReadableStream({
       pull: (controller) =>
-        this.#line.for(by)(next).then((bytes) => {
+        this.#queue.for(by)(next).then((bytes) => {
           controller.enqueue(bytes);
           if (at === end) controller.close();
         }, () => {
@@ -125,11 +125,13 @@ export class Files {
 
   async #eachPart(
     { id, size }: Attachment,
-    by: Asker,
+    by: Requester,
     work: (path: string[], n: number) => Promise<unknown>,
   ): Promise<void> {
-    const inTurn = this.#line.for(by);
-    for (let n = 0; n * PART < size; n++) await inTurn(() => work(["part", id, String(n)], n));
+    const enqueue = this.#queue.for(by);
+    for (let n = 0; n * PART_BYTES < size; n++) {
+      await enqueue(() => work(["part", id, String(n)], n));
+    }
   }
 }
 

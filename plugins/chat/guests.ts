@@ -9,7 +9,7 @@ interface Due {
 }
 
 /** More than one, so that the guests who have gone are cleared faster than new ones come. */
-const LOOKED_AT = 2;
+const SWEEP_BATCH = 2;
 
 /** Bounds how many guests there are: only so many come in a day, and each is forgotten in the end. */
 export class Guests {
@@ -40,7 +40,7 @@ export class Guests {
 
   /** Gives the guests whose time is past to `forget`. That gives a later time for one who stays. */
   async sweep(forget: (id: string) => Promise<number | undefined>): Promise<void> {
-    for (const due of await this.#records.below<Due>(["due"], LOOKED_AT)) {
+    for (const due of await this.#records.below<Due>(["due"], SWEEP_BATCH)) {
       if (due.at > Date.now()) return;
       const later = await forget(due.id);
       if (later !== undefined) await this.watch(due.id, later);

@@ -15,7 +15,7 @@ interface Parts {
 /** Lets people join a few at a time. Each join also clears away some guests who cannot come back. */
 export class Joins {
   readonly #parts: Parts;
-  readonly #line = new WorkQueue(32);
+  readonly #queue = new WorkQueue(32);
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -26,8 +26,8 @@ export class Joins {
     asked: JoinRequest,
   ): Promise<{ user: ChatUser; secret: string }> {
     const { app, people } = this.#parts;
-    const inTurn = this.#line.for({ user: connection.id, ip: connection.ip });
-    const joined = await inTurn(() => people.join(connection, asked));
+    const enqueue = this.#queue.for({ user: connection.id, ip: connection.ip });
+    const joined = await enqueue(() => people.join(connection, asked));
     await people.sweep((guest) => this.#clear(guest)).catch((error) =>
       app.log.warn("The chat could not forget a guest: {error}", { error })
     );
@@ -36,7 +36,7 @@ export class Joins {
 
   async #clear(guest: ChatUser): Promise<void> {
     const { rooms, receipts } = this.#parts;
-    const left = await rooms.leaveAll(guest, this.#line.for({ user: guest.id, ip: "" }));
+    const left = await rooms.leaveAll(guest, this.#queue.for({ user: guest.id, ip: "" }));
     for (const id of [GLOBAL, ...left]) await receipts.forget(id, guest.id);
   }
 }

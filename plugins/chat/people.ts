@@ -3,7 +3,7 @@ import { announce } from "./events.ts";
 import { Guests } from "./guests.ts";
 import type { Settings } from "./options.ts";
 import { type Records, segment } from "./records.ts";
-import { isAlive, type Secret, Secrets, type Session } from "./secrets.ts";
+import { isUsable, type Secret, Secrets, type Session } from "./secrets.ts";
 import { type ChatUser, fold } from "./shapes.ts";
 
 /** Who a connection last joined as, whether or not that still holds. */
@@ -120,13 +120,13 @@ export class People {
   /** The secret that an HTTP request has, if it works. */
   async bearerOf(secret: string | undefined): Promise<Secret | undefined> {
     const known = await this.#secrets.find(secret);
-    return known?.signedIn && !isAlive(known, await this.#session(known.user)) ? undefined : known;
+    return known?.signedIn && !isUsable(known, await this.#session(known.user)) ? undefined : known;
   }
 
   /** Forgets a few of the guests who can no longer come back. `clear` removes what else they have. */
   sweep(clear: (user: ChatUser) => Promise<void>): Promise<void> {
     return this.#guests.sweep(async (id) => {
-      const until = await this.#secrets.until(id);
+      const until = await this.#secrets.lastExpiry(id);
       if (until !== undefined) return Math.max(until, Date.now() + 1);
       if (await this.isOnline(id)) return Date.now() + this.#settings.limits.secretMs;
       const user = await this.get(id);
@@ -183,7 +183,7 @@ export class People {
       // phpSockets() drops the frames that have this label.
       const label = asked.fromPage && "unshown";
       for (const topic of topics) await topic.subscribe(connection, { label });
-      if (!signedIn && await this.#secrets.until(id) === undefined) {
+      if (!signedIn && await this.#secrets.lastExpiry(id) === undefined) {
         await this.#guests.watch(id, Date.now() + this.#settings.limits.secretMs);
       }
       return await this.#secrets.issue({ user: id, signedIn, session }, asked.secret);

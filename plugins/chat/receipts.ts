@@ -2,12 +2,12 @@ import type { App, Topic } from "../../portable.ts";
 import type { Records } from "./records.ts";
 import { topicOf } from "./rooms.ts";
 import { type ChatMessage, GLOBAL, type Receipt } from "./shapes.ts";
-import type { InTurn } from "./work-queue.ts";
+import type { Enqueue } from "./work-queue.ts";
 
 /** Unread messages are counted up to this many. */
-const MAX_UNREAD = 100;
+const MAX_UNREAD_COUNTED = 100;
 /** The most answers of bots that are looked past. */
-const MAX_ANSWERS = 20;
+const MAX_BOT_ANSWERS_SKIPPED = 20;
 
 /** How far each user has been sent, and has read, each conversation. */
 export class Receipts {
@@ -23,7 +23,7 @@ export class Receipts {
     return this.#records.below(["receipt", room, ...room === GLOBAL ? ["*"] : []]);
   }
 
-  async note(room: string, given: Receipt): Promise<void> {
+  async record(room: string, given: Receipt): Promise<void> {
     const topic = topicOf(this.#app, room);
     const [last] = await topic.history({ before: given.offset + 1, limit: 1 });
     if (!last) return;
@@ -41,18 +41,18 @@ export class Receipts {
   async unread(
     room: string,
     user: string,
-    inTurn: InTurn,
+    enqueue: Enqueue,
   ): Promise<{ newest: number; unread: number }> {
     const topic = topicOf(this.#app, room);
-    const [newest, read] = await inTurn(async () => [
+    const [newest, read] = await enqueue(async () => [
       (await topic.history({ limit: 1 }))[0]?.offset ?? 0,
       (await this.#records.get<Receipt>(["receipt", room, user, "read"]))?.offset ?? 0,
     ]);
-    const floor = Math.max(read, newest - MAX_UNREAD);
+    const floor = Math.max(read, newest - MAX_UNREAD_COUNTED);
     let unread = 0;
     // A page of long messages has fewer than were asked for.
     for (let before = newest + 1; before > floor + 1;) {
-      await inTurn(async () => {
+      await enqueue(async () => {
         const page = await topic.history({ before, limit: before - floor - 1 });
         unread += page.filter(({ msg }) => (msg as ChatMessage).from.id !== user).length;
         before = page[0]?.offset ?? 0;
@@ -86,7 +86,7 @@ async function authorUpTo(
 ): Promise<string | undefined> {
   const isBots = ({ msg }: { msg: unknown }): boolean => !!(msg as ChatMessage).bot;
   const earlier = isBots(last)
-    ? await topic.history({ before: last.offset, limit: MAX_ANSWERS })
+    ? await topic.history({ before: last.offset, limit: MAX_BOT_ANSWERS_SKIPPED })
     : [last];
   return (earlier.findLast((each) => !isBots(each))?.msg as ChatMessage | undefined)?.from.id;
 }

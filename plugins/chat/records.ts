@@ -1,17 +1,17 @@
 import { type App, RouteError, SetupError, type Store } from "../../portable.ts";
 import { fingerprint } from "../secret.ts";
-import { Slots } from "./slots.ts";
+import { KeyedSemaphore } from "./keyed-semaphore.ts";
 
 const FORMAT = 1;
 const LOCK_MS = 5000;
 /** At three bytes a character, this is within a store's limit on keys. */
-const MAX_LOCK = 300;
+const MAX_LOCK_KEY = 300;
 
 /** The chat's part of the store. Each record is at `chat/<kind>/<part>/…`. */
 export class Records {
   readonly #store: Store;
   /** This node's callers queue for a lock here, and only the first of them asks the store. */
-  readonly #lines = new Slots(1);
+  readonly #localLocks = new KeyedSemaphore(1);
 
   constructor(app: App) {
     this.#store = app.store;
@@ -49,23 +49,23 @@ export class Records {
   /** Runs `work` while no other node or packet holds this lock. A crashed holder's lapses. */
   async locked<Result>(path: string[], work: () => Promise<Result>): Promise<Result> {
     const name = keyOf(["lock", ...path]);
-    const key = name.length > MAX_LOCK ? keyOf(["lock", await fingerprint(name)]) : name;
-    return this.#lines.run(key, () => this.#holding(key, work));
+    const key = name.length > MAX_LOCK_KEY ? keyOf(["lock", await fingerprint(name)]) : name;
+    return this.#localLocks.run(key, () => this.#holding(key, work));
   }
 
   async #holding<Result>(key: string, work: () => Promise<Result>): Promise<Result> {
-    const patience = Date.now() + LOCK_MS * 2;
+    const deadline = Date.now() + LOCK_MS * 2;
     while (!await this.#store.setIfAbsent(key, true, { ttl: LOCK_MS })) {
-      if (Date.now() > patience) {
+      if (Date.now() > deadline) {
         throw new RouteError("unavailable", "The chat is busy. Try again.");
       }
       await new Promise((resolve) => setTimeout(resolve, 5 + Math.random() * 20));
     }
-    const lapses = Date.now() + LOCK_MS;
+    const expiresAt = Date.now() + LOCK_MS;
     try {
       return await work();
     } finally {
-      if (Date.now() < lapses) await this.#store.delete(key);
+      if (Date.now() < expiresAt) await this.#store.delete(key);
     }
   }
 }

@@ -5,7 +5,7 @@ import { DAY, overLimit, type Settings } from "./options.ts";
 import { mustHaveJoined, type People, senderOf } from "./people.ts";
 import { type Records, segment } from "./records.ts";
 import { type ChatRoom, type ChatUser, GLOBAL } from "./shapes.ts";
-import type { InTurn } from "./work-queue.ts";
+import type { Enqueue } from "./work-queue.ts";
 
 interface Stored extends Omit<ChatRoom, "members" | "left"> {
   readonly members: readonly string[];
@@ -61,10 +61,10 @@ export class Rooms {
     return await this.#records.get(await pairOf(users));
   }
 
-  async of(user: string, inTurn: InTurn): Promise<ChatRoom[]> {
+  async of(user: string, enqueue: Enqueue): Promise<ChatRoom[]> {
     const ids = await this.#records.below<string>(["rooms", user]);
     const mine = await Promise.all(ids.map((id) =>
-      inTurn(async () => {
+      enqueue(async () => {
         const room = await this.#stored(id);
         // The room's own record decides. The list may be ahead of it, after a crash.
         return presentIn(room).includes(user) ? [await this.#withNames(room!)] : [];
@@ -127,9 +127,9 @@ export class Rooms {
   }
 
   /** Takes a user out of every conversation, and gives their ids. */
-  async leaveAll(user: ChatUser, inTurn: InTurn): Promise<string[]> {
+  async leaveAll(user: ChatUser, enqueue: Enqueue): Promise<string[]> {
     const ids = await this.#records.below<string>(["rooms", user.id]);
-    await Promise.all(ids.map((id) => inTurn(() => this.leave(id, user))));
+    await Promise.all(ids.map((id) => enqueue(() => this.leave(id, user))));
     return ids;
   }
 

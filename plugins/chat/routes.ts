@@ -74,11 +74,11 @@ export function routesFor(
     "chat/rooms": defineAction({
       async handle(c) {
         const { id } = mustHaveJoined(c);
-        const inTurn = reading.for({ user: id, ip: c.connection.ip });
+        const enqueue = reading.for({ user: id, ip: c.connection.ip });
         return Promise.all(
-          (await rooms.of(id, inTurn)).map(async (each) => ({
+          (await rooms.of(id, enqueue)).map(async (each) => ({
             ...each,
-            ...await receipts.unread(each.id, id, inTurn),
+            ...await receipts.unread(each.id, id, enqueue),
           })),
         );
       },
@@ -132,7 +132,7 @@ export function routesFor(
     }),
     "chat/room/[id]/receipt": room.action({
       input: v.object({ kind: shapes.receipt.entries.kind, offset }),
-      handle: (c) => receipts.note(c.params.id, { ...c.msg, user: mustHaveJoined(c).id }),
+      handle: (c) => receipts.record(c.params.id, { ...c.msg, user: mustHaveJoined(c).id }),
     }),
     "chat/room/[id]/receipts": room.action({ handle: (c) => receipts.of(c.params.id) }),
     "chat/room/[id]/add": room.action({

@@ -13,7 +13,7 @@ export interface Secret {
 }
 
 /** Whether a secret may be used while its user is online in `session`. */
-export function isAlive(secret: Secret, session: Session | undefined): boolean {
+export function isUsable(secret: Secret, session: Session | undefined): boolean {
   return !secret.signedIn || (secret.session ?? true) === session;
 }
 
@@ -32,7 +32,7 @@ export class Secrets {
   }
 
   /** When the user's last secret runs out, if they have one. */
-  async until(user: string): Promise<number | undefined> {
+  async lastExpiry(user: string): Promise<number | undefined> {
     return (await this.#listOf(user))?.until;
   }
 
@@ -40,7 +40,7 @@ export class Secrets {
   async issue(record: Secret, shown: string | undefined): Promise<string> {
     const { secretMs, secretsPerUser } = this.#limits;
     const known = await this.find(shown);
-    const secret = known?.user === record.user && isAlive(known, record.session)
+    const secret = known?.user === record.user && isUsable(known, record.session)
       ? shown!
       : crypto.randomUUID() + crypto.randomUUID();
     const hash = await fingerprint(secret);

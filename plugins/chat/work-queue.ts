@@ -1,13 +1,13 @@
-import { Slots } from "./slots.ts";
+import { KeyedSemaphore } from "./keyed-semaphore.ts";
 
 /** Whom a piece of work is for. */
-export interface Asker {
+export interface Requester {
   readonly user: string;
   readonly ip: string;
 }
 
 /** Runs a piece of work in its turn. That work must not wait for another turn in the same line. */
-export type InTurn = <Result>(work: () => Promise<Result>) => Promise<Result>;
+export type Enqueue = <Result>(work: () => Promise<Result>) => Promise<Result>;
 
 const SLICE_MS = 5;
 /** For a host whose clock stands still while code runs. */
@@ -19,20 +19,20 @@ const MAX_IN_SLICE = 32;
  * pieces run at once, with pauses, and no user or address can fill the line.
  */
 export class WorkQueue {
-  readonly #byUser: Slots;
-  readonly #byIp: Slots;
-  readonly #all: Slots;
+  readonly #byUser: KeyedSemaphore;
+  readonly #byIp: KeyedSemaphore;
+  readonly #all: KeyedSemaphore;
   #began = 0;
   #count = 0;
   #pause: Promise<void> | undefined;
 
   constructor(atOnce: number) {
-    this.#byUser = new Slots(atOnce / 4);
-    this.#byIp = new Slots(atOnce / 2);
-    this.#all = new Slots(atOnce);
+    this.#byUser = new KeyedSemaphore(atOnce / 4);
+    this.#byIp = new KeyedSemaphore(atOnce / 2);
+    this.#all = new KeyedSemaphore(atOnce);
   }
 
-  for({ user, ip }: Asker): InTurn {
+  for({ user, ip }: Requester): Enqueue {
     return (work) =>
       this.#byUser.run(
         user,
@@ -42,12 +42,12 @@ export class WorkQueue {
 
   async #run<Result>(work: () => Promise<Result>): Promise<Result> {
     if (Date.now() - this.#began > SLICE_MS || ++this.#count > MAX_IN_SLICE) {
-      await (this.#pause ??= this.#letSocketsBeRead());
+      await (this.#pause ??= this.#yieldToSockets());
     }
     return work();
   }
 
-  async #letSocketsBeRead(): Promise<void> {
+  async #yieldToSockets(): Promise<void> {
     // With only one of the two, Deno or Bun can go on without reading.
     await new Promise((resolve) => setTimeout(() => setImmediate(resolve), 0));
     this.#pause = undefined;

@@ -3,16 +3,16 @@ import { hideSecrets } from "../../portable.ts";
 const SECRET_KEY = /token|secret|password|authorization|api.?key|cookie/i;
 /** How a schema's error begins. What follows may quote the value. */
 const INVALID_AT = /Invalid \w+ at (.{1,300}?): /;
-const LONGEST = 2000;
+const MAX_SHOWN = 2000;
 /** More is read than is shown, so that a token which the cut would halve is still recognised. */
-const MAX_READ = LONGEST * 4;
+const MAX_READ = MAX_SHOWN * 4;
 
 /** A payload as text, cut short, and without whatever is named like a secret or looks like one. */
 export function shown(payload: unknown): string {
   try {
     const text = payload instanceof Uint8Array ? `(${payload.length} bytes)` : startOf(payload);
     const safe = hideSecrets(text);
-    return safe.length > LONGEST ? `${safe.slice(0, LONGEST)}…` : safe;
+    return safe.length > MAX_SHOWN ? `${safe.slice(0, MAX_SHOWN)}…` : safe;
   } catch {
     return "(not JSON)";
   }
@@ -23,9 +23,11 @@ function startOf(payload: unknown): string {
   let room = MAX_READ;
   const json = JSON.stringify(payload, function (this: { path?: unknown }, key, value) {
     if (room < 0) return undefined;
-    room -= Math.min(key.length, LONGEST) + 1;
+    room -= Math.min(key.length, MAX_SHOWN) + 1;
     const isIssue = key === "message" && typeof this.path === "string";
-    if (SECRET_KEY.test(isIssue ? (this.path as string).slice(0, LONGEST) : key)) return "[hidden]";
+    if (SECRET_KEY.test(isIssue ? (this.path as string).slice(0, MAX_SHOWN) : key)) {
+      return "[hidden]";
+    }
     if (typeof value !== "string" && !Array.isArray(value)) return value;
     const part = value.slice(0, Math.max(0, room));
     if (typeof part !== "string") return part;

@@ -14,7 +14,7 @@ import {
 } from "../../portable.ts";
 import { readBody } from "../../runtime/protocols/mod.ts";
 import { bearerOf, fingerprint, indexOfSecret } from "../secret.ts";
-import { check, execute, invalid, type Order, parseOrders } from "./orders.ts";
+import { check, type Command, execute, invalid, parseCommands } from "./commands.ts";
 
 export interface PublishApiOptions {
   /** The bearer key. Give several to change keys without a pause. */
@@ -53,23 +53,23 @@ export function publishApi(options: PublishApiOptions): Plugin {
     // A copy, because middleware may set headers, which a fetched response does not allow.
     return forwarded
       ? new Response(forwarded.body, forwarded)
-      : Response.json(await obey(app, request));
+      : Response.json(await handle(app, request));
   }
 
-  async function obey(app: App, request: Request): Promise<{ published: number }> {
+  async function handle(app: App, request: Request): Promise<{ published: number }> {
     const { limits } = app.settings;
     const text = await textOf(request, options.bodyBytes ?? limits.messageBytes);
-    const orders = parseOrders(text, limits);
+    const commands = parseCommands(text, limits);
     const key = request.headers.get("idempotency-key");
-    if (!key) return publish(app, orders, () => {});
+    if (!key) return publish(app, commands, () => {});
 
     const body = await fingerprint(text);
     // The key is tied to a body only once that has been found good, so that a fix can reuse it.
-    const tie = async (): Promise<void> => {
+    const bindKey = async (): Promise<void> => {
       if (await app.once(`publish-api key ${key}`, () => body) === body) return;
       throw invalid("This Idempotency-Key was used with another body.");
     };
-    return app.once(`publish-api ${body} ${key}`, (keyed) => publish(keyed, orders, tie));
+    return app.once(`publish-api ${body} ${key}`, (keyed) => publish(keyed, commands, bindKey));
   }
 
   return definePlugin({
@@ -96,13 +96,13 @@ export function publishApi(options: PublishApiOptions): Plugin {
 
 async function publish(
   app: App,
-  orders: readonly Order[],
+  commands: readonly Command[],
   whenChecked: () => unknown,
 ): Promise<{ published: number }> {
-  for (const order of orders) await check(app, order);
+  for (const command of commands) await check(app, command);
   await whenChecked();
-  for (const order of orders) await execute(app, order);
-  return { published: orders.length };
+  for (const command of commands) await execute(app, command);
+  return { published: commands.length };
 }
 
 async function textOf(request: Request, bodyBytes: number): Promise<string> {

@@ -15,7 +15,7 @@ import type { Config } from "./options.ts";
 import { authorizes } from "./signatures.ts";
 
 /** A packet's id says what its answer is to. A subscription's goes on with the channel. */
-export const Asked = {
+export const IdFor = {
   subscribe: "subscribe ",
   signIn: "sign in",
   clientEvent: "client event",
@@ -41,22 +41,22 @@ const MAX_DATA = 16 * 1024;
 export class Decoder {
   readonly #config: Config;
   readonly #channels: Channels;
-  readonly #subscriptions: number;
+  readonly #maxSubscriptions: number;
   readonly #early: EarlySubscriptions;
 
-  /** `subscriptions` is the limit of that name. */
-  constructor(config: Config, channels: Channels, subscriptions: number) {
+  /** `maxSubscriptions` is the limit of that name. */
+  constructor(config: Config, channels: Channels, maxSubscriptions: number) {
     this.#config = config;
     this.#channels = channels;
-    this.#subscriptions = subscriptions;
-    this.#early = new EarlySubscriptions(subscriptions);
+    this.#maxSubscriptions = maxSubscriptions;
+    this.#early = new EarlySubscriptions(maxSubscriptions);
   }
 
   decode(text: string | Uint8Array, input: ProtocolInput): void {
     const { event, channel, data } = fieldsOf(typeof text === "string" && text, input);
     if (typeof event !== "string") return input.malformed(`A message is JSON with an "event".`);
     if (event.startsWith("client-")) {
-      return answer(input, Asked.clientEvent, () => this.#clientEvent(input, event, channel, data));
+      return answer(input, IdFor.clientEvent, () => this.#clientEvent(input, event, channel, data));
     }
     switch (event) {
       case "pusher:ping":
@@ -65,7 +65,7 @@ export class Decoder {
       case "pusher:pong":
         return;
       case "pusher:signin":
-        answer(input, Asked.signIn, () => this.#signIn(input, fieldsOf(data, input)));
+        answer(input, IdFor.signIn, () => this.#signIn(input, fieldsOf(data, input)));
         if ((input.state as State).user) this.#early.repeat(input);
         return;
       case "pusher:subscribe":
@@ -74,7 +74,7 @@ export class Decoder {
         const name = fields.channel;
         if (event === "pusher:unsubscribe") return this.#unsubscribe(input, name);
         const id = typeof name === "string" && name.length <= 2 * MAX_NAME_LENGTH
-          ? Asked.subscribe + name
+          ? IdFor.subscribe + name
           : undefined;
         return answer(input, id, () => this.#subscribe(input, checked(name), fields));
       }
@@ -90,7 +90,7 @@ export class Decoder {
     const channel = this.#channels.named(name);
     if (isSigned || channel.isMapped) this.#remember(input, channel, member);
     const packet = {
-      id: Asked.subscribe + name,
+      id: IdFor.subscribe + name,
       route: `${channel.topic.name}/$subscribe`,
       msg: KINDS.cache.test(name) ? { last: 1 } : undefined,
       label: channel.isMapped ? name : undefined,
@@ -112,7 +112,7 @@ export class Decoder {
     // It stays the member that it first was.
     if (joined[topic.name] && input.isSubscribed(topic.name)) return;
     const topics = Object.keys(joined);
-    if (topics.length >= 2 * this.#subscriptions) {
+    if (topics.length >= 2 * this.#maxSubscriptions) {
       for (const each of topics) if (!input.isSubscribed(each)) delete joined[each];
     }
     joined[topic.name] = { channel: name, user_id: member?.user_id };

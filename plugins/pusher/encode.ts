@@ -1,5 +1,5 @@
 import type { Frame } from "../../runtime/protocols/mod.ts";
-import { Asked } from "./decode.ts";
+import { IdFor } from "./decode.ts";
 import { channelOf, CLIENT_EVENT, isReserved, KINDS, socketIdOf } from "./names.ts";
 
 type FrameOf<Type> = Frame & { type: Type };
@@ -37,7 +37,7 @@ export function encode(frame: Frame): string | undefined {
         activity_timeout: ACTIVITY_SECONDS,
       });
     case "reply":
-      if (frame.id === Asked.signIn) {
+      if (frame.id === IdFor.signIn) {
         return `{"event":"pusher:signin_success","data":${frame.json ?? "{}"}}`;
       }
       // A subscription that was repeated in vain has an empty reply.
@@ -120,7 +120,7 @@ function encodeError(frame: FrameOf<"error">): string {
     return refusal(channel, code, text, isTransient(frame) ? 503 : STATUS[code] ?? 400);
   }
   // If this is the first message, the client acts on its code, and not on that of the close.
-  const isOfEvent = frame.id === Asked.clientEvent;
+  const isOfEvent = frame.id === IdFor.clientEvent;
   const number = isOfEvent ? Code.eventRefused : isTransient(frame) ? Code.backOff : Code.refused;
   return JSON.stringify({ event: "pusher:error", data: { code: number, message: text } });
 }
@@ -135,8 +135,8 @@ function refusal(channel: string, code: string, error: string, status: number): 
 }
 
 function subscribedTo({ id }: { id: unknown }): string | undefined {
-  const isAnswer = typeof id === "string" && id.startsWith(Asked.subscribe);
-  return isAnswer ? id.slice(Asked.subscribe.length) : undefined;
+  const isAnswer = typeof id === "string" && id.startsWith(IdFor.subscribe);
+  return isAnswer ? id.slice(IdFor.subscribe.length) : undefined;
 }
 
 /** The application can subscribe a connection to a topic that no channel is mapped to. */

@@ -6,7 +6,7 @@ import type { Config } from "./options.ts";
 import { readSigned } from "./signed-request.ts";
 import { checkChannel, invalid, type Trigger, Triggers } from "./triggers.ts";
 
-interface Asked {
+interface ApiRequest {
   readonly body: string;
   readonly path: string;
   readonly query: URLSearchParams;
@@ -33,7 +33,7 @@ export function addHttpApi(
   function route(
     method: "GET" | "POST",
     path: string,
-    answer: (asked: Asked) => Promise<object>,
+    answer: (asked: ApiRequest) => Promise<object>,
   ): void {
     app.http.on(method, `/apps/${config.appId}${path}`, async (c) => {
       try {

@@ -31,7 +31,7 @@ export function pusher(options: PusherOptions): Plugin {
       const [channels, watching] = [new Channels(app, config), watch(app, config)];
       running.set(app, { channels, watching });
       app.mount(ROOT, channelRoutes());
-      app.onConnect((connection) => turnAwayStrays(connection, config.key));
+      app.onConnect((connection) => rejectWrongKeyOrVersion(connection, config.key));
       addHttpApi(app, config, channels, watching.occupancy);
     },
     endpoints(app) {
@@ -44,7 +44,7 @@ export function pusher(options: PusherOptions): Plugin {
 }
 
 /** With a wrong key, one of Pusher's clients would meet the native protocol, and keep trying. */
-function turnAwayStrays(connection: Connection, key: string): void {
+function rejectWrongKeyOrVersion(connection: Connection, key: string): void {
   const [, given] = /\/app\/([^/]+)\/?$/.exec(connection.path) ?? [];
   const version = given && connection.query.get("protocol");
   if (!version || !/^\d+$/.test(version)) return;

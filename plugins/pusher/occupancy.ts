@@ -10,7 +10,7 @@ interface Note {
 }
 
 /** A topic that is to be looked at. */
-interface Due {
+interface PendingCheck {
   readonly channels: Set<string>;
   timer?: ReturnType<typeof setTimeout>;
   at: number;
@@ -18,17 +18,17 @@ interface Due {
 }
 
 /** Notes are spread over this many topics, so that no node needs them all. */
-const BOOKS = 64;
+const SHARDS = 64;
 /** One who reloads a page is back by then, and nothing is told. */
-const LEAVE_MS = 1000;
+const GRACE_MS = 1000;
 /** Departures that come together are looked at together. */
-const GATHER_MS = 100;
+const BATCH_MS = 100;
 /** Stands for the subscribers of a channel that has no members. */
 const SOMEONE = "";
 const RETRY_MS = 2000;
 const MAX_FAILURES = 30;
 /** How many topics are looked at side by side. */
-const AT_ONCE = 32;
+const MAX_CONCURRENT_CHECKS = 32;
 
 /**
  * Works out which channels have become occupied or vacant, and who has come and gone. Any node may
@@ -36,24 +36,24 @@ const AT_ONCE = 32;
  */
 export class Occupancy {
   readonly #app: App;
-  readonly #tell: (event: WebhookEvent) => void;
-  readonly #due = new Map<string, Due>();
+  readonly #emit: (event: WebhookEvent) => void;
+  readonly #due = new Map<string, PendingCheck>();
   /** Those whose time has come, in order. */
   readonly #ready = new Set<string>();
   readonly #running = new Map<string, Promise<void>>();
   /** By topic and member: when one who has not been away for long was first missed. */
-  readonly #missed = new Map<string, Map<string, number>>();
+  readonly #absentSince = new Map<string, Map<string, number>>();
   #finishing = false;
 
-  constructor(app: App, tell: (event: WebhookEvent) => void) {
+  constructor(app: App, emit: (event: WebhookEvent) => void) {
     this.#app = app;
-    this.#tell = tell;
+    this.#emit = emit;
   }
 
   /** `channel` is given if a client of that channel has caused it. */
   changed(topic: string, how: "joined" | "left", channel?: string): void {
     if (channelOf(topic)?.startsWith(TO_USER)) return;
-    this.#plan(topic, channel === undefined ? [] : [channel], how === "left" ? GATHER_MS : 0, 0);
+    this.#plan(topic, channel === undefined ? [] : [channel], how === "left" ? BATCH_MS : 0, 0);
   }
 
   /** The occupied channels that are mapped to the application's topics. */
@@ -96,12 +96,12 @@ export class Occupancy {
 
   #startSome(): void {
     for (const topic of this.#ready) {
-      if (this.#running.size >= AT_ONCE) return;
+      if (this.#running.size >= MAX_CONCURRENT_CHECKS) return;
       if (this.#running.has(topic)) continue;
       const { channels, failures } = this.#due.get(topic)!;
       this.#due.delete(topic);
       this.#ready.delete(topic);
-      const running = this.#lookAt(topic, channels).catch((error) => {
+      const running = this.#check(topic, channels).catch((error) => {
         if (error?.code === "unavailable" && failures < MAX_FAILURES) {
           this.#plan(topic, channels, RETRY_MS, failures + 1);
         } else this.#app.log.error("pusher could not note {topic}: {error}", { topic, error });
@@ -114,53 +114,53 @@ export class Occupancy {
   }
 
   /** The note is read before the topic is, and replaced only if it is still the same. */
-  async #lookAt(name: string, added: ReadonlySet<string>): Promise<void> {
+  async #check(name: string, added: ReadonlySet<string>): Promise<void> {
     // It may have been called in the middle of a delivery.
     await Promise.resolve();
-    const [topic, book] = [this.#app.topic(name), this.#book(bookOf(name))];
+    const [topic, shard] = [this.#app.topic(name), this.#shard(shardOf(name))];
     for (let isCurrent = false; !isCurrent;) {
-      const old = await book.get(name);
+      const old = await shard.get(name);
       const names = [...new Set([...old?.channels.map(([each]) => each) ?? [], ...added])];
       if (names.length === 0) return;
       const hasMembers = (channel: string): boolean => KINDS.presence.test(channel);
       const listed = names.some(hasMembers);
       const were = listed ? old?.channels.flatMap(([, ids]) => ids) : old && [SOMEONE];
-      const members = this.#withMissed(name, were ?? [], await presentIn(topic, listed));
+      const members = this.#withRecentlyLeft(name, were ?? [], await presentIn(topic, listed));
       const note: Note | undefined = members.length > 0
         ? { version: 1, channels: names.map((each) => [each, hasMembers(each) ? members : []]) }
         : undefined;
       const before = JSON.stringify(old);
       if (JSON.stringify(note) === before) return;
-      await book.update(name, (now) => {
+      await shard.update(name, (now) => {
         isCurrent = JSON.stringify(now) === before;
         return isCurrent ? note : now;
       });
-      if (isCurrent) differences(old, note).forEach(this.#tell);
+      if (isCurrent) differences(old, note).forEach(this.#emit);
     }
   }
 
   /** Adds to those who are present those who may be back in a moment, and plans to look again. */
-  #withMissed(topic: string, were: readonly string[], are: readonly string[]): string[] {
-    const [known, now] = [this.#missed.get(topic), Date.now()];
-    const missed = new Map(
+  #withRecentlyLeft(topic: string, were: readonly string[], are: readonly string[]): string[] {
+    const [known, now] = [this.#absentSince.get(topic), Date.now()];
+    const absent = new Map(
       [...new Set(were).difference(new Set(are))]
         .map((id) => [id, known?.get(id) ?? now] as const)
-        .filter(([, since]) => now - since < LEAVE_MS && !this.#finishing),
+        .filter(([, since]) => now - since < GRACE_MS && !this.#finishing),
     );
-    this.#missed.delete(topic);
-    if (missed.size > 0) {
-      this.#missed.set(topic, missed);
-      this.#plan(topic, [], missed.values().reduce((a, b) => Math.min(a, b)) + LEAVE_MS - now, 0);
+    this.#absentSince.delete(topic);
+    if (absent.size > 0) {
+      this.#absentSince.set(topic, absent);
+      this.#plan(topic, [], absent.values().reduce((a, b) => Math.min(a, b)) + GRACE_MS - now, 0);
     }
-    return [...are, ...missed.keys()].sort();
+    return [...are, ...absent.keys()].sort();
   }
 
   async #notes(): Promise<[topic: string, Note][]> {
-    const books = Array.from({ length: BOOKS }, (_, index) => this.#book(index).entries());
-    return (await Promise.all(books)).flatMap((book) => [...book]);
+    const shards = Array.from({ length: SHARDS }, (_, index) => this.#shard(index).entries());
+    return (await Promise.all(shards)).flatMap((shard) => [...shard]);
   }
 
-  #book(index: number): TopicState<Note, Note> {
+  #shard(index: number): TopicState<Note, Note> {
     return this.#app.topic(`${ROOT}/${index}/${NOTES}`).state as TopicState<Note, Note>;
   }
 }
@@ -171,10 +171,10 @@ async function presentIn(topic: Topic, hasMembers: boolean): Promise<string[]> {
 }
 
 /** Stored notes are found by this, so its results must never change. */
-function bookOf(topic: string): number {
+function shardOf(topic: string): number {
   let hash = 0;
   for (let i = 0; i < topic.length; i++) hash = (hash * 31 + topic.charCodeAt(i)) % 1_000_003;
-  return hash % BOOKS;
+  return hash % SHARDS;
 }
 
 function differences(old: Note | undefined, note: Note | undefined): WebhookEvent[] {

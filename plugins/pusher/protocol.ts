@@ -1,5 +1,5 @@
 import type { Protocol } from "../../runtime/protocols/mod.ts";
-import { Asked, type Decoder } from "./decode.ts";
+import { type Decoder, IdFor } from "./decode.ts";
 import { channelIn, Code, encode, encodeEvent, isTransient, message } from "./encode.ts";
 import { channelOf, KINDS } from "./names.ts";
 
@@ -33,7 +33,7 @@ export function protocolOf(decoder: Decoder, watcher: Watcher): Protocol {
     reconnectsAfterGap: true,
     // A client never repeats a subscription or a sign-in, except on a new connection.
     closeAfter: (frame) =>
-      frame.id !== undefined && frame.id !== Asked.clientEvent && isTransient(frame)
+      frame.id !== undefined && frame.id !== IdFor.clientEvent && isTransient(frame)
         ? 1011
         : undefined,
     closeCode({ code, reason }) {

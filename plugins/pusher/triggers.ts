@@ -15,7 +15,7 @@ export interface Trigger {
 
 type Fields = Record<string, unknown>;
 
-const MOST = 100;
+const MAX_ITEMS = 100;
 /** A batch, its list and an event. */
 const OUTER_LEVELS = 3;
 
@@ -95,6 +95,6 @@ export function invalid(message: string): RouteError {
 }
 
 function listOf(name: string, given: unknown): unknown[] {
-  if (Array.isArray(given) && given.length > 0 && given.length <= MOST) return given;
-  throw invalid(`${name} is a list of 1 to ${MOST}.`);
+  if (Array.isArray(given) && given.length > 0 && given.length <= MAX_ITEMS) return given;
+  throw invalid(`${name} is a list of 1 to ${MAX_ITEMS}.`);
 }

@@ -12,12 +12,12 @@ export interface WebhookEvent {
 
 const MAX_WAITING = 10_000;
 /** In characters: all that waits, and one request. */
-const MAX_LENGTH = 8 * 2 ** 20;
-const REQUEST_LENGTH = 256 * 1024;
+const MAX_WAITING_CHARS = 8 * 2 ** 20;
+const REQUEST_CHARS = 256 * 1024;
 const REQUEST_EVENTS = 100;
 const TIMEOUT_MS = 10_000;
 /** The pauses before a request is tried again. They add up to about Pusher's five minutes. */
-const PAUSES_MS = [500, 1000, 2000, 4000, 8000, 15_000, 30_000, 60_000, 60_000, 120_000];
+const RETRY_DELAYS_MS = [500, 1000, 2000, 4000, 8000, 15_000, 30_000, 60_000, 60_000, 120_000];
 const WARN_MS = 60_000;
 
 /** Sends this node's webhooks, in order, one request at a time. */
@@ -29,7 +29,7 @@ export class Webhooks {
   readonly #stop = new AbortController();
   #length = 0;
   #sending: Promise<void> | undefined;
-  #underWay = 0;
+  #inFlight = 0;
   #dropped = 0;
   #warnedAt = 0;
 
@@ -41,7 +41,7 @@ export class Webhooks {
   add(event: WebhookEvent): void {
     if (this.#config.webhooks!.events?.includes(event.name) === false) return;
     const json = JSON.stringify(event);
-    if (this.#waiting.length >= MAX_WAITING || this.#length + json.length > MAX_LENGTH) {
+    if (this.#waiting.length >= MAX_WAITING || this.#length + json.length > MAX_WAITING_CHARS) {
       this.#dropped++;
       return Date.now() - this.#warnedAt > WARN_MS ? this.#reportDropped() : undefined;
     }
@@ -65,7 +65,7 @@ export class Webhooks {
     await this.#sending;
     clearTimeout(timer);
     this.#stop.abort();
-    const count = this.#waiting.length + this.#underWay;
+    const count = this.#waiting.length + this.#inFlight;
     if (count > 0) this.#log.warn("pusher stopped with {count} webhook events unsent.", { count });
   }
 
@@ -79,7 +79,7 @@ export class Webhooks {
 
   #take(): string[] {
     let [count, length] = [0, 0];
-    while (count < Math.min(REQUEST_EVENTS, this.#waiting.length) && length < REQUEST_LENGTH) {
+    while (count < Math.min(REQUEST_EVENTS, this.#waiting.length) && length < REQUEST_CHARS) {
       length += this.#waiting[count++]!.length;
     }
     this.#length -= length;
@@ -88,18 +88,18 @@ export class Webhooks {
 
   async #send(events: readonly string[]): Promise<void> {
     const body = `{"time_ms":${Date.now()},"events":[${events.join(",")}]}`;
-    const count = this.#underWay = events.length;
+    const count = this.#inFlight = events.length;
     let cause = await this.#post(body);
     if (cause) {
       this.#log.warn("A webhook of pusher failed, and will be tried again: {cause}", { cause });
     }
-    for (const ms of PAUSES_MS) {
+    for (const ms of RETRY_DELAYS_MS) {
       if (!cause) break;
       await this.#pause(ms);
       if (this.#stop.signal.aborted) return;
       cause = await this.#post(body);
     }
-    this.#underWay = 0;
+    this.#inFlight = 0;
     if (cause) {
       this.#log.error("pusher gave up on {count} webhook events: {cause}", { count, cause });
     }

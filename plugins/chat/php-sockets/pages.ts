@@ -10,7 +10,7 @@ import { chatterOf, type People } from "../people.ts";
 import { segment } from "../records.ts";
 import type { Rooms } from "../rooms.ts";
 import type { Attachment, ChatMessage } from "../shapes.ts";
-import { Slots } from "../slots.ts";
+import { KeyedSemaphore } from "../keyed-semaphore.ts";
 import { messageOf, roomOf, userOf } from "./payloads.ts";
 
 const PAGES = "/chat/php-sockets/pages";
@@ -22,7 +22,7 @@ export class Pages {
   readonly #rooms: Rooms;
   readonly #files: Files;
   /** Keeps the kit's events in their order, although some need more reading than others. */
-  readonly #line = new Slots(1);
+  readonly #queue = new KeyedSemaphore(1);
 
   constructor(app: App, people: People, rooms: Rooms, files: Files) {
     this.#people = people;
@@ -33,7 +33,7 @@ export class Pages {
 
   /** Its listeners pass on what the kit's other clients and its bots do, while a page is there. */
   definition(): Routes[string] {
-    const inOrder = (work: () => Promise<void>): Promise<void> => this.#line.run("", work);
+    const inOrder = (work: () => Promise<void>): Promise<void> => this.#queue.run("", work);
     return defineTopic({
       // Only the server subscribes, and only after it has set this.
       authorize: ({ connection }) => connection.data.chatPage === true && !!chatterOf(connection),

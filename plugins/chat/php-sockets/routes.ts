@@ -29,7 +29,7 @@ interface Parts {
   readonly uploads: Uploads;
 }
 
-interface Where {
+interface Destination {
   readonly roomId?: string | null;
   readonly toUserId?: string | null;
 }
@@ -50,7 +50,7 @@ export function phpSocketsRoutes(parts: Parts): Routes {
   const maxAttachmentBytes = settings.limits.attachmentBytes;
 
   /** The id of the conversation that a packet is for, if its sender is in that. */
-  async function roomFor(c: Context, { roomId, toUserId }: Where): Promise<string> {
+  async function roomFor(c: Context, { roomId, toUserId }: Destination): Promise<string> {
     const { id } = mustHaveJoined(c);
     if (toUserId) return (await rooms.openDirect(c.connection, await online(toUserId))).id;
     if (await rooms.admits(roomId ?? GLOBAL, id)) return roomId ?? GLOBAL;
@@ -80,7 +80,7 @@ export function phpSocketsRoutes(parts: Parts): Routes {
 
   async function sendText(
     c: Context,
-    { text, clientMessageId, ...where }: Where & Content,
+    { text, clientMessageId, ...where }: Destination & Content,
   ): Promise<void> {
     await send(c, await roomFor(c, where), { text, clientMessageId });
   }

@@ -3,14 +3,14 @@ import { type App, RouteError, type Topic } from "../../portable.ts";
 import { readJson, withBytes } from "../../runtime/protocols/mod.ts";
 
 const TARGETS = ["topic", "pattern", "user", "connection", "emit"] as const;
-const MAX_ORDERS = 1000;
+const MAX_COMMANDS = 1000;
 const RUNTIME_EVENT =
   /^(error|(server|connection)\..*|(plugin|middleware)\.registered|topic\.(opened|closed)|message\.(received|answered|sent))$/;
 
 const name = v.optional(v.pipe(v.string("must be a string"), v.minLength(1, "must not be empty")));
 const stateKey = v.optional(v.string("must be a string"));
 
-const orderShape = v.strictObject(
+const commandShape = v.strictObject(
   {
     topic: name,
     pattern: name,
@@ -33,10 +33,10 @@ const orderShape = v.strictObject(
 );
 
 /** One thing to publish, send, emit, set or delete. */
-export type Order = v.InferOutput<typeof orderShape>;
+export type Command = v.InferOutput<typeof commandShape>;
 
 /** Reads a request's body. Throws a `RouteError` that says what is wrong with it. */
-export function parseOrders(text: string, limits: App["settings"]["limits"]): Order[] {
+export function parseCommands(text: string, limits: App["settings"]["limits"]): Command[] {
   const { messageDepth, routeBytes } = limits;
   let body: unknown;
   try {
@@ -45,12 +45,12 @@ export function parseOrders(text: string, limits: App["settings"]["limits"]): Or
     throw invalid(error instanceof RouteError ? error.message : "The body is not JSON.");
   }
   const items = Array.isArray(body) ? body : [body];
-  if (items.length === 0 || items.length > MAX_ORDERS) {
-    throw invalid(`A list must have 1 to ${MAX_ORDERS} items.`);
+  if (items.length === 0 || items.length > MAX_COMMANDS) {
+    throw invalid(`A list must have 1 to ${MAX_COMMANDS} items.`);
   }
   return items.map((item, index) => {
     const where = Array.isArray(body) ? `Item ${index}` : "The body";
-    const { success, output, issues } = v.safeParse(orderShape, item, { abortEarly: true });
+    const { success, output, issues } = v.safeParse(commandShape, item, { abortEarly: true });
     if (!success) {
       throw invalid(`${where}: ${v.getDotPath(issues[0]) ?? "it"} ${issues[0].message}.`);
     }
@@ -69,29 +69,31 @@ export function parseOrders(text: string, limits: App["settings"]["limits"]): Or
       throw invalid(`The key is over the limit routeBytes (${routeBytes}).`);
     }
     checkValue(output.msg ?? output.value, messageDepth, messageDepth);
-    return text.includes(`$binary"`) ? withBytes(output) as Order : output;
+    return text.includes(`$binary"`) ? withBytes(output) as Command : output;
   });
 }
 
 /** Throws what carrying out the order would, so that a list fails before any of it is done. */
-export async function check(app: App, order: Order): Promise<void> {
-  const { topic: name, pattern, connection: id, event, msg } = order;
+export async function check(app: App, command: Command): Promise<void> {
+  const { topic: name, pattern, connection: id, event, msg } = command;
   if (id && await app.connections({ id }).count() === 0) {
     throw new RouteError("not_found", `There is no connection ${id}.`);
   }
-  if (RUNTIME_EVENT.test(order.emit ?? "")) throw invalid(`Only the runtime emits ${order.emit}.`);
+  if (RUNTIME_EVENT.test(command.emit ?? "")) {
+    throw invalid(`Only the runtime emits ${command.emit}.`);
+  }
   if (pattern) await app.topics(pattern).validate(event!, msg);
   if (!name) return;
   const topic = await find(app, name);
   if (event) return await topic.validate(event, msg);
   const { state } = topic;
   if (!state.declared) throw new RouteError("not_found", `${topic.name} has no state.`);
-  await (order.set === undefined
-    ? state.validate(order.delete!)
-    : state.validate(order.set, order.value));
+  await (command.set === undefined
+    ? state.validate(command.delete!)
+    : state.validate(command.set, command.value));
 }
 
-export function execute(app: App, { event, msg, value, ttl, ...to }: Order): Promise<void> {
+export function execute(app: App, { event, msg, value, ttl, ...to }: Command): Promise<void> {
   if (to.set !== undefined) return app.topic(to.topic!).state.set(to.set, value, { ttl });
   if (to.delete !== undefined) return app.topic(to.topic!).state.delete(to.delete);
   if (to.topic) return app.topic(to.topic).publish(event!, msg);
@@ -102,8 +104,8 @@ export function execute(app: App, { event, msg, value, ttl, ...to }: Order): Pro
   return (audience as { send(event: string, msg: unknown): Promise<void> }).send(event!, msg);
 }
 
-function checkWrite(order: Order, where: string): void {
-  const keys = Object.keys(order).sort().join();
+function checkWrite(command: Command, where: string): void {
+  const keys = Object.keys(command).sort().join();
   if (["set,topic,value", "set,topic,ttl,value", "delete,topic"].includes(keys)) return;
   throw invalid(`${where} needs a topic, and either set with a value and maybe a ttl, or delete.`);
 }

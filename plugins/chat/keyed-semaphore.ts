@@ -1,5 +1,5 @@
 /** Lets only so many pieces of work run at once for each key. The others wait, in order. */
-export class Slots {
+export class KeyedSemaphore {
   readonly #size: number;
   readonly #byKey = new Map<string, { running: number; waiting: (() => void)[] }>();
 
@@ -8,16 +8,16 @@ export class Slots {
   }
 
   async run<Result>(key: string, work: () => Promise<Result>): Promise<Result> {
-    const line = this.#byKey.get(key) ?? { running: 0, waiting: [] };
-    this.#byKey.set(key, line);
-    if (line.running < this.#size) line.running++;
-    else await new Promise<void>((resolve) => line.waiting.push(resolve));
+    const queue = this.#byKey.get(key) ?? { running: 0, waiting: [] };
+    this.#byKey.set(key, queue);
+    if (queue.running < this.#size) queue.running++;
+    else await new Promise<void>((resolve) => queue.waiting.push(resolve));
     try {
       return await work();
     } finally {
-      const next = line.waiting.shift();
+      const next = queue.waiting.shift();
       if (next) next();
-      else if (--line.running === 0) this.#byKey.delete(key);
+      else if (--queue.running === 0) this.#byKey.delete(key);
     }
   }
 }
