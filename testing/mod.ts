@@ -59,8 +59,8 @@ interface Seen {
   readonly msg: unknown;
 }
 
-const WHO = "x-topicwire-test-user";
-const PATIENCE_MS = 2000;
+const USER_HEADER = "x-topicwire-test-user";
+const TIMEOUT_MS = 2000;
 
 /** Makes the application on a memory store, whatever its settings and the environment say. */
 export async function testApp<R extends Routes>(
@@ -73,7 +73,7 @@ export async function testApp<R extends Routes>(
     name: "test users",
     register: (app) =>
       app.onConnect(async (connection) => {
-        const user = users.get(connection.headers.get(WHO) ?? "");
+        const user = users.get(connection.headers.get(USER_HEADER) ?? "");
         if (user) await connection.authenticate(user);
       }),
   };
@@ -103,7 +103,7 @@ export async function testApp<R extends Routes>(
       if (user) users.set(id, user);
       const link = new MemoryLink(
         app,
-        { ...headers, [WHO]: id },
+        { ...headers, [USER_HEADER]: id },
         (frame: Seen) => frame.type === "event" && seen.push(frame),
       );
       const client = connect<R>(`ws://localhost${path}`, {
@@ -162,7 +162,7 @@ async function opened<R>({ state }: Client<R>): Promise<void> {
 }
 
 async function until(done: () => boolean, failure: () => string): Promise<void> {
-  for (const end = performance.now() + PATIENCE_MS; !done();) {
+  for (const end = performance.now() + TIMEOUT_MS; !done();) {
     if (performance.now() > end) throw new Error(failure());
     await new Promise((resolve) => setTimeout(resolve, 1));
   }

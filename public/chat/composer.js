@@ -1,4 +1,4 @@
-import { $, complain, h, sizeOf } from "./dom.js";
+import { $, h, showError, sizeOf } from "./dom.js";
 import { current } from "./rooms.js";
 import { client, session } from "./session.js";
 
@@ -27,7 +27,7 @@ $("file").onchange = () => {
   const [chosen] = $("file").files;
   const { attachmentBytes } = session.limits;
   setFile(chosen?.size <= attachmentBytes ? chosen : undefined);
-  if (chosen && !file) complain(new Error(`A file can have ${sizeOf(attachmentBytes)}.`));
+  if (chosen && !file) showError(new Error(`A file can have ${sizeOf(attachmentBytes)}.`));
 };
 
 $("emoji").append(...EMOJI.map((emoji) => {
@@ -68,7 +68,7 @@ $("composer").onsubmit = async (event) => {
     typedAt = 0;
     setFile(undefined);
   } catch (error) {
-    complain(error);
+    showError(error);
   }
   uploading = false;
 };

@@ -39,7 +39,7 @@ export function keyed() {
   };
 }
 
-export function complain(error) {
+export function showError(error) {
   // The banner already speaks of a lost link.
   if (!["outcome_unknown", "timeout"].includes(error.code)) {
     $("problem").textContent = error.message;

@@ -1,6 +1,6 @@
 import "./composer.js";
 import "./group-dialog.js";
-import { $, complain } from "./dom.js";
+import { $, showError } from "./dom.js";
 import { renderMessages } from "./messages.js";
 import { current, rooms } from "./rooms.js";
 import { changed, client, join, onChange, session, signOut } from "./session.js";
@@ -53,7 +53,7 @@ $("join").onsubmit = (event) => {
 };
 $("sign-out").onclick = signOut;
 $("leave").onclick = () =>
-  client.call("/chat/room/:id/leave", undefined, { params: current().params }).catch(complain);
+  client.call("/chat/room/:id/leave", undefined, { params: current().params }).catch(showError);
 $("back").onclick = () => {
   $("chat").classList.remove("in-room");
   $("rooms").querySelector("[aria-current=true]").focus();

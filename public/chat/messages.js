@@ -1,4 +1,4 @@
-import { $, arrange, complain, h, keyed, sizeOf } from "./dom.js";
+import { $, arrange, h, keyed, showError, sizeOf } from "./dom.js";
 import { current } from "./rooms.js";
 import { session } from "./session.js";
 
@@ -68,7 +68,7 @@ function attached(room, attachment) {
       const url = URL.createObjectURL(blob);
       use(url);
       setTimeout(() => URL.revokeObjectURL(url), 60_000);
-    }, complain);
+    }, showError);
   const onclick = () => withUrl((href) => h("a", { href, download: name }).click());
   const button = h(
     "button",

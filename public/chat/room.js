@@ -1,4 +1,4 @@
-import { complain } from "./dom.js";
+import { showError } from "./dom.js";
 import { changed, client, request, session } from "./session.js";
 
 /** One conversation: its messages, those still on their way, receipts and who is typing. */
@@ -43,7 +43,7 @@ export class Room {
     if (counted?.newest >= this.#counted.newest) this.#counted = counted;
     const { params } = this;
     client.call("/chat/room/:id/receipts", undefined, { params })
-      .then((receipts) => receipts.forEach((each) => this.#note(each)), complain);
+      .then((receipts) => receipts.forEach((each) => this.#addReceipt(each)), showError);
     if (this.#subscription && this.#subscription.getSnapshot().status !== "ended") return;
     const subscription = this.#subscription = client.subscribe("/chat/room/:id", {
       params,
@@ -58,7 +58,7 @@ export class Room {
     subscription.ready.then(reload, () => {});
     subscription.onGap(reload);
     subscription.on("message", (message, offset) => this.#add([{ ...message, offset }]));
-    subscription.on("receipt", (receipt) => this.#note(receipt));
+    subscription.on("receipt", (receipt) => this.#addReceipt(receipt));
     subscription.on("typing", ({ user, expiresIn }) => {
       this.#stopTyping(user.id);
       this.typing.set(user.id, {
@@ -84,7 +84,7 @@ export class Room {
       if (page.length === 0) this.oldest = before;
       this.#add(page);
     } catch (error) {
-      complain(error);
+      showError(error);
     }
     this.loading = false;
   }
@@ -148,7 +148,7 @@ export class Room {
     changed();
   }
 
-  #note(receipt) {
+  #addReceipt(receipt) {
     const key = `${receipt.kind} ${receipt.user}`;
     if (!(this.#receipts.get(key)?.offset > receipt.offset)) this.#receipts.set(key, receipt);
     changed();

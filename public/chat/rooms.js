@@ -1,5 +1,5 @@
 // The user's conversations, and which of them is open.
-import { $, complain } from "./dom.js";
+import { $, showError } from "./dom.js";
 import { Room } from "./room.js";
 import { changed, client, session } from "./session.js";
 
@@ -48,7 +48,7 @@ function listen() {
 session.onJoined = async () => {
   if (!inbox || inbox.getSnapshot().status === "ended") listen();
   const before = [...rooms.keys()];
-  const all = await client.call("/chat/rooms").catch(complain);
+  const all = await client.call("/chat/rooms").catch(showError);
   if (!all) return;
   for (const id of before) if (!all.some((room) => room.id === id)) remove({ id });
   for (const room of all) update(room, room);

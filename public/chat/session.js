@@ -1,5 +1,5 @@
 // The connection, who we are on it, and who else is there.
-import { complain } from "./dom.js";
+import { showError } from "./dom.js";
 
 const KEY = "topicwire-chat";
 const listeners = [];
@@ -81,4 +81,4 @@ export function changed() {
 }
 
 client.state.subscribe(changed);
-client.onError(complain);
+client.onError(showError);

@@ -1,4 +1,4 @@
-import { $, arrange, avatar, complain, h, keyed } from "./dom.js";
+import { $, arrange, avatar, h, keyed, showError } from "./dom.js";
 import { current, rooms, select } from "./rooms.js";
 import { client, session } from "./session.js";
 
@@ -43,7 +43,7 @@ function userRow({ id, name }) {
   if (isMe) {
     return h("li", { className: "row" }, ...parts, h("span", { className: "faint" }, "you"));
   }
-  const onclick = () => client.call("/chat/direct", { user: id }).then(select, complain);
+  const onclick = () => client.call("/chat/direct", { user: id }).then(select, showError);
   return h(
     "li",
     {},

@@ -19,13 +19,13 @@ client.state.subscribe(({ status, connection }) => {
 
 room.on("message", show);
 room.onGap(loadHistory);
-room.ready.then(loadHistory).catch(complain);
+room.ready.then(loadHistory).catch(showError);
 
 $("form").onsubmit = (event) => {
   event.preventDefault();
   // With retry, a message that is typed offline, or cut off on its way, arrives once.
   const options = { params, retry: true, timeout: Infinity };
-  client.call("/room/:roomId/publish", $("text").value, options).catch(complain);
+  client.call("/room/:roomId/publish", $("text").value, options).catch(showError);
   $("text").value = "";
 };
 
@@ -48,6 +48,6 @@ function itemFor({ from, text }) {
   return item;
 }
 
-function complain(error) {
+function showError(error) {
   $("status").textContent = error.message;
 }
