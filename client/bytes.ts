@@ -1,12 +1,12 @@
-// On the wire, bytes are {"$binary": base64}, and a key that would look like that gains a `$`.
+// On the wire, bytes are {"$binary": base64}. A real `$binary` key is escaped with another `$`.
 
 const LOOKALIKE = /^\$+binary$/;
 
-/** A message's JSON. It throws, with the path, for a value that JSON would empty or turn into `null`. */
+/** Serialises a message. Throws, naming the path, if JSON would make a value `{}` or `null`. */
 export function toJson(message: unknown, withBytes: boolean | undefined): string {
   const paths = new Map<unknown, string>();
   return JSON.stringify(message, function (this: Record<string, unknown>, key, value) {
-    // Not `value`, which for a Node Buffer or a Date is what its `toJSON` gave.
+    // Read the original: for a Node Buffer or a Date, `value` is already the result of `toJSON`.
     const given = this[key];
     if (withBytes && given instanceof Uint8Array) return { $binary: base64(given) };
     const path = (paths.get(this) ?? "") + key;
@@ -37,7 +37,6 @@ function base64(bytes: Uint8Array): string {
   return btoa(text);
 }
 
-/** A reviver for `JSON.parse`. */
 export function readBytes(_key: string, value: { $binary?: string } | null): unknown {
   if (value?.$binary === undefined) return renamed(value, (name) => name.slice(1));
   return Uint8Array.from(atob(value.$binary), (character) => character.charCodeAt(0));

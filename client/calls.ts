@@ -2,16 +2,16 @@ import { ClientError } from "./error.ts";
 import type { SendQueue } from "./send-queue.ts";
 
 export interface SendOptions {
-  /** More keys for the packet. The server sees them as `c.meta`. */
+  /** Extra keys for the packet. The server sees them as `c.meta`. */
   meta?: Record<string, unknown>;
 }
 
 export interface CallOptions extends SendOptions {
-  /** Cancels it, here and on the server. */
+  /** Cancels the call, both here and on the server. */
   signal?: AbortSignal;
-  /** For the whole of it, time spent offline included. `Infinity` is none. */
+  /** The time limit in ms for the whole call, including time offline. `Infinity` means none. */
   timeout?: number;
-  /** Gives the packet a key, and sends it again until it is answered. It takes effect once. */
+  /** Resends the packet until it is answered. An idempotency key makes it take effect once. */
   retry?: boolean;
 }
 
@@ -21,12 +21,12 @@ export interface Receiver {
   reject(error: unknown): void;
 }
 
-/** Sends something, and gives a function that withdraws it. */
+/** Sends a request, and returns a function that withdraws it. */
 export type Send = (receiver: Receiver) => () => void;
 
-/** Sends a packet once, or with a `key` until it is answered. */
+/** Sends a packet once. With an idempotency `key`, resends it until it is answered. */
 export function sendOnce(queue: SendQueue, packet: object, key?: string): Send {
-  // A stream is sent when it is first read, and is of the user who made it.
+  // Record the user now. A stream is not sent until first read, when the user may have changed.
   const sender = queue.senderOf(packet);
   return ({ chunk, resolve, reject }) => {
     const outgoing = queue.add(
@@ -40,7 +40,7 @@ export function sendOnce(queue: SendQueue, packet: object, key?: string): Send {
   };
 }
 
-/** Sees a packet through to its end. Returns a function that cancels it. */
+/** Sends a request with its timeout and abort signal. Returns a function that cancels it. */
 export function start(
   send: Send,
   route: string,
@@ -74,7 +74,7 @@ export function start(
   return cancel;
 }
 
-// Not `randomUUID`, which a page served over plain HTTP does not have.
+// Avoids `crypto.randomUUID`, which is missing on pages served over plain HTTP.
 export function newKey(): string {
   return crypto.getRandomValues(new Uint32Array(4))
     .reduce((text, number) => text + number.toString(16).padStart(8, "0"), "");

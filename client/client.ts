@@ -18,22 +18,22 @@ import type { SubscribeOptions, Subscription } from "./subscription-types.ts";
 import { ClientSubscription, type SubscriptionHost } from "./subscription.ts";
 import type * as T from "./types.ts";
 
-/** `Given` is the type of the client that `onOpen` gets, such as `Client<Routes>`. */
+/** `Given` is the type of the client that `onOpen` receives, such as `Client<Routes>`. */
 export interface ClientOptions<Given = never> extends SocketOptions {
-  /** How long a call may take unless it says otherwise. 30 s by default. */
+  /** The default time limit for a call, in ms. 30 s by default. */
   timeout?: number;
-  /** How many packets may wait while it is offline. 1,000 by default. */
+  /** How many packets may be queued while the client is offline. 1,000 by default. */
   queue?: number;
-  /** Runs on each new connection. The user's calls wait until it has signed in through `client`. */
+  /** Runs on each new connection. The user's other calls wait until it signs in via `client`. */
   onOpen?(client: Given): unknown;
-  /** More keys for every packet. */
+  /** Extra keys to add to every packet. */
   meta?: Record<string, unknown>;
 }
 
-/** A connection that keeps itself open. Whatever listens returns a function that stops it. */
+/** A connection that reconnects by itself. Each `on…` method returns a function that stops it. */
 export interface Client<Routes = T.Untyped> {
   readonly state: Observable<ConnectionState>;
-  /** Sends a packet, and gives the reply. */
+  /** Sends a packet, and resolves with the reply. */
   call<Route extends T.CallRoute<Routes>>(
     route: Route,
     ...rest: T.Arguments<Routes, Route, CallOptions>
@@ -43,7 +43,7 @@ export interface Client<Routes = T.Untyped> {
     route: Route,
     ...rest: T.Arguments<Routes, Route, SendOptions>
   ): void;
-  /** Gives a streaming action's chunks. Leaving the loop cancels it. */
+  /** Yields a streaming action's chunks. Leaving the loop cancels the stream. */
   stream<Route extends T.StreamRoute<Routes>>(
     route: Route,
     ...rest: T.Arguments<Routes, Route, StreamOptions>
@@ -71,17 +71,17 @@ export interface Client<Routes = T.Untyped> {
   onSubscribed(listener: (subscription: Subscription) => void): () => void;
   /** Listens for errors that no call is waiting for. Without a listener, they go to the console. */
   onError(listener: (error: ClientError) => void): () => void;
-  /** Sends text as it is, in a message of its own. */
+  /** Sends raw text, in a WebSocket message of its own. */
   sendText(text: string): void;
-  /** Listens for messages that are not frames. */
+  /** Listens for raw text: messages that are not Topicwire frames. */
   onText(listener: (text: string) => void): () => void;
-  /** Closes for good. */
+  /** Closes the connection, and does not reconnect. */
   close(): void;
 }
 
 type Filled = { params?: T.Params };
 
-/** Connects to a server. For types, give it the `Routes` of `topics.gen.ts`. */
+/** Connects to a server. For typed routes, pass the `Routes` type from `topics.gen.ts`. */
 export function connect<Routes = T.Untyped>(
   url: string | URL,
   options: ClientOptions<NoInfer<Client<Routes & T.WithBytes>>> & { bytes: true },
@@ -155,7 +155,7 @@ export function connect<Routes>(
       others.delete(subscription);
       if (others.size > 0) return;
       topics.delete(subscription.topic);
-      // A request that is refused does not end what an earlier one began.
+      // Unsubscribe even after a refusal, if an earlier request subscribed on the server.
       if (!error || subscription.copy.subscribed) leave(subscription);
     },
   };
@@ -168,7 +168,7 @@ export function connect<Routes>(
     return onOpen!(own);
   }
 
-  /** Tries until the server has let go, the link has, or the topic is wanted again. */
+  /** Unsubscribes, retrying until that works, the socket closes or the topic is wanted again. */
   function leave(subscription: ClientSubscription, failures: number = 0): void {
     if (!sendQueue.open || topics.has(subscription.topic)) return;
     sendQueue.add({ route: subscription.route("unsubscribe") }, "control", (error) => {
@@ -178,7 +178,7 @@ export function connect<Routes>(
     }, () => {});
   }
 
-  /** The user has changed, so nothing that the last one was shown may stay. */
+  /** Clears every subscription, so that the new user sees none of the previous user's data. */
   function resetForNewUser(): void {
     const known = subscriptions();
     for (const some of topics.values()) {
@@ -186,7 +186,7 @@ export function connect<Routes>(
       for (const each of some) each.copy = copy;
     }
     for (const each of known) each.empty();
-    // A new connection is about to ask for them.
+    // While a connection is opening, its `opened` handler resubscribes instead.
     if (!identity.isOpening) { for (const each of known) each.request(); }
   }
 

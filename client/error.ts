@@ -1,9 +1,9 @@
 /** Why a call, subscription or connection failed. */
 export class ClientError extends Error {
   override name = "ClientError";
-  /** The server's code, or the client's own: `outcome_unknown`, `user_changed`, `timeout`, `closed`. */
+  /** The server's error code, or `outcome_unknown`, `user_changed`, `timeout` or `closed`. */
   declare readonly code: string;
-  /** What a schema found wrong. */
+  /** The problems that schema validation found. */
   declare readonly issues?: readonly { path: string; message: string }[];
 
   constructor(code: string, message: string, issues?: ClientError["issues"]) {
@@ -12,12 +12,11 @@ export class ClientError extends Error {
   }
 }
 
-/** Whether the same packet may well succeed a moment later. */
 export function isTransient({ code }: ClientError): boolean {
   return code === "unavailable" || code === "rate_limited";
 }
 
-/** Whether the server could not decide, as against having refused. A guard's database may be back soon. */
+/** Whether the server failed to decide, rather than refused, as when a guard's database is down. */
 export function isUndecided(error: ClientError): boolean {
   return isTransient(error) || /^(internal|timeout)$/.test(error.code) ||
     error.message.includes("queuedBytes");

@@ -1,11 +1,11 @@
 type Pair<Value> = readonly [string, Value];
-/** Three levels of 32 branches, and then a few pairs. */
+/** A node of a hash trie: three levels of 32 branches, and then a list of pairs. */
 type Branch = readonly unknown[];
 
-/** Random, so that nobody can choose keys that all go to one place. */
+/** Random, so that an attacker cannot choose keys whose hashes collide. */
 const SEED = Math.random() * 2 ** 32;
 
-/** A map that never changes. A changed copy shares all but one path with it, whatever its size. */
+/** An immutable map. An update copies one path of the trie, and shares the rest. */
 export class FrozenMap<Value> implements ReadonlyMap<string, Value> {
   readonly size: number;
   readonly #root: Branch;
@@ -15,7 +15,7 @@ export class FrozenMap<Value> implements ReadonlyMap<string, Value> {
     this.size = size;
   }
 
-  /** With `undefined`, the copy lacks the key. */
+  /** Returns a copy with `key` set, or with `key` deleted if `value` is undefined. */
   with(key: string, value: Value | undefined): FrozenMap<Value> {
     const size = this.size + Number(value !== undefined) - Number(this.has(key));
     const copy = (branch: Branch = [], [index, ...below]: number[]): Branch => {
@@ -62,7 +62,6 @@ export class FrozenMap<Value> implements ReadonlyMap<string, Value> {
     for (const [key, value] of this.#pairs()) visit.call(self, value, key, this);
   }
 
-  /** For `console.log`, outside a browser. */
   [Symbol.for("nodejs.util.inspect.custom")](): Map<string, Value> {
     return new Map(this);
   }

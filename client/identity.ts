@@ -2,60 +2,55 @@ import { ClientError } from "./error.ts";
 
 export const AUTH_ROUTE = "/$auth";
 
-/** Whose a packet is. The repeats of one call share it. */
+/** The user that a packet belongs to. All retries of one call share the same object. */
 export interface Sender {
-  /** The user who made it, or as whom it first went out. */
+  /** The user when the packet was made or, once it is sent, the user that it was sent as. */
   user?: string;
   sent?: true;
-  /** `onOpen` has made it. */
+  /** Set for a packet made by `onOpen`, and for any `/$auth` packet. */
   readonly fromOnOpen?: true;
-  /** The application has named its stream. Such a key is always of the user that it runs as. */
+  /** Whether the application chose the stream's key. Such a key is never marked `$guest`. */
   readonly hasChosenKey?: boolean;
 }
 
-/** What `Identity` needs to know of a packet. */
 export interface QueuedPacket {
-  /** `link`: it is about this connection, and no user's. */
+  /** A `control` packet concerns only the current connection, and belongs to no user. */
   readonly kind: string;
   readonly hasKey: boolean;
   readonly sender: Sender;
-  /** It may sign in, so it goes out before the connection's user is known. */
+  /** Whether the packet may be a sign-in, and so is sent before the user is known. */
   readonly early: boolean;
 }
 
 interface IdentityListener {
-  /** The packets that wait for an answer, oldest first. */
   unanswered(): QueuedPacket[];
-  /** Packets that were held may now go. */
   released(): void;
-  /** A user has given way to another, or to a guest. */
   changed(): void;
 }
 
-/** Makes a method of the client one whose packets are `onOpen`'s. */
+/** Wraps a client method so that its packets count as sent by `onOpen`. */
 export type Binder = <Args extends unknown[], Result>(
   method: (...args: Args) => Result,
 ) => (...args: Args) => Result;
 
 /**
- * Knows whose the client is. A connection that may sign in from `onOpen` is judged when it has.
+ * Tracks the connection's user, so that a call never runs as someone else. The identity is
+ * "resolved" once the connection is known to be a particular user's or a guest's.
  *
- * Until then `onOpen`'s calls go out and the user's wait, so the two have to be told apart. A call is
- * `onOpen`'s if it is made before that awaits anything, or through the client that it is given.
+ * Until then, `onOpen`'s calls are sent, since they may sign in, and the user's calls wait. A call
+ * is `onOpen`'s if it is made before its first await, or through the client that it is passed.
  */
 export class Identity {
-  /** Counts the times that the user has changed. */
   userChanges = 0;
-  /** Whether the code that is running is `onOpen`'s. */
+  /** True while the running code is `onOpen`'s, so that its packets can be recognised. */
   isOpening = false;
   readonly #listener: IdentityListener;
-  /** The server's digest of the id of the last connection's user, or nothing for a guest. */
+  /** The server's hash of the id of the last resolved user. Undefined for a guest. */
   #user: string | undefined;
-  /** Whether `#user` is the present connection's. */
   #isResolved = false;
-  /** Whether `onOpen` takes its client, so that a guest's calls can be told from its own, too. */
+  /** Whether a guest's calls wait for `onOpen` too. True if `onOpen` takes the client argument. */
   readonly #holdsGuests: boolean;
-  /** Given until an asynchronous `onOpen` has ended. */
+  /** Set while an asynchronous `onOpen` is running. */
   #opening: Promise<unknown> | undefined;
   #signInFailed = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -69,12 +64,11 @@ export class Identity {
     return this.#isResolved;
   }
 
-  /** The present connection's user, as far as is known. */
   get user(): string | undefined {
     return this.#isResolved ? this.#user : undefined;
   }
 
-  /** A connection has been welcomed. If it does not sign in within `patience`, it is a guest's. */
+  /** Runs `onOpen`. A connection that does not sign in within `patience` ms counts as a guest. */
   connected(user: string | undefined, patience: number, onOpen?: (bind: Binder) => unknown): void {
     this.isOpening = true;
     if (user) this.#resolve(user);
@@ -82,7 +76,7 @@ export class Identity {
     let hasEnded = false;
     const bind: Binder = (method) => (...args) => {
       if (this.isOpening || hasEnded) return method(...args);
-      // It could sign the next connection in with credentials that are no longer the user's.
+      // Refuse calls from an old `onOpen`, which could sign in with outdated credentials.
       if (this.#opening !== opening) {
         throw new ClientError("closed", "onOpen's connection is gone.");
       }
@@ -108,7 +102,7 @@ export class Identity {
     this.#resolve(user);
   }
 
-  /** The server may now close the connection, and the next one may sign in after all. */
+  /** Stops `resolveIfGuest`: the server may close this connection, and the next may sign in. */
   signInFailed(): void {
     this.#signInFailed = true;
   }
@@ -119,25 +113,24 @@ export class Identity {
     this.#opening = undefined;
   }
 
-  /** Whose a packet is that is made now. */
   senderOf(route: string | undefined): Sender {
     const isEarly = this.isOpening || route === AUTH_ROUTE;
     return isEarly ? { fromOnOpen: true } : { user: this.#user };
   }
 
-  /** Takes the connection for a guest's, if nothing is left that could sign it in. */
+  /** Resolves the connection as a guest's, if nothing pending could still sign it in. */
   resolveIfGuest(): void {
     if (this.#isResolved || this.#opening || this.#signInFailed || this.#isSigningIn) return;
     this.#resolve(undefined);
   }
 
-  /** The packets that may go now. Others wait until it is known as whom they would run. */
+  /** Returns the packets that may be sent now. The others wait until the user is known. */
   readyOf<Packet extends QueuedPacket>(queue: Packet[]): Packet[] {
     if (this.#isResolved) return queue;
     if (this.#user || (this.#holdsGuests && this.#opening)) {
       return queue.filter(({ early }) => early);
     }
-    // A guest's calls go out as whoever signs in, but one that can be repeated must know as whom.
+    // A guest's calls may run as whoever signs in, but retryable calls must know the user first.
     const isSigningIn = this.#isSigningIn;
     const waits = queue.some(({ hasKey, sender, early }) =>
       !early && (sender.sent || (hasKey && isSigningIn))
@@ -145,7 +138,7 @@ export class Identity {
     return waits ? queue.filter(({ early, kind }) => early || kind === "control") : queue;
   }
 
-  /** Why a packet must not go out on this connection, if it must not. */
+  /** Returns an error if the packet belongs to a user other than this connection's. */
   refusalOf({ user, sent }: Sender): ClientError | undefined {
     if (!this.#isResolved || user === this.#user || (!user && !sent)) return;
     return sent

@@ -1,8 +1,8 @@
 /** A changing value. It is a Svelte store, and fits React's `useSyncExternalStore`. */
 export interface Observable<Value> {
-  /** Calls `listener` now, and after each change. Returns a function that stops that. */
+  /** Calls `listener` now, and after each change. Returns a function that unsubscribes. */
   subscribe: (listener: (value: Value) => void) => () => void;
-  /** The same object until the next change. */
+  /** Returns the current value, which is the same object until the next change. */
   getSnapshot: () => Value;
 }
 
@@ -15,14 +15,14 @@ export class Listeners<Args extends unknown[]> {
     return () => void this.#all.delete(listener);
   };
 
-  /** Says whether anyone was listening. */
+  /** Returns whether there were any listeners. */
   emit(...args: Args): boolean {
     const listeners = [...this.#all];
     for (const listener of listeners) {
       try {
         if (this.#all.has(listener)) listener.run(...args);
       } catch (error) {
-        // The frames behind this one must still be read.
+        // Log and continue, so that a failing listener does not stop later frames being read.
         console.error(error);
       }
     }

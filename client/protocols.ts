@@ -1,8 +1,7 @@
-/** The subprotocols that a client offers. */
 export function protocolsOf(bytes: boolean | undefined, token: string | undefined): string[] {
   const protocols = ["topicwire.v1"];
   if (bytes) protocols.push("topicwire.bytes");
-  // Proxies log URLs, and this list is the only header that a browser lets a WebSocket set.
+  // Send the token as a subprotocol: proxies log URLs, and browsers can set no other header.
   if (token) {
     protocols.push(`topicwire.token.${encodeURIComponent(token).replace(/[()]/g, escape)}`);
   }

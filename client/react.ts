@@ -17,7 +17,7 @@ import { TopicStore } from "./topic-store.ts";
 import type * as T from "./types.ts";
 
 export interface Switch {
-  /** With `false`, it does not subscribe, and `params` may be incomplete. */
+  /** If `false`, the hook does not subscribe, and `params` may be incomplete. */
   enabled?: boolean;
 }
 
@@ -35,7 +35,7 @@ type Given = SubscribeOptions & Switch & {
 
 const CONNECTING: ConnectionState = { status: "connecting" };
 
-/** Subscribes while the component is mounted, and gives the subscription's snapshot. */
+/** Subscribes while the component is mounted, and returns the subscription's snapshot. */
 export function useTopic<Routes, Route extends T.TopicRoute<Routes>>(
   client: Client<Routes>,
   topic: Route,
@@ -55,7 +55,7 @@ export function useTopic(client: Client, topic: string, options: Given = {}): Su
   return useSyncExternalStore(store.subscribe, store.getSnapshot, () => PENDING);
 }
 
-/** Calls `listener` for each such event of the topic. The component is not rendered again for it. */
+/** Calls `listener` for each `event` on the topic, without re-rendering the component. */
 export function useEvent<
   Routes,
   Route extends T.TopicRoute<Routes>,
@@ -78,25 +78,25 @@ export function useEvent(
   const latest = useLatest({ store, event, listener });
   useEffect(() =>
     store.on(event, (msg, offset) => {
-      // An event can come after a render with new params, and before this effect is cleaned up.
+      // Ignore an event that arrives after a render with new params, but before the cleanup.
       const now = latest.current;
       if (now.store === store && now.event === event) now.listener(msg, offset);
     }), [store, event]);
   useEffect(() =>
     store.subscribe(() => {
       const { error } = store.getSnapshot();
-      // The hook gives nothing in which a refusal could show.
+      // Log the error, because this hook has no return value to report it in.
       if (error && error.code !== "closed") console.error(error);
     }), [store]);
 }
 
-/** Gives the state of the client's connection. It counts as a use of a lazy client. */
+/** Returns the state of the client's connection. Using this hook connects a lazy client. */
 export function useStatus<Routes>(client: Client<Routes>): ConnectionState {
   useEffect(() => client.onText(() => {})(), [client]);
   return useSyncExternalStore(client.state.subscribe, client.state.getSnapshot, () => CONNECTING);
 }
 
-/** A new store comes in the same render as a new topic, so no render shows the old topic's values. */
+/** Makes a new store in the render that changes the topic, so the old topic's data never shows. */
 function useStore(client: Client, route: string, options: Given): TopicStore {
   checkOptions("The hook", options, "params enabled since last keep reduce");
   const { enabled = true, params, since, last, keep } = options;
@@ -106,7 +106,7 @@ function useStore(client: Client, route: string, options: Given): TopicStore {
     const now = latest.current;
     return now.reduce && now.topic === topic ? now.reduce(data, event) : data;
   };
-  // `since` says only where to start, so a later one changes nothing.
+  // `since` is not a dependency, because it only sets where the subscription starts.
   return useMemo(() => new TopicStore(client, topic, { since, last, keep, reduce }), [
     client,
     topic,

@@ -6,25 +6,25 @@ import { protocolsOf } from "./protocols.ts";
 
 export interface SocketOptions {
   /**
-   * Gives the token for each attempt to connect. `stale` is true when the last one was refused or
-   * is about to expire, so that a cached one will not do.
+   * Returns the token for each attempt to connect. `stale` is true if the last token was refused or
+   * is about to expire, so a cached token must not be reused.
    */
   token?: (hint: { stale: boolean }) => string | undefined | Promise<string | undefined>;
   /** The wait before reconnecting doubles from `min` to `max`. By default, 250 ms to 15 s. */
   backoff?: { min: number; max: number };
-  /** How long it waits for the server before it drops the link. 10 s, and more for a large message. */
+  /** How long to wait for a silent server before reconnecting. 10 s, more for a large message. */
   patience?: number;
-  /** Lets a `Uint8Array` anywhere in a message arrive as one, in both directions. */
+  /** Lets messages contain a `Uint8Array` at any depth, in both directions. */
   bytes?: boolean;
   /** Opens no socket until the client is first used, so that a server render may import it. */
   lazy?: boolean;
   /** What to connect with where WebSockets are blocked: `http`, from `topicwire/client/http`. */
   fallback?: Fallback;
-  /** The class to connect with, if not the global one. */
+  /** The WebSocket class to use instead of the global one. */
   WebSocket?: new (url: string, protocols: string[]) => WebSocket;
 }
 
-/** As much of a WebSocket as a link uses. */
+/** The part of a WebSocket that the client uses. */
 export type Channel = Pick<WebSocket, "send" | "close" | "onmessage" | "onclose" | "onerror">;
 
 /** Makes one attempt to connect. `open` opens a WebSocket. */
@@ -39,7 +39,7 @@ export interface ConnectionState {
   readonly status: "connecting" | "open" | "reconnecting" | "closed";
   /** The connection's id, while it is open. */
   readonly connection?: string;
-  /** Why it is not open. */
+  /** Why the connection is not open. */
   readonly error?: ClientError;
 }
 
@@ -49,27 +49,25 @@ interface SocketListener {
   opened(welcome: Welcome): void;
   frame(frame: Frame): void;
   text(text: string): void;
-  /** `error` is given if it will not reconnect. */
+  /** `error` is set if the socket is closed permanently, and will not reconnect. */
   lost(code: number, error?: ClientError): void;
 }
 
-/** A connection that lasted this long was good, and the next wait starts from the shortest. */
+/** A connection that lasts this long resets the reconnect backoff. */
 const STABLE_MS = 3000;
-/** A link that carries less is taken for dead. The server reckons with the same. */
+/** A connection slower than this is treated as dead. The server uses the same figure. */
 const MIN_BYTES_PER_MS = 8;
 
 /** Keeps one socket open: it connects, watches the heartbeat, and obeys close codes. */
 export class ReconnectingSocket {
   readonly state = new State<ConnectionState>({ status: "connecting" });
-  /** Bytes, on this socket. */
   sentBytes = 0;
   readonly #givenUrl: string | URL;
-  /** Absent until it has started. */
   #url: URL | undefined;
   readonly #options: SocketOptions;
   readonly #listener: SocketListener;
   #socket: Channel | undefined;
-  /** Counts attempts, so that a late token or an old socket's event is known as such. */
+  /** Numbers the connection attempts, so that an earlier attempt's token or events are ignored. */
   #attempt = 0;
   #failures = 0;
   #openedAt = 0;
@@ -77,23 +75,21 @@ export class ReconnectingSocket {
   #ackBytes: number | undefined;
   #received = 0;
   #acknowledged = 0;
-  /** How many of the bytes sent are known to have arrived, and how many came before the last ping. */
+  /** How many of the bytes sent are known to have reached the server. */
   #confirmed = 0;
   #bytesBeforePing = 0;
-  /** What has come since the server was last told that the link is alive, and when that was. */
   #bytesSinceKeepAlive = 0;
   #keepAliveAt = 0;
-  /** The bytes of a large message that is on its way here. */
+  /** The size of the large message that the server has announced, or 0 if none is expected. */
   #comingBytes = 0;
   #comingTimer: ReturnType<typeof setTimeout> | undefined;
   #hasReceived = false;
-  /** How this connection's latest sign-in has gone. */
   #signIn: SignIn | undefined;
   #stale = false;
   #waiting = false;
-  /** The error that came right before a close, which says more than the close does. */
+  /** The error frame just before a close, which has more detail than the close reason. */
   #refusal: ClientError | undefined;
-  /** There is one thing to wait for at a time: a reconnect, a welcome, a heartbeat or its answer. */
+  /** One timer serves for the reconnect, the welcome, the heartbeat and the pong, in turn. */
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(url: string | URL, options: SocketOptions, listener: SocketListener) {
@@ -121,13 +117,12 @@ export class ReconnectingSocket {
   }
 
   send(text: string, bytes: number = text.length): void {
-    // The server's heartbeat would wait behind it, and the server would give up.
+    // Announce a large message. It delays our heartbeat reply, and the server would disconnect.
     if (bytes > this.#heartbeat * MIN_BYTES_PER_MS / 2) this.#ack({ underWay: bytes });
     this.#socket!.send(text);
     this.sentBytes += bytes;
   }
 
-  /** An answer has shown that the server has this many bytes. */
   arrived(bytes: number): void {
     this.#confirmed = Math.max(this.#confirmed, bytes);
   }
@@ -137,7 +132,7 @@ export class ReconnectingSocket {
     if (outcome === "accepted") this.#stale = false;
   }
 
-  /** A wait that grows with `failures`, and is spread out so that clients do not come at once. */
+  /** Exponential backoff, with jitter so that clients do not all retry at once. */
   delay(failures: number): number {
     const { min, max } = this.#options.backoff ?? { min: 250, max: 15_000 };
     return Math.min(max, min * 2 ** failures) * (1 + Math.random()) / 2;
@@ -157,7 +152,7 @@ export class ReconnectingSocket {
     this.#waiting = false;
     this.#expectAnswer();
     try {
-      // An error must not come before the client has been put together.
+      // The wrapper defers a synchronous throw until `connect()` has finished building the client.
       const token = await (async () => await getToken?.({ stale: this.#stale }))();
       if (attempt !== this.#attempt) return;
       const url = new URL(this.#url!);
@@ -176,7 +171,7 @@ export class ReconnectingSocket {
         if (attempt === this.#attempt && this.#ackBytes) this.#ackReceived(data);
       };
       socket.onclose = ({ code, reason }) => attempt === this.#attempt && this.#lost(code, reason);
-      // Node 22 fires no close after a failed handshake.
+      // Node 22 fires `error` but no `close` after a failed handshake.
       socket.onerror = () => attempt === this.#attempt && !this.#openedAt && this.#lost(1006);
     } catch (error) {
       if (attempt === this.#attempt) this.#lost(1006, String(error));
@@ -189,7 +184,7 @@ export class ReconnectingSocket {
       const hasBytes = this.#options.bytes && data.includes(`$binary"`);
       frames = [JSON.parse(data, hasBytes ? readBytes : undefined)].flat();
     } catch {
-      // It is raw text.
+      // Not JSON, so the message is passed on as raw text below.
     }
     if (attempt !== this.#attempt) return;
     this.#hasReceived = true;
@@ -218,7 +213,7 @@ export class ReconnectingSocket {
         this.#signIn = frame.authenticated ? "accepted" : undefined;
         this.#stale &&= !hadToken && !frame.authenticated;
         this.#awaitHeartbeat();
-        // Subscriptions are renewed before any listener of the state can send something.
+        // Notify the client first, so that it resubscribes before a state listener can send.
         this.#listener.opened(frame);
         if (attempt !== this.#attempt) return;
         this.state.update({ status: "open", connection: frame.connection, error: undefined });
@@ -244,7 +239,7 @@ export class ReconnectingSocket {
     this.#awaitHeartbeat();
   }
 
-  /** The server's heartbeat may be waiting behind all that is arriving. */
+  /** Sends an occasional ack during heavy traffic, which may be delaying the server's pings. */
   #keepAlive(length: number): void {
     const quarter = this.#heartbeat / 4;
     this.#bytesSinceKeepAlive += length;
@@ -259,7 +254,7 @@ export class ReconnectingSocket {
     this.#socket!.send(JSON.stringify({ route: "/$ack", msg }));
   }
 
-  /** Tells a server that cannot see its own backlog how much has arrived. */
+  /** Acknowledges received bytes, for a server that cannot measure its own send buffer. */
   #ackReceived(data: string): void {
     this.#received += new TextEncoder().encode(data).length;
     if (this.#received - this.#acknowledged < this.#ackBytes!) return;
@@ -269,11 +264,11 @@ export class ReconnectingSocket {
 
   #lost(code: number, reason?: string): void {
     const signIn = this.#signIn;
-    // Time ran out, for the credentials or for a sign-in, and nothing was refused.
+    // The credentials expired or the sign-in timed out. The server did not reject anything.
     const expired = this.#openedAt && signIn !== "refused" &&
       (reason === "The credentials have expired." ||
         (signIn === "undecided" && /access_token/.test(reason!)));
-    // Without `token`, a cookie may have been renewed, or `onOpen` may sign in again.
+    // Even without `token`, a retry may work: a cookie may be new, or `onOpen` may sign in.
     const mayRenew = expired || (!this.#stale && (this.#options.token || signIn));
     const final = code === 4403 || (code === 4401 && !mayRenew);
     const kind = { 4401: "unauthenticated", 4403: "forbidden", 4429: "rate_limited" }[code];
@@ -304,7 +299,7 @@ export class ReconnectingSocket {
   #awaitHeartbeat(): void {
     this.#hasReceived = false;
     this.#after(this.#heartbeat, () => {
-      // Until a pong, all that was sent without an answer counts as under way.
+      // Ping if many bytes are unconfirmed, since each one lengthens the wait for a pong.
       const unconfirmed = this.sentBytes - this.#confirmed > this.patience * MIN_BYTES_PER_MS;
       if (this.#hasReceived && !unconfirmed) this.#awaitHeartbeat();
       else this.#ping();

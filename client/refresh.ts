@@ -1,7 +1,7 @@
 import type { SocketOptions } from "./reconnecting-socket.ts";
 import type { SendQueue } from "./send-queue.ts";
 
-/** Shows the server a new token before the one that it has runs out. */
+/** Sends the server a new token before the current one expires. */
 export class Refresher {
   readonly #sendQueue: SendQueue;
   readonly #token: SocketOptions["token"];
@@ -12,10 +12,10 @@ export class Refresher {
     this.#token = token;
   }
 
-  /** Without `expiresIn`, it stops. Time is relative, because the two clocks may differ. */
+  /** Schedules a refresh, or cancels it if `expiresIn` is omitted. Relative, as clocks differ. */
   plan(expiresIn?: number): void {
     this.#timer = void clearTimeout(this.#timer);
-    // So close to the end, the server's close brings a new token sooner.
+    // This close to expiry, it is quicker to let the server close, and reconnect with a new token.
     if (!this.#token || !(expiresIn! > 500)) return;
     const end = Date.now() + expiresIn!;
     const lead = Math.min(expiresIn! / 3, 90_000);

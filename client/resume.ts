@@ -2,7 +2,7 @@ import { newKey, type Send } from "./calls.ts";
 import { type ClientError, isTransient, isUndecided } from "./error.ts";
 import { MAX_RETRY_MS, type SendQueue } from "./send-queue.ts";
 
-/** Reads a stream, and returns to it after each drop. A stream with a key of the caller's is `chosenKey`. */
+/** Reads a stream, and resumes it after each disconnection or transient error. */
 export function sendResumable(
   queue: SendQueue,
   packet: object,
@@ -11,16 +11,16 @@ export function sendResumable(
   const sender = { ...queue.senderOf(packet), hasChosenKey: chosenKey !== undefined };
   return ({ chunk, resolve, reject }) => {
     const key = chosenKey ?? newKey();
-    /** `resumable`: the server has said that it keeps the stream. `ended`: its next error is the stream's own. */
+    /** `resumable`: the server keeps the stream. `ended`: its next error is final. */
     let [received, failures, resumable, ended, again] = [0, 0, false, false, false];
     let firstDropAt = Infinity;
-    /** The last passing error on this link. */
     let lastError: ClientError | undefined;
     let timer: ReturnType<typeof setTimeout> | undefined;
     let outgoing = send();
 
     function send(): ReturnType<SendQueue["add"]> {
-      // After so long, a stream that has run may be forgotten, and must not start again.
+      // With `from`, the server never starts the handler. Send it once the server may have
+      // forgotten the key, or the stream could run twice.
       const from = resumable || Date.now() - firstDropAt > MAX_RETRY_MS ? received : undefined;
       ended = false;
       return queue.add({ ...packet, $stream: { key, from, again } }, "call", failed, (frame) => {
@@ -36,14 +36,14 @@ export function sendResumable(
     function failed(error: ClientError): void {
       const dropped = !queue.open && error.code === "outcome_unknown";
       const canRetry = dropped || (resumable ? !ended && isUndecided(error) : isTransient(error));
-      // An action that is not resumable refuses to run again, and its first error says more.
+      // A non-resumable action refuses the retry. Report the original error, which says more.
       if (!canRetry && error.code === "outcome_unknown") return reject(lastError ?? error);
       if (!canRetry || (received > 0 && !resumable)) return reject(error);
       [again, firstDropAt] = [true, Math.min(firstDropAt, Date.now())];
       lastError = resumable ? undefined : error;
       const retry = (): void => {
         if (!queue.open) lastError = undefined;
-        // Whether it may start the stream depends on when it leaves, so it does not wait in the queue.
+        // Poll instead of queueing offline, because `from` depends on when the packet is sent.
         if (!resumable && !queue.open && !queue.closed) {
           return void (timer = setTimeout(retry, 100));
         }
@@ -61,7 +61,7 @@ export function sendResumable(
         const $stream = { key, cancel: true };
         queue.add({ ...packet, $stream }, "keyed", () => {}, () => {}, sender);
       } catch {
-        // The client has closed, or its queue is full. The server ends a stream that nobody reads.
+        // The client is closed or its queue is full. The server ends an unread stream anyway.
       }
     }
 

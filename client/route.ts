@@ -5,7 +5,6 @@ const ESCAPED_CHARACTER =
 
 const escape = (segment: string): string => segment.replace(/[%/]|^\$/g, encodeURIComponent);
 
-/** Puts `params` in the places of a route's `:name` and `*name`. Without them, it is as given. */
 export function fill(route: string, params: Params | undefined): string {
   if (!params) return route;
   return route.replace(/\/([:*])([^/]+)/g, (_, kind: string, name: string) => {
@@ -15,7 +14,7 @@ export function fill(route: string, params: Params | undefined): string {
   });
 }
 
-/** The spelling that the server uses for a topic in its frames. */
+/** Normalises a topic's name to the form that the server uses in its frames. */
 export function topicName(route: string): string {
   const decode = (text: string): string => {
     try {

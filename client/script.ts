@@ -1,4 +1,4 @@
-// The entry of topicwire.min.js, which gives a plain script tag the global `Topicwire`.
+// The entry point of topicwire.min.js, which defines the global `Topicwire` for a script tag.
 import { ClientError, connect } from "./mod.ts";
 
 Object.assign(globalThis, { Topicwire: { connect, ClientError } });

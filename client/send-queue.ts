@@ -4,21 +4,18 @@ import type { Answer, Welcome } from "./frames.ts";
 import { AUTH_ROUTE, type Identity, type QueuedPacket, type Sender } from "./identity.ts";
 import type { ReconnectingSocket } from "./reconnecting-socket.ts";
 
-/** A packet on its way, and whoever is waiting for its answer. */
 interface Outgoing extends QueuedPacket {
-  /** Its place in the order of sending, and its id if it has one. */
+  /** Orders the packets. Also sent as the packet's `id`, if an answer is expected. */
   readonly id: number;
   readonly text: string;
   readonly bytes: number;
   readonly signsIn: boolean;
   early: boolean;
-  /** `socket`: only for this connection. `keyed`: safe to send again. `raw`: not a packet. */
+  /** `control` is dropped on disconnect, `keyed` is safe to resend, and `raw` is plain text. */
   readonly kind: "call" | "send" | "keyed" | "control" | "raw";
-  /** Absent when it has no id. */
   answer?(frame: Answer): void;
   fail(error: ClientError): void;
   sentAt?: number;
-  /** How many bytes the link had sent before it. */
   bytesBefore?: number;
   tries?: number;
 }
@@ -29,9 +26,9 @@ interface SendQueueOptions {
   readonly bytes?: boolean;
 }
 
-/** The server remembers a key for five minutes. A repeat must not come later than that. */
+/** The server remembers an idempotency key for five minutes, so retries must stop before then. */
 export const MAX_RETRY_MS = 270_000;
-/** Room for `$after` and `$guest`. */
+/** Bytes reserved for the `$after` and `$guest` fields, which are added when a packet is sent. */
 const ADDED_BYTES = 40;
 
 /** Sends packets in order, within the server's limits, and matches answers to them. */
@@ -40,7 +37,7 @@ export class SendQueue {
   readonly #identity: Identity;
   readonly #options: SendQueueOptions;
   #queue: Outgoing[] = [];
-  /** Sent, and not answered yet. */
+  /** Packets that have been sent but not yet answered, by id. */
   readonly #sent = new Map<number, Outgoing>();
   #limits: Welcome["limits"] | undefined;
   #closed: ClientError | undefined;
@@ -68,17 +65,14 @@ export class SendQueue {
     return this.#socket.delay(failures);
   }
 
-  /** Whose a packet is that is made now. */
   senderOf(packet: object | string): Sender {
     return this.#identity.senderOf((packet as { route?: string }).route);
   }
 
-  /** The packets that wait for an answer, oldest first. */
   unanswered(): Outgoing[] {
     return [...this.#sent.values(), ...this.#queue.filter(({ answer }) => answer)];
   }
 
-  /** Queues a packet, or raw text. It throws if there is no room, or the client has closed. */
   add(
     packet: object | string,
     kind: Outgoing["kind"],
@@ -94,7 +88,7 @@ export class SendQueue {
     }
     const id = ++this.#lastId;
     const signsIn = (packet as { route?: string }).route === AUTH_ROUTE;
-    // It may sign in, so the client has to know when it has been handled.
+    // This send may sign in, so ask for an answer to learn when the server has handled it.
     if (kind === "send" && (signsIn || sender.fromOnOpen) && !this.#identity.isResolved) {
       answer = () => {};
     }
@@ -113,12 +107,10 @@ export class SendQueue {
     return outgoing;
   }
 
-  /** Moves the packet that was added last to the front of the queue. */
   moveLastToFront(): void {
     this.#queue.unshift(this.#queue.pop()!);
   }
 
-  /** Nobody waits for its answer any more. */
   cancel(outgoing: Outgoing): void {
     const { id } = outgoing;
     if (this.#sent.delete(id)) this.add({ route: "/$cancel", msg: { id } }, "control", () => {});
@@ -126,7 +118,7 @@ export class SendQueue {
     this.scheduleFlush();
   }
 
-  /** `first` adds what has to go ahead of the offline queue. */
+  /** Starts sending on a new connection. Packets that `first` adds precede the offline queue. */
   opened({ limits }: Welcome, first: () => void): void {
     const waiting = this.#queue;
     this.#limits = limits;
@@ -142,7 +134,7 @@ export class SendQueue {
     if (!outgoing) return;
     this.#socket.arrived(outgoing.bytesBefore! + outgoing.bytes);
     if (frame.type !== "chunk" && frame.type !== "stream") this.#sent.delete(outgoing.id);
-    // A stream may go on for long, and has had its chance to sign in.
+    // A stream can run for a long time, so stop treating it as a pending sign-in.
     else outgoing.early = false;
     if (!this.#identity.isResolved) this.scheduleFlush();
     if (frame.type !== "error") {
@@ -164,11 +156,11 @@ export class SendQueue {
     this.#limits = this.#timer = void clearTimeout(this.#timer);
     this.#sent.clear();
     this.#queue = closed ? [] : queued.filter(({ kind }) => kind !== "control");
-    // The server does not say which message was too large, so it is taken to be the largest.
+    // 1009 means "message too big", but not which message. Assume that it was the largest.
     const largest = code === 1009 && sent.toSorted((a, b) => b.bytes - a.bytes)[0];
     const again = sent.filter((each) => each.kind === "keyed" && each !== largest && !closed);
     this.#requeue(again);
-    // What has gone out as someone may go again only as the same.
+    // A packet that was already sent must wait for the user to be known before it is resent.
     for (const each of this.#queue) each.early &&= each.signsIn || !each.sender.sent;
     for (const each of sent) {
       if (each === largest) each.fail(tooLarge());
@@ -177,7 +169,7 @@ export class SendQueue {
     if (closed) { for (const each of queued) each.fail(each.sentAt ? unknown() : closed); }
   }
 
-  /** Sends what the limits allow, as few messages. */
+  /** Sends as many packets as the rate limit allows, batched into as few messages as possible. */
   flush(): void {
     const identity = this.#identity;
     if (this.#limits) identity.resolveIfGuest();
@@ -185,7 +177,7 @@ export class SendQueue {
     const { messageBytes, packetsPerSecond } = this.#limits;
     const now = Date.now();
     const earned = Math.max(0, now - this.#filledAt) * packetsPerSecond / 1000;
-    // Half of the server's burst, because the network can bunch packets up.
+    // Cap the allowance at half the server's burst limit, as the network can bunch packets up.
     this.#allowance = Math.min(packetsPerSecond, this.#allowance + earned);
     this.#filledAt = now;
     const due = identity.readyOf(this.#queue).slice(0, this.#allowance);
@@ -228,8 +220,9 @@ export class SendQueue {
   }
 
   /**
-   * Has the server refuse a keyed packet if it refuses the one before, so that both come again. A user's
-   * keys are apart from guests', so a guest's key is marked: a packet ahead of it may sign in.
+   * Adds `$after`, so that the server refuses this packet if it refused the previous keyed one, and
+   * both are retried in order. Adds `$guest` to a guest's packet, because users and guests have
+   * separate keys, and a packet ahead of this one may sign in.
    */
   #withConditions({ id, text, kind, sender }: Outgoing): string {
     let before = 0;
@@ -246,7 +239,6 @@ export class SendQueue {
     this.#queue = again.concat(this.#queue).sort((a, b) => turn(a) - turn(b));
   }
 
-  /** Sends what it can at the end of this turn. */
   scheduleFlush(): void {
     if (this.#flushScheduled) return;
     this.#flushScheduled = true;

@@ -8,39 +8,39 @@ export interface StateChange<Value = unknown> {
   readonly deleted: readonly string[];
 }
 
-/** By key: the value, or nothing for a deletion, and whether the entry has an owner. */
+/** By key: the new value (undefined for a deletion), and whether the entry has an owner. */
 type Changes = Map<string, [value?: unknown, owned?: 1]>;
 
 let lastId = 0;
 
-/** This client's copy of one topic's state. Its subscriptions to the topic share it. */
+/** The client's copy of one topic's state, shared by all its subscriptions to that topic. */
 export class StateCopy {
   readonly id: number = ++lastId;
   map: FrozenMap<unknown> = new FrozenMap();
-  /** Absent until it has had a whole map. */
+  /** Undefined until the first complete map has arrived. */
   position: string | undefined;
-  /** Whether the server has said that it sends this copy. Earlier frames were for another. */
+  /** Set once the server agrees to send state for this copy. Frames before that are ignored. */
   wanted = false;
-  /** Whether the server has confirmed one of the subscriptions that share it. */
+  /** Whether the server has confirmed any of the subscriptions that share this copy. */
   subscribed = false;
-  /** Whether it has caught up with the server since the server last began to send it. */
+  /** Whether this copy has caught up with the server since the last subscribe. */
   isCurrent = false;
   readonly #owned = new Set<string>();
-  /** The parts of a replacement that have come. */
+  /** The changes collected so far from a `replace` that spans several frames. */
   #parts: Changes = new Map();
 
-  /** The server has stopped sending it. */
+  /** Called when the server stops sending updates for this copy. */
   interrupt(): void {
     this.subscribed = this.isCurrent = false;
   }
 
-  /** Gives the difference that the frame has made, if there is one to tell. */
+  /** Applies a frame. Returns what changed, or undefined if listeners need no notification. */
   receive(frame: StateFrame): StateChange | undefined {
     const { set, deleted, replace, first, ahead, more, position } = frame;
     if (!this.wanted) return;
     if (first || !(replace || ahead)) this.#parts = new Map();
     let changes: Changes = new Map();
-    // A key that comes out of turn is newer than what a replacement has brought so far.
+    // An `ahead` frame is newer than the parts collected so far, so it updates those too.
     for (const each of replace || (ahead && !position) ? [changes, this.#parts] : [changes]) {
       for (const [key, value, owned] of set) each.set(key, [value, owned]);
       for (const key of deleted) each.set(key, []);

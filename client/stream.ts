@@ -3,11 +3,11 @@ import { sendResumable } from "./resume.ts";
 import type { SendQueue } from "./send-queue.ts";
 
 export interface StreamOptions extends CallOptions {
-  /** Goes on after a drop, with each chunk once, if the action is `resumable`. */
+  /** Resumes after a disconnection, delivering each chunk once, if the action is `resumable`. */
   retry?: boolean;
   /**
-   * Like `retry`, and names the stream, in 16 to 128 characters that others cannot guess. Whoever gives
-   * the same key reads it from its start. Leaving the loop only stops reading, and `signal` cancels.
+   * Like `retry`, but also names the stream, in 16 to 128 unguessable characters. A caller with the
+   * same key reads it from the start. Leaving the loop only stops reading; `signal` cancels.
    */
   key?: string;
 }
@@ -25,7 +25,7 @@ export function stream(
     : sendOnce(queue, packet);
   const chunks = chunksOf(send, route, options, control);
   const end = chunks.return.bind(chunks);
-  // A generator's own `return` waits behind a `next` that is waiting for a chunk.
+  // Stop the stream first. A generator's `return` would wait for a pending `next` to get a chunk.
   chunks.return = (value) => (control.stop(), end(value));
   return chunks;
 }

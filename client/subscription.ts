@@ -13,25 +13,23 @@ import type {
   TopicEvent,
 } from "./subscription-types.ts";
 
-/** What a subscription needs from its client. */
 export interface SubscriptionHost {
   readonly sendQueue: SendQueue;
   readonly identity: Identity;
   call(route: string, msg?: unknown): Promise<unknown>;
   subscriptionsTo(topic: string): ClientSubscription[];
-  /** It has ended. `error` is given unless that was by `unsubscribe`. */
+  /** Removes an ended subscription. `error` is set unless `unsubscribe` ended it. */
   forget(subscription: ClientSubscription, error?: ClientError): void;
-  /** Ends the server's subscription to its topic, unless another of this client's needs that. */
+  /** Unsubscribes on the server, unless this client has another subscription to the topic. */
   leave(subscription: ClientSubscription): void;
 }
 
-/** Where a subscription stood when it was suspended. */
 export interface Suspended {
   readonly snapshot: SubscriptionState;
   readonly position: Position | undefined;
 }
 
-/** The option with which the hooks make a subscription go on from a suspended one. */
+/** The private option with which the React hooks resume a suspended subscription. */
 export const RESUME: unique symbol = Symbol();
 export type Resuming = { [RESUME]?: Suspended };
 
@@ -57,14 +55,14 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
   readonly #gaps = new Listeners<[]>();
   #members = new Map<string, Member>();
   readonly #settle: (error?: ClientError) => void;
-  /** Whether the server has answered on this link, so that frames are meant for it. */
+  /** Whether the server has answered `$subscribe` on this connection. Frames are ignored before. */
   #answered = false;
   #wasLive = false;
   #hasState = false;
   #hasMap = false;
-  /** The offset that `data` was loaded at. Absent unless `data` has had every event since. */
+  /** The offset at which `data` was loaded. Undefined if `data` may have missed an event since. */
   #loadedAt: number | undefined;
-  /** Counts requests, so that an outdated one's answer is known as such. */
+  /** Numbers the subscribe requests, so that the answer to an outdated one is ignored. */
   #requests = 0;
   #failures = 0;
   #retry: ReturnType<typeof setTimeout> | undefined;
@@ -82,7 +80,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     let settle: (error?: ClientError) => void;
     this.ready = new Promise((resolve, reject) => settle = (e) => e ? reject(e) : resolve());
     this.#settle = (error) => settle(error);
-    // Nobody has to wait for it.
+    // Avoid an unhandled rejection, since awaiting `ready` is optional.
     this.ready.catch(() => {});
   }
 
@@ -100,7 +98,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
 
   readonly unsubscribe = (): void => this.end();
 
-  /** Unsubscribes. It gives what a later subscription needs to go on, for as long as the user stays. */
+  /** Unsubscribes. Returns a getter for the state to resume from, valid until the user changes. */
   suspend(): () => Suspended | undefined {
     const [{ identity }, { position }, snapshot] = [this.#host, this, this.getSnapshot()];
     const { userChanges } = identity;
@@ -115,7 +113,6 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     return `${this.topic.replace(/\/$/, "")}/$${verb}`;
   }
 
-  /** Asks the server for everything after its position. Until the answer, frames are ignored. */
   request(): void {
     this.pause();
     this.#sendSubscribe(
@@ -130,7 +127,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     if (this.#status === "live") this.update({ status: "pending" });
   }
 
-  /** Forgets all that it has been sent. Its next answer is a gap, for listeners that keep events. */
+  /** Discards all received data. The next subscribe reply is then reported as a gap. */
   empty(): void {
     if (this.#status === "ended") return;
     const deleted = [...this.getSnapshot().state.keys()];
@@ -155,14 +152,14 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     this.#updateSnapshot({
       ...this.#hasState ? copy.position && { state: copy.map } : { state: new FrozenMap() },
       ...this.#applyReply(reply),
-      // Whoever reads only snapshots cannot see a gap, so `events` has none inside it.
+      // Restart `events` after a gap, because code that reads only snapshots cannot detect one.
       ...(events || (gap && position)) && this.#keep &&
         { events: events?.slice(-this.#keep) ?? [] },
     });
     if (isFirstMap) this.#changes.emit({ set: [...copy.map], deleted: [] });
     if (gap) this.#gaps.emit();
     for (const other of this.#host.subscriptionsTo(this.topic)) {
-      // The server has one replay for a topic, and this one has taken the place of the other's.
+      // The server runs one replay for each topic. Ours replaced the other's, so it must ask again.
       if (other.#answered && other.#offset < this.#offset) other.request();
     }
   }
@@ -184,7 +181,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     if (frame.type !== "event" && frame.type !== "skip") return;
     const { offset } = frame;
     if (offset !== undefined && this.position) {
-      // Another subscription to this topic can make the server go back, or leap ahead.
+      // Another subscription to this topic can make the server repeat or skip offsets.
       if (offset <= this.position.offset) return;
       if (offset > this.position.offset + 1) return this.request();
       this.position = { epoch: this.position.epoch, offset };
@@ -203,7 +200,6 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     this.#events.emit(event);
   }
 
-  /** A frame of state has come, which may have changed nothing. */
   stateChanged(change: StateChange | undefined): void {
     if (this.#status === "ended" || !(this.#answered || this.#hasMap)) return;
     if (!change && (this.#status === "live" || !this.#isCaughtUp)) return;
@@ -235,7 +231,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
         "control",
         (error) => {
           if (!isWanted()) return;
-          // On a new connection, its credentials may still be on their way.
+          // Retry if unauthenticated after a reconnect, as the sign-in may still be in flight.
           const early = error.code === "unauthenticated" && this.#wasLive;
           if (!isUndecided(error) && !early) return this.end(error);
           this.#retry = setTimeout(
@@ -246,23 +242,22 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
         },
         (frame) => {
           const { msg: reply = {} } = frame as { msg?: SubscribeReply };
-          // Even if this subscription has ended, another may share the copy.
+          // Update the copy even if this subscription has ended, since others may share it.
           copy.wanted = !!reply.state;
           this.copy.subscribed = true;
           if (isWanted()) answered(reply);
-          // The server had ended it while this request was on its way, and has now begun another.
+          // The server ended this subscription, but then this request subscribed again. Undo that.
           else if (this.#status === "ended" && this.getSnapshot().error) this.#host.leave(this);
         },
       );
     try {
       send();
     } catch (error) {
-      // It may be one of many that a new connection is renewing.
+      // Do not throw, because a reconnect may be renewing other subscriptions in the same loop.
       this.end(new ClientError("invalid_message", String(error)));
     }
   }
 
-  /** Updates the snapshot, whose status follows from all that it is still waiting for. */
   #updateSnapshot(changes: Partial<SubscriptionState>): void {
     const { error } = { ...this.getSnapshot(), ...changes };
     const isLive = this.#isCaughtUp && !error;
@@ -274,7 +269,6 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     return this.#answered && (!this.#hasState || this.copy.isCurrent);
   }
 
-  /** What every answer changes. */
   #applyReply(reply: SubscribeReply): Partial<SubscriptionState> {
     const { position, members = [], data } = reply;
     this.#failures = 0;
@@ -294,7 +288,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     }
   }
 
-  /** Asks for `data` anew, and for state if it has none. Events go on meanwhile. */
+  /** Fetches `data` again, and the state if it is missing, without interrupting events. */
   reload(): void {
     this.#loadedAt = undefined;
     this.#sendSubscribe({}, (reply) => this.#updateSnapshot(this.#applyReply(reply)));

@@ -3,10 +3,7 @@ import type { ClientError } from "./error.ts";
 import type { SubscribeOptions, Subscription, SubscriptionState } from "./subscription-types.ts";
 import { type ClientSubscription, PENDING, RESUME, type Suspended } from "./subscription.ts";
 
-/**
- * A subscription that lasts while something listens, and goes on from where it was if something
- * listens again. Making one has no effect, so a render may.
- */
+/** A subscription that is open only while it has listeners, and resumes where it left off. */
 export class TopicStore {
   readonly #open: (() => Subscription) | undefined;
   #subscription: ClientSubscription | undefined;
@@ -14,7 +11,7 @@ export class TopicStore {
   #fallback = PENDING;
   #listeners = 0;
 
-  /** Without a topic, it stays pending. */
+  /** Has no side effects, so a React render may call it. Without a topic, stays `pending`. */
   constructor(client: Client, topic: string | undefined, options: SubscribeOptions) {
     if (topic === undefined) return;
     this.#open = () =>
@@ -35,7 +32,7 @@ export class TopicStore {
     try {
       this.#subscription ??= this.#open?.() as ClientSubscription | undefined;
     } catch (error) {
-      // The client has closed.
+      // `subscribe` throws if the client has been closed.
       this.#suspended = undefined;
       this.#fallback = { ...PENDING, status: "ended", error: error as ClientError };
     }
@@ -44,7 +41,7 @@ export class TopicStore {
     return () => {
       stop?.();
       this.#listeners--;
-      // StrictMode listens again at once, and a component that replaces this one may want the topic.
+      // Suspend later: StrictMode resubscribes at once, and a new component may want the topic.
       setTimeout(() => {
         if (this.#listeners > 0 || !this.#subscription) return;
         this.#suspended = this.#subscription.suspend();

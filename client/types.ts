@@ -1,4 +1,4 @@
-/** The routes of a client that is given no manifest. Anything goes. */
+/** The `Routes` type of an untyped client, which accepts any route and message. */
 export type Untyped = { readonly "~untyped": true };
 
 type Segment<Name> = Name extends `[...${infer Rest}]` ? `*${Rest}`
@@ -18,7 +18,7 @@ type RouteOf<File> = Pattern<PathOf<File>> extends infer Route extends string
   ? Route extends "" ? "/" : Route
   : never;
 
-/** The types that a manifest's definitions of one kind carry, by route. */
+/** Maps each route to the types of its definition, for one `Kind`: action or topic. */
 type Table<Routes, Kind> = {
   [File in keyof Routes as Routes[File] extends { kind: Kind } ? RouteOf<File> : never]:
     Routes[File] extends { "~types"?: infer Types } ? NonNullable<Types> : never;
@@ -29,10 +29,10 @@ export type Lookup<Routes, Kind, Route, Key, Otherwise> = Routes extends Untyped
     ? Types[Key & keyof Types]
   : never;
 
-/** Marks the routes of a client that has asked for bytes. */
+/** Marks the routes of a client that connected with `bytes: true`. */
 export type WithBytes = { readonly "~bytes": true };
 
-/** The server does not send these, because JSON would lose their contents. */
+/** The server refuses to send these types, because JSON would lose their contents. */
 type Unsendable =
   | ReadonlyMap<unknown, unknown>
   | ReadonlySet<unknown>
@@ -42,7 +42,7 @@ type Unsendable =
   | RegExp;
 type Dropped = symbol | ((...args: never[]) => unknown);
 
-/** What a value is after a trip through JSON. */
+/** The type that a value has after a round trip through JSON. */
 export type Sent<T, Routes> = unknown extends T ? unknown
   : T extends Uint8Array ? Routes extends WithBytes ? Uint8Array : { $binary: string }
   : T extends { toJSON(): infer Plain } ? Plain
@@ -95,21 +95,21 @@ export type Data<Routes, Route> = Sent<Lookup<Routes, "topic", Route, "data", un
 export type Value<Routes, Route> = Sent<Lookup<Routes, "topic", Route, "value", unknown>, Routes>;
 export type Given<Routes, Route> = Lookup<Routes, "topic", Route, "given", unknown>;
 
-/** The file of `--types` names them once. */
+/** The file that `--types` writes lists direct events under `~direct`, not on each route. */
 type Declared<Routes> = Routes extends { "~direct": infer Events } ? Events
   : (Table<Routes, "action"> & Table<Routes, "topic">) extends infer All ? {
       [Route in keyof All]: All[Route] extends { direct: infer Events } ? Events : never;
     }[keyof All]
   : never;
 
-/** The direct events that the application has declared. Each of its routes carries them. */
+/** The events that the application has declared for sending straight to a connection. */
 export type Direct<Routes> = [Declared<Routes>] extends [never] ? Record<never, never>
   : Declared<Routes> extends infer Each ? { [Name in keyof Each]: Sent<Each[Name], Routes> }
   : never;
 
 /**
- * Any name, unless direct events are declared. For routes that are still a type parameter it has to be
- * any name too, and TypeScript then looks at a conditional type's branches, but not at one that is `any`.
+ * `string`, or `never` if direct events are declared. It must also accept any name for a generic
+ * `Routes`. TypeScript then checks a conditional type's branches but skips `any`: see `Declares`.
  */
 export type AnyEventOf<Routes> = [Declares<Routes>] extends [never] ? string : never;
 // deno-lint-ignore no-explicit-any
@@ -121,7 +121,7 @@ export type ParamNames<Route> = Route extends `${string}/${":" | "*"}${infer Tai
   ? Tail extends `${infer Name}/${infer Rest}` ? Name | ParamNames<`/${Rest}`> : Tail
   : never;
 
-/** `options`, which must be there, with `params`, if the route has any. */
+/** The `options` argument. It is required, and needs `params`, if the route has parameters. */
 export type WithParams<Routes, Route, Options> = Routes extends Untyped
   ? [options?: Options & { params?: Params }]
   : [ParamNames<Route>] extends [never] ? [options?: Options]
@@ -129,7 +129,7 @@ export type WithParams<Routes, Route, Options> = Routes extends Untyped
 
 type Input<Routes, Route> = Lookup<Routes, "action", Route, "input", unknown>;
 
-/** The message and the options. Each may be left out if the route can do without. */
+/** The message and options arguments. Each is optional if the route does not need it. */
 export type Arguments<Routes, Route, Options> = WithParams<Routes, Route, Options> extends
   infer Rest extends unknown[]
   ? [undefined, []] extends [Input<Routes, Route>, Rest]

@@ -1,19 +1,17 @@
 import type { Channel } from "../reconnecting-socket.ts";
 import { HttpSocket, post } from "./socket.ts";
 
-/** The servers that were down at the last attempt. */
 const downAtLastAttempt = new Set<string>();
-/** Those that were last reached over HTTP. Waiting long for a WebSocket to them is likely in vain. */
+/** Servers last reached over HTTP. A long wait for a WebSocket to them is probably wasted. */
 const blocked = new Set<string>();
 
-/** One attempt to connect. It becomes a WebSocket if one opens, and otherwise a connection over HTTP. */
+/** One attempt to connect. Uses a WebSocket if one opens, and otherwise falls back to HTTP. */
 export class Attempt implements Channel {
   onmessage: Channel["onmessage"] = null;
   onclose: ((event: CloseEvent) => unknown) | null = null;
   onerror: Channel["onerror"] = null;
 
   readonly #open: () => WebSocket;
-  /** Its URL, without the query. */
   readonly #server: string;
   readonly #stop = new AbortController();
   #trying: WebSocket | undefined;
@@ -28,7 +26,7 @@ export class Attempt implements Channel {
       if (this.#isOver) return;
       if (blocked.has(this.#server)) this.#giveUpWebSocket();
       else downAtLastAttempt.add(this.#server);
-      // One that is only slow may yet open.
+      // The HTTP probe failed, but a WebSocket that is still connecting may yet open.
       const slow = this.#trying?.readyState === 0 && this.#trying;
       if (slow) slow.onerror = slow.onclose = () => this.#chosen ?? this.#closed(1006, "");
       else this.#closed(1006, "");
@@ -49,9 +47,9 @@ export class Attempt implements Channel {
     return this.#chosen !== undefined || this.#stop.signal.aborted;
   }
 
-  /** A WebSocket fails for a server that is down too. So it is tried again once HTTP has got through. */
+  /** Tries a WebSocket, probes HTTP, then tries a WebSocket again in case the server was down. */
   async #choose(href: string, protocols: string[], patience: number): Promise<void> {
-    // After failures, a browser holds new WebSockets back for a while, which looks like a block.
+    // Wait longer after an outage: browsers delay WebSockets after failures, as if blocked.
     const wait = downAtLastAttempt.delete(this.#server) ? 2 * patience : patience / 4;
     await this.#tryWebSocket(wait);
     if (this.#isOver) return;
@@ -68,7 +66,7 @@ export class Attempt implements Channel {
     });
   }
 
-  /** Resolves when it has opened or failed, or after `ms`. It may still open after that. */
+  /** Resolves when the socket opens or fails, or after `ms`. The socket may still open later. */
   #tryWebSocket(ms: number): Promise<void> {
     this.#giveUpWebSocket();
     return new Promise<void>((resolve) => {
@@ -82,7 +80,7 @@ export class Attempt implements Channel {
         socket.onclose = ({ code, reason }) => this.#closed(code, reason);
         resolve();
       };
-      // A page's policy can make the constructor throw.
+      // Ignore errors: a page's security policy can make the WebSocket constructor throw.
     }).catch(() => {}).finally(() => clearTimeout(this.#timer));
   }
 

@@ -1,4 +1,4 @@
-/** Calls `take` for each server-sent event of a body, as the server spells them, until that ends. */
+/** Calls `take` for each server-sent event in `body`. Parses only the format our server writes. */
 export async function readEvents(
   body: ReadableStream<Uint8Array>,
   take: (event: string, data: string) => void,

@@ -5,13 +5,13 @@ interface Listener {
   closed(code: number, reason: string): void;
 }
 
-/** In characters, so that a body stays below the 256 KiB that every server takes. */
+/** The most characters in one POST, to stay under the 256 KiB that every server accepts. */
 const BATCH_LENGTH = 64 * 1024;
-/** The pauses before a request is sent again. The server takes it once. */
+/** Retrying is safe, because requests are numbered and the server ignores repeats. */
 const RETRY_DELAYS_MS = [50, 250, 1000];
-/** A link that carries less is taken for dead. */
+/** A connection slower than this is treated as dead. */
 const MIN_BYTES_PER_MS = 8;
-/** How long the stream gets to say why, once the server has refused a request. */
+/** After a POST is refused, how long to wait for the event stream to bring the close reason. */
 const CLOSE_REASON_MS = 1000;
 
 export function post(
@@ -30,18 +30,17 @@ export function post(
   });
 }
 
-/** A connection whose frames come down one response, and whose packets go up in numbered POSTs. */
+/** Emulates a socket: frames arrive as server-sent events, and packets leave in numbered POSTs. */
 export class HttpSocket {
   readonly #href: string;
   readonly #patience: number;
   readonly #listener: Listener;
   readonly #stream = new AbortController();
   readonly #queue: string[] = [];
-  /** Given by the first event. */
+  /** The name and secret that POSTs must show. Undefined until the first event brings them. */
   #address: [name: string, secret: string] | undefined;
   #count = 0;
   #sending: Promise<void> | undefined;
-  /** The token of the latest ping that has yet to be answered. */
   #unansweredPing: number | undefined;
   #ponging = false;
   #status: "open" | "refused" | "closing" | "closed" = "open";
@@ -65,7 +64,7 @@ export class HttpSocket {
     this.#sending ??= this.#sendAll();
   }
 
-  /** What has been sent goes first. */
+  /** Sends any queued messages, and then closes. */
   async close(code: number = 1000): Promise<void> {
     const isOpen = this.#status === "open" && this.#address;
     if (this.#status === "closed") return;
@@ -83,7 +82,7 @@ export class HttpSocket {
   }
 
   async #sendAll(): Promise<void> {
-    // The messages of one turn go together.
+    // Wait a microtask, so that messages sent in the same tick share a POST.
     await Promise.resolve();
     while (this.#queue.length > 0 && this.#status !== "closed") {
       let [count, length] = [1, this.#queue[0]!.length];
@@ -93,7 +92,7 @@ export class HttpSocket {
     this.#sending = undefined;
   }
 
-  /** A pong does not wait behind a large body. */
+  /** Answers a ping in a POST of its own, so that the pong does not wait behind a large body. */
   async #pong(token: number): Promise<void> {
     this.#unansweredPing = token;
     if (this.#ponging) return;
@@ -105,7 +104,7 @@ export class HttpSocket {
     this.#ponging = false;
   }
 
-  /** Says whether the server has taken it. If not, nothing more is sent. */
+  /** POSTs with retries, and returns whether the server accepted. If not, sending stops. */
   async #post(verb: string, n: number, body?: string): Promise<boolean> {
     const [name, secret] = this.#address!;
     for (const pause of [...RETRY_DELAYS_MS, undefined]) {
