@@ -1,7 +1,7 @@
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
 import { type JsonSchema, type OverrideSchemaContext, toJsonSchema } from "@valibot/to-json-schema";
 
-/** A schema as JSON Schema, draft 7. What that cannot say, such as a custom check, is left out. */
+/** Converts a schema to JSON Schema draft 7, omitting what that cannot express. */
 export function jsonSchemaOf(
   schema: StandardSchemaV1 | undefined,
   side: "input" | "output",
@@ -16,7 +16,7 @@ export function jsonSchemaOf(
         typeMode: side,
         overrideSchema: dateAsText,
       })
-      // Without this option of its own, Zod gives up on the whole schema at one date.
+      // Without `unrepresentable: "any"`, Zod throws for a schema that contains a date.
       : standard?.jsonSchema?.[side]({
         target: "draft-07",
         libraryOptions: { unrepresentable: "any" },
@@ -27,7 +27,6 @@ export function jsonSchemaOf(
   }
 }
 
-/** A date travels as text. */
 function dateAsText({ valibotSchema }: OverrideSchemaContext): JsonSchema | undefined {
   return valibotSchema.type === "date" ? { type: "string", format: "date-time" } : undefined;
 }

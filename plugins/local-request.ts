@@ -5,9 +5,9 @@ const LOCAL_HOST = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 const PROXY_HEADER = /^(forwarded|via|x-real-ip|x-forwarded-.*)$/;
 
 /**
- * Whether a request comes straight from this machine, and so needs no key. The address keeps out
- * other machines, the Host a name that was pointed at this one, the Origin other sites, and the
- * absence of a proxy's headers those whom a local proxy or a tunnel forwards.
+ * Whether a request comes directly from this machine, and so needs no key. Checking the address
+ * stops other machines, the Host stops DNS rebinding, the Origin stops other sites, and the proxy
+ * headers stop requests forwarded by a local proxy or tunnel.
  */
 export function isLocalRequest(app: App, request: Request, env: unknown): boolean {
   const { headers } = request;

@@ -1,12 +1,12 @@
 const encoder = new TextEncoder();
-/** A guess that is longer than this, and than every secret, is not worth hashing. */
+/** A guess longer than this, and than every secret, is rejected without being hashed. */
 const LONG_GUESS = 1024;
 
 async function digest(text: string): Promise<Uint8Array> {
   return new Uint8Array(await crypto.subtle.digest("SHA-256", encoder.encode(text)));
 }
 
-/** The index of `given` among `secrets`, or -1. Its time tells nothing of how near a guess was. */
+/** Returns the index of `given` among `secrets`, or -1. Compares in constant time. */
 export async function indexOfSecret(secrets: readonly string[], given: string): Promise<number> {
   if (given.length > Math.max(LONG_GUESS, ...secrets.map(({ length }) => length))) return -1;
   const [guess, ...hashes] = await Promise.all([given, ...secrets].map(digest));

@@ -30,7 +30,7 @@ interface Kind {
   readonly resumable?: boolean;
 }
 
-/** Each route is a channel. Its packets, replies and events all travel on the one WebSocket. */
+/** Returns the AsyncAPI document. Each route is a channel, and all channels share one WebSocket. */
 export function asyncApi(app: App, info: { title: string; version: string }): object {
   const extensions = Object.keys(info ?? {}).filter((key) => key.startsWith("x-"));
   checkOptions("asyncApi", info, [...INFO_KEYS, ...extensions]);
@@ -39,7 +39,7 @@ export function asyncApi(app: App, info: { title: string; version: string }): ob
   const operations: Record<string, object> = {};
   const schemas: Record<string, object> = {};
 
-  /** A schema's references to its own parts have to start from the document. */
+  /** Moves a schema with `$ref`s into `components`, as references start at the document root. */
   function share(schema: object): object {
     if (!JSON.stringify(schema).includes(`"$ref"`)) return schema;
     const name = `schema${Object.keys(schemas).length + 1}`;

@@ -16,23 +16,23 @@ import { tokenOf } from "./token-places.ts";
 import { snapshotOf, snapshotShape, type UserSnapshot, withChanges } from "./user-changes.ts";
 
 export interface AuthOptions {
-  /** Tried in order, until one accepts or refuses. */
+  /** Tried in order, until one accepts or refuses the credentials. */
   providers: readonly AuthProvider[];
-  /** Without it, a client that shows no credentials is a guest. */
+  /** Keeps guests out. By default, a client without credentials connects as a guest. */
   required?: boolean;
   /** With `required`, how long a client has to send `/$auth`. 10 s by default. */
   graceMs?: number;
   /** The cookie that may hold a token. `access_token` by default. */
   cookie?: string;
-  /** What the reply to `/$auth` says of the user. By default, only the id. */
+  /** Returns the user data to put in the reply to `/$auth`. By default, only the id. */
   expose?(user: User): unknown;
 }
 
-/** What a connection keeps, so that its sign-in can be repeated. Its headers and URL it keeps anyway. */
+/** Saved on a connection so that its sign-in can be rechecked, along with its headers and URL. */
 interface Credential {
-  /** The token of a `/$auth` packet. */
+  /** The token, if it came in a `/$auth` packet. */
   readonly sent: string | undefined;
-  /** What the provider said. */
+  /** The user as the provider last returned it. */
   readonly user: UserSnapshot;
   readonly expiresAt: number | undefined;
 }
@@ -50,7 +50,7 @@ const credentialShape = v.strictObject({
 });
 const input = v.object({ token: v.pipe(v.string("It must be a string."), v.nonEmpty()) });
 
-/** Tells who each connection is, and closes those whose credentials are bad or have run out. */
+/** Authenticates each connection, and closes those whose credentials are invalid or expire. */
 export function auth(options: AuthOptions): Plugin {
   checkOptions("auth", options, ["providers", "required", "graceMs", "cookie", "expose"], [
     "required",
@@ -112,7 +112,7 @@ export function auth(options: AuthOptions): Plugin {
     if (!found || found.user.id !== connection.user?.id) return false;
     const { expiresAt, credential } = found;
     const user = withChanges(connection.user, before.user, found.user);
-    // The application may have set an expiry of its own.
+    // Return `expiresAt` only if it changed, so that an expiry set by the application stays.
     return expiresAt === before.expiresAt ? { user, credential } : { user, credential, expiresAt };
   }
 
@@ -124,7 +124,7 @@ export function auth(options: AuthOptions): Plugin {
         await signIn(app, connection);
       });
       app.onRecheck((connection, credential) =>
-        // Another plugin may have signed it in, with a credential of its own.
+        // A credential of another shape belongs to another plugin, so let it pass.
         !v.is(credentialShape, credential) || recheck(app, connection, credential as Credential)
       );
       for (const { middleware } of providers) if (middleware) app.use(middleware);
@@ -149,7 +149,6 @@ function notValid(): RouteError {
   return new RouteError("unauthenticated", "The credentials are not valid.");
 }
 
-/** Gives nothing if no provider accepts or refuses. */
 async function identify(
   providers: readonly AuthProvider[],
   credentials: Credentials,
@@ -166,16 +165,15 @@ async function identify(
     }
     if (verdict === false) throw notValid();
     if (!verdict) continue;
-    // A database's ids are often numbers.
     const { id } = verdict.user ?? {};
     const user = Number.isSafeInteger(id) ? { ...verdict.user, id: String(id) } : verdict.user;
     return { user, expiresAt: verdict.expiresAt, revocable: provider.revocable };
   }
 }
 
-/** A provider's error is logged, and may quote what it was given, as a database's error does. */
+/** Redacts the token and cookies from a provider's error, which may quote them and is logged. */
 function withoutSecrets(error: unknown, { token, cookies }: Credentials): Error {
-  // A cookie this short is no secret, and blanking it would garble the message.
+  // Skip very short cookies. They are not secrets, and redacting them would garble the message.
   const secrets = [token ?? "", ...Object.values(cookies).filter((value) => value.length > 5)];
   const blank = (text: string): string =>
     secrets.flatMap((secret) => secret ? [secret, encodeURIComponent(secret.toWellFormed())] : [])

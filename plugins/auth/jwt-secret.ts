@@ -1,13 +1,12 @@
 import { SetupError } from "../../portable.ts";
 
-/** RFC 7518 asks for a key as long as the hash. A shorter one can be guessed from any one token. */
+/** RFC 7518 requires a key as long as the hash. A short key can be brute-forced from one token. */
 const MIN_BYTES = 32;
-/** How PEM, a JSON Web Key and an OpenSSH key are written. */
+/** Matches a key in PEM, JSON Web Key or OpenSSH format. */
 const KEY_TEXT = /-----BEGIN |"kty"\s*:|^\s*(ssh-|ecdsa-sha2-)\S+ AAAA/;
 const DER_SEQUENCE = 0x30;
 const DER_INTEGER = 0x02;
 
-/** The bytes of jwt's `secret`. Throws if others could guess them, or are meant to know them. */
 export function secretBytes(secret: unknown): Uint8Array {
   const bytes = typeof secret === "string" ? new TextEncoder().encode(secret) : secret;
   if (!(bytes instanceof Uint8Array)) throw new SetupError("jwt's secret must be text or bytes.");
@@ -30,7 +29,7 @@ function isKey(bytes: Uint8Array): boolean {
   return KEY_TEXT.test(new TextDecoder().decode(bytes)) || isDer(bytes);
 }
 
-/** Whether the bytes are one DER sequence of exactly their length, which starts as keys do. */
+/** Whether the bytes look like a DER key: one sequence that starts with a sequence or integer. */
 function isDer(bytes: Uint8Array): boolean {
   const [tag, first = 0] = bytes;
   const start = first < 0x80 ? 2 : 2 + first - 0x80;
@@ -39,7 +38,7 @@ function isDer(bytes: Uint8Array): boolean {
     (bytes[start] === DER_SEQUENCE || bytes[start] === DER_INTEGER);
 }
 
-/** Issuers such as Keycloak show a key in bare base64. Gives no bytes for other text. */
+/** Decodes bare base64, in which Keycloak and others show keys. Returns no bytes for other text. */
 function fromBase64(bytes: Uint8Array): Uint8Array {
   try {
     return Uint8Array.fromBase64(new TextDecoder().decode(bytes));

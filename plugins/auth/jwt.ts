@@ -7,33 +7,33 @@ import { RemoteKeys } from "./remote-keys.ts";
 export interface JwtOptions {
   /** A shared secret of at least 32 random bytes. */
   secret?: string | Uint8Array;
-  /** Instead of a secret, where the issuer publishes its keys. */
+  /** The URL where the issuer publishes its keys. Use this or `secret`. */
   jwksUrl?: string | URL;
-  /** The only ones accepted. By default HS256 for a secret, and any public-key one for `jwksUrl`. */
+  /** The algorithms to accept. By default HS256 for `secret`, any public-key one for `jwksUrl`. */
   algorithms?: readonly string[];
   /** What a token's `iss` must be. */
   issuer?: string | string[];
   /**
-   * What a token's `aud` must be. Without it, a token that names an audience is refused. `jwksUrl`
-   * needs it. If the issuer's tokens name none, give `false`, and an `issuer`.
+   * What a token's `aud` must be. If unset, a token that names an audience is refused. Required
+   * with `jwksUrl`: if the issuer's tokens have no `aud`, pass `false` and set `issuer`.
    */
   audience?: string | string[] | false;
   /** How far the issuer's clock may be ahead of this server's. A minute by default. */
   clockSkewMs?: number;
-  /** The claim with the roles, as a list or with spaces between. It may be a path, `a.b`. */
+  /** The claim that holds the roles, as an array or space-separated. May be a path, like `a.b`. */
   rolesClaim?: string;
-  /** Gives the user's other fields. */
+  /** Returns the user's fields other than `id` and `roles`. */
   user?(claims: JWTPayload): Omit<User, "id" | "roles"> | Promise<Omit<User, "id" | "roles">>;
 }
 
 const SECURITY_OPTIONS = ["secret", "jwksUrl", "algorithms", "issuer", "audience", "rolesClaim"];
-/** The header is parsed before the signature is checked. This leaves room for a certificate chain. */
+/** Limits the header, which is parsed before verification. Leaves room for a certificate chain. */
 const MAX_HEADER = 12 * 1024;
 const WITH_SECRET = ["HS256", "HS384", "HS512"];
 const WITH_KEYS = ["RS", "ES", "PS"].flatMap((kind) => [256, 384, 512].map((bits) => kind + bits))
   .concat("EdDSA", "Ed25519");
 const MAX_LOGGED = 50;
-/** Which of an application's providers has the key of each id. The others need not wait for it. */
+/** Which provider's key set has each key id, so that other providers do not refetch to find it. */
 const KEY_OWNERS = new WeakMap<App, Map<string, RemoteKeys>>();
 
 /** Accepts a JSON Web Token. Its `sub` is the user's id, and its `exp` ends the connection. */
@@ -77,12 +77,12 @@ export function jwt(options: JwtOptions): AuthProvider {
     return new RouteError("unauthenticated", "The token has expired.");
   }
 
-  /** Gives nothing for a token that may be another provider's. */
+  /** Returns the verified claims, or undefined if the token may be for another provider. */
   async function claimsOf(token: string, app: App): Promise<JWTPayload | undefined> {
     const { header: { alg = "", kid }, issuers } = peek(token);
     if (!fitting.includes(alg)) return undefined;
     if (!algorithms.includes(alg)) return void logOnce(app, `${alg} is not in algorithms.`);
-    // Another issuer's token is no reason to fetch this one's keys.
+    // Check the issuer first, so that another issuer's token does not trigger a key fetch.
     if (keys && issuer && !issuers.some((iss) => [issuer].flat().includes(iss))) {
       return void logOnce(app, unlisted("iss", issuers[0]));
     }
@@ -111,18 +111,18 @@ export function jwt(options: JwtOptions): AuthProvider {
 
   return {
     async authenticate({ token: given, app }) {
-      // Pages pass on what they would put in an Authorization header.
+      // Strip a "Bearer " prefix, since pages often pass a whole Authorization header value.
       const token = given?.trim().replace(/^Bearer +/i, "");
       if (token?.split(".", 4).length !== 3 || token.indexOf(".") > MAX_HEADER) {
         return undefined;
       }
       const claims = await claimsOf(token, app);
       if (!claims) return undefined;
-      // Such a token was made for something else, such as resetting a password.
+      // A token with an unexpected audience was issued for something else, like a password reset.
       if (!audience && [claims.aud ?? []].flat().length > 0) {
         return void logOnce(app, unlisted("aud", claims.aud));
       }
-      // The tolerance is for `nbf` alone. A client whose token has expired can fetch another.
+      // Allow clock skew only for `nbf`, not `exp`. A client can replace an expired token.
       if (claims.exp !== undefined && claims.exp * 1000 <= Date.now()) throw expired(app);
       const id = Number.isSafeInteger(claims.sub) ? String(claims.sub) : claims.sub;
       if (typeof id !== "string" || id === "") {
@@ -153,10 +153,10 @@ function checkIssuerAndAudience({ jwksUrl, issuer, audience }: JwtOptions): void
   }
 }
 
-/** What a token says of itself, unchecked. */
+/** Reads a token's header and issuers without verifying its signature. */
 function peek(token: string): { header: { alg?: string; kid?: string }; issuers: string[] } {
   try {
-    // The payload can be large, and is not parsed before its signature has been checked.
+    // Search for `iss` with a regex, to avoid parsing a large payload that is not yet verified.
     const payload = new TextDecoder().decode(base64url.decode(token.split(".")[1]!));
     const issuers = Array.from(
       payload.matchAll(/"iss"\s*:\s*("(?:[^"\\]|\\.){0,2000}")/g),
@@ -174,7 +174,7 @@ function unlisted(claim: "iss" | "aud", value: unknown): string {
 }
 
 function rolesIn(claims: JWTPayload, claim: string): string[] {
-  // A claim's own name can have dots, as a URL does.
+  // Try the whole name before treating it as a path, since a claim named by a URL has dots.
   const value = claims[claim] ??
     claim.split(".").reduce<unknown>((at, key) => Object(at)[key], claims);
   const roles: unknown[] = typeof value === "string" ? value.split(" ") : [value].flat();

@@ -1,10 +1,9 @@
 import { createRemoteJWKSet, errors, type JWTVerifyGetKey } from "jose";
 import { SetupError } from "../../portable.ts";
 
-/** Anyone can send a token with an unknown key, so the issuer is asked no more often than this. */
+/** The minimum time between key fetches, since anyone can trigger one with an unknown key id. */
 const PAUSE_MS = 3000;
 
-/** The keys that an issuer publishes. */
 export class RemoteKeys {
   readonly #origin: string;
   readonly #keys: ReturnType<typeof createRemoteJWKSet>;
@@ -22,8 +21,8 @@ export class RemoteKeys {
   }
 
   /**
-   * Runs `verify` with the keys. If none of them fits, the issuer may just have changed its key, so
-   * the verdict waits for keys that are newer than the token, unless the token `isForeign`.
+   * Runs `verify` with the cached keys. If none fits, the issuer may have rotated its key, so this
+   * refetches and tries again, unless `isForeign` says that the key id is another provider's.
    */
   async verify<Result>(
     verify: (key: JWTVerifyGetKey) => Promise<Result>,
@@ -41,7 +40,7 @@ export class RemoteKeys {
     return await this.#withEach(verify);
   }
 
-  /** A token that names no key may have been signed with any of them. */
+  /** Tries every matching key, because a token without a key id may be signed with any of them. */
   async #withEach<Result>(verify: (key: JWTVerifyGetKey) => Promise<Result>): Promise<Result> {
     try {
       return await verify((header, token) => this.#keys(header, token).catch(this.#explain));
@@ -67,7 +66,7 @@ export class RemoteKeys {
     });
   }
 
-  /** If the issuer is down, the token may be fine, and its client must keep trying. */
+  /** Rethrows a fetch failure as a plain error, so that the client retries and is not refused. */
   readonly #explain = (error: unknown): never => {
     if (isWrongKey(error) || error instanceof errors.JWKSMultipleMatchingKeys) throw error;
     throw new Error(`The keys at ${this.#origin} cannot be read: ${error}`);

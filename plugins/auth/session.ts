@@ -6,9 +6,9 @@ export type Found = User | Identity | null | undefined;
 export interface SessionOptions {
   /** The name of the web application's session cookie. */
   cookie: string;
-  /** Finds a session's user. By default, that is the value of `session:<id>` in `app.store`. */
+  /** Finds a session's user. By default, reads the key `session:<id>` from `app.store`. */
   load?(id: string, credentials: Credentials): Found | Promise<Found>;
-  /** Lets a client whose session has no user in as a guest, instead of refusing it. */
+  /** If a session has no user, admits the client as a guest instead of refusing it. */
   guests?: boolean;
 }
 
@@ -30,6 +30,6 @@ export function session(options: SessionOptions): AuthProvider {
 }
 
 function fromStore(id: string, { app }: Credentials): Promise<Found> | undefined {
-  // A longer one is no key of the store.
+  // Skip an overlong id, which could exceed the store's limit on key length.
   return id.length <= 256 ? app.store.get(`session:${id}`) : undefined;
 }

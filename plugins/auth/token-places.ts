@@ -5,7 +5,6 @@ import { bearerOf } from "../secret.ts";
 /** A browser cannot set a WebSocket's headers, so the client offers its token as a subprotocol. */
 const OFFERED = /(?:^|,)\s*topicwire\.token\.([^\s,]+)/;
 
-/** The token that came with the upgrade request, other than in a cookie. */
 export function tokenOf({ headers, query }: Connection): string | undefined {
   const offered = OFFERED.exec(headers.get("sec-websocket-protocol") ?? "")?.[1];
   if (offered) return tryDecode(offered, decodeURIComponent);

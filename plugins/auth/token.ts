@@ -11,7 +11,7 @@ import type { AuthProvider } from "./provider.ts";
 export interface TokenOptions {
   /** Each shared secret, with the user that it stands for. */
   tokens: readonly { secret: string | undefined; user: User }[];
-  /** Makes these users repeat their secret in every packet, as `access_token`. It keeps guests out. */
+  /** Requires these users to send their secret as `access_token` in every packet. Bars guests. */
   everyPacket?: boolean;
 }
 
@@ -46,7 +46,7 @@ export function token(options: TokenOptions): AuthProvider {
   return {
     async authenticate({ token }) {
       const user = await userOf(token);
-      // A copy, so that what a handler does to one connection's user reaches no other.
+      // Return a copy, so that a handler's changes to one connection's user affect no other.
       return user && { user: { ...user, roles: [...user.roles] } };
     },
     required: everyPacket,

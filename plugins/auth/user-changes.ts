@@ -1,10 +1,9 @@
 import * as v from "valibot";
 import type { User } from "../../portable.ts";
 
-/** What a provider said of a user, kept to tell its later changes from the application's. */
+/** The user that a provider returned, kept to tell its later changes from the application's. */
 export interface UserSnapshot {
   readonly roles: readonly string[];
-  /** The text of each field. */
   readonly fields: Readonly<Record<string, string>>;
 }
 
@@ -22,9 +21,9 @@ export function snapshotOf(user: User): UserSnapshot {
 }
 
 /**
- * Applies to `current` what the provider has changed between `before` and `now`. The application may
- * have changed the user meanwhile, and a role that it took away must not come back with a session's
- * new timestamp. Gives `current` itself if the provider has changed nothing.
+ * A three-way merge: applies to `current` what the provider changed between `before` and `now`. The
+ * application's own changes survive, so a role that it removed does not come back just because a
+ * session has a new timestamp. Returns `current` itself if the provider changed nothing.
  */
 export function withChanges(current: User, before: UserSnapshot, now: User): User {
   const { fields } = snapshotOf(now);
@@ -42,7 +41,7 @@ export function withChanges(current: User, before: UserSnapshot, now: User): Use
   return Object.setPrototypeOf(user, Object.getPrototypeOf(now));
 }
 
-/** Text that changes when the value does. A user may be a database's row, with bigints and cycles. */
+/** Serialises a value for comparison. Tolerates the bigints and cycles of database rows. */
 function textOf(value: unknown): string {
   const seen = new Set<unknown>();
   return JSON.stringify(value, (_, item) => {

@@ -4,7 +4,7 @@ import { announce } from "./events.ts";
 import { topicOf } from "./rooms.ts";
 import type { ChatMessage } from "./shapes.ts";
 
-/** Lets each bot answer in its own time. It never rejects. */
+/** Runs every bot on a message in the background, and publishes the answers. Never throws. */
 export function askBots(
   app: App,
   bots: readonly Bot[],
@@ -40,7 +40,7 @@ export function askBots(
         at: Date.now(),
         bot: true,
       };
-      // A send that runs again after a crash is not answered twice.
+      // Use `once`, so that a send which is retried after a crash is not answered twice.
       await app.once(JSON.stringify(["chat bot", bot.name, room, from.id, id]), async (keyed) => {
         await topicOf(keyed, room).publish("message", message);
         announce(app, "chat.message.sent", { room, message });

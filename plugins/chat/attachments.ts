@@ -30,7 +30,7 @@ const STATUS: Record<string, number> = {
   limit_exceeded: 429,
 };
 
-/** Files go up and down over HTTP, with the secret from `/chat/join` as the bearer token. */
+/** Adds the HTTP upload and download routes. The bearer token is the secret from `/chat/join`. */
 export function serveAttachments({ app, settings, people, rooms, files, uploads }: Parts): void {
   function forMember(answer: (c: Context, room: string, secret: Secret) => Promise<Response>) {
     return async (c: Context): Promise<Response> => {

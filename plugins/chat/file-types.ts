@@ -5,7 +5,7 @@ const SIGNATURES = {
   "application/pdf": /^%PDF-/,
 };
 
-/** A file's type, from its bytes alone. Markup is plain text here, and is served as that. */
+/** Detects a file's type from its bytes alone. HTML and other markup count as plain text. */
 export function typeOf(bytes: Uint8Array): string | undefined {
   const start = String.fromCharCode(...bytes.subarray(0, 8));
   const [type] = Object.entries(SIGNATURES).find(([, signature]) => signature.test(start)) ?? [];
@@ -18,7 +18,7 @@ export function typeOf(bytes: Uint8Array): string | undefined {
   }
 }
 
-/** Makes a browser save the file, under a name that cannot break out of the header. */
+/** Returns a Content-Disposition that forces a download, with the file name safely escaped. */
 export function dispositionOf(name: string): string {
   const plain = name.replace(/[^\w .()-]/g, "_");
   const encoded = encodeURIComponent(name).replace(

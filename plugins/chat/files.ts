@@ -8,20 +8,20 @@ interface Stored {
   readonly attachment: Attachment;
   readonly owner: string;
   readonly sent: boolean;
-  /** For a guest's file, the group in which the quota counted it. */
+  /** For a guest's file, the expiry group in which `UploadQuota` counted it. */
   readonly group?: number;
 }
 
-/** A stored value has a limit, so a file is kept in parts. */
+/** Files are stored in parts of this size, because the store limits the size of a value. */
 const PART_BYTES = 1024 * 1024;
-/** All that a download holds while its client is not reading. */
+/** The most that a download buffers while its client is not reading. */
 const CHUNK_BYTES = 192 * 1024;
-/** Parts outlast their file's record, so that a download which has begun can end. */
+/** Parts expire this long after their file's record, so that a download in progress can finish. */
 const PARTS_OUTLAST_MS = 60_000;
 const PARTS_AT_ONCE = 4;
 const NOBODY: Requester = { user: "", ip: "" };
 
-/** Attachments in the store. Only a few parts are in memory at a time, whoever asks for them. */
+/** Keeps attachments in the store. Only a few parts are in memory at a time, across all users. */
 export class Files {
   readonly #records: Records;
   readonly #quota: UploadQuota;
@@ -32,7 +32,7 @@ export class Files {
     this.#quota = quota;
   }
 
-  /** Keeps an upload for `ttl`. `describe` may read all of its bytes, and may throw. */
+  /** Stores an upload for `ttl` ms. `describe` may throw, and is queued as it scans the file. */
   async add(
     room: string,
     by: Requester & { guest: boolean },
@@ -49,7 +49,7 @@ export class Files {
     return attachment;
   }
 
-  /** A user's upload is being sent, so it no longer expires. */
+  /** Marks a user's upload as sent in a message, so that it no longer expires. */
   keep(room: string, id: string, by: Requester): Promise<Attachment> {
     return this.#records.locked(["file", id], async () => {
       const stored = await this.#find(room, id, ({ owner }) => owner === by.user);
@@ -64,14 +64,12 @@ export class Files {
     });
   }
 
-  /** A file that has been sent to the room, or that the user has uploaded for it. */
   async find(room: string, id: string, user: string): Promise<Attachment> {
     return (await this.#find(room, id, ({ sent, owner }) => sent || owner === user)).attachment;
   }
 
-  /** The file's bytes from `at` up to `end`. */
   read({ id }: Attachment, by: Requester, at: number, end: number): ReadableStream<Uint8Array> {
-    // Weakly, so that a download whose client has stalled does not hold it.
+    // Cache the last part weakly, so that a stalled download does not keep it in memory.
     let last: WeakRef<{ n: number; part: string }> | undefined;
     const next = async (): Promise<Uint8Array> => {
       const [n, from] = [Math.floor(at / PART_BYTES), at % PART_BYTES];
@@ -91,17 +89,16 @@ export class Files {
           controller.enqueue(bytes);
           if (at === end) controller.close();
         }, () => {
-          // The platform prints this as it is. A store's failure has been logged already.
+          // Use a plain message: the platform prints it, and a store error is already logged.
           controller.error("An attachment could not be read to its end.");
         }),
     }, { highWaterMark: 0 });
   }
 
-  /** Deletes a conversation's files. */
   async forget(room: string): Promise<void> {
     for (const { attachment } of await this.#records.below<Stored>(["file", room])) {
       const { id, size } = attachment;
-      // It may be being sent, by a packet that passed the guard just before the last member left.
+      // Lock the file: a packet that was authorised before the last member left may be sending it.
       await this.#records.locked(["file", id], async () => {
         const stored = await this.#records.get<Stored>(["file", room, id]);
         await this.#eachPart(attachment, NOBODY, (path) => this.#records.delete(path));

@@ -2,16 +2,16 @@ import type { App } from "../../portable.ts";
 import { type ChatLimits, DAY, overLimit } from "./options.ts";
 import type { Records } from "./records.ts";
 
-/** A guest, and when to look whether they can still come back. */
+/** A guest, and the time at which to check whether their secrets have expired. */
 interface Due {
   readonly id: string;
   readonly at: number;
 }
 
-/** More than one, so that the guests who have gone are cleared faster than new ones come. */
+/** Over one, so that expired guests are removed faster than new guests join. */
 const SWEEP_BATCH = 2;
 
-/** Bounds how many guests there are: only so many come in a day, and each is forgotten in the end. */
+/** Bounds the number of guests, by limiting new guests each day and removing expired ones. */
 export class Guests {
   readonly #app: App;
   readonly #records: Records;
@@ -23,9 +23,8 @@ export class Guests {
     this.#limits = limits;
   }
 
-  /** Counts a new guest, or throws if there have been too many. */
   async admit(ip: string): Promise<void> {
-    // The address comes first, so that one address cannot use up everyone's count.
+    // Check the per-address limit first, so that one address cannot use up the global limit.
     const counts = [["guestsPerIp", `chat guests ${ip}`], ["guestsPerDay", "chat guests"]] as const;
     for (const [limit, name] of counts) {
       const count = await this.#app.tally(name, DAY, { limit: this.#limits[limit] });
@@ -33,12 +32,11 @@ export class Guests {
     }
   }
 
-  /** Has `sweep` come to this guest once the time is past. */
   watch(id: string, at: number): Promise<void> {
     return this.#records.set(pathOf({ id, at }), { id, at });
   }
 
-  /** Gives the guests whose time is past to `forget`. That gives a later time for one who stays. */
+  /** Calls `forget` for a few due guests. If it returns a time, the guest is checked again then. */
   async sweep(forget: (id: string) => Promise<number | undefined>): Promise<void> {
     for (const due of await this.#records.below<Due>(["due"], SWEEP_BATCH)) {
       if (due.at > Date.now()) return;
@@ -49,7 +47,7 @@ export class Guests {
   }
 }
 
-/** Keys are listed in order, so the earliest comes first. */
+/** Pads the time, so that the store's key order lists the earliest guest first. */
 function pathOf({ id, at }: Due): string[] {
   return ["due", String(at).padStart(17, "0"), id];
 }

@@ -12,7 +12,7 @@ interface Parts {
   readonly receipts: Receipts;
 }
 
-/** Lets people join a few at a time. Each join also clears away some guests who cannot come back. */
+/** Runs joins a few at a time. Each join also removes a few guests whose secrets have expired. */
 export class Joins {
   readonly #parts: Parts;
   readonly #queue = new WorkQueue(32);

@@ -1,4 +1,3 @@
-/** Lets only so many pieces of work run at once for each key. The others wait, in order. */
 export class KeyedSemaphore {
   readonly #size: number;
   readonly #byKey = new Map<string, { running: number; waiting: (() => void)[] }>();

@@ -5,8 +5,8 @@ import type { Settings } from "./options.ts";
 import type { ChatMessage } from "./shapes.ts";
 
 /**
- * Publishes a user's message on its room's `topic`, and lets the bots answer. A caller that gives
- * `showToPages` does that in place of the listener, before any bot answers.
+ * Publishes a user's message on its room's `topic`, and then runs the bots. `showToPages`, if set,
+ * delivers it to PHPSockets pages before any bot answers, instead of the listener in `Pages`.
  */
 export async function post(
   { app, settings: { bots, limits } }: { app: App; settings: Settings },

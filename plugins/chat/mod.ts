@@ -26,7 +26,7 @@ export type { ChatLimits, ChatOptions } from "./options.ts";
 /** For `connect<ChatRoutes>(url)`. With routes of your own, write `Routes & ChatRoutes`. */
 export type ChatRoutes = ReturnType<typeof routesFor>;
 
-/** It keeps nothing in memory, so it runs on any store, on a cluster and on Cloudflare. */
+/** The chat keeps no data in memory, so it runs on any store, on a cluster and on Cloudflare. */
 export function chat(options: ChatOptions = {}): Plugin {
   const settings = settingsOf(options);
   return definePlugin({

@@ -6,7 +6,7 @@ export interface ChatOptions {
   bots?: readonly Bot[];
   /** The global room's name. */
   globalName?: string;
-  /** The types of file that can be attached, of those that can be recognised. */
+  /** The MIME types that can be attached. Must be among those that the chat can detect. */
   attachmentTypes?: readonly string[];
   limits?: Partial<ChatLimits>;
 }
@@ -23,7 +23,7 @@ const LIMITS = {
   members: 20,
   /** Direct conversations and groups that one user can be in. */
   roomsPerUser: 200,
-  /** How often a sender can start a conversation, or add people to one, in a day. */
+  /** How many times a day a sender can start a conversation, or add people to one. */
   roomsPerDay: 2000,
   /** Characters in a message. */
   textLength: 4000,
@@ -33,13 +33,13 @@ const LIMITS = {
   page: 50,
   attachmentBytes: 2 * MIB,
   uploadsPerMinute: 30,
-  /** What the guests of one address can upload in a day. */
+  /** Bytes that the guests at one IP address can upload in a day. */
   guestUploadBytes: 32 * MIB,
-  /** What a signed-in user can upload in a day. */
+  /** Bytes that a signed-in user can upload in a day. */
   userUploadBytes: 1024 * MIB,
-  /** What all guests' files can take together. */
+  /** Total bytes of all guests' stored files. */
   guestFileBytes: 1024 * MIB,
-  /** How long an upload waits to be sent. */
+  /** How long an upload is kept if it is not sent in a message. */
   uploadMs: 3_600_000,
   /** How long a typing indicator shows. */
   typingMs: 4000,
@@ -47,11 +47,11 @@ const LIMITS = {
   botMs: 5000,
   /** How long a guest's secret works after its last use. */
   secretMs: 90 * DAY,
-  /** A further secret ends the one that has gone unused for longest. */
+  /** Secrets that one user can have. A new one evicts the least recently used. */
   secretsPerUser: 50,
   /** New guests from one address in a day. */
   guestsPerIp: 1000,
-  /** New guests in a day, in all. */
+  /** New guests in a day, from all addresses together. */
   guestsPerDay: 20_000,
 };
 
@@ -79,7 +79,7 @@ export function settingsOf(options: ChatOptions): Settings {
   return { bots, globalName, attachmentTypes, limits };
 }
 
-/** The limits on uploads grow with `attachmentBytes`, so that they hold as many files. */
+/** Scales the default upload limits with `attachmentBytes`, so that they allow as many files. */
 function defaultsFor(attachmentBytes: number = 0): ChatLimits {
   const times = Math.max(1, Math.ceil(attachmentBytes / LIMITS.attachmentBytes) || 1);
   return {
@@ -90,7 +90,6 @@ function defaultsFor(attachmentBytes: number = 0): ChatLimits {
   };
 }
 
-/** The refusal for one of the chat's limits. */
 export function overLimit(limits: ChatLimits, name: keyof ChatLimits): RouteError {
   return new RouteError(
     "limit_exceeded",

@@ -6,14 +6,14 @@ import { type Records, segment } from "./records.ts";
 import { isUsable, type Secret, Secrets, type Session } from "./secrets.ts";
 import { type ChatUser, fold } from "./shapes.ts";
 
-/** Who a connection last joined as, whether or not that still holds. */
+/** Returns the user that a connection last joined as, even if it has since signed in as another. */
 export function joinedAs(connection: Connection): ChatUser | undefined {
   return connection.data.chat as ChatUser | undefined;
 }
 
 /**
- * Who a connection chats as. A guest is not made a `user` of the application, which would let them
- * through whatever else asks for one. A guest who signs in is nobody until they join again.
+ * Returns the user that a connection chats as, or undefined if it must join (again, if a guest has
+ * since signed in). Guests are kept out of `connection.user`, or they would pass sign-in checks.
  */
 export function chatterOf(connection: Connection): ChatUser | undefined {
   const chatter = joinedAs(connection);
@@ -26,7 +26,7 @@ export function mustHaveJoined({ connection }: { connection: Connection }): Chat
   throw new RouteError("forbidden", "Send /chat/join first.");
 }
 
-/** Whom a daily limit is counted for. A guest could be a new one each time, so it is their address. */
+/** The key for daily limits. Guests are counted by address, since a new guest id is free. */
 export function senderOf(account: string | undefined, ip: string): string {
   return account === undefined ? `ip ${ip}` : `user ${account}`;
 }
@@ -34,18 +34,17 @@ export function senderOf(account: string | undefined, ip: string): string {
 export interface JoinRequest {
   readonly name?: string;
   readonly secret?: string;
-  /** Whether it is one of PHPSockets' pages, which is shown none of the kit's own events. */
+  /** Set for a PHPSockets example page, which must not receive the chat's native events. */
   readonly fromPage?: true;
 }
 
-/** Users, their names, and who is online. */
 export class People {
   readonly #app: App;
   readonly #records: Records;
   readonly #settings: Settings;
   readonly #secrets: Secrets;
   readonly #guests: Guests;
-  /** Every join compares its name with those of all who are online. */
+  /** Caches `fold(name)`, because every join compares its name with every online user's. */
   readonly #folded = new Map<string, string>();
 
   constructor(app: App, records: Records, settings: Settings) {
@@ -56,7 +55,7 @@ export class People {
     this.#guests = new Guests(app, records, settings.limits);
   }
 
-  /** The topic that all of a user's connections, and only those, are in. */
+  /** Returns a user's private topic, to which all their connections and no others subscribe. */
   inbox(user: string): Topic {
     return this.#app.topic(`/chat/user/${segment(user)}`);
   }
@@ -69,7 +68,6 @@ export class People {
     return await this.inbox(id).count() > 0;
   }
 
-  /** Each of them once. */
   async online(): Promise<ChatUser[]> {
     const users = (await this.#app.topic("/chat/online").members()).map(({ info }) =>
       info as ChatUser
@@ -107,23 +105,21 @@ export class People {
       }));
   }
 
-  /** One of the user's connections has gone. */
   left(user: ChatUser): Promise<void> {
     return this.#locked(user.id, async () => {
-      // Of two that go at once, only one removes the record.
+      // If two connections leave at once, only one deletes the record, so only one announces.
       if (!await this.isOnline(user.id) && await this.#records.delete(["online", user.id])) {
         announce(this.#app, "user.left", { user });
       }
     });
   }
 
-  /** The secret that an HTTP request has, if it works. */
   async bearerOf(secret: string | undefined): Promise<Secret | undefined> {
     const known = await this.#secrets.find(secret);
     return known?.signedIn && !isUsable(known, await this.#session(known.user)) ? undefined : known;
   }
 
-  /** Forgets a few of the guests who can no longer come back. `clear` removes what else they have. */
+  /** Deletes a few guests whose secrets have expired. `clear` deletes a guest's other data. */
   sweep(clear: (user: ChatUser) => Promise<void>): Promise<void> {
     return this.#guests.sweep(async (id) => {
       const until = await this.#secrets.lastExpiry(id);
@@ -139,20 +135,20 @@ export class People {
     return this.#records.locked(["user", id], work);
   }
 
-  /** A record alone is not enough, because a node that dies leaves its users' behind. */
+  /** Returns a user's session. Checks presence too, as a crashed node leaves stale records. */
   async #session(id: string): Promise<Session | undefined> {
     return await this.isOnline(id) ? this.#records.get(["online", id]) : undefined;
   }
 
   /**
-   * Throws if the name is taken. Gives the user if they are online, because a second tab has the
-   * name of the first. Presence is what holds a name, so it is free again however its holder went.
+   * Throws if the name is taken. Only presence reserves a name, so any kind of disconnect frees it.
+   * Returns the user if they are already online, because a second tab keeps the first tab's name.
    */
   async #checkName(connection: Connection, wanted: ChatUser): Promise<ChatUser | undefined> {
     const members = await this.#app.topic("/chat/online").members();
     const present = members.find(({ info }) => (info as ChatUser).id === wanted.id);
     if (present) return present.info as ChatUser;
-    // Other nodes may still list the guest that this connection was before it signed in.
+    // Exclude this connection, which other nodes may still list under its earlier guest name.
     const others = members.filter(({ id }) => id !== connection.id).map(({ info }) => info);
     if (this.#folded.size > members.length * 2 + 100) this.#folded.clear();
     const folded = fold(wanted.name);
@@ -169,7 +165,7 @@ export class People {
     return this.#folded.get(name) ?? this.#folded.set(name, fold(name)).get(name)!;
   }
 
-  /** Gives the user's secret. If it fails, all is as it was. */
+  /** Brings the user online, and returns their secret. Rolls back if a first join fails. */
   async #goOnline(connection: Connection, user: ChatUser, asked: JoinRequest): Promise<string> {
     const { id } = user;
     const records = this.#records;
@@ -180,7 +176,7 @@ export class People {
     try {
       await Promise.all([records.set(["user", id], user), records.set(["online", id], session)]);
       connection.data.chat = user;
-      // phpSockets() drops the frames that have this label.
+      // The `phpSockets()` protocol drops frames with this label.
       const label = asked.fromPage && "unshown";
       for (const topic of topics) await topic.subscribe(connection, { label });
       if (!signedIn && await this.#secrets.lastExpiry(id) === undefined) {
@@ -189,7 +185,7 @@ export class People {
       return await this.#secrets.issue({ user: id, signedIn, session }, asked.secret);
     } catch (error) {
       if (rejoining) throw error;
-      // First, or unsubscribing would call `left`, which needs the lock that this holds.
+      // Clear this first, or unsubscribing would call `left` and deadlock on the user's lock.
       delete connection.data.chat;
       await Promise.allSettled([
         ...topics.map((topic) => topic.has(connection) && topic.unsubscribe(connection)),

@@ -4,12 +4,10 @@ import { topicOf } from "./rooms.ts";
 import { type ChatMessage, GLOBAL, type Receipt } from "./shapes.ts";
 import type { Enqueue } from "./work-queue.ts";
 
-/** Unread messages are counted up to this many. */
 const MAX_UNREAD_COUNTED = 100;
-/** The most answers of bots that are looked past. */
 const MAX_BOT_ANSWERS_SKIPPED = 20;
 
-/** How far each user has been sent, and has read, each conversation. */
+/** Tracks each user's delivered and read offsets in each conversation. */
 export class Receipts {
   readonly #app: App;
   readonly #records: Records;
@@ -29,7 +27,7 @@ export class Receipts {
     if (!last) return;
     const own = { ...given, offset: last.offset };
     if (!await this.#advance(room, own)) return;
-    // Everyone's receipts for everyone would be a flood, so there the first reader's stands for all.
+    // In the global room, publish only the first reader's receipt, as user `*`, to avoid a flood.
     const shown = room === GLOBAL ? { ...own, user: "*" } : own;
     if (shown !== own) {
       if (await authorUpTo(topic, last) === given.user || !await this.#advance(room, shown)) return;
@@ -37,7 +35,6 @@ export class Receipts {
     await topic.publish("receipt", shown, { record: false });
   }
 
-  /** The newest offset, and how many of the others' messages up to it the user has not read. */
   async unread(
     room: string,
     user: string,
@@ -50,7 +47,7 @@ export class Receipts {
     ]);
     const floor = Math.max(read, newest - MAX_UNREAD_COUNTED);
     let unread = 0;
-    // A page of long messages has fewer than were asked for.
+    // Loop, because a page of long messages can hold fewer than `limit`.
     for (let before = newest + 1; before > floor + 1;) {
       await enqueue(async () => {
         const page = await topic.history({ before, limit: before - floor - 1 });
@@ -61,7 +58,6 @@ export class Receipts {
     return { newest, unread };
   }
 
-  /** Deletes a conversation's receipts, or one user's in it. */
   forget(room: string, user?: string): Promise<void> {
     return this.#records.deleteBelow(["receipt", room, ...user === undefined ? [] : [user]]);
   }
@@ -70,7 +66,7 @@ export class Receipts {
     const path = ["receipt", room, receipt.user, receipt.kind];
     const isFurther = async (): Promise<boolean> =>
       receipt.offset > ((await this.#records.get<Receipt>(path))?.offset ?? 0);
-    // Most are not, and need no lock.
+    // Check before locking, because most receipts do not advance the offset.
     return await isFurther() && this.#records.locked(path, async () => {
       const further = await isFurther();
       if (further) await this.#records.set(path, receipt);
@@ -79,7 +75,7 @@ export class Receipts {
   }
 }
 
-/** Who wrote the last message up to this one. A bot's answer counts as part of what it answers. */
+/** Returns the author of `last` or, if that is a bot, of the latest user message before it. */
 async function authorUpTo(
   topic: Pick<Topic, "history">,
   last: { msg: unknown; offset: number },

@@ -4,13 +4,13 @@ import { KeyedSemaphore } from "./keyed-semaphore.ts";
 
 const FORMAT = 1;
 const LOCK_MS = 5000;
-/** At three bytes a character, this is within a store's limit on keys. */
+/** Longer lock keys are hashed. At three bytes a character, this fits the store's key limit. */
 const MAX_LOCK_KEY = 300;
 
 /** The chat's part of the store. Each record is at `chat/<kind>/<part>/…`. */
 export class Records {
   readonly #store: Store;
-  /** This node's callers queue for a lock here, and only the first of them asks the store. */
+  /** Callers on this node queue here first, so that only one of them polls the store for a lock. */
   readonly #localLocks = new KeyedSemaphore(1);
 
   constructor(app: App) {
@@ -46,7 +46,7 @@ export class Records {
     await Promise.all(found.map(({ key }) => this.#store.delete(key)));
   }
 
-  /** Runs `work` while no other node or packet holds this lock. A crashed holder's lapses. */
+  /** Runs `work` under a cluster-wide lock, which expires after `LOCK_MS` in case of a crash. */
   async locked<Result>(path: string[], work: () => Promise<Result>): Promise<Result> {
     const name = keyOf(["lock", ...path]);
     const key = name.length > MAX_LOCK_KEY ? keyOf(["lock", await fingerprint(name)]) : name;
@@ -74,7 +74,6 @@ function keyOf(path: string[]): string {
   return ["chat", ...path.map(segment)].join("/");
 }
 
-/** Text as one part of a key, or of a topic's name. */
 export function segment(text: string): string {
   return text.replace(/[%/$]/g, encodeURIComponent);
 }

@@ -9,7 +9,7 @@ import type { Enqueue } from "./work-queue.ts";
 
 interface Stored extends Omit<ChatRoom, "members" | "left"> {
   readonly members: readonly string[];
-  /** Who has left a direct conversation. They stay among its members, and keep their name here. */
+  /** Users who left a direct conversation, with their names. They also stay in `members`. */
   readonly left?: readonly ChatUser[];
 }
 
@@ -18,7 +18,7 @@ interface Parts {
   readonly settings: Settings;
   readonly records: Records;
   readonly people: People;
-  /** Deletes what else belongs to a conversation that everyone has left. */
+  /** Deletes a conversation's other data (receipts, files, history) once everyone has left. */
   clear(room: string): Promise<unknown>;
 }
 
@@ -28,7 +28,7 @@ export function topicOf(app: App, room: string): Topic {
   return app.topic(`/chat/room/${segment(room)}`);
 }
 
-/** Conversations, and who is in them. Locks nest in this order: a pair's, a room's, a user's list. */
+/** Conversations and their members. Lock order: user pair, then room, then a user's room list. */
 export class Rooms {
   readonly #app: App;
   readonly #records: Records;
@@ -44,19 +44,18 @@ export class Rooms {
     this.#clear = clear;
   }
 
-  /** The same no for a room that is not theirs as for one that does not exist. */
+  /** Whether the user is in the room. A missing room looks the same as someone else's. */
   async admits(room: string, user: string | undefined): Promise<boolean> {
     if (user === undefined || !/^[\w-]{1,64}$/.test(room)) return false;
     return room === GLOBAL || presentIn(await this.#stored(room)).includes(user);
   }
 
-  /** A conversation's kind, and the ids of those who are in it. The global room lists nobody. */
+  /** Returns a conversation's kind and current members' ids. The global room lists no members. */
   async about(id: string): Promise<{ kind: ChatRoom["kind"]; present: string[] }> {
     const room = id === GLOBAL ? undefined : await this.#stored(id);
     return { kind: id === GLOBAL ? "global" : room?.kind ?? "group", present: presentIn(room) };
   }
 
-  /** The id of two users' direct conversation, if they have one. */
   async directOf(users: readonly string[]): Promise<string | undefined> {
     return await this.#records.get(await pairOf(users));
   }
@@ -66,7 +65,7 @@ export class Rooms {
     const mine = await Promise.all(ids.map((id) =>
       enqueue(async () => {
         const room = await this.#stored(id);
-        // The room's own record decides. The list may be ahead of it, after a crash.
+        // Trust the room's record. After a crash, the user's list may name a room they are not in.
         return presentIn(room).includes(user) ? [await this.#withNames(room!)] : [];
       })
     ));
@@ -78,7 +77,7 @@ export class Rooms {
     return this.#create(by, { kind: "group", name }, members);
   }
 
-  /** Two users have one direct conversation. One who has left it comes back only by their own wish. */
+  /** Finds or creates two users' direct conversation. A user who left must reopen it to rejoin. */
   async openDirect(by: Connection, other: string): Promise<ChatRoom> {
     const { id: me } = mustHaveJoined({ connection: by });
     if (other === me) {
@@ -126,7 +125,6 @@ export class Rooms {
     if (emptied) await this.#clear(id);
   }
 
-  /** Takes a user out of every conversation, and gives their ids. */
   async leaveAll(user: ChatUser, enqueue: Enqueue): Promise<string[]> {
     const ids = await this.#records.below<string>(["rooms", user.id]);
     await Promise.all(ids.map((id) => enqueue(() => this.leave(id, user))));
@@ -158,12 +156,12 @@ export class Rooms {
     return this.#enter(by, { ...room, members }, members.slice(room.members.length));
   }
 
-  /** Saves a room that `added` have come into, if each has a place for it. If not, none has. */
+  /** Adds the room to each `added` user's list, and saves it. If a limit is hit, adds nobody. */
   async #enter(by: Connection, room: Stored, added: string[]): Promise<ChatRoom> {
     const { limits } = this.#settings;
     const users = await Promise.all(added.map((id) => this.#people.find(id)));
     try {
-      // All must have settled before any is undone.
+      // Wait for every write to settle, so that none lands after the rollback below.
       const outcomes = await Promise.allSettled(users.map((user) => this.#list(room.id, user, by)));
       for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
       const name = `chat rooms ${senderOf(by.user?.id, by.ip)}`;
@@ -188,12 +186,12 @@ export class Rooms {
     });
   }
 
-  /** From this many conversations on, a user's further places are not for those they have left. */
+  /** A user in this many rooms cannot be added to more by members of a room they just left. */
   get #crowded(): number {
     return Math.max(MIN_CROWDED, this.#settings.limits.roomsPerUser / 2);
   }
 
-  /** Keeps the room's other members from taking the place that the user is making, for a day. */
+  /** If the leaving user is in many rooms, stops this room's members from adding them for a day. */
   async #decline(user: string, room: Stored): Promise<void> {
     if ((await this.#records.below(["rooms", user])).length < this.#crowded) return;
     await Promise.all(
@@ -214,7 +212,7 @@ export class Rooms {
   }
 
   async #withNames({ left, ...room }: Stored): Promise<ChatRoom> {
-    // A guest can be forgotten in the moment that someone adds them.
+    // Fall back to "Guest", because an expired guest can be deleted just as someone adds them.
     const named = async (id: string): Promise<ChatUser> =>
       await this.#people.get(id) ?? left?.find((user) => user.id === id) ?? { id, name: "Guest" };
     const members = await Promise.all(room.members.map(named));

@@ -30,7 +30,7 @@ const MAX_LISTED = 1000;
 
 const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0), v.maxValue(2 ** 50));
 
-// Its return type is inferred on purpose: that is what types the client.
+// The return type is inferred on purpose, because the client's `ChatRoutes` type comes from it.
 export function routesFor(
   { app, settings, people, joins, rooms, receipts, files }: Parts,
 ) {
@@ -62,7 +62,7 @@ export function routesFor(
         return user?.id === params.id && people.left(user!);
       },
     }),
-    // Being online is what holds a name, and the inbox is how a user's connections are found.
+    // Clients cannot leave these topics: `online` reserves names, and `user` finds connections.
     "chat/_middleware": staysSubscribed,
     "chat/join": defineAction({
       input: v.object({
@@ -149,7 +149,7 @@ export function routesFor(
 const staysSubscribed: Middleware = (c, next) =>
   /^\/chat\/(online|user\/[^/]+)\/\$unsubscribe$/.test(c.route) ? null : next();
 
-/** A schema looks at every item before it counts them. */
+/** Rejects an overlong list early, because the schema validates every item before the length. */
 const fewMembers: Middleware = (c, next) => {
   const { members } = Object(c.msg);
   if (!Array.isArray(members) || members.length <= MAX_LISTED) return next();

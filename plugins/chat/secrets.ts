@@ -2,22 +2,22 @@ import { fingerprint } from "../secret.ts";
 import type { ChatLimits } from "./options.ts";
 import type { Records } from "./records.ts";
 
-/** Names one unbroken time that a user is online. Records from before it had names hold `true`. */
+/** The id of one continuous period that a user is online. Older stored records hold `true`. */
 export type Session = string | true;
 
 export interface Secret {
   readonly user: string;
-  /** Such a secret resumes nobody. It is for HTTP, during its `session`. */
+  /** A signed-in user's secret cannot be used to rejoin. It is for HTTP, during `session` only. */
   readonly signedIn: boolean;
   readonly session?: Session;
 }
 
-/** Whether a secret may be used while its user is online in `session`. */
+/** A guest's secret is always usable. A signed-in user's works only in the session that made it. */
 export function isUsable(secret: Secret, session: Session | undefined): boolean {
   return !secret.signedIn || (secret.session ?? true) === session;
 }
 
-/** Users' secrets, which are kept as hashes. */
+/** Issues and looks up users' secrets. Only their hashes are stored. */
 export class Secrets {
   readonly #records: Records;
   readonly #limits: ChatLimits;
@@ -31,12 +31,11 @@ export class Secrets {
     return secret ? this.#records.get(["secret", await fingerprint(secret)]) : undefined;
   }
 
-  /** When the user's last secret runs out, if they have one. */
   async lastExpiry(user: string): Promise<number | undefined> {
     return (await this.#listOf(user))?.until;
   }
 
-  /** Renews `shown` if it is this user's and alive, or else makes a new one. Hold the user's lock. */
+  /** Renews `shown` if it is usable and this user's, or makes a new one. Needs the user's lock. */
   async issue(record: Secret, shown: string | undefined): Promise<string> {
     const { secretMs, secretsPerUser } = this.#limits;
     const known = await this.find(shown);
@@ -46,7 +45,7 @@ export class Secrets {
     const hash = await fingerprint(secret);
     const others = (await this.#listOf(record.user))?.hashes.filter((each) => each !== hash) ?? [];
     const hashes = [hash, ...others];
-    // In this order, a crash leaves no working secret that is not listed.
+    // Delete, then list, then store, so that a crash never leaves a working secret unlisted.
     const dropped = hashes.splice(secretsPerUser);
     await Promise.all(dropped.map((each) => this.#records.delete(["secret", each])));
     const list = { hashes, until: Date.now() + secretMs };
@@ -55,7 +54,7 @@ export class Secrets {
     return secret;
   }
 
-  /** The one that was used last comes first. */
+  /** Returns the hashes of a user's secrets, most recently used first. */
   #listOf(user: string): Promise<{ hashes: string[]; until: number } | undefined> {
     return this.#records.get(["secrets", user]);
   }

@@ -14,7 +14,7 @@ export const message = v.object({
   id: v.string(),
   from: user,
   text: v.string(),
-  /** When it was sent, in milliseconds since 1970. */
+  /** When the message was sent, in milliseconds since 1970. */
   at: v.number(),
   attachment: v.optional(attachment),
   bot: v.optional(v.literal(true)),
@@ -31,7 +31,7 @@ export const room = v.object({
   left: v.optional(v.array(v.string())),
 });
 
-/** A user has been sent, or has read, the messages up to `offset`. In the global room, `*` has. */
+/** A user has received or read all messages up to `offset`. In the global room, `user` is `*`. */
 export const receipt = v.object({
   user: v.string(),
   kind: v.picklist(["delivered", "read"]),
@@ -51,7 +51,7 @@ export const id = v.pipe(
   v.check((text) => text.isWellFormed()),
 );
 
-/** Text on one line, without the characters that would hide in it or turn it round. */
+/** Normalises text to one line, without control characters or bidirectional overrides. */
 export function oneLine(text: string): string {
   return text.toWellFormed().normalize().replace(/\s+/g, " ").replace(
     /[\p{Cc}\p{Bidi_Control}]/gu,
@@ -59,14 +59,14 @@ export function oneLine(text: string): string {
   ).trim();
 }
 
-/** What two names have in common if people would take them for the same. */
+/** Normalises a name for comparison, ignoring case, spaces and invisible characters. */
 export function fold(name: string): string {
   const visible = name.normalize("NFKC").replace(/[\s\p{Default_Ignorable_Code_Point}]/gu, "");
   return visible.toLowerCase().toUpperCase().toLowerCase().normalize("NFKC");
 }
 
 export function atMost(length: number): v.GenericSchema<string> {
-  // A character takes one or two of the units that `length` counts.
+  // Count code points only when needed. Each takes one or two UTF-16 units of `text.length`.
   const fits = (text: string): boolean =>
     text.length <= length || (text.length <= length * 2 && [...text].length <= length);
   return v.pipe(v.string(), v.check(fits, tooLong(length)));
@@ -75,7 +75,7 @@ export function atMost(length: number): v.GenericSchema<string> {
 export function name(length: number): v.GenericSchema<string> {
   return v.pipe(
     v.string(),
-    // Normalising takes quadratic time. This leaves room for what it and `oneLine` take out.
+    // Limit the raw length first, as normalising is quadratic. Allow for what `oneLine` removes.
     v.check((text) => text.length <= length * 4 + 1000, tooLong(length)),
     v.transform(oneLine),
     v.check((text) => fold(text) !== "", "It cannot be empty."),

@@ -3,20 +3,19 @@ import { fingerprint } from "../secret.ts";
 import { type ChatLimits, DAY, overLimit } from "./options.ts";
 import type { Records } from "./records.ts";
 
-/** What all guests' files take. */
 interface GuestFiles {
   sent: number;
-  /** The bytes of unsent uploads, by the time at which those have expired. */
+  /** The bytes of unsent uploads, grouped by expiry time. */
   unsent: Record<string, number>;
 }
 
-/** What a file's records take besides its bytes, so that tiny files are bounded too. */
+/** Bytes charged for each file's records, so that the quota also bounds tiny files. */
 const OVERHEAD = 1024;
 const GUEST_FILES = ["guest-files"];
-/** Unsent uploads are counted in about this many groups. */
+/** Unsent uploads are grouped by expiry time, into about this many groups. */
 const GROUPS = 60;
 
-/** Counts uploads against the limits. Each check and its write are one step, on any node. */
+/** Counts uploads against the limits. Each check and its write are atomic across nodes. */
 export class UploadQuota {
   readonly #records: Records;
   readonly #limits: ChatLimits;
@@ -26,10 +25,7 @@ export class UploadQuota {
     this.#limits = limits;
   }
 
-  /**
-   * Takes `max` bytes of a sender's day before an upload is read, or throws. Gives a function to
-   * call with the size that was kept in the end, if any.
-   */
+  /** Reserves `max` bytes of a daily quota. The returned function refunds what was not used. */
   async reserve(
     sender: string,
     limit: "guestUploadBytes" | "userUploadBytes",
@@ -52,7 +48,7 @@ export class UploadQuota {
     };
   }
 
-  /** Counts a guest's upload until it has expired, or throws. Gives the group that it is in. */
+  /** Counts a guest's upload until it expires, or throws if over quota. Returns its group. */
   async addUnsent(size: number): Promise<number> {
     const { uploadMs, guestFileBytes } = this.#limits;
     const step = Math.ceil(uploadMs / GROUPS);

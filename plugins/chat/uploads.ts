@@ -6,16 +6,14 @@ import { senderOf } from "./people.ts";
 import { type Attachment, oneLine } from "./shapes.ts";
 import type { UploadQuota } from "./upload-quota.ts";
 
-/** A file that a member of a conversation is sending. */
 export interface Upload {
   readonly room: string;
   readonly user: string;
   readonly signedIn: boolean;
   readonly ip: string;
   readonly name: string;
-  /** The most bytes that it can have. */
   readonly max: number;
-  /** Gives nothing if there are more. */
+  /** Reads the file. Returns undefined if it is larger than `max`. */
   read(): Promise<Uint8Array | undefined>;
 }
 
@@ -28,7 +26,7 @@ interface Parts {
 
 const MAX_NAME_LENGTH = 200;
 
-/** Takes in files, within the limits, however they come. */
+/** Checks uploads against the limits and stores them, whether they come by HTTP or by socket. */
 export class Uploads {
   readonly #parts: Parts;
 
@@ -43,7 +41,7 @@ export class Uploads {
       throw new RouteError("rate_limited", `You can upload ${uploadsPerMinute} files a minute.`);
     }
     this.checkSize(max);
-    // Before it is read, so that uploads which never end are bounded too.
+    // Reserve quota before reading, so that uploads which never finish are also limited.
     const settle = await quota.reserve(
       senderOf(signedIn ? user : undefined, ip),
       signedIn ? "userUploadBytes" : "guestUploadBytes",
@@ -86,7 +84,7 @@ export class Uploads {
 
   #describe(bytes: Uint8Array, givenName: string): Attachment {
     const type = this.checkType(typeOf(bytes));
-    // Cut before it is normalised, which takes quadratic time.
+    // Truncate the name first, because normalising takes quadratic time.
     const line = oneLine(givenName.slice(-MAX_NAME_LENGTH * 5));
     const name = [...line].slice(-MAX_NAME_LENGTH).join("") || "file";
     return { id: crypto.randomUUID(), name, type, size: bytes.length };

@@ -1,22 +1,21 @@
 import { KeyedSemaphore } from "./keyed-semaphore.ts";
 
-/** Whom a piece of work is for. */
 export interface Requester {
   readonly user: string;
   readonly ip: string;
 }
 
-/** Runs a piece of work in its turn. That work must not wait for another turn in the same line. */
+/** Runs `work` when the queue has room. `work` must not wait on the same queue, or may deadlock. */
 export type Enqueue = <Result>(work: () => Promise<Result>) => Promise<Result>;
 
 const SLICE_MS = 5;
-/** For a host whose clock stands still while code runs. */
+/** Also pause after this many tasks, for platforms whose clock is frozen while code runs. */
 const MAX_IN_SLICE = 32;
 
 /**
- * The line for one kind of dear work. The runtime paces packets, but not what their handlers do
- * after a wait, and a store that answers from memory never lets sockets be read. So only a few
- * pieces run at once, with pauses, and no user or address can fill the line.
+ * A queue for expensive work. It runs a few tasks at once, pauses so that sockets can be read, and
+ * lets no user or address take every slot. The runtime's own pacing misses what handlers do after
+ * an await, so with an in-memory store they could starve the event loop.
  */
 export class WorkQueue {
   readonly #byUser: KeyedSemaphore;
@@ -48,7 +47,7 @@ export class WorkQueue {
   }
 
   async #yieldToSockets(): Promise<void> {
-    // With only one of the two, Deno or Bun can go on without reading.
+    // Use both timers. With only one, Deno or Bun can continue without reading its sockets.
     await new Promise((resolve) => setTimeout(() => setImmediate(resolve), 0));
     this.#pause = undefined;
     this.#began = Date.now();

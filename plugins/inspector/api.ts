@@ -4,7 +4,7 @@ import { jsonSchemaOf } from "../json-schema.ts";
 import { shown } from "./redact.ts";
 import type { Tail } from "./tail.ts";
 
-/** What only whoever started the application can do. The `topicwire` command gives them. */
+/** Process controls, supplied by whatever started the application, such as the `topicwire` CLI. */
 export interface Controls {
   reload?(): Promise<void>;
   restart?(): void;
@@ -13,7 +13,6 @@ export interface Controls {
 
 const MAX_LISTED = 200;
 
-/** What the page and the commands ask. */
 export function apiOf(app: App, tail: Tail, controls: Controls): Hono {
   const startedAt = Date.now();
   return new Hono()
@@ -79,7 +78,7 @@ export function apiOf(app: App, tail: Tail, controls: Controls): Hono {
           `Only a server that the topicwire command runs can ${name}.`,
         );
       }
-      // The answer goes out first, because stopping waits for it.
+      // Delay a restart or stop until this response is sent, because shutdown waits for it.
       if (name === "reload") await controls.reload!();
       else setTimeout(controls[name], 50);
       return c.json({});

@@ -1,5 +1,5 @@
 /**
- * A page at `/_inspector` that shows a running application, and the API behind the commands.
+ * A page at `/_inspector` that shows a running application, and the API that the CLI uses.
  *
  * @module
  */
@@ -13,7 +13,7 @@ import { Tail } from "./tail.ts";
 
 declare module "../../portable.ts" {
   interface AppMembers {
-    /** Present with the inspector. Set its members to let the commands reload, restart and stop. */
+    /** Added by the inspector. Set its members to let the CLI reload, restart and stop the app. */
     controls?: Controls;
   }
 }
@@ -25,12 +25,12 @@ const HEADERS = {
   "cache-control": "no-store",
 };
 
-/** Under `topicwire dev` it is open to this machine. Anywhere else it is off without a `key`. */
+/** Adds the inspector. It needs `key`, except for local requests under `topicwire dev`. */
 export function inspector(options: { key?: string } = {}): Plugin {
   checkOptions("inspector", options, ["key"], ["key"]);
   const { key } = options;
   checkKey("inspector", key);
-  // On Cloudflare, several applications can share one plugin.
+  // Keyed by application, because on Cloudflare several applications can share one plugin.
   const tails = new WeakMap<object, Tail>();
   return definePlugin({
     name: "inspector",
@@ -39,7 +39,7 @@ export function inspector(options: { key?: string } = {}): Plugin {
       tails.set(app, tail);
       app.extend("app", "controls", () => controls);
       app.http.use("/_inspector/*", async (c, next) => {
-        // The page holds nothing, and asks for the key itself.
+        // The static page needs no key. It holds no data, and prompts for the key itself.
         const isPage = key && !c.req.path.startsWith("/_inspector/api");
         const isDevelopers = app.settings.dev && isLocalRequest(app, c.req.raw, c.env);
         if (isPage || isDevelopers || await hasKey(c.req.raw, key)) {

@@ -1,13 +1,13 @@
 import { hideSecrets } from "../../portable.ts";
 
 const SECRET_KEY = /token|secret|password|authorization|api.?key|cookie/i;
-/** How a schema's error begins. What follows may quote the value. */
+/** Matches the start of a validation error, whose remainder may quote a secret value. */
 const INVALID_AT = /Invalid \w+ at (.{1,300}?): /;
 const MAX_SHOWN = 2000;
-/** More is read than is shown, so that a token which the cut would halve is still recognised. */
+/** Read more than is shown, so that a token which straddles the cut is still recognised. */
 const MAX_READ = MAX_SHOWN * 4;
 
-/** A payload as text, cut short, and without whatever is named like a secret or looks like one. */
+/** Formats a payload for display, truncated, with secret-looking keys and values hidden. */
 export function shown(payload: unknown): string {
   try {
     const text = payload instanceof Uint8Array ? `(${payload.length} bytes)` : startOf(payload);
@@ -18,7 +18,7 @@ export function shown(payload: unknown): string {
   }
 }
 
-/** The start of a payload's JSON. What would come after `MAX_READ` is not serialised. */
+/** Serialises only the first `MAX_READ` characters of a payload, hiding secret keys' values. */
 function startOf(payload: unknown): string {
   let room = MAX_READ;
   const json = JSON.stringify(payload, function (this: { path?: unknown }, key, value) {

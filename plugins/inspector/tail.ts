@@ -12,12 +12,11 @@ interface Line {
 }
 
 const MAX_UNREAD = 500;
-/** How long making lines may take between two reads. */
 const MAX_BUSY_MS = 50;
 const MAX_WHERE = 1000;
 const IDLE_MS = 3000;
 
-/** Recent traffic. It listens only while someone keeps reading it. */
+/** Records recent traffic, but only while someone keeps polling `read`. */
 export class Tail {
   readonly #app: App;
   #lines: Line[] = [];
@@ -35,7 +34,7 @@ export class Tail {
     return this.#stops.length > 0;
   }
 
-  /** The lines after number `after`, and the number of the newest, kept or not. */
+  /** Returns the lines numbered above `after`, and the newest number, counting skipped lines. */
   read(after: number): { lines: Line[]; newest: number } {
     if (!this.listening) this.#listen();
     clearTimeout(this.#idle);
@@ -82,10 +81,10 @@ export class Tail {
 
   #add(kind: Line["kind"], where: string, connection: string | undefined, payload: unknown): void {
     const n = ++this.#count;
-    // Under load it shows a sample, and spends nothing on the rest.
+    // Under load, skip lines until the next read, so that the inspector stays cheap.
     if (++this.#sinceRead > MAX_UNREAD || this.#busyMs > MAX_BUSY_MS) return;
     const at = Date.now();
-    // A line is copied through JSON, so that it does not keep the text that it was cut from.
+    // Copy through JSON, because a sliced string would keep the whole original in memory.
     const line = { n, at, kind, where: where.slice(0, MAX_WHERE), connection };
     this.#lines.push(JSON.parse(JSON.stringify({ ...line, payload: shown(payload) })));
     this.#busyMs += Date.now() - at;

@@ -32,10 +32,8 @@ const commandShape = v.strictObject(
   ({ expected }) => expected === "never" ? "is not a known key" : "must be an object",
 );
 
-/** One thing to publish, send, emit, set or delete. */
 export type Command = v.InferOutput<typeof commandShape>;
 
-/** Reads a request's body. Throws a `RouteError` that says what is wrong with it. */
 export function parseCommands(text: string, limits: App["settings"]["limits"]): Command[] {
   const { messageDepth, routeBytes } = limits;
   let body: unknown;
@@ -73,7 +71,7 @@ export function parseCommands(text: string, limits: App["settings"]["limits"]): 
   });
 }
 
-/** Throws what carrying out the order would, so that a list fails before any of it is done. */
+/** Validates a command without running it, so that a bad list fails before any of it runs. */
 export async function check(app: App, command: Command): Promise<void> {
   const { topic: name, pattern, connection: id, event, msg } = command;
   if (id && await app.connections({ id }).count() === 0) {
@@ -99,7 +97,7 @@ export function execute(app: App, { event, msg, value, ttl, ...to }: Command): P
   if (to.topic) return app.topic(to.topic).publish(event!, msg);
   if (to.pattern) return app.topics(to.pattern).publish(event!, msg);
   if (to.emit) return app.emit(to.emit as never, msg as never);
-  // A backend is not held to the application's `DirectEvents`.
+  // The cast lets a backend send events that the application's `DirectEvents` does not list.
   const audience = app.connections(to.user ? { user: to.user } : { id: to.connection! });
   return (audience as { send(event: string, msg: unknown): Promise<void> }).send(event!, msg);
 }

@@ -17,11 +17,11 @@ import { bearerOf, fingerprint, indexOfSecret } from "../secret.ts";
 import { check, type Command, execute, invalid, parseCommands } from "./commands.ts";
 
 export interface PublishApiOptions {
-  /** The bearer key. Give several to change keys without a pause. */
+  /** The bearer key. Pass several to rotate keys without downtime. */
   key: string | readonly string[] | undefined;
   /** `/api/publish` by default. */
   path?: string;
-  /** The largest body. By default, the limit `messageBytes`. */
+  /** The largest request body, in bytes. By default, the limit `messageBytes`. */
   bodyBytes?: number;
 }
 
@@ -50,7 +50,7 @@ export function publishApi(options: PublishApiOptions): Plugin {
     }
     const shard = new URL(request.url).searchParams.get("shard");
     const forwarded = shard && await app.forward(shard, request);
-    // A copy, because middleware may set headers, which a fetched response does not allow.
+    // Copy a forwarded response, because its headers are immutable and middleware may set some.
     return forwarded
       ? new Response(forwarded.body, forwarded)
       : Response.json(await handle(app, request));
@@ -64,7 +64,7 @@ export function publishApi(options: PublishApiOptions): Plugin {
     if (!key) return publish(app, commands, () => {});
 
     const body = await fingerprint(text);
-    // The key is tied to a body only once that has been found good, so that a fix can reuse it.
+    // Bind the key to the body only after validation, so that a corrected request can reuse it.
     const bindKey = async (): Promise<void> => {
       if (await app.once(`publish-api key ${key}`, () => body) === body) return;
       throw invalid("This Idempotency-Key was used with another body.");

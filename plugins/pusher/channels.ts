@@ -4,15 +4,13 @@ import type { Config } from "./options.ts";
 
 type RouteInfo = ReturnType<App["routes"]>[number];
 
-/** A channel, and the topic that it is. */
 export interface Channel {
   readonly name: string;
   readonly topic: Topic;
-  /** Whether that is one of the application's. */
+  /** Whether the `topic` option mapped this channel to one of the application's own topics. */
   readonly isMapped: boolean;
 }
 
-/** Finds each channel's topic. */
 export class Channels {
   readonly #app: App;
   readonly #config: Config;
@@ -27,7 +25,7 @@ export class Channels {
     }
   }
 
-  /** It throws a `RouteError` if the option `topic` gives one that will not do. */
+  /** Throws a `RouteError` if the `topic` option maps the channel to an unsuitable topic. */
   named(name: string): Channel {
     const { topic: map, publicTopics } = this.#config;
     const mayMap = (publicTopics || KINDS.signed.test(name)) && !KINDS.encrypted.test(name) &&

@@ -14,37 +14,35 @@ import {
 import type { Config } from "./options.ts";
 import { authorizes } from "./signatures.ts";
 
-/** A packet's id says what its answer is to. A subscription's goes on with the channel. */
+/** Packet ids, which tell the encoder what a reply answers. `subscribe` prefixes a channel. */
 export const IdFor = {
   subscribe: "subscribe ",
   signIn: "sign in",
   clientEvent: "client event",
 } as const;
-/** The key, in a client event's `meta`, of its webhook. No native client can forge that. */
+/** The `meta` key of a client event's webhook data. A symbol, so native clients cannot forge it. */
 export const WEBHOOK: unique symbol = Symbol("webhook");
 export const SIGN_IN = "sign-in/user";
 
 type Fields = Record<string, unknown>;
 type Member = { readonly user_id: string; readonly user_info?: unknown };
 
-/** What is remembered of one connection. */
 interface State {
-  /** The channels that are signed or mapped, which it has asked for, by topic. */
+  /** The private, presence and mapped channels that this connection has asked for, by topic. */
   joined?: Record<string, { readonly channel: string; readonly user_id?: string }>;
   user?: Member;
 }
 
-/** The longest `channel_data` or `user_data`. It is hashed before it is known to be the backend's. */
+/** The longest `channel_data` or `user_data`, which must be hashed before it can be trusted. */
 const MAX_DATA = 16 * 1024;
 
-/** Makes packets of Pusher's messages. It checks their signatures, so no packet carries one. */
+/** Turns Pusher messages into packets. Signatures are checked here, and are not passed on. */
 export class Decoder {
   readonly #config: Config;
   readonly #channels: Channels;
   readonly #maxSubscriptions: number;
   readonly #early: EarlySubscriptions;
 
-  /** `maxSubscriptions` is the limit of that name. */
   constructor(config: Config, channels: Channels, maxSubscriptions: number) {
     this.#config = config;
     this.#channels = channels;
@@ -109,7 +107,7 @@ export class Decoder {
     if (other !== name) {
       throw new RouteError("forbidden", `${name} is the same topic as ${other}. Leave that first.`);
     }
-    // It stays the member that it first was.
+    // A repeated subscribe keeps the `user_id` of the first.
     if (joined[topic.name] && input.isSubscribed(topic.name)) return;
     const topics = Object.keys(joined);
     if (topics.length >= 2 * this.#maxSubscriptions) {
@@ -182,7 +180,7 @@ function answer(input: ProtocolInput, id: string | undefined, make: () => Packet
   input.packet({ ...packet, id });
 }
 
-/** Libraries send an object, or its JSON as text. Anything else has no fields. */
+/** Accepts an object or its JSON text, as Pusher libraries send both. Bad JSON gives no fields. */
 function fieldsOf(given: unknown, input: ProtocolInput): Fields {
   try {
     return Object(typeof given === "string" ? input.parseJson(given) : given);

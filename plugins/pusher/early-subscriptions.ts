@@ -6,11 +6,11 @@ interface Early {
 }
 
 /**
- * What guests have asked to subscribe to. A client that reconnects subscribes while its sign-in is
- * still being signed, and never asks again. So these are repeated behind the sign-in.
+ * Subscriptions requested before a sign-in, to be replayed after it. A reconnecting Pusher client
+ * subscribes while its sign-in is still being signed, and never retries if it is refused.
  */
 export class EarlySubscriptions {
-  /** By channel. A sign-in follows within moments, so they need not outlast a sleep. */
+  /** In memory only: a sign-in follows within moments, so these need not survive hibernation. */
   readonly #byInput = new WeakMap<ProtocolInput, Map<string, Early>>();
   readonly #max: number;
 
@@ -28,7 +28,6 @@ export class EarlySubscriptions {
     this.#byInput.get(input)?.delete(channel);
   }
 
-  /** Lets go of those that have succeeded. */
   tidy(input: ProtocolInput): void {
     const asked = this.#byInput.get(input);
     for (const [channel, { topic }] of asked ?? []) {

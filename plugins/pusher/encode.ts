@@ -5,9 +5,9 @@ import { channelOf, CLIENT_EVENT, isReserved, KINDS, socketIdOf } from "./names.
 type FrameOf<Type> = Frame & { type: Type };
 type Member = { readonly id: string; readonly info?: unknown };
 
-/** Pusher's own. Each ping wakes a Durable Object. */
+/** The idle time before a client pings. Pusher's default; each ping wakes a Durable Object. */
 const ACTIVITY_SECONDS = 120;
-/** Pusher's codes. Its clients come back after 4100 to 4299, and after no other from 4000 on. */
+/** Pusher's error codes. From 4000 up, its clients reconnect only after 4100 to 4299. */
 export const Code = {
   noSuchApp: 4001,
   version: 4007,
@@ -40,7 +40,7 @@ export function encode(frame: Frame): string | undefined {
       if (frame.id === IdFor.signIn) {
         return `{"event":"pusher:signin_success","data":${frame.json ?? "{}"}}`;
       }
-      // A subscription that was repeated in vain has an empty reply.
+      // A replayed subscribe has an empty reply if the client was already subscribed. Send nothing.
       return frame.json && encodeSubscribed(subscribedTo(frame), frame.json);
     case "subscribed":
       return encodeSubscribed(channelIn(frame), frame.json);
@@ -59,15 +59,15 @@ export function encode(frame: Frame): string | undefined {
   }
 }
 
-/** Whether it may work on a new connection. */
+/** Whether the failed request may succeed on a new connection. */
 export function isTransient(frame: FrameOf<"error">): boolean {
   const { code } = frame.error;
-  // The client would ask for all of its channels at once again, and meet the same limit.
+  // Do not reconnect for a rate-limited subscribe: resubscribing to all would hit the limit again.
   if (code === "rate_limited") return subscribedTo(frame) === undefined;
   return ["internal", "unavailable", "timeout"].includes(code);
 }
 
-/** `data` is JSON within JSON. */
+/** Builds a Pusher message, whose `data` is a JSON string nested inside the JSON. */
 export function message(event: string, channel: string | undefined, data: unknown): string {
   return JSON.stringify({ event, channel, data: JSON.stringify(data) });
 }
@@ -79,12 +79,12 @@ export function encodeEvent({ topic, label, event, json }: FrameOf<"event">): st
     return `{${channel}${json.slice(1)}`;
   }
   if (isReserved(event)) return undefined;
-  // What a backend sends to a channel is text already, and passes untouched.
+  // Data from the HTTP API is already a string, so it is not encoded a second time.
   const data = own && json?.[0] === '"' ? json : JSON.stringify(json ?? "{}");
   return `{"event":${JSON.stringify(event)},${channel}"data":${data}}`;
 }
 
-/** Pusher has no word for a member's new info. */
+/** Encodes joins and leaves only, since Pusher has no event for a change to a member's info. */
 function encodePresence(frame: FrameOf<"presence">): string | undefined {
   const [channel, { joined: [joined], left: [left] }] = [channelIn(frame), frame];
   if (!KINDS.presence.test(channel)) return undefined;
@@ -119,7 +119,7 @@ function encodeError(frame: FrameOf<"error">): string {
   if (channel !== undefined) {
     return refusal(channel, code, text, isTransient(frame) ? 503 : STATUS[code] ?? 400);
   }
-  // If this is the first message, the client acts on its code, and not on that of the close.
+  // Set the right code here: if this is its first message, the client ignores the close code.
   const isOfEvent = frame.id === IdFor.clientEvent;
   const number = isOfEvent ? Code.eventRefused : isTransient(frame) ? Code.backOff : Code.refused;
   return JSON.stringify({ event: "pusher:error", data: { code: number, message: text } });
@@ -139,7 +139,7 @@ function subscribedTo({ id }: { id: unknown }): string | undefined {
   return isAnswer ? id.slice(IdFor.subscribe.length) : undefined;
 }
 
-/** The application can subscribe a connection to a topic that no channel is mapped to. */
+/** Falls back to the topic's name, as the server can subscribe a client to an unmapped topic. */
 export function channelIn({ topic, label }: { topic: string; label?: string }): string {
   return channelOf(topic) ?? label ?? topic;
 }

@@ -20,7 +20,6 @@ const STATUS: Record<string, number> = {
   unavailable: 503,
 };
 
-/** Adds Pusher's HTTP API, below `/apps/<appId>`. */
 export function addHttpApi(
   app: App,
   config: Config,
@@ -70,7 +69,7 @@ export function addHttpApi(
     const listed = new Map<string, object>();
     for (const name of names) {
       const channel = channels.named(name);
-      // A note can be a second old.
+      // The occupancy records can be a second old, so check that the topic still has subscribers.
       if (channel.isMapped && await channel.topic.count() === 0) continue;
       listed.set(name, await attributesOf(channel, info));
     }
@@ -90,7 +89,7 @@ export function addHttpApi(
   });
 
   route("POST", "/users/:id{.+}/terminate_connections", async ({ path }) => {
-    // Libraries do not escape the id, so a % in it stands for itself.
+    // Read the id from the signed path. Libraries do not escape it, so a % in it is literal.
     const [, user] = /^\/apps\/[^/]+\/users\/(.+)\/[^/]+$/s.exec(path) ?? [];
     if (user === undefined) throw invalid("The path names no user.");
     await app.connections({ user }).close(
@@ -101,12 +100,12 @@ export function addHttpApi(
   });
 }
 
-/** None is published unless all are valid. It gives each one's attributes. */
+/** Validates every event before publishing any. Returns each channel's requested attributes. */
 async function publish(all: readonly Trigger[]): Promise<object[]> {
   for (const { channel, event, msg } of all) {
     if (channel.isMapped) await channel.topic.validate(event, msg);
   }
-  // Each topic's events keep the order in which they are begun, unless a schema is slow.
+  // Mapped topics publish one at a time, because a slow schema could reorder parallel events.
   const send = ({ channel, event, msg, except }: Trigger): Promise<void> =>
     channel.topic.publish(event, msg, { except });
   if (all.some(({ channel }) => channel.isMapped)) { for (const each of all) await send(each); }

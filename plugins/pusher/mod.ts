@@ -21,12 +21,12 @@ export type { WebhookOptions } from "./options.ts";
 /** Serves Pusher's clients at `/app/<key>`, and its HTTP API at `/apps/<appId>`. */
 export function pusher(options: PusherOptions): Plugin {
   const config = configOf(options);
-  // Durable Objects can share one plugin.
+  // Keyed by application, because several Durable Objects can share one plugin.
   const running = new WeakMap<App, { channels: Channels; watching: Watching }>();
   return definePlugin({
     name: "pusher",
     async register(app) {
-      // Servers of another Pusher application may be on the same Redis, with the same channel names.
+      // Partition by app id, as another Pusher app may share this Redis and these channel names.
       await app.partition(ROOT, config.appId);
       const [channels, watching] = [new Channels(app, config), watch(app, config)];
       running.set(app, { channels, watching });
@@ -43,7 +43,7 @@ export function pusher(options: PusherOptions): Plugin {
   });
 }
 
-/** With a wrong key, one of Pusher's clients would meet the native protocol, and keep trying. */
+/** Otherwise a Pusher client with a wrong key would get the native protocol, and keep retrying. */
 function rejectWrongKeyOrVersion(connection: Connection, key: string): void {
   const [, given] = /\/app\/([^/]+)\/?$/.exec(connection.path) ?? [];
   const version = given && connection.query.get("protocol");

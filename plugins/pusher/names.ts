@@ -1,13 +1,10 @@
-// What Pusher calls things, and what they are called here.
-
-/** Every channel that `topic` does not map is a topic below this. */
+/** The prefix of the topics of all channels that the `topic` option does not map. */
 export const ROOT = "/pusher";
 export const TO_USER = "#server-to-user-";
-/** The event that carries a client's event, whose sender has to travel with it. */
+/** The internal event that wraps a `client-` event, so that its sender's id travels with it. */
 export const CLIENT_EVENT = "pusher:client_event";
 export const MAX_NAME_LENGTH = 200;
 
-/** Each kind of channel is known by how its name starts. */
 export const KINDS = {
   signed: /^(private|presence)-/,
   presence: /^presence-/,
@@ -26,29 +23,28 @@ export function isUserId(id: unknown): id is string {
   return typeof id === "string" && id !== "" && id.length <= MAX_NAME_LENGTH && id.isWellFormed();
 }
 
-/** Clients take these for the protocol's own. */
+/** Whether Pusher clients would treat this event name as part of the protocol. */
 export function isReserved(event: string): boolean {
   return event.startsWith("pusher:") || event.startsWith("pusher_internal:");
 }
 
-/** The topic of a channel that is not mapped, in its canonical spelling. */
 export function ownTopicOf(channel: string): string {
   return `${ROOT}/${channel.replace(/[%/]/g, encodeURIComponent)}`;
 }
 
-/** Gives nothing for one of the application's topics. */
+/** The inverse of `ownTopicOf`. Returns undefined for one of the application's own topics. */
 export function channelOf(topic: string): string | undefined {
   if (!topic.startsWith(`${ROOT}/`)) return undefined;
   return topic.slice(ROOT.length + 1).replace(/%2[5F]/g, decodeURIComponent);
 }
 
-/** Libraries take only ids like `123.456`. This is the connection's id, in two decimal halves. */
+/** Writes a connection's UUID as two decimals, as Pusher libraries require ids like `123.456`. */
 export function socketIdOf(connection: string): string {
   const hex = connection.replaceAll("-", "");
   return `${BigInt(`0x${hex.slice(0, 16)}`)}.${BigInt(`0x${hex.slice(16)}`)}`;
 }
 
-/** Gives nothing unless it has the form of a socket id. */
+/** The inverse of `socketIdOf`. Returns undefined for a malformed socket id. */
 export function connectionOf(socketId: unknown): string | undefined {
   if (typeof socketId !== "string" || !/^\d{1,40}\.\d{1,40}$/.test(socketId)) return undefined;
   return socketId.split(".").map((half) => BigInt(half).toString(16).padStart(16, "0")).join("")

@@ -3,13 +3,12 @@ import { channelOf, KINDS, ROOT, TO_USER } from "./names.ts";
 import { NOTES } from "./routes.ts";
 import type { WebhookEvent } from "./webhooks.ts";
 
-/** What has been told of one occupied topic: its channels, and the members of each. */
+/** The last reported occupancy of one topic: its channels, and the members of each. */
 interface Note {
   readonly version: 1;
   readonly channels: readonly (readonly [name: string, members: readonly string[]])[];
 }
 
-/** A topic that is to be looked at. */
 interface PendingCheck {
   readonly channels: Set<string>;
   timer?: ReturnType<typeof setTimeout>;
@@ -17,31 +16,30 @@ interface PendingCheck {
   failures: number;
 }
 
-/** Notes are spread over this many topics, so that no node needs them all. */
+/** Occupancy records are sharded over this many state topics, so that no node needs them all. */
 const SHARDS = 64;
-/** One who reloads a page is back by then, and nothing is told. */
+/** A departure is reported only after this long, so that a page reload sends no webhook. */
 const GRACE_MS = 1000;
-/** Departures that come together are looked at together. */
+/** Departures within this time share one check. */
 const BATCH_MS = 100;
-/** Stands for the subscribers of a channel that has no members. */
+/** A placeholder member, meaning that a channel without presence has subscribers. */
 const SOMEONE = "";
 const RETRY_MS = 2000;
 const MAX_FAILURES = 30;
-/** How many topics are looked at side by side. */
 const MAX_CONCURRENT_CHECKS = 32;
 
 /**
- * Works out which channels have become occupied or vacant, and who has come and gone. Any node may
- * look at a topic. The one whose update changes the topic's note tells the difference, so it is told once.
+ * Detects channels becoming occupied or vacant, and members joining and leaving. Any node may check
+ * a topic, but only the one whose update changes the stored `Note` emits, so each event fires once.
  */
 export class Occupancy {
   readonly #app: App;
   readonly #emit: (event: WebhookEvent) => void;
   readonly #due = new Map<string, PendingCheck>();
-  /** Those whose time has come, in order. */
+  /** Topics whose check is due now, in order. */
   readonly #ready = new Set<string>();
   readonly #running = new Map<string, Promise<void>>();
-  /** By topic and member: when one who has not been away for long was first missed. */
+  /** By topic and member: when a member who is still within `GRACE_MS` was first found absent. */
   readonly #absentSince = new Map<string, Map<string, number>>();
   #finishing = false;
 
@@ -50,20 +48,19 @@ export class Occupancy {
     this.#emit = emit;
   }
 
-  /** `channel` is given if a client of that channel has caused it. */
+  /** Schedules a check of the topic. `channel` is set if a client of that channel caused it. */
   changed(topic: string, how: "joined" | "left", channel?: string): void {
     if (channelOf(topic)?.startsWith(TO_USER)) return;
     this.#plan(topic, channel === undefined ? [] : [channel], how === "left" ? BATCH_MS : 0, 0);
   }
 
-  /** The occupied channels that are mapped to the application's topics. */
   async mapped(): Promise<string[]> {
     await Promise.all(this.#running.values());
     return (await this.#notes()).filter(([topic]) => !channelOf(topic))
       .flatMap(([, { channels }]) => channels.map(([name]) => name));
   }
 
-  /** Finds the topics whose last subscribers were on a node that has died. */
+  /** Rechecks topics recorded as occupied, in case their last subscribers' node has died. */
   async sweep(): Promise<void> {
     const notes = await this.#notes();
     if (notes.length === 0) return;
@@ -71,7 +68,6 @@ export class Occupancy {
     for (const [topic] of notes) if (!open.has(topic)) this.changed(topic, "left");
   }
 
-  /** Looks at all that is due, without waiting any longer. */
   async finish(): Promise<void> {
     this.#finishing = true;
     for (const topic of [...this.#due.keys()]) this.#plan(topic, [], 0, MAX_FAILURES);
@@ -113,9 +109,9 @@ export class Occupancy {
     }
   }
 
-  /** The note is read before the topic is, and replaced only if it is still the same. */
+  /** Reads the stored note, then the topic, and updates the note by compare-and-swap. */
   async #check(name: string, added: ReadonlySet<string>): Promise<void> {
-    // It may have been called in the middle of a delivery.
+    // Yield first, because the caller may be in the middle of delivering an event.
     await Promise.resolve();
     const [topic, shard] = [this.#app.topic(name), this.#shard(shardOf(name))];
     for (let isCurrent = false; !isCurrent;) {
@@ -139,7 +135,7 @@ export class Occupancy {
     }
   }
 
-  /** Adds to those who are present those who may be back in a moment, and plans to look again. */
+  /** Returns the present members plus those who left within `GRACE_MS`, and schedules a recheck. */
   #withRecentlyLeft(topic: string, were: readonly string[], are: readonly string[]): string[] {
     const [known, now] = [this.#absentSince.get(topic), Date.now()];
     const absent = new Map(
@@ -170,7 +166,7 @@ async function presentIn(topic: Topic, hasMembers: boolean): Promise<string[]> {
   return await topic.count() > 0 ? [SOMEONE] : [];
 }
 
-/** Stored notes are found by this, so its results must never change. */
+/** This hash locates stored notes, so its results must never change. */
 function shardOf(topic: string): number {
   let hash = 0;
   for (let i = 0; i < topic.length; i++) hash = (hash * 31 + topic.charCodeAt(i)) % 1_000_003;

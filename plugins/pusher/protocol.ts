@@ -3,14 +3,12 @@ import { type Decoder, IdFor } from "./decode.ts";
 import { channelIn, Code, encode, encodeEvent, isTransient, message } from "./encode.ts";
 import { channelOf, KINDS } from "./names.ts";
 
-/** Who is told what the protocol sees of channels. */
 export interface Watcher {
-  /** A client has subscribed, or the members have changed, perhaps because a node has died. */
+  /** Called when a client subscribes or the members change, which a node's death can also cause. */
   occupancyChanged(topic: string, channel: string | undefined, how: "joined" | "left"): void;
   missedCache(channel: string): void;
 }
 
-/** Pusher's protocol 7. */
 export function protocolOf(decoder: Decoder, watcher: Watcher): Protocol {
   return {
     decode: (data, input) => decoder.decode(data, input),
@@ -31,13 +29,13 @@ export function protocolOf(decoder: Decoder, watcher: Watcher): Protocol {
     },
     membersOneByOne: true,
     reconnectsAfterGap: true,
-    // A client never repeats a subscription or a sign-in, except on a new connection.
+    // Close on a transient error: a client retries a subscribe or sign-in only on reconnecting.
     closeAfter: (frame) =>
       frame.id !== undefined && frame.id !== IdFor.clientEvent && isTransient(frame)
         ? 1011
         : undefined,
     closeCode({ code, reason }) {
-      // A cookie may have been renewed. If not, the next connection is refused.
+      // On expiry, let the client reconnect, since its cookie may have been renewed.
       if (code === 4401) return /expired/.test(reason) ? Code.backOff : Code.refused;
       return { 4403: Code.refused, 4408: Code.backOff, 4429: Code.backOff }[code];
     },

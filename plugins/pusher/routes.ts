@@ -3,13 +3,13 @@ import { defineAction, defineTopic, RouteError, type Routes, type User } from ".
 import { SIGN_IN } from "./decode.ts";
 import { CLIENT_EVENT, KINDS, TO_USER } from "./names.ts";
 
-/** Where the notes of what webhooks have told are kept. No channel's topic has two segments. */
+/** Occupancy is stored in topics `<shard>/notes`. No channel's topic has two segments. */
 export const NOTES = "notes";
 
 const history = { size: 1, ttl: 30 * 60_000 };
 const presence = (c: { meta: Record<string, unknown> }): unknown => c.meta.user_info ?? null;
 
-/** The first whose pattern fits a channel's name is its topic. */
+/** A channel uses the first definition whose pattern matches its name. */
 const TOPICS = [
   ["presence-cache", /^presence-cache-/, defineTopic({ presence, history })],
   ["presence", KINDS.presence, defineTopic({ presence })],
@@ -22,7 +22,7 @@ const TOPICS = [
   ["plain", undefined, defineTopic()],
 ] as const;
 
-/** What is below `/pusher`. Only packets that the protocol has made get here. */
+/** The routes under `/pusher`. Only packets from the Pusher protocol can reach them. */
 export function channelRoutes(): Routes {
   const topics = TOPICS.map(([name, pattern, topic], line) => {
     const requirements = pattern ? { channel: pattern.source } : {};
@@ -37,7 +37,7 @@ export function channelRoutes(): Routes {
       async handle(c) {
         const [topic, { event, user_id }] = [c.topic!, c.meta];
         if (!topic.has(c.connection)) throw new RouteError("forbidden", "Subscribe first.");
-        // It is no cache channel's last event.
+        // Do not record a client event, or it would become a cache channel's last event.
         await topic.publish(CLIENT_EVENT, { event, data: c.msg, user_id }, {
           except: c.connection,
           record: false,
@@ -49,7 +49,7 @@ export function channelRoutes(): Routes {
       async handle(c) {
         const { user, user_data } = c.msg as { user: User; user_data: string };
         const roles = v.is(v.array(v.string()), user.roles) ? user.roles : [];
-        // One who has signed in by a cookie keeps its roles and its expiry.
+        // If a cookie already signed this user in, keep the roles and expiry from that sign-in.
         if (c.user?.id !== user.id) await c.connection.authenticate({ ...user, roles });
         return { user_data };
       },

@@ -5,7 +5,7 @@ import { isSame, md5, sign } from "./signatures.ts";
 
 const SKEW_SECONDS = 600;
 
-/** Gives the body, and the path as the backend has signed it. No body is read until the signature is good. */
+/** Verifies a request's signature before reading its body. Returns the body and the signed path. */
 export async function readSigned(
   config: Config,
   request: Request,
@@ -17,7 +17,7 @@ export async function readSigned(
     .filter(([name]) => name !== "auth_signature")
     .sort(([a], [b]) => Number(a > b) - Number(a < b))
     .map((pair) => pair.join("="));
-  // Libraries sign a user's id as it was before the URL's parser escaped it.
+  // Also try the unescaped path, because libraries sign a user id before the URL escapes it.
   const [path] = [pathname, unescaped(pathname)].filter((path) =>
     isSame(
       query.get("auth_signature"),

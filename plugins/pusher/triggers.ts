@@ -3,23 +3,21 @@ import { readJson } from "../../runtime/protocols/mod.ts";
 import type { Channel, Channels } from "./channels.ts";
 import { connectionOf, isChannel, isReserved, KINDS, MAX_NAME_LENGTH } from "./names.ts";
 
-/** One event for one channel, as the HTTP API has been asked for. */
 export interface Trigger {
   readonly channel: Channel;
   readonly event: string;
   readonly msg: unknown;
   readonly except: string | undefined;
-  /** The attributes to answer with. */
+  /** The comma-separated channel attributes to return, such as `user_count`. */
   readonly info: string | undefined;
 }
 
 type Fields = Record<string, unknown>;
 
 const MAX_ITEMS = 100;
-/** A batch, its list and an event. */
+/** The levels of JSON around an event's data: the body, its `batch` list and the event. */
 const OUTER_LEVELS = 3;
 
-/** Reads the bodies of `/events` and `/batch_events`. */
 export class Triggers {
   readonly #channels: Channels;
   readonly #limits: App["settings"]["limits"];
@@ -72,7 +70,7 @@ export class Triggers {
     });
   }
 
-  /** Native clients and schemas get what the text spells, as Pusher's clients do. */
+  /** Parses `data` if it is JSON text, so native clients and schemas see what Pusher clients do. */
   #valueOf(data: unknown): unknown {
     try {
       return typeof data === "string" ? readJson(data, this.#limits) : data;

@@ -11,10 +11,10 @@ export interface Watching extends Watcher {
 }
 
 const SWEEP_MS = 15_000;
-/** A stopping application gives its plugins at least a second. */
+/** Fits within the second, at least, that a stopping application gives its plugins. */
 const STOP_MS = 700;
 
-/** Follows who is in which channel, for webhooks and for the list of mapped channels. */
+/** Tracks who is in each channel, for webhooks and for listing the mapped channels. */
 export function watch(app: App, config: Config): Watching {
   const webhooks = config.webhooks && new Webhooks(config, app.log);
   const occupancy = new Occupancy(app, (event) => webhooks?.add(event));
@@ -28,9 +28,9 @@ export function watch(app: App, config: Config): Watching {
   }
   if (webhooks) {
     if (config.clientEvents) app.use(webhooks.middleware);
-    // A timer would keep an idle Durable Object from sleeping.
+    // Do not sweep on Cloudflare, where a timer would keep an idle Durable Object awake.
     if (navigator.userAgent !== "Cloudflare-Workers") {
-      // A timer's name is its lease, and each application must sweep its own channels.
+      // Only one node runs a timer of a given name, so include the app id to sweep every app.
       app.timers.every(`pusher ${config.appId}`, SWEEP_MS, () => occupancy.sweep());
     }
   }

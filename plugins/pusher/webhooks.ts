@@ -11,12 +11,11 @@ export interface WebhookEvent {
 }
 
 const MAX_WAITING = 10_000;
-/** In characters: all that waits, and one request. */
 const MAX_WAITING_CHARS = 8 * 2 ** 20;
 const REQUEST_CHARS = 256 * 1024;
 const REQUEST_EVENTS = 100;
 const TIMEOUT_MS = 10_000;
-/** The pauses before a request is tried again. They add up to about Pusher's five minutes. */
+/** These add up to about five minutes, which is how long Pusher retries. */
 const RETRY_DELAYS_MS = [500, 1000, 2000, 4000, 8000, 15_000, 30_000, 60_000, 60_000, 120_000];
 const WARN_MS = 60_000;
 
@@ -24,7 +23,6 @@ const WARN_MS = 60_000;
 export class Webhooks {
   readonly #config: Config;
   readonly #log: App["log"];
-  /** In JSON. */
   readonly #waiting: string[] = [];
   readonly #stop = new AbortController();
   #length = 0;
@@ -50,7 +48,6 @@ export class Webhooks {
     this.#sending ??= this.#sendAll();
   }
 
-  /** Tells of each client event that has been handled without an error. */
   readonly middleware: Middleware = (c, next) => {
     const about: { channel: string } | undefined = Reflect.get(c.meta, WEBHOOK);
     if (!about) return next();
@@ -59,7 +56,7 @@ export class Webhooks {
     return next().then(() => this.add({ name: "client_event", ...about, data, socket_id }));
   };
 
-  /** Sends what it can in `ms`, and logs the rest as lost. */
+  /** Keeps sending for up to `ms`, and then logs how many events were left unsent. */
   async stop(ms: number): Promise<void> {
     const timer = setTimeout(() => this.#stop.abort(), ms);
     await this.#sending;
@@ -70,7 +67,7 @@ export class Webhooks {
   }
 
   async #sendAll(): Promise<void> {
-    // The events of one turn go together.
+    // Wait a tick, so that events from the same tick share a request.
     await this.#pause(0);
     while (this.#waiting.length > 0 && !this.#stop.signal.aborted) await this.#send(this.#take());
     this.#sending = undefined;
@@ -105,7 +102,7 @@ export class Webhooks {
     }
   }
 
-  /** Gives the cause if it has failed. The URL may hold a secret, so no cause quotes it. */
+  /** Returns the reason for a failure, or undefined. Never quotes the URL, which may be secret. */
   async #post(body: string): Promise<string | undefined> {
     const { key, webhooks } = this.#config;
     const slow = new AbortController();

@@ -2,7 +2,6 @@ import * as v from "valibot";
 import type { ChatLimits } from "../options.ts";
 import { atMost, id, name } from "../shapes.ts";
 
-/** What PHPSockets' pages send, by type. Its return type is inferred from the schemas. */
 export function inputsFor(limits: ChatLimits) {
   const clientMessageId = v.nullish(atMost(200));
   const text = v.pipe(

@@ -15,13 +15,13 @@ import { messageOf, roomOf, userOf } from "./payloads.ts";
 
 const PAGES = "/chat/php-sockets/pages";
 
-/** PHPSockets' pages that have joined. They have a topic for all, and one for each user. */
+/** Sends events to PHPSockets example pages, through one shared topic and one for each user. */
 export class Pages {
   readonly #app: App;
   readonly #people: People;
   readonly #rooms: Rooms;
   readonly #files: Files;
-  /** Keeps the kit's events in their order, although some need more reading than others. */
+  /** Forwards events one at a time to keep their order, since some need store reads first. */
   readonly #queue = new KeyedSemaphore(1);
 
   constructor(app: App, people: People, rooms: Rooms, files: Files) {
@@ -31,18 +31,18 @@ export class Pages {
     this.#files = files;
   }
 
-  /** Its listeners pass on what the kit's other clients and its bots do, while a page is there. */
+  /** The shared topic. While it has subscribers, it forwards what native clients and bots do. */
   definition(): Routes[string] {
     const inOrder = (work: () => Promise<void>): Promise<void> => this.#queue.run("", work);
     return defineTopic({
-      // Only the server subscribes, and only after it has set this.
+      // Only `admit` sets `chatPage`, so a client cannot subscribe by itself.
       authorize: ({ connection }) => connection.data.chatPage === true && !!chatterOf(connection),
       on: {
         "user.joined": (_, { user, fromPage }) =>
           fromPage || inOrder(() => this.toAll("presence.user_joined", { user: userOf(user) })),
         "user.left": (_, { user }) =>
           inOrder(async () => {
-            // A page that was reloaded may be back already, and has said so itself.
+            // Skip this if the user is back: a reloaded page has already announced its own join.
             if (!await this.#people.isOnline(user.id)) {
               await this.toAll("presence.user_left", { userId: user.id });
             }
@@ -91,7 +91,7 @@ export class Pages {
     });
   }
 
-  /** It has no definition, so no client can subscribe to it. */
+  /** Returns the topic for one user's pages. It has no definition, so clients cannot subscribe. */
   #of(user: string): Topic {
     return this.#app.topic(`${PAGES}/${segment(user)}`);
   }

@@ -1,7 +1,5 @@
 import type { Attachment, ChatMessage, ChatRoom, ChatUser } from "../shapes.ts";
 
-// The kit's users, rooms and messages, as PHPSockets' pages read them.
-
 export function userOf({ id, name }: ChatUser): object {
   const now = new Date().toISOString();
   const session = { sessionId: id, connected: true, connectedAt: now, lastSeenAt: now };
@@ -19,7 +17,7 @@ export function roomOf({ id, name, members }: ChatRoom, by: ChatUser): object {
   };
 }
 
-/** `content` is the attachment's, in base64. A page knows its own message by `clientMessageId`. */
+/** `content` is the attachment in base64. `clientMessageId` lets a page match its own message. */
 export function messageOf(
   roomId: string,
   { id, from, text, at, attachment, bot }: ChatMessage,

@@ -38,18 +38,16 @@ interface Content {
   readonly text: string;
   readonly clientMessageId?: string | null;
   readonly attachment?: Attachment;
-  /** The attachment, in base64. */
   readonly content?: string;
 }
 
-/** The chat as PHPSockets' example pages speak it. Nothing is answered by a reply, only by events. */
+/** The chat routes for PHPSockets example pages. They answer with events, never with replies. */
 export function phpSocketsRoutes(parts: Parts): Routes {
   const { app, settings, people, joins, rooms, files, uploads } = parts;
   const pages = new Pages(app, people, rooms, files);
   const inputs = inputsFor(settings.limits);
   const maxAttachmentBytes = settings.limits.attachmentBytes;
 
-  /** The id of the conversation that a packet is for, if its sender is in that. */
   async function roomFor(c: Context, { roomId, toUserId }: Destination): Promise<string> {
     const { id } = mustHaveJoined(c);
     if (toUserId) return (await rooms.openDirect(c.connection, await online(toUserId))).id;
@@ -89,7 +87,7 @@ export function phpSocketsRoutes(parts: Parts): Routes {
     const { displayName: name } = read(inputs.join, c);
     const { user } = await joins.join(c.connection, { name, fromPage: true });
     pageOf(c).send("session.accepted", { session: userOf(user) });
-    // The list comes after the subscription, so that no arrival falls between the two.
+    // Subscribe before listing the online users, so that no join is missed in between.
     await pages.admit(c.connection, user.id);
     pageOf(c).send("presence.snapshot", { users: (await people.online()).map(userOf) });
     await pages.toAll("presence.user_joined", { user: userOf(user) });
@@ -105,7 +103,7 @@ export function phpSocketsRoutes(parts: Parts): Routes {
       : scope === "global"
       ? { roomId: GLOBAL }
       : { roomId };
-    // A private file whose address is missing must not go to everyone.
+    // Refuse a private file that has no recipient, or it would go to the global room.
     if (scope ? !where.toUserId && !where.roomId : toUserId) {
       throw new RouteError(
         "invalid_message",
@@ -144,7 +142,7 @@ export function phpSocketsRoutes(parts: Parts): Routes {
     const { toUserId, roomId } = read(inputs.typing, c);
     const { id: userId, name: displayName } = mustHaveJoined(c);
     if (toUserId) {
-      // Typing starts no conversation, so there may be none yet.
+      // Typing does not create a direct conversation, so use a placeholder id if none exists.
       const pair = [userId, toUserId].sort();
       const room = await rooms.directOf(pair) ?? `direct:${pair.join(":")}`;
       return await pages.toUsers([toUserId], type, {
@@ -199,7 +197,7 @@ export function phpSocketsRoutes(parts: Parts): Routes {
     "chat/php-sockets/[type]": defineAction({
       async handle(c) {
         const [handle, reject] = handlers.get(c.params.type!) ?? [];
-        // Other clients must use the kit's own routes, and pass their guards.
+        // Refuse other clients. They must use the native chat routes, and pass the guards there.
         if (!handle || !isPhpSocketsPacket(c)) {
           throw new RouteError("not_found", `No route matches ${c.route}.`);
         }
@@ -223,7 +221,7 @@ function read<Schema extends v.GenericSchema>(
 ): v.InferOutput<Schema> {
   const { success, output, issues } = v.safeParse(schema, msg, { abortEarly: true });
   if (success) return output;
-  // Valibot's own messages quote the value, which can be a whole file.
+  // Truncate the message, because Valibot quotes the value, which can be a whole file.
   const [issue] = issues;
   const reason = issue.received.length < 100 ? issue.message : issue.message.slice(0, 60);
   throw new RouteError("invalid_message", `Invalid ${v.getDotPath(issue) ?? "payload"}: ${reason}`);
@@ -239,7 +237,7 @@ function decoded(base64: string): Uint8Array {
 
 type Page = { send(event: string, msg: unknown): void };
 
-/** The pages' events are not among those that the application may have declared in `DirectEvents`. */
+/** Widens `send`, because the application's `DirectEvents` type does not list the pages' events. */
 function pageOf(c: Context): Page {
   return c.connection as Page;
 }
