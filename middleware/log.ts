@@ -1,6 +1,6 @@
 import { type Middleware, RouteError } from "../portable.ts";
 
-/** Logs each packet's route, sender, outcome and time. Never its message or meta. */
+/** Logs each packet's route, sender, outcome and duration, but never its message or meta. */
 export function log(): Middleware {
   return async (c, next) => {
     const start = performance.now();

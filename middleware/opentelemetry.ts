@@ -17,7 +17,7 @@ import { checkOptions, hideSecrets, type Middleware, RouteError } from "../porta
 const TRACEPARENT =
   /^(?!ff)[\da-f]{2}-(?!0{32})([\da-f]{32})-(?!0{16})([\da-f]{16})-([\da-f]{2})(-|$)/;
 
-/** Makes a span of each packet, named by its route pattern. It continues a `traceparent` in `c.meta`. */
+/** Records a span for each packet, named by route pattern. Continues `c.meta.traceparent`. */
 export function tracing(options: { tracer?: Tracer } = {}): Middleware {
   checkOptions("tracing", options, ["tracer"]);
   const { tracer = trace.getTracer("topicwire") } = options;
@@ -25,7 +25,7 @@ export function tracing(options: { tracer?: Tracer } = {}): Middleware {
     const { traceparent } = c.meta;
     const [, traceId, spanId = "", flags = ""] =
       typeof traceparent === "string" && TRACEPARENT.exec(traceparent) || [];
-    // From the root, or a packet would be the child of whichever one ran before it.
+    // Start from the root context, or the span would become a child of the previous packet's.
     const parent = traceId
       ? trace.setSpanContext(ROOT_CONTEXT, {
         traceId,
@@ -57,7 +57,7 @@ export function tracing(options: { tracer?: Tracer } = {}): Middleware {
   };
 }
 
-/** Spans are exported as logs are, so they get no token and no URL's password either. */
+/** Redacts tokens and URL passwords, because spans are exported just as logs are. */
 function withoutSecrets(error: unknown): Exception {
   if (!(error instanceof Error)) return hideSecrets(String(error));
   const { name, message, stack } = error;

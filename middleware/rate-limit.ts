@@ -5,7 +5,7 @@ export interface RateLimitOptions {
   limit: number;
   /** The window, which starts with a key's first packet. One second by default. */
   windowMs?: number;
-  /** What is counted apart. The default, `user`, counts a guest by address. */
+  /** What to count packets by. The default is `user`, which counts guests by IP address. */
   key?: "user" | "ip" | "route" | ((c: Context) => string);
   /** Limiters with the same name share their counts. By default, each has its own. */
   name?: string;
@@ -17,10 +17,10 @@ const KEYS: Record<string, (c: Context) => string> = {
   route: (c) => c.route,
 };
 
-// Every node makes its limiters in the same order, so a number names the same one on all of them.
+// Default names are sequential. Nodes create their limiters in the same order, so the names match.
 let made = 0;
 
-/** Answers `rate_limited` past a number of packets, counted across connections and nodes. */
+/** Answers `rate_limited` once `limit` is exceeded. Counts span all connections and nodes. */
 export function rateLimit(options: RateLimitOptions): Middleware {
   checkOptions("rateLimit", options, ["limit", "windowMs", "key", "name"], ["windowMs", "key"]);
   const { limit, windowMs = 1000, key = "user", name = `#${++made}` } = options;
@@ -32,7 +32,7 @@ export function rateLimit(options: RateLimitOptions): Middleware {
   }
   return async (c, next) => {
     const counted: unknown = keyOf(c);
-    // In JSON every missing key is the same, and so is every promise: all callers would share a count.
+    // Require a string. In JSON all promises or missing keys look alike, and would share a count.
     if (typeof counted !== "string") {
       const type = counted instanceof Promise
         ? "a promise"

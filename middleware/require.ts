@@ -1,11 +1,11 @@
 import { type Middleware, RouteError, type User } from "../portable.ts";
 
-/** Refuses guests with `unauthenticated`. It protects all that a guard in its place would. */
+/** Refuses guests with `unauthenticated`. Protects everything that a guard in its place would. */
 export function requireUser(): Middleware {
   return ruleOf(signedIn);
 }
 
-/** Lets in users who have at least one of the roles. It protects all that a guard in its place would. */
+/** Admits users with at least one of the roles. Protects everything that a guard there would. */
 export function requireRole(role: string, ...others: string[]): Middleware {
   const roles = [role, ...others];
   if (!roles.every((each) => typeof each === "string")) {
@@ -22,10 +22,10 @@ function signedIn(user: User | undefined): User {
   return user;
 }
 
-/** The runtime also calls `checkUser` where there is no packet, as when the server subscribes a connection. */
+/** Exposes `checkUser` so that the runtime can check without a packet, as in a server subscribe. */
 function ruleOf(checkUser: (user: User | undefined) => void): Middleware {
   const middleware: Middleware = (c, next) => {
-    // Signing in and leaving need no permission.
+    // Signing in and unsubscribing are always allowed.
     if (c.route !== "/$auth" && !c.route.endsWith("/$unsubscribe")) checkUser(c.user);
     return next();
   };

@@ -1,6 +1,5 @@
 import type { Cancel, Clock } from "../runtime/base/clock.ts";
 
-/** A clock whose timers fire only when it is advanced. */
 export class ManualClock implements Clock {
   readonly #timers = new Set<{ time: number; period?: number; run(): unknown }>();
   #now = Date.now();
@@ -21,7 +20,6 @@ export class ManualClock implements Clock {
     return () => {};
   }
 
-  /** Fires what falls due, in order, and awaits `between` after each. */
   async advance(ms: number, between: () => Promise<void>): Promise<void> {
     const end = this.#now + ms;
     for (;;) {

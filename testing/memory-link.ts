@@ -4,11 +4,9 @@ import { ADDRESS, negotiate } from "../runtime/app/handshake.ts";
 import type { SocketListener } from "../runtime/connections/socket.ts";
 import { BYTES } from "../runtime/protocols/native-bytes.ts";
 
-/** One client's way to an application, without a network. */
+/** Connects one client to an application in memory, through a fake WebSocket. */
 export class MemoryLink {
-  /** While false, no socket connects. */
   up = true;
-  /** The class that the client connects with. */
   readonly WebSocket: new (url: string, protocols: string[]) => WebSocket;
   #cut = (): void => {};
 
@@ -16,7 +14,7 @@ export class MemoryLink {
     const open = (socket: Client, url: string, protocols: string[]): void => {
       let server: SocketListener | undefined;
       let ended = false;
-      // Nothing arrives in the turn that it was sent, as on a real socket.
+      // Deliver asynchronously, as a real socket does.
       const later = (step: () => void): void => queueMicrotask(() => ended || step());
       const end = (code: number, reason = ""): void => {
         if (ended) return;

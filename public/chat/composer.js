@@ -61,7 +61,7 @@ $("composer").onsubmit = async (event) => {
   if (uploading || (!file && !text.value.trim())) return;
   uploading = true;
   try {
-    // If the upload fails, the draft stays as it is.
+    // Upload before clearing the draft, so that a failure does not lose it.
     const attachment = file && await room.upload(file);
     room.send(text.value.trim(), attachment);
     text.value = "";

@@ -21,7 +21,7 @@ export function avatar(id, name) {
   return element;
 }
 
-/** Makes `parent` hold these elements. Those that it has stay put, and keep the focus. */
+/** Sets `parent`'s children, leaving existing ones in place so that they keep the focus. */
 export function arrange(parent, elements) {
   const wanted = new Set(elements);
   for (const child of [...parent.children]) if (!wanted.has(child)) child.remove();
@@ -30,7 +30,7 @@ export function arrange(parent, elements) {
   );
 }
 
-/** Gives a function that keeps one element for each key, for as long as it is on the page. */
+/** Returns a cache of elements by key. An element is rebuilt once it has left the page. */
 export function keyed() {
   const made = new Map();
   return (key, make) => {
@@ -40,7 +40,7 @@ export function keyed() {
 }
 
 export function showError(error) {
-  // The banner already speaks of a lost link.
+  // The banner already reports a lost connection.
   if (!["outcome_unknown", "timeout"].includes(error.code)) {
     $("problem").textContent = error.message;
   }

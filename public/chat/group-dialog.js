@@ -2,7 +2,6 @@ import { $, h } from "./dom.js";
 import { current, select } from "./rooms.js";
 import { client, session } from "./session.js";
 
-/** Makes a new group or, given one, adds people to it. */
 function ask(room) {
   const members = room?.info.members ?? [session.me];
   const choices = session.online.filter(({ id }) => !members.some((member) => member.id === id))

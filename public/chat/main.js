@@ -29,7 +29,7 @@ onChange(() => {
   renderHeader(room);
   renderMessages(room);
   for (const each of rooms.values()) each.acknowledge("delivered");
-  // On a phone, the list of conversations hides the open one.
+  // Mark as read only if visible. On a phone, the conversation list can hide the messages.
   if (!document.hidden && $("scroller").clientHeight > 0) room.acknowledge("read");
 });
 

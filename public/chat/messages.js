@@ -21,7 +21,7 @@ export function renderMessages(room) {
 
   const justSent = room.pending.length > 0 && last !== $("messages").lastChild;
   if (following || justSent) scroller.scrollTop = scroller.scrollHeight;
-  // Older messages have come in above, and what was in view stays there.
+  // Older messages were added above, so scroll to keep the same messages in view.
   else if (first !== $("messages").firstChild) {
     scroller.scrollTop = scroller.scrollHeight - fromBottom;
   }
@@ -35,7 +35,7 @@ export function renderMessages(room) {
 function itemFor(room, message) {
   const { from, text, attachment, offset, failure } = message;
   const mine = from.id === session.me.id;
-  // After a gap, an offset may be another message's.
+  // The key includes `loads`, because after a gap an offset may belong to a different message.
   const key = offset ? `${room.loads} ${offset}` : `pending ${message.id}`;
   const item = element(`${room.info.id} ${key}`, () => {
     const bubble = h(

@@ -1,14 +1,12 @@
 import { showError } from "./dom.js";
 import { changed, client, request, session } from "./session.js";
 
-/** One conversation: its messages, those still on their way, receipts and who is typing. */
 export class Room {
   /** @type {(import("topicwire/plugins/chat").ChatMessage & { offset: number })[]} */
   messages = [];
   pending = [];
   typing = new Map();
   loading = false;
-  /** How many times the messages have been loaded afresh. */
   loads = 0;
   #receipts = new Map();
   /** The server's count of unread messages, up to the offset `newest`. */
@@ -38,7 +36,7 @@ export class Room {
     return (this.messages[0]?.offset ?? 0) > (this.oldest ?? 1);
   }
 
-  /** Subscribes if it has not, and catches up on what is not in history. */
+  /** Subscribes unless already subscribed, and fetches the receipts, which history lacks. */
   open(counted) {
     if (counted?.newest >= this.#counted.newest) this.#counted = counted;
     const { params } = this;
@@ -89,7 +87,7 @@ export class Room {
     this.loading = false;
   }
 
-  /** Shows a message as pending until it comes back. With retry, it arrives once, however late. */
+  /** Shows a message as pending until the server echoes it. `retry` delivers it exactly once. */
   async send(text, attachment) {
     const id = crypto.getRandomValues(new Uint32Array(3)).join("-");
     const message = { id, from: session.me, text, attachment, at: Date.now(), failure: "" };
@@ -115,7 +113,6 @@ export class Room {
     changed();
   }
 
-  /** How far one of our own messages has got with anyone else. */
   progressOf({ offset }) {
     const kinds = [...this.#receipts.values()].filter((each) =>
       each.user !== session.me.id && each.offset >= offset

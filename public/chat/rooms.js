@@ -1,4 +1,3 @@
-// The user's conversations, and which of them is open.
 import { $, showError } from "./dom.js";
 import { Room } from "./room.js";
 import { changed, client, session } from "./session.js";
@@ -8,7 +7,7 @@ export const rooms = new Map();
 let selected = "global";
 let inbox;
 
-/** There is none until the first list of conversations has come. */
+/** Returns the open conversation. Undefined until the list of conversations has loaded. */
 export const current = () => /** @type {Room} */ (rooms.get(selected) ?? rooms.get("global"));
 
 export function select(info) {
@@ -38,7 +37,7 @@ function listen() {
   inbox.on("room", (info) => update(info));
   inbox.on("removed", remove);
   client.subscribe("/chat/online").subscribe(({ members }) => {
-    // A guest with two tabs is two members, and one person.
+    // Deduplicate by user id, because a guest with two tabs appears as two members.
     session.online = [...new Map(members.map(({ info }) => [info.id, info])).values()]
       .sort((a, b) => a.name.localeCompare(b.name));
     changed();

@@ -1,4 +1,4 @@
-// The connection, who we are on it, and who else is there.
+// The connection, the current user, and who else is online.
 import { showError } from "./dom.js";
 
 const KEY = "topicwire-chat";
@@ -12,16 +12,15 @@ export const session = {
   /** @type {import("topicwire/plugins/chat").ChatUser[]} */
   online: [],
   limits: { typingMs: 0, textLength: 0, attachmentBytes: 0 },
-  /** Why the last join failed. */
   refusal: "",
-  /** Called after each join, also the one that follows a reconnect. */
+  /** Called after each join, including the rejoin after a reconnect. */
   onJoined() {},
 };
 
 /** @type {typeof import("topicwire/client").connect<import("topicwire/plugins/chat").ChatRoutes>} */
 const connect = Reflect.get(globalThis, "Topicwire").connect;
 
-// Joining in onOpen puts it ahead of the resubscriptions and the queued messages, which need it.
+// Join in `onOpen`, so that the join precedes the resubscriptions and queued messages that need it.
 export const client = connect("/", {
   onOpen: (opening) => session.saved.secret && join(session.saved.name, opening),
 });
@@ -32,7 +31,7 @@ export async function join(name, through = client) {
       name,
       secret: session.saved.secret,
     });
-    // The server has lost its store, and with it whoever we were.
+    // A different id means that the server lost its store, and our old identity with it.
     const stranger = session.me.id && session.me.id !== user.id;
     Object.assign(session, { me: user, limits, refusal: "", saved: { name: user.name, secret } });
     localStorage.setItem(KEY, JSON.stringify(session.saved));
@@ -43,7 +42,7 @@ export async function join(name, through = client) {
       await new Promise((resolve) => setTimeout(resolve, 1000));
       return join(name, through);
     }
-    // After a lost connection, the next one joins.
+    // Show no error for a lost connection, because the next connection joins again.
     if (error.code !== "outcome_unknown" && error.code !== "closed") {
       session.refusal = error.issues?.[0].message ?? error.message;
     }
@@ -56,7 +55,6 @@ export function signOut() {
   location.reload();
 }
 
-/** Uploads or downloads an attachment. */
 export async function request(path, options) {
   const response = await fetch(path, {
     ...options,
@@ -70,7 +68,6 @@ export function onChange(render) {
   listeners.push(render);
 }
 
-/** Has the page drawn again, once for any number of changes. */
 export function changed() {
   if (due) return;
   due = true;

@@ -23,7 +23,7 @@ room.ready.then(loadHistory).catch(showError);
 
 $("form").onsubmit = (event) => {
   event.preventDefault();
-  // With retry, a message that is typed offline, or cut off on its way, arrives once.
+  // With `retry`, a message arrives exactly once, even if typed offline or interrupted.
   const options = { params, retry: true, timeout: Infinity };
   client.call("/room/:roomId/publish", $("text").value, options).catch(showError);
   $("text").value = "";

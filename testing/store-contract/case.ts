@@ -1,16 +1,14 @@
 import type { StoreDriver } from "../../portable.ts";
 
-/** What a case can do besides calling its store. */
 export interface Scene {
-  /** Moves `Date.now()` on. */
   skip(ms: number): void;
-  /** The logs whose topics have subscribers. */
+  /** The names of logs that the store should treat as having subscribers. */
   readonly inUse: Set<string>;
-  /** Closes a durable store, and opens it again. */
+  /** Closes the store and opens it again. Undefined unless the store is durable. */
   readonly reopen: (() => Promise<StoreDriver>) | undefined;
 }
 
-/** By name. Each gets an empty store. */
+/** Test cases by name. Each starts with an empty store. */
 export type Cases = Record<string, (store: StoreDriver, scene: Scene) => Promise<void>>;
 
 export const ALL = {
