@@ -134,8 +134,8 @@ export function connect<Routes>(
   });
   const identity: Identity = new Identity({
     unanswered: () => sendQueue.unanswered(),
-    released: () => sendQueue.scheduleFlush(),
-    changed: resetForNewUser,
+    mayFlush: () => sendQueue.scheduleFlush(),
+    userChanged: resetForNewUser,
   }, !!onOpen?.length);
   const sendQueue = new SendQueue(socket, identity, options);
   const refresher = new Refresher(sendQueue, options.token);

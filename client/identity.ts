@@ -24,8 +24,8 @@ export interface QueuedPacket {
 
 interface IdentityListener {
   unanswered(): QueuedPacket[];
-  released(): void;
-  changed(): void;
+  mayFlush(): void;
+  userChanged(): void;
 }
 
 /** Wraps a client method so that its packets count as sent by `onOpen`. */
@@ -92,7 +92,7 @@ export class Identity {
       .then(() => {
         hasEnded = true;
         if (this.#opening === opening) this.#opening = undefined;
-        this.#listener.released();
+        this.#listener.mayFlush();
       });
     this.#opening = onOpen && opening;
     this.isOpening = false;
@@ -165,8 +165,8 @@ export class Identity {
     [this.#user, this.#isResolved] = [user, true];
     if (hasChanged) {
       this.userChanges++;
-      this.#listener.changed();
+      this.#listener.userChanged();
     }
-    this.#listener.released();
+    this.#listener.mayFlush();
   }
 }

@@ -123,7 +123,7 @@ export class ReconnectingSocket {
     this.sentBytes += bytes;
   }
 
-  arrived(bytes: number): void {
+  confirmBytes(bytes: number): void {
     this.#confirmed = Math.max(this.#confirmed, bytes);
   }
 
@@ -218,7 +218,7 @@ export class ReconnectingSocket {
         if (attempt !== this.#attempt) return;
         this.state.update({ status: "open", connection: frame.connection, error: undefined });
       } else if (frame.type === "notice") this.#awaitLarge(frame.bytes);
-      else if (frame.type === "pong") this.arrived(this.#bytesBeforePing);
+      else if (frame.type === "pong") this.confirmBytes(this.#bytesBeforePing);
       else if (this.#openedAt) this.#listener.frame(frame);
     }
   }

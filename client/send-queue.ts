@@ -132,7 +132,7 @@ export class SendQueue {
   answered(frame: Answer): void {
     const outgoing = this.#sent.get(frame.id!);
     if (!outgoing) return;
-    this.#socket.arrived(outgoing.bytesBefore! + outgoing.bytes);
+    this.#socket.confirmBytes(outgoing.bytesBefore! + outgoing.bytes);
     if (frame.type !== "chunk" && frame.type !== "stream") this.#sent.delete(outgoing.id);
     // A stream can run for a long time, so stop treating it as a pending sign-in.
     else outgoing.early = false;

@@ -6,7 +6,7 @@ import { BYTES } from "../runtime/protocols/native-bytes.ts";
 
 /** Connects one client to an application in memory, through a fake WebSocket. */
 export class MemoryLink {
-  up = true;
+  canConnect = true;
   readonly WebSocket: new (url: string, protocols: string[]) => WebSocket;
   #cut = (): void => {};
 
@@ -33,7 +33,7 @@ export class MemoryLink {
         if (outcome instanceof Response) {
           return end(4403, `The upgrade was refused with HTTP ${outcome.status}.`);
         }
-        if (!this.up || ended) return outcome.admission.abandon(), end(1006);
+        if (!this.canConnect || ended) return outcome.admission.abandon(), end(1006);
         server = outcome.admission.open({
           backlog: () => 0,
           close: (code, reason) => later(() => end(code, reason)),
@@ -58,7 +58,7 @@ export class MemoryLink {
   }
 
   drop(): void {
-    this.up = false;
+    this.canConnect = false;
     this.#cut();
   }
 }

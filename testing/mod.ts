@@ -145,7 +145,7 @@ function withTools<R>(client: Client<R>, link: MemoryLink, seen: Seen[]): TestCl
       await settle();
     },
     async restore() {
-      link.up = true;
+      link.canConnect = true;
       await opened(client);
       await settle();
     },

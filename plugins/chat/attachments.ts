@@ -36,7 +36,7 @@ export function serveAttachments({ app, settings, people, rooms, files, uploads 
     return async (c: Context): Promise<Response> => {
       try {
         const room = c.req.param("room")!;
-        const secret = await people.bearerOf(bearerOf(c.req.raw.headers));
+        const secret = await people.findSecret(bearerOf(c.req.raw.headers));
         if (!secret) {
           throw new RouteError(
             "unauthenticated",

@@ -32,7 +32,7 @@ export class Guests {
     }
   }
 
-  watch(id: string, at: number): Promise<void> {
+  scheduleCheck(id: string, at: number): Promise<void> {
     return this.#records.set(pathOf({ id, at }), { id, at });
   }
 
@@ -41,7 +41,7 @@ export class Guests {
     for (const due of await this.#records.below<Due>(["due"], SWEEP_BATCH)) {
       if (due.at > Date.now()) return;
       const later = await forget(due.id);
-      if (later !== undefined) await this.watch(due.id, later);
+      if (later !== undefined) await this.scheduleCheck(due.id, later);
       await this.#records.delete(pathOf(due));
     }
   }

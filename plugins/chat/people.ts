@@ -2,7 +2,7 @@ import { type App, type Connection, RouteError, type Topic } from "../../portabl
 import { announce } from "./events.ts";
 import { Guests } from "./guests.ts";
 import type { Settings } from "./options.ts";
-import { type Records, segment } from "./records.ts";
+import { escapeSegment, type Records } from "./records.ts";
 import { isUsable, type Secret, Secrets, type Session } from "./secrets.ts";
 import { type ChatUser, fold } from "./shapes.ts";
 
@@ -57,7 +57,7 @@ export class People {
 
   /** Returns a user's private topic, to which all their connections and no others subscribe. */
   inbox(user: string): Topic {
-    return this.#app.topic(`/chat/user/${segment(user)}`);
+    return this.#app.topic(`/chat/user/${escapeSegment(user)}`);
   }
 
   get(id: string): Promise<ChatUser | undefined> {
@@ -105,7 +105,7 @@ export class People {
       }));
   }
 
-  left(user: ChatUser): Promise<void> {
+  connectionLeft(user: ChatUser): Promise<void> {
     return this.#locked(user.id, async () => {
       // If two connections leave at once, only one deletes the record, so only one announces.
       if (!await this.isOnline(user.id) && await this.#records.delete(["online", user.id])) {
@@ -114,7 +114,7 @@ export class People {
     });
   }
 
-  async bearerOf(secret: string | undefined): Promise<Secret | undefined> {
+  async findSecret(secret: string | undefined): Promise<Secret | undefined> {
     const known = await this.#secrets.find(secret);
     return known?.signedIn && !isUsable(known, await this.#session(known.user)) ? undefined : known;
   }
@@ -180,12 +180,12 @@ export class People {
       const label = asked.fromPage && "unshown";
       for (const topic of topics) await topic.subscribe(connection, { label });
       if (!signedIn && await this.#secrets.lastExpiry(id) === undefined) {
-        await this.#guests.watch(id, Date.now() + this.#settings.limits.secretMs);
+        await this.#guests.scheduleCheck(id, Date.now() + this.#settings.limits.secretMs);
       }
       return await this.#secrets.issue({ user: id, signedIn, session }, asked.secret);
     } catch (error) {
       if (rejoining) throw error;
-      // Clear this first, or unsubscribing would call `left` and deadlock on the user's lock.
+      // Clear first, or unsubscribing would call `connectionLeft` and deadlock on the user's lock.
       delete connection.data.chat;
       await Promise.allSettled([
         ...topics.map((topic) => topic.has(connection) && topic.unsubscribe(connection)),

@@ -71,9 +71,9 @@ export class Records {
 }
 
 function keyOf(path: string[]): string {
-  return ["chat", ...path.map(segment)].join("/");
+  return ["chat", ...path.map(escapeSegment)].join("/");
 }
 
-export function segment(text: string): string {
+export function escapeSegment(text: string): string {
   return text.replace(/[%/$]/g, encodeURIComponent);
 }

@@ -3,7 +3,7 @@ import { fingerprint } from "../secret.ts";
 import { announce } from "./events.ts";
 import { DAY, overLimit, type Settings } from "./options.ts";
 import { mustHaveJoined, type People, senderOf } from "./people.ts";
-import { type Records, segment } from "./records.ts";
+import { escapeSegment, type Records } from "./records.ts";
 import { type ChatRoom, type ChatUser, GLOBAL } from "./shapes.ts";
 import type { Enqueue } from "./work-queue.ts";
 
@@ -25,7 +25,7 @@ interface Parts {
 const MIN_CROWDED = 20;
 
 export function topicOf(app: App, room: string): Topic {
-  return app.topic(`/chat/room/${segment(room)}`);
+  return app.topic(`/chat/room/${escapeSegment(room)}`);
 }
 
 /** Conversations and their members. Lock order: user pair, then room, then a user's room list. */

@@ -59,7 +59,7 @@ export function routesFor(
       authorize: (c) => chatterOf(c.connection)?.id === c.params.id,
       onUnsubscribe({ connection, params }) {
         const user = joinedAs(connection);
-        return user?.id === params.id && people.left(user!);
+        return user?.id === params.id && people.connectionLeft(user!);
       },
     }),
     // Clients cannot leave these topics: `online` reserves names, and `user` finds connections.

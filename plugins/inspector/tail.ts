@@ -12,7 +12,7 @@ interface Line {
 }
 
 const MAX_UNREAD = 500;
-const MAX_BUSY_MS = 50;
+const MAX_BUSY_MS_PER_READ = 50;
 const MAX_WHERE = 1000;
 const IDLE_MS = 3000;
 
@@ -82,7 +82,7 @@ export class Tail {
   #add(kind: Line["kind"], where: string, connection: string | undefined, payload: unknown): void {
     const n = ++this.#count;
     // Under load, skip lines until the next read, so that the inspector stays cheap.
-    if (++this.#sinceRead > MAX_UNREAD || this.#busyMs > MAX_BUSY_MS) return;
+    if (++this.#sinceRead > MAX_UNREAD || this.#busyMs > MAX_BUSY_MS_PER_READ) return;
     const at = Date.now();
     // Copy through JSON, because a sliced string would keep the whole original in memory.
     const line = { n, at, kind, where: where.slice(0, MAX_WHERE), connection };

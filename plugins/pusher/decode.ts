@@ -58,7 +58,7 @@ export class Decoder {
     }
     switch (event) {
       case "pusher:ping":
-        this.#early.tidy(input);
+        this.#early.forgetSucceeded(input);
         return input.packet({ route: "/$ping" });
       case "pusher:pong":
         return;

@@ -28,7 +28,7 @@ export class EarlySubscriptions {
     this.#byInput.get(input)?.delete(channel);
   }
 
-  tidy(input: ProtocolInput): void {
+  forgetSucceeded(input: ProtocolInput): void {
     const asked = this.#byInput.get(input);
     for (const [channel, { topic }] of asked ?? []) {
       if (input.isSubscribed(topic)) asked!.delete(channel);
@@ -37,7 +37,7 @@ export class EarlySubscriptions {
   }
 
   repeat(input: ProtocolInput): void {
-    this.tidy(input);
+    this.forgetSucceeded(input);
     for (const { packet } of this.#byInput.get(input)?.values() ?? []) {
       input.packet({ ...packet, unlessSubscribed: true });
     }

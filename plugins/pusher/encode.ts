@@ -139,7 +139,7 @@ function subscribedTo({ id }: { id: unknown }): string | undefined {
   return isAnswer ? id.slice(IdFor.subscribe.length) : undefined;
 }
 
-/** Falls back to the topic's name, as the server can subscribe a client to an unmapped topic. */
+/** A frame's channel name, or its topic if the server subscribed the client to a non-channel. */
 export function channelIn({ topic, label }: { topic: string; label?: string }): string {
   return channelOf(topic) ?? label ?? topic;
 }

@@ -68,7 +68,7 @@ export class Occupancy {
     for (const [topic] of notes) if (!open.has(topic)) this.changed(topic, "left");
   }
 
-  async finish(): Promise<void> {
+  async flush(): Promise<void> {
     this.#finishing = true;
     for (const topic of [...this.#due.keys()]) this.#plan(topic, [], 0, MAX_FAILURES);
     while (this.#running.size > 0) await Promise.all(this.#running.values());

@@ -43,7 +43,7 @@ export function watch(app: App, config: Config): Watching {
     },
     missedCache: (channel) => webhooks?.add({ name: "cache_miss", channel }),
     async stop() {
-      await occupancy.finish();
+      await occupancy.flush();
       await webhooks?.stop(STOP_MS);
     },
   };

@@ -23,7 +23,7 @@ const WARN_MS = 60_000;
 export class Webhooks {
   readonly #config: Config;
   readonly #log: App["log"];
-  readonly #waiting: string[] = [];
+  readonly #queuedJson: string[] = [];
   readonly #stop = new AbortController();
   #length = 0;
   #sending: Promise<void> | undefined;
@@ -39,11 +39,11 @@ export class Webhooks {
   add(event: WebhookEvent): void {
     if (this.#config.webhooks!.events?.includes(event.name) === false) return;
     const json = JSON.stringify(event);
-    if (this.#waiting.length >= MAX_WAITING || this.#length + json.length > MAX_WAITING_CHARS) {
+    if (this.#queuedJson.length >= MAX_WAITING || this.#length + json.length > MAX_WAITING_CHARS) {
       this.#dropped++;
       return Date.now() - this.#warnedAt > WARN_MS ? this.#reportDropped() : undefined;
     }
-    this.#waiting.push(json);
+    this.#queuedJson.push(json);
     this.#length += json.length;
     this.#sending ??= this.#sendAll();
   }
@@ -62,25 +62,27 @@ export class Webhooks {
     await this.#sending;
     clearTimeout(timer);
     this.#stop.abort();
-    const count = this.#waiting.length + this.#inFlight;
+    const count = this.#queuedJson.length + this.#inFlight;
     if (count > 0) this.#log.warn("pusher stopped with {count} webhook events unsent.", { count });
   }
 
   async #sendAll(): Promise<void> {
     // Wait a tick, so that events from the same tick share a request.
     await this.#pause(0);
-    while (this.#waiting.length > 0 && !this.#stop.signal.aborted) await this.#send(this.#take());
+    while (this.#queuedJson.length > 0 && !this.#stop.signal.aborted) {
+      await this.#send(this.#take());
+    }
     this.#sending = undefined;
     if (this.#dropped > 0) this.#reportDropped();
   }
 
   #take(): string[] {
     let [count, length] = [0, 0];
-    while (count < Math.min(REQUEST_EVENTS, this.#waiting.length) && length < REQUEST_CHARS) {
-      length += this.#waiting[count++]!.length;
+    while (count < Math.min(REQUEST_EVENTS, this.#queuedJson.length) && length < REQUEST_CHARS) {
+      length += this.#queuedJson[count++]!.length;
     }
     this.#length -= length;
-    return this.#waiting.splice(0, count);
+    return this.#queuedJson.splice(0, count);
   }
 
   async #send(events: readonly string[]): Promise<void> {

@@ -2,7 +2,7 @@ import { $, h } from "./dom.js";
 import { current, select } from "./rooms.js";
 import { client, session } from "./session.js";
 
-function ask(room) {
+function openGroupDialog(room) {
   const members = room?.info.members ?? [session.me];
   const choices = session.online.filter(({ id }) => !members.some((member) => member.id === id))
     .map(({ id, name }) =>
@@ -39,6 +39,6 @@ function ask(room) {
   $("group").showModal();
 }
 
-$("new-group").onclick = () => ask();
-$("add-people").onclick = () => ask(current());
+$("new-group").onclick = () => openGroupDialog();
+$("add-people").onclick = () => openGroupDialog(current());
 $("group-cancel").onclick = () => $("group").close();

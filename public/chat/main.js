@@ -3,7 +3,7 @@ import "./group-dialog.js";
 import { $, showError } from "./dom.js";
 import { renderMessages } from "./messages.js";
 import { current, rooms } from "./rooms.js";
-import { changed, client, join, onChange, session, signOut } from "./session.js";
+import { client, join, onChange, scheduleRender, session, signOut } from "./session.js";
 import { renderSidebar } from "./sidebar.js";
 
 const BANNERS = {
@@ -14,10 +14,10 @@ const BANNERS = {
 onChange(() => {
   const banner = BANNERS[client.state.getSnapshot().status];
   Object.assign($("banner"), { hidden: !banner, textContent: banner });
-  const asking = !session.saved.secret || session.refusal !== "";
+  const asking = !session.saved.secret || session.joinError !== "";
   const justAsked = asking && $("welcome").hidden;
   $("welcome").hidden = !asking;
-  $("join-error").textContent = session.refusal;
+  $("join-error").textContent = session.joinError;
   if (justAsked) $("name").focus();
 
   const room = current();
@@ -57,6 +57,6 @@ $("leave").onclick = () =>
 $("back").onclick = () => {
   $("chat").classList.remove("in-room");
   $("rooms").querySelector("[aria-current=true]").focus();
-  changed();
+  scheduleRender();
 };
-document.addEventListener("visibilitychange", changed);
+document.addEventListener("visibilitychange", scheduleRender);

@@ -35,8 +35,8 @@ export function renderMessages(room) {
 function itemFor(room, message) {
   const { from, text, attachment, offset, failure } = message;
   const mine = from.id === session.me.id;
-  // The key includes `loads`, because after a gap an offset may belong to a different message.
-  const key = offset ? `${room.loads} ${offset}` : `pending ${message.id}`;
+  // The key includes `reloadCount`, because after a gap an offset may name another message.
+  const key = offset ? `${room.reloadCount} ${offset}` : `pending ${message.id}`;
   const item = element(`${room.info.id} ${key}`, () => {
     const bubble = h(
       "div",
@@ -52,7 +52,7 @@ function itemFor(room, message) {
     );
   });
   const state = offset
-    ? mine && room.progressOf(message)
+    ? mine && room.deliveryStatusOf(message)
     : failure
     ? `Not sent: ${failure}`
     : "Pending";

@@ -1,5 +1,5 @@
 import { showError } from "./dom.js";
-import { changed, client, request, session } from "./session.js";
+import { client, fetchWithSecret, scheduleRender, session } from "./session.js";
 
 export class Room {
   /** @type {(import("topicwire/plugins/chat").ChatMessage & { offset: number })[]} */
@@ -7,7 +7,7 @@ export class Room {
   pending = [];
   typing = new Map();
   loading = false;
-  loads = 0;
+  reloadCount = 0;
   #receipts = new Map();
   /** The server's count of unread messages, up to the offset `newest`. */
   #counted = { newest: 0, unread: 0 };
@@ -49,7 +49,7 @@ export class Room {
     });
     const reload = () => {
       this.messages = [];
-      this.loads++;
+      this.reloadCount++;
       this.loading = false;
       this.loadOlder();
     };
@@ -92,12 +92,12 @@ export class Room {
     const id = crypto.getRandomValues(new Uint32Array(3)).join("-");
     const message = { id, from: session.me, text, attachment, at: Date.now(), failure: "" };
     this.pending.push(message);
-    changed();
+    scheduleRender();
     const options = { params: this.params, retry: true, timeout: Infinity };
     await client.call("/chat/room/:id/send", { id, text, attachment: attachment?.id }, options)
       .catch((error) => {
         message.failure = error.issues?.[0].message ?? error.message;
-        changed();
+        scheduleRender();
       });
   }
 
@@ -110,10 +110,10 @@ export class Room {
     client.call("/chat/room/:id/receipt", { kind, offset }, { params: this.params }).catch(() =>
       this.#acknowledged[kind] = 0
     );
-    changed();
+    scheduleRender();
   }
 
-  progressOf({ offset }) {
+  deliveryStatusOf({ offset }) {
     const kinds = [...this.#receipts.values()].filter((each) =>
       each.user !== session.me.id && each.offset >= offset
     );
@@ -126,11 +126,11 @@ export class Room {
 
   async upload(file) {
     const path = `/chat/room/${this.info.id}/attachments?name=${encodeURIComponent(file.name)}`;
-    return await (await request(path, { method: "POST", body: file })).json();
+    return await (await fetchWithSecret(path, { method: "POST", body: file })).json();
   }
 
   async download({ id }) {
-    return await (await request(`/chat/room/${this.info.id}/attachments/${id}`)).blob();
+    return await (await fetchWithSecret(`/chat/room/${this.info.id}/attachments/${id}`)).blob();
   }
 
   #add(messages) {
@@ -142,18 +142,18 @@ export class Room {
       !messages.some((each) => each.id === id && each.from.id === session.me.id)
     );
     for (const { from } of messages) this.#stopTyping(from.id);
-    changed();
+    scheduleRender();
   }
 
   #addReceipt(receipt) {
     const key = `${receipt.kind} ${receipt.user}`;
     if (!(this.#receipts.get(key)?.offset > receipt.offset)) this.#receipts.set(key, receipt);
-    changed();
+    scheduleRender();
   }
 
   #stopTyping(user) {
     clearTimeout(this.typing.get(user)?.timer);
     this.typing.delete(user);
-    changed();
+    scheduleRender();
   }
 }

@@ -1,6 +1,6 @@
 import { $, showError } from "./dom.js";
 import { Room } from "./room.js";
-import { changed, client, session } from "./session.js";
+import { client, scheduleRender, session } from "./session.js";
 
 /** @type {Map<string, Room>} */
 export const rooms = new Map();
@@ -23,13 +23,13 @@ function update(info, counted) {
   const room = rooms.get(info.id) ?? new Room(info);
   rooms.set(info.id, Object.assign(room, { info }));
   if (!known || counted) room.open(counted);
-  changed();
+  scheduleRender();
 }
 
 function remove({ id }) {
   rooms.get(id)?.close();
   rooms.delete(id);
-  changed();
+  scheduleRender();
 }
 
 function listen() {
@@ -40,7 +40,7 @@ function listen() {
     // Deduplicate by user id, because a guest with two tabs appears as two members.
     session.online = [...new Map(members.map(({ info }) => [info.id, info])).values()]
       .sort((a, b) => a.name.localeCompare(b.name));
-    changed();
+    scheduleRender();
   });
 }
 

@@ -12,7 +12,7 @@ export const session = {
   /** @type {import("topicwire/plugins/chat").ChatUser[]} */
   online: [],
   limits: { typingMs: 0, textLength: 0, attachmentBytes: 0 },
-  refusal: "",
+  joinError: "",
   /** Called after each join, including the rejoin after a reconnect. */
   onJoined() {},
 };
@@ -33,7 +33,7 @@ export async function join(name, through = client) {
     });
     // A different id means that the server lost its store, and our old identity with it.
     const stranger = session.me.id && session.me.id !== user.id;
-    Object.assign(session, { me: user, limits, refusal: "", saved: { name: user.name, secret } });
+    Object.assign(session, { me: user, limits, joinError: "", saved: { name: user.name, secret } });
     localStorage.setItem(KEY, JSON.stringify(session.saved));
     if (stranger) location.reload();
     else session.onJoined();
@@ -44,10 +44,10 @@ export async function join(name, through = client) {
     }
     // Show no error for a lost connection, because the next connection joins again.
     if (error.code !== "outcome_unknown" && error.code !== "closed") {
-      session.refusal = error.issues?.[0].message ?? error.message;
+      session.joinError = error.issues?.[0].message ?? error.message;
     }
   }
-  changed();
+  scheduleRender();
 }
 
 export function signOut() {
@@ -55,7 +55,7 @@ export function signOut() {
   location.reload();
 }
 
-export async function request(path, options) {
+export async function fetchWithSecret(path, options) {
   const response = await fetch(path, {
     ...options,
     headers: { authorization: `Bearer ${session.saved.secret}` },
@@ -68,7 +68,7 @@ export function onChange(render) {
   listeners.push(render);
 }
 
-export function changed() {
+export function scheduleRender() {
   if (due) return;
   due = true;
   setTimeout(() => {
@@ -77,5 +77,5 @@ export function changed() {
   });
 }
 
-client.state.subscribe(changed);
+client.state.subscribe(scheduleRender);
 client.onError(showError);

@@ -7,7 +7,7 @@ import {
 } from "../../../portable.ts";
 import type { Files } from "../files.ts";
 import { chatterOf, type People } from "../people.ts";
-import { segment } from "../records.ts";
+import { escapeSegment } from "../records.ts";
 import type { Rooms } from "../rooms.ts";
 import type { Attachment, ChatMessage } from "../shapes.ts";
 import { KeyedSemaphore } from "../keyed-semaphore.ts";
@@ -52,8 +52,8 @@ export class Pages {
           inOrder(() => this.toRoom(room.id, "room.created", { room: roomOf(room, by) })),
         "chat.message.sent": (_, { room, message, fromPage }) =>
           fromPage || inOrder(async () => {
-            const content = message.attachment && await this.#contentOf(message.attachment);
-            await this.show(room, message, { content });
+            const fileBase64 = message.attachment && await this.#contentOf(message.attachment);
+            await this.show(room, message, { fileBase64 });
           }),
       },
     });
@@ -93,7 +93,7 @@ export class Pages {
 
   /** Returns the topic for one user's pages. It has no definition, so clients cannot subscribe. */
   #of(user: string): Topic {
-    return this.#app.topic(`${PAGES}/${segment(user)}`);
+    return this.#app.topic(`${PAGES}/${escapeSegment(user)}`);
   }
 
   async #contentOf(attachment: Attachment): Promise<string> {

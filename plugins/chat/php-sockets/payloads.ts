@@ -17,18 +17,18 @@ export function roomOf({ id, name, members }: ChatRoom, by: ChatUser): object {
   };
 }
 
-/** `content` is the attachment in base64. `clientMessageId` lets a page match its own message. */
+/** A page recognises its own message by `clientMessageId`. */
 export function messageOf(
   roomId: string,
   { id, from, text, at, attachment, bot }: ChatMessage,
-  { content = "", clientMessageId }: { content?: string; clientMessageId?: string | null },
+  { fileBase64 = "", clientMessageId }: { fileBase64?: string; clientMessageId?: string | null },
 ): object {
   return {
     id,
     roomId,
     fromUserId: from.id,
     kind: attachment ? "file" : bot ? "bot" : "text",
-    body: attachment ? fileOf(attachment, text, content) : text,
+    body: attachment ? fileOf(attachment, text, fileBase64) : text,
     metadata: bot
       ? { bot: true, botName: from.name }
       : { clientMessageId: clientMessageId ?? undefined },
@@ -36,8 +36,8 @@ export function messageOf(
   };
 }
 
-function fileOf({ id, name, type, size }: Attachment, caption: string, content: string): object {
-  const url = `data:${type};base64,${content}`;
+function fileOf({ id, name, type, size }: Attachment, caption: string, fileBase64: string): object {
+  const url = `data:${type};base64,${fileBase64}`;
   return {
     attachmentId: id,
     fileName: name,

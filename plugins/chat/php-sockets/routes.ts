@@ -38,7 +38,7 @@ interface Content {
   readonly text: string;
   readonly clientMessageId?: string | null;
   readonly attachment?: Attachment;
-  readonly content?: string;
+  readonly fileBase64?: string;
 }
 
 /** The chat routes for PHPSockets example pages. They answer with events, never with replies. */
@@ -127,7 +127,7 @@ export function phpSocketsRoutes(parts: Parts): Routes {
       text: caption ?? "",
       clientMessageId,
       attachment,
-      content: bytes!.toBase64(),
+      fileBase64: bytes!.toBase64(),
     });
   }
 
