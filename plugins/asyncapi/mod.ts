@@ -173,6 +173,7 @@ function stateFrame(value: object): object {
     replace: { enum: ["all", "owned"] },
     first: yes,
     ahead: yes,
+    more: yes,
     position: text,
   }, ["topic", "set", "deleted"]);
 }
