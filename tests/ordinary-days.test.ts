@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
 import { exportJWK, generateKeyPair } from "jose";
-import { checkVersion } from "../runtime/platforms/process/oldest.ts";
+import { checkVersion } from "../runtime/platforms/process/runtime-version.ts";
 import { limits, makeCertificate, project, RUNTIMES, start } from "./support/runtimes.ts";
 import { endingAfterEach } from "./support/scene.ts";
 import { inSeconds, sign } from "./support/tokens.ts";

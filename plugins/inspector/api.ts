@@ -1,7 +1,7 @@
 import { Hono } from "hono";
 import { type App, hideSecrets, RouteError } from "../../portable.ts";
 import { jsonSchemaOf } from "../json-schema.ts";
-import { shown } from "./redact.ts";
+import { formatPayload } from "./redact.ts";
 import type { Tail } from "./tail.ts";
 
 /** Process controls, supplied by whatever started the application, such as the `topicwire` CLI. */
@@ -64,10 +64,16 @@ export function apiOf(app: App, tail: Tail, controls: Controls): Hono {
       ]);
       return c.json({
         count,
-        members: members.slice(0, MAX_LISTED).map(({ id, info }) => ({ id, info: shown(info) })),
+        members: members.slice(0, MAX_LISTED).map(({ id, info }) => ({
+          id,
+          info: formatPayload(info),
+        })),
         state: entries &&
-          Array.from(entries, ([key, value]) => ({ key: shown(key), payload: shown(value) })),
-        history: history.map(({ msg, ...rest }) => ({ ...rest, payload: shown(msg) })),
+          Array.from(
+            entries,
+            ([key, value]) => ({ key: formatPayload(key), payload: formatPayload(value) }),
+          ),
+        history: history.map(({ msg, ...rest }) => ({ ...rest, payload: formatPayload(msg) })),
       });
     })
     .post("/:control{reload|restart|stop}", async (c) => {

@@ -8,7 +8,7 @@ const MAX_SHOWN = 2000;
 const MAX_READ = MAX_SHOWN * 4;
 
 /** Formats a payload for display, truncated, with secret-looking keys and values hidden. */
-export function shown(payload: unknown): string {
+export function formatPayload(payload: unknown): string {
   try {
     const text = payload instanceof Uint8Array ? `(${payload.length} bytes)` : startOf(payload);
     const safe = hideSecrets(text);

@@ -1,5 +1,5 @@
 import type { App } from "../../portable.ts";
-import { shown } from "./redact.ts";
+import { formatPayload } from "./redact.ts";
 
 interface Line {
   readonly n: number;
@@ -86,7 +86,7 @@ export class Tail {
     const at = Date.now();
     // Copy through JSON, because a sliced string would keep the whole original in memory.
     const line = { n, at, kind, where: where.slice(0, MAX_WHERE), connection };
-    this.#lines.push(JSON.parse(JSON.stringify({ ...line, payload: shown(payload) })));
+    this.#lines.push(JSON.parse(JSON.stringify({ ...line, payload: formatPayload(payload) })));
     this.#busyMs += Date.now() - at;
   }
 }

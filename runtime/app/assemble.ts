@@ -10,7 +10,7 @@ import { OWN_STORE } from "../stores/own.ts";
 import { refuseUndefined } from "../validation/options.ts";
 import { aFunction, checkShape, middlewareList } from "../validation/shape.ts";
 import type { Core } from "./core.ts";
-import type { Choice, Host } from "./host.ts";
+import type { Host, ResolvedOptions } from "./host.ts";
 import { noShards } from "./no-shards.ts";
 import { openCore } from "./open-core.ts";
 
@@ -41,7 +41,11 @@ export async function assemble(
   host: Host,
   waking?: Waking,
 ): Promise<App> {
-  const core = await openCore(choiceOf(options, where, stronger), host, options.endpoints ?? {});
+  const core = await openCore(
+    resolveOptions(options, where, stronger),
+    host,
+    options.endpoints ?? {},
+  );
   const { middleware = [], routes = {}, shard } = options;
   const plugins = [...shard && !host.forward ? [noShards(shard)] : [], ...options.plugins ?? []];
   const abandon = (): void => {
@@ -73,14 +77,14 @@ export function settingsOf(
   where: string,
   stronger: readonly SettingsLayer[],
 ): Settings {
-  return choiceOf(options, where, stronger).settings;
+  return resolveOptions(options, where, stronger).settings;
 }
 
-export function choiceOf(
+export function resolveOptions(
   options: AppOptions,
   where: string,
   stronger: readonly SettingsLayer[],
-): Choice {
+): ResolvedOptions {
   if (typeof options !== "object" || options === null) {
     throw new SetupError(`${where}: the options must be an object.`);
   }

@@ -20,10 +20,10 @@ import { FallbackSockets } from "../connections/fallback/sockets.ts";
 import { Flusher } from "../connections/flusher.ts";
 import { Lifecycle } from "../connections/lifecycle.ts";
 import {
-  type Arrival,
   type Attached,
   type ConnectionParts,
   LiveConnection,
+  type UpgradeInfo,
 } from "../connections/live-connection.ts";
 import { Rechecks } from "../connections/rechecks.ts";
 import { RefusalLog } from "../connections/refusal-log.ts";
@@ -94,7 +94,7 @@ export class Core {
   readonly phase: Phase = new Phase();
   readonly router: Router = new Router();
   readonly counters: Counters = new Counters();
-  readonly flusher: Flusher = new Flusher(() => this.engine.broker.heard);
+  readonly flusher: Flusher = new Flusher(() => this.engine.broker.receivedCount);
   readonly order: WriteOrder = new WriteOrder();
   readonly extensions: Extensions = new Extensions();
   readonly ports: ServedPort[] = [];
@@ -107,7 +107,7 @@ export class Core {
   readonly lifecycle: Lifecycle;
   readonly connectHooks: ConnectHooks;
   readonly admissions: Admissions;
-  readonly connect: (arrival: Arrival, socket: Socket, id?: string) => LiveConnection;
+  readonly connect: (arrival: UpgradeInfo, socket: Socket, id?: string) => LiveConnection;
 
   readonly topics: TopicLifecycle;
   readonly hooks: TopicHooks;
@@ -170,8 +170,8 @@ export class Core {
       requirement,
       clock,
       events,
-      signedIn: (connection, isOther) => reviews.signedIn(connection, isOther),
-      barred: (connection) => subscriptions.endAll(connection, "forbidden"),
+      signedIn: (connection, identityChanged) => reviews.signedIn(connection, identityChanged),
+      blocked: (connection) => subscriptions.endAll(connection, "forbidden"),
     });
     const lifecycle = this.lifecycle = new Lifecycle({
       connections,
@@ -321,7 +321,7 @@ export class Core {
       requirement,
       owner: {
         attach(connection): Attached {
-          const subscriber = subscriptions.enrol(connection);
+          const subscriber = subscriptions.register(connection);
           const inbox = new Inbox(forInboxes, subscriber);
           const input = new PacketInput(forInputs, connection, inbox);
           const handle = new extensions.Connection(forHandles, connection);

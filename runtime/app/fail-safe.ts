@@ -1,6 +1,6 @@
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
-import type { Missed } from "../engines/engine.ts";
+import type { LossCertainty } from "../engines/engine.ts";
 import { log } from "../logging/log.ts";
 import type { AccessReview } from "../pubsub/access-review.ts";
 import type { Subscriptions } from "../pubsub/subscriptions.ts";
@@ -9,7 +9,7 @@ const REVIEWS_AT_ONCE = 100;
 
 /** Rechecks every connection's access, when this node may have missed another node's revocation. */
 export async function failSafe(
-  how: Missed,
+  how: LossCertainty,
   connections: readonly LiveConnection[],
   { subscriptions, reviews }: { subscriptions: Pick<Subscriptions, "of">; reviews: AccessReview },
 ): Promise<void> {

@@ -16,7 +16,7 @@ export function isFallback({ method, headers }: Request): boolean {
 }
 
 /** Returns the subprotocols that an `open` request offers, or undefined for any other request. */
-export function offerOf({ method, headers }: Request): string | undefined {
+export function offeredSubprotocols({ method, headers }: Request): string | undefined {
   const words = method === "POST"
     ? /^open(?: (.*))?$/.exec(headers.get(FALLBACK_HEADER) ?? "")
     : null;
@@ -24,7 +24,7 @@ export function offerOf({ method, headers }: Request): string | undefined {
 }
 
 /** Parses the header of a `send`, `pong` or `close` request. Returns undefined if malformed. */
-export function postOf({ headers }: Request): Omit<Post, "proof"> | undefined {
+export function parsePostHeader({ headers }: Request): Omit<Post, "proof"> | undefined {
   const [, verb, id, node, n] = POST_HEADER.exec(headers.get(FALLBACK_HEADER) ?? "") ?? [];
   try {
     if (verb === "close") checkCloseCode(Number(n));

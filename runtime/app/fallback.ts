@@ -9,7 +9,12 @@ import type { Post, PostOutcome } from "../engines/operations.ts";
 import { native } from "../protocols/native.ts";
 import { readBody } from "../protocols/read-body.ts";
 import { digest } from "../text/digest.ts";
-import { FALLBACK_HEADER, offerOf, postOf, SECRET_HEADER } from "./fallback-request.ts";
+import {
+  FALLBACK_HEADER,
+  offeredSubprotocols,
+  parsePostHeader,
+  SECRET_HEADER,
+} from "./fallback-request.ts";
 import type { Phase } from "./phase.ts";
 
 interface Parts {
@@ -88,7 +93,10 @@ export class Fallback {
       return refusal("forbidden");
     }
     // An `open` request gets here only if it bypassed the platform's handshake, so refuse it.
-    if (!this.#isEnabledAt(new URL(request.url).pathname) || offerOf(request) !== undefined) {
+    if (
+      !this.#isEnabledAt(new URL(request.url).pathname) ||
+      offeredSubprotocols(request) !== undefined
+    ) {
       return refusal("no_fallback");
     }
     if (request.method === "OPTIONS") return withCors(request, preflight());
@@ -110,7 +118,7 @@ export class Fallback {
   }
 
   async #handlePost(request: Request): Promise<PostOutcome | undefined> {
-    const [parsed, secret] = [postOf(request), request.headers.get(SECRET_HEADER)];
+    const [parsed, secret] = [parsePostHeader(request), request.headers.get(SECRET_HEADER)];
     if (!parsed) return "malformed";
     if (secret?.length !== SECRET_LENGTH) return "wrong_secret";
     const post = { ...parsed, proof: await digest([secret]) };

@@ -1,5 +1,5 @@
 import type { Admission } from "../connections/socket.ts";
-import { asUpgrade, offerOf } from "./fallback-request.ts";
+import { asUpgrade, offeredSubprotocols } from "./fallback-request.ts";
 import { refuseMalformed } from "./malformed.ts";
 
 /**
@@ -45,7 +45,7 @@ export async function negotiate(
 
 /** Answers a plain HTTP request. The fallback's `open` request is handled like an upgrade. */
 export function answer(request: Request, fetch: Fetch, env: object): Response | Promise<Response> {
-  const offer = offerOf(request);
+  const offer = offeredSubprotocols(request);
   if (offer === undefined) return fetch(request, env);
   return refuseMalformed(request) ?? openStream({ request: asUpgrade(request, offer) }, fetch, env);
 }

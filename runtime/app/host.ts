@@ -12,7 +12,7 @@ import type { Storage } from "../stores/storage.ts";
 export type PublicFiles = (path: string) => Awaitable<ServedFile | undefined>;
 
 /** The resolved settings, plus what else a host needs to choose the store and the engine. */
-export interface Choice {
+export interface ResolvedOptions {
   readonly settings: Settings;
   /** The application's custom store. It is used unless a higher-priority setting names another. */
   readonly own: OpenStore | undefined;
@@ -20,7 +20,7 @@ export interface Choice {
   readonly isSet: { readonly store: boolean; readonly engine: boolean };
 }
 
-export interface StoreRequest extends Choice {
+export interface StoreRequest extends ResolvedOptions {
   /** Reports a fatal error and stops the application, when continuing would do harm. */
   halt(error: Error, source: "store" | "engine"): void;
 }

@@ -12,10 +12,10 @@ import { LocalStates } from "../state/local-states.ts";
 import { Space, Storage } from "../stores/storage.ts";
 import { Core } from "./core.ts";
 import { failSafe } from "./fail-safe.ts";
-import type { Choice, Host, StoreRequest } from "./host.ts";
+import type { Host, ResolvedOptions, StoreRequest } from "./host.ts";
 
 export async function openCore(
-  choice: Choice,
+  choice: ResolvedOptions,
   host: Host,
   given: NonNullable<AppOptions["endpoints"]>,
 ): Promise<Core> {
@@ -45,14 +45,14 @@ export async function openCore(
   const node: EngineNode = {
     deliver: (publication, position) => hub.deliver(publication, position),
     presence: (topic, member, change) => hub.roster(topic)?.apply(member, change),
-    broken: (topic) => hub.broken(topic),
+    eventsLost: (topic) => hub.eventsLost(topic),
     newRun: (topic, head) => hub.newRun(topic, head),
     subscribers: (topic) => hub.kindOfSubscribers(topic),
     reload: () => core?.reloads.here(ALL_TOPICS),
-    missed: (how) => void (core && failSafe(how, core.connections.all(), core)),
+    commandsLost: (how) => void (core && failSafe(how, core.connections.all(), core)),
     adopt: (topics) => core?.adopt(topics),
     started: () => core?.phase.started ?? false,
-    holds: (id) => core?.connections.get(id) !== undefined,
+    hasConnection: (id) => core?.connections.get(id) !== undefined,
     // `core` is set by then: the engine answers other nodes only after start-up.
     get operations(): Operations {
       return core!.operations;

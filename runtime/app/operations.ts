@@ -53,7 +53,7 @@ export function operationsOf(parts: Parts): Operations {
     const shared = new SharedFrame(frame);
     const excluded = new Set(except);
     for (const connection of connections.find(filter)) {
-      if (excluded.has(connection.id) || connection.barred) continue;
+      if (excluded.has(connection.id) || connection.isBlocked) continue;
       direct.count++;
       connection.sendShared(shared, frame.event);
     }

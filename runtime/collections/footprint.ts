@@ -45,7 +45,7 @@ export function detached(text: string): string {
 }
 
 /** How many entries a name counts as in a bounded table. Clients can choose very long names. */
-export function placesFor(name: string): number {
+export function weightOf(name: string): number {
   return Math.ceil((name.length + 1) / 64);
 }
 

@@ -1,4 +1,4 @@
-import { placesFor } from "./footprint.ts";
+import { weightOf } from "./footprint.ts";
 
 /** A bounded map that evicts the least recently set names. A long name counts as several. */
 export class RecentMap<Value> {
@@ -23,13 +23,13 @@ export class RecentMap<Value> {
         [this.#older, this.#newer, this.#places] = [this.#newer, new Map(), 0];
       }
       this.#older.delete(name);
-      this.#places += placesFor(name);
+      this.#places += weightOf(name);
     }
     this.#newer.set(name, value);
   }
 
   delete(name: string): void {
-    if (this.#newer.delete(name)) this.#places -= placesFor(name);
+    if (this.#newer.delete(name)) this.#places -= weightOf(name);
     this.#older.delete(name);
   }
 

@@ -6,7 +6,7 @@ import type { AccessPolicy } from "./access-policy.ts";
 import { Close } from "./close-codes.ts";
 import type { ConnectHooks } from "./connect-hooks.ts";
 import type { Endpoint } from "./endpoints.ts";
-import { type Arrival, LiveConnection } from "./live-connection.ts";
+import { LiveConnection, type UpgradeInfo } from "./live-connection.ts";
 import { PackedHeaders } from "./packed-headers.ts";
 import type { RefusalLog } from "./refusal-log.ts";
 import type { Registry } from "./registry.ts";
@@ -19,7 +19,7 @@ interface Parts {
   readonly limits: Limits;
   readonly refusalLog: RefusalLog;
   endpointAt(path: string): Endpoint;
-  connect(arrival: Arrival, socket: Socket): LiveConnection;
+  connect(arrival: UpgradeInfo, socket: Socket): LiveConnection;
   rejected(event: AppEvents["connection.rejected"]): void;
   stopping(): boolean;
 }
@@ -38,7 +38,7 @@ export class Admissions {
     const { pathname: path, search } = new URL(request.url);
     // Copy the headers, because Deno's request cannot be read after the upgrade.
     const headers = new PackedHeaders(request.headers);
-    const agreed = this.agreeWith(request.headers, endpoint);
+    const agreed = this.negotiateSubprotocol(request.headers, endpoint);
     const arrival = { ip, path, search, headers, endpoint, ...agreed };
     const forbidden = access.refuse(request, address) ?? access.refuseOrigin(request, address);
     const refusal = forbidden ? [403, forbidden] as const : this.#refusal(arrival);
@@ -69,10 +69,10 @@ export class Admissions {
     };
   }
 
-  agreeWith(
+  negotiateSubprotocol(
     headers: Headers,
     endpoint: string,
-  ): Pick<Arrival, "subprotocol" | "bytes"> {
+  ): Pick<UpgradeInfo, "subprotocol" | "bytes"> {
     const offered = headers.get("sec-websocket-protocol")?.split(",").map((name) => name.trim());
     const { protocol } = this.#parts.endpointAt(endpoint);
     const subprotocol = protocol.subprotocols?.find((name) => offered?.includes(name));
@@ -82,7 +82,7 @@ export class Admissions {
     };
   }
 
-  #refusal({ ip }: Arrival): [status: number, reason: string] | undefined {
+  #refusal({ ip }: UpgradeInfo): [status: number, reason: string] | undefined {
     const { connections, limits, stopping, refusalLog } = this.#parts;
     if (stopping()) return [503, "The server is stopping."];
     if (connections.sockets() >= limits.connections) {

@@ -18,10 +18,10 @@ interface Parts {
   readonly deadline: HookDeadline;
   readonly clock: Clock;
   readonly events: Emitter<AppEvents>;
-  /** Rechecks the subscriptions, and reloads them if the user or the roles changed (`isOther`). */
-  signedIn(connection: LiveConnection, isOther: boolean): Promise<void>;
+  /** Rechecks the subscriptions, and reloads them if the user or the roles changed (`identityChanged`). */
+  signedIn(connection: LiveConnection, identityChanged: boolean): Promise<void>;
   /** Ends the subscriptions of a guest, once sign-in is required. */
-  barred(connection: LiveConnection): void;
+  blocked(connection: LiveConnection): void;
 }
 
 /** Signs connections in, and expires and rechecks their credentials. */
@@ -37,17 +37,19 @@ export class Credentials {
   require(graceMs: number): () => void {
     const { connections, requirement } = this.#parts;
     const update = (): void =>
-      connections.find({ authenticated: false }).forEach((guest) => this.awaitFrom(guest));
+      connections.find({ authenticated: false }).forEach((guest) =>
+        this.startSignInDeadline(guest)
+      );
     const withdraw = requirement.demand(graceMs);
     update();
     return () => void (withdraw() && update());
   }
 
   /** Starts a guest's sign-in deadline, or cancels it if sign-in is no longer required. */
-  awaitFrom(guest: LiveConnection): void {
+  startSignInDeadline(guest: LiveConnection): void {
     const { clock, requirement: { graceMs } } = this.#parts;
     this.expireAt(guest, graceMs === undefined ? undefined : clock.now() + graceMs);
-    if (guest.barred) this.#parts.barred(guest);
+    if (guest.isBlocked) this.#parts.blocked(guest);
   }
 
   async authenticate(
@@ -58,7 +60,7 @@ export class Credentials {
     const before = connection.user;
     this.#record(connection, user, options);
     if (connection.status === "closed") return;
-    if (!before && connection.lastingId !== undefined && connection.protocol.encodeOptional) {
+    if (!before && connection.stableUserId !== undefined && connection.protocol.encodeOptional) {
       connection.identifying = connection.identify().finally(() =>
         connection.identifying = undefined
       );

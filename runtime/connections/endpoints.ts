@@ -16,7 +16,7 @@ export interface Endpoint {
   /** Whether this endpoint's connections may use `route`, which must be in canonical form. */
   reaches(route: string): boolean;
   /** Whether another endpoint owns this route or topic. */
-  isKeptFrom(name: string): boolean;
+  isOwnedElsewhere(name: string): boolean;
 }
 
 const NO_PROTOCOL = "must be a protocol, such as wamp() gives";
@@ -71,14 +71,14 @@ export class Endpoints {
 
   #make(protocol: Protocol, within: string | readonly string[]): Endpoint {
     const roots = [within].flat().map(rootOf);
-    const isKeptFrom = (name: string): boolean =>
+    const isOwnedElsewhere = (name: string): boolean =>
       this.#owned.length > 0 && this.#isKept(endpoint, name);
     const endpoint: Endpoint = {
       protocol: guarded(protocol, this.#events),
-      isKeptFrom,
+      isOwnedElsewhere,
       reaches: roots.includes("/")
-        ? (route) => !isKeptFrom(route)
-        : (route) => roots.some((root) => isBelow(root, route)) && !isKeptFrom(route),
+        ? (route) => !isOwnedElsewhere(route)
+        : (route) => roots.some((root) => isBelow(root, route)) && !isOwnedElsewhere(route),
     };
     return endpoint;
   }

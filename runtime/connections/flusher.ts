@@ -1,6 +1,6 @@
 import type { Message } from "../api/protocol.ts";
+import { FlushDelay } from "./flush-delay.ts";
 import { FrameBatch } from "./frame-batch.ts";
-import { Gathering } from "./gathering.ts";
 import type { Outbox } from "./outbox.ts";
 import type { Broadcast } from "./socket.ts";
 
@@ -18,7 +18,7 @@ export class Flusher {
   readonly #tasks: (() => void)[] = [];
   #scheduled = false;
   readonly #eventCount: () => number | undefined;
-  readonly #gathering = new Gathering();
+  readonly #gathering = new FlushDelay();
 
   /** `eventCount` counts the events that this node has received. Undefined if it has no peers. */
   constructor(eventCount: () => number | undefined) {

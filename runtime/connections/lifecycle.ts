@@ -30,7 +30,7 @@ export class Lifecycle {
     const { connections, credentials, events } = this.#parts;
     const early = connection.welcome();
     connections.add(connection);
-    if (!connection.user) credentials.awaitFrom(connection);
+    if (!connection.user) credentials.startSignInDeadline(connection);
     // Check before each step: a listener may close the connection, and no event may follow that.
     for (
       const step of [

@@ -25,7 +25,7 @@ import type { Socket, SocketListener } from "./socket.ts";
 import type { Turns } from "./turns.ts";
 
 /** The details of a connection's upgrade request. */
-export interface Arrival {
+export interface UpgradeInfo {
   readonly ip: string;
   readonly path: string;
   readonly search: string;
@@ -83,7 +83,7 @@ export interface ConnectionParts {
 /** The runtime's side of one client connection. It holds its state, sends frames, and closes. */
 export class LiveConnection implements SocketListener {
   readonly id: string;
-  readonly arrival: Arrival;
+  readonly arrival: UpgradeInfo;
   readonly endpoint: Endpoint;
   readonly protocol: Protocol;
   readonly handle: Connection;
@@ -105,7 +105,7 @@ export class LiveConnection implements SocketListener {
   /** When the credential and guards were last checked. Undefined if there are none to check. */
   checkedAt: number | undefined;
   /** Set while an overdue access recheck is running. Direct sends wait for this promise. */
-  cleared: Promise<unknown> | undefined;
+  pendingRecheck: Promise<unknown> | undefined;
   timers: { stop(): void } | undefined;
   data = {} as ConnectionData;
   status: ConnectionStatus = "connecting";
@@ -121,7 +121,7 @@ export class LiveConnection implements SocketListener {
 
   constructor(
     parts: ConnectionParts,
-    arrival: Arrival,
+    arrival: UpgradeInfo,
     endpoint: Endpoint,
     socket: Socket,
     id: string = crypto.randomUUID(),
@@ -139,7 +139,7 @@ export class LiveConnection implements SocketListener {
       join: arrival.subprotocol ? this.protocol.join : undefined,
       backlogBytes: settings.limits.backlogBytes,
       noticeFrom: arrival.subprotocol === "topicwire.v1" ? noticeThreshold(settings.heartbeat) : 0,
-      overflow: () => this.closeOver("backlogBytes", Close.tooSlow),
+      overflow: () => this.closeForLimit("backlogBytes", Close.tooSlow),
     });
     const attached = parts.owner.attach(this);
     this.handle = attached.handle;
@@ -154,13 +154,13 @@ export class LiveConnection implements SocketListener {
   }
 
   /** The user's id, or undefined for a guest. A user whose id is the connection's id is a guest. */
-  get lastingId(): string | undefined {
+  get stableUserId(): string | undefined {
     return this.user?.id === this.id ? undefined : this.user?.id;
   }
 
   /** Sends the client a digest of its user's id, in the welcome or in a later `user` frame. */
   async identify(): Promise<void> {
-    const user = await digest(["user", this.lastingId]);
+    const user = await digest(["user", this.stableUserId]);
     if (this.welcomed) this.sendText(this.protocol.encodeOptional?.({ type: "user", user }));
     else this.#userDigest = user;
   }
@@ -238,8 +238,8 @@ export class LiveConnection implements SocketListener {
     else step();
   }
 
-  onceCleared(step: () => void): void {
-    if (this.cleared) void this.cleared.then(step);
+  afterRecheck(step: () => void): void {
+    if (this.pendingRecheck) void this.pendingRecheck.then(step);
     else this.onceOpen(step);
   }
 
@@ -278,11 +278,11 @@ export class LiveConnection implements SocketListener {
   /** Sends an event that is encoded once for many connections. Unlike `send`, it ignores `mute`. */
   sendShared(frame: SharedFrame, event: string): void {
     const message = frame.for(this.protocol, this.labelOf(event));
-    this.onceCleared(() => this.outbox.push(message));
+    this.afterRecheck(() => this.outbox.push(message));
   }
 
   /** Whether to withhold events: the connection is muted, or is a guest that must sign in first. */
-  get barred(): boolean {
+  get isBlocked(): boolean {
     return this.#isMuted ||
       (this.user === undefined && this.#parts.requirement.graceMs !== undefined);
   }
@@ -327,7 +327,7 @@ export class LiveConnection implements SocketListener {
     void cutWhenDrained(this.#socket, code, truncate(reason, MAX_REASON));
   }
 
-  closeOver(limit: keyof Limits, code: number): void {
+  closeForLimit(limit: keyof Limits, code: number): void {
     this.closeRetryable(code, this.#logOver(limit));
   }
 

@@ -121,7 +121,7 @@ export class Pace {
     socket.pause?.();
     do {
       await sleep(ms);
-      await this.rest();
+      await this.yieldTurn();
       ms = RECHECK_MS;
     } while (inbox.crowded && systemClock.now() < end);
     this.#paused = false;
@@ -129,7 +129,7 @@ export class Pace {
   }
 
   /** Rate-limits the parsing of dense JSON from history, since a tiny packet can request a page. */
-  async payForHistory(bytes: number): Promise<void> {
+  async throttleHistory(bytes: number): Promise<void> {
     this.#historyBudget ??= new ParseBudget(this.#settings.limits.parseBytes);
     while (this.#historyBudget.spend(bytes) === undefined) {
       await sleep(RECHECK_MS);
@@ -137,12 +137,12 @@ export class Pace {
   }
 
   /** Yields to other connections, and resolves with a new time slice. */
-  rest(): Promise<void> {
+  yieldTurn(): Promise<void> {
     return this.#slice.rest();
   }
 
   afterChunk(): Awaitable<void> {
-    if (this.#slice.step(true) > SLICE_MS) return this.rest();
+    if (this.#slice.step(true) > SLICE_MS) return this.yieldTurn();
   }
 
   #step(): number {
@@ -158,7 +158,7 @@ export class Pace {
       if (connection.outbox.backlog < backlog) movedAt = systemClock.now();
       backlog = connection.outbox.backlog;
       const stuck = systemClock.now() > Math.max(movedAt + stallMs, this.#graceUntil);
-      if (stuck) connection.closeOver("backlogBytes", Close.tooSlow);
+      if (stuck) connection.closeForLimit("backlogBytes", Close.tooSlow);
       return !this.readerBehind;
     }, go);
   }

@@ -113,7 +113,8 @@ export class Registry {
       (topic === undefined || connection.subscriptions.has(topic)) &&
       (path === undefined || connection.arrival.path === path) &&
       (ip === undefined || connection.arrival.ip === ip) &&
-      (keptFrom === undefined || keptFrom.every((root) => connection.endpoint.isKeptFrom(root))) &&
+      (keptFrom === undefined ||
+        keptFrom.every((root) => connection.endpoint.isOwnedElsewhere(root))) &&
       (authenticated === undefined || authenticated === (connection.user !== undefined))
     );
   }

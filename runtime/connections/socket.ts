@@ -38,7 +38,7 @@ export interface SocketListener {
   /** The platform wants the connection closed, but cannot drop the socket itself. */
   close(code: number, reason: string): void;
   /** The platform found that the peer exceeded `limit`, so the connection must close. */
-  closeOver(limit: keyof Limits, code: number): void;
+  closeForLimit(limit: keyof Limits, code: number): void;
   /** The socket is gone. Called exactly once. */
   closed(code: number, reason: string): void;
 }

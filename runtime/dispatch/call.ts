@@ -15,7 +15,7 @@ import { CallWrites } from "../pubsub/state/state-reader.ts";
 import type { Subscriber } from "../pubsub/subscriber.ts";
 import type { Destination } from "../routing/resolve.ts";
 import type { AbandonedHandlers } from "./abandoned-handlers.ts";
-import type { PublishNames } from "./publish-names.ts";
+import type { DeduplicationIds } from "./deduplication-ids.ts";
 
 const NATIVE = native();
 
@@ -53,7 +53,7 @@ export class Call {
   /** Set once the call is cancelled, abandoned or timed out, to the reason. */
   stopped: RouteError | undefined;
   /** Set when the handler of a packet with an idempotency key starts. */
-  publishes: PublishNames | undefined;
+  publishes: DeduplicationIds | undefined;
   /** Tracks state writes to send before the reply. Set if the caller receives topic state. */
   writes: CallWrites | undefined;
   /** Pre-serialised JSON, used if the reply turns out to be this same `value`. */

@@ -229,7 +229,7 @@ export class Inbox implements CallQueue {
   #yieldToOthers(): void {
     const { pace } = this.connection;
     this.#pausedFor = "others";
-    void pace.rest().then(() => {
+    void pace.yieldTurn().then(() => {
       this.#pausedFor = undefined;
       // Always start one packet, even if the connection's streams have used up its new time slice.
       if (this.#waiting.bytes > 0 && !this.#current && !pace.readerBehind) {

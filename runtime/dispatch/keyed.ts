@@ -8,7 +8,7 @@ import type { Budget } from "../limits/budget.ts";
 import { KEY_MS } from "../stores/storage.ts";
 import { digest } from "../text/digest.ts";
 import type { Call } from "./call.ts";
-import { PublishNames } from "./publish-names.ts";
+import { DeduplicationIds } from "./deduplication-ids.ts";
 
 /** The approximate bytes that a store uses for one key, excluding its value. */
 const KEY_OVERHEAD = 256;
@@ -32,7 +32,7 @@ export async function runKeyed(
   handle: (call: Call) => unknown,
 ): Promise<unknown> {
   const name = [keyOwnerOf(call), call.destination.route, key];
-  const work = (publishes: PublishNames): unknown => {
+  const work = (publishes: DeduplicationIds): unknown => {
     call.publishes = publishes;
     return handle(call);
   };
@@ -57,7 +57,7 @@ interface OnceOptions {
 export async function runOnce(
   parts: KeyedParts,
   key: readonly unknown[],
-  work: (publishes: PublishNames) => unknown,
+  work: (publishes: DeduplicationIds) => unknown,
   { sender, request, shouldStore = () => true }: OnceOptions = {},
 ): Promise<unknown> {
   const name = await digest(key);
@@ -68,7 +68,7 @@ export async function runOnce(
     return fromMarkedJson(claim.answer.slice(head.length) || undefined);
   }
 
-  const publishes = new PublishNames(name);
+  const publishes = new DeduplicationIds(name);
   let settled = false;
   const settle = (json?: string): void => {
     if (settled) return;
@@ -118,8 +118,8 @@ async function claimOrAnswer(
  * Returns the user id that scopes a packet's idempotency key, or null for a guest. A packet queued
  * behind a sign-in stays a guest's: its client may miss the sign-in's reply and retry as a guest.
  */
-export function keyOwnerOf({ connection: { lastingId }, packet }: Call): string | null {
-  return packet.hasGuestKey ? null : lastingId ?? null;
+export function keyOwnerOf({ connection: { stableUserId }, packet }: Call): string | null {
+  return packet.hasGuestKey ? null : stableUserId ?? null;
 }
 
 export function keyReused(): RouteError {

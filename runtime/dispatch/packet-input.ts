@@ -8,9 +8,9 @@ import { Close } from "../connections/close-codes.ts";
 import type { Counters } from "../connections/counters.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import {
+  isCheapToParse,
   isList,
   isMostlyText,
-  isPlainlyCheap,
   outlineOf,
   prune,
   scanJson,
@@ -95,7 +95,7 @@ export class PacketInput implements ProtocolInput {
     const { messageBytes } = this.limits;
     if (typeof data === "string" ? isLongerThan(data, messageBytes) : data.length > messageBytes) {
       this.#inbox.runWaiting();
-      return connection.closeOver("messageBytes", Close.tooLarge);
+      return connection.closeForLimit("messageBytes", Close.tooLarge);
     }
     try {
       this.#decode(data);
@@ -114,11 +114,11 @@ export class PacketInput implements ProtocolInput {
     if (this.#prepaid !== undefined) this.#admits({});
     this.#refusal = undefined;
     this.#verified = false;
-    if (this.#batchTruncated) this.#connection.closeOver("packetsPerSecond", Close.tooFast);
+    if (this.#batchTruncated) this.#connection.closeForLimit("packetsPerSecond", Close.tooFast);
   }
 
   parseJson(text: string): unknown {
-    const affordable = isPlainlyCheap(text) ? text : this.#limitParseCost(text);
+    const affordable = isCheapToParse(text) ? text : this.#limitParseCost(text);
     const value = JSON.parse(affordable);
     this.#refusal ??= roundingIn(affordable);
     return value;
@@ -149,7 +149,7 @@ export class PacketInput implements ProtocolInput {
       ? this.#inbox.subscriber.state?.window.acknowledge(state)
       : this.#connection.acknowledgeBytes(bytes);
     if (!wasDue) return false;
-    if (this.#prepaid) this.#rate.giveBack(this.#prepaid);
+    if (this.#prepaid) this.#rate.refund(this.#prepaid);
     this.#prepaid = undefined;
     return true;
   }
@@ -207,7 +207,7 @@ export class PacketInput implements ProtocolInput {
     if (!this.reading) return false;
     const refusal = this.#refusal ?? rateLimited("packetsPerSecond", this.limits.packetsPerSecond);
     this.#inbox.refuse(packet, refusal);
-    if (verdict === "abusive") connection.closeOver("packetsPerSecond", Close.tooFast);
+    if (verdict === "abusive") connection.closeForLimit("packetsPerSecond", Close.tooFast);
     return false;
   }
 }

@@ -54,7 +54,7 @@ export class Pipeline {
 
   /** Returns a promise only if some middleware, guard or handler was asynchronous. */
   run(call: Call): unknown {
-    if (call.connection.barred && call.destination.verb !== "$auth") throw noCredentials();
+    if (call.connection.isBlocked && call.destination.verb !== "$auth") throw noCredentials();
     if (call.packet.unlessSubscribed && isSubscribed(call)) return undefined;
     const middleware = this.#middleware;
     const result = middleware.length > 0

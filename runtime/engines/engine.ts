@@ -49,7 +49,7 @@ export interface HistoryPage {
 }
 
 /** Which features a watched topic has enabled. */
-export interface Watching {
+export interface TopicFeatures {
   readonly history: boolean;
   readonly presence: boolean;
   readonly state: boolean;
@@ -80,7 +80,7 @@ export interface ClaimOptions {
 export type ClaimOutcome = Claim | { readonly answer: string } | "busy" | "free";
 
 /** How certain a node is that it has permanently missed commands from other nodes. */
-export type Missed = "perhaps" | "surely";
+export type LossCertainty = "perhaps" | "surely";
 
 /** What an engine needs from the process that it serves. */
 export interface EngineNode {
@@ -89,7 +89,7 @@ export interface EngineNode {
   /** Reports that a member has joined a topic, changed its info, or left. */
   presence(topic: string, member: string, change: { readonly info: Json } | "left"): void;
   /** Reports that events of the topic are permanently lost, so that subscribers get a gap. */
-  broken(topic: string): void;
+  eventsLost(topic: string): void;
   /** Reports that a history continues, with no loss, in a new run (see history/runs.ts). */
   newRun(topic: string, head: HistoryHead): void;
   /** Whether a topic has local subscribers: `resumed` if some predate the object's last sleep. */
@@ -97,10 +97,10 @@ export interface EngineNode {
   /** Makes subscribers reload their data, since the events for some changes may have been lost. */
   reload(): void;
   /** Reports that commands to this node were lost. One of them may have revoked access. */
-  missed(how: Missed): void;
+  commandsLost(how: LossCertainty): void;
   /** Takes over the lingering topics of another process. */
   adopt(topics: readonly LingeringTopic[]): void;
-  holds(connection: string): boolean;
+  hasConnection(connection: string): boolean;
   /** False until the application has started. Until then, other nodes' operations are skipped. */
   started(): boolean;
   readonly operations: Operations;
@@ -122,10 +122,10 @@ export interface Engine {
 /** Carries topics' events between nodes, and keeps their history. */
 export interface Broker {
   /** How many events this node has received. Undefined while it has no peers. */
-  readonly heard?: number | undefined;
+  readonly receivedCount?: number | undefined;
   readonly lingering: LingeringTopics;
   /** Call it for a topic's first subscriber. Once it resolves, no event or member is missed. */
-  watch(topic: string, has: Watching): Awaitable<void>;
+  watch(topic: string, has: TopicFeatures): Awaitable<void>;
   unwatch(topic: string): void;
   /**
    * Records the event if asked to, and calls `deliver` on every node that watches the topic. All

@@ -1,11 +1,16 @@
 import { RouteError } from "../base/errors.ts";
 import { errorBody } from "../protocols/error-body.ts";
 import type { EngineNode, Nodes } from "./engine.ts";
-import { type ListedMember, type OperationName, type Subject, targetOf } from "./operations.ts";
+import {
+  type ListedMember,
+  type OperationName,
+  type OperationTarget,
+  targetOf,
+} from "./operations.ts";
 
 export interface Transport extends Pick<Nodes, "ready" | "self"> {
   /** Runs an operation on the other nodes that `targetOf` selects, and possibly on more. */
-  askOthers(name: OperationName, args: Subject): Promise<unknown[]>;
+  askOthers(name: OperationName, args: OperationTarget): Promise<unknown[]>;
 }
 
 /** Implements `Nodes` for any engine. Without a transport, this node is the only one. */
@@ -17,11 +22,11 @@ export function nodesOf(node: EngineNode, transport?: Transport): Nodes {
     isAlone: !transport,
     self: transport?.self ?? "",
     async ask(name, args) {
-      const { connection } = targetOf(name, args as Subject);
-      const isOnlyHere = !transport || (connection !== undefined && node.holds(connection));
+      const { connection } = targetOf(name, args as OperationTarget);
+      const isOnlyHere = !transport || (connection !== undefined && node.hasConnection(connection));
       const [mine, others] = await Promise.all([
         node.operations[name](args as never),
-        isOnlyHere ? [] : transport.askOthers(name, args as Subject),
+        isOnlyHere ? [] : transport.askOthers(name, args as OperationTarget),
       ]);
       return [mine, ...others].filter((answer) => answer !== undefined && answer !== null) as never;
     },
@@ -32,7 +37,7 @@ export function nodesOf(node: EngineNode, transport?: Transport): Nodes {
 export async function serveOperation(
   node: EngineNode,
   name: OperationName,
-  args: Subject,
+  args: OperationTarget,
 ): Promise<unknown> {
   try {
     return await node.operations[name](args as never);

@@ -100,7 +100,7 @@ export type Answer<Name extends OperationName> = Exclude<
 >;
 
 /** The arguments of an operation that determine which nodes it is sent to. */
-export interface Subject {
+export interface OperationTarget {
   readonly filter?: ConnectionFilter;
   readonly connection?: string;
   readonly node?: string;
@@ -152,8 +152,8 @@ export const OPERATIONS: Readonly<Record<OperationName, Rule>> = {
 /** Returns what selects the nodes for one call. If every field is undefined, all nodes run it. */
 export function targetOf(
   name: OperationName,
-  { filter, connection, node, topic, stream }: Subject,
-): Pick<Subject, "connection" | "node" | "topic" | "stream"> {
+  { filter, connection, node, topic, stream }: OperationTarget,
+): Pick<OperationTarget, "connection" | "node" | "topic" | "stream"> {
   const { to } = OPERATIONS[name];
   if (to === "connections") {
     return { connection: connection ?? filter?.id, node, topic: filter?.topic };

@@ -45,7 +45,7 @@ const [QUOTE, COMMA, COLON, BACKSLASH, ZERO] = [34, 44, 58, 92, 48];
 const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [91, 93, 123, 125];
 
 /** A fast check that a text is cheap to parse. Most messages pass, and need no full scan. */
-export function isPlainlyCheap(text: string): boolean {
+export function isCheapToParse(text: string): boolean {
   if (text.length > SHORT_JSON) return false;
   for (let at = 0, keys = 0; keys < FEW_KEYS; keys++) {
     if ((at = text.indexOf(":", at + 1)) < 0) return true;

@@ -25,7 +25,7 @@ export class RateLimit {
   }
 
   /** Undoes a `take`. */
-  giveBack(verdict: Verdict): void {
+  refund(verdict: Verdict): void {
     if (verdict === "allowed") this.#drawn++;
     else this.#refused--;
   }

@@ -1,5 +1,5 @@
 import type { Clock } from "../base/clock.ts";
-import { detached, placesFor } from "../collections/footprint.ts";
+import { detached, weightOf } from "../collections/footprint.ts";
 
 export type CounterWindow = readonly [count: number, until: number];
 
@@ -53,7 +53,7 @@ class WindowsInMemory implements WindowTable {
     this.#delete(name);
     if (this.#places >= MAX_PLACES) this.#makeRoom(now);
     this.#windows.set(detached(name), window);
-    this.#places += placesFor(name);
+    this.#places += weightOf(name);
   }
 
   #makeRoom(now: number): void {
@@ -65,6 +65,6 @@ class WindowsInMemory implements WindowTable {
   }
 
   #delete(name: string): void {
-    if (this.#windows.delete(name)) this.#places -= placesFor(name);
+    if (this.#windows.delete(name)) this.#places -= weightOf(name);
   }
 }

@@ -47,10 +47,10 @@ export class AccessReview {
     connection.changed();
   }
 
-  /** Rechecks access. A change of user or roles (`isOther`) also reloads topics' `load` data. */
-  async signedIn(connection: LiveConnection, isOther: boolean): Promise<void> {
+  /** Rechecks access. A change of user or roles (`identityChanged`) also reloads topics' `load` data. */
+  async signedIn(connection: LiveConnection, identityChanged: boolean): Promise<void> {
     const { subscriptions } = this.#parts.subscriptions.of(connection);
-    const loaded = isOther
+    const loaded = identityChanged
       ? [...subscriptions.values()].filter((each) => each.reached("answering"))
       : [];
     await this.review(connection, "signed in");

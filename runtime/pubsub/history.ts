@@ -2,11 +2,11 @@ import type { Limits } from "../api/settings.ts";
 import type { HistoryEvent, HistoryOptions } from "../api/topic.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Engine, RecordedEvent } from "../engines/engine.ts";
-import { isPlainlyCheap, scanJson } from "../json/json-scan.ts";
+import { isCheapToParse, scanJson } from "../json/json-scan.ts";
 import { fromMarkedJson } from "../json/marked-json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { NEVER } from "../stores/driver.ts";
-import { whole } from "../stores/store.ts";
+import { checkWholeNumber } from "../stores/store.ts";
 
 const MAX_EVENTS = 1000;
 const MAX_PAGE = 512 * 1024;
@@ -27,13 +27,13 @@ export async function readHistory(
   const bytes = Math.min(MAX_PAGE, limits.backlogBytes / 2);
   const { events } = await engine.broker.history(topic.name, {
     after: 0,
-    before: whole("before", before, 0) ?? NEVER,
+    before: checkWholeNumber("before", before, 0) ?? NEVER,
     from: "newest",
-    limit: Math.min(whole("limit", limit, 1) ?? 50, MAX_EVENTS),
+    limit: Math.min(checkWholeNumber("limit", limit, 1) ?? 50, MAX_EVENTS),
     bytes,
   });
   const { page, extraBytes } = affordable(events, limits.parseBytes);
-  if (extraBytes > 0) await reader?.pace.payForHistory(extraBytes);
+  if (extraBytes > 0) await reader?.pace.throttleHistory(extraBytes);
   return page.map(({ event, json, offset }) => ({ event, msg: fromMarkedJson(json), offset }));
 }
 
@@ -45,7 +45,7 @@ function affordable(
   let [first, extraBytes] = [events.length, 0];
   for (; first > 0; first--) {
     const { json = "" } = events[first - 1]!;
-    if (isPlainlyCheap(json)) continue;
+    if (isCheapToParse(json)) continue;
     const scan = scanJson(json, Infinity);
     if ((bytes -= scan.keyBytes) < 0 && first < events.length) break;
     extraBytes += scan.extraBytes;

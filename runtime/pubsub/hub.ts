@@ -68,7 +68,7 @@ export class Hub {
     const { topic, event, json, except, only } = publication;
     const open = this.find(topic);
     if (!open) return;
-    if (position && !this.#follows(open, position)) this.broken(topic);
+    if (position && !this.#follows(open, position)) this.eventsLost(topic);
     open.roster?.sendChanges();
     const { subscriptions } = open;
     const offset = position?.offset;
@@ -107,7 +107,7 @@ export class Hub {
   }
 
   /** Handles lost events by ending subscriptions with `gap`, if their clients can recover. */
-  broken(name: string): void {
+  eventsLost(name: string): void {
     const open = this.find(name);
     if (open) open.newest = undefined;
     for (const each of this.subscriptionsTo(name)) {

@@ -1,5 +1,5 @@
 import type { Cancel, Clock } from "../base/clock.ts";
-import { placesFor } from "../collections/footprint.ts";
+import { weightOf } from "../collections/footprint.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import { TopicMap } from "./topic-map.ts";
 
@@ -32,7 +32,7 @@ export class Lingering {
     const entry = { address, until, onEnd };
     this.#entries.add(entry);
     this.#byName.set(address.name, entry);
-    this.#places += placesFor(address.name);
+    this.#places += weightOf(address.name);
     // Clients choose names, so cap the size. Evict in bulk: finding a set's first entry is slow.
     if (this.#places > MAX_LINGERING) {
       this.#endWhile(() => this.#places > MAX_LINGERING * 0.9);
@@ -46,7 +46,7 @@ export class Lingering {
     entry.onEnd();
     this.#entries.delete(entry);
     this.#byName.delete(name);
-    this.#places -= placesFor(name);
+    this.#places -= weightOf(name);
   }
 
   addresses(): TopicAddress[] {

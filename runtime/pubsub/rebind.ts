@@ -16,11 +16,11 @@ interface Parts {
 /** Applies new definitions to open topics after the routes change, keeping their subscribers. */
 export function rebindTopics({ router, hub, topics, subscriptions, reviews }: Parts): void {
   for (const before of hub.addresses(true)) {
-    const now = addressNow(router, before.name);
+    const now = tryResolveTopic(router, before.name);
     const subscribers = hub.subscriptionsTo(before.name);
     if (!now || (before.definition && !now.definition)) void subscriptions.closeTopic(before.name);
     else if (isSame(before, now)) continue;
-    else if (subscribers.length > 0 && kindOf(before) !== kindOf(now)) {
+    else if (subscribers.length > 0 && featuresOf(before) !== featuresOf(now)) {
       // Make the clients resubscribe, to get the position, data, state or members they now need.
       for (const each of subscribers) subscriptions.end(each, "gap");
     } else {
@@ -32,7 +32,7 @@ export function rebindTopics({ router, hub, topics, subscriptions, reviews }: Pa
   }
 }
 
-export function addressNow(router: Router, name: string): TopicAddress | undefined {
+export function tryResolveTopic(router: Router, name: string): TopicAddress | undefined {
   try {
     return router.topic(name);
   } catch {
@@ -48,6 +48,6 @@ function isSame(a: TopicAddress, b: TopicAddress): boolean {
 }
 
 /** Encodes which features a topic has. If this changes, its clients must subscribe again. */
-export function kindOf({ options: { history, presence, load, state } }: TopicAddress): string {
+export function featuresOf({ options: { history, presence, load, state } }: TopicAddress): string {
   return [history, presence, load, state].map((part) => part ? "y" : "n").join("");
 }

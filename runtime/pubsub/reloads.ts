@@ -26,7 +26,7 @@ export class Reloads {
     this.#parts = parts;
   }
 
-  get areUnderWay(): boolean {
+  get areInFlight(): boolean {
     return this.#sending;
   }
 

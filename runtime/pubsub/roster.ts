@@ -78,19 +78,19 @@ export class Roster {
     const id = subscription.member!;
     subscription.info = own;
     this.#localByMember.add(id, subscription);
-    this.assume(id, { info: shown });
+    this.setKnown(id, { info: shown });
   }
 
   /** Records what subscribers knew of a member before hibernation, without notifying them. */
-  assume(id: string, known: { readonly info: Json } | "left"): void {
+  setKnown(id: string, known: { readonly info: Json } | "left"): void {
     if (known === "left") this.#members.delete(id);
     else this.#members.set(id, listed(id, known.info));
   }
 
   /** Replaces the member list with one that subscribers already have, without notifying them. */
-  assumeOnly(members: Iterable<{ readonly id: string; readonly info?: Json }>): void {
+  setAllKnown(members: Iterable<{ readonly id: string; readonly info?: Json }>): void {
     this.#members.clear();
-    for (const { id, info } of members) this.assume(id, { info });
+    for (const { id, info } of members) this.setKnown(id, { info });
   }
 
   exit(subscription: Subscription): void {

@@ -221,7 +221,7 @@ export class Subscription {
     this.subscriber.heldBytes += bytes;
     // Deferred, because closing runs hooks, which must not publish during this delivery.
     if (this.subscriber.overflowed) {
-      queueMicrotask(() => this.connection.closeOver("backlogBytes", Close.tooSlow));
+      queueMicrotask(() => this.connection.closeForLimit("backlogBytes", Close.tooSlow));
     }
   }
 }

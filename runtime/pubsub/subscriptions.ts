@@ -6,7 +6,7 @@ import { limitExceeded, RouteError } from "../base/errors.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Rechecks } from "../connections/rechecks.ts";
 import { connectionClosed, noCredentials } from "../connections/refusals.ts";
-import type { Engine, Watching } from "../engines/engine.ts";
+import type { Engine, TopicFeatures } from "../engines/engine.ts";
 import { toJson } from "../json/json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Guards } from "./guards.ts";
@@ -56,7 +56,7 @@ export class Subscriptions {
     this.#parts = parts;
   }
 
-  enrol(connection: LiveConnection): Subscriber {
+  register(connection: LiveConnection): Subscriber {
     const subscriber = new Subscriber(connection, this.#parts.limits.backlogBytes);
     this.#subscribers.set(connection, subscriber);
     return subscriber;
@@ -164,7 +164,7 @@ export class Subscriptions {
     cause: Trigger | undefined,
     { passedAt, ...terms }: Terms,
   ): Promise<Subscription> {
-    if (connection.endpoint.isKeptFrom(topic.name)) {
+    if (connection.endpoint.isOwnedElsewhere(topic.name)) {
       throw new RouteError("forbidden", `${topic.name} belongs to another endpoint.`);
     }
     const [subscriber, { guards }] = [this.of(connection), this.#parts];
@@ -178,7 +178,7 @@ export class Subscriptions {
       await guards.check(subscriber, topic, topic.name, { cause });
     }
     if (connection.status === "closed") throw connectionClosed();
-    if (connection.barred) throw noCredentials();
+    if (connection.isBlocked) throw noCredentials();
     this.#parts.hub.dormant?.wake(topic.name);
     const subscription = subscriber.subscriptions.get(topic.name) ??
       this.#begin(subscriber, topic, cause, terms);
@@ -271,7 +271,7 @@ export class Subscriptions {
   }
 }
 
-function watchingOf({ options: { history, presence, state } }: TopicAddress): Watching {
+function watchingOf({ options: { history, presence, state } }: TopicAddress): TopicFeatures {
   return { history: !!history, presence: !!presence, state: !!state };
 }
 

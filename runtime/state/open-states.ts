@@ -68,11 +68,11 @@ export class OpenStates<State extends TopicState = TopicState> implements StateP
     return fits();
   }
 
-  nameOwner(): string {
+  newOwnerName(): string {
     return `${this.#node}.${++this.#owners}`;
   }
 
-  isOwnName(owner: string): boolean {
+  isLocalOwner(owner: string): boolean {
     return nodeOf(owner) === this.#node;
   }
 

@@ -7,7 +7,7 @@ import type { Value } from "./state-map.ts";
 import { DELETED, outcomeOf, type StateWrite } from "./write.ts";
 
 /** Runs the writes to each key one at a time, in order. */
-export class KeyTurns {
+export class KeyedQueue {
   readonly #last = new Map<string, Promise<unknown>>();
 
   get busy(): boolean {

@@ -14,8 +14,8 @@ export interface StateParts {
   /** Whether `bytes` more fit within `totalStateBytes`. Frees memory first if necessary. */
   hasRoomFor(bytes: number): boolean;
   /** Returns a new owner name that is unique across all nodes. */
-  nameOwner(): string;
-  isOwnName(owner: string): boolean;
+  newOwnerName(): string;
+  isLocalOwner(owner: string): boolean;
 }
 
 /** The point from which a reconnecting subscriber is sent changes. */
@@ -81,7 +81,7 @@ export abstract class TopicState {
     while (this.#nextRemoval <= this.parts.clock.now()) await this.#removeDue();
   }
 
-  addOwner(changed: () => void, owner: string = this.parts.nameOwner()): string {
+  addOwner(changed: () => void, owner: string = this.parts.newOwnerName()): string {
     this.#owners.set(owner, changed);
     return owner;
   }
@@ -149,7 +149,7 @@ export abstract class TopicState {
     if (owner === undefined) return;
     const changed = this.#owners.get(owner);
     if (changed) changed();
-    else if (this.parts.isOwnName(owner)) queueMicrotask(() => void this.#remove(entry));
+    else if (this.parts.isLocalOwner(owner)) queueMicrotask(() => void this.#remove(entry));
   }
 
   async #remove(entry: Entry): Promise<void> {

@@ -79,7 +79,7 @@ export class BlockBudget<Owner> {
     this.#keepSpare(bytes);
   }
 
-  giveBack(account: Account<Owner>, block: Block): void {
+  refund(account: Account<Owner>, block: Block): void {
     this.count(account, -block.bytes.length - BLOCK_OVERHEAD);
     this.#keepSpare(block.bytes);
   }

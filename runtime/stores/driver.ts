@@ -23,8 +23,8 @@ export async function* keysOf(
 }
 
 /** How long a history keeps its position (epoch and offset) with no entries or subscribers. */
-export const HEAD_MS = 86_400_000;
-/** Durable stores add this to `HEAD_MS`, so that most subscriptions need not write a renewal. */
+export const POSITION_TTL_MS = 86_400_000;
+/** Durable stores add this to `POSITION_TTL_MS`, so that most subscriptions need not write a renewal. */
 export const HEAD_SLACK_MS = 3_600_000;
 export const NEVER: number = Number.MAX_SAFE_INTEGER;
 

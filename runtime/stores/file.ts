@@ -11,7 +11,7 @@ import { DEFLATE } from "./deflate.ts";
 import type { ListableStore } from "./driver.ts";
 import { GroupCommit } from "./group-commit.ts";
 import { Journal } from "./journal.ts";
-import type { LockTerms } from "./lock/wait-for-lock.ts";
+import type { LockOptions } from "./lock/wait-for-lock.ts";
 import { type Change, MemoryStore } from "./memory.ts";
 
 /** The journal is compacted when it exceeds twice its last compacted size, plus this much. */
@@ -35,7 +35,7 @@ export class FileStore implements ListableStore {
   }
 
   /** Always locks the journal, even without `terms`: two processes would undo each other. */
-  static async open(dir: string, options: DriverOptions, terms?: LockTerms): Promise<FileStore> {
+  static async open(dir: string, options: DriverOptions, terms?: LockOptions): Promise<FileStore> {
     const store = new FileStore(await Journal.open(dir, terms), options);
     try {
       await store.#load();

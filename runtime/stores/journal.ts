@@ -3,7 +3,7 @@ import { type FileHandle, open } from "node:fs/promises";
 import { join } from "node:path";
 import { SetupError } from "../base/errors.ts";
 import { FileLock } from "./lock/file-lock.ts";
-import type { LockTerms } from "./lock/wait-for-lock.ts";
+import type { LockOptions } from "./lock/wait-for-lock.ts";
 import { FILE_MODE } from "./private-files.ts";
 
 const FORMAT = 1;
@@ -27,7 +27,7 @@ export class Journal {
     lock.watch(path);
   }
 
-  static async open(dir: string, terms: LockTerms | undefined): Promise<Journal> {
+  static async open(dir: string, terms: LockOptions | undefined): Promise<Journal> {
     const path = join(dir, "store.jsonl");
     const lock = await FileLock.take(path, terms);
     try {

@@ -100,7 +100,7 @@ export class MemoryLog {
     while (blocks.length > 0 && blocks.at(0)!.last < this.first) {
       const block = blocks.shift()!;
       this.#held -= block.size;
-      this.#budget?.giveBack(this.#account!, block);
+      this.#budget?.refund(this.#account!, block);
     }
     this.#firstBlockEnds = blocks.at(0)?.last ?? 0;
     if (blocks.length > 0) return;

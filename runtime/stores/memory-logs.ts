@@ -1,9 +1,9 @@
 import type { DriverOptions, Page, Position, Range, Retention } from "../api/store-driver.ts";
 import type { Clock } from "../base/clock.ts";
-import { placesFor } from "../collections/footprint.ts";
+import { weightOf } from "../collections/footprint.ts";
 import { BlockBudget } from "./block-budget.ts";
 import { type Packer, textOf } from "./block.ts";
-import { countWithin, expiry, HEAD_MS, NEVER, newEpoch } from "./driver.ts";
+import { countWithin, expiry, NEVER, newEpoch, POSITION_TTL_MS } from "./driver.ts";
 import { MemoryLog } from "./memory-log.ts";
 
 /** In an "entry", `size` is how many entries the history keeps, or `null` for a plain log. */
@@ -42,7 +42,7 @@ export class MemoryLogs {
 
   head(name: string): Position {
     const log = this.#logs.get(name) ?? this.#create(name);
-    log.expiresAt = Math.max(log.expiresAt, expiry(HEAD_MS, this.#clock.now()));
+    log.expiresAt = Math.max(log.expiresAt, expiry(POSITION_TTL_MS, this.#clock.now()));
     if (log.length === 0) this.#markEmpty(log);
     return { epoch: log.epoch, offset: log.offset };
   }
@@ -54,7 +54,7 @@ export class MemoryLogs {
       : expiry(retention.ttl, this.#clock.now());
     if (log.length === 0) this.#unmarkEmpty(log);
     log.append(text, expiresAt, retention && this.#budget);
-    log.expiresAt = Math.max(log.expiresAt, expiry(HEAD_MS, expiresAt));
+    log.expiresAt = Math.max(log.expiresAt, expiry(POSITION_TTL_MS, expiresAt));
     if (retention) {
       this.#dropUpTo(log, log.offset - retention.size);
       if (this.#budget.exceeded) this.#shrinkLargest();
@@ -139,7 +139,7 @@ export class MemoryLogs {
   }
 
   #unmarkEmpty(log: MemoryLog): void {
-    if (this.#empty.delete(log)) this.#emptyPlaces -= placesFor(log.name);
+    if (this.#empty.delete(log)) this.#emptyPlaces -= weightOf(log.name);
   }
 
   #shrinkLargest(): void {
@@ -161,14 +161,14 @@ export class MemoryLogs {
   }
 
   #emptied(log: MemoryLog): void {
-    log.expiresAt = Math.min(log.expiresAt, expiry(HEAD_MS, this.#clock.now()));
+    log.expiresAt = Math.min(log.expiresAt, expiry(POSITION_TTL_MS, this.#clock.now()));
     this.#markEmpty(log);
   }
 
   #markEmpty(log: MemoryLog): void {
     this.#unmarkEmpty(log);
     this.#empty.add(log);
-    this.#emptyPlaces += placesFor(log.name);
+    this.#emptyPlaces += weightOf(log.name);
     if (this.#emptyPlaces <= this.#pruneAt) return;
     // Evict a tenth at a time, so that the cost of skipping the logs in use is rarely paid.
     for (const each of this.#empty) {

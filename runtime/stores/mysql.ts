@@ -3,7 +3,7 @@ import type { DriverOptions } from "../api/store-driver.ts";
 import { codeOf, SERVER_STATEMENT_S } from "../drivers/sql/connection.ts";
 import { lockNameOf, mysqlServer } from "../drivers/sql/mysql.ts";
 import { SqlPool } from "../drivers/sql/pool.ts";
-import type { LockTerms } from "./lock/wait-for-lock.ts";
+import type { LockOptions } from "./lock/wait-for-lock.ts";
 import type { Flavour, Tables } from "./sql/schema.ts";
 import { SessionLock, type SessionLocks } from "./sql/session-lock.ts";
 import { SqlStore } from "./sql/sql-store.ts";
@@ -52,7 +52,7 @@ export async function openMysql(
   url: string,
   dir: string,
   options: DriverOptions,
-  terms?: LockTerms,
+  terms?: LockOptions,
 ): Promise<SqlStore> {
   const server = await mysqlServer(url, dir);
   const pool = new SqlPool(server);

@@ -9,10 +9,10 @@ import type {
 } from "../api/store-driver.ts";
 import { after, type Awaitable, promised } from "../base/awaitable.ts";
 import { RecentMap } from "../collections/recent-map.ts";
-import { expiry, HEAD_MS, keysOf, type ListableStore, NEVER } from "./driver.ts";
+import { expiry, keysOf, type ListableStore, NEVER, POSITION_TTL_MS } from "./driver.ts";
 import { keysSlot } from "./lock/keys-slot.ts";
 import { Lease, LEASE_KEY, NOT_HELD } from "./lock/lease.ts";
-import type { LockTerms } from "./lock/wait-for-lock.ts";
+import type { LockOptions } from "./lock/wait-for-lock.ts";
 
 /** A key prefix, followed by a history's name. These keys are the index that `logNames` reads. */
 const INDEX = "~log ";
@@ -37,7 +37,7 @@ export class OwnStore implements ListableStore {
   }
 
   /** With `terms`, takes a lease for exclusive use of the store. */
-  static async open(driver: StoreDriver, terms: LockTerms | undefined): Promise<OwnStore> {
+  static async open(driver: StoreDriver, terms: LockOptions | undefined): Promise<OwnStore> {
     try {
       return new OwnStore(driver, terms && await Lease.take(keysSlot(driver), terms));
     } catch (error) {
@@ -124,8 +124,8 @@ export class OwnStore implements ListableStore {
   #addToIndex(log: string, ttl: number | undefined): void {
     const needed = expiry(ttl);
     if ((this.#index.get(log) ?? 0) >= needed) return;
-    this.#index.set(log, expiry(HEAD_MS, needed));
-    const lasts = expiry(HEAD_MS, needed) < NEVER ? ttl! + HEAD_MS : undefined;
+    this.#index.set(log, expiry(POSITION_TTL_MS, needed));
+    const lasts = expiry(POSITION_TTL_MS, needed) < NEVER ? ttl! + POSITION_TTL_MS : undefined;
     promised(() => this.#driver.set(INDEX + log, "", lasts)).catch(() => this.#index.delete(log));
   }
 }

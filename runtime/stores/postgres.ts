@@ -2,7 +2,7 @@ import { Kysely, PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler, s
 import type { DriverOptions } from "../api/store-driver.ts";
 import { SqlPool } from "../drivers/sql/pool.ts";
 import { postgresServer } from "../drivers/sql/postgres.ts";
-import type { LockTerms } from "./lock/wait-for-lock.ts";
+import type { LockOptions } from "./lock/wait-for-lock.ts";
 import { postgresSchema } from "./sql/postgres-schema.ts";
 import { type Flavour, standardConflict, type Tables } from "./sql/schema.ts";
 import { SessionLock, type SessionLocks } from "./sql/session-lock.ts";
@@ -46,7 +46,7 @@ export async function openPostgres(
   url: string,
   dir: string,
   options: DriverOptions,
-  terms?: LockTerms,
+  terms?: LockOptions,
 ): Promise<SqlStore> {
   const server = await postgresServer(url, dir);
   const pool = new SqlPool(server);

@@ -12,9 +12,9 @@ import { messageOf, SetupError } from "../base/errors.ts";
 import type { RedisAddress } from "../drivers/redis/address.ts";
 import { RedisClient } from "../drivers/redis/client.ts";
 import type { Argument } from "../drivers/redis/command.ts";
-import { expiry, HEAD_MS, type ListableStore, NEVER, newEpoch } from "./driver.ts";
+import { expiry, type ListableStore, NEVER, newEpoch, POSITION_TTL_MS } from "./driver.ts";
 import { Lease, LEASE_KEY } from "./lock/lease.ts";
-import type { LockTerms } from "./lock/wait-for-lock.ts";
+import type { LockOptions } from "./lock/wait-for-lock.ts";
 import * as scripts from "./redis-scripts.ts";
 import { RedisSession } from "./redis-session.ts";
 import { compareKeys } from "./sorted-keys.ts";
@@ -47,7 +47,7 @@ export class RedisStore implements ListableStore {
   static async open(
     address: RedisAddress,
     options: DriverOptions,
-    terms?: LockTerms,
+    terms?: LockOptions,
   ): Promise<RedisStore> {
     const client = await RedisClient.open(address, "lasting");
     const store = new RedisStore(client, address.prefix, options);
@@ -99,7 +99,7 @@ export class RedisStore implements ListableStore {
   }
 
   async head(log: string): Promise<Position> {
-    const args = [log, newEpoch(), expiry(HEAD_MS)];
+    const args = [log, newEpoch(), expiry(POSITION_TTL_MS)];
     const [epoch, offset] = await this.#run<[string, string]>(scripts.HEAD, args, log);
     return { epoch, offset: Number(offset) };
   }
@@ -110,7 +110,14 @@ export class RedisStore implements ListableStore {
     { retention, once }: AppendOptions = {},
   ): Promise<Appended> {
     const ends = expiry(retention?.ttl);
-    const args = [log, newEpoch(), expiry(HEAD_MS, ends), text, ends, retention?.size ?? NEVER];
+    const args = [
+      log,
+      newEpoch(),
+      expiry(POSITION_TTL_MS, ends),
+      text,
+      ends,
+      retention?.size ?? NEVER,
+    ];
     const result = await this.#write<string | [string, number]>(
       once ? scripts.APPEND_ONCE : scripts.APPEND,
       once ? [...args, once.key, expiry(once.ttl)] : args,
@@ -161,7 +168,7 @@ export class RedisStore implements ListableStore {
     } while (cursor !== "0");
   }
 
-  async #takeLease(terms: LockTerms, prefix: string): Promise<void> {
+  async #takeLease(terms: LockOptions, prefix: string): Promise<void> {
     const listeners = (channel: string): Promise<number> => this.#run(scripts.LISTENERS, [channel]);
     this.#lease = await Lease.take({
       holder: this.#writer,

@@ -3,7 +3,7 @@ import { DatabaseSync, type SQLInputValue } from "node:sqlite";
 import { Kysely, type SqliteDatabase, SqliteDialect, type SqliteStatement } from "kysely";
 import type { DriverOptions } from "../api/store-driver.ts";
 import { FileLock, realPathOf } from "./lock/file-lock.ts";
-import type { LockTerms } from "./lock/wait-for-lock.ts";
+import type { LockOptions } from "./lock/wait-for-lock.ts";
 import { makePrivateFile, makePrivateFolder } from "./private-files.ts";
 import { type Flavour, standardConflict, type Tables } from "./sql/schema.ts";
 import { SqlStore } from "./sql/sql-store.ts";
@@ -23,7 +23,7 @@ const flavour: Flavour = {
 export async function openSqlite(
   path: string,
   options: DriverOptions,
-  terms?: LockTerms,
+  terms?: LockOptions,
 ): Promise<SqlStore> {
   const lock = terms && await FileLock.take(path, terms);
   let file: DatabaseSync | undefined;

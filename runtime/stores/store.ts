@@ -47,7 +47,7 @@ export function scopedStore(driver: StoreDriver, scope: string, attempt: Attempt
       checkOptions("list", options, ["after", "limit"]);
       const { after, limit } = options;
       const start = after === undefined ? undefined : scoped(after);
-      const args = [scoped(prefix), start, whole("limit", limit, 1) ?? NEVER] as const;
+      const args = [scoped(prefix), start, checkWholeNumber("limit", limit, 1) ?? NEVER] as const;
       const pairs = await attempt(() => driver.list(...args));
       return pairs.map(([key, value]) => ({ key: key.slice(scope.length), value: parse(value) }));
     },
@@ -65,10 +65,10 @@ function logOf<Value>(driver: StoreDriver, name: string, attempt: Attempt): Log<
       checkOptions("read", options, ["after", "before", "limit"]);
       const { after, before, limit } = options;
       const range = {
-        after: whole("after", after, 0) ?? 0,
-        before: whole("before", before, 0) ?? NEVER,
+        after: checkWholeNumber("after", after, 0) ?? 0,
+        before: checkWholeNumber("before", before, 0) ?? NEVER,
         from: after === undefined ? "newest" : "oldest",
-        limit: whole("limit", limit, 1) ?? 100,
+        limit: checkWholeNumber("limit", limit, 1) ?? 100,
         bytes: Infinity,
       } as const;
       const { entries } = await attempt(() => driver.read(name, range));
@@ -80,7 +80,7 @@ function logOf<Value>(driver: StoreDriver, name: string, attempt: Attempt): Log<
 
 function ttlOf(method: string, options: { ttl?: number } | undefined): number | undefined {
   checkOptions(method, options, ["ttl"]);
-  return whole("ttl", options?.ttl, 1);
+  return checkWholeNumber("ttl", options?.ttl, 1);
 }
 
 function serialise(value: unknown): string {
@@ -97,7 +97,11 @@ function parse<Value>(text: string | undefined): Value {
 }
 
 /** Throws unless `value` is absent or a whole number of at least `min`. */
-export function whole(name: string, value: number | undefined, min: number): number | undefined {
+export function checkWholeNumber(
+  name: string,
+  value: number | undefined,
+  min: number,
+): number | undefined {
   if (value === undefined || (Number.isSafeInteger(value) && value >= min)) return value;
   throw new RangeError(`${name} must be a whole number of at least ${min}, not ${value}.`);
 }

@@ -28,13 +28,13 @@ export function recordingNode() {
       if (change === "left") delete node.members[`${topic} ${member}`];
       else node.members[`${topic} ${member}`] = change.info;
     },
-    broken: (topic) => node.gaps.push(topic),
+    eventsLost: (topic) => node.gaps.push(topic),
     newRun() {},
     subscribers: (topic) => node.watched.has(topic) ? "new" : "none",
     reload() {},
-    missed() {},
+    commandsLost() {},
     adopt() {},
-    holds: (connection) => node.connections.has(connection),
+    hasConnection: (connection) => node.connections.has(connection),
     started: () => true,
     operations: Object.fromEntries(
       Object.keys(OPERATIONS).map((name) => [name, (args) => {

@@ -1,6 +1,6 @@
 import { configure, reset } from "@logtape/logtape";
 import { expect, spyOn, test } from "bun:test";
-import { shown } from "../../plugins/inspector/redact.ts";
+import { formatPayload } from "../../plugins/inspector/redact.ts";
 import { log } from "../../runtime/logging/log.ts";
 import { sign } from "../support/tokens.ts";
 import { range } from "../support/wait.ts";
@@ -46,15 +46,15 @@ test.each([
 });
 
 test("the inspector hides a token wherever it stands, even across the cut", () => {
-  expect(shown({ a: `x\n${TOKEN} y`, password: 1, b: "eyJ-eyJ" }))
+  expect(formatPayload({ a: `x\n${TOKEN} y`, password: 1, b: "eyJ-eyJ" }))
     .toBe(`{"a":"x\\n[hidden] y","password":"[hidden]","b":"eyJ-eyJ"}`);
-  expect(shown(" ".repeat(1950) + TOKEN)).toEndWith(`[hidden]"`);
+  expect(formatPayload(" ".repeat(1950) + TOKEN)).toEndWith(`[hidden]"`);
 });
 
 test("the inspector serialises only the start of a large payload", () => {
   let read = 0;
   const item = { toJSON: () => ++read };
-  expect(shown(range(100_000).map(() => item))).toMatch(/^\[1,2,3,.{1993}…$/);
+  expect(formatPayload(range(100_000).map(() => item))).toMatch(/^\[1,2,3,.{1993}…$/);
   expect(read).toBeLessThan(10_000);
 });
 
@@ -63,8 +63,10 @@ test("the inspector hides what a schema quotes of a secret", () => {
     path: "a.password",
     message: "hunter",
   }];
-  expect(shown({ message: "Invalid msg at name: too short", issues })).not.toContain("hunter");
-  expect(shown(issues)).toContain("too short");
-  expect(shown(`Publishing a to /b: Invalid event at apiKey: got "hunter"`))
+  expect(formatPayload({ message: "Invalid msg at name: too short", issues })).not.toContain(
+    "hunter",
+  );
+  expect(formatPayload(issues)).toContain("too short");
+  expect(formatPayload(`Publishing a to /b: Invalid event at apiKey: got "hunter"`))
     .toBe(`"Publishing a to /b: Invalid event at apiKey: [hidden]"`);
 });

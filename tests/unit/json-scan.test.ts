@@ -2,8 +2,8 @@ import { describeArray } from "bun:jsc";
 import { expect, test } from "bun:test";
 import fc from "fast-check";
 import {
+  isCheapToParse,
   isMostlyText,
-  isPlainlyCheap,
   outlineOf,
   prune,
   scanJson,
@@ -48,7 +48,7 @@ test("a scan agrees with the parsed value on depth and on integer keys", () => {
       const parsed = JSON.parse(json);
       expect([deepest, keyBytes])
         .toEqual([depthOf(parsed), Math.max(0, slotsOf(parsed) * 12 - json.length * 8)]);
-      if (isPlainlyCheap(json) || isMostlyText(json)) expect(slotsOf(parsed)).toBeLessThan(5000);
+      if (isCheapToParse(json) || isMostlyText(json)) expect(slotsOf(parsed)).toBeLessThan(5000);
     }),
     RUNS,
   );

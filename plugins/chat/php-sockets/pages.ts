@@ -6,11 +6,11 @@ import {
   type Topic,
 } from "../../../portable.ts";
 import type { Files } from "../files.ts";
+import { KeyedSemaphore } from "../keyed-semaphore.ts";
 import { chatterOf, type People } from "../people.ts";
 import { escapeSegment } from "../records.ts";
 import type { Rooms } from "../rooms.ts";
 import type { Attachment, ChatMessage } from "../shapes.ts";
-import { KeyedSemaphore } from "../keyed-semaphore.ts";
 import { messageOf, roomOf, userOf } from "./payloads.ts";
 
 const PAGES = "/chat/php-sockets/pages";

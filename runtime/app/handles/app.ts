@@ -15,11 +15,11 @@ import type { Stats } from "../../api/stats.ts";
 import type { Store } from "../../api/store.ts";
 import type { Timers } from "../../api/timers.ts";
 import type { Topic, TopicSet } from "../../api/topic.ts";
+import type { DeduplicationIds } from "../../dispatch/deduplication-ids.ts";
 import { runOnce } from "../../dispatch/keyed.ts";
-import type { PublishNames } from "../../dispatch/publish-names.ts";
 import { toJson } from "../../json/json.ts";
 import { log } from "../../logging/log.ts";
-import { whole } from "../../stores/store.ts";
+import { checkWholeNumber } from "../../stores/store.ts";
 import { checkName } from "../../validation/check-name.ts";
 import { checkOptions } from "../../validation/options.ts";
 import type { Core } from "../core.ts";
@@ -147,13 +147,13 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
 
   requireAuthentication(options?: { graceMs?: number }): () => void {
     checkOptions("requireAuthentication", options, ["graceMs"]);
-    const graceMs = whole("graceMs", options?.graceMs, 0) ?? 10_000;
+    const graceMs = checkWholeNumber("graceMs", options?.graceMs, 0) ?? 10_000;
     return this.#scope.keep(() => this.#core.credentials.require(graceMs));
   }
 
   async once<Result>(key: string, work: (app: App) => Result): Promise<Awaited<Result>> {
     checkName("The key given to app.once", key);
-    const run = (publishes: PublishNames): Result =>
+    const run = (publishes: DeduplicationIds): Result =>
       work(this.#core.appFor(this.#scope, { run: { publishes } }));
     return await runOnce(this.#core.keyed, [key], run) as Awaited<Result>;
   }
@@ -161,8 +161,12 @@ export class AppHandle implements Omit<App, keyof AppMembers | "topic" | "extend
   async tally(name: string, windowMs: number, options?: { limit?: number }): Promise<number> {
     checkName("The name given to app.tally", name);
     checkOptions("tally", options, ["limit"]);
-    const limit = whole("limit", options?.limit, 0);
-    return await this.#core.engine.locks.tally(name, whole("windowMs", windowMs ?? 0, 1)!, limit);
+    const limit = checkWholeNumber("limit", options?.limit, 0);
+    return await this.#core.engine.locks.tally(
+      name,
+      checkWholeNumber("windowMs", windowMs ?? 0, 1)!,
+      limit,
+    );
   }
 
   forward(shard: string, request: Request): Promise<Response> | undefined {

@@ -43,11 +43,11 @@ export function connectionSet(
     except: readonly string[],
     ask: () => T,
   ): () => T {
-    const owed = new Set(connections.find(filter).filter((each) => !each.barred));
+    const owed = new Set(connections.find(filter).filter((each) => !each.isBlocked));
     return () => {
       const shared = new SharedFrame(frame);
       for (const each of connections.find(filter)) {
-        if (!each.barred || !owed.has(each) || except.includes(each.id)) continue;
+        if (!each.isBlocked || !owed.has(each) || except.includes(each.id)) continue;
         each.sendShared(shared, frame.event);
       }
       return ask();

@@ -78,7 +78,7 @@ export class ConnectionHandle implements Omit<Connection, keyof ConnectionMember
   send(event: string, msg?: unknown): void {
     const [live, frame] = [this.#live, directEvent(event, msg)];
     this.#parts.counters.deliveries.of("direct").count++;
-    live.onceCleared(() => live.barred || live.send({ ...frame, label: live.labelOf(event) }));
+    live.afterRecheck(() => live.isBlocked || live.send({ ...frame, label: live.labelOf(event) }));
     this.#parts.events.emit("message.sent", { event, msg, connection: live.handle });
   }
 

@@ -17,7 +17,7 @@ import type { TopicAddress } from "../../routing/resolve.ts";
 import { type Entry, hasExpired } from "../../state/state-map.ts";
 import type { TopicState as OpenState } from "../../state/topic-state.ts";
 import { expiry } from "../../stores/driver.ts";
-import { whole } from "../../stores/store.ts";
+import { checkWholeNumber } from "../../stores/store.ts";
 import { isLongerThan } from "../../text/utf8.ts";
 import { checkOptions } from "../../validation/options.ts";
 import { idOf } from "./audience.ts";
@@ -60,7 +60,7 @@ export class StateHandle implements TopicState {
 
   async entries(options?: { limit?: number }): Promise<Map<string, unknown>> {
     checkOptions("state.entries", options, ["limit"]);
-    const limit = whole("limit", options?.limit, 0) ?? Infinity;
+    const limit = checkWholeNumber("limit", options?.limit, 0) ?? Infinity;
     this.#check("");
     return await this.#readInOrder(({ map }) =>
       new Map(
@@ -74,7 +74,7 @@ export class StateHandle implements TopicState {
   set(key: string, value: unknown, options: SetOptions = {}): Promise<void> {
     return this.#write(key, (once) => {
       checkOptions("state.set", options, ["ttl", "owner"]);
-      const ttl = whole("ttl", options.ttl, 1);
+      const ttl = checkWholeNumber("ttl", options.ttl, 1);
       // `owner: undefined` throws, so that a missing owner does not create a permanent entry.
       const owner = "owner" in options ? idOf(options.owner!) : undefined;
       return after(this.#jsonOf(key, value), (json) => {
@@ -97,7 +97,7 @@ export class StateHandle implements TopicState {
     const write = (once: string | undefined): Awaitable<Json> =>
       this.#use((state) => state.write({ kind: "update", key, change, once }));
     return this.#write(key, write, (json) => {
-      this.#cause?.run?.publishes?.keeps(json);
+      this.#cause?.run?.publishes?.countResult(json);
       return fromMarkedJson(json);
     });
   }
@@ -127,7 +127,7 @@ export class StateHandle implements TopicState {
       return after(this.#parts.order.write(name, () => write(once)), (json) => {
         const call = this.#cause?.call;
         if (call) call.writes?.add(name, key);
-        else this.#parts.states.unclaimed.add(name, key);
+        else this.#parts.states.unattributed.add(name, key);
         return resultOf(json);
       });
     });

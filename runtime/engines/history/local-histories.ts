@@ -2,7 +2,7 @@ import type { Appended, AppendOptions, Retention, StoreDriver } from "../../api/
 import { type Awaitable, sleep } from "../../base/awaitable.ts";
 import { systemClock } from "../../base/clock.ts";
 import { remember } from "../../collections/bounded-cache.ts";
-import { detached, placesFor } from "../../collections/footprint.ts";
+import { detached, weightOf } from "../../collections/footprint.ts";
 import { Space } from "../../stores/storage.ts";
 import { type HistoryParts, LocalHistory } from "./local-history.ts";
 import { topicsWithRecords } from "./run-record.ts";
@@ -108,7 +108,7 @@ export class LocalHistories {
     const { driver, node } = this.#parts;
     await driver.delete(Space.runs + topic);
     this.#histories.get(topic)?.forgetRuns();
-    node.broken(topic);
+    node.eventsLost(topic);
   }
 
   /** Call this when a failover may have replaced the database with one that lacks recent writes. */
@@ -125,7 +125,7 @@ export class LocalHistories {
   #of(topic: string): LocalHistory {
     const known = this.#histories.get(topic);
     if (known) return known;
-    if ((this.#places += placesFor(topic)) > this.#pruneAt) this.#prune();
+    if ((this.#places += weightOf(topic)) > this.#pruneAt) this.#prune();
     const history = new LocalHistory(this.#parts, detached(topic));
     this.#histories.set(history.topic, history);
     return history;
@@ -137,7 +137,7 @@ export class LocalHistories {
       if (this.#places <= MAX_TOPICS * 0.9) break;
       if (history.busy || this.#parts.node.subscribers(topic) !== "none") continue;
       this.#histories.delete(topic);
-      this.#places -= placesFor(topic);
+      this.#places -= weightOf(topic);
     }
     this.#pruneAt = Math.max(MAX_TOPICS, this.#places * 1.1);
   }

@@ -21,7 +21,7 @@ import type { HistoryHead } from "./runs.ts";
 
 export interface HistoryParts {
   readonly driver: StoreDriver;
-  readonly node: Pick<EngineNode, "broken" | "subscribers">;
+  readonly node: Pick<EngineNode, "eventsLost" | "subscribers">;
   /** Called when the store has lost writes. Other topics may be affected too. */
   onLoss(): void;
   /** Called when a write has failed, so that the history is verified once the store is back. */
@@ -155,7 +155,7 @@ export class LocalHistory {
       // Leave `#newest` alone, since an append in flight must still be checked against it.
       if (this.#appending > 0) return;
       // An append that reported failure was stored after all, so subscribers missed its event.
-      if (offset > known.offset) this.#parts.node.broken(this.topic);
+      if (offset > known.offset) this.#parts.node.eventsLost(this.topic);
     }
     this.#newest = { epoch, offset, call };
   }
@@ -175,7 +175,7 @@ export class LocalHistory {
     this.#status = "verified";
     if (!hasDiverged) return;
     this.#record = recordOf("");
-    node.broken(this.topic);
+    node.eventsLost(this.topic);
     onLoss();
   }
 

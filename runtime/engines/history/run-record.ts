@@ -3,7 +3,7 @@
 
 import type { Position, Retention, StoreDriver } from "../../api/store-driver.ts";
 import { systemClock } from "../../base/clock.ts";
-import { HEAD_MS, keysOf, NEVER, newEpoch } from "../../stores/driver.ts";
+import { keysOf, NEVER, newEpoch, POSITION_TTL_MS } from "../../stores/driver.ts";
 import { Space } from "../../stores/storage.ts";
 import type { EndedRuns, HistoryHead } from "./runs.ts";
 
@@ -20,7 +20,7 @@ export interface RunRecord {
 const VERSION = 1;
 const MAX_ENDED = 256;
 /** How long a record is kept beyond the history's `ttl`, counted from its last use. */
-const GRACE_MS = 7 * HEAD_MS;
+const GRACE_MS = 7 * POSITION_TTL_MS;
 
 export function parseRecord(text: string | undefined): RunRecord | undefined {
   const record: RunRecord | undefined = text === undefined ? undefined : JSON.parse(text);
@@ -51,7 +51,7 @@ export function withRun(record: RunRecord, { ttl }: Retention, offset: number): 
   const until = ttl === undefined && offset > 0
     ? NEVER
     : Math.min(systemClock.now() + (ttl ?? 0) + GRACE_MS, NEVER);
-  if (record.current !== undefined && record.until > until - HEAD_MS) return record;
+  if (record.current !== undefined && record.until > until - POSITION_TTL_MS) return record;
   return { ...record, current: record.current ?? newEpoch(), until };
 }
 

@@ -1,5 +1,5 @@
 // The calls between the Durable Objects of a shard. A gateway holds sockets and runs handlers. A
-// home owns a share of the topics and keys, and sends `News` to the gateways that watch them.
+// home owns a share of the topics and keys, and sends `TopicUpdate` to the gateways that watch them.
 
 import type { Json } from "../../api/protocol.ts";
 import type {
@@ -13,9 +13,9 @@ import type {
 import type { Lineage } from "../../state/positions.ts";
 import type { Entry, Stamp, Value } from "../../state/state-map.ts";
 import type { Cursor, RowPage } from "../../stores/durable/transfer.ts";
-import type { Publication, Recording, Watching } from "../engine.ts";
+import type { Publication, Recording, TopicFeatures } from "../engine.ts";
 import type { HistoryHead } from "../history/runs.ts";
-import type { ListedMember, OperationName, Subject } from "../operations.ts";
+import type { ListedMember, OperationName, OperationTarget } from "../operations.ts";
 import type { Layout, NodeName } from "./layout.ts";
 
 export type Membership = { readonly info?: Json } | "left";
@@ -31,7 +31,7 @@ export interface StatePage {
 }
 
 /** An update about a topic, sent by the topic's home to a gateway that has subscribers. */
-export type News =
+export type TopicUpdate =
   /** Answers a `watch`. The gateway gets every update from this point on. */
   | {
     readonly kind: "start";
@@ -54,7 +54,7 @@ export type News =
   | { readonly kind: "state"; readonly page: StatePage };
 
 export type Item =
-  | (News & { readonly topic: string })
+  | (TopicUpdate & { readonly topic: string })
   /** Updates for any of this home's topics may have been lost. */
   | { readonly kind: "lost" };
 
@@ -108,7 +108,7 @@ export interface HomeCalls extends TopicCalls, KeyCalls {
 }
 
 export interface TopicCalls {
-  watch(args: OfTopic<{ has: Watching; token: string }>): void;
+  watch(args: OfTopic<{ has: TopicFeatures; token: string }>): void;
   unwatch(args: OfTopic): void;
   /** Returns the indexes of the gateways that have subscribers to the topic. */
   watchers(args: OfTopic): number[];
@@ -169,7 +169,7 @@ export interface GatewayCalls {
   /** Makes the gateway fetch its queued updates from these homes before any later operation. */
   catchUp(args: { homes: readonly number[] }): void;
   /** If the caller is `starting`, the callee does not wait for its own start: it could deadlock. */
-  operate(args: { name: OperationName; args: Subject; starting: boolean }): unknown;
+  operate(args: { name: OperationName; args: OperationTarget; starting: boolean }): unknown;
 }
 
 /** Calls to the registrar: the object that served the whole shard before it had homes. */

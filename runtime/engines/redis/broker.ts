@@ -25,8 +25,8 @@ export function redisBroker(
   const { attempt, driver } = storage;
   const deleteRecord = (topic: string): unknown => attempt(() => driver.delete(Space.runs + topic));
   return {
-    get heard() {
-      return peers.count > 0 ? watched.heard : undefined;
+    get receivedCount() {
+      return peers.count > 0 ? watched.receivedCount : undefined;
     },
     lingering,
     watch: (topic, has) => watched.watch(topic, has),

@@ -3,7 +3,7 @@ import { systemClock } from "../../base/clock.ts";
 import { detached } from "../../collections/footprint.ts";
 import { RecentMap } from "../../collections/recent-map.ts";
 import { NEVER } from "../../stores/driver.ts";
-import type { Missed } from "../engine.ts";
+import type { LossCertainty } from "../engine.ts";
 import { continues, type HistoryHead, lastOffsetOf } from "../history/runs.ts";
 import { type Envelope, openMessage, type ReceivedEvent, RESET } from "./envelope.ts";
 import { LEASE_MS } from "./peers.ts";
@@ -12,7 +12,7 @@ import type { Streams } from "./streams.ts";
 interface CommandListener {
   command(envelope: Envelope): void;
   /** Reports lost commands, after those that were still readable have been delivered. */
-  missed(how: Missed): void;
+  missed(how: LossCertainty): void;
 }
 
 /** A pseudo-topic whose history holds the commands, so that a node that was cut off catches up. */
@@ -48,7 +48,7 @@ export class Commands {
   #receivedNext = false;
   /** True while reading a new epoch from its start, where missing old commands are no loss. */
   #startingOver = false;
-  #unreportedLoss: Missed | undefined;
+  #unreportedLoss: LossCertainty | undefined;
 
   constructor(streams: Streams, listener: CommandListener) {
     this.#streams = streams;

@@ -10,7 +10,7 @@ export type Notice = Record<string, string>;
 interface Parts {
   readonly link: RedisLink;
   readonly peers: Peers;
-  readonly node: Pick<EngineNode, "operations" | "started" | "broken">;
+  readonly node: Pick<EngineNode, "operations" | "started" | "eventsLost">;
   readonly watched: Pick<WatchedTopics, "isUnrecorded">;
   /** Sends a command, which Redis keeps for the nodes that are cut off. */
   send(notice: Notice): Promise<unknown>;
@@ -50,7 +50,7 @@ export class MissedAudiences {
     await greet().catch(() => {});
     const open = node.operations.topics({ pattern, which: "open" });
     for (const topic of link.partitions.shared(partitions, open)) {
-      if (watched.isUnrecorded(topic)) node.broken(topic);
+      if (watched.isUnrecorded(topic)) node.eventsLost(topic);
     }
   }
 }

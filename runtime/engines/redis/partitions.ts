@@ -1,5 +1,5 @@
 import type { ConnectionFilter } from "../../api/connection.ts";
-import type { Subject } from "../operations.ts";
+import type { OperationTarget } from "../operations.ts";
 
 /** Pairs of a root, such as `/pusher`, and the id under which a node keeps the topics below it. */
 export type PartitionIds = readonly (readonly [root: string, id: string])[];
@@ -25,7 +25,7 @@ export class Partitions {
    * Narrows another node's operation to exclude the roots where that node has a different id: both
    * their topics and their endpoints' connections. Returns undefined if nothing is left to do.
    */
-  restrict(theirs: PartitionIds | undefined, args: Subject): Subject | undefined {
+  restrict(theirs: PartitionIds | undefined, args: OperationTarget): OperationTarget | undefined {
     const { filter, topic = args.pattern } = args;
     const keptFrom = this.#foreignRoots(theirs);
     if (keptFrom.length === 0) return args;

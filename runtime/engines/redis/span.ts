@@ -1,5 +1,5 @@
 import type { Position } from "../../api/store-driver.ts";
-import { HEAD_MS } from "../../stores/driver.ts";
+import { POSITION_TTL_MS } from "../../stores/driver.ts";
 import type { Publication, Recording } from "../engine.ts";
 import { BODY_SEPARATOR, bodyOf, type Envelope } from "./envelope.ts";
 import type { TopicNames } from "./topic-names.ts";
@@ -59,7 +59,7 @@ export class Span {
     keys.push(names.head(topic));
     if (recording) keys.push(names.events(topic));
     if (recording?.once) keys.push(names.once(topic, recording.once));
-    const headMs = recording ? ttl + HEAD_MS : COUNTER_MS;
+    const headMs = recording ? ttl + POSITION_TTL_MS : COUNTER_MS;
     args.push(names.channel(topic), `${kind} ${size} ${ttl} ${headMs}`, this.bodies);
   }
 }

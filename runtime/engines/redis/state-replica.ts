@@ -1,6 +1,6 @@
 import type { Json } from "../../api/protocol.ts";
 import { within } from "../../base/awaitable.ts";
-import { KeyTurns, updateRemotely } from "../../state/remote-writes.ts";
+import { KeyedQueue, updateRemotely } from "../../state/remote-writes.ts";
 import { type Entry, sizeOf, type Stamp, type Value } from "../../state/state-map.ts";
 import { type Resumption, type StateParts, TopicState } from "../../state/topic-state.ts";
 import { DELETED, type StateWrite } from "../../state/write.ts";
@@ -35,7 +35,7 @@ export class RedisStateReplica extends TopicState {
   #needsResync = true;
   #hasWritten = false;
   readonly #wakers = new Set<() => void>();
-  readonly #turns = new KeyTurns();
+  readonly #turns = new KeyedQueue();
 
   constructor(parts: StateParts, own: ReplicaParts) {
     super(parts);
@@ -68,7 +68,7 @@ export class RedisStateReplica extends TopicState {
   mayClose(idleMs: number): boolean {
     if (this.#turns.busy || this.#syncing) return false;
     // Stay open while local owners have entries, because no other node would remove them.
-    if (this.map.owners().some((owner) => this.parts.isOwnName(owner))) return false;
+    if (this.map.owners().some((owner) => this.parts.isLocalOwner(owner))) return false;
     return idleMs > IDLE_MS || (this.map.head.version === 0 && !this.#hasWritten);
   }
 

@@ -1,5 +1,5 @@
 import type { Range } from "../../api/store-driver.ts";
-import { HEAD_MS } from "../../stores/driver.ts";
+import { POSITION_TTL_MS } from "../../stores/driver.ts";
 import type { Recording } from "../engine.ts";
 import type { HistoryHead } from "../history/runs.ts";
 import { type Envelope, openBody } from "./envelope.ts";
@@ -35,7 +35,7 @@ export class Streams {
       HEAD,
       this.#keys(topic).slice(0, hasHistory ? 2 : 1),
       this.#link.freshEpoch(),
-      hasHistory ? HEAD_MS : COUNTER_MS,
+      hasHistory ? POSITION_TTL_MS : COUNTER_MS,
     );
     return {
       epoch,

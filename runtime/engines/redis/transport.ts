@@ -10,7 +10,7 @@ import {
   type OperationKind,
   type OperationName,
   OPERATIONS,
-  type Subject,
+  type OperationTarget,
   targetOf,
 } from "../operations.ts";
 import { Commands, NODES } from "./commands.ts";
@@ -75,7 +75,7 @@ export class RedisTransport implements Transport {
     this.self = link.node;
     this.commands = new Commands(streams, {
       command: (envelope) => void this.#serve(envelope),
-      missed: (how) => node.missed(how),
+      missed: (how) => node.commandsLost(how),
     });
     this.#missedAudiences = new MissedAudiences({
       ...parts,
@@ -106,7 +106,7 @@ export class RedisTransport implements Transport {
   }
 
   /** Broadcasts unless `node` is set. Looking up any other target would cost more than it saves. */
-  async askOthers(name: OperationName, args: Subject): Promise<unknown[]> {
+  async askOthers(name: OperationName, args: OperationTarget): Promise<unknown[]> {
     const [{ kind }, { node }] = [OPERATIONS[name], targetOf(name, args)];
     if (node !== undefined) return await this.#askOne(node, name, args);
     if (kind === "revocation" && this.#parts.link.sharded) this.#announceRemoval(args);
@@ -146,7 +146,7 @@ export class RedisTransport implements Transport {
    * could overtake them. So the other nodes are first asked to catch up. The sender does the
    * waiting, because a receiver that delayed a revocation could deliver events published after it.
    */
-  #announceRemoval(args: Subject): void {
+  #announceRemoval(args: OperationTarget): void {
     if (this.#parts.peers.count === 0) return;
     const caughtUp = this.#broadcast("removalAhead", args, "query");
     const turn = this.#removing = Promise.allSettled([this.#removing, caughtUp]);
@@ -201,7 +201,7 @@ export class RedisTransport implements Transport {
   }
 
   /** Asks one node, on its own channel. Returns no answers if it is not known to be alive. */
-  async #askOne(peer: string, name: OperationName, args: Subject): Promise<unknown[]> {
+  async #askOne(peer: string, name: OperationName, args: OperationTarget): Promise<unknown[]> {
     const { link, peers, node } = this.#parts;
     if (!peers.others().includes(peer)) return [];
     const [nonce, results, working] = [link.nonce(), new Map<string, Result>(), new Set<string>()];
@@ -248,7 +248,7 @@ export class RedisTransport implements Transport {
 
   #run(
     name: Exclude<OperationName | Control, "missedAudiences">,
-    args: Subject,
+    args: OperationTarget,
     asker: string,
     partitions: PartitionIds | undefined,
   ): unknown {

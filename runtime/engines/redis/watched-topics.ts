@@ -1,7 +1,7 @@
 import type { Retention } from "../../api/store-driver.ts";
 import { RecentMap } from "../../collections/recent-map.ts";
 import type { Storage } from "../../stores/storage.ts";
-import type { EngineNode, Watching } from "../engine.ts";
+import type { EngineNode, TopicFeatures } from "../engine.ts";
 import type { HistoryHead } from "../history/runs.ts";
 import type { Barriers } from "./barriers.ts";
 import { Echoes } from "./echoes.ts";
@@ -38,7 +38,7 @@ const MAX_UNWATCHED = 50_000;
 /** The topics that have subscribers on this node, kept in sync with Redis. */
 export class WatchedTopics {
   /** How many events have been delivered to this node. */
-  heard = 0;
+  receivedCount = 0;
   readonly #parts: Parts;
   /** Least recently checked first. */
   readonly #watched = new Map<string, Watched>();
@@ -52,7 +52,7 @@ export class WatchedTopics {
     this.#parts = parts;
   }
 
-  watch(topic: string, { history, presence }: Watching): Promise<void> {
+  watch(topic: string, { history, presence }: TopicFeatures): Promise<void> {
     const known = this.#watched.get(topic);
     if (known) return known.started;
     const { link, streams, peers, storage, node, resuming } = this.#parts;
@@ -60,13 +60,13 @@ export class WatchedTopics {
     const positions = new Positions(storage, topic);
     const feed = new RedisFeed(streams, topic, history, {
       event: ({ nonce, publication }, position) => {
-        this.heard++;
+        this.receivedCount++;
         node.deliver(publication, history ? position : undefined);
         this.#echoes.received(nonce);
       },
       gap() {
         positions.forget();
-        node.broken(topic);
+        node.eventsLost(topic);
       },
       newRun: (head) => history && node.newRun(topic, positions.named(head)),
       resuming,

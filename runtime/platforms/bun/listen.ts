@@ -1,6 +1,6 @@
 import type { ServerWebSocket } from "bun";
 import type { Message } from "../../api/protocol.ts";
-import { offerOf } from "../../app/fallback-request.ts";
+import { offeredSubprotocols } from "../../app/fallback-request.ts";
 import { ADDRESS, answer, isUpgrade, negotiate } from "../../app/handshake.ts";
 import { systemClock } from "../../base/clock.ts";
 import { Close } from "../../connections/close-codes.ts";
@@ -22,7 +22,7 @@ class BunSocket extends PausableReceiver implements Socket, Pingable {
   readonly listener: SocketListener;
   readonly broadcast: Broadcast;
   alive = true;
-  excusedUntil = 0;
+  graceUntil = 0;
   readonly #slot: Set<Pingable>;
   readonly #limits: ListenOptions["limits"];
 
@@ -62,7 +62,7 @@ class BunSocket extends PausableReceiver implements Socket, Pingable {
   protected checkHeldLength(length: number): void {
     const { queuedBytes, messageBytes } = this.#limits;
     if (length <= Math.max(queuedBytes * HELD_QUEUES, MAX_READ + 2 * messageBytes)) return;
-    this.listener.closeOver("queuedBytes", Close.tooFast);
+    this.listener.closeForLimit("queuedBytes", Close.tooFast);
   }
 
   resume(): void {
@@ -87,7 +87,7 @@ class BunSocket extends PausableReceiver implements Socket, Pingable {
   }
 
   extendHeartbeat(ms: number): void {
-    this.excusedUntil = ms && systemClock.now() + ms;
+    this.graceUntil = ms && systemClock.now() + ms;
   }
 
   ping(): void {
@@ -122,7 +122,7 @@ export function listenOnBun(options: ListenOptions): Listener {
     async fetch(request, server) {
       // Turn the idle timeout off, or Bun would apply it to a slow route or a pause in a stream. An
       // ordinary request with a body keeps the timeout, which ends a stalled upload.
-      const [opens, peer] = [offerOf(request) !== undefined, server.requestIP(request)];
+      const [opens, peer] = [offeredSubprotocols(request) !== undefined, server.requestIP(request)];
       if (!request.body || opens) server.timeout(request, 0);
       const env = { server: opens ? withPeer(server, peer) : server, [ADDRESS]: peer?.address };
       if (!isUpgrade(request)) return answer(withHost(request), fetch, env);

@@ -1,6 +1,6 @@
 import type { Built } from "../../api/built.ts";
 import type { Settings } from "../../api/settings.ts";
-import { offerOf, postOf } from "../../app/fallback-request.ts";
+import { offeredSubprotocols, parsePostHeader } from "../../app/fallback-request.ts";
 import { isUpgrade } from "../../app/handshake.ts";
 import type { PublicFiles } from "../../app/host.ts";
 import { messageOf, SetupError } from "../../base/errors.ts";
@@ -71,9 +71,11 @@ export class Deployment {
   #destinationOf(shard: string, request: Request): Place {
     const gateways = this.hasValidSettings && this.settings.objects?.gateways;
     if (!gateways) return { shard, role: "single", index: 0 };
-    const index = gatewayOf(postOf(request)?.connection ?? "");
+    const index = gatewayOf(parsePostHeader(request)?.connection ?? "");
     if (index < gateways) return { shard, role: "gateway", index };
-    const kind = isUpgrade(request) || offerOf(request) !== undefined ? "socket" : "other";
+    const kind = isUpgrade(request) || offeredSubprotocols(request) !== undefined
+      ? "socket"
+      : "other";
     const turn = counts[kind] = (counts[kind] ?? Math.floor(Math.random() * gateways)) + 1;
     return { shard, role: "gateway", index: turn % gateways };
   }

@@ -198,7 +198,7 @@ export class DurableHost implements Host, Sleep, Waking {
     const { state } = this.#parts;
     if (state.getWebSockets().length > 0 || state.storage.kv.get(STREAMING)) return "serving";
     const { connections, abandoned, reloads } = this.#restored!.core;
-    const isFinishing = connections.all().length > 0 || abandoned.areRunning || reloads.areUnderWay;
+    const isFinishing = connections.all().length > 0 || abandoned.areRunning || reloads.areInFlight;
     return isFinishing ? "finishing" : "idle";
   }
 

@@ -2,7 +2,7 @@ import type { Core } from "../../app/core.ts";
 import { RouteError } from "../../base/errors.ts";
 import { Close } from "../../connections/close-codes.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
-import { kindOf } from "../../pubsub/rebind.ts";
+import { featuresOf } from "../../pubsub/rebind.ts";
 import type { Subscription } from "../../pubsub/subscription.ts";
 import type { Revival } from "./revival.ts";
 import type { SavedSubscription } from "./snapshot.ts";
@@ -13,9 +13,9 @@ const RECHECK_CONCURRENCY = 100;
 export class Readmission {
   readonly #core: Core;
   readonly #revival: Revival;
-  /** The subscriptions whose frames are held back, each with its topic's `kindOf` before waking. */
+  /** The subscriptions whose frames are held back, each with its topic's `featuresOf` before waking. */
   readonly #held = new Map<Subscription, string | undefined>();
-  readonly #cleared = Promise.withResolvers<void>();
+  readonly #pendingRecheck = Promise.withResolvers<void>();
 
   /** Runs before plugins boot. Wakes everything, and holds back events and sends until `finish`. */
   constructor(core: Core, revival: Revival) {
@@ -29,7 +29,7 @@ export class Readmission {
       }
     }
     core.connections.heldSends = [];
-    revival.cleared = this.#cleared.promise;
+    revival.pendingRecheck = this.#pendingRecheck.promise;
     for (const name of revival.names()) revival.wake(name);
     for (const connection of connections) this.#checkArrival(connection);
   }
@@ -39,8 +39,8 @@ export class Readmission {
     const { connections, reviews, credentials } = this.#core;
     for (const connection of connections.all()) {
       if (hasNewHooks) reconnect(connection);
-      else if (!connection.user && connection.barred === (connection.expiresAt === undefined)) {
-        credentials.awaitFrom(connection);
+      else if (!connection.user && connection.isBlocked === (connection.expiresAt === undefined)) {
+        credentials.startSignInDeadline(connection);
       }
     }
     for (const [each, kind] of this.#held) if (!each.ended) this.#checkTopic(each, kind);
@@ -50,8 +50,8 @@ export class Readmission {
     }
     for (const each of this.#held.keys()) each.releaseUnlessEnded();
     this.#held.clear();
-    this.#revival.cleared = undefined;
-    this.#cleared.resolve();
+    this.#revival.pendingRecheck = undefined;
+    this.#pendingRecheck.resolve();
     const sends = connections.heldSends!;
     connections.heldSends = undefined;
     for (const send of sends) send();
@@ -89,8 +89,8 @@ export class Readmission {
     const { topic, connection } = subscription;
     if (topic.definition) {
       // If history, presence, load or state was added or removed, make the client subscribe again.
-      const had = kind === "" ? kindOf({ ...topic, options: {} }) : kind;
-      if (had && had !== kindOf(topic)) void subscriptions.end(subscription, "gap");
+      const had = kind === "" ? featuresOf({ ...topic, options: {} }) : kind;
+      if (had && had !== featuresOf(topic)) void subscriptions.end(subscription, "gap");
     } else if (kind) void subscriptions.closeTopic(topic.name);
     // Unknown kind: the topic was removed, or never had a definition. Reconnecting suits both.
     else if (kind === undefined) reconnect(connection);

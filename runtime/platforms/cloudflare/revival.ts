@@ -7,7 +7,7 @@ import { PackedHeaders } from "../../connections/packed-headers.ts";
 import type { DormantConnections } from "../../connections/registry.ts";
 import type { Socket } from "../../connections/socket.ts";
 import type { DormantTopics } from "../../pubsub/hub.ts";
-import { addressNow } from "../../pubsub/rebind.ts";
+import { tryResolveTopic } from "../../pubsub/rebind.ts";
 import { memberOf } from "../../pubsub/roster.ts";
 import type { Subscription } from "../../pubsub/subscription.ts";
 import type { TopicAddress } from "../../routing/resolve.ts";
@@ -35,7 +35,7 @@ const NO_SOCKET: Socket = { send() {}, backlog: () => 0, close() {} };
  */
 export class Revival implements DormantTopics, DormantConnections {
   /** Set while connections are rechecked. A topic that wakes sends no state until it resolves. */
-  cleared: Promise<void> | undefined;
+  pendingRecheck: Promise<void> | undefined;
 
   readonly #parts: Parts;
   /** The subscriptions that awake connections have to dormant topics. */
@@ -177,7 +177,7 @@ export class Revival implements DormantTopics, DormantConnections {
     const { core } = this.#parts;
     const { id, ip, path, search, endpoint, user, expiresAt, data } = snapshot;
     const headers = new PackedHeaders(snapshot.headers);
-    const agreed = core.admissions.agreeWith(headers.unpack(), endpoint);
+    const agreed = core.admissions.negotiateSubprotocol(headers.unpack(), endpoint);
     const arrival = { ip, path, search, endpoint, headers, ...agreed };
     const connection = onSocket(agreed.subprotocol, (socket) => core.connect(arrival, socket, id));
     connection.data = data;
@@ -205,18 +205,18 @@ export class Revival implements DormantTopics, DormantConnections {
   /** Holds back a connection's traffic until a recheck that it missed in hibernation has run. */
   #holdIfOverdue(connection: LiveConnection): void {
     const { rechecks, subscriptions } = this.#parts.core;
-    const recheck = !connection.cleared && rechecks.overdue(connection);
+    const recheck = !connection.pendingRecheck && rechecks.overdue(connection);
     if (!recheck) return;
     const held = [...subscriptions.of(connection).subscriptions.values()];
     for (const each of held) {
       each.hold();
       this.#held.add(each);
     }
-    connection.cleared = recheck.then(() => {
-      connection.cleared = undefined;
+    connection.pendingRecheck = recheck.then(() => {
+      connection.pendingRecheck = undefined;
       for (const each of held) if (this.#held.delete(each)) each.releaseUnlessEnded();
     });
-    this.#delayEvents(connection, connection.cleared);
+    this.#delayEvents(connection, connection.pendingRecheck);
   }
 
   #open(subscription: Subscription, saved: SavedSubscription): void {
@@ -227,10 +227,12 @@ export class Revival implements DormantTopics, DormantConnections {
     if (progress) this.#parts.progress?.woke(subscription, progress);
     hub.roster(subscription.topic.name)?.resume(subscription, info, own);
     if (!state) return;
-    const waits = [this.cleared, subscription.connection.cleared].filter((wait) => wait);
-    const cleared = waits.length > 0 ? Promise.all(waits).then(() => {}) : undefined;
+    const waits = [this.pendingRecheck, subscription.connection.pendingRecheck].filter((wait) =>
+      wait
+    );
+    const pendingRecheck = waits.length > 0 ? Promise.all(waits).then(() => {}) : undefined;
     // If restoring fails, `gap` makes the client subscribe again.
-    const restored = states.restore(subscription, state, cleared)
+    const restored = states.restore(subscription, state, pendingRecheck)
       .catch(() => subscriptions.end(subscription, "gap"));
     this.#delayEvents(subscription.connection, restored);
   }
@@ -243,7 +245,7 @@ export class Revival implements DormantTopics, DormantConnections {
 
   /** Resolves a topic name. If the current code rejects its params, the topic has no definition. */
   #addressOf(name: string): TopicAddress {
-    return addressNow(this.#parts.core.router, name) ??
+    return tryResolveTopic(this.#parts.core.router, name) ??
       {
         name,
         params: {},

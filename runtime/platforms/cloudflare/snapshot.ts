@@ -3,7 +3,7 @@ import type { Json } from "../../api/protocol.ts";
 import type { Core } from "../../app/core.ts";
 import type { LiveConnection } from "../../connections/live-connection.ts";
 import type { Progress } from "../../engines/objects/gateway/subscribers.ts";
-import { kindOf } from "../../pubsub/rebind.ts";
+import { featuresOf } from "../../pubsub/rebind.ts";
 import type { SavedState } from "../../pubsub/state/subscribed-states.ts";
 import type { Subscription } from "../../pubsub/subscription.ts";
 
@@ -26,7 +26,7 @@ export interface Snapshot {
 
 export interface SavedSubscription {
   readonly topic: string;
-  /** The topic's `kindOf`, or `""` if it had no definition. Undefined if that is not known. */
+  /** The topic's `featuresOf`, or `""` if it had no definition. Undefined if that is not known. */
   readonly kind?: string;
   readonly label?: string;
   readonly alias?: string;
@@ -77,7 +77,7 @@ export function saveSubscription(
   const shown = hub.roster(topic.name)?.infoOf(member);
   const saved: SavedSubscription = {
     topic: topic.name,
-    kind: topic.definition ? kindOf(topic) : "",
+    kind: topic.definition ? featuresOf(topic) : "",
     label,
     alias,
     meta: metaJson === "{}" ? undefined : metaJson,

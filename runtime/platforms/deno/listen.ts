@@ -13,7 +13,7 @@ const QUIET_MS = 20;
 const MAX_CLOSE_DELAY = 500;
 
 export class DenoSocket implements Socket, Pingable {
-  excusedUntil = 0;
+  graceUntil = 0;
   readonly #ws: WebSocket;
   readonly #heartbeat: Heartbeat;
   #extensionTimer: ReturnType<typeof setTimeout> | undefined;
@@ -105,7 +105,7 @@ export class DenoSocket implements Socket, Pingable {
   }
 
   extendHeartbeat(ms: number): void {
-    this.excusedUntil = ms && systemClock.now() + ms;
+    this.graceUntil = ms && systemClock.now() + ms;
     setIdleTimeout(this.#ws, idleTimeoutFor(this.#heartbeat.period + ms));
     clearTimeout(this.#extensionTimer);
     if (ms > 0) this.#extensionTimer = setTimeout(() => this.extendHeartbeat(0), ms);

@@ -21,7 +21,7 @@ import { DEFAULT_FILE, DEFAULTS } from "../../settings/defaults.ts";
 import { multiInstanceHost } from "../../settings/hosts.ts";
 import { DeferredStore } from "../../stores/deferred.ts";
 import type { ListableStore } from "../../stores/driver.ts";
-import { type LockTerms, StoreInUse, waitForLock } from "../../stores/lock/wait-for-lock.ts";
+import { type LockOptions, StoreInUse, waitForLock } from "../../stores/lock/wait-for-lock.ts";
 import { checkDefaultFile, hasDefaultFile } from "./default-file.ts";
 import * as files from "./files.ts";
 import { nameOf, openStore } from "./open.ts";
@@ -107,7 +107,7 @@ export async function migrateAppStore(
   }
 }
 
-function termsOf(settings: Settings, halt: StoreRequest["halt"]): LockTerms {
+function termsOf(settings: Settings, halt: StoreRequest["halt"]): LockOptions {
   const name = nameOf(settings.store);
   return {
     name,
@@ -147,7 +147,7 @@ function checkHost(isSet: StoreRequest["isSet"]): void {
   );
 }
 
-async function checkNoNodes(opened: StoreDriver, { name }: LockTerms): Promise<void> {
+async function checkNoNodes(opened: StoreDriver, { name }: LockOptions): Promise<void> {
   if (!await hasNodes(opened)) return;
   throw new SetupError(
     `The store ${name} is in use by nodes of the Redis engine. Stop them first. ` +
@@ -155,7 +155,7 @@ async function checkNoNodes(opened: StoreDriver, { name }: LockTerms): Promise<v
   );
 }
 
-async function waitForLocalApplication(opened: StoreDriver, terms: LockTerms): Promise<void> {
+async function waitForLocalApplication(opened: StoreDriver, terms: LockOptions): Promise<void> {
   try {
     await waitForLock(async () => !await hasLocalApplication(opened) || undefined, terms);
   } catch (error) {

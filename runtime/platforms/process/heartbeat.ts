@@ -4,7 +4,7 @@ export interface Pingable {
   /** The socket must set this to true whenever the peer shows a sign of life. */
   alive: boolean;
   /** The peer may stay silent until this time, because a large message is in transit. */
-  readonly excusedUntil?: number;
+  readonly graceUntil?: number;
   ping(): void;
   terminate(): void;
 }
@@ -38,7 +38,7 @@ export class Heartbeat {
       if (socket.alive) {
         socket.alive = false;
         socket.ping();
-      } else if (!(socket.excusedUntil! > systemClock.now())) socket.terminate();
+      } else if (!(socket.graceUntil! > systemClock.now())) socket.terminate();
     }
   }
 }

@@ -1,8 +1,8 @@
 import type { Host, PublicFiles } from "../../app/host.ts";
 import { systemClock } from "../../base/clock.ts";
 import { openAppStore } from "./app-store.ts";
-import { checkRuntime } from "./oldest.ts";
 import { openEngine } from "./open.ts";
+import { checkRuntime } from "./runtime-version.ts";
 import { stopAsFailed } from "./signals.ts";
 
 export function processHost(dir: string, files?: PublicFiles): Host {

@@ -1,7 +1,7 @@
 import type { AppOptions } from "../../api/app-options.ts";
 import type { App } from "../../api/app.ts";
 import type { PartialSettings } from "../../api/settings.ts";
-import { assemble, choiceOf } from "../../app/assemble.ts";
+import { assemble, resolveOptions } from "../../app/assemble.ts";
 import { SetupError } from "../../base/errors.ts";
 import type { SettingsLayer } from "../../settings/defaults.ts";
 import { environmentLayer } from "../../settings/environment.ts";
@@ -9,7 +9,7 @@ import { AppFolder } from "./app-folder.ts";
 import { migrateAppStore } from "./app-store.ts";
 import { importDefault } from "./files.ts";
 import { processHost } from "./host.ts";
-import { checkRuntime } from "./oldest.ts";
+import { checkRuntime } from "./runtime-version.ts";
 import { environment } from "./signals.ts";
 
 /**
@@ -41,7 +41,7 @@ export async function migrateStore(
   { discardUnread = false }: { discardUnread?: boolean } = {},
 ): Promise<void> {
   const folder = new AppFolder(dir);
-  const choice = choiceOf(...await configuration(folder, overrides));
+  const choice = resolveOptions(...await configuration(folder, overrides));
   await migrateAppStore(folder.root, choice, discardUnread);
 }
 

@@ -6,7 +6,7 @@ import { splitUrl } from "../../drivers/service-url.ts";
 import type { Engine, EngineNode } from "../../engines/engine.ts";
 import { DEFLATE } from "../../stores/deflate.ts";
 import type { ListableStore } from "../../stores/driver.ts";
-import { type LockTerms, StoreInUse } from "../../stores/lock/wait-for-lock.ts";
+import { type LockOptions, StoreInUse } from "../../stores/lock/wait-for-lock.ts";
 import { MemoryStore } from "../../stores/memory.ts";
 import { OwnStore } from "../../stores/own-store.ts";
 import { openOwnStore, OWN_STORE } from "../../stores/own.ts";
@@ -19,7 +19,7 @@ interface Opening {
   /** Opens the application's custom store. Used only if `place` is `OWN_STORE`. */
   readonly own?: OpenStore | undefined;
   /** Set if the caller needs an exclusive lock on the store. */
-  readonly terms?: LockTerms | undefined;
+  readonly terms?: LockOptions | undefined;
   /** The setting to name in error messages. */
   readonly setting?: "store" | "engine";
 }

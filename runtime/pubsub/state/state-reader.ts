@@ -10,7 +10,7 @@ const MAX_UNCLAIMED = 256;
 const MAX_FOR_A_REPEAT = 1000;
 
 /** Recent state writes not tied to a call. Any call running at the time may have made them. */
-export class UnclaimedWrites {
+export class UnattributedWrites {
   count = 0;
   readonly #latest = new Queue<Written>();
 
@@ -31,12 +31,12 @@ export class UnclaimedWrites {
 /** The state keys that one call has written, which must reach the caller before the reply. */
 export class CallWrites {
   readonly #reader: StateReader;
-  readonly #unclaimedBefore: number;
+  readonly #unattributedBefore: number;
   #keys: Map<string, Set<string>> | undefined;
 
   constructor(reader: StateReader) {
     this.#reader = reader;
-    this.#unclaimedBefore = reader.unclaimed.count;
+    this.#unattributedBefore = reader.unattributed.count;
   }
 
   add(topic: string, key: string): void {
@@ -54,7 +54,7 @@ export class CallWrites {
 
   /** Sends the changes. If the client is slow, returns `waiting` and calls `done` when finished. */
   send(pace: Pace, done: () => void): "sent" | "waiting" {
-    for (const [topic, key] of this.#reader.unclaimed.after(this.#unclaimedBefore)) {
+    for (const [topic, key] of this.#reader.unattributed.after(this.#unattributedBefore)) {
       this.add(topic, key);
     }
     if (!this.#keys) return "sent";
@@ -76,10 +76,10 @@ export class CallWrites {
 export class StateReader {
   readonly window: StateWindow;
   readonly feeds = new Map<string, StateFeed>();
-  readonly unclaimed: UnclaimedWrites;
+  readonly unattributed: UnattributedWrites;
 
-  constructor(unclaimed: UnclaimedWrites, backlogBytes: number) {
-    this.unclaimed = unclaimed;
+  constructor(unattributed: UnattributedWrites, backlogBytes: number) {
+    this.unattributed = unattributed;
     this.window = new StateWindow(backlogBytes);
   }
 }

@@ -8,7 +8,7 @@ import type { SavedEntry } from "../../state/topic-state.ts";
 import type { Subscription } from "../subscription.ts";
 import { FanOut } from "./fan-out.ts";
 import { StateFeed, type StateRequest } from "./feed.ts";
-import { StateReader, UnclaimedWrites } from "./state-reader.ts";
+import { StateReader, UnattributedWrites } from "./state-reader.ts";
 
 interface Parts {
   readonly states: Engine["states"];
@@ -39,7 +39,7 @@ const CATCH_UP_MS = 1000;
 
 /** Tracks the topic state that each subscription receives, and the entries that it owns. */
 export class SubscribedStates {
-  readonly unclaimed: UnclaimedWrites = new UnclaimedWrites();
+  readonly unattributed: UnattributedWrites = new UnattributedWrites();
   readonly #parts: Parts;
   readonly #fanOuts = new Map<string, FanOut>();
   readonly #uses = new Map<Subscription, Use>();
@@ -60,7 +60,7 @@ export class SubscribedStates {
     const { subscriber, connection, topic: { name } } = subscription;
     const { fanOut } = this.#use(subscription);
     const reader = subscriber.state ??= new StateReader(
-      this.unclaimed,
+      this.unattributed,
       this.#parts.limits.backlogBytes,
     );
     if (reader.feeds.get(name)?.id === request.id) return;
@@ -127,21 +127,25 @@ export class SubscribedStates {
     };
   }
 
-  /** Restores state after hibernation. Nothing is sent to the client until `cleared` resolves. */
-  restore(subscription: Subscription, saved: SavedState, cleared?: Promise<void>): Promise<void> {
+  /** Restores state after hibernation. Nothing is sent to the client until `pendingRecheck` resolves. */
+  restore(
+    subscription: Subscription,
+    saved: SavedState,
+    pendingRecheck?: Promise<void>,
+  ): Promise<void> {
     const { restoring } = this.#use(subscription).fanOut;
-    const restored: Promise<void> = this.#restore(subscription, saved, cleared)
+    const restored: Promise<void> = this.#restore(subscription, saved, pendingRecheck)
       .finally(() => restoring.delete(restored));
-    // `cleared` waits for guards, and a guard may remove a subscriber, which waits for `restoring`.
+    // `pendingRecheck` waits for guards, and a guard may remove a subscriber, which waits for `restoring`.
     // Leave this promise out in that case, or they would wait for each other.
-    if (!cleared) restoring.add(restored);
+    if (!pendingRecheck) restoring.add(restored);
     return restored;
   }
 
   async #restore(
     subscription: Subscription,
     { request, owned, owner }: SavedState,
-    cleared?: Promise<void>,
+    pendingRecheck?: Promise<void>,
   ): Promise<void> {
     const use = this.#use(subscription);
     use.resuming = request;
@@ -151,7 +155,7 @@ export class SubscribedStates {
     use.owner = again?.owner;
     // Subscribers are restored together, so after this await every owner has begun its writes.
     await again?.restored;
-    await cleared;
+    await pendingRecheck;
     await this.prepare(subscription);
     if (request) this.follow(subscription, request);
   }

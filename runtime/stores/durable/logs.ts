@@ -1,7 +1,7 @@
 import type { DriverOptions, Page, Position, Range, Retention } from "../../api/store-driver.ts";
 import { systemClock } from "../../base/clock.ts";
 import { utf8Length } from "../../text/utf8.ts";
-import { countWithin, expiry, HEAD_MS, HEAD_SLACK_MS, NEVER, newEpoch } from "../driver.ts";
+import { countWithin, expiry, HEAD_SLACK_MS, NEVER, newEpoch, POSITION_TTL_MS } from "../driver.ts";
 import { fromBytes } from "../names.ts";
 import { blob, type DurableStorage, joined, partsOf, rows, type SqlValue } from "./sql.ts";
 
@@ -31,12 +31,16 @@ export class DurableLogs {
   }
 
   head(log: string): Position {
-    return this.#headUntil(blob(log), expiry(HEAD_MS), expiry(HEAD_MS + HEAD_SLACK_MS));
+    return this.#headUntil(
+      blob(log),
+      expiry(POSITION_TTL_MS),
+      expiry(POSITION_TTL_MS + HEAD_SLACK_MS),
+    );
   }
 
   append(log: string, text: string, retention: Retention | undefined): Position {
     const [name, bytes, expiresAt] = [blob(log), utf8Length(text), expiry(retention?.ttl)];
-    const { epoch, offset: newest } = this.#headUntil(name, 1, expiry(HEAD_MS, expiresAt));
+    const { epoch, offset: newest } = this.#headUntil(name, 1, expiry(POSITION_TTL_MS, expiresAt));
     const offset = newest + 1;
     const kept = retention ? this.#firstKept(name, offset - retention.size) ?? offset : 0;
     for (const [part, value] of partsOf(text).entries()) {
@@ -90,7 +94,7 @@ export class DurableLogs {
       const [log, head, until] = [
         fromBytes(name),
         this.#findHead(name)!,
-        expiry(HEAD_MS, last ?? 0),
+        expiry(POSITION_TTL_MS, last ?? 0),
       ];
       this.#rows("delete from topicwire_entries where log = ? and expires_at <= ?", name, now);
       if (until > now) this.#saveHead(name, head, until);
@@ -103,7 +107,7 @@ export class DurableLogs {
   unpin(): void {
     const query = `update topicwire_logs set expires_at = ?
                    where ${EXPIRING} and expires_at = ${PINNED} returning 1`;
-    const until = expiry(HEAD_MS);
+    const until = expiry(POSITION_TTL_MS);
     if (this.#rows(query, until).length > 0) this.#expires(until);
   }
 

@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { makePrivateFile, makePrivateFolder } from "../private-files.ts";
 import { NOT_HELD } from "./lease.ts";
-import { type LockTerms, waitForLock } from "./wait-for-lock.ts";
+import { type LockOptions, waitForLock } from "./wait-for-lock.ts";
 
 const SQLITE_BUSY = 5;
 const CHECK_MS = 1000;
@@ -19,7 +19,7 @@ const CHECK_MS = 1000;
  */
 export class FileLock {
   readonly #lock: DatabaseSync;
-  readonly #terms: LockTerms | undefined;
+  readonly #terms: LockOptions | undefined;
   readonly #name = new TextEncoder().encode(crypto.randomUUID());
   readonly #holderFile: number;
   /** The inode of each watched file, by path. */
@@ -27,13 +27,13 @@ export class FileLock {
   #timer: ReturnType<typeof setInterval> | undefined;
   #lost: Error | undefined;
 
-  private constructor(lock: DatabaseSync, holderFile: number, terms: LockTerms | undefined) {
+  private constructor(lock: DatabaseSync, holderFile: number, terms: LockOptions | undefined) {
     this.#lock = lock;
     this.#holderFile = holderFile;
     this.#terms = terms;
   }
 
-  static async take(path: string, terms: LockTerms | undefined): Promise<FileLock> {
+  static async take(path: string, terms: LockOptions | undefined): Promise<FileLock> {
     makePrivateFolder(dirname(path));
     const [lockPath, holderPath] = [`${realPathOf(path)}-lock`, `${realPathOf(path)}-holder`];
     makePrivateFile(lockPath);

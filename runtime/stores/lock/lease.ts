@@ -1,5 +1,5 @@
 import { systemClock } from "../../base/clock.ts";
-import { type LockTerms, waitForLock } from "./wait-for-lock.ts";
+import { type LockOptions, waitForLock } from "./wait-for-lock.ts";
 
 /** The lease record's key. It is never deleted, so that a stalled holder sees its successor. */
 export const LEASE_KEY = "~lock";
@@ -52,7 +52,7 @@ export interface Session {
  */
 export class Lease {
   readonly #slot: LeaseSlot;
-  readonly #terms: LockTerms;
+  readonly #terms: LockOptions;
   /** The record as this application last wrote it. */
   #written: string | undefined;
   #until = 0;
@@ -61,12 +61,12 @@ export class Lease {
   #renewing: Promise<void> | undefined;
   #ended = false;
 
-  private constructor(slot: LeaseSlot, terms: LockTerms) {
+  private constructor(slot: LeaseSlot, terms: LockOptions) {
     this.#slot = slot;
     this.#terms = terms;
   }
 
-  static async take(slot: LeaseSlot, terms: LockTerms): Promise<Lease> {
+  static async take(slot: LeaseSlot, terms: LockOptions): Promise<Lease> {
     const lease = new Lease(slot, terms);
     try {
       await waitForLock(() => lease.#takeIfFree(), terms);

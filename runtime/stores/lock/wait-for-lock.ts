@@ -3,7 +3,7 @@ import { SetupError } from "../../base/errors.ts";
 import { log } from "../../logging/log.ts";
 
 /** Options and callbacks for an application that needs exclusive use of a store. */
-export interface LockTerms {
+export interface LockOptions {
   /** The store's name in log messages, without any password. */
   readonly name: string;
   /** How long to wait for another application to release the lock. */
@@ -37,7 +37,7 @@ const POLL_MS = 100;
 /** Polls `take` until it returns a lock. Without `terms`, tries only once. */
 export async function waitForLock<Lock>(
   take: () => Promise<Lock | undefined> | Lock | undefined,
-  terms: LockTerms | undefined,
+  terms: LockOptions | undefined,
 ): Promise<Lock> {
   const { name, waitMs = 0 } = terms ?? {};
   const deadline = performance.now() + waitMs;

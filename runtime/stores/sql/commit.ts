@@ -1,7 +1,7 @@
 import type { Appended, AppendOptions, Position } from "../../api/store-driver.ts";
 import { systemClock } from "../../base/clock.ts";
 import { utf8Length } from "../../text/utf8.ts";
-import { expiry, HEAD_MS, HEAD_SLACK_MS, newEpoch } from "../driver.ts";
+import { expiry, HEAD_SLACK_MS, newEpoch, POSITION_TTL_MS } from "../driver.ts";
 import { fromBytes, toBytes } from "../names.ts";
 import type { Database, Flavour, Tables } from "./schema.ts";
 import { trimLog } from "./sweep.ts";
@@ -114,8 +114,8 @@ export class Commit {
   }
 
   #touch(head: Head): Position {
-    if (head.row.expires_at < this.#now + HEAD_MS) {
-      head.row.expires_at = this.#now + HEAD_MS + HEAD_SLACK_MS;
+    if (head.row.expires_at < this.#now + POSITION_TTL_MS) {
+      head.row.expires_at = this.#now + POSITION_TTL_MS + HEAD_SLACK_MS;
       head.changed = true;
     }
     return { epoch: head.row.epoch, offset: head.row.newest };
@@ -127,7 +127,7 @@ export class Commit {
     const { row } = head;
     const expires_at = expiry(retention?.ttl, this.#now);
     const position = { epoch: row.epoch, offset: ++row.newest };
-    row.expires_at = Math.max(row.expires_at, expiry(HEAD_MS, expires_at));
+    row.expires_at = Math.max(row.expires_at, expiry(POSITION_TTL_MS, expires_at));
     head.changed = true;
     head.size = retention?.size;
     const bytes = utf8Length(value);

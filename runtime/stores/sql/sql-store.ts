@@ -14,7 +14,7 @@ import { isLongerThan } from "../../text/utf8.ts";
 import { countWithin, type ListableStore, NEVER, newEpoch, PAGE } from "../driver.ts";
 import { GroupCommit } from "../group-commit.ts";
 import { admits, Lease, LEASE_KEY, NOT_HELD, type Session } from "../lock/lease.ts";
-import type { LockTerms } from "../lock/wait-for-lock.ts";
+import type { LockOptions } from "../lock/wait-for-lock.ts";
 import { fromBytes, toBytes } from "../names.ts";
 import { Commit, type Write } from "./commit.ts";
 import { lockLeaseRow, swapLeaseRow } from "./lease-row.ts";
@@ -31,7 +31,7 @@ const QUEUE_MS = 10_000;
 interface RemoteDatabase {
   readonly pool: SqlPool;
   /** Set if the application needs exclusive use of the store. */
-  readonly terms: LockTerms | undefined;
+  readonly terms: LockOptions | undefined;
   sessionFor(holder: string): Session;
 }
 
@@ -201,7 +201,7 @@ export class SqlStore implements ListableStore {
     }
   }
 
-  async #takeLease(terms: LockTerms, session: Session): Promise<void> {
+  async #takeLease(terms: LockOptions, session: Session): Promise<void> {
     this.#lease = await Lease.take({
       holder: this.#holder,
       session,

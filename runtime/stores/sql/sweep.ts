@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import { HEAD_MS } from "../driver.ts";
+import { POSITION_TTL_MS } from "../driver.ts";
 import { fromBytes } from "../names.ts";
 import type { Database, Flavour } from "./schema.ts";
 
@@ -62,7 +62,7 @@ export async function sweepLogs(
   // Check the expiry again, as another process may have appended since the select. An expired log
   // has no live entries, so only its own row is deleted.
   if (used.length > 0) {
-    await db.updateTable("topicwire_logs").set({ expires_at: now + HEAD_MS })
+    await db.updateTable("topicwire_logs").set({ expires_at: now + POSITION_TTL_MS })
       .where("name", "in", used).where("expires_at", "<=", now).execute();
   }
   if (unused.length > 0) {

@@ -1,15 +1,20 @@
 import type { Position } from "../../../api/store-driver.ts";
 import { Queue } from "../../../collections/queue.ts";
 import { newEpoch } from "../../../stores/driver.ts";
-import { type Broker, type EngineNode, engineUnavailable, type Watching } from "../../engine.ts";
+import {
+  type Broker,
+  type EngineNode,
+  engineUnavailable,
+  type TopicFeatures,
+} from "../../engine.ts";
 import { fetchMissedEvents } from "../../missed-events.ts";
-import type { Membership, News, Receipt, StatePage } from "../calls.ts";
+import type { Membership, Receipt, StatePage, TopicUpdate } from "../calls.ts";
 import type { Homes } from "./homes.ts";
 import type { Progress, Subscribers } from "./subscribers.ts";
 
 export interface FeedParts {
   readonly homes: Homes;
-  readonly node: Pick<EngineNode, "deliver" | "presence" | "broken">;
+  readonly node: Pick<EngineNode, "deliver" | "presence" | "eventsLost">;
   subscribers(): Subscribers;
   readonly history: Broker["history"];
   stateChanged(topic: string, page: StatePage): void;
@@ -24,7 +29,7 @@ export class GatewayFeed {
   readonly #topic: string;
   /** Sent with `watch` and echoed in `start`, so that an earlier feed's `start` is ignored. */
   readonly #token = newEpoch();
-  readonly #waiting = new Queue<News>();
+  readonly #waiting = new Queue<TopicUpdate>();
   /** False until this feed's `start` arrives. Updates before that are for an earlier feed. */
   #isLive: boolean;
   /** False after a sleep, when the roster has only this gateway's own members. */
@@ -50,7 +55,7 @@ export class GatewayFeed {
   }
 
   /** Resolves when the feed is receiving the topic's updates, and knows all of its members. */
-  start(has: Watching): Promise<void> | undefined {
+  start(has: TopicFeatures): Promise<void> | undefined {
     const isReady = (): boolean => this.#isLive && (this.#knowsMembers || !has.presence);
     if (isReady()) return undefined;
     const [topic, token] = [this.#topic, this.#token];
@@ -70,7 +75,7 @@ export class GatewayFeed {
     this.#stopped = true;
   }
 
-  receive(news: News, receipt: Receipt): void {
+  receive(news: TopicUpdate, receipt: Receipt): void {
     if (news.kind === "start" ? news.token !== this.#token : !this.#isLive) return;
     if (receipt[0] === this.#receipt?.[0] && receipt[1] <= this.#receipt[1]) return;
     const before = receipt[0] > this.#newestStream && positionBefore(news);
@@ -86,7 +91,7 @@ export class GatewayFeed {
 
   lost(): void {
     this.#knowsMembers = false;
-    this.#parts.node.broken(this.#topic);
+    this.#parts.node.eventsLost(this.#topic);
   }
 
   /** If a home wakes with fewer events than it had sent, it was restored, so void its positions. */
@@ -121,7 +126,7 @@ export class GatewayFeed {
     }
   }
 
-  #deliver(news: News): void {
+  #deliver(news: TopicUpdate): void {
     const [{ node, subscribers, stateChanged }, topic] = [this.#parts, this.#topic];
     if (this.#stopped) return;
     if (news.kind === "event") {
@@ -130,12 +135,12 @@ export class GatewayFeed {
       this.#position = position ?? this.#position;
       node.deliver(publication, position);
     } else if (news.kind === "state") stateChanged(topic, news.page);
-    else if (news.kind === "gap") node.broken(topic);
+    else if (news.kind === "gap") node.eventsLost(topic);
     else if (news.kind === "member") {
-      if (!this.#knowsMembers) subscribers().roster(topic)?.assume(news.id, changeOf(news.was));
+      if (!this.#knowsMembers) subscribers().roster(topic)?.setKnown(news.id, changeOf(news.was));
       node.presence(topic, news.id, changeOf(news.now));
     } else if (news.kind === "start" && news.members) {
-      subscribers().roster(topic)?.assumeOnly(news.members);
+      subscribers().roster(topic)?.setAllKnown(news.members);
       this.#knowsMembers = true;
     }
   }
@@ -157,12 +162,12 @@ export class GatewayFeed {
   #skipTo(position: Position): void {
     const isFirst = this.#position === undefined;
     this.#position = position;
-    if (!isFirst && !this.#stopped) this.#parts.node.broken(this.#topic);
+    if (!isFirst && !this.#stopped) this.#parts.node.eventsLost(this.#topic);
   }
 }
 
 /** Returns the history's position just before this update, if the update carries a position. */
-function positionBefore(news: News): Position | undefined {
+function positionBefore(news: TopicUpdate): Position | undefined {
   const position = "position" in news ? news.position : undefined;
   return position && { ...position, offset: position.offset - Number(news.kind === "event") };
 }

@@ -1,4 +1,4 @@
-import type { Watching } from "../../engine.ts";
+import type { TopicFeatures } from "../../engine.ts";
 import type { Item, Receipt } from "../calls.ts";
 import { homeOf } from "../layout.ts";
 import { type FeedParts, GatewayFeed } from "./feed.ts";
@@ -13,7 +13,7 @@ export class GatewayFeeds {
     this.#parts = parts;
   }
 
-  watch(topic: string, has: Watching): Promise<void> | undefined {
+  watch(topic: string, has: TopicFeatures): Promise<void> | undefined {
     return (this.#find(topic) ?? this.#add(topic, undefined)).start(has);
   }
 

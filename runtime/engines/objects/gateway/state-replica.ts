@@ -2,7 +2,7 @@ import type { Json } from "../../../api/protocol.ts";
 import { DONE } from "../../../base/awaitable.ts";
 import { isTransient } from "../../../base/errors.ts";
 import { type Lineage, positionIn, resumeIn } from "../../../state/positions.ts";
-import { KeyTurns, updateRemotely } from "../../../state/remote-writes.ts";
+import { KeyedQueue, updateRemotely } from "../../../state/remote-writes.ts";
 import { type Entry, hasExpired, type Stamp, type Value } from "../../../state/state-map.ts";
 import {
   type Resumption,
@@ -19,7 +19,7 @@ export interface ReplicaParts {
   readonly homes: Homes;
   readonly handlerMs: number;
   /** Called when a read fails, so that the subscribers' copies can no longer be kept current. */
-  broken(): void;
+  eventsLost(): void;
 }
 
 const IDLE_MS = 60_000;
@@ -28,7 +28,7 @@ const IDLE_MS = 60_000;
 export class GatewayStateReplica extends TopicState {
   override readonly renumbers = true;
   readonly #own: ReplicaParts;
-  readonly #turns = new KeyTurns();
+  readonly #turns = new KeyedQueue();
   /** Undefined until the state has first been read from the home. */
   #lineage: Lineage | undefined;
   #reading: Promise<void> | undefined;
@@ -83,7 +83,7 @@ export class GatewayStateReplica extends TopicState {
   }
 
   owned(): OwnedEntry[] {
-    return this.map.owners().filter((owner) => this.parts.isOwnName(owner))
+    return this.map.owners().filter((owner) => this.parts.isLocalOwner(owner))
       .flatMap((owner) => this.map.ownedBy(owner))
       .map(({ key, json, owner, until }) => ({ key, json, owner, until }));
   }
@@ -95,7 +95,7 @@ export class GatewayStateReplica extends TopicState {
 
   /** Reads missed changes from the home. Never rejects. */
   repair(): Promise<void> {
-    return this.#readAgain().catch(this.#own.broken);
+    return this.#readAgain().catch(this.#own.eventsLost);
   }
 
   protected async catchUp(): Promise<void> {
@@ -185,7 +185,7 @@ export class GatewayStateReplica extends TopicState {
 
   #page(run: string | undefined, after: number): Promise<StatePage & Lineage> {
     const { topic, homes } = this.#own;
-    const owner = this.map.owners().some((each) => this.parts.isOwnName(each));
+    const owner = this.map.owners().some((each) => this.parts.isLocalOwner(each));
     return homes.call(topic, "readState", { topic, run, after, owner }, "repeatable");
   }
 

@@ -17,13 +17,13 @@ export class GatewayStates extends OpenStates<GatewayStateReplica> {
           topic,
           homes,
           handlerMs: node.limits.handlerMs,
-          broken: () => node.broken(topic),
+          eventsLost: () => node.eventsLost(topic),
         }),
     );
   }
 
   /** Adds a random suffix, because owners survive a sleep but the counter in their names resets. */
-  override nameOwner(): string {
-    return `${super.nameOwner()}.${this.#start}`;
+  override newOwnerName(): string {
+    return `${super.newOwnerName()}.${this.#start}`;
   }
 }

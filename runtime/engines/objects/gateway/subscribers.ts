@@ -10,8 +10,8 @@ export interface Progress {
 
 /** Sets which members the subscribers are assumed to know of, without sending them anything. */
 export interface Assumptions {
-  assume(id: string, known: { readonly info: Json } | "left"): void;
-  assumeOnly(members: Iterable<{ readonly id: string; readonly info?: Json }>): void;
+  setKnown(id: string, known: { readonly info: Json } | "left"): void;
+  setAllKnown(members: Iterable<{ readonly id: string; readonly info?: Json }>): void;
 }
 
 /** The engine's view of a gateway's subscribers. They survive a sleep, unlike the engine. */

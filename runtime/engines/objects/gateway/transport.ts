@@ -5,8 +5,8 @@ import {
   type OperationKind,
   type OperationName,
   OPERATIONS,
+  type OperationTarget,
   streamLease,
-  type Subject,
   targetOf,
 } from "../../operations.ts";
 import { CallClient, type CallKind, type Network } from "../call-client.ts";
@@ -43,7 +43,7 @@ export class GatewayTransport implements Transport {
   }
 
   /** Rejects if any of the gateways is unreachable, because the answer would be incomplete. */
-  askOthers(name: OperationName, args: Subject): Promise<unknown[]> {
+  askOthers(name: OperationName, args: OperationTarget): Promise<unknown[]> {
     const [{ index, isStarting }, { kind }] = [this.#parts, OPERATIONS[name]];
     const ask = (gateway: number): Promise<unknown> => {
       if (kind === "revocation") this.#askToCatchUp(gateway);
@@ -70,7 +70,7 @@ export class GatewayTransport implements Transport {
     this.#clientFor(gateway).call("catchUp", { homes }, "repeatable").catch(() => {});
   }
 
-  #gatewaysFor({ connection, topic, stream }: Subject): number[] | Promise<number[]> {
+  #gatewaysFor({ connection, topic, stream }: OperationTarget): number[] | Promise<number[]> {
     const { gateways, homes } = this.#parts;
     const existing = (some: (number | undefined)[]): number[] =>
       some.filter((each): each is number => each! < gateways);

@@ -2,7 +2,7 @@ import type { Json } from "../../../api/protocol.ts";
 import { NEVER } from "../../../stores/driver.ts";
 import type { DurableObjectStore } from "../../../stores/durable/store.ts";
 import { Space } from "../../../stores/storage.ts";
-import type { Membership, News } from "../calls.ts";
+import type { Membership, TopicUpdate } from "../calls.ts";
 import type { NodeName } from "../layout.ts";
 
 /** A stored row. It repeats the id, because the store alters lone surrogates in the row's key. */
@@ -19,11 +19,11 @@ interface Member {
 export class HomeMembers {
   readonly #store: DurableObjectStore;
   readonly #prefix: string;
-  readonly #notify: (news: News) => void;
+  readonly #notify: (news: TopicUpdate) => void;
   readonly #members = new Map<string, Member>();
   readonly #unsaved = new Set<string>();
 
-  constructor(store: DurableObjectStore, topic: string, notify: (news: News) => void) {
+  constructor(store: DurableObjectStore, topic: string, notify: (news: TopicUpdate) => void) {
     this.#store = store;
     this.#prefix = `${Space.member}${topic}//`;
     this.#notify = notify;

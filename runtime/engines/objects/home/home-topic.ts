@@ -7,10 +7,10 @@ import {
   engineUnavailable,
   type Publication,
   type Recording,
-  type Watching,
+  type TopicFeatures,
 } from "../../engine.ts";
 import type { HistoryHead } from "../../history/runs.ts";
-import type { News } from "../calls.ts";
+import type { TopicUpdate } from "../calls.ts";
 import type { NodeName } from "../layout.ts";
 import type { Gateways } from "./gateways.ts";
 import { HomeHistory } from "./home-history.ts";
@@ -25,7 +25,7 @@ export interface TopicParts {
 
 export interface WatchersRow {
   readonly nodes: readonly NodeName[];
-  readonly has: Watching;
+  readonly has: TopicFeatures;
 }
 
 const UNWATCHED: WatchersRow = {
@@ -42,7 +42,7 @@ export class HomeTopic {
   /** Watchers from before this home woke, whose owned state entries have yet to be collected. */
   readonly #uncollected: Set<NodeName>;
   readonly #history: HomeHistory;
-  #has: Watching;
+  #has: TopicFeatures;
   #row: string | undefined;
   #members: HomeMembers | undefined;
   #state: HomeState | undefined;
@@ -60,7 +60,7 @@ export class HomeTopic {
     this.#has = has;
   }
 
-  get has(): Watching {
+  get has(): TopicFeatures {
     return this.#has;
   }
 
@@ -118,7 +118,7 @@ export class HomeTopic {
     return true;
   }
 
-  async watch(node: NodeName, has: Watching, token: string): Promise<void> {
+  async watch(node: NodeName, has: TopicFeatures, token: string): Promise<void> {
     if (this.#parts.gateways.isGone(node)) throw engineUnavailable();
     this.#has = has;
     const members = has.presence ? this.members.list() : undefined;
@@ -191,7 +191,7 @@ export class HomeTopic {
     return [...this.watchers].filter((node) => this.#parts.gateways.isGone(node));
   }
 
-  #notify(news: News, length: number = 0): void {
+  #notify(news: TopicUpdate, length: number = 0): void {
     const [{ gateways }, item] = [this.#parts, { ...news, topic: this.#name }];
     this.#newsCount++;
     for (const node of this.watchers) {

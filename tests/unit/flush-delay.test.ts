@@ -1,12 +1,12 @@
 import { afterEach, expect, jest, test } from "bun:test";
-import { Gathering } from "../../runtime/connections/gathering.ts";
+import { FlushDelay } from "../../runtime/connections/flush-delay.ts";
 
 afterEach(() => jest.useRealTimers());
 
 test("a flush waits only soon after a long one, while events come, and for a bounded time", () => {
   jest.useFakeTimers();
   const waited = (flushMs, idleMs, eventsCome) => {
-    const [gathering, began] = [new Gathering(), performance.now()];
+    const [gathering, began] = [new FlushDelay(), performance.now()];
     jest.advanceTimersByTime(flushMs);
     gathering.flushed(began);
     jest.advanceTimersByTime(idleMs);

@@ -1,5 +1,5 @@
 /** Generates deduplication ids for the publishes and state writes of an idempotent handler. */
-export class PublishNames {
+export class DeduplicationIds {
   readonly #key: string;
   readonly #ordinals = new Map<string, number>();
   count = 0;
@@ -25,7 +25,7 @@ export class PublishNames {
   }
 
   /** A state update's result is stored for retries, so count one more key per 256 characters. */
-  keeps(json: string | undefined): void {
+  countResult(json: string | undefined): void {
     this.count += Math.floor((json?.length ?? 0) / 256);
   }
 }

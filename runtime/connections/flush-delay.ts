@@ -10,7 +10,7 @@ const PAUSE_SHARE = 1 / 4;
  * Delays flushes on an overloaded node, so that each write carries more frames. A topic's events
  * arrive from several nodes at different moments, and a write for each would saturate the node.
  */
-export class Gathering {
+export class FlushDelay {
   #until = 0;
   #pauseMs = 0;
 
