@@ -5,25 +5,25 @@ import { type ConnectionState, type SocketOptions } from "./reconnecting-socket.
 import { type StreamOptions } from "./stream.ts";
 import type { SubscribeOptions, Subscription } from "./subscription-types.ts";
 import type * as T from "./types.ts";
-/** `Given` is the type of the client that `onOpen` gets, such as `Client<Routes>`. */
+/** `Given` is the type of the client that `onOpen` receives, such as `Client<Routes>`. */
 export interface ClientOptions<Given = never> extends SocketOptions {
-    /** How long a call may take unless it says otherwise. 30 s by default. */
+    /** The default time limit for a call, in ms. 30 s by default. */
     timeout?: number;
-    /** How many packets may wait while it is offline. 1,000 by default. */
+    /** How many packets may be queued while the client is offline. 1,000 by default. */
     queue?: number;
-    /** Runs on each new connection. The user's calls wait until it has signed in through `client`. */
+    /** Runs on each new connection. The user's other calls wait until it signs in via `client`. */
     onOpen?(client: Given): unknown;
-    /** More keys for every packet. */
+    /** Extra keys to add to every packet. */
     meta?: Record<string, unknown>;
 }
-/** A connection that keeps itself open. Whatever listens returns a function that stops it. */
+/** A connection that reconnects by itself. Each `on…` method returns a function that stops it. */
 export interface Client<Routes = T.Untyped> {
     readonly state: Observable<ConnectionState>;
-    /** Sends a packet, and gives the reply. */
+    /** Sends a packet, and resolves with the reply. */
     call<Route extends T.CallRoute<Routes>>(route: Route, ...rest: T.Arguments<Routes, Route, CallOptions>): Promise<T.Reply<Routes, Route>>;
     /** Sends a packet that gets no answer. An error goes to `onError`. */
     send<Route extends T.CallRoute<Routes>>(route: Route, ...rest: T.Arguments<Routes, Route, SendOptions>): void;
-    /** Gives a streaming action's chunks. Leaving the loop cancels it. */
+    /** Yields a streaming action's chunks. Leaving the loop cancels the stream. */
     stream<Route extends T.StreamRoute<Routes>>(route: Route, ...rest: T.Arguments<Routes, Route, StreamOptions>): AsyncGenerator<T.Chunk<Routes, Route>, T.StreamReply<Routes, Route>>;
     subscribe<Route extends T.TopicRoute<Routes>>(topic: Route, ...rest: T.WithParams<Routes, Route, SubscribeOptions<T.Events<Routes, Route>, T.Data<Routes, Route>>>): Subscription<T.Events<Routes, Route>, T.Info<Routes, Route>, T.Data<Routes, Route>, T.Value<Routes, Route>>;
     /** Listens to an event that is sent to this connection directly. */
@@ -33,14 +33,14 @@ export interface Client<Routes = T.Untyped> {
     onSubscribed(listener: (subscription: Subscription) => void): () => void;
     /** Listens for errors that no call is waiting for. Without a listener, they go to the console. */
     onError(listener: (error: ClientError) => void): () => void;
-    /** Sends text as it is, in a message of its own. */
+    /** Sends raw text, in a WebSocket message of its own. */
     sendText(text: string): void;
-    /** Listens for messages that are not frames. */
+    /** Listens for raw text: messages that are not Topicwire frames. */
     onText(listener: (text: string) => void): () => void;
-    /** Closes for good. */
+    /** Closes the connection, and does not reconnect. */
     close(): void;
 }
-/** Connects to a server. For types, give it the `Routes` of `topics.gen.ts`. */
+/** Connects to a server. For typed routes, pass the `Routes` type from `topics.gen.ts`. */
 export declare function connect<Routes = T.Untyped>(url: string | URL, options: ClientOptions<NoInfer<Client<Routes & T.WithBytes>>> & {
     bytes: true;
 }): Client<Routes & T.WithBytes>;

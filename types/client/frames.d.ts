@@ -8,15 +8,13 @@ export interface Member<Info = unknown> {
     readonly id: string;
     readonly info: Info;
 }
-/** What a new subscriber is told. */
 export interface SubscribeReply {
     position?: Position;
     recovered?: boolean;
     members?: Member[];
-    /** What `load` gave. If that was nothing, `loaded` says that it ran. */
+    /** The result of the topic's `load`. If that is undefined, `loaded` shows that `load` ran. */
     data?: unknown;
     loaded?: true;
-    /** Whether the topic has state. */
     state?: true;
     events?: {
         event: string;
@@ -101,7 +99,7 @@ export interface StateFrame {
     more?: true;
     position?: string;
 }
-/** The next message has this many bytes, so it may take a while. */
+/** The server's warning that its next message is large, and may be slow to arrive. */
 export interface Notice {
     type: "notice";
     bytes: number;

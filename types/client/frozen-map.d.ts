@@ -1,11 +1,11 @@
-/** Three levels of 32 branches, and then a few pairs. */
+/** A node of a hash trie: three levels of 32 branches, and then a list of pairs. */
 type Branch = readonly unknown[];
-/** A map that never changes. A changed copy shares all but one path with it, whatever its size. */
+/** An immutable map. An update copies one path of the trie, and shares the rest. */
 export declare class FrozenMap<Value> implements ReadonlyMap<string, Value> {
     #private;
     readonly size: number;
     constructor(root?: Branch, size?: number);
-    /** With `undefined`, the copy lacks the key. */
+    /** Returns a copy with `key` set, or with `key` deleted if `value` is undefined. */
     with(key: string, value: Value | undefined): FrozenMap<Value>;
     get(key: string): Value | undefined;
     has(key: string): boolean;

@@ -1,63 +1,57 @@
 import { ClientError } from "./error.ts";
 export declare const AUTH_ROUTE = "/$auth";
-/** Whose a packet is. The repeats of one call share it. */
+/** The user that a packet belongs to. All retries of one call share the same object. */
 export interface Sender {
-    /** The user who made it, or as whom it first went out. */
+    /** The user when the packet was made or, once it is sent, the user that it was sent as. */
     user?: string;
     sent?: true;
-    /** `onOpen` has made it. */
-    readonly early?: true;
-    /** The application has named its stream. Such a key is always of the user that it runs as. */
+    /** Set for a packet made by `onOpen`, and for any `/$auth` packet. */
+    readonly fromOnOpen?: true;
+    /** Whether the application chose the stream's key. Such a key is never marked `$guest`. */
     readonly hasChosenKey?: boolean;
 }
-/** What `Identity` needs to know of a packet. */
-export interface Owned {
-    /** `link`: it is about this connection, and no user's. */
+export interface QueuedPacket {
+    /** A `control` packet concerns only the current connection, and belongs to no user. */
     readonly kind: string;
     readonly hasKey: boolean;
     readonly sender: Sender;
-    /** It may sign in, so it goes out before the connection's user is known. */
+    /** Whether the packet may be a sign-in, and so is sent before the user is known. */
     readonly early: boolean;
 }
 interface IdentityListener {
-    /** The packets that wait for an answer, oldest first. */
-    unanswered(): Owned[];
-    /** Packets that were held may now go. */
-    released(): void;
-    /** A user has given way to another, or to a guest. */
-    changed(): void;
+    unanswered(): QueuedPacket[];
+    mayFlush(): void;
+    userChanged(): void;
 }
-/** Makes a method of the client one whose packets are `onOpen`'s. */
-export type Adopt = <Args extends unknown[], Result>(method: (...args: Args) => Result) => (...args: Args) => Result;
+/** Wraps a client method so that its packets count as sent by `onOpen`. */
+export type Binder = <Args extends unknown[], Result>(method: (...args: Args) => Result) => (...args: Args) => Result;
 /**
- * Knows whose the client is. A connection that may sign in from `onOpen` is judged when it has.
+ * Tracks the connection's user, so that a call never runs as someone else. The identity is
+ * "resolved" once the connection is known to be a particular user's or a guest's.
  *
- * Until then `onOpen`'s calls go out and the user's wait, so the two have to be told apart. A call is
- * `onOpen`'s if it is made before that awaits anything, or through the client that it is given.
+ * Until then, `onOpen`'s calls are sent, since they may sign in, and the user's calls wait. A call
+ * is `onOpen`'s if it is made before its first await, or through the client that it is passed.
  */
 export declare class Identity {
     #private;
-    /** Counts the times that the user has changed. */
-    changes: number;
-    /** Whether the code that is running is `onOpen`'s. */
+    userChanges: number;
+    /** True while the running code is `onOpen`'s, so that its packets can be recognised. */
     isOpening: boolean;
     constructor(listener: IdentityListener, holdsGuests: boolean);
-    get isJudged(): boolean;
-    /** The present connection's user, as far as is known. */
+    get isResolved(): boolean;
     get user(): string | undefined;
-    /** A connection has been welcomed. If it does not sign in within `patience`, it is a guest's. */
-    connected(user: string | undefined, patience: number, onOpen?: (adopt: Adopt) => unknown): void;
+    /** Runs `onOpen`. A connection that does not sign in within `patience` ms counts as a guest. */
+    connected(user: string | undefined, patience: number, onOpen?: (bind: Binder) => unknown): void;
     signedIn(user: string): void;
-    /** The server may now close the connection, and the next one may sign in after all. */
+    /** Stops `resolveIfGuest`: the server may close this connection, and the next may sign in. */
     signInFailed(): void;
     disconnected(): void;
-    /** Whose a packet is that is made now. */
     senderOf(route: string | undefined): Sender;
-    /** Takes the connection for a guest's, if nothing is left that could sign it in. */
-    judgeIfGuest(): void;
-    /** The packets that may go now. Others wait until it is known as whom they would run. */
-    readyOf<Packet extends Owned>(queue: Packet[]): Packet[];
-    /** Why a packet must not go out on this connection, if it must not. */
+    /** Resolves the connection as a guest's, if nothing pending could still sign it in. */
+    resolveIfGuest(): void;
+    /** Returns the packets that may be sent now. The others wait until the user is known. */
+    readyOf<Packet extends QueuedPacket>(queue: Packet[]): Packet[];
+    /** Returns an error if the packet belongs to a user other than this connection's. */
     refusalOf({ user, sent }: Sender): ClientError | undefined;
 }
 export {};

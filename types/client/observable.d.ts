@@ -1,14 +1,14 @@
 /** A changing value. It is a Svelte store, and fits React's `useSyncExternalStore`. */
 export interface Observable<Value> {
-    /** Calls `listener` now, and after each change. Returns a function that stops that. */
+    /** Calls `listener` now, and after each change. Returns a function that unsubscribes. */
     subscribe: (listener: (value: Value) => void) => () => void;
-    /** The same object until the next change. */
+    /** Returns the current value, which is the same object until the next change. */
     getSnapshot: () => Value;
 }
 export declare class Listeners<Args extends unknown[]> {
     #private;
     readonly add: (run: (...args: Args) => void) => () => void;
-    /** Says whether anyone was listening. */
+    /** Returns whether there were any listeners. */
     emit(...args: Args): boolean;
 }
 export declare class State<Value> implements Observable<Value> {

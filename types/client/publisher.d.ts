@@ -8,11 +8,11 @@ export interface PublisherOptions {
     /** The server's address. `/api/publish` is added unless it has a path. */
     url: string | URL;
     key: string;
-    /** On Cloudflare, the shard to publish in. By default, the one that `shard()` gives the request. */
+    /** On Cloudflare, the shard to publish in. By default, the server's `shard()` chooses. */
     shard?: string;
-    /** How often to try again after a network error or a 5xx. 2 by default. */
+    /** How many times to retry after a network error or a 5xx. 2 by default. */
     retries?: number;
-    /** For each try. 10 s by default. */
+    /** The time limit for each attempt, in ms. 10 s by default. */
     timeout?: number;
 }
 /** One item of a request to the publish API. */
@@ -40,11 +40,10 @@ export type Publishing = (({
     delete: string;
 };
 export interface Keyed {
-    /** Makes a repeat of this call harmless. By default, only the publisher's own retries are. */
+    /** Calls with the same key take effect once. By default, only automatic retries share a key. */
     idempotencyKey?: string;
 }
 export interface Publisher<Routes = T.Untyped> {
-    /** Publishes on one topic. */
     publish<Route extends T.TopicRoute<Routes>, Name extends keyof T.Published<Routes, Route>>(topic: Route, event: Name, msg: T.Published<Routes, Route>[Name], ...rest: T.WithParams<Routes, Route, Keyed>): Promise<void>;
     /** Sets a key of a topic's state. */
     set<Route extends T.TopicRoute<Routes>>(topic: Route, key: string, value: T.Given<Routes, Route>, ...rest: T.WithParams<Routes, Route, Keyed & {
@@ -52,8 +51,8 @@ export interface Publisher<Routes = T.Untyped> {
     }>): Promise<void>;
     /** Deletes a key of a topic's state. */
     delete<Route extends T.TopicRoute<Routes>>(topic: Route, key: string, ...rest: T.WithParams<Routes, Route, Keyed>): Promise<void>;
-    /** Sends anything that the API takes. If one item of a list is wrong, none is sent. */
+    /** Sends one item or a list. If any item of a list is invalid, none takes effect. */
     send(items: Publishing | readonly Publishing[], options?: Keyed): Promise<void>;
 }
-/** For types, give it the `Routes` of `topics.gen.ts`. Failures are `ClientError`s. */
+/** For typed routes, pass the `Routes` type from `topics.gen.ts`. Failures are `ClientError`s. */
 export declare function createPublisher<Routes = T.Untyped>(options: PublisherOptions): Publisher<Routes>;

@@ -5,21 +5,21 @@ export interface StateChange<Value = unknown> {
     readonly set: readonly (readonly [key: string, value: Value])[];
     readonly deleted: readonly string[];
 }
-/** This client's copy of one topic's state. Its subscriptions to the topic share it. */
+/** The client's copy of one topic's state, shared by all its subscriptions to that topic. */
 export declare class StateCopy {
     #private;
     readonly id: number;
     map: FrozenMap<unknown>;
-    /** Absent until it has had a whole map. */
+    /** Undefined until the first complete map has arrived. */
     position: string | undefined;
-    /** Whether the server has said that it sends this copy. Earlier frames were for another. */
+    /** Set once the server agrees to send state for this copy. Frames before that are ignored. */
     wanted: boolean;
-    /** Whether the server has confirmed one of the subscriptions that share it. */
+    /** Whether the server has confirmed any of the subscriptions that share this copy. */
     subscribed: boolean;
-    /** Whether it has caught up with the server since the server last began to send it. */
+    /** Whether this copy has caught up with the server since the last subscribe. */
     isCurrent: boolean;
-    /** The server has stopped sending it. */
+    /** Called when the server stops sending updates for this copy. */
     interrupt(): void;
-    /** Gives the difference that the frame has made, if there is one to tell. */
+    /** Applies a frame. Returns what changed, or undefined if listeners need no notification. */
     receive(frame: StateFrame): StateChange | undefined;
 }

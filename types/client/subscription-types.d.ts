@@ -11,40 +11,40 @@ export type TopicEvent<Events = Record<string, unknown>> = {
     };
 }[keyof Events];
 export interface SubscriptionState<Events = Record<string, unknown>, Info = unknown, Data = unknown, Value = unknown> {
-    /** It is `pending` whenever it may be out of date: at first, while the link is down, and after an error. */
+    /** `pending` whenever the data may be stale: at first, while offline, and after an error. */
     readonly status: "pending" | "live" | "ended";
     /** The latest events, oldest first. */
     readonly events: readonly TopicEvent<Events>[];
     readonly members: readonly Member<Info>[];
-    /** What the topic's `load` gave, and `reduce` has made of that. Absent until it is first live. */
+    /** The result of the topic's `load`, updated by `reduce`. Undefined until first live. */
     readonly data: Data | undefined;
-    /** The topic's state. It is a new object after each change, and its keys are in no order. */
+    /** The topic's state. The map is a new object after each change, and its keys are unordered. */
     readonly state: ReadonlyMap<string, Value>;
-    /** Why it ended, unless by `unsubscribe`, or why it is asking the server again. */
+    /** Why the subscription ended or is retrying. Not set by `unsubscribe`. */
     readonly error?: ClientError;
 }
 export interface SubscribeOptions<Events = Record<string, unknown>, Data = unknown> {
-    /** Starts with the events after this position, which an earlier subscription gave. */
+    /** Starts with the events after this `position`, saved from an earlier subscription. */
     since?: Position;
-    /** Starts `events` with up to this many recorded ones. Listeners do not hear those. */
+    /** Starts `events` with up to this many events from history. Listeners do not receive them. */
     last?: number;
     /** How many events the snapshot holds. By default 100, or `last` if that is more. */
     keep?: number;
-    /** Gives `data` as it is after an event. The event may be in it already. */
+    /** Returns `data` with an event applied. `data` may already reflect that event. */
     reduce?(data: Data, event: TopicEvent<Events>): Data;
 }
-/** A topic's events and members. It outlives connections, and recovers what it missed. */
+/** A topic's events and members. A subscription survives reconnects, and recovers missed events. */
 export interface Subscription<Events = Record<string, unknown>, Info = unknown, Data = unknown, Value = unknown> extends Observable<SubscriptionState<Events, Info, Data, Value>> {
     readonly topic: string;
-    /** Resolves when it is first live, and rejects if it ends before that. */
+    /** Resolves when the subscription is first live, and rejects if it ends before that. */
     readonly ready: Promise<void>;
-    /** The last event that it has had, if the topic has history. */
+    /** The position of the last event received, if the topic has history. */
     readonly position: Position | undefined;
-    /** Listens to one kind of event. Returns a function that stops that. */
+    /** Listens to one kind of event. Returns a function that removes the listener. */
     on<Name extends keyof Events>(event: Name, listener: (msg: Events[Name], offset: number | undefined) => void): () => void;
-    /** Listens for changes to the topic's state, its first map included. */
+    /** Listens for changes to the topic's state, including its initial contents. */
     onState(listener: (change: StateChange<Value>) => void): () => void;
-    /** Listens for a return after which events may be missing. Load the state afresh then. */
+    /** Listens for a resubscription that may have missed events. Reload your data when it fires. */
     onGap(listener: () => void): () => void;
     /** A page of the topic's history, oldest first. */
     history(options?: {

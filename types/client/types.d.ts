@@ -1,4 +1,4 @@
-/** The routes of a client that is given no manifest. Anything goes. */
+/** The `Routes` type of an untyped client, which accepts any route and message. */
 export type Untyped = {
     readonly "~untyped": true;
 };
@@ -6,7 +6,7 @@ type Segment<Name> = Name extends `[...${infer Rest}]` ? `*${Rest}` : Name exten
 type Pattern<Path> = Path extends `${infer Head}/${infer Tail}` ? `/${Segment<Head> & string}${Pattern<Tail>}` : Path extends "_topic" ? "" : `/${Segment<Path> & string}`;
 type PathOf<File> = File extends `${infer Path}#${string}` ? Path : File extends `${infer Path}.${"ts" | "js"}` ? Path : File;
 type RouteOf<File> = Pattern<PathOf<File>> extends infer Route extends string ? Route extends "" ? "/" : Route : never;
-/** The types that a manifest's definitions of one kind carry, by route. */
+/** Maps each route to the types of its definition, for one `Kind`: action or topic. */
 type Table<Routes, Kind> = {
     [File in keyof Routes as Routes[File] extends {
         kind: Kind;
@@ -15,19 +15,19 @@ type Table<Routes, Kind> = {
     } ? NonNullable<Types> : never;
 };
 export type Lookup<Routes, Kind, Route, Key, Otherwise> = Routes extends Untyped ? Otherwise : Table<Routes, Kind>[Route & keyof Table<Routes, Kind>] extends infer Types ? Types[Key & keyof Types] : never;
-/** Marks the routes of a client that has asked for bytes. */
+/** Marks the routes of a client that connected with `bytes: true`. */
 export type WithBytes = {
     readonly "~bytes": true;
 };
-/** The server does not send these, because JSON would lose their contents. */
-type Refused = ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | Blob | ArrayBuffer | ArrayBufferView | RegExp;
+/** The server refuses to send these types, because JSON would lose their contents. */
+type Unsendable = ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | Blob | ArrayBuffer | ArrayBufferView | RegExp;
 type Dropped = symbol | ((...args: never[]) => unknown);
-/** What a value is after a trip through JSON. */
+/** The type that a value has after a round trip through JSON. */
 export type Sent<T, Routes> = unknown extends T ? unknown : T extends Uint8Array ? Routes extends WithBytes ? Uint8Array : {
     $binary: string;
 } : T extends {
     toJSON(): infer Plain;
-} ? Plain : T extends Refused ? never : T extends Dropped ? undefined : T extends readonly unknown[] ? {
+} ? Plain : T extends Unsendable ? never : T extends Dropped ? undefined : T extends readonly unknown[] ? {
     [Key in keyof T]: number extends T["length"] ? Item<Sent<T[Key], Routes>> : Sent<T[Key], Routes>;
 } : T extends string | number | boolean ? T : T extends object ? {
     [Key in keyof T]: Sent<T[Key], Routes>;
@@ -52,7 +52,7 @@ export type Info<Routes, Route> = Sent<Lookup<Routes, "topic", Route, "info", un
 export type Data<Routes, Route> = Sent<Lookup<Routes, "topic", Route, "data", unknown>, Routes>;
 export type Value<Routes, Route> = Sent<Lookup<Routes, "topic", Route, "value", unknown>, Routes>;
 export type Given<Routes, Route> = Lookup<Routes, "topic", Route, "given", unknown>;
-/** The file of `--types` names them once. */
+/** The file that `--types` writes lists direct events under `~direct`, not on each route. */
 type Declared<Routes> = Routes extends {
     "~direct": infer Events;
 } ? Events : (Table<Routes, "action"> & Table<Routes, "topic">) extends infer All ? {
@@ -60,25 +60,25 @@ type Declared<Routes> = Routes extends {
         direct: infer Events;
     } ? Events : never;
 }[keyof All] : never;
-/** The direct events that the application has declared. Each of its routes carries them. */
+/** The events that the application has declared for sending straight to a connection. */
 export type Direct<Routes> = [Declared<Routes>] extends [never] ? Record<never, never> : Declared<Routes> extends infer Each ? {
     [Name in keyof Each]: Sent<Each[Name], Routes>;
 } : never;
 /**
- * Any name, unless direct events are declared. For routes that are still a type parameter it has to be
- * any name too, and TypeScript then looks at a conditional type's branches, but not at one that is `any`.
+ * `string`, or `never` if direct events are declared. It must also accept any name for a generic
+ * `Routes`. TypeScript then checks a conditional type's branches but skips `any`: see `Declares`.
  */
 export type AnyEventOf<Routes> = [Declares<Routes>] extends [never] ? string : never;
 type Declares<Routes> = [keyof Direct<Routes>] extends [never] ? never : any;
 export type Params = Readonly<Record<string, string | number>>;
 export type ParamNames<Route> = Route extends `${string}/${":" | "*"}${infer Tail}` ? Tail extends `${infer Name}/${infer Rest}` ? Name | ParamNames<`/${Rest}`> : Tail : never;
-/** `options`, which must be there, with `params`, if the route has any. */
+/** The `options` argument. It is required, and needs `params`, if the route has parameters. */
 export type WithParams<Routes, Route, Options> = Routes extends Untyped ? [options?: Options & {
     params?: Params;
 }] : [ParamNames<Route>] extends [never] ? [options?: Options] : [options: Options & {
     params: Record<ParamNames<Route>, string | number>;
 }];
 type Input<Routes, Route> = Lookup<Routes, "action", Route, "input", unknown>;
-/** The message and the options. Each may be left out if the route can do without. */
+/** The message and options arguments. Each is optional if the route does not need it. */
 export type Arguments<Routes, Route, Options> = WithParams<Routes, Route, Options> extends infer Rest extends unknown[] ? [undefined, []] extends [Input<Routes, Route>, Rest] ? [msg?: Input<Routes, Route>, options?: Rest[0]] : [msg: Input<Routes, Route>, ...Rest] : never;
 export {};

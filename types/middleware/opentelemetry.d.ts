@@ -5,7 +5,7 @@
  */
 import { type Tracer } from "@opentelemetry/api";
 import { type Middleware } from "../portable.ts";
-/** Makes a span of each packet, named by its route pattern. It continues a `traceparent` in `c.meta`. */
+/** Records a span for each packet, named by route pattern. Continues `c.meta.traceparent`. */
 export declare function tracing(options?: {
     tracer?: Tracer;
 }): Middleware;

@@ -4,10 +4,10 @@ export interface RateLimitOptions {
     limit: number;
     /** The window, which starts with a key's first packet. One second by default. */
     windowMs?: number;
-    /** What is counted apart. The default, `user`, counts a guest by address. */
+    /** What to count packets by. The default is `user`, which counts guests by IP address. */
     key?: "user" | "ip" | "route" | ((c: Context) => string);
     /** Limiters with the same name share their counts. By default, each has its own. */
     name?: string;
 }
-/** Answers `rate_limited` past a number of packets, counted across connections and nodes. */
+/** Answers `rate_limited` once `limit` is exceeded. Counts span all connections and nodes. */
 export declare function rateLimit(options: RateLimitOptions): Middleware;

@@ -8,37 +8,37 @@ import type { WithBytes } from "../client/types.ts";
 import type { App, AppOptions, Routes, User } from "../portable.ts";
 export { type StoreCase, storeContract } from "./store-contract/mod.ts";
 export interface ConnectOptions<Given = never> extends Pick<ClientOptions<Given>, "token" | "meta" | "onOpen" | "bytes"> {
-    /** Who it is, whatever the application's own authentication. */
+    /** The user to sign in as, bypassing the application's own authentication. */
     user?: User;
     /** The URL's path and query. */
     path?: string;
     headers?: Record<string, string>;
 }
-/** The real client, with more. Without a subscription, an event is one that is sent directly. */
+/** The real client, plus test helpers. Without a subscription, they look at direct events. */
 export interface TestClient<R> extends Client<R> {
-    /** Gives the message of the oldest such event that it has not given yet, or waits for one. */
+    /** Takes the oldest unread event of this name and returns its message, waiting if need be. */
     nextEvent<Events, Name extends keyof Events>(subscription: Subscription<Events>, event: Name): Promise<Events[Name]>;
     nextEvent(event: string): Promise<unknown>;
-    /** Rejects if, once the application has settled, there is such an event that was not taken. */
+    /** Waits for the application to settle, then rejects if a matching event is still unread. */
     noEvent<Events>(subscription: Subscription<Events>, event?: keyof Events): Promise<void>;
     noEvent(event?: string): Promise<void>;
-    /** Cuts its link, until `restore`. */
+    /** Disconnects the client, and keeps it offline until `restore`. */
     drop(): Promise<void>;
-    /** Resolves when it has reconnected, and has been sent what it missed. */
+    /** Resolves when the client has reconnected, and has been sent what it missed. */
     restore(): Promise<void>;
 }
 export interface TestApp<R> extends AsyncDisposable {
     readonly app: App;
-    /** Resolves when it has been welcomed, and rejects if it is refused. */
+    /** Resolves when the client has connected, and rejects if it is refused. */
     connect(options: ConnectOptions<Client<R & WithBytes>> & {
         bytes: true;
     }): Promise<TestClient<R & WithBytes>>;
     connect(options?: ConnectOptions<Client<R>>): Promise<TestClient<R>>;
-    /** Fires the timers, and expires the credentials, state and streams, that fall due in the next `ms`. */
+    /** Advances the clock by `ms`, firing timers and expiring credentials, state and streams. */
     advance(ms: number): Promise<void>;
     stop(): Promise<void>;
 }
-/** Makes the application on a memory store, whatever its settings and the environment say. */
+/** Creates the application on a memory store, whatever its settings and the environment say. */
 export declare function testApp<R extends Routes>(options: AppOptions & {
     routes: R;
 }): Promise<TestApp<R>>;

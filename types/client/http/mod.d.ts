@@ -1,6 +1,6 @@
 /**
- * A way to connect where WebSockets are blocked: `connect(url, { fallback: http })`. The server needs
- * the setting `fallback`.
+ * A way to connect where WebSockets are blocked: `connect(url, { fallback: http })`. The server
+ * needs the setting `fallback`.
  *
  * @module
  */

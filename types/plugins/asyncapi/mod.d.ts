@@ -4,7 +4,7 @@
  * @module
  */
 import { type App } from "../../portable.ts";
-/** Each route is a channel. Its packets, replies and events all travel on the one WebSocket. */
+/** Returns the AsyncAPI document. Each route is a channel, and all channels share one WebSocket. */
 export declare function asyncApi(app: App, info: {
     title: string;
     version: string;

@@ -4,9 +4,9 @@ export type Found = User | Identity | null | undefined;
 export interface SessionOptions {
     /** The name of the web application's session cookie. */
     cookie: string;
-    /** Finds a session's user. By default, that is the value of `session:<id>` in `app.store`. */
+    /** Finds a session's user. By default, reads the key `session:<id>` from `app.store`. */
     load?(id: string, credentials: Credentials): Found | Promise<Found>;
-    /** Lets a client whose session has no user in as a guest, instead of refusing it. */
+    /** If a session has no user, admits the client as a guest instead of refusing it. */
     guests?: boolean;
 }
 /** Accepts the web application's own cookie session. */

@@ -6,7 +6,7 @@ export interface TokenOptions {
         secret: string | undefined;
         user: User;
     }[];
-    /** Makes these users repeat their secret in every packet, as `access_token`. It keeps guests out. */
+    /** Requires these users to send their secret as `access_token` in every packet. Bars guests. */
     everyPacket?: boolean;
 }
 /** Accepts shared secrets, which it compares in constant time. */

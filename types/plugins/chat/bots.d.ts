@@ -10,12 +10,12 @@ export interface BotContext {
     /** Aborts when the bot has taken too long, and its answer is no longer wanted. */
     readonly signal: AbortSignal;
 }
-/** Sees every message that a user sends, in any conversation, and never another bot's. */
+/** A bot sees every message that a user sends, in any conversation, but no bot's messages. */
 export interface Bot {
     readonly name: string;
-    /** Its line in `/help`. */
+    /** The bot's line in the answer to `/help`. */
     readonly help?: string;
-    /** Gives the text of its answer, or nothing. */
+    /** Returns the text of the bot's answer, or undefined for no answer. */
     handle(context: BotContext): string | undefined | void | Promise<string | undefined | void>;
 }
 /** Answers `/help` with what each bot does. */

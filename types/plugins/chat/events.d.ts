@@ -1,13 +1,13 @@
 import type { App } from "../../portable.ts";
 import type { ChatMessage, ChatRoom, ChatUser } from "./shapes.ts";
-/** `fromPage` is there if it came from one of PHPSockets' pages. */
+/** `fromPage` is set if a PHPSockets example page caused the event. */
 interface ChatEvents {
     /** A user's first connection has joined. */
     "user.joined": {
         user: ChatUser;
         fromPage?: true;
     };
-    /** Their last has gone. */
+    /** A user's last connection has left. */
     "user.left": {
         user: ChatUser;
     };
@@ -36,6 +36,5 @@ declare module "../../portable.ts" {
     interface AppEvents extends ChatEvents {
     }
 }
-/** Emits an event. The chat does not wait for the listeners. */
 export declare function announce<Name extends keyof ChatEvents>(app: App, name: Name, event: ChatEvents[Name]): void;
 export {};

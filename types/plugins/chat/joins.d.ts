@@ -9,7 +9,7 @@ interface Parts {
     readonly rooms: Rooms;
     readonly receipts: Receipts;
 }
-/** Lets people join a few at a time. Each join also clears away some guests who cannot come back. */
+/** Runs joins a few at a time. Each join also removes a few guests whose secrets have expired. */
 export declare class Joins {
     #private;
     constructor(parts: Parts);

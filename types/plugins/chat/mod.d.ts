@@ -12,5 +12,5 @@ export type { ChatMessage, ChatRoom, ChatUser } from "./shapes.ts";
 export type { ChatLimits, ChatOptions } from "./options.ts";
 /** For `connect<ChatRoutes>(url)`. With routes of your own, write `Routes & ChatRoutes`. */
 export type ChatRoutes = ReturnType<typeof routesFor>;
-/** It keeps nothing in memory, so it runs on any store, on a cluster and on Cloudflare. */
+/** The chat keeps no data in memory, so it runs on any store, on a cluster and on Cloudflare. */
 export declare function chat(options?: ChatOptions): Plugin;

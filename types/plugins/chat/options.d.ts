@@ -5,7 +5,7 @@ export interface ChatOptions {
     bots?: readonly Bot[];
     /** The global room's name. */
     globalName?: string;
-    /** The types of file that can be attached, of those that can be recognised. */
+    /** The MIME types that can be attached. Must be among those that the chat can detect. */
     attachmentTypes?: readonly string[];
     limits?: Partial<ChatLimits>;
 }
@@ -19,7 +19,7 @@ declare const LIMITS: {
     members: number;
     /** Direct conversations and groups that one user can be in. */
     roomsPerUser: number;
-    /** How often a sender can start a conversation, or add people to one, in a day. */
+    /** How many times a day a sender can start a conversation, or add people to one. */
     roomsPerDay: number;
     /** Characters in a message. */
     textLength: number;
@@ -29,13 +29,13 @@ declare const LIMITS: {
     page: number;
     attachmentBytes: number;
     uploadsPerMinute: number;
-    /** What the guests of one address can upload in a day. */
+    /** Bytes that the guests at one IP address can upload in a day. */
     guestUploadBytes: number;
-    /** What a signed-in user can upload in a day. */
+    /** Bytes that a signed-in user can upload in a day. */
     userUploadBytes: number;
-    /** What all guests' files can take together. */
+    /** Total bytes of all guests' stored files. */
     guestFileBytes: number;
-    /** How long an upload waits to be sent. */
+    /** How long an upload is kept if it is not sent in a message. */
     uploadMs: number;
     /** How long a typing indicator shows. */
     typingMs: number;
@@ -43,11 +43,11 @@ declare const LIMITS: {
     botMs: number;
     /** How long a guest's secret works after its last use. */
     secretMs: number;
-    /** A further secret ends the one that has gone unused for longest. */
+    /** Secrets that one user can have. A new one evicts the least recently used. */
     secretsPerUser: number;
     /** New guests from one address in a day. */
     guestsPerIp: number;
-    /** New guests in a day, in all. */
+    /** New guests in a day, from all addresses together. */
     guestsPerDay: number;
 };
 export type ChatLimits = typeof LIMITS;
@@ -55,6 +55,5 @@ export interface Settings extends Required<Omit<ChatOptions, "limits">> {
     readonly limits: ChatLimits;
 }
 export declare function settingsOf(options: ChatOptions): Settings;
-/** The refusal for one of the chat's limits. */
 export declare function overLimit(limits: ChatLimits, name: keyof ChatLimits): RouteError;
 export {};

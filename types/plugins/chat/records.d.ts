@@ -9,8 +9,7 @@ export declare class Records {
     delete(path: string[]): Promise<boolean>;
     below<Value>(path: string[], limit?: number): Promise<Value[]>;
     deleteBelow(path: string[]): Promise<void>;
-    /** Runs `work` while no other node or packet holds this lock. A crashed holder's lapses. */
+    /** Runs `work` under a cluster-wide lock, which expires after `LOCK_MS` in case of a crash. */
     locked<Result>(path: string[], work: () => Promise<Result>): Promise<Result>;
 }
-/** Text as one part of a key, or of a topic's name. */
-export declare function segment(text: string): string;
+export declare function escapeSegment(text: string): string;

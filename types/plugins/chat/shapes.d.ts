@@ -17,7 +17,7 @@ export declare const message: v.ObjectSchema<{
         readonly name: v.StringSchema<undefined>;
     }, undefined>;
     readonly text: v.StringSchema<undefined>;
-    /** When it was sent, in milliseconds since 1970. */
+    /** When the message was sent, in milliseconds since 1970. */
     readonly at: v.NumberSchema<undefined>;
     readonly attachment: v.OptionalSchema<v.ObjectSchema<{
         readonly id: v.StringSchema<undefined>;
@@ -40,7 +40,7 @@ export declare const room: v.ObjectSchema<{
     /** The id of the member who has left a direct conversation, if one has. */
     readonly left: v.OptionalSchema<v.ArraySchema<v.StringSchema<undefined>, undefined>, undefined>;
 }, undefined>;
-/** A user has been sent, or has read, the messages up to `offset`. In the global room, `*` has. */
+/** A user has received or read all messages up to `offset`. In the global room, `user` is `*`. */
 export declare const receipt: v.ObjectSchema<{
     readonly user: v.StringSchema<undefined>;
     readonly kind: v.PicklistSchema<["delivered", "read"], undefined>;
@@ -52,9 +52,9 @@ export type ChatMessage = v.InferOutput<typeof message>;
 export type ChatRoom = v.InferOutput<typeof room>;
 export type Receipt = v.InferOutput<typeof receipt>;
 export declare const id: v.SchemaWithPipe<readonly [v.StringSchema<undefined>, v.NonEmptyAction<string, undefined>, v.MaxLengthAction<string, 200, undefined>, v.CheckAction<string, undefined>]>;
-/** Text on one line, without the characters that would hide in it or turn it round. */
+/** Normalises text to one line, without control characters or bidirectional overrides. */
 export declare function oneLine(text: string): string;
-/** What two names have in common if people would take them for the same. */
+/** Normalises a name for comparison, ignoring case, spaces and invisible characters. */
 export declare function fold(name: string): string;
 export declare function atMost(length: number): v.GenericSchema<string>;
 export declare function name(length: number): v.GenericSchema<string>;

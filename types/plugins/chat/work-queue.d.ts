@@ -1,17 +1,16 @@
-/** Whom a piece of work is for. */
-export interface Asker {
+export interface Requester {
     readonly user: string;
     readonly ip: string;
 }
-/** Runs a piece of work in its turn. That work must not wait for another turn in the same line. */
-export type InTurn = <Result>(work: () => Promise<Result>) => Promise<Result>;
+/** Runs `work` when the queue has room. `work` must not wait on the same queue, or may deadlock. */
+export type Enqueue = <Result>(work: () => Promise<Result>) => Promise<Result>;
 /**
- * The line for one kind of dear work. The runtime paces packets, but not what their handlers do
- * after a wait, and a store that answers from memory never lets sockets be read. So only a few
- * pieces run at once, with pauses, and no user or address can fill the line.
+ * A queue for expensive work. It runs a few tasks at once, pauses so that sockets can be read, and
+ * lets no user or address take every slot. The runtime's own pacing misses what handlers do after
+ * an await, so with an in-memory store they could starve the event loop.
  */
 export declare class WorkQueue {
     #private;
     constructor(atOnce: number);
-    for({ user, ip }: Asker): InTurn;
+    for({ user, ip }: Requester): Enqueue;
 }

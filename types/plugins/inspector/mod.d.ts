@@ -1,5 +1,5 @@
 /**
- * A page at `/_inspector` that shows a running application, and the API behind the commands.
+ * A page at `/_inspector` that shows a running application, and the API that the CLI uses.
  *
  * @module
  */
@@ -7,11 +7,11 @@ import { type Plugin } from "../../portable.ts";
 import { type Controls } from "./api.ts";
 declare module "../../portable.ts" {
     interface AppMembers {
-        /** Present with the inspector. Set its members to let the commands reload, restart and stop. */
+        /** Added by the inspector. Set its members to let the CLI reload, restart and stop the app. */
         controls?: Controls;
     }
 }
-/** Under `topicwire dev` it is open to this machine. Anywhere else it is off without a `key`. */
+/** Adds the inspector. It needs `key`, except for local requests under `topicwire dev`. */
 export declare function inspector(options?: {
     key?: string;
 }): Plugin;

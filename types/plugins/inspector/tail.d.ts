@@ -8,12 +8,12 @@ interface Line {
     readonly connection: string | undefined;
     readonly payload: string;
 }
-/** Recent traffic. It listens only while someone keeps reading it. */
+/** Records recent traffic, but only while someone keeps polling `read`. */
 export declare class Tail {
     #private;
     constructor(app: App);
     get listening(): boolean;
-    /** The lines after number `after`, and the number of the newest, kept or not. */
+    /** Returns the lines numbered above `after`, and the newest number, counting skipped lines. */
     read(after: number): {
         lines: Line[];
         newest: number;

@@ -5,11 +5,11 @@
  */
 import { type Plugin } from "../../portable.ts";
 export interface PublishApiOptions {
-    /** The bearer key. Give several to change keys without a pause. */
+    /** The bearer key. Pass several to rotate keys without downtime. */
     key: string | readonly string[] | undefined;
     /** `/api/publish` by default. */
     path?: string;
-    /** The largest body. By default, the limit `messageBytes`. */
+    /** The largest request body, in bytes. By default, the limit `messageBytes`. */
     bodyBytes?: number;
 }
 /** Adds `POST /api/publish`. */

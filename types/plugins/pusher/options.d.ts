@@ -1,6 +1,6 @@
 export declare const WEBHOOK_EVENTS: readonly ["channel_occupied", "channel_vacated", "member_added", "member_removed", "client_event", "cache_miss"];
 export interface WebhookOptions {
-    /** Gets signed POSTs. */
+    /** The URL that receives the signed POST requests. */
     url: string;
     /** The events to send. By default, all. */
     events?: readonly (typeof WEBHOOK_EVENTS)[number][];
@@ -10,17 +10,16 @@ export interface PusherOptions {
     appId: string | number | undefined;
     /** Part of the socket's path. It is public. */
     key: string | undefined;
-    /** Signs everything. Whoever has it can read and publish on every channel. */
+    /** The signing secret. Whoever has it can read and publish on every channel. */
     secret: string | undefined;
     /** Lets clients send `client-…` events on private and presence channels. */
     clientEvents?: boolean;
-    /** Makes a private or presence channel one of the application's topics, by giving that topic's name. */
+    /** Maps a private or presence channel to an application topic, by returning the topic's name. */
     topic?(channel: string): string | undefined;
-    /** Lets `topic` be asked about public channels too, and give topics that have no guard. */
+    /** Lets `topic` map public channels too, and return topics that have no guard. */
     publicTopics?: boolean;
     webhooks?: WebhookOptions;
 }
-/** The options, once they have been found good. */
 export interface Config extends PusherOptions {
     readonly appId: string;
     readonly key: string;

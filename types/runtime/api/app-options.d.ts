@@ -4,21 +4,22 @@ import type { Middleware } from "./context.ts";
 import type { EndpointOptions } from "./protocol.ts";
 import type { PartialSettings } from "./settings.ts";
 import type { OpenStore } from "./store-driver.ts";
-/** What an application is made of, besides its routes. */
+/** An application's settings, plugins, middleware and endpoints: everything but its routes. */
 export interface AppOptions extends Omit<PartialSettings, "store"> {
-    /** Where data is kept: a setting such as `sqlite:data/app.db`, or what opens a store of your own. */
+    /** Where data is kept: a string such as `sqlite:data/app.db`, or a function to open a store. */
     store?: string | OpenStore;
-    /** Registered in this order, and unregistered in reverse. */
+    /** Plugins are registered in this order, and unregistered in reverse. */
     plugins?: readonly Plugin[];
     /** Wraps every packet, inside the plugins' middleware. */
     middleware?: Middleware | readonly Middleware[];
-    /** What is spoken at each URL path. Any other path, and by default `/`, is native. */
+    /** The protocol for each URL path. Unlisted paths use that of `/`, which defaults to native. */
     endpoints?: EndpointOptions;
     /**
-     * On Cloudflare, names the Durable Object that gets a request. Each has its own topics,
-     * connections and store. By default, and for an empty name, there is one. Other hosts refuse a request that names one.
+     * On Cloudflare, picks the shard (Durable Object) for a request. Each shard has its own topics,
+     * connections and store. By default, and for an empty name, all requests share one shard. Other
+     * hosts refuse a request that names a shard.
      */
     shard?(request: Request): Awaitable<string | null | undefined>;
 }
-/** Gives an application's options their types. Export them from `app.ts`. */
+/** Type-checks an application's options. Export the result from `app.ts`. */
 export declare function defineApp(options: AppOptions): AppOptions;

@@ -1,18 +1,18 @@
 import type { AppOptions } from "./app-options.ts";
 import type { Routes } from "./definitions.ts";
-/** An application's folder, as `topicwire build` has turned it into code. */
+/** The contents of an application's folder, which `topicwire build` has turned into code. */
 export interface Built {
-    /** What `app.ts` exports. */
+    /** The default export of `app.ts`. */
     readonly options?: AppOptions;
     readonly routes: Routes;
-    /** What `topicwire.yaml` holds. */
+    /** The parsed contents of `topicwire.yaml`. */
     readonly settings?: object;
-    /** What `public/` holds, by path, in base64. */
+    /** The embedded files of `public/`, by path, in base64. */
     readonly files?: Readonly<Record<string, string>>;
-    /** The sizes, by path, of the other files of `public/`, which a Worker has as static assets. */
+    /** The size of each file of `public/` that a Worker serves as a static asset, by path. */
     readonly assets?: Readonly<Record<string, number>>;
-    /** A hash of each file. An entry from an earlier release has none. */
+    /** A hash of each file in `files` and `assets`. */
     readonly versions?: Readonly<Record<string, string>>;
-    /** Differs in each build of a Worker, so that an object can tell that it wakes under new code. */
+    /** Unique to each build of a Worker, so that a Durable Object can detect new code on waking. */
     readonly id?: string;
 }

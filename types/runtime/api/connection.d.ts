@@ -5,17 +5,17 @@ export interface User {
     id: string;
     roles: string[];
 }
-/** The application's state for one connection. Give keys their types by declaration merging. */
+/** The application's data for one connection. Type its keys by declaration merging. */
 export interface ConnectionData {
     [key: string]: unknown;
 }
 /**
- * The events that are sent to connections directly, by name, each with the type of its message.
- * Declare them by declaration merging. Until then, any name and any message will do.
+ * Maps the name of each event that is sent directly to connections to its message type. Add events
+ * by declaration merging. While none is declared, any name and message are accepted.
  */
 export interface DirectEvents {
 }
-/** A direct event's name and message, and then `Rest`. */
+/** The arguments of a `send`: a direct event's name and message, followed by `Rest`. */
 export type DirectEvent<Rest extends unknown[] = [], Events = DirectEvents> = [keyof Events] extends [
     never
 ] ? [event: string, msg?: unknown, ...Rest] : {
@@ -24,16 +24,16 @@ export type DirectEvent<Rest extends unknown[] = [], Events = DirectEvents> = [k
 /** Members that plugins add to connections. */
 export interface ConnectionMembers {
 }
-/** It is `closing` while the last packets of a client that has left are handled. */
+/** A connection is `closing` while the last packets of a disconnected client are handled. */
 export type ConnectionStatus = "connecting" | "open" | "closing" | "closed";
-/** What can be known of a connection from any node. */
+/** The details of a connection that any node can read. */
 export interface ConnectionInfo {
     readonly id: string;
     readonly user: User | undefined;
     readonly ip: string;
-    /** The URL path that it came in by. */
+    /** The URL path that the client connected to. */
     readonly path: string;
-    /** The names of the topics that it is subscribed to. */
+    /** The names of the topics that the connection is subscribed to. */
     readonly topics: readonly string[];
 }
 /** One client's socket. */
@@ -47,37 +47,34 @@ export interface Connection extends ConnectionInfo, ConnectionMembers {
     readonly timers: Timers<Connection>;
     /** Sends an event to this connection alone. */
     send(...event: DirectEvent): void;
-    /** Sends what is still waiting, then closes. The default, 4403, tells the client to stay away. */
+    /** Flushes pending frames, then closes. The default, 4403, tells the client not to reconnect. */
     close(code?: number, reason?: string): void;
     /**
-     * Says who this is, and asks its subscriptions' guards again. It can be repeated, but never for
-     * another user. An option that a repeat leaves out stays as it was.
+     * Signs the connection in, and reruns the guards of its subscriptions. It can be called again,
+     * but only for the same user. An omitted option then keeps its previous value.
      */
     authenticate(user: User, options?: SignInOptions): Promise<void>;
 }
-/** How long a sign-in holds. */
 export interface SignInOptions {
     /** When the connection closes with 4401, in milliseconds since 1970. */
     expiresAt?: number;
-    /** Plain data, such as a session's id, that the `onRecheck` hooks are shown at least once a minute. */
+    /** Plain data, such as a session id, to pass to the `onRecheck` hooks at least once a minute. */
     credential?: unknown;
 }
-/** A connection, or its id. */
 export type ConnectionRef = string | {
     readonly id: string;
 };
-/** One connection, or several. */
 export type Audience = ConnectionRef | Iterable<ConnectionRef>;
-/** Picks connections. All the keys given must match. */
+/** Selects connections. A connection must match every field that is set. */
 export interface ConnectionFilter {
     readonly id?: string;
     /** A user's id. */
     readonly user?: string;
-    /** A role, or a list of which the user must have any one. */
+    /** A role, or a list of roles. The user must have at least one of them. */
     readonly role?: string | readonly string[];
     /** A topic's name. */
     readonly topic?: string;
-    /** The URL path that it came in by. */
+    /** The URL path that the client connected to. */
     readonly path?: string;
     readonly ip?: string;
     readonly authenticated?: boolean;
@@ -89,16 +86,16 @@ export interface ConnectionSet {
     }]>): Promise<void>;
     list(): Promise<ConnectionInfo[]>;
     count(): Promise<number>;
-    /** Takes them out of a topic, as `topic.unsubscribe` does. */
+    /** Unsubscribes these connections from a topic, as `topic.unsubscribe` does. */
     unsubscribe(topic: string): Promise<void>;
-    /** The default code, 4403, tells clients to stay away. */
+    /** The default code, 4403, tells clients not to reconnect. */
     close(code?: number, reason?: string): Promise<void>;
 }
-/** Awaited before the welcome. To refuse, throw a `RouteError` or return `false`. */
+/** Awaited before the welcome frame. Throw a `RouteError` or return `false` to refuse a client. */
 export type ConnectHook = (connection: Connection) => unknown;
 /**
- * Says whether a credential still holds. `false` closes the connection with 4401, and an object signs
- * it in anew. A hook that fails closes nothing.
+ * Checks that a credential is still valid. Return `false` to close the connection with 4401, or an
+ * object to sign it in again. If the hook fails, the connection stays open.
  */
 export type RecheckHook = (connection: Connection, credential: unknown) => Awaitable<boolean | void | (SignInOptions & {
     user: User;

@@ -4,18 +4,18 @@ import type { RawParams, Topic } from "./topic.ts";
 /** Members that plugins add to `c`. */
 export interface ContextMembers {
 }
-/** What a handler, middleware or topic hook gets. */
+/** The `c` that is passed to a handler, middleware or topic hook. */
 export interface Context<Msg = unknown, Params = RawParams, T = Topic | undefined> extends ContextMembers {
     /** The packet's message. Middleware sees it before validation, and may replace it. */
     msg: Msg;
     params: Params;
     /** The packet's keys other than `route`, `msg`, `id` and `key`. */
     readonly meta: Record<string, unknown>;
-    /** The packet's route, in its one canonical spelling. */
+    /** The packet's route, in canonical form. */
     readonly route: string;
-    /** What the route matched, such as `/room/:roomId/join`. Absent if it matched nothing. */
+    /** The pattern that the route matched, such as `/room/:roomId/join`. Undefined if none did. */
     readonly pattern: string | undefined;
-    /** The name that `routes.yaml` gives the route, or in a hook the topic. */
+    /** The route's name in `routes.yaml`. In a topic hook, it is the topic's name in that file. */
     readonly routeName: string | undefined;
     readonly connection: Connection;
     readonly user: User | undefined;
@@ -26,15 +26,15 @@ export interface Context<Msg = unknown, Params = RawParams, T = Topic | undefine
     readonly signal: AbortSignal;
 }
 /**
- * Wraps the handling of a packet. Call `next` to go on. A returned value replaces the reply; without
- * one, the outcome of `next` stands. With neither, the packet is refused with `forbidden`.
+ * Wraps the handling of a packet. Call `next` to continue. A returned value replaces the reply;
+ * otherwise the outcome of `next` is used. Doing neither refuses the packet with `forbidden`.
  */
 export type Middleware = (c: Context, next: () => Promise<unknown>) => unknown;
 /**
- * Middleware that judges the user alone, as `requireUser` and `requireRole` do. Like a guard, it is
- * also asked where there is no packet: when the server subscribes a connection, and at each recheck.
+ * Middleware that checks only the user, such as `requireUser` and `requireRole`. Like a guard, it
+ * also runs without a packet: when the server subscribes a connection, and at each recheck.
  */
 export interface UserRule extends Middleware {
-    /** Throws a `RouteError` unless the user, or a guest, may pass. */
+    /** Throws a `RouteError` to deny access. `user` is undefined for a guest. */
     checkUser(user: User | undefined): void;
 }

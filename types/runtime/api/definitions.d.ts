@@ -16,42 +16,40 @@ export type Received<E> = E extends undefined ? AnyEvents : {
     [K in keyof E]: OutputOf<E[K], never>;
 };
 export type StateOf<S> = TopicState<InputOf<S, unknown>, Stored<OutputOf<S, unknown>>>;
-/** What a value is after it has been kept as JSON. */
+/** The type of a value after a round trip through JSON storage. */
 export type Stored<T> = unknown extends T ? unknown : T extends Uint8Array | string | number | boolean ? T : T extends {
     toJSON(): infer Plain;
 } ? Plain : T extends object ? {
     [Key in keyof T]: Stored<T[Key]>;
 } : T;
-/** What a client gets of a handler's result. Of a stream, `output` covers only the last value. */
+/** The reply type that a client sees. For a stream, `output` applies only to the return value. */
 export type Replied<Result, Output> = Output extends StandardSchemaV1 ? [Awaited<Result>] extends [never] ? OutputOf<Output, never> : Awaited<Result> extends AsyncIterable<infer Chunk> ? AsyncIterable<Chunk, OutputOf<Output, never>> : OutputOf<Output, never> : Result;
 export type HookTopic<Params, Events, State> = Topic<Published<Events>, OutputOf<Params, RawParams>, unknown, StateOf<State>>;
-/** What `defineAction` and `topic.action` take. */
 export interface ActionOptions<Input, Params, C, Result, Output = OptionalSchema> {
     /** Validates `c.msg`, after all middleware has run. */
     input?: Input;
-    /** The client gets the reply as this schema outputs it. A reply that does not fit is `internal`. */
+    /** Validates the reply. The client gets the schema's output, or an `internal` error. */
     output?: Output;
-    /** Validates `c.params`. It must be synchronous. */
+    /** Validates `c.params`. The schema must be synchronous. */
     params?: Params;
-    /** Runs inside the folders' middleware and guards. */
+    /** Middleware for this action alone. It runs inside the folders' middleware and guards. */
     middleware?: Middleware | readonly Middleware[];
     /** Lets the connection's next packet start before this one has finished. */
     concurrent?: boolean;
-    /** Lets its stream outlive a dropped link, for a client that asks with `retry` or `key`. */
+    /** Lets the action's stream survive a disconnect, if the client calls with `retry` or `key`. */
     resumable?: boolean;
     /** Returns the reply. An async generator streams it. */
     handle(c: C): Result;
 }
-/** An action as the runtime sees it. */
 export type AnyActionOptions = ActionOptions<OptionalSchema, OptionalSchema, Context, unknown>;
-/** What `routes.yaml` says of a route, besides its pattern. */
+/** A route's entry in `routes.yaml`, without its pattern. */
 export interface TableEntry {
     readonly name: string;
-    /** Its file and line. */
+    /** The file and line of the entry. */
     readonly place: string;
-    /** The path of its module, from the application's folder. */
+    /** The path of the route's module, relative to the application's folder. */
     readonly module: string;
-    /** For each param that has one, a regular expression for the whole segment. */
+    /** Regular expressions by param name. Each must match the param's whole path segment. */
     readonly requirements: Readonly<Record<string, string>>;
 }
 /** The default export of a route file. */
@@ -59,25 +57,25 @@ export interface ActionDefinition<Input = unknown, Result = unknown> {
     readonly kind: "action";
     readonly options: AnyActionOptions;
     readonly entry?: TableEntry;
-    /** The topic whose `action` method made it. */
+    /** Set if the action was defined with a topic's `action` method. */
     readonly topic?: AnyTopicDefinition;
-    /** Carries types. It has no value. */
+    /** Exists only for type inference, and is never set at run time. */
     readonly "~types"?: {
         input: Input;
         result: Result;
         direct: DirectEvents;
     };
 }
-/** What `defineTopic` takes, besides its schemas. */
+/** The options of `defineTopic`, other than its schemas. */
 export interface TopicBehaviour<T, C, Info, Data = unknown> {
-    /** Keeps the last `size` events, for at most `ttl` milliseconds, for subscribers that return. */
+    /** Keeps the last `size` events, for at most `ttl` ms, to replay to reconnecting subscribers. */
     history?: {
         size: number;
         ttl?: number;
     };
-    /** Tells subscribers about each other. It returns what they may know of this one. */
+    /** Turns presence on. Returns the info that other subscribers see about this subscriber. */
     presence?(c: C): Awaitable<Info>;
-    /** Gives a new subscriber its `data`. Every event that may not be in that yet follows. */
+    /** Returns a new subscriber's initial `data`. Any event that the data may lack is sent next. */
     load?(c: C): Awaitable<Data>;
     /** Guards this folder and everything below it. Only `true` lets a connection in. */
     authorize?(c: C): Awaitable<boolean>;
@@ -95,7 +93,6 @@ export interface TopicBehaviour<T, C, Info, Data = unknown> {
         [Name in keyof AppEvents]?: (topic: T, event: AppEvents[Name]) => unknown;
     };
 }
-/** A topic as the runtime sees it. */
 export type AnyTopicOptions = TopicBehaviour<Topic, Context, unknown> & {
     params?: StandardSchemaV1;
     events?: EventSchemas;
@@ -107,11 +104,11 @@ export interface AnyTopicDefinition {
     readonly options: AnyTopicOptions;
     readonly entry?: TableEntry;
 }
-/** A topic's definition, with what is known of its params, events and members. */
+/** A topic's definition, typed with its params, events and presence info. */
 export interface TopicDefinition<Params, Events, Delivered, Info, Data = unknown, State = undefined> extends AnyTopicDefinition {
     /** Defines an action whose `c.params` and `c.topic` have this topic's types. */
     action<Result, Input extends OptionalSchema = undefined, Own extends OptionalSchema = undefined, Output extends OptionalSchema = undefined>(options: ActionOptions<Input, Own, Context<OutputOf<Input, unknown>, Params & OutputOf<Own, unknown>, Topic<Events, Params, Info, StateOf<State>>>, Result, Output>): ActionDefinition<InputOf<Input, unknown>, Replied<Result, Output>>;
-    /** Carries types. It has no value. */
+    /** Exists only for type inference, and is never set at run time. */
     readonly "~types"?: {
         topic: Topic<Events, Params, Info, StateOf<State>>;
         published: Events;
@@ -119,24 +116,24 @@ export interface TopicDefinition<Params, Events, Delivered, Info, Data = unknown
         info: Info;
         data: Data;
         direct: DirectEvents;
-        /** What `state.set` takes, and what it stores. */
+        /** `given` is the type that `state.set` accepts, and `value` is the type that it stores. */
         given: InputOf<State, never>;
         value: OutputOf<State, never>;
     };
 }
-/** Route files by their path below `topics/`, as `scanTopics` gives them. */
+/** Route files, keyed by their path below `topics/`, as `scanTopics` returns them. */
 export type Routes = Readonly<Record<string, ActionDefinition | AnyTopicDefinition | Middleware | readonly Middleware[]>>;
 /** Makes a folder a topic that clients can subscribe to. Export it from `_topic.ts`. */
 export declare function defineTopic<Params extends OptionalSchema = undefined, Events extends EventSchemas = undefined, Info = undefined, Data = undefined, State extends OptionalSchema = undefined>(options?: {
-    /** Validates the params in the topic's name. It must be synchronous. */
+    /** Validates the params in the topic's name. The schema must be synchronous. */
     params?: Params;
-    /** The events that may be published, by name. Without it, any may be. */
+    /** A schema for each event that may be published. If omitted, any event is allowed. */
     events?: Events;
-    /** Gives the topic a map that subscribers have a copy of. It is the schema of each value. */
+    /** Adds a key-value map that is synced to subscribers. This schema validates each value. */
     state?: State;
 } & TopicBehaviour<HookTopic<Params, Events, State>, Context<unknown, OutputOf<Params, RawParams>, HookTopic<Params, Events, State>>, Info, Data>): TopicDefinition<OutputOf<Params, RawParams>, Published<Events>, Received<Events>, Info, Data, State>;
 /** Defines a message route. Export it from any file under `topics/`. */
 export declare function defineAction<Result, Input extends OptionalSchema = undefined, Params extends OptionalSchema = undefined, Output extends OptionalSchema = undefined>(options: ActionOptions<Input, Params, Context<OutputOf<Input, unknown>, OutputOf<Params, RawParams>>, Result, Output>): ActionDefinition<InputOf<Input, unknown>, Replied<Result, Output>>;
-/** Gives a middleware its types. Export one, or an array of them, from `_middleware.ts`. */
+/** Type-checks middleware. Export one function, or an array of them, from `_middleware.ts`. */
 export declare function defineMiddleware(middleware: Middleware): Middleware;
 export declare function defineMiddleware(middleware: readonly Middleware[]): readonly Middleware[];

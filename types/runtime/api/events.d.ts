@@ -4,7 +4,6 @@ import type { Middleware } from "./context.ts";
 import type { ErrorBody } from "./protocol.ts";
 import type { RouteInfo } from "./route-info.ts";
 import type { EndReason, Topic } from "./topic.ts";
-/** Where an error came from. */
 export interface ErrorPlace {
     /** Such as `handler`, `timer`, `listener`, `http` or the name of a hook. */
     readonly source: string;
@@ -12,7 +11,7 @@ export interface ErrorPlace {
     readonly route?: string;
     readonly topic?: string;
 }
-/** The events that the runtime emits. Each concerns one node, and stays on it. */
+/** The events that the runtime emits. Listeners get only the events of their own node. */
 export interface LifecycleEvents {
     "server.started": {
         url: string;
@@ -28,7 +27,7 @@ export interface LifecycleEvents {
     "middleware.registered": {
         middleware: Middleware;
     };
-    /** It was never welcomed. `status` is the HTTP status, if the upgrade itself was refused. */
+    /** The connection ended before its welcome. `status` is set if the HTTP upgrade was refused. */
     "connection.rejected": {
         ip: string;
         path: string;
@@ -73,14 +72,14 @@ export interface LifecycleEvents {
         route: string;
         msg: unknown;
     };
-    /** A packet has got a reply or an error. A packet that could not be read has no `route`. */
+    /** A packet was answered with a reply or an error. `route` is undefined if it was unreadable. */
     "message.answered": {
         connection: Connection;
         route: string | undefined;
         msg?: unknown;
         error?: ErrorBody;
     };
-    /** Once for a publish (`topic`) or a send (`connection` or `filter`), not for each recipient. */
+    /** Emitted once per publish (`topic`) or send (`connection` or `filter`), not per recipient. */
     "message.sent": {
         event: string;
         msg: unknown;

@@ -1,57 +1,56 @@
 import type { Issue, RouteError } from "../base/errors.ts";
-/** What a client has called a packet, so that it can tell which an answer is to. */
+/** The id that a client gives a packet, so that it can match the answer to the request. */
 export type PacketId = number | string;
-/** One WebSocket message: text, or bytes. */
 export type Message = string | Uint8Array;
 /** One message from a client, whatever protocol it came in. */
 export interface Packet {
     readonly route: string;
     readonly msg?: unknown;
-    /** Asks for an answer, which carries it too. So it can tell `encode` what the answer is to. */
+    /** Set if the client wants an answer. `encode` gets the same id on the answer's frame. */
     readonly id?: PacketId;
     readonly key?: string;
-    /** The id of a keyed packet that this one must not overtake. */
+    /** The id of an earlier packet with a `key`. This packet must not run ahead of that packet. */
     readonly follows?: PacketId;
-    /** Its key is a guest's, even if the connection has signed in by its turn. */
+    /** Treats `key` as a guest's key, even if the connection signs in before this packet runs. */
     readonly hasGuestKey?: boolean;
     readonly meta?: Record<string, unknown>;
-    /** Who gets what the handler publishes on its own topic, unless it passes `only` itself. */
+    /** Limits who gets what the handler publishes on its own topic, unless it passes `only`. */
     readonly audience?: {
         readonly except?: readonly string[];
         readonly only?: readonly string[];
     };
-    /** For a `$subscribe`: how the client spells the topic. That topic's frames will have it. */
+    /** For `$subscribe`: the client's own name for the topic. The topic's frames will carry it. */
     readonly label?: string;
-    /** For a `$subscribe`: the member that it counts for in that topic, in place of the connection's user. */
+    /** For `$subscribe`: the presence member id to use in this topic, instead of the user's id. */
     readonly member?: string;
-    /** For a `$subscribe`: if it is subscribed by its turn, it gets an empty reply, and nothing runs. */
+    /** For `$subscribe`: if already subscribed when this runs, do nothing and send an empty reply. */
     readonly unlessSubscribed?: boolean;
-    /** It signs the connection in. So it counts as `/$auth`, to guards and middleware too. */
+    /** Marks a sign-in. The packet counts as `/$auth`, including for guards and middleware. */
     readonly signsIn?: boolean;
-    /** The route to take if no action has the shape of `route`. No refusal is got round by it. */
+    /** A fallback route, used if no action's pattern fits `route`. It never bypasses a refusal. */
     readonly orElse?: string;
-    /** For a `/$auth`: if the application has no such action, a guest is answered as if it had passed. */
+    /** For `/$auth`: if the application has no such action, a guest gets a successful reply. */
     readonly asGuest?: boolean;
     readonly stream?: StreamRequest;
 }
-/** Names a resumable stream. Without `from` or `cancel`, the stream is started unless it exists. */
+/** Identifies a resumable stream. Without `from` or `cancel`, it is started if it is new. */
 export interface StreamRequest {
     readonly key: string;
-    /** For a return: how many chunks the client has had. */
+    /** Set when resuming: the number of chunks that the client has already received. */
     readonly from?: number;
-    /** The packet may have arrived before. */
+    /** Set on a retry, when the server may already have received this packet. */
     readonly again?: boolean;
     readonly cancel?: boolean;
 }
-/** A value in JSON, or `undefined` for none. Messages are serialised once, by whoever sends them. */
+/** JSON text, or `undefined` for no value. A message is serialised only once, by its sender. */
 export type Json = string | undefined;
-/** What a client is told of an error. */
+/** An error, as it is sent to a client. */
 export interface ErrorBody {
     readonly code: string;
     readonly message: string;
     readonly issues?: readonly Issue[];
 }
-/** An event. It has no `topic` if it was sent directly, and an `offset` only if it was recorded. */
+/** An event. `topic` is unset for a direct send, and `offset` is set only if history kept it. */
 export interface EventFrame {
     readonly type: "event";
     readonly topic?: string;
@@ -59,9 +58,9 @@ export interface EventFrame {
     readonly json: Json;
     readonly offset?: number;
 }
-/** Why the server has ended a subscription. After `gap`, a client may subscribe again. */
+/** Why the server ended a subscription. After `gap` (lost events), a client may resubscribe. */
 export type UnsubscribeReason = "forbidden" | "closed" | "gap";
-/** One message to a client, before a protocol has spelled it. */
+/** One message to a client, before a protocol encodes it. */
 export type Frame = FrameBody & {
     readonly label?: string;
 };
@@ -70,11 +69,11 @@ export type FrameBody = {
     readonly connection: string;
     readonly heartbeat: number;
     readonly authenticated?: true;
-    /** A digest of its user's id, unless it is a guest. */
+    /** A digest of the user's id. Undefined for a guest. */
     readonly user?: string;
-    /** How long its credentials last, in milliseconds. */
+    /** Milliseconds until the connection's credentials expire. */
     readonly expiresIn?: number;
-    /** Asks for an `/$ack` each time that this many bytes have come. */
+    /** Asks the client to send `/$ack` each time that it has received this many bytes. */
     readonly ackBytes?: number;
     readonly limits: {
         readonly messageBytes: number;
@@ -88,7 +87,7 @@ export type FrameBody = {
     readonly type: "error";
     readonly id: PacketId | undefined;
     readonly error: ErrorBody;
-    /** For a protocol with `closeAfter`: the packet did not get as far as its handler. */
+    /** Set only for a protocol with `closeAfter`. True if the packet's handler never started. */
     readonly beforeHandler?: boolean;
 } | EventFrame | {
     readonly type: "skip";
@@ -102,7 +101,7 @@ export type FrameBody = {
         readonly info?: unknown;
     }[];
     readonly left: readonly string[];
-    /** Members whose info has changed. It is left out when there are none. */
+    /** Members whose info has changed. Omitted if there are none. */
     readonly updated?: readonly {
         readonly id: string;
         readonly info?: unknown;
@@ -134,112 +133,107 @@ export interface StateFrame {
     readonly more?: true;
     readonly position?: string;
 }
-/** A frame that is sent only to a client that has asked for its kind. */
+/** Frames that are sent only to clients that have opted in to them. */
 export type OptionalFrame = StateFrame
-/** The connection has signed in. `user` is as in the welcome. */
+/** The connection has signed in. `user` is a digest of the user's id. */
  | {
     readonly type: "user";
     readonly user: string;
 }
-/** The subscriber's data may be out of date, so it is to subscribe again. */
+/** The subscriber's loaded data may be stale, so the client should subscribe again. */
  | {
     readonly type: "reload";
     readonly topic: string;
 }
-/** The subscriber's position has this epoch from now on. */
+/** The topic's history has a new epoch, which the client must use in its saved position. */
  | {
     readonly type: "epoch";
     readonly topic: string;
     readonly epoch: string;
 }
-/** The packet's stream can be returned to. With `ended`, the error that follows is its last word. */
+/** The packet's stream is resumable. With `ended`, the next error is its final outcome. */
  | {
     readonly type: "stream";
     readonly id: PacketId | undefined;
     readonly ended?: true;
 };
-/** Where a protocol puts what it has read from one connection. */
+/** One connection's receiver for the packets and errors that a protocol decodes. */
 export interface ProtocolInput {
     /** The connection's id. */
     readonly connection: string;
-    /** False once the connection is closing, when the rest of a message need not be read. */
+    /** False once the connection is closing. `decode` may then skip the rest of a message. */
     readonly reading: boolean;
-    /** What the protocol remembers of this connection. It must be plain data. */
+    /** The protocol's own state for this connection. It must be plain data. */
     readonly state: Record<string, unknown>;
-    /** Has `state` saved, on a host that sleeps. */
+    /** Call this after changing `state`, so that a host that sleeps (Cloudflare) saves it. */
     stateChanged(): void;
-    /** `topic` is in its canonical spelling. */
+    /** `topic` must be in canonical form. */
     isSubscribed(topic: string): boolean;
     readonly limits: {
         readonly routeBytes: number;
     };
     /**
-     * `JSON.parse`, within the limits. For a text that is over one, it gives only the outer fields,
-     * and the packets that are then made of those are refused.
+     * Like `JSON.parse`, but enforces the limits. If the text exceeds a limit, this returns only the
+     * top-level fields, and any packet that is built from them is refused.
      */
     parseJson(text: string): unknown;
     packet(packet: Packet): void;
     /** Answers with `bad_packet`. */
     malformed(message: string, id?: PacketId): void;
-    /** Answers with this error. */
     refuse(error: RouteError, id?: PacketId): void;
     close(code: number, reason: string): void;
 }
-/** A subscription that has just been answered. */
+/** A subscription whose `$subscribe` has just been answered. */
 export interface Subscribed {
     readonly topic: string;
     readonly label: string | undefined;
-    /** What `last` has brought. */
+    /** The recent events that the client asked for with the `last` option. */
     readonly events: readonly EventFrame[];
 }
 /** Translates between a wire format and packets and frames, and does nothing else. */
 export interface Protocol {
-    /** The first of these that a client offers is agreed on. One that offers none connects too. */
+    /** The server picks the first of these that the client offers. A client may also offer none. */
     readonly subprotocols?: readonly string[];
     decode(data: Message, input: ProtocolInput): void;
-    /** Gives nothing for a frame that the format has no place for. Connections share the result. */
+    /** Returns undefined if the format cannot express the frame. Connections share the result. */
     encode(frame: Frame): Message | undefined;
-    /** Given if its clients can ask for state and resumable streams, as the native protocol's do. */
+    /** Define this if clients can ask for state and resumable streams, as native clients can. */
     encodeOptional?(frame: OptionalFrame): Message | undefined;
-    /** Given if its clients hear of members one at a time: `presence` frames then have one each. */
+    /** If true, each `presence` frame names only one member. */
     readonly membersOneByOne?: boolean;
-    /** Gives a second message, to follow the reply to a `$subscribe` ahead of the topic's events. */
+    /** Returns an extra message to send after a `$subscribe` reply, before the topic's events. */
     afterSubscribe?(subscribed: Subscribed): Message | undefined;
-    /**
-     * Makes one message of several encoded texts, for clients that agreed on a subprotocol. If it
-     * gives nothing, they go out one by one.
-     */
+    /** Batches frames for clients with a subprotocol. Return undefined to send them separately. */
     join?(texts: readonly string[]): string | undefined;
-    /** Whether its clients subscribe again after a `gap`. If not, their subscriptions go on. */
+    /** Whether clients resubscribe after a `gap` (lost events). If not, subscriptions continue. */
     readonly recovers?: boolean;
-    /** Whether its clients subscribe again only when they reconnect. A `gap` then closes with 1012. */
+    /** Whether clients resubscribe only on reconnecting. If so, a `gap` closes with 1012. */
     readonly reconnectsAfterGap?: boolean;
-    /** Gives the code that its clients are sent in place of the one that a connection is closed with. */
+    /** Translates the server's close code into the code that this protocol's clients are sent. */
     closeCode?(close: {
         readonly code: number;
         readonly reason: string;
     }): number | undefined;
     /**
-     * Whether its clients stay away after any close frame. A close that they should come back from, as
-     * when the server stops, is then a cut link.
+     * Set this if clients never reconnect after a close frame. When they should reconnect, as when
+     * the server stops, the socket is then dropped without a close frame.
      */
     readonly returnsOnlyIfCut?: boolean;
-    /** Gives a close code if the connection is to end after this error. 1011 asks it to come back. */
+    /** Returns a close code if this error should end the connection. 1011 asks for a reconnect. */
     closeAfter?(frame: Extract<Frame, {
         type: "error";
     }>): number | undefined;
     /** How many refused `/$auth` packets close a connection. One by default. */
     readonly signInTries?: number;
 }
-/** Makes one message of several. */
 export type Join = NonNullable<Protocol["join"]>;
 /** A protocol, and what its connections may reach. */
 export interface FullEndpoint {
     readonly protocol: Protocol;
-    /** The parts of the route tree that its packets may reach. By default, all. */
+    /** The subtrees of routes that this endpoint's clients may reach. By default, all. */
     readonly within?: string | readonly string[];
-    /** A part of the route tree that no other endpoint's connections can reach, or be subscribed to. */
+    /** A subtree of routes that other endpoints' connections cannot reach or be subscribed to. */
     readonly owns?: string;
 }
-/** What is spoken at each URL path. */
+/** The protocol, or full endpoint, for each URL path. */
 export type EndpointOptions = Readonly<Record<string, Protocol | FullEndpoint>>;

@@ -1,8 +1,8 @@
-/** Bytes that can be read in part. */
+/** A file to serve over HTTP, of which any range of bytes can be read. */
 export interface ServedFile {
     readonly size: number;
-    /** Changes whenever the bytes do. It becomes the ETag, so it holds no quote or space. */
+    /** Changes whenever the contents do. It becomes the ETag, so it has no quotes or spaces. */
     readonly version: string;
-    /** The bytes from `start` up to `end`. A stream should read nothing until it is read itself. */
+    /** Returns the bytes from `start` up to `end`. A stream should read them only on demand. */
     read(start: number, end: number): BodyInit;
 }

@@ -1,87 +1,86 @@
-/** Bounds on what clients can make a server do. Each refusal names the one that it is about. */
+/** Limits on what clients can make a server do. Each refusal names the limit that was exceeded. */
 export interface Limits {
     /** The largest message that a client may send. */
     readonly messageBytes: number;
     /** How deeply a `msg` may nest. */
     readonly messageDepth: number;
-    /** Memory that parsing a connection's JSON may take in a second, beyond what ordinary JSON does. */
+    /** Memory per second that parsing a connection's JSON may use, beyond what typical JSON needs. */
     readonly parseBytes: number;
     readonly routeBytes: number;
-    /** For each connection, with bursts of twice as many. */
+    /** The rate for each connection. Bursts of twice as many packets are allowed. */
     readonly packetsPerSecond: number;
-    /** The memory of packets that wait for their turn, for each connection. */
+    /** The memory that one connection's queued packets may use. */
     readonly queuedBytes: number;
     /** Streams and concurrent actions running at once, for each connection. */
     readonly concurrentRequests: number;
-    /** How long a packet may take, streams aside. */
+    /** How long handling one packet may take. Streams are exempt. */
     readonly handlerMs: number;
-    /** For each connection. */
+    /** How many subscriptions one connection may have. */
     readonly subscriptions: number;
-    /** How far behind a reader may fall before it is closed. */
+    /** How many unsent bytes may build up for a slow client before it is disconnected. */
     readonly backlogBytes: number;
-    /** History kept in memory, all topics together. */
+    /** The size of the history that is kept in memory, across all topics. */
     readonly historyBytes: number;
-    /** What the keyed packets of the last five minutes may take, with their answers. */
+    /** The space for remembering the last five minutes' keyed packets and their answers. */
     readonly keyBytes: number;
-    /** The keys of one topic's state. */
+    /** How many keys one topic's state may have. */
     readonly stateKeys: number;
-    /** What one topic's state may take. */
+    /** The size of one topic's state. */
     readonly stateBytes: number;
-    /** State in this process's memory, all topics together. */
+    /** The size of the state in this process's memory, across all topics. */
     readonly totalStateBytes: number;
-    /** The chunks of one resumable stream. */
+    /** The total size of one resumable stream's chunks. */
     readonly streamBytes: number;
     readonly connections: number;
     readonly connectionsPerIp: number;
 }
-/** What an application runs with, from its code, files, environment and flags together. */
+/** An application's settings, merged from its code, files, environment and flags. */
 export interface Settings {
     readonly host: string;
-    /** 0 picks a free one. */
+    /** 0 picks a free port. */
     readonly port: number;
     /** A certificate and its key: each is PEM text, or the path of a file that holds it. */
     readonly tls: {
         readonly cert: string;
         readonly key: string;
     } | undefined;
-    /** Where data is kept: by default `sqlite:data/app.db` or, with the Redis engine, that Redis. */
+    /** Where data is kept. Defaults to the engine's Redis if any, else `sqlite:data/app.db`. */
     readonly store: string;
-    /** What ties processes together. */
+    /** What connects the nodes of a cluster: a Redis URL, or `local` for a single node. */
     readonly engine: string;
-    /** On Cloudflare, how many Durable Objects of each kind a shard has. Without it, a shard is one. */
+    /** On Cloudflare, a shard's number of Durable Objects of each kind. If unset, one does it all. */
     readonly objects: {
         readonly gateways: number;
         readonly homes: number;
     } | undefined;
     /** How often each connection is pinged, in milliseconds. */
     readonly heartbeat: number;
-    /** How long running handlers get when the server stops. */
+    /** How long running handlers get to finish when the server stops. */
     readonly shutdownMs: number;
-    /** The longest time over which a stopping server spreads its closes. */
+    /** A stopping server closes its connections gradually, over at most this long. */
     readonly drainMs: number;
-    /** Pages that may connect besides the server's own, such as `https://*.example.com`. */
+    /** Origins that may connect besides the server's own, such as `https://*.example.com`. */
     readonly origins: readonly string[];
-    /** If given, only these addresses and CIDR ranges are let in. */
+    /** If set, only these addresses and CIDR ranges are allowed. */
     readonly allowIps: readonly string[] | undefined;
-    /** These addresses and CIDR ranges are kept out. */
     readonly denyIps: readonly string[];
-    /** Whose forwarded headers count: one proxy's (`true`), that many proxies', or these addresses'. */
+    /** Which proxies' forwarded headers to trust: one hop (`true`), n hops, or these addresses. */
     readonly trustProxy: boolean | number | readonly string[];
-    /** With `trustProxy: true`, the header that has the client's address, if not `X-Forwarded-For`. */
+    /** With `trustProxy: true`, a header to read the client's IP from instead of X-Forwarded-For. */
     readonly clientIpHeader: string | undefined;
-    /** Answers a request for a page that matches nothing with `public/index.html`. */
+    /** Serves `public/index.html` for any page request that matches no route or file. */
     readonly spa: boolean;
     /** Lets a native client whose WebSockets are blocked connect over plain HTTP. */
     readonly fallback: boolean;
     /** Compresses messages for clients that offer it, on Bun. Cloudflare has a flag of its own. */
     readonly compression: boolean;
-    /** Whether this is a developer's machine. `topicwire dev` sets it. */
+    /** Whether this is development mode. `topicwire dev` sets it. */
     readonly dev: boolean;
-    /** Unless LogTape is configured. By default `text` with `dev`, and otherwise JSON lines. */
+    /** Ignored if LogTape is configured. Defaults to `text` with `dev`, otherwise to JSON lines. */
     readonly logFormat: "text" | "json" | undefined;
     readonly limits: Limits;
 }
-/** Settings as one source gives them. */
+/** The settings from one source, such as a file or the flags, before they are merged. */
 export type PartialSettings = Partial<Omit<Settings, "limits">> & {
     limits?: Partial<Limits>;
 };

@@ -1,31 +1,31 @@
 import type { ConnectionRef } from "./connection.ts";
-/** When an entry goes. Without either, it stays until it is deleted. */
+/** When an entry is deleted automatically. With neither option, it stays until you delete it. */
 export interface SetOptions {
     /** The entry is deleted after this many milliseconds. */
     ttl?: number;
-    /** A subscriber. The entry is deleted when its subscription ends, and is kept on no disk. */
+    /** Deletes the entry when this connection's subscription ends. It is never stored on disk. */
     owner?: ConnectionRef;
 }
 /**
- * A topic's map of keys to values, of which every subscriber has a copy. A write resolves once it is
- * kept. Under a keyed packet or `app.once`, it happens once. `Value` is what the topic's schema takes,
- * and `Kept` is what is read back.
+ * A topic's key-value map, which is synced to every subscriber. A write resolves once it is stored.
+ * Within a keyed packet or `app.once`, a retry does not repeat the write. `Value` is the input type
+ * of the topic's schema, and `Kept` is the type that is read back.
  */
 export interface TopicState<Value = unknown, Kept = Value> {
     /** Whether the topic has state. If it has none, every method rejects. */
     readonly declared: boolean;
     get(key: string): Promise<Kept | undefined>;
-    /** Gives all entries, or at most `limit` of them. */
+    /** Returns all entries, or at most `limit` of them. */
     entries(options?: {
         limit?: number;
     }): Promise<Map<string, Kept>>;
     set(key: string, value: Value, options?: SetOptions): Promise<void>;
     /**
-     * Replaces a value in one step, and gives what was stored. `change` must be synchronous, and may
-     * run again. If it gives `undefined`, the key is deleted. The entry keeps its owner and expiry.
+     * Replaces a value atomically, and returns the stored value. `change` must be synchronous, and
+     * may be rerun. If it returns `undefined`, the key is deleted. The owner and expiry are kept.
      */
     update(key: string, change: (old: Kept | undefined) => Value | undefined): Promise<Kept | undefined>;
     delete(key: string): Promise<void>;
-    /** Rejects as `set`, or without a value as `delete`, would for a bad key or value. Writes nothing. */
+    /** Checks a key and value as `set` would, or a key alone as `delete` would, without writing. */
     validate(key: string, ...value: [unknown?]): Promise<void>;
 }

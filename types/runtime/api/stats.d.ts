@@ -1,12 +1,11 @@
-/** A number for each name. */
 export type Counts = Record<string, number>;
-/** What one node has, and has done since it started. No key is a topic's name. */
+/** One node's current counts, and its totals since start-up. Topic names are never keys. */
 export interface Stats {
     readonly connections: number;
     readonly topics: number;
     /** By topic pattern. A topic without a `_topic.ts` has the pattern `other`. */
     readonly subscriptions: Counts;
-    /** Bytes that sockets have yet to send: in all, and for the one that is furthest behind. */
+    /** Bytes that sockets have yet to send: the total, and the most for any one socket. */
     readonly backlog: {
         readonly total: number;
         readonly largest: number;
@@ -16,8 +15,8 @@ export interface Stats {
     readonly deliveries: Counts;
     /** Error frames, by code. */
     readonly errors: Counts;
-    /** By close code. */
+    /** Closed connections, by close code. */
     readonly closes: Counts;
-    /** Subscriptions with `since`, as `recovered` or `failed`. */
+    /** Attempts to resume a subscription with `since`, counted as `recovered` or `failed`. */
     readonly recoveries: Counts;
 }

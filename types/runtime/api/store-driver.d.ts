@@ -1,43 +1,41 @@
 import type { Awaitable } from "../base/awaitable.ts";
-/** A place in a log. Offsets count from 1, and mean nothing outside their epoch. */
+/** A place in a log. Offsets count from 1 within an epoch, which is one lifetime of the log. */
 export interface Position {
     readonly epoch: string;
     readonly offset: number;
 }
-/** What makes a log a topic's history: it is bounded, and it may be dropped when unused. */
+/** The bounds of a log that is a topic's history. Such a log may be dropped when unused. */
 export interface Retention {
     readonly size: number;
     readonly ttl?: number;
 }
-/** What is done in one commit with an append. */
+/** Extra work that is committed atomically with an append. */
 export interface AppendOptions {
     readonly retention?: Retention;
-    /** A key that is committed with the entry. While it lasts, the same append does nothing. */
+    /** An idempotency key, committed with the entry. Until it expires, a repeat appends nothing. */
     readonly once?: {
         readonly key: string;
         readonly ttl: number;
     };
 }
-/** Where an entry went. If it is `repeated`, that was the first time. */
+/** An appended entry's position. If `repeated` is set, it is that of the original append. */
 export interface Appended extends Position {
     readonly repeated?: boolean;
 }
-/** Entries between two offsets, both left out. */
+/** The entries between two offsets, both exclusive. */
 export interface Range {
     readonly after: number;
     readonly before: number;
     /** Which end to keep when `limit` or `bytes` cuts the range short. */
     readonly from: "oldest" | "newest";
     readonly limit: number;
-    /** The first entry is given even if it is larger. */
+    /** A size limit. The first entry is returned even if it alone is larger. */
     readonly bytes: number;
 }
-/** One entry of a log. */
 export interface Entry {
     readonly offset: number;
     readonly text: string;
 }
-/** What a read of a log gives. */
 export interface Page {
     /** Absent when there is no such log. */
     readonly epoch: string | undefined;
@@ -45,48 +43,46 @@ export interface Page {
     readonly entries: readonly Entry[];
 }
 /**
- * Keys and append-only logs of text. A write resolves only when it is kept, and a read sees every
- * write that was started before it. `storeContract` in `topicwire/testing` checks the rest.
+ * Stores text under keys and in append-only logs. A write resolves only once it is stored, and a
+ * read sees every write started before it. `storeContract` in `topicwire/testing` checks the rest.
  */
 export interface StoreDriver {
-    /** Whether it outlasts the process. */
+    /** Whether the data survives a restart of the process. */
     readonly durable: boolean;
-    /** Given if it is on another server. */
+    /** Set if the data is on another server. */
     readonly remote?: RemoteStore;
-    /** Gives nothing for a key that is missing, or has expired. */
+    /** Returns undefined if the key is missing or has expired. */
     get(key: string): Awaitable<string | undefined>;
-    /** `ttl` is in milliseconds. It replaces the key's expiry too. */
+    /** Replaces the key's value and its expiry. `ttl` is in milliseconds. */
     set(key: string, text: string, ttl?: number): Awaitable<void>;
-    /** Sets the key unless it has a value. Says whether it did. */
+    /** Sets the key only if it has no value. Returns whether it was set. */
     add(key: string, text: string, ttl?: number): Awaitable<boolean>;
-    /** Says whether it had a value. */
+    /** Returns whether the key had a value. */
     delete(key: string): Awaitable<boolean>;
     /** Keys and values, in the order of the keys' code points. */
     list(prefix: string, after: string | undefined, limit: number): Awaitable<[string, string][]>;
-    /** The newest position of a history, which now lasts at least a day more. It makes the log if need be. */
+    /** Returns the newest position, creating the log if needed. It must then last at least a day. */
     head(log: string): Awaitable<Position>;
     /** A new log has a random epoch, and its first offset is 1. */
     append(log: string, text: string, options?: AppendOptions): Awaitable<Appended>;
     read(log: string, range: Range): Awaitable<Page>;
     /** Deletes a log, with its epoch. */
     drop(log: string): Awaitable<void>;
-    /** Frees what has expired. It is called once a minute. */
+    /** Frees expired data. The runtime calls this once a minute. */
     sweep(): Awaitable<void>;
     close(): Awaitable<void>;
 }
-/** A store's server can be out of reach, or be replaced by one that lacks the last writes. */
+/** For a store whose server can be unreachable, or fail over to one that lacks recent writes. */
 export interface RemoteStore {
     /** The store calls this when its server may have been replaced. */
     onStale: () => void;
-    /** Rejects unless a write would be kept now. */
+    /** Rejects unless the store can accept writes at the moment. */
     check(): Promise<void>;
 }
-/** Opens a store. */
 export type OpenStore = (options: DriverOptions) => Awaitable<StoreDriver>;
-/** What a store is opened with. */
 export interface DriverOptions {
-    /** The most that histories may take, if they are kept in memory. */
+    /** The size limit for all histories together, if the store keeps them in memory. */
     readonly historyBytes: number;
-    /** Whether a history's topic has subscribers, so that its position must not be dropped. */
+    /** Whether this log's topic has subscribers. If so, the store must keep the log's position. */
     inUse(log: string): boolean;
 }

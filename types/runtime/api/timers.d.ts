@@ -1,8 +1,8 @@
-/** Named, repeating timers. `Owner` is the application, topic or connection that they end with. */
+/** Named, repeating timers. They stop with their `Owner`: an application, topic or connection. */
 export interface Timers<Owner> {
-    /** Runs `run` every `ms`, skipping turns while it still runs. It replaces a timer of that name. */
+    /** Calls `run` every `ms`, unless it is still running. Replaces any timer of the same name. */
     every(name: string, ms: number, run: (owner: Owner) => unknown): void;
     has(name: string): boolean;
-    /** Says whether there was such a timer. */
+    /** Returns whether the timer existed. */
     cancel(name: string): boolean;
 }

@@ -8,11 +8,10 @@ export type AnyEvents = Record<string, unknown>;
 /** Members that plugins add to topics. */
 export interface TopicMembers {
 }
-/** Who gets an event, and whether history does. */
 export interface PublishOptions {
-    /** Leaves these connections out. History still has the event, so this hides nothing. */
+    /** Skips these connections. They can still read the event in history, so it is not secret. */
     except?: Audience;
-    /** Reaches only these, if they are subscribed. An empty list is nobody. It is not recorded. */
+    /** Sends only to these subscribers (to nobody if empty), and keeps the event out of history. */
     only?: Audience;
     /** With `false`, the event stays out of history. */
     record?: boolean;
@@ -22,13 +21,12 @@ export interface CloseOptions {
     deleteHistory?: boolean;
     deleteKeys?: boolean;
 }
-/** A user in a topic, however many connections they have. A guest is known by connection id. */
+/** A user in a topic, listed once for all their connections. A guest's id is the connection id. */
 export interface Member {
     readonly id: string;
-    /** What the topic's `presence` gave. */
+    /** What the topic's `presence` hook returned. */
     readonly info?: unknown;
 }
-/** One event from a topic's history. */
 export type HistoryEvent<Events = AnyEvents> = {
     [Name in keyof Events]: {
         event: Name;
@@ -36,14 +34,13 @@ export type HistoryEvent<Events = AnyEvents> = {
         offset: number;
     };
 }[keyof Events];
-/** Picks a page of history. */
 export interface HistoryOptions {
-    /** Gives only events with a lower offset. By default, it gives the newest. */
+    /** Returns only events with a lower offset. By default, the newest events are returned. */
     before?: number;
     /** 50 by default, and at most 1,000. A page of large events has fewer. */
     limit?: number;
 }
-/** Params as they are without a schema. */
+/** A route's params as strings, when no schema has parsed them. */
 export type RawParams = Readonly<Record<string, string>>;
 /** A name that connections subscribe to and events are published on. */
 export interface Topic<Events = AnyEvents, Params = RawParams, Info = unknown, State = TopicState> extends TopicMembers {
@@ -53,17 +50,17 @@ export interface Topic<Events = AnyEvents, Params = RawParams, Info = unknown, S
     readonly pattern: string | undefined;
     /** This topic's own keys and logs. */
     readonly store: Store;
-    /** The map that the topic's `state` declares. Without that, each use is an error. */
+    /** The topic's synced map. Using it is an error unless the topic declares `state`. */
     readonly state: State;
     /** Timers that run while the topic has subscribers. */
     readonly timers: Timers<Topic<Events, Params, Info, State>>;
     /** Validates an event, records it and sends it. Resolves once it is safe in the store. */
     publish<Name extends keyof Events & string>(event: Name, ...rest: undefined extends Events[Name] ? [msg?: Events[Name], options?: PublishOptions] : [msg: Events[Name], options?: PublishOptions]): Promise<void>;
-    /** Rejects as `publish` would if the topic's `events` do not allow this. It sends nothing. */
+    /** Checks an event against the topic's `events`, as `publish` would, but sends nothing. */
     validate(event: string, msg: unknown): Promise<void>;
     /**
-     * Subscribes each connection that the guards let in, and then rejects if one was not. Subscribing
-     * twice changes nothing. A protocol is given `label` with each of the topic's frames.
+     * Subscribes each connection that the guards allow, then rejects if any was refused. Subscribing
+     * twice changes nothing. The protocol receives `label` with each of the topic's frames.
      */
     subscribe(connections: Audience, options?: {
         label?: string;
@@ -72,23 +69,23 @@ export interface Topic<Events = AnyEvents, Params = RawParams, Info = unknown, S
     /** Whether a connection of this node, such as `c.connection`, is subscribed. */
     has(connection: ConnectionRef): boolean;
     members(): Promise<Member[]>;
-    /** Replaces the info of a connection's member. It rejects if the connection is not subscribed. */
+    /** Replaces a connection's presence info. Rejects if the connection is not subscribed. */
     updatePresence(connection: ConnectionRef, info: Info): Promise<void>;
     /** How many connections are subscribed. */
     count(): Promise<number>;
     /** A page of the recorded events, oldest first. */
     history(options?: HistoryOptions): Promise<HistoryEvent<Events>[]>;
-    /** Unsubscribes everyone. `deleteHistory` deletes its events too, and `deleteKeys` its store's keys. */
+    /** Unsubscribes everyone. The options also delete the topic's history, or its store's keys. */
     close(options?: CloseOptions): Promise<void>;
 }
 /** The topics that match a pattern, on every node. */
 export interface TopicSet {
-    /** Publishes on each. If one refuses the event, the others still get it, and then it rejects. */
+    /** Publishes on each topic. If one refuses the event, the rest still get it, and this rejects. */
     publish(event: string, msg?: unknown, options?: PublishOptions): Promise<void>;
-    /** Rejects if one of them would refuse the event. It sends nothing. */
+    /** Rejects if any of the topics would refuse the event. Sends nothing. */
     validate(event: string, msg: unknown): Promise<void>;
-    /** Those that have subscribers, sorted by name. */
+    /** Lists the matching topics that have subscribers, sorted by name. */
     list(): Promise<Topic[]>;
 }
-/** Why a subscription ended. The client is sent `unsubscribed` unless it already knows. */
+/** Why a subscription ended. The client is sent `unsubscribed`, unless it already knows. */
 export type EndReason = UnsubscribeReason | "left" | "disconnected" | "failed";

@@ -1,3 +1,3 @@
 export declare const HIDDEN = "[hidden]";
-/** The text without its tokens, and without the passwords and secret options of its URLs. */
+/** Redacts tokens, and the passwords and secret parameters of URLs. */
 export declare function hideSecrets(text: string): string;

@@ -2,14 +2,14 @@ import type { App } from "../api/app.ts";
 import type { Settings } from "../api/settings.ts";
 /** Where and how to serve. These override the application's settings. */
 export interface ServeOptions extends Partial<Pick<Settings, "host" | "port" | "tls">> {
-    /** Answers requests in the application's place: the `fetch` of a Hono that has mounted it. */
+    /** Handles requests instead of `app.fetch`. Pass the `fetch` of a Hono that has mounted `app`. */
     fetch?: (request: Request, env: never) => Response | Promise<Response>;
     /**
      * By default, SIGTERM and SIGINT stop the application and then exit, and an uncaught error
      * is reported as an `error` event. With `false`, both are left to the caller.
      */
     ownProcess?: boolean;
-    /** Shares the port with other processes that say so, on Linux. Deno needs --unstable-net. */
+    /** Shares the port with other processes that set this, on Linux. Deno needs --unstable-net. */
     reusePort?: boolean;
 }
 /** An application that is listening on a port. */

@@ -1,6 +1,6 @@
 /**
- * Runs an application that needs no folder. The entry that `topicwire build --target bun` or
- * `--target deno` writes calls this.
+ * Runs a built application, without its source folder. This module is called by the entry that
+ * `topicwire build --target bun` or `--target deno` writes.
  *
  * @module
  */
@@ -9,7 +9,7 @@ import { refuseStaleEntry } from "./process/stale-entry.ts";
 import { type Server } from "./serve.ts";
 export { refuseStaleEntry };
 /**
- * Serves it, with settings from the environment, and prints the URL. If it cannot, the process
- * exits. `sources` are the files that the build of the entry at `entryUrl` has seen.
+ * Serves a built application, with settings from the environment, and prints the URL. Exits the
+ * process on failure. `sources` are the files that the build of the entry at `entryUrl` saw.
  */
 export declare function start(built: Built, entryUrl: string, sources: readonly string[]): Promise<Server>;

@@ -6,19 +6,19 @@ export interface EnvelopeOptions extends FallbackOptions {
     /** The key that holds the message, such as `data`. */
     data: string;
 }
-/** What one server does differently. */
+/** How one kind of server departs from the plain envelope format. */
 export interface Dialect {
-    /** Gives the packet for a message that is not an envelope. */
+    /** Returns the packet for a message that is not an envelope. */
     bare?(data: Message): Packet | undefined;
     packet?(usual: Packet, input: ProtocolInput): Packet;
-    /** Gives the name and message to send, if any. By default, those of `usualFrame`. */
+    /** Returns the name and message to send, if any. The default is `usualFrame`. */
     frame?(frame: Frame): [name: string, json: Json] | undefined;
     pong?: string;
     signInTries?: number;
 }
 /**
- * Named events in a JSON object, both ways. A dot in a name is a `/` in the route. A reply has its
- * request's name, and an error has the name `error`.
+ * Named events in a JSON object, in both directions. A dot in a name is a `/` in the route. A reply
+ * has its request's name, and an error has the name `error`.
  */
 export declare function envelope(options: EnvelopeOptions): Protocol;
 export declare function translate(keys: EnvelopeOptions, dialect: Dialect): Protocol;

@@ -1,6 +1,6 @@
 import type { Protocol } from "../api/protocol.ts";
 import type { FallbackOptions } from "./raw.ts";
-/** Whether `phpSockets()` made this packet, which another client could not fake by naming its route. */
+/** Whether `phpSockets()` made this packet. Another client cannot fake that by using its route. */
 export declare function isPhpSocketsPacket({ meta }: {
     readonly meta: object;
 }): boolean;

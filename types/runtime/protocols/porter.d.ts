@@ -2,15 +2,15 @@ import type { Protocol } from "../api/protocol.ts";
 import type { Issue } from "../base/errors.ts";
 import type { FallbackOptions } from "./raw.ts";
 export interface PorterOptions extends FallbackOptions {
-    /** The topic that channels are below. `/channel` by default. */
+    /** The parent topic of all channels. `/channel` by default. */
     channels?: string;
-    /** With `false`, a `target_id` is only `c.meta.target`, as in PHP, and narrows no publish. */
+    /** With `false`, `target_id` sets `c.meta.target`, as in PHP, but not a publish's audience. */
     targetIsAudience?: boolean;
-    /** Gives the event that answers a message which fails its schema, in place of `error`. */
+    /** Returns the event to send instead of `error` when a message fails its schema. */
     onInvalid?(issues: readonly Issue[]): {
         type: string;
         data: unknown;
     };
 }
-/** Porter 1.x. With a `channel_id`, a route below that channel's topic comes before the type's own. */
+/** Porter 1.x. With a `channel_id`, the route under that channel's topic is tried first. */
 export declare function porter(options?: PorterOptions): Protocol;

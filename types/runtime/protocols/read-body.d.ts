@@ -1,2 +1,2 @@
-/** A request's body, or nothing if it has more than `bytes`, of which no more are kept. */
+/** Reads a request's body. Returns undefined, and stops buffering, once it exceeds `bytes`. */
 export declare function readBody(request: Request, bytes: number): Promise<Uint8Array | undefined>;

@@ -1,12 +1,12 @@
 import type { OpenStore } from "../../portable.ts";
-/** One thing that every store must do. */
+/** A test of one behaviour that every store must have. */
 export interface StoreCase {
     readonly name: string;
     /**
-     * Rejects if the store does not. `open` must give the same store each time, which is empty at
-     * first. It moves `Date.now()` on, so run one case at a time.
+     * Rejects if the store fails the test. `open` must open the same, initially empty, store each
+     * time. A case patches `Date.now()`, so run one at a time.
      */
     run(open: OpenStore): Promise<void>;
 }
-/** What every store must do. It needs no test runner, so it runs under any. */
+/** The test cases that every store must pass. They work under any test runner. */
 export declare const storeContract: readonly StoreCase[];

@@ -1,6 +1,6 @@
 /**
- * Importing this reads `.env` from the working directory, as the `topicwire` command does. It is for
- * tests and scripts. Import it before `app.ts`.
+ * Import this module to read `.env` from the working directory, as the `topicwire` command does. It
+ * is for tests and scripts. Import it before `app.ts`.
  *
  * @module
  */

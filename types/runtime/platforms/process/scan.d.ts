@@ -1,5 +1,5 @@
 import type { Routes } from "../../api/definitions.ts";
-/** Imports every route file, and those of a `routes.yaml` beside them. `dir` is a `topics` folder, or the folder that holds one. */
+/** Imports all route files, and the targets of `routes.yaml`. `dir` is `topics` or its parent. */
 export declare function scanTopics(dir: string | URL): Promise<Routes>;
-/** The paths of the route files below `folder`, sorted, with `/` on every system. */
+/** Lists the route files below `folder`, sorted, with `/` as the separator on every system. */
 export declare function routePaths(folder: string): string[];
