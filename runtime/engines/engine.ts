@@ -23,9 +23,9 @@ export interface Publication {
   readonly event: string;
   readonly json: Json;
   readonly hasHistory?: boolean;
-  /** Makes the connections in `except` reload their data. A recorded event uses a `skip` frame. */
+  /** Tells the connections in `except` to reload. For recorded events, a `skip` frame does that. */
   readonly reloadsExcepted?: boolean;
-  /** The ids of the connections to leave out, and of the only ones to deliver to. */
+  /** Connection ids. The event skips those in `except`. If `only` is set, it skips all others. */
   readonly except?: readonly string[];
   readonly only?: readonly string[];
 }
@@ -48,17 +48,16 @@ export interface HistoryPage {
   readonly events: readonly RecordedEvent[];
 }
 
-/** Which features a watched topic has enabled. */
 export interface TopicFeatures {
   readonly history: boolean;
   readonly presence: boolean;
   readonly state: boolean;
 }
 
-/** How long a topic lingers: patterns and listeners still reach it after its last subscriber. */
+/** How long patterns and listeners still reach a topic after its last subscriber has left. */
 export const LINGER_MS = 120_000;
 
-/** `until` is when the topic stops lingering. Undefined if it was open when its process ended. */
+/** A topic that stays reachable until `until`, which is unset if its process left it open. */
 export interface LingeringTopic {
   readonly topic: string;
   readonly until: number | undefined;
@@ -92,7 +91,7 @@ export interface EngineNode {
   eventsLost(topic: string): void;
   /** Reports that a history continues, with no loss, in a new run (see history/runs.ts). */
   newRun(topic: string, head: HistoryHead): void;
-  /** Whether a topic has local subscribers: `resumed` if some predate the object's last sleep. */
+  /** Whether a topic has local subscribers. `resumed` means that some survived hibernation. */
   subscribers(topic: string): "none" | "new" | "resumed";
   /** Makes subscribers reload their data, since the events for some changes may have been lost. */
   reload(): void;
@@ -109,7 +108,7 @@ export interface EngineNode {
   readonly limits: Limits;
 }
 
-/** Everything that nodes must agree on, split by role. tests/engines checks this contract. */
+/** Coordinates the nodes of an application. tests/engines checks this contract. */
 export interface Engine {
   readonly broker: Broker;
   readonly presence: Presence;
@@ -151,13 +150,13 @@ export interface Broker {
 
 /** Stores the topics that are open or recently were, so that another process can adopt them. */
 export interface LingeringTopics {
-  /** Stores that the topic lingers until a time, is still `open`, or has stopped (`over`). */
+  /** Records the topic's status: `open`, lingering until the given time, or `over`. */
   set(topic: string, until: number | "open" | "over"): void;
   /** Lists the topics left behind by processes that have ended. */
   list(): Awaitable<LingeringTopic[]>;
 }
 
-/** Keeps topics' members. A member is present while any node has it. The topic must be watched. */
+/** Tracks the members of watched topics. A member is present while it is on at least one node. */
 export interface Presence {
   /** Adds or updates a local member. Resolves once `EngineNode.presence` has been called. */
   join(topic: string, member: string, info: Json): Awaitable<void>;
@@ -186,7 +185,7 @@ export interface Nodes {
   readonly isAlone: boolean;
   /** This node's id. Empty on engines where a connection's id already identifies its node. */
   readonly self: string;
-  /** Runs an operation and returns the nodes' defined answers. Rejects if any node throws. */
+  /** Runs an operation on the nodes, and returns their non-null answers. Rejects if any throws. */
   ask<Name extends OperationName>(name: Name, args: OperationArgs<Name>): Promise<Answer<Name>[]>;
 }
 

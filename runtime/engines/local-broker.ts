@@ -15,7 +15,6 @@ import { LocalHistories } from "./history/local-histories.ts";
 import type { HistoryHead } from "./history/runs.ts";
 import { StoredLingeringTopics } from "./stored-lingering-topics.ts";
 
-/** The broker of a node that has no peers. It keeps history in the store. */
 export class LocalBroker implements Broker {
   readonly lingering: StoredLingeringTopics;
   readonly #node: EngineNode;

@@ -7,7 +7,7 @@ import type { ClaimOptions, ClaimOutcome, Locks } from "./engine.ts";
 export class LocalLocks implements Locks {
   readonly #storage: Storage;
   readonly #counters: WindowCounters;
-  /** Keys that are being looked up, run or written. Each promise resolves to the answer, if any. */
+  /** The idempotency keys in use. Each promise resolves to the handler's answer, if any. */
   readonly #busy = new Map<string, Promise<string | undefined>>();
 
   constructor(storage: Storage, counters: WindowCounters) {

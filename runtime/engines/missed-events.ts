@@ -5,7 +5,10 @@ interface Page<Event> {
   readonly entries: readonly Event[];
 }
 
-/** Delivers the events after `last`, up to `offset`. Returns false if any is missing or refused. */
+/**
+ * Delivers the events after `last`, up to `offset`. Returns false if an event is missing from
+ * history, or if `deliver` returns false.
+ */
 export async function fetchMissedEvents<Event extends { readonly offset: number }>(
   last: Position,
   offset: number,

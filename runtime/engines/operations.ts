@@ -22,7 +22,6 @@ export interface StreamPage {
 
 /** A POST from a client on the HTTP fallback. It may arrive at any node, and is forwarded. */
 export interface Post {
-  /** The ids of the connection, and of the node that has it. */
   readonly connection: string;
   readonly node: string;
   /** A digest of the connection's secret. */
@@ -34,7 +33,6 @@ export interface Post {
   readonly body?: string;
   /** Set instead of `body` if the body of a `send` was rejected. */
   readonly fault?: "too_large" | "malformed";
-  /** Whether an `ask` preceded this `send`. */
   readonly asked?: boolean;
 }
 
@@ -45,7 +43,7 @@ export type PostOutcome =
   | "out_of_order"
   | NonNullable<Post["fault"]>;
 
-/** `audience` lists the same topics as `open or lingering`, for a publish by pattern. */
+/** Which topics to list. `audience` is `open or lingering`, requested by a publish to a pattern. */
 export type TopicsWanted = "open" | "open or lingering" | "audience";
 
 type Filtered<More = unknown> = { readonly filter: ConnectionFilter } & More;
@@ -75,7 +73,7 @@ export interface Operations {
 
   subscribers(args: OfTopic): number;
   members(args: OfTopic): ListedMember[];
-  /** Stops `presence` from overwriting member info that `updatePresence` set on another node. */
+  /** Stops a token refresh from overwriting member info that was set on another node. */
   keepInfo(args: OfTopic<{ member: string }>): void;
   cancelTopicTimer(args: OfTopic<{ name: string }>): void;
 
@@ -85,7 +83,7 @@ export interface Operations {
 
   closeTopic(args: OfTopic): Promise<void>;
   topics(args: { pattern: string; which: TopicsWanted }): string[];
-  /** Local listeners get `event` itself. Other nodes get `json`, in which bytes are marked. */
+  /** Local listeners get `event` itself. Other nodes get it as JSON, with binary values tagged. */
   emit(
     args: { name: string; payload: { event: unknown } | { json: Json }; emission: string },
   ): Promise<void>;
@@ -118,8 +116,10 @@ export type OperationKind = "query" | "command" | "revocation";
 interface Rule {
   readonly kind: OperationKind;
   /**
-   * Which nodes run the operation: those with the `connections` that match its `connection` or
-   * `filter` (by default any), with `subscribers` to its `topic`, with its `stream`, or `all`.
+   * Which nodes run the operation:
+   * - `connections`: those with a connection that matches `connection` or `filter`, if given.
+   * - `subscribers`: those with subscribers to `topic`.
+   * - `stream`: the one that runs `stream`.
    */
   readonly to: "connections" | "subscribers" | "stream" | "all";
 }
@@ -149,7 +149,7 @@ export const OPERATIONS: Readonly<Record<OperationName, Rule>> = {
   cancelAppTimer: { kind: "command", to: "all" },
 };
 
-/** Returns what selects the nodes for one call. If every field is undefined, all nodes run it. */
+/** Picks the arguments that decide which nodes run an operation. If none is set, all nodes do. */
 export function targetOf(
   name: OperationName,
   { filter, connection, node, topic, stream }: OperationTarget,

@@ -1,12 +1,12 @@
-// The local and Redis engines must not share a store, since each would count from its own state. So
-// a local application writes its lease and then looks for Redis nodes, and a node writes its marker
-// key and then looks for a lease. If both start at once, at least one sees the other.
+// The local and Redis engines must not share a store, since each keeps its own copy of the state.
+// So each writes a key (a lease, or a node's marker) and then looks for the other engine's key. If
+// both start at once, at least one sees the other.
 
 import type { StoreDriver } from "../api/store-driver.ts";
 import { SetupError } from "../base/errors.ts";
 import { LEASE_KEY, mayBeHeld } from "../stores/lock/lease.ts";
 
-/** The prefix of the marker key that each Redis node keeps in the store. Its id follows. */
+/** Each Redis node keeps a marker key in the store: this prefix, followed by the node's id. */
 export const NODE_MARK = "~node ";
 /** How long a node's marker key remains after the node has crashed. */
 export const NODE_MARK_MS = 60_000;

@@ -10,9 +10,9 @@ import { Space } from "../stores/storage.ts";
 export const ENGINE_KEY = "~engine";
 
 export interface EngineNote {
-  /** The address of the Redis server. Only for error messages, since a server can have many. */
+  /** The Redis address, for error messages only. It is not compared, since addresses can change. */
   readonly name: string;
-  /** A random id that is also stored in Redis, and so identifies any replica or copy of it. */
+  /** A random id that is also stored in Redis, to recognise the same data at any address. */
   readonly dataId: string;
 }
 

@@ -8,7 +8,7 @@ import { type HistoryParts, LocalHistory } from "./local-history.ts";
 import { topicsWithRecords } from "./run-record.ts";
 import type { HistoryHead } from "./runs.ts";
 
-/** Bounds memory, since clients choose topic names. An evicted topic starts a new run. */
+/** Caps the histories kept in memory, since clients can choose any number of topic names. */
 const MAX_TOPICS = 100_000;
 const CHECKED_AT_ONCE = 200;
 const RETRY_MS = 1000;
@@ -30,9 +30,9 @@ export class LocalHistories {
   readonly #histories = new Map<string, LocalHistory>();
   #places = 0;
   #pruneAt = MAX_TOPICS;
-  /** Caches each topic's log name, since a newly joined string is copied and hashed on each use. */
+  /** Caches each topic's log name, to avoid building and hashing a new string on every append. */
   readonly #logNames = new Map<string, string>();
-  /** A database loses its newest writes first, so if these histories are intact, all are. */
+  /** The histories written last. A database loses its newest writes first, so losses show here. */
   #lastWritten = new Set<LocalHistory>();
   #writtenAt = 0;
   readonly #due = new Set<LocalHistory>();
@@ -78,7 +78,7 @@ export class LocalHistories {
     return history.append(text, options);
   }
 
-  /** Returns a promise if appends are queued, for a read to wait on. It never rejects. */
+  /** Returns a promise for the topic's queued appends, if there are any. It never rejects. */
   waiting(topic: string): Promise<void> | undefined {
     return this.#histories.get(topic)?.waiting;
   }
@@ -97,7 +97,7 @@ export class LocalHistories {
   async topicsWithPositions(prefix: string, wanted: (topic: string) => boolean): Promise<string[]> {
     const { driver } = this.#parts;
     const stored = driver.durable ? await topicsWithRecords(driver, prefix, wanted) : [];
-    // While checks are being retried, memory may have records that the store lacks.
+    // While `#check` is running, some records may be in memory but not yet saved to the store.
     if (driver.durable && !this.#checking) return stored;
     const unstored = this.#histories.values()
       .filter(({ topic, hasRuns }) => hasRuns && topic.startsWith(prefix) && wanted(topic));
@@ -131,7 +131,7 @@ export class LocalHistories {
     return history;
   }
 
-  /** Evicts a tenth of the histories at once, to spread the cost of skipping those in use. */
+  /** Evicts a tenth of the histories at a time, so that this scan is rarely needed. */
   #prune(): void {
     for (const [topic, history] of this.#histories) {
       if (this.#places <= MAX_TOPICS * 0.9) break;

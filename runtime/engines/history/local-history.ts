@@ -45,7 +45,7 @@ export class LocalHistory {
   #newest: (Position & { readonly call: number }) | undefined;
   #calls = 0;
   #appending = 0;
-  /** The latest `verify`. `#waiting` counts the verifications and appends that are queued. */
+  /** Settles when the latest call of `verify` has finished. */
   #lastVerify: Promise<void> = DONE;
   #waiting = 0;
 
@@ -82,7 +82,8 @@ export class LocalHistory {
       if (this.#status !== "verified" || this.#waiting > 0) await this.verify();
       const call = ++this.#calls;
       const head = await driver.head(this.#log);
-      // An in-memory store cannot roll back, and its appends bypass this class, so skip it.
+      // Skip the rollback check for an in-memory store, which cannot roll back, and whose appends
+      // this class does not see.
       if (driver.durable) this.#check(head, call, 0);
       if (this.#status === "diverged") continue;
       const record = recordOf(head.epoch, this.#record);
@@ -90,14 +91,15 @@ export class LocalHistory {
         this.#record = withRun(record, retention, head.offset);
       }
       const given = headOf(head, this.#record ?? record);
-      // Ignore a failed save, or a full disk would block subscribers. The next append retries it.
+      // A failed save is not thrown, or a full disk would stop clients from subscribing. The next
+      // append retries the save.
       if (this.#record !== this.#stored) await this.verify().catch(() => onFailure(this));
       return given;
     }
   }
 
   append(text: string, options: AppendOptions): Awaitable<Appended> {
-    // Extend the record's expiry, since subscribers may stay for longer than it lasts.
+    // Extend the record's expiry, so that it does not expire while the topic has subscribers.
     if (this.#record?.current) this.#record = withRun(this.#record, options.retention!, 1);
     const isReady = this.#status === "verified" && this.#record === this.#stored;
     if (isReady && this.#waiting === 0) return this.#append(text, options);
@@ -144,7 +146,7 @@ export class LocalHistory {
     return after(this.#status === "diverged" ? this.verify() : DONE, () => appended);
   }
 
-  /** Detects a rollback from a position that the store returned. The call wrote `added` events. */
+  /** Checks a position from the store for a rollback. `added` is how many events `call` wrote. */
   #check({ epoch, offset }: Position, call: number, added: number): void {
     const known = this.#newest;
     // Ignore a late answer: calls take effect in order, but may be answered out of order.
@@ -167,7 +169,8 @@ export class LocalHistory {
     else if (this.#record) {
       const call = ++this.#calls;
       this.#check(await driver.head(this.#log), call, 0);
-      // A missing record has only expired, and is rewritten. A different one means a restore.
+      // A missing record has just expired, and will be saved again. A record that differs from ours
+      // means that the store was restored from a backup.
       if (text === undefined) this.#stored = undefined;
       else if (this.#stored && text !== JSON.stringify(this.#stored)) this.#status = "diverged";
     }

@@ -44,8 +44,8 @@ export function withRunEnded(record: RunRecord, offset: number): RunRecord {
 }
 
 /**
- * Returns the record with a current run and a distant enough expiry. Returns the same object if it
- * already has both, so that the caller can skip the write.
+ * Starts a run if the record has none, and extends the record's expiry if that is due. Returns the
+ * same object if nothing changed, so that the caller can skip the write.
  */
 export function withRun(record: RunRecord, { ttl }: Retention, offset: number): RunRecord {
   const until = ttl === undefined && offset > 0

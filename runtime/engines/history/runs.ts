@@ -19,7 +19,7 @@ export function lastOffsetOf(head: HistoryHead, run: string): number | undefined
   return run === head.run ? head.offset : head.ended.find(([name]) => name === run)?.[1];
 }
 
-/** Whether the history still extends this position, with no rollback. `epoch` is a run's id. */
+/** Whether a client's position is still valid in this history. Its `epoch` field holds a run id. */
 export function continues(head: HistoryHead, { epoch, offset }: Position): boolean {
   return offset <= (lastOffsetOf(head, epoch) ?? -1);
 }

@@ -2,11 +2,11 @@
 
 import type { Issue } from "../../base/errors.ts";
 
-/** Raise it with any change to the calls that an object of the last release would misread. */
+/** Increase this whenever the calls change in a way that the previous release would misread. */
 export const BATCH_VERSION = 2;
 /** Carries the callee's session id, which changes whenever a sleep or reset clears its memory. */
 export const SESSION_HEADER = "x-topicwire-session";
-/** The callee ran nothing: it has restarted, and lost the calls that this batch must follow. */
+/** The HTTP status for a batch refused because the callee restarted and lost earlier calls. */
 export const OTHER_SESSION = 409;
 
 /** A table of remote methods. Each takes one object. Arguments and results travel as JSON. */
@@ -24,7 +24,7 @@ export interface SentCall {
   readonly name: string;
   readonly args: unknown;
   readonly repeatable: boolean;
-  /** Set on a retry: the callee's session id, as the caller knew it at the earlier attempt. */
+  /** Set on a retry: the callee's session id at the time of the earlier attempt. */
   readonly sentTo?: string;
 }
 
@@ -32,10 +32,9 @@ export interface CallBatch<Sender = unknown> {
   readonly version: number;
   /** The id of the `CallClient` that sent the batch. */
   readonly link: string;
-  /** The batch's sequence number within that client. */
   readonly number: number;
   readonly sender: Sender;
-  /** Set if earlier calls are still unanswered: the id of the session that accepted them. */
+  /** The callee's session id, if it has accepted earlier calls and not yet answered them. */
   readonly follows?: string;
   /** The numbers of calls outside this batch whose results the callee must keep for a retry. */
   readonly open: readonly number[];

@@ -52,14 +52,17 @@ interface Call extends PromiseWithResolvers<unknown> {
 
 const ACCEPT_MS = 5000;
 const ATTEMPT_MS = 4000;
-/** How long a `lasting` call is retried. A Durable Object cannot stay in memory any longer. */
+/** How long to retry a `lasting` call: the longest that a Durable Object can stay in memory. */
 export const LASTING_MS = 900_000;
 const TICK_MS = 250;
 const MAX_CALLS = 1000;
 const MAX_LENGTH = 2 ** 20;
 const RETRY_BACKOFF_MS = [10, 30, 100, 250, 500, 1000, 2000];
 const OVERLOADED_MS = 1000;
-/** Longer pauses use an alarm, since only an alarm resets the request depth that calls inherit. */
+/**
+ * Retry pauses of at least this long use an alarm. Cloudflare limits how deeply requests can nest,
+ * and an alarm resets that depth while a timer does not.
+ */
 const MIN_ALARM_MS = 100;
 
 /**

@@ -37,7 +37,7 @@ interface CallerState {
   activeAt: number;
 }
 
-/** How long an idle caller's results are kept. After that it retries only repeatable calls. */
+/** How long to keep an idle caller's results. By then, only repeatable calls are retried. */
 const REMEMBER_MS = 60_000;
 
 /** The other end of `CallClient`. Runs each call once, in order, and streams the results back. */
@@ -48,7 +48,7 @@ export class CallServer<Table extends Calls<Table>, Sender = unknown> {
   readonly #callers = new Map<string, CallerState>();
   #sweptAt = 0;
 
-  /** `sync` waits until writes are durable. workerd does that for headers, but not for a body. */
+  /** `sync` waits until writes are durable. Cloudflare does not do that for a streamed body. */
   constructor(serve: (sender: Sender) => Service<Table>, sync: () => Promise<void>) {
     this.#serve = serve;
     this.#sync = sync;

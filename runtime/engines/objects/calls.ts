@@ -1,5 +1,5 @@
 // The calls between the Durable Objects of a shard. A gateway holds sockets and runs handlers. A
-// home owns a share of the topics and keys, and sends `TopicUpdate` to the gateways that watch them.
+// home stores some of the topics and keys, and sends updates to the gateways that watch them.
 
 import type { Json } from "../../api/protocol.ts";
 import type {
@@ -20,7 +20,7 @@ import type { Layout, NodeName } from "./layout.ts";
 
 export type Membership = { readonly info?: Json } | "left";
 
-/** The latest change of each key that has changed since a version, or as many of them as fit. */
+/** One page of a topic's state: the entries that have changed since version `after`. */
 export interface StatePage {
   readonly run: string;
   readonly after: number;
@@ -30,7 +30,6 @@ export interface StatePage {
   readonly floor: number;
 }
 
-/** An update about a topic, sent by the topic's home to a gateway that has subscribers. */
 export type TopicUpdate =
   /** Answers a `watch`. The gateway gets every update from this point on. */
   | {
@@ -44,7 +43,7 @@ export type TopicUpdate =
   | { readonly kind: "head"; readonly position: Position }
   /** The topic has missed an event, so its subscribers must get a gap. */
   | { readonly kind: "gap" }
-  /** Includes the previous membership, `was`, because a gateway forgets it when it sleeps. */
+  /** A presence change. It includes `was`, because a hibernating gateway forgets the members. */
   | {
     readonly kind: "member";
     readonly id: string;
@@ -58,7 +57,7 @@ export type Item =
   /** Updates for any of this home's topics may have been lost. */
   | { readonly kind: "lost" };
 
-/** Consecutive items, numbered from `first`. A home starts a new `stream` each time it wakes. */
+/** A batch of updates, numbered from `first`. The numbering restarts with each new `stream` id. */
 export interface Parcel {
   readonly stream: string;
   readonly first: number;
@@ -84,7 +83,7 @@ export interface GatewaySender {
 
 export type OwnedEntry = Value & { readonly key: string };
 
-/** A state write as JSON. An update's function cannot be sent, so it is a compare-and-set. */
+/** A state write as JSON. Functions cannot be sent, so an `update` becomes a compare-and-set. */
 export type SentWrite =
   & { readonly key: string; readonly once?: string }
   & (
@@ -101,8 +100,8 @@ type OfTopic<More = unknown> = { readonly topic: string } & More;
 
 export interface HomeCalls extends TopicCalls, KeyCalls {
   /**
-   * Does nothing, but like any call it brings back the gateway's queued updates. A home answers
-   * only after it has copied its rows from the object that served the shard before it had homes.
+   * Does nothing, but its reply, like any other, carries the gateway's queued updates. If the shard
+   * began as a single Durable Object, the home answers only once it has copied its rows from there.
    */
   ping(args: object): void;
 }
@@ -160,22 +159,25 @@ export interface GatewayCalls {
   identify(args: object): Identity;
   /** Starts the application, so that its timers run. */
   start(args: object): void;
-  /** Whether the deployed code no longer makes it a gateway. If so, it has closed its sockets. */
+  /** Whether a deployment has removed this gateway. If so, the gateway has closed its sockets. */
   hasRetired(args: object): boolean;
-  /** Delivers updates. The gateway discards them if its name is no longer `node`. */
+  /** Delivers updates. The gateway discards them if `node` names an earlier generation of it. */
   deliver(args: { home: number; node: NodeName; parcel: Parcel }): Identity;
   /** Returns the state entries that the gateway's subscribers own, for a home that restarted. */
   owned(args: OfTopic<{ node: NodeName }>): Identity & { entries: OwnedEntry[] };
   /** Makes the gateway fetch its queued updates from these homes before any later operation. */
   catchUp(args: { homes: readonly number[] }): void;
-  /** If the caller is `starting`, the callee does not wait for its own start: it could deadlock. */
+  /**
+   * Runs an operation. If the caller is still `starting`, the callee does not wait for its own
+   * application to start, since the two gateways could end up waiting for each other.
+   */
   operate(args: { name: OperationName; args: OperationTarget; starting: boolean }): unknown;
 }
 
-/** Calls to the registrar: the object that served the whole shard before it had homes. */
+/** Calls to the registrar, the Durable Object that runs a shard alone until the shard is split. */
 export interface RegistrarCalls {
   /** Returns the reason for refusing, if the layout does not fit the shard's data. */
   join(args: { shard: string; layout: Layout }): string | undefined;
-  /** Returns a page of one home's share of the rows from before the shard had homes. */
+  /** Returns a page of the rows that `home` must copy from the registrar. */
   rows(args: { home: number; from: Cursor }): RowPage;
 }

@@ -18,7 +18,6 @@ export function partsOfNode(node: string): [gateway: number, generation: number]
   return node.split("-").map(Number) as [number, number];
 }
 
-/** A UUID that starts with its gateway's index. */
 export function connectionIdAt(gateway: number): string {
   return gateway.toString(16).padStart(3, "0") + crypto.randomUUID().slice(3);
 }
@@ -40,7 +39,8 @@ export function homeOf(given: string, homes: number): number {
 }
 
 export function homeOfStored(name: string, homes: number): number {
-  // Run records are not in `topicOfStored`, since listing them by prefix must ask every home.
+  // A `Space.runs` key is stored with its topic. `topicOfStored` leaves these keys out, because a
+  // prefix of one can match many topics, so listing them must ask every home.
   return homeOf(name[0] === Space.runs ? name.slice(1) : topicOfStored(name) ?? name, homes);
 }
 

@@ -20,8 +20,9 @@ interface Adoption {
 }
 
 /**
- * Moves the keys stored below a root before it had partitions into the first partition to ask. This
- * scans Redis once. If the node dies midway, the next node with the same id resumes the move.
+ * Moves keys that were written before partitioning was enabled into a partition. The first
+ * partition to call this gets them all. If its node dies midway, the next node to start in that
+ * partition resumes the move.
  */
 export async function adoptKeys(
   client: RedisClient,

@@ -13,7 +13,7 @@ const MAX_WAIT_MS = 1000;
 export class Barriers {
   readonly #link: RedisLink;
   readonly #channel: string;
-  /** Markers to send after this event-loop turn: one in all or, on Redis Cluster, one a topic. */
+  /** The markers to send after this event-loop turn. Topics share one, except on Redis Cluster. */
   readonly #next = new Map<string, Promise<void>>();
   readonly #resolveByMarker = new Map<string, () => void>();
 

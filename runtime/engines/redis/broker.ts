@@ -45,7 +45,8 @@ export function redisBroker(
       await attempt(() => topicsWithRecords(driver, prefix, wanted)),
     async voidPositions(topic) {
       await deleteRecord(topic);
-      // Start a new epoch too, for subscribers on a node that is cut off, or that have just come.
+      // Also start a new epoch, so that subscribers see the gap even if they have only just
+      // subscribed, or their node is disconnected from Redis.
       await streams.renew(topic, "any");
     },
     async history(topic, range) {

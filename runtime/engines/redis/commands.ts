@@ -11,7 +11,7 @@ import type { Streams } from "./streams.ts";
 
 interface CommandListener {
   command(envelope: Envelope): void;
-  /** Reports lost commands, after those that were still readable have been delivered. */
+  /** Reports that commands were lost. Called after the surviving commands have been delivered. */
   missed(how: LossCertainty): void;
 }
 
@@ -21,8 +21,8 @@ const RETENTION = { size: 10_000, ttl: 30_000 };
 const PAGE = { before: NEVER, from: "oldest", limit: 1000, bytes: 2 ** 20 } as const;
 
 /**
- * Delivers the commands that nodes send each other, once each and in order. After a gap it resumes
- * at the oldest command left, and not at the newest as a topic does, since any may revoke access.
+ * Delivers the commands that nodes send each other, once each and in order. If some are lost, all
+ * the remaining ones are still delivered, since any of them may revoke access.
  */
 export class Commands {
   readonly #streams: Streams;
@@ -46,7 +46,7 @@ export class Commands {
   #brokeAt = -Infinity;
   #missedMessages = false;
   #receivedNext = false;
-  /** True while reading a new epoch from its start, where missing old commands are no loss. */
+  /** True while rereading the log in a new epoch. Expired commands do not count as lost. */
   #startingOver = false;
   #unreportedLoss: LossCertainty | undefined;
 
@@ -55,7 +55,7 @@ export class Commands {
     this.#listener = listener;
   }
 
-  /** Returns the listener count. A revocation is kept until `confirmed`, in case Redis loses it. */
+  /** Returns how many nodes received the command. A revocation is kept until it is confirmed. */
   async send(envelope: Envelope, revokes: boolean): Promise<number> {
     const { nonce } = envelope;
     const recording = { retention: RETENTION, once: undefined };
@@ -102,7 +102,7 @@ export class Commands {
     if (this.#missedMessages) await (this.#checking ?? this.check());
   }
 
-  /** Checks only if no commands are arriving. In a burst, pub/sub lags without having lost any. */
+  /** Looks for missed commands, unless commands are still arriving and pub/sub may just be slow. */
   async checkIfQuiet(): Promise<void> {
     const coming = this.#receivedNext && !this.#checkAgain && !this.#missedMessages;
     this.#receivedNext = false;
@@ -145,7 +145,10 @@ export class Commands {
     await this.#resendUnconfirmed(head.epoch);
   }
 
-  /** Reads the head. If Redis has lost a known command, starts a new epoch to alert every node. */
+  /**
+   * Returns the newest position of the command log. If Redis has lost a command that this node sent
+   * or received, first starts a new epoch, so that every node notices the loss.
+   */
   async #verifiedHead(): Promise<HistoryHead> {
     const [known, sawOffsetTwice] = [[this.#last, this.#lastSent], this.#sawOffsetTwice];
     const head = await this.#streams.head(NODES, true);
@@ -168,7 +171,8 @@ export class Commands {
     const { entries } = await this.#streams.read(NODES, { ...PAGE, after: offset - 1, limit: 1 });
     this.#skipTo({ epoch, offset: nonce && entries[0]?.nonce === nonce ? offset : 0 });
     this.#startingOver = true;
-    // Resending is not enough: senders skip a node presumed dead, and dead senders resend nothing.
+    // Senders resend lost revocations, but not if they have died, or presumed this node dead. So
+    // after a recent outage, report the loss.
     if (now - this.#returnedAt < RETENTION.ttl) this.#unreportedLoss = "surely";
     else if (now - this.#brokeAt < RETENTION.ttl) this.#unreportedLoss ??= "perhaps";
   }

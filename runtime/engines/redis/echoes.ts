@@ -12,7 +12,7 @@ interface Echo {
   readonly span: Span;
   readonly feed: RedisFeed;
   received: number;
-  /** Ends the wait. Set if Redis has acknowledged the span before all its events were echoed. */
+  /** Set while the publish waits for pub/sub to deliver its events to this node. Ends that wait. */
   end: (() => void) | undefined;
   ticks: number;
 }
@@ -22,7 +22,7 @@ export class Echoes {
   readonly #byNonce = new Map<string, Echo>();
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  /** Resolves when the span's events have been delivered here, or to false for a duplicate. */
+  /** Waits until the events are delivered on this node. Returns false for a duplicate publish. */
   async of(span: Span, feed: RedisFeed): Promise<boolean> {
     const echo: Echo = { span, feed, received: 0, end: undefined, ticks: 0 };
     this.#byNonce.set(span.nonce, echo);

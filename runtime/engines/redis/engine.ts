@@ -45,7 +45,7 @@ export class RedisEngine implements Engine {
   readonly #transport: RedisTransport;
   readonly #lingering: RedisLingeringTopics;
   readonly #watched: WatchedTopics;
-  /** Set if this node may have missed unrecorded events, or a peer that both started and died. */
+  /** Set after a pub/sub outage, which may have hidden events or another node's crash. */
   #mustReload = false;
   #repairing: Promise<unknown> | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -118,7 +118,7 @@ export class RedisEngine implements Engine {
     try {
       await engine.#store.checkShared(() => engine.#transport.greet());
     } catch (error) {
-      // Say goodbye, or the nodes that were greeted would wait for this node's answers.
+      // Announce that this node is leaving, or the others would keep waiting for its answers.
       if (error instanceof SetupError) await engine.close();
       else engine.#disconnect();
       throw error;
@@ -182,7 +182,7 @@ export class RedisEngine implements Engine {
 }
 
 async function openStorage(address: RedisAddress, { events, clock }: EngineNode): Promise<Storage> {
-  // Report every log as in use, since another application with this prefix may own it.
+  // Treat every log as in use, since it may belong to another application with the same key prefix.
   const driver = await RedisStore.open(address, { historyBytes: 0, inUse: () => true });
   return new Storage(driver, events, clock);
 }

@@ -2,16 +2,15 @@ import type { Position } from "../../api/store-driver.ts";
 import { packEvent, type Publication, unpackEvent } from "../engine.ts";
 import type { PartitionIds } from "./partitions.ts";
 
-/** A publication as sent through Redis. Its publisher recognises the echo by the nonce. */
+/** A publication as sent through Redis. The nonce lets a node recognise its own messages. */
 export interface Envelope {
   readonly nonce: string;
   readonly publication: Publication;
-  /** Set for an operation: the partitions of the node that requests it. */
+  /** The sender's partitions. Set only if the message asks other nodes to run an operation. */
   readonly partitions?: PartitionIds | undefined;
 }
 
 export interface ReceivedEvent extends Envelope {
-  /** Undefined for an event that has no offset. */
   readonly position: Position | undefined;
 }
 
@@ -78,7 +77,7 @@ function open(
     publication: {
       topic,
       event,
-      // Version 0.1.0 stored two forms of an event with bytes. Only `marked` locates the bytes.
+      // Version 0.1.0 stored binary events in two forms. Prefer `marked`, where bytes are tagged.
       json: more?.marked ?? json,
       except: more?.except,
       only: more?.only,

@@ -1,9 +1,9 @@
-// A Redis that has restarted or been promoted may lack writes that clients have seen. So each hash
-// that counts changes stores its `server`, and gets a new `epoch` when another server uses it.
+// A Redis that has restarted or been promoted may lack writes that clients have seen. So history
+// and state both record which server wrote them, and start a new epoch when the server changes.
 
 import { newEpoch } from "../../stores/driver.ts";
 
-/** Makes a candidate epoch for a script: the time of the last connection break, and a random id. */
+/** Makes an id for a script to use if it starts a new epoch. `brokeAt` is the last disconnect. */
 export function freshEpoch(brokeAt: number): string {
   return `${brokeAt.toString(36)}_${newEpoch()}`;
 }

@@ -6,7 +6,6 @@ import { type Envelope, openMessage, type ReceivedEvent, RESET } from "./envelop
 import type { Streams } from "./streams.ts";
 
 interface FeedListener {
-  /** `position` is undefined for an event that has no offset. */
   event(envelope: Envelope, position: Position | undefined): void;
   /** Called when events are permanently lost. The feed resumes from the newest event. */
   gap(): void;
@@ -64,7 +63,7 @@ export class RedisFeed {
     if (!this.#checking) this.#forward();
   }
 
-  /** Call this after a connection break. Drops buffered history, which Redis may have lost. */
+  /** Call this after a connection break. Drops buffered events that Redis may no longer have. */
   markStale(): void {
     this.#breaks++;
     if (this.#hasHistory) this.#waiting.extract(({ position }) => position !== undefined);
@@ -85,8 +84,8 @@ export class RedisFeed {
   }
 
   /**
-   * Runs a check only if Redis's newest position shows the need. A check holds events back, and a
-   * revocation could overtake them, so a feed that is in sync must not run one.
+   * Calls `check` only if the feed seems out of sync with Redis. Needless checks must be avoided:
+   * they delay events, which lets a later revocation overtake them.
    */
   async checkIfDiverged(): Promise<void> {
     if (!this.needsResync) {
@@ -156,12 +155,13 @@ export class RedisFeed {
     if (breaks !== this.#breaks && this.#last) return;
     const [last, seen] = [this.#last, this.#previousHead];
     this.#previousHead = head;
-    // An event of another epoch is outdated if it arrived before the head was read. Drop those.
+    // Drop events from other epochs, except those that arrived during the read and may be newer.
     let index = 0;
     const stale = this.#waiting.extract(({ position }) =>
       index++ < early && position !== undefined && position.epoch !== head.epoch
     );
-    // If the epoch changed, the old server may have issued a position while the head was read.
+    // The positions that Redis must still have. If the epoch has changed, include any position that
+    // the old server gave a subscriber during the read above.
     const known = [last, head.epoch === last?.epoch ? given : this.#given];
     const isWhole = !this.#sawOffsetTwice && known.every((each) => !each || continues(head, each));
     if (!last) this.#skipTo(head);
@@ -181,7 +181,10 @@ export class RedisFeed {
     this.#checkedBreaks = breaks;
   }
 
-  /** Fetches events up to `offset` or the first buffered one. Returns false if any are lost. */
+  /**
+   * Fetches missed events up to `offset`, but stops at the first event that is already buffered.
+   * Returns false if Redis no longer has them all.
+   */
   async #fill(offset: number): Promise<boolean> {
     for (let i = 0; i < this.#waiting.length; i++) {
       const waiting = this.#waiting.at(i)!.position?.offset ?? 0;

@@ -13,7 +13,7 @@ import { freshEpoch } from "./epoch-script.ts";
 import { Partitions } from "./partitions.ts";
 import { BROADCAST } from "./scripts.ts";
 
-/** Reconnect after this many probes, and this long, with no pub/sub message. See `#echo`. */
+/** Reconnect once pub/sub has been silent for this many health checks and for `UNHEARD_MS`. */
 const MAX_UNHEARD = 3;
 const UNHEARD_MS = 3000;
 
@@ -28,7 +28,6 @@ interface LinkListener {
 
 /** One node's connections to Redis. It also builds the names of keys and channels. */
 export class RedisLink {
-  /** This node's id. */
   readonly node: string = crypto.randomUUID().replaceAll("-", "").slice(-ID_LENGTH);
   readonly partitions: Partitions = new Partitions();
   listener: LinkListener = { broke() {}, missed() {} };
@@ -42,7 +41,7 @@ export class RedisLink {
   readonly #listeners = new Map<string, (message: string) => void>();
   #count = 0;
   #brokeAt = systemClock.now();
-  /** Whether PUBLISH counted this node among the listeners of its last probe. */
+  /** Whether PUBLISH reported any listener when this node last sent a test message to itself. */
   #counted = true;
   #unheard = { count: 0, since: 0 };
   #phase: "starting" | "working" | "failing" | "closed" = "starting";
@@ -63,9 +62,9 @@ export class RedisLink {
     };
   }
 
-  /** Until the first `probe`, commands reject with Redis's own errors, which are not logged. */
+  /** Connects to Redis. Until the first `probe`, errors are thrown unchanged and not logged. */
   static async open(address: RedisAddress, events: Emitter<AppEvents>): Promise<RedisLink> {
-    // Expiring keys must not be evicted either: they hold `ttl` histories and idempotency keys.
+    // Redis must not evict even keys that expire, since they hold history and idempotency keys.
     const client = await RedisClient.open(address, "lasting and expiring");
     let link: RedisLink | undefined;
     try {
@@ -107,7 +106,7 @@ export class RedisLink {
     return this.#client.waitsForReplicas;
   }
 
-  /** Whether PUBLISH counts every node. It omits listeners on other shards and on replicas. */
+  /** Whether PUBLISH's listener count is complete. It leaves out other shards and replicas. */
   get countsListeners(): boolean {
     return !this.#client.sharded && this.#counted;
   }
@@ -126,7 +125,7 @@ export class RedisLink {
     return `${this.#address.prefix}:${this.partitions.tagOf(group)}{${hashTagOf(group)}}:${name}`;
   }
 
-  /** Includes the database number, as Redis shares channels. A topic's `name` is `kind:topic`. */
+  /** Builds a channel name. It includes the database number, since all databases share channels. */
   channel(name: string): string {
     const tag = this.partitions.tagOf(name.slice(name.indexOf(":") + 1));
     return `${this.#address.prefix}:${tag}${this.#address.db}:${name}`;

@@ -6,11 +6,11 @@ import type { RedisLink } from "./link.ts";
 import type { Peers } from "./peers.ts";
 import { REPLACE, TAKE, TALLY } from "./scripts.ts";
 
-/** A claim's expiry. If its node dies, a retry of the packet waits at most this long. */
+/** How long a claim lasts unless renewed, and so how long a dead node can block a retry. */
 const CLAIM_MS = 3000;
 const MAX_POLL_MS = 200;
 
-/** Locks in Redis. A packet's key holds `r<nonce>` while its handler runs, then `a<answer>`. */
+/** Locks in Redis. An idempotency key holds `r<nonce>` while its handler runs, then `a<answer>`. */
 export class RedisLocks implements Locks {
   readonly #link: RedisLink;
   readonly #peers: Peers;

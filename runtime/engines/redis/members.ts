@@ -7,7 +7,7 @@ import { MEMBERS, PRESENT, REMOVE_NODE_MEMBERS } from "./scripts.ts";
 const MEMBERS_MS = 3_600_000;
 
 interface Known {
-  /** The nodes that the member is on. For this node, the set is authoritative, and Redis is not. */
+  /** The nodes that the member is on. Redis never overrides whether this node is in the set. */
   readonly nodes: Set<string>;
   info: string;
   /** The value of Redis's change counter when `info` was set. */
@@ -29,7 +29,7 @@ export class RedisMembers {
   #version = -1;
   /** The change counter at the last sync. Messages up to it may still arrive, and are ignored. */
   #synced = -1;
-  /** The members whose presence on this node Redis last reported wrongly, if only briefly. */
+  /** The members for which Redis disagrees with this node about whether they are connected here. */
   readonly #mismatched = new Set<string>();
   #staleCount = 0;
   #staleCountAtSync = 0;
@@ -65,7 +65,7 @@ export class RedisMembers {
     this.#leaving = this.#write(member, this.#link.node, undefined).catch(() => {});
   }
 
-  /** Handles `p <version> <node> <member>`. A newline and the info follow, unless it is a leave. */
+  /** Handles `p <version> <node> <member>`. A join or update adds a newline and the info. */
   receive(message: string): void {
     if (this.#syncing) return void this.#waiting.push(message);
     const [, version, node, member, info] = /^p (\d+) (\S+) ([^\n]*)(?:\n(.*))?$/s.exec(message)!;
@@ -82,7 +82,6 @@ export class RedisMembers {
     if (info !== undefined) this.#updateInfo(id, info, this.#version);
   }
 
-  /** Syncs if a change has been missed. */
   async check(): Promise<void> {
     if (this.needsResync) return await this.sync();
     const version = await this.#link.run<number>(MEMBERS, this.#keys(), MEMBERS_MS);
@@ -163,7 +162,6 @@ export class RedisMembers {
     return this.#known.get(member)?.nodes.has(node) ?? false;
   }
 
-  /** `info` is ignored if the member is already known. */
   #add(member: string, node: string, info: string): void {
     const known = this.#known.get(member);
     if (known) return void known.nodes.add(node);

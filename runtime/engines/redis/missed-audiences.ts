@@ -30,7 +30,7 @@ export class MissedAudiences {
     this.#parts = parts;
   }
 
-  /** Notifies nodes that did not answer. One presumed dead gets a single notice, for all topics. */
+  /** Warns nodes that did not answer. Nodes presumed dead are warned once, about all topics. */
   async notify(pattern: string, answers: ReadonlyMap<string, unknown>): Promise<void> {
     const { peers, send } = this.#parts;
     const presumedDead = [...peers.presumedDead];
@@ -46,7 +46,8 @@ export class MissedAudiences {
     const { link, node, greet, watched } = this.#parts;
     const pattern = notice[link.node];
     if (pattern === undefined || !node.started()) return;
-    // Greet first: clients resubscribe right after a gap, and must not miss the next publish too.
+    // Make the other nodes wait for this one again before reporting the gap. Clients resubscribe
+    // straight after a gap, and must not miss the next publish too.
     await greet().catch(() => {});
     const open = node.operations.topics({ pattern, which: "open" });
     for (const topic of link.partitions.shared(partitions, open)) {

@@ -17,7 +17,7 @@ export interface NodeStoreParts {
   /** The names of the store and the engine for error messages, without passwords. */
   readonly storeName: string;
   readonly engineName: string;
-  /** False for memory and for files, even if two nodes on one machine could open the same one. */
+  /** Whether several nodes can use this store. Always false for in-memory and file stores. */
   readonly shareable: boolean;
 }
 
@@ -25,7 +25,7 @@ export interface NodeStoreParts {
 export type SeesMark = "yes" | "no" | "unknown";
 
 const RENEW_MS = NODE_MARK_MS / 3;
-/** The longest that a slow store delays writes to Redis. Only the first `EngineNote` waits. */
+/** How long the first writes to Redis wait for the `EngineNote` to be saved in the store. */
 const NOTE_MS = 1000;
 
 /** Keeps the Redis engine's two records in the node's store: a marker key and an `EngineNote`. */
@@ -43,7 +43,7 @@ export class NodeStore {
     this.#parts = parts;
   }
 
-  /** Rejects if the store was used with a Redis whose state or history this Redis lacks. */
+  /** Rejects if the store says that the application's data is in a different Redis. */
   async checkData(): Promise<void> {
     const { driver, storeName } = this.#parts;
     const note = await readEngineNote(driver);
@@ -66,7 +66,7 @@ export class NodeStore {
   async checkShared(askOthers: () => Promise<unknown[]>): Promise<void> {
     const { driver, shareable, storeName } = this.#parts;
     const marked = shareable && await this.#mark().then(() => true, () => false);
-    // A local application may have started after the store was opened, but before the marker.
+    // An application on the local engine may have started since the store was opened.
     if (marked && await hasLocalApplication(driver)) throw usedByLocalApplication(storeName);
     const answers = await askOthers();
     if (shareable ? !marked || !answers.includes("no" satisfies SeesMark) : answers.length === 0) {
@@ -85,7 +85,7 @@ export class NodeStore {
       .then((mark) => mark === undefined ? "no" : "yes", () => "unknown");
   }
 
-  /** Redis may have lost its data. Rewrites the note, so that new nodes can still join. */
+  /** Call this when Redis may have lost data. Makes `renewIfDue` save the `EngineNote` again. */
   markStale(): void {
     if (this.#note !== "unneeded") this.#note = "due";
   }
@@ -121,7 +121,7 @@ export class NodeStore {
     return this.#firstAttempt = within(NOTE_MS, written).then(() => this.#firstAttempt = undefined);
   }
 
-  /** Writes the id to Redis first. A note without it, left by a crash, would block start-up. */
+  /** Saves `dataId` in Redis first, since nodes refuse to start if only the store has it. */
   async #writeNote(): Promise<void> {
     const { driver, engineName: name } = this.#parts;
     const note: EngineNote = { name, dataId: (await this.#dataId(crypto.randomUUID()))! };

@@ -1,7 +1,7 @@
 import type { ConnectionFilter } from "../../api/connection.ts";
 import type { OperationTarget } from "../operations.ts";
 
-/** Pairs of a root, such as `/pusher`, and the id under which a node keeps the topics below it. */
+/** A node's partitions. Each is a topic prefix, such as `/pusher`, and a partition id. */
 export type PartitionIds = readonly (readonly [root: string, id: string])[];
 
 /**
@@ -15,15 +15,15 @@ export class Partitions {
     this.ids = [...this.ids?.filter(([other]) => other !== root) ?? [], [root, id]];
   }
 
-  /** The tag after the prefix in a topic's keys and channels. Prefixes cannot contain `@`. */
+  /** Returns the partition's part of a key or channel name. No key prefix can contain its `@`. */
   tagOf(topic: string): string {
     const partition = this.ids?.find(([root]) => isBelow(root, topic));
     return partition ? `@${partition[1]}:` : "";
   }
 
   /**
-   * Narrows another node's operation to exclude the roots where that node has a different id: both
-   * their topics and their endpoints' connections. Returns undefined if nothing is left to do.
+   * Restricts an operation from another node to the topics and connections that the two nodes
+   * share, given that node's partitions. Returns undefined if nothing is left to do.
    */
   restrict(theirs: PartitionIds | undefined, args: OperationTarget): OperationTarget | undefined {
     const { filter, topic = args.pattern } = args;

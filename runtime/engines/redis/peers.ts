@@ -21,7 +21,7 @@ export class Peers {
   onExcluded: (error: Error) => void = () => {};
   /** The nodes that died within the last `LINGER_MS`. */
   recentlyDead: readonly string[] = [];
-  /** A node stays here until it returns, or `MissedAudiences` has left it a notice. */
+  /** The nodes presumed dead. Each is removed when it returns, or is warned of missed events. */
   readonly presumedDead: Set<string> = new Set();
 
   readonly #link: RedisLink;

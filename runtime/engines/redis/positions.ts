@@ -4,9 +4,9 @@ import { entryOf, parseRecord, recordOf, type RunRecord, withRun } from "../hist
 import type { HistoryHead } from "../history/runs.ts";
 
 /**
- * Builds the run ids in the positions that a topic's subscribers get. Redis tracks the runs, but
- * cannot list topics cheaply. So each id also has a token from the topic's record in a Redis store,
- * and deleting that record invalidates the positions, as it does on the other engines.
+ * Builds the run ids (see history/runs.ts) that a topic's subscribers get in their positions. Each
+ * id includes a token from a record that is stored for the topic, so deleting the record
+ * invalidates the positions. Unlike the history's own keys, these records are cheap to list.
  */
 export class Positions {
   readonly #storage: Storage;
@@ -20,7 +20,6 @@ export class Positions {
     this.#topic = topic;
   }
 
-  /** Loads or creates the topic's record, and extends its expiry if needed. */
   async prepare(retention: Retention, offset: number): Promise<void> {
     this.#retention = retention;
     await (this.#reading ??= this.#read(retention, offset).catch((error) => {
@@ -30,7 +29,7 @@ export class Positions {
     this.keep(offset);
   }
 
-  /** Extends the record's expiry when due, since subscribers may stay for longer than it lasts. */
+  /** Extends the record's expiry when due, so that it lasts while the topic has subscribers. */
   keep(offset: number): void {
     const old = this.#record;
     const record = this.#record = old && withRun(old, this.#retention!, offset);

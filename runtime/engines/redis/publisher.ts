@@ -37,7 +37,7 @@ export class Publisher {
     link.beforeCommand = () => this.#sendAll();
   }
 
-  /** Adds the event to the last span if it fits, or else to a new one. Returns that span. */
+  /** Queues an event for sending, and returns the `Span` (group of events) that it was added to. */
   publish(publication: Publication, recording: Recording | undefined): Span {
     const batch = this.#batches.get(this.#groupOf(publication.topic));
     const last = batch?.spans.at(-1);
@@ -58,10 +58,11 @@ export class Publisher {
     }
     const group = this.#groupOf(span.topic);
     let batch = this.#batches.get(group);
-    // Batch `once` publishes apart: while a slot moves, a missing key stalls the whole script.
+    // On Redis Cluster, publishes with an idempotency key get their own batch. That key is usually
+    // missing, which would stall the whole batch while its slot is migrating.
     const differs = (other: Span): boolean =>
       (sharded && !recording?.once !== !other.recording?.once) ||
-      // Batch unrecorded events apart, so that they do not fail when a replica is down.
+      // Events without history get their own batch, so that a replica outage does not fail them.
       (waitsForReplicas && !recording !== !other.recording);
     if (
       !batch || batch.events >= MAX_EVENTS || batch.length >= MAX_LENGTH || differs(batch.spans[0]!)

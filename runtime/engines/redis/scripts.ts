@@ -1,16 +1,16 @@
 import type { Script } from "../../drivers/redis/command.ts";
 import { IS_OUTDATED } from "./epoch-script.ts";
 
-/** The version of the key layout. A change needs a migration. version.ts versions the messages. */
+/** The version of the data layout in Redis. Changing it requires a migration. */
 export const FORMAT = "1";
 
 const NOW =
   `local time = redis.call('TIME') local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
 
-// A topic has two keys. Its head is a hash: `epoch`, `server`, the newest `offset`, `ended` (the
-// last epochs, newest first, each as `<epoch>:<its last offset>;`) and `due` (when to look for
-// expired events). Its stream has an entry for each event, whose id is the offset, with `until`
-// (when it expires, or 0) and `body`, which starts with the nonce.
+// A topic has two keys. The "head" is a hash with `epoch`, `server`, the newest `offset`, `due`
+// (when to look for expired events) and `ended` (`<epoch>:<last offset>;` for each recent epoch,
+// newest first). The "stream" has an entry for each event, whose id is the event's offset. Its
+// fields are `until` (the expiry, or 0) and `body`, which starts with the nonce.
 
 /** A script blocks Redis, so one call deletes at most this many events. */
 const MAX_TRIMMED = 5000;
@@ -21,8 +21,9 @@ const MAX_ENDED_LENGTH = 1000;
 const OFFSET_OF = `local function offsetOf(entry) return tonumber(entry[1]:match('%d+')) end`;
 
 /**
- * Gives the head a new epoch if needed, and makes it last at least `ms`. A topic without history
- * passes no stream key: while a slot moves, Redis refuses a multi-key call if one key is missing.
+ * Defines `open`, which starts a new epoch for a topic if needed, and keeps its `head` hash for at
+ * least `ms`. Omit `stream` for a topic without history: during a slot migration, Redis refuses a
+ * call if one of its keys is missing.
  */
 const OPEN = `${OFFSET_OF} ${IS_OUTDATED}
   local function read(head) return redis.call('HMGET', head, 'epoch', 'offset', 'ended', 'due', 'server') end
@@ -157,7 +158,7 @@ export const TRIM: Script = script(`${EXPIRY} return trim(KEYS[1], KEYS[2])`);
 
 export const BROADCAST: Script = script(`return redis.call('PUBLISH', ARGV[1], ARGV[2])`);
 
-/** Writes even with nothing to drop, so that replicas are waited for. Keys: head, stream. */
+/** Deletes a topic's two keys. Always writes something, so that there is a write to replicate. */
 export const DROP: Script = script(`
   if redis.call('UNLINK', KEYS[1], KEYS[2]) == 0 then redis.call('SET', KEYS[1], 1) end
   return redis.call('DEL', KEYS[1])`);
@@ -165,7 +166,7 @@ export const DROP: Script = script(`
 /** Keys: head, stream. */
 export const HEAD: Script = script(`${OPEN} return open(KEYS[1], KEYS[2], ARGV[1], ARGV[2])`);
 
-/** Replaces the given epoch, or `any`, to invalidate all positions. Events stay. Keys: head. */
+/** Starts a new epoch if the current one is `epoch`, or if `epoch` is "any". Keeps the events. */
 export const RENEW: Script = script(`
   local channel, epoch, fresh = unpack(ARGV)
   local held = redis.call('HGET', KEYS[1], 'epoch')
@@ -221,16 +222,15 @@ export const REMOVE_NODE_MEMBERS: Script = script(`
     end
   end`);
 
-/** Returns all members if ARGV[2] is set, and otherwise only the change counter. */
 export const MEMBERS: Script = script(`
   redis.call('PEXPIRE', KEYS[1], ARGV[1])
   if ARGV[2] then return redis.call('HGETALL', KEYS[1]) end
   return tonumber(redis.call('HGET', KEYS[1], '') or 0)`);
 
 /**
- * Sets the cluster's version for `ms`, unless the data has another format or a node of another
- * version is alive. Returns the cluster's version, and when the other nodes' last lease ends. The
- * key expires with the last lease, so that a downgrade is possible. Keys: nodes, format.
+ * Defines `agree`, which stores this node's version as the cluster's, unless the data has another
+ * format or a node of another version is alive. Returns the cluster's version, and the latest
+ * expiry of the other nodes' leases. The version expires with the leases, to allow a downgrade.
  */
 const AGREE = `${NOW}
   local function agree(node, ms, version)
@@ -261,7 +261,7 @@ export const BEAT: Script = script(`${AGREE}
   return { found, lapsed and 1 or 0,
     redis.call('ZRANGEBYSCORE', KEYS[1], '(' .. now, '+inf'), redis.call('ZRANGEBYSCORE', KEYS[1], 0, now) }`);
 
-/** Adds the given topics or, with none, drops expired ones. Then renews the key's expiry. */
+/** Adds topics to a sorted set or, given none, removes expired ones. Renews the set's TTL. */
 export const LINGER: Script = script(`${NOW}
   if ARGV[2] then redis.call('ZADD', KEYS[1], unpack(ARGV, 2))
   else redis.call('ZREMRANGEBYSCORE', KEYS[1], 0, now) end
@@ -270,7 +270,7 @@ export const LINGERING: Script = script(
   `return redis.call('ZRANGEBYSCORE', KEYS[1], ARGV[1], '+inf', 'WITHSCORES')`,
 );
 
-/** Returns the key's value. If it has none, sets it to ARGV[1], if given, and returns nil. */
+/** Returns the key's value. If the key is missing, returns nil and stores ARGV[1], if passed. */
 export const TAKE: Script = script(`
   local held = redis.call('GET', KEYS[1])
   if not held and ARGV[1] then redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2]) end

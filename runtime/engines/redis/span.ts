@@ -20,7 +20,7 @@ export class Span {
   readonly topic: string;
   readonly nonce: string;
   readonly recording: Recording | undefined;
-  /** False for an unrecorded event in a topic with history, which must not use up an offset. */
+  /** Whether the events get offsets. False if the topic has history but they are left out of it. */
   readonly counted: boolean;
   /** Resolves to undefined if the publish is a duplicate. */
   readonly outcome: PromiseWithResolvers<Published | undefined> = Promise.withResolvers();
@@ -51,7 +51,6 @@ export class Span {
     return true;
   }
 
-  /** Appends this span's keys and arguments for the `PUBLISH` script. */
   encode(names: TopicNames, keys: string[], args: string[]): void {
     const { topic, recording } = this;
     const { size = 0, ttl = 0 } = recording?.retention ?? {};

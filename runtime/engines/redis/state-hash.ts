@@ -70,7 +70,7 @@ export class StateHash {
     return headOf(await this.#link.run<Reply>(STATE_READ, this.#keys, this.#link.freshEpoch()));
   }
 
-  /** Reads the hash in pages. Changes made between the heads `first` and `last` may be missing. */
+  /** Reads the hash in pages. Changes between the versions `first` and `last` may be missed. */
   async scan(): Promise<{ first: Head; last: Head; entries: Map<string, Entry> }> {
     const entries = new Map<string, Entry>();
     let first: Head | undefined;

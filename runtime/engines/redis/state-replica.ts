@@ -12,7 +12,7 @@ export interface ReplicaParts {
   readonly handlerMs: number;
   /** Resolves when the revocations missed during a connection break have been applied. */
   resuming(): Promise<void>;
-  /** Whether an owner's node is not among those known to be alive. */
+  /** Whether the node of the subscriber `owner` is missing from the list of live nodes. */
   isGone(owner: string): boolean;
   refreshPeers(): Promise<void>;
 }
@@ -22,7 +22,7 @@ const ECHO_MS = 400;
 const IDLE_MS = 60_000;
 const MAX_READS = 3;
 
-/** This node's copy of a topic's state. Each change names the previous one, to reveal a loss. */
+/** This node's copy of a topic's state. It resyncs with Redis if it misses a change. */
 export class RedisStateReplica extends TopicState {
   readonly #hash: StateHash;
   readonly #own: ReplicaParts;
@@ -67,7 +67,7 @@ export class RedisStateReplica extends TopicState {
 
   mayClose(idleMs: number): boolean {
     if (this.#turns.busy || this.#syncing) return false;
-    // Stay open while local owners have entries, because no other node would remove them.
+    // Stay open while subscribers on this node own entries, since no other node would remove them.
     if (this.map.owners().some((owner) => this.parts.isLocalOwner(owner))) return false;
     return idleMs > IDLE_MS || (this.map.head.version === 0 && !this.#hasWritten);
   }
@@ -235,7 +235,7 @@ export class RedisStateReplica extends TopicState {
     return nonce === last.nonce && first.epoch === last.epoch ? [last, entries] : undefined;
   }
 
-  /** Whether the snapshot can follow from this map by later changes. If not, Redis lost writes. */
+  /** Whether the snapshot is a later state of the local map. If not, Redis has lost writes. */
   #leadsTo(head: Head, entries: ReadonlyMap<string, Entry>): boolean {
     const { version } = this.map.head;
     const isKnown = (entry: Entry): boolean =>

@@ -35,7 +35,7 @@ const OPEN = `${IS_OUTDATED}
     return redis.call('HMGET', KEYS[1], 'epoch', 'version', 'nonce', 'floor', 'size', 'bytes')
   end`;
 
-/** Returns the head and, if a cursor is passed, a page of the hash. */
+/** Returns the state's epoch and version fields and, given a cursor, a page of its entries. */
 export const STATE_READ: Script = {
   lua: `${OPEN}
   local head = open(ARGV[1])
@@ -52,10 +52,12 @@ export const STATE_RENEW: Script = {
 };
 
 /**
- * Sets a key or, with 0 bytes, deletes it. Keys: the hash, and the idempotency key if any.
- * `expected` is empty, the nonce that the entry must have, or `-` for no entry. Returns one of:
- * `done` and the message, `nothing`, `repeat` and what the original write stored, `differs` and the
- * record, `conflict`, or the name of an exceeded limit.
+ * Sets a state entry, or deletes it if `bytes` is 0. Keys: the hash, and any idempotency key.
+ * `expected` is the nonce that the entry must have, `-` if it must be absent, or empty. Returns:
+ * - `done` and the published change, or `nothing` if there was no entry to delete.
+ * - `repeat` and the original write's result, if the idempotency key was already used.
+ * - `differs` and the current record, if `expected` does not match.
+ * - `conflict` if an owned entry would replace a durable one, or the name of an exceeded limit.
  */
 export const STATE_WRITE: Script = {
   lua: `${OPEN}

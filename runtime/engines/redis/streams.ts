@@ -29,7 +29,7 @@ export class Streams {
     return this.publisher.begin(envelope, recording).outcome.promise;
   }
 
-  /** On Redis every run (see history/runs.ts) has its own epoch, so the two ids are equal. */
+  /** Returns the topic's newest position. On Redis, the epoch also serves as the run id. */
   async head(topic: string, hasHistory: boolean): Promise<HistoryHead> {
     const [epoch, offset, ended] = await this.#link.run<[string, string, string | null]>(
       HEAD,

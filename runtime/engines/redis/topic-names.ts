@@ -19,7 +19,6 @@ export class TopicNames {
     return this.#link.key(topic, "events");
   }
 
-  /** The idempotency key of one publish. */
   once(topic: string, name: string): string {
     return this.#link.key(topic, `once:${name}`);
   }

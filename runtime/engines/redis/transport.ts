@@ -28,7 +28,7 @@ import type { WatchedTopics } from "./watched-topics.ts";
 /** Messages between nodes about the cluster itself, as opposed to application operations. */
 type Control = "hello" | "bye" | "missedAudiences" | "removalAhead";
 
-/** How a request ended on one node. With an error, the value is null. */
+/** One node's response to a request. If `error` is set, `value` is null. */
 type Result = [value: unknown, error?: ErrorBody];
 
 type Results = ReadonlyMap<string, Result>;
@@ -105,7 +105,7 @@ export class RedisTransport implements Transport {
     await this.#inOrder("bye", {}, "command");
   }
 
-  /** Broadcasts unless `node` is set. Looking up any other target would cost more than it saves. */
+  /** Asks all nodes, unless `args` names one. Looking up the right nodes would cost more. */
   async askOthers(name: OperationName, args: OperationTarget): Promise<unknown[]> {
     const [{ kind }, { node }] = [OPERATIONS[name], targetOf(name, args)];
     if (node !== undefined) return await this.#askOne(node, name, args);
@@ -124,7 +124,7 @@ export class RedisTransport implements Transport {
     const adoptions = this.#adoptions;
     const results = await this.#inOrder("topics", args, "query");
     if (args.which === "audience") await this.#missedAudiences.notify(args.pattern, results);
-    // If a peer was lost meanwhile, this node has adopted its topics, and must list its own again.
+    // If a node died during the request, its topics are now on this node, so list those again.
     await this.#adopting;
     const adopted = adoptions === this.#adoptions ? [] : this.#parts.node.operations.topics(args);
     return [...valuesOrThrow(results), adopted];
@@ -181,7 +181,7 @@ export class RedisTransport implements Transport {
       const listeners = kind === "query"
         ? (await streams.publish(envelope, undefined))!.listeners
         : await this.commands.send(envelope, kind === "revocation");
-      // Wait only for as many answers as Redis had listeners, since a lease outlasts its node.
+      // Expect no more answers than there were listeners: a dead node looks alive for a while.
       if (link.countsListeners && link.ready) reached = listeners - 1;
       check();
       const deadline = systemClock.now() + node.limits.handlerMs;

@@ -3,7 +3,7 @@ import { SetupError } from "../../base/errors.ts";
 import type { RedisLink } from "./link.ts";
 import { FORMAT, JOIN } from "./scripts.ts";
 
-/** The version of messages between nodes. Raise it if the last release would misread a change. */
+/** The version of messages between nodes. Increase it for any incompatible change to them. */
 const MESSAGES_VERSION = 2;
 
 /**
@@ -35,7 +35,6 @@ export async function checkVersion(link: RedisLink, leaseMs: number): Promise<vo
   }
 }
 
-/** The error for a cluster whose `format` key holds `found`, which is not this node's version. */
 export function otherVersion(found: string): SetupError {
   const [format, version = "1"] = found.split(".");
   return new SetupError(

@@ -37,13 +37,12 @@ const MAX_UNWATCHED = 50_000;
 
 /** The topics that have subscribers on this node, kept in sync with Redis. */
 export class WatchedTopics {
-  /** How many events have been delivered to this node. */
   receivedCount = 0;
   readonly #parts: Parts;
   /** Least recently checked first. */
   readonly #watched = new Map<string, Watched>();
   readonly #echoes = new Echoes();
-  /** Presence topics that this node has left. A failover can restore its members in them. */
+  /** Presence topics no longer watched. A failover could bring back this node's members in them. */
   readonly #unwatched = new RecentMap<true>(MAX_UNWATCHED);
   readonly #toWithdraw = new Set<string>();
   #needsResync = false;
@@ -95,7 +94,7 @@ export class WatchedTopics {
   async position(topic: string, retention: Retention): Promise<HistoryHead> {
     const watched = this.#watched.get(topic);
     if (!watched) return await this.#parts.streams.head(topic, true);
-    // Read the position last. During any later await, the feed could move on to another run.
+    // Read the position last, since it could become outdated during any later await.
     await watched.positions.prepare(retention, watched.feed.offset);
     return watched.positions.named(await watched.feed.position());
   }
@@ -104,7 +103,7 @@ export class WatchedTopics {
     return this.#watched.get(topic)?.members;
   }
 
-  /** Waits for Redis and, if the topic is watched, for local delivery. False means a duplicate. */
+  /** Waits until the events are published and delivered locally. Returns false for a duplicate. */
   echoed(span: Span): Promise<boolean> {
     const feed = this.#watched.get(span.topic)?.feed;
     return feed ? this.#echoes.of(span, feed) : span.outcome.promise.then(Boolean);

@@ -10,7 +10,6 @@ interface Parts {
   readonly homes: Homes;
   readonly feeds: GatewayFeeds;
   readonly lingering: LingeringTopics;
-  /** Called before this gateway starts to watch a topic. */
   watching(): void;
 }
 

@@ -18,7 +18,7 @@ export interface EngineParts extends TransportParts {
   watching(): void;
 }
 
-/** Makes a shard's gateways act as one server. A home decides whatever they must agree on. */
+/** Makes several Durable Objects (gateways) act as one server. Others (homes) hold shared data. */
 export class ObjectsEngine implements Engine {
   readonly broker: Broker;
   readonly presence: Presence;
@@ -58,7 +58,7 @@ export class ObjectsEngine implements Engine {
     this.#parts.node.events.attempt(() => this.#feeds.receive(home, item, receipt), {
       source: "engine",
     });
-    // Reread state too, since subscribers whose protocol cannot report a gap keep their copies.
+    // Reread the state too: some protocols cannot report a gap, so their clients would not reload.
     if (item.kind === "lost") {
       for (const topic of this.#feeds.topicsOf(home)) void this.states.find(topic)?.repair();
     }

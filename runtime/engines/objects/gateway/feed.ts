@@ -30,13 +30,13 @@ export class GatewayFeed {
   /** Sent with `watch` and echoed in `start`, so that an earlier feed's `start` is ignored. */
   readonly #token = newEpoch();
   readonly #waiting = new Queue<TopicUpdate>();
-  /** False until this feed's `start` arrives. Updates before that are for an earlier feed. */
+  /** False until the `start` update arrives. Earlier updates were meant for a previous feed. */
   #isLive: boolean;
-  /** False after a sleep, when the roster has only this gateway's own members. */
+  /** False after hibernation, when this gateway knows only the members connected to it. */
   #knowsMembers = false;
   #receipt: Receipt | undefined;
   #position: Position | undefined;
-  /** The home's newest stream. It starts one on each wake, and older parcels can arrive late. */
+  /** The newest stream id seen. The topic's home uses a new id each time it wakes. */
   #newestStream: string;
   #starting: Promise<void> | undefined;
   #stopped = false;
@@ -94,7 +94,7 @@ export class GatewayFeed {
     this.#parts.node.eventsLost(this.#topic);
   }
 
-  /** If a home wakes with fewer events than it had sent, it was restored, so void its positions. */
+  /** Invalidates clients' positions if the history has shrunk, as it does after a restore. */
   #checkNotRestored(before: Position): void {
     if (before.epoch !== this.#position?.epoch || before.offset >= this.#position.offset) return;
     const topic = this.#topic;

@@ -3,7 +3,7 @@ import type { Item, Receipt } from "../calls.ts";
 import { homeOf } from "../layout.ts";
 import { type FeedParts, GatewayFeed } from "./feed.ts";
 
-/** A feed for each topic with subscribers on this gateway. After a sleep they are made lazily. */
+/** Holds a feed for each subscribed topic. After hibernation, feeds are recreated on demand. */
 export class GatewayFeeds {
   readonly #parts: FeedParts;
   readonly #feeds = new Map<string, GatewayFeed>();
@@ -42,7 +42,7 @@ export class GatewayFeeds {
     else if (!this.#unwatching.has(item.topic)) this.unwatch(item.topic);
   }
 
-  /** Stops every feed. One that was fetching missed events reports a gap, as its queue is lost. */
+  /** Stops every feed. A feed that is still catching up drops its queue, so it reports a gap. */
   abandon(): void {
     for (const feed of [...this.#feeds.values()]) {
       feed.stop();

@@ -13,10 +13,13 @@ import { homeOf, type Layout } from "../layout.ts";
 
 export type Receiver = (home: number, item: Item, receipt: Receipt) => void;
 
-/** Several streams are tracked for each home, since an old stream's parcel can arrive late. */
+/** How many update streams to track for each home. Updates from an old stream can arrive late. */
 const MAX_STREAMS = 4;
 
-/** A gateway's clients for calling homes. They survive a failed start, so calls stay in order. */
+/**
+ * A gateway's `CallClient` for each home. These clients are reused if the application fails to
+ * start and is started again, so that calls stay in order.
+ */
 export class Homes {
   readonly count: number;
   readonly #network: Network;
@@ -34,7 +37,7 @@ export class Homes {
     this.#identity = identity;
   }
 
-  /** Calls the home that owns `about`, which is a topic or a key. */
+  /** Calls the Durable Object that stores `about`, which is a topic or a key. */
   call<Name extends keyof HomeCalls>(
     about: string,
     name: Name,
@@ -69,7 +72,7 @@ export class Homes {
     return link;
   }
 
-  /** Returns the homes that have updates which they could not deliver to this gateway. */
+  /** Returns the homes that hold undelivered updates for `gateway`. */
   withNewsFor(gateway: number): number[] {
     return [...this.#behindByHome].flatMap(([home, behind]) =>
       behind.includes(gateway) ? home : []
@@ -81,7 +84,7 @@ export class Homes {
     for (const [home, parcel] of this.#awaitingReceiver.splice(0)) this.receive(home, parcel);
   }
 
-  /** Passes new items to the receiver. An item can arrive twice: pushed, and with a result. */
+  /** Passes items to the receiver, skipping duplicates. A home may send the same item twice. */
   receive(home: number, parcel: Parcel): void {
     if (!this.#receiver) return void this.#awaitingReceiver.push([home, parcel]);
     const { stream, first, items } = parcel;
@@ -97,7 +100,7 @@ export class Homes {
   }
 }
 
-/** A later `watch`, `unwatch`, `join` or `leave` supersedes one for the same topic or member. */
+/** Returns the topic or member that a call is about, if a later call can supersede it. */
 function subjectOf(name: keyof HomeCalls, args: object): string | undefined {
   if (!["watch", "unwatch", "join", "leave"].includes(name)) return undefined;
   const { topic, id } = args as { topic: string; id?: string };

@@ -24,7 +24,7 @@ export interface ReplicaParts {
 
 const IDLE_MS = 60_000;
 
-/** A gateway's copy of a topic's state. It uses the home's versions, which a sleep renumbers. */
+/** A gateway's copy of a topic's state. Versions are renumbered when the topic's home wakes. */
 export class GatewayStateReplica extends TopicState {
   override readonly renumbers = true;
   readonly #own: ReplicaParts;
@@ -67,8 +67,9 @@ export class GatewayStateReplica extends TopicState {
   }
 
   /**
-   * Restores an owner without writing to the home, which has the entries or will ask for them.
-   * Until the state is first read from the home, these entries are all that the local map has.
+   * Restores a subscriber's owned entries after hibernation. Nothing is sent to the topic's home,
+   * which either still has the entries or will ask for them. Until the state is first read from
+   * there, the local map holds only restored entries.
    */
   override restoreOwner(
     name: string | undefined,
@@ -162,7 +163,7 @@ export class GatewayStateReplica extends TopicState {
     }
   }
 
-  /** Replaces the map. Returns false if the home restarted or forgot a deletion between pages. */
+  /** Reads all pages and replaces the map. Returns false if the pages turn out inconsistent. */
   async #readWhole(first: StatePage & Lineage): Promise<boolean> {
     const entries = new Map<string, Entry>();
     for (let page = first;;) {

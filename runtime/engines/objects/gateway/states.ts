@@ -22,7 +22,7 @@ export class GatewayStates extends OpenStates<GatewayStateReplica> {
     );
   }
 
-  /** Adds a random suffix, because owners survive a sleep but the counter in their names resets. */
+  /** Adds a random suffix for uniqueness, since hibernation resets the counter used in names. */
   override newOwnerName(): string {
     return `${super.newOwnerName()}.${this.#start}`;
   }

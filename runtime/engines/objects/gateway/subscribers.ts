@@ -8,7 +8,7 @@ export interface Progress {
   readonly position: Position | undefined;
 }
 
-/** Sets which members the subscribers are assumed to know of, without sending them anything. */
+/** Records which presence members the subscribers already know about, without notifying them. */
 export interface Assumptions {
   setKnown(id: string, known: { readonly info: Json } | "left"): void;
   setAllKnown(members: Iterable<{ readonly id: string; readonly info?: Json }>): void;
@@ -17,7 +17,7 @@ export interface Assumptions {
 /** The engine's view of a gateway's subscribers. They survive a sleep, unlike the engine. */
 export interface Subscribers {
   topics(): string[];
-  /** Wakes a topic. Returns undefined unless it has been open since before the last sleep. */
+  /** Restores a topic after hibernation. Returns undefined if it has not stayed open since then. */
   resume(topic: string): { readonly progress: Progress | undefined } | undefined;
   /** Saves a topic's progress, so that it survives the next sleep. */
   keep(topic: string, progress: Progress): void;

@@ -60,9 +60,9 @@ export class GatewayTransport implements Transport {
   }
 
   /**
-   * Makes a gateway fetch its queued updates before a revocation. A home backs off from a gateway
-   * that it could not reach, so the revocation could overtake earlier writes. The call is not
-   * `lasting`: updates that arrive after its timeout are not meant for the removed subscribers.
+   * Makes a gateway fetch its queued updates before it runs a revocation. Otherwise the revocation
+   * could overtake earlier writes whose delivery is waiting for a retry. This call is not retried
+   * after it times out, since later updates are not meant for the removed subscribers.
    */
   #askToCatchUp(gateway: number): void {
     const homes = this.#parts.homes.withNewsFor(gateway);
@@ -76,7 +76,7 @@ export class GatewayTransport implements Transport {
       some.filter((each): each is number => each! < gateways);
     if (connection !== undefined) return existing([gatewayOf(connection)]);
     const all = Array.from({ length: gateways }, (_, index) => index);
-    // Asking the home which gateways are concerned would take as many calls as asking them all.
+    // With so few gateways, looking up which ones to ask would not save any calls.
     if (gateways <= 2) return all;
     if (topic !== undefined) {
       return homes.call(topic, "watchers", { topic }, "repeatable").then(existing, () => all);

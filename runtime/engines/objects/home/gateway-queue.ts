@@ -6,7 +6,7 @@ import { LASTING_MS } from "../call-client.ts";
 import type { Item, Parcel, Receipt } from "../calls.ts";
 
 export interface GatewayQueueParts {
-  /** Resolves when the gateway accepts the parcel. Without a parcel, only checks its identity. */
+  /** Sends a batch of updates. Given none, only checks whether the gateway has restarted. */
   send(parcel: Parcel | undefined): Promise<void>;
   /** Stores durably whether the gateway lacks updates for writes that were already acknowledged. */
   storeDebt(owes: boolean): void;
@@ -25,7 +25,7 @@ const MAX_PAUSE_MS = 5000;
  */
 export class GatewayQueue {
   readonly #parts: GatewayQueueParts;
-  /** Starts with the time, so that a later stream's id sorts after an earlier one's. */
+  /** This queue's id. It starts with the time, so that newer ids sort after older ones. */
   readonly #stream = systemClock.now().toString(36) + newEpoch();
   readonly #items = new Queue<{ readonly item: Item; readonly length: number }>();
   #length = 0;
@@ -59,7 +59,10 @@ export class GatewayQueue {
     this.#length += length;
   }
 
-  /** Resolves when the gateway has answered a new call or, if it is slow, a debt is stored. */
+  /**
+   * Sends the queued updates, and resolves once the gateway confirms them. If the gateway is slow,
+   * resolves as soon as the store records that it is missing updates.
+   */
   flush(): Promise<void> {
     const { promise } = this.#next ??= Promise.withResolvers();
     if (!this.#sending) void this.#send();
@@ -90,7 +93,7 @@ export class GatewayQueue {
     if (this.#items.length === 0) this.#owe(false);
   }
 
-  /** Discards the queue, for a gateway that has lost the sockets that the updates were for. */
+  /** Discards the queue. Call this when the gateway has lost its sockets. */
   clear(): void {
     this.confirm([this.#stream, Infinity]);
   }
@@ -109,7 +112,7 @@ export class GatewayQueue {
     for (let round; (round = this.#next);) {
       this.#next = undefined;
       await this.#sendUpTo(this.#done + this.#items.length);
-      // The gateway has caught up, so clear its debt, unless more is waiting to be sent.
+      // Record that the gateway has caught up, unless more is waiting to be sent.
       if (!this.#next && this.#items.at(0)?.item.kind !== "lost") this.#owe(false);
       this.#isOverdue = false;
       round.resolve();

@@ -24,7 +24,6 @@ interface Known {
 /** While updates are undelivered, an alarm is set this far ahead to wake the home after a reset. */
 const REMIND_MS = 5000;
 
-/** A home's view of each gateway: its generation, a client to call it, and its update queue. */
 export class Gateways {
   readonly #parts: Parts;
   readonly #known = new Map<number, Known>();

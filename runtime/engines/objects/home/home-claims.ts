@@ -12,7 +12,7 @@ interface Held extends PromiseWithResolvers<void> {
   readonly timer: ReturnType<typeof setTimeout>;
 }
 
-/** How long a duplicate waits before checking whether the claim's gateway has restarted. */
+/** How long a duplicate packet waits before checking that the claim's holder has not restarted. */
 const WAIT_MS = 500;
 
 /** Deduplicates packets by idempotency key. Claims are in memory, and answers are in the store. */

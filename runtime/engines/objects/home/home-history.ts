@@ -21,13 +21,14 @@ interface Parts {
 }
 
 /**
- * One topic's history at its home. A home cannot tell a sleep from a restore, but a restore closes
- * every socket. So the run (see runs.ts) continues if a watching gateway still has its sockets.
+ * One topic's history, in the Durable Object that stores it. On waking, the object cannot tell
+ * whether it hibernated or was restored from a backup. But a restore closes every socket, so
+ * clients' positions stay in the same run (see runs.ts) if a gateway still has its sockets.
  */
 export class HomeHistory {
   readonly #parts: Parts;
   readonly #topic: string;
-  /** The gateways that were watching before the sleep. Cleared once the run is kept or ended. */
+  /** The gateways that watched the topic before hibernation. Cleared once `settle` has decided. */
   #earlier: readonly NodeName[] | undefined;
   #offsetAtWake: number | undefined;
 
@@ -40,7 +41,7 @@ export class HomeHistory {
   append(publication: Publication, recording: Recording): Appended {
     this.settleIfKnown();
     const record = this.#read();
-    // Extend the record's expiry, since subscribers may stay for longer than it lasts.
+    // Extend the record's expiry, so that it does not expire while the topic has subscribers.
     if (record?.current) this.#replace(record, withRun(record, recording.retention, 1));
     return this.#parts.store.append(this.#log, packEvent(publication), appendOptionsOf(recording));
   }
@@ -53,7 +54,10 @@ export class HomeHistory {
     return headOf(head, this.#replace(record, withRun(record, retention, head.offset)));
   }
 
-  /** Keeps or ends the run before a new watcher gets a position. `ask` probes earlier watchers. */
+  /**
+   * Decides whether the run (see runs.ts) survived hibernation. Call it before a new subscriber
+   * gets a position. `ask` checks whether the given gateways still have their sockets.
+   */
   async settle(ask: (nodes: readonly NodeName[]) => Promise<void>): Promise<void> {
     this.settleIfKnown();
     if (this.#earlier) await ask(this.#earlier);
@@ -61,7 +65,7 @@ export class HomeHistory {
     if (this.#earlier) this.#endRun();
   }
 
-  /** Keeps the run if an earlier watcher is known to be alive, and ends it if all are gone. */
+  /** Like `settle`, but asks no gateway, and so may leave the question undecided. */
   settleIfKnown(): void {
     const [{ store, gateways }, earlier] = [this.#parts, this.#earlier];
     if (!earlier) return;

@@ -5,7 +5,7 @@ import { Space } from "../../../stores/storage.ts";
 import type { Membership, TopicUpdate } from "../calls.ts";
 import type { NodeName } from "../layout.ts";
 
-/** A stored row. It repeats the id, because the store alters lone surrogates in the row's key. */
+/** One member's row in the store. `nodes` lists the gateways that it is connected to. */
 interface Member {
   readonly id: string;
   readonly info?: Json;
@@ -13,8 +13,8 @@ interface Member {
 }
 
 /**
- * One topic's members, at its home. A reset must not leave a change stored but never announced. So
- * a join is stored first and announced again on a retry, and a leave is stored after it is sent.
+ * One topic's presence members. A crash must not leave the gateways unaware of a stored change. So
+ * a retried join is announced again, and a leave is stored only after it has been announced.
  */
 export class HomeMembers {
   readonly #store: DurableObjectStore;
@@ -58,7 +58,7 @@ export class HomeMembers {
     for (const member of this.#members.values()) this.#keepOnly(member, (each) => nodes.has(each));
   }
 
-  /** Returns a function that stores the leaves so far. Call it once gateways have been notified. */
+  /** Returns a function that saves pending departures. Call it after notifying the gateways. */
   takeUnsaved(): () => void {
     const ids = [...this.#unsaved];
     this.#unsaved.clear();

@@ -11,14 +11,14 @@ interface Parts {
   readonly state: LocalState;
   /** The gateways that currently have subscribers. */
   readonly watchers: ReadonlySet<string>;
-  /** The watchers that may own entries which this home forgot when it slept. */
+  /** The gateways whose subscribers may own state entries that hibernation erased from memory. */
   readonly uncollected: Set<NodeName>;
   ownedBy(node: NodeName): Promise<OwnedEntry[]>;
 }
 
 const PAGE_LENGTH = 2 ** 20;
 const ENTRY_LENGTH = 100;
-/** How long opening waits for gateways' owned entries. Late ones are added when they arrive. */
+/** How long `open` waits for gateways to send their subscribers' entries. Late ones still count. */
 const COLLECT_MS = 2000;
 
 /** Thrown when an update was computed from a value that the key no longer has. */
@@ -31,11 +31,11 @@ class StaleUpdate extends Error {
   }
 }
 
-/** One topic's state at its home. Owned entries are not stored, but collected from gateways. */
+/** One topic's state. Entries owned by subscribers are not stored, but refetched from gateways. */
 export class HomeState {
   readonly #parts: Parts;
   readonly #collecting = new Map<NodeName, Promise<void>>();
-  /** Keys written while collecting owned entries, which those entries must not overwrite. */
+  /** Keys written since waking. Older entries fetched from gateways must not overwrite them. */
   readonly #written = new Set<string>();
   #opening: Promise<void> | undefined;
   #isOpen = false;
@@ -56,7 +56,7 @@ export class HomeState {
     return [...new Set(this.#parts.state.map.owners().map(nodeOf))] as NodeName[];
   }
 
-  /** Resolves when the map has all earlier writes, and the entries of the gateway `owner`. */
+  /** Waits for earlier writes, and for the entries owned by subscribers on the gateway `owner`. */
   async refresh(owner: NodeName | undefined): Promise<void> {
     await this.open();
     if (owner) await this.#collect(owner);
@@ -85,14 +85,13 @@ export class HomeState {
     }
   }
 
-  /** Removes the entries owned by gateways that no longer have subscribers. */
   async dropOrphans(): Promise<void> {
     const { state, watchers } = this.#parts;
     const orphans = state.map.owners().filter((owner) => !watchers.has(nodeOf(owner)));
     await Promise.all(orphans.map((owner) => state.removeOwner(owner)));
   }
 
-  /** Returns the unsent changes. In a new run the page is empty, and only announces the run. */
+  /** Returns the unsent changes. If `run` has changed, returns an empty page with the new `run`. */
   takeChanges(): StatePage | undefined {
     const { lineage: { run }, map: { head: { version } } } = this.#parts.state;
     const sent = this.#lastSent;

@@ -39,7 +39,7 @@ export class HomeTopic {
   readonly watchers: Set<NodeName>;
   readonly #parts: TopicParts;
   readonly #name: string;
-  /** Watchers from before this home woke, whose owned state entries have yet to be collected. */
+  /** The gateways that have not yet resent their subscribers' state entries since hibernation. */
   readonly #uncollected: Set<NodeName>;
   readonly #history: HomeHistory;
   #has: TopicFeatures;
@@ -80,7 +80,7 @@ export class HomeTopic {
     });
   }
 
-  /** Runs `work`, then flushes its updates. The caller's own updates go back with the result. */
+  /** Runs `work`, then sends its updates to the gateways. `caller` gets its own in the reply. */
   async run<Result>(caller: NodeName | undefined, work: () => Awaitable<Result>): Promise<Result> {
     let newsCount = this.#newsCount;
     this.#running++;
@@ -110,7 +110,6 @@ export class HomeTopic {
     }
   }
 
-  /** Releases the topic's state and returns true, unless the topic is in use. */
   closeIfUnused(): boolean {
     if (this.#running > 0 || this.watchers.size > 0) return false;
     if (this.#state) this.#parts.states.release(this.#name);
@@ -158,7 +157,7 @@ export class HomeTopic {
 
   publish(publication: Publication, recording: Recording | undefined): boolean {
     const position = recording && this.#history.append(publication, recording);
-    // A reset may have lost the original's update, so let gateways fetch it from history.
+    // For a duplicate, announce the newest position, in case a gateway missed the original event.
     if (position?.repeated) this.#notify({ kind: "head", position: this.#head() });
     else this.#notify({ kind: "event", publication, position }, publication.json?.length);
     return !position?.repeated;
@@ -183,7 +182,7 @@ export class HomeTopic {
     await this.unwatch(...gone);
     // Open the state, so that other gateways reread it and drop the lost gateway's entries.
     if (this.watchers.size > 0 && this.#has.state) await this.state.open();
-    // Reading the head renews it, so that it lasts a day from when the last subscriber left.
+    // Reading the newest position extends its expiry, to a day after the last subscriber left.
     if (this.watchers.size === 0 && this.#has.history) this.#head();
   }
 

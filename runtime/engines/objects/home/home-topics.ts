@@ -28,7 +28,7 @@ export class HomeTopics {
     }
   }
 
-  /** Drops lost gateways from every topic. If interrupted, each topic does so on its next use. */
+  /** Removes dead gateways from every topic. Any topic missed is cleaned up on its next use. */
   async dropGone(): Promise<void> {
     const { store, gateways } = this.#parts;
     for (

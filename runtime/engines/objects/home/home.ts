@@ -51,7 +51,10 @@ export class Home {
     this.#counters = new WindowCounters(systemClock, windowsIn(store));
   }
 
-  /** Replies carry the gateway's updates, to save a call. `sender` is unset for the registrar. */
+  /**
+   * Returns the handlers for one batch of calls. Each reply also carries the calling gateway's
+   * queued updates, which saves a separate call. `sender` is undefined if the caller is no gateway.
+   */
   serve(sender: GatewaySender | undefined): Service<HomeCalls> {
     if (!sender) return { handlers: { ping() {} } };
     const { node, received } = sender;
