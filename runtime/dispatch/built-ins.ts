@@ -59,7 +59,7 @@ async function subscribe(
     call.guardVersion,
     request,
   );
-  // Middleware can still delay the reply, or turn it into an error.
+  // Delivery starts only once the reply is sent, as middleware may yet delay it or make it fail.
   const settle = (succeeded: boolean): void => {
     if (!succeeded) return subscriptions.refuse(subscription);
     if (call.connection.protocol.afterSubscribe) followUp(subscription, reply.msg);

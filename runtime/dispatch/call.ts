@@ -59,7 +59,7 @@ export class Call {
   /** Pre-serialised JSON, used if the reply turns out to be this same `value`. */
   serialised: { readonly value: object; readonly json: string } | undefined;
   afterAnswer: ((succeeded: boolean) => void) | undefined;
-  /** Set if the call only reads a resumable stream, so that the stream is not counted twice. */
+  /** Set if the call reads a resumable stream, which `concurrentRequests` already counts. */
   declare readsResumableStream: true | undefined;
   declare onStop: (() => void) | undefined;
 
@@ -74,7 +74,7 @@ export class Call {
   #handler: PromiseLike<unknown> | undefined;
 
   constructor(parts: CallParts, queue: CallQueue, packet: Packet, destination: Destination) {
-    // Most packets do not need the subscriber's fields, and reading them costs a CPU cache miss.
+    // Read the subscriber's fields only when they are needed, as that costs a CPU cache miss.
     const { connection, subscriber } = queue;
     const state = packet.id === undefined ? undefined : subscriber.state;
     this.#parts = parts;
@@ -121,7 +121,7 @@ export class Call {
     this.#signal = signal;
   }
 
-  /** Removes the call's timeout, and ends the stream if its connection loses access. */
+  /** Makes the call a stream, which has no timeout but ends if the connection loses access. */
   becomeStream(): void {
     this.#streaming = true;
     clearTimeout(this.#deadline);
@@ -159,7 +159,8 @@ export class Call {
     if (this.#streaming) return;
     const { handlerMs } = this.#parts;
     this.#handler = result;
-    // Do not share a timer between calls: the next packet starts in the timer's async context.
+    // Each call needs its own timer, because the packet that starts after a timeout inherits the
+    // timer's async context.
     this.#deadline = setTimeout(() => this.#timeOut(handlerMs), handlerMs);
   }
 
@@ -229,7 +230,7 @@ export class Call {
       return writes.send(connection.pace, this.#reply.bind(this, value)) === "waiting" ||
         this.#defersReply(value);
     } else if (connection.identifying) {
-      // A client must learn who its user is before it gets the answer to a sign-in.
+      // The frame that tells the client its new user must arrive before the reply to a sign-in.
       void connection.identifying.then(this.#reply.bind(this, value));
     } else return false;
     return true;

@@ -24,7 +24,7 @@ export class DeduplicationIds {
     return `${this.#key}:${ordinal}:${target}`;
   }
 
-  /** A state update's result is stored for retries, so count one more key per 256 characters. */
+  /** Charges for storing a state update's result: each 256 characters count as one more id. */
   countResult(json: string | undefined): void {
     this.count += Math.floor((json?.length ?? 0) / 256);
   }

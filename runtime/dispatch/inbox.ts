@@ -96,7 +96,7 @@ export class Inbox implements CallQueue {
     this.#enqueue(packet);
   }
 
-  /** Runs packets that were only yielding to other connections. Call it before a possible close. */
+  /** Runs packets that were delayed only to give other connections a turn. Call before closing. */
   runWaiting(): void {
     while (this.#waiting.bytes > 0 && this.#mayOverrun()) this.#run(this.#waiting.shift());
   }
@@ -208,7 +208,7 @@ export class Inbox implements CallQueue {
       this.connection.pace.mayOverrun();
   }
 
-  /** Whether a packet may start now. Pauses the queue for a slow client or a spent time slice. */
+  /** Whether a packet may start now. Pauses the queue if the client lags or its turn is over. */
   #mayStart(): boolean {
     if (this.#blocked || this.#current || this.#pausedFor) return false;
     const { pace } = this.connection;

@@ -12,7 +12,7 @@ import { DeduplicationIds } from "./deduplication-ids.ts";
 
 /** The approximate bytes that a store uses for one key, excluding its value. */
 const KEY_OVERHEAD = 256;
-/** Shorter answers are not charged to the sender's quota. The packet rate limit bounds them. */
+/** Answers up to this length skip the sender's quota, as the rate limit already bounds them. */
 const SMALL_ANSWER = 256;
 /** A stored answer is JSON, prefixed with `#<request digest>\n` if there was a request. */
 const STORED_ANSWER = /^(?:#(.*)\n)?/;
@@ -84,8 +84,8 @@ export async function runOnce(
     }
     claim.settle(json !== undefined && request ? `#${request}\n${json}` : json);
   };
-  // Keep the claim if the connection closes, because the retry arrives on a new connection. Release
-  // it after `handlerMs`, in case the work hangs.
+  // The key stays locked even if the connection closes, so that a retry on a new connection waits
+  // for this work. Unlock it after `handlerMs`, in case the work hangs.
   const deadline = setTimeout(() => settle(), parts.handlerMs);
   try {
     const result = await work(publishes);
@@ -97,7 +97,10 @@ export async function runOnce(
   }
 }
 
-/** Waits while the key is claimed. Over budget, refuses new keys but returns stored answers. */
+/**
+ * Claims an idempotency key or returns its stored answer, waiting while another call holds it. If
+ * the `keyBytes` limit has been reached, throws instead of claiming a new key.
+ */
 async function claimOrAnswer(
   { engine, budget }: KeyedParts,
   key: string,

@@ -26,7 +26,7 @@ import { inspectPacket } from "./inspect-packet.ts";
 const NATIVE = native();
 /** The levels of JSON nesting around a `msg`: the array of packets, and the packet. */
 const ENVELOPE_LEVELS = 2;
-/** A batch with over this many seconds' worth of packets is cut short, and closes the socket. */
+/** A batch larger than this many times `packetsPerSecond` is truncated, and the socket closed. */
 const CLOSING_BURST = 5;
 const MAX_CUTS = 10_000;
 const MAY_CONTAIN_PROTO = /__proto__|\\u00[5-7]/;
@@ -49,7 +49,7 @@ export class PacketInput implements ProtocolInput {
   #prepaid: Verdict | undefined;
   /** Set if the current message cannot be parsed as sent. All its packets get this error. */
   #refusal: RouteError | undefined;
-  /** The current message's length, if its packets may hold slices of it. Otherwise 0. */
+  /** The current message's length, or 0 if its packets' fields cannot be slices that retain it. */
   #cutFrom = 0;
   /** True if a scan of the message's text has ruled out excess depth and `__proto__` keys. */
   #verified = false;
@@ -154,14 +154,17 @@ export class PacketInput implements ProtocolInput {
     return true;
   }
 
-  /** Returns the text to parse. Over a limit, it is cut down to enough to refuse packets by id. */
+  /**
+   * Returns the text to parse. If a limit is exceeded, strips it down so that it is cheap to parse,
+   * but keeps the packets' ids so that each can be refused.
+   */
   #limitParseCost(text: string): string {
     const { messageDepth, parseBytes, packetsPerSecond } = this.limits;
     if ((this.#prepaid ?? "allowed") !== "allowed") {
       return this.#outline(text, rateLimited("packetsPerSecond", packetsPerSecond));
     }
     if (isMostlyText(text)) return text;
-    // Prune one level past the limit, so that exactly the packets that were too deep are refused.
+    // Keep one level more than is allowed, so that a pruned packet still fails the depth check.
     const levels = messageDepth + ENVELOPE_LEVELS + 1;
     const isNative = this.#connection.endpoint.protocol === NATIVE;
     const maxItems = isNative && isList(text) ? packetsPerSecond * CLOSING_BURST : Infinity;
@@ -171,8 +174,8 @@ export class PacketInput implements ProtocolInput {
       text = `${text.slice(0, itemsEnd)}]`;
     }
     if (keyBytes > parseBytes) return this.#outline(text, limitExceeded("parseBytes", parseBytes));
-    // Do not charge for keys on workerd (no `pause`): it reserves no slots for integer keys, and
-    // can only throttle a client by refusing packets.
+    // On workerd, whose sockets have no `pause`, leave out the cost of object keys. Integer keys
+    // are cheap there, and the only way to slow a client down would be to refuse its packets.
     const bytes = extraBytes - (this.#connection.outbox.socket.pause ? 0 : keyBytes);
     if (bytes > 0) {
       const waitMs = (this.#budget ??= new ParseBudget(parseBytes)).spend(bytes);
@@ -187,7 +190,7 @@ export class PacketInput implements ProtocolInput {
 
   #outline(text: string, refusal: RouteError): string {
     this.#refusal = refusal;
-    // The limit covers the fields of the largest batch that a client can send without being closed.
+    // Allow enough values for the largest batch that a client may send without being disconnected.
     const outline = outlineOf(text, Math.max(MAX_CUTS, this.limits.packetsPerSecond * 32));
     if (outline !== undefined) return outline;
     // The packets cannot be refused one by one, so close rather than leave the client waiting.

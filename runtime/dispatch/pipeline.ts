@@ -102,7 +102,7 @@ export class Pipeline {
     const c = call.context;
     if (!step.params) return wrap(step.middleware, c, rest);
 
-    // This middleware's folder names the params differently, so swap its names in while it runs.
+    // The middleware's folder has its own names for the params, so use those while it runs.
     const [own, routes] = [step.params, c.params];
     c.params = own;
     return wrap(step.middleware, c, async () => {
@@ -137,7 +137,7 @@ export class Pipeline {
   }
 }
 
-/** Fails a `$subscribe` that middleware answered itself, as clients take any reply as success. */
+/** Fails a `$subscribe` if middleware replied without subscribing, which would fool the client. */
 function ifSubscribed(call: Call, result: unknown): unknown {
   return after(result, (reply) => {
     if (!call.afterAnswer) throw stoppedByMiddleware();

@@ -20,7 +20,7 @@ export async function pump(call: Call, stream: AsyncIterable<unknown>): Promise<
     call.queue.checkConcurrencyLimit(call);
     call.becomeStream();
     if (call.stopped) throw call.stopped;
-    // The generator runs up to its first wait before the connection's next packet starts.
+    // Start the generator first, so that its synchronous part runs before the next packet.
     const first = iterator.next();
     call.queue.unblockQueue(call);
     for (let step = await first; wanted(); step = await iterator.next()) {

@@ -15,7 +15,7 @@ export interface Waiting {
 const OVERHEAD = 160;
 const SERIALISE_ABOVE_BYTES = 256;
 
-/** Parsed JSON can take forty times the memory of its text, so a large `msg` is serialised. */
+/** Builds a queue entry. A large `msg` is kept as text, which can take a fortieth of the memory. */
 export function prepare(packet: Packet): Waiting {
   const { route, id, key, follows, label, orElse, meta, audience, msg } = packet;
   const rest = new Footprint();

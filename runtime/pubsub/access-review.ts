@@ -26,7 +26,7 @@ interface Parts {
   readonly events: Emitter<AppEvents>;
 }
 
-/** A `routine` review is the periodic one. After a sign-in, the `presence` hook runs again too. */
+/** Why access is being rechecked. `routine` is the periodic check. */
 type Cause = "changed" | "signed in" | "routine";
 
 /** Rechecks a connection's access to its subscriptions and streams, and ends those that fail. */
@@ -47,7 +47,10 @@ export class AccessReview {
     connection.changed();
   }
 
-  /** Rechecks access. A change of user or roles (`identityChanged`) also reloads topics' `load` data. */
+  /**
+   * Rechecks access, and reruns `presence` hooks. If the user or their roles changed, also tells
+   * the client to fetch its topics' `load` data again.
+   */
   async signedIn(connection: LiveConnection, identityChanged: boolean): Promise<void> {
     const { subscriptions } = this.#parts.subscriptions.of(connection);
     const loaded = identityChanged
@@ -71,8 +74,8 @@ export class AccessReview {
     const { subscriptions, guards } = this.#parts;
     const subscriber = subscriptions.of(connection);
     subscriber.guardCache.drop(topic);
-    // Invalidate running guard checks only for `forbidden`. A guard may itself unsubscribe its
-    // connection from another topic, which must not make that guard run again.
+    // A new version makes guard checks in progress run again. Do that only for `forbidden`, or a
+    // guard that unsubscribes its connection from another topic would cause its own rerun.
     if (reason === "forbidden" && topic.guards.length > 0) subscriber.guardCache.version++;
     if (reason === "forbidden" && guards.anyApply(topic)) {
       for (const stream of [...subscriber.streams ?? []]) {
@@ -102,7 +105,7 @@ export class AccessReview {
     return () => void subscriber.streams!.delete(stream);
   }
 
-  /** Checks against the current routes, or the original guards if the route has been removed. */
+  /** Rechecks a stream with its route's current guards, or the old ones if the route is gone. */
   async #reviewStream(subscriber: Subscriber, stream: GuardedStream, cause: Cause): Promise<void> {
     const { router, guards } = this.#parts;
     const { route } = stream.destination;

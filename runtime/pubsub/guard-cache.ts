@@ -19,7 +19,7 @@ export class GuardCache {
     (this.#approvedAt ??= new Map()).set(guard.name, approvedAt);
   }
 
-  /** Records that a new subscription passed its guards, without extending cached approvals. */
+  /** Caches the approvals of a new subscription's guards. Existing ones keep their expiry. */
   begin({ guards }: TopicAddress, now: number): void {
     for (const guard of guards) if (!this.#approvedAt?.has(guard.name)) this.set(guard, now);
   }

@@ -16,7 +16,7 @@ export interface HistoryParts {
   readonly limits: Limits;
 }
 
-/** Reads a page of history, oldest first. A `reader` is throttled if parsing is expensive. */
+/** Reads a page of history, oldest first. Slows `reader` down if the page is costly to parse. */
 export async function readHistory(
   { engine, limits }: HistoryParts,
   topic: TopicAddress,

@@ -53,12 +53,12 @@ export class Hub {
     return this.open.get(name) ?? (this.dormant && (this.dormant.wake(name), this.open.get(name)));
   }
 
-  /** Whether the topic has subscribers. Does not wake a dormant topic. */
+  /** Whether the topic has subscribers. Unlike `find`, does not restore it after hibernation. */
   has(name: string): boolean {
     return this.open.get(name) !== undefined || !!this.dormant?.has(name);
   }
 
-  /** Returns `resumed` if the topic was open before hibernation. Does not wake a dormant topic. */
+  /** Returns `resumed` if the topic was open before hibernation. Does not restore the topic. */
   kindOfSubscribers(name: string): "none" | "new" | "resumed" {
     const open = this.open.get(name);
     return open?.resumed || this.dormant?.has(name) ? "resumed" : open ? "new" : "none";
@@ -97,7 +97,7 @@ export class Hub {
     if (open) open.newest ??= { epoch, offset };
   }
 
-  /** Sends subscribers the new epoch for their positions. No events have been lost. */
+  /** Tells subscribers that the history has a new epoch (its id), although no events were lost. */
   newRun(topic: string, { epoch, run }: HistoryHead): void {
     const open = this.find(topic);
     if (open?.newest) open.newest = { epoch, offset: open.newest.offset };
@@ -106,7 +106,7 @@ export class Hub {
     }
   }
 
-  /** Handles lost events by ending subscriptions with `gap`, if their clients can recover. */
+  /** Ends subscriptions with the reason `gap`, if their clients can resubscribe or reconnect. */
   eventsLost(name: string): void {
     const open = this.find(name);
     if (open) open.newest = undefined;

@@ -33,7 +33,8 @@ export class Lingering {
     this.#entries.add(entry);
     this.#byName.set(address.name, entry);
     this.#places += weightOf(address.name);
-    // Clients choose names, so cap the size. Evict in bulk: finding a set's first entry is slow.
+    // Clients choose topic names, so memory must be capped. Evict a tenth at a time, because
+    // finding a `Set`'s first entry is slow after many deletions.
     if (this.#places > MAX_LINGERING) {
       this.#endWhile(() => this.#places > MAX_LINGERING * 0.9);
     }

@@ -44,8 +44,8 @@ export class Roster {
   }
 
   /**
-   * Adds a subscription to its member: its user, or its connection for a guest. `info` replaces the
-   * member's info, unless it is unchanged for this subscription or `updatePresence` overrode it.
+   * Makes the subscription's user (or its connection, for a guest) a member, with this `info`. A
+   * repeat call does nothing if `info` is unchanged, or if `updatePresence` has overridden it.
    */
   enter(subscription: Subscription, info: Json): Awaitable<void> {
     const id = memberOf(subscription);
@@ -124,7 +124,7 @@ export class Roster {
     return Array.from(this.#members, ([id, { info }]) => ({ id, info }));
   }
 
-  /** Resolves to the member list at the next flush. The subscriber gets every later change. */
+  /** Resolves to the member list once pending changes are sent. Later ones reach `subscription`. */
   listFor(subscription: Subscription): Promise<MemberList> {
     this.#scheduleFlush();
     return new Promise((resolve) => this.#newcomers.push({ subscription, resolve }));

@@ -59,7 +59,7 @@ export async function replyTo(
   if (state) await parts.states.prepare(subscription);
   const head = { position, recovered: since ? replay !== undefined : undefined, state: hasState };
   const start = since ? replay ?? position?.offset : undefined;
-  // Load even if the client recovers: a crash may have lost the event for a committed change.
+  // Run `load` even when replaying missed events: a crash may have left a change unpublished.
   const data = topic.options.load && await dataFor(parts, subscription, cause);
   const events = last && position && !replay
     ? await lastEvents(parts, subscription, position, last)
@@ -75,7 +75,7 @@ export async function replyTo(
   }
   if (!roster) return { msg: Object.freeze(head), json: JSON.stringify(head), start, state };
 
-  // Everyone who joins in one turn gets the same members, which are serialised once.
+  // Reuse the member list's JSON, which is shared by all who join in one turn of the event loop.
   const rest = JSON.stringify(head).slice(1, -1);
   return {
     msg: Object.freeze({ ...head, members: roster.members }),

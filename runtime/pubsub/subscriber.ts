@@ -31,7 +31,7 @@ export class Subscriber {
     this.#backlogBytes = backlogBytes;
   }
 
-  /** Whether the connection is subscribed to this guard's topic, or to one that it covers. */
+  /** Whether the connection is subscribed to this topic, or to one that its guard protects. */
   isSubscribedBelow({ name }: TopicAddress): boolean {
     return this.subscriptions.has(name) ||
       this.subscriptions.values().some(({ topic }) =>

@@ -17,7 +17,7 @@ interface Held {
 const HELD_OVERHEAD = 64;
 const NO_META = Object.freeze({});
 
-/** A subscription's stages, in order. It can end in any, which determines what must be undone. */
+/** A subscription's stages, in order. When it ends, its stage determines what must be undone. */
 const STAGES = {
   /** Waiting for the engine to watch the topic, and for the `presence` hook. */
   joining: 0,
@@ -60,7 +60,7 @@ export class Subscription {
   member: string | undefined;
   /** A member id chosen by the protocol, which overrides the user's id. */
   alias: string | undefined;
-  /** The last result of `presence` for this subscription, which may not be the member's latest. */
+  /** What the `presence` hook last returned here. The member's current info may be newer. */
   info: Json;
   /** Whether `updatePresence` has overridden the info from the `presence` hook. */
   infoIsSet = false;
@@ -107,7 +107,10 @@ export class Subscription {
     else this.#stage = Math.max(this.#stage, STAGES[stage]);
   }
 
-  /** `offset` is set for an event in the history. `skipped` marks a placeholder for the event. */
+  /**
+   * Sends a frame. `offset` is set if the event is recorded in the history. `skipped` means that
+   * this subscriber is excluded from the event, and the frame carries only its offset.
+   */
   deliver(frame: SharedFrame, offset?: number, skipped: boolean = false): void {
     const text = frame.for(this.protocol, this.label);
     if (text !== undefined) this.#forward(text, offset, skipped);
@@ -148,7 +151,7 @@ export class Subscription {
     this.#held = this.#held?.filter(({ offset }) => offset !== undefined);
   }
 
-  /** Ends a hold once the reply is sent. Without `start`, delivery continues where it was. */
+  /** Undoes `hold`, and sends the buffered frames. `start` changes where delivery continues. */
   release(start: Start | undefined): void {
     if (!this.reached("live")) this.#floor = this.began?.offset ?? 0;
     this.advanceTo("live");
@@ -169,13 +172,16 @@ export class Subscription {
     return this.#heldBytes > 0;
   }
 
-  /** Ends a hold that the server began. If the subscription has ended, its buffer is dropped. */
+  /** Like `release`, but discards the buffered frames if the subscription has ended. */
   releaseUnlessEnded(): void {
     if (this.ended) this.#held = [];
     this.release(undefined);
   }
 
-  /** Subtracts the buffer from `subscriber.heldBytes`, unless an overflow is closing the socket. */
+  /**
+   * Stops counting this buffer in the connection's total. A total that has overflowed is left as it
+   * is, because the connection is about to close.
+   */
   uncountHeld(): void {
     if (!this.subscriber.overflowed) this.subscriber.heldBytes -= this.#heldBytes;
     this.#heldBytes = 0;
@@ -197,7 +203,7 @@ export class Subscription {
     this.#floor = offset;
   }
 
-  /** Sends `unsubscribed`. While frames are held it is deferred, so that it follows the reply. */
+  /** Sends `unsubscribed`. If frames are being buffered, waits until they have been sent. */
   dismiss(reason: UnsubscribeReason): void {
     this.#dismissal = this.#held && reason;
     if (!this.#held) {

@@ -97,7 +97,7 @@ export class Subscriptions {
     else this.end(subscription, "failed");
   }
 
-  /** Restores a connection's subscription after hibernation, without waking its topic. */
+  /** Restores a connection's subscription after hibernation. Its topic is restored separately. */
   resume(connection: LiveConnection, topic: TopicAddress): Subscription {
     const subscription = Subscription.resumed(this.of(connection), topic);
     this.#enter(subscription);
@@ -232,7 +232,7 @@ export class Subscriptions {
     // Read the position first, so that what `onSubscribe` publishes reaches this subscriber too.
     if (history) {
       subscription.began = await engine.broker.position(topic.name, history, isReturning);
-      // If this node was lagging, the client may already have these frames from its previous node.
+      // If this node lags, the buffer may hold frames that the client got from its previous node.
       if (isReturning && !engine.nodes.isAlone) subscription.dropUnrecorded();
       hub.notePosition(topic.name, subscription.began);
     }

@@ -31,7 +31,7 @@ export class TimerSet<Owner> implements Timers<Owner> {
     this.start(name, ms, run, undefined);
   }
 
-  /** `lastingName` lets the clock resume the timer after hibernation, rather than stay awake. */
+  /** A timer with a `lastingName` survives hibernation. One without keeps the host awake. */
   start(
     name: string,
     ms: number,

@@ -85,7 +85,7 @@ export class TopicLifecycle {
     this.#parts.hub.open.delete(name);
     topic.timers?.stop();
     this.#parts.engine.broker.unwatch(name);
-    // Reading the position renews its one-day expiry. The engine reports any failure.
+    // The history's position expires after a day unless read. The engine reports any failure.
     const { history } = address.options;
     if (history && (topic.newest || topic.resumed)) {
       this.#parts.engine.broker.position(name, history).catch(() => {});
@@ -94,7 +94,7 @@ export class TopicLifecycle {
     this.#parts.events.emit("topic.closed", { topic: this.#parts.handleOf(address) });
   }
 
-  /** Takes over, as lingering topics, those that were open or lingering in a stopped process. */
+  /** Takes over a stopped process's topics, treating them as if their last subscriber had left. */
   adopt(topics: readonly LingeringTopic[], router: Router): void {
     const { engine } = this.#parts;
     for (
@@ -112,7 +112,7 @@ export class TopicLifecycle {
     }
   }
 
-  /** Stops an empty topic from lingering, which also removes its listeners. */
+  /** Drops an empty topic and its listeners now, instead of keeping them for returning clients. */
   forget(name: string): void {
     this.#parts.hub.lingering.end(name);
     this.#parts.engine.broker.lingering.set(name, "over");
@@ -165,7 +165,7 @@ export class TopicLifecycle {
   }
 }
 
-/** Whether a topic stays reachable for a while once empty. Only history and listeners need that. */
+/** Whether a topic is kept for a while after its last subscriber leaves. */
 function lingers({ options }: TopicAddress): boolean {
   return options.history !== undefined || options.on !== undefined;
 }

@@ -7,7 +7,7 @@ const MAX_INDEXED = 8;
 /** The index key for names with more than `MAX_INDEXED` segments. No real segment can be `/`. */
 const ANY = "/";
 
-/** A map by topic name, indexed by segment so that a pattern is tested against few names. */
+/** A map keyed by topic name. An index of the names' segments speeds up matching a pattern. */
 export class TopicMap<Value extends object> {
   // A deleted name is set to undefined, and purged later. A large `Map` walks past every earlier
   // deletion of a key on lookup, so a topic that often opens and closes would get ever slower.

@@ -2,7 +2,7 @@ import { type Awaitable, isThenable, promised, within } from "../base/awaitable.
 import { systemClock } from "../base/clock.ts";
 import { Queue } from "../collections/queue.ts";
 
-/** The longest that a hung store or engine may delay removing a subscriber, which may be a ban. */
+/** How long removing a subscriber may wait for earlier writes. A ban must not wait for ever. */
 const MAX_WAIT_MS = 1000;
 /** Placeholders for "every topic" and "no topic". Neither can be a real topic's name. */
 const [ALL, NONE] = ["*", ""];
@@ -37,7 +37,7 @@ export class WriteOrder {
     return this.#isHeld(topic) ? this.#later([topic], start) : start();
   }
 
-  /** Runs a direct send to connections after queued removals from `topic`, and earlier sends. */
+  /** Sends directly to connections, after any queued sends and queued removals from `topic`. */
   send<T>(topic: string = NONE, start: () => Awaitable<T>): Awaitable<T> {
     return this.holdsSends(topic) ? this.#later([NONE, topic], start) : start();
   }

@@ -300,8 +300,9 @@ function isWithin(file: RouteFile, folder: RouteFile): boolean {
 }
 
 /**
- * Whether a `routes.yaml` route is outside a topic of the same shape. It is if, wherever the
- * topic's param has a requirement, the route's param has another name and its own requirement.
+ * Whether a `routes.yaml` route is unrelated to a topic whose path it overlaps, as `/room/:slug`
+ * can be to `/room/:id`. Wherever the topic restricts a param with a requirement, the route must
+ * use a different param name and have a requirement of its own.
  */
 function isOutside(file: ActionFile | TopicFile | undefined, topic: TopicFile): boolean {
   if (

@@ -25,7 +25,7 @@ export function compilePattern(pattern: string): (name: string) => boolean {
   };
 }
 
-/** Returns the pattern's literal segments, each with its last possible position in a name. */
+/** Returns the pattern's literal segments. `furthest` is the greatest depth each can match at. */
 export function fixedSegments(pattern: string): { segment: string; furthest: number }[] {
   let furthest = 0;
   return stepsOf(pattern).flatMap((step) => {
@@ -56,7 +56,7 @@ export function fixedPrefix(pattern: string): string {
   const steps = stepsOf(pattern);
   const wildcard = steps.findIndex((step) => typeof step === "number");
   if (wildcard < 0) return `/${steps.join("/")}`;
-  // `**` can match zero segments, so the prefix ends in a slash only before `*`.
+  // `/a/**` also matches `/a`, so add a trailing slash only if the first wildcard is `*`.
   return `/${steps.slice(0, wildcard).join("/")}${
     wildcard > 0 && steps[wildcard] === 1 ? "/" : ""
   }`;

@@ -21,7 +21,10 @@ export interface Stop {
 
 interface Match {
   readonly found: boolean;
-  /** Starts at the root. Without a match, ends at the deepest folder with a topic or middleware. */
+  /**
+   * The nodes from the root down. If nothing matched, it stops at the deepest folder on the way
+   * that has a topic or middleware.
+   */
   readonly trail: readonly Stop[];
 }
 
@@ -63,7 +66,8 @@ export function checkEnclosed(root: RouteNode, { definition, parts, file }: Acti
 /** Whether a guard covers every topic that the file defines. */
 export function isGuarded(root: RouteNode, file: TopicFile): boolean {
   const guards = ({ definition }: TopicFile): boolean => !!definition.options.authorize;
-  // An ancestor counts only if it always applies, so one of its topics must have no requirements.
+  // A parent folder counts only if no param value escapes its guards. So all of its topics must
+  // have a guard, and one must accept any params.
   const above = nodesAlong(root, file.parts).slice(0, -1).some(({ topics }) =>
     topics.every(guards) && topics.some((each) => requirementsOf(each) === "")
   );
@@ -121,7 +125,8 @@ export function actionAt(
   segments: readonly string[],
   trail: readonly Stop[],
 ): ActionFile | undefined {
-  // Skip an action if another topic matched in place of its own, as the wrong guard would run.
+  // Topics can share a path and differ only in their params' requirements. Skip an action that
+  // belongs to one such topic when another matched, or the wrong topic's guard would run.
   const isUnderOtherTopic = ({ definition }: ActionFile): boolean =>
     trail.some(({ node }) => {
       const chosen = node.topics.length > 1 && topicAt(node, segments, trail);

@@ -34,7 +34,7 @@ export interface LocalBacking {
 
 const RETRY_MS = 1000;
 
-/** A topic's state on the local engine. All entries are in memory. Unowned ones are also stored. */
+/** A topic's state in memory. Entries that no subscription owns are also saved to the store. */
 export class LocalState extends TopicState {
   readonly #backing: LocalBacking;
   #run = newEpoch();
@@ -103,14 +103,15 @@ export class LocalState extends TopicState {
     return this.#inTurn(() => this.#phase === "unread" ? this.#load() : DONE);
   }
 
-  /** Whether a write can skip the queue. Owned entries (live cursors) must not wait for a disk. */
+  // Whether a write can be applied at once. Entries owned by a subscription, such as mouse
+  // positions, are never stored, so they should not wait behind writes to disk.
   #canSkipQueue(write: StateWrite): boolean {
     if (write.kind === "update" || this.#phase === "unread" || this.#queuedByKey.has(write.key)) {
       return false;
     }
     if (!this.#backing.records) return true;
     const held = this.map.get(write.key);
-    // Replacing an unowned entry (allowed once it has expired) must queue, to delete its row.
+    // A write that replaces a stored entry must queue, because the entry's row has to be deleted.
     if (write.kind === "set") return !!write.value.owner && (!held || !!held.owner);
     return write.once === undefined && !!held?.owner;
   }
@@ -143,7 +144,7 @@ export class LocalState extends TopicState {
     } catch (error) {
       outcomes = [];
       for (const { write, reject } of batch) {
-        // Drop an expired entry from memory anyway. Its row records the expiry, so this is safe.
+        // Although the batch failed, an expired entry can leave memory: its row has the expiry too.
         const held = this.map.get(write.key);
         if (held && this.#hasExpired(held) && !this.closed) this.#put(write.key, DELETED, false);
         reject(error);

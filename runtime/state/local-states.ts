@@ -10,7 +10,7 @@ import type { StateParts } from "./topic-state.ts";
 export interface LocalStatesOptions extends Pick<StateParts, "clock" | "limits"> {
   /** Whether the store keeps all its data in this process's memory too. */
   readonly resident: boolean;
-  /** Whether the host hibernates an idle application, which frees memory without a sweep. */
+  /** Whether the host hibernates when idle. That frees memory, so no clean-up timer is needed. */
   readonly sleeps: boolean;
 }
 

@@ -9,13 +9,16 @@ export type Writers = readonly (readonly [name: string, upTo: number])[];
 
 /** Identifies a map's history, so that a position from another history can be rejected. */
 export interface Lineage {
-  /** Names this in-memory copy. Owned entries are not stored, so their versions end with it. */
+  /** A random id for this in-memory copy of the map. `version` numbers are valid only within it. */
   readonly run: string;
   /** Undefined if the store is not durable. */
   readonly writers: Writers | undefined;
 }
 
-/** Uses the writer at the map's `head`, as the client may have entries from beyond `stamp`. */
+/**
+ * Encodes `stamp` as a token for resuming. The token names the process that stored the newest
+ * change (`head`), because the client may already have entries that are newer than `stamp`.
+ */
 export function positionIn({ run, writers }: Lineage, head: Stamp, stamp: Stamp): string {
   const writer = writers?.find(([, upTo]) => head.stored <= upTo)?.[0] ?? run;
   const durable = `${writer}.${stamp.stored}`;

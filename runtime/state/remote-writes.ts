@@ -37,7 +37,7 @@ export interface Differs<Held> {
 export interface Comparing<Held, Written> {
   readonly clock: Clock;
   readonly handlerMs: number;
-  /** Compare-and-set. With `never` as `expected`, it only reads the key's current value. */
+  /** Writes `value` if the key holds `expected`. Pass `"never"` just to read the current value. */
   sendIf(expected: Held | undefined | "never", value: Value): Promise<Written | Differs<Held>>;
   isSame(a: Held | undefined, b: Held | undefined): boolean;
 }

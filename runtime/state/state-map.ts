@@ -42,7 +42,7 @@ export function sizeOf(key: string, json: Json): number {
   return json === undefined ? 0 : textBytes(key) + textBytes(json) + ENTRY_OVERHEAD;
 }
 
-/** The bytes charged for each non-empty map, besides its entries, after the first `FREE_MAPS`. */
+/** The fixed memory cost of a non-empty map, in bytes. The first `FREE_MAPS` are exempt. */
 const MAP_OVERHEAD = 2560;
 const FREE_MAPS = 100;
 
@@ -71,7 +71,7 @@ export class StateMap {
   readonly #deleted = new Map<string, Entry>();
   #deletions = new Queue<Entry>();
   #owned = new Groups<string, string>();
-  /** With `#keys`, a log of changes in order. Superseded changes are removed periodically. */
+  /** A change log: `#keys[i]` changed at `#versions[i]`. Superseded changes are pruned at times. */
   #versions: number[] = [];
   #keys: string[] = [];
 

@@ -13,11 +13,11 @@ import { type Entry, MAX_DELETIONS } from "./state-map.ts";
 
 interface Header {
   readonly version: number;
-  /** The rows of deletions up to this change number have been removed. */
+  /** Deleted keys keep a row for a while. Those up to this change number have been removed. */
   readonly floor: number;
-  /** The checksum when `floor` was last raised. Used if that removed the newest row. */
+  /** A copy of the rows' checksum, in case the newest row is among the removed deletions. */
   readonly sum?: number;
-  /** The latest processes to write, each with the number of changes made before its first. */
+  /** Recent processes that wrote to the topic. `after` is the change count when each began. */
   readonly writers: readonly (readonly [name: string, after: number])[];
 }
 
@@ -34,7 +34,7 @@ interface Row {
   readonly at: number;
   /** The checksum of all rows that hold a value, as of this write. */
   readonly sum?: number;
-  /** The store commits one key at a time, so marks go in the row first, atomically with it. */
+  /** Records of the idempotent writes to this key, kept here to be saved atomically with it. */
   readonly marks?: readonly Mark[];
 }
 
@@ -47,7 +47,7 @@ export interface Loaded {
 
 const VERSION = 1;
 const NO_HEADER: Header = { version: VERSION, floor: 0, writers: [] };
-/** How many writer processes the header lists. On Cloudflare, every wake-up is a new writer. */
+/** The header lists this many processes that wrote. On Cloudflare, each wake-up counts as one. */
 const MAX_WRITERS = 64;
 const PAGE = 1000;
 
@@ -66,7 +66,7 @@ export class StateRecords {
   /** The checksum of `#changes`. A mismatch with the newest row's `sum` reveals a lost write. */
   #sum = 0;
   readonly #deletions = new Map<string, Row>();
-  /** By state key, the marks that are saved only in its row, and not yet under their own names. */
+  /** By state key, records of idempotent writes whose only stored copy is in that key's row. */
   readonly #rowMarks = new Map<string, Map<string, string | null>>();
 
   constructor(storage: Storage, topic: string) {
@@ -74,7 +74,7 @@ export class StateRecords {
     this.#topic = topic;
   }
 
-  /** The writers listed in the store at the time of `load`, followed by this process. */
+  /** The processes that had written to this topic before `load`, followed by this process. */
   get writers(): Writers {
     return this.#writers;
   }
@@ -102,8 +102,8 @@ export class StateRecords {
     for (const row of latest.values()) this.#indexRow(row);
     const [{ floor }, newest] = [header, rows.at(-1)?.[1]];
     this.#loaded = Math.max(floor, header.writers.at(-1)?.[1] ?? 0, newest?.change ?? 0);
-    // A failover can lose a write but keep later ones. If the checksum shows that, forget the
-    // writers, so that clients' positions become invalid and they get the whole map.
+    // A failover can lose a write but keep later ones. If the checksum shows that, clear the list
+    // of writers. That invalidates clients' resume positions, so they get the whole map.
     const { sum = this.#sum } = newest && newest.change > floor ? newest : header;
     const writers = sum === this.#sum ? header.writers : [];
     this.#header = writers === header.writers ? header : { ...header, writers };
@@ -118,7 +118,7 @@ export class StateRecords {
     return { entries, floor, stored: this.#loaded };
   }
 
-  /** Invalidates every position that clients were given by earlier writers. */
+  /** Stops clients resuming from positions that were issued before the latest `load`. */
   async forgetWriters(): Promise<void> {
     await this.#saveHeader({ ...this.#header, writers: [[this.#writer, this.#loaded]] });
     this.#writers = this.#writers.slice(-1);
@@ -158,7 +158,7 @@ export class StateRecords {
     for (const row of rows) this.#indexRow(row);
   }
 
-  /** Removes the rows of old or excess deletions. `if many` waits until 100 are in excess. */
+  /** Removes old or excess rows of deleted keys. With `if many`, only if 100 are in excess. */
   async tidy(how: "if many" | "all"): Promise<void> {
     const excess = this.#deletions.size - MAX_DELETIONS;
     if (how === "if many" && excess < 100) return;
@@ -202,7 +202,7 @@ export class StateRecords {
     return scrambled(this.#changes.get(key) ?? 0) ^ scrambled(json === undefined ? 0 : change);
   }
 
-  /** Updates the in-memory indexes for a row that is in the store, and saves its marks. */
+  /** Indexes a stored row, and copies its records of idempotent writes to their own store keys. */
   #indexRow(row: Row): void {
     const { key, json, at, marks = [] } = row;
     this.#sum ^= this.#difference(key, json, row.change);
@@ -214,7 +214,7 @@ export class StateRecords {
     for (const [name, stored] of ttl > 0 ? marks : []) {
       const inRow = this.#rowMarks.get(key) ?? new Map();
       this.#rowMarks.set(key, inRow.set(name, stored));
-      // If saving the mark fails, it stays pending and is included in the key's next row.
+      // If this fails, the record stays in `#rowMarks` and is saved with the key's next row.
       this.#saveMark([name, stored], ttl).then(() => {
         inRow.delete(name);
         if (inRow.size === 0 && this.#rowMarks.get(key) === inRow) this.#rowMarks.delete(key);

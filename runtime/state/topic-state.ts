@@ -13,7 +13,7 @@ export interface StateParts {
   readonly memory: StateMemory;
   /** Whether `bytes` more fit within `totalStateBytes`. Frees memory first if necessary. */
   hasRoomFor(bytes: number): boolean;
-  /** Returns a new owner name that is unique across all nodes. */
+  /** Returns an id for a subscription that owns entries. It is unique across all nodes. */
   newOwnerName(): string;
   isLocalOwner(owner: string): boolean;
 }
@@ -21,11 +21,11 @@ export interface StateParts {
 /** The point from which a reconnecting subscriber is sent changes. */
 export interface Resumption {
   readonly after: Stamp;
-  /** True if the client's owned entries came from an earlier process, and must be replaced. */
+  /** True if the client's subscription-owned entries date from before a restart, and are stale. */
   readonly ownersChanged: boolean;
 }
 
-/** An owned entry, as its subscription saves it across hibernation. */
+/** An entry that belongs to a subscription, in the form that is saved across hibernation. */
 export type SavedEntry = readonly [key: string, json: Json, until: number | undefined];
 
 /** A scheduled deletion. It does not reference the entry, whose value may be large. */
@@ -38,10 +38,10 @@ interface Removal {
 const REMOVED_AT_ONCE = 1000;
 const RETRY_MS = 1000;
 
-/** One topic's state on this node. Deletes expired and orphaned entries. Subclasses store it. */
+/** One topic's state on this node. Deletes entries that expire or whose subscription ends. */
 export abstract class TopicState {
   readonly map: StateMap;
-  /** True if `map` can be replaced by a renumbered copy, in which clients' positions stay valid. */
+  /** True if reloading `map` can change its version numbers, yet clients can still resume. */
   readonly renumbers: boolean = false;
   onChange: (() => void) | undefined;
   /** How many subscribers, reads and writes are using this state, and when it was last used. */
@@ -49,7 +49,7 @@ export abstract class TopicState {
   usedAt = 0;
 
   protected readonly parts: StateParts;
-  /** The owners of entries on this node, each with a callback for when its entries change. */
+  /** By owner id, a callback for each local subscription, called when its entries change. */
   readonly #owners = new Map<string, () => void>();
   #removals = new Heap<Removal>();
   #timer: { readonly time: number; readonly cancel: Cancel } | undefined;
@@ -70,7 +70,7 @@ export abstract class TopicState {
   abstract mayClose(idleMs: number): boolean;
   protected abstract catchUp(): Promise<void>;
 
-  /** Set while this node is fetching changes that it has been notified of. */
+  /** The fetch in progress, if this node is fetching changes from the server that stores them. */
   get reading(): Promise<void> | undefined {
     return undefined;
   }
@@ -86,7 +86,10 @@ export abstract class TopicState {
     return owner;
   }
 
-  /** Rewrites an owner's entries after hibernation, under a new name, as memory was lost. */
+  /**
+   * Writes a subscription's entries back into the map, which hibernation erased from memory.
+   * Returns the subscription's new owner id.
+   */
   restoreOwner(
     _name: string | undefined,
     entries: readonly SavedEntry[],

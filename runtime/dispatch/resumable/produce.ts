@@ -8,7 +8,7 @@ import type { Call } from "../call.ts";
 import { isStream, iteratorOf } from "../stream.ts";
 import type { Started } from "./resumable-streams.ts";
 
-/** The handler has no backpressure, so yield to the event loop after this time or chunk count. */
+/** Nothing else pauses a fast handler, so yield to the event loop after this many ms or chunks. */
 const SLICE_MS = 5;
 const SLICE_CHUNKS = 500;
 

@@ -17,7 +17,7 @@ interface Parts {
   readonly engine: Pick<Engine, "locks" | "nodes">;
   readonly clock: Clock;
   readonly limits: Pick<Limits, "streamBytes" | "handlerMs">;
-  /** Set if the store survives a restart but the engine's leases do not. */
+  /** Records started streams in the store. Set if it survives a restart but locks do not. */
   readonly records: StreamRecords | undefined;
 }
 

@@ -32,7 +32,7 @@ export async function runResumable(
   if (cancel) return await streams.cancel(name);
   const asked = await digest([call.request]);
   if (from === undefined && !await streams.exists(name)) await start(streams, call, name, asked);
-  // The message is compared only if given: a reloaded web page may know only the stream's key.
+  // A resume must repeat the original `msg` or omit it: a reloaded page may know only the key.
   return await read(streams, call, name, from ?? 0, call.request && asked);
 }
 

@@ -4,7 +4,7 @@ import type { TopicState } from "../../state/topic-state.ts";
 import type { FeedSource, Shared, StateFeed } from "./feed.ts";
 import type { StateWindow } from "./window.ts";
 
-/** Socket writes are expensive, so a topic with many subscribers batches for up to this long. */
+/** With many subscribers, changes are batched for up to this long, to save on socket writes. */
 const MAX_PAUSE_MS = 33;
 const PAUSE_MS_EACH = 1 / 3;
 const MIN_PAUSE_MS = 4;

@@ -15,7 +15,7 @@ export interface StateRequest {
   readonly waits?: true;
 }
 
-/** An encoded frame of the changes since some version, reused for subscribers at that version. */
+/** An encoded frame of changes, shared by subscribers whose copies are at the same version. */
 export interface Shared {
   readonly protocol: Protocol;
   readonly text: Message;
@@ -24,7 +24,7 @@ export interface Shared {
 export interface FeedSource {
   readonly topic: string;
   readonly state: TopicState;
-  /** Reusable frames, by starting version. Set only during a flush, when the map cannot change. */
+  /** Encoded frames, by the version they start from. Set only while sending to all subscribers. */
   readonly shared: Map<number, Shared> | undefined;
 }
 
@@ -59,7 +59,7 @@ export class StateFeed implements Source {
     this.#resume();
   }
 
-  /** Recomputes the cursor from the client's position, after the map's versions are reassigned. */
+  /** Works out again which changes the client has, after the map's version numbers change. */
   renumbered(): void {
     if (!this.#cursor || (this.#scan?.replace && this.#scan.started)) return;
     this.#cursor = this.#scan = undefined;
@@ -142,7 +142,7 @@ export class StateFeed implements Source {
     return this.#currentScan ? this.#currentScan.replace === "all" : this.#needsResync;
   }
 
-  /** Moves the cursor past leading changes to the `sent` keys, so that they are not sent twice. */
+  /** Advances the cursor while the next change is to a key in `sent`, to avoid resending it. */
   #skip(sent: readonly string[]): string {
     const keys = new Set(sent);
     let cursor = this.#cursor!;

@@ -6,7 +6,7 @@ import type { Entry, Stamp, StateMap } from "../../state/state-map.ts";
  * Sending in version order would starve a key that keeps changing, as it keeps moving to the back.
  */
 export interface Scan {
-  /** Undefined if the client can apply each frame as it arrives. */
+  /** Which of the client's entries the scan replaces. Undefined if it only sends changes. */
   readonly replace: StateFrame["replace"];
   readonly entries: Iterator<Entry>;
   /** The subscriber's cursor once the scan is complete. */
@@ -15,7 +15,7 @@ export interface Scan {
   started: boolean;
 }
 
-/** With more changed keys, scan the whole map, so that a slow client does not pin a long list. */
+/** If more keys than this changed, iterate over the map rather than keep a long list in memory. */
 const MAX_LISTED = 2000;
 
 export function scanOf(map: StateMap, after: number, replace: Scan["replace"]): Scan {

@@ -5,11 +5,14 @@ import { StateWindow } from "./window.ts";
 
 type Written = readonly [topic: string, key: string];
 
-/** How many recent writes from unknown calls are remembered, to be sent before replies. */
+/** How many writes `UnattributedWrites` remembers. */
 const MAX_UNCLAIMED = 256;
 const MAX_FOR_A_REPEAT = 1000;
 
-/** Recent state writes not tied to a call. Any call running at the time may have made them. */
+/**
+ * Recent state writes that cannot be traced to a call. Any running call may have made them, so each
+ * one sends them to its client before its reply.
+ */
 export class UnattributedWrites {
   count = 0;
   readonly #latest = new Queue<Written>();
@@ -45,7 +48,7 @@ export class CallWrites {
     this.#keys.set(topic, (this.#keys.get(topic) ?? new Set()).add(key));
   }
 
-  /** Adds every unsent key. For a retry's stored reply, the original writes are not known. */
+  /** Adds every key with unsent changes. Used for a retried call, whose own writes are unknown. */
   addUnsent(): void {
     for (const [topic, feed] of this.#reader.feeds) {
       for (const key of feed.unsentKeys(MAX_FOR_A_REPEAT)) this.add(topic, key);

@@ -33,7 +33,7 @@ export interface SavedState {
   readonly owner?: string;
 }
 
-/** The delay before saving a feed's position. A stale position only causes a resend. */
+/** The delay in saving a client's progress for hibernation. At worst, changes are resent. */
 const SAVE_MS = 1000;
 const CATCH_UP_MS = 1000;
 
@@ -86,7 +86,7 @@ export class SubscribedStates {
     return state.write({ kind: "set", key, value: { json, owner, until }, once });
   }
 
-  /** If a topic's state is being fetched or restored, returns a time-limited promise for that. */
+  /** Returns a promise, with a timeout, for any fetch or restore of the topic's state under way. */
   catchingUp(topic: string): Promise<unknown> | undefined {
     const { state, restoring } = this.#fanOuts.get(topic) ?? {};
     const waits = [state?.reading, ...restoring ?? []].filter((wait) => wait);
@@ -96,7 +96,7 @@ export class SubscribedStates {
   /** Sends as many pending changes as fit in the backlog, before a subscription ends. */
   flush({ subscriber: { state: reader }, outbox, topic }: Subscription): void {
     const feed = reader?.feeds.get(topic.name);
-    // Divide by 4 to convert bytes to characters, each of which can take three bytes.
+    // The length is in characters, which take up to three bytes. Dividing by 4 leaves a margin.
     if (feed) reader!.window.flush(feed, (this.#parts.limits.backlogBytes - outbox.maxUnsent) / 4);
   }
 
@@ -127,7 +127,7 @@ export class SubscribedStates {
     };
   }
 
-  /** Restores state after hibernation. Nothing is sent to the client until `pendingRecheck` resolves. */
+  /** Restores state after hibernation. Sends the client nothing until `pendingRecheck` resolves. */
   restore(
     subscription: Subscription,
     saved: SavedState,
@@ -136,8 +136,8 @@ export class SubscribedStates {
     const { restoring } = this.#use(subscription).fanOut;
     const restored: Promise<void> = this.#restore(subscription, saved, pendingRecheck)
       .finally(() => restoring.delete(restored));
-    // `pendingRecheck` waits for guards, and a guard may remove a subscriber, which waits for `restoring`.
-    // Leave this promise out in that case, or they would wait for each other.
+    // Avoid a deadlock: `pendingRecheck` waits for guards, a guard may remove a subscriber, and
+    // that removal waits for everything in `restoring`.
     if (!pendingRecheck) restoring.add(restored);
     return restored;
   }
@@ -153,7 +153,8 @@ export class SubscribedStates {
       ? use.fanOut.state.restoreOwner(owner, owned, () => subscription.connection.changed())
       : undefined;
     use.owner = again?.owner;
-    // Subscribers are restored together, so after this await every owner has begun its writes.
+    // All subscriptions are restored together, so after this await the others have also begun to
+    // write their entries back.
     await again?.restored;
     await pendingRecheck;
     await this.prepare(subscription);

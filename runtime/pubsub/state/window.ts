@@ -6,7 +6,7 @@ export interface Source {
   /** Sends a frame of about `length`, and returns its real length, or 0 if there was nothing. */
   sendNext(length: number): number;
   readonly hasMore: boolean;
-  /** Whether the frames replace the client's map, so that it can show none until the last. */
+  /** Whether the frames replace the client's entries. If so, it waits for the last frame. */
   readonly replacing: boolean;
 }
 
@@ -52,7 +52,7 @@ export class StateWindow {
     this.#drain();
   }
 
-  /** Lets a `source` that is about to end send up to about `length` now, ignoring the window. */
+  /** Sends up to about `length` characters from `source` at once, bypassing flow control. */
   flush(source: Source, length: number): void {
     while (length > 0 && source.hasMore) {
       const sent = this.#send(source, length, systemClock.now());
