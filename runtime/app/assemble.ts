@@ -29,11 +29,14 @@ const codeShape = v.object({
 export interface Waking {
   /** Restores the connections from before the sleep. Called after plugins register, before boot. */
   restore(core: Core): void;
-  /** Called if start-up fails. Work that is still running must not touch connections or timers. */
+  /** Called if start-up fails, to keep unfinished work away from the connections and timers. */
   abandon(): void;
 }
 
-/** Builds and starts an application. Errors cite `where`. Later `stronger` layers override. */
+/**
+ * Builds and starts an application. `where` names the source of `options` in error messages. The
+ * settings in `stronger` override `options`, and its later layers override earlier ones.
+ */
 export async function assemble(
   options: AppOptions & { routes?: Routes },
   where: string,

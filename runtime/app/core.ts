@@ -70,7 +70,7 @@ import { Plugins } from "./plugins.ts";
 import { Scope } from "./scope.ts";
 import { type ServedPort, shutDown } from "./shutdown.ts";
 
-/** The store, the engine and the parts that the engine calls. `openCore` creates them first. */
+/** The parts that `openCore` must create before it can construct a `Core`. */
 interface Foundation {
   readonly settings: Settings;
   readonly host: Host;

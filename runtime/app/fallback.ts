@@ -45,7 +45,7 @@ const REFUSALS = {
 const BATCH_BYTES = 256 * 1024;
 /** Room for the `<length>:` prefix that frames each message in a body. */
 const FRAMING_BYTES = 10;
-/** A body of larger or unknown size is read only once the connection's node has accepted it. */
+/** A body over this size, or of unknown size, is read only after the connection's node agrees. */
 const SMALL_BYTES = 16 * 1024;
 const SECRET_LENGTH = 32;
 
@@ -92,7 +92,7 @@ export class Fallback {
     ) {
       return refusal("forbidden");
     }
-    // An `open` request gets here only if it bypassed the platform's handshake, so refuse it.
+    // Valid `open` requests are handled earlier, with WebSocket upgrades. Refuse any that get here.
     if (
       !this.#isEnabledAt(new URL(request.url).pathname) ||
       offeredSubprotocols(request) !== undefined

@@ -27,7 +27,7 @@ export function isUpgrade(request: Request): boolean {
   return request.method === "GET" && request.headers.get("upgrade")?.toLowerCase() === "websocket";
 }
 
-/** Runs an upgrade request through `fetch`. Returns a refusal, or an admission and its headers. */
+/** Runs an upgrade request through HTTP middleware, and returns the refusal or the approval. */
 export async function negotiate(
   request: Request,
   fetch: Fetch,
@@ -43,7 +43,7 @@ export async function negotiate(
   return { admission, headers };
 }
 
-/** Answers a plain HTTP request. The fallback's `open` request is handled like an upgrade. */
+/** Answers a non-WebSocket request. One that opens a fallback connection counts as an upgrade. */
 export function answer(request: Request, fetch: Fetch, env: object): Response | Promise<Response> {
   const offer = offeredSubprotocols(request);
   if (offer === undefined) return fetch(request, env);

@@ -34,13 +34,13 @@ export interface Host {
   /** The folder that relative paths in the settings are resolved against. */
   readonly dir: string;
   readonly clock: Clock;
-  /** The assumed duration of one packet. Set if the host's clock is frozen while code runs. */
+  /** The time to charge for handling a packet, if the host's clock stops while code runs. */
   readonly stepMs?: number;
   readonly files?: PublicFiles;
   openStore(setting: string, options: DriverOptions, request: StoreRequest): Promise<StoreDriver>;
   /** Returns undefined to use the local, single-node engine. */
   openEngine?(node: EngineNode, request: EngineRequest): Awaitable<Engine> | undefined;
-  /** Wraps `stop` after a fatal error, if the host has more to do than stop the application. */
+  /** Called after a fatal error. It must call `stop`, and may do more, such as exit the process. */
   stopAsFailed?(stop: () => Promise<void>): Promise<void>;
   /** Creates a connection's id, if the host needs ids to encode where the connection lives. */
   connectionId?(): string | undefined;
@@ -50,7 +50,7 @@ export interface Host {
   forward?(shard: string, request: Request): Promise<Response> | undefined;
 }
 
-/** Saves what an application would lose in a sleep. A host with this also sweeps the store. */
+/** Saves state across hibernation. A host that provides this must call the store's `sweep`. */
 export interface Sleep {
   readonly windows: WindowTable;
   /** Called when the connection's saved snapshot may be out of date. */

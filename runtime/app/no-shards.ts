@@ -9,7 +9,7 @@ const LOG_PAUSE_MS = 60_000;
 
 let loggedAt = -Infinity;
 
-/** Refuses a request for a shard on a host without shards, where tenants would share their data. */
+/** Refuses a request that names a shard. This host has none, so tenants' data would be mixed. */
 export function refuseShard(name: string | null | undefined): Response | undefined {
   if (!name || name === "default") return undefined;
   if (systemClock.now() - loggedAt > LOG_PAUSE_MS) {

@@ -24,7 +24,7 @@ export async function openCore(
   const events = new Emitter<AppEvents>();
   const endpoints = new Endpoints(events);
   endpoints.add(given);
-  // The engine may call back while it opens, before `core` exists and so before any connection.
+  // The engine may call back before `core` is set. No connection exists yet, so that is harmless.
   let core: Core | undefined = undefined;
   const hub = new Hub(host.clock, (each) => core?.subscriptions.end(each, "gap"));
   let failure: Error | undefined;
@@ -53,7 +53,7 @@ export async function openCore(
     adopt: (topics) => core?.adopt(topics),
     started: () => core?.phase.started ?? false,
     hasConnection: (id) => core?.connections.get(id) !== undefined,
-    // `core` is set by then: the engine answers other nodes only after start-up.
+    // `core` is always set here, because the engine answers other nodes only after start-up.
     get operations(): Operations {
       return core!.operations;
     },

@@ -39,7 +39,7 @@ interface Parts {
 export function operationsOf(parts: Parts): Operations {
   const { connections, subscriptions, hub, topics, router, events } = parts;
 
-  /** Delays `remove` until subscribers have the state changes that this node already knows of. */
+  /** Calls `remove` once subscribers have been sent the topic's pending state changes. */
   function onceCaughtUp(topic: string, remove: () => Promise<void>): Promise<void> {
     return parts.states.catchingUp(topic)?.then(remove) ?? remove();
   }
@@ -94,7 +94,7 @@ export function operationsOf(parts: Parts): Operations {
       if (member === undefined) throw notSubscribed(topic);
       await Promise.all([
         hub.roster(topic)!.update(member, info),
-        // A user may have connections on other nodes too.
+        // Stop a token refresh on the user's other nodes from overwriting the new info.
         (alias ?? live!.user) && parts.engine.nodes.ask("keepInfo", { topic, member }),
       ]);
       return true;

@@ -1,5 +1,5 @@
 export class Phase {
-  /** True once start-up has finished. Only what was added before then is re-added on a restart. */
+  /** True once start-up has finished. */
   started = false;
   serving = false;
   stopping = false;

@@ -71,7 +71,7 @@ export class Plugins {
     if (typeof plugin === "function") {
       throw new SetupError("One of the plugins is a function. Call it, and list what it returns.");
     }
-    // Check only the known members of a class instance, which may have fields of its own.
+    // A plugin that is a class instance may have extra fields, so validate only the known ones.
     const { name, endpoints, register, boot, unregister } = plugin ?? {};
     const plain = Object.getPrototypeOf(plugin ?? {}) === Object.prototype;
     const shown = plain ? plugin : { name, endpoints, register, boot, unregister };

@@ -25,7 +25,7 @@ export class Scope {
   keep(add: () => () => void): () => void {
     if (this.#closed) throw new Error(`${this.owner} has been removed, and can add nothing more.`);
     const undo = add();
-    // Waking reruns only start-up, so anything added later must keep the host awake to survive.
+    // Hibernation would lose anything that is added after start-up, so keep the host awake.
     const allowSleep = this.#parts.phase.started ? this.#parts.clock.stayAwake() : undefined;
     const once = (): void => {
       if (!this.#undo.delete(once)) return;

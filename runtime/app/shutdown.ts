@@ -48,14 +48,14 @@ interface Parts {
   readonly scope: Scope;
 }
 
-/** The time that each step after the handlers gets, even if `shutdownMs` is already used up. */
+/** The minimum time allowed for each clean-up step, even once `shutdownMs` has run out. */
 const STEP_MS = 1000;
-/** The longest that a close or an unsubscribe waits for the writes before it. */
+/** The longest that a close or an unsubscribe is queued behind earlier writes to its topics. */
 const REMOVAL_MS = 3000;
 /** Connections are closed in groups of this many, one group every 100 ms if `drainMs` allows. */
 const GROUP = 100;
 
-/** The longest that `shutDown` can take: draining, handlers, five full steps and two short ones. */
+/** The longest that `shutDown` can take, which is the sum of the timeouts of its steps. */
 export function maxStopMs({ drainMs, shutdownMs }: Settings): number {
   return drainMs + shutdownMs + 5 * STEP_MS + STEP_MS / 2;
 }
@@ -96,8 +96,8 @@ export async function shutDown(parts: Parts): Promise<void> {
   await Promise.all([
     groups > 1 && waitFor("HTTP requests", requests, 0),
     waitFor("the handlers of closed connections", parts.abandoned.settled(), 0),
-    // A pending close or unsubscribe is sent within `REMOVAL_MS`. After that it waits only for
-    // another node's `onUnsubscribe` hook, so stop waiting, without a warning.
+    // Wait for queued closes and unsubscribes to be sent. Do not warn on a timeout: by `REMOVAL_MS`
+    // they have been sent, and only other nodes' `onUnsubscribe` hooks remain.
     within(
       Math.max(STEP_MS, Math.min(deadline - systemClock.now(), REMOVAL_MS)),
       parts.order.settled(),

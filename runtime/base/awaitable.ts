@@ -18,8 +18,8 @@ export function after<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U
 }
 
 /**
- * Waits for `value`, then calls `next` with it and `extra`. This saves the caller a closure, which
- * would make the caller allocate on every call, even on its synchronous path.
+ * Waits for `value`, then calls `next` with it and `extra`. Passing `extra` avoids a closure in the
+ * caller, whose captured variables would be allocated even on its synchronous path.
  */
 export function later<T, Extra, U>(
   value: PromiseLike<T>,

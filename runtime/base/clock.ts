@@ -4,16 +4,17 @@ export const MAX_DELAY_MS = 2 ** 31 - 1;
 export type Cancel = () => void;
 
 /**
- * The source of time for the application's timers and visible expiries. Tests advance this clock by
- * hand. A host that puts idle applications to sleep wakes them when one of its timers is due.
+ * The source of time for the application's timers, and for expiries that it can observe. Tests
+ * advance this clock by hand. A hibernating host wakes when one of these timers is due.
  */
 export interface Clock {
   now(): number;
   /** Calls `run` once, at `time`. After the host has slept, the caller must schedule it again. */
   at(time: number, run: () => void): Cancel;
   /**
-   * Calls `run` every `ms`. An unnamed timer keeps the host awake. A named timer allows sleep: the
-   * caller registers it again on waking, and gets undefined if it was not running before the sleep.
+   * Calls `run` every `ms`. Without a `name`, the timer stops the host from hibernating. With one,
+   * the host may hibernate, and the caller must call this again on waking. That call returns
+   * undefined if the timer was not running before.
    */
   every(ms: number, run: () => unknown, name?: string): Cancel | undefined;
   /** Prevents sleep until cancelled, to protect something that exists only in memory. */

@@ -30,7 +30,7 @@ export class Emitter<Events> {
     };
   }
 
-  /** Calls `add` once, just before the event's listeners are first needed. */
+  /** Registers listeners lazily: calls `add` when the event is first emitted or looked up. */
   defer(name: string, add: () => void): void {
     (this.#deferred ??= new Map()).set(name, add);
   }
@@ -44,7 +44,7 @@ export class Emitter<Events> {
     void this.emitAndWait(name, event);
   }
 
-  /** Resolves when all listeners have settled. `emission` identifies this emit on every node. */
+  /** Resolves when all listeners have settled. `emission` is a cluster-wide id for this emit. */
   emitAndWait(name: string, event: unknown, emission?: string): Promise<void> {
     if (this.#deferred) this.#runDeferred(name);
     const listeners = this.#listeners.get(name);

@@ -5,9 +5,9 @@ import { utf8Length } from "../text/utf8.ts";
 
 /** The size of an empty object or array. */
 export const CONTAINER_BYTES = 96;
-/** Integer keys from here up go in a hash table, unless they extend the object's array slots. */
+/** Bun stores an object's integer keys below this in an array, and most larger ones in a hash. */
 export const SPARSE_FROM = 1000;
-/** The most array slots that an object can get from keys below `SPARSE_FROM`. */
+/** The largest backing array that Bun gives an object for integer keys below `SPARSE_FROM`. */
 const MAX_FIRST_SLOTS = 1600;
 /** The size of one array slot, including room to grow. */
 export const SLOT_BYTES = 12;
@@ -15,14 +15,14 @@ export const KEY_BYTES = 32;
 const VALUE_BYTES = 16;
 
 /**
- * Estimates how many array slots Bun gives an object with these sorted integer keys. Bun allocates
- * a slot for every index up to the largest small key. A key at the very end of the slots grows them
- * by half, so thirteen well-chosen keys can take a megabyte.
+ * Estimates the length of the array that Bun allocates for an object with these sorted integer
+ * keys. The array covers every index up to the largest key that it holds. Adding a key at its very
+ * end grows it by half, so thirteen well-chosen keys can take a megabyte.
  */
 export function slotsFor(keys: ArrayLike<number>): number {
   if (!(keys[0]! < SPARSE_FROM)) return 0;
   const grownBy = (key: number): number => (key + 1) * 1.5;
-  /** Keys that may have grown the slots. Those before `from` are too small to matter any more. */
+  /** The keys that may have made Bun grow the array. */
   const steps: number[] = [];
   for (let i = 0, from = 0; i < keys.length; i++) {
     const key = keys[i]!;
@@ -44,7 +44,7 @@ export function detached(text: string): string {
   return JSON.parse(JSON.stringify(text));
 }
 
-/** How many entries a name counts as in a bounded table. Clients can choose very long names. */
+/** How many entries a key counts as in a size-limited map. Long keys count as several. */
 export function weightOf(name: string): number {
   return Math.ceil((name.length + 1) / 64);
 }

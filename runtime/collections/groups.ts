@@ -2,7 +2,7 @@ export type Group<Value> = Iterable<Value> & { readonly size: number };
 
 /** Sets of values by key. No value may itself be a `Set`. */
 export class Groups<Key, Value extends NonNullable<unknown>> {
-  // A single value is stored bare: most keys, such as user ids, have one, and a Set is far larger.
+  // A lone value is stored without a Set, to save memory. Most keys have only one value.
   readonly #groups = new Map<Key, Value | Set<Value>>();
 
   has(key: Key): boolean {

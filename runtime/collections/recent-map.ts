@@ -1,9 +1,9 @@
 import { weightOf } from "./footprint.ts";
 
-/** A bounded map that evicts the least recently set names. A long name counts as several. */
+/** A bounded map that evicts the least recently set keys. Long keys use more of its capacity. */
 export class RecentMap<Value> {
   readonly #max: number;
-  // Evicts a whole map at a time, because repeatedly finding one Map's oldest entry is slow.
+  // Eviction drops all of `#older` at once, as repeatedly finding a Map's oldest entry is slow.
   #newer = new Map<string, Value>();
   #older = new Map<string, Value>();
   #places = 0;

@@ -89,9 +89,9 @@ export class AccessPolicy {
     const { allowIps, denyIps } = this.#settings;
     if (!allowIps && denyIps.length === 0) return undefined;
     const forwardedIp = this.#forwardedIp(headers, peer);
-    // Refuse a forwarded request with no trusted client address, or the lists would check the proxy
-    // instead. Cloudflare adds proxy headers even though the peer is the client, so a remote peer
-    // counts as a proxy only if the headers name a different address.
+    // Refuse a proxied request whose client IP is unknown, or `allowIps` and `denyIps` would be
+    // applied to the proxy's IP. A remote peer counts as a proxy only if the headers name another
+    // address, because Cloudflare adds proxy headers even when the peer is the client.
     if (
       !forwardedIp && (isLoopback(peer) ? isForwarded(headers) : namesAnotherClient(headers, peer))
     ) {
@@ -119,7 +119,8 @@ export class AccessPolicy {
     if (protocol === "https:" || FIXED_HOST.test(hostname) || this.#listsHost(hostname)) {
       return undefined;
     }
-    // Allow proxied requests. A page can forge proxy headers, but its Host then has our own port.
+    // Allow requests that came through a proxy. A malicious page can forge proxy headers, but it
+    // connects directly, so its Host header names the port that this server listens on.
     const isDirect = this.#listeners.some((listener) => listener.port === Number(port || 80));
     if (!isDirect && (isForwarded(headers) || hasWranglersHost(headers))) return undefined;
     this.#log.host(hostname);

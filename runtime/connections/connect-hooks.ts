@@ -56,7 +56,7 @@ export class ConnectHooks {
         throw new RouteError("forbidden", "The connection was refused.");
       }
     }
-    // A hook may not have awaited `authenticate`, but the welcome frame needs the user's digest.
+    // The welcome frame needs the hashed user id. A hook may have signed in without awaiting it.
     await connection.identifying;
   }
 }

@@ -1,4 +1,4 @@
-/** Caps each counter's keys, since clients choose close codes and applications error codes. */
+/** Caps a counter's distinct keys, because close codes and error codes can be arbitrary. */
 const MAX_KEYS = 500;
 
 export class Counter {

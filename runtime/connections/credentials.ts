@@ -18,7 +18,7 @@ interface Parts {
   readonly deadline: HookDeadline;
   readonly clock: Clock;
   readonly events: Emitter<AppEvents>;
-  /** Rechecks the subscriptions, and reloads them if the user or the roles changed (`identityChanged`). */
+  /** Rechecks the subscriptions, and reloads them if the user or the roles changed. */
   signedIn(connection: LiveConnection, identityChanged: boolean): Promise<void>;
   /** Ends the subscriptions of a guest, once sign-in is required. */
   blocked(connection: LiveConnection): void;
@@ -131,7 +131,7 @@ export class Credentials {
       // Keep the connection after a transient error, such as an outage of the identity provider.
       if (isTransient(error) || !isCurrent()) return;
       connection.lostAccess = true;
-      // Clients reconnect after an expiry, so report one: this client may have a newer cookie.
+      // Report `unauthenticated` as an expiry, so that the client reconnects with any newer cookie.
       const isOutdated = (error as RouteError).code === "unauthenticated";
       connection.refuse(isOutdated ? credentialsExpired() : error);
     }

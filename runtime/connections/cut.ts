@@ -1,7 +1,7 @@
 import { sleep } from "../base/awaitable.ts";
 import type { Socket } from "./socket.ts";
 
-/** Dropping a socket discards data that the peer has not read, so wait for the last frames. */
+/** How long to let the last frames arrive, since dropping a socket discards unread data. */
 const PAUSE_MS = 50;
 const MAX_PAUSES = 15;
 

@@ -40,7 +40,7 @@ export class Endpoints {
     this.#default = this.#make(native(), "/");
   }
 
-  /** A path that is not listed gets the endpoint of `/`. */
+  /** Returns the endpoint for a URL path. An unregistered path gets the endpoint of `/`. */
   readonly at = (path: string): Endpoint =>
     this.#byPath.get(canonical(path)) ?? this.#byPath.get("/") ?? this.#default;
 

@@ -1,6 +1,6 @@
 /** A flush that takes less than this means that the node is not overloaded. */
 const LONG_FLUSH_MS = 4;
-/** After a long flush, the next is delayed by up to this multiple of it, capped at `MAX_MS`. */
+/** A slow flush delays the next one by up to this many times its own duration, or `MAX_MS`. */
 const MAX_TIMES = 2;
 const MAX_MS = 100;
 /** The delay ends early if no event arrives for this fraction of the last flush's duration. */

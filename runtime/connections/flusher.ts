@@ -6,7 +6,7 @@ import type { Broadcast } from "./socket.ts";
 
 /** Flushes every outbox that has frames, once per turn of the event loop. */
 export class Flusher {
-  /** Set on a host that sleeps, which runs periodic work after flushes instead of waking for it. */
+  /** Lets a hibernating host run its periodic work after each flush, so that it needs no timer. */
   afterFlush: (() => void) | undefined;
   #empty = new FrameBatch();
   // These arrays are reused across flushes, because reallocating large ones causes page faults.
@@ -20,7 +20,7 @@ export class Flusher {
   readonly #eventCount: () => number | undefined;
   readonly #gathering = new FlushDelay();
 
-  /** `eventCount` counts the events that this node has received. Undefined if it has no peers. */
+  /** `eventCount` returns how many events this node has received, or undefined on a lone node. */
   constructor(eventCount: () => number | undefined) {
     this.#eventCount = eventCount;
   }
@@ -69,12 +69,12 @@ export class Flusher {
     // Prepare every write before making the first, because system calls leave the CPU caches cold.
     const overflowed: Outbox[] = [];
     this.#write(this.#collect(overflowed));
-    // Close slow readers last: a teardown may close other connections, which must be flushed first.
+    // Close slow clients only after writing, since closing one may close others with unsent frames.
     for (const outbox of overflowed) outbox.overflow();
     this.afterFlush?.();
   };
 
-  /** Moves the booked outboxes' messages into the write arrays. Returns the number of writes. */
+  /** Drains the queued outboxes into `#writes`, and returns the number of writes. */
   #collect(overflowed: Outbox[]): number {
     let count = 0;
     for (let i = 0; i < this.#dueCount; i++) {

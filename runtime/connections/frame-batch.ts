@@ -1,6 +1,6 @@
 import type { Join, Message } from "../api/protocol.ts";
 
-// In characters. Even at three bytes each, this stays under the 1 MiB limit of some clients.
+// The longest joined message, in characters. It fits the 1 MiB limit that some clients have.
 const MAX_JOINED = 256 * 1024;
 
 /**
@@ -11,9 +11,9 @@ export class FrameBatch {
   readonly #previous: FrameBatch | undefined;
   readonly #text: Message;
   readonly #count: number;
-  /** The total length of the frames in the batch. */
   readonly length: number;
-  // Caches the last `plus`. One is enough, as a publish reaches all subscribers before the next.
+  // The last result of `plus`. Caching one is enough, because each event is appended to every
+  // subscriber's batch before the next event is.
   #next: FrameBatch | undefined;
   #written: { texts: Message[]; joinedBy?: Join; joined?: string[] } | undefined;
 

@@ -56,7 +56,7 @@ export class Lifecycle {
     connection.inbox.start();
   }
 
-  /** Runs the queued packets before teardown. Until then, the socket counts towards the limits. */
+  /** Finishes the queued packets, then tears down. Only then does it free the connection slot. */
   socketClosed(connection: LiveConnection, code: number, reason: string): void {
     const { connections, handlerMs } = this.#parts;
     const end = (): void => {

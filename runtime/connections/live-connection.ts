@@ -24,7 +24,6 @@ import { noticeThreshold } from "./slow-links.ts";
 import type { Socket, SocketListener } from "./socket.ts";
 import type { Turns } from "./turns.ts";
 
-/** The details of a connection's upgrade request. */
 export interface UpgradeInfo {
   readonly ip: string;
   readonly path: string;
@@ -53,7 +52,6 @@ interface PacketQueue {
   endStreams(): void;
 }
 
-/** The objects that higher layers create for each connection. */
 export interface Attached {
   readonly handle: Connection;
   readonly input: { readonly state: Record<string, unknown>; message(data: Message): void };
@@ -116,7 +114,7 @@ export class LiveConnection implements SocketListener {
   #isMuted = false;
   #userDigest: string | undefined;
   #abort: AbortController | undefined;
-  /** Sends and emits that are deferred until the welcome frame. Undefined once that is sent. */
+  /** Callbacks that are waiting for the welcome frame. Undefined once that frame is sent. */
   #early: (() => void)[] | undefined = [];
 
   constructor(
@@ -153,7 +151,7 @@ export class LiveConnection implements SocketListener {
     return this.#early === undefined;
   }
 
-  /** The user's id, or undefined for a guest. A user whose id is the connection's id is a guest. */
+  /** The user's id. Undefined for a guest, or if the id is merely the connection's own id. */
   get stableUserId(): string | undefined {
     return this.user?.id === this.id ? undefined : this.user?.id;
   }
@@ -171,7 +169,7 @@ export class LiveConnection implements SocketListener {
     return this.#abort.signal;
   }
 
-  /** Sends the welcome frame. Returns the deferred steps, which the caller must run. */
+  /** Sends the welcome frame. Returns the callbacks that waited for it, for the caller to run. */
   welcome(): readonly (() => void)[] {
     const { heartbeat, limits: { messageBytes, packetsPerSecond } } = this.#parts.settings;
     const early = this.#early!;
@@ -201,12 +199,13 @@ export class LiveConnection implements SocketListener {
     this.#abort?.abort(connectionClosed());
   }
 
-  /** Tells a host that sleeps to save the connection again. */
+  /** Reports that the connection has changed, so that a hibernating host saves it again. */
   changed(): void {
     this.#parts.owner.changed(this);
   }
 
-  /** Notes that the application has read `data`, and may mutate it until running packets finish. */
+  // Call this when the application reads `data`. A handler may then mutate the object, so the
+  // connection is marked as changed after each packet, until none is running.
   dataInUse(): void {
     this.#dataInUse = true;
     this.changed();
@@ -224,7 +223,8 @@ export class LiveConnection implements SocketListener {
     if (Number.isSafeInteger(coming)) this.pace.expect("down", coming as number);
   }
 
-  /** Applies a byte ack. Returns true if it was due: it cleared at least half of `ackBytes`. */
+  // Records how many bytes the client has received. Returns true if the ack was a useful one, which
+  // reduced the backlog by at least half of `ackBytes`.
   acknowledgeBytes(bytes: unknown): boolean {
     const socket = this.#socket;
     if (!socket.ackBytes || !Number.isSafeInteger(bytes)) return false;
@@ -264,18 +264,18 @@ export class LiveConnection implements SocketListener {
     queueMicrotask(() => close.call(this, code, frame.error.message));
   }
 
-  /** Sends without counting towards `Pace`. Streams and replays apply their own backpressure. */
+  /** Sends a frame that `Pace` does not count, for callers that apply their own backpressure. */
   sendPaced(frame: Frame): void {
     this.outbox.push(this.protocol.encode(frame));
   }
 
-  /** If a direct event has the name of a subscribed topic, returns the client's label for it. */
+  /** Returns the client's alias for the subscribed topic named `event`, if there is one. */
   labelOf(event: string): string | undefined {
     if (this.protocol.recovers || this.subscriptions.size === 0) return undefined;
     return this.subscriptions.get(nameOf(segmentsOf(event)))?.label;
   }
 
-  /** Sends an event that is encoded once for many connections. Unlike `send`, it ignores `mute`. */
+  /** Sends an event that is encoded once for many connections. It is sent even after `mute()`. */
   sendShared(frame: SharedFrame, event: string): void {
     const message = frame.for(this.protocol, this.labelOf(event));
     this.afterRecheck(() => this.outbox.push(message));

@@ -6,7 +6,7 @@ import type { Broadcast, Socket } from "./socket.ts";
 
 const HIGH_WATER = 256 * 1024;
 const MAX_POLL_MS = 100;
-/** A batch of this size never needs a notice, so most writes can skip reading `noticeFrom`. */
+/** A batch this small never needs a size warning (`notice` frame), so it skips that check. */
 const SMALL = 4096;
 
 const ONE_BY_ONE: Broadcast<Socket> = {
@@ -21,7 +21,7 @@ interface OutboxOptions {
   readonly socket: Socket;
   readonly join: Join | undefined;
   readonly backlogBytes: number;
-  /** Larger messages are preceded by a `notice` frame. 0 (off) unless using `topicwire.v1`. */
+  /** Messages over this size are announced by a `notice` frame. 0 turns that off. */
   readonly noticeFrom: number;
   /** Called instead of sending when the reader is too far behind. */
   overflow(): void;
@@ -29,7 +29,7 @@ interface OutboxOptions {
 
 /** Buffers one connection's outgoing frames until the next flush. */
 export class Outbox {
-  // The options are copied into fields: over thousands of outboxes, each indirection misses cache.
+  // Options are copied into fields, to avoid a cache miss per outbox during a large flush.
   #batch: FrameBatch | undefined;
   readonly #flusher: Flusher;
   #closed = false;
@@ -39,7 +39,8 @@ export class Outbox {
   readonly #join: Join | undefined;
   readonly broadcast: Broadcast;
   readonly target: unknown;
-  /** Public for speed: with one more `#private` field, Bun would store `target` out of line. */
+  // Public for speed. One more `#private` field would push `target` out of the object's inline
+  // property slots on Bun.
   readonly socket: Socket;
   readonly overflow: () => void;
   readonly noticeFrom: number;

@@ -10,9 +10,10 @@ import { Slice, SLICE_MS, type Turns } from "./turns.ts";
 
 /** A connection with a full queue may run this long without yielding, to avoid refusing packets. */
 const MAX_SLICE_MS = 100;
-/** Concurrent actions are capped per time slice by count, as work after an `await` is not timed. */
+// How many concurrent actions may start in one time slice. A count is needed because the work that
+// an action does after an `await` cannot be timed.
 const MAX_STARTS = 10;
-/** Decoding is timed once per this many bytes. Each message also counts `MESSAGE_OVERHEAD`. */
+/** Decoding is timed only once per this many bytes received, counting an overhead per message. */
 const TIMED_EVERY = 32 * 1024;
 const MESSAGE_OVERHEAD = 256;
 /** A paused socket resumes after this long even if its queue is full, so that pongs get through. */
@@ -29,7 +30,7 @@ export class Pace {
   readonly #connection: LiveConnection;
   readonly #settings: Pick<Settings, "limits" | "heartbeat">;
   readonly #slice: Slice;
-  /** Far enough below `backlogBytes` to leave room for a page of history and for events. */
+  /** The limit on `#unread`. It leaves room within `backlogBytes` for history and events. */
   readonly #maxUnread: number;
   /** An upper bound on the unread bytes of frames that were sent to this connection alone. */
   #unread = 0;
@@ -77,7 +78,7 @@ export class Pace {
     return !this.readerBehind && this.#step() <= MAX_SLICE_MS;
   }
 
-  /** Extends the heartbeat while a message of `given` bytes is in flight. 0 ends the extension. */
+  /** Extends the heartbeat timeout while `given` bytes are in transit. 0 ends the extension. */
   expect(direction: "up" | "down", given: number): void {
     const [{ outbox }, { limits }] = [this.#connection, this.#settings];
     const bytes = Math.max(0, Math.min(given, limits.messageBytes + limits.backlogBytes));
@@ -95,7 +96,8 @@ export class Pace {
 
   /** Call this before decoding a message. If it returns true, call `afterReading` afterwards. */
   beforeReading(length: number): boolean {
-    // The announced upload has arrived if this is long enough, at up to three bytes a character.
+    // A message this long may be the large upload that the client announced, so stop extending the
+    // heartbeat. `length` is in characters, which take up to three bytes each.
     if (this.#up !== undefined && length * 4 > this.#up.bytes) this.expect("up", 0);
     if ((this.#untimed += length + MESSAGE_OVERHEAD) < TIMED_EVERY) return false;
     this.#untimed = 0;
@@ -105,7 +107,7 @@ export class Pace {
 
   afterReading(): void {
     const spent = this.#step();
-    // Pause in proportion to the time used: other clients need several loop turns per round trip.
+    // Pause longer after slower decoding, so that other clients have time for a full round trip.
     if (spent > SLICE_MS) this.pauseReading(Math.min(spent, MAX_SLICE_MS) / 2);
     else if (this.#connection.inbox.crowded) this.pauseReading(0);
   }
@@ -128,7 +130,7 @@ export class Pace {
     socket.resume?.();
   }
 
-  /** Rate-limits the parsing of dense JSON from history, since a tiny packet can request a page. */
+  /** Rate-limits the memory spent on parsing history, which a client can request very cheaply. */
   async throttleHistory(bytes: number): Promise<void> {
     this.#historyBudget ??= new ParseBudget(this.#settings.limits.parseBytes);
     while (this.#historyBudget.spend(bytes) === undefined) {
@@ -149,7 +151,7 @@ export class Pace {
     return this.#slice.step(this.#connection.inbox.hasWaiting);
   }
 
-  /** Calls `go` once the client has caught up. Closes it if it reads nothing for two heartbeats. */
+  /** Calls `go` once the client catches up. Disconnects a client that stalls for two heartbeats. */
   awaitReader(go: () => void): void {
     const connection = this.#connection;
     const stallMs = this.#settings.heartbeat * 2;

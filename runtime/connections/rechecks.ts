@@ -4,7 +4,7 @@ import type { LiveConnection } from "./live-connection.ts";
 
 interface Parts {
   readonly clock: Clock;
-  /** If true, no timer is set, as it would wake the host. The host calls `runDue` while awake. */
+  /** Whether the host hibernates. If so, it calls `runDue` itself, since a timer would wake it. */
   readonly sleeps: boolean;
   /** Rechecks the connection's credential and guards. Never rejects. */
   recheck(connection: LiveConnection): Promise<void>;
@@ -12,7 +12,7 @@ interface Parts {
 
 /** Each wait is random in this range, so clients that connect together are not checked together. */
 const [MIN_WAIT_MS, MAX_WAIT_MS] = [35_000, 50_000];
-/** The least time between scans of the watched connections, so that one scan serves many. */
+/** The minimum interval between scans for due rechecks, so that each scan handles a batch. */
 const STEP_MS = 1000;
 /** A check older than this is not trusted. Checks get this old only on a host that sleeps. */
 const MAX_TRUST_MS = 60_000;
@@ -66,7 +66,7 @@ export class Rechecks {
   }
 
   async #recheck(connection: LiveConnection, now: number): Promise<void> {
-    // Defer to a microtask: guards must not run while the caller is flushing or waking a topic.
+    // Defer to a microtask, so that guards never run in the middle of a flush or a wake-up.
     await DONE;
     await this.#parts.recheck(connection);
     this.#running.delete(connection);

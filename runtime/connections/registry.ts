@@ -10,7 +10,7 @@ export interface DormantConnections {
 }
 
 interface Filter extends ConnectionFilter {
-  /** Leaves out the connections of the endpoints that own these roots. */
+  /** Topic prefixes, such as `/pusher`. Connections to an endpoint that owns one are excluded. */
   readonly keptFrom?: readonly string[];
 }
 

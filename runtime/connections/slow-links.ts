@@ -11,7 +11,7 @@ export function maxTransferMs(bytes: number): number {
   return bytes / BYTES_PER_MS;
 }
 
-/** Returns the size above which a message may take over half a heartbeat, and so needs a notice. */
+/** Returns the size above which a message could take half a heartbeat to send on a slow link. */
 export function noticeThreshold(heartbeat: number): number {
   return heartbeat * BYTES_PER_MS / 2;
 }

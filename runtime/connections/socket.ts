@@ -43,7 +43,7 @@ export interface SocketListener {
   closed(code: number, reason: string): void;
 }
 
-/** The application's approval of an upgrade request. It reserves a place in the socket limits. */
+/** An approved upgrade request. It already counts towards the connection limits. */
 export interface Admission {
   readonly subprotocol: string | undefined;
   open(socket: Socket): SocketListener;

@@ -2,15 +2,16 @@ import { systemClock } from "../base/clock.ts";
 
 /** The time slice: how long one connection's work may run before it yields to others. */
 export const SLICE_MS = 10;
-/** How long a turn lasts. Shorter than `SLICE_MS`, so that idle time is never counted as work. */
+// The delay of the timer that detects an idle event loop. It must be below `SLICE_MS`, or idle time
+// could be counted as work.
 const TURN_MS = 5;
-/** How long all resumed work may run in total before the event loop reads its sockets again. */
+/** How long tasks that had yielded may run, in total, before the event loop polls for I/O again. */
 const ROUND_MS = 30;
 const NONE = -1;
 
 /** Counts turns of the event loop, and lets work yield (`rest`) until sockets have been read. */
 export class Turns {
-  /** The assumed minimum duration of a step, for a host whose clock is frozen while code runs. */
+  /** The time to charge for each step of work, on a host whose clock stops while code runs. */
   readonly stepMs: number;
   #number = 0;
   #ticking: ReturnType<typeof setTimeout> | undefined;
@@ -21,7 +22,7 @@ export class Turns {
     this.stepMs = stepMs;
   }
 
-  /** Returns the turn number, which changes only after the event loop has been free. */
+  /** Returns a counter that a timer advances, so it cannot change while the event loop is busy. */
   current(): number {
     // Use a timer, not an immediate: Deno can run dozens of immediates without polling its sockets.
     this.#ticking ??= setTimeout(this.#tick, TURN_MS);
@@ -45,8 +46,8 @@ export class Turns {
   };
 
   #planWaking(): void {
-    // Wait for a timer, then an immediate. Deno can run immediates, and Bun timers, without polling
-    // sockets.
+    // Wait for a timer and then an immediate, to be sure that sockets are polled. An immediate
+    // alone is not enough on Deno, and a timer alone is not enough on Bun.
     if (!this.#waking) setTimeout(this.#wake, 0);
     this.#waking = true;
   }
@@ -84,9 +85,9 @@ export class Slice {
   }
 
   /**
-   * Call this before each step of work. Returns the milliseconds since the slice began. A new turn
-   * starts a new slice, except for `unbroken` (continuous) work, which must call `rest`: a busy
-   * event loop can fire timers without reading its sockets.
+   * Call this before each step of work. Returns the milliseconds used of the current time slice.
+   * The slice normally restarts when the event loop has run a timer. With `unbroken`, only `rest`
+   * restarts it, because a busy loop can run timers without polling its sockets.
    */
   step(unbroken: boolean): number {
     const turn = this.#turns.current();

@@ -25,7 +25,7 @@ export class Budget {
     this.#clock = clock;
   }
 
-  /** Returns the limit that `bytes` more would exceed, if any. With no sender, only the total. */
+  /** Returns which limit spending `bytes` would exceed, if any. `share` needs a `sender`. */
   exceededBy(sender: string | undefined, bytes: number): "share" | "total" | undefined {
     while (this.#refunds.length > 0 && this.#refunds.at(0)!.time <= this.#clock.now()) {
       for (const [each, spent] of this.#refunds.shift()!.bySender) this.refund(each, spent);

@@ -1,6 +1,6 @@
 import { systemClock } from "../base/clock.ts";
 
-/** A token bucket for the memory that one connection's dense JSON may use. Refills in a second. */
+/** A token bucket for the extra memory that parsing a connection's JSON may use each second. */
 export class ParseBudget {
   readonly #perSecond: number;
   #left: number;

@@ -24,7 +24,6 @@ export class RateLimit {
     return "allowed";
   }
 
-  /** Undoes a `take`. */
   refund(verdict: Verdict): void {
     if (verdict === "allowed") this.#drawn++;
     else this.#refused--;

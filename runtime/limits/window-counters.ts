@@ -39,7 +39,7 @@ export class WindowCounters {
 
 const MAX_PLACES = 200_000;
 
-/** Bounded, as clients choose the names. When full, it evicts expired windows, then the oldest. */
+/** Has a size limit, since clients choose the names. Evicts expired counters, then the oldest. */
 class WindowsInMemory implements WindowTable {
   readonly #windows = new Map<string, CounterWindow>();
   #places = 0;

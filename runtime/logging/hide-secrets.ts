@@ -26,7 +26,7 @@ export function hideSecrets(text: string): string {
     .replace(JWT_RUN, (run) => run.split(".", 3).length < 3 ? run : HIDDEN);
 }
 
-/** Redacts a URL's login. `parts` is text split at `://`, so the scheme ends the previous part. */
+/** Redacts the credentials at the start of `part`, which is the text that follows a `://`. */
 function withoutLogin(part: string, index: number, parts: readonly string[]): string {
   if (index === 0) return part;
   const url = part.slice(0, part.search(END_OF_URL));

@@ -39,7 +39,7 @@ function outputOf(result: StandardSchemaV1.Result<unknown>, what: () => string):
   );
 }
 
-/** Describes the failed rule, using the Valibot, Zod and ArkType fields that omit the value. */
+/** Describes the rule that failed. Reads only issue fields that never quote the invalid value. */
 function ruleOf({ type, code, expected }: Record<string, unknown>): string {
   const rule = [type ?? code, typeof expected === "string" && `expected ${expected.slice(0, 200)}`]
     .filter((part) => typeof part === "string").join(", ");

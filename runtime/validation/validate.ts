@@ -61,7 +61,8 @@ function runWithIssueLimit(
   return schema["~run"]({ value }, {
     lang: config.lang,
     abortPipeEarly: config.abortPipeEarly,
-    // Wrappers such as `v.message` copy the config, freezing `abortEarly`. So copying turns it on.
+    // Wrappers such as `v.message` copy this config, and a copy holds a fixed `abortEarly`. This
+    // getter runs first during a copy, and makes that fixed value true.
     get copied() {
       return asked = Infinity;
     },

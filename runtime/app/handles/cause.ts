@@ -4,6 +4,6 @@ import type { DeduplicationIds } from "../../dispatch/deduplication-ids.ts";
 /** The packet or `app.once` call on whose behalf a topic or app handle acts. */
 export interface Cause {
   readonly call?: Call;
-  /** Set in a handler or `app.once`. `publishes` makes ids that deduplicate a retry's writes. */
+  /** Set in a handler or `app.once`. Holds the ids that stop a retry from repeating its writes. */
   readonly run?: { readonly publishes: DeduplicationIds | undefined };
 }

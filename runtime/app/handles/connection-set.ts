@@ -37,7 +37,8 @@ export function connectionSet(
   const { engine: { nodes }, order, connections, router, events } = parts;
   const filter = checkFilter(given);
 
-  // For a queued send. `ask` skips connections that a later `close` mutes, so send to those here.
+  // Wraps `ask` for a send that has to wait in a queue. A `close` called meanwhile mutes its
+  // connections, and `ask` skips muted ones, so the wrapper sends to those itself.
   function aheadOfLaterCloses<T>(
     frame: EventFrame,
     except: readonly string[],
@@ -82,7 +83,7 @@ export function connectionSet(
       const isAlone = nodes.isAlone || (filter.id !== undefined && here.length > 0);
       await Promise.all([
         ...here.map((each) => closeInOrder(parts, each, code, reason)),
-        // Other nodes' subscriptions are unknown here, so wait for pending writes to every topic.
+        // Remote connections may be in any topic, so close them only after all pending writes.
         isAlone || order.remove(undefined, () => nodes.ask("close", { filter, code, reason })),
       ]);
     },

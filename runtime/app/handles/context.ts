@@ -41,7 +41,7 @@ export class ContextHandle implements Omit<Context, keyof ContextMembers> {
     this.route = call ? call.destination.route : address!.name;
   }
 
-  /** The cache key for plugin-added members, so that a packet's handler and hooks share them. */
+  /** Returns the key for caching plugins' properties of `c`. All contexts of a packet share it. */
   static identity(c: ContextHandle): object {
     return c.#call ?? c;
   }
@@ -84,7 +84,7 @@ export class ContextHandle implements Omit<Context, keyof ContextMembers> {
 
   #cause(): Cause | undefined {
     const call = this.#call;
-    // Only the handler's publishes are deduplicated, since a retried packet may not rerun a hook.
+    // Omit `run` for hooks. It deduplicates publishes on a retry, and a retry may skip a hook.
     return call && { call, run: call.context === this as object ? call : undefined };
   }
 }

@@ -16,7 +16,7 @@ const FIELDS: Record<Extensible, readonly string[]> = {
   connection: ["id", "ip", "path"],
 };
 
-/** Subclasses the handles for each application, so that its plugins cannot extend another's. */
+/** Subclasses `c`, `app`, topics and connections per application, to isolate plugins' additions. */
 export class Extensions {
   readonly #classes = {
     context: class extends ContextHandle {},
@@ -25,7 +25,7 @@ export class Extensions {
     connection: class extends ConnectionHandle {},
   };
 
-  // The public types include whatever members plugins declare, which the classes cannot know.
+  // Cast to the public types, which also include the members that plugins declare.
   readonly Context = typed<typeof ContextHandle, Context>(this.#classes.context);
   readonly App = typed<typeof AppHandle, App>(this.#classes.app);
   readonly Topic = typed<typeof TopicHandle, Topic>(this.#classes.topic);
@@ -47,7 +47,7 @@ export class Extensions {
     const values = new WeakMap<object, unknown>();
     const identity = (owner: object): object => {
       if (owner instanceof ContextHandle) return ContextHandle.identity(owner);
-      // Each plugin has its own `app` handle, but they must all share one value.
+      // Each plugin has its own `app` object, but an added property must have one value on all.
       return target === "app" ? this : owner;
     };
     Object.defineProperty(prototype, name, {

@@ -184,7 +184,7 @@ export class StateHandle implements TopicState {
 
   #use<Result>(work: (state: OpenState) => Awaitable<Result>): Awaitable<Result> {
     const [{ states }, { name }] = [this.#parts.engine, this.#address];
-    // Wake the topic's sleeping subscribers first, because owned entries are saved with them.
+    // Restore hibernated subscribers first: an entry with an `owner` is saved with its connection.
     this.#parts.hub.dormant?.wake(name);
     let result: Awaitable<Result> | undefined;
     try {

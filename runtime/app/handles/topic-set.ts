@@ -27,15 +27,16 @@ export function topicSet(
     return [...new Set((await engine.nodes.ask("topics", { pattern, which })).flat())].sort();
   }
 
-  // Handles matching topics that no node has open or lingering (kept briefly for reconnects). Their
-  // history misses the event, so void their positions: returning subscribers then get a gap.
+  // Handles the matching topics that no node has in memory. The event is not added to their
+  // history, so invalidate clients' saved positions: a client that resumes is then told that it
+  // lost events.
   async function coverInactiveTopics(names: readonly string[], publish: Publish): Promise<void> {
     const [reached, matches] = [new Set(names), compilePattern(pattern)];
     const others = await engine.broker.topicsWithPositions(
       fixedPrefix(pattern),
       (name) => !reached.has(name) && matches(name),
     );
-    // A topic that has opened in the meantime gets the event instead of a gap.
+    // A topic may have gained a subscriber in the meantime. If so, publish to it as usual.
     const opened = new Set(others.length > 0 ? await find("open or lingering") : []);
     const publishOrVoid = (name: string): Promise<void> =>
       opened.has(name) ? publish(name) : engine.broker.voidPositions(name);
@@ -55,7 +56,8 @@ export function topicSet(
       });
       const isRecorded = !("only" in options) && options.record !== false &&
         router.mayHaveHistory(pattern);
-      // During a deploy, another node may list a name that is invalid here. Publish to the rest.
+      // During a deploy, another node may list a topic that is invalid here. `promised` turns that
+      // exception into a rejection, so that the other topics still get the event.
       const publish: Publish = (name) =>
         promised(() => topicNamed(name).publish(event, msg, options));
       await allOrThrow([

@@ -152,7 +152,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   #publish(publication: Publication, recording: Recording | undefined): Awaitable<boolean> {
     const { engine, reloads } = this.#parts;
     if (!this.#address.options.load) return engine.broker.publish(publication, recording);
-    // If the publish fails, the data behind it has still changed, so make subscribers reload.
+    // The application's data has changed even if the publish fails, so make subscribers reload.
     const fail = (error: unknown): never => {
       reloads.everywhere(patternOf(this.name));
       throw error;
@@ -218,7 +218,7 @@ export class TopicHandle implements Omit<Topic, keyof TopicMembers> {
   }
 
   async #unsubscribe(id: string): Promise<void> {
-    // A connection that its own packet unsubscribes has left by choice, so it is not `forbidden`.
+    // If the connection's own packet caused this, it left by choice, so do not report `forbidden`.
     const reason = this.#cause?.call?.connection.id === id ? "closed" : "forbidden";
     const [{ engine, order }, { name }] = [this.#parts, this];
     await order.remove(

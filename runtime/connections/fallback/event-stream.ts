@@ -4,7 +4,7 @@ import type { Message } from "../../api/protocol.ts";
 type PendingPing = readonly [token: number, bytes: number];
 
 const PING_BYTES = 64 * 1024;
-/** Unacknowledged bytes that do not count as backlog, like those in a socket's buffers. */
+/** How many bytes may be unacknowledged before they count as backlog. Mimics a socket's buffers. */
 const IN_FLIGHT = 16 * PING_BYTES;
 const MAX_PENDING_PINGS = 1000;
 const encoder = new TextEncoder();

@@ -12,7 +12,7 @@ export interface SocketParts {
   readonly clock: Clock;
 }
 
-/** How long a client with a backlog gets to read it, and the close event, before it is dropped. */
+/** How long a closing client gets to read its remaining data before it is dropped. */
 const CLOSING_MS = 5000;
 /** How many large POST bodies may be in flight or abandoned before the connection is closed. */
 const MAX_UPLOADS = 8;
@@ -41,7 +41,7 @@ export class FallbackSocket implements Socket {
   }
 
   open(admission: Admission): SocketListener {
-    // This timer has no name, so it also keeps the host from sleeping.
+    // This timer also keeps the host from hibernating, as `every` does when given no name.
     this.#stopTimer = this.#parts.clock.every(this.#parts.settings.heartbeat, () => this.#beat());
     return this.#listener = admission.open(this);
   }
@@ -66,7 +66,7 @@ export class FallbackSocket implements Socket {
     this.#graceUntil = ms && systemClock.now() + ms;
   }
 
-  /** With a backlog, the socket counts towards limits until the client leaves or `CLOSING_MS`. */
+  /** Sends the close event. A client with unread data gets `CLOSING_MS` before it is dropped. */
   close(code: number, reason: string): void {
     if (this.#closing) return;
     this.stream.sendControl("close", this.#closing = [code, reason]);
@@ -86,7 +86,8 @@ export class FallbackSocket implements Socket {
       this.#listener?.pinged();
     }
     if (verb === "close" || verb === "pong") return "ok";
-    // Answer a repeat only once the original is delivered, as any answer lets the client send more.
+    // Delay the answer to a duplicate POST until the original has been delivered, because any
+    // answer lets the client send its next POST.
     if (n < this.#next) return await this.#delivering, "repeated";
     if (n > this.#next || this.#delivering) return "out_of_order";
     if (fault) return this.#refuse(fault);
