@@ -51,7 +51,7 @@ export function readUrl(setting: string): ServiceUrl {
   return url;
 }
 
-/** Throws for an option not in `known`. The error also lists `taken`, those handled earlier. */
+/** Throws for an option not in `known`. The error lists `known` and `taken` as valid options. */
 export function refuseUnknownOptions(
   options: URLSearchParams,
   known: readonly string[],

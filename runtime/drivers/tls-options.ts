@@ -12,12 +12,12 @@ export interface TlsOptions {
   readonly context: Pick<ConnectionOptions, "ca" | "cert" | "key" | "passphrase">;
 }
 
-/** `lax` is a mode that checks no certificate, unless another option asks for that. */
+/** With `lax`, the server's certificate is checked only if another URL option asks for it. */
 type Mode = Partial<Pick<TlsOptions, "use" | "verify">> & { readonly lax?: true };
 
 const VERIFIED: Mode = { use: "required", verify: "name" };
 
-/** By the option's name and value, both `folded`. The modes mean what they do in PostgreSQL. */
+/** The TLS mode for each URL option and value. The modes have PostgreSQL's meanings. */
 const CHOICES: Record<string, Record<string, Mode>> = {
   sslmode: {
     disable: { use: "never" },

@@ -1,7 +1,7 @@
 // Checks which values survive serialisation as JSON. A `Date`, or anything else with `toJSON`,
 // counts as the value that `toJSON` returns.
 
-/** A deeper value may be cyclic, so the check stops and leaves that to `JSON.stringify`. */
+/** The depth at which the check gives up, so that a cyclic value cannot make it loop for ever. */
 const MAX_LEVELS = 200;
 
 /** A fast check for a value with no bytes and nothing that JSON would lose. See also `lossOf`. */
@@ -27,8 +27,8 @@ export function isPlainData(value: unknown, levels: number = MAX_LEVELS): boolea
 }
 
 /**
- * Describes the problem if JSON would empty one part of a value, turn it into `null`, or reject it.
- * `given` is the original part, and `item` is the same part after any `toJSON`.
+ * If JSON would lose or reject a value, returns a description for the error message. `given` is the
+ * original value, and `item` is the result of its `toJSON`, if it has one.
  */
 export function lossOf(given: unknown, item: unknown, inKeptList: boolean): string | undefined {
   if (given instanceof Date && item === null) {

@@ -11,9 +11,9 @@ import {
 
 /** An estimate of what parsing a text would cost. */
 export interface JsonScan {
-  /** The greatest nesting depth. The other fields ignore anything deeper than `levels`. */
+  /** The greatest nesting depth in the text, even beyond the scan's `levels` limit. */
   readonly deepest: number;
-  /** Memory for objects, arrays and keys, beyond what ordinary JSON of its length takes. */
+  /** How much more memory the parsed value would take than typical JSON of the same length. */
   readonly extraBytes: number;
   /**
    * The part of `extraBytes` that keys cause: the slots that Bun reserves for integer keys (999 for
@@ -29,7 +29,7 @@ const ORDINARY = 8;
 /** Up to this length, only integer keys can make a text expensive to parse. */
 const SHORT_JSON = 1024;
 const FEW_KEYS = 6;
-/** The size of the hash table that an object needs for large integer keys. */
+/** The bytes of the hash table that the engine allocates for an object with large integer keys. */
 const TABLE_BYTES = 160;
 const CLASS_BYTES = 512;
 /** From this many keys on, an object is a hash table, and more keys add no hidden classes. */
@@ -38,7 +38,7 @@ const CLASS_KEYS = 128;
 const CLASSES_FROM = 8 * 1024;
 /** A bit set of the key orders seen so far, indexed by their hashes. */
 const SEEN = new Uint8Array(2 ** 17);
-/** Matches the end of every integer key from 10 on, also one that is spelled with escapes. */
+/** Finds a key that ends in two digits, as every integer key above 9 does, even if escaped. */
 const INTEGER_KEY = /(\d\d)("\s*:)/;
 
 const [QUOTE, COMMA, COLON, BACKSLASH, ZERO] = [34, 44, 58, 92, 48];
@@ -59,14 +59,14 @@ export function isMostlyText(text: string): boolean {
     const code = text.charCodeAt(at);
     if (--left < 0) return false;
     if (code === QUOTE) at = end = endOfString(text, at);
-    // Give up on a key that ends in a digit. That also catches escaped digits, such as \u0031.
+    // A key that ends in a digit may be an integer, even one written as an escape like \u0031.
     else if (code === COLON && (text.charCodeAt(end - 1) ^ ZERO) < 10) return false;
   }
   return true;
 }
 
 export function scanJson(text: string, levels: number, maxItems: number = Infinity): JsonScan {
-  // For each container that is open: its integer keys, and its other keys' count and hash.
+  // Indexed by depth: each open object's integer keys, and a count and hash of its other keys.
   const integers: (number[] | undefined)[] = [];
   const [keys, hashes] = [[0], [0]];
   const seen = text.length >= CLASSES_FROM ? SEEN.fill(0) : undefined;
@@ -75,7 +75,7 @@ export function scanJson(text: string, levels: number, maxItems: number = Infini
   let [depth, bytes, keyBytes, deepest] = [0, 0, 0, 0];
   let [start, end] = [0, 0];
   let itemsEnd: number | undefined;
-  // Sorts the integer keys, because copying or storing an object adds them in ascending order.
+  // Counts the memory for an object's integer keys, added in ascending order as a copy would.
   const close = (level: number): void => {
     const found = integers[level]!.sort((a, b) => a - b);
     integers[level] = undefined;
@@ -109,7 +109,7 @@ export function scanJson(text: string, levels: number, maxItems: number = Infini
           keyBytes += CLASS_BYTES;
         }
       }
-      // Forget the key, so that invalid JSON with many colons cannot make it be read repeatedly.
+      // Clear the current key, or invalid JSON such as `"key"::::` would rescan it at each colon.
       start = end;
     }
   }
@@ -150,8 +150,8 @@ export function prune(
 }
 
 /**
- * Cuts a message down to what is needed to refuse it: its top-level fields, or those of each item
- * of an array, with integer keys renamed. Returns undefined if that still exceeds `maxValues`.
+ * Strips the nested values from a message, leaving enough to address an error reply. Integer keys
+ * are renamed, so that it is cheap to parse. Returns undefined if over `maxValues` values remain.
  */
 export function outlineOf(text: string, maxValues: number): string | undefined {
   return prune(text, isList(text) ? 2 : 1, maxValues, maxValues)

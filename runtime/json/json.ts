@@ -3,7 +3,7 @@ import { hasMarks, ONLY_BYTES, toMarkedJson, withoutMarks } from "./marked-json.
 
 // deno-lint-ignore no-control-regex
 const MAY_NEED_ESCAPE = /["\\\x00-\x1f\ud800-\udfff]/;
-/** Up to this length, starting `JSON.stringify` costs more than looking for what to escape. */
+/** Up to this length, checking a string for escapes is faster than calling `JSON.stringify`. */
 const SHORT = 256;
 
 /** Serialises a message for sending or storing. `marked-json.ts` describes how bytes are held. */
@@ -14,7 +14,7 @@ export function toJson(msg: unknown, use?: "kept"): Json {
   return json?.startsWith(`{"$`) && ONLY_BYTES.test(json) ? `${json}\t` : json;
 }
 
-/** Marked JSON as plain JSON, for a client that did not connect with `bytes: true`. */
+/** Rewrites internally tagged bytes as valid JSON, for a client without `bytes: true`. */
 export function plainJson<Text extends Json>(json: Text): Text | string {
   return hasMarks(json) ? withoutMarks(json) : json;
 }

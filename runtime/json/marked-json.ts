@@ -1,8 +1,9 @@
-// "Marked JSON" is the server's internal format. Bytes are a tab followed by a base64 string, which
-// is unambiguous because `JSON.stringify` never writes a tab. A message can thus be serialised
-// once, and converted for clients with and without support for bytes. Stored text may have spaces
-// after the tab, which are ignored. As an exception, a message that is only bytes is {"$binary":…}
-// with no mark, and a plain object of that same shape gets a trailing tab.
+// "Marked JSON" is the server's internal format: JSON in which a byte array is written as a tab and
+// a base64 string. This is unambiguous, because `JSON.stringify` never writes a tab. Spaces after
+// the tab are ignored. A message is serialised once, then converted for each kind of client.
+//
+// A whole message has two special cases. A lone byte array is written as {"$binary":…}, with no
+// tab. A real object of that shape is told apart by a trailing tab.
 
 import type { Json } from "../api/protocol.ts";
 import { isPlainData, lossOf } from "./json-fit.ts";
@@ -12,15 +13,14 @@ const MARK = /\t *"([\w+/=]*)"/g;
 const BASE64 = /^[A-Za-z\d+/]*={0,2}$/;
 
 /**
- * Serialises a value as marked JSON that can be embedded in a larger text. Throws, with the path,
- * for anything that JSON would lose. An `undefined` in an array becomes `null`, as in a reply of
- * `Promise.all(writes)`, but throws if `use` is "kept", meaning that the value is stored as data.
+ * Serialises a value as JSON in which byte arrays are tagged. Throws if JSON would lose any data.
+ * An `undefined` in an array becomes `null`, which suits a reply such as `Promise.all(writes)`. For
+ * a value that will be stored, pass "kept" to make that throw too.
  */
 export function toMarkedJson(value: unknown, use?: "kept"): Json {
   return isPlainData(value) ? JSON.stringify(value) : withMarks(value, use === "kept");
 }
 
-/** The inverse of `toMarkedJson`. */
 export function parseMarkedJson(text: string): unknown {
   if (!hasMarks(text)) return JSON.parse(text);
   const key = crypto.randomUUID();
@@ -39,19 +39,19 @@ export function hasMarks(json: Json): json is string {
   return json !== undefined && json.includes("\t");
 }
 
-/** Turns marked JSON into plain JSON, in which bytes are {"$binary":base64}. */
+/** Makes the text valid JSON, by rewriting each tab-tagged byte array as {"$binary":base64}. */
 export function withoutMarks(json: string): string {
   return json.replace(MARK, `{"$$binary":"$1"}`).trimEnd();
 }
 
-/** Converts a whole message's JSON, from `toJson`, to marked JSON that can be embedded. */
+/** Rewrites the output of `toJson` so that it can be nested inside a larger JSON text. */
 export function embeddable(json: string): string {
   if (json.endsWith("\t")) return json.slice(0, -1);
   const base64 = json.startsWith(`{"$`) ? ONLY_BYTES.exec(json)?.[1] : undefined;
   return base64 !== undefined && isBase64(base64) ? `\t"${base64}"` : json;
 }
 
-/** Converts marked JSON for a client with `bytes: true`. A real `$binary` key gains a `$`. */
+/** Writes byte arrays as {"$binary":base64}, and escapes real `$binary` keys with another `$`. */
 export function withSpelledBytes(text: string): string {
   return withoutMarks(text.replace(/([{,]")(\$+binary":)/g, "$1$$$2"));
 }
@@ -65,7 +65,7 @@ function withMarks(value: unknown, isKept: boolean): Json {
   const marks: string[] = [];
   const paths = new Map<unknown, string>();
   const text = JSON.stringify(value, function (this: Record<string, unknown>, key, item) {
-    // Read the original value, because `item` is the result of `toJSON` for a Node Buffer.
+    // A Node Buffer has already been through `toJSON` in `item`, so read the original value.
     const given = this[key];
     const bytes = given instanceof Uint8Array ? given : item;
     if (bytes instanceof Uint8Array) {

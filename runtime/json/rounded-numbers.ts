@@ -11,7 +11,8 @@ const LARGE = /((?:^|[:,[])\s*)(-?\d{16,}|-?[\d.]+[eE]\+?\d{3,})(?=\s*(?:[,}\]]|
  */
 export function roundingIn(text: string): RouteError | undefined {
   if (!SUSPECT.test(text)) return undefined;
-  // To tell real numbers from digits in strings, make the inexact ones infinite and parse that.
+  // `LARGE` also matches inside strings. So replace each inexact match with 1e999, and parse the
+  // result: only a real number becomes Infinity.
   const copy = text.replace(
     LARGE,
     (whole, before: string, number: string) => isExact(number) ? whole : `${before}1e999`,

@@ -66,12 +66,15 @@ function callError({ id, name, params }: Request, description: string, code: num
   return `${head},{"code":${code},"rpc":{},"params":${params},"request":{}}]`;
 }
 
-/** The error's code as a PHP exception's number, which is 0 by default. */
+/** Converts an error's code to the numeric code of a PHP exception, which defaults to 0. */
 function numberOf({ code }: ErrorBody): number {
   return code === "not_found" ? 404 : /^\d{1,9}$/.test(code) ? Number(code) : 0;
 }
 
-/** Whether an error denies access. Custom codes do, unless a publish's handler threw them. */
+/**
+ * Whether an error means "access denied". An application's own error code counts as a denial,
+ * unless it was thrown by the handler of a publish.
+ */
 function isRefusal({ kind }: Request, frame: Extract<Frame, { type: "error" }>): boolean {
   const { code } = frame.error;
   return kind === "subscribe" || frame.beforeHandler
@@ -79,7 +82,7 @@ function isRefusal({ kind }: Request, frame: Extract<Frame, { type: "error" }>):
     : REFUSALS.includes(code);
 }
 
-/** The Gos client ignores subscribe and publish errors, so closing is the only way to show one. */
+/** Closes the socket to signal a failed subscribe or publish: Gos clients ignore such errors. */
 const closeAfter: Protocol["closeAfter"] = (frame) => {
   const request = requestOf(frame);
   if (!request || request.kind === "call") return undefined;

@@ -5,11 +5,11 @@ import { checkOptions } from "../validation/options.ts";
 import { type FallbackOptions, withFallback } from "./raw.ts";
 
 export interface MultiplexOptions extends FallbackOptions {
-  /** Makes a `msg` subscribe first if need be, as VarspoolWebsocketBundle does. */
+  /** Subscribes a client to any channel that it sends to, as VarspoolWebsocketBundle does. */
   autoSubscribe?: boolean;
 }
 
-/** The channels of websocket-multiplex: `sub,name`, `msg,name,text` and `uns,name`. */
+/** The websocket-multiplex protocol, with messages `sub,name`, `msg,name,text` and `uns,name`. */
 export function multiplex(options: MultiplexOptions = {}): Protocol {
   checkOptions("multiplex", options, ["autoSubscribe", "fallback"]);
   const { autoSubscribe, fallback } = options;
@@ -47,7 +47,8 @@ function encode(frame: Frame): string | undefined {
     case "unsubscribed":
       return `uns,${channel(frame.topic)}`;
     case "error":
-      // The format has no errors. Close a refused channel, and send others on `topicwire/error`.
+      // This protocol has no error message. If a subscription failed, close its channel. Send any
+      // other error on the channel `topicwire/error`.
       return request === "sub"
         ? `uns,${label}`
         : `msg,topicwire/error,${JSON.stringify(frame.error)}`;

@@ -3,7 +3,7 @@ import { parseJson } from "../json/json.ts";
 import { embeddable, isBase64, withSpelledBytes } from "../json/marked-json.ts";
 import { encodeOptionalWith, encodeWith, native, readPackets } from "./native.ts";
 
-/** A client offers this subprotocol, with `topicwire.v1`, to use bytes anywhere in a message. */
+/** The extra subprotocol that a client offers if it supports binary values inside messages. */
 export const BYTES = "topicwire.bytes";
 const ESCAPED_KEY = /^\$\$+binary$/;
 

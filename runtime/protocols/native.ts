@@ -100,7 +100,7 @@ export function encodeReply(id: PacketId | undefined, msg: unknown): string | un
   return isPlainData(msg) ? JSON.stringify({ type: "reply", id, msg }) : undefined;
 }
 
-// Frames are built from few pieces, because concatenation is much of a small frame's cost.
+// Concatenates as few strings as possible, as that is much of the cost of encoding a small frame.
 export function encodeWith(frame: Frame, spell: (json: string) => string): string {
   switch (frame.type) {
     case "event": {

@@ -8,7 +8,7 @@ const AUTH = "socket.auth.request";
 const AS_GUEST = AUTH.padEnd(1025);
 const [SUCCESS, FAILURE] = ["socket.auth.success", "socket.auth.failure"];
 
-/** P2's RatchetBundle. Its `socket.auth.request` is `/$auth`, which needs the auth plugin. */
+/** The protocol of P2's RatchetBundle. Signing in (`socket.auth.request`) needs the auth plugin. */
 export function p2(options: FallbackOptions = {}): Protocol {
   checkOptions("p2", options, ["fallback"]);
   const { fallback } = options;

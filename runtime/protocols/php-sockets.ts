@@ -3,20 +3,20 @@ import { checkOptions } from "../validation/options.ts";
 import { translate, usualFrame } from "./envelope.ts";
 import type { FallbackOptions } from "./raw.ts";
 
-/** Types that the example pages send. The chat kit handles them unless the application does. */
+/** Message types that PHPSockets' example pages send. By default, they go to the chat kit. */
 const CHAT_TYPES =
   /^(auth\.join|message\.(global|direct|read|file)|room\.(create|message)|typing\.(start|stop)|attachment\.prepare)$/;
-/** Marks the example pages' packets in `meta`. A client cannot forge a symbol. */
+/** A key in `meta` that marks a packet as made by this protocol. Clients cannot send symbols. */
 const FROM_PAGE = Symbol.for("topicwire.phpSockets");
-/** Labels the chat kit's own topics, whose frames are dropped: the pages alert on unknown types. */
+/** Frames with this label are dropped, as PHPSockets' pages show an alert for unknown types. */
 const UNSHOWN = "unshown";
 
-/** Whether `phpSockets()` made this packet. Another client cannot fake that by using its route. */
+/** Whether a packet came through the `phpSockets()` protocol. Clients cannot fake this. */
 export function isPhpSocketsPacket({ meta }: { readonly meta: object }): boolean {
   return FROM_PAGE in meta;
 }
 
-/** PHPSockets. With the chat kit, its example pages run as they are. */
+/** The PHPSockets protocol. PHPSockets' example pages run unchanged against the chat kit. */
 export function phpSockets(options: FallbackOptions = {}): Protocol {
   checkOptions("phpSockets", options, ["fallback"]);
   const { fallback } = options;

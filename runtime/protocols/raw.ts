@@ -25,7 +25,7 @@ export function bare(frame: Frame): Message | undefined {
 }
 
 export interface FallbackOptions {
-  /** A `raw(…)` protocol for messages that cannot be parsed. It also sends events named `raw`. */
+  /** A `raw(…)` protocol that handles unparseable messages, and encodes any event named `raw`. */
   fallback?: Protocol;
 }
 

@@ -1,6 +1,6 @@
 import type { Frame, Message, Protocol } from "../api/protocol.ts";
 
-/** A frame for many connections, which is encoded only once for each protocol and label. */
+/** A frame sent to many connections. It caches each encoding of itself. */
 export class SharedFrame {
   readonly #frame: Frame;
   #protocol: Protocol | undefined;

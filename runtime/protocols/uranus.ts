@@ -5,7 +5,7 @@ import { native } from "./native.ts";
 import { bare } from "./raw.ts";
 
 export interface UranusOptions {
-  /** Puts `key` and `id` in `c.meta`, as in PHP. `key` is then not an idempotency key. */
+  /** Passes a packet's `key` and `id` to `c.meta` as plain data. `key` gives no idempotency. */
   keysAreMeta?: boolean;
   /** Answers a bad or missing token with the text `Invalid token` and closes, like PHP's plugin. */
   closeOnBadToken?: boolean;
@@ -13,7 +13,7 @@ export interface UranusOptions {
 
 const UNAUTHENTICATED = 4401;
 
-/** Uranus. Its clients send Topicwire's own packets, and receive text with no envelope. */
+/** The Uranus protocol: clients send native Topicwire packets, and receive bare text. */
 export function uranus(options: UranusOptions = {}): Protocol {
   checkOptions("uranus", options, ["keysAreMeta", "closeOnBadToken"], ["closeOnBadToken"]);
   const { keysAreMeta, closeOnBadToken } = options;

@@ -9,16 +9,16 @@ const [WELCOME, PREFIX, CALL, RESULT, ERROR, SUBSCRIBE, UNSUBSCRIBE, PUBLISH, EV
   .keys();
 const MAX_PREFIXES = 100;
 const MAX_NAME_LENGTH = 512;
-/** The most connection ids in an audience. A message of the default size holds fewer. */
+/** The most ids in a publish's recipient list. The default message size limit allows fewer. */
 const MAX_LISTED = 30_000;
 
 export interface WampOptions extends FallbackOptions {
-  /** Stops with no close frame, because AutobahnJS 0.8 never reconnects after receiving one. */
+  /** Disconnects without a close frame at shutdown, or AutobahnJS 0.8 would never reconnect. */
   cutOnStop?: boolean;
 }
 
 export interface WampDialect extends Pick<Protocol, "encode" | "closeAfter"> {
-  /** Returns a packet's id, which `encode` sees on the answer. `name` is as the client sent it. */
+  /** Chooses the id for a packet. `encode` later finds that id on the frame that answers it. */
   idOf(kind: "call" | "subscribe" | "publish", name: string, packet: Packet): PacketId | undefined;
 }
 

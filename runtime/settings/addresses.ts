@@ -17,7 +17,7 @@ export function normalAddress(text: string): string | undefined {
   return parse(text.trim().replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, "$1$2"))?.toString();
 }
 
-/** `address` is a result of `normalAddress`, or a host to listen on. */
+/** Expects an address already normalised by `normalAddress`, or the host to listen on. */
 export function isLoopback(address: string): boolean {
   return /^(127(\.\d+){3}|::1|localhost)$/.test(address);
 }

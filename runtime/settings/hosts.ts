@@ -12,7 +12,7 @@ export function hostDefaults(env: Variables): Partial<Settings> {
   return isDenoDeploy(env) ? SHORT_STOP : {};
 }
 
-/** The name of the hosting service that `env` reveals, if it adds instances automatically. */
+/** Detects a hosting service that adds instances automatically, and returns its name. */
 export function multiInstanceHost(env: Variables): string | undefined {
   if (isDenoDeploy(env)) return "Deno Deploy";
   // Cloud Run is one of the hosts that set Knative's variables.

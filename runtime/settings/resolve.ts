@@ -66,7 +66,7 @@ const MAX_LIMITS: Partial<Limits> = {
   backlogBytes: 2 ** 30,
 };
 
-/** Capped because a connection's id has only three hexadecimal digits for its gateway. */
+/** How many Durable Objects to use. Capped, as a connection id names one in three hex digits. */
 const objectCount = count(1, 1000);
 
 const layerShape = knownKeys({

@@ -6,9 +6,9 @@ const BLOCK_OVERHEAD = 384;
 const MIN_BLOCK = 512;
 const YOUNG = 4096;
 const MAX_BLOCK = 64 * 1024;
-/** A large block is at most this share of its log, since the end blocks are partly empty. */
+/** Caps a block's size as a share of its log's, to limit the space wasted in part-filled blocks. */
 const LOG_SHARE = 1 / 8;
-/** The share of the budget for spare buffers. It also sets how rarely `touch` reorders. */
+/** The share of the budget that spare buffers may use. It also throttles `touch`. */
 const SLACK = 1 / 32;
 /**
  * Histories below this share of the budget count as equally small, and are evicted oldest first.
@@ -17,7 +17,7 @@ const SLACK = 1 / 32;
 const SMALL_SHARE = 1 / 4096;
 
 export class Account<Owner> extends Ranked<Owner> {
-  /** The budget's total of allocated bytes when this history last became newest in its rank. */
+  /** When this history was last marked as written, measured in total bytes ever allocated. */
   stamp = 0;
 }
 
@@ -34,7 +34,7 @@ export class BlockBudget<Owner> {
   readonly histories: SizeRanking<Owner>;
   readonly #max: number;
   readonly #packer: Packer | undefined;
-  /** Freed buffers by size, for reuse. Waiting for a full GC instead could double the memory. */
+  /** Freed buffers by size, for reuse. Leaving them to the GC could double the memory in use. */
   readonly #spares = new Map<number, Uint8Array[]>();
   #spareBytes = 0;
   #bytes = 0;
@@ -66,7 +66,7 @@ export class BlockBudget<Owner> {
     return new Block(spare ?? new Uint8Array(size), first);
   }
 
-  /** Marks a history as recently written, but only now and then: each move costs cache misses. */
+  /** Marks a history as recently written. Most calls do nothing, because reordering is slow. */
   touch(account: Account<Owner>): void {
     if (this.#allocated - account.stamp > this.#max * SLACK) this.#renew(account);
   }

@@ -5,7 +5,7 @@ const DECODER = new TextDecoder("utf-8", { ignoreBOM: true });
 /** Up to this length, copying ASCII is faster than calling the encoder. */
 const SHORT = 200;
 const WORTH_PACKING = 4096;
-/** Only blocks of entries this small are compressed. Larger ones cost as much as delivery. */
+/** A block is not compressed if its entries average more bytes than this: it would be too slow. */
 const SMALL_ENTRY = 512;
 const LENGTH_BYTES = 4;
 /** The most bytes that an entry takes besides its text: its length and its expiry. */
@@ -32,7 +32,6 @@ export interface Packer {
 export class Block {
   bytes: Uint8Array;
   #used = 0;
-  /** The earliest expiry time among the entries. */
   earliestExpiry: number = NEVER;
   /** Set once the block has been compressed. */
   #packer: Packer | undefined;
@@ -101,7 +100,10 @@ export class Block {
   }
 }
 
-/** Returns the bytes written, or -1 if they do not fit. Needs room for a byte per character. */
+/**
+ * Writes `text` as UTF-8, and returns its size in bytes, or -1 if it does not fit. The caller must
+ * first check that there is room for at least `text.length` bytes.
+ */
 function write(text: string, bytes: Uint8Array, start: number): number {
   if (text.length <= SHORT) {
     let bits = 0;

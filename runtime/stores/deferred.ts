@@ -14,7 +14,7 @@ import { Space } from "./storage.ts";
 
 export interface UnmadeStore {
   exists(): boolean;
-  /** Locks the store, calls `onLocked`, which may throw, and creates the store if need be. */
+  /** Locks and opens the store, creating it if need be. `onLocked` may throw to prevent that. */
   open(onLocked: () => void): Promise<StoreDriver>;
   /** Called once, if another application has created the store. */
   onTaken(): void;
@@ -26,15 +26,15 @@ const WATCH_MS = 1000;
 export class DeferredStore implements StoreDriver {
   readonly durable = true;
   readonly #unmade: UnmadeStore;
-  /** Keys that list open topics. They only help to record history, so they create no store. */
+  /** The keys that mark topics as subscribed to. They stay in memory until the store is created. */
   readonly #lingering = new Map<string, { text: string; until: number }>();
   #opening: Promise<StoreDriver> | undefined;
   /**
-   * Polls for another application creating the store, once a read has found it empty. This
-   * application may have cached that empty answer, so it could not then continue.
+   * Runs once a read has found no store, to detect another application creating it. This
+   * application must then stop, because it may have cached the empty result.
    */
   #watch: ReturnType<typeof setInterval> | undefined;
-  /** Whether this application has held the lock, so that a half-created store is its own. */
+  /** Whether this application has ever locked the store. If so, any store on disk is its own. */
   #hasBegun = false;
   #refusal: Error | undefined;
 
@@ -62,7 +62,7 @@ export class DeferredStore implements StoreDriver {
   }
 
   list(prefix: string, after: string | undefined, limit: number): Awaitable<[string, string][]> {
-    // These keys are listed only at start-up, to find what an earlier process left.
+    // These keys are listed only to find an earlier process's, and a new store has none.
     if (this.#isLingeringKey(prefix)) return [];
     return this.#read((store) => store.list(prefix, after, limit), []);
   }
@@ -130,7 +130,7 @@ export class DeferredStore implements StoreDriver {
     return opening;
   }
 
-  /** Ignores failures: no data is lost, and the write that created the store reports the fault. */
+  /** Writes the keys held in memory to the new store. Ignores errors, as the keys are hints. */
   async #saveLingering(store: StoreDriver): Promise<void> {
     const [keys, now] = [[...this.#lingering], systemClock.now()];
     this.#lingering.clear();

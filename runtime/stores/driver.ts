@@ -24,7 +24,7 @@ export async function* keysOf(
 
 /** How long a history keeps its position (epoch and offset) with no entries or subscribers. */
 export const POSITION_TTL_MS = 86_400_000;
-/** Durable stores add this to `POSITION_TTL_MS`, so that most subscriptions need not write a renewal. */
+/** Extra lifetime given to a stored position, so that few subscriptions have to renew it. */
 export const HEAD_SLACK_MS = 3_600_000;
 export const NEVER: number = Number.MAX_SAFE_INTEGER;
 
@@ -36,7 +36,7 @@ export function newEpoch(): string {
   return crypto.getRandomValues(new BigUint64Array(1))[0]!.toString(36);
 }
 
-/** Counts how many of the leading `sizes` fit within `bytes`. The first always counts. */
+/** Counts how many of the leading `sizes` fit within `bytes`. The first counts even if too big. */
 export function countWithin(bytes: number, sizes: Iterable<number>): number {
   let count = 0;
   for (const size of sizes) {

@@ -34,7 +34,7 @@ export class FileStore implements ListableStore {
     this.#options = options;
   }
 
-  /** Always locks the journal, even without `terms`: two processes would undo each other. */
+  /** Always locks the journal, because two processes would overwrite each other's writes. */
   static async open(dir: string, options: DriverOptions, terms?: LockOptions): Promise<FileStore> {
     const store = new FileStore(await Journal.open(dir, terms), options);
     try {

@@ -30,7 +30,7 @@ export class GroupCommit<Write> {
     return this.between(work);
   }
 
-  /** Runs `work` after the writes so far, between commits. Later writes may still precede it. */
+  /** Runs `work` after the queued commits. Later writes may still join one of those commits. */
   between<Result>(work: () => Promise<Result>): Promise<Result> {
     const [since, failures] = [performance.now(), this.#failures];
     const result = this.#last.then(() => {

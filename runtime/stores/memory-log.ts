@@ -14,7 +14,7 @@ export class MemoryLog {
   first: number;
   expiresAt = 0;
   #tail: Block | undefined;
-  /** A cached offset: no block can be freed until `first` has passed it. */
+  /** Caches the oldest block's last offset, to tell quickly when that block can be freed. */
   #firstBlockEnds = 0;
   /** Both are set only while the log is a topic's history and has entries. */
   #budget: Budget | undefined;
@@ -39,7 +39,7 @@ export class MemoryLog {
     return this.#budget !== undefined;
   }
 
-  /** Appending to an empty log with a `budget` makes it a history, counted in that budget. */
+  /** If the log is empty and `budget` is given, the log's memory counts against it from now on. */
   append(text: string, expiresAt: number, budget: Budget | undefined): void {
     if (this.#tail?.add(text, expiresAt)) this.#budget?.touch(this.#account!);
     else this.#grow(utf8Length(text) + ENTRY_BYTES, budget).add(text, expiresAt);

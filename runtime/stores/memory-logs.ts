@@ -28,7 +28,7 @@ export class MemoryLogs {
   readonly #options: DriverOptions;
   readonly #clock: Clock;
   readonly #logs = new Map<string, MemoryLog>();
-  /** Histories that have a position but no entries, least recently used first. */
+  /** Logs that have no entries but still remember their offset, least recently used first. */
   readonly #empty = new Set<MemoryLog>();
   #emptyPlaces = 0;
   #pruneAt = MAX_EMPTY_LOGS;
@@ -118,7 +118,7 @@ export class MemoryLogs {
     }
   }
 
-  /** Yields histories in the budget's order, so that a restored store evicts in the same order. */
+  /** Yields changes that rebuild every log, in an order that preserves the eviction order. */
   *contents(): Generator<LogChange> {
     for (const log of this.#budget.histories) yield* changesOf(log);
     for (const log of this.#logs.values()) {
@@ -170,7 +170,7 @@ export class MemoryLogs {
     this.#empty.add(log);
     this.#emptyPlaces += weightOf(log.name);
     if (this.#emptyPlaces <= this.#pruneAt) return;
-    // Evict a tenth at a time, so that the cost of skipping the logs in use is rarely paid.
+    // Evict a tenth at a time, so that this loop, which must skip every log in use, seldom runs.
     for (const each of this.#empty) {
       if (this.#emptyPlaces <= MAX_EMPTY_LOGS * 0.9) break;
       if (each !== log && !this.#options.inUse(each.name)) this.#forget(each);

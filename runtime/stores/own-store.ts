@@ -14,7 +14,7 @@ import { keysSlot } from "./lock/keys-slot.ts";
 import { Lease, LEASE_KEY, NOT_HELD } from "./lock/lease.ts";
 import type { LockOptions } from "./lock/wait-for-lock.ts";
 
-/** A key prefix, followed by a history's name. These keys are the index that `logNames` reads. */
+/** Each history has a key of this prefix plus its name, so that histories can be listed. */
 const INDEX = "~log ";
 const MAX_REMEMBERED = 50_000;
 
@@ -36,7 +36,7 @@ export class OwnStore implements ListableStore {
     this.remote = driver.remote;
   }
 
-  /** With `terms`, takes a lease for exclusive use of the store. */
+  /** If given lock options (`terms`), takes a lease for exclusive use of the store. */
   static async open(driver: StoreDriver, terms: LockOptions | undefined): Promise<OwnStore> {
     try {
       return new OwnStore(driver, terms && await Lease.take(keysSlot(driver), terms));
@@ -95,7 +95,7 @@ export class OwnStore implements ListableStore {
   }
 
   async close(): Promise<void> {
-    // Read first, to wait for earlier writes. They must finish before the lease is released.
+    // This read waits for earlier writes, which must finish before the lease is released.
     if (this.#lease) await promised(() => this.#driver.get(LEASE_KEY)).catch(() => {});
     await this.#lease?.release();
     await this.#driver.close();
@@ -106,7 +106,7 @@ export class OwnStore implements ListableStore {
     for await (const [key] of keysOf(this.#driver, INDEX + prefix)) yield key.slice(INDEX.length);
   }
 
-  /** Checks the lease after the write too, because the next holder may not see a late write. */
+  /** Checks the lease again afterwards, as a new holder may have missed a write that ended late. */
   #write<Result>(work: () => Awaitable<Result>): Awaitable<Result> {
     this.#checkHeld();
     return after(work(), (result) => {

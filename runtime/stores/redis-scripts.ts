@@ -39,7 +39,7 @@ function ordered(keys: readonly Key[], args: string, body: string): StoreScript 
 const VALUES = ["values", "names", "expiries"] as const;
 const LOG = ["log", "logs", "trims"] as const;
 
-/** A no-op write, so that a later WAIT for replicas also covers what the script has read. */
+/** A no-op write. It makes a later WAIT confirm that replicas have what the script read. */
 const TOUCH = `
   local function touch(result)
     call('SET', format, call('GET', format) or '${FORMAT}')
@@ -69,8 +69,8 @@ const DELETE_VALUE = `
 
 /**
  * A write that timed out can still arrive over the old connection, and must not undo later writes.
- * So for an hour after a disconnect the writer's count of disconnects is stored, and a write with a
- * lower count is rejected.
+ * So each write carries its writer's count of disconnects. Redis keeps the highest count for an
+ * hour, and rejects a write with a lower one.
  */
 const FENCE = `${SET_VALUE}
   local fenced = tonumber(call('HGET', values, writer) or 0)
@@ -87,7 +87,7 @@ const OPEN_LOG = `
     return call('HMGET', log, 'epoch', 'newest')
   end`;
 
-/** Drops a batch of entries that are expired or at most `through`. Returns 1 if more may remain. */
+/** Drops some entries that have expired or have an offset up to `through`. 1 means "call again". */
 const TRIM_LOG = `
   local function trim(through)
     local first = tonumber(call('HGET', log, 'first') or 1)
@@ -142,7 +142,7 @@ export const DELETE: StoreScript = ordered(
   `${FENCE} ${GET_VALUE} ${DELETE_VALUE} ${TOUCH} return get(key) and delete(key) or touch(0)`,
 );
 
-/** Returns the last key visited if there may be more, followed by the key-value pairs. */
+/** Returns a cursor (the last key visited, or nil at the end) and a page of key-value pairs. */
 export const LIST: StoreScript = script(
   VALUES,
   "prefix, first, limit",
@@ -165,7 +165,7 @@ export const HEAD: StoreScript = script(
 
 export const APPEND: StoreScript = ordered(LOG, APPEND_ARGS, `${APPEND_ENTRY} return append()`);
 
-/** If the `once` key exists, appends nothing and returns the earlier position as JSON. */
+/** An idempotent append. If the key `once` exists, returns the first append's position as JSON. */
 export const APPEND_ONCE: StoreScript = ordered(
   [...LOG, ...VALUES, "format"],
   `${APPEND_ARGS}, once, onceEnds`,
@@ -202,7 +202,7 @@ export const READ: StoreScript = script(
   return found`,
 );
 
-/** With `onlyEnded`, keeps a log that has been renewed since the sweep found it expired. */
+/** Deletes a log. With `onlyEnded`, does so only if the log is still expired. */
 export const DROP: StoreScript = ordered(
   [...LOG, "format"],
   "name, onlyEnded",

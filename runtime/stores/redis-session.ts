@@ -1,7 +1,7 @@
 import type { RedisClient } from "../drivers/redis/client.ts";
 import type { Session } from "./lock/lease.ts";
 
-/** Shows that an application is alive by subscribing to its own channel until its client closes. */
+/** Shows other applications that this one is alive, by staying subscribed to a channel. */
 export class RedisSession implements Session {
   isOpen = false;
   readonly #client: RedisClient;
@@ -25,11 +25,11 @@ export class RedisSession implements Session {
   async keepOpen(): Promise<void> {
     this.#listening ??= this.#listen().catch(() => false);
     if (!await this.#listening || this.isOpen) return;
-    // Check that the subscription is visible. A proxy may send the two to different servers.
+    // Check that a publish reaches the subscription, as a proxy may send it to another server.
     this.isOpen = await this.#listeners(this.#channelOf(this.#holder)).catch(() => 0) > 0;
   }
 
-  /** True if the check fails, as without channel rights. The caller then waits out the lease. */
+  /** Assumes that `holder` is alive if the check fails, for example for lack of permission. */
   async isOpenFor(holder: string): Promise<boolean> {
     return await this.#listeners(this.#channelOf(holder)).catch(() => 1) > 0;
   }

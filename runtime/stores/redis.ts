@@ -28,7 +28,7 @@ export class RedisStore implements ListableStore {
   readonly #client: RedisClient;
   readonly #base: string;
   readonly #options: DriverOptions;
-  /** This writer's id. It is also used as a key, and no prefix in `Space` is `~`. */
+  /** This writer's id, which is also used as a key. The `~` keeps it apart from all data keys. */
   readonly #writer = `~${newEpoch()}`;
   #breaks = 0;
   #lease: Lease | undefined;
@@ -43,7 +43,7 @@ export class RedisStore implements ListableStore {
     };
   }
 
-  /** With `terms`, takes a lease for exclusive use of the store. */
+  /** If given lock options (`terms`), takes a lease for exclusive use of the store. */
   static async open(
     address: RedisAddress,
     options: DriverOptions,
@@ -172,7 +172,7 @@ export class RedisStore implements ListableStore {
     const listeners = (channel: string): Promise<number> => this.#run(scripts.LISTENERS, [channel]);
     this.#lease = await Lease.take({
       holder: this.#writer,
-      // Use no session in a cluster, where each server counts only its own subscribers.
+      // A session is detected by counting its subscribers, which a cluster does only per server.
       session: this.#client.sharded
         ? undefined
         : new RedisSession(this.#client, prefix, this.#writer, listeners),

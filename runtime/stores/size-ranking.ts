@@ -4,7 +4,7 @@ const RANKS_PER_DOUBLING = 4;
 export class Ranked<Item> {
   readonly item: Item;
   bytes = 0;
-  /** -1 while `bytes` is 0, when the item is in no rank. */
+  /** The item's size class, or -1 while `bytes` is 0. */
   rank = -1;
   older: Ranked<Item> | undefined;
   newer: Ranked<Item> | undefined;
@@ -39,7 +39,7 @@ export class SizeRanking<Item> {
     if (rank !== entry.rank) this.#move(entry, rank);
   }
 
-  /** Makes an item the most recently written of its rank. */
+  /** Marks an item as the most recently written among those of about its size. */
   touch(entry: Ranked<Item>): void {
     this.#move(entry, entry.rank);
   }

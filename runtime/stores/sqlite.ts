@@ -19,7 +19,7 @@ const flavour: Flavour = {
   exclusively: (db, work) => db.transaction().execute(work),
 };
 
-/** With `terms`, locks the file first, and holds the lock until the store is closed. */
+/** If given lock options (`terms`), locks the file until the store is closed. */
 export async function openSqlite(
   path: string,
   options: DriverOptions,

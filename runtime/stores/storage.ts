@@ -12,11 +12,11 @@ export const Space = {
   app: "a",
   topic: "t",
   history: "h",
-  /** Which of a history's positions are still valid after a restore or a failover. */
+  /** Records which offsets in a topic's history can still be trusted after a store loses writes. */
   runs: "v",
   /** The saved answers to packets that have an idempotency key. */
   answer: "r",
-  /** The publishes that those packets have made, so that a retry does not repeat them. */
+  /** The publishes made under each idempotency key, so that a retry does not repeat them. */
   once: "o",
   /** Topics that have subscribers, or had some a moment ago. */
   lingering: "l",
@@ -26,13 +26,13 @@ export const Space = {
   /** The header of each topic's state. */
   stateHead: "m",
   stream: "e",
-  // The rest are used only on Cloudflare, by a home: the Durable Object that owns a topic.
-  /** For each topic, the gateways (the objects that hold sockets) that have subscribers to it. */
+  // The rest are used only on Cloudflare, by the Durable Objects that store topics.
+  /** For each topic, the Durable Objects whose sockets are subscribed to it. */
   watchers: "w",
   member: "p",
-  /** The latest known generation of each gateway. Waking without sockets starts a new one. */
+  /** For each Durable Object that holds sockets, a count that rises when it loses them all. */
   generation: "g",
-  /** The gateways that have yet to confirm an update that was already acknowledged. */
+  /** The Durable Objects that have yet to confirm an update whose sender was told it succeeded. */
   debt: "d",
   lease: "n",
 } as const;
@@ -55,7 +55,7 @@ export class Storage {
   #lastFailure: { readonly error?: unknown; readonly until: number } = { until: 0 };
   #check: { readonly ready: Promise<boolean>; until: number } | undefined;
 
-  /** Without a `clock`, sweeping is left to the host. */
+  /** Without a `clock`, no timer deletes expired data, and the platform must call `sweep`. */
   constructor(driver: StoreDriver, events: Emitter<AppEvents>, clock: Clock | undefined) {
     this.driver = driver;
     this.#events = events;
@@ -78,7 +78,7 @@ export class Storage {
     }
   };
 
-  /** Like `attempt` around an append, but without allocating a closure for each publish. */
+  /** Appends with the same error handling as `attempt`, but allocates no closure. */
   append(
     logs: Pick<StoreDriver, "append">,
     log: string,
@@ -114,7 +114,7 @@ export class Storage {
   }
 
   readonly #fail = (error: unknown): never => {
-    // Report a failure once. A commit's writes share one error, and an outage repeats one message.
+    // Skip duplicate reports: the same error object, or the same message during an outage.
     const [last, now] = [this.#lastFailure, systemClock.now()];
     const isOutage = this.driver.remote && now < last.until &&
       messageOf(error) === messageOf(last.error);

@@ -7,7 +7,7 @@ export interface Endpoint {
   readonly port: number;
 }
 
-/** Replicas to wait for. `auto` is 1 if Sentinel or a cluster has a replica, and otherwise 0. */
+/** How many replicas must confirm a write. `auto` is 1 if a failover is possible, otherwise 0. */
 export type Replicas = number | "auto";
 
 export interface RedisAddress {

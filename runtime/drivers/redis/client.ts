@@ -15,7 +15,7 @@ const SCAN_KEYS = 2000;
 const START_MS = 5000;
 const TRANSIENT = /^LOADING |are moving the primary|no longer the primary/;
 
-/** Runs scripts on a single Redis, Sentinel or a cluster. While Redis is down, they fail fast. */
+/** Runs scripts on a single Redis, Sentinel or a cluster. Calls fail fast while Redis is down. */
 export class RedisClient {
   /** Called before commands go to a server that may lack the latest writes. */
   onBreak: () => void = () => {};

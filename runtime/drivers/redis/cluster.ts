@@ -115,7 +115,7 @@ export class Cluster implements Topology {
         importer = kind === "ASK" ? named : undefined;
         if (kind === "MOVED") this.#shards.moved(slot, named!);
         if (!kind && batch.length > 1) {
-          // TRYAGAIN: the batch's keys are split between two servers. One command's may not be.
+          // TRYAGAIN means that the keys are split between two servers. Try each command alone.
           for (const each of batch) await this.#send(slot, [each]);
           return;
         }

@@ -10,7 +10,7 @@ import type { Argument, Command, Script } from "./command.ts";
 
 export type Login = Pick<RedisAddress, "hosts" | "username" | "password" | "tls" | "family" | "db">;
 
-/** A call of `run` that is waiting for its result. */
+/** One request to run a script, which is waiting for its result. */
 interface Run {
   readonly command: Command;
   readonly sequence: number;
@@ -25,7 +25,7 @@ const TICK_MS = 250;
 const SILENT_TICKS = 6;
 /** The connection also closes if one reply takes this many ticks, even while data arrives. */
 const OVERDUE_TICKS = 80;
-/** Errors from a server that is no longer a primary. Redis 6 adds a prefix within scripts. */
+/** Errors from a server that is no longer a primary. In Redis 6, the code may come mid-message. */
 const DEMOTED = /(^|[ -])(READONLY|MASTERDOWN|UNBLOCKED) /;
 
 const digests = new WeakMap<Script, string>();
@@ -51,13 +51,13 @@ export class RedisConnection {
   readonly #pending = new Queue<{ tick: number; reject(error: Error): void }>();
   readonly #loaded = new Set<Script>();
   readonly #timer = setInterval(() => this.#watch(), TICK_MS);
-  /** Runs that Redis answered with NOSCRIPT, oldest first. New runs are held until they retry. */
+  /** Script calls to resend, oldest first, because Redis had not cached the script (NOSCRIPT). */
   readonly #missed: Run[] = [];
-  /** New runs that must wait until the runs in `#missed` have been sent again. */
+  /** New script calls, which wait until those in `#missed` have been resent. */
   readonly #held: Run[] = [];
   #runsInFlight = 0;
   #lastSequence = 0;
-  /** The sequence number of the latest `keepsOrder` run that Redis has executed. */
+  /** The sequence number of the latest order-sensitive script call that Redis has executed. */
   #lastOrderedSequence = 0;
   #ticks = 0;
   #lastDataTick = 0;
@@ -125,7 +125,7 @@ export class RedisConnection {
     });
   }
 
-  /** Runs a script without waiting for replicas. After NOSCRIPT, resends it ahead of new runs. */
+  /** Runs a script. If Redis has dropped it from its cache, resends it before any new script. */
   run<Result>(command: Command): Promise<Result> {
     return new Promise((resolve, reject) => {
       const run: Run = { command, sequence: ++this.#lastSequence, resolve, reject };
@@ -157,7 +157,7 @@ export class RedisConnection {
     this.#loaded.clear();
     const repeats = await this.#transact(missed.map((index) => commands[index]!), asking)
       .catch((error) => {
-        // Throw only if nothing has run, as the caller resends the whole batch after a redirect.
+        // A throw can make the caller resend the whole batch, so throw only if nothing has run.
         if (missed.length === commands.length) throw error;
         return missed.map(() => error);
       });
@@ -201,7 +201,10 @@ export class RedisConnection {
     });
   }
 
-  /** Retries after NOSCRIPT, once all replies are in and it is clear which runs were overtaken. */
+  /**
+   * Once every reply is in, resends the scripts that Redis had not cached (NOSCRIPT). A script that
+   * must run in order is rejected instead if a later such script has already run.
+   */
   #runAnswered(): void {
     if (--this.#runsInFlight > 0 || this.#missed.length === 0) return;
     // Send the scripts' full text this time, so that none gets NOSCRIPT again.
@@ -295,7 +298,10 @@ function digestOf(script: Script): string {
   return digests.get(script)!;
 }
 
-/** Also accepts a certificate for any host in the URL, as servers are often found by IP address. */
+/**
+ * Also accepts a certificate for any host in the URL, since a discovered server is often known only
+ * by its IP address.
+ */
 function tlsFor({ host }: Endpoint, { tls, hosts }: Login): Redis["options"]["tls"] {
   const names = [host, ...hosts.map((each) => each.host)];
   return tls && { ...connectionOptions(tls, names), servername: names.find((name) => !isIP(name)) };

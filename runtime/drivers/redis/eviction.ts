@@ -1,10 +1,10 @@
 import { SetupError } from "../../base/errors.ts";
 import type { RedisConnection } from "./connection.ts";
 
-/** The keys that a caller must not lose. `volatile-` policies evict only keys that expire. */
+/** Which keys must never be evicted: only those without an expiry, or all of them. */
 export type KeysInUse = "lasting" | "lasting and expiring";
 
-/** Rejects if a full server would evict those keys. Passes if the server hides its policy. */
+/** Rejects if the server's eviction policy could delete `keys`. An unreadable policy passes. */
 export async function checkEviction(server: RedisConnection, keys: KeysInUse): Promise<void> {
   const info = await server.call<string>("info", "memory").catch(() => "");
   const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? "";

@@ -4,7 +4,7 @@ import type { Replicas } from "./address.ts";
 import type { RedisConnection } from "./connection.ts";
 
 const WAIT_MS = 1000;
-/** While a primary lists no replica, how often the sentinels or the cluster are asked for one. */
+/** How often to ask the sentinels or the cluster for replicas, while the primary reports none. */
 const ASK_MS = 1000;
 
 /** The reply to ROLE. A primary lists only replicas that have finished their initial sync. */
@@ -83,8 +83,8 @@ class Replication {
   }
 
   /**
-   * A primary still lists a replica whose link is silent, but not one whose link has closed. An
-   * unlisted replica may be dead or about to be promoted, so ask the sentinels or the cluster.
+   * Whether there is a replica to wait for. The primary's own list omits a disconnected replica,
+   * which could still be promoted. So if that list is empty, ask the sentinels or the cluster.
    */
   async #hasReplica(): Promise<boolean> {
     if (await this.#listsReplica()) return true;

@@ -19,7 +19,7 @@ interface Report {
 interface Sentinel {
   readonly questions: Reconnector;
   readonly announcements: Reconnector;
-  /** Whether the URL lists this sentinel. Others are dropped when no sentinel mentions them. */
+  /** Whether the URL lists this sentinel. One that was only discovered can be forgotten again. */
   readonly given: boolean;
   namedAt: number;
   report?: Report;
@@ -40,7 +40,7 @@ const FORGET_MS = 60_000;
 const MAX_SENTINELS = 10;
 /** How long to wait for the other sentinels, which may know better than the first to answer. */
 const SECOND_OPINION_MS = 250;
-/** Sentinel promotes no replica whose link is down for this many `down-after-milliseconds`. */
+/** Sentinel will not promote a replica cut off for this multiple of `down-after-milliseconds`. */
 const STALE_REPLICA_PERIODS = 10;
 
 /**
@@ -153,7 +153,7 @@ export class Sentinels {
     if (!address) throw new Error(`the sentinels know no master called ${this.#master}.`);
     const primary = { host: address[0], port: Number(address[1]) };
     const { flags = "", ip, port } = state;
-    // A sentinel that finds the primary down may never get the votes to start a failover.
+    // If the primary is down, a failover counts only once this sentinel has won the vote to run it.
     const elected = !flags.includes("o_down") || state["failover-state"] !== "wait_start";
     const promoted = nameOf(primary) !== `${ip}:${port}`;
     const promoting = flags.includes("failover_in_progress") && elected && !promoted;
@@ -188,8 +188,9 @@ function isDown({ flags = "" }: Fields): boolean {
 }
 
 /**
- * Whether a replica could be promoted: it is alive and was in sync recently. That excludes a former
- * primary that is not yet demoted, and a replica in its initial sync (a negative link-down time).
+ * Whether a replica could be promoted: it is alive and was in sync recently. A former primary that
+ * still claims that role is excluded. So is a replica in its initial sync, which reports a negative
+ * `master-link-down-time`.
  */
 function isCandidate(replica: Fields, downAfterMs: number): boolean {
   const linkDownMs = Number(replica["master-link-down-time"]);

@@ -13,7 +13,7 @@ export class Shards {
   readonly #login: Login;
   readonly #onBreak: () => void;
   readonly #owners: (Endpoint | undefined)[] = new Array(SLOTS);
-  /** By `host:port`. May include a server that is still importing its first slot. */
+  /** Connections by `host:port`: to each primary, and to any server that a slot is moving to. */
   readonly #connections = new Map<string, Reconnector>();
   #primaries = new Map<string, Endpoint>();
   #servers: Endpoint[] = [];
@@ -75,19 +75,18 @@ export class Shards {
   async canFailOver(primary: RedisConnection): Promise<boolean> {
     const ranges = await readSlots(primary, primary.endpoint);
     const own = ranges.find((range) => nameOf(range.primary) === primary.name);
-    // This server has lost its slots, perhaps to a replica that lacks the writes.
+    // The server claims slots that it has lost, perhaps to a replica that lacks its writes.
     if (own && !this.#primaries.has(primary.name)) return true;
     const answers = (own?.replicas ?? []).map((replica) =>
       RedisConnection.open(replica, this.#login).then(
         (connection) => (connection.close(), true),
-        // A timeout may only be a partition, behind which the replica is about to be promoted.
+        // Only a refusal proves it dead. A replica that times out may still get promoted.
         (error) => error.code !== "ECONNREFUSED",
       )
     );
     return (await Promise.all(answers)).includes(true);
   }
 
-  /** Handles a MOVED redirect. */
   moved(slot: number, owner: Endpoint): void {
     if (this.#closed) return;
     this.#own(slot, slot, owner);
@@ -137,7 +136,7 @@ export class Shards {
   }
 
   #own(first: number, last: number, owner: Endpoint): void {
-    // A move between known primaries loses no writes. A new primary may be a replica that did.
+    // A server that was not a primary before may be a promoted replica that lacks recent writes.
     const promoted = !this.#primaries.has(nameOf(owner));
     this.#primaries.set(nameOf(owner), owner);
     this.#owners.fill(owner, first, last + 1);

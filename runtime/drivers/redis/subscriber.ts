@@ -60,7 +60,7 @@ export class RedisSubscriber {
     for (let i = 0; i < wanted.length; i += CHANNELS_AT_ONCE) {
       await connection.call("subscribe", ...wanted.slice(i, i + CHANNELS_AT_ONCE));
     }
-    // Catch up with channels deleted meanwhile. None was added, as `add` throws while disconnected.
+    // Unsubscribe from channels that were removed during the wait. None can have been added.
     for (const channel of wanted) {
       if (!this.#channels.has(channel)) connection.call("unsubscribe", channel).catch(() => {});
     }

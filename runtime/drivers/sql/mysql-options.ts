@@ -2,7 +2,7 @@ import type { SslOptions } from "mysql2";
 import { SetupError } from "../../base/errors.ts";
 import { refuseUnknownOptions } from "../service-url.ts";
 
-/** URL options passed to mysql2. Its others would be ignored here, or change the shape of rows. */
+/** The URL options passed on to mysql2. Any other would have no effect, or change row formats. */
 const SUPPORTED = [
   "socketPath",
   "connectionLimit",
@@ -16,7 +16,7 @@ const SUPPORTED = [
   "password2",
   "password3",
 ];
-/** Tuning that hosting services add for other clients. None affects data location or security. */
+/** Other drivers' tuning options. Safe to ignore, as none affects security or where data goes. */
 const IGNORED = [
   "charset",
   "characterEncoding",

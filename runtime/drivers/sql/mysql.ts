@@ -18,7 +18,7 @@ import {
 import { keepDriverOptions, takeDriverSsl } from "./mysql-options.ts";
 
 const SET_UP = [
-  // The default level takes gap locks, and hides what others commit during a wait for a lock.
+  // Repeatable read would take gap locks, and hide rows committed while waiting for a lock.
   "set session transaction isolation level read committed",
   // The driver escapes with backslashes, so NO_BACKSLASH_ESCAPES must be off.
   "set sql_mode = 'STRICT_ALL_TABLES'",

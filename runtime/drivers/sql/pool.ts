@@ -102,7 +102,7 @@ export class SqlPool implements Driver {
     await connection.executeQuery({ sql: "commit", parameters: [] });
   }
 
-  /** Skips a failed connection, which is about to be closed. Closing rolls back too. */
+  /** Does nothing on a failed connection: it is about to be closed, which also rolls back. */
   async rollbackTransaction(connection: Pooled): Promise<void> {
     if (connection.failed) return;
     await connection.executeQuery({ sql: "rollback", parameters: [] }).catch(() => {});

@@ -16,7 +16,7 @@ const SUPPORTED = [
   "idle_in_transaction_session_timeout",
   "query_timeout",
 ];
-/** Tuning that hosting services add for other clients. None affects data location or security. */
+/** Other drivers' tuning options. Safe to ignore, as none affects security or where data goes. */
 const IGNORED = [
   "pgbouncer",
   "supa",
@@ -38,7 +38,7 @@ const SCHEMA_OPTIONS = ["schema", "search_path", "currentSchema"];
 /** PostgreSQL truncates names to 63 bytes, so two longer names could mean the same schema. */
 const SCHEMA_NAME = /^\w[\w$-]{0,62}$/;
 
-/** The schema named in a URL's options. For a search path, the first, where tables are created. */
+/** The schema named in a URL's options. Given a search path, returns its first schema. */
 export function schemaOf(options: URLSearchParams): string | undefined {
   const given = SCHEMA_OPTIONS.filter((option) => options.has(option));
   const names = given.map((option) => {

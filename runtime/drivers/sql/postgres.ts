@@ -76,7 +76,7 @@ export async function postgresServer(setting: string, dir: string): Promise<SqlS
     } catch (error) {
       const unreachable = error instanceof TimedOut ||
         /^E(CONNREFUSED|NOTFOUND)/.test(codeOf(error));
-      // If the server has TLS, report the TLS attempt's error. The plain one may only demand TLS.
+      // If both attempts fail, prefer the TLS error: the other may only say that TLS is required.
       const hasTls = !String(error).includes("does not support SSL");
       if (mustEncrypt || unreachable || (hasTls && Object.keys(tls.context).length > 0)) {
         throw error;
@@ -150,7 +150,7 @@ async function connect(client: Client, onBreak: () => void): Promise<SqlConnecti
   };
 }
 
-/** Sends a CancelRequest. A statement waiting for a lock or a standby ignores a closed socket. */
+/** Cancels the running statement. Closing the socket would not stop one that is blocked. */
 function cancel(client: Client): void {
   const { host, port, processID, secretKey } = client as Client & Record<string, number>;
   const request = new DataView(new ArrayBuffer(16));

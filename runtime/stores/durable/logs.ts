@@ -7,7 +7,7 @@ import { blob, type DurableStorage, joined, partsOf, rows, type SqlValue } from 
 
 type Head = Position & { expires_at: number };
 
-/** The expiry of a log kept only for its subscribers. Renewals would wake an idle object. */
+/** An expiry that keeps a subscribed log alive without renewals, which would wake the object. */
 const PINNED = NEVER - 1;
 const EXPIRING = `expires_at < ${NEVER}`;
 
@@ -85,7 +85,10 @@ export class DurableLogs {
     this.#rows("delete from topicwire_entries where log = ?", blob(log));
   }
 
-  /** A log expires a day after its last entry. Appends do not update that time, so this does. */
+  /**
+   * Handles the logs that are due to expire. Appends do not extend a log's expiry, so a log with
+   * recent entries is extended here, to a day after its last entry expires.
+   */
   sweep(): void {
     const now = systemClock.now();
     const due = `select name, (select max(expires_at) from topicwire_entries where log = name) last
@@ -103,7 +106,7 @@ export class DurableLogs {
     }
   }
 
-  /** Makes the logs that were kept only for their subscribers expire in a day. */
+  /** Gives a one-day expiry to the logs that were being kept indefinitely for their subscribers. */
   unpin(): void {
     const query = `update topicwire_logs set expires_at = ?
                    where ${EXPIRING} and expires_at = ${PINNED} returning 1`;
@@ -117,7 +120,10 @@ export class DurableLogs {
     return time === null || time === PINNED ? NEVER : time;
   }
 
-  /** Creates the log if need be. Moves its expiry to `renewed` if pinned or earlier than `min`. */
+  /**
+   * Returns the log's newest position, creating the log if need be. Sets its expiry to `renewed` if
+   * that expiry is earlier than `min`, or is `PINNED`.
+   */
   #headUntil(name: ArrayBuffer, min: number, renewed: number): Position {
     const { expires_at, ...position } = this.#findHead(name) ??
       { epoch: newEpoch(), offset: 0, expires_at: 0 };

@@ -84,7 +84,7 @@ export class DurableObjectStore implements StoreDriver {
     this.#storage.transactionSync(() => this.#logs.sweep());
   }
 
-  /** Lets logs that were kept for subscribers expire. Call it if all sockets vanish unnoticed. */
+  /** Lets logs that had subscribers expire. Call it if the sockets were lost without closing. */
   unpin(): void {
     this.#logs.unpin();
   }

@@ -1,10 +1,10 @@
-// Moves a store's rows to another object as they are, with their offsets, epochs and expiries.
+// Moves a store's rows unchanged to another Durable Object, keeping offsets, epochs and expiries.
 
 import { NEVER } from "../driver.ts";
 import { fromBytes } from "../names.ts";
 import { blob, type DurableStorage, rows, type SqlValue } from "./sql.ts";
 
-/** A row's columns, or just its primary key. The first is the name of the key or log. */
+/** A row's column values, or only its primary key. Both start with the name of the key or log. */
 type Row = readonly [name: string, ...values: (string | number)[]];
 
 export interface Cursor {

@@ -57,8 +57,8 @@ export class FileLock {
   }
 
   /**
-   * Throws if the lock has been lost. Call it before a write, to protect the next holder's data,
-   * and after the write, because the next holder may not have seen it.
+   * Throws if the lock has been lost. Call it before a write, to protect a new holder's data. Call
+   * it again afterwards, because a holder that took over meanwhile may have missed the write.
    */
   check(): void {
     if (!this.#lost) this.#detectLoss();
@@ -82,7 +82,7 @@ export class FileLock {
       try {
         this.check();
       } catch {
-        // A lost lock has been reported to `terms`. The next write will report a disk error.
+        // `check` has already reported a lost lock. Any other error will recur on the next write.
       }
     }, CHECK_MS).unref();
   }

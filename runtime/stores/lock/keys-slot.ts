@@ -2,7 +2,7 @@ import type { StoreDriver } from "../../api/store-driver.ts";
 import { newEpoch } from "../driver.ts";
 import { holderOf, LEASE_KEY, LEASE_MS, type LeaseSlot } from "./lease.ts";
 
-/** Adding the key `TURN + record` wins a holder the sole right to replace that lease record. */
+/** Only the holder that manages to create the key `TURN + record` may replace that lease record. */
 const TURN = `${LEASE_KEY} after `;
 /** The key `SUCCESSOR + holder` stores the lease record of whoever took over from that holder. */
 const SUCCESSOR = `${LEASE_KEY} from `;

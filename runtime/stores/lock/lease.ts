@@ -1,9 +1,9 @@
 import { systemClock } from "../../base/clock.ts";
 import { type LockOptions, waitForLock } from "./wait-for-lock.ts";
 
-/** The lease record's key. It is never deleted, so that a stalled holder sees its successor. */
+/** The lease record's key. It is never deleted, so a stalled holder can see who took over. */
 export const LEASE_KEY = "~lock";
-/** Must not exceed the shortest wait for a lock, or a crashed holder could fail a start-up. */
+/** How long a lease lasts. Start-up must wait at least this long, to outlast a crashed holder. */
 export const LEASE_MS = 5000;
 const RENEW_MS = 1500;
 /**
@@ -36,7 +36,7 @@ export interface LeaseSlot {
 
 /** A connection that shows a lease's holder to be alive, so that nobody waits for a dead one. */
 export interface Session {
-  /** Whether other applications can see this connection. Always false behind a sharing pooler. */
+  /** Whether other applications can see this connection. A connection pooler can prevent that. */
   readonly isOpen: boolean;
   /** Opens the connection, or keeps it from being closed as idle. It never rejects. */
   keepOpen(): Promise<void>;
@@ -45,10 +45,11 @@ export interface Session {
 }
 
 /**
- * The lock of a store on another server: a record that its holder keeps renewing. The lease ends
- * when it is released or expires, or when the holder's session closes. The holder may still be
- * writing then. So a built-in store checks the record atomically with each write, and any other
- * store must check `isHeld` for each write.
+ * A lock on a remote store, in the form of a record that its holder keeps renewing. The lease ends
+ * when it is released or expires, or when the holder's session closes.
+ *
+ * A holder can lose the lease while it is still writing. Built-in stores therefore check the record
+ * atomically with each write. Any other store must check `isHeld` for each write.
  */
 export class Lease {
   readonly #slot: LeaseSlot;

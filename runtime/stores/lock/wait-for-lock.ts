@@ -8,7 +8,7 @@ export interface LockOptions {
   readonly name: string;
   /** How long to wait for another application to release the lock. */
   readonly waitMs: number;
-  /** Called once a SQLite file is locked, before the file is created. It may throw. */
+  /** Called after a SQLite store's lock is taken, before its file is created. It may throw. */
   onLocked?(): void;
   /** Called once, if another application has taken the lock from this one. */
   onTaken(): void;
@@ -34,7 +34,7 @@ export class StoreInUse extends SetupError {
 
 const POLL_MS = 100;
 
-/** Polls `take` until it returns a lock. Without `terms`, tries only once. */
+/** Polls `take` until it returns a lock, for up to `terms.waitMs`. By default, tries only once. */
 export async function waitForLock<Lock>(
   take: () => Promise<Lock | undefined> | Lock | undefined,
   terms: LockOptions | undefined,

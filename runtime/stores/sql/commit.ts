@@ -41,7 +41,7 @@ export class Commit {
   readonly #newOnceKeys: Tables["topicwire_keys"][] = [];
   /** Buffered `set` writes: the latest row for each key. */
   readonly #sets = new Map<string, Tables["topicwire_keys"]>();
-  /** The `once` keys that exist, each with the position of its append as JSON. */
+  /** For each idempotency key already used, the log position of its append, as JSON. */
   readonly #onceKeys = new Map<string, string>();
 
   constructor(transaction: Database, flavour: Flavour) {
@@ -171,7 +171,6 @@ export class Commit {
     return written;
   }
 
-  /** Splits rows into batches that each fit in one statement. */
   *#batches<Row extends object>(rows: readonly Row[], parametersEach: number): Generator<Row[]> {
     const max = Math.floor((this.#flavour.maxParameters - 1) / parametersEach);
     let batch: Row[] = [];

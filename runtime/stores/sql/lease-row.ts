@@ -12,7 +12,7 @@ export async function lockLeaseRow(transaction: Database): Promise<string | unde
   return row?.value;
 }
 
-/** Implements `LeaseSlot.swap`. Needs a transaction, as only those have a server-side timeout. */
+/** Compares and swaps the lease record. Only in a transaction does the server apply a timeout. */
 export async function swapLeaseRow(
   transaction: Database,
   flavour: Flavour,

@@ -4,8 +4,8 @@ import type { Database } from "./schema.ts";
 
 /**
  * The roles that Supabase, Neon and PostgREST give to web visitors. Default privileges can open
- * every new table to them. Other roles are left alone, as a server's own access often comes that
- * way.
+ * every new table to them. Other roles keep their access, because the server itself may rely on
+ * default privileges.
  */
 const WEB_ROLES = ["anon", "authenticated", "anonymous", "web_anon"];
 

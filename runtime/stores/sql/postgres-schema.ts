@@ -6,13 +6,13 @@ import { schemaOf } from "../../drivers/sql/postgres-options.ts";
 import { revokeWebRoles } from "./postgres-roles.ts";
 import type { Database, Flavour } from "./schema.ts";
 
-/** The SQL comment on `topicwire_schema`. Unmarked tables may hold data meant for any schema. */
+/** A table comment that tells new tables from those of 0.1.0, which ignored the URL's schema. */
 const OWN_SCHEMA_MARK = "Serves only this schema";
 
 export interface PostgresSchema {
   /** Undefined if the URL names no schema. The server's search path then decides. */
   readonly name: string | undefined;
-  /** Put the schema in every statement, because a pooler would drop or leak a search path. */
+  /** These add the schema to each statement, because a pooler would drop or leak a search path. */
   readonly plugins: KyselyPlugin[];
   readonly flavour: Required<Pick<Flavour, "lacksTables" | "makeTables" | "restrictAccess">>;
 }

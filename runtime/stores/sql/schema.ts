@@ -26,13 +26,13 @@ export interface Flavour {
   readonly locksRows: boolean;
   /** Whether DELETE accepts a LIMIT, but no subquery on its own table, as in MySQL. */
   readonly deletesWithLimit?: boolean;
-  /** Set if a failed read of the version is not a reliable sign that the tables are missing. */
+  /** Checks whether the tables are missing. By default, a failed query on them is the sign. */
   lacksTables?(db: Database): Promise<boolean>;
-  /** Wraps `make`, which creates or migrates the tables, in this database's extra steps. */
+  /** Calls `make` to create or migrate the tables, adding any steps that this database needs. */
   makeTables?(db: Database, make: () => Promise<void>): Promise<void>;
   /** Revokes access from roles that must not reach the tables, at every start and migration. */
   restrictAccess?(db: Database): Promise<void>;
-  /** Makes an insert update `columns` if the name exists. With no columns, the old row stays. */
+  /** Makes an insert an upsert that updates `columns`. If there are none, the old row is kept. */
   onConflict(insert: Insert, columns: readonly string[]): Insert;
   /** Runs `work` so that no other process migrates at the same time. */
   exclusively(db: Database, work: (db: Database) => Promise<void>): Promise<void>;
@@ -73,7 +73,7 @@ const MIGRATIONS: readonly ((db: Database, flavour: Flavour) => Promise<void>)[]
 const NO_TABLE = ["ER_NO_SUCH_TABLE", "ERR_SQLITE_ERROR"];
 const NOT_ALLOWED = ["42501", "ER_TABLEACCESS_DENIED_ERROR"];
 
-/** Throws if the schema is too new. An up-to-date one is only read, so needs no DDL rights. */
+/** Creates or upgrades the tables, and throws if they are too new. Current tables need no DDL. */
 export async function migrate(database: Database, flavour: Flavour): Promise<void> {
   try {
     const found = await flavour.lacksTables?.(database)

@@ -21,7 +21,7 @@ import { lockLeaseRow, swapLeaseRow } from "./lease-row.ts";
 import { type Database, type Flavour, migrate } from "./schema.ts";
 import { sweepEntries, sweepKeys, sweepLogs, trimLog } from "./sweep.ts";
 
-/** The key that the health check writes. No prefix in `Space` is `~`. */
+/** The key that the health check writes. No data key starts with `~`. */
 const CHECK_KEY = "~";
 /** The longest name, in bytes, that both PostgreSQL and MySQL can index. */
 const MAX_NAME_LENGTH = 2600;
@@ -163,7 +163,7 @@ export class SqlStore implements ListableStore {
   drop(log: string): Promise<void> {
     const dropped = this.#afterDrop(log, () => this.#drop(toBytes(log)));
     const over: Promise<void> = dropped.catch(() => {});
-    // Register the clean-up first, so that it runs immediately before the calls that are waiting.
+    // Attach this handler first, so that the map entry is gone when the waiting calls resume.
     over.then(() => this.#dropping.get(log) === over && this.#dropping.delete(log));
     this.#dropping.set(log, over);
     return dropped;
@@ -173,7 +173,6 @@ export class SqlStore implements ListableStore {
     const now = systemClock.now();
     for (const sweep of [sweepKeys, sweepEntries, sweepLogs]) {
       const batch = (): Promise<boolean> => sweep(this.#db, now, this.#options.inUse);
-      // Sweep in batches, and let other writes run in between.
       while (!this.#closed && await this.#writes.alone(batch)) {
         await new Promise((resolve) => setImmediate(resolve));
       }
@@ -213,7 +212,7 @@ export class SqlStore implements ListableStore {
     }, terms);
   }
 
-  /** With a lease, locks its row so that no other application can take over before the commit. */
+  /** Runs a transaction. If there is a lease, locks its row to prevent a takeover until commit. */
   #transaction<Result>(work: (transaction: Database) => Promise<Result>): Promise<Result> {
     return this.#db.transaction().execute(async (transaction) => {
       if (this.#lease && !admits(await lockLeaseRow(transaction), this.#holder)) {
@@ -227,7 +226,7 @@ export class SqlStore implements ListableStore {
   async #drop(name: Uint8Array): Promise<void> {
     const batch = (): Promise<boolean> =>
       this.#transaction(async (db) => {
-        // This no-op update locks the log's row first, in the same order as a commit does.
+        // To avoid deadlock, lock the log's row first, as commits do. The update changes nothing.
         await db.updateTable("topicwire_logs").set({ name }).where("name", "=", name).execute();
         if (await trimLog(db, this.#flavour, name, NEVER)) return true;
         await db.deleteFrom("topicwire_logs").where("name", "=", name).execute();

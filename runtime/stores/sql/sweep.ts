@@ -27,7 +27,7 @@ export async function sweepEntries(db: Database, now: number): Promise<boolean> 
   return last !== undefined;
 }
 
-/** Deletes a batch of entries up to offset `through`. The batch grows by the number `added`. */
+/** Deletes a batch of entries up to offset `through`. `added` raises the batch's size limit. */
 export async function trimLog(
   db: Database,
   { deletesWithLimit }: Flavour,
