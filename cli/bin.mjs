@@ -6,7 +6,7 @@ import process from "node:process";
 import { fileURLToPath } from "node:url";
 
 if ("Bun" in globalThis || "Deno" in globalThis) {
-  // Deno refuses TypeScript inside node_modules.
+  // Deno will not run TypeScript from node_modules, so it gets the compiled JavaScript.
   await import(
     new URL("Bun" in globalThis ? "main.ts" : "../dist/cli/main.js", import.meta.url).href
   );

@@ -9,7 +9,10 @@ const args = {
   token: { type: "string", description: "Sent as a bearer token" },
 } as const satisfies ArgsDef;
 
-/** How long to wait for late frames on exit. A packet without an id has no reply to await. */
+/**
+ * How long to keep listening before exit. The server may still respond to a packet that has no id,
+ * and there is no way to tell when it has finished.
+ */
 const LAST_FRAMES_MS = 300;
 
 const HINT =

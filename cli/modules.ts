@@ -5,7 +5,10 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { PACKAGE } from "./package.ts";
 
 const LIBRARY = /^((runtime|client|cli|plugins|middleware|testing|dist)\/|(mod|portable)\.ts)/;
-/** Matches a computed import. Bun does not report its target, so assume that it is any module. */
+/**
+ * Matches an import whose path is computed at run time. Bun cannot say what it loads, so a file
+ * that has one is treated as importing every module.
+ */
 const COMPUTED_IMPORT = /\bcreateRequire\b|\b(import|require)\s*\((?!\s*["'][^"']*["']\s*[),])/;
 
 function isAppUrl(url: string): boolean {
@@ -75,8 +78,9 @@ class DenoModules implements Modules {
 }
 
 /**
- * Bun reloads a module that is deleted from `require.cache`. A module that Bun read but never ran,
- * because a sibling import failed, is not in that cache, so it is imported under a new name.
+ * Makes Bun load a module again by deleting it from `require.cache`. After a failed load, Bun may
+ * remember modules that are not in that cache, because it read them but never ran them. Those are
+ * imported under a new name instead, by adding `?v=N`.
  */
 class BunModules implements Modules {
   readonly #cache = commonJs;
@@ -119,7 +123,10 @@ class BunModules implements Modules {
     }
   }
 
-  /** Guesses by file name what an import resolved to before its target was deleted. */
+  /**
+   * For an import that no longer resolves, as when its file was deleted, returns the loaded modules
+   * that it may have referred to, judging by the file name.
+   */
   #guess(specifier: string, importer: string): string[] {
     const stem = specifier.replace(/^.*\//, "").replace(/\.\w+$/, "");
     return this.loaded().filter((path) => path !== importer && path.includes(stem));
@@ -129,7 +136,10 @@ class BunModules implements Modules {
     return this.#versions.has(path) ? `${path}?v=${this.#versions.get(path)}` : path;
   }
 
-  /** Adds a resolver for versioned names. Until a load fails, only Bun's own resolver is used. */
+  /**
+   * Installs a Bun plugin that adds `?v=N` to the imports of modules that must be loaded afresh. It
+   * is needed only after a load has failed, so it is not installed at start-up.
+   */
   #hook(): void {
     if (this.#hooked) return;
     this.#hooked = true;

@@ -10,7 +10,10 @@ const key = {
   description: "The inspector's key (default: $TOPICWIRE_INSPECTOR_KEY)",
 } as const;
 
-/** Defines a command that calls a server's inspector. `show` is a fixed message or a formatter. */
+/**
+ * Defines a command that calls the inspector API of a running server. `show` is either the message
+ * to print on success, or a function that formats the response.
+ */
 function remote<Answer>(
   name: string,
   description: string,

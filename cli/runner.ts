@@ -15,7 +15,7 @@ type Overrides = NonNullable<Parameters<typeof loadApp>[1]>;
 
 interface RunnerOptions {
   readonly isWorker: boolean;
-  /** The file of `--types`. */
+  /** The path given with `--types`, to which the routes' types are written. */
   readonly types: string | undefined;
 }
 
@@ -30,9 +30,9 @@ export class Runner {
   #typing: "idle" | "running" | "outdated" = "idle";
   readonly #modules = trackModules();
   readonly #environment = new Set(Object.keys(process.env));
-  /** The modules that `app.ts` needs. They hold its state, so a reload keeps them. */
+  /** `app.ts` and its imports. Reloading routes skips these, so that their state is preserved. */
   #kept = new Set<string>();
-  /** The modules that have loaded well, and that no change has touched since. A reload keeps them too. */
+  /** Modules that loaded successfully and are unaffected by later edits. A reload skips them. */
   #current = new Set<string>();
   #app: App | undefined;
   #port: number | undefined;
@@ -66,7 +66,7 @@ export class Runner {
       });
       this.#reportFiles(app);
       await this.#writeManifest();
-      // With port 0, a restart has to come back where its clients are.
+      // If the port setting is 0 (any free port), reuse the previous port so clients can reconnect.
       const { url, port: bound } = serve(app, {
         reusePort: this.#isWorker,
         port: port || this.#port,
@@ -88,7 +88,8 @@ export class Runner {
     const here = (name: string): string => join(this.#dir, name);
     const settings = SETTINGS.map(here);
     const routes = (): string[] => sourcesIn(here("topics"));
-    // What failed to load may be in no list of modules, so then any source can be the mend.
+    // After a failed load, watch every source file, because the broken one may not be listed among
+    // the loaded modules.
     const others = (): string[] => [
       ...[...settings, here("routes.yaml"), here("routes.yml")],
       ...this.#modules.loaded(),
@@ -112,7 +113,10 @@ export class Runner {
     return done;
   }
 
-  /** Also those that failed, which the runtime remembers as failed. */
+  /**
+   * Lists the modules that may need evicting from the runtime's cache. After a failed load, that
+   * means every source file, because the runtime also caches failed imports.
+   */
   #candidates(): string[] {
     return [...this.#modules.loaded(), ...this.#broken ? sourcesIn(this.#dir) : []];
   }
@@ -125,7 +129,7 @@ export class Runner {
     console.log(`Topicwire's files: ${JSON.stringify(report)}`);
   }
 
-  /** Without `changed`, any module may have. */
+  /** Reloads the routes after the files in `changed` were edited. By default, assumes all were. */
   async #reload(changed: readonly string[] = this.#modules.loaded()): Promise<void> {
     this.#current = this.#current.difference(affectedBy(this.#modules, changed)).union(this.#kept);
     this.#modules.forget(this.#candidates().filter((path) => !this.#current.has(path)));
@@ -145,7 +149,8 @@ export class Runner {
     await app?.stop();
     this.#current.clear();
     this.#modules.forget(this.#candidates());
-    // What .env set the last time would otherwise pass for the environment, and win.
+    // Remove the variables that came from .env. Loading it never overwrites a variable, so they
+    // would keep their old values.
     for (const name of Object.keys(process.env)) {
       if (!this.#environment.has(name)) delete process.env[name];
     }
@@ -157,7 +162,10 @@ export class Runner {
     if (this.#types !== undefined) void this.#writeTypes(this.#types);
   }
 
-  /** The compiler takes a while, so reloads do not wait for it. */
+  /**
+   * Writes the routes' types. If a run is already in progress, schedules one more after it. The
+   * compiler is slow, so a reload does not await this.
+   */
   async #writeTypes(file: string): Promise<void> {
     if (this.#typing !== "idle") return void (this.#typing = "outdated");
     for (let again = true; again; again = this.#typing as string === "outdated") {

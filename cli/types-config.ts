@@ -35,7 +35,7 @@ export function configFor(root: string, out: string): object {
       types: ["bun", "deno", "node"].filter((name) => findPackage(root, `@types/${name}`)),
     },
     include: [],
-    // Include the files in which an application may declare its direct events and user fields.
+    // Include the files in which the application may augment Topicwire's types.
     files: [
       "probe.ts",
       ...present("app.ts", ...globSync("*.d.ts", { cwd: root })),

@@ -5,8 +5,8 @@ export interface TypeLimit {
 }
 
 /**
- * Returns the source of the probe, a module whose `.d.ts` has the routes' types written in full.
- * TypeScript emits a named type by its name, so the probe makes each anonymous, to need no import.
+ * Returns the source of a temporary module, which is compiled to get the routes' types as a
+ * `.d.ts`. It expands every named type into an anonymous one, so that the output needs no imports.
  */
 export function probeOf(manifest: string, { repeats, depth }: TypeLimit): string {
   return `

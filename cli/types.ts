@@ -21,7 +21,10 @@ const HEAD = `// Written by \`topicwire build --types\`. Do not edit it.
 
 /** For \`connect<Routes>(url)\`. Import it with \`import type\`. */
 `;
-/** Matches errors in emitting the server files' own declarations, which are not needed. */
+/**
+ * Matches compiler errors about generating `.d.ts` files for the server's code. Those files are not
+ * used, so the errors are not shown.
+ */
 const ABOUT_DECLARATIONS = /error TS(4\d{3}|9\d{3}|2742|2883|7056):/;
 /** Matches what the compiler emits for a type that it has not expanded in full. */
 const UNFINISHED = /\bimport\(|\b(Plain|Json|Carried)<|\/\*elided\*\//;
@@ -55,9 +58,10 @@ export async function writeTypes(dir: string, file: string): Promise<string[]> {
   if (!tsc) {
     throw new UsageError("--types needs TypeScript. Run: npm install --save-dev typescript");
   }
-  // The probe goes inside the application, so that the compiler finds the application's packages.
+  // The temporary source goes in the application's folder, so that its imports resolve.
   const scratch = mkdtempSync(join(root, ".topicwire-"));
-  // The output goes outside the application, because the compiler can outlive this process.
+  // The output goes in the system's temporary folder. The compiler can outlive this process, and
+  // would then leave files in the application's folder.
   const out = mkdtempSync(join(tmpdir(), "topicwire-types-"));
   const remove = (): void => {
     for (const folder of [scratch, out]) {
@@ -122,7 +126,7 @@ function compile(tsc: string, project: string): Promise<string[]> {
   );
 }
 
-/** Reads the probe's `.d.ts`, if any, and deletes it so that the next attempt cannot reuse it. */
+/** Reads the compiler's output, `probe.d.ts`, and deletes it so that a retry cannot reuse it. */
 function takeProbe(out: string): string {
   const name = (readdirSync(out, { recursive: true }) as string[])
     .find((path) => /\.topicwire-[^\\/]*[\\/]probe\.d\.ts$/.test(path));

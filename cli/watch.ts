@@ -2,7 +2,7 @@ import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 
 const POLL_MS = 150;
-/** A file system's clock runs a little behind. */
+/** How far a file's modification time may lag behind `Date.now()`. */
 const CLOCK_SLACK_MS = 10;
 const DEEPEST = 12;
 
@@ -33,10 +33,11 @@ function stampOf(path: string): { stamp: string; changedAt: number } {
 }
 
 /**
- * Calls `changed` with the files that have come, gone or been written. A file that is new among
- * `routes` is news by itself. One that is new among `others` may just have been imported.
+ * Calls `changed` with the files that were added, deleted or modified. A file that appears in
+ * `routes` always counts as added. One that appears in `others` counts only if it was modified
+ * recently, because it may be an old file that has just been imported for the first time.
  *
- * This polls, because recursive `fs.watch` misses a new guard in a linked folder, cannot leave out
+ * This polls, because recursive `fs.watch` misses new files in a symlinked folder, cannot exclude
  * `node_modules`, and gives no events in some mounted folders.
  */
 export async function watch(

@@ -19,7 +19,8 @@ export async function superviseWorkers(count: number): Promise<void> {
       if (stopping) return workers.size === 0 && process.exit(exitCode);
       // The first worker failed to start, and has already printed the reason.
       if (!port) process.exit(code || 1);
-      // Give up if the other workers cannot start: a cause such as an unshareable store persists.
+      // If one of the initial workers fails before it listens, stop them all. The cause, such as a
+      // store that cannot be shared, would make every restart fail too.
       if (isInitial && !hasListened && code) {
         exitCode = code;
         return stop("SIGTERM");

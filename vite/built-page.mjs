@@ -5,8 +5,9 @@ import { join } from "node:path";
 const RECORD = ".built.json";
 
 /**
- * Removes the last build's leftover files from `folder`. Vite would empty the whole folder, but
- * users keep their own files in `public/`. Files copied from `staticFolder` count as output.
+ * Deletes the files in `folder` that the previous build wrote and this build did not. Vite's own
+ * clean-up would empty the folder, which may also hold the user's files. The files that Vite copies
+ * from `staticFolder` are treated as written by the build.
  */
 export function removeOldOutput(folder, written, staticFolder) {
   const copied = staticFolder && existsSync(staticFolder)

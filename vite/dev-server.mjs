@@ -11,8 +11,9 @@ const COMMAND = fileURLToPath(new URL("../cli/bin.mjs", import.meta.url));
 const FILES = "Topicwire's files: ";
 
 /**
- * Starts `topicwire dev`, which also exits with this process. Once it is listening, resolves to a
- * function that stops it. `onFiles` gets each report of its files, the first before it listens.
+ * Starts `topicwire dev` as a child that exits when this process does. Once the server is
+ * listening, resolves to a function that stops it. `onFiles` is called whenever the server reports
+ * which files it uses. The first report comes before it listens.
  */
 export function startServer(cwd, args, logger, onFiles) {
   const flags = "Deno" in globalThis ? ["run", "-A"] : [];

@@ -1,9 +1,9 @@
 const LOOPBACK = /^(::1|(::ffff:)?127\..*)$/;
 
 /**
- * Adds X-Forwarded-For to a request that is from another machine, or for a name in Vite's
- * `allowedHosts`. Other requests are left unmarked, so that Topicwire checks their Host header.
- * That check is needed because Vite makes none for a WebSocket that it proxies.
+ * Adds X-Forwarded-For to a request that comes from another machine, or whose host is in Vite's
+ * `allowedHosts`. Topicwire checks the Host header of requests without X-Forwarded-For. That check
+ * must stay on for all other requests, because Vite does not check the WebSockets that it proxies.
  */
 export function markForwarded({ headers, socket }, { allowedHosts, https }) {
   const name = (headers.host ?? "").replace(/:\d+$/, "");

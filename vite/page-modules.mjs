@@ -3,7 +3,10 @@ import { normalize } from "node:path";
 const SCRIPT_SOURCE = /<script\b[^>]*?\ssrc\s*=\s*["']?([^"'\s>]+)/gi;
 const STYLESHEET = /\.(p?css|s[ac]ss|less|styl(us)?)$/;
 
-/** Tracks the modules that the page imports. Vite's own graph also has merely requested ones. */
+/**
+ * Tracks which modules the page really imports. Being in Vite's module graph does not prove that,
+ * because the graph includes any file that someone has requested by URL.
+ */
 export class PageModules {
   #environment;
   #entries = new Set();
@@ -12,7 +15,10 @@ export class PageModules {
     this.#environment = environment;
   }
 
-  /** Adds an HTML file and its `<script src>` files as entries. Vite links only inline scripts. */
+  /**
+   * Records an HTML file, and the files in its `<script src>` tags, as entry points. Vite's module
+   * graph does not connect those scripts to the HTML file.
+   */
   async addHtml(html, path) {
     this.#entries.add(normalize(path));
     for (const [, source] of html.matchAll(SCRIPT_SOURCE)) await this.addEntry(source, path);
@@ -27,7 +33,8 @@ export class PageModules {
   has(path) {
     const modules = new Set(this.#environment.moduleGraph.getModulesByFile(path));
     for (const module of modules) {
-      // Skip watch-only links (no id) and stylesheets: Tailwind's depend on every source file.
+      // Do not follow dependencies that are not real imports. A module with no id is only being
+      // watched, and Tailwind makes a stylesheet depend on every source file.
       if (!module.id || STYLESHEET.test(module.file)) continue;
       if (this.#entries.has(normalize(module.file))) return true;
       for (const importer of this.#importersOf(module)) modules.add(importer);

@@ -25,10 +25,15 @@ export function topicwire(options = {}) {
   if (unknown) throw new Error(`topicwire has no option ${unknown}. It has ${OPTIONS.join(", ")}.`);
   const { dir = ".", types, proxy = ["/ws", "/api"] } = options;
   let folder, port, config, page;
-  /** The application's `public/`, if the page is built into it and this plugin clears it. */
+  /**
+   * Set if Vite builds into the application's `public/`. This plugin then removes the old output.
+   */
   let pageFolder;
   const written = new Set();
-  /** Functions that stop the servers, oldest first. An inline plugin is reused across restarts. */
+  /**
+   * A stop function for each server started, oldest first. There can be several, because Vite may
+   * reuse this plugin object when it restarts.
+   */
   const stops = [];
   return {
     name: "topicwire",
@@ -55,7 +60,8 @@ export function topicwire(options = {}) {
       const target = { target: `http://127.0.0.1:${port}`, ws: true, bypass };
       // Match whole path segments, so that `/api` does not capture a page such as `/apis`.
       const entries = proxy.map((path) => [`^${path.replace(/[^\w/]/g, "\\$&")}(/|\\?|$)`, target]);
-      // Pre-transforming would load even denied imports, and Vite would serve them from its cache.
+      // Turn off pre-transforming. It would load and cache imported files even if they are on the
+      // deny list, and Vite would then serve them from that cache.
       const server = { proxy: Object.fromEntries(entries), preTransformRequests: false };
       return { resolve, server };
     },
@@ -83,7 +89,8 @@ export function topicwire(options = {}) {
       };
     },
 
-    // If another server provides the HTML, the page's entries are listed as the build's input.
+    // When a backend serves the HTML, Vite never sees its script tags. So also treat the files in
+    // `rollupOptions.input` as the page's entry points.
     async buildStart() {
       const { input = [] } = config.build.rollupOptions;
       for (const entry of typeof input === "string" ? [input] : Object.values(input)) {

@@ -4,7 +4,10 @@ import { dirname, resolve } from "node:path";
 const RELATIVE_IMPORT = /\b(?:from|import|require)\s*\(?\s*["'`](\.\.?\/[^"'`]+)["'`]/g;
 const ENDINGS = ["", ".ts", ".tsx", ".js", ".json", "/index.ts", "/index.js"];
 
-/** Adds transitive relative imports. Scans the source, to include any `import()` not yet run. */
+/**
+ * Returns `paths` and every file that they import by a relative path, directly or indirectly. This
+ * scans the source text, so it also finds dynamic imports that have not run yet.
+ */
 export function withRelativeImports(paths) {
   const found = new Set(paths);
   for (const path of found) {

@@ -12,7 +12,7 @@ const normalise = (path) => resolve(path).replaceAll("\\", "/").toLowerCase();
 /** Stops Vite from serving the server's files. By default, Vite serves everything in its root. */
 export class ServerFiles {
   #folders;
-  /** Every store path reported so far, because an old store stays on disk after a change. */
+  /** Every path that the store has had. If the setting changes, the old files must stay hidden. */
   #stores = new Set();
   #modules = new Set();
 
@@ -26,9 +26,11 @@ export class ServerFiles {
   }
 
   /**
-   * Makes Vite deny the server's files, except modules that `page` also imports. This wraps Vite's
-   * compiled matcher, which every way of serving a file uses. Setting `server.fs.deny` would
-   * replace Vite's defaults, and is read before the server has reported where its store is.
+   * Stops Vite from serving the server's files, except modules that `page` also imports.
+   *
+   * This wraps Vite's internal deny check, `fsDenyGlob`. The public option `server.fs.deny` is not
+   * used, because setting it replaces Vite's defaults, and Vite reads it before the path of the
+   * store is known.
    */
   hideFrom({ config }, page) {
     const isDenied = config.fsDenyGlob;
@@ -45,7 +47,7 @@ export class ServerFiles {
     };
   }
 
-  /** A store is a folder, or a file with others beside it, such as `app.db-wal`. */
+  /** Whether a path is a store, is inside one, or is a companion file such as `app.db-wal`. */
   #isOfStore(key) {
     return [...this.#stores].some((store) =>
       key.startsWith(store) && /^([/.-]|$)/.test(key.slice(store.length))

@@ -53,7 +53,8 @@ export function plainPlan(situation: Situation): Plan {
     files["room.test.ts"] = files["room.test.ts"]!.replace(/^import .*"bun:test";\r?\n/m, "")
       .replace(/^test\(/gm, "Deno.test(");
   }
-  // Keep an existing page. Vite's is at the root, and one in public/ would replace it.
+  // If the project has an index.html, add no starter page. A Vite project keeps its index.html at
+  // the root, and a new one in public/ would take its place.
   if (read("index.html", "public/index.html") !== undefined) {
     for (const name of ["public/index.html", "public/main.js"]) delete files[name];
   }
@@ -142,7 +143,7 @@ function templateOf(name: string): Record<string, string> {
 }
 
 function runtimeFiles({ onDeno }: Situation): Record<string, string> {
-  // With "auto", Deno fails on a dependency that is a tarball or a git URL.
+  // `nodeModulesDir` is "manual" because with "auto", Deno fails on tarball and git dependencies.
   return onDeno
     ? { "deno.json": json({ nodeModulesDir: "manual", lock: false }), "test-setup.ts": DENO_SETUP }
     : { "bunfig.toml": BUNFIG };

@@ -4,7 +4,8 @@ import { sleep } from "../base/awaitable.ts";
 
 const CHUNK = 48 * 1024;
 
-/** Serves embedded files in chunks. Deno would copy a whole body, even a Blob, per slow client. */
+// Serves the files embedded in a build. Large ones are streamed in chunks, because otherwise Deno
+// would keep a full copy, even of a Blob, for each slow client.
 export function filesOf({ files, versions }: Built): PublicFiles | undefined {
   if (!files) return undefined;
   return (path) => {

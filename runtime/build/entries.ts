@@ -25,7 +25,7 @@ export function workerEntry(inputs: Inputs): string {
   ]);
 }
 
-/** `sources` are the files that the build saw. With `forBun`, Bun's bundler checks for new ones. */
+/** Returns the source of `server.gen.ts`. It embeds `sources`, to detect an outdated build. */
 export function serverEntry(inputs: Inputs, sources: readonly string[], forBun: boolean): string {
   const seen = JSON.stringify(sources);
   const imports = [
@@ -39,8 +39,8 @@ export function serverEntry(inputs: Inputs, sources: readonly string[], forBun: 
 }
 
 /**
- * Returns the source of a Bun macro that stops a stale entry from being bundled. A macro takes only
- * literals, so it is written into the application's folder, to find that folder even after a move.
+ * Returns the source of a Bun macro that fails bundling if the generated entry is out of date. A
+ * macro's arguments must be literals, so it finds the application's folder from its own location.
  */
 export function bundleCheck(): string {
   return [

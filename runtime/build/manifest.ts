@@ -18,7 +18,7 @@ export function manifestOf(routes: Routes): string {
       module: entry ? entry.module.replace(/^(?![./])/, "./") : `./topics/${key}`,
     };
   }).sort((a, b) => a.key < b.key ? -1 : 1);
-  // No spelling of these characters works everywhere: an import is a URL to Deno, a path to Bun.
+  // Deno needs these characters escaped in an import and Bun does not, so no import suits both.
   const odd = all.find(({ module }) => /[#?%]/.test(module));
   if (odd) throw new SetupError(`${odd.module} cannot be imported with #, ? or % in its name.`);
   return [

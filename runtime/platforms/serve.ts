@@ -28,7 +28,7 @@ export interface ServeOptions extends Partial<Pick<Settings, "host" | "port" | "
   reusePort?: boolean;
 }
 
-/** Rejects unknown keys, such as `allowIps`, which would be ignored. Values are checked later. */
+/** Rejects unknown options, which would otherwise be silently ignored. Checks no values. */
 const serveShape = knownKeys(Object.fromEntries(
   ["host", "port", "tls", "fetch", "ownProcess", "reusePort"].map((
     key,
@@ -83,7 +83,7 @@ export function serve(app: App, options: ServeOptions = {}): Server {
   return { url, port: listener.port, stop: () => core.stop() };
 }
 
-/** Refuses malformed requests before the user's `fetch` parses the URL, as `app.fetch` would. */
+/** Wraps a custom `fetch` so that it rejects an invalid Host or URL, as `app.fetch` does. */
 function guarded(fetch: Fetch): Fetch {
   return (request, env) => refuseMalformed(request) ?? fetch(request, env);
 }

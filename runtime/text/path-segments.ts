@@ -35,8 +35,8 @@ export function segmentsOf(name: string): string[] {
 }
 
 /**
- * Whether a segment may be part of a name. `__proto__` may not, because applications index objects
- * by params; nor may half a surrogate pair, which stores would fold into one character.
+ * Whether a segment is allowed in a name. `__proto__` is not, as params are used as object keys.
+ * Nor are lone surrogates, because stores would replace them all with the same character.
  */
 export function isUsableSegment(segment: string): boolean {
   return segment !== "" && segment !== "__proto__" && segment.isWellFormed();

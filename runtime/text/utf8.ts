@@ -12,7 +12,7 @@ export function utf8Length(text: string): number {
   return bytes;
 }
 
-/** Whether `text` takes more than `bytes` in UTF-8. Encodes it only if its length cannot decide. */
+/** Whether `text` takes more than `bytes` in UTF-8. Avoids encoding it where possible. */
 export function isLongerThan(text: string, bytes: number): boolean {
   return text.length * 3 > bytes && (text.length > bytes || utf8Length(text) > bytes);
 }

@@ -10,7 +10,8 @@ const MIN_PUBLISH_BYTES = 2048;
 /** Each message is compressed separately, so one shorter than this would hardly shrink. */
 const MIN_DEFLATE_LENGTH = 256;
 const SEND_TOPIC = "topicwire:now";
-/** Sockets never leave this topic: older Bun drops pending messages on leaving the last topic. */
+// Older Bun drops a socket's pending messages when it unsubscribes from its last topic, so sockets
+// stay subscribed to this one.
 const PERMANENT_TOPIC = "topicwire:always";
 
 export class BunBroadcast implements Broadcast<Native> {
@@ -32,7 +33,7 @@ export class BunBroadcast implements Broadcast<Native> {
     } else for (let i = from; i < to; i++) sendOnBun(natives[i]!, messages);
   }
 
-  // Bun converts text that is not ASCII for each `send`, but only once for a `publish`.
+  // Bun encodes non-ASCII text as UTF-8 on every `send`, but only once for a whole `publish`.
   #publish(messages: readonly Message[], natives: readonly Native[]): void {
     for (const ws of natives) {
       if (!this.#joined.has(ws)) {
@@ -57,7 +58,7 @@ function sendCorked(ws: Native, messages: readonly Message[]): void {
   ws.cork(() => messages.forEach((message) => ws.send(message, worthDeflating(message))));
 }
 
-/** Bun ignores the result for a socket that has not negotiated compression. */
+/** Whether to ask Bun to compress a message. Bun does so only if the socket negotiated it. */
 function worthDeflating(message: Message): boolean {
   return message.length >= MIN_DEFLATE_LENGTH;
 }

@@ -45,7 +45,8 @@ export class Intake {
     this.#items[this.#end++] = item;
   }
 
-  /** Returns false if already scheduled. Scheduling early puts delivery before the output flush. */
+  // Returns false if delivery is already scheduled. Call this before running a handler, so that
+  // held messages are delivered before the handler's output is flushed.
   #scheduleDelivery(): boolean {
     if (this.#scheduled) return false;
     setImmediate(this.#endTurn);

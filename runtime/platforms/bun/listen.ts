@@ -14,7 +14,7 @@ import { PausableReceiver } from "./pausable-receiver.ts";
 /** The most bytes that Bun reads from a socket at once. */
 const MAX_READ = 512 * 1024;
 
-/** A paused socket may hold this many times `queuedBytes`, because Bun may have read a burst. */
+/** Messages that Bun delivers after a socket is paused may total this many times `queuedBytes`. */
 const HELD_QUEUES = 4;
 
 class BunSocket extends PausableReceiver implements Socket, Pingable {
@@ -52,13 +52,14 @@ class BunSocket extends PausableReceiver implements Socket, Pingable {
   }
 
   pause(): void {
-    // Older versions of Bun cannot pause a socket, so holding messages would use unbounded memory.
+    // Older Bun cannot pause a socket. Do not buffer instead, as the buffer would have no bound.
     if (!this.ws.pause) return;
     this.hold();
     this.ws.pause();
   }
 
-  /** Closes a socket that holds too much. One read of compressed data can inflate to a gigabyte. */
+  // Closes a paused socket that has buffered too much input. Pausing alone does not bound that,
+  // because one read of compressed data can inflate to a gigabyte.
   protected checkHeldLength(length: number): void {
     const { queuedBytes, messageBytes } = this.#limits;
     if (length <= Math.max(queuedBytes * HELD_QUEUES, MAX_READ + 2 * messageBytes)) return;
@@ -134,9 +135,9 @@ export function listenOnBun(options: ListenOptions): Listener {
       return new Response("This is not a valid WebSocket upgrade.\n", { status: 400 });
     },
     websocket: {
-      // Leave room, so that Topicwire's own check comes first and names the limit when it closes.
+      // Set above Topicwire's own limit, so that its more helpful close reason is the one sent.
       maxPayloadLength: limits.messageBytes * 2,
-      // `true` shares one compressor. One for each socket would take 256 KiB a connection.
+      // With `true`, all sockets share one compressor. Separate ones would take 256 KiB each.
       perMessageDeflate: options.compression,
       // Bun silently drops messages past this limit. Topicwire enforces backlogBytes long before.
       backpressureLimit: 2 ** 31 - 1,
@@ -170,13 +171,14 @@ export function listenOnBun(options: ListenOptions): Listener {
   };
 }
 
-/** Makes the URL absolute. Bun has only a path for an HTTP/1.0 health check that sends no Host. */
+/** Makes the URL absolute. Bun gives only the path if the request has no Host, as in HTTP/1.0. */
 function withHost(request: Request): Request {
   if (request.headers.has("host") || !request.url.startsWith("/")) return request;
   return new Request(`http://localhost${request.url}`, request);
 }
 
-/** Fixes `requestIP` to `peer`. Middleware sees a copy of a fallback request, unknown to Bun. */
+// Wraps Bun's server so that `requestIP` returns `peer`. Middleware gets a copy of the request that
+// opens an HTTP fallback connection, and Bun cannot look up the address of a copy.
 function withPeer(server: object, peer: unknown): object {
   return new Proxy(server, {
     get(_, name) {

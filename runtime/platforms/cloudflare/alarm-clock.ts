@@ -9,9 +9,9 @@ interface Task {
 const TIMER = "timer:";
 
 /**
- * A `Clock` on a Durable Object's single alarm, so that the object can hibernate while it waits.
- * Tasks are lost in hibernation. They need scheduling again only when the old alarm fires, because
- * that alarm was set for the earliest of them.
+ * A `Clock` that uses a Durable Object's alarm, so that the object can hibernate while it waits.
+ * Hibernation loses the tasks but keeps the alarm, which is set for the earliest one. When that
+ * alarm fires, `reschedule` recreates the tasks.
  */
 export class AlarmClock implements Clock {
   /** Set by the owner, to schedule again the tasks that were pending before hibernation. */
@@ -23,7 +23,8 @@ export class AlarmClock implements Clock {
   readonly #named = new Set<string>();
   /** Timers cancelled during start-up. Their saved times are deleted only if start-up succeeds. */
   readonly #cancelled = new Set<string>();
-  /** If true, a named timer with no saved time was cancelled before hibernation, and stays off. */
+  // Whether named timers are resuming after hibernation. If so, a timer with no saved time must
+  // have been cancelled earlier, and is not started again.
   readonly #resumesTimers: () => boolean;
   #phase: "starting" | "running" | "resuming" | "abandoned" = "starting";
   #alarm: number | null;
@@ -105,8 +106,8 @@ export class AlarmClock implements Clock {
   }
 
   /**
-   * Runs the tasks that are due, without awaiting them, which would delay the next alarm. `woke`
-   * means that this alarm woke the object, in which case the constructor got no alarm time.
+   * Runs the tasks that are due. They are not awaited, because that would delay the next alarm.
+   * Pass `woke` as true if this alarm woke the object from hibernation.
    */
   onAlarm(woke: boolean): void {
     const now = Math.max(this.now(), this.#alarm ?? 0);
@@ -136,7 +137,7 @@ export class AlarmClock implements Clock {
   #add(task: Task): Cancel {
     this.#tasks.add(task);
     if (this.#alarm === null || task.time < this.#alarm) this.#queueAlarmUpdate();
-    // Cancelling moves the alarm only if no task is left. An early alarm just sets the next one.
+    // On cancel, leave the alarm set unless no tasks remain. It does no harm if it fires early.
     return () =>
       void (this.#tasks.delete(task) && this.#tasks.size === 0 && this.#queueAlarmUpdate());
   }

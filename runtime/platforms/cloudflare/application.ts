@@ -100,7 +100,7 @@ export class Application implements Clients {
   message(ws: HibernatingSocket, data: string | Uint8Array): Promise<void> | void {
     return this.#onSocket({
       run: (awake) => awake.message(ws, data),
-      // The client must learn that its packet has not been read.
+      // Close the socket, so that the client knows that its message was not handled.
       giveUp: () => this.#depart(ws, Close.failed, "The server could not start."),
     });
   }

@@ -43,7 +43,7 @@ export class Attachments {
       { traffic, key, snapshot: version === 1 ? fromVersion1(snapshot) : snapshot };
   }
 
-  /** Returns the storage key, if the snapshot needs one. Throws if it cannot be serialised. */
+  /** Saves a snapshot, or throws. If it is too large to attach, returns its key in storage. */
   write(ws: HibernatingSocket, { traffic, snapshot, key }: Saved): string | undefined {
     try {
       ws.serializeAttachment({ version: VERSION, traffic, snapshot });
@@ -71,7 +71,7 @@ export class Attachments {
     }
   }
 
-  /** Deletes all stored snapshots. A reset drops sockets with no close event, and leaves these. */
+  /** Deletes all stored snapshots. They are left behind when a restart drops every socket. */
   eraseAll(): void {
     for (const [key] of [...this.#kv.list({ prefix: SNAPSHOT })]) this.#kv.delete(key);
   }

@@ -13,7 +13,7 @@ export interface Backing {
   readonly occupancy: Occupancy;
   connectionId(): string;
   openEngine(node: EngineNode, own: StoreDriver, clock: Clock): Engine;
-  /** Call this once topics can be woken. `save` schedules a write of a connection's attachment. */
+  /** Call this when restoring topics after hibernation. `save` schedules saving a connection. */
   restore(hub: Hub, save: (connection: LiveConnection) => void): ProgressKeeping;
   abandon(): void;
 }
@@ -29,7 +29,7 @@ export interface Occupancy {
   disconnected(activity: () => Activity): void;
 }
 
-/** Saves, across hibernation, how far a gateway has got in each topic's updates. */
+/** Remembers, across hibernation, which of each topic's updates a gateway has delivered. */
 export interface ProgressKeeping {
   keptBy(subscription: Subscription): Progress | undefined;
   /** Restores the progress that was saved with this subscription before hibernation. */

@@ -13,7 +13,7 @@ import { Directory, type Place } from "./directory.ts";
 import { unavailable } from "./refusals.ts";
 import { type Bindings, variablesOf } from "./workerd.ts";
 
-/** This isolate's round-robin counters for choosing a gateway, for sockets and other requests. */
+/** Round-robin counters for choosing a gateway: one for WebSockets, one for other requests. */
 const counts: { socket?: number; other?: number } = {};
 
 export class Deployment {

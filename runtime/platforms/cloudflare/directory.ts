@@ -1,7 +1,7 @@
 import { RouteError } from "../../base/errors.ts";
 import type { Namespace } from "./workerd.ts";
 
-/** The address of a Durable Object. Without the setting `objects`, a shard has only a `single`. */
+/** The address of a Durable Object. `role` is `single` unless a shard has several objects. */
 export interface Place {
   readonly shard: string;
   readonly role: "single" | "gateway" | "home";
@@ -11,7 +11,7 @@ export interface Place {
 /** Routing data that this Worker adds, in a header, to each request for a Durable Object. */
 export interface Envelope {
   readonly to: Place;
-  /** `file` is a client's request whose response should also list the application's HTTP routes. */
+  /** `file` is like `client`, but also asks for the application's HTTP routes in the response. */
   readonly kind: "client" | "file" | "message";
 }
 
@@ -22,7 +22,7 @@ const RESERVED = /^topicwire:(gateway|home):\d+:/;
 /** Sends requests to Durable Objects, with an `Envelope` header that a client cannot forge. */
 export class Directory {
   readonly #namespace: Namespace;
-  /** A secret that authenticates the header. Computing an object id requires the binding. */
+  /** A secret that authenticates the header. It is an object id, which clients cannot compute. */
   readonly #proof: string;
 
   constructor(namespace: Namespace) {
@@ -51,7 +51,7 @@ export class Directory {
   }
 }
 
-/** Rejects long and reserved names, so that a client cannot address a gateway or home directly. */
+/** Rejects long shard names, and reserved ones that would let a client reach internal objects. */
 export function checkShard(name: string): string {
   if (name.length <= MAX_SHARD_LENGTH && !RESERVED.test(name)) return name;
   throw new RouteError("not_found", "There is no such shard.");

@@ -85,7 +85,7 @@ export class DurableHost implements Host, Sleep, Waking {
     this.clock = new AlarmClock(storage, alarm, () => !this.#isNewCode && hadSockets());
   }
 
-  /** Ignores the `store` setting. Data is in this object's SQLite, or for a gateway at homes. */
+  /** Ignores the setting. Data is in this object's SQLite, or in other objects for a gateway. */
   openStore(_setting: string, options: DriverOptions): Promise<StoreDriver> {
     this.#sweeper = new Sweeper(this.#parts.state.storage, options, this.clock);
     return Promise.resolve(this.#parts.backing?.store ?? this.#sweeper.store);
@@ -140,7 +140,7 @@ export class DurableHost implements Host, Sleep, Waking {
 
   abandon(): void {
     const { core, sockets, revival, readmission } = this.#restored ?? {};
-    // The next start will not receive these events again, so flush them now, or report a `gap`.
+    // Events already received will not arrive again. Send them now, or tell clients of the loss.
     this.#parts.backing?.abandon();
     core?.flusher.flushNow();
     revival?.abandon();

@@ -16,7 +16,7 @@ export function withRoutes(given: Response, routes: readonly HttpRoute[]): Respo
   return response;
 }
 
-/** The Worker's cache of each shard's HTTP routes, which plugins add only inside the object. */
+/** Caches each shard's HTTP routes in the Worker, which cannot run plugins to discover them. */
 export class KnownRoutes {
   readonly #byShard = new RecentMap<{ readonly text: string; readonly hono: Hono }>(MAX_SHARDS);
   readonly #hasPlugins: boolean;

@@ -13,11 +13,12 @@ const RECHECK_CONCURRENCY = 100;
 export class Readmission {
   readonly #core: Core;
   readonly #revival: Revival;
-  /** The subscriptions whose frames are held back, each with its topic's `featuresOf` before waking. */
+  /** The subscriptions not yet checked, each with the features its topic had in the old code. */
   readonly #held = new Map<Subscription, string | undefined>();
   readonly #pendingRecheck = Promise.withResolvers<void>();
 
-  /** Runs before plugins boot. Wakes everything, and holds back events and sends until `finish`. */
+  // Wakes every connection and topic, and holds back messages to clients until `finish` has checked
+  // them. This must run before plugins boot.
   constructor(core: Core, revival: Revival) {
     this.#core = core;
     this.#revival = revival;
@@ -34,7 +35,8 @@ export class Readmission {
     for (const connection of connections) this.#checkArrival(connection);
   }
 
-  /** If `onConnect` hooks changed, clients reconnect, as rerunning hooks would repeat effects. */
+  // Completes the checks and releases the held messages. If the `onConnect` hooks have changed,
+  // clients must reconnect, because running hooks twice on a connection would repeat side effects.
   async finish(hasNewHooks: boolean): Promise<void> {
     const { connections, reviews, credentials } = this.#core;
     for (const connection of connections.all()) {
@@ -57,7 +59,7 @@ export class Readmission {
     for (const send of sends) send();
   }
 
-  /** Called if start-up fails. Held frames are lost, so their subscriptions end with `gap`. */
+  /** After a failed start-up, ends each subscription that has unsent frames, as those are lost. */
   abandon(): void {
     for (const each of this.#held.keys()) {
       if (each.holdsFrames) void this.#core.subscriptions.end(each, "gap");
@@ -67,7 +69,8 @@ export class Readmission {
     }
   }
 
-  /** Keeps the old `kind` until the subscription is checked, in case this start-up fails. */
+  // Saves an unchecked subscription with its topic's features (`kind`) from before the deployment.
+  // If this start-up fails, the next one can then still detect that they have changed.
   asSaved(subscription: Subscription, saved: SavedSubscription): SavedSubscription {
     return this.#held.has(subscription) ? { ...saved, kind: this.#held.get(subscription) } : saved;
   }
@@ -76,7 +79,7 @@ export class Readmission {
     const { access } = this.#core;
     const { ip, headers: packed } = connection.arrival;
     const headers = packed.unpack();
-    // The request's scheme was not saved. A deployment does not change it, so assume the origin's.
+    // The original request's scheme was not saved, so assume that it matches the Origin header.
     const scheme = headers.get("origin")?.startsWith("http:") ? "http" : "https";
     const request = { url: `${scheme}://${headers.get("host") ?? "unknown"}`, headers };
     const address = headers.get("cf-connecting-ip") ?? ip;
@@ -92,7 +95,7 @@ export class Readmission {
       const had = kind === "" ? featuresOf({ ...topic, options: {} }) : kind;
       if (had && had !== featuresOf(topic)) void subscriptions.end(subscription, "gap");
     } else if (kind) void subscriptions.closeTopic(topic.name);
-    // Unknown kind: the topic was removed, or never had a definition. Reconnecting suits both.
+    // It is not known if the topic used to have a definition. Reconnecting is safe either way.
     else if (kind === undefined) reconnect(connection);
   }
 }

@@ -29,21 +29,21 @@ interface Parts {
 const NO_SOCKET: Socket = { send() {}, backlog: () => 0, close() {} };
 
 /**
- * Recreates connections and topics after hibernation, each when it is first needed. No frame, event
- * or hook results, so to others they never left. A connection can be awake while its topics are
- * dormant (not yet recreated), but a topic wakes with all of its subscribers.
+ * Recreates connections and topics after hibernation, each when it is first needed. This is silent:
+ * it sends no frames, emits no events and runs no hooks. A connection can be awake while its topics
+ * are still dormant (not yet recreated). Waking a topic also wakes all of its subscribers.
  */
 export class Revival implements DormantTopics, DormantConnections {
-  /** Set while connections are rechecked. A topic that wakes sends no state until it resolves. */
+  /** Resolves once access has been checked after a deployment. Topics send no state until then. */
   pendingRecheck: Promise<void> | undefined;
 
   readonly #parts: Parts;
-  /** The subscriptions that awake connections have to dormant topics. */
+  /** Subscriptions whose connection has been recreated since hibernation, but not their topic. */
   readonly #dormant = new Map<Subscription, SavedSubscription>();
   readonly #byTopic = new Groups<string, Subscription>();
-  /** What a connection's socket events must wait for: a recheck, or the restoring of its state. */
+  /** For each connection, the work that must finish before its next message or close is handled. */
   readonly #restoring = new Map<LiveConnection, Promise<unknown>>();
-  /** The subscriptions whose frames wait for an overdue recheck. */
+  /** Subscriptions whose output is held back until their connection's access is checked again. */
   readonly #held = new Set<Subscription>();
   #lingers = false;
 
@@ -67,7 +67,7 @@ export class Revival implements DormantTopics, DormantConnections {
     this.#holdIfOverdue(connection);
     core.rechecks.runDue();
     if (this.#dormant.size > 0) {
-      // Wake topics with state first, so that a reply cannot overtake its handler's state changes.
+      // Restore topics with state first, so that state changes reach the client before the reply.
       for (const each of core.subscriptions.of(connection).subscriptions.values()) {
         if (this.#dormant.get(each)?.state) this.wake(each.topic.name);
       }
@@ -77,7 +77,7 @@ export class Revival implements DormantTopics, DormantConnections {
     else work(connection);
   }
 
-  /** Called if start-up fails. Held frames are lost, so their subscriptions end with `gap`. */
+  /** After a failed start-up, ends each subscription that has unsent frames, as those are lost. */
   abandon(): void {
     for (const each of this.#held) {
       if (each.holdsFrames) void this.#parts.core.subscriptions.end(each, "gap");
@@ -102,7 +102,8 @@ export class Revival implements DormantTopics, DormantConnections {
       saveSubscription(core, subscription, progress?.keptBy(subscription));
   }
 
-  /** Wakes everything with a deadline: topics with timers or state, and expiring credentials. */
+  // Restarts the timers that hibernation lost. That means waking the topics that have timers or
+  // state, and the connections whose credentials have expired.
   reschedule(): void {
     this.#wakeWhere(({ options }) => !!options.timers || !!options.state);
     this.#wakeExpired();
@@ -149,7 +150,7 @@ export class Revival implements DormantTopics, DormantConnections {
     for (const name of this.names()) if (wanted(this.#addressOf(name))) this.wake(name);
   }
 
-  /** Wakes connections whose credentials expire within a second, so that one scan covers many. */
+  /** Wakes connections whose credentials have expired. Looks 1 s ahead, to need fewer scans. */
   #wakeExpired(): void {
     const { sleepers, clock } = this.#parts;
     let next = Infinity;
@@ -192,7 +193,8 @@ export class Revival implements DormantTopics, DormantConnections {
       if (saved.meta !== undefined) {
         subscription.meta = saved.meta === null ? undefined : JSON.parse(saved.meta);
       }
-      // Fix the member id now, because the connection may sign in before its topic wakes.
+      // Compute the presence id now, as it would change if the user signed in before the topic
+      // woke.
       subscription.member = memberOf(subscription);
       subscription.infoIsSet = saved.infoIsSet ?? false;
       this.#dormant.set(subscription, saved);
@@ -202,7 +204,7 @@ export class Revival implements DormantTopics, DormantConnections {
     return connection;
   }
 
-  /** Holds back a connection's traffic until a recheck that it missed in hibernation has run. */
+  /** If a periodic access check fell due in hibernation, holds back traffic until it has run. */
   #holdIfOverdue(connection: LiveConnection): void {
     const { rechecks, subscriptions } = this.#parts.core;
     const recheck = !connection.pendingRecheck && rechecks.overdue(connection);
@@ -243,7 +245,7 @@ export class Revival implements DormantTopics, DormantConnections {
     this.#restoring.set(connection, all);
   }
 
-  /** Resolves a topic name. If the current code rejects its params, the topic has no definition. */
+  /** Looks up a topic's route. Returns a placeholder if the current code rejects the name. */
   #addressOf(name: string): TopicAddress {
     return tryResolveTopic(this.#parts.core.router, name) ??
       {

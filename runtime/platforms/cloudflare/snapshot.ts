@@ -26,7 +26,10 @@ export interface Snapshot {
 
 export interface SavedSubscription {
   readonly topic: string;
-  /** The topic's `featuresOf`, or `""` if it had no definition. Undefined if that is not known. */
+  /**
+   * Which features the topic had, such as history. `""` if it had no definition, and undefined if
+   * that is not known.
+   */
   readonly kind?: string;
   readonly label?: string;
   readonly alias?: string;
@@ -34,12 +37,15 @@ export interface SavedSubscription {
   readonly meta?: string | null;
   /** The member's presence info, as other subscribers see it. */
   readonly info?: Json;
-  /** This connection's own presence info. Set only if `info` came from another connection. */
+  /**
+   * This connection's own presence info. Set only if it differs from `info`, which can happen when
+   * one member has several connections.
+   */
   readonly own?: [Json];
   /** Whether the presence info was set by `updatePresence`. */
   readonly infoIsSet?: true;
   readonly state?: SavedState;
-  /** On a gateway, how far the topic's updates have got. Set on one subscription of each topic. */
+  /** Which of the topic's updates a gateway has delivered. Saved on one subscription per topic. */
   readonly progress?: Progress;
 }
 

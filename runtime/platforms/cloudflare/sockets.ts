@@ -26,7 +26,7 @@ interface Parts {
   save(subscription: Subscription): SavedSubscription;
 }
 
-/** Delays saving values that change with every frame. Hibernation takes much longer than this. */
+/** The delay in saving values that change on every frame. Far less than the time to hibernate. */
 const TRAFFIC_MS = 1000;
 
 /** Tracks the sockets that are awake, and keeps their attachments up to date. */
@@ -50,7 +50,7 @@ export class Sockets {
     connect: (socket: Socket) => LiveConnection,
     saved?: Saved,
   ): LiveConnection {
-    // Ask for acks well before the backlog pauses a stream, or both sides would wait for ever.
+    // Streams pause when too many bytes are unacknowledged, so the client must ack well before.
     const ackBytes = subprotocol === "topicwire.v1"
       ? Math.ceil(Math.min(64 * 1024, this.#parts.core.limits.backlogBytes / 8))
       : undefined;
@@ -80,7 +80,7 @@ export class Sockets {
     this.#changed.add(connection);
   }
 
-  /** Like `changed`, but throttled if the snapshot is in storage, where each write is billed. */
+  /** Schedules a save. It is throttled if it needs a write to storage, because those are billed. */
   saveProgress(connection: LiveConnection): void {
     if (!this.#byConnection.get(connection)?.key) return this.changed(connection);
     if (this.#throttled.size === 0) setTimeout(() => this.#saveThrottled(), TRAFFIC_MS);

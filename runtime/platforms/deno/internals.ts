@@ -12,9 +12,10 @@ let reading: Reading | null | undefined;
 
 /**
  * Stops reading a socket, and returns a function that resumes. Call it only as the last step of a
- * `message` listener. Deno reads a socket for as long as it has data, so one fast sender can starve
- * all others for seconds. The read loop is private, and is ended by showing it CLOSED once: `while
- * (this[readyState] !== CLOSED) { dispatch(await nextMessage()) }`.
+ * `message` listener. Without this, one fast sender can starve all others for seconds.
+ *
+ * Deno's private read loop runs while `readyState` is not CLOSED, so this ends the loop by making
+ * the next read of that property return CLOSED.
  */
 export function stopReading(ws: WebSocket): (() => void) | undefined {
   if (reading === undefined) reading = readingOf(ws);

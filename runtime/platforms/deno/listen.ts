@@ -21,7 +21,7 @@ export class DenoSocket implements Socket, Pingable {
   #slot: Set<Pingable> | undefined;
   /** Whether a message has arrived since `close` last checked. */
   #gotMessage = false;
-  /** The backlog as last read. While it is above zero, each `send` checks whether it has shrunk. */
+  /** The last value read from `bufferedAmount`, kept to detect whether the peer is reading. */
   #unsent = 0;
   #progress = true;
   #paused = false;
@@ -158,7 +158,8 @@ export function listenOnDeno(options: ListenOptions): Listener {
       const outcome = await negotiate(request, fetch, env);
       if (outcome instanceof Response) return outcome;
       try {
-        // The subprotocol goes in a header: the `protocol` option throws on "a,b" without a space.
+        // Set the subprotocol as a header. Deno's `protocol` option throws if the client's list of
+        // subprotocols has no space after a comma.
         const { socket, response } = Deno.upgradeWebSocket(request, { idleTimeout });
         for (const [name, value] of outcome.headers) response.headers.append(name, value);
         new DenoSocket(socket, outcome.admission, heartbeat);

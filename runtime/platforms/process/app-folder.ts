@@ -55,7 +55,8 @@ export class AppFolder {
 
   loadEnvFile(): void {
     if (!files.oneOf(this.root, ".env")) return;
-    // Use dotenv: node:util's `parseEnv` varies, and on Deno `A= ` takes the next line as a value.
+    // Use dotenv, because node:util's `parseEnv` differs between runtimes. On Deno, for example,
+    // `A= ` takes the next line as its value.
     for (const [name, value] of Object.entries(parse(files.readText(this.root, ".env")))) {
       process.env[name] ??= value;
     }

@@ -40,9 +40,9 @@ export async function openAppStore(
   const terms = termsOf(settings, halt);
 
   async function open(root: string, onLocked?: () => void): Promise<StoreDriver> {
-    // Cluster nodes cannot share a file, so a store in files is locked under any engine.
+    // A SQLite or file store cannot be shared between processes, so lock it even in a cluster.
     const locks = isLocal || /^(sqlite|file):/.test(store);
-    // A cluster's store defaults to the engine's Redis, and an error should then name `engine`.
+    // If `store` is unset, a cluster uses the Redis URL in `engine`, so errors name that setting.
     const setting = isLocal || isSet.store ? "store" : "engine";
     const opened = await openStore(store, root, options, {
       own,
@@ -83,7 +83,7 @@ export async function migrateAppStore(
   }
   if (engine === "local" && !isSet.store && !hasDefaultFile(dir)) return;
   const options = { historyBytes, inUse: () => true };
-  // Refuse to discard the default file, because it also holds the application's own keys.
+  // Do not discard data in the default store file: it also holds keys that the application set.
   if (discardUnread && engine !== "local" && !isSet.store) {
     await checkDefaultFileIsEmpty(dir, options);
   }
@@ -93,7 +93,7 @@ export async function migrateAppStore(
   try {
     opened = await openStore(store, dir, options, { own, terms });
   } catch (error) {
-    // The file store always takes its lock. Whoever holds that lock has already migrated it.
+    // A `file:` store cannot be opened while in use, but the process using it has migrated it.
     if (error instanceof StoreInUse && !discardUnread) return;
     throw error;
   }

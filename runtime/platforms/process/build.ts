@@ -16,7 +16,7 @@ import { sourcesOf } from "./stale-entry.ts";
 import { checkWranglerConfig, wranglerBuild, wranglerConfigIn } from "./wrangler-config.ts";
 
 export interface BuildOptions {
-  /** Also writes an entry that needs no folder: a Worker's, or a server's for Bun or Deno. */
+  /** Also writes an entry file for this platform, which runs without the source folder. */
   target?: "cloudflare" | "bun" | "deno";
 }
 

@@ -8,7 +8,8 @@ export function hasDefaultFile(dir: string): boolean {
   return existsSync(resolve(dir, DEFAULT_FILE));
 }
 
-/** Tries a real write, because file modes do not show read-only mounts or Deno's permissions. */
+// Throws if the default store cannot be created. This tries a real write, because file modes do not
+// show read-only mounts or Deno's permissions.
 export function checkDefaultFile(dir: string): void {
   const folder = dirname(resolve(dir, DEFAULT_FILE));
   for (let tries = 1;; tries++) {

@@ -9,8 +9,8 @@ import * as files from "./files.ts";
 /** The path at which the browser client is served, as if it were a file in `public/`. */
 const CLIENT_PATH = "_topicwire/client.js";
 /**
- * Whether to serve a `Bun.file`, which bypasses JavaScript. Bun 1.4 would send the wrong bytes for
- * a range, because it forgets the slice when Hono moves the body to a new response.
+ * Whether to let Bun send files natively, with `Bun.file`. Not on Bun 1.4, which sends the wrong
+ * bytes for a range request once Hono has moved the body to a new response.
  */
 const SENDS_FILES = "Bun" in globalThis && !Bun.version.startsWith("1.4.");
 /** Matches another server's scripts and settings, including backups such as `index.php.bak`. */
@@ -92,7 +92,7 @@ function isPublicName(name: string): boolean {
   return name === ".well-known" || /^[^.\\:\0][^\\:\0]*$/.test(name);
 }
 
-/** A PHP project's `public/` is also its web root, so serving such a file would leak source. */
+/** Detects server-side scripts, such as PHP files, whose source would leak if they were served. */
 function isServerScript(name: string): boolean {
   return SERVER_SCRIPT.test(name) && !PAGE_PART.test(getMimeType(name) ?? "");
 }

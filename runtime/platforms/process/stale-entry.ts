@@ -1,5 +1,5 @@
-// Detects a generated entry that is out of date. The entry imports route files, so edits to them
-// always apply. It misses new files, such as a guard, and changes to the YAML that it embeds.
+// Detects a generated entry file that is out of date. That happens when a route file is added, or a
+// YAML file changes. Editing a route file is harmless, because the entry imports it.
 
 import { createHash } from "node:crypto";
 import { SetupError } from "../../base/errors.ts";
@@ -21,7 +21,7 @@ export function sourcesOf(dir: string): string[] {
   ];
 }
 
-/** Throws if the entry's folder has a source that is not in `built`. Does nothing in a bundle. */
+/** Throws if a route file was added, or YAML changed, since the build. Skipped in a bundle. */
 export function refuseStaleEntry(entryUrl: string, built: readonly string[]): void {
   if (!entryUrl.startsWith("file:") || !entryUrl.endsWith(`/${SERVER_ENTRY}`)) return;
   const unseen = sourcesOf(files.dirname(files.toPath(entryUrl))).find((each) =>

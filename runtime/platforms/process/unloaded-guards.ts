@@ -47,7 +47,8 @@ export function refuseGuardsBesideTargets(dir: string, targets: readonly string[
   }
 }
 
-/** Returns the path of the script, or folder's index, if it has a default export as guards do. */
+// Returns the path of the script `name` if it has a default export, as a guard would. For a folder,
+// its index file is checked instead.
 function defaultExporter(
   folder: string,
   name: string,

@@ -34,7 +34,7 @@ function formatSection(file: string, key: string, table: object): string {
   return [`[${key}]`, ...lines].join("\n");
 }
 
-/** Returns Wrangler's `build` section. With it, `wrangler dev` watches only `watch_dir`. */
+/** Returns Wrangler's `build` section. Its `watch_dir` must list every source to be watched. */
 export function wranglerBuild(dir: string): WranglerBuild {
   const sources = files.namesIn(dir).filter((name) =>
     !NEVER_WATCHED.test(name) &&

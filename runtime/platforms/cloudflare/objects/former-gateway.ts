@@ -8,7 +8,7 @@ import { GatewayRecord } from "./gateway-record.ts";
 import { startFirstGateway } from "./network.ts";
 import { noClients } from "./no-clients.ts";
 
-/** A gateway that the setting `objects` no longer includes. It answers as one with no clients. */
+/** A gateway that was removed from the settings. It tells other objects that it has no clients. */
 export class FormerGateway implements Role {
   readonly clients: Clients;
   readonly alarm: Role["alarm"];

@@ -4,11 +4,11 @@ import type { DurableStorage } from "../../../stores/durable/sql.ts";
 interface Stored {
   readonly version: 1;
   readonly generation: number;
-  /** Whether any home object may have been told about this generation's subscribers. */
+  /** Whether other objects may have recorded subscribers under this gateway's current name. */
   readonly isKnown: boolean;
   /** Whether the gateway has connections, or unfinished work from closed ones. */
   readonly isOccupied?: boolean;
-  /** The code version with which the registrar last accepted this gateway. */
+  /** The code version for which the setting `objects` was last checked against the stored data. */
   readonly joined?: string;
 }
 
@@ -21,7 +21,8 @@ export class GatewayRecord {
   readonly #kv: DurableStorage["kv"];
   #stored: Stored;
 
-  /** Starts a new generation if no sockets are left, so that homes drop the old subscribers. */
+  // If no sockets are left, increments `generation`, which is part of the gateway's name. Other
+  // objects then drop the subscribers that they recorded under the old name.
   constructor({ kv }: DurableStorage, index: number, hasSockets: () => boolean) {
     this.#kv = kv;
     this.#stored = kv.get(KEY) ?? { version: 1, generation: 0, isKnown: false };
@@ -43,7 +44,7 @@ export class GatewayRecord {
     if (isOccupied !== !!this.#stored.isOccupied) this.#change({ isOccupied });
   }
 
-  /** Call this before telling a home object about subscribers. */
+  /** Call this before telling another object that this gateway has subscribers. */
   becomeKnown(): void {
     if (!this.#stored.isKnown) this.#change({ isKnown: true });
   }

@@ -21,12 +21,12 @@ import { GatewayStart, type Reachable } from "./gateway-start.ts";
 import { networkOf } from "./network.ts";
 import { ResetNotice } from "./reset-notice.ts";
 
-/** How long a call from a starting gateway waits for this one, which may be waiting for it too. */
+/** Limits how long one starting gateway waits for another, so that the two cannot deadlock. */
 const PEER_START_WAIT_MS = 2000;
-/** The longest that an unresponsive home may delay an operation, such as removing a banned user. */
+/** How long an operation, such as a ban, waits for pending updates from the storage objects. */
 const CATCH_UP_MS = 1000;
 
-/** A Durable Object that holds sockets and runs handlers. The home objects store its data. */
+/** A Durable Object that holds sockets and runs handlers. Other objects store its data. */
 export class Gateway implements Role {
   readonly clients: Application;
   readonly #deployment: Deployment;
@@ -59,7 +59,8 @@ export class Gateway implements Role {
   }
 
   answer(body: string): Response {
-    // Start the application to notify other gateways of the reset. `start` logs its own errors.
+    // If this object was restarted and lost its clients, start the application so that it tells the
+    // other gateways. `start` logs its own errors.
     if (this.#own.wasReset) this.clients.start().catch(() => {});
     return this.#server.answer(body);
   }
@@ -77,7 +78,7 @@ export class Gateway implements Role {
     return { node: this.#own.node, session: this.#server.session };
   }
 
-  /** Asks the registrar, once for each deployment, whether the layout matches the stored data. */
+  /** Prepares to start. After a deployment, first checks that `objects` fits the stored data. */
   async #join(): Promise<Backing> {
     const [{ shard, index }, layout, network, homes, record] = [
       this.#place,
@@ -150,7 +151,8 @@ export class Gateway implements Role {
     });
   }
 
-  /** Does not wait for plugins to boot: a `boot` may be waiting for the caller, and deadlock. */
+  // Resolves once this gateway can answer calls. It does not wait for plugins to boot, because a
+  // plugin here may itself be waiting for the calling gateway.
   #reached(): Promise<Reachable> {
     return Promise.race([this.#reachable.promise, this.#started()]);
   }

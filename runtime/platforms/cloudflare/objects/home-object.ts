@@ -27,7 +27,7 @@ interface Open {
   readonly server: CallServer<HomeCalls, GatewaySender | undefined>;
 }
 
-/** Progress in copying the shard's original rows. `next` is undefined once all are copied. */
+/** Progress in copying data from the shard's original object. `next` is undefined when done. */
 interface Copied {
   readonly version: 1;
   readonly next: Cursor | undefined;
@@ -38,7 +38,8 @@ const COPIED = "copied";
 const WAIT_MS = 2000;
 const ALARM_RETRY_MS = 5000;
 
-/** A Durable Object that stores topics. It first copies its share of the shard's original data. */
+// A Durable Object that stores some of a shard's topics. On its first start, it copies their data
+// from the single object that used to hold the whole shard.
 export class HomeObject implements Role {
   readonly clients: Clients = {
     fetch: () => Promise.resolve(unavailable("A home takes no clients.")),
@@ -93,7 +94,7 @@ export class HomeObject implements Role {
     return { clock, server: new CallServer((sender) => home.serve(sender), () => storage.sync()) };
   }
 
-  /** Copies this home's rows from the registrar. Returns false if that had already been done. */
+  /** Copies this object's share of the shard's old data. Returns false if already copied. */
   async #copy(network: Network): Promise<boolean> {
     const [{ storage }, { index }] = [this.#state, this.#place];
     let { next } = storage.kv.get<Copied>(COPIED) ?? { next: FIRST_ROW };

@@ -4,7 +4,7 @@ import type { Directory } from "../directory.ts";
 
 const NO_ALARM: Network["clock"] = { at: () => () => {} };
 
-/** Connects to a shard's other objects. Without `clock`, retries use timers and set no alarm. */
+/** Connects to a shard's other objects. With `clock`, a retry can wait on a durable alarm. */
 export function networkOf(
   directory: Directory,
   shard: string,
@@ -20,7 +20,7 @@ export function networkOf(
   };
 }
 
-/** Starts gateway 0, to run the timers of an object that no longer runs the application. */
+/** Starts gateway 0, so that it takes over the timers of an object whose role has changed. */
 export async function startFirstGateway(directory: Directory, shard: string): Promise<void> {
   await new CallClient<GatewayCalls>(networkOf(directory, shard), { role: "gateway", index: 0 })
     .call("start", {}, "repeatable").catch(() => {});

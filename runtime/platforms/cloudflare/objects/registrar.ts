@@ -20,7 +20,7 @@ interface Registered extends Layout {
   readonly shard: string;
   /** The gateway count before it was reduced. The removed gateways may still hold sockets. */
   readonly formerGateways: number;
-  /** Whether a home may still need this object's rows. */
+  /** Whether this object still has data that the shard's storage objects may need to copy. */
   readonly hasRows: boolean;
   /** When a gateway last joined. */
   readonly at: number;
@@ -31,8 +31,9 @@ const LAYOUT = "layout";
 const RETRY_MS = 86_400_000;
 
 /**
- * The role of a shard's original object once the setting `objects` is on. It stores the layout,
- * hands its data over to the homes, and wakes removed gateways so that they close their sockets.
+ * When the setting `objects` splits a shard into several Durable Objects, its original object takes
+ * this role. It records how many objects there are, and hands its data to those that store topics
+ * ("homes"). It also wakes gateways that were removed, so that they close their sockets.
  */
 export class Registrar implements Role {
   readonly clients: Clients;
@@ -52,7 +53,7 @@ export class Registrar implements Role {
       join: ({ shard, layout }) => this.#join(shard, layout),
       rows: ({ home, from }) => {
         const { homes } = this.#registered!;
-        // Skip the list of lingering topics (open without subscribers). Each gateway has its own.
+        // Leave out the list of topics kept open with no subscribers. Each gateway keeps its own.
         return readRows(
           state.storage,
           from,
@@ -92,7 +93,7 @@ export class Registrar implements Role {
     this.#state.storage.kv.put(LAYOUT, { ...this.#registered, ...fields });
   }
 
-  /** Only a Worker with older code, or the user's own Worker, sends clients to the registrar. */
+  /** Forwards a client's request. Only an outdated Worker, or the user's own, sends one here. */
   #forward(request: Request, kind: "client" | "file"): Promise<Response> {
     const [deployment, registered, shard] = [this.#deployment, this.#registered, this.#shard];
     if (deployment.settings.objects && shard) return deployment.forward(shard, request, kind);
@@ -107,7 +108,7 @@ export class Registrar implements Role {
     const { storage } = this.#state;
     const old = this.#registered;
     if (old && old.homes !== homes) return refusalOf(old, `objects.homes is ${homes}`);
-    // Opening the store migrates its rows. Unpin the histories, as their subscribers were closed.
+    // Opening the store migrates it. Let its histories expire, as they have no subscribers now.
     new DurableObjectStore(storage, { inUse: () => false }, () => {}).unpin();
     const registered: Registered = {
       ...{ version: 1, shard, gateways, homes, at: systemClock.now(), hasRows: hasRows(storage) },

@@ -2,13 +2,15 @@ import { ALL_TOPICS, type Reloads } from "../../../pubsub/reloads.ts";
 import type { Activity, Occupancy } from "../backing.ts";
 import type { GatewayRecord } from "./gateway-record.ts";
 
-/** Delays the activity check, which lists every socket, so that one check covers many closes. */
+/** Checking for idleness lists every socket, so wait this long to cover many closes at once. */
 const CHECK_DELAY_MS = 20;
 
 /**
- * Makes all subscribers reload after a gateway is reset, because a handler may have been stopped
- * between a commit and its event. A gateway detects a reset by waking with `isOccupied` but no
- * clients. So that flag stays set until the last handler ends and every gateway is notified.
+ * Makes all subscribers reload after a gateway is abruptly restarted, because a handler may have
+ * saved a change without publishing its event.
+ *
+ * The stored flag `isOccupied` reveals such a restart: it is still set when the gateway wakes with
+ * no clients. So it is cleared only once all handlers have ended and all gateways are notified.
  */
 export class ResetNotice implements Occupancy {
   readonly #record: GatewayRecord;
