@@ -2,7 +2,10 @@
 
 const LOOKALIKE = /^\$+binary$/;
 
-/** Serialises a message. Throws, naming the path, if JSON would make a value `{}` or `null`. */
+/**
+ * Serialises a message. Throws if JSON would lose a value, as it does by turning a Map into `{}` or
+ * NaN into `null`. The error says where in the message the value is.
+ */
 export function toJson(message: unknown, withBytes: boolean | undefined): string {
   const paths = new Map<unknown, string>();
   return JSON.stringify(message, function (this: Record<string, unknown>, key, value) {

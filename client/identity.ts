@@ -4,17 +4,20 @@ export const AUTH_ROUTE = "/$auth";
 
 /** The user that a packet belongs to. All retries of one call share the same object. */
 export interface Sender {
-  /** The user when the packet was made or, once it is sent, the user that it was sent as. */
+  /** The user at the time the packet was made. Sending it overwrites this with the current user. */
   user?: string;
   sent?: true;
   /** Set for a packet made by `onOpen`, and for any `/$auth` packet. */
   readonly fromOnOpen?: true;
-  /** Whether the application chose the stream's key. Such a key is never marked `$guest`. */
+  /**
+   * Whether the application chose the stream's key. If so, the packet is sent without `$guest`, the
+   * field that makes the server treat a key as a guest's even after a sign-in.
+   */
   readonly hasChosenKey?: boolean;
 }
 
 export interface QueuedPacket {
-  /** A `control` packet concerns only the current connection, and belongs to no user. */
+  /** The kind `control` marks a connection's own packets, such as subscribes. They have no user. */
   readonly kind: string;
   readonly hasKey: boolean;
   readonly sender: Sender;
@@ -37,18 +40,22 @@ export type Binder = <Args extends unknown[], Result>(
  * Tracks the connection's user, so that a call never runs as someone else. The identity is
  * "resolved" once the connection is known to be a particular user's or a guest's.
  *
- * Until then, `onOpen`'s calls are sent, since they may sign in, and the user's calls wait. A call
- * is `onOpen`'s if it is made before its first await, or through the client that it is passed.
+ * Until then, a user's calls wait. Only calls made by the `onOpen` callback are sent, since they
+ * may sign in. A call counts as made by `onOpen` if it comes before the callback's first await, or
+ * goes through the client that the callback receives.
  */
 export class Identity {
   userChanges = 0;
   /** True while the running code is `onOpen`'s, so that its packets can be recognised. */
   isOpening = false;
   readonly #listener: IdentityListener;
-  /** The server's hash of the id of the last resolved user. Undefined for a guest. */
+  /** A hash of the last known user's id, as sent by the server. Undefined for a guest. */
   #user: string | undefined;
   #isResolved = false;
-  /** Whether a guest's calls wait for `onOpen` too. True if `onOpen` takes the client argument. */
+  /**
+   * Whether a guest's calls wait for `onOpen` to finish. True if `onOpen` declares a parameter,
+   * which suggests that it uses the client to sign in.
+   */
   readonly #holdsGuests: boolean;
   /** Set while an asynchronous `onOpen` is running. */
   #opening: Promise<unknown> | undefined;
@@ -102,7 +109,10 @@ export class Identity {
     this.#resolve(user);
   }
 
-  /** Stops `resolveIfGuest`: the server may close this connection, and the next may sign in. */
+  /**
+   * Records a failed sign-in, so that the client does not conclude that it is a guest. The server
+   * may be about to close this connection, and signing in may work on the next one.
+   */
   signInFailed(): void {
     this.#signInFailed = true;
   }
@@ -118,7 +128,7 @@ export class Identity {
     return isEarly ? { fromOnOpen: true } : { user: this.#user };
   }
 
-  /** Resolves the connection as a guest's, if nothing pending could still sign it in. */
+  /** Concludes that this is a guest's connection, unless a sign-in may be pending or has failed. */
   resolveIfGuest(): void {
     if (this.#isResolved || this.#opening || this.#signInFailed || this.#isSigningIn) return;
     this.#resolve(undefined);
@@ -130,7 +140,9 @@ export class Identity {
     if (this.#user || (this.#holdsGuests && this.#opening)) {
       return queue.filter(({ early }) => early);
     }
-    // A guest's calls may run as whoever signs in, but retryable calls must know the user first.
+    // A guest's ordinary calls need not wait, because they may run as whoever signs in. A call that
+    // is being resent must wait until the user is known. So must a call with an idempotency or
+    // stream key, if a sign-in is in progress.
     const isSigningIn = this.#isSigningIn;
     const waits = queue.some(({ hasKey, sender, early }) =>
       !early && (sender.sent || (hasKey && isSigningIn))

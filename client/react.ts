@@ -96,7 +96,10 @@ export function useStatus<Routes>(client: Client<Routes>): ConnectionState {
   return useSyncExternalStore(client.state.subscribe, client.state.getSnapshot, () => CONNECTING);
 }
 
-/** Makes a new store in the render that changes the topic, so the old topic's data never shows. */
+/**
+ * Returns the store for a topic. When the topic changes, the store is replaced during that same
+ * render, so the component never shows the old topic's data.
+ */
 function useStore(client: Client, route: string, options: Given): TopicStore {
   checkOptions("The hook", options, "params enabled since last keep reduce");
   const { enabled = true, params, since, last, keep } = options;

@@ -12,7 +12,10 @@ export interface SocketOptions {
   token?: (hint: { stale: boolean }) => string | undefined | Promise<string | undefined>;
   /** The wait before reconnecting doubles from `min` to `max`. By default, 250 ms to 15 s. */
   backoff?: { min: number; max: number };
-  /** How long to wait for a silent server before reconnecting. 10 s, more for a large message. */
+  /**
+   * How long to wait for the server to respond before reconnecting, in ms. 10 s by default. The
+   * client waits longer while a large message is in transit.
+   */
   patience?: number;
   /** Lets messages contain a `Uint8Array` at any depth, in both directions. */
   bytes?: boolean;
@@ -89,7 +92,7 @@ export class ReconnectingSocket {
   #waiting = false;
   /** The error frame just before a close, which has more detail than the close reason. */
   #refusal: ClientError | undefined;
-  /** One timer serves for the reconnect, the welcome, the heartbeat and the pong, in turn. */
+  /** The one pending timeout: for the next reconnect, welcome frame, heartbeat or pong. */
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(url: string | URL, options: SocketOptions, listener: SocketListener) {
@@ -117,7 +120,8 @@ export class ReconnectingSocket {
   }
 
   send(text: string, bytes: number = text.length): void {
-    // Announce a large message. It delays our heartbeat reply, and the server would disconnect.
+    // Warn the server before sending a large message. Our heartbeat reply will be stuck behind it,
+    // and without a warning the server would take the connection for dead.
     if (bytes > this.#heartbeat * MIN_BYTES_PER_MS / 2) this.#ack({ underWay: bytes });
     this.#socket!.send(text);
     this.sentBytes += bytes;
@@ -152,7 +156,8 @@ export class ReconnectingSocket {
     this.#waiting = false;
     this.#expectAnswer();
     try {
-      // The wrapper defers a synchronous throw until `connect()` has finished building the client.
+      // If `getToken` throws synchronously, the async wrapper turns that into a rejection. So the
+      // error is handled only after `connect()` has finished building the client.
       const token = await (async () => await getToken?.({ stale: this.#stale }))();
       if (attempt !== this.#attempt) return;
       const url = new URL(this.#url!);
@@ -213,7 +218,8 @@ export class ReconnectingSocket {
         this.#signIn = frame.authenticated ? "accepted" : undefined;
         this.#stale &&= !hadToken && !frame.authenticated;
         this.#awaitHeartbeat();
-        // Notify the client first, so that it resubscribes before a state listener can send.
+        // Call `opened` before updating `state`, so that the client's resubscribes are queued ahead
+        // of anything that a `state` listener sends.
         this.#listener.opened(frame);
         if (attempt !== this.#attempt) return;
         this.state.update({ status: "open", connection: frame.connection, error: undefined });
@@ -239,7 +245,10 @@ export class ReconnectingSocket {
     this.#awaitHeartbeat();
   }
 
-  /** Sends an occasional ack during heavy traffic, which may be delaying the server's pings. */
+  /**
+   * Tells the server now and then that the client is alive, while a lot of data is arriving. The
+   * server's pings may be stuck behind that data, so they cannot be answered in time.
+   */
   #keepAlive(length: number): void {
     const quarter = this.#heartbeat / 4;
     this.#bytesSinceKeepAlive += length;
@@ -264,7 +273,7 @@ export class ReconnectingSocket {
 
   #lost(code: number, reason?: string): void {
     const signIn = this.#signIn;
-    // The credentials expired or the sign-in timed out. The server did not reject anything.
+    // True if the credentials expired or the sign-in timed out, as opposed to being rejected.
     const expired = this.#openedAt && signIn !== "refused" &&
       (reason === "The credentials have expired." ||
         (signIn === "undecided" && /access_token/.test(reason!)));
@@ -299,7 +308,8 @@ export class ReconnectingSocket {
   #awaitHeartbeat(): void {
     this.#hasReceived = false;
     this.#after(this.#heartbeat, () => {
-      // Ping if many bytes are unconfirmed, since each one lengthens the wait for a pong.
+      // Even if the server is talking, ping when many sent bytes are unconfirmed. The pong confirms
+      // them. Otherwise they would pile up, and the timeout for a pong grows with their number.
       const unconfirmed = this.sentBytes - this.#confirmed > this.patience * MIN_BYTES_PER_MS;
       if (this.#hasReceived && !unconfirmed) this.#awaitHeartbeat();
       else this.#ping();

@@ -12,10 +12,14 @@ export class Refresher {
     this.#token = token;
   }
 
-  /** Schedules a refresh, or cancels it if `expiresIn` is omitted. Relative, as clocks differ. */
+  /**
+   * Schedules a token refresh, or cancels it if `expiresIn` is omitted. `expiresIn` is a duration
+   * in ms rather than a time, because the client's and server's clocks may differ.
+   */
   plan(expiresIn?: number): void {
     this.#timer = void clearTimeout(this.#timer);
-    // This close to expiry, it is quicker to let the server close, and reconnect with a new token.
+    // Skip the refresh if the token expires within 500 ms. It is then quicker to let the server
+    // close the connection, and to reconnect with a new token.
     if (!this.#token || !(expiresIn! > 500)) return;
     const end = Date.now() + expiresIn!;
     const lead = Math.min(expiresIn! / 3, 90_000);

@@ -11,7 +11,8 @@ export function sendResumable(
   const sender = { ...queue.senderOf(packet), hasChosenKey: chosenKey !== undefined };
   return ({ chunk, resolve, reject }) => {
     const key = chosenKey ?? newKey();
-    /** `resumable`: the server keeps the stream. `ended`: its next error is final. */
+    // `resumable` is set once the server confirms that the stream can be resumed. `ended` is set if
+    // the stream has already ended on the server, so that an error from it must not be retried.
     let [received, failures, resumable, ended, again] = [0, 0, false, false, false];
     let firstDropAt = Infinity;
     let lastError: ClientError | undefined;
@@ -19,8 +20,8 @@ export function sendResumable(
     let outgoing = send();
 
     function send(): ReturnType<SendQueue["add"]> {
-      // With `from`, the server never starts the handler. Send it once the server may have
-      // forgotten the key, or the stream could run twice.
+      // A request with `from` only resumes a stream, and never starts one. Also use it after a long
+      // outage, when the server may have forgotten the key and would run the handler a second time.
       const from = resumable || Date.now() - firstDropAt > MAX_RETRY_MS ? received : undefined;
       ended = false;
       return queue.add({ ...packet, $stream: { key, from, again } }, "call", failed, (frame) => {
@@ -43,7 +44,8 @@ export function sendResumable(
       lastError = resumable ? undefined : error;
       const retry = (): void => {
         if (!queue.open) lastError = undefined;
-        // Poll instead of queueing offline, because `from` depends on when the packet is sent.
+        // Poll until the client is back online. A packet queued now could wait for a long time, and
+        // `send` sets its `from` field according to how long the outage has lasted.
         if (!resumable && !queue.open && !queue.closed) {
           return void (timer = setTimeout(retry, 100));
         }

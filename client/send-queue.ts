@@ -11,7 +11,10 @@ interface Outgoing extends QueuedPacket {
   readonly bytes: number;
   readonly signsIn: boolean;
   early: boolean;
-  /** `control` is dropped on disconnect, `keyed` is safe to resend, and `raw` is plain text. */
+  /**
+   * A `control` packet is dropped on disconnect. A `keyed` packet has an idempotency key, so it is
+   * safe to resend. A `raw` packet is plain text.
+   */
   readonly kind: "call" | "send" | "keyed" | "control" | "raw";
   answer?(frame: Answer): void;
   fail(error: ClientError): void;
@@ -118,7 +121,10 @@ export class SendQueue {
     this.scheduleFlush();
   }
 
-  /** Starts sending on a new connection. Packets that `first` adds precede the offline queue. */
+  /**
+   * Starts sending on a new connection. Calls `first`, and puts any packets that it adds ahead of
+   * those that were queued while offline.
+   */
   opened({ limits }: Welcome, first: () => void): void {
     const waiting = this.#queue;
     this.#limits = limits;
@@ -134,7 +140,8 @@ export class SendQueue {
     if (!outgoing) return;
     this.#socket.confirmBytes(outgoing.bytesBefore! + outgoing.bytes);
     if (frame.type !== "chunk" && frame.type !== "stream") this.#sent.delete(outgoing.id);
-    // A stream can run for a long time, so stop treating it as a pending sign-in.
+    // `early` marks a possible sign-in, which other packets wait for. Clear it once a stream has
+    // started, or they would wait for the whole stream.
     else outgoing.early = false;
     if (!this.#identity.isResolved) this.scheduleFlush();
     if (frame.type !== "error") {
@@ -177,7 +184,8 @@ export class SendQueue {
     const { messageBytes, packetsPerSecond } = this.#limits;
     const now = Date.now();
     const earned = Math.max(0, now - this.#filledAt) * packetsPerSecond / 1000;
-    // Cap the allowance at half the server's burst limit, as the network can bunch packets up.
+    // Send at most one second's worth of packets in a burst. That is half of what the server
+    // allows, which leaves a margin in case the network delivers several bursts together.
     this.#allowance = Math.min(packetsPerSecond, this.#allowance + earned);
     this.#filledAt = now;
     const due = identity.readyOf(this.#queue).slice(0, this.#allowance);
@@ -220,9 +228,14 @@ export class SendQueue {
   }
 
   /**
-   * Adds `$after`, so that the server refuses this packet if it refused the previous keyed one, and
-   * both are retried in order. Adds `$guest` to a guest's packet, because users and guests have
-   * separate keys, and a packet ahead of this one may sign in.
+   * Returns the packet's text, with the fields `$after` and `$guest` added where they apply.
+   *
+   * `$after` keeps packets that have idempotency keys in order. It names the previous unanswered
+   * one. If the server refuses that with a transient error, it refuses this too, and both are
+   * retried.
+   *
+   * `$guest` makes the server treat a guest's key as a guest's, even if an earlier packet signs in
+   * first. This matters because the server keeps guests' keys apart from users' keys.
    */
   #withConditions({ id, text, kind, sender }: Outgoing): string {
     let before = 0;

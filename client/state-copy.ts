@@ -8,7 +8,10 @@ export interface StateChange<Value = unknown> {
   readonly deleted: readonly string[];
 }
 
-/** By key: the new value (undefined for a deletion), and whether the entry has an owner. */
+/**
+ * Maps each changed key to its new value (undefined if deleted), and to a flag that is set if the
+ * entry has an owner, such as a connection whose departure deletes it.
+ */
 type Changes = Map<string, [value?: unknown, owned?: 1]>;
 
 let lastId = 0;
@@ -40,7 +43,8 @@ export class StateCopy {
     if (!this.wanted) return;
     if (first || !(replace || ahead)) this.#parts = new Map();
     let changes: Changes = new Map();
-    // An `ahead` frame is newer than the parts collected so far, so it updates those too.
+    // A `replace` arrives in several frames, which are collected in `#parts`. A live update
+    // (`ahead`) can arrive between them. Apply it to `#parts` too, or older values would undo it.
     for (const each of replace || (ahead && !position) ? [changes, this.#parts] : [changes]) {
       for (const [key, value, owned] of set) each.set(key, [value, owned]);
       for (const key of deleted) each.set(key, []);

@@ -98,7 +98,10 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
 
   readonly unsubscribe = (): void => this.end();
 
-  /** Unsubscribes. Returns a getter for the state to resume from, valid until the user changes. */
+  /**
+   * Unsubscribes, and returns a function that gives the snapshot and position to resume from. That
+   * function returns undefined once the client's user has changed.
+   */
   suspend(): () => Suspended | undefined {
     const [{ identity }, { position }, snapshot] = [this.#host, this, this.getSnapshot()];
     const { userChanges } = identity;
@@ -127,7 +130,7 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     if (this.#status === "live") this.update({ status: "pending" });
   }
 
-  /** Discards all received data. The next subscribe reply is then reported as a gap. */
+  /** Discards all received data. The `onGap` listeners fire after the next resubscribe. */
   empty(): void {
     if (this.#status === "ended") return;
     const deleted = [...this.getSnapshot().state.keys()];
@@ -152,14 +155,16 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
     this.#updateSnapshot({
       ...this.#hasState ? copy.position && { state: copy.map } : { state: new FrozenMap() },
       ...this.#applyReply(reply),
-      // Restart `events` after a gap, because code that reads only snapshots cannot detect one.
+      // If events were missed, discard the older ones too. Code that only reads snapshots could not
+      // tell that the list had a hole in it.
       ...(events || (gap && position)) && this.#keep &&
         { events: events?.slice(-this.#keep) ?? [] },
     });
     if (isFirstMap) this.#changes.emit({ set: [...copy.map], deleted: [] });
     if (gap) this.#gaps.emit();
     for (const other of this.#host.subscriptionsTo(this.topic)) {
-      // The server runs one replay for each topic. Ours replaced the other's, so it must ask again.
+      // The server replays missed events only from the position in the latest subscribe request. So
+      // another subscription to this topic that is further behind must send its request again.
       if (other.#answered && other.#offset < this.#offset) other.request();
     }
   }
@@ -242,11 +247,12 @@ export class ClientSubscription extends State<SubscriptionState> implements Subs
         },
         (frame) => {
           const { msg: reply = {} } = frame as { msg?: SubscribeReply };
-          // Update the copy even if this subscription has ended, since others may share it.
+          // Do this even if this subscription has ended: others may share its copy of the state.
           copy.wanted = !!reply.state;
           this.copy.subscribed = true;
           if (isWanted()) answered(reply);
-          // The server ended this subscription, but then this request subscribed again. Undo that.
+          // The subscription ended with an error while this request was in flight. The request has
+          // now subscribed on the server again, so unsubscribe.
           else if (this.#status === "ended" && this.getSnapshot().error) this.#host.leave(this);
         },
       );

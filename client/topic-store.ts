@@ -41,7 +41,8 @@ export class TopicStore {
     return () => {
       stop?.();
       this.#listeners--;
-      // Suspend later: StrictMode resubscribes at once, and a new component may want the topic.
+      // Wait a tick before unsubscribing. React's StrictMode adds the listener back at once, and a
+      // component that is about to mount may want the same topic.
       setTimeout(() => {
         if (this.#listeners > 0 || !this.#subscription) return;
         this.#suspended = this.#subscription.suspend();

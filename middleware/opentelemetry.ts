@@ -17,7 +17,10 @@ import { checkOptions, hideSecrets, type Middleware, RouteError } from "../porta
 const TRACEPARENT =
   /^(?!ff)[\da-f]{2}-(?!0{32})([\da-f]{32})-(?!0{16})([\da-f]{16})-([\da-f]{2})(-|$)/;
 
-/** Records a span for each packet, named by route pattern. Continues `c.meta.traceparent`. */
+/**
+ * Records a span for each packet, named after its route pattern. If the packet has a `traceparent`
+ * in its `meta`, the span joins that trace.
+ */
 export function tracing(options: { tracer?: Tracer } = {}): Middleware {
   checkOptions("tracing", options, ["tracer"]);
   const { tracer = trace.getTracer("topicwire") } = options;

@@ -32,7 +32,8 @@ export function rateLimit(options: RateLimitOptions): Middleware {
   }
   return async (c, next) => {
     const counted: unknown = keyOf(c);
-    // Require a string. In JSON all promises or missing keys look alike, and would share a count.
+    // Require a string. A promise or `undefined`, returned by mistake, would serialise to the same
+    // JSON for every client, so they would all share one count.
     if (typeof counted !== "string") {
       const type = counted instanceof Promise
         ? "a promise"

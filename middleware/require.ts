@@ -1,11 +1,17 @@
 import { type Middleware, RouteError, type User } from "../portable.ts";
 
-/** Refuses guests with `unauthenticated`. Protects everything that a guard in its place would. */
+/**
+ * Refuses guests with `unauthenticated`. Like a topic's `authorize`, it also applies to existing
+ * subscriptions, and to those that the server makes.
+ */
 export function requireUser(): Middleware {
   return ruleOf(signedIn);
 }
 
-/** Admits users with at least one of the roles. Protects everything that a guard there would. */
+/**
+ * Admits users with at least one of the roles. Like a topic's `authorize`, it also applies to
+ * existing subscriptions, and to those that the server makes.
+ */
 export function requireRole(role: string, ...others: string[]): Middleware {
   const roles = [role, ...others];
   if (!roles.every((each) => typeof each === "string")) {
@@ -22,7 +28,10 @@ function signedIn(user: User | undefined): User {
   return user;
 }
 
-/** Exposes `checkUser` so that the runtime can check without a packet, as in a server subscribe. */
+/**
+ * Makes a middleware from `checkUser`. The function is also attached as a property, so that the
+ * runtime can call it when there is no packet, as when the server subscribes a connection.
+ */
 function ruleOf(checkUser: (user: User | undefined) => void): Middleware {
   const middleware: Middleware = (c, next) => {
     // Signing in and unsubscribing are always allowed.

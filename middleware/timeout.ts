@@ -1,6 +1,9 @@
 import { type Middleware, RouteError } from "../portable.ts";
 
-/** Answers `timeout` after `ms`, and aborts `c.signal`. Unlike `handlerMs`, it ends streams too. */
+/**
+ * Fails a request with the error `timeout` after `ms`, and aborts `c.signal`. Unlike the limit
+ * `handlerMs`, this also applies to streams.
+ */
 export function timeout(ms: number): Middleware {
   if (!(ms >= 1 && ms < 2 ** 31)) throw new RangeError(`timeout takes milliseconds, not ${ms}.`);
   return (_c, next) => {

@@ -49,7 +49,8 @@ export class Attempt implements Channel {
 
   /** Tries a WebSocket, probes HTTP, then tries a WebSocket again in case the server was down. */
   async #choose(href: string, protocols: string[], patience: number): Promise<void> {
-    // Wait longer after an outage: browsers delay WebSockets after failures, as if blocked.
+    // Wait longer if the server was down at the last attempt. Browsers delay new WebSockets after
+    // failed ones, and that delay could be mistaken for WebSockets being blocked.
     const wait = downAtLastAttempt.delete(this.#server) ? 2 * patience : patience / 4;
     await this.#tryWebSocket(wait);
     if (this.#isOver) return;

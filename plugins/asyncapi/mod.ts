@@ -39,7 +39,10 @@ export function asyncApi(app: App, info: { title: string; version: string }): ob
   const operations: Record<string, object> = {};
   const schemas: Record<string, object> = {};
 
-  /** Moves a schema with `$ref`s into `components`, as references start at the document root. */
+  /**
+   * If a schema contains `$ref`s, moves it into `components` and rewrites them to point there. They
+   * are relative to the schema's own root, but would be resolved from the document's root.
+   */
   function share(schema: object): object {
     if (!JSON.stringify(schema).includes(`"$ref"`)) return schema;
     const name = `schema${Object.keys(schemas).length + 1}`;

@@ -28,7 +28,10 @@ export interface AuthOptions {
   expose?(user: User): unknown;
 }
 
-/** Saved on a connection so that its sign-in can be rechecked, along with its headers and URL. */
+/**
+ * What is saved on a connection so that its sign-in can be rechecked later. A recheck also reads
+ * the connection's headers and URL.
+ */
 interface Credential {
   /** The token, if it came in a `/$auth` packet. */
   readonly sent: string | undefined;

@@ -33,7 +33,10 @@ const WITH_SECRET = ["HS256", "HS384", "HS512"];
 const WITH_KEYS = ["RS", "ES", "PS"].flatMap((kind) => [256, 384, 512].map((bits) => kind + bits))
   .concat("EdDSA", "Ed25519");
 const MAX_LOGGED = 50;
-/** Which provider's key set has each key id, so that other providers do not refetch to find it. */
+/**
+ * Maps each key id (`kid`) to the key set that contains it. With several `jwt` providers, this
+ * stops the others from refetching their own key sets in search of that id.
+ */
 const KEY_OWNERS = new WeakMap<App, Map<string, RemoteKeys>>();
 
 /** Accepts a JSON Web Token. Its `sub` is the user's id, and its `exp` ends the connection. */

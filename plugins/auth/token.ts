@@ -11,7 +11,10 @@ import type { AuthProvider } from "./provider.ts";
 export interface TokenOptions {
   /** Each shared secret, with the user that it stands for. */
   tokens: readonly { secret: string | undefined; user: User }[];
-  /** Requires these users to send their secret as `access_token` in every packet. Bars guests. */
+  /**
+   * Requires the users in `tokens` to send their secret as `access_token` in every packet. It also
+   * keeps guests from connecting.
+   */
   everyPacket?: boolean;
 }
 

@@ -1,7 +1,10 @@
 import * as v from "valibot";
 import type { User } from "../../portable.ts";
 
-/** The user that a provider returned, kept to tell its later changes from the application's. */
+/**
+ * A copy of the user as an auth provider returned it. Comparing with it later shows which changes
+ * came from the provider, and which from the application.
+ */
 export interface UserSnapshot {
   readonly roles: readonly string[];
   readonly fields: Readonly<Record<string, string>>;

@@ -8,7 +8,7 @@ interface Stored {
   readonly attachment: Attachment;
   readonly owner: string;
   readonly sent: boolean;
-  /** For a guest's file, the expiry group in which `UploadQuota` counted it. */
+  /** For a guest's file, its rounded expiry time, under which `UploadQuota` counts its bytes. */
   readonly group?: number;
 }
 
@@ -32,7 +32,10 @@ export class Files {
     this.#quota = quota;
   }
 
-  /** Stores an upload for `ttl` ms. `describe` may throw, and is queued as it scans the file. */
+  /**
+   * Stores an upload for `ttl` ms. `describe` returns the file's details, or throws to reject it.
+   * It runs in the work queue, because it scans the whole file.
+   */
   async add(
     room: string,
     by: Requester & { guest: boolean },
@@ -89,7 +92,8 @@ export class Files {
           controller.enqueue(bytes);
           if (at === end) controller.close();
         }, () => {
-          // Use a plain message: the platform prints it, and a store error is already logged.
+          // Fail with a short string, not the original error. The HTTP server prints this value,
+          // and a store error has already been logged.
           controller.error("An attachment could not be read to its end.");
         }),
     }, { highWaterMark: 0 });
@@ -98,7 +102,7 @@ export class Files {
   async forget(room: string): Promise<void> {
     for (const { attachment } of await this.#records.below<Stored>(["file", room])) {
       const { id, size } = attachment;
-      // Lock the file: a packet that was authorised before the last member left may be sending it.
+      // Lock the file, because a message that attaches it may still be in progress.
       await this.#records.locked(["file", id], async () => {
         const stored = await this.#records.get<Stored>(["file", room, id]);
         await this.#eachPart(attachment, NOBODY, (path) => this.#records.delete(path));

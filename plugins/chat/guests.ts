@@ -8,7 +8,7 @@ interface Due {
   readonly at: number;
 }
 
-/** Over one, so that expired guests are removed faster than new guests join. */
+/** Guests checked for expiry on each join. At least 2, so that removals can outpace new guests. */
 const SWEEP_BATCH = 2;
 
 /** Bounds the number of guests, by limiting new guests each day and removing expired ones. */
@@ -36,7 +36,10 @@ export class Guests {
     return this.#records.set(pathOf({ id, at }), { id, at });
   }
 
-  /** Calls `forget` for a few due guests. If it returns a time, the guest is checked again then. */
+  /**
+   * Calls `forget` for a few guests whose expiry check is due. If `forget` returns a time, that
+   * guest is checked again at that time.
+   */
   async sweep(forget: (id: string) => Promise<number | undefined>): Promise<void> {
     for (const due of await this.#records.below<Due>(["due"], SWEEP_BATCH)) {
       if (due.at > Date.now()) return;

@@ -5,8 +5,10 @@ import type { Settings } from "./options.ts";
 import type { ChatMessage } from "./shapes.ts";
 
 /**
- * Publishes a user's message on its room's `topic`, and then runs the bots. `showToPages`, if set,
- * delivers it to PHPSockets pages before any bot answers, instead of the listener in `Pages`.
+ * Publishes a user's message on its room's `topic`, and then runs the bots.
+ *
+ * If the message comes from a PHPSockets page, the caller passes `showToPages` to deliver it to
+ * those pages before any bot answers. The listener in `Pages` then skips the message.
  */
 export async function post(
   { app, settings: { bots, limits } }: { app: App; settings: Settings },

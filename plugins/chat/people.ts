@@ -12,8 +12,10 @@ export function joinedAs(connection: Connection): ChatUser | undefined {
 }
 
 /**
- * Returns the user that a connection chats as, or undefined if it must join (again, if a guest has
- * since signed in). Guests are kept out of `connection.user`, or they would pass sign-in checks.
+ * Returns the connection's chat user. Returns undefined if it has not joined the chat, or has
+ * signed in as someone else since joining.
+ *
+ * A chat guest is never stored in `connection.user`, because they would then count as signed in.
  */
 export function chatterOf(connection: Connection): ChatUser | undefined {
   const chatter = joinedAs(connection);
@@ -135,14 +137,20 @@ export class People {
     return this.#records.locked(["user", id], work);
   }
 
-  /** Returns a user's session. Checks presence too, as a crashed node leaves stale records. */
+  /**
+   * Returns the id of the user's current online session, or undefined if they are offline. The
+   * stored record alone is not trusted, because a crashed node leaves its records behind.
+   */
   async #session(id: string): Promise<Session | undefined> {
     return await this.isOnline(id) ? this.#records.get(["online", id]) : undefined;
   }
 
   /**
-   * Throws if the name is taken. Only presence reserves a name, so any kind of disconnect frees it.
-   * Returns the user if they are already online, because a second tab keeps the first tab's name.
+   * Throws if a bot or another online user has the name. Names are checked against the presence
+   * list, so a name is freed however its user disconnects.
+   *
+   * If this user is already online, returns them as they are listed, so that a second tab keeps the
+   * first tab's name.
    */
   async #checkName(connection: Connection, wanted: ChatUser): Promise<ChatUser | undefined> {
     const members = await this.#app.topic("/chat/online").members();
@@ -176,7 +184,7 @@ export class People {
     try {
       await Promise.all([records.set(["user", id], user), records.set(["online", id], session)]);
       connection.data.chat = user;
-      // The `phpSockets()` protocol drops frames with this label.
+      // For a PHPSockets page, label the subscriptions so that its protocol drops their frames.
       const label = asked.fromPage && "unshown";
       for (const topic of topics) await topic.subscribe(connection, { label });
       if (!signedIn && await this.#secrets.lastExpiry(id) === undefined) {

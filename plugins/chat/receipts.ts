@@ -27,7 +27,8 @@ export class Receipts {
     if (!last) return;
     const own = { ...given, offset: last.offset };
     if (!await this.#advance(room, own)) return;
-    // In the global room, publish only the first reader's receipt, as user `*`, to avoid a flood.
+    // In the global room, a receipt from every user would flood everyone. So publish only the first
+    // one for each message, with `*` as its user.
     const shown = room === GLOBAL ? { ...own, user: "*" } : own;
     if (shown !== own) {
       if (await authorUpTo(topic, last) === given.user || !await this.#advance(room, shown)) return;

@@ -44,7 +44,7 @@ export class Rooms {
     this.#clear = clear;
   }
 
-  /** Whether the user is in the room. A missing room looks the same as someone else's. */
+  /** Whether the user is in the room. A room that does not exist also gives false. */
   async admits(room: string, user: string | undefined): Promise<boolean> {
     if (user === undefined || !/^[\w-]{1,64}$/.test(room)) return false;
     return room === GLOBAL || presentIn(await this.#stored(room)).includes(user);
@@ -186,12 +186,18 @@ export class Rooms {
     });
   }
 
-  /** A user in this many rooms cannot be added to more by members of a room they just left. */
+  /**
+   * The number of rooms at which a user is protected from unwanted invitations: after they leave a
+   * room, its members cannot add them to any room for a day.
+   */
   get #crowded(): number {
     return Math.max(MIN_CROWDED, this.#settings.limits.roomsPerUser / 2);
   }
 
-  /** If the leaving user is in many rooms, stops this room's members from adding them for a day. */
+  /**
+   * Called when `user` leaves `room`. If `user` is in very many rooms, this room's other members
+   * cannot add `user` to any room for a day.
+   */
   async #decline(user: string, room: Stored): Promise<void> {
     if ((await this.#records.below(["rooms", user])).length < this.#crowded) return;
     await Promise.all(

@@ -62,7 +62,8 @@ export function routesFor(
         return user?.id === params.id && people.connectionLeft(user!);
       },
     }),
-    // Clients cannot leave these topics: `online` reserves names, and `user` finds connections.
+    // Ignore requests to unsubscribe from `/chat/online` and `/chat/user/<id>`. The chat relies on
+    // those subscriptions to reserve names, and to find a user's connections.
     "chat/_middleware": staysSubscribed,
     "chat/join": defineAction({
       input: v.object({

@@ -7,7 +7,10 @@ export type Session = string | true;
 
 export interface Secret {
   readonly user: string;
-  /** A signed-in user's secret cannot be used to rejoin. It is for HTTP, during `session` only. */
+  /**
+   * Whether the secret was issued to a signed-in user. Such a secret only authorises HTTP requests,
+   * and only while `session` lasts. It cannot be used to rejoin the chat.
+   */
   readonly signedIn: boolean;
   readonly session?: Session;
 }
@@ -35,7 +38,10 @@ export class Secrets {
     return (await this.#listOf(user))?.until;
   }
 
-  /** Renews `shown` if it is usable and this user's, or makes a new one. Needs the user's lock. */
+  /**
+   * Returns a secret for the user. Renews the one that the client presented (`shown`) if it is
+   * theirs and still usable, and otherwise makes a new one. The caller must hold the user's lock.
+   */
   async issue(record: Secret, shown: string | undefined): Promise<string> {
     const { secretMs, secretsPerUser } = this.#limits;
     const known = await this.find(shown);
@@ -45,7 +51,8 @@ export class Secrets {
     const hash = await fingerprint(secret);
     const others = (await this.#listOf(record.user))?.hashes.filter((each) => each !== hash) ?? [];
     const hashes = [hash, ...others];
-    // Delete, then list, then store, so that a crash never leaves a working secret unlisted.
+    // The order of these writes matters: delete evicted secrets, save the user's list, then save
+    // the new secret. That way, a crash never leaves a working secret that is not on the list.
     const dropped = hashes.splice(secretsPerUser);
     await Promise.all(dropped.map((each) => this.#records.delete(["secret", each])));
     const list = { hashes, until: Date.now() + secretMs };

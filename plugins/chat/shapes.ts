@@ -75,7 +75,8 @@ export function atMost(length: number): v.GenericSchema<string> {
 export function name(length: number): v.GenericSchema<string> {
   return v.pipe(
     v.string(),
-    // Limit the raw length first, as normalising is quadratic. Allow for what `oneLine` removes.
+    // Limit the length before normalising, which takes quadratic time. This limit is generous,
+    // because `oneLine` may shorten the text.
     v.check((text) => text.length <= length * 4 + 1000, tooLong(length)),
     v.transform(oneLine),
     v.check((text) => fold(text) !== "", "It cannot be empty."),

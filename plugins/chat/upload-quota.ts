@@ -48,7 +48,10 @@ export class UploadQuota {
     };
   }
 
-  /** Counts a guest's upload until it expires, or throws if over quota. Returns its group. */
+  /**
+   * Counts a guest's upload against the quota until the upload expires. Throws if over quota.
+   * Returns the rounded expiry time under which it was counted, to pass to `markSent`.
+   */
   async addUnsent(size: number): Promise<number> {
     const { uploadMs, guestFileBytes } = this.#limits;
     const step = Math.ceil(uploadMs / GROUPS);

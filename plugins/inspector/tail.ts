@@ -34,7 +34,10 @@ export class Tail {
     return this.#stops.length > 0;
   }
 
-  /** Returns the lines numbered above `after`, and the newest number, counting skipped lines. */
+  /**
+   * Returns the lines numbered above `after`, and the latest line number. Lines that were skipped
+   * under load still use up a number.
+   */
   read(after: number): { lines: Line[]; newest: number } {
     if (!this.listening) this.#listen();
     clearTimeout(this.#idle);

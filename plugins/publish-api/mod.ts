@@ -64,7 +64,8 @@ export function publishApi(options: PublishApiOptions): Plugin {
     if (!key) return publish(app, commands, () => {});
 
     const body = await fingerprint(text);
-    // Bind the key to the body only after validation, so that a corrected request can reuse it.
+    // Ties the idempotency key to this request body. It is called only once the body has passed
+    // validation, so that a rejected request can be corrected and sent with the same key.
     const bindKey = async (): Promise<void> => {
       if (await app.once(`publish-api key ${key}`, () => body) === body) return;
       throw invalid("This Idempotency-Key was used with another body.");

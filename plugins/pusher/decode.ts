@@ -14,13 +14,19 @@ import {
 import type { Config } from "./options.ts";
 import { authorizes } from "./signatures.ts";
 
-/** Packet ids, which tell the encoder what a reply answers. `subscribe` prefixes a channel. */
+/**
+ * The ids given to packets, so that the encoder can tell what kind of request a reply answers. A
+ * subscribe's id is the `subscribe` prefix followed by the channel name.
+ */
 export const IdFor = {
   subscribe: "subscribe ",
   signIn: "sign in",
   clientEvent: "client event",
 } as const;
-/** The `meta` key of a client event's webhook data. A symbol, so native clients cannot forge it. */
+/**
+ * The key in `c.meta` under which a client event carries the data for its webhook. It is a symbol,
+ * so that a client cannot forge it by sending its own `meta`.
+ */
 export const WEBHOOK: unique symbol = Symbol("webhook");
 export const SIGN_IN = "sign-in/user";
 
@@ -28,7 +34,10 @@ type Fields = Record<string, unknown>;
 type Member = { readonly user_id: string; readonly user_info?: unknown };
 
 interface State {
-  /** The private, presence and mapped channels that this connection has asked for, by topic. */
+  /**
+   * The channels that this connection has asked to join, by topic name. A public channel is listed
+   * only if the `topic` option maps it to one of the application's topics.
+   */
   joined?: Record<string, { readonly channel: string; readonly user_id?: string }>;
   user?: Member;
 }

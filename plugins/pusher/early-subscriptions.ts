@@ -6,8 +6,9 @@ interface Early {
 }
 
 /**
- * Subscriptions requested before a sign-in, to be replayed after it. A reconnecting Pusher client
- * subscribes while its sign-in is still being signed, and never retries if it is refused.
+ * Subscriptions requested before a sign-in, to be repeated after it. A reconnecting Pusher client
+ * subscribes while it is still fetching the signature for its sign-in, and never retries a
+ * subscription that is refused.
  */
 export class EarlySubscriptions {
   /** In memory only: a sign-in follows within moments, so these need not survive hibernation. */

@@ -5,9 +5,12 @@ import { channelOf, CLIENT_EVENT, isReserved, KINDS, socketIdOf } from "./names.
 type FrameOf<Type> = Frame & { type: Type };
 type Member = { readonly id: string; readonly info?: unknown };
 
-/** The idle time before a client pings. Pusher's default; each ping wakes a Durable Object. */
+/**
+ * How long a client stays idle before it pings. This is Pusher's default. A shorter time would wake
+ * a hibernating Durable Object more often.
+ */
 const ACTIVITY_SECONDS = 120;
-/** Pusher's error codes. From 4000 up, its clients reconnect only after 4100 to 4299. */
+/** Pusher's error codes. Of these, only a code from 4100 to 4299 makes a client reconnect. */
 export const Code = {
   noSuchApp: 4001,
   version: 4007,
@@ -40,7 +43,8 @@ export function encode(frame: Frame): string | undefined {
       if (frame.id === IdFor.signIn) {
         return `{"event":"pusher:signin_success","data":${frame.json ?? "{}"}}`;
       }
-      // A replayed subscribe has an empty reply if the client was already subscribed. Send nothing.
+      // Subscribes are repeated after a sign-in. If the client was already subscribed, the reply is
+      // empty, and nothing is sent.
       return frame.json && encodeSubscribed(subscribedTo(frame), frame.json);
     case "subscribed":
       return encodeSubscribed(channelIn(frame), frame.json);
@@ -119,7 +123,8 @@ function encodeError(frame: FrameOf<"error">): string {
   if (channel !== undefined) {
     return refusal(channel, code, text, isTransient(frame) ? 503 : STATUS[code] ?? 400);
   }
-  // Set the right code here: if this is its first message, the client ignores the close code.
+  // The code in this message must say whether to reconnect. If an error is the first message that a
+  // Pusher client receives, it acts on that code and ignores the close code that follows.
   const isOfEvent = frame.id === IdFor.clientEvent;
   const number = isOfEvent ? Code.eventRefused : isTransient(frame) ? Code.backOff : Code.refused;
   return JSON.stringify({ event: "pusher:error", data: { code: number, message: text } });
@@ -139,7 +144,10 @@ function subscribedTo({ id }: { id: unknown }): string | undefined {
   return isAnswer ? id.slice(IdFor.subscribe.length) : undefined;
 }
 
-/** A frame's channel name, or its topic if the server subscribed the client to a non-channel. */
+/**
+ * Returns the Pusher channel name for a frame. If the server subscribed the client to a topic that
+ * has no channel, returns the topic's name.
+ */
 export function channelIn({ topic, label }: { topic: string; label?: string }): string {
   return channelOf(topic) ?? label ?? topic;
 }

@@ -105,7 +105,8 @@ async function publish(all: readonly Trigger[]): Promise<object[]> {
   for (const { channel, event, msg } of all) {
     if (channel.isMapped) await channel.topic.validate(event, msg);
   }
-  // Mapped topics publish one at a time, because a slow schema could reorder parallel events.
+  // If any event goes to one of the application's own topics, publish them all in sequence. Those
+  // topics may validate events asynchronously, which could reorder parallel publishes.
   const send = ({ channel, event, msg, except }: Trigger): Promise<void> =>
     channel.topic.publish(event, msg, { except });
   if (all.some(({ channel }) => channel.isMapped)) { for (const each of all) await send(each); }

@@ -43,7 +43,10 @@ export function pusher(options: PusherOptions): Plugin {
   });
 }
 
-/** Otherwise a Pusher client with a wrong key would get the native protocol, and keep retrying. */
+/**
+ * Closes a Pusher client's connection if its app key or protocol version is wrong. Without this,
+ * the server would answer in its native protocol, and the client would keep retrying.
+ */
 function rejectWrongKeyOrVersion(connection: Connection, key: string): void {
   const [, given] = /\/app\/([^/]+)\/?$/.exec(connection.path) ?? [];
   const version = given && connection.query.get("protocol");

@@ -29,8 +29,10 @@ const MAX_FAILURES = 30;
 const MAX_CONCURRENT_CHECKS = 32;
 
 /**
- * Detects channels becoming occupied or vacant, and members joining and leaving. Any node may check
- * a topic, but only the one whose update changes the stored `Note` emits, so each event fires once.
+ * Detects channels becoming occupied or vacant, and members joining and leaving.
+ *
+ * Each topic's last reported occupancy is stored. Any node may notice a change, but only the node
+ * that succeeds in updating the stored record emits the events, so each event fires once.
  */
 export class Occupancy {
   readonly #app: App;
@@ -39,7 +41,7 @@ export class Occupancy {
   /** Topics whose check is due now, in order. */
   readonly #ready = new Set<string>();
   readonly #running = new Map<string, Promise<void>>();
-  /** By topic and member: when a member who is still within `GRACE_MS` was first found absent. */
+  /** When each recently departed member was first seen to be gone, by topic and then member id. */
   readonly #absentSince = new Map<string, Map<string, number>>();
   #finishing = false;
 
@@ -48,7 +50,10 @@ export class Occupancy {
     this.#emit = emit;
   }
 
-  /** Schedules a check of the topic. `channel` is set if a client of that channel caused it. */
+  /**
+   * Schedules a check of who is subscribed to the topic. If a Pusher client caused the change,
+   * `channel` is the name of the channel that it used.
+   */
   changed(topic: string, how: "joined" | "left", channel?: string): void {
     if (channelOf(topic)?.startsWith(TO_USER)) return;
     this.#plan(topic, channel === undefined ? [] : [channel], how === "left" ? BATCH_MS : 0, 0);
@@ -109,7 +114,10 @@ export class Occupancy {
     }
   }
 
-  /** Reads the stored note, then the topic, and updates the note by compare-and-swap. */
+  /**
+   * Compares a topic's subscribers with its stored occupancy record. If they differ, updates the
+   * record by compare-and-swap, and emits a webhook event for each difference.
+   */
   async #check(name: string, added: ReadonlySet<string>): Promise<void> {
     // Yield first, because the caller may be in the middle of delivering an event.
     await Promise.resolve();
@@ -166,7 +174,7 @@ async function presentIn(topic: Topic, hasMembers: boolean): Promise<string[]> {
   return await topic.count() > 0 ? [SOMEONE] : [];
 }
 
-/** This hash locates stored notes, so its results must never change. */
+/** Picks the shard that stores a topic's occupancy. Changing this hash would orphan stored data. */
 function shardOf(topic: string): number {
   let hash = 0;
   for (let i = 0; i < topic.length; i++) hash = (hash * 31 + topic.charCodeAt(i)) % 1_000_003;

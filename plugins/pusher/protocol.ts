@@ -4,7 +4,10 @@ import { channelIn, Code, encode, encodeEvent, isTransient, message } from "./en
 import { channelOf, KINDS } from "./names.ts";
 
 export interface Watcher {
-  /** Called when a client subscribes or the members change, which a node's death can also cause. */
+  /**
+   * Called when a client subscribes, or when a topic's members change. That includes members lost
+   * because their node has died.
+   */
   occupancyChanged(topic: string, channel: string | undefined, how: "joined" | "left"): void;
   missedCache(channel: string): void;
 }

@@ -3,7 +3,10 @@ import { defineAction, defineTopic, RouteError, type Routes, type User } from ".
 import { SIGN_IN } from "./decode.ts";
 import { CLIENT_EVENT, KINDS, TO_USER } from "./names.ts";
 
-/** Occupancy is stored in topics `<shard>/notes`. No channel's topic has two segments. */
+/**
+ * Channel occupancy is stored in the topics `/pusher/<shard>/notes`. These cannot clash with a
+ * channel's topic, which has only one segment after `/pusher`.
+ */
 export const NOTES = "notes";
 
 const history = { size: 1, ttl: 30 * 60_000 };

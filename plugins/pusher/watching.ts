@@ -11,10 +11,13 @@ export interface Watching extends Watcher {
 }
 
 const SWEEP_MS = 15_000;
-/** Fits within the second, at least, that a stopping application gives its plugins. */
+/** How long to keep sending webhooks at shutdown. Plugins get at least a second to stop. */
 const STOP_MS = 700;
 
-/** Tracks who is in each channel, for webhooks and for listing the mapped channels. */
+/**
+ * Tracks who is in each channel. This drives the webhooks, and lets the HTTP API list the channels
+ * that the `topic` option maps to the application's own topics.
+ */
 export function watch(app: App, config: Config): Watching {
   const webhooks = config.webhooks && new Webhooks(config, app.log);
   const occupancy = new Occupancy(app, (event) => webhooks?.add(event));
@@ -30,7 +33,8 @@ export function watch(app: App, config: Config): Watching {
     if (config.clientEvents) app.use(webhooks.middleware);
     // Do not sweep on Cloudflare, where a timer would keep an idle Durable Object awake.
     if (navigator.userAgent !== "Cloudflare-Workers") {
-      // Only one node runs a timer of a given name, so include the app id to sweep every app.
+      // Put the app id in the timer's name. Only one node in a cluster runs a timer of a given
+      // name, and each Pusher app needs its own sweep.
       app.timers.every(`pusher ${config.appId}`, SWEEP_MS, () => occupancy.sweep());
     }
   }

@@ -31,7 +31,10 @@ export class Pages {
     this.#files = files;
   }
 
-  /** The shared topic. While it has subscribers, it forwards what native clients and bots do. */
+  /**
+   * Defines the topic that every PHPSockets page subscribes to. While it has subscribers, it
+   * forwards to them the chat events caused by other clients and by bots.
+   */
   definition(): Routes[string] {
     const inOrder = (work: () => Promise<void>): Promise<void> => this.#queue.run("", work);
     return defineTopic({

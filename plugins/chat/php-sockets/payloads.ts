@@ -17,7 +17,10 @@ export function roomOf({ id, name, members }: ChatRoom, by: ChatUser): object {
   };
 }
 
-/** A page recognises its own message by `clientMessageId`. */
+/**
+ * Converts a message to the PHPSockets format. `clientMessageId` lets the page that sent the
+ * message recognise it.
+ */
 export function messageOf(
   roomId: string,
   { id, from, text, at, attachment, bot }: ChatMessage,
