@@ -23,7 +23,7 @@ export interface Publication {
   readonly event: string;
   readonly json: Json;
   readonly hasHistory?: boolean;
-  /** Tells the connections in `except` to reload. For recorded events, a `skip` frame does that. */
+  /** Makes the connections in `except` run `load` again. Only topics without history need it. */
   readonly reloadsExcepted?: boolean;
   /** Connection ids. The event skips those in `except`. If `only` is set, it skips all others. */
   readonly except?: readonly string[];

@@ -151,7 +151,7 @@ export function prune(
 
 /**
  * Strips the nested values from a message, leaving enough to address an error reply. Integer keys
- * are renamed, so that it is cheap to parse. Returns undefined if over `maxValues` values remain.
+ * are renamed, as they are slow to parse. Returns undefined if over `maxValues` values remain.
  */
 export function outlineOf(text: string, maxValues: number): string | undefined {
   return prune(text, isList(text) ? 2 : 1, maxValues, maxValues)

@@ -103,12 +103,12 @@ export class DeferredStore implements StoreDriver {
 
   #read<Result>(work: (store: StoreDriver) => Awaitable<Result>, empty: Result): Awaitable<Result> {
     if (this.#opening || this.#refusal || this.#unmade.exists()) return this.#write(work);
-    this.#watch ??= setInterval(() => this.#checkNotTaken(), WATCH_MS);
+    this.#watch ??= setInterval(() => this.#giveUpIfTaken(), WATCH_MS);
     return empty;
   }
 
   #write<Result>(work: (store: StoreDriver) => Awaitable<Result>): Awaitable<Result> {
-    if (!this.#opening) this.#checkNotTaken();
+    if (!this.#opening) this.#giveUpIfTaken();
     if (this.#refusal) return Promise.reject(this.#refusal);
     // Use the promise even once the store is open, so that no call overtakes a waiting one.
     return (this.#opening ??= this.#open()).then(work);
@@ -116,7 +116,7 @@ export class DeferredStore implements StoreDriver {
 
   #open(): Promise<StoreDriver> {
     const opening = this.#unmade.open(() => {
-      if (this.#checkNotTaken()) throw this.#refusal;
+      if (this.#giveUpIfTaken()) throw this.#refusal;
       this.#hasBegun = true;
     }).then(async (store) => {
       await this.#saveLingering(store);
@@ -143,7 +143,7 @@ export class DeferredStore implements StoreDriver {
   }
 
   /** Returns whether another application has created the store. If so, later calls are refused. */
-  #checkNotTaken(): boolean {
+  #giveUpIfTaken(): boolean {
     const taken = this.#watch !== undefined && !this.#hasBegun && this.#unmade.exists();
     if (taken) this.#giveUp();
     return taken;

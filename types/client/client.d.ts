@@ -11,12 +11,18 @@ export interface ClientOptions<Given = never> extends SocketOptions {
     timeout?: number;
     /** How many packets may be queued while the client is offline. 1,000 by default. */
     queue?: number;
-    /** Runs on each new connection. The user's other calls wait until it signs in via `client`. */
+    /**
+     * Runs on each new connection. To sign in here, make the call on the `client` argument and return
+     * its promise. Other calls then wait for the sign-in, for up to `patience`.
+     */
     onOpen?(client: Given): unknown;
     /** Extra keys to add to every packet. */
     meta?: Record<string, unknown>;
 }
-/** A connection that reconnects by itself. Each `on…` method returns a function that stops it. */
+/**
+ * A connection that reconnects by itself. Each `on…` method returns a function that removes the
+ * listener.
+ */
 export interface Client<Routes = T.Untyped> {
     readonly state: Observable<ConnectionState>;
     /** Sends a packet, and resolves with the reply. */

@@ -12,7 +12,7 @@ export interface SubscribeReply {
     position?: Position;
     recovered?: boolean;
     members?: Member[];
-    /** The result of the topic's `load`. If that is undefined, `loaded` shows that `load` ran. */
+    /** The result of the topic's `load`. It may be undefined, so `loaded` says whether `load` ran. */
     data?: unknown;
     loaded?: true;
     state?: true;

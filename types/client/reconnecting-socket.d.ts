@@ -14,7 +14,10 @@ export interface SocketOptions {
         min: number;
         max: number;
     };
-    /** How long to wait for a silent server before reconnecting. 10 s, more for a large message. */
+    /**
+     * How long to wait for the server to respond before reconnecting, in ms. 10 s by default. The
+     * client waits longer while a large message is in transit.
+     */
     patience?: number;
     /** Lets messages contain a `Uint8Array` at any depth, in both directions. */
     bytes?: boolean;

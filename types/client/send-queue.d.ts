@@ -9,7 +9,10 @@ interface Outgoing extends QueuedPacket {
     readonly bytes: number;
     readonly signsIn: boolean;
     early: boolean;
-    /** `control` is dropped on disconnect, `keyed` is safe to resend, and `raw` is plain text. */
+    /**
+     * A `control` packet is dropped on disconnect. A `keyed` packet has an idempotency key, so it is
+     * safe to resend. A `raw` packet is plain text.
+     */
     readonly kind: "call" | "send" | "keyed" | "control" | "raw";
     answer?(frame: Answer): void;
     fail(error: ClientError): void;
@@ -36,7 +39,10 @@ export declare class SendQueue {
     add(packet: object | string, kind: Outgoing["kind"], fail: Outgoing["fail"], answer?: Outgoing["answer"], sender?: Sender): Outgoing;
     moveLastToFront(): void;
     cancel(outgoing: Outgoing): void;
-    /** Starts sending on a new connection. Packets that `first` adds precede the offline queue. */
+    /**
+     * Starts sending on a new connection. Calls `first`, and puts any packets that it adds ahead of
+     * those that were queued while offline.
+     */
     opened({ limits }: Welcome, first: () => void): void;
     answered(frame: Answer): void;
     lost(code: number, closed?: ClientError): void;

@@ -4,8 +4,9 @@ export interface StreamOptions extends CallOptions {
     /** Resumes after a disconnection, delivering each chunk once, if the action is `resumable`. */
     retry?: boolean;
     /**
-     * Like `retry`, but also names the stream, in 16 to 128 unguessable characters. A caller with the
-     * same key reads it from the start. Leaving the loop only stops reading; `signal` cancels.
+     * Like `retry`, but also gives the stream a name, which must be 16 to 128 unguessable characters.
+     * Another call with the same key reads the same stream from the start. Leaving the loop does not
+     * cancel a named stream: use `signal` for that.
      */
     key?: string;
 }

@@ -5,7 +5,10 @@
  */
 import { type Tracer } from "@opentelemetry/api";
 import { type Middleware } from "../portable.ts";
-/** Records a span for each packet, named by route pattern. Continues `c.meta.traceparent`. */
+/**
+ * Records a span for each packet, named after its route pattern. If the packet has a `traceparent`
+ * in its `meta`, the span joins that trace.
+ */
 export declare function tracing(options?: {
     tracer?: Tracer;
 }): Middleware;

@@ -14,7 +14,10 @@ export interface ConnectOptions<Given = never> extends Pick<ClientOptions<Given>
     path?: string;
     headers?: Record<string, string>;
 }
-/** The real client, plus test helpers. Without a subscription, they look at direct events. */
+/**
+ * The real client, plus test helpers. If `nextEvent` or `noEvent` is given no subscription, it
+ * looks at the events sent straight to this connection.
+ */
 export interface TestClient<R> extends Client<R> {
     /** Takes the oldest unread event of this name and returns its message, waiting if need be. */
     nextEvent<Events, Name extends keyof Events>(subscription: Subscription<Events>, event: Name): Promise<Events[Name]>;
@@ -34,7 +37,13 @@ export interface TestApp<R> extends AsyncDisposable {
         bytes: true;
     }): Promise<TestClient<R & WithBytes>>;
     connect(options?: ConnectOptions<Client<R>>): Promise<TestClient<R>>;
-    /** Advances the clock by `ms`, firing timers and expiring credentials, state and streams. */
+    /**
+     * Advances the application's clock by `ms`, and fires the timers and expiries that fall due.
+     *
+     * In a test, only this method moves timers, the windows of `rateLimit` and `app.tally`, and the
+     * expiry of credentials, state, streams, history, idempotency keys and the store's keys. It does
+     * not affect `Date.now` or `handlerMs`.
+     */
     advance(ms: number): Promise<void>;
     stop(): Promise<void>;
 }

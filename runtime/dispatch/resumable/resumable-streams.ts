@@ -17,7 +17,7 @@ interface Parts {
   readonly engine: Pick<Engine, "locks" | "nodes">;
   readonly clock: Clock;
   readonly limits: Pick<Limits, "streamBytes" | "handlerMs">;
-  /** Records started streams in the store. Set if it survives a restart but locks do not. */
+  /** Records started streams in the store. Set where the store is durable and leases are not. */
   readonly records: StreamRecords | undefined;
 }
 

@@ -6,7 +6,10 @@ export interface TokenOptions {
         secret: string | undefined;
         user: User;
     }[];
-    /** Requires these users to send their secret as `access_token` in every packet. Bars guests. */
+    /**
+     * Requires the users in `tokens` to send their secret as `access_token` in every packet. It also
+     * keeps guests from connecting.
+     */
     everyPacket?: boolean;
 }
 /** Accepts shared secrets, which it compares in constant time. */

@@ -6,7 +6,10 @@ import { type Requester } from "./work-queue.ts";
 export declare class Files {
     #private;
     constructor(records: Records, quota: UploadQuota);
-    /** Stores an upload for `ttl` ms. `describe` may throw, and is queued as it scans the file. */
+    /**
+     * Stores an upload for `ttl` ms. `describe` returns the file's details, or throws to reject it.
+     * It runs in the work queue, because it scans the whole file.
+     */
     add(room: string, by: Requester & {
         guest: boolean;
     }, { bytes, describe, ttl }: {

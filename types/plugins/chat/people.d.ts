@@ -6,8 +6,10 @@ import { type ChatUser } from "./shapes.ts";
 /** Returns the user that a connection last joined as, even if it has since signed in as another. */
 export declare function joinedAs(connection: Connection): ChatUser | undefined;
 /**
- * Returns the user that a connection chats as, or undefined if it must join (again, if a guest has
- * since signed in). Guests are kept out of `connection.user`, or they would pass sign-in checks.
+ * Returns the connection's chat user. Returns undefined if it has not joined the chat, or has
+ * signed in as someone else since joining.
+ *
+ * A chat guest is never stored in `connection.user`, because they would then count as signed in.
  */
 export declare function chatterOf(connection: Connection): ChatUser | undefined;
 export declare function mustHaveJoined({ connection }: {

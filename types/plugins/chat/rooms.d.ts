@@ -17,7 +17,7 @@ export declare function topicOf(app: App, room: string): Topic;
 export declare class Rooms {
     #private;
     constructor({ app, records, people, settings, clear }: Parts);
-    /** Whether the user is in the room. A missing room looks the same as someone else's. */
+    /** Whether the user is in the room. A room that does not exist also gives false. */
     admits(room: string, user: string | undefined): Promise<boolean>;
     /** Returns a conversation's kind and current members' ids. The global room lists no members. */
     about(id: string): Promise<{

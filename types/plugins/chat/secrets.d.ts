@@ -4,7 +4,10 @@ import type { Records } from "./records.ts";
 export type Session = string | true;
 export interface Secret {
     readonly user: string;
-    /** A signed-in user's secret cannot be used to rejoin. It is for HTTP, during `session` only. */
+    /**
+     * Whether the secret was issued to a signed-in user. Such a secret only authorises HTTP requests,
+     * and only while `session` lasts. It cannot be used to rejoin the chat.
+     */
     readonly signedIn: boolean;
     readonly session?: Session;
 }
@@ -16,6 +19,9 @@ export declare class Secrets {
     constructor(records: Records, limits: ChatLimits);
     find(secret: string | undefined): Promise<Secret | undefined>;
     lastExpiry(user: string): Promise<number | undefined>;
-    /** Renews `shown` if it is usable and this user's, or makes a new one. Needs the user's lock. */
+    /**
+     * Returns a secret for the user. Renews the one that the client presented (`shown`) if it is
+     * theirs and still usable, and otherwise makes a new one. The caller must hold the user's lock.
+     */
     issue(record: Secret, shown: string | undefined): Promise<string>;
 }

@@ -6,7 +6,10 @@ export declare class UploadQuota {
     constructor(records: Records, limits: ChatLimits);
     /** Reserves `max` bytes of a daily quota. The returned function refunds what was not used. */
     reserve(sender: string, limit: "guestUploadBytes" | "userUploadBytes", max: number): Promise<(size: number | undefined) => Promise<void>>;
-    /** Counts a guest's upload until it expires, or throws if over quota. Returns its group. */
+    /**
+     * Counts a guest's upload against the quota until the upload expires. Throws if over quota.
+     * Returns the rounded expiry time under which it was counted, to pass to `markSent`.
+     */
     addUnsent(size: number): Promise<number>;
     markSent(size: number, group: number): Promise<void>;
     removeSent(size: number): Promise<void>;

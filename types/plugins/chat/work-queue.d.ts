@@ -6,8 +6,10 @@ export interface Requester {
 export type Enqueue = <Result>(work: () => Promise<Result>) => Promise<Result>;
 /**
  * A queue for expensive work. It runs a few tasks at once, pauses so that sockets can be read, and
- * lets no user or address take every slot. The runtime's own pacing misses what handlers do after
- * an await, so with an in-memory store they could starve the event loop.
+ * lets no user or address take every slot.
+ *
+ * The runtime does not throttle the work that a handler does after an await. With an in-memory
+ * store, whose promises resolve at once, that work could starve the event loop.
  */
 export declare class WorkQueue {
     #private;

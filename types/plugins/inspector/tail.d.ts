@@ -13,7 +13,10 @@ export declare class Tail {
     #private;
     constructor(app: App);
     get listening(): boolean;
-    /** Returns the lines numbered above `after`, and the newest number, counting skipped lines. */
+    /**
+     * Returns the lines numbered above `after`, and the latest line number. Lines that were skipped
+     * under load still use up a number.
+     */
     read(after: number): {
         lines: Line[];
         newest: number;

@@ -10,9 +10,9 @@ export interface AppOptions extends Omit<PartialSettings, "store"> {
     store?: string | OpenStore;
     /** Plugins are registered in this order, and unregistered in reverse. */
     plugins?: readonly Plugin[];
-    /** Wraps every packet, inside the plugins' middleware. */
+    /** Middleware for every packet. The plugins' middleware wraps it. */
     middleware?: Middleware | readonly Middleware[];
-    /** The protocol for each URL path. Unlisted paths use that of `/`, which defaults to native. */
+    /** The protocol for each URL path. Other paths use the one for `/` (Topicwire's by default). */
     endpoints?: EndpointOptions;
     /**
      * On Cloudflare, picks the shard (Durable Object) for a request. Each shard has its own topics,

@@ -76,8 +76,9 @@ export interface App extends AppMembers {
     /** Adds routes below `prefix`. Their keys are paths, as if they were files in that folder. */
     mount(prefix: string, routes: Routes): () => void;
     /**
-     * Limits the topics below `root`, and the connections of the endpoint that owns `root`, to the
-     * nodes that pass the same `id`. Await it in a plugin's `register`, before those topics are used.
+     * Splits a cluster: topics below `root` are shared only between nodes that pass the same `id`. So
+     * are the connections of the endpoint that owns `root`. Await this in a plugin's `register`,
+     * before those topics are used.
      */
     partition(root: string, id: string): Promise<void>;
     /** Adds a hook that is awaited before a connection is welcomed, and may refuse the connection. */
@@ -92,8 +93,9 @@ export interface App extends AppMembers {
         graceMs?: number;
     }): () => void;
     /**
-     * Makes `work` idempotent. For five minutes, a repeat with the same key gets the first successful
-     * result, as JSON, and each recorded publish through the given `app` happens only once.
+     * Makes `work` idempotent for five minutes. A repeat with the same key gets the first successful
+     * result, as JSON. If `work` publishes an event to a topic's history through the `app` that it is
+     * given, a retry does not publish that event again.
      */
     once<Result>(key: string, work: (app: App) => Result): Promise<Awaited<Result>>;
     /**

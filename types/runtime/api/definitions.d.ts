@@ -75,7 +75,10 @@ export interface TopicBehaviour<T, C, Info, Data = unknown> {
     };
     /** Turns presence on. Returns the info that other subscribers see about this subscriber. */
     presence?(c: C): Awaitable<Info>;
-    /** Returns a new subscriber's initial `data`. Any event that the data may lack is sent next. */
+    /**
+     * Returns a new subscriber's initial `data`. Events that `data` may not yet reflect are sent to
+     * the subscriber after it.
+     */
     load?(c: C): Awaitable<Data>;
     /** Guards this folder and everything below it. Only `true` lets a connection in. */
     authorize?(c: C): Awaitable<boolean>;

@@ -79,7 +79,7 @@ export interface LifecycleEvents {
         msg?: unknown;
         error?: ErrorBody;
     };
-    /** Emitted once per publish (`topic`) or send (`connection` or `filter`), not per recipient. */
+    /** Emitted once for each publish or send, however many recipients it has. */
     "message.sent": {
         event: string;
         msg: unknown;

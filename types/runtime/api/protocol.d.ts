@@ -11,10 +11,10 @@ export interface Packet {
     readonly key?: string;
     /** The id of an earlier packet with a `key`. This packet must not run ahead of that packet. */
     readonly follows?: PacketId;
-    /** Treats `key` as a guest's key, even if the connection signs in before this packet runs. */
+    /** Deduplicates by `key` among guests, even if the connection signs in before the packet runs. */
     readonly hasGuestKey?: boolean;
     readonly meta?: Record<string, unknown>;
-    /** Limits who gets what the handler publishes on its own topic, unless it passes `only`. */
+    /** Who receives the handler's publishes to its own topic, unless a publish sets `only`. */
     readonly audience?: {
         readonly except?: readonly string[];
         readonly only?: readonly string[];
@@ -27,13 +27,13 @@ export interface Packet {
     readonly unlessSubscribed?: boolean;
     /** Marks a sign-in. The packet counts as `/$auth`, including for guards and middleware. */
     readonly signsIn?: boolean;
-    /** A fallback route, used if no action's pattern fits `route`. It never bypasses a refusal. */
+    /** The route to try if no action's pattern matches `route`. Not tried if `route` is refused. */
     readonly orElse?: string;
-    /** For `/$auth`: if the application has no such action, a guest gets a successful reply. */
+    /** Lets a guest's `/$auth` packet succeed if the application has no `/$auth` action. */
     readonly asGuest?: boolean;
     readonly stream?: StreamRequest;
 }
-/** Identifies a resumable stream. Without `from` or `cancel`, it is started if it is new. */
+/** Names a resumable stream. An unknown `key` starts one, unless `from` or `cancel` is set. */
 export interface StreamRequest {
     readonly key: string;
     /** Set when resuming: the number of chunks that the client has already received. */
@@ -151,13 +151,13 @@ export type OptionalFrame = StateFrame
     readonly topic: string;
     readonly epoch: string;
 }
-/** The packet's stream is resumable. With `ended`, the next error is its final outcome. */
+/** Marks a stream as resumable. `ended` means that the next error is final: do not resume. */
  | {
     readonly type: "stream";
     readonly id: PacketId | undefined;
     readonly ended?: true;
 };
-/** One connection's receiver for the packets and errors that a protocol decodes. */
+/** The object to which `decode` passes the packets and errors of one connection. */
 export interface ProtocolInput {
     /** The connection's id. */
     readonly connection: string;
@@ -190,24 +190,24 @@ export interface Subscribed {
     /** The recent events that the client asked for with the `last` option. */
     readonly events: readonly EventFrame[];
 }
-/** Translates between a wire format and packets and frames, and does nothing else. */
+/** A wire format. It only decodes incoming messages to packets, and encodes outgoing frames. */
 export interface Protocol {
     /** The server picks the first of these that the client offers. A client may also offer none. */
     readonly subprotocols?: readonly string[];
     decode(data: Message, input: ProtocolInput): void;
-    /** Returns undefined if the format cannot express the frame. Connections share the result. */
+    /** Encodes a frame, or returns undefined to skip it. The result may go to many connections. */
     encode(frame: Frame): Message | undefined;
-    /** Define this if clients can ask for state and resumable streams, as native clients can. */
+    /** Encodes the opt-in frames. Define it to support topic state and resumable streams. */
     encodeOptional?(frame: OptionalFrame): Message | undefined;
     /** If true, each `presence` frame names only one member. */
     readonly membersOneByOne?: boolean;
     /** Returns an extra message to send after a `$subscribe` reply, before the topic's events. */
     afterSubscribe?(subscribed: Subscribed): Message | undefined;
-    /** Batches frames for clients with a subprotocol. Return undefined to send them separately. */
+    /** Joins frames into one message, or returns undefined not to. Used only with a subprotocol. */
     join?(texts: readonly string[]): string | undefined;
     /** Whether clients resubscribe after a `gap` (lost events). If not, subscriptions continue. */
     readonly recovers?: boolean;
-    /** Whether clients resubscribe only on reconnecting. If so, a `gap` closes with 1012. */
+    /** Set if clients resubscribe only when they reconnect. Lost events then close them with 1012. */
     readonly reconnectsAfterGap?: boolean;
     /** Translates the server's close code into the code that this protocol's clients are sent. */
     closeCode?(close: {
@@ -232,8 +232,8 @@ export interface FullEndpoint {
     readonly protocol: Protocol;
     /** The subtrees of routes that this endpoint's clients may reach. By default, all. */
     readonly within?: string | readonly string[];
-    /** A subtree of routes that other endpoints' connections cannot reach or be subscribed to. */
+    /** Reserves a subtree of routes and topics for this endpoint's connections alone. */
     readonly owns?: string;
 }
-/** The protocol, or full endpoint, for each URL path. */
+/** Maps each URL path to a protocol, or to a protocol with limits on the routes it can reach. */
 export type EndpointOptions = Readonly<Record<string, Protocol | FullEndpoint>>;

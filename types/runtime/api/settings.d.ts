@@ -4,7 +4,10 @@ export interface Limits {
     readonly messageBytes: number;
     /** How deeply a `msg` may nest. */
     readonly messageDepth: number;
-    /** Memory per second that parsing a connection's JSON may use, beyond what typical JSON needs. */
+    /**
+     * Limits unusually memory-hungry JSON, such as a long list of empty objects. It is the extra
+     * memory that parsing such JSON may use, per connection per second.
+     */
     readonly parseBytes: number;
     readonly routeBytes: number;
     /** The rate for each connection. Bursts of twice as many packets are allowed. */
@@ -21,7 +24,7 @@ export interface Limits {
     readonly backlogBytes: number;
     /** The size of the history that is kept in memory, across all topics. */
     readonly historyBytes: number;
-    /** The space for remembering the last five minutes' keyed packets and their answers. */
+    /** The space for storing five minutes' idempotency keys, with the answers to their packets. */
     readonly keyBytes: number;
     /** How many keys one topic's state may have. */
     readonly stateKeys: number;
@@ -48,7 +51,10 @@ export interface Settings {
     readonly store: string;
     /** What connects the nodes of a cluster: a Redis URL, or `local` for a single node. */
     readonly engine: string;
-    /** On Cloudflare, a shard's number of Durable Objects of each kind. If unset, one does it all. */
+    /**
+     * On Cloudflare, how many Durable Objects each shard uses to hold sockets (`gateways`) and to
+     * store topics (`homes`). By default, a single object does both.
+     */
     readonly objects: {
         readonly gateways: number;
         readonly homes: number;
@@ -72,7 +78,10 @@ export interface Settings {
     readonly spa: boolean;
     /** Lets a native client whose WebSockets are blocked connect over plain HTTP. */
     readonly fallback: boolean;
-    /** Compresses messages for clients that offer it, on Bun. Cloudflare has a flag of its own. */
+    /**
+     * On Bun, compresses messages for clients that support it. On Cloudflare, a compatibility flag
+     * controls compression instead.
+     */
     readonly compression: boolean;
     /** Whether this is development mode. `topicwire dev` sets it. */
     readonly dev: boolean;

@@ -8,8 +8,8 @@ export interface SetOptions {
 }
 /**
  * A topic's key-value map, which is synced to every subscriber. A write resolves once it is stored.
- * Within a keyed packet or `app.once`, a retry does not repeat the write. `Value` is the input type
- * of the topic's schema, and `Kept` is the type that is read back.
+ * Retrying `app.once`, or a packet with an idempotency key, does not repeat its writes. `Value` is
+ * the type that you write, and `Kept` is the type that you read back.
  */
 export interface TopicState<Value = unknown, Kept = Value> {
     /** Whether the topic has state. If it has none, every method rejects. */

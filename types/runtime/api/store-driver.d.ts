@@ -18,7 +18,7 @@ export interface AppendOptions {
         readonly ttl: number;
     };
 }
-/** An appended entry's position. If `repeated` is set, it is that of the original append. */
+/** An appended entry's position. For a duplicate (`repeated`), the original entry's position. */
 export interface Appended extends Position {
     readonly repeated?: boolean;
 }
@@ -61,7 +61,10 @@ export interface StoreDriver {
     delete(key: string): Awaitable<boolean>;
     /** Keys and values, in the order of the keys' code points. */
     list(prefix: string, after: string | undefined, limit: number): Awaitable<[string, string][]>;
-    /** Returns the newest position, creating the log if needed. It must then last at least a day. */
+    /**
+     * Returns the log's newest position, creating the log if needed. Keep the log for at least a day
+     * after this call.
+     */
     head(log: string): Awaitable<Position>;
     /** A new log has a random epoch, and its first offset is 1. */
     append(log: string, text: string, options?: AppendOptions): Awaitable<Appended>;

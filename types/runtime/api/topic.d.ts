@@ -60,7 +60,7 @@ export interface Topic<Events = AnyEvents, Params = RawParams, Info = unknown, S
     validate(event: string, msg: unknown): Promise<void>;
     /**
      * Subscribes each connection that the guards allow, then rejects if any was refused. Subscribing
-     * twice changes nothing. The protocol receives `label` with each of the topic's frames.
+     * twice changes nothing. `label` is an alias for the topic, passed to the protocol in its frames.
      */
     subscribe(connections: Audience, options?: {
         label?: string;

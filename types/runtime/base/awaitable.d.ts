@@ -8,8 +8,8 @@ export declare function isThenable<T>(value: Awaitable<T>): value is PromiseLike
 /** Like `then`, but calls `next` synchronously if `value` is not a promise. */
 export declare function after<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>): Awaitable<U>;
 /**
- * Waits for `value`, then calls `next` with it and `extra`. This saves the caller a closure, which
- * would make the caller allocate on every call, even on its synchronous path.
+ * Waits for `value`, then calls `next` with it and `extra`. Passing `extra` avoids a closure in the
+ * caller, whose captured variables would be allocated even on its synchronous path.
  */
 export declare function later<T, Extra, U>(value: PromiseLike<T>, next: (value: T, extra: Extra) => Awaitable<U>, extra: Extra): Promise<U>;
 /** Calls `work` synchronously, and returns its result or its exception as a promise. */

@@ -1,8 +1,8 @@
 /**
- * `JSON.parse` for text from a client, such as a request's body. Before parsing, it throws
- * `limit_exceeded` if the text nests more than `messageDepth` levels, not counting `outerLevels`
- * around the messages, or if its keys would take more than `parseBytes` of memory. It throws
- * `invalid_message` for an integer that would be rounded.
+ * `JSON.parse` for text from a client, such as a request's body. Throws `limit_exceeded`, before
+ * parsing, if the text is too deep or its keys would take more than `parseBytes` of memory. Throws
+ * `invalid_message` for an integer that would be rounded. `outerLevels` is the depth of any wrapper
+ * around the messages, which does not count towards `messageDepth`.
  */
 export declare function readJson(text: string, { messageDepth, parseBytes }: {
     readonly messageDepth: number;

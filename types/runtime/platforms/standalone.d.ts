@@ -10,6 +10,6 @@ import { type Server } from "./serve.ts";
 export { refuseStaleEntry };
 /**
  * Serves a built application, with settings from the environment, and prints the URL. Exits the
- * process on failure. `sources` are the files that the build of the entry at `entryUrl` saw.
+ * process on failure. `sources` lists the files seen at build time, to detect an outdated build.
  */
 export declare function start(built: Built, entryUrl: string, sources: readonly string[]): Promise<Server>;

@@ -1,7 +1,7 @@
 import type { Frame, Json, Message, Packet, Protocol, ProtocolInput } from "../api/protocol.ts";
 import { type FallbackOptions } from "./raw.ts";
 export interface EnvelopeOptions extends FallbackOptions {
-    /** The key that holds the name, such as `type`. */
+    /** The JSON key that holds the event's name, such as `type`. */
     name: string;
     /** The key that holds the message, such as `data`. */
     data: string;
@@ -17,8 +17,8 @@ export interface Dialect {
     signInTries?: number;
 }
 /**
- * Named events in a JSON object, in both directions. A dot in a name is a `/` in the route. A reply
- * has its request's name, and an error has the name `error`.
+ * A protocol that sends each message, in either direction, as a JSON object with a name and data.
+ * The name `a.b` goes to the route `/a/b`. A reply has its request's name, and an error is `error`.
  */
 export declare function envelope(options: EnvelopeOptions): Protocol;
 export declare function translate(keys: EnvelopeOptions, dialect: Dialect): Protocol;

@@ -1,5 +1,5 @@
 import type { Protocol } from "../api/protocol.ts";
-/** A client offers this subprotocol, with `topicwire.v1`, to use bytes anywhere in a message. */
+/** The extra subprotocol that a client offers if it supports binary values inside messages. */
 export declare const BYTES = "topicwire.bytes";
 export declare const NATIVE_WITH_BYTES: Protocol;
 /**

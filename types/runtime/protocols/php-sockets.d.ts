@@ -1,8 +1,8 @@
 import type { Protocol } from "../api/protocol.ts";
 import type { FallbackOptions } from "./raw.ts";
-/** Whether `phpSockets()` made this packet. Another client cannot fake that by using its route. */
+/** Whether a packet came through the `phpSockets()` protocol. Clients cannot fake this. */
 export declare function isPhpSocketsPacket({ meta }: {
     readonly meta: object;
 }): boolean;
-/** PHPSockets. With the chat kit, its example pages run as they are. */
+/** The PHPSockets protocol. PHPSockets' example pages run unchanged against the chat kit. */
 export declare function phpSockets(options?: FallbackOptions): Protocol;

@@ -4,7 +4,7 @@ import type { FallbackOptions } from "./raw.ts";
 export interface PorterOptions extends FallbackOptions {
     /** The parent topic of all channels. `/channel` by default. */
     channels?: string;
-    /** With `false`, `target_id` sets `c.meta.target`, as in PHP, but not a publish's audience. */
+    /** With `false`, `target_id` only sets `c.meta.target`, and does not limit who gets a publish. */
     targetIsAudience?: boolean;
     /** Returns the event to send instead of `error` when a message fails its schema. */
     onInvalid?(issues: readonly Issue[]): {
@@ -12,5 +12,8 @@ export interface PorterOptions extends FallbackOptions {
         data: unknown;
     };
 }
-/** Porter 1.x. With a `channel_id`, the route under that channel's topic is tried first. */
+/**
+ * The protocol of Porter 1.x. A message with a `channel_id` goes to the route under that channel's
+ * topic if there is one, and otherwise to its usual route.
+ */
 export declare function porter(options?: PorterOptions): Protocol;

@@ -8,7 +8,7 @@ export declare function raw(options: {
 }): Protocol;
 export declare function bare(frame: Frame): Message | undefined;
 export interface FallbackOptions {
-    /** A `raw(…)` protocol for messages that cannot be parsed. It also sends events named `raw`. */
+    /** A `raw(…)` protocol that handles unparseable messages, and encodes any event named `raw`. */
     fallback?: Protocol;
 }
 /** A protocol whose `read` returns false for a message that it does not understand. */

@@ -1,11 +1,11 @@
 import type { Frame, Packet, PacketId, Protocol } from "../api/protocol.ts";
 import { type FallbackOptions } from "./raw.ts";
 export interface WampOptions extends FallbackOptions {
-    /** Stops with no close frame, because AutobahnJS 0.8 never reconnects after receiving one. */
+    /** Disconnects without a close frame at shutdown, or AutobahnJS 0.8 would never reconnect. */
     cutOnStop?: boolean;
 }
 export interface WampDialect extends Pick<Protocol, "encode" | "closeAfter"> {
-    /** Returns a packet's id, which `encode` sees on the answer. `name` is as the client sent it. */
+    /** Chooses the id for a packet. `encode` later finds that id on the frame that answers it. */
     idOf(kind: "call" | "subscribe" | "publish", name: string, packet: Packet): PacketId | undefined;
 }
 /** WAMP version 1, as Ratchet, Sandstone and AutobahnJS 0.8 speak it. */

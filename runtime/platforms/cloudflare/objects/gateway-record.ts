@@ -16,7 +16,7 @@ const KEY = "gateway";
 
 export class GatewayRecord {
   readonly node: NodeName;
-  /** Whether the gateway was reset, which shows as waking without the connections that it had. */
+  /** True if the gateway had connections before, but woke without them, which means a reset. */
   readonly wasReset: boolean;
   readonly #kv: DurableStorage["kv"];
   #stored: Stored;

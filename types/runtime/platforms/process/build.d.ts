@@ -4,7 +4,7 @@
  * @module
  */
 export interface BuildOptions {
-    /** Also writes an entry that needs no folder: a Worker's, or a server's for Bun or Deno. */
+    /** Also writes an entry file for this platform, which runs without the source folder. */
     target?: "cloudflare" | "bun" | "deno";
 }
 /** Writes `topics.gen.ts`, and what the target needs, into `dir`. Returns the files' names. */
