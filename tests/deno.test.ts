@@ -2,7 +2,7 @@ import { allBut, behaviour } from "./behaviour/suite.ts";
 import { project, start } from "./support/runtimes.ts";
 
 behaviour("deno", (env) => start("deno", { env }), {
-  areas: allBut("dear input", "chat's limits"),
+  areas: allBut("expensive input", "chat's limits"),
 });
 
 behaviour(

@@ -34,7 +34,7 @@ async function dropped(peer, witness) {
   await until(async () => await witness.call("/app/count", `/chat/user/${peer.user.id}`) === 0);
 }
 
-export function chatCost({ server, start }) {
+export function chatLimits({ server, start }) {
   const limited = (values, env) => start({ FIXTURE_CHAT: JSON.stringify(values), ...env });
 
   test("a name or a list is measured before anything is done with it", async () => {

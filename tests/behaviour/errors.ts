@@ -12,7 +12,7 @@ const calls = (...routes) => async (peer, base) => {
   for (const route of routes) await peer.call(`${base}/${route}`);
 };
 
-export function faults({ connect, watch, server, platform }) {
+export function errors({ connect, watch, server, platform }) {
   /** For each place that can fail: the `source` of its error event, and how to set it off. */
   const PLACES = {
     "a handler": ["handler", internal("handler")],

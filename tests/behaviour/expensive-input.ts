@@ -1,4 +1,4 @@
-// Input that would be dear to parse, check or log is refused first, and by name.
+// Input that would be expensive to parse or check is refused first, and by name.
 import { expect, test } from "bun:test";
 import net from "node:net";
 import { limits } from "../support/runtimes.ts";
@@ -23,7 +23,7 @@ function statusOf({ url }, request) {
   }).finally(() => socket.destroy());
 }
 
-export function dearInput(
+export function expensiveInput(
   { connect, start, startNode, server, platform, overHttp, testOffWorkerd },
 ) {
   test.each([
@@ -86,13 +86,13 @@ export function dearInput(
     const [peer, bystander] = [await node.connect(), await node.connect()];
     const msg = list(3000, () => "{}");
     peer.socket.together(() => {
-      for (const id of range(4)) peer.send(`{"route":"/cost/count","id":${id},"msg":${msg}}`);
+      for (const id of range(4)) peer.send(`{"route":"/flow/count","id":${id},"msg":${msg}}`);
     });
     if (platform === "workerd" && !overHttp) {
       return expect((await peer.answer(3)).error).toEqual(over("parseBytes", "rate_limited"));
     }
     peer.socket.close();
-    const counted = () => bystander.call("/cost/counted");
+    const counted = () => bystander.call("/flow/counted");
     expect(await until(counted)).toBeLessThan(4);
     await until(async () => await counted() === 4);
   });
@@ -204,7 +204,7 @@ export function dearInput(
       const token = await sign({ sub: "a" });
       const text =
         `\x1b[2J\x7f\x9b\u2028\u202e\r ?access_token=secret-1 Bearer secret-2 ${token} end`;
-      await (await node.connect()).ask("/cost/fail", text);
+      await (await node.connect()).ask("/flow/fail", text);
       await until(() => node.program.stderr.includes(" end"));
       expect(node.program.stderr).not.toMatch(/[^\P{Cc}\n]|[\u2028\u202e]|secret-|eyJ/u);
     },

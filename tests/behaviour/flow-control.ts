@@ -8,7 +8,7 @@ import { range, until } from "../support/wait.ts";
 const MIB = 2 ** 20;
 const replies = (peer) => peer.all((frame) => frame.type === "reply" && Number.isInteger(frame.id));
 
-export function cost({ connect, watch, start, startNode, testOffWorkerd }) {
+export function flowControl({ connect, watch, start, startNode, testOffWorkerd }) {
   async function pair(env) {
     const server = await startNode(env);
     const [client, bystander] = [await server.connect("/", V1), await server.connect()];
@@ -19,7 +19,7 @@ export function cost({ connect, watch, start, startNode, testOffWorkerd }) {
 
   const backlogOnceFull = (bystander) =>
     until(async () => {
-      const backlog = await bystander.call("/cost/backlog");
+      const backlog = await bystander.call("/flow/backlog");
       return backlog > MIB / 2 && backlog;
     });
 
@@ -28,11 +28,11 @@ export function cost({ connect, watch, start, startNode, testOffWorkerd }) {
     await bystander.call("/kept/1/flood", { count: 60, bytes: 10_000 });
     client.socket.pause();
     client.send([...range(80).map((id) => ({ route: "/kept/1/$history", id })), {
-      route: "/cost/count",
+      route: "/flow/count",
       id: 80,
     }]);
     expect(await backlogOnceFull(bystander)).toBeLessThan(4 * MIB);
-    expect(await bystander.call("/cost/counted")).toBe(0);
+    expect(await bystander.call("/flow/counted")).toBe(0);
     client.socket.resume();
     await client.answer(80);
     expect(replies(client).map(({ id, msg }) => [id, msg?.events.length]))
@@ -42,7 +42,7 @@ export function cost({ connect, watch, start, startNode, testOffWorkerd }) {
   test("replies of concurrent actions that end together wait for their reader too", async () => {
     const { client, bystander } = await pair();
     client.socket.pause();
-    client.send(range(60).map((id) => ({ route: "/cost/large-beside", msg: 500_000, id })));
+    client.send(range(60).map((id) => ({ route: "/flow/large-beside", msg: 500_000, id })));
     expect(await backlogOnceFull(bystander)).toBeLessThan(4 * MIB);
     client.socket.resume();
     await until(() => replies(client).length === 60);
@@ -66,11 +66,11 @@ export function cost({ connect, watch, start, startNode, testOffWorkerd }) {
     await bystander.call("/kept/1/publish", { msg: Array(3000).fill({}) });
     const packets = range(4).flatMap((
       id,
-    ) => [{ route: "/kept/1/$history", id }, { route: "/cost/count" }]);
+    ) => [{ route: "/kept/1/$history", id }, { route: "/flow/count" }]);
     client.send(packets);
     await client.answer(1);
     await Bun.sleep(100);
-    expect(await bystander.call("/cost/counted")).toBeLessThan(4);
+    expect(await bystander.call("/flow/counted")).toBeLessThan(4);
     expect((await client.answer(3)).msg.events[0].msg).toHaveLength(3000);
   });
 
@@ -92,16 +92,16 @@ export function cost({ connect, watch, start, startNode, testOffWorkerd }) {
   });
 
   test.each([
-    ["a queue", range(60).map((id) => ({ route: "/cost/compute", id }))],
-    ["large replies", range(60).map((id) => ({ route: "/cost/compute-large", id }))],
-    ["concurrent actions", range(60).map((id) => ({ route: "/cost/compute-beside", id }))],
-    ["a stream", { route: "/cost/compute-stream", msg: 60, id: 59 }],
+    ["a queue", range(60).map((id) => ({ route: "/flow/compute", id }))],
+    ["large replies", range(60).map((id) => ({ route: "/flow/compute-large", id }))],
+    ["concurrent actions", range(60).map((id) => ({ route: "/flow/compute-beside", id }))],
+    ["a stream", { route: "/flow/compute-stream", msg: 60, id: 59 }],
   ])("others are served in the midst of %s", async (_name, packets) => {
     const { client, bystander } = await pair();
     client.send(packets);
-    expect(await until(() => bystander.call("/cost/counted"))).toBeLessThan(60);
+    expect(await until(() => bystander.call("/flow/counted"))).toBeLessThan(60);
     expect((await client.answer(59)).type).toBe("reply");
-    expect(await bystander.call("/cost/counted")).toBe(60);
+    expect(await bystander.call("/flow/counted")).toBe(60);
   });
 
   testOffWorkerd(
@@ -109,10 +109,10 @@ export function cost({ connect, watch, start, startNode, testOffWorkerd }) {
     async () => {
       const { client, bystander } = await pair();
       const msg = range(25_000).map((id) => ({ id, name: `Row ${id}` }));
-      const text = JSON.stringify({ route: "/cost/count", msg });
+      const text = JSON.stringify({ route: "/flow/count", msg });
       for (const _ of range(60)) client.send(text);
       const seen = [0];
-      await until(async () => seen[seen.push(await bystander.call("/cost/counted")) - 1] === 60);
+      await until(async () => seen[seen.push(await bystander.call("/flow/counted")) - 1] === 60);
       expect(Math.max(...seen.slice(1).map((count, index) => count - seen[index]))).toBeLessThan(
         15,
       );
@@ -132,9 +132,9 @@ export function cost({ connect, watch, start, startNode, testOffWorkerd }) {
 
   test("packets that only waited for others are handled although their sender has left", async () => {
     const { client, bystander } = await pair();
-    client.send(range(120).map(() => ({ route: "/cost/compute" })));
+    client.send(range(120).map(() => ({ route: "/flow/compute" })));
     client.socket.close();
-    await until(async () => await bystander.call("/cost/counted") === 120);
+    await until(async () => await bystander.call("/flow/counted") === 120);
   });
 
   test("a tiny packet counts for more than its text while it waits", async () => {

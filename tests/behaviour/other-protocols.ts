@@ -27,7 +27,7 @@ const SPELLINGS = {
   "/uranus": (route, msg) => json({ route, msg }),
 };
 
-export function legacy({ connect, server, start }) {
+export function otherProtocols({ connect, server, start }) {
   const speak = (path, on = server()) => speakTo(on, path);
 
   const socketTo = (path, protocol) =>

@@ -70,7 +70,7 @@ export function phpServers({ connect, server, start, testOffWorkerd }) {
   });
 
   testOffWorkerd(
-    "Gos: a link is cut, so that the page returns, after a passing fault and at a stop",
+    "Gos: a link is cut, so that the page returns, after a transient fault and at a stop",
     async () => {
       const own = await start();
       const peers = await Promise.all(

@@ -103,7 +103,7 @@ export function resumableStreams({ connect, server, startNode, watch }) {
     );
   });
 
-  test("a passing error runs no handler again, and one after the ending is final", async () => {
+  test("a transient error runs no handler again, and one after the ending is final", async () => {
     const [watching, client] = [await watch(), await clientOf()];
     const read = (action) =>
       rest(client.stream(`/answer/${watching.tag}/${action}`, {}, { retry: true }));

@@ -4,7 +4,7 @@ import { unique, until } from "../support/wait.ts";
 
 const PLACES = ["state", "update", "history", "key", "log", "presence"];
 
-export function keptValues({ connect, server, watch }) {
+export function serialisation({ connect, server, watch }) {
   const clientOf = proxiedClients(server);
 
   async function subscribed(options) {

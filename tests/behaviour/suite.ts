@@ -3,20 +3,19 @@ import { LONG } from "../support/optional.ts";
 import { access } from "./access.ts";
 import { authSuite } from "./auth.ts";
 import { bytes } from "./bytes.ts";
-import { chatCost } from "./chat-limits.ts";
+import { chatLimits } from "./chat-limits.ts";
 import { chatSuite } from "./chat.ts";
 import { connections } from "./connections.ts";
-import { cost } from "./flow-control.ts";
-import { dearInput } from "./expensive-input.ts";
 import { dispatch } from "./dispatch.ts";
-import { faults } from "./errors.ts";
+import { errors } from "./errors.ts";
+import { expensiveInput } from "./expensive-input.ts";
+import { flowControl } from "./flow-control.ts";
 import { history } from "./history.ts";
-import { keptValues } from "./serialisation.ts";
 import { keys } from "./keys.ts";
-import { legacy } from "./other-protocols.ts";
 import { limitsSuite } from "./limits.ts";
 import { load } from "./load.ts";
 import { losingAccess } from "./losing-access.ts";
+import { otherProtocols } from "./other-protocols.ts";
 import { phpServers } from "./php-servers.ts";
 import { phpSocketsPages } from "./php-sockets-pages.ts";
 import { plugins } from "./plugins.ts";
@@ -26,6 +25,7 @@ import { publishApiSuite } from "./publish-api.ts";
 import { removals } from "./removals.ts";
 import { resumableStreams } from "./resumable-streams.ts";
 import { routing } from "./routing.ts";
+import { serialisation } from "./serialisation.ts";
 import { state } from "./state.ts";
 import { timers } from "./timers.ts";
 import { topics } from "./topics.ts";
@@ -39,7 +39,7 @@ const AREAS = {
   keys,
   presence,
   bytes,
-  values: keptValues,
+  serialisation,
   load,
   state,
   removals,
@@ -47,23 +47,23 @@ const AREAS = {
   connections,
   timers,
   plugins,
-  faults,
+  errors,
   limits: limitsSuite,
-  cost,
-  "dear input": dearInput,
+  "flow control": flowControl,
+  "expensive input": expensiveInput,
   auth: authSuite,
   access,
   "losing access": losingAccess,
   chat: chatSuite,
-  "chat's limits": chatCost,
-  "other protocols": legacy,
+  "chat's limits": chatLimits,
+  "other protocols": otherProtocols,
   "PHP servers' clients": phpServers,
   "PHPSockets' pages": phpSocketsPages,
   "publish API": publishApiSuite,
 };
 
 /** The areas that are slow, and about what one process can take. */
-export const COSTS = ["cost", "dear input", "chat's limits"];
+export const COSTS = ["flow control", "expensive input", "chat's limits"];
 
 /** Every area but these. The long form, `npm run test:long`, leaves out none. */
 export function allBut(...names) {

@@ -8,7 +8,7 @@ import { bundle, copyOf, startWorker } from "./workerd.ts";
 /** The areas in which objects have to agree. In the long form, the others run too. */
 const SHARED = [
   ...["topics", "history", "keys", "presence", "bytes", "load", "state", "resumable streams"],
-  ...["connections", "timers", "chat", "publish API", "values", "losing access"],
+  ...["connections", "timers", "chat", "publish API", "serialisation", "losing access"],
 ];
 
 const fixture = await bundle(copyOf(FIXTURE));

@@ -35,7 +35,7 @@ describe("pusher-js", () => {
     );
   });
 
-  test("comes back after a guard's passing fault, and after a restart", async () => {
+  test("comes back after a guard's transient fault, and after a restart", async () => {
     const port = freePort();
     const own = await startWith({}, { port });
     const client = await connect({ server: own });

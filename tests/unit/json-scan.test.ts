@@ -63,7 +63,7 @@ test("pruning gives the value with null for what is too deep", () => {
   );
 });
 
-test("an outline keeps each packet's id, and no key that is dear", () => {
+test("an outline keeps each packet's id, and no key that is expensive", () => {
   const packet = fc.tuple(fc.oneof(text, fc.integer()), fc.dictionary(key, value))
     .map(([id, rest]) => ({ ...rest, id }));
   fc.assert(
@@ -100,13 +100,13 @@ test("a scan's estimate is not below the slots that Bun really sets aside", () =
 test("a long text needs no scan only if it is strings, with few other values and no integer key", () => {
   const long = JSON.stringify(`{"999":[`.repeat(1000));
   const within = (more) => isMostlyText(`{"text":${long},"more":${more}}`);
-  const dear = [
+  const expensive = [
     `{"999" :1}`,
     `{"99\\u0039":1}`,
     "[".repeat(300) + "]".repeat(300),
     `[${`"",`.repeat(300)}1]`,
   ];
-  expect([`{"a":[1,2,{"b":null}]}`, ...dear].map(within)).toEqual([
+  expect([`{"a":[1,2,{"b":null}]}`, ...expensive].map(within)).toEqual([
     true,
     false,
     false,
