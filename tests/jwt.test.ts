@@ -2,11 +2,14 @@ import { describe, expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
 import { generateKeyPairSync } from "node:crypto";
 import { readFileSync } from "node:fs";
+import { exportJWK, generateKeyPair } from "jose";
 import { createApp, defineAction, serve } from "topicwire";
 import { auth, jwt } from "topicwire/plugins/auth";
-import { makeCertificate, project, TestServer } from "./support/runtimes.ts";
+import { logged } from "./support/logs.ts";
+import { makeCertificate, project, start, TestServer } from "./support/runtimes.ts";
 import { endingAfterEach } from "./support/scene.ts";
-import { SECRET, sign } from "./support/tokens.ts";
+import { inSeconds, SECRET, sign } from "./support/tokens.ts";
+import { range, until } from "./support/wait.ts";
 
 const keep = endingAfterEach();
 const jwksUrl = "https://issuer.test/keys";
@@ -90,5 +93,72 @@ describe("a token that names an audience", () => {
   test("is left to a later provider that has that audience", async () => {
     const providers = [jwt({ secret: SECRET }), jwt({ secret: SECRET, audience: "app" })];
     expect(await outcomes(providers, ["app", "other"])).toEqual(["ann", "unauthenticated"]);
+  });
+});
+
+/** The user's id, or the close code. */
+async function signIn(server, token) {
+  const peer = await server.connect(`/?access_token=${encodeURIComponent(await token)}`, {
+    welcome: false,
+  });
+  const { type } = await until(() => peer.frames[0]);
+  return type === "welcome"
+    ? (await peer.call("/connection/about")).user.id
+    : (await peer.closed()).code;
+}
+
+describe("tokens", () => {
+  test("a key that has just been published is accepted, and unknown keys cause few fetches", async () => {
+    const pairs = await Promise.all(["ES256", "ES256", "ES384"].map((alg) => generateKeyPair(alg)));
+    const keys = [];
+    const publish = async (n) =>
+      keys.push({ ...await exportJWK(pairs[n].publicKey), kid: `k${n}` });
+    let fetches = 0;
+    using issuer = Bun.serve({
+      hostname: "127.0.0.1",
+      port: 0,
+      fetch: () => (fetches++, Response.json({ keys })),
+    });
+    const env = { FIXTURE_AUTH: "optional", FIXTURE_JWKS: issuer.url.href };
+    const server = await keep(start("bun", { env }));
+    const by = (n, header) =>
+      sign({}, { alg: "ES256", kid: `k${n}`, key: pairs[n].privateKey, ...header });
+    await publish(0);
+    expect(await signIn(server, by(0))).toBe("ann");
+    expect(await signIn(server, by(1))).toBe(4401);
+    await Promise.all([1, 2].map(publish));
+    for (const token of [by(1), by(1, { kid: undefined }), by(2, { alg: "ES384" })]) {
+      expect(await signIn(server, token)).toBe("ann");
+    }
+    const unknown = range(30).map((n) => signIn(server, by(0, { kid: `unknown ${n}` })));
+    expect([...new Set(await Promise.all(unknown))]).toEqual([4401]);
+    expect(fetches).toBeLessThan(7);
+  });
+
+  test("a numeric sub, a clock that is ahead and a Bearer prefix pass, and refusals are logged once", async () => {
+    const server = await keep(start("bun", { env: { FIXTURE_AUTH: "optional" } }));
+    const good = [
+      sign({ sub: 42 }),
+      sign({ nbf: inSeconds(20), iat: inSeconds(20) }),
+      `Bearer ${await sign()}`,
+    ];
+    expect(await Promise.all(good.map((token) => signIn(server, token)))).toEqual([
+      "42",
+      "ann",
+      "ann",
+    ]);
+    const bad = {
+      "raise clockSkewMs": sign({ nbf: inSeconds(600) }),
+      "not in audience": sign({ aud: "other" }),
+      "not in issuer": sign({ iss: "fixture/" }),
+      "HS512 is not in algorithms": sign({}, { alg: "HS512" }),
+      "write a provider": sign({ sub: 2 ** 60 }),
+      "has expired": sign({ exp: inSeconds(-5) }),
+      "None of auth's providers": "no token",
+    };
+    for (const token of [...Object.values(bad), ...Object.values(bad)]) {
+      expect(await signIn(server, token)).toBe(4401);
+    }
+    for (const advice of Object.keys(bad)) expect(logged(server, advice)).toHaveLength(1);
   });
 });

@@ -6,10 +6,11 @@ import { inspector } from "topicwire/plugins/inspector";
 import { metrics } from "topicwire/plugins/metrics";
 import { testApp } from "topicwire/testing";
 import { bundle, startWorker } from "./cloudflare/workerd.ts";
+import { logged } from "./support/logs.ts";
 import { describeWithNginx, startNginx } from "./support/nginx.ts";
-import { project, RUNTIMES, start } from "./support/runtimes.ts";
+import { limits, project, RUNTIMES, start } from "./support/runtimes.ts";
 import { endingAfterEach } from "./support/scene.ts";
-import { until } from "./support/wait.ts";
+import { range, until } from "./support/wait.ts";
 
 const keep = endingAfterEach();
 const dir = project({
@@ -212,4 +213,46 @@ test("asyncApi refuses a key that a document's info cannot have", async () => {
   const info = { "title": "A", "version": "1", "description": "B", "x-team": "C" };
   expect(asyncApi(server.app, info).info).toEqual(info);
   expect(() => asyncApi(server.app, { titel: "A", version: "1" })).toThrow("no option titel");
+});
+
+describe.each(RUNTIMES)("on %s", (runtime) => {
+  test("origins takes file:// and bare hosts, and each refusal is logged once, with its setting", async () => {
+    const env = {
+      TOPICWIRE_ORIGINS: "file://, example.com, *.example.org, other.test:8080",
+      ...limits({ messageBytes: 1000 }),
+    };
+    const server = await keep(start(runtime, { env }));
+    const status = async (origin) =>
+      (await server.connect("/", { welcome: false, headers: { origin } })).socket.status;
+    const good = [
+      "file://",
+      "https://example.com",
+      "http://example.com:81",
+      "app://a.example.org",
+      "http://other.test:8080",
+    ];
+    const bad = [
+      "null",
+      "https://a.example.com",
+      "https://example.org",
+      "http://other.test",
+      "http://other.test",
+    ];
+    expect(await Promise.all([...good, ...bad].map(status))).toEqual([
+      ...good.map(() => 101),
+      ...bad.map(() => 403),
+    ]);
+    for (const _ of range(2)) {
+      const peer = await server.connect();
+      peer.send("x".repeat(5000));
+      await peer.closed();
+    }
+    await until(() => logged(server, "messageBytes").length > 0);
+    expect(logged(server, "http://other.test")).toEqual([
+      expect.stringContaining("origins"),
+    ]);
+    expect(logged(server, "messageBytes")).toHaveLength(1);
+    for (const n of range(40)) await status(`https://${n}.test`);
+    expect(logged(server, "was refused").length).toBeLessThanOrEqual(20);
+  });
 });

@@ -1,22 +1,7 @@
 import { describe, expect, test } from "bun:test";
-import { readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
-import process from "node:process";
 import { openGate } from "./support/notes.ts";
-import {
-  limits,
-  listening,
-  makeCertificate,
-  project,
-  ROOT,
-  run,
-  RUNTIMES,
-  start,
-  TestServer,
-} from "./support/runtimes.ts";
+import { project, RUNTIMES, start } from "./support/runtimes.ts";
 import { until } from "./support/wait.ts";
-
-const program = (name) => join(ROOT, "tests/fixtures/programs", name);
 
 describe.each(RUNTIMES)("on %s", (runtime) => {
   test.each(["SIGTERM", "SIGINT"])(
@@ -85,66 +70,4 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     expect((await peer.answer(1)).error.code).toBe("unavailable");
     expect(server.program.stderr).toContain("shutdownMs");
   });
-
-  test("an existing Hono application mounts it under a path, behind CORS", async () => {
-    const server = await listening(run(runtime, [program("mounted.ts")]));
-    const peer = await server.connect("/realtime?x=1", { protocols: "topicwire.v1" });
-    expect(await peer.call("/where")).toBe("/realtime");
-    expect(peer.socket.headers.get("access-control-allow-origin")).toBe("*");
-    expect(peer.socket.headers.getSetCookie()).toEqual(["a=1", "b=2"]);
-    expect(await (await fetch(server.url)).text()).toBe("site for 127.0.0.1");
-    expect((await fetch(`${server.url}/realtime/healthz`)).status).toBe(200);
-    expect((await server.connect("/elsewhere", { welcome: false })).socket.status).toBe(404);
-    await server.stop();
-  });
-
-  test("two applications share a process and nothing else, and leave nothing running", async () => {
-    const both = run(runtime, [program("two-apps.ts")]);
-    const urls = await until(() =>
-      both.stdout.match(/http\S+/g)?.length === 2 && both.stdout.match(/http\S+/g)
-    );
-    const [a, b] = await Promise.all(urls.map((url) => new TestServer(both, url).connect()));
-    for (const peer of [a, b]) await peer.call("/$subscribe");
-    expect([await a.call("/say"), await b.call("/say")]).toEqual(["extended", "plain"]);
-    expect([a.events(), b.events()]).toEqual([["extended"], ["plain"]]);
-    a.send({ route: "/stop" });
-    expect((await a.closed()).code).toBe(1001);
-    await until(() => fetch(urls[0]).then(() => false, () => true));
-    expect(await b.call("/say")).toBe("plain");
-    b.send({ route: "/stop" });
-    expect(await both.exited).toBe(0);
-  });
-
-  test("TLS serves HTTP and WebSockets", async () => {
-    const dir = project({
-      "topicwire.yaml": "tls:\n  cert: cert.pem\n  key: key.pem\n",
-      "topics/ping.ts": readFileSync(join(ROOT, "topics/ping.ts")),
-    });
-    makeCertificate(dir);
-    const ca = readFileSync(join(dir, "cert.pem"), "utf8");
-    const server = await start(runtime, { dir });
-    expect(server.url).toStartWith("https://");
-    expect(await (await server.connect("/", { ca })).call("/ping")).toBe("pong");
-    expect((await fetch(`${server.url}/healthz`, { tls: { ca } })).status).toBe(200);
-    await server.stop();
-  });
 });
-
-test.if(process.platform === "linux")(
-  "Bun frees the descriptor of a reader that stays stalled",
-  async () => {
-    const server = await start("bun", { env: limits({ backlogBytes: 100_000 }) });
-    const descriptors = () => readdirSync(`/proc/${server.program.child.pid}/fd`).length;
-    const { tag, watcher } = await server.watch();
-    const slow = await server.connect(`/?life=${tag}`);
-    await slow.call("/open/1/$subscribe");
-    const withIt = descriptors();
-    slow.socket.pause();
-    await until(async () => {
-      await watcher.call("/open/1/flood", { count: 5, bytes: 50_000 });
-      return watcher.events().includes("removed");
-    });
-    expect(await until(() => descriptors() < withIt)).toBe(true);
-    await server.stop();
-  },
-);

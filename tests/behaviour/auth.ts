@@ -224,4 +224,10 @@ export function authSuite({ launch, start }) {
       await expectRefused(withToken(token, { welcome: false }));
     }
   });
+
+  test("a token's length is checked before anything else", async () => {
+    const peer = await (await start({ FIXTURE_AUTH: "optional" })).connect();
+    expect((await peer.ask("/$auth", { token: "a".repeat(100_000) })).error)
+      .toEqual({ code: "unauthenticated", message: expect.stringContaining("65536 characters") });
+  });
 }

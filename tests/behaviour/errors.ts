@@ -1,4 +1,5 @@
 import { describe, expect, test } from "bun:test";
+import { sign } from "../support/tokens.ts";
 import { until } from "../support/wait.ts";
 
 const internal = (route) => async (peer, base) => {
@@ -12,7 +13,7 @@ const calls = (...routes) => async (peer, base) => {
   for (const route of routes) await peer.call(`${base}/${route}`);
 };
 
-export function errors({ connect, watch, server, platform }) {
+export function errors({ connect, watch, server, startNode, platform }) {
   /** For each place that can fail: the `source` of its error event, and how to set it off. */
   const PLACES = {
     "a handler": ["handler", internal("handler")],
@@ -72,4 +73,17 @@ export function errors({ connect, watch, server, platform }) {
     expect(program.stderr).toContain("secret: the database password");
     expect(program.stderr).not.toMatch(/^\s*"?FORGED/m);
   });
+
+  test.each(["json", "text"])(
+    "a %s log holds no token and no control character",
+    async (format) => {
+      const node = await startNode({ TOPICWIRE_LOG_FORMAT: format });
+      const token = await sign({ sub: "a" });
+      const text =
+        `\x1b[2J\x7f\x9b\u2028\u202e\r ?access_token=secret-1 Bearer secret-2 ${token} end`;
+      await (await node.connect()).ask("/flow/fail", text);
+      await until(() => node.program.stderr.includes(" end"));
+      expect(node.program.stderr).not.toMatch(/[^\P{Cc}\n]|[\u2028\u202e]|secret-|eyJ/u);
+    },
+  );
 }

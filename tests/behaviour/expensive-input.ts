@@ -1,8 +1,6 @@
 // Input that would be expensive to parse or check is refused first, and by name.
 import { expect, test } from "bun:test";
-import net from "node:net";
 import { limits } from "../support/runtimes.ts";
-import { sign } from "../support/tokens.ts";
 import { range, unique, until } from "../support/wait.ts";
 
 const list = (count, item) => `[${range(count).map(item)}]`;
@@ -14,17 +12,8 @@ const over = (limit, code = "limit_exceeded") => ({
   message: expect.stringContaining(limit),
 });
 
-/** Sends the bytes as they are, and gives the answer's status, if there is an answer. */
-function statusOf({ url }, request) {
-  const socket = net.connect(new URL(url).port, "127.0.0.1", () => socket.write(request));
-  return new Promise((resolve, reject) => {
-    socket.on("close", () => resolve(undefined));
-    socket.on("error", reject).once("data", (bytes) => resolve(Number(String(bytes).slice(9, 12))));
-  }).finally(() => socket.destroy());
-}
-
 export function expensiveInput(
-  { connect, start, startNode, server, platform, overHttp, testOffWorkerd },
+  { connect, start, startNode, platform, overHttp },
 ) {
   test.each([
     ["integer keys", SPARSE, "parseBytes"],
@@ -168,45 +157,4 @@ export function expensiveInput(
     const { error } = await (await connect()).ask("/typed", { text: "", tags: range(100_000) });
     expect(error.issues.map(({ path }) => path)).toEqual(range(20).map((n) => `tags.${n}`));
   });
-
-  test("a token's length is checked before anything else", async () => {
-    const peer = await (await start({ FIXTURE_AUTH: "optional" })).connect();
-    expect((await peer.ask("/$auth", { token: "a".repeat(100_000) })).error)
-      .toEqual(over("65536 characters", "unauthenticated"));
-  });
-
-  testOffWorkerd("a malformed request is a 4xx, and its token is not logged", async () => {
-    const node = server().nodes?.[0] ?? server();
-    const upgrade = "Upgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\n" +
-      "Sec-WebSocket-Key: MDEyMzQ1Njc4OWFiY2RlZg==\r\n";
-    const token = unique();
-    for (const host of ["a b", "a:b", "[", "a:99999", "u:p@a", "a/healthz?"]) {
-      for (const rest of [upgrade, ""]) {
-        const request = `GET /?access_token=${token} HTTP/1.1\r\nHost: ${host}\r\n${rest}\r\n`;
-        expect([host, await statusOf(node, request)]).toEqual([host, 400]);
-      }
-    }
-    const long = `GET / HTTP/1.1\r\nHost: a\r\nX: ${"x".repeat(66_000)}\r\n${upgrade}\r\n`;
-    expect([400, 431]).toContain(await statusOf(node, long));
-    expect(await statusOf(node, "GET /healthz HTTP/1.0\r\n\r\n")).toBe(200);
-    const post =
-      "POST /api/publish HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer api-key\r\n";
-    const broken = `${post}Transfer-Encoding: chunked\r\n\r\n1\r\n{\r\nnonsense\r\n`;
-    // Deno hangs up by itself.
-    expect(await statusOf(node, broken)).toBe(platform === "deno" ? undefined : 400);
-    expect(node.program.stderr).not.toContain(token);
-  });
-
-  test.each(["json", "text"])(
-    "a %s log holds no token and no control character",
-    async (format) => {
-      const node = await startNode({ TOPICWIRE_LOG_FORMAT: format });
-      const token = await sign({ sub: "a" });
-      const text =
-        `\x1b[2J\x7f\x9b\u2028\u202e\r ?access_token=secret-1 Bearer secret-2 ${token} end`;
-      await (await node.connect()).ask("/flow/fail", text);
-      await until(() => node.program.stderr.includes(" end"));
-      expect(node.program.stderr).not.toMatch(/[^\P{Cc}\n]|[\u2028\u202e]|secret-|eyJ/u);
-    },
-  );
 }

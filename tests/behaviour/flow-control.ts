@@ -8,7 +8,7 @@ import { range, until } from "../support/wait.ts";
 const MIB = 2 ** 20;
 const replies = (peer) => peer.all((frame) => frame.type === "reply" && Number.isInteger(frame.id));
 
-export function flowControl({ connect, watch, start, startNode, testOffWorkerd }) {
+export function flowControl({ connect, watch, startNode, testOffWorkerd }) {
   async function pair(env) {
     const server = await startNode(env);
     const [client, bystander] = [await server.connect("/", V1), await server.connect()];
@@ -137,32 +137,6 @@ export function flowControl({ connect, watch, start, startNode, testOffWorkerd }
     await until(async () => await bystander.call("/flow/counted") === 120);
   });
 
-  test("a tiny packet counts for more than its text while it waits", async () => {
-    const server = await start(limits({ queuedBytes: 100_000 }));
-    const [peer, notes] = [await server.connect(), await server.watch()];
-    peer.send({ route: "/wait", msg: notes.tag });
-    peer.send(range(1000).map((id) => ({ route: "/nothing", id })));
-    const { id, error } = await peer.next({ type: "error" });
-    expect([id > 200 && id < 600, error.message]).toEqual([
-      true,
-      expect.stringContaining("queuedBytes"),
-    ]);
-    await openGate(notes);
-    await peer.answer(id - 1);
-  });
-
-  test("a dense message waits as text if JSON can spell it, and otherwise counts in full", async () => {
-    const server = await start(limits({ queuedBytes: 100_000 }));
-    const [peer, notes] = [await server.connect(), await server.watch()];
-    const dense = Array(5000).fill([]);
-    peer.send({ route: "/wait", msg: notes.tag });
-    peer.send({ route: "/echo", msg: dense, id: 1 });
-    peer.send(`{"route":"/echo","id":2,"msg":[-0,${JSON.stringify(dense)}]}`);
-    expect((await peer.answer(2)).error.message).toContain("queuedBytes");
-    await openGate(notes);
-    expect((await peer.answer(1)).msg).toEqual(dense);
-  });
-
   test("a batch of structured packets that is far below queuedBytes waits whole", async () => {
     const [peer, notes] = [await connect(), await watch()];
     const msg = range(100).map((n) => [n, 1]);
@@ -172,18 +146,5 @@ export function flowControl({ connect, watch, start, startNode, testOffWorkerd }
     await openGate(notes);
     await peer.answer(899);
     expect(replies(peer)).toHaveLength(900);
-  });
-
-  test("one sender's keyed answers get a share of keyBytes, and others keep theirs", async () => {
-    const server = await startNode();
-    const [greedy, other] = [await server.connect("/?user=a"), await server.connect("/?user=b")];
-    const keyed = () => ({ key: crypto.randomUUID() });
-    const [first, msg] = [keyed(), "x".repeat(1_000_000)];
-    greedy.beforeStep = undefined;
-    let answer = await greedy.ask("/echo", msg, first);
-    for (let n = 0; n < 40 && !answer.error; n++) answer = await greedy.ask("/echo", msg, keyed());
-    expect(answer.error?.message).toContain("keyBytes");
-    expect([await greedy.outcome("/echo", msg, first), await other.outcome("/echo", 1, keyed())])
-      .toEqual(["ok", "ok"]);
   });
 }

@@ -192,4 +192,43 @@ export function limitsSuite({ connect, watch, start, startNode, platform, testOn
     expect(await watcher.collect(2)).toEqual(["at gate", "unsubscribe"]);
     expect(await peer.call("/app/count", `/slow-hook/${tag}`)).toBe(0);
   });
+
+  test("a tiny packet counts for more than its text while it waits", async () => {
+    const server = await start(limits({ queuedBytes: 100_000 }));
+    const [peer, notes] = [await server.connect(), await server.watch()];
+    peer.send({ route: "/wait", msg: notes.tag });
+    peer.send(range(1000).map((id) => ({ route: "/nothing", id })));
+    const { id, error } = await peer.next({ type: "error" });
+    expect([id > 200 && id < 600, error.message]).toEqual([
+      true,
+      expect.stringContaining("queuedBytes"),
+    ]);
+    await openGate(notes);
+    await peer.answer(id - 1);
+  });
+
+  test("a dense message waits as text if JSON can spell it, and otherwise counts in full", async () => {
+    const server = await start(limits({ queuedBytes: 100_000 }));
+    const [peer, notes] = [await server.connect(), await server.watch()];
+    const dense = Array(5000).fill([]);
+    peer.send({ route: "/wait", msg: notes.tag });
+    peer.send({ route: "/echo", msg: dense, id: 1 });
+    peer.send(`{"route":"/echo","id":2,"msg":[-0,${JSON.stringify(dense)}]}`);
+    expect((await peer.answer(2)).error.message).toContain("queuedBytes");
+    await openGate(notes);
+    expect((await peer.answer(1)).msg).toEqual(dense);
+  });
+
+  test("one sender's keyed answers get a share of keyBytes, and others keep theirs", async () => {
+    const server = await startNode();
+    const [greedy, other] = [await server.connect("/?user=a"), await server.connect("/?user=b")];
+    const keyed = () => ({ key: crypto.randomUUID() });
+    const [first, msg] = [keyed(), "x".repeat(1_000_000)];
+    greedy.beforeStep = undefined;
+    let answer = await greedy.ask("/echo", msg, first);
+    for (let n = 0; n < 40 && !answer.error; n++) answer = await greedy.ask("/echo", msg, keyed());
+    expect(answer.error?.message).toContain("keyBytes");
+    expect([await greedy.outcome("/echo", msg, first), await other.outcome("/echo", 1, keyed())])
+      .toEqual(["ok", "ok"]);
+  });
 }

@@ -15,6 +15,7 @@ import { keys } from "./keys.ts";
 import { limitsSuite } from "./limits.ts";
 import { load } from "./load.ts";
 import { losingAccess } from "./losing-access.ts";
+import { malformedRequests } from "./malformed-requests.ts";
 import { otherProtocols } from "./other-protocols.ts";
 import { phpServers } from "./php-servers.ts";
 import { phpSocketsPages } from "./php-sockets-pages.ts";
@@ -51,6 +52,7 @@ const AREAS = {
   limits: limitsSuite,
   "flow control": flowControl,
   "expensive input": expensiveInput,
+  "malformed requests": malformedRequests,
   auth: authSuite,
   access,
   "losing access": losingAccess,

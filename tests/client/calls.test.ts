@@ -183,3 +183,13 @@ test("a subscription whose request JSON would change ends alone, also while conn
   expect(await failure(subscription.ready)).toBe("invalid_message");
   expect(await client.call("/echo", 1)).toBe(1);
 });
+
+test("return() cancels a stream that is waiting for a chunk", async () => {
+  const { client, server } = await scene();
+  const { tag, watcher } = await server.watch();
+  const stream = client.stream("/idle", { kind: "iterator", tag });
+  await stream.next();
+  const waiting = stream.next();
+  await stream.return();
+  expect([(await waiting).done, await watcher.collect(1)]).toEqual([true, ["ended"]]);
+});

@@ -144,3 +144,22 @@ test("text that is no frame goes to onText, and unknown frames are ignored", asy
   expect([texts, client.state.getSnapshot().status]).toEqual([["plain", "42"], "open"]);
   client.close();
 });
+
+test("a rate limit in onConnect is no final refusal", async () => {
+  const { client, urls } = await scene({ path: "/?refuse=rate_limited", open: false });
+  await until(() => urls.length > 2);
+  expect(client.state.getSnapshot()).toMatchObject({
+    status: "reconnecting",
+    error: { code: "rate_limited" },
+  });
+});
+
+test("a WebSocket class that adds a subprotocol to the one it is given connects", async () => {
+  class Tenant extends WebSocket {
+    constructor(url, protocol) {
+      super(url, [protocol, "tenant.acme"]);
+    }
+  }
+  const { client } = await scene({ WebSocket: Tenant });
+  expect(await client.call("/echo", 1)).toBe(1);
+});

@@ -68,3 +68,12 @@ export function scenes() {
     return scene;
   };
 }
+
+/** Subscribes, and keeps each message, and "gap" for each gap. */
+export async function follow(client, topic, options) {
+  const [subscription, got] = [client.subscribe(topic, options), []];
+  subscription.on("message", (msg) => got.push(msg?.n ?? msg));
+  subscription.onGap(() => got.push("gap"));
+  await subscription.ready;
+  return { subscription, got, count: (length) => until(() => got.length >= length && got) };
+}

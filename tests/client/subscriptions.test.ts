@@ -4,18 +4,9 @@ import { topicName } from "../../client/route.ts";
 import { nameOf, segmentsOf } from "../../runtime/text/path-segments.ts";
 import { start } from "../support/runtimes.ts";
 import { range, unique, until } from "../support/wait.ts";
-import { failure, reaches, scenes } from "./scene.ts";
+import { failure, follow, reaches, scenes } from "./scene.ts";
 
 const scene = scenes();
-
-/** Subscribes, and keeps each message, and "gap" for each gap. */
-async function follow(client, topic, options) {
-  const [subscription, got] = [client.subscribe(topic, options), []];
-  subscription.on("message", (msg) => got.push(msg?.n ?? msg));
-  subscription.onGap(() => got.push("gap"));
-  await subscription.ready;
-  return { subscription, got, count: (length) => until(() => got.length >= length && got) };
-}
 
 test("it recovers what it missed, skips included", async () => {
   const { client, server, offline } = await scene();
@@ -77,24 +68,6 @@ test("two subscriptions to one topic each keep their own place, and the last one
     subscription.unsubscribe();
     expect((await client.call("/kept/:id/about", null, { params })).has).toBe(subscribed);
   }
-});
-
-test("members are kept current, also across a reconnect", async () => {
-  const { client, server, offline } = await scene({ path: "/?user=me" });
-  const topic = `/present/${unique()}`;
-  const { subscription } = await follow(client, topic);
-  const shows = (ids) =>
-    until(() => String(subscription.getSnapshot().members.map(({ id }) => id).sort()) === ids);
-  const [ann, bob] = [await server.connect("/?user=ann"), await server.connect("/?user=bob")];
-  await ann.call(`${topic}/$subscribe`);
-  await shows("ann,me");
-  await offline(() =>
-    Promise.all([ann.call(`${topic}/$unsubscribe`), bob.call(`${topic}/$subscribe`)])
-  );
-  await shows("bob,me");
-  bob.socket.cut();
-  await shows("me");
-  expect(subscription.getSnapshot().members).toEqual([{ id: "me", info: { name: "me" } }]);
 });
 
 test("one that is refused or closed ends with the reason, and is not renewed", async () => {
@@ -186,4 +159,17 @@ test("an unsubscribe that is refused for the moment is sent again", async () => 
   subscription.unsubscribe();
   expect(await until(async () => (await client.call("/connection/about")).topics.length === 0))
     .toBe(true);
+});
+
+test("a guard that fails for a moment ends no subscription, at first or after a drop", async () => {
+  const { client, offline, server } = await scene();
+  const name = `/blinking/${unique()}`;
+  const [topic, errors] = [client.subscribe(name), new Set()];
+  topic.subscribe(({ error }) => errors.add(error?.code));
+  await topic.ready;
+  await offline(() => {});
+  await reaches(topic, "live");
+  await (await server.connect()).call("/app/publish-all", { pattern: name, msg: "back" });
+  expect((await until(() => topic.getSnapshot().events[0])).msg).toBe("back");
+  expect([errors.has("internal"), topic.getSnapshot().error]).toEqual([true, undefined]);
 });

@@ -63,3 +63,20 @@ test("meta goes with every packet", async () => {
   await client.subscribe("/open/1").ready;
   expect(await client.call("/ping")).toBe("pong");
 });
+
+test("it comes back with a renewed cookie, and stops when the cookie is not renewed", async () => {
+  let cookie = await sign({ exp: inSeconds(1) });
+  let attempts = 0;
+  class WithCookie extends WebSocket {
+    constructor(url, protocols) {
+      super(url, { protocols, headers: { cookie: `access_token=${cookie}` } });
+      attempts++;
+    }
+  }
+  const { client } = await scene({ env: { FIXTURE_AUTH: "required" }, WebSocket: WithCookie });
+  cookie = await sign({ exp: inSeconds(3) });
+  await until(() => attempts === 2);
+  expect((await client.call("/connection/about")).user.id).toBe("ann");
+  await reaches(client.state, "closed");
+  expect([attempts, client.state.getSnapshot().error.code]).toEqual([3, "unauthenticated"]);
+});

@@ -1,13 +1,14 @@
 import { expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
+import { connect } from "topicwire/client";
 import { describeInChromium, launch } from "../support/chromium.ts";
 import { shows } from "../support/clients.ts";
 import { Proxy } from "../support/proxy.ts";
 import { ROOT, RUNTIMES, start } from "../support/runtimes.ts";
 import { endingAfterEach } from "../support/scene.ts";
-import { sign } from "../support/tokens.ts";
+import { inSeconds, sign } from "../support/tokens.ts";
 import { unique, until } from "../support/wait.ts";
-import { failure, reaches, scenes } from "./scene.ts";
+import { failure, QUICK, reaches, scenes } from "./scene.ts";
 
 const [scene, keep] = [scenes(), endingAfterEach()];
 const env = { FIXTURE_AUTH: "optional" };
@@ -343,4 +344,31 @@ describeInChromium("in Chromium", () => {
     expect(await page.evaluate(async () => [await queued, await client.call("/mine/a/runs")]))
       .toEqual(["user_changed", ["first by ann"]]);
   });
+});
+
+test("a sign-in from onOpen is tried until it is decided, and two refusals are final", async () => {
+  const server = await keep(start("bun", { env: { FIXTURE_AUTH: "required" } }));
+  const proxy = await keep(Proxy.open(() => server.url));
+  const expired = await sign({ exp: inSeconds(-5) });
+  const refused = await keep(connect(proxy.url, {
+    ...QUICK,
+    onOpen: () => refused.call("/$auth", { token: expired }).catch(() => {}),
+  }));
+  await reaches(refused.state, "closed");
+  expect(proxy.accepted).toBe(2);
+
+  // As if the packet had not come within graceMs.
+  let lost = 0;
+  class Losing extends WebSocket {
+    send(text) {
+      if (text.includes("$auth") && lost++ < 2) return;
+      super.send(text);
+    }
+  }
+  const token = await sign();
+  const onOpen = () => client.call("/$auth", { token }).catch(() => {});
+  const client = await keep(connect(server.url, { ...QUICK, onOpen, WebSocket: Losing }));
+  client.onError(() => {});
+  await until(() => lost === 3);
+  expect((await client.call("/connection/about")).user.id).toBe("ann");
 });

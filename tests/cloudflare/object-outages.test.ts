@@ -1,55 +1,14 @@
-// Two things that go wrong at once: a failed start, new code, a reset, or an object out of reach.
+// A gateway or a home is reset or out of reach while another object needs it.
 import { describe, expect, test } from "bun:test";
-import { ROOT } from "../support/runtimes.ts";
 import { endingAfterEach } from "../support/scene.ts";
-import { until } from "../support/wait.ts";
-import { gatewayOf, named, objects, SET_UPS } from "./set-ups.ts";
-import { bundle, copyOf, startWorker } from "./workerd.ts";
+import { subscribers } from "./deployed.ts";
+import { gatewayOf, named, objects } from "./set-ups.ts";
 
-const app = await bundle(copyOf(`${ROOT}/tests/fixtures/deployed`));
 const keep = endingAfterEach();
 const HOME = named("home", 0);
-const endsOf = (peer) =>
-  peer.all({ type: "unsubscribed" }).map((each) => `${each.topic} ${each.reason}`);
-
-async function subscribers(env, ...topics) {
-  const server = await keep(startWorker(app, { env, later: [{ ...app, env: { RELEASE: "2" } }] }));
-  const peers = [];
-  for (const name of "abc") {
-    peers.push(await server.connect(`/?name=${name}`));
-    for (const topic of topics) await peers.at(-1).call(`${topic}/$subscribe`);
-  }
-  server.cutOff = (peer) => server.probe("set", { refused: peer && { name: gatewayOf(peer) } });
-  server.deployWith = (flags) =>
-    server.deploy().then(() => server.probe("flags", { isNew: true, ...flags }));
-  return [server, ...peers];
-}
-
-describe.each(SET_UPS)("under new code, with %s", (_name, env) => {
-  test("guards may ask about all connections", async () => {
-    const [server, ...peers] = await subscribers(env, "/capped");
-    await server.deployWith();
-    for (const peer of peers) expect(await peer.call("/topics")).toEqual(["/capped"]);
-  });
-
-  test("a send to a topic's subscribers waits for its guard", async () => {
-    const [server, a, b] = await subscribers(env, "/club");
-    await server.deployWith({ inBoot: "send" });
-    expect([await a.call("/topics"), await b.call("/topics")]).toEqual([["/club"], []]);
-    expect([await a.collect(1), b.events()]).toEqual([expect.arrayContaining(["secret"]), []]);
-  });
-
-  test("after a failed start, a removed topic still ends, and what was held back is a gap", async () => {
-    const [server, a] = await subscribers(env, "/plain", "/gone");
-    await server.deployWith({ inBoot: "publish", failingStarts: 3 });
-    expect(await a.call("/topics")).not.toContain("/gone");
-    expect(endsOf(a)).toContain("/gone closed");
-    expect(endsOf(a)).toContain("/plain gap");
-  });
-});
 
 describe("with gateways and homes", () => {
-  const three = (...topics) => subscribers(objects(3, 1), ...topics);
+  const three = (...topics) => subscribers(keep, objects(3, 1), ...topics);
 
   test("a start that fails passes on the news that it has taken", async () => {
     const [server, a, b, c] = await three("/plain", "/lobby");
@@ -110,16 +69,5 @@ describe("with gateways and homes", () => {
     await sending;
     await b.call("/topics");
     expect(b.events()).toEqual(["once"]);
-  });
-
-  test("an application's timer goes on when they are switched on, with no client", async () => {
-    const server = await keep(startWorker(app, { later: [{ ...app, env: objects(2, 1) }] }));
-    const beats = () => server.program.stderr.split("beat").length;
-    await server.probe("flags", { inBoot: "beat" });
-    await server.ready();
-    await server.probe("set", { build: 1 });
-    await server.evict("default");
-    const before = beats();
-    await until(() => beats() > before + 5);
   });
 });

@@ -9,8 +9,6 @@ import {
   project,
   refusal as refusalOn,
   ROOT,
-  RUNTIMES,
-  start,
 } from "../support/runtimes.ts";
 import { describeWithRedis, startRedis } from "../support/services.ts";
 import { range, until } from "../support/wait.ts";
@@ -40,10 +38,6 @@ async function exercise(nodes) {
 
 const stopAll = (nodes, servers) =>
   Promise.all([...nodes.map((node) => node.stop()), ...servers.map((redis) => redis.kill())]);
-
-test("--workers refuses to start without a cluster engine", async () => {
-  expect(await refusal("--workers", "2")).toContain("needs a cluster engine");
-});
 
 test.each([["--engine", "redis"], ["--store", "postgres"], ["--store", "mysql"]])(
   "%s %s that cannot be reached stops start-up, without showing the password",
@@ -141,32 +135,4 @@ describeWithRedis("Redis", () => {
     for (const server of servers) expect(await server.command("dbsize")).toBeGreaterThan(0);
     await stopAll(nodes, servers);
   });
-
-  test.each(RUNTIMES)(
-    "on %s, workers share a port, and one that dies is replaced",
-    async (runtime) => {
-      const redis = await startRedis();
-      const dir = project({
-        "topics/pid.ts":
-          `import process from "node:process"; import { defineAction } from "topicwire";
-        export default defineAction({ handle: () => process.pid });`,
-      });
-      const server = await start(runtime, { dir, args: ["--workers", "2", "--engine", redis.url] });
-      const pids = new Set();
-      const meet = (count) =>
-        until(() =>
-          server.connect().then(
-            async (peer) => pids.add(await peer.call("/pid")).size === count,
-            () => false,
-          )
-        );
-      await meet(2);
-      process.kill([...pids][0], "SIGKILL");
-      await until(() => server.program.stderr.includes("being replaced"));
-      await meet(3);
-      const peer = await server.connect();
-      expect([await server.program.stop(), (await peer.closed()).code]).toEqual([0, 1001]);
-      await redis.kill();
-    },
-  );
 });

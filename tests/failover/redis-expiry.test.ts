@@ -1,9 +1,5 @@
 import { expect, test } from "bun:test";
-import { readFileSync } from "node:fs";
 import { openStore } from "../../runtime/platforms/process/open.ts";
-import { behaviour } from "../behaviour/suite.ts";
-import { asOne, twoNodes } from "../cluster/nodes.ts";
-import { refusal, ROOT } from "../support/runtimes.ts";
 import { endingAfterEach, startNode, wholeHistory } from "../support/scene.ts";
 import { describeWithRedis, startRedis } from "../support/services.ts";
 import { range, until } from "../support/wait.ts";
@@ -83,34 +79,4 @@ describeWithRedis("Redis", () => {
     );
     expect(await Promise.all(sizes)).toEqual([5, 1]);
   });
-
-  test("is given its scripts again after it has dropped them", async () => {
-    const redis = await keep(startRedis());
-    const peer = await (await keep(startNode("bun", redis.url))).connect();
-    await peer.call("/kept/1/flood", { count: 50 });
-    await redis.command("script", "flush");
-    await peer.call("/kept/1/flood", { from: 50, count: 50 });
-    expect((await wholeHistory(peer, "/kept/1")).map(({ n }) => n)).toEqual(range(100));
-  });
-
-  test("says which pattern an ACL lacks for the store", async () => {
-    const redis = await keep(startRedis(["user app on >pw ~topicwire:* &topicwire:* +@all"]));
-    expect(await refusal("bun", "--store", redis.url.replace("//", "//app:pw@")))
-      .toContain("~{topicwire:store}:*");
-  });
-
-  behaviour("under the ACL that the docs give", async (env) => {
-    const [rule] = /(?<=^ACL SETUSER )[^`]*/m.exec(readFileSync(`${ROOT}/docs/redis.md`, "utf8"));
-    const redis = await startRedis([`user ${rule.replace(/\s+/g, " ")}`]);
-    const url = `${redis.url.replace("//", "//topicwire:PASSWORD@")}/1`;
-    const server = asOne(await twoNodes(url, env, "topicwire"));
-    const { stop } = server;
-    return Object.assign(server, {
-      async stop() {
-        await stop();
-        const denied = await redis.command("acl", "log").finally(redis.kill);
-        expect(denied).toEqual([]);
-      },
-    });
-  }, { platform: "cluster", areas: ["history", "presence"] });
 });
