@@ -1,9 +1,10 @@
 import { afterAll, beforeAll, expect, test } from "bun:test";
 import { rmSync } from "node:fs";
 import { loadApp, migrateStore } from "topicwire";
+import { readFixture } from "../formats/fixture.ts";
+import { restoreSqlite } from "../formats/sqlite-dump.ts";
 import { counterApp, ownStoreIn } from "../support/counter-app.ts";
-import { checkOutRelease, hasRelease, runRelease, VERSION_1_NODES } from "../support/released.ts";
-import { CLI, listening, project, run } from "../support/runtimes.ts";
+import { CLI, project, run } from "../support/runtimes.ts";
 import * as services from "../support/services.ts";
 import { until } from "../support/wait.ts";
 
@@ -146,17 +147,15 @@ services.describeWithRedis("after a change of engine", () => {
     await using(dir, engine);
   });
 
-  test.skipIf(!hasRelease)(
-    "history that the last release stored is found, and the command discards it",
-    async () => {
-      const [store, engine] = [`sqlite:${project()}/a.db`, emptyRedis()];
-      const old = await listening(
-        runRelease(checkOutRelease(VERSION_1_NODES), { TOPICWIRE_STORE: store }),
-      );
-      await (await old.connect()).call("/kept/1/publish", { msg: "old" });
-      await old.stop();
+  test.each([["ad004a2", "history of /chat/room/"], ["ec24b43", "state of /board/1"]])(
+    "what %s stored is found, and the command discards it",
+    async (commit, found) => {
+      const [store, engine] = [
+        restoreSqlite(readFixture(`${commit}/sqlite.sql`).text),
+        emptyRedis(),
+      ];
       const dir = counterApp(`store: "${store}"`);
-      await expect(using(dir, engine)).rejects.toThrow("holds the history of /kept/1");
+      await expect(using(dir, engine)).rejects.toThrow(`holds the ${found}`);
       await run("bun", [CLI, "migrate", dir, "--engine", engine, "--discard-unread"]).succeeds();
       await using(dir, engine);
     },

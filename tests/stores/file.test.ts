@@ -7,7 +7,7 @@ import { range } from "../support/wait.ts";
 const ALL = { after: 0, before: Infinity, from: "oldest", limit: 1000, bytes: Infinity };
 const open = (dir) => openStore(`file:${dir}`, ".", { historyBytes: 2 ** 28, inUse: () => false });
 
-/** A journal as format 1 wrote it. Every release must open it, so it never changes. */
+/** A short journal with every kind of record. tests/formats opens one that a release wrote. */
 const V1 = `{"topicwire":1}
 [["set","akey","1",9007199254740991],["set","agone","2",9007199254740991]]
 [["delete","agone"],["head","h/a","epoch1",0,9007199254740991],["entry","h/a","epoch1",1,"one",9007199254740991,2]]
@@ -15,7 +15,7 @@ const V1 = `{"topicwire":1}
 `;
 
 test.each([`[["set","akey","torn`, `[["set","akey"\0\0\0\n`])(
-  "format 1 opens whole, past a torn last line (%#)",
+  "a journal opens whole, past a torn last line (%#)",
   async (torn) => {
     const dir = project({ "store.jsonl": V1 + torn });
     const first = await open(dir);

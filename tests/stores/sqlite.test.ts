@@ -2,7 +2,7 @@ import { Database } from "bun:sqlite";
 import { describe, expect, test } from "bun:test";
 import { execFileSync } from "node:child_process";
 import { connect } from "topicwire/client";
-import { readFileSync } from "node:fs";
+import { readFixture } from "../formats/fixture.ts";
 import { shows } from "../support/clients.ts";
 import {
   CLI,
@@ -23,8 +23,7 @@ function database(sql = "") {
   return { path, env: { TOPICWIRE_STORE: `sqlite:${path}` } };
 }
 
-const V1 = readFileSync(`${import.meta.dir}/sqlite-v1.sql`, "utf8");
-const CHAT_V1 = readFileSync(`${import.meta.dir}/chat-v1.sql`, "utf8");
+const V1 = readFixture("ad004a2/sqlite.sql").text;
 
 describe.each(RUNTIMES)("on %s", (runtime) => {
   test("a kill in mid-handler doubles no publish, and answers outlive a restart", async () => {
@@ -114,42 +113,6 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     expect([await peer.call("/board/a/get", "brief"), await peer.call("/board/a/entries")])
       .toEqual([undefined, {}]);
     client.close();
-    await server.stop();
-  });
-
-  test("a store of version 1 opens whole", async () => {
-    const server = await start(runtime, database(V1));
-    const peer = await server.connect();
-    const since = { epoch: "epoch1", offset: 0 };
-    expect(await peer.call("/kept/old/$subscribe", { since, last: 10 }))
-      .toMatchObject({ recovered: false, events: [{ msg: { n: 1 }, offset: 1 }] });
-    expect(await peer.call("/store", ["get", "greeting"])).toBe("hello");
-    expect(await peer.call("/kept/old/store", ["get", "title"])).toBe("Old");
-    expect(await peer.call("/log", ["journal", "read"])).toEqual([{ offset: 1, value: "entry" }]);
-    await server.stop();
-  });
-
-  test("a chat in version 1 of its records opens whole, and goes on", async () => {
-    const server = await start(runtime, database(V1 + CHAT_V1));
-    const [a, b, account] = Array.from(CHAT_V1.matchAll(/^-- secret (.+)/gm), (match) => match[1]);
-    const [peer, user] = [await server.connect(), await server.connect("/?user=account")];
-    expect(await peer.call("/chat/join", { secret: b }))
-      .toMatchObject({ user: { name: "Guest B" }, secret: b });
-    const rooms = await peer.call("/chat/rooms");
-    expect(rooms.map(({ kind, members, unread }) => [kind, members.length, unread]).sort())
-      .toEqual([["direct", 2, 1], ["global", 0, 0], ["group", 3, 0]]);
-    const { id, members } = rooms.find(({ kind }) => kind === "direct");
-    expect((await peer.call("/chat/direct", { user: members[0].id })).id).toBe(id);
-    const [{ attachment }] = await peer.call(`/chat/room/${id}/history`);
-    const download = (secret) =>
-      fetch(`${server.url}/chat/room/${id}/attachments/${attachment.id}`, {
-        headers: { authorization: `Bearer ${secret}` },
-      });
-    expect(await (await download(a)).text()).toBe("An old file");
-    expect((await user.call("/chat/join", {})).user.name).toBe("Account");
-    expect((await download(account)).status).toBe(401);
-    await peer.call(`/chat/room/${id}/leave`);
-    expect(await peer.call("/chat/rooms")).toHaveLength(2);
     await server.stop();
   });
 
