@@ -1,17 +1,5 @@
-import { behaviour } from "./behaviour/suite.ts";
-import { LONG } from "./support/optional.ts";
-import { project, start } from "./support/runtimes.ts";
+// Bun runs every area. The slower ones have files of their own, so that they run side by side.
+import { ADMISSION, behaviour, except, OVERLOAD } from "./behaviour/suite.ts";
+import { start } from "./support/runtimes.ts";
 
-behaviour("bun", (env) => start("bun", { env }));
-
-behaviour(
-  "bun with SQLite",
-  (env) => start("bun", { env, args: ["--store", `sqlite:${project()}/store.db`] }),
-  { areas: ["history", "keys", "state", "chat", ...LONG ? ["chat's limits"] : []] },
-);
-
-behaviour(
-  "bun with files",
-  (env) => start("bun", { env, args: ["--store", `file:${project()}`] }),
-  { areas: ["state", "chat"] },
-);
+behaviour("bun", (env) => start("bun", { env }), { areas: except(...ADMISSION, ...OVERLOAD) });

@@ -10,6 +10,7 @@ try {
   );
   await new Program(["npm", "install", "bun@1.4.0", "deno@2.8.0"], { cwd: dir }).succeeds();
   const env = {
+    LONG_TESTS: "1",
     TEST_BUN: `${dir}/node_modules/.bin/bun`,
     TEST_DENO: `${dir}/node_modules/.bin/deno`,
   };

@@ -64,12 +64,25 @@ const AREAS = {
   "publish API": publishApiSuite,
 };
 
-/** The areas that are slow, and about what one process can take. */
-export const COSTS = ["flow control", "expensive input", "chat's limits"];
+/** The areas that are slow, because they load one process as far as it can go. */
+export const OVERLOAD = ["flow control", "expensive input", "chat's limits"];
 
-/** Every area but these. The long form, `npm run test:long`, leaves out none. */
-export function allBut(...names) {
-  return Object.keys(AREAS).filter((name) => LONG || !names.includes(name));
+/** The areas about who is let in, and how much each may ask for. */
+export const ADMISSION = ["limits", "malformed requests", "auth", "access"];
+
+/** Every area but these. */
+export function except(...names) {
+  const unknown = names.find((name) => !AREAS[name]);
+  if (unknown) throw new Error(`The behaviour suite has no area named ${unknown}.`);
+  return Object.keys(AREAS).filter((name) => !names.includes(name));
+}
+
+/**
+ * Give it the areas in which a set-up has code of its own. `npm test` runs only those on the set-up,
+ * because the others would run the same code as on Bun. `npm run test:long` runs every area.
+ */
+export function differsIn(names) {
+  return LONG ? Object.keys(AREAS) : names;
 }
 
 /**

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { allBut, behaviour, COSTS } from "../behaviour/suite.ts";
+import { behaviour, differsIn, except, OVERLOAD } from "../behaviour/suite.ts";
 import { proxiedClients, shows } from "../support/clients.ts";
 import { notesSoFar } from "../support/notes.ts";
 import { FIXTURE } from "../support/runtimes.ts";
@@ -8,12 +8,31 @@ import { bundle, copyOf, startWorker } from "./workerd.ts";
 const fixture = await bundle(copyOf(FIXTURE));
 let evictions = 0;
 
-behaviour("workerd", (env) => startWorker(fixture, { env }), { areas: allBut(...COSTS) });
+// An object has its own sockets, front Worker, store and alarms, and takes its routes from a build.
+behaviour("workerd", (env) => startWorker(fixture, { env }), {
+  areas: differsIn([
+    ...["protocol", "routing", "dispatch", "connections", "limits", "access", "errors"],
+    ...[
+      "topics",
+      "history",
+      "keys",
+      "presence",
+      "state",
+      "removals",
+      "resumable streams",
+      "timers",
+    ],
+  ]),
+});
 
+// Whatever a connection or a subscription holds has to be saved, so nearly every area differs here.
 behaviour(
   "workerd, hibernating between steps",
   (env) => startWorker(fixture, { env, hibernating: true, onEviction: () => evictions++ }),
-  { platform: "workerd", areas: allBut(...COSTS, "limits") },
+  {
+    platform: "workerd",
+    areas: differsIn(except(...OVERLOAD, "limits", "routing", "malformed requests")),
+  },
 );
 
 const clientOf = proxiedClients();

@@ -1,28 +1,27 @@
 import { expect, test } from "bun:test";
-import { behaviour } from "../behaviour/suite.ts";
-import { LONG } from "../support/optional.ts";
+import { behaviour, differsIn } from "../behaviour/suite.ts";
 import { FIXTURE } from "../support/runtimes.ts";
 import { objects } from "./set-ups.ts";
 import { bundle, copyOf, startWorker } from "./workerd.ts";
 
-/** The areas in which objects have to agree. In the long form, the others run too. */
+/** The areas in which objects have to agree. */
 const SHARED = [
   ...["topics", "history", "keys", "presence", "bytes", "load", "state", "resumable streams"],
-  ...["connections", "timers", "chat", "publish API", "serialisation", "losing access"],
+  ...["connections", "timers", "serialisation", "losing access"],
 ];
 
 const fixture = await bundle(copyOf(FIXTURE));
-const options = {
+const options = (...more) => ({
   platform: "workerd",
-  areas: LONG ? undefined : SHARED,
+  areas: differsIn([...SHARED, ...more]),
   oneNode: objects(1, 2),
-};
+});
 const evicted = new Map();
 
 const start = (more) => (env) =>
   startWorker(fixture, { env: { ...objects(3, 2), ...env }, ...more });
 
-behaviour("three gateways and two homes", start(), options);
+behaviour("three gateways and two homes", start(), options("removals", "publish API"));
 
 behaviour(
   "three gateways and two homes, hibernating between steps",
@@ -30,7 +29,7 @@ behaviour(
     hibernating: true,
     onEviction: (name) => evicted.set(name, (evicted.get(name) ?? 0) + 1),
   }),
-  options,
+  options("chat"),
 );
 
 test("every gateway and every home was made to hibernate", () => {

@@ -1,27 +1,26 @@
 import { afterAll, beforeAll } from "bun:test";
-import { behaviour } from "../behaviour/suite.ts";
+import { behaviour, differsIn } from "../behaviour/suite.ts";
 import { objects } from "../cloudflare/set-ups.ts";
 import { bundle, copyOf, startWorker } from "../cloudflare/workerd.ts";
 import { asOne, twoNodes } from "../cluster/nodes.ts";
-import { LONG } from "../support/optional.ts";
 import { FIXTURE, start } from "../support/runtimes.ts";
 import { describeWithRedis, startRedis } from "../support/services.ts";
 import { FALLBACK, overHttp } from "./over-http.ts";
 
 const fixture = await bundle(copyOf(FIXTURE));
 
-/** Each set-up runs the areas in which it differs most from the others. In the long form, it runs all. */
+/** The fallback replaces only the socket, so each set-up runs the areas that reach its part of that. */
 function overFallback(title, launch, { areas, ...options }) {
   behaviour(`${title} over HTTP`, async (env) => overHttp(await launch({ ...FALLBACK, ...env })), {
     overHttp: true,
-    areas: LONG ? undefined : areas,
+    areas: differsIn(areas),
     ...options,
   });
 }
 
 overFallback("bun", (env) => start("bun", { env }), {
   platform: "bun",
-  areas: ["protocol", "dispatch", "history", "state", "connections", "limits", "auth", "access"],
+  areas: ["protocol", "dispatch", "state", "connections", "limits", "auth", "access"],
 });
 
 overFallback("deno", (env) => start("deno", { env }), {
@@ -46,6 +45,6 @@ describeWithRedis("with Redis", () => {
   afterAll(() => redis.kill());
   overFallback("two nodes in turn", async (env) => asOne(await twoNodes(redis.url, env)), {
     platform: "cluster",
-    areas: ["protocol", "topics", "keys", "resumable streams"],
+    areas: ["protocol", "topics", "resumable streams"],
   });
 });

@@ -1,0 +1,4 @@
+import { behaviour, OVERLOAD } from "./behaviour/suite.ts";
+import { start } from "./support/runtimes.ts";
+
+behaviour("bun", (env) => start("bun", { env }), { areas: OVERLOAD });
