@@ -28,7 +28,7 @@ describeWithRedis("beside nodes of version 1", () => {
     const redis = await keep(startRedis());
     await restoreRedis(redis, readFixture("ec24b43/redis.jsonl").text);
     const old = await oldNode(redis);
-    const data = () => dumpRedis(redis, "*{/*");
+    const data = () => dumpRedis(redis, "topicwire:{/kept/1}:*");
     try {
       const before = await data();
       expect(await refusal("bun", "--engine", redis.url))
