@@ -12,7 +12,7 @@ import { MemoryStore } from "../runtime/stores/memory.ts";
 import { ManualClock } from "./manual-clock.ts";
 import { MemoryLink } from "./memory-link.ts";
 
-export { storeContract } from "./store-contract/mod.ts";
+export { type StoreCase, storeContract } from "./store-contract/mod.ts";
 
 export interface ConnectOptions<Given = never>
   extends Pick<ClientOptions<Given>, "token" | "meta" | "onOpen" | "bytes"> {
@@ -84,7 +84,7 @@ export async function testApp<R extends Routes>(
     {
       dir: ".",
       clock,
-      openStore: (_setting, own) => Promise.resolve(new MemoryStore(own)),
+      openStore: (_setting, own) => Promise.resolve(new MemoryStore(own, undefined, clock)),
     },
   );
 

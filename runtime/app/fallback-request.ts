@@ -1,4 +1,4 @@
-// What a request of the fallback says. docs/fallback.md describes it.
+// What a request of the fallback says. docs/protocol.md describes it.
 
 import { checkCloseCode } from "../connections/close-codes.ts";
 import type { Post } from "../engines/operations.ts";
@@ -31,7 +31,9 @@ export function postOf({ headers }: Request): Omit<Post, "proof"> | undefined {
   } catch {
     return undefined;
   }
-  return verb ? { verb: verb as Post["verb"], id: id!, node: node!, n: Number(n) } : undefined;
+  return verb
+    ? { verb: verb as Post["verb"], connection: id!, node: node!, n: Number(n) }
+    : undefined;
 }
 
 /** An opening request as middleware and hooks see it. Whatever they do for an upgrade, they do for this. */

@@ -1,7 +1,7 @@
 import type { Connection, ConnectionData, ConnectionStatus, User } from "../api/connection.ts";
 import type { Frame, Message, Protocol } from "../api/protocol.ts";
 import type { Limits, Settings } from "../api/settings.ts";
-import type { Cancel } from "../base/clock.ts";
+import type { Cancel, Clock } from "../base/clock.ts";
 import { isTransient, limitExceeded, RouteError } from "../base/errors.ts";
 import { errorBody } from "../protocols/error-body.ts";
 import { NATIVE_WITH_BYTES } from "../protocols/native-bytes.ts";
@@ -34,8 +34,6 @@ export interface Arrival {
   readonly headers: PackedHeaders;
   /** The one that was agreed on. */
   readonly subprotocol: string | undefined;
-  /** Whether the client has said that it understands notices. */
-  readonly notices: boolean;
   /** Whether it has asked for bytes anywhere in a message. */
   readonly bytes: boolean;
 }
@@ -75,6 +73,7 @@ interface Owner {
 
 export interface ConnectionParts {
   readonly settings: Pick<Settings, "limits" | "heartbeat">;
+  readonly clock: Clock;
   readonly flusher: Flusher;
   readonly turns: Turns;
   readonly counters: Counters;
@@ -142,7 +141,7 @@ export class LiveConnection implements SocketListener {
       socket,
       join: arrival.subprotocol ? this.protocol.join : undefined,
       backlogBytes: settings.limits.backlogBytes,
-      noticeFrom: arrival.notices ? largeFrom(settings.heartbeat) : 0,
+      noticeFrom: arrival.subprotocol === "topicwire.v1" ? largeFrom(settings.heartbeat) : 0,
       overflow: () => this.closeOver("backlogBytes", Close.tooSlow),
     });
     const attached = parts.owner.attach(this);
@@ -187,7 +186,7 @@ export class LiveConnection implements SocketListener {
       heartbeat,
       authenticated: this.user && true,
       user: this.#userDigest,
-      expiresIn: this.expiresAt && this.expiresAt - Date.now(),
+      expiresIn: this.expiresAt && this.expiresAt - this.#parts.clock.now(),
       ackBytes: this.#socket.ackBytes,
       limits: { messageBytes, packetsPerSecond },
     });

@@ -1,12 +1,13 @@
 import type { StoreDriver } from "../api/store-driver.ts";
 import { after, type Awaitable, promised } from "../base/awaitable.ts";
+import { systemClock } from "../base/clock.ts";
 import { NEVER } from "../stores/driver.ts";
 import { Space } from "../stores/storage.ts";
 import type { Attempt } from "../stores/store.ts";
-import type { LingeringTopic } from "./engine.ts";
+import type { LingeringTopic, LingeringTopics } from "./engine.ts";
 
 /** The topics that this node has open, or had a moment ago, in a store that only it uses. */
-export class StoredLingeringTopics {
+export class StoredLingeringTopics implements LingeringTopics {
   readonly #driver: StoreDriver;
   readonly #attempt: Attempt;
 
@@ -23,7 +24,7 @@ export class StoredLingeringTopics {
         ? driver.delete(key)
         : until === "open"
         ? driver.set(key, "")
-        : driver.set(key, String(until), Math.max(1, until - Date.now()));
+        : driver.set(key, String(until), Math.max(1, until - systemClock.now()));
     // A failure has been reported.
     promised(() => this.#attempt(write)).catch(() => {});
   }

@@ -22,10 +22,9 @@ import { isLongerThan } from "../../text/utf8.ts";
 import { checkOptions } from "../../validation/options.ts";
 import { idOf } from "./audience.ts";
 import type { Cause } from "./cause.ts";
-import { checkOutcome } from "./outcome.ts";
 
 export interface StateHandleParts {
-  readonly engine: Pick<Engine, "states" | "ask">;
+  readonly engine: Pick<Engine, "states" | "nodes">;
   readonly states: SubscribedStates;
   readonly order: WriteOrder;
   readonly hub: Hub;
@@ -59,7 +58,9 @@ export class StateHandle implements TopicState {
     );
   }
 
-  async entries(limit: number = Infinity): Promise<Map<string, unknown>> {
+  async entries(options?: { limit?: number }): Promise<Map<string, unknown>> {
+    checkOptions("state.entries", options, ["limit"]);
+    const limit = whole("limit", options?.limit, 0) ?? Infinity;
     this.#check("");
     return await this.#readInOrder(({ map }) =>
       new Map(
@@ -109,7 +110,6 @@ export class StateHandle implements TopicState {
     );
   }
 
-  /** Rejects as `set`, or without a value as `delete`, would for a bad key or value. It writes nothing. */
   async validate(key: string, ...value: [unknown?]): Promise<void> {
     this.#check(key);
     if (value.length > 0) await this.#jsonOf(key, value[0]);
@@ -139,8 +139,9 @@ export class StateHandle implements TopicState {
     const subscription = hub.subscription(name, id);
     if (subscription) return states.setOwned(subscription, key, json, until, once);
     if (connections.get(id)) throw notSubscribed(name);
-    return engine.ask("setOwned", id, name, { key, json, until, once }).then((answers) => {
-      checkOutcome(answers, () => notSubscribed(name));
+    const args = { connection: id, topic: name, key, json, until, once };
+    return engine.nodes.ask("setOwned", args).then(([done]) => {
+      if (!done) throw notSubscribed(name);
       return this.#read(() => json);
     });
   }
