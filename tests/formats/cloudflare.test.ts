@@ -10,7 +10,7 @@ import { opensWhole } from "./opens-whole.ts";
 
 const keep = endingAfterEach();
 const app = await bundle(copyOf(FIXTURE));
-const edge = await bundle(copyOf(`${ROOT}/tests/fixtures/edge`));
+const socketsApp = await bundle(copyOf(`${ROOT}/tests/fixtures/sockets`));
 
 for (const name of ["ad004a2/object.jsonl", "ec24b43/object.jsonl"]) {
   for (const [setUp, env] of SET_UPS) {
@@ -26,7 +26,7 @@ test.each([
   ["ec24b43/gateways-sockets.jsonl", objects(3, 2)],
 ])("the sockets of %s go on, with their users, data and subscriptions", async (name, env) => {
   const server = await keep(
-    startRestored(edge, readFixture(name).text, { PUBLISH_KEY: "key", ...env }),
+    startRestored(socketsApp, readFixture(name).text, env),
   );
   // Only Ann's snapshot was too large for her attachment, which has its key instead.
   const { true: [ann], false: [bob] } = Object.groupBy(

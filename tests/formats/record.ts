@@ -1,13 +1,13 @@
 // Runs a release, and saves what it stores as fixtures. No test runs this.
 //   bun tests/formats/record.ts <commit> <folder with that commit's files> [fixture...]
 import { execFileSync } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { cpSync, readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import process from "node:process";
 import { named, objects } from "../cloudflare/set-ups.ts";
 import { dryRun, startWorker } from "../cloudflare/workerd.ts";
 import { backendOf, hookReceiver } from "../pusher/clients.ts";
-import { cleanUp, listening, project, run } from "../support/runtimes.ts";
+import { cleanUp, listening, project, ROOT, run } from "../support/runtimes.ts";
 import { startMariadb, startPostgres, startRedis } from "../support/services.ts";
 import { until } from "../support/wait.ts";
 import { writeFixture } from "./fixture.ts";
@@ -97,7 +97,9 @@ const pusherIn = (store) => async () => {
 };
 
 async function writeSockets(server) {
-  const [ann, bob] = [await server.connect("/?user=ann&tab=1"), await server.connect("/?user=bob")];
+  const [ann, bob] = [await server.connect("/?tab=1"), await server.connect()];
+  await ann.call("/login", "ann");
+  await bob.call("/login", "bob");
   for (const peer of [ann, bob]) await peer.call("/room/1/$subscribe");
   // Ann's data is too large for an attachment, and Bob's is not.
   await ann.call("/keep", 100_000);
@@ -107,7 +109,7 @@ async function writeSockets(server) {
 const inObjects = (app, write, gateways, homes) => async () => {
   await command(["build", `tests/fixtures/${app}`, "--target", "cloudflare"]).succeeds();
   const server = await startWorker(await dryRun(`${cwd}/tests/fixtures/${app}`), {
-    env: { PUBLISH_KEY: "key", ...gateways && objects(gateways, homes) },
+    env: gateways && objects(gateways, homes),
     later: [DUMPER],
   });
   const all = (role, length = 0) => Array.from({ length }, (_, index) => named(role, index));
@@ -129,14 +131,15 @@ const FIXTURES = {
   "redis.jsonl": samplesIn(STORES.redis),
   "redis-running-node.jsonl": runningNode,
   "object.jsonl": inObjects("app", writeSamples),
-  "object-sockets.jsonl": inObjects("edge", writeSockets),
+  "object-sockets.jsonl": inObjects("sockets", writeSockets),
   "gateways.jsonl": inObjects("app", writeSamples, 3, 2),
-  "gateways-sockets.jsonl": inObjects("edge", writeSockets, 3, 2),
+  "gateways-sockets.jsonl": inObjects("sockets", writeSockets, 3, 2),
   "pusher-sqlite.sql": pusherIn(STORES.sqlite),
   "pusher-redis.jsonl": pusherIn(STORES.redis),
 };
 
 try {
+  cpSync(`${ROOT}/tests/fixtures/sockets`, `${cwd}/tests/fixtures/sockets`, { recursive: true });
   for (const name of names.length > 0 ? names : Object.keys(FIXTURES)) {
     writeFixture(`${commit}/${name}`, ...await FIXTURES[name]());
     console.log(`${commit}/${name}`);
