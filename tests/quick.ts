@@ -13,6 +13,7 @@ const PATHS = [
   "client/reconnection.test.ts",
   "client/subscriptions.test.ts",
   "client/tokens.test.ts",
+  "engines/local.test.ts",
   "formats/files.test.ts",
   "live-state/in-memory.test.ts",
   "shutdown.test.ts",
@@ -30,5 +31,7 @@ if (missing) throw new Error(`tests/quick.ts lists ${missing}, which does not ex
 // The tests cannot see this machine's programs, and with CI set they fail where they would skip. So a
 // test that comes to need a server fails here too, and not only for someone who lacks that server.
 const env = { ...process.env, CI: "true", PATH: `${ROOT}/node_modules/.bin` };
-const args = ["test", "--parallel=3", "--timeout", "60000", ...PATHS];
+// With timings Bun starts the slowest files first. Add --update-timings to measure them again.
+const options = ["--parallel=3", "--timings=tests/quick-timings.json", "--timeout=60000"];
+const args = ["test", ...options, ...process.argv.slice(2), ...PATHS];
 process.exit(spawnSync(process.execPath, args, { cwd: ROOT, env, stdio: "inherit" }).status ?? 1);
