@@ -1,10 +1,12 @@
 import { expect, test } from "bun:test";
+import { connect } from "topicwire/client";
 import { project, start } from "../support/runtimes.ts";
+import { endingAfterEach } from "../support/scene.ts";
 import { inSeconds, sign } from "../support/tokens.ts";
 import { until } from "../support/wait.ts";
-import { reaches, scenes } from "./scene.ts";
+import { QUICK, reaches, scenes } from "./scene.ts";
 
-const scene = scenes();
+const [scene, keep] = [scenes(), endingAfterEach()];
 const env = { FIXTURE_AUTH: "required" };
 
 test("a bad token gives a readable error, and no endless retries", async () => {
@@ -65,6 +67,8 @@ test("meta goes with every packet", async () => {
 });
 
 test("it comes back with a renewed cookie, and stops when the cookie is not renewed", async () => {
+  // The server starts first, because on a busy machine that takes longer than the cookie lasts.
+  const server = await keep(start("bun", { env }));
   let cookie = await sign({ exp: inSeconds(1) });
   let attempts = 0;
   class WithCookie extends WebSocket {
@@ -73,7 +77,8 @@ test("it comes back with a renewed cookie, and stops when the cookie is not rene
       attempts++;
     }
   }
-  const { client } = await scene({ env: { FIXTURE_AUTH: "required" }, WebSocket: WithCookie });
+  const client = await keep(connect(server.url, { ...QUICK, WebSocket: WithCookie }));
+  await reaches(client.state, "open");
   cookie = await sign({ exp: inSeconds(3) });
   await until(() => attempts === 2);
   expect((await client.call("/connection/about")).user.id).toBe("ann");
