@@ -12,8 +12,8 @@ import { tmpdir } from "node:os";
 import { dirname, join, resolve, sep } from "node:path";
 import process from "node:process";
 import { UsageError } from "./failure.ts";
-import { configFor, findIn } from "./types-config.ts";
-import { type Cut, probeOf } from "./types-probe.ts";
+import { configFor, findPackage } from "./types-config.ts";
+import { probeOf, type TypeLimit } from "./types-probe.ts";
 
 const HEAD = `// Written by \`topicwire build --types\`. Do not edit it.
 // deno-lint-ignore-file
@@ -21,22 +21,22 @@ const HEAD = `// Written by \`topicwire build --types\`. Do not edit it.
 
 /** For \`connect<Routes>(url)\`. Import it with \`import type\`. */
 `;
-/** Complaints that a server file's own declaration cannot be written. None of those is needed. */
+/** Matches errors in emitting the server files' own declarations, which are not needed. */
 const ABOUT_DECLARATIONS = /error TS(4\d{3}|9\d{3}|2742|2883|7056):/;
-/** What the compiler writes for a type that it has not spelled out. */
+/** Matches what the compiler emits for a type that it has not expanded in full. */
 const UNFINISHED = /\bimport\(|\b(Plain|Json|Carried)<|\/\*elided\*\//;
-/** Each is tried if the one before makes too much for the compiler. */
-const CUTS: readonly Cut[] = [
+/** The limits to try, in order, until the types are small enough for the compiler to expand. */
+const LIMITS: readonly TypeLimit[] = [
   { repeats: 3, depth: 16 },
   { repeats: 1, depth: 10 },
   { repeats: 1, depth: 5 },
 ];
-/** Vite reloads its page when any file called tsconfig.json changes. */
+/** Not named tsconfig.json, because Vite reloads its page when any file of that name changes. */
 const CONFIG = "probe.json";
 
 /**
- * Writes a declaration of the routes in `dir`, whose `topics.gen.ts` must be current. The file imports
- * nothing. It gives the compiler's complaints about the server, which may have made types vaguer.
+ * Writes the types of the routes in `dir` to a file that imports nothing. `topics.gen.ts` must be
+ * current. Returns the compiler's errors in the server code, which may have made types less exact.
  */
 export async function writeTypes(dir: string, file: string): Promise<string[]> {
   if (!/\.[cm]?ts$/.test(file)) {
@@ -51,13 +51,13 @@ export async function writeTypes(dir: string, file: string): Promise<string[]> {
   if (resolve(file).startsWith(join(root, "topics") + sep)) {
     throw new UsageError(`${file} would be taken for a route. Name a file outside topics/.`);
   }
-  const tsc = findIn(root, "typescript");
+  const tsc = findPackage(root, "typescript");
   if (!tsc) {
     throw new UsageError("--types needs TypeScript. Run: npm install --save-dev typescript");
   }
-  // Inside the application, so that its packages are found.
+  // The probe goes inside the application, so that the compiler finds the application's packages.
   const scratch = mkdtempSync(join(root, ".topicwire-"));
-  // Outside it, because the compiler can outlive this process.
+  // The output goes outside the application, because the compiler can outlive this process.
   const out = mkdtempSync(join(tmpdir(), "topicwire-types-"));
   const remove = (): void => {
     for (const folder of [scratch, out]) {
@@ -83,26 +83,25 @@ async function spellOut(
   scratch: string,
   out: string,
 ): Promise<{ declaration: string; warnings: string[] }> {
-  let complaints: string[] = [];
-  for (const cut of CUTS) {
-    writeFileSync(join(scratch, "probe.ts"), probeOf("../topics.gen.ts", cut));
-    complaints = await compile(tsc, join(scratch, CONFIG));
+  let errors: string[] = [];
+  for (const limit of LIMITS) {
+    writeFileSync(join(scratch, "probe.ts"), probeOf("../topics.gen.ts", limit));
+    errors = await compile(tsc, join(scratch, CONFIG));
     const declaration = declarationIn(takeProbe(out));
     if (!declaration) continue;
-    const warnings = complaints.filter((line) => !ABOUT_DECLARATIONS.test(line));
-    if (cut !== CUTS[0]) {
+    const warnings = errors.filter((line) => !ABOUT_DECLARATIONS.test(line));
+    if (limit !== LIMITS[0]) {
       warnings.push(
-        `The routes' types are too large to spell out in full. They are unknown below a depth of ${cut.depth}, and where a type is inside itself. Give the routes types that do not all contain each other.`,
+        `The routes' types are too large to spell out in full. They are unknown below a depth of ${limit.depth}, and where a type is inside itself. Give the routes types that do not all contain each other.`,
       );
     }
     return { declaration, warnings };
   }
   throw new UsageError(
-    `TypeScript could not spell out the routes' types.\n${complaints.join("\n")}`,
+    `TypeScript could not spell out the routes' types.\n${errors.join("\n")}`,
   );
 }
 
-/** Gives the first line of each complaint. */
 function compile(tsc: string, project: string): Promise<string[]> {
   const args = [
     ..."Deno" in globalThis ? ["run", "-A"] : [],
@@ -123,7 +122,7 @@ function compile(tsc: string, project: string): Promise<string[]> {
   );
 }
 
-/** The probe's declaration, if one was written. It is removed, so that the next try cannot find it. */
+/** Reads the probe's `.d.ts`, if any, and deletes it so that the next attempt cannot reuse it. */
 function takeProbe(out: string): string {
   const name = (readdirSync(out, { recursive: true }) as string[])
     .find((path) => /\.topicwire-[^\\/]*[\\/]probe\.d\.ts$/.test(path));
@@ -133,7 +132,7 @@ function takeProbe(out: string): string {
   return text;
 }
 
-/** Gives nothing if the compiler has given up on some type. */
+/** Extracts the `Routes` type. Returns undefined if the compiler left part of it unexpanded. */
 function declarationIn(probe: string): string | undefined {
   const [, type] = /^export declare const routes: (.*^\});/ms.exec(probe) ?? [];
   if (!type || UNFINISHED.test(type.replace(/"(\\.|[^"\\])*"/g, ""))) return undefined;

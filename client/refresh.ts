@@ -1,21 +1,21 @@
 import type { SocketOptions } from "./reconnecting-socket.ts";
 import type { SendQueue } from "./send-queue.ts";
 
-/** Shows the server a new token before the one that it has runs out. */
+/** Sends the server a new token before the current one expires. */
 export class Refresher {
-  readonly #outbox: SendQueue;
+  readonly #sendQueue: SendQueue;
   readonly #token: SocketOptions["token"];
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(outbox: SendQueue, token: SocketOptions["token"]) {
-    this.#outbox = outbox;
+  constructor(sendQueue: SendQueue, token: SocketOptions["token"]) {
+    this.#sendQueue = sendQueue;
     this.#token = token;
   }
 
-  /** Without `expiresIn`, it stops. Time is relative, because the two clocks may differ. */
+  /** Schedules a refresh, or cancels it if `expiresIn` is omitted. Relative, as clocks differ. */
   plan(expiresIn?: number): void {
     this.#timer = void clearTimeout(this.#timer);
-    // So close to the end, the server's close brings a new token sooner.
+    // This close to expiry, it is quicker to let the server close, and reconnect with a new token.
     if (!this.#token || !(expiresIn! > 500)) return;
     const end = Date.now() + expiresIn!;
     const lead = Math.min(expiresIn! / 3, 90_000);
@@ -24,10 +24,10 @@ export class Refresher {
       try {
         const token = await this.#token!({ stale: true });
         if (timer !== this.#timer || !token) return again();
-        this.#outbox.add({ route: "/$auth", msg: { token } }, "link", again, (frame) => {
+        this.#sendQueue.add({ route: "/$auth", msg: { token } }, "control", again, (frame) => {
           this.plan((frame as { msg?: { expiresIn?: number } }).msg?.expiresIn);
         });
-        this.#outbox.runWaiting();
+        this.#sendQueue.moveLastToFront();
       } catch {
         again();
       }

@@ -3,18 +3,15 @@ import type { ClientError } from "./error.ts";
 import type { SubscribeOptions, Subscription, SubscriptionState } from "./subscription-types.ts";
 import { type ClientSubscription, PENDING, RESUME, type Suspended } from "./subscription.ts";
 
-/**
- * A subscription that lasts while something listens, and goes on from where it was if something
- * listens again. Making one has no effect, so a render may.
- */
+/** A subscription that is open only while it has listeners, and resumes where it left off. */
 export class TopicStore {
   readonly #open: (() => Subscription) | undefined;
   #subscription: ClientSubscription | undefined;
   #suspended: (() => Suspended | undefined) | undefined;
-  #otherwise = PENDING;
+  #fallback = PENDING;
   #listeners = 0;
 
-  /** Without a topic, it stays pending. */
+  /** Has no side effects, so a React render may call it. Without a topic, stays `pending`. */
   constructor(client: Client, topic: string | undefined, options: SubscribeOptions) {
     if (topic === undefined) return;
     this.#open = () =>
@@ -22,29 +19,29 @@ export class TopicStore {
   }
 
   readonly getSnapshot = (): SubscriptionState =>
-    this.#subscription?.getSnapshot() ?? this.#suspended?.()?.snapshot ?? this.#otherwise;
+    this.#subscription?.getSnapshot() ?? this.#suspended?.()?.snapshot ?? this.#fallback;
 
   readonly subscribe = (listener: () => void): () => void =>
-    this.#hold((each) => each.subscribe(listener));
+    this.#retain((each) => each.subscribe(listener));
 
   on(event: string, listener: (msg: unknown, offset: number | undefined) => void): () => void {
-    return this.#hold((each) => each.on(event, listener));
+    return this.#retain((each) => each.on(event, listener));
   }
 
-  #hold(listen: (subscription: Subscription) => () => void): () => void {
+  #retain(listen: (subscription: Subscription) => () => void): () => void {
     try {
       this.#subscription ??= this.#open?.() as ClientSubscription | undefined;
     } catch (error) {
-      // The client has closed.
+      // `subscribe` throws if the client has been closed.
       this.#suspended = undefined;
-      this.#otherwise = { ...PENDING, status: "ended", error: error as ClientError };
+      this.#fallback = { ...PENDING, status: "ended", error: error as ClientError };
     }
     const stop = this.#subscription && listen(this.#subscription);
     this.#listeners++;
     return () => {
       stop?.();
       this.#listeners--;
-      // StrictMode listens again at once, and a component that replaces this one may want the topic.
+      // Suspend later: StrictMode resubscribes at once, and a new component may want the topic.
       setTimeout(() => {
         if (this.#listeners > 0 || !this.#subscription) return;
         this.#suspended = this.#subscription.suspend();

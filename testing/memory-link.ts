@@ -4,11 +4,9 @@ import { ADDRESS, negotiate } from "../runtime/app/handshake.ts";
 import type { SocketListener } from "../runtime/connections/socket.ts";
 import { BYTES } from "../runtime/protocols/native-bytes.ts";
 
-/** One client's way to an application, without a network. */
+/** Connects one client to an application in memory, through a fake WebSocket. */
 export class MemoryLink {
-  /** While false, no socket connects. */
-  up = true;
-  /** The class that the client connects with. */
+  canConnect = true;
   readonly WebSocket: new (url: string, protocols: string[]) => WebSocket;
   #cut = (): void => {};
 
@@ -16,7 +14,7 @@ export class MemoryLink {
     const open = (socket: Client, url: string, protocols: string[]): void => {
       let server: SocketListener | undefined;
       let ended = false;
-      // Nothing arrives in the turn that it was sent, as on a real socket.
+      // Deliver asynchronously, as a real socket does.
       const later = (step: () => void): void => queueMicrotask(() => ended || step());
       const end = (code: number, reason = ""): void => {
         if (ended) return;
@@ -35,7 +33,7 @@ export class MemoryLink {
         if (outcome instanceof Response) {
           return end(4403, `The upgrade was refused with HTTP ${outcome.status}.`);
         }
-        if (!this.up || ended) return outcome.admission.abandon(), end(1006);
+        if (!this.canConnect || ended) return outcome.admission.abandon(), end(1006);
         server = outcome.admission.open({
           backlog: () => 0,
           close: (code, reason) => later(() => end(code, reason)),
@@ -60,7 +58,7 @@ export class MemoryLink {
   }
 
   drop(): void {
-    this.up = false;
+    this.canConnect = false;
     this.#cut();
   }
 }

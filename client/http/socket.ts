@@ -5,14 +5,14 @@ interface Listener {
   closed(code: number, reason: string): void;
 }
 
-/** In characters, so that a body stays below the 256 KiB that every server takes. */
+/** The most characters in one POST, to stay under the 256 KiB that every server accepts. */
 const BATCH_LENGTH = 64 * 1024;
-/** The pauses before a request is sent again. The server takes it once. */
-const PAUSES_MS = [50, 250, 1000];
-/** A link that carries less is taken for dead. */
-const BYTES_PER_MS = 8;
-/** How long the stream gets to say why, once the server has refused a request. */
-const LAST_WORD_MS = 1000;
+/** Retrying is safe, because requests are numbered and the server ignores repeats. */
+const RETRY_DELAYS_MS = [50, 250, 1000];
+/** A connection slower than this is treated as dead. */
+const MIN_BYTES_PER_MS = 8;
+/** After a POST is refused, how long to wait for the event stream to bring the close reason. */
+const CLOSE_REASON_MS = 1000;
 
 export function post(
   href: string,
@@ -30,19 +30,18 @@ export function post(
   });
 }
 
-/** A connection whose frames come down one response, and whose packets go up in numbered POSTs. */
+/** Emulates a socket: frames arrive as server-sent events, and packets leave in numbered POSTs. */
 export class HttpSocket {
   readonly #href: string;
   readonly #patience: number;
   readonly #listener: Listener;
   readonly #stream = new AbortController();
   readonly #queue: string[] = [];
-  /** Given by the first event. */
+  /** The name and secret that POSTs must show. Undefined until the first event brings them. */
   #address: [name: string, secret: string] | undefined;
   #count = 0;
   #sending: Promise<void> | undefined;
-  /** The token of the latest ping that has yet to be answered. */
-  #ping: number | undefined;
+  #unansweredPing: number | undefined;
   #ponging = false;
   #status: "open" | "refused" | "closing" | "closed" = "open";
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -54,7 +53,7 @@ export class HttpSocket {
     const lost = (): void => this.#end(1006, "");
     post(href, `open ${protocols}`, { signal: this.#stream.signal })
       .then(({ ok, body }) =>
-        ok && body ? readEvents(body, (...event) => this.#take(...event)) : undefined
+        ok && body ? readEvents(body, (...event) => this.#onEvent(...event)) : undefined
       )
       .then(lost, lost);
   }
@@ -65,7 +64,7 @@ export class HttpSocket {
     this.#sending ??= this.#sendAll();
   }
 
-  /** What has been sent goes first. */
+  /** Sends any queued messages, and then closes. */
   async close(code: number = 1000): Promise<void> {
     const isOpen = this.#status === "open" && this.#address;
     if (this.#status === "closed") return;
@@ -75,7 +74,7 @@ export class HttpSocket {
     this.#end(code, "");
   }
 
-  #take(event: string, data: string): void {
+  #onEvent(event: string, data: string): void {
     if (event === "open") this.#address = JSON.parse(data);
     else if (event === "close") this.#end(...JSON.parse(data) as [number, string]);
     else if (event === "ping") void this.#pong(Number(data));
@@ -83,7 +82,7 @@ export class HttpSocket {
   }
 
   async #sendAll(): Promise<void> {
-    // The messages of one turn go together.
+    // Wait a microtask, so that messages sent in the same tick share a POST.
     await Promise.resolve();
     while (this.#queue.length > 0 && this.#status !== "closed") {
       let [count, length] = [1, this.#queue[0]!.length];
@@ -93,24 +92,24 @@ export class HttpSocket {
     this.#sending = undefined;
   }
 
-  /** A pong does not wait behind a large body. */
+  /** Answers a ping in a POST of its own, so that the pong does not wait behind a large body. */
   async #pong(token: number): Promise<void> {
-    this.#ping = token;
+    this.#unansweredPing = token;
     if (this.#ponging) return;
     this.#ponging = true;
-    while (this.#ping !== undefined && this.#status === "open") {
-      [token, this.#ping] = [this.#ping, undefined];
+    while (this.#unansweredPing !== undefined && this.#status === "open") {
+      [token, this.#unansweredPing] = [this.#unansweredPing, undefined];
       await this.#post("pong", token);
     }
     this.#ponging = false;
   }
 
-  /** Says whether the server has taken it. If not, nothing more is sent. */
+  /** POSTs with retries, and returns whether the server accepted. If not, sending stops. */
   async #post(verb: string, n: number, body?: string): Promise<boolean> {
     const [name, secret] = this.#address!;
-    for (const pause of [...PAUSES_MS, undefined]) {
+    for (const pause of [...RETRY_DELAYS_MS, undefined]) {
       const signal = AbortSignal.timeout(
-        Math.ceil(this.#patience + (body?.length ?? 0) * 3 / BYTES_PER_MS),
+        Math.ceil(this.#patience + (body?.length ?? 0) * 3 / MIN_BYTES_PER_MS),
       );
       const [status, text] = await post(
         this.#href,
@@ -127,7 +126,7 @@ export class HttpSocket {
     if (this.#status === "closing") this.#end(1006, "");
     if (this.#status !== "open") return false;
     this.#status = "refused";
-    this.#timer = setTimeout(() => this.#end(1006, ""), LAST_WORD_MS);
+    this.#timer = setTimeout(() => this.#end(1006, ""), CLOSE_REASON_MS);
     return false;
   }
 

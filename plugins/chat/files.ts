@@ -1,48 +1,47 @@
-import { decodeBase64 } from "hono/utils/encode";
 import { RouteError } from "../../portable.ts";
 import type { Records } from "./records.ts";
 import type { Attachment } from "./shapes.ts";
 import type { UploadQuota } from "./upload-quota.ts";
-import { type Asker, WorkQueue } from "./work-queue.ts";
+import { type Requester, WorkQueue } from "./work-queue.ts";
 
 interface Stored {
   readonly attachment: Attachment;
   readonly owner: string;
   readonly sent: boolean;
-  /** For a guest's file, the group in which the quota counted it. */
+  /** For a guest's file, the expiry group in which `UploadQuota` counted it. */
   readonly group?: number;
 }
 
-/** A stored value has a limit, so a file is kept in parts. */
-const PART = 1024 * 1024;
-/** All that a download holds while its client is not reading. */
-const CHUNK = 192 * 1024;
-/** Parts outlast their file's record, so that a download which has begun can end. */
+/** Files are stored in parts of this size, because the store limits the size of a value. */
+const PART_BYTES = 1024 * 1024;
+/** The most that a download buffers while its client is not reading. */
+const CHUNK_BYTES = 192 * 1024;
+/** Parts expire this long after their file's record, so that a download in progress can finish. */
 const PARTS_OUTLAST_MS = 60_000;
 const PARTS_AT_ONCE = 4;
-const NOBODY: Asker = { user: "", ip: "" };
+const NOBODY: Requester = { user: "", ip: "" };
 
-/** Attachments in the store. Only a few parts are in memory at a time, whoever asks for them. */
+/** Keeps attachments in the store. Only a few parts are in memory at a time, across all users. */
 export class Files {
   readonly #records: Records;
   readonly #quota: UploadQuota;
-  readonly #line = new WorkQueue(PARTS_AT_ONCE);
+  readonly #queue = new WorkQueue(PARTS_AT_ONCE);
 
   constructor(records: Records, quota: UploadQuota) {
     this.#records = records;
     this.#quota = quota;
   }
 
-  /** Keeps an upload for `ttl`. `describe` may read all of its bytes, and may throw. */
+  /** Stores an upload for `ttl` ms. `describe` may throw, and is queued as it scans the file. */
   async add(
     room: string,
-    by: Asker & { guest: boolean },
+    by: Requester & { guest: boolean },
     { bytes, describe, ttl }: { bytes: Uint8Array; describe(): Attachment; ttl: number },
   ): Promise<Attachment> {
-    const attachment = await this.#line.for(by)(() => Promise.resolve(describe()));
+    const attachment = await this.#queue.for(by)(() => Promise.resolve(describe()));
     const group = by.guest ? await this.#quota.addUnsent(bytes.length) : undefined;
     await this.#eachPart(attachment, by, (path, n) => {
-      const part = base64Of(bytes.subarray(n * PART, (n + 1) * PART));
+      const part = bytes.subarray(n * PART_BYTES, (n + 1) * PART_BYTES).toBase64();
       return this.#records.set(path, part, ttl + PARTS_OUTLAST_MS);
     });
     const stored: Stored = { attachment, owner: by.user, sent: false, group };
@@ -50,8 +49,8 @@ export class Files {
     return attachment;
   }
 
-  /** A user's upload is being sent, so it no longer expires. */
-  keep(room: string, id: string, by: Asker): Promise<Attachment> {
+  /** Marks a user's upload as sent in a message, so that it no longer expires. */
+  keep(room: string, id: string, by: Requester): Promise<Attachment> {
     return this.#records.locked(["file", id], async () => {
       const stored = await this.#find(room, id, ({ owner }) => owner === by.user);
       const { attachment, sent, group } = stored;
@@ -65,42 +64,41 @@ export class Files {
     });
   }
 
-  /** A file that has been sent to the room, or that the user has uploaded for it. */
   async find(room: string, id: string, user: string): Promise<Attachment> {
     return (await this.#find(room, id, ({ sent, owner }) => sent || owner === user)).attachment;
   }
 
-  /** The file's bytes from `at` up to `end`. */
-  read({ id }: Attachment, by: Asker, at: number, end: number): ReadableStream<Uint8Array> {
-    // Weakly, so that a download whose client has stalled does not hold it.
+  read({ id }: Attachment, by: Requester, at: number, end: number): ReadableStream<Uint8Array> {
+    // Cache the last part weakly, so that a stalled download does not keep it in memory.
     let last: WeakRef<{ n: number; part: string }> | undefined;
     const next = async (): Promise<Uint8Array> => {
-      const [n, from] = [Math.floor(at / PART), at % PART];
-      const to = Math.min(from + CHUNK, PART, end - n * PART);
+      const [n, from] = [Math.floor(at / PART_BYTES), at % PART_BYTES];
+      const to = Math.min(from + CHUNK_BYTES, PART_BYTES, end - n * PART_BYTES);
       const known = last?.deref();
       const part = known?.n === n ? known.part : await this.#part(["part", id, String(n)]);
       last = new WeakRef({ n, part });
       at += to - from;
-      const bytes = decodeBase64(part.slice(Math.floor(from / 3) * 4, Math.ceil(to / 3) * 4));
+      const bytes = Uint8Array.fromBase64(
+        part.slice(Math.floor(from / 3) * 4, Math.ceil(to / 3) * 4),
+      );
       return bytes.subarray(from % 3, from % 3 + to - from);
     };
     return new ReadableStream({
       pull: (controller) =>
-        this.#line.for(by)(next).then((bytes) => {
+        this.#queue.for(by)(next).then((bytes) => {
           controller.enqueue(bytes);
           if (at === end) controller.close();
         }, () => {
-          // The platform prints this as it is. A store's failure has been logged already.
+          // Use a plain message: the platform prints it, and a store error is already logged.
           controller.error("An attachment could not be read to its end.");
         }),
     }, { highWaterMark: 0 });
   }
 
-  /** Deletes a conversation's files. */
   async forget(room: string): Promise<void> {
     for (const { attachment } of await this.#records.below<Stored>(["file", room])) {
       const { id, size } = attachment;
-      // It may be being sent, by a packet that passed the guard just before the last member left.
+      // Lock the file: a packet that was authorised before the last member left may be sending it.
       await this.#records.locked(["file", id], async () => {
         const stored = await this.#records.get<Stored>(["file", room, id]);
         await this.#eachPart(attachment, NOBODY, (path) => this.#records.delete(path));
@@ -124,20 +122,14 @@ export class Files {
 
   async #eachPart(
     { id, size }: Attachment,
-    by: Asker,
+    by: Requester,
     work: (path: string[], n: number) => Promise<unknown>,
   ): Promise<void> {
-    const inTurn = this.#line.for(by);
-    for (let n = 0; n * PART < size; n++) await inTurn(() => work(["part", id, String(n)], n));
+    const enqueue = this.#queue.for(by);
+    for (let n = 0; n * PART_BYTES < size; n++) {
+      await enqueue(() => work(["part", id, String(n)], n));
+    }
   }
-}
-
-export function base64Of(bytes: Uint8Array): string {
-  let text = "";
-  for (let at = 0; at < bytes.length; at += 8192) {
-    text += Reflect.apply(String.fromCharCode, undefined, bytes.subarray(at, at + 8192));
-  }
-  return btoa(text);
 }
 
 function gone(): RouteError {

@@ -30,7 +30,7 @@ const MAX_LISTED = 1000;
 
 const offset = v.pipe(v.number(), v.safeInteger(), v.minValue(0), v.maxValue(2 ** 50));
 
-// Its return type is inferred on purpose: that is what types the client.
+// The return type is inferred on purpose, because the client's `ChatRoutes` type comes from it.
 export function routesFor(
   { app, settings, people, joins, rooms, receipts, files }: Parts,
 ) {
@@ -59,10 +59,10 @@ export function routesFor(
       authorize: (c) => chatterOf(c.connection)?.id === c.params.id,
       onUnsubscribe({ connection, params }) {
         const user = joinedAs(connection);
-        return user?.id === params.id && people.left(user!);
+        return user?.id === params.id && people.connectionLeft(user!);
       },
     }),
-    // Being online is what holds a name, and the inbox is how a user's connections are found.
+    // Clients cannot leave these topics: `online` reserves names, and `user` finds connections.
     "chat/_middleware": staysSubscribed,
     "chat/join": defineAction({
       input: v.object({
@@ -74,11 +74,11 @@ export function routesFor(
     "chat/rooms": defineAction({
       async handle(c) {
         const { id } = mustHaveJoined(c);
-        const inTurn = reading.for({ user: id, ip: c.connection.ip });
+        const enqueue = reading.for({ user: id, ip: c.connection.ip });
         return Promise.all(
-          (await rooms.of(id, inTurn)).map(async (each) => ({
+          (await rooms.of(id, enqueue)).map(async (each) => ({
             ...each,
-            ...await receipts.unread(each.id, id, inTurn),
+            ...await receipts.unread(each.id, id, enqueue),
           })),
         );
       },
@@ -132,7 +132,7 @@ export function routesFor(
     }),
     "chat/room/[id]/receipt": room.action({
       input: v.object({ kind: shapes.receipt.entries.kind, offset }),
-      handle: (c) => receipts.note(c.params.id, { ...c.msg, user: mustHaveJoined(c).id }),
+      handle: (c) => receipts.record(c.params.id, { ...c.msg, user: mustHaveJoined(c).id }),
     }),
     "chat/room/[id]/receipts": room.action({ handle: (c) => receipts.of(c.params.id) }),
     "chat/room/[id]/add": room.action({
@@ -149,7 +149,7 @@ export function routesFor(
 const staysSubscribed: Middleware = (c, next) =>
   /^\/chat\/(online|user\/[^/]+)\/\$unsubscribe$/.test(c.route) ? null : next();
 
-/** A schema looks at every item before it counts them. */
+/** Rejects an overlong list early, because the schema validates every item before the length. */
 const fewMembers: Middleware = (c, next) => {
   const { members } = Object(c.msg);
   if (!Array.isArray(members) || members.length <= MAX_LISTED) return next();

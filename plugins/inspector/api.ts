@@ -1,10 +1,10 @@
 import { Hono } from "hono";
 import { type App, hideSecrets, RouteError } from "../../portable.ts";
 import { jsonSchemaOf } from "../json-schema.ts";
-import { shown } from "./redact.ts";
+import { formatPayload } from "./redact.ts";
 import type { Tail } from "./tail.ts";
 
-/** What only whoever started the application can do. The `topicwire` command gives them. */
+/** Process controls, supplied by whatever started the application, such as the `topicwire` CLI. */
 export interface Controls {
   reload?(): Promise<void>;
   restart?(): void;
@@ -13,7 +13,6 @@ export interface Controls {
 
 const MAX_LISTED = 200;
 
-/** What the page and the commands ask. */
 export function apiOf(app: App, tail: Tail, controls: Controls): Hono {
   const startedAt = Date.now();
   return new Hono()
@@ -65,10 +64,16 @@ export function apiOf(app: App, tail: Tail, controls: Controls): Hono {
       ]);
       return c.json({
         count,
-        members: members.slice(0, MAX_LISTED).map(({ id, info }) => ({ id, info: shown(info) })),
+        members: members.slice(0, MAX_LISTED).map(({ id, info }) => ({
+          id,
+          info: formatPayload(info),
+        })),
         state: entries &&
-          Array.from(entries, ([key, value]) => ({ key: shown(key), payload: shown(value) })),
-        history: history.map(({ msg, ...rest }) => ({ ...rest, payload: shown(msg) })),
+          Array.from(
+            entries,
+            ([key, value]) => ({ key: formatPayload(key), payload: formatPayload(value) }),
+          ),
+        history: history.map(({ msg, ...rest }) => ({ ...rest, payload: formatPayload(msg) })),
       });
     })
     .post("/:control{reload|restart|stop}", async (c) => {
@@ -79,7 +84,7 @@ export function apiOf(app: App, tail: Tail, controls: Controls): Hono {
           `Only a server that the topicwire command runs can ${name}.`,
         );
       }
-      // The answer goes out first, because stopping waits for it.
+      // Delay a restart or stop until this response is sent, because shutdown waits for it.
       if (name === "reload") await controls.reload!();
       else setTimeout(controls[name], 50);
       return c.json({});

@@ -14,58 +14,56 @@ import {
 import type { Config } from "./options.ts";
 import { authorizes } from "./signatures.ts";
 
-/** A packet's id says what its answer is to. A subscription's goes on with the channel. */
-export const Asked = {
+/** Packet ids, which tell the encoder what a reply answers. `subscribe` prefixes a channel. */
+export const IdFor = {
   subscribe: "subscribe ",
   signIn: "sign in",
   clientEvent: "client event",
 } as const;
-/** The key, in a client event's `meta`, of its webhook. No native client can forge that. */
+/** The `meta` key of a client event's webhook data. A symbol, so native clients cannot forge it. */
 export const WEBHOOK: unique symbol = Symbol("webhook");
 export const SIGN_IN = "sign-in/user";
 
 type Fields = Record<string, unknown>;
 type Member = { readonly user_id: string; readonly user_info?: unknown };
 
-/** What is remembered of one connection. */
 interface State {
-  /** The channels that are signed or mapped, which it has asked for, by topic. */
+  /** The private, presence and mapped channels that this connection has asked for, by topic. */
   joined?: Record<string, { readonly channel: string; readonly user_id?: string }>;
   user?: Member;
 }
 
-/** The longest `channel_data` or `user_data`. It is hashed before it is known to be the backend's. */
+/** The longest `channel_data` or `user_data`, which must be hashed before it can be trusted. */
 const MAX_DATA = 16 * 1024;
 
-/** Makes packets of Pusher's messages. It checks their signatures, so no packet carries one. */
+/** Turns Pusher messages into packets. Signatures are checked here, and are not passed on. */
 export class Decoder {
   readonly #config: Config;
   readonly #channels: Channels;
-  readonly #subscriptions: number;
+  readonly #maxSubscriptions: number;
   readonly #early: EarlySubscriptions;
 
-  /** `subscriptions` is the limit of that name. */
-  constructor(config: Config, channels: Channels, subscriptions: number) {
+  constructor(config: Config, channels: Channels, maxSubscriptions: number) {
     this.#config = config;
     this.#channels = channels;
-    this.#subscriptions = subscriptions;
-    this.#early = new EarlySubscriptions(subscriptions);
+    this.#maxSubscriptions = maxSubscriptions;
+    this.#early = new EarlySubscriptions(maxSubscriptions);
   }
 
   decode(text: string | Uint8Array, input: ProtocolInput): void {
     const { event, channel, data } = fieldsOf(typeof text === "string" && text, input);
     if (typeof event !== "string") return input.malformed(`A message is JSON with an "event".`);
     if (event.startsWith("client-")) {
-      return answer(input, Asked.clientEvent, () => this.#clientEvent(input, event, channel, data));
+      return answer(input, IdFor.clientEvent, () => this.#clientEvent(input, event, channel, data));
     }
     switch (event) {
       case "pusher:ping":
-        this.#early.tidy(input);
+        this.#early.forgetSucceeded(input);
         return input.packet({ route: "/$ping" });
       case "pusher:pong":
         return;
       case "pusher:signin":
-        answer(input, Asked.signIn, () => this.#signIn(input, fieldsOf(data, input)));
+        answer(input, IdFor.signIn, () => this.#signIn(input, fieldsOf(data, input)));
         if ((input.state as State).user) this.#early.repeat(input);
         return;
       case "pusher:subscribe":
@@ -74,7 +72,7 @@ export class Decoder {
         const name = fields.channel;
         if (event === "pusher:unsubscribe") return this.#unsubscribe(input, name);
         const id = typeof name === "string" && name.length <= 2 * MAX_NAME_LENGTH
-          ? Asked.subscribe + name
+          ? IdFor.subscribe + name
           : undefined;
         return answer(input, id, () => this.#subscribe(input, checked(name), fields));
       }
@@ -90,7 +88,7 @@ export class Decoder {
     const channel = this.#channels.named(name);
     if (isSigned || channel.isMapped) this.#remember(input, channel, member);
     const packet = {
-      id: Asked.subscribe + name,
+      id: IdFor.subscribe + name,
       route: `${channel.topic.name}/$subscribe`,
       msg: KINDS.cache.test(name) ? { last: 1 } : undefined,
       label: channel.isMapped ? name : undefined,
@@ -109,10 +107,10 @@ export class Decoder {
     if (other !== name) {
       throw new RouteError("forbidden", `${name} is the same topic as ${other}. Leave that first.`);
     }
-    // It stays the member that it first was.
+    // A repeated subscribe keeps the `user_id` of the first.
     if (joined[topic.name] && input.isSubscribed(topic.name)) return;
     const topics = Object.keys(joined);
-    if (topics.length >= 2 * this.#subscriptions) {
+    if (topics.length >= 2 * this.#maxSubscriptions) {
       for (const each of topics) if (!input.isSubscribed(each)) delete joined[each];
     }
     joined[topic.name] = { channel: name, user_id: member?.user_id };
@@ -182,7 +180,7 @@ function answer(input: ProtocolInput, id: string | undefined, make: () => Packet
   input.packet({ ...packet, id });
 }
 
-/** Libraries send an object, or its JSON as text. Anything else has no fields. */
+/** Accepts an object or its JSON text, as Pusher libraries send both. Bad JSON gives no fields. */
 function fieldsOf(given: unknown, input: ProtocolInput): Fields {
   try {
     return Object(typeof given === "string" ? input.parseJson(given) : given);

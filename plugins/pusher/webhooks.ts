@@ -11,25 +11,23 @@ export interface WebhookEvent {
 }
 
 const MAX_WAITING = 10_000;
-/** In characters: all that waits, and one request. */
-const MAX_LENGTH = 8 * 2 ** 20;
-const REQUEST_LENGTH = 256 * 1024;
+const MAX_WAITING_CHARS = 8 * 2 ** 20;
+const REQUEST_CHARS = 256 * 1024;
 const REQUEST_EVENTS = 100;
 const TIMEOUT_MS = 10_000;
-/** The pauses before a request is tried again. They add up to about Pusher's five minutes. */
-const PAUSES_MS = [500, 1000, 2000, 4000, 8000, 15_000, 30_000, 60_000, 60_000, 120_000];
+/** These add up to about five minutes, which is how long Pusher retries. */
+const RETRY_DELAYS_MS = [500, 1000, 2000, 4000, 8000, 15_000, 30_000, 60_000, 60_000, 120_000];
 const WARN_MS = 60_000;
 
 /** Sends this node's webhooks, in order, one request at a time. */
 export class Webhooks {
   readonly #config: Config;
   readonly #log: App["log"];
-  /** In JSON. */
-  readonly #waiting: string[] = [];
+  readonly #queuedJson: string[] = [];
   readonly #stop = new AbortController();
   #length = 0;
   #sending: Promise<void> | undefined;
-  #underWay = 0;
+  #inFlight = 0;
   #dropped = 0;
   #warnedAt = 0;
 
@@ -41,16 +39,15 @@ export class Webhooks {
   add(event: WebhookEvent): void {
     if (this.#config.webhooks!.events?.includes(event.name) === false) return;
     const json = JSON.stringify(event);
-    if (this.#waiting.length >= MAX_WAITING || this.#length + json.length > MAX_LENGTH) {
+    if (this.#queuedJson.length >= MAX_WAITING || this.#length + json.length > MAX_WAITING_CHARS) {
       this.#dropped++;
       return Date.now() - this.#warnedAt > WARN_MS ? this.#reportDropped() : undefined;
     }
-    this.#waiting.push(json);
+    this.#queuedJson.push(json);
     this.#length += json.length;
     this.#sending ??= this.#sendAll();
   }
 
-  /** Tells of each client event that has been handled without an error. */
   readonly middleware: Middleware = (c, next) => {
     const about: { channel: string } | undefined = Reflect.get(c.meta, WEBHOOK);
     if (!about) return next();
@@ -59,53 +56,55 @@ export class Webhooks {
     return next().then(() => this.add({ name: "client_event", ...about, data, socket_id }));
   };
 
-  /** Sends what it can in `ms`, and logs the rest as lost. */
+  /** Keeps sending for up to `ms`, and then logs how many events were left unsent. */
   async stop(ms: number): Promise<void> {
     const timer = setTimeout(() => this.#stop.abort(), ms);
     await this.#sending;
     clearTimeout(timer);
     this.#stop.abort();
-    const count = this.#waiting.length + this.#underWay;
+    const count = this.#queuedJson.length + this.#inFlight;
     if (count > 0) this.#log.warn("pusher stopped with {count} webhook events unsent.", { count });
   }
 
   async #sendAll(): Promise<void> {
-    // The events of one turn go together.
+    // Wait a tick, so that events from the same tick share a request.
     await this.#pause(0);
-    while (this.#waiting.length > 0 && !this.#stop.signal.aborted) await this.#send(this.#take());
+    while (this.#queuedJson.length > 0 && !this.#stop.signal.aborted) {
+      await this.#send(this.#take());
+    }
     this.#sending = undefined;
     if (this.#dropped > 0) this.#reportDropped();
   }
 
   #take(): string[] {
     let [count, length] = [0, 0];
-    while (count < Math.min(REQUEST_EVENTS, this.#waiting.length) && length < REQUEST_LENGTH) {
-      length += this.#waiting[count++]!.length;
+    while (count < Math.min(REQUEST_EVENTS, this.#queuedJson.length) && length < REQUEST_CHARS) {
+      length += this.#queuedJson[count++]!.length;
     }
     this.#length -= length;
-    return this.#waiting.splice(0, count);
+    return this.#queuedJson.splice(0, count);
   }
 
   async #send(events: readonly string[]): Promise<void> {
     const body = `{"time_ms":${Date.now()},"events":[${events.join(",")}]}`;
-    const count = this.#underWay = events.length;
+    const count = this.#inFlight = events.length;
     let cause = await this.#post(body);
     if (cause) {
       this.#log.warn("A webhook of pusher failed, and will be tried again: {cause}", { cause });
     }
-    for (const ms of PAUSES_MS) {
+    for (const ms of RETRY_DELAYS_MS) {
       if (!cause) break;
       await this.#pause(ms);
       if (this.#stop.signal.aborted) return;
       cause = await this.#post(body);
     }
-    this.#underWay = 0;
+    this.#inFlight = 0;
     if (cause) {
       this.#log.error("pusher gave up on {count} webhook events: {cause}", { count, cause });
     }
   }
 
-  /** Gives the cause if it has failed. The URL may hold a secret, so no cause quotes it. */
+  /** Returns the reason for a failure, or undefined. Never quotes the URL, which may be secret. */
   async #post(body: string): Promise<string | undefined> {
     const { key, webhooks } = this.#config;
     const slow = new AbortController();

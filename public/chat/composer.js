@@ -1,4 +1,4 @@
-import { $, complain, h, sizeOf } from "./dom.js";
+import { $, h, showError, sizeOf } from "./dom.js";
 import { current } from "./rooms.js";
 import { client, session } from "./session.js";
 
@@ -27,7 +27,7 @@ $("file").onchange = () => {
   const [chosen] = $("file").files;
   const { attachmentBytes } = session.limits;
   setFile(chosen?.size <= attachmentBytes ? chosen : undefined);
-  if (chosen && !file) complain(new Error(`A file can have ${sizeOf(attachmentBytes)}.`));
+  if (chosen && !file) showError(new Error(`A file can have ${sizeOf(attachmentBytes)}.`));
 };
 
 $("emoji").append(...EMOJI.map((emoji) => {
@@ -61,14 +61,14 @@ $("composer").onsubmit = async (event) => {
   if (uploading || (!file && !text.value.trim())) return;
   uploading = true;
   try {
-    // If the upload fails, the draft stays as it is.
+    // Upload before clearing the draft, so that a failure does not lose it.
     const attachment = file && await room.upload(file);
     room.send(text.value.trim(), attachment);
     text.value = "";
     typedAt = 0;
     setFile(undefined);
   } catch (error) {
-    complain(error);
+    showError(error);
   }
   uploading = false;
 };

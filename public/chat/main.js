@@ -1,9 +1,9 @@
 import "./composer.js";
 import "./group-dialog.js";
-import { $, complain } from "./dom.js";
+import { $, showError } from "./dom.js";
 import { renderMessages } from "./messages.js";
 import { current, rooms } from "./rooms.js";
-import { changed, client, join, onChange, session, signOut } from "./session.js";
+import { client, join, onChange, scheduleRender, session, signOut } from "./session.js";
 import { renderSidebar } from "./sidebar.js";
 
 const BANNERS = {
@@ -14,10 +14,10 @@ const BANNERS = {
 onChange(() => {
   const banner = BANNERS[client.state.getSnapshot().status];
   Object.assign($("banner"), { hidden: !banner, textContent: banner });
-  const asking = !session.saved.secret || session.refusal !== "";
+  const asking = !session.saved.secret || session.joinError !== "";
   const justAsked = asking && $("welcome").hidden;
   $("welcome").hidden = !asking;
-  $("join-error").textContent = session.refusal;
+  $("join-error").textContent = session.joinError;
   if (justAsked) $("name").focus();
 
   const room = current();
@@ -29,7 +29,7 @@ onChange(() => {
   renderHeader(room);
   renderMessages(room);
   for (const each of rooms.values()) each.acknowledge("delivered");
-  // On a phone, the list of conversations hides the open one.
+  // Mark as read only if visible. On a phone, the conversation list can hide the messages.
   if (!document.hidden && $("scroller").clientHeight > 0) room.acknowledge("read");
 });
 
@@ -53,10 +53,10 @@ $("join").onsubmit = (event) => {
 };
 $("sign-out").onclick = signOut;
 $("leave").onclick = () =>
-  client.call("/chat/room/:id/leave", undefined, { params: current().params }).catch(complain);
+  client.call("/chat/room/:id/leave", undefined, { params: current().params }).catch(showError);
 $("back").onclick = () => {
   $("chat").classList.remove("in-room");
   $("rooms").querySelector("[aria-current=true]").focus();
-  changed();
+  scheduleRender();
 };
-document.addEventListener("visibilitychange", changed);
+document.addEventListener("visibilitychange", scheduleRender);

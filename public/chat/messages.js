@@ -1,4 +1,4 @@
-import { $, arrange, complain, h, keyed, sizeOf } from "./dom.js";
+import { $, arrange, h, keyed, showError, sizeOf } from "./dom.js";
 import { current } from "./rooms.js";
 import { session } from "./session.js";
 
@@ -21,7 +21,7 @@ export function renderMessages(room) {
 
   const justSent = room.pending.length > 0 && last !== $("messages").lastChild;
   if (following || justSent) scroller.scrollTop = scroller.scrollHeight;
-  // Older messages have come in above, and what was in view stays there.
+  // Older messages were added above, so scroll to keep the same messages in view.
   else if (first !== $("messages").firstChild) {
     scroller.scrollTop = scroller.scrollHeight - fromBottom;
   }
@@ -35,8 +35,8 @@ export function renderMessages(room) {
 function itemFor(room, message) {
   const { from, text, attachment, offset, failure } = message;
   const mine = from.id === session.me.id;
-  // After a gap, an offset may be another message's.
-  const key = offset ? `${room.loads} ${offset}` : `pending ${message.id}`;
+  // The key includes `reloadCount`, because after a gap an offset may name another message.
+  const key = offset ? `${room.reloadCount} ${offset}` : `pending ${message.id}`;
   const item = element(`${room.info.id} ${key}`, () => {
     const bubble = h(
       "div",
@@ -52,7 +52,7 @@ function itemFor(room, message) {
     );
   });
   const state = offset
-    ? mine && room.progressOf(message)
+    ? mine && room.deliveryStatusOf(message)
     : failure
     ? `Not sent: ${failure}`
     : "Pending";
@@ -68,7 +68,7 @@ function attached(room, attachment) {
       const url = URL.createObjectURL(blob);
       use(url);
       setTimeout(() => URL.revokeObjectURL(url), 60_000);
-    }, complain);
+    }, showError);
   const onclick = () => withUrl((href) => h("a", { href, download: name }).click());
   const button = h(
     "button",

@@ -1,15 +1,13 @@
-import { complain } from "./dom.js";
-import { changed, client, request, session } from "./session.js";
+import { showError } from "./dom.js";
+import { client, fetchWithSecret, scheduleRender, session } from "./session.js";
 
-/** One conversation: its messages, those still on their way, receipts and who is typing. */
 export class Room {
   /** @type {(import("topicwire/plugins/chat").ChatMessage & { offset: number })[]} */
   messages = [];
   pending = [];
   typing = new Map();
   loading = false;
-  /** How many times the messages have been loaded afresh. */
-  loads = 0;
+  reloadCount = 0;
   #receipts = new Map();
   /** The server's count of unread messages, up to the offset `newest`. */
   #counted = { newest: 0, unread: 0 };
@@ -38,12 +36,12 @@ export class Room {
     return (this.messages[0]?.offset ?? 0) > (this.oldest ?? 1);
   }
 
-  /** Subscribes if it has not, and catches up on what is not in history. */
+  /** Subscribes unless already subscribed, and fetches the receipts, which history lacks. */
   open(counted) {
     if (counted?.newest >= this.#counted.newest) this.#counted = counted;
     const { params } = this;
     client.call("/chat/room/:id/receipts", undefined, { params })
-      .then((receipts) => receipts.forEach((each) => this.#note(each)), complain);
+      .then((receipts) => receipts.forEach((each) => this.#addReceipt(each)), showError);
     if (this.#subscription && this.#subscription.getSnapshot().status !== "ended") return;
     const subscription = this.#subscription = client.subscribe("/chat/room/:id", {
       params,
@@ -51,14 +49,14 @@ export class Room {
     });
     const reload = () => {
       this.messages = [];
-      this.loads++;
+      this.reloadCount++;
       this.loading = false;
       this.loadOlder();
     };
     subscription.ready.then(reload, () => {});
     subscription.onGap(reload);
     subscription.on("message", (message, offset) => this.#add([{ ...message, offset }]));
-    subscription.on("receipt", (receipt) => this.#note(receipt));
+    subscription.on("receipt", (receipt) => this.#addReceipt(receipt));
     subscription.on("typing", ({ user, expiresIn }) => {
       this.#stopTyping(user.id);
       this.typing.set(user.id, {
@@ -84,22 +82,22 @@ export class Room {
       if (page.length === 0) this.oldest = before;
       this.#add(page);
     } catch (error) {
-      complain(error);
+      showError(error);
     }
     this.loading = false;
   }
 
-  /** Shows a message as pending until it comes back. With retry, it arrives once, however late. */
+  /** Shows a message as pending until the server echoes it. `retry` delivers it exactly once. */
   async send(text, attachment) {
     const id = crypto.getRandomValues(new Uint32Array(3)).join("-");
     const message = { id, from: session.me, text, attachment, at: Date.now(), failure: "" };
     this.pending.push(message);
-    changed();
+    scheduleRender();
     const options = { params: this.params, retry: true, timeout: Infinity };
     await client.call("/chat/room/:id/send", { id, text, attachment: attachment?.id }, options)
       .catch((error) => {
         message.failure = error.issues?.[0].message ?? error.message;
-        changed();
+        scheduleRender();
       });
   }
 
@@ -112,11 +110,10 @@ export class Room {
     client.call("/chat/room/:id/receipt", { kind, offset }, { params: this.params }).catch(() =>
       this.#acknowledged[kind] = 0
     );
-    changed();
+    scheduleRender();
   }
 
-  /** How far one of our own messages has got with anyone else. */
-  progressOf({ offset }) {
+  deliveryStatusOf({ offset }) {
     const kinds = [...this.#receipts.values()].filter((each) =>
       each.user !== session.me.id && each.offset >= offset
     );
@@ -129,11 +126,11 @@ export class Room {
 
   async upload(file) {
     const path = `/chat/room/${this.info.id}/attachments?name=${encodeURIComponent(file.name)}`;
-    return await (await request(path, { method: "POST", body: file })).json();
+    return await (await fetchWithSecret(path, { method: "POST", body: file })).json();
   }
 
   async download({ id }) {
-    return await (await request(`/chat/room/${this.info.id}/attachments/${id}`)).blob();
+    return await (await fetchWithSecret(`/chat/room/${this.info.id}/attachments/${id}`)).blob();
   }
 
   #add(messages) {
@@ -145,18 +142,18 @@ export class Room {
       !messages.some((each) => each.id === id && each.from.id === session.me.id)
     );
     for (const { from } of messages) this.#stopTyping(from.id);
-    changed();
+    scheduleRender();
   }
 
-  #note(receipt) {
+  #addReceipt(receipt) {
     const key = `${receipt.kind} ${receipt.user}`;
     if (!(this.#receipts.get(key)?.offset > receipt.offset)) this.#receipts.set(key, receipt);
-    changed();
+    scheduleRender();
   }
 
   #stopTyping(user) {
     clearTimeout(this.typing.get(user)?.timer);
     this.typing.delete(user);
-    changed();
+    scheduleRender();
   }
 }

@@ -1,14 +1,13 @@
-// The user's conversations, and which of them is open.
-import { $, complain } from "./dom.js";
+import { $, showError } from "./dom.js";
 import { Room } from "./room.js";
-import { changed, client, session } from "./session.js";
+import { client, scheduleRender, session } from "./session.js";
 
 /** @type {Map<string, Room>} */
 export const rooms = new Map();
 let selected = "global";
 let inbox;
 
-/** There is none until the first list of conversations has come. */
+/** Returns the open conversation. Undefined until the list of conversations has loaded. */
 export const current = () => /** @type {Room} */ (rooms.get(selected) ?? rooms.get("global"));
 
 export function select(info) {
@@ -24,13 +23,13 @@ function update(info, counted) {
   const room = rooms.get(info.id) ?? new Room(info);
   rooms.set(info.id, Object.assign(room, { info }));
   if (!known || counted) room.open(counted);
-  changed();
+  scheduleRender();
 }
 
 function remove({ id }) {
   rooms.get(id)?.close();
   rooms.delete(id);
-  changed();
+  scheduleRender();
 }
 
 function listen() {
@@ -38,17 +37,17 @@ function listen() {
   inbox.on("room", (info) => update(info));
   inbox.on("removed", remove);
   client.subscribe("/chat/online").subscribe(({ members }) => {
-    // A guest with two tabs is two members, and one person.
+    // Deduplicate by user id, because a guest with two tabs appears as two members.
     session.online = [...new Map(members.map(({ info }) => [info.id, info])).values()]
       .sort((a, b) => a.name.localeCompare(b.name));
-    changed();
+    scheduleRender();
   });
 }
 
 session.onJoined = async () => {
   if (!inbox || inbox.getSnapshot().status === "ended") listen();
   const before = [...rooms.keys()];
-  const all = await client.call("/chat/rooms").catch(complain);
+  const all = await client.call("/chat/rooms").catch(showError);
   if (!all) return;
   for (const id of before) if (!all.some((room) => room.id === id)) remove({ id });
   for (const room of all) update(room, room);

@@ -20,10 +20,10 @@ import { FallbackSockets } from "../connections/fallback/sockets.ts";
 import { Flusher } from "../connections/flusher.ts";
 import { Lifecycle } from "../connections/lifecycle.ts";
 import {
-  type Arrival,
   type Attached,
   type ConnectionParts,
   LiveConnection,
+  type UpgradeInfo,
 } from "../connections/live-connection.ts";
 import { Rechecks } from "../connections/rechecks.ts";
 import { RefusalLog } from "../connections/refusal-log.ts";
@@ -70,7 +70,7 @@ import { Plugins } from "./plugins.ts";
 import { Scope } from "./scope.ts";
 import { type ServedPort, shutDown } from "./shutdown.ts";
 
-/** The parts that the engine reports to, and the engine and store themselves. `openCore` makes them. */
+/** The store, the engine and the parts that the engine calls. `openCore` creates them first. */
 interface Foundation {
   readonly settings: Settings;
   readonly host: Host;
@@ -81,7 +81,7 @@ interface Foundation {
   readonly endpoints: Endpoints;
 }
 
-/** One application's parts, each given the few others that it uses. Nothing below `app` sees this. */
+/** Creates one application's parts and wires them together. Lower layers never import this. */
 export class Core {
   readonly settings: Settings;
   readonly limits: Limits;
@@ -94,10 +94,9 @@ export class Core {
   readonly phase: Phase = new Phase();
   readonly router: Router = new Router();
   readonly counters: Counters = new Counters();
-  readonly flusher: Flusher = new Flusher(() => this.engine.broker.heard);
+  readonly flusher: Flusher = new Flusher(() => this.engine.broker.receivedCount);
   readonly order: WriteOrder = new WriteOrder();
   readonly extensions: Extensions = new Extensions();
-  /** The ports that it is served on. */
   readonly ports: ServedPort[] = [];
 
   readonly turns: Turns;
@@ -108,7 +107,7 @@ export class Core {
   readonly lifecycle: Lifecycle;
   readonly connectHooks: ConnectHooks;
   readonly admissions: Admissions;
-  readonly connect: (arrival: Arrival, socket: Socket, id?: string) => LiveConnection;
+  readonly connect: (arrival: UpgradeInfo, socket: Socket, id?: string) => LiveConnection;
 
   readonly topics: TopicLifecycle;
   readonly hooks: TopicHooks;
@@ -159,7 +158,7 @@ export class Core {
       clock,
       sleeps: !!host.sleep,
       async recheck(connection): Promise<void> {
-        // Side by side, so that a provider that hangs does not put the guards off.
+        // Run both in parallel, so that a hung identity provider does not delay the guards.
         await Promise.all([credentials.recheck(connection), reviews.review(connection, "routine")]);
       },
     });
@@ -171,8 +170,8 @@ export class Core {
       requirement,
       clock,
       events,
-      signedIn: (connection, isOther) => reviews.signedIn(connection, isOther),
-      barred: (connection) => subscriptions.endAll(connection, "forbidden"),
+      signedIn: (connection, identityChanged) => reviews.signedIn(connection, identityChanged),
+      blocked: (connection) => subscriptions.endAll(connection, "forbidden"),
     });
     const lifecycle = this.lifecycle = new Lifecycle({
       connections,
@@ -219,7 +218,7 @@ export class Core {
       topic: TopicAddress,
       cause?: Trigger,
     ): Context => {
-      // A packet of another connection is none of this hook's business.
+      // A hook sees the packet that triggered it only if the packet came from the same connection.
       const call = cause instanceof Call && cause.connection === connection ? cause : undefined;
       return new extensions.Context(handles, connection, topic, topic.params, call);
     };
@@ -294,7 +293,7 @@ export class Core {
       builtIns: { subscriptions, history: { engine, limits } },
     });
 
-    // What each connection is made of
+    // Dependencies of the per-connection objects
     const forInboxes: InboxParts = {
       pipeline,
       limits,
@@ -322,7 +321,7 @@ export class Core {
       requirement,
       owner: {
         attach(connection): Attached {
-          const subscriber = subscriptions.enrol(connection);
+          const subscriber = subscriptions.register(connection);
           const inbox = new Inbox(forInboxes, subscriber);
           const input = new PacketInput(forInputs, connection, inbox);
           const handle = new extensions.Connection(forHandles, connection);
@@ -406,7 +405,7 @@ export class Core {
     return () => void this.mount(prefix, {}, label, owner);
   }
 
-  /** Sets the application's own routes, as against those of plugins. */
+  /** Replaces the application's own routes. Routes that plugins mounted are not affected. */
   setRoutes(routes: Routes): void {
     this.mount("/", routes, "topics/", this);
   }

@@ -1,16 +1,15 @@
 import { Close } from "../connections/close-codes.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
-import type { Missed } from "../engines/engine.ts";
+import type { LossCertainty } from "../engines/engine.ts";
 import { log } from "../logging/log.ts";
 import type { AccessReview } from "../pubsub/access-review.ts";
 import type { Subscriptions } from "../pubsub/subscriptions.ts";
 
-/** Guards are asked about this many connections at a time. */
-const GROUP = 100;
+const REVIEWS_AT_ONCE = 100;
 
-/** A node may have missed that another took away someone's access, so it finds out again who has any. */
+/** Rechecks every connection's access, when this node may have missed another node's revocation. */
 export async function failSafe(
-  how: Missed,
+  how: LossCertainty,
   connections: readonly LiveConnection[],
   { subscriptions, reviews }: { subscriptions: Pick<Subscriptions, "of">; reviews: AccessReview },
 ): Promise<void> {
@@ -23,7 +22,9 @@ export async function failSafe(
   }
   log.warn("This node may have missed commands from the others, so guards are asked again.");
   for (const each of connections) subscriptions.of(each).guardCache.clear();
-  for (let i = 0; i < connections.length; i += GROUP) {
-    await Promise.all(connections.slice(i, i + GROUP).map((each) => reviews.review(each)));
+  for (let i = 0; i < connections.length; i += REVIEWS_AT_ONCE) {
+    await Promise.all(
+      connections.slice(i, i + REVIEWS_AT_ONCE).map((each) => reviews.review(each)),
+    );
   }
 }

@@ -9,7 +9,12 @@ import type { Post, PostOutcome } from "../engines/operations.ts";
 import { native } from "../protocols/native.ts";
 import { readBody } from "../protocols/read-body.ts";
 import { digest } from "../text/digest.ts";
-import { FALLBACK_HEADER, offerOf, postOf, SECRET_HEADER } from "./fallback-request.ts";
+import {
+  FALLBACK_HEADER,
+  offeredSubprotocols,
+  parsePostHeader,
+  SECRET_HEADER,
+} from "./fallback-request.ts";
 import type { Phase } from "./phase.ts";
 
 interface Parts {
@@ -36,15 +41,15 @@ const REFUSALS = {
   unavailable: [503, "The connection's node cannot be reached, or is stopping."],
 } as const;
 
-/** A client gathers small messages into bodies of up to this size, whatever `messageBytes` is. */
+/** A client batches small messages into bodies of up to this size, whatever `messageBytes` is. */
 const BATCH_BYTES = 256 * 1024;
-/** What goes around one message. */
+/** Room for the `<length>:` prefix that frames each message in a body. */
 const FRAMING_BYTES = 10;
-/** A body that may be larger is not read until the connection's node has agreed to it. */
+/** A body of larger or unknown size is read only once the connection's node has accepted it. */
 const SMALL_BYTES = 16 * 1024;
 const SECRET_LENGTH = 32;
 
-/** The HTTP side of connections whose WebSockets are blocked. */
+/** Handles the HTTP requests of clients whose WebSockets are blocked. */
 export class Fallback {
   readonly #parts: Parts;
 
@@ -52,7 +57,7 @@ export class Fallback {
     this.#parts = parts;
   }
 
-  /** Opens a connection, with the headers that middleware has set, unless `admit` refuses. */
+  /** Opens a connection unless `admit` refuses. `given` has the headers that middleware set. */
   async open(
     request: Request,
     endpoint: string,
@@ -60,7 +65,7 @@ export class Fallback {
     admit: () => Admission | Response,
   ): Promise<Response> {
     const { sockets, engine } = this.#parts;
-    if (!this.#isAt(endpoint)) return refusal("no_fallback");
+    if (!this.#isEnabledAt(endpoint)) return refusal("no_fallback");
     const text = Array.from(
       crypto.getRandomValues(new Uint8Array(SECRET_LENGTH / 2)),
       (byte) => byte.toString(16).padStart(2, "0"),
@@ -70,16 +75,16 @@ export class Fallback {
     if (admission instanceof Response) return admission;
     const headers = new Headers(given);
     headers.set("content-type", "text/event-stream");
-    // Nothing on the way may hold events back, to gather or compress them.
+    // Stop proxies from buffering or compressing the stream, which would delay events.
     headers.set("cache-control", "no-store, no-transform");
     headers.set("x-accel-buffering", "no");
-    return sharedWith(
+    return withCors(
       request,
       new Response(sockets.open(admission, engine.nodes.self, secret), { headers }),
     );
   }
 
-  /** Answers every other request. Like a socket's messages, they pass no HTTP middleware. */
+  /** Answers all fallback requests but `open`. Like socket messages, they skip HTTP middleware. */
   async answer(request: Request, address: string): Promise<Response> {
     const { access, phase } = this.#parts;
     if (
@@ -87,38 +92,41 @@ export class Fallback {
     ) {
       return refusal("forbidden");
     }
-    // Only a platform can open a connection.
-    if (!this.#isAt(new URL(request.url).pathname) || offerOf(request) !== undefined) {
+    // An `open` request gets here only if it bypassed the platform's handshake, so refuse it.
+    if (
+      !this.#isEnabledAt(new URL(request.url).pathname) ||
+      offeredSubprotocols(request) !== undefined
+    ) {
       return refusal("no_fallback");
     }
-    if (request.method === "OPTIONS") return sharedWith(request, preflight());
+    if (request.method === "OPTIONS") return withCors(request, preflight());
     const outcome = request.headers.get(FALLBACK_HEADER) === "probe"
       ? phase.stopping ? "unavailable" : "ok"
-      : await this.#pass(request).catch((error) => {
+      : await this.#handlePost(request).catch((error) => {
         if (!(error instanceof RouteError)) throw error;
         return error.code === "unavailable" ? "unavailable" as const : "malformed" as const;
       });
     const response = outcome === "ok"
       ? new Response(null, { status: 204 })
       : refusal(outcome ?? "no_connection");
-    return sharedWith(request, response);
+    return withCors(request, response);
   }
 
-  #isAt(path: string): boolean {
+  #isEnabledAt(path: string): boolean {
     const { settings, endpointAt } = this.#parts;
     return settings.fallback && endpointAt(path).protocol === native();
   }
 
-  async #pass(request: Request): Promise<PostOutcome | undefined> {
-    const [said, secret] = [postOf(request), request.headers.get(SECRET_HEADER)];
-    if (!said) return "malformed";
+  async #handlePost(request: Request): Promise<PostOutcome | undefined> {
+    const [parsed, secret] = [parsePostHeader(request), request.headers.get(SECRET_HEADER)];
+    if (!parsed) return "malformed";
     if (secret?.length !== SECRET_LENGTH) return "wrong_secret";
-    const post = { ...said, proof: await digest([secret]) };
-    if (post.verb !== "send") return this.#hand(post);
+    const post = { ...parsed, proof: await digest([secret]) };
+    if (post.verb !== "send") return this.#forward(post);
     const asked = !(Number(request.headers.get("content-length") ?? NaN) <= SMALL_BYTES);
-    const outcome = asked ? await this.#hand({ ...post, verb: "ask" }) : "ok";
+    const outcome = asked ? await this.#forward({ ...post, verb: "ask" }) : "ok";
     return outcome === "ok"
-      ? this.#hand({ ...post, asked, ...await this.#read(request) })
+      ? this.#forward({ ...post, asked, ...await this.#read(request) })
       : outcome;
   }
 
@@ -134,7 +142,7 @@ export class Fallback {
     }
   }
 
-  async #hand(post: Post): Promise<PostOutcome | undefined> {
+  async #forward(post: Post): Promise<PostOutcome | undefined> {
     const { sockets, engine } = this.#parts;
     if (sockets.has(post.connection)) return await sockets.take(post);
     return (await engine.nodes.ask("post", post))[0];
@@ -155,8 +163,8 @@ function preflight(): Response {
   return new Response(null, { status: 204, headers });
 }
 
-/** Lets the page read the response. Its origin has been found good. */
-function sharedWith({ headers }: Request, response: Response): Response {
+/** Adds CORS headers for the request's origin, which the caller must already have checked. */
+function withCors({ headers }: Request, response: Response): Response {
   const origin = headers.get("origin");
   if (origin === null) return response;
   response.headers.set("access-control-allow-origin", origin);

@@ -12,11 +12,10 @@ import { LocalStates } from "../state/local-states.ts";
 import { Space, Storage } from "../stores/storage.ts";
 import { Core } from "./core.ts";
 import { failSafe } from "./fail-safe.ts";
-import type { Choice, Host, StoreRequest } from "./host.ts";
+import type { Host, ResolvedOptions, StoreRequest } from "./host.ts";
 
-/** Opens the store and the engine, and builds the application's parts on them. */
 export async function openCore(
-  choice: Choice,
+  choice: ResolvedOptions,
   host: Host,
   given: NonNullable<AppOptions["endpoints"]>,
 ): Promise<Core> {
@@ -25,7 +24,7 @@ export async function openCore(
   const events = new Emitter<AppEvents>();
   const endpoints = new Endpoints(events);
   endpoints.add(given);
-  // An engine can hear from other nodes while it opens. This one has no connections until then.
+  // The engine may call back while it opens, before `core` exists and so before any connection.
   let core: Core | undefined = undefined;
   const hub = new Hub(host.clock, (each) => core?.subscriptions.end(each, "gap"));
   let failure: Error | undefined;
@@ -46,15 +45,15 @@ export async function openCore(
   const node: EngineNode = {
     deliver: (publication, position) => hub.deliver(publication, position),
     presence: (topic, member, change) => hub.roster(topic)?.apply(member, change),
-    broken: (topic) => hub.broken(topic),
+    eventsLost: (topic) => hub.eventsLost(topic),
     newRun: (topic, head) => hub.newRun(topic, head),
     subscribers: (topic) => hub.kindOfSubscribers(topic),
     reload: () => core?.reloads.here(ALL_TOPICS),
-    missed: (how) => void (core && failSafe(how, core.connections.all(), core)),
+    commandsLost: (how) => void (core && failSafe(how, core.connections.all(), core)),
     adopt: (topics) => core?.adopt(topics),
     started: () => core?.phase.started ?? false,
-    holds: (id) => core?.connections.get(id) !== undefined,
-    // Other nodes are answered only once it has started.
+    hasConnection: (id) => core?.connections.get(id) !== undefined,
+    // `core` is set by then: the engine answers other nodes only after start-up.
     get operations(): Operations {
       return core!.operations;
     },
@@ -69,7 +68,7 @@ export async function openCore(
   try {
     core = new Core({ settings, host, events, hub, storage, engine, endpoints });
   } catch (error) {
-    // The next start in this process would otherwise wait for this one's lock.
+    // Release the store's lock, or the next start in this process would wait for it.
     await engine.close();
     await storage.close();
     throw error;

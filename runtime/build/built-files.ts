@@ -1,20 +1,18 @@
-import { decodeBase64 } from "hono/utils/encode";
 import type { Built } from "../api/built.ts";
 import type { PublicFiles } from "../app/host.ts";
 import { sleep } from "../base/awaitable.ts";
 
 const CHUNK = 48 * 1024;
 
-/** The files that a build has embedded. Only the part that is being sent is decoded. */
+/** Serves embedded files in chunks. Deno would copy a whole body, even a Blob, per slow client. */
 export function filesOf({ files, versions }: Built): PublicFiles | undefined {
   if (!files) return undefined;
-  let thisStart: string | undefined;
   return (path) => {
     if (!Object.hasOwn(files, path)) return undefined;
     const base64 = files[path]!;
     return {
       size: base64.length / 4 * 3 - Number(base64.endsWith("=")) - Number(base64.endsWith("==")),
-      version: versions?.[path] ?? (thisStart ??= crypto.randomUUID()),
+      version: versions![path]!,
       read: (start, end) =>
         end - start <= CHUNK ? decode(base64, start, end) : streamOf(base64, start, end),
     };
@@ -22,14 +20,16 @@ export function filesOf({ files, versions }: Built): PublicFiles | undefined {
 }
 
 function decode(base64: string, start: number, end: number): Uint8Array<ArrayBuffer> {
-  const bytes = decodeBase64(base64.slice(Math.floor(start / 3) * 4, Math.ceil(end / 3) * 4));
+  const bytes = Uint8Array.fromBase64(
+    base64.slice(Math.floor(start / 3) * 4, Math.ceil(end / 3) * 4),
+  );
   return bytes.subarray(start % 3, start % 3 + end - start);
 }
 
 function streamOf(base64: string, at: number, end: number): ReadableStream<Uint8Array> {
   return new ReadableStream({
     async pull(controller) {
-      // Nothing else here waits, so a fast reader would keep the sockets from being read.
+      // Yield to the event loop, or a fast download would keep the sockets from being read.
       await sleep(0);
       controller.enqueue(decode(base64, at, at = Math.min(end, at + CHUNK)));
       if (at === end) controller.close();

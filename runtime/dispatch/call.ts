@@ -15,7 +15,7 @@ import { CallWrites } from "../pubsub/state/state-reader.ts";
 import type { Subscriber } from "../pubsub/subscriber.ts";
 import type { Destination } from "../routing/resolve.ts";
 import type { AbandonedHandlers } from "./abandoned-handlers.ts";
-import type { PublishNames } from "./publish-names.ts";
+import type { DeduplicationIds } from "./deduplication-ids.ts";
 
 const NATIVE = native();
 
@@ -28,12 +28,11 @@ export interface CallParts {
   contextOf(call: Call): Context;
 }
 
-/** The queue that a call runs in. */
 export interface CallQueue {
   readonly connection: LiveConnection;
   readonly subscriber: Subscriber;
-  checkRoomBeside(call: Call): void;
-  stepAside(call: Call): void;
+  checkConcurrencyLimit(call: Call): void;
+  unblockQueue(call: Call): void;
   refuse(packet: Packet, error: unknown, beforeHandler: boolean): void;
   finished(call: Call): void;
 }
@@ -45,26 +44,23 @@ export class Call {
   readonly packet: Packet;
   readonly destination: Destination;
   readonly context: Context;
-  /** The version of the connection's guard cache before any guard was asked. */
+  /** The guard cache's version before any guard ran, to detect a later change of access. */
   guardVersion: number | undefined;
-  /** For a packet with a key: its message as it came, before middleware could change that. */
+  /** For a packet with an idempotency key: its `msg` as JSON, before middleware changes it. */
   declare readonly request: Json;
-  /** Whether the action's handler has been reached. */
-  started = false;
+  handlerStarted = false;
   ended = false;
-  /** Why it was told to stop, if it was. */
+  /** Set once the call is cancelled, abandoned or timed out, to the reason. */
   stopped: RouteError | undefined;
-  /** Set while a keyed packet's handler runs, and from then on. */
-  publishes: PublishNames | undefined;
-  /** Given while a reply is due to a caller that is sent some topic's state. */
+  /** Set when the handler of a packet with an idempotency key starts. */
+  publishes: DeduplicationIds | undefined;
+  /** Tracks state writes to send before the reply. Set if the caller receives topic state. */
   writes: CallWrites | undefined;
-  /** The JSON of a likely reply, made ahead of time. */
+  /** Pre-serialised JSON, used if the reply turns out to be this same `value`. */
   serialised: { readonly value: object; readonly json: string } | undefined;
-  /** Runs right after the answer has been sent. */
   afterAnswer: ((succeeded: boolean) => void) | undefined;
-  /** Whether it only reads a resumable stream, which is counted by itself. */
-  declare readsKeptStream: true | undefined;
-  /** Runs when it is told to stop. */
+  /** Set if the call only reads a resumable stream, so that the stream is not counted twice. */
+  declare readsResumableStream: true | undefined;
   declare onStop: (() => void) | undefined;
 
   readonly #parts: CallParts;
@@ -72,14 +68,13 @@ export class Call {
   #meta: Record<string, unknown> | undefined;
   #abort: AbortController | undefined;
   #signal: AbortSignal | undefined;
-  /** Undoes what `becomeStream` has set up. */
   #endStream: Cancel | undefined;
   #deadline: ReturnType<typeof setTimeout> | undefined;
-  /** Given for an asynchronous handler, until it has taken too long. */
+  /** The result of an asynchronous handler. Cleared when the handler times out. */
   #handler: PromiseLike<unknown> | undefined;
 
   constructor(parts: CallParts, queue: CallQueue, packet: Packet, destination: Destination) {
-    // Most packets need nothing of the subscriber, and looking at it is a cache miss.
+    // Most packets do not need the subscriber's fields, and reading them costs a CPU cache miss.
     const { connection, subscriber } = queue;
     const state = packet.id === undefined ? undefined : subscriber.state;
     this.#parts = parts;
@@ -105,7 +100,7 @@ export class Call {
     if (this.#signal) return this.#signal;
     this.#abort = new AbortController();
     if (this.stopped) this.#abort.abort(this.stopped);
-    // Work that a handler leaves running hears of the close, too.
+    // Include the connection's signal, so that work which outlives the call is aborted on close.
     return this.#signal = AbortSignal.any([this.#abort.signal, this.connection.signal]);
   }
 
@@ -120,13 +115,13 @@ export class Call {
     }
   }
 
-  /** Its handler starts, and is to outlive it and its connection. */
-  handOver(signal: AbortSignal): void {
-    this.started = true;
+  /** Marks the handler as started, with a `signal` that outlives the call and its connection. */
+  detachHandler(signal: AbortSignal): void {
+    this.handlerStarted = true;
     this.#signal = signal;
   }
 
-  /** A stream has no deadline, and lasts only as long as its access does. */
+  /** Removes the call's timeout, and ends the stream if its connection loses access. */
   becomeStream(): void {
     this.#streaming = true;
     clearTimeout(this.#deadline);
@@ -137,15 +132,15 @@ export class Call {
   }
 
   /**
-   * A stream ends at once. Anything else is only told, and answers as it sees fit, because the
-   * connection's next packet must not start while it runs.
+   * Ends a stream at once. Any other handler is only signalled to abort, and still sends its own
+   * answer, because the connection's next packet must not start while the handler runs.
    */
   cancel(): void {
     this.#stop(cancelled());
     if (this.#streaming) this.#reply(undefined);
   }
 
-  /** Answers with `reason` now, without waiting for the handler. */
+  /** Fails the call with `reason` immediately, without waiting for the handler. */
   abandon(reason: RouteError): void {
     if (this.#handler) this.#leaveRunning(this.#handler);
     this.#stop(reason);
@@ -164,7 +159,7 @@ export class Call {
     if (this.#streaming) return;
     const { handlerMs } = this.#parts;
     this.#handler = result;
-    // A timer of its own, because the next packet starts in the async context of the timer.
+    // Do not share a timer between calls: the next packet starts in the timer's async context.
     this.#deadline = setTimeout(() => this.#timeOut(handlerMs), handlerMs);
   }
 
@@ -183,7 +178,7 @@ export class Call {
 
   #reply(value: unknown): void {
     if (this.ended) return;
-    if (this.#holdsBack(value)) return clearTimeout(this.#deadline);
+    if (this.#defersReply(value)) return clearTimeout(this.#deadline);
     const { id } = this.packet;
     if (id !== undefined || value !== undefined || this.#streaming) {
       try {
@@ -214,25 +209,25 @@ export class Call {
   }
 
   /**
-   * The one place where a reply waits. If something has to reach the client first, this arranges for
-   * `#reply` to be called again, and gives true. It uses `bind`, because a closure would cost every
-   * packet an allocation.
+   * Returns true if something else must reach the client before the reply, and arranges for
+   * `#reply` to be called again later. Uses `bind`, because a closure would cost every packet an
+   * allocation.
    */
-  #holdsBack(value: unknown): boolean {
+  #defersReply(value: unknown): boolean {
     const { connection, queue, writes } = this;
     // A stream that has been cancelled ends at once.
-    const runsBeside = this.#streaming ? !this.stopped : this.destination.action?.concurrent;
-    if (runsBeside && queue.subscriber.holds > 0) {
+    const isConcurrent = this.#streaming ? !this.stopped : this.destination.action?.concurrent;
+    if (isConcurrent && queue.subscriber.holds > 0) {
       // The reply must not overtake the events that a subscription is holding back.
       (queue.subscriber.afterHolds ??= []).push(this.#reply.bind(this, value));
-    } else if (runsBeside && value !== undefined && connection.pace.readerBehind) {
-      // Many such calls can end at once, and their replies together could pass `backlogBytes`.
+    } else if (isConcurrent && value !== undefined && connection.pace.readerBehind) {
+      // Wait for a slow client: many concurrent replies at once could exceed `backlogBytes`.
       connection.pace.awaitReader(this.#reply.bind(this, value));
     } else if (writes) {
-      // The state that the handler has written goes out first.
+      // Send the handler's state changes before its reply.
       this.writes = undefined;
       return writes.send(connection.pace, this.#reply.bind(this, value)) === "waiting" ||
-        this.#holdsBack(value);
+        this.#defersReply(value);
     } else if (connection.identifying) {
       // A client must learn who its user is before it gets the answer to a sign-in.
       void connection.identifying.then(this.#reply.bind(this, value));
@@ -251,9 +246,9 @@ export class Call {
     if (!(error instanceof RouteError)) this.report(error);
     if (this.ended) return;
     this.writes?.send(this.connection.pace, () => {});
-    this.queue.refuse(this.packet, error, !this.started);
+    this.queue.refuse(this.packet, error, !this.handlerStarted);
     const code = error instanceof RouteError && error.code;
-    // Middleware that gives up on a handler has no other way to tell it.
+    // Abort the handler: middleware that throws a timeout has no other way to stop it.
     if (code === "timeout") this.#stop(error as RouteError);
     const signInRefused = code === "unauthenticated" && this.destination.verb === "$auth";
     if (signInRefused && !mayTryAgain(this.connection)) {
@@ -285,10 +280,10 @@ export function cancelled(): RouteError {
   return new RouteError("cancelled", "The client cancelled the packet.");
 }
 
-/** Counts a refused sign-in, and says whether the protocol allows another. */
+/** Counts a refused sign-in, and returns whether the protocol allows another attempt. */
 function mayTryAgain(connection: LiveConnection): boolean {
   const { protocol: { signInTries = 1 }, input: { state } } = connection;
-  // In the state, so that a host which sleeps remembers it.
+  // The count is kept in the protocol's state so that it survives hibernation.
   const refused = state.$refusedSignIns = Number(state.$refusedSignIns ?? 0) + 1;
   connection.changed();
   return refused < signInTries;

@@ -18,7 +18,7 @@ import { prepare, WaitingPackets } from "./waiting-packets.ts";
 export type Answerable = Pick<Packet, "id"> & Partial<Packet>;
 
 const IMMEDIATE = /^\/?\$(ping|ack|cancel|auth)\/?$/;
-/** What comes right after a packet that found no room would most likely be decoded in vain. */
+/** How long to stop reading when the queue is full, as more packets would likely be refused. */
 const FULL_PAUSE_MS = 50;
 const MAX_POSTPONED = 10_000;
 
@@ -28,7 +28,7 @@ export interface InboxParts {
   readonly events: Emitter<AppEvents>;
   readonly counters: Counters;
   readonly refusalLog: RefusalLog;
-  /** How many resumable streams are running for its user, or its address. */
+  /** Counts the running resumable streams of the connection's user, or of a guest's IP address. */
   resumableStreamsOf(connection: LiveConnection): number;
 }
 
@@ -38,18 +38,18 @@ export class Inbox implements CallQueue {
   readonly #parts: InboxParts;
   readonly connection: LiveConnection;
   readonly #waiting = new WaitingPackets();
-  /** The call that the waiting packets are behind. */
+  /** The running call that blocks the queue. */
   #current: Call | undefined;
-  /** Streams and concurrent actions, which nothing waits for. */
-  #aside: Set<Call> | undefined;
-  /** A token refresh that has passed the queue. */
+  /** Running streams and concurrent actions, which do not block the queue. */
+  #concurrent: Set<Call> | undefined;
+  /** A running token refresh (a repeated `/$auth`), which skips the queue. */
   #refresh: Call | undefined;
-  /** True before the welcome, and while a packet's synchronous part runs. */
-  #held = true;
-  /** What the waiting packets wait for, other than a call. */
+  /** True until the welcome frame is sent, and while a packet's synchronous part runs. */
+  #blocked = true;
+  /** Why the queue is paused: to be fair to other connections, for a slow client, or to close. */
   #pausedFor: "others" | "reader" | "close" | undefined;
   #finishing = false;
-  /** Keyed packets that were refused for the moment, and that the client will send again. */
+  /** Ids of packets with idempotency keys that got a transient error, and will be sent again. */
   #postponed: Set<PacketId> | undefined;
   #onIdle: (() => void)[] | undefined;
 
@@ -60,65 +60,63 @@ export class Inbox implements CallQueue {
   }
 
   get busy(): boolean {
-    return this.#current !== undefined || this.#refresh !== undefined || !!this.#aside?.size;
+    return this.#current !== undefined || this.#refresh !== undefined || !!this.#concurrent?.size;
   }
 
   get hasWaiting(): boolean {
     return this.#waiting.bytes > 0;
   }
 
-  /** Whether it holds a packet that has yet to reach its handler. */
   get hasUnstarted(): boolean {
     const current = this.#current;
-    return this.#waiting.bytes > 0 || (!!current?.destination.action && !current.started);
+    return this.#waiting.bytes > 0 || (!!current?.destination.action && !current.handlerStarted);
   }
 
-  /** Whether so many are waiting for others, or for the reader, that no more should be read. */
+  /** Whether the queue is paused and so full that the socket should not be read for now. */
   get crowded(): boolean {
     const { queuedBytes } = this.#parts.limits;
     return this.#pausedFor !== undefined && this.#waiting.bytes > queuedBytes / 4;
   }
 
   start(): void {
-    this.#held = false;
+    this.#blocked = false;
     this.#advance();
   }
 
   accept(packet: Packet): void {
     const { route } = packet;
     const verb = (route[0] === "$" || route[1] === "$") && IMMEDIATE.exec(route)?.[1];
-    if (verb && verb !== "auth") return this.#answerAtOnce(verb, packet);
+    if (verb && verb !== "auth") return this.#answerNow(verb, packet);
     if (this.#finishing) return this.refuse(packet, serverStopping());
     if (this.#mayStart()) return this.#run(packet);
-    // A first /$auth keeps its place, so that what follows finds the user. A refresh cannot wait.
-    if (verb && !this.#held && this.connection.user && !this.#refresh) {
+    // A token refresh skips the queue. A first `/$auth` does not, so later packets see its user.
+    if (verb && !this.#blocked && this.connection.user && !this.#refresh) {
       return this.#run(packet, true);
     }
     this.#enqueue(packet);
   }
 
-  /** Runs what only waits for other connections, as far as it may, because a close could follow. */
+  /** Runs packets that were only yielding to other connections. Call it before a possible close. */
   runWaiting(): void {
     while (this.#waiting.bytes > 0 && this.#mayOverrun()) this.#run(this.#waiting.shift());
   }
 
-  /** Throws unless `call` may run beside the connection's other packets. */
-  checkRoomBeside(call: Call): void {
+  checkConcurrencyLimit(call: Call): void {
     const { concurrentRequests } = this.#parts.limits;
-    if (this.#aside?.has(call)) return;
-    const kept = call.readsKeptStream ? 0 : this.#parts.resumableStreamsOf(this.connection);
+    if (this.#concurrent?.has(call)) return;
+    const kept = call.readsResumableStream ? 0 : this.#parts.resumableStreamsOf(this.connection);
     const others = kept > 0
-      ? [...this.#aside ?? []].filter((each) => !each.readsKeptStream).length
+      ? [...this.#concurrent ?? []].filter((each) => !each.readsResumableStream).length
       : 0;
-    if (Math.max(this.#aside?.size ?? 0, kept + others) >= concurrentRequests) {
+    if (Math.max(this.#concurrent?.size ?? 0, kept + others) >= concurrentRequests) {
       throw limitExceeded("concurrentRequests", concurrentRequests);
     }
   }
 
-  /** Lets the next packet start while `call` goes on. */
-  stepAside(call: Call): void {
+  /** Lets the next packet start while `call` keeps running. */
+  unblockQueue(call: Call): void {
     if (this.#current !== call) return;
-    (this.#aside ??= new Set()).add(call);
+    (this.#concurrent ??= new Set()).add(call);
     this.#current = undefined;
     this.#advance();
   }
@@ -126,17 +124,17 @@ export class Inbox implements CallQueue {
   finished(call: Call): void {
     if (this.#current === call) this.#current = undefined;
     else if (this.#refresh === call) this.#refresh = undefined;
-    else this.#aside?.delete(call);
-    this.connection.packetDone(!this.#current && !this.#aside?.size);
+    else this.#concurrent?.delete(call);
+    this.connection.packetDone(!this.#current && !this.#concurrent?.size);
     this.#advance();
   }
 
-  /** Resolves when nothing is waiting or running, streams aside. */
+  /** Resolves when no packet is queued and only streams are still running. */
   idle(): Promise<void> {
     return this.#isIdle() ? DONE : new Promise((resolve) => (this.#onIdle ??= []).push(resolve));
   }
 
-  /** Takes no more packets, and resolves when those that it has are done. */
+  /** Refuses new packets, and resolves when those already accepted are done. */
   finish(): Promise<void> {
     this.#finishing = true;
     return this.idle();
@@ -147,15 +145,14 @@ export class Inbox implements CallQueue {
     this.#pausedFor = "close";
   }
 
-  /** Sends a packet's error. */
   refuse(packet: Answerable, error: unknown, beforeHandler: boolean = true): void {
     const body = errorBody(error);
     this.#parts.counters.errors.of(body.code).count++;
     if (body.code === "limit_exceeded" || body.code === "rate_limited") {
       this.#parts.refusalLog.overLimit(body.message);
     }
-    const passing = body.code === "unavailable" || body.code === "rate_limited";
-    if (passing && packet.key && packet.id !== undefined) {
+    const transient = body.code === "unavailable" || body.code === "rate_limited";
+    if (transient && packet.key && packet.id !== undefined) {
       if (!this.#postponed || this.#postponed.size >= MAX_POSTPONED) this.#postponed = new Set();
       this.#postponed.add(packet.id);
     }
@@ -170,7 +167,7 @@ export class Inbox implements CallQueue {
     });
   }
 
-  /** Answers every packet that is still here with `reason`, and tells the running ones to stop. */
+  /** Fails every queued and running packet with `reason`, and aborts the running handlers. */
   abandon(reason: () => RouteError): void {
     const unhandled = this.#waiting.takeAll();
     for (const packet of unhandled) this.refuse(packet, reason());
@@ -184,7 +181,6 @@ export class Inbox implements CallQueue {
     this.#advance();
   }
 
-  /** The client has left, so nobody reads them. */
   endStreams(): void {
     for (const call of this.#running()) if (call.streaming) call.abandon(connectionClosed());
   }
@@ -195,7 +191,8 @@ export class Inbox implements CallQueue {
     const waiting = this.#waiting;
     const entry = prepare(packet);
     const fits = (): boolean => waiting.bytes + entry.bytes <= queuedBytes;
-    // A rest is the server's choice, so it is cut short before a packet is refused on its account.
+    // If the queue is full only because it is yielding to other connections, run packets early
+    // instead of refusing this one.
     while (!fits() && this.#mayOverrun()) {
       if (waiting.bytes === 0) return this.#run(packet);
       this.#run(waiting.shift());
@@ -207,16 +204,16 @@ export class Inbox implements CallQueue {
   }
 
   #mayOverrun(): boolean {
-    return this.#pausedFor === "others" && !this.#held && !this.#current &&
+    return this.#pausedFor === "others" && !this.#blocked && !this.#current &&
       this.connection.pace.mayOverrun();
   }
 
-  /** Whether a packet may start now. If it has to wait for anything but a call, that wait begins. */
+  /** Whether a packet may start now. Pauses the queue for a slow client or a spent time slice. */
   #mayStart(): boolean {
-    if (this.#held || this.#current || this.#pausedFor) return false;
+    if (this.#blocked || this.#current || this.#pausedFor) return false;
     const { pace } = this.connection;
     if (pace.readerBehind) this.#awaitReader();
-    else if (pace.sliceOver(this.#aside?.size)) this.#rest();
+    else if (pace.sliceOver(this.#concurrent?.size)) this.#yieldToOthers();
     else return true;
     return false;
   }
@@ -229,12 +226,12 @@ export class Inbox implements CallQueue {
     });
   }
 
-  #rest(): void {
+  #yieldToOthers(): void {
     const { pace } = this.connection;
     this.#pausedFor = "others";
-    void pace.rest().then(() => {
+    void pace.yieldTurn().then(() => {
       this.#pausedFor = undefined;
-      // One packet starts even if the connection's streams have used up its new slice.
+      // Always start one packet, even if the connection's streams have used up its new time slice.
       if (this.#waiting.bytes > 0 && !this.#current && !pace.readerBehind) {
         pace.sliceOver();
         this.#run(this.#waiting.shift());
@@ -253,14 +250,14 @@ export class Inbox implements CallQueue {
       );
     }
     this.#postponed?.delete(packet.id!);
-    this.#held = true;
+    this.#blocked = true;
     try {
       const call = pipeline.begin(this, packet);
       if (refresh) this.#refresh = call;
       else this.#current = call;
       if (events.has("message.received")) {
         const { route, verb } = call.destination;
-        // Listeners often log, and the message of a sign-in is a secret.
+        // Hide a sign-in's message: it holds credentials, and listeners often log what they get.
         const msg = verb === "$auth" ? undefined : packet.msg;
         events.emit("message.received", { connection: connection.handle, route, msg });
       }
@@ -270,7 +267,7 @@ export class Inbox implements CallQueue {
       events.report(error, { source: "handler", connection: connection.handle });
       this.refuse(packet, error);
     }
-    this.#held = false;
+    this.#blocked = false;
     if (refresh) this.#advance();
   }
 
@@ -279,7 +276,7 @@ export class Inbox implements CallQueue {
     if (this.#onIdle && this.#isIdle()) this.#onIdle.splice(0).forEach((resolve) => resolve());
   }
 
-  #answerAtOnce(verb: string, { id, msg }: Packet): void {
+  #answerNow(verb: string, { id, msg }: Packet): void {
     if (verb === "ack") this.connection.acknowledge(Object(msg));
     if (verb === "cancel") {
       const target = (msg as { id?: unknown } | null)?.id;
@@ -295,7 +292,7 @@ export class Inbox implements CallQueue {
   }
 
   #running(): Call[] {
-    return [...this.#aside ?? [], this.#refresh, this.#current].filter((call) =>
+    return [...this.#concurrent ?? [], this.#refresh, this.#current].filter((call) =>
       call !== undefined
     );
   }

@@ -1,93 +1,62 @@
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
-import { checkServerIdentity, type ConnectionOptions, type SecureVersion } from "node:tls";
+import { checkServerIdentity, type ConnectionOptions } from "node:tls";
 import { messageOf, SetupError } from "../base/errors.ts";
+import { decodeText } from "../text/text-file.ts";
 
-/** What a URL's options say about TLS. */
-export interface TlsWishes {
-  /** With `preferred`, a server that has no TLS is spoken to in plain text. Absent if unsaid. */
+export interface TlsOptions {
+  /** `preferred` falls back to plain text if the server has no TLS. Undefined if not specified. */
   readonly use: "never" | "preferred" | "required" | undefined;
-  /** What is checked of the server's certificate: nothing, who signed it, or its name too. */
+  /** What to check in the server's certificate: nothing, its issuer, or its issuer and name. */
   readonly verify: "nothing" | "issuer" | "name";
-  readonly context: Pick<ConnectionOptions, "ca" | "cert" | "key" | "passphrase" | "minVersion">;
+  readonly context: Pick<ConnectionOptions, "ca" | "cert" | "key" | "passphrase">;
 }
 
 /** `lax` is a mode that checks no certificate, unless another option asks for that. */
-type Mode = Partial<Pick<TlsWishes, "use" | "verify">> & { readonly lax?: true };
+type Mode = Partial<Pick<TlsOptions, "use" | "verify">> & { readonly lax?: true };
 
-const NEVER: Mode = { use: "never" };
-const PREFERRED: Mode = { use: "preferred", lax: true };
-const REQUIRED: Mode = { use: "required" };
-const UNVERIFIED: Mode = { use: "required", verify: "nothing" };
 const VERIFIED: Mode = { use: "required", verify: "name" };
 
-/** PostgreSQL's and MySQL's own words, with the meanings that they have there. */
-const MODES: Record<string, Mode> = {
-  disable: NEVER,
-  disabled: NEVER,
-  allow: PREFERRED,
-  prefer: PREFERRED,
-  preferred: PREFERRED,
-  require: { use: "required", lax: true },
-  required: { use: "required", lax: true },
-  noverify: UNVERIFIED,
-  skipverify: UNVERIFIED,
-  verifyca: { use: "required", verify: "issuer" },
-  verifyfull: VERIFIED,
-  verifyidentity: VERIFIED,
-};
-const SWITCH = { ...MODES, true: REQUIRED, 1: REQUIRED, false: NEVER, 0: NEVER };
-
-/** By the option's name and value, both `folded`. */
+/** By the option's name and value, both `folded`. The modes mean what they do in PostgreSQL. */
 const CHOICES: Record<string, Record<string, Mode>> = {
-  sslmode: MODES,
-  ssl: SWITCH,
-  tls: SWITCH,
-  usessl: SWITCH,
-  requiressl: { true: REQUIRED, false: {} },
-  sslaccept: { strict: VERIFIED, acceptinvalidcerts: UNVERIFIED },
-  sslcertreqs: {
-    none: UNVERIFIED,
-    certnone: UNVERIFIED,
-    required: VERIFIED,
-    certrequired: VERIFIED,
+  sslmode: {
+    disable: { use: "never" },
+    prefer: { use: "preferred", lax: true },
+    require: { use: "required", lax: true },
+    verifyca: { use: "required", verify: "issuer" },
+    verifyfull: VERIFIED,
+    // MySQL's names for the same modes, which its hosts put in the URLs that they hand out.
+    disabled: { use: "never" },
+    preferred: { use: "preferred", lax: true },
+    required: { use: "required", lax: true },
+    verifyidentity: VERIFIED,
   },
-  rejectunauthorized: { true: VERIFIED, false: UNVERIFIED },
-  verifyservercertificate: { true: VERIFIED, false: { verify: "nothing" } },
-  // These ask for what is done anyway.
-  sslsni: { 1: {} },
-  sslcompression: { 0: {} },
-  gssencmode: { disable: {}, prefer: {} },
+  ssl: { true: { use: "required" } },
+  sslaccept: { strict: VERIFIED },
 };
 
 const FILES: Record<string, "ca" | "cert" | "key"> = {
   ca: "ca",
   sslca: "ca",
-  sslcacerts: "ca",
   sslrootcert: "ca",
   sslcert: "cert",
-  sslcertfile: "cert",
   sslkey: "key",
-  sslkeyfile: "key",
 };
 
 /**
- * Takes the TLS options out of `options`, however they are spelt. One that it cannot honour is an
- * error. Files are relative to `dir`.
+ * Removes the known TLS options from `options`, and parses them. The caller must reject any
+ * remaining option that it does not know, so that none is ignored. Files are relative to `dir`.
  */
-export function takeTlsOptions(options: URLSearchParams, dir: string): TlsWishes {
+export function takeTlsOptions(options: URLSearchParams, dir: string): TlsOptions {
   const modes: [option: string, mode: Mode][] = [];
-  const context: TlsWishes["context"] = {};
+  const context: TlsOptions["context"] = {};
   for (const [option, value] of [...options]) {
     const name = folded(option);
     if (Object.hasOwn(CHOICES, name)) modes.push([option, value ? choose(option, value) : {}]);
     else if (FILES[name] === "ca" && value === "system") modes.push([option, VERIFIED]);
     else if (Object.hasOwn(FILES, name)) context[FILES[name]!] = readOption(option, dir, value);
     else if (name === "sslpassword") context.passphrase = value;
-    else if (name === "sslminprotocolversion") context.minVersion = value as SecureVersion;
-    else if (/ssl|tls|cert|channelbinding/.test(name)) {
-      throw new SetupError(`it cannot honour ${option}. Use sslmode, ca, sslcert and sslkey.`);
-    } else continue;
+    else continue;
     options.delete(option);
   }
   if (!context.cert !== !context.key) {
@@ -97,13 +66,13 @@ export function takeTlsOptions(options: URLSearchParams, dir: string): TlsWishes
   const verify = agreed(modes, "verify") ?? (!lax ? "name" : context.ca ? "issuer" : "nothing");
   return {
     use: agreed(modes, "use") ?? (Object.keys(context).length > 0 ? "required" : undefined),
-    // The runtime's own authorities sign for anybody, so their signature alone proves nothing.
+    // Public authorities sign for anybody, so without a custom CA the name must be checked too.
     verify: verify === "issuer" && !context.ca ? "name" : verify,
     context,
   };
 }
 
-/** Whether `options` says what the option `name` says, in any spelling or by another of its names. */
+/** Whether `options` sets the option `name`, under any spelling or alias. */
 export function hasOption(options: URLSearchParams, name: string): boolean {
   const subjectOf = (option: string): string => {
     const each = folded(option);
@@ -112,9 +81,9 @@ export function hasOption(options: URLSearchParams, name: string): boolean {
   return [...options].some(([option, value]) => value && subjectOf(option) === subjectOf(name));
 }
 
-/** Options for `tls.connect`. The certificate may have any of `names`. */
+/** Options for `tls.connect`. The certificate may match any of `names`. */
 export function connectionOptions(
-  { verify, context }: TlsWishes,
+  { verify, context }: TlsOptions,
   names: readonly string[],
 ): ConnectionOptions {
   return {
@@ -128,7 +97,7 @@ export function connectionOptions(
   };
 }
 
-/** Options are spelt in many ways, such as `sslmode`, `sslMode` and `ssl-mode`. */
+/** Normalises an option's spelling, so that `sslmode`, `sslMode` and `ssl-mode` are equal. */
 export function folded(text: string): string {
   return text.toLowerCase().replace(/[-_]/g, "");
 }
@@ -137,7 +106,7 @@ function choose(option: string, value: string): Mode {
   const choices = CHOICES[folded(option)]!;
   if (Object.hasOwn(choices, folded(value))) return choices[folded(value)]!;
   throw new SetupError(
-    `it cannot honour ${option}=${value}. Write sslmode= and one of disable, require, ` +
+    `it cannot honour ${option}=${value}. Write sslmode= and one of disable, prefer, require, ` +
       "verify-ca and verify-full.",
   );
 }
@@ -156,7 +125,7 @@ function agreed<Key extends "use" | "verify">(
 
 function readOption(option: string, dir: string, path: string): string {
   try {
-    return readFileSync(resolve(dir, path), "utf8");
+    return decodeText(readFileSync(resolve(dir, path)), path);
   } catch (error) {
     throw new SetupError(`the file of its option ${option} cannot be read: ${messageOf(error)}`);
   }

@@ -5,15 +5,12 @@ interface Page<Event> {
   readonly entries: readonly Event[];
 }
 
-/**
- * Reads from history the events after `last`, up to `offset`, and passes each on until `pass` says
- * no. It says whether all of them were there.
- */
+/** Delivers the events after `last`, up to `offset`. Returns false if any is missing or refused. */
 export async function fetchMissedEvents<Event extends { readonly offset: number }>(
   last: Position,
   offset: number,
   read: (range: Range) => Promise<Page<Event>>,
-  pass: (event: Event, position: Position) => boolean,
+  deliver: (event: Event, position: Position) => boolean,
 ): Promise<boolean> {
   const { epoch } = last;
   for (let after = last.offset; after < offset;) {
@@ -26,7 +23,7 @@ export async function fetchMissedEvents<Event extends { readonly offset: number 
     });
     if (page.epoch !== epoch || page.entries.length === 0) return false;
     for (const event of page.entries) {
-      if (event.offset !== ++after || !pass(event, { epoch, offset: after })) return false;
+      if (event.offset !== ++after || !deliver(event, { epoch, offset: after })) return false;
     }
   }
   return true;

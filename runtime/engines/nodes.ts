@@ -1,15 +1,19 @@
 import { RouteError } from "../base/errors.ts";
 import { errorBody } from "../protocols/error-body.ts";
 import type { EngineNode, Nodes } from "./engine.ts";
-import { type ListedMember, type OperationName, type Subject, targetOf } from "./operations.ts";
+import {
+  type ListedMember,
+  type OperationName,
+  type OperationTarget,
+  targetOf,
+} from "./operations.ts";
 
-/** How an engine reaches the other nodes. */
 export interface Transport extends Pick<Nodes, "ready" | "self"> {
-  /** Runs an operation on the others that `targetOf` names. It may ask more nodes than those. */
-  askOthers(name: OperationName, args: Subject): Promise<unknown[]>;
+  /** Runs an operation on the other nodes that `targetOf` selects, and possibly on more. */
+  askOthers(name: OperationName, args: OperationTarget): Promise<unknown[]>;
 }
 
-/** The role `nodes` for any engine. Without a transport, this node is the only one. */
+/** Implements `Nodes` for any engine. Without a transport, this node is the only one. */
 export function nodesOf(node: EngineNode, transport?: Transport): Nodes {
   return {
     get ready() {
@@ -18,22 +22,22 @@ export function nodesOf(node: EngineNode, transport?: Transport): Nodes {
     isAlone: !transport,
     self: transport?.self ?? "",
     async ask(name, args) {
-      const { connection } = targetOf(name, args as Subject);
-      const isOnlyHere = !transport || (connection !== undefined && node.holds(connection));
+      const { connection } = targetOf(name, args as OperationTarget);
+      const isOnlyHere = !transport || (connection !== undefined && node.hasConnection(connection));
       const [mine, others] = await Promise.all([
         node.operations[name](args as never),
-        isOnlyHere ? [] : transport.askOthers(name, args as Subject),
+        isOnlyHere ? [] : transport.askOthers(name, args as OperationTarget),
       ]);
       return [mine, ...others].filter((answer) => answer !== undefined && answer !== null) as never;
     },
   };
 }
 
-/** Runs an operation for another node. A bug is reported here, and the caller is told `internal`. */
+/** Runs an operation for another node. Unexpected errors are reported, and become `internal`. */
 export async function serveOperation(
   node: EngineNode,
   name: OperationName,
-  args: Subject,
+  args: OperationTarget,
 ): Promise<unknown> {
   try {
     return await node.operations[name](args as never);
@@ -48,7 +52,6 @@ export async function serveOperation(
   }
 }
 
-/** Lists a topic's members by asking the nodes that have its subscribers. */
 export async function askForMembers(nodes: Nodes, topic: string): Promise<ListedMember[]> {
   return (await nodes.ask("members", { topic })).flat();
 }

@@ -1,7 +1,7 @@
-/** Tokens are drawn this share of a second's worth at a time, which saves reading the clock. */
-const HANDFUL = 1 / 128;
+/** Tokens are drawn in batches, of this fraction of the rate, to read the clock less often. */
+const BATCH_FRACTION = 1 / 128;
 
-/** `abusive` means that a whole burst was refused without the sender easing off. */
+/** `abusive` means that a full burst of packets was refused and the sender has not slowed down. */
 export type Verdict = "allowed" | "refused" | "abusive";
 
 /** A token bucket for one connection's packets, with bursts of twice the rate. */
@@ -25,7 +25,7 @@ export class RateLimit {
   }
 
   /** Undoes a `take`. */
-  giveBack(verdict: Verdict): void {
+  refund(verdict: Verdict): void {
     if (verdict === "allowed") this.#drawn++;
     else this.#refused--;
   }
@@ -36,7 +36,7 @@ export class RateLimit {
     this.#tokens = Math.min(this.#perSecond * 2, this.#tokens + earned);
     this.#filledAt = now;
     if (this.#tokens > this.#perSecond) this.#refused = 0;
-    this.#drawn = Math.min(Math.floor(this.#tokens), Math.ceil(this.#perSecond * HANDFUL));
+    this.#drawn = Math.min(Math.floor(this.#tokens), Math.ceil(this.#perSecond * BATCH_FRACTION));
     this.#tokens -= this.#drawn;
   }
 }

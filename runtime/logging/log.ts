@@ -1,13 +1,13 @@
 import { getConfig, getLogger } from "@logtape/logtape";
 import { hideSecrets } from "./hide-secrets.ts";
-import { cleaned, hiding, printable, show } from "./log-text.ts";
+import { formatValue, printable, redact, sanitise } from "./log-text.ts";
 
 type Level = "info" | "warning" | "error";
 export type LogMethod = (template: string, values?: Record<string, unknown>) => void;
 
 const logger = getLogger(["topicwire"]);
 
-// Like standard error itself, this belongs to the process and not to one application.
+// The format is global to the process, not per application, because they all share stderr.
 let format: "text" | "json" = "text";
 
 export function setLogFormat(wanted: typeof format): void {
@@ -16,28 +16,28 @@ export function setLogFormat(wanted: typeof format): void {
 
 function writer(level: Level): LogMethod {
   return (given, values = {}) => {
-    // An application may have written its values into the template itself.
+    // Redact the template too, since an application may have interpolated values into it.
     const template = hideSecrets(String(given));
     if (getConfig()) {
-      const safe = Object.entries(values).map(([name, value]) => [name, cleaned(name, value)]);
+      const safe = Object.entries(values).map(([name, value]) => [name, sanitise(name, value)]);
       return logger[level](template, Object.fromEntries(safe));
     }
-    // LogTape discards everything until an application configures it, and errors must not vanish.
+    // LogTape drops all output until it is configured, so write to stderr instead.
     const time = new Date().toISOString();
     const message = template.replace(
       /\{(\w+)\}/g,
-      (_, name: string) => show(hiding(name, values[name])),
+      (_, name: string) => formatValue(redact(name, values[name])),
     );
     if (format === "text") return console.error(`${time} ${level.toUpperCase()} ${message}`);
     const plain = Object.entries(values).filter(([, value]) =>
       /^(string|number|boolean)$/.test(typeof value)
-    ).map(([name, value]) => [name, hiding(name, value)]);
+    ).map(([name, value]) => [name, redact(name, value)]);
     const line = JSON.stringify({ ...Object.fromEntries(plain), time, level, message });
     console.error(printable(line));
   };
 }
 
-/** In a template, `{name}` stands for that one of the values. */
+/** In a template, `{name}` is replaced by `values.name`. */
 export type Logger = Record<"info" | "warn" | "error", LogMethod>;
 
 export const log: Logger = {

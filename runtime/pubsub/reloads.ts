@@ -10,16 +10,15 @@ interface Parts {
 }
 
 export const ALL_TOPICS = "/**";
-/** An outage fails many publishes, and their topics load again at most this often. */
+/** The minimum time between rounds of reloads, because an outage fails many publishes at once. */
 const PAUSE_MS = 1000;
-/** Each is a command to every node. Past this many, one command for all topics is cheaper. */
+/** Each pattern costs a command to every node. Past this many, reloading all topics is cheaper. */
 const MAX_PATTERNS = 100;
 
-/** Has subscribers load their data again, when they may have missed the event for a change to it. */
+/** Tells subscribers to fetch a topic's `load` data again when they may have missed an event. */
 export class Reloads {
   readonly #parts: Parts;
-  /** The patterns that have yet to reach every node. */
-  readonly #due = new Set<string>();
+  readonly #pending = new Set<string>();
   #sending = false;
   #stopped = false;
 
@@ -27,11 +26,10 @@ export class Reloads {
     this.#parts = parts;
   }
 
-  get areUnderWay(): boolean {
+  get areInFlight(): boolean {
     return this.#sending;
   }
 
-  /** For this node's subscribers to the topics that match. */
   here(pattern: string): void {
     const { hub } = this.#parts;
     for (const topic of hub.matching(pattern, false)) {
@@ -39,13 +37,13 @@ export class Reloads {
     }
   }
 
-  /** For the subscribers on every node. It keeps trying for as long as the engine is unavailable. */
+  /** Reloads matching topics on every node, retrying while the engine is unavailable. */
   everywhere(pattern: string): void {
-    this.#due.add(this.#due.size < MAX_PATTERNS ? pattern : ALL_TOPICS);
+    this.#pending.add(this.#pending.size < MAX_PATTERNS ? pattern : ALL_TOPICS);
     if (!this.#sending) void this.#send();
   }
 
-  /** Tries once more for what is due, and then no longer. */
+  /** Makes one last attempt to send the pending reloads, and stops retrying. */
   async stop(): Promise<void> {
     this.#stopped = true;
     await this.#askAll();
@@ -54,7 +52,7 @@ export class Reloads {
   async #send(): Promise<void> {
     const maySleep = this.#parts.clock.stayAwake();
     this.#sending = true;
-    while (this.#due.size > 0 && !this.#stopped) {
+    while (this.#pending.size > 0 && !this.#stopped) {
       await this.#askAll();
       await sleep(PAUSE_MS);
     }
@@ -64,11 +62,11 @@ export class Reloads {
 
   #askAll(): Promise<unknown> {
     const { engine } = this.#parts;
-    const patterns = this.#due.has(ALL_TOPICS) ? [ALL_TOPICS] : [...this.#due];
-    this.#due.clear();
+    const patterns = this.#pending.has(ALL_TOPICS) ? [ALL_TOPICS] : [...this.#pending];
+    this.#pending.clear();
     return Promise.all(
       patterns.map((each) =>
-        engine.nodes.ask("reload", { pattern: each }).catch(() => this.#due.add(each))
+        engine.nodes.ask("reload", { pattern: each }).catch(() => this.#pending.add(each))
       ),
     );
   }

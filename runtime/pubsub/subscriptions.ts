@@ -6,7 +6,7 @@ import { limitExceeded, RouteError } from "../base/errors.ts";
 import type { LiveConnection } from "../connections/live-connection.ts";
 import type { Rechecks } from "../connections/rechecks.ts";
 import { connectionClosed, noCredentials } from "../connections/refusals.ts";
-import type { Engine, Watching } from "../engines/engine.ts";
+import type { Engine, TopicFeatures } from "../engines/engine.ts";
 import { toJson } from "../json/json.ts";
 import type { TopicAddress } from "../routing/resolve.ts";
 import type { Guards } from "./guards.ts";
@@ -19,7 +19,7 @@ import type { TopicHooks } from "./topic-hooks.ts";
 import type { TopicLifecycle } from "./topic-lifecycle.ts";
 import type { Trigger } from "./trigger.ts";
 
-/** A guard is asked again when access changed while it was deciding, but not without end. */
+/** How many times guards may run for one subscribe, if access keeps changing while they run. */
 const MAX_ROUNDS = 3;
 const MAX_KEPT_META = 4096;
 
@@ -40,16 +40,14 @@ interface Parts {
   ): Promise<SubscribeReply>;
 }
 
-/** How a subscription was asked for. */
 interface Terms {
-  /** The version of the connection's guard cache at which the guards said yes, if any. */
+  /** The guard cache's version when the guards passed. Undefined if they have not run. */
   readonly passedAt?: number | undefined;
   readonly label?: string | undefined;
   /** Whether the client has a position from an earlier subscription. */
   readonly isReturning?: boolean;
 }
 
-/** Starts and ends subscriptions. */
 export class Subscriptions {
   readonly #parts: Parts;
   readonly #subscribers = new WeakMap<LiveConnection, Subscriber>();
@@ -58,8 +56,7 @@ export class Subscriptions {
     this.#parts = parts;
   }
 
-  /** Makes the subscriber that a new connection is. */
-  enrol(connection: LiveConnection): Subscriber {
+  register(connection: LiveConnection): Subscriber {
     const subscriber = new Subscriber(connection, this.#parts.limits.backlogBytes);
     this.#subscribers.set(connection, subscriber);
     return subscriber;
@@ -70,8 +67,8 @@ export class Subscriptions {
   }
 
   /**
-   * Subscribes on a client's word. Its guards said yes at the version `passedAt` of its guard cache. The
-   * subscription is on hold, for the caller to `confirm` when it has sent the reply.
+   * Handles a client's `$subscribe`. `passedAt` is the guard cache's version when its guards
+   * passed. Events are buffered until the caller has sent the reply and called `confirm`.
    */
   async request(
     cause: Trigger,
@@ -88,26 +85,26 @@ export class Subscriptions {
     return [subscription, await this.#replyTo(subscription, request, cause)];
   }
 
-  /** The client has been sent the reply to its request. */
+  /** Starts delivery. Call it once the subscribe reply has been sent. */
   confirm(subscription: Subscription, { start, state }: SubscribeReply): void {
     subscription.release(start);
     if (state) this.#parts.states.follow(subscription, { ...state, waits: true });
   }
 
-  /** A request has failed while its subscription was on hold. One that was live before goes on. */
+  /** Undoes a failed subscribe request. A subscription that was already live continues. */
   refuse(subscription: Subscription): void {
     if (subscription.reached("live")) subscription.release(undefined);
     else this.end(subscription, "failed");
   }
 
-  /** Gives a connection back a subscription from before a sleep. Its topic stays dormant. */
+  /** Restores a connection's subscription after hibernation, without waking its topic. */
   resume(connection: LiveConnection, topic: TopicAddress): Subscription {
     const subscription = Subscription.resumed(this.of(connection), topic);
     this.#enter(subscription);
     return subscription;
   }
 
-  /** Subscribes a connection on the application's word. */
+  /** Subscribes a connection at the application's request. */
   async add(
     connection: LiveConnection,
     topic: TopicAddress,
@@ -133,7 +130,7 @@ export class Subscriptions {
     for (const each of [...this.of(connection).subscriptions.values()]) this.end(each, reason);
   }
 
-  /** Ends every subscription to a topic, and its listeners with them. */
+  /** Ends every subscription to a topic, and removes the topic's `on` listeners. */
   async closeTopic(name: string): Promise<void> {
     const { hub, topics } = this.#parts;
     const hooks = hub.subscriptionsTo(name).map((each) => this.end(each, "closed"));
@@ -141,7 +138,7 @@ export class Subscriptions {
     await Promise.all(hooks);
   }
 
-  /** Takes effect at once. The promise is for `onUnsubscribe`, and never rejects. */
+  /** Ends the subscription at once. The promise waits for `onUnsubscribe`, and never rejects. */
   end(subscription: Subscription, reason: EndReason): Promise<void> {
     if (subscription.ended) return DONE;
     const { subscriber, topic } = subscription;
@@ -167,13 +164,13 @@ export class Subscriptions {
     cause: Trigger | undefined,
     { passedAt, ...terms }: Terms,
   ): Promise<Subscription> {
-    if (connection.endpoint.isKeptFrom(topic.name)) {
+    if (connection.endpoint.isOwnedElsewhere(topic.name)) {
       throw new RouteError("forbidden", `${topic.name} belongs to another endpoint.`);
     }
     const [subscriber, { guards }] = [this.of(connection), this.#parts];
     for (
       let round = 0;
-      guards.cover(topic) && passedAt !== subscriber.guardCache.version;
+      guards.anyApply(topic) && passedAt !== subscriber.guardCache.version;
       round++
     ) {
       if (round === MAX_ROUNDS) throw new RouteError("unavailable", "Access keeps changing.");
@@ -181,7 +178,7 @@ export class Subscriptions {
       await guards.check(subscriber, topic, topic.name, { cause });
     }
     if (connection.status === "closed") throw connectionClosed();
-    if (connection.barred) throw noCredentials();
+    if (connection.isBlocked) throw noCredentials();
     this.#parts.hub.dormant?.wake(topic.name);
     const subscription = subscriber.subscriptions.get(topic.name) ??
       this.#begin(subscriber, topic, cause, terms);
@@ -204,7 +201,7 @@ export class Subscriptions {
     const asked = cause?.destination.verb ? cause.packet : undefined;
     subscription.label = label ?? asked?.label;
     subscription.alias = asked?.member;
-    if (cause?.connection === subscriber.connection && isAskedAgain(subscription)) {
+    if (cause?.connection === subscriber.connection && needsMetaLater(subscription)) {
       subscription.meta = isSmall(cause.meta) ? cause.meta : undefined;
     }
     subscriber.guardCache.begin(topic, clock.now());
@@ -232,14 +229,14 @@ export class Subscriptions {
       ? undefined
       : engine.broker.watch(topic.name, watchingOf(topic));
     if (watching) await watching;
-    // The position comes first, so that what `onSubscribe` publishes reaches this subscriber too.
+    // Read the position first, so that what `onSubscribe` publishes reaches this subscriber too.
     if (history) {
       subscription.began = await engine.broker.position(topic.name, history, isReturning);
-      // If this node was behind, the client may have had these from another node before it left.
+      // If this node was lagging, the client may already have these frames from its previous node.
       if (isReturning && !engine.nodes.isAlone) subscription.dropUnrecorded();
-      hub.gaveOut(topic.name, subscription.began);
+      hub.notePosition(topic.name, subscription.began);
     }
-    if (presence) await hooks.present(subscription, hub.roster(topic.name), cause);
+    if (presence) await hooks.runPresence(subscription, hub.roster(topic.name), cause);
     if (subscription.ended) return;
     await hooks.onSubscribe(subscription, cause);
     hooks.subscribed(subscription);
@@ -248,7 +245,7 @@ export class Subscriptions {
   #enter(subscription: Subscription): void {
     const { subscriber, topic } = subscription;
     subscriber.subscriptions.set(topic.name, subscription);
-    if (this.#parts.guards.cover(topic)) this.#parts.rechecks.watch(subscriber.connection);
+    if (this.#parts.guards.anyApply(topic)) this.#parts.rechecks.watch(subscriber.connection);
   }
 
   async #replyTo(
@@ -260,7 +257,7 @@ export class Subscriptions {
     subscription.hold();
     try {
       const { ended, topic } = subscription;
-      // After a sleep, the engine may have to find out again who the members are.
+      // Watch again, because after hibernation the engine may have to refetch the member list.
       const watching = subscription.reached("live") && !ended &&
         this.#parts.engine.broker.watch(topic.name, watchingOf(topic));
       if (watching) await watching;
@@ -274,21 +271,20 @@ export class Subscriptions {
   }
 }
 
-function watchingOf({ options: { history, presence, state } }: TopicAddress): Watching {
+function watchingOf({ options: { history, presence, state } }: TopicAddress): TopicFeatures {
   return { history: !!history, presence: !!presence, state: !!state };
 }
 
-/** Whether a guard or `presence` may be asked about it when its packet is long gone. */
-function isAskedAgain({ topic, alias }: Subscription): boolean {
+/** Whether a guard or `presence` may run again later, and so will need the packet's `meta`. */
+function needsMetaLater({ topic, alias }: Subscription): boolean {
   return topic.guards.length > 0 || (!!topic.options.presence && alias === undefined);
 }
 
-/** Whether each subscription can keep a copy. */
 function isSmall(meta: object): boolean {
   try {
     return JSON.stringify(meta).length <= MAX_KEPT_META;
   } catch {
-    // Middleware has put something there that is no data.
+    // Middleware has added something that cannot be serialised.
     return false;
   }
 }

@@ -3,7 +3,7 @@ import type { DriverOptions } from "../api/store-driver.ts";
 import { codeOf, SERVER_STATEMENT_S } from "../drivers/sql/connection.ts";
 import { lockNameOf, mysqlServer } from "../drivers/sql/mysql.ts";
 import { SqlPool } from "../drivers/sql/pool.ts";
-import type { LockTerms } from "./lock/wait-for-lock.ts";
+import type { LockOptions } from "./lock/wait-for-lock.ts";
 import type { Flavour, Tables } from "./sql/schema.ts";
 import { SessionLock, type SessionLocks } from "./sql/session-lock.ts";
 import { SqlStore } from "./sql/sql-store.ts";
@@ -33,7 +33,7 @@ const flavour: Flavour = {
 
 const locks: SessionLocks = {
   async take(connection, holder) {
-    // Galera has no such locks, and refuses the statement.
+    // Galera has no named locks, and rejects the statement.
     const taken = await connection.query("select get_lock(?, 0) got", [`topicwire ${holder}`])
       .catch((error) =>
         codeOf(error) === "ER_NOT_SUPPORTED_YET" ? undefined : Promise.reject(error)
@@ -52,7 +52,7 @@ export async function openMysql(
   url: string,
   dir: string,
   options: DriverOptions,
-  terms?: LockTerms,
+  terms?: LockOptions,
 ): Promise<SqlStore> {
   const server = await mysqlServer(url, dir);
   const pool = new SqlPool(server);

@@ -12,14 +12,13 @@ import { messageOf, SetupError } from "../base/errors.ts";
 import type { RedisAddress } from "../drivers/redis/address.ts";
 import { RedisClient } from "../drivers/redis/client.ts";
 import type { Argument } from "../drivers/redis/command.ts";
-import { expiry, HEAD_MS, type ListableStore, NEVER, newEpoch } from "./driver.ts";
+import { expiry, type ListableStore, NEVER, newEpoch, POSITION_TTL_MS } from "./driver.ts";
 import { Lease, LEASE_KEY } from "./lock/lease.ts";
-import type { LockTerms } from "./lock/wait-for-lock.ts";
+import type { LockOptions } from "./lock/wait-for-lock.ts";
 import * as scripts from "./redis-scripts.ts";
 import { RedisSession } from "./redis-session.ts";
 import { compareKeys } from "./sorted-keys.ts";
 
-/** The store in Redis. It is as durable as Redis is set up to be. */
 export class RedisStore implements ListableStore {
   readonly durable = true;
   readonly remote: RemoteStore = {
@@ -27,10 +26,9 @@ export class RedisStore implements ListableStore {
     check: async () => void await this.#write(scripts.CHECK, []),
   };
   readonly #client: RedisClient;
-  /** The start of every key. */
   readonly #base: string;
   readonly #options: DriverOptions;
-  /** No scope of the store starts like this. */
+  /** This writer's id. It is also used as a key, and no prefix in `Space` is `~`. */
   readonly #writer = `~${newEpoch()}`;
   #breaks = 0;
   #lease: Lease | undefined;
@@ -45,11 +43,11 @@ export class RedisStore implements ListableStore {
     };
   }
 
-  /** With `terms`, the application has the store to itself. */
+  /** With `terms`, takes a lease for exclusive use of the store. */
   static async open(
     address: RedisAddress,
     options: DriverOptions,
-    terms?: LockTerms,
+    terms?: LockOptions,
   ): Promise<RedisStore> {
     const client = await RedisClient.open(address, "lasting");
     const store = new RedisStore(client, address.prefix, options);
@@ -58,7 +56,7 @@ export class RedisStore implements ListableStore {
       if (format !== scripts.FORMAT) {
         throw new SetupError(`its data is in format ${format}, which needs a newer Topicwire.`);
       }
-      await Promise.all(scripts.KEEPERS.map((keeper) => store.#run(keeper, [])));
+      await Promise.all(scripts.PLACEHOLDERS.map((script) => store.#run(script, [])));
       if (terms) await store.#takeLease(terms, address.prefix);
       return store;
     } catch (error) {
@@ -101,7 +99,7 @@ export class RedisStore implements ListableStore {
   }
 
   async head(log: string): Promise<Position> {
-    const args = [log, newEpoch(), expiry(HEAD_MS)];
+    const args = [log, newEpoch(), expiry(POSITION_TTL_MS)];
     const [epoch, offset] = await this.#run<[string, string]>(scripts.HEAD, args, log);
     return { epoch, offset: Number(offset) };
   }
@@ -112,7 +110,14 @@ export class RedisStore implements ListableStore {
     { retention, once }: AppendOptions = {},
   ): Promise<Appended> {
     const ends = expiry(retention?.ttl);
-    const args = [log, newEpoch(), expiry(HEAD_MS, ends), text, ends, retention?.size ?? NEVER];
+    const args = [
+      log,
+      newEpoch(),
+      expiry(POSITION_TTL_MS, ends),
+      text,
+      ends,
+      retention?.size ?? NEVER,
+    ];
     const result = await this.#write<string | [string, number]>(
       once ? scripts.APPEND_ONCE : scripts.APPEND,
       once ? [...args, once.key, expiry(once.ttl)] : args,
@@ -148,7 +153,7 @@ export class RedisStore implements ListableStore {
   }
 
   async close(): Promise<void> {
-    // It is answered after whatever is still on its way.
+    // Redis answers in order, so this waits for the commands that are still in flight.
     await this.remote.check().catch(() => {});
     await this.#lease?.release();
     this.#client.close();
@@ -163,27 +168,27 @@ export class RedisStore implements ListableStore {
     } while (cursor !== "0");
   }
 
-  async #takeLease(terms: LockTerms, prefix: string): Promise<void> {
+  async #takeLease(terms: LockOptions, prefix: string): Promise<void> {
     const listeners = (channel: string): Promise<number> => this.#run(scripts.LISTENERS, [channel]);
     this.#lease = await Lease.take({
       holder: this.#writer,
-      // A server of a cluster counts only the listeners that are connected to itself.
+      // Use no session in a cluster, where each server counts only its own subscribers.
       session: this.#client.sharded
         ? undefined
         : new RedisSession(this.#client, prefix, this.#writer, listeners),
       read: () => this.get(LEASE_KEY),
-      // It waits for no replica: one that has any later write has this one too.
+      // No need to wait for replicas: a replica that has any later write has this one too.
       swap: async (expected = "", next) =>
         await this.#run(scripts.SWAP_LEASE, [expected, next]) === 1,
     }, terms);
   }
 
-  /** One at a time, so that other commands get in between. */
+  /** Runs `work` on each log that `due` lists, one at a time so that other commands can run. */
   async #eachDue(due: scripts.StoreScript, work: (log: string) => Promise<unknown>): Promise<void> {
     for (let more = true; more;) {
       const logs = await this.#run<string[]>(due, []);
       for (const log of logs) await work(log);
-      more = logs.length === scripts.PORTION;
+      more = logs.length === scripts.BATCH;
     }
   }
 

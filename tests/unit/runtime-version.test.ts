@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { checkVersion } from "../../runtime/platforms/process/oldest.ts";
+import { checkVersion } from "../../runtime/platforms/process/runtime-version.ts";
 
 test("a runtime that is too old is named, with the oldest that works", () => {
   expect(() => checkVersion("Deno", "2.5.0")).toThrow("needs Deno 2.8.0 or later");

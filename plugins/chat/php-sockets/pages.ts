@@ -5,24 +5,24 @@ import {
   type Routes,
   type Topic,
 } from "../../../portable.ts";
-import { base64Of, type Files } from "../files.ts";
+import type { Files } from "../files.ts";
+import { KeyedSemaphore } from "../keyed-semaphore.ts";
 import { chatterOf, type People } from "../people.ts";
-import { segment } from "../records.ts";
+import { escapeSegment } from "../records.ts";
 import type { Rooms } from "../rooms.ts";
 import type { Attachment, ChatMessage } from "../shapes.ts";
-import { Slots } from "../slots.ts";
 import { messageOf, roomOf, userOf } from "./payloads.ts";
 
 const PAGES = "/chat/php-sockets/pages";
 
-/** PHPSockets' pages that have joined. They have a topic for all, and one for each user. */
+/** Sends events to PHPSockets example pages, through one shared topic and one for each user. */
 export class Pages {
   readonly #app: App;
   readonly #people: People;
   readonly #rooms: Rooms;
   readonly #files: Files;
-  /** Keeps the kit's events in their order, although some need more reading than others. */
-  readonly #line = new Slots(1);
+  /** Forwards events one at a time to keep their order, since some need store reads first. */
+  readonly #queue = new KeyedSemaphore(1);
 
   constructor(app: App, people: People, rooms: Rooms, files: Files) {
     this.#people = people;
@@ -31,18 +31,18 @@ export class Pages {
     this.#files = files;
   }
 
-  /** Its listeners pass on what the kit's other clients and its bots do, while a page is there. */
+  /** The shared topic. While it has subscribers, it forwards what native clients and bots do. */
   definition(): Routes[string] {
-    const inOrder = (work: () => Promise<void>): Promise<void> => this.#line.run("", work);
+    const inOrder = (work: () => Promise<void>): Promise<void> => this.#queue.run("", work);
     return defineTopic({
-      // Only the server subscribes, and only after it has set this.
+      // Only `admit` sets `chatPage`, so a client cannot subscribe by itself.
       authorize: ({ connection }) => connection.data.chatPage === true && !!chatterOf(connection),
       on: {
         "user.joined": (_, { user, fromPage }) =>
           fromPage || inOrder(() => this.toAll("presence.user_joined", { user: userOf(user) })),
         "user.left": (_, { user }) =>
           inOrder(async () => {
-            // A page that was reloaded may be back already, and has said so itself.
+            // Skip this if the user is back: a reloaded page has already announced its own join.
             if (!await this.#people.isOnline(user.id)) {
               await this.toAll("presence.user_left", { userId: user.id });
             }
@@ -52,8 +52,8 @@ export class Pages {
           inOrder(() => this.toRoom(room.id, "room.created", { room: roomOf(room, by) })),
         "chat.message.sent": (_, { room, message, fromPage }) =>
           fromPage || inOrder(async () => {
-            const content = message.attachment && await this.#contentOf(message.attachment);
-            await this.show(room, message, { content });
+            const fileBase64 = message.attachment && await this.#contentOf(message.attachment);
+            await this.show(room, message, { fileBase64 });
           }),
       },
     });
@@ -91,13 +91,13 @@ export class Pages {
     });
   }
 
-  /** It has no definition, so no client can subscribe to it. */
+  /** Returns the topic for one user's pages. It has no definition, so clients cannot subscribe. */
   #of(user: string): Topic {
-    return this.#app.topic(`${PAGES}/${segment(user)}`);
+    return this.#app.topic(`${PAGES}/${escapeSegment(user)}`);
   }
 
   async #contentOf(attachment: Attachment): Promise<string> {
     const stream = this.#files.read(attachment, { user: "", ip: "" }, 0, attachment.size);
-    return base64Of(new Uint8Array(await new Response(stream).arrayBuffer()));
+    return new Uint8Array(await new Response(stream).arrayBuffer()).toBase64();
   }
 }

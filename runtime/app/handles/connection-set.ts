@@ -37,17 +37,17 @@ export function connectionSet(
   const { engine: { nodes }, order, connections, router, events } = parts;
   const filter = checkFilter(given);
 
-  /** A later `close` mutes this node's connections at once, so a send that waits has to see to those. */
+  // For a queued send. `ask` skips connections that a later `close` mutes, so send to those here.
   function aheadOfLaterCloses<T>(
     frame: EventFrame,
     except: readonly string[],
     ask: () => T,
   ): () => T {
-    const owed = new Set(connections.find(filter).filter((each) => !each.barred));
+    const owed = new Set(connections.find(filter).filter((each) => !each.isBlocked));
     return () => {
       const shared = new SharedFrame(frame);
       for (const each of connections.find(filter)) {
-        if (!each.barred || !owed.has(each) || except.includes(each.id)) continue;
+        if (!each.isBlocked || !owed.has(each) || except.includes(each.id)) continue;
         each.sendShared(shared, frame.event);
       }
       return ask();
@@ -82,14 +82,14 @@ export function connectionSet(
       const isAlone = nodes.isAlone || (filter.id !== undefined && here.length > 0);
       await Promise.all([
         ...here.map((each) => closeInOrder(parts, each, code, reason)),
-        // The topics of other nodes' connections are not known here, so this waits for all.
+        // Other nodes' subscriptions are unknown here, so wait for pending writes to every topic.
         isAlone || order.remove(undefined, () => nodes.ask("close", { filter, code, reason })),
       ]);
     },
   };
 }
 
-// A misspelled key, or `{ user: c.user?.id }` for a guest, must not come to mean everyone.
+// Validate strictly: a misspelled key, or `{ user: undefined }`, must not match every connection.
 function checkFilter(filter: ConnectionFilter): ConnectionFilter {
   for (const [key, value] of Object.entries(filter)) {
     if (!Object.hasOwn(FILTER_TYPES, key)) {

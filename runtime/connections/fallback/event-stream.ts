@@ -1,36 +1,35 @@
 import type { Message } from "../../api/protocol.ts";
 
-/** A ping that has yet to be answered, and how many bytes went before it. */
-type Mark = readonly [token: number, bytes: number];
+/** An unanswered ping, and the number of bytes that were sent up to it. */
+type PendingPing = readonly [token: number, bytes: number];
 
 const PING_BYTES = 64 * 1024;
-/** What may be on its way without counting as a backlog, as in the buffers of a socket. */
+/** Unacknowledged bytes that do not count as backlog, like those in a socket's buffers. */
 const IN_FLIGHT = 16 * PING_BYTES;
-const MAX_MARKS = 1000;
+const MAX_PENDING_PINGS = 1000;
 const encoder = new TextEncoder();
 const COMMENT = encoder.encode(":\n\n");
-/** Subscribers that are sent the same frames are given the same array. */
+/** Caches the encoding, because subscribers that get the same frames share one array. */
 const encoded = new WeakMap<readonly Message[], Uint8Array>();
 
 /**
- * A connection's way down, as server-sent events. No platform says how much of a response has left.
- * So pings stand between the messages, and a client that answers one has read all that came before.
+ * The server-to-client half of a fallback connection, as server-sent events. No platform reports a
+ * response's backlog, so pings measure it: a pong proves that all earlier bytes were read.
  */
 export class EventStream {
   readonly body: ReadableStream<Uint8Array>;
-  readonly #marks: Mark[] = [];
+  readonly #pendingPings: PendingPing[] = [];
   #controller: ReadableStreamDefaultController<Uint8Array> | undefined;
   #sent = 0;
   #pinged = 0;
   #read = 0;
 
-  /** `left` is called if the client hangs up. */
-  constructor(left: () => void) {
+  constructor(onDisconnect: () => void) {
     this.body = new ReadableStream({
       start: (controller) => void (this.#controller = controller),
       cancel: () => {
         this.#controller = undefined;
-        left();
+        onDisconnect();
       },
     });
   }
@@ -39,7 +38,7 @@ export class EventStream {
     return Math.max(0, this.#sent - this.#read - IN_FLIGHT);
   }
 
-  /** The native protocol's messages are text. */
+  /** `messages` are always strings, because the fallback carries only the native protocol. */
   send(messages: readonly Message[]): void {
     let bytes = encoded.get(messages);
     if (!bytes) {
@@ -52,28 +51,30 @@ export class EventStream {
     if (this.#sent - this.#pinged >= PING_BYTES) this.ping();
   }
 
-  /** Sends one of the transport's own events. */
-  tell(event: "open" | "ping" | "close", data: unknown): void {
+  /** Sends a control event of the fallback itself, as opposed to a protocol frame. */
+  sendControl(event: "open" | "ping" | "close", data: unknown): void {
     this.#write(encoder.encode(`event: ${event}\ndata: ${JSON.stringify(data)}\n\n`));
   }
 
-  /** Sends a comment, which the client ignores. */
-  nudge(): void {
+  /** Writes an SSE comment, which the client ignores, to detect a client that has disconnected. */
+  probe(): void {
     if (this.backlog === 0) this.#write(COMMENT);
   }
 
   ping(): void {
     const token = crypto.getRandomValues(new Uint32Array(1))[0]!;
-    this.tell("ping", token);
-    if (this.#marks.push([token, this.#pinged = this.#sent]) > MAX_MARKS) this.#marks.shift();
+    this.sendControl("ping", token);
+    if (this.#pendingPings.push([token, this.#pinged = this.#sent]) > MAX_PENDING_PINGS) {
+      this.#pendingPings.shift();
+    }
   }
 
   pong(token: number): void {
-    const index = this.#marks.findIndex(([each]) => each === token);
-    if (index >= 0) this.#read = this.#marks.splice(0, index + 1).at(-1)![1];
+    const index = this.#pendingPings.findIndex(([each]) => each === token);
+    if (index >= 0) this.#read = this.#pendingPings.splice(0, index + 1).at(-1)![1];
   }
 
-  /** A backlog is dropped. */
+  /** Ends the response. If there is a backlog, aborts the response and discards the backlog. */
   end(): void {
     if (this.backlog === 0) this.#controller?.close();
     else this.#controller?.error();

@@ -15,7 +15,7 @@ const LOST: StreamEnding = {
   error: { code: "interrupted", message: "The stream is unknown, or its server has stopped." },
 };
 
-/** Handles a packet that names a stream: it starts that, returns to it, or cancels it. */
+/** Starts, resumes or cancels the resumable stream that a packet names. */
 export async function runResumable(
   streams: ResumableStreams,
   call: Call,
@@ -32,7 +32,7 @@ export async function runResumable(
   if (cancel) return await streams.cancel(name);
   const asked = await digest([call.request]);
   if (from === undefined && !await streams.exists(name)) await start(streams, call, name, asked);
-  // A page that has been reloaded may know only the key.
+  // The message is compared only if given: a reloaded web page may know only the stream's key.
   return await read(streams, call, name, from ?? 0, call.request && asked);
 }
 
@@ -45,7 +45,7 @@ async function start(
   const { context, connection, destination: { action } } = call;
   const msg = action!.input ? await validate(action!.input, context.msg, "msg") : context.msg;
   if (call.stopped) throw call.stopped;
-  call.queue.checkRoomBeside(call);
+  call.queue.checkConcurrencyLimit(call);
   const started = await streams.start(name, senderOf(connection), request);
   if (started) void produce(call, msg, started);
 }
@@ -59,23 +59,23 @@ async function read(
 ): Promise<unknown> {
   const { connection, queue, packet: { id } } = call;
   const { outbox, pace, protocol } = connection;
-  const tell = (ended?: true): void =>
+  const sendStatus = (ended?: true): void =>
     connection.sendText(protocol.encodeOptional?.({ type: "stream", id, ended }));
   const wanted = (): boolean => !call.stopped;
   const stop = new AbortController();
   if (call.stopped) throw call.stopped;
-  call.readsKeptStream = true;
-  queue.checkRoomBeside(call);
+  call.readsResumableStream = true;
+  queue.checkConcurrencyLimit(call);
   call.becomeStream();
   call.onStop = () => {
     stop.abort();
-    // The handler outlives a dropped link, but must not go on acting for a user who has lost access.
+    // The handler survives a disconnect, but is cancelled if its user has lost access.
     if (connection.lostAccess || /^(forbidden|unauthenticated)$/.test(call.stopped!.code)) {
       streams.cancel(name).catch(() => {});
     }
   };
-  tell();
-  queue.stepAside(call);
+  sendStatus();
+  queue.unblockQueue(call);
 
   let ending = LOST;
   for await (const page of streams.pages(name, from, stop.signal)) {
@@ -94,8 +94,8 @@ async function read(
     break;
   }
   if (!wanted()) return;
-  // Or the client would take an error, the handler's or a middleware's, for a reason to return.
-  tell(true);
+  // Announce the end first, or the client would treat an error as a reason to resume the stream.
+  sendStatus(true);
   if (!ending.error) return fromMarkedJson(ending.json);
   throw new RouteError(ending.error.code, ending.error.message, ending.error);
 }

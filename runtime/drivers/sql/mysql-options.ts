@@ -2,8 +2,8 @@ import type { SslOptions } from "mysql2";
 import { SetupError } from "../../base/errors.ts";
 import { refuseUnknownOptions } from "../service-url.ts";
 
-/** Options that take effect. mysql2 has more, which it drops here or which change the shape of rows. */
-const OBEYED = [
+/** URL options passed to mysql2. Its others would be ignored here, or change the shape of rows. */
+const SUPPORTED = [
   "socketPath",
   "connectionLimit",
   "compress",
@@ -16,7 +16,7 @@ const OBEYED = [
   "password2",
   "password3",
 ];
-/** What services add to their URLs to tune other clients. None decides where data goes, or who sees it. */
+/** Tuning that hosting services add for other clients. None affects data location or security. */
 const IGNORED = [
   "charset",
   "characterEncoding",
@@ -36,7 +36,6 @@ const IGNORED = [
   "socket_timeout",
   "enableKeepAlive",
 ];
-/** The keys that mysql2 reads of `ssl`. */
 const SSL_KEYS = [
   "rejectUnauthorized",
   "verifyIdentity",
@@ -54,24 +53,21 @@ const SSL_KEYS = [
   "secureOptions",
 ];
 
-/** Leaves only the options that take effect, and refuses one that would be dropped to the user's cost. */
+/** Removes the harmless options, and throws for any other that mysql2 would not apply. */
 export function keepDriverOptions(options: URLSearchParams): void {
   for (const name of IGNORED) options.delete(name);
-  refuseUnknownOptions(options, OBEYED, ["sslmode", "ca"]);
+  refuseUnknownOptions(options, SUPPORTED, ["sslmode", "ca"]);
 }
 
 /**
- * Takes out mysql2's own form of `ssl`: its options in JSON, or the name of a set of authorities.
- * Left alone, mysql2 would accept a trusted certificate for any name, which anybody can get.
+ * Removes and parses an `ssl` option in mysql2's own JSON form. Turns on the host name check unless
+ * told not to, because mysql2 would accept a trusted certificate for any name.
  */
-export function takeDriverSsl(
-  options: URLSearchParams,
-  profileNamed: (name: string) => SslOptions,
-): SslOptions | undefined {
+export function takeDriverSsl(options: URLSearchParams): SslOptions | undefined {
   const value = options.get("ssl") ?? "";
-  if (!/^\s*\{|^Amazon RDS$/.test(value)) return undefined;
+  if (!/^\s*\{/.test(value)) return undefined;
   options.delete("ssl");
-  const ssl = value === "Amazon RDS" ? profileNamed(value) : parseSsl(value);
+  const ssl = parseSsl(value);
   const verifies = ssl.rejectUnauthorized !== false;
   if (!verifies && ssl.verifyIdentity) {
     throw new SetupError("in its option ssl, verifyIdentity needs rejectUnauthorized to be true.");

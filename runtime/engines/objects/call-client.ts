@@ -13,30 +13,27 @@ import {
   SESSION_HEADER,
 } from "./call-batch.ts";
 
-/** One of the other objects of a shard. */
 export interface Peer {
   readonly role: "single" | "gateway" | "home";
   readonly index: number;
 }
 
-/** How an object reaches the others. */
 export interface Network {
   post(to: Peer, body: string, signal: AbortSignal): Promise<Response>;
   readonly clock: Pick<Clock, "at">;
 }
 
 /**
- * A call that has failed is sent again, and a callee that remembers it does not run it twice. One
- * that has lost its memory runs it only if it is `repeatable` or `lasting`. A `lasting` one goes on
- * being tried after its caller has been told `unavailable`.
+ * How a failed call is retried. A callee that remembers the call never runs it twice. A callee that
+ * has restarted runs it only if it is `repeatable` or `lasting`. A `lasting` call is retried even
+ * after its promise has rejected with `unavailable`.
  */
 export type CallKind = "single" | "repeatable" | "lasting";
 
 export interface CallClientOptions<Enclosure> {
-  /** What each batch says of its sender. */
   sender?(): unknown;
   receive?(enclosure: Enclosure): void;
-  /** How long a call may take once the callee has it. */
+  /** How long a call may take once the callee has accepted it. */
   readonly answerMs?: number;
 }
 
@@ -44,41 +41,37 @@ interface Call extends PromiseWithResolvers<unknown> {
   readonly n: number;
   readonly kind: CallKind;
   readonly subject: string | undefined;
-  /** Its fields that never change, in JSON. */
+  /** The fields that are the same on every attempt, already serialised as JSON. */
   readonly fields: string;
   readonly madeAt: number;
-  /** When its caller stops waiting. */
   deadline: number;
-  /** The response that is to bring its result. */
+  /** The response that will carry the result. Undefined while the call waits to be sent. */
   awaits?: object;
   sentTo?: string;
 }
 
-/** How long a call may wait for the callee to take it. */
-const REACH_MS = 5000;
+const ACCEPT_MS = 5000;
 const ATTEMPT_MS = 4000;
-/** Nothing that an object can do keeps it in memory for longer. */
+/** How long a `lasting` call is retried. A Durable Object cannot stay in memory any longer. */
 export const LASTING_MS = 900_000;
 const TICK_MS = 250;
 const MAX_CALLS = 1000;
 const MAX_LENGTH = 2 ** 20;
-/** The pauses after failures in a row. */
-const PAUSES_MS = [10, 30, 100, 250, 500, 1000, 2000];
+const RETRY_BACKOFF_MS = [10, 30, 100, 250, 500, 1000, 2000];
 const OVERLOADED_MS = 1000;
-/** Calls inherit their depth from the request that came in last, and only an alarm starts afresh. */
-const BY_ALARM_MS = 100;
+/** Longer pauses use an alarm, since only an alarm resets the request depth that calls inherit. */
+const MIN_ALARM_MS = 100;
 
 /**
- * Calls to one other object, which runs them in order. Only one batch is ever on its way. The next
- * goes when the callee has taken it, so a slow call holds up no other.
+ * Sends calls to one other Durable Object, which runs them in order. Only one batch is in flight at
+ * a time. The next is sent once the callee accepts it, so a slow call does not delay others.
  */
 export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   readonly #network: Network;
   readonly #to: Peer;
   readonly #options: CallClientOptions<Enclosure>;
   readonly #name = newEpoch();
-  /** Those without a result, in order. */
-  readonly #calls = new Map<number, Call>();
+  readonly #unanswered = new Map<number, Call>();
   #count = 0;
   #batches = 0;
   #session = "";
@@ -88,7 +81,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   #pauseMs = 0;
   #lastFailure = "It did not answer in time.";
   #warnedAt = 0;
-  /** It also keeps the object awake. */
+  /** Checks deadlines, and also keeps the Durable Object awake while calls are unanswered. */
   #ticker: ReturnType<typeof setInterval> | undefined;
 
   constructor(network: Network, to: Peer, options: CallClientOptions<Enclosure> = {}) {
@@ -98,8 +91,8 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   }
 
   /**
-   * Results can overtake each other, and a repeat would then undo a later call. So the result of a
-   * call with a `subject` stands for the earlier calls about that subject too.
+   * When a call with a `subject` succeeds, earlier calls with that subject are resolved too.
+   * Results can arrive out of order, and retrying an earlier call would undo the later one.
    */
   call<Name extends keyof Table & string>(
     name: Name,
@@ -115,10 +108,10 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
       subject,
       fields,
       madeAt: now,
-      deadline: now + REACH_MS,
+      deadline: now + ACCEPT_MS,
       ...Promise.withResolvers(),
     };
-    this.#calls.set(n, call);
+    this.#unanswered.set(n, call);
     this.#ticker ??= setInterval(() => this.#tick(), TICK_MS);
     this.#sendSoon();
     return call.promise as Promise<ResultOf<Table, Name>>;
@@ -128,7 +121,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
     if (this.#sending) return;
     this.#sending = true;
     queueMicrotask(async () => {
-      while (this.#calls.values().some(({ awaits }) => !awaits)) {
+      while (this.#unanswered.values().some(({ awaits }) => !awaits)) {
         if (this.#pauseMs > 0) await this.#pause();
         else await this.#send(this.#nextBatch());
       }
@@ -139,7 +132,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   #nextBatch(): Set<Call> {
     const batch = new Set<Call>();
     let length = 0;
-    for (const call of this.#calls.values()) {
+    for (const call of this.#unanswered.values()) {
       if (call.awaits) continue;
       if (batch.add(call).size === MAX_CALLS || (length += call.fields.length) > MAX_LENGTH) {
         break;
@@ -163,12 +156,12 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
     if (response.ok) return this.#accepted(batch, response);
     const text = await response.text().catch(messageOf);
     if (response.status !== OTHER_SESSION) return this.#failed(text);
-    for (const call of this.#calls.values()) if (call.awaits) this.#sendAgain(call);
+    for (const call of this.#unanswered.values()) if (call.awaits) this.#sendAgain(call);
   }
 
   #bodyOf(batch: ReadonlySet<Call>): string {
     const open = [
-      ...this.#calls.values().filter((call) => call.sentTo !== undefined && !batch.has(call)),
+      ...this.#unanswered.values().filter((call) => call.sentTo !== undefined && !batch.has(call)),
     ];
     const head = JSON.stringify({
       version: BATCH_VERSION,
@@ -186,7 +179,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   }
 
   #accepted(batch: ReadonlySet<Call>, response: Response): void {
-    const deadline = systemClock.now() + REACH_MS + (this.#options.answerMs ?? REACH_MS);
+    const deadline = systemClock.now() + ACCEPT_MS + (this.#options.answerMs ?? ACCEPT_MS);
     this.#session = response.headers.get(SESSION_HEADER) ?? "";
     for (const call of batch) {
       Object.assign(call, { awaits: response, deadline, sentTo: this.#session });
@@ -194,7 +187,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
     void this.#read(response).then(() => "The response ended early.", (error) => error).then(
       (cause) => {
         const left = [...batch].filter(({ n, awaits }) =>
-          awaits === response && this.#calls.has(n)
+          awaits === response && this.#unanswered.has(n)
         );
         if (left.length === 0) return;
         this.#failed(cause);
@@ -209,15 +202,15 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
       const lines = text.split("\n");
       lines[0] = start + lines[0];
       start = lines.pop()!;
-      for (const line of lines) this.#take(JSON.parse(line));
+      for (const line of lines) this.#handleReply(JSON.parse(line));
     }
   }
 
-  #take({ enclosure, results }: Reply<Enclosure>): void {
+  #handleReply({ enclosure, results }: Reply<Enclosure>): void {
     this.#failures = 0;
     if (enclosure !== undefined) this.#options.receive!(enclosure);
     for (const { n, value, error } of results) {
-      const call = this.#calls.get(n);
+      const call = this.#unanswered.get(n);
       this.#forget(n);
       if (error) call?.reject(new RouteError(error.code, error.message, error));
       else call?.resolve(value);
@@ -226,7 +219,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   }
 
   #supersede({ n, subject }: Call): void {
-    for (const earlier of this.#calls.values()) {
+    for (const earlier of this.#unanswered.values()) {
       if (earlier.n > n) return;
       if (earlier.subject !== subject) continue;
       this.#forget(earlier.n);
@@ -236,23 +229,23 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
 
   #sendAgain(call: Call): void {
     call.awaits = undefined;
-    call.deadline = Math.min(call.deadline, systemClock.now() + REACH_MS);
+    call.deadline = Math.min(call.deadline, systemClock.now() + ACCEPT_MS);
     this.#sendSoon();
   }
 
   #failed(cause: unknown): void {
     const min = (cause as { overloaded?: boolean })?.overloaded ? OVERLOADED_MS : 0;
     this.#lastFailure = messageOf(cause);
-    this.#pauseMs = Math.max(min, PAUSES_MS[this.#failures++] ?? PAUSES_MS.at(-1)!);
+    this.#pauseMs = Math.max(min, RETRY_BACKOFF_MS[this.#failures++] ?? RETRY_BACKOFF_MS.at(-1)!);
   }
 
   async #pause(): Promise<void> {
     const ms = this.#pauseMs * (1 + Math.random() / 2);
     const { promise, resolve } = Promise.withResolvers<void>();
-    const cancel: Cancel | undefined = ms >= BY_ALARM_MS
+    const cancel: Cancel | undefined = ms >= MIN_ALARM_MS
       ? this.#network.clock.at(systemClock.now() + ms, resolve)
       : undefined;
-    // No alarm is set while the application starts, and one can be late.
+    // The timer is a fallback: alarms can be late, and none is set while the application starts.
     const timer = setTimeout(resolve, cancel ? ms * 2 : ms);
     await promise;
     clearTimeout(timer);
@@ -263,7 +256,7 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   #tick(): void {
     const now = systemClock.now();
     if (this.#attempt && this.#attempt.deadline <= now) this.#attempt.stop.abort();
-    for (const call of this.#calls.values()) {
+    for (const call of this.#unanswered.values()) {
       if (call.deadline > now) continue;
       this.#warn(now);
       call.reject(engineUnavailable());
@@ -273,12 +266,12 @@ export class CallClient<Table extends Calls<Table>, Enclosure = never> {
   }
 
   #forget(n: number): void {
-    if (!this.#calls.delete(n) || this.#calls.size > 0) return;
+    if (!this.#unanswered.delete(n) || this.#unanswered.size > 0) return;
     this.#ticker = void clearInterval(this.#ticker);
   }
 
   #warn(now: number): void {
-    if (now - this.#warnedAt < REACH_MS) return;
+    if (now - this.#warnedAt < ACCEPT_MS) return;
     this.#warnedAt = now;
     const { role, index } = this.#to;
     const peer = role === "single" ? "The shard's own object" : `The ${role} ${index}`;

@@ -17,7 +17,7 @@ import {
   SESSION_HEADER,
 } from "./call-batch.ts";
 
-/** Does the calls. `again` says that an earlier session may have begun this one. */
+/** Implements each call. `again` is true if the call may have begun before a restart. */
 export type Handlers<Table extends Calls<Table>> = {
   readonly [Name in keyof Table]: (
     args: ArgsOf<Table, Name>,
@@ -25,33 +25,30 @@ export type Handlers<Table extends Calls<Table>> = {
   ) => Awaitable<ResultOf<Table, Name>>;
 };
 
-/** How one batch is answered. */
 export interface Service<Table extends Calls<Table>> {
   readonly handlers: Partial<Handlers<Table>>;
-  /** What goes with the next results. */
   enclose?(): unknown;
 }
 
-/** What is remembered of one caller's link. */
-interface Caller {
+interface CallerState {
   batch: number;
   readonly results: Map<number, Promise<Result>>;
   running: number;
-  heardAt: number;
+  activeAt: number;
 }
 
-/** By then a caller has given up on all but the calls that it is safe to run again. */
+/** How long an idle caller's results are kept. After that it retries only repeatable calls. */
 const REMEMBER_MS = 60_000;
 
-/** The other end of `CallClient`. It runs each call once, in order, and streams the results back. */
+/** The other end of `CallClient`. Runs each call once, in order, and streams the results back. */
 export class CallServer<Table extends Calls<Table>, Sender = unknown> {
   readonly session: string = newEpoch();
   readonly #serve: (sender: Sender) => Service<Table>;
   readonly #sync: () => Promise<void>;
-  readonly #callers = new Map<string, Caller>();
+  readonly #callers = new Map<string, CallerState>();
   #sweptAt = 0;
 
-  /** `sync` resolves when the object's writes are safe. workerd holds back only a response's head. */
+  /** `sync` waits until writes are durable. workerd does that for headers, but not for a body. */
   constructor(serve: (sender: Sender) => Service<Table>, sync: () => Promise<void>) {
     this.#serve = serve;
     this.#sync = sync;
@@ -78,19 +75,19 @@ export class CallServer<Table extends Calls<Table>, Sender = unknown> {
   }
 
   #run(
-    caller: Caller,
+    caller: CallerState,
     { handlers }: Service<Table>,
     { n, name, args, repeatable, sentTo }: SentCall,
   ): Promise<Result> {
     const again = sentTo !== undefined && sentTo !== this.session;
     caller.running++;
     const result = promised(() => {
-      // A call can be meant for a role that this object has not got.
+      // The handler is missing if the call was meant for an object with another role.
       if ((again && !repeatable) || !Object.hasOwn(handlers, name)) throw engineUnavailable();
       return handlers[name as keyof Table]!(args as never, again);
     }).then((value) => ({ n, value }), (error) => ({ n, error: errorOf(error) })).finally(() => {
       caller.running--;
-      caller.heardAt = systemClock.now();
+      caller.activeAt = systemClock.now();
     });
     caller.results.set(n, result);
     return result;
@@ -115,17 +112,17 @@ export class CallServer<Table extends Calls<Table>, Sender = unknown> {
     });
   }
 
-  #callerOn(link: string): Caller {
+  #callerOn(link: string): CallerState {
     const now = systemClock.now();
     if (now - this.#sweptAt > REMEMBER_MS) {
       this.#sweptAt = now;
-      for (const [name, { running, heardAt }] of this.#callers) {
-        if (running === 0 && now - heardAt > REMEMBER_MS) this.#callers.delete(name);
+      for (const [name, { running, activeAt }] of this.#callers) {
+        if (running === 0 && now - activeAt > REMEMBER_MS) this.#callers.delete(name);
       }
     }
     const caller = this.#callers.get(link) ??
-      { batch: 0, results: new Map(), running: 0, heardAt: now };
-    caller.heardAt = now;
+      { batch: 0, results: new Map(), running: 0, activeAt: now };
+    caller.activeAt = now;
     this.#callers.set(link, caller);
     return caller;
   }

@@ -15,7 +15,7 @@ interface Parts {
   readonly watched: WatchedTopics;
   readonly lingering: RedisLingeringTopics;
   readonly store: NodeStore;
-  /** Holds the records of topics' positions, which stay with their histories in this Redis. */
+  /** Holds each topic's run record (see `Positions`), in the same Redis as its history. */
   readonly storage: Storage;
 }
 
@@ -25,17 +25,17 @@ export function redisBroker(
   const { attempt, driver } = storage;
   const deleteRecord = (topic: string): unknown => attempt(() => driver.delete(Space.runs + topic));
   return {
-    get heard() {
-      return peers.count > 0 ? watched.heard : undefined;
+    get receivedCount() {
+      return peers.count > 0 ? watched.receivedCount : undefined;
     },
     lingering,
     watch: (topic, has) => watched.watch(topic, has),
     unwatch: (topic) => watched.unwatch(topic),
     publish(publication, recording) {
       const span = streams.publisher.publish(publication, recording);
-      const over = span.over ??= watched.echoed(span);
+      const delivered = span.delivered ??= watched.echoed(span);
       const noted = recording && store.noteData();
-      return noted ? Promise.all([over, noted]).then(([isNew]) => isNew) : over;
+      return noted ? Promise.all([delivered, noted]).then(([isNew]) => isNew) : delivered;
     },
     async position(topic, retention, catchUp) {
       if (catchUp) await watched.catchUp([topic]);
@@ -45,7 +45,7 @@ export function redisBroker(
       await attempt(() => topicsWithRecords(driver, prefix, wanted)),
     async voidPositions(topic) {
       await deleteRecord(topic);
-      // A node may have subscribers after all, if it is cut off or they have just come.
+      // Start a new epoch too, for subscribers on a node that is cut off, or that have just come.
       await streams.renew(topic, "any");
     },
     async history(topic, range) {

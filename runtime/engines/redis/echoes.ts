@@ -3,53 +3,48 @@ import { systemClock } from "../../base/clock.ts";
 import type { RedisFeed } from "./feed.ts";
 import type { Span } from "./span.ts";
 
-/** Events that have not come round after one or two of these are fetched. */
+/** Events that pub/sub has not echoed to this node within two ticks are fetched from Redis. */
 const TICK_MS = 200;
-/** If Redis is away for longer, a publish that it has acknowledged resolves all the same. */
+/** If fetching takes longer than this, a publish that Redis acknowledged resolves anyway. */
 const MAX_MS = 3000;
 
 interface Echo {
   readonly span: Span;
   readonly feed: RedisFeed;
-  /** How many of its events have come round. */
-  heard: number;
-  /** Given once Redis has acknowledged it, if some have not. */
+  received: number;
+  /** Ends the wait. Set if Redis has acknowledged the span before all its events were echoed. */
   end: (() => void) | undefined;
   ticks: number;
 }
 
-/**
- * Lets a publish wait until its event has reached this node's own subscribers, so that what a handler
- * sends next does not overtake it.
- */
+/** Makes a publish wait for local delivery, so that a handler's next message cannot overtake it. */
 export class Echoes {
-  /** By nonce. */
-  readonly #waiting = new Map<string, Echo>();
+  readonly #byNonce = new Map<string, Echo>();
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  /** Says whether there were events, or only a repeat. */
+  /** Resolves when the span's events have been delivered here, or to false for a duplicate. */
   async of(span: Span, feed: RedisFeed): Promise<boolean> {
-    const echo: Echo = { span, feed, heard: 0, end: undefined, ticks: 0 };
-    this.#waiting.set(span.nonce, echo);
+    const echo: Echo = { span, feed, received: 0, end: undefined, ticks: 0 };
+    this.#byNonce.set(span.nonce, echo);
     try {
       if (!await span.outcome.promise) return false;
-      if (echo.heard === span.count) return true;
+      if (echo.received === span.count) return true;
       this.#timer ??= setTimeout(this.#tick, TICK_MS);
       await new Promise<void>((resolve) => echo.end = resolve);
       return true;
     } finally {
-      this.#waiting.delete(span.nonce);
+      this.#byNonce.delete(span.nonce);
     }
   }
 
-  heard(nonce: string): void {
-    const echo = this.#waiting.get(nonce);
-    if (echo && ++echo.heard === echo.span.count) echo.end?.();
+  received(nonce: string): void {
+    const echo = this.#byNonce.get(nonce);
+    if (echo && ++echo.received === echo.span.count) echo.end?.();
   }
 
   readonly #tick = (): void => {
-    this.#timer = this.#waiting.size > 0 ? setTimeout(this.#tick, TICK_MS) : undefined;
-    for (const echo of this.#waiting.values()) {
+    this.#timer = this.#byNonce.size > 0 ? setTimeout(this.#tick, TICK_MS) : undefined;
+    for (const echo of this.#byNonce.values()) {
       if (!echo.end || ++echo.ticks !== 2) continue;
       within(MAX_MS, fetchMissed(echo.feed, systemClock.now() + MAX_MS)).then(echo.end);
     }
@@ -58,7 +53,7 @@ export class Echoes {
 
 /** Resolves when a check that began after this call has succeeded, or at `deadline`. */
 async function fetchMissed(feed: RedisFeed, deadline: number): Promise<void> {
-  // The first may be one that was already under way.
+  // Wait for two checks, since the first may have started before this call.
   for (let checks = 0; checks < 2 && systemClock.now() < deadline;) {
     await feed.check(true).then(() => checks++, () => new Promise((wake) => setTimeout(wake, 100)));
   }

@@ -2,34 +2,33 @@ import type { Position } from "../../api/store-driver.ts";
 import { packEvent, type Publication, unpackEvent } from "../engine.ts";
 import type { PartitionIds } from "./partitions.ts";
 
-/** A publication as it travels. The nonce tells its publisher that it has come round. */
+/** A publication as sent through Redis. Its publisher recognises the echo by the nonce. */
 export interface Envelope {
   readonly nonce: string;
   readonly publication: Publication;
-  /** For an operation: those of the node that asks. */
+  /** Set for an operation: the partitions of the node that requests it. */
   readonly partitions?: PartitionIds | undefined;
 }
 
-/** An event from a topic's channel. */
-export interface Heard extends Envelope {
-  /** Absent for an event that is not counted. */
+export interface ReceivedEvent extends Envelope {
+  /** Undefined for an event that has no offset. */
   readonly position: Position | undefined;
 }
 
-/** On a topic's channel, this says that it has a new epoch. */
+/** The message on a topic's channel that announces a new epoch. */
 export const RESET = "x";
 
-/** It stands between the bodies of several events. JSON never has it. */
-export const BETWEEN = "\r";
+/** Serialised JSON never contains a raw carriage return. */
+export const BODY_SEPARATOR = "\r";
 
-const NOTHING_MORE = "{}";
+const NO_EXTRAS = "{}";
 
-/** The nonce, a space, an object with what most events lack, a line break, and the event. */
+/** Encodes the nonce, a space, a JSON object of rarely used fields, a newline, and the event. */
 export function bodyOf({ nonce, publication, partitions }: Envelope): string {
   const { except, only, reloadsExcepted } = publication;
   const more = except || only || partitions
     ? JSON.stringify({ except, only, reloadsExcepted, partitions })
-    : NOTHING_MORE;
+    : NO_EXTRAS;
   return `${nonce} ${more}\n${packEvent(publication)}`;
 }
 
@@ -38,10 +37,10 @@ export function openBody(topic: string, body: string): Envelope {
 }
 
 /**
- * Reads `u <body>` for an event that is not counted, `e <epoch> <offset> <body>` for one that is, and
- * `j <epoch> <offset> <bodies>` for several, one after another.
+ * Parses a channel message: `u <body>` for an event without an offset, `e <epoch> <offset> <body>`
+ * for an event with one, or `j <epoch> <offset> <bodies>` for several consecutive events.
  */
-export function openMessage(topic: string, message: string): Heard[] {
+export function openMessage(topic: string, message: string): ReceivedEvent[] {
   const kind = message[0];
   if (kind === "u") return [open(topic, message, 2, message.length, undefined)];
   if (kind !== "e" && kind !== "j") {
@@ -51,10 +50,10 @@ export function openMessage(topic: string, message: string): Heard[] {
   let end = message.indexOf(" ", afterEpoch + 1);
   const epoch = message.slice(2, afterEpoch);
   const first = Number(message.slice(afterEpoch + 1, end));
-  const events: Heard[] = [];
+  const events: ReceivedEvent[] = [];
   while (end < message.length) {
     const start = end + 1;
-    end = kind === "j" ? message.indexOf(BETWEEN, start) : -1;
+    end = kind === "j" ? message.indexOf(BODY_SEPARATOR, start) : -1;
     if (end < 0) end = message.length;
     events.push(open(topic, message, start, end, { epoch, offset: first + events.length }));
   }
@@ -67,11 +66,11 @@ function open(
   start: number,
   end: number,
   position: Position | undefined,
-): Heard {
+): ReceivedEvent {
   const space = text.indexOf(" ", start);
   const line = text.indexOf("\n", space);
   const { event, json } = unpackEvent(0, text.slice(line + 1, end));
-  const more = line - space - 1 > NOTHING_MORE.length
+  const more = line - space - 1 > NO_EXTRAS.length
     ? JSON.parse(text.slice(space + 1, line))
     : undefined;
   return {
@@ -79,7 +78,7 @@ function open(
     publication: {
       topic,
       event,
-      // Version 0.1.0 stored an event with bytes twice, and only `marked` says where they are.
+      // Version 0.1.0 stored two forms of an event with bytes. Only `marked` locates the bytes.
       json: more?.marked ?? json,
       except: more?.except,
       only: more?.only,

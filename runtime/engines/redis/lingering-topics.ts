@@ -3,17 +3,17 @@ import { NEVER } from "../../stores/driver.ts";
 import { LINGER_MS, type LingeringTopic, type LingeringTopics } from "../engine.ts";
 import type { RedisLink } from "./link.ts";
 import { LEASE_MS, type Peers } from "./peers.ts";
-import { NOTE, NOTES } from "./scripts.ts";
+import { LINGER, LINGERING } from "./scripts.ts";
 
 const KEPT_MS = LINGER_MS + LEASE_MS;
 const WRITTEN_AT_ONCE = 500;
 const PRUNE_MS = 10_000;
 
-/** The topics that each node has open, or had a moment ago, for the others to take on if it dies. */
+/** Keeps each node's open and recently closed topics in Redis, for others to adopt if it dies. */
 export class RedisLingeringTopics implements LingeringTopics {
   readonly #link: RedisLink;
   readonly #peers: Peers;
-  /** Until when each of this node's topics is reached. Redis may lose its copy. */
+  /** When each local topic stops lingering. Kept here too, since Redis may lose its copy. */
   readonly #own = new Map<string, number>();
   #needsResync = false;
   #prunedAt = 0;
@@ -34,7 +34,7 @@ export class RedisLingeringTopics implements LingeringTopics {
   }
 
   async of(node: string): Promise<LingeringTopic[]> {
-    const flat = await this.#link.run<string[]>(NOTES, [this.#key(node)], systemClock.now());
+    const flat = await this.#link.run<string[]>(LINGERING, [this.#key(node)], systemClock.now());
     return flat.flatMap((topic, i) => {
       const until = Number(flat[i + 1]);
       return i % 2 ? [] : [{ topic, until: until < NEVER ? until : undefined }];
@@ -45,7 +45,7 @@ export class RedisLingeringTopics implements LingeringTopics {
     this.#needsResync = true;
   }
 
-  /** Keeps this node's notes from expiring, and after a break writes them all again. */
+  /** Keeps this node's topics from expiring in Redis, and rewrites them all after an outage. */
   async renew(): Promise<void> {
     const topics = this.#needsResync ? [...this.#own.keys()] : [];
     this.#needsResync = false;
@@ -65,7 +65,7 @@ export class RedisLingeringTopics implements LingeringTopics {
 
   async #write(scoresAndTopics: (number | string)[]): Promise<void> {
     try {
-      await this.#link.run(NOTE, [this.#key(this.#link.node)], KEPT_MS, ...scoresAndTopics);
+      await this.#link.run(LINGER, [this.#key(this.#link.node)], KEPT_MS, ...scoresAndTopics);
     } catch (error) {
       this.#needsResync = true;
       throw error;

@@ -2,21 +2,21 @@ import type { Json } from "../../api/protocol.ts";
 import type { EngineNode } from "../engine.ts";
 import type { RedisLink } from "./link.ts";
 import type { Peers } from "./peers.ts";
-import { MEMBERS, PRESENT, WITHDRAW } from "./scripts.ts";
+import { MEMBERS, PRESENT, REMOVE_NODE_MEMBERS } from "./scripts.ts";
 
 const MEMBERS_MS = 3_600_000;
 
 interface Known {
-  /** The nodes that the member is on. Whether this one is among them is never in doubt. */
+  /** The nodes that the member is on. For this node, the set is authoritative, and Redis is not. */
   readonly nodes: Set<string>;
   info: string;
-  /** The count of changes at which Redis had that info. */
+  /** The value of Redis's change counter when `info` was set. */
   version: number;
 }
 
 /**
- * One topic's members on all nodes. Redis has an entry for each node that a member is on, and all of
- * a member's entries have the latest info.
+ * One topic's members on all nodes. Redis has an entry for each node that a member is on, and all
+ * of a member's entries have the latest info.
  */
 export class RedisMembers {
   readonly #link: RedisLink;
@@ -25,15 +25,14 @@ export class RedisMembers {
   readonly #channel: string;
   readonly #node: EngineNode;
   readonly #known = new Map<string, Known>();
-  /** How many changes Redis had seen when `#known` was last true to it. */
+  /** The value of Redis's change counter that `#known` reflects. */
   #version = -1;
-  /** How many it had seen at the last sync. Their messages may still come. */
+  /** The change counter at the last sync. Messages up to it may still arrive, and are ignored. */
   #synced = -1;
-  /** Members of this node about which Redis's last word was wrong, if only for a moment. */
-  readonly #disputed = new Set<string>();
+  /** The members whose presence on this node Redis last reported wrongly, if only briefly. */
+  readonly #mismatched = new Set<string>();
   #staleCount = 0;
-  /** How many doubts there had been when the last successful sync began. */
-  #resyncedCount = 0;
+  #staleCountAtSync = 0;
   #syncing: Promise<void> | undefined;
   #waiting: string[] = [];
   #leaving: Promise<unknown> | undefined;
@@ -47,9 +46,9 @@ export class RedisMembers {
     this.#channel = channel;
   }
 
-  /** Whether it has to sync, whatever the count of changes says. */
+  /** Whether a sync is needed even if the change counter matches Redis's. */
   get needsResync(): boolean {
-    return this.#staleCount !== this.#resyncedCount || this.#disputed.size > 0;
+    return this.#staleCount !== this.#staleCountAtSync || this.#mismatched.size > 0;
   }
 
   markStale(): void {
@@ -58,7 +57,7 @@ export class RedisMembers {
 
   async join(member: string, info: Json): Promise<void> {
     this.#add(member, this.#link.node, info ?? "");
-    this.#show(member, info ?? "", await this.#write(member, this.#link.node, info ?? ""));
+    this.#updateInfo(member, info ?? "", await this.#write(member, this.#link.node, info ?? ""));
   }
 
   leave(member: string): void {
@@ -66,7 +65,7 @@ export class RedisMembers {
     this.#leaving = this.#write(member, this.#link.node, undefined).catch(() => {});
   }
 
-  /** A message from the topic's channel: `p`, the version, the entry, and its info unless it left. */
+  /** Handles `p <version> <node> <member>`. A newline and the info follow, unless it is a leave. */
   receive(message: string): void {
     if (this.#syncing) return void this.#waiting.push(message);
     const [, version, node, member, info] = /^p (\d+) (\S+) ([^\n]*)(?:\n(.*))?$/s.exec(message)!;
@@ -75,12 +74,12 @@ export class RedisMembers {
     this.#version++;
     const id = JSON.parse(member!);
     if (node === this.#link.node) {
-      // A write that was given up on can arrive late, and another node can take this one for dead.
+      // Redis can be wrong: a timed-out write may land late, or a peer may presume this node dead.
       const agrees = this.#isOn(id, node) === (info !== undefined);
-      this.#disputed[agrees ? "delete" : "add"](id);
+      this.#mismatched[agrees ? "delete" : "add"](id);
     } else if (info === undefined) this.#remove(id, node!);
     else this.#add(id, node!, info);
-    if (info !== undefined) this.#show(id, info, this.#version);
+    if (info !== undefined) this.#updateInfo(id, info, this.#version);
   }
 
   /** Syncs if a change has been missed. */
@@ -90,7 +89,7 @@ export class RedisMembers {
     if (version !== this.#version) await this.sync();
   }
 
-  /** Takes the others' entries from Redis, and makes Redis agree with this node about its own. */
+  /** Reads other nodes' members from Redis, and corrects Redis's entries for this node. */
   sync(): Promise<void> {
     return this.#syncing ??= this.#sync().then(() => {
       this.#syncing = undefined;
@@ -111,7 +110,7 @@ export class RedisMembers {
     }
   }
 
-  /** Says whether Redis has surely been told that this node's members have left. */
+  /** Resolves to true if Redis is known to have removed this node's members. */
   async stop(): Promise<boolean> {
     this.#stopped = true;
     await this.#leaving;
@@ -120,12 +119,12 @@ export class RedisMembers {
 
   /** Removes this node's entries from a topic that it no longer watches. */
   static async withdraw(link: RedisLink, topic: string, channel: string): Promise<void> {
-    await link.run(WITHDRAW, [link.key(topic, "members")], channel, link.node);
+    await link.run(REMOVE_NODE_MEMBERS, [link.key(topic, "members")], channel, link.node);
   }
 
   async #sync(): Promise<void> {
     const staleCount = this.#staleCount;
-    this.#disputed.clear();
+    this.#mismatched.clear();
     const flat = await this.#link.run<string[]>(MEMBERS, this.#keys(), MEMBERS_MS, "all");
     const stored = new Map(
       flat.flatMap((field, i) => i % 2 ? [] : [[field, flat[i + 1]!] as const]),
@@ -140,13 +139,13 @@ export class RedisMembers {
     this.#version = this.#synced = version;
     const own = this.#link.node;
     const repairs: Promise<unknown>[] = [];
-    // After a failover, the count may be lower than it was.
+    // Reset the versions, since a failover may have lowered the change counter.
     for (const known of this.#known.values()) known.version = -1;
     for (const [field, info] of stored) {
       const [node, member] = [nodeOf(field), JSON.parse(field.slice(field.indexOf(" ")))];
       if (node === own ? this.#isOn(member, own) : this.#peers.has(node)) {
         this.#add(member, node, info);
-        this.#show(member, info, version);
+        this.#updateInfo(member, info, version);
       } else repairs.push(this.#write(member, node, undefined));
     }
     for (const [member, { nodes, info }] of this.#known) {
@@ -157,40 +156,40 @@ export class RedisMembers {
       }
     }
     await Promise.all(repairs);
-    this.#resyncedCount = staleCount;
+    this.#staleCountAtSync = staleCount;
   }
 
   #isOn(member: string, node: string): boolean {
     return this.#known.get(member)?.nodes.has(node) ?? false;
   }
 
-  /** `info` counts only for a member who is new. */
+  /** `info` is ignored if the member is already known. */
   #add(member: string, node: string, info: string): void {
     const known = this.#known.get(member);
     if (known) return void known.nodes.add(node);
     this.#known.set(member, { nodes: new Set([node]), info, version: -1 });
-    this.#tell(member, { info: info || undefined });
+    this.#notify(member, { info: info || undefined });
   }
 
-  #show(member: string, info: string, version: number): void {
+  #updateInfo(member: string, info: string, version: number): void {
     const known = this.#known.get(member);
     if (!known || version <= known.version) return;
     Object.assign(known, { info, version });
-    this.#tell(member, { info: info || undefined });
+    this.#notify(member, { info: info || undefined });
   }
 
   #remove(member: string, node: string): void {
     const nodes = this.#known.get(member)?.nodes;
     if (!nodes?.delete(node) || nodes.size > 0) return;
     this.#known.delete(member);
-    this.#tell(member, "left");
+    this.#notify(member, "left");
   }
 
-  #tell(member: string, change: { info: Json } | "left"): void {
+  #notify(member: string, change: { info: Json } | "left"): void {
     if (!this.#stopped) this.#node.presence(this.#topic, member, change);
   }
 
-  /** Gives the count of changes. */
+  /** Sets an entry, or removes it if `info` is undefined. Returns the change counter. */
   async #write(member: string, node: string, info: string | undefined): Promise<number> {
     const others = this.#peers.others().map((other) => fieldOf(other, member));
     const args = [

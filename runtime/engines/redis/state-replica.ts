@@ -1,6 +1,6 @@
 import type { Json } from "../../api/protocol.ts";
 import { within } from "../../base/awaitable.ts";
-import { KeyTurns, updateRemotely } from "../../state/remote-writes.ts";
+import { KeyedQueue, updateRemotely } from "../../state/remote-writes.ts";
 import { type Entry, sizeOf, type Stamp, type Value } from "../../state/state-map.ts";
 import { type Resumption, type StateParts, TopicState } from "../../state/topic-state.ts";
 import { DELETED, type StateWrite } from "../../state/write.ts";
@@ -10,34 +10,32 @@ import type { Change, Head, StateHash, Written } from "./state-hash.ts";
 export interface ReplicaParts {
   readonly hash: StateHash;
   readonly handlerMs: number;
-  /** Resolves when the revocations that were missed in a break have been applied. */
+  /** Resolves when the revocations missed during a connection break have been applied. */
   resuming(): Promise<void>;
   /** Whether an owner's node is not among those known to be alive. */
   isGone(owner: string): boolean;
-  /** Finds out which nodes are. */
-  beat(): Promise<void>;
+  refreshPeers(): Promise<void>;
 }
 
-/** How long a change gets to come through pub/sub, before the whole map is read. */
+/** How long to wait for a change to arrive through pub/sub, before reading the whole map. */
 const ECHO_MS = 400;
 const IDLE_MS = 60_000;
 const MAX_READS = 3;
 
-/** This node's copy of a topic's state in Redis. Each change names the one before, so a loss shows. */
+/** This node's copy of a topic's state. Each change names the previous one, to reveal a loss. */
 export class RedisStateReplica extends TopicState {
   readonly #hash: StateHash;
   readonly #own: ReplicaParts;
-  /** Absent until it has been read. */
+  /** Undefined until the state has first been read from Redis. */
   #epoch: string | undefined;
   #nonce = "";
   #listening: Promise<void> | undefined;
   #syncing: Promise<void> | undefined;
-  /** The changes that have come during a sync. */
-  #held: Change[] = [];
+  #changesDuringSync: Change[] = [];
   #needsResync = true;
   #hasWritten = false;
   readonly #wakers = new Set<() => void>();
-  readonly #turns = new KeyTurns();
+  readonly #turns = new KeyedQueue();
 
   constructor(parts: StateParts, own: ReplicaParts) {
     super(parts);
@@ -51,7 +49,7 @@ export class RedisStateReplica extends TopicState {
     if (written.kind === "repeat") return written.json;
     if (written.kind !== "done") return undefined;
     const { epoch, entry } = written.change;
-    // The write is safe, so a failure to read it back is not the caller's.
+    // The write is committed, so do not fail the caller if reading it back fails.
     await this.#reach(epoch, entry!.version).catch(() => {});
     return entry!.json;
   }
@@ -69,17 +67,17 @@ export class RedisStateReplica extends TopicState {
 
   mayClose(idleMs: number): boolean {
     if (this.#turns.busy || this.#syncing) return false;
-    // Only this node would remove what its owners have left, or are about to.
-    if (this.map.owners().some((owner) => this.parts.isOwnName(owner))) return false;
+    // Stay open while local owners have entries, because no other node would remove them.
+    if (this.map.owners().some((owner) => this.parts.isLocalOwner(owner))) return false;
     return idleMs > IDLE_MS || (this.map.head.version === 0 && !this.#hasWritten);
   }
 
-  /** There has been a break. Nothing is passed on until it has been compared with Redis. */
+  /** Call this after a connection break. No change is applied until the copy is resynced. */
   markStale(): void {
     this.#needsResync = true;
   }
 
-  /** Resolves when it has every change that Redis had, and no entry of a dead node. */
+  /** Resolves when this copy has every change that Redis had, and no entry of a dead node. */
   async check(): Promise<void> {
     if (this.closed) return;
     if (this.#needsResync || this.#syncing) await this.#sync();
@@ -103,11 +101,11 @@ export class RedisStateReplica extends TopicState {
   }
 
   async #removeOrphans(): Promise<void> {
-    const { isGone, beat } = this.#own;
+    const { isGone, refreshPeers } = this.#own;
     const suspects = this.map.owners().filter(isGone);
     if (suspects.length === 0) return;
-    // A node that has only just started is not known either.
-    await beat();
+    // Refresh the live nodes first, since an unknown node may have only just started.
+    await refreshPeers();
     await Promise.all(suspects.filter(isGone).map((owner) => this.removeOwner(owner)));
   }
 
@@ -133,20 +131,20 @@ export class RedisStateReplica extends TopicState {
     this.parts.hasRoomFor(
       sizeOf(write.key, value.json) - sizeOf(write.key, this.map.get(write.key)?.json),
     );
-    const room = limits.totalStateBytes - memory.used;
-    const written = await this.#hash.write(write, value, { expected, limits, room });
-    // If it is the next, there is no need to wait for pub/sub. On Redis Cluster, a command that went
-    // through another server could then reach the other nodes first.
+    const maxGrowthBytes = limits.totalStateBytes - memory.used;
+    const written = await this.#hash.write(write, value, { expected, limits, maxGrowthBytes });
+    // Apply the change without waiting for pub/sub, if it is the next one. Not on Redis Cluster,
+    // where a later command could go through another server and reach the other nodes first.
     if (written.kind === "done" && !this.#syncing && !this.#needsResync && !this.#hash.sharded) {
       this.#takeIfNext(written.change);
     }
     return written;
   }
 
-  #hear(change: Change): void {
+  #receive(change: Change): void {
     if (this.closed) return;
     if (this.#syncing) {
-      this.#held.push(change);
+      this.#changesDuringSync.push(change);
       return this.#wake();
     }
     const isOld = change.epoch === this.#epoch && change.entry !== undefined &&
@@ -165,14 +163,13 @@ export class RedisStateReplica extends TopicState {
 
   async #reach(epoch: string, version: number): Promise<void> {
     const has = (): boolean => epoch === this.#epoch && this.map.head.version >= version;
-    if (has() || (epoch === this.#epoch && await this.#soon(has))) return;
-    // A sync that is under way may have begun too early.
+    if (has() || (epoch === this.#epoch && await this.#waitFor(has))) return;
+    // A sync in flight may have started before this version, so a second may be needed.
     await this.#syncing;
     if (!has()) await this.#sync();
   }
 
-  /** Says whether `holds` comes true by itself. */
-  async #soon(holds: () => boolean): Promise<boolean> {
+  async #waitFor(holds: () => boolean): Promise<boolean> {
     const { promise, resolve } = Promise.withResolvers<void>();
     const waker = (): void => holds() ? resolve() : undefined;
     this.#wakers.add(waker);
@@ -190,8 +187,8 @@ export class RedisStateReplica extends TopicState {
       throw error;
     }).finally(() => {
       this.#syncing = undefined;
-      const held = this.#held.splice(0);
-      if (!this.#needsResync) held.forEach((change) => this.#hear(change));
+      const held = this.#changesDuringSync.splice(0);
+      if (!this.#needsResync) held.forEach((change) => this.#receive(change));
       this.#wake();
     });
   }
@@ -201,10 +198,12 @@ export class RedisStateReplica extends TopicState {
     if (this.#epoch === undefined) this.checkRoomToOpen();
     this.#needsResync = false;
     await this.#own.resuming();
-    await (this.#listening ??= this.#hash.listen((change) => this.#hear(change)).catch((error) => {
-      this.#listening = undefined;
-      throw error;
-    }));
+    await (this.#listening ??= this.#hash.listen((change) => this.#receive(change)).catch(
+      (error) => {
+        this.#listening = undefined;
+        throw error;
+      },
+    ));
     if (this.#epoch !== undefined) {
       const { epoch, nonce } = await this.#hash.head();
       if (epoch === this.#epoch && nonce === this.#nonce) return;
@@ -221,13 +220,13 @@ export class RedisStateReplica extends TopicState {
     throw engineUnavailable();
   }
 
-  /** The whole map at one moment. It gives nothing if pub/sub has lost a change made meanwhile. */
+  /** Reads a consistent snapshot. Returns undefined if pub/sub lost a change during the scan. */
   async #read(): Promise<[Head, Map<string, Entry>] | undefined> {
     const { first, last, entries } = await this.#hash.scan();
     const isLast = ({ entry }: Change): boolean => entry?.nonce === last.nonce;
-    if (first.nonce !== last.nonce) await this.#soon(() => this.#held.some(isLast));
+    if (first.nonce !== last.nonce) await this.#waitFor(() => this.#changesDuringSync.some(isLast));
     let { nonce } = first;
-    for (const { follows, entry } of this.#held) {
+    for (const { follows, entry } of this.#changesDuringSync) {
       if (nonce === last.nonce) break;
       if (!entry || follows !== nonce) continue;
       entries.set(entry.key, entry);
@@ -236,7 +235,7 @@ export class RedisStateReplica extends TopicState {
     return nonce === last.nonce && first.epoch === last.epoch ? [last, entries] : undefined;
   }
 
-  /** Whether later changes alone can have made that of this map. If not, Redis has lost some. */
+  /** Whether the snapshot can follow from this map by later changes. If not, Redis lost writes. */
   #leadsTo(head: Head, entries: ReadonlyMap<string, Entry>): boolean {
     const { version } = this.map.head;
     const isKnown = (entry: Entry): boolean =>
@@ -248,11 +247,11 @@ export class RedisStateReplica extends TopicState {
 
   #adopt({ epoch, version, nonce, floor }: Head, entries: ReadonlyMap<string, Entry>): void {
     const had = this.map.head.version;
-    const goesOn = epoch === this.#epoch && floor <= had;
-    const news = [...entries.values()].filter((entry) => !goesOn || entry.version > had)
+    const continues = epoch === this.#epoch && floor <= had;
+    const changes = [...entries.values()].filter((entry) => !continues || entry.version > had)
       .sort((a, b) => a.version - b.version);
     [this.#epoch, this.#nonce] = [epoch, nonce];
-    if (goesOn) news.forEach((entry) => this.apply(entry));
-    else this.replace(news, floor, { version, stored: 0 });
+    if (continues) changes.forEach((entry) => this.apply(entry));
+    else this.replace(changes, floor, { version, stored: 0 });
   }
 }

@@ -1,7 +1,7 @@
 import type { Retention } from "../../api/store-driver.ts";
 import { RecentMap } from "../../collections/recent-map.ts";
 import type { Storage } from "../../stores/storage.ts";
-import type { EngineNode, Watching } from "../engine.ts";
+import type { EngineNode, TopicFeatures } from "../engine.ts";
 import type { HistoryHead } from "../history/runs.ts";
 import type { Barriers } from "./barriers.ts";
 import { Echoes } from "./echoes.ts";
@@ -28,24 +28,23 @@ interface Parts {
   readonly peers: Peers;
   readonly storage: Storage;
   readonly node: EngineNode;
-  /** Resolves when the revocations that were missed in a break have been applied. */
+  /** Resolves when the revocations missed during a connection break have been applied. */
   readonly resuming: () => Promise<void>;
 }
 
 const CHECKS_AT_ONCE = 1000;
-const MAX_LEFT = 50_000;
+const MAX_UNWATCHED = 50_000;
 
-/** The topics that have subscribers on this node, kept in step with Redis. */
+/** The topics that have subscribers on this node, kept in sync with Redis. */
 export class WatchedTopics {
-  /** How many events it has passed on. */
-  heard = 0;
+  /** How many events have been delivered to this node. */
+  receivedCount = 0;
   readonly #parts: Parts;
   /** Least recently checked first. */
   readonly #watched = new Map<string, Watched>();
   readonly #echoes = new Echoes();
-  /** Topics with presence that it has stopped watching. A failover can bring its members back. */
-  readonly #left = new RecentMap<true>(MAX_LEFT);
-  /** Those among them where Redis may still list its members. */
+  /** Presence topics that this node has left. A failover can restore its members in them. */
+  readonly #unwatched = new RecentMap<true>(MAX_UNWATCHED);
   readonly #toWithdraw = new Set<string>();
   #needsResync = false;
 
@@ -53,7 +52,7 @@ export class WatchedTopics {
     this.#parts = parts;
   }
 
-  watch(topic: string, { history, presence }: Watching): Promise<void> {
+  watch(topic: string, { history, presence }: TopicFeatures): Promise<void> {
     const known = this.#watched.get(topic);
     if (known) return known.started;
     const { link, streams, peers, storage, node, resuming } = this.#parts;
@@ -61,13 +60,13 @@ export class WatchedTopics {
     const positions = new Positions(storage, topic);
     const feed = new RedisFeed(streams, topic, history, {
       event: ({ nonce, publication }, position) => {
-        this.heard++;
+        this.receivedCount++;
         node.deliver(publication, history ? position : undefined);
-        this.#echoes.heard(nonce);
+        this.#echoes.received(nonce);
       },
       gap() {
         positions.forget();
-        node.broken(topic);
+        node.eventsLost(topic);
       },
       newRun: (head) => history && node.newRun(topic, positions.named(head)),
       resuming,
@@ -89,14 +88,14 @@ export class WatchedTopics {
     watched.positions.keep(watched.feed.offset);
     link.unlisten(streams.channel(topic));
     if (!watched.members) return;
-    this.#left.set(topic, true);
+    this.#unwatched.set(topic, true);
     watched.members.stop().then((clean) => clean || this.#toWithdraw.add(topic));
   }
 
   async position(topic: string, retention: Retention): Promise<HistoryHead> {
     const watched = this.#watched.get(topic);
     if (!watched) return await this.#parts.streams.head(topic, true);
-    // Nothing may be awaited after the position, or the feed could go on to another run meanwhile.
+    // Read the position last. During any later await, the feed could move on to another run.
     await watched.positions.prepare(retention, watched.feed.offset);
     return watched.positions.named(await watched.feed.position());
   }
@@ -105,7 +104,7 @@ export class WatchedTopics {
     return this.#watched.get(topic)?.members;
   }
 
-  /** Waits for a span, and for its events to come round if it watches the topic. Says no for a repeat. */
+  /** Waits for Redis and, if the topic is watched, for local delivery. False means a duplicate. */
   echoed(span: Span): Promise<boolean> {
     const feed = this.#watched.get(span.topic)?.feed;
     return feed ? this.#echoes.of(span, feed) : span.outcome.promise.then(Boolean);
@@ -115,10 +114,10 @@ export class WatchedTopics {
     for (const { members } of this.#watched.values()) members?.dropNode(peer);
   }
 
-  /** Resolves when the events and changes of state from before this call have been passed on. */
+  /** Resolves when the events and state changes from before this call have been delivered. */
   catchUp(topics: readonly string[]): Promise<void> {
     return inChunks(topics.filter((topic) => this.#watched.has(topic)), async (topic) => {
-      await this.#parts.barriers.pass(topic);
+      await this.#parts.barriers.wait(topic);
       await this.#watched.get(topic)?.feed.drained();
     });
   }
@@ -127,17 +126,16 @@ export class WatchedTopics {
     return this.#watched.get(topic)?.history === false;
   }
 
-  /** There has been a break. */
   markStale(): void {
     this.#needsResync = true;
-    for (const [topic] of this.#left.entries()) this.#toWithdraw.add(topic);
+    for (const [topic] of this.#unwatched.entries()) this.#toWithdraw.add(topic);
     for (const { feed, members } of this.#watched.values()) {
       feed.markStale();
       members?.markStale();
     }
   }
 
-  /** Checks the topics that are in doubt, or else a share of all. One that fails holds up no other. */
+  /** Checks every stale topic, and a batch of the rest. A failure does not stop other checks. */
   async repair(): Promise<void> {
     const stale = !this.#needsResync ? [] : [...this.#watched]
       .filter(([, { feed, members }]) => feed.needsResync || members?.needsResync);
@@ -161,7 +159,7 @@ export class WatchedTopics {
   async #withdraw(topic: string): Promise<void> {
     const { link, streams } = this.#parts;
     this.#toWithdraw.delete(topic);
-    // It has come back, and the topic's own checks see to it.
+    // The topic is watched again, so its next sync will remove the stale members.
     if (this.members(topic)) return this.members(topic)!.markStale();
     await RedisMembers.withdraw(link, topic, streams.channel(topic))
       .catch(() => this.#toWithdraw.add(topic));

@@ -5,19 +5,18 @@ import type { Broadcast, Socket } from "../../connections/socket.ts";
 
 type Native = ServerWebSocket<unknown>;
 
-/** From this many bytes on, converting text to UTF-8 costs more than joining and leaving a topic. */
-const WORTH_PUBLISHING = 2048;
-/** Each message is compressed by itself, so a shorter one would hardly shrink. */
-const WORTH_DEFLATING = 256;
-const NOW = "topicwire:now";
-/** In older versions of Bun, a socket that leaves its last topic loses what was just published. */
-const ALWAYS = "topicwire:always";
+/** From this size on, converting text to UTF-8 for each socket costs more than a Bun `publish`. */
+const MIN_PUBLISH_BYTES = 2048;
+/** Each message is compressed separately, so one shorter than this would hardly shrink. */
+const MIN_DEFLATE_LENGTH = 256;
+const SEND_TOPIC = "topicwire:now";
+/** Sockets never leave this topic: older Bun drops pending messages on leaving the last topic. */
+const PERMANENT_TOPIC = "topicwire:always";
 
-/** Sends the same messages to many sockets of one Bun server. */
 export class BunBroadcast implements Broadcast<Native> {
   readonly #server: Pick<Server<unknown>, "publish">;
-  /** Subscribing twice is harmless, but it is a native call for each socket. */
-  readonly #inAlways = new WeakSet<Native>();
+  /** The sockets that have joined `PERMANENT_TOPIC`. Joining again would waste a native call. */
+  readonly #joined = new WeakSet<Native>();
 
   constructor(server: Pick<Server<unknown>, "publish">) {
     this.#server = server;
@@ -36,14 +35,16 @@ export class BunBroadcast implements Broadcast<Native> {
   // Bun converts text that is not ASCII for each `send`, but only once for a `publish`.
   #publish(messages: readonly Message[], natives: readonly Native[]): void {
     for (const ws of natives) {
-      if (!this.#inAlways.has(ws)) {
-        this.#inAlways.add(ws);
-        ws.subscribe(ALWAYS);
+      if (!this.#joined.has(ws)) {
+        this.#joined.add(ws);
+        ws.subscribe(PERMANENT_TOPIC);
       }
-      ws.subscribe(NOW);
+      ws.subscribe(SEND_TOPIC);
     }
-    for (const message of messages) this.#server.publish(NOW, message, worthDeflating(message));
-    for (const ws of natives) ws.unsubscribe(NOW);
+    for (const message of messages) {
+      this.#server.publish(SEND_TOPIC, message, worthDeflating(message));
+    }
+    for (const ws of natives) ws.unsubscribe(SEND_TOPIC);
   }
 }
 
@@ -56,18 +57,18 @@ function sendCorked(ws: Native, messages: readonly Message[]): void {
   ws.cork(() => messages.forEach((message) => ws.send(message, worthDeflating(message))));
 }
 
-/** It makes no difference to a socket that has not agreed on compression. */
+/** Bun ignores the result for a socket that has not negotiated compression. */
 function worthDeflating(message: Message): boolean {
-  return message.length >= WORTH_DEFLATING;
+  return message.length >= MIN_DEFLATE_LENGTH;
 }
 
-/** Whether there is enough text that is not ASCII. One short message is not even looked at. */
+/** Whether the messages have enough non-ASCII text for Bun's `publish` to be cheaper. */
 function worthPublishing(messages: readonly Message[]): boolean {
-  if (messages.length === 1 && messages[0]!.length * 3 < WORTH_PUBLISHING) return false;
+  if (messages.length === 1 && messages[0]!.length * 3 < MIN_PUBLISH_BYTES) return false;
   let wide = 0;
   for (const message of messages) {
     const bytes = Buffer.byteLength(message);
-    if (bytes > message.length && (wide += bytes) >= WORTH_PUBLISHING) return true;
+    if (bytes > message.length && (wide += bytes) >= MIN_PUBLISH_BYTES) return true;
   }
   return false;
 }

@@ -1,7 +1,7 @@
 import { type Cancel, type Clock, systemClock } from "../../base/clock.ts";
 import type { DurableStorage } from "../../stores/durable/sql.ts";
 
-interface Due {
+interface Task {
   time: number;
   run(): unknown;
 }
@@ -9,33 +9,32 @@ interface Due {
 const TIMER = "timer:";
 
 /**
- * A clock on a Durable Object's one alarm, so that waiting keeps nothing in memory. On waking it
- * does not find out what is due when. The alarm is the earliest of those times, so that can wait.
+ * A `Clock` on a Durable Object's single alarm, so that the object can hibernate while it waits.
+ * Tasks are lost in hibernation. They need scheduling again only when the old alarm fires, because
+ * that alarm was set for the earliest of them.
  */
 export class AlarmClock implements Clock {
-  /** Asks again for all that was due before the sleep. */
-  recall: () => void = () => {};
+  /** Set by the owner, to schedule again the tasks that were pending before hibernation. */
+  reschedule: () => void = () => {};
 
   readonly #storage: DurableStorage;
-  readonly #dues = new Set<Due>();
+  readonly #tasks = new Set<Task>();
   readonly #intervals = new Set<ReturnType<typeof setInterval>>();
-  /** The keys of the named timers that are running. */
   readonly #named = new Set<string>();
-  /** Those that were cancelled during the start, which may yet fail. */
+  /** Timers cancelled during start-up. Their saved times are deleted only if start-up succeeds. */
   readonly #cancelled = new Set<string>();
-  /** Whether a named timer that was not running before the sleep had been cancelled. */
+  /** If true, a named timer with no saved time was cancelled before hibernation, and stays off. */
   readonly #resumesTimers: () => boolean;
   #phase: "starting" | "running" | "resuming" | "abandoned" = "starting";
   #alarm: number | null;
-  /** When the alarm from before the sleep is due. */
-  #recallAt: number;
-  #planning = false;
+  #oldAlarmAt: number;
+  #updateQueued = false;
 
   constructor(storage: DurableStorage, alarm: number | null, resumesTimers: () => boolean) {
     this.#storage = storage;
     this.#alarm = alarm;
     this.#resumesTimers = resumesTimers;
-    this.#recallAt = alarm ?? Infinity;
+    this.#oldAlarmAt = alarm ?? Infinity;
   }
 
   now(): number {
@@ -43,8 +42,8 @@ export class AlarmClock implements Clock {
   }
 
   at(time: number, run: () => void): Cancel {
-    const due = { time, run: () => this.#dues.delete(due) && run() };
-    return this.#add(due);
+    const task = { time, run: () => this.#tasks.delete(task) && run() };
+    return this.#add(task);
   }
 
   every(ms: number, run: () => unknown, name?: string): Cancel | undefined {
@@ -53,15 +52,15 @@ export class AlarmClock implements Clock {
     const isOld = this.#phase !== "running" && !this.#cancelled.delete(key);
     const saved = isOld ? kv.get<number>(key) : undefined;
     if (isOld && saved === undefined && this.#resumesTimers()) return undefined;
-    const due = {
+    const task = {
       time: Math.min(saved ?? Infinity, this.now() + ms),
       run: () => {
-        kv.put(key, due.time = this.now() + ms);
+        kv.put(key, task.time = this.now() + ms);
         return run();
       },
     };
-    if (due.time !== saved) kv.put(key, due.time);
-    const cancel = this.#add(due);
+    if (task.time !== saved) kv.put(key, task.time);
+    const cancel = this.#add(task);
     this.#named.add(key);
     return () => {
       cancel();
@@ -75,7 +74,7 @@ export class AlarmClock implements Clock {
     return this.#interval(3_600_000, () => {});
   }
 
-  /** The named timers that `work` asks for are those from before the sleep. */
+  /** Runs `work`. Named timers that it starts continue their schedules from before hibernation. */
   resume(work: () => void): void {
     if (this.#phase !== "running") return work();
     this.#phase = "resuming";
@@ -90,33 +89,33 @@ export class AlarmClock implements Clock {
     for (const key of this.#cancelled) this.#storage.kv.delete(key);
     this.#cancelled.clear();
     this.#phase = "running";
-    this.#plan();
+    this.#queueAlarmUpdate();
   }
 
-  /** Every timer has been asked for again, so the others are no more. */
-  forgetOthers(): void {
+  /** Deletes the saved times of timers that are not running. Call it once all have restarted. */
+  deleteUnusedTimers(): void {
     const { kv } = this.#storage;
     for (const [key] of [...kv.list({ prefix: TIMER })]) if (!this.#named.has(key)) kv.delete(key);
   }
 
-  /** The start has failed. The alarm and the saved timers stay as they are. */
+  /** Stops the clock after a failed start-up. The alarm and the saved timers are left unchanged. */
   abandon(): void {
     this.#phase = "abandoned";
     this.#intervals.forEach(clearInterval);
   }
 
   /**
-   * The alarm has gone off. If it `woke` the object, the constructor was not given it. This does
-   * not wait for what it starts, which would hold up the next alarm.
+   * Runs the tasks that are due, without awaiting them, which would delay the next alarm. `woke`
+   * means that this alarm woke the object, in which case the constructor got no alarm time.
    */
-  ring(woke: boolean): void {
+  onAlarm(woke: boolean): void {
     const now = Math.max(this.now(), this.#alarm ?? 0);
     this.#alarm = null;
-    if (woke || this.#recallAt <= now) {
-      this.#recallAt = Infinity;
-      this.recall();
+    if (woke || this.#oldAlarmAt <= now) {
+      this.#oldAlarmAt = Infinity;
+      this.reschedule();
     }
-    for (const due of [...this.#dues]) if (due.time <= now && this.#dues.has(due)) due.run();
+    for (const task of [...this.#tasks]) if (task.time <= now && this.#tasks.has(task)) task.run();
     this.#setAlarm();
   }
 
@@ -134,25 +133,26 @@ export class AlarmClock implements Clock {
     };
   }
 
-  #add(due: Due): Cancel {
-    this.#dues.add(due);
-    if (this.#alarm === null || due.time < this.#alarm) this.#plan();
-    // An alarm that is too early finds nothing due, and sets the right one.
-    return () => void (this.#dues.delete(due) && this.#dues.size === 0 && this.#plan());
+  #add(task: Task): Cancel {
+    this.#tasks.add(task);
+    if (this.#alarm === null || task.time < this.#alarm) this.#queueAlarmUpdate();
+    // Cancelling moves the alarm only if no task is left. An early alarm just sets the next one.
+    return () =>
+      void (this.#tasks.delete(task) && this.#tasks.size === 0 && this.#queueAlarmUpdate());
   }
 
-  #plan(): void {
-    if (this.#planning || !this.#isRunning) return;
-    this.#planning = true;
+  #queueAlarmUpdate(): void {
+    if (this.#updateQueued || !this.#isRunning) return;
+    this.#updateQueued = true;
     queueMicrotask(() => {
-      this.#planning = false;
+      this.#updateQueued = false;
       this.#setAlarm();
     });
   }
 
   #setAlarm(): void {
-    let soonest = this.#recallAt;
-    for (const { time } of this.#dues) soonest = Math.min(soonest, Math.ceil(time));
+    let soonest = this.#oldAlarmAt;
+    for (const { time } of this.#tasks) soonest = Math.min(soonest, Math.ceil(time));
     const next = soonest < Infinity ? soonest : null;
     if (next === this.#alarm) return;
     this.#alarm = next;

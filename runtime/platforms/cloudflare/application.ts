@@ -5,7 +5,7 @@ import { messageOf } from "../../base/errors.ts";
 import { assembleBuilt } from "../../build/built.ts";
 import { Close } from "../../connections/close-codes.ts";
 import { log } from "../../logging/log.ts";
-import { Attachments, dismissAll } from "./attachments.ts";
+import { Attachments, closeAllSockets } from "./attachments.ts";
 import type { Backing } from "./backing.ts";
 import type { Deployment } from "./deployment.ts";
 import { checkShard } from "./directory.ts";
@@ -17,23 +17,21 @@ import { Sleepers } from "./sleepers.ts";
 import { closeSocket } from "./socket.ts";
 import { type DurableState, type HibernatingSocket, variablesOf, workerd } from "./workerd.ts";
 
-/** Something that has happened to a socket, and waits for the application to start. */
+/** A socket's message or close, which is queued until the application has started. */
 interface SocketEvent {
   run(awake: Awake): void;
   giveUp(): void;
 }
 
-/** What the application has if its object is a gateway. */
 interface AsGateway {
   readonly shard: string;
   backing(): Promise<Backing>;
 }
 
-/** The pauses between the starts that are tried for a socket's sake. */
-const PAUSES_MS = [100, 400, 1500];
-const ALARM_PAUSE_MS = 5000;
+const START_RETRY_DELAYS_MS = [100, 400, 1500];
+const ALARM_RETRY_MS = 5000;
 
-/** The application in one Durable Object. It starts when it is first needed, and again if that fails. */
+/** Runs the application in a Durable Object. Starts it on first use, and again after a failure. */
 export class Application implements Clients {
   readonly #deployment: Deployment;
   readonly #state: DurableState;
@@ -43,16 +41,17 @@ export class Application implements Clients {
   #awake: Awake | undefined;
   #hadSockets: boolean | undefined;
   #waiting: SocketEvent[] = [];
-  #insisting: Promise<void> | undefined;
+  #retrying: Promise<void> | undefined;
 
   constructor(deployment: Deployment, state: DurableState, gateway?: AsGateway) {
     this.#gateway = gateway;
     this.#deployment = deployment;
     this.#state = state;
     this.#attachments = new Attachments(state.storage);
-    // Connections over HTTP have gone with its memory. The others would never hear that they have.
+    // HTTP fallback connections were lost with the object's memory. The WebSocket clients would
+    // never be told that those have left, so make them all reconnect.
     if (state.storage.kv.delete(STREAMING)) {
-      dismissAll(state, Close.reconnect, "The server has restarted.");
+      closeAllSockets(state, Close.reconnect, "The server has restarted.");
       this.#hadSockets = false;
     }
   }
@@ -61,12 +60,11 @@ export class Application implements Clients {
     return this.#awake !== undefined;
   }
 
-  /** Whether it is asleep and has no connections. */
+  /** Whether the application has not begun to start, and the object has no connections. */
   get isEmpty(): boolean {
     return !this.#starting && !this.hadSockets();
   }
 
-  /** Whether the object had any when it woke. */
   hadSockets(): boolean {
     return this.#hadSockets ??= this.#state.getWebSockets().length > 0;
   }
@@ -119,10 +117,10 @@ export class Application implements Clients {
   }
 
   async alarm(): Promise<void> {
-    if (this.#awake) return this.#awake.clock.ring(false);
+    if (this.#awake) return this.#awake.clock.onAlarm(false);
     const awake = await this.start().catch(() => {});
-    if (awake) awake.clock.ring(true);
-    else await this.#state.storage.setAlarm(systemClock.now() + ALARM_PAUSE_MS);
+    if (awake) awake.clock.onAlarm(true);
+    else await this.#state.storage.setAlarm(systemClock.now() + ALARM_RETRY_MS);
   }
 
   #forward(shard: string, request: Request): Promise<Response> | undefined {
@@ -131,18 +129,18 @@ export class Application implements Clients {
       ? shard === this.#gateway.shard
       : deployment.directory.isAt(this.#state.id, { shard, role: "single", index: 0 });
     if (isOwn) return;
-    return promised(() => deployment.pass(checkShard(shard), request, "client"));
+    return promised(() => deployment.forward(checkShard(shard), request, "client"));
   }
 
   #onSocket(event: SocketEvent): Promise<void> | void {
     if (this.#awake) return event.run(this.#awake);
     this.#hadSockets ??= true;
     this.#waiting.push(event);
-    return this.#insisting ??= this.#insist().finally(() => this.#insisting = undefined);
+    return this.#retrying ??= this.#retryStart().finally(() => this.#retrying = undefined);
   }
 
-  async #insist(): Promise<void> {
-    for (const pause of [0, ...PAUSES_MS]) {
+  async #retryStart(): Promise<void> {
+    for (const pause of [0, ...START_RETRY_DELAYS_MS]) {
       if (pause > 0) await sleep(pause);
       if (await this.start().catch(() => {})) return;
     }
@@ -154,7 +152,7 @@ export class Application implements Clients {
     closeSocket(ws, code, reason);
   }
 
-  // Not in `blockConcurrencyWhile`, whose failure resets the object and drops every socket.
+  // Avoid `blockConcurrencyWhile` here: a failure in it resets the object and drops every socket.
   start(): Promise<Awake> {
     return this.#starting ??= this.#assemble().then((awake) => {
       this.#awake = awake;

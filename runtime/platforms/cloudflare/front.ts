@@ -11,10 +11,10 @@ import { checkShard } from "./directory.ts";
 import { KnownRoutes } from "./known-routes.ts";
 import type { Bindings } from "./workerd.ts";
 
-/** The object logs a refusal, because such a request goes on to it. */
+/** The Worker logs no refusals. It forwards a refused request to the object, which logs it. */
 const UNLOGGED = { address() {}, host() {}, origin() {}, proxy() {} };
 
-/** The Worker in front of the objects. It serves files, and passes each other request to its shard. */
+/** The Worker in front of the Durable Objects. It serves files, and forwards other requests. */
 export class Front {
   readonly #built: Built;
   readonly #routes: KnownRoutes;
@@ -38,9 +38,9 @@ export class Front {
       return failed("Error in shard: {error}", error);
     }
     try {
-      if (!deployment.files) return await deployment.pass(shard, request, "client");
+      if (!deployment.files) return await deployment.forward(shard, request, "client");
       return await this.#file(deployment, shard, request) ??
-        this.#routes.learn(shard, await deployment.pass(shard, request, "file"));
+        this.#routes.learn(shard, await deployment.forward(shard, request, "file"));
     } catch (error) {
       return failed("Error in the Worker: {error}", error);
     }
@@ -53,7 +53,7 @@ export class Front {
   ): Promise<Response | undefined> {
     const isPlain = ["GET", "HEAD"].includes(request.method) && !isUpgrade(request) &&
       !Object.values<string>(PROBES).includes(new URL(request.url).pathname);
-    if (!isPlain || this.#routes.mayWant(shard, request)) return undefined;
+    if (!isPlain || this.#routes.mayMatch(shard, request)) return undefined;
     const access = new AccessPolicy(settings, UNLOGGED);
     if (access.refuse(request, request.headers.get("cf-connecting-ip") ?? "")) return undefined;
     const hono = new Hono().onError((error) => failed("Error in http: {error}", error));

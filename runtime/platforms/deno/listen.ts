@@ -4,7 +4,7 @@ import { systemClock } from "../../base/clock.ts";
 import { Close } from "../../connections/close-codes.ts";
 import type { Admission, Socket, SocketListener } from "../../connections/socket.ts";
 import { log } from "../../logging/log.ts";
-import { Heartbeat, type Pulse } from "../process/heartbeat.ts";
+import { Heartbeat, type Pingable } from "../process/heartbeat.ts";
 import type { Listener, ListenOptions } from "../process/listener.ts";
 import { closeDescriptor, setIdleTimeout, stopReading } from "./internals.ts";
 
@@ -12,16 +12,16 @@ const OPEN_MS = 2000;
 const QUIET_MS = 20;
 const MAX_CLOSE_DELAY = 500;
 
-export class DenoSocket implements Socket, Pulse {
-  excusedUntil = 0;
+export class DenoSocket implements Socket, Pingable {
+  graceUntil = 0;
   readonly #ws: WebSocket;
   readonly #heartbeat: Heartbeat;
-  #excuse: ReturnType<typeof setTimeout> | undefined;
+  #extensionTimer: ReturnType<typeof setTimeout> | undefined;
   #listener: SocketListener | undefined;
-  #slot: Set<Pulse> | undefined;
-  /** Whether a message has come since this was last cleared. */
-  #heard = false;
-  /** The backlog, as last read. While there is one, each `send` looks whether it moves. */
+  #slot: Set<Pingable> | undefined;
+  /** Whether a message has arrived since `close` last checked. */
+  #gotMessage = false;
+  /** The backlog as last read. While it is above zero, each `send` checks whether it has shrunk. */
   #unsent = 0;
   #progress = true;
   #paused = false;
@@ -32,7 +32,7 @@ export class DenoSocket implements Socket, Pulse {
     this.#heartbeat = heartbeat;
     ws.binaryType = "arraybuffer";
     this.#awaitOpen(admission, heartbeat);
-    // The socket is its own listener. Deno's `onmessage` and `onclose` would take 600 bytes more.
+    // Listen through `handleEvent`. Deno's `onmessage` and `onclose` take 600 bytes more a socket.
     ws.addEventListener("message", this);
     ws.addEventListener("close", this);
   }
@@ -40,7 +40,7 @@ export class DenoSocket implements Socket, Pulse {
   handleEvent(event: Event): void {
     if (event.type === "close") return this.#closed(event as CloseEvent);
     const { data } = event as MessageEvent<string | ArrayBuffer>;
-    this.#heard = true;
+    this.#gotMessage = true;
     this.#listener?.message(typeof data === "string" ? data : new Uint8Array(data));
     if (this.#paused) this.#restart = stopReading(this.#ws);
   }
@@ -61,12 +61,12 @@ export class DenoSocket implements Socket, Pulse {
     const listener = this.#listener;
     this.#listener = undefined;
     this.#slot?.delete(this);
-    clearTimeout(this.#excuse);
+    clearTimeout(this.#extensionTimer);
     listener?.closed(wasClean ? code : 1006, reason);
   }
 
   #awaitOpen(admission: Admission, heartbeat: Heartbeat): void {
-    // If the client left before the upgrade, no event at all fires.
+    // If the client left before the upgrade, Deno fires no event at all, so time out.
     const absent = setTimeout(admission.abandon, OPEN_MS).unref();
     this.#ws.addEventListener("open", () => {
       clearTimeout(absent);
@@ -90,29 +90,29 @@ export class DenoSocket implements Socket, Pulse {
   // If a message arrives after close(), Deno resets the link, and the peer loses the last frames
   // and the close code. So this waits for a pause in what the peer sends.
   close(code: number, reason: string, waited: number = 0): void {
-    if (!(this.#heard || this.#paused) || waited >= MAX_CLOSE_DELAY) {
+    if (!(this.#gotMessage || this.#paused) || waited >= MAX_CLOSE_DELAY) {
       return this.#ws.close(code, reason);
     }
-    this.#heard = false;
+    this.#gotMessage = false;
     setTimeout(() => this.close(code, reason, waited + QUIET_MS), QUIET_MS);
   }
 
   cut(): boolean {
     if (!closeDescriptor(this.#ws)) return false;
-    // Deno reports it as a clean close, or while the socket is paused not at all.
+    // Report the close here. Deno would report a clean close, or none if the socket is paused.
     queueMicrotask(() => this.#closed({ code: 1006, reason: "", wasClean: false }));
     return true;
   }
 
   extendHeartbeat(ms: number): void {
-    this.excusedUntil = ms && systemClock.now() + ms;
+    this.graceUntil = ms && systemClock.now() + ms;
     setIdleTimeout(this.#ws, idleTimeoutFor(this.#heartbeat.period + ms));
-    clearTimeout(this.#excuse);
-    if (ms > 0) this.#excuse = setTimeout(() => this.extendHeartbeat(0), ms);
+    clearTimeout(this.#extensionTimer);
+    if (ms > 0) this.#extensionTimer = setTimeout(() => this.extendHeartbeat(0), ms);
   }
 
-  // Deno pings by itself, but waits without end for a ping that is stuck behind a backlog. Here,
-  // therefore, being alive means that the backlog moves.
+  // Deno sends its own pings, but waits for ever if one is stuck behind unsent data. So here a
+  // socket counts as alive if its backlog is empty or shrinking.
   get alive(): boolean {
     this.backlog();
     return this.#progress;
@@ -131,7 +131,7 @@ export class DenoSocket implements Socket, Pulse {
   }
 }
 
-/** In seconds. Deno pings after half of it. */
+/** Returns the idle timeout, in seconds. Deno sends a ping when half of it has passed. */
 function idleTimeoutFor(heartbeat: number): number {
   return heartbeat * 2 / 1000;
 }

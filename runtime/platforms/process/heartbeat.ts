@@ -1,21 +1,20 @@
 import { systemClock } from "../../base/clock.ts";
 
-/** A socket that the heartbeat looks after. */
-export interface Pulse {
-  /** Set it whenever the peer shows a sign of life. */
+export interface Pingable {
+  /** The socket must set this to true whenever the peer shows a sign of life. */
   alive: boolean;
-  /** Until then it may be silent, because a large message is under way. */
-  readonly excusedUntil?: number;
+  /** The peer may stay silent until this time, because a large message is in transit. */
+  readonly graceUntil?: number;
   ping(): void;
   terminate(): void;
 }
 
 const SLOTS = 20;
 
-/** Pings each socket once a period, a share at a time, and ends those that stayed silent. */
+/** Pings each socket once a period, in staggered groups, and terminates those that stay silent. */
 export class Heartbeat {
   readonly period: number;
-  readonly #slots = Array.from({ length: SLOTS }, () => new Set<Pulse>());
+  readonly #slots = Array.from({ length: SLOTS }, () => new Set<Pingable>());
   readonly #timer: ReturnType<typeof setInterval>;
   #turn = 0;
   #added = 0;
@@ -25,8 +24,8 @@ export class Heartbeat {
     this.#timer = setInterval(() => this.#beat(), period / SLOTS);
   }
 
-  /** Returns the set to delete the socket from when it has closed. */
-  add(socket: Pulse): Set<Pulse> {
+  /** Returns the socket's group. The caller must delete the socket from it on close. */
+  add(socket: Pingable): Set<Pingable> {
     return this.#slots[this.#added++ % SLOTS]!.add(socket);
   }
 
@@ -39,7 +38,7 @@ export class Heartbeat {
       if (socket.alive) {
         socket.alive = false;
         socket.ping();
-      } else if (!(socket.excusedUntil! > systemClock.now())) socket.terminate();
+      } else if (!(socket.graceUntil! > systemClock.now())) socket.terminate();
     }
   }
 }

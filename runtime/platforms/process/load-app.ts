@@ -1,7 +1,7 @@
 import type { AppOptions } from "../../api/app-options.ts";
 import type { App } from "../../api/app.ts";
 import type { PartialSettings } from "../../api/settings.ts";
-import { assemble, choiceOf } from "../../app/assemble.ts";
+import { assemble, resolveOptions } from "../../app/assemble.ts";
 import { SetupError } from "../../base/errors.ts";
 import type { SettingsLayer } from "../../settings/defaults.ts";
 import { environmentLayer } from "../../settings/environment.ts";
@@ -9,20 +9,20 @@ import { AppFolder } from "./app-folder.ts";
 import { migrateAppStore } from "./app-store.ts";
 import { importDefault } from "./files.ts";
 import { processHost } from "./host.ts";
-import { checkRuntime } from "./oldest.ts";
+import { checkRuntime } from "./runtime-version.ts";
 import { environment } from "./signals.ts";
 
 /**
- * Makes the application in `dir` as the command does, from its `topics/`, `public/`, `app.ts` and
- * `topicwire.yaml` and the environment. `overrides` stand for the command's flags.
- * `beforeRoutes` is called when `app.ts` has been imported, and no route file has.
+ * Creates the application in `dir` as the command does, from its `topics/`, `public/`, `app.ts` and
+ * `topicwire.yaml` and the environment. `overrides` take the place of the command's flags.
+ * `beforeRoutes` is called after `app.ts` is imported, and before any route file is.
  */
 export async function loadApp(
   dir: string | URL,
   overrides: PartialSettings = {},
   { beforeRoutes }: { beforeRoutes?(): void } = {},
 ): Promise<App> {
-  // Before the application's code, which may fail there in less telling ways.
+  // Check first, because on an old runtime the application's code may fail with an obscure error.
   checkRuntime();
   const folder = new AppFolder(dir);
   const [options, where, layers] = await configuration(folder, overrides);
@@ -32,8 +32,8 @@ export async function loadApp(
 }
 
 /**
- * Opens and closes the store of the application in `dir`, which migrates it. No plugin runs.
- * `discardUnread` gives up the state and history that the application's engine will not read.
+ * Migrates the store of the application in `dir`, by opening and closing it. No plugin runs.
+ * `discardUnread` discards the state and history that the application's engine will not read.
  */
 export async function migrateStore(
   dir: string | URL,
@@ -41,7 +41,7 @@ export async function migrateStore(
   { discardUnread = false }: { discardUnread?: boolean } = {},
 ): Promise<void> {
   const folder = new AppFolder(dir);
-  const choice = choiceOf(...await configuration(folder, overrides));
+  const choice = resolveOptions(...await configuration(folder, overrides));
   await migrateAppStore(folder.root, choice, discardUnread);
 }
 

@@ -1,14 +1,12 @@
-import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { mkdirSync, writeFileSync } from "node:fs";
 import type { Built } from "../../api/built.ts";
 import * as files from "./files.ts";
 import type { PublicFolder } from "./public-folder.ts";
 
-/** Wrangler takes these for instructions, and would not upload them. */
+/** Wrangler treats these names as configuration, and would not upload them as assets. */
 const NO_ASSET = /^(_headers|_redirects|_worker\.js)(\/|$)/;
 
-/** Copies what `public/` serves to `assetsFolder` if there is one, and otherwise embeds it. */
 export async function packPublicFiles(
   source: PublicFolder,
   assetsFolder: string | undefined,
@@ -23,7 +21,7 @@ export async function packPublicFiles(
       mkdirSync(files.dirname(copy), { recursive: true });
       writeFileSync(copy, bytes);
       sizes.set(path, bytes.length);
-    } else embedded.set(path, Buffer.from(bytes).toString("base64"));
+    } else embedded.set(path, bytes.toBase64());
   }
   return {
     files: Object.fromEntries(embedded),

@@ -1,53 +1,40 @@
 import process from "node:process";
-import { ASSETS_BINDING, type WranglerBuild } from "../../build/entries.ts";
+import { SetupError } from "../../base/errors.ts";
+import { ASSETS, type WranglerBuild } from "../../build/entries.ts";
 import * as files from "./files.ts";
 
 /** In the order in which Wrangler looks for them. */
 const NAMES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
 const ALWAYS_WATCHED = ["app.ts", "topics", "public", "routes.yaml", "topicwire.yaml"];
-/** Watching the build's own output would start it again without end. */
+/** Paths that Wrangler must not watch. Watching the build's output would rebuild in a loop. */
 const NEVER_WATCHED = /^\.|\.(gen|test)\.|^(node_modules|vendor|data|dist)$/;
 
-/** An application's own Wrangler configuration. */
-export class WranglerConfig {
-  readonly #dir: string;
-  readonly #name: string;
-  /** Without the lines that have been commented out. */
-  readonly #text: string;
-
-  static in(dir: string): WranglerConfig | undefined {
-    const name = NAMES.find((each) => files.kindOf(files.join(dir, each)));
-    return name ? new WranglerConfig(dir, name) : undefined;
-  }
-
-  private constructor(dir: string, name: string) {
-    this.#dir = dir;
-    this.#name = name;
-    this.#text = files.readText(dir, name).replace(/^[ \t]*(\/\/|#).*/gm, "");
-  }
-
-  get bindsAssets(): boolean {
-    return this.#text.includes(ASSETS_BINDING);
-  }
-
-  /** What to add so that Wrangler runs the build, unless it does. */
-  get advice(): string | undefined {
-    // Wrangler sets this variable for its build command, whatever script that names.
-    if (process.env.WRANGLER_COMMAND || /\bcommand"?\s*[:=].*cloudflare/.test(this.#text)) {
-      return undefined;
-    }
-    const build = wranglerBuild(this.#dir);
-    const lines = this.#name.endsWith(".toml")
-      ? ["[build]", ...Object.entries(build).map(([key, is]) => `${key} = ${JSON.stringify(is)}`)]
-      : [`"build": ${JSON.stringify(build)},`];
-    return [
-      `${this.#name} does not run this build, so Wrangler could deploy without a new guard. Add:`,
-      ...lines,
-    ].join("\n");
-  }
+export function wranglerConfigIn(dir: string): string | undefined {
+  return NAMES.find((name) => files.kindOf(files.join(dir, name)));
 }
 
-/** Has Wrangler build before it bundles. `wrangler dev` then watches only `watch_dir`. */
+export function checkWranglerConfig(dir: string, name: string, hasPublicFiles: boolean): void {
+  const uncommented = files.readText(dir, name).replace(/^[ \t]*(\/\/|#).*/gm, "");
+  if (hasPublicFiles && !uncommented.includes(ASSETS.binding)) {
+    throw new SetupError(
+      `${name} does not bind the files of public/. Add:\n${formatSection(name, "assets", ASSETS)}`,
+    );
+  }
+  // Wrangler sets WRANGLER_COMMAND when it runs this build, even through another script.
+  if (process.env.WRANGLER_COMMAND || /\bcommand"?\s*[:=].*cloudflare/.test(uncommented)) return;
+  console.warn(
+    `${name} does not run this build, so Wrangler could deploy without a new guard. Add:\n` +
+      formatSection(name, "build", wranglerBuild(dir)),
+  );
+}
+
+function formatSection(file: string, key: string, table: object): string {
+  if (!file.endsWith(".toml")) return `"${key}": ${JSON.stringify(table)},`;
+  const lines = Object.entries(table).map(([name, value]) => `${name} = ${JSON.stringify(value)}`);
+  return [`[${key}]`, ...lines].join("\n");
+}
+
+/** Returns Wrangler's `build` section. With it, `wrangler dev` watches only `watch_dir`. */
 export function wranglerBuild(dir: string): WranglerBuild {
   const sources = files.namesIn(dir).filter((name) =>
     !NEVER_WATCHED.test(name) &&
@@ -59,7 +46,7 @@ export function wranglerBuild(dir: string): WranglerBuild {
   };
 }
 
-/** Wrangler runs on Node, and gives its command no `node_modules/.bin` on the PATH. */
+/** Returns a command that runs `topicwire`. Wrangler's PATH does not have `node_modules/.bin`. */
 function topicwireCommand(dir: string): string {
   // With --no, npx never downloads a package of that name.
   if (isInstalledFor(dir)) return "npx --no topicwire";

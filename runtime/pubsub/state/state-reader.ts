@@ -5,12 +5,12 @@ import { StateWindow } from "./window.ts";
 
 type Written = readonly [topic: string, key: string];
 
-/** Of the writes through handles that no packet was given, this many can go ahead of a reply. */
+/** How many recent writes from unknown calls are remembered, to be sent before replies. */
 const MAX_UNCLAIMED = 256;
 const MAX_FOR_A_REPEAT = 1000;
 
-/** The latest writes whose packet is not known. Any call that was running may have awaited them. */
-export class UnclaimedWrites {
+/** Recent state writes not tied to a call. Any call running at the time may have made them. */
+export class UnattributedWrites {
   count = 0;
   readonly #latest = new Queue<Written>();
 
@@ -28,15 +28,15 @@ export class UnclaimedWrites {
   }
 }
 
-/** The keys that one call has written, which must reach its caller before the reply does. */
+/** The state keys that one call has written, which must reach the caller before the reply. */
 export class CallWrites {
   readonly #reader: StateReader;
-  readonly #unclaimedBefore: number;
+  readonly #unattributedBefore: number;
   #keys: Map<string, Set<string>> | undefined;
 
   constructor(reader: StateReader) {
     this.#reader = reader;
-    this.#unclaimedBefore = reader.unclaimed.count;
+    this.#unattributedBefore = reader.unattributed.count;
   }
 
   add(topic: string, key: string): void {
@@ -45,16 +45,16 @@ export class CallWrites {
     this.#keys.set(topic, (this.#keys.get(topic) ?? new Set()).add(key));
   }
 
-  /** The answer is an earlier run's, whose writes may be any that have yet to be sent. */
+  /** Adds every unsent key. For a retry's stored reply, the original writes are not known. */
   addUnsent(): void {
     for (const [topic, feed] of this.#reader.feeds) {
-      for (const key of feed.unsent(MAX_FOR_A_REPEAT)) this.add(topic, key);
+      for (const key of feed.unsentKeys(MAX_FOR_A_REPEAT)) this.add(topic, key);
     }
   }
 
-  /** Sends them. If the reader needs time for that, it says so, and calls `done` later. */
+  /** Sends the changes. If the client is slow, returns `waiting` and calls `done` when finished. */
   send(pace: Pace, done: () => void): "sent" | "waiting" {
-    for (const [topic, key] of this.#reader.unclaimed.after(this.#unclaimedBefore)) {
+    for (const [topic, key] of this.#reader.unattributed.after(this.#unattributedBefore)) {
       this.add(topic, key);
     }
     if (!this.#keys) return "sent";
@@ -72,15 +72,14 @@ export class CallWrites {
   }
 }
 
-/** One connection's side of the topics whose state it is sent. */
+/** One connection's state feeds, by topic, and the flow-control window that they share. */
 export class StateReader {
   readonly window: StateWindow;
-  /** By topic. */
   readonly feeds = new Map<string, StateFeed>();
-  readonly unclaimed: UnclaimedWrites;
+  readonly unattributed: UnattributedWrites;
 
-  constructor(unclaimed: UnclaimedWrites, backlogBytes: number) {
-    this.unclaimed = unclaimed;
+  constructor(unattributed: UnattributedWrites, backlogBytes: number) {
+    this.unattributed = unattributed;
     this.window = new StateWindow(backlogBytes);
   }
 }

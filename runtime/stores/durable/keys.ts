@@ -5,10 +5,10 @@ import { Space } from "../storage.ts";
 import { blob, boundsOf, type DurableStorage, joined, partsOf, rows } from "./sql.ts";
 
 /**
- * The spaces whose keys come and go within minutes. A sweep reads through them, because reading a
- * row costs a thousandth of writing one to an index.
+ * Key prefixes whose keys expire within minutes. These keys stay out of the expiry index, and a
+ * sweep scans them, because reading a row costs a thousandth of writing an index row.
  */
-const BRIEF: readonly string[] = [
+const SHORT_LIVED: readonly string[] = [
   Space.answer,
   Space.once,
   Space.tally,
@@ -17,7 +17,6 @@ const BRIEF: readonly string[] = [
   Space.lease,
 ];
 
-/** The keys of a Durable Object's store. */
 export class DurableKeys {
   readonly #storage: DurableStorage;
   readonly #expires: (time: number) => void;
@@ -41,7 +40,7 @@ export class DurableKeys {
       expiry(ttl),
       partsOf(text),
     ];
-    const inIndex = Number(expiresAt < NEVER && !BRIEF.includes(key[0]!));
+    const inIndex = Number(expiresAt < NEVER && !SHORT_LIVED.includes(key[0]!));
     storage.transactionSync(() => {
       for (const [part, value] of parts.entries()) {
         const row = [name, part, inIndex, expiresAt, value];
@@ -75,7 +74,6 @@ export class DurableKeys {
     }
   }
 
-  /** When a sweep will next find something, or `NEVER`. */
   nextExpiry(): number {
     const times = expiring().map(([where, ...values]) => {
       const query = `select min(expires_at) time from topicwire_keys where ${where}`;
@@ -85,11 +83,11 @@ export class DurableKeys {
   }
 }
 
-/** Conditions, with their values, that between them find every key that expires. */
+/** SQL conditions, with their parameters, that together cover every key that can expire. */
 function expiring(): [where: string, ...values: ArrayBuffer[]][] {
   return [
     ["in_index = 1"],
-    ...BRIEF.map((space): [string, ...ArrayBuffer[]] => [
+    ...SHORT_LIVED.map((space): [string, ...ArrayBuffer[]] => [
       "name >= ? and name < ?",
       ...boundsOf(space),
     ]),

@@ -1,19 +1,19 @@
 import type { DriverOptions, Page, Position, Range, Retention } from "../../api/store-driver.ts";
 import { systemClock } from "../../base/clock.ts";
 import { utf8Length } from "../../text/utf8.ts";
-import { countWithin, expiry, HEAD_MS, HEAD_SLACK_MS, NEVER, newEpoch } from "../driver.ts";
+import { countWithin, expiry, HEAD_SLACK_MS, NEVER, newEpoch, POSITION_TTL_MS } from "../driver.ts";
 import { fromBytes } from "../names.ts";
 import { blob, type DurableStorage, joined, partsOf, rows, type SqlValue } from "./sql.ts";
 
 type Head = Position & { expires_at: number };
 
-/** The expiry of a log that only its subscribers keep. Renewing it would wake an idle object. */
+/** The expiry of a log kept only for its subscribers. Renewals would wake an idle object. */
 const PINNED = NEVER - 1;
 const EXPIRING = `expires_at < ${NEVER}`;
 
 /**
- * The logs of a Durable Object's store. An append writes one row: the newest offset is that of the
- * last entry, and a new entry takes the row of one that is over.
+ * The logs of a Durable Object's store. An append writes only one row: the newest offset is read
+ * from the last entry, and a new entry reuses the row of an expired or surplus one.
  */
 export class DurableLogs {
   readonly #storage: DurableStorage;
@@ -31,12 +31,16 @@ export class DurableLogs {
   }
 
   head(log: string): Position {
-    return this.#headUntil(blob(log), expiry(HEAD_MS), expiry(HEAD_MS + HEAD_SLACK_MS));
+    return this.#headUntil(
+      blob(log),
+      expiry(POSITION_TTL_MS),
+      expiry(POSITION_TTL_MS + HEAD_SLACK_MS),
+    );
   }
 
   append(log: string, text: string, retention: Retention | undefined): Position {
     const [name, bytes, expiresAt] = [blob(log), utf8Length(text), expiry(retention?.ttl)];
-    const { epoch, offset: newest } = this.#headUntil(name, 1, expiry(HEAD_MS, expiresAt));
+    const { epoch, offset: newest } = this.#headUntil(name, 1, expiry(POSITION_TTL_MS, expiresAt));
     const offset = newest + 1;
     const kept = retention ? this.#firstKept(name, offset - retention.size) ?? offset : 0;
     for (const [part, value] of partsOf(text).entries()) {
@@ -81,7 +85,7 @@ export class DurableLogs {
     this.#rows("delete from topicwire_entries where log = ?", blob(log));
   }
 
-  /** A log lasts a day longer than its entries. No append notes that, so it is worked out here. */
+  /** A log expires a day after its last entry. Appends do not update that time, so this does. */
   sweep(): void {
     const now = systemClock.now();
     const due = `select name, (select max(expires_at) from topicwire_entries where log = name) last
@@ -90,7 +94,7 @@ export class DurableLogs {
       const [log, head, until] = [
         fromBytes(name),
         this.#findHead(name)!,
-        expiry(HEAD_MS, last ?? 0),
+        expiry(POSITION_TTL_MS, last ?? 0),
       ];
       this.#rows("delete from topicwire_entries where log = ? and expires_at <= ?", name, now);
       if (until > now) this.#saveHead(name, head, until);
@@ -99,22 +103,21 @@ export class DurableLogs {
     }
   }
 
-  /** Subscribers have gone without a word, so the logs that they kept get their day. */
+  /** Makes the logs that were kept only for their subscribers expire in a day. */
   unpin(): void {
     const query = `update topicwire_logs set expires_at = ?
                    where ${EXPIRING} and expires_at = ${PINNED} returning 1`;
-    const until = expiry(HEAD_MS);
+    const until = expiry(POSITION_TTL_MS);
     if (this.#rows(query, until).length > 0) this.#expires(until);
   }
 
-  /** When a sweep will next find something, or `NEVER`. */
   nextExpiry(): number {
     const query = `select min(expires_at) time from topicwire_logs where ${EXPIRING}`;
     const { time } = this.#rows<{ time: number | null }>(query)[0]!;
     return time === null || time === PINNED ? NEVER : time;
   }
 
-  /** Makes the log if need be. Unless that lasts until `min`, it is given until `renewed`. */
+  /** Creates the log if need be. Moves its expiry to `renewed` if pinned or earlier than `min`. */
   #headUntil(name: ArrayBuffer, min: number, renewed: number): Position {
     const { expires_at, ...position } = this.#findHead(name) ??
       { epoch: newEpoch(), offset: 0, expires_at: 0 };

@@ -1,7 +1,7 @@
 import type { Appended, AppendOptions, Position } from "../../api/store-driver.ts";
 import { systemClock } from "../../base/clock.ts";
 import { utf8Length } from "../../text/utf8.ts";
-import { expiry, HEAD_MS, HEAD_SLACK_MS, newEpoch } from "../driver.ts";
+import { expiry, HEAD_SLACK_MS, newEpoch, POSITION_TTL_MS } from "../driver.ts";
 import { fromBytes, toBytes } from "../names.ts";
 import type { Database, Flavour, Tables } from "./schema.ts";
 import { trimLog } from "./sweep.ts";
@@ -25,38 +25,37 @@ export type Write = KeyWrite | LogWrite;
 interface Head {
   readonly row: Tables["topicwire_logs"];
   changed: boolean;
-  /** How many entries to keep, if it is a history. */
+  /** How many entries to keep. Set only if the log is a history. */
   size?: number;
 }
 
 /** MySQL limits the size of a statement. */
 const MAX_STATEMENT = 4 * 1024 * 1024;
 
-/** One transaction's writes, in as few statements as they allow. */
+/** Runs one transaction's writes in as few statements as possible. */
 export class Commit {
   readonly #db: Database;
   readonly #flavour: Flavour;
   readonly #now = systemClock.now();
   readonly #entries: Tables["topicwire_entries"][] = [];
-  readonly #newMarks: Tables["topicwire_keys"][] = [];
-  /** The last value of each key that has been set since the last statement. */
+  readonly #newOnceKeys: Tables["topicwire_keys"][] = [];
+  /** Buffered `set` writes: the latest row for each key. */
   readonly #sets = new Map<string, Tables["topicwire_keys"]>();
-  /** The `once` keys that exist, with the position that each stands for. */
-  readonly #marks = new Map<string, string>();
+  /** The `once` keys that exist, each with the position of its append as JSON. */
+  readonly #onceKeys = new Map<string, string>();
 
   constructor(transaction: Database, flavour: Flavour) {
     this.#db = transaction;
     this.#flavour = flavour;
   }
 
-  /** Gives each write's result. */
   async run(writes: readonly Write[]): Promise<unknown[]> {
     const results = new Map<Write, unknown>();
-    // Every process takes its locks in one order, so none waits for another in a circle.
+    // Sort by name, so that all processes lock rows in the same order and do not deadlock.
     const sorted = writes.toSorted((a, b) => Number(a.name > b.name) - Number(a.name < b.name));
     const toLogs = sorted.filter((write) => write.kind === "head" || write.kind === "append");
     const heads = await this.#lockHeads([...new Set(toLogs.map(({ name }) => name))]);
-    await this.#findMarks(toLogs.flatMap((w) => w.kind === "append" && w.once ? [w.once.key] : []));
+    await this.#loadOnce(toLogs.flatMap((w) => w.kind === "append" && w.once ? [w.once.key] : []));
     for (const write of sorted) {
       const head = heads.get(write.name)!;
       if (write.kind === "head") results.set(write, this.#touch(head));
@@ -96,7 +95,7 @@ export class Commit {
     ));
     await this.#upsert("topicwire_logs", fresh, []);
     const heads = new Map<string, Head>();
-    for (const some of this.#portions(fresh, 1)) {
+    for (const some of this.#batches(fresh, 1)) {
       const rows = await this.#db.selectFrom("topicwire_logs").selectAll()
         .where("name", "in", some.map(({ name }) => name)).orderBy("name")
         .$if(this.#flavour.locksRows, (query) => query.forUpdate()).execute();
@@ -105,38 +104,38 @@ export class Commit {
     return heads;
   }
 
-  async #findMarks(keys: readonly string[]): Promise<void> {
-    for (const some of this.#portions(keys.map((key) => ({ name: toBytes(key) })), 1)) {
+  async #loadOnce(keys: readonly string[]): Promise<void> {
+    for (const some of this.#batches(keys.map((key) => ({ name: toBytes(key) })), 1)) {
       const rows = await this.#db.selectFrom("topicwire_keys").select(["name", "value"])
         .where("name", "in", some.map(({ name }) => name))
         .where("expires_at", ">", this.#now).execute();
-      for (const { name, value } of rows) this.#marks.set(fromBytes(name), value);
+      for (const { name, value } of rows) this.#onceKeys.set(fromBytes(name), value);
     }
   }
 
   #touch(head: Head): Position {
-    if (head.row.expires_at < this.#now + HEAD_MS) {
-      head.row.expires_at = this.#now + HEAD_MS + HEAD_SLACK_MS;
+    if (head.row.expires_at < this.#now + POSITION_TTL_MS) {
+      head.row.expires_at = this.#now + POSITION_TTL_MS + HEAD_SLACK_MS;
       head.changed = true;
     }
     return { epoch: head.row.epoch, offset: head.row.newest };
   }
 
   #append(head: Head, { text: value, retention, once }: Append): Appended {
-    const earlier = once && this.#marks.get(once.key);
+    const earlier = once && this.#onceKeys.get(once.key);
     if (earlier) return { ...JSON.parse(earlier) as Position, repeated: true };
     const { row } = head;
     const expires_at = expiry(retention?.ttl, this.#now);
     const position = { epoch: row.epoch, offset: ++row.newest };
-    row.expires_at = Math.max(row.expires_at, expiry(HEAD_MS, expires_at));
+    row.expires_at = Math.max(row.expires_at, expiry(POSITION_TTL_MS, expires_at));
     head.changed = true;
     head.size = retention?.size;
     const bytes = utf8Length(value);
     this.#entries.push({ log: row.name, position: row.newest, value, bytes, expires_at });
     if (once) {
       const mark = JSON.stringify(position);
-      this.#marks.set(once.key, mark);
-      this.#newMarks.push({
+      this.#onceKeys.set(once.key, mark);
+      this.#newOnceKeys.push({
         name: toBytes(once.key),
         value: mark,
         expires_at: this.#now + once.ttl,
@@ -146,26 +145,25 @@ export class Commit {
   }
 
   async #saveLogs(heads: readonly Head[]): Promise<void> {
-    for (const some of this.#portions(this.#entries, 5)) {
+    for (const some of this.#batches(this.#entries, 5)) {
       await this.#db.insertInto("topicwire_entries").values(some).execute();
     }
-    await this.#upsert("topicwire_keys", this.#newMarks, KEY_COLUMNS);
+    await this.#upsert("topicwire_keys", this.#newOnceKeys, KEY_COLUMNS);
     await this.#upsert("topicwire_logs", heads.map(({ row }) => row), ["newest", "expires_at"]);
     for (const { row, size } of heads) {
       if (size === undefined || row.newest <= size) continue;
-      // After a size has been lowered, the next commits delete what this one leaves.
+      // One trim is bounded. If `size` was lowered by a lot, later commits delete the rest.
       await trimLog(this.#db, this.#flavour, row.name, row.newest - size, this.#entries.length);
     }
   }
 
-  /** Gives the number of rows written. */
   async #upsert<Table extends "topicwire_keys" | "topicwire_logs">(
     table: Table,
     rows: readonly Tables[Table][],
     columns: readonly string[],
   ): Promise<number> {
     let written = 0;
-    for (const some of this.#portions(rows, 4)) {
+    for (const some of this.#batches(rows, 4)) {
       const insert = this.#db.insertInto(table as "topicwire_keys" | "topicwire_logs").values(some);
       const result = await this.#flavour.onConflict(insert, columns).executeTakeFirst();
       written += Number(result.numInsertedOrUpdatedRows);
@@ -173,22 +171,22 @@ export class Commit {
     return written;
   }
 
-  /** Splits rows into as many as one statement can take. */
-  *#portions<Row extends object>(rows: readonly Row[], parametersEach: number): Generator<Row[]> {
+  /** Splits rows into batches that each fit in one statement. */
+  *#batches<Row extends object>(rows: readonly Row[], parametersEach: number): Generator<Row[]> {
     const max = Math.floor((this.#flavour.maxParameters - 1) / parametersEach);
-    let portion: Row[] = [];
+    let batch: Row[] = [];
     let bytes = 0;
     for (const row of rows) {
       const { value = "", bytes: known } = row as { value?: string; bytes?: number };
       const size = known ?? value.length * 3;
-      if (portion.length === max || (portion.length > 0 && bytes + size > MAX_STATEMENT)) {
-        yield portion;
-        [portion, bytes] = [[], 0];
+      if (batch.length === max || (batch.length > 0 && bytes + size > MAX_STATEMENT)) {
+        yield batch;
+        [batch, bytes] = [[], 0];
       }
-      portion.push(row);
+      batch.push(row);
       bytes += size;
     }
-    if (portion.length > 0) yield portion;
+    if (batch.length > 0) yield batch;
   }
 }
 

@@ -1,37 +1,42 @@
 import type { Position } from "../../../api/store-driver.ts";
 import { Queue } from "../../../collections/queue.ts";
 import { newEpoch } from "../../../stores/driver.ts";
-import { type Broker, type EngineNode, engineUnavailable, type Watching } from "../../engine.ts";
+import {
+  type Broker,
+  type EngineNode,
+  engineUnavailable,
+  type TopicFeatures,
+} from "../../engine.ts";
 import { fetchMissedEvents } from "../../missed-events.ts";
-import type { Membership, News, Receipt, StatePage } from "../calls.ts";
+import type { Membership, Receipt, StatePage, TopicUpdate } from "../calls.ts";
 import type { Homes } from "./homes.ts";
 import type { Progress, Subscribers } from "./subscribers.ts";
 
 export interface FeedParts {
   readonly homes: Homes;
-  readonly node: Pick<EngineNode, "deliver" | "presence" | "broken">;
+  readonly node: Pick<EngineNode, "deliver" | "presence" | "eventsLost">;
   subscribers(): Subscribers;
   readonly history: Broker["history"];
   stateChanged(topic: string, page: StatePage): void;
 }
 
-/** One topic's news on one gateway: each item once, in order, and no recorded event left out. */
+/** Delivers a topic's updates on a gateway, once each and in order, and fetches missed events. */
 export class GatewayFeed {
-  /** Given while missed events are being read from history. */
+  /** Set while missed events are being read from history. */
   filling: Promise<void> | undefined;
 
   readonly #parts: FeedParts;
   readonly #topic: string;
-  /** Tells the answer to this feed's `watch` from one to an earlier feed's. */
+  /** Sent with `watch` and echoed in `start`, so that an earlier feed's `start` is ignored. */
   readonly #token = newEpoch();
-  readonly #waiting = new Queue<News>();
-  /** Until it is, what comes is meant for an earlier feed. */
+  readonly #waiting = new Queue<TopicUpdate>();
+  /** False until this feed's `start` arrives. Updates before that are for an earlier feed. */
   #isLive: boolean;
-  /** After a sleep, the roster has only this gateway's members. */
+  /** False after a sleep, when the roster has only this gateway's own members. */
   #knowsMembers = false;
   #receipt: Receipt | undefined;
   #position: Position | undefined;
-  /** A home starts a stream each time it wakes. Parcels of an earlier one can come late. */
+  /** The home's newest stream. It starts one on each wake, and older parcels can arrive late. */
   #newestStream: string;
   #starting: Promise<void> | undefined;
   #stopped = false;
@@ -49,8 +54,8 @@ export class GatewayFeed {
     this.#newestStream = this.#receipt?.[0] ?? "";
   }
 
-  /** Resolves when it gets the topic's news, and the roster is whole. */
-  start(has: Watching): Promise<void> | undefined {
+  /** Resolves when the feed is receiving the topic's updates, and knows all of its members. */
+  start(has: TopicFeatures): Promise<void> | undefined {
     const isReady = (): boolean => this.#isLive && (this.#knowsMembers || !has.presence);
     if (isReady()) return undefined;
     const [topic, token] = [this.#topic, this.#token];
@@ -70,7 +75,7 @@ export class GatewayFeed {
     this.#stopped = true;
   }
 
-  receive(news: News, receipt: Receipt): void {
+  receive(news: TopicUpdate, receipt: Receipt): void {
     if (news.kind === "start" ? news.token !== this.#token : !this.#isLive) return;
     if (receipt[0] === this.#receipt?.[0] && receipt[1] <= this.#receipt[1]) return;
     const before = receipt[0] > this.#newestStream && positionBefore(news);
@@ -84,18 +89,17 @@ export class GatewayFeed {
     if (!this.filling) this.#forward();
   }
 
-  /** Some news is missing for good. */
   lost(): void {
     this.#knowsMembers = false;
-    this.#parts.node.broken(this.#topic);
+    this.#parts.node.eventsLost(this.#topic);
   }
 
-  /** A home that wakes with fewer events than it had sent has been restored by itself. */
+  /** If a home wakes with fewer events than it had sent, it was restored, so void its positions. */
   #checkNotRestored(before: Position): void {
     if (before.epoch !== this.#position?.epoch || before.offset >= this.#position.offset) return;
     const topic = this.#topic;
     this.#position = before;
-    this.#parts.homes.tell(topic, "voidPositions", { topic });
+    this.#parts.homes.notify(topic, "voidPositions", { topic });
   }
 
   #forward(): void {
@@ -111,8 +115,8 @@ export class GatewayFeed {
         });
         return;
       }
-      if (before && before.epoch !== this.#position?.epoch) this.#goOnFrom(before);
-      this.#pass(this.#waiting.shift()!);
+      if (before && before.epoch !== this.#position?.epoch) this.#skipTo(before);
+      this.#deliver(this.#waiting.shift()!);
     }
     if (!this.#stopped) {
       this.#parts.subscribers().keep(this.#topic, {
@@ -122,7 +126,7 @@ export class GatewayFeed {
     }
   }
 
-  #pass(news: News): void {
+  #deliver(news: TopicUpdate): void {
     const [{ node, subscribers, stateChanged }, topic] = [this.#parts, this.#topic];
     if (this.#stopped) return;
     if (news.kind === "event") {
@@ -131,19 +135,19 @@ export class GatewayFeed {
       this.#position = position ?? this.#position;
       node.deliver(publication, position);
     } else if (news.kind === "state") stateChanged(topic, news.page);
-    else if (news.kind === "gap") node.broken(topic);
+    else if (news.kind === "gap") node.eventsLost(topic);
     else if (news.kind === "member") {
-      if (!this.#knowsMembers) subscribers().roster(topic)?.assume(news.id, changeOf(news.was));
+      if (!this.#knowsMembers) subscribers().roster(topic)?.setKnown(news.id, changeOf(news.was));
       node.presence(topic, news.id, changeOf(news.now));
     } else if (news.kind === "start" && news.members) {
-      subscribers().roster(topic)?.assumeOnly(news.members);
+      subscribers().roster(topic)?.setAllKnown(news.members);
       this.#knowsMembers = true;
     }
   }
 
   async #fill(upTo: Position): Promise<void> {
     const [{ node, history }, topic] = [this.#parts, this.#topic];
-    const isWhole = await fetchMissedEvents(
+    const isComplete = await fetchMissedEvents(
       this.#position!,
       upTo.offset,
       (range) => history(topic, range).then(({ epoch, events }) => ({ epoch, entries: events })),
@@ -152,22 +156,22 @@ export class GatewayFeed {
         return !this.#stopped;
       },
     ).catch(() => false);
-    if (!isWhole) this.#goOnFrom(upTo);
+    if (!isComplete) this.#skipTo(upTo);
   }
 
-  #goOnFrom(position: Position): void {
+  #skipTo(position: Position): void {
     const isFirst = this.#position === undefined;
     this.#position = position;
-    if (!isFirst && !this.#stopped) this.#parts.node.broken(this.#topic);
+    if (!isFirst && !this.#stopped) this.#parts.node.eventsLost(this.#topic);
   }
 }
 
-/** Where the history stood just before this news, if the news says. */
-function positionBefore(news: News): Position | undefined {
+/** Returns the history's position just before this update, if the update carries a position. */
+function positionBefore(news: TopicUpdate): Position | undefined {
   const position = "position" in news ? news.position : undefined;
   return position && { ...position, offset: position.offset - Number(news.kind === "event") };
 }
 
-function changeOf(standing: Membership): Parameters<EngineNode["presence"]>[2] {
-  return standing === "left" ? standing : { info: standing.info };
+function changeOf(membership: Membership): Parameters<EngineNode["presence"]>[2] {
+  return membership === "left" ? membership : { info: membership.info };
 }

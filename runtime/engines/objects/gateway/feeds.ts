@@ -1,20 +1,19 @@
-import type { Watching } from "../../engine.ts";
+import type { TopicFeatures } from "../../engine.ts";
 import type { Item, Receipt } from "../calls.ts";
 import { homeOf } from "../layout.ts";
 import { type FeedParts, GatewayFeed } from "./feed.ts";
 
-/** The topics that have subscribers on this gateway. After a sleep, each gets a feed when it needs one. */
+/** A feed for each topic with subscribers on this gateway. After a sleep they are made lazily. */
 export class GatewayFeeds {
   readonly #parts: FeedParts;
   readonly #feeds = new Map<string, GatewayFeed>();
-  /** Those whose home is being told that they have no subscribers. */
-  readonly #leaving = new Map<string, Promise<unknown>>();
+  readonly #unwatching = new Map<string, Promise<unknown>>();
 
   constructor(parts: FeedParts) {
     this.#parts = parts;
   }
 
-  watch(topic: string, has: Watching): Promise<void> | undefined {
+  watch(topic: string, has: TopicFeatures): Promise<void> | undefined {
     return (this.#find(topic) ?? this.#add(topic, undefined)).start(has);
   }
 
@@ -23,12 +22,12 @@ export class GatewayFeeds {
     this.#feeds.delete(topic);
     const leaving: Promise<unknown> = this.#parts.homes.call(topic, "unwatch", { topic }, "lasting")
       .catch(() => {}).then(() =>
-        this.#leaving.get(topic) === leaving && this.#leaving.delete(topic)
+        this.#unwatching.get(topic) === leaving && this.#unwatching.delete(topic)
       );
-    this.#leaving.set(topic, leaving);
+    this.#unwatching.set(topic, leaving);
   }
 
-  /** Resolves when the topic's news so far has been passed on. */
+  /** Resolves when the updates received so far for the topic have been delivered. */
   async forwarded(topic: string): Promise<void> {
     for (let filling; (filling = this.#feeds.get(topic)?.filling);) await filling;
   }
@@ -40,10 +39,10 @@ export class GatewayFeeds {
     }
     const feed = this.#find(item.topic);
     if (feed) feed.receive(item, receipt);
-    else if (!this.#leaving.has(item.topic)) this.unwatch(item.topic);
+    else if (!this.#unwatching.has(item.topic)) this.unwatch(item.topic);
   }
 
-  /** News that still waits for missed events will never be passed on. */
+  /** Stops every feed. One that was fetching missed events reports a gap, as its queue is lost. */
   abandon(): void {
     for (const feed of [...this.#feeds.values()]) {
       feed.stop();

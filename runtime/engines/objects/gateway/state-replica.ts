@@ -2,7 +2,7 @@ import type { Json } from "../../../api/protocol.ts";
 import { DONE } from "../../../base/awaitable.ts";
 import { isTransient } from "../../../base/errors.ts";
 import { type Lineage, positionIn, resumeIn } from "../../../state/positions.ts";
-import { KeyTurns, updateRemotely } from "../../../state/remote-writes.ts";
+import { KeyedQueue, updateRemotely } from "../../../state/remote-writes.ts";
 import { type Entry, hasExpired, type Stamp, type Value } from "../../../state/state-map.ts";
 import {
   type Resumption,
@@ -18,23 +18,22 @@ export interface ReplicaParts {
   readonly topic: string;
   readonly homes: Homes;
   readonly handlerMs: number;
-  /** The subscribers' copies cannot be kept current. */
-  broken(): void;
+  /** Called when a read fails, so that the subscribers' copies can no longer be kept current. */
+  eventsLost(): void;
 }
 
 const IDLE_MS = 60_000;
 
-/** A gateway's copy of a topic's state. It has the versions of the home's, which are new after each sleep. */
+/** A gateway's copy of a topic's state. It uses the home's versions, which a sleep renumbers. */
 export class GatewayStateReplica extends TopicState {
   override readonly renumbers = true;
   readonly #own: ReplicaParts;
-  readonly #turns = new KeyTurns();
-  /** Absent until it has been read. */
+  readonly #turns = new KeyedQueue();
+  /** Undefined until the state has first been read from the home. */
   #lineage: Lineage | undefined;
   #reading: Promise<void> | undefined;
   #nextRead: Promise<void> | undefined;
-  /** The changes that have come during a read. */
-  readonly #held: StatePage[] = [];
+  readonly #pagesDuringRead: StatePage[] = [];
 
   constructor(parts: StateParts, own: ReplicaParts) {
     super(parts);
@@ -45,7 +44,7 @@ export class GatewayStateReplica extends TopicState {
     const written = await this.#turns.take(write.key, () => this.#send(write));
     if (written.kind !== "done") return undefined;
     const has = written.run === this.#lineage?.run && written.version <= this.map.head.version;
-    // Only subscribers need the map to have it. The write is safe, whatever comes of this.
+    // Catch up only if there are subscribers. The write is committed even if this read fails.
     if (!has && this.onChange) await this.repair();
     return written.json;
   }
@@ -67,7 +66,10 @@ export class GatewayStateReplica extends TopicState {
       (idleMs > IDLE_MS || this.map.size === 0);
   }
 
-  /** The home has these entries, or will ask for them. Until it is read, they are all that the map has. */
+  /**
+   * Restores an owner without writing to the home, which has the entries or will ask for them.
+   * Until the state is first read from the home, these entries are all that the local map has.
+   */
   override restoreOwner(
     name: string | undefined,
     entries: readonly SavedEntry[],
@@ -80,26 +82,25 @@ export class GatewayStateReplica extends TopicState {
     return { owner, restored: DONE };
   }
 
-  /** The entries of this gateway's subscribers. */
   owned(): OwnedEntry[] {
-    return this.map.owners().filter((owner) => this.parts.isOwnName(owner))
+    return this.map.owners().filter((owner) => this.parts.isLocalOwner(owner))
       .flatMap((owner) => this.map.ownedBy(owner))
       .map(({ key, json, owner, until }) => ({ key, json, owner, until }));
   }
 
-  hear(page: StatePage): void {
-    if (this.#reading) this.#held.push(page);
-    else if (this.onChange && (!this.#take(page) || page.more)) void this.repair();
+  receive(page: StatePage): void {
+    if (this.#reading) this.#pagesDuringRead.push(page);
+    else if (this.onChange && (!this.#applyPage(page) || page.more)) void this.repair();
   }
 
-  /** Reads what it has missed. It never rejects. */
+  /** Reads missed changes from the home. Never rejects. */
   repair(): Promise<void> {
-    return this.#readAnew().catch(this.#own.broken);
+    return this.#readAgain().catch(this.#own.eventsLost);
   }
 
   protected async catchUp(): Promise<void> {
     await this.#turns.over();
-    await this.#readAnew();
+    await this.#readAgain();
   }
 
   #send(write: StateWrite): Promise<Written> {
@@ -136,18 +137,18 @@ export class GatewayStateReplica extends TopicState {
         isRepeatable ? "repeatable" : "single",
       );
     } catch (error) {
-      if (isTransient(error)) homes.tell(topic, "announce", { topic });
+      if (isTransient(error)) homes.notify(topic, "announce", { topic });
       throw error;
     }
   }
 
-  /** A read that is under way may have begun too early, so all who ask meanwhile share the next. */
-  #readAnew(): Promise<void> {
+  /** A read in flight may miss recent writes, so callers share one new read that follows it. */
+  #readAgain(): Promise<void> {
     return this.#nextRead ??= (this.#reading ?? DONE).catch(() => {}).then(() => {
       this.#nextRead = undefined;
       return this.#reading = this.#read().finally(() => {
         this.#reading = undefined;
-        for (const page of this.#held.splice(0)) this.hear(page);
+        for (const page of this.#pagesDuringRead.splice(0)) this.receive(page);
       });
     });
   }
@@ -156,12 +157,12 @@ export class GatewayStateReplica extends TopicState {
     if (!this.#lineage) this.checkRoomToOpen();
     for (let more = true; more && !this.closed;) {
       const page = await this.#page(this.#lineage?.run, this.map.head.version);
-      if (this.#take(page)) more = page.more;
+      if (this.#applyPage(page)) more = page.more;
       else more = !await this.#readWhole(page.after === 0 ? page : await this.#page(undefined, 0));
     }
   }
 
-  /** Says whether the pages were of one map, with no deletion forgotten between them. */
+  /** Replaces the map. Returns false if the home restarted or forgot a deletion between pages. */
   async #readWhole(first: StatePage & Lineage): Promise<boolean> {
     const entries = new Map<string, Entry>();
     for (let page = first;;) {
@@ -184,12 +185,12 @@ export class GatewayStateReplica extends TopicState {
 
   #page(run: string | undefined, after: number): Promise<StatePage & Lineage> {
     const { topic, homes } = this.#own;
-    const owner = this.map.owners().some((each) => this.parts.isOwnName(each));
+    const owner = this.map.owners().some((each) => this.parts.isLocalOwner(each));
     return homes.call(topic, "readState", { topic, run, after, owner }, "repeatable");
   }
 
-  /** Applies the changes, and says so, unless some are missing before them. */
-  #take({ run, after, entries, floor }: StatePage): boolean {
+  /** Applies a page of changes. Returns false instead if earlier changes are missing. */
+  #applyPage({ run, after, entries, floor }: StatePage): boolean {
     const { version } = this.map.head;
     if (run !== this.#lineage?.run || after > version || floor > version) return false;
     for (const entry of entries) if (entry.version > version && !this.closed) this.apply(entry);

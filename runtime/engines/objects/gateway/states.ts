@@ -5,7 +5,6 @@ import type { NodeName } from "../layout.ts";
 import type { Homes } from "./homes.ts";
 import { GatewayStateReplica } from "./state-replica.ts";
 
-/** The copies of topics' state that a gateway has. */
 export class GatewayStates extends OpenStates<GatewayStateReplica> {
   readonly #start = newEpoch();
 
@@ -18,13 +17,13 @@ export class GatewayStates extends OpenStates<GatewayStateReplica> {
           topic,
           homes,
           handlerMs: node.limits.handlerMs,
-          broken: () => node.broken(topic),
+          eventsLost: () => node.eventsLost(topic),
         }),
     );
   }
 
-  /** Owners outlast a sleep, and the count does not. */
-  override nameOwner(): string {
-    return `${super.nameOwner()}.${this.#start}`;
+  /** Adds a random suffix, because owners survive a sleep but the counter in their names resets. */
+  override newOwnerName(): string {
+    return `${super.newOwnerName()}.${this.#start}`;
   }
 }

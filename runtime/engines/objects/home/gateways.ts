@@ -8,11 +8,10 @@ import { type NodeName, nodeNamed, partsOfNode } from "../layout.ts";
 import { GatewayQueue } from "./gateway-queue.ts";
 
 interface Parts {
-  /** This home's. */
   readonly index: number;
   readonly network: Network;
   readonly store: DurableObjectStore;
-  /** A gateway has turned out to be in a new generation. */
+  /** Called when a gateway turns out to have lost its sockets and started a new generation. */
   onGone(): void;
 }
 
@@ -22,14 +21,14 @@ interface Known {
   readonly outbox: GatewayQueue;
 }
 
-/** If the home is reset while it owes news, an alarm wakes it this soon. */
+/** While updates are undelivered, an alarm is set this far ahead to wake the home after a reset. */
 const REMIND_MS = 5000;
 
-/** What a home knows of the gateways, and its ways to them. */
+/** A home's view of each gateway: its generation, a client to call it, and its update queue. */
 export class Gateways {
   readonly #parts: Parts;
   readonly #known = new Map<number, Known>();
-  readonly #heardFrom = new Set<NodeName>();
+  readonly #seen = new Set<NodeName>();
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -42,7 +41,7 @@ export class Gateways {
     return this.#of(partsOfNode(node)[0]).outbox;
   }
 
-  /** The gateways that lack news whose writes have been acknowledged. */
+  /** Returns the gateways that have yet to receive updates for acknowledged writes. */
   behind(): number[] {
     return [...this.#known].flatMap(([index, { outbox }]) => outbox.owes ? index : []);
   }
@@ -52,13 +51,12 @@ export class Gateways {
     return generation < (this.#of(index).generation ?? 0);
   }
 
-  /** Whether the node has been alive since this home woke. */
-  hasHeardFrom(node: NodeName): boolean {
-    return this.#heardFrom.has(node);
+  seenSinceWake(node: NodeName): boolean {
+    return this.#seen.has(node);
   }
 
-  heardFrom(node: NodeName): void {
-    this.#heardFrom.add(node);
+  markAlive(node: NodeName): void {
+    this.#seen.add(node);
     const [index, generation] = partsOfNode(node);
     const known = this.#of(index);
     const before = known.generation;
@@ -68,20 +66,19 @@ export class Gateways {
     if (before !== undefined) this.#parts.onGone();
   }
 
-  /** Asks the node's gateway who it is now. */
   async identify(node: NodeName): Promise<Identity> {
-    return this.#heard(
+    return this.#noteIdentity(
       await this.#of(partsOfNode(node)[0]).link.call("identify", {}, "repeatable"),
     );
   }
 
   async ownedBy(node: NodeName, topic: string): Promise<OwnedEntry[]> {
     const { link } = this.#of(partsOfNode(node)[0]);
-    return this.#heard(await link.call("owned", { topic, node }, "repeatable")).entries;
+    return this.#noteIdentity(await link.call("owned", { topic, node }, "repeatable")).entries;
   }
 
-  #heard<Answer extends Identity>(answer: Answer): Answer {
-    this.heardFrom(answer.node);
+  #noteIdentity<Answer extends Identity>(answer: Answer): Answer {
+    this.markAlive(answer.node);
     return answer;
   }
 
@@ -95,10 +92,11 @@ export class Gateways {
     const outbox = new GatewayQueue({
       send: async (parcel) => {
         const node = nodeNamed(index, known.generation!);
-        if (parcel) this.#heard(await link.call("deliver", { home, node, parcel }, "repeatable"));
-        else await this.identify(node);
+        if (parcel) {
+          this.#noteIdentity(await link.call("deliver", { home, node, parcel }, "repeatable"));
+        } else await this.identify(node);
       },
-      noteDebt: (owed) => {
+      storeDebt: (owed) => {
         if (owed) store.set(Space.debt + index, "");
         else store.delete(Space.debt + index);
         stopReminding = owed ? this.#remind() : void stopReminding?.();
@@ -109,7 +107,7 @@ export class Gateways {
     return known;
   }
 
-  /** Keeps an alarm set for as long as an outbox keeps trying. */
+  /** Keeps an alarm set for as long as a gateway's queue keeps retrying. */
   #remind(): Cancel {
     const end = systemClock.now() + LASTING_MS;
     let cancel: Cancel;

@@ -2,10 +2,10 @@ import type { Json } from "../../../api/protocol.ts";
 import { NEVER } from "../../../stores/driver.ts";
 import type { DurableObjectStore } from "../../../stores/durable/store.ts";
 import { Space } from "../../../stores/storage.ts";
-import type { Membership, News } from "../calls.ts";
+import type { Membership, TopicUpdate } from "../calls.ts";
 import type { NodeName } from "../layout.ts";
 
-/** A row. The id is in the name too, but there it has been made well-formed. */
+/** A stored row. It repeats the id, because the store alters lone surrogates in the row's key. */
 interface Member {
   readonly id: string;
   readonly info?: Json;
@@ -13,20 +13,20 @@ interface Member {
 }
 
 /**
- * One topic's members, at its home. A reset must not come between a change and the news of it. So a
- * join is written first, and is told again if its call is repeated. A leave is written last.
+ * One topic's members, at its home. A reset must not leave a change stored but never announced. So
+ * a join is stored first and announced again on a retry, and a leave is stored after it is sent.
  */
 export class HomeMembers {
   readonly #store: DurableObjectStore;
   readonly #prefix: string;
-  readonly #tell: (news: News) => void;
+  readonly #notify: (news: TopicUpdate) => void;
   readonly #members = new Map<string, Member>();
   readonly #unsaved = new Set<string>();
 
-  constructor(store: DurableObjectStore, topic: string, tell: (news: News) => void) {
+  constructor(store: DurableObjectStore, topic: string, notify: (news: TopicUpdate) => void) {
     this.#store = store;
     this.#prefix = `${Space.member}${topic}//`;
-    this.#tell = tell;
+    this.#notify = notify;
     for (const [, text] of store.list(this.#prefix, undefined, NEVER)) {
       const member: Member = JSON.parse(text);
       this.#members.set(member.id, member);
@@ -44,21 +44,21 @@ export class HomeMembers {
       this.#members.set(id, { id, info, nodes: [...new Set(known?.nodes).add(node)] });
       this.#save(id);
     }
-    if (!isSame) this.#tell({ kind: "member", id, was: membershipOf(known), now: { info } });
-    else if (again) this.#tell({ kind: "member", id, was: "left", now: { info } });
+    if (!isSame) this.#notify({ kind: "member", id, was: membershipOf(known), now: { info } });
+    else if (again) this.#notify({ kind: "member", id, was: "left", now: { info } });
   }
 
   leave(node: NodeName, id: string, again: boolean): void {
     const known = this.#members.get(id);
     if (known) this.#keepOnly(known, (each) => each !== node);
-    else if (again) this.#tell({ kind: "member", id, was: {}, now: "left" });
+    else if (again) this.#notify({ kind: "member", id, was: {}, now: "left" });
   }
 
   keepOnly(nodes: ReadonlySet<NodeName>): void {
     for (const member of this.#members.values()) this.#keepOnly(member, (each) => nodes.has(each));
   }
 
-  /** Gives what writes the leaves so far. Call that once they have been told. */
+  /** Returns a function that stores the leaves so far. Call it once gateways have been notified. */
   takeUnsaved(): () => void {
     const ids = [...this.#unsaved];
     this.#unsaved.clear();
@@ -71,7 +71,7 @@ export class HomeMembers {
     this.#unsaved.add(id);
     if (nodes.length > 0) return void this.#members.set(id, { ...member, nodes });
     this.#members.delete(id);
-    this.#tell({ kind: "member", id, was: membershipOf(member), now: "left" });
+    this.#notify({ kind: "member", id, was: membershipOf(member), now: "left" });
   }
 
   #save(id: string): void {

@@ -9,20 +9,20 @@ import type { NodeName } from "../layout.ts";
 
 interface Parts {
   readonly state: LocalState;
-  /** The nodes that have subscribers now. */
+  /** The gateways that currently have subscribers. */
   readonly watchers: ReadonlySet<string>;
-  /** Those among them that may own entries which this home has forgotten. */
+  /** The watchers that may own entries which this home forgot when it slept. */
   readonly uncollected: Set<NodeName>;
   ownedBy(node: NodeName): Promise<OwnedEntry[]>;
 }
 
 const PAGE_LENGTH = 2 ** 20;
 const ENTRY_LENGTH = 100;
-/** How long the map waits for a gateway's entries. They are added whenever they come. */
+/** How long opening waits for gateways' owned entries. Late ones are added when they arrive. */
 const COLLECT_MS = 2000;
 
-/** An update was made of another value than the key has. */
-class Outdated extends Error {
+/** Thrown when an update was computed from a value that the key no longer has. */
+class StaleUpdate extends Error {
   readonly held: Value;
 
   constructor(held: Value) {
@@ -31,16 +31,15 @@ class Outdated extends Error {
   }
 }
 
-/** One topic's state at its home. Entries with owners are in no row, so it gets them from the gateways. */
+/** One topic's state at its home. Owned entries are not stored, but collected from gateways. */
 export class HomeState {
   readonly #parts: Parts;
   readonly #collecting = new Map<NodeName, Promise<void>>();
-  /** The keys that were written while some gateway had yet to give its entries. */
+  /** Keys written while collecting owned entries, which those entries must not overwrite. */
   readonly #written = new Set<string>();
   #opening: Promise<void> | undefined;
   #isOpen = false;
-  /** How far the watchers have been told. */
-  #told: { readonly run: string; readonly version: number } | undefined;
+  #lastSent: { readonly run: string; readonly version: number } | undefined;
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -53,12 +52,11 @@ export class HomeState {
     });
   }
 
-  /** The nodes that own entries. */
   owners(): NodeName[] {
     return [...new Set(this.#parts.state.map.owners().map(nodeOf))] as NodeName[];
   }
 
-  /** Resolves when it has all earlier writes, and the entries of `owner`. */
+  /** Resolves when the map has all earlier writes, and the entries of the gateway `owner`. */
   async refresh(owner: NodeName | undefined): Promise<void> {
     await this.open();
     if (owner) await this.#collect(owner);
@@ -82,25 +80,25 @@ export class HomeState {
       if (uncollected.size > 0) this.#written.add(write.key);
       return { kind: "done", json, run: state.lineage.run, version: state.map.head.version };
     } catch (error) {
-      if (error instanceof Outdated) return { kind: "differs", held: error.held };
+      if (error instanceof StaleUpdate) return { kind: "differs", held: error.held };
       throw error;
     }
   }
 
-  /** Removes the entries of nodes that have no subscribers any more. */
+  /** Removes the entries owned by gateways that no longer have subscribers. */
   async dropOrphans(): Promise<void> {
     const { state, watchers } = this.#parts;
     const orphans = state.map.owners().filter((owner) => !watchers.has(nodeOf(owner)));
     await Promise.all(orphans.map((owner) => state.removeOwner(owner)));
   }
 
-  /** What the watchers have yet to be told. In a new run, that is only that there is one. */
+  /** Returns the unsent changes. In a new run the page is empty, and only announces the run. */
   takeChanges(): StatePage | undefined {
     const { lineage: { run }, map: { head: { version } } } = this.#parts.state;
-    const told = this.#told;
-    if (!this.#isOpen || (told?.run === run && told.version === version)) return undefined;
-    this.#told = { run, version };
-    return this.#page(told?.run === run ? told.version : version);
+    const sent = this.#lastSent;
+    if (!this.#isOpen || (sent?.run === run && sent.version === version)) return undefined;
+    this.#lastSent = { run, version };
+    return this.#page(sent?.run === run ? sent.version : version);
   }
 
   async #open(): Promise<void> {
@@ -138,7 +136,7 @@ export class HomeState {
     }
     if (write.kind === "update") {
       const change = (json: Value["json"]): Value["json"] => {
-        if (write.old === "never" || write.old.json !== json) throw new Outdated({ json });
+        if (write.old === "never" || write.old.json !== json) throw new StaleUpdate({ json });
         return write.json;
       };
       return state.write({ kind: "update", key, once, change });
@@ -154,13 +152,12 @@ export class HomeState {
     let room = PAGE_LENGTH;
     for (const entry of map.changesAfter(after)) {
       entries.push(entry);
-      if ((room -= lengthOf(entry)) < 0) break;
+      if ((room -= approxJsonLength(entry)) < 0) break;
     }
     return { run, after, entries, more: room < 0, head: map.head, floor: map.floor };
   }
 }
 
-/** About how long it is in JSON. */
-export function lengthOf({ key, json }: Entry): number {
+export function approxJsonLength({ key, json }: Entry): number {
   return key.length + (json?.length ?? 0) + ENTRY_LENGTH;
 }

@@ -7,15 +7,15 @@ import {
   engineUnavailable,
   type Publication,
   type Recording,
-  type Watching,
+  type TopicFeatures,
 } from "../../engine.ts";
 import type { HistoryHead } from "../../history/runs.ts";
-import type { News } from "../calls.ts";
+import type { TopicUpdate } from "../calls.ts";
 import type { NodeName } from "../layout.ts";
 import type { Gateways } from "./gateways.ts";
 import { HomeHistory } from "./home-history.ts";
 import { HomeMembers } from "./home-members.ts";
-import { HomeState, lengthOf } from "./home-state.ts";
+import { approxJsonLength, HomeState } from "./home-state.ts";
 
 export interface TopicParts {
   readonly store: DurableObjectStore;
@@ -23,49 +23,50 @@ export interface TopicParts {
   readonly gateways: Gateways;
 }
 
-/** A row. */
-export interface Watchers {
+export interface WatchersRow {
   readonly nodes: readonly NodeName[];
-  readonly has: Watching;
+  readonly has: TopicFeatures;
 }
 
-const UNWATCHED: Watchers = { nodes: [], has: { history: false, presence: false, state: false } };
+const UNWATCHED: WatchersRow = {
+  nodes: [],
+  has: { history: false, presence: false, state: false },
+};
 const NEWS_LENGTH = 200;
 
-/** One topic at its home: who has subscribers to it, and what they are told. */
+/** One topic at its home: tracks the gateways that have subscribers, and sends them updates. */
 export class HomeTopic {
   readonly watchers: Set<NodeName>;
   readonly #parts: TopicParts;
   readonly #name: string;
-  /** The watchers from before this home woke. */
+  /** Watchers from before this home woke, whose owned state entries have yet to be collected. */
   readonly #uncollected: Set<NodeName>;
   readonly #history: HomeHistory;
-  #has: Watching;
+  #has: TopicFeatures;
   #row: string | undefined;
   #members: HomeMembers | undefined;
   #state: HomeState | undefined;
-  /** How many times the watchers have been told something. */
-  #told = 0;
+  #newsCount = 0;
   #running = 0;
 
   constructor(parts: TopicParts, name: string) {
     this.#parts = parts;
     this.#name = name;
     this.#row = parts.store.get(Space.watchers + name);
-    const { nodes, has }: Watchers = this.#row === undefined ? UNWATCHED : JSON.parse(this.#row);
+    const { nodes, has }: WatchersRow = this.#row === undefined ? UNWATCHED : JSON.parse(this.#row);
     this.watchers = new Set(nodes);
     this.#uncollected = new Set(nodes);
     this.#history = new HomeHistory(parts, name, nodes);
     this.#has = has;
   }
 
-  get has(): Watching {
+  get has(): TopicFeatures {
     return this.#has;
   }
 
   get members(): HomeMembers {
     if (this.#members) return this.#members;
-    this.#members = new HomeMembers(this.#parts.store, this.#name, (news) => this.#tell(news));
+    this.#members = new HomeMembers(this.#parts.store, this.#name, (news) => this.#notify(news));
     this.#members.keepOnly(this.watchers);
     return this.#members;
   }
@@ -79,27 +80,27 @@ export class HomeTopic {
     });
   }
 
-  /** Does `work` at once, and resolves when its news has arrived. The caller's goes with the result. */
+  /** Runs `work`, then flushes its updates. The caller's own updates go back with the result. */
   async run<Result>(caller: NodeName | undefined, work: () => Awaitable<Result>): Promise<Result> {
-    let told = this.#told;
+    let newsCount = this.#newsCount;
     this.#running++;
     try {
       return await work();
     } finally {
       try {
-        // Telling a gateway can show that it has gone, which is news again.
+        // Loop, because a flush can reveal a lost gateway, and dropping it queues more updates.
         do {
           await this.dropGone();
           const page = this.#state?.takeChanges();
           if (page) {
-            this.#tell(
+            this.#notify(
               { kind: "state", page },
-              page.entries.reduce((sum, each) => sum + lengthOf(each), 0),
+              page.entries.reduce((sum, each) => sum + approxJsonLength(each), 0),
             );
           }
           const saveLeaves = this.#members?.takeUnsaved();
-          await this.#flush(told !== this.#told ? this.watchers : [], caller);
-          told = this.#told;
+          await this.#flush(newsCount !== this.#newsCount ? this.watchers : [], caller);
+          newsCount = this.#newsCount;
           saveLeaves?.();
         } while (this.#gone().length > 0);
         this.#saveWatchers();
@@ -109,7 +110,7 @@ export class HomeTopic {
     }
   }
 
-  /** Gives up its memory, and says so, if nothing needs it. */
+  /** Releases the topic's state and returns true, unless the topic is in use. */
   closeIfUnused(): boolean {
     if (this.#running > 0 || this.watchers.size > 0) return false;
     if (this.#state) this.#parts.states.release(this.#name);
@@ -117,7 +118,7 @@ export class HomeTopic {
     return true;
   }
 
-  async watch(node: NodeName, has: Watching, token: string): Promise<void> {
+  async watch(node: NodeName, has: TopicFeatures, token: string): Promise<void> {
     if (this.#parts.gateways.isGone(node)) throw engineUnavailable();
     this.#has = has;
     const members = has.presence ? this.members.list() : undefined;
@@ -144,7 +145,7 @@ export class HomeTopic {
 
   voidPositions(): void {
     this.#parts.store.delete(Space.runs + this.#name);
-    this.#tell({ kind: "gap" });
+    this.#notify({ kind: "gap" });
   }
 
   async unwatch(...nodes: NodeName[]): Promise<void> {
@@ -157,19 +158,19 @@ export class HomeTopic {
 
   publish(publication: Publication, recording: Recording | undefined): boolean {
     const position = recording && this.#history.append(publication, recording);
-    // The home may have been reset before it could send the first.
-    if (position?.repeated) this.#tell({ kind: "head", position: this.#head() });
-    else this.#tell({ kind: "event", publication, position }, publication.json?.length);
+    // A reset may have lost the original's update, so let gateways fetch it from history.
+    if (position?.repeated) this.#notify({ kind: "head", position: this.#head() });
+    else this.#notify({ kind: "event", publication, position }, publication.json?.length);
     return !position?.repeated;
   }
 
   async announce(): Promise<void> {
     if (this.watchers.size === 0) return;
-    if (this.#has.history) this.#tell({ kind: "head", position: this.#head() });
+    if (this.#has.history) this.#notify({ kind: "head", position: this.#head() });
     if (this.#has.state) await this.state.open();
   }
 
-  /** Finds out whether these nodes still have their sockets, and drops those that have not. */
+  /** Checks whether these gateways still have their sockets, and drops those that do not. */
   async verify(nodes: Iterable<NodeName>, caller: NodeName): Promise<void> {
     await this.#flush(nodes, caller);
     await this.dropGone();
@@ -180,9 +181,9 @@ export class HomeTopic {
     if (gone.length === 0) return;
     if (this.#has.history) this.#history.settleIfKnown();
     await this.unwatch(...gone);
-    // The others' copies of the state may have entries that this home has not.
+    // Open the state, so that other gateways reread it and drop the lost gateway's entries.
     if (this.watchers.size > 0 && this.#has.state) await this.state.open();
-    // The history's day starts when its last subscriber has gone.
+    // Reading the head renews it, so that it lasts a day from when the last subscriber left.
     if (this.watchers.size === 0 && this.#has.history) this.#head();
   }
 
@@ -190,9 +191,9 @@ export class HomeTopic {
     return [...this.watchers].filter((node) => this.#parts.gateways.isGone(node));
   }
 
-  #tell(news: News, length: number = 0): void {
+  #notify(news: TopicUpdate, length: number = 0): void {
     const [{ gateways }, item] = [this.#parts, { ...news, topic: this.#name }];
-    this.#told++;
+    this.#newsCount++;
     for (const node of this.watchers) {
       if (!gateways.isGone(node)) gateways.outbox(node).add(item, length + NEWS_LENGTH);
     }
@@ -211,7 +212,7 @@ export class HomeTopic {
 
   #saveWatchers(): void {
     const [{ store }, key] = [this.#parts, Space.watchers + this.#name];
-    const watchers: Watchers = { nodes: [...this.watchers], has: this.#has };
+    const watchers: WatchersRow = { nodes: [...this.watchers], has: this.#has };
     const row = this.watchers.size > 0 ? JSON.stringify(watchers) : undefined;
     if (row === this.#row) return;
     if (row === undefined) store.delete(key);

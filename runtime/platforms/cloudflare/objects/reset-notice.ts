@@ -2,17 +2,17 @@ import { ALL_TOPICS, type Reloads } from "../../../pubsub/reloads.ts";
 import type { Activity, Occupancy } from "../backing.ts";
 import type { GatewayRecord } from "./gateway-record.ts";
 
-/** Looking lists every socket, so one look serves all the connections that close within this time. */
-const LOOK_MS = 20;
+/** Delays the activity check, which lists every socket, so that one check covers many closes. */
+const CHECK_DELAY_MS = 20;
 
 /**
- * A reset may cut a handler off between a commit and its event, so everyone then has to load again.
- * A gateway knows that it was reset when it wakes without clients, and its record says `isOccupied`.
- * So that stays set until the last handler has ended, and until every gateway has had the notice.
+ * Makes all subscribers reload after a gateway is reset, because a handler may have been stopped
+ * between a commit and its event. A gateway detects a reset by waking with `isOccupied` but no
+ * clients. So that flag stays set until the last handler ends and every gateway is notified.
  */
 export class ResetNotice implements Occupancy {
   readonly #record: GatewayRecord;
-  #isLooking = false;
+  #isCheckScheduled = false;
 
   constructor(record: GatewayRecord) {
     this.#record = record;
@@ -29,13 +29,13 @@ export class ResetNotice implements Occupancy {
   }
 
   disconnected(activity: () => Activity): void {
-    if (this.#isLooking) return;
-    this.#isLooking = true;
+    if (this.#isCheckScheduled) return;
+    this.#isCheckScheduled = true;
     setTimeout(() => {
-      this.#isLooking = false;
+      this.#isCheckScheduled = false;
       const found = activity();
       if (found === "finishing") this.disconnected(activity);
       else if (found === "idle") this.#record.isOccupied = false;
-    }, LOOK_MS);
+    }, CHECK_DELAY_MS);
   }
 }
