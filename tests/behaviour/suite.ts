@@ -3,20 +3,20 @@ import { LONG } from "../support/optional.ts";
 import { access } from "./access.ts";
 import { authSuite } from "./auth.ts";
 import { bytes } from "./bytes.ts";
-import { chatCost } from "./chat-cost.ts";
+import { chatLimits } from "./chat-limits.ts";
 import { chatSuite } from "./chat.ts";
 import { connections } from "./connections.ts";
-import { cost } from "./cost.ts";
-import { dearInput } from "./dear-input.ts";
 import { dispatch } from "./dispatch.ts";
-import { faults } from "./faults.ts";
+import { errors } from "./errors.ts";
+import { expensiveInput } from "./expensive-input.ts";
+import { flowControl } from "./flow-control.ts";
 import { history } from "./history.ts";
-import { keptValues } from "./kept-values.ts";
 import { keys } from "./keys.ts";
-import { legacy } from "./legacy.ts";
 import { limitsSuite } from "./limits.ts";
 import { load } from "./load.ts";
 import { losingAccess } from "./losing-access.ts";
+import { malformedRequests } from "./malformed-requests.ts";
+import { otherProtocols } from "./other-protocols.ts";
 import { phpServers } from "./php-servers.ts";
 import { phpSocketsPages } from "./php-sockets-pages.ts";
 import { plugins } from "./plugins.ts";
@@ -26,6 +26,7 @@ import { publishApiSuite } from "./publish-api.ts";
 import { removals } from "./removals.ts";
 import { resumableStreams } from "./resumable-streams.ts";
 import { routing } from "./routing.ts";
+import { serialisation } from "./serialisation.ts";
 import { state } from "./state.ts";
 import { timers } from "./timers.ts";
 import { topics } from "./topics.ts";
@@ -39,7 +40,7 @@ const AREAS = {
   keys,
   presence,
   bytes,
-  values: keptValues,
+  serialisation,
   load,
   state,
   removals,
@@ -47,27 +48,41 @@ const AREAS = {
   connections,
   timers,
   plugins,
-  faults,
+  errors,
   limits: limitsSuite,
-  cost,
-  "dear input": dearInput,
+  "flow control": flowControl,
+  "expensive input": expensiveInput,
+  "malformed requests": malformedRequests,
   auth: authSuite,
   access,
   "losing access": losingAccess,
   chat: chatSuite,
-  "chat's limits": chatCost,
-  "other protocols": legacy,
+  "chat's limits": chatLimits,
+  "other protocols": otherProtocols,
   "PHP servers' clients": phpServers,
   "PHPSockets' pages": phpSocketsPages,
   "publish API": publishApiSuite,
 };
 
-/** The areas that are slow, and about what one process can take. */
-export const COSTS = ["cost", "dear input", "chat's limits"];
+/** The areas that are slow, because they load one process as far as it can go. */
+export const OVERLOAD = ["flow control", "expensive input", "chat's limits"];
 
-/** Every area but these. The long form, `npm run test:long`, leaves out none. */
-export function allBut(...names) {
-  return Object.keys(AREAS).filter((name) => LONG || !names.includes(name));
+/** The areas about who is let in, and how much each may ask for. */
+export const ADMISSION = ["limits", "malformed requests", "auth", "access"];
+
+/** Every area but these. */
+export function except(...names) {
+  const unknown = names.find((name) => !AREAS[name]);
+  if (unknown) throw new Error(`The behaviour suite has no area named ${unknown}.`);
+  return Object.keys(AREAS).filter((name) => !names.includes(name));
+}
+
+/**
+ * Give it the areas in which a set-up has code of its own. `npm test` runs only those on the set-up,
+ * because the others would run the same code as on Bun. `npm run test:long` runs every area.
+ */
+export function differsIn(names) {
+  return LONG ? Object.keys(AREAS) : names;
 }
 
 /**
