@@ -269,6 +269,19 @@ export const CONTRACT = {
     assert.deepEqual(b.node.ran, names);
   },
 
+  async "nodes: commands keep their order, whether they find their node by topic or by id"(
+    { a, b },
+  ) {
+    await watch([b], {});
+    const [filters, sent] = [
+      [{ topic: TOPIC }, { id: about(b).connection }, { topic: TOPIC }, {}],
+      [],
+    ];
+    b.node.answers.send = ({ filter }) => void sent.push(filter);
+    await Promise.all(filters.map((filter) => a.nodes.ask("send", { filter })));
+    assert.deepEqual(sent, filters);
+  },
+
   async "nodes: an operation's refusal reaches its caller whole"({ a, b }) {
     const issues = [{ path: "x", message: "Too big." }];
     b.node.answers.setOwned = () =>

@@ -1,3 +1,4 @@
+import { within } from "../../../base/awaitable.ts";
 import { Space } from "../../../stores/storage.ts";
 import type { EngineNode } from "../../engine.ts";
 import type { Transport } from "../../nodes.ts";
@@ -24,6 +25,9 @@ export interface TransportParts {
   isStarting(): boolean;
 }
 
+/** After this long without a home's answer, an operation goes to every gateway. */
+const LOOKUP_MS = 1000;
+
 const CALL_KINDS: Record<OperationKind, CallKind> = {
   query: "repeatable",
   command: "single",
@@ -37,6 +41,8 @@ export class GatewayTransport implements Transport {
   readonly self = "";
   readonly #parts: TransportParts;
   readonly #clients = new Map<number, CallClient<GatewayCalls>>();
+  /** Set while a command waits to learn its gateways. It never rejects. */
+  #lastLookup: Promise<number[]> | undefined;
 
   constructor(parts: TransportParts) {
     this.#parts = parts;
@@ -56,7 +62,17 @@ export class GatewayTransport implements Transport {
     const askAll = (gateways: number[]): Promise<unknown[]> =>
       Promise.all(gateways.filter((each) => each !== index).map(ask));
     const gateways = this.#gatewaysFor(targetOf(name, args));
-    return Array.isArray(gateways) ? askAll(gateways) : gateways.then(askAll);
+    const ready = kind === "query" ? gateways : this.#inOrder(gateways);
+    return Array.isArray(ready) ? askAll(ready) : ready.then(askAll);
+  }
+
+  /** Makes a command wait for the lookups of earlier commands, so that it does not overtake them. */
+  #inOrder(gateways: number[] | Promise<number[]>): number[] | Promise<number[]> {
+    if (Array.isArray(gateways) && !this.#lastLookup) return gateways;
+    const turn = Promise.all([gateways, this.#lastLookup]).then(([found]) => found);
+    this.#lastLookup = turn;
+    void turn.then(() => this.#lastLookup === turn && (this.#lastLookup = undefined));
+    return turn;
   }
 
   /**
@@ -77,15 +93,12 @@ export class GatewayTransport implements Transport {
     if (connection !== undefined) return existing([gatewayOf(connection)]);
     const all = Array.from({ length: gateways }, (_, index) => index);
     // With so few gateways, looking up which ones to ask would not save any calls.
-    if (gateways <= 2) return all;
-    if (topic !== undefined) {
-      return homes.call(topic, "watchers", { topic }, "repeatable").then(existing, () => all);
-    }
-    if (stream === undefined) return all;
-    const name = streamLease(stream);
-    return homes.call(Space.lease + name, "lease", { name }, "repeatable").then((holder) =>
-      existing([holder])
-    );
+    if (gateways <= 2 || (topic ?? stream) === undefined) return all;
+    const name = streamLease(stream ?? "");
+    const lookup = topic === undefined
+      ? homes.call(Space.lease + name, "lease", { name }, "repeatable").then((holder) => [holder])
+      : homes.call(topic, "watchers", { topic }, "repeatable");
+    return within(LOOKUP_MS, lookup).then((done) => done ? lookup.then(existing, () => all) : all);
   }
 
   #clientFor(index: number): CallClient<GatewayCalls> {
