@@ -20,6 +20,7 @@ const PATHS = [
   "stores/contract.test.ts",
   "stores/file.test.ts",
   "stores/memory.test.ts",
+  "test-app-clock.test.ts",
   "test-app.test.ts",
   "unit",
 ].map((path) => `./tests/${path}`);
