@@ -130,6 +130,8 @@ export const OPERATIONS: Readonly<Record<OperationName, Rule>> = {
   count: { kind: "query", to: "connections" },
   close: { kind: "revocation", to: "connections" },
   unsubscribe: { kind: "revocation", to: "connections" },
+  // Not `all`: waking an idle gateway would run `boot` there, which may itself cancel this timer.
+  cancelAppTimer: { kind: "command", to: "connections" },
   reload: { kind: "command", to: "connections" },
   subscribe: { kind: "command", to: "connections" },
   updatePresence: { kind: "command", to: "connections" },
@@ -146,7 +148,6 @@ export const OPERATIONS: Readonly<Record<OperationName, Rule>> = {
   closeTopic: { kind: "revocation", to: "all" },
   topics: { kind: "query", to: "all" },
   emit: { kind: "command", to: "all" },
-  cancelAppTimer: { kind: "command", to: "all" },
 };
 
 /** Picks the arguments that decide which nodes run an operation. If none is set, all nodes do. */
