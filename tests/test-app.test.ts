@@ -3,6 +3,22 @@ import { auth, token } from "topicwire/plugins/auth";
 import { testApp } from "topicwire/testing";
 import { routes } from "./support/room-routes.ts";
 
+test("a synchronous handler's reply goes out at once, also if it is concurrent and has sent much", async () => {
+  const handle = (c) => {
+    c.connection.send("large", "x".repeat(1_200_000));
+    queueMicrotask(() => c.connection.close(4000));
+    return "saved";
+  };
+  await using server = await testApp({
+    routes: { save: defineAction({ concurrent: true, handle }) },
+  });
+  const client = await server.connect();
+  const replies = [];
+  server.app.on("message.answered", ({ msg }) => replies.push(msg));
+  await client.call("/save").catch(() => {});
+  expect(replies).toEqual(["saved"]);
+});
+
 test("testApp connects as a user, waits for events or none, drops links and advances timers", async () => {
   const providers = [token({ tokens: [{ secret: "s", user: { id: "other", roles: [] } }] })];
   await using server = await testApp({

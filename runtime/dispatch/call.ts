@@ -216,8 +216,10 @@ export class Call {
    */
   #defersReply(value: unknown): boolean {
     const { connection, queue, writes } = this;
-    // A stream that has been cancelled ends at once.
-    const isConcurrent = this.#streaming ? !this.stopped : this.destination.action?.concurrent;
+    // A cancelled stream ends at once, and a synchronous handler has not run beside other calls.
+    const isConcurrent = this.#streaming
+      ? !this.stopped
+      : this.#handler && this.destination.action?.concurrent;
     if (isConcurrent && queue.subscriber.holds > 0) {
       // The reply must not overtake the events that a subscription is holding back.
       (queue.subscriber.afterHolds ??= []).push(this.#reply.bind(this, value));
