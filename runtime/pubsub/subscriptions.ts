@@ -209,11 +209,15 @@ export class Subscriptions {
     subscription.setUp = promise;
     this.#enter(subscription);
     this.#parts.topics.add(subscription);
-    this.#setUp(subscription, cause, isReturning).finally(() => subscription.setUp = undefined)
-      .then(resolve, (error) => {
+    // Clearing `setUp` and ending must be one step, or a second request could take it for set up.
+    this.#setUp(subscription, cause, isReturning).then(
+      () => resolve(subscription.setUp = undefined),
+      (error) => {
+        subscription.setUp = undefined;
         this.end(subscription, "failed");
         reject(error);
-      });
+      },
+    );
     return subscription;
   }
 
