@@ -43,6 +43,16 @@ test("a key is forgotten, and its room given back, when five minutes have been a
   expect(runs).toBe(2);
 });
 
+test("credentials that are valid by the real date are accepted after an advance", async () => {
+  const user = { id: "ann", roles: [] };
+  const handle = (c) => c.connection.authenticate(user, { expiresAt: Date.now() + c.msg });
+  await using server = await testApp({ routes: { "sign-in": defineAction({ handle }) } });
+  await expect((await server.connect()).call("/sign-in", -1)).rejects.toThrow("expired");
+  await server.advance(7_200_000);
+  await (await server.connect()).call("/sign-in", 3_600_000);
+  expect(await server.app.connections({ user: "ann" }).count()).toBe(1);
+});
+
 test("a guest who connects after an advance still has the whole time to sign in", async () => {
   await using server = await testApp({ routes: {} });
   server.app.requireAuthentication({ graceMs: 10_000 });

@@ -1,6 +1,6 @@
 import type { RecheckHook, SignInOptions, User } from "../api/connection.ts";
 import type { AppEvents } from "../api/events.ts";
-import type { Clock } from "../base/clock.ts";
+import { type Clock, systemClock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { isTransient, RouteError } from "../base/errors.ts";
 import { checkOptions } from "../validation/options.ts";
@@ -83,7 +83,8 @@ export class Credentials {
     if (expiresAt !== undefined && !Number.isFinite(expiresAt)) {
       throw new TypeError("expiresAt is a time in milliseconds, as Date.now() gives.");
     }
-    if (expiresAt! <= this.#parts.clock.now()) throw credentialsExpired();
+    // Callers work this out from the real date, even in a test whose clock has been advanced.
+    if (expiresAt! <= systemClock.now()) throw credentialsExpired();
     if (typeof user?.id !== "string" || user.id === "" || !Array.isArray(user.roles)) {
       throw new TypeError("A user needs an id, which is a string, and roles, which is an array.");
     }
