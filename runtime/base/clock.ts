@@ -42,3 +42,8 @@ export const systemClock: Clock = {
   },
   stayAwake: () => () => {},
 };
+
+/** Real milliseconds since an arbitrary start, for short spans that need fractions of one. */
+export function stopwatch(): number {
+  return performance.now();
+}

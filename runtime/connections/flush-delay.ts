@@ -1,3 +1,5 @@
+import { stopwatch } from "../base/clock.ts";
+
 /** A flush that takes less than this means that the node is not overloaded. */
 const LONG_FLUSH_MS = 4;
 /** A slow flush delays the next one by up to this many times its own duration, or `MAX_MS`. */
@@ -16,12 +18,12 @@ export class FlushDelay {
 
   /** Returns the milliseconds to wait before calling this again, or 0 to flush at once. */
   wait(eventsHaveCome: boolean): number {
-    const ms = eventsHaveCome ? Math.min(this.#pauseMs, this.#until - performance.now()) : 0;
+    const ms = eventsHaveCome ? Math.min(this.#pauseMs, this.#until - stopwatch()) : 0;
     return ms >= 1 ? ms : 0;
   }
 
   flushed(began: number): void {
-    const now = performance.now();
+    const now = stopwatch();
     const ms = now - began;
     this.#until = ms < LONG_FLUSH_MS ? 0 : now + Math.min(MAX_MS, ms * MAX_TIMES);
     this.#pauseMs = ms * PAUSE_SHARE;

@@ -1,4 +1,5 @@
 import type { Message } from "../api/protocol.ts";
+import { stopwatch } from "../base/clock.ts";
 import { FlushDelay } from "./flush-delay.ts";
 import { FrameBatch } from "./frame-batch.ts";
 import type { Outbox } from "./outbox.ts";
@@ -58,7 +59,7 @@ export class Flusher {
     const ms = this.#gathering.wait(count !== countBefore);
     // `setImmediate` lets the event loop read its sockets before events are counted again.
     if (ms > 0) return void setTimeout(() => setImmediate(() => this.#gather(count)), ms);
-    const began = performance.now();
+    const began = stopwatch();
     this.#flush();
     this.#gathering.flushed(began);
   }

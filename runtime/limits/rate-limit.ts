@@ -1,3 +1,5 @@
+import { stopwatch } from "../base/clock.ts";
+
 /** Tokens are drawn in batches, of this fraction of the rate, to read the clock less often. */
 const BATCH_FRACTION = 1 / 128;
 
@@ -9,7 +11,7 @@ export class RateLimit {
   #drawn = 0;
   readonly #perSecond: number;
   #tokens: number;
-  #filledAt = performance.now();
+  #filledAt = stopwatch();
   #refused = 0;
 
   constructor(perSecond: number) {
@@ -30,7 +32,7 @@ export class RateLimit {
   }
 
   #draw(): void {
-    const now = performance.now();
+    const now = stopwatch();
     const earned = (now - this.#filledAt) * this.#perSecond / 1000;
     this.#tokens = Math.min(this.#perSecond * 2, this.#tokens + earned);
     this.#filledAt = now;

@@ -1,3 +1,5 @@
+import { stopwatch } from "../base/clock.ts";
+
 interface Waiting<Write> {
   readonly write: Write;
   resolve(result: unknown): void;
@@ -32,9 +34,9 @@ export class GroupCommit<Write> {
 
   /** Runs `work` after the queued commits. Later writes may still join one of those commits. */
   between<Result>(work: () => Promise<Result>): Promise<Result> {
-    const [since, failures] = [performance.now(), this.#failures];
+    const [since, failures] = [stopwatch(), this.#failures];
     const result = this.#last.then(() => {
-      if (failures === this.#failures || performance.now() - since <= this.#maxWaitMs) {
+      if (failures === this.#failures || stopwatch() - since <= this.#maxWaitMs) {
         return work();
       }
       throw new Error("The writes ahead of this one took too long, and failed.");

@@ -2,7 +2,7 @@ import type { AppEvents } from "../api/events.ts";
 import type { Appended, AppendOptions, StoreDriver } from "../api/store-driver.ts";
 import type { Store } from "../api/store.ts";
 import { type Awaitable, isThenable, within } from "../base/awaitable.ts";
-import { type Cancel, type Clock, systemClock } from "../base/clock.ts";
+import { type Cancel, type Clock, stopwatch, systemClock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { messageOf, RouteError } from "../base/errors.ts";
 import { type Attempt, scopedStore } from "./store.ts";
@@ -96,11 +96,11 @@ export class Storage {
   ready(): Awaitable<boolean> {
     const { remote } = this.driver;
     if (!remote) return true;
-    if (this.#check && this.#check.until > performance.now()) return this.#check.ready;
+    if (this.#check && this.#check.until > stopwatch()) return this.#check.ready;
     const passed = remote.check().then(() => true, () => false);
     const ready = within(CHECK_MS, passed).then((answered) => answered && passed);
     const check = this.#check = { ready, until: Infinity };
-    passed.then(() => check.until = performance.now() + CHECK_PAUSE_MS);
+    passed.then(() => check.until = stopwatch() + CHECK_PAUSE_MS);
     return ready;
   }
 

@@ -95,7 +95,7 @@ test("an import cycle is a few files of one layer", () => {
 
 test("the runtime reads the time only from a clock", () => {
   const readers = Object.keys(SOURCES).filter((file) =>
-    file.startsWith("runtime/") && /Date\.now\(\)(?! gives)/.test(SOURCES[file])
+    file.startsWith("runtime/") && /(Date|performance)\.now\(\)(?! gives)/.test(SOURCES[file])
   );
   expect(readers).toEqual(["runtime/base/clock.ts"]);
 });

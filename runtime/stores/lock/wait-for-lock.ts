@@ -1,4 +1,5 @@
 import { promised } from "../../base/awaitable.ts";
+import { stopwatch } from "../../base/clock.ts";
 import { SetupError } from "../../base/errors.ts";
 import { log } from "../../logging/log.ts";
 
@@ -40,9 +41,9 @@ export async function waitForLock<Lock>(
   terms: LockOptions | undefined,
 ): Promise<Lock> {
   const { name, waitMs = 0 } = terms ?? {};
-  const deadline = performance.now() + waitMs;
+  const deadline = stopwatch() + waitMs;
   for (let first = true;; first = false) {
-    const isLast = performance.now() >= deadline;
+    const isLast = stopwatch() >= deadline;
     // Once the store has been reached, retry after errors too, until the deadline.
     const lock = await promised(take).catch((error) => {
       if (first || isLast) throw error;
