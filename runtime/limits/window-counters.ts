@@ -24,7 +24,7 @@ export class WindowCounters {
     const now = this.#clock.now();
     const [count, until] = this.#current(name, now) ?? [0, now + windowMs];
     if (count < limit) this.#table.set(name, [count + 1, until], now);
-    return count + 1;
+    return Math.min(count, limit) + 1;
   }
 
   has(name: string): boolean {

@@ -232,6 +232,11 @@ export const CONTRACT = {
     ]);
   },
 
+  async "locks: a tally that is already past a limit reads as one past it"({ a, b }) {
+    for (let n = 0; n < 4; n++) await a.locks.tally("hits", 60_000);
+    assert.equal(await b.locks.tally("hits", 60_000, 1), 2);
+  },
+
   async "locks: a tally starts again after its window"({ a, b }) {
     await a.locks.tally("hits", 20);
     await becomes(() => b.locks.tally("hits", 20), 1);

@@ -292,4 +292,4 @@ export const REPLACE: Script = script(`
 export const TALLY: Script = script(`
   local count = tonumber(redis.call('GET', KEYS[1]) or 0)
   if count < tonumber(ARGV[2]) and redis.call('INCR', KEYS[1]) == 1 then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
-  return count + 1`);
+  return math.min(count, tonumber(ARGV[2])) + 1`);
