@@ -90,6 +90,16 @@ export const CONTRACT = {
     ]);
   },
 
+  async "broker: a node that watches a topic again gets only the later events"({ a, b }) {
+    await watch([b], { history: true });
+    b.broker.unwatch(TOPIC);
+    b.node.watched.delete(TOPIC);
+    await record(a, 1);
+    await watch([b], { history: true });
+    await record(a, 2);
+    await becomes(() => b.node.delivered, [[2, 2]]);
+  },
+
   async "broker: a publish with a mark happens once, from whichever node"({ a, b }) {
     const once = `key:0:${TOPIC}`;
     assert.deepEqual([await record(a, 1, once), await record(b, 1, once)], [true, false]);
@@ -202,6 +212,17 @@ export const CONTRACT = {
     ]);
   },
 
+  async "locks: answers and claims last"({ a, b }) {
+    (await claim(a, "answered")).settle("1");
+    const running = await claim(a, "running");
+    await sleep(a.renewsAfterMs ?? 50);
+    assert.deepEqual(await claim(b, "answered"), { answer: "1" });
+    const repeat = claim(b, "running");
+    assert.equal(await Promise.race([repeat, sleep(30)]), undefined);
+    running.settle("2");
+    assert.deepEqual(await repeat, { answer: "2" });
+  },
+
   async "locks: looking at a key finds an answer, and claims nothing"({ a, b }) {
     const look = () => b.locks.claim("key", { ...CLAIM, lookOnly: true });
     assert.equal(await look(), "free");
@@ -251,6 +272,15 @@ export const CONTRACT = {
       assert.deepEqual((await a.nodes.ask(name, args)).flat(), [`${name} s`]);
     }
     assert.deepEqual(b.node.ran, Object.keys(OPERATIONS));
+  },
+
+  async "nodes: what concerns lingering topics also reaches nodes without subscribers"({ a, all }) {
+    await watch([a], {});
+    const names = ["closeTopic", "topics", "emit"];
+    for (const name of names) {
+      await a.nodes.ask(name, { topic: TOPIC, pattern: "/**", which: "open" });
+    }
+    for (const { node } of all) assert.deepEqual(node.ran, names);
   },
 
   async "nodes: each node answers a query once, also with zero"({ a, all }) {

@@ -26,6 +26,8 @@ describeWithRedis("the Redis engine", () => {
     return {
       node,
       storage,
+      // A claim in Redis runs out after three seconds, unless its node renews it.
+      renewsAfterMs: 3500,
       engine: await RedisEngine.open(address, node, { storage, store, onExcluded() {} }),
     };
   }
