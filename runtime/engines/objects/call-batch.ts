@@ -3,7 +3,7 @@
 import type { Issue } from "../../base/errors.ts";
 
 /** Increase this whenever the calls change in a way that the previous release would misread. */
-export const BATCH_VERSION = 2;
+export const BATCH_VERSION = 3;
 /** Carries the callee's session id, which changes whenever a sleep or reset clears its memory. */
 export const SESSION_HEADER = "x-topicwire-session";
 /** The HTTP status for a batch refused because the callee restarted and lost earlier calls. */

@@ -4,7 +4,7 @@ import type { RedisLink } from "./link.ts";
 import { FORMAT, JOIN } from "./scripts.ts";
 
 /** The version of messages between nodes. Increase it for any incompatible change to them. */
-const MESSAGES_VERSION = 2;
+const MESSAGES_VERSION = 3;
 
 /**
  * The value of the `format` key while nodes run: `<data format>.<messages version>`. Nodes of
