@@ -90,7 +90,7 @@ test("an entry that does not say what its build saw does not start", async () =>
     "server.gen.ts": `import { start } from "topicwire/standalone"; await start({ routes: {} });`,
   });
   const program = await keep(run("bun", [`${dir}/server.gen.ts`], { env: { PORT: "0" } }));
-  await expect(listening(program)).rejects.toThrow("could not start");
+  await expect(listening(program)).rejects.toThrow("Run topicwire build again");
 });
 
 test("Bun does not bundle an outdated entry, also in a folder that has moved", async () => {

@@ -1,6 +1,7 @@
 import type { Built } from "../api/built.ts";
 import type { PublicFiles } from "../app/host.ts";
 import { sleep } from "../base/awaitable.ts";
+import { SetupError } from "../base/errors.ts";
 
 const CHUNK = 48 * 1024;
 
@@ -8,16 +9,23 @@ const CHUNK = 48 * 1024;
 // would keep a full copy, even of a Blob, for each slow client.
 export function filesOf({ files, versions }: Built): PublicFiles | undefined {
   if (!files) return undefined;
+  if (!versions) throw outdatedEntry("this version of Topicwire");
   return (path) => {
     if (!Object.hasOwn(files, path)) return undefined;
     const base64 = files[path]!;
     return {
       size: base64.length / 4 * 3 - Number(base64.endsWith("=")) - Number(base64.endsWith("==")),
-      version: versions![path]!,
+      version: versions[path]!,
       read: (start, end) =>
         end - start <= CHUNK ? decode(base64, start, end) : streamOf(base64, start, end),
     };
   };
+}
+
+export function outdatedEntry(than: string, entry: string = "The built entry"): SetupError {
+  return new SetupError(
+    `${entry} is older than ${than}. Run topicwire build again, with the same --target.`,
+  );
 }
 
 function decode(base64: string, start: number, end: number): Uint8Array<ArrayBuffer> {

@@ -2,7 +2,7 @@
 // YAML file changes. Editing a route file is harmless, because the entry imports it.
 
 import { createHash } from "node:crypto";
-import { SetupError } from "../../base/errors.ts";
+import { outdatedEntry } from "../../build/built-files.ts";
 import { SERVER_ENTRY } from "../../build/entries.ts";
 import * as files from "./files.ts";
 import { routePaths } from "./scan.ts";
@@ -22,14 +22,11 @@ export function sourcesOf(dir: string): string[] {
 }
 
 /** Throws if a route file was added, or YAML changed, since the build. Skipped in a bundle. */
-export function refuseStaleEntry(entryUrl: string, built: readonly string[]): void {
+export function refuseStaleEntry(entryUrl: string, built: readonly string[] | undefined): void {
+  if (!built) throw outdatedEntry("this version of Topicwire");
   if (!entryUrl.startsWith("file:") || !entryUrl.endsWith(`/${SERVER_ENTRY}`)) return;
   const unseen = sourcesOf(files.dirname(files.toPath(entryUrl))).find((each) =>
     !built.includes(each)
   );
-  if (!unseen) return;
-  throw new SetupError(
-    `${SERVER_ENTRY} is older than ${unseen.replace(/#\w+$/, "")}. ` +
-      "Run topicwire build again, with the same --target.",
-  );
+  if (unseen) throw outdatedEntry(unseen.replace(/#\w+$/, ""), SERVER_ENTRY);
 }
