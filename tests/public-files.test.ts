@@ -132,6 +132,19 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     await until(async () => await etagOf("two") !== first);
     await server.stop();
   });
+
+  test("downloads that their clients abort leave nothing in the log", async () => {
+    const dir = project({ "app.ts": APP, "public/large.bin": "" });
+    truncateSync(`${dir}/public/large.bin`, 2 ** 26);
+    const server = await start(runtime, { dir });
+    for (let n = 0; n < 20; n++) {
+      const reader = (await fetch(`${server.url}/large.bin`)).body.getReader();
+      for (let bytes = 0; bytes < 2 ** 20;) bytes += (await reader.read()).value.length;
+      await reader.cancel();
+    }
+    await server.stop();
+    expect(server.program.stderr).toBe("");
+  });
 });
 
 test("with spa, a request for a page that matches nothing gets index.html, and no other request does", async () => {

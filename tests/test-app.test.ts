@@ -1,5 +1,6 @@
 import { expect, test } from "bun:test";
 import { auth, token } from "topicwire/plugins/auth";
+import { defineAction } from "topicwire";
 import { testApp } from "topicwire/testing";
 import { routes } from "./support/room-routes.ts";
 

@@ -8,11 +8,9 @@ import * as files from "./files.ts";
 
 /** The path at which the browser client is served, as if it were a file in `public/`. */
 const CLIENT_PATH = "_topicwire/client.js";
-/**
- * Whether to let Bun send files natively, with `Bun.file`. Not on Bun 1.4, which sends the wrong
- * bytes for a range request once Hono has moved the body to a new response.
- */
-const SENDS_FILES = "Bun" in globalThis && !Bun.version.startsWith("1.4.");
+const IS_BUN = "Bun" in globalThis;
+/** Bun 1.4.0 sends the wrong part of a `Bun.file` once Hono has moved it to a new response. */
+const SLICES_FILES = IS_BUN && !Bun.version.startsWith("1.4.");
 /** Matches another server's scripts and settings, including backups such as `index.php.bak`. */
 const SERVER_SCRIPT =
   /\.(php[\ds]?|pht(ml)?|phar|as[hmp]x|asp|(cs|vb)html|jspx?|cf[cm]|f?cgi|erb|inc|shtml?)(?![a-z\d])|^web\.config/i;
@@ -39,7 +37,9 @@ export class PublicFolder {
       // Include the ctime, which cannot be set: reproducible builds give all files the same mtime.
       version: [size, mtimeMs, ctimeMs].map((part) => part.toString(36)).join("-"),
       read: (start, end) =>
-        SENDS_FILES ? Bun.file(place).slice(start, end) : streamOf(place, start, end),
+        SLICES_FILES || (IS_BUN && end - start === size)
+          ? Bun.file(place).slice(start, end)
+          : streamOf(place, start, end),
     };
   };
 
@@ -98,11 +98,14 @@ function isServerScript(name: string): boolean {
 }
 
 /** Streams part of a file. `openAsBlob` is avoided because on Deno it reads the whole file. */
-function streamOf(path: string, start: number, end: number): BodyInit {
+function streamOf(path: string, start: number, end: number): ReadableStream<Uint8Array> {
   // A generator is lazy, so a body that is never sent opens no file.
   async function* chunks(): AsyncGenerator<Uint8Array> {
-    if (start < end) yield* createReadStream(path, { start, end: end - 1 });
+    if (start === end) return;
+    const file = createReadStream(path, { start, end: end - 1 });
+    yield* file;
+    if (file.bytesRead < end - start) throw new Error("The file shrank while it was served.");
   }
-  // Bun and Deno accept an async iterable as a body, although the DOM's types do not.
-  return chunks() as unknown as BodyInit;
+  // Bun and Deno have `from`, which the DOM's types lack.
+  return Reflect.get(ReadableStream, "from").call(ReadableStream, chunks());
 }
