@@ -46,8 +46,11 @@ export function checkArguments(known: ArgsDef, args: string[]): void {
     words = parseArgs({ args, options, allowPositionals: true }).positionals;
   } catch (error) {
     const list = flags.map(([name]) => `--${name}`).join(", ") || "none";
-    // Drop parseArgs's advice about `--`, because an unknown flag is nearly always a typo.
-    const cause = (error as Error).message.replace(/\. To specify a positional.*|\.$/, "");
+    // The advice to write `--` first suits a negative number. Any other unknown flag is a typo.
+    const cause = (error as Error).message.replace(
+      /(?<!'-\d')\. To specify a positional.*|\.$/,
+      "",
+    );
     throw new UsageError(`${cause.replaceAll("\n", " ")}. The flags are ${list}.`);
   }
   const extra = words[Object.keys(known).length - flags.length];

@@ -125,7 +125,7 @@ function agreed<Key extends "use" | "verify">(
 
 function readOption(option: string, dir: string, path: string): string {
   try {
-    return decodeText(readFileSync(resolve(dir, path)), path);
+    return decodeText(readFileSync(resolve(dir, path)), path, "PEM, in UTF-8");
   } catch (error) {
     throw new SetupError(`the file of its option ${option} cannot be read: ${messageOf(error)}`);
   }

@@ -109,5 +109,5 @@ function listen(options: ListenOptions): Listener {
 function pem(textOrPath: string, name: string, dir: string): string {
   // Some hosts allow no line breaks in a variable, so accept a literal \n in their place.
   if (textOrPath.includes("-----BEGIN")) return textOrPath.replace(/(\\r)?\\n/g, "\n");
-  return files.readText(dir, textOrPath, `tls.${name}`);
+  return files.readText(dir, textOrPath, `tls.${name}`, "PEM, in UTF-8");
 }

@@ -34,8 +34,8 @@ export function readBytes(path: string, label: string): Uint8Array {
   }
 }
 
-export function readText(dir: string, path: string, label: string = path): string {
-  return decodeText(readBytes(resolve(dir, path), label), label);
+export function readText(dir: string, path: string, label: string = path, format?: string): string {
+  return decodeText(readBytes(resolve(dir, path), label), label, format);
 }
 
 export function oneOf(dir: string, ...names: string[]): string | undefined {

@@ -14,7 +14,7 @@ export function wranglerConfigIn(dir: string): string | undefined {
 }
 
 export function checkWranglerConfig(dir: string, name: string, hasPublicFiles: boolean): void {
-  const uncommented = files.readText(dir, name).replace(/^[ \t]*(\/\/|#).*/gm, "");
+  const uncommented = files.readText(dir, name).replace(/^[ \t]*((\/\/|#).*|\/\*[^]*?\*\/)/gm, "");
   if (hasPublicFiles && !uncommented.includes(ASSETS.binding)) {
     throw new SetupError(
       `${name} does not bind the files of public/. Add:\n${formatSection(name, "assets", ASSETS)}`,
