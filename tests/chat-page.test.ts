@@ -100,7 +100,10 @@ describeInChromium("the demo's chat", () => {
       await ann.getByLabel("Group name").fill("<i>Plans</i>");
       await ann.getByRole("checkbox", { name: BOB }).check();
       await expectAccessible(ann);
-      await ann.press("Create");
+      await ann.getByRole("button", { name: "Create", exact: true }).evaluate((button) => {
+        button.click();
+        button.click();
+      });
       await ann.sees("<i>Plans</i>", "#title");
       const picture = await cat.screenshot();
       await ann.locator("#file").setInputFiles({
@@ -128,6 +131,7 @@ describeInChromium("the demo's chat", () => {
       expect(readFileSync(await download.path()).equals(picture)).toBe(true);
       await expectAccessible(bob);
       expect(await cat.locator("#rooms li").count()).toBe(1);
+      expect(await bob.locator("#rooms li", { hasText: "Plans" }).count()).toBe(1);
       await bob.press("Add people");
       await bob.getByRole("checkbox", { name: CAT }).check();
       await bob.press("Add");

@@ -24,6 +24,7 @@ function openGroupDialog(room) {
   $("group-form").onsubmit = async (event) => {
     event.preventDefault();
     const members = new FormData($("group-form")).getAll("member").map(String);
+    $("group-submit").disabled = true;
     try {
       const info = await (room
         ? client.call("/chat/room/:id/add", { members }, { params: room.params })
@@ -34,6 +35,8 @@ function openGroupDialog(room) {
       select(info);
     } catch (error) {
       $("group-error").textContent = error.issues?.[0].message ?? error.message;
+    } finally {
+      $("group-submit").disabled = false;
     }
   };
   $("group").showModal();
