@@ -1,4 +1,5 @@
-import { heapStats } from "bun:jsc";
+import { execFileSync } from "node:child_process";
+import process from "node:process";
 import { expect, setSystemTime, test } from "bun:test";
 import { DEFLATE } from "../../runtime/stores/deflate.ts";
 import { GroupCommit } from "../../runtime/stores/group-commit.ts";
@@ -107,25 +108,14 @@ test("a store that is made anew from its contents, with less room, drops the old
 
 test.each([
   ["small events", 100, "x".repeat(30)],
-  ["compressed events", 100, "x".repeat(30), DEFLATE],
+  ["compressed events", 100, "x".repeat(30), "compressed"],
   ["wide text", 100, "世界".repeat(200)],
   ["large events", 10, "x".repeat(40_000)],
   ["an event or two in each topic", 20_000, "x".repeat(100)],
-])("historyBytes is about what %s really take", (_, logs, text, ...[packer]) => {
-  const historyBytes = 16 * 2 ** 20;
-  const held = () => {
-    Bun.gc(true);
-    return heapStats().heapSize;
-  };
-  const before = held();
-  const store = new MemoryStore({ historyBytes, inUse: () => false }, packer);
-  for (let n = 0; n < 2 * historyBytes / (text.length + logs / 50); n++) {
-    store.append(`${n % logs}`, text + (packer ? crypto.randomUUID() + crypto.randomUUID() : n), {
-      retention: { size: 1e6 },
-    });
-  }
-  const share = (held() - before) / historyBytes;
-  expect(store.read("0", ALL).epoch).toBeDefined();
+])("historyBytes is about what %s really take", (_, ...args) => {
+  // In this process, an earlier test's store could be collected during the measurement.
+  const script = `${import.meta.dir}/measure-history.ts`;
+  const share = Number(execFileSync(process.execPath, [script, ...args.map(String)]));
   expect(share).toBeGreaterThan(0.6);
   expect(share).toBeLessThan(1.25);
 });
