@@ -317,6 +317,17 @@ export const CONTRACT = {
     assert.deepEqual(sent, filters);
   },
 
+  async "nodes: a removal by id is not held up by an earlier command for a topic"({ a, b }) {
+    await watch([b], {});
+    const filter = { id: about(b).connection };
+    await Promise.all([
+      a.nodes.ask("send", { filter: { topic: TOPIC } }),
+      a.nodes.ask("close", { filter }),
+      a.nodes.ask("count", { filter }),
+    ]);
+    assert.deepEqual(b.node.ran, ["send", "close", "count"]);
+  },
+
   async "nodes: an operation's refusal reaches its caller whole"({ a, b }) {
     const issues = [{ path: "x", message: "Too big." }];
     b.node.answers.setOwned = () =>

@@ -1,4 +1,5 @@
 import { within } from "../../../base/awaitable.ts";
+import { Queue } from "../../../collections/queue.ts";
 import { Space } from "../../../stores/storage.ts";
 import type { EngineNode } from "../../engine.ts";
 import type { Transport } from "../../nodes.ts";
@@ -25,6 +26,12 @@ export interface TransportParts {
   isStarting(): boolean;
 }
 
+interface WaitingCommand {
+  /** Set once the lookup has finished. */
+  gateways?: number[];
+  send(gateways: number[]): void;
+}
+
 /** After this long without a home's answer, an operation goes to every gateway. */
 const LOOKUP_MS = 1000;
 
@@ -41,11 +48,13 @@ export class GatewayTransport implements Transport {
   readonly self = "";
   readonly #parts: TransportParts;
   readonly #clients = new Map<number, CallClient<GatewayCalls>>();
-  /** Set while a command waits to learn its gateways. It never rejects. */
-  #lastLookup: Promise<number[]> | undefined;
+  readonly #all: number[];
+  /** Commands that have yet to be sent, oldest first. The first is waiting for its lookup. */
+  readonly #waiting = new Queue<WaitingCommand>();
 
   constructor(parts: TransportParts) {
     this.#parts = parts;
+    this.#all = Array.from({ length: parts.gateways }, (_, index) => index);
   }
 
   /** Rejects if any of the gateways is unreachable, because the answer would be incomplete. */
@@ -59,20 +68,29 @@ export class GatewayTransport implements Transport {
         CALL_KINDS[kind],
       );
     };
-    const askAll = (gateways: number[]): Promise<unknown[]> =>
-      Promise.all(gateways.filter((each) => each !== index).map(ask));
+    const askAll = async (gateways: number[]): Promise<unknown[]> =>
+      await Promise.all(gateways.filter((each) => each !== index).map(ask));
     const gateways = this.#gatewaysFor(targetOf(name, args));
-    const ready = kind === "query" ? gateways : this.#inOrder(gateways);
-    return Array.isArray(ready) ? askAll(ready) : ready.then(askAll);
+    if (kind === "query") return Array.isArray(gateways) ? askAll(gateways) : gateways.then(askAll);
+    return new Promise((resolve) => this.#sendInOrder(gateways, (found) => resolve(askAll(found))));
   }
 
-  /** Makes a command wait for the lookups of earlier commands, so that it does not overtake them. */
-  #inOrder(gateways: number[] | Promise<number[]>): number[] | Promise<number[]> {
-    if (Array.isArray(gateways) && !this.#lastLookup) return gateways;
-    const turn = Promise.all([gateways, this.#lastLookup]).then(([found]) => found);
-    this.#lastLookup = turn;
-    void turn.then(() => this.#lastLookup === turn && (this.#lastLookup = undefined));
-    return turn;
+  /**
+   * Sends commands in the order of their calls. A command that needs no lookup, such as a ban by id,
+   * must not be delayed. So the commands before it stop waiting for theirs, and go to all gateways.
+   */
+  #sendInOrder(target: number[] | Promise<number[]>, send: (gateways: number[]) => void): void {
+    const waiting = this.#waiting;
+    if (Array.isArray(target)) {
+      for (let next; (next = waiting.shift());) next.send(next.gateways ?? this.#all);
+      return send(target);
+    }
+    const command: WaitingCommand = { send };
+    waiting.push(command);
+    void target.then((gateways) => {
+      command.gateways = gateways;
+      for (let next; (next = waiting.at(0))?.gateways; waiting.shift()) next.send(next.gateways);
+    });
   }
 
   /**
@@ -87,11 +105,10 @@ export class GatewayTransport implements Transport {
   }
 
   #gatewaysFor({ connection, topic, stream }: OperationTarget): number[] | Promise<number[]> {
-    const { gateways, homes } = this.#parts;
+    const [{ gateways, homes }, all] = [this.#parts, this.#all];
     const existing = (some: (number | undefined)[]): number[] =>
       some.filter((each): each is number => each! < gateways);
     if (connection !== undefined) return existing([gatewayOf(connection)]);
-    const all = Array.from({ length: gateways }, (_, index) => index);
     // With so few gateways, looking up which ones to ask would not save any calls.
     if (gateways <= 2 || (topic ?? stream) === undefined) return all;
     const name = streamLease(stream ?? "");
