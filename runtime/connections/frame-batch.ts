@@ -1,4 +1,5 @@
 import type { Join, Message } from "../api/protocol.ts";
+import { withNotices } from "./slow-links.ts";
 
 // The longest joined message, in characters. It fits the 1 MiB limit that some clients have.
 const MAX_JOINED = 256 * 1024;
@@ -16,6 +17,7 @@ export class FrameBatch {
   // subscriber's batch before the next event is.
   #next: FrameBatch | undefined;
   #written: { texts: Message[]; joinedBy?: Join; joined?: string[] } | undefined;
+  #noticed: { of: readonly Message[]; all: readonly Message[] } | undefined;
 
   constructor(previous?: FrameBatch, text: Message = "") {
     this.#previous = previous;
@@ -50,6 +52,15 @@ export class FrameBatch {
       written.joined = this.length <= MAX_JOINED ? joinRun(texts, join) : joinInRuns(texts, join);
     }
     return written.joined!;
+  }
+
+  /** Like `messages`, with a notice ahead of each one over `large` bytes. They are measured once. */
+  messagesWithNotices(join: Join | undefined, large: number): readonly Message[] {
+    const messages = this.messages(join);
+    if (this.#noticed?.of !== messages) {
+      this.#noticed = { of: messages, all: withNotices(messages, large) };
+    }
+    return this.#noticed.all;
   }
 
   static #unwind(last: FrameBatch): Message[] {

@@ -1,7 +1,6 @@
 import type { Join, Message } from "../api/protocol.ts";
 import type { Flusher } from "./flusher.ts";
 import type { FrameBatch } from "./frame-batch.ts";
-import { withNotices } from "./slow-links.ts";
 import type { Broadcast, Socket } from "./socket.ts";
 
 const HIGH_WATER = 256 * 1024;
@@ -71,10 +70,11 @@ export class Outbox {
     this.#closed = this.#maxUnsent > this.#backlogBytes;
     if (this.#closed) return null;
     this.#maxUnsent += batch.maxBytes;
-    const messages = batch.messages(this.#join);
     const mayBeLarge = batch.maxBytes > SMALL && this.noticeFrom > 0 &&
       batch.maxBytes > this.noticeFrom;
-    return mayBeLarge ? withNotices(messages, this.noticeFrom) : messages;
+    return mayBeLarge
+      ? batch.messagesWithNotices(this.#join, this.noticeFrom)
+      : batch.messages(this.#join);
   }
 
   get backlog(): number {
