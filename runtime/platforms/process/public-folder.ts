@@ -8,9 +8,8 @@ import * as files from "./files.ts";
 
 /** The path at which the browser client is served, as if it were a file in `public/`. */
 const CLIENT_PATH = "_topicwire/client.js";
-const IS_BUN = "Bun" in globalThis;
-/** Bun 1.4.0 sends the wrong part of a `Bun.file` once Hono has moved it to a new response. */
-const SLICES_FILES = IS_BUN && !Bun.version.startsWith("1.4.");
+/** Bun sends a `Bun.file` natively, but Bun 1.4.0 gets ranges and `If-Range` wrong when it does. */
+const SENDS_FILES = "Bun" in globalThis && !Bun.version.startsWith("1.4.");
 /** Matches another server's scripts and settings, including backups such as `index.php.bak`. */
 const SERVER_SCRIPT =
   /\.(php[\ds]?|pht(ml)?|phar|as[hmp]x|asp|(cs|vb)html|jspx?|cf[cm]|f?cgi|erb|inc|shtml?)(?![a-z\d])|^web\.config/i;
@@ -37,9 +36,7 @@ export class PublicFolder {
       // Include the ctime, which cannot be set: reproducible builds give all files the same mtime.
       version: [size, mtimeMs, ctimeMs].map((part) => part.toString(36)).join("-"),
       read: (start, end) =>
-        SLICES_FILES || (IS_BUN && end - start === size)
-          ? Bun.file(place).slice(start, end)
-          : streamOf(place, start, end),
+        SENDS_FILES ? Bun.file(place).slice(start, end) : streamOf(place, start, end),
     };
   };
 
