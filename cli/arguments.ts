@@ -46,11 +46,10 @@ export function checkArguments(known: ArgsDef, args: string[]): void {
     words = parseArgs({ args, options, allowPositionals: true }).positionals;
   } catch (error) {
     const list = flags.map(([name]) => `--${name}`).join(", ") || "none";
-    // The advice to write `--` first suits a negative number. Any other unknown flag is a typo.
-    const cause = (error as Error).message.replace(
-      /(?<!'-\d')\. To specify a positional.*|\.$/,
-      "",
-    );
+    // parseArgs always advises `--`, but an unknown flag is a typo unless it is a negative number.
+    const cause = args.some((each) => /^-\d/.test(each))
+      ? "Write -- before an argument that is a negative number"
+      : (error as Error).message.replace(/\. To specify a positional.*|\.$/, "");
     throw new UsageError(`${cause.replaceAll("\n", " ")}. The flags are ${list}.`);
   }
   const extra = words[Object.keys(known).length - flags.length];
