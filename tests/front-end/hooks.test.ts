@@ -58,14 +58,15 @@ describeInChromium("the hooks", () => {
       (line) =>
         /error|warning/.test(line.type()) && !/404/.test(line.text()) && faults.push(line.text()),
     );
-    page.on(
-      "websocket",
-      (socket) =>
-        socket.on(
-          "framesent",
-          ({ payload }) => sent.push(...[JSON.parse(payload)].flat().map(({ route }) => route)),
-        ),
-    );
+    let replies = 0;
+    page.on("websocket", (socket) => {
+      const framesOf = ({ payload }) => [JSON.parse(payload)].flat();
+      socket.on("framesent", (data) => sent.push(...framesOf(data).map(({ route }) => route)));
+      socket.on(
+        "framereceived",
+        (data) => replies += framesOf(data).filter(({ type }) => type === "reply").length,
+      );
+    });
     await page.evaluate(
       (html) => document.body.innerHTML = `<div>${html}</div>`,
       renderToString(element(PROPS)),
@@ -77,6 +78,8 @@ describeInChromium("the hooks", () => {
 
     await shows("link", "open");
     await shows("list", "live 1");
+    // useEvent has a subscription of its own, and the page does not show when that has begun.
+    await until(() => replies === 2, "both subscriptions to be answered");
     await peer.call("/list/a/add", 2);
     await shows("list", "live 1,x2");
     await set({ label: "y" });
