@@ -1,6 +1,6 @@
 import type { AppEvents } from "../api/events.ts";
 import type { Settings } from "../api/settings.ts";
-import { within } from "../base/awaitable.ts";
+import { sleep, within } from "../base/awaitable.ts";
 import { systemClock } from "../base/clock.ts";
 import type { Emitter } from "../base/emitter.ts";
 import { Close } from "../connections/close-codes.ts";
@@ -84,7 +84,7 @@ export async function shutDown(parts: Parts): Promise<void> {
   const requests = Promise.all(ports.map((port) => port.idle()));
   // Stagger the closes, so that clients do not all reconnect to the other nodes at once.
   await Promise.all(Array.from({ length: groups }, async (_, index) => {
-    if (index > 0) await new Promise((resolve) => setTimeout(resolve, index * pause));
+    if (index > 0) await sleep(index * pause);
     const group = all.slice(index * GROUP, (index + 1) * GROUP);
     const packets = group.filter(({ status }) => status !== "connecting").map(({ inbox }) =>
       inbox.finish()

@@ -1,6 +1,6 @@
 // Shared by the engines that keep topic state on another server.
 
-import { DONE, promised } from "../base/awaitable.ts";
+import { DONE, promised, sleep } from "../base/awaitable.ts";
 import { type Clock, systemClock } from "../base/clock.ts";
 import { RouteError } from "../base/errors.ts";
 import type { Value } from "./state-map.ts";
@@ -67,6 +67,6 @@ export async function updateRemotely<Held extends Value, Written extends { reado
       throw new RouteError("timeout", `${JSON.stringify(write.key)} kept changing for handlerMs.`);
     }
     held = answer.held;
-    if (tries > 2) await new Promise((resolve) => setTimeout(resolve, Math.random() * 5));
+    if (tries > 2) await sleep(Math.random() * 5);
   }
 }

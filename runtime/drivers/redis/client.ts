@@ -1,3 +1,4 @@
+import { sleep } from "../../base/awaitable.ts";
 import { systemClock } from "../../base/clock.ts";
 import { messageOf, SetupError } from "../../base/errors.ts";
 import type { RedisAddress } from "./address.ts";
@@ -42,7 +43,7 @@ export class RedisClient {
       } catch (error) {
         client?.close();
         if (!TRANSIENT.test(messageOf(error)) || systemClock.now() > deadline) throw error;
-        await new Promise((resolve) => setTimeout(resolve, 100));
+        await sleep(100);
       }
     }
   }

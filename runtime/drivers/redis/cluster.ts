@@ -1,3 +1,4 @@
+import { sleep } from "../../base/awaitable.ts";
 import { systemClock } from "../../base/clock.ts";
 import { messageOf } from "../../base/errors.ts";
 import { Queue } from "../../collections/queue.ts";
@@ -119,7 +120,7 @@ export class Cluster implements Topology {
           for (const each of batch) await this.#send(slot, [each]);
           return;
         }
-        if (tries > 2) await new Promise((resolve) => setTimeout(resolve, REDIRECT_PAUSE_MS));
+        if (tries > 2) await sleep(REDIRECT_PAUSE_MS);
       }
     }
   }

@@ -1,4 +1,4 @@
-import { within } from "../../base/awaitable.ts";
+import { sleep, within } from "../../base/awaitable.ts";
 import { type Endpoint, nameOf } from "./address.ts";
 import { type Login, RedisConnection } from "./connection.ts";
 import { Reconnector } from "./reconnector.ts";
@@ -111,7 +111,7 @@ export class Shards {
       const asked = shuffled([...this.#servers, ...this.#login.hosts]).slice(0, ASKED_AT_ONCE);
       await Promise.any(asked.map((endpoint) => this.#ask(endpoint)))
         .then((ranges) => this.#adopt(ranges), () => this.#refreshAgain = true);
-      await new Promise((resolve) => setTimeout(resolve, REFRESH_PAUSE_MS));
+      await sleep(REFRESH_PAUSE_MS);
     }
     this.#refreshing = false;
   }

@@ -1,4 +1,4 @@
-import { within } from "../../base/awaitable.ts";
+import { sleep, within } from "../../base/awaitable.ts";
 import { systemClock } from "../../base/clock.ts";
 import type { RedisFeed } from "./feed.ts";
 import type { Span } from "./span.ts";
@@ -55,6 +55,6 @@ export class Echoes {
 async function fetchMissed(feed: RedisFeed, deadline: number): Promise<void> {
   // Wait for two checks, since the first may have started before this call.
   for (let checks = 0; checks < 2 && systemClock.now() < deadline;) {
-    await feed.check(true).then(() => checks++, () => new Promise((wake) => setTimeout(wake, 100)));
+    await feed.check(true).then(() => checks++, () => sleep(100));
   }
 }

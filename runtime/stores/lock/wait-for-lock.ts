@@ -1,4 +1,4 @@
-import { promised } from "../../base/awaitable.ts";
+import { promised, sleep } from "../../base/awaitable.ts";
 import { stopwatch } from "../../base/clock.ts";
 import { SetupError } from "../../base/errors.ts";
 import { log } from "../../logging/log.ts";
@@ -57,6 +57,6 @@ export async function waitForLock<Lock>(
       );
     }
     // Add jitter, or two applications that block each other could keep retrying in step.
-    await new Promise((resolve) => setTimeout(resolve, POLL_MS * (0.5 + Math.random())));
+    await sleep(POLL_MS * (0.5 + Math.random()));
   }
 }

@@ -1,4 +1,4 @@
-import { DONE, within } from "../../../base/awaitable.ts";
+import { DONE, sleep, within } from "../../../base/awaitable.ts";
 import { systemClock } from "../../../base/clock.ts";
 import { Queue } from "../../../collections/queue.ts";
 import { newEpoch } from "../../../stores/driver.ts";
@@ -129,9 +129,7 @@ export class GatewayQueue {
       if (answered) continue;
       if (this.#done >= last) return;
       if (systemClock.now() > end) return this.#markLost();
-      await new Promise((resolve) =>
-        setTimeout(resolve, pause = Math.min(pause * 2, MAX_PAUSE_MS))
-      );
+      await sleep(pause = Math.min(pause * 2, MAX_PAUSE_MS));
     }
   }
 
